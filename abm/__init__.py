@@ -1,0 +1,17 @@
+"""The Mesa agent model, and the compiled event loops behind `counts` and `agents`."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .mesa_model import Epidemic, Person
+
+__all__ = ["Epidemic", "Person"]
+
+
+def __getattr__(name: str) -> Any:
+    # Ensembles need no Mesa, which is slow to import.
+    if name in __all__:
+        from . import mesa_model
+
+        return getattr(mesa_model, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

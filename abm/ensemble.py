@@ -1,0 +1,96 @@
+"""Batches of numbered runs. Run i of a seed is the same whoever runs it, in whatever batch."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numba.core import event
+
+from ..models.errors import Unsupported
+from ..models.table import Array
+from .counts import make_counts
+from .driver import make_endings, run_agents, run_counts
+from .mixer import FULL, HALTED, TOO_MANY, Mixer
+from .plan import Plan
+from .streams import key_of
+from .world import World, enlarged, make_world
+
+Engine = Literal["counts", "agents"]
+_thread = threading.local()
+
+
+def obey(halt: Array) -> None:
+    """Make this thread's runs stop as soon as halt[0] is set."""
+    _thread.halt = halt
+
+
+def raise_if_stopped(mixer: Mixer) -> None:
+    if mixer.now["status"] == HALTED:
+        raise KeyboardInterrupt
+    if mixer.now["status"] == TOO_MANY:
+        raise Unsupported(
+            f"the population grew past {mixer.now['most_people']:,.0f} by year "
+            f"{mixer.now['time']:.3g}; balance arrivals and departures, or shorten run.until"
+        )
+
+
+class _OnCompile(event.Listener):
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._pending = [notify]
+
+    def on_start(self, event: Any) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, event: Any) -> None:
+        """Only the start matters."""
+
+
+@dataclass(eq=False)
+class Ensemble:
+    """Runs of one plan on one solver, reported at `times`. Threads may share it."""
+
+    plan: Plan
+    engine: Engine
+    times: Array
+    seed: int
+    _idle: list[Mixer | World] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_idle": []}
+
+    @property
+    def width(self) -> int:
+        table = self.plan.periods[0].table
+        return len(table.compartments) + 1 + len(table.event_names)
+
+    def prepare(self, on_compile: Callable[[], None]) -> None:
+        """Load the compiled loop, calling back first if it has to be compiled."""
+        with event.install_listener("numba:compile", _OnCompile(on_compile)):
+            self.run(0, 0)
+
+    def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Any, Array]:
+        """How each run ended, and if asked, its `driver.record` at each time."""
+        endings = make_endings(count)
+        paths = np.zeros((count if with_paths else 0, len(self.times), self.width))
+        try:
+            arrays = self._idle.pop()
+        except IndexError:
+            arrays = make_counts(self.plan) if self.engine == "counts" else make_world(self.plan)
+        key, done = key_of(self.seed), 0
+        while True:
+            mixer = arrays.mixer if isinstance(arrays, World) else arrays
+            mixer = mixer._replace(halt=getattr(_thread, "halt", mixer.halt))
+            work = (key, first + done, self.times, paths[done:], endings[done:])
+            if isinstance(arrays, World):
+                done += run_agents(arrays._replace(mixer=mixer), *work)
+            else:
+                done += run_counts(mixer, *work)
+            if done == count:
+                self._idle.append(arrays)
+                return endings, paths
+            raise_if_stopped(mixer)
+            if isinstance(arrays, World) and mixer.now["status"] == FULL:
+                arrays = enlarged(arrays)

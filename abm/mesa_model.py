@@ -1,0 +1,165 @@
+"""The agent model as a Mesa model, whose agents are live views of the compiled loop's arrays."""
+
+from typing import Any
+
+import mesa
+import networkx as nx
+import numpy as np
+
+from ..models.errors import InputError, located
+from ..models.expressions import measure
+from ..models.model import Model
+from .population import Population
+
+
+class Person(mesa.Agent):
+    """One person. Reading `state` gives their compartment now; assigning to it moves them.
+
+    >>> from fadeout.scenarios import load
+    >>> model = Epidemic(load("school"), seed=1)
+    >>> for person in model.agents.select(lambda person: person.state == "If"):
+    ...     person.state = "Ef"
+    >>> model.counts["If"]
+    0
+    """
+
+    def __init__(self, model: "Epidemic", place: int) -> None:
+        super().__init__(model)
+        self._epidemic, self._slot = model, place
+        self._identity = int(model._population.identities(place))
+
+    @property
+    def _place(self) -> int:
+        if not self.present:
+            raise InputError(f"person {self.label} has left the population")
+        return self._slot
+
+    @property
+    def label(self) -> Any:
+        """This person's node in `model.graph`."""
+        return self._identity
+
+    @property
+    def present(self) -> bool:
+        """False once the person has left the population."""
+        return bool(self._epidemic._population.identities(self._slot) == self._identity)
+
+    @property
+    def state(self) -> str:
+        return self._epidemic._population.state(self._place)
+
+    @state.setter
+    def state(self, compartment: str) -> None:
+        self._epidemic._editing().set_state(self._place, compartment)
+
+    @property
+    def infected(self) -> bool:
+        return self.state in self._epidemic._population.model.infected
+
+    @property
+    def partners(self) -> list["Person"]:
+        places = self._epidemic._population.partners(self._place)
+        return [self._epidemic._people[place] for place in places]
+
+    def pair_with(self, other: "Person") -> None:
+        """Start a partnership, which then ends by chance like any other."""
+        self._epidemic._editing().pair(self._place, other._place)
+
+    def separate_from(self, other: "Person") -> None:
+        self._epidemic._editing().separate(self._place, other._place)
+
+    def remove(self) -> None:
+        """Take the person out of the population, with nobody in their place."""
+        if self.present:
+            self._epidemic._editing().remove(self._slot)
+        self._epidemic._people.pop(self._slot, None)
+        super().remove()
+
+
+class Epidemic(mesa.Model):
+    """The agent model, one reporting interval a step. Subclass it to act between steps.
+
+    `every` is the step in years, or text such as "1 month"; it and `seed` default to the
+    scenario's. Left alone, the model takes the same path as run number `run` of an ensemble with
+    that seed, whatever the step. `years` is the clock. Set `agent_type` to use a `Person` subclass.
+
+    >>> from fadeout.scenarios import load
+    >>> model = Epidemic(load("school"), seed=1, every="6 months")
+    >>> model.step()
+    >>> model.years, sum(model.counts.values()), len(model.graph)
+    (0.5, 1150, 1150)
+    """
+
+    agent_type: type[Person] = Person
+
+    def __init__(
+        self,
+        scenario: Model,
+        *,
+        seed: int | None = None,
+        run: int = 0,
+        every: float | str | None = None,
+    ) -> None:
+        if not isinstance(scenario, Model):
+            raise InputError("expected a scenario; read one with fadeout.scenarios.load")
+        default_seed, default_every, self._until = scenario._stepping()
+        seed = default_seed if seed is None else seed
+        for key, value in (("seed", seed), ("run", run)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise InputError(f"expected a whole number, 0 or more; got {value!r}", key)
+        super().__init__(rng=int(seed))
+        with located("every"):
+            self.every = default_every if every is None else measure(every, "duration", None)
+            if not self.every > 0:
+                raise InputError("must be above 0")
+        self._population = Population(scenario, int(seed), int(run))
+        self._people: dict[int, Person] = {}
+        self._graph: nx.Graph | None = None
+        self._intervals = 0
+        self._meet_people()
+        reporters: dict[str, Any] = {"years": "years", "prevalence": "prevalence"}
+        reporters |= {name: lambda model, name=name: model.counts[name] for name in self.counts}
+        self.datacollector = mesa.DataCollector(model_reporters=reporters)
+        self.datacollector.collect(self)
+
+    def _editing(self) -> Population:
+        self._graph = None
+        return self._population
+
+    def _meet_people(self) -> None:
+        known = np.fromiter(self._people, int, len(self._people))
+        were = np.fromiter((person._identity for person in self._people.values()), int, len(known))
+        for place in known[self._population.identities(known) != were].tolist():
+            self._people[place].remove()
+        for place in self._population.places.tolist():
+            if place not in self._people:
+                self._people[place] = self.agent_type(self, place)
+
+    def step(self) -> None:
+        """Advance one interval, collect data, and stop `running` at the scenario's end."""
+        self._intervals += 1
+        self._editing().advance_to(self._intervals * self.every)
+        self._meet_people()
+        self.datacollector.collect(self)
+        self.running = self.running and self.years < self._until * (1 - 1e-9)
+
+    @property
+    def years(self) -> float:
+        return self._population.years
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """People in each compartment."""
+        return self._population.counts()
+
+    @property
+    def prevalence(self) -> float:
+        counts = self._population.world.states.size
+        return float(counts[self._population.model._prevalent].sum() / max(counts.sum(), 1))
+
+    @property
+    def graph(self) -> nx.Graph:
+        """Current partnerships, with each person's `state`. It is frozen: edit through people."""
+        if self._graph is None:
+            self._graph = nx.freeze(self._population.graph())
+        return self._graph  # type: ignore[return-value]

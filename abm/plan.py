@@ -1,0 +1,41 @@
+"""What one kind of run needs: its periods, how it starts and when it stops."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..models.errors import InputError
+from ..models.introduction import Cases, Introduce, introduced
+from ..models.model import Model, Period
+from ..models.steady import infection_free, without_importation
+from ..models.table import OUTSIDE, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model
+    periods: Sequence[Period]
+    start: Array  # expected people per compartment; fractions are settled by chance in each run
+    cases: Sequence[Cases] = ()
+    # With an outbreak level, a run stops on reaching it or on having no infected people.
+    outbreak: int | None = None
+
+
+def trajectory_plan(model: Model) -> Plan:
+    return Plan(model, model._periods, model._start)
+
+
+def introduction_plan(model: Model, introduce: Introduce, outbreak: int) -> Plan:
+    """Cases in the infection-free steady state, under the parameters of time 0."""
+    first = model._periods[0]
+    state = infection_free(first.table, model._start)
+    cases = introduced(first.table, introduce)
+    for group in cases:
+        rivals = [other for other in cases if set(other.sources) & set(group.sources)]
+        wanted = sum(other.number for other in rivals)
+        if OUTSIDE not in group.sources and wanted > state[group.sources].sum() + 1e-6:
+            raise InputError(
+                f"cannot introduce {wanted} cases where only {state[group.sources].sum():.3g} "
+                "people can be infected"
+            )
+    periods = [replace(first, table=without_importation(first.table))]
+    return Plan(model, periods, state, cases, outbreak)

@@ -1,0 +1,1 @@
+"""Figures. Each is a `Chart` that draws on any Matplotlib axes, in one shared style."""

@@ -1,0 +1,105 @@
+"""The one style of every figure. Matplotlib is imported only when something is drawn."""
+
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..result import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any
+
+# Okabe and Ito's colours, which stay distinct with colour blindness.
+BLACK, BLUE, VERMILION, GREEN = "#000000", "#0072B2", "#D55E00", "#009E73"
+ORANGE, PURPLE, SKY, GREY = "#E69F00", "#CC79A7", "#56B4E9", "#888888"
+SOLVER_COLOURS = {
+    "ode": BLACK,
+    "1/R0": BLACK,
+    "branching": GREEN,
+    "exact": PURPLE,
+    "partnership branching": ORANGE,
+    "counts": BLUE,
+    "agents": VERMILION,
+}
+SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+DASHES = ("-", "--", "-.", ":")
+YEARS = "Time (years)"
+
+_SETTINGS: Any = {
+    "figure.figsize": (7.2, 4.6),
+    "font.size": 13,
+    "legend.fontsize": 11.5,
+    "legend.frameon": False,
+    "axes.titlesize": 14,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 2.2,
+    "image.cmap": "cividis",
+}
+
+
+def literal(text: object) -> str:
+    """A user's words as a label: not typeset as mathematics, and not hidden from the legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def series_style(position: int) -> dict[str, Any]:
+    """Lines differ in dash as well as colour."""
+    return {"color": SERIES[position % len(SERIES)], "linestyle": DASHES[position % len(DASHES)]}
+
+
+def as_percent(axis: Any) -> None:
+    from matplotlib.ticker import FuncFormatter
+
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+
+
+def logarithmic(ax: Axes, axis: str = "x") -> None:
+    """A log scale labelled 0.1, 1, 10, which reads better from afar than powers do."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+    ax.set(**{f"{axis}scale": "log"})
+    line = getattr(ax, f"{axis}axis")
+    low, high = sorted(line.get_data_interval())
+    line.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    line.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
+    line.set_minor_locator(NullLocator())
+
+
+def legend_above(ax: Axes, columns: int = 3, handles: Sequence[Any] | None = None) -> None:
+    """Above the axes, where it cannot cover data."""
+    ax.legend(
+        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2
+    )
+
+
+def draw(chart: Chart, ax: "Axes | None") -> Axes:
+    import matplotlib
+
+    with matplotlib.rc_context(_SETTINGS):
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(layout="constrained").add_subplot()
+        chart.draw(ax)
+    return ax
+
+
+def as_png(chart: Chart) -> bytes:
+    import matplotlib
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    image = io.BytesIO()
+    with matplotlib.rc_context(_SETTINGS | {"figure.constrained_layout.use": False}):
+        # One pass of tight layout takes half the time of constrained layout.
+        figure = Figure(dpi=120)
+        canvas = FigureCanvasAgg(figure)
+        chart.draw(figure.add_subplot())
+        figure.tight_layout(pad=0.4)
+        canvas.print_png(image, pil_kwargs={"compress_level": 4})
+    return image.getvalue()

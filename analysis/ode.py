@@ -1,0 +1,141 @@
+"""The deterministic limit of the event table: trajectories, equilibria and R0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+from scipy.linalg import orth
+
+from ..models.errors import Unsupported
+from ..models.invasion import invasion
+from ..models.meanfield import flow_gradient, flows, jacobian, shares
+from ..models.model import Model
+from ..models.steady import endemic, imports_infection, infection_free
+from ..models.table import Array, Table
+from ..scenarios.files import ScenarioLike, load
+
+_MOST_STEPS = 2_000_000
+
+
+def _solve(table: Table, start: Array, times: Array, tolerance: float) -> Array:
+    count = len(table.compartments)
+    # Running totals ride along, so that incidence is a count over an interval.
+    effect = np.hstack([table.change, table.tallies])
+    people = max(start[:count].sum(), 1.0)
+    steps = iter(range(_MOST_STEPS))
+
+    def slope(time: float, state: Array) -> Array:
+        if not state[:count].sum() < 1e12 * people:
+            raise Unsupported(
+                f"the population grows without bound, a trillionfold by year {time:.3g}; "
+                "balance arrivals and departures, or shorten run.until"
+            )
+        if next(steps, None) is None:
+            raise Unsupported(f"the ODE needs too many steps to pass year {time:.3g}")
+        return flows(table, state[:count]) @ effect
+
+    def gradient(_: float, state: Array) -> Array:
+        matrix = np.zeros((len(state), len(state)))
+        matrix[:, :count] = effect.T @ flow_gradient(table, state[:count])
+        return matrix
+
+    # Infection can sink very low and return after a change, so its error is kept relative.
+    floor = np.full(len(start), 1e-3 * tolerance * people)
+    floor[:count][table.infected] = 1e-100
+    solution = solve_ivp(
+        slope,
+        (0, times[-1]),
+        start,
+        "LSODA",
+        times,
+        rtol=tolerance,
+        atol=floor,
+        jac=gradient,
+        first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
+    )
+    if not solution.success:
+        raise Unsupported(f"the ODE could not be solved: {solution.message}")
+    return solution.y.T
+
+
+def integrate(model: Model, times: Array, tolerance: float = 1e-10) -> Array:
+    """Time by column: the compartments, then running totals as in `Table.tallies`."""
+    periods = model._periods
+    state = np.concatenate([model._start, np.zeros(periods[0].table.tallies.shape[1])])
+    path = np.tile(state, (len(times), 1))
+    ends = [*(period.start for period in periods[1:]), np.inf]
+    for period, end in zip(periods, np.minimum(ends, times[-1]), strict=True):
+        if end > period.start:
+            inside = (times > period.start) & (times <= end)
+            stops, where = np.unique([*times[inside], end] - np.array(period.start), False, True)
+            solved = _solve(period.table, state, stops, tolerance)
+            path[inside], state = solved[where[:-1]], solved[-1]
+    return np.maximum(path, 0)
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """The ODE's steady states, in people per compartment, under the parameters of time 0.
+
+    `r0` is per generation and `growth_rate` per year. `endemic` is None if there is none.
+
+    >>> found = equilibria("school")
+    >>> round(found.r0**2, 4), round(found.endemic["Im"] / 1150, 6), found.endemic_stable
+    (2.3467, 0.156127, True)
+    """
+
+    r0: float
+    growth_rate: float
+    next_generation: pd.DataFrame | None
+    infection_free: dict[str, float]
+    infection_free_stable: bool
+    endemic: dict[str, float] | None
+    endemic_stable: bool | None
+    endemic_prevalence: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each equilibrium and compartment."""
+        states = [("infection-free", self.infection_free, self.infection_free_stable)]
+        states += [("endemic", self.endemic, bool(self.endemic_stable))] if self.endemic else []
+        rows = [(kind, *item, stable) for kind, state, stable in states for item in state.items()]
+        return pd.DataFrame(rows, columns=["equilibrium", "compartment", "people", "stable"])
+
+
+def _is_stable(table: Table, state: Array) -> bool:
+    """Stable within the changes that events can make; conserved totals are neutral anyway."""
+    basis = orth(table.change[table.rate > 0].T)
+    growth = np.linalg.eigvals(basis.T @ jacobian(table, state) @ basis).real
+    return bool(np.all(growth <= 1e-12 * table.rate.max(initial=0)))
+
+
+def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
+    """R0 from the next-generation matrix, and the steady states with their stability.
+
+    >>> round(equilibria(load("school", beta_m=9, beta_f=14)).r0 ** 2, 4)
+    0.8889
+    """
+    model = scenario if isinstance(scenario, Model) else load(scenario)
+    table = model._periods[0].table
+    free, infected = infection_free(table, model._start), endemic(table, model._start)
+    process = invasion(table, free)
+    r0, (new, transitions) = float(process.r0()), process.next_generation()
+    try:
+        matrix = pd.DataFrame(new @ np.linalg.inv(transitions), process.types, process.types)
+    except np.linalg.LinAlgError:
+        matrix = None
+
+    def named(state: Array) -> dict[str, float]:
+        return dict(zip(model.compartments, state.tolist(), strict=True))
+
+    return Equilibria(
+        r0=r0,
+        growth_rate=float(process.growth_rate()),
+        next_generation=matrix,
+        infection_free=named(free),
+        infection_free_stable=r0 < 1 and not imports_infection(table),
+        endemic=None if infected is None else named(infected),
+        endemic_stable=None if infected is None else _is_stable(table, infected),
+        endemic_prevalence=0.0 if infected is None else float(shares(infected) @ model._prevalent),
+    )

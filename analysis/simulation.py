@@ -1,0 +1,167 @@
+"""`simulate`: how the infection runs its course from the scenario's initial state."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack, cast
+
+import pandas as pd
+
+from ..abm.ensemble import Engine
+from ..models.errors import Unsupported
+from ..scenarios.files import ScenarioLike, load
+from ..scenarios.scenario import Scenario
+from .caveats import caveats_for, rounding_note
+from .figures import paths as figures
+from .jobs import Job, Options
+from .ode import equilibria
+from .result import Chart, Result, Section
+from .trajectories import Trajectories, run_ensemble, solve_ode, tidy, variable_names
+from .wording import interval, number, percent
+
+
+def resolved(
+    scenario: ScenarioLike, engines: Sequence[str] | None, runs: int | None, seed: int | None
+) -> Scenario:
+    """The scenario with a call's own settings written in, so that it alone repeats the call."""
+    scenario = load(scenario)
+    given = {"run.engines": engines, "run.runs": runs, "run.seed": seed}
+    given["extinction.runs"] = runs if scenario.extinction.runs else None
+    return scenario.set({key: value for key, value in given.items() if value is not None})
+
+
+class Simulation(Result):
+    """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`."""
+
+    kind = "simulate"
+
+    def series(self, variable: str = "prevalence", statistic: str = "mean") -> pd.DataFrame:
+        """One variable over time, with a column for each solver."""
+        rows = figures.rows_of(self.table, variable)
+        wide = rows.pivot(index="time", columns="engine", values=statistic)
+        return wide.reindex(columns=rows.engine.unique())
+
+    def _chart(self, name: str | None) -> Chart:
+        if name in set(self.table.variable) - set(self.figures):
+            return figures.over_time(self, str(name))
+        return super()._chart(name)
+
+    def _overview(self) -> pd.DataFrame:
+        prevalence, rows = figures.rows_of(self.table, "prevalence"), []
+        extinct = self.series("extinct").iloc[-1]
+        for last in prevalence.groupby("engine", sort=False).tail(1).to_dict("records"):
+            mean, margin = last["mean"], 1.96 * last["se"]
+            runs = self.summary["engines"][last["engine"]]["runs"]
+            rows.append(
+                {
+                    "solver": last["engine"],
+                    f"prevalence, year {last['time']:.3g}": percent(mean),
+                    "95% interval of the mean": interval(
+                        max(mean - margin, 0), min(mean + margin, 1)
+                    ),
+                    "90% of runs": interval(last["q05"], last["q95"]),
+                    "runs with no infection": (
+                        f"{round(extinct[last['engine']] * runs):,} of {runs:,}" if runs else ""
+                    ),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def _reading(self) -> list[str]:
+        r0, endemic = self.summary["r0"], self.summary["endemic_prevalence"]
+        text = []
+        if r0 is not None:
+            fate = (
+                f"settles at a prevalence of {percent(endemic)}" if endemic else "does not persist"
+            )
+            two = (
+                f" ({number(r0**2)} over two generations)"
+                if len(self._scenario.contacts.between)
+                else ""
+            )
+            text.append(
+                f"Under the starting parameters R0 is {number(r0)} per generation{two}, and in a "
+                f"large, well-mixed population the infection {fate}."
+            )
+        for change in self._scenario.changes[:5]:
+            settings = ", ".join(f"{name} = {value}" for name, value in change.set.items())
+            when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
+            text[-1:] = [" ".join([*text[-1:], f"From {when} on, {settings}."])]
+        return text
+
+    def _sections(self) -> list[Section]:
+        shown = ["prevalence", "incidence"]
+        extinct = figures.rows_of(self.table, "extinct")
+        shown += ["extinct"] if extinct["mean"].to_numpy().any() else []
+        charts = [figures.over_time(self, variable) for variable in shown]
+        charts += figures.by_compartment(self)
+        return [Section("The course of the infection", self._reading(), self._overview(), charts)]
+
+
+def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
+    names, count = variable_names(scenario), len(scenario.compartments)
+    mean = dict(zip(names, found.statistics["mean"].T, strict=True))
+    sd = dict(zip(names, found.statistics["sd"].T, strict=True))
+    random = found.runs is not None
+    return {
+        "mean": {name: mean[name] for name in names[:count]},
+        "sd": {name: sd[name] for name in names[:count]} if random else None,
+        "runs": found.runs,
+        "events": found.events,
+        "seconds": found.seconds,
+    } | {
+        name: {"mean": mean[name], "sd": sd[name] if random else None}
+        for name in ("prevalence", "incidence", "extinct")
+    }
+
+
+def simulate_in(job: Job, scenario: Scenario) -> Simulation:
+    engines = scenario.run.engines
+    caveats, solved = caveats_for(scenario, engines), {}
+    for engine in engines:
+        if engine == "ode":
+            solved[engine] = solve_ode(scenario)
+            continue
+        solved[engine] = found = run_ensemble(scenario, cast(Engine, engine), job)
+        caveats.notes += rounding_note(scenario)
+        if found.band_runs < scenario.run.runs:
+            caveats.notes.append(
+                f"Percentiles come from the first {found.band_runs:,} runs; means and standard "
+                "deviations come from all."
+            )
+    tables, r0, prevalence = tidy(scenario, solved), None, None
+    try:
+        steady = equilibria(scenario)
+        r0, prevalence, tables["equilibria"] = steady.r0, steady.endemic_prevalence, steady.table
+        if r0 == float("inf"):
+            caveats.notes.append("R0 is infinite, since some cases never stop transmitting.")
+    except Unsupported as error:
+        caveats.notes.append(f"There is no R0 or equilibrium: {error}.")
+    summary = {
+        "r0": r0,
+        "endemic_prevalence": prevalence,
+        "seed": scenario.run.seed,
+        "times": scenario.times,
+        "engines": {engine: _engine_summary(scenario, found) for engine, found in solved.items()},
+    }
+    return Simulation(scenario, summary, tables, caveats.notes, caveats.warnings)
+
+
+def simulate(
+    scenario: ScenarioLike,
+    *,
+    engines: Sequence[str] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    **options: Unpack[Options],
+) -> Simulation:
+    """Trajectories from the ODE and from ensembles of `counts` and `agents`. Time is in years.
+
+    The variables are the compartments, `prevalence`, `extinct` (1 if nobody is infected), and the
+    counts over the interval up to each time: `incidence`, and each event's firings.
+
+    >>> result = simulate("school", engines=["ode", "counts"], runs=20, seed=3)
+    >>> result.series("prevalence").loc[0].round(4).tolist()
+    [0.0696, 0.0696]
+    """
+    scenario = resolved(scenario, engines, runs, seed)
+    with Job(Simulation.kind, scenario, **options) as job:
+        return job.finish(simulate_in(job, scenario))

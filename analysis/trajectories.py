@@ -1,0 +1,134 @@
+"""Trajectories from each solver, boiled down to the same variables."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..abm.ensemble import Engine, Ensemble
+from ..abm.plan import trajectory_plan
+from ..models import limits
+from ..models.model import Model
+from ..models.table import Array
+from ..scenarios.scenario import Scenario
+from .jobs import Job, Piece, batches
+from .ode import integrate
+
+_BAND_RUNS = 1000
+_BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+
+
+def variable_names(model: Model) -> list[str]:
+    events = [f"{name} events" for name in model._periods[0].table.event_names]
+    return [*model.compartments, "prevalence", "extinct", "incidence", *events]
+
+
+def variables(model: Model, records: Array) -> Array:
+    """From records of counts and running totals to `variable_names`, over any leading axes."""
+    count = len(model.compartments)
+    people = records[..., :count]
+    total = people.sum(axis=-1)
+    prevalence = people[..., model._prevalent].sum(axis=-1) / np.where(total > 0, total, 1)
+    extinct = people[..., model._periods[0].table.infected].sum(axis=-1) == 0
+    per_interval = np.diff(records[..., count:], axis=-2, prepend=np.nan)
+    return np.concatenate([people, np.stack([prevalence, extinct], -1), per_interval], axis=-1)
+
+
+@dataclass
+class Moments:
+    """A mean and a sum of squared deviations that can be merged batch by batch."""
+
+    runs: int
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Moments":
+        mean = values.mean(axis=0)
+        return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0))
+
+    def add(self, other: "Moments") -> None:
+        runs, gap = self.runs + other.runs, other.mean - self.mean
+        self.squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)
+        self.runs, self.mean = runs, self.mean + gap * (other.runs / runs)
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(self.squares / (self.runs - 1)) if self.runs > 1 else self.mean * np.nan
+
+
+@dataclass
+class Trajectories:
+    """One solver's statistics and sample paths. Arrays are time by variable."""
+
+    statistics: dict[str, Array]
+    samples: Array
+    runs: int | None
+    events: int | None
+    seconds: float
+    band_runs: int = 0
+
+
+def solve_ode(scenario: Scenario) -> Trajectories:
+    started = time.perf_counter()
+    mean = variables(scenario, integrate(scenario, scenario.times))
+    seconds = time.perf_counter() - started
+    unknown = dict.fromkeys(["sd", "se", *_BANDS], mean * np.nan)
+    return Trajectories({"mean": mean} | unknown, np.zeros((0, *mean.shape)), None, None, seconds)
+
+
+def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
+    endings, records = ensemble.run(first, count, with_paths=True)
+    values = variables(ensemble.plan.model, records)
+    moments = Moments.of(values)
+    return {
+        "runs": np.array(count),
+        "mean": moments.mean,
+        "squares": moments.squares,
+        "kept": values[: max(keep - first, 0)].copy(),
+        "events": endings["events"].sum(),
+    }
+
+
+def run_ensemble(scenario: Scenario, engine: Engine, job: Job) -> Trajectories:
+    runs, times = scenario.run.runs, scenario.times
+    ensemble = Ensemble(trajectory_plan(scenario), engine, times, scenario.run.seed)
+    size = len(times) * len(variable_names(scenario))
+    samples = min(scenario.run.paths, runs)
+    if "paths" in scenario.run.model_fields_set:
+        limits.within(samples * size, 5 * limits.OUTPUT_VALUES, "values in run.paths", "keep fewer")
+    keep = max(min(_BAND_RUNS, limits.OUTPUT_VALUES // size), samples, 1)
+    job.prepare(ensemble)
+    started, parts = time.perf_counter(), batches(runs, size)
+    tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
+    moments, kept, events = Moments(0, np.zeros(1), np.zeros(1)), [], 0
+    for piece in job.map(f"{engine}: trajectories", tasks, len(parts)):
+        moments.add(Moments(int(piece["runs"]), piece["mean"], piece["squares"]))
+        kept += [piece["kept"]] if len(piece["kept"]) else []
+        events += int(piece["events"])
+    seconds, paths = time.perf_counter() - started, np.concatenate(kept)
+    statistics = {"mean": moments.mean, "sd": moments.sd, "se": moments.sd / np.sqrt(runs)}
+    statistics |= dict(zip(_BANDS, np.quantile(paths, list(_BANDS.values()), axis=0), strict=True))
+    return Trajectories(statistics, paths[:samples], runs, events, seconds, len(paths))
+
+
+def tidy(scenario: Scenario, solved: dict[str, Trajectories]) -> dict[str, pd.DataFrame]:
+    names, times = variable_names(scenario), scenario.times
+    summaries, samples = [], []
+    for engine, found in solved.items():
+        keys = {"engine": engine, "time": np.tile(times, len(names))}
+        keys["variable"] = np.repeat(names, len(times))
+        summaries.append(
+            pd.DataFrame(keys | {key: value.T.ravel() for key, value in found.statistics.items()})
+        )
+        runs = np.arange(len(found.samples))
+        keys = {"engine": engine, "run": np.repeat(runs, len(times))}
+        keys["time"] = np.tile(times, len(runs))
+        columns = found.samples.reshape(-1, len(names)).T
+        samples.append(pd.DataFrame(keys | dict(zip(names, columns, strict=True))))
+    return {
+        "trajectories": pd.concat(summaries, ignore_index=True),
+        "paths": pd.concat(samples, ignore_index=True),
+    }

@@ -1,0 +1,93 @@
+"""Extinction in the multitype branching process that any event table implies."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..models.introduction import Cases, Introduce, introduced
+from ..models.invasion import Invasion, invasion
+from ..models.meanfield import apply
+from ..models.model import Model
+from ..models.steady import infection_free
+from ..models.table import Array, Table
+from .fixed_point import survival
+
+
+def _padded(values: Array, fill: float) -> Array:
+    return np.concatenate([values, np.full((*values.shape[:-1], 1), fill, values.dtype)], axis=-1)
+
+
+def any_survives(chance: Array, products: Array) -> Array:
+    """For each list of products, the chance that at least one of their lines survives."""
+    result = np.zeros((*chance.shape[:-1], len(products)), dtype=chance.dtype)
+    for column in products.T:
+        result = result + _padded(chance, 0)[..., column] * (1 - result)
+    return result
+
+
+def _gradient(chance: Array, products: Array) -> Array:
+    types = np.arange(chance.shape[-1])
+    gradient = np.zeros((*chance.shape[:-1], len(products), len(types)))
+    for place, column in enumerate(products.T):
+        others_die = 1 - any_survives(chance, np.delete(products, place, axis=1))
+        gradient += others_die[..., None] * (column[:, None] == types)
+    return gradient
+
+
+def backward_drift(process: Invasion, chance: Array) -> Array:
+    """The backward equations: how survival changes with the time that a line has to last."""
+    moved = any_survives(chance, process.move_products)[..., None, :] - chance[..., None]
+    spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
+    return (process.move_rate * moved).sum(axis=-1) + (1 - chance) * spread
+
+
+def backward_jacobian(process: Invasion, chance: Array) -> Array:
+    spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
+    moved = process.move_rate @ _gradient(chance, process.move_products)
+    caught = process.transmission_rate @ _gradient(chance, process.transmission_products)
+    diagonal = (process.move_rate.sum(axis=-1) + spread)[..., None] * np.eye(chance.shape[-1])
+    return moved + (1 - chance)[..., None] * caught - diagonal
+
+
+def _mortal(process: Invasion) -> Array:
+    mortal: Any = np.zeros(process.move_rate.shape[:-1], dtype=bool)
+    while True:
+        all_mortal: Any = _padded(mortal, True)[..., process.move_products].all(axis=-1)
+        wider: Any = ((process.move_rate > 0) & all_mortal[..., None, :]).any(axis=-1)
+        if np.array_equal(wider, mortal):
+            return mortal
+        mortal = wider
+
+
+def survival_by_type(process: Invasion) -> Array:
+    def excess(chance: Array) -> tuple[Array, Array]:
+        return backward_drift(process, chance), backward_jacobian(process, chance)
+
+    return survival(excess, _mortal(process))
+
+
+def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array) -> Array:
+    """Combine a chance for each type of case into the chance for all cases, independently."""
+    type_of = np.cumsum(table.infected) - 1
+    result = np.ones(by_type.shape[:-1], dtype=by_type.dtype)
+    for group in cases:
+        lost = (group.chances(state) * (1 - by_type[..., type_of[group.targets]])).sum(axis=-1)
+        result = result * (1 - lost) ** group.number
+    return result
+
+
+def extinction_probability(model: Model, introduce: Introduce = 1) -> float:
+    """The chance that introduced cases leave no lasting infection in a large population.
+
+    The population is well mixed and at its infection-free steady state, under the parameters
+    of time 0. `introduce` is a number of people chosen at random, or cases per compartment.
+
+    >>> from fadeout.scenarios import load
+    >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
+    0.637807
+    """
+    table = model._periods[0].table
+    cases = introduced(table, introduce)
+    state = infection_free(table, model._start)
+    return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

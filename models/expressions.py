@@ -1,0 +1,210 @@
+"""Arithmetic on parameters, with units of time. Text is parsed and walked, never executed.
+
+Every value comes out in years or per year. Parameters may be NumPy arrays, which evaluates a
+whole grid of parameter values at once.
+"""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from . import limits
+from .errors import InputError, shorten, unknown
+
+Kind = Literal["rate", "duration", "probability", "number"]
+
+
+class Quantity(NamedTuple):
+    value: Any
+    # 1 for a duration, -1 for a rate; None for a bare number, which suits any place.
+    time_power: float | None
+
+
+DAYS_PER_YEAR = 365
+_YEARS_IN = {"year": 1.0, "yr": 1.0, "month": 1 / 12, "week": 7 / DAYS_PER_YEAR}
+_YEARS_IN |= {"day": 1 / DAYS_PER_YEAR, "hour": 1 / (24 * DAYS_PER_YEAR)}
+_YEARS_IN |= {"minute": _YEARS_IN["hour"] / 60, "second": _YEARS_IN["hour"] / 3600}
+UNITS = _YEARS_IN | {name + "s": years for name, years in _YEARS_IN.items()}
+_POWER_OF: dict[Kind, int] = {"rate": -1, "duration": 1, "probability": 0, "number": 0}
+_POWER_NAMES: dict[float, str] = {-1: "a rate", 1: "a duration", 0: "a plain number"}
+_EXAMPLES: dict[Kind, str] = {
+    "rate": '2 or "2/year"',
+    "duration": '"6 months"',
+    "probability": '0.35 or "35%"',
+    "number": "1.5",
+}
+_FUNCTIONS: dict[str, Any] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+_FUNCTIONS |= {"min": np.minimum, "max": np.maximum}
+RESERVED = {*UNITS, *_FUNCTIONS, "per"}
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),%−×]))"
+)
+_SIGNS = {"^": "**", "−": "-", "×": "*"}
+
+
+def _as_python(text: str) -> tuple[str, list[str]]:
+    """Spell out units and percentages, and number the names, so that `lambda` is a name too."""
+    pieces: list[str] = []
+    names: list[str] = []
+    position, after_number = 0, False
+    while position < len(text):
+        token = _TOKEN.match(text, position)
+        if token is None:
+            raise InputError(f"cannot read {shorten(text)} from {shorten(text[position:])} on")
+        position, word = token.end(), token[0].strip()
+        if token["number"]:
+            pieces.append(repr(min(float(word), np.finfo(float).max.item())))
+        elif word.lower() == "per":
+            pieces.append("/")
+        elif after_number and word == "%":
+            pieces[-1] = f"({pieces[-1]}/100.0)"
+        elif after_number and token["name"]:
+            if word.lower() not in UNITS:
+                problem = unknown("unit", word, _YEARS_IN)
+                raise InputError(f"{problem} (in {shorten(text)}; a product needs a *)")
+            pieces[-1] = f"({pieces[-1]}*n{len(names)})"
+        else:
+            pieces.append(f"n{len(names)}" if token["name"] else _SIGNS.get(word, word))
+        if token["name"]:
+            names.append(word)
+        after_number = bool(token["number"])
+    return " ".join(pieces), names
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str) -> tuple[ast.expr, list[str]]:
+    limits.within(len(text), limits.EXPRESSION_LENGTH, "characters in an expression")
+    source, names = _as_python(text.strip())
+    try:
+        tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError):
+        raise InputError(f"cannot read {shorten(text)} as a number or as arithmetic") from None
+    if isinstance(tree, ast.Tuple) and tree.elts:
+        raise InputError(f"{shorten(text)} has a comma; write 1.5 and 1500, not 1,5 and 1,500")
+    return tree, names
+
+
+def names_in(amount: object) -> list[str]:
+    """The parameters that a value refers to."""
+    names = _parse(amount)[1] if isinstance(amount, str) else []
+    return [name for name in names if name.lower() not in RESERVED]
+
+
+def _describe(power: float) -> str:
+    return _POWER_NAMES.get(power, f"time to the power {power:g}")
+
+
+def _common_power(terms: list[Quantity]) -> float | None:
+    timed = sorted({term.time_power for term in terms if term.time_power})
+    if len(timed) > 1:
+        raise InputError(f"cannot add or compare {_describe(timed[0])} and {_describe(timed[1])}")
+    if timed:
+        return timed[0]
+    return None if any(term.time_power is None for term in terms) else 0
+
+
+def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantity | None:
+    (a, a_power), (b, b_power) = left, right
+    known = a_power is not None and b_power is not None
+    match operator:
+        case ast.Add():
+            return Quantity(a + b, _common_power([left, right]))
+        case ast.Sub():
+            return Quantity(a - b, _common_power([left, right]))
+        case ast.Mult():
+            return Quantity(a * b, (a_power or 0) + (b_power or 0) if known else None)
+        case ast.Div():
+            return Quantity(np.divide(a, b), (a_power or 0) - (b_power or 0) if known else None)
+        case ast.Pow() if a_power and np.ndim(b) == 0:
+            return Quantity(np.power(a, b), a_power * float(b))
+        case ast.Pow():
+            return Quantity(np.power(a, b), 0 if a_power == 0 else None)
+    return None
+
+
+def _call(name: str, arguments: list[Quantity]) -> Quantity:
+    if name not in _FUNCTIONS:
+        raise InputError(unknown("function", name, _FUNCTIONS))
+    if name in ("min", "max") and len(arguments) > 1:
+        value = reduce(_FUNCTIONS[name], [argument.value for argument in arguments])
+        return Quantity(value, _common_power(arguments))
+    if name in ("min", "max") or len(arguments) != 1:
+        raise InputError(f"wrong number of arguments for {name}()")
+    value, power = arguments[0]
+    return Quantity(_FUNCTIONS[name](value), (power and power / 2) if name == "sqrt" else 0)
+
+
+def _look_up(name: str, values: Mapping[str, Quantity]) -> Quantity:
+    if name in values:
+        return values[name]
+    if name.lower() in UNITS:
+        return Quantity(UNITS[name.lower()], 1)
+    raise InputError(unknown("parameter or unit", name, [*values, *_YEARS_IN]))
+
+
+def _walk(node: ast.expr, name_of: Callable[[str], str], values: Any, depth: int) -> Quantity:
+    limits.within(depth, limits.EXPRESSION_DEPTH, "levels of nesting in an expression")
+
+    def inner(child: ast.expr) -> Quantity:
+        return _walk(child, name_of, values, depth + 1)
+
+    result = None
+    match node:
+        case ast.Constant(value=float(number)):
+            result = Quantity(number, 0)
+        case ast.Name():
+            result = _look_up(name_of(node.id), values)
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+            value, power = inner(node.operand)
+            result = Quantity(-value if isinstance(node.op, ast.USub) else value, power)
+        case ast.BinOp():
+            result = _combine(node.op, inner(node.left), inner(node.right))
+        case ast.Call(func=ast.Name(id=function), keywords=[]):
+            result = _call(name_of(function), [inner(argument) for argument in node.args])
+    if result is None:
+        raise InputError("only numbers, parameters, units, + - * / ^ and brackets are allowed")
+    return result
+
+
+def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
+    """The value of a number or an expression, and its dimension where that is known."""
+    if isinstance(amount, Quantity):
+        return amount
+    if not isinstance(amount, str):
+        return Quantity(amount, None)
+    tree, names = _parse(amount)
+    with np.errstate(all="ignore"):
+        value, power = _walk(tree, lambda name: names[int(name[1:])], values, 0)
+    if not np.all(np.isfinite(value)):
+        raise InputError(f"{shorten(amount)} is not a finite number; is something divided by 0?")
+    return Quantity(value, power if names else None)
+
+
+def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity:
+    """Evaluate something that has to be a rate, a duration, a probability or a number >= 0."""
+    value, power = evaluate(amount, values)
+    if power and power != _POWER_OF[kind]:
+        raise InputError(
+            f"{shorten(amount)} is {_describe(power)}, but a {kind} belongs here, "
+            f"such as {_EXAMPLES[kind]}"
+        )
+    low, high = (value, value) if isinstance(value, float) else (np.min(value), np.max(value))
+    if low < 0 or (kind == "probability" and high > 1):
+        bad = f"{low if low < 0 else high:g}"
+        subject = f"{shorten(amount)} comes to {bad}" if names_in(amount) else f"got {bad}"
+        rule = "lies between 0 and 1" if kind == "probability" else "cannot be negative"
+        raise InputError(f"a {kind} {rule}; {subject}")
+    if kind == "rate":
+        limits.within(high, limits.RATE, "a year")
+    return Quantity(value, _POWER_OF[kind])
+
+
+def measure(amount: Any, kind: Kind, values: Mapping[str, Quantity] | None = None) -> Any:
+    """The checked value alone, in years or per year."""
+    return checked(amount, kind, values or {}).value

@@ -1,0 +1,57 @@
+"""Who the first cases are, when infection is introduced into a population that has none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import InputError, require_known
+from .steady import entries, origins
+from .table import OUTSIDE, Array, Table
+
+Introduce = int | Mapping[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Some people, each drawn at random from `sources` and moved to the matching `targets`.
+
+    A source of OUTSIDE adds a person, for infections that nobody catches by contact.
+    """
+
+    number: int
+    sources: Array
+    targets: Array
+
+    def chances(self, state: Array) -> Array:
+        """The chance of each source, given people per compartment."""
+        people = np.where(self.sources == OUTSIDE, 1.0, state[..., self.sources])
+        total = people.sum(axis=-1, keepdims=True)
+        return np.where(total > 0, people / np.where(total > 0, total, 1), 1 / len(self.sources))
+
+
+def introduced(table: Table, introduce: Introduce) -> list[Cases]:
+    """A number means that many people at random; a mapping gives cases per compartment."""
+    infected = [table.compartments[index] for index in np.flatnonzero(table.infected)]
+    if not infected:
+        raise InputError("the model has no infected compartment to introduce a case into")
+    if not isinstance(introduce, Mapping):
+        ways: dict[int, int] = {}
+        for source, target in entries(table):
+            ways.setdefault(source, target)
+        if not ways:
+            return introduced(table, {infected[0]: introduce})
+        return [Cases(_count(introduce), np.array(list(ways)), np.array(list(ways.values())))]
+    cases, sources_of = [], origins(table)
+    for name, number in introduce.items():
+        require_known("infected compartment", name, infected)
+        target = table.compartments.index(name)
+        sources = np.array(sources_of.get(target, [OUTSIDE]))
+        cases.append(Cases(_count(number), sources, np.full(len(sources), target)))
+    return cases
+
+
+def _count(number: object) -> int:
+    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < 0:
+        raise InputError(f"a number of cases must be a whole number, 0 or more; got {number!r}")
+    return int(number)

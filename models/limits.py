@@ -1,0 +1,22 @@
+"""Sizes past which fadeout refuses at once, instead of hanging or exhausting memory."""
+
+from .errors import Unsupported
+
+AGENTS = 10_000_000
+PEOPLE = 10**10
+COMPARTMENTS = 2_000
+EVENT_ROWS = 20_000
+CHANGES = 1_000
+OUTPUT_VALUES = 20_000_000
+RUNS = 10**9
+RATE = 1e9
+YEARS = 1e6
+FILE_BYTES = 5_000_000
+EXPRESSION_LENGTH = 2_000
+EXPRESSION_DEPTH = 60
+
+
+def within(size: float, limit: float, what: str, remedy: str = "") -> None:
+    if size > limit:
+        advice = f"; {remedy}" if remedy else ""
+        raise Unsupported(f"{size:,.15g} {what} is past the limit of {limit:,.15g}{advice}")

@@ -1,0 +1,50 @@
+"""The table's rates in a large, well-mixed population. States are people per compartment."""
+
+import numpy as np
+
+from .table import OUTSIDE, Array, Table
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """Matrix times vector, over any leading axes."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def shares(state: Array) -> Array:
+    total = state.sum(axis=-1, keepdims=True)
+    return state / np.where(total > 0, total, 1)
+
+
+def hazards(table: Table, state: Array) -> Array:
+    """Each row's yearly rate per person in its source; for an arrival, its total rate."""
+    pressure = apply(table.weights, shares(state))
+    factor = np.ones((*pressure.shape[:-1], len(table.names)))
+    factor[..., table.contacts] = pressure
+    return table.rate * factor
+
+
+def at_risk(table: Table, state: Array) -> Array:
+    return np.where(table.source == OUTSIDE, 1.0, state[..., table.source])
+
+
+def flows(table: Table, state: Array) -> Array:
+    """How often each row fires, per year."""
+    return hazards(table, state) * at_risk(table, state)
+
+
+def drift(table: Table, state: Array) -> Array:
+    return flows(table, state) @ table.change
+
+
+def flow_gradient(table: Table, state: Array) -> Array:
+    """Row by compartment: the derivative of `flows`, with N free to vary."""
+    gradient = hazards(table, state)[:, None] * table.from_matrix
+    if state.sum() > 0:
+        exposed = (table.rate * at_risk(table, shares(state)))[table.contacts]
+        excess = table.weights - apply(table.weights, shares(state))[:, None]
+        gradient[table.contacts] += exposed[:, None] * excess
+    return gradient
+
+
+def jacobian(table: Table, state: Array) -> Array:
+    return table.change.T @ flow_gradient(table, state)

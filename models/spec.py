@@ -1,0 +1,131 @@
+"""The base of every declared thing: validated by pydantic, with errors in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Annotated, Any, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+
+from .errors import InputError, shorten, unknown
+
+
+def to_amount(value: Any) -> float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if abs(value) < 1e300:  # type: ignore[operator]
+            return int(value) if isinstance(value, Integral) else float(value)
+        raise InputError(f"{shorten(value)} is not a finite number")
+    raise InputError(f'expected a number or text such as "2/year", got {shorten(value)}')
+
+
+def to_whole(value: Any) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, float) and math.isfinite(value) and value.is_integer():
+        return int(value)
+    raise InputError(f"expected a whole number, got {shorten(value)}")
+
+
+def to_list(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return [value] if isinstance(value, str) else value
+
+
+def _to_weights(value: Any) -> dict[str, float | str] | None:
+    """A list of names means a weight of 1 each."""
+    if value is None:
+        return None
+    if isinstance(value, Mapping):
+        return {str(name): to_amount(weight) for name, weight in value.items()}
+    return dict.fromkeys(to_names(value), 1)
+
+
+def to_names(value: Any) -> list[str]:
+    names = to_list(value)
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"expected a name or a list of names in quotes, got {shorten(value)}")
+    return list(names)
+
+
+def parsed_by(function: Any) -> PlainValidator:
+    return PlainValidator(function, json_schema_input_type=Any)
+
+
+Amount = Annotated[float | str, parsed_by(to_amount)]
+Whole = Annotated[int, BeforeValidator(to_whole)]
+Names = Annotated[Sequence[str], parsed_by(to_names)]
+Weights = Annotated[Any, parsed_by(_to_weights)]
+
+
+class Spec(BaseModel):
+    """Keys are the same in Python and in a file, except that `from` is `source` in Python."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
+
+    def __init__(self, /, **data: Any) -> None:
+        fields = type(self).model_fields
+        keys = [field.validation_alias or name for name, field in fields.items()]
+        for key in data:
+            if key not in fields and key not in keys:
+                raise InputError(unknown("key", key, [str(known) for known in keys]))
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise _plain(error.errors()[0], data, type(self)) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What was declared, as it would stand in a file."""
+        fields = type(self).model_fields
+        return {
+            str(field.validation_alias or name): _plain_data(getattr(self, name))
+            for name, field in fields.items()
+            if name in self.model_fields_set and getattr(self, name) is not None
+        }
+
+
+def _plain_data(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: _plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain_data(item) for item in value]
+    return value
+
+
+def item_key(key: str, position: int, name: object = None) -> str:
+    """Name an entry of a list of tables: events[recovery], or changes[2] counting from 1."""
+    return f"{key}[{name if isinstance(name, str) and name else position + 1}]"
+
+
+def _plain(error: Any, data: Any, spec: type[Spec]) -> InputError:
+    path: list[str] = []
+    for step in error["loc"]:
+        try:
+            data = data[step]
+        except (KeyError, IndexError, TypeError):
+            data = None
+        if isinstance(step, int):
+            name = data.get("name") if isinstance(data, Mapping) else None
+            path[-1] = item_key(path[-1], step, name)
+        else:
+            path.append(step)
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return type(cause)(cause.problem, ".".join(filter(None, [*path, cause.key])), cause.file)
+    if error["type"] == "missing":
+        return InputError("this key is required", ".".join(path))
+    if error["type"] == "literal_error" and path[0] in spec.model_fields:
+        choices = get_args(spec.model_fields[path[0]].annotation)
+        if choices and all(isinstance(choice, str) for choice in choices):
+            return InputError(unknown("choice", error["input"], choices), ".".join(path))
+    wanted = {"model_type": "a table", "dict_type": "a table", "list_type": "a list"}
+    wanted |= {"string_type": "text in quotes", "is_instance_of": "a list"}
+    rule = error["msg"].replace("Input should be", "expected")
+    if error["type"] in wanted:
+        rule = f"expected {wanted[error['type']]}"
+    return InputError(f"{rule}, got {shorten(error['input'])}", ".".join(path))

@@ -1,0 +1,107 @@
+"""Scenario files in, validated scenarios out."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..models import limits
+from ..models.errors import InputError, located, require_known, shorten, unknown
+from .overrides import Data, over_base
+from .scenario import FORMAT, Scenario
+from .text import decode, read_bytes
+
+ScenarioLike = Scenario | str | PathLike[str]
+_BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+def built_in() -> dict[str, str]:
+    """The names of the built-in scenarios, each with its description.
+
+    >>> "school" in built_in()
+    True
+    """
+    return {name: _read(path)["description"] for name, path in _BUILT_IN.items()}
+
+
+def template(name: str) -> str:
+    """A built-in scenario as a commented file to edit.
+
+    >>> template("school").splitlines()[0]
+    'format = 1'
+    """
+    require_known("built-in scenario", name, _BUILT_IN)
+    return _BUILT_IN[name].read_text(encoding="utf-8")
+
+
+def _syntax_error(error: Exception, text: str) -> InputError:
+    found = re.search(r"line (\d+)", str(error))
+    if not found:
+        return InputError(f"this is not valid TOML: {error}")
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    hint = ""
+    if re.search("[“”‘’]", line):
+        hint = '; use straight quotes (") in place of curly ones'
+    elif "\\" in line:
+        hint = "; write paths with / in place of \\"
+    elif re.search(r"=\s*\d+,\d", line):
+        hint = "; write 1.5 and 1500, not 1,5 and 1,500"
+    elif re.search("Invalid value|Expected newline|Unclosed", str(error)) and "=" in line:
+        hint = '; names, units and arithmetic go in quotes, such as "6 months" or "52/3"'
+    return InputError(f"this is not valid TOML: {error} in {shorten(line, 80)}{hint}")
+
+
+def parse_toml(text: str) -> Data:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise _syntax_error(error, text) from None
+
+
+def _read(path: Path) -> Data:
+    data = parse_toml(decode(read_bytes(path, limits.FILE_BYTES)))
+    if data.get("format", FORMAT) != FORMAT:
+        found = shorten(data["format"])
+        raise InputError(f"this fadeout reads format {FORMAT}, not {found}; upgrade it", "format")
+    data.setdefault("name", path.stem)
+    for key in data:
+        require_known("key", key, ["base", *Scenario.model_fields])
+    if "base" not in data:
+        return data
+    base = data.pop("base")
+    with located("base"):
+        require_known("built-in scenario", str(base), _BUILT_IN)
+    return over_base(_read(_BUILT_IN[base]) | {"description": f"Based on {base}."}, data)
+
+
+def _find(source: str | PathLike[str]) -> Path:
+    if isinstance(source, str) and source in _BUILT_IN:
+        return _BUILT_IN[source]
+    path = Path(source)
+    try:
+        if path.exists():
+            return path
+        nearby = [str(other) for other in path.parent.glob("*.toml")]
+    except (OSError, ValueError):
+        nearby = []
+    raise InputError(unknown("built-in scenario or file", str(source), [*_BUILT_IN, *nearby]))
+
+
+def load(
+    source: ScenarioLike, settings: Mapping[str, Any] | None = None, /, **parameters: Any
+) -> Scenario:
+    """A built-in scenario by name, or a TOML file, with any parameters or dotted keys changed.
+
+    >>> school = load("school", {"contacts.kind": "mixed"}, delta="1/month")
+    >>> school.contacts.kind, school.values()["delta"]
+    ('mixed', 12.0)
+    """
+    if not isinstance(source, Scenario | str | PathLike):
+        raise InputError(f"expected a Scenario, a built-in name or a path; got {shorten(source)}")
+    if not isinstance(source, Scenario):
+        path = _find(source)
+        with located(file=str(source)):
+            source = Scenario(**_read(path))
+    return source.set(settings, **parameters)

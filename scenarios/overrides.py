@@ -1,0 +1,115 @@
+"""Changing a scenario's data: a file over its base, and single keys over either."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from ..models.errors import InputError, located, require_known, shorten, unknown
+
+Data = dict[str, Any]
+# Tables that are one value: giving one replaces it instead of adding to it.
+_WHOLE = {"introduce", "to", "by"}
+
+
+def _merge(base: Any, given: Any, key: str) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(given, Mapping)) or key in _WHOLE:
+        return given
+    return dict(base) | {name: _merge(base.get(name), item, name) for name, item in given.items()}
+
+
+def _keeping_kind(old: Any, new: Any) -> Any:
+    if not isinstance(old, Mapping):
+        return new
+    # The note on where the old value came from is no longer true of the new one.
+    kept = {key: item for key, item in old.items() if key == "kind"}
+    return kept | (dict(new) if isinstance(new, Mapping) else {"value": new})
+
+
+def _texts(data: Any) -> list[str]:
+    if isinstance(data, Mapping):
+        data = [item for key, item in data.items() if key not in ("about", "description", "name")]
+    if isinstance(data, list):
+        return [text for item in data for text in _texts(item)]
+    return [data] if isinstance(data, str) else []
+
+
+def over_base(base: Data, given: Data) -> Data:
+    """Tables are merged key by key. Events replace the base's events of the same name."""
+    merged = _merge(base, given, "")
+    events = given.get("events")
+    if isinstance(events, list) and all(isinstance(event, Mapping) for event in events):
+        names = [event.get("name") for event in events]
+        merged["events"] = [old for old in base.get("events", []) if old["name"] not in names]
+        merged["events"] += events
+    if isinstance(given.get("parameters"), Mapping):
+        known = base.get("parameters", {})
+        used = set(re.findall(r"\w+", " ".join(_texts(merged))))
+        for name, value in given["parameters"].items():
+            if name not in known and name not in used:
+                raise InputError(unknown("parameter", name, known), "parameters")
+            merged["parameters"][name] = _keeping_kind(known.get(name), value)
+    return merged
+
+
+def _entries(items: list[Any], step: str) -> list[int]:
+    """The positions that a step names: a count from 1, or every entry with that name."""
+    if step.isdecimal() and 1 <= int(step) <= len(items):
+        return [int(step) - 1]
+    names = [item.get("name") if isinstance(item, Mapping) else None for item in items]
+    numbers = [str(number + 1) for number in range(len(items))]
+    require_known("entry", step, [*dict.fromkeys(filter(None, names)), *numbers])
+    return [position for position, name in enumerate(names) if name == step]
+
+
+def _assign(node: Any, path: list[str], value: Any) -> None:
+    if not isinstance(node, list | dict):
+        raise InputError(f"{shorten(node)} is a single value, with no key {path[0]!r} inside")
+    for step in _entries(node, path[0]) if isinstance(node, list) else [path[0]]:
+        inner: Any = node
+        if len(path) > 1:
+            _assign(
+                inner[step] if isinstance(node, list) else node.setdefault(step, {}),
+                path[1:],
+                value,
+            )
+        elif value is None and isinstance(node, dict):
+            node.pop(step, None)
+        else:
+            inner[step] = value
+
+
+def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> Data:
+    """Apply NAME=VALUE settings, where NAME is a parameter or a dotted key."""
+    data = copy.deepcopy(data)
+    parameters = data.get("parameters", {})
+    for name, value in settings.items():
+        path = ["parameters", name] if name in parameters else name.split(".")
+        if path[0] not in keys:
+            nested = [
+                f"{table}.{key}"
+                for table, content in data.items()
+                if isinstance(content, dict) and table != "parameters"
+                for key in content
+            ]
+            exact = [key for key in nested if key.endswith(f".{name}")]
+            if exact:
+                raise InputError(f"unknown parameter {name!r}; did you mean {exact[0]!r}?")
+            raise InputError(unknown("parameter or key", name, [*parameters, *nested, *keys]))
+        if len(path) == 2 and path[0] == "parameters":
+            require_known("parameter", path[1], parameters)
+            value = _keeping_kind(parameters[path[1]], value)
+        if len(path) == 2 and path[0] == "initial":
+            require_known("compartment", path[1], data.get("initial", {}))
+        with located(name):
+            _assign(data, path, copy.deepcopy(value))
+    return data
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it reads as that, else text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()

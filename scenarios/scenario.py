@@ -1,0 +1,152 @@
+"""A scenario: a model, and what to ask of it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+import tomli_w
+from pydantic import Field, model_validator
+
+from ..models import limits
+from ..models.errors import InputError, located, require_known
+from ..models.expressions import measure
+from ..models.introduction import introduced
+from ..models.model import Model
+from ..models.spec import Amount, Spec, Whole, parsed_by, to_names, to_whole
+from ..models.table import Array
+from .overrides import with_settings
+
+FORMAT = 1
+ENGINES = ("ode", "counts", "agents")
+Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
+
+
+def _to_engines(value: Any) -> list[str]:
+    names = [name.strip().lower() for text in to_names(value) for name in text.split(",")]
+    for name in names or [""]:
+        require_known("engine", name, ENGINES)
+    return [engine for engine in ENGINES if engine in names]
+
+
+def _to_introduce(value: Any) -> int | dict[str, int]:
+    if isinstance(value, Mapping):
+        return {str(name): to_whole(number) for name, number in value.items()}
+    return to_whole(value)
+
+
+class Run(Spec):
+    """How long and how often to simulate: the `[run]` table. Durations are in years, or text.
+
+    `every` defaults to a hundredth of `until`. `paths` sample paths are kept in the results.
+
+    >>> Run(until="5 years", runs=100).seed
+    1
+    """
+
+    until: Amount = "20 years"
+    every: Amount | None = None
+    runs: Runs = 1000
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ENGINES
+    paths: Annotated[Whole, Field(ge=0)] = 10
+
+
+class Introduction(Spec):
+    """The question "does it die out?": the `[extinction]` table.
+
+    `introduce` is a number of people chosen at random, or cases per compartment. A run has taken
+    off once `outbreak` people are infected at once. `runs` and `until` default to those of `Run`.
+
+    >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
+    {'I': 2}
+    """
+
+    introduce: Annotated[int | Mapping[str, int], parsed_by(_to_introduce)] = 1
+    outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None
+    runs: Runs | None = None
+    until: Amount | None = None
+
+    @property
+    def cases(self) -> int:
+        given = self.introduce
+        return sum(given.values()) if isinstance(given, Mapping) else given
+
+
+class Scenario(Model):
+    """A model with its run settings. It has the same keys as a scenario file.
+
+    >>> from fadeout.models import Event
+    >>> decay = Scenario(
+    ...     infected=["I"],
+    ...     parameters={"alpha": 2},
+    ...     initial={"I": 100, "R": 0},
+    ...     events=[Event(name="recovery", source="I", to="R", rate="alpha")],
+    ...     run=Run(until="2 years", every="6 months"),
+    ... )
+    >>> decay.times.tolist(), decay.set(alpha="1/month").values()
+    ([0.0, 0.5, 1.0, 1.5, 2.0], {'alpha': 12.0})
+    """
+
+    format: Whole = FORMAT
+    name: str = "scenario"
+    description: str = ""
+    extinction: Introduction = Introduction()
+    run: Run = Run()
+
+    @model_validator(mode="after")
+    def _check_question(self) -> Self:
+        _ = self.times, self._horizon
+        question = self.extinction
+        if "introduce" in question.model_fields_set:
+            with located("extinction.introduce"):
+                introduced(self._periods[0].table, question.introduce)
+        if question.outbreak is not None and question.outbreak <= question.cases:
+            problem = f"must be above the {question.cases} introduced, or every run has taken off"
+            raise InputError(problem, "extinction.outbreak")
+        return self
+
+    def _years(self, key: str, amount: Amount) -> float:
+        with located(key):
+            years = float(measure(amount, "duration", self._periods[0].values))
+            limits.within(years, limits.YEARS, "years")
+            if years == 0:
+                raise InputError("must be above 0")
+        return years
+
+    def _stepping(self) -> tuple[int, float, float]:
+        until, every = self._years("run.until", self.run.until), self.run.every
+        return (
+            self.run.seed,
+            until / 100 if every is None else self._years("run.every", every),
+            until,
+        )
+
+    @cached_property
+    def _horizon(self) -> float:
+        until = self.extinction.until
+        return self._stepping()[2] if until is None else self._years("extinction.until", until)
+
+    @property
+    def times(self) -> Array:
+        """The reporting times, in years. The last interval is shorter if it has to be."""
+        _, every, until = self._stepping()
+        with located("run.every"):
+            values = (until / every + 1) * (len(self.compartments) + 10)
+            limits.within(
+                np.floor(values), limits.OUTPUT_VALUES, "values a run", "report less often"
+            )
+        return np.append(np.arange(math.ceil(until / every * (1 - 1e-9))) * every, until)
+
+    def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Self:
+        """A copy with parameters or dotted keys changed, as `--set` does. None removes a key."""
+        given = dict(settings or {}) | parameters
+        if not given:
+            return self
+        return type(self)(**with_settings(self.to_dict(), given, list(type(self).model_fields)))
+
+    def to_toml(self) -> str:
+        """A scenario file that stands alone, with every run setting written out."""
+        run = {key: value for key, value in self.run if value is not None}
+        return tomli_w.dumps({"format": FORMAT} | self.to_dict() | {"run": run})

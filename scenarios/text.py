@@ -1,0 +1,58 @@
+"""Users' files as text, whichever way they were saved."""
+
+import codecs
+from pathlib import Path
+
+from ..models import limits
+from ..models.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is a folder or a device, not a file")
+        limits.within(path.stat().st_size, most, "bytes")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that every ASCII character carries.
+    head = raw[:400]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if len(head) > 3 and head[offset::2].count(0) > len(head) / 4:
+            return encoding
+    return None
+
+
+def decode(raw: bytes, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
+    """Text with \\n line ends. A legacy code page cannot be recognised, so it must be named."""
+    encoding = _marked_encoding(raw) or encoding or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; try cp1252 or latin-1") from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        line = len((raw[:start] + b"x").splitlines())
+        raise InputError(
+            f"line {line} is not {encoding.upper()} text (byte 0x{raw[start]:02x}), so the file "
+            f"has another encoding, such as a Windows code page; {remedy}"
+        ) from None
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

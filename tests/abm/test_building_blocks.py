@@ -1,0 +1,48 @@
+import numba
+import numpy as np
+from scipy import stats
+
+from fadeout.abm.references import by_reference
+from fadeout.abm.sets import NONE, empty, make_sets, members_of, put
+from fadeout.abm.streams import exponential, key_of, make_streams, seed_streams, uniform
+from support import assert_share
+
+
+@numba.njit
+def draw(streams, key, runs, each):
+    waits, firsts = np.empty((runs, each)), np.empty((runs, 2))
+    for run in range(runs):
+        seed_streams(streams, key, run)
+        firsts[run] = uniform(streams[0]), uniform(streams[1])
+        for place in range(each):
+            waits[run, place] = exponential(streams[0])
+    return waits, firsts
+
+
+def test_waits_are_exponential_and_streams_are_unrelated():
+    waits, firsts = draw(make_streams(2), key_of(1), 20_000, 100)
+    assert stats.kstest(waits.ravel(), "expon").pvalue > 1e-4
+    for edge in (0.01, 3, 7.6, 9):
+        assert_share(np.mean(waits > edge), np.exp(-edge), waits.size)
+    assert stats.kstest(firsts[:, 0], "uniform").pvalue > 1e-4
+    assert stats.pearsonr(firsts[1:, 0], firsts[:-1, 0]).pvalue > 1e-4
+    assert stats.pearsonr(*firsts.T).pvalue > 1e-4
+
+
+@numba.njit
+def shuffle(arrays, items, homes):
+    sets = by_reference(arrays)
+    empty(sets)
+    for step in range(len(items)):
+        put(sets, items[step], homes[step])
+
+
+def test_sets_hold_exactly_what_was_put_in_them():
+    rng = np.random.default_rng(1)
+    items, homes = rng.integers(1000, size=20_000), np.sort(rng.integers(NONE, 3, size=20_000))
+    homes[::3] = rng.integers(NONE, 3, size=len(homes[::3]))
+    sets = make_sets(3, 1000)
+    shuffle(sets, items, homes)
+    last = dict(zip(items, homes, strict=True))
+    for which in range(3):
+        assert sorted(members_of(sets, which)) == sorted(i for i in last if last[i] == which)

@@ -1,0 +1,74 @@
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fadeout.analysis import load_result, run, simulate
+from fadeout.models import InputError
+from fadeout.scenarios import load
+from support import event, sis
+
+
+def quick(scenario, **options):
+    return simulate(scenario, engines=["ode"], **options)
+
+
+def test_a_saved_result_loads_back_whole_and_repeats():
+    saved = run(load("school", {"run.until": 2}, delta=3), runs=8, seed=11, out="a b/é")
+    loaded = load_result("a b/é")
+    assert (loaded.summary, loaded.versions) == (saved.summary, saved.versions)
+    assert repr(loaded) == repr(saved)
+    for name, table in saved.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table)
+        assert pd.read_csv(f"a b/é/{name}.csv").shape == table.shape
+    assert run("a b/é/scenario.toml").tables["paths"].equals(saved.tables["paths"])
+    page = saved.report.read_text(encoding="utf-8")
+    assert page.count('src="data:image/png') == len(saved.figures) >= 8
+    assert not re.search(r"(src|href)=\"(?!data:)", page)
+
+
+def test_a_different_study_is_not_overwritten_unasked():
+    quick(sis(), out="out")
+    with pytest.raises(InputError, match="different study"):
+        quick(sis(beta=4), out="out")
+    assert load_result("out").scenario.values()["beta"] == 3
+    quick(sis(beta=4), out="out", overwrite=True)
+    assert load_result("out").scenario.values()["beta"] == 4
+
+
+def test_a_users_own_file_is_not_overwritten():
+    Path("scenario.toml").write_text("mine")
+    with pytest.raises(InputError, match=r"already holds a scenario\.toml"):
+        quick(sis(), out=".")
+    assert Path("scenario.toml").read_text() == "mine"
+
+
+def test_a_newer_or_damaged_result_is_refused():
+    quick(sis(), out="out")
+    Path("out/paths.parquet").write_bytes(b"oops")
+    with pytest.raises(InputError, match="damaged"):
+        load_result("out")
+    manifest = Path("out/result.json")
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 99}))
+    with pytest.raises(InputError, match="format 1, not 99"):
+        load_result("out")
+
+
+def test_users_names_stay_text():
+    hostile = "=1+$\\frac{$<script>"
+    result = quick(sis(name=hostile, events=[event("I", "S", 1, name=hostile)]), out="out")
+    assert "<script>" not in result.report.read_text(encoding="utf-8")
+    assert f"'{hostile} events" in set(pd.read_csv("out/trajectories.csv").variable)
+    result.plot(f"{hostile} events").figure.savefig("figure.png")
+
+
+def test_results_draw_themselves():
+    result = simulate(sis(run={"until": 1}), runs=4)
+    assert "<img" in result._repr_html_()
+    assert [line.get_label() for line in result.plot("S").get_legend().get_lines()] == [
+        "ode",
+        "counts",
+        "agents",
+    ]

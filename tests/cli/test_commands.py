@@ -1,0 +1,88 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+def test_run_prints_the_agreed_json_and_writes_a_report(command):
+    code, out, err = command("run", "school", "--runs", 6, "--set", "run.until=2 years", "--json")
+    found = json.loads(out)
+    assert code == 0
+    assert Path(found["report"]).is_file()
+    assert {"r0", "endemic_prevalence", "times", "engines"} <= set(found["simulate"])
+    for engine in ("ode", "counts", "agents"):
+        assert {"mean", "sd", "runs", "events", "seconds"} <= set(
+            found["simulate"]["engines"][engine]
+        )
+    assert {"r0", "outbreak", "branching", "exact", "mean_time_to_extinction"} <= set(
+        found["extinction"]
+    )
+    assert {"estimate", "low", "high", "runs", "undecided"} <= set(
+        found["extinction"]["engines"]["agents"]
+    )
+    assert "Only `agents`" in err
+
+
+def test_extinction_reads_in_plain_words(command):
+    code, out, _ = command("extinction", "school", "--engine", "ode,counts", "--runs", 100)
+    assert code == 0
+    assert "dies out by chance 63.8% of the time" in " ".join(out.split())
+
+
+def test_theta(command):
+    found = json.loads(command("theta", "--delta", 1, "--k", 1, "--json")[1])
+    assert [round(found[form], 6) for form in ("printed", "corrected", "ode")] == [
+        0.506459,
+        0.299051,
+        0.324519,
+    ]
+    assert "no education rate suffices" in command("theta", "--delta", 1, "--target", 0.9)[1]
+
+
+def test_a_built_in_scenario_is_listed_written_out_and_run(command):
+    assert "school" in command("list")[1]
+    assert command("new", "school")[0] == 0
+    assert command("new", "school")[0] == 2
+    _, out, _ = command(
+        "simulate", "school.toml", "--engine", "ode", "--set", "delta=30/2", "--json"
+    )
+    assert json.loads(out)["r0"] ** 2 == pytest.approx(1.4530, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["run", "missing.toml"], "unknown built-in scenario or file"),
+        (["run", "school", "--set", "delta"], "expected NAME=VALUE"),
+        (["run", "school", "--set", "p=1.2"], "between 0 and 1"),
+        (["simulate", "school", "--engine", "agent"], "did you mean 'agents'"),
+        (["simulate", "school", "--seed", -1], "run.seed"),
+        (["extinction", "school", "--workers", 0], "workers"),
+        (["theta", "--delta", "6 months"], "is a duration"),
+        (["theta", "--delta", 1, "--k", -1], "k: must"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(command, words, message):
+    code, out, err = command(*words)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert not Path("results").exists()
+
+
+def test_help_imports_nothing_heavy():
+    arguments = [sys.executable, "-X", "importtime", "-m", "fadeout.cli", "--help"]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "mesa", "pandas", "matplotlib", "numpy"}
+
+
+def test_output_survives_a_console_without_greek_and_a_users_own_analysis_module():
+    Path("analysis.py").write_text("raise SystemExit('shadowed')")
+    arguments = [sys.executable, "-m", "fadeout.cli", "theta", "--delta", "1"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True, env=environment)
+    assert "The chance theta" in done.stdout

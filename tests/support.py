@@ -1,0 +1,69 @@
+"""Small models, and comparisons whose tolerance comes from the standard error."""
+
+import numpy as np
+
+from fadeout.scenarios import Scenario
+
+# Four standard errors: a correct result fails about once in 16,000 comparisons.
+SIGMAS = 4
+
+
+def sis(beta=3.0, recovery=1.0, people=1000, cases=10, per_partner=None, **keys):
+    infection = {"name": "infection", "from": "S", "to": "I", "rate": "beta", "by": ["I"]}
+    return Scenario(
+        infected=["I"],
+        parameters={"beta": beta, "recovery": recovery},
+        initial={"S": people - cases, "I": cases},
+        events=[
+            infection | {"per_partner": per_partner},
+            {"name": "recovery", "from": "I", "to": "S", "rate": "recovery"},
+            *keys.pop("events", []),
+        ],
+        **keys,
+    )
+
+
+def birth_death(birth, death, start=1, **keys):
+    return Scenario(
+        infected=["X"],
+        parameters={"birth": birth, "death": death},
+        initial={"X": start},
+        events=[
+            {"name": "birth", "from": "X", "to": ["X", "X"], "rate": "birth"},
+            {"name": "death", "from": "X", "rate": "death"},
+        ],
+        **keys,
+    )
+
+
+def pairs(**keys):
+    return {"kind": "partnerships", "form": 6, "separate": 2} | keys
+
+
+def event(source, to, rate, by=None, **keys):
+    name = keys.pop("name", f"{source} to {to}")
+    return {"name": name, "from": source or [], "to": to or [], "rate": rate, "by": by} | keys
+
+
+def assert_share(found, expected, runs):
+    error = np.sqrt(np.multiply(expected, np.subtract(1, expected)) / runs)
+    assert np.all(np.abs(np.subtract(found, expected)) <= SIGMAS * error), (found, expected, error)
+
+
+def assert_estimate(result, engine, expected):
+    found = result.summary["engines"][engine]
+    assert found["undecided"] == 0
+    assert_share(found["estimate"], expected, found["runs"])
+
+
+def assert_mean(result, engine, variable, expected, bias=0.0):
+    """At the last time, or at all the last times for which `expected` has a value."""
+    expected = np.atleast_1d(expected)
+    mean = result.series(variable)[engine].to_numpy()[-len(expected) :]
+    error = result.series(variable, "se")[engine].to_numpy()[-len(expected) :]
+    assert np.all(np.abs(mean - expected) <= SIGMAS * error + bias), (mean, expected, error)
+
+
+def assert_sample_mean(sample, expected):
+    error = np.std(sample, ddof=1) / np.sqrt(len(sample))
+    assert abs(np.mean(sample) - expected) <= SIGMAS * error, (np.mean(sample), expected, error)
