@@ -54,7 +54,7 @@ class Person(mesa.Agent):
 
     @property
     def infected(self) -> bool:
-        return self.state in self._epidemic._population.model.infected
+        return self.state in self._epidemic._population.model._infected
 
     @property
     def partners(self) -> list["Person"]:

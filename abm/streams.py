@@ -56,7 +56,7 @@ def _bits(stream: Stream) -> Any:
 @inlined
 def uniform(stream: Stream) -> float:
     """A number in [0, 1)."""
-    return int64(_bits(stream) >> uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return int64(_bits(stream) >> uint64(11)) * 2.0**-53
 
 
 @inlined

@@ -1,10 +1,21 @@
 """ODE limits, comparisons, figures, reports and stored results."""
 
+from .elasticity import elasticities
 from .extinction_study import extinction
 from .main_job import run
 from .ode import equilibria
+from .reproduction import reproduce
 from .result import Result
 from .simulation import simulate
 from .storage import load_result
 
-__all__ = ["Result", "equilibria", "extinction", "load_result", "run", "simulate"]
+__all__ = [
+    "Result",
+    "elasticities",
+    "equilibria",
+    "extinction",
+    "load_result",
+    "reproduce",
+    "run",
+    "simulate",
+]

@@ -1,18 +1,12 @@
 """What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..models.steady import imports_infection
 from ..scenarios.scenario import Scenario
-
-
-@dataclass
-class Caveats:
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+from .result import Findings
 
 
 def _partnership_warnings(scenario: Scenario) -> list[str]:
@@ -33,8 +27,8 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
     return found
 
 
-def caveats_for(scenario: Scenario, engines: Sequence[str]) -> Caveats:
-    found = Caveats()
+def caveats_for(scenario: Scenario, engines: Sequence[str]) -> Findings:
+    found = Findings()
     if scenario.contacts.kind != "mixed":
         found.notes.append(
             "Only `agents` simulates the partnerships in [contacts]. R0, the equilibria, `ode`, "

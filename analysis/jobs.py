@@ -21,6 +21,7 @@ from .storage import claim, study_key
 
 Piece = dict[str, Array]
 Task = Callable[[], Piece]
+Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
 
 
@@ -85,19 +86,25 @@ class Job:
 
         ensemble.prepare(announce)
 
-    def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[Piece]:
-        """Each task's result, in order. Only a few are in hand at once, so memory stays flat."""
-        pending: deque[Future[Piece]] = deque()
-        remaining = iter(tasks)
+    def watch(self, label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
         with Progress(console=self._console, transient=True, disable=not self._shown) as progress:
             bar = progress.add_task(label, total=total)
-            while True:
-                while len(pending) < 4 * self._workers and (task := next(remaining, None)):
-                    pending.append(self._pool.submit(task))
-                if not pending:
-                    return
-                yield pending.popleft().result()
+            for item in items:
+                yield item
                 progress.advance(bar)
+
+    def _in_order(self, tasks: Iterator[Task]) -> Iterator[Piece]:
+        pending: deque[Future[Piece]] = deque()
+        while True:
+            while len(pending) < 4 * self._workers and (task := next(tasks, None)):
+                pending.append(self._pool.submit(task))
+            if not pending:
+                return
+            yield pending.popleft().result()
+
+    def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[Piece]:
+        """Each task's result, in order. Only a few are in hand at once, so memory stays flat."""
+        return self.watch(label, self._in_order(iter(tasks)), total)
 
     def finish(self, result: SomeResult) -> SomeResult:
         result.settings = self._settings

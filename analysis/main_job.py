@@ -26,12 +26,12 @@ class Overview(Result):
 
     def _half(self, kind: type[Result], tables: list[str]) -> Result:
         summary = self.summary[kind.kind]
-        shared = {name: self.tables[name] for name in tables if name in self.tables}
+        shared = {name: self.tables[name] for name in tables}
         return kind(self.scenario, summary, shared, summary["notes"], summary["warnings"])
 
     @property
     def simulation(self) -> Simulation:
-        half = self._half(Simulation, ["trajectories", "paths", "equilibria"])
+        half = self._half(Simulation, [name for name in self.tables if "extinction" not in name])
         assert isinstance(half, Simulation)
         return half
 

@@ -1,6 +1,9 @@
 """The deterministic limit of the event table: trajectories, equilibria and R0."""
 
+import threading
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,60 +13,71 @@ from scipy.linalg import orth
 from ..models.errors import Unsupported
 from ..models.invasion import invasion
 from ..models.meanfield import flow_gradient, flows, jacobian, shares
-from ..models.model import Model
+from ..models.model import Model, Period
 from ..models.steady import endemic, imports_infection, infection_free
 from ..models.table import Array, Table
 from ..scenarios.files import ScenarioLike, load
+from ..scenarios.scenario import Scenario
 
 _MOST_STEPS = 2_000_000
+# Before SciPy 1.17, LSODA keeps its state in globals.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def _solve(table: Table, start: Array, times: Array, tolerance: float) -> Array:
-    count = len(table.compartments)
+    count, width = len(table.compartments), start.shape[-1]
     # Running totals ride along, so that incidence is a count over an interval.
     effect = np.hstack([table.change, table.tallies])
-    people = max(start[:count].sum(), 1.0)
-    steps = iter(range(_MOST_STEPS))
+    people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
+    steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
 
-    def slope(time: float, state: Array) -> Array:
-        if not state[:count].sum() < 1e12 * people:
+    def slope(time: float, flat: Array) -> Array:
+        state = flat.reshape(start.shape)[..., :count]
+        if not state.sum() < most:
             raise Unsupported(
                 f"the population grows without bound, a trillionfold by year {time:.3g}; "
                 "balance arrivals and departures, or shorten run.until"
             )
         if next(steps, None) is None:
             raise Unsupported(f"the ODE needs too many steps to pass year {time:.3g}")
-        return flows(table, state[:count]) @ effect
+        return (flows(table, state) @ effect).ravel()
 
     def gradient(_: float, state: Array) -> Array:
-        matrix = np.zeros((len(state), len(state)))
+        matrix = np.zeros((width, width))
         matrix[:, :count] = effect.T @ flow_gradient(table, state[:count])
         return matrix
 
     # Infection can sink very low and return after a change, so its error is kept relative.
-    floor = np.full(len(start), 1e-3 * tolerance * people)
-    floor[:count][table.infected] = 1e-100
-    solution = solve_ivp(
-        slope,
-        (0, times[-1]),
-        start,
-        "LSODA",
-        times,
-        rtol=tolerance,
-        atol=floor,
-        jac=gradient,
-        first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
-    )
+    floor = np.repeat(1e-3 * tolerance * people, width, axis=-1)
+    floor[..., np.flatnonzero(table.infected)] = 1e-100
+    # The members of a batch do not interact, so its Jacobian is banded.
+    stiffness: Any = {"jac": gradient}
+    if start.ndim > 1:
+        stiffness = dict.fromkeys(["lband", "uband"], width - 1)
+    with _ONE_AT_A_TIME:
+        solution = solve_ivp(
+            slope,
+            (0, times[-1]),
+            start.ravel(),
+            "LSODA",
+            times,
+            rtol=tolerance,
+            atol=floor.ravel(),
+            first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
+            **stiffness,
+        )
     if not solution.success:
         raise Unsupported(f"the ODE could not be solved: {solution.message}")
-    return solution.y.T
+    return solution.y.T.reshape(len(times), *start.shape)
 
 
-def integrate(model: Model, times: Array, tolerance: float = 1e-10) -> Array:
-    """Time by column: the compartments, then running totals as in `Table.tallies`."""
-    periods = model._periods
-    state = np.concatenate([model._start, np.zeros(periods[0].table.tallies.shape[1])])
-    path = np.tile(state, (len(times), 1))
+def integrate(
+    periods: Sequence[Period], start: Array, times: Array, tolerance: float = 1e-10
+) -> Array:
+    """Any leading axes, then time by column: compartments, then totals as in `Table.tallies`."""
+    totals = np.zeros((*start.shape[:-1], periods[0].table.tallies.shape[1]))
+    state = np.concatenate([start, totals], axis=-1)
+    path = np.repeat(state[None], len(times), axis=0)
     ends = [*(period.start for period in periods[1:]), np.inf]
     for period, end in zip(periods, np.minimum(ends, times[-1]), strict=True):
         if end > period.start:
@@ -71,7 +85,30 @@ def integrate(model: Model, times: Array, tolerance: float = 1e-10) -> Array:
             stops, where = np.unique([*times[inside], end] - np.array(period.start), False, True)
             solved = _solve(period.table, state, stops, tolerance)
             path[inside], state = solved[where[:-1]], solved[-1]
-    return np.maximum(path, 0)
+    return np.maximum(np.moveaxis(path, 0, -2), 0)
+
+
+def integrate_over(
+    scenario: Scenario, grid: Mapping[str, Array], times: Array, tolerance: float = 1e-8
+) -> Array:
+    """`integrate` for each point of a grid, given as equally long columns."""
+    if batch := scenario._batch(grid):
+        return integrate(*batch, times, tolerance)
+    points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records"))
+    return np.array([integrate(one._periods, one._start, times, tolerance) for one in points])
+
+
+def _prevalence(model: Model, state: Array | None) -> float:
+    return 0.0 if state is None else float(shares(state) @ model._prevalent)
+
+
+def reproduction_number(model: Model) -> float:
+    table = model._periods[0].table
+    return float(invasion(table, infection_free(table, model._start)).r0())
+
+
+def endemic_prevalence(model: Model) -> float:
+    return _prevalence(model, endemic(model._periods[0].table, model._start))
 
 
 @dataclass(frozen=True)
@@ -137,5 +174,5 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
         infection_free_stable=r0 < 1 and not imports_infection(table),
         endemic=None if infected is None else named(infected),
         endemic_stable=None if infected is None else _is_stable(table, infected),
-        endemic_prevalence=0.0 if infected is None else float(shares(infected) @ model._prevalent),
+        endemic_prevalence=_prevalence(model, infected),
     )

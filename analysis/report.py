@@ -3,6 +3,7 @@
 import base64
 import re
 import textwrap
+from itertools import zip_longest
 from pathlib import Path
 
 import jinja2
@@ -37,10 +38,13 @@ def as_html(result: Result, whole_page: bool = True) -> str:
 
 
 def _table_lines(table: pd.DataFrame) -> list[str]:
+    """Columns side by side. Those that hold sentences are wrapped."""
     rows = [list(map(str, table.columns)), *table.astype(str).to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    cells = [[textwrap.wrap(cell, 34) or [""] for cell in row] for row in rows]
+    lines = [line for row in cells for line in zip_longest(*row, fillvalue="")]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(max(map(len, cells[0])), tuple("-" * width for width in widths))
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 
 
 def as_text(result: Result, with_caveats: bool = True) -> str:

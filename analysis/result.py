@@ -8,7 +8,7 @@ from importlib import metadata
 from os import PathLike
 from pathlib import Path
 from platform import python_version
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,9 @@ class Chart:
     caption: str
     draw: Callable[["Axes"], object]
 
+    def renamed(self, name: str, heading: str) -> "Chart":
+        return Chart(name, f"{heading}. {self.caption}", self.draw)
+
 
 @dataclass(frozen=True)
 class Section:
@@ -38,6 +41,22 @@ class Section:
     table: pd.DataFrame | None = None  # already formatted as text
     charts: Sequence[Chart] = ()
     on_screen: bool = True
+
+
+@dataclass
+class Findings:
+    """What part of a study adds to its result."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, other: "Findings") -> None:
+        self.summary |= other.summary
+        self.tables |= other.tables
+        self.notes += other.notes
+        self.warnings += other.warnings
 
 
 def _versions() -> dict[str, str]:
@@ -87,6 +106,10 @@ class Result:
         self.notes = list(dict.fromkeys(self.notes))
         self.warnings = list(dict.fromkeys(self.warnings))
         self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
+
+    @classmethod
+    def _of(cls, scenario: Scenario | None, found: Findings) -> Self:
+        return cls(scenario, found.summary, found.tables, found.notes, found.warnings)
 
     def _sections(self) -> list[Section]:
         raise NotImplementedError

@@ -9,13 +9,16 @@ from ..abm.ensemble import Engine
 from ..models.errors import Unsupported
 from ..scenarios.files import ScenarioLike, load
 from ..scenarios.scenario import Scenario
+from . import risk_profile, subpopulations
 from .caveats import caveats_for, rounding_note
 from .figures import paths as figures
 from .jobs import Job, Options
 from .ode import equilibria
-from .result import Chart, Result, Section
+from .result import Chart, Findings, Result, Section
 from .trajectories import Trajectories, run_ensemble, solve_ode, tidy, variable_names
 from .wording import interval, number, percent
+
+_FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 
 
 def resolved(
@@ -29,7 +32,10 @@ def resolved(
 
 
 class Simulation(Result):
-    """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`."""
+    """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`.
+
+    [subpopulations] adds `subpopulations`, `transmission` and `components`; [risk] adds `risk`.
+    """
 
     kind = "simulate"
 
@@ -93,7 +99,10 @@ class Simulation(Result):
         shown += ["extinct"] if extinct["mean"].to_numpy().any() else []
         charts = [figures.over_time(self, variable) for variable in shown]
         charts += figures.by_compartment(self)
-        return [Section("The course of the infection", self._reading(), self._overview(), charts)]
+        found = [Section("The course of the infection", self._reading(), self._overview(), charts)]
+        for key, family in _FAMILIES.items():
+            found += family.sections(self._scenario, self) if key in self.tables else []
+        return found
 
 
 def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
@@ -142,7 +151,11 @@ def simulate_in(job: Job, scenario: Scenario) -> Simulation:
         "times": scenario.times,
         "engines": {engine: _engine_summary(scenario, found) for engine, found in solved.items()},
     }
-    return Simulation(scenario, summary, tables, caveats.notes, caveats.warnings)
+    findings = Findings(summary, tables)
+    findings.add(caveats)
+    if scenario._family:
+        findings.add(_FAMILIES[scenario._family[0]].findings(scenario))
+    return Simulation._of(scenario, findings)
 
 
 def simulate(

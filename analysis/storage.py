@@ -29,9 +29,9 @@ def study_key(kind: str, scenario: Scenario | None, settings: dict[str, Any]) ->
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
 
 
-def default_folder(kind: str, scenario: Scenario) -> Path:
-    name = re.sub(r"[^\w-]+", "-", scenario.name).strip("-")[:40]
-    return Path("results") / f"{name}-{study_key(kind, scenario, {})[:6]}"
+def default_folder(kind: str, scenario: Scenario | None, settings: dict[str, Any]) -> Path:
+    name = re.sub(r"[^\w-]+", "-", scenario.name if scenario else kind).strip("-")[:40]
+    return Path("results") / f"{name}-{study_key(kind, scenario, settings)[:6]}"
 
 
 @contextmanager

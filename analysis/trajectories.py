@@ -10,6 +10,7 @@ import pandas as pd
 from ..abm.ensemble import Engine, Ensemble
 from ..abm.plan import trajectory_plan
 from ..models import limits
+from ..models.meanfield import shares
 from ..models.model import Model
 from ..models.table import Array
 from ..scenarios.scenario import Scenario
@@ -25,15 +26,25 @@ def variable_names(model: Model) -> list[str]:
     return [*model.compartments, "prevalence", "extinct", "incidence", *events]
 
 
+def prevalence_in(model: Model, records: Array) -> Array:
+    return shares(records[..., : len(model.compartments)]) @ model._prevalent
+
+
 def variables(model: Model, records: Array) -> Array:
     """From records of counts and running totals to `variable_names`, over any leading axes."""
     count = len(model.compartments)
     people = records[..., :count]
-    total = people.sum(axis=-1)
-    prevalence = people[..., model._prevalent].sum(axis=-1) / np.where(total > 0, total, 1)
+    prevalence = prevalence_in(model, records)
     extinct = people[..., model._periods[0].table.infected].sum(axis=-1) == 0
     per_interval = np.diff(records[..., count:], axis=-2, prepend=np.nan)
     return np.concatenate([people, np.stack([prevalence, extinct], -1), per_interval], axis=-1)
+
+
+def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.DataFrame:
+    """The ODE's variables, a column each, at rising times from 0 on."""
+    records = integrate(scenario._periods, scenario._start, times, tolerance)
+    index = pd.Index(times, name="time")
+    return pd.DataFrame(variables(scenario, records), index, variable_names(scenario))
 
 
 @dataclass
@@ -73,7 +84,7 @@ class Trajectories:
 
 def solve_ode(scenario: Scenario) -> Trajectories:
     started = time.perf_counter()
-    mean = variables(scenario, integrate(scenario, scenario.times))
+    mean: Array = ode_table(scenario, scenario.times).to_numpy()
     seconds = time.perf_counter() - started
     unknown = dict.fromkeys(["sd", "se", *_BANDS], mean * np.nan)
     return Trajectories({"mean": mean} | unknown, np.zeros((0, *mean.shape)), None, None, seconds)

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
 
 
 def _missing(value: float | None) -> bool:
@@ -32,3 +35,18 @@ def interval(
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def formatted(table: pd.DataFrame, **shown: Callable[[Any], str]) -> pd.DataFrame:
+    """A table as text. Columns of numbers go through `number` unless named with another form."""
+
+    def cell(value: Any, column: str) -> str:
+        if pd.isna(value):
+            return "-"
+        if column in shown:
+            return shown[column](value)
+        return number(value) if isinstance(value, float) else str(value)
+
+    return pd.DataFrame(
+        {name.replace("_", " "): [cell(item, name) for item in table[name]] for name in table}
+    )

@@ -1,4 +1,6 @@
-"""The commands that solve one scenario: run, simulate and extinction."""
+"""The commands that solve one scenario, and the one that solves the published ones."""
+
+from typing import Annotated
 
 import typer
 
@@ -44,7 +46,7 @@ def _add(name: str) -> None:
 
         chosen = resolved(chosen, engine, runs, seed)
         if name == "run" and out is None:
-            out = default_folder(name, chosen)
+            out = default_folder(name, chosen, {})
         show(
             getattr(analysis, name)(chosen, workers=workers, out=out, overwrite=overwrite), as_json
         )
@@ -52,3 +54,20 @@ def _add(name: str) -> None:
 
 for _name in _HELP:
     _add(_name)
+
+
+@commands.command("reproduce")
+def reproduce_command(
+    study: Annotated[
+        str | None, typer.Argument(help="school, core-group, omaha or condoms. All by default.")
+    ] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Recompute the published studies, and judge each of their claims."""
+    from ..analysis import reproduce
+    from ..analysis.storage import default_folder
+
+    out = out or default_folder("reproduce", None, {"study": study})
+    show(reproduce(study, out=out, overwrite=overwrite), as_json)

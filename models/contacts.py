@@ -98,7 +98,7 @@ def partner_numbers(rates: Pairing, most: int, leave: float, sizes: Array) -> Ar
     if len(sizes) == 1 or rates.form == 0:
         return at(0.0)
     if excess(-40) * excess(40) < 0:
-        return at(float(brentq(excess, -40, 40, xtol=1e-13)))  # type: ignore[arg-type]
+        return at(float(brentq(excess, -40, 40, xtol=1e-13)))
     # The smaller side is always full, or absent.
     filled = sizes.min() / np.maximum(sizes, 1e-300)
     numbers = np.zeros((2, most + 1))

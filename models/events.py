@@ -29,7 +29,7 @@ class Event(Spec):
     ['S']
     """
 
-    name: str
+    name: Annotated[str, Field(min_length=1)]
     source: Names = Field(default=(), validation_alias="from")
     to: Annotated[Any, parsed_by(_to_destination)] = ()
     rate: Amount | None = None

@@ -10,10 +10,13 @@ from pydantic import model_validator
 
 from . import limits
 from .contacts import Contacts, Pairing, pairing
+from .core_groups import CoreGroups, Subpopulation
 from .errors import InputError, located, require_known
 from .events import Change, Event
-from .expressions import measure
+from .expressions import measure, names_in
+from .family import Family
 from .parameters import Definition, Values, check_name, schedule
+from .risk import Risk
 from .spec import Amount, Names, Spec
 from .table import Array, Table, build_table
 
@@ -56,12 +59,17 @@ class Model(Spec):
     events: Sequence[Event] = ()
     contacts: Contacts = Contacts()
     changes: Sequence[Change] = ()
+    subpopulations: dict[str, Subpopulation] = {}  # noqa: RUF012
+    risk: Risk | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.initial:
+        if self.subpopulations and self.risk:
+            raise InputError("give [subpopulations] or [risk], not both")
+        if not self.compartments:
             raise InputError("list the compartments and their people, such as S = 990", "initial")
-        if "infected" not in self.model_fields_set and any(event.by for event in self.events):
+        declared = self._family or "infected" in self.model_fields_set
+        if not declared and any(event.by for event in self.events):
             raise InputError('this key is required, such as ["I"], above any [table]', "infected")
         limits.within(len(self.changes), limits.CHANGES, "dated changes")
         limits.within(len(self.compartments), limits.COMPARTMENTS, "compartments")
@@ -79,7 +87,39 @@ class Model(Spec):
     @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments' names, in the order of every table of results."""
-        return tuple(self.initial)
+        return tuple(self._initial)
+
+    @cached_property
+    def _family(self) -> tuple[str, Family] | None:
+        """The formula that generates compartments and rows, with its key."""
+        if self.subpopulations:
+            return "subpopulations", CoreGroups(members=self.subpopulations)
+        return ("risk", self.risk) if self.risk else None
+
+    @cached_property
+    def _generated(self) -> dict[str, float]:
+        if self._family is None:
+            return {}
+        with located(self._family[0]):
+            return self._family[1].people(schedule(self.parameters, (), {})[0][1])
+
+    @cached_property
+    def _initial(self) -> dict[str, Any]:
+        return self._generated | self.initial
+
+    def _table(self, values: Values) -> Table:
+        rows, infected = [], [*list(self._generated)[1::2], *self.infected]
+        if self._family:
+            with located(self._family[0]):
+                if self._family[1].people(values) != self._generated:
+                    raise InputError("the sizes of the classes cannot change on a date")
+                extra = len(self.compartments) - len(self._generated)
+                rows = list(self._family[1].rows(values, extra))
+        return build_table(self.compartments, infected, self.events, values, rows)
+
+    @property
+    def _infected(self) -> list[str]:
+        return np.array(self.compartments)[self._periods[0].table.infected].tolist()
 
     def values(self, time: float = 0) -> dict[str, float]:
         """The parameters in force at a time, in years or per year."""
@@ -94,16 +134,26 @@ class Model(Spec):
         periods = []
         for start, values in schedule(self.parameters, self.changes, grid):
             try:
-                table = build_table(self.compartments, self.infected, self.events, values)
-                periods.append(Period(start, values, table, pairing(self.contacts, values)))
+                periods.append(
+                    Period(start, values, self._table(values), pairing(self.contacts, values))
+                )
             except InputError as error:
                 when = f" (after the change at {start:g} years)" if start else ""
                 raise type(error)(error.problem + when, error.key) from None
         return periods
 
+    def _batch(self, grid: Mapping[str, Array]) -> tuple[list[Period], Array] | None:
+        """The periods and the start for many parameter values at once, where arrays can do it."""
+        dated = any(names_in(change.at) for change in self.changes)
+        if self._family or dated or not set(grid) <= set(self.parameters):
+            return None
+        periods, shape = self._periods_over(grid), np.shape(next(iter(grid.values())))
+        start = self._people(periods[0].values)
+        return periods, np.broadcast_to(start, (*shape, start.shape[-1]))
+
     def _people(self, values: Values) -> Array:
         counts = []
-        for name, amount in self.initial.items():
+        for name, amount in self._initial.items():
             with located(f"initial.{name}"):
                 counts.append(measure(amount, "number", values))
         people = np.stack(np.broadcast_arrays(*counts), axis=-1).astype(float)
@@ -146,4 +196,4 @@ class Model(Spec):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
 
-    __hash__ = None  # type: ignore[assignment]
+    __hash__ = None

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from .errors import Unsupported
 from .meanfield import apply, drift, hazards, jacobian
@@ -73,12 +75,26 @@ def imports_infection(table: Table) -> bool:
     return bool(table.rate[..., _imported(table)].any() or reservoir[..., ~table.infected].any())
 
 
+def _null_projector(matrix: Array) -> Array:
+    left, sizes, _ = np.linalg.svd(matrix)
+    null = sizes <= 1e-13 * sizes[..., :1]
+    return (left * null[..., None, :]) @ left.swapaxes(-1, -2)
+
+
 def _conserved(matrix: Array) -> Array:
     """The projector onto the totals that a system with this matrix leaves unchanged."""
-    left, sizes, _ = np.linalg.svd(matrix)
-    sizes = np.concatenate([sizes, np.zeros((*sizes.shape[:-1], left.shape[-1]))], axis=-1)
-    null = sizes[..., : left.shape[-1]] <= 1e-13 * sizes[..., :1]
-    return (left * null[..., None, :]) @ left.swapaxes(-1, -2)
+    if matrix.shape[-1] < 30:
+        return _null_projector(matrix)
+    # Classes that exchange no people are decomposed apart, which is far quicker.
+    linked = matrix.reshape(-1, *matrix.shape[-2:]).any(axis=0)
+    block_of = connected_components(csr_array(linked), directed=False)[1]
+    order, sizes = np.argsort(block_of, kind="stable"), np.bincount(block_of)
+    projector = np.zeros_like(matrix)
+    for size in np.unique(sizes):
+        blocks = order[sizes[block_of[order]] == size].reshape(-1, size)
+        inside = (..., blocks[:, :, None], blocks[:, None, :])
+        projector[inside] = _null_projector(matrix[inside])
+    return projector
 
 
 def _frozen(table: Table, state: Array, live: Array) -> tuple[Array, Array]:
@@ -133,8 +149,6 @@ def _settle(table: Table, state: Array, start: Array, live: Array, watched: Arra
                 return None
         if (polished := _newton(table, state, live, watched)) is not None:
             return polished
-        if len(state) > 100:  # each round costs a decomposition
-            break
     return None
 
 

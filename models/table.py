@@ -1,9 +1,9 @@
 """The event table as numbers: what every solver reads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,18 @@ from .spec import item_key
 
 Array = NDArray[Any]
 OUTSIDE = -1
+
+
+class Row(NamedTuple):
+    """One source and outcome of an event, with compartments as indices."""
+
+    name: str
+    source: int
+    products: list[int]
+    rate: Any
+    per_partner: Any = np.nan
+    weights: Array | None = None
+    replaces: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +137,9 @@ def _weights(event: Event, index: Mapping[str, int], values: Values, shape: Any)
     return weights
 
 
-def build_table(
-    compartments: Sequence[str], infected: Sequence[str], events: Sequence[Event], values: Values
-) -> Table:
-    index = {name: position for position, name in enumerate(compartments)}
-    shape = np.broadcast_shapes(*(np.shape(quantity.value) for quantity in values.values()))
-    rows: list[tuple[Event, int, list[int], Any, Any, Array | None]] = []
+def _rows(
+    events: Sequence[Event], index: Mapping[str, int], values: Values, shape: Any
+) -> Iterator[Row]:
     for position, event in enumerate(events):
         with located(item_key("events", position, event.name)):
             rate = _rate_of(event, values)
@@ -142,24 +151,39 @@ def build_table(
             for source in _indices(event.source, index, "from") or [OUTSIDE]:
                 for destination, chance in outcomes:
                     made = _indices(destination, index, "to")
-                    rows.append((event, source, made, rate * chance, hazard * chance, weights))
-                limits.within(len(rows), limits.EVENT_ROWS, "rows in the event table")
-    contacts = [position for position, row in enumerate(rows) if row[5] is not None]
+                    rates = rate * chance, hazard * chance
+                    yield Row(event.name, source, made, *rates, weights, event.replace)
+
+
+def build_table(
+    compartments: Sequence[str],
+    infected: Sequence[str],
+    events: Sequence[Event],
+    values: Values,
+    generated: Iterable[Row] = (),
+) -> Table:
+    index = {name: position for position, name in enumerate(compartments)}
+    shape = np.broadcast_shapes(*(np.shape(quantity.value) for quantity in values.values()))
+    rows = list(generated)
+    for row in _rows(events, index, values, shape):
+        rows.append(row)
+        limits.within(len(rows), limits.EVENT_ROWS, "rows in the event table")
+    contacts = [position for position, row in enumerate(rows) if row.weights is not None]
     table = Table(
         compartments=tuple(compartments),
         infected=np.isin(np.arange(len(index)), _indices(infected, index, "infected")),
-        names=tuple(row[0].name for row in rows),
-        source=np.array([row[1] for row in rows], dtype=np.int64),
-        products=np.full((len(rows), max([1, *(len(row[2]) for row in rows)])), OUTSIDE),
-        replaces=np.array([row[0].replace for row in rows], dtype=bool),
+        names=tuple(row.name for row in rows),
+        source=np.array([row.source for row in rows], dtype=np.int64),
+        products=np.full((len(rows), max([1, *(len(row.products) for row in rows)])), OUTSIDE),
+        replaces=np.array([row.replaces for row in rows], dtype=bool),
         rate=np.zeros((*shape, len(rows))),
         per_partner=np.zeros((*shape, len(rows))),
         contacts=np.array(contacts, dtype=np.int64),
         weights=np.zeros((*shape, len(contacts), len(index))),
     )
-    for position, (_, _, made, rate, hazard, _) in enumerate(rows):
-        table.products[position, : len(made)] = made
-        table.rate[..., position], table.per_partner[..., position] = rate, hazard
+    for position, row in enumerate(rows):
+        table.products[position, : len(row.products)] = row.products
+        table.rate[..., position], table.per_partner[..., position] = row.rate, row.per_partner
     for place, position in enumerate(contacts):
-        table.weights[..., place, :] = rows[position][5]
+        table.weights[..., place, :] = rows[position].weights
     return table

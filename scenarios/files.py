@@ -44,6 +44,8 @@ def _syntax_error(error: Exception, text: str) -> InputError:
     hint = ""
     if re.search("[“”‘’]", line):
         hint = '; use straight quotes (") in place of curly ones'
+    elif re.search("[\u00a0\u202f\u200b]", line):
+        hint = "; retype the spaces in it, since one is a no-break space"
     elif "\\" in line:
         hint = "; write paths with / in place of \\"
     elif re.search(r"=\s*\d+,\d", line):

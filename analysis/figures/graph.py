@@ -56,7 +56,7 @@ def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
     from matplotlib.collections import LineCollection
 
     graph = _sample(graph)
-    places = _layout(graph, model.infected)
+    places = _layout(graph, model._infected)
     lines = [(places[one], places[other]) for one, other in graph.edges]
     ax.add_collection(LineCollection(lines, colors=BLACK, linewidths=1, zorder=1))
     side_of = dict(zip(model.compartments, model._sides, strict=True))
@@ -65,7 +65,7 @@ def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
             spots = [
                 places[node]
                 for node, state in nx.get_node_attributes(graph, "state").items()
-                if side_of[state] == side and (state in model.infected) == infected
+                if side_of[state] == side and (state in model._infected) == infected
             ]
             x, y = np.reshape(spots, (-1, 2)).T
             label = literal(f"{status} {group}".strip())

@@ -61,5 +61,5 @@ def over_time(result: Result, variable: str) -> Chart:
 
 def by_compartment(result: Result) -> list[Chart]:
     """The infected compartments one by one, or all of them if none is infected."""
-    names = result._scenario.infected or result._scenario.compartments
+    names = result._scenario._infected or result._scenario.compartments
     return [over_time(result, name) for name in names if len(names) <= _MOST_COMPARTMENTS]

@@ -51,8 +51,8 @@ def against_education() -> Chart:
 def section() -> Section:
     text = [
         f"This is the one-sex model of Garcia and others (1998), with β = {BETA:.4g}, α = 2, "
-        "μ = 1/4 and γ = 1/4. It is not this scenario: with two sexes each is half of N, so the "
-        "same β transmits half as fast.",
+        "μ = 1/4 and γ = 1/4, whatever this scenario's values. It is not the two-sex model: "
+        "there each sex is half of N, so the same β transmits half as fast.",
         "The printed formula omits β from the term for condom failure. That makes extinction "
         f"look certain from δ = {education_needed(1, 1, 'printed'):.4g} a year. With β restored, "
         f"no amount of education lifts θ above {theta(np.inf):.1%}.",

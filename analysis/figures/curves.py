@@ -1,0 +1,124 @@
+"""Lines and surfaces drawn straight from a tidy table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..result import Chart
+from .style import (
+    GREY,
+    SOLVER_COLOURS,
+    YEARS,
+    Axes,
+    as_percent,
+    legend_above,
+    literal,
+    logarithmic,
+    series_style,
+)
+
+
+@dataclass(frozen=True)
+class Axis:
+    column: str
+    label: str
+    percent: bool = False
+    log: bool = False
+
+    def dress(self, ax: Axes, side: str) -> None:
+        ax.set(**{f"{side}label": literal(self.label)})
+        if self.log:
+            logarithmic(ax, side)
+        if self.percent:
+            as_percent(getattr(ax, f"{side}axis"))
+
+
+TIME = Axis("time", YEARS)
+PREVALENCE = Axis("prevalence", "Prevalence", percent=True)
+
+
+def draw_lines(
+    ax: Axes, table: pd.DataFrame, x: Axis, y: Axis, by: str | None = None, **style: Any
+) -> None:
+    """A line for each value of `by`, with a band if the table has `low` and `high`."""
+    groups = table.groupby(by, sort=False) if by else [("", table)]
+    for place, (name, rows) in enumerate(groups):
+        label = f"{by} = {name:.4g}" if isinstance(name, int | float) else str(name)
+        look = series_style(place) | style
+        if label in SOLVER_COLOURS:
+            look["color"] = SOLVER_COLOURS[label]
+        ax.plot(rows[x.column], rows[y.column], label=literal(label), **look)
+        if "low" in rows and rows.low.count():
+            edges = rows.low.astype(float), rows.high.astype(float)
+            step = "post" if "drawstyle" in style else None
+            ax.fill_between(rows[x.column], *edges, color=look["color"], alpha=0.2, lw=0, step=step)
+    x.dress(ax, "x")
+    y.dress(ax, "y")
+    if not y.log and not table[y.column].min() < 0:
+        ax.set_ylim(bottom=0)
+    if by:
+        legend_above(ax)
+
+
+def lines(
+    name: str,
+    caption: str,
+    table: pd.DataFrame,
+    x: Axis,
+    y: Axis,
+    by: str | None = None,
+    *,
+    levels: Sequence[float] = (),
+    marks: Sequence[float] = (),
+    **style: Any,
+) -> Chart:
+    """`levels` and `marks` are dotted guides, at values of y and of x."""
+
+    def draw(ax: Axes) -> None:
+        for guide, values in ((ax.axhline, levels), (ax.axvline, marks)):
+            for value in values:
+                guide(value, color=GREY, linestyle=":", linewidth=1.5)
+        draw_lines(ax, table, x, y, by, **style)
+
+    return Chart(name, caption, draw)
+
+
+def surface(name: str, caption: str, table: pd.DataFrame, x: Axis, y: Axis, z: Axis) -> Chart:
+    def draw(ax: Axes) -> None:
+        grid = table.pivot_table(z.column, y.column, x.column, dropna=False).astype(float)
+        top = np.nanmax(grid.to_numpy(), initial=0) or 1
+        scale: Mapping[str, Any] = {"vmin": 0, "vmax": 1 if top > 0.5 else top} if z.percent else {}
+        mesh = ax.pcolormesh(grid.columns, grid.index, grid, shading="nearest", **scale)
+        bar = ax.figure.colorbar(mesh, ax=ax, label=literal(z.label))
+        if z.percent:
+            as_percent(bar.ax.yaxis)
+        for axis, side, values in ((x, "x", grid.columns), (y, "y", grid.index)):
+            if len(values) > 12 or axis.log:
+                ax.set(**{f"{side}lim": np.array(values)[[0, -1]]})
+            axis.dress(ax, side)
+
+    return Chart(name, caption, draw)
+
+
+def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str) -> Chart:
+    """Horizontal bars for each value of `of`, side by side for each value of `by`."""
+
+    def draw(ax: Axes) -> None:
+        names, groups = list(table[of].unique()), table.groupby(by, sort=False)
+        height = 0.8 / len(groups)
+        for place, (label, rows) in enumerate(groups):
+            spots = [names.index(item) - 0.4 + height * (place + 0.5) for item in rows[of]]
+            colour = series_style(place)["color"]
+            ax.barh(spots, rows[x.column], height, color=colour, label=literal(label))
+            if "low" in rows:
+                ax.hlines(spots, rows.low, rows.high, color="black", linewidth=1.5)
+        ax.set_yticks(range(len(names)), map(literal, names))
+        ax.axvline(0, color="black", linewidth=1)
+        ax.invert_yaxis()
+        x.dress(ax, "x")
+        legend_above(ax)
+
+    return Chart(name, caption, draw)

@@ -1,0 +1,1 @@
+"""The published studies. Each module has `TITLE`, `compute()` and `charts(tables)`."""
