@@ -75,7 +75,7 @@ def _run_batch(
         if first != CARRY_ON:
             start(mixer, world, key, first + run)
         for step in range(len(times)):
-            if times[step] > 0:
+            if times[step] > 0 and (len(paths) or step == len(times) - 1):
                 advance(mixer, world, times[step])
             if len(paths):
                 record(mixer, paths[run, step])

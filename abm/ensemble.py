@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numba.core import event
@@ -17,7 +17,6 @@ from .plan import Plan
 from .streams import key_of
 from .world import World, enlarged, make_world
 
-Engine = Literal["counts", "agents"]
 _thread = threading.local()
 
 
@@ -53,7 +52,7 @@ class Ensemble:
     """Runs of one plan on one solver, reported at `times`. Threads may share it."""
 
     plan: Plan
-    engine: Engine
+    engine: str
     times: Array
     seed: int
     _idle: list[Mixer | World] = field(default_factory=list)

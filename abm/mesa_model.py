@@ -9,6 +9,7 @@ import numpy as np
 from ..models.errors import InputError, located
 from ..models.expressions import measure
 from ..models.model import Model
+from ..models.spec import whole_number
 from .population import Population
 
 
@@ -104,15 +105,13 @@ class Epidemic(mesa.Model):
             raise InputError("expected a scenario; read one with fadeout.scenarios.load")
         default_seed, default_every, self._until = scenario._stepping()
         seed = default_seed if seed is None else seed
-        for key, value in (("seed", seed), ("run", run)):
-            if not isinstance(value, int | np.integer) or value < 0:
-                raise InputError(f"expected a whole number, 0 or more; got {value!r}", key)
-        super().__init__(rng=int(seed))
+        seed, run = whole_number(seed, "seed"), whole_number(run, "run")
+        super().__init__(rng=seed)
         with located("every"):
             self.every = default_every if every is None else measure(every, "duration", None)
             if not self.every > 0:
                 raise InputError("must be above 0")
-        self._population = Population(scenario, int(seed), int(run))
+        self._population = Population(scenario, seed, run)
         self._people: dict[int, Person] = {}
         self._graph: nx.Graph | None = None
         self._intervals = 0

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..models.errors import InputError
-from ..models.introduction import Cases, Introduce, introduced
+from ..models.introduction import Cases, Introduce, introduced, require_room
 from ..models.model import Model, Period
 from ..models.steady import infection_free, without_importation
-from ..models.table import OUTSIDE, Array
+from ..models.table import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +28,6 @@ def introduction_plan(model: Model, introduce: Introduce, outbreak: int) -> Plan
     first = model._periods[0]
     state = infection_free(first.table, model._start)
     cases = introduced(first.table, introduce)
-    for group in cases:
-        rivals = [other for other in cases if set(other.sources) & set(group.sources)]
-        wanted = sum(other.number for other in rivals)
-        if OUTSIDE not in group.sources and wanted > state[group.sources].sum() + 1e-6:
-            raise InputError(
-                f"cannot introduce {wanted} cases where only {state[group.sources].sum():.3g} "
-                "people can be infected"
-            )
+    require_room(cases, state)
     periods = [replace(first, table=without_importation(first.table))]
     return Plan(model, periods, state, cases, outbreak)

@@ -2,12 +2,14 @@
 
 from .elasticity import elasticities
 from .extinction_study import extinction
+from .fading import persistence
 from .main_job import run
 from .ode import equilibria
 from .reproduction import reproduce
 from .result import Result
 from .simulation import simulate
 from .storage import load_result
+from .sweeping import sweep
 
 __all__ = [
     "Result",
@@ -15,7 +17,9 @@ __all__ = [
     "equilibria",
     "extinction",
     "load_result",
+    "persistence",
     "reproduce",
     "run",
     "simulate",
+    "sweep",
 ]

@@ -31,8 +31,8 @@ def caveats_for(scenario: Scenario, engines: Sequence[str]) -> Findings:
     found = Findings()
     if scenario.contacts.kind != "mixed":
         found.notes.append(
-            "Only `agents` simulates the partnerships in [contacts]. R0, the equilibria, `ode`, "
-            "`branching` and `counts` assume that everyone mixes at random."
+            "`agents` simulates the partnerships in [contacts]. R0, the equilibria, `ode`, "
+            "`branching`, `exact` and `counts` assume that everyone mixes at random."
         )
         if "agents" in engines:
             found.warnings += _partnership_warnings(scenario)

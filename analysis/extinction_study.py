@@ -1,29 +1,29 @@
 """`extinction`: the chance that an introduced infection dies out, by theory and simulation."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 import pandas as pd
 
-from ..abm.ensemble import Engine
-from ..branching.multitype import for_cases, survival_by_type
 from ..models.errors import Unsupported
-from ..models.introduction import introduced
-from ..models.invasion import invasion
-from ..models.steady import endemic, infection_free, without_importation
 from ..scenarios.files import ScenarioLike
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import ENGINES, SIMULATED, Scenario
+from . import small_outbreaks
 from .caveats import caveats_for
 from .figures import chances as figures
-from .introductions import Tally, default_outbreak, introduce_repeatedly, typical_extinction
+from .introductions import introduce_repeatedly, introductions
 from .jobs import Job, Options
-from .result import Result, Section
+from .result import Findings, Result, Section
 from .simulation import resolved
+from .theory import Theory
 from .wording import counted, interval, number, percent
 
 _ASSUMES = {
+    "1/R0": "a rule of thumb",
     "branching": "infinite, well mixed",
+    "exact": "finite, well mixed",
     "counts": "finite, well mixed",
+    "partnership_branching": "infinite, in couples",
     "agents": "people and their contacts",
 }
 
@@ -36,7 +36,10 @@ def _who(scenario: Scenario) -> str:
 
 
 class Extinction(Result):
-    """The chance of extinction. Its table has a row for each method, with 95% intervals."""
+    """The chance of extinction. Its main table has a row for each method, with 95% intervals.
+
+    The others are `extinction_by_time`, `extinction_by_size` and `extinction_by_arrival`.
+    """
 
     kind = "extinction"
 
@@ -62,15 +65,20 @@ class Extinction(Result):
                 text += ", which is less often."
             else:
                 text += "; these runs cannot tell that from random mixing."
-        if engines:
+        if engines or summary["exact"] is not None:
             text += f" A run has taken off once {summary['outbreak']:,} are infected at once"
             text += f" (seed {summary['seed']})."
+        power = summary["log10_mean_time_to_extinction"]
+        if power is not None:
+            years = number(10**power) if power < 300 else f"10^{power:.1f}"
+            text += " Under random mixing, and counting the outbreaks that take off, it lasts "
+            text += f"{years} years on average."
         return [text]
 
     def _sections(self) -> list[Section]:
         rows = [
             {
-                "method": row["method"],
+                "method": row["method"].replace("_", " "),
                 "assumes": _ASSUMES[row["method"]],
                 "dies out": percent(row["estimate"]),
                 "95% interval": interval(row["low"], row["high"]),
@@ -80,79 +88,77 @@ class Extinction(Result):
             for row in self.table.to_dict("records")
         ]
         charts = [figures.methods(self.table)]
-        return [Section("Will it die out?", self._reading(), pd.DataFrame(rows), charts)]
+        first = Section("Will it die out?", self._reading(), pd.DataFrame(rows), charts)
+        return [first, small_outbreaks.section(self)]
 
 
-def _level_warnings(per_case: float, r0: float, level: int, people: float) -> list[str]:
-    if per_case == 1:
-        return [
-            f"R0 is {number(r0, 3)}, so under random mixing every outbreak ends. A run that "
-            f"'took off' only reached {level:,} infected on the way."
-        ]
-    if people and level > people:
-        return [f"The outbreak level of {level:,} is more than the {people:,.0f} people there are."]
-    if per_case**level > 0.01:
-        return [
-            f"'Taking off' means little here, because R0 ({number(r0, 3)}) is near 1 or the "
-            f"population or the outbreak level is small: even {level:,} cases at once would "
-            f"still die out {percent(per_case**level)} of the time."
-        ]
-    return []
-
-
-def _tally_warnings(engine: str, tally: Tally, level: int, scenario: Scenario) -> list[str]:
-    found, cases = [], max(scenario.extinction.cases, 1)
-    if tally.undecided:
-        found.append(
-            f"{tally.undecided:,} of {tally.runs:,} `{engine}` runs had neither died out nor "
-            f"taken off after {scenario._horizon:g} years. The estimate counts only those that "
-            "died out, and the interval allows for the rest; raise extinction.until to settle them."
-        )
-    in_contacts = engine == "agents" and scenario.contacts.kind != "mixed" and tally.took_off
-    if in_contacts and (tally.died_out / tally.runs) ** (level / cases) > 0.05:
-        found.append(
-            f"Few `agents` runs took off, so reaching {level:,} infected may not mean that the "
-            "infection lasts; try a higher extinction.outbreak."
-        )
+def _finer_theory(theory: Theory) -> Findings:
+    """The solvers that apply to some scenarios only. One asked for by name may not decline."""
+    keys = [
+        "exact",
+        "mean_time_to_extinction",
+        "log10_mean_time_to_extinction",
+        "partnership_branching",
+        "partnership_threshold",
+    ]
+    found, scenario = Findings(dict.fromkeys(keys)), theory.scenario
+    for engine in ("exact", "partnership_branching"):
+        try:
+            found.summary[engine] = theory.chance(engine)
+        except Unsupported as error:
+            if engine in scenario.run.engines:
+                raise
+            if engine == "exact" or scenario.contacts.kind == "partnerships":
+                found.notes.append(f"`{engine}` is left out: {error}.")
+    if found.summary["partnership_branching"] is not None:
+        found.summary["partnership_threshold"] = theory.pairs.threshold
+    if found.summary["exact"] is not None:
+        try:
+            power = found.summary["log10_mean_time_to_extinction"] = theory.master.log10_mean_time()
+            if power == float("inf"):
+                found.notes.append(
+                    "The infection may last for ever, so it has no mean time to extinction."
+                )
+            found.summary["mean_time_to_extinction"] = theory.master.mean_time()
+        except Unsupported as error:
+            found.notes.append(f"`mean_time_to_extinction` is left out: {error}.")
     return found
 
 
-def extinction_in(job: Job, scenario: Scenario) -> Extinction:
-    engines = [engine for engine in scenario.run.engines if engine != "ode"]
-    caveats, question = caveats_for(scenario, engines), scenario.extinction
-    table = scenario._periods[0].table
-    if not table.infected.any():
-        raise Unsupported("the model has no infected compartment, so nothing can die out")
-    state = infection_free(table, scenario._start)
-    process = invasion(table, state)
-    survival, r0 = survival_by_type(process), float(process.r0())
-    theory = float(for_cases(table, state, introduced(table, question.introduce), 1 - survival))
-    per_case, level = typical_extinction(process, survival), question.outbreak
-    steady = endemic(without_importation(table), scenario._start)
-    endemic_cases = 0.0 if steady is None else float(steady @ table.infected)
-    level = level or default_outbreak(per_case, state.sum(), endemic_cases, question.cases)
-    tallies = {}
-    for engine in engines:
-        tallies[engine] = tally = introduce_repeatedly(scenario, cast(Engine, engine), level, job)
-        caveats.warnings += _level_warnings(per_case, r0, level, state.sum())
-        caveats.warnings += _tally_warnings(engine, tally, level, scenario)
-    summary: dict[str, Any] = {
-        "r0": r0,
-        "outbreak": level,
-        "introduce": question.introduce,
-        "branching": theory,
-        "exact": None,
-        "mean_time_to_extinction": None,
-        "partnership_branching": None,
-        "seed": scenario.run.seed,
-        "engines": {engine: tally.summary() for engine, tally in tallies.items()},
-    }
-    rows = [{"method": "branching", "estimate": theory}]
-    rows += [{"method": engine} | found for engine, found in summary["engines"].items()]
+def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
+    rows = [{"method": "1/R0", "estimate": float(theory.chance("ode"))}]
+    for name in ENGINES:
+        found = summary["engines"].get(name, {"estimate": summary.get(name)})
+        rows += [{"method": name} | found] * (found["estimate"] is not None)
     counts = ["runs", "died_out", "took_off", "undecided"]
     methods = pd.DataFrame(rows, columns=["method", "estimate", "low", "high", *counts])
-    methods = methods.astype({"low": float, "high": float} | dict.fromkeys(counts, "Int64"))
-    return Extinction(scenario, summary, {"extinction": methods}, caveats.notes, caveats.warnings)
+    return methods.astype(
+        dict.fromkeys(["estimate", "low", "high"], float) | dict.fromkeys(counts, "Int64")
+    )
+
+
+def extinction_in(job: Job, scenario: Scenario) -> Extinction:
+    engines = [engine for engine in scenario.run.engines if engine in SIMULATED]
+    found, theory, tallies = caveats_for(scenario, engines), Theory(scenario), {}
+    found.summary = {
+        "r0": float(theory.r0),
+        "outbreak": theory.level,
+        "introduce": scenario.extinction.introduce,
+        "branching": float(theory.chance("branching")),
+        "seed": scenario.run.seed,
+    }
+    found.add(_finer_theory(theory))
+    times = small_outbreaks.telling_times(theory)
+    if engines or found.summary["exact"] is not None:
+        found.warnings += theory.level_warnings()
+    for engine in engines:
+        ensemble = introductions(scenario, engine, theory.level, times)
+        tallies[engine] = introduce_repeatedly(scenario, ensemble, job)
+        found.warnings += tallies[engine].warnings(engine, theory.level, scenario)
+    found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
+    found.tables["extinction"] = _methods(theory, found.summary)
+    found.add(small_outbreaks.findings(theory, times, tallies))
+    return Extinction._of(scenario, found)
 
 
 def extinction(
@@ -161,11 +167,13 @@ def extinction(
     engines: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
+    precision: float | None = None,
     **options: Unpack[Options],
 ) -> Extinction:
     """The chance that the cases in `[extinction]` die out, under the parameters of time 0.
 
     They are introduced into the infection-free steady state. `engines=["ode"]` gives theory alone.
+    With `precision=0.01`, runs go on until the 95% interval is ±1 point.
 
     >>> result = extinction("school", engines=["counts"], runs=2000)
     >>> counts = result.summary["engines"]["counts"]
@@ -173,5 +181,6 @@ def extinction(
     (0.638, 0.6)
     """
     scenario = resolved(scenario, engines, runs, seed)
+    scenario = scenario if precision is None else scenario.set({"extinction.precision": precision})
     with Job(Extinction.kind, scenario, **options) as job:
         return job.finish(extinction_in(job, scenario))

@@ -1,81 +1,130 @@
-"""Simulated introductions: how many die out, and what counts as having taken off."""
+"""Simulated introductions: how many die out, how soon and after how many cases."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..abm.ensemble import Engine, Ensemble
+from ..abm.ensemble import Ensemble
 from ..abm.mixer import DIED_OUT, TOOK_OFF
 from ..abm.plan import introduction_plan
-from ..models.invasion import Invasion
 from ..models.table import Array
 from ..scenarios.scenario import Scenario
 from .jobs import Job, Piece, batches
 
 Z95 = float(ndtri(0.975))
+LARGEST_SIZE = 60
 
 
-def wilson(successes: float, trials: float) -> tuple[float, float]:
+def wilson(successes: Any, trials: Any) -> tuple[Any, Any]:
     """Wilson's 95% interval for a proportion."""
     centre = successes + Z95**2 / 2
-    margin = Z95 * math.sqrt(successes * (trials - successes) / trials + Z95**2 / 4)
+    margin = Z95 * np.sqrt(successes * (trials - successes) / trials + Z95**2 / 4)
     low, high = (centre - margin) / (trials + Z95**2), (centre + margin) / (trials + Z95**2)
-    return (low if successes else 0.0), (high if successes < trials else 1.0)
+    return low * (successes > 0), np.where(successes < trials, high, 1.0)[()]
 
 
 @dataclass(frozen=True)
 class Tally:
-    runs: int = 0
-    died_out: int = 0
-    took_off: int = 0
+    """Sums over runs, so that batches add up. The arrays count runs that died out."""
+
+    runs: int
+    died_out: int
+    took_off: int
+    years: float  # from the start to each run's end
+    by_time: Array  # at or before each of the ensemble's times
+    by_size: Array
+
+    @classmethod
+    def of(cls, pieces: Iterable[Piece], precision: float | None = None, least: int = 0) -> "Tally":
+        """Add up batches, stopping after `least` runs once the interval is narrow enough."""
+        sums: dict[str, Any] = {}
+        for piece in pieces:
+            sums = {name: sums.get(name, 0) + value for name, value in piece.items()}
+            if precision and sums["runs"] >= least:
+                low, high = cls(**sums).interval(sums["died_out"])
+                if high - low <= 2 * precision:
+                    break
+        return cls(**sums)
 
     @property
     def undecided(self) -> int:
         return self.runs - self.died_out - self.took_off
 
+    def interval(self, count: Any) -> tuple[Any, Any]:
+        return wilson(count, self.runs)
+
+    def shares(self, counts: Array) -> dict[str, Array]:
+        low, high = self.interval(counts)
+        return {"probability": counts / self.runs, "low": low, "high": high}
+
     def summary(self) -> dict[str, float]:
         """Undecided runs could go either way, so the interval is widened to allow for both."""
         return {
             "estimate": self.died_out / self.runs,
-            "low": wilson(self.died_out, self.runs)[0],
-            "high": wilson(self.died_out + self.undecided, self.runs)[1],
+            "low": self.interval(self.died_out)[0],
+            "high": self.interval(self.died_out + self.undecided)[1],
             "runs": self.runs,
             "undecided": self.undecided,
             "died_out": self.died_out,
             "took_off": self.took_off,
         }
 
-
-def typical_extinction(process: Invasion, survival: Array) -> float:
-    """The extinction probability per case, for the mix of cases in a growing outbreak."""
-    values, vectors = np.linalg.eig(process.growth_matrix())
-    mix = np.abs(vectors[:, np.real(values).argmax()])
-    return float(np.prod((1 - survival) ** (mix / mix.sum())))
-
-
-def default_outbreak(per_case: float, people: float, endemic_cases: float, introduced: int) -> int:
-    """Enough cases that all their lines dying out is a one in a million chance, if N allows.
-
-    It is at least 50 where there is room, since partnerships make each case weaker than theory.
-    """
-    needed = math.log(1e-6) / math.log(max(per_case, 1e-300)) if per_case < 1 else 100
-    room = endemic_cases / 2 if endemic_cases >= 20 else max(people / 10, 2) if people else 10_000
-    return max(math.ceil(min(max(needed, 50), room)), 2 * introduced, 1)
-
-
-def _batch(ensemble: Ensemble, first: int, count: int) -> Piece:
-    status = ensemble.run(first, count)[0]["status"]
-    return {"tally": np.array([count, np.sum(status == DIED_OUT), np.sum(status == TOOK_OFF)])}
+    def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
+        found, cases = [], max(scenario.extinction.cases, 1)
+        if self.undecided:
+            found.append(
+                f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
+                f"taken off after {scenario._horizon:g} years. The estimate counts only those that "
+                "died out, and the interval allows for the rest; raise extinction.until to settle "
+                "them."
+            )
+        in_contacts = engine == "agents" and scenario.contacts.kind != "mixed" and self.took_off
+        if in_contacts and (self.died_out / self.runs) ** (level / cases) > 0.05:
+            found.append(
+                f"Few `agents` runs took off, so reaching {level:,} infected may not mean that the "
+                "infection lasts; try a higher extinction.outbreak."
+            )
+        return found
 
 
-def introduce_repeatedly(scenario: Scenario, engine: Engine, outbreak: int, job: Job) -> Tally:
-    plan = introduction_plan(scenario, scenario.extinction.introduce, outbreak)
-    ensemble = Ensemble(plan, engine, np.array([scenario._horizon]), scenario.run.seed)
+def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
+    endings = ensemble.run(first, count)[0]
+    dead = endings[endings["status"] == DIED_OUT]
+    sizes = dead["cases"] + sum(group.number for group in ensemble.plan.cases)
+    found = {
+        "runs": count,
+        "died_out": len(dead),
+        "took_off": np.sum(endings["status"] == TOOK_OFF),
+        "years": endings["time"].sum(),
+        "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
+        "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
+    }
+    return {name: np.asarray(value) for name, value in found.items()}
+
+
+def introductions(
+    scenario: Scenario, engine: str, level: int, times: Iterable[float] = ()
+) -> Ensemble:
+    plan = introduction_plan(scenario, scenario.extinction.introduce, level)
+    return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed)
+
+
+def planned_batches(scenario: Scenario) -> Iterator[tuple[int, int]]:
+    """The runs asked for, then as many more as the wanted precision could need."""
+    runs, precision = scenario._introductions, scenario._precision
+    yield from batches(runs)
+    more = math.ceil(1.2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
+    yield from ((runs + first, count) for first, count in batches(max(more, 0)))
+
+
+def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Tally:
     job.prepare(ensemble)
-    parts = batches(scenario.extinction.runs or scenario.run.runs)
-    tasks = (partial(_batch, ensemble, first, count) for first, count in parts)
-    pieces = job.map(f"{engine}: introductions", tasks, len(parts))
-    return Tally(*np.sum([piece["tally"] for piece in pieces], axis=0).tolist())
+    parts = list(planned_batches(scenario))
+    tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
+    pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
+    return Tally.of(pieces, scenario._precision, scenario._introductions)

@@ -78,7 +78,7 @@ def run(
 
     >>> result = run("school", engines=["ode", "counts"], runs=50)
     >>> result.table.method.tolist()[:1], round(result.simulation.summary["r0"], 2)
-    (['branching'], 1.53)
+    (['1/R0'], 1.53)
     """
     scenario = resolved(scenario, engines, runs, seed)
     with Job(Overview.kind, scenario, **options) as job:

@@ -1,18 +1,16 @@
 """The deterministic limit of the event table: trajectories, equilibria and R0."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import solve_ivp
 from scipy.linalg import orth
 
 from ..models.errors import Unsupported
 from ..models.invasion import invasion
-from ..models.meanfield import flow_gradient, flows, jacobian, shares
+from ..models.meanfield import flow_gradient, flows, jacobian, shares, solve_in_time
 from ..models.model import Model, Period
 from ..models.steady import endemic, imports_infection, infection_free
 from ..models.table import Array, Table
@@ -20,8 +18,6 @@ from ..scenarios.files import ScenarioLike, load
 from ..scenarios.scenario import Scenario
 
 _MOST_STEPS = 2_000_000
-# Before SciPy 1.17, LSODA keeps its state in globals.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 def _solve(table: Table, start: Array, times: Array, tolerance: float) -> Array:
@@ -54,20 +50,16 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float) -> Array:
     stiffness: Any = {"jac": gradient}
     if start.ndim > 1:
         stiffness = dict.fromkeys(["lband", "uband"], width - 1)
-    with _ONE_AT_A_TIME:
-        solution = solve_ivp(
-            slope,
-            (0, times[-1]),
-            start.ravel(),
-            "LSODA",
-            times,
-            rtol=tolerance,
-            atol=floor.ravel(),
-            first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
-            **stiffness,
-        )
-    if not solution.success:
-        raise Unsupported(f"the ODE could not be solved: {solution.message}")
+    solution = solve_in_time(
+        slope,
+        (0, times[-1]),
+        start.ravel(),
+        t_eval=times,
+        rtol=tolerance,
+        atol=floor.ravel(),
+        first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
+        **stiffness,
+    )
     return solution.y.T.reshape(len(times), *start.shape)
 
 
@@ -92,8 +84,8 @@ def integrate_over(
     scenario: Scenario, grid: Mapping[str, Array], times: Array, tolerance: float = 1e-8
 ) -> Array:
     """`integrate` for each point of a grid, given as equally long columns."""
-    if batch := scenario._batch(grid):
-        return integrate(*batch, times, tolerance)
+    if scenario._batchable(grid):
+        return integrate(*scenario._batch(grid), times, tolerance)
     points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records"))
     return np.array([integrate(one._periods, one._start, times, tolerance) for one in points])
 

@@ -1,21 +1,29 @@
 """`simulate`: how the infection runs its course from the scenario's initial state."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
-from ..abm.ensemble import Engine
 from ..models.errors import Unsupported
 from ..scenarios.files import ScenarioLike, load
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import TRAJECTORIES, Scenario
 from . import risk_profile, subpopulations
 from .caveats import caveats_for, rounding_note
 from .figures import paths as figures
 from .jobs import Job, Options
 from .ode import equilibria
 from .result import Chart, Findings, Result, Section
-from .trajectories import Trajectories, run_ensemble, solve_ode, tidy, variable_names
+from .trajectories import (
+    Trajectories,
+    run_ensemble,
+    solve_exact,
+    solve_ode,
+    student,
+    tidy,
+    variable_names,
+)
 from .wording import interval, number, percent
 
 _FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
@@ -54,8 +62,8 @@ class Simulation(Result):
         prevalence, rows = figures.rows_of(self.table, "prevalence"), []
         extinct = self.series("extinct").iloc[-1]
         for last in prevalence.groupby("engine", sort=False).tail(1).to_dict("records"):
-            mean, margin = last["mean"], 1.96 * last["se"]
             runs = self.summary["engines"][last["engine"]]["runs"]
+            mean, margin = last["mean"], student(runs or 1) * last["se"]
             rows.append(
                 {
                     "solver": last["engine"],
@@ -109,7 +117,7 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
     names, count = variable_names(scenario), len(scenario.compartments)
     mean = dict(zip(names, found.statistics["mean"].T, strict=True))
     sd = dict(zip(names, found.statistics["sd"].T, strict=True))
-    random = found.runs is not None
+    random = found.runs is not None or not np.isnan(found.statistics["sd"]).all()
     return {
         "mean": {name: mean[name] for name in names[:count]},
         "sd": {name: sd[name] for name in names[:count]} if random else None,
@@ -123,13 +131,17 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
 
 
 def simulate_in(job: Job, scenario: Scenario) -> Simulation:
-    engines = scenario.run.engines
+    engines = [engine for engine in scenario.run.engines if engine in TRAJECTORIES] or ["ode"]
     caveats, solved = caveats_for(scenario, engines), {}
+    if not set(scenario.run.engines) <= set(TRAJECTORIES):
+        caveats.notes.append(
+            f"Branching gives no trajectories; these are from {', '.join(engines)}."
+        )
     for engine in engines:
-        if engine == "ode":
-            solved[engine] = solve_ode(scenario)
+        if engine in ("ode", "exact"):
+            solved[engine] = (solve_ode if engine == "ode" else solve_exact)(scenario)
             continue
-        solved[engine] = found = run_ensemble(scenario, cast(Engine, engine), job)
+        solved[engine] = found = run_ensemble(scenario, engine, job)
         caveats.notes += rounding_note(scenario)
         if found.band_runs < scenario.run.runs:
             caveats.notes.append(

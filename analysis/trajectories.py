@@ -1,14 +1,17 @@
 """Trajectories from each solver, boiled down to the same variables."""
 
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
-from ..abm.ensemble import Engine, Ensemble
+from ..abm.ensemble import Ensemble
 from ..abm.plan import trajectory_plan
+from ..branching.master import MasterEquation
 from ..models import limits
 from ..models.meanfield import shares
 from ..models.model import Model
@@ -47,6 +50,11 @@ def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.
     return pd.DataFrame(variables(scenario, records), index, variable_names(scenario))
 
 
+def student(runs: int) -> float:
+    """How many standard errors make half a 95% interval for a mean."""
+    return float(stdtrit(runs - 1, 0.975))
+
+
 @dataclass
 class Moments:
     """A mean and a sum of squared deviations that can be merged batch by batch."""
@@ -59,6 +67,16 @@ class Moments:
     def of(cls, values: Array) -> "Moments":
         mean = values.mean(axis=0)
         return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0))
+
+    @classmethod
+    def merged(cls, pieces: Iterable[Piece]) -> "Moments":
+        moments = cls(0, np.zeros(1), np.zeros(1))
+        for piece in pieces:
+            moments.add(cls(int(piece["runs"]), piece["mean"], piece["squares"]))
+        return moments
+
+    def piece(self) -> Piece:
+        return {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
 
     def add(self, other: "Moments") -> None:
         runs, gap = self.runs + other.runs, other.mean - self.mean
@@ -90,20 +108,32 @@ def solve_ode(scenario: Scenario) -> Trajectories:
     return Trajectories({"mean": mean} | unknown, np.zeros((0, *mean.shape)), None, None, seconds)
 
 
+def solve_exact(scenario: Scenario) -> Trajectories:
+    started, table = time.perf_counter(), scenario._periods[0].table
+    states, chances, firings = MasterEquation(scenario)._evolve(scenario.times)
+    values = variables(scenario, states.astype(float))
+    counted = np.diff(firings @ table.tallies, axis=0, prepend=np.nan)
+    mean, order = chances @ values, np.argsort(values, axis=0)
+    found = {"sd": np.sqrt(np.maximum(chances @ values**2 - mean**2, 0)), "se": 0 * mean}
+    for name, share in _BANDS.items():
+        ranks = [(np.cumsum(chances[:, by], axis=1) >= share).argmax(axis=1) for by in order.T]
+        found[name] = np.take_along_axis(np.sort(values, axis=0), np.transpose(ranks), axis=0)
+    statistics = {"mean": np.hstack([mean, counted])}
+    statistics |= {name: np.hstack([known, counted * np.nan]) for name, known in found.items()}
+    samples = np.zeros((0, *statistics["mean"].shape))
+    return Trajectories(statistics, samples, None, None, time.perf_counter() - started)
+
+
 def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
     endings, records = ensemble.run(first, count, with_paths=True)
     values = variables(ensemble.plan.model, records)
-    moments = Moments.of(values)
-    return {
-        "runs": np.array(count),
-        "mean": moments.mean,
-        "squares": moments.squares,
+    return Moments.of(values).piece() | {
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
 
 
-def run_ensemble(scenario: Scenario, engine: Engine, job: Job) -> Trajectories:
+def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
     runs, times = scenario.run.runs, scenario.times
     ensemble = Ensemble(trajectory_plan(scenario), engine, times, scenario.run.seed)
     size = len(times) * len(variable_names(scenario))
@@ -114,15 +144,19 @@ def run_ensemble(scenario: Scenario, engine: Engine, job: Job) -> Trajectories:
     job.prepare(ensemble)
     started, parts = time.perf_counter(), batches(runs, size)
     tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
-    moments, kept, events = Moments(0, np.zeros(1), np.zeros(1)), [], 0
-    for piece in job.map(f"{engine}: trajectories", tasks, len(parts)):
-        moments.add(Moments(int(piece["runs"]), piece["mean"], piece["squares"]))
-        kept += [piece["kept"]] if len(piece["kept"]) else []
-        events += int(piece["events"])
+    kept, events = [], []
+
+    def keeping(pieces: Iterable[Piece]) -> Iterator[Piece]:
+        for piece in pieces:
+            kept.extend([piece["kept"]] * bool(len(piece["kept"])))
+            events.append(int(piece["events"]))
+            yield piece
+
+    moments = Moments.merged(keeping(job.map(f"{engine}: trajectories", tasks, len(parts))))
     seconds, paths = time.perf_counter() - started, np.concatenate(kept)
     statistics = {"mean": moments.mean, "sd": moments.sd, "se": moments.sd / np.sqrt(runs)}
     statistics |= dict(zip(_BANDS, np.quantile(paths, list(_BANDS.values()), axis=0), strict=True))
-    return Trajectories(statistics, paths[:samples], runs, events, seconds, len(paths))
+    return Trajectories(statistics, paths[:samples], runs, sum(events), seconds, len(paths))
 
 
 def tidy(scenario: Scenario, solved: dict[str, Trajectories]) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,21 @@
-"""Extinction theory: θ(δ,k), and the branching process of any event table."""
+"""Extinction theory: θ(δ,k), branching processes and the master equation."""
 
+from .master import MasterEquation
 from .multitype import extinction_probability
+from .offspring import Offspring
+from .pairs import partnership_branching
 from .school import education_needed, theta
+from .sizes import outbreak_sizes
+from .timing import extinction_by, outbreak_risk
 
-__all__ = ["education_needed", "extinction_probability", "theta"]
+__all__ = [
+    "MasterEquation",
+    "Offspring",
+    "education_needed",
+    "extinction_by",
+    "extinction_probability",
+    "outbreak_risk",
+    "outbreak_sizes",
+    "partnership_branching",
+    "theta",
+]

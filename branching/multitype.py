@@ -50,7 +50,7 @@ def backward_jacobian(process: Invasion, chance: Array) -> Array:
     return moved + (1 - chance)[..., None] * caught - diagonal
 
 
-def _mortal(process: Invasion) -> Array:
+def mortal_types(process: Invasion) -> Array:
     mortal: Any = np.zeros(process.move_rate.shape[:-1], dtype=bool)
     while True:
         all_mortal: Any = _padded(mortal, True)[..., process.move_products].all(axis=-1)
@@ -64,7 +64,7 @@ def survival_by_type(process: Invasion) -> Array:
     def excess(chance: Array) -> tuple[Array, Array]:
         return backward_drift(process, chance), backward_jacobian(process, chance)
 
-    return survival(excess, _mortal(process))
+    return survival(excess, mortal_types(process))
 
 
 def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array) -> Array:

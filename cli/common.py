@@ -17,7 +17,11 @@ ScenarioName = Annotated[
 ]
 Engines = Annotated[
     list[str] | None,
-    typer.Option("--engine", metavar="NAMES", help="Any of ode,counts,agents. All by default."),
+    typer.Option(
+        "--engine",
+        metavar="NAMES",
+        help="By default ode,counts,agents. Also branching, exact and partnership_branching.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from . import solving
+from . import solving, studies
 from .common import Json, print_json
 
 # Commands import what they need when called, so that --help is quick.
@@ -23,6 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(solving.commands)
+app.add_typer(studies.commands)
 
 
 def _version(wanted: bool) -> None:
@@ -120,12 +121,14 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 def main() -> None:
     """Run the `fadeout` command. Bad input exits with 2, and Ctrl-C with 130."""
+    # The matrices are small, and idle BLAS threads would take cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="spell_out")
     # Results print their own warnings.
-    warnings.filterwarnings("ignore", module=r"fadeout\.cli\.", category=UserWarning)
+    warnings.filterwarnings("ignore", module=r"fadeout\.", category=UserWarning)
     try:
         app(prog_name="fadeout")
     except BrokenPipeError:

@@ -34,11 +34,18 @@ def _add(name: str) -> None:
         settings: Settings = None,
         runs: Runs = None,
         seed: Seed = None,
+        precision: Annotated[
+            str | None,
+            typer.Option(
+                metavar="P", help="Run until extinction is known to ±P.", hidden=name == "simulate"
+            ),
+        ] = None,
         workers: Workers = None,
         out: Out = None,
         overwrite: Overwrite = False,
         as_json: Json = False,
     ) -> None:
+        settings = [*(settings or []), *([f"extinction.precision={precision}"] * bool(precision))]
         chosen = scenario_from(scenario, settings)
         from .. import analysis
         from ..analysis.simulation import resolved

@@ -1,11 +1,12 @@
 """Who the first cases are, when infection is introduced into a population that has none."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .errors import InputError, require_known
+from .spec import whole_number
 from .steady import entries, origins
 from .table import OUTSIDE, Array, Table
 
@@ -41,17 +42,24 @@ def introduced(table: Table, introduce: Introduce) -> list[Cases]:
             ways.setdefault(source, target)
         if not ways:
             return introduced(table, {infected[0]: introduce})
-        return [Cases(_count(introduce), np.array(list(ways)), np.array(list(ways.values())))]
+        return [
+            Cases(whole_number(introduce, ""), np.array(list(ways)), np.array(list(ways.values())))
+        ]
     cases, sources_of = [], origins(table)
     for name, number in introduce.items():
         require_known("infected compartment", name, infected)
         target = table.compartments.index(name)
         sources = np.array(sources_of.get(target, [OUTSIDE]))
-        cases.append(Cases(_count(number), sources, np.full(len(sources), target)))
+        cases.append(Cases(whole_number(number, name), sources, np.full(len(sources), target)))
     return cases
 
 
-def _count(number: object) -> int:
-    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < 0:
-        raise InputError(f"a number of cases must be a whole number, 0 or more; got {number!r}")
-    return int(number)
+def require_room(cases: Sequence[Cases], state: Array) -> None:
+    for group in cases:
+        rivals = [other for other in cases if set(other.sources) & set(group.sources)]
+        wanted = sum(other.number for other in rivals)
+        if OUTSIDE not in group.sources and wanted > state[group.sources].sum() + 1e-6:
+            raise InputError(
+                f"cannot introduce {wanted} cases where only {state[group.sources].sum():.3g} "
+                "people can be infected"
+            )

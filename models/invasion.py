@@ -81,7 +81,11 @@ def _closure(steps: Array) -> Array:
 
 def invasion(table: Table, state: Array) -> Invasion:
     """Linearise the table around a state that is free of infection."""
-    table = without_importation(table)
+    return linearised(without_importation(table), state)
+
+
+def linearised(table: Table, state: Array) -> Invasion:
+    """`invasion`, for a table that imports no infection."""
     infected = np.flatnonzero(table.infected)
     type_of = np.full(len(table.compartments) + 1, len(infected))
     type_of[infected] = np.arange(len(infected))

@@ -1,8 +1,15 @@
 """The table's rates in a large, well-mixed population. States are people per compartment."""
 
+import threading
+from typing import Any
+
 import numpy as np
 
+from .errors import Unsupported
 from .table import OUTSIDE, Array, Table
+
+# Before SciPy 1.17, LSODA keeps its state in globals.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def apply(matrix: Array, vector: Array) -> Array:
@@ -48,3 +55,14 @@ def flow_gradient(table: Table, state: Array) -> Array:
 
 def jacobian(table: Table, state: Array) -> Array:
     return table.change.T @ flow_gradient(table, state)
+
+
+def solve_in_time(slope: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
+    """SciPy's `solve_ivp` with LSODA, which notices stiffness by itself."""
+    from scipy.integrate import solve_ivp
+
+    with _ONE_AT_A_TIME:
+        solution = solve_ivp(slope, span, start, "LSODA", **options)
+    if not solution.success:
+        raise Unsupported(f"the ODE could not be solved: {solution.message}")
+    return solution

@@ -21,7 +21,7 @@ from .spec import Amount, Names, Spec
 from .table import Array, Table, build_table
 
 # Columns of the results, which therefore cannot name compartments.
-_COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct"}
+_COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct", "probability"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,11 +142,16 @@ class Model(Spec):
                 raise type(error)(error.problem + when, error.key) from None
         return periods
 
-    def _batch(self, grid: Mapping[str, Array]) -> tuple[list[Period], Array] | None:
-        """The periods and the start for many parameter values at once, where arrays can do it."""
-        dated = any(names_in(change.at) for change in self.changes)
-        if self._family or dated or not set(grid) <= set(self.parameters):
-            return None
+    def _batchable(self, grid: Mapping[str, Array]) -> bool:
+        """Whether arrays can stand in for these settings, so that all are solved at once."""
+        numbers = all(name in self.parameters and grid[name].dtype.kind in "if" for name in grid)
+        return numbers and not self._family and not any(map(names_in, self._dates()))
+
+    def _dates(self) -> list[Any]:
+        return [change.at for change in self.changes]
+
+    def _batch(self, grid: Mapping[str, Array]) -> tuple[list[Period], Array]:
+        grid = {name: values.astype(float) for name, values in grid.items()}
         periods, shape = self._periods_over(grid), np.shape(next(iter(grid.values())))
         start = self._people(periods[0].values)
         return periods, np.broadcast_to(start, (*shape, start.shape[-1]))

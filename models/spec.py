@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
-from .errors import InputError, shorten, unknown
+from .errors import InputError, located, shorten, unknown
 
 
 def to_amount(value: Any) -> float | str:
@@ -27,6 +27,15 @@ def to_whole(value: Any) -> int:
     if isinstance(value, float) and math.isfinite(value) and value.is_integer():
         return int(value)
     raise InputError(f"expected a whole number, got {shorten(value)}")
+
+
+def whole_number(value: Any, key: str, least: int = 0, most: float = math.inf) -> int:
+    """A function's argument, checked as a scenario's key would be."""
+    with located(key):
+        if not least <= to_whole(value) <= most:
+            span = f"{least} or more" if most == math.inf else f"from {least} to {most:,}"
+            raise InputError(f"expected a whole number, {span}; got {shorten(value)}")
+    return int(value)
 
 
 def to_list(value: Any) -> Any:

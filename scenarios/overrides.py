@@ -3,10 +3,15 @@
 import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
+from ..models.expressions import evaluate
+from ..models.spec import whole_number
 
 Data = dict[str, Any]
 # Tables that are one value: giving one replaces it instead of adding to it.
@@ -113,3 +118,27 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip()
+
+
+def parse_bounds(parts: Sequence[str]) -> list[float]:
+    low, high = (float(evaluate(part.strip(), {}).value) for part in parts)
+    if not low < high:
+        raise InputError(f"LOW must be below HIGH; got {low:g} and {high:g}")
+    return [low, high]
+
+
+def parse_values(text: str, name: str) -> list[Any]:
+    """Values typed as 1,2,3 or as LOW:HIGH:COUNT, with :log for even ratios."""
+    parts = [part.strip() for part in text.split(":")]
+    with located(name):
+        if len(parts) == 1:
+            return [parse_value(item) for item in text.split(",")]
+        if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+            raise InputError(f"expected LOW:HIGH:COUNT or LOW:HIGH:COUNT:log, got {shorten(text)}")
+        count = whole_number(parse_value(parts[2]), "COUNT", 2)
+        limits.within(count, limits.POINTS, "points", "use a coarser grid")
+        low, high = parse_bounds(parts[:2])
+        if parts[3:] and low <= 0:
+            raise InputError("a log scale needs LOW above 0")
+    values = (np.geomspace if parts[3:] else np.linspace)(low, high, count)
+    return [round(value) if name == "population" else float(f"{value:.12g}") for value in values]

@@ -19,7 +19,9 @@ from ..models.table import Array
 from .overrides import with_settings
 
 FORMAT = 1
-ENGINES = ("ode", "counts", "agents")
+SIMULATED = ("counts", "agents")
+TRAJECTORIES = ("ode", "exact", *SIMULATED)
+ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
 Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 
 
@@ -49,7 +51,7 @@ class Run(Spec):
     every: Amount | None = None
     runs: Runs = 1000
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
-    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ENGINES
+    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ("ode", *SIMULATED)
     paths: Annotated[Whole, Field(ge=0)] = 10
 
 
@@ -58,6 +60,8 @@ class Introduction(Spec):
 
     `introduce` is a number of people chosen at random, or cases per compartment. A run has taken
     off once `outbreak` people are infected at once. `runs` and `until` default to those of `Run`.
+    With `precision`, runs go on until the 95% interval is within that much of its middle.
+    `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
 
     >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
     {'I': 2}
@@ -67,6 +71,8 @@ class Introduction(Spec):
     outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None
     runs: Runs | None = None
     until: Amount | None = None
+    precision: Amount | None = None
+    importation: Amount | None = None
 
     @property
     def cases(self) -> int:
@@ -97,8 +103,10 @@ class Scenario(Model):
 
     @model_validator(mode="after")
     def _check_question(self) -> Self:
-        _ = self.times, self._horizon
+        _ = self.times, self._horizon, self._precision
         question = self.extinction
+        with located("extinction.importation"):
+            measure(question.importation or 0, "rate", self._periods[0].values)
         if "introduce" in question.model_fields_set:
             with located("extinction.introduce"):
                 introduced(self._periods[0].table, question.introduce)
@@ -127,6 +135,23 @@ class Scenario(Model):
     def _horizon(self) -> float:
         until = self.extinction.until
         return self._stepping()[2] if until is None else self._years("extinction.until", until)
+
+    @property
+    def _introductions(self) -> int:
+        return self.extinction.runs or self.run.runs
+
+    @cached_property
+    def _precision(self) -> float | None:
+        if self.extinction.precision is None:
+            return None
+        with located("extinction.precision"):
+            precision = float(measure(self.extinction.precision, "probability"))
+            if precision < 5e-5:
+                raise InputError("must be at least 0.00005, which can take 400 million runs")
+        return precision
+
+    def _dates(self) -> list[Any]:
+        return [*super()._dates(), self.run.until, self.run.every]
 
     @property
     def times(self) -> Array:

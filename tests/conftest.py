@@ -1,8 +1,10 @@
-import matplotlib
+import os
+
 import pytest
 from hypothesis import settings
 
-matplotlib.use("Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -15,7 +15,7 @@ def methods(table: pd.DataFrame) -> Chart:
             if pd.notna(row["low"]):
                 ax.plot([row["low"], row["high"]], [place, place], "|-", color="black", ms=12)
             ax.text(1.02, place, percent(value), va="center")
-        ax.set_yticks(range(len(table)), table.method.str.replace(" ", "\n"))
+        ax.set_yticks(range(len(table)), table.method.str.replace("_", "\n"))
         ax.set(xlim=(0, 1), xlabel="Chance that the infection dies out")
         ax.invert_yaxis()
         as_percent(ax.xaxis)

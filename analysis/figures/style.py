@@ -19,7 +19,7 @@ SOLVER_COLOURS = {
     "1/R0": BLACK,
     "branching": GREEN,
     "exact": PURPLE,
-    "partnership branching": ORANGE,
+    "partnership_branching": ORANGE,
     "counts": BLUE,
     "agents": VERMILION,
 }

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from fadeout.analysis import elasticities, equilibria, load_result, reproduce, run, simulate
 from fadeout.analysis.published.claims import Claim
@@ -155,6 +156,16 @@ def test_a_verdict_follows_from_the_numbers():
     assert verdict(1.2) == verdict(np.nan) == verdict(2, correction="x") == "does not reproduce"
 
 
+def figure_6_as_printed():
+    def slope(_, x):
+        (s, i, e), alpha = x.reshape(3, 2), np.array([2, 1.5])
+        caught, failed = np.array([9, 14]) * s * i[::-1], 0.25 * 14 * e * i[::-1]
+        ds, di = 0.125 - caught - 2.25 * s + 0.3 * alpha * i, caught + failed - (alpha + 0.25) * i
+        return np.ravel([ds, di, -ds - di + 0.125 - 0.25 * (s + i + e)])
+
+    return solve_ivp(slope, (0, 500), np.full(6, 1 / 6), "LSODA", rtol=1e-10, atol=1e-12).y[2, -1]
+
+
 def test_reproduce(command):
     code, out, _ = command("reproduce", "--json", "--out", "out")
     claims = json.loads(out)["claims"]
@@ -163,7 +174,9 @@ def test_reproduce(command):
         return next(claim for claim in claims if words in claim["claim"])
 
     assert code == 0
-    assert find("Figure 6: infection dies out")["as_printed"] == pytest.approx(0.0487, abs=5e-5)
+    assert find("Figure 6: infection dies out")["as_printed"] == pytest.approx(
+        figure_6_as_printed()
+    )
     assert find("Figure 6: infection dies out")["verdict"] == "matches once corrected"
     assert find("floor of R0")["computed"] == pytest.approx(1.32)
     assert find("around 9 points")["computed"] == pytest.approx(7.6, abs=0.05)

@@ -1,0 +1,213 @@
+"""One scenario at many settings: the work behind sweeps, searches and uncertainty analyses."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..abm.ensemble import Ensemble
+from ..abm.plan import trajectory_plan
+from ..models.errors import Unsupported
+from ..models.table import Array
+from ..scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
+from .introductions import Tally, introductions, planned_batches, tally_batch
+from .jobs import Job, Piece, Task, batches
+from .ode import integrate, integrate_over
+from .theory import Theory
+from .trajectories import Moments, prevalence_in, solve_exact, student
+
+Grid = Mapping[str, Array]
+MEASURES = ("extinction", "prevalence")
+_COLUMNS = {
+    "extinction": [
+        "r0",
+        "extinction",
+        "extinction_low",
+        "extinction_high",
+        "outbreak",
+        "introductions",
+        "undecided",
+    ],
+    "prevalence": [
+        *(
+            f"{name}{part}"
+            for name in ("final_prevalence", "infections")
+            for part in ("", "_low", "_high", "_sd")
+        ),
+        "runs",
+    ],
+}
+COUNTS = ("outbreak", "introductions", "undecided", "runs")
+# Enough tasks to keep a cluster busy, and few enough that building scenarios is not the cost.
+_WANTED_TASKS = 64
+
+
+def _outcomes(scenario: Scenario, records: Array) -> Array:
+    """Prevalence at the end and infections up to then, from records of any leading shape."""
+    last = records[..., -1, :]
+    return np.stack([prevalence_in(scenario, last), last[..., len(scenario.compartments)]], -1)
+
+
+def _at(scenario: Scenario, grid: Grid) -> list[Scenario]:
+    return [scenario.set(point) for point in pd.DataFrame(grid).to_dict("records")]
+
+
+def _together(scenario: Scenario, grid: Grid, engine: str, measure: str) -> Piece:
+    """A deterministic solver's columns for a batch of points at once."""
+    if measure == "prevalence":
+        found = _outcomes(scenario, integrate_over(scenario, grid, scenario.times[-1:]))
+        return {"final_prevalence": found[:, 0], "infections": found[:, 1]}
+    periods, start = scenario._batch(grid)
+    theory = Theory(scenario, (periods[0].table, start))
+    return {"r0": theory.r0, "extinction": np.asarray(theory.chance(engine))}
+
+
+def _solved(one: Scenario, engine: str, measure: str) -> dict[str, Any]:
+    if measure == "extinction":
+        theory = Theory(one)
+        found = {"r0": theory.r0, "extinction": theory.chance(engine)}
+        if engine != "exact":
+            return found
+        return found | {"outbreak": theory.level, "warning": " ".join(theory.level_warnings())}
+    if engine == "ode":
+        outcomes = _outcomes(one, integrate(one._periods, one._start, one.times[-1:]))
+        return dict(zip(["final_prevalence", "infections"], outcomes, strict=True))
+    mean, count = solve_exact(one).statistics["mean"], len(one.compartments)
+    return {"final_prevalence": mean[-1, count], "infections": np.nansum(mean[:, count + 2])}
+
+
+def _solve(scenario: Scenario, grid: Grid, engine: str, measure: str, batched: bool) -> Piece:
+    if batched:
+        try:
+            return _together(scenario, grid, engine, measure)
+        except Unsupported:  # some point has no answer; find out which
+            pass
+    rows = []
+    for one in _at(scenario, grid):
+        try:
+            rows.append(_solved(one, engine, measure))
+        except Unsupported as error:
+            rows.append({"warning": f"No answer: {error}."})
+    table = pd.DataFrame(rows)
+    return {
+        name: np.array(column.fillna(""), str) if name == "warning" else column.to_numpy(float)
+        for name, column in table.items()
+    }
+
+
+def _simulate(
+    scenario: Scenario, grid: Grid, engine: str, measure: str, part: int, parts: int
+) -> Piece:
+    """One of `parts` shares of the runs at one point."""
+    (one,) = _at(scenario, grid)
+    try:
+        if measure == "prevalence":
+            ensemble = Ensemble(trajectory_plan(one), engine, one.times[-1:], one.run.seed)
+            moments = Moments(0, np.zeros(2), np.zeros(2))
+            for first, count in batches(one.run.runs, ensemble.width)[part::parts]:
+                moments.add(Moments.of(_outcomes(one, ensemble.run(first, count, True)[1])))
+            return moments.piece()
+        theory = Theory(one)
+        ensemble = introductions(one, engine, theory.level)
+        pieces = (
+            tally_batch(ensemble, *batch) for batch in list(planned_batches(one))[part::parts]
+        )
+        known = {
+            "r0": theory.r0,
+            "outbreak": theory.level,
+            "warning": " ".join(theory.level_warnings()),
+        }
+        sums = vars(Tally.of(pieces, one._precision, one._introductions))
+        return {name: np.asarray(value) for name, value in (sums | known).items()}
+    except Unsupported as error:
+        return {"declined": np.array(f"No answer: {error}.")}
+
+
+def _merged(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) -> dict[str, Any]:
+    for piece in pieces:
+        if "declined" in piece:
+            return {"warning": str(piece["declined"])}
+    if measure == "prevalence":
+        moments, row = Moments.merged(pieces), {}
+        for name, mean, sd in zip(
+            ("final_prevalence", "infections"), moments.mean, moments.sd, strict=True
+        ):
+            margin = student(moments.runs) * sd / math.sqrt(moments.runs)
+            row |= {
+                name: mean,
+                f"{name}_low": max(mean - margin, 0),
+                f"{name}_high": mean + margin,
+                f"{name}_sd": sd,
+            }
+        return row | {"runs": moments.runs}
+    known = {name: pieces[0][name].item() for name in ("r0", "outbreak", "warning")}
+    tally = Tally.of(
+        {name: value for name, value in piece.items() if name not in known} for piece in pieces
+    )
+    found = tally.summary()
+    known["warning"] = " ".join(
+        [known["warning"], *tally.warnings(engine, known["outbreak"], scenario)]
+    )
+    return known | {
+        "extinction": found["estimate"],
+        "extinction_low": found["low"],
+        "extinction_high": found["high"],
+        "introductions": tally.runs,
+        "undecided": tally.undecided,
+    }
+
+
+def _slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
+    columns = {name: points[name].to_numpy() for name in points}
+    for first in range(0, len(points), size):
+        yield {name: column[first : first + size] for name, column in columns.items()}
+
+
+def _measured(
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measure: str
+) -> pd.DataFrame:
+    label = f"{engine}: {measure}"
+    if engine not in SIMULATED:
+        batched = engine in ("ode", "branching") and scenario._batchable(next(_slices(points, 1)))
+        most = 64 if measure == "prevalence" else max(200_000 // len(scenario.compartments) ** 2, 1)
+        size = most if batched else 1
+        tasks = (
+            partial(_solve, scenario, grid, engine, measure, batched)
+            for grid in _slices(points, size)
+        )
+        pieces = job.map(label, tasks, -(-len(points) // size))
+        return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
+    runs = scenario.run.runs if measure == "prevalence" else scenario._introductions
+    # A point is shared out only if all have the same runs, and none may stop early.
+    whole = scenario._precision or any(name.startswith(("run", "extinction")) for name in points)
+    parts = (
+        1 if whole else max(min(_WANTED_TASKS // len(points), len(batches(runs)), runs // 20), 1)
+    )
+    job.prepare(Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 0))
+    shares: Iterator[Task] = (
+        partial(_simulate, scenario, grid, engine, measure, part, parts)
+        for grid in _slices(points, 1)
+        for part in range(parts)
+    )
+    pieces, rows = job.map(label, shares, len(points) * parts), []
+    for _ in range(len(points)):
+        rows.append(_merged(scenario, [next(pieces) for _ in range(parts)], engine, measure))
+    next(pieces, None)  # lets the progress bar close
+    return pd.DataFrame(rows)
+
+
+def evaluate(
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measures: Sequence[str]
+) -> pd.DataFrame:
+    """A row for each point. Every point uses the same seed, so that differences are less noisy."""
+    found, warning = [], pd.Series("", range(len(points)))
+    for measure in measures:
+        applies = measure == "extinction" or engine in TRAJECTORIES
+        table = _measured(job, scenario, points, engine, measure) if applies else pd.DataFrame()
+        if "warning" in table:
+            warning = (warning + " " + table["warning"].fillna("")).str.strip()
+        found.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))
+    return pd.concat(found, axis=1).assign(warning=warning)

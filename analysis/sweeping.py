@@ -1,0 +1,139 @@
+"""`sweep`: extinction and prevalence over a grid of settings, by any solvers side by side."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..models import limits
+from ..models.errors import InputError, require_known
+from ..models.spec import to_names
+from ..scenarios.files import ScenarioLike
+from ..scenarios.scenario import SIMULATED, Scenario
+from .caveats import caveats_for
+from .figures import sweeps as figures
+from .jobs import Job, Options
+from .points import COUNTS, MEASURES, evaluate
+from .result import Result, Section
+from .simulation import resolved
+from .wording import counted, formatted, interval, percent
+
+_SHOWN_ROWS = 40
+
+
+class Sweep(Result):
+    """Its one table, `results`, has a row for each point and solver."""
+
+    kind = "sweep"
+
+    def _sections(self) -> list[Section]:
+        varied, rows = self.summary["varied"], self.table.head(_SHOWN_ROWS)
+        shown = formatted(rows[[*varied, "engine"]]).set_axis([*varied, "engine"], axis=1)
+        for name in ("extinction", "final_prevalence"):
+            if name in rows and rows[name].count():
+                shown[name.replace("_", " ")] = list(map(percent, rows[name]))
+                shown[f"95% interval{' ' * (name != 'extinction')}"] = list(
+                    map(interval, rows[f"{name}_low"], rows[f"{name}_high"])
+                )
+        text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
+        if "extinction" in rows and "ode" in self._scenario.run.engines:
+            text += " For `ode`, extinction is 1/R0 for each case introduced."
+        if len(self.table) > _SHOWN_ROWS:
+            text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
+        return [Section("Sweep", [text], shown, figures.charts(self._scenario, self.table, varied))]
+
+
+def _column(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    column = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not column or not all(
+        isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))
+        for value in column
+    ):
+        raise InputError("expected one or more numbers or texts", name)
+    return column
+
+
+def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFrame) -> pd.DataFrame:
+    """A row for each point, checked before any work is done."""
+    if not isinstance(vary, Mapping | pd.DataFrame) or not len(vary):
+        raise InputError("give a name and its values, such as delta=1,2,4", "vary")
+    axes = {str(name): _column(str(name), values) for name, values in vary.items()}
+    size = math.prod(map(len, axes.values())) if isinstance(vary, Mapping) else len(vary)
+    simulated = set(scenario.run.engines) & set(SIMULATED)
+    limits.within(size, limits.POINTS, "points in a sweep", "use a coarser grid")
+    runs = size * len(simulated) * max(scenario.run.runs, scenario._introductions)
+    limits.within(runs, limits.RUNS, "runs in a sweep", "use fewer points or fewer --runs")
+    if isinstance(vary, Mapping):
+        places = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
+        axes = {
+            name: np.array(axes[name], object)[place]
+            for name, place in zip(axes, places, strict=True)
+        }
+    points = pd.DataFrame(axes).infer_objects()
+    if {"run.seed", "run.engines"} & set(points):
+        raise InputError("the seed and the engines are the same throughout a sweep", "vary")
+    for name in points:
+        ranked = points[name].drop_duplicates()
+        ends = (
+            [ranked.idxmin(), ranked.idxmax()] if ranked.dtype.kind in "if" else ranked.index[:100]
+        )
+        for point in points.loc[ends].to_dict("records"):
+            scenario.set(point)
+    return points
+
+
+def _warnings(table: pd.DataFrame) -> list[str]:
+    flagged = table[table.warning != ""]
+    return [
+        f"The `warning` column has a caveat for `{engine}` at {counted(len(rows), 'point')}. "
+        f"The first: {rows.warning.iloc[0]}"
+        for engine, rows in flagged.groupby("engine", sort=False)
+    ]
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]] | pd.DataFrame,
+    *,
+    measures: Sequence[str] = MEASURES,
+    engines: Sequence[str] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Solve a scenario at every combination of some values, or at each row of a table.
+
+    Names are parameters or dotted keys, such as `population`. The measure `extinction` is that of
+    `[extinction]`; `prevalence` gives the prevalence at `run.until` and the infections up to then.
+
+    >>> found = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
+    >>> found.table.extinction.round(3).tolist()
+    [0.638, 0.309, 0.821, 0.396]
+    """
+    scenario, measures = resolved(scenario, engines, runs, seed), to_names(measures)
+    for measure in measures or [""]:
+        require_known("measure", measure, MEASURES)
+    points, measures = points_of(scenario, vary), [name for name in MEASURES if name in measures]
+    digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
+    with Job(Sweep.kind, scenario, {"points": digest, "measures": measures}, **options) as job:
+        parts = [
+            evaluate(job, scenario, points, engine, measures).assign(engine=engine)
+            for engine in scenario.run.engines
+        ]
+        table = pd.concat(parts).sort_index(kind="stable").assign(seed=scenario.run.seed)
+        table = table.astype({name: "Int64" for name in COUNTS if name in table})
+        # A column of numbers and text together could not be stored.
+        keys = points.apply(lambda column: column.astype(str) if column.dtype == object else column)
+        keys.columns = [f"parameters.{name}" if name in table else name for name in keys]
+        table = (
+            keys.join(table.pop("engine")).reset_index(drop=True).join(table.reset_index(drop=True))
+        )
+        found = caveats_for(scenario, scenario.run.engines)
+        found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
+        found.tables, found.warnings = {"results": table}, found.warnings + _warnings(table)
+        return job.finish(Sweep._of(scenario, found))

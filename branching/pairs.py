@@ -1,0 +1,181 @@
+"""A branching process whose units are infected singles and couples with a case in them.
+
+Following the couple counts what random mixing misses: contacts spent on a partner who is already
+infected, and partners who reinfect each other.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import root
+
+from ..models.contacts import partner_hazards, partner_scale
+from ..models.errors import Unsupported
+from ..models.introduction import Introduce, introduced
+from ..models.invasion import Invasion
+from ..models.meanfield import hazards, shares
+from ..models.model import Model
+from ..models.steady import infection_free, transmissions, without_importation
+from ..models.table import OUTSIDE, Array
+from .multitype import survival_by_type
+
+Unit = tuple[Any, ...]  # the compartments of one person, or of two partners in order
+_MOST_COMPARTMENTS = 24
+
+
+@dataclass(frozen=True)
+class PairBranching:
+    """What `partnership_branching` gives.
+
+    `threshold` is the mean number of new singles and couples that one of them sets off; infection
+    can last only above 1. `growth_rate` is per year. `by_unit` has the chance of extinction from
+    each kind of infected single ("I") and couple ("S+I").
+    """
+
+    extinction: float
+    threshold: float
+    growth_rate: float
+    by_unit: dict[str, float]
+
+
+class _Couples:
+    def __init__(self, model: Model) -> None:
+        period, self.sides = model._periods[0], model._sides
+        self.table = table = without_importation(period.table)
+        self.state, self.rates = infection_free(table, model._start), period.pairing
+        share = shares(self.state)
+        self.own = np.where(table.is_contact, self.rates.casual, 1) * hazards(table, self.state)
+        scale = partner_scale(self.rates, 1, table, self.state, self.sides)
+        self.along = np.zeros((len(table.names), len(share)))
+        self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale)
+        if self.along[~table.from_infected][:, ~table.infected].any():
+            raise Unsupported("partnership branching cannot follow contacts among the uninfected")
+        self.matches = (self.sides[:, None] != self.sides) | (self.sides.max() == 0)
+        went = table.products[:, 0]
+        self.parts = (
+            table.replaces | (went == OUTSIDE) | (self.sides[went] != self.sides[table.source])
+        )
+        self.single, self.paired = self._steady(share)
+
+    def _meeting(self, single: Array) -> Array:
+        """The rate at which a single in one compartment pairs with any single in another."""
+        own, other = (self.sides[:, None] == self.sides) @ single, self.matches @ single
+        proposing = self.rates.form / 2 / np.maximum([own, other], 1e-300).astype(float)
+        return (proposing.sum(axis=0) * (other > 0))[:, None] * self.matches * single
+
+    def _steady(self, share: Array) -> tuple[Array, Array]:
+        """Without infection: the share of people single, and paired by partner's compartment."""
+        table, live = self.table, share > 0
+        moving = (table.from_matrix.T * self.own * ~self.parts) @ (
+            table.products[:, :1] == np.arange(len(share))
+        )
+        flow = (np.diag(self.own @ table.from_matrix) - moving)[np.ix_(live, live)].T
+        # A trace of separation picks out the limit for couples that would never part.
+        ending = max(self.rates.separate, 1e-12) * np.eye(live.sum() ** 2)
+        lasting = np.linalg.inv(
+            np.kron(flow, np.eye(len(flow))) + np.kron(np.eye(len(flow)), flow) + ending
+        )
+
+        def at(logs: Array) -> tuple[Array, Array]:
+            single, paired = np.zeros(len(share)), np.zeros((len(share),) * 2)
+            single[live] = np.exp(np.clip(logs, -300, 50))
+            forming = (single[:, None] * self._meeting(single))[np.ix_(live, live)]
+            paired[np.ix_(live, live)] = (lasting @ forming.ravel()).reshape(forming.shape)
+            return single, paired
+
+        def excess(logs: Array) -> Array:
+            single, paired = at(logs)
+            return np.log((single + paired.sum(axis=1))[live] / share[live])
+
+        logs = root(excess, np.log(share[live]), method="lm", tol=1e-14).x
+        if not np.abs(excess(logs)).max() < 1e-9:
+            raise Unsupported("partnership branching needs singles on each side, and finds none")
+        return at(logs)
+
+    def units(self, *people: Unit) -> tuple[Unit, ...]:
+        """Those of these singles and couples that hold infection."""
+        present = (tuple(sorted(int(c) for c in unit if c != OUTSIDE)) for unit in people)
+        return tuple(unit for unit in present if self.table.infected[list(unit)].any())
+
+    def moves(self, unit: Unit) -> Iterator[tuple[float, tuple[Unit, ...]]]:
+        for place, person in enumerate(unit):
+            partner = unit[:place] + unit[place + 1 :]
+            for row in np.flatnonzero(self.table.source == person):
+                after, *born = ((product,) for product in self.table.products[row])
+                left = (after, partner) if self.parts[row] else (after + partner,)
+                yield self.own[row] + self.along[row, list(partner)].sum(), self.units(*left, *born)
+        if len(unit) == 2:
+            yield self.rates.separate, self.units(unit[:1], unit[1:])
+        else:
+            for other, rate in enumerate(self._meeting(self.single)[unit[0]]):
+                yield rate, self.units((unit[0], other))
+
+    def company(self, source: Any) -> list[tuple[float, Unit]]:
+        """The share of all people who are in a compartment with no partner, and with each."""
+        found = [(self.single[source], ()), *((s, (c,)) for c, s in enumerate(self.paired[source]))]
+        return [(share, partner) for share, partner in found if share > 0]
+
+    def catches(self, unit: Unit) -> Iterator[tuple[float, tuple[Unit, ...]]]:
+        table = self.table
+        for row in transmissions(table):
+            weight = table.weights[np.searchsorted(table.contacts, row), list(unit)].sum()
+            after, *born = ((product,) for product in table.products[row])
+            for share, partner in self.company(table.source[row]):
+                caught = after if self.parts[row] else after + partner
+                yield (
+                    self.rates.casual * table.rate[row] * weight * share,
+                    self.units(caught, *born),
+                )
+
+    def process(self) -> tuple[list[Unit], Invasion]:
+        cases = np.flatnonzero(self.table.infected)
+        couples = ((case, other) for case in cases for other in np.flatnonzero(self.matches[case]))
+        units = list(dict.fromkeys(self.units(*((case,) for case in cases), *couples)))
+        arrays: list[Array] = []
+        for events in (self.moves, self.catches):
+            rates: Any = defaultdict(lambda: np.zeros(len(units)))
+            for place, unit in enumerate(units):
+                for rate, made in events(unit):
+                    if rate > 0:
+                        rates[made][place] += rate
+            products = np.full((len(rates), max([1, *map(len, rates)])), len(units))
+            for place, made in enumerate(rates):
+                products[place, : len(made)] = [units.index(unit) for unit in made]
+            arrays += [np.reshape(list(rates.values()), (-1, len(units))).T, products]
+        names = ("+".join(self.table.compartments[person] for person in unit) for unit in units)
+        return units, Invasion(tuple(names), *arrays)
+
+
+def partnership_branching(model: Model, introduce: Introduce = 1) -> PairBranching:
+    """Extinction in a large population of monogamous couples, with any casual contacts.
+
+    It is the limit of `agents` as N grows, under the parameters of time 0. Introduced cases are
+    single or partnered by chance. The result has `extinction`, `threshold`, `growth_rate` and
+    `by_unit`.
+
+    >>> from fadeout.scenarios import load
+    >>> round(partnership_branching(load("school"), {"Im": 1}).extinction, 2)
+    0.73
+    """
+    if model.contacts.kind != "partnerships" or model.contacts.max_partners != 1:
+        raise Unsupported("partnership branching needs partnerships with max_partners = 1")
+    if len(model.compartments) > _MOST_COMPARTMENTS:
+        raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
+    cases, couples = introduced(model._periods[0].table, introduce), _Couples(model)
+    units, process = couples.process()
+    ends = dict(zip(units, (1 - survival_by_type(process)).tolist(), strict=True))
+    extinction = 1.0
+    for group in cases:
+        chance = 0.0
+        for source, target, share in zip(
+            group.sources, group.targets, group.chances(couples.state), strict=True
+        ):
+            company = (source != OUTSIDE and couples.company(source)) or [(1.0, ())]
+            found = [ends[couples.units((target, *partner))[0]] for _, partner in company]
+            chance += share * np.average(found, weights=[weight for weight, _ in company])
+        extinction *= float(chance) ** group.number
+    by_unit = dict(zip(process.types, ends.values(), strict=True))
+    return PairBranching(extinction, float(process.r0()), float(process.growth_rate()), by_unit)
