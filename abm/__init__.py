@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .mesa_model import Epidemic, Person
+    from .mesa_model import Epidemic, Occurrence, Person
 
-__all__ = ["Epidemic", "Person"]
+__all__ = ["Epidemic", "Occurrence", "Person"]
 
 
 def __getattr__(name: str) -> Any:

@@ -6,142 +6,159 @@ depend on when it is looked at.
 
 import math
 
+from . import layout
+from .agenda import next_due, take_next
+from .care import answer_notification, run_test, treat
+from .firing import (
+    fire,
+    fire_driven,
+    link_event,
+    table_event,
+    timed_contact,
+    turnover_event,
+    turnover_rate,
+)
 from .jit import compiled, inlined
-from .links import pick_exposed_link, refresh_link, total_link_rate
+from .layout import ALONG_LINKS, PAIRING, PROGRAMMES, TABLE, TURNOVER
+from .links import refresh_links_of, total_link_rate
 from .mixer import RUNNING
-from .mixing import check_progress, propose
-from .partnerships import end_partnerships_of, pairing_event, pairing_rate
-from .people import fire, place_person
-from .sets import NONE, empty, home, member, pick
-from .streams import exponential, uniform
+from .mixing import check_progress
+from .partnerships import end_partnership, pairing_event, pairing_rate
+from .people import replace_person
+from .programmes import hold_round, offer_on_entry, offer_to_anyone
+from .seekers import reweigh
+from .sets import NONE, home
+from .streams import Stream, exponential
 from .sumtree import total_weight
-from .world import ALONG_LINKS, IN_USE, PAIRING, PROCESSES, TABLE, TURNOVER, World
+from .tallies import note
+from .traits import enter_next_band, keep_timers, reconsider, set_flag
+from .world import World
 
 
 @compiled
-def _table_event(world: World) -> None:
-    stream = world.mixer.streams[TABLE]
-    row, _, fires = propose(world.mixer, stream)
-    if fires:
-        source = int(world.mixer.rows[row].source)
-        fire(world, row, pick(world.states, source, stream))
-
-
-@compiled
-def _link_event(world: World) -> None:
-    stream, rules, period = world.mixer.streams[ALONG_LINKS], world.rules, world.mixer.now.period
-    link = pick_exposed_link(world, world.clocks[ALONG_LINKS].rate, stream)
-    if link == NONE:
+def _timed_event(world: World, timer: int, person: int) -> None:
+    if world.totals.warming:
+        replace_person(world, person, home(world.states, person))
         return
-    record = world.links[link]
-    mark = uniform(stream) * record.hazard
-    for side in range(2):
-        person = int(record.person[side])
-        state, actor = home(world.states, person), home(world.states, record.person[1 - side])
-        for place in range(rules.first_row[state], rules.first_row[state + 1]):
-            row = rules.rows_by_source[place]
-            if rules.contact_of[row] != NONE:
-                mark -= rules.row_hazard[period, rules.contact_of[row], actor]
-                if mark < 0:
-                    fire(world, row, person)
-                    return
+    stays = world.rules.fixed.stays >> (timer - layout.TIMED_EVENTS) & 1
+    fire_driven(world, timer, person, world.dice[layout.TRAITS if stays else layout.DURATIONS])
+    if home(world.states, person) != NONE:
+        keep_timers(world, person)
+
+
+@compiled
+def _ring(world: World, timer: int, person: int) -> None:
+    record = world.people[person]
+    world.timers[person, timer] = math.inf
+    if timer >= layout.TIMED_EVENTS:
+        _timed_event(world, timer, person)
+    elif timer == layout.NEXT_BAND:
+        enter_next_band(world, person)
+    elif timer == layout.DEBUT:
+        record.active = True
+        note(world, layout.DEBUTS, person, NONE)
+        reconsider(world, person)
+    elif timer == layout.ARRIVE:
+        offer_on_entry(world, person)
+    elif timer == layout.WANE:
+        set_flag(world, person, layout.EDUCATED, False)
+    elif timer == layout.LAPSE:
+        set_flag(world, person, layout.DIAGNOSED, False)
+    elif timer == layout.TREAT:
+        treat(world, person)
+    elif timer == layout.RETEST:
+        run_test(world, person, world.rules.fixed.steps)
+    elif timer == layout.NOTIFY:
+        answer_notification(world, person)
+    elif record.caught != NONE and world.mixer.rows[record.caught].source == home(
+        world.states, person
+    ):
+        fire(world, int(record.caught), person, int(record.caught_from))
+
+
+@compiled
+def _scheduled_event(world: World) -> None:
+    time, task, subject = take_next(world)
+    if task == layout.CONTACT:
+        timed_contact(world, subject)
+    elif task == layout.ROUND:
+        hold_round(world, subject)
+    elif task == layout.PARTING:
+        if world.link_ends[subject] == time:
+            end_partnership(world, subject)
+    elif world.timers[subject, task] == time:
+        _ring(world, task, subject)
 
 
 @inlined
-def _turnover_rate(world: World) -> float:
-    rates = world.rules.periods[world.mixer.now.period]
-    if world.totals.warming:
-        return world.totals.mean_leaving * world.roll.size[IN_USE]
-    return rates.arrive + rates.leave * world.roll.size[IN_USE]
-
-
-@compiled
-def _turnover_event(world: World) -> None:
-    stream, rules, now = world.mixer.streams[TURNOVER], world.rules, world.mixer.now
-    if world.totals.warming:
-        end_partnerships_of(world, pick(world.roll, IN_USE, stream))
-        return
-    rates = rules.periods[now.period]
-    person, state, total = NONE, now.outside, rates.arrive
-    if uniform(stream) * world.clocks[TURNOVER].rate >= rates.arrive:
-        person = pick(world.roll, IN_USE, stream)
-        state, total = home(world.states, person), rates.leave
-    mark = uniform(stream) * total
-    for place in range(rules.first_row[state], rules.first_row[state + 1]):
-        mark -= rules.turnover[now.period, rules.rows_by_source[place]]
-        if mark < 0:
-            fire(world, rules.rows_by_source[place], person)
-            return
-
-
-@inlined
-def _keep_time(world: World, process: int, rate: float) -> None:
+def _keep_time(clock: Stream, time: float, rate: float) -> None:
     """Stretch the wait to a new rate. A clock whose rate is unchanged is not touched."""
-    clock, time = world.clocks[process], world.mixer.now.time
     if rate == clock.rate:
         return
     if clock.rate > 0:
-        clock.due = time + (clock.due - time) * clock.rate / rate if rate > 0 else math.inf
+        clock.due = time + (clock.due - time) * (clock.rate / rate) if rate > 0 else math.inf
     else:
-        clock.due = time + exponential(world.mixer.streams[process]) / rate
+        clock.due = time + exponential(clock) / rate
     clock.rate = rate
+
+
+@compiled
+def _keep_times_by_size(world: World) -> None:
+    clocks, now = world.mixer.streams, world.mixer.now
+    _keep_time(clocks[TURNOVER], now.time, turnover_rate(world))
+    for index in range(len(world.rules.aimed)):
+        plan = world.rules.programmes[now.period, index]
+        people = world.roll.size[layout.IN_USE] * (plan.start < 0 or not world.totals.warming)
+        _keep_time(clocks[PROGRAMMES + index], now.time, plan.rate * people)
 
 
 @inlined
 def _keep_times(world: World) -> None:
-    _keep_time(world, PAIRING, pairing_rate(world))
-    _keep_time(world, TURNOVER, _turnover_rate(world))
-    if not world.totals.warming:
-        _keep_time(world, TABLE, total_weight(world.mixer.tree))
-        _keep_time(world, ALONG_LINKS, total_link_rate(world))
+    clocks, totals, time = world.mixer.streams, world.totals, world.mixer.now.time
+    if totals.size_changed:
+        _keep_times_by_size(world)
+    if totals.pairing_changed:
+        _keep_time(clocks[PAIRING], time, pairing_rate(world))
+    totals.size_changed = totals.pairing_changed = False
+    if not totals.warming:
+        _keep_time(clocks[TABLE], time, total_weight(world.mixer.tree))
+        _keep_time(clocks[ALONG_LINKS], time, total_link_rate(world))
 
 
 @compiled
 def advance_agents(world: World, until: float) -> None:
-    now, clocks = world.mixer.now, world.clocks
+    now, clocks = world.mixer.now, world.mixer.streams
     while now.status == RUNNING:
         _keep_times(world)
-        process, due = TABLE, clocks[TABLE].due
-        for other in range(TABLE + 1, PROCESSES):
+        process, due = NONE, next_due(world)
+        for other in range(TABLE, len(clocks)):
             process = other if clocks[other].due < due else process
             due = min(due, clocks[other].due)
         if due > until:
             return
         now.time = due
-        clocks[process].due += exponential(world.mixer.streams[process]) / clocks[process].rate
-        if process == TABLE:
-            _table_event(world)
-        elif process == ALONG_LINKS:
-            _link_event(world)
-        elif process == PAIRING:
-            pairing_event(world)
+        if process == NONE:
+            _scheduled_event(world)
         else:
-            _turnover_event(world)
-        check_progress(world.mixer)
+            clocks[process].due += exponential(clocks[process]) / clocks[process].rate
+            if process == TABLE:
+                table_event(world)
+            elif process == ALONG_LINKS:
+                link_event(world)
+            elif process == PAIRING:
+                pairing_event(world)
+            elif process == TURNOVER:
+                turnover_event(world)
+            else:
+                offer_to_anyone(world, process - PROGRAMMES)
+        if world.mixer.halt[0] or not world.totals.warming:
+            check_progress(world.mixer)
 
 
 @compiled
 def refresh_agents(world: World) -> None:
     """Take up the rates of a new period."""
-    for position in range(world.ties.size[IN_USE]):
-        refresh_link(world, member(world.ties, IN_USE, position))
-
-
-@compiled
-def start_agents(world: World) -> None:
-    """Create the people who were counted, and let their partnerships settle before time 0."""
-    now, totals = world.mixer.now, world.totals
-    for sets in (world.roll, world.states, world.seekers, world.ties, world.exposed):
-        empty(sets)
-    for level in range(len(world.levels)):
-        world.levels[level].bound, world.levels[level].slot = 0.0, NONE
-    for process in range(PROCESSES):
-        world.clocks[process].rate, world.clocks[process].due = 0.0, math.inf
-    totals.identities = totals.people_used = totals.links_used = totals.levels_used = 0
-    for state in range(now.outside):
-        for _ in range(int(world.mixer.compartments[state].count)):
-            place_person(world, state)
-    if totals.warm_up > 0:
-        totals.warming, now.time = True, -totals.warm_up
-        advance_agents(world, 0.0)
-        totals.warming, now.time, now.other_events = False, 0.0, 0
+    reweigh(world)
+    world.totals.size_changed = True
+    for person in range(world.totals.people_used):
+        refresh_links_of(world, person)

@@ -3,17 +3,29 @@
 It is the fastest solver, and the right one when people in a compartment are interchangeable.
 """
 
+from typing import Any
+
 from ..models import limits
 from .jit import compiled
 from .mixer import RUNNING, TABLE_STREAM, Mixer, make_mixer
-from .mixing import check_progress, count_in, count_out, propose, resize
+from .mixing import (
+    check_progress,
+    choose_way_in,
+    count_in,
+    count_out,
+    draw_counts,
+    propose,
+    resize,
+    restart,
+)
 from .plan import Plan
 from .sets import NONE
-from .streams import exponential
+from .streams import exponential, seed_streams
 from .sumtree import total_weight
 
 
 def make_counts(plan: Plan) -> Mixer:
+    _ = plan.model._mixed
     most_people = min(max(limits.AGENTS, 100 * plan.start.sum()), 2 * limits.PEOPLE)
     rates = [period.table.rate for period in plan.periods]
     return make_mixer(plan, rates, int(most_people), TABLE_STREAM + 1)
@@ -38,6 +50,20 @@ def wind_counts(mixer: Mixer) -> None:
     mixer.now.due = mixer.now.time + exponential(mixer.streams[TABLE_STREAM]) / total_weight(
         mixer.tree
     )
+
+
+@compiled
+def start_counts(mixer: Mixer, key: Any, run: int) -> None:
+    seed_streams(mixer.streams, key, run)
+    draw_counts(mixer)
+    for group in range(len(mixer.cases)):
+        for _ in range(mixer.cases[group].number):
+            way = mixer.ways_in[choose_way_in(mixer, group)]
+            if way.source != NONE and mixer.compartments[way.source].count > 0:
+                mixer.compartments[way.source].count -= 1
+            mixer.compartments[way.target].count += 1
+    restart(mixer)
+    wind_counts(mixer)
 
 
 @compiled

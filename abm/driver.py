@@ -4,34 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from .agents import advance_agents, refresh_agents, start_agents
-from .counts import advance_counts, wind_counts
+from .agents import advance_agents, refresh_agents
+from .counts import advance_counts, start_counts, wind_counts
+from .edits import edit
 from .jit import compiled, entry_point, records
+from .layout import DEBUTS, PARTNERSHIPS
 from .mixer import RUNNING, TOOK_OFF, Mixer
-from .mixing import check_progress, draw_start, retune
+from .mixing import check_progress, retune
 from .references import by_reference
-from .streams import seed_streams
+from .starting import start_agents
 from .world import World
 
-# An event dated exactly at a reporting time belongs before it, whatever the rounding.
+# An event dated exactly at a reporting time belongs before it, and one dated exactly at a change
+# belongs after it, whatever the rounding.
 _ON_TIME = 1 + 1e-12
-# In place of a run's number: continue the run under way.
-CARRY_ON = -1
+# In place of a run's number: continue the run under way, or carry out `world.orders`.
+CARRY_ON, EDIT = -1, -2
 
 
 def make_endings(runs: int) -> Any:
     return records(runs, status=np.int64, time=np.float64, cases=np.int64, events=np.int64)
-
-
-@compiled
-def start(mixer: Mixer, world: World | None, key: Any, run: int) -> None:
-    seed_streams(mixer.streams, key, run)
-    draw_start(mixer)
-    check_progress(mixer)
-    if world is None:
-        wind_counts(mixer)
-    else:
-        start_agents(world)
 
 
 @compiled
@@ -43,7 +35,7 @@ def advance(mixer: Mixer, world: World | None, until: float) -> None:
         if world is None:
             advance_counts(mixer, min(change, until * _ON_TIME))
         else:
-            advance_agents(world, min(change, until * _ON_TIME))
+            advance_agents(world, min(change / _ON_TIME, until * _ON_TIME))
         if now.status != RUNNING or change > until * _ON_TIME:
             return
         now.time, now.period = change, now.period + 1
@@ -55,8 +47,11 @@ def advance(mixer: Mixer, world: World | None, until: float) -> None:
 
 
 @compiled
-def record(mixer: Mixer, line: Any) -> None:
-    """Write the counts, then the new infections and each event's firings so far."""
+def record(mixer: Mixer, world: World | None, line: Any) -> None:
+    """Write the counts, then the new infections and each event's firings so far.
+
+    If the line has room, each stratum's outcomes and firings follow.
+    """
     count = mixer.now.outside
     for column in range(len(line)):
         line[column] = mixer.compartments[column].count if column < count else 0
@@ -64,6 +59,13 @@ def record(mixer: Mixer, line: Any) -> None:
         row = mixer.rows[index]
         line[count] += row.fired * row.new_infections
         line[count + 1 + row.name] += row.fired
+    if world is not None:
+        place, first_name = count + 1 + mixer.now.names, PARTNERSHIPS + 2 * len(world.ties.size)
+        for stratum in range(len(world.tallies) if len(line) > place else 0):
+            for column in range(len(world.wanted)):
+                if column < DEBUTS or column >= first_name:
+                    line[place] = world.tallies[stratum, column]
+                    place += 1
 
 
 @compiled
@@ -73,12 +75,17 @@ def _run_batch(
     now = mixer.now
     for run in range(len(endings)):
         if first != CARRY_ON:
-            start(mixer, world, key, first + run)
+            if world is None:
+                start_counts(mixer, key, first + run)
+            else:
+                start_agents(world, key, first + run)
+            if now.status == RUNNING:
+                check_progress(mixer)
         for step in range(len(times)):
             if times[step] > 0 and (len(paths) or step == len(times) - 1):
                 advance(mixer, world, times[step])
             if len(paths):
-                record(mixer, paths[run, step])
+                record(mixer, world, paths[run, step])
         if now.status > TOOK_OFF:
             return run
         ending = endings[run]
@@ -101,4 +108,7 @@ def run_counts(mixer: Mixer, key: Any, first: int, times: Any, paths: Any, endin
 def run_agents(arrays: World, key: Any, first: int, times: Any, paths: Any, endings: Any) -> int:
     """As `run_counts`, for agents."""
     world = by_reference(arrays)
+    if first == EDIT:
+        edit(world)
+        return 0
     return _run_batch(world.mixer, world, key, first, times, paths, endings)

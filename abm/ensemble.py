@@ -12,10 +12,11 @@ from ..models.errors import Unsupported
 from ..models.table import Array
 from .counts import make_counts
 from .driver import make_endings, run_agents, run_counts
-from .mixer import FULL, HALTED, TOO_MANY, Mixer
+from .layout import OUTCOMES
+from .mixer import HALTED, TOO_MANY, Mixer
 from .plan import Plan
 from .streams import key_of
-from .world import World, enlarged, make_world
+from .world import World, make_world, with_room
 
 _thread = threading.local()
 
@@ -49,12 +50,17 @@ class _OnCompile(event.Listener):
 
 @dataclass(eq=False)
 class Ensemble:
-    """Runs of one plan on one solver, reported at `times`. Threads may share it."""
+    """Runs of one plan on one solver, reported at `times`. Threads may share it.
+
+    Within a batch, each `block` runs in a row share their starting population.
+    """
 
     plan: Plan
     engine: str
     times: Array
     seed: int
+    block: int = 1
+    by_stratum: bool = False
     _idle: list[Mixer | World] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,7 +69,9 @@ class Ensemble:
     @property
     def width(self) -> int:
         table = self.plan.periods[0].table
-        return len(table.compartments) + 1 + len(table.event_names)
+        strata = self.plan.model._strata * self.by_stratum
+        names = len(table.event_names)
+        return len(table.compartments) + 1 + names + strata * (len(OUTCOMES) + names)
 
     def prepare(self, on_compile: Callable[[], None]) -> None:
         """Load the compiled loop, calling back first if it has to be compiled."""
@@ -77,13 +85,18 @@ class Ensemble:
         try:
             arrays = self._idle.pop()
         except IndexError:
-            arrays = make_counts(self.plan) if self.engine == "counts" else make_world(self.plan)
+            arrays = (
+                make_counts(self.plan)
+                if self.engine == "counts"
+                else make_world(self.plan, self.block)
+            )
         key, done = key_of(self.seed), 0
         while True:
             mixer = arrays.mixer if isinstance(arrays, World) else arrays
             mixer = mixer._replace(halt=getattr(_thread, "halt", mixer.halt))
             work = (key, first + done, self.times, paths[done:], endings[done:])
             if isinstance(arrays, World):
+                arrays.orders["origin"] = first
                 done += run_agents(arrays._replace(mixer=mixer), *work)
             else:
                 done += run_counts(mixer, *work)
@@ -91,5 +104,5 @@ class Ensemble:
                 self._idle.append(arrays)
                 return endings, paths
             raise_if_stopped(mixer)
-            if isinstance(arrays, World) and mixer.now["status"] == FULL:
-                arrays = enlarged(arrays)
+            if isinstance(arrays, World):
+                arrays = with_room(arrays)

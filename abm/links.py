@@ -1,16 +1,19 @@
 """The partnership graph, and the hazard of an event along each of its links.
 
-Links along which something can happen are kept in levels of similar hazard. Picking a level,
-then a link, then thinning by the level's bound costs O(1) however much the hazards differ.
+Links along which something can happen are kept in levels, each with a bound on their hazard.
+Picking a level, then a link, then thinning by the bound costs O(1) however the hazards differ.
+A link moves up a level at once, but down only when it is next picked.
 """
 
-import math
+from typing import Any
+
+import numpy as np
 
 from .jit import compiled, inlined
-from .mixer import FULL
-from .sets import NONE, home, member, pick, put
-from .streams import Stream, uniform
-from .world import HAZARD_LEVELS, IN_USE, VACANT, World
+from .layout import FLAGS, HAZARD_LEVELS
+from .mixer import PAUSED
+from .sets import NONE, home, put
+from .world import World
 
 
 @inlined
@@ -25,25 +28,49 @@ def next_end(world: World, end: int) -> int:
 
 
 @compiled
-def _level_for(world: World, hazard: float) -> int:
-    """Levels span a factor of two each, and are numbered in order of first use."""
-    scale = world.levels[min(max(math.frexp(hazard)[1] + 15, 0), HAZARD_LEVELS - 1)]
-    if scale.slot == NONE:
-        scale.slot = world.totals.levels_used
+def conduct(world: World, kind: int, one: int, other: int) -> tuple[float, float]:
+    """A couple's factor on their acts, and the share of each act's risk that condoms leave."""
+    rules, period = world.rules, world.mixer.now.period
+    first, second = world.people[one], world.people[other]
+    mine = rules.conduct[period, kind, first.activity * FLAGS + first.flags]
+    theirs = rules.conduct[period, kind, second.activity * FLAGS + second.flags]
+    say = rules.fixed.keener_say
+    use = say * max(mine.use, theirs.use) + (1 - say) * min(mine.use, theirs.use)
+    acts = (mine.acts + theirs.acts) / 2 * first.active * second.active
+    return acts, 1 - use * rules.periods[period].protection
+
+
+@inlined
+def hazard_of(world: World, link: Any) -> float:
+    one, other = int(link.person[0]), int(link.person[1])
+    states = home(world.states, one), home(world.states, other)
+    hazard = world.rules.hazard[world.mixer.now.period, link.kind, states[0], states[1]]
+    if world.rules.fixed.behaving and hazard > 0:
+        acts, risk = conduct(world, int(link.kind), one, other)
+        hazard *= acts * risk
+    return hazard * link.weight
+
+
+@inlined
+def level_for(world: World, hazard: float) -> int:
+    """Levels span a factor of two each, and are numbered from 1 in order of first use."""
+    if hazard == 0:
+        return NONE
+    octave: Any = (np.float64(hazard).view(np.int64) >> 52) - 1007
+    scale = world.levels[min(max(octave, 1), HAZARD_LEVELS - 1)]
+    if scale.slot == 0:
         world.totals.levels_used += 1
+        scale.slot = world.totals.levels_used
     level = world.levels[scale.slot]
     level.bound = max(level.bound, hazard)
-    return scale.slot
+    return scale.slot - 1
 
 
 @inlined
 def refresh_link(world: World, link: int) -> None:
-    record, period = world.links[link], world.mixer.now.period
-    one, other = home(world.states, record.person[0]), home(world.states, record.person[1])
-    hazard = world.rules.hazard[period, one, other] + world.rules.hazard[period, other, one]
-    if hazard != record.hazard:
-        record.hazard = hazard
-        put(world.exposed, link, _level_for(world, hazard) if hazard > 0 else NONE)
+    hazard = hazard_of(world, world.links[link])
+    if hazard > world.levels[home(world.exposed, link) + 1].bound:
+        put(world.exposed, link, level_for(world, hazard))
 
 
 @compiled
@@ -58,21 +85,8 @@ def refresh_links_of(world: World, person: int) -> None:
 def total_link_rate(world: World) -> float:
     total = 0.0
     for level in range(world.totals.levels_used):
-        total += world.exposed.size[level] * world.levels[level].bound
+        total += world.exposed.size[level] * world.levels[level + 1].bound
     return total
-
-
-@inlined
-def pick_exposed_link(world: World, total: float, stream: Stream) -> int:
-    """A link in proportion to its hazard, or NONE for a rejected proposal."""
-    mark = uniform(stream) * total
-    for level in range(world.totals.levels_used):
-        bound = world.levels[level].bound
-        mark -= world.exposed.size[level] * bound
-        if mark < 0:
-            link = pick(world.exposed, level, stream)
-            return link if uniform(stream) * bound < world.links[link].hazard else NONE
-    return NONE
 
 
 @compiled
@@ -83,23 +97,32 @@ def find_link(world: World, person: int, other: int) -> int:
     return end >> 1
 
 
-@compiled
-def add_link(world: World, one: int, other: int) -> int:
-    totals, vacant = world.totals, world.ties.size[VACANT]
-    link = member(world.ties, VACANT, vacant - 1) if vacant else totals.links_used
-    totals.links_used = max(totals.links_used, link + 1)
+@inlined
+def _vacant_link(world: World) -> int:
+    totals = world.totals
+    link = totals.vacant_link
+    if link != NONE:
+        totals.vacant_link = world.links[link].next[0]
+        return link
+    totals.links_used += 1
     if totals.links_used + 1 >= len(world.links):
-        world.mixer.now.status = FULL
-    put(world.ties, link, IN_USE)
+        world.mixer.now.status = PAUSED
+    return totals.links_used - 1
+
+
+@compiled
+def add_link(world: World, kind: int, one: int, other: int, weight: float) -> int:
+    link = _vacant_link(world)
+    put(world.ties, link, kind)
     record = world.links[link]
-    record.person[0], record.person[1], record.hazard = one, other, 0.0
+    record.person[0], record.person[1], record.kind, record.weight = one, other, kind, weight
     for side in range(2):
         person = world.people[record.person[side]]
         record.next[side], record.previous[side] = person.first_end, NONE
         if person.first_end != NONE:
             world.links[person.first_end >> 1].previous[person.first_end & 1] = 2 * link + side
         person.first_end = 2 * link + side
-        person.partners += 1
+        person.partners[kind] += 1
     refresh_link(world, link)
     return link
 
@@ -116,6 +139,7 @@ def remove_link(world: World, link: int) -> None:
             world.links[before >> 1].next[before & 1] = after
         if after != NONE:
             world.links[after >> 1].previous[after & 1] = before
-        person.partners -= 1
+        person.partners[record.kind] -= 1
     put(world.exposed, link, NONE)
-    put(world.ties, link, VACANT)
+    put(world.ties, link, NONE)
+    record.next[0], world.totals.vacant_link = world.totals.vacant_link, link

@@ -1,15 +1,18 @@
 """The agent model as a Mesa model, whose agents are live views of the compiled loop's arrays."""
 
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import mesa
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from ..models.errors import InputError, located
 from ..models.expressions import measure
 from ..models.model import Model
-from ..models.spec import whole_number
+from ..models.spec import to_names, whole_number
+from . import edits, history
 from .population import Population
 
 
@@ -38,7 +41,7 @@ class Person(mesa.Agent):
     @property
     def label(self) -> Any:
         """This person's node in `model.graph`."""
-        return self._identity
+        return self._epidemic._population.label(self._identity)
 
     @property
     def present(self) -> bool:
@@ -57,14 +60,48 @@ class Person(mesa.Agent):
     def infected(self) -> bool:
         return self.state in self._epidemic._population.model._infected
 
+    def _trait(self, name: str) -> Any:
+        return self._epidemic._population.traits(self._place)[name].item()
+
+    @property
+    def age(self) -> float:
+        """In years, counting from `people.entry_age` at entry."""
+        return self._trait("age")
+
+    @property
+    def activity(self) -> float:
+        return self._trait("activity")
+
+    @property
+    def active(self) -> bool:
+        """False before sexual debut."""
+        return self._trait("active")
+
+    @property
+    def educated(self) -> bool:
+        """As by an `[[education]]` programme. Education that is assigned does not wane."""
+        return self._trait("educated")
+
+    @educated.setter
+    def educated(self, value: bool) -> None:
+        self._epidemic._editing().act(edits.EDUCATE, self._place, bool(value))
+
+    def test(self) -> bool:
+        """Test the person as `[testing]` says, with all that follows. True if positive."""
+        return bool(self._epidemic._editing().act(edits.TEST, self._place))
+
+    def treat(self) -> None:
+        """Treat the person now, which fails with the chance `testing.failure`."""
+        self._epidemic._editing().act(edits.TREAT, self._place)
+
     @property
     def partners(self) -> list["Person"]:
         places = self._epidemic._population.partners(self._place)
-        return [self._epidemic._people[place] for place in places]
+        return [self._epidemic._person(place) for place in places]
 
-    def pair_with(self, other: "Person") -> None:
-        """Start a partnership, which then ends by chance like any other."""
-        self._epidemic._editing().pair(self._place, other._place)
+    def pair_with(self, other: "Person", kind: str | None = None) -> None:
+        """Start a partnership, by default of the first kind. It ends by chance like any other."""
+        self._epidemic._editing().pair(self._place, other._place, kind)
 
     def separate_from(self, other: "Person") -> None:
         self._epidemic._editing().separate(self._place, other._place)
@@ -72,9 +109,28 @@ class Person(mesa.Agent):
     def remove(self) -> None:
         """Take the person out of the population, with nobody in their place."""
         if self.present:
-            self._epidemic._editing().remove(self._slot)
-        self._epidemic._people.pop(self._slot, None)
+            self._epidemic._editing().act(edits.REMOVE, self._slot)
+        if self._epidemic._people.get(self._slot) is self:
+            del self._epidemic._people[self._slot]
         super().remove()
+
+
+class Occurrence(NamedTuple):
+    """An event as `Epidemic.on_event` is told of it. Someone who has left is None.
+
+    >>> from fadeout.scenarios import load
+    >>> class Clinic(Epidemic):
+    ...     watch = ["diagnosis"]
+    ...     def on_event(self, event: Occurrence):
+    ...         for partner in event.person.partners:
+    ...             partner.treat()
+    >>> Clinic(load("young-adults", population=500)).step()
+    """
+
+    name: str
+    time: float
+    person: Any
+    other: Any  # the infector, partner or notifier, if there is one
 
 
 class Epidemic(mesa.Model):
@@ -83,6 +139,8 @@ class Epidemic(mesa.Model):
     `every` is the step in years, or text such as "1 month"; it and `seed` default to the
     scenario's. Left alone, the model takes the same path as run number `run` of an ensemble with
     that seed, whatever the step. `years` is the clock. Set `agent_type` to use a `Person` subclass.
+    With `log=True` it keeps `events` and `transmission_tree`. `on_event` is called for each event
+    that `watch` names.
 
     >>> from fadeout.scenarios import load
     >>> model = Epidemic(load("school"), seed=1, every="6 months")
@@ -92,6 +150,7 @@ class Epidemic(mesa.Model):
     """
 
     agent_type: type[Person] = Person
+    watch: Collection[str] = ()
 
     def __init__(
         self,
@@ -100,6 +159,7 @@ class Epidemic(mesa.Model):
         seed: int | None = None,
         run: int = 0,
         every: float | str | None = None,
+        log: bool = False,
     ) -> None:
         if not isinstance(scenario, Model):
             raise InputError("expected a scenario; read one with fadeout.scenarios.load")
@@ -111,7 +171,14 @@ class Epidemic(mesa.Model):
             self.every = default_every if every is None else measure(every, "duration", None)
             if not self.every > 0:
                 raise InputError("must be above 0")
-        self._population = Population(scenario, seed, run)
+        self._population = Population(
+            scenario,
+            seed,
+            run,
+            log,
+            to_names(list(self.watch) if isinstance(self.watch, set) else self.watch),
+            self._tell,
+        )
         self._people: dict[int, Person] = {}
         self._graph: nx.Graph | None = None
         self._intervals = 0
@@ -133,6 +200,26 @@ class Epidemic(mesa.Model):
         for place in self._population.places.tolist():
             if place not in self._people:
                 self._people[place] = self.agent_type(self, place)
+
+    def _person(self, place: int) -> Person:
+        """Within a step, a newcomer may not have been met yet."""
+        if place in self._people and not self._people[place].present:
+            self._people[place].remove()
+        if place not in self._people:
+            self._people[place] = self.agent_type(self, place)
+        return self._people[place]
+
+    def _tell(self, entry: Any) -> None:
+        population = self._editing()
+        people = [
+            self._person(place) if place >= 0 and population.identities(place) == identity else None
+            for place, identity in zip(entry["place"].tolist(), entry["identity"], strict=True)
+        ]
+        self.on_event(Occurrence(population.names[entry["what"]], float(entry["time"]), *people))
+        self._graph = None
+
+    def on_event(self, event: Occurrence) -> None:
+        """Override this to act at the moment of each event that `watch` names."""
 
     def step(self) -> None:
         """Advance one interval, collect data, and stop `running` at the scenario's end."""
@@ -162,3 +249,13 @@ class Epidemic(mesa.Model):
         if self._graph is None:
             self._graph = nx.freeze(self._population.graph())
         return self._graph  # type: ignore[return-value]
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The log so far, a row for each event."""
+        return history.event_table(self._population)
+
+    @property
+    def transmission_tree(self) -> nx.DiGraph:
+        """Who infected whom. A node is one infection: (label, 1) for a person's first."""
+        return history.tree_of(history.infection_table(self._population))

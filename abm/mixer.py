@@ -15,7 +15,7 @@ from .streams import make_streams
 from .sumtree import leaf_count, make_tree
 
 # Why a loop came back. RUNNING also means that it reached the time asked for.
-RUNNING, DIED_OUT, TOOK_OFF, HALTED, TOO_MANY, FULL = range(6)
+RUNNING, DIED_OUT, TOOK_OFF, HALTED, TOO_MANY, PAUSED = range(6)
 START_STREAM, TABLE_STREAM = range(2)
 
 
@@ -92,6 +92,7 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
         first=uint32,
         actions=uint32,
         expected=float64,
+        drawn=np.int32,  # the compartment that is rounded in this turn: each side has its own run
         circle=np.int32,  # compartments that exchange people; OUTSIDE if their total can grow
         contacted=float64,
         infected=bool,
@@ -100,6 +101,7 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
     compartments["first"] = np.cumsum(compartments["actions"]) - compartments["actions"]
     compartments["last_spot"] = np.nextafter(compartments["actions"].astype(float), 0)
     compartments["expected"][:count] = plan.start
+    compartments["drawn"][:count] = np.argsort(plan.model._sides, kind="stable")
     compartments["infected"][:count] = table.infected
     compartments["contacted"][table.source[table.contacts]] = True
     born = table.products[:, 1:][table.products[:, 1:] != OUTSIDE]
@@ -148,6 +150,7 @@ def make_mixer(plan: Plan, rates: Sequence[Array], most_people: int, streams: in
         missed=int64,
         other_events=int64,
         outside=int64,
+        names=int64,
         most_products=int64,
         extinct_at=int64,
         outbreak=int64,
@@ -158,6 +161,7 @@ def make_mixer(plan: Plan, rates: Sequence[Array], most_people: int, streams: in
         (-1, 2**62) if plan.outbreak is None else (0, plan.outbreak)
     )
     compartments = _compartments(plan, rows, actors, leaf_count(tree))
+    now["names"] = len(table.event_names)
     now["most_products"] = table.products.shape[1]
     now["tuning_cost"] = 16 * (len(actions) + len(compartments))
     cases, ways_in = _cases(plan)

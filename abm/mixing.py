@@ -147,6 +147,7 @@ def propose(mixer: Mixer, stream: Stream) -> tuple[int, int, bool]:
     gate = mixer.compartments[mixer.rows[row].gate]
     bound = compartment.high * gate.cap * (1 + now.excess * gate.contacted)
     fires = trial * bound < compartment.count * gate.count
+    now.proposals += 1
     now.missed += not fires
     if now.missed > now.tuning_cost:
         now.headroom = max(now.headroom / 1.25, 1.0)
@@ -158,44 +159,46 @@ def propose(mixer: Mixer, stream: Stream) -> tuple[int, int, bool]:
 def check_progress(mixer: Mixer) -> None:
     """Stop a run that is decided, or that another thread has called off."""
     now = mixer.now
-    if now.infected <= now.extinct_at:
+    if mixer.halt[0]:
+        now.status = HALTED
+    elif now.infected <= now.extinct_at:
         now.status = DIED_OUT
     elif now.infected >= now.outbreak:
         now.status = TOOK_OFF
-    elif mixer.halt[0]:
-        now.status = HALTED
-    now.proposals += 1
 
 
 @compiled
-def _introduce_case(mixer: Mixer, first: int, last: int) -> None:
-    compartments, people = mixer.compartments, 0.0
+def choose_way_in(mixer: Mixer, group: int) -> int:
+    """How one of a group of introduced cases comes in, in proportion to the people who can."""
+    first, last, people = mixer.cases[group].first, mixer.cases[group].last, 0.0
     for way in range(first, last):
         if mixer.ways_in[way].source != NONE:
-            people += compartments[mixer.ways_in[way].source].count
-    mark, chosen = uniform(mixer.streams[START_STREAM]) * people, mixer.ways_in[first]
+            people += mixer.compartments[mixer.ways_in[way].source].count
+    mark = uniform(mixer.streams[START_STREAM]) * people
     for way in range(first, last if people > 0 else first):
-        chosen = mixer.ways_in[way]
-        mark -= compartments[chosen.source].count
+        mark -= mixer.compartments[mixer.ways_in[way].source].count
         if mark < 0:
-            compartments[chosen.source].count -= 1
-            break
-    compartments[chosen.target].count += 1
+            return way
+    return first
 
 
 @compiled
-def draw_start(mixer: Mixer) -> None:
+def draw_counts(mixer: Mixer) -> None:
     """Set the counts for a new run. Systematic rounding keeps N and every count's mean."""
     now, compartments = mixer.now, mixer.compartments
     running, placed = 1e-7 + uniform(mixer.streams[START_STREAM]) * (1 - 2e-7), 0.0
-    for index in range(now.outside):
-        running += compartments[index].expected
-        compartments[index].count = math.floor(running) - placed
-        placed += compartments[index].count
+    for turn in range(now.outside):
+        compartment = compartments[compartments[turn].drawn]
+        running += compartment.expected
+        compartment.count = math.floor(running) - placed
+        placed += compartment.count
     compartments[now.outside].count = compartments[now.outside].cap = 1
-    for group in range(len(mixer.cases)):
-        for _ in range(mixer.cases[group].number):
-            _introduce_case(mixer, mixer.cases[group].first, mixer.cases[group].last)
+
+
+@compiled
+def restart(mixer: Mixer) -> None:
+    """Make the present counts those of time 0."""
+    now, compartments = mixer.now, mixer.compartments
     now.population, now.infected = 0.0, 0
     for index in range(now.outside):
         now.population += compartments[index].count

@@ -1,33 +1,82 @@
-"""Partnerships form and end. Everyone with room proposes, at half of `form`, to another."""
+"""Partnerships form and end. Everyone with room proposes, at half of their rate, to another."""
 
+import math
+
+from .agenda import schedule
+from .durations import NEVER, draw_duration
 from .jit import compiled, inlined
+from .layout import PAIRING, PARTING, PARTNERSHIPS
 from .links import add_link, find_link, remove_link
-from .sets import NONE, home, member, pick, put
-from .streams import below, uniform
-from .world import IN_USE, PAIRING, World
-
-
-@inlined
-def update_seeking(world: World, person: int) -> None:
-    has_room = world.people[person].partners < world.totals.max_partners
-    side = world.rules.side[home(world.states, person)]
-    put(world.seekers, person, side if has_room else NONE)
+from .mixer import PAUSED
+from .seekers import pick_seeker, total_demand, update_seeking
+from .sets import NONE, pick
+from .streams import uniform
+from .tallies import note
+from .world import World
 
 
 @compiled
-def start_partnership(world: World, one: int, other: int) -> None:
-    add_link(world, one, other)
-    update_seeking(world, one)
-    update_seeking(world, other)
+def remember(world: World, one: int, other: int) -> None:
+    """Keep a contact that is over, in a ring that always spans notification's look-back."""
+    fixed, totals, time = world.rules.fixed, world.totals, world.mixer.now.time
+    if fixed.look_back == 0:
+        return
+    totals.remembered += 1
+    entry = world.past[totals.remembered & (len(world.past) - 1)]
+    entry.time, entry.person[0], entry.person[1] = time, one, other
+    for side in range(2):
+        person = world.people[entry.person[side]]
+        entry.identity[side], entry.earlier[side] = person.identity, person.last_past
+        person.last_past = totals.remembered
+    ahead = totals.remembered + fixed.most_links + 1
+    oldest = world.past[ahead & (len(world.past) - 1)]
+    if ahead > len(world.past) and oldest.time >= time - fixed.look_back:
+        world.mixer.now.status = PAUSED
+
+
+@compiled
+def _set_end(world: World, link: int) -> None:
+    now, record, stream = world.mixer.now, world.links[link], world.mixer.streams[PAIRING]
+    wait = world.rules.waits[now.period, world.rules.kinds[0, record.kind].wait]
+    if wait.shape == NEVER:
+        return
+    # The first partnerships of a warm-up start together. Cut short, they do not end together.
+    one, bit = world.people[record.person[0]], 1 << record.kind
+    under_way = one.settled & bit == 0 and now.time < -world.rules.fixed.warm_up / 2
+    one.settled |= bit
+    world.people[record.person[1]].settled |= bit
+    length = draw_duration(wait, stream, under_way) * (uniform(stream) if under_way else 1.0)
+    world.link_ends[link] = now.time + length
+    schedule(world, now.time + length, PARTING, link)
+
+
+@inlined
+def _changed(world: World, what: int, one: int, other: int) -> None:
+    update_seeking(world, one, False)
+    update_seeking(world, other, False)
+    note(world, what, one, other)
+    world.tallies[world.people[other].stratum, what] += 1
     world.mixer.now.other_events += 1
+    world.totals.pairing_changed = True
+
+
+@compiled
+def start_partnership(world: World, kind: int, one: int, other: int) -> None:
+    _set_end(world, add_link(world, kind, one, other, 1.0))
+    world.totals.couple_years[kind] -= world.mixer.now.time
+    _changed(world, PARTNERSHIPS + 2 * kind, one, other)
 
 
 @compiled
 def end_partnership(world: World, link: int) -> None:
+    record = world.links[link]
+    one, other = int(record.person[0]), int(record.person[1])
     remove_link(world, link)
-    update_seeking(world, int(world.links[link].person[0]))
-    update_seeking(world, int(world.links[link].person[1]))
-    world.mixer.now.other_events += 1
+    if len(world.link_ends):
+        world.link_ends[link] = math.inf
+    remember(world, one, other)
+    world.totals.couple_years[record.kind] += world.mixer.now.time
+    _changed(world, PARTNERSHIPS + 2 * record.kind + 1, one, other)
 
 
 @compiled
@@ -37,32 +86,66 @@ def end_partnerships_of(world: World, person: int) -> None:
 
 
 @inlined
-def _forming_rate(world: World) -> float:
-    size = world.seekers.size
-    if len(size) == 1:
-        seeking = size[0] if size[0] > 1 else 0
-    else:
-        seeking = size[0] + size[1] if size[0] > 0 and size[1] > 0 else 0
-    return world.rules.periods[world.mixer.now.period].form / 2 * seeking
+def _sought(world: World, kind: int, pool: int) -> int:
+    """Pools 0 and 1 pair with each other. Any others, and a lone one, pair within themselves."""
+    pools = world.rules.fixed.pools
+    return kind * pools + (1 - pool if pool < 2 <= pools else pool)
+
+
+@inlined
+def _proposing_rate(world: World, kind: int, pool: int) -> float:
+    rate = world.rules.kinds[world.mixer.now.period, kind].form / 2
+    rate *= total_demand(world, _sought(world, kind, pool)) > 0
+    return rate * total_demand(world, kind * world.rules.fixed.pools + pool)
+
+
+@inlined
+def _parting_rate(world: World, kind: int) -> float:
+    return world.rules.kinds[world.mixer.now.period, kind].separate * world.ties.size[kind]
 
 
 @inlined
 def pairing_rate(world: World) -> float:
-    ending = world.rules.periods[world.mixer.now.period].separate * world.ties.size[IN_USE]
-    return _forming_rate(world) + ending
+    total = 0.0
+    for kind in range(world.rules.fixed.forming_kinds):
+        total += _parting_rate(world, kind)
+        for pool in range(world.rules.fixed.pools):
+            total += _proposing_rate(world, kind, pool)
+    return total
+
+
+@compiled
+def _propose(world: World, kind: int, pool: int) -> None:
+    fixed, stream = world.rules.fixed, world.mixer.streams[PAIRING]
+    own, sought = kind * fixed.pools + pool, _sought(world, kind, pool)
+    one = pick_seeker(world, own, fixed.bands, fixed.classes, stream)
+    if one == NONE:
+        return
+    alike, record = world.rules.periods[world.mixer.now.period], world.people[one]
+    band = record.band if uniform(stream) < alike.same_age else fixed.bands
+    activity = record.activity if uniform(stream) < alike.same_activity else fixed.classes
+    other = one
+    for _ in range(3):
+        other = pick_seeker(world, sought, band, activity, stream) if other == one else other
+    if other == one:  # they outweigh the rest, so take them out of the draw
+        update_seeking(world, one, True)
+        other = pick_seeker(world, sought, band, activity, stream)
+        update_seeking(world, one, False)
+    if other != NONE and find_link(world, one, other) == NONE:
+        start_partnership(world, kind, one, other)
 
 
 @compiled
 def pairing_event(world: World) -> None:
-    stream, seekers = world.mixer.streams[PAIRING], world.seekers
-    if uniform(stream) * world.clocks[PAIRING].rate >= _forming_rate(world):
-        end_partnership(world, pick(world.ties, IN_USE, stream))
-        return
-    one = pick(seekers, 0, stream)
-    if len(seekers.size) == 2:
-        other = pick(seekers, 1, stream)
-    else:
-        position = below(stream, seekers.size[0] - 1)
-        other = member(seekers, 0, position + (position >= seekers.items[one].position))
-    if find_link(world, one, other) == NONE:
-        start_partnership(world, one, other)
+    stream = world.mixer.streams[PAIRING]
+    mark = uniform(stream) * stream.rate
+    for kind in range(world.rules.fixed.forming_kinds):
+        mark -= _parting_rate(world, kind)
+        if mark < 0:
+            end_partnership(world, pick(world.ties, kind, stream))
+            return
+        for pool in range(world.rules.fixed.pools):
+            mark -= _proposing_rate(world, kind, pool)
+            if mark < 0:
+                _propose(world, kind, pool)
+                return

@@ -1,12 +1,16 @@
-"""What a row of the event table does to one person."""
+"""People come, go and change compartment."""
 
 from .jit import compiled, inlined
+from .layout import ENTRIES, IN_USE, INCIDENCE, PREVALENT, REINFECTIONS, VACANT
 from .links import refresh_links_of
-from .mixer import FULL
+from .mixer import PAUSED
 from .mixing import count_in, count_out, resize
-from .partnerships import end_partnerships_of, update_seeking
+from .partnerships import end_partnerships_of
+from .seekers import update_seeking
 from .sets import NONE, home, member, put
-from .world import IN_USE, VACANT, World
+from .tallies import join_stratum, leave_stratum, note_change
+from .traits import choose_pool, give_traits, keep_timers, reconsider, stop_timers
+from .world import World
 
 
 @inlined
@@ -20,38 +24,91 @@ def _count(world: World, before: int, after: int) -> None:
         mixer.now.infected += mixer.compartments[after].infected
 
 
+@inlined
+def _count_case(world: World, person: int) -> None:
+    record = world.people[person]
+    world.tallies[record.stratum, INCIDENCE] += 1
+    world.tallies[record.stratum, REINFECTIONS] += record.ever_infected
+    record.ever_infected = True
+
+
 @compiled
-def place_person(world: World, state: int) -> int:
-    """Give a record to someone who is already counted."""
+def _enter(world: World, person: int, state: int, parent: int, resident: bool) -> None:
+    put(world.states, person, state)
+    give_traits(world, person, resident)
+    join_stratum(world, person)
+    reconsider(world, person)
+    note_change(world, ENTRIES, person, parent, NONE, state)
+    if world.rules.states[state].infected:
+        _count_case(world, person)
+
+
+@compiled
+def place_person(world: World, state: int, parent: int, resident: bool) -> int:
+    """Give a record to someone, without counting them."""
     totals, vacant = world.totals, world.roll.size[VACANT]
     person = member(world.roll, VACANT, vacant - 1) if vacant else totals.people_used
     totals.people_used = max(totals.people_used, person + 1)
     if totals.people_used + world.mixer.now.most_products >= len(world.people):
-        world.mixer.now.status = FULL
+        world.mixer.now.status = PAUSED
     record = world.people[person]
-    record.identity, record.first_end, record.partners = totals.identities, NONE, 0
+    record.identity, record.first_end = totals.identities, NONE
+    for kind in range(len(record.partners)):
+        record.partners[kind] = 0
     totals.identities += 1
     put(world.roll, person, IN_USE)
-    put(world.states, person, state)
-    update_seeking(world, person)
+    _enter(world, person, state, parent, resident)
     return person
 
 
 @compiled
-def add_person(world: World, state: int) -> None:
-    place_person(world, state)
+def add_person(world: World, state: int, parent: int) -> int:
+    person = place_person(world, state, parent, False)
     _count(world, NONE, state)
     resize(world.mixer, 1)
+    world.totals.size_changed = True
+    return person
 
 
 @compiled
 def remove_person(world: World, person: int) -> None:
+    world.people[person].active = False
     end_partnerships_of(world, person)
+    update_seeking(world, person, True)
+    leave_stratum(world, person)
+    stop_timers(world, person)
     _count(world, home(world.states, person), NONE)
     put(world.states, person, NONE)
-    put(world.seekers, person, NONE)
     put(world.roll, person, VACANT)
     resize(world.mixer, -1)
+    world.totals.size_changed = True
+
+
+@compiled
+def replace_person(world: World, person: int, state: int) -> None:
+    """On a given network, the newcomer takes over the leaver's links."""
+    record, before, nodes = world.people[person], home(world.states, person), len(world.rules.nodes)
+    if nodes:
+        record.identity += nodes
+    else:
+        record.active = False
+        end_partnerships_of(world, person)
+        record.identity = world.totals.identities
+        world.totals.identities += 1
+    leave_stratum(world, person)
+    if state != before:
+        _count(world, before, state)
+    _enter(world, person, state, NONE, False)
+
+
+@compiled
+def _change_side(world: World, person: int, state: int) -> None:
+    end_partnerships_of(world, person)
+    leave_stratum(world, person)
+    put(world.states, person, state)
+    choose_pool(world, person)
+    join_stratum(world, person)
+    update_seeking(world, person, False)
 
 
 @compiled
@@ -59,38 +116,15 @@ def set_state(world: World, person: int, state: int) -> None:
     before = home(world.states, person)
     if state == before:
         return
-    put(world.states, person, state)
-    _count(world, before, state)
-    if world.rules.side[state] != world.rules.side[before]:
-        end_partnerships_of(world, person)
-        update_seeking(world, person)
-    refresh_links_of(world, person)
-
-
-@compiled
-def replace_person(world: World, person: int, state: int) -> None:
-    end_partnerships_of(world, person)
-    world.people[person].identity = world.totals.identities
-    world.totals.identities += 1
-    set_state(world, person, state)
-
-
-@compiled
-def fire(world: World, index: int, person: int) -> None:
-    """Apply a row to a person, or to NONE for an arrival."""
-    mixer = world.mixer
-    row, destination = mixer.rows[index], mixer.products[index, 0]
-    row.fired += 1
-    mixer.now.other_events += row.replaces and not row.changes_counts
-    if person == NONE:
-        if destination != NONE:
-            add_person(world, destination)
-    elif destination == NONE:
-        remove_person(world, person)
-    elif row.replaces:
-        replace_person(world, person, destination)
+    old, new = world.rules.states[before], world.rules.states[state]
+    if old.side != new.side:
+        _change_side(world, person, state)
     else:
-        set_state(world, person, destination)
-    for place in range(1, mixer.now.most_products):
-        if mixer.products[index, place] != NONE:
-            add_person(world, mixer.products[index, place])
+        put(world.states, person, state)
+        world.tallies[world.people[person].stratum, PREVALENT] += new.prevalent - old.prevalent
+    _count(world, before, state)
+    if new.infected and not old.infected:
+        _count_case(world, person)
+    if new.timers != old.timers:
+        keep_timers(world, person)
+    refresh_links_of(world, person)

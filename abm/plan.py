@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..models.errors import Unsupported
 from ..models.introduction import Cases, Introduce, introduced, require_room
 from ..models.model import Model, Period
 from ..models.steady import infection_free, without_importation
-from ..models.table import Array
+from ..models.table import OUTSIDE, Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,5 +30,7 @@ def introduction_plan(model: Model, introduce: Introduce, outbreak: int) -> Plan
     state = infection_free(first.table, model._start)
     cases = introduced(first.table, introduce)
     require_room(cases, state)
+    if model._network and not all(OUTSIDE not in group.sources for group in cases):
+        raise Unsupported("nobody in the network can catch the infection that is introduced")
     periods = [replace(first, table=without_importation(first.table))]
     return Plan(model, periods, state, cases, outbreak)

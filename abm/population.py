@@ -1,87 +1,122 @@
 """One run of the agent model that can be paused, looked at and acted on."""
 
+from collections.abc import Callable, Collection, Hashable
+from typing import Any
+
 import networkx as nx
 import numpy as np
 
+from ..models import limits
 from ..models.errors import InputError, require_known
 from ..models.model import Model
 from ..models.table import Array
-from .driver import CARRY_ON, make_endings, run_agents
+from . import edits, layout
+from .driver import CARRY_ON, EDIT, make_endings, run_agents
 from .ensemble import raise_if_stopped
-from .jit import entry_point
-from .links import find_link
-from .mixer import FULL, RUNNING
-from .partnerships import end_partnership, start_partnership
-from .people import remove_person, set_state
+from .mixer import PAUSED, RUNNING
 from .plan import trajectory_plan
-from .references import by_reference
 from .sets import NONE, members_of
 from .streams import key_of
-from .world import IN_USE, World, enlarged, make_world
-
-_SET_STATE, _PAIR, _SEPARATE, _REMOVE = range(4)
-
-
-@entry_point
-def _edit(arrays: World, action: int, person: int, argument: int) -> None:
-    world = by_reference(arrays)
-    if action == _SET_STATE:
-        set_state(world, person, argument)
-    elif action == _PAIR:
-        start_partnership(world, person, argument)
-    elif action == _SEPARATE:
-        end_partnership(world, find_link(world, person, argument))
-    else:
-        remove_person(world, person)
+from .world import column_names, make_world, with_room
 
 
 class Population:
-    """People are addressed by their place in the arrays, which a newcomer may take over."""
+    """People are addressed by their place in the arrays, which a newcomer may take over.
 
-    def __init__(self, model: Model, seed: int, run: int) -> None:
-        self.model, self.years = model, 0.0
-        self.world, self._key = make_world(trajectory_plan(model)), key_of(seed)
+    `on_event` is given the log's entry for each event named in `watch`, with the run paused there.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        seed: int,
+        run: int,
+        log: bool = False,
+        watch: Collection[str] = (),
+        on_event: Callable[[Any], None] = print,
+    ) -> None:
+        plan = trajectory_plan(model)
+        self.model, self.years, self.names = model, 0.0, column_names(plan)
+        for name in watch:
+            require_known("event to watch", name, list(filter(None, self.names)))
+        wanted = np.where(np.isin(self.names, list(watch)), layout.WATCHED, layout.LOGGED * log)
+        self.world, self._key = make_world(plan, 1, wanted.astype(np.int8)), key_of(seed)
+        self.log: list[Any] | None = [self.world.log[:0].copy()] if log else None
+        self._on_event, self._watched, self._logged = on_event, [], 0
         while not self._run(run):
             pass
-
-    def _has_space(self) -> bool:
-        raise_if_stopped(self.world.mixer)
-        if self.world.mixer.now["status"] != FULL:
-            return True
-        self.world.mixer.now["status"] = RUNNING
-        self.world = enlarged(self.world)
-        return False
+        places = self.places
+        self.first_cases = self.identities(places), self.world.states.items["home"][places]
 
     def _run(self, run: int) -> bool:
-        times, no_paths = np.array([self.years]), np.zeros((0, 0, 0))
-        run_agents(self.world, self._key, run, times, no_paths, make_endings(1))
-        return self._has_space()
+        """Whether it got to the end. If not, it is ready to go on."""
+        world, now = self.world, self.world.mixer.now
+        run_agents(
+            world, self._key, run, np.array([self.years]), np.zeros((0, 0, 0)), make_endings(1)
+        )
+        raise_if_stopped(world.mixer)
+        entries, world.orders["logged"] = world.log[: world.orders["logged"]].copy(), 0
+        if self.log is not None and len(entries):
+            self.log.append(entries)
+            self._logged += len(entries)
+            limits.within(
+                self._logged, limits.OUTPUT_VALUES, "events in a log", "log a shorter run"
+            )
+        self._watched += list(entries[world.wanted[entries["what"]] == layout.WATCHED])
+        if now["status"] != PAUSED:
+            return True
+        now["status"], self.world = RUNNING, with_room(world)
+        return False
 
     def advance_to(self, years: float) -> None:
-        self.years = float(years)
-        while not self._run(CARRY_ON):
-            pass
+        while True:
+            while self._watched:
+                watched, self._watched = self._watched, []
+                for entry in watched:
+                    self._on_event(entry)
+            self.years = float(years)
+            if self._run(CARRY_ON):
+                return
+            self.years = float(self.world.mixer.now["time"])
 
-    def _act(self, action: int, person: int, argument: int = 0) -> None:
-        now = self.world.mixer.now
+    def act(self, action: int, person: int, argument: int = 0) -> int:
+        now, orders = self.world.mixer.now, self.world.orders
         now["time"] = max(self.years, now["time"])
-        _edit(self.world, action, person, argument)
-        self._has_space()
+        orders["action"], orders["person"], orders["argument"] = action, person, argument
+        self._run(EDIT)
+        return int(orders["argument"])
 
     @property
     def places(self) -> Array:
-        return np.sort(members_of(self.world.roll, IN_USE))
+        return np.sort(members_of(self.world.roll, layout.IN_USE))
 
     def identities(self, places: Array | int) -> Array:
         """Each person's number, which is never reused; NONE for a vacant place."""
-        present = self.world.roll.items["home"][places] == IN_USE
+        present = self.world.roll.items["home"][places] == layout.IN_USE
         return np.where(present, self.world.people["identity"][places], NONE)
+
+    def label(self, identity: int) -> Hashable:
+        """On a given network its label, or "label/2" for the second to hold that place."""
+        if self.model._network is None:
+            return identity
+        turn, place = divmod(identity, len(self.model._network.labels))
+        label = self.model._network.labels[place]
+        return f"{label}/{turn + 1}" if turn else label
 
     def counts(self) -> dict[str, int]:
         return dict(zip(self.model.compartments, self.world.states.size.tolist(), strict=True))
 
     def state(self, person: int) -> str:
         return self.model.compartments[self.world.states.items["home"][person]]
+
+    def traits(self, places: Any) -> dict[str, Any]:
+        people = self.world.people[places]
+        return {
+            "age": self.years - people["born"],
+            "activity": self.model._levels.level[people["activity"]],
+            "active": people["active"],
+            "educated": people["flags"] & layout.EDUCATED > 0,
+        }
 
     def partners(self, person: int) -> list[int]:
         found, end = [], self.world.people["first_end"][person]
@@ -93,31 +128,59 @@ class Population:
 
     def set_state(self, person: int, state: str) -> None:
         require_known("compartment", state, self.model.compartments)
-        self._act(_SET_STATE, person, self.model.compartments.index(state))
+        self.act(edits.SET_STATE, person, self.model.compartments.index(state))
 
-    def pair(self, person: int, other: int) -> None:
-        homes = self.world.seekers.items["home"][[person, other]]
+    def pair(self, person: int, other: int, kind: str | None) -> None:
+        kinds, two = list(self.model._kinds), self.world.people[[person, other]]
+        if self.model.contacts.kind not in ("partnerships", "network"):
+            raise InputError(f"there are no partnerships in {self.model.contacts.kind} contacts")
+        require_known("partnership", kind or kinds[0], kinds)
+        place = self.world.orders["kind"] = kinds.index(kind or kinds[0])
         if person == other or other in self.partners(person):
             raise InputError("these are already partners, or the same person")
-        if NONE in homes:
-            raise InputError("one of the two has no room for a partner; see contacts.max_partners")
-        if self.model.contacts.between and homes[0] == homes[1]:
-            raise InputError("partners must come from the two groups in contacts.between")
-        self._act(_PAIR, person, other)
+        if not self.model.contacts.given:
+            if two["partners"][:, place].max() >= self.model._kinds[kinds[place]].max_partners:
+                raise InputError("one of the two has no room for a partner; see max_partners")
+            if not two["active"].all():
+                raise InputError("one of the two is not sexually active")
+            pools = sorted(two["pool"])
+            if self.model.contacts.between and pools not in ([0, 1], [2, 2], [3, 3]):
+                raise InputError("these two do not seek each other's group; see contacts.between")
+        self.act(edits.PAIR, person, other)
 
     def separate(self, person: int, other: int) -> None:
         if other not in self.partners(person):
             raise InputError("these two are not partners")
-        self._act(_SEPARATE, person, other)
+        self.act(edits.SEPARATE, person, other)
 
-    def remove(self, person: int) -> None:
-        self._act(_REMOVE, person)
+    def _nodes(self, places: Array) -> list[dict[str, Any]]:
+        model, states = self.model, self.world.states.items["home"][places]
+        columns = {"state": np.array(model.compartments, object)[states]}
+        if model.contacts.between:
+            columns["group"] = np.array(model.contacts.between, object)[model._sides[states]]
+        columns |= self.traits(places) if model._left_out else {}
+        given = model._network.attributes if model._network else {}
+        own = [
+            dict(zip(columns, row, strict=True))
+            for row in zip(*(c.tolist() for c in columns.values()), strict=True)
+        ]
+        return [
+            {name: values[place] for name, values in given.items() if values[place] is not None}
+            | row
+            for place, row in zip(places, own, strict=True)
+        ]
 
     def graph(self) -> nx.Graph:
         graph, places = nx.Graph(), self.places
-        states = np.array(self.model.compartments, object)[self.world.states.items["home"][places]]
-        for identity, state in zip(self.identities(places).tolist(), states, strict=True):
-            graph.add_node(identity, state=state)
-        couples = self.world.links["person"][members_of(self.world.ties, IN_USE)]
-        graph.add_edges_from(self.identities(couples).tolist())
+        labels = dict(
+            zip(places.tolist(), map(self.label, self.identities(places).tolist()), strict=True)
+        )
+        graph.add_nodes_from(zip(labels.values(), self._nodes(places), strict=True))
+        for place, kind in enumerate(self.model._kinds):
+            links = self.world.links[members_of(self.world.ties, place)]
+            for (one, other), weight in zip(links["person"].tolist(), links["weight"], strict=True):
+                data = (
+                    {"weight": float(str(weight))} if self.model.contacts.given else {"kind": kind}
+                )
+                graph.add_edge(labels[one], labels[other], **data)
         return graph

@@ -111,3 +111,16 @@ def _by_reference(typing_context: Any, value: Any) -> Any:
 
 # Valid until the function that calls it returns.
 by_reference: Callable[[Any], Any] = intrinsic(_by_reference)  # type: ignore[assignment]
+
+
+def _copy_bytes(typing_context: Any, source: Any, target: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        make = context.make_array(source.target)
+        origin, destination = (make(context, builder, builder.load(one)).data for one in values[:2])
+        cgutils.raw_memcpy(builder, destination, origin, values[2], 1)
+        return context.get_dummy_value()
+
+    return types.none(source, target, types.intp), generate
+
+
+copy_bytes: Callable[[Any, Any, int], None] = intrinsic(_copy_bytes)  # type: ignore[assignment]

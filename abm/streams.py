@@ -16,7 +16,11 @@ Stream = Any
 
 
 def make_streams(count: int) -> Any:
-    return records(count, a=uint64, b=uint64, c=uint64, d=uint64)
+    """`salt` sets a stream apart. One that drives a process also keeps that process's clock."""
+    state = dict.fromkeys(["a", "b", "c", "d", "salt"], uint64)
+    streams = records(count, **state, due=np.float64, rate=np.float64)
+    streams["salt"] = range(count)
+    return streams
 
 
 def key_of(seed: int) -> Any:
@@ -35,7 +39,7 @@ def _scramble(bits: Any) -> Any:
 def seed_streams(streams: Any, key: Any, run: int) -> None:
     for process in range(len(streams)):
         stream = streams[process]
-        stream.a = _scramble(_scramble(_scramble(key) + uint64(run)) + uint64(process))
+        stream.a = _scramble(_scramble(_scramble(key) + uint64(run)) + stream.salt)
         stream.b = _scramble(stream.a ^ key)
         stream.c = _scramble(stream.b + uint64(run))
         stream.d = _scramble(stream.c)

@@ -1,167 +1,239 @@
-"""The arrays that hold the agent model: people, partnerships and the rates that move them."""
+"""The arrays that hold one run of the agent model, and how they grow."""
 
+import math
+import zlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float64, int32, int64
+from numpy import float32, float64, int8, int16, int32, int64
 
 from ..models import limits
-from ..models.contacts import leaving_rates, partner_hazards, partner_scale
-from ..models.meanfield import shares
-from ..models.table import OUTSIDE, Array, Table
-from .jit import records
-from .mixer import TABLE_STREAM, Mixer, make_mixer
+from . import layout
+from .jit import record_of, records
+from .mixer import Mixer, make_mixer
 from .plan import Plan
+from .rules import Rules, make_rules, mixed_rates
 from .sets import Sets, copy_sets, make_sets
+from .streams import make_streams
 
-# Each process has its own clock and random stream, so that a change to one leaves the others'
-# history alone.
-TABLE, ALONG_LINKS, PAIRING, TURNOVER = range(TABLE_STREAM, TABLE_STREAM + 4)
-PROCESSES = TURNOVER + 1
-VACANT, IN_USE = range(2)
-HAZARD_LEVELS = 40
-
-
-class Rules(NamedTuple):
-    """What never changes during a run. Most arrays have a leading axis of periods."""
-
-    periods: Any
-    side: Any  # per compartment
-    first_row: Any  # per compartment, into `rows_by_source`
-    rows_by_source: Any
-    contact_of: Any  # per row: its place among the contact rows
-    turnover: Any  # period by row: the part of its rate that the turnover clock drives
-    row_hazard: Any  # period by contact row by the partner's compartment
-    hazard: Any  # period by a person's compartment by the partner's
+LOG_ROOM = 1 << 16
+_LINE = 64  # bytes in a cache line
 
 
 class World(NamedTuple):
     mixer: Mixer
     rules: Rules
+    dice: Any
+    orders: Any  # settings, and requests from Python
+    wanted: Any  # per column of the tallies: IGNORED, LOGGED or WATCHED
+    log: Any
+    saved: Any  # a copy of the arena, when runs share a starting population
+    arena: Any  # the bytes of all that follows
     totals: Any
-    clocks: Any
+    tallies: Any  # stratum by column
+    levels: Any
+    demand: Any
     people: Any
+    timers: Any
     links: Any
+    link_ends: Any  # when each ends, if that is not left to a rate
     roll: Sets  # people's places: VACANT or IN_USE
     states: Sets  # people by compartment
-    seekers: Sets  # people with room for a partner, by side
-    ties: Sets  # links' places: VACANT or IN_USE
-    exposed: Sets  # links along which something can happen, by level of hazard
-    levels: Any
+    seekers: Sets  # a person and a kind for which they have room, by cell
+    ties: Sets  # links by kind
+    exposed: Sets  # links along which something may happen, by level of hazard
+    past: Any
+    agenda: Any
 
 
-def _shared_turnover(table: Table) -> tuple[Array, float]:
-    """Arrivals, and the part of leaving that is the same in every compartment.
-
-    Only this part can pick a person without looking at their state.
-    """
-    leaving = leaving_rates(table)
-    leaves = (table.replaces | (table.products[:, 0] == OUTSIDE)) & ~table.is_contact
-    share = np.where(leaving > 0, leaving.min() / np.maximum(leaving, 1e-300), 0)
-    share = np.where(share > 1 - 1e-12, 1.0, share)
-    part = np.where(table.source == OUTSIDE, 1.0, leaves * share[table.source])
-    return table.rate * part, float(leaving.min())
+class _Sizes(NamedTuple):
+    people: int
+    links: int
+    past: int
+    agenda: int  # beyond what one step can add
 
 
-def _warm_up(plan: Plan, leave: float) -> float:
-    """Ten times the slowest time scale of the partnership process."""
-    rates, most = plan.periods[0].pairing, plan.model.contacts.max_partners
-    if rates.form == 0:
-        return 0.0
-    ending = rates.separate + 2 * leave
-    return 10 / (rates.form + ending if most == 1 else ending or rates.form / (2 * most))
-
-
-def _rules(plan: Plan) -> Rules:
-    model, first = plan.model, plan.periods[0]
-    table, count = first.table, len(first.table.compartments)
-    scale = partner_scale(
-        first.pairing, model.contacts.max_partners, table, plan.start, model._sides
-    )
-    row_hazard = np.array(
-        [partner_hazards(period.table, period.pairing.casual, scale) for period in plan.periods]
-    )
-    periods = records(
-        len(plan.periods), form=float64, separate=float64, leave=float64, arrive=float64
-    )
-    turnover, periods["leave"] = zip(
-        *(_shared_turnover(period.table) for period in plan.periods), strict=True
-    )
-    periods["arrive"] = np.array(turnover) @ (table.source == OUTSIDE)
-    periods["form"] = [period.pairing.form for period in plan.periods]
-    periods["separate"] = [period.pairing.separate for period in plan.periods]
-    sources = table.source % (count + 1)
-    return Rules(
-        periods=periods,
-        side=model._sides,
-        first_row=np.concatenate([[0], np.cumsum(np.bincount(sources, minlength=count + 1))]),
-        rows_by_source=np.argsort(sources, kind="stable"),
-        contact_of=np.where(table.is_contact, np.cumsum(table.is_contact) - 1, OUTSIDE),
-        turnover=np.array(turnover),
-        row_hazard=row_hazard,
-        hazard=np.ascontiguousarray(table.from_matrix[table.contacts].T @ row_hazard),
+def _people(count: int) -> Any:
+    return records(
+        count,
+        identity=int64,
+        born=float64,
+        last_past=int64,  # the number of their latest entry in `past`
+        considered=int64,  # the last search for partners that found them
+        first_end=int32,
+        stratum=int32,
+        caught_from=int32,
+        caught=int16,
+        partners=(int16, limits.KINDS),
+        **dict.fromkeys(["activity", "band", "pool", "flags", "settled", "steps"], int8),
+        active=bool,
+        ever_infected=bool,
     )
 
 
-def _allocate(mixer: Mixer, rules: Rules, totals: Any, people: int, links: int) -> World:
-    return World(
-        mixer=mixer,
-        rules=rules,
-        totals=totals,
-        clocks=records(PROCESSES, due=float64, rate=float64),
-        people=records(people, identity=int64, first_end=int32, partners=int32),
-        # A link has two ends, numbered 2 * link and 2 * link + 1, each in its person's list.
-        links=records(
-            links, person=(int32, 2), next=(int32, 2), previous=(int32, 2), hazard=float64
+def _changing(rules: Rules, sizes: _Sizes, columns: int, timers: int, burst: int) -> list[Any]:
+    fixed, kinds, (people, links, past, agenda) = rules.fixed, rules.kinds.shape[1], sizes
+    counters = (
+        "identities people_used links_used levels_used vacant_link scheduled remembered searches"
+    )
+    flags = dict.fromkeys(["warming", "size_changed", "pairing_changed"], bool)
+    sides, forming = int(rules.states["side"].max()) + 1, int(fixed["forming_kinds"])
+    shaped = rules.waits["shape"][0, rules.kinds["wait"][0]].any()
+    pair = (int32, 2)
+    return [
+        records(
+            1,
+            **dict.fromkeys(counters.split(), int64),
+            couple_years=(float64, limits.KINDS),
+            **flags,
         ),
-        roll=make_sets(2, people),
-        states=make_sets(len(rules.side), people),
-        seekers=make_sets(int(rules.side.max()) + 1, people),
-        ties=make_sets(2, links),
-        exposed=make_sets(HAZARD_LEVELS, links),
-        levels=records(HAZARD_LEVELS, bound=float64, slot=int64),
-    )
-
-
-def make_world(plan: Plan) -> World:
-    people = int(plan.start.sum()) + sum(group.number for group in plan.cases)
-    limits.within(people, limits.AGENTS, "agents", "use the `counts` solver")
-    rules = _rules(plan)
-    rates = [
-        np.where(period.table.is_contact, period.pairing.casual, 1) * period.table.rate - turnover
-        for period, turnover in zip(plan.periods, rules.turnover, strict=True)
+        np.zeros((sides * fixed["bands"] * fixed["classes"], columns), int64),
+        records(layout.HAZARD_LEVELS, bound=float64, slot=int64),
+        np.zeros((forming * fixed["pools"], fixed["bands"] + 1, fixed["classes"] + 1)),
+        _people(people),
+        np.zeros((people * bool(timers), timers)),
+        # A link has two ends, numbered 2 * link and 2 * link + 1, each in its person's list.
+        records(links, person=pair, next=pair, previous=pair, weight=float32, kind=int32),
+        np.zeros(links * shaped),
+        make_sets(2, people),
+        make_sets(len(rules.states) - 1, people),
+        make_sets(rules.cells.shape[1], people * forming),
+        make_sets(kinds, links),
+        make_sets(layout.HAZARD_LEVELS - 1, links),
+        records(past, time=float64, identity=(int64, 2), earlier=(int64, 2), person=pair),
+        records(agenda + burst, time=float64, task=int32, subject=int32),
     ]
-    mixer = make_mixer(plan, rates, limits.AGENTS, PROCESSES)
-    totals = records(
-        (),
-        identities=int64,
-        people_used=int64,
-        links_used=int64,
-        levels_used=int64,
-        warming=bool,
-        max_partners=int64,
-        warm_up=float64,
-        mean_leaving=float64,
-    )
-    totals["max_partners"] = plan.model.contacts.max_partners
-    totals["mean_leaving"] = leaving_rates(plan.periods[0].table) @ shares(plan.start)
-    totals["warm_up"] = _warm_up(plan, totals["mean_leaving"])
-    people += 2 * mixer.products.shape[1] + 2
-    return _allocate(
-        mixer, rules, totals, people, people // 2 + 2 if rules.periods["form"].any() else 4
-    )
 
 
-def enlarged(world: World) -> World:
-    """The same world with twice the space for whichever of people and links is running out."""
-    people, links = len(world.people), len(world.links)
-    people *= 2 if 2 * (world.totals["people_used"] + world.mixer.products.shape[1]) > people else 1
-    links *= 2 if 2 * world.totals["links_used"] > links else 1
-    limits.within(links, 10 * limits.AGENTS, "partnerships")
-    larger = _allocate(world.mixer, world.rules, world.totals, people, links)
-    for old, new in zip(world, larger, strict=True):
-        if isinstance(old, Sets) and isinstance(new, Sets):
+def _arrays_in(parts: Any) -> Iterator[Any]:
+    for part in parts:
+        yield from part if isinstance(part, Sets) else [part]
+
+
+def _bytes(count: int) -> Any:
+    block = np.zeros(count + _LINE, np.uint8)
+    return block[-block.ctypes.data % _LINE :][:count]
+
+
+def _in_one_block(parts: list[Any]) -> tuple[Any, list[Any], list[int]]:
+    """Zeroed arrays of the same shapes, side by side, so that one copy saves them all."""
+    arrays = list(_arrays_in(parts))
+    starts = np.cumsum([0, *(math.ceil(array.nbytes / _LINE) * _LINE for array in arrays[:-1])])
+    arena = _bytes(starts[-1] + arrays[-1].nbytes)
+    views = (
+        arena[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+        for start, array in zip(starts, arrays, strict=True)
+    )
+    packed = [
+        Sets(*(next(views) for _ in part)) if isinstance(part, Sets) else next(views)
+        for part in parts
+    ]
+    return arena, [packed[0][0], *packed[1:]], starts.tolist()
+
+
+def _allocate(
+    mixer: Mixer, rules: Rules, dice: Any, orders: Any, wanted: Any, sizes: _Sizes
+) -> World:
+    timers = (layout.TIMED_EVENTS + int(rules.fixed["timed_events"])) * bool(orders["timers"])
+    orders["burst"] = timers * sizes.people + len(rules.rounds) + 16
+    parts = _changing(rules, sizes, len(wanted), timers, int(orders["burst"]))
+    arena, parts, starts = _in_one_block(parts)
+    orders["small_bytes"], orders["saved_bytes"] = starts[4], 0
+    # Room for a round in which everyone is tested, treated and names every partner.
+    entries = LOG_ROOM + 5 * sizes.people + 3 * sizes.links + 2 * sizes.past
+    log = records(
+        entries * bool(wanted.any()),
+        time=float64,
+        identity=(int64, 2),
+        place=(int32, 2),
+        **dict.fromkeys(["what", "before", "after"], int32),
+    )
+    saved = _bytes(len(arena) * (orders["block"] > 1))
+    return World(mixer, rules, dice, orders, wanted, log, saved, arena, *parts)
+
+
+def _first_sizes(plan: Plan, rules: Rules, people: int) -> _Sizes:
+    """Generous guesses, since running out means starting the run again."""
+    model, fixed = plan.model, rules.fixed
+    links, yearly = len(rules.edges) * (not fixed["timed_contacts"]), 0.0
+    for kind in model._features[0].partnerships.values():
+        gaining = kind.form * float(model._levels.level @ model._levels.share)
+        held = min(kind.max_partners, gaining / (kind.ending + 2 * fixed["leaving"] + 1e-9), 3)
+        links += int(held * people * 0.55 + 3 * math.sqrt(held * people))
+        yearly += min(gaining, held * (kind.ending + 1)) * people / 2
+    past = min(yearly * fixed["look_back"], 1e7) + 4 * fixed["most_links"] + 4
+    past = 1 << int(past).bit_length() if fixed["look_back"] else 0
+    return _Sizes(people, links + 4, past, (4 + int(fixed["timed_events"])) * people + links)
+
+
+def make_world(plan: Plan, block: int = 1, wanted: Any = None) -> World:
+    """Runs share a start in blocks of `block`. With `wanted`, the run is logged and editable."""
+    model, rules = plan.model, make_rules(plan)
+    people = math.ceil(plan.start.sum()) + sum(group.number for group in plan.cases)
+    limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` solver")
+    mixer = make_mixer(
+        plan, mixed_rates(plan, rules), limits.AGENTS, layout.PROGRAMMES + len(rules.aimed)
+    )
+    # A programme's stream goes by its name, so adding another leaves it alone.
+    names = [f"{type(one).__name__} {one.name}" for one in (*model.screening, *model.education)]
+    mixer.streams["salt"][layout.PROGRAMMES :] = [
+        zlib.crc32(f"{name} {names[:place].count(name)}".encode())
+        for place, name in enumerate(names)
+    ]
+    dice = make_streams(layout.DICE)
+    dice["salt"] += layout.PROGRAMMES
+    counters = "origin saved_block saved_bytes small_bytes burst logged action person argument kind"
+    orders = record_of(
+        **dict.fromkeys(counters.split(), 0),
+        block=block,
+        timers=bool(wanted is not None or model._left_out or rules.fixed["timed_contacts"]),
+    )
+    if wanted is None:
+        wanted = np.zeros(len(column_names(plan)), np.int8)
+    sizes = _first_sizes(plan, rules, people + 2 * mixer.products.shape[1] + 2)
+    sizes = sizes if orders["timers"] else sizes._replace(agenda=1)
+    return _allocate(mixer, rules, dice, orders, wanted, sizes)
+
+
+def column_names(plan: Plan) -> list[str]:
+    """What the log calls each column of the tallies."""
+    ties = [f"{kind} {verb}" for kind in plan.model._kinds for verb in ("begins", "ends")]
+    return [*layout.LOG_NAMES, *ties, *plan.periods[0].table.event_names]
+
+
+def _sizes_needed(world: World, sizes: _Sizes) -> _Sizes:
+    totals, fixed = world.totals, world.rules.fixed
+    ahead = totals["remembered"] + fixed["most_links"] + 1
+    since = world.mixer.now["time"] - fixed["look_back"]
+    short = (
+        totals["people_used"] + world.mixer.products.shape[1] >= sizes.people,
+        totals["links_used"] + 1 >= sizes.links,
+        0 < sizes.past < ahead and world.past["time"][ahead % sizes.past] >= since,
+        totals["scheduled"] >= sizes.agenda,
+    )
+    return _Sizes(*(size * (1 + bool(full)) for size, full in zip(sizes, short, strict=True)))
+
+
+def with_room(world: World) -> World:
+    """The same world, with twice the space for anything that is running out."""
+    spare = len(world.agenda) - int(world.orders["burst"])
+    sizes = _Sizes(len(world.people), len(world.links), len(world.past), spare)
+    needed = _sizes_needed(world, sizes)
+    if needed == sizes:
+        return world
+    limits.within(max(needed[1:]), 20 * limits.AGENTS, "partnerships or timers at once")
+    larger = _allocate(world.mixer, world.rules, world.dice, world.orders, world.wanted, needed)
+    larger.arena[: world.orders["small_bytes"]] = world.arena[: world.orders["small_bytes"]]
+    for name in World._fields[World._fields.index("people") :]:
+        old, new = getattr(world, name), getattr(larger, name)
+        if isinstance(old, Sets):
             copy_sets(old, new)
-        elif isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
+        else:
             new[: len(old)] = old
+    if sizes.past:
+        last = int(world.totals["remembered"])
+        numbers = np.arange(max(last - sizes.past, 0), last) + 1
+        larger.past["time"] = -np.inf
+        larger.past[numbers % needed.past] = world.past[numbers % sizes.past]
     return larger

@@ -1,5 +1,6 @@
 """ODE limits, comparisons, figures, reports and stored results."""
 
+from .diagnostics import partnerships
 from .elasticity import elasticities
 from .extinction_study import extinction
 from .fading import persistence
@@ -10,6 +11,7 @@ from .result import Result
 from .simulation import simulate
 from .storage import load_result
 from .sweeping import sweep
+from .tracing import trace
 
 __all__ = [
     "Result",
@@ -17,9 +19,11 @@ __all__ = [
     "equilibria",
     "extinction",
     "load_result",
+    "partnerships",
     "persistence",
     "reproduce",
     "run",
     "simulate",
     "sweep",
+    "trace",
 ]

@@ -16,10 +16,12 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
         if not np.isnan(table.per_partner).all():
             found.append("With casual = 1 every contact is one-off, so per_partner has no effect.")
         return found
-    if period.pairing.form == 0 and len(table.contacts):
+    forming = [kind.form for now in scenario._features for kind in now.partnerships.values()]
+    if not (any(forming) or scenario.contacts.given) and len(table.contacts):
         found.append("With form = 0 agents have no partners, so only casual contacts happen.")
     same_side = sides[table.source[table.contacts], None] == sides
-    if scenario.contacts.between and (table.weights * same_side).any():
+    opposite = scenario.contacts.between and not (scenario.contacts.same_sex or scenario._network)
+    if opposite and (table.weights * same_side).any():
         found.append(
             "Some contact events act within one of the groups in contacts.between. Agents have no "
             "partners there, so only the casual share of those contacts happens."
@@ -27,15 +29,44 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
     return found
 
 
+def _agent_caveats(scenario: Scenario) -> Findings:
+    found, table = Findings(), scenario._periods[0].table
+    found.notes += scenario._network.notes if scenario._network else []
+    if scenario.contacts.kind == "timed":
+        years = scenario._contact_years
+        if late := int(np.sum(years > scenario.times[-1] * (1 + 1e-12))):
+            found.warnings.append(
+                f"{late:,} of {len(years):,} contacts come after run.until; the last is at "
+                f"{years[-1]:.4g} years."
+            )
+    found.warnings += _partnership_warnings(scenario) if scenario.contacts.kind != "mixed" else []
+    one_off = any(period.pairing.casual > 0 for period in scenario._periods)
+    if one_off and len(scenario._levels.level) > 1:
+        found.warnings.append("One-off contacts are made at random, whatever people's activity.")
+    if scenario.contacts.given and any(change.partners != 1 for change in scenario.behaviour):
+        found.warnings.append("The network is given, so behaviour cannot change its `partners`.")
+    if (scenario.condoms or scenario.behaviour) and not table.new_infections[table.contacts].all():
+        found.warnings.append(
+            "Condoms and behaviour act on every contact event, infectious or not."
+        )
+    acted_on = {change.when for change in scenario.behaviour}
+    if scenario.education and "educated" not in acted_on:
+        found.warnings.append(
+            '[[education]] has no effect without a [[behaviour]] when "educated".'
+        )
+    return found
+
+
 def caveats_for(scenario: Scenario, engines: Sequence[str]) -> Findings:
     found = Findings()
-    if scenario.contacts.kind != "mixed":
+    found.warnings += scenario._left_out * scenario._has_rates
+    if "agents" in engines:
+        found.add(_agent_caveats(scenario))
+    if scenario.contacts.kind != "mixed" and scenario._has_rates:
         found.notes.append(
-            "`agents` simulates the partnerships in [contacts]. R0, the equilibria, `ode`, "
+            "`agents` follows [contacts]. R0, the equilibria, `ode`, "
             "`branching`, `exact` and `counts` assume that everyone mixes at random."
         )
-        if "agents" in engines:
-            found.warnings += _partnership_warnings(scenario)
     if len(scenario._periods) > 1:
         dates = ", ".join(f"{period.start:g}" for period in scenario._periods[1:6])
         more = ", ..." * (len(scenario._periods) > 6)

@@ -47,7 +47,9 @@ class Extinction(Result):
         summary, scenario = self.summary, self._scenario
         theory, engines, r0 = summary["branching"], summary["engines"], summary["r0"]
         text = f"Introduce {_who(scenario)} into a population with no infection. "
-        if theory == 1:
+        if theory is None:
+            text += "No theory applies to these contacts, so this is simulated."
+        elif theory == 1:
             text += "If everyone mixes at random, it is certain to die out."
         else:
             despite = f"Although R0 is {number(r0, 3)}, it" if r0 and r0 > 1 else "It"
@@ -58,9 +60,14 @@ class Extinction(Result):
             engines.get("counts", {"low": theory, "high": theory}),
         )
         if agents and scenario.contacts.kind != "mixed":
-            text += f" With partnerships it died out in {percent(agents['estimate'])} of runs"
-            if agents["low"] > mixed["high"]:
-                text += ", which is more often: contacts with the same partner reach nobody new."
+            text += (
+                f" With people's own contacts it died out in {percent(agents['estimate'])} of runs"
+            )
+            if theory is None:
+                text += "."
+            elif agents["low"] > mixed["high"]:
+                why = ": contacts with the same partner reach nobody new" * (not scenario._left_out)
+                text += f", which is more often{why}."
             elif agents["high"] < mixed["low"]:
                 text += ", which is less often."
             else:
@@ -92,7 +99,7 @@ class Extinction(Result):
         return [first, small_outbreaks.section(self)]
 
 
-def _finer_theory(theory: Theory) -> Findings:
+def _by_theory(theory: Theory) -> Findings:
     """The solvers that apply to some scenarios only. One asked for by name may not decline."""
     keys = [
         "exact",
@@ -102,6 +109,11 @@ def _finer_theory(theory: Theory) -> Findings:
         "partnership_threshold",
     ]
     found, scenario = Findings(dict.fromkeys(keys)), theory.scenario
+    found.summary["branching"] = None
+    asked = set(scenario.run.engines) - {"agents"}
+    if not (scenario._has_rates or asked):
+        return found
+    found.summary["branching"] = float(theory.chance("branching"))
     for engine in ("exact", "partnership_branching"):
         try:
             found.summary[engine] = theory.chance(engine)
@@ -126,7 +138,8 @@ def _finer_theory(theory: Theory) -> Findings:
 
 
 def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
-    rows = [{"method": "1/R0", "estimate": float(theory.chance("ode"))}]
+    known = theory.scenario._has_rates
+    rows = [{"method": "1/R0", "estimate": float(theory.chance("ode"))}] if known else []
     for name in ENGINES:
         found = summary["engines"].get(name, {"estimate": summary.get(name)})
         rows += [{"method": name} | found] * (found["estimate"] is not None)
@@ -144,10 +157,9 @@ def extinction_in(job: Job, scenario: Scenario) -> Extinction:
         "r0": float(theory.r0),
         "outbreak": theory.level,
         "introduce": scenario.extinction.introduce,
-        "branching": float(theory.chance("branching")),
         "seed": scenario.run.seed,
     }
-    found.add(_finer_theory(theory))
+    found.add(_by_theory(theory))
     times = small_outbreaks.telling_times(theory)
     if engines or found.summary["exact"] is not None:
         found.warnings += theory.level_warnings()
@@ -167,7 +179,7 @@ def extinction(
     engines: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
-    precision: float | None = None,
+    precision: float | str | None = None,
     **options: Unpack[Options],
 ) -> Extinction:
     """The chance that the cases in `[extinction]` die out, under the parameters of time 0.

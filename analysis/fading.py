@@ -64,7 +64,7 @@ class Persistence(Result):
 
 def _established(scenario: Scenario, people: int) -> Plan:
     sized = scenario.set(population=people)
-    period = replace(sized._periods[0], table=without_importation(sized._periods[0].table))
+    period = replace(sized._mixed[0], table=without_importation(sized._periods[0].table))
     state = endemic(period.table, sized._start)
     if state is None:
         raise Unsupported("there is no endemic state to fade out from, as when R0 is below 1")

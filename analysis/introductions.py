@@ -38,6 +38,7 @@ class Tally:
     years: float  # from the start to each run's end
     by_time: Array  # at or before each of the ensemble's times
     by_size: Array
+    blocks: Array  # of runs that shared a start: their number, and the sums of d², dn and n²
 
     @classmethod
     def of(cls, pieces: Iterable[Piece], precision: float | None = None, least: int = 0) -> "Tally":
@@ -55,8 +56,17 @@ class Tally:
     def undecided(self) -> int:
         return self.runs - self.died_out - self.took_off
 
+    @property
+    def design_effect(self) -> float:
+        """By how much sharing starting populations raises the estimate's variance; at least 1."""
+        (blocks, dd, dn, nn), share = self.blocks, self.died_out / self.runs
+        if not 1 < blocks < self.runs or share in (0, 1):
+            return 1.0
+        between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
+        return max(between / (self.runs * share * (1 - share)), 1.0)
+
     def interval(self, count: Any) -> tuple[Any, Any]:
-        return wilson(count, self.runs)
+        return wilson(count / self.design_effect, self.runs / self.design_effect)
 
     def shares(self, counts: Array) -> dict[str, Array]:
         low, high = self.interval(counts)
@@ -96,7 +106,10 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
     endings = ensemble.run(first, count)[0]
     dead = endings[endings["status"] == DIED_OUT]
     sizes = dead["cases"] + sum(group.number for group in ensemble.plan.cases)
+    block = np.arange(count) // ensemble.block
+    d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block)
     found = {
+        "blocks": [len(n), d @ d, d @ n, n @ n],
         "runs": count,
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
@@ -111,14 +124,16 @@ def introductions(
     scenario: Scenario, engine: str, level: int, times: Iterable[float] = ()
 ) -> Ensemble:
     plan = introduction_plan(scenario, scenario.extinction.introduce, level)
-    return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed)
+    # Starts differ less the larger the population, and cost more to build.
+    block = max(int(plan.start.sum() / 20), 1) if engine == "agents" else 1
+    return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed, block)
 
 
 def planned_batches(scenario: Scenario) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario._introductions, scenario._precision
     yield from batches(runs)
-    more = math.ceil(1.2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
+    more = math.ceil(2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
     yield from ((runs + first, count) for first, count in batches(max(more, 0)))
 
 

@@ -15,6 +15,7 @@ from .figures import theta as theta_figures
 from .jobs import Job, Options
 from .result import Result, Section
 from .simulation import Simulation, resolved, simulate_in
+from .tracing import graph_tables
 
 _MOST_DRAWN = 20_000
 
@@ -58,12 +59,7 @@ class Overview(Result):
 def _final_graph(scenario: Scenario) -> dict[str, pd.DataFrame]:
     population = Population(scenario, scenario.run.seed, run=0)
     population.advance_to(scenario.times[-1])
-    graph = population.graph()
-    people = [{"person": node} | data for node, data in graph.nodes(data=True)]
-    return {
-        "people": pd.DataFrame(people, columns=None if people else ["person", "state"]),
-        "partnerships": pd.DataFrame(list(graph.edges), columns=["source", "target"]),
-    }
+    return graph_tables(population)
 
 
 def run(
@@ -90,7 +86,10 @@ def run(
             notes.append(f"There is no chance of extinction to give: {error}.")
         halves.append(simulate_in(job, scenario))
         tables = {name: table for half in halves for name, table in half.tables.items()}
-        if "agents" in scenario.run.engines and scenario.contacts.kind != "mixed":
+        if "agents" in scenario.run.engines and scenario.contacts.kind in (
+            "partnerships",
+            "network",
+        ):
             if scenario._start.sum() <= _MOST_DRAWN:
                 tables |= _final_graph(scenario)
             else:

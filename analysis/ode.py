@@ -87,7 +87,7 @@ def integrate_over(
     if scenario._batchable(grid):
         return integrate(*scenario._batch(grid), times, tolerance)
     points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records"))
-    return np.array([integrate(one._periods, one._start, times, tolerance) for one in points])
+    return np.array([integrate(one._mixed, one._start, times, tolerance) for one in points])
 
 
 def _prevalence(model: Model, state: Array | None) -> float:
@@ -95,12 +95,12 @@ def _prevalence(model: Model, state: Array | None) -> float:
 
 
 def reproduction_number(model: Model) -> float:
-    table = model._periods[0].table
+    table = model._mixed[0].table
     return float(invasion(table, infection_free(table, model._start)).r0())
 
 
 def endemic_prevalence(model: Model) -> float:
-    return _prevalence(model, endemic(model._periods[0].table, model._start))
+    return _prevalence(model, endemic(model._mixed[0].table, model._start))
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     0.8889
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
-    table = model._periods[0].table
+    table = model._mixed[0].table
     free, infected = infection_free(table, model._start), endemic(table, model._start)
     process = invasion(table, free)
     r0, (new, transitions) = float(process.r0()), process.next_generation()

@@ -62,7 +62,7 @@ def _together(scenario: Scenario, grid: Grid, engine: str, measure: str) -> Piec
         return {"final_prevalence": found[:, 0], "infections": found[:, 1]}
     periods, start = scenario._batch(grid)
     theory = Theory(scenario, (periods[0].table, start))
-    return {"r0": theory.r0, "extinction": np.asarray(theory.chance(engine))}
+    return {"r0": np.asarray(theory.r0), "extinction": np.asarray(theory.chance(engine))}
 
 
 def _solved(one: Scenario, engine: str, measure: str) -> dict[str, Any]:
@@ -73,7 +73,7 @@ def _solved(one: Scenario, engine: str, measure: str) -> dict[str, Any]:
             return found
         return found | {"outbreak": theory.level, "warning": " ".join(theory.level_warnings())}
     if engine == "ode":
-        outcomes = _outcomes(one, integrate(one._periods, one._start, one.times[-1:]))
+        outcomes = _outcomes(one, integrate(one._mixed, one._start, one.times[-1:]))
         return dict(zip(["final_prevalence", "infections"], outcomes, strict=True))
     mean, count = solve_exact(one).statistics["mean"], len(one.compartments)
     return {"final_prevalence": mean[-1, count], "infections": np.nansum(mean[:, count + 2])}

@@ -50,7 +50,7 @@ def _table_lines(table: pd.DataFrame) -> list[str]:
 def as_text(result: Result, with_caveats: bool = True) -> str:
     blocks = []
     for section in result._sections():
-        if section.on_screen:
+        if section.on_screen and (section.text or section.table is not None):
             blocks.append(f"{section.title}\n{'=' * len(section.title)}")
             if section.table is not None:
                 blocks.append("\n".join(_table_lines(section.table)))

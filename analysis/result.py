@@ -114,6 +114,10 @@ class Result:
     def _sections(self) -> list[Section]:
         raise NotImplementedError
 
+    def _files(self) -> dict[str, bytes]:
+        """Anything to save besides the report, the scenario and the tables."""
+        return {}
+
     def _warn(self) -> None:
         for message in self.warnings:
             warnings.warn(message, FadeoutWarning, stacklevel=4)

@@ -9,7 +9,7 @@ import pandas as pd
 from ..models.errors import Unsupported
 from ..scenarios.files import ScenarioLike, load
 from ..scenarios.scenario import TRAJECTORIES, Scenario
-from . import risk_profile, subpopulations
+from . import outcomes, risk_profile, subpopulations
 from .caveats import caveats_for, rounding_note
 from .figures import paths as figures
 from .jobs import Job, Options
@@ -35,6 +35,8 @@ def resolved(
     """The scenario with a call's own settings written in, so that it alone repeats the call."""
     scenario = load(scenario)
     given = {"run.engines": engines, "run.runs": runs, "run.seed": seed}
+    if engines is None and not scenario._has_rates:
+        given["run.engines"] = scenario._engines
     given["extinction.runs"] = runs if scenario.extinction.runs else None
     return scenario.set({key: value for key, value in given.items() if value is not None})
 
@@ -42,7 +44,8 @@ def resolved(
 class Simulation(Result):
     """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`.
 
-    [subpopulations] adds `subpopulations`, `transmission` and `components`; [risk] adds `risk`.
+    `agents` adds `outcomes`, by sex, age and activity. [subpopulations] adds `subpopulations`,
+    `transmission` and `components`; [risk] adds `risk`.
     """
 
     kind = "simulate"
@@ -110,7 +113,7 @@ class Simulation(Result):
         found = [Section("The course of the infection", self._reading(), self._overview(), charts)]
         for key, family in _FAMILIES.items():
             found += family.sections(self._scenario, self) if key in self.tables else []
-        return found
+        return found + outcomes.sections(self, student(self._scenario.run.runs))
 
 
 def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:

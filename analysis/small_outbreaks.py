@@ -25,6 +25,8 @@ def _gone_by(theory: Theory, times: Array) -> Array:
 def telling_times(theory: Theory) -> Array:
     """Times that span nearly all the extinctions, and end before the horizon."""
     trial = theory.scenario._horizon * np.geomspace(1e-4, 1, 60)
+    if not theory.scenario._has_rates:
+        return np.linspace(0, trial[-1], 201)[:-1]
     gone = _gone_by(theory, trial)
     return np.linspace(0, trial[np.argmax(gone >= 0.995 * gone[-1])], 81)[:-1]
 
@@ -36,6 +38,8 @@ def _by_arrival(theory: Theory) -> Findings:
         found.summary["outbreak_risk"] = outbreak_risk(
             scenario, question.importation, scenario._horizon, question.introduce
         )
+    if not scenario._has_rates:
+        return found
     if len(scenario._periods) > 1 or np.abs(start - theory.state).sum() > 0.05 * start.sum():
         dates = np.linspace(0, scenario.times[-1], 201)
         try:
@@ -56,6 +60,8 @@ def findings(theory: Theory, times: Array, tallies: Mapping[str, Tally]) -> Find
     )
     by_time = {"branching": {"probability": _gone_by(theory, times)}}
     by_size = {"branching": {"probability": chances}}
+    if not theory.scenario._has_rates:
+        by_time, by_size = {}, {}
     for engine, tally in tallies.items():
         by_time[engine], by_size[engine] = (
             tally.shares(tally.by_time[:-1]),
@@ -81,7 +87,7 @@ def _reading(result: Result) -> list[str]:
         result.tables[f"extinction_by_{key}"].query("method == 'branching'")
         for key in ("time", "size")
     )
-    most = 0.9 * summary["branching"]
+    most = 0.9 * (summary["branching"] or 0)
     soon, small = (
         times.time[times.probability >= most],
         sizes.cases[sizes.probability.cumsum() >= most],

@@ -124,9 +124,10 @@ def to_csv(table: pd.DataFrame) -> bytes:
 def save(result: Result, folder: Path, overwrite: bool) -> Path:
     study = study_key(result.kind, result.scenario, result.settings)
     claim(folder, study, overwrite)
-    files = {_REPORT: as_html(result).encode()}
+    files = {_REPORT: as_html(result).encode()} | result._files()
     if result.scenario is not None:
-        files[_SCENARIO] = result.scenario.to_toml().encode()
+        text, data = result.scenario._bundle()
+        files |= data | {_SCENARIO: text.encode()}
     for name, table in result.tables.items():
         files[f"{name}.csv"], files[f"{name}.parquet"] = (
             to_csv(table),

@@ -28,7 +28,7 @@ class Theory:
         self.state = infection_free(self.table, start)
         self.cases = introduced(self.table, scenario.extinction.introduce)
         self.process = invasion(self.table, self.state)
-        self.r0 = self.process.r0()
+        self.r0 = self.process.r0() if scenario._has_rates else np.nan
 
     @cached_property
     def survival(self) -> Array:
@@ -47,6 +47,7 @@ class Theory:
 
     def chance(self, engine: str) -> Array | float:
         """The chance of extinction by a solver that needs no simulation."""
+        _ = self.scenario._mixed
         if engine == "ode":
             return np.maximum(self.r0, 1) ** -float(self.scenario.extinction.cases)
         if engine == "branching":
@@ -69,6 +70,8 @@ class Theory:
         question, people = self.scenario.extinction, self.state.sum()
         if question.outbreak:
             return question.outbreak
+        if not self.scenario._has_rates:
+            return max(math.ceil(min(50, people / 10)), 2 * question.cases, 2)
         steady = endemic(without_importation(self.table), self.scenario._start)
         lasting = 0.0 if steady is None else float(steady @ self.table.infected)
         needed = math.log(1e-6) / math.log(max(self.per_case, 1e-300)) if self.per_case < 1 else 100
@@ -78,6 +81,8 @@ class Theory:
 
     def level_warnings(self) -> list[str]:
         r0, level, people = number(float(self.r0), 3), self.level, self.state.sum()
+        if not self.scenario._has_rates:
+            return []
         if self.per_case == 1:
             return [
                 f"R0 is {r0}, so under random mixing every outbreak ends. A run that 'took off' "

@@ -13,10 +13,12 @@ from ..abm.ensemble import Ensemble
 from ..abm.plan import trajectory_plan
 from ..branching.master import MasterEquation
 from ..models import limits
+from ..models.errors import located
 from ..models.meanfield import shares
 from ..models.model import Model
 from ..models.table import Array
 from ..scenarios.scenario import Scenario
+from . import outcomes
 from .jobs import Job, Piece, batches
 from .ode import integrate
 
@@ -45,7 +47,7 @@ def variables(model: Model, records: Array) -> Array:
 
 def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.DataFrame:
     """The ODE's variables, a column each, at rising times from 0 on."""
-    records = integrate(scenario._periods, scenario._start, times, tolerance)
+    records = integrate(scenario._mixed, scenario._start, times, tolerance)
     index = pd.Index(times, name="time")
     return pd.DataFrame(variables(scenario, records), index, variable_names(scenario))
 
@@ -98,6 +100,7 @@ class Trajectories:
     events: int | None
     seconds: float
     band_runs: int = 0
+    outcomes: pd.DataFrame | None = None
 
 
 def solve_ode(scenario: Scenario) -> Trajectories:
@@ -126,8 +129,11 @@ def solve_exact(scenario: Scenario) -> Trajectories:
 
 def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
     endings, records = ensemble.run(first, count, with_paths=True)
-    values = variables(ensemble.plan.model, records)
-    return Moments.of(values).piece() | {
+    model = ensemble.plan.model
+    values = variables(model, records[..., : len(variable_names(model)) - 2])
+    groups = outcomes.by_group(model, records) if ensemble.by_stratum else values[..., :0]
+    both = np.concatenate([values, groups.reshape(count, len(ensemble.times), -1)], axis=-1)
+    return Moments.of(both).piece() | {
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
@@ -135,14 +141,18 @@ def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
 
 def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
     runs, times = scenario.run.runs, scenario.times
-    ensemble = Ensemble(trajectory_plan(scenario), engine, times, scenario.run.seed)
-    size = len(times) * len(variable_names(scenario))
+    by_stratum, width = engine == "agents", len(variable_names(scenario))
+    ensemble = Ensemble(trajectory_plan(scenario), engine, times, scenario.run.seed, 1, by_stratum)
+    size = len(times) * width
+    with located("run.every"):
+        values = len(times) * ensemble.width
+        limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
     samples = min(scenario.run.paths, runs)
     if "paths" in scenario.run.model_fields_set:
         limits.within(samples * size, 5 * limits.OUTPUT_VALUES, "values in run.paths", "keep fewer")
     keep = max(min(_BAND_RUNS, limits.OUTPUT_VALUES // size), samples, 1)
     job.prepare(ensemble)
-    started, parts = time.perf_counter(), batches(runs, size)
+    started, parts = time.perf_counter(), batches(runs, values)
     tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
     kept, events = [], []
 
@@ -154,9 +164,15 @@ def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
 
     moments = Moments.merged(keeping(job.map(f"{engine}: trajectories", tasks, len(parts))))
     seconds, paths = time.perf_counter() - started, np.concatenate(kept)
-    statistics = {"mean": moments.mean, "sd": moments.sd, "se": moments.sd / np.sqrt(runs)}
+    found = {"mean": moments.mean, "sd": moments.sd, "se": moments.sd / np.sqrt(runs)}
+    statistics = {name: columns[:, :width] for name, columns in found.items()}
     statistics |= dict(zip(_BANDS, np.quantile(paths, list(_BANDS.values()), axis=0), strict=True))
-    return Trajectories(statistics, paths[:samples], runs, sum(events), seconds, len(paths))
+    solved = Trajectories(statistics, paths[:samples], runs, sum(events), seconds, len(paths))
+    if by_stratum:
+        solved.outcomes = outcomes.table(
+            scenario, times, found["mean"][:, width:], found["se"][:, width:]
+        )
+    return solved
 
 
 def tidy(scenario: Scenario, solved: dict[str, Trajectories]) -> dict[str, pd.DataFrame]:
@@ -173,7 +189,10 @@ def tidy(scenario: Scenario, solved: dict[str, Trajectories]) -> dict[str, pd.Da
         keys["time"] = np.tile(times, len(runs))
         columns = found.samples.reshape(-1, len(names)).T
         samples.append(pd.DataFrame(keys | dict(zip(names, columns, strict=True))))
-    return {
+    tables = {
         "trajectories": pd.concat(summaries, ignore_index=True),
         "paths": pd.concat(samples, ignore_index=True),
     }
+    if "agents" in solved:
+        tables["outcomes"] = solved["agents"].outcomes
+    return tables

@@ -55,7 +55,7 @@ class MasterEquation:
     """
 
     def __init__(self, model: Model, introduce: Introduce | None = None) -> None:
-        self._model, table = model, model._periods[0].table
+        self._model, table = model, model._mixed[0].table
         self._table = without_importation(table)
         cases = [] if introduce is None else introduced(table, introduce)
         state = model._start if introduce is None else infection_free(table, model._start)

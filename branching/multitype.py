@@ -87,7 +87,7 @@ def extinction_probability(model: Model, introduce: Introduce = 1) -> float:
     >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
     0.637807
     """
-    table = model._periods[0].table
+    table = model._mixed[0].table
     cases = introduced(table, introduce)
     state = infection_free(table, model._start)
     return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

@@ -14,6 +14,7 @@ from scipy.optimize import root
 
 from ..models.contacts import partner_hazards, partner_scale
 from ..models.errors import Unsupported
+from ..models.features import agents_only
 from ..models.introduction import Introduce, introduced
 from ..models.invasion import Invasion
 from ..models.meanfield import hazards, shares
@@ -48,9 +49,10 @@ class _Couples:
         self.state, self.rates = infection_free(table, model._start), period.pairing
         share = shares(self.state)
         self.own = np.where(table.is_contact, self.rates.casual, 1) * hazards(table, self.state)
+        acts = model._features[0].contacts.acts or 0
         scale = partner_scale(self.rates, 1, table, self.state, self.sides)
         self.along = np.zeros((len(table.names), len(share)))
-        self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale)
+        self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale, acts)
         if self.along[~table.from_infected][:, ~table.infected].any():
             raise Unsupported("partnership branching cannot follow contacts among the uninfected")
         self.matches = (self.sides[:, None] != self.sides) | (self.sides.max() == 0)
@@ -162,6 +164,8 @@ def partnership_branching(model: Model, introduce: Introduce = 1) -> PairBranchi
     """
     if model.contacts.kind != "partnerships" or model.contacts.max_partners != 1:
         raise Unsupported("partnership branching needs partnerships with max_partners = 1")
+    if agents_only(model) or model.contacts.same_sex:
+        raise Unsupported("partnership branching has none of the person-level features")
     if len(model.compartments) > _MOST_COMPARTMENTS:
         raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
     cases, couples = introduced(model._periods[0].table, introduce), _Couples(model)

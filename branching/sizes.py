@@ -79,6 +79,6 @@ def outbreak_sizes(model: Model, introduce: Introduce = 1, *, largest: int = 100
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    table, largest = model._periods[0].table, whole_number(largest, "largest", 1, 20_000)
+    table, largest = model._mixed[0].table, whole_number(largest, "largest", 1, 20_000)
     cases, state = introduced(table, introduce), infection_free(table, model._start)
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

@@ -52,7 +52,7 @@ class _Setting:
 
     def __init__(self, model: Model, introduce: Introduce, start: Start, horizon: float) -> None:
         require_known("start", start, ["steady", "initial"])
-        periods, self.stretches = model._periods, []
+        periods, self.stretches = model._mixed, []
         self.table = periods[0].table
         self.cases = introduced(self.table, introduce)
         state = (infection_free if start == "steady" else uninfected)(self.table, model._start)

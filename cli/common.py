@@ -1,8 +1,10 @@
 """The options that commands share, and how results reach the screen."""
 
+import inspect
 import json
 import sys
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,24 +17,54 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name (see `fadeout list`) or a file.")
 ]
-Engines = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--engine",
-        metavar="NAMES",
-        help="By default ode,counts,agents. Also branching, exact and partnership_branching.",
-    ),
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or a dotted key."),
-]
-Runs = Annotated[int | None, typer.Option(help="Stochastic runs for each engine.")]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
-Workers = Annotated[int | None, typer.Option(help="Threads. All cores by default.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and tables here.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in DIR.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def repeated(flag: str, form: str, about: str) -> Any:
+    """An option that may be given several times."""
+    return typer.Option(flag, metavar=form, help=about)
+
+
+_ENGINES = "By default ode,counts,agents. Also branching, exact and partnership_branching."
+_SHARED: dict[str, Any] = {
+    "engines": Annotated[list[str] | None, repeated("--engine", "NAMES", _ENGINES)],
+    "settings": Annotated[
+        list[str] | None, repeated("--set", "NAME=VALUE", "Change a parameter or a dotted key.")
+    ],
+    "runs": Annotated[int | None, typer.Option(help="Stochastic runs for each engine.")],
+    "seed": Annotated[int | None, typer.Option(help="The same seed gives the same result.")],
+    "workers": Annotated[int | None, typer.Option(help="Threads. All cores by default.")],
+    "scheduler": Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ],
+    "out": Out,
+    "overwrite": Overwrite,
+    "as_json": Json,
+}
+
+
+def study(commands: typer.Typer, name: str, *without: str) -> Callable[[Any], None]:
+    """Make a command of a function from a scenario, its own options and `**shared` to a result."""
+
+    def register(function: Any) -> None:
+        def command(scenario: str, settings: list[str] | None, as_json: bool, **given: Any) -> None:
+            given = {key: value for key, value in given.items() if value is not None}
+            show(function(_scenario_from(scenario, settings), **given), as_json)
+
+        first, *own, _ = inspect.signature(function).parameters.values()
+        shared = [
+            inspect.Parameter(key, first.KEYWORD_ONLY, default=None, annotation=annotation)
+            for key, annotation in _SHARED.items()
+            if key not in without
+        ]
+        parameters = [first.replace(annotation=ScenarioName), *own, *shared]
+        setattr(command, "__signature__", inspect.Signature(parameters))  # noqa: B010
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        commands.command(name, help=function.__doc__)(command)
+
+    return register
 
 
 def assignments(texts: list[str] | None, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
@@ -43,11 +75,13 @@ def assignments(texts: list[str] | None, option: str, form: str = "NAME=VALUE") 
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise InputError(f"expected {form}, got {text!r}", option)
+        if name in found and option != "--set":
+            raise InputError(f"{name!r} is given twice", option)
         found[name] = value
     return found
 
 
-def scenario_from(source: str, settings: list[str] | None) -> "Scenario":
+def _scenario_from(source: str, settings: list[str] | None) -> "Scenario":
     from ..scenarios import load
     from ..scenarios.overrides import parse_value
 

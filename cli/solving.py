@@ -1,72 +1,89 @@
 """The commands that solve one scenario, and the one that solves the published ones."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import (
-    Engines,
-    Json,
-    Out,
-    Overwrite,
-    Runs,
-    ScenarioName,
-    Seed,
-    Settings,
-    Workers,
-    scenario_from,
-    show,
-)
+from .common import Json, Out, Overwrite, show, study
+
+if TYPE_CHECKING:
+    from ..analysis import Result
 
 commands = typer.Typer()
-_HELP = {
-    "run": "The main job: extinction and trajectories, on screen and as a report.",
-    "simulate": "Trajectories from the scenario's initial state.",
-    "extinction": "The chance that an introduced infection dies out.",
-}
+Precision = Annotated[
+    str | None, typer.Option(metavar="P", help="Run until extinction is known to ±P.")
+]
 
 
-def _add(name: str) -> None:
-    @commands.command(name, help=_HELP[name])
-    def command(
-        scenario: ScenarioName,
-        engine: Engines = None,
-        settings: Settings = None,
-        runs: Runs = None,
-        seed: Seed = None,
-        precision: Annotated[
-            str | None,
-            typer.Option(
-                metavar="P", help="Run until extinction is known to ±P.", hidden=name == "simulate"
-            ),
-        ] = None,
-        workers: Workers = None,
-        out: Out = None,
-        overwrite: Overwrite = False,
-        as_json: Json = False,
-    ) -> None:
-        settings = [*(settings or []), *([f"extinction.precision={precision}"] * bool(precision))]
-        chosen = scenario_from(scenario, settings)
-        from .. import analysis
-        from ..analysis.simulation import resolved
-        from ..analysis.storage import default_folder
+@study(commands, "run")
+def _run(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
+    """The main job: extinction and trajectories, on screen and as a report."""
+    from ..analysis import run
+    from ..analysis.simulation import resolved
+    from ..analysis.storage import default_folder
 
-        chosen = resolved(chosen, engine, runs, seed)
-        if name == "run" and out is None:
-            out = default_folder(name, chosen, {})
-        show(
-            getattr(analysis, name)(chosen, workers=workers, out=out, overwrite=overwrite), as_json
-        )
+    scenario = resolved(scenario, *(shared.pop(key, None) for key in ("engines", "runs", "seed")))
+    scenario = scenario.set({"extinction.precision": precision} if precision else {})
+    shared.setdefault("out", default_folder("run", scenario, {}))
+    return run(scenario, **shared)
 
 
-for _name in _HELP:
-    _add(_name)
+@study(commands, "simulate")
+def _simulate(scenario: Any, **shared: Any) -> "Result":
+    """Trajectories from the scenario's initial state."""
+    from ..analysis import simulate
+
+    return simulate(scenario, **shared)
+
+
+@study(commands, "extinction")
+def _extinction(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
+    """The chance that an introduced infection dies out."""
+    from ..analysis import extinction
+
+    return extinction(scenario, precision=precision, **shared)
+
+
+@study(commands, "persistence")
+def _persistence(
+    scenario: Any,
+    population: Annotated[str, typer.Option(metavar="SIZES", help="50,100,200 or LOW:HIGH:COUNT.")],
+    **shared: Any,
+) -> "Result":
+    """How long an established infection lasts, by population size."""
+    from ..analysis import persistence
+    from ..scenarios.overrides import parse_values
+
+    return persistence(scenario, parse_values(population, "population"), **shared)
+
+
+@study(commands, "partnerships", "engines")
+def _partnerships(scenario: Any, **shared: Any) -> "Result":
+    """Partner numbers, durations and concurrency: wanted against realised."""
+    from ..analysis import partnerships
+
+    return partnerships(scenario, **shared)
+
+
+@study(commands, "trace", "engines", "runs", "workers", "scheduler")
+def _trace(
+    scenario: Any,
+    run: Annotated[int, typer.Option(help="Which run of the seed.")] = 0,
+    **shared: Any,
+) -> "Result":
+    """One `agents` run: its events, who infected whom, and its graph as GraphML."""
+    from ..analysis import trace
+
+    return trace(scenario, run=run, **shared)
 
 
 @commands.command("reproduce")
-def reproduce_command(
-    study: Annotated[
-        str | None, typer.Argument(help="school, core-group, omaha or condoms. All by default.")
+def _reproduce(
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[STUDY]", help="school, core-group, omaha or condoms. Default: all."
+        ),
     ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -76,5 +93,5 @@ def reproduce_command(
     from ..analysis import reproduce
     from ..analysis.storage import default_folder
 
-    out = out or default_folder("reproduce", None, {"study": study})
-    show(reproduce(study, out=out, overwrite=overwrite), as_json)
+    out = out or default_folder("reproduce", None, {"study": name})
+    show(reproduce(name, out=out, overwrite=overwrite), as_json)

@@ -1,98 +1,30 @@
 """The commands that solve a scenario many times over."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import (
-    Engines,
-    Json,
-    Out,
-    Overwrite,
-    Runs,
-    ScenarioName,
-    Seed,
-    Settings,
-    Workers,
-    assignments,
-    scenario_from,
-    show,
-)
+from .common import assignments, repeated, study
+
+if TYPE_CHECKING:
+    from ..analysis import Result
 
 commands = typer.Typer()
 
 
-@commands.command("sweep")
-def sweep_command(
-    scenario: ScenarioName,
+@study(commands, "sweep")
+def _sweep(
+    scenario: Any,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUES", help="1,2,3 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log."),
+        repeated("--vary", "NAME=VALUES", "1,2,3 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log."),
     ] = None,
     measure: Annotated[str, typer.Option(help="One or both.")] = "extinction,prevalence",
-    engine: Engines = None,
-    settings: Settings = None,
-    runs: Runs = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
+    **shared: Any,
+) -> "Result":
     """Extinction and prevalence over a grid of settings, by any solvers side by side."""
-    from ..scenarios.overrides import parse_values
-
-    grid: Any = {
-        name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()
-    }
-    chosen = scenario_from(scenario, settings)
     from ..analysis import sweep
-
-    measures = [name.strip() for name in measure.split(",")]
-    show(
-        sweep(
-            chosen,
-            grid,
-            measures=measures,
-            engines=engine,
-            runs=runs,
-            seed=seed,
-            workers=workers,
-            out=out,
-            overwrite=overwrite,
-        ),
-        as_json,
-    )
-
-
-@commands.command("persistence")
-def persistence_command(
-    scenario: ScenarioName,
-    population: Annotated[str, typer.Option(metavar="SIZES", help="50,100,200 or LOW:HIGH:COUNT.")],
-    engine: Engines = None,
-    settings: Settings = None,
-    runs: Runs = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """How long an established infection lasts, by population size."""
-    from ..analysis import persistence
     from ..scenarios.overrides import parse_values
 
-    sizes = parse_values(population, "population")
-    show(
-        persistence(
-            scenario_from(scenario, settings),
-            sizes,
-            engines=engine,
-            runs=runs,
-            seed=seed,
-            workers=workers,
-            out=out,
-            overwrite=overwrite,
-        ),
-        as_json,
-    )
+    grid = {name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()}
+    return sweep(scenario, grid, measures=[name.strip() for name in measure.split(",")], **shared)

@@ -1,7 +1,7 @@
 """Who has contact with whom in the agent model, and the hazards that follow."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,37 +9,75 @@ from pydantic import Field, model_validator
 from .errors import InputError, located
 from .expressions import measure
 from .meanfield import shares
+from .measured import Chance, FixedChance, Number, Rate, Wait
+from .network import to_network
 from .parameters import Values
-from .spec import Amount, Names, Spec, Whole
+from .spec import Amount, FromFile, Names, Spec, Whole, parsed_by
 from .table import OUTSIDE, Array, Table
 
+MostPartners = Annotated[Whole, Field(ge=1, le=1000)]
 
-class Contacts(Spec):
-    """How agents meet: all at random (`mixed`), or in `partnerships` that form and end.
+
+class Partnership(Spec):
+    """One kind of partnership. `concurrency` multiplies `form` for those who have any partner."""
+
+    form: Rate
+    separate: Rate | None = None
+    duration: Wait | None = None
+    max_partners: MostPartners = 1
+    acts: Rate | None = None
+    concurrency: Number = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.separate is None) == (self.duration is None):
+            raise InputError("give either 'separate', a rate, or 'duration'")
+        return self
+
+
+class Contacts(FromFile):
+    """How agents meet: `mixed`, in `partnerships`, on a given `network`, or in `timed` contacts.
 
     `form` is the yearly rate at which a person with room gains a partner, and `separate` the
     yearly rate at which a partnership ends. `casual` is the share of each contact event's rate
     that is spent on one-off contacts. `between` names two groups that pair only with each other.
+    `graph` is a networkx graph, or a DataFrame with source, target, and perhaps time and weight.
 
     >>> Contacts(kind="partnerships", form=6, separate=2).max_partners
     1
     """
 
-    kind: Literal["mixed", "partnerships"] = "mixed"
+    kind: Literal["mixed", "partnerships", "network", "timed"] = "mixed"
     form: Amount | None = None
     separate: Amount | None = None
-    max_partners: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    max_partners: MostPartners = 1
+    acts: Rate | None = None
     casual: Amount = 0
     between: Names = ()
+    same_sex: dict[str, FixedChance] = {}  # noqa: RUF012 (pydantic copies defaults)
+    same_activity: Chance = 0
+    same_age: Chance = 0
+    graph: Annotated[Any, parsed_by(to_network)] = None
+    nodes: Any = None
+    repeated: Literal["sum", "first"] | None = None
+    time_unit: str | None = None
+    start: Any = None
+
+    @property
+    def given(self) -> bool:
+        """Whether the user supplies the contacts."""
+        return self.kind in ("network", "timed")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.kind == "partnerships" and (self.form is None or self.separate is None):
+        if self.kind == "partnerships" and (self.form is None) != (self.separate is None):
             raise InputError("partnerships need both 'form' and 'separate', as yearly rates")
         if "kind" not in self.model_fields_set and self.model_fields_set:
             raise InputError('this key is required, such as "partnerships"', "kind")
         if len(self.between) not in (0, 2):
             raise InputError('name two groups, such as ["male", "female"]', "between")
+        if self.given and self.graph is None and self.file is None:
+            raise InputError(f"{self.kind} contacts need a file, or in Python a graph", "file")
         return self
 
 
@@ -118,8 +156,8 @@ def partner_scale(rates: Pairing, most: int, table: Table, state: Array, sides: 
     return float(sizes[-1]) / mean_partners if mean_partners > 0 else 0.0
 
 
-def partner_hazards(table: Table, casual: float, scale: float) -> Array:
+def partner_hazards(table: Table, casual: float, scale: float, acts: float = 1) -> Array:
     """Contact row by compartment: the row's hazard from one partner in that compartment."""
-    default = (1 - casual) * table.rate * scale
-    hazard = np.where(np.isnan(table.per_partner), default, table.per_partner * (casual < 1))
+    given = np.where(np.isnan(table.per_act), table.per_partner, table.per_act * acts)
+    hazard = np.where(np.isnan(given), (1 - casual) * table.rate * scale, given * (casual < 1))
     return hazard[table.contacts, None] * table.weights

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, model_validator
 
 from .errors import InputError
+from .measured import Wait
 from .spec import Amount, Names, Spec, Weights, parsed_by, to_amount, to_names
 
 
@@ -33,14 +34,27 @@ class Event(Spec):
     source: Names = Field(default=(), validation_alias="from")
     to: Annotated[Any, parsed_by(_to_destination)] = ()
     rate: Amount | None = None
-    duration: Amount | None = None
+    duration: Wait | None = None
     by: Weights = None
     per_partner: Amount | None = None
+    per_act: Amount | None = None
+    per_contact: Amount | None = None
     replace: StrictBool = False
+    diagnosis: StrictBool = False
+
+    @property
+    def timed(self) -> bool:
+        """Whether the duration is other than exponential."""
+        return self.duration is not None and self.duration.distribution != "exponential"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.rate is None) == (self.duration is None):
+        along = [
+            key
+            for key in ("per_partner", "per_act", "per_contact")
+            if getattr(self, key) is not None
+        ]
+        if (self.rate is None) == (self.duration is None) and (self.duration or not along):
             raise InputError("give either a rate or a duration")
         if not self.source and not self.to:
             raise InputError("give 'from', 'to' or both")
@@ -48,10 +62,15 @@ class Event(Spec):
             raise InputError("a compartment is listed twice", "from")
         if self.by is not None and not (self.by and self.source):
             raise InputError("a contact event needs 'from' and at least one compartment", "by")
-        if self.per_partner is not None and self.by is None:
-            raise InputError("only a contact event has this; add 'by'", "per_partner")
-        if self.replace and not (self.source and self.to):
-            raise InputError("a replacement needs both 'from' and 'to'", "replace")
+        if along and self.by is None:
+            raise InputError("only a contact event has this; add 'by'", along[0])
+        if len(along) > 1:
+            raise InputError(f"give either {along[0]} or {along[1]}")
+        if self.timed and (self.by or not self.source):
+            raise InputError("arrivals and contact events are always exponential", "duration")
+        for key in ("replace", "diagnosis"):
+            if getattr(self, key) and not (self.source and self.to):
+                raise InputError("this needs both 'from' and 'to'", key)
         return self
 
 

@@ -1,27 +1,40 @@
 """A model: compartments, one table of events, parameters, dated changes and contacts."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from types import SimpleNamespace
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from . import limits
-from .contacts import Contacts, Pairing, pairing
+from . import features, limits, placement
+from .contacts import Contacts, Pairing, Partnership, pairing
 from .core_groups import CoreGroups, Subpopulation
-from .errors import InputError, located, require_known
+from .errors import FadeoutWarning, InputError, Unsupported, located, require_known
 from .events import Change, Event
 from .expressions import measure, names_in
 from .family import Family
+from .measured import evaluated, positive
+from .network import Network, cleaned
 from .parameters import Definition, Values, check_name, schedule
+from .people import Activity, Behaviour, Condoms, Levels, People, activity_levels, age_edges
+from .programmes import Care, Education, Notification, Programme
 from .risk import Risk
-from .spec import Amount, Names, Spec
+from .spec import Amount, Names, Spec, parsed_by, to_amount, to_list
 from .table import Array, Table, build_table
 
 # Columns of the results, which therefore cannot name compartments.
 _COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct", "probability"}
+
+
+def _to_members(value: Any) -> Any:
+    """A number of people; or on a network, a list of labels or "rest"."""
+    return (
+        list(to_list(value)) if isinstance(value, list | tuple | np.ndarray) else to_amount(value)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +67,22 @@ class Model(Spec):
     prevalent: Names | None = None
     population: Amount | None = None
     parameters: dict[str, Definition] = {}  # noqa: RUF012 (pydantic copies defaults)
-    initial: dict[str, Amount] = {}  # noqa: RUF012
+    initial: dict[str, Annotated[Any, parsed_by(_to_members)]] = {}  # noqa: RUF012
     groups: dict[str, Names] = {}  # noqa: RUF012
     events: Sequence[Event] = ()
     contacts: Contacts = Contacts()
     changes: Sequence[Change] = ()
     subpopulations: dict[str, Subpopulation] = {}  # noqa: RUF012
     risk: Risk | None = None
+    people: People = People()
+    activity: Activity | None = None
+    partnerships: dict[str, Partnership] = {}  # noqa: RUF012
+    condoms: Condoms | None = None
+    behaviour: Sequence[Behaviour] = ()
+    education: Sequence[Education] = ()
+    screening: Sequence[Programme] = ()
+    testing: Care = Care()
+    notification: Notification | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -81,7 +103,10 @@ class Model(Spec):
             with located(key):
                 for name in members:
                     require_known("compartment", name, self.compartments)
-        _ = self._periods, self._start, self._sides
+        _ = self._periods, self._sides, self._start, self._age_edges, self._levels
+        if self.contacts.kind == "timed":
+            _ = self._contact_years
+        features.check_features(self)
         return self
 
     @property
@@ -145,21 +170,29 @@ class Model(Spec):
     def _batchable(self, grid: Mapping[str, Array]) -> bool:
         """Whether arrays can stand in for these settings, so that all are solved at once."""
         numbers = all(name in self.parameters and grid[name].dtype.kind in "if" for name in grid)
-        return numbers and not self._family and not any(map(names_in, self._dates()))
+        return (
+            numbers
+            and not (self._family or self._network)
+            and not any(map(names_in, self._dates()))
+        )
 
     def _dates(self) -> list[Any]:
         return [change.at for change in self.changes]
 
     def _batch(self, grid: Mapping[str, Array]) -> tuple[list[Period], Array]:
-        grid = {name: values.astype(float) for name, values in grid.items()}
+        grid, _ = {name: values.astype(float) for name, values in grid.items()}, self._mixed
         periods, shape = self._periods_over(grid), np.shape(next(iter(grid.values())))
         start = self._people(periods[0].values)
         return periods, np.broadcast_to(start, (*shape, start.shape[-1]))
 
     def _people(self, values: Values) -> Array:
+        if self._network:
+            return self._placement.people
         counts = []
         for name, amount in self._initial.items():
             with located(f"initial.{name}"):
+                if isinstance(amount, list) or amount == placement.REST:
+                    raise InputError('labels and "rest" need a network; see contacts.kind')
                 counts.append(measure(amount, "number", values))
         people = np.stack(np.broadcast_arrays(*counts), axis=-1).astype(float)
         if self.population is not None:
@@ -197,6 +230,121 @@ class Model(Spec):
                 if (name in first) == (name in second):
                     raise InputError(f"compartment {name!r} must be in exactly one of the groups")
         return np.isin(self.compartments, second).astype(np.int64)
+
+    @property
+    def _has_rates(self) -> bool:
+        return all(event.rate is not None or event.duration for event in self.events)
+
+    @property
+    def _left_out(self) -> list[str]:
+        """A warning of what well-mixed solvers leave out, if anything."""
+        missing = ", ".join(features.agents_only(self))
+        text = f"Only `agents` represents {missing}. R0 and every other solver leave that out."
+        return [text] * bool(missing)
+
+    @property
+    def _mixed(self) -> list[Period]:
+        """The periods, for a solver that takes everyone to mix at random."""
+        if not self._has_rates:
+            raise Unsupported(
+                "a contact event has no well-mixed `rate`, so only `agents` can solve this"
+            )
+        for message in self._left_out:
+            warnings.warn(message, FadeoutWarning, stacklevel=3)
+        return self._periods
+
+    @cached_property
+    def _kinds(self) -> dict[str, Partnership]:
+        """The kinds of link that agents can have."""
+        contacts = self.contacts
+        if contacts.kind != "partnerships":
+            return (
+                {"partner": Partnership(form=0, separate=0, acts=contacts.acts)}
+                if contacts.given
+                else {}
+            )
+        keys = {key: getattr(contacts, key) for key in ("form", "separate", "max_partners", "acts")}
+        return (
+            {} if contacts.form is None else {"partner": Partnership(**keys)}
+        ) | self.partnerships
+
+    @cached_property
+    def _features(self) -> list[Any]:
+        """For each period, the person-level tables with numbers in place of amounts."""
+        given = {key: getattr(self, key) for key in (*features.KEYS, "contacts")}
+        given["partnerships"] = self._kinds
+        given["events"] = {
+            str(place + 1): event.duration for place, event in enumerate(self.events) if event.timed
+        }
+        first = self._periods[0].values
+        found = [SimpleNamespace(**evaluated(given, one.values, first)) for one in self._periods]
+        for now in found:
+            for name, kind in now.partnerships.items():
+                with located(f"partnerships.{name}.duration"):
+                    kind.ending = 1 / positive(kind.duration) if kind.duration else kind.separate
+        return found
+
+    @cached_property
+    def _network(self) -> Network | None:
+        contacts = self.contacts
+        with located("contacts"):
+            if contacts.graph is None and contacts.file is not None:
+                raise InputError("a Model reads no files; use a Scenario, or give a graph", "file")
+            return contacts.graph and cleaned(
+                contacts.graph, contacts.kind == "timed", contacts.repeated
+            )
+
+    @cached_property
+    def _placement(self) -> placement.Placement:
+        assert self._network is not None
+        if self.population is not None:
+            raise InputError("the network sets the number of people", "population")
+        values = self._periods[0].values
+        return placement.place(
+            self._network, self._initial, self._sides, self.contacts.between, values
+        )
+
+    @cached_property
+    def _contact_years(self) -> Array:
+        assert self._network is not None
+        with located("contacts"):
+            return placement.contact_years(
+                self._network, self.contacts.time_unit, self.contacts.start
+            )
+
+    def _given(self, attribute: str) -> Array | None:
+        known = self._network and self.contacts.given
+        return placement.numbers_of(self.contacts.graph, attribute) if known else None
+
+    @cached_property
+    def _ages(self) -> Array | None:
+        """Each person's age at time 0, if the network gives it and anything depends on it."""
+        aimed = any(plan.min_age or plan.max_age for plan in (*self.screening, *self.education))
+        return self._given("age") if aimed or "people" in self.model_fields_set else None
+
+    @cached_property
+    def _age_edges(self) -> Array:
+        with located("people"):
+            return age_edges(self._features[0].people)
+
+    @cached_property
+    def _activities(self) -> tuple[Levels, Array | None]:
+        """The activity classes, and each person's if the network gives it and it is aimed at."""
+        plans = (*self.screening, *self.education, *self.behaviour)
+        aimed = any(plan.min_activity or getattr(plan, "max_activity", None) for plan in plans)
+        if aimed and (given := self._given("activity")) is not None:
+            return placement.levels_of(given)
+        with located("activity"):
+            return activity_levels(self._features[0].activity), None
+
+    @property
+    def _strata(self) -> int:
+        """Outcomes are counted for each side, age band and activity class."""
+        return (int(self._sides.max()) + 1) * len(self._age_edges) * len(self._levels.level)
+
+    @property
+    def _levels(self) -> Levels:
+        return self._activities[0]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.to_dict() == other.to_dict()

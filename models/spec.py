@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
@@ -90,19 +90,38 @@ class Spec(BaseModel):
         """What was declared, as it would stand in a file."""
         fields = type(self).model_fields
         return {
-            str(field.validation_alias or name): _plain_data(getattr(self, name))
+            str(field.validation_alias or name): plain_data(getattr(self, name))
             for name, field in fields.items()
             if name in self.model_fields_set and getattr(self, name) is not None
         }
 
 
-def _plain_data(value: Any) -> Any:
+def _to_columns(value: Any) -> list[str] | dict[str, str]:
+    if isinstance(value, Mapping):
+        return {str(role): str(name) for role, name in value.items()}
+    return to_names(value)
+
+
+class FromFile(Spec):
+    """A data file, and whatever about its layout cannot be worked out from it.
+
+    `columns` maps roles to headers, or lists the roles in order if there is no header.
+    """
+
+    file: Any = None
+    columns: Annotated[Any, parsed_by(_to_columns)] = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+def plain_data(value: Any) -> Any:
     if isinstance(value, Spec):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return {key: _plain_data(item) for key, item in value.items()}
+        return {key: plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain_data(item) for item in value]
+        return [plain_data(item) for item in value]
     return value
 
 

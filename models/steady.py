@@ -45,7 +45,7 @@ def origins(table: Table) -> dict[int, list[int]]:
         found |= reached
 
 
-def _cure(table: Table) -> Array:
+def cure_of(table: Table) -> Array:
     """Where each compartment's people would be had they never been infected; OUTSIDE last."""
     target = np.append(np.where(table.infected, OUTSIDE, np.arange(len(table.infected))), OUTSIDE)
     for compartment, sources in origins(table).items():
@@ -60,7 +60,7 @@ def _imported(table: Table) -> Array:
 
 def without_importation(table: Table) -> Table:
     """The table in which every case has an infector: those who would come in infected do not."""
-    products = np.where(_imported(table)[:, None], _cure(table)[table.products], table.products)
+    products = np.where(_imported(table)[:, None], cure_of(table)[table.products], table.products)
     transmitting = np.isin(table.contacts, transmissions(table))
     weights = np.where(transmitting[:, None] & ~table.infected, 0.0, table.weights)
     # A resident who would have been infected from outside stays where they are.
@@ -155,7 +155,7 @@ def _settle(table: Table, state: Array, start: Array, live: Array, watched: Arra
 def uninfected(table: Table, initial: Array) -> Array:
     """The initial state with each case put back where cases come from."""
     state = np.zeros((*initial.shape[:-1], initial.shape[-1] + 1))
-    for compartment, target in enumerate(_cure(table)[:-1]):
+    for compartment, target in enumerate(cure_of(table)[:-1]):
         state[..., target] += initial[..., compartment]
     return state[..., :-1]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from . import limits
 from .errors import InputError, located, require_known, shorten
 from .events import Event
-from .expressions import measure
+from .expressions import Kind, measure
 from .parameters import Values
 from .spec import item_key
 
@@ -29,23 +29,27 @@ class Row(NamedTuple):
     per_partner: Any = np.nan
     weights: Array | None = None
     replaces: bool = False
+    per_act: Any = np.nan
+    event: int = OUTSIDE
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """One row for each source and outcome of each event, under one set of parameter values.
 
-    `rate`, `weights` and `per_partner` gain leading axes when the parameters are arrays.
+    The rates, chances and `weights` gain leading axes when the parameters are arrays.
     """
 
     compartments: tuple[str, ...]
     infected: Array  # per compartment
-    names: tuple[str, ...]  # per row, as are the next five
+    names: tuple[str, ...]  # per row, as are the next seven
     source: Array  # OUTSIDE for an arrival
     products: Array  # the person's own destination, then any births; padded with OUTSIDE
     replaces: Array
     rate: Array  # per year
     per_partner: Array  # NaN where not given
+    per_act: Array  # or per timed contact; NaN where not given
+    event: Array  # its place among the declared events, or OUTSIDE
     contacts: Array  # the rows that are contact events
     weights: Array  # contact row by compartment
 
@@ -95,11 +99,18 @@ def _rate_of(event: Event, values: Values) -> Any:
     if event.rate is not None:
         with located("rate"):
             return measure(event.rate, "rate", values)
+    if event.duration is None:
+        return 0.0
     with located("duration"):
-        years = measure(event.duration, "duration", values)
+        years = measure(event.duration.mean, "duration", values)
         if np.min(years) < 1 / limits.RATE:
-            raise InputError(f"a duration must be above 0; {shorten(event.duration)} is not")
+            raise InputError(f"a duration must be above 0; {shorten(event.duration.mean)} is not")
         return 1 / years
+
+
+def _optional(event: Event, key: str, kind: Kind, values: Values) -> Any:
+    with located(key):
+        return np.nan if getattr(event, key) is None else measure(getattr(event, key), kind, values)
 
 
 def _outcomes(event: Event, values: Values) -> list[tuple[Sequence[str], Any]]:
@@ -143,16 +154,25 @@ def _rows(
     for position, event in enumerate(events):
         with located(item_key("events", position, event.name)):
             rate = _rate_of(event, values)
-            with located("per_partner"):
-                given = event.per_partner
-                hazard = np.nan if given is None else measure(given, "rate", values)
+            hazard = _optional(event, "per_partner", "rate", values)
+            key = "per_act" if event.per_contact is None else "per_contact"
+            per_act = _optional(event, key, "probability", values)
             weights = _weights(event, index, values, shape) if event.by else None
             outcomes = _outcomes(event, values)
             for source in _indices(event.source, index, "from") or [OUTSIDE]:
                 for destination, chance in outcomes:
                     made = _indices(destination, index, "to")
                     rates = rate * chance, hazard * chance
-                    yield Row(event.name, source, made, *rates, weights, event.replace)
+                    yield Row(
+                        event.name,
+                        source,
+                        made,
+                        *rates,
+                        weights,
+                        event.replace,
+                        per_act * chance,
+                        position,
+                    )
 
 
 def build_table(
@@ -178,12 +198,15 @@ def build_table(
         replaces=np.array([row.replaces for row in rows], dtype=bool),
         rate=np.zeros((*shape, len(rows))),
         per_partner=np.zeros((*shape, len(rows))),
+        per_act=np.zeros((*shape, len(rows))),
+        event=np.array([row.event for row in rows], dtype=np.int64),
         contacts=np.array(contacts, dtype=np.int64),
         weights=np.zeros((*shape, len(contacts), len(index))),
     )
     for position, row in enumerate(rows):
         table.products[position, : len(row.products)] = row.products
         table.rate[..., position], table.per_partner[..., position] = row.rate, row.per_partner
+        table.per_act[..., position] = row.per_act
     for place, position in enumerate(contacts):
         table.weights[..., place, :] = rows[position].weights
     return table

@@ -9,7 +9,8 @@ from typing import Any
 
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
-from .overrides import Data, over_base
+from .data import relative_to
+from .overrides import Data, over_base, with_settings
 from .scenario import FORMAT, Scenario
 from .text import decode, read_bytes
 
@@ -68,6 +69,7 @@ def _read(path: Path) -> Data:
         found = shorten(data["format"])
         raise InputError(f"this fadeout reads format {FORMAT}, not {found}; upgrade it", "format")
     data.setdefault("name", path.stem)
+    relative_to(path.parent, data)
     for key in data:
         require_known("key", key, ["base", *Scenario.model_fields])
     if "base" not in data:
@@ -105,5 +107,13 @@ def load(
     if not isinstance(source, Scenario):
         path = _find(source)
         with located(file=str(source)):
-            source = Scenario(**_read(path))
+            data = _read(path)
+            try:
+                source = Scenario(**data)
+            except InputError:
+                # The settings may supply what the file lacks.
+                given, keys = dict(settings or {}) | parameters, list(Scenario.model_fields)
+                if not any(name.split(".")[0] in keys for name in given):
+                    raise
+                return Scenario(**with_settings(data, given, keys))
     return source.set(settings, **parameters)

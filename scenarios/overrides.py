@@ -11,15 +11,19 @@ import numpy as np
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from ..models.expressions import evaluate
-from ..models.spec import whole_number
+from ..models.spec import plain_data, whole_number
 
 Data = dict[str, Any]
 # Tables that are one value: giving one replaces it instead of adding to it.
-_WHOLE = {"introduce", "to", "by"}
+_WHOLE = {"introduce", "to", "by", "classes", "columns", "use"}
 
 
 def _merge(base: Any, given: Any, key: str) -> Any:
-    if not (isinstance(base, Mapping) and isinstance(given, Mapping)) or key in _WHOLE:
+    if (
+        not (isinstance(base, Mapping) and isinstance(given, Mapping))
+        or key in _WHOLE
+        or "distribution" in given
+    ):
         return given
     return dict(base) | {name: _merge(base.get(name), item, name) for name, item in given.items()}
 
@@ -90,7 +94,9 @@ def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> D
     data = copy.deepcopy(data)
     parameters = data.get("parameters", {})
     for name, value in settings.items():
-        path = ["parameters", name] if name in parameters else name.split(".")
+        # A parameter may share its name with a table, such as `screening`.
+        is_parameter = name in parameters and not (name in keys and isinstance(value, list | tuple))
+        path = ["parameters", name] if is_parameter else name.split(".")
         if path[0] not in keys:
             nested = [
                 f"{table}.{key}"
@@ -108,7 +114,7 @@ def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> D
         if len(path) == 2 and path[0] == "initial":
             require_known("compartment", path[1], data.get("initial", {}))
         with located(name):
-            _assign(data, path, copy.deepcopy(value))
+            _assign(data, path, copy.deepcopy(plain_data(value)))
     return data
 
 

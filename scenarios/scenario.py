@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -16,6 +18,7 @@ from ..models.introduction import introduced
 from ..models.model import Model
 from ..models.spec import Amount, Spec, Whole, parsed_by, to_names, to_whole
 from ..models.table import Array
+from .data import bundled, with_files_read
 from .overrides import with_settings
 
 FORMAT = 1
@@ -101,6 +104,15 @@ class Scenario(Model):
     extinction: Introduction = Introduction()
     run: Run = Run()
 
+    def __init__(self, /, **data: Any) -> None:
+        super().__init__(**with_files_read(data))
+
+    @property
+    def _engines(self) -> list[str]:
+        """Unless chosen, only the solvers that can run this scenario."""
+        chosen = "engines" in self.run.model_fields_set
+        return list(self.run.engines) if chosen or self._has_rates else ["agents"]
+
     @model_validator(mode="after")
     def _check_question(self) -> Self:
         _ = self.times, self._horizon, self._precision
@@ -171,7 +183,19 @@ class Scenario(Model):
             return self
         return type(self)(**with_settings(self.to_dict(), given, list(type(self).model_fields)))
 
-    def to_toml(self) -> str:
-        """A scenario file that stands alone, with every run setting written out."""
+    def _bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}
-        return tomli_w.dumps({"format": FORMAT} | self.to_dict() | {"run": run})
+        data, files = bundled(self.to_dict())
+        return tomli_w.dumps(
+            {"format": FORMAT} | data | {"run": run | {"engines": self._engines}}
+        ), files
+
+    def to_toml(self) -> str:
+        """The scenario as a file, with every run setting written out. `save` adds its data."""
+        return self._bundle()[0]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the scenario file, and beside it a copy of each data file that it names."""
+        text, files = self._bundle()
+        for name, content in (files | {Path(path).name: text.encode()}).items():
+            Path(path).with_name(name).write_bytes(content)

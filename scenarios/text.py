@@ -1,10 +1,16 @@
 """Users' files as text, whichever way they were saved."""
 
 import codecs
+import hashlib
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
 from pathlib import Path
+from typing import Self
 
 from ..models import limits
-from ..models.errors import InputError
+from ..models.errors import InputError, located, shorten
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +31,32 @@ def read_bytes(path: Path, most: int) -> bytes:
         if isinstance(error, InputError):
             raise
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file's content, held so that it travels with its scenario."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+    @cached_property
+    def stored_name(self) -> str:
+        """A safe name that changes whenever the content does."""
+        plain = re.sub(r"[^A-Za-z0-9.-]+", "-", re.sub(r"^data-[0-9a-f]{12}-", "", self.name))
+        return f"data-{hashlib.sha256(self.content).hexdigest()[:12]}-{plain[-60:]}"
+
+
+def data_file(source: object) -> DataFile:
+    if isinstance(source, DataFile):
+        return source
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"expected a path, got {shorten(source)}")
+    with located(file=str(source)):
+        return DataFile(Path(source).name, read_bytes(Path(source), limits.DATA_BYTES))
 
 
 def _marked_encoding(raw: bytes) -> str | None:

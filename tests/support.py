@@ -8,12 +8,12 @@ from fadeout.scenarios import Scenario
 SIGMAS = 4
 
 
-def sis(beta=3.0, recovery=1.0, people=1000, cases=10, per_partner=None, **keys):
+def sis(beta=3.0, recovery=1.0, size=1000, cases=10, per_partner=None, **keys):
     infection = {"name": "infection", "from": "S", "to": "I", "rate": "beta", "by": ["I"]}
     return Scenario(
         infected=["I"],
         parameters={"beta": beta, "recovery": recovery},
-        initial={"S": people - cases, "I": cases},
+        initial={"S": size - cases, "I": cases},
         events=[
             infection | {"per_partner": per_partner},
             {"name": "recovery", "from": "I", "to": "S", "rate": "recovery"},
@@ -67,3 +67,36 @@ def assert_mean(result, engine, variable, expected, bias=0.0):
 def assert_sample_mean(sample, expected):
     error = np.std(sample, ddof=1) / np.sqrt(len(sample))
     assert abs(np.mean(sample) - expected) <= SIGMAS * error, (np.mean(sample), expected, error)
+
+
+def fixed(years):
+    return {"mean": years, "distribution": "fixed"}
+
+
+def still(cases=1000, size=2000, until=1, runs=40, **keys):
+    """Nobody catches or loses the infection by themselves, so a programme acts alone."""
+    return sis(0, 0, size, cases, run={"until": until, "every": until, "runs": runs}, **keys)
+
+
+def on_graph(graph, cases, beta=1.0, recovery=1.0, kind="network", contacts=None, **keys):
+    along = "per_partner" if kind == "network" else "per_contact"
+    return Scenario(
+        infected=["I"],
+        initial={"S": "rest", "I": cases},
+        events=[
+            {"name": "infection", "from": "S", "to": "I", "by": "I", along: beta},
+            event("I", "S", recovery, name="recovery"),
+            *keys.pop("events", []),
+        ],
+        contacts={"kind": kind, "graph": graph} | (contacts or {}),
+        **keys,
+    )
+
+
+def assert_outcome(result, variable, expected, **group):
+    """At the last time. The tolerance is 0 if the runs do not vary."""
+    rows = result.tables["outcomes"].query(f"variable == {variable!r}")
+    for key, value in ({"sex": "all", "age": "all", "activity": "all"} | group).items():
+        rows = rows[rows[key] == value]
+    mean, error = rows.iloc[-1][["mean", "se"]]
+    assert abs(mean - expected) <= SIGMAS * error + 1e-9, (mean, expected, error)

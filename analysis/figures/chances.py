@@ -17,7 +17,7 @@ def methods(table: pd.DataFrame) -> Chart:
             ax.text(1.02, place, percent(value), va="center")
         ax.set_yticks(range(len(table)), table.method.str.replace("_", "\n"))
         ax.set(xlim=(0, 1), xlabel="Chance that the infection dies out")
-        ax.invert_yaxis()
+        ax.set_ylim(max(len(table), 4) - 0.5, -0.5)
         as_percent(ax.xaxis)
 
     return Chart(

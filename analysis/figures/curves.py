@@ -17,6 +17,7 @@ from .style import (
     legend_above,
     literal,
     logarithmic,
+    round_ticks,
     series_style,
 )
 
@@ -55,6 +56,8 @@ def draw_lines(
             edges = rows.low.astype(float), rows.high.astype(float)
             step = "post" if "drawstyle" in style else None
             ax.fill_between(rows[x.column], *edges, color=look["color"], alpha=0.2, lw=0, step=step)
+    if table[x.column].dtype.kind in "if":
+        round_ticks(ax.xaxis, table[x.column].dtype.kind == "i")
     x.dress(ax, "x")
     y.dress(ax, "y")
     if not y.log and not table[y.column].min() < 0:

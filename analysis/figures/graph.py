@@ -86,5 +86,5 @@ def partnerships(model: Model, tables: Mapping[str, pd.DataFrame]) -> Chart:
         draw_graph(ax, graph, model)
 
     shown = f"{min(len(people), _MOST_PEOPLE):,} of {len(people):,} people"
-    caption = f"Partnerships among {shown} at the end of the first `agents` run."
+    caption = f"Partnerships among {shown} at the end of one `agents` run."
     return Chart("graph", f"{caption} One-off contacts are not drawn.", draw)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ...models.errors import require_known
 from ..result import Chart, Result
-from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal
+from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal, round_ticks
 
 _MOST_COMPARTMENTS = 8
 
@@ -47,6 +47,7 @@ def over_time(result: Result, variable: str) -> Chart:
         mark_changes(ax, result)
         ax.set(xlabel=YEARS, ylabel=_label(result, variable), xlim=(0, result._scenario.times[-1]))
         ax.set_ylim(bottom=0)
+        round_ticks(ax.xaxis)
         if variable in ("prevalence", "extinct"):
             as_percent(ax.yaxis)
         legend_above(ax)

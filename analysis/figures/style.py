@@ -52,6 +52,12 @@ def series_style(position: int) -> dict[str, Any]:
     return {"color": SERIES[position % len(SERIES)], "linestyle": DASHES[position % len(DASHES)]}
 
 
+def round_ticks(axis: Any, whole: bool = False) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
+
+
 def as_percent(axis: Any) -> None:
     from matplotlib.ticker import FuncFormatter
 

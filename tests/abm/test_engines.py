@@ -53,9 +53,7 @@ def test_the_whole_distribution_matches_the_master_equation(engine, beta, people
 
     expected = (expm(generator(1.0) * 0.7) @ expm(generator(beta) * 1.3))[3]
     run = {"until": 2, "every": 2, "runs": 20_000, "paths": 20_000}
-    scenario = sis(
-        1.0, people=people, cases=3, run=run, changes=[{"at": 0.7, "set": {"beta": beta}}]
-    )
+    scenario = sis(1.0, size=people, cases=3, run=run, changes=[{"at": 0.7, "set": {"beta": beta}}])
     paths = simulate(scenario, engines=[engine]).tables["paths"]
     found = np.bincount(paths[paths.time == 2].I.astype(int), minlength=people + 1) / 20_000
     common = expected * 20_000 > 20
@@ -89,7 +87,7 @@ def test_an_open_population_that_shrinks_then_grows_follows_the_ode(engine):
     events = [event("I", None, 0.8), event(None, "S", "recovery * 500"), event("S", None, 0.1)]
     changes = [{"at": 3, "set": {"recovery": 30}}]
     run = {"until": 5, "every": 1, "runs": 30}
-    scenario = sis(4, people=30_000, cases=3000, events=events, changes=changes, run=run)
+    scenario = sis(4, size=30_000, cases=3000, events=events, changes=changes, run=run)
     result = simulate(scenario, engines=["ode", engine])
     assert_mean(result, engine, "S", result.series("S")["ode"].iloc[1:])
 
@@ -125,7 +123,7 @@ def test_fractions_of_people_are_right_on_average_and_n_is_kept(engine):
     [
         sis(cases=0, contacts=pairs()),
         sis(0, 0),
-        sis(people=0, cases=0),
+        sis(size=0, cases=0),
         sis(0, 0, 1, 1, contacts=pairs()),
     ],
 )

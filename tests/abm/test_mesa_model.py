@@ -9,7 +9,7 @@ from support import event, pairs, sis
 
 SCHOOL = load("school", {"population": 230, "changes.1.at": 1.3, "run.until": 3, "run.every": 1})
 GROWING = sis(
-    people=40,
+    size=40,
     contacts=pairs(max_partners=3),
     events=[event(None, ["S", "S"], 60), event("I", None, 0.3)],
     run={"until": 3, "every": 1},
@@ -37,7 +37,7 @@ class Clinic(Epidemic):
 
 
 def test_treating_people_between_steps_ends_the_epidemic():
-    scenario = sis(per_partner=10, people=300, cases=100, contacts=pairs(), run={"until": 4})
+    scenario = sis(per_partner=10, size=300, cases=100, contacts=pairs(), run={"until": 4})
     left_alone, treated = (kind(scenario, every="1 month") for kind in (Epidemic, Clinic))
     left_alone.run_model()
     treated.run_model()

@@ -10,13 +10,13 @@ from support import assert_estimate, assert_mean, assert_sample_mean, event, pai
 
 def test_extinction_in_monogamous_pairs():
     scenario = sis(
-        per_partner=10, contacts=pairs(), extinction={"outbreak": 25, "until": 200}, people=800
+        per_partner=10, contacts=pairs(), extinction={"outbreak": 25, "until": 200}, size=800
     )
     assert_estimate(extinction(scenario, engines=["agents"], runs=8000), "agents", 0.4)
 
 
 def test_all_casual_contacts_is_well_mixed():
-    scenario = sis(per_partner=10, people=5000, cases=500, contacts=pairs(casual=1))
+    scenario = sis(per_partner=10, size=5000, cases=500, contacts=pairs(casual=1))
     result = simulate(scenario.set({"run.until": 1}), engines=["ode", "agents"], runs=100)
     assert_mean(result, "agents", "I", result.series("I")["ode"].iloc[-1])
     assert "per_partner has no effect" in result.warnings[0]
@@ -45,7 +45,7 @@ def test_the_default_hazard_gives_the_well_mixed_rate_of_contact(most, males):
 def test_partner_numbers_start_and_stay_at_their_steady_distribution(most, years):
     turnover = event(["S", "I"], "S", 0.5, replace=True)
     scenario = sis(
-        people=2000, contacts=pairs(form=3, separate=1, max_partners=most), events=[turnover]
+        size=2000, contacts=pairs(form=3, separate=1, max_partners=most), events=[turnover]
     )
     # One person's partners: gained at 3, each lost at 1 + 0.5, and all lost on leaving.
     moves = np.diag([3.0] * most, 1) + np.diag(1.5 * np.arange(1, most + 1), -1)

@@ -22,7 +22,7 @@ def test_undecided_runs_are_counted_and_widen_the_interval():
     assert found["high"] > (found["died_out"] + found["undecided"]) / found["runs"]
 
 
-@pytest.mark.parametrize("scenario", [sis(1.02), sis(1.5, people=20)])
+@pytest.mark.parametrize("scenario", [sis(1.02), sis(1.5, size=20)])
 def test_a_warning_says_when_taking_off_means_little(scenario):
     assert "means little" in extinction(scenario, engines=["counts"]).warnings[0]
 

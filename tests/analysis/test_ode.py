@@ -54,7 +54,7 @@ def test_incidence_is_the_count_over_each_interval():
 
 def test_infection_returns_on_time_from_a_very_deep_trough():
     changes = [{"at": 10.3, "set": {"beta": 20}}]
-    scenario = sis(0, 10, people=10**9, cases=1, changes=changes, run={"until": 20.6, "every": 1})
+    scenario = sis(0, 10, size=10**9, cases=1, changes=changes, run={"until": 20.6, "every": 1})
     assert ode(scenario, "I").iloc[-1] == pytest.approx(1, rel=1e-6)
 
 

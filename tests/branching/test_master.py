@@ -10,7 +10,7 @@ from support import SIGMAS, assert_estimate, assert_mean, birth_death, event, si
 
 
 def test_sis_reference_values():
-    exact = MasterEquation(sis(1.5, people=100), {"I": 1})
+    exact = MasterEquation(sis(1.5, size=100), {"I": 1})
     settled = exact.quasi_stationary()
     assert exact.extinction(20) == pytest.approx(0.689950, abs=5e-7)
     assert exact.mean_time() == pytest.approx(737.0896, abs=5e-5)
@@ -20,7 +20,7 @@ def test_sis_reference_values():
 
 
 def test_times_past_the_largest_float_are_given_as_logarithms():
-    exact = MasterEquation(sis(2, people=10_000, cases=1))
+    exact = MasterEquation(sis(2, size=10_000, cases=1))
     # Asymptotically sqrt(2π/N) exp(N (log R0 - 1 + 1/R0)) R0/(R0 - 1)², times the chance to start.
     expected = np.log10(np.sqrt(2 * np.pi / 1e4)) + 1e4 * (np.log(2) - 0.5) / np.log(10)
     assert exact.log10_mean_time() == pytest.approx(expected, abs=1e-3)
@@ -91,9 +91,7 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
 
     covered = []
     for seed in range(1000):
-        ensemble = introductions(
-            sis(1.5, people=100, run={"seed": seed, "until": 500}), "counts", 20
-        )
+        ensemble = introductions(sis(1.5, size=100, run={"seed": seed, "until": 500}), "counts", 20)
         found = Tally.of([tally_batch(ensemble, 0, 300)]).summary()
         covered.append(found["low"] <= 0.689950 <= found["high"])
     assert abs(np.mean(covered) - 0.95) < SIGMAS * np.sqrt(0.95 * 0.05 / 1000)

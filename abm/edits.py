@@ -1,0 +1,41 @@
+"""What a user can do to one person while the loop is paused."""
+
+import math
+
+from .agenda import set_timer
+from .care import run_test, treat
+from .jit import compiled
+from .layout import EDITS, EDUCATED, WANE
+from .links import find_link
+from .partnerships import end_partnership, start_partnership
+from .people import remove_person, set_state
+from .sets import NONE, home
+from .tallies import note_change
+from .traits import set_flag
+from .world import World
+
+SET_STATE, PAIR, SEPARATE, REMOVE, TEST, TREAT, EDUCATE = range(7)
+
+
+@compiled
+def edit(world: World) -> None:
+    """Carry out `world.orders`. A test's result comes back as its `argument`."""
+    orders = world.orders
+    action, person, argument = orders.action, orders.person, orders.argument
+    if action == SET_STATE:
+        note_change(world, EDITS, person, NONE, home(world.states, person), argument)
+        set_state(world, person, argument)
+    elif action == PAIR:
+        start_partnership(world, orders.kind, person, argument)
+    elif action == SEPARATE:
+        end_partnership(world, find_link(world, person, argument))
+    elif action == REMOVE:
+        note_change(world, EDITS, person, NONE, home(world.states, person), NONE)
+        remove_person(world, person)
+    elif action == TEST:
+        orders.argument = run_test(world, person, world.rules.fixed.steps)
+    elif action == TREAT:
+        treat(world, person)
+    else:
+        set_timer(world, person, WANE, math.inf)
+        set_flag(world, person, EDUCATED, argument != 0)

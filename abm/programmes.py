@@ -1,0 +1,64 @@
+"""Offers of screening and of education: at a rate, in rounds, or on entry."""
+
+import math
+
+from .agenda import schedule, set_timer, time_after
+from .care import run_test
+from .jit import compiled
+from .layout import EDUCATED, IN_USE, LESSONS, PROGRAMMES, ROUND, WANE
+from .sets import NONE, home, pick
+from .streams import uniform
+from .tallies import note
+from .traits import set_flag
+from .world import World
+
+
+@compiled
+def _offer(world: World, index: int, person: int) -> None:
+    rules, now, record = world.rules, world.mixer.now, world.people[person]
+    plan, stream = rules.programmes[now.period, index], world.mixer.streams[PROGRAMMES + index]
+    # Drawn first, so that the same people are reached whatever the infection has done.
+    reached = uniform(stream) < plan.coverage
+    if not (reached and plan.start <= now.time <= plan.end):
+        return
+    if world.totals.warming and plan.start >= 0:
+        return
+    aimed = (
+        rules.aimed[index, home(world.states, person)]
+        and plan.min_age <= now.time - record.born + 1e-12 < plan.max_age
+        and plan.min_activity <= rules.classes[record.activity].level <= plan.max_activity
+        and (record.active or not plan.only_active)
+    )
+    if aimed and plan.educates:
+        note(world, LESSONS, person, NONE)
+        until = time_after(world, plan.wait, stream)
+        if not record.flags & EDUCATED or world.timers[person, WANE] < math.inf:
+            set_timer(world, person, WANE, until)
+        set_flag(world, person, EDUCATED, True)
+    elif aimed:
+        run_test(world, person, rules.fixed.steps)
+
+
+@compiled
+def offer_to_anyone(world: World, index: int) -> None:
+    _offer(world, index, pick(world.roll, IN_USE, world.mixer.streams[PROGRAMMES + index]))
+
+
+@compiled
+def offer_on_entry(world: World, person: int) -> None:
+    for index in range(len(world.rules.aimed)):
+        if world.rules.programmes[0, index].on_entry:
+            _offer(world, index, person)
+
+
+@compiled
+def hold_round(world: World, index: int) -> None:
+    for person in range(world.totals.people_used):
+        if home(world.states, person) != NONE:
+            _offer(world, index, person)
+    plan = world.rules.programmes[0, index]
+    if plan.every > 0:
+        origin = max(plan.start, 0.0)
+        following = origin + plan.every * (round((world.mixer.now.time - origin) / plan.every) + 1)
+        if following <= plan.end:
+            schedule(world, following, ROUND, index)

@@ -1,0 +1,123 @@
+"""`trace`: one `agents` run in full, with its events, who infected whom, and its last graph."""
+
+import io
+from typing import Any, Unpack
+
+import networkx as nx
+import pandas as pd
+
+from ..abm import history
+from ..abm.ensemble import Ensemble
+from ..abm.plan import trajectory_plan
+from ..abm.population import Population
+from ..models import limits
+from ..models.spec import whole_number
+from ..scenarios.files import ScenarioLike
+from .caveats import caveats_for
+from .figures import graph as figures
+from .jobs import Job, Options
+from .result import Result, Section
+from .simulation import resolved
+from .wording import counted
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """A column cannot be stored if it mixes numbers and text, so those become text."""
+    for name in table.columns[table.dtypes.eq(object)]:
+        kinds = set(map(type, table[name].dropna()))
+        if kinds == {int}:
+            table[name] = table[name].astype("Int64")
+        elif kinds not in ({float}, {bool}):
+            table[name] = table[name].map(str, na_action="ignore").astype("string")
+    return table
+
+
+def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
+    graph = population.graph()
+    people = [data | {"person": node} for node, data in graph.nodes(data=True)]
+    columns = dict.fromkeys(["person", "state", *(str(key) for row in people for key in row)])
+    couples = [
+        {"source": one, "target": other} | data for one, other, data in graph.edges(data=True)
+    ]
+    return {
+        "people": _storable(pd.DataFrame(people, columns=list(columns))),
+        "partnerships": _storable(
+            pd.DataFrame(couples, columns=None if couples else ["source", "target"])
+        ),
+    }
+
+
+def _known(row: dict[Any, Any]) -> dict[Any, Any]:
+    return {key: value for key, value in row.items() if pd.notna(value)}
+
+
+class Trace(Result):
+    """Tables: `events` (the main one), `infections`, and `people` and `partnerships` at the end."""
+
+    kind = "trace"
+
+    @property
+    def graph(self) -> nx.Graph:
+        """The partnerships at the end."""
+        graph = nx.Graph()
+        for row in self.tables["people"].to_dict("records"):
+            graph.add_nodes_from([(row.pop("person"), _known(row))])
+        for row in self.tables["partnerships"].to_dict("records"):
+            graph.add_edge(row.pop("source"), row.pop("target"), **_known(row))
+        return graph
+
+    @property
+    def transmission_tree(self) -> nx.DiGraph:
+        """Who infected whom. A node is one infection: (label, 1) for a person's first."""
+        return history.tree_of(self.tables["infections"])
+
+    def _files(self) -> dict[str, bytes]:
+        tree = self.transmission_tree
+        tree = nx.relabel_nodes(tree, {node: f"{node[0]}#{node[1]}" for node in tree})
+        files = {}
+        for name, graph in (("partnerships", self.graph), ("transmissions", tree)):
+            nx.write_graphml(graph, buffer := io.BytesIO())
+            files[f"{name}.graphml"] = buffer.getvalue()
+        return files
+
+    def _sections(self) -> list[Section]:
+        counts = self.table.event.value_counts().map("{:,}".format).reset_index()
+        cases = self.tables["infections"]
+        text = (
+            f"Run {self.summary['run']} of seed {self.summary['seed']} had "
+            f"{counted(len(cases), 'infection')}, counting those at time 0, in "
+            f"{cases.person.nunique():,} people. A saved result holds the log, and the last graph "
+            "and the transmission tree as GraphML."
+        )
+        return [
+            Section("One run", [text], counts, [figures.partnerships(self._scenario, self.tables)])
+        ]
+
+
+def trace(
+    scenario: ScenarioLike, *, run: int = 0, seed: int | None = None, **options: Unpack[Options]
+) -> Trace:
+    """Log one `agents` run. It takes the same path as that run of `simulate` with that seed.
+
+    >>> from fadeout.scenarios import load
+    >>> traced = trace(load("school", {"run.until": 1}))
+    >>> nx.is_branching(traced.transmission_tree), len(traced.graph)
+    (True, 1150)
+    """
+    scenario, run = (
+        resolved(scenario, ["agents"], None, seed),
+        whole_number(run, "run", 0, limits.RUNS),
+    )
+    with Job(Trace.kind, scenario, {"run": run}, **options) as job:
+        job.prepare(Ensemble(trajectory_plan(scenario), "agents", scenario.times, 0))
+        population = Population(scenario, scenario.run.seed, run, log=True)
+        for time in job.watch("agents", scenario.times, len(scenario.times)):
+            population.advance_to(time)
+        found = caveats_for(scenario, ["agents"])
+        found.tables = {
+            "events": _storable(history.event_table(population)),
+            "infections": _storable(history.infection_table(population)),
+        } | graph_tables(population)
+        found.summary = {"seed": scenario.run.seed, "run": run}
+        found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}
+        return job.finish(Trace._of(scenario, found))
