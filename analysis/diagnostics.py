@@ -22,10 +22,10 @@ from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import Scenario
 from .figures.curves import Axis, bars
 from .jobs import Job, Options, Piece
+from .moments import student
 from .outcomes import ALL
 from .result import Findings, Result, Section
 from .simulation import resolved
-from .trajectories import student
 from .wording import formatted, interval, number
 
 _LOOKS = 20

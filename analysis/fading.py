@@ -23,9 +23,9 @@ from .caveats import caveats_for
 from .figures.curves import TIME, Axis, lines
 from .introductions import Tally, tally_batch
 from .jobs import Job, Options, batches
+from .moments import student
 from .result import Result, Section
 from .simulation import resolved
-from .trajectories import student
 from .wording import formatted
 
 _COLUMNS = ("runs", "censored", "median_time", "mean_time", "low", "high")

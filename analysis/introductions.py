@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..abm.ensemble import Ensemble
 from ..abm.mixer import DIED_OUT, TOOK_OFF
@@ -15,17 +14,9 @@ from ..abm.plan import introduction_plan
 from ..models.table import Array
 from ..scenarios.scenario import Scenario
 from .jobs import Job, Piece, batches
+from .moments import Z95, wilson
 
-Z95 = float(ndtri(0.975))
 LARGEST_SIZE = 60
-
-
-def wilson(successes: Any, trials: Any) -> tuple[Any, Any]:
-    """Wilson's 95% interval for a proportion."""
-    centre = successes + Z95**2 / 2
-    margin = Z95 * np.sqrt(successes * (trials - successes) / trials + Z95**2 / 4)
-    low, high = (centre - margin) / (trials + Z95**2), (centre + margin) / (trials + Z95**2)
-    return low * (successes > 0), np.where(successes < trials, high, 1.0)[()]
 
 
 @dataclass(frozen=True)
@@ -129,17 +120,18 @@ def introductions(
     return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed, block)
 
 
-def planned_batches(scenario: Scenario) -> Iterator[tuple[int, int]]:
+def planned_batches(scenario: Scenario, engine: str) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario._introductions, scenario._precision
-    yield from batches(runs)
+    weight = min(scenario._start.sum() / 10, 1e5) * (engine == "agents")
+    yield from batches(runs, weight)
     more = math.ceil(2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
-    yield from ((runs + first, count) for first, count in batches(max(more, 0)))
+    yield from ((runs + first, count) for first, count in batches(max(more, 0), weight))
 
 
 def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Tally:
     job.prepare(ensemble)
-    parts = list(planned_batches(scenario))
+    parts = list(planned_batches(scenario, ensemble.engine))
     tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
     pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
     return Tally.of(pieces, scenario._precision, scenario._introductions)

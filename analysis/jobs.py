@@ -1,25 +1,26 @@
-"""Running a study's tasks on all cores, with a progress bar."""
+"""Carrying out a study: its tasks in order, with a progress bar, saved as they finish."""
 
-import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from itertools import chain, islice
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 
-import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from ..abm.ensemble import Ensemble, obey
+from ..abm.ensemble import Ensemble
+from ..models import limits
 from ..models.errors import InputError, require_known
-from ..models.table import Array
+from ..models.spec import whole_number
 from ..scenarios.scenario import Scenario
+from .journal import PATIENCE, Journal, Piece
 from .result import Result
-from .storage import claim, study_key
+from .storage import claim, progress_folder, study_key
+from .workers import Cluster, Threads
 
-Piece = dict[str, Array]
 Task = Callable[[], Piece]
 Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -29,18 +30,19 @@ class Options(TypedDict, total=False):
     """How a study is carried out. None of these changes its numbers."""
 
     workers: int | None  # threads; all cores by default
+    scheduler: Any  # in place of threads, a Dask scheduler's address or a `distributed.Client`
     progress: bool | None  # a bar on standard error; by default only in a terminal or notebook
-    out: str | PathLike[str] | None  # a folder to save the result in
+    out: str | PathLike[str] | None  # a folder to save the result in, and to resume from
     overwrite: bool  # whether `out` may replace a different study
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+def batches(runs: int, weight: float = 1) -> list[tuple[int, int]]:
+    """The first run and the number of runs in each batch. Workers play no part in this.
 
-
-def batches(runs: int, values_per_run: int = 1) -> list[tuple[int, int]]:
-    """The first run and the number of runs in each batch. Workers play no part in this."""
-    size = max(min(-(-runs // 64), 2_000_000 // values_per_run, 50_000), 1)
+    `weight` is the number of values that one run gives, or of people that it moves.
+    """
+    size = max(min(-(-runs // 64), int(2_000_000 / max(weight, 1)), 50_000), 1)
+    limits.within(runs // size, limits.POINTS, "batches of runs", "ask for fewer runs")
     return [(first, min(size, runs - first)) for first in range(0, runs, size)]
 
 
@@ -57,34 +59,47 @@ class Job:
     ) -> None:
         for name in options:
             require_known("option", name, Options.__annotations__)
-        workers = options.get("workers")
-        if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
-            raise InputError(f"expected a whole number from 1 to 1024, got {workers!r}", "workers")
-        self._workers, self._out = workers or _cores(), options.get("out")
-        self._overwrite, self._settings = options.get("overwrite", False), settings or {}
+        workers, scheduler = options.get("workers"), options.get("scheduler")
+        if workers is not None and scheduler is not None:
+            raise InputError("give workers or a scheduler, not both")
+        workers = workers if workers is None else whole_number(workers, "workers", 1, 1024)
+        self._out, self._overwrite = options.get("out"), options.get("overwrite", False)
+        self._settings, self._journal = settings or {}, Journal(None)
+        self._console, self._quiet = Console(stderr=True), options.get("progress") is False
+        self._shown = (self._console.is_terminal or self._console.is_jupyter) and not self._quiet
+        self._workers = Threads(workers) if scheduler is None else Cluster(scheduler)
+        try:
+            self._open(study_key(kind, scenario, self._settings) if self._out is not None else "")
+        except BaseException:
+            self._workers.close()
+            raise
+
+    def _open(self, study: str) -> None:
         if self._out is not None:
-            claim(self._out, study_key(kind, scenario, self._settings), self._overwrite)
-        self._console = Console(stderr=True)
-        watched = self._console.is_terminal or self._console.is_jupyter
-        self._quiet = options.get("progress") is False
-        self._shown = watched and not self._quiet
-        self._halt = np.zeros(1, np.uint8)
-        self._pool = ThreadPoolExecutor(self._workers, initializer=obey, initargs=(self._halt,))
+            claim(self._out, study, self._overwrite)
+            saved = progress_folder(Path(self._out), study)
+            self._journal = Journal(saved)
+            if saved.exists():
+                self._say("Resuming from the work that was saved.")
+
+    def _say(self, message: str) -> None:
+        if not self._quiet:
+            self._console.print(message, markup=False, highlight=False)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._halt[0] = 1
-        self._pool.shutdown(cancel_futures=True)
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        self._workers.close()
+        if error is KeyboardInterrupt and self._out is not None:
+            with suppress(InputError):
+                self._journal.save()
+            self._say("Stopped. The same command resumes from here.")
 
     def prepare(self, ensemble: Ensemble) -> None:
-        def announce() -> None:
-            if not self._quiet:
-                message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
-                self._console.print(message, markup=False, highlight=False)
-
-        ensemble.prepare(announce)
+        message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
+        if isinstance(self._workers, Threads):
+            ensemble.prepare(lambda: self._say(message))
 
     def watch(self, label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
         with Progress(console=self._console, transient=True, disable=not self._shown) as progress:
@@ -93,22 +108,37 @@ class Job:
                 yield item
                 progress.advance(bar)
 
-    def _in_order(self, tasks: Iterator[Task]) -> Iterator[Piece]:
-        pending: deque[Future[Piece]] = deque()
+    def _wait_for(self, future: Any) -> Piece:
         while True:
-            while len(pending) < 4 * self._workers and (task := next(tasks, None)):
-                pending.append(self._pool.submit(task))
+            try:
+                return self._workers.result(future, PATIENCE)
+            except TimeoutError:
+                self._journal.save()
+
+    def in_order(self, tasks: Iterable[Task]) -> Iterator[Piece]:
+        """Each task's result. Only a few are in hand at once, so memory stays flat."""
+        tasks = iter(tasks)
+        for task in tasks:
+            if (piece := self._journal.recall()) is None:
+                tasks = chain([task], tasks)
+                break
+            yield piece
+        pending: deque[Any] = deque()
+        while True:
+            room = max(4 * self._workers.count - len(pending), 0)
+            pending.extend(map(self._workers.submit, islice(tasks, room)))
             if not pending:
                 return
-            yield pending.popleft().result()
+            self._journal.keep(piece := self._wait_for(pending.popleft()))
+            yield piece
 
     def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[Piece]:
-        """Each task's result, in order. Only a few are in hand at once, so memory stays flat."""
-        return self.watch(label, self._in_order(iter(tasks)), total)
+        return self.watch(label, self.in_order(tasks), total)
 
     def finish(self, result: SomeResult) -> SomeResult:
         result.settings = self._settings
-        result._warn()
         if self._out is not None:
+            self._journal.save()
             result.save(self._out, overwrite=self._overwrite)
+        result._warn()
         return result

@@ -20,10 +20,10 @@ from ..scenarios.scenario import Scenario
 _MOST_STEPS = 2_000_000
 
 
-def _solve(table: Table, start: Array, times: Array, tolerance: float) -> Array:
+def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: Array) -> Array:
     count, width = len(table.compartments), start.shape[-1]
     # Running totals ride along, so that incidence is a count over an interval.
-    effect = np.hstack([table.change, table.tallies])
+    effect = np.hstack([table.change, tallies])
     people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
     steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
 
@@ -64,10 +64,15 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float) -> Array:
 
 
 def integrate(
-    periods: Sequence[Period], start: Array, times: Array, tolerance: float = 1e-10
+    periods: Sequence[Period],
+    start: Array,
+    times: Array,
+    tolerance: float = 1e-10,
+    tallies: Array | None = None,
 ) -> Array:
     """Any leading axes, then time by column: compartments, then totals as in `Table.tallies`."""
-    totals = np.zeros((*start.shape[:-1], periods[0].table.tallies.shape[1]))
+    tallies = periods[0].table.tallies if tallies is None else tallies
+    totals = np.zeros((*start.shape[:-1], tallies.shape[1]))
     state = np.concatenate([start, totals], axis=-1)
     path = np.repeat(state[None], len(times), axis=0)
     ends = [*(period.start for period in periods[1:]), np.inf]
@@ -75,19 +80,25 @@ def integrate(
         if end > period.start:
             inside = (times > period.start) & (times <= end)
             stops, where = np.unique([*times[inside], end] - np.array(period.start), False, True)
-            solved = _solve(period.table, state, stops, tolerance)
+            solved = _solve(period.table, state, stops, tolerance, tallies)
             path[inside], state = solved[where[:-1]], solved[-1]
     return np.maximum(np.moveaxis(path, 0, -2), 0)
 
 
 def integrate_over(
-    scenario: Scenario, grid: Mapping[str, Array], times: Array, tolerance: float = 1e-8
+    scenario: Scenario,
+    grid: Mapping[str, Array],
+    times: Array,
+    tolerance: float = 1e-8,
+    tallies: Array | None = None,
 ) -> Array:
     """`integrate` for each point of a grid, given as equally long columns."""
-    if scenario._batchable(grid):
-        return integrate(*scenario._batch(grid), times, tolerance)
-    points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records"))
-    return np.array([integrate(one._mixed, one._start, times, tolerance) for one in points])
+    if grid and scenario._batchable(grid):
+        return integrate(*scenario._batch(grid), times, tolerance, tallies)
+    points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
+    return np.array(
+        [integrate(one._mixed, one._start, times, tolerance, tallies) for one in points]
+    )
 
 
 def _prevalence(model: Model, state: Array | None) -> float:

@@ -15,9 +15,11 @@ from ..models.table import Array
 from ..scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
 from .introductions import Tally, introductions, planned_batches, tally_batch
 from .jobs import Job, Piece, Task, batches
+from .moments import Moments, student
 from .ode import integrate, integrate_over
 from .theory import Theory
-from .trajectories import Moments, prevalence_in, solve_exact, student
+from .trajectories import prevalence_in, solve_exact
+from .wording import counted
 
 Grid = Mapping[str, Array]
 MEASURES = ("extinction", "prevalence")
@@ -51,7 +53,7 @@ def _outcomes(scenario: Scenario, records: Array) -> Array:
     return np.stack([prevalence_in(scenario, last), last[..., len(scenario.compartments)]], -1)
 
 
-def _at(scenario: Scenario, grid: Grid) -> list[Scenario]:
+def scenarios_at(scenario: Scenario, grid: Grid) -> list[Scenario]:
     return [scenario.set(point) for point in pd.DataFrame(grid).to_dict("records")]
 
 
@@ -86,7 +88,7 @@ def _solve(scenario: Scenario, grid: Grid, engine: str, measure: str, batched: b
         except Unsupported:  # some point has no answer; find out which
             pass
     rows = []
-    for one in _at(scenario, grid):
+    for one in scenarios_at(scenario, grid):
         try:
             rows.append(_solved(one, engine, measure))
         except Unsupported as error:
@@ -102,7 +104,7 @@ def _simulate(
     scenario: Scenario, grid: Grid, engine: str, measure: str, part: int, parts: int
 ) -> Piece:
     """One of `parts` shares of the runs at one point."""
-    (one,) = _at(scenario, grid)
+    (one,) = scenarios_at(scenario, grid)
     try:
         if measure == "prevalence":
             ensemble = Ensemble(trajectory_plan(one), engine, one.times[-1:], one.run.seed)
@@ -113,7 +115,8 @@ def _simulate(
         theory = Theory(one)
         ensemble = introductions(one, engine, theory.level)
         pieces = (
-            tally_batch(ensemble, *batch) for batch in list(planned_batches(one))[part::parts]
+            tally_batch(ensemble, *batch)
+            for batch in list(planned_batches(one, engine))[part::parts]
         )
         known = {
             "r0": theory.r0,
@@ -160,7 +163,7 @@ def _merged(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) 
     }
 
 
-def _slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
+def slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
     columns = {name: points[name].to_numpy() for name in points}
     for first in range(0, len(points), size):
         yield {name: column[first : first + size] for name, column in columns.items()}
@@ -171,12 +174,12 @@ def _measured(
 ) -> pd.DataFrame:
     label = f"{engine}: {measure}"
     if engine not in SIMULATED:
-        batched = engine in ("ode", "branching") and scenario._batchable(next(_slices(points, 1)))
+        batched = engine in ("ode", "branching") and scenario._batchable(next(slices(points, 1)))
         most = 64 if measure == "prevalence" else max(200_000 // len(scenario.compartments) ** 2, 1)
         size = most if batched else 1
         tasks = (
             partial(_solve, scenario, grid, engine, measure, batched)
-            for grid in _slices(points, size)
+            for grid in slices(points, size)
         )
         pieces = job.map(label, tasks, -(-len(points) // size))
         return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
@@ -189,7 +192,7 @@ def _measured(
     job.prepare(Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 0))
     shares: Iterator[Task] = (
         partial(_simulate, scenario, grid, engine, measure, part, parts)
-        for grid in _slices(points, 1)
+        for grid in slices(points, 1)
         for part in range(parts)
     )
     pieces, rows = job.map(label, shares, len(points) * parts), []
@@ -211,3 +214,17 @@ def evaluate(
             warning = (warning + " " + table["warning"].fillna("")).str.strip()
         found.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))
     return pd.concat(found, axis=1).assign(warning=warning)
+
+
+def warnings_in(table: pd.DataFrame) -> list[str]:
+    flagged = table[table.warning != ""]
+    return [
+        f"The `warning` column has a caveat for `{engine}` at {counted(len(rows), 'point')}. "
+        f"The first: {rows.warning.iloc[0]}"
+        for engine, rows in flagged.groupby("engine", sort=False)
+    ]
+
+
+def apart_from(results: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The points, under names that no column of the results has."""
+    return points.rename(columns=lambda name: f"parameters.{name}" if name in results else name)

@@ -59,7 +59,7 @@ class Findings:
         self.warnings += other.warnings
 
 
-def _versions() -> dict[str, str]:
+def installed_versions() -> dict[str, str]:
     return {"python": python_version()} | {name: metadata.version(name) for name in _PACKAGES}
 
 
@@ -96,7 +96,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=installed_versions)
     report: Path | None = None  # where the result was saved, if it was
 
     def __init_subclass__(cls) -> None:

@@ -6,13 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ..models.errors import Unsupported
+from ..models.errors import InputError, Unsupported
 from ..scenarios.files import ScenarioLike, load
 from ..scenarios.scenario import TRAJECTORIES, Scenario
 from . import outcomes, risk_profile, subpopulations
 from .caveats import caveats_for, rounding_note
 from .figures import paths as figures
 from .jobs import Job, Options
+from .moments import student
 from .ode import equilibria
 from .result import Chart, Findings, Result, Section
 from .trajectories import (
@@ -20,7 +21,6 @@ from .trajectories import (
     run_ensemble,
     solve_exact,
     solve_ode,
-    student,
     tidy,
     variable_names,
 )
@@ -39,6 +39,26 @@ def resolved(
         given["run.engines"] = scenario._engines
     given["extinction.runs"] = runs if scenario.extinction.runs else None
     return scenario.set({key: value for key, value in given.items() if value is not None})
+
+
+def on_one_engine(
+    scenario: ScenarioLike,
+    engines: Sequence[str] | None,
+    runs: int | None,
+    seed: int | None,
+    allowed: Sequence[str],
+    well_mixed: str,
+) -> tuple[Scenario, str]:
+    """For a study that uses one solver. Unless told, it takes the one that leaves nothing out."""
+    scenario = load(scenario)
+    if engines is None and len(scenario._engines) > 1:
+        plain = scenario.contacts.kind == "mixed" or well_mixed == "ode"
+        variants = [scenario, *map(scenario._arm, scenario.arms)]
+        engines = [well_mixed if plain and not any(one._left_out for one in variants) else "agents"]
+    scenario = resolved(scenario, engines, runs, seed)
+    if len(scenario.run.engines) > 1 or scenario.run.engines[0] not in allowed:
+        raise InputError(f"this study takes one of {', '.join(allowed)}", "engines")
+    return scenario, scenario.run.engines[0]
 
 
 class Simulation(Result):

@@ -1,9 +1,11 @@
 """Result folders: result.json, scenario.toml, report.html, and tables as CSV and Parquet."""
 
+import errno
 import hashlib
 import json
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -39,8 +41,9 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        full = "; make space, and the same command resumes" * (error.errno == errno.ENOSPC)
         raise InputError(
-            f"cannot write here: {error.strerror or error}", file=str(folder)
+            f"cannot write here: {error.strerror or error}{full}", file=str(folder)
         ) from None
 
 
@@ -93,11 +96,20 @@ def _refuse_strangers(folder: Path, names: list[str], overwrite: bool) -> None:
             raise InputError(f"{problem}; choose another folder or --overwrite", file=str(folder))
 
 
+def progress_folder(folder: Path, study: str) -> Path:
+    return folder / f".unfinished-{study}"
+
+
+def _unfinished(folder: Path) -> list[Path]:
+    return list(folder.glob(progress_folder(Path(), "?" * 16).name))
+
+
 def claim(folder: str | PathLike[str], study: str, overwrite: bool) -> None:
     """Make sure that a study may be, and can be, written to a folder."""
     folder = Path(folder)
     with writing_to(folder):
-        if _owned(folder)[0] not in (None, study) and not overwrite:
+        others = set(_unfinished(folder)) - {progress_folder(folder, study)}
+        if (others or _owned(folder)[0] not in (None, study)) and not overwrite:
             problem = (
                 "holds a different study; choose another folder, or replace it with --overwrite"
             )
@@ -150,6 +162,8 @@ def save(result: Result, folder: Path, overwrite: bool) -> Path:
         for name, content in files.items():
             write_whole(folder / name, content)
         write_whole(folder / _MANIFEST, json.dumps(manifest | finished, indent=1).encode())
+        for progress in _unfinished(folder):
+            shutil.rmtree(progress)
     return folder / _REPORT
 
 
@@ -164,7 +178,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
     True
     """
     folder = Path(folder)
-    manifest = _manifest(folder)
+    manifest = (
+        {} if _unfinished(folder) and not (folder / _MANIFEST).exists() else _manifest(folder)
+    )
     if "summary" not in manifest:
         raise InputError(
             "this study was not finished; run the same command again", file=str(folder)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,10 +14,11 @@ from ..models.errors import InputError, require_known
 from ..models.spec import to_names
 from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import SIMULATED, Scenario
+from ..scenarios.settings_table import read_settings
 from .caveats import caveats_for
 from .figures import sweeps as figures
 from .jobs import Job, Options
-from .points import COUNTS, MEASURES, evaluate
+from .points import COUNTS, MEASURES, apart_from, evaluate, warnings_in
 from .result import Result, Section
 from .simulation import resolved
 from .wording import counted, formatted, interval, percent
@@ -87,18 +89,9 @@ def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFra
     return points
 
 
-def _warnings(table: pd.DataFrame) -> list[str]:
-    flagged = table[table.warning != ""]
-    return [
-        f"The `warning` column has a caveat for `{engine}` at {counted(len(rows), 'point')}. "
-        f"The first: {rows.warning.iloc[0]}"
-        for engine, rows in flagged.groupby("engine", sort=False)
-    ]
-
-
 def sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, Iterable[Any]] | pd.DataFrame,
+    vary: Mapping[str, Iterable[Any]] | pd.DataFrame | str | PathLike[str],
     *,
     measures: Sequence[str] = MEASURES,
     engines: Sequence[str] | None = None,
@@ -106,7 +99,7 @@ def sweep(
     seed: int | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
-    """Solve a scenario at every combination of some values, or at each row of a table.
+    """Solve a scenario at every combination of some values, or at each row of a table or file.
 
     Names are parameters or dotted keys, such as `population`. The measure `extinction` is that of
     `[extinction]`; `prevalence` gives the prevalence at `run.until` and the infections up to then.
@@ -116,6 +109,7 @@ def sweep(
     [0.638, 0.309, 0.821, 0.396]
     """
     scenario, measures = resolved(scenario, engines, runs, seed), to_names(measures)
+    vary = read_settings(vary, scenario) if isinstance(vary, str | PathLike) else vary
     for measure in measures or [""]:
         require_known("measure", measure, MEASURES)
     points, measures = points_of(scenario, vary), [name for name in MEASURES if name in measures]
@@ -129,11 +123,11 @@ def sweep(
         table = table.astype({name: "Int64" for name in COUNTS if name in table})
         # A column of numbers and text together could not be stored.
         keys = points.apply(lambda column: column.astype(str) if column.dtype == object else column)
-        keys.columns = [f"parameters.{name}" if name in table else name for name in keys]
+        keys = apart_from(table, keys)
         table = (
             keys.join(table.pop("engine")).reset_index(drop=True).join(table.reset_index(drop=True))
         )
         found = caveats_for(scenario, scenario.run.engines)
         found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
-        found.tables, found.warnings = {"results": table}, found.warnings + _warnings(table)
+        found.tables, found.warnings = {"results": table}, found.warnings + warnings_in(table)
         return job.finish(Sweep._of(scenario, found))

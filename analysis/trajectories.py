@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from ..abm.ensemble import Ensemble
 from ..abm.plan import trajectory_plan
@@ -20,6 +19,7 @@ from ..models.table import Array
 from ..scenarios.scenario import Scenario
 from . import outcomes
 from .jobs import Job, Piece, batches
+from .moments import Moments
 from .ode import integrate
 
 _BAND_RUNS = 1000
@@ -50,44 +50,6 @@ def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.
     records = integrate(scenario._mixed, scenario._start, times, tolerance)
     index = pd.Index(times, name="time")
     return pd.DataFrame(variables(scenario, records), index, variable_names(scenario))
-
-
-def student(runs: int) -> float:
-    """How many standard errors make half a 95% interval for a mean."""
-    return float(stdtrit(runs - 1, 0.975))
-
-
-@dataclass
-class Moments:
-    """A mean and a sum of squared deviations that can be merged batch by batch."""
-
-    runs: int
-    mean: Array
-    squares: Array
-
-    @classmethod
-    def of(cls, values: Array) -> "Moments":
-        mean = values.mean(axis=0)
-        return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0))
-
-    @classmethod
-    def merged(cls, pieces: Iterable[Piece]) -> "Moments":
-        moments = cls(0, np.zeros(1), np.zeros(1))
-        for piece in pieces:
-            moments.add(cls(int(piece["runs"]), piece["mean"], piece["squares"]))
-        return moments
-
-    def piece(self) -> Piece:
-        return {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
-
-    def add(self, other: "Moments") -> None:
-        runs, gap = self.runs + other.runs, other.mean - self.mean
-        self.squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)
-        self.runs, self.mean = runs, self.mean + gap * (other.runs / runs)
-
-    @property
-    def sd(self) -> Array:
-        return np.sqrt(self.squares / (self.runs - 1)) if self.runs > 1 else self.mean * np.nan
 
 
 @dataclass
@@ -152,7 +114,7 @@ def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
         limits.within(samples * size, 5 * limits.OUTPUT_VALUES, "values in run.paths", "keep fewer")
     keep = max(min(_BAND_RUNS, limits.OUTPUT_VALUES // size), samples, 1)
     job.prepare(ensemble)
-    started, parts = time.perf_counter(), batches(runs, values)
+    started, parts = time.perf_counter(), batches(runs, max(values, scenario._start.sum()))
     tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
     kept, events = [], []
 

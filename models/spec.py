@@ -96,7 +96,9 @@ class Spec(BaseModel):
         }
 
 
-def _to_columns(value: Any) -> list[str] | dict[str, str]:
+def _to_columns(value: Any) -> list[str] | dict[str, str] | None:
+    if value is None:
+        return None
     if isinstance(value, Mapping):
         return {str(role): str(name) for role, name in value.items()}
     return to_names(value)

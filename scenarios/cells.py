@@ -35,6 +35,10 @@ def _read(cell: str, point: str) -> float | None:
     return value / 100 if cell.endswith("%") else value
 
 
+def is_number(cell: str) -> bool:
+    return any(_read(cell, point) is not None for point in _FORMS)
+
+
 def _points(cells: Sequence[str]) -> list[str]:
     """The decimal marks under which all those cells that are numbers can be read."""
     readings = [{point for point in _FORMS if _read(cell, point) is not None} for cell in cells]

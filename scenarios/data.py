@@ -79,7 +79,7 @@ def _edge_list(
     needed = _ENDS | (_TIME if timed else {})
     sheet = read_table(file, options, needed, {"weight": ["weight"]} | ({} if timed else _TIME))
     if not sheet.roles and not timed and not options.columns and _surely_data(sheet):
-        sheet.roles = {"source": 0, "target": 1}
+        sheet = read_table(file, options.model_copy(update={"columns": list(_ENDS)}), needed)
     require_roles(sheet, needed)
     ends = [sheet.texts(role, required=True) for role in _ENDS]
     for (line, _), *pair in zip(sheet.lines, *ends, strict=True) if people else ():

@@ -3,7 +3,7 @@
 import copy
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from ..models.expressions import evaluate
-from ..models.spec import plain_data, whole_number
+from ..models.spec import plain_data, to_amount, whole_number
 
 Data = dict[str, Any]
 # Tables that are one value: giving one replaces it instead of adding to it.
@@ -118,6 +118,16 @@ def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> D
     return data
 
 
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> Data:
+    """TOML reads an unquoted dotted key as nested tables; this gives the dotted key back."""
+    found = {}
+    for key, item in settings.items():
+        nested = isinstance(item, Mapping) and item and "distribution" not in item
+        whole = not nested or key.rpartition(".")[2] in _WHOLE
+        found |= {prefix + key: item} if whole else flattened(item, f"{prefix}{key}.")
+    return found
+
+
 def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML if it reads as that, else text."""
     try:
@@ -126,8 +136,10 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def parse_bounds(parts: Sequence[str]) -> list[float]:
-    low, high = (float(evaluate(part.strip(), {}).value) for part in parts)
+def parse_bounds(parts: Any) -> list[float]:
+    if not isinstance(parts, list | tuple | np.ndarray) or len(parts) != 2:
+        raise InputError(f"expected a range, LOW:HIGH; got {shorten(parts)}")
+    low, high = (float(evaluate(to_amount(part), {}).value) for part in parts)
     if not low < high:
         raise InputError(f"LOW must be below HIGH; got {low:g} and {high:g}")
     return [low, high]

@@ -13,13 +13,14 @@ from pydantic import Field, model_validator
 
 from ..models import limits
 from ..models.errors import InputError, located, require_known
-from ..models.expressions import measure
+from ..models.expressions import evaluate, measure, names_in
 from ..models.introduction import introduced
 from ..models.model import Model
 from ..models.spec import Amount, Spec, Whole, parsed_by, to_names, to_whole
 from ..models.table import Array
 from .data import bundled, with_files_read
-from .overrides import with_settings
+from .overrides import flattened, with_settings
+from .studies import Arm, Distribution, Economics
 
 FORMAT = 1
 SIMULATED = ("counts", "agents")
@@ -103,6 +104,9 @@ class Scenario(Model):
     description: str = ""
     extinction: Introduction = Introduction()
     run: Run = Run()
+    arms: Sequence[Arm] = ()
+    economics: Economics = Economics()
+    uncertainty: dict[str, Distribution] = {}  # noqa: RUF012 (pydantic copies defaults)
 
     def __init__(self, /, **data: Any) -> None:
         super().__init__(**with_files_read(data))
@@ -125,7 +129,21 @@ class Scenario(Model):
         if question.outbreak is not None and question.outbreak <= question.cases:
             problem = f"must be above the {question.cases} introduced, or every run has taken off"
             raise InputError(problem, "extinction.outbreak")
+        limits.within(len(self.arms), limits.ARMS, "arms")
+        if len({arm.name for arm in self.arms}) < len(self.arms):
+            raise InputError("two arms have the same name", "arms")
         return self
+
+    def _arm(self, arm: Arm) -> Self:
+        """A parameter that names itself means its value in the scenario, as in a dated change."""
+        settings, values = flattened(arm.set), self._periods[0].values
+        with located(f"arms[{arm.name}].set"):
+            for name, given in settings.items():
+                if name.split(".")[0] in ("run", "arms", "economics", "uncertainty"):
+                    raise InputError("this is the same for every arm", name)
+                if name in values and isinstance(given, str) and name in names_in(given):
+                    settings[name] = float(evaluate(given, values).value)
+            return self.set(settings | {"arms": []})
 
     def _years(self, key: str, amount: Amount) -> float:
         with located(key):

@@ -180,17 +180,9 @@ def _assign_roles(sheet: Sheet, roles: Roles) -> None:
             sheet.roles[role] = found[0]
 
 
-def read_table(
-    file: DataFile, options: FromFile, needed: Roles, optional: Roles | None = None
-) -> Sheet:
-    """Find the table in a file. Without a header, `roles` is filled only from `options.columns`."""
-    roles, given = dict(needed) | dict(optional or {}), options.columns
-    for role in given or ():
-        if role or isinstance(given, Mapping):
-            require_known("role in `columns`", role, roles)
-    if isinstance(given, Mapping):
-        roles |= {role: [name] for role, name in given.items()}
-        needed = {role: roles[role] for role in (*needed, *given)}
+def find_table(file: DataFile, options: FromFile, needed: Roles) -> Sheet:
+    """The rows below the header that names what is `needed`, or all rows if there is none."""
+    given = options.columns
     lines, delimiter = _lines(file, options, needed)
     place = _header_at(lines, needed)
     header = None if place is None else _uncommented(lines[place][1])
@@ -212,12 +204,27 @@ def read_table(
         sheet.notes.append(
             f"{len(below) - len(rows):,} line(s) of {file.name} were skipped as comments."
         )
-    for number, cells in sheet.lines:
+    for number, cells in sheet.lines if header or sheet.roles else ():
         if len(cells) > width:
             raise InputError(
                 f"line {number} has {len(cells)} cells where the others have {width}; is there an "
                 "unquoted comma, a space in a name, or a title with no header below it?"
             )
+    return sheet
+
+
+def read_table(
+    file: DataFile, options: FromFile, needed: Roles, optional: Roles | None = None
+) -> Sheet:
+    """A table with its columns' roles. Without a header, they come only from `options.columns`."""
+    roles, given = dict(needed) | dict(optional or {}), options.columns
+    for role in given or ():
+        if role or isinstance(given, Mapping):
+            require_known("role in `columns`", role, roles)
+    if isinstance(given, Mapping):
+        roles |= {role: [name] for role, name in given.items()}
+        needed = {role: roles[role] for role in (*needed, *given)}
+    sheet = find_table(file, options, needed)
     _assign_roles(sheet, roles)
     return sheet
 

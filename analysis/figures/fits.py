@@ -1,0 +1,56 @@
+"""A fitted model drawn over its data, and its posterior."""
+
+from functools import partial
+
+import pandas as pd
+
+from ..result import Chart, Result
+from .curves import TIME, Axis, draw_lines
+from .style import BLUE, Axes, literal, round_ticks, series_style
+from .sweeps import setting_axis
+
+
+def _over_data(result: Result, ax: Axes) -> None:
+    rows, counted = result.tables["observations"], "count" in result.tables["observations"]
+    for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
+        colour = series_style(place)["color"]
+        ax.plot(own.time, own.observed, "osD^"[place % 4], color=colour, markersize=5)
+        if not counted:
+            ax.vlines(own.time, own.low, own.high, color=colour, linewidth=1)
+    y = Axis(
+        "fitted", "Count in the interval up to this time" if counted else "Prevalence", not counted
+    )
+    draw_lines(ax, result.tables["curve"], TIME, y, "group")
+
+
+def _histogram(result: Result, draws: pd.Series, ax: Axes) -> None:
+    ax.hist(draws, bins=40, color=BLUE, alpha=0.75)
+    round_ticks(ax.xaxis)
+    ax.set(
+        xlabel=literal(setting_axis(result._scenario, str(draws.name), draws).label), ylabel="Draws"
+    )
+
+
+def charts(result: Result) -> list[Chart]:
+    spread = (
+        "bands that should hold 95% of counts"
+        if "count" in result.tables["observations"]
+        else "95% intervals of the surveys"
+    )
+    found = [
+        Chart(
+            "fit",
+            f"The fit as lines over the data as points, with {spread}.",
+            partial(_over_data, result),
+        )
+    ]
+    for name, draws in result.tables.get("posterior", pd.DataFrame()).items():
+        if name != "dispersion":
+            found.append(
+                Chart(
+                    f"posterior-{name}",
+                    f"The posterior of {name}.",
+                    partial(_histogram, result, draws),
+                )
+            )
+    return found

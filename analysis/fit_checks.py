@@ -1,0 +1,121 @@
+"""A fit's tables, and warnings when its parameters cannot be told apart or it misses the data."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..models.table import Array
+from .estimation import Estimator, Peak
+from .likelihood import DISPERSION, Likelihood
+from .moments import wilson
+from .result import Findings
+
+
+def _parameters(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -> pd.DataFrame:
+    """An interval that meets the range is `open`. It also spans any other peak nearly as high."""
+    rivals = [peak.point for peak in peaks if best.height - peak.height < estimator.drop]
+    known = np.vstack([np.where(np.isnan(ends), [[0], [1]], ends), *rivals])
+    values = estimator.likelihood.values(
+        np.array([best.point, known.min(axis=0), known.max(axis=0)])
+    )
+    table = pd.DataFrame(dict(zip(["estimate", "low", "high"], values, strict=True)))
+    table.insert(0, "parameter", list(estimator.likelihood.ranges))
+    table["open"] = np.isnan(ends).any(axis=0)
+    if estimator.fits_dispersion:
+        table.loc[len(table)] = DISPERSION, best.dispersion, np.nan, np.nan, False
+    return table
+
+
+def _confusion(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -> Iterator[str]:
+    names, curvature = list(estimator.likelihood.ranges), best.slopes.T @ best.slopes
+    for name, (low, high) in zip(names, np.isnan(ends).T, strict=True):
+        if low or high:
+            side = "either side" if low and high else "below" if low else "above"
+            yield (
+                f"The data do not bound {name} from {side} within its range, so that end of its "
+                "interval is the range's."
+            )
+    covariance = np.linalg.inv(curvature + np.eye(len(names)) * (1 + 1e-12 * curvature.max()))
+    alike = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    for one, other in combinations(range(len(names)), 2):
+        if abs(alike[one, other]) > 0.98:
+            yield (
+                f"{names[one]} and {names[other]} can hardly be told apart (correlation "
+                f"{alike[one, other]:.3f}); fix one from other evidence."
+            )
+    for peak in peaks:
+        if best.height - peak.height < estimator.drop and np.any(
+            (peak.point < ends[0]) | (peak.point > ends[1])
+        ):
+            yield "Separate sets of parameters fit about as well. The intervals span them all."
+
+
+def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[str]:
+    if estimator.spare < 1:
+        yield "There are no more observations than parameters, so the fit cannot be checked."
+        return
+    chance = stats.chi2.sf((rows.residual**2).sum(), estimator.spare)
+    if chance < 0.01 and not estimator.fits_dispersion:
+        yield (
+            f"The fit is poor: the data stray further than sampling explains (p = {chance:.2g}), "
+            "so the intervals are too narrow."
+        )
+    if estimator.fits_dispersion and best.dispersion < 4:
+        yield (
+            f"The fit is poor: counts scatter around it by {best.dispersion**-0.5:.0%} of their "
+            "mean."
+        )
+    misses = rows.groupby(["group", "time"]).residual.mean()
+    lagged = (misses * misses.groupby("group").shift()).dropna()
+    if (
+        len(lagged) > 3
+        and lagged.mean() > (misses**2).mean() * 2.33 / np.sqrt(len(lagged))
+        and (estimator.fits_dispersion or chance < 0.5)
+    ):
+        yield (
+            "The fit is poor: it stays above or below the data for long stretches, so the "
+            "intervals are too narrow."
+        )
+
+
+def _observations(likelihood: Likelihood, best: Peak) -> pd.DataFrame:
+    rows, expected = likelihood.rows.copy(), likelihood.expected(best.point[None])[0]
+    rows["observed"] = likelihood.observed / (1 if likelihood.counted else rows.tested)
+    if not likelihood.counted:
+        rows["low"], rows["high"] = wilson(rows.positive, rows.tested)
+    return rows.assign(fitted=expected, residual=likelihood.residuals(expected, best.dispersion))
+
+
+def _curve(likelihood: Likelihood, best: Peak, rows: pd.DataFrame) -> pd.DataFrame:
+    """Prevalence at all times; or each mean count, with the band in which 95% of counts fall."""
+    if likelihood.counted:
+        law = stats.nbinom(best.dispersion, best.dispersion / (best.dispersion + rows.fitted))
+        return rows[["group", "time", "fitted"]].assign(low=law.ppf(0.025), high=law.ppf(0.975))
+    times, firsts = np.linspace(0, rows.time.max() * 1.05 or 1, 200), rows.drop_duplicates("group")
+    curve = firsts.loc[firsts.index.repeat(len(times)), ["group"]].assign(
+        time=np.tile(times, len(firsts))
+    )
+    return curve.assign(fitted=likelihood.expected(best.point[None], curve)[0]).reset_index(
+        drop=True
+    )
+
+
+def findings(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -> Findings:
+    likelihood, table = estimator.likelihood, _parameters(estimator, best, ends, peaks)
+    rows = _observations(likelihood, best)
+    summary = {
+        "parameters": table.set_index("parameter").to_dict("index"),
+        "likelihood": "negative binomial" if likelihood.counted else "binomial",
+        "log_likelihood": best.height,
+        "observations": len(rows),
+    }
+    tables = {"parameters": table, "observations": rows, "curve": _curve(likelihood, best, rows)}
+    warnings = [*_confusion(estimator, best, ends, peaks), *_misfit(estimator, best, rows)]
+    note = (
+        "Those tested are taken as a random sample. Positivity among people who seek a test is "
+        "not prevalence."
+    )
+    return Findings(summary, tables, [note] * (not likelihood.counted), warnings)

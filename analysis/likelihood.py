@@ -1,0 +1,154 @@
+"""How likely the observations are under the ODE, for many sets of parameters at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, xlogy
+
+from ..models.errors import InputError, require_known
+from ..models.table import Array
+from ..scenarios.observations import ALL
+from ..scenarios.scenario import Scenario
+from .ode import integrate_over
+
+REPORTING, DISPERSION = "reporting", "dispersion"
+DISPERSIONS = 0.1, 1e6
+_TINY = 1e-12
+
+
+def members_of_groups(scenario: Scenario) -> dict[str, set[str]]:
+    groups = {name: set(members) for name, members in scenario.groups.items()}
+    return groups | {ALL: set(scenario.compartments)}
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Binomial for surveys, and negative binomial for counts over the times `since` to `time`.
+
+    Points lie in the unit cube. A range of more than a factor of 50 is laid out by logarithm.
+    """
+
+    scenario: Scenario
+    rows: pd.DataFrame
+    ranges: Mapping[str, tuple[float, float]]  # apart from the dispersion
+    reporting: float = 1.0
+    event: str | None = None
+
+    @property
+    def counted(self) -> bool:
+        return "count" in self.rows
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.rows["count" if self.counted else "positive"].to_numpy()
+
+    @cached_property
+    def logarithmic(self) -> Array:
+        return np.array([high > 50 * low > 0 for low, high in self.ranges.values()])
+
+    def values(self, points: Array) -> Array:
+        low, high = np.array(list(self.ranges.values())).T
+        ratio = np.where(self.logarithmic, high, 1) / np.where(self.logarithmic, low, 1)
+        return np.clip(
+            np.where(self.logarithmic, low * ratio**points, low + (high - low) * points), low, high
+        )
+
+    @cached_property
+    def _groups(self) -> tuple[Array, Array]:
+        """Group by compartment, and each row's group."""
+        place, names = pd.factorize(self.rows.group)
+        members = members_of_groups(self.scenario)
+        return np.array(
+            [np.isin(self.scenario.compartments, list(members[name])) for name in names], float
+        ), place
+
+    @cached_property
+    def _tallies(self) -> Array:
+        """Row of the event table by group: what it adds to that group's count."""
+        table, members = self.scenario._periods[0].table, self._groups[0]
+        if self.event is None:
+            made = (table.to_matrix * table.infected) @ members.T
+            return np.minimum(made, table.new_infections[:, None])
+        require_known("event", self.event, table.event_names)
+        who = np.where(table.source[:, None] >= 0, table.from_matrix, table.to_matrix)
+        return np.array([[name == self.event] for name in table.names]) * who @ members.T
+
+    def expected(self, points: Array, rows: Any = None) -> Array:
+        """Point by row: the prevalence, or the mean count. Other `rows` may be asked about."""
+        members, group = self._groups
+        group, rows = (group, self.rows) if rows is None else (group[rows.index], rows)
+        grid = dict(zip(self.ranges, self.values(points).T, strict=True))
+        reporting = grid.get(REPORTING, np.full(len(points), self.reporting))[:, None]
+        grid = {
+            name: column
+            for name, column in grid.items()
+            if name != REPORTING or name in self.scenario.parameters
+        }
+        ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
+        times, places = np.unique(ends, return_inverse=True)
+        end, since = places.reshape(2, -1)
+        tallies = self._tallies if self.counted else self._tallies[:, :0]
+        records = integrate_over(self.scenario, grid, times, 1e-9, tallies)
+        people, totals = np.split(records, [len(self.scenario.compartments)], axis=-1)
+        size = np.maximum(people @ members.T, _TINY)
+        if not self.counted:
+            share = (people @ (members * self.scenario._prevalent).T / size)[:, end, group]
+            return np.broadcast_to(np.clip(share, _TINY, 1 - _TINY), (len(points), len(rows)))
+        mean = reporting * (totals[:, end, group] - totals[:, since, group])
+        if "population" in rows:
+            mean = (
+                mean
+                * rows.population.to_numpy()
+                / ((size[:, end, group] + size[:, since, group]) / 2)
+            )
+        return np.maximum(mean, _TINY)
+
+    def log_chances(self, expected: Array, dispersion: Any) -> Array:
+        seen = self.observed
+        if self.counted:
+            ways = -betaln(dispersion, seen + 1) - np.log(dispersion + seen)
+            return (
+                ways
+                - dispersion * np.log1p(expected / dispersion)
+                + xlogy(seen, expected / (expected + dispersion))
+            )
+        tested = self.rows.tested.to_numpy()
+        ways = -betaln(seen + 1, tested - seen + 1) - np.log1p(tested)
+        return ways + xlogy(seen, expected) + xlogy(tested - seen, 1 - expected)
+
+    def residuals(self, expected: Array, dispersion: float) -> Array:
+        """Deviance residuals, whose squares add up to twice the loss of log-likelihood."""
+        seen = self.observed
+        if self.counted:
+            gap, rest = seen - expected, seen + dispersion
+            loss = xlogy(seen, seen / expected) - rest * np.log1p(gap / (expected + dispersion))
+        else:
+            tested = self.rows.tested.to_numpy()
+            gap, rest = seen - tested * expected, tested - seen
+            loss = xlogy(seen, seen / tested / expected) + xlogy(
+                rest, rest / tested / (1 - expected)
+            )
+        return np.sign(gap) * np.sqrt(2 * np.maximum(loss, 0))
+
+
+def with_intervals(
+    rows: pd.DataFrame, interval: float | None, calendar: bool
+) -> tuple[pd.DataFrame, str]:
+    """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
+    length = interval or (1.0 if rows.gap.isna().all() else rows.gap[0])
+    since = rows.time if calendar else rows.time - length
+    if since.min() < -1e-9:
+        raise InputError(
+            f"a count covers the {length:g} years up to its time, so none can be at "
+            f"{rows.time.min():g}; "
+            "if times mark the beginnings of the intervals, give --start 0"
+        )
+    note = (
+        f"Each count covers the {length:.4g}-year interval {'from' if calendar else 'up to'} its "
+        "time."
+    )
+    return rows.assign(since=since.clip(lower=0), time=since + length), note

@@ -1,0 +1,86 @@
+"""How often the 95% intervals cover a known truth: python benchmarks/calibration.py"""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+from fadeout.analysis import extinction, fit, simulate, threshold
+from fadeout.analysis.moments import wilson
+from fadeout.models import Event, FadeoutWarning
+from fadeout.scenarios import Scenario
+
+warnings.simplefilter("ignore", FadeoutWarning)
+TRIALS = 300
+SIS = Scenario(
+    infected=["I"],
+    parameters={"beta": 3, "recovery": 1},
+    initial={"S": 99_000, "I": 1000},
+    events=[
+        Event(name="infection", source="S", to="I", rate="beta", by=["I"]),
+        Event(name="recovery", source="I", to="S", rate="recovery"),
+    ],
+    run={"until": 6, "every": 0.5},
+)
+
+
+def ode(variable: str) -> pd.Series:
+    return simulate(SIS, engines=["ode"]).series(variable).ode.iloc[1:]
+
+
+def covers(data: pd.DataFrame, ranges: dict[str, tuple[float, float]]) -> bool:
+    beta = fit(SIS, data, ranges, workers=1).summary["parameters"]["beta"]
+    return beta["low"] < 3 < beta["high"]
+
+
+def fit_to_surveys(seed: int) -> bool:
+    share = ode("prevalence")
+    positive = np.random.default_rng(seed).binomial(300, share)
+    data = pd.DataFrame({"time": share.index, "positive": positive, "tested": 300})
+    return covers(data, {"beta": (1, 6), "recovery": (0.3, 3)})
+
+
+def fit_to_counts(seed: int) -> bool:
+    mean = 0.3 * ode("incidence")
+    count = np.random.default_rng(seed).negative_binomial(20, 20 / (20 + mean))
+    data = pd.DataFrame({"time": mean.index, "count": count})
+    return covers(data, {"beta": (1, 6), "reporting": (0.05, 1)})
+
+
+def threshold_search(seed: int) -> bool:
+    """One case recovers before infecting anyone three times in four when recovery is 9."""
+    scenario = SIS.set({"extinction.outbreak": 2, "population": 10**8})
+    keys = {"target": 0.75, "engines": ["counts"], "runs": 640, "seed": seed, "workers": 1}
+    found = threshold(scenario, "recovery", (2, 30), **keys).summary
+    return found["low"] < 9 < found["high"]
+
+
+def shared_starts(seed: int) -> bool:
+    """With partnerships that never change, 100 men and 300 women make 100 couples."""
+    settings = {"initial": {"S": 300, "I": 0, "M": 100, "J": 0}, "infected": ["I", "J"]}
+    settings["groups"] = {"f": ["S", "I"], "m": ["M", "J"]}
+    settings["contacts"] = {"kind": "partnerships", "between": ["f", "m"], "form": 9, "separate": 0}
+    settings["events"] = [
+        Event(name="infection", source="S", to="I", per_partner=1, by=["J"]),
+        Event(name="infection", source="M", to="J", per_partner=1, by=["I"]),
+        Event(name="recovery", source="I", to="S", rate=1),
+    ]
+    settings["extinction"] = {"introduce": {"I": 1}, "outbreak": 2}
+    found = extinction(SIS.set(settings), runs=2000, seed=seed, workers=1).table.iloc[0]
+    return found.low < 1 - 1 / 3 / 2 < found.high
+
+
+def report(trial: Callable[[int], bool]) -> None:
+    with ProcessPoolExecutor() as pool:
+        hits = sum(pool.map(trial, range(TRIALS)))
+    low, high = wilson(hits, TRIALS)
+    print(
+        f"{trial.__name__}: {hits / TRIALS:.1%} of {TRIALS} ({low:.1%} to {high:.1%})", flush=True
+    )
+
+
+if __name__ == "__main__":
+    for one in (threshold_search, shared_starts, fit_to_surveys, fit_to_counts):
+        report(one)

@@ -1,0 +1,153 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fadeout.analysis import fit, simulate
+from fadeout.models import InputError
+from fadeout.scenarios import load
+from support import assert_share, event, sis
+
+TIMES = np.arange(1, 9) / 2
+RANGE = {"beta": (1, 6)}
+
+
+def logistic(times, beta=3.0):
+    """The prevalence in `sis()`."""
+    level = 1 - 1 / beta
+    return level / (1 + (level / 0.01 - 1) * np.exp(-(beta - 1) * times))
+
+
+def surveys(seed, tested=300):
+    positive = np.random.default_rng(seed).binomial(tested, logistic(TIMES))
+    return pd.DataFrame({"time": TIMES, "positive": positive, "tested": tested})
+
+
+def test_estimates_intervals_and_posterior_match_the_closed_form_likelihood():
+    data, betas = surveys(1), np.linspace(2.5, 3.5, 20_001)
+    height = stats.binom.logpmf(data.positive, 300, logistic(TIMES, betas[:, None])).sum(axis=1)
+    inside = betas[height > height.max() - 1.920729]
+    result = fit(sis(), data, RANGE, steps=200)
+    found, sampled = result.summary["parameters"]["beta"], result.summary["posterior"]
+    expected = [betas[height.argmax()], inside[0], inside[-1]]
+    assert [found["estimate"], found["low"], found["high"]] == pytest.approx(expected, abs=3e-4)
+    assert result.summary["log_likelihood"] == pytest.approx(height.max())
+    below = (
+        np.exp(height)[betas < sampled["parameters"]["beta"]["high"]].sum() / np.exp(height).sum()
+    )
+    assert_share(below, 0.975, sampled["effective_draws"])
+
+
+def test_intervals_cover_the_truth():
+    found = [fit(sis(), surveys(seed), RANGE).table.iloc[0] for seed in range(40)]
+    assert_share(np.mean([row.low < 3 < row.high for row in found]), 0.95, 40)
+
+
+def test_counts_give_back_transmission_reporting_and_dispersion():
+    scenario = sis(size=100_000, cases=1000, run={"until": 6, "every": 0.05})
+    mean = 0.3 * simulate(scenario, engines=["ode"]).series("incidence").ode.iloc[1:]
+    cases = np.random.default_rng(1).negative_binomial(50, 50 / (50 + mean))
+    result = fit(
+        scenario,
+        pd.DataFrame({"time": mean.index, "cases": cases}),
+        RANGE | {"reporting": (0.05, 1)},
+    )
+    rows = result.table.set_index("parameter")
+    for name, truth in (("beta", 3), ("reporting", 0.3)):
+        assert abs(rows.estimate[name] - truth) < rows.high[name] - rows.low[name] < 0.1 * truth
+    assert abs(np.log(rows.estimate["dispersion"] / 50)) < 4 * (2 / 120) ** 0.5
+    assert not result.warnings
+
+
+def test_it_warns_of_parameters_that_cannot_be_told_apart_and_of_a_poor_fit():
+    level = pd.DataFrame({"time": [30, 40, 50], "positive": [660, 670, 668], "tested": 1000})
+    assert "can hardly be told apart" in " ".join(
+        fit(sis(), level, RANGE | {"recovery": (0.5, 2)}).warnings
+    )
+    falling = surveys(1).assign(time=TIMES[::-1])
+    assert "The fit is poor" in " ".join(fit(sis(), falling, RANGE).warnings)
+
+
+def test_the_command_writes_a_scenario_that_runs(command):
+    sis().save("sis.toml")
+    surveys(2).to_csv("data.csv", index=False)
+    code, out, _ = command(
+        "fit", "sis.toml", "data.csv", "--param", "beta=1:6", "--json", "--out", "f"
+    )
+    fitted = load("f/fitted.toml")
+    assert (code, fitted.values()["beta"]) == (0, json.loads(out)["parameters"]["beta"]["estimate"])
+    assert simulate(fitted, engines=["agents"], runs=2).series().agents.iloc[-1] > 0.5
+
+
+EXPORT = """Disease,County,Year,Sex,Cases,Population
+A,State,2001,Female,30,600
+A,State,2001,Male,20,400
+A,State,2001,Total,50,1000
+A,State,2002,Female,,600
+A,State,2002,Male,21,400
+A,State,2002,Total,52,1000
+A,State,2003,Female,<5,600
+A,State,2003,Male,19,400
+A,North,2001,Total,10,300
+A,South,2001,Total,40,700
+B,State,2001,Total,7,1000
+"""
+TWO_SEXES = sis().set(
+    {
+        "initial": {"S": 1, "I": 0, "M": 1, "J": 0},
+        "infected": ["I", "J"],
+        "groups": {"female": ["S", "I"], "male": ["M", "J"]},
+        "events": [
+            event("S", "I", "beta"),
+            event("M", "J", "beta"),
+            event("I", "S", 1e4),
+            event("J", "M", 1e4),
+        ],
+    }
+)
+
+
+def fit_export(**layout):
+    Path("export.csv").write_text(EXPORT)
+    return fit(TWO_SEXES, "export.csv", {"beta": (0.001, 1)}, layout={"start": 2001} | layout)
+
+
+def test_suppressed_counts_are_missing_and_totals_are_never_counted_with_their_parts():
+    result = fit_export(where={"disease": "a"}, exclude={"County": ["North", "South"]})
+    rows = result.tables["observations"]
+    assert rows[["time", "group", "count"]].to_numpy().tolist() == [
+        [1, "female", 30],
+        [1, "male", 20],
+        [2, "all", 52],
+        [3, "male", 19],
+    ]
+    assert result.table.estimate[0] == pytest.approx(121 / 2400, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("layout", "message"),
+    [
+        ({"start": None}, "calendar dates"),
+        ({"where": {"County": "State"}}, "differ in Disease"),
+        ({"where": {"Disease": "A"}}, "line 4 is the total of other rows"),
+        ({"where": {"County": "Nort"}}, "did you mean 'North'"),
+        ({"columns": {"count": "Case"}}, "did you mean 'Cases'"),
+        ({"columns": {"group": "County"}}, "unknown group 'State'"),
+    ],
+)
+def test_doubt_about_an_export_is_an_error(layout, message):
+    with pytest.raises(InputError, match=message):
+        fit_export(**layout)
+
+
+def test_a_wide_table_with_no_time_column():
+    wide = pd.DataFrame({"area": ["x", "y"], "n": [100, 900], "pos": [60, 620]})
+    layout = {"columns": {"all.positive": "pos", "all.tested": "n"}, "time": 50}
+    with pytest.raises(InputError, match="--pool"):
+        fit(sis(), wide, RANGE, layout=layout)
+    assert fit(sis(), wide, RANGE, layout=layout | {"pool": True}).table.estimate[
+        0
+    ] == pytest.approx(1 / 0.32, rel=1e-4)
