@@ -186,9 +186,8 @@ def _measured(
     runs = scenario.run.runs if measure == "prevalence" else scenario._introductions
     # A point is shared out only if all have the same runs, and none may stop early.
     whole = scenario._precision or any(name.startswith(("run", "extinction")) for name in points)
-    parts = (
-        1 if whole else max(min(_WANTED_TASKS // len(points), len(batches(runs)), runs // 20), 1)
-    )
+    worth = min(runs // 20, int(runs * scenario._start.sum() / 20_000), len(batches(runs)))
+    parts = 1 if whole else max(min(_WANTED_TASKS // len(points), worth), 1)
     job.prepare(Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 0))
     shares: Iterator[Task] = (
         partial(_simulate, scenario, grid, engine, measure, part, parts)

@@ -50,11 +50,11 @@ def fit_to_counts(seed: int) -> bool:
 
 
 def threshold_search(seed: int) -> bool:
-    """One case recovers before infecting anyone three times in four when recovery is 9."""
-    scenario = SIS.set({"extinction.outbreak": 2, "population": 10**8})
+    """One case in 100 infects at the rate 2.97, so it recovers first 3 times in 4 at 8.91."""
+    scenario = SIS.set({"extinction.outbreak": 2, "population": 100})
     keys = {"target": 0.75, "engines": ["counts"], "runs": 640, "seed": seed, "workers": 1}
     found = threshold(scenario, "recovery", (2, 30), **keys).summary
-    return found["low"] < 9 < found["high"]
+    return found["low"] < 8.91 < found["high"]
 
 
 def shared_starts(seed: int) -> bool:

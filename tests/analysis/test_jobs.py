@@ -26,7 +26,7 @@ SWEEP = ["sweep", "net.toml", "--vary", "events.infection.per_partner=0.4,0.6,0.
 @pytest.fixture
 def scenario():
     nx.write_edgelist(nx.gnm_random_graph(200, 400, seed=1), "edges.txt", data=False)
-    found = on_graph(None, 20, contacts={"file": "edges.txt"}, run={"until": 2, "runs": 44})
+    found = on_graph(None, 20, contacts={"file": "edges.txt"}, run={"until": 2, "runs": 640})
     Path("edges.txt").unlink()
     found.save("net.toml")
     return found
@@ -81,12 +81,12 @@ def test_threads_and_a_cluster_agree_even_when_a_worker_is_killed(scenario, clus
     def keep_and_kill(self, piece):
         keep(self, piece)
         finished.append(piece)
-        if len(finished) == 20:
+        if len(finished) == 10:
             worker.kill()
 
     monkeypatch.setattr(journal.Journal, "keep", keep_and_kill)
     assert sweep(scenario, GRID, scheduler=client).table.equals(expected)
-    assert len(finished) > 40
+    assert len(finished) > 30
     wait_until(lambda: len(client.nthreads()) == 1)
 
 

@@ -1,0 +1,107 @@
+"""How fadeout's own cost changes with workers, people, classes and awkward rates."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from functools import partial
+
+import networkx as nx
+import numpy as np
+from common import in_turn, ours, sis_on
+
+from fadeout.abm.ensemble import Ensemble
+from fadeout.abm.plan import introduction_plan, trajectory_plan
+from fadeout.scenarios import Scenario, load
+
+COMMAND = [sys.executable, "-m", "fadeout.cli"]
+
+
+def per_event(scenario: Scenario, engine: str, runs: int = 1) -> float:
+    """Nanoseconds, with the building and settling of the population counted in."""
+    ensemble = Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 1)
+    ensemble.run(0, 0)
+    ((seconds, endings),) = in_turn(lambda seed: ensemble.run(seed * runs, runs)[0], repeats=3)
+    return 1e9 * seconds / endings[0]["events"].sum()
+
+
+def growth(what: str, small: float, large: float) -> None:
+    print(f"{what}: {small:.0f} to {large:.0f} ns an event; {large / small:.1f} times")
+
+
+def workers() -> None:
+    for engine, runs in (("counts", 3000), ("agents", 500)):
+        (one, _), (two, _) = in_turn(
+            *(ours(load("school"), engine, runs, n) for n in (1, 2)), repeats=3
+        )
+        print(f"two workers on `{engine}`: {one / two:.2f} times one")
+
+
+def people() -> None:
+    adults = (
+        per_event(load("young-adults", population=n), "agents", 10**5 // n or 1)
+        for n in (10**4, 10**6)
+    )
+    growth("young-adults, 10,000 to 1,000,000 people", *adults)
+    graphs = (sis_on(nx.fast_gnp_random_graph(n, 4 / n, seed=1)) for n in (10**4, 10**6))
+    growth(
+        "SIS on a graph, 10,000 to 1,000,000 people", *(per_event(one, "agents") for one in graphs)
+    )
+
+
+def awkward() -> None:
+    graph = nx.gnm_random_graph(20_000, 40_000, seed=1)
+    usual, hub = per_event(sis_on(graph), "agents"), graph.copy()
+    hub.add_edges_from((0, other) for other in range(1, 10_001))
+    growth("a hub with 10,000 partners", usual, per_event(sis_on(hub), "agents"))
+    weights = 10 ** np.random.default_rng(1).uniform(-1.5, 1.5, 40_000)
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, weights, strict=True)), "weight")
+    growth("weights that differ a thousandfold", usual, per_event(sis_on(graph), "agents"))
+    law = {"power_law": {"exponent": 2.2, "lowest": 0.3, "highest": 300}}
+    both = (per_event(load("young-adults", given), "agents") for given in ({}, {"activity": law}))
+    growth("activity that differs a thousandfold", *both)
+
+
+def classes() -> None:
+    settings = ({"risk.cells": cells, "run.until": 20} for cells in (2, 200))
+    growth(
+        "`counts`, 2 to 200 risk classes",
+        *(per_event(load("condoms", one), "counts", 10) for one in settings),
+    )
+
+
+def short_runs() -> None:
+    graph = sis_on(nx.gnm_random_graph(100_000, 200_000, seed=1), 0.2)
+    for name, scenario in (
+        ("a graph", graph),
+        ("young-adults", load("young-adults", population=10**5)),
+    ):
+        ensemble = Ensemble(
+            introduction_plan(scenario, 1, 80), "agents", np.array([60.0]), 1, 10**9
+        )
+        ensemble.run(0, 0)
+        build = replace(ensemble, times=np.zeros(1), _idle=[])
+        (first, _), (all_runs, _) = in_turn(
+            partial(build.run, count=1), partial(ensemble.run, count=101), repeats=3
+        )
+        print(
+            f"{name} of 100,000: {1e3 * first:.0f} ms to build, then "
+            f"{10 * (all_runs - first):.2g} ms an introduction"
+        )
+
+
+def command() -> None:
+    million = [*COMMAND, "simulate", "young-adults", "--set", "population=1e6", "--runs", "1"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(million, **quiet)
+    time.sleep(8)
+    process.send_signal(signal.SIGINT)
+    ((seconds, _),) = in_turn(lambda _: process.wait(), repeats=1)
+    print(f"Ctrl-C stops a run of a million people in {seconds:.2f} s")
+    usage = os.wait4(subprocess.Popen(million, **quiet).pid, 0)[2]
+    print(
+        f"a million young adults take {usage.ru_maxrss / 1024:.0f} MB, with Python and its "
+        "libraries"
+    )

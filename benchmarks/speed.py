@@ -1,0 +1,24 @@
+"""Every speed benchmark, or those named: python benchmarks/speed.py [NAME]..."""
+
+import os
+import sys
+import warnings
+
+if __name__ == "__main__":
+    for pool in ("OPENBLAS", "OMP", "NUMBA"):
+        os.environ[f"{pool}_NUM_THREADS"] = "1"
+    warnings.simplefilter("ignore")
+    import peers
+    import scaling
+
+    # `command` comes first, since a child process inherits its parent's peak of memory.
+    own = ("command", "workers", "people", "awkward", "classes", "short_runs")
+    benchmarks = {name: getattr(scaling, name) for name in own} | {
+        "rebop": lambda: peers.school(5),
+        "eon": lambda: peers.static_graph(3),
+        "stisim": lambda: [peers.young_adults(people, 3) for people in (100_000, 10_000)],
+    }
+    if unknown := set(sys.argv[1:]) - set(benchmarks):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(benchmarks)}.")
+    for name in sys.argv[1:] or benchmarks:
+        benchmarks[name]()
