@@ -9,61 +9,66 @@ from typing import Any
 from .durations import draw_duration
 from .jit import compiled, inlined
 from .mixer import PAUSED
+from .references import prefetch
 from .streams import Stream
 from .world import World
 
-
-@inlined
-def _before(entry: Any, time: float, task: int, subject: int) -> bool:
-    if entry.time != time:
-        return entry.time < time
-    return entry.task < task or (entry.task == task and entry.subject < subject)
+# With the root here, each node's children fill one cache line.
+ROOT = 3
 
 
 @inlined
-def _write(entry: Any, time: float, task: int, subject: int) -> None:
-    entry.time, entry.task, entry.subject = time, task, subject
+def _before(entry: Any, time: float, order: int) -> bool:
+    return (entry.time < time) | ((entry.time == time) & (entry.order < order))
 
 
 @compiled
 def schedule(world: World, time: float, task: int, subject: int) -> None:
     if time == math.inf:
         return
-    agenda, place = world.agenda, world.totals.scheduled
+    agenda, place, order = world.agenda, ROOT + world.totals.scheduled, (task << 32) + subject
     world.totals.scheduled += 1
     if world.totals.scheduled + world.orders.burst >= len(agenda):
         world.mixer.now.status = PAUSED
-    while place > 0 and not _before(agenda[(place - 1) >> 2], time, task, subject):
-        parent = agenda[(place - 1) >> 2]
-        _write(agenda[place], parent.time, parent.task, parent.subject)
-        place = (place - 1) >> 2
-    _write(agenda[place], time, task, subject)
+    while place > ROOT and not _before(agenda[(place >> 2) + 2], time, order):
+        parent = agenda[(place >> 2) + 2]
+        agenda[place].time, agenda[place].order = parent.time, parent.order
+        place = (place >> 2) + 2
+    agenda[place].time, agenda[place].order = time, order
 
 
 @inlined
 def next_due(world: World) -> float:
-    return world.agenda[0].time if world.totals.scheduled else math.inf
+    return world.agenda[ROOT].time if world.totals.scheduled else math.inf
+
+
+@inlined
+def next_subject(world: World) -> int:
+    return world.agenda[ROOT].order & 0xFFFFFFFF
+
+
+@inlined
+def _earlier(agenda: Any, one: int, other: int) -> int:
+    return one + (other - one) * _before(agenda[other], agenda[one].time, agenda[one].order)
 
 
 @compiled
 def take_next(world: World) -> tuple[float, int, int]:
-    agenda, place = world.agenda, 0
-    found = agenda[0].time, int(agenda[0].task), int(agenda[0].subject)
+    agenda, place, first = world.agenda, ROOT, ROOT + 1
+    found = agenda[ROOT].time, agenda[ROOT].order >> 32, next_subject(world)
     world.totals.scheduled -= 1
-    size = world.totals.scheduled
-    time, task, subject = agenda[size].time, agenda[size].task, agenda[size].subject
-    while 4 * place + 1 < size:
-        least = 4 * place + 1
-        for child in range(least + 1, min(least + 4, size)):
-            rival = agenda[least]
-            least = (
-                child if _before(agenda[child], rival.time, rival.task, rival.subject) else least
-            )
-        if not _before(agenda[least], time, task, subject):
+    last = ROOT + world.totals.scheduled
+    time, order = agenda[last].time, agenda[last].order
+    while first < last:
+        for child in range(4):
+            prefetch(agenda, 4 * (first + child - 2))
+        left = _earlier(agenda, first, first + 1)
+        least = _earlier(agenda, left, _earlier(agenda, min(first + 2, last), min(first + 3, last)))
+        if not _before(agenda[least], time, order):
             break
-        _write(agenda[place], agenda[least].time, agenda[least].task, agenda[least].subject)
-        place = least
-    _write(agenda[place], time, task, subject)
+        agenda[place].time, agenda[place].order = agenda[least].time, agenda[least].order
+        place, first = least, 4 * (least - 2)
+    agenda[place].time, agenda[place].order = time, order
     return found
 
 

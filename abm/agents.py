@@ -7,7 +7,7 @@ depend on when it is looked at.
 import math
 
 from . import layout
-from .agenda import next_due, take_next
+from .agenda import next_due, next_subject, take_next
 from .care import answer_notification, run_test, treat
 from .firing import (
     fire,
@@ -20,12 +20,13 @@ from .firing import (
 )
 from .jit import compiled, inlined
 from .layout import ALONG_LINKS, PAIRING, PROGRAMMES, TABLE, TURNOVER
-from .links import refresh_links_of, total_link_rate
+from .links import hazard_of, prefetch_person, settle_link, total_link_rate
 from .mixer import RUNNING
 from .mixing import check_progress
 from .partnerships import end_partnership, pairing_event, pairing_rate
 from .people import replace_person
 from .programmes import hold_round, offer_on_entry, offer_to_anyone
+from .references import prefetch
 from .seekers import reweigh
 from .sets import NONE, home
 from .streams import Stream, exponential
@@ -79,6 +80,10 @@ def _ring(world: World, timer: int, person: int) -> None:
 @compiled
 def _scheduled_event(world: World) -> None:
     time, task, subject = take_next(world)
+    following = next_subject(world)
+    prefetch_person(world, following)
+    prefetch(world.timers, following)
+    prefetch(world.timers, following + 1)
     if task == layout.CONTACT:
         timed_contact(world, subject)
     elif task == layout.ROUND:
@@ -160,5 +165,6 @@ def refresh_agents(world: World) -> None:
     """Take up the rates of a new period."""
     reweigh(world)
     world.totals.size_changed = True
-    for person in range(world.totals.people_used):
-        refresh_links_of(world, person)
+    for link in range(world.totals.links_used):
+        if home(world.ties, link) != NONE:
+            settle_link(world, link, hazard_of(world, world.links[link]))

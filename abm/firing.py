@@ -1,5 +1,7 @@
 """Which row of the event table happens to whom, and what it does."""
 
+from typing import Any
+
 from .agenda import schedule, set_timer
 from .care import diagnose
 from .jit import compiled, inlined
@@ -15,11 +17,12 @@ from .layout import (
     TREATMENTS,
     TURNOVER,
 )
-from .links import conduct, hazard_of, level_for
+from .links import PATIENCE, conduct, hazard_of, settle_link
 from .mixing import propose
 from .partnerships import remember
 from .people import add_person, remove_person, replace_person, set_state
-from .sets import NONE, home, pick, put
+from .references import prefetch
+from .sets import NONE, home, pick, pick_ahead
 from .streams import Stream, uniform
 from .tallies import note, note_change
 from .world import World
@@ -63,14 +66,16 @@ def fire(world: World, index: int, person: int, actor: int) -> None:
         _fire_rare(world, index, person, actor)
 
 
-@compiled
+@inlined
 def table_event(world: World) -> None:
     rules, stream = world.rules, world.mixer.streams[TABLE]
     row, among, fires = propose(world.mixer, stream)
     if not fires:
         return
-    person, actor = pick(world.states, int(world.mixer.rows[row].source), stream), NONE
-    rule = rules.rows[row]
+    person, soon, later = pick_ahead(world.states, world.mixer.rows[row].source, stream)
+    prefetch(world.states.items, later)
+    prefetch(world.people, soon * (world.states.items[soon].low_links > 0))
+    rule, actor = rules.rows[row], NONE
     if rule.contact != NONE and (rules.fixed.behaving or world.wanted[rule.column] != IGNORED):
         actor = pick(world.states, among, world.dice[ACTORS])
         if rules.fixed.behaving:
@@ -97,7 +102,21 @@ def _contact_row(
     return NONE, mark
 
 
-@compiled
+@inlined
+def _fire_along(world: World, link: Any, share: float) -> None:
+    """Fire what lies at this share of all that can happen to either person."""
+    one, other = int(link.person[0]), int(link.person[1])
+    mine, theirs = home(world.states, one), home(world.states, other)
+    onto_one = world.rules.hazard[world.mixer.now.period, link.kind, mine, theirs]
+    mark = share * (onto_one + world.rules.hazard[world.mixer.now.period, link.kind, theirs, mine])
+    swap = mark >= onto_one
+    person, actor = (other if swap else one), (one if swap else other)
+    row = _contact_row(world, link.kind, person, actor, mark - swap * onto_one)[0]
+    if row != NONE:
+        fire(world, row, person, actor)
+
+
+@inlined
 def link_event(world: World) -> None:
     stream, level = world.mixer.streams[ALONG_LINKS], 0
     mark = uniform(stream) * stream.rate
@@ -106,25 +125,21 @@ def link_event(world: World) -> None:
         level += 1
         if level == world.totals.levels_used:
             return
-    link, mark = pick(world.exposed, level, stream), uniform(stream) * world.levels[level + 1].bound
-    record = world.links[link]
+    link, soon, later = pick_ahead(world.exposed, level, stream)
+    prefetch(world.links, later)
+    for side in range(2):
+        prefetch(world.states.items, world.links[soon].person[side])
+    record, mark = world.links[link], uniform(stream) * world.levels[level + 1].bound
     hazard = hazard_of(world, record)
     if mark < hazard:
-        one, other = int(record.person[0]), int(record.person[1])
-        states = home(world.states, one), home(world.states, other)
-        mark *= (
-            world.rules.hazard[world.mixer.now.period, record.kind, states[0], states[1]] / hazard
-        )
-        row, mark = _contact_row(world, record.kind, one, other, mark)
-        if row == NONE:
-            one, other = other, one
-            row, mark = _contact_row(world, record.kind, one, other, mark)
-        if row != NONE:
-            fire(world, row, one, other)
-        if home(world.ties, link) == NONE:
-            return
-        hazard = hazard_of(world, record)
-    put(world.exposed, link, level_for(world, hazard))
+        record.misses = 0
+        _fire_along(world, record, mark / hazard)
+        if record.low and home(world.ties, link) != NONE:
+            settle_link(world, link, hazard_of(world, record))
+    else:
+        record.misses += 1
+        if record.low or record.misses >= PATIENCE:
+            settle_link(world, link, hazard)
 
 
 @compiled

@@ -2,7 +2,9 @@
 
 Links along which something can happen are kept in levels, each with a bound on their hazard.
 Picking a level, then a link, then thinning by the bound costs O(1) however the hazards differ.
-A link moves up a level at once, but down only when it is next picked.
+A link moves up a level at once, but down only when it is picked. One whose bound is `low`, short
+of the most that its hazard can be, must be looked at when either person changes. The others need
+not, which is worth a few rejected proposals.
 """
 
 from typing import Any
@@ -12,8 +14,11 @@ import numpy as np
 from .jit import compiled, inlined
 from .layout import FLAGS, HAZARD_LEVELS
 from .mixer import PAUSED
+from .references import prefetch
 from .sets import NONE, home, put
 from .world import World
+
+PATIENCE = 8  # rejections in a row before a link that is not low moves down
 
 
 @inlined
@@ -43,8 +48,9 @@ def conduct(world: World, kind: int, one: int, other: int) -> tuple[float, float
 @inlined
 def hazard_of(world: World, link: Any) -> float:
     one, other = int(link.person[0]), int(link.person[1])
-    states = home(world.states, one), home(world.states, other)
-    hazard = world.rules.hazard[world.mixer.now.period, link.kind, states[0], states[1]]
+    mine, theirs = home(world.states, one), home(world.states, other)
+    table, period = world.rules.hazard, world.mixer.now.period
+    hazard = table[period, link.kind, mine, theirs] + table[period, link.kind, theirs, mine]
     if world.rules.fixed.behaving and hazard > 0:
         acts, risk = conduct(world, int(link.kind), one, other)
         hazard *= acts * risk
@@ -52,7 +58,7 @@ def hazard_of(world: World, link: Any) -> float:
 
 
 @inlined
-def level_for(world: World, hazard: float) -> int:
+def _level_for(world: World, hazard: float) -> int:
     """Levels span a factor of two each, and are numbered from 1 in order of first use."""
     if hazard == 0:
         return NONE
@@ -67,18 +73,43 @@ def level_for(world: World, hazard: float) -> int:
 
 
 @inlined
-def refresh_link(world: World, link: int) -> None:
-    hazard = hazard_of(world, world.links[link])
-    if hazard > world.levels[home(world.exposed, link) + 1].bound:
-        put(world.exposed, link, level_for(world, hazard))
+def _mark_low(world: World, record: Any, low: bool) -> None:
+    for side in range(2):
+        world.states.items[record.person[side]].low_links += int(low) - int(record.low)
+    record.low = low
 
 
 @compiled
-def refresh_links_of(world: World, person: int) -> None:
+def settle_link(world: World, link: int, hazard: float) -> None:
+    record, level = world.links[link], _level_for(world, hazard)
+    put(world.exposed, link, level)
+    most = world.rules.kinds[world.mixer.now.period, record.kind].top_hazard * record.weight
+    _mark_low(world, record, world.levels[level + 1].bound < most)
+    record.misses = 0
+
+
+@compiled
+def _raise_low_links(world: World, person: int) -> None:
     end = int(world.people[person].first_end)
-    while end != NONE:
-        refresh_link(world, end >> 1)
-        end = next_end(world, end)
+    while end != NONE and world.states.items[person].low_links:
+        link, end = end >> 1, next_end(world, end)
+        if world.links[link].low:
+            hazard = hazard_of(world, world.links[link])
+            if hazard > 0 and hazard > world.levels[home(world.exposed, link) + 1].bound:
+                settle_link(world, link, hazard)
+
+
+@inlined
+def refresh_links_of(world: World, person: int) -> None:
+    if world.states.items[person].low_links:
+        _raise_low_links(world, person)
+
+
+@inlined
+def prefetch_person(world: World, person: int) -> None:
+    prefetch(world.people, person)
+    prefetch(world.states.items, person)
+    prefetch(world.seekers.items, person << world.rules.fixed.kind_bits)
 
 
 @inlined
@@ -123,7 +154,8 @@ def add_link(world: World, kind: int, one: int, other: int, weight: float) -> in
             world.links[person.first_end >> 1].previous[person.first_end & 1] = 2 * link + side
         person.first_end = 2 * link + side
         person.partners[kind] += 1
-    refresh_link(world, link)
+    record.low = False
+    settle_link(world, link, hazard_of(world, record))
     return link
 
 
@@ -141,5 +173,6 @@ def remove_link(world: World, link: int) -> None:
             world.links[after >> 1].previous[after & 1] = before
         person.partners[record.kind] -= 1
     put(world.exposed, link, NONE)
+    _mark_low(world, record, False)
     put(world.ties, link, NONE)
     record.next[0], world.totals.vacant_link = world.totals.vacant_link, link

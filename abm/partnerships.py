@@ -6,10 +6,11 @@ from .agenda import schedule
 from .durations import NEVER, draw_duration
 from .jit import compiled, inlined
 from .layout import PAIRING, PARTING, PARTNERSHIPS
-from .links import add_link, find_link, remove_link
+from .links import add_link, find_link, prefetch_person, remove_link
 from .mixer import PAUSED
+from .references import prefetch
 from .seekers import pick_seeker, total_demand, update_seeking
-from .sets import NONE, pick
+from .sets import NONE, pick_ahead
 from .streams import uniform
 from .tallies import note
 from .world import World
@@ -55,7 +56,7 @@ def _changed(world: World, what: int, one: int, other: int) -> None:
     update_seeking(world, one, False)
     update_seeking(world, other, False)
     note(world, what, one, other)
-    world.tallies[world.people[other].stratum, what] += 1
+    world.tallies[world.states.items[other].stratum, what] += 1
     world.mixer.now.other_events += 1
     world.totals.pairing_changed = True
 
@@ -135,6 +136,18 @@ def _propose(world: World, kind: int, pool: int) -> None:
         start_partnership(world, kind, one, other)
 
 
+@inlined
+def _end_any(world: World, kind: int) -> None:
+    link, soon, later = pick_ahead(world.ties, kind, world.mixer.streams[PAIRING])
+    prefetch(world.links, later)
+    prefetch(world.ties.items, later)
+    prefetch(world.exposed.items, later)
+    for side in range(2):
+        prefetch_person(world, world.links[soon].person[side])
+        prefetch(world.links, world.links[soon].next[side] >> 1)
+    end_partnership(world, link)
+
+
 @compiled
 def pairing_event(world: World) -> None:
     stream = world.mixer.streams[PAIRING]
@@ -142,7 +155,7 @@ def pairing_event(world: World) -> None:
     for kind in range(world.rules.fixed.forming_kinds):
         mark -= _parting_rate(world, kind)
         if mark < 0:
-            end_partnership(world, pick(world.ties, kind, stream))
+            _end_any(world, kind)
             return
         for pool in range(world.rules.fixed.pools):
             mark -= _proposing_rate(world, kind, pool)

@@ -26,7 +26,7 @@ def _count(world: World, before: int, after: int) -> None:
 
 @inlined
 def _count_case(world: World, person: int) -> None:
-    record = world.people[person]
+    record = world.states.items[person]
     world.tallies[record.stratum, INCIDENCE] += 1
     world.tallies[record.stratum, REINFECTIONS] += record.ever_infected
     record.ever_infected = True
@@ -35,6 +35,7 @@ def _count_case(world: World, person: int) -> None:
 @compiled
 def _enter(world: World, person: int, state: int, parent: int, resident: bool) -> None:
     put(world.states, person, state)
+    world.states.items[person].ever_infected = False
     give_traits(world, person, resident)
     join_stratum(world, person)
     reconsider(world, person)
@@ -56,6 +57,7 @@ def place_person(world: World, state: int, parent: int, resident: bool) -> int:
     for kind in range(len(record.partners)):
         record.partners[kind] = 0
     totals.identities += 1
+    world.states.items[person].low_links = 0
     put(world.roll, person, IN_USE)
     _enter(world, person, state, parent, resident)
     return person
@@ -111,7 +113,7 @@ def _change_side(world: World, person: int, state: int) -> None:
     update_seeking(world, person, False)
 
 
-@compiled
+@inlined
 def set_state(world: World, person: int, state: int) -> None:
     before = home(world.states, person)
     if state == before:
@@ -121,7 +123,9 @@ def set_state(world: World, person: int, state: int) -> None:
         _change_side(world, person, state)
     else:
         put(world.states, person, state)
-        world.tallies[world.people[person].stratum, PREVALENT] += new.prevalent - old.prevalent
+        world.tallies[world.states.items[person].stratum, PREVALENT] += (
+            new.prevalent - old.prevalent
+        )
     _count(world, before, state)
     if new.infected and not old.infected:
         _count_case(world, person)

@@ -83,11 +83,13 @@ def _cells(model: Model, features: list[Any]) -> tuple[Any, Array]:
 
 def _kinds(features: list[Any], first_wait: int) -> Any:
     shape = len(features), len(features[0].partnerships)
-    kinds = records(shape, form=float64, separate=float64, most=int64, wait=int64)
+    kinds = records(
+        shape, form=float64, separate=float64, most=int64, wait=int64, top_hazard=float64
+    )
     for period, now in zip(kinds, features, strict=True):
         for place, kind in enumerate(now.partnerships.values()):
             separate = 0 if shaped(kind.duration) else kind.ending
-            period[place] = kind.form, separate, kind.max_partners, first_wait + place
+            period[place] = kind.form, separate, kind.max_partners, first_wait + place, 0
     return kinds
 
 
@@ -185,6 +187,7 @@ def constants(model: Model, personal: dict[str, Any]) -> dict[str, Any]:
         "pools": _pools(model),
         "standings": int(personal["standing"].max()) + 1,
         "forming_kinds": len(model._kinds) * (not contacts.given),
+        "kind_bits": max(len(model._kinds) - 1, 0).bit_length(),
         "most_links": int(most_links),
         "same_sex": np.array(
             [now.contacts.same_sex.get(side, 0) for side in contacts.between or "--"], float

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import (
@@ -124,3 +125,24 @@ def _copy_bytes(typing_context: Any, source: Any, target: Any, count: Any) -> An
 
 
 copy_bytes: Callable[[Any, Any, int], None] = intrinsic(_copy_bytes)  # type: ignore[assignment]
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        whole = context.make_array(array.target)(context, builder, builder.load(values[0]))
+        stride = builder.extract_value(whole.strides, 0)
+        start = builder.bitcast(whole.data, cgutils.voidptr_t)
+        address = builder.gep(start, [builder.mul(values[1], stride)])
+        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, to keep, as data
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, *hints],
+        )
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
+# Start bringing an element into the cache. Any index is safe, and nothing else changes.
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)  # type: ignore[assignment]

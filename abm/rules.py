@@ -29,7 +29,7 @@ class Rules(NamedTuple):
     rows_by_source: Any
     driven_rate: Any  # * by row: the part of its rate that turnover or a timer drives
     row_hazard: Any  # * by kind by contact row by the partner's compartment
-    hazard: Any  # * by kind by the compartments of both: all that can happen to either
+    hazard: Any  # * by kind by a person's compartment by the partner's
     waits: Any  # * by timer, then by kind of partnership, then by programme
     kinds: Any  # *
     cells: Any  # *
@@ -94,7 +94,7 @@ def _hazards(plan: Plan) -> tuple[Array, Array]:
     one_way = table.from_matrix[table.contacts].T @ by_row
     if timed and one_way.max(initial=0) > 1 + 1e-9:
         raise InputError("the chances of what one contact can do add up to more than 1", "events")
-    return by_row, np.ascontiguousarray(one_way + one_way.swapaxes(2, 3))
+    return by_row, np.ascontiguousarray(one_way)
 
 
 def _states(model: Model, table: Table, timers: Array) -> Any:
@@ -181,6 +181,9 @@ def make_rules(plan: Plan) -> Rules:
     periods["leave"], periods["arrive"] = leave, np.array(driven) @ (table.source == OUTSIDE)
     states, (nodes, edges) = _states(model, table, timers), _network(plan)
     states["named"] *= plan.outbreak is None
+    by_row, hazard = _hazards(plan)
+    top_acts = personal["conduct"]["acts"][:, :-1].max(axis=-1)
+    personal["kinds"]["top_hazard"] = (hazard + hazard.swapaxes(2, 3)).max(axis=(2, 3)) * top_acts
     fixed = record_of(
         **personal_rules.constants(model, personal),
         timed_events=len(features[0].events),
@@ -195,7 +198,8 @@ def make_rules(plan: Plan) -> Rules:
         _rows(model, table, timers),
         np.argsort(table.source % len(states), kind="stable"),
         np.array(driven),
-        *_hazards(plan),
+        by_row,
+        hazard,
         _waits(model, features),
         **personal,
         nodes=nodes,

@@ -6,7 +6,9 @@ band and activity class, with the totals last. Weights are rounded so that these
 
 from .jit import compiled, inlined
 from .layout import FLAGS
-from .sets import NONE, home, member, put
+from .links import prefetch_person
+from .references import prefetch
+from .sets import NONE, home, pick_ahead, put
 from .streams import Stream, uniform
 from .world import World
 
@@ -50,7 +52,7 @@ def update_seeking(world: World, person: int, withdrawn: bool) -> None:
             market = kind * rules.fixed.pools + record.pool
             cell = _first_cell(world, market, record.band, record.activity)
             cell += rules.standing[standing]
-        _move(world, person * rules.fixed.forming_kinds + kind, cell)
+        _move(world, (person << rules.fixed.kind_bits) + kind, cell)
 
 
 @compiled
@@ -92,7 +94,9 @@ def pick_seeker(world: World, market: int, band: int, activity: int, stream: Str
     while True:
         weight, size = world.rules.cells[world.mixer.now.period, cell].weight, world.seekers.size
         if mark < weight * size[cell]:
-            seeker = member(world.seekers, cell, min(int(mark / weight), size[cell] - 1))
-            return int(seeker / fixed.forming_kinds)
+            seeker, soon, later = pick_ahead(world.seekers, cell, stream)
+            prefetch_person(world, later >> fixed.kind_bits)
+            prefetch(world.links, world.people[soon >> fixed.kind_bits].first_end >> 1)
+            return seeker >> fixed.kind_bits
         mark -= weight * size[cell]
         cell += 1

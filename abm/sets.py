@@ -21,16 +21,19 @@ class Sets(NamedTuple):
     pool: Any
     items: Any  # per item: its set (or NONE) and its position there
     spare: Any  # how many pages are free, then their starts
+    ahead: Any  # per set: the next two picks, each with the size that it was drawn for
 
 
-def make_sets(sets: int, items: int) -> Sets:
+def make_sets(sets: int, items: int, **fields: Any) -> Sets:
+    """`fields` ride along with each item, in the same cache line."""
     pages = items // _PAGE + 1
     return Sets(
         size=np.zeros(sets, np.int64),
         pages=np.zeros((sets, pages), np.int32),
         pool=np.zeros((pages + sets) * _PAGE, np.int32),
-        items=records(items, home=np.int32, position=np.int32),
+        items=records(items, home=np.int32, position=np.int32, **fields),
         spare=np.zeros(pages + sets + 1, np.int32),
+        ahead=records(sets, position=(np.int32, 2), among=(np.int32, 2)),
     )
 
 
@@ -42,11 +45,17 @@ def members_of(sets: Sets, which: int) -> Any:
 def copy_sets(old: Sets, new: Sets) -> None:
     """Fill larger sets with the same members in the same order, so that picks are the same."""
     new.items["home"] = NONE
-    for name in ("size", "pages", "pool", "items"):
+    for name in ("size", "pages", "pool", "items", "ahead"):
         source = getattr(old, name)
         getattr(new, name)[tuple(map(slice, source.shape))] = source
     free = [*range(len(old.pool), len(new.pool), _PAGE), *old.spare[1 : old.spare[0] + 1]]
     new.spare[: len(free) + 1] = [len(free), *free]
+
+
+@compiled
+def forget_picks(ahead: Any) -> None:
+    for which in range(len(ahead)):
+        ahead[which].among[0] = ahead[which].among[1] = 0
 
 
 @compiled
@@ -74,6 +83,21 @@ def member(sets: Sets, which: int, position: int) -> int:
 @inlined
 def pick(sets: Sets, which: int, stream: Stream) -> int:
     return member(sets, which, below(stream, sets.size[which]))
+
+
+@inlined
+def pick_ahead(sets: Sets, which: int, stream: Stream) -> tuple[int, int, int]:
+    """A uniform pick, and the likely next two, so that their records can be fetched in time.
+
+    A position drawn for another size is still uniform, once any growth is given its share.
+    """
+    ahead, size = sets.ahead[which], sets.size[which]
+    fresh, drawn, later = below(stream, size), ahead.position[0], below(stream, size)
+    position = fresh if (fresh >= ahead.among[0]) | (drawn >= size) else drawn
+    soon = min(ahead.position[1], size - 1)
+    ahead.position[0], ahead.among[0] = ahead.position[1], ahead.among[1]
+    ahead.position[1], ahead.among[1] = later, size
+    return member(sets, which, position), member(sets, which, soon), member(sets, which, later)
 
 
 @inlined

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .agenda import schedule
+from .agenda import ROOT, schedule
 from .agents import advance_agents
 from .jit import compiled
 from .layout import CONTACT, IN_USE, INCIDENCE, ROUND
@@ -12,7 +12,7 @@ from .mixer import RUNNING, START_STREAM
 from .mixing import choose_way_in, draw_counts, restart
 from .people import add_person, place_person, set_state
 from .references import copy_bytes
-from .sets import NONE, empty, home, pick
+from .sets import NONE, empty, forget_picks, home, pick
 from .streams import seed_streams, uniform
 from .traits import keep_timers
 from .world import World
@@ -26,6 +26,8 @@ def _reseed(world: World, key: Any, run: int) -> None:
     seed_streams(world.dice, key, run)
     for process in range(len(world.mixer.streams)):
         world.mixer.streams[process].rate, world.mixer.streams[process].due = 0.0, math.inf
+    for ahead in (world.states.ahead, world.seekers.ahead, world.ties.ahead, world.exposed.ahead):
+        forget_picks(ahead)
     world.totals.size_changed = world.totals.pairing_changed = True
 
 
@@ -67,7 +69,7 @@ def _move_infection_to_the_active(world: World) -> None:
             if world.people[other].active and free and alike:
                 set_state(world, other, mine)
                 set_state(world, person, theirs)
-                world.people[person].ever_infected = False
+                world.states.items[person].ever_infected = False
                 break
 
 
@@ -85,8 +87,9 @@ def _build(world: World) -> None:
     rules, now, totals = world.rules, world.mixer.now, world.totals
     for byte in range(world.orders.small_bytes):
         world.arena[byte] = 0
-    for sets in (world.roll, world.states, world.seekers, world.ties, world.exposed):
+    for sets in (world.roll, world.seekers, world.ties, world.exposed):
         empty(sets)
+    empty(world.states)
     totals.vacant_link, totals.warming = NONE, True
     totals.size_changed = totals.pairing_changed = True
     draw_counts(world.mixer)
@@ -139,7 +142,7 @@ def start_agents(world: World, key: Any, run: int) -> None:
             return
         if orders.block > 1:
             # The agenda lies last in the arena, and only its head is in use.
-            unused = len(world.agenda) - world.totals.scheduled
+            unused = len(world.agenda) - ROOT - world.totals.scheduled
             orders.saved_block, orders.saved_bytes = block, len(world.arena) - 16 * unused
             copy_bytes(world.arena, world.saved, orders.saved_bytes)
     _reseed(world, key, run)

@@ -9,7 +9,7 @@ from .world import LOG_ROOM, World
 
 @inlined
 def leave_stratum(world: World, person: int) -> None:
-    stratum = world.people[person].stratum
+    stratum = world.states.items[person].stratum
     world.tallies[stratum, PEOPLE] -= 1
     world.tallies[stratum, PREVALENT] -= world.rules.states[home(world.states, person)].prevalent
 
@@ -18,9 +18,10 @@ def leave_stratum(world: World, person: int) -> None:
 def join_stratum(world: World, person: int) -> None:
     record, fixed = world.people[person], world.rules.fixed
     state = world.rules.states[home(world.states, person)]
-    record.stratum = (state.side * fixed.bands + record.band) * fixed.classes + record.activity
-    world.tallies[record.stratum, PEOPLE] += 1
-    world.tallies[record.stratum, PREVALENT] += state.prevalent
+    stratum = (state.side * fixed.bands + record.band) * fixed.classes + record.activity
+    world.states.items[person].stratum = stratum
+    world.tallies[stratum, PEOPLE] += 1
+    world.tallies[stratum, PREVALENT] += state.prevalent
 
 
 @compiled
@@ -38,7 +39,7 @@ def _log(world: World, what: int, person: int, other: int, before: int, after: i
 
 @inlined
 def note_change(world: World, what: int, person: int, other: int, before: int, after: int) -> None:
-    world.tallies[world.people[person].stratum, what] += 1
+    world.tallies[world.states.items[person].stratum, what] += 1
     if world.wanted[what] != IGNORED and not world.totals.warming:
         _log(world, what, int(person), int(other), int(before), int(after))
 

@@ -105,7 +105,7 @@ def give_traits(world: World, person: int, resident: bool) -> None:
     """Fill the record of a newcomer, or of a `resident` who is there from the start."""
     rules, record, time = world.rules, world.people[person], world.mixer.now.time
     record.flags, record.band, record.last_past, record.settled = 0, 0, 0, resident - 1
-    record.ever_infected, record.activity = False, _choose_activity(world, person)
+    record.activity = _choose_activity(world, person)
     record.considered = 0
     choose_pool(world, person)
     stop_timers(world, person)

@@ -39,7 +39,7 @@ class World(NamedTuple):
     links: Any
     link_ends: Any  # when each ends, if that is not left to a rate
     roll: Sets  # people's places: VACANT or IN_USE
-    states: Sets  # people by compartment
+    states: Sets  # people by compartment, with what else each change of state needs
     seekers: Sets  # a person and a kind for which they have room, by cell
     ties: Sets  # links by kind
     exposed: Sets  # links along which something may happen, by level of hazard
@@ -62,13 +62,11 @@ def _people(count: int) -> Any:
         last_past=int64,  # the number of their latest entry in `past`
         considered=int64,  # the last search for partners that found them
         first_end=int32,
-        stratum=int32,
         caught_from=int32,
         caught=int16,
         partners=(int16, limits.KINDS),
         **dict.fromkeys(["activity", "band", "pool", "flags", "settled", "steps"], int8),
         active=bool,
-        ever_infected=bool,
     )
 
 
@@ -94,15 +92,26 @@ def _changing(rules: Rules, sizes: _Sizes, columns: int, timers: int, burst: int
         _people(people),
         np.zeros((people * bool(timers), timers)),
         # A link has two ends, numbered 2 * link and 2 * link + 1, each in its person's list.
-        records(links, person=pair, next=pair, previous=pair, weight=float32, kind=int32),
+        records(
+            links,
+            person=pair,
+            next=pair,
+            previous=pair,
+            weight=float32,
+            kind=int16,
+            misses=int8,
+            low=bool,
+        ),
         np.zeros(links * shaped),
         make_sets(2, people),
-        make_sets(len(rules.states) - 1, people),
-        make_sets(rules.cells.shape[1], people * forming),
+        make_sets(
+            len(rules.states) - 1, people, low_links=int32, stratum=int16, ever_infected=bool
+        ),
+        make_sets(rules.cells.shape[1], people << int(fixed["kind_bits"]) if forming else 0),
         make_sets(kinds, links),
         make_sets(layout.HAZARD_LEVELS - 1, links),
         records(past, time=float64, identity=(int64, 2), earlier=(int64, 2), person=pair),
-        records(agenda + burst, time=float64, task=int32, subject=int32),
+        records(agenda + burst, time=float64, order=int64),
     ]
 
 
