@@ -35,11 +35,11 @@ def make_counts(plan: Plan) -> Mixer:
 def _fire_resizing(mixer: Mixer, row: int) -> None:
     change = 0
     if mixer.rows[row].source != mixer.now.outside:
-        count_out(mixer, mixer.rows[row].source)
+        count_out(mixer, mixer.rows[row].source, True)
         change -= 1
     for place in range(mixer.now.most_products):
         if mixer.products[row, place] != NONE:
-            count_in(mixer, mixer.products[row, place])
+            count_in(mixer, mixer.products[row, place], True)
             change += 1
     resize(mixer, change)
 
@@ -73,14 +73,14 @@ def advance_counts(mixer: Mixer, until: float) -> None:
         now.time = now.due
         wait = exponential(stream)
         index, _, fires = propose(mixer, stream)
-        if fires:
-            row = mixer.rows[index]
-            row.fired += 1
-            now.infected += row.infected_change
-            if row.resizes:
-                _fire_resizing(mixer, index)
-            else:
-                count_out(mixer, row.source)
-                count_in(mixer, row.target)
+        row = mixer.rows[index]
+        # A rejection moves nobody, which costs less than a branch that cannot be predicted.
+        row.fired += fires
+        now.infected += row.infected_change * fires
+        if not row.resizes:
+            count_out(mixer, row.source, fires)
+            count_in(mixer, row.target, fires)
+        elif fires:
+            _fire_resizing(mixer, index)
         now.due += wait / total_weight(mixer.tree)
         check_progress(mixer)

@@ -107,17 +107,17 @@ def _rebound(mixer: Mixer, index: int) -> None:
 
 
 @inlined
-def count_out(mixer: Mixer, index: int) -> None:
+def count_out(mixer: Mixer, index: int, anyone: bool) -> None:
     compartment = mixer.compartments[index]
-    compartment.count -= 1
+    compartment.count -= anyone
     if compartment.count < compartment.low:
         _rebound(mixer, int(index))
 
 
 @inlined
-def count_in(mixer: Mixer, index: int) -> None:
+def count_in(mixer: Mixer, index: int, anyone: bool) -> None:
     compartment = mixer.compartments[index]
-    compartment.count += 1
+    compartment.count += anyone
     if compartment.count > compartment.high:
         _rebound(mixer, int(index))
 

@@ -17,10 +17,10 @@ from .world import World
 def _count(world: World, before: int, after: int) -> None:
     mixer = world.mixer
     if before != NONE:
-        count_out(mixer, before)
+        count_out(mixer, before, True)
         mixer.now.infected -= mixer.compartments[before].infected
     if after != NONE:
-        count_in(mixer, after)
+        count_in(mixer, after, True)
         mixer.now.infected += mixer.compartments[after].infected
 
 

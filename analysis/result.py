@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -59,8 +60,11 @@ class Findings:
         self.warnings += other.warnings
 
 
-def installed_versions() -> dict[str, str]:
-    return {"python": python_version()} | {name: metadata.version(name) for name in _PACKAGES}
+_version = cache(metadata.version)
+
+
+def _versions() -> dict[str, str]:
+    return {"python": python_version()} | {name: _version(name) for name in _PACKAGES}
 
 
 def plain(value: Any) -> Any:
@@ -96,7 +100,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=installed_versions)
+    versions: dict[str, str] = field(default_factory=_versions)
     report: Path | None = None  # where the result was saved, if it was
 
     def __init_subclass__(cls) -> None:
