@@ -44,7 +44,7 @@ def _timed_event(world: World, timer: int, person: int) -> None:
     stays = world.rules.fixed.stays >> (timer - layout.TIMED_EVENTS) & 1
     fire_driven(world, timer, person, world.dice[layout.TRAITS if stays else layout.DURATIONS])
     if home(world.states, person) != NONE:
-        keep_timers(world, person)
+        keep_timers(world, person, False)
 
 
 @compiled

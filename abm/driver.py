@@ -47,10 +47,10 @@ def advance(mixer: Mixer, world: World | None, until: float) -> None:
 
 
 @compiled
-def record(mixer: Mixer, world: World | None, line: Any) -> None:
+def record(mixer: Mixer, world: World | None, time: float, line: Any) -> None:
     """Write the counts, then the new infections and each event's firings so far.
 
-    If the line has room, each stratum's outcomes and firings follow.
+    If the line has room, person-years follow, and for agents each stratum's outcomes and firings.
     """
     count = mixer.now.outside
     for column in range(len(line)):
@@ -59,9 +59,15 @@ def record(mixer: Mixer, world: World | None, line: Any) -> None:
         row = mixer.rows[index]
         line[count] += row.fired * row.new_infections
         line[count + 1 + row.name] += row.fired
+    place = count + 1 + mixer.now.names
+    if len(line) == place:
+        return
+    for column in range(count):
+        line[place] = line[column] * time + mixer.compartments[column].dates
+        place += 1
     if world is not None:
-        place, first_name = count + 1 + mixer.now.names, PARTNERSHIPS + 2 * len(world.ties.size)
-        for stratum in range(len(world.tallies) if len(line) > place else 0):
+        first_name = PARTNERSHIPS + 2 * len(world.ties.size)
+        for stratum in range(len(world.tallies)):
             for column in range(len(world.wanted)):
                 if column < DEBUTS or column >= first_name:
                     line[place] = world.tallies[stratum, column]
@@ -85,7 +91,7 @@ def _run_batch(
             if times[step] > 0 and (len(paths) or step == len(times) - 1):
                 advance(mixer, world, times[step])
             if len(paths):
-                record(mixer, world, paths[run, step])
+                record(mixer, world, times[step], paths[run, step])
         if now.status > TOOK_OFF:
             return run
         ending = endings[run]

@@ -37,5 +37,6 @@ def edit(world: World) -> None:
     elif action == TREAT:
         treat(world, person)
     else:
+        world.people[person].teacher = NONE
         set_timer(world, person, WANE, math.inf)
         set_flag(world, person, EDUCATED, argument != 0)

@@ -60,7 +60,7 @@ class Ensemble:
     times: Array
     seed: int
     block: int = 1
-    by_stratum: bool = False
+    detailed: bool = False
     _idle: list[Mixer | World] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,9 +69,9 @@ class Ensemble:
     @property
     def width(self) -> int:
         table = self.plan.periods[0].table
-        strata = self.plan.model._strata * self.by_stratum
-        names = len(table.event_names)
-        return len(table.compartments) + 1 + names + strata * (len(OUTCOMES) + names)
+        count, names = len(table.compartments), len(table.event_names)
+        strata = self.plan.model._strata * (self.engine == "agents")
+        return count + 1 + names + (count + strata * (len(OUTCOMES) + names)) * self.detailed
 
     def prepare(self, on_compile: Callable[[], None]) -> None:
         """Load the compiled loop, calling back first if it has to be compiled."""

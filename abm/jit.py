@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Numba's cache notices edits only to a function's own file, so a digest of them all goes into
 # each function's name. Otherwise an updated checkout could silently run the old rules.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
 # The loops allocate nothing, so they run without Numba's reference counting (_nrt).
 _njit: Any = numba.njit
@@ -24,7 +24,7 @@ _INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": Tru
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
-    function.__qualname__ += f"_{DIGEST}"
+    function.__qualname__ += f"_{_DIGEST}"
     options: Any = _OPTIONS | {"no_cfunc_wrapper": True}
     try:
         return _njit(cache=True, **options)(function)

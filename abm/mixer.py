@@ -86,6 +86,7 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
         pace=float64,  # a bound on the rate at which one person sets off actions
         low=float64,  # while the count stays between low and high, no bound needs renewing
         high=float64,
+        dates=float64,  # the times at which people left, less those at which they came
         cap=float64,  # a bound on the count, for contacts aimed at this compartment
         scale=float64,  # from a mark within this compartment's weight to a spot in its alias table
         last_spot=float64,
@@ -120,9 +121,10 @@ def _cases(plan: Plan) -> tuple[Any, Any]:
     cases["number"] = [group.number for group in plan.cases]
     cases["last"] = np.cumsum(sizes)
     cases["first"] = cases["last"] - sizes
-    ways_in = records(sum(sizes), source=int64, target=int64)
+    ways_in = records(sum(sizes), source=int64, target=int64, share=float64)
     ways_in["source"] = [source for group in plan.cases for source in group.sources]
     ways_in["target"] = [target for group in plan.cases for target in group.targets]
+    ways_in["share"] = [share for group in plan.cases for share in group.shares]
     return cases, ways_in
 
 

@@ -110,6 +110,7 @@ def _rebound(mixer: Mixer, index: int) -> None:
 def count_out(mixer: Mixer, index: int, anyone: bool) -> None:
     compartment = mixer.compartments[index]
     compartment.count -= anyone
+    compartment.dates += anyone * mixer.now.time
     if compartment.count < compartment.low:
         _rebound(mixer, int(index))
 
@@ -118,6 +119,7 @@ def count_out(mixer: Mixer, index: int, anyone: bool) -> None:
 def count_in(mixer: Mixer, index: int, anyone: bool) -> None:
     compartment = mixer.compartments[index]
     compartment.count += anyone
+    compartment.dates -= anyone * mixer.now.time
     if compartment.count > compartment.high:
         _rebound(mixer, int(index))
 
@@ -173,10 +175,10 @@ def choose_way_in(mixer: Mixer, group: int) -> int:
     first, last, people = mixer.cases[group].first, mixer.cases[group].last, 0.0
     for way in range(first, last):
         if mixer.ways_in[way].source != NONE:
-            people += mixer.compartments[mixer.ways_in[way].source].count
+            people += mixer.compartments[mixer.ways_in[way].source].count * mixer.ways_in[way].share
     mark = uniform(mixer.streams[START_STREAM]) * people
     for way in range(first, last if people > 0 else first):
-        mark -= mixer.compartments[mixer.ways_in[way].source].count
+        mark -= mixer.compartments[mixer.ways_in[way].source].count * mixer.ways_in[way].share
         if mark < 0:
             return way
     return first
@@ -201,6 +203,7 @@ def restart(mixer: Mixer) -> None:
     now, compartments = mixer.now, mixer.compartments
     now.population, now.infected = 0.0, 0
     for index in range(now.outside):
+        compartments[index].dates = 0.0
         now.population += compartments[index].count
         now.infected += int(compartments[index].count) * compartments[index].infected
     for row in range(len(mixer.rows)):

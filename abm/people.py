@@ -130,5 +130,5 @@ def set_state(world: World, person: int, state: int) -> None:
     if new.infected and not old.infected:
         _count_case(world, person)
     if new.timers != old.timers:
-        keep_timers(world, person)
+        keep_timers(world, person, False)
     refresh_links_of(world, person)

@@ -21,18 +21,24 @@ def _offer(world: World, index: int, person: int) -> None:
     reached = uniform(stream) < plan.coverage
     if not (reached and plan.start <= now.time <= plan.end):
         return
-    if world.totals.warming and plan.start >= 0:
-        return
+    age = now.time - record.born + 1e-12
+    if world.totals.warming:
+        if plan.start >= 0 or (rules.fixed.ages_given and age < rules.age_edges[0]):
+            return
+        age = max(age, rules.age_edges[0])
     aimed = (
         rules.aimed[index, home(world.states, person)]
-        and plan.min_age <= now.time - record.born + 1e-12 < plan.max_age
+        and plan.min_age <= age < plan.max_age
         and plan.min_activity <= rules.classes[record.activity].level <= plan.max_activity
         and (record.active or not plan.only_active)
     )
     if aimed and plan.educates:
         note(world, LESSONS, person, NONE)
         until = time_after(world, plan.wait, stream)
-        if not record.flags & EDUCATED or world.timers[person, WANE] < math.inf:
+        # A repeat starts the clock again, but another programme's lesson never shortens it.
+        lasts = world.timers[person, WANE] if record.flags & EDUCATED else -math.inf
+        if record.teacher == index or until > lasts:
+            record.teacher = index
             set_timer(world, person, WANE, until)
         set_flag(world, person, EDUCATED, True)
     elif aimed:

@@ -86,6 +86,11 @@ def _hazards(plan: Plan) -> tuple[Array, Array]:
     count, scale = len(table.compartments), _default_scale(plan)
     shape = len(plan.periods), len(model._kinds), len(table.contacts), count
     limits.within(shape[0] * shape[1] * max(shape[2:]) * count, 5e7, "hazards between compartments")
+    unset = np.isnan(table.per_partner) & np.isnan(table.per_act) & table.is_contact
+    if unset.any() and not scale and any(period.pairing.form for period in plan.periods[1:]):
+        raise InputError(
+            "with no partnerships at time 0, give `per_partner` or `per_act`", "events"
+        )
     by_row, timed = np.zeros(shape), model.contacts.kind == "timed"
     for place, (period, now) in enumerate(zip(plan.periods, model._features, strict=False)):
         for kind, given in enumerate(now.partnerships.values()):
@@ -188,7 +193,9 @@ def make_rules(plan: Plan) -> Rules:
         **personal_rules.constants(model, personal),
         timed_events=len(features[0].events),
         stays=int(np.bitwise_or.reduce(1 << timers[stay])),
-        leaving=leaving,
+        leaving=leaving * (model._ages is None),
+        ages_given=model._ages is not None,
+        steady_start=plan.outbreak is not None,
         warm_up=settling,
     )
     return Rules(

@@ -32,6 +32,8 @@ def warm_up(plan: Plan, leaving: float, stays: list[Any]) -> float:
         if is_standing(plan, given):
             offers = given.rate or (1 / given.every if given.every else 0)
             fading = leaving + (_forgetting(given.lasts) if given.lasts else 0)
+            aimed = given.min_age or given.max_age is not None or given.only_active
+            offers *= not (aimed and fading)
             rates.append(min(offers, 1e3) * given.coverage + fading)
     years = min(_E_FOLDS / min(filter(None, rates), default=float("inf")), _LONGEST)
     if stays and all(stay.distribution == "fixed" for stay in stays):

@@ -108,7 +108,7 @@ def _build(world: World) -> None:
     _move_infection_to_the_active(world)
     totals.warming = False
     for person in range(totals.people_used if rules.fixed.timed_events else 0):
-        keep_timers(world, person)
+        keep_timers(world, person, rules.fixed.steady_start)
     _schedule_rounds(world, False)
     if rules.fixed.timed_contacts and len(rules.edges):
         schedule(world, rules.edges[0].time, CONTACT, 0)

@@ -17,9 +17,10 @@ _TRIES = 10_000
 
 
 @compiled
-def keep_timers(world: World, person: int) -> None:
+def keep_timers(world: World, person: int, under_way: bool) -> None:
     """A timed event's timer runs for as long as the person is in any of its compartments."""
     fixed, running = world.rules.fixed, world.rules.states[home(world.states, person)].timers
+    now = world.mixer.now
     running &= fixed.stays if world.totals.warming else running
     for event in range(fixed.timed_events):
         timer = TIMED_EVENTS + event
@@ -27,13 +28,19 @@ def keep_timers(world: World, person: int) -> None:
             world.timers[person, timer] = math.inf
         elif world.timers[person, timer] == math.inf:
             stream = world.dice[TRAITS if fixed.stays >> event & 1 else DURATIONS]
-            set_timer(world, person, timer, time_after(world, timer, stream))
+            length = draw_duration(world.rules.waits[now.period, timer], stream, under_way)
+            set_timer(
+                world, person, timer, now.time + length * (uniform(stream) if under_way else 1)
+            )
 
 
 @compiled
 def _years_here(world: World, person: int, known: float) -> float:
-    """How long a resident has been here, from the steady age structure unless it is `known`."""
-    fixed, stream = world.rules.fixed, world.dice[TRAITS]
+    """How long a resident has been here, from the steady age structure.
+
+    For one who never leaves, and for a `known` figure, the warm-up does not count.
+    """
+    fixed, stream, time = world.rules.fixed, world.dice[TRAITS], world.mixer.now.time
     stays = world.rules.states[home(world.states, person)].timers & fixed.stays
     years = known
     for _ in range(_TRIES):
@@ -46,15 +53,16 @@ def _years_here(world: World, person: int, known: float) -> float:
                 fits &= length >= years
                 world.timers[person, TIMED_EVENTS + event] = max(length - years, 0.0)
         if math.isnan(years):
-            return exponential(stream) / fixed.leaving if fixed.leaving > 0 else 0.0
+            return exponential(stream) / fixed.leaving if fixed.leaving > 0 else time
         if not stays or (fits and (known >= 0 or exponential(stream) > fixed.leaving * years)):
             break
+    origin = time if math.isnan(known) else 0.0
     for event in range(fixed.timed_events):
         if stays >> event & 1:
             left = world.timers[person, TIMED_EVENTS + event]
             world.timers[person, TIMED_EVENTS + event] = math.inf
-            set_timer(world, person, TIMED_EVENTS + event, world.mixer.now.time + left)
-    return years
+            set_timer(world, person, TIMED_EVENTS + event, origin + left)
+    return years + (time - origin)
 
 
 @compiled
@@ -111,15 +119,15 @@ def give_traits(world: World, person: int, resident: bool) -> None:
     stop_timers(world, person)
     age = rules.nodes[person].age if person < len(rules.nodes) else math.nan
     years = _years_here(world, person, age - rules.age_edges[0]) if resident else 0.0
-    age = age if resident and not math.isnan(age) else rules.age_edges[0] + years
+    age = rules.age_edges[0] + years
     record.born = time - age
     while record.band + 1 < rules.fixed.bands and age >= rules.age_edges[record.band + 1]:
         record.band += 1
     _await_next_band(world, person)
     _await_debut(world, person, years)
-    keep_timers(world, person)
+    keep_timers(world, person, False)
     if rules.fixed.offers_on_entry:
-        set_timer(world, person, ARRIVE, time)
+        set_timer(world, person, ARRIVE, time - min(years, 0.0) * rules.fixed.ages_given)
 
 
 @compiled

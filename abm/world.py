@@ -65,7 +65,7 @@ def _people(count: int) -> Any:
         caught_from=int32,
         caught=int16,
         partners=(int16, limits.KINDS),
-        **dict.fromkeys(["activity", "band", "pool", "flags", "settled", "steps"], int8),
+        **dict.fromkeys(["activity", "band", "pool", "flags", "settled", "steps", "teacher"], int8),
         active=bool,
     )
 
@@ -145,7 +145,8 @@ def _allocate(
     mixer: Mixer, rules: Rules, dice: Any, orders: Any, wanted: Any, sizes: _Sizes
 ) -> World:
     timers = (layout.TIMED_EVENTS + int(rules.fixed["timed_events"])) * bool(orders["timers"])
-    orders["burst"] = timers * sizes.people + len(rules.rounds) + 16
+    notices = 2 * (sizes.links + sizes.past) * bool(rules.fixed["steps"])
+    orders["burst"] = notices + timers * sizes.people + len(rules.rounds) + 16
     parts = _changing(rules, sizes, len(wanted), timers, int(orders["burst"]))
     arena, parts, starts = _in_one_block(parts)
     orders["small_bytes"], orders["saved_bytes"] = starts[4], 0

@@ -40,20 +40,24 @@ def measures(arms: list[Scenario]) -> list[str]:
     return ["cost", "qalys", "eliminated", "final_prevalence", "infections", *counts]
 
 
+def _in_force(one: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
+    """An amount in each interval, following any dated changes."""
+    period = np.searchsorted([period.start for period in one._periods], times[:-1], "right") - 1
+    return np.array([measure(amount, kind, period.values) for period in one._periods])[period]
+
+
 def _flows(
     one: Scenario, engine: str, times: Array, first: int, count: int
 ) -> tuple[Array, dict[str, Array]]:
     """Records, and each thing counted, run by interval. A compartment counts person-years."""
     if engine == "ode":
-        records = integrate(one._mixed, one._start, times)[None]
+        records = integrate(one._mixed, one._start, times, with_years=True)[None]
     else:
-        ensemble = Ensemble(
-            trajectory_plan(one), engine, times, one.run.seed, 1, engine == "agents"
-        )
+        ensemble = Ensemble(trajectory_plan(one), engine, times, one.run.seed, detailed=True)
         records = ensemble.run(first, count, with_paths=True)[1]
     size, names = len(one.compartments), one._periods[0].table.event_names
-    years = (records[:, 1:, :size] + records[:, :-1, :size]) / 2 * np.diff(times)[:, None]
     keys = [*one.compartments, "infections", *(f"{name} events" for name in names)]
+    years = np.diff(records[..., len(keys) :][..., :size], axis=1)
     columns = np.concatenate([years, np.diff(records[..., size : len(keys)], axis=1)], axis=-1)
     flows = dict(zip(keys, np.moveaxis(columns, -1, 0), strict=True))
     for column, name in list(enumerate(OUTCOMES))[REINFECTIONS:]:
@@ -64,25 +68,22 @@ def _flows(
         )
         flows[name] = np.diff(totals, axis=1)
     with located("economics.test_rate"):
-        rates = np.array(
-            [measure(one.economics.test_rate, "rate", period.values) for period in one._periods]
-        )
-    in_force = np.searchsorted([period.start for period in one._periods], times[:-1], "right") - 1
-    flows["tests"] = flows["tests"] + years.sum(axis=-1) * rates[in_force]
+        rates = _in_force(one, one.economics.test_rate, "rate", times)
+    flows["tests"] = flows["tests"] + years.sum(axis=-1) * rates
     return records, flows
 
 
 def _worth(
-    one: Scenario, key: str, known: list[str], flows: Mapping[str, Array], kind: Kind = "number"
+    one: Scenario, key: str, known: list[str], flows: Mapping[str, Array], times: Array
 ) -> Any:
-    total = 0.0
+    total, kind = 0.0, "probability" if key == "qaly_weights" else "number"
     for name, amount in getattr(one.economics, key).items():
         with located(f"economics.{key}"):
             short = [each.removesuffix(" events") for each in known]
             require_known("event, outcome or compartment", name, [*short, *known])
             with located(name):
                 flow = flows.get(name if name in known else f"{name} events", 0.0)
-                total = total + measure(amount, kind, one._periods[0].values) * flow
+                total = total + _in_force(one, amount, kind, times) * flow
     return total
 
 
@@ -90,7 +91,8 @@ def _totals(
     one: Scenario, arm: Arm, names: list[str], engine: str, first: int, count: int
 ) -> Array:
     """Run by measure."""
-    until, values = one.times[-1], one._periods[0].values
+    # A round on the last date would be paid for, and have no time to do any good.
+    until, values = one.times[-1] * (1 - 1e-9), one._periods[0].values
     dates = [period.start for period in one._periods if period.start < until]
     times = np.unique([*np.linspace(0, until, _STEPS + 1), *dates])
     records, flows = _flows(one, engine, times, first, count)
@@ -99,11 +101,14 @@ def _totals(
     discount = (1 + rate) ** -((times[1:] + times[:-1]) / 2)
     counted, living = names[names.index("infections") :], list(one.compartments)
     full = sum(flows[name] for name in living if name not in one.economics.qaly_weights)
-    qalys = full + _worth(one, "qaly_weights", living, flows, "probability")
-    qalys -= _worth(one, "qalys_lost", counted, flows)
+    qalys = full + _worth(one, "qaly_weights", living, flows, times)
+    qalys -= _worth(one, "qalys_lost", counted, flows, times)
     with located(f"arms[{arm.name}]"):
-        once, yearly = (measure(amount, "number", values) for amount in (arm.cost, arm.yearly_cost))
-    spent = _worth(one, "costs", counted + living, flows) + yearly * np.diff(times) + 0 * qalys
+        once = measure(arm.cost, "number", values)
+        yearly = _in_force(one, arm.yearly_cost, "number", times)
+    spent = (
+        _worth(one, "costs", counted + living, flows, times) + yearly * np.diff(times) + 0 * qalys
+    )
     last = records[:, -1]
     found = {name: flow.sum(axis=1) for name, flow in flows.items()} | {
         "cost": once + (spent * discount).sum(axis=1),
@@ -143,5 +148,5 @@ def compare_batch(
     best = benefit == benefit.max(axis=-1, keepdims=True)
     return Comoments.of(units.reshape(len(units), -1)).piece() | {
         "best": (best / best.sum(axis=-1, keepdims=True)).sum(axis=1),
-        "kept": units[: max(keep, 0), :, :2],
+        "kept": units[: max(keep, 0)],
     }

@@ -49,12 +49,27 @@ def _agent_caveats(scenario: Scenario) -> Findings:
         found.warnings.append(
             "Condoms and behaviour act on every contact event, infectious or not."
         )
+    if scenario.notification and one_off:
+        found.warnings.append("Notification cannot reach one-off or well-mixed contacts.")
     acted_on = {change.when for change in scenario.behaviour}
     if scenario.education and "educated" not in acted_on:
         found.warnings.append(
             '[[education]] has no effect without a [[behaviour]] when "educated".'
         )
     return found
+
+
+def steady_state_warnings(scenario: Scenario) -> list[str]:
+    """For introductions, whose start is worked out as if every duration were exponential."""
+    table = scenario._periods[0].table
+    timed = np.array([event >= 0 and scenario.events[event].timed for event in table.event], bool)
+    moves = ~table.from_infected & ~table.replaces & (table.rate > 0) & (table.new_infections == 0)
+    moves &= table.change.any(axis=1) & (table.change.sum(axis=1) == 0)
+    text = (
+        "The numbers in the uninfected compartments start at the steady state of exponential "
+        "durations, which can differ from that of the durations given."
+    )
+    return [text] * bool(moves.any() and (timed & ~table.from_infected).any())
 
 
 def caveats_for(scenario: Scenario, engines: Sequence[str]) -> Findings:

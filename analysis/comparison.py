@@ -67,6 +67,9 @@ class Comparison(Result):
                 f"The arms share their random numbers (seed {summary['seed']}), and intervals are "
                 f"for the mean. {spread} "
             )
+        text += "A row across draws gives their median and the range of 95% of them. " * bool(
+            summary["samples"]
+        )
         text += "Elimination means that nobody is infected at the end." * bool(summary["runs"])
         averted = rows[
             rows.measure.str.endswith(" averted") & ~rows.measure.str.startswith("tests")
@@ -101,7 +104,7 @@ def _elimination(moments: Comoments, own: Array, first: Array) -> tuple[Any, Any
 
 
 def _effects(
-    names: list[str], arms: list[str], moments: Comoments, random: bool, paired_runs: bool
+    names: list[str], arms: list[str], moments: Comoments, random: bool, draws: Array | None
 ) -> Iterator[Any]:
     pick = np.eye(len(moments.mean)).reshape(len(arms), len(names), -1)
     first = dict(zip(names, pick[0], strict=True))
@@ -112,6 +115,9 @@ def _effects(
         for name, noun in cases.items() if place else ():
             averted = first[name] - own[name]
             found[f"{name if noun == 'infection' else noun} averted"] = moments.interval(averted)
+            if draws is not None:
+                spread = np.quantile(draws.reshape(len(draws), -1) @ averted, [0.5, 0.025, 0.975])
+                found[f"{name if noun == 'infection' else noun} averted, across draws"] = spread
             extra, least, _ = moments.interval(tests)
             if extra > 0 and not least <= 0 and averted @ moments.mean > 0:
                 found[f"tests per {noun} averted"] = moments.ratio(tests, averted)
@@ -119,7 +125,7 @@ def _effects(
             gain = own["eliminated"] - first["eliminated"]
             both = (
                 _elimination(moments, own["eliminated"], first["eliminated"])
-                if paired_runs
+                if draws is None
                 else map(moments.interval, (own["eliminated"], gain))
             )
             found |= dict(
@@ -154,6 +160,18 @@ def _tasks(scenario: Scenario, engine: str, samples: int | None, prices: Array) 
     return [
         partial(compare_batch, scenario, draw, engine, own, prices, keep)
         for draw, own, keep in work
+    ]
+
+
+def _never_counted(
+    scenario: Scenario, engine: str, names: list[str], moments: Comoments
+) -> list[str]:
+    seen = {name: moments.mean[place :: len(names)].any() for place, name in enumerate(names)}
+    return [
+        f"economics.{key} has {name!r}, but `{engine}` counted none."
+        for key in ("costs", "qalys_lost")
+        for name in getattr(scenario.economics, key)
+        if not seen.get(name, True)
     ]
 
 
@@ -215,7 +233,7 @@ def compare(
 
         moments = Comoments.merged(map(keeping, job.map(f"{engine}: arms", tasks, len(tasks))))
         columns = ["arm", "measure", "estimate", "low", "high"]
-        effects = _effects(names, labels, moments, random, not samples)
+        effects = _effects(names, labels, moments, random, np.array(kept) if samples else None)
         keys = [(arm, name) for arm in labels for name in names]
         totals = [
             (*key, *moments.interval(one)) for key, one in zip(keys, np.eye(len(keys)), strict=True)
@@ -224,14 +242,7 @@ def compare(
             "comparison": pd.DataFrame(effects, columns=columns),
             "totals": pd.DataFrame(totals, columns=columns),
         }
-        silent = [
-            name
-            for name in scenario.economics.costs
-            if name in names and not moments.mean[names.index(name) :: len(names)].any()
-        ]
-        found.warnings += [
-            f"economics.costs has {name!r}, but `{engine}` counted none." for name in silent
-        ]
+        found.warnings += _never_counted(scenario, engine, names, moments)
         if moments.mean[:: len(names)].any() and (
             scenario.economics.qalys_lost or scenario.economics.qaly_weights
         ):

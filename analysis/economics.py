@@ -68,7 +68,7 @@ def acceptability(names: Sequence[str], prices: Array, best: Array, units: int) 
 
 
 def plane(names: Sequence[str], kept: Array) -> pd.DataFrame:
-    extra = (kept - kept[:, :1]).swapaxes(0, 1).reshape(-1, 2)
+    extra = (kept - kept[:, :1])[..., :2].swapaxes(0, 1).reshape(-1, 2)
     return pd.DataFrame(
         {"arm": np.repeat(names, len(kept)), "extra_cost": extra[:, 0], "qalys_gained": extra[:, 1]}
     )

@@ -162,7 +162,7 @@ def extinction_in(job: Job, scenario: Scenario) -> Extinction:
     found.add(_by_theory(theory))
     times = small_outbreaks.telling_times(theory)
     if engines or found.summary["exact"] is not None:
-        found.warnings += theory.level_warnings()
+        found.warnings += theory.warnings()
     for engine in engines:
         ensemble = introductions(scenario, engine, theory.level, times)
         tallies[engine] = introduce_repeatedly(scenario, ensemble, job)

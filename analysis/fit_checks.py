@@ -14,12 +14,10 @@ from .moments import wilson
 from .result import Findings
 
 
-def _parameters(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -> pd.DataFrame:
-    """An interval that meets the range is `open`. It also spans any other peak nearly as high."""
-    rivals = [peak.point for peak in peaks if best.height - peak.height < estimator.drop]
-    known = np.vstack([np.where(np.isnan(ends), [[0], [1]], ends), *rivals])
+def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
+    """An interval that meets the range is `open`."""
     values = estimator.likelihood.values(
-        np.array([best.point, known.min(axis=0), known.max(axis=0)])
+        np.vstack([best.point, np.where(np.isnan(ends), [[0], [1]], ends)])
     )
     table = pd.DataFrame(dict(zip(["estimate", "low", "high"], values, strict=True)))
     table.insert(0, "parameter", list(estimator.likelihood.ranges))
@@ -29,7 +27,7 @@ def _parameters(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]
     return table
 
 
-def _confusion(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -> Iterator[str]:
+def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[str]:
     names, curvature = list(estimator.likelihood.ranges), best.slopes.T @ best.slopes
     for name, (low, high) in zip(names, np.isnan(ends).T, strict=True):
         if low or high:
@@ -46,11 +44,6 @@ def _confusion(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak])
                 f"{names[one]} and {names[other]} can hardly be told apart (correlation "
                 f"{alike[one, other]:.3f}); fix one from other evidence."
             )
-    for peak in peaks:
-        if best.height - peak.height < estimator.drop and np.any(
-            (peak.point < ends[0]) | (peak.point > ends[1])
-        ):
-            yield "Separate sets of parameters fit about as well. The intervals span them all."
 
 
 def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[str]:
@@ -103,8 +96,8 @@ def _curve(likelihood: Likelihood, best: Peak, rows: pd.DataFrame) -> pd.DataFra
     )
 
 
-def findings(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -> Findings:
-    likelihood, table = estimator.likelihood, _parameters(estimator, best, ends, peaks)
+def findings(estimator: Estimator, best: Peak, ends: Array) -> Findings:
+    likelihood, table = estimator.likelihood, _parameters(estimator, best, ends)
     rows = _observations(likelihood, best)
     summary = {
         "parameters": table.set_index("parameter").to_dict("index"),
@@ -113,7 +106,7 @@ def findings(estimator: Estimator, best: Peak, ends: Array, peaks: list[Peak]) -
         "observations": len(rows),
     }
     tables = {"parameters": table, "observations": rows, "curve": _curve(likelihood, best, rows)}
-    warnings = [*_confusion(estimator, best, ends, peaks), *_misfit(estimator, best, rows)]
+    warnings = [*_confusion(estimator, best, ends), *_misfit(estimator, best, rows)]
     note = (
         "Those tested are taken as a random sample. Positivity among people who seek a test is "
         "not prevalence."

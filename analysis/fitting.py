@@ -2,7 +2,9 @@
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
@@ -87,23 +89,32 @@ def _peak(piece: Piece) -> Peak:
     return Peak(piece["point"], float(piece["dispersion"]), float(piece["height"]), piece["slopes"])
 
 
-def _maximum(job: Job, estimator: Estimator) -> tuple[Peak, Array, list[Peak]]:
-    """The best peak, each parameter's two ends, and all peaks. A profile may find a better."""
-    starts, peaks = estimator.starts(_STARTS), []
+def _profile(job: Job, estimator: Estimator, peak: Peak) -> tuple[Array, Peak]:
+    """The low and the high ends around a peak, and the highest point met on the way."""
+    edges = product(range(len(peak.point)), (0, 1))
+    tasks = [partial(estimator.interval_end, peak, axis, edge) for axis, edge in edges]
+    pieces = list(job.map("profiles", tasks, len(tasks)))
+    ends = np.array([piece["end"] for piece in pieces]).reshape(-1, 2).T
+    return ends, max(map(_peak, pieces), key=lambda peak: peak.height)
+
+
+def _maximum(job: Job, estimator: Estimator) -> tuple[Peak, Array, bool]:
+    """The best peak, ends that span every peak nearly as high, and whether there are several."""
+    starts = estimator.starts(_STARTS)
+    tasks = (partial(estimator.climb_piece, start) for start in starts)
+    peaks = list(map(_peak, job.map("maximum", tasks, len(starts))))
     while True:
-        tasks = (partial(estimator.climb_piece, start) for start in starts)
-        peaks += map(_peak, job.map("maximum", tasks, len(starts)))
         best = max(peaks, key=lambda peak: peak.height)
-        tasks = [
-            partial(estimator.interval_end, best, axis, edge)
-            for axis in range(len(best.point))
-            for edge in (0, 1)
-        ]
-        pieces = list(job.map("profiles", tasks, len(tasks)))
-        highest = max(map(_peak, pieces), key=lambda peak: peak.height)
+        (ends, highest), several = _profile(job, estimator, best), False
         if highest.height < best.height + 0.01 or len(peaks) > 3 * _STARTS:
-            return best, np.array([piece["end"] for piece in pieces]).reshape(-1, 2).T, peaks
-        starts = [highest.point]
+            break
+        peaks += map(_peak, job.in_order([partial(estimator.climb_piece, highest.point)]))
+    for rival in peaks:
+        outside = np.any((rival.point < ends[0]) | (rival.point > ends[1]))
+        if outside and best.height - rival.height < estimator.drop:
+            own, several = _profile(job, estimator, replace(rival, height=best.height))[0], True
+            ends = np.array([np.minimum(ends[0], own[0]), np.maximum(ends[1], own[1])])
+    return best, ends, several
 
 
 def _estimator(
@@ -120,6 +131,10 @@ def _estimator(
     counts = "count" in rows
     if not counts and (event or reporting is not None):
         raise InputError("`event` and `reporting` are for counts, and these data are surveys")
+    for name in {REPORTING, DISPERSION} & set(scenario.parameters) if counts else ():
+        raise InputError(
+            "a fit to counts has its own use for this name; rename it", f"parameters.{name}"
+        )
     dispersions = ranges.pop(DISPERSION, DISPERSIONS) if counts else DISPERSIONS
     if not ranges or not dispersions[0] > 0:
         raise InputError(
@@ -181,8 +196,14 @@ def fit(
     }
     settings |= {"event": event, REPORTING: likelihood.reporting, "steps": steps}
     with Job(Fit.kind, scenario, settings, **options) as job:
-        best, ends, peaks = _maximum(job, estimator)
-        found.add(fit_checks.findings(estimator, best, ends, peaks))
+        best, ends, several = _maximum(job, estimator)
+        found.add(fit_checks.findings(estimator, best, ends))
+        if several:
+            also = " The posterior covers only the best; narrow the ranges." * bool(steps)
+            found.warnings.append(
+                "Separate sets of parameters fit about as well. The profile intervals span them "
+                f"all.{also}"
+            )
         found.summary["posterior"] = None
         if steps:
             found.add(posterior.sample(job, estimator, best, steps, scenario.run.seed))

@@ -1,8 +1,10 @@
 """Carrying out a study: its tasks in order, with a progress bar, saved as they finish."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -21,6 +23,7 @@ from .result import Result
 from .storage import claim, progress_folder, study_key
 from .workers import Cluster, Threads
 
+_START: Any = object()
 Task = Callable[[], Piece]
 Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -102,11 +105,17 @@ class Job:
             ensemble.prepare(lambda: self._say(message))
 
     def watch(self, label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
-        with Progress(console=self._console, transient=True, disable=not self._shown) as progress:
-            bar = progress.add_task(label, total=total)
-            for item in items:
-                yield item
-                progress.advance(bar)
+        progress, started = Progress(console=self._console, transient=True), time.monotonic()
+        bar = progress.add_task(label, total=total)
+        # In a notebook each bar leaves a widget behind, so quick work gets none.
+        delay = (2.0 if self._console.is_jupyter else 0.0) if self._shown else math.inf
+        with ExitStack() as shown:
+            for item in chain([_START], items):
+                if time.monotonic() - started >= delay:
+                    delay, _ = math.inf, shown.enter_context(progress)
+                if item is not _START:
+                    yield item
+                    progress.advance(bar)
 
     def _wait_for(self, future: Any) -> Piece:
         while True:

@@ -82,12 +82,8 @@ class Likelihood:
         members, group = self._groups
         group, rows = (group, self.rows) if rows is None else (group[rows.index], rows)
         grid = dict(zip(self.ranges, self.values(points).T, strict=True))
-        reporting = grid.get(REPORTING, np.full(len(points), self.reporting))[:, None]
-        grid = {
-            name: column
-            for name, column in grid.items()
-            if name != REPORTING or name in self.scenario.parameters
-        }
+        reporting = np.full(len(points), self.reporting)
+        reporting = (grid.pop(REPORTING, reporting) if self.counted else reporting)[:, None]
         ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
         times, places = np.unique(ends, return_inverse=True)
         end, since = places.reshape(2, -1)
@@ -139,8 +135,8 @@ def with_intervals(
     rows: pd.DataFrame, interval: float | None, calendar: bool
 ) -> tuple[pd.DataFrame, str]:
     """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
-    length = interval or (1.0 if rows.gap.isna().all() else rows.gap[0])
-    since = rows.time if calendar else rows.time - length
+    lengths = interval or rows.gap
+    since, length = rows.time if calendar else rows.time - lengths, np.mean(lengths)
     if since.min() < -1e-9:
         raise InputError(
             f"a count covers the {length:g} years up to its time, so none can be at "
@@ -151,4 +147,4 @@ def with_intervals(
         f"Each count covers the {length:.4g}-year interval {'from' if calendar else 'up to'} its "
         "time."
     )
-    return rows.assign(since=since.clip(lower=0), time=since + length), note
+    return rows.assign(since=since.clip(lower=0), time=since + lengths), note

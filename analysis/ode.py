@@ -25,6 +25,7 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
     # Running totals ride along, so that incidence is a count over an interval.
     effect = np.hstack([table.change, tallies])
     people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
+    with_years = width > effect.shape[1]
     steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
 
     def slope(time: float, flat: Array) -> Array:
@@ -36,11 +37,12 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
             )
         if next(steps, None) is None:
             raise Unsupported(f"the ODE needs too many steps to pass year {time:.3g}")
-        return (flows(table, state) @ effect).ravel()
+        slopes = flows(table, state) @ effect
+        return (np.concatenate([slopes, state], -1) if with_years else slopes).ravel()
 
     def gradient(_: float, state: Array) -> Array:
-        matrix = np.zeros((width, width))
-        matrix[:, :count] = effect.T @ flow_gradient(table, state[:count])
+        matrix = np.eye(width, k=-effect.shape[1])
+        matrix[: effect.shape[1], :count] = effect.T @ flow_gradient(table, state[:count])
         return matrix
 
     # Infection can sink very low and return after a change, so its error is kept relative.
@@ -69,10 +71,11 @@ def integrate(
     times: Array,
     tolerance: float = 1e-10,
     tallies: Array | None = None,
+    with_years: bool = False,
 ) -> Array:
-    """Any leading axes, then time by column: compartments, then totals as in `Table.tallies`."""
+    """Any leading axes, then time by column: compartments, `Table.tallies`, and person-years."""
     tallies = periods[0].table.tallies if tallies is None else tallies
-    totals = np.zeros((*start.shape[:-1], tallies.shape[1]))
+    totals = np.zeros((*start.shape[:-1], tallies.shape[1] + with_years * start.shape[-1]))
     state = np.concatenate([start, totals], axis=-1)
     path = np.repeat(state[None], len(times), axis=0)
     ends = [*(period.start for period in periods[1:]), np.inf]

@@ -73,7 +73,7 @@ def _solved(one: Scenario, engine: str, measure: str) -> dict[str, Any]:
         found = {"r0": theory.r0, "extinction": theory.chance(engine)}
         if engine != "exact":
             return found
-        return found | {"outbreak": theory.level, "warning": " ".join(theory.level_warnings())}
+        return found | {"outbreak": theory.level, "warning": " ".join(theory.warnings())}
     if engine == "ode":
         outcomes = _outcomes(one, integrate(one._mixed, one._start, one.times[-1:]))
         return dict(zip(["final_prevalence", "infections"], outcomes, strict=True))
@@ -121,7 +121,7 @@ def _simulate(
         known = {
             "r0": theory.r0,
             "outbreak": theory.level,
-            "warning": " ".join(theory.level_warnings()),
+            "warning": " ".join(theory.warnings()),
         }
         sums = vars(Tally.of(pieces, one._precision, one._introductions))
         return {name: np.asarray(value) for name, value in (sums | known).items()}

@@ -42,7 +42,7 @@ class Threshold(Result):
                 f"No {name} {span} gives a {target} chance of extinction; the best found is "
                 f"{percent(self.table.extinction.max())}."
             )
-        elif summary["estimate"] == summary["range"][not summary["rising"]]:
+        elif self.table.extinction.min() >= summary["target"]:
             text = f"Every {name} {span} gives at least a {target} chance of extinction."
         else:
             text = (

@@ -52,8 +52,8 @@ def on_one_engine(
     """For a study that uses one solver. Unless told, it takes the one that leaves nothing out."""
     scenario = load(scenario)
     if engines is None and len(scenario._engines) > 1:
-        plain = scenario.contacts.kind == "mixed" or well_mixed == "ode"
         variants = [scenario, *map(scenario._arm, scenario.arms)]
+        plain = all(one.contacts.kind == "mixed" for one in variants) or well_mixed == "ode"
         engines = [well_mixed if plain and not any(one._left_out for one in variants) else "agents"]
     scenario = resolved(scenario, engines, runs, seed)
     if len(scenario.run.engines) > 1 or scenario.run.engines[0] not in allowed:

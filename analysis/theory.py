@@ -14,6 +14,7 @@ from ..models.invasion import invasion
 from ..models.steady import endemic, infection_free, without_importation
 from ..models.table import Array, Table
 from ..scenarios.scenario import Scenario
+from .caveats import steady_state_warnings
 from .wording import number, percent
 
 
@@ -79,10 +80,12 @@ class Theory:
         room = max(lasting / 2, min(tenth, 10)) if lasting else tenth
         return max(math.ceil(min(max(needed, 50), room)), 2 * question.cases, 1)
 
-    def level_warnings(self) -> list[str]:
+    def warnings(self) -> list[str]:
+        about_level = self._level_warnings() if self.scenario._has_rates else []
+        return steady_state_warnings(self.scenario) + about_level
+
+    def _level_warnings(self) -> list[str]:
         r0, level, people = number(float(self.r0), 3), self.level, self.state.sum()
-        if not self.scenario._has_rates:
-            return []
         if self.per_case == 1:
             return [
                 f"R0 is {r0}, so under random mixing every outbreak ends. A run that 'took off' "

@@ -93,7 +93,7 @@ def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
     endings, records = ensemble.run(first, count, with_paths=True)
     model = ensemble.plan.model
     values = variables(model, records[..., : len(variable_names(model)) - 2])
-    groups = outcomes.by_group(model, records) if ensemble.by_stratum else values[..., :0]
+    groups = outcomes.by_group(model, records) if ensemble.detailed else values[..., :0]
     both = np.concatenate([values, groups.reshape(count, len(ensemble.times), -1)], axis=-1)
     return Moments.of(both).piece() | {
         "kept": values[: max(keep - first, 0)].copy(),

@@ -77,17 +77,18 @@ def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array
     return result
 
 
-def extinction_probability(model: Model, introduce: Introduce = 1) -> float:
+def extinction_probability(model: Model, introduce: Introduce | None = None) -> float:
     """The chance that introduced cases leave no lasting infection in a large population.
 
     The population is well mixed and at its infection-free steady state, under the parameters
-    of time 0. `introduce` is a number of people chosen at random, or cases per compartment.
+    of time 0. `introduce` is a number of people chosen at random, or cases per compartment. By
+    default it is that of a scenario's `[extinction]`, or else 1.
 
     >>> from fadeout.scenarios import load
     >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
     0.637807
     """
     table = model._mixed[0].table
-    cases = introduced(table, introduce)
+    cases = introduced(table, model._introduced(introduce))
     state = infection_free(table, model._start)
     return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

@@ -151,7 +151,7 @@ class _Couples:
         return units, Invasion(tuple(names), *arrays)
 
 
-def partnership_branching(model: Model, introduce: Introduce = 1) -> PairBranching:
+def partnership_branching(model: Model, introduce: Introduce | None = None) -> PairBranching:
     """Extinction in a large population of monogamous couples, with any casual contacts.
 
     It is the limit of `agents` as N grows, under the parameters of time 0. Introduced cases are
@@ -168,7 +168,10 @@ def partnership_branching(model: Model, introduce: Introduce = 1) -> PairBranchi
         raise Unsupported("partnership branching has none of the person-level features")
     if len(model.compartments) > _MOST_COMPARTMENTS:
         raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
-    cases, couples = introduced(model._periods[0].table, introduce), _Couples(model)
+    cases, couples = (
+        introduced(model._periods[0].table, model._introduced(introduce)),
+        _Couples(model),
+    )
     units, process = couples.process()
     ends = dict(zip(units, (1 - survival_by_type(process)).tolist(), strict=True))
     extinction = 1.0

@@ -70,7 +70,9 @@ def sizes_for(table: Table, state: Array, cases: Sequence[Cases], by_type: Array
     return chances
 
 
-def outbreak_sizes(model: Model, introduce: Introduce = 1, *, largest: int = 100) -> Array:
+def outbreak_sizes(
+    model: Model, introduce: Introduce | None = None, *, largest: int = 100
+) -> Array:
     """Entry n is the chance that the infection dies out after n cases, the introduced included.
 
     The entries add up towards `extinction_probability`, whose assumptions they share.
@@ -80,5 +82,8 @@ def outbreak_sizes(model: Model, introduce: Introduce = 1, *, largest: int = 100
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
     table, largest = model._mixed[0].table, whole_number(largest, "largest", 1, 20_000)
-    cases, state = introduced(table, introduce), infection_free(table, model._start)
+    cases, state = (
+        introduced(table, model._introduced(introduce)),
+        infection_free(table, model._start),
+    )
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

@@ -50,11 +50,13 @@ class _Stretch(NamedTuple):
 class _Setting:
     """The population without infection over time, up to a date or until it has settled."""
 
-    def __init__(self, model: Model, introduce: Introduce, start: Start, horizon: float) -> None:
+    def __init__(
+        self, model: Model, introduce: Introduce | None, start: Start, horizon: float
+    ) -> None:
         require_known("start", start, ["steady", "initial"])
         periods, self.stretches = model._mixed, []
         self.table = periods[0].table
-        self.cases = introduced(self.table, introduce)
+        self.cases = introduced(self.table, model._introduced(introduce))
         state = (infection_free if start == "steady" else uninfected)(self.table, model._start)
         self.floor = 1e-13 * max(state.sum(), 1)
         for period, end in zip(periods, [*(p.start for p in periods[1:]), np.inf], strict=True):
@@ -121,7 +123,7 @@ def _years(given: ArrayLike, key: str) -> Array:
 def extinction_by(
     model: Model,
     time: ArrayLike,
-    introduce: Introduce = 1,
+    introduce: Introduce | None = None,
     *,
     arrival: ArrayLike = 0,
     start: Start = "steady",
@@ -153,7 +155,7 @@ def outbreak_risk(
     model: Model,
     importation: float | str,
     years: ArrayLike,
-    introduce: Introduce = 1,
+    introduce: Introduce | None = None,
     *,
     start: Start = "steady",
 ) -> Any:

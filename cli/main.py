@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from . import solving, studies
-from .common import Json, print_json
+from .common import Json, ScenarioName, print_json
 
 # Commands import what they need when called, so that --help is quick.
 app = typer.Typer(
@@ -108,6 +108,20 @@ def new_command(
     except OSError as error:
         raise InputError(f"not written: {error.strerror}", file=str(path)) from None
     print(f"Wrote {path}. Edit it, then: fadeout run {path}")
+
+
+@app.command("app")
+def app_command(
+    scenario: ScenarioName = "school",
+    host: Annotated[str, typer.Option(help="Anyone who can reach it can use it.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
+    browser: Annotated[bool, typer.Option(help="Open it in a browser.")] = True,
+) -> None:
+    """A live app with sliders, for the classroom."""
+    from ..scenarios import load
+    from .app.server import serve
+
+    serve(load(scenario), host, port, browser)
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

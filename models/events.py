@@ -68,6 +68,8 @@ class Event(Spec):
             raise InputError(f"give either {along[0]} or {along[1]}")
         if self.timed and (self.by or not self.source):
             raise InputError("arrivals and contact events are always exponential", "duration")
+        if self.replace and self.diagnosis:
+            raise InputError("someone who leaves cannot be followed up", "diagnosis")
         for key in ("replace", "diagnosis"):
             if getattr(self, key) and not (self.source and self.to):
                 raise InputError("this needs both 'from' and 'to'", key)

@@ -122,6 +122,13 @@ def check_features(model: "Model") -> None:
             for place, plan in enumerate(getattr(now, key)):
                 with located(item_key(key, place, plan.name)):
                     _check_programme(model, plan)
+    notification = model._features[0].notification
+    if notification and model.contacts.kind == "timed" and not notification.look_back:
+        raise InputError(
+            "timed contacts are all in the past, so give this", "notification.look_back"
+        )
+    if notification and notification.action == "treat" and notification.steps > 1:
+        raise InputError("partners who are treated untested name nobody", "notification.steps")
     if model.condoms is None and any(change.extra_use for change in model.behaviour):
         raise InputError("`extra_use` needs a [condoms] table with their efficacy", "behaviour")
     if model.condoms and isinstance(model.condoms.use, dict):

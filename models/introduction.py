@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import InputError, require_known
 from .spec import whole_number
-from .steady import entries, origins
+from .steady import origins, transmissions
 from .table import OUTSIDE, Array, Table
 
 Introduce = int | Mapping[str, int]
@@ -23,12 +23,25 @@ class Cases:
     number: int
     sources: Array
     targets: Array
+    shares: Array  # of each source's people, those who would go to this target
 
     def chances(self, state: Array) -> Array:
         """The chance of each source, given people per compartment."""
-        people = np.where(self.sources == OUTSIDE, 1.0, state[..., self.sources])
+        people = np.where(self.sources == OUTSIDE, 1.0, state[..., self.sources]) * self.shares
         total = people.sum(axis=-1, keepdims=True)
         return np.where(total > 0, people / np.where(total > 0, total, 1), 1 / len(self.sources))
+
+
+def _ways_in(table: Table) -> tuple[Array, Array, Array]:
+    """Where infection leads to several compartments, a case goes to each as others do."""
+    rows = transmissions(table)
+    sources, targets = (
+        table.source[rows],
+        (table.to_matrix[rows] * table.infected > 0).argmax(axis=1),
+    )
+    along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
+    strength = np.where(table.rate > 0, table.rate, along)[..., rows] + 1e-300
+    return sources, targets, strength / (strength @ (sources[:, None] == sources))
 
 
 def introduced(table: Table, introduce: Introduce) -> list[Cases]:
@@ -37,20 +50,22 @@ def introduced(table: Table, introduce: Introduce) -> list[Cases]:
     if not infected:
         raise InputError("the model has no infected compartment to introduce a case into")
     if not isinstance(introduce, Mapping):
-        ways: dict[int, int] = {}
-        for source, target in entries(table):
-            ways.setdefault(source, target)
-        if not ways:
+        if not len(transmissions(table)):
             return introduced(table, {infected[0]: introduce})
-        return [
-            Cases(whole_number(introduce, ""), np.array(list(ways)), np.array(list(ways.values())))
-        ]
+        return [Cases(whole_number(introduce, ""), *_ways_in(table))]
     cases, sources_of = [], origins(table)
     for name, number in introduce.items():
         require_known("infected compartment", name, infected)
         target = table.compartments.index(name)
         sources = np.array(sources_of.get(target, [OUTSIDE]))
-        cases.append(Cases(whole_number(number, name), sources, np.full(len(sources), target)))
+        cases.append(
+            Cases(
+                whole_number(number, name),
+                sources,
+                np.full(len(sources), target),
+                np.ones(len(sources)),
+            )
+        )
     return cases
 
 
@@ -58,8 +73,9 @@ def require_room(cases: Sequence[Cases], state: Array) -> None:
     for group in cases:
         rivals = [other for other in cases if set(other.sources) & set(group.sources)]
         wanted = sum(other.number for other in rivals)
-        if OUTSIDE not in group.sources and wanted > state[group.sources].sum() + 1e-6:
+        if OUTSIDE not in group.sources and wanted > state[np.unique(group.sources)].sum() + 1e-6:
             raise InputError(
-                f"cannot introduce {wanted} cases where only {state[group.sources].sum():.3g} "
+                f"cannot introduce {wanted} cases where only "
+                f"{state[np.unique(group.sources)].sum():.3g} "
                 "people can be infected"
             )

@@ -155,6 +155,9 @@ class Model(Spec):
         """The seed, the reporting interval and the end that the agent model uses by default."""
         return 1, 1 / 12, np.inf
 
+    def _introduced(self, given: Any) -> Any:
+        return 1 if given is None else given
+
     def _periods_over(self, grid: Mapping[str, Any]) -> list[Period]:
         periods = []
         for start, values in schedule(self.parameters, self.changes, grid):

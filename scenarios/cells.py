@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..models.errors import InputError, shorten
+from ..models.spec import FromFile
 from ..models.table import Array
 from .tables import Sheet
 
@@ -108,3 +109,8 @@ def times(sheet: Sheet, column: str) -> Array:
         seconds = np.dot([float(part[place] or 0) for place in (5, 6, 7)], [3600, 60, 1])
         found.append(day + np.timedelta64(round(seconds * 1e6), "us"))
     return np.array(found)
+
+
+def time_of(value: object) -> Array:
+    """One time that was typed, read as a file's would be."""
+    return times(Sheet(["time"], [(1, [str(value)])], FromFile(decimal="."), ","), "time")

@@ -16,7 +16,10 @@ from .tables import Sheet, normal, read_table, require_roles
 from .text import DataFile, data_file
 
 ALL = "all"
-_TOTAL = re.compile(r"(grand )?totals?|all( \w+)?|both( sexes)?|persons|overall|everyone")
+_TOTAL = re.compile(
+    r"(grand )?totals?|both( sexes)?|persons|overall|everyone"
+    r"|all( (persons|people|sexes|genders|ages|races|groups|areas|regions|counties|sites))?"
+)
 _HEADERS = {
     "time": ["time", "year", "date"],
     "group": ["group", "sex"],
@@ -100,21 +103,17 @@ def _filtered(sheet: Sheet, layout: Layout) -> Sheet:
 
 def _years(sheet: Sheet, layout: Layout) -> Any:
     require_known("time unit", layout.time_unit.lower(), UNITS)
-
-    def parsed(value: Any) -> Any:
-        return cells.times(replace(sheet, lines=[(0, [str(value)])], roles={"time": 0}), "time")
-
     times = (
         cells.times(sheet, "time")
         if layout.time is None
-        else parsed(layout.time).repeat(len(sheet.lines))
+        else cells.time_of(layout.time).repeat(len(sheet.lines))
     )
     dated, unit = times.dtype.kind == "M", UNITS[layout.time_unit.lower()]
     if layout.start is None and (dated or times.min() * unit > 1500):
         raise InputError(
             "these times are calendar dates; say with --start which is the scenario's time 0"
         )
-    start = times * 0 if layout.start is None else parsed(layout.start)
+    start = times * 0 if layout.start is None else cells.time_of(layout.start)
     if start.dtype.kind != times.dtype.kind:
         raise InputError(f"expected a time like the file's, got {shorten(layout.start)}", "start")
     years = (times - start) / np.timedelta64(365, "D") if dated else (times - start) * unit
@@ -209,6 +208,18 @@ def _each_person_once(
     return rows.drop(dropped)
 
 
+def _gaps(years: pd.Series, layout: Layout) -> Any:
+    """The usual time to the next row, a year by default. Calendar months keep their lengths."""
+    gaps: Any = np.diff(np.unique(years))
+    usual = float(np.median(gaps[gaps < 1.15 * gaps.min()])) if len(gaps) else 1.0
+    start = None if layout.start is None else cells.time_of(layout.start)
+    if start is not None and start.dtype.kind == "M" and round(12 * usual):
+        dates = pd.Timestamp(start[0]) + pd.to_timedelta(years * 365, "D").dt.round("s")
+        if dates.dt.day.nunique() == 1:
+            return (dates + pd.DateOffset(months=round(12 * usual)) - dates).dt.days / 365
+    return usual
+
+
 def read_observations(
     source: Any, layout: Layout, members: Mapping[str, set[str]]
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -234,8 +245,7 @@ def read_observations(
             )
             notes += sheet.notes
         rows = pd.concat(parts, ignore_index=True)
-        gaps: Any = np.diff(np.unique(rows.time))
-        usual = float(np.median(gaps[gaps < 1.15 * gaps.min()])) if len(gaps) else np.nan
+        rows["gap"] = _gaps(rows.time, layout)
         usable = rows.notna().all(axis=1) & (rows.get("tested", rows.get("population", 1)) > 0)
         if not usable.all():
             notes.append(
@@ -245,4 +255,4 @@ def read_observations(
         if not usable.any():
             raise InputError("no row has a usable value")
         rows = _each_person_once(rows[usable], members, notes)
-    return rows.assign(gap=usual).sort_values(["time", "line"]).reset_index(drop=True), notes
+    return rows.sort_values(["time", "line"]).reset_index(drop=True), notes

@@ -180,6 +180,9 @@ class Scenario(Model):
                 raise InputError("must be at least 0.00005, which can take 400 million runs")
         return precision
 
+    def _introduced(self, given: Any) -> Any:
+        return self.extinction.introduce if given is None else given
+
     def _dates(self) -> list[Any]:
         return [*super()._dates(), self.run.until, self.run.every]
 

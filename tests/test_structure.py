@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent.parent
 RANK = {"models": 0, "branching": 1, "abm": 1, "scenarios": 2, "analysis": 3, "cli": 4}
 PUBLIC = [
     (f"fadeout.{layer}", name)
-    for layer in RANK
+    for layer in [*RANK, "cli.app"]
     if layer != "cli"
     for name in importlib.import_module(f"fadeout.{layer}").__all__
 ]

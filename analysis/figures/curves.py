@@ -50,6 +50,7 @@ def draw_lines(
         label = f"{by} = {name:.4g}" if isinstance(name, int | float) else str(name)
         look = series_style(place) | style
         if label in SOLVER_COLOURS:
+            look["linestyle"] = style.get("linestyle", "--" if label in ("ode", "1/R0") else "-")
             look["color"] = SOLVER_COLOURS[label]
         ax.plot(rows[x.column], rows[y.column], label=literal(label), **look)
         if "low" in rows and rows.low.count():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...models.model import Model
 from ..result import Chart
-from .style import BLACK, SKY, VERMILION, Axes, legend_above, literal
+from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, literal
 
 _MOST_PEOPLE = 450
 
@@ -52,6 +52,21 @@ def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
     return places
 
 
+def _colours(model: Model, side: int, group: str) -> dict[str, tuple[str, list[str]]]:
+    """Warm for infected and cool for not: by compartment, unless there are too many."""
+    found, own = {}, np.array(model.compartments)[model._sides == side].tolist()
+    for infected, colours in (
+        (True, (VERMILION, ORANGE, PURPLE, BLACK)),
+        (False, (SKY, BLUE, GREEN)),
+    ):
+        names = [name for name in own if (name in model._infected) == infected]
+        if len(names) > len(colours):
+            found[f"{'un' * (not infected)}infected {group}".strip()] = colours[0], names
+        else:
+            found |= {name: (colour, [name]) for name, colour in zip(names, colours, strict=False)}
+    return found
+
+
 def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
     from matplotlib.collections import LineCollection
 
@@ -59,20 +74,18 @@ def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
     places = _layout(graph, model._infected)
     lines = [(places[one], places[other]) for one, other in graph.edges]
     ax.add_collection(LineCollection(lines, colors=BLACK, linewidths=1, zorder=1))
-    side_of = dict(zip(model.compartments, model._sides, strict=True))
+    states = nx.get_node_attributes(graph, "state")
     for side, group in enumerate(model.contacts.between or [""]):
-        for infected, colour, status in ((True, VERMILION, "infected"), (False, SKY, "uninfected")):
-            spots = [
-                places[node]
-                for node, state in nx.get_node_attributes(graph, "state").items()
-                if side_of[state] == side and (state in model._infected) == infected
-            ]
-            x, y = np.reshape(spots, (-1, 2)).T
-            label = literal(f"{status} {group}".strip())
-            ax.scatter(x, y, s=34, c=colour, marker="so"[side - 1], label=label, linewidths=0)
+        for label, (colour, members) in _colours(model, side, group).items():
+            x, y = np.reshape(
+                [places[node] for node in graph if states[node] in members], (-1, 2)
+            ).T
+            ax.scatter(
+                x, y, s=34, c=colour, marker="so"[side - 1], label=literal(label), linewidths=0
+            )
     ax.set_aspect("equal")
     ax.set_axis_off()
-    legend_above(ax, columns=2)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0)
 
 
 def partnerships(model: Model, tables: Mapping[str, pd.DataFrame]) -> Chart:

@@ -1,6 +1,7 @@
 """The one style of every figure. Matplotlib is imported only when something is drawn."""
 
 import io
+import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,7 @@ SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 DASHES = ("-", "--", "-.", ":")
 YEARS = "Time (years)"
 
+_DRAWING = threading.Lock()  # Matplotlib's settings are global, and the app draws from threads
 _SETTINGS: Any = {
     "figure.figsize": (7.2, 4.6),
     "font.size": 13,
@@ -85,11 +87,12 @@ def legend_above(ax: Axes, columns: int = 3, handles: Sequence[Any] | None = Non
 
 def draw(chart: Chart, ax: "Axes | None") -> Axes:
     import matplotlib
+    from matplotlib import pyplot
 
+    # This loads the backend. Inside the context, a notebook's would lose its settings.
+    pyplot.draw_if_interactive()
     with matplotlib.rc_context(_SETTINGS):
         if ax is None:
-            from matplotlib import pyplot
-
             ax = pyplot.figure(layout="constrained").add_subplot()
         chart.draw(ax)
     return ax
@@ -101,7 +104,7 @@ def as_png(chart: Chart) -> bytes:
     from matplotlib.figure import Figure
 
     image = io.BytesIO()
-    with matplotlib.rc_context(_SETTINGS | {"figure.constrained_layout.use": False}):
+    with _DRAWING, matplotlib.rc_context(_SETTINGS | {"figure.constrained_layout.use": False}):
         # One pass of tight layout takes half the time of constrained layout.
         figure = Figure(dpi=120)
         canvas = FigureCanvasAgg(figure)

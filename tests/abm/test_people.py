@@ -214,3 +214,19 @@ def test_invariants_hold_in_random_scenarios(features, people, seed):
     run = {"run.until": 3, "run.every": 3}
     path = simulate(scenario.set(run), runs=1, seed=seed).tables["paths"]
     assert path[list(scenario.compartments)].iloc[-1].tolist() == counts.tolist()
+
+
+def test_a_population_with_no_turnover_does_not_age_before_time_0():
+    graph = graph_at(dating(200, people={"entry_age": 15, "debut": 2, "active_at_entry": 0.5}))
+    assert set(np.round([age for _, age in graph.nodes(data="age")], 9)) == {15}
+    assert_share(np.mean([active for _, active in graph.nodes(data="active")]), 0.5, 200)
+
+
+def test_timers_of_the_uninfected_are_under_way_when_a_case_arrives():
+    """Half are protected at any time, so R0 is 2."""
+    events = [event("S", "V", 1), event("V", "S", None, duration=fixed(1))]
+    scenario = sis(16, 4, extinction={"outbreak": 15})
+    scenario = scenario.set(
+        {"initial": {"S": 4000, "I": 0, "V": 0}, "events": [*scenario.events, *events]}
+    )
+    assert_estimate(extinction(scenario, engines=["agents"], runs=3000), "agents", 0.5)

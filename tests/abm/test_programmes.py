@@ -218,3 +218,32 @@ def test_a_mistake_in_a_programme_is_named(settings, message):
 def test_a_solver_that_cannot_run_a_scenario_says_so(engine):
     with pytest.raises(Unsupported, match="only `agents`"):
         extinction("young-adults", engines=[engine])
+
+
+def test_a_short_lesson_does_not_cancel_a_longer_one():
+    lessons = [{"at": 0, "lasts": fixed(5)}, {"at": 1, "lasts": fixed(0.1)}]
+    model = Epidemic(still(0, 20, education=lessons), every=2)
+    model.step()
+    assert all(person.educated for person in model.agents)
+
+
+def test_lessons_for_the_youngest_have_reached_everyone_when_a_case_arrives():
+    scenario = sis(
+        6,
+        size=3000,
+        events=[event(["S", "I"], "S", None, duration=fixed(10), replace=True)],
+        people={"entry_age": 15},
+        education=[{"rate": 12, "max_age": 16}],
+        behaviour=[{"when": "educated", "acts": 0}],
+        extinction={"outbreak": 5},
+    )
+    assert extinction(scenario, engines=["agents"], runs=200).table.estimate.iloc[-1] > 0.95
+
+
+def test_given_ages_are_those_of_time_0_even_after_a_warm_up():
+    """Screening of those under 17 cures the case first three times in four."""
+    couples = COUPLES.copy()
+    nx.set_node_attributes(couples, 16, "age")
+    keys = {"screening": [{"rate": 30, "max_age": 17}], "education": [{"rate": 0.5}]}
+    scenario = on_graph(couples, 0, 10, 0, extinction={"outbreak": 2}, **keys)
+    assert_estimate(extinction(scenario, runs=2000), "agents", 0.75)

@@ -113,3 +113,23 @@ def test_fiellers_interval_covers_a_ratio():
 def test_a_mistake_in_a_comparison_is_named(settings, message):
     with pytest.raises(InputError, match=message):
         compare(worked_example().set(settings), engines=["ode"])
+
+
+@pytest.mark.parametrize("engine", ["ode", "counts", "agents"])
+def test_person_years_are_exact_however_short_an_illness_and_prices_follow_changes(engine):
+    arms = [{"name": "a"}, {"name": "b", "set": {"recovery": 52}, "yearly_cost": "beta"}]
+    economics = {"qaly_weights": {"I": 0}, "discount": 0}
+    keys = {"arms": arms, "economics": economics, "changes": [{"at": 45, "set": {"beta": 2}}]}
+    result = compare(sis(0, 26, 1000, 1000, run={"until": 50}, **keys), engines=[engine], runs=50)
+    row = result.tables["cost_effectiveness"].iloc[1]
+    error = (1000 * (26**-2 + 52**-2) / 50) ** 0.5
+    assert (row.qalys_gained, row.extra_cost) == (
+        pytest.approx(1000 / 52, abs=SIGMAS * error),
+        pytest.approx(10),
+    )
+
+
+def test_a_round_on_the_last_date_is_not_charged():
+    arms = [{"name": "a"}, {"name": "b", "set": {"screening": [{"every": 1}]}}]
+    totals = compare(still(0, 100, until=5, runs=2, arms=arms)).tables["totals"]
+    assert totals.query("measure == 'tests'").estimate.tolist() == [0, 500]

@@ -5,7 +5,7 @@ from fadeout.analysis import extinction, run
 from fadeout.analysis.introductions import wilson
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios import Scenario, load
-from support import event, sis
+from support import assert_estimate, event, sis
 
 
 @pytest.mark.parametrize("successes", [0, 1, 17, 40])
@@ -48,3 +48,15 @@ def test_the_main_job_runs_a_model_with_no_infection():
     result = run(Scenario(initial={"X": 5}, events=[event("X", None, 1)]), runs=5)
     assert result.extinction is None
     assert "no infected compartment" in result.notes[0]
+
+
+def test_a_case_chosen_at_random_goes_each_way_as_often_as_others_do():
+    """One in four is of a kind that never transmits, so θ = 1/4 + 3/4 · 1/(0.75 · 4)."""
+    events = [event("S", {"J": 0.25, "I": 0.75}, 4, by="I"), event(["I", "J"], "S", 1)]
+    settings = {"initial": {"S": 10**5, "I": 0, "J": 0}, "infected": ["I", "J"], "events": events}
+    result = extinction(sis().set(settings), runs=4000)
+    assert [result.summary[key] for key in ("branching", "exact")] == pytest.approx(
+        [0.5, 0.5], abs=1e-4
+    )
+    for engine in ("counts", "agents"):
+        assert_estimate(result, engine, 0.5)

@@ -151,3 +151,19 @@ def test_a_wide_table_with_no_time_column():
     assert fit(sis(), wide, RANGE, layout=layout | {"pool": True}).table.estimate[
         0
     ] == pytest.approx(1 / 0.32, rel=1e-4)
+
+
+def test_calendar_months_keep_their_lengths_and_all_women_are_not_everyone():
+    dates = pd.date_range("2023-01-01", periods=12, freq="MS")
+    data = pd.DataFrame({"date": dates, "cases": 100 * dates.days_in_month, "population": 365_000})
+    result = fit(TWO_SEXES, data, {"beta": (0.01, 1)}, layout={"start": "2023-01-01"})
+    assert result.table.estimate[0] == pytest.approx(0.1, rel=1e-4)
+    with pytest.raises(InputError, match="unknown group 'All women'"):
+        fit(TWO_SEXES, surveys(1).assign(group="All women"), RANGE)
+
+
+def test_the_interval_spans_two_equal_peaks():
+    scenario = sis().set({"events.infection.rate": "2 + 4 * (beta - 3)^2"})
+    result = fit(scenario, surveys(1), {"beta": (2, 4)})
+    assert result.table.low[0] + result.table.high[0] == pytest.approx(6, abs=1e-3)
+    assert "Separate sets" in " ".join(result.warnings)

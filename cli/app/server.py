@@ -1,0 +1,48 @@
+"""Serving the app from this process, with no telemetry and nothing fetched from the internet."""
+
+import os
+import socket
+import sys
+import threading
+import webbrowser
+from typing import Any
+
+from ...abm.ensemble import Ensemble
+from ...abm.plan import trajectory_plan
+from ...analysis.workers import extra
+from ...models import InputError
+from ...scenarios import Scenario, load
+from . import App
+
+page: Any = None  # what Solara shows; `serve` sets it
+
+
+def serve(scenario: Scenario, host: str, port: int, browser: bool) -> None:
+    global page
+    os.environ.update(
+        SOLARA_APP=f"{__name__}:page",
+        SOLARA_MODE="production",
+        SOLARA_TELEMETRY_MIXPANEL_ENABLE="False",
+        SOLARA_THEME_SHOW_BANNER="False",
+        SOLARA_THEME_LOADER="plain",
+    )
+    page, uvicorn = App(scenario), extra("uvicorn", "app")
+    try:
+        listener = socket.create_server((host, port))
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {host}:{port}: {error.strerror}; try another --port"
+        ) from None
+    school = load("school")
+    for engine in ("counts", "agents"):
+        message = f"Compiling the `{engine}` event loop; this happens only once."
+        ensemble = Ensemble(trajectory_plan(school), engine, school.times, 0)
+        ensemble.prepare(lambda message=message: print(message, file=sys.stderr))
+    address = f"http://{host}:{listener.getsockname()[1]}"
+    print(f"The app is at {address} (Ctrl-C stops it)", flush=True)
+    if browser:
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+    settings = uvicorn.Config(
+        "solara.server.starlette:app", log_level="warning", timeout_graceful_shutdown=1
+    )
+    uvicorn.Server(settings).run([listener])
