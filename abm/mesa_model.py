@@ -171,6 +171,8 @@ class Epidemic(mesa.Model):
             self.every = default_every if every is None else measure(every, "duration", None)
             if not self.every > 0:
                 raise InputError("must be above 0")
+        if type(self).on_event is not Epidemic.on_event and not self.watch:
+            raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         self._population = Population(
             scenario,
             seed,

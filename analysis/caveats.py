@@ -1,9 +1,12 @@
 """What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ..models.contacts import leaving_rates
+from ..models.expressions import names_in
+from ..models.meanfield import shares
 from ..models.steady import imports_infection
 from ..scenarios.scenario import Scenario
 from .result import Findings
@@ -29,6 +32,40 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
     return found
 
 
+def _out_of_reach(scenario: Scenario) -> Iterator[str]:
+    """Dates and waits that are likely to be in the wrong unit, or to be ages."""
+    now, until = scenario._features[0], scenario.times[-1]
+    leaving = float(leaving_rates(scenario._periods[0].table) @ shares(scenario._start))
+    stay = 1 / leaving if leaving else np.inf
+    fixed_stay = any(event.timed and (event.replace or not event.to) for event in scenario.events)
+    for plan in now.screening + now.education:
+        name = f"The programme {plan.name!r}" if plan.name else "A programme"
+        if max(plan.start, min(plan.at, default=0)) > until:
+            yield f"{name} starts after the run has ended; dates are years from time 0."
+        if fixed_stay and plan.min_age - now.people.entry_age >= stay * (1 - 1e-9):
+            yield f"{name} aims at ages by which people have left."
+    waits = {
+        "people.debut": (now.people.debut, stay),
+        "testing.delay": (now.testing.delay, 1),
+        "testing.retest_after": (now.testing.retest_after, min(stay, 3)),
+        "notification.delay": (now.notification and now.notification.delay, 1),
+    }
+    for key, (wait, most) in waits.items():
+        if wait and wait.mean >= most:
+            yield f"{key} is a wait of {wait.mean:g} years. Is that meant?"
+
+
+def _overridden(scenario: Scenario, varied: Iterable[str]) -> Iterator[str]:
+    for name in varied:
+        for change in scenario.changes:
+            if name in change.set and name not in names_in(change.set[name]):
+                when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
+                yield (
+                    f"From {when} on, a dated change sets {name}, whatever value it is given here."
+                )
+                break
+
+
 def _agent_caveats(scenario: Scenario) -> Findings:
     found, table = Findings(), scenario._periods[0].table
     found.notes += scenario._network.notes if scenario._network else []
@@ -51,6 +88,7 @@ def _agent_caveats(scenario: Scenario) -> Findings:
         )
     if scenario.notification and one_off:
         found.warnings.append("Notification cannot reach one-off or well-mixed contacts.")
+    found.warnings += _out_of_reach(scenario)
     acted_on = {change.when for change in scenario.behaviour}
     if scenario.education and "educated" not in acted_on:
         found.warnings.append(
@@ -72,8 +110,9 @@ def steady_state_warnings(scenario: Scenario) -> list[str]:
     return [text] * bool(moves.any() and (timed & ~table.from_infected).any())
 
 
-def caveats_for(scenario: Scenario, engines: Sequence[str]) -> Findings:
+def caveats_for(scenario: Scenario, engines: Sequence[str], varied: Iterable[str] = ()) -> Findings:
     found = Findings()
+    found.warnings += _overridden(scenario, varied)
     found.warnings += scenario._left_out * scenario._has_rates
     if "agents" in engines:
         found.add(_agent_caveats(scenario))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
@@ -144,6 +145,15 @@ def _effects(
         yield from ((arm, name, *values) for name, values in found.items())
 
 
+def _totals(names: list[str], arms: list[str], moments: Comoments, by_run: bool) -> Iterator[Any]:
+    for (arm, name), pick in zip(product(arms, names), np.eye(len(moments.mean)), strict=True):
+        mean, low, high = moments.interval(pick)
+        if name == "eliminated" and by_run:
+            low, high = wilson(round(mean * moments.runs), moments.runs)
+        most = 1 if name in ("eliminated", "final_prevalence") else np.inf
+        yield arm, name, mean, *np.clip([low, high], 0 if mean >= 0 else -np.inf, most)
+
+
 def _money(scenario: Scenario, key: str, kind: Any) -> float:
     with located(f"economics.{key}"):
         return float(measure(getattr(scenario.economics, key), kind, scenario._periods[0].values))
@@ -179,8 +189,8 @@ def _caveats(
     scenario: Scenario, arms: list[Scenario], engine: str, samples: int | None
 ) -> Findings:
     found, money = Findings(), scenario.economics
-    for arm in arms:
-        found.add(caveats_for(arm, [engine]))
+    for one, arm in zip(arms, scenario.arms, strict=True):
+        found.add(caveats_for(one, [engine], arm.set))
     found.notes = [note for note in found.notes if not note.startswith("R0")]
     if scenario.uncertainty and not samples:
         found.notes.append("[uncertainty] is not used; ask for --samples to carry it through.")
@@ -234,10 +244,7 @@ def compare(
         moments = Comoments.merged(map(keeping, job.map(f"{engine}: arms", tasks, len(tasks))))
         columns = ["arm", "measure", "estimate", "low", "high"]
         effects = _effects(names, labels, moments, random, np.array(kept) if samples else None)
-        keys = [(arm, name) for arm in labels for name in names]
-        totals = [
-            (*key, *moments.interval(one)) for key, one in zip(keys, np.eye(len(keys)), strict=True)
-        ]
+        totals = _totals(names, labels, moments, random and not samples)
         found.tables = {
             "comparison": pd.DataFrame(effects, columns=columns),
             "totals": pd.DataFrame(totals, columns=columns),

@@ -141,6 +141,8 @@ def _estimator(
             "give a parameter and its range, such as --param beta=1:5; a dispersion is above 0"
         )
     with located(REPORTING):
+        if reporting is not None and REPORTING in ranges:
+            raise InputError("give either a value or a range")
         given = [1 if reporting is None else reporting, *ranges.get(REPORTING, ())[: 2 * counts]]
         fixed, *_ = [float(measure(one, "probability")) for one in given]
     if own := {k: v for k, v in ranges.items() if k != REPORTING or not counts}:
@@ -177,7 +179,7 @@ def fit(
     scenario, steps = resolved(scenario, None, None, seed), whole_number(steps, "steps", 0, 100_000)
     for key in layout or {}:
         require_known("key of layout", key, list(Layout.__dataclass_fields__))
-    found, how = caveats_for(scenario, ["ode"]), Layout(**(layout or {}))
+    found, how = caveats_for(scenario, ["ode"], parameters), Layout(**(layout or {}))
     rows, notes = read_observations(data, how, members_of_groups(scenario))
     found.notes = [note for note in found.notes if not note.startswith("R0")] + notes
     if "count" in rows:

@@ -73,15 +73,16 @@ def table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame
 def sections(result: Result, margin: float) -> list[Section]:
     """`margin` is the number of standard errors in half a 95% interval."""
     rows, scenario = result.tables.get("outcomes"), result._scenario
-    if rows is None or not scenario._left_out:
+    if rows is None or not scenario._left_out or not scenario._start.any():
         return []
-    late = rows[rows.time > scenario.times[-1] / 2]
-    late = late[(late[list(KEYS)] != ALL).sum(axis=1) < 2]
-    means = late.pivot_table("mean", list(KEYS), "variable", sort=False)
-    means = means.reindex(pd.MultiIndex.from_frame(late[list(KEYS)].drop_duplicates()))
-    step = np.diff(scenario.times[-late.time.nunique() - 1 :]).mean()
-    busy = [name for name in outcome_names(scenario)[PREVALENT + 1 :] if means[name].any()]
-    yearly = 1000 * means[busy].div(means["people"] * step, axis=0)
+    margins = rows[(rows[list(KEYS)] != ALL).sum(axis=1) < 2]
+    groups = pd.MultiIndex.from_frame(margins[list(KEYS)].drop_duplicates())
+    by_variable = margins.groupby([*KEYS, "variable"])["mean"]
+    means, totals = (
+        one.unstack().reindex(groups) for one in (by_variable.mean(), by_variable.sum())
+    )
+    busy = [name for name in outcome_names(scenario)[PREVALENT + 1 :] if totals[name].any()]
+    yearly = 1000 * totals[busy].div(means["people"] * scenario.times[-1], axis=0)
     shown = pd.concat([means["prevalence"], yearly], axis=1).rename(
         columns=lambda name: name.removesuffix(" events")
     )
@@ -102,7 +103,7 @@ def sections(result: Result, margin: float) -> list[Section]:
             caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean."
             charts.append(lines(f"prevalence-{key}", caption, own, TIME, PREVALENCE, key))
     text = (
-        "Means over the second half of the `agents` runs; counts are per 1,000 people a year. "
+        "Means over the whole length of the `agents` runs; counts are per 1,000 people a year. "
         "The `outcomes` table has each time, with standard errors."
     )
     wide = formatted(

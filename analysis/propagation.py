@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,10 @@ import pandas as pd
 from ..abm.ensemble import Ensemble
 from ..abm.plan import trajectory_plan
 from ..models import limits
+from ..models.spec import whole_number
 from ..models.table import Array
 from ..scenarios.files import ScenarioLike, load
+from ..scenarios.overrides import parse_bounds
 from ..scenarios.scenario import SIMULATED, Scenario
 from . import sensitivity
 from .caveats import caveats_for
@@ -21,10 +23,10 @@ from .jobs import Job, Options, Piece, batches
 from .moments import Moments
 from .ode import integrate_over
 from .points import Grid, apart_from, evaluate, scenarios_at, slices, warnings_in
-from .result import Result, Section
+from .result import Findings, Result, Section
 from .simulation import on_one_engine
 from .trajectories import prevalence_in
-from .wording import formatted, percent
+from .wording import formatted
 
 _SHARES = {"median": 0.5, "low": 0.025, "high": 0.975}
 _OUTCOMES = ["r0", "extinction", "final_prevalence", "infections"]
@@ -41,6 +43,7 @@ class Uncertainty(Result):
             f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
             f"{summary['seed']}). `low` to `high` holds 95% of them."
         )
+        text += f" The draws replace the scenario's {', '.join(self._scenario.uncertainty)}."
         if summary["runs"]:
             text += (
                 f" Each is the mean of {summary['runs']:,} runs. The standard deviations split "
@@ -115,6 +118,77 @@ def _bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def _declared(given: Any) -> Any:
+    if not isinstance(given, tuple | list):
+        return given
+    return dict(zip(["low", "high"], parse_bounds(given), strict=True))
+
+
+class _Solved(NamedTuple):
+    """Each has a row for each draw."""
+
+    points: pd.DataFrame
+    outcomes: pd.DataFrame
+    chance: pd.DataFrame  # the variance between runs
+    paths: dict[str, Array]
+
+
+def _solve(job: Job, scenario: Scenario, draws: pd.DataFrame, engine: str) -> _Solved:
+    random = engine in SIMULATED
+    # Each draw has its own seed, so that the chance in one is independent of that in another.
+    seeds = np.random.default_rng(scenario.run.seed).integers(2**62, size=len(draws))
+    points, size = (draws.assign(**{"run.seed": seeds}), 1) if random else (draws, 64)
+    outcomes = evaluate(job, scenario, points, engine if random else "branching", ["extinction"])
+    tasks = (partial(_paths, scenario, grid, engine) for grid in slices(points, size))
+    pieces = list(job.map(f"{engine}: trajectories", tasks, -(-len(points) // size)))
+    found = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+    outcomes[_OUTCOMES[2:]] = found["mean"][:, -2:]
+    chance = pd.DataFrame(found["variance"] if random else None, columns=_OUTCOMES[2:] * random)
+    share, runs = outcomes.extinction, outcomes.introductions
+    chance["extinction"] = share * (1 - share) * runs / (runs - 1)
+    paths = {"parameters": found["mean"], "parameters and chance": found["one"]}
+    return _Solved(points, outcomes, chance, paths)
+
+
+def _findings(scenario: Scenario, engine: str, solved: _Solved, indices: bool) -> Findings:
+    names, outcomes = list(scenario.uncertainty), solved.outcomes[_OUTCOMES]
+    # Only the first and last of each of Saltelli's blocks are independent draws.
+    free = np.isin(np.arange(len(outcomes)) % (len(names) + 2), [0, len(names) + 1]) | (not indices)
+    runs = dict.fromkeys(_OUTCOMES, scenario.run.runs)
+    runs["extinction"] = solved.outcomes.introductions.mean()
+    measures = [sensitivity.rank_correlations(solved.points[names][free], outcomes[free])]
+    measures += [sensitivity.sobol_indices(names, outcomes, scenario.run.seed)] if indices else []
+    found, spread = (
+        caveats_for(scenario, [engine], names),
+        list(_spread(outcomes[free], solved.chance[free], runs)),
+    )
+    found.warnings += warnings_in(solved.outcomes.assign(engine=engine))
+    for row in spread:
+        name, noise = row["outcome"], row["sd_from_chance"] ** 2
+        if noise / runs[name] > 0.1 * outcomes[name].var():
+            found.warnings.append(
+                f"Over a tenth of the variation in {name} between draws is chance, which widens "
+                "its range and weakens its sensitivities; raise --runs."
+            )
+    found.tables = {
+        "outcomes": pd.DataFrame(spread),
+        "bands": _bands(scenario.times, {name: one[free] for name, one in solved.paths.items()}),
+        "sensitivity": pd.concat(measures, ignore_index=True),
+        "samples": apart_from(solved.outcomes, solved.points).join(
+            solved.outcomes[[*_OUTCOMES, "warning"]]
+        ),
+    }
+    found.summary = {
+        "engine": engine,
+        "seed": scenario.run.seed,
+        "draws": free.sum(),
+        "outcomes": spread,
+    }
+    found.summary["runs"] = scenario.run.runs if engine in SIMULATED else None
+    found.summary["sensitivity"] = found.tables["sensitivity"].to_dict("records")
+    return found
+
+
 def uncertainty(
     scenario: ScenarioLike,
     parameters: Mapping[str, Any] | None = None,
@@ -137,86 +211,15 @@ def uncertainty(
     [1.0, -1.0]
     """
     if parameters:
-        ranges = {
-            name: dict(zip(["low", "high"], given, strict=False))
-            if isinstance(given, tuple | list) and len(given) == 2
-            else given
-            for name, given in parameters.items()
-        }
-        scenario = load(scenario, {"uncertainty": ranges})
+        declared = {name: _declared(given) for name, given in parameters.items()}
+        scenario = load(scenario, {"uncertainty": declared})
     scenario, engine = on_one_engine(scenario, engines, runs, seed, ("ode", *SIMULATED), "ode")
-    random, times = engine in SIMULATED, scenario.times
-    draws = drawn(
-        scenario,
-        samples,
-        sampling,
-        scenario.run.runs + scenario._introductions if random else 1,
-        indices,
-    )
-    limits.within(len(draws) * len(times), 5 * limits.OUTPUT_VALUES, "values", "report less often")
-    # Each draw has its own seed, so that the chance in one is independent of that in another.
-    seeds = np.random.default_rng(scenario.run.seed).integers(2**62, size=len(draws))
-    points, size = (draws.assign(**{"run.seed": seeds}), 1) if random else (draws, 64)
-    with Job(
-        Uncertainty.kind,
-        scenario,
-        {"samples": samples, "sampling": sampling, "indices": indices},
-        **options,
-    ) as job:
-        solved = evaluate(job, scenario, points, engine if random else "branching", ["extinction"])
-        tasks = (partial(_paths, scenario, grid, engine) for grid in slices(points, size))
-        pieces = list(job.map(f"{engine}: trajectories", tasks, -(-len(points) // size)))
-        mean, variance, one = (
-            np.concatenate([piece[key] for piece in pieces]) for key in ("mean", "variance", "one")
-        )
-        solved[_OUTCOMES[2:]] = mean[:, -2:]
-        chance = pd.DataFrame(variance if random else None, columns=_OUTCOMES[2:] * random)
-        chance["extinction"] = (
-            solved.extinction
-            * (1 - solved.extinction)
-            * solved.introductions
-            / (solved.introductions - 1)
-        )
-        # Only the first and last of each of Saltelli's blocks are independent draws.
-        free = np.flatnonzero(
-            np.isin(np.arange(len(draws)) % (draws.shape[1] + 2), [0, draws.shape[1] + 1])
-            | (not indices)
-        )
-        outcomes, counts = (
-            solved[_OUTCOMES],
-            dict.fromkeys(_OUTCOMES, scenario.run.runs)
-            | {"extinction": solved.introductions.mean()},
-        )
-        measures = [sensitivity.rank_correlations(draws.loc[free], outcomes.loc[free])]
-        measures += (
-            [sensitivity.sobol_indices(list(draws), outcomes, scenario.run.seed)] if indices else []
-        )
-        found = caveats_for(scenario, [engine])
-        found.warnings += warnings_in(solved.assign(engine=engine))
-        found.tables = {
-            "outcomes": pd.DataFrame(_spread(outcomes.loc[free], chance.loc[free], counts)),
-            "bands": _bands(times, {"parameters": mean[free], "parameters and chance": one[free]}),
-            "sensitivity": pd.concat(measures, ignore_index=True),
-            "samples": apart_from(solved, points).join(solved[[*_OUTCOMES, "warning"]]),
-        }
-        noisy = found.tables["outcomes"].query("sd_from_chance > 0")
-        for row in noisy.to_dict("records"):
-            share = (
-                row["sd_from_chance"] ** 2 / counts[row["outcome"]] / outcomes[row["outcome"]].var()
-            )
-            if share > 0.1:
-                found.warnings.append(
-                    f"About {percent(min(share, 1))} of the variation in {row['outcome']} between "
-                    "draws is chance, which widens its range and weakens its sensitivities; "
-                    "raise --runs."
-                )
-        found.summary = {
-            "engine": engine,
-            "seed": scenario.run.seed,
-            "draws": len(free),
-            "runs": scenario.run.runs if random else None,
-        }
-        found.summary |= {
-            name: found.tables[name].to_dict("records") for name in ("outcomes", "sensitivity")
-        }
-        return job.finish(Uncertainty._of(scenario, found))
+    each = (scenario.run.runs, scenario._introductions) if engine in SIMULATED else ()
+    whole_number(min(each, default=2), "runs", 2)
+    draws = drawn(scenario, samples, sampling, sum(each), indices)
+    size = len(draws) * len(scenario.times)
+    limits.within(size, 5 * limits.OUTPUT_VALUES, "values", "report less often")
+    settings = {"samples": samples, "sampling": sampling, "indices": indices}
+    with Job(Uncertainty.kind, scenario, settings, **options) as job:
+        solved = _solve(job, scenario, draws, engine)
+        return job.finish(Uncertainty._of(scenario, _findings(scenario, engine, solved, indices)))

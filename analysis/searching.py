@@ -1,6 +1,6 @@
 """`threshold`: the least of something that gives a wanted chance of extinction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,12 +16,13 @@ from .figures.curves import lines
 from .figures.sweeps import OUTCOMES, setting_axis
 from .jobs import Job, Options
 from .points import evaluate, warnings_in
-from .result import Result, Section
+from .result import Findings, Result, Section
 from .simulation import on_one_engine
 from .sweeping import points_of
 from .wording import number, percent
 
 _FIRST_LOOK = 9
+_WHOLE = ("population", ".introduce", ".max_partners")
 
 
 class Threshold(Result):
@@ -109,18 +110,42 @@ class _Search:
             self.rows |= dict(zip(new, found.to_dict("records"), strict=True))
         return [self.rows[value] for value in values]
 
-    def first(
-        self, grid: list[float], meets: Callable[[Any], bool], halvings: int
-    ) -> tuple[Any, Any]:
+    def first(self, grid: list[float], column: str, target: float) -> tuple[Any, Any]:
         """The last value that falls short and the first that does not, going along the grid."""
-        place = next((place for place, row in enumerate(self.at(*grid)) if meets(row)), None)
+        place = next(
+            (place for place, row in enumerate(self.at(*grid)) if row[column] >= target), None
+        )
         if not place:
             return (grid[-1], None) if place is None else (grid[0], grid[0])
         short, enough = grid[place - 1], grid[place]
-        for _ in range(halvings):
-            middle = (short + enough) / 2
-            short, enough = (short, middle) if meets(self.at(middle)[0]) else (middle, enough)
+        for _ in range(6 if self._engine in SIMULATED else 30):
+            middle = (short + enough) // 2 if isinstance(short, int) else (short + enough) / 2
+            short, enough = (
+                (short, middle) if self.at(middle)[0][column] >= target else (middle, enough)
+            )
         return short, enough
+
+    def findings(self, grid: list[float], target: float) -> Findings:
+        looks = pd.DataFrame(self.at(*grid))
+        rising = bool(looks.extinction.iloc[-1] >= looks.extinction.iloc[0])
+        grid, looks = (grid, looks) if rising else (grid[::-1], looks[::-1])
+        estimate, bounds = self.first(grid, "extinction", target)[1], [None, None]
+        if self._engine in SIMULATED:
+            short, possible = self.first(grid, "extinction_high", target)
+            sure = self.first(grid, "extinction_low", target)[1]
+            bounds = [None if possible is None else short, sure][:: 1 if rising else -1]
+        table = pd.DataFrame(self.rows.values(), list(self.rows)).sort_index()
+        summary = {"rising": rising, "estimate": estimate, "low": bounds[0], "high": bounds[1]}
+        found = Findings(summary, {"points": table.reset_index(names="value")})
+        near = table if estimate is None else table[(table.extinction - target).abs() < 0.02]
+        found.warnings += warnings_in(near.assign(engine=self._engine))
+        low, high = (looks[f"extinction_{end}"].fillna(looks.extinction) for end in ("low", "high"))
+        if (high < low.cummax() - 1e-6).any():
+            found.warnings.append(
+                f"The chance of extinction both rises and falls with {self._name}; this is its "
+                "first crossing."
+            )
+        return found
 
 
 def threshold(
@@ -149,51 +174,19 @@ def threshold(
     with located(parameter):
         ends = parse_bounds(between)
     if not 0 < target < 1:
-        raise InputError("must lie between 0 and 1", "target")
+        raise InputError("must be above 0 and below 1", "target")
     points_of(scenario, {parameter: ends})
     random, spacing = (
         engine in SIMULATED,
         np.geomspace if ends[1] > 50 * ends[0] > 0 else np.linspace,
     )
-    grid, halvings = spacing(ends[0], ends[1], _FIRST_LOOK).tolist(), 6 if random else 30
+    grid = spacing(ends[0], ends[1], _FIRST_LOOK).tolist()
+    if parameter.endswith(_WHOLE):
+        grid = sorted(set(map(round, grid)))
     with Job(Threshold.kind, scenario, {parameter: ends, "target": target}, **options) as job:
-        search = _Search(job, scenario, parameter, engine)
-        looks = pd.DataFrame(search.at(*grid))
-        rising = bool(looks.extinction.iloc[-1] >= looks.extinction.iloc[0])
-        grid, looks = (grid, looks) if rising else (grid[::-1], looks[::-1])
-        estimate, bounds = (
-            search.first(grid, lambda row: row["extinction"] >= target, halvings)[1],
-            [None, None],
-        )
-        if random:
-            short, possible = search.first(
-                grid, lambda row: row["extinction_high"] >= target, halvings
-            )
-            sure = search.first(grid, lambda row: row["extinction_low"] >= target, halvings)[1]
-            bounds = [None if possible is None else short, sure][:: 1 if rising else -1]
-        table = (
-            pd.DataFrame(search.rows.values(), list(search.rows))
-            .sort_index()
-            .reset_index(names="value")
-        )
         found = caveats_for(scenario, [engine])
-        near = table if estimate is None else table[(table.extinction - target).abs() < 0.02]
-        found.warnings += warnings_in(near.assign(engine=engine))
-        low, high = (looks[f"extinction_{end}"].fillna(looks.extinction) for end in ("low", "high"))
-        if (high < low.cummax() - 1e-6).any():
-            found.warnings.append(
-                f"The chance of extinction both rises and falls with {parameter}; this is its "
-                "first crossing."
-            )
-        found.tables = {"points": table}
-        found.summary = {
-            "parameter": parameter,
-            "range": ends,
-            "target": target,
-            "rising": rising,
-            "estimate": estimate,
-        }
-        found.summary |= dict(zip(["low", "high"], bounds, strict=True))
+        found.add(_Search(job, scenario, parameter, engine).findings(grid, target))
+        found.summary |= {"parameter": parameter, "range": ends, "target": target}
         found.summary |= {
             "engine": engine,
             "runs": scenario._introductions if random else None,

@@ -127,7 +127,11 @@ def sweep(
         table = (
             keys.join(table.pop("engine")).reset_index(drop=True).join(table.reset_index(drop=True))
         )
-        found = caveats_for(scenario, scenario.run.engines)
+        found = caveats_for(
+            scenario,
+            scenario.run.engines,
+            list(points) * ("prevalence" in measures or len(scenario._periods) == 1),
+        )
         found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
         found.tables, found.warnings = {"results": table}, found.warnings + warnings_in(table)
         return job.finish(Sweep._of(scenario, found))

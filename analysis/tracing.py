@@ -4,6 +4,7 @@ import io
 from typing import Any, Unpack
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from ..abm import history
@@ -11,6 +12,8 @@ from ..abm.ensemble import Ensemble
 from ..abm.plan import trajectory_plan
 from ..abm.population import Population
 from ..models import limits
+from ..models.errors import InputError
+from ..models.model import Model
 from ..models.spec import whole_number
 from ..scenarios.files import ScenarioLike
 from .caveats import caveats_for
@@ -20,9 +23,24 @@ from .result import Result, Section
 from .simulation import resolved
 from .wording import counted
 
+_LABELS = {"person", "other", "infector", "source", "target"}
 
-def _storable(table: pd.DataFrame) -> pd.DataFrame:
+
+def _labels_as_text(model: Model) -> bool:
+    """Labels are stored as numbers only if every one is sure to be a whole number."""
+    labels = model._network.labels if model._network else []
+    if len(set(map(str, labels))) < len(labels):
+        raise InputError(
+            "two of the network's labels read the same as text; rename one", "contacts"
+        )
+    renewed = bool(labels) and model._periods[0].table.replaces.any()
+    return bool(renewed) or not all(isinstance(label, int | np.integer) for label in labels)
+
+
+def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     """A column cannot be stored if it mixes numbers and text, so those become text."""
+    for name in _LABELS & set(table) if _labels_as_text(model) else ():
+        table[name] = table[name].map(str, na_action="ignore").astype("string")
     for name in table.columns[table.dtypes.eq(object)]:
         kinds = set(map(type, table[name].dropna()))
         if kinds == {int}:
@@ -40,9 +58,10 @@ def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
         {"source": one, "target": other} | data for one, other, data in graph.edges(data=True)
     ]
     return {
-        "people": _storable(pd.DataFrame(people, columns=list(columns))),
+        "people": _storable(pd.DataFrame(people, columns=list(columns)), population.model),
         "partnerships": _storable(
-            pd.DataFrame(couples, columns=None if couples else ["source", "target"])
+            pd.DataFrame(couples, columns=None if couples else ["source", "target"]),
+            population.model,
         ),
     }
 
@@ -115,8 +134,8 @@ def trace(
             population.advance_to(time)
         found = caveats_for(scenario, ["agents"])
         found.tables = {
-            "events": _storable(history.event_table(population)),
-            "infections": _storable(history.infection_table(population)),
+            "events": _storable(history.event_table(population), scenario),
+            "infections": _storable(history.infection_table(population), scenario),
         } | graph_tables(population)
         found.summary = {"seed": scenario.run.seed, "run": run}
         found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}

@@ -29,7 +29,6 @@ def repeated(flag: str, form: str, about: str) -> Any:
 
 _ENGINES = "By default ode,counts,agents. Also branching, exact and partnership_branching."
 _SHARED: dict[str, Any] = {
-    "engines": Annotated[list[str] | None, repeated("--engine", "NAMES", _ENGINES)],
     "settings": Annotated[
         list[str] | None, repeated("--set", "NAME=VALUE", "Change a parameter or a dotted key.")
     ],
@@ -45,7 +44,9 @@ _SHARED: dict[str, Any] = {
 }
 
 
-def study(commands: typer.Typer, name: str, *without: str) -> Callable[[Any], None]:
+def study(
+    commands: typer.Typer, name: str, *without: str, engines: str = _ENGINES
+) -> Callable[[Any], None]:
     """Make a command of a function from a scenario, its own options and `**shared` to a result."""
 
     def register(function: Any) -> None:
@@ -53,10 +54,11 @@ def study(commands: typer.Typer, name: str, *without: str) -> Callable[[Any], No
             given = {key: value for key, value in given.items() if value is not None}
             show(function(_scenario_from(scenario, settings), **given), as_json)
 
+        solvers = Annotated[list[str] | None, repeated("--engine", "NAMES", engines)]
         first, *own, _ = inspect.signature(function).parameters.values()
         shared = [
             inspect.Parameter(key, first.KEYWORD_ONLY, default=None, annotation=annotation)
-            for key, annotation in _SHARED.items()
+            for key, annotation in ({"engines": solvers} | _SHARED).items()
             if key not in without
         ]
         parameters = [first.replace(annotation=ScenarioName), *own, *shared]

@@ -21,7 +21,7 @@ def _ranges(texts: Texts, option: str = "--param") -> dict[str, Any]:
     }
 
 
-@study(commands, "compare")
+@study(commands, "compare", engines="One of ode, counts and agents.")
 def _compare(
     scenario: Any,
     samples: Annotated[int | None, typer.Option(help="Draws from [uncertainty].")] = None,
@@ -56,7 +56,7 @@ def _sweep(
     return sweep(scenario, table or grid, measures=measures, **shared)
 
 
-@study(commands, "threshold")
+@study(commands, "threshold", engines="Any one solver. By default branching, or agents.")
 def _threshold(
     scenario: Any,
     param: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="What to search over.")],
@@ -70,7 +70,7 @@ def _threshold(
     return threshold(scenario, name, ends, target=target, **shared)
 
 
-@study(commands, "uncertainty")
+@study(commands, "uncertainty", engines="One of ode, counts and agents.")
 def _uncertainty(
     scenario: Any,
     param: Ranges = None,
@@ -111,7 +111,7 @@ def _fit(
     ] = None,
     group: Annotated[Texts, repeated("--group", "VALUE=GROUP", "Name a value's group.")] = None,
     start: Annotated[str | None, _text("The year or date of the scenario's time 0.")] = None,
-    time: Annotated[str | None, _text("The time of every row, if no column gives it.")] = None,
+    time: Annotated[str | None, _text("One time for all rows, in place of a column.")] = None,
     time_unit: Annotated[str, _text("What the times count.")] = "years",
     pool: Annotated[bool, typer.Option("--pool", help="Rows are separate surveys.")] = False,
     encoding: Annotated[str | None, _text("The file's, such as cp1252.")] = None,

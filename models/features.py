@@ -79,6 +79,8 @@ def _check_contacts(model: "Model") -> None:
 
 
 def _check_programme(model: "Model", plan: Any) -> None:
+    if plan.group is not None and not model.groups:
+        raise InputError("declare [groups] of compartments, such as one set for each sex", "group")
     if plan.group is not None:
         require_known("group", plan.group, model.groups)
     if plan.every is not None and plan.every < 1e-4:
@@ -88,7 +90,7 @@ def _check_programme(model: "Model", plan: Any) -> None:
             raise InputError(f"must not be below {low}", high)
     aged = "people" in model.model_fields_set or model._ages is not None
     if (plan.min_age or plan.max_age is not None) and not aged:
-        raise InputError("aiming by age needs ages; set people.entry_age")
+        raise InputError("aiming by age needs people.entry_age, or an `age` attribute in a network")
     if plan.min_activity > model._levels.level.max():
         raise InputError("nobody is this active; see [activity]", "min_activity")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import InputError, require_known
+from .errors import InputError, Unsupported, require_known
 from .spec import whole_number
 from .steady import origins, transmissions
 from .table import OUTSIDE, Array, Table
@@ -74,7 +74,7 @@ def require_room(cases: Sequence[Cases], state: Array) -> None:
         rivals = [other for other in cases if set(other.sources) & set(group.sources)]
         wanted = sum(other.number for other in rivals)
         if OUTSIDE not in group.sources and wanted > state[np.unique(group.sources)].sum() + 1e-6:
-            raise InputError(
+            raise Unsupported(
                 f"cannot introduce {wanted} cases where only "
                 f"{state[np.unique(group.sources)].sum():.3g} "
                 "people can be infected"

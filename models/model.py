@@ -103,7 +103,7 @@ class Model(Spec):
             with located(key):
                 for name in members:
                     require_known("compartment", name, self.compartments)
-        _ = self._periods, self._sides, self._start, self._age_edges, self._levels
+        _ = self._periods, self._sides, self._start, self._features, self._age_edges, self._levels
         if self.contacts.kind == "timed":
             _ = self._contact_years
         features.check_features(self)

@@ -123,7 +123,7 @@ class Network:
 
     def place_of(self, label: Hashable) -> int:
         """A file's labels are text, so 7 finds "7"; it does not find "007"."""
-        for form in (label, str(label)):
+        for form in (_hashable(label), str(label)):
             if form in self._index:
                 return self._index[form]
         problem = unknown("person", label, [str(known) for known in self.labels[:5000]])

@@ -43,6 +43,8 @@ def _people(file: DataFile, options: FromFile) -> dict[Any, dict[str, Any]]:
     if sheet.header is None:
         raise InputError("it needs a header, with a column named label, id, person or node")
     labels, columns = sheet.texts("label", required=True), {}
+    if labels[-1].lower() in ("total", "sum"):
+        raise InputError(f"line {sheet.lines[-1][0]} is a total, not a person; delete it")
     for name in filter(None, sheet.header):
         if sheet.index(name) != sheet.index("label"):
             numeric = name.lower() in ("age", "activity")

@@ -115,7 +115,11 @@ def _years(sheet: Sheet, layout: Layout) -> Any:
         )
     start = times * 0 if layout.start is None else cells.time_of(layout.start)
     if start.dtype.kind != times.dtype.kind:
-        raise InputError(f"expected a time like the file's, got {shorten(layout.start)}", "start")
+        raise InputError(
+            f"expected {'a date, YYYY-MM-DD' if dated else 'a number'} as in the file; got "
+            f"{shorten(layout.start)}",
+            "start",
+        )
     years = (times - start) / np.timedelta64(365, "D") if dated else (times - start) * unit
     if years.min() < 0:
         raise InputError("some rows come before time 0; give an earlier --start, or exclude them")

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -20,7 +21,8 @@ from .text import DataFile, decode
 
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 Roles = Mapping[str, Sequence[str]]  # each role, with the headers that stand for it
-_COMMENT = re.compile(r'\s*"?(#+|%+|//)\s*')
+# A spreadsheet's error, such as #DIV/0!, is a bad cell and not a comment.
+_COMMENT = re.compile(r'(?!#N/A$|#[A-Z/0]+[!?]$)\s*"?(#+|%+|//)\s*')
 _HEAD = 200
 WHITESPACE = " "
 
@@ -61,7 +63,7 @@ class Sheet:
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
-    found = [cell.strip() for cell in cells]
+    found = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
     while found and not found[-1]:
         found.pop()
     return found
@@ -200,6 +202,17 @@ def find_table(file: DataFile, options: FromFile, needed: Roles) -> Sheet:
             )
     while header is None and len(sheet.lines[0][1]) == 1 < width:
         sheet.notes.append(f"Line {sheet.lines.pop(0)[0]} of {file.name} was taken as a title.")
+    for number, cells in below if len(rows) < len(below) else ():
+        if (
+            len(cells) == width > 1
+            and re.match(r"[#%]\w", cells[0])
+            and _COMMENT.match(cells[0])
+            and (header or number > rows[0][0])
+        ):
+            raise InputError(
+                f"line {number} may be a comment or data; put a space after its {cells[0][0]}, or "
+                "start the cell otherwise"
+            )
     if len(rows) < len(below):
         sheet.notes.append(
             f"{len(below) - len(rows):,} line(s) of {file.name} were skipped as comments."

@@ -129,3 +129,14 @@ def test_a_newcomer_takes_over_the_links_and_groups_keep_their_sizes():
     model.step()
     assert nx.is_isomorphic(model.graph, graph)
     assert sum("/" in str(label) for label in model.graph) == 5
+
+
+def test_labels_of_any_kind():
+    scenario = on_graph(nx.grid_2d_graph(2, 2), [(0, 1)], 0, 0)
+    assert (
+        Epidemic(scenario).graph.nodes[0, 1]["state"]
+        == trace(scenario).graph.nodes["(0, 1)"]["state"]
+        == "I"
+    )
+    with pytest.raises(InputError, match="read the same as text"):
+        trace(on_graph(nx.Graph([(1, "1")]), 1))

@@ -247,3 +247,19 @@ def test_given_ages_are_those_of_time_0_even_after_a_warm_up():
     keys = {"screening": [{"rate": 30, "max_age": 17}], "education": [{"rate": 0.5}]}
     scenario = on_graph(couples, 0, 10, 0, extinction={"outbreak": 2}, **keys)
     assert_estimate(extinction(scenario, runs=2000), "agents", 0.75)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"screening.women.start": 2025}, "starts after the run has ended"),
+        ({"screening.women.min_age": 25}, "ages by which people have left"),
+        ({"people.debut": 16}, "people.debut is a wait of 16 years"),
+        ({"testing.delay": 7}, "testing.delay is a wait of 7 years"),
+        ({"population": 0, "behaviour": []}, "has no effect"),
+    ],
+)
+def test_a_setting_that_can_hardly_be_meant_gets_a_warning(settings, message):
+    assert message in " ".join(
+        str(simulate(load("young-adults", {"population": 50} | settings), runs=2)).split()
+    )

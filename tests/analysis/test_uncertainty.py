@@ -81,3 +81,9 @@ def test_a_sweep_over_a_file_of_parameter_sets():
     Path("sets.csv").write_text("beta,recovry\n1,2\n")
     with pytest.raises(InputError, match="did you mean 'recovery'"):
         sweep(sis(), "sets.csv")
+
+
+def test_a_threshold_in_whole_numbers_and_a_value_that_a_change_overrides():
+    assert threshold(sis(), "extinction.introduce", (1, 30), target=0.01).summary["estimate"] == 4
+    swept = sweep("school", {"screening": [0, 1]}, engines=["ode"])
+    assert "From 10 years on, a dated change sets screening" in swept.warnings[0]

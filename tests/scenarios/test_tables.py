@@ -32,6 +32,7 @@ def edges_of(scenario):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        CLEAN.replace("ë", "e\u0308", 1),
         CLEAN.encode("utf-16-le"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\r\n\r\n") + ",,\n",
@@ -101,6 +102,8 @@ def test_repeated_edges_are_merged_as_asked_and_nodes_bring_attributes():
     ("content", "message"),
     [
         ("", "no rows"),
+        ("source,target\n#1,a\na,b\n", "line 2 may be a comment or data"),
+        ("weight,source,target\n#DIV/0!,a,b\n1,b,c\n", "'#DIV/0!' is not a number"),
         ("source,target\na,\n", "line 2 has no target"),
         ("source,target\na,b,c\n", "line 2 has 3 cells"),
         ("source,target,weight\na,b,lots\n", "line 2: the weight 'lots' is not a number"),
