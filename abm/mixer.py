@@ -88,8 +88,6 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
         high=float64,
         dates=float64,  # the times at which people left, less those at which they came
         cap=float64,  # a bound on the count, for contacts aimed at this compartment
-        scale=float64,  # from a mark within this compartment's weight to a spot in its alias table
-        last_spot=float64,
         first=uint32,
         actions=uint32,
         expected=float64,
@@ -100,7 +98,6 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
     )
     compartments["actions"] = np.bincount(actors, minlength=size)
     compartments["first"] = np.cumsum(compartments["actions"]) - compartments["actions"]
-    compartments["last_spot"] = np.nextafter(compartments["actions"].astype(float), 0)
     compartments["expected"][:count] = plan.start
     compartments["drawn"][:count] = np.argsort(plan.model._sides, kind="stable")
     compartments["infected"][:count] = table.infected

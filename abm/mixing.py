@@ -13,7 +13,7 @@ import numpy as np
 from .jit import compiled, inlined
 from .mixer import DIED_OUT, HALTED, RUNNING, START_STREAM, TOO_MANY, TOOK_OFF, Mixer
 from .sets import NONE
-from .streams import Stream, uniform
+from .streams import Stream, below_with_rest, uniform
 from .sumtree import find_leaf, set_weight, total_weight
 
 
@@ -44,14 +44,13 @@ def _build_alias(mixer: Mixer, first: int, count: int, total: float) -> None:
 @inlined
 def _set_band(mixer: Mixer, index: int) -> None:
     compartment = mixer.compartments[index]
-    slack = math.floor(compartment.count / 8)
+    # A wider band is renewed less often, but rejects more.
+    slack = math.floor(min(compartment.count / 8, math.sqrt(compartment.count)))
     compartment.low = compartment.count - slack
     compartment.high = compartment.count + slack
     if compartment.contacted > 0:
         compartment.high = min(compartment.high, compartment.cap)
-    weight = compartment.high * compartment.pace
-    compartment.scale = compartment.actions / weight if weight > 0 else 0.0
-    set_weight(mixer.tree, index, weight)
+    set_weight(mixer.tree, index, compartment.high * compartment.pace)
 
 
 @compiled
@@ -139,16 +138,16 @@ def resize(mixer: Mixer, change: int) -> None:
 def propose(mixer: Mixer, stream: Stream) -> tuple[int, int, bool]:
     """A row, the compartment of the person who would set it off, and whether it does fire."""
     now = mixer.now
-    choice, trial = uniform(stream), uniform(stream)
-    actor, mark = find_leaf(mixer.tree, choice * total_weight(mixer.tree))
+    actor, mark = find_leaf(mixer.tree, uniform(stream) * total_weight(mixer.tree))
     compartment = mixer.compartments[actor]
-    spot = min(mark * compartment.scale, compartment.last_spot)
-    action = mixer.actions[compartment.first + int(spot)]
-    row = action.rows[np.uint64(spot - int(spot) >= action.cut)]
+    spot, rest = below_with_rest(stream, compartment.actions)
+    action = mixer.actions[compartment.first + spot]
+    row = action.rows[np.uint64(rest >= action.cut)]
     # An own event's gate is the outside, whose count and cap are both 1.
     gate = mixer.compartments[mixer.rows[row].gate]
-    bound = compartment.high * gate.cap * (1 + now.excess * gate.contacted)
-    fires = trial * bound < compartment.count * gate.count
+    # The mark is uniform up to the compartment's bound, so it serves as the trial too.
+    trial = mark * gate.cap * (1 + now.excess * gate.contacted)
+    fires = trial < compartment.count * compartment.pace * gate.count
     now.proposals += 1
     now.missed += not fires
     if now.missed > now.tuning_cost:

@@ -68,6 +68,14 @@ def below(stream: Stream, count: int) -> int:
     return int(uniform(stream) * count)
 
 
+@inlined
+def below_with_rest(stream: Stream, count: int) -> tuple[Any, float]:
+    """The whole part and the fraction of a number in [0, count), for a count below 2³²."""
+    bits, size, half = _bits(stream), uint64(count), uint64(32)
+    whole = ((bits >> half) * size + ((bits & uint64(2**32 - 1)) * size >> half)) >> half
+    return int64(whole), int64(bits * size >> uint64(11)) * 2.0**-53
+
+
 def _ziggurat_edges(tail: float) -> Any:
     """The right edges of 256 layers of equal area under exp(-x), widest first."""
     area = (tail + 1) * math.exp(-tail)

@@ -88,7 +88,7 @@ def short_runs() -> None:
         )
         print(
             f"{name} of 100,000: {1e3 * first:.0f} ms to build, then "
-            f"{10 * (all_runs - first):.2g} ms an introduction"
+            f"{10 * (all_runs - first):.1f} ms an introduction"
         )
 
 

@@ -14,7 +14,7 @@ if __name__ == "__main__":
     # `command` comes first, since a child process inherits its parent's peak of memory.
     own = ("command", "workers", "people", "awkward", "classes", "short_runs")
     benchmarks = {name: getattr(scaling, name) for name in own} | {
-        "rebop": lambda: peers.school(5),
+        "rebop": lambda: peers.school(15),
         "eon": lambda: peers.static_graph(3),
         "stisim": lambda: [peers.young_adults(people, 3) for people in (100_000, 10_000)],
     }

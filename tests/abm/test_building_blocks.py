@@ -1,10 +1,18 @@
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 from fadeout.abm.references import by_reference
 from fadeout.abm.sets import NONE, empty, make_sets, members_of, put
-from fadeout.abm.streams import exponential, key_of, make_streams, seed_streams, uniform
+from fadeout.abm.streams import (
+    below_with_rest,
+    exponential,
+    key_of,
+    make_streams,
+    seed_streams,
+    uniform,
+)
 from support import assert_share
 
 
@@ -27,6 +35,23 @@ def test_waits_are_exponential_and_streams_are_unrelated():
     assert stats.kstest(firsts[:, 0], "uniform").pvalue > 1e-4
     assert stats.pearsonr(firsts[1:, 0], firsts[:-1, 0]).pvalue > 1e-4
     assert stats.pearsonr(*firsts.T).pvalue > 1e-4
+
+
+@numba.njit
+def draw_both_ways(streams, key, count):
+    found = np.empty((1000, 2))
+    for run in range(len(found)):
+        seed_streams(streams, key, run)
+        whole, rest = below_with_rest(streams[0], count)
+        seed_streams(streams, key, run)
+        found[run] = whole + rest, uniform(streams[0]) * count
+    return found
+
+
+@pytest.mark.parametrize("count", [1, 7, 200, 2**32 - 1])
+def test_a_whole_part_and_its_rest_add_up_to_a_uniform_number(count):
+    in_parts, at_once = draw_both_ways(make_streams(1), key_of(1), count).T
+    assert in_parts == pytest.approx(at_once, rel=0, abs=count * 2.0**-51)
 
 
 @numba.njit
