@@ -94,24 +94,17 @@ def _sought(world: World, kind: int, pool: int) -> int:
 
 
 @inlined
-def _proposing_rate(world: World, kind: int, pool: int) -> float:
-    rate = world.rules.kinds[world.mixer.now.period, kind].form / 2
-    rate *= total_demand(world, _sought(world, kind, pool)) > 0
-    return rate * total_demand(world, kind * world.rules.fixed.pools + pool)
-
-
-@inlined
-def _parting_rate(world: World, kind: int) -> float:
-    return world.rules.kinds[world.mixer.now.period, kind].separate * world.ties.size[kind]
-
-
-@inlined
 def pairing_rate(world: World) -> float:
-    total = 0.0
+    """The total, with its running sums left in `world.pairing`."""
+    total, pools = 0.0, world.rules.fixed.pools
     for kind in range(world.rules.fixed.forming_kinds):
-        total += _parting_rate(world, kind)
-        for pool in range(world.rules.fixed.pools):
-            total += _proposing_rate(world, kind, pool)
+        rates = world.rules.kinds[world.mixer.now.period, kind]
+        total += rates.separate * world.ties.size[kind]
+        world.pairing[kind * (pools + 1)] = total
+        for pool in range(pools):
+            if total_demand(world, _sought(world, kind, pool)) > 0:
+                total += rates.form / 2 * total_demand(world, kind * pools + pool)
+            world.pairing[kind * (pools + 1) + 1 + pool] = total
     return total
 
 
@@ -151,14 +144,12 @@ def _end_any(world: World, kind: int) -> None:
 @compiled
 def pairing_event(world: World) -> None:
     stream = world.mixer.streams[PAIRING]
-    mark = uniform(stream) * stream.rate
-    for kind in range(world.rules.fixed.forming_kinds):
-        mark -= _parting_rate(world, kind)
-        if mark < 0:
-            _end_any(world, kind)
-            return
-        for pool in range(world.rules.fixed.pools):
-            mark -= _proposing_rate(world, kind, pool)
-            if mark < 0:
-                _propose(world, kind, pool)
-                return
+    mark, kind, pool = uniform(stream) * stream.rate, 0, NONE
+    pools = world.rules.fixed.pools
+    for place in range(len(world.pairing) - 1):
+        pool += world.pairing[place] <= mark
+        kind, pool = (kind + 1, NONE) if pool == pools else (kind, pool)
+    if pool == NONE:
+        _end_any(world, kind)
+    else:
+        _propose(world, kind, pool)

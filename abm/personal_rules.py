@@ -1,5 +1,6 @@
 """The part of `Rules` that comes from people, partnerships, behaviour and programmes."""
 
+import itertools
 import math
 from types import SimpleNamespace
 from typing import Any
@@ -69,14 +70,12 @@ def _cells(model: Model, features: list[Any]) -> tuple[Any, Array]:
     shape = kinds, _pools(model), len(model._age_edges), len(levels), len(distinct)
     limits.within(math.prod(shape), 20_000, "sorts of partner seeker", "use fewer classes or bands")
     kind, pool, band, activity, alike = np.indices(shape).reshape(5, -1)
-    cells = records(
-        (len(features), len(kind)),
-        weight=float64,
-        market=np.int16,
-        band=np.int16,
-        activity=np.int16,
-    )
-    cells["market"], cells["band"], cells["activity"] = kind * shape[1] + pool, band, activity
+    cells = records((len(features), len(kind)), weight=float64, sums=(np.uint32, 4))
+    bands, classes = shape[2:4]
+    for place, sum_of in enumerate(itertools.product((band, bands), (activity, classes))):
+        cells["sums"][..., place] = np.ravel_multi_index(
+            (kind, pool, *sum_of), (*shape[:2], bands + 1, classes + 1)
+        )
     cells["weight"] = weights[..., distinct][:, kind, activity, alike]
     return cells, standing
 

@@ -15,12 +15,16 @@ from .world import World
 
 @inlined
 def _weigh(world: World, cell: int, people: int) -> None:
-    fixed, spot = world.rules.fixed, world.rules.cells[world.mixer.now.period, cell]
+    spot = world.rules.cells[world.mixer.now.period, cell]
     weight = people * spot.weight
-    world.demand[spot.market, spot.band, spot.activity] += weight
-    world.demand[spot.market, spot.band, fixed.classes] += weight
-    world.demand[spot.market, fixed.bands, spot.activity] += weight
-    world.demand[spot.market, fixed.bands, fixed.classes] += weight
+    for place in range(4):
+        world.demand[spot.sums[place]] += weight
+
+
+@inlined
+def _sum_of(world: World, market: int, band: int, activity: int) -> int:
+    fixed = world.rules.fixed
+    return (market * (fixed.bands + 1) + band) * (fixed.classes + 1) + activity
 
 
 @inlined
@@ -58,11 +62,8 @@ def update_seeking(world: World, person: int, withdrawn: bool) -> None:
 @compiled
 def reweigh(world: World) -> None:
     """Take up the weights of a new period."""
-    fixed = world.rules.fixed
-    for market in range(len(world.demand)):
-        for band in range(fixed.bands + 1):
-            for activity in range(fixed.classes + 1):
-                world.demand[market, band, activity] = 0
+    for place in range(len(world.demand)):
+        world.demand[place] = 0
     for cell in range(len(world.seekers.size)):
         _weigh(world, cell, world.seekers.size[cell])
     world.totals.pairing_changed = True
@@ -70,26 +71,31 @@ def reweigh(world: World) -> None:
 
 @inlined
 def total_demand(world: World, market: int) -> float:
-    return world.demand[market, world.rules.fixed.bands, world.rules.fixed.classes]
+    return world.demand[_sum_of(world, market + 1, 0, 0) - 1]
+
+
+@inlined
+def _passing(world: World, first: int, step: int, mark: float) -> tuple[int, float]:
+    """At which of some sums their running total passes `mark`, and by how much."""
+    passed = 0
+    while mark >= world.demand[first + passed * step]:
+        mark -= world.demand[first + passed * step]
+        passed += 1
+    return passed, mark
 
 
 @compiled
 def pick_seeker(world: World, market: int, band: int, activity: int, stream: Stream) -> int:
     """Someone in proportion to their weight, or NONE. One past the last band or class means any."""
-    fixed, demand = world.rules.fixed, world.demand
-    mark = uniform(stream) * demand[market, band, activity]
-    if not mark < demand[market, band, activity]:
+    fixed, total = world.rules.fixed, world.demand[_sum_of(world, market, band, activity)]
+    mark = uniform(stream) * total
+    if not mark < total:
         return NONE
     if activity == fixed.classes:
-        activity = 0
-        while mark >= demand[market, band, activity]:
-            mark -= demand[market, band, activity]
-            activity += 1
+        activity, mark = _passing(world, _sum_of(world, market, band, 0), 1, mark)
     if band == fixed.bands:
-        band = 0
-        while mark >= demand[market, band, activity]:
-            mark -= demand[market, band, activity]
-            band += 1
+        first = _sum_of(world, market, 0, activity)
+        band, mark = _passing(world, first, fixed.classes + 1, mark)
     cell = _first_cell(world, market, band, activity)
     while True:
         weight, size = world.rules.cells[world.mixer.now.period, cell].weight, world.seekers.size

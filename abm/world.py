@@ -34,6 +34,9 @@ class World(NamedTuple):
     tallies: Any  # stratum by column
     levels: Any
     demand: Any
+    pairing: (
+        Any  # running sums of the rates, for each kind, of parting and of each pool's proposals
+    )
     people: Any
     timers: Any
     links: Any
@@ -88,7 +91,8 @@ def _changing(rules: Rules, sizes: _Sizes, columns: int, timers: int, burst: int
         ),
         np.zeros((sides * fixed["bands"] * fixed["classes"], columns), int64),
         records(layout.HAZARD_LEVELS, bound=float64, slot=int64),
-        np.zeros((forming * fixed["pools"], fixed["bands"] + 1, fixed["classes"] + 1)),
+        np.zeros(forming * fixed["pools"] * (fixed["bands"] + 1) * (fixed["classes"] + 1)),
+        np.zeros(forming * (fixed["pools"] + 1)),
         _people(people),
         np.zeros((people * bool(timers), timers)),
         # A link has two ends, numbered 2 * link and 2 * link + 1, each in its person's list.
@@ -149,7 +153,7 @@ def _allocate(
     orders["burst"] = notices + timers * sizes.people + len(rules.rounds) + 16
     parts = _changing(rules, sizes, len(wanted), timers, int(orders["burst"]))
     arena, parts, starts = _in_one_block(parts)
-    orders["small_bytes"], orders["saved_bytes"] = starts[4], 0
+    orders["small_bytes"], orders["saved_bytes"] = starts[5], 0
     # Room for a round in which everyone is tested, treated and names every partner.
     entries = LOG_ROOM + 5 * sizes.people + 3 * sizes.links + 2 * sizes.past
     log = records(

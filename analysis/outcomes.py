@@ -65,8 +65,9 @@ def table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame
     mean[..., PREVALENT], error[..., PREVALENT] = share, np.sqrt(np.maximum(spread, 0)) / size
     names, keys = outcome_names(model), groups(model)[0]
     names[PREVALENT] = "prevalence"
-    rows = keys.merge(pd.DataFrame({"variable": names}), "cross")
-    rows = rows.merge(pd.DataFrame({"time": times}), "cross")
+    group, variable, time = np.indices((len(keys), len(names), len(times))).reshape(3, -1)
+    rows = keys.iloc[group].reset_index(drop=True)
+    rows = rows.assign(variable=pd.Series(names).array[variable], time=times[time])
     return rows.assign(mean=np.moveaxis(mean, 0, -1).ravel(), se=np.moveaxis(error, 0, -1).ravel())
 
 

@@ -34,11 +34,10 @@ def resolved(
 ) -> Scenario:
     """The scenario with a call's own settings written in, so that it alone repeats the call."""
     scenario = load(scenario)
-    given = {"run.engines": engines, "run.runs": runs, "run.seed": seed}
     if engines is None and not scenario._has_rates:
-        given["run.engines"] = scenario._engines
-    given["extinction.runs"] = runs if scenario.extinction.runs else None
-    return scenario.set({key: value for key, value in given.items() if value is not None})
+        engines = scenario._engines
+    given = {"engines": engines, "runs": runs, "seed": seed}
+    return scenario._run_with({key: value for key, value in given.items() if value is not None})
 
 
 def on_one_engine(

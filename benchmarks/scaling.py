@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -19,15 +20,16 @@ from fadeout.scenarios import Scenario, load
 COMMAND = [sys.executable, "-m", "fadeout.cli"]
 
 
-def per_event(scenario: Scenario, engine: str, runs: int = 1) -> float:
-    """Nanoseconds, with the building and settling of the population counted in."""
-    ensemble = Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 1)
-    ensemble.run(0, 0)
-    ((seconds, endings),) = in_turn(lambda seed: ensemble.run(seed * runs, runs)[0], repeats=3)
-    return 1e9 * seconds / endings[0]["events"].sum()
+def growth(what: str, engine: str, *pair: tuple[Scenario, int], repeats: int = 7) -> None:
+    """Two scenarios, each with its number of runs. Building and settling are counted in."""
 
+    def batch(scenario: Scenario, runs: int) -> Callable[[int], int]:
+        ensemble = Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 1)
+        ensemble.run(0, 0)
+        return lambda seed: ensemble.run(seed * runs, runs)[0]["events"].sum()
 
-def growth(what: str, small: float, large: float) -> None:
+    timed = in_turn(*(batch(*one) for one in pair), repeats=repeats)
+    small, large = (1e9 * seconds / np.median(events) for seconds, events in timed)
     print(f"{what}: {small:.0f} to {large:.0f} ns an event; {large / small:.1f} times")
 
 
@@ -40,36 +42,31 @@ def workers() -> None:
 
 
 def people() -> None:
-    adults = (
-        per_event(load("young-adults", population=n), "agents", 10**5 // n or 1)
-        for n in (10**4, 10**6)
+    sizes = {10**4: 30, 10**6: 1}
+    adults = ((load("young-adults", population=n), runs) for n, runs in sizes.items())
+    growth("young-adults, 10,000 to 1,000,000 people", "agents", *adults, repeats=3)
+    graphs = (
+        (sis_on(nx.fast_gnp_random_graph(n, 4 / n, seed=1)), runs) for n, runs in sizes.items()
     )
-    growth("young-adults, 10,000 to 1,000,000 people", *adults)
-    graphs = (sis_on(nx.fast_gnp_random_graph(n, 4 / n, seed=1)) for n in (10**4, 10**6))
-    growth(
-        "SIS on a graph, 10,000 to 1,000,000 people", *(per_event(one, "agents") for one in graphs)
-    )
+    growth("SIS on a graph, 10,000 to 1,000,000 people", "agents", *graphs, repeats=3)
 
 
 def awkward() -> None:
     graph = nx.gnm_random_graph(20_000, 40_000, seed=1)
-    usual, hub = per_event(sis_on(graph), "agents"), graph.copy()
+    usual, hub = (sis_on(graph), 1), graph.copy()
     hub.add_edges_from((0, other) for other in range(1, 10_001))
-    growth("a hub with 10,000 partners", usual, per_event(sis_on(hub), "agents"))
+    growth("a hub with 10,000 partners", "agents", usual, (sis_on(hub), 1))
     weights = 10 ** np.random.default_rng(1).uniform(-1.5, 1.5, 40_000)
     nx.set_edge_attributes(graph, dict(zip(graph.edges, weights, strict=True)), "weight")
-    growth("weights that differ a thousandfold", usual, per_event(sis_on(graph), "agents"))
+    growth("weights that differ a thousandfold", "agents", usual, (sis_on(graph), 1))
     law = {"power_law": {"exponent": 2.2, "lowest": 0.3, "highest": 300}}
-    both = (per_event(load("young-adults", given), "agents") for given in ({}, {"activity": law}))
-    growth("activity that differs a thousandfold", *both)
+    both = ((load("young-adults", given), 1) for given in ({}, {"activity": law}))
+    growth("activity that differs a thousandfold", "agents", *both)
 
 
 def classes() -> None:
-    settings = ({"risk.cells": cells, "run.until": 20} for cells in (2, 200))
-    growth(
-        "`counts`, 2 to 200 risk classes",
-        *(per_event(load("condoms", one), "counts", 10) for one in settings),
-    )
+    both = ((load("condoms", {"risk.cells": cells, "run.until": 20}), 20) for cells in (2, 200))
+    growth("`counts`, 2 to 200 risk classes", "counts", *both, repeats=15)
 
 
 def short_runs() -> None:

@@ -16,7 +16,7 @@ if __name__ == "__main__":
     benchmarks = {name: getattr(scaling, name) for name in own} | {
         "rebop": lambda: peers.school(15),
         "eon": lambda: peers.static_graph(3),
-        "stisim": lambda: [peers.young_adults(people, 3) for people in (100_000, 10_000)],
+        "stisim": lambda: [peers.young_adults(100_000, 3), peers.young_adults(10_000, 9)],
     }
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(benchmarks)}.")

@@ -204,6 +204,16 @@ class Scenario(Model):
             return self
         return type(self)(**with_settings(self.to_dict(), given, list(type(self).model_fields)))
 
+    def _run_with(self, given: dict[str, Any]) -> Self:
+        """As `set`, for the run's engines, runs and seed. Nothing else need be worked out anew."""
+        with located("run"):
+            parts: dict[str, Spec] = {"run": Run(**self.run.to_dict() | given)}
+        if "runs" in given and self.extinction.runs:
+            parts["extinction"] = Introduction(
+                **self.extinction.to_dict() | {"runs": given["runs"]}
+            )
+        return self.model_copy(update=parts) if given else self
+
     def _bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}
         data, files = bundled(self.to_dict())
