@@ -55,3 +55,9 @@ def draw_duration(wait: Any, stream: Stream, under_way: bool) -> float:
         shift = variance * (under_way - 0.5)
         return wait.mean * math.exp(shift + math.sqrt(variance) * _normal(stream))
     return wait.mean * _JUST_BEFORE if wait.shape == _FIXED else math.inf
+
+
+@compiled
+def draw_time_left(wait: Any, stream: Stream, under_way: bool) -> float:
+    """All of a duration that starts now, or what is left of one that is `under_way`."""
+    return draw_duration(wait, stream, under_way) * (uniform(stream) if under_way else 1.0)

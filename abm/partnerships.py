@@ -3,7 +3,7 @@
 import math
 
 from .agenda import schedule
-from .durations import NEVER, draw_duration
+from .durations import NEVER, draw_time_left
 from .jit import compiled, inlined
 from .layout import PAIRING, PARTING, PARTNERSHIPS
 from .links import add_link, find_link, prefetch_person, remove_link
@@ -46,7 +46,7 @@ def _set_end(world: World, link: int) -> None:
     under_way = one.settled & bit == 0 and now.time < -world.rules.fixed.warm_up / 2
     one.settled |= bit
     world.people[record.person[1]].settled |= bit
-    length = draw_duration(wait, stream, under_way) * (uniform(stream) if under_way else 1.0)
+    length = draw_time_left(wait, stream, under_way)
     world.link_ends[link] = now.time + length
     schedule(world, now.time + length, PARTING, link)
 

@@ -71,7 +71,7 @@ def reweigh(world: World) -> None:
 
 @inlined
 def total_demand(world: World, market: int) -> float:
-    return world.demand[_sum_of(world, market + 1, 0, 0) - 1]
+    return world.demand[_sum_of(world, market, world.rules.fixed.bands, world.rules.fixed.classes)]
 
 
 @inlined

@@ -3,7 +3,7 @@
 import math
 
 from .agenda import set_timer, time_after
-from .durations import NEVER, draw_duration
+from .durations import NEVER, draw_duration, draw_time_left
 from .jit import compiled
 from .layout import ARRIVE, DEBUT, DURATIONS, NEXT_BAND, TIMED_EVENTS, TRAITS
 from .links import refresh_links_of
@@ -28,10 +28,8 @@ def keep_timers(world: World, person: int, under_way: bool) -> None:
             world.timers[person, timer] = math.inf
         elif world.timers[person, timer] == math.inf:
             stream = world.dice[TRAITS if fixed.stays >> event & 1 else DURATIONS]
-            length = draw_duration(world.rules.waits[now.period, timer], stream, under_way)
-            set_timer(
-                world, person, timer, now.time + length * (uniform(stream) if under_way else 1)
-            )
+            left = draw_time_left(world.rules.waits[now.period, timer], stream, under_way)
+            set_timer(world, person, timer, now.time + left)
 
 
 @compiled

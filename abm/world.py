@@ -34,9 +34,7 @@ class World(NamedTuple):
     tallies: Any  # stratum by column
     levels: Any
     demand: Any
-    pairing: (
-        Any  # running sums of the rates, for each kind, of parting and of each pool's proposals
-    )
+    pairing: Any  # running sums of rates: for each kind, parting and then each pool's proposals
     people: Any
     timers: Any
     links: Any

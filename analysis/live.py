@@ -11,7 +11,7 @@ import pandas as pd
 from ..models.errors import Unsupported
 from ..scenarios.scenario import Scenario
 from .figures.curves import PREVALENCE, TIME, Axis, draw_lines
-from .figures.graph import draw_graph
+from .figures.graph import MOST_DRAWN, draw_graph
 from .figures.style import SOLVER_COLOURS, Axes, legend_above
 from .introductions import Tally, introductions, tally_batch
 from .jobs import Piece
@@ -57,7 +57,7 @@ class Outlook:
         return Chart("path", "Prevalence in this run, against the ODE.", draw)
 
     def graph(self, graph: nx.Graph) -> Chart:
-        caption = "Partnerships now, for up to 450 people."
+        caption = f"Partnerships now, for up to {MOST_DRAWN} people."
         return Chart("graph", caption, lambda ax: draw_graph(ax, graph, self.scenario))
 
     def introduce(

@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import InputError, Unsupported, require_known
 from .spec import whole_number
-from .steady import origins, transmissions
+from .steady import entries, origins, transmissions
 from .table import OUTSIDE, Array, Table
 
 Introduce = int | Mapping[str, int]
@@ -34,11 +34,7 @@ class Cases:
 
 def _ways_in(table: Table) -> tuple[Array, Array, Array]:
     """Where infection leads to several compartments, a case goes to each as others do."""
-    rows = transmissions(table)
-    sources, targets = (
-        table.source[rows],
-        (table.to_matrix[rows] * table.infected > 0).argmax(axis=1),
-    )
+    rows, (sources, targets) = transmissions(table), entries(table)
     along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
     strength = np.where(table.rate > 0, table.rate, along)[..., rows] + 1e-300
     return sources, targets, strength / (strength @ (sources[:, None] == sources))
@@ -73,9 +69,8 @@ def require_room(cases: Sequence[Cases], state: Array) -> None:
     for group in cases:
         rivals = [other for other in cases if set(other.sources) & set(group.sources)]
         wanted = sum(other.number for other in rivals)
-        if OUTSIDE not in group.sources and wanted > state[np.unique(group.sources)].sum() + 1e-6:
+        room = state[np.unique(group.sources)].sum()
+        if OUTSIDE not in group.sources and wanted > room + 1e-6:
             raise Unsupported(
-                f"cannot introduce {wanted} cases where only "
-                f"{state[np.unique(group.sources)].sum():.3g} "
-                "people can be infected"
+                f"cannot introduce {wanted} cases where only {room:.3g} people can be infected"
             )

@@ -21,17 +21,17 @@ def transmissions(table: Table) -> Array:
     return np.flatnonzero(table.is_contact & ~table.from_infected & (table.new_infections > 0))
 
 
-def entries(table: Table) -> list[tuple[int, int]]:
-    """Each way into infection: an uninfected compartment and the infected one it leads to."""
+def entries(table: Table) -> tuple[Array, Array]:
+    """For each of the `transmissions`, the compartment it leaves and the infected one it enters."""
     rows = transmissions(table)
     caught = (table.to_matrix[rows] * table.infected > 0).argmax(axis=1) if len(rows) else rows
-    return list(dict.fromkeys(zip(table.source[rows].tolist(), caught.tolist(), strict=True)))
+    return table.source[rows], caught
 
 
 def origins(table: Table) -> dict[int, list[int]]:
     """For each infected compartment, the nearest uninfected ones that lead to it."""
     found: dict[int, list[int]] = {}
-    for source, caught in entries(table):
+    for source, caught in dict.fromkeys(map(tuple, np.transpose(entries(table)).tolist())):
         found.setdefault(caught, []).append(source)
     rows = np.flatnonzero(table.from_infected & ~table.replaces)
     steps = [(int(table.source[row]), int(to)) for row in rows for to in table.products[row]]

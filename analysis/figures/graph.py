@@ -12,7 +12,7 @@ from ...models.model import Model
 from ..result import Chart
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, literal
 
-_MOST_PEOPLE = 450
+MOST_DRAWN = 450
 
 
 def _sample(graph: nx.Graph) -> nx.Graph:
@@ -21,11 +21,11 @@ def _sample(graph: nx.Graph) -> nx.Graph:
     rank = {node: place for place, node in enumerate(graph)}
     chosen: list[Any] = []
     for index in np.random.default_rng(0).permutation(len(components)):
-        if len(chosen) >= _MOST_PEOPLE:
+        if len(chosen) >= MOST_DRAWN:
             break
         chosen += nx.bfs_tree(graph, min(components[index], key=rank.__getitem__))
     sample = nx.Graph()
-    sample.add_nodes_from((node, graph.nodes[node]) for node in chosen[:_MOST_PEOPLE])
+    sample.add_nodes_from((node, graph.nodes[node]) for node in chosen[:MOST_DRAWN])
     sample.add_edges_from(edge for edge in graph.edges(list(sample)) if edge[1] in sample)
     return sample
 
@@ -98,6 +98,6 @@ def partnerships(model: Model, tables: Mapping[str, pd.DataFrame]) -> Chart:
         graph.add_edges_from(tables["partnerships"][["source", "target"]].to_numpy().tolist())
         draw_graph(ax, graph, model)
 
-    shown = f"{min(len(people), _MOST_PEOPLE):,} of {len(people):,} people"
+    shown = f"{min(len(people), MOST_DRAWN):,} of {len(people):,} people"
     caption = f"Partnerships among {shown} at the end of one `agents` run."
     return Chart("graph", f"{caption} One-off contacts are not drawn.", draw)

@@ -2,16 +2,17 @@
 
 import os
 import socket
-import sys
 import threading
 import webbrowser
 from typing import Any
 
 from ...abm.ensemble import Ensemble
 from ...abm.plan import trajectory_plan
+from ...analysis.jobs import Job
 from ...analysis.workers import extra
 from ...models import InputError
 from ...scenarios import Scenario, load
+from ...scenarios.scenario import SIMULATED
 from . import App
 
 page: Any = None  # what Solara shows; `serve` sets it
@@ -34,10 +35,9 @@ def serve(scenario: Scenario, host: str, port: int, browser: bool) -> None:
             f"cannot listen on {host}:{port}: {error.strerror}; try another --port"
         ) from None
     school = load("school")
-    for engine in ("counts", "agents"):
-        message = f"Compiling the `{engine}` event loop; this happens only once."
-        ensemble = Ensemble(trajectory_plan(school), engine, school.times, 0)
-        ensemble.prepare(lambda message=message: print(message, file=sys.stderr))
+    with Job("app", None) as job:
+        for engine in SIMULATED:
+            job.prepare(Ensemble(trajectory_plan(school), engine, school.times, 0))
     address = f"http://{host}:{listener.getsockname()[1]}"
     print(f"The app is at {address} (Ctrl-C stops it)", flush=True)
     if browser:

@@ -205,6 +205,9 @@ def test_invariants_hold_in_random_scenarios(features, people, seed):
     assert counts.sum() == len(places) == world.tallies[:, layout.PEOPLE].sum()
     assert counts @ scenario._prevalent == world.tallies[:, layout.PREVALENT].sum()
     weights = world.rules.cells["weight"][world.mixer.now["period"]]
+    fixed = world.rules.fixed
+    demand = world.demand.reshape(-1, fixed["bands"] + 1, fixed["classes"] + 1)
+    assert demand[:, -1, -1].sum() == pytest.approx(weights @ world.seekers.size)
     # Each seeker counts in their own sum, their band's, their class's and their market's.
     assert world.demand.sum() == pytest.approx(4 * weights @ world.seekers.size)
     log = np.concatenate(population.log)
