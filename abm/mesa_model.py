@@ -1,7 +1,9 @@
 """The agent model as a Mesa model, whose agents are live views of the compiled loop's arrays."""
 
+import copy
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import mesa
 import networkx as nx
@@ -12,7 +14,7 @@ from ..models.errors import InputError, located
 from ..models.expressions import measure
 from ..models.model import Model
 from ..models.spec import to_names, whole_number
-from . import edits, history
+from . import edits, history, mesa_repairs, seeds
 from .population import Population
 
 
@@ -31,6 +33,17 @@ class Person(mesa.Agent):
         super().__init__(model)
         self._epidemic, self._slot = model, place
         self._identity = int(model._population.identities(place))
+
+    def __getstate__(self) -> Any:
+        if self._epidemic._people.carries(self):
+            return {"_epidemic": self._epidemic}
+        return super().__getstate__()
+
+    def __copy__(self) -> Self:
+        """Another view of the same person."""
+        view = object.__new__(type(self))
+        view.__dict__.update(self.__dict__)
+        return view
 
     @property
     def _place(self) -> int:
@@ -115,6 +128,30 @@ class Person(mesa.Agent):
         super().remove()
 
 
+class _People(dict[int, Person]):
+    """The person at each place. In a copy or a pickle, it carries their attributes for them.
+
+    If each carried their own, people who refer to one another would be copied one inside the
+    next, and a few hundred would pass Python's limit on recursion.
+    """
+
+    def carries(self, person: Person) -> bool:
+        """Not those who have left, nor those with `__slots__` or their own way to be pickled."""
+        return (
+            self.get(person._slot) is person
+            and type(person).__getstate__ is Person.__getstate__
+            and not hasattr(person, "__setstate__")
+            and isinstance(object.__getstate__(person), dict)
+        )
+
+    def __getstate__(self) -> list[tuple[Person, dict[str, Any]]]:
+        return [(person, person.__dict__) for person in self.values() if self.carries(person)]
+
+    def __setstate__(self, state: list[tuple[Person, dict[str, Any]]]) -> None:
+        for person, attributes in state:
+            person.__dict__.update(attributes)
+
+
 class Occurrence(NamedTuple):
     """An event as `Epidemic.on_event` is told of it. Someone who has left is None.
 
@@ -133,6 +170,10 @@ class Occurrence(NamedTuple):
     other: Any  # the infector, partner or notifier, if there is one
 
 
+def _count(compartment: str, model: "Epidemic") -> int:
+    return model.counts[compartment]
+
+
 class Epidemic(mesa.Model):
     """The agent model, one reporting interval a step. Subclass it to act between steps.
 
@@ -141,6 +182,9 @@ class Epidemic(mesa.Model):
     that seed, whatever the step. `years` is the clock. Set `agent_type` to use a `Person` subclass.
     With `log=True` it keeps `events` and `transmission_tree`. `on_event` is called for each event
     that `watch` names.
+
+    `rng` is Mesa's name for `seed`. Either takes a whole number, a NumPy generator, or None for
+    fresh entropy. A copy or a pickle of the model continues the same path.
 
     >>> from fadeout.scenarios import load
     >>> model = Epidemic(load("school"), seed=1, every="6 months")
@@ -156,7 +200,8 @@ class Epidemic(mesa.Model):
         self,
         scenario: Model,
         *,
-        seed: int | None = None,
+        seed: Any = seeds.Default.SCENARIO_SEED,
+        rng: Any = seeds.Default.SCENARIO_SEED,
         run: int = 0,
         every: float | str | None = None,
         log: bool = False,
@@ -164,31 +209,51 @@ class Epidemic(mesa.Model):
         if not isinstance(scenario, Model):
             raise InputError("expected a scenario; read one with fadeout.scenarios.load")
         default_seed, default_every, self._until = scenario._stepping()
-        seed = default_seed if seed is None else seed
-        seed, run = whole_number(seed, "seed"), whole_number(run, "run")
-        super().__init__(rng=seed)
+        source, run = seeds.one_of(seed, rng), whole_number(run, "run")
+        self._ensemble_seed = seeds.seed_from(source, default_seed)
+        batch = seeds.batch_variables()
+        seeds.check_batch(batch, source, self._ensemble_seed, run)
+        super().__init__(rng=seeds.mesa_seed(self._ensemble_seed, run))
+        self._agents_made = 0
         with located("every"):
             self.every = default_every if every is None else measure(every, "duration", None)
             if not self.every > 0:
                 raise InputError("must be above 0")
         if type(self).on_event is not Epidemic.on_event and not self.watch:
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
-        self._population = Population(
-            scenario,
-            seed,
-            run,
-            log,
-            to_names(list(self.watch) if isinstance(self.watch, set) else self.watch),
-            self._tell,
-        )
-        self._people: dict[int, Person] = {}
+        watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
+        self._population = Population(scenario, self._ensemble_seed, run, log, watch)
+        self._people = _People()
         self._graph: nx.Graph | None = None
         self._intervals = 0
         self._meet_people()
         reporters: dict[str, Any] = {"years": "years", "prevalence": "prevalence"}
-        reporters |= {name: lambda model, name=name: model.counts[name] for name in self.counts}
+        if batch and seeds.is_drawn(source):
+            # A batch keeps only what is collected, and its runs could not otherwise be repeated.
+            reporters["seed"] = "_ensemble_seed"
+        reporters |= {name: partial(_count, name) for name in self.counts}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self.datacollector.collect(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        for value in vars(self).values():
+            if isinstance(value, mesa.DataCollector):
+                mesa_repairs.make_picklable(value)
+        return vars(self) | {"_graph": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        mesa_repairs.keep_stepping(self)
+
+    def __copy__(self) -> Self:
+        """A whole copy, since a shallow one would step the original."""
+        return copy.deepcopy(self)
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        if mesa_repairs.release(self):
+            self._agents_made += 1
+            agent.unique_id = self._agents_made
+        super().register_agent(agent)
 
     def _editing(self) -> Population:
         self._graph = None
@@ -225,11 +290,17 @@ class Epidemic(mesa.Model):
 
     def step(self) -> None:
         """Advance one interval, collect data, and stop `running` at the scenario's end."""
+        self._editing().advance_to((self._intervals + 1) * self.every, self._tell)
         self._intervals += 1
-        self._editing().advance_to(self._intervals * self.every)
         self._meet_people()
         self.datacollector.collect(self)
         self.running = self.running and self.years < self._until * (1 - 1e-9)
+
+    # Not a property, so that a subclass may keep something of its own under this name.
+    @cached_property
+    def seed(self) -> int:
+        """The seed that repeats this run, also when it was drawn from entropy or a generator."""
+        return self._ensemble_seed
 
     @property
     def years(self) -> float:

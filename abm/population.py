@@ -1,7 +1,9 @@
-"""One run of the agent model that can be paused, looked at and acted on."""
+"""One run of the agent model that can be paused, looked at, acted on and copied."""
 
+import copy
+from collections import deque
 from collections.abc import Callable, Collection, Hashable
-from typing import Any
+from typing import Any, Self
 
 import networkx as nx
 import numpy as np
@@ -17,13 +19,14 @@ from .mixer import PAUSED, RUNNING
 from .plan import trajectory_plan
 from .sets import NONE, members_of
 from .streams import key_of
-from .world import column_names, make_world, with_room
+from .world import column_names, copy_world, essentials, make_world, with_room
 
 
 class Population:
     """People are addressed by their place in the arrays, which a newcomer may take over.
 
-    `on_event` is given the log's entry for each event named in `watch`, with the run paused there.
+    `copy.deepcopy` and `pickle` give a run of its own that continues the same path. Both go
+    through `__getstate__` and `__setstate__`, which take in every attribute.
     """
 
     def __init__(
@@ -33,7 +36,6 @@ class Population:
         run: int,
         log: bool = False,
         watch: Collection[str] = (),
-        on_event: Callable[[Any], None] = print,
     ) -> None:
         plan = trajectory_plan(model)
         self.model, self.years, self.names = model, 0.0, column_names(plan)
@@ -42,11 +44,26 @@ class Population:
         wanted = np.where(np.isin(self.names, list(watch)), layout.WATCHED, layout.LOGGED * log)
         self.world, self._key = make_world(plan, 1, wanted.astype(np.int8)), key_of(seed)
         self.log: list[Any] | None = [self.world.log[:0].copy()] if log else None
-        self._on_event, self._watched, self._logged = on_event, [], 0
+        self._watched: deque[Any] = deque()
+        self._logged = 0
         while not self._run(run):
             pass
         places = self.places
         self.first_cases = self.identities(places), self.world.states.items["home"][places]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"world": essentials(self.world)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, world=copy_world(state["world"]))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        state = self.__getstate__()
+        # No run changes its model, and `__setstate__` copies the world.
+        as_they_are = {name: state.pop(name) for name in ("model", "world")}
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__setstate__(copy.deepcopy(state, memo) | as_they_are)
+        return twin
 
     def _run(self, run: int) -> bool:
         """Whether it got to the end. If not, it is ready to go on."""
@@ -62,18 +79,19 @@ class Population:
             limits.within(
                 self._logged, limits.OUTPUT_VALUES, "events in a log", "log a shorter run"
             )
-        self._watched += list(entries[world.wanted[entries["what"]] == layout.WATCHED])
+        self._watched.extend(entries[world.wanted[entries["what"]] == layout.WATCHED])
         if now["status"] != PAUSED:
             return True
         now["status"], self.world = RUNNING, with_room(world)
         return False
 
-    def advance_to(self, years: float) -> None:
+    def advance_to(self, years: float, on_event: Callable[[Any], None] | None = None) -> None:
+        """`on_event` is given the log's entry for each watched event, with the run paused there."""
         while True:
             while self._watched:
-                watched, self._watched = self._watched, []
-                for entry in watched:
-                    self._on_event(entry)
+                entry = self._watched.popleft()
+                if on_event is not None:
+                    on_event(entry)
             self.years = float(years)
             if self._run(CARRY_ON):
                 return

@@ -1,4 +1,4 @@
-"""The arrays that hold one run of the agent model, and how they grow."""
+"""The arrays that hold one run of the agent model, and how they grow and are copied."""
 
 import math
 import zlib
@@ -143,6 +143,18 @@ def _in_one_block(parts: list[Any]) -> tuple[Any, list[Any], list[int]]:
     return arena, [packed[0][0], *packed[1:]], starts.tolist()
 
 
+def _make_log(sizes: _Sizes, wanted: Any) -> Any:
+    # Room for a round in which everyone is tested, treated and names every partner.
+    entries = LOG_ROOM + 5 * sizes.people + 3 * sizes.links + 2 * sizes.past
+    return records(
+        entries if wanted.any() else 0,
+        time=float64,
+        identity=(int64, 2),
+        place=(int32, 2),
+        **dict.fromkeys(["what", "before", "after"], int32),
+    )
+
+
 def _allocate(
     mixer: Mixer, rules: Rules, dice: Any, orders: Any, wanted: Any, sizes: _Sizes
 ) -> World:
@@ -152,15 +164,7 @@ def _allocate(
     parts = _changing(rules, sizes, len(wanted), timers, int(orders["burst"]))
     arena, parts, starts = _in_one_block(parts)
     orders["small_bytes"], orders["saved_bytes"] = starts[5], 0
-    # Room for a round in which everyone is tested, treated and names every partner.
-    entries = LOG_ROOM + 5 * sizes.people + 3 * sizes.links + 2 * sizes.past
-    log = records(
-        entries * bool(wanted.any()),
-        time=float64,
-        identity=(int64, 2),
-        place=(int32, 2),
-        **dict.fromkeys(["what", "before", "after"], int32),
-    )
+    log = _make_log(sizes, wanted)
     saved = _bytes(len(arena) * (orders["block"] > 1))
     return World(mixer, rules, dice, orders, wanted, log, saved, arena, *parts)
 
@@ -214,6 +218,11 @@ def column_names(plan: Plan) -> list[str]:
     return [*layout.LOG_NAMES, *ties, *plan.periods[0].table.event_names]
 
 
+def _sizes_of(world: World) -> _Sizes:
+    spare = len(world.agenda) - int(world.orders["burst"])
+    return _Sizes(len(world.people), len(world.links), len(world.past), spare)
+
+
 def _sizes_needed(world: World, sizes: _Sizes) -> _Sizes:
     totals, fixed = world.totals, world.rules.fixed
     ahead = totals["remembered"] + fixed["most_links"] + 1
@@ -229,8 +238,7 @@ def _sizes_needed(world: World, sizes: _Sizes) -> _Sizes:
 
 def with_room(world: World) -> World:
     """The same world, with twice the space for anything that is running out."""
-    spare = len(world.agenda) - int(world.orders["burst"])
-    sizes = _Sizes(len(world.people), len(world.links), len(world.past), spare)
+    sizes = _sizes_of(world)
     needed = _sizes_needed(world, sizes)
     if needed == sizes:
         return world
@@ -249,3 +257,34 @@ def with_room(world: World) -> World:
         larger.past["time"] = -np.inf
         larger.past[numbers % needed.past] = world.past[numbers % sizes.past]
     return larger
+
+
+def essentials(world: World) -> World:
+    """All that `copy_world` reads, for pickling. It shares the world's arrays, and cannot run."""
+    return world._replace(arena=None, log=world.log[: world.orders["logged"]])
+
+
+def _copied(part: Any) -> Any:
+    """A copy of an array, a record, or a named tuple of these, of the same type to Numba."""
+    if isinstance(part, tuple):
+        return type(part)(*map(_copied, part))
+    if isinstance(part, np.void):
+        return np.array([part], part.dtype)[0]
+    return part.copy(order="K") if isinstance(part, np.ndarray) else part
+
+
+def copy_world(world: World) -> World:
+    """A world that shares no memory with this one, and goes on exactly as it would.
+
+    Copying field by field would not do: the arrays after `arena` must stay views of it.
+    """
+    split = World._fields.index("arena")
+    old_parts = [np.array([world.totals]), *world[split + 2 :]]
+    arena, parts, starts = _in_one_block(old_parts)
+    old_bytes = (array.reshape(-1).view(np.uint8) for array in _arrays_in(old_parts))
+    for start, content in zip(starts, old_bytes, strict=True):
+        arena[start : start + len(content)] = content
+    copy = World._make([*map(_copied, essentials(world)[:split]), arena, *parts])
+    log = _make_log(_sizes_of(world), world.wanted)
+    log[: len(copy.log)] = copy.log
+    return copy._replace(log=log)

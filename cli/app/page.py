@@ -45,7 +45,7 @@ def _picture(chart: Chart, *changes_with: Any) -> None:
 @ui.component
 def _Watching(model: _Run, outlook: Outlook) -> None:
     update_counter.get()
-    moment, path = (id(model), model.years), model.datacollector.get_model_vars_dataframe()
+    moment, path = (model.number, model.years), model.datacollector.get_model_vars_dataframe()
     with ui.Div(style="display: contents"):
         with ui.Card("The partnership graph"):
             _picture(outlook.graph(model.graph), moment)

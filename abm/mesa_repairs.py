@@ -1,0 +1,56 @@
+"""What Mesa's own objects need before a model can be freed, copied and pickled.
+
+This is the only file that reaches into Mesa's internals. Each function does nothing on a version
+that lacks the part concerned.
+"""
+
+import dataclasses
+import inspect
+from typing import Any
+
+import mesa
+
+
+def release(model: mesa.Model) -> bool:
+    """Take the model out of Mesa's table of id counters, and say whether it was there.
+
+    Before 3.4.2 that table keeps every model alive, and starts a copy's ids again from 1.
+    """
+    return getattr(mesa.Agent, "_ids", {}).pop(model, None) is not None
+
+
+def keep_stepping(model: Any) -> None:
+    """From 3.5 a step books the next one as it ends, so a copy made within it has none booked."""
+    steps = getattr(model, "_default_schedule", None)
+    due = None if steps is None else steps.next_scheduled_time
+    if steps is not None and due is not None and due <= model.time:
+        steps.stop()
+        steps.schedule = dataclasses.replace(steps.schedule, start=due + steps.schedule.interval)
+        steps.start()
+
+
+class _AgentReporter:
+    """A reporter given as an attribute's name or as [function, arguments], kept in that form."""
+
+    def __init__(self, name: str, given: Any) -> None:
+        self._name, self._given = name, given
+        self._report = mesa.DataCollector(agent_reporters={name: given}).agent_reporters[name]
+
+    def __call__(self, agent: mesa.Agent) -> Any:
+        return self._report(agent)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._name, self._given)
+
+
+def make_picklable(collector: mesa.DataCollector) -> None:
+    """Swap the local functions that Mesa wraps agent reporters in for equals that pickle."""
+    for reporters in (collector.agent_reporters, *collector.agenttype_reporters.values()):
+        for name, reporter in reporters.items():
+            if not inspect.isfunction(reporter) or reporter.__module__ != "mesa.datacollection":
+                continue
+            held = inspect.getclosurevars(reporter).nonlocals
+            if "attribute_name" in held:
+                reporters[name] = _AgentReporter(name, held["attribute_name"])
+            elif "func" in held:
+                reporters[name] = _AgentReporter(name, [held["func"], held["params"]])
