@@ -37,14 +37,39 @@ class _Run(Epidemic):
         super().__init__(chosen, run=self.number)
 
 
+class _NoRun:
+    """Takes the place of a run that is not on the page, and stops it if it was playing."""
+
+    running = False
+
+    def step(self) -> None:
+        """There is nothing left to advance."""
+
+
+_NO_RUN = _NoRun()
+
+
+def _use_run(given: dict[str, Any]) -> Any:
+    """A reactive run, which is let go when its component leaves the page.
+
+    Solara keeps for good any component that has had a task, with its arguments and memos. A run
+    held in one of those would stay in memory after each move of a slider.
+    """
+    run = ui.use_reactive(_NO_RUN)
+    ui.use_memo(lambda: run.set(_Run(**given)), [])
+    ui.use_effect(lambda: lambda: run.set(_NO_RUN), [])
+    return run
+
+
 def _picture(chart: Chart, *changes_with: Any) -> None:
     ui.Image(ui.use_memo(lambda: as_png(chart), list(changes_with)), width="100%")
     ui.Text(chart.caption)
 
 
 @ui.component
-def _Watching(model: _Run, outlook: Outlook) -> None:
+def _Watching(run: Any, outlook: Outlook) -> None:
     update_counter.get()
+    model: _Run = run.value
     moment, path = (model.number, model.years), model.datacollector.get_model_vars_dataframe()
     with ui.Div(style="display: contents"):
         with ui.Card("The partnership graph"):
@@ -85,13 +110,13 @@ def _Tally(outlook: Outlook) -> None:
 @ui.component
 def _Results(outlook: Outlook) -> None:
     given = ui.use_memo(lambda: {"chosen": outlook.scenario, "numbers": itertools.count()}, [])
-    model = ui.use_reactive(ui.use_memo(lambda: _Run(**given), []))
+    run = _use_run(given)
     with ui.Row(style="flex-wrap: wrap; align-items: center", gap="24px"):
-        ModelController(model, model_parameters=given, **_PACE)
+        ModelController(run, model_parameters=given, **_PACE)
         for line in outlook.text:
             ui.Text(line, style="font-size: 1.15em")
     with ui.Div(style=_GRID):
-        _Watching(model.value, outlook)
+        _Watching(run, outlook)
         _Tally(outlook)
 
 
