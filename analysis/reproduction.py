@@ -7,11 +7,39 @@ import pandas as pd
 from ..models.errors import require_known
 from .jobs import Job, Options
 from .published import condoms, core_group, omaha, school
-from .published.claims import FAILS, MATCHES, ONCE_CORRECTED
+from .published.claims import VERDICTS, YES_OR_NO
 from .result import Result, Section
 from .wording import formatted, number
 
 STUDIES = {"school": school, "core-group": core_group, "omaha": omaha, "condoms": condoms}
+_METHOD = (
+    "Each verdict compares our value with the published one. The tolerance is half a unit in the "
+    "last printed digit (digits), the paper's own range (range), two standard deviations of its "
+    "sampling noise plus its rounding (sampling), or our solvers' error (exact). Where a formula "
+    "is wrong, `computed` comes from the corrected formula and `as printed` from the paper's."
+)
+_SUPERSEDED = (
+    "These verdicts were saved by fadeout 0.1.0, which misread some of the claims. Run "
+    "`fadeout reproduce` again before you cite them."
+)
+
+
+def _claims_as_text(claims: pd.DataFrame) -> pd.DataFrame:
+    values = ["published", "computed", "as_printed"]
+    digits = dict.fromkeys(values, lambda value: number(round(value, 9), 5))
+    shown = formatted(claims[["claim", *values, "tolerance"]], **digits).set_index(claims.index)
+    if "tolerance_basis" in claims:
+        shown["tolerance"] += " (" + claims.tolerance_basis + ")"
+        worded = claims.tolerance_basis == YES_OR_NO
+        for column in ("published", "computed"):
+            shown.loc[worded, column] = claims[column].map({1: "yes", 0: "no"})
+        shown.loc[worded, "tolerance"] = "-"
+    # One column for both, since a page has room to wrap only the first and the last.
+    shown["verdict and reason"] = [
+        f"{verdict}. {reason}" if reason else verdict
+        for verdict, reason in zip(claims.verdict, claims.reason, strict=True)
+    ]
+    return shown
 
 
 class Reproduction(Result):
@@ -19,24 +47,23 @@ class Reproduction(Result):
 
     kind = "reproduce"
 
+    def _verdicts(self) -> Section:
+        current = "source" in self.table
+        verdicts = VERDICTS if current else self.table.verdict.unique()
+        counts = pd.crosstab(self.table.verdict, self.table.study)
+        counts = counts.reindex(verdicts, columns=self.table.study.unique(), fill_value=0)
+        shown = formatted(counts.reset_index(names="verdict"))
+        return Section("Verdicts", [_METHOD if current else _SUPERSEDED], shown)
+
     def _sections(self) -> list[Section]:
-        counts = pd.crosstab(self.table.study, self.table.verdict)
-        counts = counts.reindex(
-            self.table.study.unique(), columns=[MATCHES, ONCE_CORRECTED, FAILS], fill_value=0
-        )
-        text = (
-            "Each verdict compares our value with the published one, within the stated tolerance."
-        )
-        found = [Section("Verdicts", [text], formatted(counts.reset_index(names="study")))]
-        digits = dict.fromkeys(
-            ["published", "computed", "as_printed"], lambda value: number(round(value, 9), 5)
-        )
+        found = [self._verdicts()]
         for name, claims in self.table.groupby("study", sort=False):
-            study, shown = STUDIES[str(name)], formatted(claims.drop(columns="study"), **digits)
-            found.append(Section(study.TITLE, [], shown, study.charts(self.tables)))
+            study = STUDIES[str(name)]
+            found.append(
+                Section(study.TITLE, [], _claims_as_text(claims), study.charts(self.tables))
+            )
             if study is omaha:
-                text = "Prevalence in percent: ours with γ per year, and the paper's in brackets."
-                found.append(Section("omaha: Table 3", [text], omaha.beside_table_3(self.tables)))
+                found += omaha.sections(self.tables)
         return found
 
 

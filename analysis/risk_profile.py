@@ -12,6 +12,13 @@ from .wording import number, percent
 RISK = Axis("risk", "Risk r (partners a year)", log=True)
 
 
+def mean_condom_use(scenario: Scenario) -> float:
+    """The share of acts in which a person wants a condom, averaged over people."""
+    assert scenario.risk is not None
+    classes = scenario.risk.layout(scenario._periods[0].values)
+    return float(classes.share @ classes.use)
+
+
 def findings(scenario: Scenario) -> Findings:
     assert scenario.risk is not None
     period = scenario._periods[0]
@@ -35,7 +42,7 @@ def findings(scenario: Scenario) -> Findings:
         "classes_below_one_person": int(np.sum(people < 1)),
         "partners_wanted": classes.share @ classes.risk,
         "partners_realised": classes.share @ table.partners,
-        "mean_condom_use": classes.share @ classes.use,
+        "mean_condom_use": mean_condom_use(scenario),
         "most_use": scenario.risk.top_use(period.values) if rises else None,
     }
     return Findings({"risk": summary}, {"risk": table})
@@ -51,5 +58,7 @@ def sections(scenario: Scenario, result: Result) -> list[Section]:
     )
     text += "." if summary["most_use"] is None else f" (α = {number(summary['most_use'])})."
     by = "condom_use" if table.risk.duplicated().any() else None
+    if scenario.risk is not None and not scenario.risk.users_mix:
+        text += " Users pair only with users, and non-users with non-users."
     chart = lines("risk", "Endemic prevalence by risk.", table, RISK, PREVALENCE, by)
     return [Section("Prevalence by risk", [text], charts=[chart])]

@@ -59,6 +59,7 @@ class Risk(Family):
     condom_use: Literal["NCU", "SCU", "FCU", "RCU"] = "RCU"
     match_mean: StrictBool = False
     negotiation: Literal["low", "high"] = "low"
+    users_mix: StrictBool = True
     rescale: StrictBool = False
     cells: Annotated[Whole, Field(ge=1)] = 200
     step: Amount | None = None
@@ -99,6 +100,9 @@ class Risk(Family):
         return mean / reach
 
     def layout(self, values: Values) -> Classes:
+        if not self.users_mix and self.condom_use != "SCU":
+            problem = 'needs risk.condom_use = "SCU", the only one that has users and non-users'
+            raise InputError(problem, "users_mix")
         risk, width, share = self._grid(values)
         mean = self.number("mean_use", "probability", values)
         if self.condom_use == "RCU":
@@ -123,12 +127,18 @@ class Risk(Family):
 
     def partnerships(self, values: Values) -> Array:
         """2.3 to 2.6: yearly partnerships between each two classes, per head of population."""
-        risk, width, share, _ = self.layout(values)
-        biased = hat(risk[:, None], risk) * width
+        risk, width, share, use = self.layout(values)
+        eligible = np.ones((len(risk), len(risk)), bool)
+        if not self.users_mix:
+            eligible = use[:, None] == use
+        # Each class draws all its partners from the people who are eligible for it.
+        biased = hat(risk[:, None], risk) * width * eligible / (eligible @ share)[:, None]
         if self.rescale:
             biased /= biased.sum(axis=1, keepdims=True)
+        offered = risk * share * eligible
+        proportionate = offered / offered.sum(axis=1, keepdims=True)
         preference = self.number("preference", "probability", values)
-        chosen = preference * biased + (1 - preference) * risk * share / (risk @ share)
+        chosen = preference * biased + (1 - preference) * proportionate
         wanted = (risk * share)[:, None] * chosen
         return harmonic_mean(wanted, wanted.T)
 

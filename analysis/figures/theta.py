@@ -45,7 +45,11 @@ def against_education() -> Chart:
         as_percent(ax.yaxis)
         legend_above(ax)
 
-    return Chart("theta-education", "θ against δ for k = 1 (thick) and k = 2 (thin).", draw)
+    caption = (
+        "θ against δ for k = 1 (thick) and k = 2 (thin): as printed, corrected by restoring β, "
+        "and from the ODE."
+    )
+    return Chart("theta-education", caption, draw)
 
 
 def section() -> Section:

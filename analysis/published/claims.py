@@ -3,42 +3,87 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 Tables = dict[str, pd.DataFrame]
-MATCHES, ONCE_CORRECTED, FAILS = "matches", "matches once corrected", "does not reproduce"
+MATCHES = "matches"
+WRONG_FORMULA = "reproduces, though the formula is wrong"
+CONTRADICTED = "contradicted by the paper's own equations"
+UNEXPLAINED = "not reproduced, cause unknown"
+VERDICTS = (MATCHES, WRONG_FORMULA, CONTRADICTED, UNEXPLAINED)
+YES_OR_NO = "yes or no"
+_SOLVER_ERROR = 1e-6
+
+
+class Published(NamedTuple):
+    """What a paper gives, how far ours may lie from it, and what that distance rests on."""
+
+    value: float
+    tolerance: float
+    basis: str
+
+
+TRUE = Published(1, 0, YES_OR_NO)
+
+
+def printed(digits: str) -> Published:
+    """A number as the paper prints it, good to half a unit in its last digit."""
+    last_place = int(Decimal(digits).as_tuple().exponent)
+    return Published(float(digits), 10.0**last_place / 2, "digits")
+
+
+def exactly(value: float) -> Published:
+    """The value of a formula or theorem, which leaves room only for our solvers' error."""
+    return Published(value, _SOLVER_ERROR, "exact")
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`tolerance` is absolute: half a unit in the last published digit, unless the claim is loose.
+    """`source` is the section, figure or table, and `note` is shown whatever the verdict.
 
-    With a `correction`, `computed` is the corrected model's value and `as_printed` the printed
-    one's, or NaN if that cannot be solved. `otherwise` is shown only if the values disagree.
+    Where a formula is wrong, `correction` says how, `computed` is the corrected formula's value
+    and `as_printed` the printed one's. `proof` derives `computed` from the paper's own equations.
     """
 
+    source: str
     claim: str
-    published: float
+    published: Published
     computed: float
-    tolerance: float
-    otherwise: str = ""
+    note: str = ""
+    proof: str = ""
     correction: str = ""
     as_printed: float = math.nan
 
     def _agrees(self, value: float) -> bool:
-        return abs(value - self.published) <= self.tolerance
+        return abs(value - self.published.value) <= self.published.tolerance
+
+    def _judge(self) -> tuple[str, str]:
+        agrees = self._agrees(self.computed)
+        if self.correction and agrees != self._agrees(self.as_printed):
+            return WRONG_FORMULA, self.correction
+        if agrees:
+            return MATCHES, ""
+        if self.proof:
+            return CONTRADICTED, self.proof
+        return UNEXPLAINED, "" if self.note else "The values differ by more than the tolerance."
 
     def row(self) -> dict[str, Any]:
-        verdict, reason = MATCHES, ""
-        if not self._agrees(self.computed):
-            verdict, reason = FAILS, self.otherwise or "The values differ by more than allowed."
-        elif self.correction and not self._agrees(self.as_printed):
-            verdict, reason = ONCE_CORRECTED, self.correction
-        numbers = ("published", "computed", "as_printed", "tolerance")
-        values = {name: float(getattr(self, name)) for name in numbers}
-        return {"claim": self.claim} | values | {"verdict": verdict, "reason": reason}
+        verdict, reason = self._judge()
+        return {
+            "claim": f"{self.source}: {self.claim}",
+            "published": float(self.published.value),
+            "computed": float(self.computed),
+            "as_printed": float(self.as_printed),
+            "tolerance": float(self.published.tolerance),
+            "verdict": verdict,
+            "reason": f"{reason} {self.note}".strip(),
+            "source": self.source,
+            "tolerance_basis": self.published.basis,
+        }
 
 
 def stacked(
@@ -46,3 +91,10 @@ def stacked(
 ) -> pd.DataFrame:
     """One table from a table for each value, with the value in a column of its own."""
     return pd.concat([make(value).assign(**{column: value}) for value in values], ignore_index=True)
+
+
+def settling_time(path: pd.Series, level: float, within: float) -> float:
+    """The first time from which a path stays `within` of `level`; NaN if it ends outside."""
+    outside = np.flatnonzero(np.abs(path.to_numpy() - level) > within)
+    first = outside[-1] + 1 if len(outside) else 0
+    return float(path.index.to_numpy()[first]) if first < len(path) else math.nan

@@ -1,4 +1,4 @@
-"""Azizi, Ríos-Soto, Mubayi and Hyman (2017): Figures 1 to 5, Table 2 and sensitivity."""
+"""Azizi, Ríos-Soto, Mubayi and Hyman (2017): Figures 1 to 4, Table 2 and sensitivity."""
 
 from typing import Any
 
@@ -8,15 +8,14 @@ from scipy.optimize import curve_fit
 
 from ...models.risk import hat, wanted_use
 from ...scenarios.files import load
-from ...scenarios.scenario import Scenario
 from .. import risk_profile
 from ..elasticity import elasticities
-from ..figures.curves import PREVALENCE, TIME, Axis, bars, draw_lines, lines, surface
+from ..figures.curves import PREVALENCE, Axis, bars, draw_lines, lines, surface
 from ..figures.style import BLACK, Axes, legend_above
-from ..ode import endemic_prevalence, reproduction_number
+from ..ode import reproduction_number
 from ..result import Chart
-from ..trajectories import ode_table
-from .claims import Claim, Tables, stacked
+from . import condom_scenarios
+from .claims import TRUE, Claim, Tables, printed, stacked
 
 TITLE = "condoms: Azizi and others (2017)"
 # Table 2: partners a year, and the share of acts with a condom (Beadnell and others, 2005).
@@ -32,13 +31,8 @@ _SURVEY = [
 ]
 _PREFERENCES = (0.1, 0.6, 0.9)
 _ALPHAS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 1)
-_USES = {
-    "NCU": {"risk.condom_use": "NCU"},
-    "FCU": {"risk.condom_use": "FCU"},
-    "RCU": {"alpha": 0.74},
-    "SCU, non-user decides": {"risk.condom_use": "SCU"},
-    "SCU, user decides": {"risk.condom_use": "SCU", "risk.negotiation": "high"},
-}
+_FITTED = (0.69, 1.35)  # α and c0 of equation 3.1
+_REVERSAL = 0.95  # the α from which Figure 3 has prevalence falling at high risk
 
 
 def _fit() -> pd.DataFrame:
@@ -53,94 +47,108 @@ def _totals(tables: Tables) -> pd.DataFrame:
     return sums.assign(prevalence=sums.cases / sums.people)
 
 
-def _use_claims(tables: Tables, biased: Scenario) -> list[Claim]:
-    steady = 100 * tables["condoms_scenarios"].groupby("scenario").endemic.last()
-    drop = steady["NCU"] - steady
-    coarse = endemic_prevalence(biased.set(_USES["NCU"] | {"risk.step": 0.1}))
-    matched = biased.set({"risk.match_mean": True})
-    assert matched.risk is not None
-    claims = [
+def _survey_claims() -> list[Claim]:
+    def use(risk: float) -> float:
+        return float(wanted_use(np.array(risk), *_FITTED))
+
+    return [
+        Claim("Section 3.2", "c(2)", printed("0.41"), use(2)),
         Claim(
-            "Figure 5: endemic prevalence with no condoms (%)",
-            18,
-            steady["NCU"],
-            0.5,
-            f"The paper gives no grid. A step of 0.1 gives {100 * coarse:.1f}, but is too coarse.",
-        ),
-        Claim("Figure 5: FCU lowers it (points)", 0.5, drop["FCU"], 0.25),
-        Claim("Figure 5: RCU lowers it (points)", 2, drop["RCU"], 0.5),
-        Claim(
-            "Figure 5: the α at which RCU averages 37% use",
-            0.74,
-            matched.risk.top_use(matched._periods[0].values),
-            0.01,
-            "We average over people; the paper does not say how it averages, or on what grid.",
+            "Section 3.2",
+            "c(4.7), and likewise c(5.4) and c(7.4)",
+            printed("0.50"),
+            use(4.7),
+            proof=f"Equation 3.1 gives {use(4.7):.3f}, {use(5.4):.3f} and {use(7.4):.3f}. The "
+            "printed 0.50, 0.58 and 0.60 are the survey's values in Table 2, not the function's.",
         ),
     ]
-    reason = "The paper has no rule for mixed couples; its value lies between our two."
-    for name in list(_USES)[3:]:
-        claims.append(Claim(f"Figure 5: {name}, lowers it (points)", 7, drop[name], 0.5, reason))
-    return claims
 
 
-def _claims(tables: Tables, condoms: Scenario) -> list[Claim]:
-    fit, total = (
-        tables["condoms_fit"].set_index("parameter"),
-        _totals(tables).set_index(["ε", "α"]).prevalence,
-    )
+def _r0_claims(tables: Tables) -> list[Claim]:
     r0 = tables["condoms_r0"].pivot(index="α", columns="ε", values="r0")
-    profiles = tables["condoms_by_risk"].groupby(["ε", "α"]).prevalence
-    peaks = profiles.max() - profiles.last()
-    claims = [
+    dip = 1 - (r0.loc[1] / r0.loc[1].cummax()).min()
+    return [
         Claim(
-            f"Equation 3.1: {name} fitted to Table 2",
-            value,
-            fit.estimate[name],
-            0.005,
-            f"Least squares, with standard error {fit.se[name]:.2g}; the paper names no method.",
-        )
-        for name, value in (("alpha", 0.69), ("c0", 1.35))
-    ]
-    for risk, value in ((2, 0.41), (4.7, 0.5), (5.4, 0.58), (7.4, 0.6)):
-        computed = float(wanted_use(np.array(risk), 0.69, 1.35))
-        reason = "The paper's value is the survey's, not the function's."
-        claims.append(Claim(f"Section 3.2: c({risk})", value, computed, 0.005, reason))
-    claims += [
-        Claim(
-            "Figure 2: R0 rises with ε (share of the grid)",
-            1,
-            float(np.mean(np.diff(r0) > 0)),
-            0,
-            f"R0 dips at α = {r0.index[(np.diff(r0) <= 0).any(axis=1)].tolist()}, and only there.",
+            "Figure 2",
+            f"R0 rises with ε (α from 0 to {r0.index[-2]})",
+            TRUE,
+            bool(np.all(np.diff(r0.drop(index=1)) > 0)),
+            note=f"At the extreme α = 1 it dips by {dip:.1%}.",
         ),
         Claim(
-            "Figure 3: prevalence rises with r (its fall after any peak, α = 0.7, ε = 0.6)",
-            0,
-            peaks[0.6, 0.7],
-            0.005,
-            "It rises until near r = 50, where cutting off the hat costs people their partners.",
-        ),
-        Claim(
-            "Figure 3: at α = 1 prevalence falls at high risk (1 if by twice the edge's dip)",
-            1,
-            float(peaks[0.9, 1] > 2 * peaks[0.9, 0.7]),
-            0,
-        ),
-        Claim(
-            "Figure 4: prevalence falls as α rises (share of the grid)",
-            1,
-            np.mean(np.diff(total.unstack()) < 0),
-            0,
+            "Figure 2",
+            "condoms lower R0 more where mixing is more biased (α = 0.7 against 0)",
+            TRUE,
+            bool(np.all(np.diff(r0.loc[0] - r0.loc[0.7]) > 0)),
         ),
     ]
-    for preference, alpha in ((0.1, 0.8), (0.6, 0.95)):
-        left = reproduction_number(condoms.set(epsilon=preference, alpha=1))
-        claim = (
-            f"Figure 4: at ε = {preference} prevalence has collapsed by α = {alpha} (share left)"
-        )
-        share = total[preference, alpha] / total[preference, 0]
-        claims.append(Claim(claim, 0, share, 0.5, f"R0 is still {left:.3g} at α = 1."))
-    return claims + _use_claims(tables, condoms.set(epsilon=0.8))
+
+
+def _profile_claims(tables: Tables, highest: float) -> list[Claim]:
+    rows = tables["condoms_by_risk"]
+    # Nearer the top of the range the hat is cut off, which by itself lowers prevalence.
+    inside = rows[rows.risk + np.sqrt(rows.risk) <= highest]
+    profiles = inside.pivot(index=["ε", "α"], columns="risk", values="prevalence")
+    peaks_early = profiles.idxmax(axis=1).unstack("ε") < highest / 2
+    falls = (profiles.max(axis=1) - profiles.iloc[:, -1]).xs(1, level="α")
+    steps = np.diff(rows.pivot(index=["ε", "risk"], columns="α", values="prevalence"))
+    onsets = "; ".join(
+        f"ε = {preference}, " + (f"from α = {early.idxmax():g}" if early.any() else "never")
+        for preference, early in peaks_early.items()
+    )
+    return [
+        Claim(
+            "Figure 3",
+            "prevalence rises with r (Table 1's α and ε)",
+            TRUE,
+            bool(np.all(np.diff(profiles.loc[(0.6, 0.7), :]) > 0)),
+            note=f"This covers r up to {inside.risk.max():.0f}. Past that, people lose the "
+            f"preferred partners who would lie above {highest:g}.",
+        ),
+        Claim(
+            "Figure 3",
+            f"the trend reverses from α = {_REVERSAL} (Table 1's ε; the α tried below it is 0.9)",
+            TRUE,
+            bool(np.all(peaks_early[0.6] == (peaks_early.index >= _REVERSAL))),
+            note="We count a peak in the lower half of the range of r as a reversal. When it "
+            f"appears depends on the mixing: {onsets}.",
+        ),
+        Claim("Section 4.2", "the reversal is strongest at ε = 0.9", TRUE, falls.idxmax() == 0.9),
+        Claim("Section 4.2", "prevalence falls with α at every r", TRUE, bool(np.max(steps) < 0)),
+    ]
+
+
+def _total_claims(tables: Tables) -> list[Claim]:
+    total = _totals(tables).pivot(index="α", columns="ε", values="prevalence")
+    alphas, random = total.index.to_numpy(), total[0.1]
+    steepest = np.argmin(np.diff(random) / np.diff(alphas))
+    late = (random[0.7] - random[1]) / (random[0] - random[1])
+    lost = 100 * (total.loc[0] - total.loc[1])
+    return [
+        Claim(
+            "Figure 4",
+            "total prevalence falls as α rises",
+            TRUE,
+            bool(np.all(np.diff(total, axis=0) < 0)),
+        ),
+        Claim(
+            "Section 4.2, on Figure 4",
+            "prevalence drops sharply at a threshold of α (where it falls fastest at ε = 0.1)",
+            printed("0.7"),
+            alphas[steepest : steepest + 2].mean(),
+            note=f"{late:.0%} of the fall does come after α = 0.7, but it is smooth. The paper "
+            "moves the threshold to 0.9 at ε = 0.6 and has none at ε = 0.9, while our three curves "
+            "have much the same shape. We have the paper's text but not its figure.",
+        ),
+        Claim(
+            "Section 5, on Figure 4",
+            "total prevalence responds less to α where mixing is more biased",
+            TRUE,
+            bool(np.all(np.diff(lost) < 0)),
+            note=f"From α = 0 to 1 it loses {lost[0.1]:.1f} points at ε = 0.1 and {lost[0.9]:.1f} "
+            "at ε = 0.9.",
+        ),
+    ]
 
 
 def compute() -> tuple[list[Claim], Tables]:
@@ -157,27 +165,28 @@ def compute() -> tuple[list[Claim], Tables]:
 
         return stacked("α", _ALPHAS, profile)
 
-    def course(name: str) -> pd.DataFrame:
-        scenario = condoms.set(_USES[name], epsilon=0.8)
-        path = ode_table(scenario, np.linspace(0, 15, 151), 1e-6)[["prevalence"]]
-        return path.assign(endemic=endemic_prevalence(scenario)).reset_index()
-
     varied = ["epsilon", "alpha", "c0", "gamma", "mu", "beta_nc", "beta_c", "a_max"]
     tables = {
         "condoms_fit": _fit(),
-        "condoms_r0": stacked("α", (0, 0.4, 0.7, 1), r0),
+        "condoms_r0": stacked("α", (0, 0.4, 0.7, 0.95, 1), r0),
         "condoms_by_risk": stacked("ε", _PREFERENCES, by_risk),
-        "condoms_scenarios": stacked("scenario", _USES, course),
         "condoms_elasticities": elasticities(condoms, varied),
     }
-    return _claims(tables, condoms), tables
+    claims = [
+        *_survey_claims(),
+        *_r0_claims(tables),
+        *_profile_claims(tables, condoms.values()["r_max"]),
+        *_total_claims(tables),
+    ]
+    figure_5_claims, figure_5_tables = condom_scenarios.compute(condoms)
+    return claims + figure_5_claims, tables | figure_5_tables
 
 
 def _fit_chart(fit: pd.DataFrame) -> Chart:
     def draw(ax: Axes) -> None:
         risk, given = (
             np.linspace(0, 10, 101),
-            {"paper": (0.69, 1.35), "least squares": fit.estimate},
+            {"paper": _FITTED, "least squares": fit.estimate},
         )
         curves = stacked(
             "fit",
@@ -243,14 +252,7 @@ def charts(tables: Tables) -> list[Chart]:
             PREVALENCE,
             "ε",
         ),
-        lines(
-            "condoms-5",
-            "Figure 5: the condom scenarios at ε = 0.8, from 1% infected.",
-            tables["condoms_scenarios"],
-            TIME,
-            PREVALENCE,
-            "scenario",
-        ),
+        *condom_scenarios.charts(tables),
         bars(
             "condoms-sensitivity",
             "Local sensitivity indices at the defaults.",

@@ -6,17 +6,16 @@ from ...scenarios.files import load
 from .. import subpopulations
 from ..ode import endemic_prevalence, integrate, reproduction_number
 from ..result import Chart
-from .claims import Claim, Tables
+from .claims import TRUE, Claim, Tables, exactly
 
 TITLE = "core-group: Hethcote and Yorke (1984)"
-_ROUNDING = 1e-6
 
 
 def compute() -> tuple[list[Claim], Tables]:
     scenario = load("core-group")
     found = subpopulations.findings(scenario)
     summary, table = found.summary["subpopulations"], found.tables["subpopulations"]
-    q, days = scenario.values()["q"], scenario.values()["d"] * 365
+    q = scenario.values()["q"]
     h, sizes, steady = summary["infectivity"], table.people.to_numpy(), table.prevalence.to_numpy()
     formula = h * table.contact_number / (q + h * table.contact_number)
     ends = [
@@ -29,51 +28,42 @@ def compute() -> tuple[list[Claim], Tables]:
     incidence = (ends[0][2, 4] - ends[0][1, 4]) / sizes.sum()
     below = scenario.set(q=q * 0.99 / summary["mean_contact_number"])
     modulus = subpopulations.findings(below).summary["subpopulations"]["stability_modulus"]
-    # 3.2 at equilibrium, with the susceptible share written as the scan has it or as 1 - I.
-    balance = (h * table.contact_number / q * (1 - steady) / days - steady / days).abs().max()
+    contact_number = summary["mean_contact_number"]
     claims = [
         Claim(
-            "Theorem 3.1: every start ends at one equilibrium (largest gap)", 0, spread, _ROUNDING
+            "Theorem 3.1", "every start ends at one equilibrium (largest gap)", exactly(0), spread
         ),
         Claim(
-            "Theorem 3.4: infection dies out at K̄ = 0.99 (prevalence)",
-            0,
+            "Theorem 3.4",
+            "infection dies out at K̄ = 0.99 (prevalence)",
+            exactly(0),
             endemic_prevalence(below),
-            _ROUNDING,
         ),
-        Claim("Lemma 3.3: s(A) has the sign of K̄ − 1 (sign at K̄ = 0.99)", -1, np.sign(modulus), 0),
-        Claim("Lemma 3.3: the same at K̄ = 1.58", 1, np.sign(summary["stability_modulus"]), 0),
+        Claim("Lemma 3.3", "s(A) is negative at K̄ = 0.99", TRUE, modulus < 0),
         Claim(
+            "Lemma 3.3",
+            f"s(A) is positive at K̄ = {contact_number:.2f}",
+            TRUE,
+            summary["stability_modulus"] > 0,
+        ),
+        Claim(
+            "Section 3.2",
             "K̄ is the spectral radius",
-            summary["mean_contact_number"],
+            exactly(contact_number),
             reproduction_number(scenario),
-            _ROUNDING,
         ),
         Claim(
-            "Equation 3.2 vanishes at the equilibrium of 3.1",
-            0,
-            balance,
-            _ROUNDING,
-            correction="Read (1 − Iᵢ) where the scanned text has (1 − τᵢ).",
-        ),
-        Claim("Equation 3.4 gives the h of 3.7", h, q * table.activity_share @ steady, _ROUNDING),
-        Claim("Equation 3.8 gives the h of 3.7", summary["infectivity_quadratic"], h, _ROUNDING),
-        Claim("Equation 3.6 gives the core's prevalence", formula[0], steady[0], _ROUNDING),
-        Claim("Equation 3.6 gives the others' prevalence", formula[1], steady[1], _ROUNDING),
-        Claim(
-            "Equation 3.5: fractional infectivities add up to 1",
-            1,
-            table.fractional_infectivity.sum(),
-            _ROUNDING,
+            "Equation 3.7",
+            "its root is the h that 3.4 defines",
+            exactly(h),
+            q * table.activity_share @ steady,
         ),
         Claim(
-            "Equation 3.10 gives the ODE's yearly incidence",
-            incidence,
-            summary["yearly_incidence"],
-            _ROUNDING,
-            correction="The scanned 3.9 and 3.10 divide by the population twice.",
-            as_printed=summary["yearly_incidence"] / sizes.sum(),
+            "Equation 3.8", "its root is the h of 3.7", exactly(summary["infectivity_quadratic"]), h
         ),
+        Claim("Equation 3.6", "the core's prevalence", exactly(formula[0]), steady[0]),
+        Claim("Equation 3.6", "the others' prevalence", exactly(formula[1]), steady[1]),
+        Claim("Equation 3.10", "yearly incidence", exactly(summary["yearly_incidence"]), incidence),
     ]
     return claims, {f"core_group_{name}": table for name, table in found.tables.items()}
 

@@ -14,11 +14,11 @@ from ..figures.curves import TIME, Axis, lines
 from ..ode import equilibria, reproduction_number
 from ..result import Chart
 from ..trajectories import ode_table
-from .claims import Claim, Tables, stacked
+from .claims import TRUE, Claim, Published, Tables, exactly, printed, settling_time, stacked
 
 TITLE = "school: Garcia and others (1998)"
 _FORMS: tuple[Form, Form] = ("printed", "corrected")
-_MISSING_BETA = "The printed θ omits β from condom failure"
+_WEEKS_A_YEAR = 365 / 7
 
 
 def _scenarios() -> dict[int, Scenario]:
@@ -33,54 +33,81 @@ def _scenarios() -> dict[int, Scenario]:
     }
 
 
-def _infected_males(scenario: Scenario) -> float:
-    steady = equilibria(scenario).endemic
-    return 0.0 if steady is None else steady["Im"] / sum(steady.values())
-
-
 def _r0(scenario: Scenario, delta: float) -> float:
     """As the paper counts it: over two generations when there are two sexes."""
     return reproduction_number(scenario.set(delta=delta)) ** (2 if scenario.groups else 1)
 
 
-def _model_one(figures: dict[int, Scenario]) -> list[Claim]:
-    end = ode_table(figures[1], np.array([0, 50.0])).iloc[-1]
-    fading = ode_table(figures[2], np.linspace(0, 50, 5001)).I
-    critical: Any = brentq(lambda delta: _r0(figures[3], delta) - 1, 0, 25)
-    steady, given = equilibria(figures[3]).endemic or {}, figures[3].values()
+def _critical_education(scenario: Scenario) -> float:
+    root: Any = brentq(lambda delta: _r0(scenario, delta) - 1, 0, 25)
+    return root
+
+
+def _endemic_shares(scenario: Scenario) -> pd.Series:
+    steady = pd.Series(equilibria(scenario).endemic, list(scenario.compartments), float)
+    return (steady / steady.sum()).fillna(0)
+
+
+def _endemic_point(scenario: Scenario) -> list[Claim]:
+    """Section 3.1's formulas for the endemic point, against the ODE with Figure 3's values."""
+    steady, given = _endemic_shares(scenario), scenario.values()
     beta, alpha, delta, p, mu = (given[name] for name in ("beta", "alpha", "delta", "p", "mu"))
-    share = (alpha + mu) / beta
-    # The printed point has lost its commas, so its first two terms read as one difference.
-    printed = (delta * (alpha + mu) + mu * (alpha - beta + mu)) / (beta * (alpha * p + mu))
-    one_sex = load("school-one-sex", delta=figures[1].values()["delta"])
+    divisor = beta * (alpha * p + mu)
+    susceptible = (alpha + mu) / beta
+    infected = -(delta * (alpha + mu) + mu * (alpha - beta + mu)) / divisor
+    educated = (delta * (alpha + mu) + alpha * p * (alpha - beta + mu)) / divisor
     return [
-        Claim("Figure 1: both sexes end alike (Im/If at year 50)", 1, end.Im / end.If, 0.005),
+        Claim("Section 3.1", "endemic S/N, with Figure 3's values", exactly(susceptible), steady.S),
+        Claim("Section 3.1", "endemic I/N, with Figure 3's values", exactly(infected), steady.I),
         Claim(
-            "Model I with one sex has the R0 of Model I with two (their ratio)",
-            1,
-            reproduction_number(one_sex.set(beta=beta / 2)) / reproduction_number(figures[1]),
-            1e-6,
-            correction="Each sex is half of N, so the one-sex model needs β halved.",
-            as_printed=reproduction_number(one_sex) / reproduction_number(figures[1]),
+            "Section 3.1",
+            "endemic R/N, with Figure 3's values",
+            exactly(educated),
+            steady.R,
+            proof="S + I + R = N, so its own S and I leave R/N = "
+            f"{1 - susceptible - infected:.4f}. The term αp(α − β + μ) has the wrong sign.",
         ),
-        Claim("Figure 2: R0", 0.7273, reproduction_number(figures[2]), 5e-5),
         Claim(
-            "Figure 2: infection is gone after seven or eight years (year it falls below 1 person)",
-            7.5,
-            fading.index[fading >= 1].max(),
-            1,
-            "The paper reads this off a graph, and does not say what counts as gone.",
+            "Section 2.1.2",
+            "with p = 1 the infection dies out (endemic I/N, with Figure 3's other values)",
+            exactly(0),
+            _endemic_shares(scenario.set(p=1)).I,
+            proof="Its R0 = βμ/((δ + μ)(α + μ)) has no p in it, so it stays at "
+            f"{reproduction_number(scenario.set(p=1)):.2g}, and section 3.1 shows that the endemic "
+            "point is then stable. Newcomers keep up the supply of susceptibles.",
         ),
-        Claim("Figure 3: R0", 1.6, reproduction_number(figures[3]), 5e-5),
+    ]
+
+
+def _model_one(figures: dict[int, Scenario]) -> list[Claim]:
+    end = ode_table(figures[1], np.array([0, 200.0])).iloc[-1]
+    fading = ode_table(figures[2], np.linspace(0, 50, 5001)).I
+    critical = _critical_education(figures[3])
+    one_sex = load("school-one-sex", delta=figures[1].values()["delta"])
+    halved = one_sex.set(beta=one_sex.values()["beta"] / 2)
+    two_sex_r0 = reproduction_number(figures[1])
+    return [
+        Claim("Figure 1", "both sexes end alike (Im/If)", exactly(1), end.Im / end.If),
         Claim(
-            "Figure 3: the formula for the endemic point gives the ODE's S/N (their ratio)",
-            1,
-            share / (steady["S"] / sum(steady.values())),
-            1e-6,
-            correction="The formula is garbled: S/N = (α+μ)/β and I/N = (μ − (μ+δ)S/N)/(μ + αp).",
-            as_printed=(share - printed) / (steady["S"] / sum(steady.values())),
+            "Section 3.1",
+            "Model I reduces to one sex (ratio of the two R0s)",
+            exactly(1),
+            reproduction_number(halved) / two_sex_r0,
+            correction="Each sex is half of N, so adding the two sexes' equations gives βSI/(2N). "
+            "The one-sex equations print βSI/N.",
+            as_printed=reproduction_number(one_sex) / two_sex_r0,
         ),
-        Claim("Figure 7: δ at which R0 = 1", 1.75, critical, 0.005),
+        Claim("Figure 2", "R0", printed("0.7273"), reproduction_number(figures[2])),
+        Claim(
+            "Figure 2",
+            "infection is gone in 7 to 8 years (year it falls below half a person)",
+            Published(7.5, 0.5, "range"),
+            settling_time(fading, 0, within=0.5),
+        ),
+        Claim("Figure 3", "R0", printed("1.6"), reproduction_number(figures[3])),
+        *_endemic_point(figures[3]),
+        Claim("Figure 7", "δ at which R0 = 1", printed("1.75"), critical),
+        Claim("Section 6", "months within which Model I must educate", printed("7"), 12 / critical),
     ]
 
 
@@ -88,70 +115,95 @@ def _model_two(figures: dict[int, Scenario]) -> list[Claim]:
     events = figures[6].to_dict()["events"]
     for event in events:
         event["rate"] = event["rate"].replace("gamma * k * beta_m", "gamma * k * beta_f")
-    appendix = figures[4].set(beta_m=BETA, beta_f=BETA, alpha_m=ALPHA, alpha_f=ALPHA, delta=0.01)
+    appendix = figures[4].set(
+        beta_m=BETA, beta_f=BETA, alpha_m=ALPHA, alpha_f=ALPHA, delta=0.01, p=0
+    )
+    floor = _r0(figures[4], 1e8)
     return [
         *(
-            Claim(f"Figure {n}: two-generation R0", r0, reproduction_number(figures[n]) ** 2, 5e-5)
-            for n, r0 in ((4, 2.3467), (5, 1.4530), (6, 0.8889))
+            Claim(
+                f"Figure {figure}",
+                "two-generation R0",
+                printed(r0),
+                reproduction_number(figures[figure]) ** 2,
+            )
+            for figure, r0 in ((4, "2.3467"), (5, "1.4530"), (6, "0.8889"))
         ),
         Claim(
-            "Figure 6: infection dies out (endemic Im/N)",
-            0,
-            _infected_males(figures[6]),
-            1e-6,
-            correction="The male equations print γ·β_f where the paper's R0 needs γ·β_m.",
-            as_printed=_infected_males(figures[6].set(events=events)),
+            "Figure 6",
+            "infection dies out (endemic Im/N)",
+            exactly(0),
+            _endemic_shares(figures[6]).Im,
+            correction="The male equations of section 2.2.2 print γ·β_f, where the paper's R0 and "
+            "its appendix have γ·β_m.",
+            as_printed=_endemic_shares(figures[6].set(events=events)).Im,
+        ),
+        Claim("Figure 8", "no education rate brings R0 down to 1", TRUE, floor > 1),
+        Claim(
+            "Figure 8",
+            "the floor of R0 as δ grows, with Figure 4's values",
+            printed("1.4"),
+            floor,
+            proof="Section 3.2 gives the limit as β_m·β_f·γ²/(4(α_m + μ)(α_f + μ)), which is "
+            f"{floor:.2f}. R0 is {_r0(figures[4], 25):.2f} at δ = 25, and is still falling there.",
         ),
         Claim(
-            "Figure 8: the floor of R0 as δ grows",
-            1.4,
-            _r0(figures[4], 1e8),
-            0.05,
-            f"That is the value near δ = 25 ({_r0(figures[4], 25):.3f}), not the limit.",
-        ),
-        Claim("Appendix: endemic Im/N, if p = 0", 0.4, _infected_males(appendix.set(p=0)), 0.05),
-        Claim(
-            "Appendix: endemic Im/N, if p = 0.7",
-            0.4,
-            _infected_males(appendix),
-            0.05,
-            "The appendix leaves p unstated, and the 0.7 of every figure does not give its value.",
+            "Appendix",
+            "endemic Im/N",
+            printed("0.4"),
+            _endemic_shares(appendix).Im,
+            note="It takes the values of section 4, which has p = 0.",
         ),
     ]
 
 
 def _theta_claims() -> list[Claim]:
-    grid = theta(theta_figures.DELTAS, np.linspace(1, 2, 21)[:, None])
+    ks = np.linspace(1, 2, 21)
+    grid = theta(theta_figures.DELTAS, ks[:, None])
+    late_rise = np.max((theta(365, ks) - theta(40, ks)) / (theta(365, ks) - theta(0.25, ks)))
+    certain = education_needed(1, [1, 2], "printed")
     return [
         Claim(
-            "Figures 9 to 11: enough education makes extinction certain (θ at δ = 365, k = 1)",
-            1,
+            "Sections 4 and 5",
+            "enough education makes extinction certain (θ at δ = 365, k = 1)",
+            exactly(1),
             theta(365),
-            0.005,
-            f"{_MISSING_BETA}. Restored, θ never passes {theta(np.inf):.4f}, as the paper's own "
-            "ODE implies.",
+            correction="Section 4 first infects the educated at γβ, but its θ has γ alone. "
+            f"That θ is 1 from δ = {certain[0]:.4g}, or {certain[1]:.4g} if k = 2, which is also "
+            "why education seems to cancel k in Figure 10. With β restored, θ never passes "
+            f"{theta(np.inf):.4f}, as the paper's own ODE implies.",
             as_printed=theta(365, form="printed"),
         ),
         Claim(
-            "Figure 10: θ falls as k rises (share of the grid)",
-            1,
-            np.mean(np.diff(grid, axis=0) < 0),
-            0,
-        ),
-        Claim("Figure 11: θ rises with δ (share of the grid)", 1, np.mean(np.diff(grid) > 0), 0),
-        Claim(
-            "Figure 11: θ is almost constant past δ = 40 (its rise from there to 365)",
-            0,
-            theta(365) - theta(40),
-            0.01,
-            as_printed=theta(365, form="printed") - theta(40, form="printed"),
+            "Figure 10",
+            "θ falls as k rises, using the corrected θ",
+            TRUE,
+            bool(np.all(np.diff(grid, axis=0) < 0)),
+            note="The printed θ does so only until it reaches 1.",
         ),
         Claim(
-            "Section 4: δ must be at least 50 (δ at which the printed θ is 1, k = 2)",
-            50,
-            education_needed(1, 2, "printed"),
-            10,
-            "The printed formula needs far less, and under the corrected one no δ suffices.",
+            "Figure 11",
+            "θ rises with δ, using the corrected θ",
+            TRUE,
+            bool(np.all(np.diff(grid) > 0)),
+            note="The printed θ does so only until it reaches 1.",
+        ),
+        Claim(
+            "Section 4, on Figure 11",
+            "θ levels off by δ = 40 to 50, using the corrected θ (under a twentieth of its rise "
+            "comes after 40)",
+            TRUE,
+            late_rise < 1 / 20,
+            note=f"{late_rise:.1%} of the rise comes after δ = 40, and θ at δ = 50 is "
+            f"{theta(50) / theta(np.inf):.1%} of its limit.",
+        ),
+        Claim(
+            "Section 6",
+            "weeks within which the stochastic model must educate",
+            printed("7"),
+            _WEEKS_A_YEAR / 50,
+            proof="Section 4 asks for δ = 50 and takes 1/δ years as the time to educate. That is "
+            f"{365 / 50:.1f} days, and section 4 itself speaks of the first week or two.",
         ),
     ]
 
@@ -199,7 +251,7 @@ def charts(tables: Tables) -> list[Chart]:
     delta = Axis("delta", theta_figures.EDUCATION)
     seven, eight = (tables["school_r0"].query(f"figure == {figure}") for figure in (7, 8))
     figures = _scenarios()
-    critical: Any = brentq(lambda rate: _r0(figures[3], rate) - 1, 0, 25)
+    critical = _critical_education(figures[3])
     floor = _r0(figures[4], 1e8)
     both = pd.concat(
         [
@@ -235,7 +287,7 @@ def charts(tables: Tables) -> list[Chart]:
             tables["school_theta"].query(f"form == '{form}'"),
             Axis("theta", "One-sex θ", True),
         )
-        caption = f"Figure 10: θ against k, {form}."
+        caption = f"Figure 10: θ against k, using the {form} θ."
         found.append(
             lines(f"school-10-{form}", caption, rows, Axis("k", "Contact factor k"), chance, "δ")
         )

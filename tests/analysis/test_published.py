@@ -1,11 +1,24 @@
 import json
+import re
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
 from fadeout.analysis import elasticities, equilibria, load_result, reproduce, run, simulate
-from fadeout.analysis.published.claims import Claim
+from fadeout.analysis.published import condom_scenarios, omaha_table_3
+from fadeout.analysis.published.claims import (
+    CONTRADICTED,
+    MATCHES,
+    UNEXPLAINED,
+    VERDICTS,
+    WRONG_FORMULA,
+    Claim,
+    printed,
+    settling_time,
+)
 from fadeout.models import InputError
 from fadeout.scenarios import load
 from support import assert_mean, sis
@@ -117,6 +130,27 @@ def test_negotiation_at_its_extremes(negotiation):
     assert r0("FCU", c_bar=1) == pytest.approx(r0("NCU", beta_nc=0.001))
 
 
+@pytest.mark.parametrize("rescale", [False, True])
+def test_users_who_do_not_mix_are_a_population_of_their_own(rescale):
+    # These condoms fail often enough for infection to persist among the users too.
+    settings = {"risk.cells": 15, "risk.rescale": rescale, "run.until": 15, "run.every": 0.1}
+    base = load("condoms", settings, c_bar=0.3, beta_c=0.05)
+    apart = theory(base.set({"risk.condom_use": "SCU", "risk.users_mix": False}))
+    non_users = theory(base.set({"risk.condom_use": "NCU"}))
+    users = theory(base.set({"risk.condom_use": "NCU"}, beta_nc=0.05))
+    assert users.summary["endemic_prevalence"] > 0.05
+    expected = 0.7 * non_users.series().ode + 0.3 * users.series().ode
+    assert apart.series().ode.to_numpy() == pytest.approx(expected.to_numpy())
+    assert apart.summary["r0"] == pytest.approx(non_users.summary["r0"])
+    shortcut = condom_scenarios.courses(base).query("scenario == 'SCU, no mixing'")
+    assert shortcut.prevalence.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-3)
+
+
+def test_only_scu_has_users_to_keep_apart():
+    with pytest.raises(InputError, match=r"users_mix.*SCU"):
+        load("condoms", {"risk.users_mix": False})
+
+
 def test_class_sizes_cannot_change_on_a_date():
     with pytest.raises(InputError, match="cannot change on a date"):
         load("core-group", changes=[{"at": 1, "set": {"n_core": 10}}])
@@ -149,11 +183,40 @@ def test_the_main_job_runs(name):
 
 def test_a_verdict_follows_from_the_numbers():
     def verdict(computed, **keys):
-        return Claim("", 1.0, computed, 0.1, **keys).row()["verdict"]
+        return Claim("Table 1", "", printed("1.0"), computed, **keys).row()["verdict"]
 
-    assert verdict(1.05) == verdict(1.05, correction="x", as_printed=0.95) == "matches"
-    assert verdict(1.05, correction="x", as_printed=2) == "matches once corrected"
-    assert verdict(1.2) == verdict(np.nan) == verdict(2, correction="x") == "does not reproduce"
+    assert verdict(1.04) == verdict(1.04, proof="x") == "matches"
+    assert verdict(1.04, correction="x", as_printed=0.96) == "matches"
+    assert verdict(1.04, correction="x", as_printed=2) == WRONG_FORMULA
+    assert verdict(2, correction="x", as_printed=1.04) == WRONG_FORMULA
+    assert verdict(1.06, proof="x") == CONTRADICTED
+    assert verdict(1.06) == verdict(np.nan) == UNEXPLAINED
+    assert verdict(2, correction="x", as_printed=3) == UNEXPLAINED
+
+
+def test_a_tolerance_is_half_the_last_printed_digit():
+    found = [printed(digits).tolerance for digits in ("17", "0.5", "0.50", "1.4530")]
+    assert found == pytest.approx([0.5, 0.05, 0.005, 0.00005])
+
+
+def test_a_path_settles_when_it_last_comes_close():
+    path = pd.Series([5, 1.05, 2, 1.05, 1], index=[0, 10, 20, 30, 40])
+    assert settling_time(path, 1, within=0.1) == 30
+    assert settling_time(path, 1, within=9) == 0
+    assert np.isnan(settling_time(path, 2, within=0.1))
+
+
+def test_the_model_that_omahas_table_3_implies_decays_as_the_table_does():
+    omaha = load("omaha")
+    tables = omaha_table_3.tables(omaha)
+    fit, cells = tables["omaha_implied"], tables["omaha_table_3"]
+    assert fit.yearly_decay.tolist() == pytest.approx([1.221, 0.944, -0.297], abs=5e-4)
+    implied = omaha_table_3.implied_model(omaha, fit).set(screening=0.1, condom_use=0.7)
+    first, third = theory(implied).series().ode.to_numpy()[[12, 36]]
+    assert 0.135 / 1.645 < third / first < 0.145 / 1.635  # the table has 1.64 and 0.14
+    ours = cells.set_index(["gamma_unit", "year", "interval", "condom_use"]).computed
+    alone = theory(omaha.set(screening=0.5, condom_use=0.8)).series().ode.iloc[36]
+    assert ours["year", 3, 2, 0.8] == pytest.approx(100 * alone, rel=1e-5)
 
 
 def figure_6_as_printed():
@@ -166,23 +229,89 @@ def figure_6_as_printed():
     return solve_ivp(slope, (0, 500), np.full(6, 1 / 6), "LSODA", rtol=1e-10, atol=1e-12).y[2, -1]
 
 
+# Words of a claim, its verdict, and our value to the digits given.
+EXPECTED = [
+    ("gone in 7 to 8 years", MATCHES, "7.13"),
+    ("endemic R/N", CONTRADICTED, "0.818182"),
+    ("with p = 1", CONTRADICTED, "0.0417"),
+    ("weeks within which", CONTRADICTED, "1.04"),
+    ("months within which", MATCHES, "6.86"),
+    ("floor of R0", CONTRADICTED, "1.32"),
+    ("Appendix", MATCHES, "0.370"),
+    ("Figure 6: infection dies out", WRONG_FORMULA, "0.000000"),
+    ("extinction certain", WRONG_FORMULA, "0.518"),
+    ("Figure 10: θ falls as k rises, using the corrected θ", MATCHES, "1"),
+    ("Figure 11: θ rises with δ, using the corrected θ", MATCHES, "1"),
+    ("cumulative cases", UNEXPLAINED, "27.8"),
+    ("all 50 cells", UNEXPLAINED, "0"),
+    ("c(4.7)", CONTRADICTED, "0.536"),
+    ("with no condoms", MATCHES, "0.1822"),
+    ("SCU lowers it", MATCHES, "6.74"),
+    ("RCU lowers it", MATCHES, "1.56"),
+    ("FCU lowers it", UNEXPLAINED, "0.59"),
+    ("RCU is the slowest", MATCHES, "1"),
+]
+
+
+def check_the_manuals_counts(claims):
+    manual = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
+    for study, verdicts in claims.groupby("study").verdict:
+        counts = " | ".join(str(sum(verdicts == verdict)) for verdict in VERDICTS)
+        assert f"(studies/{study}.md) | {counts} |" in manual
+
+
+def check_that_the_first_releases_layout_prints(result):
+    """Take away what 0.1.0 did not store, and use its verdicts."""
+    added = ["omaha_implied", "omaha_widths", "omaha_outcomes"]
+    for name in [*added, "condoms_figure_5", "condoms_steady_states"]:
+        del result.tables[name]
+    for name, columns in {
+        "claims": ["source", "tolerance_basis"],
+        "omaha_screening": ["cumulative_cases", "total_recovered"],
+        "omaha_table_3": ["implied"],
+    }.items():
+        result.tables[name] = result.tables[name].drop(columns=columns)
+    result.table["verdict"] = np.where(
+        result.table.verdict == MATCHES, MATCHES, "does not reproduce"
+    )
+    assert re.search(r"does not reproduce +7 +0 +5 +4", str(result))
+    assert "saved by fadeout 0.1.0" in str(result)
+    assert "condoms-5" in result.figures
+    assert not {"omaha-3-recovered", "omaha-implied", "condoms-5-step"} & set(result.figures)
+
+
 def test_reproduce(command):
     code, out, _ = command("reproduce", "--json", "--out", "out")
-    claims = json.loads(out)["claims"]
+    claims, result = pd.DataFrame(json.loads(out)["claims"]), load_result("out")
 
     def find(words):
-        return next(claim for claim in claims if words in claim["claim"])
+        (claim,) = claims[claims.claim.str.contains(words, regex=False)].itertuples()
+        return claim
 
     assert code == 0
-    assert find("Figure 6: infection dies out")["as_printed"] == pytest.approx(
-        figure_6_as_printed()
-    )
-    assert find("Figure 6: infection dies out")["verdict"] == "matches once corrected"
-    assert find("floor of R0")["computed"] == pytest.approx(1.32)
-    assert find("around 9 points")["computed"] == pytest.approx(7.6, abs=0.05)
-    assert find("all 50 cells")["verdict"] == "does not reproduce"
-    assert find("if p = 0.7")["computed"] == pytest.approx(0.185, abs=5e-4)
-    assert all(claim["reason"] for claim in claims if claim["verdict"] != "matches")
-    assert len(load_result("out").figures) > 25
+    for words, verdict, digits in EXPECTED:
+        value, tolerance, _ = printed(digits)
+        assert find(words).verdict == verdict, words
+        assert find(words).computed == pytest.approx(value, abs=tolerance), words
+    assert find("Figure 6: infection dies out").as_printed == pytest.approx(figure_6_as_printed())
+    assert find("endemic R/N").published == pytest.approx(-2 / 3)
+    assert find("varying `untreated`").verdict == MATCHES
+    assert find("varying `lambda`").verdict == UNEXPLAINED
+    assert claims.source.str.match(
+        r"(Abstract|Appendix|Section|Figure|Table|Equation|Theorem|Lemma)"
+    ).all()
+    assert claims.reason[claims.verdict != MATCHES].all()
+    check_the_manuals_counts(claims)
+
+    # Whoever has been infected has either recovered or is infected still.
+    totals = result.tables["omaha_screening"].query("screening == 0.85 and time == 2").iloc[0]
+    state = theory(load("omaha", screening=0.85)).table.query("time == 2").set_index("variable")
+    still = state["mean"][["E", "Ia", "Is", "T"]].sum()
+    assert 0.1439 * 8000 + totals.cumulative_cases == pytest.approx(totals.total_recovered + still)
+    years = result.tables["condoms_steady_states"].set_index("scenario").years_to_1_percent
+    assert 8 <= years["RCU"] <= 9
+
+    assert len(result.figures) > 25
+    check_that_the_first_releases_layout_prints(result)
     with pytest.raises(InputError, match="did you mean 'omaha'"):
         reproduce("omha")
