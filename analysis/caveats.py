@@ -9,6 +9,7 @@ from ..models.expressions import names_in
 from ..models.meanfield import shares
 from ..models.steady import imports_infection
 from ..scenarios.scenario import Scenario
+from ..scenarios.unused import unused_warnings
 from .result import Findings
 
 
@@ -18,6 +19,11 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
     if period.pairing.casual == 1:
         if not np.isnan(table.per_partner).all():
             found.append("With casual = 1 every contact is one-off, so per_partner has no effect.")
+        if not np.isnan(table.per_act).all():
+            found.append(
+                "With casual = 1 every contact is one-off, so per_act and per_contact have no "
+                "effect."
+            )
         return found
     forming = [kind.form for now in scenario._features for kind in now.partnerships.values()]
     if not (any(forming) or scenario.contacts.given) and len(table.contacts):
@@ -110,9 +116,18 @@ def steady_state_warnings(scenario: Scenario) -> list[str]:
     return [text] * bool(moves.any() and (timed & ~table.from_infected).any())
 
 
-def caveats_for(scenario: Scenario, engines: Sequence[str], varied: Iterable[str] = ()) -> Findings:
-    found = Findings()
-    found.warnings += _overridden(scenario, varied)
+def caveats_for(
+    scenario: Scenario,
+    engines: Sequence[str],
+    varied: Iterable[str] = (),
+    *,
+    follows_changes: bool = True,
+) -> Findings:
+    """`varied` names what the study sets. One that reads only time 0 does not follow changes."""
+    found, varied = Findings(), list(varied)
+    found.warnings += unused_warnings(scenario, varied)
+    if follows_changes:
+        found.warnings += _overridden(scenario, varied)
     found.warnings += scenario._left_out * scenario._has_rates
     if "agents" in engines:
         found.add(_agent_caveats(scenario))

@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from .errors import InputError, located
 from .expressions import measure
+from .graphs import with_graph_read
 from .meanfield import shares
 from .measured import Chance, FixedChance, Number, Rate, Wait
-from .network import to_network
 from .parameters import Values
-from .spec import Amount, FromFile, Names, Spec, Whole, parsed_by
+from .spec import Amount, FromFile, Names, Spec, Whole
 from .table import OUTSIDE, Array, Table
 
 MostPartners = Annotated[Whole, Field(ge=1, le=1000)]
@@ -42,6 +42,7 @@ class Contacts(FromFile):
     yearly rate at which a partnership ends. `casual` is the share of each contact event's rate
     that is spent on one-off contacts. `between` names two groups that pair only with each other.
     `graph` is a networkx graph, or a DataFrame with source, target, and perhaps time and weight.
+    `columns` and `nodes` act on it as they do on a `file`.
 
     >>> Contacts(kind="partnerships", form=6, separate=2).max_partners
     1
@@ -57,11 +58,14 @@ class Contacts(FromFile):
     same_sex: dict[str, FixedChance] = {}  # noqa: RUF012 (pydantic copies defaults)
     same_activity: Chance = 0
     same_age: Chance = 0
-    graph: Annotated[Any, parsed_by(to_network)] = None
+    graph: Any = None
     nodes: Any = None
     repeated: Literal["sum", "first"] | None = None
     time_unit: str | None = None
     start: Any = None
+
+    def __init__(self, /, **data: Any) -> None:
+        super().__init__(**with_graph_read(data))
 
     @property
     def given(self) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from . import limits
 from .errors import InputError, shorten, unknown
+from .spec import plain_value
 
 Kind = Literal["rate", "duration", "probability", "number"]
 
@@ -148,6 +149,15 @@ def _look_up(name: str, values: Mapping[str, Quantity]) -> Quantity:
     raise InputError(unknown("parameter or unit", name, [*values, *_YEARS_IN]))
 
 
+def _chain(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
+    """The first term of a + b + c, and the steps after it. Python nests them; a reader does not."""
+    steps = []
+    while isinstance(node, ast.BinOp):
+        steps.append(node)
+        node = node.left
+    return node, steps[::-1]
+
+
 def _walk(node: ast.expr, name_of: Callable[[str], str], values: Any, depth: int) -> Quantity:
     limits.within(depth, limits.EXPRESSION_DEPTH, "levels of nesting in an expression")
 
@@ -164,7 +174,10 @@ def _walk(node: ast.expr, name_of: Callable[[str], str], values: Any, depth: int
             value, power = inner(node.operand)
             result = Quantity(-value if isinstance(node.op, ast.USub) else value, power)
         case ast.BinOp():
-            result = _combine(node.op, inner(node.left), inner(node.right))
+            first, steps = _chain(node)
+            result = inner(first)
+            for step in steps:
+                result = result and _combine(step.op, result, inner(step.right))
         case ast.Call(func=ast.Name(id=function), keywords=[]):
             result = _call(name_of(function), [inner(argument) for argument in node.args])
     if result is None:
@@ -176,6 +189,7 @@ def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
     """The value of a number or an expression, and its dimension where that is known."""
     if isinstance(amount, Quantity):
         return amount
+    amount = plain_value(amount)
     if not isinstance(amount, str):
         return Quantity(amount, None)
     tree, names = _parse(amount)

@@ -23,7 +23,7 @@ from .parameters import Definition, Values, check_name, schedule
 from .people import Activity, Behaviour, Condoms, Levels, People, activity_levels, age_edges
 from .programmes import Care, Education, Notification, Programme
 from .risk import Risk
-from .spec import Amount, Names, Spec, parsed_by, to_amount, to_list
+from .spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
 from .table import Array, Table, build_table
 
 # Columns of the results, which therefore cannot name compartments.
@@ -32,9 +32,10 @@ _COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct", "prob
 
 def _to_members(value: Any) -> Any:
     """A number of people; or on a network, a list of labels or "rest"."""
-    return (
-        list(to_list(value)) if isinstance(value, list | tuple | np.ndarray) else to_amount(value)
-    )
+    value = plain_value(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(to_list(value))
+    return to_amount(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -293,6 +294,10 @@ class Model(Spec):
         with located("contacts"):
             if contacts.graph is None and contacts.file is not None:
                 raise InputError("a Model reads no files; use a Scenario, or give a graph", "file")
+            reading = contacts.graph and contacts.graph.reading
+            if reading and contacts.nodes is not None and reading.people is None:
+                problem = "a Model reads no files; use a Scenario, or give a DataFrame"
+                raise InputError(problem, "nodes")
             return contacts.graph and cleaned(
                 contacts.graph, contacts.kind == "timed", contacts.repeated
             )

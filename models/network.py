@@ -11,6 +11,7 @@ import numpy as np
 
 from . import limits
 from .errors import InputError, shorten, unknown
+from .frozen import FrozenDict, FrozenList
 from .table import Array
 
 FORMAT = 1
@@ -46,6 +47,25 @@ class Network:
     attributes: dict[str, list[Any]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     from_file: bool = False
+    has_header: bool = False  # whether the columns' own names gave their roles
+    reading: Any = None  # how it was made from a graph given in Python
+
+    def __post_init__(self) -> None:
+        for array in (self.ends, self.weights, self.times):
+            if array is not None:
+                array.flags.writeable = False
+        attributes = {name: FrozenList(values) for name, values in self.attributes.items()}
+        vars(self).update(labels=FrozenList(self.labels), attributes=FrozenDict(attributes))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Network) and self.digest == other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -133,26 +153,6 @@ class Network:
         """The first of these node attributes that there is, in any letter case."""
         known = {str(name).lower(): values for name, values in self.attributes.items()}
         return next((known[name] for name in names if name in known), None)
-
-
-def to_network(graph: Any) -> Network | None:
-    """From a networkx graph, or a DataFrame with source, target and perhaps time and weight."""
-    if graph is None or isinstance(graph, Network):
-        return graph
-    if hasattr(graph, "is_directed"):
-        edges = list(graph.edges(data=True))
-        weighted, timed = (any(key in edge[2] for edge in edges) for key in ("weight", "time"))
-        weights = [data.get("weight", 1) for *_, data in edges] if weighted else None
-        times = [data.get("time") for *_, data in edges] if timed else None
-        notes = ["The graph is directed, but contact goes both ways."] * graph.is_directed()
-        return Network.of(edges, dict(graph.nodes(data=True)), weights, times, notes)
-    columns = {str(name).lower(): graph[name] for name in getattr(graph, "columns", ())}
-    if not {"source", "target"} <= set(columns):
-        raise InputError("expected a networkx graph, or a DataFrame with source and target columns")
-    if columns["source"].isna().any() or columns["target"].isna().any():
-        raise InputError("a source or a target is missing")
-    pairs = zip(columns["source"].tolist(), columns["target"].tolist(), strict=True)
-    return Network.of(pairs, {}, columns.get("weight"), columns.get("time"))
 
 
 def _merged(network: Network, repeated: str | None) -> tuple[Array, Array, int]:

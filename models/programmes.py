@@ -1,13 +1,18 @@
 """Screening, education, testing and partner notification, as users declare them."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from .errors import InputError
 from .measured import Chance, Delay, FixedNumber, FixedYears, Rate, Wait
-from .spec import Names, Spec, Whole
+from .spec import Names, Spec, Whole, to_list
+
+
+def _to_dates(value: Any) -> Sequence[Any]:
+    dates = to_list(value)
+    return dates if isinstance(dates, list | tuple) else [dates]
 
 
 class Programme(Spec):
@@ -16,9 +21,7 @@ class Programme(Spec):
     name: str = ""
     rate: Rate | None = None
     every: FixedYears | None = None
-    at: Annotated[
-        Sequence[FixedYears], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
-    ] = ()
+    at: Annotated[Sequence[FixedYears], BeforeValidator(_to_dates)] = ()
     on_entry: StrictBool = False
     coverage: Chance = 1
     start: FixedYears = 0

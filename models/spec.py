@@ -2,16 +2,39 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from numbers import Integral, Real
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 from .errors import InputError, located, shorten, unknown
+from .frozen import frozen, refuse_edit
+
+
+def _duration_text(value: timedelta | np.timedelta64) -> str:
+    if isinstance(value, timedelta):
+        return f"{value / timedelta(days=1)!r} days"
+    unit = np.datetime_data(value.dtype)[0]
+    if np.isnat(value) or unit == "generic":
+        raise InputError(f"{shorten(value)} is not a length of time with a unit")
+    if unit in ("Y", "M"):  # NumPy gives these no length in days
+        return f"{float(value / np.timedelta64(1, 'M'))!r} months"
+    return f"{float(value / np.timedelta64(1, 's')) / timedelta(days=1).total_seconds()!r} days"
+
+
+def plain_value(value: Any) -> Any:
+    """One value as a file would hold it: a Python number, or a length of time as text."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, timedelta | np.timedelta64):
+        return _duration_text(value)
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
 def to_amount(value: Any) -> float | str:
+    value = plain_value(value)
     if isinstance(value, str):
         return value
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -22,6 +45,7 @@ def to_amount(value: Any) -> float | str:
 
 
 def to_whole(value: Any) -> int:
+    value = plain_value(value)
     if isinstance(value, Integral) and not isinstance(value, bool):
         return int(value)
     if isinstance(value, float) and math.isfinite(value) and value.is_integer():
@@ -40,7 +64,7 @@ def whole_number(value: Any, key: str, least: int = 0, most: float = math.inf) -
 
 def to_list(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return value.tolist()
+        value = plain_data(value)
     return [value] if isinstance(value, str) else value
 
 
@@ -86,6 +110,42 @@ class Spec(BaseModel):
         except ValidationError as error:
             raise _plain(error.errors()[0], data, type(self)) from None
 
+    def model_post_init(self, context: Any, /) -> None:
+        self._freeze()
+
+    def _freeze(self) -> None:
+        stored = vars(self)
+        for name in type(self).model_fields:
+            stored[name] = frozen(stored[name])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            refuse_edit()
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        refuse_edit()
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        copied = super().__deepcopy__(memo)
+        copied._freeze()
+        return copied
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """With an `update`, the copy is checked and worked out anew, which pydantic's is not."""
+        if not update:
+            return super().model_copy(deep=deep)
+        declared = {
+            name: getattr(self, name)
+            for name, field in type(self).model_fields.items()
+            if name in self.model_fields_set or field.is_required()
+        }
+        return type(self)(**declared | dict(update))
+
+    def copy(self, **options: Any) -> Self:  # type: ignore[override]
+        """pydantic's older name for `model_copy`."""
+        return self.model_copy(**options)
+
     def to_dict(self) -> dict[str, Any]:
         """What was declared, as it would stand in a file."""
         fields = type(self).model_fields
@@ -96,7 +156,7 @@ class Spec(BaseModel):
         }
 
 
-def _to_columns(value: Any) -> list[str] | dict[str, str] | None:
+def to_columns(value: Any) -> list[str] | dict[str, str] | None:
     if value is None:
         return None
     if isinstance(value, Mapping):
@@ -111,7 +171,7 @@ class FromFile(Spec):
     """
 
     file: Any = None
-    columns: Annotated[Any, parsed_by(_to_columns)] = None
+    columns: Annotated[Any, parsed_by(to_columns)] = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
@@ -122,9 +182,9 @@ def plain_data(value: Any) -> Any:
         return value.to_dict()
     if isinstance(value, Mapping):
         return {key: plain_data(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return [plain_data(item) for item in value]
-    return value
+    return plain_value(value)
 
 
 def item_key(key: str, position: int, name: object = None) -> str:

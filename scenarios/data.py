@@ -11,7 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..models.errors import InputError, located, shorten
-from ..models.network import Network, to_network
+from ..models.graphs import (
+    ENDS,
+    LABEL,
+    TIME,
+    WEIGHT,
+    NodeTable,
+    to_network,
+    to_nodes,
+    with_graph_read,
+)
+from ..models.network import Network
 from ..models.spec import FromFile, Spec
 from . import cells
 from .tables import Sheet, read_table, require_roles
@@ -19,11 +29,6 @@ from .text import DataFile, data_file, decode
 
 Data = dict[str, Any]
 _FILE_KEYS = (("contacts", "file"), ("contacts", "nodes"), ("activity", "file"))
-_ENDS = {
-    "source": ["source", "from", "ego", "node1", "node 1", "id1", "id 1", "person1", "person 1"],
-    "target": ["target", "to", "alter", "node2", "node 2", "id2", "id 2", "person2", "person 2"],
-}
-_TIME = {"time": ["time", "date", "day", "timestamp"]}
 _SURVEY = {
     "level": ["level", "activity", "partners"],
     "people": ["people", "number", "count", "n", "share", "proportion", "weight"],
@@ -38,8 +43,7 @@ def _surely_data(sheet: Sheet) -> bool:
 
 
 def _people(file: DataFile, options: FromFile) -> dict[Any, dict[str, Any]]:
-    label = {"label": ["label", "id", "person", "node"]}
-    sheet = read_table(file, FromFile(encoding=options.encoding, decimal=options.decimal), label)
+    sheet = read_table(file, FromFile(encoding=options.encoding, decimal=options.decimal), LABEL)
     if sheet.header is None:
         raise InputError("it needs a header, with a column named label, id, person or node")
     labels, columns = sheet.texts("label", required=True), {}
@@ -68,22 +72,19 @@ def _graphml(text: str) -> Any:
     for _, data in graph.nodes(data=True):
         data |= graph.graph.get("node_default", {}) | data
     for *_, data in graph.edges(data=True):
-        data |= {
-            key.lower(): value
-            for key, value in (graph.graph.get("edge_default", {}) | data).items()
-        }
+        data |= graph.graph.get("edge_default", {}) | data
     return graph
 
 
 def _edge_list(
     file: DataFile, options: FromFile, timed: bool, people: Mapping[Any, Data]
 ) -> Network:
-    needed = _ENDS | (_TIME if timed else {})
-    sheet = read_table(file, options, needed, {"weight": ["weight"]} | ({} if timed else _TIME))
+    needed = ENDS | (TIME if timed else {})
+    sheet = read_table(file, options, needed, WEIGHT | ({} if timed else TIME))
     if not sheet.roles and not timed and not options.columns and _surely_data(sheet):
-        sheet = read_table(file, options.model_copy(update={"columns": list(_ENDS)}), needed)
+        sheet = read_table(file, options.model_copy(update={"columns": list(ENDS)}), needed)
     require_roles(sheet, needed)
-    ends = [sheet.texts(role, required=True) for role in _ENDS]
+    ends = [sheet.texts(role, required=True) for role in ENDS]
     for (line, _), *pair in zip(sheet.lines, *ends, strict=True) if people else ():
         if missing := [label for label in pair if label not in people]:
             raise InputError(f"line {line}: {shorten(missing[0])} is not in the file of nodes")
@@ -97,23 +98,34 @@ def _edge_list(
     ] * bool(unused)
     weights = cells.numbers(sheet, "weight") if "weight" in sheet.roles else None
     times = cells.times(sheet, "time") if "time" in sheet.roles else None
-    return Network.of(zip(*ends, strict=True), people, weights, times, notes)
+    network = Network.of(zip(*ends, strict=True), people, weights, times, notes)
+    return replace(network, has_header=sheet.header is not None)
+
+
+@lru_cache(maxsize=4)
+def _listed(nodes: DataFile, layout: str) -> dict[Any, dict[str, Any]]:
+    with located(file=nodes.name):
+        return _people(nodes, FromFile(**json.loads(layout)))
+
+
+def has_own_layout(file: DataFile) -> bool:
+    """Whether a network's file is GraphML or a saved network, and so not a table."""
+    return Path(file.name).suffix.lower() in (".graphml", ".xml", ".json")
 
 
 @lru_cache(maxsize=4)
 def _network(file: DataFile, nodes: DataFile | None, layout: str, timed: bool) -> Network:
     options, suffix = FromFile(**json.loads(layout)), Path(file.name).suffix.lower()
-    with located(file=nodes.name if nodes else ""):
-        people = _people(nodes, options) if nodes else {}
+    people = _listed(nodes, layout) if nodes else {}
     with located(file=file.name):
-        if suffix not in (".graphml", ".xml", ".json"):
+        if not has_own_layout(file):
             return replace(_edge_list(file, options, timed, people), from_file=True)
         if nodes:
             raise InputError("this file has its own nodes, so leave out contacts.nodes")
         text = decode(file.content, options.encoding)
-        network = Network.from_json(text) if suffix == ".json" else to_network(_graphml(text))
-        assert network is not None
-        return replace(network, from_file=True)
+        if suffix == ".json":
+            return replace(Network.from_json(text), from_file=True)
+        return replace(to_network(_graphml(text), timed=timed), from_file=True, reading=None)
 
 
 @lru_cache(maxsize=4)
@@ -144,21 +156,35 @@ def relative_to(folder: Path, data: Data) -> None:
             data[table][key] = folder / Path(data[table][key].replace("\\", "/")).expanduser()
 
 
+def _with_network(contacts: Data) -> Data:
+    graph, file, nodes = (contacts.get(key) for key in ("graph", "file", "nodes"))
+    if file is None:
+        from_file = graph is not None and isinstance(nodes, DataFile)
+        return with_graph_read(contacts, _listed(nodes, _layout(contacts)) if from_file else None)
+    if graph is not None and not getattr(graph, "from_file", False):
+        raise InputError("give a file or a graph, not both")
+    if isinstance(nodes, NodeTable):
+        # As a file, its labels are text like those of the edges, and it is saved beside them.
+        nodes = DataFile("nodes.csv", nodes.as_csv("," if contacts.get("decimal") == "," else "."))
+        contacts = contacts | {"nodes": nodes}
+    timed = contacts.get("kind") == "timed"
+    return contacts | {"graph": _network(file, nodes, _layout(contacts), timed)}
+
+
 def with_files_read(data: Data) -> Data:
     """The same data with each file's content in place of its path, and with what it holds."""
     data = dict(data)
     for name, key in _FILE_KEYS:
         table = data[name].to_dict() if isinstance(data.get(name), Spec) else data.get(name)
         if isinstance(table, Mapping) and table.get(key) is not None:
+            given = to_nodes(table[key]) if key == "nodes" else table[key]
             with located(f"{name}.{key}"):
-                data[name] = {**table, key: data_file(table[key])}
+                content = given if isinstance(given, NodeTable) else data_file(given)
+            data[name] = {**table, key: content}
     contacts, activity = data.get("contacts"), data.get("activity")
-    if isinstance(contacts, dict) and contacts.get("file"):
-        if contacts.get("graph") is not None and not getattr(contacts["graph"], "from_file", False):
-            raise InputError("give a file or a graph, not both", "contacts")
-        files, timed = (contacts["file"], contacts.get("nodes")), contacts.get("kind") == "timed"
+    if isinstance(contacts, dict):
         with located("contacts"):
-            contacts["graph"] = _network(*files, _layout(contacts), timed)
+            data["contacts"] = _with_network(contacts)
     if isinstance(activity, dict) and activity.get("file"):
         with located("activity"):
             activity["classes"] = _survey(activity["file"], _layout(activity))
@@ -170,7 +196,12 @@ def bundled(data: Data) -> tuple[Data, dict[str, bytes]]:
     files = {}
     graph = data.get("contacts", {}).pop("graph", None)
     if graph is not None and not data["contacts"].get("file"):
+        # The saved network already holds what these keys did.
+        for key in ("nodes", *FromFile.model_fields):
+            data["contacts"].pop(key, None)
         data["contacts"]["file"] = DataFile("network.json", graph.as_json)
+    if isinstance(nodes := data.get("contacts", {}).get("nodes"), NodeTable):
+        data["contacts"]["nodes"] = DataFile("nodes.csv", nodes.as_csv("."))
     for name, key in _FILE_KEYS:
         if file := data.get(name, {}).get(key):
             data[name][key], files[file.stored_name] = file.stored_name, file.content

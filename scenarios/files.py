@@ -10,7 +10,8 @@ from typing import Any
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from .data import relative_to
-from .overrides import Data, over_base, with_settings
+from .origin import Origin
+from .overrides import VERBS, Data, over_base, with_settings
 from .scenario import FORMAT, Scenario
 from .text import decode, read_bytes
 
@@ -24,7 +25,7 @@ def built_in() -> dict[str, str]:
     >>> "school" in built_in()
     True
     """
-    return {name: _read(path)["description"] for name, path in _BUILT_IN.items()}
+    return {name: _read(path)[0]["description"] for name, path in _BUILT_IN.items()}
 
 
 def template(name: str) -> str:
@@ -63,21 +64,32 @@ def parse_toml(text: str) -> Data:
         raise _syntax_error(error, text) from None
 
 
-def _read(path: Path) -> Data:
+def _read(path: Path) -> tuple[Data, Origin]:
     data = parse_toml(decode(read_bytes(path, limits.FILE_BYTES)))
     if data.get("format", FORMAT) != FORMAT:
         found = shorten(data["format"])
         raise InputError(f"this fadeout reads format {FORMAT}, not {found}; upgrade it", "format")
+    named = "name" in data
     data.setdefault("name", path.stem)
     relative_to(path.parent, data)
     for key in data:
-        require_known("key", key, ["base", *Scenario.model_fields])
-    if "base" not in data:
-        return data
-    base = data.pop("base")
+        require_known("key", key, ["base", *VERBS, *Scenario.model_fields])
+    based = "base" in data
+    merged, origin = over_base(_base(data.pop("base")) if based else {}, data)
+    if path in _BUILT_IN.values():
+        return merged, Origin()
+    if not based:
+        origin = Origin.declaring(merged)
+    # A file from `fadeout new`, or a result's scenario.toml, keeps its built-in scenario's name.
+    if named and str(data["name"]) in _BUILT_IN:
+        origin = origin.copied_from(_read(_BUILT_IN[data["name"]])[0], merged)
+    return merged, origin
+
+
+def _base(name: object) -> Data:
     with located("base"):
-        require_known("built-in scenario", str(base), _BUILT_IN)
-    return over_base(_read(_BUILT_IN[base]) | {"description": f"Based on {base}."}, data)
+        require_known("built-in scenario", str(name), _BUILT_IN)
+    return _read(_BUILT_IN[str(name)])[0] | {"description": f"Based on {name}."}
 
 
 def _find(source: str | PathLike[str]) -> Path:
@@ -107,13 +119,13 @@ def load(
     if not isinstance(source, Scenario):
         path = _find(source)
         with located(file=str(source)):
-            data = _read(path)
+            data, origin = _read(path)
             try:
-                source = Scenario(**data)
+                source = Scenario._of(data, origin)
             except InputError:
                 # The settings may supply what the file lacks.
                 given, keys = dict(settings or {}) | parameters, list(Scenario.model_fields)
-                if not any(name.split(".")[0] in keys for name in given):
+                if not any(name.split(".")[0] in (*keys, *VERBS) for name in given):
                     raise
-                return Scenario(**with_settings(data, given, keys))
+                return Scenario._of(*with_settings(data, origin, given, keys))
     return source.set(settings, **parameters)

@@ -12,10 +12,14 @@ from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from ..models.expressions import evaluate
 from ..models.spec import plain_data, to_amount, whole_number
+from .origin import Key, Origin
 
 Data = dict[str, Any]
 # Tables that are one value: giving one replaces it instead of adding to it.
 _WHOLE = {"introduce", "to", "by", "classes", "columns", "use"}
+# `add.screening` adds to that list, and `replace.screening` says that losing its entries is meant.
+ADD, REPLACE = VERBS = ("add", "replace")
+_LISTS = ("screening", "education", "behaviour", "changes", "events", "arms")
 
 
 def _merge(base: Any, given: Any, key: str) -> Any:
@@ -44,22 +48,60 @@ def _texts(data: Any) -> list[str]:
     return [data] if isinstance(data, str) else []
 
 
-def over_base(base: Data, given: Data) -> Data:
+def _listed(verb: str, lists: Any) -> dict[str, list[Any]]:
+    """The lists under `add` or `replace`. One table stands for a list of one."""
+    if not isinstance(lists, Mapping):
+        raise InputError(f"name a list, such as [[{verb}.screening]]", verb)
+    found = {}
+    for key, given in plain_data(lists).items():
+        with located(verb):
+            require_known("list", key, _LISTS)
+        found[key] = given if isinstance(given, list) else [given]
+        if not all(isinstance(entry, Mapping) for entry in found[key]):
+            raise InputError(f"expected tables, got {shorten(given)}", f"{verb}.{key}")
+    return found
+
+
+def _add(data: Data, origin: Origin, key: str, entries: list[Any]) -> Origin:
+    present = data.get(key, [])
+    if not isinstance(present, list):
+        raise InputError(f"expected a list, got {shorten(present)}", key)
+    taken = [old.get("name") for old in present if isinstance(old, Mapping)]
+    for place, entry in enumerate(entries, len(present)):
+        # Only events may share a name.
+        if key != "events" and entry.get("name") and entry["name"] in taken:
+            problem = f"there already is one named {shorten(entry['name'])}; choose another name"
+            raise InputError(problem, f"{ADD}.{key}")
+        origin = origin.giving((key, place), entry)
+    data[key] = [*present, *entries]
+    return origin
+
+
+def over_base(base: Data, given: Data) -> tuple[Data, Origin]:
     """Tables are merged key by key. Events replace the base's events of the same name."""
-    merged = _merge(base, given, "")
+    added, meant = (_listed(verb, given.get(verb, {})) for verb in VERBS)
+    for key in meant.keys() & given.keys():
+        raise InputError(f"give either this or {key}, not both", f"{REPLACE}.{key}")
+    given = {key: value for key, value in given.items() if key not in VERBS} | meant
+    merged, origin = _merge(base, given, ""), Origin().giving((), given)
     events = given.get("events")
     if isinstance(events, list) and all(isinstance(event, Mapping) for event in events):
         names = [event.get("name") for event in events]
         merged["events"] = [old for old in base.get("events", []) if old["name"] not in names]
-        merged["events"] += events
-    if isinstance(given.get("parameters"), Mapping):
+        origin = _add(merged, origin.giving(("events",), None), "events", events)
+    for key in given:
+        if key not in meant:
+            origin = origin.replacing(key, base.get(key), merged[key])
+    for key, entries in added.items():
+        origin = _add(merged, origin, key, entries)
+    if base and isinstance(given.get("parameters"), Mapping):
         known = base.get("parameters", {})
         used = set(re.findall(r"\w+", " ".join(_texts(merged))))
         for name, value in given["parameters"].items():
             if name not in known and name not in used:
                 raise InputError(unknown("parameter", name, known), "parameters")
             merged["parameters"][name] = _keeping_kind(known.get(name), value)
-    return merged
+    return merged, origin
 
 
 def _entries(items: list[Any], step: str) -> list[int]:
@@ -72,24 +114,38 @@ def _entries(items: list[Any], step: str) -> list[int]:
     return [position for position, name in enumerate(names) if name == step]
 
 
-def _assign(node: Any, path: list[str], value: Any) -> None:
+def _assign(node: Any, path: list[str], value: Any) -> list[Key]:
+    """Gives the keys that it reached, with each entry of a list by its position."""
     if not isinstance(node, list | dict):
         raise InputError(f"{shorten(node)} is a single value, with no key {path[0]!r} inside")
+    reached: list[Key] = []
     for step in _entries(node, path[0]) if isinstance(node, list) else [path[0]]:
         inner: Any = node
         if len(path) > 1:
-            _assign(
-                inner[step] if isinstance(node, list) else node.setdefault(step, {}),
-                path[1:],
-                value,
-            )
-        elif value is None and isinstance(node, dict):
+            child = inner[step] if isinstance(node, list) else node.setdefault(step, {})
+            reached += [(step, *rest) for rest in _assign(child, path[1:], value)]
+            continue
+        if value is None and isinstance(node, dict):
             node.pop(step, None)
         else:
             inner[step] = value
+        reached.append((step,))
+    return reached
 
 
-def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> Data:
+def _with_lists(data: Data, origin: Origin, path: list[str], value: Any) -> Origin:
+    verb = path[0]
+    for key, entries in _listed(verb, {".".join(path[1:]): value} if path[1:] else value).items():
+        if verb == REPLACE:
+            data[key] = []
+            origin = origin.giving((key,), None).replacing(key, [], [])
+        origin = _add(data, origin, key, entries)
+    return origin
+
+
+def with_settings(
+    data: Data, origin: Origin, settings: Mapping[str, Any], keys: list[str]
+) -> tuple[Data, Origin]:
     """Apply NAME=VALUE settings, where NAME is a parameter or a dotted key."""
     data = copy.deepcopy(data)
     parameters = data.get("parameters", {})
@@ -97,6 +153,9 @@ def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> D
         # A parameter may share its name with a table, such as `screening`.
         is_parameter = name in parameters and not (name in keys and isinstance(value, list | tuple))
         path = ["parameters", name] if is_parameter else name.split(".")
+        if path[0] in VERBS:
+            origin = _with_lists(data, origin, path, value)
+            continue
         if path[0] not in keys:
             nested = [
                 f"{table}.{key}"
@@ -114,8 +173,12 @@ def with_settings(data: Data, settings: Mapping[str, Any], keys: list[str]) -> D
         if len(path) == 2 and path[0] == "initial":
             require_known("compartment", path[1], data.get("initial", {}))
         with located(name):
-            _assign(data, path, copy.deepcopy(plain_data(value)))
-    return data
+            value = plain_data(value)
+            if len(path) == 1:
+                origin = origin.replacing(name, data.get(name), value)
+            for key in _assign(data, path, value):
+                origin = origin.giving(key, value)
+    return data, origin
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> Data:
@@ -124,6 +187,7 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> Data:
     for key, item in settings.items():
         nested = isinstance(item, Mapping) and item and "distribution" not in item
         whole = not nested or key.rpartition(".")[2] in _WHOLE
+        whole = whole or (prefix + key).rpartition(".")[0] in VERBS
         found |= {prefix + key: item} if whole else flattened(item, f"{prefix}{key}.")
     return found
 

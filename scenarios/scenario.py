@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,17 +10,18 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import tomli_w
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, model_validator
 
 from ..models import limits
 from ..models.errors import InputError, located, require_known
 from ..models.expressions import evaluate, measure, names_in
 from ..models.introduction import introduced
 from ..models.model import Model
-from ..models.spec import Amount, Spec, Whole, parsed_by, to_names, to_whole
+from ..models.spec import Amount, Spec, Whole, parsed_by, plain_data, to_names, to_whole
 from ..models.table import Array
 from .data import bundled, with_files_read
-from .overrides import flattened, with_settings
+from .origin import Origin
+from .overrides import VERBS, flattened, with_settings
 from .studies import Arm, Distribution, Economics
 
 FORMAT = 1
@@ -107,9 +109,32 @@ class Scenario(Model):
     arms: Sequence[Arm] = ()
     economics: Economics = Economics()
     uncertainty: dict[str, Distribution] = {}  # noqa: RUF012 (pydantic copies defaults)
+    _origin: Origin = PrivateAttr()
 
     def __init__(self, /, **data: Any) -> None:
         super().__init__(**with_files_read(data))
+        self._origin = Origin.declaring(self.to_dict())
+        if self.activity and self.activity.file is not None:
+            # The file's classes now stand where any others were given.
+            classes = plain_data(data["activity"]).get("classes")
+            others = None if classes == plain_data(self.activity.classes) else classes
+            self._origin = self._origin.giving(("activity", "classes"), others)
+
+    @classmethod
+    def _of(cls, data: Mapping[str, Any], origin: Origin) -> Self:
+        scenario = cls(**data)
+        scenario._origin = origin
+        return scenario
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copied = super().model_copy(update=update, deep=deep)
+        origin = self._origin
+        for key in update or {}:
+            before, after = ({key: plain_data(getattr(one, key))} for one in (self, copied))
+            changed = Origin().giving((), after).copied_from(before, after)
+            origin = replace(origin, given=origin.given | changed.given)
+        copied._origin = origin
+        return copied
 
     @property
     def _engines(self) -> list[str]:
@@ -139,11 +164,12 @@ class Scenario(Model):
         settings, values = flattened(arm.set), self._periods[0].values
         with located(f"arms[{arm.name}].set"):
             for name, given in settings.items():
-                if name.split(".")[0] in ("run", "arms", "economics", "uncertainty"):
+                table = next((step for step in name.split(".") if step not in VERBS), name)
+                if table in ("run", "arms", "economics", "uncertainty"):
                     raise InputError("this is the same for every arm", name)
                 if name in values and isinstance(given, str) and name in names_in(given):
                     settings[name] = float(evaluate(given, values).value)
-            return self.set(settings | {"arms": []})
+            return self._with(settings | {"arms": []}, Origin(arm_of=(self, arm)))
 
     def _years(self, key: str, amount: Amount) -> float:
         with located(key):
@@ -200,9 +226,11 @@ class Scenario(Model):
     def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Self:
         """A copy with parameters or dotted keys changed, as `--set` does. None removes a key."""
         given = dict(settings or {}) | parameters
-        if not given:
-            return self
-        return type(self)(**with_settings(self.to_dict(), given, list(type(self).model_fields)))
+        return self._with(given, self._origin) if given else self
+
+    def _with(self, settings: Mapping[str, Any], origin: Origin) -> Self:
+        keys = list(type(self).model_fields)
+        return self._of(*with_settings(self.to_dict(), origin, settings, keys))
 
     def _run_with(self, given: dict[str, Any]) -> Self:
         """As `set`, for the run's engines, runs and seed. Nothing else need be worked out anew."""
@@ -212,7 +240,7 @@ class Scenario(Model):
             parts["extinction"] = Introduction(
                 **self.extinction.to_dict() | {"runs": given["runs"]}
             )
-        return self.model_copy(update=parts) if given else self
+        return BaseModel.model_copy(self, update=parts) if given else self
 
     def _bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..models.errors import InputError, located
 from ..models.expressions import evaluate
-from ..models.spec import Amount, Spec
+from ..models.spec import Amount, Spec, plain_data
 from ..models.table import Array
 
 _NEEDS = {
@@ -23,7 +23,7 @@ class Arm(Spec):
     """One programme in a comparison. `set` takes parameters and dotted keys, as `--set` does."""
 
     name: Annotated[str, Field(min_length=1)]
-    set: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    set: Annotated[dict[str, Any], BeforeValidator(plain_data)] = {}  # noqa: RUF012
     cost: Amount = 0
     yearly_cost: Amount = 0
 

@@ -1,4 +1,7 @@
+from datetime import timedelta
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from fadeout.models import InputError
@@ -26,6 +29,14 @@ VALUES = {"lambda": Quantity(2.0, -1), "d": Quantity(0.5, 1), "bare": Quantity(4
         ("2^3 - max(1, bare, 2)", "number", 4),
         ("bare", "duration", 4),
         ("007", "number", 7),
+        pytest.param("1+" * 900 + "3", "number", 903, id="a long sum"),
+        pytest.param("100" + "-1" * 80 + "+8" + "/2*2" * 70, "number", 28, id="left to right"),
+        (np.array(2.5), "rate", 2.5),
+        (timedelta(weeks=2), "duration", 14 / 365),
+        (pd.Timedelta(hours=36), "duration", 1.5 / 365),
+        (np.timedelta64(73 * 86_400 * 10**9, "ns"), "duration", 0.2),
+        (np.array(np.timedelta64(18, "M")), "duration", 1.5),
+        (np.timedelta64(3, "Y"), "duration", 3),
     ],
 )
 def test_values_come_out_in_years(text, kind, expected):
@@ -50,6 +61,9 @@ def test_values_come_out_in_years(text, kind, expected):
         ("__import__('os')", "rate", "cannot read"),
         ("open(1)", "rate", "unknown function"),
         ("", "rate", "cannot read"),
+        (timedelta(days=3), "rate", "is a duration, but a rate belongs"),
+        (np.timedelta64("NaT", "D"), "duration", "not a length of time"),
+        ("1+(" * 70 + "1" + ")" * 70, "rate", "levels of nesting"),
         ("-" * 100 + "1", "rate", "levels of nesting"),
     ],
 )

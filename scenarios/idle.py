@@ -1,0 +1,219 @@
+"""The keys that a scenario's other keys leave with nothing to do.
+
+A rule looks at what is declared, never at a parameter's value, which a study may vary.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from ..models.expressions import measure, names_in
+from ..models.features import ONE_OFF
+from ..models.spec import FromFile
+from .data import has_own_layout
+from .origin import Key
+from .scenario import Scenario
+from .text import DataFile
+
+# A study that varies a key with one of these names can bring idle keys into use.
+SWITCHES = {"kind", "casual", "condom_use", "match_mean", "action", "when", "diagnosis"}
+SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "file"}
+_LAYOUT = [key for key in FromFile.model_fields if key != "file"]
+_PAIRING = ("form", "separate", "max_partners", "same_sex", "same_activity", "same_age")
+_ALONG_LINKS = ("per_partner", "per_act", "per_contact")
+
+
+class Idle(NamedTuple):
+    keys: list[Key]  # a table stands for all that is in it
+    reason: str
+    wholly: bool = True  # False where they still do something, but not what they seem to
+
+
+def _under(table: Key | str, *names: str) -> list[Key]:
+    start = (table,) if isinstance(table, str) else table
+    return [(*start, name) for name in names]
+
+
+def _is_zero(amount: Any) -> bool:
+    return not names_in(amount) and measure(amount, "number") == 0
+
+
+def _contacts(scenario: Scenario) -> Iterator[Idle]:
+    contacts = scenario.contacts
+    because = f'contacts.kind is "{contacts.kind}"'
+    if contacts.kind != "partnerships":
+        yield Idle([*_under("contacts", *_PAIRING), ("partnerships",)], because)
+    if contacts.kind in ("mixed", "timed"):
+        yield Idle(_under("contacts", "acts"), because)
+    if contacts.kind == "mixed":
+        yield Idle([("contacts", "casual"), ("notification",)], because)
+        for place in range(len(scenario.events)):
+            yield Idle(_under(("events", place), *_ALONG_LINKS), because)
+    if contacts.kind != "timed":
+        yield Idle(_under("contacts", "time_unit", "start"), because)
+    else:
+        yield Idle(_under("contacts", "repeated"), because)
+        if contacts.graph.dated:
+            yield Idle(_under("contacts", "time_unit"), "the contacts' times are dates")
+    if contacts.kind == "network":
+        yield Idle(_under("notification", "look_back"), "a network's partnerships do not end")
+    if contacts.graph is not None and not contacts.given:
+        source = "graph" if contacts.file is None else "file"
+        reason = f'{because}, so the network gives the people, but only "network" keeps its edges'
+        yield Idle(_under("contacts", source), reason, wholly=False)
+
+
+def _partnerships(scenario: Scenario) -> Iterator[Idle]:
+    if scenario.contacts.kind == "partnerships" and scenario.contacts.form is None:
+        reason = "each kind in [partnerships] has its own"
+        yield Idle(_under("contacts", "max_partners", "acts"), reason)
+    if all(event.per_act is None for event in scenario.events):
+        kinds = [("partnerships", name, "acts") for name in scenario.partnerships]
+        yield Idle([("contacts", "acts"), *kinds], "no event has `per_act`")
+    if len(scenario._levels.level) == 1:
+        yield Idle(_under("contacts", "same_activity"), "there is only one activity class")
+    if len(scenario._age_edges) == 1:
+        yield Idle(_under("contacts", "same_age"), "there is only one band in people.age_bands")
+
+
+def _is_workbook(file: DataFile) -> bool:
+    return file.content.startswith(b"PK\x03\x04")
+
+
+def _layout(table: str, file: DataFile | None, nodes: Any = None) -> Iterator[Idle]:
+    files = [one for one in (file, nodes) if isinstance(one, DataFile)]
+    if not files:
+        yield Idle(_under(table, "encoding", "decimal", "sheet"), "there is no file to read")
+    elif all(map(_is_workbook, files)):
+        yield Idle(_under(table, "encoding"), "a workbook has its own encoding")
+    if file is None or not _is_workbook(file):
+        yield Idle(_under(table, "sheet"), f"{table}.file is not a workbook")
+
+
+def _network_files(scenario: Scenario) -> Iterator[Idle]:
+    contacts = scenario.contacts
+    if contacts.graph is None:
+        yield Idle(_under("contacts", *_LAYOUT, "nodes", "repeated"), "there is no file or graph")
+        return
+    yield from _layout("contacts", contacts.file, contacts.nodes)
+    if contacts.file is not None and has_own_layout(contacts.file):
+        yield Idle(_under("contacts", "columns", "decimal"), "contacts.file is not a table")
+    elif contacts.file is None and contacts.graph.from_file:
+        yield Idle(_under("contacts", "columns", "nodes"), "the graph was read from a file before")
+    elif isinstance(contacts.columns, list) and contacts.graph.has_header:
+        reason = 'the columns have names; give roles to them, such as { weight = "acts" }'
+        yield Idle(_under("contacts", "columns"), reason)
+
+
+def _people(scenario: Scenario) -> Iterator[Idle]:
+    activity = scenario.activity
+    if scenario.people.debut is None:
+        yield Idle(_under("people", "active_at_entry"), "without people.debut everyone is active")
+    if activity is None:
+        return
+    if scenario._activities[1] is not None:
+        yield Idle([("activity",)], "the network gives each person's activity")
+    elif scenario.contacts.given:
+        reason = "the network is given, so a level does not change anyone's partners"
+        yield Idle([("activity",)], reason, wholly=False)
+    if activity.file is not None:
+        yield Idle(_under("activity", "classes", "power_law"), "activity.file gives the classes")
+        yield from _layout("activity", activity.file)
+        return
+    yield Idle(_under("activity", *_LAYOUT), "there is no file to read")
+    if activity.power_law:
+        yield Idle(_under("activity", "classes"), "activity.power_law gives the classes")
+
+
+def _condoms(scenario: Scenario) -> Iterator[Idle]:
+    condoms, contacts = scenario.condoms, scenario.contacts
+    if not len(scenario._periods[0].table.contacts):
+        yield Idle([("condoms",)], "there is no contact event, which is one with `by`")
+    if condoms is None:
+        return
+    by_kind = isinstance(condoms.use, dict)
+    if all(_is_zero(change.extra_use) for change in scenario.behaviour):
+        yield Idle(_under("condoms", "rule"), "with no `extra_use`, partners never differ in use")
+        if not by_kind and _is_zero(condoms.use):
+            yield Idle(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
+    if by_kind:
+        one_off = contacts.kind == "mixed" or not _is_zero(contacts.casual)
+        present = [*scenario._kinds, ONE_OFF] if one_off else scenario._kinds
+        absent = [name for name in condoms.use if name not in present]
+        yield Idle(_under(("condoms", "use"), *absent), "there are no such contacts")
+
+
+def _diagnoses(scenario: Scenario) -> bool:
+    return bool(scenario.screening) or any(event.diagnosis for event in scenario.events)
+
+
+def _behaviour(scenario: Scenario) -> Iterator[Idle]:
+    for place, change in enumerate(scenario.behaviour):
+        keys: list[Key] = [("behaviour", place)]
+        if change.when == "educated" and not scenario.education:
+            yield Idle(keys, "there is no [[education]]")
+        if change.when == "diagnosed" and not _diagnoses(scenario):
+            yield Idle(keys, "nobody is ever diagnosed")
+        least = scenario._features[0].behaviour[place].min_activity
+        if least > scenario._levels.level.max():
+            yield Idle(keys, "at these values nobody reaches its min_activity", wholly=False)
+
+
+def _care(scenario: Scenario) -> Iterator[Idle]:
+    if not _diagnoses(scenario):
+        reason = "there is no [[screening]], and no event has `diagnosis = true`"
+        yield Idle([("testing",), ("notification",)], reason)
+        return
+    retests = scenario.testing.retest_after is not None
+    notification = None if scenario.contacts.kind == "mixed" else scenario.notification
+    tests = scenario.screening or retests or (notification and notification.action == "test")
+    if not tests:
+        reason = "no screening, retest or notification offers a test"
+        yield Idle(_under("testing", "sensitivity", "specificity", "detects", "delay"), reason)
+        if not notification:
+            yield Idle(_under("testing", "failure", "cures"), reason)
+    if not retests:
+        yield Idle(_under("testing", "retest_coverage"), "there is no testing.retest_after")
+    if all(change.when != "diagnosed" for change in scenario.behaviour):
+        yield Idle(_under("testing", "diagnosed_for"), 'no [[behaviour]] has when = "diagnosed"')
+
+
+def _families(scenario: Scenario) -> Iterator[Idle]:
+    for name, group in scenario.subpopulations.items():
+        if group.reaches is not None:
+            keys = _under(("subpopulations", name), "activity", "transmission")
+            yield Idle(keys, "`reaches` gives the contacts")
+    if (risk := scenario.risk) is None:
+        return
+    if scenario.population is not None and not scenario.initial:
+        yield Idle(_under("risk", "size"), "`population` gives the number of people")
+    if risk.step is not None:
+        yield Idle(_under("risk", "cells"), "risk.step gives the classes")
+    because = f'risk.condom_use is "{risk.condom_use}"'
+    if risk.condom_use != "RCU":
+        yield Idle(_under("risk", "most_use", "half_use", "match_mean"), because)
+    elif risk.match_mean:
+        yield Idle(_under("risk", "most_use"), "risk.match_mean is true")
+    else:
+        yield Idle(_under("risk", "mean_use"), f"{because} and risk.match_mean is false")
+    if risk.condom_use in ("NCU", "FCU"):
+        yield Idle(_under("risk", "negotiation"), because)
+    if risk.condom_use == "NCU":
+        yield Idle(_under("risk", "mean_use", "per_condom_act"), because)
+
+
+def _studies(scenario: Scenario) -> Iterator[Idle]:
+    money = scenario.economics
+    if scenario.arms and not (money.qalys_lost or money.qaly_weights):
+        yield Idle(_under("economics", "willingness"), "no QALYs are counted")
+    end = max(scenario.times[-1], scenario._horizon)
+    for place, change in enumerate(scenario.changes):
+        # A fit follows its data past the end, so this is not certain to be idle.
+        if not names_in(change.at) and measure(change.at, "duration") > end:
+            reason = "this comes after run.until; dates are years from time 0"
+            yield Idle([("changes", place, "at")], reason, wholly=False)
+
+
+def idle_keys(scenario: Scenario) -> list[Idle]:
+    """Whether given or not. Where several reasons hold for a key, the first is the plainest."""
+    rules = (_contacts, _partnerships, _network_files, _people, _condoms, _behaviour, _care)
+    return [idle for rule in (*rules, _families, _studies) for idle in rule(scenario)]

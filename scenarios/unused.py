@@ -1,0 +1,219 @@
+"""The one check that whatever the user gave is used: each key, each parameter and each list."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, get_args
+
+from ..models.errors import InputError, shorten
+from ..models.expressions import names_in
+from ..models.spec import Spec, item_key
+from .idle import SWITCHES, Idle, idle_keys
+from .origin import Key, is_under, values_in
+from .overrides import ADD, REPLACE
+from .scenario import Scenario
+from .studies import Arm
+
+_MOST_NAMED = 8
+_ONLY_COMPARED = ("arms", "economics")
+
+
+def _holds_amounts(annotation: Any) -> bool:
+    """Whether text under a key of this type may be arithmetic, and not only a name."""
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        return True
+    return annotation in (float, Any) or any(map(_holds_amounts, get_args(annotation)))
+
+
+def _references(given: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
+    """Each name in each amount, with the amount's key."""
+    if isinstance(given, Spec):
+        for name, field in type(given).model_fields.items():
+            if _holds_amounts(field.annotation):
+                yield from _references(getattr(given, name), (*key, name))
+    elif isinstance(given, Mapping):
+        for name, item in given.items():
+            yield from _references(item, (*key, name))
+    elif isinstance(given, list | tuple):
+        for place, item in enumerate(given):
+            yield from _references(item, (*key, place))
+    elif isinstance(given, str):
+        with suppress(InputError):  # a person's label, say
+            for name in names_in(given):
+                yield key, name
+
+
+def _parameter_at(key: Key) -> str | None:
+    """The parameter that a key gives a value to, if any."""
+    match key:
+        case ("parameters" | "uncertainty", str(name), *_) | ("changes", _, "set", str(name)):
+            return name
+    return None
+
+
+class _Use:
+    """What one scenario uses, leaving aside what its arms would make of it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._idle: dict[Key, Idle] = {}
+        for idle in idle_keys(scenario):
+            for key in idle.keys:
+                self._idle.setdefault(key, idle)
+
+    def idle(self, key: Key) -> tuple[Key, Idle] | None:
+        """The idle key or table that holds this key, with the reason."""
+        tables = (key[:length] for length in range(1, len(key) + 1))
+        found = [(table, self._idle[table]) for table in tables if table in self._idle]
+        return min(found, key=lambda pair: not pair[1].wholly, default=None)
+
+    def parameters(
+        self, compared: bool, also: Iterable[str] = (), any_key: bool = False
+    ) -> set[str]:
+        """Those that a key in use refers to, directly or through other parameters.
+
+        `compared` counts arms and economics, and `any_key` counts idle keys too.
+        """
+        waiting, defined_by = list(also), {}
+        for key, name in self._all_references:
+            idle = None if any_key else self.idle(key)
+            if parameter := _parameter_at(key):
+                defined_by.setdefault(parameter, []).append(name)
+            elif key[0] in _ONLY_COMPARED:
+                waiting += [name] if compared else []
+            elif idle is None or not idle[1].wholly:
+                waiting.append(name)
+        used = set()
+        while waiting:
+            name = waiting.pop()
+            used.add(name)
+            waiting += defined_by.pop(name, [])
+        return used
+
+    @cached_property
+    def _all_references(self) -> list[tuple[Key, str]]:
+        # An arm's "beta / 2" for beta gives a value to beta, and is no use of it.
+        return [
+            (key, name)
+            for key, name in _references(self.scenario)
+            if not (key[0] == "arms" and key[2:] == ("set", name))
+        ]
+
+    @cached_property
+    def arms(self) -> list["_Use"]:
+        found = []
+        for arm in self.scenario.arms:
+            with suppress(InputError):  # `compare` reports a faulty arm
+                found.append(_Use(self.scenario._arm(arm)))
+        return found
+
+
+def _keys_named(scenario: Scenario, name: str) -> list[Key]:
+    """The keys that a parameter's name or a dotted key stands for."""
+    if name in scenario.parameters:
+        return [("parameters", name)]
+    table, *steps = name.split(".")
+    entries = getattr(scenario, table, None)
+    if not (steps and isinstance(entries, list)):
+        return [(table, *steps)]
+    return [
+        (table, place, *steps[1:])
+        for place, entry in enumerate(entries)
+        if steps[0] in (str(place + 1), getattr(entry, "name", None))
+    ]
+
+
+def _written(scenario: Scenario, key: Key) -> str:
+    match key:
+        case (str(table),):
+            return f"[{table}]"
+        case (str(table), int(place), *rest):
+            name = getattr(getattr(scenario, table)[place], "name", None)
+            return ".".join([item_key(table, place, name), *map(str, rest)])
+    return ".".join(map(str, key))
+
+
+def _listing(names: Iterable[str]) -> str:
+    *others, last = dict.fromkeys(names)
+    if len(others) >= _MOST_NAMED:
+        others, last = others[:_MOST_NAMED], f"{len(others) + 1 - _MOST_NAMED} more"
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _idle_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> Iterator[str]:
+    by_reason: dict[tuple[str, bool], dict[str, None]] = {}
+    for key in sorted({*given, *varied}, key=str):
+        if (found := use.idle(key)) is None:
+            continue
+        if key not in varied and any(arm.idle(key) is None for arm in use.arms):
+            continue
+        table, idle = found
+        by_reason.setdefault((idle.reason, idle.wholly), {})[_written(use.scenario, table)] = None
+    for (reason, wholly), names in by_reason.items():
+        verb = "is" if len(names) == 1 else "are"
+        opening = f"{_listing(names)} {verb} not used" if wholly else f"Check {_listing(names)}"
+        yield f"{opening}: {reason}."
+
+
+def _parameter_warnings(
+    use: _Use, given: Iterable[Key], varied: Sequence[Key], arm: Arm | None, switched: bool
+) -> Iterator[str]:
+    priced = [name for _, name in _references([arm.cost, arm.yearly_cost] if arm else [])]
+    used = use.parameters(True, priced, switched)
+    asked = set(map(_parameter_at, [*given, *varied]))
+    unused = [name for name in use.scenario.parameters if name in asked and name not in used]
+    for other in use.arms if unused else []:
+        used |= other.parameters(True)
+    if unused := [repr(name) for name in unused if name not in used]:
+        if len(unused) == 1:
+            yield f"The parameter {unused[0]} is used by nothing, so its value has no effect."
+        else:
+            yield f"The parameters {_listing(unused)} are used by nothing, so they have no effect."
+    in_model = use.parameters(False, any_key=switched)
+    for name in dict.fromkeys(map(_parameter_at, varied)):
+        if name in used and name not in in_model:
+            yield f"Only `compare` uses the parameter {name!r}, so varying it has no effect here."
+
+
+def _entry_name(key: str, entry: Mapping[str, Any]) -> str:
+    if key == "events":
+        return f"{entry.get('name')!r} from {shorten(entry.get('from', 'outside'))}"
+    if entry.get("name"):
+        return repr(entry["name"])
+    pairs = (f"{'.'.join(map(str, inner))} = {shorten(value)}" for inner, value in values_in(entry))
+    return f"{{ {', '.join(pairs)} }}"
+
+
+def _lost_warnings(scenario: Scenario) -> Iterator[str]:
+    for key, entries in scenario._origin.still_lost(scenario.to_dict()).items():
+        names = _listing(_entry_name(key, entry) for entry in entries)
+        yield (
+            f"The [[{key}]] given here replaces what the scenario started with, which drops "
+            f"{names}. To keep both, write `{ADD}.{key}` in place of `{key}`; if the loss is "
+            f"meant, write `{REPLACE}.{key}`."
+        )
+
+
+def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[str]:
+    use, given = _Use(scenario), set(scenario._origin.given)
+    varied = [key for name in names for key in _keys_named(scenario, name)]
+    for name in scenario.uncertainty:
+        if any(is_under(key, ("uncertainty", name)) for key in given):
+            given.update(_keys_named(scenario, name))
+    switched = any(
+        key[-1] in SWITCHES and key[0] != "parameters" and not use.idle(key) for key in varied
+    )
+    return [
+        *_lost_warnings(scenario),
+        *([] if switched else _idle_warnings(use, given, varied)),
+        *_parameter_warnings(use, given, varied, arm, switched),
+    ]
+
+
+def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
+    """What the user gave, or a study varies, to no effect. A use in any arm counts."""
+    if scenario._origin.arm_of is None:
+        return _own_warnings(scenario, varied, None)
+    whole, arm = scenario._origin.arm_of
+    own = [f"In the arm {arm.name!r}: {text}" for text in _own_warnings(scenario, (), arm)]
+    return unused_warnings(whole) + own
