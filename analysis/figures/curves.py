@@ -10,6 +10,8 @@ import pandas as pd
 from ..result import Chart
 from .style import (
     GREY,
+    HATCHES,
+    MARKERS,
     SOLVER_COLOURS,
     YEARS,
     Axes,
@@ -17,6 +19,7 @@ from .style import (
     legend_above,
     literal,
     logarithmic,
+    once_colours_repeat,
     round_ticks,
     series_style,
 )
@@ -49,6 +52,8 @@ def draw_lines(
     for place, (name, rows) in enumerate(groups):
         label = f"{by} = {name:.4g}" if isinstance(name, int | float) else str(name)
         look = series_style(place) | style
+        if look.get("marker") == MARKERS[0]:
+            look["marker"] = once_colours_repeat(place, MARKERS)
         if label in SOLVER_COLOURS:
             look["linestyle"] = style.get("linestyle", "--" if label in ("ode", "1/R0") else "-")
             look["color"] = SOLVER_COLOURS[label]
@@ -116,7 +121,8 @@ def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str
         for place, (label, rows) in enumerate(groups):
             spots = [names.index(item) - 0.4 + height * (place + 0.5) for item in rows[of]]
             colour = series_style(place)["color"]
-            ax.barh(spots, rows[x.column], height, color=colour, label=literal(label))
+            hatch = once_colours_repeat(place, HATCHES)
+            ax.barh(spots, rows[x.column], height, color=colour, hatch=hatch, label=literal(label))
             if "low" in rows:
                 ax.hlines(spots, rows.low, rows.high, color="black", linewidth=1.5)
         ax.set_yticks(range(len(names)), map(literal, names))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..result import Chart, Result
 from .curves import TIME, Axis, draw_lines
-from .style import BLUE, Axes, literal, round_ticks, series_style
+from .style import BLUE, MARKERS, Axes, literal, round_ticks, series_style
 from .sweeps import setting_axis
 
 
@@ -14,7 +14,7 @@ def _over_data(result: Result, ax: Axes) -> None:
     rows, counted = result.tables["observations"], "count" in result.tables["observations"]
     for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
         colour = series_style(place)["color"]
-        ax.plot(own.time, own.observed, "osD^"[place % 4], color=colour, markersize=5)
+        ax.plot(own.time, own.observed, MARKERS[place % len(MARKERS)], color=colour, markersize=5)
         if not counted:
             ax.vlines(own.time, own.low, own.high, color=colour, linewidth=1)
     y = Axis(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..result import Chart
+from . import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,8 @@ SOLVER_COLOURS = {
 }
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "D", "^")
+HATCHES = (None, "///", "...", "xxx")
 YEARS = "Time (years)"
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and the app draws from threads
@@ -50,8 +53,14 @@ def literal(text: object) -> str:
 
 
 def series_style(position: int) -> dict[str, Any]:
-    """Lines differ in dash as well as colour."""
-    return {"color": SERIES[position % len(SERIES)], "linestyle": DASHES[position % len(DASHES)]}
+    """Lines differ in dash as well as colour, and no two of the first 32 look alike."""
+    dash = DASHES[(position + position // len(SERIES)) % len(DASHES)]
+    return {"color": SERIES[position % len(SERIES)], "linestyle": dash}
+
+
+def once_colours_repeat(position: int, choices: Sequence[Any]) -> Any:
+    """The marker or hatch that tells a series from earlier ones of its colour."""
+    return choices[position // len(SERIES) % len(choices)]
 
 
 def round_ticks(axis: Any, whole: bool = False) -> None:
@@ -80,8 +89,8 @@ def logarithmic(ax: Axes, axis: str = "x") -> None:
 
 def legend_above(ax: Axes, columns: int = 3, handles: Sequence[Any] | None = None) -> None:
     """Above the axes, where it cannot cover data."""
-    ax.legend(
-        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2
+    layout.fitted_legend(
+        ax, columns, handles=handles, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.2
     )
 
 
@@ -92,9 +101,15 @@ def draw(chart: Chart, ax: "Axes | None") -> Axes:
     # This loads the backend. Inside the context, a notebook's would lose its settings.
     pyplot.draw_if_interactive()
     with matplotlib.rc_context(_SETTINGS):
+        own = ax is None
         if ax is None:
             ax = pyplot.figure(layout="constrained").add_subplot()
         chart.draw(ax)
+        layout.wrap_labels(ax)
+        if own:
+            layout.make_tall_enough(ax)
+            layout.arrange(ax)
+        layout.separate_ticks(ax)
     return ax
 
 
@@ -108,7 +123,11 @@ def as_png(chart: Chart) -> bytes:
         # One pass of tight layout takes half the time of constrained layout.
         figure = Figure(dpi=120)
         canvas = FigureCanvasAgg(figure)
-        chart.draw(figure.add_subplot())
+        chart.draw(ax := figure.add_subplot())
+        layout.wrap_labels(ax)
+        layout.make_tall_enough(ax)
         figure.tight_layout(pad=0.4)
+        if layout.separate_ticks(ax):
+            figure.tight_layout(pad=0.4)
         canvas.print_png(image, pil_kwargs={"compress_level": 4})
     return image.getvalue()

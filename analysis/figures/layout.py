@@ -1,0 +1,97 @@
+"""Making room in a drawn chart, so that no name is cut off and no two ticks overlap."""
+
+import textwrap
+from itertools import pairwise
+from typing import Any
+
+# Characters to a line.
+_LEGEND_LINE, _TICK_LINE, _X_LABEL_LINE, _Y_LABEL_LINE = 44, 28, 60, 42
+_LEGEND_INCHES = 0.7  # the height that a figure of the usual size can spare
+_MARGIN_INCHES = 0.9  # below the axes, for the ticks and the label
+_BAR_INCHES = 0.07
+_GAP_POINTS = 5
+
+
+def _wrapped(text: str, width: int) -> str:
+    return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))
+
+
+def _names_on_y(ax: Any) -> list[Any]:
+    """The ticks of an axis of names, as opposed to numbers."""
+    from matplotlib.ticker import FixedLocator
+
+    return ax.get_yticklabels() if isinstance(ax.yaxis.get_major_locator(), FixedLocator) else []
+
+
+def wrap_labels(ax: Any) -> None:
+    ax.xaxis.label.set_text(_wrapped(ax.get_xlabel(), _X_LABEL_LINE))
+    ax.yaxis.label.set_text(_wrapped(ax.get_ylabel(), _Y_LABEL_LINE))
+    if names := _names_on_y(ax):
+        ax.set_yticks(ax.get_yticks(), [_wrapped(one.get_text(), _TICK_LINE) for one in names])
+
+
+def fitted_legend(ax: Any, columns: int, **settings: Any) -> None:
+    """A legend with as many of `columns` as fit within the width of the axes."""
+    wrap_labels(ax)
+    room = ax.get_window_extent().width
+    if names := _names_on_y(ax):
+        # Long names on the left will push the axes, and the legend with them, to the right.
+        widest = max(one.get_window_extent().width for one in names)
+        room = min(room, room * 1.2 - widest)
+    line = _LEGEND_LINE
+    while True:
+        legend = ax.legend(ncols=columns, **settings)
+        for text in legend.get_texts():
+            text.set_text(_wrapped(text.get_text(), line))
+        if legend.get_window_extent().width <= room or line <= _TICK_LINE // 2:
+            return
+        if columns > 1:
+            columns -= 1
+        else:
+            line -= 6
+
+
+def make_tall_enough(ax: Any) -> None:
+    """For a figure of our own, which may grow to hold a long legend or many named bars."""
+    figure, legend, names = ax.figure, ax.get_legend(), _names_on_y(ax)
+    height = figure.get_figheight()
+    above = legend.get_window_extent().height / figure.dpi if legend else 0
+    needed = height + max(above - _LEGEND_INCHES, 0)
+    if names:
+        tallest = max(one.get_window_extent().height for one in names) / figure.dpi
+        # The axes leave a twentieth free at each end.
+        rows = 1.1 * max(len(names) * (tallest + _GAP_POINTS / 72), len(ax.patches) * _BAR_INCHES)
+        needed = max(needed, rows + above + _MARGIN_INCHES)
+    figure.set_figheight(needed)
+
+
+def arrange(ax: Any) -> None:
+    """Put the axes where the figure's layout engine will, without drawing anything."""
+    ax.figure.get_layout_engine().execute(ax.figure)
+
+
+def _crowded(ax: Any) -> bool:
+    low, high = sorted(ax.get_xlim())
+    ticks = zip(ax.get_xticks(), ax.get_xticklabels(), strict=False)
+    boxes = [
+        text.get_window_extent() for at, text in ticks if low <= at <= high and text.get_text()
+    ]
+    gap = _GAP_POINTS * ax.figure.dpi / 72
+    boxes.sort(key=lambda box: box.x0)
+    return any(left.x1 + gap > right.x0 for left, right in pairwise(boxes))
+
+
+def separate_ticks(ax: Any) -> bool:
+    """Use fewer numbers along the bottom, or else turn the ticks. Gives whether any changed."""
+    from matplotlib.ticker import MaxNLocator
+
+    if not (ax.axison and _crowded(ax)):
+        return False
+    locator = ax.xaxis.get_major_locator()
+    if isinstance(locator, MaxNLocator):
+        for bins in range(6, 1, -1):
+            locator.set_params(nbins=bins)
+            if not _crowded(ax):
+                return True
+    ax.tick_params(axis="x", labelrotation=90)
+    return True
