@@ -46,6 +46,17 @@ def _in_force(one: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
     return np.array([measure(amount, kind, period.values) for period in one._periods])[period]
 
 
+def _times(one: Scenario) -> Array:
+    # A round on the last date would be paid for, and have no time to do any good.
+    until = one.times[-1] * (1 - 1e-9)
+    dates = [period.start for period in one._periods if period.start < until]
+    return np.unique([*np.linspace(0, until, _STEPS + 1), *dates])
+
+
+def arm_ensemble(one: Scenario, engine: str) -> Ensemble:
+    return Ensemble(trajectory_plan(one), engine, _times(one), one.run.seed, detailed=True)
+
+
 def _flows(
     one: Scenario, engine: str, times: Array, first: int, count: int
 ) -> tuple[Array, dict[str, Array]]:
@@ -53,8 +64,7 @@ def _flows(
     if engine == "ode":
         records = integrate(one._mixed, one._start, times, with_years=True)[None]
     else:
-        ensemble = Ensemble(trajectory_plan(one), engine, times, one.run.seed, detailed=True)
-        records = ensemble.run(first, count, with_paths=True)[1]
+        records = arm_ensemble(one, engine).run(first, count, with_paths=True)[1]
     size, names = len(one.compartments), one._periods[0].table.event_names
     keys = [*one.compartments, "infections", *(f"{name} events" for name in names)]
     years = np.diff(records[..., len(keys) :][..., :size], axis=1)
@@ -91,10 +101,7 @@ def _totals(
     one: Scenario, arm: Arm, names: list[str], engine: str, first: int, count: int
 ) -> Array:
     """Run by measure."""
-    # A round on the last date would be paid for, and have no time to do any good.
-    until, values = one.times[-1] * (1 - 1e-9), one._periods[0].values
-    dates = [period.start for period in one._periods if period.start < until]
-    times = np.unique([*np.linspace(0, until, _STEPS + 1), *dates])
+    times, values = _times(one), one._periods[0].values
     records, flows = _flows(one, engine, times, first, count)
     with located("economics.discount"):
         rate = measure(one.economics.discount, "probability", values)

@@ -1,6 +1,5 @@
 """`compare`: what each programme averts, and at what cost, with paired intervals."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
@@ -9,23 +8,23 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ..abm.ensemble import Ensemble
-from ..abm.plan import trajectory_plan
 from ..models.errors import located
 from ..models.expressions import measure
 from ..models.table import Array
 from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import SIMULATED, Scenario
 from . import economics
-from .arms import KEPT, arms_of, compare_batch, measures
+from .arms import KEPT, arm_ensemble, arms_of, compare_batch, measures
 from .caveats import caveats_for
 from .draws import drawn
 from .figures.curves import Axis, bars
 from .jobs import Job, Options, Piece, batches
-from .moments import Comoments, wilson
+from .moments import NO_SPREAD, Comoments, with_width
+from .omissions import left_out_by
 from .result import Findings, Result, Section
 from .simulation import on_one_engine
-from .wording import counted, interval, number, percent
+from .wording import counted, interval, listed, number, percent
+from .workload import Work, at_points
 
 _PID = ("pid events", "pelvic inflammatory disease events")
 
@@ -51,7 +50,9 @@ class Comparison(Result):
             )
             cells = show(row["estimate"]), interval(row["low"], row["high"], show)
             shown.append((row["arm"], row["measure"], *cells))
-        text = f"Over {years:g} years, against {first!r}, by `{summary['engine']}`. "
+        text = f"Over {years:g} years, against {first!r}, by `{summary['engine']}`"
+        left_out = left_out_by(summary["engine"], *arms_of(self._scenario))
+        text += f", which leaves out {listed(left_out)}. " if left_out else ". "
         spread = "There is no chance or uncertainty in these."
         if summary["samples"]:
             spread = (
@@ -86,27 +87,14 @@ class Comparison(Result):
         table = pd.DataFrame(shown, columns=["arm", "measure", "estimate", "95% interval"])
         return [
             Section("What each programme averts", [text.strip()], table, [chart]),
-            *economics.sections(self, spread),
+            *economics.sections(self, spread, left_out),
         ]
 
 
-def _elimination(moments: Comoments, own: Array, first: Array) -> tuple[Any, Any]:
-    """Wilson's interval for one arm, and Newcombe's for the paired difference."""
-    (p, q), runs = (float(one @ moments.mean) for one in (own, first)), moments.runs
-    (p_low, p_high), (q_low, q_high) = (wilson(round(one * runs), runs) for one in (p, q))
-    spread = math.sqrt(moments.covariance(own, own) * moments.covariance(first, first))
-    alike = moments.covariance(own, first) / spread if spread > 1e-12 else 0.0
-
-    def margin(one: float, other: float) -> float:
-        return math.sqrt(max(one**2 + other**2 - 2 * alike * one * other, 0))
-
-    gain = p - q, p - q - margin(p - p_low, q_high - q), p - q + margin(p_high - p, q - q_low)
-    return (p, p_low, p_high), gain
-
-
 def _effects(
-    names: list[str], arms: list[str], moments: Comoments, random: bool, draws: Array | None
+    names: list[str], arms: list[str], moments: Comoments, trials: int | None, draws: Array | None
 ) -> Iterator[Any]:
+    """`trials` is the number of runs in each unit, or None for the ODE."""
     pick = np.eye(len(moments.mean)).reshape(len(arms), len(names), -1)
     first = dict(zip(names, pick[0], strict=True))
     cases = {"infections": "infection"} | {name: "PID" for name in names if name.lower() in _PID}
@@ -117,25 +105,19 @@ def _effects(
             averted = first[name] - own[name]
             found[f"{name if noun == 'infection' else noun} averted"] = moments.interval(averted)
             if draws is not None:
-                spread = np.quantile(draws.reshape(len(draws), -1) @ averted, [0.5, 0.025, 0.975])
-                found[f"{name if noun == 'infection' else noun} averted, across draws"] = spread
-            extra, least, _ = moments.interval(tests)
-            if extra > 0 and not least <= 0 and averted @ moments.mean > 0:
-                found[f"tests per {noun} averted"] = moments.ratio(tests, averted)
-        if random:
-            gain = own["eliminated"] - first["eliminated"]
-            both = (
-                _elimination(moments, own["eliminated"], first["eliminated"])
-                if draws is None
-                else map(moments.interval, (own["eliminated"], gain))
-            )
-            found |= dict(
-                zip(
-                    ["chance of elimination", "gain in that chance"][: place + 1],
-                    both,
-                    strict=False,
+                median, *ends = np.quantile(
+                    draws.reshape(len(draws), -1) @ averted, [0.5, 0.025, 0.975]
                 )
-            )
+                label = f"{name if noun == 'infection' else noun} averted, across draws"
+                found[label] = median, *with_width(*ends)
+            more_tests = tests @ moments.mean > 0 and not moments.may_be_zero(tests)
+            if more_tests and averted @ moments.mean > 0:
+                found[f"tests per {noun} averted"] = moments.ratio(tests, averted)
+        if trials:
+            found["chance of elimination"] = moments.share(own["eliminated"], trials)
+        if trials and place:
+            gain = moments.gain(own["eliminated"], first["eliminated"], trials)
+            found["gain in that chance"] = gain
         apart = sum(
             moments.covariance(one["infections"], one["infections"]) for one in (own, first)
         )
@@ -145,13 +127,39 @@ def _effects(
         yield from ((arm, name, *values) for name, values in found.items())
 
 
-def _totals(names: list[str], arms: list[str], moments: Comoments, by_run: bool) -> Iterator[Any]:
+def _totals(
+    names: list[str], arms: list[str], moments: Comoments, trials: int | None
+) -> Iterator[Any]:
     for (arm, name), pick in zip(product(arms, names), np.eye(len(moments.mean)), strict=True):
-        mean, low, high = moments.interval(pick)
-        if name == "eliminated" and by_run:
-            low, high = wilson(round(mean * moments.runs), moments.runs)
-        most = 1 if name in ("eliminated", "final_prevalence") else np.inf
-        yield arm, name, mean, *np.clip([low, high], 0 if mean >= 0 else -np.inf, most)
+        if name == "eliminated" and trials:
+            yield arm, name, *moments.share(pick, trials)
+        else:
+            least = 0 if pick @ moments.mean >= 0 else -np.inf
+            most = 1 if name in ("eliminated", "final_prevalence") else np.inf
+            yield arm, name, *moments.interval(pick, least, most)
+
+
+def _settle_blanks(found: Findings, twins: list[str], units: int) -> None:
+    """An arm that is the comparator itself averts exactly nothing. Other blanks get a reason."""
+    if units < 2:
+        return
+    rows = found.tables["comparison"]
+    averted = rows.measure.str.contains("averted") & ~rows.measure.str.startswith("tests")
+    rows.loc[averted & rows.arm.isin(twins), ["low", "high"]] = 0.0
+    if twins:
+        found.notes.append(
+            f"The model of {listed([repr(name) for name in twins])} is the comparator's own, so "
+            "it averts exactly nothing."
+        )
+    if rows.low[averted].isna().any():
+        found.notes.append(NO_SPREAD)
+    elif found.tables["totals"].low.isna().any():
+        found.notes.append("In `totals`, a figure that never varied has no interval.")
+    if (rows.measure.str.startswith("tests") & rows.low.isna()).any():
+        found.notes.append(
+            "Tests per case have no interval where no case may be averted, or where the ratio "
+            "never varies."
+        )
 
 
 def _money(scenario: Scenario, key: str, kind: Any) -> float:
@@ -159,14 +167,23 @@ def _money(scenario: Scenario, key: str, kind: Any) -> float:
         return float(measure(getattr(scenario.economics, key), kind, scenario._periods[0].values))
 
 
-def _tasks(scenario: Scenario, engine: str, samples: int | None, prices: Array) -> list[Any]:
+def _work(scenario: Scenario, engine: str, draws: pd.DataFrame | None) -> list[Work]:
+    def of_arms(one: Scenario) -> list[Work]:
+        return [Work(arm_ensemble(arm, engine), one.run.runs) for arm in arms_of(one)]
+
+    return of_arms(scenario) if draws is None else at_points(scenario, draws, of_arms)
+
+
+def _tasks(scenario: Scenario, engine: str, draws: pd.DataFrame | None, prices: Array) -> list[Any]:
     runs = scenario.run.runs if engine in SIMULATED else 1
-    if samples is None:
+    if draws is None:
         parts = batches(runs, scenario._start.sum())
         work = [(None, range(first, first + count), KEPT - first) for first, count in parts]
     else:
-        draws = drawn(scenario, samples, "lhs", runs * len(scenario.arms)).to_dict("records")
-        work = [(draw, range(n * runs, (n + 1) * runs), KEPT - n) for n, draw in enumerate(draws)]
+        work = [
+            (draw, range(n * runs, (n + 1) * runs), KEPT - n)
+            for n, draw in enumerate(draws.to_dict("records"))
+        ]
     return [
         partial(compare_batch, scenario, draw, engine, own, prices, keep)
         for draw, own, keep in work
@@ -192,6 +209,8 @@ def _caveats(
     for one, arm in zip(arms, scenario.arms, strict=True):
         found.add(caveats_for(one, [engine], arm.set))
     found.notes = [note for note in found.notes if not note.startswith("R0")]
+    if samples and samples > KEPT:
+        found.notes.append(f"Rows across draws come from the first {KEPT:,}; the rest use all.")
     if scenario.uncertainty and not samples:
         found.notes.append("[uncertainty] is not used; ask for --samples to carry it through.")
     if bool(money.costs or any(arm.cost or arm.yearly_cost for arm in scenario.arms)) != bool(
@@ -227,13 +246,15 @@ def compare(
     arms, labels = arms_of(scenario), [arm.name for arm in scenario.arms]
     names, willingness = measures(arms), _money(scenario, "willingness", "number")
     prices, random = np.linspace(0, 2.5 * willingness, 101), engine in SIMULATED
-    tasks, found = (
-        _tasks(scenario, engine, samples, prices),
-        _caveats(scenario, arms, engine, samples),
-    )
+    each, draws = scenario.run.runs if random else 1, None
+    if samples is not None:
+        draws = drawn(scenario, samples, "lhs", each * len(arms))
+    tasks = _tasks(scenario, engine, draws, prices)
+    found = _caveats(scenario, arms, engine, samples)
     with Job(Comparison.kind, scenario, {"samples": samples}, **options) as job:
         if random:
-            job.prepare(Ensemble(trajectory_plan(arms[0]), engine, scenario.times, 0))
+            job.plan(_work(scenario, engine, draws))
+            job.prepare(arm_ensemble(arms[0], engine))
         best, kept = np.zeros((len(prices), len(arms))), []
 
         def keeping(piece: Piece) -> Piece:
@@ -243,12 +264,15 @@ def compare(
 
         moments = Comoments.merged(map(keeping, job.map(f"{engine}: arms", tasks, len(tasks))))
         columns = ["arm", "measure", "estimate", "low", "high"]
-        effects = _effects(names, labels, moments, random, np.array(kept) if samples else None)
-        totals = _totals(names, labels, moments, random and not samples)
+        trials = (each if samples else 1) if random else None
+        effects = _effects(names, labels, moments, trials, np.array(kept) if samples else None)
+        totals = _totals(names, labels, moments, trials)
         found.tables = {
             "comparison": pd.DataFrame(effects, columns=columns),
             "totals": pd.DataFrame(totals, columns=columns),
         }
+        twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
+        _settle_blanks(found, twins, moments.runs)
         found.warnings += _never_counted(scenario, engine, names, moments)
         if moments.mean[:: len(names)].any() and (
             scenario.economics.qalys_lost or scenario.economics.qaly_weights

@@ -22,11 +22,12 @@ from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import Scenario
 from .figures.curves import Axis, bars
 from .jobs import Job, Options, Piece
-from .moments import student
+from .moments import NO_SPREAD, mean_interval
 from .outcomes import ALL
 from .result import Findings, Result, Section
 from .simulation import resolved
 from .wording import formatted, interval, number
+from .workload import Work
 
 _LOOKS = 20
 _MOST_STATES = 20_000
@@ -138,8 +139,7 @@ def _ratio(above: Array, below: Array) -> tuple[float, float, float]:
         return np.nan, np.nan, np.nan
     ratio, runs = above.sum() / below.sum(), len(below)
     spread = np.std(above - ratio * below, ddof=1) if runs > 1 else np.nan
-    margin = student(runs) * spread / below.mean() / math.sqrt(runs)
-    return ratio, max(ratio - margin, 0), ratio + margin
+    return ratio, *mean_interval(ratio, spread / below.mean(), runs, least=0)
 
 
 def _rows(scenario: Scenario, seen: Piece) -> Iterator[tuple[Any, ...]]:
@@ -208,7 +208,9 @@ def partnerships(
     if scenario.contacts.kind != "partnerships":
         raise Unsupported(f"no partnerships form in {scenario.contacts.kind} contacts")
     with Job(Partnerships.kind, scenario, **options) as job:
-        job.prepare(Ensemble(trajectory_plan(scenario), "agents", scenario.times, 0))
+        plan = trajectory_plan(scenario)
+        job.plan([Work(Ensemble(plan, "agents", scenario.times[-1:], 0), runs)])
+        job.prepare(Ensemble(plan, "agents", scenario.times, 0))
         pieces = list(
             job.map("partnerships", (partial(_observe, scenario, run) for run in range(runs)), runs)
         )
@@ -226,6 +228,8 @@ def partnerships(
         table = pd.DataFrame(list(_rows(scenario, seen)), columns=columns)
         summary = {"runs": runs, "seed": scenario.run.seed, "diagnostics": table.to_dict("records")}
         found = Findings(summary, {"diagnostics": table})
+        if runs > 1 and (table.realised.notna() & table.low.isna()).any():
+            found.notes.append(NO_SPREAD)
         if len(scenario._periods) > 1 or any(change.partners != 1 for change in scenario.behaviour):
             found.notes.append(
                 "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them."

@@ -10,7 +10,7 @@ from ..models.table import Array
 from .figures.curves import Axis, lines
 from .moments import Comoments, wilson
 from .result import Result, Section
-from .wording import formatted, interval, number
+from .wording import formatted, interval, listed, number
 
 ON_FRONTIER, DOMINATED, EXTENDED, TIED = "efficient", "dominated", "extendedly dominated", "tied"
 
@@ -56,7 +56,8 @@ def cost_effectiveness(
         }
         for key, values in found.items():
             row |= dict(zip([key, f"{key}_low", f"{key}_high"], values, strict=True))
-        rows.append(row | {"against": names[low] if low != arm else ""})
+        unbounded = low != arm and moments.may_be_zero(qalys[arm] - qalys[low])
+        rows.append(row | {"against": names[low] if low != arm else "", "unbounded": unbounded})
     return pd.DataFrame(rows).sort_values("cost", kind="stable", ignore_index=True)
 
 
@@ -74,24 +75,26 @@ def plane(names: Sequence[str], kept: Array) -> pd.DataFrame:
     )
 
 
-def sections(result: Result, spread: str) -> list[Section]:
+def sections(result: Result, spread: str, left_out: Sequence[str]) -> list[Section]:
     if "cost_effectiveness" not in result.tables:
         return []
     rows, summary = result.tables["cost_effectiveness"], result.summary
     shown = formatted(rows[["arm", "extra_cost", "qalys_gained", "status", "icer"]])
     shown = shown.rename(columns={"icer": "cost per QALY", "qalys gained": "QALYs gained"})
+    # Results saved by 0.1.0 have no such column.
+    unbounded = rows.get("unbounded", rows.icer_low.isna() & (rows.against != ""))
     shown["95% interval"] = [
-        interval(row["icer_low"], row["icer_high"], number)
-        or "unbounded" * bool(row["against"] and summary["units"] > 1)
-        for row in rows.to_dict("records")
+        "unbounded" if endless and summary["units"] > 1 else interval(low, high, number)
+        for low, high, endless in zip(rows.icer_low, rows.icer_high, unbounded, strict=True)
     ]
     best = rows.arm[rows.net_benefit.idxmax()]
     text = (
         f"Extra costs and QALYs are against {summary['arms'][0]!r}, discounted at "
         f"{100 * summary['discount']:g}% a year. Each cost per QALY is against the efficient arm "
         f"above it. At {number(summary['willingness'])} a QALY, {best!r} has the highest mean net "
-        "benefit."
+        "benefit"
     )
+    text += f", leaving out {listed(left_out)}." if left_out else "."
     points = result.tables["plane"]
     axes = Axis("qalys_gained", "QALYs gained"), Axis("extra_cost", "Extra cost")
     look = {

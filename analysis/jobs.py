@@ -15,14 +15,19 @@ from rich.progress import Progress
 
 from ..abm.ensemble import Ensemble
 from ..models import limits
-from ..models.errors import InputError, require_known
+from ..models.errors import InputError, Unsupported, require_known
 from ..models.spec import whole_number
 from ..scenarios.scenario import Scenario
 from .journal import PATIENCE, Journal, Piece
 from .result import Result
 from .storage import claim, progress_folder, study_key
+from .wording import counted, duration, memory_size
 from .workers import Cluster, Threads
+from .workload import Work
 
+LONG_SECONDS = 60
+# The pace of finished tasks is trusted after so long, and reported if it is this far off the plan.
+_PACE_SECONDS, _PACE_FACTOR = 5, 3
 _START: Any = object()
 Task = Callable[[], Piece]
 Item = TypeVar("Item")
@@ -71,6 +76,8 @@ class Job:
         self._console, self._quiet = Console(stderr=True), options.get("progress") is False
         self._shown = (self._console.is_terminal or self._console.is_jupyter) and not self._quiet
         self._workers = Threads(workers) if scheduler is None else Cluster(scheduler)
+        self._may_use_fewer = workers is None and scheduler is None
+        self._announced = 0.0  # seconds
         try:
             self._open(study_key(kind, scenario, self._settings) if self._out is not None else "")
         except BaseException:
@@ -87,17 +94,82 @@ class Job:
 
     def _say(self, message: str) -> None:
         if not self._quiet:
-            self._console.print(message, markup=False, highlight=False)
+            self._console.print(message, markup=False, highlight=False, soft_wrap=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._workers.close()
-        if error is KeyboardInterrupt and self._out is not None:
+        if error and issubclass(error, MemoryError | KeyboardInterrupt) and self._out is not None:
             with suppress(InputError):
                 self._journal.save()
+        if error is KeyboardInterrupt and self._out is not None:
             self._say("Stopped. The same command resumes from here.")
+
+    def plan(self, works: Iterable[Work]) -> None:
+        """Before any run: refuse what is past a limit or will not fit, and say if it will be long.
+
+        The pieces of work are taken to follow one another, each shared among all the workers.
+        """
+        works = list(works)
+        for work in works:
+            work.check_limits()
+        self._fit_in_memory(works)
+        if self._quiet:
+            return
+        for work in works:
+            if work.logged and work.events > limits.OUTPUT_VALUES:
+                self._say(
+                    f"Expect about {work.events / 1e6:,.0f} million events, but a log stops at "
+                    f"{limits.OUTPUT_VALUES:,}; log a shorter run or fewer people."
+                )
+        cores = self._workers.cores
+        times = [work.seconds(cores) for work in works]
+        if sum(times) >= LONG_SECONDS:
+            self._announced = sum(times)
+            slowest = works[times.index(max(times))]
+            self._say(
+                f"This will take roughly {duration(sum(times))} on {counted(cores, 'core')}: a run "
+                f"of `{slowest.ensemble.engine}` has about {float(f'{slowest.events:.2g}'):,.0f} "
+                f"events, and there are {counted(round(sum(one.runs for one in works)), 'run')} in "
+                "all. Fewer --runs or fewer people are quicker."
+            )
+
+    def _fit_in_memory(self, works: list[Work]) -> None:
+        """Unless the number of workers was chosen, use as many as there is room for."""
+        rooms = self._workers.rooms()
+        for work in works:
+            for room, sharing in rooms:
+                if work.bytes_needed(sharing, room) <= room.free:
+                    continue
+                most = sum(work.bytes_needed(n, room) <= room.free for n in range(1, sharing))
+                asked = min(sharing, max(math.ceil(work.runs), 1)) if most else 1
+                problem = (
+                    f"`{work.ensemble.engine}` with {work.people:,.0f} people needs about "
+                    f"{memory_size(work.bytes_needed(asked, room))} of memory for "
+                    f"{counted(asked, 'worker')}, and {memory_size(room.free)} is free {room.where}"
+                )
+                if not most:
+                    smaller = "use fewer people or the `counts` solver"
+                    if work.ensemble.engine != "agents":
+                        smaller = "report less often"
+                    raise Unsupported(f"{problem}; {smaller}")
+                if not self._may_use_fewer:
+                    raise Unsupported(f"{problem}; use at most {counted(most, 'worker')}")
+                if most < self._workers.count:
+                    self._say(f"Using {counted(most, 'worker')}, because {problem}.")
+                    self._workers.close()
+                    self._workers = Threads(most)
+
+    def _mind_the_pace(self, label: str, seconds: float, done: int, total: int) -> None:
+        """For long work that no plan foresaw, such as a deterministic solver at many points."""
+        if seconds < _PACE_SECONDS or done < 2 * self._workers.count:
+            return
+        left = seconds * (total - done) / done
+        if left >= max(LONG_SECONDS, _PACE_FACTOR * self._announced):
+            self._announced = left
+            self._say(f"At this pace, {label} may take another {duration(left)}.")
 
     def prepare(self, ensemble: Ensemble) -> None:
         message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
@@ -110,7 +182,8 @@ class Job:
         # In a notebook each bar leaves a widget behind, so quick work gets none.
         delay = (2.0 if self._console.is_jupyter else 0.0) if self._shown else math.inf
         with ExitStack() as shown:
-            for item in chain([_START], items):
+            for done, item in enumerate(chain([_START], items)):
+                self._mind_the_pace(label, time.monotonic() - started, done, total)
                 if time.monotonic() - started >= delay:
                     delay, _ = math.inf, shown.enter_context(progress)
                 if item is not _START:

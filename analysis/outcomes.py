@@ -10,6 +10,7 @@ from ..abm.layout import OUTCOMES, PEOPLE, PREVALENT
 from ..models.model import Model
 from ..models.table import Array
 from .figures.curves import PREVALENCE, TIME, lines
+from .moments import mean_interval
 from .result import Result, Section
 from .wording import formatted, percent
 
@@ -71,8 +72,7 @@ def table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame
     return rows.assign(mean=np.moveaxis(mean, 0, -1).ravel(), se=np.moveaxis(error, 0, -1).ravel())
 
 
-def sections(result: Result, margin: float) -> list[Section]:
-    """`margin` is the number of standard errors in half a 95% interval."""
+def sections(result: Result) -> list[Section]:
     rows, scenario = result.tables.get("outcomes"), result._scenario
     if rows is None or not scenario._left_out or not scenario._start.any():
         return []
@@ -92,16 +92,15 @@ def sections(result: Result, margin: float) -> list[Section]:
         for key in shown.index
     ]
     charts, prevalence = [], rows[rows.variable == "prevalence"]
-    prevalence = prevalence.assign(
-        prevalence=prevalence["mean"],
-        low=(prevalence["mean"] - margin * prevalence.se).clip(lower=0),
-        high=prevalence["mean"] + margin * prevalence.se,
-    )
+    runs = scenario.run.runs
+    low, high = mean_interval(prevalence["mean"], prevalence.se * np.sqrt(runs), runs, least=0)
+    prevalence = prevalence.assign(prevalence=prevalence["mean"], low=low, high=high.clip(max=1))
     for key in KEYS:
         others = (prevalence[[other for other in KEYS if other != key]] == ALL).all(axis=1)
         own = prevalence[others & (prevalence[key] != ALL)]
         if 1 < own[key].nunique() <= 12:
-            caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean."
+            caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean "
+            caption += "wherever the runs differ."
             charts.append(lines(f"prevalence-{key}", caption, own, TIME, PREVALENCE, key))
     text = (
         "Means over the whole length of the `agents` runs; counts are per 1,000 people a year. "

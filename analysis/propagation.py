@@ -11,6 +11,7 @@ from ..abm.ensemble import Ensemble
 from ..abm.plan import trajectory_plan
 from ..models import limits
 from ..models.spec import whole_number
+from ..models.steady import imports_infection
 from ..models.table import Array
 from ..scenarios.files import ScenarioLike, load
 from ..scenarios.overrides import parse_bounds
@@ -19,14 +20,18 @@ from . import sensitivity
 from .caveats import caveats_for
 from .draws import drawn
 from .figures.curves import PREVALENCE, TIME, Axis, bars, lines
+from .introductions import introductions
 from .jobs import Job, Options, Piece, batches
-from .moments import Moments
+from .moments import Moments, with_width
 from .ode import integrate_over
+from .omissions import left_out_by
 from .points import Grid, apart_from, evaluate, scenarios_at, slices, warnings_in
 from .result import Findings, Result, Section
 from .simulation import on_one_engine
+from .theory import Theory
 from .trajectories import prevalence_in
-from .wording import formatted
+from .wording import formatted, listed
+from .workload import Work, at_points
 
 _SHARES = {"median": 0.5, "low": 0.025, "high": 0.975}
 _OUTCOMES = ["r0", "extinction", "final_prevalence", "infections"]
@@ -37,12 +42,29 @@ class Uncertainty(Result):
 
     kind = "uncertainty"
 
+    def _left_out(self, outcome: str) -> list[str]:
+        scenario = self._scenario
+        parts = left_out_by("ode" if outcome == "r0" else self.summary["engine"], scenario)
+        if outcome in ("r0", "extinction"):
+            parts += ["dated changes"] if scenario.changes else []
+            parts += ["importation"] if imports_infection(scenario._periods[0].table) else []
+        return parts
+
+    def _outcomes(self) -> pd.DataFrame:
+        shown = formatted(self.table.dropna(axis=1, how="all"))
+        left_out = [", ".join(self._left_out(outcome)) for outcome in self.table.outcome]
+        return shown.assign(**{"leaves out": left_out}) if any(left_out) else shown
+
     def _sections(self) -> list[Section]:
         summary, measures = self.summary, self.tables["sensitivity"]
         text = (
             f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
             f"{summary['seed']}). `low` to `high` holds 95% of them."
         )
+        if parts := left_out_by(summary["engine"], self._scenario):
+            text = f"Every figure here leaves out {listed(parts)}. {text}"
+        if summary["engine"] == "ode":
+            text += " The chance of extinction is from `branching`."
         text += f" The draws replace the scenario's {', '.join(self._scenario.uncertainty)}."
         if summary["runs"]:
             text += (
@@ -52,9 +74,7 @@ class Uncertainty(Result):
         bands = self.tables["bands"].rename(columns={"median": "prevalence"})
         caption = "Median prevalence, with bands that hold 95% of the variation from each source."
         chart = lines("bands", caption, bands, TIME, PREVALENCE, "source")
-        found = [
-            Section("Uncertainty", [text], formatted(self.table.dropna(axis=1, how="all")), [chart])
-        ]
+        found = [Section("Uncertainty", [text], self._outcomes(), [chart])]
         for name, rows in measures.groupby("measure", sort=False):
             wide = rows.pivot_table("estimate", "parameter", "outcome", sort=False).round(3) + 0.0
             axis, caption = Axis("estimate", str(name)), f"{name}, with 95% intervals."
@@ -100,6 +120,7 @@ def _spread(
         row = {"outcome": name, "mean": values.mean()} | {
             key: values.quantile(q) for key, q in _SHARES.items()
         }
+        row["low"], row["high"] = with_width(row["low"], row["high"])
         yield row | {
             "sd_from_parameters": np.sqrt(max(between, 0)),
             "sd_from_chance": np.sqrt(noise),
@@ -131,6 +152,17 @@ class _Solved(NamedTuple):
     outcomes: pd.DataFrame
     chance: pd.DataFrame  # the variance between runs
     paths: dict[str, Array]
+
+
+def _work(scenario: Scenario, draws: pd.DataFrame, engine: str) -> list[Work]:
+    def paths(one: Scenario) -> list[Work]:
+        return [Work(Ensemble(trajectory_plan(one), engine, scenario.times, 0), one.run.runs)]
+
+    def introduced(one: Scenario) -> list[Work]:
+        return [Work(introductions(one, engine, Theory(one).level), one._introductions)]
+
+    work = at_points(scenario, draws, paths)
+    return work + at_points(scenario, draws, introduced, may_decline=True)
 
 
 def _solve(job: Job, scenario: Scenario, draws: pd.DataFrame, engine: str) -> _Solved:
@@ -178,6 +210,16 @@ def _findings(scenario: Scenario, engine: str, solved: _Solved, indices: bool) -
             solved.outcomes[[*_OUTCOMES, "warning"]]
         ),
     }
+    if alike := [row["outcome"] for row in spread if np.isnan(row["low"])]:
+        found.notes.append(
+            f"There is no range for {listed(alike)}: nearly every draw gave the same value, which "
+            "cannot show how far a rare draw or run would differ."
+        )
+    if found.tables["sensitivity"].low.isna().any():
+        found.notes.append(
+            "A sensitivity has no interval where the draws show no scatter around it, as with a "
+            "rank correlation of exactly 1."
+        )
     found.summary = {
         "engine": engine,
         "seed": scenario.run.seed,
@@ -221,5 +263,7 @@ def uncertainty(
     limits.within(size, 5 * limits.OUTPUT_VALUES, "values", "report less often")
     settings = {"samples": samples, "sampling": sampling, "indices": indices}
     with Job(Uncertainty.kind, scenario, settings, **options) as job:
+        if engine in SIMULATED:
+            job.plan(_work(scenario, draws, engine))
         solved = _solve(job, scenario, draws, engine)
         return job.finish(Uncertainty._of(scenario, _findings(scenario, engine, solved, indices)))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .draws import unit_problem
-from .moments import Z95
+from .moments import Z95, with_width
 from .workers import extra
 
 COLUMNS = ["outcome", "parameter", "measure", "estimate", "low", "high"]
@@ -31,9 +31,8 @@ def rank_correlations(draws: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFra
             # The other parameters may leave nothing of the outcome to explain.
             found = np.corrcoef(rest.T)[0, 1] if rest[:, 1].std() > 1e-8 else 0.0
             centre = np.arctanh(np.clip(found, -1 + 1e-15, 1 - 1e-15))
-            rows.append(
-                (outcome, name, "PRCC", found, *np.tanh([centre - margin, centre + margin]))
-            )
+            ends = with_width(*np.tanh([centre - margin, centre + margin]))
+            rows.append((outcome, name, "PRCC", found, *ends))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -47,5 +46,7 @@ def sobol_indices(names: list[str], outcomes: pd.DataFrame, seed: int) -> pd.Dat
         )
         for key, measure in (("S1", "first-order Sobol"), ("ST", "total Sobol")):
             for name, index, margin in zip(names, found[key], found[f"{key}_conf"], strict=True):
-                rows.append((outcome, name, measure, index, index - margin, index + margin))
+                rows.append(
+                    (outcome, name, measure, index, *with_width(index - margin, index + margin))
+                )
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -8,13 +8,14 @@ import pandas as pd
 
 from ..models.errors import InputError, Unsupported
 from ..scenarios.files import ScenarioLike, load
-from ..scenarios.scenario import TRAJECTORIES, Scenario
+from ..scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
 from . import outcomes, risk_profile, subpopulations
 from .caveats import caveats_for, rounding_note
 from .figures import paths as figures
 from .jobs import Job, Options
-from .moments import student
+from .moments import mean_interval
 from .ode import equilibria
+from .omissions import left_out_by
 from .result import Chart, Findings, Result, Section
 from .trajectories import (
     Trajectories,
@@ -22,9 +23,11 @@ from .trajectories import (
     solve_exact,
     solve_ode,
     tidy,
+    trajectory_work,
     variable_names,
 )
-from .wording import interval, number, percent
+from .wording import counted, interval, listed, number, percent
+from .workload import Work
 
 _FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 
@@ -85,25 +88,44 @@ class Simulation(Result):
         extinct = self.series("extinct").iloc[-1]
         for last in prevalence.groupby("engine", sort=False).tail(1).to_dict("records"):
             runs = self.summary["engines"][last["engine"]]["runs"]
-            mean, margin = last["mean"], student(runs or 1) * last["se"]
+            mean, engine = last["mean"], last["engine"]
+            ends = mean_interval(mean, last["sd"], runs, 0, 1) if runs else (None, None)
             rows.append(
                 {
-                    "solver": last["engine"],
+                    "solver": engine,
                     f"prevalence, year {last['time']:.3g}": percent(mean),
-                    "95% interval of the mean": interval(
-                        max(mean - margin, 0), min(mean + margin, 1)
-                    ),
-                    "90% of runs": interval(last["q05"], last["q95"]),
+                    "95% interval of the mean": interval(*ends),
+                    "90% of runs": "" if runs == 1 else interval(last["q05"], last["q95"]),
                     "runs with no infection": (
                         f"{round(extinct[last['engine']] * runs):,} of {runs:,}" if runs else ""
                     ),
                 }
             )
-        return pd.DataFrame(rows)
+            if parts := left_out_by(engine, self._scenario):
+                rows[-1]["leaves out"] = ", ".join(parts)
+        return pd.DataFrame(rows).fillna("")
+
+    def _whole_scenario(self) -> list[str]:
+        """Where theory leaves something out, the opening comes from the solver that does not."""
+        parts, agents = left_out_by("ode", self._scenario), self.summary["engines"].get("agents")
+        if not parts:
+            return []
+        if agents is None:
+            return [
+                f"Every figure here leaves out {listed(parts)}, which only `agents` represents."
+            ]
+        text = (
+            f"In `agents`, mean prevalence at year {self._scenario.times[-1]:.3g} is "
+            f"{percent(agents['prevalence']['mean'][-1])}, over {counted(agents['runs'], 'run')} "
+            f"(seed {self.summary['seed']})."
+        )
+        if self.summary["r0"] is not None or len(self.summary["engines"]) > 1:
+            text += f" R0, the equilibria and every other solver leave out {listed(parts)}."
+        return [text]
 
     def _reading(self) -> list[str]:
         r0, endemic = self.summary["r0"], self.summary["endemic_prevalence"]
-        text = []
+        text = self._whole_scenario()
         if r0 is not None:
             fate = (
                 f"settles at a prevalence of {percent(endemic)}" if endemic else "does not persist"
@@ -132,7 +154,7 @@ class Simulation(Result):
         found = [Section("The course of the infection", self._reading(), self._overview(), charts)]
         for key, family in _FAMILIES.items():
             found += family.sections(self._scenario, self) if key in self.tables else []
-        return found + outcomes.sections(self, student(self._scenario.run.runs))
+        return found + outcomes.sections(self)
 
 
 def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
@@ -152,7 +174,13 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
     }
 
 
+def simulation_work(scenario: Scenario) -> list[Work]:
+    """For `Job.plan`, which comes before `simulate_in`."""
+    return [trajectory_work(scenario, name) for name in scenario.run.engines if name in SIMULATED]
+
+
 def simulate_in(job: Job, scenario: Scenario) -> Simulation:
+    """`ode` and `exact` come first, so that they too refuse before any run is made."""
     engines = [engine for engine in scenario.run.engines if engine in TRAJECTORIES] or ["ode"]
     caveats, solved = caveats_for(scenario, engines), {}
     if not set(scenario.run.engines) <= set(TRAJECTORIES):
@@ -211,4 +239,5 @@ def simulate(
     """
     scenario = resolved(scenario, engines, runs, seed)
     with Job(Simulation.kind, scenario, **options) as job:
+        job.plan(simulation_work(scenario))
         return job.finish(simulate_in(job, scenario))

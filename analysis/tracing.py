@@ -22,6 +22,7 @@ from .jobs import Job, Options
 from .result import Result, Section
 from .simulation import resolved
 from .wording import counted
+from .workload import Work
 
 _LABELS = {"person", "other", "infector", "source", "target"}
 
@@ -128,7 +129,9 @@ def trace(
         whole_number(run, "run", 0, limits.RUNS),
     )
     with Job(Trace.kind, scenario, {"run": run}, **options) as job:
-        job.prepare(Ensemble(trajectory_plan(scenario), "agents", scenario.times, 0))
+        plan = trajectory_plan(scenario)
+        job.plan([Work(Ensemble(plan, "agents", scenario.times, 0), 1, logged=True)])
+        job.prepare(Ensemble(plan, "agents", scenario.times, 0))
         population = Population(scenario, scenario.run.seed, run, log=True)
         for time in job.watch("agents", scenario.times, len(scenario.times)):
             population.advance_to(time)

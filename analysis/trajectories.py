@@ -21,6 +21,7 @@ from . import outcomes
 from .jobs import Job, Piece, batches
 from .moments import Moments
 from .ode import integrate
+from .workload import Work
 
 _BAND_RUNS = 1000
 _BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
@@ -101,18 +102,30 @@ def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
     }
 
 
-def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
-    runs, times = scenario.run.runs, scenario.times
-    by_stratum, width = engine == "agents", len(variable_names(scenario))
+def _kept_runs(scenario: Scenario) -> int:
+    """How many whole paths are held, for the percentiles and as samples."""
+    size = len(scenario.times) * len(variable_names(scenario))
+    samples = min(scenario.run.paths, scenario.run.runs)
+    if "paths" in scenario.run.model_fields_set:
+        limits.within(samples * size, 5 * limits.OUTPUT_VALUES, "values in run.paths", "keep fewer")
+    return max(min(_BAND_RUNS, limits.OUTPUT_VALUES // size, scenario.run.runs), samples, 1)
+
+
+def trajectory_work(scenario: Scenario, engine: str) -> Work:
+    """What `run_ensemble` will do. It refuses more output than can be held."""
+    times, by_stratum = scenario.times, engine == "agents"
     ensemble = Ensemble(trajectory_plan(scenario), engine, times, scenario.run.seed, 1, by_stratum)
-    size = len(times) * width
     with located("run.every"):
         values = len(times) * ensemble.width
         limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
-    samples = min(scenario.run.paths, runs)
-    if "paths" in scenario.run.model_fields_set:
-        limits.within(samples * size, 5 * limits.OUTPUT_VALUES, "values in run.paths", "keep fewer")
-    keep = max(min(_BAND_RUNS, limits.OUTPUT_VALUES // size), samples, 1)
+    kept = _kept_runs(scenario) * len(times) * len(variable_names(scenario))
+    return Work(ensemble, scenario.run.runs, kept)
+
+
+def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
+    runs, times, width = scenario.run.runs, scenario.times, len(variable_names(scenario))
+    ensemble, keep = trajectory_work(scenario, engine).ensemble, _kept_runs(scenario)
+    values, samples = len(times) * ensemble.width, min(scenario.run.paths, runs)
     job.prepare(ensemble)
     started, parts = time.perf_counter(), batches(runs, max(values, scenario._start.sum()))
     tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
@@ -130,7 +143,7 @@ def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
     statistics = {name: columns[:, :width] for name, columns in found.items()}
     statistics |= dict(zip(_BANDS, np.quantile(paths, list(_BANDS.values()), axis=0), strict=True))
     solved = Trajectories(statistics, paths[:samples], runs, sum(events), seconds, len(paths))
-    if by_stratum:
+    if ensemble.detailed:
         solved.outcomes = outcomes.table(
             scenario, times, found["mean"][:, width:], found["se"][:, width:]
         )

@@ -1,7 +1,7 @@
 """Numbers as they are shown to people."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -30,7 +30,36 @@ def percent(value: float | None) -> str:
 def interval(
     low: float | None, high: float | None, show: Callable[[float | None], str] = percent
 ) -> str:
-    return "" if _missing(low) or _missing(high) else f"{show(low)} to {show(high)}"
+    """Ends that would round alike get more digits, and ends that are equal are given once."""
+    if low is None or high is None or _missing(low) or _missing(high):
+        return ""
+    if low == high:
+        return show(low)
+    if show(low) != show(high):
+        return f"{show(low)} to {show(high)}"
+    scale, unit = (100, "%") if show(low).endswith("%") else (1, "")
+    places = max(-math.floor(math.log10(scale * abs(high - low))), 0)
+    return " to ".join(f"{scale * end:,.{places}f}{unit}" for end in (low, high))
+
+
+def _rough(amount: float) -> str:
+    return f"{float(f'{amount:.2g}'):,.15g}"
+
+
+def duration(seconds: float) -> str:
+    """To two figures, in the largest unit of which there are two or more."""
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{_rough(seconds / length)} {unit}"
+    return f"{_rough(seconds)} seconds"
+
+
+def memory_size(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..abm.ensemble import obey
 from ..models.errors import InputError, Unsupported
+from . import memory
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 3, 20
 
@@ -31,7 +32,12 @@ class Threads:
     def __init__(self, workers: int | None) -> None:
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
         self.count, self._halt = workers or cores or 1, np.zeros(1, np.uint8)
+        self.cores = min(self.count, cores or 1)
         self._pool = ThreadPoolExecutor(self.count, initializer=obey, initargs=(self._halt,))
+
+    def rooms(self) -> list[tuple[memory.Room, int]]:
+        """Each limit on memory, with the number of workers that share it."""
+        return [(room, self.count) for room in memory.rooms()]
 
     def submit(self, task: Callable[[], Any]) -> Any:
         return self._pool.submit(task)
@@ -83,6 +89,17 @@ class Cluster:
     @property
     def count(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
+
+    @property
+    def cores(self) -> int:
+        return self.count
+
+    def rooms(self) -> list[tuple[memory.Room, int]]:
+        return [
+            (memory.Room(worker["memory_limit"], f"on the worker at {address}"), worker["nthreads"])
+            for address, worker in self._client.scheduler_info()["workers"].items()
+            if worker["memory_limit"]
+        ]
 
     def submit(self, task: Callable[[], Any]) -> Any:
         return self._client.submit(task, pure=False)

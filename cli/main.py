@@ -148,6 +148,11 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        advice = "use fewer --workers or fewer people, or report less often"
+        print(f"Error: out of memory{detail}; {advice}", file=sys.stderr)
+        sys.exit(2)
     except ValueError as error:
         from ..models.errors import InputError
 
