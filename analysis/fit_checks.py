@@ -10,8 +10,14 @@ from scipy import stats
 from ..models.table import Array
 from .estimation import Estimator, Peak
 from .likelihood import DISPERSION, Likelihood
-from .moments import wilson
+from .moments import Z95, wilson
 from .result import Findings
+from .wording import listed
+
+_STEP = 1e-5
+# Factors by which chance widens an interval. At the first, a 95% interval covers 93% of the time;
+# at the second, chance matters as much as sampling does, and it covers 83%.
+_WORTH_A_NOTE, _WORTH_A_WARNING = 1.1, 2**0.5
 
 
 def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
@@ -74,6 +80,43 @@ def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[st
         )
 
 
+def widening_by_chance(likelihood: Likelihood, best: Peak) -> Array:
+    """For each parameter, its standard error with chance in the epidemic over the stated one.
+
+    Near the peak an estimate is a weighted sum of the observations, which gives both errors.
+    """
+    steps = np.where(best.point < 0.5, _STEP, -_STEP)
+    expected = likelihood.expected(np.vstack([best.point, best.point + np.diag(steps)]))
+    slopes = (expected[1:] - expected[0]).T / steps
+    variance = likelihood.sampling_variance(expected[0], best.dispersion)
+    scores = slopes / variance[:, None]
+    curvature = slopes.T @ scores
+    weights = scores @ np.linalg.inv(curvature + np.eye(len(steps)) * (1 + 1e-12 * curvature.max()))
+    stated, whole = variance @ weights**2, likelihood.variance_with_chance(best.point, weights)
+    return np.sqrt(np.divide(whole, stated, out=np.ones(len(steps)), where=stated > 0))
+
+
+def _chance(likelihood: Likelihood, best: Peak) -> Findings:
+    factors = dict(zip(likelihood.ranges, widening_by_chance(likelihood, best), strict=True))
+    narrow = {name: factor for name, factor in factors.items() if factor > _WORTH_A_NOTE}
+    if not narrow:
+        return Findings()
+    size, advice = "this size", ""
+    if "population" not in likelihood.rows:
+        size = f"{likelihood.at(best.point)._start.sum():,.0f}"
+        advice = " If the data come from more people than that, set `population`."
+    wider = [f"{factor:,.1f} times as wide for {name}" for name, factor in narrow.items()]
+    covered = 2 * stats.norm.cdf(Z95 / max(narrow.values())) - 1
+    text = (
+        "The intervals are too narrow: the ODE leaves out chance in the epidemic itself, and in a "
+        f"population of {size} that would make them about {listed(wider)}. As given, one may cover "
+        f"the truth only {covered:.0%} of the time.{advice}"
+    )
+    if max(narrow.values()) > _WORTH_A_WARNING:
+        return Findings(warnings=[text])
+    return Findings(notes=[text])
+
+
 def _observations(likelihood: Likelihood, best: Peak) -> pd.DataFrame:
     rows, expected = likelihood.rows.copy(), likelihood.expected(best.point[None])[0]
     rows["observed"] = likelihood.observed / (1 if likelihood.counted else rows.tested)
@@ -111,4 +154,6 @@ def findings(estimator: Estimator, best: Peak, ends: Array) -> Findings:
         "Those tested are taken as a random sample. Positivity among people who seek a test is "
         "not prevalence."
     )
-    return Findings(summary, tables, [note] * (not likelihood.counted), warnings)
+    found = Findings(summary, tables, [] if likelihood.counted else [note], warnings)
+    found.add(_chance(likelihood, best))
+    return found

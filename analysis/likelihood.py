@@ -13,7 +13,8 @@ from ..models.errors import InputError, require_known
 from ..models.table import Array
 from ..scenarios.observations import ALL
 from ..scenarios.scenario import Scenario
-from .ode import integrate_over
+from .ode import integrate, integrate_over
+from .process_noise import variance_by_chance
 
 REPORTING, DISPERSION = "reporting", "dispersion"
 DISPERSIONS = 0.1, 1e6
@@ -102,6 +103,52 @@ class Likelihood:
                 / ((size[:, end, group] + size[:, since, group]) / 2)
             )
         return np.maximum(mean, _TINY)
+
+    def _settings(self, point: Array) -> tuple[dict[str, float], float]:
+        """The scenario's own values at a point, and the reporting fraction."""
+        values = dict(zip(self.ranges, self.values(point).tolist(), strict=True))
+        reporting = values.pop(REPORTING, self.reporting) if self.counted else 1.0
+        return values, reporting
+
+    def at(self, point: Array) -> Scenario:
+        return self.scenario.set(self._settings(point)[0])
+
+    def sampling_variance(self, expected: Array, dispersion: float) -> Array:
+        """Each row's, as the likelihood has it."""
+        if self.counted:
+            return expected + expected**2 / dispersion
+        return expected * (1 - expected) / self.rows.tested.to_numpy()
+
+    def variance_with_chance(self, point: Array, weights: Array) -> Array:
+        """The variance of weighted sums of the rows, if the data came from one run of `counts`.
+
+        `weights` is row by sum. Surveys sample that run, and counts report each of its events
+        with the same chance. A `population` column is taken as the real number of people.
+        """
+        one, reporting = self.at(point), self._settings(point)[1]
+        expected = self.expected(point[None])[0]
+        (members, group), rows = self._groups, self.rows
+        ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
+        times, places = np.unique(ends, return_inverse=True)
+        end, since = places.reshape(2, -1)
+        people = integrate(one._periods, one._start, times, 1e-6)[:, : len(one.compartments)]
+        size = np.maximum(people @ members.T, _TINY)
+        on_people = np.zeros((len(times), weights.shape[1], people.shape[1]))
+        on_firings = np.zeros((len(times), weights.shape[1], len(self._tallies)))
+        if self.counted:
+            sampling, scale = expected * (1 - reporting), np.full(len(rows), reporting)
+            if "population" in rows:
+                modelled = (size[end, group] + size[since, group]) / 2
+                scale = scale * np.sqrt(rows.population.to_numpy() / modelled)
+            slopes = weights[..., None] * (scale[:, None] * self._tallies.T[group])[:, None]
+            np.add.at(on_firings, end, slopes)
+            np.add.at(on_firings, since, -slopes)
+        else:
+            sampling = self.sampling_variance(expected, np.inf)
+            slopes = members[group] * (one._prevalent - expected[:, None]) / size[end, group, None]
+            np.add.at(on_people, end, weights[..., None] * slopes[:, None])
+        chance = variance_by_chance(one._periods, one._start, times, on_people, on_firings)
+        return chance + sampling @ weights**2
 
     def log_chances(self, expected: Array, dispersion: Any) -> Array:
         seen = self.observed
