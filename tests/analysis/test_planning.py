@@ -1,0 +1,217 @@
+"""Limits, memory and time are judged before any run is made."""
+
+import re
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from fadeout.abm.ensemble import Ensemble
+from fadeout.abm.plan import Plan, introduction_plan, trajectory_plan
+from fadeout.abm.world import make_world
+from fadeout.analysis import (
+    compare,
+    forecast,
+    jobs,
+    memory,
+    partnerships,
+    simulate,
+    trace,
+    uncertainty,
+)
+from fadeout.analysis.memory import Room
+from fadeout.analysis.workload import Work, at_points
+from fadeout.models import Unsupported
+from fadeout.scenarios import load
+from support import on_graph, pairs, sis
+
+ARMS = [{"name": "a"}, {"name": "b", "set": {"beta": 2}}]
+STUDIES = {
+    "simulate": lambda scenario: simulate(scenario, engines=["counts", "agents"]),
+    "compare": lambda scenario: compare(scenario),
+    "compare over draws": lambda scenario: compare(scenario, samples=6),
+    "uncertainty": lambda scenario: uncertainty(scenario, samples=6, engines=["agents"]),
+    "partnerships": lambda scenario: partnerships(scenario, runs=1000),
+    "trace": trace,
+}
+
+
+class StartedError(Exception):
+    pass
+
+
+@pytest.fixture
+def no_runs(monkeypatch):
+    def run(*_):
+        raise StartedError
+
+    monkeypatch.setattr(Ensemble, "run", run)
+
+
+def couples(size):
+    drawn = {"recovery": {"low": 0.9, "high": 1.1}}
+    return sis(size=size, cases=size // 100, contacts=pairs(), arms=ARMS, uncertainty=drawn)
+
+
+def with_memory(monkeypatch, free):
+    monkeypatch.setattr(memory, "rooms", lambda: [Room(free, "here")])
+
+
+@pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
+def test_every_study_refuses_or_warns_before_it_runs(study, no_runs, monkeypatch, capsys):
+    with pytest.raises(Unsupported, match="12,000,000 agents is past the limit"):
+        study(couples(12_000_000))
+    with_memory(monkeypatch, 3e8)
+    with pytest.raises(Unsupported, match=r"needs about .* for 1 worker, and 300 MB is free here"):
+        study(couples(5_000_000))
+    with_memory(monkeypatch, 1e12)
+    with pytest.raises(StartedError):
+        study(couples(5_000_000))
+    assert "This will take roughly" in capsys.readouterr().err
+
+
+def test_a_limit_of_a_later_arm_or_of_one_draw_is_found_first(no_runs):
+    with pytest.raises(Unsupported, match="agents is past"):
+        compare(couples(1000).set({"arms.b.set": {"population": 2e7}}))
+    drawn = {"population": "beta * 1e6", "uncertainty": {"beta": {"low": 2, "high": 11}}}
+    with pytest.raises(Unsupported, match="agents is past"):
+        uncertainty(couples(1000).set(drawn), samples=20, engines=["agents"])
+
+
+def test_quick_or_silenced_work_says_nothing(no_runs, capsys):
+    for size, progress in ((1000, None), (1e9, False)):
+        with pytest.raises(StartedError):
+            simulate(sis(size=size), engines=["counts"], progress=progress)
+    assert capsys.readouterr().err == ""
+
+
+def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monkeypatch, capsys):
+    scenario = sis(size=4_000_000)
+    each = Work(Ensemble(trajectory_plan(scenario), "agents", scenario.times, 0), 1).footprint
+    with_memory(monkeypatch, 2.5 * each.written)
+    with pytest.raises(Unsupported, match=r"for 8 workers.*use at most 2 workers"):
+        simulate(scenario, engines=["agents"], workers=8)
+    with pytest.raises(StartedError):
+        simulate(scenario, engines=["agents"], workers=8, runs=2)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    with pytest.raises(StartedError):
+        simulate(scenario, engines=["agents"])
+    assert re.search(r"Using 2 workers, because.*\n.* on 2 cores", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("name", ["omaha", "school", "young-adults"])
+def test_memory_is_that_of_the_real_arrays(name):
+    plan = trajectory_plan(load(name, population=700_000))
+    foreseen = Work(Ensemble(plan, "agents", np.ones(1), 0), 1).footprint.reserved
+    assert foreseen == pytest.approx(2 * make_world(plan).arena.nbytes, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "use", "cache"),
+    [
+        ("0::/job/step", "job", "memory.max", "memory.current", "inactive_file"),
+        (
+            "4:memory:/job/step",
+            "memory/job",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "total_inactive_file",
+        ),
+    ],
+)
+def test_a_cgroup_limit_is_read_from_a_group_above(line, folder, limit, use, cache, monkeypatch):
+    files = {
+        "proc/self/cgroup": f"3:cpu:/other\n{line}\n",
+        "proc/meminfo": "MemTotal:  900 kB\nMemAvailable:   700 kB\nSwapFree:  100 kB\n",
+        f"sys/fs/cgroup/{folder}/{limit}": "5000\n",
+        f"sys/fs/cgroup/{folder}/{use}": "3000\n",
+        f"sys/fs/cgroup/{folder}/memory.stat": f"anon 2500\n{cache} 500\n",
+        f"sys/fs/cgroup/{folder}/step/{limit}": "max\n",
+    }
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    monkeypatch.setattr(memory, "ROOT", Path.cwd())
+    assert [room.free for room in memory.rooms() if not room.counts_reserved] == [819_200, 2500]
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="only Linux enforces it")
+def test_ulimit_counts_reserved_memory_in_one_line(command, monkeypatch, no_runs):
+    import resource
+
+    used = 1024 * int(re.findall(r"VmSize:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+    caps = {resource.RLIMIT_AS: used + 10**9}
+    monkeypatch.setattr(
+        resource, "getrlimit", lambda kind: (caps.get(kind, resource.RLIM_INFINITY),) * 2
+    )
+    code, out, err = command("simulate", "omaha", "--set", "population=7e6")
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert "is free under `ulimit -v`" in err
+
+
+def test_memory_that_still_runs_out_gets_one_line(command, monkeypatch):
+    monkeypatch.setattr(Ensemble, "run", lambda *_: np.zeros(2**59))
+    code, out, err = command("simulate", "omaha", "--runs", 2)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert err.startswith("Error: out of memory (Unable to allocate")
+
+
+def established(size):
+    scenario = sis(1.5, size=size)
+    return Plan(scenario, scenario._periods, size * np.array([2, 1]) / 3, outbreak=10**9)
+
+
+def on_random_graph():
+    graph = nx.gnm_random_graph(500, 4000, seed=1)
+    scenario = on_graph(graph, 50).set({"events.infection.per_partner": 0.2})
+    return trajectory_plan(scenario)
+
+
+@pytest.mark.parametrize(
+    ("plan", "engine", "years", "runs", "factor"),
+    [
+        (lambda: trajectory_plan(load("school")), "counts", 20, 20, 1.1),
+        (lambda: trajectory_plan(load("school")), "agents", 20, 3, 1.5),
+        (on_random_graph, "agents", 5, 10, 1.5),
+        (lambda: introduction_plan(sis(2, size=1e5), 1, 300), "counts", 100, 2000, 1.2),
+        (lambda: introduction_plan(sis(1, size=1e5), 3, 50), "counts", 1000, 2000, 1.2),
+        (lambda: introduction_plan(sis(0.7, size=1e5), 5, 50), "counts", 100, 2000, 1.2),
+        (lambda: established(60), "counts", 1e4, 200, 1.5),
+        (lambda: established(3000), "counts", 10, 10, 1.1),
+    ],
+)
+def test_events_are_foreseen(plan, engine, years, runs, factor):
+    ensemble = Ensemble(plan(), engine, np.array([float(years)]), 1)
+    real = ensemble.run(0, runs)[0]["events"].mean()
+    assert 1 / factor < Work(ensemble, runs).events / real < factor
+    if engine == "counts":
+        assert forecast.most_events(ensemble.plan, years) > real
+
+
+def test_many_points_are_judged_from_a_few():
+    def work_at(one):
+        return [Work(Ensemble(trajectory_plan(one), "agents", one.times, 0), 10)]
+
+    points = pd.DataFrame({"population": np.linspace(1000, 9000, 500)})
+    works = at_points(sis(), points, work_at)
+    assert len(works) < 10
+    assert sum(work.runs * work.people for work in works) == pytest.approx(5000 * 5000, rel=0.01)
+    points.loc[7, "population"] = 2e7
+    assert max(one.people for one in at_points(sis(), points, work_at, may_decline=True)) < 1e4
+
+
+def test_long_work_with_no_plan_is_reported_once_from_its_pace(monkeypatch, capsys):
+    clock = [0]
+    monkeypatch.setattr(jobs, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+
+    def one_a_second():
+        for _ in range(605):
+            clock[0] += 1
+            yield
+
+    with jobs.Job("sweep", None, workers=1) as job:
+        list(job.watch("ode", one_a_second(), 605))
+    assert capsys.readouterr().err == "At this pace, ode may take another 10 minutes.\n"
