@@ -1,6 +1,7 @@
 """Carrying out a study: its tasks in order, with a progress bar, saved as they finish."""
 
 import math
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -78,6 +79,7 @@ class Job:
         self._workers = Threads(workers) if scheduler is None else Cluster(scheduler)
         self._may_use_fewer = workers is None and scheduler is None
         self._announced = 0.0  # seconds
+        self._new_folders: list[Path] = []
         try:
             self._open(study_key(kind, scenario, self._settings) if self._out is not None else "")
         except BaseException:
@@ -86,8 +88,10 @@ class Job:
 
     def _open(self, study: str) -> None:
         if self._out is not None:
+            out = Path(self._out)
+            self._new_folders = [one for one in (out, *out.parents) if not os.path.exists(one)]
             claim(self._out, study, self._overwrite)
-            saved = progress_folder(Path(self._out), study)
+            saved = progress_folder(out, study)
             self._journal = Journal(saved)
             if saved.exists():
                 self._say("Resuming from the work that was saved.")
@@ -101,6 +105,11 @@ class Job:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._workers.close()
+        if error and issubclass(error, InputError):
+            # A refusal leaves no empty folder behind.
+            with suppress(OSError):
+                for folder in self._new_folders:
+                    folder.rmdir()
         if error and issubclass(error, MemoryError | KeyboardInterrupt) and self._out is not None:
             with suppress(InputError):
                 self._journal.save()

@@ -147,9 +147,10 @@ def test_ulimit_counts_reserved_memory_in_one_line(command, monkeypatch, no_runs
     monkeypatch.setattr(
         resource, "getrlimit", lambda kind: (caps.get(kind, resource.RLIM_INFINITY),) * 2
     )
-    code, out, err = command("simulate", "omaha", "--set", "population=7e6")
+    code, out, err = command("simulate", "omaha", "--set", "population=7e6", "--out", "new/one")
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert "is free under `ulimit -v`" in err
+    assert not Path("new").exists()
 
 
 def test_memory_that_still_runs_out_gets_one_line(command, monkeypatch):
