@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import tomli_w
-from pydantic import BaseModel, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from ..models import limits
 from ..models.errors import InputError, located, require_known
@@ -240,7 +240,7 @@ class Scenario(Model):
             parts["extinction"] = Introduction(
                 **self.extinction.to_dict() | {"runs": given["runs"]}
             )
-        return BaseModel.model_copy(self, update=parts) if given else self
+        return super(Spec, self).model_copy(update=parts) if given else self
 
     def _bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}

@@ -189,8 +189,8 @@ def _lost_warnings(scenario: Scenario) -> Iterator[str]:
         names = _listing(_entry_name(key, entry) for entry in entries)
         yield (
             f"The [[{key}]] given here replaces what the scenario started with, which drops "
-            f"{names}. To keep both, write `{ADD}.{key}` in place of `{key}`; if the loss is "
-            f"meant, write `{REPLACE}.{key}`."
+            f"{names}. To keep both, write [[{ADD}.{key}]], or {ADD}.{key} in a setting. If the "
+            f"loss is meant, write [[{REPLACE}.{key}]]."
         )
 
 

@@ -202,7 +202,7 @@ def test_a_list_replaces_with_a_warning_or_is_added_to(table, names, warned):
         in_arm._arm(in_arm.arms[0]),
     ):
         assert [plan.name for plan in scenario.screening] == names
-        assert ("drops 'women'. To keep both, write `add.screening`" in said(scenario)) == warned
+        assert ("drops 'women'. To keep both, write [[add.screening]]" in said(scenario)) == warned
         assert bool(said(scenario)) == warned
 
 
