@@ -55,7 +55,7 @@ def duration(seconds: float) -> str:
 
 
 def memory_size(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+    return f"{size / 1e9:,.2f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
 def listed(items: Sequence[str]) -> str:
