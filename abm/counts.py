@@ -77,6 +77,7 @@ def advance_counts(mixer: Mixer, until: float) -> None:
         # A rejection moves nobody, which costs less than a branch that cannot be predicted.
         row.fired += fires
         now.infected += row.infected_change * fires
+        now.infections += row.new_infections * fires
         if not row.resizes:
             count_out(mixer, row.source, fires)
             count_in(mixer, row.target, fires)

@@ -59,6 +59,7 @@ def fire(world: World, index: int, person: int, actor: int) -> None:
     """Apply a row to a person, or to NONE for an arrival. `actor` is the contact, if any."""
     row, rule = world.mixer.rows[index], world.rules.rows[index]
     row.fired += 1
+    world.mixer.now.infections += row.new_infections
     if rule.plain:
         note_change(world, rule.column, person, actor, row.source, row.target)
         set_state(world, person, int(row.target))

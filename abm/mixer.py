@@ -17,6 +17,7 @@ from .sumtree import leaf_count, make_tree
 # Why a loop came back. RUNNING also means that it reached the time asked for.
 RUNNING, DIED_OUT, TOOK_OFF, HALTED, TOO_MANY, PAUSED = range(6)
 START_STREAM, TABLE_STREAM = range(2)
+_NEVER = 2**62  # a count that no run reaches
 
 
 class Mixer(NamedTuple):
@@ -153,12 +154,16 @@ def make_mixer(plan: Plan, rates: Sequence[Array], most_people: int, streams: in
         most_products=int64,
         extinct_at=int64,
         outbreak=int64,
+        infections=int64,  # new ones, since time 0
+        outbreak_size=int64,
+        phase=float64,  # how far into the cycle of repeating rounds time 0 falls
         most_people=float64,
     )
     now["outside"], now["most_people"] = len(table.compartments), most_people
-    now["extinct_at"], now["outbreak"] = (
-        (-1, 2**62) if plan.outbreak is None else (0, plan.outbreak)
-    )
+    now["extinct_at"], now["outbreak"], now["outbreak_size"] = -1, _NEVER, _NEVER
+    if plan.outbreak is not None:
+        now["extinct_at"], now["outbreak"] = 0, plan.outbreak.infected
+        now["outbreak_size"] = plan.outbreak.infections or _NEVER
     compartments = _compartments(plan, rows, actors, leaf_count(tree))
     now["names"] = len(table.event_names)
     now["most_products"] = table.products.shape[1]

@@ -164,7 +164,7 @@ def check_progress(mixer: Mixer) -> None:
         now.status = HALTED
     elif now.infected <= now.extinct_at:
         now.status = DIED_OUT
-    elif now.infected >= now.outbreak:
+    elif (now.infected >= now.outbreak) | (now.infections >= now.outbreak_size):
         now.status = TOOK_OFF
 
 
@@ -200,7 +200,7 @@ def draw_counts(mixer: Mixer) -> None:
 def restart(mixer: Mixer) -> None:
     """Make the present counts those of time 0."""
     now, compartments = mixer.now, mixer.compartments
-    now.population, now.infected = 0.0, 0
+    now.population, now.infected, now.infections = 0.0, 0, 0
     for index in range(now.outside):
         compartments[index].dates = 0.0
         now.population += compartments[index].count

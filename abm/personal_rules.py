@@ -92,18 +92,27 @@ def _kinds(features: list[Any], first_wait: int) -> Any:
     return kinds
 
 
+def is_cycling(plan: Plan, programme: Any) -> bool:
+    """Rounds that begin within their first cycle are under way when cases are introduced."""
+    repeats = programme.every is not None and programme.start <= programme.every
+    return plan.outbreak is not None and repeats
+
+
 def is_standing(plan: Plan, programme: Any) -> bool:
     """Education in force at time 0 is part of the steady state that cases are introduced into."""
     educates = hasattr(programme, "lasts")
-    return educates and plan.outbreak is not None and programme.start == 0 and not programme.at
+    in_force = is_cycling(plan, programme) or (programme.start == 0 and not programme.at)
+    return educates and plan.outbreak is not None and in_force
 
 
 def _programmes(plan: Plan, features: list[Any], first_wait: int) -> Any:
     limited = [f"{edge}_{trait}" for trait in ("age", "activity") for edge in ("min", "max")]
     numbers = ["rate", "coverage", "every", "start", "end", *limited]
-    flags = dict.fromkeys(["on_entry", "only_active", "educates"], bool)
+    flags = dict.fromkeys(["on_entry", "only_active", "educates", "cycling"], bool)
     shape = len(features), len(features[0].screening) + len(features[0].education)
-    programmes = records(shape, **dict.fromkeys(numbers, float64), wait=int64, **flags)
+    programmes = records(
+        shape, **dict.fromkeys(numbers, float64), first_round=float64, wait=int64, **flags
+    )
     for period, now in zip(programmes, features, strict=True):
         for place, given in enumerate(now.screening + now.education):
             for key in (*numbers, "on_entry", "only_active"):
@@ -111,23 +120,25 @@ def _programmes(plan: Plan, features: list[Any], first_wait: int) -> Any:
                 period[key][place] = unset if getattr(given, key) is None else getattr(given, key)
             period["educates"][place] = place >= len(now.screening)
             period["wait"][place] = first_wait + place
+            period["first_round"][place] = given.start
+            if is_cycling(plan, given):
+                period["cycling"][place], period["start"][place] = True, 0
             if is_standing(plan, given):
                 period["start"][place] = -np.inf
     programmes["end"] *= 1 + _ROUNDING
     return programmes
 
 
-def _rounds(given: list[Any], programmes: Any, warm_up: float) -> Any:
+def _rounds(given: list[Any]) -> Any:
+    """Each listed date, and the first of each programme's repeating rounds."""
     dates = [(time, place) for place, plan in enumerate(given) for time in sorted(set(plan.at))]
-    for place in np.flatnonzero(programmes["every"]).tolist():
-        start, every = programmes["start"][place], programmes["every"][place]
-        dates.append((start if start >= 0 else -math.floor(warm_up / every) * every, place))
+    dates += [(plan.start, place) for place, plan in enumerate(given) if plan.every]
     rounds = records(len(dates), time=float64, programme=int64)
     rounds[:] = dates
     return rounds
 
 
-def arrays(plan: Plan, first_wait: int, warm_up: float) -> dict[str, Any]:
+def arrays(plan: Plan, first_wait: int) -> dict[str, Any]:
     model, levels = plan.model, plan.model._levels
     features = model._features[: len(plan.periods)]
     given = features[0].screening + features[0].education
@@ -147,7 +158,7 @@ def arrays(plan: Plan, first_wait: int, warm_up: float) -> dict[str, Any]:
         "age_edges": model._age_edges.astype(float),
         "programmes": programmes,
         "aimed": aimed.reshape(len(given), len(model.compartments)),
-        "rounds": _rounds(given, programmes[0], warm_up),
+        "rounds": _rounds(given),
     }
 
 
@@ -179,6 +190,7 @@ def constants(model: Model, personal: dict[str, Any]) -> dict[str, Any]:
     most_links = sum(kind.max_partners for kind in model._kinds.values())
     if model._network:
         most_links = np.bincount(model._network.ends.ravel(), minlength=1).max()
+    programmes = personal["programmes"]
     everyone_active = not now.people.debut and personal["classes"]["active"].all()
     return {
         "bands": len(model._age_edges),
@@ -196,7 +208,8 @@ def constants(model: Model, personal: dict[str, Any]) -> dict[str, Any]:
         "look_back": notification.look_back * (1 + 1e-9) if notification else 0.0,
         "steps": notification.steps if notification else 0,
         "treats_partners": bool(notification and notification.action == "treat"),
-        "offers_on_entry": bool(personal["programmes"]["on_entry"].any()),
+        "longest_cycle": float((programmes["every"] * programmes["cycling"]).max(initial=0)),
+        "offers_on_entry": bool(programmes["on_entry"].any()),
         "behaving": bool(model.condoms or model.behaviour or not everyone_active),
         "timed_contacts": contacts.kind == "timed",
     }

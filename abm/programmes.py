@@ -58,13 +58,34 @@ def offer_on_entry(world: World, person: int) -> None:
 
 
 @compiled
+def _any_round(world: World, index: int) -> float:
+    """The date of one of a programme's repeating rounds, from which the others follow."""
+    plan = world.rules.programmes[0, index]
+    return plan.first_round - (world.mixer.now.phase % plan.every if plan.cycling else 0.0)
+
+
+@compiled
+def schedule_rounds(world: World, in_warm_up: bool) -> None:
+    """Start the rounds that are part of the steady state, or else all the others."""
+    for place in range(len(world.rules.rounds)):
+        index, time = world.rules.rounds[place].programme, world.rules.rounds[place].time
+        plan = world.rules.programmes[0, index]
+        if (plan.start < 0) != in_warm_up:
+            continue
+        if plan.cycling:
+            origin = _any_round(world, index)
+            time = origin + plan.every * math.ceil((world.mixer.now.time - origin) / plan.every)
+        schedule(world, time, ROUND, index)
+
+
+@compiled
 def hold_round(world: World, index: int) -> None:
     for person in range(world.totals.people_used):
         if home(world.states, person) != NONE:
             _offer(world, index, person)
     plan = world.rules.programmes[0, index]
     if plan.every > 0:
-        origin = max(plan.start, 0.0)
+        origin = _any_round(world, index)
         following = origin + plan.every * (round((world.mixer.now.time - origin) / plan.every) + 1)
         if following <= plan.end:
             schedule(world, following, ROUND, index)

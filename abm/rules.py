@@ -181,7 +181,7 @@ def make_rules(plan: Plan) -> Rules:
     stays = [list(features[0].events.values())[timer] for timer in timers[stay]]
     everyone_stays = set(table.source[stay]) >= set(np.flatnonzero(plan.start))
     settling = warm_up(plan, leaving, stays if everyone_stays else [])
-    personal = personal_rules.arrays(plan, first_wait, settling)
+    personal = personal_rules.arrays(plan, first_wait)
     periods = personal_rules.chances(features, personal["conduct"])
     periods["leave"], periods["arrive"] = leave, np.array(driven) @ (table.source == OUTSIDE)
     states, (nodes, edges) = _states(model, table, timers), _network(plan)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .personal_rules import is_standing, shaped
+from .personal_rules import is_cycling, is_standing, shaped
 from .plan import Plan
 
 # What is left of the start is then e⁻⁸, or 0.03%.
@@ -40,3 +40,8 @@ def warm_up(plan: Plan, leaving: float, stays: list[Any]) -> float:
         # By then everyone has come in during the warm-up.
         years = min(years, max(stay.mean for stay in stays))
     return float(years)
+
+
+def can_share_a_start(plan: Plan) -> bool:
+    """Not if who is educated depends on where in the cycle of lessons each run begins."""
+    return not any(is_cycling(plan, given) for given in plan.model._features[0].education)

@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .agenda import ROOT, schedule
 from .agents import advance_agents
 from .jit import compiled
-from .layout import CONTACT, IN_USE, INCIDENCE, ROUND
+from .layout import CONTACT, IN_USE, INCIDENCE
 from .links import add_link
 from .mixer import RUNNING, START_STREAM
 from .mixing import choose_way_in, draw_counts, restart
 from .people import add_person, place_person, set_state
+from .programmes import schedule_rounds
 from .references import copy_bytes
 from .sets import NONE, empty, forget_picks, home, pick
 from .streams import seed_streams, uniform
@@ -18,6 +21,8 @@ from .traits import keep_timers
 from .world import World
 
 _TRIES = 10_000
+_CYCLES = 2**20
+_PHASE_KEY = np.uint64(0x5555_5555_5555_5555)  # sets the phase's stream apart from the run's others
 
 
 @compiled
@@ -74,11 +79,11 @@ def _move_infection_to_the_active(world: World) -> None:
 
 
 @compiled
-def _schedule_rounds(world: World, before_time_0: bool) -> None:
-    for index in range(len(world.rules.rounds)):
-        first = world.rules.rounds[index]
-        if (world.rules.programmes[0, first.programme].start < 0) == before_time_0:
-            schedule(world, first.time, ROUND, first.programme)
+def _draw_phase(world: World, key: Any, run: int) -> None:
+    """A moment far into the rounds' history is at a random point in the cycle of each."""
+    seed_streams(world.mixer.streams, key ^ _PHASE_KEY, run)
+    span = _CYCLES * world.rules.fixed.longest_cycle
+    world.mixer.now.phase = span * uniform(world.mixer.streams[START_STREAM])
 
 
 @compiled
@@ -100,7 +105,7 @@ def _build(world: World) -> None:
     for state in range(0 if len(rules.nodes) else now.outside):
         for _ in range(int(world.mixer.compartments[state].count)):
             place_person(world, state, NONE, True)
-    _schedule_rounds(world, True)
+    schedule_rounds(world, True)
     advance_agents(world, 0.0)
     if now.status != RUNNING:
         return
@@ -109,7 +114,6 @@ def _build(world: World) -> None:
     totals.warming = False
     for person in range(totals.people_used if rules.fixed.timed_events else 0):
         keep_timers(world, person, rules.fixed.steady_start)
-    _schedule_rounds(world, False)
     if rules.fixed.timed_contacts and len(rules.edges):
         schedule(world, rules.edges[0].time, CONTACT, 0)
 
@@ -132,6 +136,7 @@ def _introduce(world: World, group: int) -> None:
 def start_agents(world: World, key: Any, run: int) -> None:
     """Runs in one block share a settled population, which is built once and then restored."""
     mixer, orders = world.mixer, world.orders
+    _draw_phase(world, key, run)
     block = run - (run - orders.origin) % orders.block
     if orders.saved_bytes and orders.saved_block == block:
         copy_bytes(world.saved, world.arena, orders.saved_bytes)
@@ -149,6 +154,7 @@ def start_agents(world: World, key: Any, run: int) -> None:
     for state in range(mixer.now.outside):
         mixer.compartments[state].count = world.states.size[state]
     restart(mixer)
+    schedule_rounds(world, False)
     for group in range(len(mixer.cases)):
         for _ in range(mixer.cases[group].number):
             _introduce(world, group)

@@ -141,7 +141,7 @@ def caveats_for(
         more = ", ..." * (len(scenario._periods) > 6)
         found.notes.append(
             "R0, the equilibria and the chance of extinction use the parameters of time 0. "
-            f"Trajectories follow the dated changes (year {dates}{more})."
+            f"Trajectories and extinction by time follow the dated changes (year {dates}{more})."
         )
     if imports_infection(scenario._periods[0].table):
         found.notes.append(

@@ -20,6 +20,7 @@ from ..models.meanfield import shares
 from ..models.table import Array
 from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import Scenario
+from ..scenarios.unused import unused_warnings
 from .figures.curves import Axis, bars
 from .jobs import Job, Options, Piece
 from .moments import NO_SPREAD, mean_interval
@@ -227,7 +228,7 @@ def partnerships(
         ]
         table = pd.DataFrame(list(_rows(scenario, seen)), columns=columns)
         summary = {"runs": runs, "seed": scenario.run.seed, "diagnostics": table.to_dict("records")}
-        found = Findings(summary, {"diagnostics": table})
+        found = Findings(summary, {"diagnostics": table}, warnings=unused_warnings(scenario))
         if runs > 1 and (table.realised.notna() & table.low.isna()).any():
             found.notes.append(NO_SPREAD)
         if len(scenario._periods) > 1 or any(change.partners != 1 for change in scenario.behaviour):

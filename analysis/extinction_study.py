@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from ..models.errors import Unsupported
@@ -10,13 +11,16 @@ from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import ENGINES, SIMULATED, Scenario
 from . import small_outbreaks
 from .caveats import caveats_for
+from .extinction_text import reading, with_interval
 from .figures import chances as figures
-from .introductions import introduce_repeatedly, introductions
+from .introductions import Tally, introduce_repeatedly, introduction_work, introductions
 from .jobs import Job, Options
+from .omissions import left_out_by
 from .result import Findings, Result, Section
 from .simulation import resolved
 from .theory import Theory
-from .wording import counted, interval, number, percent
+from .wording import interval, listed, number, percent
+from .workload import Work
 
 _ASSUMES = {
     "1/R0": "a rule of thumb",
@@ -28,74 +32,35 @@ _ASSUMES = {
 }
 
 
-def _who(scenario: Scenario) -> str:
-    introduce = scenario.extinction.introduce
-    if isinstance(introduce, Mapping):
-        return " and ".join(f"{counted(n, 'case')} in {name}" for name, n in introduce.items())
-    return f"{counted(introduce, 'case')} chosen at random"
-
-
 class Extinction(Result):
     """The chance of extinction. Its main table has a row for each method, with 95% intervals.
 
-    The others are `extinction_by_time`, `extinction_by_size` and `extinction_by_arrival`.
+    The others are `extinction_by_time`, `extinction_by_size` and `extinction_by_arrival`. Where
+    dated changes alter the answer, `summary["with_changes"]` has each method's figure with them.
     """
 
     kind = "extinction"
 
-    def _reading(self) -> list[str]:
-        summary, scenario = self.summary, self._scenario
-        theory, engines, r0 = summary["branching"], summary["engines"], summary["r0"]
-        text = f"Introduce {_who(scenario)} into a population with no infection. "
-        if theory is None:
-            text += "No theory applies to these contacts, so this is simulated."
-        elif theory == 1:
-            text += "If everyone mixes at random, it is certain to die out."
-        else:
-            despite = f"Although R0 is {number(r0, 3)}, it" if r0 and r0 > 1 else "It"
-            text += f"{despite} dies out by chance {percent(theory)} of the time, if the "
-            text += "population is large and everyone mixes at random."
-        agents, mixed = (
-            engines.get("agents"),
-            engines.get("counts", {"low": theory, "high": theory}),
-        )
-        if agents and scenario.contacts.kind != "mixed":
-            text += (
-                f" With people's own contacts it died out in {percent(agents['estimate'])} of runs"
-            )
-            if theory is None:
-                text += "."
-            elif agents["low"] > mixed["high"]:
-                why = ": contacts with the same partner reach nobody new" * (not scenario._left_out)
-                text += f", which is more often{why}."
-            elif agents["high"] < mixed["low"]:
-                text += ", which is less often."
-            else:
-                text += "; these runs cannot tell that from random mixing."
-        if engines or summary["exact"] is not None:
-            text += f" A run has taken off once {summary['outbreak']:,} are infected at once"
-            text += f" (seed {summary['seed']})."
-        power = summary["log10_mean_time_to_extinction"]
-        if power is not None:
-            years = number(10**power) if power < 300 else f"10^{power:.1f}"
-            text += " Under random mixing, and counting the outbreaks that take off, it lasts "
-            text += f"{years} years on average."
-        return [text]
-
     def _sections(self) -> list[Section]:
-        rows = [
-            {
-                "method": row["method"].replace("_", " "),
-                "assumes": _ASSUMES[row["method"]],
+        scenario, rows = self._scenario, []
+        changed = self.summary.get("with_changes") or {}
+        for row in self.table.to_dict("records"):
+            method, simulated = row["method"], pd.notna(row["runs"])
+            shown = {
+                "method": method.replace("_", " "),
+                "assumes": _ASSUMES[method],
                 "dies out": percent(row["estimate"]),
                 "95% interval": interval(row["low"], row["high"]),
-                "runs": "" if pd.isna(row["runs"]) else f"{row['runs']:,}",
-                "undecided": "" if pd.isna(row["runs"]) else f"{row['undecided']:,}",
+                "runs": f"{row['runs']:,}" if simulated else "",
+                "undecided": f"{row['undecided']:,}" if simulated else "",
             }
-            for row in self.table.to_dict("records")
-        ]
-        charts = [figures.methods(self.table)]
-        first = Section("Will it die out?", self._reading(), pd.DataFrame(rows), charts)
+            if method in changed:
+                shown["with dated changes"] = with_interval(changed[method])
+            if parts := left_out_by(method, scenario):
+                shown["leaves out"] = ", ".join(parts)
+            rows.append(shown)
+        text, table = reading(scenario, self.summary), pd.DataFrame(rows).fillna("")
+        first = Section("Will it die out?", text, table, [figures.methods(self.table)])
         return [first, small_outbreaks.section(self)]
 
 
@@ -145,31 +110,72 @@ def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
         rows += [{"method": name} | found] * (found["estimate"] is not None)
     counts = ["runs", "died_out", "took_off", "undecided"]
     methods = pd.DataFrame(rows, columns=["method", "estimate", "low", "high", *counts])
-    return methods.astype(
+    omitted = [", ".join(left_out_by(name, theory.scenario)) for name in methods.method]
+    return methods.assign(leaves_out=omitted).astype(
         dict.fromkeys(["estimate", "low", "high"], float) | dict.fromkeys(counts, "Int64")
     )
 
 
-def extinction_in(job: Job, scenario: Scenario) -> Extinction:
-    engines = [engine for engine in scenario.run.engines if engine in SIMULATED]
-    found, theory, tallies = caveats_for(scenario, engines), Theory(scenario), {}
+def _resident_note(theory: Theory) -> list[str]:
+    """What spreads by contact among the uninfected is not cleared before cases are introduced."""
+    table = theory.table
+    spreading = table.weights[table.new_infections[table.contacts] == 0].any(axis=0)
+    resident = np.flatnonzero(spreading & ~table.infected)
+    if not len(resident) or len(resident) > 5:
+        return []
+    levels = listed([f"{number(theory.state[c])} in {table.compartments[c]}" for c in resident])
+    return [f"Only `infected` is cleared first. The cases arrive with {levels}, the steady level."]
+
+
+def _simulated(scenario: Scenario) -> list[str]:
+    return [engine for engine in scenario.run.engines if engine in SIMULATED]
+
+
+def extinction_work(theory: Theory) -> list[Work]:
+    """For `Job.plan`, which comes before `extinction_in`."""
+    scenario = theory.scenario
+    return [introduction_work(scenario, name, theory.take_off) for name in _simulated(scenario)]
+
+
+def _is_altered(before: Tally, after: Tally) -> bool:
+    """The two share their runs up to the first change, so any difference is the changes' doing."""
+    gap = abs(before.died_out / before.runs - after.died_out / after.runs)
+    return gap > max(small_outbreaks.NOTICEABLE, 1 / before.runs)
+
+
+def extinction_in(job: Job, theory: Theory) -> Extinction:
+    scenario, take_off = theory.scenario, theory.take_off
+    engines = _simulated(scenario)
+    found = caveats_for(scenario, engines, follows_changes=False)
+    found.notes += _resident_note(theory)
     found.summary = {
         "r0": float(theory.r0),
-        "outbreak": theory.level,
+        "outbreak": take_off.infected,
+        "outbreak_infections": take_off.infections,
         "introduce": scenario.extinction.introduce,
         "seed": scenario.run.seed,
     }
     found.add(_by_theory(theory))
-    times = small_outbreaks.telling_times(theory)
+    by_theory = small_outbreaks.through_changes(theory)
+    times = small_outbreaks.telling_times(theory, to_the_end=by_theory is not None)
     if engines or found.summary["exact"] is not None:
         found.warnings += theory.warnings()
+    tallies, changed = {}, {}
     for engine in engines:
-        ensemble = introductions(scenario, engine, theory.level, times)
-        tallies[engine] = introduce_repeatedly(scenario, ensemble, job)
-        found.warnings += tallies[engine].warnings(engine, theory.level, scenario)
+        ensemble = introductions(scenario, engine, take_off, times)
+        tallies[engine] = changed[engine] = introduce_repeatedly(scenario, ensemble, job)
+        found.warnings += tallies[engine].warnings(engine, take_off.infected, scenario)
+        if tallies[engine].met_a_change:
+            ensemble = introductions(scenario, engine, take_off, times, with_changes=True)
+            changed[engine] = introduce_repeatedly(scenario, ensemble, job)
     found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
+    found.summary["with_changes"] = None
+    if by_theory is not None or any(_is_altered(tallies[name], changed[name]) for name in engines):
+        found.summary["with_changes"] = {name: tally.summary() for name, tally in changed.items()}
+        if by_theory is not None:
+            found.summary["with_changes"]["branching"] = {"estimate": by_theory}
     found.tables["extinction"] = _methods(theory, found.summary)
-    found.add(small_outbreaks.findings(theory, times, tallies))
+    found.add(small_outbreaks.findings(theory, times, tallies, changed))
     return Extinction._of(scenario, found)
 
 
@@ -195,4 +201,6 @@ def extinction(
     scenario = resolved(scenario, engines, runs, seed)
     scenario = scenario if precision is None else scenario.set({"extinction.precision": precision})
     with Job(Extinction.kind, scenario, **options) as job:
-        return job.finish(extinction_in(job, scenario))
+        theory = Theory(scenario)
+        job.plan(extinction_work(theory))
+        return job.finish(extinction_in(job, theory))

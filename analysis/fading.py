@@ -10,25 +10,36 @@ import numpy as np
 import pandas as pd
 
 from ..abm.ensemble import Ensemble
+from ..abm.mixer import DIED_OUT
 from ..abm.plan import Plan
 from ..branching.master import MasterEquation
 from ..models import limits
 from ..models.errors import InputError, Unsupported
+from ..models.introduction import TakeOff, introduced, targets_of
 from ..models.spec import whole_number
-from ..models.steady import endemic, without_importation
-from ..models.table import Array
+from ..models.steady import endemic, seeded, without_importation
 from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import SIMULATED, Scenario
 from .caveats import caveats_for
 from .figures.curves import TIME, Axis, lines
-from .introductions import Tally, tally_batch
-from .jobs import Job, Options, batches
-from .moments import student
+from .jobs import Job, Options, Piece, batches
+from .lifetimes import Lifetimes
+from .omissions import left_out_by
 from .result import Result, Section
 from .simulation import resolved
-from .wording import formatted
+from .wording import formatted, interval, number
+from .workload import Work
 
-_COLUMNS = ("runs", "censored", "median_time", "mean_time", "low", "high")
+_COLUMNS = (
+    "runs",
+    "censored",
+    "median_time",
+    "mean_time",
+    "low",
+    "high",
+    "median_low",
+    "median_high",
+)
 
 
 class Persistence(Result):
@@ -40,9 +51,10 @@ class Persistence(Result):
         text = (
             f"Each run starts at the endemic state and is followed for {self._scenario._horizon:g} "
             f"years (seed {self.summary['seed']}). One still infected then is censored, and "
-            "the mean lets it go on at the hazard seen in the second half. Times are in years, "
-            "and `low` to `high` is the mean's 95% interval."
+            "the mean lets it go on at the hazard seen in the second half. Times are in years."
         )
+        if self._scenario.changes:
+            text += " Every figure here leaves out the dated changes."
         charts, alive = [], Axis("survival", "Runs still infected", percent=True)
         for engine, rows in self.tables["survival"].groupby("engine", sort=False):
             caption = f"Survival of the infection in `{engine}`, with 95% bands."
@@ -59,44 +71,59 @@ class Persistence(Result):
             charts.append(
                 lines("mean-time", "Mean time to fade-out.", known, *axes, "engine", marker="o")
             )
-        return [Section("How long does it last?", [text], formatted(self.table), charts)]
+        return [Section("How long does it last?", [text], self._shown(), charts)]
+
+    def _shown(self) -> pd.DataFrame:
+        rows = self.table
+        shown = formatted(rows[["population", "engine", "runs", "censored", "median_time"]])
+        if "median_low" in rows:
+            shown["95% interval of the median"] = list(
+                map(_span, rows.median_low, rows.median_high)
+            )
+        shown["mean time"] = list(map(number, rows.mean_time))
+        shown["95% interval of the mean"] = list(map(_span, rows.low, rows.high))
+        if "leaves_out" in rows and rows.leaves_out.any():
+            shown["leaves out"] = rows.leaves_out
+        return shown
+
+
+def _span(low: float, high: float) -> str:
+    return f"over {number(low)}" if high == np.inf else interval(low, high, number)
 
 
 def _established(scenario: Scenario, people: int) -> Plan:
     sized = scenario.set(population=people)
-    period = replace(sized._mixed[0], table=without_importation(sized._periods[0].table))
-    state = endemic(period.table, sized._start)
+    table, start = without_importation(sized._mixed[0].table), sized._start
+    if not start[table.infected].any() and table.infected.any():
+        start = seeded(table, start, targets_of(introduced(table, sized.extinction.introduce)))
+    state = endemic(table, start)
     if state is None:
         raise Unsupported("there is no endemic state to fade out from, as when R0 is below 1")
     if abs(state.sum() / people - 1) > 1e-6:
         raise Unsupported(
             "arrivals and departures set this population's size; use `replace = true`"
         )
-    return Plan(sized, [period], state, outbreak=limits.PEOPLE * 10)
+    period = replace(sized._periods[0], table=table)
+    return Plan(sized, [period], state, outbreak=TakeOff(limits.PEOPLE * 10))
 
 
-def _mean_time(tally: Tally, times: Array) -> tuple[float, float, float]:
-    """The mean and its interval. Censored runs go on at the hazard of the second half."""
-    half, censored = times[-1] / 2, tally.undecided
-    ends = np.append((times + np.append(0, times[:-1])) / 2, times[-1])
-    runs = np.append(np.diff(tally.by_time, prepend=0), censored)
-    alive = np.arange(len(ends)) == len(times)
-    late, exposure = (ends > half) & ~alive, np.maximum(ends - half, 0)
-    if censored and runs @ late < min(censored, 5):
-        return np.nan, tally.years / tally.runs, np.inf
-    deaths = max(runs @ late, 1)
-    wait = runs @ exposure / deaths
-    mean = (tally.years + censored * wait) / tally.runs
-    # The delta method: what each run adds to the estimate.
-    influence = ends + alive * wait + censored / deaths * (exposure - late * wait)
-    error = np.sqrt(np.cov(influence, fweights=runs, ddof=0) / tally.runs)
-    factor = np.exp(student(tally.runs) * error / (mean or 1))
-    return mean, mean / factor, mean * factor
+def _end_times(ensemble: Ensemble, first: int, count: int) -> Piece:
+    endings = ensemble.run(first, count)[0]
+    return {"times": endings["time"][endings["status"] == DIED_OUT]}
 
 
-def _row(tally: Tally, times: Array) -> dict[str, Any]:
-    halfway = [*times[tally.by_time >= tally.runs / 2], np.nan]
-    found = tally.runs, tally.undecided, halfway[0], *_mean_time(tally, times)
+def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
+    job.prepare(ensemble)
+    parts = batches(runs)
+    tasks = (partial(_end_times, ensemble, *part) for part in parts)
+    label = f"{ensemble.engine}: N = {ensemble.plan.start.sum():,.0f}"
+    times = np.concatenate([piece["times"] for piece in job.map(label, tasks, len(parts))])
+    return Lifetimes(np.sort(times), runs, float(ensemble.times[-1]))
+
+
+def _row(lifetimes: Lifetimes) -> dict[str, Any]:
+    median, median_low, median_high = lifetimes.median()
+    found = lifetimes.runs, lifetimes.censored, median, *lifetimes.mean(), median_low, median_high
     return dict(zip(_COLUMNS, found, strict=True))
 
 
@@ -122,33 +149,29 @@ def persistence(
     sizes = sorted({whole_number(size, "populations", 1) for size in populations})
     if not 0 < len(sizes) <= 50:
         raise InputError("give from 1 to 50 sizes", "populations")
-    plans, times = (
-        [_established(scenario, size) for size in sizes],
-        np.linspace(0, scenario._horizon, 1001),
-    )
+    engines = [name for name in scenario.run.engines if name in SIMULATED]
+    if not engines:
+        raise InputError("survival curves need `counts` or `agents`", "engines")
+    runs, horizon = scenario._introductions, np.array([scenario._horizon])
+    plans = [_established(scenario, size) for size in sizes]
+    ensembles = [
+        [Ensemble(plan, engine, horizon, scenario.run.seed) for engine in engines] for plan in plans
+    ]
     found, rows, curves = caveats_for(scenario, scenario.run.engines), [], []
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
-        for size, plan in zip(sizes, plans, strict=True):
+        job.plan(Work(ensemble, runs, kept=runs) for own in ensembles for ensemble in own)
+        for size, plan, own in zip(sizes, plans, ensembles, strict=True):
             with suppress(Unsupported):
                 exact = MasterEquation._from(plan.model, plan.start).mean_time()
                 rows.append({"population": size, "engine": "exact", "mean_time": exact})
-            for engine in (name for name in scenario.run.engines if name in SIMULATED):
-                ensemble, parts = (
-                    Ensemble(plan, engine, times, scenario.run.seed),
-                    batches(scenario._introductions),
-                )
-                job.prepare(ensemble)
-                tasks = (partial(tally_batch, ensemble, *part) for part in parts)
-                tally = Tally.of(job.map(f"{engine}: N = {size:,}", tasks, len(parts)))
-                keys = {"population": size, "engine": engine}
-                rows.append(keys | _row(tally, times))
-                curves.append(
-                    pd.DataFrame(keys | {"time": times} | tally.shares(tally.runs - tally.by_time))
-                )
-        if not curves:
-            raise InputError("survival curves need `counts` or `agents`", "engines")
+            for ensemble in own:
+                lifetimes = _lifetimes(job, ensemble, runs)
+                keys = {"population": size, "engine": ensemble.engine}
+                rows.append(keys | _row(lifetimes))
+                curves.append(pd.DataFrame(keys | lifetimes.survival()))
         table = pd.DataFrame(rows, columns=["population", "engine", *_COLUMNS])
-        survival = pd.concat(curves, ignore_index=True).rename(columns={"probability": "survival"})
+        table["leaves_out"] = [", ".join(left_out_by(name, scenario)) for name in table.engine]
+        survival = pd.concat(curves, ignore_index=True)
         found.tables = {
             "persistence": table.astype({"runs": "Int64", "censored": "Int64"}),
             "survival": survival,

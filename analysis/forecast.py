@@ -114,7 +114,7 @@ def course(plan: Plan, years: float) -> Course:
     if not plan.cases:
         return _fade_out(periods[0].table, plan.start, years)
     cases = sum(group.number for group in plan.cases)
-    return _introduction(periods[0].table, plan.start, cases, plan.outbreak, years)
+    return _introduction(periods[0].table, plan.start, cases, plan.outbreak.infected, years)
 
 
 def most_events(plan: Plan, years: float) -> float:

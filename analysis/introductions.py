@@ -11,12 +11,17 @@ import numpy as np
 from ..abm.ensemble import Ensemble
 from ..abm.mixer import DIED_OUT, TOOK_OFF
 from ..abm.plan import introduction_plan
+from ..abm.settling import can_share_a_start
+from ..models.introduction import TakeOff, large_share
+from ..models.model import Model
 from ..models.table import Array
 from ..scenarios.scenario import Scenario
 from .jobs import Job, Piece, batches
 from .moments import Z95, wilson
+from .workload import Work
 
 LARGEST_SIZE = 60
+_FEW = 0.002
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,8 @@ class Tally:
     runs: int
     died_out: int
     took_off: int
-    years: float  # from the start to each run's end
+    large: int  # those that died out only after infecting a large share of the population
+    met_a_change: int  # those still undecided at the first dated change
     by_time: Array  # at or before each of the ensemble's times
     by_size: Array
     blocks: Array  # of runs that shared a start: their number, and the sums of d², dn and n²
@@ -84,6 +90,12 @@ class Tally:
                 "died out, and the interval allows for the rest; raise extinction.until to settle "
                 "them."
             )
+        if scenario.extinction.outbreak and self.large > _FEW * self.runs:
+            found.append(
+                f"{self.large:,} of the {self.died_out:,} `{engine}` runs that 'died out' had "
+                f"first infected a large share of the population, though never {level:,} at once. "
+                "Lower extinction.outbreak, or leave it out."
+            )
         in_contacts = engine == "agents" and scenario.contacts.kind != "mixed" and self.took_off
         if in_contacts and (self.died_out / self.runs) ** (level / cases) > 0.05:
             found.append(
@@ -97,6 +109,8 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
     endings = ensemble.run(first, count)[0]
     dead = endings[endings["status"] == DIED_OUT]
     sizes = dead["cases"] + sum(group.number for group in ensemble.plan.cases)
+    start = ensemble.plan.start
+    large = large_share(ensemble.plan.periods[0].table, start) * start.sum()
     block = np.arange(count) // ensemble.block
     d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block)
     found = {
@@ -104,20 +118,40 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
         "runs": count,
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
-        "years": endings["time"].sum(),
+        "large": np.sum(dead["cases"] >= (large or np.inf)),
+        "met_a_change": np.sum(endings["time"] > first_change(ensemble.plan.model)),
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
     return {name: np.asarray(value) for name, value in found.items()}
 
 
+def first_change(model: Model) -> float:
+    """The date of the first change after time 0; infinite if there is none."""
+    return model._periods[1].start if len(model._periods) > 1 else math.inf
+
+
 def introductions(
-    scenario: Scenario, engine: str, level: int, times: Iterable[float] = ()
+    scenario: Scenario,
+    engine: str,
+    take_off: TakeOff,
+    times: Iterable[float] = (),
+    with_changes: bool = False,
 ) -> Ensemble:
-    plan = introduction_plan(scenario, scenario.extinction.introduce, level)
-    # Starts differ less the larger the population, and cost more to build.
-    block = max(int(plan.start.sum() / 20), 1) if engine == "agents" else 1
+    plan = introduction_plan(scenario, scenario.extinction.introduce, take_off, with_changes)
+    block = 1
+    if engine == "agents" and can_share_a_start(plan):
+        # Starts differ less the larger the population, and cost more to build.
+        block = max(int(plan.start.sum() / 20), 1)
     return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed, block)
+
+
+def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Work:
+    """For `Job.plan`. With a wanted precision, it allows for a chance of one half."""
+    runs, precision = scenario._introductions, scenario._precision
+    if precision:
+        runs = max(runs, math.ceil((Z95 / 2 / precision) ** 2))
+    return Work(introductions(scenario, engine, take_off), runs)
 
 
 def planned_batches(scenario: Scenario, engine: str) -> Iterator[tuple[int, int]]:

@@ -9,6 +9,7 @@ import networkx as nx
 import pandas as pd
 
 from ..models.errors import Unsupported
+from ..models.introduction import TakeOff
 from ..scenarios.scenario import Scenario
 from .figures.curves import PREVALENCE, TIME, Axis, draw_lines
 from .figures.graph import MOST_DRAWN, draw_graph
@@ -30,13 +31,13 @@ class Outlook:
     scenario: Scenario
     text: list[str] = field(default_factory=list)
     chances: dict[str, float] = field(default_factory=dict)
-    level: int | None = None
+    take_off: TakeOff | None = None
     ode: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         try:
             theory = Theory(self.scenario)
-            self.level = theory.level
+            self.take_off = theory.take_off
             self.ode = ode_table(self.scenario, self.scenario.times, 1e-7).reset_index()
             self.text = [f"R₀ = {number(float(theory.r0), 3)}"]
             for engine, where in _CHANCES.items():
@@ -64,10 +65,10 @@ class Outlook:
         self, pieces: dict[str, list[Piece]], more: int
     ) -> Iterator[dict[str, list[Piece]]]:
         """Add `more` independent introductions by each solver, a few at a time."""
-        assert self.level is not None
+        assert self.take_off is not None
         engines = ["counts"] * self.scenario._has_rates + ["agents"]
         ensembles = [
-            replace(introductions(self.scenario, name, self.level), block=1) for name in engines
+            replace(introductions(self.scenario, name, self.take_off), block=1) for name in engines
         ]
         done = int(sum(piece["runs"] for piece in pieces.get("agents", [])))
         last = done + more

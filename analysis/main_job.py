@@ -9,12 +9,13 @@ from ..abm.population import Population
 from ..models.errors import Unsupported
 from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import Scenario
-from .extinction_study import Extinction, extinction_in
+from .extinction_study import Extinction, extinction_in, extinction_work
 from .figures import graph as graph_figures
 from .figures import theta as theta_figures
 from .jobs import Job, Options
 from .result import Result, Section
-from .simulation import Simulation, resolved, simulate_in
+from .simulation import Simulation, resolved, simulate_in, simulation_work
+from .theory import Theory
 from .tracing import graph_tables
 
 _MOST_DRAWN = 20_000
@@ -78,13 +79,21 @@ def run(
     """
     scenario = resolved(scenario, engines, runs, seed)
     with Job(Overview.kind, scenario, **options) as job:
-        halves: list[Result] = []
-        notes = []
+        theory, work, notes = None, [], []
         try:
-            halves.append(extinction_in(job, scenario))
+            theory = Theory(scenario)
+            work = extinction_work(theory)
+        except Unsupported as error:
+            theory = None
+            notes.append(f"There is no chance of extinction to give: {error}.")
+        job.plan(work + simulation_work(scenario))
+        # The ODE is quick, and may refuse, so its half is solved before any introduction.
+        halves: list[Result] = [simulate_in(job, scenario)]
+        try:
+            if theory is not None:
+                halves.insert(0, extinction_in(job, theory))
         except Unsupported as error:
             notes.append(f"There is no chance of extinction to give: {error}.")
-        halves.append(simulate_in(job, scenario))
         tables = {name: table for half in halves for name, table in half.tables.items()}
         if "agents" in scenario.run.engines and scenario.contacts.kind in (
             "partnerships",

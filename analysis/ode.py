@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
 
 from ..models.errors import Unsupported
 from ..models.invasion import invasion
-from ..models.meanfield import flow_gradient, flows, jacobian, shares, solve_in_time
+from ..models.linear import compact
+from ..models.long_run import NoRest, is_stable
+from ..models.meanfield import flow_gradient, flows, shares, solve_in_time
 from ..models.model import Model, Period
 from ..models.steady import endemic, imports_infection, infection_free
 from ..models.table import Array, Table
@@ -24,6 +25,7 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
     count, width = len(table.compartments), start.shape[-1]
     # Running totals ride along, so that incidence is a count over an interval.
     effect = np.hstack([table.change, tallies])
+    by_column = compact(effect.T)
     people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
     with_years = width > effect.shape[1]
     steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
@@ -37,12 +39,13 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
             )
         if next(steps, None) is None:
             raise Unsupported(f"the ODE needs too many steps to pass year {time:.3g}")
-        slopes = flows(table, state) @ effect
+        moving = flows(table, state)
+        slopes = by_column @ moving if moving.ndim == 1 else moving @ effect
         return (np.concatenate([slopes, state], -1) if with_years else slopes).ravel()
 
     def gradient(_: float, state: Array) -> Array:
         matrix = np.eye(width, k=-effect.shape[1])
-        matrix[: effect.shape[1], :count] = effect.T @ flow_gradient(table, state[:count])
+        matrix[: effect.shape[1], :count] = by_column @ flow_gradient(table, state[:count])
         return matrix
 
     # Infection can sink very low and return after a change, so its error is kept relative.
@@ -114,14 +117,20 @@ def reproduction_number(model: Model) -> float:
 
 
 def endemic_prevalence(model: Model) -> float:
-    return _prevalence(model, endemic(model._mixed[0].table, model._start))
+    """NaN if the ODE reaches no steady state."""
+    try:
+        return _prevalence(model, endemic(model._mixed[0].table, model._start))
+    except NoRest:
+        return np.nan
 
 
 @dataclass(frozen=True)
 class Equilibria:
     """The ODE's steady states, in people per compartment, under the parameters of time 0.
 
-    `r0` is per generation and `growth_rate` per year. `endemic` is None if there is none.
+    `r0` is per generation and `growth_rate` per year. `endemic` is the state that the ODE
+    reaches from [initial], or None if the infection dies away or is absent from the start. If the
+    ODE grows or cycles for ever, `unsettled` says so, and `endemic_prevalence` is NaN.
 
     >>> found = equilibria("school")
     >>> round(found.r0**2, 4), round(found.endemic["Im"] / 1150, 6), found.endemic_stable
@@ -136,6 +145,7 @@ class Equilibria:
     endemic: dict[str, float] | None
     endemic_stable: bool | None
     endemic_prevalence: float
+    unsettled: str | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -146,13 +156,6 @@ class Equilibria:
         return pd.DataFrame(rows, columns=["equilibrium", "compartment", "people", "stable"])
 
 
-def _is_stable(table: Table, state: Array) -> bool:
-    """Stable within the changes that events can make; conserved totals are neutral anyway."""
-    basis = orth(table.change[table.rate > 0].T)
-    growth = np.linalg.eigvals(basis.T @ jacobian(table, state) @ basis).real
-    return bool(np.all(growth <= 1e-12 * table.rate.max(initial=0)))
-
-
 def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     """R0 from the next-generation matrix, and the steady states with their stability.
 
@@ -161,9 +164,13 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
     table = model._mixed[0].table
-    free, infected = infection_free(table, model._start), endemic(table, model._start)
+    free, infected, unsettled = infection_free(table, model._start), None, None
+    try:
+        infected = endemic(table, model._start)
+    except NoRest as error:
+        unsettled = str(error)
     process = invasion(table, free)
-    r0, (new, transitions) = float(process.r0()), process.next_generation()
+    r0, (new, transitions) = float(process.r0()), process.next_generation
     try:
         matrix = pd.DataFrame(new @ np.linalg.inv(transitions), process.types, process.types)
     except np.linalg.LinAlgError:
@@ -179,6 +186,7 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
         infection_free=named(free),
         infection_free_stable=r0 < 1 and not imports_infection(table),
         endemic=None if infected is None else named(infected),
-        endemic_stable=None if infected is None else _is_stable(table, infected),
-        endemic_prevalence=_prevalence(model, infected),
+        endemic_stable=None if infected is None else is_stable(table, infected),
+        endemic_prevalence=np.nan if unsettled else _prevalence(model, infected),
+        unsettled=unsettled,
     )

@@ -8,7 +8,7 @@ def left_out_by(engine: str, *scenarios: Scenario) -> list[str]:
     """The parts of any of these scenarios that a solver does not represent."""
     found = []
     for scenario in scenarios if engine != "agents" else ():
-        if scenario.contacts.kind != "mixed":
+        if scenario.contacts.kind != "mixed" and engine != "partnership_branching":
             found.append("[contacts]")
         found += agents_only(scenario)
     return list(dict.fromkeys(found))

@@ -1,7 +1,7 @@
 """One scenario at many settings: the work behind sweeps, searches and uncertainty analyses."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,15 +13,23 @@ from ..abm.plan import trajectory_plan
 from ..models.errors import Unsupported
 from ..models.table import Array
 from ..scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
-from .introductions import Tally, introductions, planned_batches, tally_batch
+from .grid import Grid, scenarios_at, slices
+from .held_levels import HeldLevels
+from .introductions import (
+    Tally,
+    introduction_work,
+    introductions,
+    planned_batches,
+    tally_batch,
+)
 from .jobs import Job, Piece, Task, batches
-from .moments import Moments, student
+from .moments import Moments, mean_interval
 from .ode import integrate, integrate_over
-from .theory import Theory
+from .theory import Defaults, Theory
 from .trajectories import prevalence_in, solve_exact
 from .wording import counted
+from .workload import Work, at_points
 
-Grid = Mapping[str, Array]
 MEASURES = ("extinction", "prevalence")
 _COLUMNS = {
     "extinction": [
@@ -53,10 +61,6 @@ def _outcomes(scenario: Scenario, records: Array) -> Array:
     return np.stack([prevalence_in(scenario, last), last[..., len(scenario.compartments)]], -1)
 
 
-def scenarios_at(scenario: Scenario, grid: Grid) -> list[Scenario]:
-    return [scenario.set(point) for point in pd.DataFrame(grid).to_dict("records")]
-
-
 def _together(scenario: Scenario, grid: Grid, engine: str, measure: str) -> Piece:
     """A deterministic solver's columns for a batch of points at once."""
     if measure == "prevalence":
@@ -67,9 +71,9 @@ def _together(scenario: Scenario, grid: Grid, engine: str, measure: str) -> Piec
     return {"r0": np.asarray(theory.r0), "extinction": np.asarray(theory.chance(engine))}
 
 
-def _solved(one: Scenario, engine: str, measure: str) -> dict[str, Any]:
+def _solved(one: Scenario, engine: str, measure: str, held: Defaults | None) -> dict[str, Any]:
     if measure == "extinction":
-        theory = Theory(one)
+        theory = Theory(one, held=held)
         found = {"r0": theory.r0, "extinction": theory.chance(engine)}
         if engine != "exact":
             return found
@@ -81,7 +85,9 @@ def _solved(one: Scenario, engine: str, measure: str) -> dict[str, Any]:
     return {"final_prevalence": mean[-1, count], "infections": np.nansum(mean[:, count + 2])}
 
 
-def _solve(scenario: Scenario, grid: Grid, engine: str, measure: str, batched: bool) -> Piece:
+def _solve(
+    scenario: Scenario, grid: Grid, engine: str, measure: str, batched: bool, held: Defaults | None
+) -> Piece:
     if batched:
         try:
             return _together(scenario, grid, engine, measure)
@@ -90,7 +96,7 @@ def _solve(scenario: Scenario, grid: Grid, engine: str, measure: str, batched: b
     rows = []
     for one in scenarios_at(scenario, grid):
         try:
-            rows.append(_solved(one, engine, measure))
+            rows.append(_solved(one, engine, measure, held))
         except Unsupported as error:
             rows.append({"warning": f"No answer: {error}."})
     table = pd.DataFrame(rows)
@@ -101,7 +107,13 @@ def _solve(scenario: Scenario, grid: Grid, engine: str, measure: str, batched: b
 
 
 def _simulate(
-    scenario: Scenario, grid: Grid, engine: str, measure: str, part: int, parts: int
+    scenario: Scenario,
+    grid: Grid,
+    engine: str,
+    measure: str,
+    held: Defaults | None,
+    part: int,
+    parts: int,
 ) -> Piece:
     """One of `parts` shares of the runs at one point."""
     (one,) = scenarios_at(scenario, grid)
@@ -112,8 +124,8 @@ def _simulate(
             for first, count in batches(one.run.runs, ensemble.width)[part::parts]:
                 moments.add(Moments.of(_outcomes(one, ensemble.run(first, count, True)[1])))
             return moments.piece()
-        theory = Theory(one)
-        ensemble = introductions(one, engine, theory.level)
+        theory = Theory(one, held=held)
+        ensemble = introductions(one, engine, theory.take_off)
         pieces = (
             tally_batch(ensemble, *batch)
             for batch in list(planned_batches(one, engine))[part::parts]
@@ -138,13 +150,9 @@ def _merged(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) 
         for name, mean, sd in zip(
             ("final_prevalence", "infections"), moments.mean, moments.sd, strict=True
         ):
-            margin = student(moments.runs) * sd / math.sqrt(moments.runs)
-            row |= {
-                name: mean,
-                f"{name}_low": max(mean - margin, 0),
-                f"{name}_high": mean + margin,
-                f"{name}_sd": sd,
-            }
+            most = 1 if name == "final_prevalence" else math.inf
+            low, high = mean_interval(mean, sd, moments.runs, 0, most)
+            row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_sd": sd}
         return row | {"runs": moments.runs}
     known = {name: pieces[0][name].item() for name in ("r0", "outbreak", "warning")}
     tally = Tally.of(
@@ -163,23 +171,43 @@ def _merged(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) 
     }
 
 
-def slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
-    columns = {name: points[name].to_numpy() for name in points}
-    for first in range(0, len(points), size):
-        yield {name: column[first : first + size] for name, column in columns.items()}
+def work_at(
+    scenario: Scenario, points: pd.DataFrame, engines: Sequence[str], measures: Sequence[str]
+) -> list[Work]:
+    """For `Job.plan`: the runs that `evaluate` will make."""
+
+    def paths(engine: str, one: Scenario) -> list[Work]:
+        return [Work(Ensemble(trajectory_plan(one), engine, one.times[-1:], 0), one.run.runs)]
+
+    def introduced(engine: str, one: Scenario) -> list[Work]:
+        return [introduction_work(one, engine, Theory(one).take_off)]
+
+    found = []
+    for engine in (name for name in engines if name in SIMULATED):
+        for measure in measures:
+            work = partial(paths if measure == "prevalence" else introduced, engine)
+            found += at_points(scenario, points, work, may_decline=True)
+    return found
 
 
 def _measured(
-    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measure: str
+    job: Job,
+    scenario: Scenario,
+    points: pd.DataFrame,
+    engine: str,
+    measure: str,
+    held: HeldLevels,
 ) -> pd.DataFrame:
-    label = f"{engine}: {measure}"
+    label, levels = f"{engine}: {measure}", [None] * len(points)
+    if measure == "extinction" and engine in ("exact", *SIMULATED):
+        levels = held.at(points)
     if engine not in SIMULATED:
         batched = engine in ("ode", "branching") and scenario._batchable(next(slices(points, 1)))
         most = 64 if measure == "prevalence" else max(200_000 // len(scenario.compartments) ** 2, 1)
         size = most if batched else 1
         tasks = (
-            partial(_solve, scenario, grid, engine, measure, batched)
-            for grid in slices(points, size)
+            partial(_solve, scenario, grid, engine, measure, batched, level)
+            for grid, level in zip(slices(points, size), levels[::size], strict=True)
         )
         pieces = job.map(label, tasks, -(-len(points) // size))
         return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
@@ -190,8 +218,8 @@ def _measured(
     parts = 1 if whole else max(min(_WANTED_TASKS // len(points), worth), 1)
     job.prepare(Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 0))
     shares: Iterator[Task] = (
-        partial(_simulate, scenario, grid, engine, measure, part, parts)
-        for grid in slices(points, 1)
+        partial(_simulate, scenario, grid, engine, measure, level, part, parts)
+        for grid, level in zip(slices(points, 1), levels, strict=True)
         for part in range(parts)
     )
     pieces, rows = job.map(label, shares, len(points) * parts), []
@@ -202,13 +230,20 @@ def _measured(
 
 
 def evaluate(
-    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measures: Sequence[str]
+    job: Job,
+    scenario: Scenario,
+    points: pd.DataFrame,
+    engine: str,
+    measures: Sequence[str],
+    held: HeldLevels,
 ) -> pd.DataFrame:
     """A row for each point. Every point uses the same seed, so that differences are less noisy."""
     found, warning = [], pd.Series("", range(len(points)))
     for measure in measures:
         applies = measure == "extinction" or engine in TRAJECTORIES
-        table = _measured(job, scenario, points, engine, measure) if applies else pd.DataFrame()
+        table = (
+            _measured(job, scenario, points, engine, measure, held) if applies else pd.DataFrame()
+        )
         if "warning" in table:
             warning = (warning + " " + table["warning"].fillna("")).str.strip()
         found.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))

@@ -20,15 +20,15 @@ from . import sensitivity
 from .caveats import caveats_for
 from .draws import drawn
 from .figures.curves import PREVALENCE, TIME, Axis, bars, lines
-from .introductions import introductions
+from .grid import Grid, scenarios_at, slices
+from .held_levels import HeldLevels
 from .jobs import Job, Options, Piece, batches
 from .moments import Moments, with_width
 from .ode import integrate_over
 from .omissions import left_out_by
-from .points import Grid, apart_from, evaluate, scenarios_at, slices, warnings_in
+from .points import apart_from, evaluate, warnings_in, work_at
 from .result import Findings, Result, Section
 from .simulation import on_one_engine
-from .theory import Theory
 from .trajectories import prevalence_in
 from .wording import formatted, listed
 from .workload import Work, at_points
@@ -158,11 +158,7 @@ def _work(scenario: Scenario, draws: pd.DataFrame, engine: str) -> list[Work]:
     def paths(one: Scenario) -> list[Work]:
         return [Work(Ensemble(trajectory_plan(one), engine, scenario.times, 0), one.run.runs)]
 
-    def introduced(one: Scenario) -> list[Work]:
-        return [Work(introductions(one, engine, Theory(one).level), one._introductions)]
-
-    work = at_points(scenario, draws, paths)
-    return work + at_points(scenario, draws, introduced, may_decline=True)
+    return at_points(scenario, draws, paths) + work_at(scenario, draws, [engine], ["extinction"])
 
 
 def _solve(job: Job, scenario: Scenario, draws: pd.DataFrame, engine: str) -> _Solved:
@@ -170,7 +166,8 @@ def _solve(job: Job, scenario: Scenario, draws: pd.DataFrame, engine: str) -> _S
     # Each draw has its own seed, so that the chance in one is independent of that in another.
     seeds = np.random.default_rng(scenario.run.seed).integers(2**62, size=len(draws))
     points, size = (draws.assign(**{"run.seed": seeds}), 1) if random else (draws, 64)
-    outcomes = evaluate(job, scenario, points, engine if random else "branching", ["extinction"])
+    solver, held = engine if random else "branching", HeldLevels(job, scenario)
+    outcomes = evaluate(job, scenario, points, solver, ["extinction"], held)
     tasks = (partial(_paths, scenario, grid, engine) for grid in slices(points, size))
     pieces = list(job.map(f"{engine}: trajectories", tasks, -(-len(points) // size)))
     found = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}

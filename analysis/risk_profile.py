@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..models.steady import endemic
+from ..models.steady import endemic, seeded
 from ..scenarios.scenario import Scenario
 from .figures.curves import PREVALENCE, Axis, lines
 from .result import Findings, Result, Section
@@ -24,7 +24,7 @@ def findings(scenario: Scenario) -> Findings:
     period = scenario._periods[0]
     classes = scenario.risk.layout(period.values)
     count = len(classes.risk)
-    steady = endemic(period.table, scenario._start)
+    steady = endemic(period.table, seeded(period.table, scenario._start))
     people = scenario._start[: 2 * count].reshape(-1, 2).sum(axis=1)
     table = pd.DataFrame(
         {

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, Unsupported
+from ..models.long_run import occupied
 from ..scenarios.files import ScenarioLike, load
 from ..scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
 from . import outcomes, risk_profile, subpopulations
@@ -123,13 +124,20 @@ class Simulation(Result):
             text += f" R0, the equilibria and every other solver leave out {listed(parts)}."
         return [text]
 
+    def _fate(self, endemic: float | None) -> str:
+        if endemic is None:
+            return "reaches no steady level"
+        if endemic:
+            return f"settles at a prevalence of {percent(endemic)}"
+        scenario = self._scenario
+        present = scenario._start[scenario._periods[0].table.infected].any()
+        return "does not persist" if present else "stays absent, since [initial] has no case"
+
     def _reading(self) -> list[str]:
         r0, endemic = self.summary["r0"], self.summary["endemic_prevalence"]
         text = self._whole_scenario()
         if r0 is not None:
-            fate = (
-                f"settles at a prevalence of {percent(endemic)}" if endemic else "does not persist"
-            )
+            fate = self._fate(endemic)
             two = (
                 f" ({number(r0**2)} over two generations)"
                 if len(self._scenario.contacts.between)
@@ -174,6 +182,19 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
     }
 
 
+def _absent_strains(scenario: Scenario) -> list[str]:
+    table = scenario._periods[0].table
+    absent = np.flatnonzero(table.infected & ~occupied(table, scenario._start > 0))
+    if not len(absent):
+        return []
+    names = [table.compartments[place] for place in absent]
+    shown = listed(names if len(names) <= 5 else [*names[:4], "others"])
+    return [
+        f"Nobody is in {shown} at time 0, and nobody can enter. R0 allows for such cases, but "
+        "the endemic state is the one reached without them; put some in [initial] to include them."
+    ]
+
+
 def simulation_work(scenario: Scenario) -> list[Work]:
     """For `Job.plan`, which comes before `simulate_in`."""
     return [trajectory_work(scenario, name) for name in scenario.run.engines if name in SIMULATED]
@@ -204,6 +225,9 @@ def simulate_in(job: Job, scenario: Scenario) -> Simulation:
         r0, prevalence, tables["equilibria"] = steady.r0, steady.endemic_prevalence, steady.table
         if r0 == float("inf"):
             caveats.notes.append("R0 is infinite, since some cases never stop transmitting.")
+        caveats.notes += _absent_strains(scenario)
+        if steady.unsettled:
+            caveats.notes.append(f"Under the starting parameters, {steady.unsettled}.")
     except Unsupported as error:
         caveats.notes.append(f"There is no R0 or equilibrium: {error}.")
     summary = {

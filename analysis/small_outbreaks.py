@@ -12,23 +12,41 @@ from ..models.expressions import measure
 from ..models.steady import uninfected
 from ..models.table import Array
 from .figures.curves import Axis, lines
-from .introductions import LARGEST_SIZE, Tally
+from .introductions import LARGEST_SIZE, Tally, first_change
+from .omissions import left_out_by
 from .result import Findings, Result, Section
 from .theory import Theory
-from .wording import counted, number, percent
+from .wording import counted, listed, number, percent
+
+NOTICEABLE = 0.002  # a change in a chance, for the dated changes to be worth a second figure
 
 
 def _gone_by(theory: Theory, times: Array) -> Array:
     return theory.for_cases(1 - lasting(theory.process, times))
 
 
-def telling_times(theory: Theory) -> Array:
-    """Times that span nearly all the extinctions, and end before the horizon."""
-    trial = theory.scenario._horizon * np.geomspace(1e-4, 1, 60)
-    if not theory.scenario._has_rates:
-        return np.linspace(0, trial[-1], 201)[:-1]
+def _is_changing(theory: Theory) -> bool:
+    return theory.scenario._has_rates and first_change(theory.scenario) < theory.scenario._horizon
+
+
+def through_changes(theory: Theory) -> float | None:
+    """The chance of being gone by the horizon with the dated changes, if they alter it."""
+    if not _is_changing(theory):
+        return None
+    horizon = theory.scenario._horizon
+    changed = extinction_by(theory.scenario, horizon)
+    unchanged = _gone_by(theory, np.array([horizon]))[0]
+    return changed if abs(changed - unchanged) > NOTICEABLE else None
+
+
+def telling_times(theory: Theory, to_the_end: bool) -> Array:
+    """Times that span nearly all the extinctions."""
+    horizon = theory.scenario._horizon
+    if to_the_end or not theory.scenario._has_rates:
+        return np.linspace(0, horizon, 81 if to_the_end else 201)
+    trial = horizon * np.geomspace(1e-8, 1, 120)
     gone = _gone_by(theory, trial)
-    return np.linspace(0, trial[np.argmax(gone >= 0.995 * gone[-1])], 81)[:-1]
+    return np.linspace(0, trial[np.argmax(gone >= 0.995 * gone[-1])], 81)
 
 
 def _by_arrival(theory: Theory) -> Findings:
@@ -54,19 +72,22 @@ def _by_arrival(theory: Theory) -> Findings:
     return found
 
 
-def findings(theory: Theory, times: Array, tallies: Mapping[str, Tally]) -> Findings:
-    chances = sizes_for(
-        theory.table, theory.state, theory.cases, sizes_by_type(theory.process, LARGEST_SIZE)
-    )
-    by_time = {"branching": {"probability": _gone_by(theory, times)}}
-    by_size = {"branching": {"probability": chances}}
-    if not theory.scenario._has_rates:
-        by_time, by_size = {}, {}
+def findings(
+    theory: Theory, times: Array, tallies: Mapping[str, Tally], changed: Mapping[str, Tally]
+) -> Findings:
+    """By time, every method follows the dated changes. By size, none does."""
+    by_time, by_size = {}, {}
+    if theory.scenario._has_rates:
+        follows = _is_changing(theory) and first_change(theory.scenario) < times[-1]
+        gone = extinction_by(theory.scenario, times) if follows else _gone_by(theory, times)
+        by_type = sizes_by_type(theory.process, LARGEST_SIZE)
+        by_time["branching"] = {"probability": gone}
+        by_size["branching"] = {
+            "probability": sizes_for(theory.table, theory.state, theory.cases, by_type)
+        }
     for engine, tally in tallies.items():
-        by_time[engine], by_size[engine] = (
-            tally.shares(tally.by_time[:-1]),
-            tally.shares(tally.by_size),
-        )
+        by_time[engine] = changed[engine].shares(changed[engine].by_time[:-1])
+        by_size[engine] = tally.shares(tally.by_size)
 
     def tidy(key: str, values: Array, methods: Mapping[str, Mapping[str, Array]]) -> pd.DataFrame:
         parts = [
@@ -87,20 +108,21 @@ def _reading(result: Result) -> list[str]:
         result.tables[f"extinction_by_{key}"].query("method == 'branching'")
         for key in ("time", "size")
     )
-    most = 0.9 * (summary["branching"] or 0)
-    soon, small = (
-        times.time[times.probability >= most],
-        sizes.cases[sizes.probability.cumsum() >= most],
-    )
-    if most and len(soon) and len(small):
+    most, parts = 0.9 * (summary["branching"] or 0), left_out_by("branching", scenario)
+    setting = "In a large, well-mixed population"
+    if parts:
+        setting = f"Leaving out {listed(parts)}"
+    small = sizes.cases[sizes.probability.cumsum() >= most]
+    if most and len(small) and times.probability.max() >= most and not summary.get("with_changes"):
+        soon = np.interp(most, times.probability, times.time)
         text.append(
-            "In a large, well-mixed population, 90% of the outbreaks that die out are over within "
-            f"{number(soon.min(), 2)} years, and 90% have at most {counted(small.min(), 'case')}."
+            f"{setting}, 90% of the outbreaks that die out are over within {number(soon, 2)} "
+            f"years, and 90% have at most {counted(small.min(), 'case')}."
         )
     if summary["outbreak_risk"] is not None:
         rate = measure(scenario.extinction.importation, "rate", scenario._periods[0].values)
         text.append(
-            f"With {rate:.3g} introductions a year, and following any dated changes, the chance "
+            f"{setting}, with {rate:.3g} introductions a year and any dated changes, the chance "
             f"that one within {scenario._horizon:g} years starts a major outbreak is "
             f"{percent(summary['outbreak_risk'])}."
         )
@@ -111,10 +133,12 @@ def section(result: Result) -> Section:
     tables, since = result.tables, Axis("time", "Time since introduction (years)")
     gone = Axis("probability", "Chance of having died out", percent=True)
     sizes = tables["extinction_by_size"].query("probability > 1e-5")
+    changing = bool(result.summary.get("with_changes"))
+    following = ", following the dated changes" if changing else ""
     charts = [
         lines(
             "extinction-time",
-            "Extinction by time, with 95% bands where simulated.",
+            f"Extinction by time{following}, with 95% bands where simulated.",
             tables["extinction_by_time"],
             since,
             gone,
@@ -126,7 +150,8 @@ def section(result: Result) -> Section:
             Axis("cases", "Cases in all, with those introduced"),
             Axis("probability", "Chance", True, log=True),
         )
-        caption = "The chance of dying out after exactly this many cases."
+        caption = "The chance of dying out after exactly this many cases"
+        caption += ", under the parameters of time 0." if changing else "."
         sizes = sizes.query(f"cases < {sizes.cases.min() + 20}")
         charts.append(
             lines("extinction-size", caption, sizes, *axes, "method", marker="o", markersize=4)

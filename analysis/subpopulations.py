@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..models.core_groups import CoreGroups
 from ..models.expressions import DAYS_PER_YEAR
-from ..models.invasion import reaching
+from ..models.linear import leading_eigenvalue, reaching
 from ..models.meanfield import drift
-from ..models.steady import endemic
+from ..models.steady import endemic, seeded
 from ..models.table import Array
 from ..scenarios.scenario import Scenario
 from .figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
@@ -21,7 +21,7 @@ from .wording import formatted, number, percent
 
 
 def _largest(matrix: Array) -> float:
-    return float(np.linalg.eigvals(matrix).real.max())
+    return float(leading_eigenvalue(matrix))
 
 
 def infectivity(shares: Array, transmission: Array, contact_numbers: Array) -> float:
@@ -59,7 +59,7 @@ def findings(scenario: Scenario) -> Findings:
     family, period = CoreGroups(members=scenario.subpopulations), scenario._periods[0]
     names, sizes = list(family.members), scenario._start.reshape(-1, 2).sum(axis=1)
     contacts, recovery, _ = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
-    steady = endemic(period.table, scenario._start)
+    steady = endemic(period.table, seeded(period.table, scenario._start))
     transmission, linear = contacts / recovery, contacts * sizes - np.diag(sizes * recovery)
     parts, reached = _components(names, transmission)
     prevalence = np.zeros(len(names)) if steady is None else reached * steady[1::2] / sizes
@@ -91,8 +91,8 @@ def findings(scenario: Scenario) -> Findings:
     if len(parts) > 1:
         found.warnings.append(
             f"Mixing is reducible: infection cannot pass both ways between its {len(parts)} "
-            "components, so each has its own threshold. R0 is the largest, and the endemic state "
-            "is the one reached once every component has had a case."
+            "components, so each has its own threshold. R0 is the largest, and the figures by "
+            "subpopulation are those reached once every component has had a case."
         )
     return found
 

@@ -17,8 +17,11 @@ from ..scenarios.scenario import SIMULATED, Scenario
 from ..scenarios.settings_table import read_settings
 from .caveats import caveats_for
 from .figures import sweeps as figures
+from .held_levels import HeldLevels, held_level_sentence
 from .jobs import Job, Options
-from .points import COUNTS, MEASURES, apart_from, evaluate, warnings_in
+from .moments import NO_SPREAD
+from .omissions import left_out_by
+from .points import COUNTS, MEASURES, apart_from, evaluate, warnings_in, work_at
 from .result import Result, Section
 from .simulation import resolved
 from .wording import counted, formatted, interval, percent
@@ -40,7 +43,11 @@ class Sweep(Result):
                 shown[f"95% interval{' ' * (name != 'extinction')}"] = list(
                     map(interval, rows[f"{name}_low"], rows[f"{name}_high"])
                 )
+        if "leaves_out" in rows and rows.leaves_out.any():
+            shown["leaves out"] = rows.leaves_out.tolist()
         text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
+        if "extinction" in rows:
+            text += held_level_sentence(self._scenario, self.table.outbreak)
         if "extinction" in rows and "ode" in self._scenario.run.engines:
             text += " For `ode`, extinction is 1/R0 for each case introduced."
         if len(self.table) > _SHOWN_ROWS:
@@ -89,6 +96,13 @@ def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFra
     return points
 
 
+def _left_out(scenario: Scenario, points: pd.DataFrame) -> dict[str, list[str]]:
+    """For each solver, what it leaves out at any point. Only text can change what there is."""
+    texts = points.select_dtypes(exclude="number").drop_duplicates()
+    variants = [scenario.set(point) for point in texts.head(100).to_dict("records")] or [scenario]
+    return {engine: left_out_by(engine, *variants) for engine in scenario.run.engines}
+
+
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]] | pd.DataFrame | str | PathLike[str],
@@ -115,8 +129,10 @@ def sweep(
     points, measures = points_of(scenario, vary), [name for name in MEASURES if name in measures]
     digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
     with Job(Sweep.kind, scenario, {"points": digest, "measures": measures}, **options) as job:
+        job.plan(work_at(scenario, points, scenario.run.engines, measures))
+        held = HeldLevels(job, scenario)
         parts = [
-            evaluate(job, scenario, points, engine, measures).assign(engine=engine)
+            evaluate(job, scenario, points, engine, measures, held).assign(engine=engine)
             for engine in scenario.run.engines
         ]
         table = pd.concat(parts).sort_index(kind="stable").assign(seed=scenario.run.seed)
@@ -127,11 +143,12 @@ def sweep(
         table = (
             keys.join(table.pop("engine")).reset_index(drop=True).join(table.reset_index(drop=True))
         )
-        found = caveats_for(
-            scenario,
-            scenario.run.engines,
-            list(points) * ("prevalence" in measures or len(scenario._periods) == 1),
-        )
+        omitted = _left_out(scenario, points)
+        table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
+        follows = "prevalence" in measures
+        found = caveats_for(scenario, scenario.run.engines, list(points), follows_changes=follows)
+        if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
+            found.notes.append(NO_SPREAD)
         found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
         found.tables, found.warnings = {"results": table}, found.warnings + warnings_in(table)
         return job.finish(Sweep._of(scenario, found))

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,27 +10,50 @@ from ..branching.master import MasterEquation
 from ..branching.multitype import for_cases, survival_by_type
 from ..branching.pairs import PairBranching, partnership_branching
 from ..models.errors import Unsupported
-from ..models.introduction import introduced
+from ..models.introduction import TakeOff, introduced, large_share, targets_of
 from ..models.invasion import invasion
-from ..models.steady import endemic, infection_free, without_importation
+from ..models.linear import leading_mix
+from ..models.long_run import NoRest
+from ..models.steady import endemic, infection_free, seeded, without_importation
 from ..models.table import Array, Table
 from ..scenarios.scenario import Scenario
 from .caveats import steady_state_warnings
 from .wording import number, percent
 
+_UNLIKELY = 1e-6
+_LEAST_LEVEL, _LEVEL_BELOW_THRESHOLD, _LEVEL_WITH_NO_POPULATION = 50, 100, 10_000
+
+
+class Defaults(NamedTuple):
+    """What counts as taking off, where the scenario does not say."""
+
+    level: int  # people infected at once
+    share: float  # new infections for each person in the population
+
 
 class Theory:
-    """With `at`, a batch of tables and starts, `r0` and the two large-N chances are arrays."""
+    """With `at`, a batch of tables and starts, `r0` and the two large-N chances are arrays.
 
-    def __init__(self, scenario: Scenario, at: tuple[Table, Array] | None = None) -> None:
-        self.scenario = scenario
+    `held` takes the place of the scenario's own defaults, for a study of many points.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        at: tuple[Table, Array] | None = None,
+        held: Defaults | None = None,
+    ) -> None:
+        self.scenario, self._held = scenario, held
         self.table, start = at or (scenario._periods[0].table, scenario._start)
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.state = infection_free(self.table, start)
         self.cases = introduced(self.table, scenario.extinction.introduce)
         self.process = invasion(self.table, self.state)
-        self.r0 = self.process.r0() if scenario._has_rates else np.nan
+        # A strain that is not introduced, and cannot arise, plays no part.
+        first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
+        self.involved = self.process.descendants(first)
+        self.r0 = self.process.r0(self.involved) if scenario._has_rates else np.nan
 
     @cached_property
     def survival(self) -> Array:
@@ -53,14 +77,28 @@ class Theory:
             return np.maximum(self.r0, 1) ** -float(self.scenario.extinction.cases)
         if engine == "branching":
             return self.for_cases(1 - self.survival)
-        return self.master.extinction(self.level) if engine == "exact" else self.pairs.extinction
+        if engine == "exact":
+            take_off = self.take_off
+            return self.master.extinction(take_off.infected, infections=take_off.infections)
+        return self.pairs.extinction
 
     @cached_property
     def per_case(self) -> float:
         """The extinction probability per case, for the mix of cases in a growing outbreak."""
-        values, vectors = np.linalg.eig(self.process.growth_matrix())
-        mix = np.abs(vectors[:, np.real(values).argmax()])
-        return float(np.prod((1 - self.survival) ** (mix / mix.sum())))
+        if not self.involved.any():
+            return 1.0
+        growth = self.process.growth_matrix()[np.ix_(self.involved, self.involved)]
+        mix = leading_mix(growth)
+        return float(np.prod((1 - self.survival[self.involved]) ** mix))
+
+    def _endemic_cases(self) -> float:
+        """How many are infected in the long run once the introduced cases have taken off."""
+        table = without_importation(self.table)
+        try:
+            steady = endemic(table, seeded(table, self.state, targets_of(self.cases)))
+        except NoRest:
+            return 0.0
+        return 0.0 if steady is None else float(steady @ table.infected)
 
     @cached_property
     def level(self) -> int:
@@ -71,14 +109,33 @@ class Theory:
         question, people = self.scenario.extinction, self.state.sum()
         if question.outbreak:
             return question.outbreak
+        if self._held:
+            return self._held.level
         if not self.scenario._has_rates:
-            return max(math.ceil(min(50, people / 10)), 2 * question.cases, 2)
-        steady = endemic(without_importation(self.table), self.scenario._start)
-        lasting = 0.0 if steady is None else float(steady @ self.table.infected)
-        needed = math.log(1e-6) / math.log(max(self.per_case, 1e-300)) if self.per_case < 1 else 100
-        tenth = max(people / 10, 2) if people else 10_000
-        room = max(lasting / 2, min(tenth, 10)) if lasting else tenth
-        return max(math.ceil(min(max(needed, 50), room)), 2 * question.cases, 1)
+            return max(math.ceil(min(_LEAST_LEVEL, people / 10)), 2 * question.cases, 2)
+        needed = _LEVEL_BELOW_THRESHOLD
+        room = max(people / 10, 2) if people else _LEVEL_WITH_NO_POPULATION
+        if self.per_case < 1:
+            needed = math.log(_UNLIKELY) / math.log(max(self.per_case, 1e-300))
+            if lasting := self._endemic_cases():
+                room = max(lasting / 2, min(room, 10))
+        return max(math.ceil(min(max(needed, _LEAST_LEVEL), room)), 2 * question.cases, 1)
+
+    @cached_property
+    def share(self) -> float:
+        return self._held.share if self._held else large_share(self.table, self.state)
+
+    @property
+    def large_size(self) -> int | None:
+        """The new infections that make a large share of the population; None if there is nobody."""
+        return math.ceil(round(self.share * self.state.sum(), 6)) or None
+
+    @property
+    def take_off(self) -> TakeOff:
+        """An `outbreak` that the scenario gives is the only rule."""
+        if self.scenario.extinction.outbreak:
+            return TakeOff(self.level)
+        return TakeOff(self.level, self.large_size)
 
     def warnings(self) -> list[str]:
         about_level = self._level_warnings() if self.scenario._has_rates else []
@@ -88,10 +145,10 @@ class Theory:
         r0, level, people = number(float(self.r0), 3), self.level, self.state.sum()
         if self.per_case == 1:
             return [
-                f"R0 is {r0}, so under random mixing every outbreak ends. A run that 'took off' "
-                f"only reached {level:,} infected on the way."
+                f"R0 is {r0} at time 0, so under random mixing every outbreak ends. A run that "
+                "'took off' only grew large on the way."
             ]
-        if people and level > people:
+        if people and level > people and self.take_off.infections is None:
             return [
                 f"The outbreak level of {level:,} is more than the {people:,.0f} people there are."
             ]

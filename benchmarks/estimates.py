@@ -18,6 +18,7 @@ from fadeout.analysis.memory import ROOT, figures_in
 from fadeout.analysis.theory import Theory
 from fadeout.analysis.trajectories import trajectory_work
 from fadeout.analysis.workload import Work
+from fadeout.models.introduction import TakeOff
 from fadeout.scenarios import Scenario, load
 
 LARGE = ("school", "young-adults", "omaha")
@@ -28,13 +29,13 @@ def paths(scenario: Scenario, engine: str) -> Ensemble:
 
 
 def introduced(scenario: Scenario, engine: str) -> Ensemble:
-    return introductions(scenario, engine, Theory(scenario).level)
+    return introductions(scenario, engine, Theory(scenario).take_off)
 
 
 def fading(people: int) -> Ensemble:
     scenario = load("school-one-sex", population=people)
     state = np.array(list((equilibria(scenario).endemic or {}).values()))
-    plan = Plan(scenario, scenario._periods[:1], state, outbreak=10**11)
+    plan = Plan(scenario, scenario._periods[:1], state, outbreak=TakeOff(10**11))
     return Ensemble(plan, "counts", np.array([1000.0]), 1)
 
 

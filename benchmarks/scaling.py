@@ -15,6 +15,7 @@ from common import in_turn, ours, sis_on
 
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.plan import introduction_plan, trajectory_plan
+from fadeout.models.introduction import TakeOff
 from fadeout.scenarios import Scenario, load
 
 COMMAND = [sys.executable, "-m", "fadeout.cli"]
@@ -76,7 +77,7 @@ def short_runs() -> None:
         ("young-adults", load("young-adults", population=10**5)),
     ):
         ensemble = Ensemble(
-            introduction_plan(scenario, 1, 80), "agents", np.array([60.0]), 1, 10**9
+            introduction_plan(scenario, 1, TakeOff(80)), "agents", np.array([60.0]), 1, 10**9
         )
         ensemble.run(0, 0)
         build = replace(ensemble, times=np.zeros(1), _idle=[])

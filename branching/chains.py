@@ -40,10 +40,12 @@ class Chain:
     def dies_out(self) -> Array:
         return np.clip(self._factors.solve(self.dying), 0, 1)
 
-    def log_occupation(self, log_start: Array) -> Array:
+    def occupation(self, start: Array) -> Array:
         """The expected time in each state, from a distribution of starts."""
-        spent = self._factors.solve(np.exp(log_start), "T")
-        return np.log(np.maximum(spent, 1e-300))
+        return np.maximum(self._factors.solve(start, "T"), 0)
+
+    def log_occupation(self, log_start: Array) -> Array:
+        return np.log(np.maximum(self.occupation(np.exp(log_start)), 1e-300))
 
     def quasi_stationary(self, log_start: Array) -> Array:
         """The long-run distribution given survival, by inverse iteration."""

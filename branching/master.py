@@ -20,6 +20,7 @@ from ..models.spec import whole_number
 from ..models.steady import infection_free, without_importation
 from ..models.table import Array, Table
 from .chains import Chain, chain
+from .counted import dying_within
 from .states import INSTEAD, all_states, positions, rates_between, start_states
 
 _MOST_WORK = 2e9
@@ -88,10 +89,18 @@ class MasterEquation:
         solver = chain(rows[:, order], *ways_out) if len(order) else None
         return _Transient(states[order], start[order], gone, solver)
 
-    def extinction(self, outbreak: int) -> float:
-        """The chance of dying out before `outbreak` people are infected at once."""
+    def extinction(self, outbreak: int, *, infections: int | None = None) -> float:
+        """The chance of dying out before `outbreak` people are infected at once.
+
+        With `infections`, it must also die out before there have been that many new ones.
+        """
         found = self._transient(whole_number(outbreak, "outbreak", 1))
-        return found.gone + (float(found.start @ found.chain.dies_out()) if found.chain else 0)
+        if found.chain is None:
+            return found.gone
+        if infections is None:
+            return found.gone + float(found.start @ found.chain.dies_out())
+        most = whole_number(infections, "infections", 1)
+        return found.gone + dying_within(self._table, found.states, found.chain, found.start, most)
 
     @cached_property
     def _whole(self) -> _Transient:

@@ -112,10 +112,11 @@ def positions(states: Array, wanted: Array) -> Array:
     return np.where(np.append(codes, -2)[places] == sought, places, len(states))
 
 
-def rates_between(table: Table, states: Array) -> csr_array:
-    """From by to, with a last state that stands for all those not listed."""
+def rates_between(table: Table, states: Array, rows: Array | bool = True) -> csr_array:
+    """From by to, through some or all `rows`. A last state stands for all those not listed."""
     steps, step_of = np.unique(table.change, axis=0, return_inverse=True)
-    rates = flows(table, states.astype(float)) @ (step_of[:, None] == np.arange(len(steps)))
+    moving = flows(table, states.astype(float)) * rows
+    rates = moving @ (step_of[:, None] == np.arange(len(steps)))
     origins, kinds = np.nonzero(rates * steps.any(axis=1))
     ends = positions(states, states[origins] + steps[kinds].astype(np.int64))
     return coo_array((rates[origins, kinds], (origins, ends)), (len(states) + 1,) * 2).tocsr()

@@ -107,6 +107,31 @@ class _Setting:
 
         return gone
 
+    def gone_by(self, dates: Array, arrival: float) -> Array:
+        """The same for one date of arrival and many finite dates, in one pass back through time."""
+        types = int(self.table.infected.sum())
+        lines = np.ones((len(dates), types))
+        for start, end, table, people in reversed(self.stretches):
+            inside = dates[(dates > start) & (dates < end)]
+            cuts = np.unique(np.clip([start, *inside, end], arrival, dates.max()))
+            for later, earlier in pairwise(cuts[::-1]):
+                begun = dates >= later
+
+                def slope(
+                    time: float, flat: Array, table: Table = table, people: Path = people
+                ) -> Array:
+                    process = linearised(table, people(time))
+                    return -backward_drift(process, flat.reshape(-1, types)).ravel()
+
+                # The dates do not interact, so the Jacobian is banded.
+                band = {"lband": types - 1, "uband": types - 1}
+                solved = solve_in_time(
+                    slope, (later, earlier), lines[begun].ravel(), rtol=1e-10, atol=1e-14, **band
+                )
+                lines[begun] = solved.y[:, -1].reshape(-1, types)
+        state = next(one.people(arrival) for one in self.stretches if arrival <= one.end)
+        return for_cases(self.table, state, self.cases, 1 - np.clip(lines, 0, 1))
+
 
 def _years(given: ArrayLike, key: str) -> Array:
     if isinstance(given, str):
@@ -146,6 +171,8 @@ def extinction_by(
         _Setting(model, introduce, start, times.max(initial=0)),
         np.zeros(times.shape),
     )
+    if times.size > 1 and np.ptp(arrivals) == 0 and np.isfinite(times).all():
+        return setting.gone_by(times.ravel(), arrivals.flat[0]).reshape(times.shape)
     for by in np.unique(times):
         chances[times == by] = list(map(setting.dying_out(by), arrivals[times == by]))
     return chances if chances.ndim else float(chances)

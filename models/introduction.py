@@ -11,6 +11,8 @@ from .steady import entries, origins, transmissions
 from .table import OUTSIDE, Array, Table
 
 Introduce = int | Mapping[str, int]
+_LARGE_SHARE, _LARGE_SHARE_WITH_REINFECTION = 1 / 5, 1 / 2
+_PROTECTED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,24 @@ class Cases:
         return np.where(total > 0, people / np.where(total > 0, total, 1), 1 / len(self.sources))
 
 
+@dataclass(frozen=True)
+class TakeOff:
+    """An outbreak has taken off with `infected` people at once, or after `infections` new ones."""
+
+    infected: int
+    infections: int | None = None
+
+
+def _strength(table: Table) -> Array:
+    """Each row's well-mixed rate, or without one, what it has along a partnership."""
+    along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
+    return np.where(table.rate > 0, table.rate, along)
+
+
 def _ways_in(table: Table) -> tuple[Array, Array, Array]:
     """Where infection leads to several compartments, a case goes to each as others do."""
     rows, (sources, targets) = transmissions(table), entries(table)
-    along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
-    strength = np.where(table.rate > 0, table.rate, along)[..., rows] + 1e-300
+    strength = _strength(table)[..., rows] + 1e-300
     return sources, targets, strength / (strength @ (sources[:, None] == sources))
 
 
@@ -74,3 +89,36 @@ def require_room(cases: Sequence[Cases], state: Array) -> None:
             raise Unsupported(
                 f"cannot introduce {wanted} cases where only {room:.3g} people can be infected"
             )
+
+
+def targets_of(cases: Sequence[Cases]) -> Array:
+    """The compartments that any of these cases may enter."""
+    entered = [
+        group.targets[np.reshape(group.shares, (-1, len(group.targets))).max(axis=0) > 1e-200]
+        for group in cases
+        if group.number
+    ]
+    return np.unique(np.concatenate([np.zeros(0, int), *entered]))
+
+
+def burns_out(table: Table, state: Array) -> bool:
+    """Whether cases end up less open to infection than the people they came from, or gone."""
+    rows = transmissions(table)
+    openness = np.bincount(table.source[rows], _strength(table)[rows], len(state) + 1)
+    went = table.products[:, 0]
+    ends = table.from_infected & ~table.replaces & ~np.append(table.infected, False)[went]
+    for compartment, sources in origins(table).items():
+        rates = table.rate * (ends & (table.source == compartment))
+        if rates.any() and state[sources].any():
+            before = np.average(openness[sources], weights=state[sources])
+            if np.average(openness[went], weights=rates) < _PROTECTED * before:
+                return True
+    return False
+
+
+def large_share(table: Table, state: Array) -> float:
+    """How many infections make a large epidemic, for each person in the population.
+
+    Where the cured are as open to infection as before, many infections are of the same people.
+    """
+    return _LARGE_SHARE if burns_out(table, state) else _LARGE_SHARE_WITH_REINFECTION

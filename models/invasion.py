@@ -1,9 +1,11 @@
 """What a case does while infection is still rare: the ground of both R0 and branching."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from .linear import leading_eigenvalue, reaching
 from .meanfield import hazards, shares
 from .steady import transmissions, without_importation
 from .table import Array, Table
@@ -26,6 +28,7 @@ class Invasion:
     def _made(self, products: Array) -> Array:
         return (products[:, :, None] == np.arange(len(self.types))).sum(axis=1)
 
+    @cached_property
     def next_generation(self) -> tuple[Array, Array]:
         """F and V, with a column for each type of infector: new cases, and all other change."""
         made = self._made(self.move_products)
@@ -39,23 +42,35 @@ class Invasion:
         return np.maximum(caught + born, 0).swapaxes(-1, -2), (leaving - carried).swapaxes(-1, -2)
 
     def growth_matrix(self) -> Array:
-        new, transitions = self.next_generation()
+        new, transitions = self.next_generation
         return new - transitions
 
     def growth_rate(self) -> Array:
         """The yearly exponential growth rate of the expected number of cases."""
-        return np.linalg.eigvals(self.growth_matrix()).real.max(axis=-1, initial=-np.inf)
+        return leading_eigenvalue(self.growth_matrix())
 
-    def r0(self) -> Array:
-        """The spectral radius of F V^-1; infinite if cases that never end keep transmitting."""
-        new, transitions = self.next_generation()
+    def descendants(self, first: Array) -> Array:
+        """The types that cases of the `first` types can lead to, those included."""
+        arises_from = self.growth_matrix() > 0
+        return reaching(arises_from, np.broadcast_to(first, arises_from.shape[:-1]))
+
+    def r0(self, among: Array | None = None) -> Array:
+        """The spectral radius of F V^-1; infinite if cases that never end keep transmitting.
+
+        With `among`, a set of `descendants`, other types of case are left out.
+        """
+        new, transitions = self.next_generation
+        if among is not None:
+            new = new * among[..., None, :]
         steps = (transitions < 0).swapaxes(-1, -2)
         ends = transitions.sum(axis=-2) > 1e-14 * np.abs(transitions).sum(axis=-2)
         endless = ~reaching(steps, ends)
         # Give endless types an exit, and afterwards see whether any of them lies on a cycle.
         exits = endless[..., None] * np.eye(len(self.types))
         matrix = new @ np.linalg.inv(transitions + exits)
-        radius = np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0)
+        # Only the types that a new case can have add to the eigenvalues.
+        born = new.any(axis=(*range(new.ndim - 2), -1))
+        radius = np.maximum(leading_eigenvalue(matrix[..., born, :][..., born]), 0)
         if not endless.any():
             return radius
         infects = (new > 0).swapaxes(-1, -2)
@@ -63,13 +78,6 @@ class Invasion:
         trapped = endless & np.all(~_closure(steps) | _closure(steps).swapaxes(-1, -2), axis=-1)
         returns = (infects & leads.swapaxes(-1, -2)).any(axis=-1)
         return np.where((trapped & returns).any(axis=-1), np.inf, radius)
-
-
-def reaching(steps: Array, goal: Array) -> Array:
-    """Which states can get to one in `goal`, when steps[i, j] says that i leads to j."""
-    while not np.array_equal(wider := goal | (steps & goal[..., None, :]).any(axis=-1), goal):
-        goal = wider
-    return goal
 
 
 def _closure(steps: Array) -> Array:

@@ -9,7 +9,7 @@ from .errors import Unsupported
 from .table import OUTSIDE, Array, Table
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
-_ONE_AT_A_TIME = threading.Lock()
+LSODA_LOCK = threading.Lock()
 
 
 def apply(matrix: Array, vector: Array) -> Array:
@@ -40,28 +40,30 @@ def flows(table: Table, state: Array) -> Array:
 
 
 def drift(table: Table, state: Array) -> Array:
-    return flows(table, state) @ table.change
+    moving = flows(table, state)
+    return table.effect @ moving if moving.ndim == 1 else moving @ table.change
 
 
 def flow_gradient(table: Table, state: Array) -> Array:
-    """Row by compartment: the derivative of `flows`, with N free to vary."""
+    """Row by compartment: the derivative of `flows`, among the changes that events can make."""
     gradient = hazards(table, state)[:, None] * table.from_matrix
     if state.sum() > 0:
         exposed = (table.rate * at_risk(table, shares(state)))[table.contacts]
-        excess = table.weights - apply(table.weights, shares(state))[:, None]
-        gradient[table.contacts] += exposed[:, None] * excess
+        gradient[table.contacts] += exposed[:, None] * table.weights
+        if table.resizes:  # anyone added to N dilutes every contact
+            gradient[table.contacts] -= (exposed * apply(table.weights, shares(state)))[:, None]
     return gradient
 
 
 def jacobian(table: Table, state: Array) -> Array:
-    return table.change.T @ flow_gradient(table, state)
+    return table.effect @ flow_gradient(table, state)
 
 
 def solve_in_time(slope: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
     """SciPy's `solve_ivp` with LSODA, which notices stiffness by itself."""
     from scipy.integrate import solve_ivp
 
-    with _ONE_AT_A_TIME:
+    with LSODA_LOCK:
         solution = solve_ivp(slope, span, start, "LSODA", **options)
     if not solution.success:
         raise Unsupported(f"the ODE could not be solved: {solution.message}")

@@ -1,19 +1,21 @@
 """Steady states of the mean-field rates: free of infection, and endemic."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from .errors import Unsupported
-from .meanfield import apply, drift, hazards, jacobian
+from .linear import LARGE
+from .long_run import NoRest, is_steady, long_run
+from .meanfield import apply, hazards
 from .table import OUTSIDE, Array, Table
 
 _NO_STEADY_STATE = (
     "without infection this population {}, so it has no steady state for R0 and extinction to "
     "refer to; balance arrivals and departures, or use `replace = true` for turnover"
 )
+_SEEDED_SHARE = 1e-3
 
 
 def transmissions(table: Table) -> Array:
@@ -34,15 +36,20 @@ def origins(table: Table) -> dict[int, list[int]]:
     for source, caught in dict.fromkeys(map(tuple, np.transpose(entries(table)).tolist())):
         found.setdefault(caught, []).append(source)
     rows = np.flatnonzero(table.from_infected & ~table.replaces)
-    steps = [(int(table.source[row]), int(to)) for row in rows for to in table.products[row]]
-    while True:
-        reached: dict[int, list[int]] = {}
-        for source, to in steps:
-            if source in found and to != OUTSIDE and table.infected[to] and to not in found:
-                reached[to] = list(dict.fromkeys(reached.get(to, []) + found[source]))
-        if not reached:
-            return found
-        found |= reached
+    onwards = defaultdict(list)
+    for row in rows:
+        for product in table.products[row].tolist():
+            if product != OUTSIDE and table.infected[product]:
+                onwards[int(table.source[row])].append((row, product))
+    latest = found
+    while latest:
+        steps = sorted((row, source, to) for source in latest for row, to in onwards[source])
+        latest = {}
+        for _, source, to in steps:
+            if to not in found:
+                latest[to] = list(dict.fromkeys(latest.get(to, []) + found[source]))
+        found |= latest
+    return found
 
 
 def cure_of(table: Table) -> Array:
@@ -75,81 +82,34 @@ def imports_infection(table: Table) -> bool:
     return bool(table.rate[..., _imported(table)].any() or reservoir[..., ~table.infected].any())
 
 
-def _null_projector(matrix: Array) -> Array:
+def _conserved(matrix: Array) -> Array:
+    """The projector onto the totals that a system with this matrix leaves unchanged."""
     left, sizes, _ = np.linalg.svd(matrix)
     null = sizes <= 1e-13 * sizes[..., :1]
     return (left * null[..., None, :]) @ left.swapaxes(-1, -2)
 
 
-def _conserved(matrix: Array) -> Array:
-    """The projector onto the totals that a system with this matrix leaves unchanged."""
-    if matrix.shape[-1] < 30:
-        return _null_projector(matrix)
-    # Classes that exchange no people are decomposed apart, which is far quicker.
-    linked = matrix.reshape(-1, *matrix.shape[-2:]).any(axis=0)
-    block_of = connected_components(csr_array(linked), directed=False)[1]
-    order, sizes = np.argsort(block_of, kind="stable"), np.bincount(block_of)
-    projector = np.zeros_like(matrix)
-    for size in np.unique(sizes):
-        blocks = order[sizes[block_of[order]] == size].reshape(-1, size)
-        inside = (..., blocks[:, :, None], blocks[:, None, :])
-        projector[inside] = _null_projector(matrix[inside])
-    return projector
-
-
-def _frozen(table: Table, state: Array, live: Array) -> tuple[Array, Array]:
-    """The linear system x' = A x + b that holds while the forces of infection stay as they are."""
-    hazard = hazards(table, state)
+def _linear_rest(table: Table, start: Array) -> Array:
+    """Where the uninfected come to rest if they act independently, so that x' = A x + b."""
+    live, hazard = ~table.infected, hazards(table, start)
     change = table.change[:, live]
     matrix = (change.T * hazard[..., None, :]) @ table.from_matrix[:, live]
-    return matrix, (hazard * (table.source == OUTSIDE)) @ change
-
-
-def _rest(table: Table, state: Array, start: Array, live: Array) -> Array:
-    """Where the frozen system comes to rest, keeping the conserved totals of `start`."""
-    matrix, inflow = _frozen(table, state, live)
-    scale = np.abs(matrix).max(axis=(-2, -1), keepdims=True)
-    border = _conserved(matrix) * np.where(scale > 0, scale, 1)
+    inflow = (hazard * (table.source == OUTSIDE)) @ change
+    conserved, scale = _conserved(matrix), np.abs(matrix).max(axis=(-2, -1))
+    if table.resizes:
+        growing = np.linalg.eigvals(matrix).real.max(axis=-1) > 1e-10 * scale
+        piling_up = np.abs(apply(conserved, inflow)).sum(-1) > 1e-9 * inflow.sum(-1)
+        if np.any(growing | piling_up):
+            raise NoRest("keeps growing")
+    # Left free, the conserved totals would make the matrix singular.
+    border = conserved * np.where(scale > 0, scale, 1)[..., None, None]
     wanted = apply(border, start[..., live]) - inflow
-    rest = np.zeros((*inflow.shape[:-1], len(live)))
-    rest[..., live] = np.linalg.solve(matrix + border, wanted[..., None])[..., 0]
+    rest = np.zeros(start.shape)
+    try:
+        rest[..., live] = np.linalg.solve(matrix + border, wanted[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        raise NoRest("keeps growing") from None
     return np.where(rest > 1e-15 * np.abs(rest).max(axis=-1, keepdims=True), rest, 0.0)
-
-
-def _newton(table: Table, state: Array, live: Array, watched: Array) -> Array | None:
-    """Polish a steady state, or give None if it does not converge or `watched` empties."""
-    # Totals that no event changes are pinned; left free, they make the Jacobian singular.
-    pinned = _conserved(_frozen(table, state, live)[0]) * max(table.rate.max(initial=0), 1e-9)
-    state = state.copy()
-    for _ in range(120):
-        matrix = jacobian(table, state)[np.ix_(live, live)] + pinned
-        step = np.zeros_like(state)
-        try:
-            step[live] = np.linalg.solve(matrix, -drift(table, state)[live])
-        except np.linalg.LinAlgError:
-            return None
-        state = np.maximum(state + step, state / 100)
-        size = state[watched].sum()
-        if not size > 1e-12 * state.sum():
-            return None
-        if np.abs(step[watched]).sum() < 1e-8 * size and np.abs(step).sum() < 1e-8 * state.sum():
-            return state
-    return None
-
-
-def _settle(table: Table, state: Array, start: Array, live: Array, watched: Array) -> Array | None:
-    """Alternate between forces of infection and the rest state they lead to, then polish.
-
-    Unlike integration in time, this is not slowed by stiffness, oscillation or R0 near 1.
-    """
-    for rounds in (6, 60):
-        for _ in range(rounds):
-            state = _rest(table, state, start, live)
-            if not state[watched].sum() > 1e-12 * state.sum():
-                return None
-        if (polished := _newton(table, state, live, watched)) is not None:
-            return polished
-    return None
 
 
 def uninfected(table: Table, initial: Array) -> Array:
@@ -160,48 +120,57 @@ def uninfected(table: Table, initial: Array) -> Array:
     return state[..., :-1]
 
 
-def infection_free(table: Table, initial: Array) -> Array:
-    """The state that the population settles into when nobody is ever infected."""
-    table, live = without_importation(table), ~table.infected
-    start = uninfected(table, initial)
-    start = np.broadcast_to(start, np.broadcast_shapes(start.shape, (*table.rate.shape[:-1], 1)))
-    if not live.any():
-        return start
-    try:
-        state = _rest(table, start, start, live)
-    except np.linalg.LinAlgError:
-        raise Unsupported(_NO_STEADY_STATE.format("keeps growing")) from None
+def _rest_without_infection(table: Table, start: Array) -> Array:
+    """Solved at once for a whole batch of tables where that can be done, and checked."""
+    live, state = ~table.infected, start.copy()
+    solved = np.zeros(start.shape[:-1], bool)
     among_uninfected = ~table.from_infected[table.contacts, None] & live
-    if (table.weights * among_uninfected).any():
-        for point in np.ndindex(state.shape[:-1]):
-            one = replace(table, rate=table.rate[point], weights=table.weights[point])
-            settled = _settle(one, state[point], start[point], live, live)
-            if settled is None:
-                raise Unsupported(_NO_STEADY_STATE.format("does not settle"))
-            state[point] = settled
-    if table.change[~table.from_infected].sum(axis=1).any():
-        _require_balance(table, state, start, live)
+    if live.sum() <= LARGE and not (table.weights * among_uninfected).any():
+        state = _linear_rest(table, start)
+        solved = is_steady(table, state)
+        if not table.resizes:
+            solved = solved & np.isclose(state.sum(axis=-1), start.sum(axis=-1), rtol=1e-9)
+    for point in map(tuple, np.argwhere(~solved)):
+        one = replace(table, rate=table.rate[point], weights=table.weights[point])
+        state[point] = long_run(one, start[point])
+    if len(table.contacts) and np.any(state.sum(axis=-1) < 1e-9 * start.sum(axis=-1)):
+        raise NoRest("dwindles to nobody")
     return state
 
 
-def _require_balance(table: Table, state: Array, start: Array, live: Array) -> None:
-    matrix, inflow = _frozen(table, state, live)
-    scale = np.abs(matrix).max(axis=(-2, -1))
-    growing = np.linalg.eigvals(matrix).real.max(axis=-1) > 1e-10 * scale
-    piling_up = np.abs(apply(_conserved(matrix), inflow)).sum(-1) > 1e-9 * inflow.sum(-1)
-    if np.any(growing | piling_up):
-        raise Unsupported(_NO_STEADY_STATE.format("keeps growing"))
-    if len(table.contacts) and np.any(state.sum(axis=-1) < 1e-9 * start.sum(axis=-1)):
-        raise Unsupported(_NO_STEADY_STATE.format("dwindles to nobody"))
+def infection_free(table: Table, initial: Array) -> Array:
+    """The state that the population settles into when nobody is ever infected."""
+    table = without_importation(table)
+    start = uninfected(table, initial)
+    start = np.broadcast_to(start, np.broadcast_shapes(start.shape, (*table.rate.shape[:-1], 1)))
+    if table.infected.all():
+        return start
+    try:
+        return _rest_without_infection(table, start)
+    except NoRest as error:
+        raise Unsupported(_NO_STEADY_STATE.format(error)) from None
 
 
 def endemic(table: Table, initial: Array) -> Array | None:
-    """The steady state with infection present, or None. Of several, the most infected."""
+    """The steady state that the ODE reaches from `initial`, or None if that has no infection."""
     if not table.infected.any():
         return None
-    people = max(initial.sum(), 1.0)
-    heavy = initial + table.infected * people / table.infected.sum()
     try:
-        return _settle(table, heavy, initial, np.ones(len(initial), bool), table.infected)
-    except np.linalg.LinAlgError:
-        return None
+        state = long_run(table, initial)
+    except NoRest as error:
+        raise NoRest(
+            f"with infection this population {error}, so it has no endemic state"
+        ) from None
+    return state if state[table.infected].any() else None
+
+
+def seeded(table: Table, state: Array, compartments: Array | None = None) -> Array:
+    """The state with a few cases in each of some compartments, by default all the infected."""
+    state, cures = state.astype(float), cure_of(table)
+    for target in np.flatnonzero(table.infected) if compartments is None else compartments:
+        source = cures[target]
+        cases = 1.0 if source == OUTSIDE else _SEEDED_SHARE * state[source]
+        state[target] += cases
+        if source != OUTSIDE:
+            state[source] -= cases
+    return state

@@ -12,6 +12,7 @@ from . import limits
 from .errors import InputError, located, require_known, shorten
 from .events import Event
 from .expressions import Kind, measure
+from .linear import Matrix, compact
 from .parameters import Values
 from .spec import item_key
 
@@ -69,6 +70,16 @@ class Table:
     def change(self) -> Array:
         """Row by compartment: the net change when the row fires."""
         return self.to_matrix - self.from_matrix
+
+    @cached_property
+    def effect(self) -> Matrix:
+        """Compartment by row: `change`, in the form that is quickest to multiply by."""
+        return compact(self.change.T)
+
+    @cached_property
+    def resizes(self) -> bool:
+        """Whether any row changes the number of people."""
+        return bool(self.change.sum(axis=1).any())
 
     @cached_property
     def is_contact(self) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 import numpy as np
 import tomli_w
@@ -240,7 +240,7 @@ class Scenario(Model):
             parts["extinction"] = Introduction(
                 **self.extinction.to_dict() | {"runs": given["runs"]}
             )
-        return super(Spec, self).model_copy(update=parts) if given else self
+        return cast("Self", super(Spec, self).model_copy(update=parts)) if given else self
 
     def _bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}

@@ -96,7 +96,7 @@ def _Tally(outlook: Outlook) -> None:
     with ui.Card("Repeated introductions"):
         _picture(outlook.tally(pieces), len(pieces.get("agents", [])))
         with ui.Row(style="margin-top: 8px"):
-            stuck = task.pending or outlook.level is None
+            stuck = task.pending or outlook.take_off is None
             ui.Button(
                 f"Introduce {_INTRODUCTIONS} times",
                 on_click=lambda: task(),

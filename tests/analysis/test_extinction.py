@@ -34,7 +34,7 @@ def test_the_school_needs_no_warning_and_says_what_was_left_out():
     assert "parameters of time 0" in result.notes[1]
 
 
-def test_dated_changes_do_not_enter_extinction():
+def test_the_main_table_keeps_the_parameters_of_time_0():
     changed = sis(changes=[{"at": "1 day", "set": {"beta": 0}}])
     assert extinction(changed, runs=50).table.equals(extinction(sis(), runs=50).table)
 

@@ -108,7 +108,8 @@ def test_a_stopped_command_resumes_to_the_same_result(scenario, stop, command):
 def test_after_a_full_disk_only_unsaved_or_damaged_work_is_done_again(monkeypatch):
     grid, solve, done = {"beta": range(2, 12)}, points._solve, []
     keys = {"engines": ["exact"], "measures": ["extinction"], "workers": 1}
-    expected = sweep(sis(size=50), grid, **keys).table
+    scenario = sis(size=50, extinction={"outbreak": 10})
+    expected = sweep(scenario, grid, **keys).table
     monkeypatch.setattr(journal, "PATIENCE", 0)
     sync = os.fsync
 
@@ -120,10 +121,10 @@ def test_after_a_full_disk_only_unsaved_or_damaged_work_is_done_again(monkeypatc
     with monkeypatch.context() as patch:
         patch.setattr(storage.os, "fsync", fill_up)
         with pytest.raises(InputError, match="No space left on device; make space"):
-            sweep(sis(size=50), grid, out="out", **keys)
+            sweep(scenario, grid, out="out", **keys)
     next(Path("out").glob(".unfinished-*/*-4.npz")).write_bytes(b"PK damaged")
     monkeypatch.setattr(points, "_solve", lambda *given: done.append(1) or solve(*given))
-    assert sweep(sis(size=50), grid, out="out", **keys).table.equals(expected)
+    assert sweep(scenario, grid, out="out", **keys).table.equals(expected)
     assert len(done) == 6
 
 

@@ -24,6 +24,7 @@ from fadeout.analysis import (
 from fadeout.analysis.memory import Room
 from fadeout.analysis.workload import Work, at_points
 from fadeout.models import Unsupported
+from fadeout.models.introduction import TakeOff
 from fadeout.scenarios import load
 from support import on_graph, pairs, sis
 
@@ -162,7 +163,7 @@ def test_memory_that_still_runs_out_gets_one_line(command, monkeypatch):
 
 def established(size):
     scenario = sis(1.5, size=size)
-    return Plan(scenario, scenario._periods, size * np.array([2, 1]) / 3, outbreak=10**9)
+    return Plan(scenario, scenario._periods, size * np.array([2, 1]) / 3, outbreak=TakeOff(10**9))
 
 
 def on_random_graph():
@@ -177,9 +178,9 @@ def on_random_graph():
         (lambda: trajectory_plan(load("school")), "counts", 20, 20, 1.1),
         (lambda: trajectory_plan(load("school")), "agents", 20, 3, 1.5),
         (on_random_graph, "agents", 5, 10, 1.5),
-        (lambda: introduction_plan(sis(2, size=1e5), 1, 300), "counts", 100, 2000, 1.2),
-        (lambda: introduction_plan(sis(1, size=1e5), 3, 50), "counts", 1000, 2000, 1.2),
-        (lambda: introduction_plan(sis(0.7, size=1e5), 5, 50), "counts", 100, 2000, 1.2),
+        (lambda: introduction_plan(sis(2, size=1e5), 1, TakeOff(300)), "counts", 100, 2000, 1.2),
+        (lambda: introduction_plan(sis(1, size=1e5), 3, TakeOff(50)), "counts", 1000, 2000, 1.2),
+        (lambda: introduction_plan(sis(0.7, size=1e5), 5, TakeOff(50)), "counts", 100, 2000, 1.2),
         (lambda: established(60), "counts", 1e4, 200, 1.5),
         (lambda: established(3000), "counts", 10, 10, 1.1),
     ],

@@ -20,6 +20,7 @@ def test_a_surface_is_theta_in_its_ode_form():
 
 def test_a_row_is_what_the_single_study_gives():
     school = load("school", {"run.until": 2, "population": 230, "extinction.until": 50})
+    school = school.set({"extinction.outbreak": 25})
     rows = sweep(school, {"delta": [1, 5]}, engines="ode,branching,counts,agents", runs=100).table
     assert len(rows) == 8
     rows, one = rows[rows.delta == 5].set_index("engine"), school.set(delta=5)

@@ -5,6 +5,7 @@ from scipy import stats
 from fadeout.analysis import extinction, persistence, simulate
 from fadeout.branching import MasterEquation
 from fadeout.models import Unsupported
+from fadeout.models.introduction import TakeOff
 from fadeout.scenarios import load
 from support import SIGMAS, assert_estimate, assert_mean, birth_death, event, sis
 
@@ -91,7 +92,9 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
 
     covered = []
     for seed in range(1000):
-        ensemble = introductions(sis(1.5, size=100, run={"seed": seed, "until": 500}), "counts", 20)
+        ensemble = introductions(
+            sis(1.5, size=100, run={"seed": seed, "until": 500}), "counts", TakeOff(20)
+        )
         found = Tally.of([tally_batch(ensemble, 0, 300)]).summary()
         covered.append(found["low"] <= 0.689950 <= found["high"])
     assert abs(np.mean(covered) - 0.95) < SIGMAS * np.sqrt(0.95 * 0.05 / 1000)

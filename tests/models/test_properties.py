@@ -57,8 +57,9 @@ def test_people_are_conserved(scenario):
 def test_the_four_thresholds_coincide(scenario):
     found = equilibria(scenario)
     assume(abs(found.r0 - 1) > 1e-3)
-    signs = {found.r0 > 1, found.growth_rate > 0, found.endemic is not None}
-    assert signs == {extinction_probability(scenario) < 1}
+    assert {found.r0 > 1, found.growth_rate > 0} == {extinction_probability(scenario) < 1}
+    has_cases = scenario._start @ scenario._periods[0].table.infected > 0
+    assert (found.endemic is not None) == (found.r0 > 1 and has_cases)
 
 
 @settings(max_examples=40)

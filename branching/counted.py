@@ -1,0 +1,55 @@
+"""The exact chance of dying out before a number of new infections.
+
+Counting infections would multiply the states. The count only ever rises, so the chain is instead
+solved once for each value of it, with the same factors every time.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from ..models import limits
+from ..models.meanfield import flows
+from ..models.table import Array, Table
+from .chains import Chain
+from .states import INSTEAD, positions, rates_between
+
+_NEGLIGIBLE = 1e-13
+_MOST_WORK = 3e8
+_COST_OF_A_SOLVE = 500  # in states
+
+
+def _rates_among(table: Table, states: Array, rows: Array) -> csr_array:
+    """`rates_between`, for states in any order, and without the way out of them."""
+    ordered = np.unique(states, axis=0)
+    places = positions(ordered, states)
+    return rates_between(table, ordered, rows)[places][:, places]
+
+
+def dying_within(table: Table, states: Array, chain: Chain, start: Array, infections: int) -> float:
+    """The chance that `chain`, over these states, ends with fewer new infections than this."""
+    sizes = np.unique(table.new_infections[table.new_infections > 0]).tolist()
+    # An infection that leaves every count as it was, such as a case replaced by a case.
+    in_place = ~table.change.any(axis=1)
+    moving = flows(table, states.astype(float))
+    steps = {}
+    for size in sizes:
+        rows = table.new_infections == size
+        steps[size] = _rates_among(table, states, rows) + diags_array(moving @ (rows & in_place))
+    infecting = sum((step.sum(axis=1) for step in steps.values()), np.zeros(len(states)))
+    quiet = _rates_among(table, states, table.new_infections == 0)
+    between_infections = Chain(quiet, chain.dying, chain.escaping + infecting)
+    onwards = {size: csr_array(step.T) for size, step in steps.items()}
+    arriving: dict[int, Array] = defaultdict(lambda: np.zeros(len(states)), {0: start})
+    chance = 0.0
+    for count in range(infections):
+        if sum(waiting.sum() for waiting in arriving.values()) < _NEGLIGIBLE:
+            break
+        work = count * (len(states) + _COST_OF_A_SOLVE)
+        limits.within(work, _MOST_WORK, "states times infections for `exact`", INSTEAD)
+        years = between_infections.occupation(arriving.pop(count, 0 * start))
+        chance += float(years @ chain.dying)
+        for size, step in onwards.items():
+            arriving[count + size] += step @ years
+    return chance
