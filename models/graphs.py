@@ -18,10 +18,45 @@ Columns = Mapping[str, str] | Sequence[str] | None
 People = Mapping[Hashable, Mapping[str, Any]]
 # Each role, with the headers that stand for it in a file or a DataFrame.
 ENDS = {
-    "source": ["source", "from", "ego", "node1", "node 1", "id1", "id 1", "person1", "person 1"],
-    "target": ["target", "to", "alter", "node2", "node 2", "id2", "id 2", "person2", "person 2"],
+    "source": [
+        "source",
+        "from",
+        "ego",
+        "node1",
+        "node 1",
+        "id1",
+        "id 1",
+        "person1",
+        "person 1",
+        "tail",
+    ],
+    "target": [
+        "target",
+        "to",
+        "alter",
+        "node2",
+        "node 2",
+        "id2",
+        "id 2",
+        "person2",
+        "person 2",
+        "head",
+    ],
 }
-TIME = {"time": ["time", "date", "day", "timestamp"]}
+TIME = {
+    "time": [
+        "time",
+        "date",
+        "day",
+        "timestamp",
+        "start",
+        "onset",
+        "begin",
+        "start date",
+        "start time",
+    ]
+}
+UNTIL = {"end": ["end", "until", "terminus", "stop", "end date", "end time"]}
 WEIGHT = {"weight": ["weight"]}
 LABEL = {"label": ["label", "id", "person", "node"]}
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")

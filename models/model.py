@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import model_validator
 
 from . import features, limits, placement
+from .cleaning import cleaned
 from .contacts import Contacts, Pairing, Partnership, pairing
 from .core_groups import CoreGroups, Subpopulation
 from .errors import FadeoutWarning, InputError, Unsupported, located, require_known
@@ -18,7 +19,7 @@ from .events import Change, Event
 from .expressions import measure, names_in
 from .family import Family
 from .measured import evaluated, positive
-from .network import Network, cleaned
+from .network import Network
 from .parameters import Definition, Values, check_name, schedule
 from .people import Activity, Behaviour, Condoms, Levels, People, activity_levels, age_edges
 from .programmes import Care, Education, Notification, Programme
@@ -298,9 +299,18 @@ class Model(Spec):
             if reading and contacts.nodes is not None and reading.people is None:
                 problem = "a Model reads no files; use a Scenario, or give a DataFrame"
                 raise InputError(problem, "nodes")
-            return contacts.graph and cleaned(
-                contacts.graph, contacts.kind == "timed", contacts.repeated
-            )
+            if contacts.graph is None:
+                return None
+            timed = contacts.kind == "timed"
+            return cleaned(contacts.graph, timed, contacts.repeated, self._has_spells)
+
+    @property
+    def _has_spells(self) -> bool:
+        """Whether timed contacts are partnerships that last from a start to an end."""
+        graph = self.contacts.graph
+        if self.contacts.kind != "timed" or graph is None or graph.until is None:
+            return False
+        return all(event.per_contact is None for event in self.events)
 
     @cached_property
     def _placement(self) -> placement.Placement:

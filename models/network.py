@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, datetime
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,26 +15,71 @@ from .errors import InputError, shorten, unknown
 from .frozen import FrozenDict, FrozenList
 from .table import Array
 
-FORMAT = 1
+# Format 2 adds `until`, and dates among labels and attributes. A network with neither is saved as
+# format 1, so that its digest stays the same.
+FORMATS = (1, 2)
+_DATES = {"fadeout_datetime": datetime, "fadeout_date": date}
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    for tag, kind in _DATES.items():
+        if isinstance(value, kind):
+            return {tag: value.isoformat()}
     return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def _revived(table: dict[str, Any]) -> Any:
+    for tag, kind in _DATES.items():
+        if len(table) == 1 and isinstance(table.get(tag), str):
+            return kind.fromisoformat(table[tag])
+    return table
 
 
 def _hashable(label: Any) -> Hashable:
     return tuple(map(_hashable, label)) if isinstance(label, list) else label
 
 
-def _numbers(values: Iterable[Any] | None, what: str) -> Array | None:
+def _kind_of(values: Any) -> str:
+    return getattr(getattr(values, "dtype", None), "kind", "")
+
+
+def days_since_1970(dates: Any) -> Array:
+    return (np.array(dates, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def _numbers(values: Any, what: str) -> Array:
+    """With NaN for a missing value."""
+    if _kind_of(values) == "m" or (_kind_of(values) == "M" and what == "weight"):
+        raise InputError(f"every {what} must be a number, not a date or a length of time")
+    if _kind_of(values) == "M":
+        return days_since_1970(values)
+    try:
+        return np.array(values if _kind_of(values) else list(values), float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"every {what} must be a number: {error}") from None
+
+
+def _complete(values: Any, what: str) -> Array | None:
     if values is None:
         return None
-    try:
-        found = np.array(list(values), float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"every {what} must be a number: {error}") from None
+    found = _numbers(values, what)
     if not np.all(np.isfinite(found)) or (what == "weight" and np.any(found < 0)):
         raise InputError(f"a {what} is missing, infinite or negative")
+    return found
+
+
+def _endings(until: Any, times: Any) -> Array | None:
+    if until is None:
+        return None
+    if times is None:
+        raise InputError("contacts that have an end also need a start")
+    found = _numbers(until, "end")
+    missing = np.isnan(found)
+    if (_kind_of(until) == "M") != (_kind_of(times) == "M") and not missing.all():
+        raise InputError("the starts and the ends must both be dates, or both be numbers")
+    found[missing] = np.inf
     return found
 
 
@@ -49,9 +95,10 @@ class Network:
     from_file: bool = False
     has_header: bool = False  # whether the columns' own names gave their roles
     reading: Any = None  # how it was made from a graph given in Python
+    until: Array | None = None  # each contact's end, like `times`; infinite if it has none
 
     def __post_init__(self) -> None:
-        for array in (self.ends, self.weights, self.times):
+        for array in (self.ends, self.weights, self.times, self.until):
             if array is not None:
                 array.flags.writeable = False
         attributes = {name: FrozenList(values) for name, values in self.attributes.items()}
@@ -74,6 +121,55 @@ class Network:
         return f"<network of {len(self.labels):,} people and {len(self.ends):,} edges>"
 
     @classmethod
+    def from_arrays(
+        cls,
+        labels: Iterable[Hashable],
+        ends: Any,
+        *,
+        weights: Any = None,
+        times: Any = None,
+        until: Any = None,
+        attributes: Mapping[str, Iterable[Any]] | None = None,
+        notes: Sequence[str] = (),
+    ) -> "Network":
+        """`ends` has a row for each edge, with two places in `labels`.
+
+        `times` and `until` are both numbers or both datetime64, in UTC if they had zones. A
+        missing `until` means that the contact goes on. Each attribute has a value, or None, for
+        each label.
+        """
+        labels, ends = list(labels), np.asarray(ends).reshape(-1, 2)
+        if not labels:
+            raise InputError("the network has nobody in it")
+        limits.within(len(labels), limits.AGENTS, "people")
+        if ends.size and (
+            ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= len(labels)
+        ):
+            raise InputError("an edge has an end that is not among the people")
+        network = cls(
+            labels,
+            ends.astype(np.int32),
+            weights=_complete(weights, "weight"),
+            times=_complete(times, "time"),
+            until=_endings(until, times),
+            dated=_kind_of(times) == "M",
+            attributes={name: list(values) for name, values in (attributes or {}).items()},
+            notes=tuple(notes),
+        )
+        network._check()
+        return network
+
+    def _check(self) -> None:
+        for array in (self.weights, self.times, self.until):
+            if array is not None and array.shape != (len(self.ends),):
+                raise InputError("weights, times and ends must be one for each edge")
+        if any(len(values) != len(self.labels) for values in self.attributes.values()):
+            raise InputError("an attribute must have one value for each person")
+        if self.until is not None and len(backwards := np.flatnonzero(self.until < self.times)):
+            pair = self.pair_text(backwards[0])
+            raise InputError(f"a contact of {pair} ends before it starts")
+
+    @classmethod
     def of(
         cls,
         pairs: Iterable[Sequence[Hashable]],
@@ -81,53 +177,53 @@ class Network:
         weights: Iterable[Any] | None = None,
         times: Any = None,
         notes: Sequence[str] = (),
+        until: Any = None,
     ) -> "Network":
+        """From pairs of labels. `people` come first, and then the rest in order of appearance."""
         index = {label: place for place, label in enumerate(people)}
         ends = [index.setdefault(label, len(index)) for pair in pairs for label in pair[:2]]
-        if not index:
-            raise InputError("the network has nobody in it")
-        limits.within(len(index), limits.AGENTS, "people")
-        dated = getattr(getattr(times, "dtype", None), "kind", "") == "M"
-        if dated:
-            times = (np.array(times, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(
-                1, "D"
-            )
         names = dict.fromkeys(name for data in people.values() for name in data)
         attributes = {name: [people.get(label, {}).get(name) for label in index] for name in names}
-        numbers = _numbers(weights, "weight"), _numbers(times, "time")
-        return cls(
-            list(index),
-            np.array(ends, np.int32).reshape(-1, 2),
-            *numbers,
-            dated,
-            attributes,
-            tuple(notes),
+        return cls.from_arrays(
+            index,
+            np.array(ends, np.int32),
+            weights=weights,
+            times=times,
+            until=until,
+            attributes=attributes,
+            notes=notes,
         )
+
+    def pair_text(self, edge: int) -> str:
+        """An edge's two people, for a message."""
+        return " and ".join(shorten(self.labels[end]) for end in self.ends[edge])
 
     @cached_property
     def as_json(self) -> bytes:
         arrays = {name: getattr(self, name) for name in ("ends", "weights", "times")}
+        if self.until is not None:
+            arrays["until"] = np.where(np.isinf(self.until), np.array(None), self.until)
         content = {
             name: None if value is None else value.tolist() for name, value in arrays.items()
         }
         content |= {
             name: getattr(self, name) for name in ("labels", "dated", "attributes", "notes")
         }
-        return json.dumps({"fadeout_network": FORMAT} | content, default=_plain).encode()
+        text = json.dumps(content, default=_plain)
+        later = self.until is not None or any(f'{{"{tag}": ' in text for tag in _DATES)
+        return f'{{"fadeout_network": {2 if later else 1}, {text[1:]}'.encode()
 
     @classmethod
     def from_json(cls, text: str) -> "Network":
         try:
-            given = json.loads(text)
-            if given["fadeout_network"] != FORMAT:
+            given = json.loads(text, object_hook=_revived)
+            if given["fadeout_network"] not in FORMATS:
                 raise ValueError("it has a later format")
             labels = list(map(_hashable, given["labels"]))
-            pairs = ((labels[one], labels[other]) for one, other in given["ends"])
-            people = {
-                label: {k: v[n] for k, v in given["attributes"].items()}
-                for n, label in enumerate(labels)
-            }
-            found = cls.of(pairs, people, given["weights"], given["times"], given["notes"])
+            if len(set(labels)) < len(labels):
+                raise ValueError("a person is listed twice")
+            parts = {name: given[name] for name in ("weights", "times", "attributes", "notes")}
+            found = cls.from_arrays(labels, given["ends"], until=given.get("until"), **parts)
             return replace(found, dated=bool(given["dated"]))
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"this is not a network that fadeout saved ({error})") from None
@@ -139,7 +235,8 @@ class Network:
     @cached_property
     def _index(self) -> dict[Hashable, int]:
         exact = {label: place for place, label in enumerate(self.labels)}
-        return {str(label): place for label, place in exact.items()} | exact
+        as_text = {str(label): place for label, place in exact.items() if type(label) is not str}
+        return as_text | exact if as_text else exact
 
     def place_of(self, label: Hashable) -> int:
         """A file's labels are text, so 7 finds "7"; it does not find "007"."""
@@ -153,44 +250,3 @@ class Network:
         """The first of these node attributes that there is, in any letter case."""
         known = {str(name).lower(): values for name, values in self.attributes.items()}
         return next((known[name] for name in names if name in known), None)
-
-
-def _merged(network: Network, repeated: str | None) -> tuple[Array, Array, int]:
-    pairs = np.sort(network.ends, axis=1).astype(np.int64)
-    _, first, group = np.unique(pairs[:, 0] << 32 | pairs[:, 1], True, True)
-    weights = np.ones(len(pairs)) if network.weights is None else network.weights
-    if repeated is None and len(differing := np.flatnonzero(weights != weights[first][group])):
-        one, other = (shorten(network.labels[end]) for end in pairs[differing[0]])
-        problem = f"{one} and {other} are joined more than once, with different weights"
-        raise InputError(f'{problem}; set this to "sum" or "first"', "repeated")
-    merged = np.bincount(group, weights) if repeated == "sum" else weights[first]
-    return pairs[first].astype(np.int32), merged, len(pairs) - len(first)
-
-
-def cleaned(network: Network, timed: bool, repeated: str | None) -> Network:
-    """Without self-loops; with repeated edges merged, or contacts in order. Notes say so."""
-    kept = np.flatnonzero(network.ends[:, 0] != network.ends[:, 1])
-    counts = {"self-loop(s), which were dropped": len(network.ends) - len(kept)}
-    if timed:
-        if network.times is None:
-            raise InputError("timed contacts need a time column", "file")
-        kept = kept[np.argsort(network.times[kept], kind="stable")]
-    weights = np.ones(len(kept)) if network.weights is None else network.weights[kept]
-    found = replace(network, ends=network.ends[kept], weights=weights, times=None)
-    if network.times is not None and timed:
-        found = replace(found, times=network.times[kept])
-        rows = np.column_stack([np.sort(found.ends, axis=1), network.times[kept]])
-        counts["repeated contact(s), each of which counts"] = len(rows) - len(
-            np.unique(rows, axis=0)
-        )
-    else:
-        ends, weights, extra = _merged(found, repeated)
-        found = replace(found, ends=ends, weights=weights)
-        fate = "whose weights were added" if repeated == "sum" else "which count once"
-        counts[f"repeated edge(s), {fate}"] = extra
-        counts["time(s), which a static network ignores"] = len(kept) * (network.times is not None)
-    counts["isolated people, who stay in N"] = int(
-        np.sum(np.bincount(found.ends.ravel(), minlength=len(found.labels)) == 0)
-    )
-    said = "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-    return replace(found, notes=(*network.notes, *[f"The network has {said}."] * bool(said)))
