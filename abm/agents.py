@@ -29,6 +29,7 @@ from .programmes import hold_round, offer_on_entry, offer_to_anyone
 from .references import prefetch
 from .seekers import reweigh
 from .sets import NONE, home
+from .spells import begin_spell
 from .streams import Stream, exponential
 from .sumtree import total_weight
 from .tallies import note
@@ -86,6 +87,8 @@ def _scheduled_event(world: World) -> None:
     prefetch(world.timers, following + 1)
     if task == layout.CONTACT:
         timed_contact(world, subject)
+    elif task == layout.MEETING:
+        begin_spell(world, subject)
     elif task == layout.ROUND:
         hold_round(world, subject)
     elif task == layout.PARTING:

@@ -26,7 +26,7 @@ def edit(world: World) -> None:
         note_change(world, EDITS, person, NONE, home(world.states, person), argument)
         set_state(world, person, argument)
     elif action == PAIR:
-        start_partnership(world, orders.kind, person, argument)
+        start_partnership(world, orders.kind, person, argument, 1.0)
     elif action == SEPARATE:
         end_partnership(world, find_link(world, person, argument))
     elif action == REMOVE:

@@ -10,7 +10,7 @@ TRAITS, ACTORS, CARE, DURATIONS, DICE = range(5)
 
 # What the agenda holds, in the order taken at equal times. From CATCH on, each is one of a
 # person's timers; timed event t is timer TIMED_EVENTS + t.
-CONTACT, PARTING, ROUND = range(-3, 0)
+CONTACT, PARTING, MEETING, ROUND = range(-4, 0)
 CATCH, NEXT_BAND, DEBUT, ARRIVE, WANE, LAPSE, TREAT, RETEST, NOTIFY, TIMED_EVENTS = range(10)
 
 # A person's flags.

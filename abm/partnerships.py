@@ -62,10 +62,12 @@ def _changed(world: World, what: int, one: int, other: int) -> None:
 
 
 @compiled
-def start_partnership(world: World, kind: int, one: int, other: int) -> None:
-    _set_end(world, add_link(world, kind, one, other, 1.0))
+def start_partnership(world: World, kind: int, one: int, other: int, weight: float) -> int:
+    link = add_link(world, kind, one, other, weight)
+    _set_end(world, link)
     world.totals.couple_years[kind] -= world.mixer.now.time
     _changed(world, PARTNERSHIPS + 2 * kind, one, other)
+    return link
 
 
 @compiled
@@ -126,7 +128,7 @@ def _propose(world: World, kind: int, pool: int) -> None:
         other = pick_seeker(world, sought, band, activity, stream)
         update_seeking(world, one, False)
     if other != NONE and find_link(world, one, other) == NONE:
-        start_partnership(world, kind, one, other)
+        start_partnership(world, kind, one, other, 1.0)
 
 
 @inlined

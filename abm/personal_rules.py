@@ -212,4 +212,5 @@ def constants(model: Model, personal: dict[str, Any]) -> dict[str, Any]:
         "offers_on_entry": bool(programmes["on_entry"].any()),
         "behaving": bool(model.condoms or model.behaviour or not everyone_active),
         "timed_contacts": contacts.kind == "timed",
+        "spells": model._has_spells,
     }

@@ -11,6 +11,7 @@ import numpy as np
 from ..models import limits
 from ..models.errors import InputError, require_known
 from ..models.model import Model
+from ..models.network import kept_name
 from ..models.table import Array
 from . import edits, layout
 from .driver import CARRY_ON, EDIT, make_endings, run_agents
@@ -150,6 +151,8 @@ class Population:
 
     def pair(self, person: int, other: int, kind: str | None) -> None:
         kinds, two = list(self.model._kinds), self.world.people[[person, other]]
+        if self.model._has_spells:
+            raise InputError("the spells that were given decide when partnerships begin")
         if self.model.contacts.kind not in ("partnerships", "network"):
             raise InputError(f"there are no partnerships in {self.model.contacts.kind} contacts")
         require_known("partnership", kind or kinds[0], kinds)
@@ -178,6 +181,7 @@ class Population:
             columns["group"] = np.array(model.contacts.between, object)[model._sides[states]]
         columns |= self.traits(places) if model._left_out else {}
         given = model._network.attributes if model._network else {}
+        given = {kept_name(name, columns, given): values for name, values in given.items()}
         own = [
             dict(zip(columns, row, strict=True))
             for row in zip(*(c.tolist() for c in columns.values()), strict=True)

@@ -41,7 +41,7 @@ class Rules(NamedTuple):
     aimed: Any  # programme by compartment
     rounds: Any
     nodes: Any
-    edges: Any  # or timed contacts
+    edges: Any  # or timed contacts, or spells
 
 
 def _timer_of_rows(model: Model) -> Array:
@@ -91,13 +91,14 @@ def _hazards(plan: Plan) -> tuple[Array, Array]:
         raise InputError(
             "with no partnerships at time 0, give `per_partner` or `per_act`", "events"
         )
-    by_row, timed = np.zeros(shape), model.contacts.kind == "timed"
+    by_row = np.zeros(shape)
+    instants = model.contacts.kind == "timed" and not model._has_spells
     for place, (period, now) in enumerate(zip(plan.periods, model._features, strict=False)):
         for kind, given in enumerate(now.partnerships.values()):
-            acts = 1 if timed else given.acts or 0
+            acts = 1 if instants else given.acts or 0
             by_row[place, kind] = partner_hazards(period.table, period.pairing.casual, scale, acts)
     one_way = table.from_matrix[table.contacts].T @ by_row
-    if timed and one_way.max(initial=0) > 1 + 1e-9:
+    if instants and one_way.max(initial=0) > 1 + 1e-9:
         raise InputError("the chances of what one contact can do add up to more than 1", "events")
     return by_row, np.ascontiguousarray(one_way)
 
@@ -143,7 +144,7 @@ def _network(plan: Plan) -> tuple[Any, Any]:
     model, network = plan.model, plan.model._network
     people, links = (len(network.labels), len(network.ends)) if network else (0, 0)
     nodes = records(people, age=float64, state=int32, side=np.int8, activity=np.int8)
-    edges = records(links, person=(int32, 2), weight=float64, time=float64)
+    edges = records(links, person=(int32, 2), weight=float64, time=float64, until=float64)
     if network:
         nodes["side"] = model._placement.side
         nodes["state"] = model._placement.state if plan.outbreak is None else OUTSIDE
@@ -151,6 +152,9 @@ def _network(plan: Plan) -> tuple[Any, Any]:
         nodes["activity"] = OUTSIDE if model._activities[1] is None else model._activities[1]
         edges["person"], edges["weight"] = network.ends, network.weights
         edges["time"] = model._contact_years if model.contacts.kind == "timed" else 0
+    if model._has_spells:
+        edges["until"] = model._spell_end_years
+        edges = edges[edges["until"] >= 0]
     return nodes, edges
 
 

@@ -16,6 +16,7 @@ from .people import add_person, place_person, set_state
 from .programmes import schedule_rounds
 from .references import copy_bytes
 from .sets import NONE, empty, forget_picks, home, pick
+from .spells import begin_first_spells
 from .streams import seed_streams, uniform
 from .traits import keep_timers
 from .world import World
@@ -111,10 +112,12 @@ def _build(world: World) -> None:
         return
     now.time = 0.0
     _move_infection_to_the_active(world)
+    if rules.fixed.spells:
+        begin_first_spells(world)
     totals.warming = False
     for person in range(totals.people_used if rules.fixed.timed_events else 0):
         keep_timers(world, person, rules.fixed.steady_start)
-    if rules.fixed.timed_contacts and len(rules.edges):
+    if rules.fixed.timed_contacts and not rules.fixed.spells and len(rules.edges):
         schedule(world, rules.edges[0].time, CONTACT, 0)
 
 

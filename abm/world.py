@@ -104,7 +104,7 @@ def _changing(rules: Rules, sizes: _Sizes, columns: int, timers: int, burst: int
             misses=int8,
             low=bool,
         ),
-        np.zeros(links * shaped),
+        np.zeros(links if shaped or fixed["spells"] else 0),
         make_sets(2, people),
         make_sets(
             len(rules.states) - 1, people, low_links=int32, stratum=int16, ever_infected=bool
@@ -169,10 +169,17 @@ def _allocate(
     return World(mixer, rules, dice, orders, wanted, log, saved, arena, *parts)
 
 
+def _most_at_once(spells: Any) -> int:
+    ended = np.searchsorted(np.sort(spells["until"]), spells["time"])
+    return int(np.max(np.arange(1, len(spells) + 1) - ended, initial=0))
+
+
 def _first_sizes(plan: Plan, rules: Rules, people: int) -> _Sizes:
     """Generous guesses, since running out means starting the run again."""
     model, fixed = plan.model, rules.fixed
     links, yearly = len(rules.edges) * (not fixed["timed_contacts"]), 0.0
+    if fixed["spells"]:
+        links = _most_at_once(rules.edges)
     for kind in model._features[0].partnerships.values():
         gaining = kind.form * float(model._levels.level @ model._levels.share)
         held = min(kind.max_partners, gaining / (kind.ending + 2 * fixed["leaving"] + 1e-9), 3)

@@ -34,6 +34,11 @@ class Partners(NamedTuple):
 
 def partners(plan: Plan) -> Partners:
     model = plan.model
+    if model._has_spells:
+        starts, stops = model._contact_years.clip(0), model._spell_end_years.clip(0)
+        span = max(np.max(starts, initial=0), np.max(stops[np.isfinite(stops)], initial=0)) or 1.0
+        share = 2 / max(plan.start.sum(), 1) / span
+        return Partners(share * float(np.sum(stops.clip(max=span) - starts)), share * len(starts))
     if model._network is not None:
         return Partners(2 * len(model._network.ends) / max(plan.start.sum(), 1), 0.0)
     held = changes = 0.0
@@ -51,7 +56,7 @@ def _as_if_mixed(plan: Plan, period: Period, years: float) -> Period:
     if model._has_rates:
         return period
     acts = max((kind.acts or 0 for kind in model._features[0].partnerships.values()), default=0)
-    if model.contacts.kind == "timed":
+    if model.contacts.kind == "timed" and not model._has_spells:
         acts = 1 / years
     hazard = np.nan_to_num(np.fmax(table.per_partner, table.per_act * acts))
     sides = 2 if model.contacts.between else 1

@@ -1,6 +1,7 @@
 """`trace`: one `agents` run in full, with its events, who infected whom, and its last graph."""
 
 import io
+from datetime import date
 from typing import Any, Unpack
 
 import networkx as nx
@@ -14,6 +15,7 @@ from ..abm.population import Population
 from ..models import limits
 from ..models.errors import InputError
 from ..models.model import Model
+from ..models.network import kept_name
 from ..models.spec import whole_number
 from ..scenarios.files import ScenarioLike
 from .caveats import caveats_for
@@ -46,6 +48,8 @@ def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
         kinds = set(map(type, table[name].dropna()))
         if kinds == {int}:
             table[name] = table[name].astype("Int64")
+        elif kinds == {date}:
+            table[name] = pd.to_datetime(table[name].map(np.datetime64, na_action="ignore"))
         elif kinds not in ({float}, {bool}):
             table[name] = table[name].map(str, na_action="ignore").astype("string")
     return table
@@ -53,8 +57,13 @@ def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
 
 def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
     graph = population.graph()
-    people = [data | {"person": node} for node, data in graph.nodes(data=True)]
-    columns = dict.fromkeys(["person", "state", *(str(key) for row in people for key in row)])
+    names = {str(name) for _, data in graph.nodes(data=True) for name in data}
+    people = [
+        {kept_name(str(name), ["person"], names): value for name, value in data.items()}
+        | {"person": node}
+        for node, data in graph.nodes(data=True)
+    ]
+    columns = dict.fromkeys(["person", "state", *(key for row in people for key in row)])
     couples = [
         {"source": one, "target": other} | data for one, other, data in graph.edges(data=True)
     ]
@@ -65,6 +74,16 @@ def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
             population.model,
         ),
     }
+
+
+def _renamed(model: Model, people: pd.DataFrame) -> list[str]:
+    given = model._network.attributes if model._network else {}
+    kept = {name: kept_name(name, [name], given) for name in map(str, given)}
+    return [
+        f"The network's attribute `{name}` is kept as `{column}`, since `{name}` is the run's own."
+        for name, column in kept.items()
+        if column in people and not name.startswith("given_")
+    ]
 
 
 def _known(row: dict[Any, Any]) -> dict[Any, Any]:
@@ -94,8 +113,13 @@ class Trace(Result):
     def _files(self) -> dict[str, bytes]:
         tree = self.transmission_tree
         tree = nx.relabel_nodes(tree, {node: f"{node[0]}#{node[1]}" for node in tree})
-        files = {}
-        for name, graph in (("partnerships", self.graph), ("transmissions", tree)):
+        couples, files = self.graph, {}
+        for _, data in couples.nodes(data=True):
+            # GraphML has no type for dates or lengths of time.
+            for key, value in data.items():
+                if isinstance(value, pd.Timestamp | pd.Timedelta):
+                    data[key] = value.isoformat()
+        for name, graph in (("partnerships", couples), ("transmissions", tree)):
             nx.write_graphml(graph, buffer := io.BytesIO())
             files[f"{name}.graphml"] = buffer.getvalue()
         return files
@@ -140,6 +164,7 @@ def trace(
             "events": _storable(history.event_table(population), scenario),
             "infections": _storable(history.infection_table(population), scenario),
         } | graph_tables(population)
+        found.notes += _renamed(scenario, found.tables["people"])
         found.summary = {"seed": scenario.run.seed, "run": run}
         found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}
         return job.finish(Trace._of(scenario, found))

@@ -98,7 +98,9 @@ def _stretches(
 
 def _spells(network: Network, repeated: str | None) -> tuple[Network, Counts]:
     """With no two spells of one pair overlapping, so that a pair has one link at a time."""
-    assert network.times is not None and network.until is not None and network.weights is not None
+    assert network.times is not None
+    assert network.until is not None
+    assert network.weights is not None
     keys = _pair_keys(network)
     order = np.lexsort((network.until, network.times, keys))
     times, until, weights = network.times[order], network.until[order], network.weights[order]

@@ -41,8 +41,8 @@ class Contacts(FromFile):
     `form` is the yearly rate at which a person with room gains a partner, and `separate` the
     yearly rate at which a partnership ends. `casual` is the share of each contact event's rate
     that is spent on one-off contacts. `between` names two groups that pair only with each other.
-    `graph` is a networkx graph, or a DataFrame with source, target, and perhaps time and weight.
-    `columns` and `nodes` act on it as they do on a `file`.
+    `graph` is a networkx graph, or a DataFrame with source, target, and perhaps time, end and
+    weight. `columns` and `nodes` act on it as they do on a `file`.
 
     >>> Contacts(kind="partnerships", form=6, separate=2).max_partners
     1

@@ -44,8 +44,14 @@ def _check_transmission(model: "Model") -> None:
                 raise InputError("one-off and well-mixed contacts need a `rate`")
             if kind == "mixed":
                 continue
-            if (kind == "timed") != (event.per_contact is not None):
-                raise InputError("timed contacts need `per_contact`, and the other kinds take none")
+            if model._has_spells:
+                if event.per_partner is None and event.per_act is None:
+                    raise InputError("contacts that have an end need `per_partner` or `per_act`")
+            elif (kind == "timed") != (event.per_contact is not None):
+                raise InputError(
+                    "timed contacts need `per_contact`, and the other kinds take none. If contacts "
+                    "have an `end`, every event can take `per_partner` or `per_act` instead"
+                )
             if event.per_act is not None and any(k.acts is None for k in model._kinds.values()):
                 raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
             if (
@@ -125,7 +131,8 @@ def check_features(model: "Model") -> None:
                 with located(item_key(key, place, plan.name)):
                     _check_programme(model, plan)
     notification = model._features[0].notification
-    if notification and model.contacts.kind == "timed" and not notification.look_back:
+    instants = model.contacts.kind == "timed" and not model._has_spells
+    if notification and instants and not notification.look_back:
         raise InputError(
             "timed contacts are all in the past, so give this", "notification.look_back"
         )

@@ -1,18 +1,17 @@
 """Graphs and DataFrames given in Python, read with the options that a file would take."""
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .errors import InputError, located, require_known, shorten, unknown
+from .graph_values import check_labels, known, typed_times
 from .network import Network
 from .spec import to_columns
+from .table import Array
 
 Columns = Mapping[str, str] | Sequence[str] | None
 People = Mapping[Hashable, Mapping[str, Any]]
@@ -59,7 +58,6 @@ TIME = {
 UNTIL = {"end": ["end", "until", "terminus", "stop", "end date", "end time"]}
 WEIGHT = {"weight": ["weight"]}
 LABEL = {"label": ["label", "id", "person", "node"]}
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def _normal(header: object) -> str:
@@ -78,6 +76,11 @@ def _header_for(role: str, wanted: Sequence[str], headers: Sequence[Hashable]) -
         if found:
             return found[0]
     return None
+
+
+def _require_distinct(frame: Any) -> None:
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"two columns are named {shorten(twice[0])}")
 
 
 class _Snapshot:
@@ -111,6 +114,7 @@ class NodeTable(_Snapshot):
             raise InputError("a label is missing")
         if labels.duplicated().any():
             raise InputError(f"{shorten(labels[labels.duplicated()].tolist()[0])} is listed twice")
+        _require_distinct(self._frame)
         return self._frame.set_index(header).to_dict("index")
 
 
@@ -140,8 +144,13 @@ class Reading:
 
 
 def _by_normal_name(data: Mapping[Hashable, Any]) -> dict[str, Any]:
-    """`Weight` serves as `weight`, unless the edge has both."""
-    return {_normal(name): data.get(_normal(name), value) for name, value in data.items()}
+    """`Weight` serves as `weight`, unless the edge has both. Then the other is set aside."""
+    found = {}
+    for name, value in data.items():
+        normal = _normal(name)
+        shadowed = normal in ENDS or normal in found or (name != normal and normal in data)
+        found[f"{name} (a second)" if shadowed else normal] = value
+    return found
 
 
 def _from_networkx(graph: Any) -> _Graph:
@@ -160,12 +169,13 @@ def _snapshot(graph: Any) -> _Graph:
         return _from_networkx(graph)
     if not hasattr(graph, "columns"):
         raise InputError("expected a networkx graph, or a DataFrame with source and target columns")
+    _require_distinct(graph)
     return _Graph({name: graph[name].copy() for name in graph.columns}, {}, from_frame=True)
 
 
 def _roles(headers: list[Hashable], columns: Columns, timed: bool) -> tuple[dict[str, Any], bool]:
     """The header of each role that has one, and whether the headers themselves said so."""
-    wanted = ENDS | WEIGHT | (TIME if timed else {"time": ["time"]})
+    wanted = ENDS | WEIGHT | (TIME | UNTIL if timed else {"time": ["time"]})
     for role in filter(None, columns or ()):
         require_known("role in `columns`", role, wanted)
     named = columns if isinstance(columns, Mapping) else {}
@@ -190,18 +200,42 @@ def _roles(headers: list[Hashable], columns: Columns, timed: bool) -> tuple[dict
     return {role: header for role, header in zip(columns, headers, strict=True) if role}, False
 
 
-def _times(values: Any, timed: bool) -> Any:
-    """Numbers, or dates as datetime64. A static network does not mind what they are."""
-    first = next(iter(values), None)
-    if isinstance(first, date | np.datetime64) or _ISO_DATE.match(str(first)):
-        with suppress(TypeError, ValueError):
-            return np.array(values, "datetime64[us]")
-    if timed:
-        return values
-    with suppress(TypeError, ValueError):
-        if np.isfinite(np.array(values, float)).all():
-            return values
-    return None
+def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], list[str]]:
+    """The edges' starts and ends, with notes. A static network does not mind what they are."""
+    found, zoned = {}, set()
+    for role, key in (("time", "times"), ("end", "until")):
+        if role not in column:
+            continue
+        try:
+            values, zones = typed_times(column[role], role)
+        except InputError:
+            if timed:
+                raise
+            continue
+        if timed or np.isfinite(values).all():
+            found[key] = values
+            zoned |= zones
+    if timed and len(zoned) > 1:
+        raise InputError("some times have a time zone and some have none; give all of them one")
+    note = "The times have zones, and were put in UTC. A `start` with no zone is in UTC too."
+    return found if "times" in found else {}, [note] if timed and True in zoned else []
+
+
+def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
+    """The labels in order of appearance, and the two ends of each edge as places among them."""
+    import pandas as pd
+
+    both = [
+        side if isinstance(side, pd.Series) else pd.Series(side, dtype=object)
+        for side in (sources, targets)
+    ]
+    if both[0].dtype != both[1].dtype:
+        both = [side.astype(object) for side in both]
+    codes, labels = pd.factorize(pd.concat(both, ignore_index=True))
+    if (codes < 0).any():
+        raise InputError("a source or a target is missing")
+    places, order = pd.factorize(codes.reshape(2, -1).T.ravel())
+    return labels.take(order).tolist(), places.reshape(-1, 2)
 
 
 def _joined(own: People, ends: list[Hashable], table: People) -> People:
@@ -224,21 +258,28 @@ def _network(reading: Reading) -> Network:
     graph = reading.graph
     roles, has_header = _roles(list(graph.edges), reading.columns, reading.timed)
     column = {role: graph.edges[header] for role, header in roles.items()}
-    if graph.from_frame and any(column[role].isna().any() for role in ENDS):
-        raise InputError("a source or a target is missing")
-    sources, targets = list(column["source"]), list(column["target"])
+    labels, ends = _numbered(column["source"], column["target"])
     weights = column.get("weight")
     if weights is not None and not graph.from_frame:
         weights = [1 if weight is None else weight for weight in weights]
-    times = _times(column["time"], reading.timed) if "time" in column else None
+    timing, zone_notes = _timing(column, reading.timed)
     people = graph.people
     if reading.people is not None:
-        people = _joined(people, sources + targets, reading.people)
-    notes = list(graph.notes)
+        people = _joined(people, labels, reading.people)
+    else:
+        check_labels([*people, *labels] if people else labels, by_column=graph.from_frame)
+    if people:
+        index = {label: place for place, label in enumerate(people)}
+        labels, ends = list(people), np.array([index[label] for label in labels], np.int32)[ends]
+    names = dict.fromkeys(name for data in people.values() for name in data)
+    attributes = {name: [known(data.get(name)) for data in people.values()] for name in names}
+    notes = [*graph.notes, *zone_notes]
     if unused := [str(header) for header in graph.edges if header not in roles.values()]:
         what = "columns" if graph.from_frame else "edge attributes"
         notes.append(f"The graph has {what} that are not used: {', '.join(unused)}.")
-    network = Network.of(zip(sources, targets, strict=True), people, weights, times, notes)
+    network = Network.from_arrays(
+        labels, ends, weights=weights, attributes=attributes, notes=notes, **timing
+    )
     return replace(network, has_header=has_header, reading=reading)
 
 

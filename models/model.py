@@ -325,10 +325,19 @@ class Model(Spec):
     @cached_property
     def _contact_years(self) -> Array:
         assert self._network is not None
+        return self._years_of(self._network.times)
+
+    @cached_property
+    def _spell_end_years(self) -> Array:
+        assert self._network is not None
+        return self._years_of(self._network.until)
+
+    def _years_of(self, times: Array | None) -> Array:
+        assert self._network is not None
+        assert times is not None
+        unit, start = self.contacts.time_unit, self.contacts.start
         with located("contacts"):
-            return placement.contact_years(
-                self._network, self.contacts.time_unit, self.contacts.start
-            )
+            return placement.contact_years(self._network, times, unit, start)
 
     def _given(self, attribute: str) -> Array | None:
         known = self._network and self.contacts.given

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -39,6 +39,14 @@ def _revived(table: dict[str, Any]) -> Any:
 
 def _hashable(label: Any) -> Hashable:
     return tuple(map(_hashable, label)) if isinstance(label, list) else label
+
+
+def kept_name(name: str, taken: Collection[str], others: Collection[str]) -> str:
+    """A user's attribute becomes `given_state`, say, where a result has a `state` of its own."""
+    kept = name
+    while kept in taken or (kept != name and kept in others):
+        kept = f"given_{kept}"
+    return kept
 
 
 def _kind_of(values: Any) -> str:

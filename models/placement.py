@@ -8,7 +8,8 @@ import numpy as np
 from . import limits
 from .errors import InputError, located, require_known, shorten
 from .expressions import UNITS, measure
-from .network import Network
+from .graph_values import instant
+from .network import Network, days_since_1970
 from .parameters import Values
 from .people import Levels
 from .table import OUTSIDE, Array
@@ -94,10 +95,10 @@ def levels_of(activity: Array) -> tuple[Levels, Array]:
     return Levels([f"{value:g}" for value in level], level, counts / counts.sum()), members
 
 
-def contact_years(network: Network, unit: str | None, start: Any) -> Array:
-    """Each timed contact's time in years, from `start` or else from 0 or the first date."""
+def contact_years(network: Network, times: Array, unit: str | None, start: Any) -> Array:
+    """A network's starts or ends in years, from `start` or else from 0 or the first date."""
     assert network.times is not None
-    times, origin = network.times, 0.0
+    origin = 0.0
     if unit is None and not network.dated:
         raise InputError('say what the times count, such as "days"', "time_unit")
     unit = "days" if network.dated or unit is None else unit.lower()
@@ -105,17 +106,19 @@ def contact_years(network: Network, unit: str | None, start: Any) -> Array:
         require_known("unit", unit, UNITS)
     try:
         if network.dated:
-            given = start and (np.datetime64(str(start)) - np.datetime64(0, "us")) / np.timedelta64(
-                1, "D"
-            )
-            origin = times.min(initial=np.inf) if start is None else float(given)
+            first = network.times.min(initial=np.inf)
+            origin = first if start is None else float(days_since_1970(instant(start)))
         elif start is not None:
             origin = float(start)
     except (TypeError, ValueError):
         raise InputError(
             f"expected a time like the file's, got {shorten(start)}", "start"
         ) from None
-    if not np.all(times >= origin):
+    # A spell may be under way at time 0, or over by then.
+    under_way = network.until is not None and start is not None
+    if not np.isfinite(origin) and start is not None:
+        raise InputError(f"expected a time like the file's, got {shorten(start)}", "start")
+    if not under_way and not np.all(times >= origin):
         raise InputError(
             "some contacts come before time 0; set this to the first one's time", "start"
         )
