@@ -1,256 +1,316 @@
-"""The one reader of data tables: CSV in its many dialects, whitespace, and xlsx."""
+"""The one reader of data tables: from a file or a DataFrame to columns with roles."""
 
-import csv
-import io
 import json
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
-from ..models import limits
+import numpy as np
+
 from ..models.errors import InputError, require_known, shorten, unknown
+from ..models.graphs import normal
 from ..models.spec import FromFile
-from .text import DataFile, decode
+from ..models.table import Array
+from . import headers, typed_tables
+from .account import Account
+from .delimited import split
+from .grid import Column, Grid, matches, pc, texts_to_arrow, to_numpy
+from .headers import HEAD, Role, Roles
+from .text import DataFile, decode, is_parquet, is_windows_1252, is_workbook, unpacked
 
-Line = tuple[int, list[str]]  # its number in the file, and its cells
-Roles = Mapping[str, Sequence[str]]  # each role, with the headers that stand for it
-# A spreadsheet's error, such as #DIV/0!, is a bad cell and not a comment.
-_COMMENT = re.compile(r'(?!#N/A$|#[A-Z/0]+[!?]$)\s*"?(#+|%+|//)\s*')
-_HEAD = 200
-WHITESPACE = " "
-
-
-def normal(header: str) -> str:
-    return " ".join(header.replace("_", " ").casefold().split())
+TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|all years):?$"
 
 
 @dataclass
 class Sheet:
-    """A table's cells as text. `header` is None if the file has no header that was recognised."""
+    """A table's rows of data. `header` is None if the file has no header that was recognised."""
 
+    name: str
     header: list[str] | None
-    lines: list[Line]
+    grid: Grid
     options: FromFile
-    delimiter: str
-    notes: list[str] = field(default_factory=list)
     roles: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.grid)
+
+    @property
+    def first_row(self) -> list[str]:
+        return self.grid.rows(slice(1))[0][1]
+
+    def line(self, row: Any) -> int:
+        return int(self.grid.lines[row])
+
+    def heading(self, place: int) -> str:
+        return (self.header and self.header[place]) or f"column {place + 1}"
 
     def index(self, column: str) -> int:
         """The place of a role or of a header."""
         if column in self.roles:
             return self.roles[column]
-        found = [
-            place for place, name in enumerate(self.header or []) if normal(name) == normal(column)
-        ]
+        found = self._headed([column])
         if len(found) != 1:
             twice = f"more than one column is headed {shorten(column)}"
             raise InputError(twice if found else unknown("column", column, self.header or []))
         return found[0]
 
-    def texts(self, column: str, required: bool = False) -> list[str]:
-        place = self.index(column)
-        cells = [cells[place] if place < len(cells) else "" for _, cells in self.lines]
-        if required and "" in cells:
-            raise InputError(f"line {self.lines[cells.index('')][0]} has no {column}")
-        return cells
+    def _headed(self, names: Sequence[str]) -> list[int]:
+        wanted = set(map(normal, names))
+        found = [place for place, name in enumerate(self.header or []) if normal(name) in wanted]
+        return [place for place in found if (self.header or [])[place] or self._is_filled(place)]
 
+    def _is_filled(self, place: int) -> bool:
+        return not self.grid.columns[place].blank.all()
 
-def _trimmed(cells: Sequence[str]) -> list[str]:
-    found = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
-    while found and not found[-1]:
-        found.pop()
-    return found
+    def assign(self, roles: Roles) -> None:
+        """Give each role the column whose header stands for it, unless that has another role."""
+        for name, role in roles.items():
+            for names in (role.headers, *([other] for other in role.otherwise)):
+                found = [place for place in self._headed(names) if place not in self.roles.values()]
+                if len(found) > 1:
+                    both = " and ".join(shorten(self.heading(place)) for place in found)
+                    raise InputError(f"{both} could each be the {name}; say which in `columns`")
+                if found:
+                    self.roles[name] = found[0]
+                    break
 
+    def others(self) -> list[int]:
+        """The columns that hold something and have no role."""
+        places = range(len(self.grid.columns))
+        return [p for p in places if p not in self.roles.values() and self._is_filled(p)]
 
-def _split(text: str, delimiter: str) -> Iterator[Line]:
-    lines = io.StringIO(text)
-    if delimiter == WHITESPACE:
-        lines = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any("\n" in cell for cell in cells) and text.count('"') % 2:
-                raise csv.Error("a quotation mark is never closed")
-            if trimmed := _trimmed(cells):
-                yield reader.line_num, trimmed
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} cannot be read: {error}") from None
+    def first_among(self, cells: frozenset[tuple[int, int]], column: str) -> int | None:
+        """The first line on which a column has one of these cells."""
+        lines = [line for line, place in cells if place == self.index(column)]
+        found = np.intersect1d(lines, self.grid.lines) if lines else []
+        return int(found[0]) if len(found) else None
 
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, int | float) and float(value).is_integer():
-        zeros = cell.number_format if re.fullmatch("0+", cell.number_format or "") else ""
-        return str(int(value)).zfill(len(zeros))
-    return "" if value is None else str(value)
-
-
-def _from_workbook(content: bytes, wanted: str | None) -> list[Line]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            limits.within(
-                sum(item.file_size for item in archive.infolist()),
-                limits.DATA_BYTES,
-                "bytes unpacked",
+    def column(self, name: str, required: bool = False) -> Column:
+        column = self.grid.columns[self.index(name)]
+        if line := self.first_among(self.grid.uncalculated, name):
+            raise InputError(
+                f"line {line}: the {name} is a formula with no stored value; open the workbook in "
+                "a spreadsheet and save it again"
             )
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = (_trimmed(list(map(_cell_text, row))) for row in sheet.iter_rows())
-                sheets[sheet.title] = [line for line in enumerate(rows, 1) if line[1]]
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can raise almost anything
-        raise InputError(f"this is not a readable xlsx workbook ({error})") from None
-    filled = [name for name, lines in sheets.items() if lines]
-    if wanted is None and len(filled) > 1:
-        raise InputError(f"it has several sheets; set `sheet` to one of {', '.join(filled)}")
-    if wanted is not None:
-        require_known("sheet", wanted, sheets)
-    return sheets[wanted or filled[0]] if filled else []
+        if required and column.blank.any():
+            raise InputError(f"line {self.line(column.blank.argmax())} has no {name}")
+        return column
+
+    def texts(self, name: str, required: bool = False) -> list[str]:
+        return self.column(name, required).text.to_pylist()
+
+    def leave_out(self, rows: Array, what: str, *, warn: bool = False) -> None:
+        """Drop rows, and say so. `what` follows "N line(s) of FILE"."""
+        if not rows.any():
+            return
+        first = self.line(rows.argmax())
+        said = f"{rows.sum():,} line(s) of {self.name} {what}; the first is line {first}."
+        (self.warnings if warn else self.notes).append(said)
+        self.grid = self.grid.keeping(~rows)
+        if not len(self):
+            raise InputError(f"it has no rows of data: {said}")
+
+    def leave_out_totals(self, name: str) -> None:
+        """Rows that say Total in this column, or have a blank there and say Total in another."""
+        column = self.grid.columns[self.index(name)]
+        totals = matches(column.text, TOTAL_ROW)
+        for other in self.grid.columns if column.blank.any() else ():
+            totals |= column.blank & matches(other.text, TOTAL_ROW)
+        self.leave_out(totals, "are totals, and are left out")
+
+    def account(self, *details: str) -> Account:
+        """How the file was read: its rows and columns, and whatever `details` add."""
+        named = [
+            role if normal(role) == normal(self.heading(place)) else f"{self.heading(place)} as {role}"
+            for role, place in sorted(self.roles.items(), key=lambda item: item[1])
+        ]
+        parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}", ", ".join(named), *details]
+        line = f"Read {self.name}: {'; '.join(filter(None, parts))}."
+        return Account(line, tuple(self.notes), tuple(self.warnings))
+
+    def note_unused(self) -> None:
+        if unused := [self.heading(place) for place in self.others()]:
+            more = f" and {len(unused) - 12} more" if len(unused) > 12 else ""
+            self.notes.append(
+                f"{self.name} has columns that are not used: {', '.join(unused[:12])}{more}."
+            )
 
 
-def _uncommented(cells: list[str]) -> list[str]:
-    first = _COMMENT.sub("", cells[0], count=1) if _COMMENT.match(cells[0]) else cells[0]
-    return cells[1:] if cells[0] and not first else [first, *cells[1:]]
-
-
-def _header_at(lines: Sequence[Line], needed: Roles) -> int | None:
-    """The first line with a cell for every needed role. Titles and comments come before it."""
-    found = []
-    for place, (_, cells) in enumerate(lines[:_HEAD]):
-        names = set(map(normal, _uncommented(cells)))
-        if all(names & set(map(normal, headers)) for headers in needed.values()):
-            if not _COMMENT.match(cells[0]):
-                return place
-            found.append(place)
-    return found[-1] if found else None
-
-
-def _delimiter(text: str, needed: Roles) -> str:
-    head, scores = "\n".join(islice(text.split("\n", 2 * _HEAD), 2 * _HEAD)), {}
-    for delimiter in ("\t", ";", "|", ",", WHITESPACE):
-        lines: list[Line] = []
-        with suppress(InputError):
-            lines.extend(_split(head, delimiter))
-        rows = [cells for _, cells in lines if not _COMMENT.match(cells[0])] or [[""]]
-        split = sum(len(cells) > 1 for cells in rows) > len(rows) / 2 - 1 and len(rows[-1]) > 1
-        # In "1 2 0,5" the comma is a decimal point.
-        decimal = delimiter == "," and all(
-            re.match(r"\d+\s+\d+\s", cells[0]) for cells in rows[-3:]
-        )
-        header = _header_at(lines, needed)
-        scores[delimiter] = (
-            header is not None and len(lines[header][1]) > 1,
-            split and not decimal,
-        )
-    return max(scores, key=lambda delimiter: scores[delimiter], default=",")
-
-
-def _lines(file: DataFile, options: FromFile, needed: Roles) -> tuple[list[Line], str]:
-    if file.content.startswith(b"PK\x03\x04"):
-        return _from_workbook(file.content, options.sheet), "xlsx"
+def _opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
+    """Every row of a DataFile or a DataFrame."""
+    if not isinstance(source, DataFile):
+        return Sheet("the table", None, typed_tables.from_frame(source), options)
+    file = unpacked(source)
+    if is_workbook(file):
+        return Sheet(source.name, None, typed_tables.from_workbook(file.content, options.sheet), options)
+    if is_parquet(file):
+        return Sheet(source.name, None, typed_tables.from_parquet(file.content), options)
     if file.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old Excel file; save it as xlsx or CSV")
-    text = decode(
-        file.content, options.encoding, 'save it as UTF-8, or set `encoding`, such as "cp1252"'
-    )
+    guessed = options.encoding is None and is_windows_1252(file.content)
+    remedy = 'save it as UTF-8, or set `encoding`, such as "cp1250"'
+    text = decode(file.content, "cp1252" if guessed else options.encoding, remedy)
     text = re.sub(r'\A"?sep=."?\n', "\n", text)
-    delimiter = _delimiter(text, needed)
-    return list(_split(text, delimiter)), delimiter
-
-
-def _assign_roles(sheet: Sheet, roles: Roles) -> None:
-    for role, headers in roles.items():
-        wanted = set(map(normal, headers))
-        found = [place for place, name in enumerate(sheet.header or []) if normal(name) in wanted]
-        if len(found) > 1:
-            names = " and ".join(shorten((sheet.header or [])[place]) for place in found)
-            raise InputError(f"{names} could each be the {role}; say which in `columns`")
-        if found:
-            sheet.roles[role] = found[0]
-
-
-def find_table(file: DataFile, options: FromFile, needed: Roles) -> Sheet:
-    """The rows below the header that names what is `needed`, or all rows if there is none."""
-    given = options.columns
-    lines, delimiter = _lines(file, options, needed)
-    place = _header_at(lines, needed)
-    header = None if place is None else _uncommented(lines[place][1])
-    below = lines[0 if place is None else place + 1 :]
-    rows = [line for line in below if not _COMMENT.match(line[1][0])]
-    sheet = Sheet(header, [line for line in rows if line[1] != header], options, delimiter)
-    if not sheet.lines:
-        raise InputError("it has no rows of data")
-    width = len(header) if header else Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
-    if header is None and isinstance(given, list):
-        sheet.roles = {role: place for place, role in enumerate(given) if role}
-        if len(given) != width or not set(needed) <= set(given):
-            raise InputError(
-                f"`columns` must list its {width} columns, with {' and '.join(needed)} among them"
-            )
-    while header is None and len(sheet.lines[0][1]) == 1 < width:
-        sheet.notes.append(f"Line {sheet.lines.pop(0)[0]} of {file.name} was taken as a title.")
-    for number, cells in below if len(rows) < len(below) else ():
-        if (
-            len(cells) == width > 1
-            and re.match(r"[#%]\w", cells[0])
-            and _COMMENT.match(cells[0])
-            and (header or number > rows[0][0])
-        ):
-            raise InputError(
-                f"line {number} may be a comment or data; put a space after its {cells[0][0]}, or "
-                "start the cell otherwise"
-            )
-    if len(rows) < len(below):
+    grid, stray = split(text, headers.delimiter_of(text, needed))
+    sheet = Sheet(source.name, None, grid, options)
+    if guessed:
         sheet.notes.append(
-            f"{len(below) - len(rows):,} line(s) of {file.name} were skipped as comments."
+            f"{sheet.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, "
+            "set `encoding`."
         )
-    for number, cells in sheet.lines if header or sheet.roles else ():
-        if len(cells) > width:
-            raise InputError(
-                f"line {number} has {len(cells)} cells where the others have {width}; is there an "
-                "unquoted comma, a space in a name, or a title with no header below it?"
-            )
+    if stray:
+        sheet.warnings.append(
+            f"A quotation mark on line {stray[0]} of {sheet.name} would join {len(stray):,} rows "
+            "into cells of several lines. Such marks were ignored; delete them."
+        )
     return sheet
 
 
-def read_table(
-    file: DataFile, options: FromFile, needed: Roles, optional: Roles | None = None
-) -> Sheet:
-    """A table with its columns' roles. Without a header, they come only from `options.columns`."""
-    roles, given = dict(needed) | dict(optional or {}), options.columns
+def _without_comments(sheet: Sheet, width: int) -> None:
+    first = sheet.grid.columns[0].text
+    comments = matches(first, headers.COMMENT)
+    if not comments.any():
+        return
+    comments &= ~matches(first, headers.SPREADSHEET_ERROR)
+    doubtful = comments & matches(first, r"^[#%][\pL\pN_]") & (sheet.grid.widths() == width)
+    if sheet.header is None:
+        doubtful[: comments.argmin()] = False
+    if width > 1 and doubtful.any():
+        row = int(doubtful.argmax())
+        raise InputError(
+            f"line {sheet.line(row)} may be a comment or data; put a space after its "
+            f"{sheet.grid.columns[0].cell(row)[0]}, or start the cell otherwise"
+        )
+    sheet.leave_out(comments, "were skipped as comments")
+
+
+def _without_surroundings(sheet: Sheet) -> int:
+    """Drops repeated headers, comments, titles and footnotes. Gives the table's width."""
+    if sheet.header:
+        again = np.ones(len(sheet), bool)
+        for name, column in zip(sheet.header, sheet.grid.columns, strict=False):
+            again &= to_numpy(pc.equal(column.text, texts_to_arrow([name])[0]))
+        sheet.grid, width = sheet.grid.keeping(~again), len(sheet.header)
+    else:
+        widths = sheet.grid.widths()[~matches(sheet.grid.columns[0].text, headers.COMMENT)]
+        counts = np.bincount(widths, minlength=2)
+        width = int(np.flatnonzero(counts == counts.max())[-1])
+    if not len(sheet):
+        raise InputError("it has no rows of data")
+    _without_comments(sheet, width)
+    if sheet.header is None and width > 1:
+        titles = np.arange(len(sheet)) < np.argmax(sheet.grid.widths() > 1)
+        sheet.leave_out(titles, "were taken as a title")
+    last = sheet.grid.rows(slice(max(len(sheet) - HEAD, 0), None))
+    if count := headers.footnotes_in(last, width, sheet.grid.delimiter):
+        footnotes = np.arange(len(sheet)) >= len(sheet) - count
+        sheet.leave_out(footnotes, f"were taken as footnotes ({shorten(last[-count][1][0])})")
+    return width
+
+
+def _by_position(sheet: Sheet, given: list[str], needed: Roles, width: int) -> None:
+    if len(given) == width and set(needed) <= set(given):
+        sheet.roles = {role: place for place, role in enumerate(given) if role}
+        return
+    rule = (
+        f"`columns` must list its {width} columns, with {' and '.join(needed)} among them and "
+        '"" for each one to skip'
+    )
+    if sheet.header is None:
+        raise InputError(rule)
+    sheet.warnings.append(f"The header of {sheet.name} gave the roles, because {rule}.")
+
+
+def _filter(sheet: Sheet) -> None:
+    for rules, keep in ((sheet.options.where, True), (sheet.options.exclude, False)):
+        for column, values in (rules or {}).items():
+            cells = sheet.texts(column)
+            present = {cell: normal(cell) for cell in dict.fromkeys(cells)}
+            for value in values:
+                if normal(value) not in present.values():
+                    raise InputError(unknown(f"value of {column}", value, list(present)))
+            wanted = set(map(normal, values))
+            chosen = np.array([present[cell] in wanted for cell in cells])
+            sheet.grid = sheet.grid.keeping(chosen == keep)
+            if not len(sheet):
+                raise InputError("the filters leave no rows")
+
+
+def filtered(sheet: Sheet) -> Sheet:
+    """The sheet with only the rows that `where` and `exclude` choose."""
+    before = len(sheet)
+    _filter(sheet)
+    if len(sheet) < before:
+        sheet.notes.append(f"The filters keep {len(sheet):,} of {before:,} rows of {sheet.name}.")
+    return sheet
+
+
+def read_table(source: Any, options: FromFile, kinds: Sequence[Roles], optional: Roles) -> Sheet:
+    """The rows below the first header that names all the roles of one of the `kinds` of table.
+
+    Without a header, roles come only from a list in `options.columns`.
+    """
+    given = options.columns
+    known = {name: None for roles in (*kinds, optional) for name in roles}
     for role in given or ():
         if role or isinstance(given, Mapping):
-            require_known("role in `columns`", role, roles)
-    if isinstance(given, Mapping):
-        roles |= {role: [name] for role, name in given.items()}
-        needed = {role: roles[role] for role in (*needed, *given)}
-    sheet = find_table(file, options, needed)
-    _assign_roles(sheet, roles)
+            require_known("role in `columns`", role, known)
+    named = {k: Role([v]) for k, v in given.items()} if isinstance(given, Mapping) else {}
+    sheet = _opened(source, options, {**kinds[0], **named})
+    if not len(sheet):
+        raise InputError("it has no rows of data")
+    head = sheet.grid.rows(slice(HEAD))
+    places = [(headers.header_at(head, {**kind, **named}), kind) for kind in kinds]
+    place, needed = next((found for found in places if found[0] is not None), places[0])
+    if place is None and len(kinds) > 1 and sheet.grid.delimiter:
+        # The delimiter was chosen for the first kind.
+        other = read_table(source, options, kinds[1:], {**kinds[0], **optional})
+        if other.header is not None:
+            return other
+    if place is not None:
+        sheet.header = headers.uncommented(head[place][1]) or [""]
+        if Role([""]) in named.values() and "" not in sheet.header:
+            sheet.header = [*sheet.header, ""][: len(sheet.grid.columns)]
+        sheet.grid = sheet.grid.take(slice(place + 1, None))
+    width = _without_surroundings(sheet)
+    if isinstance(given, list):
+        listed = next((kind for kind in kinds if set(kind) <= set(given)), needed)
+        _by_position(sheet, given, listed, width)
+    if not sheet.roles:
+        rest = {name: role for name, role in {**needed, **optional}.items() if name not in named}
+        sheet.assign(named | rest)
+    widths = sheet.grid.widths()
+    if sheet.roles and (widths > width).any():
+        row = np.argmax(widths > width)
+        raise InputError(
+            f"line {sheet.line(row)} has {widths[row]} cells where the others have {width}; is "
+            "there an unquoted comma, a space in a name, or a title with no header below it?"
+        )
     return sheet
+
+
+def require_named(sheet: Sheet) -> None:
+    """Each header that `columns` names must be there."""
+    given = sheet.options.columns if isinstance(sheet.options.columns, Mapping) else {}
+    names = sheet.header or sheet.first_row
+    for role, name in given.items():
+        if role not in sheet.roles and normal(name) not in map(normal, names):
+            raise InputError(unknown("column", name, names))
+    for role, name in given.items() if sheet.header else ():
+        if role not in sheet.roles:
+            raise InputError(f"the column {shorten(name)} is empty, or is given two roles")
 
 
 def require_roles(sheet: Sheet, needed: Roles) -> None:
+    require_named(sheet)
     if not set(needed) <= set(sheet.roles):
-        given = sheet.options.columns if isinstance(sheet.options.columns, Mapping) else {}
-        first = sheet.lines[0][1]
-        for name in given.values():
-            if normal(name) not in map(normal, first):
-                raise InputError(unknown("column", name, first))
+        example = [*needed, *[""] * (len(sheet.first_row) - len(needed))]
         raise InputError(
-            f"no header names {', '.join(needed)}; and the order of columns is not guessed. "
-            f"The first row is {shorten(first, 200)}. Set `columns` to a table from role to "
-            f"header, or with no header to the roles in order, such as {json.dumps(list(needed))}"
+            f"no header names {', '.join(needed)}; and the order of columns is not guessed. The "
+            f"first row is {shorten(sheet.first_row, 200)}. Set `columns` to a table from role to "
+            'header, or to the roles in order with "" for a column to skip, such as '
+            f"{json.dumps(example[:12])}"
         )

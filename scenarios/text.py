@@ -1,8 +1,11 @@
 """Users' files as text, whichever way they were saved."""
 
 import codecs
+import gzip
 import hashlib
+import io
 import re
+import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -12,6 +15,7 @@ from typing import Self
 from ..models import limits
 from ..models.errors import InputError, located, shorten
 
+_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,6 +61,35 @@ def data_file(source: object) -> DataFile:
         raise InputError(f"expected a path, got {shorten(source)}")
     with located(file=str(source)):
         return DataFile(Path(source).name, read_bytes(Path(source), limits.DATA_BYTES))
+
+
+def unpacked(file: DataFile) -> DataFile:
+    """What a gzip file holds, under its name without .gz. Any other file is left as it is."""
+    if not file.content.startswith(_GZIP):
+        return file
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(file.content)) as packed:
+            content = packed.read(limits.DATA_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"this gzip file is damaged or cut short ({error})") from None
+    if len(content) > limits.DATA_BYTES:
+        raise InputError(f"unpacked, it is past the limit of {limits.DATA_BYTES:,} bytes")
+    return DataFile(re.sub(r"(?i)\.gz(ip)?$", "", file.name), content)
+
+
+def is_workbook(file: DataFile) -> bool:
+    return file.content.startswith(b"PK\x03\x04")
+
+
+def is_parquet(file: DataFile) -> bool:
+    return file.content.startswith(b"PAR1") and b"\0" in file.content
+
+
+def is_windows_1252(raw: bytes) -> bool:
+    """Whether text has bytes that UTF-8 cannot explain, none that it can, and suits that page."""
+    if raw.isascii() or _marked_encoding(raw) or not raw.decode(errors="ignore").isascii():
+        return False
+    return "\ufffd" not in raw.decode("cp1252", "replace")
 
 
 def _marked_encoding(raw: bytes) -> str | None:
