@@ -96,41 +96,58 @@ def _stretches(
     return cuts[changes], cuts[np.append(changes[1:], -1)], level[changes]
 
 
-def _spells(network: Network, repeated: str | None) -> tuple[Network, Counts]:
-    """With no two spells of one pair overlapping, so that a pair has one link at a time."""
+def _runs(network: Network) -> tuple[Array, Array, Array]:
+    """The spells in order of pair and start, whether each begins a run, and each run's end.
+
+    A run is a spell and all that overlap it, directly or through others.
+    """
     assert network.times is not None
     assert network.until is not None
-    assert network.weights is not None
     keys = _pair_keys(network)
     order = np.lexsort((network.until, network.times, keys))
-    times, until, weights = network.times[order], network.until[order], network.weights[order]
     new = _is_new(keys[order])
-    reach = _reach(new, until)
-    new[1:] |= times[1:] >= reach[:-1]
-    # A run is a spell and all that overlap it, directly or through others.
-    firsts, run = np.flatnonzero(new), np.cumsum(new) - 1
-    lasts = np.append(firsts[1:], len(new)) - 1
-    overlapping = ~new & (until > times)
-    uneven = overlapping if repeated == "sum" else overlapping & (weights != weights[firsts][run])
-    if repeated is None and uneven.any():
+    reach = _reach(new, network.until[order])
+    new[1:] |= network.times[order[1:]] >= reach[:-1]
+    return order, new, reach[np.append(new[1:], True)]
+
+
+def _disjoint(network: Network, repeated: str | None) -> tuple[Network, int]:
+    """With no two spells of one pair overlapping; and how many overlapped an earlier one."""
+    times, until, weights = network.times, network.until, network.weights
+    assert times is not None
+    assert until is not None
+    assert weights is not None
+    order, new, run_ends = _runs(network)
+    bounds, run = np.flatnonzero(np.append(new, True)), np.cumsum(new) - 1
+    overlapping = np.flatnonzero(~new & (until > times)[order])
+    uneven = overlapping
+    if repeated != "sum":
+        uneven = uneven[weights[order[uneven]] != weights[order[bounds[run[uneven]]]]]
+    if repeated is None and len(uneven):
         _refuse_weights(network, order[uneven].min(), "by spells that overlap")
     to_cut = np.unique(run[uneven])
-    whole, whole_last = np.delete(firsts, to_cut), np.delete(lasts, to_cut)
-    parts = [(order[whole], times[whole], reach[whole_last], weights[whole])]
-    for first, last in zip(firsts[to_cut], lasts[to_cut], strict=True):
-        given = np.sort(order[first : last + 1])
-        cut = _stretches(
-            network.times[given], network.until[given], network.weights[given], repeated
-        )
+    whole = np.delete(order[new], to_cut)
+    parts = [(whole, times[whole], np.delete(run_ends, to_cut), weights[whole])]
+    for first, beyond in zip(bounds[to_cut], bounds[to_cut + 1], strict=True):
+        given = np.sort(order[first:beyond])
+        cut = _stretches(times[given], until[given], weights[given], repeated)
         parts.append((np.full(len(cut[0]), given[0]), *cut))
     edges, starts, stops, levels = map(np.concatenate, zip(*parts, strict=True))
     merged = replace(network, ends=network.ends[edges], times=starts, until=stops, weights=levels)
+    return merged, len(overlapping)
+
+
+def _spells(network: Network, repeated: str | None) -> tuple[Network, Counts]:
+    """In order of start, and such that a pair has one link at a time."""
+    merged, overlapping = _disjoint(network, repeated)
+    assert merged.times is not None
+    assert merged.until is not None
     counts = {
-        f"overlapping spell(s) of one pair, {_fate(repeated)}": int(overlapping.sum()),
-        "spell(s) of no length, which pass nothing on": int(np.sum(until == times)),
-        "spell(s) with no end, which last to the end of the run": int(np.isinf(until).sum()),
+        f"overlapping spell(s) of one pair, {_fate(repeated)}": overlapping,
+        "spell(s) of no length, which pass nothing on": int(np.sum(network.until == network.times)),
+        "spell(s) with no end, which last to the end of the run": int(np.isinf(merged.until).sum()),
     }
-    return _take(merged, np.lexsort((stops, starts))), counts
+    return _take(merged, np.lexsort((merged.until, merged.times))), counts
 
 
 def cleaned(network: Network, timed: bool, repeated: str | None, spells: bool = False) -> Network:

@@ -42,7 +42,9 @@ def check_labels(labels: Sequence[Hashable], by_column: bool) -> None:
     if not texts:
         return
     spellings = {str(label): label for label in others}
-    twins = [(spellings[text], text) for text in spellings.keys() & texts] if by_column else []
+    twins: list[tuple[Hashable, Hashable]] = []
+    if by_column:
+        twins += [(spellings[text], text) for text in spellings.keys() & texts]
     for text in (text for group in (texts, spellings) for text in group if text.endswith("0")):
         whole = _WHOLE_WITH_POINT.fullmatch(text)
         if whole and (whole[1] in texts or whole[1] in spellings):

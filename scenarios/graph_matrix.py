@@ -35,6 +35,10 @@ def _too_long(raw: bytes) -> bool:
     return len(lines) > max(map(len, lines), default=0) + _LINES_AROUND
 
 
+def _is_title(row: list[str]) -> bool:
+    return not any(row[1:]) and not any(map(_NUMERIC.fullmatch, row))
+
+
 def _rows(text: str) -> Rows:
     lines = [line for line in text.split("\n") if line.strip(' \t,;"')]
     lines = [line for line in lines if not line.startswith(("# ", "sep="))]
@@ -47,6 +51,8 @@ def _rows(text: str) -> Rows:
         rows = [[cell.strip() for cell in row] for row in reader]
     except csv.Error:
         return []
+    while rows and _is_title(rows[0]):
+        del rows[0]
     while rows and all(len(row) > 1 and not row[-1] for row in rows):
         rows = [row[:-1] for row in rows]
     return rows
@@ -68,6 +74,11 @@ def _square(rows: Rows) -> _Square | None:
         corner_is_cell = len(header) > size and _NUMERIC.fullmatch(header[0])
         if len(by_label) == size and set(labels) == set(by_label) and not corner_is_cell:
             return _Square(labels, [by_label[label] for label in labels], True)
+        if not header[0] and (odd := sorted(set(labels) ^ set(by_label))):
+            raise InputError(
+                f"this looks like an adjacency matrix, but {shorten(odd[0])} does not label both "
+                "a row and a column. If it is an edge list, give the roles in `columns`"
+            )
     if widths == {len(header)} == {size + 1}:
         return _Square(None, rows, False)
     if size > 1 and widths == {len(header)} == {size} == {len(set(header))}:

@@ -27,7 +27,7 @@ def _labelled(graph: Any) -> tuple[Any, list[str]]:
             del data["label"]
         return nx.relabel_nodes(graph, labels), []
     note = "Some people have no label, or share one, so everyone goes by their number in the file."
-    return nx.relabel_nodes(graph, str), [note] if labels else []
+    return nx.relabel_nodes(graph, {node: str(node) for node in graph}), [note] if labels else []
 
 
 def read_gml(text: str) -> tuple[Any, list[str]]:
@@ -37,7 +37,7 @@ def read_gml(text: str) -> tuple[Any, list[str]]:
     text = re.sub(r"^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1, flags=re.MULTILINE)
     try:
         # With no `destringizer`, text stays text and nothing is evaluated.
-        graph = nx.parse_gml(text, label=None)
+        graph = nx.parse_gml(text, label="id")
     except Exception as error:  # the parser has no error type of its own
         raise InputError(f"this is not readable GML ({shorten(str(error), 200)})") from None
     edges = [data for *_, data in graph.edges(data=True)]

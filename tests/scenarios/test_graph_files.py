@@ -112,6 +112,7 @@ def test_edge_lists_are_left_to_the_table_reader():
     [
         ("0,1\n2,0\n", "matrix or an edge list"),
         ("a,b,c\n0,1,1\n1,0,1\n1,1,0\n", "matrix or an edge list"),
+        ("Who met whom\n,a,B\na,0,1\nb,1,0\n", "'B' does not label both"),
         (",a,b\na,0,NA\nb,1,0\n", "'NA' in row 1, column 2"),
         (";a;b\na;0;1,500\nb;1,500;0\n", "set decimal"),
         ("*Vertices 2\n*Edges\n1 3\n", "line 3: '3' is not a vertex"),
