@@ -8,6 +8,8 @@ from ..models.contacts import leaving_rates
 from ..models.expressions import names_in
 from ..models.meanfield import shares
 from ..models.steady import imports_infection
+from ..scenarios.account import Account
+from ..scenarios.data import accounts_of
 from ..scenarios.scenario import Scenario
 from ..scenarios.unused import unused_warnings
 from .result import Findings
@@ -116,6 +118,13 @@ def steady_state_warnings(scenario: Scenario) -> list[str]:
     return [text] * bool(moves.any() and (timed & ~table.from_infected).any())
 
 
+def findings_from(account: Account) -> Findings:
+    found = Findings()
+    found.notes += [account.line, *account.notes]
+    found.warnings += account.warnings
+    return found
+
+
 def caveats_for(
     scenario: Scenario,
     engines: Sequence[str],
@@ -126,6 +135,8 @@ def caveats_for(
     """`varied` names what the study sets. One that reads only time 0 does not follow changes."""
     found, varied = Findings(), list(varied)
     found.warnings += unused_warnings(scenario, varied)
+    for account in accounts_of(scenario.contacts, scenario.activity):
+        found.add(findings_from(account))
     if follows_changes:
         found.warnings += _overridden(scenario, varied)
     found.warnings += scenario._left_out * scenario._has_rates

@@ -19,7 +19,7 @@ from ..scenarios.observations import Layout, read_observations
 from ..scenarios.overrides import parse_bounds
 from ..scenarios.scenario import Scenario
 from . import fit_checks, posterior
-from .caveats import caveats_for
+from .caveats import caveats_for, findings_from
 from .estimation import Estimator, Peak
 from .figures import fits as figures
 from .jobs import Job, Options, Piece
@@ -168,8 +168,9 @@ def fit(
     """Estimate parameters within their ranges from a file or a DataFrame. Times are in years.
 
     Surveys have `time`, `positive` and `tested`. Counts have `time` and `count`; they are a
-    `reporting` fraction of new infections, or of an `event`, over each `interval`. Either may have
-    a `group`. `layout` says how to read other files. `steps` of emcee add a posterior.
+    `reporting` fraction of new infections, or of an `event`, over each `interval`, and may be
+    given as a `rate` with a `population`. Either may have a `group`.
+    `layout` says how to read other files. `steps` of emcee add a posterior.
 
     >>> surveys = pd.DataFrame({"time": [1, 2, 3], "positive": [290, 345, 360], "tested": 1000})
     >>> result = fit("school", surveys, {"k": (0.5, 2)})
@@ -180,8 +181,9 @@ def fit(
     for key in layout or {}:
         require_known("key of layout", key, list(Layout.__dataclass_fields__))
     found, how = caveats_for(scenario, ["ode"], parameters), Layout(**(layout or {}))
-    rows, notes = read_observations(data, how, members_of_groups(scenario))
-    found.notes = [note for note in found.notes if not note.startswith("R0")] + notes
+    rows, account = read_observations(data, how, members_of_groups(scenario))
+    found.notes = [note for note in found.notes if not note.startswith("R0")]
+    found.add(findings_from(account))
     if "count" in rows:
         with located("interval"):
             length = None if interval is None else float(measure(interval, "duration"))

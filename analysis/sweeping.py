@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..models import limits
 from ..models.errors import InputError, require_known
-from ..models.spec import to_names
+from ..models.spec import FromFile, to_names
 from ..scenarios.files import ScenarioLike
 from ..scenarios.scenario import SIMULATED, Scenario
-from ..scenarios.settings_table import read_settings
-from .caveats import caveats_for
+from ..scenarios.settings_table import Settings, read_settings
+from .caveats import caveats_for, findings_from
 from .figures import sweeps as figures
 from .held_levels import HeldLevels, held_level_sentence
 from .jobs import Job, Options
@@ -103,10 +103,22 @@ def _left_out(scenario: Scenario, points: pd.DataFrame) -> dict[str, list[str]]:
     return {engine: left_out_by(engine, *variants) for engine in scenario.run.engines}
 
 
+def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> Settings | None:
+    """What a file holds. A DataFrame is used as it stands, unless it has a layout."""
+    for key in layout:
+        require_known("key of layout", key, [key for key in FromFile.model_fields if key != "file"])
+    if isinstance(vary, str | PathLike) or (layout and isinstance(vary, pd.DataFrame)):
+        return read_settings(vary, scenario, FromFile(**layout))
+    if layout:
+        raise InputError(f"{', '.join(layout)} can apply only to a table of points")
+    return None
+
+
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]] | pd.DataFrame | str | PathLike[str],
     *,
+    layout: Mapping[str, Any] | None = None,
     measures: Sequence[str] = MEASURES,
     engines: Sequence[str] | None = None,
     runs: int | None = None,
@@ -117,17 +129,21 @@ def sweep(
 
     Names are parameters or dotted keys, such as `population`. The measure `extinction` is that of
     `[extinction]`; `prevalence` gives the prevalence at `run.until` and the infections up to then.
+    `layout` says how to read a table, with the keys that any data file takes, such as `sheet`.
 
     >>> found = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
     >>> found.table.extinction.round(3).tolist()
     [0.638, 0.309, 0.821, 0.396]
     """
     scenario, measures = resolved(scenario, engines, runs, seed), to_names(measures)
-    vary = read_settings(vary, scenario) if isinstance(vary, str | PathLike) else vary
+    settings = _settings_in(vary, scenario, layout or {})
+    vary = settings.points if settings else vary
     for measure in measures or [""]:
         require_known("measure", measure, MEASURES)
     points, measures = points_of(scenario, vary), [name for name in MEASURES if name in measures]
     digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
+    if settings and settings.remarks.size:
+        digest += hashlib.sha256(settings.remarks.to_csv().encode()).hexdigest()
     with Job(Sweep.kind, scenario, {"points": digest, "measures": measures}, **options) as job:
         job.plan(work_at(scenario, points, scenario.run.engines, measures))
         held = HeldLevels(job, scenario)
@@ -147,6 +163,10 @@ def sweep(
         table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
         follows = "prevalence" in measures
         found = caveats_for(scenario, scenario.run.engines, list(points), follows_changes=follows)
+        if settings:
+            found.add(findings_from(settings.account))
+            copied = settings.remarks.loc[settings.remarks.index.repeat(len(parts))]
+            table = table.join(copied.reset_index(drop=True), rsuffix=" (table)")
         if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
             found.notes.append(NO_SPREAD)
         found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}

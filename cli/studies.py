@@ -21,6 +21,57 @@ def _ranges(texts: Texts, option: str = "--param") -> dict[str, Any]:
     }
 
 
+def _text(about: str) -> Any:
+    return typer.Option(metavar="TEXT", help=about)
+
+
+# Every command that reads a table takes these.
+Columns = Annotated[
+    Texts,
+    repeated("--column", "ROLE=HEADER", "Use another column; or all roles in order, as a,b,c."),
+]
+Where = Annotated[Texts, repeated("--where", "HEADER=VALUE", "Keep rows; != drops them.")]
+Encoding = Annotated[str | None, _text("The file's, such as cp1250.")]
+Decimal = Annotated[str | None, _text("The file's decimal mark.")]
+Sheet = Annotated[str | None, _text("The workbook's sheet.")]
+
+
+def _pairs(texts: Texts, option: str, form: str) -> list[tuple[str, str]]:
+    """Either side may be empty, since headers and categories can be blank."""
+    from ..models.errors import InputError
+
+    for text in texts or []:
+        if "=" not in text:
+            raise InputError(f"expected {form}, got {text!r}", option)
+    return [
+        (text.partition("=")[0].strip(), text.partition("=")[2].strip()) for text in texts or []
+    ]
+
+
+def _mapping(texts: Texts, option: str, form: str) -> dict[str, str]:
+    from ..models.errors import InputError
+
+    found = {}
+    for name, value in _pairs(texts, option, form):
+        if name in found:
+            raise InputError(f"{name!r} is given twice", option)
+        found[name] = value
+    return found
+
+
+def _layout(column: Texts, where: Texts, **others: Any) -> dict[str, Any]:
+    """The options that were given, as the `layout` of a study."""
+    layout: dict[str, Any] = {"where": {}, "exclude": {}, **others}
+    if column and len(column) == 1 and "=" not in column[0] and "," in column[0]:
+        layout["columns"] = [role.strip() for role in column[0].split(",")]
+    else:
+        layout["columns"] = _mapping(column, "--column", "ROLE=HEADER")
+    for name, value in _pairs(where, "--where", "HEADER=VALUE"):
+        rules = layout["exclude" if name.endswith("!") else "where"]
+        rules.setdefault(name.rstrip("! "), []).append(value)
+    return {key: value for key, value in layout.items() if value not in (None, {})}
+
+
 @study(commands, "compare", engines="One of ode, counts and agents.")
 def _compare(
     scenario: Any,
@@ -43,6 +94,11 @@ def _sweep(
         Path | None, typer.Option(metavar="FILE", help="In place of --vary: a row for each point.")
     ] = None,
     measure: Annotated[str, typer.Option(help="One or both.")] = "extinction,prevalence",
+    column: Columns = None,
+    where: Where = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
     **shared: Any,
 ) -> "Result":
     """Extinction and prevalence over a grid of settings, by any solvers side by side."""
@@ -53,7 +109,8 @@ def _sweep(
         raise typer.BadParameter("give --vary or --table, not both")
     grid = {name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()}
     measures = [name.strip() for name in measure.split(",")]
-    return sweep(scenario, table or grid, measures=measures, **shared)
+    layout = _layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
+    return sweep(scenario, table or grid, layout=layout, measures=measures, **shared)
 
 
 @study(commands, "threshold", engines="Any one solver. By default branching, or agents.")
@@ -87,36 +144,27 @@ def _uncertainty(
     )
 
 
-def _text(about: str) -> Any:
-    return typer.Option(metavar="TEXT", help=about)
-
-
-def _filters(texts: Texts) -> dict[str, dict[str, list[str]]]:
-    found: dict[str, dict[str, list[str]]] = {"where": {}, "exclude": {}}
-    for text in texts or []:
-        ((name, value),) = assignments([text], "--where", "HEADER=VALUE").items()
-        rules = found["exclude" if name.endswith("!") else "where"]
-        rules.setdefault(name.rstrip("! "), []).append(value)
-    return found
-
-
 @study(commands, "fit", "engines", "runs")
 def _fit(
     scenario: Any,
     data: Annotated[Path, typer.Argument(help="Columns time,positive,tested or time,count.")],
     param: Ranges = None,
-    column: Annotated[Texts, repeated("--column", "ROLE=HEADER", "Use another column.")] = None,
-    where: Annotated[
-        Texts, repeated("--where", "HEADER=VALUE", "Keep rows; != drops them.")
-    ] = None,
+    column: Columns = None,
+    where: Where = None,
     group: Annotated[Texts, repeated("--group", "VALUE=GROUP", "Name a value's group.")] = None,
     start: Annotated[str | None, _text("The year or date of the scenario's time 0.")] = None,
     time: Annotated[str | None, _text("One time for all rows, in place of a column.")] = None,
-    time_unit: Annotated[str, _text("What the times count.")] = "years",
+    time_unit: Annotated[str | None, _text("What the times count. Years by default.")] = None,
+    time_format: Annotated[
+        str | None,
+        _text("day-first, month-first, iso-week, mmwr-week, month, financial-year or number."),
+    ] = None,
+    population: Annotated[str | None, _text("The people behind every rate or count.")] = None,
+    per: Annotated[str | None, _text("What rates are per. 100000 by default.")] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Rows are separate surveys.")] = False,
-    encoding: Annotated[str | None, _text("The file's, such as cp1252.")] = None,
-    decimal: Annotated[str | None, _text("The file's decimal mark.")] = None,
-    sheet: Annotated[str | None, _text("The workbook's sheet.")] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
     interval: Annotated[str | None, _text("The time that each count covers.")] = None,
     event: Annotated[str | None, _text("What is counted. New infections by default.")] = None,
     reporting: Annotated[str | None, _text("The share counted. Or fit it by --param.")] = None,
@@ -128,9 +176,10 @@ def _fit(
     from ..analysis.storage import default_folder
     from ..scenarios.text import data_file
 
-    layout = {"columns": assignments(column, "--column"), "groups": assignments(group, "--group")}
-    layout |= _filters(where) | {"start": start, "time": time, "time_unit": time_unit, "pool": pool}
-    layout |= {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+    layout = _layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
+    layout |= {"groups": _mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
+    layout |= {"start": start, "time": time, "time_unit": time_unit, "time_format": time_format}
+    layout |= {"population": population, "per": per}
     own: Any = {
         "layout": layout,
         "interval": interval,

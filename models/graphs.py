@@ -60,7 +60,7 @@ WEIGHT = {"weight": ["weight"]}
 LABEL = {"label": ["label", "id", "person", "node"]}
 
 
-def _normal(header: object) -> str:
+def normal(header: object) -> str:
     return " ".join(str(header).replace("_", " ").casefold().split())
 
 
@@ -69,7 +69,7 @@ def _header_for(role: str, wanted: Sequence[str], headers: Sequence[Hashable]) -
     if wanted[0] in headers:
         return wanted[0]
     for names in (wanted[:1], wanted):
-        found = [header for header in headers if _normal(header) in map(_normal, names)]
+        found = [header for header in headers if normal(header) in map(normal, names)]
         if len(found) > 1:
             both = " and ".join(map(shorten, found))
             raise InputError(f"{both} could each be the {role}; say which in `columns`")
@@ -94,7 +94,7 @@ class NodeTable(_Snapshot):
     """A DataFrame of people, with their labels in a column or in its named index."""
 
     def __init__(self, frame: Any) -> None:
-        by_index = _normal(frame.index.name) in LABEL["label"] and frame.index.name not in frame
+        by_index = normal(frame.index.name) in LABEL["label"] and frame.index.name not in frame
         self._frame = frame.reset_index() if by_index else frame.copy()
 
     def __eq__(self, other: object) -> bool:
@@ -147,9 +147,9 @@ def _by_normal_name(data: Mapping[Hashable, Any]) -> dict[str, Any]:
     """`Weight` serves as `weight`, unless the edge has both. Then the other is set aside."""
     found = {}
     for name, value in data.items():
-        normal = _normal(name)
-        shadowed = normal in ENDS or normal in found or (name != normal and normal in data)
-        found[f"{name} (a second)" if shadowed else normal] = value
+        plain = normal(name)
+        shadowed = plain in ENDS or plain in found or (name != plain and plain in data)
+        found[f"{name} (a second)" if shadowed else plain] = value
     return found
 
 

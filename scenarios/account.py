@@ -7,3 +7,4 @@ class Account(NamedTuple):
     line: str  # the rows, columns, time span and number style
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    is_table: bool = True

@@ -10,9 +10,7 @@ _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
 MONTHS = {
-    form: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for form in (name, name[:3])
+    form: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for form in (name, name[:3])
 } | {"sept": 9}
 MONTH = "(?P<month>" + "|".join(sorted(MONTHS, key=len, reverse=True)) + r")\.?"
 # Hours ahead of UTC. Where an abbreviation has several meanings, it is the American or British one.

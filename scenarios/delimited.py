@@ -128,7 +128,9 @@ def _joined(blocks: Iterable[Block], delimiter: str) -> Grid:
             chunks.append([blank.take(to_arrow(np.zeros(len(part)))) for part in lines])
         cells, starts = pa.concat_arrays([tidied(cells), blank]), np.cumsum(counts) - counts
         for place, column in enumerate(chunks):
-            column.append(cells.take(to_arrow(np.where(place < counts, starts + place, len(cells) - 1))))
+            column.append(
+                cells.take(to_arrow(np.where(place < counts, starts + place, len(cells) - 1)))
+            )
         lines.append(numbers)
     columns = [Column(pa.chunked_array(column, pa.string())) for column in chunks]
     return Grid.of(np.concatenate(lines or [np.zeros(0, int)]), columns, delimiter)

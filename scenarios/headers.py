@@ -80,7 +80,11 @@ def footnotes_in(lines: Sequence[Line], width: int, delimiter: str) -> int:
         apart = number > lines[place - 1][0] + 1
         if (
             _FOOTNOTE.match(prose)
-            or (words >= _SENTENCE_WORDS and width > 1 and (alone or (apart and len(cells) != width)))
+            or (
+                words >= _SENTENCE_WORDS
+                and width > 1
+                and (alone or (apart and len(cells) != width))
+            )
             or (alone and apart and words > 1)
         ):
             count = len(lines) - place

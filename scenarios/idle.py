@@ -3,21 +3,21 @@
 A rule looks at what is declared, never at a parameter's value, which a study may vary.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..models.expressions import measure, names_in
 from ..models.features import ONE_OFF
-from ..models.spec import FromFile
-from .data import has_own_layout
+from .data import OPTIONS, edges_are_a_table
+from .graph_files import unused_options
 from .origin import Key
 from .scenario import Scenario
-from .text import DataFile
+from .text import DataFile, is_parquet, is_workbook, unpacked
 
 # A study that varies a key with one of these names can bring idle keys into use.
 SWITCHES = {"kind", "casual", "condom_use", "match_mean", "action", "when", "diagnosis"}
 SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "file"}
-_LAYOUT = [key for key in FromFile.model_fields if key != "file"]
+_OF_ROWS = ("time_format", "where", "exclude")
 _PAIRING = ("form", "separate", "max_partners", "same_sex", "same_activity", "same_age")
 _ALONG_LINKS = ("per_partner", "per_act", "per_contact")
 
@@ -52,7 +52,8 @@ def _contacts(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(_under("contacts", "time_unit", "start"), because)
     else:
         yield Idle(_under("contacts", "repeated"), because)
-        if contacts.graph.dated:
+        # Where it says that codes count weeks or months, it has been used.
+        if contacts.graph.dated and not str(contacts.time_unit).startswith(("week", "month")):
             yield Idle(_under("contacts", "time_unit"), "the contacts' times are dates")
     if contacts.kind == "network":
         yield Idle(_under("notification", "look_back"), "a network's partnerships do not end")
@@ -75,33 +76,41 @@ def _partnerships(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(_under("contacts", "same_age"), "there is only one band in people.age_bands")
 
 
-def _is_workbook(file: DataFile) -> bool:
-    return file.content.startswith(b"PK\x03\x04")
-
-
-def _layout(table: str, file: DataFile | None, nodes: Any = None) -> Iterator[Idle]:
-    files = [one for one in (file, nodes) if isinstance(one, DataFile)]
+def _layout(table: Key, *given: Any) -> Iterator[Idle]:
+    """For options that the given files share."""
+    files = [unpacked(one) for one in given if isinstance(one, DataFile)]
     if not files:
         yield Idle(_under(table, "encoding", "decimal", "sheet"), "there is no file to read")
-    elif all(map(_is_workbook, files)):
-        yield Idle(_under(table, "encoding"), "a workbook has its own encoding")
-    if file is None or not _is_workbook(file):
-        yield Idle(_under(table, "sheet"), f"{table}.file is not a workbook")
+    elif all(is_workbook(file) or is_parquet(file) for file in files):
+        yield Idle(_under(table, "encoding"), "a workbook or a Parquet file has its own encoding")
+    if not any(map(is_workbook, files)):
+        yield Idle(_under(table, "sheet"), f"{'.'.join(map(str, table))}.file is not a workbook")
 
 
 def _network_files(scenario: Scenario) -> Iterator[Idle]:
-    contacts = scenario.contacts
+    contacts, nodes = scenario.contacts, scenario.contacts.nodes
     if contacts.graph is None:
-        yield Idle(_under("contacts", *_LAYOUT, "nodes", "repeated"), "there is no file or graph")
+        yield Idle(_under("contacts", *OPTIONS, "nodes", "repeated"), "there is no file or graph")
         return
-    yield from _layout("contacts", contacts.file, contacts.nodes)
-    if contacts.file is not None and has_own_layout(contacts.file):
-        yield Idle(_under("contacts", "columns", "decimal"), "contacts.file is not a table")
-    elif contacts.file is None and contacts.graph.from_file:
-        yield Idle(_under("contacts", "columns", "nodes"), "the graph was read from a file before")
-    elif isinstance(contacts.columns, list) and contacts.graph.has_header:
-        reason = 'the columns have names; give roles to them, such as { weight = "acts" }'
-        yield Idle(_under("contacts", "columns"), reason)
+    if isinstance(nodes, Mapping):
+        nodes = nodes["file"]
+        yield from _layout(("contacts", "nodes"), nodes)
+        yield Idle([("contacts", "nodes", "time_format")], "a table of people has no times")
+    yield from _layout(("contacts",), contacts.file, nodes)
+    if contacts.file is None:
+        yield Idle(_under("contacts", *_OF_ROWS), "there is no contacts.file")
+        if contacts.graph.from_file:
+            reason = "the graph was read from a file before"
+            yield Idle(_under("contacts", "columns", "nodes"), reason)
+        elif isinstance(contacts.columns, list) and contacts.graph.has_header:
+            reason = 'the columns have names; give roles to them, such as { weight = "acts" }'
+            yield Idle(_under("contacts", "columns"), reason)
+    elif not edges_are_a_table(contacts):
+        unused = unused_options(unpacked(contacts.file), contacts)
+        unused = [key for key in unused if key != "decimal" or nodes is None]
+        yield Idle(_under("contacts", *unused, *_OF_ROWS), "contacts.file is not an edge list")
+    elif contacts.graph.times is None:
+        yield Idle(_under("contacts", "time_format"), "contacts.file has no times")
 
 
 def _people(scenario: Scenario) -> Iterator[Idle]:
@@ -117,9 +126,10 @@ def _people(scenario: Scenario) -> Iterator[Idle]:
         yield Idle([("activity",)], reason, wholly=False)
     if activity.file is not None:
         yield Idle(_under("activity", "classes", "power_law"), "activity.file gives the classes")
-        yield from _layout("activity", activity.file)
+        yield from _layout(("activity",), activity.file)
+        yield Idle(_under("activity", "time_format"), "a survey of activity has no times")
         return
-    yield Idle(_under("activity", *_LAYOUT), "there is no file to read")
+    yield Idle(_under("activity", *OPTIONS), "there is no file to read")
     if activity.power_law:
         yield Idle(_under("activity", "classes"), "activity.power_law gives the classes")
 

@@ -49,7 +49,9 @@ def read_text(text: Any, mark: str) -> Array:
 
 def _written(column: Column) -> Any:
     """The cells that came as text, without any footnote marks."""
-    text = column.text if column.numbers is None else column.take(np.flatnonzero(~column.typed)).text
+    text = (
+        column.text if column.numbers is None else column.take(np.flatnonzero(~column.typed)).text
+    )
     return _unmarked(text)
 
 
@@ -132,7 +134,9 @@ class NumberStyle:
 
 def _style(mark: str, separates: bool) -> NumberStyle:
     name, example = ("point", "1,000") if mark == POINT else ("comma", "1.000")
-    return NumberStyle(mark, f"decimal {name}" + (f", so {example} is a thousand" if separates else ""))
+    return NumberStyle(
+        mark, f"decimal {name}" + (f", so {example} is a thousand" if separates else "")
+    )
 
 
 def _settled_elsewhere(sheet: Sheet) -> str | None:

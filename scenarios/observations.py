@@ -9,121 +9,194 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, located, require_known, shorten, unknown
-from ..models.expressions import UNITS
+from ..models.expressions import UNITS, measure
+from ..models.graphs import normal
 from ..models.spec import FromFile
-from . import cells
-from .tables import Sheet, normal, read_table, require_roles
-from .text import DataFile, data_file
+from ..models.table import Array
+from .account import Account
+from .grid import matches
+from .headers import Role
+from .number_style import NumberStyle, number_style
+from .periods import DAY, Times
+from .tables import TOTAL_ROW, Sheet, filtered, read_table, require_named
+from .text import data_file
+from .time_columns import PARTS, YEAR_HEADERS, is_numeric, read_times, time_of
+from .timeline import on_timeline
 
 ALL = "all"
 _TOTAL = re.compile(
     r"(grand )?totals?|both( sexes)?|persons|overall|everyone"
     r"|all( (persons|people|sexes|genders|ages|races|groups|areas|regions|counties|sites))?"
 )
-_HEADERS = {
-    "time": ["time", "year", "date"],
-    "group": ["group", "sex"],
-    "positive": ["positive", "positives"],
-    "tested": ["tested", "tests"],
-    "count": ["count", "cases", "diagnoses"],
-    "population": ["population"],
-}
-_VALUES = ("positive", "tested", "count", "population")
+_RATE_BASES = ("100", "1000", "1,000", "10000", "10,000", "100000", "100,000", "100 000", "100k")
+_RATES = [
+    f"{word} per {base}{people}"
+    for word in ("rate", "cases", "incidence")
+    for base in _RATE_BASES
+    for people in ("", " population")
+]
+_PERIODS = [
+    "period",
+    "financial year",
+    "fiscal year",
+    "week ending",
+    "week starting",
+    "week beginning",
+]
+_ROLES = {
+    "time": Role(
+        ["time", "date"],
+        [*YEAR_HEADERS, *_PERIODS, *(name for part in PARTS.values() for name in part.otherwise)],
+    ),
+    "end": Role([]),
+    "group": Role(["group", "sex"]),
+    "positive": Role(["positive", "positives"]),
+    "tested": Role(["tested", "tests"]),
+    "count": Role(["count", "cases", "diagnoses"]),
+    "rate": Role(["rate"], _RATES),
+    "population": Role(["population"]),
+} | PARTS
+_KINDS = (("positive", "tested"), ("count",), ("rate",))
+_COUNTS = ("positive", "tested", "count")
+_VALUES = (*_COUNTS, "rate", "population")
+_USUAL_BASE = 100_000
+_UNITS = UNITS | {"quarter": 0.25, "quarters": 0.25}
 
 
 @dataclass(frozen=True)
 class Layout:
     """How to read the file. The fields are arguments of `fit`."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Any = None
     where: Mapping[str, Any] = field(default_factory=dict)
     exclude: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, str] = field(default_factory=dict)
     start: Any = None
     time: Any = None
-    time_unit: str = "years"
+    time_unit: str | None = None
     pool: bool = False
     encoding: str | None = None
     decimal: Any = None
     sheet: str | None = None
+    time_format: Any = None
+    population: Any = None
+    per: Any = None
+
+    @property
+    def options(self) -> FromFile:
+        keys = [key for key in FromFile.model_fields if key != "file"]
+        return FromFile(**{key: getattr(self, key) or None for key in keys})
 
 
-def _sheet(file: DataFile, layout: Layout, columns: Mapping[str, str]) -> Sheet:
-    options = FromFile(
-        columns=dict(columns) or None,
-        encoding=layout.encoding,
-        decimal=layout.decimal,
-        sheet=layout.sheet,
-    )
-    kinds = [["positive", "tested"], ["count"]]
-    kinds = [kind for kind in kinds if set(kind) & set(columns)] or kinds
-    timed = ["time"] * (layout.time is None)
-    for kind in kinds:
-        needed = {role: _HEADERS[role] for role in [*timed, *kind]}
-        optional = {
-            role: _HEADERS[role] for role in ["group", *["population"] * (kind == ["count"])]
-        }
-        sheet = read_table(file, options, needed, optional)
-        if sheet.header is not None:
-            return sheet
-    first = sheet.lines[0][1]  # type: ignore[possibly-unbound]
-    for name in columns.values():
-        if normal(name) not in map(normal, first):
-            raise InputError(unknown("column", name, first))
-    raise InputError(
-        "expected the columns time, positive and tested, or time and count. The first row is "
-        f"{shorten(first, 200)}. Name others with --column ROLE=HEADER, and with no time column "
-        "give --time"
-    )
+def _plain_role(role: str) -> str:
+    """A role such as "male.tested" reads one group from a wide table."""
+    return role.rpartition(".")[2]
 
 
-def _filtered(sheet: Sheet, layout: Layout) -> Sheet:
-    for rules, keep in ((layout.where, True), (layout.exclude, False)):
-        for column, given in rules.items():
-            found = sheet.texts(column)
-            values = [
-                str(one) for one in (given if isinstance(given, list | tuple | range) else [given])
-            ]
-            for value in values:
-                if normal(value) not in set(map(normal, found)):
-                    raise InputError(
-                        unknown(f"value of {column}", value, list(dict.fromkeys(found)))
-                    )
-            wanted = set(map(normal, values))
-            lines = [
-                line
-                for line, cell in zip(sheet.lines, found, strict=True)
-                if (normal(cell) in wanted) == keep
-            ]
-            sheet = replace(sheet, lines=lines)
-    if not sheet.lines:
-        raise InputError("the filters leave no rows")
+def _sheet(source: Any, layout: Layout) -> Sheet:
+    options = layout.options
+    given = [role for role in options.columns or () if role]
+    for role in given:
+        require_known("role in `columns`", _plain_role(role), _ROLES)
+    named = set(map(_plain_role, given))
+    kinds = [kind for kind in _KINDS if named & set(kind)] or _KINDS
+    wide = {_plain_role(role) for role in given if "." in role}
+    timed = ["time"] if layout.time is None else []
+    needed = [
+        {role: _ROLES[role] for role in (*timed, *kind) if role not in wide} for kind in kinds
+    ]
+    optional = {role: _ROLES[role] for role in ("group", "population", *(PARTS if timed else ()))}
+    sheet = read_table(source, options, needed, optional, any_role=True)
+    require_named(sheet)
+    found = set(map(_plain_role, sheet.roles))
+    if not any(found >= {*timed, *kind} for kind in kinds):
+        raise InputError(
+            "expected the columns time, positive and tested, or time and count, or time and rate. "
+            f"The first row is {shorten(sheet.header or sheet.first_row, 200)}. Name others with "
+            "--column ROLE=HEADER, and with no time column give --time"
+        )
+    if "tested" in found and "population" not in named:
+        sheet.roles.pop("population", None)
     return sheet
 
 
-def _years(sheet: Sheet, layout: Layout) -> Any:
-    require_known("time unit", layout.time_unit.lower(), UNITS)
-    times = (
-        cells.times(sheet, "time")
-        if layout.time is None
-        else cells.time_of(layout.time).repeat(len(sheet.lines))
+def _choose_part(sheet: Sheet) -> None:
+    """A column of weeks, months or quarters joins the time only if that is a year."""
+    parts = {name: sheet.roles.pop(name) for name in PARTS if name in sheet.roles}
+    years = r"(?i)^(fy ?)?(19|20)\d\d([-/–]\d+)?$"
+    if not parts or not matches(sheet.column("time").text, years).all():
+        return
+    for name, place in parts.items():
+        column = sheet.grid.columns[place]
+        whole_years = column.blank | matches(column.text, rf"{TOTAL_ROW}|^(all|annual)$")
+        if not whole_years.all():
+            sheet.roles[name] = place
+            sheet.leave_out(whole_years, f"have no {name}, and are left out as totals")
+            return
+
+
+def _time_unit(sheet: Sheet, layout: Layout) -> str:
+    heading = normal(sheet.heading(sheet.roles["time"])) if "time" in sheet.roles else ""
+    words = [word for word in heading.replace("wk", "week").split() if word in _UNITS]
+    implied = words[0] if len(words) == 1 and not set(PARTS) & set(sheet.roles) else "years"
+    unit = (layout.time_unit or implied).lower()
+    require_known("time unit", unit, _UNITS)
+    return unit
+
+
+def _times(sheet: Sheet, layout: Layout, style: NumberStyle, unit: str) -> Times:
+    if layout.time is not None:
+        with located("time"):
+            return time_of(layout.time, layout.time_format).take(np.zeros(len(sheet), int))
+    times = read_times(sheet, "time", style, unit)
+    if "end" not in sheet.roles:
+        return times
+    last = read_times(sheet, "end", style, unit)
+    if last.dated != times.dated:
+        raise InputError("the times and the ends must both be dates, or both be numbers")
+    ends = last.starts if last.ends is None else last.ends
+    # A date is its period's last day, unless other periods start on it.
+    if last.kind == "dates" and not np.isin(ends[ends > times.starts], times.starts).any():
+        ends = ends + DAY
+    return replace(times, ends=ends)
+
+
+def _values(sheet: Sheet, style: NumberStyle, role: str) -> Array:
+    if line := sheet.first_among(sheet.grid.merged, role):
+        raise InputError(
+            f"line {line}: the {role} is merged with the cell above, so it would count twice"
+        )
+    return style.numbers(sheet, role, whole=_plain_role(role) in _COUNTS, required=False)
+
+
+def _rate_base(sheet: Sheet, role: str, layout: Layout) -> float:
+    if layout.per is not None:
+        with located("per"):
+            if (base := float(measure(layout.per, "number"))) == 0:
+                raise InputError("must be above 0")
+        return base
+    heading = normal(sheet.heading(sheet.roles[role]))
+    said = re.search(r"(?:per|/) ?(10*(?:[,. ]000)*)(k?)\b", heading)
+    if said:
+        return float(re.sub(r"\D", "", said[1])) * (1000 if said[2] else 1)
+    if "%" in heading or "percent" in heading or matches(sheet.column(role).text, "%").any():
+        raise InputError(
+            "these rates are percentages; give --per 1 if they have a % sign, or else --per 100"
+        )
+    return _USUAL_BASE
+
+
+def _counts_from_rates(rows: pd.DataFrame, base: float, notes: list[str]) -> pd.DataFrame:
+    if "population" not in rows:
+        raise InputError(
+            "rates need the number of people that they came from: a `population` column, or "
+            "--population"
+        )
+    notes.append(
+        f"Each rate is taken as cases per {base:,.0f} people over its row's period, and is turned "
+        "into a whole count. Give --per for another base."
     )
-    dated, unit = times.dtype.kind == "M", UNITS[layout.time_unit.lower()]
-    if layout.start is None and (dated or times.min() * unit > 1500):
-        raise InputError(
-            "these times are calendar dates; say with --start which is the scenario's time 0"
-        )
-    start = times * 0 if layout.start is None else cells.time_of(layout.start)
-    if start.dtype.kind != times.dtype.kind:
-        raise InputError(
-            f"expected {'a date, YYYY-MM-DD' if dated else 'a number'} as in the file; got "
-            f"{shorten(layout.start)}",
-            "start",
-        )
-    years = (times - start) / np.timedelta64(365, "D") if dated else (times - start) * unit
-    if years.min() < 0:
-        raise InputError("some rows come before time 0; give an earlier --start, or exclude them")
-    return years
+    return rows.assign(count=(rows.rate * rows.population / base).round()).drop(columns="rate")
 
 
 def _group(value: str, layout: Layout, known: Sequence[str]) -> str:
@@ -136,12 +209,32 @@ def _group(value: str, layout: Layout, known: Sequence[str]) -> str:
     raise InputError(f"{unknown('group', value, known)} (map it with --group, or exclude its rows)")
 
 
-def _rows(sheet: Sheet, layout: Layout, known: Sequence[str], group: str) -> pd.DataFrame:
-    labels = sheet.texts("group", required=True) if "group" in sheet.roles and not group else None
-    rows = pd.DataFrame({"line": [line for line, _ in sheet.lines], "time": _years(sheet, layout)})
-    rows["group"] = [_group(label, layout, known) for label in labels or [group or ALL] * len(rows)]
-    for role in (role for role in _VALUES if role in sheet.roles):
-        rows[role] = cells.numbers(sheet, role, whole=role != "population", required=False)
+def _rows(
+    sheet: Sheet, layout: Layout, style: NumberStyle, known: Sequence[str], group: str
+) -> pd.DataFrame:
+    """The line, group and values of each row. `group` is one of a wide table's, or blank."""
+    labels = [group or ALL] * len(sheet)
+    if "group" in sheet.roles and not group:
+        labels = sheet.texts("group", required="" not in layout.groups)
+    rows = pd.DataFrame({"line": sheet.grid.lines.astype(int)})
+    rows["group"] = [_group(label, layout, known) for label in labels]
+    own = {
+        role: f"{group}.{role}" if f"{group}.{role}" in sheet.roles else role for role in _VALUES
+    }
+    for role, column in own.items():
+        if column in sheet.roles:
+            rows[role] = _values(sheet, style, column)
+    if not any(set(kind) <= set(rows) for kind in _KINDS):
+        raise InputError(f"the group {shorten(group)} needs positive and tested, a count or a rate")
+    if layout.population is not None:
+        with located("population"):
+            if "population" in rows or "tested" in rows:
+                raise InputError("this is for counts or rates that have no population column")
+            rows["population"] = float(measure(layout.population, "number"))
+    if "rate" in rows:
+        rows = _counts_from_rates(rows, _rate_base(sheet, own["rate"], layout), sheet.notes)
+    elif layout.per is not None:
+        raise InputError("this is for rates, and the file was not read as rates", "per")
     wrong = (rows[[role for role in _VALUES if role in rows]] < 0).any(axis=1)
     wrong |= rows.positive > rows.tested if "tested" in rows else False
     if wrong.any():
@@ -155,12 +248,12 @@ def _without_repeats(
     rows: pd.DataFrame, sheet: Sheet, layout: Layout, notes: list[str]
 ) -> pd.DataFrame:
     """Rows with the same time and group may be a total and its parts, so none is taken on trust."""
-    other = [
-        name
-        for place, name in enumerate(sheet.header or [])
-        if name and place not in sheet.roles.values()
-    ]
-    texts = pd.DataFrame({name: sheet.texts(name) for name in other}, index=rows.index)
+    if not layout.pool and (repeat := sheet.repeated_row()):
+        pool = ", or if they are separate surveys give --pool" if "tested" in rows else ""
+        raise InputError(f"{repeat}; delete one{pool}")
+    cells = {sheet.heading(place): sheet.grid.columns[place].text for place in sheet.others()}
+    texts = pd.DataFrame({name: text.to_pylist() for name, text in cells.items()}, index=rows.index)
+    other = list(texts)
     totals = texts.map(lambda cell: bool(_TOTAL.fullmatch(normal(cell)))).sum(axis=1)
     kept = totals == totals.groupby([rows.time, rows.group]).transform("max")
     if not kept.all():
@@ -212,51 +305,69 @@ def _each_person_once(
     return rows.drop(dropped)
 
 
-def _gaps(years: pd.Series, layout: Layout) -> Any:
-    """The usual time to the next row, a year by default. Calendar months keep their lengths."""
-    gaps: Any = np.diff(np.unique(years))
-    usual = float(np.median(gaps[gaps < 1.15 * gaps.min()])) if len(gaps) else 1.0
-    start = None if layout.start is None else cells.time_of(layout.start)
-    if start is not None and start.dtype.kind == "M" and round(12 * usual):
-        dates = pd.Timestamp(start[0]) + pd.to_timedelta(years * 365, "D").dt.round("s")
-        if dates.dt.day.nunique() == 1:
-            return (dates + pd.DateOffset(months=round(12 * usual)) - dates).dt.days / 365
-    return usual
+def _overlap_warning(rows: pd.DataFrame) -> list[str]:
+    for _, own in rows.sort_values("time").groupby("group") if "count" in rows else ():
+        early = np.diff(own.time) < 0.5 * own.gap.to_numpy()[:-1]
+        if early.any():
+            one, other = own.line.iloc[early.argmax() :][:2]
+            return [
+                f"Lines {one} and {other} are much closer in time than the period that a count "
+                "usually covers. Check their times, or give each row's end with --column end=HEADER."
+            ]
+    return []
+
+
+def _usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    usable = rows.notna().all(axis=1) & (rows.get("tested", rows.get("population", 1)) > 0)
+    if not usable.all():
+        notes.append(
+            f"{(~usable).sum():,} row(s) are blank, suppressed or of nobody, and count as "
+            "missing. Where only small counts are suppressed, that biases the fit upwards."
+        )
+    if not usable.any():
+        raise InputError("no row has a usable value")
+    return rows[usable]
+
+
+def _style_of(sheet: Sheet) -> NumberStyle:
+    def of(*roles: str) -> list[str]:
+        return [role for role in sheet.roles if _plain_role(role) in roles]
+
+    times = [role for role in of("time", "end") if is_numeric(sheet, role)]
+    return number_style(sheet, [*of(*_VALUES), *times], of(*_COUNTS), of("population"))
 
 
 def read_observations(
     source: Any, layout: Layout, members: Mapping[str, set[str]]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Rows of time in years, group, and values; and notes. `members` has each group's compartments.
+) -> tuple[pd.DataFrame, Account]:
+    """Rows of time in years, group, values, and the `gap` that each covers.
 
-    A role such as "male.tested" reads one group from a wide table.
+    `members` has each group's compartments.
     """
-    if isinstance(source, pd.DataFrame):
-        source = DataFile("the table", source.to_csv(index=False).encode())
-        layout = replace(layout, decimal=".")
-    file, notes, parts = data_file(source), [], []
-    wide = {role.rpartition(".")[0] for role in layout.columns if "." in role}
-    with located(file=file.name):
-        for group in sorted(wide) or [""]:
-            own = {role.removeprefix(f"{group}."): name for role, name in layout.columns.items()}
-            sheet = _sheet(
-                file, layout, {role: name for role, name in own.items() if "." not in role}
-            )
-            require_roles(sheet, {role: [] for role in own if "." not in role})
-            sheet = _filtered(sheet, layout)
-            parts.append(
-                _without_repeats(_rows(sheet, layout, list(members), group), sheet, layout, notes)
-            )
-            notes += sheet.notes
-        rows = pd.concat(parts, ignore_index=True)
-        rows["gap"] = _gaps(rows.time, layout)
-        usable = rows.notna().all(axis=1) & (rows.get("tested", rows.get("population", 1)) > 0)
-        if not usable.all():
-            notes.append(
-                f"{(~usable).sum():,} row(s) are blank, suppressed or of nobody, and count as "
-                "missing. Where only small counts are suppressed, that biases the fit upwards."
-            )
-        if not usable.any():
-            raise InputError("no row has a usable value")
-        rows = _each_person_once(rows[usable], members, notes)
-    return rows.sort_values(["time", "line"]).reset_index(drop=True), notes
+    source = source if isinstance(source, pd.DataFrame) else data_file(source)
+    with located(file="the table" if isinstance(source, pd.DataFrame) else source.name):
+        sheet = _sheet(source, layout)
+        style = _style_of(sheet)
+        sheet = filtered(sheet)
+        if "time" in sheet.roles:
+            sheet.leave_out_totals("time")
+        _choose_part(sheet)
+        unit = _time_unit(sheet, layout)
+        times = _times(sheet, layout, style, unit)
+        ending = "time" in sheet.roles and "ending" in normal(sheet.heading(sheet.roles["time"]))
+        years, gaps = on_timeline(
+            times, layout.start, _UNITS[unit], layout.time_format, ending=ending
+        )
+        parts = []
+        for group in sorted({role.rpartition(".")[0] for role in sheet.roles} - {""}) or [""]:
+            rows = _rows(sheet, layout, style, list(members), group).assign(gap=gaps)
+            rows.insert(1, "time", years)
+            parts.append(_without_repeats(rows, sheet, layout, sheet.notes))
+        rows = _usable(pd.concat(parts, ignore_index=True), sheet.notes)
+        rows = _each_person_once(rows, members, sheet.notes)
+    sheet.warnings += _overlap_warning(rows)
+    sheet.note_unused()
+    span = times.span() + (f", in {unit.removesuffix('s')}s" if times.kind == "times" else "")
+    return rows.sort_values(["time", "line"]).reset_index(drop=True), sheet.account(
+        span, style.text
+    )

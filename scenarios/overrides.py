@@ -143,6 +143,12 @@ def _with_lists(data: Data, origin: Origin, path: list[str], value: Any) -> Orig
     return origin
 
 
+def _make_room_for_options(contacts: Any) -> None:
+    """`nodes = "people.csv"` is short for a table with that `file`."""
+    if isinstance(contacts, dict) and not isinstance(contacts.get("nodes", {}), dict):
+        contacts["nodes"] = {"file": contacts["nodes"]}
+
+
 def with_settings(
     data: Data, origin: Origin, settings: Mapping[str, Any], keys: list[str]
 ) -> tuple[Data, Origin]:
@@ -172,6 +178,8 @@ def with_settings(
             value = _keeping_kind(parameters[path[1]], value)
         if len(path) == 2 and path[0] == "initial":
             require_known("compartment", path[1], data.get("initial", {}))
+        if len(path) > 2 and path[:2] == ["contacts", "nodes"]:
+            _make_room_for_options(data.get("contacts"))
         with located(name):
             value = plain_data(value)
             if len(path) == 1:

@@ -135,7 +135,9 @@ def _months(cells: Sequence[str], months: Sequence[tuple[int, int]], length: int
             raise UnreadTime(cell, "a month")
     starts = np.array([(year - 1970) * 12 + month - 1 for year, month in months], "datetime64[M]")
     ends = starts + np.timedelta64(length, "M")
-    return Times("months" if length == 1 else "quarters", starts.astype("M8[us]"), ends.astype("M8[us]"))
+    return Times(
+        "months" if length == 1 else "quarters", starts.astype("M8[us]"), ends.astype("M8[us]")
+    )
 
 
 def _named_months(cells: Sequence[str], time_format: str | None) -> Times:
@@ -143,7 +145,11 @@ def _named_months(cells: Sequence[str], time_format: str | None) -> Times:
     times = _months(cells, [(full_year(one["year"]), month_number(one["month"])) for one in found])
     # Jan-19 is how spreadsheets show both January 2019 and 19 January.
     short = any(len(one["year"]) == 2 for one in found) and len(cells) > 1
-    if short and time_format != "month" and np.isin(times.ends, times.starts).sum() < len(cells) / 2:  # type: ignore[arg-type]
+    if (
+        short
+        and time_format != "month"
+        and np.isin(times.ends, times.starts).sum() < len(cells) / 2
+    ):  # type: ignore[arg-type]
         raise InputError(
             f"{shorten(cells[0])} may be a month or a day; write the year in full, or set "
             '`time_format` to "month"'

@@ -1,16 +1,30 @@
 """A table with a column for each setting and a row for each point of a sweep."""
 
+import difflib
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, located, shorten
+from ..models.graphs import normal
 from ..models.spec import FromFile
-from . import cells
+from .account import Account
+from .headers import Role
+from .number_style import COMMA, POINT, NumberStyle, number_style
 from .scenario import Scenario
-from .tables import find_table, normal
+from .tables import Sheet, filtered, read_table, require_named
 from .text import data_file
+
+_TEXT_KEYS = ("name", "description")
+_NEARLY = 0.8  # a header so like a setting's name is taken for a slip, and refused later
+
+
+class Settings(NamedTuple):
+    points: pd.DataFrame
+    remarks: pd.DataFrame  # the columns that set nothing
+    account: Account
 
 
 def _keys(data: Any, prefix: str = "") -> Iterator[str]:
@@ -20,24 +34,75 @@ def _keys(data: Any, prefix: str = "") -> Iterator[str]:
         yield from (f"{prefix}{key}", *_keys(item, f"{prefix}{key}."))
 
 
-def read_settings(source: Any, scenario: Scenario) -> pd.DataFrame:
-    file, columns = data_file(source), {}
+def _holds_numbers(sheet: Sheet, place: int) -> bool:
+    column = sheet.grid.columns[place]
+    read = [~np.isnan(NumberStyle(mark).read(column)) for mark in (POINT, COMMA)]
+    return bool((read[0] | read[1] | column.blank).all())
+
+
+def _assign_settings(sheet: Sheet, known: list[str], tables: list[str]) -> None:
+    for place in sheet.others():
+        header = sheet.heading(place)
+        alike = {name for name in known if normal(name) == normal(header)}
+        name = alike.pop() if len(alike) == 1 else header
+        is_key = name in known or name.partition(".")[0] in tables
+        slip = not sheet.options.columns and difflib.get_close_matches(
+            name.lower(), known, 1, _NEARLY
+        )
+        if name in sheet.roles and not sheet.options.columns:
+            raise InputError(f"column {place + 1} repeats another's header")
+        if (is_key or slip) and name not in sheet.roles:
+            sheet.roles[name] = place
+
+
+def _remarks(sheet: Sheet) -> pd.DataFrame:
+    found = {}
+    for place in sheet.others():
+        name = sheet.heading(place)
+        found[name] = sheet.grid.columns[place].text.to_pylist()
+        doubtful = _holds_numbers(sheet, place) and not sheet.options.columns
+        (sheet.warnings if doubtful else sheet.notes).append(
+            f"The column {shorten(name)} of {sheet.name} names no setting, so it is only copied "
+            "to the results. To use it, give --column SETTING=HEADER."
+        )
+    return pd.DataFrame(found, index=range(len(sheet)))
+
+
+def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Settings:
+    """`options.columns` gives the setting of a header, or lists the settings in order."""
+    source = source if isinstance(source, pd.DataFrame) else data_file(source)
     known = [*scenario.parameters, "population", *_keys(scenario.to_dict())]
-    with located(file=file.name):
-        sheet = find_table(file, FromFile(), {"setting": known})
-        if sheet.header is None:
+    with located(file="the table" if isinstance(source, pd.DataFrame) else source.name):
+        given = options.columns
+        wanted = [name for name in given if name] if isinstance(given, list) else None
+        if wanted is not None:
+            needed = {name: Role([name]) for name in wanted}
+        else:
+            needed = {} if given else {"": Role([], known)}
+        sheet = read_table(source, options, [needed], {}, any_role=True)
+        require_named(sheet)
+        if not sheet.roles:
             raise InputError(
-                "its header must name parameters or dotted keys; the first row is "
-                f"{shorten(sheet.lines[0][1])}"
+                "its header must name parameters or dotted keys, or --column SETTING=HEADER must "
+                f"say which they are; the first row is {shorten(sheet.first_row)}"
             )
-        for place, header in enumerate(sheet.header):
-            alike = {name for name in known if normal(name) == normal(header)}
-            name = alike.pop() if len(alike) == 1 else header
-            if name in columns or not name:
-                raise InputError(f"column {place + 1} has no header, or repeats another's")
-            sheet.roles = {name: place}
-            texts = sheet.texts(name, required=True)
-            columns[name] = (
-                cells.numbers(sheet, name) if all(map(cells.is_number, texts)) else texts
-            )
-    return pd.DataFrame(columns)
+        sheet.roles.pop("", None)
+        if wanted is None:
+            _assign_settings(sheet, known, list(Scenario.model_fields))
+        names = sorted(sheet.roles, key=sheet.index)
+        if not set(names) & set(_TEXT_KEYS):
+            sheet.leave_out_totals(names[0])
+        numeric = [
+            n for n in names if n not in _TEXT_KEYS and _holds_numbers(sheet, sheet.index(n))
+        ]
+        style, sheet = number_style(sheet, numeric, people=["population"]), filtered(sheet)
+        points = {
+            name: style.numbers(sheet, name)
+            if name in numeric
+            else sheet.texts(name, required=True)
+            for name in names
+        }
+        if repeat := sheet.repeated_row():
+            sheet.warnings.append(f"In {sheet.name}, {repeat}, and so do its results.")
+        remarks = _remarks(sheet)
+    return Settings(pd.DataFrame(points), remarks, sheet.account(style.text))

@@ -77,6 +77,27 @@ class Sheet:
                     self.roles[name] = found[0]
                     break
 
+    def assign_in_order(self, roles: Sequence[str]) -> None:
+        self.roles = {role: place for place, role in enumerate(roles) if role}
+        self.require_width(len(roles))
+
+    def require_width(self, width: int) -> None:
+        widths = self.grid.widths()
+        if (widths > width).any():
+            row = np.argmax(widths > width)
+            raise InputError(
+                f"line {self.line(row)} has {widths[row]} cells where the others have {width}; is "
+                "there an unquoted comma, a space in a name, or a title with no header below it?"
+            )
+
+    def repeated_row(self) -> str | None:
+        """Words for the first row that repeats another in every cell."""
+        seen: dict[tuple[str, ...], int] = {}
+        for line, cells in self.grid.rows(slice(None)):
+            if seen.setdefault(tuple(cells), line) != line:
+                return f"line {line} repeats line {seen[tuple(cells)]}"
+        return None
+
     def others(self) -> list[int]:
         """The columns that hold something and have no role."""
         places = range(len(self.grid.columns))
@@ -124,12 +145,14 @@ class Sheet:
     def account(self, *details: str) -> Account:
         """How the file was read: its rows and columns, and whatever `details` add."""
         named = [
-            role if normal(role) == normal(self.heading(place)) else f"{self.heading(place)} as {role}"
+            role
+            if normal(role) == normal(self.heading(place))
+            else f"{self.heading(place)} as {role}"
             for role, place in sorted(self.roles.items(), key=lambda item: item[1])
         ]
         parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}", ", ".join(named), *details]
         line = f"Read {self.name}: {'; '.join(filter(None, parts))}."
-        return Account(line, tuple(self.notes), tuple(self.warnings))
+        return Account(line, tuple(dict.fromkeys(self.notes)), tuple(self.warnings))
 
     def note_unused(self) -> None:
         if unused := [self.heading(place) for place in self.others()]:
@@ -145,7 +168,9 @@ def _opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
         return Sheet("the table", None, typed_tables.from_frame(source), options)
     file = unpacked(source)
     if is_workbook(file):
-        return Sheet(source.name, None, typed_tables.from_workbook(file.content, options.sheet), options)
+        return Sheet(
+            source.name, None, typed_tables.from_workbook(file.content, options.sheet), options
+        )
     if is_parquet(file):
         return Sheet(source.name, None, typed_tables.from_parquet(file.content), options)
     if file.content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -213,7 +238,7 @@ def _without_surroundings(sheet: Sheet) -> int:
 
 def _by_position(sheet: Sheet, given: list[str], needed: Roles, width: int) -> None:
     if len(given) == width and set(needed) <= set(given):
-        sheet.roles = {role: place for place, role in enumerate(given) if role}
+        sheet.assign_in_order(given)
         return
     rule = (
         f"`columns` must list its {width} columns, with {' and '.join(needed)} among them and "
@@ -224,38 +249,45 @@ def _by_position(sheet: Sheet, given: list[str], needed: Roles, width: int) -> N
     sheet.warnings.append(f"The header of {sheet.name} gave the roles, because {rule}.")
 
 
-def _filter(sheet: Sheet) -> None:
-    for rules, keep in ((sheet.options.where, True), (sheet.options.exclude, False)):
-        for column, values in (rules or {}).items():
-            cells = sheet.texts(column)
-            present = {cell: normal(cell) for cell in dict.fromkeys(cells)}
-            for value in values:
-                if normal(value) not in present.values():
-                    raise InputError(unknown(f"value of {column}", value, list(present)))
-            wanted = set(map(normal, values))
-            chosen = np.array([present[cell] in wanted for cell in cells])
-            sheet.grid = sheet.grid.keeping(chosen == keep)
-            if not len(sheet):
-                raise InputError("the filters leave no rows")
+def _chosen(sheet: Sheet, column: str, values: Sequence[str]) -> Array:
+    cells = sheet.texts(column)
+    present = {cell: normal(cell) for cell in dict.fromkeys(cells)}
+    for value in values:
+        if normal(value) not in present.values():
+            raise InputError(unknown(f"value of {column}", value, list(present)))
+    wanted = set(map(normal, values))
+    return np.array([present[cell] in wanted for cell in cells])
 
 
 def filtered(sheet: Sheet) -> Sheet:
-    """The sheet with only the rows that `where` and `exclude` choose."""
+    """Leaves the sheet with only the rows that `where` and `exclude` choose."""
     before = len(sheet)
-    _filter(sheet)
+    for rules, keep in ((sheet.options.where, True), (sheet.options.exclude, False)):
+        for column, values in (rules or {}).items():
+            sheet.grid = sheet.grid.keeping(_chosen(sheet, column, values) == keep)
+            if not len(sheet):
+                raise InputError("the filters leave no rows")
     if len(sheet) < before:
         sheet.notes.append(f"The filters keep {len(sheet):,} of {before:,} rows of {sheet.name}.")
     return sheet
 
 
-def read_table(source: Any, options: FromFile, kinds: Sequence[Roles], optional: Roles) -> Sheet:
+def read_table(
+    source: Any,
+    options: FromFile,
+    kinds: Sequence[Roles],
+    optional: Roles,
+    *,
+    any_role: bool = False,
+) -> Sheet:
     """The rows below the first header that names all the roles of one of the `kinds` of table.
 
-    Without a header, roles come only from a list in `options.columns`.
+    Without a header, roles come only from a list in `options.columns`. With `any_role`,
+    `options.columns` may name roles of its own.
     """
     given = options.columns
     known = {name: None for roles in (*kinds, optional) for name in roles}
-    for role in given or ():
+    for role in () if any_role else given or ():
         if role or isinstance(given, Mapping):
             require_known("role in `columns`", role, known)
     named = {k: Role([v]) for k, v in given.items()} if isinstance(given, Mapping) else {}
@@ -267,7 +299,7 @@ def read_table(source: Any, options: FromFile, kinds: Sequence[Roles], optional:
     place, needed = next((found for found in places if found[0] is not None), places[0])
     if place is None and len(kinds) > 1 and sheet.grid.delimiter:
         # The delimiter was chosen for the first kind.
-        other = read_table(source, options, kinds[1:], {**kinds[0], **optional})
+        other = read_table(source, options, kinds[1:], optional, any_role=True)
         if other.header is not None:
             return other
     if place is not None:
@@ -282,13 +314,8 @@ def read_table(source: Any, options: FromFile, kinds: Sequence[Roles], optional:
     if not sheet.roles:
         rest = {name: role for name, role in {**needed, **optional}.items() if name not in named}
         sheet.assign(named | rest)
-    widths = sheet.grid.widths()
-    if sheet.roles and (widths > width).any():
-        row = np.argmax(widths > width)
-        raise InputError(
-            f"line {sheet.line(row)} has {widths[row]} cells where the others have {width}; is "
-            "there an unquoted comma, a space in a name, or a title with no header below it?"
-        )
+    if sheet.header:
+        sheet.require_width(width)
     return sheet
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..models.errors import InputError, shorten
 from ..models.graphs import normal
 from .dates import UnreadTime
-from .grid import Column, matches, pc, texts_to_arrow, to_numpy
+from .grid import matches, pc, texts_to_arrow, to_numpy
 from .headers import Role
 from .number_style import FOOTNOTE_MARK, NumberStyle
 from .periods import ISO, MMWR, Times, looks_like_codes, read_periods
@@ -28,9 +28,10 @@ _SAMPLE = 200  # numbers that must all look like codes before the whole column i
 _DIGITS = r"[-+−]?[\d.,'’ \u00a0\u202f]+([eE][-+]?\d+)?"
 
 
-def is_numeric(column: Column) -> bool:
+def is_numeric(sheet: Sheet, role: str) -> bool:
     """Whether a column of times starts with a number, so that the number style bears on it."""
-    first = column.cell(0)
+    column = sheet.grid.columns[sheet.index(role)]
+    first = column.cell(column.blank.argmin())
     return bool(re.fullmatch(_DIGITS, first)) and not re.fullmatch(
         r"\d\d?\.\d\d?\.\d+|\d{4}\.\d\d?\.\d\d?|\d{4} \d\d?", first
     )
@@ -40,7 +41,13 @@ def _implied_format(sheet: Sheet, role: str, unit: str | None) -> str | None:
     """What the header or the unit of time says that codes count."""
     places = [sheet.roles[name] for name in (role, "week") if name in sheet.roles]
     words = " ".join([*(normal(sheet.heading(place)) for place in places), (unit or "").lower()])
-    hints = {"mmwr": MMWR, "iso ?w": ISO, "week": "week", "month": "month", "financial|fiscal": "financial-year"}
+    hints = {
+        "mmwr": MMWR,
+        "iso ?w": ISO,
+        "week": "week",
+        "month": "month",
+        "financial|fiscal": "financial-year",
+    }
     return next((meant for word, meant in hints.items() if re.search(word, words)), None)
 
 
@@ -89,7 +96,7 @@ def read_times(
     text, part = column.text, next((name for name in PARTS if name in sheet.roles), None)
     if part:
         text = _with_part(sheet, text, part)
-    elif is_numeric(column) and not _are_codes(text, time_format, unit):
+    elif is_numeric(sheet, role) and not _are_codes(text, time_format, unit):
         return Times("times", style.numbers(sheet, role))
     elif in_bulk := _iso_dates(text, utc):
         return in_bulk

@@ -91,7 +91,9 @@ def from_workbook(content: bytes, wanted: str | None) -> Grid:
             cells = {name: _stored_cells(sheets[name]) for name in ([wanted] if wanted else sheets)}
             filled = [name for name in cells if cells[name][0]] or list(cells)[:1]
             if len(filled) > 1:
-                raise InputError(f"it has several sheets; set `sheet` to one of {', '.join(filled)}")
+                raise InputError(
+                    f"it has several sheets; set `sheet` to one of {', '.join(filled)}"
+                )
             parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
             with reader.archive.open(parts[filled[0]]) as source:
                 return _sheet_grid(*cells[filled[0]], source)

@@ -49,6 +49,7 @@ def draw_lines(
 ) -> None:
     """A line for each value of `by`, with a band if the table has `low` and `high`."""
     groups = table.groupby(by, sort=False) if by else [("", table)]
+    numeric = table[x.column].dtype.kind in "if"
     for place, (name, rows) in enumerate(groups):
         label = f"{by} = {name:.4g}" if isinstance(name, int | float) else str(name)
         look = series_style(place) | style
@@ -57,12 +58,13 @@ def draw_lines(
         if label in SOLVER_COLOURS:
             look["linestyle"] = style.get("linestyle", "--" if label in ("ode", "1/R0") else "-")
             look["color"] = SOLVER_COLOURS[label]
-        ax.plot(rows[x.column], rows[y.column], label=literal(label), **look)
+        across = rows[x.column] if numeric else rows[x.column].map(literal)
+        ax.plot(across, rows[y.column], label=literal(label), **look)
         if "low" in rows and rows.low.count():
             edges = rows.low.astype(float), rows.high.astype(float)
             step = "post" if "drawstyle" in style else None
-            ax.fill_between(rows[x.column], *edges, color=look["color"], alpha=0.2, lw=0, step=step)
-    if table[x.column].dtype.kind in "if":
+            ax.fill_between(across, *edges, color=look["color"], alpha=0.2, lw=0, step=step)
+    if numeric:
         round_ticks(ax.xaxis, table[x.column].dtype.kind == "i")
     x.dress(ax, "x")
     y.dress(ax, "y")
