@@ -166,7 +166,8 @@ def sweep(
         if settings:
             found.add(findings_from(settings.account))
             copied = settings.remarks.loc[settings.remarks.index.repeat(len(parts))]
-            table = table.join(copied.reset_index(drop=True), rsuffix=" (table)")
+            copied = copied.rename(columns=lambda name: f"{name} (table)" if name in table else name)
+            table = table.join(copied.reset_index(drop=True))
         if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
             found.notes.append(NO_SPREAD)
         found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}

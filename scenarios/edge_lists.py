@@ -13,7 +13,7 @@ from ..models.network import Network
 from ..models.spec import FromFile
 from ..models.table import Array
 from .account import Account
-from .grid import matches, pc, texts_to_arrow, to_arrow, to_numpy
+from .grid import matches, pc, system_memory, texts_to_arrow, to_arrow, to_numpy
 from .headers import Role, Roles
 from .number_style import MISSING, NumberStyle, number_style
 from .tables import TOTAL_ROW, Sheet, filtered, read_table, require_named, require_roles
@@ -195,6 +195,7 @@ def _endings(sheet: Sheet, style: NumberStyle, unit: str | None) -> Array | None
     return found
 
 
+@system_memory()
 def read_edges(
     file: DataFile, options: FromFile, people: People | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:

@@ -1,6 +1,7 @@
 """A rectangle of cells, held by column. Numbers and dates that came typed stay typed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from numbers import Real
@@ -17,6 +18,18 @@ from ..models.table import Array
 pc: Any = pyarrow.compute  # its functions are made on import, where type checkers cannot see
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 MOST_CELLS = 200_000_000
+
+
+@contextmanager
+def system_memory() -> Iterator[None]:
+    """Arrow's own allocator keeps what is freed, which is several times the size of the file."""
+    usual = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(usual)
+        pa.system_memory_pool().release_unused()
 
 
 def to_numpy(values: Any) -> Array:

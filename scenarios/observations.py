@@ -312,7 +312,7 @@ def _overlap_warning(rows: pd.DataFrame) -> list[str]:
             one, other = own.line.iloc[early.argmax() :][:2]
             return [
                 f"Lines {one} and {other} are much closer in time than the period that a count "
-                "usually covers. Check their times, or give each row's end with --column end=HEADER."
+                "usually covers. Check their times, or give their ends with --column end=HEADER."
             ]
     return []
 

@@ -164,7 +164,7 @@ def _years(cells: Sequence[str], forms: Sequence[re.Pattern[str]]) -> Times:
         year = full_year(one["year"])
         last = one.get("last") or str(year + 1)
         apart = int(last) - year if len(last) == 4 else (int(last) - year) % 100
-        if apart < 1 or (apart > 1 and (len(last) == 2 and apart > 10 or "quarter" in one)):
+        if apart < 1 or (apart > 1 and ((len(last) == 2 and apart > 10) or "quarter" in one)):
             raise UnreadTime(cell, "a financial year")
         starts.append(year + (int(one.get("quarter", 1)) - 1) / 4)
         # 2019-2020 is one financial year, but 2019-2021 is three calendar years.

@@ -167,3 +167,15 @@ def test_the_interval_spans_two_equal_peaks():
     result = fit(scenario, surveys(1), {"beta": (2, 4)})
     assert result.table.low[0] + result.table.high[0] == pytest.approx(6, abs=1e-3)
     assert "Separate sets" in " ".join(result.warnings)
+
+
+def test_blanks_can_be_named_on_the_command_line(command):
+    sis(size=100_000, cases=1000).save("sis.toml")
+    Path("data.csv").write_text(",Risk,Rate\n2020,,9000\n2020,High,5\n2021,,50000\n")
+    words = ["--column", "time=", "--where", "Risk=", "--population", 1000, "--start", 2020]
+    code, _, said = command(
+        "fit", "sis.toml", "data.csv", "--param", "beta=1:6", *words, "--out", "f"
+    )
+    assert code == 0
+    assert pd.read_csv("f/observations.csv")["count"].tolist() == [90, 500]
+    assert "Read data.csv: 2 rows" in said

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from fadeout.analysis import extinction, load_result, simulate, sweep
 from fadeout.branching import extinction_probability, theta
+from fadeout.models import InputError
 from fadeout.scenarios import load
 from support import assert_share, event, sis
 
@@ -96,3 +99,24 @@ def test_the_command(command):
 def test_bad_sweeps(command, vary, message):
     code, _, errors = command("sweep", "school", *(f"--vary={text}" for text in vary))
     assert (code, message in errors) == (2, True)
+
+
+def test_a_table_keeps_its_text_and_takes_the_options_of_any_file(command):
+    text = "name;Rate;Remarks\n$1 or 5% of $2;1,500;=ok\nfree;2,500;no\nspare;9;drop\n"
+    Path("sets.csv").write_text(text)
+    words = ["--table", "sets.csv", "--column", "k=Rate", "--decimal", ",", "--out", "out"]
+    assert command("sweep", "school", *words, "--where", "Remarks!=drop", "--engine", "ode")[0] == 0
+    result = load_result("out")
+    assert result.table[["name", "k", "Remarks"]].to_numpy().tolist() == [
+        ["$1 or 5% of $2", 1.5, "=ok"],
+        ["free", 2.5, "no"],
+    ]
+    assert "Read sets.csv: 2 rows" in " ".join(result.notes)
+
+
+def test_a_single_column_may_have_units_and_a_slip_in_a_header_is_refused():
+    Path("sets.csv").write_text("run.until\n1 year\n18 months\n")
+    assert sweep("school", "sets.csv", engines=["ode"]).table["run.until"][1] == "18 months"
+    Path("sets.csv").write_text("k,deltas\n1,2\n")
+    with pytest.raises(InputError, match="did you mean 'delta'"):
+        sweep("school", "sets.csv", engines=["ode"])

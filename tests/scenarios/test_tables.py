@@ -1,14 +1,20 @@
 """Data files as people save them give the clean file's result, or a message with the cause."""
 
+import gzip
 from pathlib import Path
 
 import networkx as nx
 import openpyxl
+import pandas as pd
 import pytest
 
 from fadeout.abm import Epidemic
-from fadeout.models import InputError
-from fadeout.scenarios import load
+from fadeout.analysis.caveats import caveats_for
+from fadeout.models import InputError, limits
+from fadeout.models.spec import FromFile
+from fadeout.scenarios import delimited, load
+from fadeout.scenarios.edge_lists import read_edges
+from fadeout.scenarios.text import data_file
 from support import on_graph
 
 CLEAN = "source,target,weight\n007,Zoë,1.5\nZoë,12,1200\n"
@@ -49,10 +55,117 @@ def test_dialects_give_the_clean_result(content):
     assert edges_of(read(content)) == EDGES
 
 
-def test_a_legacy_code_page_must_be_named():
-    with pytest.raises(InputError, match="line 2 is not UTF-8"):
-        read(CLEAN.encode("cp1252"))
-    assert edges_of(read(None, encoding="cp1252")) == EDGES
+def said(scenario):
+    found = caveats_for(scenario, ["agents"])
+    return " ".join(found.warnings), " ".join(found.notes)
+
+
+def pairs_of(scenario):
+    network = scenario.contacts.graph
+    return ["-".join(network.labels[end] for end in edge) for edge in network.ends]
+
+
+def test_windows_1252_is_read_with_a_note_and_other_code_pages_are_named():
+    scenario = read(CLEAN.encode("cp1252"))
+    assert edges_of(scenario) == EDGES
+    assert "read as Windows-1252" in said(scenario)[1]
+    assert edges_of(read(CLEAN.encode("cp850"), encoding="cp850")) == EDGES
+    with pytest.raises(InputError, match="line 4 is not UTF-8"):
+        read(CLEAN.encode() + "Zoë,9,1".encode("cp1252"))
+
+
+@pytest.mark.parametrize(
+    ("content", "pairs", "warning"),
+    [
+        ("source,target\nNa,b\nc,NULL\nd,NULL\n", ["Na-b"], "2 line(s) of edges.csv have a miss"),
+        ('source,target\na,"b\nb,c\nc,"d\n', ["a-b", "b-c", "c-d"], "quotation mark on line 2"),
+        ("0,1\na,b\nb,c\n", ["a-b", "b-c"], "only number the columns"),
+        ("3 2\n1 2\n2 3\n", ["3-2", "1-2", "2-3"], "the numbers of people and of edges"),
+        ("source,target\n1,2.0\n2,3.0\n", ["1-2.0", "2-3.0"], "'2.0' and '2' in edges.csv"),
+        ("source,target\na,'b'\nb,c\n", ["a-'b'", "b-c"], "count as different people"),
+    ],
+)
+def test_what_may_not_be_people_gets_a_warning(content, pairs, warning):
+    scenario = read(content)
+    assert pairs_of(scenario) == pairs
+    assert warning in said(scenario)[0]
+
+
+def test_a_long_file_is_the_same_across_blocks(monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 20)
+    monkeypatch.setattr(delimited, "_BLOCK_ROWS", 3)
+    rows = "source,target,place\n" + "".join(f"{n},{n + 1}\n\n" for n in range(20))
+    for last in ("20,21,x", '20,21,"x,\ny"'):
+        assert pairs_of(read(rows + last)) == [f"{n}-{n + 1}" for n in range(21)]
+    with pytest.raises(InputError, match="line 42 has no target"):
+        read(rows + "20,")
+
+
+def test_gzip_has_a_bound(monkeypatch):
+    packed = gzip.compress(CLEAN.encode() + b"\n" * 5000)
+    with pytest.raises(InputError, match="cut short"):
+        read(packed[:-9], "edges.csv.gz")
+    assert edges_of(read(packed, "edges.csv.gz")) == EDGES
+    monkeypatch.setattr(limits, "DATA_BYTES", 1000)
+    with pytest.raises(InputError, match="unpacked, it is past the limit"):
+        read(packed, "other.csv.gz")
+
+
+def test_a_list_of_columns_and_filters_act_on_a_file_with_a_header():
+    content = "source,target,acts,site\na,b,3,x\nb,c,4,y\n"
+    scenario = read(content, columns=["source", "target", "weight", ""], where={"site": "y"})
+    assert edges_of(scenario) == {frozenset("bc"): 4}
+    warnings, notes = said(scenario)
+    assert not warnings
+    assert "Read edges.csv: 1 row; source, target, acts as weight; 2 people" in notes
+
+
+def test_the_file_of_nodes_takes_options_of_its_own_and_keeps_every_column():
+    with pd.ExcelWriter("people.xlsx") as book:
+        people = pd.DataFrame({"Code": ["b", "a"], "Label": ["Bo", "Al"], "score": [1.125, 2]})
+        people.to_excel(book, sheet_name="People", index=False)
+        people.to_excel(book, sheet_name="Old")
+    scenario = read("source,target\na,b\n").set(
+        {
+            "contacts.nodes": "people.xlsx",
+            "contacts.nodes.sheet": "People",
+            "contacts.nodes.columns.label": "Code",
+        }
+    )
+    scenario.save("saved.toml")
+    shared = read(None, nodes="people.xlsx", sheet="People", columns={"label": "Code"})
+    for one in (scenario, load("saved.toml"), shared):
+        assert one.contacts.graph.attributes == {"Label": ["Bo", "Al"], "score": [1.125, 2]}
+        assert not said(one)[0]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("3/14/2024 11:30 PM", "3/15/2024 12:30 PM"),
+        ("14 March 2024 23:30", "15-Mar-24 12:30"),
+        ("2024-03-15T01:30+02:00", "2024-03-15T12:30Z"),
+        ("Mar 14 2024 6:30 pm EST", "Mar 15 2024 8:30 am EDT"),
+    ],
+)
+def test_times_of_day_and_zones(first, second):
+    scenario = read(f"from,to,date\na,b,{first}\nb,c,{second}", kind="timed", start="14 Mar 2024")
+    assert scenario._contact_years * 365 * 24 == pytest.approx([23.5, 36.5])
+
+
+def test_contacts_with_a_start_and_an_end():
+    columns = {"start": "met", "end": "parted"}
+    content = "from,to,met,parted\na,b,20240131,20240202\nb,c,20240201,\n"
+    Path("edges.csv").write_text(content)
+    network, _ = read_edges(data_file("edges.csv"), FromFile(columns=columns), None, True, None)
+    assert (network.until - network.times).tolist() == [2, float("inf")]
+
+
+def test_people_in_a_survey_are_counted_in_thousands():
+    Path("survey.tsv").write_text("partners\tpeople\n0\t1.500\n3\t500\nTotal\t2.000\n")
+    scenario = load("young-adults", {"activity.file": "survey.tsv"})
+    assert scenario.activity.classes["0"].share == 0.75
+    assert "so 1.000 is a thousand" in said(scenario)[1]
 
 
 def test_a_workbook_and_graphml():

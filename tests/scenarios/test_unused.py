@@ -117,7 +117,7 @@ def test_keys_beside_a_file():
     both = {"activity": {"file": "survey.csv", "classes": CLASSES}}
     assert "activity.classes is not used" in said(Scenario(**surveyed.to_dict() | both))
     nx.write_graphml(nx.path_graph(3), "edges.graphml")
-    keys = {"file": "edges.graphml", "columns": {"weight": "acts"}}
+    keys = {"file": "edges.graphml", "columns": ["source", "target"]}
     assert "contacts.columns is not used" in said(on_graph(None, 1, contacts=keys))
 
 
