@@ -27,7 +27,7 @@ from .grid import (
 
 WHITESPACE = " "
 # Text is cut a block at a time, so that the working copies stay small.
-_BLOCK_CHARACTERS, _BLOCK_ROWS = 500_000, 30_000
+_BLOCK_CHARACTERS, _BLOCK_ROWS = 250_000, 15_000
 Block = tuple[Array, Any, Array]  # the rows' lines, all their cells in order, and each row's count
 
 
@@ -118,22 +118,26 @@ def _stray_quotes(text: str, delimiter: str) -> list[int]:
     return found
 
 
+def _grid_of(block: Block) -> Grid:
+    lines, cells, counts = block
+    require_room(len(lines), int(counts.max()))
+    cells = pa.concat_arrays([tidied(cells), texts_to_arrow([""])])
+    starts, blank = np.cumsum(counts) - counts, len(cells) - 1
+    places = (np.where(place < counts, starts + place, blank) for place in range(counts.max()))
+    return Grid.of(lines, [Column(cells.take(to_arrow(one))) for one in places])
+
+
 def _joined(blocks: Iterable[Block], delimiter: str) -> Grid:
-    lines: list[Array] = []
-    chunks: list[list[Any]] = []
-    blank = texts_to_arrow([""])
-    for numbers, cells, counts in blocks:
-        require_room(sum(map(len, lines)) + len(numbers), max(len(chunks), int(counts.max())))
-        while len(chunks) < counts.max():
-            chunks.append([blank.take(to_arrow(np.zeros(len(part)))) for part in lines])
-        cells, starts = pa.concat_arrays([tidied(cells), blank]), np.cumsum(counts) - counts
-        for place, column in enumerate(chunks):
-            column.append(
-                cells.take(to_arrow(np.where(place < counts, starts + place, len(cells) - 1)))
-            )
-        lines.append(numbers)
-    columns = [Column(pa.chunked_array(column, pa.string())) for column in chunks]
-    return Grid.of(np.concatenate(lines or [np.zeros(0, int)]), columns, delimiter)
+    parts = [part for part in map(_grid_of, blocks) if len(part)]
+    width, columns = max((len(part.columns) for part in parts), default=0), []
+    require_room(sum(map(len, parts)), width)
+    for place in range(width):
+        chunks = [
+            part.columns[place].text if place < len(part.columns) else texts_to_arrow([""] * len(part))
+            for part in parts
+        ]
+        columns.append(Column(pa.chunked_array(chunks)))
+    return Grid(np.concatenate([part.lines for part in parts] or [np.zeros(0, int)]), columns, delimiter)
 
 
 def split(text: str, delimiter: str) -> tuple[Grid, list[int]]:

@@ -180,7 +180,8 @@ def _warn_of_look_alikes(sheet: Sheet, labels: Any) -> None:
         one, other = (shorten(texts[int(twins.argmax())].as_py()) for texts in (odd, plain))
         sheet.warnings.append(
             f"{one} and {other} in {sheet.name} count as different people, and {twins.sum():,} "
-            "label(s) have such a twin. If they are one person, write them alike."
+            "label(s) have such a twin. If they are one person, write them alike; if not, "
+            "list everyone in `nodes`."
         )
 
 
@@ -212,7 +213,8 @@ def read_edges(
         raise InputError(
             f"{place}{shorten(labels[len(listed)].as_py())} is not in the file of nodes"
         )
-    _warn_of_look_alikes(sheet, labels)
+    if not people:
+        _warn_of_look_alikes(sheet, labels)
     sheet.note_unused()
     times = read_times(sheet, "time", style, unit, utc=True) if "time" in sheet.roles else None
     network = Network.from_arrays(

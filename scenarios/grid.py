@@ -29,7 +29,8 @@ def system_memory() -> Iterator[None]:
         yield
     finally:
         pa.set_memory_pool(usual)
-        pa.system_memory_pool().release_unused()
+        for pool in (usual, pa.system_memory_pool()):
+            pool.release_unused()
 
 
 def to_numpy(values: Any) -> Array:
@@ -138,8 +139,8 @@ class Grid:
     uncalculated: frozenset[tuple[int, int]] = field(default_factory=frozenset)
 
     @classmethod
-    def of(cls, lines: Array, columns: list[Column], delimiter: str = "") -> "Grid":
-        grid = cls(lines, columns, delimiter)
+    def of(cls, lines: Array, columns: list[Column]) -> "Grid":
+        grid = cls(lines, columns)
         return grid.keeping(grid.widths() > 0)
 
     def __len__(self) -> int:
