@@ -166,7 +166,9 @@ def sweep(
         if settings:
             found.add(findings_from(settings.account))
             copied = settings.remarks.loc[settings.remarks.index.repeat(len(parts))]
-            copied = copied.rename(columns=lambda name: f"{name} (table)" if name in table else name)
+            copied = copied.rename(
+                columns=lambda name: f"{name} (table)" if name in table else name
+            )
             table = table.join(copied.reset_index(drop=True))
         if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
             found.notes.append(NO_SPREAD)

@@ -74,6 +74,5 @@ elif __name__ == "__main__":
                 measured("pandas", path, form)[0],
                 measured("fadeout", path, form),
             )
-            print(
-                f"{form}: {ours:.2f} s, {ours / theirs:.1f} times pandas' {theirs:.2f} s; {peak:.0f} MB"
-            )
+            ratio = f"{ours / theirs:.1f} times pandas' {theirs:.2f} s"
+            print(f"{form}: {ours:.2f} s, {ratio}; {peak:.0f} MB")

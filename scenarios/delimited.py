@@ -133,11 +133,15 @@ def _joined(blocks: Iterable[Block], delimiter: str) -> Grid:
     require_room(sum(map(len, parts)), width)
     for place in range(width):
         chunks = [
-            part.columns[place].text if place < len(part.columns) else texts_to_arrow([""] * len(part))
+            part.columns[place].text
+            if place < len(part.columns)
+            else texts_to_arrow([""] * len(part))
             for part in parts
         ]
         columns.append(Column(pa.chunked_array(chunks)))
-    return Grid(np.concatenate([part.lines for part in parts] or [np.zeros(0, int)]), columns, delimiter)
+    return Grid(
+        np.concatenate([part.lines for part in parts] or [np.zeros(0, int)]), columns, delimiter
+    )
 
 
 def split(text: str, delimiter: str) -> tuple[Grid, list[int]]:

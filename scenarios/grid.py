@@ -28,9 +28,8 @@ def system_memory() -> Iterator[None]:
     try:
         yield
     finally:
+        pa.default_memory_pool().release_unused()
         pa.set_memory_pool(usual)
-        for pool in (usual, pa.system_memory_pool()):
-            pool.release_unused()
 
 
 def to_numpy(values: Any) -> Array:

@@ -60,6 +60,7 @@ _KINDS = (("positive", "tested"), ("count",), ("rate",))
 _COUNTS = ("positive", "tested", "count")
 _VALUES = (*_COUNTS, "rate", "population")
 _USUAL_BASE = 100_000
+_LAST_YEAR = 9999
 _UNITS = UNITS | {"quarter": 0.25, "quarters": 0.25}
 
 
@@ -149,6 +150,12 @@ def _times(sheet: Sheet, layout: Layout, style: NumberStyle, unit: str) -> Times
         with located("time"):
             return time_of(layout.time, layout.time_format).take(np.zeros(len(sheet), int))
     times = read_times(sheet, "time", style, unit)
+    too_late = not times.dated and times.starts.min() * _UNITS[unit] > _LAST_YEAR
+    if too_late and layout.time_format != "number":
+        raise InputError(
+            f"{times.starts[0]:.10g} is not a year; it may be a code, or a spreadsheet's number for "
+            'a date. Write dates as YYYY-MM-DD, give --time-unit, or set `time_format` to "number"'
+        )
     if "end" not in sheet.roles:
         return times
     last = read_times(sheet, "end", style, unit)

@@ -14,6 +14,7 @@ from .dates import MONTH, UnreadTime, full_year, is_date, month_number, read_dat
 ISO, MMWR = "iso-week", "mmwr-week"
 WEEK_NAMES = {ISO: "ISO weeks", MMWR: "MMWR weeks"}
 FINANCIAL, YEARS = "financial years", "years"
+_LONGEST_RANGE = 10  # years
 DAY = np.timedelta64(1, "D")
 _YEAR, _SHORT_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"[-/ ,._]*"
 _WEEK = rf"(?:(?:iso|mmwr|epi) ?)?(?:w|wk|week|ew|kw|cw){_GAP}(?P<week>\d\d?)"
@@ -164,7 +165,7 @@ def _years(cells: Sequence[str], forms: Sequence[re.Pattern[str]]) -> Times:
         year = full_year(one["year"])
         last = one.get("last") or str(year + 1)
         apart = int(last) - year if len(last) == 4 else (int(last) - year) % 100
-        if apart < 1 or (apart > 1 and ((len(last) == 2 and apart > 10) or "quarter" in one)):
+        if apart < 1 or apart > (1 if "quarter" in one else _LONGEST_RANGE):
             raise UnreadTime(cell, "a financial year")
         starts.append(year + (int(one.get("quarter", 1)) - 1) / 4)
         # 2019-2020 is one financial year, but 2019-2021 is three calendar years.

@@ -99,9 +99,10 @@ class Sheet:
         return None
 
     def others(self) -> list[int]:
-        """The columns that hold something and have no role."""
-        places = range(len(self.grid.columns))
-        return [p for p in places if p not in self.roles.values() and self._is_filled(p)]
+        """The columns that have a header or hold something, and have no role."""
+        named = {place for place, name in enumerate(self.header or []) if name}
+        places = [p for p in range(len(self.grid.columns)) if p in named or self._is_filled(p)]
+        return [place for place in places if place not in self.roles.values()]
 
     def first_among(self, cells: frozenset[tuple[int, int]], column: str) -> int | None:
         """The first line on which a column has one of these cells."""

@@ -119,6 +119,7 @@ def test_one_odd_gap_does_not_set_every_interval():
         ("time,cases\n2020 Q1,4\n2020-05,5", "line 3: '2020-05' is not a quarter"),
         ("year,positive,tested\n2020,4,50\n2020,4,50", "line 3 repeats line 2"),
         ("year;cases;population\n2020;4,0;50.5", "write all the numbers in one way"),
+        ("date,cases\n43845,4\n43876,5", "a spreadsheet's number for a date"),
         ("year,rate\n2020,4.5", "--population"),
     ],
 )
