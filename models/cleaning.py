@@ -70,10 +70,10 @@ def _in_order(network: Network) -> Network:
 def _instants(network: Network) -> tuple[Network, Counts]:
     network = _in_order(replace(network, until=None))
     assert network.times is not None
-    # Numbering the pairs makes room for pair and moment in one integer, which sorts fastest.
-    pair = np.unique(_pair_keys(network), return_inverse=True)[1]
-    keys = np.sort(np.cumsum(_is_new(network.times)) << 32 | pair)
-    return network, {"repeated contact(s), each of which counts": int(np.sum(~_is_new(keys)))}
+    keys = _pair_keys(network)
+    keys = keys[np.lexsort((keys, network.times))]
+    repeats = ~(_is_new(keys) | _is_new(network.times))
+    return network, {"repeated contact(s), each of which counts": int(repeats.sum())}
 
 
 def _reach(pair_is_new: Array, until: Array) -> Array:

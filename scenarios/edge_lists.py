@@ -52,7 +52,7 @@ def read_people(file: DataFile, options: FromFile) -> People:
             "it needs a header, with a column named label, id, person or node; or name the column "
             'with nodes = { file = "...", columns = { label = "HEADER" } }'
         )
-    sheet.leave_out_totals("label")
+    sheet.leave_out_totals("label", last_only=True)
     for place in sheet.others() if sheet.header else ():
         name = sheet.heading(place)
         sheet.roles[f"{name} (column {place + 1})" if name in sheet.roles else name] = place
@@ -109,7 +109,7 @@ def _check_first_row(sheet: Sheet) -> None:
 
 
 def _with_start_as_time(options: FromFile) -> FromFile:
-    given = options.columns or ()
+    given: Any = options.columns or {}
     if "start" not in given:
         return options
     if "time" in given:
@@ -163,7 +163,7 @@ def _without_nobody(sheet: Sheet, labels: Any, ends: Array, listed: int) -> tupl
     nobody[:listed] = False
     if not nobody.any():
         return labels, ends
-    mark, rows = labels[int(nobody.argmax())].as_py(), nobody[ends].any(axis=1)
+    mark, rows = labels[int(nobody.argmax())].as_py(), nobody[ends[:, 0]] | nobody[ends[:, 1]]
     what = f"have a missing value ({mark}) for a person, and give no edge"
     sheet.leave_out(rows, what, warn=True)
     places = np.cumsum(~nobody, dtype=np.int32) - 1

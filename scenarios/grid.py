@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from numbers import Real
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -64,8 +65,6 @@ def tidied(text: Any) -> Any:
     text = pc.utf8_trim_whitespace(text)
     if pc.all(pc.string_is_ascii(text)).as_py() is not False:
         return text
-    from unicodedata import normalize
-
     return texts_to_arrow([normalize("NFC", cell) for cell in text.to_pylist()])
 
 

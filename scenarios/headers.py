@@ -85,7 +85,7 @@ def footnotes_in(lines: Sequence[Line], width: int, delimiter: str) -> int:
                 and width > 1
                 and (alone or (apart and len(cells) != width))
             )
-            or (alone and apart and words > 1)
+            or (alone and apart and words > 2)
         ):
             count = len(lines) - place
         elif not alone:

@@ -153,8 +153,9 @@ def _times(sheet: Sheet, layout: Layout, style: NumberStyle, unit: str) -> Times
     too_late = not times.dated and times.starts.min() * _UNITS[unit] > _LAST_YEAR
     if too_late and layout.time_format != "number":
         raise InputError(
-            f"{times.starts[0]:.10g} is not a year; it may be a code, or a spreadsheet's number for "
-            'a date. Write dates as YYYY-MM-DD, give --time-unit, or set `time_format` to "number"'
+            f"{times.starts[0]:.10g} is not a year; it may be a code, or a spreadsheet's number "
+            "for a date. Write dates as YYYY-MM-DD, give --time-unit, or set `time_format` to "
+            '"number"'
         )
     if "end" not in sheet.roles:
         return times

@@ -146,11 +146,8 @@ def _named_months(cells: Sequence[str], time_format: str | None) -> Times:
     times = _months(cells, [(full_year(one["year"]), month_number(one["month"])) for one in found])
     # Jan-19 is how spreadsheets show both January 2019 and 19 January.
     short = any(len(one["year"]) == 2 for one in found) and len(cells) > 1
-    if (
-        short
-        and time_format != "month"
-        and np.isin(times.ends, times.starts).sum() < len(cells) / 2
-    ):  # type: ignore[arg-type]
+    consecutive = np.sum(np.diff(np.sort(times.starts)) <= 31 * DAY)
+    if short and time_format != "month" and consecutive < len(cells) / 2:
         raise InputError(
             f"{shorten(cells[0])} may be a month or a day; write the year in full, or set "
             '`time_format` to "month"'

@@ -90,8 +90,8 @@ def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Setting
         if wanted is None:
             _assign_settings(sheet, known, list(Scenario.model_fields))
         names = sorted(sheet.roles, key=sheet.index)
-        if not set(names) & set(_TEXT_KEYS):
-            sheet.leave_out_totals(names[0])
+        if names[0] in (*scenario.parameters, "population"):
+            sheet.leave_out_totals(names[0], last_only=True)
         numeric = [
             n for n in names if n not in _TEXT_KEYS and _holds_numbers(sheet, sheet.index(n))
         ]

@@ -45,7 +45,7 @@ class Sheet:
         return int(self.grid.lines[row])
 
     def heading(self, place: int) -> str:
-        return (self.header and self.header[place]) or f"column {place + 1}"
+        return (self.header[place] if self.header else "") or f"column {place + 1}"
 
     def index(self, column: str) -> int:
         """The place of a role or of a header."""
@@ -135,12 +135,14 @@ class Sheet:
         if not len(self):
             raise InputError(f"it has no rows of data: {said}")
 
-    def leave_out_totals(self, name: str) -> None:
+    def leave_out_totals(self, name: str, *, last_only: bool = False) -> None:
         """Rows that say Total in this column, or have a blank there and say Total in another."""
         column = self.grid.columns[self.index(name)]
         totals = matches(column.text, TOTAL_ROW)
         for other in self.grid.columns if column.blank.any() else ():
             totals |= column.blank & matches(other.text, TOTAL_ROW)
+        if last_only:
+            totals[:-1] = False
         self.leave_out(totals, "are totals, and are left out")
 
     def account(self, *details: str) -> Account:

@@ -31,7 +31,7 @@ _DIGITS = r"[-+−]?[\d.,'’ \u00a0\u202f]+([eE][-+]?\d+)?"
 def is_numeric(sheet: Sheet, role: str) -> bool:
     """Whether a column of times starts with a number, so that the number style bears on it."""
     column = sheet.grid.columns[sheet.index(role)]
-    first = column.cell(column.blank.argmin())
+    first = column.cell(int(column.blank.argmin()))
     return bool(re.fullmatch(_DIGITS, first)) and not re.fullmatch(
         r"\d\d?\.\d\d?\.\d+|\d{4}\.\d\d?\.\d\d?|\d{4} \d\d?", first
     )
