@@ -1,0 +1,150 @@
+"""Record what the installed release makes public and what it stores, for release/test_promises.py.
+
+Run it once for each release, with that release installed: `python release_fixtures.py`.
+"""
+
+import contextlib
+import importlib
+import inspect
+import json
+import tempfile
+import warnings
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+
+import networkx as nx
+import pandas as pd
+import typer
+
+from fadeout import analysis
+from fadeout.cli.main import app
+from fadeout.scenarios import built_in, load
+
+LAYERS = ("models", "scenarios", "branching", "abm", "analysis", "cli.app")
+SIS = """
+infected = ["I"]
+[parameters]
+beta = { value = 3, kind = "rate" }
+[initial]
+S = 55
+I = 5
+[[events]]
+name = "infection"
+from = "S"
+to = "I"
+rate = "beta"
+by = ["I"]
+[[events]]
+name = "recovery"
+from = "I"
+to = "S"
+duration = "1 year"
+[[changes]]
+at = 1
+set = { beta = "beta / 2" }
+[[arms]]
+name = "as now"
+[[arms]]
+name = "less"
+set = { beta = 2 }
+cost = 100
+[economics]
+qalys_lost = { infections = 0.1 }
+[run]
+until = 2
+every = 1
+runs = 20
+paths = 1
+"""
+TIMED = """
+infected = ["I"]
+initial = { S = "rest", I = ["007"] }
+events = [{ name = "infection", from = "S", to = "I", by = ["I"], per_contact = "90%" }]
+contacts = { kind = "timed", file = "contacts.csv", nodes = "people.csv" }
+run = { until = "1 month" }
+"""
+FILES = {
+    "sis.toml": SIS,
+    "timed.toml": TIMED,
+    "based.toml": 'base = "young-adults"\npopulation = 60\n[parameters]\nscreening = "30%/year"\n'
+    '[activity]\nfile = "activity.csv"\n[run]\nuntil = 1\nevery = 1\n',
+    "contacts.csv": "source;target;date\n007;Ana;01.03.2024\nAna;12;19.03.2024\n",
+    "people.csv": "id,school\n007,north\nAna,south\n12,south\n",
+    "activity.csv": "partners,people\n0,20\n1,70\n4,10\n",
+}
+
+
+def studies():
+    """A small call of each study, to be made in a folder that holds FILES."""
+    surveys = pd.DataFrame({"time": [0.5, 1, 2], "positive": [20, 38, 36], "tested": 100})
+    graph = nx.Graph([(1, "b", {"weight": 2}), ("b", (3, 4))])
+    on_graph = {"initial": {"S": "rest", "I": [1]}, "contacts": {"kind": "network", "graph": graph}}
+    brief = {"run.until": 1, "run.every": 1, "run.paths": 1, "population": 60}
+    return {
+        "run": lambda: analysis.run(load("school", brief), runs=20),
+        "simulate": lambda: analysis.simulate("based.toml", runs=3),
+        "core-group": lambda: analysis.simulate(
+            load("core-group", {"run.every": 99}), engines="ode"
+        ),
+        "extinction": lambda: analysis.extinction("sis.toml"),
+        "persistence": lambda: analysis.persistence("sis.toml", [5, 8], engines=["counts"]),
+        "partnerships": lambda: analysis.partnerships("based.toml", runs=2),
+        "trace": lambda: analysis.trace("timed.toml"),
+        "network": lambda: analysis.trace(load("sis.toml", on_graph)),
+        "compare": lambda: analysis.compare("sis.toml"),
+        "sweep": lambda: analysis.sweep("sis.toml", {"beta": [1, 2]}, engines="branching,counts"),
+        "threshold": lambda: analysis.threshold("sis.toml", "beta", (0.5, 3)),
+        "uncertainty": lambda: analysis.uncertainty("sis.toml", {"beta": (2, 4)}, samples=8),
+        "fit": lambda: analysis.fit("sis.toml", surveys, {"beta": (1, 6)}),
+        "reproduce": lambda: analysis.reproduce("core-group"),
+    }
+
+
+def arguments(function):
+    """Each argument's name, its kind, and whether it may be left out."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    return [[one.name, one.kind.name, one.default is not one.empty] for one in parameters]
+
+
+def surface():
+    """Every public name with its arguments, every key of a scenario, and every flag."""
+    found = {}
+    for layer in LAYERS:
+        module = importlib.import_module(f"fadeout.{layer}")
+        for name in module.__all__:
+            thing = getattr(module, name)
+            found[f"{layer}.{name}"] = arguments(thing)
+            classes = [one for one in getattr(thing, "__mro__", ()) if "fadeout" in one.__module__]
+            for member in {key for one in classes for key in vars(one) if key[0] != "_"}:
+                value = getattr(thing, member, None)
+                found[f"{layer}.{name}.{member}"] = (
+                    arguments(value) if inspect.isroutine(value) and callable(value) else []
+                )
+    for name, command in typer.main.get_command(app).commands.items():
+        found |= {f"fadeout {name} {flag}": [] for one in command.params for flag in one.opts}
+    return dict(sorted(found.items()))
+
+
+def main():
+    target = Path(__file__).resolve().parent / "release" / f"{version('fadeout')}.zip"
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for name, text in FILES.items():
+            Path(name).write_text(text, encoding="utf-8")
+        values = {name: load(name).values() for name in built_in()}
+        Path("values.json").write_text(json.dumps(values), encoding="utf-8")
+        Path("surface.json").write_text(json.dumps(surface()), encoding="utf-8")
+        for name, study in studies().items():
+            # A report is never read back, and is nearly all of a folder's size.
+            study().save(Path("results", name)).write_text("", encoding="utf-8")
+        with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+            for path in sorted(Path().rglob("*.*")):
+                archive.write(path)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    main()

@@ -1,0 +1,66 @@
+"""Seeded results of every built-in scenario and solver, so that no change alters one by accident.
+
+When an algorithm is changed on purpose, renew them with `python tests/test_baselines.py`.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import pytest
+
+from fadeout.analysis import extinction, simulate
+from fadeout.models import Unsupported
+from fadeout.scenarios import built_in, load
+
+STORED = Path(__file__).with_name("baselines.json")
+SIMULATED = ("counts", "agents")
+ENGINES = ("ode", "branching", "exact", "partnership_branching", *SIMULATED)
+# Past the school's dated change, and small enough to be quick.
+SMALLER = {
+    "school": {"population": 200, "run.until": 11},
+    "school-model-1": {"population": 200, "run.until": 11},
+    "school-one-sex": {"population": 30},
+    "omaha": {"population": 400},
+    "young-adults": {"population": 600},
+    "core-group": {"population": 2000},
+    "condoms": {"risk.cells": 8, "population": 1000},
+}
+
+
+def results(name, engine):
+    scenario = load(name, {"run.until": 2, "run.every": 1} | SMALLER[name])
+    found = {}
+    try:
+        chances = extinction(scenario, engines=[engine], runs=60).summary
+        if engine in SIMULATED:
+            found |= {f"extinction {key}": n for key, n in chances["engines"][engine].items()}
+        else:
+            found["r0" if engine == "ode" else "extinction"] = chances.get(engine, chances["r0"])
+        if "branching" not in engine:
+            result = simulate(scenario, engines=[engine], runs=4)
+            last = result.table[result.table.time == scenario.times[-1]]
+            found |= dict(zip(last.variable, last["mean"], strict=True))
+            found["events"] = result.summary["engines"][engine]["events"]
+    except Unsupported:
+        found["declined"] = True
+    return found
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("name", built_in())
+def test_a_seeded_result_is_as_stored(name, engine):
+    stored = json.loads(STORED.read_text(encoding="utf-8"))[f"{name}, {engine}"]
+    # Whole counts must be equal. Solved values may differ in their last digits between machines.
+    tolerance = 1e-13 if engine in SIMULATED else 1e-7
+    assert results(name, engine) == pytest.approx(stored, rel=tolerance, abs=1e-12)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    lines = [
+        f'"{name}, {engine}": {json.dumps(results(name, engine))}'
+        for name in built_in()
+        for engine in ENGINES
+    ]
+    STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
