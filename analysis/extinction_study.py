@@ -98,7 +98,7 @@ def _by_theory(theory: Theory) -> Findings:
                 )
             found.summary["mean_time_to_extinction"] = theory.master.mean_time()
         except Unsupported as error:
-            found.notes.append(f"`mean_time_to_extinction` is left out: {error}.")
+            found.notes.append(f"The summary has no `mean_time_to_extinction`: {error}.")
     return found
 
 

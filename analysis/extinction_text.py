@@ -1,11 +1,12 @@
 """Whether it dies out, in sentences. The first figure is one that leaves nothing out."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from ..scenarios.scenario import Scenario
 from .omissions import left_out_by
-from .wording import counted, interval, listed, number, percent
+from .wording import counted, interval, listed, number, percent, reproduction_text
 
 Summary = Mapping[str, Any]
 
@@ -47,7 +48,7 @@ def _by_branching(scenario: Scenario, summary: Summary) -> str:
 
 def _well_mixed(scenario: Scenario, summary: Summary) -> str:
     r0, setting = summary["r0"], "In a large population where everyone mixes at random"
-    despite = f", although R0 is {number(r0, 3)}," if r0 and r0 > 1 else ""
+    despite = f", although R0 is {reproduction_text(r0)}," if r0 and r0 > 1 else ""
     text = f"{setting}{despite or ','} {_by_branching(scenario, summary)}."
     finite = summary["engines"].get("counts") or summary["engines"].get("agents")
     if finite and not finite["low"] <= summary["branching"] <= finite["high"]:
@@ -79,14 +80,15 @@ def _beyond_mixing(scenario: Scenario, summary: Summary, parts: list[str]) -> st
         text = "No figure here is for the scenario as declared; for that, use the `agents` solver."
     if summary["branching"] is None:
         return f"{text} No theory applies to these contacts."
+    r0 = math.inf if summary["r0"] is None else summary["r0"]
     text += (
-        f" Leaving out {listed(parts)}, R0 is {number(summary['r0'], 3)}, and in a large, "
+        f" Leaving out {listed(parts)}, R0 is {reproduction_text(r0)}, and in a large, "
         f"well-mixed population {_by_branching(scenario, summary)}."
     )
     return text + (_against_mixing(scenario, summary) if agents else "")
 
 
-def _definitions(summary: Summary, parts: list[str]) -> str:
+def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
     text = ""
     if summary["engines"] or summary["exact"] is not None:
         text = f"A run has taken off once {summary['outbreak']:,} are infected at once"
@@ -96,7 +98,7 @@ def _definitions(summary: Summary, parts: list[str]) -> str:
     if (power := summary["log10_mean_time_to_extinction"]) is not None:
         years = number(10**power) if power < 300 else f"10^{power:.1f}"
         setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
-        if summary.get("with_changes"):
+        if scenario.changes:
             setting += ", with the parameters of time 0"
         text += f" {setting}, and counting the outbreaks that take off, it lasts "
         text += f"{years} years on average."
@@ -107,4 +109,4 @@ def reading(scenario: Scenario, summary: Summary) -> list[str]:
     parts = left_out_by("branching", scenario)
     answer = _beyond_mixing(scenario, summary, parts) if parts else _well_mixed(scenario, summary)
     opening = f"Introduce {_who(scenario)} into a population free of that infection. {answer}"
-    return list(filter(None, [opening, _definitions(summary, parts)]))
+    return list(filter(None, [opening, _definitions(scenario, summary, parts)]))

@@ -30,6 +30,7 @@ from .simulation import resolved
 from .wording import formatted, interval, number
 from .workload import Work
 
+_FEW_CASES = 2
 _COLUMNS = (
     "runs",
     "censored",
@@ -107,6 +108,16 @@ def _established(scenario: Scenario, people: int) -> Plan:
     return Plan(sized, [period], state, outbreak=TakeOff(limits.PEOPLE * 10))
 
 
+def _barely_established(plan: Plan) -> list[str]:
+    cases = float(plan.start @ plan.periods[0].table.infected)
+    if cases >= _FEW_CASES:
+        return []
+    return [
+        f"At N = {plan.start.sum():,.0f} the endemic state has only {number(cases, 2)} cases. Runs "
+        "round that at random, and one that starts with none counts as fading out at time 0."
+    ]
+
+
 def _end_times(ensemble: Ensemble, first: int, count: int) -> Piece:
     endings = ensemble.run(first, count)[0]
     return {"times": endings["time"][endings["status"] == DIED_OUT]}
@@ -158,6 +169,7 @@ def persistence(
         [Ensemble(plan, engine, horizon, scenario.run.seed) for engine in engines] for plan in plans
     ]
     found, rows, curves = caveats_for(scenario, scenario.run.engines), [], []
+    found.warnings += _barely_established(plans[0])
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
         job.plan(Work(ensemble, runs, kept=runs) for own in ensembles for ensemble in own)
         for size, plan, own in zip(sizes, plans, ensembles, strict=True):

@@ -33,6 +33,8 @@ class Lifetimes:
         middle = (self._ranked((self.runs + 1) // 2) + self._ranked(self.runs // 2 + 1)) / 2
         rank = int(binom.ppf(0.025, self.runs, 0.5))
         low, high = min(self._ranked(rank), self.horizon), self._ranked(self.runs + 1 - rank)
+        if low == high:
+            low = high = np.nan
         return middle if middle < np.inf else np.nan, low, high
 
     def mean(self) -> tuple[float, float, float]:

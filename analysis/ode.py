@@ -31,7 +31,8 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
     steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
 
     def slope(time: float, flat: Array) -> Array:
-        state = flat.reshape(start.shape)[..., :count]
+        # Rounding below 0 must not grow into a negative epidemic.
+        state = np.maximum(flat.reshape(start.shape)[..., :count], 0)
         if not state.sum() < most:
             raise Unsupported(
                 f"the population grows without bound, a trillionfold by year {time:.3g}; "

@@ -30,6 +30,7 @@ from .trajectories import (
 from .wording import counted, interval, listed, number, percent
 from .workload import Work
 
+_DEEP_TROUGH = 1e-90  # people
 _FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 
 
@@ -126,7 +127,7 @@ class Simulation(Result):
 
     def _fate(self, endemic: float | None) -> str:
         if endemic is None:
-            return "reaches no steady level"
+            return "was not found to settle"
         if endemic:
             return f"settles at a prevalence of {percent(endemic)}"
         scenario = self._scenario
@@ -182,6 +183,18 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
     }
 
 
+def _deep_trough(scenario: Scenario, ode: Trajectories) -> list[str]:
+    """The ODE cannot time a return from below the smallest number that it follows."""
+    table = scenario._periods[0].table
+    cases = ode.statistics["mean"][:, : len(table.infected)] @ table.infected
+    if cases[0] == 0 or cases.min() > _DEEP_TROUGH:
+        return []
+    return [
+        f"In the ODE, infection falls below {_DEEP_TROUGH:.0e} people. Any later wave may be "
+        "missed or mistimed, and a real infection would have died out."
+    ]
+
+
 def _absent_strains(scenario: Scenario) -> list[str]:
     table = scenario._periods[0].table
     absent = np.flatnonzero(table.infected & ~occupied(table, scenario._start > 0))
@@ -226,6 +239,8 @@ def simulate_in(job: Job, scenario: Scenario) -> Simulation:
         if r0 == float("inf"):
             caveats.notes.append("R0 is infinite, since some cases never stop transmitting.")
         caveats.notes += _absent_strains(scenario)
+        if "ode" in solved and (steady.endemic or steady.unsettled) and not scenario.changes:
+            caveats.warnings += _deep_trough(scenario, solved["ode"])
         if steady.unsettled:
             caveats.notes.append(f"Under the starting parameters, {steady.unsettled}.")
     except Unsupported as error:

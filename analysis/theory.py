@@ -10,7 +10,7 @@ from ..branching.master import MasterEquation
 from ..branching.multitype import for_cases, survival_by_type
 from ..branching.pairs import PairBranching, partnership_branching
 from ..models.errors import Unsupported
-from ..models.introduction import TakeOff, introduced, large_share, targets_of
+from ..models.introduction import TakeOff, burns_out, introduced, large_share, targets_of
 from ..models.invasion import invasion
 from ..models.linear import leading_mix
 from ..models.long_run import NoRest
@@ -18,9 +18,10 @@ from ..models.steady import endemic, infection_free, seeded, without_importation
 from ..models.table import Array, Table
 from ..scenarios.scenario import Scenario
 from .caveats import steady_state_warnings
-from .wording import number, percent
+from .wording import percent, reproduction_text
 
 _UNLIKELY = 1e-6
+_INFECTIONS_EACH = 10  # that a case may well cause in an outbreak that dies out
 _LEAST_LEVEL, _LEVEL_BELOW_THRESHOLD, _LEVEL_WITH_NO_POPULATION = 50, 100, 10_000
 
 
@@ -117,7 +118,8 @@ class Theory:
         room = max(people / 10, 2) if people else _LEVEL_WITH_NO_POPULATION
         if self.per_case < 1:
             needed = math.log(_UNLIKELY) / math.log(max(self.per_case, 1e-300))
-            if lasting := self._endemic_cases():
+            # An epidemic that burns out rises far above any level at which it later settles.
+            if not burns_out(self.table, self.state) and (lasting := self._endemic_cases()):
                 room = max(lasting / 2, min(room, 10))
         return max(math.ceil(min(max(needed, _LEAST_LEVEL), room)), 2 * question.cases, 1)
 
@@ -142,7 +144,7 @@ class Theory:
         return steady_state_warnings(self.scenario) + about_level
 
     def _level_warnings(self) -> list[str]:
-        r0, level, people = number(float(self.r0), 3), self.level, self.state.sum()
+        r0, level, people = reproduction_text(float(self.r0)), self.level, self.state.sum()
         if self.per_case == 1:
             return [
                 f"R0 is {r0} at time 0, so under random mixing every outbreak ends. A run that "
@@ -151,6 +153,13 @@ class Theory:
         if people and level > people and self.take_off.infections is None:
             return [
                 f"The outbreak level of {level:,} is more than the {people:,.0f} people there are."
+            ]
+        size, cases = self.take_off.infections, self.scenario.extinction.cases
+        if size and cases > 1 and _INFECTIONS_EACH * cases > size:
+            return [
+                f"'Taking off' means little here: {cases:,} cases can cause the {size:,} "
+                "infections that count as that even while the outbreak shrinks. Give "
+                "extinction.outbreak, or use `persistence`."
             ]
         if self.per_case**level > 0.01:
             return [

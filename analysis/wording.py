@@ -79,3 +79,9 @@ def formatted(table: pd.DataFrame, **shown: Callable[[Any], str]) -> pd.DataFram
     return pd.DataFrame(
         {name.replace("_", " "): [cell(item, name) for item in table[name]] for name in table}
     )
+
+
+def reproduction_text(r0: float) -> str:
+    """R0 to three figures, or to as many as show which side of 1 it lies on."""
+    gap = abs(r0 - 1)
+    return number(r0, 1 - math.floor(math.log10(gap)) if 1e-9 < gap < 0.01 else 3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import InputError, Unsupported, require_known
 from .spec import whole_number
-from .steady import entries, origins, transmissions
+from .steady import contact_strength, entries, origins, transmissions
 from .table import OUTSIDE, Array, Table
 
 Introduce = int | Mapping[str, int]
@@ -42,16 +42,10 @@ class TakeOff:
     infections: int | None = None
 
 
-def _strength(table: Table) -> Array:
-    """Each row's well-mixed rate, or without one, what it has along a partnership."""
-    along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
-    return np.where(table.rate > 0, table.rate, along)
-
-
 def _ways_in(table: Table) -> tuple[Array, Array, Array]:
     """Where infection leads to several compartments, a case goes to each as others do."""
     rows, (sources, targets) = transmissions(table), entries(table)
-    strength = _strength(table)[..., rows] + 1e-300
+    strength = contact_strength(table)[..., rows] + 1e-300
     return sources, targets, strength / (strength @ (sources[:, None] == sources))
 
 
@@ -104,7 +98,7 @@ def targets_of(cases: Sequence[Cases]) -> Array:
 def burns_out(table: Table, state: Array) -> bool:
     """Whether cases end up less open to infection than the people they came from, or gone."""
     rows = transmissions(table)
-    openness = np.bincount(table.source[rows], _strength(table)[rows], len(state) + 1)
+    openness = np.bincount(table.source[rows], contact_strength(table)[rows], len(state) + 1)
     went = table.products[:, 0]
     ends = table.from_infected & ~table.replaces & ~np.append(table.infected, False)[went]
     for compartment, sources in origins(table).items():

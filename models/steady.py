@@ -112,12 +112,34 @@ def _linear_rest(table: Table, start: Array) -> Array:
     return np.where(rest > 1e-15 * np.abs(rest).max(axis=-1, keepdims=True), rest, 0.0)
 
 
+def contact_strength(table: Table) -> Array:
+    """Each row's well-mixed rate, or without one, what it has along a partnership."""
+    along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
+    return np.where(table.rate > 0, table.rate, along)
+
+
+def _origin_shares(table: Table, state: Array, sources: list[int]) -> Array:
+    """The share of new cases that comes from each of these compartments.
+
+    If none gives any, it goes by their people, or else to those that recovery never enters.
+    """
+    rows = transmissions(table)
+    openness = contact_strength(table)[..., rows] @ (table.source[rows, None] == sources)
+    never_infected = ~np.isin(sources, table.products[table.from_infected & ~table.replaces])
+    weights = openness * state[..., sources]
+    for fallback in (state[..., sources], never_infected, 1.0):
+        weights = np.where(weights.any(axis=-1, keepdims=True), weights, fallback)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
 def uninfected(table: Table, initial: Array) -> Array:
-    """The initial state with each case put back where cases come from."""
-    state = np.zeros((*initial.shape[:-1], initial.shape[-1] + 1))
-    for compartment, target in enumerate(cure_of(table)[:-1]):
-        state[..., target] += initial[..., compartment]
-    return state[..., :-1]
+    """The initial state with its cases put back where cases come from, in proportion."""
+    shape = np.broadcast_shapes(initial.shape, (*table.rate.shape[:-1], 1))
+    state = np.broadcast_to(initial * ~table.infected, shape).astype(float)
+    for compartment, sources in origins(table).items():
+        shares = _origin_shares(table, initial, sources) if len(sources) > 1 else 1.0
+        state[..., sources] += initial[..., compartment, None] * shares
+    return state
 
 
 def _rest_without_infection(table: Table, start: Array) -> Array:
@@ -142,7 +164,6 @@ def infection_free(table: Table, initial: Array) -> Array:
     """The state that the population settles into when nobody is ever infected."""
     table = without_importation(table)
     start = uninfected(table, initial)
-    start = np.broadcast_to(start, np.broadcast_shapes(start.shape, (*table.rate.shape[:-1], 1)))
     if table.infected.all():
         return start
     try:
@@ -159,18 +180,17 @@ def endemic(table: Table, initial: Array) -> Array | None:
         state = long_run(table, initial)
     except NoRest as error:
         raise NoRest(
-            f"with infection this population {error}, so it has no endemic state"
+            f"with infection this population {error}, so no endemic state was found"
         ) from None
     return state if state[table.infected].any() else None
 
 
 def seeded(table: Table, state: Array, compartments: Array | None = None) -> Array:
     """The state with a few cases in each of some compartments, by default all the infected."""
-    state, cures = state.astype(float), cure_of(table)
+    state, sources_of = state.astype(float), origins(table)
     for target in np.flatnonzero(table.infected) if compartments is None else compartments:
-        source = cures[target]
-        cases = 1.0 if source == OUTSIDE else _SEEDED_SHARE * state[source]
-        state[target] += cases
-        if source != OUTSIDE:
-            state[source] -= cases
+        sources = sources_of.get(int(target), [])
+        cases = _SEEDED_SHARE * state[sources]
+        state[sources] -= cases
+        state[target] += cases.sum() if sources else 1.0
     return state

@@ -41,7 +41,7 @@ def results(name, engine):
             result = simulate(scenario, engines=[engine], runs=4)
             last = result.table[result.table.time == scenario.times[-1]]
             found |= dict(zip(last.variable, last["mean"], strict=True))
-            found["events"] = result.summary["engines"][engine]["events"]
+            found["events"] = result.summary["engines"][engine]["events"] or 0
     except Unsupported:
         found["declined"] = True
     return found

@@ -204,3 +204,20 @@ def test_a_change_that_few_runs_meet_gives_no_second_figure():
         }
     )
     assert extinction(scenario, runs=1000).summary["with_changes"] is None
+
+
+def test_slight_waning_does_not_lower_the_level():
+    waning = sir(5000).set({"add.events": [event("R", "S", 0.004)]})
+    levels = [extinction(one, engines=["ode"]).summary["outbreak"] for one in (sir(5000), waning)]
+    assert levels == [50, 50]
+
+
+def test_many_introduced_cases_bring_a_warning():
+    many = sis(1.1, extinction={"introduce": 90})
+    assert "90 cases can cause" in extinction(many, engines=["counts"], runs=5).warnings[0]
+
+
+def test_an_endemic_state_of_under_one_case_brings_a_warning():
+    result = persistence(sis(1.01), [20], engines=["counts"], runs=100)
+    assert "only 0.2 cases" in result.warnings[0]
+    assert np.isnan(result.table.median_low.iloc[-1])

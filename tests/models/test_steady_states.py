@@ -174,3 +174,23 @@ def test_a_population_that_only_grows_with_infection_has_no_endemic_state():
     assert (found.r0, found.endemic) == (pytest.approx(3), None)
     assert np.isnan(found.endemic_prevalence)
     assert "keeps growing" in found.unsettled
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_cases_go_back_to_where_cases_come_from_whatever_the_order_of_events(order):
+    def r0(**initial):
+        events = [event("V", "I", 0.2, "I"), event("S", "I", 2, "I")][::order]
+        events.append(event("I", "V", 1))
+        return equilibria(Scenario(infected="I", initial=initial, events=events)).r0
+
+    assert r0(S=700, V=0, I=300) == pytest.approx(2)
+    assert r0(S=0, V=0, I=300) == pytest.approx(2)
+    # The two give infections in the ratio 2 · 200 to 0.2 · 500.
+    assert r0(S=200, V=500, I=300) == pytest.approx((2 * 440 + 0.2 * 560) / 1000)
+
+
+def test_a_trough_too_deep_to_follow_brings_a_warning():
+    events = [event("S", "I", 400, "I"), event("I", "R", 100), event("R", "S", 0.01)]
+    initial = {"S": 10**6, "I": 1, "R": 0}
+    scenario = Scenario(infected="I", initial=initial, events=events, run={"until": 200})
+    assert "Any later wave" in simulate(scenario, engines=["ode"]).warnings[0]
