@@ -44,6 +44,7 @@ class Fit(Result):
     """Tables: `parameters` (the main one), `observations`, `curve`, and any `posterior` draws."""
 
     kind = "fit"
+    _foreseen = ("parameters.csv", "observations.csv", "curve.csv", "fitted.toml")
 
     @property
     def fitted(self) -> Scenario:
@@ -197,7 +198,7 @@ def fit(
         "ranges": dict(likelihood.ranges) | {DISPERSION: estimator.dispersions},
     }
     settings |= {"event": event, REPORTING: likelihood.reporting, "steps": steps}
-    with Job(Fit.kind, scenario, settings, **options) as job:
+    with Job(Fit.kind, scenario, settings, [data], **options) as job:
         best, ends, several = _maximum(job, estimator)
         found.add(fit_checks.findings(estimator, best, ends))
         if several:

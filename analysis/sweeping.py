@@ -33,6 +33,7 @@ class Sweep(Result):
     """Its one table, `results`, has a row for each point and solver."""
 
     kind = "sweep"
+    _foreseen = ("results.csv",)
 
     def _sections(self) -> list[Section]:
         varied, rows = self.summary["varied"], self.table.head(_SHOWN_ROWS)
@@ -123,12 +124,15 @@ def sweep(
     [0.638, 0.309, 0.821, 0.396]
     """
     scenario, measures = resolved(scenario, engines, runs, seed), to_names(measures)
+    inputs = [vary]
     vary = read_settings(vary, scenario) if isinstance(vary, str | PathLike) else vary
     for measure in measures or [""]:
         require_known("measure", measure, MEASURES)
     points, measures = points_of(scenario, vary), [name for name in MEASURES if name in measures]
     digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
-    with Job(Sweep.kind, scenario, {"points": digest, "measures": measures}, **options) as job:
+    with Job(
+        Sweep.kind, scenario, {"points": digest, "measures": measures}, inputs, **options
+    ) as job:
         job.plan(work_at(scenario, points, scenario.run.engines, measures))
         held = HeldLevels(job, scenario)
         parts = [

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from .origin import Origin
 from .overrides import VERBS, Data, over_base, with_settings
 from .scenario import FORMAT, Scenario
 from .text import decode, read_bytes
+from .writing import data_paths, paths_in
 
 ScenarioLike = Scenario | str | PathLike[str]
 _BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
@@ -120,6 +122,7 @@ def load(
         path = _find(source)
         with located(file=str(source)):
             data, origin = _read(path)
+            origin = replace(origin, files=paths_in([path]) + data_paths(data))
             try:
                 source = Scenario._of(data, origin)
             except InputError:

@@ -62,6 +62,7 @@ class Origin:
     given: frozenset[Key] = frozenset()
     lost: tuple[tuple[str, Mapping[str, Any]], ...] = ()  # a list's key, and its former entry
     arm_of: "tuple[Scenario, Arm] | None" = None
+    files: tuple[str, ...] = ()  # the scenario's file and those it names, never to be written over
 
     def __deepcopy__(self, _: object) -> Self:
         return self

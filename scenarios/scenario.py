@@ -23,6 +23,7 @@ from .data import bundled, with_files_read
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
 from .studies import Arm, Distribution, Economics
+from .writing import data_paths, save_scenario
 
 FORMAT = 1
 SIMULATED = ("counts", "agents")
@@ -242,6 +243,11 @@ class Scenario(Model):
             )
         return cast("Self", super(Spec, self).model_copy(update=parts)) if given else self
 
+    @property
+    def _inputs(self) -> tuple[str, ...]:
+        """The files that it was read from."""
+        return self._origin.files + data_paths(self.to_dict())
+
     def _bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}
         data, files = bundled(self.to_dict())
@@ -255,6 +261,4 @@ class Scenario(Model):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the scenario file, and beside it a copy of each data file that it names."""
-        text, files = self._bundle()
-        for name, content in (files | {Path(path).name: text.encode()}).items():
-            Path(path).with_name(name).write_bytes(content)
+        save_scenario(Path(path), *self._bundle(), self._inputs)
