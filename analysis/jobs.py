@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar, Unpack
 
 from rich.console import Console
 from rich.progress import Progress
@@ -19,12 +19,17 @@ from ..models import limits
 from ..models.errors import InputError, Unsupported, require_known
 from ..models.spec import whole_number
 from ..scenarios.scenario import Scenario
+from ..scenarios.writing import paths_in
 from .journal import PATIENCE, Journal, Piece
+from .output import Output
 from .result import Result
-from .storage import claim, progress_folder, study_key
+from .storage import write
 from .wording import counted, duration, memory_size
-from .workers import Cluster, Threads
+from .workers import Threads, extra
 from .workload import Work
+
+if TYPE_CHECKING:
+    from .cluster import Cluster
 
 LONG_SECONDS = 60
 # The pace of finished tasks is trusted after so long, and reported if it is this far off the plan.
@@ -38,7 +43,7 @@ SomeResult = TypeVar("SomeResult", bound=Result)
 class Options(TypedDict, total=False):
     """How a study is carried out. None of these changes its numbers."""
 
-    workers: int | None  # threads; all cores by default
+    workers: int | None  # threads; by default one for each usable core
     scheduler: Any  # in place of threads, a Dask scheduler's address or a `distributed.Client`
     progress: bool | None  # a bar on standard error; by default only in a terminal or notebook
     out: str | PathLike[str] | None  # a folder to save the result in, and to resume from
@@ -56,13 +61,17 @@ def batches(runs: int, weight: float = 1) -> list[tuple[int, int]]:
 
 
 class Job:
-    """One study being carried out. It checks the output folder before any work is done."""
+    """One study being carried out. It checks and locks the output folder before any work is done.
+
+    `inputs` are what the study was given to read besides its scenario. None is ever written over.
+    """
 
     def __init__(
         self,
         kind: str,
         scenario: Scenario | None,
         settings: dict[str, Any] | None = None,
+        inputs: Iterable[Any] = (),
         /,
         **options: Unpack[Options],
     ) -> None:
@@ -72,29 +81,39 @@ class Job:
         if workers is not None and scheduler is not None:
             raise InputError("give workers or a scheduler, not both")
         workers = workers if workers is None else whole_number(workers, "workers", 1, 1024)
-        self._out, self._overwrite = options.get("out"), options.get("overwrite", False)
+        self._inputs = paths_in(inputs)
         self._settings, self._journal = settings or {}, Journal(None)
         self._console, self._quiet = Console(stderr=True), options.get("progress") is False
         self._shown = (self._console.is_terminal or self._console.is_jupyter) and not self._quiet
-        self._workers = Threads(workers) if scheduler is None else Cluster(scheduler)
+        self._workers = Threads(workers) if scheduler is None else self._cluster(scheduler)
         self._may_use_fewer = workers is None and scheduler is None
         self._announced = 0.0  # seconds
         self._new_folders: list[Path] = []
+        self._output: Output | None = None
+        self._claim = ExitStack()
         try:
-            self._open(study_key(kind, scenario, self._settings) if self._out is not None else "")
+            if (out := options.get("out")) is not None:
+                overwrite = options.get("overwrite", False)
+                output = Output(Path(out), kind, scenario, self._settings, self._inputs, overwrite)
+                self._open(output, Result._kinds[kind]._foreseen)
         except BaseException:
+            self._claim.close()
             self._workers.close()
             raise
 
-    def _open(self, study: str) -> None:
-        if self._out is not None:
-            out = Path(self._out)
-            self._new_folders = [one for one in (out, *out.parents) if not os.path.exists(one)]
-            claim(self._out, study, self._overwrite)
-            saved = progress_folder(out, study)
-            self._journal = Journal(saved)
-            if saved.exists():
-                self._say("Resuming from the work that was saved.")
+    def _cluster(self, scheduler: Any) -> "Cluster":
+        extra("distributed", "cluster")
+        from .cluster import Cluster
+
+        return Cluster(scheduler, self._say)
+
+    def _open(self, output: Output, foreseen: Iterable[str]) -> None:
+        folders = (output.folder, *output.folder.parents)
+        self._new_folders = [one for one in folders if not os.path.exists(one)]
+        self._claim.enter_context(output.claimed(foreseen))
+        self._output, self._journal = output, Journal(output.progress)
+        if output.progress.exists():
+            self._say("Resuming from the work that was saved.")
 
     def _say(self, message: str) -> None:
         if not self._quiet:
@@ -104,16 +123,17 @@ class Job:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        self._workers.close()
+        with self._claim:
+            self._workers.close()
+            if error and issubclass(error, MemoryError | KeyboardInterrupt):
+                with suppress(InputError):
+                    self._journal.save()
         if error and issubclass(error, InputError):
             # A refusal leaves no empty folder behind.
             with suppress(OSError):
                 for folder in self._new_folders:
                     folder.rmdir()
-        if error and issubclass(error, MemoryError | KeyboardInterrupt) and self._out is not None:
-            with suppress(InputError):
-                self._journal.save()
-        if error is KeyboardInterrupt and self._out is not None:
+        if error is KeyboardInterrupt and self._output is not None:
             self._say("Stopped. The same command resumes from here.")
 
     def plan(self, works: Iterable[Work]) -> None:
@@ -200,11 +220,9 @@ class Job:
                     progress.advance(bar)
 
     def _wait_for(self, future: Any) -> Piece:
-        while True:
-            try:
-                return self._workers.result(future, PATIENCE)
-            except TimeoutError:
-                self._journal.save()
+        while (piece := self._workers.result(future, PATIENCE)) is None:
+            self._journal.save()
+        return piece
 
     def in_order(self, tasks: Iterable[Task]) -> Iterator[Piece]:
         """Each task's result. Only a few are in hand at once, so memory stays flat."""
@@ -228,8 +246,10 @@ class Job:
 
     def finish(self, result: SomeResult) -> SomeResult:
         result.settings = self._settings
-        if self._out is not None:
+        result._inputs = self._inputs
+        if self._output is not None:
             self._journal.save()
-            result.save(self._out, overwrite=self._overwrite)
+            result.warnings += write(result, self._output)
+            result.summary["warnings"] = list(result.warnings)
         result._warn()
         return result

@@ -1,30 +1,20 @@
 """The finished tasks of a study, kept on disk in order so that the same command can resume it."""
 
-import hashlib
 import io
 import time
 import zipfile
 from collections import defaultdict, deque
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from .. import abm, branching, models, scenarios
 from ..models.table import Array
-from .storage import write_whole, writing_to
+from ..scenarios.writing import write_whole
+from .output import writing_to
+from .source import SOURCE
 
 Piece = dict[str, Array]
 PATIENCE = 1.0  # seconds of finished work that may go unsaved
-
-
-@cache
-def _code() -> str:
-    layers = (Path(layer.__file__ or "").parent for layer in (abm, branching, models, scenarios))
-    paths = (
-        path for folder in (*layers, Path(__file__).parent) for path in sorted(folder.glob("*.py"))
-    )
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
 
 
 class Journal:
@@ -39,7 +29,7 @@ class Journal:
     def _path(self, first: int) -> Path:
         assert self._folder is not None
         # Other code might give other numbers, so its files are not read.
-        return self._folder / f"{_code()}-{first}.npz"
+        return self._folder / f"{SOURCE}-{first}.npz"
 
     def _read(self) -> list[Piece]:
         pieces: dict[str, Piece] = defaultdict(dict)

@@ -43,26 +43,35 @@ def _machine() -> Iterator[Room]:
             yield Room(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "on this machine")
 
 
-def _control_groups() -> Iterator[Room]:
-    """Containers and batch systems set these, on the process's own group or on one above it."""
+def control_groups(controller: str) -> Iterator[tuple[Path, int]]:
+    """The folder and version of the process's own cgroup, and of each one above it.
+
+    Containers and batch systems may set a limit on any of them.
+    """
     try:
         lines = (ROOT / "proc/self/cgroup").read_text().splitlines()
     except OSError:
         return
     for line in lines:
         _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
+        if controllers and controller not in controllers.split(","):
             continue
-        limit, use, caches = _CGROUP_1 if controllers else _CGROUP_2
         own = Path(group.lstrip("/"))
         for level in (own, *own.parents):
-            folder = ROOT / "sys/fs/cgroup" / controllers / level
-            # A group with no limit has no such file, or has "max" in it.
-            with suppress(OSError, ValueError):
-                free = int((folder / limit).read_text()) - int((folder / use).read_text())
-                figures = figures_in(folder / "memory.stat")
-                free += sum(figures.get(name, 0) for name in caches)
-                yield Room(max(free, 0), "under this process's cgroup limit")
+            # In version 1, a controller that shares a folder also has a link of its own name.
+            for mount in dict.fromkeys([controllers, controller]) if controllers else [""]:
+                yield ROOT / "sys/fs/cgroup" / mount / level, 1 if controllers else 2
+
+
+def _group_limits() -> Iterator[Room]:
+    for folder, version in control_groups("memory"):
+        limit, use, caches = _CGROUP_1 if version == 1 else _CGROUP_2
+        # A group with no limit has no such file, or has "max" in it.
+        with suppress(OSError, ValueError):
+            free = int((folder / limit).read_text()) - int((folder / use).read_text())
+            figures = figures_in(folder / "memory.stat")
+            free += sum(figures.get(name, 0) for name in caches)
+            yield Room(max(free, 0), "under this process's cgroup limit")
 
 
 def _process_limits() -> Iterator[Room]:
@@ -81,4 +90,4 @@ def _process_limits() -> Iterator[Room]:
 
 
 def rooms() -> list[Room]:
-    return [*_machine(), *_control_groups(), *_process_limits()]
+    return [*_machine(), *_group_limits(), *_process_limits()]

@@ -1,5 +1,6 @@
 """The posterior of a fit, by emcee, with priors that are flat over each parameter's range."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from .result import Findings
 from .workers import extra
 
 _STEPS_A_TASK, _KEPT = 50, 4000
+_AUTOCORRELATION_TIMES = 50  # in a shorter chain, emcee does not trust its estimate of that time
 
 
 def _dispersion(estimator: Estimator, points: Array) -> Any:
@@ -74,9 +76,19 @@ def sample(job: Job, estimator: Estimator, peak: Peak, steps: int, seed: int) ->
         "seed": seed,
     }
     found = Findings({"posterior": summary}, {"posterior": draws})
-    if not len(chain) > 20 * memory:
-        found.warnings.append(
-            f"The posterior's chains are only {len(chain) / memory:.0f} autocorrelation times "
-            "long, so it may not have settled; raise --steps."
-        )
+    found.warnings += _too_short(len(chain) / memory, steps)
     return found
+
+
+def _too_short(times: float, steps: int) -> list[str]:
+    """A warning if the chains are too few autocorrelation times long."""
+    if times >= _AUTOCORRELATION_TIMES:
+        return []
+    if not times > 0:
+        return ["Some of the posterior's chains never moved, so it has not settled; raise --steps."]
+    needed = 100 * math.ceil(steps * _AUTOCORRELATION_TIMES / times / 100)
+    return [
+        f"The posterior's chains are only {math.floor(times)} autocorrelation times long, and "
+        f"{_AUTOCORRELATION_TIMES} are needed, so it may not have settled; raise --steps to "
+        f"{needed} or more."
+    ]

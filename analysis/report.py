@@ -3,6 +3,9 @@
 import base64
 import re
 import textwrap
+import warnings
+from collections.abc import Callable
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 
@@ -10,13 +13,18 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from .result import Chart, Result
+from ..models.errors import FadeoutWarning
+from .result import Chart, Result, Section
 
 
-def _image(chart: Chart) -> str:
-    from .figures.style import as_png
+def _image(on_failure: Callable[[str], object], chart: Chart) -> str | None:
+    try:
+        from .figures.style import as_png
 
-    return "data:image/png;base64," + base64.b64encode(as_png(chart)).decode()
+        return "data:image/png;base64," + base64.b64encode(as_png(chart)).decode()
+    except Exception as error:  # whatever it was, the rest of the page is still worth having
+        on_failure(f"The figure `{chart.name}` could not be drawn ({error!r}).")
+        return None
 
 
 def _with_code(text: str) -> Markup:
@@ -24,7 +32,7 @@ def _with_code(text: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-def as_html(result: Result, whole_page: bool = True) -> str:
+def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -32,9 +40,30 @@ def as_html(result: Result, whole_page: bool = True) -> str:
         lstrip_blocks=True,
     )
     templates.filters["code"] = _with_code
+    return templates
+
+
+def as_html(result: Result, whole_page: bool = True) -> str:
     sections = [part for part in result._sections() if whole_page or part.on_screen]
-    template = templates.get_template("page.html" if whole_page else "sections.html")
-    return template.render(result=result, sections=sections, image=_image)
+    template = _templates().get_template("page.html" if whole_page else "sections.html")
+    return template.render(result=result, sections=sections, image=partial(_image, _warn))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FadeoutWarning, stacklevel=2)
+
+
+def as_report(result: Result) -> tuple[str, list[str]]:
+    """The whole page, and a sentence for each part of it that could not be drawn."""
+    failures: list[str] = []
+    try:
+        sections = result._sections()
+    except Exception as error:  # some figures are worked out here
+        failures.append(f"The report could not be drawn ({error!r}), but the tables are saved.")
+        sections = [Section("Report", failures)]
+    image = partial(_image, failures.append)
+    page = _templates().get_template("page.html")
+    return page.render(result=result, sections=sections, image=image), failures
 
 
 def _table_lines(table: pd.DataFrame) -> list[str]:

@@ -93,6 +93,8 @@ class Result:
 
     kind: ClassVar[str]
     _kinds: ClassVar[dict[str, type["Result"]]] = {}
+    # Files that it always saves, so that an input of the same name is refused before any work.
+    _foreseen: ClassVar[tuple[str, ...]] = ()
 
     scenario: Scenario | None
     summary: dict[str, Any]
@@ -102,6 +104,7 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=_versions)
     report: Path | None = None  # where the result was saved, if it was
+    _inputs: tuple[str, ...] = field(default=(), init=False)  # read, besides the scenario's files
 
     def __init_subclass__(cls) -> None:
         Result._kinds[cls.kind] = cls
@@ -156,8 +159,7 @@ class Result:
         """Write the report, the tables and the scenario, for `load_result`. Gives the report."""
         from .storage import save
 
-        self.report = save(self, Path(folder), overwrite)
-        return self.report
+        return save(self, Path(folder), overwrite)
 
     def __repr__(self) -> str:
         from .report import as_text

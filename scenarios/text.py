@@ -39,6 +39,7 @@ class DataFile:
 
     name: str
     content: bytes = field(repr=False)
+    path: str | None = field(default=None, compare=False, repr=False)  # never to be written over
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -56,7 +57,8 @@ def data_file(source: object) -> DataFile:
     if not isinstance(source, str | PathLike):
         raise InputError(f"expected a path, got {shorten(source)}")
     with located(file=str(source)):
-        return DataFile(Path(source).name, read_bytes(Path(source), limits.DATA_BYTES))
+        content = read_bytes(Path(source), limits.DATA_BYTES)
+    return DataFile(Path(source).name, content, str(Path(source).resolve()))
 
 
 def _marked_encoding(raw: bytes) -> str | None:

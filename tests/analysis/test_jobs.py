@@ -1,20 +1,26 @@
 """The same numbers from any workers, and after any interruption."""
 
+import asyncio
 import errno
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 from pathlib import Path
 
 import distributed
 import networkx as nx
+import numpy as np
 import pytest
 
-from fadeout.analysis import journal, load_result, points, simulate, storage, sweep, workers
+from fadeout.abm.ensemble import Ensemble
+from fadeout.abm.plan import trajectory_plan
+from fadeout.analysis import cluster as clusters
+from fadeout.analysis import jobs, journal, load_result, points, simulate, sweep
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
 from support import on_graph, sis
@@ -90,13 +96,138 @@ def test_threads_and_a_cluster_agree_even_when_a_worker_is_killed(scenario, clus
     wait_until(lambda: len(client.nthreads()) == 1)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.fixture
+def client():
+    """A cluster in this process, with one worker, so that a test can change what it does."""
+    no_dashboard = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    worker = no_dashboard | {"nthreads": 1, "memory_limit": 0}
+    with (
+        distributed.SpecCluster(
+            scheduler={"cls": distributed.Scheduler, "options": no_dashboard | {"port": 0}},
+            workers={"only": {"cls": distributed.Worker, "options": worker}},
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def one():
+    return {"value": np.ones(1)}
+
+
+def test_a_slow_download_is_made_once(client, monkeypatch):
+    gather, downloads = client._gather, []
+
+    async def slowly(*given, **keys):
+        downloads.append(1)
+        assert len(downloads) == 1
+        await asyncio.sleep(0.2)
+        return await gather(*given, **keys)
+
+    monkeypatch.setattr(client, "_gather", slowly)
+    monkeypatch.setattr(jobs, "PATIENCE", 0.02)
+    with jobs.Job("sweep", None, scheduler=client) as job:
+        assert list(job.in_order([one])) == [one()]
+
+
+def other_source():
+    return "0123456789"
+
+
+def test_a_worker_with_other_source_is_refused_at_the_start_or_later(client, monkeypatch):
+    workers = clusters.Cluster(client, print)
+    with monkeypatch.context() as patch:
+        submit = client.submit
+
+        def to_a_newcomer(*given, **keys):
+            patch.setattr(clusters, "SOURCE", other_source())
+            return submit(*given, **keys)
+
+        patch.setattr(client, "submit", to_a_newcomer)
+        with pytest.raises(InputError, match="a worker has joined whose fadeout is different"):
+            workers.result(workers.submit(one), 60)
+    monkeypatch.setattr(clusters, "_source", other_source)
+    with pytest.raises(InputError, match=r"has a different fadeout \(0123456789"):
+        simulate(sis(), scheduler=client)
+
+
+def test_a_network_is_sent_once(client, monkeypatch):
+    nx.write_edgelist(nx.gnm_random_graph(3000, 9000, seed=1), "edges.txt", data=False)
+    submit, sizes = client.submit, []
+
+    def weigh(function, *given, **keys):
+        sizes.append((function, sum(len(part) for part in given if isinstance(part, bytes))))
+        return submit(function, *given, **keys)
+
+    monkeypatch.setattr(client, "submit", weigh)
+    scenario = on_graph(None, 20, contacts={"file": "edges.txt"}, run={"until": 0.1, "runs": 12})
+    found = simulate(scenario, engines=["agents"], scheduler=client)
+    tasks = [size for function, size in sizes if function is clusters._carry_out]
+    assert len(tasks) == 12
+    assert max(tasks) < Path("edges.txt").stat().st_size / 5
+    assert len(sizes) - len(tasks) <= 3  # the file, its network, and that network cleaned
+    assert found.table.equals(simulate(scenario, engines=["agents"]).table)
+
+
+def test_a_cluster_that_loses_its_last_worker_says_so(client, monkeypatch, capsys):
+    monkeypatch.setattr(jobs, "PATIENCE", 0.02)
+    with jobs.Job("sweep", None, scheduler=client) as job:
+        monkeypatch.setattr(clusters, "_WORKER_SECONDS", 0.1)
+        client.cluster.scale(0)
+        wait_until(lambda: not client.nthreads())
+        with pytest.raises(InputError, match="no workers left"):
+            list(job.in_order([one]))
+    assert "The cluster has no workers left. Waiting" in capsys.readouterr().err
+
+
+BEGUN = threading.Event()
+
+
+def for_hours():
+    scenario = sis(size=10**8, cases=10**7, run={"until": 5000})
+    ensemble = Ensemble(trajectory_plan(scenario), "counts", scenario.times, 1)
+    ensemble.run(0, 0)
+    BEGUN.set()
+    ensemble.run(0, 1)
+
+
+def test_ctrl_c_cancels_waiting_tasks_and_stops_the_running_one(client, monkeypatch):
+    def interrupt(*_):
+        assert BEGUN.wait(120)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(clusters, "result_within", interrupt)
+    # The traceback is kept, as in a notebook, and with it every future.
+    with pytest.raises(KeyboardInterrupt) as kept, jobs.Job("sweep", None, scheduler=client) as job:
+        list(job.in_order([for_hours] * 4))
+    wait_until(lambda: not client.cluster.scheduler.tasks)
+    assert client.submit(abs, -1).result(60) == 1
+    assert kept.traceback
+
+
+def test_a_tasks_own_timeout_is_not_taken_for_waiting():
+    def fail():
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError), jobs.Job("sweep", None) as job:
+        list(job.in_order([fail]))
+
+
+@pytest.mark.parametrize("stop", ["kill", "Ctrl-C"])
 def test_a_stopped_command_resumes_to_the_same_result(scenario, stop, command):
+    if stop == "Ctrl-C" and sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     words = [*SWEEP, "--runs", "8000", "--out", "out"]
     process = subprocess.Popen([sys.executable, "-m", "fadeout.cli", *words, "--workers", "1"])
     wait_until(lambda: list(Path("out").glob(".unfinished-*/*.npz")))
-    process.send_signal(stop)
-    assert process.wait() == (130 if stop == signal.SIGINT else -stop)
+    second = command(*words, "--overwrite")
+    if stop == "kill":
+        process.kill()
+        assert process.wait() != 0
+    else:
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+    assert (second[0], "another fadeout command is writing here" in second[2]) == (2, True)
     with pytest.raises(InputError, match="not finished"):
         load_result("out")
     assert "holds a different study" in command(*words, "--seed", "2")[2]
@@ -119,7 +250,7 @@ def test_after_a_full_disk_only_unsaved_or_damaged_work_is_done_again(monkeypatc
         sync(file)
 
     with monkeypatch.context() as patch:
-        patch.setattr(storage.os, "fsync", fill_up)
+        patch.setattr(os, "fsync", fill_up)
         with pytest.raises(InputError, match="No space left on device; make space"):
             sweep(scenario, grid, out="out", **keys)
     next(Path("out").glob(".unfinished-*/*-4.npz")).write_bytes(b"PK damaged")
@@ -142,7 +273,7 @@ def test_memory_stays_flat_as_runs_grow():
 
 
 def test_an_unreachable_scheduler_a_missing_extra_and_an_absurd_sweep(monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

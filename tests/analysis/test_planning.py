@@ -20,6 +20,7 @@ from fadeout.analysis import (
     simulate,
     trace,
     uncertainty,
+    workers,
 )
 from fadeout.analysis.memory import Room
 from fadeout.analysis.workload import Work, at_points
@@ -96,8 +97,7 @@ def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monke
         simulate(scenario, engines=["agents"], workers=8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"], workers=8, runs=2)
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"])
     assert re.search(r"Using 2 workers, because.*\n.* on 2 cores", capsys.readouterr().err)
@@ -137,6 +137,31 @@ def test_a_cgroup_limit_is_read_from_a_group_above(line, folder, limit, use, cac
         Path(name).write_text(text)
     monkeypatch.setattr(memory, "ROOT", Path.cwd())
     assert [room.free for room in memory.rooms() if not room.counts_reserved] == [819_200, 2500]
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "cores"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "20000 100000"}, 1),
+        ("0::/", {"cpu.max": "6400000 100000"}, 8),
+        ("3:cpu,cpuacct:/docker/a", {"cpu,cpuacct/cpu.cfs_quota_us": "100000"}, 2),
+        ("3:cpuacct,cpu:/job", {"cpu/job/cpu.cfs_quota_us": "200000"}, 4),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1"}, 8),
+    ],
+)
+def test_the_default_workers_keep_within_a_cpu_quota(line, files, cores, monkeypatch):
+    Path("proc/self").mkdir(parents=True)
+    Path("proc/self/cgroup").write_text(f"5:cpuset:/other\n{line}\n")
+    for name, text in files.items():
+        path = Path("sys/fs/cgroup", name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{text}\n")
+        path.with_name("cpu.cfs_period_us").write_text("50000\n")
+    monkeypatch.setattr(memory, "ROOT", Path.cwd())
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    assert (workers.Threads(None).count, workers.Threads(12).count) == (cores, 12)
 
 
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="only Linux enforces it")
