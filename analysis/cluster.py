@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
@@ -19,41 +20,44 @@ import numpy as np
 
 from ..abm.ensemble import obey
 from ..models.errors import InputError
-from ..models.graphs import NodeTable
-from ..models.network import Network
+from ..models.model import Model
 from ..models.table import Array
-from ..scenarios.text import DataFile
 from . import memory
 from .source import SOURCE
 from .workers import result_within
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 3, 20
-_SENT_ONCE = (Network, NodeTable, DataFile)  # large, and never changed
 _REMEDY = "install the same copy of fadeout on every machine, and restart the workers"
 _halts: dict[str, Array] = {}  # on a worker: for each study, the flag that stops its runs
 
 
 class _Packer(cloudpickle.Pickler):
-    """Pickles a task without its large parts, which are listed in `parts`."""
+    """Pickles a task without its models, which hold any network and data. They go in `parts`."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.parts: list[Any] = []
 
     def persistent_id(self, value: Any) -> int | None:
-        if not isinstance(value, _SENT_ONCE):
+        if not isinstance(value, Model):
             return None
         self.parts.append(value)
         return len(self.parts) - 1
 
 
+@lru_cache(maxsize=4)
+def _model(packed: bytes) -> Model:
+    """Dask copies bytes between workers, since a model that is in use fills its caches."""
+    return pickle.loads(packed)
+
+
 class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, parts: tuple[Any, ...]) -> None:
+    def __init__(self, packed: bytes, parts: tuple[bytes, ...]) -> None:
         super().__init__(io.BytesIO(packed))
         self._parts = parts
 
     def persistent_load(self, place: int) -> Any:
-        return self._parts[place]
+        return _model(self._parts[place])
 
 
 def _source() -> str:
@@ -66,9 +70,10 @@ def _halt_flag(study: str) -> Array:
 
 def _halt(study: str) -> None:
     _halt_flag(study)[0] = 1
+    _model.cache_clear()
 
 
-def _carry_out(study: str, source: str, packed: bytes, *parts: Any) -> Any:
+def _carry_out(study: str, source: str, packed: bytes, *parts: bytes) -> Any:
     """On a worker. One may join at any time, so each task checks its source."""
     if source != SOURCE:
         raise InputError(f"a worker has joined whose fadeout is different; {_REMEDY}", "scheduler")
@@ -129,7 +134,7 @@ class Cluster:
             self.close()
             raise
 
-    def _connect(self, address: str) -> Any:
+    def _connect(self, address: Any) -> Any:
         try:
             return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, AssertionError) as error:
@@ -174,7 +179,7 @@ class Cluster:
             # As a task, which the scheduler can repeat: scattered data dies with its worker.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                sent = self._client.submit(pickle.loads, cloudpickle.dumps(part), pure=False)
+                sent = self._client.submit(bytes, cloudpickle.dumps(part), pure=False)
             self._sent[id(part)] = part, sent
         return self._sent[id(part)][1]
 

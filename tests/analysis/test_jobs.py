@@ -165,7 +165,7 @@ def test_a_network_is_sent_once(client, monkeypatch):
     tasks = [size for function, size in sizes if function is clusters._carry_out]
     assert len(tasks) == 12
     assert max(tasks) < Path("edges.txt").stat().st_size / 5
-    assert len(sizes) - len(tasks) <= 3  # the file, its network, and that network cleaned
+    assert len(sizes) == len(tasks) + 1
     assert found.table.equals(simulate(scenario, engines=["agents"]).table)
 
 
