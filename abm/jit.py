@@ -1,68 +1,83 @@
 """How the event loops are compiled, so that they can be written as many small functions."""
 
+import contextlib
+import functools
 import hashlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
+
+from . import interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The oldest and newest releases on which the patches have passed the tests.
+TESTED_NUMBA = ((0, 61), (0, 68))
+
+
+def is_tested(version: str) -> bool:
+    oldest, newest = TESTED_NUMBA
+    release = version.split(".")[:2]
+    return all(map(str.isdecimal, release)) and oldest <= tuple(map(int, release)) <= newest
+
+
+_numba: Any = numba
+INTERPRETED = bool(_numba.config.DISABLE_JIT)
+PATCHED = is_tested(numba.__version__) and not INTERPRETED
 
 # Numba's cache notices edits only to a function's own file, so a digest of them all goes into
 # each function's name. Otherwise an updated checkout could silently run the old rules.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
-# The loops allocate nothing, so they run without Numba's reference counting (_nrt).
-_njit: Any = numba.njit
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# What reading or writing a cache file can raise. The loops themselves raise none of these.
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the result on disk."""
+    """Compile a function that Python calls, and keep the result on disk if that is possible."""
+    if INTERPRETED:
+        return cast(Function, interpreter.entry_point(function))
+    options = _OPTIONS
+    if PATCHED:
+        from .fast_compile import ENTRY_OPTIONS
+
+        options = options | ENTRY_OPTIONS
     function.__qualname__ += f"_{_DIGEST}"
-    options: Any = _OPTIONS | {"no_cfunc_wrapper": True}
+    uncached = _numba.njit(**options)(function)
     try:
-        return _njit(cache=True, **options)(function)
+        dispatcher = _numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
-        return _njit(**options)(function)
+        return uncached
 
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal dispatcher
+        with contextlib.suppress(*_CACHE_ERRORS):
+            return dispatcher(*arguments)
+        # Recompiling a dispatcher that holds nothing yet only empties the cache's index.
+        with contextlib.suppress(OSError):
+            _numba.njit(cache=True, **options)(function).recompile()
+        # If it was saving that failed, the compiled code is still in memory.
+        with contextlib.suppress(*_CACHE_ERRORS):
+            return dispatcher(*arguments)
+        dispatcher = uncached
+        return dispatcher(*arguments)
 
-def _widest(kind: Any) -> Any:
-    if isinstance(kind, numba.types.Boolean):
-        return numba.types.boolean
-    narrow = isinstance(kind, numba.types.Integer) and kind != numba.types.uint64
-    return numba.types.int64 if narrow else kind
-
-
-class _ForLinking(Compiler):
-    """Leaves optimising and machine code to the entry point that links the function in.
-
-    Numba would do both at every level of the call tree, which takes several times as long.
-    """
-
-    def compile_extra(self, func: Any) -> Any:
-        state: Any = self.state
-        library = state.library = state.targetctx.codegen().create_library(func.__qualname__)
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        state.flags.no_compile = True
-        result: Any = super().compile_extra(func)
-        handle = library.__sizeof__  # Numba files a function under a built-in that is its own
-        state.targetctx.insert_user_function(handle, result.fndesc, [library])
-        return result._replace(entry_point=handle)
+    return cast(Function, call)
 
 
 def _internal(function: Any, **options: Any) -> Any:
-    # Left alone, Numba compiles a function anew for each width of integer and each constant.
-    dispatcher = _njit(**_OPTIONS, **_INTERNAL, pipeline_class=_ForLinking, **options)(function)
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(_widest, args)), kws)
-    return dispatcher
+    if PATCHED:
+        from .fast_compile import internal
+
+        return internal(function, **_OPTIONS, **options)
+    return _numba.njit(**_OPTIONS, **options)(function)
 
 
 def compiled(function: Function) -> Function:

@@ -1,148 +1,67 @@
 """Passing a tuple of many arrays around compiled code as one pointer.
 
 Numba would copy every array's header at each call, and test each index for being negative.
-Behind a reference, indexing is plain: -1 does not mean the last element.
+Behind a reference, indexing may be plain: never rely on -1 to mean the last element.
+
+Each name has a plain form here, for the interpreter and for untested versions of Numba.
 """
 
-import hashlib
-import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import lower_builtin
-from numba.core.typing.templates import (
-    AbstractTemplate,
-    AttributeTemplate,
-    infer_getattr,
-    infer_global,
-    signature,
-)
-from numba.extending import intrinsic, lower_getattr_generic, models, register_model
+import numba
+import numpy as np
+
+from .jit import INTERPRETED, PATCHED, compiled, records
+
+__all__ = ["by_reference", "copy_bytes", "prefetch"]
 
 
-class Reference(types.Type):
-    """A pointer to a named tuple, or to an array inside one."""
-
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"Reference_{hashlib.sha256(str(target).encode()).hexdigest()[:12]}")
-
-    def member(self, name: str) -> tuple[int, Any]:
-        position = self.target.fields.index(name)
-        member = self.target[position]
-        nested = isinstance(member, types.BaseNamedTuple | types.Array)
-        return position, Reference(member) if nested else member
+class _Trial(NamedTuple):
+    rows: Any
+    grid: Any
 
 
-@register_model(Reference)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, reference: Reference) -> None:
-        pointer = manager.lookup(reference.target).get_value_type().as_pointer()
-        super().__init__(manager, reference, pointer)
+def _pointers_pass_a_trial() -> bool:
+    """Whether this Numba reads and writes the right places through a pointer."""
+    trial = _Trial(records(3, flag=bool, count=np.int32), np.zeros((2, 3)))
+    try:
+        from .pointers import by_reference
+
+        @numba.njit
+        def write(arrays: Any) -> None:
+            pointer = by_reference(arrays)
+            pointer.rows[1].count = len(pointer.rows)
+            pointer.grid[1, 2] = pointer.rows[1].count
+
+        write(trial)
+    except Exception:  # an unknown version may fail in any way
+        return False
+    return trial.grid.tolist() == [[0, 0, 0], [0, 0, 3]]
 
 
-@infer_getattr
-class _Members(AttributeTemplate):
-    key = Reference
-
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
-        known = name in getattr(reference.target, "fields", ())
-        return reference.member(name)[1] if known else None
-
-
-@lower_getattr_generic(Reference)
-def _get_member(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
-    position, member = reference.member(name)
-    address = cgutils.gep_inbounds(builder, pointer, 0, position)
-    return address if isinstance(member, Reference) else builder.load(address)
-
-
-_types_calls_to: Any = infer_global
-
-
-@_types_calls_to(operator.getitem)
-@_types_calls_to(operator.setitem)
-@_types_calls_to(len)
-class _Indexing(AbstractTemplate):
-    def generic(self, args: Any, kws: Any) -> Any:
-        if not isinstance(args[0], Reference):
-            return None
-        if len(args) == 1:
-            return signature(types.intp, *args)
-        array = args[0].target
-        index = types.intp if array.ndim == 1 else types.UniTuple(types.intp, array.ndim)
-        if len(args) == 2:
-            return signature(array.dtype, args[0], index)
-        return signature(types.none, args[0], index, array.dtype)
-
-
-def _element(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    kind = call.args[0].target
-    array = context.make_array(kind)(context, builder, builder.load(values[0]))
-    index = [values[1]] if kind.ndim == 1 else cgutils.unpack_tuple(builder, values[1])
-    checked = context.enable_boundscheck
-    return cgutils.get_item_pointer(context, builder, kind, array, index, boundscheck=checked)
-
-
-@lower_builtin(operator.getitem, Reference, types.Any)
-def _get_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    return context.unpack_value(builder, call.return_type, _element(context, builder, call, values))
-
-
-@lower_builtin(operator.setitem, Reference, types.Any, types.Any)
-def _set_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    context.pack_value(builder, call.args[2], values[2], _element(context, builder, call, values))
-    return context.get_dummy_value()
-
-
-@lower_builtin(len, Reference)
-def _length(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    array = context.make_array(call.args[0].target)(context, builder, builder.load(values[0]))
-    return builder.extract_value(array.shape, 0)
-
-
-def _by_reference(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        return cgutils.alloca_once_value(builder, values[0])
-
-    return Reference(value)(value), generate
+def _unchanged(arrays: Any) -> Any:
+    return arrays
 
 
 # Valid until the function that calls it returns.
-by_reference: Callable[[Any], Any] = intrinsic(_by_reference)  # type: ignore[assignment]
+by_reference: Callable[[Any], Any]
+# Without pointers, compiling takes several times as long, so they are kept wherever they work.
+if PATCHED or (not INTERPRETED and _pointers_pass_a_trial()):
+    from .pointers import by_reference
+else:
+    # Inlined, as Numba cannot return a tuple that holds a record.
+    by_reference = numba.njit(inline="always")(_unchanged)
 
+if PATCHED:
+    from .pointers import copy_bytes, prefetch
+else:
 
-def _copy_bytes(typing_context: Any, source: Any, target: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        make = context.make_array(source.target)
-        origin, destination = (make(context, builder, builder.load(one)).data for one in values[:2])
-        cgutils.raw_memcpy(builder, destination, origin, values[2], 1)
-        return context.get_dummy_value()
+    @compiled
+    def copy_bytes(source: Any, target: Any, count: int, /) -> None:
+        for byte in range(count):
+            target[byte] = source[byte]
 
-    return types.none(source, target, types.intp), generate
-
-
-copy_bytes: Callable[[Any, Any, int], None] = intrinsic(_copy_bytes)  # type: ignore[assignment]
-
-
-def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        whole = context.make_array(array.target)(context, builder, builder.load(values[0]))
-        stride = builder.extract_value(whole.strides, 0)
-        start = builder.bitcast(whole.data, cgutils.voidptr_t)
-        address = builder.gep(start, [builder.mul(values[1], stride)])
-        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, to keep, as data
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-            [address, *hints],
-        )
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp), generate
-
-
-# Start bringing an element into the cache. Any index is safe, and nothing else changes.
-prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)  # type: ignore[assignment]
+    @compiled
+    def prefetch(array: Any, index: int, /) -> None:
+        """A hint that an element is needed soon. Any index is safe, and nothing changes."""
