@@ -1,8 +1,18 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import fadeout
+
+ROOT = Path(__file__).resolve().parents[1]
+if Path(fadeout.__file__).resolve().parent != ROOT:
+    raise pytest.UsageError(f"the tests would run {fadeout.__file__}, which is not this checkout")
+# The processes that tests start must run the checkout too.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(ROOT / "dev"), os.environ.get("PYTHONPATH")])
+)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(

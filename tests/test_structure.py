@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import fadeout
+
 ROOT = Path(__file__).parent.parent
 RANK = {"models": 0, "branching": 1, "abm": 1, "scenarios": 2, "analysis": 3, "cli": 4}
 PUBLIC = [
@@ -25,6 +27,26 @@ def test_a_layer_imports_only_from_those_below(layer):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 other = (node.module or node.names[0].name).split(".")[0]
                 assert other == layer or RANK[other] < RANK[layer], path
+
+
+def test_the_top_level_only_repeats_public_names_and_type_checkers_see_them_all():
+    tree = ast.parse((ROOT / "__init__.py").read_text(encoding="utf-8"))
+    typed = {
+        (f"fadeout.{node.module}", alias.name)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.module in RANK
+        for alias in node.names
+    }
+    assert typed <= set(PUBLIC)
+    assert {name for _, name in typed} == set(fadeout.__all__)
+    for module, name in typed:
+        assert getattr(fadeout, name) is getattr(importlib.import_module(module), name)
+
+
+def test_the_packages_own_example_runs():
+    failed, attempted = doctest.testmod(fadeout)
+    assert attempted > 0
+    assert failed == 0
 
 
 @pytest.mark.parametrize(("module", "name"), PUBLIC)
