@@ -40,7 +40,8 @@ def _gamma(stream: Stream, shape: float) -> float:
     centre = shape + (shape < 1) - 1 / 3
     while True:
         x = _normal(stream)
-        cube = (1 + x / math.sqrt(9 * centre)) ** 3
+        root = 1 + x / math.sqrt(9 * centre)
+        cube = root * root * root  # plain Python would round ** 3 differently
         if cube > 0 and -exponential(stream) < x * x / 2 + centre * (1 - cube + math.log(cube)):
             return centre * cube * shrink
 

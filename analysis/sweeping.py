@@ -33,6 +33,7 @@ class Sweep(Result):
     """Its one table, `results`, has a row for each point and solver."""
 
     kind = "sweep"
+    _foreseen = ("results.csv",)
 
     def _sections(self) -> list[Section]:
         varied, rows = self.summary["varied"], self.table.head(_SHOWN_ROWS)
@@ -136,7 +137,7 @@ def sweep(
     [0.638, 0.309, 0.821, 0.396]
     """
     scenario, measures = resolved(scenario, engines, runs, seed), to_names(measures)
-    settings = _settings_in(vary, scenario, layout or {})
+    inputs, settings = [vary], _settings_in(vary, scenario, layout or {})
     vary = settings.points if settings else vary
     for measure in measures or [""]:
         require_known("measure", measure, MEASURES)
@@ -144,7 +145,9 @@ def sweep(
     digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
     if settings and settings.remarks.size:
         digest += hashlib.sha256(settings.remarks.to_csv().encode()).hexdigest()
-    with Job(Sweep.kind, scenario, {"points": digest, "measures": measures}, **options) as job:
+    with Job(
+        Sweep.kind, scenario, {"points": digest, "measures": measures}, inputs, **options
+    ) as job:
         job.plan(work_at(scenario, points, scenario.run.engines, measures))
         held = HeldLevels(job, scenario)
         parts = [
