@@ -1,6 +1,7 @@
 """A user's network made ready to run: no self-loops, no repeated edges, and contacts in order."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NoReturn
 
 import numpy as np
@@ -9,6 +10,7 @@ from .errors import InputError
 from .network import Network
 from .table import Array
 
+_BATCH = 100_000  # contacts
 Counts = dict[str, int]  # how many there are of each thing that a note should report
 
 
@@ -18,9 +20,9 @@ def _take(network: Network, edges: Array) -> Network:
     return replace(network, **taken)
 
 
-def _pair_keys(network: Network) -> Array:
+def _pair_keys(ends: Array) -> Array:
     """One number for each edge, the same for the same two people in either order."""
-    one, other = network.ends.T
+    one, other = ends.T
     return np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
 
 
@@ -40,7 +42,7 @@ def _fate(repeated: str | None) -> str:
 
 
 def _static(network: Network, repeated: str | None) -> tuple[Network, Counts]:
-    keys = _pair_keys(network)
+    keys = _pair_keys(network.ends)
     if network.weights is None:
         keys.sort()
         order, weights = None, np.ones(len(keys))
@@ -70,10 +72,13 @@ def _in_order(network: Network) -> Network:
 def _instants(network: Network) -> tuple[Network, Counts]:
     network = _in_order(replace(network, until=None))
     assert network.times is not None
-    keys = _pair_keys(network)
-    keys = keys[np.lexsort((keys, network.times))]
-    repeats = ~(_is_new(keys) | _is_new(network.times))
-    return network, {"repeated contact(s), each of which counts": int(repeats.sum())}
+    # A batch at a time, to spare memory. Each cut falls between two moments.
+    cuts = np.searchsorted(network.times, network.times[::_BATCH])
+    repeats = 0
+    for first, last in pairwise([*cuts, len(network.times)]):
+        keys, times = _pair_keys(network.ends[first:last]), network.times[first:last]
+        repeats += int(np.sum(~(_is_new(keys[np.lexsort((keys, times))]) | _is_new(times))))
+    return network, {"repeated contact(s), each of which counts": repeats}
 
 
 def _reach(pair_is_new: Array, until: Array) -> Array:
@@ -103,7 +108,7 @@ def _runs(network: Network) -> tuple[Array, Array, Array]:
     """
     assert network.times is not None
     assert network.until is not None
-    keys = _pair_keys(network)
+    keys = _pair_keys(network.ends)
     order = np.lexsort((network.until, network.times, keys))
     new = _is_new(keys[order])
     reach = _reach(new, network.until[order])
