@@ -10,13 +10,13 @@ from numba.core import event
 
 from ..models.errors import Unsupported
 from ..models.table import Array
-from .counts import make_counts
-from .driver import make_endings, run_agents, run_counts
-from .layout import OUTCOMES
-from .mixer import HALTED, TOO_MANY, Mixer
-from .plan import Plan
-from .streams import key_of
-from .world import World, make_world, with_room
+from .agents.codes import OUTCOMES
+from .agents.state import World, make_world, with_room
+from .entry_points import make_endings, run_agents, run_counts
+from .events.arrays import HALTED, TOO_MANY, Mixer
+from .events.counts import make_counts
+from .kernel.random import key_of
+from .run_spec import Plan
 
 _thread = threading.local()
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError
-from .population import Population
-from .sets import NONE
+from .kernel.indexed_sets import NONE
+from .live_run import Population
 
 
 def _entries(population: Population) -> tuple[Any, Any]:

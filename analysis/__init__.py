@@ -1,21 +1,21 @@
 """ODE limits, comparisons, figures, reports and stored results."""
 
-from .comparison import compare
-from .diagnostics import partnerships
-from .elasticity import elasticities
-from .extinction_study import extinction
-from .fading import persistence
-from .fitting import fit
-from .main_job import run
-from .ode import equilibria
-from .propagation import uncertainty
-from .reproduction import reproduce
-from .result import Result
-from .searching import threshold
-from .simulation import simulate
-from .storage import load_result
-from .sweeping import sweep
-from .tracing import trace
+from .results.result import Result
+from .results.storage import load_result
+from .solvers.elasticity import elasticities
+from .solvers.ode import equilibria
+from .studies.compare.study import compare
+from .studies.extinction.study import extinction
+from .studies.fit.study import fit
+from .studies.partnerships import partnerships
+from .studies.persistence import persistence
+from .studies.reproduce.study import reproduce
+from .studies.run import run
+from .studies.simulate.study import simulate
+from .studies.sweep import sweep
+from .studies.threshold.study import threshold
+from .studies.trace import trace
+from .studies.uncertainty.study import uncertainty
 
 __all__ = [
     "Result",

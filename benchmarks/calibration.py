@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fadeout.analysis import extinction, fit, simulate, threshold
-from fadeout.analysis.moments import wilson
+from fadeout.analysis.stats.intervals import wilson
 from fadeout.models import Event, FadeoutWarning
 from fadeout.scenarios import Scenario
 

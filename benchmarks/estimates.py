@@ -11,14 +11,14 @@ import numpy as np
 from common import sis_on
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.plan import Plan
+from fadeout.abm.run_spec import Plan
 from fadeout.analysis import equilibria
-from fadeout.analysis.introductions import introductions
-from fadeout.analysis.memory import ROOT, figures_in
-from fadeout.analysis.theory import Theory
-from fadeout.analysis.trajectories import trajectory_work
-from fadeout.analysis.workload import Work
-from fadeout.models.introduction import TakeOff
+from fadeout.analysis.execution.memory import ROOT, figures_in
+from fadeout.analysis.execution.workload import Work
+from fadeout.analysis.solvers.extinction_runs import introductions
+from fadeout.analysis.solvers.extinction_theory import Theory
+from fadeout.analysis.solvers.trajectories import trajectory_work
+from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 
 LARGE = ("school", "young-adults", "omaha")

@@ -14,8 +14,8 @@ import numpy as np
 from common import in_turn, ours, sis_on
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.plan import introduction_plan, trajectory_plan
-from fadeout.models.introduction import TakeOff
+from fadeout.abm.run_spec import introduction_plan, trajectory_plan
+from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 
 COMMAND = [sys.executable, "-m", "fadeout.cli"]

@@ -1,6 +1,6 @@
 """Extinction theory: θ(δ,k), branching processes and the master equation."""
 
-from .master import MasterEquation
+from .master_equation import MasterEquation
 from .multitype import extinction_probability
 from .offspring import Offspring
 from .pairs import partnership_branching

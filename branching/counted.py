@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ..models import limits
-from ..models.meanfield import flows
 from ..models.table import Array, Table
+from ..models.theory.meanfield import flows
 from .chains import Chain
 from .states import INSTEAD, positions, rates_between
 

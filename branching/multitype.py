@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..models.introduction import Cases, Introduce, introduced
-from ..models.invasion import Invasion, invasion
-from ..models.meanfield import apply
 from ..models.model import Model
-from ..models.steady import infection_free
 from ..models.table import Array, Table
+from ..models.theory.equilibria import infection_free
+from ..models.theory.index_cases import Cases, Introduce, introduced
+from ..models.theory.meanfield import apply
+from ..models.theory.next_generation import Invasion, invasion
 from .fixed_point import survival
 
 

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import root
 
-from ..models.contacts import partner_hazards, partner_scale
+from ..models.checks import agents_only
 from ..models.errors import Unsupported
-from ..models.features import agents_only
-from ..models.introduction import Introduce, introduced
-from ..models.invasion import Invasion
-from ..models.meanfield import hazards, shares
 from ..models.model import Model
-from ..models.steady import infection_free, transmissions, without_importation
+from ..models.schema.contacts import partner_hazards, partner_scale
 from ..models.table import OUTSIDE, Array
+from ..models.theory.equilibria import infection_free, transmissions, without_importation
+from ..models.theory.index_cases import Introduce, introduced
+from ..models.theory.meanfield import hazards, shares
+from ..models.theory.next_generation import Invasion
 from .multitype import survival_by_type
 
 Unit = tuple[Any, ...]  # the compartments of one person, or of two partners in order

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from ..models import limits
-from ..models.introduction import Cases, Introduce, introduced
-from ..models.invasion import Invasion, invasion
 from ..models.model import Model
 from ..models.spec import whole_number
-from ..models.steady import infection_free
 from ..models.table import Array, Table
+from ..models.theory.equilibria import infection_free
+from ..models.theory.index_cases import Cases, Introduce, introduced
+from ..models.theory.next_generation import Invasion, invasion
 from .multitype import mortal_types
 
 

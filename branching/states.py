@@ -8,9 +8,9 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..models.errors import Unsupported
-from ..models.introduction import Cases
-from ..models.meanfield import flows
 from ..models.table import OUTSIDE, Array, Table
+from ..models.theory.index_cases import Cases
+from ..models.theory.meanfield import flows
 
 Start = dict[tuple[int, ...], float]
 INSTEAD = "use `counts`, which simulates the same process, or `branching` for a large population"

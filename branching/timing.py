@@ -10,12 +10,12 @@ from scipy.integrate import quad
 
 from ..models.errors import InputError, Unsupported, located, require_known, shorten
 from ..models.expressions import measure
-from ..models.introduction import Introduce, introduced
-from ..models.invasion import invasion, linearised
-from ..models.meanfield import drift, solve_in_time
 from ..models.model import Model
-from ..models.steady import infection_free, uninfected, without_importation
 from ..models.table import Array, Table
+from ..models.theory.equilibria import infection_free, uninfected, without_importation
+from ..models.theory.index_cases import Introduce, introduced
+from ..models.theory.meanfield import drift, solve_in_time
+from ..models.theory.next_generation import invasion, linearised
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
 
 Start = Literal["steady", "initial"]

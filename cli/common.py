@@ -96,7 +96,7 @@ def print_json(content: dict[str, Any]) -> None:
 
 
 def show(result: "Result", as_json: bool) -> None:
-    from ..analysis.report import as_text
+    from ..analysis.results.report import as_text
 
     report = None if result.report is None else str(result.report.resolve())
     if as_json:

@@ -10,20 +10,22 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from . import features, limits, placement
-from .cleaning import cleaned
-from .contacts import Contacts, Pairing, Partnership, pairing
-from .core_groups import CoreGroups, Subpopulation
+from . import checks as features
+from . import limits
+from . import node_attributes as placement
 from .errors import FadeoutWarning, InputError, Unsupported, located, require_known
-from .events import Change, Event
 from .expressions import measure, names_in
-from .family import Family
-from .measured import evaluated, positive
-from .network import Network
-from .parameters import Definition, Values, check_name, schedule
-from .people import Activity, Behaviour, Condoms, Levels, People, activity_levels, age_edges
-from .programmes import Care, Education, Notification, Programme
-from .risk import Risk
+from .families.base import Family
+from .families.core_groups import CoreGroups, Subpopulation
+from .families.risk import Risk
+from .networks.cleaning import cleaned
+from .networks.network import Network
+from .schema.contacts import Contacts, Pairing, Partnership, pairing
+from .schema.events import Change, Event
+from .schema.parameters import Definition, Values, check_name, schedule
+from .schema.people import Activity, Behaviour, Condoms, Levels, People, activity_levels, age_edges
+from .schema.programmes import Care, Education, Notification, Programme
+from .schema.quantities import evaluated, positive
 from .spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
 from .table import Array, Table, build_table
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from . import limits
 from .errors import InputError, located, require_known, shorten
-from .events import Event
 from .expressions import Kind, measure
 from .linear import Matrix, compact
-from .parameters import Values
+from .schema.events import Event
+from .schema.parameters import Values
 from .spec import item_key
 
 Array = NDArray[Any]

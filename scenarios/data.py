@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..models.contacts import Contacts
 from ..models.errors import InputError, located
-from ..models.graphs import NodeTable, to_nodes, with_graph_read
-from ..models.network import Network
-from ..models.people import Activity
+from ..models.networks.graphs import NodeTable, to_nodes, with_graph_read
+from ..models.networks.network import Network
+from ..models.schema.contacts import Contacts
+from ..models.schema.people import Activity
 from ..models.spec import FromFile, Spec
 from .account import Account
-from .graph_files import read_graph
+from .readers.graph_files import read_graph
 from .text import DataFile, data_file, is_workbook, unpacked
 
 # The readers of tables are imported when they are needed, since Arrow is slow to load.
 if TYPE_CHECKING:
-    from .edge_lists import People
+    from .readers.edge_lists import People
 
 Data = dict[str, Any]
 OPTIONS = [key for key in FromFile.model_fields if key != "file"]
@@ -36,7 +36,7 @@ def _layout(table: Mapping[str, Any]) -> str:
 
 @lru_cache(maxsize=4)
 def _people(file: DataFile, layout: str) -> "People":
-    from .edge_lists import read_people
+    from .readers.edge_lists import read_people
 
     with located(file=file.name):
         return read_people(file, FromFile(**json.loads(layout)))
@@ -46,7 +46,7 @@ def _people(file: DataFile, layout: str) -> "People":
 def _network(
     file: DataFile, layout: str, nodes: tuple[DataFile, str] | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:
-    from .edge_lists import read_edges
+    from .readers.edge_lists import read_edges
 
     options, people = FromFile(**json.loads(layout)), _people(*nodes) if nodes else None
     with located(file=file.name):
@@ -59,7 +59,7 @@ def _network(
 
 @lru_cache(maxsize=4)
 def _survey(file: DataFile, layout: str) -> tuple[Data, Account]:
-    from .activity_survey import read_activity
+    from .readers.activity_survey import read_activity
 
     with located(file=file.name):
         return read_activity(file, FromFile(**json.loads(layout)))
@@ -104,7 +104,7 @@ def relative_to(folder: Path, data: Data) -> None:
 
 def _start_as_date(contacts: Data) -> Data:
     """With dated contacts, `start` may be spelled as the file's times are."""
-    from .time_columns import time_of
+    from .tables.time_columns import time_of
 
     start = contacts.get("start")
     if not contacts["graph"].dated or not isinstance(start, str | int) or _ISO.match(str(start)):

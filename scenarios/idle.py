@@ -6,11 +6,11 @@ A rule looks at what is declared, never at a parameter's value, which a study ma
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..models.checks import ONE_OFF
 from ..models.expressions import measure, names_in
-from ..models.features import ONE_OFF
 from .data import OPTIONS, edges_are_a_table
-from .graph_files import unused_options
 from .origin import Key
+from .readers.graph_files import unused_options
 from .scenario import Scenario
 from .text import DataFile, is_parquet, is_workbook, unpacked
 

@@ -8,7 +8,7 @@ from ..models.spec import to_list
 
 if TYPE_CHECKING:
     from .scenario import Scenario
-    from .studies import Arm
+    from .study_keys import Arm
 
 Key = tuple[str | int, ...]  # such as ("events", 0, "rate")
 # The lists whose entries act unseen. Lost arms are not among them, since a result names its arms.

@@ -15,14 +15,14 @@ from pydantic import Field, PrivateAttr, model_validator
 from ..models import limits
 from ..models.errors import InputError, located, require_known
 from ..models.expressions import evaluate, measure, names_in
-from ..models.introduction import introduced
 from ..models.model import Model
 from ..models.spec import Amount, Spec, Whole, parsed_by, plain_data, to_names, to_whole
 from ..models.table import Array
+from ..models.theory.index_cases import introduced
 from .data import bundled, with_files_read
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
-from .studies import Arm, Distribution, Economics
+from .study_keys import Arm, Distribution, Economics
 from .writing import data_paths, save_scenario
 
 FORMAT = 1

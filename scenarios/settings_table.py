@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, located, shorten
-from ..models.graphs import normal
+from ..models.networks.graphs import normal
 from ..models.spec import FromFile
 from .account import Account
-from .headers import Role
-from .number_style import COMMA, POINT, NumberStyle, number_style
 from .scenario import Scenario
-from .tables import Sheet, filtered, read_table, require_named
+from .tables.headers import Role
+from .tables.number_style import COMMA, POINT, NumberStyle, number_style
+from .tables.table import Sheet, filtered, read_table, require_named
 from .text import data_file
 
 _TEXT_KEYS = ("name", "description")

@@ -12,7 +12,7 @@ from .idle import SWITCHES, Idle, idle_keys
 from .origin import Key, is_under, values_in
 from .overrides import ADD, REPLACE
 from .scenario import Scenario
-from .studies import Arm
+from .study_keys import Arm
 
 _MOST_NAMED = 8
 _ONLY_COMPARED = ("arms", "economics")

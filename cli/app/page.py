@@ -12,12 +12,12 @@ from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
 from ...abm import Epidemic
-from ...analysis.figures.style import as_png
-from ...analysis.live import Outlook
-from ...analysis.result import Chart
+from ...analysis.results.figures.style import as_png
+from ...analysis.results.result import Chart
 from ...models import InputError
 from ...scenarios import Scenario, built_in, load
 from .knobs import MOST_PEOPLE, Knob, knobs
+from .outlook import Outlook
 
 ui: Any = solara  # its components take any number of forms
 _INTRODUCTIONS = 500

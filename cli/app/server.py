@@ -7,9 +7,9 @@ import webbrowser
 from typing import Any
 
 from ...abm.ensemble import Ensemble
-from ...abm.plan import trajectory_plan
-from ...analysis.jobs import Job
-from ...analysis.workers import extra
+from ...abm.run_spec import trajectory_plan
+from ...analysis.execution.job import Job
+from ...analysis.execution.workers import extra
 from ...models import InputError
 from ...scenarios import Scenario, load
 from ...scenarios.scenario import SIMULATED

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.plan import trajectory_plan
+from fadeout.abm.run_spec import trajectory_plan
 from fadeout.scenarios import load
 
 

@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fadeout.abm.references import by_reference
-from fadeout.abm.sets import NONE, empty, make_sets, members_of, put
-from fadeout.abm.streams import (
+from fadeout.abm.kernel.indexed_sets import NONE, empty, make_sets, members_of, put
+from fadeout.abm.kernel.random import (
     below_with_rest,
     exponential,
     key_of,
@@ -13,6 +12,7 @@ from fadeout.abm.streams import (
     seed_streams,
     uniform,
 )
+from fadeout.abm.kernel.references import by_reference
 from support import assert_share
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from fadeout.abm import interpreter, jit
+from fadeout.abm.kernel import interpreter, jit
 
 SCRIPT = str(Path(__file__).with_name("seeded_paths.py"))
 ON_A_FUTURE_NUMBA = "import numba, runpy, sys; numba.__version__ = '9.0.0'; "
@@ -40,7 +40,7 @@ def test_an_untested_numba_takes_the_same_paths(tmp_path):
 
 def test_an_untested_numba_is_not_patched_and_may_refuse_pointers():
     code = """
-sys.modules["fadeout.abm.fast_compile"] = sys.modules["fadeout.abm.pointers"] = None
+sys.modules["fadeout.abm.kernel.fast_compile"] = sys.modules["fadeout.abm.kernel.pointers"] = None
 from fadeout.abm.references import by_reference
 from fadeout.abm.sets import make_sets, member
 sets = make_sets(1, 5)

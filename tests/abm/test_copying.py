@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from fadeout.abm import Epidemic, Person
-from fadeout.abm.population import Population
+from fadeout.abm.live_run import Population
 from fadeout.scenarios import built_in, load
 from support import event, on_graph, pairs, sis
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fadeout.abm.population import Population
+from fadeout.abm.live_run import Population
 from fadeout.analysis import extinction, simulate
-from fadeout.models.contacts import Pairing, partner_numbers
+from fadeout.models.schema.contacts import Pairing, partner_numbers
 from fadeout.scenarios import load
 from support import assert_estimate, assert_mean, assert_sample_mean, event, pairs, sis
 

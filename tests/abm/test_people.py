@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from fadeout.abm import Epidemic, layout
-from fadeout.abm.population import Population
+from fadeout.abm import Epidemic
+from fadeout.abm.agents import codes as layout
+from fadeout.abm.live_run import Population
 from fadeout.analysis import extinction, partnerships, simulate
 from fadeout.scenarios import load
 from support import (

@@ -12,7 +12,7 @@ import pytest
 from scipy.linalg import expm
 
 from fadeout.abm import Epidemic
-from fadeout.abm.population import Population
+from fadeout.abm.live_run import Population
 from fadeout.analysis import load_result, simulate, trace
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario

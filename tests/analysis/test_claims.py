@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from fadeout.analysis import compare, fit, partnerships, simulate, uncertainty
-from fadeout.analysis.figures.curves import Axis, bars, lines
-from fadeout.analysis.figures.style import draw
-from fadeout.analysis.moments import NO_SPREAD, Comoments, mean_interval
-from fadeout.analysis.process_noise import variance_by_chance
-from fadeout.analysis.wording import interval, number
+from fadeout.analysis.results.figures.curves import Axis, bars, lines
+from fadeout.analysis.results.figures.style import draw
+from fadeout.analysis.results.formatting import interval, number
+from fadeout.analysis.stats.intervals import NO_SPREAD, Comoments, mean_interval
+from fadeout.analysis.studies.fit.process_noise import variance_by_chance
 from support import SIGMAS, pairs, sis
 
 # Wilson's upper end for none out of n is z² / (n + z²).

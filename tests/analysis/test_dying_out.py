@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 from fadeout.analysis import extinction, persistence, sweep, threshold
-from fadeout.analysis.lifetimes import Lifetimes
+from fadeout.analysis.stats.lifetimes import Lifetimes
 from fadeout.branching import MasterEquation, Offspring, extinction_by
 from fadeout.scenarios import Scenario
 from support import assert_estimate, assert_share, event, fixed, pairs, sis

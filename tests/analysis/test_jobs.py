@@ -18,9 +18,12 @@ import numpy as np
 import pytest
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.plan import trajectory_plan
-from fadeout.analysis import cluster as clusters
-from fadeout.analysis import jobs, journal, load_result, points, simulate, sweep
+from fadeout.abm.run_spec import trajectory_plan
+from fadeout.analysis import load_result, simulate, sweep
+from fadeout.analysis.execution import checkpoint as journal
+from fadeout.analysis.execution import cluster as clusters
+from fadeout.analysis.execution import job as jobs
+from fadeout.analysis.solvers import points
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
 from support import on_graph, sis

@@ -8,24 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fadeout.abm.agents.state import make_world
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.plan import Plan, introduction_plan, trajectory_plan
-from fadeout.abm.world import make_world
-from fadeout.analysis import (
-    compare,
-    forecast,
-    jobs,
-    memory,
-    partnerships,
-    simulate,
-    trace,
-    uncertainty,
-    workers,
-)
-from fadeout.analysis.memory import Room
-from fadeout.analysis.workload import Work, at_points
+from fadeout.abm.run_spec import Plan, introduction_plan, trajectory_plan
+from fadeout.analysis import compare, partnerships, simulate, trace, uncertainty
+from fadeout.analysis.execution import forecast, memory, workers
+from fadeout.analysis.execution import job as jobs
+from fadeout.analysis.execution.memory import Room
+from fadeout.analysis.execution.workload import Work, at_points
 from fadeout.models import Unsupported
-from fadeout.models.introduction import TakeOff
+from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import load
 from support import on_graph, pairs, sis
 

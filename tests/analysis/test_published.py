@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fadeout.analysis import elasticities, equilibria, load_result, reproduce, run, simulate
-from fadeout.analysis.published import condom_scenarios, omaha_table_3
-from fadeout.analysis.published.claims import (
+from fadeout.analysis.studies.reproduce import condom_scenarios, omaha_table_3
+from fadeout.analysis.studies.reproduce.claims import (
     CONTRADICTED,
     MATCHES,
     UNEXPLAINED,

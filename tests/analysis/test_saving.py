@@ -9,8 +9,11 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from fadeout.analysis import Result, jobs, load_result, output, simulate, source, sweep
-from fadeout.analysis.figures import style
+from fadeout.analysis import Result, load_result, simulate, sweep
+from fadeout.analysis.execution import job as jobs
+from fadeout.analysis.execution import source
+from fadeout.analysis.results import folder as output
+from fadeout.analysis.results.figures import style
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios import load
 from support import on_graph, sis

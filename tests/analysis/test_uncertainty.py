@@ -8,7 +8,7 @@ import pytest
 
 from fadeout.analysis import sweep, threshold, uncertainty
 from fadeout.models import InputError
-from fadeout.scenarios.studies import Distribution
+from fadeout.scenarios.study_keys import Distribution
 from support import assert_share, birth_death, sis
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 from fadeout.analysis import extinction, persistence, simulate
 from fadeout.branching import MasterEquation
 from fadeout.models import Unsupported
-from fadeout.models.introduction import TakeOff
+from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import load
 from support import SIGMAS, assert_estimate, assert_mean, birth_death, event, sis
 
@@ -88,7 +88,7 @@ def test_it_matches_simulation(name):
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():
-    from fadeout.analysis.introductions import Tally, introductions, tally_batch
+    from fadeout.analysis.solvers.extinction_runs import Tally, introductions, tally_batch
 
     covered = []
     for seed in range(1000):

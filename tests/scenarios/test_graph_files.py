@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError
-from fadeout.models.cleaning import cleaned
-from fadeout.models.graphs import to_network
-from fadeout.models.network import Network
+from fadeout.models.networks.cleaning import cleaned
+from fadeout.models.networks.graphs import to_network
+from fadeout.models.networks.network import Network
 from fadeout.models.spec import FromFile
-from fadeout.scenarios.graph_files import read_graph
+from fadeout.scenarios.readers.graph_files import read_graph
 from fadeout.scenarios.text import DataFile
 
 EDGES = {("Ana", "Zoë"): 1.5, ("Cy", "Zoë"): 2.0}

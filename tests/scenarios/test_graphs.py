@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError, Model
-from fadeout.models.contacts import Contacts
+from fadeout.models.schema.contacts import Contacts
 from fadeout.scenarios import load
 from support import on_graph
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError
-from fadeout.scenarios.observations import Layout, read_observations
+from fadeout.scenarios.readers.observations import Layout, read_observations
 
 MEMBERS = {"all": {"S", "M"}, "female": {"S"}, "male": {"M"}}
 

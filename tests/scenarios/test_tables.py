@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 from fadeout.abm import Epidemic
-from fadeout.analysis.caveats import caveats_for
+from fadeout.analysis.solvers.caveats import caveats_for
 from fadeout.models import InputError, limits
 from fadeout.models.spec import FromFile
-from fadeout.scenarios import delimited, load
-from fadeout.scenarios.edge_lists import read_edges
+from fadeout.scenarios import load
+from fadeout.scenarios.readers.edge_lists import read_edges
+from fadeout.scenarios.tables import delimited
 from fadeout.scenarios.text import data_file
 from support import on_graph
 

@@ -1,0 +1,1 @@
+"""The `agents` solver: its state, its rules and its loop."""

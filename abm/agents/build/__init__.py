@@ -1,0 +1,1 @@
+"""Plain Python that lays a compiled model out as the arrays which the rules read."""

@@ -1,0 +1,1 @@
+"""What can happen to a person, one rule to a file. All of it is compiled."""

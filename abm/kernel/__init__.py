@@ -1,0 +1,1 @@
+"""Building blocks for compiled code. There is no epidemiology here."""

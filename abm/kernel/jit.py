@@ -1,0 +1,105 @@
+"""How the event loops are compiled, so that they can be written as many small functions."""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from . import interpreter
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The oldest and newest releases on which the patches have passed the tests.
+TESTED_NUMBA = ((0, 61), (0, 68))
+
+
+def is_tested(version: str) -> bool:
+    oldest, newest = TESTED_NUMBA
+    release = version.split(".")[:2]
+    return all(map(str.isdecimal, release)) and oldest <= tuple(map(int, release)) <= newest
+
+
+_numba: Any = numba
+INTERPRETED = bool(_numba.config.DISABLE_JIT)
+PATCHED = is_tested(numba.__version__) and not INTERPRETED
+
+# Numba's cache notices edits only to a function's own file, so a digest of them all goes into
+# each function's name. Otherwise an updated checkout could silently run the old rules.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# What reading or writing a cache file can raise. The loops themselves raise none of these.
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk if that is possible."""
+    if INTERPRETED:
+        return cast(Function, interpreter.entry_point(function))
+    options = _OPTIONS
+    if PATCHED:
+        from .fast_compile import ENTRY_OPTIONS
+
+        options = options | ENTRY_OPTIONS
+    function.__qualname__ += f"_{_DIGEST}"
+    uncached = _numba.njit(**options)(function)
+    try:
+        dispatcher = _numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return uncached
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal dispatcher
+        with contextlib.suppress(*_CACHE_ERRORS):
+            return dispatcher(*arguments)
+        # Recompiling a dispatcher that holds nothing yet only empties the cache's index.
+        with contextlib.suppress(OSError):
+            _numba.njit(cache=True, **options)(function).recompile()
+        # If it was saving that failed, the compiled code is still in memory.
+        with contextlib.suppress(*_CACHE_ERRORS):
+            return dispatcher(*arguments)
+        dispatcher = uncached
+        return dispatcher(*arguments)
+
+    return cast(Function, call)
+
+
+def _internal(function: Any, **options: Any) -> Any:
+    if PATCHED:
+        from .fast_compile import internal
+
+        return internal(function, **_OPTIONS, **options)
+    return _numba.njit(**_OPTIONS, **options)(function)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that only compiled code may call."""
+    return _internal(function)
+
+
+def inlined(function: Function) -> Function:
+    """Like `compiled`, for the few steps that every event takes."""
+    return _internal(function, forceinline=True)
+
+
+def records(shape: Any, /, **fields: Any) -> Any:
+    """A zeroed array of records. With shape (), one record that compiled code can write to."""
+    array = np.zeros(shape if shape != () else 1, np.dtype(list(fields.items()), align=True))
+    return array if shape != () else array[0]
+
+
+def record_of(**values: Any) -> Any:
+    """One record, with fields of the same types as these values."""
+    fields = {name: (np.asarray(value).dtype, np.shape(value)) for name, value in values.items()}
+    record = records((), **fields)
+    for name, value in values.items():
+        record[name] = value
+    return record

@@ -1,0 +1,42 @@
+"""What one kind of run needs: its periods, how it starts and when it stops."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..models.errors import Unsupported
+from ..models.model import Model, Period
+from ..models.table import OUTSIDE, Array
+from ..models.theory.equilibria import infection_free, without_importation
+from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model
+    periods: Sequence[Period]
+    start: Array  # expected people per compartment; fractions are settled by chance in each run
+    cases: Sequence[Cases] = ()
+    # With this, a run stops on taking off or on having no infected people.
+    outbreak: TakeOff | None = None
+
+
+def trajectory_plan(model: Model) -> Plan:
+    return Plan(model, model._periods, model._start)
+
+
+def introduction_plan(
+    model: Model, introduce: Introduce, outbreak: TakeOff, with_changes: bool = False
+) -> Plan:
+    """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
+    first = model._periods[0]
+    state = infection_free(first.table, model._start)
+    cases = introduced(first.table, introduce)
+    require_room(cases, state)
+    if model._network and not all(OUTSIDE not in group.sources for group in cases):
+        raise Unsupported("nobody in the network can catch the infection that is introduced")
+    periods = [replace(one, table=without_importation(one.table)) for one in model._periods]
+    if not with_changes:
+        # Put off for ever, not dropped, so that both kinds of run agree up to the first change.
+        periods[1:] = [replace(period, start=math.inf) for period in periods[1:]]
+    return Plan(model, periods, state, cases, outbreak)

@@ -1,0 +1,1 @@
+"""Carrying out a study's tasks: planning, workers, progress and resuming."""

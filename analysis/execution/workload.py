@@ -1,0 +1,165 @@
+"""The runs that a study plans, and the time and memory that they will need."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...abm.agents.codes import LOGGED
+from ...abm.agents.state import column_names, make_world
+from ...abm.ensemble import Ensemble
+from ...abm.events.counts import make_counts
+from ...models import limits
+from ...models.errors import Unsupported
+from ...scenarios.scenario import Scenario
+from . import forecast
+from .memory import Room
+
+# Seconds on one core of the machine in docs/performance.md; see benchmarks/estimates.py.
+_RUN, _VALUE = 1e-6, 4e-8
+_COUNTS_EVENT, _COUNTS_EVENT_PER_DOUBLING = 1.2e-8, 8e-9  # of the table's rows
+_MIXED_FACTOR = 2.5  # of a well-mixed event in `agents` over one in `counts`
+_LINKED_EVENT, _PARTNER_CHANGE, _OFFER, _PERSON = 1.5e-7, 2e-7, 1e-7, 5e-8
+_RESTORED_BYTE, _LOGGED_EVENT, _DRAWN_PERSON = 1e-10, 3e-6, 3e-5
+# Past this size, agents' arrays outgrow the cache, and each tenfold adds this share to the cost.
+_CACHE_BYTES, _PER_TENFOLD = 4e6, 0.7
+_NEGLIGIBLE_SECONDS = 0.25
+
+_MEASURED_PEOPLE = 100_000
+_THREAD_BYTES = 72 << 20  # reserved for a thread's stack and heap
+_KEPT_VALUE_BYTES = 24  # a float, and two copies for its percentiles
+_DRAWN_PERSON_BYTES = 1000  # in networkx, and in the table made from that
+_SAMPLED_POINTS = 5
+
+
+class Footprint(NamedTuple):
+    """What one worker's run takes, in bytes."""
+
+    written: float = 0.0
+    reserved: float = 0.0  # at its peak, with the spare room that is never written to
+    warm_up: float = 0.0  # years
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """Some runs of an ensemble. Only its description is read, and it is never run."""
+
+    ensemble: Ensemble
+    runs: float
+    kept: int = 0  # values that the study holds until it ends
+    logged: bool = False  # whether every event, and the last graph, go into tables
+
+    @property
+    def people(self) -> float:
+        return float(self.ensemble.plan.start.sum())
+
+    def check_limits(self) -> None:
+        """Raise `Unsupported` if the solver would. Laying out its arrays checks all but size."""
+        if self.ensemble.engine == "agents":
+            cases = sum(group.number for group in self.ensemble.plan.cases)
+            people = max(round(self.people), math.ceil(self.people) + cases - 1)
+            limits.within(people, limits.AGENTS, "agents", "use the `counts` solver")
+        _ = self.footprint
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        """Measured on the arrays of a smaller population, so that no size is repeated here."""
+        plan, people = self.ensemble.plan, self.people
+        if self.ensemble.engine != "agents":
+            make_counts(plan)
+            return Footprint()
+        scale = 1.0 if plan.model._network else max(people / _MEASURED_PEOPLE, 1.0)
+        wanted = np.full(len(column_names(plan)), LOGGED, np.int8) if self.logged else None
+        world = make_world(replace(plan, start=plan.start / scale), self.ensemble.block, wanted)
+        # Little of the agenda is ever used, and a saved start is a second copy of the rest.
+        used = world.arena.nbytes - world.agenda.nbytes
+        written = used * (2 if len(world.saved) else 1)
+        # While the arena is made, its parts exist beside it.
+        reserved = 2 * world.arena.nbytes + world.saved.nbytes + world.log.nbytes
+        return Footprint(written * scale, reserved * scale, float(world.rules.fixed["warm_up"]))
+
+    def bytes_needed(self, workers: int, room: Room) -> float:
+        busy = min(workers, max(math.ceil(self.runs), 1))
+        each = self.footprint.written
+        if room.counts_reserved:
+            each = self.footprint.reserved + _THREAD_BYTES
+        drawn = self.people * _DRAWN_PERSON_BYTES if self.logged else 0
+        return busy * each + self.kept * _KEPT_VALUE_BYTES + drawn
+
+    @cached_property
+    def _course(self) -> forecast.Course:
+        return forecast.course(self.ensemble.plan, float(self.ensemble.times[-1]))
+
+    @property
+    def events(self) -> float:
+        """The mean number in one run, with any partnerships that begin or end."""
+        if self.ensemble.engine != "agents":
+            return self._course.events
+        changes = forecast.partners(self.ensemble.plan).changes
+        return self._course.events + changes * self.people / 2 * self._course.years
+
+    def _seconds_each(self, course: forecast.Course) -> float:
+        ensemble, plan = self.ensemble, self.ensemble.plan
+        values = len(ensemble.times) * ensemble.width if plan.outbreak is None else 0
+        seconds = _RUN + values * _VALUE
+        doublings = math.log2(max(len(plan.periods[0].table.names), 1))
+        event = _COUNTS_EVENT + doublings * _COUNTS_EVENT_PER_DOUBLING
+        if ensemble.engine != "agents":
+            return seconds + course.events * event
+        partners, footprint = forecast.partners(plan), self.footprint
+        changing = partners.changes * _PARTNER_CHANGE
+        starting = (1 + partners.held) * _PERSON + changing * footprint.warm_up
+        living = changing * course.years + forecast.offers(plan, course.years) * _OFFER
+        event = event * _MIXED_FACTOR if plan.model.contacts.kind == "mixed" else _LINKED_EVENT
+        loop = course.events * event + self.people * (living + starting / ensemble.block)
+        misses = math.log10(max(footprint.written / _CACHE_BYTES, 1))
+        seconds += loop * (1 + _PER_TENFOLD * misses)
+        if ensemble.block > 1:
+            seconds += footprint.written / 2 * _RESTORED_BYTE
+        if self.logged:
+            seconds += self.events * _LOGGED_EVENT + self.people * _DRAWN_PERSON
+        return seconds
+
+    def seconds(self, workers: int) -> float:
+        """On that many cores. Work that is sure to be quick is only bounded, which is cheaper."""
+        if not self.runs:
+            return 0.0
+        years, turns = float(self.ensemble.times[-1]), max(self.runs / workers, 1)
+        most = forecast.Course(years, forecast.most_events(self.ensemble.plan, years))
+        bound = turns * self._seconds_each(most)
+        return bound if bound < _NEGLIGIBLE_SECONDS else turns * self._seconds_each(self._course)
+
+
+def at_points(
+    scenario: Scenario,
+    points: pd.DataFrame,
+    work_at: Callable[[Scenario], Iterable[Work]],
+    *,
+    may_decline: bool = False,
+) -> list[Work]:
+    """The work at many settings, judged from a few that are evenly spread through the table.
+
+    The extremes of each number are added with no runs, since they are likeliest not to fit.
+    With `may_decline`, a point that the solver refuses costs nothing, and does not stop the study.
+    """
+    points = points.reset_index(drop=True)
+    count = min(len(points), _SAMPLED_POINTS)
+    spread = ((np.arange(count) + 0.5) * len(points) / count).astype(int)
+    numbers = points.select_dtypes("number").dropna(axis=1, how="all")
+    weights = dict.fromkeys([*numbers.idxmin(), *numbers.idxmax()], 0.0)
+    weights |= dict.fromkeys(spread.tolist(), len(points) / count)
+    found = []
+    for weight, point in zip(
+        weights.values(), points.iloc[list(weights)].to_dict("records"), strict=True
+    ):
+        with suppress(Unsupported) if may_decline else nullcontext():
+            for work in work_at(scenario.set(point)):
+                scaled = replace(work, runs=work.runs * weight)
+                scaled.check_limits()
+                found.append(scaled)
+    return found

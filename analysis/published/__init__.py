@@ -1,1 +1,0 @@
-"""The published studies. Each module has `TITLE`, `compute()` and `charts(tables)`."""

@@ -1,0 +1,1 @@
+"""What a study gives back, and how that is shown and stored."""

@@ -1,0 +1,25 @@
+"""Extinction probabilities, from theory and from simulation."""
+
+import pandas as pd
+
+from ..formatting import percent
+from ..result import Chart
+from .style import SOLVER_COLOURS, Axes, as_percent
+
+
+def methods(table: pd.DataFrame) -> Chart:
+    def draw(ax: Axes) -> None:
+        for place, row in enumerate(table.to_dict("records")):
+            colour, value = SOLVER_COLOURS[row["method"]], row["estimate"]
+            ax.barh(place, value, color=colour, alpha=0.75, height=0.6)
+            if pd.notna(row["low"]):
+                ax.plot([row["low"], row["high"]], [place, place], "|-", color="black", ms=12)
+            ax.text(1.02, place, percent(value), va="center")
+        ax.set_yticks(range(len(table)), table.method.str.replace("_", "\n"))
+        ax.set(xlim=(0, 1), xlabel="Chance that the infection dies out")
+        ax.set_ylim(max(len(table), 4) - 0.5, -0.5)
+        as_percent(ax.xaxis)
+
+    return Chart(
+        "extinction", "Extinction by each method, with 95% intervals where simulated.", draw
+    )

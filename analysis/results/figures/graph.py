@@ -1,0 +1,103 @@
+"""The partnership graph, with its components packed side by side."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ....models.model import Model
+from ..result import Chart
+from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, literal
+
+MOST_DRAWN = 450
+
+
+def _sample(graph: nx.Graph) -> nx.Graph:
+    """Whole components in a fixed random order, the last cut short if need be."""
+    components = list(nx.connected_components(graph))
+    rank = {node: place for place, node in enumerate(graph)}
+    chosen: list[Any] = []
+    for index in np.random.default_rng(0).permutation(len(components)):
+        if len(chosen) >= MOST_DRAWN:
+            break
+        chosen += nx.bfs_tree(graph, min(components[index], key=rank.__getitem__))
+    sample = nx.Graph()
+    sample.add_nodes_from((node, graph.nodes[node]) for node in chosen[:MOST_DRAWN])
+    sample.add_edges_from(edge for edge in graph.edges(list(sample)) if edge[1] in sample)
+    return sample
+
+
+def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
+    def order(nodes: set[Any]) -> tuple[int, int]:
+        return -len(nodes), -sum(graph.nodes[node]["state"] in infected for node in nodes)
+
+    parts = [graph.subgraph(nodes) for nodes in sorted(nx.connected_components(graph), key=order)]
+    sizes = [
+        (len(p) * 0.8 + 0.3, 1.1) if len(p) < 3 else (1.3 * len(p) ** 0.55,) * 2 for p in parts
+    ]
+    width = 1.3 * math.sqrt(sum(across * down for across, down in sizes))
+    places, x, y, row_height = {}, 0.0, 0.0, 0.0
+    for part, (across, down) in zip(parts, sizes, strict=True):
+        if x + across > width and x > 0:
+            x, y, row_height = 0.0, y - row_height, 0.0
+        if len(part) < 3:
+            inside = {node: (0.8 * (i - (len(part) - 1) / 2), 0) for i, node in enumerate(part)}
+        else:
+            inside = nx.spring_layout(part, seed=0, scale=across / 2 - 0.45, weight=None)
+        places |= {node: np.add(at, (x + across / 2, y - down / 2)) for node, at in inside.items()}
+        x, row_height = x + across, max(row_height, down)
+    return places
+
+
+def _colours(model: Model, side: int, group: str) -> dict[str, tuple[str, list[str]]]:
+    """Warm for infected and cool for not: by compartment, unless there are too many."""
+    found, own = {}, np.array(model.compartments)[model._sides == side].tolist()
+    for infected, colours in (
+        (True, (VERMILION, ORANGE, PURPLE, BLACK)),
+        (False, (SKY, BLUE, GREEN)),
+    ):
+        names = [name for name in own if (name in model._infected) == infected]
+        if len(names) > len(colours):
+            found[f"{'un' * (not infected)}infected {group}".strip()] = colours[0], names
+        else:
+            found |= {name: (colour, [name]) for name, colour in zip(names, colours, strict=False)}
+    return found
+
+
+def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
+    from matplotlib.collections import LineCollection
+
+    graph = _sample(graph)
+    places = _layout(graph, model._infected)
+    lines = [(places[one], places[other]) for one, other in graph.edges]
+    ax.add_collection(LineCollection(lines, colors=BLACK, linewidths=1, zorder=1))
+    states = nx.get_node_attributes(graph, "state")
+    for side, group in enumerate(model.contacts.between or [""]):
+        for label, (colour, members) in _colours(model, side, group).items():
+            x, y = np.reshape(
+                [places[node] for node in graph if states[node] in members], (-1, 2)
+            ).T
+            ax.scatter(
+                x, y, s=34, c=colour, marker="so"[side - 1], label=literal(label), linewidths=0
+            )
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0)
+
+
+def partnerships(model: Model, tables: Mapping[str, pd.DataFrame]) -> Chart:
+    people = tables["people"]
+
+    def draw(ax: Axes) -> None:
+        graph = nx.Graph()
+        for person, state in zip(people.person, people.state, strict=True):
+            graph.add_node(person, state=state)
+        graph.add_edges_from(tables["partnerships"][["source", "target"]].to_numpy().tolist())
+        draw_graph(ax, graph, model)
+
+    shown = f"{min(len(people), MOST_DRAWN):,} of {len(people):,} people"
+    caption = f"Partnerships among {shown} at the end of one `agents` run."
+    return Chart("graph", f"{caption} One-off contacts are not drawn.", draw)

@@ -1,0 +1,66 @@
+"""Variables over time: the ODE against the stochastic solvers' bands and sample paths."""
+
+import pandas as pd
+
+from ....models.errors import require_known
+from ..result import Chart, Result
+from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal, round_ticks
+
+_MOST_COMPARTMENTS = 8
+
+
+def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
+    require_known("variable", variable, list(table.variable.unique()))
+    return table.loc[table.variable == variable]
+
+
+def _label(result: Result, variable: str) -> str:
+    every = result._scenario._stepping()[1]
+    per = "a year" if every == 1 else f"per {every:.3g} years"
+    if variable in result._scenario.compartments:
+        return f"{literal(variable)} (people)"
+    named = {"prevalence": "Prevalence", "extinct": "Runs with no infection"}
+    named["incidence"] = f"New infections {per}"
+    return named.get(variable, f"{literal(variable)} {per}")
+
+
+def mark_changes(ax: Axes, result: Result) -> None:
+    scenario = result._scenario
+    for period in scenario._periods[1:20]:
+        if period.start < scenario.times[-1]:
+            ax.axvline(period.start, color=GREY, linestyle=":", linewidth=1.5)
+
+
+def over_time(result: Result, variable: str) -> Chart:
+    def draw(ax: Axes) -> None:
+        paths = result.tables["paths"]
+        for engine, rows in rows_of(result.table, variable).groupby("engine", sort=False):
+            colour = SOLVER_COLOURS[str(engine)]
+            if engine == "ode":
+                ax.plot(rows.time, rows["mean"], "--", color=colour, label="ode", zorder=5)
+                continue
+            ax.plot(rows.time, rows["mean"], color=colour, label=engine, zorder=4)
+            if variable != "extinct":
+                ax.fill_between(rows.time, rows.q05, rows.q95, color=colour, alpha=0.18, lw=0)
+                for _, path in paths.loc[(paths.engine == engine) & (paths.run < 3)].groupby("run"):
+                    ax.plot(path.time, path[variable], color=colour, alpha=0.55, linewidth=0.7)
+        mark_changes(ax, result)
+        ax.set(xlabel=YEARS, ylabel=_label(result, variable), xlim=(0, result._scenario.times[-1]))
+        ax.set_ylim(bottom=0)
+        round_ticks(ax.xaxis)
+        if variable in ("prevalence", "extinct"):
+            as_percent(ax.yaxis)
+        legend_above(ax)
+
+    caption = "The share of runs in which nobody is infected."
+    if variable != "extinct":
+        caption = f"{variable[0].upper()}{variable[1:]}: means, bands that hold 90% of runs, and "
+        caption += "three sample paths each."
+    changes = " Dotted lines mark dated changes." * (len(result._scenario._periods) > 1)
+    return Chart(variable, caption + changes, draw)
+
+
+def by_compartment(result: Result) -> list[Chart]:
+    """The infected compartments one by one, or all of them if none is infected."""
+    names = result._scenario._infected or result._scenario.compartments
+    return [over_time(result, name) for name in names if len(names) <= _MOST_COMPARTMENTS]

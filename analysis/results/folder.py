@@ -1,0 +1,205 @@
+"""The folder that a study writes to: one writer at a time, and nothing that was read is lost."""
+
+import errno
+import hashlib
+import json
+import os
+import shutil
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from ...models.errors import InputError
+from ...scenarios.files import load
+from ...scenarios.scenario import Scenario
+from ...scenarios.writing import holds, is_among, stage, toml_in, without_comments, write_whole
+from .manifest import FORMAT, MANIFEST, REPORT, SCENARIO, key_of, read_manifest
+
+_LOCK, _PROGRESS = ".fadeout.lock", ".unfinished-"
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = "; make space, and the same command resumes" if error.errno == errno.ENOSPC else ""
+        raise InputError(
+            f"cannot write here: {error.strerror or error}{full}", file=str(folder)
+        ) from None
+
+
+def unfinished_in(folder: Path) -> list[Path]:
+    return list(folder.glob(_PROGRESS + "?" * 16))
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system releases this lock when its process ends, however it ends."""
+    path = folder.absolute() / _LOCK
+    lock = filelock.FileLock(path, timeout=0, thread_local=False)
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            problem = "another fadeout command is writing here"
+            raise InputError(
+                f"{problem}; wait for it to end, or choose another folder", file=str(folder)
+            ) from None
+    try:
+        yield
+    finally:
+        # Removed while it is held, so that it cannot be the next writer's. Windows refuses, and
+        # there the release removes it.
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
+
+
+class Output:
+    """One study's folder. `inputs` are the files that the study read, besides its scenario's."""
+
+    def __init__(
+        self,
+        folder: Path,
+        kind: str,
+        scenario: Scenario | None,
+        settings: dict[str, Any],
+        inputs: Iterable[str],
+        overwrite: bool,
+    ) -> None:
+        self.folder, self._kind, self._settings, self._overwrite = folder, kind, settings, overwrite
+        self._inputs = [*inputs, *(scenario._inputs if scenario else ())]
+        self._text, self._data = scenario._bundle() if scenario else (None, {})
+        self._study = ""
+
+    @property
+    def progress(self) -> Path:
+        """Where finished tasks are kept."""
+        return self.folder / f"{_PROGRESS}{self._study}"
+
+    @contextmanager
+    def claimed(self, foreseen: Iterable[str] = ()) -> Iterator[None]:
+        """Hold the folder, having made sure that these files and the usual ones may be written."""
+        with _locked(self.folder):
+            with writing_to(self.folder):
+                same = self._same_scenario()
+                text = self._text if same is None or same == self._text else without_comments(same)
+                self._study = key_of(self._kind, text, self._settings)
+                usual = [MANIFEST, REPORT, *self._scenario_files()]
+                self._refuse_inputs([*foreseen, *usual])
+                self._refuse_other_studies()
+                self._refuse_strangers(usual)
+                stage(self.folder / MANIFEST, b"").unlink()
+            yield
+
+    def _owned(self) -> tuple[str | None, list[str]]:
+        """The study that the folder holds, and the files that are that study's."""
+        try:
+            manifest = read_manifest(self.folder)
+        except InputError:
+            return None, []
+        return manifest["study"], [*manifest.get("files", []), MANIFEST]
+
+    def _same_scenario(self) -> str | None:
+        """The text of an earlier result's scenario.toml, if it says just what ours would."""
+        path = self.folder / SCENARIO
+        old = toml_in(path) if SCENARIO in self._owned()[1] else None
+        if old is None or self._text is None:
+            return None
+        if tomllib.loads(old) == tomllib.loads(self._text):
+            return old
+        # Loading fills in defaults, such as the name. The file must still name the stored data.
+        if is_among(path, self._inputs) and all(name in old for name in self._data):
+            with suppress(InputError):
+                if load(path).to_toml() == self._text:
+                    return old
+        return None
+
+    def _scenario_files(self) -> dict[str, bytes]:
+        """Those that are not there already."""
+        files = {
+            name: content
+            for name, content in self._data.items()
+            if not holds(self.folder / name, content)
+        }
+        if self._text is not None and self._same_scenario() is None:
+            files[SCENARIO] = self._text.encode()
+        return files
+
+    def _refuse_inputs(self, names: Iterable[str]) -> None:
+        if read := [name for name in names if is_among(self.folder / name, self._inputs)]:
+            problem = f"the result would replace {' and '.join(read)}, which this study read"
+            raise InputError(f"{problem}; choose another folder", file=str(self.folder))
+
+    def _refuse_other_studies(self) -> None:
+        others = set(unfinished_in(self.folder)) - {self.progress}
+        if (others or self._owned()[0] not in (None, self._study)) and not self._overwrite:
+            problem = (
+                "holds a different study; choose another folder, or replace it with --overwrite"
+            )
+            raise InputError(problem, file=str(self.folder))
+
+    def _refuse_strangers(self, names: Iterable[str]) -> None:
+        owned = self._owned()[1]
+        for name in names:
+            if os.path.lexists(self.folder / name) and name not in owned and not self._overwrite:
+                problem = f"already holds a {name} that is not part of a fadeout result"
+                raise InputError(
+                    f"{problem}; choose another folder or --overwrite", file=str(self.folder)
+                )
+
+    def write(self, files: Mapping[str, bytes], described: dict[str, Any]) -> None:
+        """Put these files, the scenario and the manifest in place of any earlier result."""
+        with writing_to(self.folder):
+            new, owned = self._scenario_files() | dict(files), self._owned()[1]
+            self._refuse_inputs(new)
+            self._refuse_strangers(new)
+            # The user's own copy of a data file serves, but stays theirs.
+            data = [name for name in self._data if name in new or name in owned]
+            names = [REPORT, *files, *data, *([] if self._text is None else [SCENARIO])]
+            # An earlier report goes too, since it must never stand beside other tables.
+            stale = set(owned) - {*names, MANIFEST} | {REPORT}
+            stale = {name for name in stale if not is_among(self.folder / name, self._inputs)}
+            manifest = {"format": FORMAT, "kind": self._kind, "study": self._study, "files": names}
+            digests = {
+                name: hashlib.sha256(content).hexdigest()
+                for name, content in (self._data | dict(files)).items()
+            }
+            new[MANIFEST] = json.dumps(
+                manifest | {"sha256": digests} | described, indent=1
+            ).encode()
+            self._replace(new, stale, json.dumps(manifest).encode())
+
+    def _replace(self, new: dict[str, bytes], stale: set[str], unfinished: bytes) -> None:
+        staged: dict[str, Path] = {}
+        try:
+            # All is on the disk before anything is touched, so a full disk keeps the old result.
+            for name, content in new.items():
+                staged[name] = stage(self.folder / name, content)
+            # Until the manifest has its summary, the folder reads as unfinished, not as a mixture.
+            interim = stage(self.folder / "unfinished.json", unfinished)
+            interim.replace(self.folder / MANIFEST)
+            for name in stale:
+                (self.folder / name).unlink(missing_ok=True)
+            for name, partial in staged.items():
+                partial.replace(self.folder / name)
+        finally:
+            for partial in staged.values():
+                partial.unlink(missing_ok=True)
+
+    def finish(self, report: bytes) -> Path:
+        """Add the report, and clear away what any earlier attempt left."""
+        with writing_to(self.folder):
+            write_whole(self.folder / REPORT, report)
+            for progress in unfinished_in(self.folder):
+                shutil.rmtree(progress)
+            for name in self._owned()[1]:
+                for partial in self.folder.glob(f".{name}.*.partial"):
+                    partial.unlink(missing_ok=True)
+        return self.folder / REPORT

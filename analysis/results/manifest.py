@@ -1,0 +1,69 @@
+"""A result folder's result.json: which study it holds, and whether its files are as saved."""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import InputError, located
+from ...scenarios.text import decode, read_bytes
+from ...scenarios.writing import toml_in, without_comments
+from .result import plain
+
+FORMAT = 1
+MANIFEST, SCENARIO, REPORT = "result.json", "scenario.toml", "report.html"
+_DATA_NAME = re.compile(r"data-([0-9a-f]{12})-")
+
+
+def key_of(kind: str, scenario_text: str | None, settings: dict[str, Any]) -> str:
+    """A digest of everything that decides a study's numbers."""
+    described = [kind, scenario_text, plain(settings)]
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    with located(file=str(folder / MANIFEST)):
+        try:
+            manifest = json.loads(decode(read_bytes(folder / MANIFEST, 2 * 10**9)))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"is damaged: {error}") from None
+        if not isinstance(manifest, dict) or "study" not in manifest:
+            raise InputError("is not a fadeout result")
+        if manifest.get("format") != FORMAT:
+            found = manifest.get("format")
+            raise InputError(f"this fadeout reads result format {FORMAT}, not {found}; upgrade it")
+        names, digests = manifest.get("files", []), manifest.get("sha256", {})
+        if not (isinstance(names, list) and isinstance(digests, dict)) or not all(
+            isinstance(name, str) and re.fullmatch(r"\w[\w.-]*", name)
+            for name in [*names, *digests]
+        ):
+            raise InputError("is damaged: it lists a file outside its folder")
+        return manifest
+
+
+def is_data(name: str) -> bool:
+    """Whether this is the stored copy of a data file."""
+    return _DATA_NAME.match(name) is not None
+
+
+def changed_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
+    """The files that are missing, or are not as they were saved."""
+    # A data file's name has the start of its digest, and a folder from 0.1.0 has no others.
+    named = filter(None, map(_DATA_NAME.match, manifest.get("files", [])))
+    digests = {match.string: match[1] for match in named} | manifest.get("sha256", {})
+    changed = [name for name, digest in digests.items() if not _matches(folder / name, digest)]
+    if SCENARIO in manifest.get("files", []):
+        text = toml_in(folder / SCENARIO)
+        forms = [] if text is None else [text, without_comments(text)]
+        keys = [key_of(manifest["kind"], form, manifest["settings"]) for form in forms]
+        if manifest["study"] not in keys:
+            changed.insert(0, SCENARIO)
+    return changed
+
+
+def _matches(path: Path, digest: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest().startswith(digest)

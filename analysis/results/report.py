@@ -1,0 +1,90 @@
+"""A result's sections as one self-contained HTML page, or as plain text."""
+
+import base64
+import re
+import textwrap
+import warnings
+from collections.abc import Callable
+from functools import partial
+from itertools import zip_longest
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup, escape
+
+from ...models.errors import FadeoutWarning
+from .result import Chart, Result, Section
+
+
+def _image(on_failure: Callable[[str], object], chart: Chart) -> str | None:
+    try:
+        from .figures.style import as_png
+
+        return "data:image/png;base64," + base64.b64encode(as_png(chart)).decode()
+    except Exception as error:  # whatever it was, the rest of the page is still worth having
+        on_failure(f"The figure `{chart.name}` could not be drawn ({error!r}).")
+        return None
+
+
+def _with_code(text: str) -> Markup:
+    """Escape the text, then show `this` as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["code"] = _with_code
+    return templates
+
+
+def as_html(result: Result, whole_page: bool = True) -> str:
+    sections = [part for part in result._sections() if whole_page or part.on_screen]
+    template = _templates().get_template("page.html" if whole_page else "sections.html")
+    return template.render(result=result, sections=sections, image=partial(_image, _warn))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FadeoutWarning, stacklevel=2)
+
+
+def as_report(result: Result) -> tuple[str, list[str]]:
+    """The whole page, and a sentence for each part of it that could not be drawn."""
+    failures: list[str] = []
+    try:
+        sections = result._sections()
+    except Exception as error:  # some figures are worked out here
+        failures.append(f"The report could not be drawn ({error!r}), but the tables are saved.")
+        sections = [Section("Report", failures)]
+    image = partial(_image, failures.append)
+    page = _templates().get_template("page.html")
+    return page.render(result=result, sections=sections, image=image), failures
+
+
+def _table_lines(table: pd.DataFrame) -> list[str]:
+    """Columns side by side. Those that hold sentences are wrapped."""
+    rows = [list(map(str, table.columns)), *table.astype(str).to_numpy().tolist()]
+    cells = [[textwrap.wrap(cell, 34) or [""] for cell in row] for row in rows]
+    lines = [line for row in cells for line in zip_longest(*row, fillvalue="")]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(max(map(len, cells[0])), tuple("-" * width for width in widths))
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+
+
+def as_text(result: Result, with_caveats: bool = True) -> str:
+    blocks = []
+    for section in result._sections():
+        if section.on_screen and (section.text or section.table is not None):
+            blocks.append(f"{section.title}\n{'=' * len(section.title)}")
+            if section.table is not None:
+                blocks.append("\n".join(_table_lines(section.table)))
+            blocks += [textwrap.fill(paragraph, 96) for paragraph in section.text]
+    if with_caveats:
+        blocks += [textwrap.fill(f"Warning: {message}", 96) for message in result.warnings]
+        blocks += [textwrap.fill(f"Note: {message}", 96) for message in result.notes]
+    return "\n\n".join(blocks)

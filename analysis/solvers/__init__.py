@@ -1,0 +1,1 @@
+"""Every solver behind one interface."""

@@ -1,0 +1,171 @@
+"""Simulated introductions: how many die out, how soon and after how many cases."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...abm.agents.build.burn_in import can_share_a_start
+from ...abm.ensemble import Ensemble
+from ...abm.events.arrays import DIED_OUT, TOOK_OFF
+from ...abm.run_spec import introduction_plan
+from ...models.model import Model
+from ...models.table import Array
+from ...models.theory.index_cases import TakeOff, large_share
+from ...scenarios.scenario import Scenario
+from ..execution.job import Job, Piece, batches
+from ..execution.workload import Work
+from ..stats.intervals import Z95, wilson
+
+LARGEST_SIZE = 60
+_FEW = 0.002
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over runs, so that batches add up. The arrays count runs that died out."""
+
+    runs: int
+    died_out: int
+    took_off: int
+    large: int  # those that died out only after infecting a large share of the population
+    met_a_change: int  # those still undecided at the first dated change
+    by_time: Array  # at or before each of the ensemble's times
+    by_size: Array
+    blocks: Array  # of runs that shared a start: their number, and the sums of d², dn and n²
+
+    @classmethod
+    def of(cls, pieces: Iterable[Piece], precision: float | None = None, least: int = 0) -> "Tally":
+        """Add up batches, stopping after `least` runs once the interval is narrow enough."""
+        sums: dict[str, Any] = {}
+        for piece in pieces:
+            sums = {name: sums.get(name, 0) + value for name, value in piece.items()}
+            if precision and sums["runs"] >= least:
+                low, high = cls(**sums).interval(sums["died_out"])
+                if high - low <= 2 * precision:
+                    break
+        return cls(**sums)
+
+    @property
+    def undecided(self) -> int:
+        return self.runs - self.died_out - self.took_off
+
+    @property
+    def design_effect(self) -> float:
+        """By how much sharing starting populations raises the estimate's variance; at least 1."""
+        (blocks, dd, dn, nn), share = self.blocks, self.died_out / self.runs
+        if not 1 < blocks < self.runs or share in (0, 1):
+            return 1.0
+        between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
+        return max(between / (self.runs * share * (1 - share)), 1.0)
+
+    def interval(self, count: Any) -> tuple[Any, Any]:
+        return wilson(count / self.design_effect, self.runs / self.design_effect)
+
+    def shares(self, counts: Array) -> dict[str, Array]:
+        low, high = self.interval(counts)
+        return {"probability": counts / self.runs, "low": low, "high": high}
+
+    def summary(self) -> dict[str, float]:
+        """Undecided runs could go either way, so the interval is widened to allow for both."""
+        return {
+            "estimate": self.died_out / self.runs,
+            "low": self.interval(self.died_out)[0],
+            "high": self.interval(self.died_out + self.undecided)[1],
+            "runs": self.runs,
+            "undecided": self.undecided,
+            "died_out": self.died_out,
+            "took_off": self.took_off,
+        }
+
+    def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
+        found, cases = [], max(scenario.extinction.cases, 1)
+        if self.undecided:
+            found.append(
+                f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
+                f"taken off after {scenario._horizon:g} years. The estimate counts only those that "
+                "died out, and the interval allows for the rest; raise extinction.until to settle "
+                "them."
+            )
+        if scenario.extinction.outbreak and self.large > _FEW * self.runs:
+            found.append(
+                f"{self.large:,} of the {self.died_out:,} `{engine}` runs that 'died out' had "
+                f"first infected a large share of the population, though never {level:,} at once. "
+                "Lower extinction.outbreak, or leave it out."
+            )
+        in_contacts = engine == "agents" and scenario.contacts.kind != "mixed" and self.took_off
+        if in_contacts and (self.died_out / self.runs) ** (level / cases) > 0.05:
+            found.append(
+                f"Few `agents` runs took off, so reaching {level:,} infected may not mean that the "
+                "infection lasts; try a higher extinction.outbreak."
+            )
+        return found
+
+
+def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
+    endings = ensemble.run(first, count)[0]
+    dead = endings[endings["status"] == DIED_OUT]
+    sizes = dead["cases"] + sum(group.number for group in ensemble.plan.cases)
+    start = ensemble.plan.start
+    large = large_share(ensemble.plan.periods[0].table, start) * start.sum()
+    block = np.arange(count) // ensemble.block
+    d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block)
+    found = {
+        "blocks": [len(n), d @ d, d @ n, n @ n],
+        "runs": count,
+        "died_out": len(dead),
+        "took_off": np.sum(endings["status"] == TOOK_OFF),
+        "large": np.sum(dead["cases"] >= (large or np.inf)),
+        "met_a_change": np.sum(endings["time"] > first_change(ensemble.plan.model)),
+        "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
+        "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
+    }
+    return {name: np.asarray(value) for name, value in found.items()}
+
+
+def first_change(model: Model) -> float:
+    """The date of the first change after time 0; infinite if there is none."""
+    return model._periods[1].start if len(model._periods) > 1 else math.inf
+
+
+def introductions(
+    scenario: Scenario,
+    engine: str,
+    take_off: TakeOff,
+    times: Iterable[float] = (),
+    with_changes: bool = False,
+) -> Ensemble:
+    plan = introduction_plan(scenario, scenario.extinction.introduce, take_off, with_changes)
+    block = 1
+    if engine == "agents" and can_share_a_start(plan):
+        # Starts differ less the larger the population, and cost more to build.
+        block = max(int(plan.start.sum() / 20), 1)
+    return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed, block)
+
+
+def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Work:
+    """For `Job.plan`. With a wanted precision, it allows for a chance of one half."""
+    runs, precision = scenario._introductions, scenario._precision
+    if precision:
+        runs = max(runs, math.ceil((Z95 / 2 / precision) ** 2))
+    return Work(introductions(scenario, engine, take_off), runs)
+
+
+def planned_batches(scenario: Scenario, engine: str) -> Iterator[tuple[int, int]]:
+    """The runs asked for, then as many more as the wanted precision could need."""
+    runs, precision = scenario._introductions, scenario._precision
+    weight = min(scenario._start.sum() / 10, 1e5) * (engine == "agents")
+    yield from batches(runs, weight)
+    more = math.ceil(2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
+    yield from ((runs + first, count) for first, count in batches(max(more, 0), weight))
+
+
+def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Tally:
+    job.prepare(ensemble)
+    parts = list(planned_batches(scenario, ensemble.engine))
+    tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
+    pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
+    return Tally.of(pieces, scenario._precision, scenario._introductions)

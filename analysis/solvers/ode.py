@@ -1,0 +1,193 @@
+"""The deterministic limit of the event table: trajectories, equilibria and R0."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import Unsupported
+from ...models.linear import compact
+from ...models.model import Model, Period
+from ...models.table import Array, Table
+from ...models.theory.equilibria import endemic, imports_infection, infection_free
+from ...models.theory.long_run import NoRest, is_stable
+from ...models.theory.meanfield import flow_gradient, flows, shares, solve_in_time
+from ...models.theory.next_generation import invasion
+from ...scenarios.files import ScenarioLike, load
+from ...scenarios.scenario import Scenario
+
+_MOST_STEPS = 2_000_000
+
+
+def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: Array) -> Array:
+    count, width = len(table.compartments), start.shape[-1]
+    # Running totals ride along, so that incidence is a count over an interval.
+    effect = np.hstack([table.change, tallies])
+    by_column = compact(effect.T)
+    people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
+    with_years = width > effect.shape[1]
+    steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
+
+    def slope(time: float, flat: Array) -> Array:
+        # Rounding below 0 must not grow into a negative epidemic.
+        state = np.maximum(flat.reshape(start.shape)[..., :count], 0)
+        if not state.sum() < most:
+            raise Unsupported(
+                f"the population grows without bound, a trillionfold by year {time:.3g}; "
+                "balance arrivals and departures, or shorten run.until"
+            )
+        if next(steps, None) is None:
+            raise Unsupported(f"the ODE needs too many steps to pass year {time:.3g}")
+        moving = flows(table, state)
+        slopes = by_column @ moving if moving.ndim == 1 else moving @ effect
+        return (np.concatenate([slopes, state], -1) if with_years else slopes).ravel()
+
+    def gradient(_: float, state: Array) -> Array:
+        matrix = np.eye(width, k=-effect.shape[1])
+        matrix[: effect.shape[1], :count] = by_column @ flow_gradient(table, state[:count])
+        return matrix
+
+    # Infection can sink very low and return after a change, so its error is kept relative.
+    floor = np.repeat(1e-3 * tolerance * people, width, axis=-1)
+    floor[..., np.flatnonzero(table.infected)] = 1e-100
+    # The members of a batch do not interact, so its Jacobian is banded.
+    stiffness: Any = {"jac": gradient}
+    if start.ndim > 1:
+        stiffness = dict.fromkeys(["lband", "uband"], width - 1)
+    solution = solve_in_time(
+        slope,
+        (0, times[-1]),
+        start.ravel(),
+        t_eval=times,
+        rtol=tolerance,
+        atol=floor.ravel(),
+        first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
+        **stiffness,
+    )
+    return solution.y.T.reshape(len(times), *start.shape)
+
+
+def integrate(
+    periods: Sequence[Period],
+    start: Array,
+    times: Array,
+    tolerance: float = 1e-10,
+    tallies: Array | None = None,
+    with_years: bool = False,
+) -> Array:
+    """Any leading axes, then time by column: compartments, `Table.tallies`, and person-years."""
+    tallies = periods[0].table.tallies if tallies is None else tallies
+    totals = np.zeros((*start.shape[:-1], tallies.shape[1] + with_years * start.shape[-1]))
+    state = np.concatenate([start, totals], axis=-1)
+    path = np.repeat(state[None], len(times), axis=0)
+    ends = [*(period.start for period in periods[1:]), np.inf]
+    for period, end in zip(periods, np.minimum(ends, times[-1]), strict=True):
+        if end > period.start:
+            inside = (times > period.start) & (times <= end)
+            stops, where = np.unique([*times[inside], end] - np.array(period.start), False, True)
+            solved = _solve(period.table, state, stops, tolerance, tallies)
+            path[inside], state = solved[where[:-1]], solved[-1]
+    return np.maximum(np.moveaxis(path, 0, -2), 0)
+
+
+def integrate_over(
+    scenario: Scenario,
+    grid: Mapping[str, Array],
+    times: Array,
+    tolerance: float = 1e-8,
+    tallies: Array | None = None,
+) -> Array:
+    """`integrate` for each point of a grid, given as equally long columns."""
+    if grid and scenario._batchable(grid):
+        return integrate(*scenario._batch(grid), times, tolerance, tallies)
+    points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
+    return np.array(
+        [integrate(one._mixed, one._start, times, tolerance, tallies) for one in points]
+    )
+
+
+def _prevalence(model: Model, state: Array | None) -> float:
+    return 0.0 if state is None else float(shares(state) @ model._prevalent)
+
+
+def reproduction_number(model: Model) -> float:
+    table = model._mixed[0].table
+    return float(invasion(table, infection_free(table, model._start)).r0())
+
+
+def endemic_prevalence(model: Model) -> float:
+    """NaN if the ODE reaches no steady state."""
+    try:
+        return _prevalence(model, endemic(model._mixed[0].table, model._start))
+    except NoRest:
+        return np.nan
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """The ODE's steady states, in people per compartment, under the parameters of time 0.
+
+    `r0` is per generation and `growth_rate` per year. `endemic` is the state that the ODE
+    reaches from [initial], or None if the infection dies away or is absent from the start. If the
+    ODE grows or cycles for ever, `unsettled` says so, and `endemic_prevalence` is NaN.
+
+    >>> found = equilibria("school")
+    >>> round(found.r0**2, 4), round(found.endemic["Im"] / 1150, 6), found.endemic_stable
+    (2.3467, 0.156127, True)
+    """
+
+    r0: float
+    growth_rate: float
+    next_generation: pd.DataFrame | None
+    infection_free: dict[str, float]
+    infection_free_stable: bool
+    endemic: dict[str, float] | None
+    endemic_stable: bool | None
+    endemic_prevalence: float
+    unsettled: str | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each equilibrium and compartment."""
+        states = [("infection-free", self.infection_free, self.infection_free_stable)]
+        states += [("endemic", self.endemic, bool(self.endemic_stable))] if self.endemic else []
+        rows = [(kind, *item, stable) for kind, state, stable in states for item in state.items()]
+        return pd.DataFrame(rows, columns=["equilibrium", "compartment", "people", "stable"])
+
+
+def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
+    """R0 from the next-generation matrix, and the steady states with their stability.
+
+    >>> round(equilibria(load("school", beta_m=9, beta_f=14)).r0 ** 2, 4)
+    0.8889
+    """
+    model = scenario if isinstance(scenario, Model) else load(scenario)
+    table = model._mixed[0].table
+    free, infected, unsettled = infection_free(table, model._start), None, None
+    try:
+        infected = endemic(table, model._start)
+    except NoRest as error:
+        unsettled = str(error)
+    process = invasion(table, free)
+    r0, (new, transitions) = float(process.r0()), process.next_generation
+    try:
+        matrix = pd.DataFrame(new @ np.linalg.inv(transitions), process.types, process.types)
+    except np.linalg.LinAlgError:
+        matrix = None
+
+    def named(state: Array) -> dict[str, float]:
+        return dict(zip(model.compartments, state.tolist(), strict=True))
+
+    return Equilibria(
+        r0=r0,
+        growth_rate=float(process.growth_rate()),
+        next_generation=matrix,
+        infection_free=named(free),
+        infection_free_stable=r0 < 1 and not imports_infection(table),
+        endemic=None if infected is None else named(infected),
+        endemic_stable=None if infected is None else is_stable(table, infected),
+        endemic_prevalence=np.nan if unsettled else _prevalence(model, infected),
+        unsettled=unsettled,
+    )

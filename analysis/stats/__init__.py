@@ -1,0 +1,1 @@
+"""Intervals, running means and sampling designs."""

@@ -1,0 +1,1 @@
+"""The studies, each under the name of its function."""

@@ -1,0 +1,1 @@
+"""`compare`: what each programme averts, and at what cost."""

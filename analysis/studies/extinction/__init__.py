@@ -1,0 +1,1 @@
+"""`extinction`: the chance that introduced cases die out."""

@@ -1,0 +1,112 @@
+"""Whether it dies out, in sentences. The first figure is one that leaves nothing out."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ....scenarios.scenario import Scenario
+from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
+from ...solvers.omissions import left_out_by
+
+Summary = Mapping[str, Any]
+
+
+def with_interval(found: Summary) -> str:
+    ends = interval(found.get("low"), found.get("high"))
+    return percent(found["estimate"]) + (f" ({ends})" if ends else "")
+
+
+def _who(scenario: Scenario) -> str:
+    introduce = scenario.extinction.introduce
+    if isinstance(introduce, Mapping):
+        return " and ".join(f"{counted(n, 'case')} in {name}" for name, n in introduce.items())
+    return f"{counted(introduce, 'case')} chosen at random"
+
+
+def _both_figures(scenario: Scenario, summary: Summary, method: str, at_time_0: str) -> str:
+    """A claim about one method, and beside it any different figure with the dated changes."""
+    changed = (summary.get("with_changes") or {}).get(method)
+    if changed is None:
+        return at_time_0
+    if method == "branching":
+        years = scenario._horizon
+        then = f"its chance of being gone by year {years:g} is {percent(changed['estimate'])}"
+    else:
+        then = f"it died out in {with_interval(changed)}"
+    return f"{at_time_0} under the parameters of time 0, but with the dated changes {then}"
+
+
+def _by_branching(scenario: Scenario, summary: Summary) -> str:
+    chance = summary["branching"]
+    claim = (
+        "is certain to die out"
+        if chance == 1
+        else f"dies out by chance {percent(chance)} of the time"
+    )
+    return _both_figures(scenario, summary, "branching", f"it {claim}")
+
+
+def _well_mixed(scenario: Scenario, summary: Summary) -> str:
+    r0, setting = summary["r0"], "In a large population where everyone mixes at random"
+    despite = f", although R0 is {reproduction_text(r0)}," if r0 and r0 > 1 else ""
+    text = f"{setting}{despite or ','} {_by_branching(scenario, summary)}."
+    finite = summary["engines"].get("counts") or summary["engines"].get("agents")
+    if finite and not finite["low"] <= summary["branching"] <= finite["high"]:
+        text += f" In this population it died out in {with_interval(finite)} of runs."
+    return text
+
+
+def _against_mixing(scenario: Scenario, summary: Summary) -> str:
+    theory, agents = summary["branching"], summary["engines"]["agents"]
+    mixed = summary["engines"].get("counts", {"low": theory, "high": theory})
+    if agents["low"] > mixed["high"]:
+        if left_out_by("counts", scenario) == ["[contacts]"]:
+            return " With partners it dies out more often: the same partner is nobody new."
+        return " As declared, it dies out more often."
+    if agents["high"] < mixed["low"]:
+        return " As declared, it dies out less often."
+    return " These runs cannot tell the two apart."
+
+
+def _beyond_mixing(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
+    agents, couples = summary["engines"].get("agents"), summary.get("partnership_branching")
+    if agents:
+        claim = f"It died out in {with_interval(agents)} of `agents` runs"
+        text = _both_figures(scenario, summary, "agents", claim) + "."
+    elif couples is not None:
+        when = ", under the parameters of time 0" if summary.get("with_changes") else ""
+        text = f"In a large population of couples it dies out {percent(couples)} of the time{when}."
+    else:
+        text = "No figure here is for the scenario as declared; for that, use the `agents` solver."
+    if summary["branching"] is None:
+        return f"{text} No theory applies to these contacts."
+    r0 = math.inf if summary["r0"] is None else summary["r0"]
+    text += (
+        f" Leaving out {listed(parts)}, R0 is {reproduction_text(r0)}, and in a large, "
+        f"well-mixed population {_by_branching(scenario, summary)}."
+    )
+    return text + (_against_mixing(scenario, summary) if agents else "")
+
+
+def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
+    text = ""
+    if summary["engines"] or summary["exact"] is not None:
+        text = f"A run has taken off once {summary['outbreak']:,} are infected at once"
+        if size := summary.get("outbreak_infections"):
+            text += f", or after {counted(size, 'new infection')}"
+        text += f" (seed {summary['seed']})."
+    if (power := summary["log10_mean_time_to_extinction"]) is not None:
+        years = number(10**power) if power < 300 else f"10^{power:.1f}"
+        setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
+        if scenario.changes:
+            setting += ", with the parameters of time 0"
+        text += f" {setting}, and counting the outbreaks that take off, it lasts "
+        text += f"{years} years on average."
+    return text.strip()
+
+
+def reading(scenario: Scenario, summary: Summary) -> list[str]:
+    parts = left_out_by("branching", scenario)
+    answer = _beyond_mixing(scenario, summary, parts) if parts else _well_mixed(scenario, summary)
+    opening = f"Introduce {_who(scenario)} into a population free of that infection. {answer}"
+    return list(filter(None, [opening, _definitions(scenario, summary, parts)]))

@@ -1,0 +1,1 @@
+"""`fit`: parameters from surveys or counts of diagnoses."""

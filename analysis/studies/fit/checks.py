@@ -1,0 +1,159 @@
+"""A fit's tables, and warnings when its parameters cannot be told apart or it misses the data."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ....models.table import Array
+from ...results.formatting import listed
+from ...results.result import Findings
+from ...stats.intervals import Z95, wilson
+from .likelihood import DISPERSION, Likelihood
+from .maximum import Estimator, Peak
+
+_STEP = 1e-5
+# Factors by which chance widens an interval. At the first, a 95% interval covers 93% of the time;
+# at the second, chance matters as much as sampling does, and it covers 83%.
+_WORTH_A_NOTE, _WORTH_A_WARNING = 1.1, 2**0.5
+
+
+def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
+    """An interval that meets the range is `open`."""
+    values = estimator.likelihood.values(
+        np.vstack([best.point, np.where(np.isnan(ends), [[0], [1]], ends)])
+    )
+    table = pd.DataFrame(dict(zip(["estimate", "low", "high"], values, strict=True)))
+    table.insert(0, "parameter", list(estimator.likelihood.ranges))
+    table["open"] = np.isnan(ends).any(axis=0)
+    if estimator.fits_dispersion:
+        table.loc[len(table)] = DISPERSION, best.dispersion, np.nan, np.nan, False
+    return table
+
+
+def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[str]:
+    names, curvature = list(estimator.likelihood.ranges), best.slopes.T @ best.slopes
+    for name, (low, high) in zip(names, np.isnan(ends).T, strict=True):
+        if low or high:
+            side = "either side" if low and high else "below" if low else "above"
+            yield (
+                f"The data do not bound {name} from {side} within its range, so that end of its "
+                "interval is the range's."
+            )
+    covariance = np.linalg.inv(curvature + np.eye(len(names)) * (1 + 1e-12 * curvature.max()))
+    alike = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    for one, other in combinations(range(len(names)), 2):
+        if abs(alike[one, other]) > 0.98:
+            yield (
+                f"{names[one]} and {names[other]} can hardly be told apart (correlation "
+                f"{alike[one, other]:.3f}); fix one from other evidence."
+            )
+
+
+def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[str]:
+    if estimator.spare < 1:
+        yield "There are no more observations than parameters, so the fit cannot be checked."
+        return
+    chance = stats.chi2.sf((rows.residual**2).sum(), estimator.spare)
+    if chance < 0.01 and not estimator.fits_dispersion:
+        yield (
+            f"The fit is poor: the data stray further than sampling explains (p = {chance:.2g}), "
+            "so the intervals are too narrow."
+        )
+    if estimator.fits_dispersion and best.dispersion < 4:
+        yield (
+            f"The fit is poor: counts scatter around it by {best.dispersion**-0.5:.0%} of their "
+            "mean."
+        )
+    misses = rows.groupby(["group", "time"]).residual.mean()
+    lagged = (misses * misses.groupby("group").shift()).dropna()
+    if (
+        len(lagged) > 3
+        and lagged.mean() > (misses**2).mean() * 2.33 / np.sqrt(len(lagged))
+        and (estimator.fits_dispersion or chance < 0.5)
+    ):
+        yield (
+            "The fit is poor: it stays above or below the data for long stretches, so the "
+            "intervals are too narrow."
+        )
+
+
+def widening_by_chance(likelihood: Likelihood, best: Peak) -> Array:
+    """For each parameter, its standard error with chance in the epidemic over the stated one.
+
+    Near the peak an estimate is a weighted sum of the observations, which gives both errors.
+    """
+    steps = np.where(best.point < 0.5, _STEP, -_STEP)
+    expected = likelihood.expected(np.vstack([best.point, best.point + np.diag(steps)]))
+    slopes = (expected[1:] - expected[0]).T / steps
+    variance = likelihood.sampling_variance(expected[0], best.dispersion)
+    scores = slopes / variance[:, None]
+    curvature = slopes.T @ scores
+    weights = scores @ np.linalg.inv(curvature + np.eye(len(steps)) * (1 + 1e-12 * curvature.max()))
+    stated, whole = variance @ weights**2, likelihood.variance_with_chance(best.point, weights)
+    return np.sqrt(np.divide(whole, stated, out=np.ones(len(steps)), where=stated > 0))
+
+
+def _chance(likelihood: Likelihood, best: Peak) -> Findings:
+    factors = dict(zip(likelihood.ranges, widening_by_chance(likelihood, best), strict=True))
+    narrow = {name: factor for name, factor in factors.items() if factor > _WORTH_A_NOTE}
+    if not narrow:
+        return Findings()
+    size, advice = "this size", ""
+    if "population" not in likelihood.rows:
+        size = f"{likelihood.at(best.point)._start.sum():,.0f}"
+        advice = " If the data come from more people than that, set `population`."
+    wider = [f"{factor:,.1f} times as wide for {name}" for name, factor in narrow.items()]
+    covered = 2 * stats.norm.cdf(Z95 / max(narrow.values())) - 1
+    text = (
+        "The intervals are too narrow: the ODE leaves out chance in the epidemic itself, and in a "
+        f"population of {size} that would make them about {listed(wider)}. As given, one may cover "
+        f"the truth only {covered:.0%} of the time.{advice}"
+    )
+    if max(narrow.values()) > _WORTH_A_WARNING:
+        return Findings(warnings=[text])
+    return Findings(notes=[text])
+
+
+def _observations(likelihood: Likelihood, best: Peak) -> pd.DataFrame:
+    rows, expected = likelihood.rows.copy(), likelihood.expected(best.point[None])[0]
+    rows["observed"] = likelihood.observed / (1 if likelihood.counted else rows.tested)
+    if not likelihood.counted:
+        rows["low"], rows["high"] = wilson(rows.positive, rows.tested)
+    return rows.assign(fitted=expected, residual=likelihood.residuals(expected, best.dispersion))
+
+
+def _curve(likelihood: Likelihood, best: Peak, rows: pd.DataFrame) -> pd.DataFrame:
+    """Prevalence at all times; or each mean count, with the band in which 95% of counts fall."""
+    if likelihood.counted:
+        law = stats.nbinom(best.dispersion, best.dispersion / (best.dispersion + rows.fitted))
+        return rows[["group", "time", "fitted"]].assign(low=law.ppf(0.025), high=law.ppf(0.975))
+    times, firsts = np.linspace(0, rows.time.max() * 1.05 or 1, 200), rows.drop_duplicates("group")
+    curve = firsts.loc[firsts.index.repeat(len(times)), ["group"]].assign(
+        time=np.tile(times, len(firsts))
+    )
+    return curve.assign(fitted=likelihood.expected(best.point[None], curve)[0]).reset_index(
+        drop=True
+    )
+
+
+def findings(estimator: Estimator, best: Peak, ends: Array) -> Findings:
+    likelihood, table = estimator.likelihood, _parameters(estimator, best, ends)
+    rows = _observations(likelihood, best)
+    summary = {
+        "parameters": table.set_index("parameter").to_dict("index"),
+        "likelihood": "negative binomial" if likelihood.counted else "binomial",
+        "log_likelihood": best.height,
+        "observations": len(rows),
+    }
+    tables = {"parameters": table, "observations": rows, "curve": _curve(likelihood, best, rows)}
+    warnings = [*_confusion(estimator, best, ends), *_misfit(estimator, best, rows)]
+    note = (
+        "Those tested are taken as a random sample. Positivity among people who seek a test is "
+        "not prevalence."
+    )
+    found = Findings(summary, tables, [] if likelihood.counted else [note], warnings)
+    found.add(_chance(likelihood, best))
+    return found

@@ -1,0 +1,197 @@
+"""How likely the observations are under the ODE, for many sets of parameters at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, xlogy
+
+from ....models.errors import InputError, require_known
+from ....models.table import Array
+from ....scenarios.readers.observations import ALL
+from ....scenarios.scenario import Scenario
+from ...solvers.ode import integrate, integrate_over
+from .process_noise import variance_by_chance
+
+REPORTING, DISPERSION = "reporting", "dispersion"
+DISPERSIONS = 0.1, 1e6
+_TINY = 1e-12
+
+
+def members_of_groups(scenario: Scenario) -> dict[str, set[str]]:
+    groups = {name: set(members) for name, members in scenario.groups.items()}
+    return groups | {ALL: set(scenario.compartments)}
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Binomial for surveys, and negative binomial for counts over the times `since` to `time`.
+
+    Points lie in the unit cube. A range of more than a factor of 50 is laid out by logarithm.
+    """
+
+    scenario: Scenario
+    rows: pd.DataFrame
+    ranges: Mapping[str, tuple[float, float]]  # apart from the dispersion
+    reporting: float = 1.0
+    event: str | None = None
+
+    @property
+    def counted(self) -> bool:
+        return "count" in self.rows
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.rows["count" if self.counted else "positive"].to_numpy()
+
+    @cached_property
+    def logarithmic(self) -> Array:
+        return np.array([high > 50 * low > 0 for low, high in self.ranges.values()])
+
+    def values(self, points: Array) -> Array:
+        low, high = np.array(list(self.ranges.values())).T
+        ratio = np.where(self.logarithmic, high, 1) / np.where(self.logarithmic, low, 1)
+        return np.clip(
+            np.where(self.logarithmic, low * ratio**points, low + (high - low) * points), low, high
+        )
+
+    @cached_property
+    def _groups(self) -> tuple[Array, Array]:
+        """Group by compartment, and each row's group."""
+        place, names = pd.factorize(self.rows.group)
+        members = members_of_groups(self.scenario)
+        return np.array(
+            [np.isin(self.scenario.compartments, list(members[name])) for name in names], float
+        ), place
+
+    @cached_property
+    def _tallies(self) -> Array:
+        """Row of the event table by group: what it adds to that group's count."""
+        table, members = self.scenario._periods[0].table, self._groups[0]
+        if self.event is None:
+            made = (table.to_matrix * table.infected) @ members.T
+            return np.minimum(made, table.new_infections[:, None])
+        require_known("event", self.event, table.event_names)
+        who = np.where(table.source[:, None] >= 0, table.from_matrix, table.to_matrix)
+        return np.array([[name == self.event] for name in table.names]) * who @ members.T
+
+    def expected(self, points: Array, rows: Any = None) -> Array:
+        """Point by row: the prevalence, or the mean count. Other `rows` may be asked about."""
+        members, group = self._groups
+        group, rows = (group, self.rows) if rows is None else (group[rows.index], rows)
+        grid = dict(zip(self.ranges, self.values(points).T, strict=True))
+        reporting = np.full(len(points), self.reporting)
+        reporting = (grid.pop(REPORTING, reporting) if self.counted else reporting)[:, None]
+        ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
+        times, places = np.unique(ends, return_inverse=True)
+        end, since = places.reshape(2, -1)
+        tallies = self._tallies if self.counted else self._tallies[:, :0]
+        records = integrate_over(self.scenario, grid, times, 1e-9, tallies)
+        people, totals = np.split(records, [len(self.scenario.compartments)], axis=-1)
+        size = np.maximum(people @ members.T, _TINY)
+        if not self.counted:
+            share = (people @ (members * self.scenario._prevalent).T / size)[:, end, group]
+            return np.broadcast_to(np.clip(share, _TINY, 1 - _TINY), (len(points), len(rows)))
+        mean = reporting * (totals[:, end, group] - totals[:, since, group])
+        if "population" in rows:
+            mean = (
+                mean
+                * rows.population.to_numpy()
+                / ((size[:, end, group] + size[:, since, group]) / 2)
+            )
+        return np.maximum(mean, _TINY)
+
+    def _settings(self, point: Array) -> tuple[dict[str, float], float]:
+        """The scenario's own values at a point, and the reporting fraction."""
+        values = dict(zip(self.ranges, self.values(point).tolist(), strict=True))
+        reporting = values.pop(REPORTING, self.reporting) if self.counted else 1.0
+        return values, reporting
+
+    def at(self, point: Array) -> Scenario:
+        return self.scenario.set(self._settings(point)[0])
+
+    def sampling_variance(self, expected: Array, dispersion: float) -> Array:
+        """Each row's, as the likelihood has it."""
+        if self.counted:
+            return expected + expected**2 / dispersion
+        return expected * (1 - expected) / self.rows.tested.to_numpy()
+
+    def variance_with_chance(self, point: Array, weights: Array) -> Array:
+        """The variance of weighted sums of the rows, if the data came from one run of `counts`.
+
+        `weights` is row by sum. Surveys sample that run, and counts report each of its events
+        with the same chance. A `population` column is taken as the real number of people.
+        """
+        one, reporting = self.at(point), self._settings(point)[1]
+        expected = self.expected(point[None])[0]
+        (members, group), rows = self._groups, self.rows
+        ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
+        times, places = np.unique(ends, return_inverse=True)
+        end, since = places.reshape(2, -1)
+        people = integrate(one._periods, one._start, times, 1e-6)[:, : len(one.compartments)]
+        size = np.maximum(people @ members.T, _TINY)
+        on_people = np.zeros((len(times), weights.shape[1], people.shape[1]))
+        on_firings = np.zeros((len(times), weights.shape[1], len(self._tallies)))
+        if self.counted:
+            sampling, scale = expected * (1 - reporting), np.full(len(rows), reporting)
+            if "population" in rows:
+                modelled = (size[end, group] + size[since, group]) / 2
+                scale = scale * np.sqrt(rows.population.to_numpy() / modelled)
+            slopes = weights[..., None] * (scale[:, None] * self._tallies.T[group])[:, None]
+            np.add.at(on_firings, end, slopes)
+            np.add.at(on_firings, since, -slopes)
+        else:
+            sampling = self.sampling_variance(expected, np.inf)
+            slopes = members[group] * (one._prevalent - expected[:, None]) / size[end, group, None]
+            np.add.at(on_people, end, weights[..., None] * slopes[:, None])
+        chance = variance_by_chance(one._periods, one._start, times, on_people, on_firings)
+        return chance + sampling @ weights**2
+
+    def log_chances(self, expected: Array, dispersion: Any) -> Array:
+        seen = self.observed
+        if self.counted:
+            ways = -betaln(dispersion, seen + 1) - np.log(dispersion + seen)
+            return (
+                ways
+                - dispersion * np.log1p(expected / dispersion)
+                + xlogy(seen, expected / (expected + dispersion))
+            )
+        tested = self.rows.tested.to_numpy()
+        ways = -betaln(seen + 1, tested - seen + 1) - np.log1p(tested)
+        return ways + xlogy(seen, expected) + xlogy(tested - seen, 1 - expected)
+
+    def residuals(self, expected: Array, dispersion: float) -> Array:
+        """Deviance residuals, whose squares add up to twice the loss of log-likelihood."""
+        seen = self.observed
+        if self.counted:
+            gap, rest = seen - expected, seen + dispersion
+            loss = xlogy(seen, seen / expected) - rest * np.log1p(gap / (expected + dispersion))
+        else:
+            tested = self.rows.tested.to_numpy()
+            gap, rest = seen - tested * expected, tested - seen
+            loss = xlogy(seen, seen / tested / expected) + xlogy(
+                rest, rest / tested / (1 - expected)
+            )
+        return np.sign(gap) * np.sqrt(2 * np.maximum(loss, 0))
+
+
+def with_intervals(
+    rows: pd.DataFrame, interval: float | None, calendar: bool
+) -> tuple[pd.DataFrame, str]:
+    """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
+    lengths = interval or rows.gap
+    since, length = rows.time if calendar else rows.time - lengths, np.mean(lengths)
+    if since.min() < -1e-9:
+        raise InputError(
+            f"a count covers the {length:g} years up to its time, so none can be at "
+            f"{rows.time.min():g}; "
+            "if times mark the beginnings of the intervals, give --start 0"
+        )
+    note = (
+        f"Each count covers the {length:.4g}-year interval {'from' if calendar else 'up to'} its "
+        "time."
+    )
+    return rows.assign(since=since.clip(lower=0), time=since + lengths), note

@@ -1,0 +1,216 @@
+"""`fit`: parameters from prevalence surveys or counts of diagnoses, on the ODE."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ....models.errors import InputError, located, require_known
+from ....models.expressions import measure
+from ....models.spec import whole_number
+from ....models.table import Array
+from ....scenarios.files import ScenarioLike
+from ....scenarios.overrides import parse_bounds
+from ....scenarios.readers.observations import Layout, read_observations
+from ....scenarios.scenario import Scenario
+from ...execution.job import Job, Options, Piece
+from ...execution.workers import extra
+from ...results.figures import fits as figures
+from ...results.formatting import counted, formatted, interval, number
+from ...results.result import Result, Section
+from ...solvers.caveats import caveats_for, findings_from
+from ..simulate.study import resolved
+from ..sweep import points_of
+from . import checks as fit_checks
+from . import posterior
+from .likelihood import (
+    DISPERSION,
+    DISPERSIONS,
+    REPORTING,
+    Likelihood,
+    members_of_groups,
+    with_intervals,
+)
+from .maximum import Estimator, Peak
+
+_STARTS = 4
+
+
+class Fit(Result):
+    """Tables: `parameters` (the main one), `observations`, `curve`, and any `posterior` draws."""
+
+    kind = "fit"
+    _foreseen = ("parameters.csv", "observations.csv", "curve.csv", "fitted.toml")
+
+    @property
+    def fitted(self) -> Scenario:
+        """The scenario with the estimates in it. A saved result holds it as fitted.toml."""
+        estimates = dict(zip(self.table.parameter, self.table.estimate.tolist(), strict=True))
+        return self._scenario.set(
+            {
+                k: v
+                for k, v in estimates.items()
+                if k in self._scenario.parameters or k not in (REPORTING, DISPERSION)
+            }
+        )
+
+    def _files(self) -> dict[str, bytes]:
+        return {"fitted.toml": self.fitted.to_toml().encode()}
+
+    def _sections(self) -> list[Section]:
+        summary, rows = self.summary, self.table
+        shown = formatted(rows[["parameter", "estimate"]])
+        shown["95% profile interval"] = [
+            interval(row["low"], row["high"], number) + " (meets the range)" * bool(row["open"])
+            for row in rows.to_dict("records")
+        ]
+        if summary["posterior"]:
+            found = [summary["posterior"]["parameters"][name] for name in rows.parameter]
+            shown["posterior median"] = [number(one["median"]) for one in found]
+            shown["95% credible interval"] = [
+                interval(one["low"], one["high"], number) for one in found
+            ]
+        text = (
+            f"Maximum {summary['likelihood']} likelihood on the ODE, from "
+            f"{counted(summary['observations'], 'observation')}; "
+            f"the log-likelihood is {summary['log_likelihood']:.2f}. Intervals allow for sampling "
+            "in the "
+            "data, and not for chance in the epidemic or for a wrong model."
+        )
+        if self.report:
+            text += f" The fitted scenario is {self.report.with_name('fitted.toml')}."
+        return [Section("Fit", [text], shown, figures.charts(self))]
+
+
+def _peak(piece: Piece) -> Peak:
+    return Peak(piece["point"], float(piece["dispersion"]), float(piece["height"]), piece["slopes"])
+
+
+def _profile(job: Job, estimator: Estimator, peak: Peak) -> tuple[Array, Peak]:
+    """The low and the high ends around a peak, and the highest point met on the way."""
+    edges = product(range(len(peak.point)), (0, 1))
+    tasks = [partial(estimator.interval_end, peak, axis, edge) for axis, edge in edges]
+    pieces = list(job.map("profiles", tasks, len(tasks)))
+    ends = np.array([piece["end"] for piece in pieces]).reshape(-1, 2).T
+    return ends, max(map(_peak, pieces), key=lambda peak: peak.height)
+
+
+def _maximum(job: Job, estimator: Estimator) -> tuple[Peak, Array, bool]:
+    """The best peak, ends that span every peak nearly as high, and whether there are several."""
+    starts = estimator.starts(_STARTS)
+    tasks = (partial(estimator.climb_piece, start) for start in starts)
+    peaks = list(map(_peak, job.map("maximum", tasks, len(starts))))
+    while True:
+        best = max(peaks, key=lambda peak: peak.height)
+        (ends, highest), several = _profile(job, estimator, best), False
+        if highest.height < best.height + 0.01 or len(peaks) > 3 * _STARTS:
+            break
+        peaks += map(_peak, job.in_order([partial(estimator.climb_piece, highest.point)]))
+    for rival in peaks:
+        outside = np.any((rival.point < ends[0]) | (rival.point > ends[1]))
+        if outside and best.height - rival.height < estimator.drop:
+            own, several = _profile(job, estimator, replace(rival, height=best.height))[0], True
+            ends = np.array([np.minimum(ends[0], own[0]), np.maximum(ends[1], own[1])])
+    return best, ends, several
+
+
+def _estimator(
+    scenario: Scenario,
+    rows: pd.DataFrame,
+    parameters: Mapping[str, Any],
+    reporting: Any,
+    event: str | None,
+) -> Estimator:
+    ranges = {}
+    for name, ends in parameters.items():
+        with located(name):
+            ranges[name] = tuple(parse_bounds(ends))
+    counts = "count" in rows
+    if not counts and (event or reporting is not None):
+        raise InputError("`event` and `reporting` are for counts, and these data are surveys")
+    for name in {REPORTING, DISPERSION} & set(scenario.parameters) if counts else ():
+        raise InputError(
+            "a fit to counts has its own use for this name; rename it", f"parameters.{name}"
+        )
+    dispersions = ranges.pop(DISPERSION, DISPERSIONS) if counts else DISPERSIONS
+    if not ranges or not dispersions[0] > 0:
+        raise InputError(
+            "give a parameter and its range, such as --param beta=1:5; a dispersion is above 0"
+        )
+    with located(REPORTING):
+        if reporting is not None and REPORTING in ranges:
+            raise InputError("give either a value or a range")
+        given = [1 if reporting is None else reporting, *ranges.get(REPORTING, ())[: 2 * counts]]
+        fixed, *_ = [float(measure(one, "probability")) for one in given]
+    if own := {k: v for k, v in ranges.items() if k != REPORTING or not counts}:
+        points_of(scenario, pd.DataFrame(own))
+    return Estimator(
+        Likelihood(scenario, rows.drop(columns="gap"), ranges, fixed, event), dispersions
+    )
+
+
+def fit(
+    scenario: ScenarioLike,
+    data: Any,
+    parameters: Mapping[str, tuple[Any, Any]],
+    *,
+    layout: Mapping[str, Any] | None = None,
+    interval: float | str | None = None,
+    event: str | None = None,
+    reporting: float | str | None = None,
+    steps: int = 0,
+    seed: int | None = None,
+    **options: Unpack[Options],
+) -> Fit:
+    """Estimate parameters within their ranges from a file or a DataFrame. Times are in years.
+
+    Surveys have `time`, `positive` and `tested`. Counts have `time` and `count`; they are a
+    `reporting` fraction of new infections, or of an `event`, over each `interval`, and may be
+    given as a `rate` with a `population`. Either may have a `group`.
+    `layout` says how to read other files. `steps` of emcee add a posterior.
+
+    >>> surveys = pd.DataFrame({"time": [1, 2, 3], "positive": [290, 345, 360], "tested": 1000})
+    >>> result = fit("school", surveys, {"k": (0.5, 2)})
+    >>> round(result.summary["parameters"]["k"]["estimate"], 1)
+    1.0
+    """
+    scenario, steps = resolved(scenario, None, None, seed), whole_number(steps, "steps", 0, 100_000)
+    for key in layout or {}:
+        require_known("key of layout", key, list(Layout.__dataclass_fields__))
+    found, how = caveats_for(scenario, ["ode"], parameters), Layout(**(layout or {}))
+    rows, account = read_observations(data, how, members_of_groups(scenario))
+    found.notes = [note for note in found.notes if not note.startswith("R0")]
+    found.add(findings_from(account))
+    if "count" in rows:
+        with located("interval"):
+            length = None if interval is None else float(measure(interval, "duration"))
+        rows, note = with_intervals(rows, length, how.start is not None)
+        found.notes.append(note)
+    estimator = _estimator(scenario, rows, parameters, reporting, event)
+    if steps:
+        extra("emcee", "studies")
+        whole_number(steps, "steps", 20)
+    likelihood, digest = estimator.likelihood, hashlib.sha256(rows.to_csv().encode()).hexdigest()
+    settings = {
+        "data": digest,
+        "ranges": dict(likelihood.ranges) | {DISPERSION: estimator.dispersions},
+    }
+    settings |= {"event": event, REPORTING: likelihood.reporting, "steps": steps}
+    with Job(Fit.kind, scenario, settings, [data], **options) as job:
+        best, ends, several = _maximum(job, estimator)
+        found.add(fit_checks.findings(estimator, best, ends))
+        if several:
+            also = " The posterior covers only the best; narrow the ranges." * bool(steps)
+            found.warnings.append(
+                "Separate sets of parameters fit about as well. The profile intervals span them "
+                f"all.{also}"
+            )
+        found.summary["posterior"] = None
+        if steps:
+            found.add(posterior.sample(job, estimator, best, steps, scenario.run.seed))
+        return job.finish(Fit._of(scenario, found))

@@ -1,0 +1,196 @@
+"""`persistence`: how long an established infection lasts before it fades out."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ...abm.ensemble import Ensemble
+from ...abm.events.arrays import DIED_OUT
+from ...abm.run_spec import Plan
+from ...branching.master_equation import MasterEquation
+from ...models import limits
+from ...models.errors import InputError, Unsupported
+from ...models.spec import whole_number
+from ...models.theory.equilibria import endemic, seeded, without_importation
+from ...models.theory.index_cases import TakeOff, introduced, targets_of
+from ...scenarios.files import ScenarioLike
+from ...scenarios.scenario import SIMULATED, Scenario
+from ..execution.job import Job, Options, Piece, batches
+from ..execution.workload import Work
+from ..results.figures.curves import TIME, Axis, lines
+from ..results.formatting import formatted, interval, number
+from ..results.result import Result, Section
+from ..solvers.caveats import caveats_for
+from ..solvers.omissions import left_out_by
+from ..stats.lifetimes import Lifetimes
+from .simulate.study import resolved
+
+_FEW_CASES = 2
+_COLUMNS = (
+    "runs",
+    "censored",
+    "median_time",
+    "mean_time",
+    "low",
+    "high",
+    "median_low",
+    "median_high",
+)
+
+
+class Persistence(Result):
+    """Tables: `persistence`, a row for each population and solver, and `survival`, the curves."""
+
+    kind = "persistence"
+
+    def _sections(self) -> list[Section]:
+        text = (
+            f"Each run starts at the endemic state and is followed for {self._scenario._horizon:g} "
+            f"years (seed {self.summary['seed']}). One still infected then is censored, and "
+            "the mean lets it go on at the hazard seen in the second half. Times are in years."
+        )
+        if self._scenario.changes:
+            text += " Every figure here leaves out the dated changes."
+        charts, alive = [], Axis("survival", "Runs still infected", percent=True)
+        for engine, rows in self.tables["survival"].groupby("engine", sort=False):
+            caption = f"Survival of the infection in `{engine}`, with 95% bands."
+            rows = rows.rename(columns={"population": "N"})
+            charts.append(
+                lines(f"survival-{engine}", caption, rows, TIME, alive, "N", drawstyle="steps-post")
+            )
+        known = self.table.dropna(subset="mean_time")
+        if len(known):
+            axes = (
+                Axis("population", "Population N"),
+                Axis("mean_time", "Mean time to fade-out (years)", log=True),
+            )
+            charts.append(
+                lines("mean-time", "Mean time to fade-out.", known, *axes, "engine", marker="o")
+            )
+        return [Section("How long does it last?", [text], self._shown(), charts)]
+
+    def _shown(self) -> pd.DataFrame:
+        rows = self.table
+        shown = formatted(rows[["population", "engine", "runs", "censored", "median_time"]])
+        if "median_low" in rows:
+            shown["95% interval of the median"] = list(
+                map(_span, rows.median_low, rows.median_high)
+            )
+        shown["mean time"] = list(map(number, rows.mean_time))
+        shown["95% interval of the mean"] = list(map(_span, rows.low, rows.high))
+        if "leaves_out" in rows and rows.leaves_out.any():
+            shown["leaves out"] = rows.leaves_out
+        return shown
+
+
+def _span(low: float, high: float) -> str:
+    return f"over {number(low)}" if high == np.inf else interval(low, high, number)
+
+
+def _established(scenario: Scenario, people: int) -> Plan:
+    sized = scenario.set(population=people)
+    table, start = without_importation(sized._mixed[0].table), sized._start
+    if not start[table.infected].any() and table.infected.any():
+        start = seeded(table, start, targets_of(introduced(table, sized.extinction.introduce)))
+    state = endemic(table, start)
+    if state is None:
+        raise Unsupported("there is no endemic state to fade out from, as when R0 is below 1")
+    if abs(state.sum() / people - 1) > 1e-6:
+        raise Unsupported(
+            "arrivals and departures set this population's size; use `replace = true`"
+        )
+    period = replace(sized._periods[0], table=table)
+    return Plan(sized, [period], state, outbreak=TakeOff(limits.PEOPLE * 10))
+
+
+def _barely_established(plan: Plan) -> list[str]:
+    cases = float(plan.start @ plan.periods[0].table.infected)
+    if cases >= _FEW_CASES:
+        return []
+    return [
+        f"At N = {plan.start.sum():,.0f} the endemic state has only {number(cases, 2)} cases. Runs "
+        "round that at random, and one that starts with none counts as fading out at time 0."
+    ]
+
+
+def _end_times(ensemble: Ensemble, first: int, count: int) -> Piece:
+    endings = ensemble.run(first, count)[0]
+    return {"times": endings["time"][endings["status"] == DIED_OUT]}
+
+
+def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
+    job.prepare(ensemble)
+    parts = batches(runs)
+    tasks = (partial(_end_times, ensemble, *part) for part in parts)
+    label = f"{ensemble.engine}: N = {ensemble.plan.start.sum():,.0f}"
+    times = np.concatenate([piece["times"] for piece in job.map(label, tasks, len(parts))])
+    return Lifetimes(np.sort(times), runs, float(ensemble.times[-1]))
+
+
+def _row(lifetimes: Lifetimes) -> dict[str, Any]:
+    median, median_low, median_high = lifetimes.median()
+    found = lifetimes.runs, lifetimes.censored, median, *lifetimes.mean(), median_low, median_high
+    return dict(zip(_COLUMNS, found, strict=True))
+
+
+def persistence(
+    scenario: ScenarioLike,
+    populations: Sequence[int],
+    *,
+    engines: Sequence[str] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    **options: Unpack[Options],
+) -> Persistence:
+    """Survival curves of an endemic infection in populations of several sizes.
+
+    Runs use the parameters of time 0, with no importation, and end at `extinction.until`. The
+    exact mean time is given wherever the master equation can be solved.
+
+    >>> result = persistence("school-one-sex", [50, 100], engines=["counts"], runs=200)
+    >>> result.table.query("engine == 'exact'").mean_time.round(1).tolist()
+    [2.4, 5.2]
+    """
+    scenario = resolved(scenario, engines, runs, seed)
+    sizes = sorted({whole_number(size, "populations", 1) for size in populations})
+    if not 0 < len(sizes) <= 50:
+        raise InputError("give from 1 to 50 sizes", "populations")
+    engines = [name for name in scenario.run.engines if name in SIMULATED]
+    if not engines:
+        raise InputError("survival curves need `counts` or `agents`", "engines")
+    runs, horizon = scenario._introductions, np.array([scenario._horizon])
+    plans = [_established(scenario, size) for size in sizes]
+    ensembles = [
+        [Ensemble(plan, engine, horizon, scenario.run.seed) for engine in engines] for plan in plans
+    ]
+    found, rows, curves = caveats_for(scenario, scenario.run.engines), [], []
+    found.warnings += _barely_established(plans[0])
+    with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
+        job.plan(Work(ensemble, runs, kept=runs) for own in ensembles for ensemble in own)
+        for size, plan, own in zip(sizes, plans, ensembles, strict=True):
+            with suppress(Unsupported):
+                exact = MasterEquation._from(plan.model, plan.start).mean_time()
+                rows.append({"population": size, "engine": "exact", "mean_time": exact})
+            for ensemble in own:
+                lifetimes = _lifetimes(job, ensemble, runs)
+                keys = {"population": size, "engine": ensemble.engine}
+                rows.append(keys | _row(lifetimes))
+                curves.append(pd.DataFrame(keys | lifetimes.survival()))
+        table = pd.DataFrame(rows, columns=["population", "engine", *_COLUMNS])
+        table["leaves_out"] = [", ".join(left_out_by(name, scenario)) for name in table.engine]
+        survival = pd.concat(curves, ignore_index=True)
+        found.tables = {
+            "persistence": table.astype({"runs": "Int64", "censored": "Int64"}),
+            "survival": survival,
+        }
+        found.summary = {"seed": scenario.run.seed, "persistence": rows}
+        if sum(table.engine == "exact") < len(sizes):
+            found.notes.append(
+                "`exact` is left out where it has too many states or would lose its accuracy."
+            )
+        return job.finish(Persistence._of(scenario, found))

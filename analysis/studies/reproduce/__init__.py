@@ -1,0 +1,1 @@
+"""`reproduce`: the published studies. Each has `TITLE`, `compute()` and `charts(tables)`."""

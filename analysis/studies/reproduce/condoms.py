@@ -1,0 +1,265 @@
+"""Azizi, Ríos-Soto, Mubayi and Hyman (2017): Figures 1 to 4, Table 2 and sensitivity."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import curve_fit
+
+from ....models.families.risk import hat, wanted_use
+from ....scenarios.files import load
+from ...results.figures.curves import PREVALENCE, Axis, bars, draw_lines, lines, surface
+from ...results.figures.style import BLACK, Axes, legend_above
+from ...results.result import Chart
+from ...solvers.elasticity import elasticities
+from ...solvers.ode import reproduction_number
+from ..simulate import risk_profile
+from . import condom_scenarios
+from .claims import TRUE, Claim, Tables, printed, stacked
+
+TITLE = "condoms: Azizi and others (2017)"
+# Table 2: partners a year, and the share of acts with a condom (Beadnell and others, 2005).
+_SURVEY = [
+    (1.2, 0.42),
+    (5.4, 0.58),
+    (1, 0.42),
+    (2, 0.42),
+    (7.4, 0.6),
+    (1, 0.39),
+    (2, 0.38),
+    (4.7, 0.5),
+]
+_PREFERENCES = (0.1, 0.6, 0.9)
+_ALPHAS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 1)
+_FITTED = (0.69, 1.35)  # α and c0 of equation 3.1
+_REVERSAL = 0.95  # the α from which Figure 3 has prevalence falling at high risk
+
+
+def _fit() -> pd.DataFrame:
+    found: Any = curve_fit(wanted_use, *np.transpose(_SURVEY), p0=(0.7, 1))
+    columns = {"estimate": found[0], "se": np.sqrt(np.diag(found[1]))}
+    return pd.DataFrame({"parameter": ["alpha", "c0"]} | columns)
+
+
+def _totals(tables: Tables) -> pd.DataFrame:
+    rows = tables["condoms_by_risk"].eval("cases = people * prevalence")
+    sums = rows.groupby(["ε", "α"], as_index=False)[["cases", "people"]].sum()
+    return sums.assign(prevalence=sums.cases / sums.people)
+
+
+def _survey_claims() -> list[Claim]:
+    def use(risk: float) -> float:
+        return float(wanted_use(np.array(risk), *_FITTED))
+
+    return [
+        Claim("Section 3.2", "c(2)", printed("0.41"), use(2)),
+        Claim(
+            "Section 3.2",
+            "c(4.7), and likewise c(5.4) and c(7.4)",
+            printed("0.50"),
+            use(4.7),
+            proof=f"Equation 3.1 gives {use(4.7):.3f}, {use(5.4):.3f} and {use(7.4):.3f}. The "
+            "printed 0.50, 0.58 and 0.60 are the survey's values in Table 2, not the function's.",
+        ),
+    ]
+
+
+def _r0_claims(tables: Tables) -> list[Claim]:
+    r0 = tables["condoms_r0"].pivot(index="α", columns="ε", values="r0")
+    dip = 1 - (r0.loc[1] / r0.loc[1].cummax()).min()
+    return [
+        Claim(
+            "Figure 2",
+            f"R0 rises with ε (α from 0 to {r0.index[-2]})",
+            TRUE,
+            bool(np.all(np.diff(r0.drop(index=1)) > 0)),
+            note=f"At the extreme α = 1 it dips by {dip:.1%}.",
+        ),
+        Claim(
+            "Figure 2",
+            "condoms lower R0 more where mixing is more biased (α = 0.7 against 0)",
+            TRUE,
+            bool(np.all(np.diff(r0.loc[0] - r0.loc[0.7]) > 0)),
+        ),
+    ]
+
+
+def _profile_claims(tables: Tables, highest: float) -> list[Claim]:
+    rows = tables["condoms_by_risk"]
+    # Nearer the top of the range the hat is cut off, which by itself lowers prevalence.
+    inside = rows[rows.risk + np.sqrt(rows.risk) <= highest]
+    profiles = inside.pivot(index=["ε", "α"], columns="risk", values="prevalence")
+    peaks_early = profiles.idxmax(axis=1).unstack("ε") < highest / 2
+    falls = (profiles.max(axis=1) - profiles.iloc[:, -1]).xs(1, level="α")
+    steps = np.diff(rows.pivot(index=["ε", "risk"], columns="α", values="prevalence"))
+    onsets = "; ".join(
+        f"ε = {preference}, " + (f"from α = {early.idxmax():g}" if early.any() else "never")
+        for preference, early in peaks_early.items()
+    )
+    return [
+        Claim(
+            "Figure 3",
+            "prevalence rises with r (Table 1's α and ε)",
+            TRUE,
+            bool(np.all(np.diff(profiles.loc[(0.6, 0.7), :]) > 0)),
+            note=f"This covers r up to {inside.risk.max():.0f}. Past that, people lose the "
+            f"preferred partners who would lie above {highest:g}.",
+        ),
+        Claim(
+            "Figure 3",
+            f"the trend reverses from α = {_REVERSAL} (Table 1's ε; the α tried below it is 0.9)",
+            TRUE,
+            bool(np.all(peaks_early[0.6] == (peaks_early.index >= _REVERSAL))),
+            note="We count a peak in the lower half of the range of r as a reversal. When it "
+            f"appears depends on the mixing: {onsets}.",
+        ),
+        Claim("Section 4.2", "the reversal is strongest at ε = 0.9", TRUE, falls.idxmax() == 0.9),
+        Claim("Section 4.2", "prevalence falls with α at every r", TRUE, bool(np.max(steps) < 0)),
+    ]
+
+
+def _total_claims(tables: Tables) -> list[Claim]:
+    total = _totals(tables).pivot(index="α", columns="ε", values="prevalence")
+    alphas, random = total.index.to_numpy(), total[0.1]
+    steepest = np.argmin(np.diff(random) / np.diff(alphas))
+    late = (random[0.7] - random[1]) / (random[0] - random[1])
+    lost = 100 * (total.loc[0] - total.loc[1])
+    return [
+        Claim(
+            "Figure 4",
+            "total prevalence falls as α rises",
+            TRUE,
+            bool(np.all(np.diff(total, axis=0) < 0)),
+        ),
+        Claim(
+            "Section 4.2, on Figure 4",
+            "prevalence drops sharply at a threshold of α (where it falls fastest at ε = 0.1)",
+            printed("0.7"),
+            alphas[steepest : steepest + 2].mean(),
+            note=f"{late:.0%} of the fall does come after α = 0.7, but it is smooth. The paper "
+            "moves the threshold to 0.9 at ε = 0.6 and has none at ε = 0.9, while our three curves "
+            "have much the same shape. We have the paper's text but not its figure.",
+        ),
+        Claim(
+            "Section 5, on Figure 4",
+            "total prevalence responds less to α where mixing is more biased",
+            TRUE,
+            bool(np.all(np.diff(lost) < 0)),
+            note=f"From α = 0 to 1 it loses {lost[0.1]:.1f} points at ε = 0.1 and {lost[0.9]:.1f} "
+            "at ε = 0.9.",
+        ),
+    ]
+
+
+def compute() -> tuple[list[Claim], Tables]:
+    condoms, preferences = load("condoms"), np.linspace(0, 1, 11)
+
+    def r0(alpha: float) -> pd.DataFrame:
+        found = [reproduction_number(condoms.set(epsilon=e, alpha=alpha)) for e in preferences]
+        return pd.DataFrame({"ε": preferences, "r0": found})
+
+    def by_risk(preference: float) -> pd.DataFrame:
+        def profile(alpha: float) -> pd.DataFrame:
+            found = risk_profile.findings(condoms.set(epsilon=preference, alpha=alpha))
+            return found.tables["risk"][["risk", "people", "prevalence"]]
+
+        return stacked("α", _ALPHAS, profile)
+
+    varied = ["epsilon", "alpha", "c0", "gamma", "mu", "beta_nc", "beta_c", "a_max"]
+    tables = {
+        "condoms_fit": _fit(),
+        "condoms_r0": stacked("α", (0, 0.4, 0.7, 0.95, 1), r0),
+        "condoms_by_risk": stacked("ε", _PREFERENCES, by_risk),
+        "condoms_elasticities": elasticities(condoms, varied),
+    }
+    claims = [
+        *_survey_claims(),
+        *_r0_claims(tables),
+        *_profile_claims(tables, condoms.values()["r_max"]),
+        *_total_claims(tables),
+    ]
+    figure_5_claims, figure_5_tables = condom_scenarios.compute(condoms)
+    return claims + figure_5_claims, tables | figure_5_tables
+
+
+def _fit_chart(fit: pd.DataFrame) -> Chart:
+    def draw(ax: Axes) -> None:
+        risk, given = (
+            np.linspace(0, 10, 101),
+            {"paper": _FITTED, "least squares": fit.estimate},
+        )
+        curves = stacked(
+            "fit",
+            given,
+            lambda name: pd.DataFrame({"risk": risk, "use": wanted_use(risk, *given[name])}),
+        )
+        ax.plot(*np.transpose(_SURVEY), "o", color=BLACK, label="Table 2")
+        draw_lines(
+            ax,
+            curves,
+            Axis("risk", risk_profile.RISK.label),
+            Axis("use", "Acts with a condom", True),
+            "fit",
+        )
+        legend_above(ax)
+
+    return Chart("condoms-fit", "c(r) = αr/(c₀ + r) against the survey.", draw)
+
+
+def charts(tables: Tables) -> list[Chart]:
+    partner, alpha = np.linspace(0, 14, 281), Axis("α", "Condom use at the highest risk, α")
+    hats = stacked(
+        "r", (1, 3, 10), lambda r: pd.DataFrame({"risk": partner, "density": hat(r, partner)})
+    )
+    found = [
+        lines(
+            "condoms-1",
+            "Figure 1: the risk of preferred partners.",
+            hats,
+            Axis("risk", "Partner's risk (partners a year)"),
+            Axis("density", "Density"),
+            "r",
+        ),
+        lines(
+            "condoms-2",
+            "Figure 2: R0 against biased mixing.",
+            tables["condoms_r0"],
+            Axis("ε", "Preference ε"),
+            Axis("r0", "R₀"),
+            "α",
+            levels=[1],
+        ),
+    ]
+    for preference in _PREFERENCES:
+        rows = tables["condoms_by_risk"].query(f"ε == {preference}")
+        name, caption = (
+            f"condoms-3-{preference}",
+            f"Figure 3: endemic prevalence at ε = {preference}.",
+        )
+        slices = rows.query("α in (0, 0.7, 0.9, 0.95, 1)")
+        found.append(surface(name, caption, rows, risk_profile.RISK, alpha, PREVALENCE))
+        found.append(lines(f"{name}-slices", caption, slices, risk_profile.RISK, PREVALENCE, "α"))
+    indices = tables["condoms_elasticities"].melt(
+        "parameter", ["r0", "prevalence"], "output", "change"
+    )
+    return [
+        *found,
+        lines(
+            "condoms-4",
+            "Figure 4: endemic prevalence against condom use.",
+            _totals(tables),
+            alpha,
+            PREVALENCE,
+            "ε",
+        ),
+        *condom_scenarios.charts(tables),
+        bars(
+            "condoms-sensitivity",
+            "Local sensitivity indices at the defaults.",
+            indices,
+            Axis("change", "% change for a 1% rise"),
+            "parameter",
+            "output",
+        ),
+        _fit_chart(tables["condoms_fit"]),
+    ]

@@ -1,0 +1,294 @@
+"""Garcia, Lima, Munoz-Alicea and Saenz (1998): Figures 1 to 11 and the appendix."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from ....branching.school import ALPHA, BETA, Form, education_needed, theta
+from ....scenarios.files import load
+from ....scenarios.scenario import Scenario
+from ...results.figures import theta as theta_figures
+from ...results.figures.curves import TIME, Axis, lines
+from ...results.result import Chart
+from ...solvers.ode import equilibria, reproduction_number
+from ...solvers.trajectories import ode_table
+from .claims import TRUE, Claim, Published, Tables, exactly, printed, settling_time, stacked
+
+TITLE = "school: Garcia and others (1998)"
+_FORMS: tuple[Form, Form] = ("printed", "corrected")
+_WEEKS_A_YEAR = 365 / 7
+
+
+def _scenarios() -> dict[int, Scenario]:
+    school = load("school", changes=[])
+    return {
+        1: load("school-model-1"),
+        2: load("school-one-sex", delta=2.5),
+        3: load("school-one-sex"),
+        4: school,
+        5: school.set(delta=15),
+        6: school.set(beta_m=9, beta_f=14),
+    }
+
+
+def _r0(scenario: Scenario, delta: float) -> float:
+    """As the paper counts it: over two generations when there are two sexes."""
+    return reproduction_number(scenario.set(delta=delta)) ** (2 if scenario.groups else 1)
+
+
+def _critical_education(scenario: Scenario) -> float:
+    root: Any = brentq(lambda delta: _r0(scenario, delta) - 1, 0, 25)
+    return root
+
+
+def _endemic_shares(scenario: Scenario) -> pd.Series:
+    steady = pd.Series(equilibria(scenario).endemic, list(scenario.compartments), float)
+    return (steady / steady.sum()).fillna(0)
+
+
+def _endemic_point(scenario: Scenario) -> list[Claim]:
+    """Section 3.1's formulas for the endemic point, against the ODE with Figure 3's values."""
+    steady, given = _endemic_shares(scenario), scenario.values()
+    beta, alpha, delta, p, mu = (given[name] for name in ("beta", "alpha", "delta", "p", "mu"))
+    divisor = beta * (alpha * p + mu)
+    susceptible = (alpha + mu) / beta
+    infected = -(delta * (alpha + mu) + mu * (alpha - beta + mu)) / divisor
+    educated = (delta * (alpha + mu) + alpha * p * (alpha - beta + mu)) / divisor
+    return [
+        Claim("Section 3.1", "endemic S/N, with Figure 3's values", exactly(susceptible), steady.S),
+        Claim("Section 3.1", "endemic I/N, with Figure 3's values", exactly(infected), steady.I),
+        Claim(
+            "Section 3.1",
+            "endemic R/N, with Figure 3's values",
+            exactly(educated),
+            steady.R,
+            proof="S + I + R = N, so its own S and I leave R/N = "
+            f"{1 - susceptible - infected:.4f}. The term αp(α − β + μ) has the wrong sign.",
+        ),
+        Claim(
+            "Section 2.1.2",
+            "with p = 1 the infection dies out (endemic I/N, with Figure 3's other values)",
+            exactly(0),
+            _endemic_shares(scenario.set(p=1)).I,
+            proof="Its R0 = βμ/((δ + μ)(α + μ)) has no p in it, so it stays at "
+            f"{reproduction_number(scenario.set(p=1)):.2g}, and section 3.1 shows that the endemic "
+            "point is then stable. Newcomers keep up the supply of susceptibles.",
+        ),
+    ]
+
+
+def _model_one(figures: dict[int, Scenario]) -> list[Claim]:
+    end = ode_table(figures[1], np.array([0, 200.0])).iloc[-1]
+    fading = ode_table(figures[2], np.linspace(0, 50, 5001)).I
+    critical = _critical_education(figures[3])
+    one_sex = load("school-one-sex", delta=figures[1].values()["delta"])
+    halved = one_sex.set(beta=one_sex.values()["beta"] / 2)
+    two_sex_r0 = reproduction_number(figures[1])
+    return [
+        Claim("Figure 1", "both sexes end alike (Im/If)", exactly(1), end.Im / end.If),
+        Claim(
+            "Section 3.1",
+            "Model I reduces to one sex (ratio of the two R0s)",
+            exactly(1),
+            reproduction_number(halved) / two_sex_r0,
+            correction="Each sex is half of N, so adding the two sexes' equations gives βSI/(2N). "
+            "The one-sex equations print βSI/N.",
+            as_printed=reproduction_number(one_sex) / two_sex_r0,
+        ),
+        Claim("Figure 2", "R0", printed("0.7273"), reproduction_number(figures[2])),
+        Claim(
+            "Figure 2",
+            "infection is gone in 7 to 8 years (year it falls below half a person)",
+            Published(7.5, 0.5, "range"),
+            settling_time(fading, 0, within=0.5),
+        ),
+        Claim("Figure 3", "R0", printed("1.6"), reproduction_number(figures[3])),
+        *_endemic_point(figures[3]),
+        Claim("Figure 7", "δ at which R0 = 1", printed("1.75"), critical),
+        Claim("Section 6", "months within which Model I must educate", printed("7"), 12 / critical),
+    ]
+
+
+def _model_two(figures: dict[int, Scenario]) -> list[Claim]:
+    events = figures[6].to_dict()["events"]
+    for event in events:
+        event["rate"] = event["rate"].replace("gamma * k * beta_m", "gamma * k * beta_f")
+    appendix = figures[4].set(
+        beta_m=BETA, beta_f=BETA, alpha_m=ALPHA, alpha_f=ALPHA, delta=0.01, p=0
+    )
+    floor = _r0(figures[4], 1e8)
+    return [
+        *(
+            Claim(
+                f"Figure {figure}",
+                "two-generation R0",
+                printed(r0),
+                reproduction_number(figures[figure]) ** 2,
+            )
+            for figure, r0 in ((4, "2.3467"), (5, "1.4530"), (6, "0.8889"))
+        ),
+        Claim(
+            "Figure 6",
+            "infection dies out (endemic Im/N)",
+            exactly(0),
+            _endemic_shares(figures[6]).Im,
+            correction="The male equations of section 2.2.2 print γ·β_f, where the paper's R0 and "
+            "its appendix have γ·β_m.",
+            as_printed=_endemic_shares(figures[6].set(events=events)).Im,
+        ),
+        Claim("Figure 8", "no education rate brings R0 down to 1", TRUE, floor > 1),
+        Claim(
+            "Figure 8",
+            "the floor of R0 as δ grows, with Figure 4's values",
+            printed("1.4"),
+            floor,
+            proof="Section 3.2 gives the limit as β_m·β_f·γ²/(4(α_m + μ)(α_f + μ)), which is "
+            f"{floor:.2f}. R0 is {_r0(figures[4], 25):.2f} at δ = 25, and is still falling there.",
+        ),
+        Claim(
+            "Appendix",
+            "endemic Im/N",
+            printed("0.4"),
+            _endemic_shares(appendix).Im,
+            note="It takes the values of section 4, which has p = 0.",
+        ),
+    ]
+
+
+def _theta_claims() -> list[Claim]:
+    ks = np.linspace(1, 2, 21)
+    grid = theta(theta_figures.DELTAS, ks[:, None])
+    late_rise = np.max((theta(365, ks) - theta(40, ks)) / (theta(365, ks) - theta(0.25, ks)))
+    certain = education_needed(1, [1, 2], "printed")
+    return [
+        Claim(
+            "Sections 4 and 5",
+            "enough education makes extinction certain (θ at δ = 365, k = 1)",
+            exactly(1),
+            theta(365),
+            correction="Section 4 first infects the educated at γβ, but its θ has γ alone. "
+            f"That θ is 1 from δ = {certain[0]:.4g}, or {certain[1]:.4g} if k = 2, which is also "
+            "why education seems to cancel k in Figure 10. With β restored, θ never passes "
+            f"{theta(np.inf):.4f}, as the paper's own ODE implies.",
+            as_printed=theta(365, form="printed"),
+        ),
+        Claim(
+            "Figure 10",
+            "θ falls as k rises, using the corrected θ",
+            TRUE,
+            bool(np.all(np.diff(grid, axis=0) < 0)),
+            note="The printed θ does so only until it reaches 1.",
+        ),
+        Claim(
+            "Figure 11",
+            "θ rises with δ, using the corrected θ",
+            TRUE,
+            bool(np.all(np.diff(grid) > 0)),
+            note="The printed θ does so only until it reaches 1.",
+        ),
+        Claim(
+            "Section 4, on Figure 11",
+            "θ levels off by δ = 40 to 50, using the corrected θ (under a twentieth of its rise "
+            "comes after 40)",
+            TRUE,
+            late_rise < 1 / 20,
+            note=f"{late_rise:.1%} of the rise comes after δ = 40, and θ at δ = 50 is "
+            f"{theta(50) / theta(np.inf):.1%} of its limit.",
+        ),
+        Claim(
+            "Section 6",
+            "weeks within which the stochastic model must educate",
+            printed("7"),
+            _WEEKS_A_YEAR / 50,
+            proof="Section 4 asks for δ = 50 and takes 1/δ years as the time to educate. That is "
+            f"{365 / 50:.1f} days, and section 4 itself speaks of the first week or two.",
+        ),
+    ]
+
+
+def compute() -> tuple[list[Claim], Tables]:
+    figures, deltas = _scenarios(), np.linspace(0, 5, 51)
+
+    def path(figure: int) -> pd.DataFrame:
+        times = np.linspace(0, 50 if figure == 1 else 20, 401)
+        people = ode_table(figures[figure], times)[list(figures[figure].compartments)]
+        return people.reset_index().melt("time", var_name="compartment", value_name="people")
+
+    def against_delta(figure: int) -> pd.DataFrame:
+        scenario, rates = (figures[3], deltas) if figure == 7 else (figures[4], deltas**2 * 2)
+        return pd.DataFrame({"delta": rates, "r0": [_r0(scenario, rate) for rate in rates]})
+
+    def slices(form: Form) -> pd.DataFrame:
+        ks = np.linspace(1, 2, 41)
+        return stacked(
+            "δ", (0.25, 1, 2, 4, 40), lambda d: pd.DataFrame({"k": ks, "theta": theta(d, ks, form)})
+        )
+
+    tables = {
+        "school_paths": stacked("figure", figures, path),
+        "school_r0": stacked("figure", (7, 8), against_delta),
+        "school_theta": stacked("form", _FORMS, slices),
+    }
+    return _model_one(figures) + _model_two(figures) + _theta_claims(), tables
+
+
+def charts(tables: Tables) -> list[Chart]:
+    about = {
+        1: "Model I with two sexes",
+        2: "Model I with one sex, δ = 2.5",
+        3: "Model I with one sex, δ = 1",
+        4: "Model II, δ = 2",
+        5: "Model II, δ = 15",
+        6: "Model II with less transmission",
+    }
+    found, people = [], Axis("people", "People")
+    for figure, text in about.items():
+        rows = tables["school_paths"].query(f"figure == {figure}")
+        caption = f"Figure {figure}: {text}."
+        found.append(lines(f"school-{figure}", caption, rows, TIME, people, "compartment"))
+    delta = Axis("delta", theta_figures.EDUCATION)
+    seven, eight = (tables["school_r0"].query(f"figure == {figure}") for figure in (7, 8))
+    figures = _scenarios()
+    critical = _critical_education(figures[3])
+    floor = _r0(figures[4], 1e8)
+    both = pd.concat(
+        [
+            eight.assign(r0=eight.r0**0.5, over="one generation"),
+            eight.assign(over="two generations"),
+        ]
+    )
+    found += [
+        lines(
+            "school-7",
+            f"Figure 7: R0 of Model I crosses 1 at δ = {critical:.4g}.",
+            seven,
+            delta,
+            Axis("r0", "R₀"),
+            levels=[1],
+            marks=[critical],
+        ),
+        lines(
+            "school-8",
+            f"Figure 8: in Model II the two-generation R0 falls only to {floor:.3f}.",
+            both,
+            delta,
+            Axis("r0", "R₀", log=True),
+            "over",
+            levels=[1, floor],
+        ),
+    ]
+    found += [
+        theta_figures.surface(form).renamed(f"school-9-{form}", "Figure 9") for form in _FORMS
+    ]
+    for form in _FORMS:
+        rows, chance = (
+            tables["school_theta"].query(f"form == '{form}'"),
+            Axis("theta", "One-sex θ", True),
+        )
+        caption = f"Figure 10: θ against k, using the {form} θ."
+        found.append(
+            lines(f"school-10-{form}", caption, rows, Axis("k", "Contact factor k"), chance, "δ")
+        )
+    return [*found, theta_figures.against_education().renamed("school-11", "Figure 11")]

@@ -1,0 +1,87 @@
+"""`reproduce`: the four published studies recomputed, with a verdict on each claim."""
+
+from typing import Unpack
+
+import pandas as pd
+
+from ....models.errors import require_known
+from ...execution.job import Job, Options
+from ...results.formatting import formatted, number
+from ...results.result import Result, Section
+from . import condoms, core_group, omaha, school
+from .claims import VERDICTS, YES_OR_NO
+
+STUDIES = {"school": school, "core-group": core_group, "omaha": omaha, "condoms": condoms}
+_METHOD = (
+    "Each verdict compares our value with the published one. The tolerance is half a unit in the "
+    "last printed digit (digits), the paper's own range (range), two standard deviations of its "
+    "sampling noise plus its rounding (sampling), or our solvers' error (exact). Where a formula "
+    "is wrong, `computed` comes from the corrected formula and `as printed` from the paper's."
+)
+_SUPERSEDED = (
+    "These verdicts were saved by fadeout 0.1.0, which misread some of the claims. Run "
+    "`fadeout reproduce` again before you cite them."
+)
+
+
+def _claims_as_text(claims: pd.DataFrame) -> pd.DataFrame:
+    values = ["published", "computed", "as_printed"]
+    digits = dict.fromkeys(values, lambda value: number(round(value, 9), 5))
+    shown = formatted(claims[["claim", *values, "tolerance"]], **digits).set_index(claims.index)
+    if "tolerance_basis" in claims:
+        shown["tolerance"] += " (" + claims.tolerance_basis + ")"
+        worded = claims.tolerance_basis == YES_OR_NO
+        for column in ("published", "computed"):
+            shown.loc[worded, column] = claims[column].map({1: "yes", 0: "no"})
+        shown.loc[worded, "tolerance"] = "-"
+    # One column for both, since a page has room to wrap only the first and the last.
+    shown["verdict and reason"] = [
+        f"{verdict}. {reason}" if reason else verdict
+        for verdict, reason in zip(claims.verdict, claims.reason, strict=True)
+    ]
+    return shown
+
+
+class Reproduction(Result):
+    """The main table is `claims`. The others hold the numbers behind the figures."""
+
+    kind = "reproduce"
+
+    def _verdicts(self) -> Section:
+        current = "source" in self.table
+        verdicts = VERDICTS if current else self.table.verdict.unique()
+        counts = pd.crosstab(self.table.verdict, self.table.study)
+        counts = counts.reindex(verdicts, columns=self.table.study.unique(), fill_value=0)
+        shown = formatted(counts.reset_index(names="verdict"))
+        return Section("Verdicts", [_METHOD if current else _SUPERSEDED], shown)
+
+    def _sections(self) -> list[Section]:
+        found = [self._verdicts()]
+        for name, claims in self.table.groupby("study", sort=False):
+            study = STUDIES[str(name)]
+            found.append(
+                Section(study.TITLE, [], _claims_as_text(claims), study.charts(self.tables))
+            )
+            if study is omaha:
+                found += omaha.sections(self.tables)
+        return found
+
+
+def reproduce(study: str | None = None, **options: Unpack[Options]) -> Reproduction:
+    """Recompute `school`, `core-group`, `omaha` or `condoms`; by default all four.
+
+    >>> claims = reproduce("school").table.set_index("claim")
+    >>> claims.verdict["Figure 4: two-generation R0"]
+    'matches'
+    """
+    names = list(STUDIES) if study is None else [study]
+    require_known("study", names[0], STUDIES)
+    with Job(Reproduction.kind, None, {"studies": names}, **options) as job:
+        claims, tables = [], {}
+        for name in job.watch("Recomputing", names, len(names)):
+            found, behind = STUDIES[name].compute()
+            claims += [{"study": name} | claim.row() for claim in found]
+            tables |= behind
+        return job.finish(
+            Reproduction(None, {"claims": claims}, {"claims": pd.DataFrame(claims)} | tables)
+        )

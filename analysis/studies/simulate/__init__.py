@@ -1,0 +1,1 @@
+"""`simulate`: trajectories from the initial state."""

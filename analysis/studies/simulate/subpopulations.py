@@ -1,0 +1,158 @@
+"""Hethcote and Yorke's outputs for a scenario with [subpopulations], in their units of days."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import connected_components
+
+from ....models.expressions import DAYS_PER_YEAR
+from ....models.families.core_groups import CoreGroups
+from ....models.linear import leading_eigenvalue, reaching
+from ....models.table import Array
+from ....models.theory.equilibria import endemic, seeded
+from ....models.theory.meanfield import drift
+from ....scenarios.scenario import Scenario
+from ...results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
+from ...results.formatting import formatted, number, percent
+from ...results.result import Chart, Findings, Result, Section
+from ...solvers.ode import integrate
+
+
+def _largest(matrix: Array) -> float:
+    return float(leading_eigenvalue(matrix))
+
+
+def infectivity(shares: Array, transmission: Array, contact_numbers: Array) -> float:
+    """h, the root of equation 3.7; 0 at or below the threshold."""
+    active = contact_numbers > 0
+    b, q, k = shares[active], transmission[active], contact_numbers[active]
+    if b @ k <= 1:
+        return 0.0
+    root: Any = brentq(lambda h: np.sum(q * b * k / (q + h * k)) - 1, 0, 1, xtol=1e-15)
+    return root
+
+
+def infectivity_of_two(b: Array, q: Array, k: Array) -> float:
+    """h, the positive root of equation 3.8."""
+    middle = q[1] * k[0] + q[0] * k[1] - (q @ b) * k.prod()
+    return float(np.roots([k.prod(), middle, -q.prod() * (b @ k - 1)]).real.max(initial=0))
+
+
+def _components(names: list[str], transmission: Array) -> tuple[pd.DataFrame, Array]:
+    """The parts within which infection passes both ways, and who is infected in the long run."""
+    count, labels = connected_components(transmission > 0, connection="strong")
+    parts = labels == np.arange(count)[:, None]
+    r0 = np.array([_largest(transmission[np.ix_(inside, inside)]) for inside in parts])
+    reached = reaching(transmission > 0, r0[labels] > 1)
+    fed = np.where((parts & reached).any(axis=1), "kept up by others", "dies out")
+    members = [", ".join(np.array(names)[inside]) for inside in parts]
+    fate = np.where(r0 > 1, "persists on its own", fed)
+    return pd.DataFrame({"members": members, "r0": r0, "fate": fate}), reached
+
+
+def findings(scenario: Scenario) -> Findings:
+    if scenario.events or scenario.initial:
+        note = "The outputs by subpopulation assume plain SIS, so added events leave them out."
+        return Findings(notes=[note])
+    family, period = CoreGroups(members=scenario.subpopulations), scenario._periods[0]
+    names, sizes = list(family.members), scenario._start.reshape(-1, 2).sum(axis=1)
+    contacts, recovery, _ = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
+    steady = endemic(period.table, seeded(period.table, scenario._start))
+    transmission, linear = contacts / recovery, contacts * sizes - np.diag(sizes * recovery)
+    parts, reached = _components(names, transmission)
+    prevalence = np.zeros(len(names)) if steady is None else reached * steady[1::2] / sizes
+    table = pd.DataFrame({"subpopulation": names, "people": sizes, "prevalence": prevalence})
+    table["contact_number"] = numbers = transmission.sum(axis=0)
+    table["yearly_incidence"] = DAYS_PER_YEAR * prevalence * recovery
+    summary = {
+        "stability_modulus": _largest(linear),
+        "growth_rate_per_day": _largest(linear / sizes[:, None]),
+        "transmission_matrix": transmission,
+        "yearly_incidence": table.yearly_incidence @ sizes / sizes.sum(),
+    } | dict.fromkeys(["mean_contact_number", "infectivity", "infectivity_quadratic"])
+    if family.proportionate:
+        b = table["activity_share"] = family.activity_shares(period.values)
+        q = family.column("transmission", "probability", period.values)
+        summary["mean_contact_number"], summary["infectivity"] = (
+            b @ numbers,
+            infectivity(b, q, numbers),
+        )
+        summary["infectivity_quadratic"] = (
+            infectivity_of_two(b, q, numbers) if len(b) == 2 else None
+        )
+        table["fractional_infectivity"] = b * q * prevalence / (summary["infectivity"] or np.nan)
+    matrix = pd.DataFrame(transmission, pd.Index(names, name="to"), pd.Index(names, name="from"))
+    tables = {"subpopulations": table, "components": parts}
+    tables["transmission"] = matrix.melt(value_name="contacts", ignore_index=False).reset_index()
+    summary |= {"irreducible": len(parts) == 1, "members": table.to_dict("records")}
+    found = Findings({"subpopulations": summary}, tables)
+    if len(parts) > 1:
+        found.warnings.append(
+            f"Mixing is reducible: infection cannot pass both ways between its {len(parts)} "
+            "components, so each has its own threshold. R0 is the largest, and the figures by "
+            "subpopulation are those reached once every component has had a case."
+        )
+    return found
+
+
+def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
+    def draw(ax: Axes) -> None:
+        steady, sizes = table.prevalence.to_numpy(), table.people.to_numpy()
+        top = np.where(steady[:2] > 0, np.minimum(2.2 * steady[:2], 1), 0.5)
+
+        def state(first_two: Any) -> Array:
+            infected = np.concatenate([first_two, steady[2:]])
+            return np.column_stack([sizes * (1 - infected), sizes * infected]).ravel()
+
+        x, y = np.meshgrid(*(np.linspace(0.03, 0.97, 13) * edge for edge in top))
+        states = np.array([state(point) for point in zip(x.ravel(), y.ravel(), strict=True)])
+        flow = drift(scenario._periods[0].table, states)[:, [1, 3]] / sizes[:2] / top
+        arrows = (flow / (np.hypot(*flow.T)[:, None] + 1e-300) * top).T
+        ax.quiver(x, y, *arrows, angles="xy", scale_units="xy", scale=22, color=GREY)
+        slowest = scenario._periods[0].table.rate[1::4].min()
+        times = np.append(0, np.geomspace(1e-3, 60, 150)) / slowest
+        for corner in [
+            (0.01, 0.01),
+            (0, 0.4),
+            (0, 1),
+            (0.5, 1),
+            (1, 1),
+            (1, 0.5),
+            (1, 0),
+            (0.4, 0),
+        ]:
+            path = integrate(scenario._periods[:1], state(top * corner), times)
+            ax.plot(*(path[:, [1, 3]] / sizes[:2]).T, color=BLUE, linewidth=1.6)
+        ax.plot(
+            *steady[:2], "o", color=VERMILION, markersize=11, label="equilibrium", clip_on=False
+        )
+        labels = [f"Prevalence in {literal(name)}" for name in table.subpopulation[:2]]
+        ax.set(xlim=(0, top[0]), ylim=(0, top[1]), xlabel=labels[0], ylabel=labels[1])
+        as_percent(ax.xaxis)
+        as_percent(ax.yaxis)
+        legend_above(ax)
+
+    others = " The other subpopulations start at their equilibrium." * (len(table) > 2)
+    return Chart("phase-portrait", f"Paths from different starts, under the ODE.{others}", draw)
+
+
+def sections(scenario: Scenario, result: Result) -> list[Section]:
+    summary, table = result.summary["subpopulations"], result.tables["subpopulations"]
+    text = (
+        f"The stability modulus is {number(summary['stability_modulus'])}, and a rare infection "
+        f"grows at {number(summary['growth_rate_per_day'])} a day. At equilibrium there are "
+        f"{number(summary['yearly_incidence'])} cases per person a year."
+    )
+    if summary["infectivity"] is not None:
+        text += f" The mean contact number is {number(summary['mean_contact_number'])} and the "
+        text += f"infectivity h is {number(summary['infectivity'])}."
+    shown = formatted(
+        table, prevalence=percent, activity_share=percent, fractional_infectivity=percent
+    )
+    charts = [phase_portrait(scenario, table)] if len(table) > 1 else []
+    found = [Section("Subpopulations at equilibrium", [text], shown, charts)]
+    if not summary["irreducible"]:
+        found.append(Section("Components", table=formatted(result.tables["components"])))
+    return found

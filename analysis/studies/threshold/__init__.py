@@ -1,0 +1,1 @@
+"""`threshold`: how much of something makes extinction likely enough."""

@@ -1,0 +1,170 @@
+"""`trace`: one `agents` run in full, with its events, who infected whom, and its last graph."""
+
+import io
+from datetime import date
+from typing import Any, Unpack
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ...abm import history
+from ...abm.ensemble import Ensemble
+from ...abm.live_run import Population
+from ...abm.run_spec import trajectory_plan
+from ...models import limits
+from ...models.errors import InputError
+from ...models.model import Model
+from ...models.networks.network import kept_name
+from ...models.spec import whole_number
+from ...scenarios.files import ScenarioLike
+from ..execution.job import Job, Options
+from ..execution.workload import Work
+from ..results.figures import graph as figures
+from ..results.formatting import counted
+from ..results.result import Result, Section
+from ..solvers.caveats import caveats_for
+from .simulate.study import resolved
+
+_LABELS = {"person", "other", "infector", "source", "target"}
+
+
+def _labels_as_text(model: Model) -> bool:
+    """Labels are stored as numbers only if every one is sure to be a whole number."""
+    labels = model._network.labels if model._network else []
+    if len(set(map(str, labels))) < len(labels):
+        raise InputError(
+            "two of the network's labels read the same as text; rename one", "contacts"
+        )
+    renewed = bool(labels) and model._periods[0].table.replaces.any()
+    return bool(renewed) or not all(isinstance(label, int | np.integer) for label in labels)
+
+
+def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """A column cannot be stored if it mixes numbers and text, so those become text."""
+    for name in _LABELS & set(table) if _labels_as_text(model) else ():
+        table[name] = table[name].map(str, na_action="ignore").astype("string")
+    for name in table.columns[table.dtypes.eq(object)]:
+        kinds = set(map(type, table[name].dropna()))
+        if kinds == {int}:
+            table[name] = table[name].astype("Int64")
+        elif kinds == {date}:
+            table[name] = pd.to_datetime(table[name].map(np.datetime64, na_action="ignore"))
+        elif kinds not in ({float}, {bool}):
+            table[name] = table[name].map(str, na_action="ignore").astype("string")
+    return table
+
+
+def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
+    graph = population.graph()
+    names = {str(name) for _, data in graph.nodes(data=True) for name in data}
+    people = [
+        {kept_name(str(name), ["person"], names): value for name, value in data.items()}
+        | {"person": node}
+        for node, data in graph.nodes(data=True)
+    ]
+    columns = dict.fromkeys(["person", "state", *(key for row in people for key in row)])
+    couples = [
+        {"source": one, "target": other} | data for one, other, data in graph.edges(data=True)
+    ]
+    return {
+        "people": _storable(pd.DataFrame(people, columns=list(columns)), population.model),
+        "partnerships": _storable(
+            pd.DataFrame(couples, columns=None if couples else ["source", "target"]),
+            population.model,
+        ),
+    }
+
+
+def _renamed(model: Model, people: pd.DataFrame) -> list[str]:
+    given = model._network.attributes if model._network else {}
+    kept = {name: kept_name(name, [name], given) for name in map(str, given)}
+    return [
+        f"The network's attribute `{name}` is kept as `{column}`, since `{name}` is the run's own."
+        for name, column in kept.items()
+        if column in people and not name.startswith("given_")
+    ]
+
+
+def _known(row: dict[Any, Any]) -> dict[Any, Any]:
+    return {key: value for key, value in row.items() if pd.notna(value)}
+
+
+class Trace(Result):
+    """Tables: `events` (the main one), `infections`, and `people` and `partnerships` at the end."""
+
+    kind = "trace"
+
+    @property
+    def graph(self) -> nx.Graph:
+        """The partnerships at the end."""
+        graph = nx.Graph()
+        for row in self.tables["people"].to_dict("records"):
+            graph.add_nodes_from([(row.pop("person"), _known(row))])
+        for row in self.tables["partnerships"].to_dict("records"):
+            graph.add_edge(row.pop("source"), row.pop("target"), **_known(row))
+        return graph
+
+    @property
+    def transmission_tree(self) -> nx.DiGraph:
+        """Who infected whom. A node is one infection: (label, 1) for a person's first."""
+        return history.tree_of(self.tables["infections"])
+
+    def _files(self) -> dict[str, bytes]:
+        tree = self.transmission_tree
+        tree = nx.relabel_nodes(tree, {node: f"{node[0]}#{node[1]}" for node in tree})
+        couples, files = self.graph, {}
+        for _, data in couples.nodes(data=True):
+            # GraphML has no type for dates or lengths of time.
+            for key, value in data.items():
+                if isinstance(value, pd.Timestamp | pd.Timedelta):
+                    data[key] = value.isoformat()
+        for name, graph in (("partnerships", couples), ("transmissions", tree)):
+            nx.write_graphml(graph, buffer := io.BytesIO())
+            files[f"{name}.graphml"] = buffer.getvalue()
+        return files
+
+    def _sections(self) -> list[Section]:
+        counts = self.table.event.value_counts().map("{:,}".format).reset_index()
+        cases = self.tables["infections"]
+        text = (
+            f"Run {self.summary['run']} of seed {self.summary['seed']} had "
+            f"{counted(len(cases), 'infection')}, counting those at time 0, in "
+            f"{cases.person.nunique():,} people. A saved result holds the log, and the last graph "
+            "and the transmission tree as GraphML."
+        )
+        return [
+            Section("One run", [text], counts, [figures.partnerships(self._scenario, self.tables)])
+        ]
+
+
+def trace(
+    scenario: ScenarioLike, *, run: int = 0, seed: int | None = None, **options: Unpack[Options]
+) -> Trace:
+    """Log one `agents` run. It takes the same path as that run of `simulate` with that seed.
+
+    >>> from fadeout.scenarios import load
+    >>> traced = trace(load("school", {"run.until": 1}))
+    >>> nx.is_branching(traced.transmission_tree), len(traced.graph)
+    (True, 1150)
+    """
+    scenario, run = (
+        resolved(scenario, ["agents"], None, seed),
+        whole_number(run, "run", 0, limits.RUNS),
+    )
+    with Job(Trace.kind, scenario, {"run": run}, **options) as job:
+        plan = trajectory_plan(scenario)
+        job.plan([Work(Ensemble(plan, "agents", scenario.times, 0), 1, logged=True)])
+        job.prepare(Ensemble(plan, "agents", scenario.times, 0))
+        population = Population(scenario, scenario.run.seed, run, log=True)
+        for time in job.watch("agents", scenario.times, len(scenario.times)):
+            population.advance_to(time)
+        found = caveats_for(scenario, ["agents"])
+        found.tables = {
+            "events": _storable(history.event_table(population), scenario),
+            "infections": _storable(history.infection_table(population), scenario),
+        } | graph_tables(population)
+        found.notes += _renamed(scenario, found.tables["people"])
+        found.summary = {"seed": scenario.run.seed, "run": run}
+        found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}
+        return job.finish(Trace._of(scenario, found))

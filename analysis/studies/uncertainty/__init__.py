@@ -1,0 +1,1 @@
+"""`uncertainty`: what unknown parameters do to the answers."""

@@ -1,0 +1,1 @@
+"""Models whose compartments and rows follow from a formula."""

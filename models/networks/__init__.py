@@ -1,0 +1,1 @@
+"""Users' own networks, from graphs and tables in memory."""

@@ -1,0 +1,312 @@
+"""Graphs and DataFrames given in Python, read with the options that a file would take."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError, located, require_known, shorten, unknown
+from ..spec import to_columns
+from ..table import Array
+from .graph_values import check_labels, known, typed_times
+from .network import Network
+
+Columns = Mapping[str, str] | Sequence[str] | None
+People = Mapping[Hashable, Mapping[str, Any]]
+# Each role, with the headers that stand for it in a file or a DataFrame.
+ENDS = {
+    "source": [
+        "source",
+        "from",
+        "ego",
+        "node1",
+        "node 1",
+        "id1",
+        "id 1",
+        "person1",
+        "person 1",
+        "tail",
+    ],
+    "target": [
+        "target",
+        "to",
+        "alter",
+        "node2",
+        "node 2",
+        "id2",
+        "id 2",
+        "person2",
+        "person 2",
+        "head",
+    ],
+}
+TIME = {
+    "time": [
+        "time",
+        "date",
+        "day",
+        "timestamp",
+        "start",
+        "onset",
+        "begin",
+        "start date",
+        "start time",
+    ]
+}
+UNTIL = {"end": ["end", "until", "terminus", "stop", "end date", "end time"]}
+WEIGHT = {"weight": ["weight"]}
+LABEL = {"label": ["label", "id", "person", "node"]}
+
+
+def normal(header: object) -> str:
+    return " ".join(str(header).replace("_", " ").casefold().split())
+
+
+def _header_for(role: str, wanted: Sequence[str], headers: Sequence[Hashable]) -> Hashable | None:
+    """The header that stands for a role. The first of `wanted` wins over its synonyms."""
+    if wanted[0] in headers:
+        return wanted[0]
+    for names in (wanted[:1], wanted):
+        found = [header for header in headers if normal(header) in map(normal, names)]
+        if len(found) > 1:
+            both = " and ".join(map(shorten, found))
+            raise InputError(f"{both} could each be the {role}; say which in `columns`")
+        if found:
+            return found[0]
+    return None
+
+
+def _require_distinct(frame: Any) -> None:
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"two columns are named {shorten(twice[0])}")
+
+
+class _Snapshot:
+    """The user's data as it was when given. Copies of a scenario share it."""
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
+class NodeTable(_Snapshot):
+    """A DataFrame of people, with their labels in a column or in its named index."""
+
+    def __init__(self, frame: Any) -> None:
+        by_index = normal(frame.index.name) in LABEL["label"] and frame.index.name not in frame
+        self._frame = frame.reset_index() if by_index else frame.copy()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NodeTable) and self.as_csv(".") == other.as_csv(".")
+
+    def as_csv(self, decimal: str) -> bytes:
+        # The byte-order mark keeps it UTF-8 whatever `encoding` says of the edges' file.
+        return self._frame.to_csv(index=False, decimal=decimal).encode("utf-8-sig")
+
+    @cached_property
+    def people(self) -> People:
+        header = _header_for("label", LABEL["label"], list(self._frame.columns))
+        if header is None:
+            raise InputError("it needs a column named label, id, person or node")
+        labels = self._frame[header]
+        if labels.isna().any():
+            raise InputError("a label is missing")
+        if labels.duplicated().any():
+            raise InputError(f"{shorten(labels[labels.duplicated()].tolist()[0])} is listed twice")
+        _require_distinct(self._frame)
+        return self._frame.set_index(header).to_dict("index")
+
+
+def to_nodes(nodes: Any) -> Any:
+    """A DataFrame is kept as it is now. Anything else names a file."""
+    return NodeTable(nodes) if hasattr(nodes, "columns") else nodes
+
+
+@dataclass(frozen=True, eq=False)
+class _Graph(_Snapshot):
+    """Every column of the edges, so that other `columns` can be chosen later."""
+
+    edges: dict[Hashable, Any]
+    people: People
+    notes: tuple[str, ...] = ()
+    from_frame: bool = False
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A graph, and the options with which a network was made from it."""
+
+    graph: _Graph
+    columns: Columns
+    timed: bool
+    people: People | None
+
+
+def _by_normal_name(data: Mapping[Hashable, Any]) -> dict[str, Any]:
+    """`Weight` serves as `weight`, unless the edge has both. Then the other is set aside."""
+    found = {}
+    for name, value in data.items():
+        plain = normal(name)
+        shadowed = plain in ENDS or plain in found or (name != plain and plain in data)
+        found[f"{name} (a second)" if shadowed else plain] = value
+    return found
+
+
+def _from_networkx(graph: Any) -> _Graph:
+    edges = list(graph.edges(data=True))
+    attributes = [_by_normal_name(data) for *_, data in edges]
+    names = dict.fromkeys(name for data in attributes for name in data)
+    columns: dict[Hashable, Any] = {name: [data.get(name) for data in attributes] for name in names}
+    columns |= {"source": [edge[0] for edge in edges], "target": [edge[1] for edge in edges]}
+    people = {label: dict(data) for label, data in graph.nodes(data=True)}
+    notes = ("The graph is directed, but contact goes both ways.",) if graph.is_directed() else ()
+    return _Graph(columns, people, notes)
+
+
+def _snapshot(graph: Any) -> _Graph:
+    if hasattr(graph, "is_directed"):
+        return _from_networkx(graph)
+    if not hasattr(graph, "columns"):
+        raise InputError("expected a networkx graph, or a DataFrame with source and target columns")
+    _require_distinct(graph)
+    return _Graph({name: graph[name].copy() for name in graph.columns}, {}, from_frame=True)
+
+
+def _roles(headers: list[Hashable], columns: Columns, timed: bool) -> tuple[dict[str, Any], bool]:
+    """The header of each role that has one, and whether the headers themselves said so."""
+    wanted = ENDS | WEIGHT | (TIME | UNTIL if timed else {"time": ["time"]})
+    for role in filter(None, columns or ()):
+        require_known("role in `columns`", role, wanted)
+    named = columns if isinstance(columns, Mapping) else {}
+    roles = {}
+    for role, names in wanted.items():
+        header = _header_for(role, [named[role]] if role in named else names, headers)
+        if header is not None:
+            roles[role] = header
+        elif role in named:
+            raise InputError(unknown("column", named[role], [str(name) for name in headers]))
+    if set(ENDS) <= set(roles):
+        return roles, True
+    if not isinstance(columns, Sequence):
+        raise InputError(
+            "expected a networkx graph, or a DataFrame with source and target columns; if they "
+            'have other names, set `columns`, such as {"source": "a", "target": "b"}'
+        )
+    if len(columns) != len(headers) or not set(ENDS) <= set(columns):
+        raise InputError(
+            f"`columns` must list its {len(headers)} columns, with source and target among them"
+        )
+    return {role: header for role, header in zip(columns, headers, strict=True) if role}, False
+
+
+def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], list[str]]:
+    """The edges' starts and ends, with notes. A static network does not mind what they are."""
+    found, zoned = {}, set()
+    for role, key in (("time", "times"), ("end", "until")):
+        if role not in column:
+            continue
+        try:
+            values, zones = typed_times(column[role], role)
+        except InputError:
+            if timed:
+                raise
+            continue
+        if timed or np.isfinite(values).all():
+            found[key] = values
+            zoned |= zones
+    if timed and len(zoned) > 1:
+        raise InputError("some times have a time zone and some have none; give all of them one")
+    note = "The times have zones, and were put in UTC. A `start` with no zone is in UTC too."
+    return found if "times" in found else {}, [note] if timed and True in zoned else []
+
+
+def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
+    """The labels in order of appearance, and the two ends of each edge as places among them."""
+    import pandas as pd
+
+    both = [
+        side if isinstance(side, pd.Series) else pd.Series(side, dtype=object)
+        for side in (sources, targets)
+    ]
+    if both[0].dtype != both[1].dtype:
+        both = [side.astype(object) for side in both]
+    codes, labels = pd.factorize(pd.concat(both, ignore_index=True))
+    if (codes < 0).any():
+        raise InputError("a source or a target is missing")
+    places, order = pd.factorize(codes.reshape(2, -1).T.ravel())
+    return labels.take(order).tolist(), places.reshape(-1, 2)
+
+
+def _joined(own: People, ends: list[Hashable], table: People) -> People:
+    """The table's people in its order, under the graph's labels: a file's "7" is the graph's 7."""
+    listed = {str(label): label for label in table}
+    in_graph = {}
+    for label in dict.fromkeys([*own, *ends]):
+        row = label if label in table else listed.get(str(label))
+        if row is None or row in in_graph:
+            raise InputError(f"{shorten(label)} is not in the table of nodes")
+        in_graph[row] = label
+    labels = [in_graph.get(row, row) for row in table]
+    return {
+        label: {**own.get(label, {}), **attributes}
+        for label, attributes in zip(labels, table.values(), strict=True)
+    }
+
+
+def _network(reading: Reading) -> Network:
+    graph = reading.graph
+    roles, has_header = _roles(list(graph.edges), reading.columns, reading.timed)
+    column = {role: graph.edges[header] for role, header in roles.items()}
+    labels, ends = _numbered(column["source"], column["target"])
+    weights = column.get("weight")
+    if weights is not None and not graph.from_frame:
+        weights = [1 if weight is None else weight for weight in weights]
+    timing, zone_notes = _timing(column, reading.timed)
+    people = graph.people
+    if reading.people is not None:
+        people = _joined(people, labels, reading.people)
+    else:
+        check_labels([*people, *labels] if people else labels, by_column=graph.from_frame)
+    if people:
+        index = {label: place for place, label in enumerate(people)}
+        labels, ends = list(people), np.array([index[label] for label in labels], np.int32)[ends]
+    names = dict.fromkeys(name for data in people.values() for name in data)
+    attributes = {name: [known(data.get(name)) for data in people.values()] for name in names}
+    notes = [*graph.notes, *zone_notes]
+    if unused := [str(header) for header in graph.edges if header not in roles.values()]:
+        what = "columns" if graph.from_frame else "edge attributes"
+        notes.append(f"The graph has {what} that are not used: {', '.join(unused)}.")
+    network = Network.from_arrays(
+        labels, ends, weights=weights, attributes=attributes, notes=notes, **timing
+    )
+    return replace(network, has_header=has_header, reading=reading)
+
+
+def to_network(
+    graph: Any, columns: Columns = None, timed: bool = False, people: People | None = None
+) -> Network:
+    """From a networkx graph or a DataFrame, or from a network that was made from one."""
+    if not isinstance(graph, Network):
+        return _network(Reading(_snapshot(graph), columns, timed, people))
+    if graph.reading is None:
+        return graph
+    wanted = Reading(graph.reading.graph, columns, timed, people)
+    return graph if wanted == graph.reading else _network(wanted)
+
+
+def with_graph_read(contacts: Mapping[str, Any], listed: People | None = None) -> dict[str, Any]:
+    """The keys of [contacts], with a network for `graph`. `listed` is from a file of nodes."""
+    graph, nodes = contacts.get("graph"), to_nodes(contacts.get("nodes"))
+    found = dict(contacts) if nodes is None else {**contacts, "nodes": nodes}
+    if graph is None:
+        return found
+    if isinstance(nodes, NodeTable):
+        with located("nodes"):
+            listed = nodes.people
+    elif nodes is not None and listed is None and getattr(graph, "reading", None):
+        listed = graph.reading.people
+    with located("columns"):
+        columns = to_columns(contacts.get("columns"))
+    with located("graph"):
+        return found | {"graph": to_network(graph, columns, found.get("kind") == "timed", listed)}

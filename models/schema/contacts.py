@@ -1,0 +1,167 @@
+"""Who has contact with whom in the agent model, and the hazards that follow."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..errors import InputError, located
+from ..expressions import measure
+from ..networks.graphs import with_graph_read
+from ..spec import Amount, FromFile, Names, Spec, Whole
+from ..table import OUTSIDE, Array, Table
+from ..theory.meanfield import shares
+from .parameters import Values
+from .quantities import Chance, FixedChance, Number, Rate, Wait
+
+MostPartners = Annotated[Whole, Field(ge=1, le=1000)]
+
+
+class Partnership(Spec):
+    """One kind of partnership. `concurrency` multiplies `form` for those who have any partner."""
+
+    form: Rate
+    separate: Rate | None = None
+    duration: Wait | None = None
+    max_partners: MostPartners = 1
+    acts: Rate | None = None
+    concurrency: Number = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.separate is None) == (self.duration is None):
+            raise InputError("give either 'separate', a rate, or 'duration'")
+        return self
+
+
+class Contacts(FromFile):
+    """How agents meet: `mixed`, in `partnerships`, on a given `network`, or in `timed` contacts.
+
+    `form` is the yearly rate at which a person with room gains a partner, and `separate` the
+    yearly rate at which a partnership ends. `casual` is the share of each contact event's rate
+    that is spent on one-off contacts. `between` names two groups that pair only with each other.
+    `graph` is a networkx graph, or a DataFrame with source, target, and perhaps time, end and
+    weight. `columns` and `nodes` act on it as they do on a `file`.
+
+    >>> Contacts(kind="partnerships", form=6, separate=2).max_partners
+    1
+    """
+
+    kind: Literal["mixed", "partnerships", "network", "timed"] = "mixed"
+    form: Amount | None = None
+    separate: Amount | None = None
+    max_partners: MostPartners = 1
+    acts: Rate | None = None
+    casual: Amount = 0
+    between: Names = ()
+    same_sex: dict[str, FixedChance] = {}  # noqa: RUF012 (pydantic copies defaults)
+    same_activity: Chance = 0
+    same_age: Chance = 0
+    graph: Any = None
+    nodes: Any = None
+    repeated: Literal["sum", "first"] | None = None
+    time_unit: str | None = None
+    start: Any = None
+
+    def __init__(self, /, **data: Any) -> None:
+        super().__init__(**with_graph_read(data))
+
+    @property
+    def given(self) -> bool:
+        """Whether the user supplies the contacts."""
+        return self.kind in ("network", "timed")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.kind == "partnerships" and (self.form is None) != (self.separate is None):
+            raise InputError("partnerships need both 'form' and 'separate', as yearly rates")
+        if "kind" not in self.model_fields_set and self.model_fields_set:
+            raise InputError('this key is required, such as "partnerships"', "kind")
+        if len(self.between) not in (0, 2):
+            raise InputError('name two groups, such as ["male", "female"]', "between")
+        if self.given and self.graph is None and self.file is None:
+            raise InputError(f"{self.kind} contacts need a file, or in Python a graph", "file")
+        return self
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """The numbers of [contacts] under one set of parameter values."""
+
+    form: float
+    separate: float
+    casual: float
+
+
+def pairing(contacts: Contacts, values: Values) -> Pairing:
+    numbers = {}
+    for key, kind in (("form", "rate"), ("separate", "rate"), ("casual", "probability")):
+        with located(f"contacts.{key}"):
+            numbers[key] = measure(getattr(contacts, key) or 0, kind, values)  # type: ignore[arg-type]
+    return Pairing(0.0, 0.0, 1.0) if contacts.kind == "mixed" else Pairing(**numbers)
+
+
+def leaving_rates(table: Table) -> Array:
+    """The yearly rate at which people leave the population from each compartment."""
+    leaves = (table.replaces | (table.products[:, 0] == OUTSIDE)) & ~table.is_contact
+    return (table.rate * leaves) @ table.from_matrix
+
+
+def _degree_distribution(gain: float, lose: float, leave: float, most: int) -> Array:
+    """The steady distribution of one person's number of partners."""
+    if lose == 0:
+        return np.eye(most + 1)[most if gain > 0 else 0]
+    # Across each cut, gains balance losses plus all who leave from above it.
+    weights = np.ones(most + 1)
+    for degree in range(most, 0, -1):
+        below = degree * lose * weights[degree] + leave * weights[degree:].sum()
+        weights[degree:] *= gain
+        weights[degree - 1] = below
+        weights[degree - 1 :] /= weights[degree - 1 :].sum()
+    return weights
+
+
+def partner_numbers(rates: Pairing, most: int, leave: float, sizes: Array) -> Array:
+    """Side by number of partners: the steady distribution in a large population.
+
+    Everyone with room proposes at half of `form`, so the scarcer side gains partners faster.
+    """
+    from scipy.optimize import brentq
+
+    def at(tilt: float) -> Array:
+        gains = rates.form / 2 * (1 + np.exp([tilt, -tilt][: len(sizes)]))
+        lose = rates.separate + leave
+        return np.array([_degree_distribution(gain, lose, leave, most) for gain in gains])
+
+    def excess(tilt: float) -> float:
+        return float(np.diff(sizes * (at(tilt) @ np.arange(most + 1)))[0])
+
+    if len(sizes) == 1 or rates.form == 0:
+        return at(0.0)
+    if excess(-40) * excess(40) < 0:
+        return at(float(brentq(excess, -40, 40, xtol=1e-13)))
+    # The smaller side is always full, or absent.
+    filled = sizes.min() / np.maximum(sizes, 1e-300)
+    numbers = np.zeros((2, most + 1))
+    numbers[:, 0], numbers[:, most] = 1 - filled, filled
+    return numbers
+
+
+def partner_scale(rates: Pairing, most: int, table: Table, state: Array, sides: Array) -> float:
+    """The factor from a well-mixed rate to the hazard along one partnership.
+
+    It gives an average person as many contacts with each side as random mixing would.
+    """
+    share = shares(state)
+    sizes = np.bincount(sides, weights=share)
+    numbers = partner_numbers(rates, most, float(leaving_rates(table) @ share), sizes)
+    mean_partners = float(numbers[0] @ np.arange(most + 1))
+    return float(sizes[-1]) / mean_partners if mean_partners > 0 else 0.0
+
+
+def partner_hazards(table: Table, casual: float, scale: float, acts: float = 1) -> Array:
+    """Contact row by compartment: the row's hazard from one partner in that compartment."""
+    given = np.where(np.isnan(table.per_act), table.per_partner, table.per_act * acts)
+    hazard = np.where(np.isnan(given), (1 - casual) * table.rate * scale, given * (casual < 1))
+    return hazard[table.contacts, None] * table.weights

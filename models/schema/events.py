@@ -1,0 +1,89 @@
+"""Events and dated changes, as users declare them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from ..errors import InputError
+from ..spec import Amount, Names, Spec, Weights, parsed_by, to_amount, to_names
+from .quantities import Wait
+
+
+def _to_destination(value: Any) -> list[str] | dict[str, float | str]:
+    if isinstance(value, Mapping):
+        return {str(name): to_amount(chance) for name, chance in value.items()}
+    return to_names(value)
+
+
+class Event(Spec):
+    """One thing that can happen to a person.
+
+    `rate` is per year and per person in `source` (`from` in a file); `duration` is its
+    reciprocal. With no source the event is an arrival and the rate is a total; with no `to` it
+    is a departure. `to` is a compartment, a list (the second and later are births) or a table of
+    probabilities. `by` makes a contact event: the rate is multiplied by the weighted share of
+    the population in those compartments. `replace` means that the person leaves, ending their
+    partnerships, and a newcomer takes the place.
+
+    >>> Event(name="recovery", source="I", to="S", duration="6 months").to
+    ['S']
+    """
+
+    name: Annotated[str, Field(min_length=1)]
+    source: Names = Field(default=(), validation_alias="from")
+    to: Annotated[Any, parsed_by(_to_destination)] = ()
+    rate: Amount | None = None
+    duration: Wait | None = None
+    by: Weights = None
+    per_partner: Amount | None = None
+    per_act: Amount | None = None
+    per_contact: Amount | None = None
+    replace: StrictBool = False
+    diagnosis: StrictBool = False
+
+    @property
+    def timed(self) -> bool:
+        """Whether the duration is other than exponential."""
+        return self.duration is not None and self.duration.distribution != "exponential"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        along = [
+            key
+            for key in ("per_partner", "per_act", "per_contact")
+            if getattr(self, key) is not None
+        ]
+        if (self.rate is None) == (self.duration is None) and (self.duration or not along):
+            raise InputError("give either a rate or a duration")
+        if not self.source and not self.to:
+            raise InputError("give 'from', 'to' or both")
+        if len(set(self.source)) < len(self.source):
+            raise InputError("a compartment is listed twice", "from")
+        if self.by is not None and not (self.by and self.source):
+            raise InputError("a contact event needs 'from' and at least one compartment", "by")
+        if along and self.by is None:
+            raise InputError("only a contact event has this; add 'by'", along[0])
+        if len(along) > 1:
+            raise InputError(f"give either {along[0]} or {along[1]}")
+        if self.timed and (self.by or not self.source):
+            raise InputError("arrivals and contact events are always exponential", "duration")
+        if self.replace and self.diagnosis:
+            raise InputError("someone who leaves cannot be followed up", "diagnosis")
+        for key in ("replace", "diagnosis"):
+            if getattr(self, key) and not (self.source and self.to):
+                raise InputError("this needs both 'from' and 'to'", key)
+        return self
+
+
+class Change(Spec):
+    """New parameter values from a date on, in years since the start.
+
+    A parameter that names itself means its value before the change.
+
+    >>> Change(at="10 years", set={"beta": "beta / 2"}).set
+    {'beta': 'beta / 2'}
+    """
+
+    at: Amount
+    set: dict[str, Amount]

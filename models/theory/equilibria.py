@@ -1,0 +1,196 @@
+"""Steady states of the mean-field rates: free of infection, and endemic."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import Unsupported
+from ..linear import LARGE
+from ..table import OUTSIDE, Array, Table
+from .long_run import NoRest, is_steady, long_run
+from .meanfield import apply, hazards
+
+_NO_STEADY_STATE = (
+    "without infection this population {}, so it has no steady state for R0 and extinction to "
+    "refer to; balance arrivals and departures, or use `replace = true` for turnover"
+)
+_SEEDED_SHARE = 1e-3
+
+
+def transmissions(table: Table) -> Array:
+    """The rows in which an uninfected person catches the infection through contact."""
+    return np.flatnonzero(table.is_contact & ~table.from_infected & (table.new_infections > 0))
+
+
+def entries(table: Table) -> tuple[Array, Array]:
+    """For each of the `transmissions`, the compartment it leaves and the infected one it enters."""
+    rows = transmissions(table)
+    caught = (table.to_matrix[rows] * table.infected > 0).argmax(axis=1) if len(rows) else rows
+    return table.source[rows], caught
+
+
+def origins(table: Table) -> dict[int, list[int]]:
+    """For each infected compartment, the nearest uninfected ones that lead to it."""
+    found: dict[int, list[int]] = {}
+    for source, caught in dict.fromkeys(map(tuple, np.transpose(entries(table)).tolist())):
+        found.setdefault(caught, []).append(source)
+    rows = np.flatnonzero(table.from_infected & ~table.replaces)
+    onwards = defaultdict(list)
+    for row in rows:
+        for product in table.products[row].tolist():
+            if product != OUTSIDE and table.infected[product]:
+                onwards[int(table.source[row])].append((row, product))
+    latest = found
+    while latest:
+        steps = sorted((row, source, to) for source in latest for row, to in onwards[source])
+        latest = {}
+        for _, source, to in steps:
+            if to not in found:
+                latest[to] = list(dict.fromkeys(latest.get(to, []) + found[source]))
+        found |= latest
+    return found
+
+
+def cure_of(table: Table) -> Array:
+    """Where each compartment's people would be had they never been infected; OUTSIDE last."""
+    target = np.append(np.where(table.infected, OUTSIDE, np.arange(len(table.infected))), OUTSIDE)
+    for compartment, sources in origins(table).items():
+        target[compartment] = sources[0]
+    return target
+
+
+def _imported(table: Table) -> Array:
+    outside_cause = ~table.from_infected | table.replaces
+    return (table.new_infections > 0) & outside_cause & ~table.is_contact
+
+
+def without_importation(table: Table) -> Table:
+    """The table in which every case has an infector: those who would come in infected do not."""
+    products = np.where(_imported(table)[:, None], cure_of(table)[table.products], table.products)
+    transmitting = np.isin(table.contacts, transmissions(table))
+    weights = np.where(transmitting[:, None] & ~table.infected, 0.0, table.weights)
+    # A resident who would have been infected from outside stays where they are.
+    void = _imported(table) & ~table.replaces & (table.source != OUTSIDE)
+    void &= table.infected[table.products[:, 0]]
+    products[void, 0] = table.source[void]
+    return replace(table, products=products, weights=weights)
+
+
+def imports_infection(table: Table) -> bool:
+    reservoir = table.weights[..., np.isin(table.contacts, transmissions(table)), :]
+    return bool(table.rate[..., _imported(table)].any() or reservoir[..., ~table.infected].any())
+
+
+def _conserved(matrix: Array) -> Array:
+    """The projector onto the totals that a system with this matrix leaves unchanged."""
+    left, sizes, _ = np.linalg.svd(matrix)
+    null = sizes <= 1e-13 * sizes[..., :1]
+    return (left * null[..., None, :]) @ left.swapaxes(-1, -2)
+
+
+def _linear_rest(table: Table, start: Array) -> Array:
+    """Where the uninfected come to rest if they act independently, so that x' = A x + b."""
+    live, hazard = ~table.infected, hazards(table, start)
+    change = table.change[:, live]
+    matrix = (change.T * hazard[..., None, :]) @ table.from_matrix[:, live]
+    inflow = (hazard * (table.source == OUTSIDE)) @ change
+    conserved, scale = _conserved(matrix), np.abs(matrix).max(axis=(-2, -1))
+    if table.resizes:
+        growing = np.linalg.eigvals(matrix).real.max(axis=-1) > 1e-10 * scale
+        piling_up = np.abs(apply(conserved, inflow)).sum(-1) > 1e-9 * inflow.sum(-1)
+        if np.any(growing | piling_up):
+            raise NoRest("keeps growing")
+    # Left free, the conserved totals would make the matrix singular.
+    border = conserved * np.where(scale > 0, scale, 1)[..., None, None]
+    wanted = apply(border, start[..., live]) - inflow
+    rest = np.zeros(start.shape)
+    try:
+        rest[..., live] = np.linalg.solve(matrix + border, wanted[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        raise NoRest("keeps growing") from None
+    return np.where(rest > 1e-15 * np.abs(rest).max(axis=-1, keepdims=True), rest, 0.0)
+
+
+def contact_strength(table: Table) -> Array:
+    """Each row's well-mixed rate, or without one, what it has along a partnership."""
+    along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
+    return np.where(table.rate > 0, table.rate, along)
+
+
+def _origin_shares(table: Table, state: Array, sources: list[int]) -> Array:
+    """The share of new cases that comes from each of these compartments.
+
+    If none gives any, it goes by their people, or else to those that recovery never enters.
+    """
+    rows = transmissions(table)
+    openness = contact_strength(table)[..., rows] @ (table.source[rows, None] == sources)
+    never_infected = ~np.isin(sources, table.products[table.from_infected & ~table.replaces])
+    weights = openness * state[..., sources]
+    for fallback in (state[..., sources], never_infected, 1.0):
+        weights = np.where(weights.any(axis=-1, keepdims=True), weights, fallback)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def uninfected(table: Table, initial: Array) -> Array:
+    """The initial state with its cases put back where cases come from, in proportion."""
+    shape = np.broadcast_shapes(initial.shape, (*table.rate.shape[:-1], 1))
+    state = np.broadcast_to(initial * ~table.infected, shape).astype(float)
+    for compartment, sources in origins(table).items():
+        shares = _origin_shares(table, initial, sources) if len(sources) > 1 else 1.0
+        state[..., sources] += initial[..., compartment, None] * shares
+    return state
+
+
+def _rest_without_infection(table: Table, start: Array) -> Array:
+    """Solved at once for a whole batch of tables where that can be done, and checked."""
+    live, state = ~table.infected, start.copy()
+    solved = np.zeros(start.shape[:-1], bool)
+    among_uninfected = ~table.from_infected[table.contacts, None] & live
+    if live.sum() <= LARGE and not (table.weights * among_uninfected).any():
+        state = _linear_rest(table, start)
+        solved = is_steady(table, state)
+        if not table.resizes:
+            solved = solved & np.isclose(state.sum(axis=-1), start.sum(axis=-1), rtol=1e-9)
+    for point in map(tuple, np.argwhere(~solved)):
+        one = replace(table, rate=table.rate[point], weights=table.weights[point])
+        state[point] = long_run(one, start[point])
+    if len(table.contacts) and np.any(state.sum(axis=-1) < 1e-9 * start.sum(axis=-1)):
+        raise NoRest("dwindles to nobody")
+    return state
+
+
+def infection_free(table: Table, initial: Array) -> Array:
+    """The state that the population settles into when nobody is ever infected."""
+    table = without_importation(table)
+    start = uninfected(table, initial)
+    if table.infected.all():
+        return start
+    try:
+        return _rest_without_infection(table, start)
+    except NoRest as error:
+        raise Unsupported(_NO_STEADY_STATE.format(error)) from None
+
+
+def endemic(table: Table, initial: Array) -> Array | None:
+    """The steady state that the ODE reaches from `initial`, or None if that has no infection."""
+    if not table.infected.any():
+        return None
+    try:
+        state = long_run(table, initial)
+    except NoRest as error:
+        raise NoRest(
+            f"with infection this population {error}, so no endemic state was found"
+        ) from None
+    return state if state[table.infected].any() else None
+
+
+def seeded(table: Table, state: Array, compartments: Array | None = None) -> Array:
+    """The state with a few cases in each of some compartments, by default all the infected."""
+    state, sources_of = state.astype(float), origins(table)
+    for target in np.flatnonzero(table.infected) if compartments is None else compartments:
+        sources = sources_of.get(int(target), [])
+        cases = _SEEDED_SHARE * state[sources]
+        state[sources] -= cases
+        state[target] += cases.sum() if sources else 1.0
+    return state

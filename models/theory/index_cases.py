@@ -1,0 +1,118 @@
+"""Who the first cases are, when infection is introduced into a population that has none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, Unsupported, require_known
+from ..spec import whole_number
+from ..table import OUTSIDE, Array, Table
+from .equilibria import contact_strength, entries, origins, transmissions
+
+Introduce = int | Mapping[str, int]
+_LARGE_SHARE, _LARGE_SHARE_WITH_REINFECTION = 1 / 5, 1 / 2
+_PROTECTED = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Some people, each drawn at random from `sources` and moved to the matching `targets`.
+
+    A source of OUTSIDE adds a person, for infections that nobody catches by contact.
+    """
+
+    number: int
+    sources: Array
+    targets: Array
+    shares: Array  # of each source's people, those who would go to this target
+
+    def chances(self, state: Array) -> Array:
+        """The chance of each source, given people per compartment."""
+        people = np.where(self.sources == OUTSIDE, 1.0, state[..., self.sources]) * self.shares
+        total = people.sum(axis=-1, keepdims=True)
+        return np.where(total > 0, people / np.where(total > 0, total, 1), 1 / len(self.sources))
+
+
+@dataclass(frozen=True)
+class TakeOff:
+    """An outbreak has taken off with `infected` people at once, or after `infections` new ones."""
+
+    infected: int
+    infections: int | None = None
+
+
+def _ways_in(table: Table) -> tuple[Array, Array, Array]:
+    """Where infection leads to several compartments, a case goes to each as others do."""
+    rows, (sources, targets) = transmissions(table), entries(table)
+    strength = contact_strength(table)[..., rows] + 1e-300
+    return sources, targets, strength / (strength @ (sources[:, None] == sources))
+
+
+def introduced(table: Table, introduce: Introduce) -> list[Cases]:
+    """A number means that many people at random; a mapping gives cases per compartment."""
+    infected = [table.compartments[index] for index in np.flatnonzero(table.infected)]
+    if not infected:
+        raise InputError("the model has no infected compartment to introduce a case into")
+    if not isinstance(introduce, Mapping):
+        if not len(transmissions(table)):
+            return introduced(table, {infected[0]: introduce})
+        return [Cases(whole_number(introduce, ""), *_ways_in(table))]
+    cases, sources_of = [], origins(table)
+    for name, number in introduce.items():
+        require_known("infected compartment", name, infected)
+        target = table.compartments.index(name)
+        sources = np.array(sources_of.get(target, [OUTSIDE]))
+        cases.append(
+            Cases(
+                whole_number(number, name),
+                sources,
+                np.full(len(sources), target),
+                np.ones(len(sources)),
+            )
+        )
+    return cases
+
+
+def require_room(cases: Sequence[Cases], state: Array) -> None:
+    for group in cases:
+        rivals = [other for other in cases if set(other.sources) & set(group.sources)]
+        wanted = sum(other.number for other in rivals)
+        room = state[np.unique(group.sources)].sum()
+        if OUTSIDE not in group.sources and wanted > room + 1e-6:
+            raise Unsupported(
+                f"cannot introduce {wanted} cases where only {room:.3g} people can be infected"
+            )
+
+
+def targets_of(cases: Sequence[Cases]) -> Array:
+    """The compartments that any of these cases may enter."""
+    entered = [
+        group.targets[np.reshape(group.shares, (-1, len(group.targets))).max(axis=0) > 1e-200]
+        for group in cases
+        if group.number
+    ]
+    return np.unique(np.concatenate([np.zeros(0, int), *entered]))
+
+
+def burns_out(table: Table, state: Array) -> bool:
+    """Whether cases end up less open to infection than the people they came from, or gone."""
+    rows = transmissions(table)
+    openness = np.bincount(table.source[rows], contact_strength(table)[rows], len(state) + 1)
+    went = table.products[:, 0]
+    ends = table.from_infected & ~table.replaces & ~np.append(table.infected, False)[went]
+    for compartment, sources in origins(table).items():
+        rates = table.rate * (ends & (table.source == compartment))
+        if rates.any() and state[sources].any():
+            before = np.average(openness[sources], weights=state[sources])
+            if np.average(openness[went], weights=rates) < _PROTECTED * before:
+                return True
+    return False
+
+
+def large_share(table: Table, state: Array) -> float:
+    """How many infections make a large epidemic, for each person in the population.
+
+    Where the cured are as open to infection as before, many infections are of the same people.
+    """
+    return _LARGE_SHARE if burns_out(table, state) else _LARGE_SHARE_WITH_REINFECTION

@@ -1,0 +1,203 @@
+"""Where the ODE comes to rest from a given state.
+
+A model may have several steady states, or a whole line of them, and solving for one can land on
+any. So the ODE is followed until it is close to rest, and Newton's method adds the last digits.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import Unsupported
+from ..linear import LARGE, can_grow, compact, factorised, solve_shifted
+from ..table import OUTSIDE, Array, Table
+from .meanfield import LSODA_LOCK, drift, flows, jacobian
+
+# These four are shares of the population.
+_TRACE = 1e-18  # kept in each compartment, so that infection comes back from however deep a trough
+_NOBODY = 1e-11  # a tenth of a person, in the largest population that there can be
+_CLOSE = 1e-6
+_ROUNDING = 1e-13
+
+_TOLERANCE, _TOLERANCE_IF_LARGE = 1e-8, 1e-5
+_MOST_STEPS = 40_000
+_NEWTON_STEPS = 30
+_LOOK_EVERY = 3  # times as long as has passed so far
+_MOST_LOOKS = 32
+_RUNAWAY = 1e12  # times the starting population
+_LEAST_TURNS = 8  # of a path that is taken to be circling
+
+
+class NoRest(Unsupported):
+    """The ODE has no steady state to reach from here."""
+
+
+def occupied(table: Table, present: Array) -> Array:
+    """The compartments that can ever hold anyone, given those that do now."""
+    present = present.copy()
+    while True:
+        possible = (table.rate > 0) & np.append(present, True)[table.source]
+        possible[table.contacts] &= table.weights @ present > 0
+        products = table.products[possible]
+        newly = products[(products != OUTSIDE) & ~present[products]]
+        if not len(newly):
+            return present
+        present[newly] = True
+
+
+def _closed_groups(table: Table) -> Array:
+    """A label for each compartment's group that people never enter or leave; OUTSIDE for none."""
+    change = sparse.csr_array(table.change[table.rate > 0])
+    touched = abs(change)
+    labels = connected_components(touched.T @ touched, directed=False)[1]
+    resized = touched.T @ (change.sum(axis=1) != 0) > 0
+    return np.where(np.isin(labels, labels[resized]), OUTSIDE, labels)
+
+
+def is_steady(table: Table, state: Array) -> Array:
+    """Whether the flows in and out of every compartment balance, over any leading axes."""
+    slack = 1e-7 * (flows(table, state) @ np.abs(table.change))
+    slack += _ROUNDING * (state.sum(axis=-1) * table.rate.max(axis=-1, initial=0))[..., None]
+    return np.all((np.abs(drift(table, state)) <= slack) & (state >= 0), axis=-1)
+
+
+def _has_growing_mode(matrix: Array) -> bool:
+    # Totals that no event changes give eigenvalues of 0, up to rounding.
+    return bool(np.linalg.eigvals(matrix).real.max() > 1e-10 * np.abs(matrix).max())
+
+
+def is_stable(table: Table, state: Array) -> bool:
+    """Whether a state that the ODE reaches would outlast a nudge, or a case of an absent strain."""
+    matrix = jacobian(table, state)
+    if len(state) > LARGE:
+        # That the ODE came to it shows the rest, and eigenvalues would take minutes.
+        return not can_grow(matrix[np.ix_(state == 0, state == 0)])
+    return not _has_growing_mode(matrix)
+
+
+class _Course:
+    """The ODE from one start, in the compartments that can hold anyone."""
+
+    def __init__(self, table: Table, start: Array) -> None:
+        self.table, self.start = table, start
+        self.live = occupied(table, start > 0)
+        self.people = float(start.sum()) or 1.0
+        self.groups = _closed_groups(table)
+        per_person = table.rate[(table.rate > 0) & (table.source != OUTSIDE)]
+        self.pace = float(np.median(per_person)) if len(per_person) else 1.0
+
+    def whole(self, own: Array) -> Array:
+        state = np.zeros(len(self.live))
+        state[self.live] = own
+        return state
+
+    def _jacobian(self, state: Array) -> Array:
+        matrix = jacobian(self.table, state)
+        return matrix if self.live.all() else matrix[np.ix_(self.live, self.live)]
+
+    def solver(self) -> Any:
+        from scipy.integrate import BDF, LSODA
+
+        def slope(_: float, own: Array) -> Array:
+            trace = _TRACE * self.pace * own.sum()
+            return drift(self.table, self.whole(own))[self.live] + trace
+
+        settings: dict[str, Any] = {
+            "t0": 0,
+            "y0": self.start[self.live],
+            "t_bound": np.finfo(float).max,
+            "first_step": 1e-9 / max(self.table.rate.max(), self.pace),
+            "atol": _TRACE / 10 * self.people,
+        }
+
+        def gradient(_: float, own: Array) -> Array:
+            return self._jacobian(self.whole(own))
+
+        if not sparse.issparse(compact(self._jacobian(self.live * 1.0))):
+            return LSODA(slope, rtol=_TOLERANCE, jac=gradient, **settings)
+        # LSODA is the quicker, but takes only dense matrices.
+        solver: Any = BDF(
+            slope,
+            rtol=_TOLERANCE_IF_LARGE,
+            jac=lambda time, own: sparse.csc_array(gradient(time, own)),
+            **settings,
+        )
+        solver.lu = factorised
+        return solver
+
+    def _conserving(self, state: Array) -> Array:
+        """Undo the rounding in each closed group's total."""
+        wanted, held = (np.bincount(self.groups + 1, one) for one in (self.start, state))
+        factor = wanted / np.where(held > 0, held, 1)
+        return np.where(self.groups == OUTSIDE, state, state * factor[self.groups + 1])
+
+    def _rest_between(self, low: Array, state: Array, high: Array, years: float) -> Array | None:
+        """The steady state that Newton's method finds, unless something rare would grow there."""
+        for _ in range(_NEWTON_STEPS):
+            # As a long implicit step in time, this keeps every total that the events keep.
+            matrix, slope = compact(self._jacobian(state)), drift(self.table, state)[self.live]
+            step = self.whole(solve_shifted(matrix, 1 / (100 * years), slope))
+            before, state = state, self._conserving(np.maximum(state + step, 0))
+            if not np.all((low <= state) & (state <= high)):
+                return None
+            people = max(state.sum(), self.people)
+            if np.all(np.abs(state - before) <= _TOLERANCE * state + _ROUNDING * people):
+                break
+        else:
+            return None
+        lasting = occupied(self.table, state > _NOBODY * people)
+        rest, gone = self._conserving(state * lasting), self.live & ~lasting
+        returns = can_grow(jacobian(self.table, rest)[np.ix_(gone, gone)])
+        return rest if is_steady(self.table, rest) and not returns else None
+
+    def close_to(self, now: Array, years: float) -> Array | None:
+        """The steady state that the path has all but reached."""
+        people = max(now.sum(), self.people)
+        if np.abs(drift(self.table, now)).sum() * years > 0.01 * people:
+            return None
+        slack = 1e-3 * now + _CLOSE * people
+        return self._rest_between(now - slack, now, now + slack, years)
+
+    def circling(self, times: Array, path: Array) -> Array | None:
+        """The stable state at the centre of swings that are fading, however slowly."""
+        widest = path[:, np.ptp(path, axis=0).argmax()]
+        turns = np.count_nonzero(np.diff(widest > np.median(widest)))
+        if turns < _LEAST_TURNS:
+            return None
+        third = np.ptp(times) / 3
+        early, late = widest[times <= times[0] + third], widest[times >= times[-1] - third]
+        if np.ptp(late) > 0.8 * np.ptp(early):
+            return None
+        centre, slack = np.trapezoid(path, times, axis=0) / np.ptp(times), _CLOSE * self.people
+        low, high = path.min(axis=0) - slack, path.max(axis=0) + slack
+        rest = self._rest_between(low, centre, high, times[-1])
+        return None if rest is None or _has_growing_mode(self._jacobian(rest)) else rest
+
+
+def long_run(table: Table, start: Array) -> Array:
+    """The steady state that the ODE reaches from `start`. Raises `NoRest` if it reaches none."""
+    if not drift(table, start).any():
+        return start.astype(float)
+    course = _Course(table, start)
+    looks = iter(10 / course.pace * float(_LOOK_EVERY) ** np.arange(_MOST_LOOKS))
+    look, times, path = next(looks), [], []
+    with LSODA_LOCK:
+        solver = course.solver()
+        for _ in range(_MOST_STEPS):
+            if solver.step() is not None or not solver.y.sum() < _RUNAWAY * course.people:
+                break
+            times.append(solver.t)
+            path.append(course.whole(np.maximum(solver.y, 0)))
+            if solver.t >= look:
+                rest = course.close_to(path[-1], solver.t)
+                if rest is None and len(start) <= LARGE:
+                    rest = course.circling(np.array(times), np.array(path))
+                if rest is not None:
+                    return rest
+                if (look := next(looks, None)) is None:
+                    break
+                times, path = [], []
+    growing = not solver.y.sum() < 1e3 * course.people
+    raise NoRest("keeps growing" if growing else "does not settle")

@@ -1,0 +1,70 @@
+"""The table's rates in a large, well-mixed population. States are people per compartment."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..errors import Unsupported
+from ..table import OUTSIDE, Array, Table
+
+# Before SciPy 1.17, LSODA keeps its state in globals.
+LSODA_LOCK = threading.Lock()
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """Matrix times vector, over any leading axes."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def shares(state: Array) -> Array:
+    total = state.sum(axis=-1, keepdims=True)
+    return state / np.where(total > 0, total, 1)
+
+
+def hazards(table: Table, state: Array) -> Array:
+    """Each row's yearly rate per person in its source; for an arrival, its total rate."""
+    pressure = apply(table.weights, shares(state))
+    factor = np.ones((*pressure.shape[:-1], len(table.names)))
+    factor[..., table.contacts] = pressure
+    return table.rate * factor
+
+
+def at_risk(table: Table, state: Array) -> Array:
+    return np.where(table.source == OUTSIDE, 1.0, state[..., table.source])
+
+
+def flows(table: Table, state: Array) -> Array:
+    """How often each row fires, per year."""
+    return hazards(table, state) * at_risk(table, state)
+
+
+def drift(table: Table, state: Array) -> Array:
+    moving = flows(table, state)
+    return table.effect @ moving if moving.ndim == 1 else moving @ table.change
+
+
+def flow_gradient(table: Table, state: Array) -> Array:
+    """Row by compartment: the derivative of `flows`, among the changes that events can make."""
+    gradient = hazards(table, state)[:, None] * table.from_matrix
+    if state.sum() > 0:
+        exposed = (table.rate * at_risk(table, shares(state)))[table.contacts]
+        gradient[table.contacts] += exposed[:, None] * table.weights
+        if table.resizes:  # anyone added to N dilutes every contact
+            gradient[table.contacts] -= (exposed * apply(table.weights, shares(state)))[:, None]
+    return gradient
+
+
+def jacobian(table: Table, state: Array) -> Array:
+    return table.effect @ flow_gradient(table, state)
+
+
+def solve_in_time(slope: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
+    """SciPy's `solve_ivp` with LSODA, which notices stiffness by itself."""
+    from scipy.integrate import solve_ivp
+
+    with LSODA_LOCK:
+        solution = solve_ivp(slope, span, start, "LSODA", **options)
+    if not solution.success:
+        raise Unsupported(f"the ODE could not be solved: {solution.message}")
+    return solution

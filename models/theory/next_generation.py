@@ -1,0 +1,110 @@
+"""What a case does while infection is still rare: the ground of both R0 and branching."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..linear import leading_eigenvalue, reaching
+from ..table import Array, Table
+from .equilibria import transmissions, without_importation
+from .meanfield import hazards, shares
+
+
+@dataclass(frozen=True, eq=False)
+class Invasion:
+    """Cases of several types, acting independently. Arrays may have leading axes.
+
+    In a move, a case is replaced by the move's products; in a transmission it stays, and the
+    products are added. Products are indices of types, padded with the number of types.
+    """
+
+    types: tuple[str, ...]
+    move_rate: Array  # type by move
+    move_products: Array
+    transmission_rate: Array  # type by transmission
+    transmission_products: Array
+
+    def _made(self, products: Array) -> Array:
+        return (products[:, :, None] == np.arange(len(self.types))).sum(axis=1)
+
+    @cached_property
+    def next_generation(self) -> tuple[Array, Array]:
+        """F and V, with a column for each type of infector: new cases, and all other change."""
+        made = self._made(self.move_products)
+        leaving = self.move_rate.sum(axis=-1)[..., None] * np.eye(len(self.types))
+        # Of a move's infected products, one is the person itself: its own type if it is there.
+        first = made * (np.cumsum(made > 0, axis=1) == 1) > 0
+        stays = (self.move_rate * (made.T > 0)).sum(axis=-1)[..., None] * np.eye(len(self.types))
+        carried = stays + (self.move_rate * (made.T == 0)) @ first
+        born = self.move_rate @ made - carried
+        caught = self.transmission_rate @ self._made(self.transmission_products)
+        return np.maximum(caught + born, 0).swapaxes(-1, -2), (leaving - carried).swapaxes(-1, -2)
+
+    def growth_matrix(self) -> Array:
+        new, transitions = self.next_generation
+        return new - transitions
+
+    def growth_rate(self) -> Array:
+        """The yearly exponential growth rate of the expected number of cases."""
+        return leading_eigenvalue(self.growth_matrix())
+
+    def descendants(self, first: Array) -> Array:
+        """The types that cases of the `first` types can lead to, those included."""
+        arises_from = self.growth_matrix() > 0
+        return reaching(arises_from, np.broadcast_to(first, arises_from.shape[:-1]))
+
+    def r0(self, among: Array | None = None) -> Array:
+        """The spectral radius of F V^-1; infinite if cases that never end keep transmitting.
+
+        With `among`, a set of `descendants`, other types of case are left out.
+        """
+        new, transitions = self.next_generation
+        if among is not None:
+            new = new * among[..., None, :]
+        steps = (transitions < 0).swapaxes(-1, -2)
+        ends = transitions.sum(axis=-2) > 1e-14 * np.abs(transitions).sum(axis=-2)
+        endless = ~reaching(steps, ends)
+        # Give endless types an exit, and afterwards see whether any of them lies on a cycle.
+        exits = endless[..., None] * np.eye(len(self.types))
+        matrix = new @ np.linalg.inv(transitions + exits)
+        # Only the types that a new case can have add to the eigenvalues.
+        born = new.any(axis=(*range(new.ndim - 2), -1))
+        radius = np.maximum(leading_eigenvalue(matrix[..., born, :][..., born]), 0)
+        if not endless.any():
+            return radius
+        infects = (new > 0).swapaxes(-1, -2)
+        leads = _closure(steps | infects)
+        trapped = endless & np.all(~_closure(steps) | _closure(steps).swapaxes(-1, -2), axis=-1)
+        returns = (infects & leads.swapaxes(-1, -2)).any(axis=-1)
+        return np.where((trapped & returns).any(axis=-1), np.inf, radius)
+
+
+def _closure(steps: Array) -> Array:
+    reach = steps | np.eye(steps.shape[-1], dtype=bool)
+    for _ in range(steps.shape[-1].bit_length()):
+        reach = reach.astype(float) @ reach > 0
+    return reach
+
+
+def invasion(table: Table, state: Array) -> Invasion:
+    """Linearise the table around a state that is free of infection."""
+    return linearised(without_importation(table), state)
+
+
+def linearised(table: Table, state: Array) -> Invasion:
+    """`invasion`, for a table that imports no infection."""
+    infected = np.flatnonzero(table.infected)
+    type_of = np.full(len(table.compartments) + 1, len(infected))
+    type_of[infected] = np.arange(len(infected))
+    moves, catches = np.flatnonzero(table.from_infected), transmissions(table)
+    exposed = table.rate[..., catches] * shares(state)[..., table.source[catches]]
+    weights = table.weights[..., np.searchsorted(table.contacts, catches), :][..., infected]
+    owner = table.from_matrix[np.ix_(moves, infected)].T
+    return Invasion(
+        types=tuple(table.compartments[index] for index in infected),
+        move_rate=hazards(table, state)[..., None, moves] * owner,
+        move_products=type_of[table.products[moves]],
+        transmission_rate=(exposed[..., None] * weights).swapaxes(-1, -2),
+        transmission_products=type_of[table.products[catches]],
+    )

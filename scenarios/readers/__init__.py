@@ -1,0 +1,1 @@
+"""What each kind of data file means: networks, activity surveys and observations."""

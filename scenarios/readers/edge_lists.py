@@ -1,0 +1,235 @@
+"""Tables of edges and of people, read in bulk into a network."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.errors import InputError, shorten
+from ...models.networks import graphs
+from ...models.networks.network import Network
+from ...models.spec import FromFile
+from ...models.table import Array
+from ..account import Account
+from ..tables.grid import matches, pc, system_memory, texts_to_arrow, to_arrow, to_numpy
+from ..tables.headers import Role, Roles
+from ..tables.number_style import MISSING, NumberStyle, number_style
+from ..tables.table import TOTAL_ROW, Sheet, filtered, read_table, require_named, require_roles
+from ..tables.time_columns import is_numeric, read_times
+from ..text import DataFile
+
+_ENDS = {role: Role(names) for role, names in graphs.ENDS.items()}
+_INSTANTS = ["time", "date", "day", "timestamp"]
+_STARTS = [name for name in graphs.TIME["time"] if name not in _INSTANTS]
+# Gephi's Id is what edges refer to, and its Label is for show.
+_LABEL = {"label": Role(["id"], ["node", "person", "label"])}
+_NUMERIC_ATTRIBUTES = ("age", "activity")
+# Letter case counts, since Na and Nan are names.
+_NOBODY = (
+    r"^(NA|N/A|n/a|#N/A|<NA>|NaN|nan|NULL|null|None|none|\\N|[Mm]issing|[Uu]nknown|[-.?]|-9+)$"
+)
+
+
+class People(NamedTuple):
+    labels: list[str]
+    attributes: dict[str, list[Any]]
+    account: Account
+
+    def by_label(self) -> dict[Any, dict[str, Any]]:
+        return {
+            label: {name: values[row] for name, values in self.attributes.items()}
+            for row, label in enumerate(self.labels)
+        }
+
+
+def read_people(file: DataFile, options: FromFile) -> People:
+    sheet = read_table(file, options, [_LABEL], {}, any_role=True)
+    require_named(sheet)
+    if "label" not in sheet.roles:
+        raise InputError(
+            "it needs a header, with a column named label, id, person or node; or name the column "
+            'with nodes = { file = "...", columns = { label = "HEADER" } }'
+        )
+    sheet.leave_out_totals("label", last_only=True)
+    for place in sheet.others() if sheet.header else ():
+        name = sheet.heading(place)
+        sheet.roles[f"{name} (column {place + 1})" if name in sheet.roles else name] = place
+    names = [name for name in sheet.roles if name != "label"]
+    numeric = [name for name in names if name.lower() in _NUMERIC_ATTRIBUTES]
+    style, sheet = number_style(sheet, numeric), filtered(sheet)
+    labels, seen = sheet.texts("label", required=True), set()
+    for row, label in enumerate(labels):
+        if label in seen:
+            raise InputError(f"line {sheet.line(row)}: {shorten(label)} is listed twice")
+        seen.add(label)
+    attributes = {
+        name: style.numbers(sheet, name).tolist()
+        if name in numeric
+        else sheet.column(name).values()
+        for name in names
+    }
+    return People(labels, attributes, sheet.account(style.text if numeric else ""))
+
+
+def _is_whole(cell: str) -> bool:
+    return cell.isascii() and cell.isdecimal()
+
+
+def _first_row_returns(sheet: Sheet) -> bool:
+    """Whether a label of the first row is also in a later one."""
+    first = texts_to_arrow(sheet.first_row[:2])
+    later = (column.text[1:] for column in sheet.grid.columns[:2])
+    return any(pc.any(pc.is_in(text, first)).as_py() for text in later)
+
+
+def _check_first_row(sheet: Sheet) -> None:
+    """With no header, the first row may be something other than an edge."""
+    first, places = sheet.first_row, [sheet.roles[role] for role in _ENDS]
+    if len(sheet) < 2 or len(first) <= max(places):
+        return
+    numbered = [matches(sheet.grid.columns[place].text[1:], r"^\d+$") for place in places]
+    if first == [str(place) for place in range(len(first))] and not np.any(numbered):
+        header = np.arange(len(sheet)) == 0
+        sheet.leave_out(header, "only number the columns, and are left out", warn=True)
+        return
+    doubt = None
+    if len(first) == 2 and first[1] == str(len(sheet) - 1) and _is_whole(first[0]):
+        doubt = "may be the numbers of people and of edges" if not sheet.options.columns else None
+    elif first == ["0", "1"] and sheet.grid.delimiter == "," and not sheet.options.columns:
+        doubt = "may be a header that numbers the columns"
+    elif np.all(numbered) and not any(_is_whole(first[place]) for place in places):
+        doubt = "may be a header"
+    if doubt:
+        sheet.warnings.append(
+            f"Line {sheet.line(0)} of {sheet.name}, {shorten(first)}, was read as an edge, but "
+            f"{doubt}. If so, delete it; if not, put a header above it."
+        )
+
+
+def _with_start_as_time(options: FromFile) -> FromFile:
+    given: Any = options.columns or {}
+    if "start" not in given:
+        return options
+    if "time" in given:
+        raise InputError("`start` and `time` are the same role; give one", "columns")
+    roles = ["time" if role == "start" else role for role in given]
+    columns = roles if isinstance(given, list) else dict(zip(roles, given.values(), strict=True))
+    return options.model_copy(update={"columns": columns})
+
+
+def _edge_sheet(file: DataFile, options: FromFile, timed: bool) -> Sheet:
+    time: Roles = {"time": Role(_INSTANTS, _STARTS if timed else ())}
+    optional = {"weight": Role(graphs.WEIGHT["weight"])}
+    optional |= {"end": Role([], graphs.UNTIL["end"] if timed else ())}
+    needed = {**_ENDS, **time} if timed else _ENDS
+    sheet = read_table(file, _with_start_as_time(options), [needed], {**optional, **time})
+    if not sheet.roles and not timed and not options.columns and len(sheet.first_row) == 2:
+        is_edge = all(map(_is_whole, sheet.first_row)) or _first_row_returns(sheet)
+        if is_edge:
+            sheet.assign_in_order(list(_ENDS))
+    require_roles(sheet, needed)
+    if sheet.header is None:
+        _check_first_row(sheet)
+    last = sheet.grid.rows(slice(len(sheet) - 1, None))[0][1]
+    ends = [(last + [""] * len(sheet.grid.columns))[sheet.roles[role]] for role in _ENDS]
+    if "" in ends and any(re.match(TOTAL_ROW, cell) for cell in last):
+        sheet.leave_out(np.arange(len(sheet)) == len(sheet) - 1, "are totals, and are left out")
+    return sheet
+
+
+def _numbered(sheet: Sheet, listed: list[str]) -> tuple[Any, Array]:
+    """The labels, `listed` first and then in order of appearance, and each edge's two places."""
+    chunks = [texts_to_arrow(listed)]
+    for role in _ENDS:
+        text = sheet.column(role, required=True).text
+        chunks += text.chunks if isinstance(text, pa.ChunkedArray) else [text]
+    encoded = pc.dictionary_encode(pa.chunked_array(chunks))
+    labels = encoded.chunks[-1].dictionary
+    codes = to_numpy(pa.chunked_array([chunk.indices for chunk in encoded.chunks]))
+    ends = codes[len(listed) :].reshape(2, -1).T
+    first = np.full(len(labels), ends.size, np.int32)
+    for side in (0, 1):
+        np.minimum.at(first, ends[:, side], np.arange(side, ends.size, 2, dtype=np.int32))
+    first[: len(listed)] = np.arange(-len(listed), 0)
+    order = np.argsort(first)
+    return labels.take(to_arrow(order)), np.argsort(order).astype(np.int32)[ends]
+
+
+def _without_nobody(sheet: Sheet, labels: Any, ends: Array, listed: int) -> tuple[Any, Array]:
+    """A mark for a missing value would become a hub. Whoever named it stays in the network."""
+    nobody = matches(labels, _NOBODY)
+    nobody[:listed] = False
+    if not nobody.any():
+        return labels, ends
+    mark, rows = labels[int(nobody.argmax())].as_py(), nobody[ends[:, 0]] | nobody[ends[:, 1]]
+    what = f"have a missing value ({mark}) for a person, and give no edge"
+    sheet.leave_out(rows, what, warn=True)
+    places = np.cumsum(~nobody, dtype=np.int32) - 1
+    return labels.take(to_arrow(np.flatnonzero(~nobody))), places[ends[~rows]]
+
+
+def _warn_of_look_alikes(sheet: Sheet, labels: Any) -> None:
+    odd = labels.take(to_arrow(np.flatnonzero(matches(labels, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$"""))))
+    if not len(odd):
+        return
+    plain = pc.replace_substring_regex(pc.utf8_trim(odd, "\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1")
+    twins = to_numpy(pc.is_in(plain, labels))
+    if twins.any():
+        one, other = (shorten(texts[int(twins.argmax())].as_py()) for texts in (odd, plain))
+        sheet.warnings.append(
+            f"{one} and {other} in {sheet.name} count as different people, and {twins.sum():,} "
+            "label(s) have such a twin. If they are one person, write them alike; if not, "
+            "list everyone in `nodes`."
+        )
+
+
+def _endings(sheet: Sheet, style: NumberStyle, unit: str | None) -> Array | None:
+    """Each contact's end. A blank means that it goes on."""
+    known = ~matches(sheet.column("end").text, MISSING)
+    if not known.any():
+        return np.full(len(sheet), np.nan)
+    times = read_times(replace(sheet, grid=sheet.grid.keeping(known)), "end", style, unit, utc=True)
+    found = np.full(len(sheet), np.datetime64("NaT", "us") if times.dated else np.nan)
+    found[known] = times.starts if times.ends is None else times.ends
+    return found
+
+
+@system_memory()
+def read_edges(
+    file: DataFile, options: FromFile, people: People | None, timed: bool, unit: str | None
+) -> tuple[Network, Account]:
+    """`unit` is what the times are said to count."""
+    sheet = _edge_sheet(file, options, timed)
+    numeric = [role for role in ("time", "end") if role in sheet.roles and is_numeric(sheet, role)]
+    numeric += ["weight"] if "weight" in sheet.roles else []
+    style, listed = number_style(sheet, numeric), people.labels if people else []
+    labels, ends = _numbered(filtered(sheet), listed)
+    labels, ends = _without_nobody(sheet, labels, ends, len(listed))
+    if people and len(labels) > len(listed):
+        strangers = (ends >= len(listed)).any(axis=1)
+        place = f"line {sheet.line(strangers.argmax())}: " if strangers.any() else ""
+        raise InputError(
+            f"{place}{shorten(labels[len(listed)].as_py())} is not in the file of nodes"
+        )
+    if not people:
+        _warn_of_look_alikes(sheet, labels)
+    sheet.note_unused()
+    times = read_times(sheet, "time", style, unit, utc=True) if "time" in sheet.roles else None
+    network = Network.from_arrays(
+        labels.to_pylist(),
+        ends,
+        weights=style.numbers(sheet, "weight") if "weight" in sheet.roles else None,
+        times=None if times is None else times.starts,
+        until=_endings(sheet, style, unit) if timed and "end" in sheet.roles else None,
+        attributes=people.attributes if people else None,
+        notes=sheet.notes,
+    )
+    details = [
+        f"{len(labels):,} people",
+        times.span() if times else "",
+        style.text if numeric else "",
+    ]
+    account = sheet.account(*details)._replace(notes=())
+    return replace(network, has_header=sheet.header is not None, from_file=True), account

@@ -1,0 +1,83 @@
+"""Files that hold a whole network in a layout of their own, and so are not edge lists."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import InputError
+from ...models.networks.graphs import People, to_network
+from ...models.networks.network import Network
+from ...models.spec import FromFile
+from ..text import DataFile, decode
+from . import graph_xml
+from .graph_matrix import read_matrix
+from .graph_text import opening, read_gml, read_pajek
+
+_SAVED, _XML, _GML, _PAJEK = "saved", "xml", "gml", "pajek"
+_OPENINGS = {
+    _SAVED: re.compile(r'\s*\{\s*"fadeout_network"'),
+    _XML: re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)\b)"),
+    _GML: re.compile(r'(?:\s|#.*|(?:Creator|Version|comment)\s+(?:"[^"]*"|\S+))*+graph\s*\['),
+    _PAJEK: re.compile(r"(?:\s|[%#].*)*+\*(network|vertices)\b", re.IGNORECASE),
+}
+# Not .net, which edge lists also have. A Pajek file always shows itself by its opening.
+_SUFFIXES = {".json": _SAVED, ".graphml": _XML, ".gexf": _XML, ".xml": _XML, ".gml": _GML}
+
+
+def _format(file: DataFile) -> str | None:
+    head = opening(file.content)
+    for name, pattern in _OPENINGS.items():
+        if pattern.match(head):
+            return name
+    return _SUFFIXES.get(Path(file.name.lower().removesuffix(".gz")).suffix)
+
+
+def unused_options(file: DataFile, options: FromFile) -> list[str]:
+    """The options that cannot act on this file, because it is not a table."""
+    found = _format(file)
+    if found is None:
+        return []
+    names_attributes = found != _SAVED and isinstance(options.columns, Mapping)
+    return ["decimal"] if names_attributes else ["columns", "decimal"]
+
+
+def _parsed(file: DataFile, options: FromFile, found: str | None) -> tuple[Any, list[str]] | None:
+    """A networkx graph, with notes."""
+    if found is None:
+        return read_matrix(file, options)
+    encoding = options.encoding
+    if found == _XML:
+        encoding = encoding or graph_xml.declared_encoding(file.content)
+    text = decode(file.content, encoding, 'set `encoding`, such as "cp1252"')
+    return {_XML: graph_xml.read_xml, _GML: read_gml, _PAJEK: read_pajek}[found](text)
+
+
+def read_graph(
+    file: DataFile, options: FromFile, timed: bool | None = None, people: People | None = None
+) -> Network | None:
+    """The network in a file, or None if the file is a plain table such as an edge list.
+
+    `timed` says whether the edges' times are needed; by default they are kept if they can be
+    read. `people` is a table of nodes, which adds to the file's own attributes.
+    """
+    found = _format(file)
+    if found == _SAVED:
+        if people:
+            raise InputError("this file has its own nodes, so leave out contacts.nodes")
+        return replace(Network.from_json(decode(file.content, options.encoding)), from_file=True)
+    parsed = _parsed(file, options, found)
+    if parsed is None:
+        return None
+    graph, notes = parsed
+    columns = options.columns if isinstance(options.columns, Mapping) else None
+    try:
+        network = to_network(graph, columns, timed is not False, people or None)
+    except InputError as error:
+        if timed is not None:
+            raise
+        network = to_network(graph, columns, False, people or None)
+        notes.append(f"The edges' times cannot be used: {error.problem}.")
+    notes = (*notes, *network.notes)
+    return replace(network, notes=notes, from_file=True, has_header=False, reading=None)

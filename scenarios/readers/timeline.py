@@ -1,0 +1,98 @@
+"""Observations' times as years from the scenario's time 0, with the length of each period."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError, located, shorten
+from ...models.expressions import DAYS_PER_YEAR
+from ...models.table import Array
+from ..tables.periods import DAY, FINANCIAL, WEEK_NAMES, YEARS, Times, as_dates, first_week
+from ..tables.time_columns import time_of
+
+_YEAR = DAYS_PER_YEAR * DAY
+_CALENDAR_YEAR = 1500  # later times are taken for dates, and not for years from time 0
+_SAME_GAP = 1.12  # months differ by less than this factor, and 6, 7 and 8 days by more
+_MOST_MISSING = 3
+
+
+def _origin(times: Times, start: Any, time_format: str | None) -> Any:
+    """Time 0, of the same type as the times."""
+    system = next((key for key, name in WEEK_NAMES.items() if name == times.kind), None)
+    formats = {
+        "months": "month",
+        FINANCIAL: "financial-year",
+        YEARS: "financial-year",
+        "times": "number",
+    }
+    given = time_of(start, system or formats.get(times.kind, time_format))
+    origin = given.starts[0]
+    if given.dated == times.dated:
+        return origin
+    if given.kind == "times" and origin % 1 == 0 and _CALENDAR_YEAR < origin < 9999:
+        year = int(origin)
+        # Week 1 may begin in December.
+        return as_dates([first_week(year, system)])[0] if system else np.datetime64(str(year), "us")
+    wanted = "a year or a date, YYYY-MM-DD," if times.dated else "a number, such as a year,"
+    raise InputError(f"expected {wanted} as in the file; got {shorten(start)}")
+
+
+def usual_gap(times: Array) -> float:
+    """The commonest time from one row to the next, or 1 if there is only one time."""
+    gaps = np.sort(np.diff(np.unique(times)))
+    if not len(gaps):
+        return 1.0
+    ends = np.searchsorted(gaps, gaps * _SAME_GAP)
+    commonest = int(np.argmax(ends - np.arange(len(gaps))))
+    # Where rows are missing, every gap is a small multiple of the shortest.
+    multiples = gaps / gaps[0]
+    if (
+        np.allclose(multiples, multiples.round(), rtol=0.05)
+        and multiples[commonest] < _MOST_MISSING + 0.5
+    ):
+        commonest = 0
+    return float(np.median(gaps[commonest : ends[commonest]]))
+
+
+def _lengths(times: Times, years: Array) -> Array:
+    """Of instants: the usual gap. Calendar months keep their own lengths."""
+    usual = usual_gap(years)
+    if times.dated and round(12 * usual) and abs(12 * usual - round(12 * usual)) < 0.15:
+        dates = pd.Series(times.starts)
+        if dates.dt.day.nunique() == 1:
+            later = dates + pd.DateOffset(months=round(12 * usual))
+            return (later - dates).dt.days.to_numpy() / DAYS_PER_YEAR
+    return np.full(len(years), usual)
+
+
+def on_timeline(
+    times: Times, start: Any, unit: float, time_format: str | None, *, ending: bool = False
+) -> tuple[Array, Array]:
+    """Each row's time and length in years. With `ending`, a date is its period's last day."""
+    unit = unit if times.kind == "times" else 1.0
+    if start is None and (times.kind != "times" or times.starts.min() * unit > _CALENDAR_YEAR):
+        raise InputError(
+            "these times are calendar dates; say with --start which is the scenario's time 0"
+        )
+    with located("start"):
+        origin = 0.0 if start is None else _origin(times, start, time_format)
+
+    def in_years(span: Array) -> Array:
+        return span / _YEAR if times.dated else span * unit
+
+    years = in_years(times.starts - origin)
+    if times.ends is not None:
+        lengths = in_years(times.ends - times.starts)
+    else:
+        lengths = _lengths(times, years)
+        if ending and times.dated:
+            years = (years + 1 / DAYS_PER_YEAR - lengths).round(12)
+    if (lengths <= 0).any():
+        raise InputError("a period ends before it starts")
+    if years.min() < 0:
+        raise InputError(
+            f"some rows come before time 0, since the file has {times.span()}; give an earlier "
+            "--start, or exclude them"
+        )
+    return years, lengths

@@ -1,0 +1,1 @@
+"""The one reader of tables: from a file, however it was saved, to typed columns."""

@@ -1,0 +1,93 @@
+"""Telling a table from what surrounds it: its header and delimiter, comments and footnotes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...models.networks.graphs import normal
+from .delimited import WHITESPACE, first_rows
+from .grid import Line
+
+HEAD = 200  # rows within which a header or a footnote is looked for
+COMMENT = r'^\s*"?(#+|%+|//)\s*'
+SPREADSHEET_ERROR = r"^(#N/A|#[A-Z/0]+[!?])$"  # such as #DIV/0!: a bad cell, and not a comment
+_FOOTNOTE = re.compile(
+    r"((data )?sources?|(foot)?notes?|n\.?b\.?|key|copyright)\s*:|(foot)?notes$|©|-{3,}$"
+    r"|([*†‡§¶¹²³]+|\[\w{1,8}\]|\(\w\))\s*[^\W\d]+\s+\S",
+    re.IGNORECASE,
+)
+_SENTENCE_WORDS = 5
+
+
+class Role(NamedTuple):
+    """The headers that stand for a role. Failing those, the first of `otherwise` that is there."""
+
+    headers: Sequence[str]
+    otherwise: Sequence[str] = ()
+
+
+Roles = Mapping[str, Role]
+
+
+def _is_comment(cell: str) -> bool:
+    return bool(re.match(COMMENT, cell)) and not re.match(SPREADSHEET_ERROR, cell)
+
+
+def uncommented(cells: list[str]) -> list[str]:
+    first = re.sub(COMMENT, "", cells[0]) if _is_comment(cells[0]) else cells[0]
+    return cells[1:] if cells[0] and not first else [first, *cells[1:]]
+
+
+def header_at(lines: Sequence[Line], needed: Roles) -> int | None:
+    """The first line with a cell for every needed role. Titles and comments come before it."""
+    wanted = [set(map(normal, (*role.headers, *role.otherwise))) for role in needed.values()]
+    commented = None
+    for place, (_, cells) in enumerate(lines[:HEAD]):
+        # A blank header may be the last, where it cannot be seen.
+        names = {"", *map(normal, uncommented(cells))}
+        if all(names & headers for headers in wanted):
+            if not _is_comment(cells[0]):
+                return place
+            commented = place
+    return commented
+
+
+def delimiter_of(text: str, needed: Roles) -> str:
+    scores = {}
+    for delimiter in ("\t", ";", "|", ",", WHITESPACE):
+        lines = first_rows(text, delimiter, 2 * HEAD)
+        header = header_at(lines, needed)
+        rows = [cells for _, cells in lines if not _is_comment(cells[0])] or [[""]]
+        split = sum(len(cells) > 1 for cells in rows) > len(rows) / 2 - 1 and len(rows[-1]) > 1
+        # In "1 2 0,5" the comma is a decimal point.
+        decimal = delimiter == "," and all(re.match(r"\d+\s+\d+\s", row[0]) for row in rows[-3:])
+        if header is not None and len(lines[header][1]) == 1:
+            # A single column, whose cells may hold spaces and decimal commas.
+            scores[delimiter] = (False, True, not split)
+        else:
+            scores[delimiter] = (header is not None, False, split and not decimal)
+    return max(scores, key=lambda delimiter: scores[delimiter])
+
+
+def footnotes_in(lines: Sequence[Line], width: int, delimiter: str) -> int:
+    """How many of the last rows are remarks below the table. The first row is never one."""
+    count = 0
+    for place in range(len(lines) - 1, 0, -1):
+        number, cells = lines[place]
+        prose = " ".join(cells) if delimiter == WHITESPACE and len(cells) > width else cells[0]
+        alone = width > 1 and (len(cells) == 1 or prose != cells[0])
+        words = len(re.findall(r"\b[^\W\d]{2,}\b", prose))
+        apart = number > lines[place - 1][0] + 1
+        if (
+            _FOOTNOTE.match(prose)
+            or (
+                words >= _SENTENCE_WORDS
+                and width > 1
+                and (alone or (apart and len(cells) != width))
+            )
+            or (alone and apart and words > 2)
+        ):
+            count = len(lines) - place
+        elif not alone:
+            break
+    return count

@@ -1,0 +1,179 @@
+"""A table's numbers, under one decimal mark for the whole file. Doubt is never passed over."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.errors import InputError, shorten
+from ...models.table import Array
+from .grid import Column, matches, pc, to_arrow, to_numpy
+from .table import Sheet
+
+POINT, COMMA = ".", ","
+# Blank, suppressed ("<5", "*") or not available.
+MISSING = (
+    r"(?i)^(|[-–—.*…:]+|n/?a|n\.a\.|#n/a|<na>|nan|nat|null|none|missing|suppressed|unreliable"
+    r"|not (available|applicable)|[<≤]=? ?\d+|\[?[cx]\]?|\[[zu]\])$"
+)
+FOOTNOTE_MARK = r"\s?([*†‡§¹²³]+|\[(note )?\w{1,2}\]|\((\pL|provisional)\))"
+_SAMPLE = 2_000  # rows of other columns that are asked when the used ones leave doubt
+
+
+def _form(mark: str) -> str:
+    parting = "[" + (COMMA if mark == POINT else POINT) + " '’\u00a0\u202f\u2009]"
+    grouped = rf"[1-9]\d{{0,2}}({parting}\d{{3}})+|[1-9]\d?({parting}\d\d)+{parting}\d{{3}}"
+    digits = rf"((\d+|{grouped})([{mark}]\d*)?|[{mark}]\d+)"
+    return rf"^[-+−]?{digits}([eE][-+−]?\d+)?[\s\x{{a0}}\x{{202f}}]?%?$"
+
+
+_FORMS = {mark: _form(mark) for mark in (POINT, COMMA)}
+
+
+def read_text(text: Any, mark: str) -> Array:
+    """The numbers in an Arrow array of text, with NaN for each cell that is not one."""
+    if mark == POINT:
+        with suppress(pa.ArrowInvalid):
+            found = to_numpy(text.cast(pa.float64()))
+            return np.where(np.isfinite(found), found, np.nan)
+    found, rows = np.full(len(text), np.nan), np.flatnonzero(matches(text, _FORMS[mark]))
+    text = pc.replace_substring(text.take(to_arrow(rows)), "−", "-")
+    digits = pc.replace_substring_regex(text, rf"^\+|[^-+0-9eE{mark}]", "")
+    values = to_numpy(pc.replace_substring(digits, COMMA, POINT).cast(pa.float64()))
+    found[rows] = values / np.where(matches(text, "%$"), 100, 1)
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _written(column: Column) -> Any:
+    """The cells that came as text, without any footnote marks."""
+    text = (
+        column.text if column.numbers is None else column.take(np.flatnonzero(~column.typed)).text
+    )
+    return _unmarked(text)
+
+
+def _unmarked(text: Any) -> Any:
+    if not matches(text, rf"{FOOTNOTE_MARK}$").any():
+        return text
+    return pc.replace_substring_regex(text, rf"([\d%]){FOOTNOTE_MARK}$", r"\1")
+
+
+class _Evidence(NamedTuple):
+    needs: dict[str, str]  # for each mark, a cell that can be read only with it
+    doubtful: Any  # cells such as 1.200, which each mark reads differently
+    plain: bool  # whether other cells are written with no mark at all
+
+
+def _evidence(column: Column) -> _Evidence:
+    text = _written(column)
+    marked = text.filter(pc.match_substring_regex(text, "[.,]"))
+    fits = {mark: matches(marked, form) for mark, form in _FORMS.items()}
+    both = fits[POINT] & fits[COMMA]
+    needs = {
+        mark: marked[int((fit & ~both).argmax())].as_py()
+        for mark, fit in fits.items()
+        if (fit & ~both).any()
+    }
+    doubtful = marked.take(to_arrow(np.flatnonzero(both)))
+    return _Evidence(needs, doubtful, bool(both.any() and matches(text, r"^[1-9]\d*$").any()))
+
+
+def _from_counts(evidence: _Evidence, delimiter: str, exact: bool) -> str | None:
+    """The mark under which doubtful counts are whole. Inexact ones, such as people, may not be."""
+    if not len(evidence.doubtful):
+        return None
+    as_thousands = POINT if COMMA in evidence.doubtful[0].as_py() else COMMA
+    if delimiter == COMMA and as_thousands == POINT:
+        return POINT
+    if not exact and delimiter == COMMA:
+        # Weighted counts have decimals, but whatever wrote 800 would not write 1.200 for 1.2.
+        return as_thousands if evidence.plain and matches(evidence.doubtful, "0$").any() else None
+    whole_either_way = matches(evidence.doubtful, "000$").all()
+    return as_thousands if evidence.plain or not whole_either_way else None
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    mark: str = POINT
+    text: str = "no decimal mark"  # for the account of the file
+
+    def read(self, column: Column) -> Array:
+        """With NaN for each cell that is not a number."""
+        if column.numbers is None:
+            return read_text(_unmarked(column.text), self.mark)
+        found = np.where(np.isinf(column.numbers), np.nan, column.numbers)
+        found[~column.typed] = read_text(_written(column), self.mark)
+        return found
+
+    def numbers(
+        self, sheet: Sheet, name: str, *, whole: bool = False, required: bool = True
+    ) -> Array:
+        """A column's numbers. Unless `required`, a missing or suppressed one is NaN, never 0."""
+        column = sheet.column(name, required)
+        found = self.read(column)
+        wrong = np.isnan(found)
+        if not required and wrong.any():
+            wrong &= ~matches(column.text, MISSING)
+        if whole:
+            wrong |= found % 1 > 0
+        if wrong.any():
+            row, kind = int(wrong.argmax()), "whole number" if whole else "number"
+            raise InputError(
+                f"line {sheet.line(row)}: the {name} {shorten(column.cell(row))} is not a {kind}"
+            )
+        if (marked := matches(column.text, rf"[\d%]{FOOTNOTE_MARK}$")).any():
+            sheet.notes.append(
+                f"Footnote marks beside the {name} in {sheet.name} were ignored, as in "
+                f"{shorten(column.cell(int(marked.argmax())))}."
+            )
+        return found
+
+
+def _style(mark: str, separates: bool) -> NumberStyle:
+    name, example = ("point", "1,000") if mark == POINT else ("comma", "1.000")
+    return NumberStyle(
+        mark, f"decimal {name}" + (f", so {example} is a thousand" if separates else "")
+    )
+
+
+def _settled_elsewhere(sheet: Sheet) -> str | None:
+    sample = sheet.grid.take(slice(_SAMPLE))
+    marks = {mark for column in sample.columns for mark in _evidence(column).needs}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def number_style(
+    sheet: Sheet, used: Sequence[str], counts: Sequence[str] = (), people: Sequence[str] = ()
+) -> NumberStyle:
+    """One style for all the `used` columns. `counts` are whole, and `people` usually are."""
+    columns = {name: sheet.grid.columns[sheet.index(name)] for name in used}
+    evidence = {name: _evidence(column) for name, column in columns.items()}
+    needs = {mark: cell for one in evidence.values() for mark, cell in one.needs.items()}
+    doubts = {name: one.doubtful[0].as_py() for name, one in evidence.items() if len(one.doubtful)}
+    if len(needs) == 2 and not sheet.options.decimal:
+        raise InputError(
+            f"{shorten(needs[POINT])} has a decimal point, but {shorten(needs[COMMA])} has a "
+            "decimal comma; write all the numbers in one way"
+        )
+    mark = sheet.options.decimal or next(iter(needs), None)
+    if not mark and not doubts:
+        typed = any(column.numbers is not None for column in columns.values())
+        return NumberStyle(text="numbers as stored" if typed else "no decimal mark")
+    mark = mark or _settled_elsewhere(sheet)
+    for name in (name for name in (*counts, *people) if name in evidence):
+        mark = mark or _from_counts(evidence[name], sheet.grid.delimiter, name in counts)
+    if not mark:
+        name, cell = next(iter(doubts.items()))
+        doubt = f"in {name}, {shorten(cell)} may have a decimal mark or a thousands separator"
+        commas = any(matches(one.doubtful, COMMA).any() for one in evidence.values())
+        if commas or sheet.grid.delimiter == ";":
+            raise InputError(f'{doubt}; set `decimal` to "." or ","')
+        mark = POINT
+        if sheet.grid.delimiter != COMMA or set(doubts) & {*counts, *people}:
+            sheet.warnings.append(
+                f"{sheet.name} was read with a decimal point, but {doubt}. Set `decimal` to say."
+            )
+    return _style(mark, any(mark not in cell for cell in doubts.values()))

@@ -1,0 +1,133 @@
+"""A table's times, from one column or from a year beside a week, month or quarter."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.errors import InputError, shorten
+from ...models.networks.graphs import normal
+from .dates import UnreadTime
+from .grid import matches, pc, texts_to_arrow, to_numpy
+from .headers import Role
+from .number_style import FOOTNOTE_MARK, NumberStyle
+from .periods import ISO, MMWR, Times, looks_like_codes, read_periods
+from .table import Sheet
+
+_SYSTEMS = ("", "iso ", "mmwr ", "epi ", "iso", "mmwr", "epi")
+YEAR_HEADERS = [f"{system}year" for system in _SYSTEMS]
+PARTS = {
+    "week": Role([], [*(f"{system}week" for system in _SYSTEMS), "week number", "week no", "wk"]),
+    "month": Role([], ["month"]),
+    "quarter": Role([], ["quarter", "qtr"]),
+}
+_ISO_DATE = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?"
+_SAMPLE = 200  # numbers that must all look like codes before the whole column is looked at
+_DIGITS = r"[-+−]?[\d.,'’ \u00a0\u202f]+([eE][-+]?\d+)?"
+
+
+def is_numeric(sheet: Sheet, role: str) -> bool:
+    """Whether a column of times starts with a number, so that the number style bears on it."""
+    column = sheet.grid.columns[sheet.index(role)]
+    first = column.cell(int(column.blank.argmin()))
+    return bool(re.fullmatch(_DIGITS, first)) and not re.fullmatch(
+        r"\d\d?\.\d\d?\.\d+|\d{4}\.\d\d?\.\d\d?|\d{4} \d\d?", first
+    )
+
+
+def _implied_format(sheet: Sheet, role: str, unit: str | None) -> str | None:
+    """What the header or the unit of time says that codes count."""
+    places = [sheet.roles[name] for name in (role, "week") if name in sheet.roles]
+    words = " ".join([*(normal(sheet.heading(place)) for place in places), (unit or "").lower()])
+    hints = {
+        "mmwr": MMWR,
+        "iso ?w": ISO,
+        "week": "week",
+        "month": "month",
+        "financial|fiscal": "financial-year",
+    }
+    return next((meant for word, meant in hints.items() if re.search(word, words)), None)
+
+
+def _with_part(sheet: Sheet, year: Any, part: str) -> Any:
+    """Such as "2019 week 5", from 2019 and 5, W05 or 201905."""
+    cells = sheet.column(part, required=True).text
+    prefix = {"week": r"\1 W", "month": r"\1-M", "quarter": r"\1 Q"}[part]
+    joined = pc.binary_join_element_wise(year, cells, texts_to_arrow([" "])[0])
+    joined = pc.replace_substring_regex(joined, r"^\S+ (\d{4}\D)", r"\1")
+    return pc.replace_substring_regex(joined, r"^(.+) (?:\d{4})?(\d\d?)$", prefix + r"\2")
+
+
+def _iso_dates(text: Any, utc: bool) -> Times | None:
+    """The commonest spelling, read in bulk."""
+    zone = r"(Z|[-+]\d\d:\d\d)$"
+    for ending, kind in (("$", pa.timestamp("us")), (zone, pa.timestamp("us", "UTC"))):
+        if (utc or ending == "$") and matches(text, _ISO_DATE + ending).all():
+            with suppress(pa.ArrowInvalid):
+                return Times("dates", to_numpy(text.cast(kind).cast(pa.int64())).view("M8[us]"))
+    return None
+
+
+def _are_codes(text: Any, time_format: str | None, unit: str | None) -> bool:
+    if time_format == "number" or (unit or "").lower().startswith(("second", "minute", "hour")):
+        return False
+    return looks_like_codes(pc.unique(text[:_SAMPLE]).to_pylist(), time_format) and (
+        looks_like_codes(pc.unique(text).to_pylist(), time_format)
+    )
+
+
+def read_times(
+    sheet: Sheet, role: str, style: NumberStyle, unit: str | None = None, utc: bool = False
+) -> Times:
+    """`unit` is what plain numbers are said to count. With `utc`, zones are taken out."""
+    column = sheet.column(role, required=True)
+    if column.dates is not None:
+        typed = ~np.isnat(column.dates)
+        if typed.all():
+            return Times("dates", column.dates)
+        if not sheet.options.time_format and matches(column.text, r"^\d\d?/\d\d?/").any():
+            raise InputError(
+                f"line {sheet.line(typed.argmin())} has a date as text among real dates, so the "
+                "spreadsheet may have swapped days and months; check them, and set `time_format`"
+            )
+    time_format = sheet.options.time_format or _implied_format(sheet, role, unit)
+    text, part = column.text, next((name for name in PARTS if name in sheet.roles), None)
+    if part:
+        text = _with_part(sheet, text, part)
+    elif is_numeric(sheet, role) and not _are_codes(text, time_format, unit):
+        return Times("times", style.numbers(sheet, role))
+    elif in_bulk := _iso_dates(text, utc):
+        return in_bulk
+    encoded = pc.dictionary_encode(pc.replace_substring_regex(text, rf"{FOOTNOTE_MARK}$", ""))
+    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+    cells, rows = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
+    try:
+        found = read_periods(cells, time_format, utc)
+    except UnreadTime as error:
+        place = next(place for place, cell in enumerate(cells) if error.cell in cell)
+        raise InputError(f"line {sheet.line(np.argmax(rows == place))}: {error.problem}") from None
+    if found is not None:
+        return found.take(rows)
+    if part or np.isnan(style.read(column.take(slice(1)))[0]):
+        raise InputError(
+            f"line {sheet.line(0)}: the {role} {shorten(cells[0])} is not a number, a date, or a "
+            "period such as 2019-W05, 2019-01, 2019 Q1 or 2019/20"
+        )
+    return Times("times", style.numbers(sheet, role))
+
+
+def time_of(value: object, time_format: str | None = None) -> Times:
+    """One time that was typed, read as a file's would be."""
+    text = str(value).strip()
+    numeric = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text)
+    if numeric and (time_format == "number" or not looks_like_codes([text], time_format)):
+        return Times("times", np.array([float(text)]))
+    try:
+        found = read_periods([text], time_format)
+    except UnreadTime as error:
+        raise InputError(error.problem) from None
+    if found is None:
+        raise InputError(f"{shorten(value)} is not a number, a date or a period")
+    return found
