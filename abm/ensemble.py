@@ -10,13 +10,14 @@ from numba.core import event
 
 from ..models.errors import Unsupported
 from ..models.table import Array
-from .agents.codes import OUTCOMES
 from .agents.state import World, make_world, with_room
 from .entry_points import make_endings, run_agents, run_counts
-from .events.arrays import HALTED, TOO_MANY, Mixer
+from .events.arrays import Mixer
 from .events.counts import make_counts
+from .events.status import HALTED, TOO_MANY
 from .kernel.random import key_of
-from .run_spec import Plan
+from .output import Columns, Output
+from .run_spec import RunSpec
 
 _thread = threading.local()
 
@@ -55,7 +56,7 @@ class Ensemble:
     Within a batch, each `block` runs in a row share their starting population.
     """
 
-    plan: Plan
+    spec: RunSpec
     engine: str
     times: Array
     seed: int
@@ -67,28 +68,27 @@ class Ensemble:
         return vars(self) | {"_idle": []}
 
     @property
-    def width(self) -> int:
-        table = self.plan.periods[0].table
-        count, names = len(table.compartments), len(table.event_names)
-        strata = self.plan.model._strata * (self.engine == "agents")
-        return count + 1 + names + (count + strata * (len(OUTCOMES) + names)) * self.detailed
+    def columns(self) -> Columns:
+        compiled = self.spec.model.compiled
+        strata = compiled.strata if self.detailed and self.engine == "agents" else 0
+        return Columns.of(compiled.table, self.detailed, strata)
 
     def prepare(self, on_compile: Callable[[], None]) -> None:
         """Load the compiled loop, calling back first if it has to be compiled."""
         with event.install_listener("numba:compile", _OnCompile(on_compile)):
             self.run(0, 0)
 
-    def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Any, Array]:
-        """How each run ended, and if asked, its `driver.record` at each time."""
+    def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Any, Output]:
+        """How each run ended, and if asked, what it reported at each time."""
         endings = make_endings(count)
-        paths = np.zeros((count if with_paths else 0, len(self.times), self.width))
+        paths = np.zeros((count if with_paths else 0, len(self.times), self.columns.width))
         try:
             arrays = self._idle.pop()
         except IndexError:
             arrays = (
-                make_counts(self.plan)
+                make_counts(self.spec)
                 if self.engine == "counts"
-                else make_world(self.plan, self.block)
+                else make_world(self.spec, self.block)
             )
         key, done = key_of(self.seed), 0
         while True:
@@ -102,7 +102,7 @@ class Ensemble:
                 done += run_counts(mixer, *work)
             if done == count:
                 self._idle.append(arrays)
-                return endings, paths
+                return endings, Output(paths, self.columns)
             raise_if_stopped(mixer)
             if isinstance(arrays, World):
                 arrays = with_room(arrays)

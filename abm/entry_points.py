@@ -9,8 +9,9 @@ from .agents.commands import edit
 from .agents.loop import advance_agents, refresh_agents
 from .agents.start import start_agents
 from .agents.state import World
-from .events.arrays import RUNNING, TOOK_OFF, Mixer
+from .events.arrays import Mixer
 from .events.counts import advance_counts, start_counts, wind_counts
+from .events.status import RUNNING, TOOK_OFF
 from .events.thinning import check_progress, retune
 from .kernel.jit import compiled, entry_point, records
 from .kernel.references import by_reference

@@ -17,7 +17,7 @@ from ..models.spec import to_names, whole_number
 from . import epidemic_seeds as seeds
 from . import history, mesa_repairs
 from .agents import commands as edits
-from .live_run import Population
+from .live_run import LiveRun
 
 
 class Person(mesa.Agent):
@@ -73,7 +73,7 @@ class Person(mesa.Agent):
 
     @property
     def infected(self) -> bool:
-        return self.state in self._epidemic._population.model._infected
+        return self.state in self._epidemic._population.model.compiled.infected
 
     def _trait(self, name: str) -> Any:
         return self._epidemic._population.traits(self._place)[name].item()
@@ -210,7 +210,7 @@ class Epidemic(mesa.Model):
     ) -> None:
         if not isinstance(scenario, Model):
             raise InputError("expected a scenario; read one with fadeout.scenarios.load")
-        default_seed, default_every, self._until = scenario._stepping()
+        default_seed, default_every, self._until, _ = scenario.defaults
         source, run = seeds.one_of(seed, rng), whole_number(run, "run")
         self._ensemble_seed = seeds.seed_from(source, default_seed)
         batch = seeds.batch_variables()
@@ -224,7 +224,7 @@ class Epidemic(mesa.Model):
         if type(self).on_event is not Epidemic.on_event and not self.watch:
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
-        self._population = Population(scenario, self._ensemble_seed, run, log, watch)
+        self._population = LiveRun(scenario, self._ensemble_seed, run, log, watch)
         self._people = _People()
         self._graph: nx.Graph | None = None
         self._intervals = 0
@@ -257,7 +257,7 @@ class Epidemic(mesa.Model):
             agent.unique_id = self._agents_made
         super().register_agent(agent)
 
-    def _editing(self) -> Population:
+    def _editing(self) -> LiveRun:
         self._graph = None
         return self._population
 
@@ -316,7 +316,7 @@ class Epidemic(mesa.Model):
     @property
     def prevalence(self) -> float:
         counts = self._population.world.states.size
-        return float(counts[self._population.model._prevalent].sum() / max(counts.sum(), 1))
+        return float(counts[self._population.model.compiled.prevalent].sum() / max(counts.sum(), 1))
 
     @property
     def graph(self) -> nx.Graph:

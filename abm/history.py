@@ -9,25 +9,27 @@ import pandas as pd
 
 from ..models.errors import InputError
 from .kernel.indexed_sets import NONE
-from .live_run import Population
+from .live_run import LiveRun
 
 
-def _entries(population: Population) -> tuple[Any, Any]:
+def _entries(population: LiveRun) -> tuple[Any, Any]:
     """The log, and whether each entry starts an infection."""
     if population.log is None:
         raise InputError("this run keeps no log; start it with log=True")
     log = np.concatenate(population.log)
-    infected = np.append(population.model._periods[0].table.infected, False)
+    infected = np.append(population.model.compiled.table.infected, False)
     return log, infected[log["after"]] & ~infected[log["before"]]
 
 
-def event_table(population: Population) -> pd.DataFrame:
+def event_table(population: LiveRun) -> pd.DataFrame:
     log, infections = _entries(population)
     states = np.array([*population.model.compartments, None], object)
 
     def labels(identities: Any) -> pd.Series:
         found = [None if one == NONE else population.label(one) for one in identities.tolist()]
-        return pd.Series(found, dtype=object if population.model._network else "Int64")
+        return pd.Series(
+            found, dtype=object if population.model.compiled.agents.network else "Int64"
+        )
 
     return pd.DataFrame(
         {
@@ -42,10 +44,10 @@ def event_table(population: Population) -> pd.DataFrame:
     )
 
 
-def infection_table(population: Population) -> pd.DataFrame:
+def infection_table(population: LiveRun) -> pd.DataFrame:
     """A row for each infection. `episode` is 1 for a person's first, and so on."""
     (log, infections), (identities, states) = _entries(population), population.first_cases
-    infected, episodes = population.model._periods[0].table.infected, Counter[int]()
+    infected, episodes = population.model.compiled.table.infected, Counter[int]()
     cases = [(0.0, identity, NONE, None) for identity in identities[infected[states]].tolist()]
     for entry in log[infections]:
         name = population.names[entry["what"]]

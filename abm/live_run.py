@@ -18,13 +18,13 @@ from .agents import commands as edits
 from .agents.state import column_names, copy_world, essentials, make_world, with_room
 from .ensemble import raise_if_stopped
 from .entry_points import CARRY_ON, EDIT, make_endings, run_agents
-from .events.arrays import PAUSED, RUNNING
+from .events.status import PAUSED, RUNNING
 from .kernel.indexed_sets import NONE, members_of
 from .kernel.random import key_of
-from .run_spec import trajectory_plan
+from .run_spec import trajectory_spec
 
 
-class Population:
+class LiveRun:
     """People are addressed by their place in the arrays, which a newcomer may take over.
 
     `copy.deepcopy` and `pickle` give a run of its own that continues the same path. Both go
@@ -39,7 +39,7 @@ class Population:
         log: bool = False,
         watch: Collection[str] = (),
     ) -> None:
-        plan = trajectory_plan(model)
+        plan = trajectory_spec(model)
         self.model, self.years, self.names = model, 0.0, column_names(plan)
         for name in watch:
             require_known("event to watch", name, list(filter(None, self.names)))
@@ -117,10 +117,10 @@ class Population:
 
     def label(self, identity: int) -> Hashable:
         """On a given network its label, or "label/2" for the second to hold that place."""
-        if self.model._network is None:
+        if self.model.compiled.agents.network is None:
             return identity
-        turn, place = divmod(identity, len(self.model._network.labels))
-        label = self.model._network.labels[place]
+        turn, place = divmod(identity, len(self.model.compiled.agents.network.labels))
+        label = self.model.compiled.agents.network.labels[place]
         return f"{label}/{turn + 1}" if turn else label
 
     def counts(self) -> dict[str, int]:
@@ -133,7 +133,7 @@ class Population:
         people = self.world.people[places]
         return {
             "age": self.years - people["born"],
-            "activity": self.model._levels.level[people["activity"]],
+            "activity": self.model.compiled.agents.levels.level[people["activity"]],
             "active": people["active"],
             "educated": people["flags"] & layout.EDUCATED > 0,
         }
@@ -151,8 +151,8 @@ class Population:
         self.act(edits.SET_STATE, person, self.model.compartments.index(state))
 
     def pair(self, person: int, other: int, kind: str | None) -> None:
-        kinds, two = list(self.model._kinds), self.world.people[[person, other]]
-        if self.model._has_spells:
+        kinds, two = list(self.model.compiled.agents.kinds), self.world.people[[person, other]]
+        if self.model.has_spells:
             raise InputError("the spells that were given decide when partnerships begin")
         if self.model.contacts.kind not in ("partnerships", "network"):
             raise InputError(f"there are no partnerships in {self.model.contacts.kind} contacts")
@@ -161,7 +161,10 @@ class Population:
         if person == other or other in self.partners(person):
             raise InputError("these are already partners, or the same person")
         if not self.model.contacts.given:
-            if two["partners"][:, place].max() >= self.model._kinds[kinds[place]].max_partners:
+            if (
+                two["partners"][:, place].max()
+                >= self.model.compiled.agents.kinds[kinds[place]].max_partners
+            ):
                 raise InputError("one of the two has no room for a partner; see max_partners")
             if not two["active"].all():
                 raise InputError("one of the two is not sexually active")
@@ -179,9 +182,11 @@ class Population:
         model, states = self.model, self.world.states.items["home"][places]
         columns = {"state": np.array(model.compartments, object)[states]}
         if model.contacts.between:
-            columns["group"] = np.array(model.contacts.between, object)[model._sides[states]]
-        columns |= self.traits(places) if model._left_out else {}
-        given = model._network.attributes if model._network else {}
+            columns["group"] = np.array(model.contacts.between, object)[
+                model.compiled.sides[states]
+            ]
+        columns |= self.traits(places) if model.compiled.agents_only else {}
+        given = model.compiled.agents.network.attributes if model.compiled.agents.network else {}
         given = {kept_name(name, columns, given): values for name, values in given.items()}
         own = [
             dict(zip(columns, row, strict=True))
@@ -199,7 +204,7 @@ class Population:
             zip(places.tolist(), map(self.label, self.identities(places).tolist()), strict=True)
         )
         graph.add_nodes_from(zip(labels.values(), self._nodes(places), strict=True))
-        for place, kind in enumerate(self.model._kinds):
+        for place, kind in enumerate(self.model.compiled.agents.kinds):
             links = self.world.links[members_of(self.world.ties, place)]
             for (one, other), weight in zip(links["person"].tolist(), links["weight"], strict=True):
                 data = (

@@ -4,15 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..models.compiled import Period
 from ..models.errors import Unsupported
-from ..models.model import Model, Period
+from ..models.model import Model
 from ..models.table import OUTSIDE, Array
 from ..models.theory.equilibria import infection_free, without_importation
 from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class RunSpec:
     model: Model
     periods: Sequence[Period]
     start: Array  # expected people per compartment; fractions are settled by chance in each run
@@ -21,22 +22,22 @@ class Plan:
     outbreak: TakeOff | None = None
 
 
-def trajectory_plan(model: Model) -> Plan:
-    return Plan(model, model._periods, model._start)
+def trajectory_spec(model: Model) -> RunSpec:
+    return RunSpec(model, model.compiled.periods, model.compiled.start)
 
 
-def introduction_plan(
+def introduction_spec(
     model: Model, introduce: Introduce, outbreak: TakeOff, with_changes: bool = False
-) -> Plan:
+) -> RunSpec:
     """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
-    first = model._periods[0]
-    state = infection_free(first.table, model._start)
+    first = model.compiled.periods[0]
+    state = infection_free(first.table, model.compiled.start)
     cases = introduced(first.table, introduce)
     require_room(cases, state)
-    if model._network and not all(OUTSIDE not in group.sources for group in cases):
+    if model.compiled.agents.network and not all(OUTSIDE not in group.sources for group in cases):
         raise Unsupported("nobody in the network can catch the infection that is introduced")
-    periods = [replace(one, table=without_importation(one.table)) for one in model._periods]
+    periods = [replace(one, table=without_importation(one.table)) for one in model.compiled.periods]
     if not with_changes:
         # Put off for ever, not dropped, so that both kinds of run agree up to the first change.
         periods[1:] = [replace(period, start=math.inf) for period in periods[1:]]
-    return Plan(model, periods, state, cases, outbreak)
+    return RunSpec(model, periods, state, cases, outbreak)

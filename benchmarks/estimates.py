@@ -11,7 +11,7 @@ import numpy as np
 from common import sis_on
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import Plan
+from fadeout.abm.run_spec import RunSpec
 from fadeout.analysis import equilibria
 from fadeout.analysis.execution.memory import ROOT, figures_in
 from fadeout.analysis.execution.workload import Work
@@ -35,7 +35,7 @@ def introduced(scenario: Scenario, engine: str) -> Ensemble:
 def fading(people: int) -> Ensemble:
     scenario = load("school-one-sex", population=people)
     state = np.array(list((equilibria(scenario).endemic or {}).values()))
-    plan = Plan(scenario, scenario._periods[:1], state, outbreak=TakeOff(10**11))
+    plan = RunSpec(scenario, scenario.compiled.periods[:1], state, outbreak=TakeOff(10**11))
     return Ensemble(plan, "counts", np.array([1000.0]), 1)
 
 
@@ -67,9 +67,9 @@ def times() -> None:
         ensemble.run(0, 0)
         work, many = Work(ensemble, 10**9), 10**9
         foreseen = work.seconds(1) / many
-        runs = int(np.clip(0.5 / foreseen, 1 if ensemble.plan.outbreak is None else 100, 20_000))
+        runs = int(np.clip(0.5 / foreseen, 1 if ensemble.spec.outbreak is None else 100, 20_000))
         started = time.process_time()
-        events = ensemble.run(0, runs, ensemble.plan.outbreak is None)[0]["events"].mean()
+        events = ensemble.run(0, runs, ensemble.spec.outbreak is None)[0]["events"].mean()
         real = (time.process_time() - started) / runs
         print(
             f"{name:36} {real:9.3g} s a run; foreseen over real: time {foreseen / real:.2f}, "

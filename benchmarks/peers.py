@@ -30,7 +30,7 @@ def school(repeats: int) -> None:
 
     runs, settings = 100, {"changes": [], "run.until": 50, "run.every": 1, "run.paths": 100}
     scenario, peer = load("school", settings), rebop.Gillespie()
-    table, names = scenario._periods[0].table, scenario.compartments
+    table, names = scenario.compiled.table, scenario.compartments
     actors = dict(zip(table.contacts, table.weights.argmax(axis=1), strict=True))
     for row in np.flatnonzero(table.change.any(axis=1) & (table.rate > 0)):
         by = [names[actors[row]]] if row in actors else []

@@ -14,7 +14,7 @@ import numpy as np
 from common import in_turn, ours, sis_on
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import introduction_plan, trajectory_plan
+from fadeout.abm.run_spec import introduction_spec, trajectory_spec
 from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 
@@ -25,7 +25,7 @@ def growth(what: str, engine: str, *pair: tuple[Scenario, int], repeats: int = 7
     """Two scenarios, each with its number of runs. Building and settling are counted in."""
 
     def batch(scenario: Scenario, runs: int) -> Callable[[int], int]:
-        ensemble = Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 1)
+        ensemble = Ensemble(trajectory_spec(scenario), engine, scenario.times[-1:], 1)
         ensemble.run(0, 0)
         return lambda seed: ensemble.run(seed * runs, runs)[0]["events"].sum()
 
@@ -77,7 +77,7 @@ def short_runs() -> None:
         ("young-adults", load("young-adults", population=10**5)),
     ):
         ensemble = Ensemble(
-            introduction_plan(scenario, 1, TakeOff(80)), "agents", np.array([60.0]), 1, 10**9
+            introduction_spec(scenario, 1, TakeOff(80)), "agents", np.array([60.0]), 1, 10**9
         )
         ensemble.run(0, 0)
         build = replace(ensemble, times=np.zeros(1), _idle=[])

@@ -56,10 +56,14 @@ class MasterEquation:
     """
 
     def __init__(self, model: Model, introduce: Introduce | None = None) -> None:
-        self._model, table = model, model._mixed[0].table
+        self._model, table = model, model.compiled.require_well_mixed()[0].table
         self._table = without_importation(table)
         cases = [] if introduce is None else introduced(table, introduce)
-        state = model._start if introduce is None else infection_free(table, model._start)
+        state = (
+            model.compiled.start
+            if introduce is None
+            else infection_free(table, model.compiled.start)
+        )
         require_room(cases, state)
         self._start = start_states(state, cases)
 
@@ -145,7 +149,7 @@ class MasterEquation:
 
     def _evolve(self, times: Array) -> tuple[Array, Array, Array]:
         """The states; time by state, their chances; time by row, the expected firings so far."""
-        periods = [period for period in self._model._periods if period.start <= times[-1]]
+        periods = [period for period in self._model.compiled.periods if period.start <= times[-1]]
         states, chance = self._listed([period.table for period in periods], np.inf)
         limits.within(len(states) * len(times), limits.OUTPUT_VALUES, "probabilities", INSTEAD)
         size = len(chance)

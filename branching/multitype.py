@@ -88,7 +88,7 @@ def extinction_probability(model: Model, introduce: Introduce | None = None) -> 
     >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
     0.637807
     """
-    table = model._mixed[0].table
-    cases = introduced(table, model._introduced(introduce))
-    state = infection_free(table, model._start)
+    table = model.compiled.require_well_mixed()[0].table
+    cases = introduced(table, model.to_introduce(introduce))
+    state = infection_free(table, model.compiled.start)
     return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import root
 
-from ..models.checks import agents_only
 from ..models.errors import Unsupported
 from ..models.model import Model
 from ..models.schema.contacts import partner_hazards, partner_scale
@@ -44,12 +43,12 @@ class PairBranching:
 
 class _Couples:
     def __init__(self, model: Model) -> None:
-        period, self.sides = model._periods[0], model._sides
+        period, self.sides = model.compiled.periods[0], model.compiled.sides
         self.table = table = without_importation(period.table)
-        self.state, self.rates = infection_free(table, model._start), period.pairing
+        self.state, self.rates = infection_free(table, model.compiled.start), period.pairing
         share = shares(self.state)
         self.own = np.where(table.is_contact, self.rates.casual, 1) * hazards(table, self.state)
-        acts = model._features[0].contacts.acts or 0
+        acts = model.compiled.agents.features[0].contacts.acts or 0
         scale = partner_scale(self.rates, 1, table, self.state, self.sides)
         self.along = np.zeros((len(table.names), len(share)))
         self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale, acts)
@@ -164,12 +163,12 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
     """
     if model.contacts.kind != "partnerships" or model.contacts.max_partners != 1:
         raise Unsupported("partnership branching needs partnerships with max_partners = 1")
-    if agents_only(model) or model.contacts.same_sex:
+    if model.compiled.agents_only or model.contacts.same_sex:
         raise Unsupported("partnership branching has none of the person-level features")
     if len(model.compartments) > _MOST_COMPARTMENTS:
         raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
     cases, couples = (
-        introduced(model._periods[0].table, model._introduced(introduce)),
+        introduced(model.compiled.table, model.to_introduce(introduce)),
         _Couples(model),
     )
     units, process = couples.process()

@@ -81,9 +81,12 @@ def outbreak_sizes(
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    table, largest = model._mixed[0].table, whole_number(largest, "largest", 1, 20_000)
+    table, largest = (
+        model.compiled.require_well_mixed()[0].table,
+        whole_number(largest, "largest", 1, 20_000),
+    )
     cases, state = (
-        introduced(table, model._introduced(introduce)),
-        infection_free(table, model._start),
+        introduced(table, model.to_introduce(introduce)),
+        infection_free(table, model.compiled.start),
     )
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

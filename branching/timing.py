@@ -54,10 +54,12 @@ class _Setting:
         self, model: Model, introduce: Introduce | None, start: Start, horizon: float
     ) -> None:
         require_known("start", start, ["steady", "initial"])
-        periods, self.stretches = model._mixed, []
+        periods, self.stretches = model.compiled.require_well_mixed(), []
         self.table = periods[0].table
-        self.cases = introduced(self.table, model._introduced(introduce))
-        state = (infection_free if start == "steady" else uninfected)(self.table, model._start)
+        self.cases = introduced(self.table, model.to_introduce(introduce))
+        state = (infection_free if start == "steady" else uninfected)(
+            self.table, model.compiled.start
+        )
         self.floor = 1e-13 * max(state.sum(), 1)
         for period, end in zip(periods, [*(p.start for p in periods[1:]), np.inf], strict=True):
             self.last = without_importation(period.table)
@@ -195,7 +197,7 @@ def outbreak_risk(
     0.5276
     """
     with located("importation"):
-        rate = measure(importation, "rate", model._periods[0].values)
+        rate = measure(importation, "rate", model.compiled.values)
     ends, setting = _years(years, "years"), _Setting(model, introduce, start, np.inf)
     if np.isinf(ends).any():
         raise InputError("must be finite", "years")

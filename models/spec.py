@@ -1,7 +1,7 @@
 """The base of every declared thing: validated by pydantic, with errors in plain words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from datetime import timedelta
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, Self, get_args
@@ -112,6 +112,10 @@ class Spec(BaseModel):
 
     def model_post_init(self, context: Any, /) -> None:
         self._freeze()
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The declared keys alone. pydantic would add whatever has been worked out and cached."""
+        yield from ((name, getattr(self, name)) for name in type(self).model_fields)
 
     def _freeze(self) -> None:
         stored = vars(self)

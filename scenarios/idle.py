@@ -70,9 +70,9 @@ def _partnerships(scenario: Scenario) -> Iterator[Idle]:
     if all(event.per_act is None for event in scenario.events):
         kinds = [("partnerships", name, "acts") for name in scenario.partnerships]
         yield Idle([("contacts", "acts"), *kinds], "no event has `per_act`")
-    if len(scenario._levels.level) == 1:
+    if len(scenario.compiled.agents.levels.level) == 1:
         yield Idle(_under("contacts", "same_activity"), "there is only one activity class")
-    if len(scenario._age_edges) == 1:
+    if len(scenario.compiled.agents.age_edges) == 1:
         yield Idle(_under("contacts", "same_age"), "there is only one band in people.age_bands")
 
 
@@ -119,7 +119,7 @@ def _people(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(_under("people", "active_at_entry"), "without people.debut everyone is active")
     if activity is None:
         return
-    if scenario._activities[1] is not None:
+    if scenario.compiled.agents.class_of is not None:
         yield Idle([("activity",)], "the network gives each person's activity")
     elif scenario.contacts.given:
         reason = "the network is given, so a level does not change anyone's partners"
@@ -136,7 +136,7 @@ def _people(scenario: Scenario) -> Iterator[Idle]:
 
 def _condoms(scenario: Scenario) -> Iterator[Idle]:
     condoms, contacts = scenario.condoms, scenario.contacts
-    if not len(scenario._periods[0].table.contacts):
+    if not len(scenario.compiled.table.contacts):
         yield Idle([("condoms",)], "there is no contact event, which is one with `by`")
     if condoms is None:
         return
@@ -147,7 +147,11 @@ def _condoms(scenario: Scenario) -> Iterator[Idle]:
             yield Idle(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
     if by_kind:
         one_off = contacts.kind == "mixed" or not _is_zero(contacts.casual)
-        present = [*scenario._kinds, ONE_OFF] if one_off else scenario._kinds
+        present = (
+            [*scenario.compiled.agents.kinds, ONE_OFF]
+            if one_off
+            else scenario.compiled.agents.kinds
+        )
         absent = [name for name in condoms.use if name not in present]
         yield Idle(_under(("condoms", "use"), *absent), "there are no such contacts")
 
@@ -163,8 +167,8 @@ def _behaviour(scenario: Scenario) -> Iterator[Idle]:
             yield Idle(keys, "there is no [[education]]")
         if change.when == "diagnosed" and not _diagnoses(scenario):
             yield Idle(keys, "nobody is ever diagnosed")
-        least = scenario._features[0].behaviour[place].min_activity
-        if least > scenario._levels.level.max():
+        least = scenario.compiled.agents.features[0].behaviour[place].min_activity
+        if least > scenario.compiled.agents.levels.level.max():
             yield Idle(keys, "at these values nobody reaches its min_activity", wholly=False)
 
 
@@ -215,7 +219,7 @@ def _studies(scenario: Scenario) -> Iterator[Idle]:
     money = scenario.economics
     if scenario.arms and not (money.qalys_lost or money.qaly_weights):
         yield Idle(_under("economics", "willingness"), "no QALYs are counted")
-    end = max(scenario.times[-1], scenario._horizon)
+    end = max(scenario.times[-1], scenario.settings.horizon)
     for place, change in enumerate(scenario.changes):
         # A fit follows its data past the end, so this is not certain to be idle.
         if not names_in(change.at) and measure(change.at, "duration") > end:

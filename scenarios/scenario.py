@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from ..models import limits
 from ..models.errors import InputError, located, require_known
 from ..models.expressions import evaluate, measure, names_in
-from ..models.model import Model
+from ..models.model import Defaults, Model
 from ..models.spec import Amount, Spec, Whole, parsed_by, plain_data, to_names, to_whole
 from ..models.table import Array
 from ..models.theory.index_cases import introduced
@@ -26,6 +26,7 @@ from .study_keys import Arm, Distribution, Economics
 from .writing import data_paths, save_scenario
 
 FORMAT = 1
+_OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
 SIMULATED = ("counts", "agents")
 TRAJECTORIES = ("ode", "exact", *SIMULATED)
 ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
@@ -87,6 +88,28 @@ class Introduction(Spec):
         return sum(given.values()) if isinstance(given, Mapping) else given
 
 
+@dataclass(frozen=True)
+class Settings:
+    """Times are in years."""
+
+    until: float
+    every: float
+    engines: Sequence[str]  # unless chosen, only those that can run the scenario
+    horizon: float  # how long an introduction is followed
+    introductions: int
+    precision: float | None
+
+
+def _precision(question: Introduction) -> float | None:
+    if question.precision is None:
+        return None
+    with located("extinction.precision"):
+        precision = float(measure(question.precision, "probability"))
+        if precision < 5e-5:
+            raise InputError("must be at least 0.00005, which can take 400 million runs")
+    return precision
+
+
 class Scenario(Model):
     """A model with its run settings. It has the same keys as a scenario file.
 
@@ -137,21 +160,15 @@ class Scenario(Model):
         copied._origin = origin
         return copied
 
-    @property
-    def _engines(self) -> list[str]:
-        """Unless chosen, only the solvers that can run this scenario."""
-        chosen = "engines" in self.run.model_fields_set
-        return list(self.run.engines) if chosen or self._has_rates else ["agents"]
-
     @model_validator(mode="after")
     def _check_question(self) -> Self:
-        _ = self.times, self._horizon, self._precision
+        self._require_few_enough_times()
         question = self.extinction
         with located("extinction.importation"):
-            measure(question.importation or 0, "rate", self._periods[0].values)
+            measure(question.importation or 0, "rate", self.compiled.values)
         if "introduce" in question.model_fields_set:
             with located("extinction.introduce"):
-                introduced(self._periods[0].table, question.introduce)
+                introduced(self.compiled.table, question.introduce)
         if question.outbreak is not None and question.outbreak <= question.cases:
             problem = f"must be above the {question.cases} introduced, or every run has taken off"
             raise InputError(problem, "extinction.outbreak")
@@ -160,9 +177,9 @@ class Scenario(Model):
             raise InputError("two arms have the same name", "arms")
         return self
 
-    def _arm(self, arm: Arm) -> Self:
+    def in_arm(self, arm: Arm) -> Self:
         """A parameter that names itself means its value in the scenario, as in a dated change."""
-        settings, values = flattened(arm.set), self._periods[0].values
+        settings, values = flattened(arm.set), self.compiled.values
         with located(f"arms[{arm.name}].set"):
             for name, given in settings.items():
                 table = next((step for step in name.split(".") if step not in VERBS), name)
@@ -174,55 +191,46 @@ class Scenario(Model):
 
     def _years(self, key: str, amount: Amount) -> float:
         with located(key):
-            years = float(measure(amount, "duration", self._periods[0].values))
+            years = float(measure(amount, "duration", self.compiled.values))
             limits.within(years, limits.YEARS, "years")
             if years == 0:
                 raise InputError("must be above 0")
         return years
 
-    def _stepping(self) -> tuple[int, float, float]:
-        until, every = self._years("run.until", self.run.until), self.run.every
-        return (
-            self.run.seed,
-            until / 100 if every is None else self._years("run.every", every),
-            until,
+    @cached_property
+    def settings(self) -> Settings:
+        """[run] and [extinction], with their amounts worked out."""
+        run, question = self.run, self.extinction
+        until = self._years("run.until", run.until)
+        horizon = until
+        if question.until is not None:
+            horizon = self._years("extinction.until", question.until)
+        chosen = "engines" in run.model_fields_set
+        return Settings(
+            until=until,
+            every=until / 100 if run.every is None else self._years("run.every", run.every),
+            engines=list(run.engines) if chosen or self.compiled.has_rates else ["agents"],
+            horizon=horizon,
+            introductions=question.runs or run.runs,
+            precision=_precision(question),
         )
 
-    @cached_property
-    def _horizon(self) -> float:
-        until = self.extinction.until
-        return self._stepping()[2] if until is None else self._years("extinction.until", until)
-
     @property
-    def _introductions(self) -> int:
-        return self.extinction.runs or self.run.runs
-
-    @cached_property
-    def _precision(self) -> float | None:
-        if self.extinction.precision is None:
-            return None
-        with located("extinction.precision"):
-            precision = float(measure(self.extinction.precision, "probability"))
-            if precision < 5e-5:
-                raise InputError("must be at least 0.00005, which can take 400 million runs")
-        return precision
-
-    def _introduced(self, given: Any) -> Any:
-        return self.extinction.introduce if given is None else given
-
-    def _dates(self) -> list[Any]:
-        return [*super()._dates(), self.run.until, self.run.every]
+    def defaults(self) -> Defaults:
+        settings = self.settings
+        return Defaults(self.run.seed, settings.every, settings.until, self.extinction.introduce)
 
     @property
     def times(self) -> Array:
         """The reporting times, in years. The last interval is shorter if it has to be."""
-        _, every, until = self._stepping()
-        with located("run.every"):
-            values = (until / every + 1) * (len(self.compartments) + 10)
-            limits.within(
-                np.floor(values), limits.OUTPUT_VALUES, "values a run", "report less often"
-            )
+        every, until = self.settings.every, self.settings.until
         return np.append(np.arange(math.ceil(until / every * (1 - 1e-9))) * every, until)
+
+    def _require_few_enough_times(self) -> None:
+        times = self.settings.until / self.settings.every + 1
+        values = np.floor(times * (len(self.compartments) + _OTHER_COLUMNS))
+        with located("run.every"):
+            limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
 
     def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Self:
         """A copy with parameters or dotted keys changed, as `--set` does. None removes a key."""
@@ -233,7 +241,7 @@ class Scenario(Model):
         keys = list(type(self).model_fields)
         return self._of(*with_settings(self.to_dict(), origin, settings, keys))
 
-    def _run_with(self, given: dict[str, Any]) -> Self:
+    def with_run(self, given: dict[str, Any]) -> Self:
         """As `set`, for the run's engines, runs and seed. Nothing else need be worked out anew."""
         with located("run"):
             parts: dict[str, Spec] = {"run": Run(**self.run.to_dict() | given)}
@@ -241,24 +249,28 @@ class Scenario(Model):
             parts["extinction"] = Introduction(
                 **self.extinction.to_dict() | {"runs": given["runs"]}
             )
-        return cast("Self", super(Spec, self).model_copy(update=parts)) if given else self
+        if not given:
+            return self
+        copied = cast("Self", super(Spec, self).model_copy(update=parts))
+        del vars(copied)["settings"]  # cached from the old run
+        return copied
 
     @property
     def _inputs(self) -> tuple[str, ...]:
         """The files that it was read from."""
         return self._origin.files + data_paths(self.to_dict())
 
-    def _bundle(self) -> tuple[str, dict[str, bytes]]:
+    def bundle(self) -> tuple[str, dict[str, bytes]]:
         run = {key: value for key, value in self.run if value is not None}
         data, files = bundled(self.to_dict())
         return tomli_w.dumps(
-            {"format": FORMAT} | data | {"run": run | {"engines": self._engines}}
+            {"format": FORMAT} | data | {"run": run | {"engines": self.settings.engines}}
         ), files
 
     def to_toml(self) -> str:
         """The scenario as a file, with every run setting written out. `save` adds its data."""
-        return self._bundle()[0]
+        return self.bundle()[0]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the scenario file, and beside it a copy of each data file that it names."""
-        save_scenario(Path(path), *self._bundle(), self._inputs)
+        save_scenario(Path(path), *self.bundle(), self._inputs)

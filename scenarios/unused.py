@@ -104,7 +104,7 @@ class _Use:
         found = []
         for arm in self.scenario.arms:
             with suppress(InputError):  # `compare` reports a faulty arm
-                found.append(_Use(self.scenario._arm(arm)))
+                found.append(_Use(self.scenario.in_arm(arm)))
         return found
 
 

@@ -6,7 +6,7 @@ depend on when it is looked at.
 
 import math
 
-from ..events.arrays import RUNNING
+from ..events.status import RUNNING
 from ..events.thinning import check_progress
 from ..kernel.indexed_sets import NONE, home
 from ..kernel.jit import compiled, inlined

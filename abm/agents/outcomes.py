@@ -1,6 +1,6 @@
 """Counting what happens by sex, age and activity, and logging it on request."""
 
-from ..events.arrays import PAUSED
+from ..events.status import PAUSED
 from ..kernel.indexed_sets import NONE, home
 from ..kernel.jit import compiled, inlined
 from .codes import IGNORED, PEOPLE, PREVALENT, WATCHED

@@ -6,7 +6,7 @@ Nothing is ever taken out early. An entry counts only if its timer still shows t
 import math
 from typing import Any
 
-from ..events.arrays import PAUSED
+from ..events.status import PAUSED
 from ..kernel.durations import draw_duration
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..events.arrays import RUNNING, START_STREAM
+from ..events.arrays import START_STREAM
+from ..events.status import RUNNING
 from ..events.thinning import choose_way_in, draw_counts, restart
 from ..kernel.indexed_sets import NONE, empty, forget_picks, home, pick
 from ..kernel.jit import compiled

@@ -13,7 +13,7 @@ from ..events.arrays import Mixer, make_mixer
 from ..kernel.indexed_sets import Sets, copy_sets, make_sets
 from ..kernel.jit import record_of, records
 from ..kernel.random import make_streams
-from ..run_spec import Plan
+from ..run_spec import RunSpec
 from . import codes as layout
 from .build.rules import Rules, make_rules, mixed_rates
 
@@ -174,14 +174,16 @@ def _most_at_once(spells: Any) -> int:
     return int(np.max(np.arange(1, len(spells) + 1) - ended, initial=0))
 
 
-def _first_sizes(plan: Plan, rules: Rules, people: int) -> _Sizes:
+def _first_sizes(plan: RunSpec, rules: Rules, people: int) -> _Sizes:
     """Generous guesses, since running out means starting the run again."""
     model, fixed = plan.model, rules.fixed
     links, yearly = len(rules.edges) * (not fixed["timed_contacts"]), 0.0
     if fixed["spells"]:
         links = _most_at_once(rules.edges)
-    for kind in model._features[0].partnerships.values():
-        gaining = kind.form * float(model._levels.level @ model._levels.share)
+    for kind in model.compiled.agents.features[0].partnerships.values():
+        gaining = kind.form * float(
+            model.compiled.agents.levels.level @ model.compiled.agents.levels.share
+        )
         held = min(kind.max_partners, gaining / (kind.ending + 2 * fixed["leaving"] + 1e-9), 3)
         links += int(held * people * 0.55 + 3 * math.sqrt(held * people))
         yearly += min(gaining, held * (kind.ending + 1)) * people / 2
@@ -190,7 +192,7 @@ def _first_sizes(plan: Plan, rules: Rules, people: int) -> _Sizes:
     return _Sizes(people, links + 4, past, (4 + int(fixed["timed_events"])) * people + links)
 
 
-def make_world(plan: Plan, block: int = 1, wanted: Any = None) -> World:
+def make_world(plan: RunSpec, block: int = 1, wanted: Any = None) -> World:
     """Runs share a start in blocks of `block`. With `wanted`, the run is logged and editable."""
     model, rules = plan.model, make_rules(plan)
     people = math.ceil(plan.start.sum()) + sum(group.number for group in plan.cases)
@@ -210,7 +212,9 @@ def make_world(plan: Plan, block: int = 1, wanted: Any = None) -> World:
     orders = record_of(
         **dict.fromkeys(counters.split(), 0),
         block=block,
-        timers=bool(wanted is not None or model._left_out or rules.fixed["timed_contacts"]),
+        timers=bool(
+            wanted is not None or model.compiled.agents_only or rules.fixed["timed_contacts"]
+        ),
     )
     if wanted is None:
         wanted = np.zeros(len(column_names(plan)), np.int8)
@@ -219,9 +223,11 @@ def make_world(plan: Plan, block: int = 1, wanted: Any = None) -> World:
     return _allocate(mixer, rules, dice, orders, wanted, sizes)
 
 
-def column_names(plan: Plan) -> list[str]:
+def column_names(plan: RunSpec) -> list[str]:
     """What the log calls each column of the tallies."""
-    ties = [f"{kind} {verb}" for kind in plan.model._kinds for verb in ("begins", "ends")]
+    ties = [
+        f"{kind} {verb}" for kind in plan.model.compiled.agents.kinds for verb in ("begins", "ends")
+    ]
     return [*layout.LOG_NAMES, *ties, *plan.periods[0].table.event_names]
 
 

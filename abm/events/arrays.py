@@ -12,10 +12,8 @@ from ...models.table import OUTSIDE, Array, Table
 from ..kernel.jit import records
 from ..kernel.random import make_streams
 from ..kernel.sum_tree import leaf_count, make_tree
-from ..run_spec import Plan
+from ..run_spec import RunSpec
 
-# Why a loop came back. RUNNING also means that it reached the time asked for.
-RUNNING, DIED_OUT, TOOK_OFF, HALTED, TOO_MANY, PAUSED = range(6)
 START_STREAM, TABLE_STREAM = range(2)
 _NEVER = 2**62  # a count that no run reaches
 
@@ -64,7 +62,7 @@ def _rows(table: Table) -> Any:
     return rows
 
 
-def _actions(plan: Plan, rates: Sequence[Array]) -> tuple[Array, Array, Array]:
+def _actions(plan: RunSpec, rates: Sequence[Array]) -> tuple[Array, Array, Array]:
     """Each action's actor and row, sorted by actor, and its strength in each period."""
     table = plan.periods[0].table
     own = np.flatnonzero(~table.is_contact)
@@ -78,7 +76,7 @@ def _actions(plan: Plan, rates: Sequence[Array]) -> tuple[Array, Array, Array]:
     return actors[order], row[order], np.ascontiguousarray(strength[:, order])
 
 
-def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
+def _compartments(plan: RunSpec, rows: Any, actors: Array, size: int) -> Any:
     table = plan.periods[0].table
     count = len(table.compartments)
     compartments = records(
@@ -100,7 +98,7 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
     compartments["actions"] = np.bincount(actors, minlength=size)
     compartments["first"] = np.cumsum(compartments["actions"]) - compartments["actions"]
     compartments["expected"][:count] = plan.start
-    compartments["drawn"][:count] = np.argsort(plan.model._sides, kind="stable")
+    compartments["drawn"][:count] = np.argsort(plan.model.compiled.sides, kind="stable")
     compartments["infected"][:count] = table.infected
     compartments["contacted"][table.source[table.contacts]] = True
     born = table.products[:, 1:][table.products[:, 1:] != OUTSIDE]
@@ -113,7 +111,7 @@ def _compartments(plan: Plan, rows: Any, actors: Array, size: int) -> Any:
     return compartments
 
 
-def _cases(plan: Plan) -> tuple[Any, Any]:
+def _cases(plan: RunSpec) -> tuple[Any, Any]:
     cases = records(len(plan.cases), number=int64, first=int64, last=int64)
     sizes = [len(group.sources) for group in plan.cases]
     cases["number"] = [group.number for group in plan.cases]
@@ -126,7 +124,7 @@ def _cases(plan: Plan) -> tuple[Any, Any]:
     return cases, ways_in
 
 
-def make_mixer(plan: Plan, rates: Sequence[Array], most_people: int, streams: int) -> Mixer:
+def make_mixer(plan: RunSpec, rates: Sequence[Array], most_people: int, streams: int) -> Mixer:
     """`rates` gives, for each period, the part of each row's rate that is well mixed."""
     table = plan.periods[0].table
     rows, tree = _rows(table), make_tree(len(table.compartments) + 1)

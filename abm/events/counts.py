@@ -10,8 +10,9 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled
 from ..kernel.random import exponential, seed_streams
 from ..kernel.sum_tree import total_weight
-from ..run_spec import Plan
-from .arrays import RUNNING, TABLE_STREAM, Mixer, make_mixer
+from ..run_spec import RunSpec
+from .arrays import TABLE_STREAM, Mixer, make_mixer
+from .status import RUNNING
 from .thinning import (
     check_progress,
     choose_way_in,
@@ -24,8 +25,8 @@ from .thinning import (
 )
 
 
-def make_counts(plan: Plan) -> Mixer:
-    _ = plan.model._mixed
+def make_counts(plan: RunSpec) -> Mixer:
+    plan.model.compiled.require_well_mixed()
     most_people = min(max(limits.AGENTS, 100 * plan.start.sum()), 2 * limits.PEOPLE)
     rates = [period.table.rate for period in plan.periods]
     return make_mixer(plan, rates, int(most_people), TABLE_STREAM + 1)

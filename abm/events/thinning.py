@@ -14,7 +14,8 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
-from .arrays import DIED_OUT, HALTED, RUNNING, START_STREAM, TOO_MANY, TOOK_OFF, Mixer
+from .arrays import START_STREAM, Mixer
+from .status import DIED_OUT, HALTED, RUNNING, TOO_MANY, TOOK_OFF
 
 
 @compiled

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...abm.run_spec import Plan
+from ...abm.run_spec import RunSpec
+from ...models.compiled import Period
 from ...models.errors import Unsupported
-from ...models.model import Period
 from ...models.table import OUTSIDE, Array, Table
 from ...models.theory.meanfield import flows
 from ...models.theory.next_generation import invasion
@@ -32,31 +32,37 @@ class Partners(NamedTuple):
     changes: float
 
 
-def partners(plan: Plan) -> Partners:
+def partners(plan: RunSpec) -> Partners:
     model = plan.model
-    if model._has_spells:
-        starts, stops = model._contact_years.clip(0), model._spell_end_years.clip(0)
+    if model.has_spells:
+        starts, stops = (
+            model.compiled.agents.contact_years.clip(0),
+            model.compiled.agents.spell_end_years.clip(0),
+        )
         span = max(np.max(starts, initial=0), np.max(stops[np.isfinite(stops)], initial=0)) or 1.0
         share = 2 / max(plan.start.sum(), 1) / span
         return Partners(share * float(np.sum(stops.clip(max=span) - starts)), share * len(starts))
-    if model._network is not None:
-        return Partners(2 * len(model._network.ends) / max(plan.start.sum(), 1), 0.0)
+    if model.compiled.agents.network is not None:
+        return Partners(2 * len(model.compiled.agents.network.ends) / max(plan.start.sum(), 1), 0.0)
     held = changes = 0.0
-    for kind in model._features[0].partnerships.values():
-        wanted = kind.form * model._levels.level / max(kind.ending, 1e-9)
-        own = float(wanted / (1 + wanted / kind.max_partners) @ model._levels.share)
+    for kind in model.compiled.agents.features[0].partnerships.values():
+        wanted = kind.form * model.compiled.agents.levels.level / max(kind.ending, 1e-9)
+        own = float(wanted / (1 + wanted / kind.max_partners) @ model.compiled.agents.levels.share)
         held += own
         changes += own * kind.ending
     return Partners(held, changes)
 
 
-def _as_if_mixed(plan: Plan, period: Period, years: float) -> Period:
+def _as_if_mixed(plan: RunSpec, period: Period, years: float) -> Period:
     """A contact event with no well-mixed rate gets that of an average person's partners."""
     model, table = plan.model, period.table
-    if model._has_rates:
+    if model.compiled.has_rates:
         return period
-    acts = max((kind.acts or 0 for kind in model._features[0].partnerships.values()), default=0)
-    if model.contacts.kind == "timed" and not model._has_spells:
+    acts = max(
+        (kind.acts or 0 for kind in model.compiled.agents.features[0].partnerships.values()),
+        default=0,
+    )
+    if model.contacts.kind == "timed" and not model.has_spells:
         acts = 1 / years
     hazard = np.nan_to_num(np.fmax(table.per_partner, table.per_act * acts))
     sides = 2 if model.contacts.between else 1
@@ -111,7 +117,7 @@ def _fade_out(table: Table, state: Array, years: float) -> Course:
     return Course(length, float(rates.sum()) * length)
 
 
-def course(plan: Plan, years: float) -> Course:
+def course(plan: RunSpec, years: float) -> Course:
     """For a run that is followed for at most `years`."""
     periods = [_as_if_mixed(plan, period, years) for period in plan.periods]
     if plan.outbreak is None:
@@ -122,7 +128,7 @@ def course(plan: Plan, years: float) -> Course:
     return _introduction(periods[0].table, plan.start, cases, plan.outbreak.infected, years)
 
 
-def most_events(plan: Plan, years: float) -> float:
+def most_events(plan: RunSpec, years: float) -> float:
     """A bound on the mean of the table's events, which needs nothing solved. It may be infinite."""
     tables = [_as_if_mixed(plan, period, years).table for period in plan.periods]
     first = tables[0]
@@ -136,9 +142,9 @@ def most_events(plan: Plan, years: float) -> float:
     return float(people * (rates @ first.from_matrix).max() + rates[arrives].sum()) * years
 
 
-def offers(plan: Plan, years: float) -> float:
+def offers(plan: RunSpec, years: float) -> float:
     """How often programmes approach one person, as if each were aimed at everyone."""
-    now, total = plan.model._features[0], 0.0
+    now, total = plan.model.compiled.agents.features[0], 0.0
     for programme in (*now.screening, *now.education):
         yearly = programme.rate or (1 / programme.every if programme.every else 0)
         end = years if programme.end is None else min(programme.end, years)

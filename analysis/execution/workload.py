@@ -5,15 +5,12 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...abm.agents.codes import LOGGED
-from ...abm.agents.state import column_names, make_world
 from ...abm.ensemble import Ensemble
-from ...abm.events.counts import make_counts
+from ...abm.footprint import Footprint, footprint
 from ...models import limits
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
@@ -30,19 +27,10 @@ _RESTORED_BYTE, _LOGGED_EVENT, _DRAWN_PERSON = 1e-10, 3e-6, 3e-5
 _CACHE_BYTES, _PER_TENFOLD = 4e6, 0.7
 _NEGLIGIBLE_SECONDS = 0.25
 
-_MEASURED_PEOPLE = 100_000
 _THREAD_BYTES = 72 << 20  # reserved for a thread's stack and heap
 _KEPT_VALUE_BYTES = 24  # a float, and two copies for its percentiles
 _DRAWN_PERSON_BYTES = 1000  # in networkx, and in the table made from that
 _SAMPLED_POINTS = 5
-
-
-class Footprint(NamedTuple):
-    """What one worker's run takes, in bytes."""
-
-    written: float = 0.0
-    reserved: float = 0.0  # at its peak, with the spare room that is never written to
-    warm_up: float = 0.0  # years
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,32 +44,19 @@ class Work:
 
     @property
     def people(self) -> float:
-        return float(self.ensemble.plan.start.sum())
+        return float(self.ensemble.spec.start.sum())
 
     def check_limits(self) -> None:
         """Raise `Unsupported` if the solver would. Laying out its arrays checks all but size."""
         if self.ensemble.engine == "agents":
-            cases = sum(group.number for group in self.ensemble.plan.cases)
+            cases = sum(group.number for group in self.ensemble.spec.cases)
             people = max(round(self.people), math.ceil(self.people) + cases - 1)
             limits.within(people, limits.AGENTS, "agents", "use the `counts` solver")
         _ = self.footprint
 
     @cached_property
     def footprint(self) -> Footprint:
-        """Measured on the arrays of a smaller population, so that no size is repeated here."""
-        plan, people = self.ensemble.plan, self.people
-        if self.ensemble.engine != "agents":
-            make_counts(plan)
-            return Footprint()
-        scale = 1.0 if plan.model._network else max(people / _MEASURED_PEOPLE, 1.0)
-        wanted = np.full(len(column_names(plan)), LOGGED, np.int8) if self.logged else None
-        world = make_world(replace(plan, start=plan.start / scale), self.ensemble.block, wanted)
-        # Little of the agenda is ever used, and a saved start is a second copy of the rest.
-        used = world.arena.nbytes - world.agenda.nbytes
-        written = used * (2 if len(world.saved) else 1)
-        # While the arena is made, its parts exist beside it.
-        reserved = 2 * world.arena.nbytes + world.saved.nbytes + world.log.nbytes
-        return Footprint(written * scale, reserved * scale, float(world.rules.fixed["warm_up"]))
+        return footprint(self.ensemble, self.logged)
 
     def bytes_needed(self, workers: int, room: Room) -> float:
         busy = min(workers, max(math.ceil(self.runs), 1))
@@ -93,19 +68,19 @@ class Work:
 
     @cached_property
     def _course(self) -> forecast.Course:
-        return forecast.course(self.ensemble.plan, float(self.ensemble.times[-1]))
+        return forecast.course(self.ensemble.spec, float(self.ensemble.times[-1]))
 
     @property
     def events(self) -> float:
         """The mean number in one run, with any partnerships that begin or end."""
         if self.ensemble.engine != "agents":
             return self._course.events
-        changes = forecast.partners(self.ensemble.plan).changes
+        changes = forecast.partners(self.ensemble.spec).changes
         return self._course.events + changes * self.people / 2 * self._course.years
 
     def _seconds_each(self, course: forecast.Course) -> float:
-        ensemble, plan = self.ensemble, self.ensemble.plan
-        values = len(ensemble.times) * ensemble.width if plan.outbreak is None else 0
+        ensemble, plan = self.ensemble, self.ensemble.spec
+        values = len(ensemble.times) * ensemble.columns.width if plan.outbreak is None else 0
         seconds = _RUN + values * _VALUE
         doublings = math.log2(max(len(plan.periods[0].table.names), 1))
         event = _COUNTS_EVENT + doublings * _COUNTS_EVENT_PER_DOUBLING
@@ -130,7 +105,7 @@ class Work:
         if not self.runs:
             return 0.0
         years, turns = float(self.ensemble.times[-1]), max(self.runs / workers, 1)
-        most = forecast.Course(years, forecast.most_events(self.ensemble.plan, years))
+        most = forecast.Course(years, forecast.most_events(self.ensemble.spec, years))
         bound = turns * self._seconds_each(most)
         return bound if bound < _NEGLIGIBLE_SECONDS else turns * self._seconds_each(self._course)
 

@@ -75,7 +75,7 @@ class Output:
     ) -> None:
         self.folder, self._kind, self._settings, self._overwrite = folder, kind, settings, overwrite
         self._inputs = [*inputs, *(scenario._inputs if scenario else ())]
-        self._text, self._data = scenario._bundle() if scenario else (None, {})
+        self._text, self._data = scenario.bundle() if scenario else (None, {})
         self._study = ""
 
     @property

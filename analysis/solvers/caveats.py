@@ -16,8 +16,8 @@ from ..results.result import Findings
 
 
 def _partnership_warnings(scenario: Scenario) -> list[str]:
-    period, found = scenario._periods[0], []
-    table, sides = period.table, scenario._sides
+    period, found = scenario.compiled.periods[0], []
+    table, sides = period.table, scenario.compiled.sides
     if period.pairing.casual == 1:
         if not np.isnan(table.per_partner).all():
             found.append("With casual = 1 every contact is one-off, so per_partner has no effect.")
@@ -27,11 +27,15 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
                 "effect."
             )
         return found
-    forming = [kind.form for now in scenario._features for kind in now.partnerships.values()]
+    forming = [
+        kind.form for now in scenario.compiled.agents.features for kind in now.partnerships.values()
+    ]
     if not (any(forming) or scenario.contacts.given) and len(table.contacts):
         found.append("With form = 0 agents have no partners, so only casual contacts happen.")
     same_side = sides[table.source[table.contacts], None] == sides
-    opposite = scenario.contacts.between and not (scenario.contacts.same_sex or scenario._network)
+    opposite = scenario.contacts.between and not (
+        scenario.contacts.same_sex or scenario.compiled.agents.network
+    )
     if opposite and (table.weights * same_side).any():
         found.append(
             "Some contact events act within one of the groups in contacts.between. Agents have no "
@@ -42,8 +46,8 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
 
 def _out_of_reach(scenario: Scenario) -> Iterator[str]:
     """Dates and waits that are likely to be in the wrong unit, or to be ages."""
-    now, until = scenario._features[0], scenario.times[-1]
-    leaving = float(leaving_rates(scenario._periods[0].table) @ shares(scenario._start))
+    now, until = scenario.compiled.agents.features[0], scenario.times[-1]
+    leaving = float(leaving_rates(scenario.compiled.table) @ shares(scenario.compiled.start))
     stay = 1 / leaving if leaving else np.inf
     fixed_stay = any(event.timed and (event.replace or not event.to) for event in scenario.events)
     for plan in now.screening + now.education:
@@ -75,18 +79,20 @@ def _overridden(scenario: Scenario, varied: Iterable[str]) -> Iterator[str]:
 
 
 def _agent_caveats(scenario: Scenario) -> Findings:
-    found, table = Findings(), scenario._periods[0].table
-    found.notes += scenario._network.notes if scenario._network else []
+    found, table = Findings(), scenario.compiled.table
+    found.notes += (
+        scenario.compiled.agents.network.notes if scenario.compiled.agents.network else []
+    )
     if scenario.contacts.kind == "timed":
-        years = scenario._contact_years
+        years = scenario.compiled.agents.contact_years
         if late := int(np.sum(years > scenario.times[-1] * (1 + 1e-12))):
             found.warnings.append(
                 f"{late:,} of {len(years):,} contacts come after run.until; the last is at "
                 f"{years[-1]:.4g} years."
             )
     found.warnings += _partnership_warnings(scenario) if scenario.contacts.kind != "mixed" else []
-    one_off = any(period.pairing.casual > 0 for period in scenario._periods)
-    if one_off and len(scenario._levels.level) > 1:
+    one_off = any(period.pairing.casual > 0 for period in scenario.compiled.periods)
+    if one_off and len(scenario.compiled.agents.levels.level) > 1:
         found.warnings.append("One-off contacts are made at random, whatever people's activity.")
     if scenario.contacts.given and any(change.partners != 1 for change in scenario.behaviour):
         found.warnings.append("The network is given, so behaviour cannot change its `partners`.")
@@ -107,7 +113,7 @@ def _agent_caveats(scenario: Scenario) -> Findings:
 
 def steady_state_warnings(scenario: Scenario) -> list[str]:
     """For introductions, whose start is worked out as if every duration were exponential."""
-    table = scenario._periods[0].table
+    table = scenario.compiled.table
     timed = np.array([event >= 0 and scenario.events[event].timed for event in table.event], bool)
     moves = ~table.from_infected & ~table.replaces & (table.rate > 0) & (table.new_infections == 0)
     moves &= table.change.any(axis=1) & (table.change.sum(axis=1) == 0)
@@ -139,22 +145,22 @@ def caveats_for(
         found.add(findings_from(account))
     if follows_changes:
         found.warnings += _overridden(scenario, varied)
-    found.warnings += scenario._left_out * scenario._has_rates
+    found.warnings += scenario.compiled.well_mixed_warnings() * scenario.compiled.has_rates
     if "agents" in engines:
         found.add(_agent_caveats(scenario))
-    if scenario.contacts.kind != "mixed" and scenario._has_rates:
+    if scenario.contacts.kind != "mixed" and scenario.compiled.has_rates:
         found.notes.append(
             "`agents` follows [contacts]. R0, the equilibria, `ode`, "
             "`branching`, `exact` and `counts` assume that everyone mixes at random."
         )
-    if len(scenario._periods) > 1:
-        dates = ", ".join(f"{period.start:g}" for period in scenario._periods[1:6])
-        more = ", ..." * (len(scenario._periods) > 6)
+    if len(scenario.compiled.periods) > 1:
+        dates = ", ".join(f"{period.start:g}" for period in scenario.compiled.periods[1:6])
+        more = ", ..." * (len(scenario.compiled.periods) > 6)
         found.notes.append(
             "R0, the equilibria and the chance of extinction use the parameters of time 0. "
             f"Trajectories and extinction by time follow the dated changes (year {dates}{more})."
         )
-    if imports_infection(scenario._periods[0].table):
+    if imports_infection(scenario.compiled.table):
         found.notes.append(
             "Infection also comes in from outside. R0 and the chance of extinction leave that out "
             "and follow only the introduced cases; trajectories and the endemic state include it."
@@ -163,7 +169,7 @@ def caveats_for(
 
 
 def rounding_note(scenario: Scenario) -> list[str]:
-    start = scenario._start
+    start = scenario.compiled.start
     if np.allclose(start, np.round(start), rtol=0, atol=1e-7):
         return []
     small = int(np.sum((start > 0) & (start < 1)))

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...abm.agents.build.burn_in import can_share_a_start
 from ...abm.ensemble import Ensemble
-from ...abm.events.arrays import DIED_OUT, TOOK_OFF
-from ...abm.run_spec import introduction_plan
+from ...abm.events.status import DIED_OUT, TOOK_OFF
+from ...abm.run_spec import introduction_spec
 from ...models.model import Model
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff, large_share
@@ -83,10 +83,11 @@ class Tally:
 
     def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
         found, cases = [], max(scenario.extinction.cases, 1)
+        horizon = scenario.settings.horizon
         if self.undecided:
             found.append(
                 f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
-                f"taken off after {scenario._horizon:g} years. The estimate counts only those that "
+                f"taken off after {horizon:g} years. The estimate counts only those that "
                 "died out, and the interval allows for the rest; raise extinction.until to settle "
                 "them."
             )
@@ -108,9 +109,9 @@ class Tally:
 def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
     endings = ensemble.run(first, count)[0]
     dead = endings[endings["status"] == DIED_OUT]
-    sizes = dead["cases"] + sum(group.number for group in ensemble.plan.cases)
-    start = ensemble.plan.start
-    large = large_share(ensemble.plan.periods[0].table, start) * start.sum()
+    sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
+    start = ensemble.spec.start
+    large = large_share(ensemble.spec.periods[0].table, start) * start.sum()
     block = np.arange(count) // ensemble.block
     d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block)
     found = {
@@ -119,7 +120,7 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
         "large": np.sum(dead["cases"] >= (large or np.inf)),
-        "met_a_change": np.sum(endings["time"] > first_change(ensemble.plan.model)),
+        "met_a_change": np.sum(endings["time"] > first_change(ensemble.spec.model)),
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
@@ -128,7 +129,7 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
 
 def first_change(model: Model) -> float:
     """The date of the first change after time 0; infinite if there is none."""
-    return model._periods[1].start if len(model._periods) > 1 else math.inf
+    return model.compiled.periods[1].start if len(model.compiled.periods) > 1 else math.inf
 
 
 def introductions(
@@ -138,17 +139,19 @@ def introductions(
     times: Iterable[float] = (),
     with_changes: bool = False,
 ) -> Ensemble:
-    plan = introduction_plan(scenario, scenario.extinction.introduce, take_off, with_changes)
+    plan = introduction_spec(scenario, scenario.extinction.introduce, take_off, with_changes)
     block = 1
     if engine == "agents" and can_share_a_start(plan):
         # Starts differ less the larger the population, and cost more to build.
         block = max(int(plan.start.sum() / 20), 1)
-    return Ensemble(plan, engine, np.array([*times, scenario._horizon]), scenario.run.seed, block)
+    return Ensemble(
+        plan, engine, np.array([*times, scenario.settings.horizon]), scenario.run.seed, block
+    )
 
 
 def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Work:
     """For `Job.plan`. With a wanted precision, it allows for a chance of one half."""
-    runs, precision = scenario._introductions, scenario._precision
+    runs, precision = scenario.settings.introductions, scenario.settings.precision
     if precision:
         runs = max(runs, math.ceil((Z95 / 2 / precision) ** 2))
     return Work(introductions(scenario, engine, take_off), runs)
@@ -156,8 +159,8 @@ def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Wor
 
 def planned_batches(scenario: Scenario, engine: str) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
-    runs, precision = scenario._introductions, scenario._precision
-    weight = min(scenario._start.sum() / 10, 1e5) * (engine == "agents")
+    runs, precision = scenario.settings.introductions, scenario.settings.precision
+    weight = min(scenario.compiled.start.sum() / 10, 1e5) * (engine == "agents")
     yield from batches(runs, weight)
     more = math.ceil(2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
     yield from ((runs + first, count) for first, count in batches(max(more, 0), weight))
@@ -168,4 +171,4 @@ def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Ta
     parts = list(planned_batches(scenario, ensemble.engine))
     tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
     pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
-    return Tally.of(pieces, scenario._precision, scenario._introductions)
+    return Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)

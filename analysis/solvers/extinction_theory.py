@@ -45,7 +45,7 @@ class Theory:
         held: Defaults | None = None,
     ) -> None:
         self.scenario, self._held = scenario, held
-        self.table, start = at or (scenario._periods[0].table, scenario._start)
+        self.table, start = at or (scenario.compiled.table, scenario.compiled.start)
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.state = infection_free(self.table, start)
@@ -54,7 +54,7 @@ class Theory:
         # A strain that is not introduced, and cannot arise, plays no part.
         first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
         self.involved = self.process.descendants(first)
-        self.r0 = self.process.r0(self.involved) if scenario._has_rates else np.nan
+        self.r0 = self.process.r0(self.involved) if scenario.compiled.has_rates else np.nan
 
     @cached_property
     def survival(self) -> Array:
@@ -73,7 +73,7 @@ class Theory:
 
     def chance(self, engine: str) -> Array | float:
         """The chance of extinction by a solver that needs no simulation."""
-        _ = self.scenario._mixed
+        self.scenario.compiled.require_well_mixed()
         if engine == "ode":
             return np.maximum(self.r0, 1) ** -float(self.scenario.extinction.cases)
         if engine == "branching":
@@ -112,7 +112,7 @@ class Theory:
             return question.outbreak
         if self._held:
             return self._held.level
-        if not self.scenario._has_rates:
+        if not self.scenario.compiled.has_rates:
             return max(math.ceil(min(_LEAST_LEVEL, people / 10)), 2 * question.cases, 2)
         needed = _LEVEL_BELOW_THRESHOLD
         room = max(people / 10, 2) if people else _LEVEL_WITH_NO_POPULATION
@@ -140,7 +140,7 @@ class Theory:
         return TakeOff(self.level, self.large_size)
 
     def warnings(self) -> list[str]:
-        about_level = self._level_warnings() if self.scenario._has_rates else []
+        about_level = self._level_warnings() if self.scenario.compiled.has_rates else []
         return steady_state_warnings(self.scenario) + about_level
 
     def _level_warnings(self) -> list[str]:

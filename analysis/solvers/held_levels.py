@@ -64,6 +64,6 @@ def held_level_sentence(scenario: Scenario, levels: pd.Series) -> str:
         text += "." if scenario.extinction.outbreak else default
     elif len(used):
         text = " The `outbreak` column has the number infected at once that counts as taking off."
-    if first_change(scenario) < scenario._horizon:
+    if first_change(scenario) < scenario.settings.horizon:
         text += " The chance of extinction leaves out the dated changes."
     return text

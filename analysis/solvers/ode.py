@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.linear import compact
-from ...models.model import Model, Period
+from ...models.model import Model
 from ...models.table import Array, Table
 from ...models.theory.equilibria import endemic, imports_infection, infection_free
 from ...models.theory.long_run import NoRest, is_stable
 from ...models.theory.meanfield import flow_gradient, flows, shares, solve_in_time
 from ...models.theory.next_generation import invasion
+from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 
@@ -100,27 +102,34 @@ def integrate_over(
     tallies: Array | None = None,
 ) -> Array:
     """`integrate` for each point of a grid, given as equally long columns."""
-    if grid and scenario._batchable(grid):
-        return integrate(*scenario._batch(grid), times, tolerance, tallies)
+    if grid and can_batch(scenario, grid):
+        return integrate(*batch(scenario, grid), times, tolerance, tallies)
     points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
     return np.array(
-        [integrate(one._mixed, one._start, times, tolerance, tallies) for one in points]
+        [
+            integrate(
+                one.compiled.require_well_mixed(), one.compiled.start, times, tolerance, tallies
+            )
+            for one in points
+        ]
     )
 
 
 def _prevalence(model: Model, state: Array | None) -> float:
-    return 0.0 if state is None else float(shares(state) @ model._prevalent)
+    return 0.0 if state is None else float(shares(state) @ model.compiled.prevalent)
 
 
 def reproduction_number(model: Model) -> float:
-    table = model._mixed[0].table
-    return float(invasion(table, infection_free(table, model._start)).r0())
+    table = model.compiled.require_well_mixed()[0].table
+    return float(invasion(table, infection_free(table, model.compiled.start)).r0())
 
 
 def endemic_prevalence(model: Model) -> float:
     """NaN if the ODE reaches no steady state."""
     try:
-        return _prevalence(model, endemic(model._mixed[0].table, model._start))
+        return _prevalence(
+            model, endemic(model.compiled.require_well_mixed()[0].table, model.compiled.start)
+        )
     except NoRest:
         return np.nan
 
@@ -164,10 +173,10 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     0.8889
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
-    table = model._mixed[0].table
-    free, infected, unsettled = infection_free(table, model._start), None, None
+    table = model.compiled.require_well_mixed()[0].table
+    free, infected, unsettled = infection_free(table, model.compiled.start), None, None
     try:
-        infected = endemic(table, model._start)
+        infected = endemic(table, model.compiled.start)
     except NoRest as error:
         unsettled = str(error)
     process = invasion(table, free)

@@ -1,6 +1,5 @@
 """What a figure leaves out of a scenario, briefly enough for its own sentence or row."""
 
-from ...models.checks import agents_only
 from ...scenarios.scenario import Scenario
 
 
@@ -10,5 +9,5 @@ def left_out_by(engine: str, *scenarios: Scenario) -> list[str]:
     for scenario in scenarios if engine != "agents" else ():
         if scenario.contacts.kind != "mixed" and engine != "partnership_branching":
             found.append("[contacts]")
-        found += agents_only(scenario)
+        found += scenario.compiled.agents_only
     return list(dict.fromkeys(found))

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...abm.ensemble import Ensemble
-from ...abm.run_spec import trajectory_plan
+from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...models.table import Array
+from ...scenarios.batch import batch, can_batch
 from ...scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
 from ..execution.job import Job, Piece, Task, batches
 from ..execution.workload import Work, at_points
@@ -60,7 +61,7 @@ def _together(scenario: Scenario, grid: Grid, engine: str, measure: str) -> Piec
     if measure == "prevalence":
         found = _outcomes(scenario, integrate_over(scenario, grid, scenario.times[-1:]))
         return {"final_prevalence": found[:, 0], "infections": found[:, 1]}
-    periods, start = scenario._batch(grid)
+    periods, start = batch(scenario, grid)
     theory = Theory(scenario, (periods[0].table, start))
     return {"r0": np.asarray(theory.r0), "extinction": np.asarray(theory.chance(engine))}
 
@@ -73,7 +74,9 @@ def _solved(one: Scenario, engine: str, measure: str, held: Defaults | None) -> 
             return found
         return found | {"outbreak": theory.level, "warning": " ".join(theory.warnings())}
     if engine == "ode":
-        outcomes = _outcomes(one, integrate(one._mixed, one._start, one.times[-1:]))
+        outcomes = _outcomes(
+            one, integrate(one.compiled.require_well_mixed(), one.compiled.start, one.times[-1:])
+        )
         return dict(zip(["final_prevalence", "infections"], outcomes, strict=True))
     mean, count = solve_exact(one).statistics["mean"], len(one.compartments)
     return {"final_prevalence": mean[-1, count], "infections": np.nansum(mean[:, count + 2])}
@@ -113,23 +116,22 @@ def _simulate(
     (one,) = scenarios_at(scenario, grid)
     try:
         if measure == "prevalence":
-            ensemble = Ensemble(trajectory_plan(one), engine, one.times[-1:], one.run.seed)
+            ensemble = Ensemble(trajectory_spec(one), engine, one.times[-1:], one.run.seed)
             moments = Moments(0, np.zeros(2), np.zeros(2))
-            for first, count in batches(one.run.runs, ensemble.width)[part::parts]:
-                moments.add(Moments.of(_outcomes(one, ensemble.run(first, count, True)[1])))
+            for first, count in batches(one.run.runs, ensemble.columns.width)[part::parts]:
+                moments.add(Moments.of(_outcomes(one, ensemble.run(first, count, True)[1].lines)))
             return moments.piece()
         theory = Theory(one, held=held)
         ensemble = introductions(one, engine, theory.take_off)
         pieces = (
-            tally_batch(ensemble, *batch)
-            for batch in list(planned_batches(one, engine))[part::parts]
+            tally_batch(ensemble, *runs) for runs in list(planned_batches(one, engine))[part::parts]
         )
         known = {
             "r0": theory.r0,
             "outbreak": theory.level,
             "warning": " ".join(theory.warnings()),
         }
-        sums = vars(Tally.of(pieces, one._precision, one._introductions))
+        sums = vars(Tally.of(pieces, one.settings.precision, one.settings.introductions))
         return {name: np.asarray(value) for name, value in (sums | known).items()}
     except Unsupported as error:
         return {"declined": np.array(f"No answer: {error}.")}
@@ -171,7 +173,7 @@ def work_at(
     """For `Job.plan`: the runs that `evaluate` will make."""
 
     def paths(engine: str, one: Scenario) -> list[Work]:
-        return [Work(Ensemble(trajectory_plan(one), engine, one.times[-1:], 0), one.run.runs)]
+        return [Work(Ensemble(trajectory_spec(one), engine, one.times[-1:], 0), one.run.runs)]
 
     def introduced(engine: str, one: Scenario) -> list[Work]:
         return [introduction_work(one, engine, Theory(one).take_off)]
@@ -196,7 +198,7 @@ def _measured(
     if measure == "extinction" and engine in ("exact", *SIMULATED):
         levels = held.at(points)
     if engine not in SIMULATED:
-        batched = engine in ("ode", "branching") and scenario._batchable(next(slices(points, 1)))
+        batched = engine in ("ode", "branching") and can_batch(scenario, next(slices(points, 1)))
         most = 64 if measure == "prevalence" else max(200_000 // len(scenario.compartments) ** 2, 1)
         size = most if batched else 1
         tasks = (
@@ -205,12 +207,14 @@ def _measured(
         )
         pieces = job.map(label, tasks, -(-len(points) // size))
         return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
-    runs = scenario.run.runs if measure == "prevalence" else scenario._introductions
+    runs = scenario.run.runs if measure == "prevalence" else scenario.settings.introductions
     # A point is shared out only if all have the same runs, and none may stop early.
-    whole = scenario._precision or any(name.startswith(("run", "extinction")) for name in points)
-    worth = min(runs // 20, int(runs * scenario._start.sum() / 20_000), len(batches(runs)))
+    whole = scenario.settings.precision or any(
+        name.startswith(("run", "extinction")) for name in points
+    )
+    worth = min(runs // 20, int(runs * scenario.compiled.start.sum() / 20_000), len(batches(runs)))
     parts = 1 if whole else max(min(_WANTED_TASKS // len(points), worth), 1)
-    job.prepare(Ensemble(trajectory_plan(scenario), engine, scenario.times[-1:], 0))
+    job.prepare(Ensemble(trajectory_spec(scenario), engine, scenario.times[-1:], 0))
     shares: Iterator[Task] = (
         partial(_simulate, scenario, grid, engine, measure, level, part, parts)
         for grid, level in zip(slices(points, 1), levels, strict=True)

@@ -19,13 +19,13 @@ KEYS = ("sex", "age", "activity")
 
 
 def outcome_names(model: Model) -> list[str]:
-    return [*OUTCOMES, *(f"{name} events" for name in model._periods[0].table.event_names)]
+    return [*OUTCOMES, *(f"{name} events" for name in model.compiled.table.event_names)]
 
 
 def _levels(model: Model) -> list[Sequence[str]]:
-    edges = model._age_edges
+    edges = model.compiled.agents.age_edges
     ages = [*(f"{low:g} to <{high:g}" for low, high in pairwise(edges)), f"{edges[-1]:g} and over"]
-    return [model.contacts.between or [ALL], ages, model._levels.names]
+    return [model.contacts.between or [ALL], ages, model.compiled.agents.levels.names]
 
 
 def groups(model: Model) -> tuple[pd.DataFrame, Array]:
@@ -43,7 +43,7 @@ def groups(model: Model) -> tuple[pd.DataFrame, Array]:
 def by_stratum(model: Model, records: Array) -> Array:
     """The strata's part of some records: any leading axes, then stratum by outcome."""
     width = len(outcome_names(model))
-    return records[..., -model._strata * width :].reshape(*records.shape[:-1], -1, width)
+    return records[..., -model.compiled.strata * width :].reshape(*records.shape[:-1], -1, width)
 
 
 def by_group(model: Model, records: Array) -> Array:
@@ -74,7 +74,7 @@ def table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame
 
 def sections(result: Result) -> list[Section]:
     rows, scenario = result.tables.get("outcomes"), result._scenario
-    if rows is None or not scenario._left_out or not scenario._start.any():
+    if rows is None or not scenario.compiled.agents_only or not scenario.compiled.start.any():
         return []
     margins = rows[(rows[list(KEYS)] != ALL).sum(axis=1) < 2]
     groups = pd.MultiIndex.from_frame(margins[list(KEYS)].drop_duplicates())

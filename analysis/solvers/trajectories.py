@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...abm.ensemble import Ensemble
-from ...abm.run_spec import trajectory_plan
+from ...abm.run_spec import trajectory_spec
 from ...branching.master_equation import MasterEquation
 from ...models import limits
 from ...models.errors import located
@@ -28,12 +28,12 @@ _BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 
 
 def variable_names(model: Model) -> list[str]:
-    events = [f"{name} events" for name in model._periods[0].table.event_names]
+    events = [f"{name} events" for name in model.compiled.table.event_names]
     return [*model.compartments, "prevalence", "extinct", "incidence", *events]
 
 
 def prevalence_in(model: Model, records: Array) -> Array:
-    return shares(records[..., : len(model.compartments)]) @ model._prevalent
+    return shares(records[..., : len(model.compartments)]) @ model.compiled.prevalent
 
 
 def variables(model: Model, records: Array) -> Array:
@@ -41,14 +41,16 @@ def variables(model: Model, records: Array) -> Array:
     count = len(model.compartments)
     people = records[..., :count]
     prevalence = prevalence_in(model, records)
-    extinct = people[..., model._periods[0].table.infected].sum(axis=-1) == 0
+    extinct = people[..., model.compiled.table.infected].sum(axis=-1) == 0
     per_interval = np.diff(records[..., count:], axis=-2, prepend=np.nan)
     return np.concatenate([people, np.stack([prevalence, extinct], -1), per_interval], axis=-1)
 
 
 def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.DataFrame:
     """The ODE's variables, a column each, at rising times from 0 on."""
-    records = integrate(scenario._mixed, scenario._start, times, tolerance)
+    records = integrate(
+        scenario.compiled.require_well_mixed(), scenario.compiled.start, times, tolerance
+    )
     index = pd.Index(times, name="time")
     return pd.DataFrame(variables(scenario, records), index, variable_names(scenario))
 
@@ -75,7 +77,7 @@ def solve_ode(scenario: Scenario) -> Trajectories:
 
 
 def solve_exact(scenario: Scenario) -> Trajectories:
-    started, table = time.perf_counter(), scenario._periods[0].table
+    started, table = time.perf_counter(), scenario.compiled.table
     states, chances, firings = MasterEquation(scenario)._evolve(scenario.times)
     values = variables(scenario, states.astype(float))
     counted = np.diff(firings @ table.tallies, axis=0, prepend=np.nan)
@@ -91,8 +93,9 @@ def solve_exact(scenario: Scenario) -> Trajectories:
 
 
 def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
-    endings, records = ensemble.run(first, count, with_paths=True)
-    model = ensemble.plan.model
+    endings, output = ensemble.run(first, count, with_paths=True)
+    records = output.lines
+    model = ensemble.spec.model
     values = variables(model, records[..., : len(variable_names(model)) - 2])
     groups = outcomes.by_group(model, records) if ensemble.detailed else values[..., :0]
     both = np.concatenate([values, groups.reshape(count, len(ensemble.times), -1)], axis=-1)
@@ -114,9 +117,9 @@ def _kept_runs(scenario: Scenario) -> int:
 def trajectory_work(scenario: Scenario, engine: str) -> Work:
     """What `run_ensemble` will do. It refuses more output than can be held."""
     times, by_stratum = scenario.times, engine == "agents"
-    ensemble = Ensemble(trajectory_plan(scenario), engine, times, scenario.run.seed, 1, by_stratum)
+    ensemble = Ensemble(trajectory_spec(scenario), engine, times, scenario.run.seed, 1, by_stratum)
     with located("run.every"):
-        values = len(times) * ensemble.width
+        values = len(times) * ensemble.columns.width
         limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
     kept = _kept_runs(scenario) * len(times) * len(variable_names(scenario))
     return Work(ensemble, scenario.run.runs, kept)
@@ -125,9 +128,9 @@ def trajectory_work(scenario: Scenario, engine: str) -> Work:
 def run_ensemble(scenario: Scenario, engine: str, job: Job) -> Trajectories:
     runs, times, width = scenario.run.runs, scenario.times, len(variable_names(scenario))
     ensemble, keep = trajectory_work(scenario, engine).ensemble, _kept_runs(scenario)
-    values, samples = len(times) * ensemble.width, min(scenario.run.paths, runs)
+    values, samples = len(times) * ensemble.columns.width, min(scenario.run.paths, runs)
     job.prepare(ensemble)
-    started, parts = time.perf_counter(), batches(runs, max(values, scenario._start.sum()))
+    started, parts = time.perf_counter(), batches(runs, max(values, scenario.compiled.start.sum()))
     tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
     kept, events = [], []
 

@@ -10,10 +10,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...abm.agents import codes as layout
+from ...abm.census import partner_census
 from ...abm.ensemble import Ensemble
-from ...abm.live_run import Population
-from ...abm.run_spec import trajectory_plan
+from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...models.schema.contacts import leaving_rates
 from ...models.table import Array
@@ -30,7 +29,6 @@ from ..solvers.strata import ALL
 from ..stats.intervals import NO_SPREAD, mean_interval
 from .simulate.study import resolved
 
-_LOOKS = 20
 _MOST_STATES = 20_000
 _NEW, _HELD, _LENGTH, _CONCURRENT = (
     "new partners a year",
@@ -69,8 +67,8 @@ class Partnerships(Result):
 
 def _leaving(scenario: Scenario) -> float:
     """The rate at which active people leave. A late debut leaves less of a fixed stay."""
-    rate = float(leaving_rates(scenario._periods[0].table) @ shares(scenario._start))
-    people = scenario._features[0].people
+    rate = float(leaving_rates(scenario.compiled.table) @ shares(scenario.compiled.start))
+    people = scenario.compiled.agents.features[0].people
     late = people.debut.mean * (1 - people.active_at_entry) if people.debut else 0
     stays = any(event.timed and (event.replace or not event.to) for event in scenario.events)
     return rate / max(1 - rate * late * stays, 0.1)
@@ -109,30 +107,7 @@ def _one_person(kinds: list[Any], level: float, leave: float) -> tuple[Array, Ar
 
 
 def _observe(scenario: Scenario, run: int) -> Piece:
-    """Person-years and counts by activity class, from evenly spaced looks at one run."""
-    population, until = Population(scenario, scenario.run.seed, run), scenario.times[-1]
-    classes, kinds = len(scenario._levels.level), len(scenario._kinds)
-    years = np.zeros((classes, 2 + kinds))
-    for look in range(_LOOKS):
-        population.advance_to(until * (look + 0.5) / _LOOKS)
-        people = population.world.people[population.places]
-        held = people["partners"][:, :kinds]
-        counted = np.column_stack([people["active"], held.sum(axis=1) > 1, held])
-        np.add.at(years, people["activity"], counted * until / _LOOKS)
-    population.advance_to(until)
-    world = population.world
-    ties = (
-        world.tallies[:, layout.PARTNERSHIPS :][:, : 2 * kinds]
-        .reshape(-1, classes, kinds, 2)
-        .sum(axis=0)
-    )
-    couple_years = world.totals["couple_years"][:kinds] + until * world.ties.size
-    return {
-        "years": years,
-        "begun": ties[..., 0],
-        "ended": ties[..., 1].sum(axis=0) / 2,
-        "couple_years": couple_years,
-    }
+    return partner_census(scenario, scenario.run.seed, run, scenario.times[-1])
 
 
 def _ratio(above: Array, below: Array) -> tuple[float, float, float]:
@@ -144,7 +119,11 @@ def _ratio(above: Array, below: Array) -> tuple[float, float, float]:
 
 
 def _rows(scenario: Scenario, seen: Piece) -> Iterator[tuple[Any, ...]]:
-    kinds, levels, leave = scenario._features[0].partnerships, scenario._levels, _leaving(scenario)
+    kinds, levels, leave = (
+        scenario.compiled.agents.features[0].partnerships,
+        scenario.compiled.agents.levels,
+        _leaving(scenario),
+    )
     solved = [_one_person(list(kinds.values()), level, leave) for level in levels.level]
     new, held, concurrent = map(np.array, zip(*solved, strict=True))
     years, active = seen["years"], np.flatnonzero(levels.level > 0)
@@ -209,7 +188,7 @@ def partnerships(
     if scenario.contacts.kind != "partnerships":
         raise Unsupported(f"no partnerships form in {scenario.contacts.kind} contacts")
     with Job(Partnerships.kind, scenario, **options) as job:
-        plan = trajectory_plan(scenario)
+        plan = trajectory_spec(scenario)
         job.plan([Work(Ensemble(plan, "agents", scenario.times[-1:], 0), runs)])
         job.prepare(Ensemble(plan, "agents", scenario.times, 0))
         pieces = list(
@@ -231,7 +210,9 @@ def partnerships(
         found = Findings(summary, {"diagnostics": table}, warnings=unused_warnings(scenario))
         if runs > 1 and (table.realised.notna() & table.low.isna()).any():
             found.notes.append(NO_SPREAD)
-        if len(scenario._periods) > 1 or any(change.partners != 1 for change in scenario.behaviour):
+        if len(scenario.compiled.periods) > 1 or any(
+            change.partners != 1 for change in scenario.behaviour
+        ):
             found.notes.append(
                 "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them."
             )

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...abm.ensemble import Ensemble
-from ...abm.events.arrays import DIED_OUT
-from ...abm.run_spec import Plan
+from ...abm.events.status import DIED_OUT
+from ...abm.run_spec import RunSpec
 from ...branching.master_equation import MasterEquation
 from ...models import limits
 from ...models.errors import InputError, Unsupported
@@ -49,8 +49,9 @@ class Persistence(Result):
     kind = "persistence"
 
     def _sections(self) -> list[Section]:
+        horizon = self._scenario.settings.horizon
         text = (
-            f"Each run starts at the endemic state and is followed for {self._scenario._horizon:g} "
+            f"Each run starts at the endemic state and is followed for {horizon:g} "
             f"years (seed {self.summary['seed']}). One still infected then is censored, and "
             "the mean lets it go on at the hazard seen in the second half. Times are in years."
         )
@@ -92,9 +93,12 @@ def _span(low: float, high: float) -> str:
     return f"over {number(low)}" if high == np.inf else interval(low, high, number)
 
 
-def _established(scenario: Scenario, people: int) -> Plan:
+def _established(scenario: Scenario, people: int) -> RunSpec:
     sized = scenario.set(population=people)
-    table, start = without_importation(sized._mixed[0].table), sized._start
+    table, start = (
+        without_importation(sized.compiled.require_well_mixed()[0].table),
+        sized.compiled.start,
+    )
     if not start[table.infected].any() and table.infected.any():
         start = seeded(table, start, targets_of(introduced(table, sized.extinction.introduce)))
     state = endemic(table, start)
@@ -104,11 +108,11 @@ def _established(scenario: Scenario, people: int) -> Plan:
         raise Unsupported(
             "arrivals and departures set this population's size; use `replace = true`"
         )
-    period = replace(sized._periods[0], table=table)
-    return Plan(sized, [period], state, outbreak=TakeOff(limits.PEOPLE * 10))
+    period = replace(sized.compiled.periods[0], table=table)
+    return RunSpec(sized, [period], state, outbreak=TakeOff(limits.PEOPLE * 10))
 
 
-def _barely_established(plan: Plan) -> list[str]:
+def _barely_established(plan: RunSpec) -> list[str]:
     cases = float(plan.start @ plan.periods[0].table.infected)
     if cases >= _FEW_CASES:
         return []
@@ -127,7 +131,7 @@ def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
     job.prepare(ensemble)
     parts = batches(runs)
     tasks = (partial(_end_times, ensemble, *part) for part in parts)
-    label = f"{ensemble.engine}: N = {ensemble.plan.start.sum():,.0f}"
+    label = f"{ensemble.engine}: N = {ensemble.spec.start.sum():,.0f}"
     times = np.concatenate([piece["times"] for piece in job.map(label, tasks, len(parts))])
     return Lifetimes(np.sort(times), runs, float(ensemble.times[-1]))
 
@@ -163,7 +167,7 @@ def persistence(
     engines = [name for name in scenario.run.engines if name in SIMULATED]
     if not engines:
         raise InputError("survival curves need `counts` or `agents`", "engines")
-    runs, horizon = scenario._introductions, np.array([scenario._horizon])
+    runs, horizon = scenario.settings.introductions, np.array([scenario.settings.horizon])
     plans = [_established(scenario, size) for size in sizes]
     ensembles = [
         [Ensemble(plan, engine, horizon, scenario.run.seed) for engine in engines] for plan in plans

@@ -76,7 +76,7 @@ def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFra
     size = math.prod(map(len, axes.values())) if isinstance(vary, Mapping) else len(vary)
     simulated = set(scenario.run.engines) & set(SIMULATED)
     limits.within(size, limits.POINTS, "points in a sweep", "use a coarser grid")
-    runs = size * len(simulated) * max(scenario.run.runs, scenario._introductions)
+    runs = size * len(simulated) * max(scenario.run.runs, scenario.settings.introductions)
     limits.within(runs, limits.RUNS, "runs in a sweep", "use fewer points or fewer --runs")
     if isinstance(vary, Mapping):
         places = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...abm import history
 from ...abm.ensemble import Ensemble
-from ...abm.live_run import Population
-from ...abm.run_spec import trajectory_plan
+from ...abm.live_run import LiveRun
+from ...abm.run_spec import trajectory_spec
 from ...models import limits
 from ...models.errors import InputError
 from ...models.model import Model
@@ -31,12 +31,12 @@ _LABELS = {"person", "other", "infector", "source", "target"}
 
 def _labels_as_text(model: Model) -> bool:
     """Labels are stored as numbers only if every one is sure to be a whole number."""
-    labels = model._network.labels if model._network else []
+    labels = model.compiled.agents.network.labels if model.compiled.agents.network else []
     if len(set(map(str, labels))) < len(labels):
         raise InputError(
             "two of the network's labels read the same as text; rename one", "contacts"
         )
-    renewed = bool(labels) and model._periods[0].table.replaces.any()
+    renewed = bool(labels) and model.compiled.table.replaces.any()
     return bool(renewed) or not all(isinstance(label, int | np.integer) for label in labels)
 
 
@@ -55,7 +55,7 @@ def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     return table
 
 
-def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
+def graph_tables(population: LiveRun) -> dict[str, pd.DataFrame]:
     graph = population.graph()
     names = {str(name) for _, data in graph.nodes(data=True) for name in data}
     people = [
@@ -77,7 +77,7 @@ def graph_tables(population: Population) -> dict[str, pd.DataFrame]:
 
 
 def _renamed(model: Model, people: pd.DataFrame) -> list[str]:
-    given = model._network.attributes if model._network else {}
+    given = model.compiled.agents.network.attributes if model.compiled.agents.network else {}
     kept = {name: kept_name(name, [name], given) for name in map(str, given)}
     return [
         f"The network's attribute `{name}` is kept as `{column}`, since `{name}` is the run's own."
@@ -153,10 +153,10 @@ def trace(
         whole_number(run, "run", 0, limits.RUNS),
     )
     with Job(Trace.kind, scenario, {"run": run}, **options) as job:
-        plan = trajectory_plan(scenario)
+        plan = trajectory_spec(scenario)
         job.plan([Work(Ensemble(plan, "agents", scenario.times, 0), 1, logged=True)])
         job.prepare(Ensemble(plan, "agents", scenario.times, 0))
-        population = Population(scenario, scenario.run.seed, run, log=True)
+        population = LiveRun(scenario, scenario.run.seed, run, log=True)
         for time in job.watch("agents", scenario.times, len(scenario.times)):
             population.advance_to(time)
         found = caveats_for(scenario, ["agents"])

@@ -45,10 +45,12 @@ def knobs(scenario: Scenario) -> list[Knob]:
     found = [_parameter(scenario, name, values[name]) for name in names]
     if not scenario.contacts.given:
         sizes = [20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, MOST_PEOPLE]
-        found.append(_knob("population", "People N", round(scenario._start.sum()), [*sizes]))
+        found.append(
+            _knob("population", "People N", round(scenario.compiled.start.sum()), [*sizes])
+        )
     if scenario.contacts.kind != "partnerships":
         return found
-    for name, kind in scenario._features[0].partnerships.items():
+    for name, kind in scenario.compiled.agents.features[0].partnerships.items():
         table, title = (
             (f"partnerships.{name}", name.capitalize())
             if name in scenario.partnerships
@@ -57,7 +59,7 @@ def knobs(scenario: Scenario) -> list[Knob]:
         found.append(_knob(f"{table}.form", f"{title}: form (per year)", kind.form, _RATES))
         if kind.duration is None:
             found.append(
-                _knob(f"{table}.separate", f"{title}: end (per year)", kind.separate, _RATES)
+                _knob(f"{table}.separate", f"{title}: end (per year)", kind.ending, _RATES)
             )
         elif kind.duration.distribution == "exponential":
             found.append(
@@ -73,10 +75,13 @@ def knobs(scenario: Scenario) -> list[Knob]:
                 [1, 2, 3, 4, 5],
             )
         )
-    if scenario._has_rates:
+    if scenario.compiled.has_rates:
         found.append(
             _knob(
-                "contacts.casual", "One-off contacts", scenario._periods[0].pairing.casual, _SHARES
+                "contacts.casual",
+                "One-off contacts",
+                scenario.compiled.periods[0].pairing.casual,
+                _SHARES,
             )
         )
     return found

@@ -44,7 +44,7 @@ class Outlook:
                 with suppress(Unsupported):
                     self.chances[engine] = float(theory.chance(engine))
                     self.text.append(f"Dies out {where}: {percent(self.chances[engine])}")
-            self.text += self.scenario._left_out
+            self.text += self.scenario.compiled.well_mixed_warnings()
         except Unsupported as error:
             self.text = [f"No theory: {error}."]
 
@@ -66,7 +66,7 @@ class Outlook:
     ) -> Iterator[dict[str, list[Piece]]]:
         """Add `more` independent introductions by each solver, a few at a time."""
         assert self.take_off is not None
-        engines = ["counts"] * self.scenario._has_rates + ["agents"]
+        engines = ["counts"] * self.scenario.compiled.has_rates + ["agents"]
         ensembles = [
             replace(introductions(self.scenario, name, self.take_off), block=1) for name in engines
         ]

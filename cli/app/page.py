@@ -142,7 +142,7 @@ def _outlook(scenario: Scenario, settings: dict[str, float]) -> Outlook | InputE
 
 def _download(scenario: Scenario) -> tuple[bytes, str]:
     """The scenario file, or if it names data files, an archive with those too."""
-    text, files = scenario._bundle()
+    text, files = scenario.bundle()
     if not files:
         return text.encode(), "scenario.toml"
     with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
@@ -152,7 +152,7 @@ def _download(scenario: Scenario) -> tuple[bytes, str]:
 
 
 def _small_enough(scenario: Scenario) -> Scenario:
-    large = scenario._start.sum() > MOST_PEOPLE and not scenario.contacts.given
+    large = scenario.compiled.start.sum() > MOST_PEOPLE and not scenario.contacts.given
     return scenario.set(population=2000) if large else scenario
 
 

@@ -7,7 +7,7 @@ import webbrowser
 from typing import Any
 
 from ...abm.ensemble import Ensemble
-from ...abm.run_spec import trajectory_plan
+from ...abm.run_spec import trajectory_spec
 from ...analysis.execution.job import Job
 from ...analysis.execution.workers import extra
 from ...models import InputError
@@ -37,7 +37,7 @@ def serve(scenario: Scenario, host: str, port: int, browser: bool) -> None:
     school = load("school")
     with Job("app", None) as job:
         for engine in SIMULATED:
-            job.prepare(Ensemble(trajectory_plan(school), engine, school.times, 0))
+            job.prepare(Ensemble(trajectory_spec(school), engine, school.times, 0))
     address = f"http://{host}:{listener.getsockname()[1]}"
     print(f"The app is at {address} (Ctrl-C stops it)", flush=True)
     if browser:

@@ -1,6 +1,7 @@
 """Models whose compartments and rows follow from a formula, too many to write out by hand."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..table import Array, Row
 
 class Family(Spec):
     """SIS in classes that people never leave. Class c has the compartments S_c and I_c."""
+
+    key: ClassVar[str]  # of the table that declares it
 
     def classes(self, values: Values) -> dict[str, float]:
         """People in each class."""

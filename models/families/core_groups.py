@@ -31,6 +31,8 @@ class Subpopulation(Spec):
 
 
 class CoreGroups(Family):
+    key = "subpopulations"
+
     members: dict[str, Subpopulation]
 
     @property

@@ -42,6 +42,8 @@ def wanted_use(risk: Array, most: float, half: float) -> Array:
 class Risk(Family):
     """The `[risk]` table. The built-in scenario `condoms` explains each key."""
 
+    key = "risk"
+
     lowest: Amount
     highest: Amount
     exponent: Amount

@@ -1,18 +1,16 @@
-"""Keys that hold a rate, a duration or a probability, and their numbers at a given time."""
+"""Keys that hold a rate, a duration or a probability."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from types import SimpleNamespace
-from typing import Annotated, Any, Literal, Self, get_args, get_type_hints
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from .. import limits
-from ..errors import InputError, located
-from ..expressions import Kind, Quantity, measure
-from ..spec import Amount, Spec, item_key, parsed_by, to_amount
+from ..errors import InputError
+from ..expressions import Kind
+from ..spec import Amount, Spec, parsed_by, to_amount
 
 
 @dataclass(frozen=True)
@@ -66,45 +64,3 @@ def positive(duration: Any) -> float:
     if duration.mean < 1 / limits.RATE:
         raise InputError("a duration must be above 0")
     return duration.mean
-
-
-def _measure_in(annotation: Any) -> Measured | None:
-    inner = (_measure_in(part) for part in get_args(annotation))
-    return annotation if isinstance(annotation, Measured) else next(filter(None, inner), None)
-
-
-@cache
-def _measures(spec: type[Spec]) -> dict[str, Measured | None]:
-    hints = get_type_hints(spec, include_extras=True)
-    return {name: _measure_in(hints[name]) for name in spec.model_fields}
-
-
-def evaluated(
-    given: Any,
-    values: Mapping[str, Quantity],
-    first: Mapping[str, Quantity],
-    key: str = "",
-    how: Measured | None = None,
-) -> Any:
-    """A declaration with numbers for its amounts. `first` holds the parameters of time 0."""
-    if isinstance(given, list | tuple):
-        return [
-            evaluated(item, values, first, item_key(key, place, getattr(item, "name", "")), how)
-            for place, item in enumerate(given)
-        ]
-    with located(key):
-        if isinstance(given, Spec):
-            keys = _measures(type(given)).items()
-            return SimpleNamespace(
-                **{k: evaluated(getattr(given, k), values, first, k, m) for k, m in keys}
-            )
-        if isinstance(given, Mapping):
-            return {name: evaluated(item, values, first, name, how) for name, item in given.items()}
-        if given is None or how is None:
-            return given
-        value = measure(given, how.kind, values)
-        if value > how.most:
-            raise InputError(f"must be at most {how.most:g}")
-        if how.fixed and np.any(value != measure(given, how.kind, first)):
-            raise InputError("this cannot change on a date")
-        return value

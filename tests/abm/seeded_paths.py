@@ -3,7 +3,7 @@
 import numpy as np
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import trajectory_plan
+from fadeout.abm.run_spec import trajectory_spec
 from fadeout.scenarios import load
 
 
@@ -13,8 +13,9 @@ def seeded_paths():
     found = {}
     for engine, scenario, until in [("counts", load("school"), 0.3), ("agents", people, 2)]:
         times = np.linspace(0, until, 4)
-        runs = Ensemble(trajectory_plan(scenario), engine, times, seed=5, block=2, detailed=True)
-        endings, found[engine] = runs.run(0, 2, with_paths=True)
+        runs = Ensemble(trajectory_spec(scenario), engine, times, seed=5, block=2, detailed=True)
+        endings, output = runs.run(0, 2, with_paths=True)
+        found[engine] = output.lines
         found[f"{engine} events"] = endings["events"]
     return found
 

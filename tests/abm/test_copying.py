@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from fadeout.abm import Epidemic, Person
-from fadeout.abm.live_run import Population
+from fadeout.abm.live_run import LiveRun
 from fadeout.scenarios import built_in, load
 from support import event, on_graph, pairs, sis
 
@@ -82,7 +82,7 @@ def test_a_copy_continues_the_path_and_leaves_the_original_alone(name, copied):
 
 @each_way
 def test_a_copied_run_shares_no_memory_needs_no_compiling_and_still_grows(copied):
-    run = Population(GROWING, 1, 0, log=True)
+    run = LiveRun(GROWING, 1, 0, log=True)
     first_room = len(run.world.people)
     run.advance_to(1)
     twin = copied(run)

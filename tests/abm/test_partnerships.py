@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fadeout.abm.live_run import Population
+from fadeout.abm.live_run import LiveRun
 from fadeout.analysis import extinction, simulate
 from fadeout.models.schema.contacts import Pairing, partner_numbers
 from fadeout.scenarios import load
@@ -55,7 +55,7 @@ def test_partner_numbers_start_and_stay_at_their_steady_distribution(most, years
     assert partner_numbers(Pairing(3, 1, 0), most, 0.5, np.ones(1))[0] == pytest.approx(expected)
     found = []
     for run in range(25):
-        population = Population(scenario, 1, run)
+        population = LiveRun(scenario, 1, run)
         population.advance_to(years)
         found.append(np.bincount([degree for _, degree in population.graph().degree]) / 2000)
     for degree in range(most + 1):
@@ -63,7 +63,7 @@ def test_partner_numbers_start_and_stay_at_their_steady_distribution(most, years
 
 
 def test_partners_are_of_opposite_sex_and_within_the_limit():
-    population = Population(load("school", {"contacts.max_partners": 2}), 1, 0)
+    population = LiveRun(load("school", {"contacts.max_partners": 2}), 1, 0)
     population.advance_to(5)
     graph = population.graph()
     assert max(degree for _, degree in graph.degree) == 2
@@ -72,7 +72,7 @@ def test_partners_are_of_opposite_sex_and_within_the_limit():
 
 def test_changing_transmission_leaves_the_history_of_partnerships_alone():
     def graph(**parameters):
-        population = Population(load("school", **parameters), 4, 0)
+        population = LiveRun(load("school", **parameters), 4, 0)
         population.advance_to(12)
         return population.graph()
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from fadeout.abm import Epidemic
 from fadeout.abm.agents import codes as layout
-from fadeout.abm.live_run import Population
+from fadeout.abm.live_run import LiveRun
 from fadeout.analysis import extinction, partnerships, simulate
 from fadeout.scenarios import load
 from support import (
@@ -34,7 +34,7 @@ def dating(size=4000, contacts=None, **keys):
 
 
 def graph_at(scenario, years=0.0):
-    population = Population(scenario, 1, 0)
+    population = LiveRun(scenario, 1, 0)
     population.advance_to(years)
     return population.graph()
 
@@ -160,7 +160,7 @@ def test_a_second_infection_counts_as_a_reinfection():
 
 
 def test_memory_does_not_grow_with_time():
-    population = Population(load("young-adults", population=300), 1, 0)
+    population = LiveRun(load("young-adults", population=300), 1, 0)
     population.advance_to(100)
     size = len(population.world.arena)
     population.advance_to(2000)
@@ -192,7 +192,7 @@ FEATURES = {
 @given(st.fixed_dictionaries({}, optional=FEATURES), st.integers(1, 400), st.integers(0, 99))
 def test_invariants_hold_in_random_scenarios(features, people, seed):
     scenario = load("young-adults", features | {"population": people, "initial.Af": 0.3})
-    population = Population(scenario, seed, 0, log=True)
+    population = LiveRun(scenario, seed, 0, log=True)
     population.advance_to(3)
     world, places = population.world, set(population.places.tolist())
     for place in places:
@@ -204,7 +204,7 @@ def test_invariants_hold_in_random_scenarios(features, people, seed):
     counts = world.mixer.compartments["count"][: len(scenario.compartments)]
     assert counts.tolist() == world.states.size.tolist()
     assert counts.sum() == len(places) == world.tallies[:, layout.PEOPLE].sum()
-    assert counts @ scenario._prevalent == world.tallies[:, layout.PREVALENT].sum()
+    assert counts @ scenario.compiled.prevalent == world.tallies[:, layout.PREVALENT].sum()
     weights = world.rules.cells["weight"][world.mixer.now["period"]]
     fixed = world.rules.fixed
     demand = world.demand.reshape(-1, fixed["bands"] + 1, fixed["classes"] + 1)

@@ -12,7 +12,7 @@ import pytest
 from scipy.linalg import expm
 
 from fadeout.abm import Epidemic
-from fadeout.abm.live_run import Population
+from fadeout.abm.live_run import LiveRun
 from fadeout.analysis import load_result, simulate, trace
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario
@@ -97,7 +97,7 @@ def test_the_graph_holds_the_spells_under_way_through_copies_and_growth(repeated
         contacts={"repeated": repeated},
         notification={"coverage": 0.1, "look_back": 30},
     )
-    population = Population(scenario, 1, 0, log=True)
+    population = LiveRun(scenario, 1, 0, log=True)
     twin, first_room = copy.deepcopy(population), len(population.world.past)
     for time in range(25):
         population = pickle.loads(pickle.dumps(population)) if time == 5 else population
@@ -113,7 +113,7 @@ def test_the_graph_holds_the_spells_under_way_through_copies_and_growth(repeated
 def test_someone_who_has_left_begins_no_spell():
     leaving = {"name": "leaving", "from": "I", "duration": {"mean": 1, "distribution": "fixed"}}
     scenario = on_spells([(0, 1, 0, 3), (0, 2, 2, 3), (1, 2, 2, 3)], [leaving], {"per_partner": 0})
-    population = Population(scenario, 1, 0)
+    population = LiveRun(scenario, 1, 0)
     population.advance_to(2.5)
     assert graph_weights(population.graph()) == {frozenset([1, 2]): 1}
 
@@ -141,7 +141,7 @@ def test_overlapping_spells_with_different_weights_need_a_rule():
     with pytest.raises(InputError, match=r"contacts\.repeated: 1 and 0 are joined by spells"):
         on_spells(SPELLS)
     scenario = on_spells([(0, 1, 0, 2), (1, 0, 1, 3)])
-    population = Population(scenario, 1, 0)
+    population = LiveRun(scenario, 1, 0)
     for time, edges in [(1.5, {frozenset([0, 1]): 1}), (2.5, {frozenset([0, 1]): 1}), (3, {})]:
         population.advance_to(time)
         assert graph_weights(population.graph()) == edges

@@ -105,7 +105,7 @@ def test_the_linear_noise_of_independent_recoveries_is_binomial():
     on_people, on_firings = np.zeros((2, 1, 2, 2))
     on_people[0, 0, 1] = on_firings[0, 1, 1] = 1
     found = variance_by_chance(
-        scenario._periods, scenario._start, np.array([0.75]), on_people, on_firings
+        scenario.compiled.periods, scenario.compiled.start, np.array([0.75]), on_people, on_firings
     )
     assert found == pytest.approx([400 * left * (1 - left)] * 2, rel=1e-3)
 

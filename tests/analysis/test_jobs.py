@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import trajectory_plan
+from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis import load_result, simulate, sweep
 from fadeout.analysis.execution import checkpoint as journal
 from fadeout.analysis.execution import cluster as clusters
@@ -188,7 +188,7 @@ BEGUN = threading.Event()
 
 def for_hours():
     scenario = sis(size=10**8, cases=10**7, run={"until": 5000})
-    ensemble = Ensemble(trajectory_plan(scenario), "counts", scenario.times, 1)
+    ensemble = Ensemble(trajectory_spec(scenario), "counts", scenario.times, 1)
     ensemble.run(0, 0)
     BEGUN.set()
     ensemble.run(0, 1)

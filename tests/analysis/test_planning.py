@@ -10,7 +10,7 @@ import pytest
 
 from fadeout.abm.agents.state import make_world
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import Plan, introduction_plan, trajectory_plan
+from fadeout.abm.run_spec import RunSpec, introduction_spec, trajectory_spec
 from fadeout.analysis import compare, partnerships, simulate, trace, uncertainty
 from fadeout.analysis.execution import forecast, memory, workers
 from fadeout.analysis.execution import job as jobs
@@ -83,7 +83,7 @@ def test_quick_or_silenced_work_says_nothing(no_runs, capsys):
 
 def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monkeypatch, capsys):
     scenario = sis(size=4_000_000)
-    each = Work(Ensemble(trajectory_plan(scenario), "agents", scenario.times, 0), 1).footprint
+    each = Work(Ensemble(trajectory_spec(scenario), "agents", scenario.times, 0), 1).footprint
     with_memory(monkeypatch, 2.5 * each.written)
     with pytest.raises(Unsupported, match=r"for 8 workers.*use at most 2 workers"):
         simulate(scenario, engines=["agents"], workers=8)
@@ -97,7 +97,7 @@ def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monke
 
 @pytest.mark.parametrize("name", ["omaha", "school", "young-adults"])
 def test_memory_is_that_of_the_real_arrays(name):
-    plan = trajectory_plan(load(name, population=700_000))
+    plan = trajectory_spec(load(name, population=700_000))
     foreseen = Work(Ensemble(plan, "agents", np.ones(1), 0), 1).footprint.reserved
     assert foreseen == pytest.approx(2 * make_world(plan).arena.nbytes, rel=0.1)
 
@@ -180,24 +180,26 @@ def test_memory_that_still_runs_out_gets_one_line(command, monkeypatch):
 
 def established(size):
     scenario = sis(1.5, size=size)
-    return Plan(scenario, scenario._periods, size * np.array([2, 1]) / 3, outbreak=TakeOff(10**9))
+    return RunSpec(
+        scenario, scenario.compiled.periods, size * np.array([2, 1]) / 3, outbreak=TakeOff(10**9)
+    )
 
 
 def on_random_graph():
     graph = nx.gnm_random_graph(500, 4000, seed=1)
     scenario = on_graph(graph, 50).set({"events.infection.per_partner": 0.2})
-    return trajectory_plan(scenario)
+    return trajectory_spec(scenario)
 
 
 @pytest.mark.parametrize(
     ("plan", "engine", "years", "runs", "factor"),
     [
-        (lambda: trajectory_plan(load("school")), "counts", 20, 20, 1.1),
-        (lambda: trajectory_plan(load("school")), "agents", 20, 3, 1.5),
+        (lambda: trajectory_spec(load("school")), "counts", 20, 20, 1.1),
+        (lambda: trajectory_spec(load("school")), "agents", 20, 3, 1.5),
         (on_random_graph, "agents", 5, 10, 1.5),
-        (lambda: introduction_plan(sis(2, size=1e5), 1, TakeOff(300)), "counts", 100, 2000, 1.2),
-        (lambda: introduction_plan(sis(1, size=1e5), 3, TakeOff(50)), "counts", 1000, 2000, 1.2),
-        (lambda: introduction_plan(sis(0.7, size=1e5), 5, TakeOff(50)), "counts", 100, 2000, 1.2),
+        (lambda: introduction_spec(sis(2, size=1e5), 1, TakeOff(300)), "counts", 100, 2000, 1.2),
+        (lambda: introduction_spec(sis(1, size=1e5), 3, TakeOff(50)), "counts", 1000, 2000, 1.2),
+        (lambda: introduction_spec(sis(0.7, size=1e5), 5, TakeOff(50)), "counts", 100, 2000, 1.2),
         (lambda: established(60), "counts", 1e4, 200, 1.5),
         (lambda: established(3000), "counts", 10, 10, 1.1),
     ],
@@ -207,12 +209,12 @@ def test_events_are_foreseen(plan, engine, years, runs, factor):
     real = ensemble.run(0, runs)[0]["events"].mean()
     assert 1 / factor < Work(ensemble, runs).events / real < factor
     if engine == "counts":
-        assert forecast.most_events(ensemble.plan, years) > real
+        assert forecast.most_events(ensemble.spec, years) > real
 
 
 def test_many_points_are_judged_from_a_few():
     def work_at(one):
-        return [Work(Ensemble(trajectory_plan(one), "agents", one.times, 0), 10)]
+        return [Work(Ensemble(trajectory_spec(one), "agents", one.times, 0), 10)]
 
     points = pd.DataFrame({"population": np.linspace(1000, 9000, 500)})
     works = at_points(sis(), points, work_at)

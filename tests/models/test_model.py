@@ -23,7 +23,7 @@ def test_a_change_at_time_zero_is_part_of_the_starting_parameters():
 
 
 def test_population_rescales_the_initial_state():
-    assert sis(population=50_000)._start.tolist() == [49_500, 500]
+    assert sis(population=50_000).compiled.start.tolist() == [49_500, 500]
 
 
 def test_python_and_file_keys_declare_the_same_event():
@@ -34,7 +34,7 @@ def test_python_and_file_keys_declare_the_same_event():
 
 def test_the_jacobian_is_the_derivative_of_the_drift_when_n_varies():
     model = sis(events=[event(None, "S", 30), event("I", None, 0.7), event("S", ["S", "S"], 0.1)])
-    table, state = model._periods[0].table, np.array([600.0, 150.0])
+    table, state = model.compiled.table, np.array([600.0, 150.0])
     steps = np.eye(2) * 1e-3
     numeric = [(drift(table, state + step) - drift(table, state - step)) / 2e-3 for step in steps]
     assert jacobian(table, state) == pytest.approx(np.transpose(numeric), rel=1e-7)

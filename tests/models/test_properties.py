@@ -50,7 +50,7 @@ def test_people_are_conserved(scenario):
     short = scenario.set({"run.until": 0.5, "run.every": 0.25})
     table = simulate(short, runs=1, engines=["ode", "counts", "agents"]).table
     people = table[table.variable.isin(scenario.compartments)].groupby(["engine", "time"])["mean"]
-    assert people.sum().to_numpy() == pytest.approx(scenario._start.sum())
+    assert people.sum().to_numpy() == pytest.approx(scenario.compiled.start.sum())
 
 
 @given(scenarios)
@@ -58,7 +58,7 @@ def test_the_four_thresholds_coincide(scenario):
     found = equilibria(scenario)
     assume(abs(found.r0 - 1) > 1e-3)
     assert {found.r0 > 1, found.growth_rate > 0} == {extinction_probability(scenario) < 1}
-    has_cases = scenario._start @ scenario._periods[0].table.infected > 0
+    has_cases = scenario.compiled.start @ scenario.compiled.table.infected > 0
     assert (found.endemic is not None) == (found.r0 > 1 and has_cases)
 
 
@@ -75,7 +75,7 @@ def test_the_mean_contact_number_is_the_spectral_radius(scenario):
 @given(condoms)
 def test_partnerships_balance(scenario):
     """With certain transmission, class i catches from j as often as j catches from i."""
-    table = scenario.set(beta_nc=1, beta_c=1)._periods[0].table
-    sizes = scenario._start.reshape(-1, 2).sum(axis=1)
+    table = scenario.set(beta_nc=1, beta_c=1).compiled.table
+    sizes = scenario.compiled.start.reshape(-1, 2).sum(axis=1)
     partnerships = table.weights[:, 1::2] * np.outer(sizes, sizes)
     assert partnerships == pytest.approx(partnerships.T)

@@ -53,7 +53,7 @@ def test_timed_contacts_take_their_time_from_a_named_column_of_dates():
         (nx.Graph((one, other, {"seen": day}) for one, other, day in rows), {"time": "seen"}),
     ]:
         scenario = on_graph(graph, 1, kind="timed", contacts={"columns": columns})
-        assert scenario._contact_years * 365 == pytest.approx([0, 10])
+        assert scenario.compiled.agents.contact_years * 365 == pytest.approx([0, 10])
 
 
 @pytest.mark.parametrize(

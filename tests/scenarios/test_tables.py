@@ -151,7 +151,7 @@ def test_the_file_of_nodes_takes_options_of_its_own_and_keeps_every_column():
 )
 def test_times_of_day_and_zones(first, second):
     scenario = read(f"from,to,date\na,b,{first}\nb,c,{second}", kind="timed", start="14 Mar 2024")
-    assert scenario._contact_years * 365 * 24 == pytest.approx([23.5, 36.5])
+    assert scenario.compiled.agents.contact_years * 365 * 24 == pytest.approx([23.5, 36.5])
 
 
 def test_contacts_with_a_start_and_an_end():

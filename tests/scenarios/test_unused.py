@@ -39,7 +39,7 @@ def with_parameters(scenario, **parameters):
 @pytest.mark.parametrize("name", built_in())
 def test_built_in_scenarios_their_arms_and_their_templates_bring_no_warning(name):
     scenario = load(name)
-    for one in (scenario, written(template(name)), *map(scenario._arm, scenario.arms)):
+    for one in (scenario, written(template(name)), *map(scenario.in_arm, scenario.arms)):
         assert said(one) == ""
 
 
@@ -180,9 +180,9 @@ def test_what_only_one_arm_uses_is_used():
         {"name": "pay", "set": {"visits": 4}, "cost": "10 * visits"},
     ]
     scenario = with_parameters(sis(arms=arms, testing={"failure": 0.1}), offers=1, visits=0)
-    assert {said(one) for one in (scenario, *map(scenario._arm, scenario.arms))} == {""}
+    assert {said(one) for one in (scenario, *map(scenario.in_arm, scenario.arms))} == {""}
     idle = scenario.set({"arms.now.set": {"testing.sensitivity": 0.5}})
-    assert "In the arm 'now': [testing] is not used" in said(idle._arm(idle.arms[0]))
+    assert "In the arm 'now': [testing] is not used" in said(idle.in_arm(idle.arms[0]))
 
 
 @pytest.mark.parametrize(
@@ -199,7 +199,7 @@ def test_a_list_replaces_with_a_warning_or_is_added_to(table, names, warned):
     for scenario in (
         written(f'base = "young-adults"\n[[{table}]]\nname = "men"\nrate = 1'),
         load("young-adults", {table: [men]}).set(k=2),
-        in_arm._arm(in_arm.arms[0]),
+        in_arm.in_arm(in_arm.arms[0]),
     ):
         assert [plan.name for plan in scenario.screening] == names
         assert ("drops 'women'. To keep both, write [[add.screening]]" in said(scenario)) == warned

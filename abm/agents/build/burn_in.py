@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...run_spec import Plan
+from ...run_spec import RunSpec
 from .personal import is_cycling, is_standing, shaped
 
 # What is left of the start is then e⁻⁸, or 0.03%.
@@ -15,9 +15,9 @@ def _forgetting(duration: Any) -> float:
     return 1 / (max(duration.mean, 1e-9) * max((duration.cv or 0) ** 2, 1))
 
 
-def warm_up(plan: Plan, leaving: float, stays: list[Any]) -> float:
+def warm_up(plan: RunSpec, leaving: float, stays: list[Any]) -> float:
     """In years. `leaving` is the exponential rate, and `stays` the timed ones if all have one."""
-    now, levels = plan.model._features[0], plan.model._levels.level
+    now, levels = plan.model.compiled.agents.features[0], plan.model.compiled.agents.levels.level
     slowest = levels[levels > 0].min(initial=1)
     leaving += min(map(_forgetting, stays), default=0)
     rates = []
@@ -42,6 +42,8 @@ def warm_up(plan: Plan, leaving: float, stays: list[Any]) -> float:
     return float(years)
 
 
-def can_share_a_start(plan: Plan) -> bool:
+def can_share_a_start(plan: RunSpec) -> bool:
     """Not if who is educated depends on where in the cycle of lessons each run begins."""
-    return not any(is_cycling(plan, given) for given in plan.model._features[0].education)
+    return not any(
+        is_cycling(plan, given) for given in plan.model.compiled.agents.features[0].education
+    )

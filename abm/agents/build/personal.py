@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,9 +12,10 @@ from numpy import float64, int64
 from ....models import limits
 from ....models.checks import ONE_OFF
 from ....models.model import Model
+from ....models.schema.values import Features
 from ....models.table import Array
 from ...kernel.jit import records
-from ...run_spec import Plan
+from ...run_spec import RunSpec
 from ..codes import DIAGNOSED, EDUCATED, FLAGS
 
 AT_ONCE = SimpleNamespace(mean=0.0, distribution="fixed", cv=None)
@@ -35,8 +37,8 @@ def _factors(now: Any, levels: Array) -> Any:
     return factors
 
 
-def _conduct(model: Model, features: list[Any]) -> Any:
-    names, levels = [*model._kinds, ONE_OFF], model._levels.level
+def _conduct(model: Model, features: Sequence[Features]) -> Any:
+    names, levels = [*model.compiled.agents.kinds, ONE_OFF], model.compiled.agents.levels.level
     conduct = records((len(features), len(names), len(levels) * FLAGS), acts=float64, use=float64)
     for period, now in zip(conduct, features, strict=True):
         unprotected, acts, partners = _factors(now, levels).reshape(3, -1)
@@ -53,9 +55,12 @@ def _pools(model: Model) -> int:
     return 4 if model.contacts.same_sex else len(model.contacts.between) or 1
 
 
-def _cells(model: Model, features: list[Any]) -> tuple[Any, Array]:
+def _cells(model: Model, features: Sequence[Features]) -> tuple[Any, Array]:
     """A standing is whether one has a partner, and one's flags, as far as these matter."""
-    levels, kinds = model._levels.level, len(model._kinds) * (not model.contacts.given)
+    levels, kinds = (
+        model.compiled.agents.levels.level,
+        len(model.compiled.agents.kinds) * (not model.contacts.given),
+    )
     weights = np.zeros((len(features), kinds, len(levels), 2, FLAGS))
     for period, now in zip(weights, features, strict=True):
         keen = levels[:, None] * _factors(now, levels)[2]
@@ -67,7 +72,7 @@ def _cells(model: Model, features: list[Any]) -> tuple[Any, Array]:
     profiles = [tuple(weights[..., standing].ravel()) for standing in range(2 * FLAGS)]
     distinct = sorted({profiles.index(profile) for profile in profiles})
     standing = np.array([distinct.index(profiles.index(profile)) for profile in profiles])
-    shape = kinds, _pools(model), len(model._age_edges), len(levels), len(distinct)
+    shape = kinds, _pools(model), len(model.compiled.agents.age_edges), len(levels), len(distinct)
     limits.within(math.prod(shape), 20_000, "sorts of partner seeker", "use fewer classes or bands")
     kind, pool, band, activity, alike = np.indices(shape).reshape(5, -1)
     cells = records((len(features), len(kind)), weight=float64, sums=(np.uint32, 4))
@@ -80,7 +85,7 @@ def _cells(model: Model, features: list[Any]) -> tuple[Any, Array]:
     return cells, standing
 
 
-def _kinds(features: list[Any], first_wait: int) -> Any:
+def _kinds(features: Sequence[Features], first_wait: int) -> Any:
     shape = len(features), len(features[0].partnerships)
     kinds = records(
         shape, form=float64, separate=float64, most=int64, wait=int64, top_hazard=float64
@@ -92,20 +97,20 @@ def _kinds(features: list[Any], first_wait: int) -> Any:
     return kinds
 
 
-def is_cycling(plan: Plan, programme: Any) -> bool:
+def is_cycling(plan: RunSpec, programme: Any) -> bool:
     """Rounds that begin within their first cycle are under way when cases are introduced."""
     repeats = programme.every is not None and programme.start <= programme.every
     return plan.outbreak is not None and repeats
 
 
-def is_standing(plan: Plan, programme: Any) -> bool:
+def is_standing(plan: RunSpec, programme: Any) -> bool:
     """Education in force at time 0 is part of the steady state that cases are introduced into."""
     educates = hasattr(programme, "lasts")
     in_force = is_cycling(plan, programme) or (programme.start == 0 and not programme.at)
     return educates and plan.outbreak is not None and in_force
 
 
-def _programmes(plan: Plan, features: list[Any], first_wait: int) -> Any:
+def _programmes(plan: RunSpec, features: Sequence[Features], first_wait: int) -> Any:
     limited = [f"{edge}_{trait}" for trait in ("age", "activity") for edge in ("min", "max")]
     numbers = ["rate", "coverage", "every", "start", "end", *limited]
     flags = dict.fromkeys(["on_entry", "only_active", "educates", "cycling"], bool)
@@ -138,16 +143,16 @@ def _rounds(given: list[Any]) -> Any:
     return rounds
 
 
-def arrays(plan: Plan, first_wait: int) -> dict[str, Any]:
-    model, levels = plan.model, plan.model._levels
-    features = model._features[: len(plan.periods)]
+def arrays(plan: RunSpec, first_wait: int) -> dict[str, Any]:
+    model, levels = plan.model, plan.model.compiled.agents.levels
+    features = model.compiled.agents.features[: len(plan.periods)]
     given = features[0].screening + features[0].education
     classes = records(len(levels.level), level=float64, up_to=float64, active=bool)
     classes["level"], classes["up_to"] = levels.level, np.cumsum(levels.share)
     classes["active"] = (levels.level > 0) | model.contacts.given
     groups = [model.groups[one.group] if one.group else model.compartments for one in given]
     aimed = np.array([np.isin(model.compartments, group) for group in groups], bool)
-    programmes = _programmes(plan, features, first_wait + len(model._kinds))
+    programmes = _programmes(plan, features, first_wait + len(model.compiled.agents.kinds))
     cells, standing = _cells(model, features)
     return {
         "kinds": _kinds(features, first_wait),
@@ -155,14 +160,14 @@ def arrays(plan: Plan, first_wait: int) -> dict[str, Any]:
         "standing": standing,
         "conduct": _conduct(model, features),
         "classes": classes,
-        "age_edges": model._age_edges.astype(float),
+        "age_edges": model.compiled.agents.age_edges.astype(float),
         "programmes": programmes,
         "aimed": aimed.reshape(len(given), len(model.compartments)),
         "rounds": _rounds(given),
     }
 
 
-def chances(features: list[Any], conduct: Any) -> Any:
+def chances(features: Sequence[Features], conduct: Any) -> Any:
     """The numbers of each period. The caller fills in `leave` and `arrive`."""
     rows = []
     for now, one_off in zip(features, conduct[:, -1], strict=True):
@@ -185,20 +190,20 @@ def chances(features: list[Any], conduct: Any) -> Any:
 
 
 def constants(model: Model, personal: dict[str, Any]) -> dict[str, Any]:
-    now, contacts = model._features[0], model.contacts
+    now, contacts = model.compiled.agents.features[0], model.contacts
     notification, rule = now.notification, model.condoms.rule if model.condoms else "mean"
-    most_links = sum(kind.max_partners for kind in model._kinds.values())
-    if model._network:
-        most_links = np.bincount(model._network.ends.ravel(), minlength=1).max()
+    most_links = sum(kind.max_partners for kind in model.compiled.agents.kinds.values())
+    if model.compiled.agents.network:
+        most_links = np.bincount(model.compiled.agents.network.ends.ravel(), minlength=1).max()
     programmes = personal["programmes"]
     everyone_active = not now.people.debut and personal["classes"]["active"].all()
     return {
-        "bands": len(model._age_edges),
+        "bands": len(model.compiled.agents.age_edges),
         "classes": len(personal["classes"]),
         "pools": _pools(model),
         "standings": int(personal["standing"].max()) + 1,
-        "forming_kinds": len(model._kinds) * (not contacts.given),
-        "kind_bits": max(len(model._kinds) - 1, 0).bit_length(),
+        "forming_kinds": len(model.compiled.agents.kinds) * (not contacts.given),
+        "kind_bits": max(len(model.compiled.agents.kinds) - 1, 0).bit_length(),
         "most_links": int(most_links),
         "same_sex": np.array(
             [now.contacts.same_sex.get(side, 0) for side in contacts.between or "--"], float
@@ -212,5 +217,5 @@ def constants(model: Model, personal: dict[str, Any]) -> dict[str, Any]:
         "offers_on_entry": bool(programmes["on_entry"].any()),
         "behaving": bool(model.condoms or model.behaviour or not everyone_active),
         "timed_contacts": contacts.kind == "timed",
-        "spells": model._has_spells,
+        "spells": model.has_spells,
     }

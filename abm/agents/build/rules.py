@@ -1,5 +1,6 @@
 """A model laid out as arrays for the agent loop: everything that no run changes."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ from ....models import limits
 from ....models.errors import InputError
 from ....models.model import Model
 from ....models.schema.contacts import leaving_rates, partner_hazards, partner_scale
+from ....models.schema.values import Features
 from ....models.table import OUTSIDE, Array, Table
 from ....models.theory.equilibria import cure_of
 from ....models.theory.meanfield import shares
 from ...kernel.durations import make_waits
 from ...kernel.jit import record_of, records
-from ...run_spec import Plan
+from ...run_spec import RunSpec
 from .. import codes as layout
 from . import personal as personal_rules
 from .burn_in import warm_up
@@ -48,7 +50,7 @@ class Rules(NamedTuple):
 def _timer_of_rows(model: Model) -> Array:
     timed = [place for place, event in enumerate(model.events) if event.timed]
     limits.within(len(timed), 32, "events with a duration that is not exponential")
-    events = model._periods[0].table.event
+    events = model.compiled.table.event
     return np.array([timed.index(event) if event in timed else OUTSIDE for event in events], int)
 
 
@@ -69,23 +71,26 @@ def _driven(table: Table, timed: Array) -> tuple[Array, float]:
     return table.rate * part, float(leaving.min())
 
 
-def _default_scale(plan: Plan) -> float:
+def _default_scale(plan: RunSpec) -> float:
     """The factor that gives an average person as many contacts as random mixing would."""
     model, first = plan.model, plan.periods[0]
-    if model._network is None:
+    if model.compiled.agents.network is None:
         most = model.contacts.max_partners
-        return partner_scale(first.pairing, most, first.table, plan.start, model._sides)
-    side, weights = model._placement.side, np.asarray(model._network.weights)
+        return partner_scale(first.pairing, most, first.table, plan.start, model.compiled.sides)
+    side, weights = (
+        model.compiled.agents.placement.side,
+        np.asarray(model.compiled.agents.network.weights),
+    )
     if model.contacts.between:
-        weights = weights[side[model._network.ends].sum(axis=1) == 1]
+        weights = weights[side[model.compiled.agents.network.ends].sum(axis=1) == 1]
     couples = len(side) * (side.mean() * (1 - side.mean()) if model.contacts.between else 0.5)
     return float(couples / weights.sum()) if weights.any() else 0.0
 
 
-def _hazards(plan: Plan) -> tuple[Array, Array]:
+def _hazards(plan: RunSpec) -> tuple[Array, Array]:
     model, table = plan.model, plan.periods[0].table
     count, scale = len(table.compartments), _default_scale(plan)
-    shape = len(plan.periods), len(model._kinds), len(table.contacts), count
+    shape = len(plan.periods), len(model.compiled.agents.kinds), len(table.contacts), count
     limits.within(shape[0] * shape[1] * max(shape[2:]) * count, 5e7, "hazards between compartments")
     unset = np.isnan(table.per_partner) & np.isnan(table.per_act) & table.is_contact
     if unset.any() and not scale and any(period.pairing.form for period in plan.periods[1:]):
@@ -93,8 +98,10 @@ def _hazards(plan: Plan) -> tuple[Array, Array]:
             "with no partnerships at time 0, give `per_partner` or `per_act`", "events"
         )
     by_row = np.zeros(shape)
-    instants = model.contacts.kind == "timed" and not model._has_spells
-    for place, (period, now) in enumerate(zip(plan.periods, model._features, strict=False)):
+    instants = model.contacts.kind == "timed" and not model.has_spells
+    for place, (period, now) in enumerate(
+        zip(plan.periods, model.compiled.agents.features, strict=False)
+    ):
         for kind, given in enumerate(now.partnerships.values()):
             acts = 1 if instants else given.acts or 0
             by_row[place, kind] = partner_hazards(period.table, period.pairing.casual, scale, acts)
@@ -115,15 +122,17 @@ def _states(model: Model, table: Table, timers: Array) -> Any:
     )
     states["last_row"], states["first_row"] = np.cumsum(rows), np.cumsum(rows) - rows
     np.bitwise_or.at(states["timers"], table.source[timers >= 0], 1 << timers[timers >= 0])
-    inside, cures = states[:-1], cure_of(model._periods[0].table)[:-1]
-    inside["side"], inside["prevalent"] = model._sides, model._prevalent
+    inside, cures = states[:-1], cure_of(model.compiled.table)[:-1]
+    inside["side"], inside["prevalent"] = model.compiled.sides, model.compiled.prevalent
     inside["infected"] = table.infected
-    inside["detected"] = np.isin(names, model.testing.detects or model._infected)
+    inside["detected"] = np.isin(names, model.testing.detects or model.compiled.infected)
     inside["cure"] = np.where(cures == OUTSIDE, np.arange(len(names)), cures)
     for name, cure in model.testing.cures.items():
         inside["cure"][names.index(name)] = names.index(cure)
-    if model._network:
-        inside["named"] = np.bincount(model._placement.state + 1, minlength=len(states))[1:]
+    if model.compiled.agents.network:
+        inside["named"] = np.bincount(
+            model.compiled.agents.placement.state + 1, minlength=len(states)
+        )[1:]
     return states
 
 
@@ -132,7 +141,7 @@ def _rows(model: Model, table: Table, timers: Array) -> Any:
         len(timers), contact=int32, column=int32, driver=int32, diagnosis=bool, plain=bool
     )
     rows["contact"] = np.where(table.is_contact, np.cumsum(table.is_contact) - 1, OUTSIDE)
-    first_name = layout.PARTNERSHIPS + 2 * len(model._kinds)
+    first_name = layout.PARTNERSHIPS + 2 * len(model.compiled.agents.kinds)
     rows["column"] = [first_name + table.event_names.index(name) for name in table.names]
     rows["driver"] = np.where(timers >= 0, layout.TIMED_EVENTS + timers, layout.TURNOVER)
     rows["diagnosis"] = [event >= 0 and model.events[event].diagnosis for event in table.event]
@@ -141,25 +150,27 @@ def _rows(model: Model, table: Table, timers: Array) -> Any:
     return rows
 
 
-def _network(plan: Plan) -> tuple[Any, Any]:
-    model, network = plan.model, plan.model._network
+def _network(plan: RunSpec) -> tuple[Any, Any]:
+    model, network = plan.model, plan.model.compiled.agents.network
     people, links = (len(network.labels), len(network.ends)) if network else (0, 0)
     nodes = records(people, age=float64, state=int32, side=np.int8, activity=np.int8)
     edges = records(links, person=(int32, 2), weight=float64, time=float64, until=float64)
     if network:
-        nodes["side"] = model._placement.side
-        nodes["state"] = model._placement.state if plan.outbreak is None else OUTSIDE
-        nodes["age"] = np.nan if model._ages is None else model._ages
-        nodes["activity"] = OUTSIDE if model._activities[1] is None else model._activities[1]
+        nodes["side"] = model.compiled.agents.placement.side
+        nodes["state"] = model.compiled.agents.placement.state if plan.outbreak is None else OUTSIDE
+        nodes["age"] = np.nan if model.compiled.agents.ages is None else model.compiled.agents.ages
+        nodes["activity"] = (
+            OUTSIDE if model.compiled.agents.class_of is None else model.compiled.agents.class_of
+        )
         edges["person"], edges["weight"] = network.ends, network.weights
-        edges["time"] = model._contact_years if model.contacts.kind == "timed" else 0
-    if model._has_spells:
-        edges["until"] = model._spell_end_years
+        edges["time"] = model.compiled.agents.contact_years if model.contacts.kind == "timed" else 0
+    if model.has_spells:
+        edges["until"] = model.compiled.agents.spell_end_years
         edges = edges[edges["until"] >= 0]
     return nodes, edges
 
 
-def _waits(model: Model, features: list[Any]) -> Any:
+def _waits(model: Model, features: Sequence[Features]) -> Any:
     table = []
     for now in features:
         care = now.testing
@@ -173,9 +184,9 @@ def _waits(model: Model, features: list[Any]) -> Any:
     return make_waits(table)
 
 
-def make_rules(plan: Plan) -> Rules:
+def make_rules(plan: RunSpec) -> Rules:
     model, table = plan.model, plan.periods[0].table
-    features, timers = model._features[: len(plan.periods)], _timer_of_rows(model)
+    features, timers = model.compiled.agents.features[: len(plan.periods)], _timer_of_rows(model)
     driven, leave = zip(*(_driven(one.table, timers >= 0) for one in plan.periods), strict=True)
     stay = np.isin(timers, timers[_leaves(table) & (timers >= 0) & ~table.from_infected])
     exponential = (
@@ -198,8 +209,8 @@ def make_rules(plan: Plan) -> Rules:
         **personal_rules.constants(model, personal),
         timed_events=len(features[0].events),
         stays=int(np.bitwise_or.reduce(1 << timers[stay])),
-        leaving=leaving * (model._ages is None),
-        ages_given=model._ages is not None,
+        leaving=leaving * (model.compiled.agents.ages is None),
+        ages_given=model.compiled.agents.ages is not None,
         steady_start=plan.outbreak is not None,
         warm_up=settling,
     )
@@ -219,7 +230,7 @@ def make_rules(plan: Plan) -> Rules:
     )
 
 
-def mixed_rates(plan: Plan, rules: Rules) -> list[Array]:
+def mixed_rates(plan: RunSpec, rules: Rules) -> list[Array]:
     """For each period, the part of each row's rate that is left to the well-mixed sampler."""
     return [
         np.where(period.table.is_contact, period.pairing.casual * bound, 1) * period.table.rate

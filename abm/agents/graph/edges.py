@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...events.arrays import PAUSED
+from ...events.status import PAUSED
 from ...kernel.indexed_sets import NONE, home, put
 from ...kernel.jit import compiled, inlined
 from ...kernel.references import prefetch

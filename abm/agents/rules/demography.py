@@ -1,6 +1,6 @@
 """People come, go and change compartment."""
 
-from ...events.arrays import PAUSED
+from ...events.status import PAUSED
 from ...events.thinning import count_in, count_out, resize
 from ...kernel.indexed_sets import NONE, home, member, put
 from ...kernel.jit import compiled, inlined

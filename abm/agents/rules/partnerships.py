@@ -2,7 +2,7 @@
 
 import math
 
-from ...events.arrays import PAUSED
+from ...events.status import PAUSED
 from ...kernel.durations import NEVER, draw_time_left
 from ...kernel.indexed_sets import NONE, pick_ahead
 from ...kernel.jit import compiled, inlined

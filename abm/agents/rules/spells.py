@@ -1,6 +1,6 @@
 """Partnerships that the user gives with a start and an end. They are in order of start."""
 
-from ...events.arrays import RUNNING
+from ...events.status import RUNNING
 from ...kernel.indexed_sets import NONE, home
 from ...kernel.jit import compiled
 from ..codes import MEETING, PARTING

@@ -54,12 +54,12 @@ def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
 
 def _colours(model: Model, side: int, group: str) -> dict[str, tuple[str, list[str]]]:
     """Warm for infected and cool for not: by compartment, unless there are too many."""
-    found, own = {}, np.array(model.compartments)[model._sides == side].tolist()
+    found, own = {}, np.array(model.compartments)[model.compiled.sides == side].tolist()
     for infected, colours in (
         (True, (VERMILION, ORANGE, PURPLE, BLACK)),
         (False, (SKY, BLUE, GREEN)),
     ):
-        names = [name for name in own if (name in model._infected) == infected]
+        names = [name for name in own if (name in model.compiled.infected) == infected]
         if len(names) > len(colours):
             found[f"{'un' * (not infected)}infected {group}".strip()] = colours[0], names
         else:
@@ -71,7 +71,7 @@ def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
     from matplotlib.collections import LineCollection
 
     graph = _sample(graph)
-    places = _layout(graph, model._infected)
+    places = _layout(graph, model.compiled.infected)
     lines = [(places[one], places[other]) for one, other in graph.edges]
     ax.add_collection(LineCollection(lines, colors=BLACK, linewidths=1, zorder=1))
     states = nx.get_node_attributes(graph, "state")

@@ -15,7 +15,7 @@ def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
 
 
 def _label(result: Result, variable: str) -> str:
-    every = result._scenario._stepping()[1]
+    every = result._scenario.settings.every
     per = "a year" if every == 1 else f"per {every:.3g} years"
     if variable in result._scenario.compartments:
         return f"{literal(variable)} (people)"
@@ -26,7 +26,7 @@ def _label(result: Result, variable: str) -> str:
 
 def mark_changes(ax: Axes, result: Result) -> None:
     scenario = result._scenario
-    for period in scenario._periods[1:20]:
+    for period in scenario.compiled.periods[1:20]:
         if period.start < scenario.times[-1]:
             ax.axvline(period.start, color=GREY, linestyle=":", linewidth=1.5)
 
@@ -56,11 +56,11 @@ def over_time(result: Result, variable: str) -> Chart:
     if variable != "extinct":
         caption = f"{variable[0].upper()}{variable[1:]}: means, bands that hold 90% of runs, and "
         caption += "three sample paths each."
-    changes = " Dotted lines mark dated changes." * (len(result._scenario._periods) > 1)
+    changes = " Dotted lines mark dated changes." * (len(result._scenario.compiled.periods) > 1)
     return Chart(variable, caption + changes, draw)
 
 
 def by_compartment(result: Result) -> list[Chart]:
     """The infected compartments one by one, or all of them if none is infected."""
-    names = result._scenario._infected or result._scenario.compartments
+    names = result._scenario.compiled.infected or result._scenario.compartments
     return [over_time(result, name) for name in names if len(names) <= _MOST_COMPARTMENTS]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....abm.agents.codes import OUTCOMES, REINFECTIONS
 from ....abm.ensemble import Ensemble
-from ....abm.run_spec import trajectory_plan
+from ....abm.run_spec import trajectory_spec
 from ....models.errors import InputError, located, require_known
 from ....models.expressions import Kind, measure
 from ....models.table import Array
@@ -28,11 +28,11 @@ def arms_of(scenario: Scenario) -> list[Scenario]:
         raise InputError(
             "a comparison needs two or more [[arms]], each with a name and `set`", "arms"
         )
-    return [scenario._arm(arm) for arm in scenario.arms]
+    return [scenario.in_arm(arm) for arm in scenario.arms]
 
 
 def _event_names(arms: list[Scenario]) -> list[str]:
-    return list(dict.fromkeys(name for arm in arms for name in arm._periods[0].table.event_names))
+    return list(dict.fromkeys(name for arm in arms for name in arm.compiled.table.event_names))
 
 
 def measures(arms: list[Scenario]) -> list[str]:
@@ -42,19 +42,23 @@ def measures(arms: list[Scenario]) -> list[str]:
 
 def _in_force(one: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
     """An amount in each interval, following any dated changes."""
-    period = np.searchsorted([period.start for period in one._periods], times[:-1], "right") - 1
-    return np.array([measure(amount, kind, period.values) for period in one._periods])[period]
+    period = (
+        np.searchsorted([period.start for period in one.compiled.periods], times[:-1], "right") - 1
+    )
+    return np.array([measure(amount, kind, period.values) for period in one.compiled.periods])[
+        period
+    ]
 
 
 def _times(one: Scenario) -> Array:
     # A round on the last date would be paid for, and have no time to do any good.
     until = one.times[-1] * (1 - 1e-9)
-    dates = [period.start for period in one._periods if period.start < until]
+    dates = [period.start for period in one.compiled.periods if period.start < until]
     return np.unique([*np.linspace(0, until, _STEPS + 1), *dates])
 
 
 def arm_ensemble(one: Scenario, engine: str) -> Ensemble:
-    return Ensemble(trajectory_plan(one), engine, _times(one), one.run.seed, detailed=True)
+    return Ensemble(trajectory_spec(one), engine, _times(one), one.run.seed, detailed=True)
 
 
 def _flows(
@@ -62,10 +66,12 @@ def _flows(
 ) -> tuple[Array, dict[str, Array]]:
     """Records, and each thing counted, run by interval. A compartment counts person-years."""
     if engine == "ode":
-        records = integrate(one._mixed, one._start, times, with_years=True)[None]
+        records = integrate(
+            one.compiled.require_well_mixed(), one.compiled.start, times, with_years=True
+        )[None]
     else:
-        records = arm_ensemble(one, engine).run(first, count, with_paths=True)[1]
-    size, names = len(one.compartments), one._periods[0].table.event_names
+        records = arm_ensemble(one, engine).run(first, count, with_paths=True)[1].lines
+    size, names = len(one.compartments), one.compiled.table.event_names
     keys = [*one.compartments, "infections", *(f"{name} events" for name in names)]
     years = np.diff(records[..., len(keys) :][..., :size], axis=1)
     columns = np.concatenate([years, np.diff(records[..., size : len(keys)], axis=1)], axis=-1)
@@ -101,7 +107,7 @@ def _totals(
     one: Scenario, arm: Arm, names: list[str], engine: str, first: int, count: int
 ) -> Array:
     """Run by measure."""
-    times, values = _times(one), one._periods[0].values
+    times, values = _times(one), one.compiled.values
     records, flows = _flows(one, engine, times, first, count)
     with located("economics.discount"):
         rate = measure(one.economics.discount, "probability", values)
@@ -120,7 +126,7 @@ def _totals(
     found = {name: flow.sum(axis=1) for name, flow in flows.items()} | {
         "cost": once + (spent * discount).sum(axis=1),
         "qalys": (qalys * discount).sum(axis=1),
-        "eliminated": last[:, : len(living)] @ one._periods[0].table.infected == 0,
+        "eliminated": last[:, : len(living)] @ one.compiled.table.infected == 0,
         "final_prevalence": prevalence_in(one, last),
     }
     return np.column_stack([found.get(name, np.zeros(len(last))) for name in names])

@@ -164,7 +164,7 @@ def _settle_blanks(found: Findings, twins: list[str], units: int) -> None:
 
 def _money(scenario: Scenario, key: str, kind: Any) -> float:
     with located(f"economics.{key}"):
-        return float(measure(getattr(scenario.economics, key), kind, scenario._periods[0].values))
+        return float(measure(getattr(scenario.economics, key), kind, scenario.compiled.values))
 
 
 def _work(scenario: Scenario, engine: str, draws: pd.DataFrame | None) -> list[Work]:
@@ -177,7 +177,7 @@ def _work(scenario: Scenario, engine: str, draws: pd.DataFrame | None) -> list[W
 def _tasks(scenario: Scenario, engine: str, draws: pd.DataFrame | None, prices: Array) -> list[Any]:
     runs = scenario.run.runs if engine in SIMULATED else 1
     if draws is None:
-        parts = batches(runs, scenario._start.sum())
+        parts = batches(runs, scenario.compiled.start.sum())
         work = [(None, range(first, first + count), KEPT - first) for first, count in parts]
     else:
         work = [

@@ -26,14 +26,17 @@ def _gone_by(theory: Theory, times: Array) -> Array:
 
 
 def _is_changing(theory: Theory) -> bool:
-    return theory.scenario._has_rates and first_change(theory.scenario) < theory.scenario._horizon
+    return (
+        theory.scenario.compiled.has_rates
+        and first_change(theory.scenario) < theory.scenario.settings.horizon
+    )
 
 
 def through_changes(theory: Theory) -> float | None:
     """The chance of being gone by the horizon with the dated changes, if they alter it."""
     if not _is_changing(theory):
         return None
-    horizon = theory.scenario._horizon
+    horizon = theory.scenario.settings.horizon
     changed = extinction_by(theory.scenario, horizon)
     unchanged = _gone_by(theory, np.array([horizon]))[0]
     return changed if abs(changed - unchanged) > NOTICEABLE else None
@@ -41,8 +44,8 @@ def through_changes(theory: Theory) -> float | None:
 
 def telling_times(theory: Theory, to_the_end: bool) -> Array:
     """Times that span nearly all the extinctions."""
-    horizon = theory.scenario._horizon
-    if to_the_end or not theory.scenario._has_rates:
+    horizon = theory.scenario.settings.horizon
+    if to_the_end or not theory.scenario.compiled.has_rates:
         return np.linspace(0, horizon, 81 if to_the_end else 201)
     trial = horizon * np.geomspace(1e-8, 1, 120)
     gone = _gone_by(theory, trial)
@@ -51,14 +54,17 @@ def telling_times(theory: Theory, to_the_end: bool) -> Array:
 
 def _by_arrival(theory: Theory) -> Findings:
     scenario, found = theory.scenario, Findings({"outbreak_risk": None})
-    question, start = scenario.extinction, uninfected(theory.table, scenario._start)
+    question, start = scenario.extinction, uninfected(theory.table, scenario.compiled.start)
     if question.importation is not None:
         found.summary["outbreak_risk"] = outbreak_risk(
-            scenario, question.importation, scenario._horizon, question.introduce
+            scenario, question.importation, scenario.settings.horizon, question.introduce
         )
-    if not scenario._has_rates:
+    if not scenario.compiled.has_rates:
         return found
-    if len(scenario._periods) > 1 or np.abs(start - theory.state).sum() > 0.05 * start.sum():
+    if (
+        len(scenario.compiled.periods) > 1
+        or np.abs(start - theory.state).sum() > 0.05 * start.sum()
+    ):
         dates = np.linspace(0, scenario.times[-1], 201)
         try:
             gone = extinction_by(
@@ -77,7 +83,7 @@ def findings(
 ) -> Findings:
     """By time, every method follows the dated changes. By size, none does."""
     by_time, by_size = {}, {}
-    if theory.scenario._has_rates:
+    if theory.scenario.compiled.has_rates:
         follows = _is_changing(theory) and first_change(theory.scenario) < times[-1]
         gone = extinction_by(theory.scenario, times) if follows else _gone_by(theory, times)
         by_type = sizes_by_type(theory.process, LARGEST_SIZE)
@@ -120,10 +126,10 @@ def _reading(result: Result) -> list[str]:
             f"years, and 90% have at most {counted(small.min(), 'case')}."
         )
     if summary["outbreak_risk"] is not None:
-        rate = measure(scenario.extinction.importation, "rate", scenario._periods[0].values)
+        rate = measure(scenario.extinction.importation, "rate", scenario.compiled.values)
         text.append(
             f"{setting}, with {rate:.3g} introductions a year and any dated changes, the chance "
-            f"that one within {scenario._horizon:g} years starts a major outbreak is "
+            f"that one within {scenario.settings.horizon:g} years starts a major outbreak is "
             f"{percent(summary['outbreak_risk'])}."
         )
     return text

@@ -29,7 +29,7 @@ def _both_figures(scenario: Scenario, summary: Summary, method: str, at_time_0: 
     if changed is None:
         return at_time_0
     if method == "branching":
-        years = scenario._horizon
+        years = scenario.settings.horizon
         then = f"its chance of being gone by year {years:g} is {percent(changed['estimate'])}"
     else:
         then = f"it died out in {with_interval(changed)}"

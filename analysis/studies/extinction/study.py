@@ -76,7 +76,7 @@ def _by_theory(theory: Theory) -> Findings:
     found, scenario = Findings(dict.fromkeys(keys)), theory.scenario
     found.summary["branching"] = None
     asked = set(scenario.run.engines) - {"agents"}
-    if not (scenario._has_rates or asked):
+    if not (scenario.compiled.has_rates or asked):
         return found
     found.summary["branching"] = float(theory.chance("branching"))
     for engine in ("exact", "partnership_branching"):
@@ -103,7 +103,7 @@ def _by_theory(theory: Theory) -> Findings:
 
 
 def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
-    known = theory.scenario._has_rates
+    known = theory.scenario.compiled.has_rates
     rows = [{"method": "1/R0", "estimate": float(theory.chance("ode"))}] if known else []
     for name in ENGINES:
         found = summary["engines"].get(name, {"estimate": summary.get(name)})

@@ -103,7 +103,7 @@ def _chance(likelihood: Likelihood, best: Peak) -> Findings:
         return Findings()
     size, advice = "this size", ""
     if "population" not in likelihood.rows:
-        size = f"{likelihood.at(best.point)._start.sum():,.0f}"
+        size = f"{likelihood.at(best.point).compiled.start.sum():,.0f}"
         advice = " If the data come from more people than that, set `population`."
     wider = [f"{factor:,.1f} times as wide for {name}" for name, factor in narrow.items()]
     covered = 2 * stats.norm.cdf(Z95 / max(narrow.values())) - 1

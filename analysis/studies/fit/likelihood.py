@@ -70,7 +70,7 @@ class Likelihood:
     @cached_property
     def _tallies(self) -> Array:
         """Row of the event table by group: what it adds to that group's count."""
-        table, members = self.scenario._periods[0].table, self._groups[0]
+        table, members = self.scenario.compiled.table, self._groups[0]
         if self.event is None:
             made = (table.to_matrix * table.infected) @ members.T
             return np.minimum(made, table.new_infections[:, None])
@@ -93,7 +93,7 @@ class Likelihood:
         people, totals = np.split(records, [len(self.scenario.compartments)], axis=-1)
         size = np.maximum(people @ members.T, _TINY)
         if not self.counted:
-            share = (people @ (members * self.scenario._prevalent).T / size)[:, end, group]
+            share = (people @ (members * self.scenario.compiled.prevalent).T / size)[:, end, group]
             return np.broadcast_to(np.clip(share, _TINY, 1 - _TINY), (len(points), len(rows)))
         mean = reporting * (totals[:, end, group] - totals[:, since, group])
         if "population" in rows:
@@ -131,7 +131,9 @@ class Likelihood:
         ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
         times, places = np.unique(ends, return_inverse=True)
         end, since = places.reshape(2, -1)
-        people = integrate(one._periods, one._start, times, 1e-6)[:, : len(one.compartments)]
+        people = integrate(one.compiled.periods, one.compiled.start, times, 1e-6)[
+            :, : len(one.compartments)
+        ]
         size = np.maximum(people @ members.T, _TINY)
         on_people = np.zeros((len(times), weights.shape[1], people.shape[1]))
         on_firings = np.zeros((len(times), weights.shape[1], len(self._tallies)))
@@ -145,9 +147,15 @@ class Likelihood:
             np.add.at(on_firings, since, -slopes)
         else:
             sampling = self.sampling_variance(expected, np.inf)
-            slopes = members[group] * (one._prevalent - expected[:, None]) / size[end, group, None]
+            slopes = (
+                members[group]
+                * (one.compiled.prevalent - expected[:, None])
+                / size[end, group, None]
+            )
             np.add.at(on_people, end, weights[..., None] * slopes[:, None])
-        chance = variance_by_chance(one._periods, one._start, times, on_people, on_firings)
+        chance = variance_by_chance(
+            one.compiled.periods, one.compiled.start, times, on_people, on_firings
+        )
         return chance + sampling @ weights**2
 
     def log_chances(self, expected: Array, dispersion: Any) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....models.model import Period
+from ....models.compiled import Period
 from ....models.table import Array
 from ....models.theory.meanfield import flow_gradient, flows
 from ...solvers.ode import integrate

@@ -20,7 +20,9 @@ def compute() -> tuple[list[Claim], Tables]:
     formula = h * table.contact_number / (q + h * table.contact_number)
     ends = [
         integrate(
-            scenario._periods, np.outer(sizes, [1 - start, start]).ravel(), np.array([0, 9.0, 10])
+            scenario.compiled.periods,
+            np.outer(sizes, [1 - start, start]).ravel(),
+            np.array([0, 9.0, 10]),
         )
         for start in (1e-4, 0.1, 1)
     ]

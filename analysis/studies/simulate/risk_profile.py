@@ -15,17 +15,17 @@ RISK = Axis("risk", "Risk r (partners a year)", log=True)
 def mean_condom_use(scenario: Scenario) -> float:
     """The share of acts in which a person wants a condom, averaged over people."""
     assert scenario.risk is not None
-    classes = scenario.risk.layout(scenario._periods[0].values)
+    classes = scenario.risk.layout(scenario.compiled.values)
     return float(classes.share @ classes.use)
 
 
 def findings(scenario: Scenario) -> Findings:
     assert scenario.risk is not None
-    period = scenario._periods[0]
+    period = scenario.compiled.periods[0]
     classes = scenario.risk.layout(period.values)
     count = len(classes.risk)
-    steady = endemic(period.table, seeded(period.table, scenario._start))
-    people = scenario._start[: 2 * count].reshape(-1, 2).sum(axis=1)
+    steady = endemic(period.table, seeded(period.table, scenario.compiled.start))
+    people = scenario.compiled.start[: 2 * count].reshape(-1, 2).sum(axis=1)
     table = pd.DataFrame(
         {
             "class": np.arange(1, count + 1),

@@ -40,10 +40,10 @@ def resolved(
 ) -> Scenario:
     """The scenario with a call's own settings written in, so that it alone repeats the call."""
     scenario = load(scenario)
-    if engines is None and not scenario._has_rates:
-        engines = scenario._engines
+    if engines is None and not scenario.compiled.has_rates:
+        engines = scenario.settings.engines
     given = {"engines": engines, "runs": runs, "seed": seed}
-    return scenario._run_with({key: value for key, value in given.items() if value is not None})
+    return scenario.with_run({key: value for key, value in given.items() if value is not None})
 
 
 def on_one_engine(
@@ -56,10 +56,14 @@ def on_one_engine(
 ) -> tuple[Scenario, str]:
     """For a study that uses one solver. Unless told, it takes the one that leaves nothing out."""
     scenario = load(scenario)
-    if engines is None and len(scenario._engines) > 1:
-        variants = [scenario, *map(scenario._arm, scenario.arms)]
+    if engines is None and len(scenario.settings.engines) > 1:
+        variants = [scenario, *map(scenario.in_arm, scenario.arms)]
         plain = all(one.contacts.kind == "mixed" for one in variants) or well_mixed == "ode"
-        engines = [well_mixed if plain and not any(one._left_out for one in variants) else "agents"]
+        engines = [
+            well_mixed
+            if plain and not any(one.compiled.agents_only for one in variants)
+            else "agents"
+        ]
     scenario = resolved(scenario, engines, runs, seed)
     if len(scenario.run.engines) > 1 or scenario.run.engines[0] not in allowed:
         raise InputError(f"this study takes one of {', '.join(allowed)}", "engines")
@@ -132,7 +136,7 @@ class Simulation(Result):
         if endemic:
             return f"settles at a prevalence of {percent(endemic)}"
         scenario = self._scenario
-        present = scenario._start[scenario._periods[0].table.infected].any()
+        present = scenario.compiled.start[scenario.compiled.table.infected].any()
         return "does not persist" if present else "stays absent, since [initial] has no case"
 
     def _reading(self) -> list[str]:
@@ -186,7 +190,7 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
 
 def _deep_trough(scenario: Scenario, ode: Trajectories) -> list[str]:
     """The ODE cannot time a return from below the smallest number that it follows."""
-    table = scenario._periods[0].table
+    table = scenario.compiled.table
     cases = ode.statistics["mean"][:, : len(table.infected)] @ table.infected
     if cases[0] == 0 or cases.min() > _DEEP_TROUGH:
         return []
@@ -197,8 +201,8 @@ def _deep_trough(scenario: Scenario, ode: Trajectories) -> list[str]:
 
 
 def _absent_strains(scenario: Scenario) -> list[str]:
-    table = scenario._periods[0].table
-    absent = np.flatnonzero(table.infected & ~occupied(table, scenario._start > 0))
+    table = scenario.compiled.table
+    absent = np.flatnonzero(table.infected & ~occupied(table, scenario.compiled.start > 0))
     if not len(absent):
         return []
     names = [table.compartments[place] for place in absent]
@@ -255,8 +259,8 @@ def simulate_in(job: Job, scenario: Scenario) -> Simulation:
     }
     findings = Findings(summary, tables)
     findings.add(caveats)
-    if scenario._family:
-        findings.add(_FAMILIES[scenario._family[0]].findings(scenario))
+    if scenario.family:
+        findings.add(_FAMILIES[scenario.family.key].findings(scenario))
     return Simulation._of(scenario, findings)
 
 

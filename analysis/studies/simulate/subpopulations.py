@@ -56,10 +56,10 @@ def findings(scenario: Scenario) -> Findings:
     if scenario.events or scenario.initial:
         note = "The outputs by subpopulation assume plain SIS, so added events leave them out."
         return Findings(notes=[note])
-    family, period = CoreGroups(members=scenario.subpopulations), scenario._periods[0]
-    names, sizes = list(family.members), scenario._start.reshape(-1, 2).sum(axis=1)
+    family, period = CoreGroups(members=scenario.subpopulations), scenario.compiled.periods[0]
+    names, sizes = list(family.members), scenario.compiled.start.reshape(-1, 2).sum(axis=1)
     contacts, recovery, _ = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
-    steady = endemic(period.table, seeded(period.table, scenario._start))
+    steady = endemic(period.table, seeded(period.table, scenario.compiled.start))
     transmission, linear = contacts / recovery, contacts * sizes - np.diag(sizes * recovery)
     parts, reached = _components(names, transmission)
     prevalence = np.zeros(len(names)) if steady is None else reached * steady[1::2] / sizes
@@ -108,10 +108,10 @@ def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
 
         x, y = np.meshgrid(*(np.linspace(0.03, 0.97, 13) * edge for edge in top))
         states = np.array([state(point) for point in zip(x.ravel(), y.ravel(), strict=True)])
-        flow = drift(scenario._periods[0].table, states)[:, [1, 3]] / sizes[:2] / top
+        flow = drift(scenario.compiled.table, states)[:, [1, 3]] / sizes[:2] / top
         arrows = (flow / (np.hypot(*flow.T)[:, None] + 1e-300) * top).T
         ax.quiver(x, y, *arrows, angles="xy", scale_units="xy", scale=22, color=GREY)
-        slowest = scenario._periods[0].table.rate[1::4].min()
+        slowest = scenario.compiled.table.rate[1::4].min()
         times = np.append(0, np.geomspace(1e-3, 60, 150)) / slowest
         for corner in [
             (0.01, 0.01),
@@ -123,7 +123,7 @@ def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
             (1, 0),
             (0.4, 0),
         ]:
-            path = integrate(scenario._periods[:1], state(top * corner), times)
+            path = integrate(scenario.compiled.periods[:1], state(top * corner), times)
             ax.plot(*(path[:, [1, 3]] / sizes[:2]).T, color=BLUE, linewidth=1.6)
         ax.plot(
             *steady[:2], "o", color=VERMILION, markersize=11, label="equilibrium", clip_on=False

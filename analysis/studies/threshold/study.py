@@ -141,7 +141,7 @@ def threshold(
         found.summary |= {"parameter": parameter, "range": ends, "target": target}
         found.summary |= {
             "engine": engine,
-            "runs": scenario._introductions if engine in SIMULATED else None,
+            "runs": scenario.settings.introductions if engine in SIMULATED else None,
             "seed": scenario.run.seed,
         }
         return job.finish(Threshold._of(scenario, found))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....abm.ensemble import Ensemble
-from ....abm.run_spec import trajectory_plan
+from ....abm.run_spec import trajectory_spec
 from ....models import limits
 from ....models.spec import whole_number
 from ....models.table import Array
@@ -47,7 +47,7 @@ class Uncertainty(Result):
         parts = left_out_by("ode" if outcome == "r0" else self.summary["engine"], scenario)
         if outcome in ("r0", "extinction"):
             parts += ["dated changes"] if scenario.changes else []
-            parts += ["importation"] if imports_infection(scenario._periods[0].table) else []
+            parts += ["importation"] if imports_infection(scenario.compiled.table) else []
         return parts
 
     def _outcomes(self) -> pd.DataFrame:
@@ -97,10 +97,10 @@ def _paths(scenario: Scenario, grid: Grid, engine: str) -> Piece:
         mean = _path(scenario, integrate_over(scenario, grid, scenario.times))
         return {"mean": mean, "variance": 0 * mean[:, -2:], "one": mean[:, :0]}
     (one,) = scenarios_at(scenario, grid)
-    ensemble = Ensemble(trajectory_plan(one), engine, scenario.times, one.run.seed)
+    ensemble = Ensemble(trajectory_spec(one), engine, scenario.times, one.run.seed)
     moments, single = Moments(0, np.zeros(1), np.zeros(1)), []
-    for first, count in batches(one.run.runs, len(scenario.times) * ensemble.width):
-        paths = _path(one, ensemble.run(first, count, with_paths=True)[1])
+    for first, count in batches(one.run.runs, len(scenario.times) * ensemble.columns.width):
+        paths = _path(one, ensemble.run(first, count, with_paths=True)[1].lines)
         moments.add(Moments.of(paths))
         single = single or [paths[0]]
     return {
@@ -156,7 +156,7 @@ class _Solved(NamedTuple):
 
 def _work(scenario: Scenario, draws: pd.DataFrame, engine: str) -> list[Work]:
     def paths(one: Scenario) -> list[Work]:
-        return [Work(Ensemble(trajectory_plan(one), engine, scenario.times, 0), one.run.runs)]
+        return [Work(Ensemble(trajectory_spec(one), engine, scenario.times, 0), one.run.runs)]
 
     return at_points(scenario, draws, paths) + work_at(scenario, draws, [engine], ["extinction"])
 
@@ -253,7 +253,7 @@ def uncertainty(
         declared = {name: _declared(given) for name, given in parameters.items()}
         scenario = load(scenario, {"uncertainty": declared})
     scenario, engine = on_one_engine(scenario, engines, runs, seed, ("ode", *SIMULATED), "ode")
-    each = (scenario.run.runs, scenario._introductions) if engine in SIMULATED else ()
+    each = (scenario.run.runs, scenario.settings.introductions) if engine in SIMULATED else ()
     whole_number(min(each, default=2), "runs", 2)
     draws = drawn(scenario, samples, sampling, sum(each), indices)
     size = len(draws) * len(scenario.times)

@@ -1,0 +1,74 @@
+"""What runs report at each time, by name. The ODE reports in the same columns."""
+
+from dataclasses import dataclass
+
+from ..models.table import Array, Table
+from .agents.codes import OUTCOMES
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The order of a line of output.
+
+    First come the counts, then running totals of new infections and of each named event.
+    Person-years in each compartment may follow, and then each stratum's outcomes and named events.
+    """
+
+    compartments: int
+    event_names: int
+    with_person_years: bool = False
+    strata: int = 0
+
+    @classmethod
+    def of(cls, table: Table, with_person_years: bool = False, strata: int = 0) -> "Columns":
+        return cls(len(table.compartments), len(table.event_names), with_person_years, strata)
+
+    @property
+    def first_firing(self) -> int:
+        return self.compartments + 1
+
+    @property
+    def first_person_year(self) -> int:
+        return self.first_firing + self.event_names
+
+    @property
+    def first_stratum(self) -> int:
+        return self.first_person_year + (self.compartments if self.with_person_years else 0)
+
+    @property
+    def width(self) -> int:
+        return self.first_stratum + self.strata * (len(OUTCOMES) + self.event_names)
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """Each view keeps the leading axes of `lines`, such as run and time. Totals run from time 0."""
+
+    lines: Array
+    columns: Columns
+
+    @property
+    def counts(self) -> Array:
+        """People in each compartment."""
+        return self.lines[..., : self.columns.compartments]
+
+    @property
+    def infections(self) -> Array:
+        return self.lines[..., self.columns.compartments]
+
+    @property
+    def firings(self) -> Array:
+        """Of each of the table's `event_names`."""
+        return self.lines[..., self.columns.first_firing : self.columns.first_person_year]
+
+    @property
+    def person_years(self) -> Array:
+        """Spent in each compartment."""
+        return self.lines[..., self.columns.first_person_year : self.columns.first_stratum]
+
+    @property
+    def strata(self) -> Array:
+        """Stratum by outcome: those in `OUTCOMES`, then each named event."""
+        own = self.lines[..., self.columns.first_stratum :]
+        outcomes = len(OUTCOMES) + self.columns.event_names
+        return own.reshape(*own.shape[:-1], self.columns.strata, outcomes)

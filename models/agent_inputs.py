@@ -1,0 +1,137 @@
+"""The part of a compiled model that only `agents` reads: people, partnerships and programmes."""
+
+from collections.abc import Sequence
+
+from . import node_attributes
+from .compiled import AgentInputs, GivenNetwork, Period
+from .declaration import Declaration
+from .errors import InputError, located
+from .networks.cleaning import cleaned
+from .networks.network import Network
+from .schema.contacts import Partnership
+from .schema.evaluating import evaluated
+from .schema.parameters import Values
+from .schema.people import activity_levels, age_edges
+from .schema.quantities import positive
+from .schema.values import Features
+from .table import Array
+
+# A table that is named here makes every other solver say that it leaves the table out.
+PERSON_LEVEL_KEYS = (
+    "people",
+    "activity",
+    "partnerships",
+    "condoms",
+    "behaviour",
+    "education",
+    "screening",
+    "testing",
+    "notification",
+)
+
+
+def agents_only(model: Declaration) -> list[str]:
+    """What only `agents` represents, apart from who has contact with whom."""
+    given = [key for key in PERSON_LEVEL_KEYS if key in model.model_fields_set]
+    found = [f"[{key}]" for key in given if getattr(model, key)]
+    shaped = dict.fromkeys(event.name for event in model.events if event.timed)
+    return found + [f"the shape of the duration of {name!r}" for name in shaped]
+
+
+def _kinds(model: Declaration) -> dict[str, Partnership]:
+    """The kind that [contacts] itself describes is named "partner"."""
+    contacts = model.contacts
+    if contacts.given:
+        return {"partner": Partnership(form=0, separate=0, acts=contacts.acts)}
+    if contacts.kind == "mixed":
+        return {}
+    if contacts.form is None:
+        return dict(model.partnerships)
+    keys = {key: getattr(contacts, key) for key in ("form", "separate", "max_partners", "acts")}
+    return {"partner": Partnership(**keys), **model.partnerships}
+
+
+def _features(
+    model: Declaration, kinds: dict[str, Partnership], periods: Sequence[Period]
+) -> list[Features]:
+    declared = {key: getattr(model, key) for key in (*PERSON_LEVEL_KEYS, "contacts")}
+    declared["partnerships"] = kinds
+    declared["events"] = {
+        str(place + 1): event.duration for place, event in enumerate(model.events) if event.timed
+    }
+    first = periods[0].values
+    found = [Features(**evaluated(declared, period.values, first)) for period in periods]
+    for now in found:
+        for name, kind in now.partnerships.items():
+            if kind.duration:
+                with located(f"partnerships.{name}.duration"):
+                    positive(kind.duration)
+    return found
+
+
+def _cleaned_network(model: Declaration) -> Network | None:
+    contacts = model.contacts
+    if contacts.graph is None:
+        if contacts.file is not None:
+            raise InputError("a Model reads no files; use a Scenario, or give a graph", "file")
+        return None
+    reading = contacts.graph.reading
+    if reading and contacts.nodes is not None and reading.people is None:
+        raise InputError("a Model reads no files; use a Scenario, or give a DataFrame", "nodes")
+    return cleaned(contacts.graph, contacts.kind == "timed", contacts.repeated, model.has_spells)
+
+
+def _uses_age(model: Declaration) -> bool:
+    aimed = any(one.min_age or one.max_age for one in (*model.screening, *model.education))
+    return aimed or "people" in model.model_fields_set
+
+
+def _uses_activity(model: Declaration) -> bool:
+    programmes = (*model.screening, *model.education)
+    aimed = any(one.min_activity or one.max_activity for one in programmes)
+    return aimed or any(behaviour.min_activity for behaviour in model.behaviour)
+
+
+def given_network(model: Declaration, sides: Array, values: Values) -> GivenNetwork | None:
+    contacts = model.contacts
+    with located("contacts"):
+        network = _cleaned_network(model)
+    if network is None:
+        return None
+    if model.population is not None:
+        raise InputError("the network sets the number of people", "population")
+
+    def attribute(name: str, used: bool) -> Array | None:
+        return node_attributes.numbers_of(network, name) if used and contacts.given else None
+
+    def in_years(times: Array | None, used: bool) -> Array | None:
+        if times is None or not used:
+            return None
+        with located("contacts"):
+            return node_attributes.contact_years(network, times, contacts.time_unit, contacts.start)
+
+    return GivenNetwork(
+        network=network,
+        placement=node_attributes.place(
+            network, model.all_initial, sides, contacts.between, values
+        ),
+        ages=attribute("age", _uses_age(model)),
+        activity=attribute("activity", _uses_activity(model)),
+        contact_years=in_years(network.times, contacts.kind == "timed"),
+        spell_end_years=in_years(network.until, model.has_spells),
+    )
+
+
+def agent_inputs(
+    model: Declaration, periods: Sequence[Period], given: GivenNetwork | None
+) -> AgentInputs:
+    kinds = _kinds(model)
+    features = _features(model, kinds, periods)
+    with located("people"):
+        edges = age_edges(features[0].people)
+    if given and given.activity is not None:
+        levels, classes = node_attributes.levels_of(given.activity)
+    else:
+        with located("activity"):
+            levels, classes = activity_levels(features[0].activity), None
+    return AgentInputs(kinds, features, edges, levels, classes, given)

@@ -1,0 +1,124 @@
+"""What solvers read: a declared model with every amount worked out and every name resolved."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import FadeoutWarning, Unsupported
+from .families.base import Family
+from .networks.network import Network
+from .node_attributes import Placement
+from .schema.contacts import Pairing, Partnership
+from .schema.parameters import Values
+from .schema.people import Levels
+from .schema.values import Features
+from .table import Array, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A stretch of time over which no parameter changes."""
+
+    start: float
+    values: Values
+    table: Table
+    pairing: Pairing
+
+
+@dataclass(frozen=True, eq=False)
+class GivenNetwork:
+    """A user's network, cleaned, with what it says of each person and each contact."""
+
+    network: Network
+    placement: Placement
+    ages: Array | None  # at time 0, if it gives them and anything depends on them
+    activity: Array | None  # each person's level, if it gives them and a programme aims by them
+    contact_years: Array | None  # when each timed contact happens or begins
+    spell_end_years: Array | None  # when each ends, if they last
+
+
+@dataclass(frozen=True, eq=False)
+class AgentInputs:
+    """What only `agents` needs."""
+
+    kinds: Mapping[str, Partnership]  # of partnership
+    features: Sequence[Features]  # for each period
+    age_edges: Array  # the lower edge of each age band
+    levels: Levels  # the activity classes
+    class_of: Array | None  # each person's activity class, if the network gives it
+    given: GivenNetwork | None
+
+    @property
+    def network(self) -> Network | None:
+        return self.given.network if self.given else None
+
+    @property
+    def ages(self) -> Array | None:
+        return self.given.ages if self.given else None
+
+    @property
+    def placement(self) -> Placement:
+        assert self.given is not None
+        return self.given.placement
+
+    @property
+    def contact_years(self) -> Array:
+        assert self.given is not None
+        assert self.given.contact_years is not None
+        return self.given.contact_years
+
+    @property
+    def spell_end_years(self) -> Array:
+        assert self.given is not None
+        assert self.given.spell_end_years is not None
+        return self.given.spell_end_years
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    periods: Sequence[Period]
+    start: Array  # expected people per compartment at time 0
+    sides: Array  # 0 or 1 for each compartment; partners are on opposite sides if there are two
+    prevalent: Array  # per compartment: whether it counts towards prevalence
+    has_rates: bool  # whether every event has a well-mixed rate
+    agents_only: Sequence[str]  # what only `agents` represents, apart from [contacts]
+    family: Family | None  # the formula that generated compartments and rows
+    agents: AgentInputs
+
+    @property
+    def table(self) -> Table:
+        """The event table at time 0."""
+        return self.periods[0].table
+
+    @property
+    def values(self) -> Values:
+        """The parameters at time 0."""
+        return self.periods[0].values
+
+    @property
+    def infected(self) -> list[str]:
+        return np.array(self.table.compartments)[self.table.infected].tolist()
+
+    @property
+    def strata(self) -> int:
+        """Outcomes are counted for each side, age band and activity class."""
+        sides = int(self.sides.max()) + 1
+        return sides * len(self.agents.age_edges) * len(self.agents.levels.level)
+
+    def well_mixed_warnings(self) -> list[str]:
+        if not self.agents_only:
+            return []
+        missing = ", ".join(self.agents_only)
+        return [f"Only `agents` represents {missing}. R0 and every other solver leave that out."]
+
+    def require_well_mixed(self) -> Sequence[Period]:
+        """The periods, for a solver in which everyone mixes at random. It warns of what is lost."""
+        if not self.has_rates:
+            raise Unsupported(
+                "a contact event has no well-mixed `rate`, so only `agents` can solve this"
+            )
+        for message in self.well_mixed_warnings():
+            warnings.warn(message, FadeoutWarning, stacklevel=3)
+        return self.periods

@@ -1,0 +1,106 @@
+"""What a user declares of a model: its keys, and the checks that need no numbers."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from . import limits
+from .errors import InputError, located, require_known
+from .families.base import Family
+from .families.core_groups import CoreGroups, Subpopulation
+from .families.risk import Risk
+from .schema.contacts import Contacts, Partnership
+from .schema.events import Change, Event
+from .schema.parameters import Definition, check_name, schedule
+from .schema.people import Activity, Behaviour, Condoms, People
+from .schema.programmes import Care, Education, Notification, Programme
+from .spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
+
+# Columns of the results, which therefore cannot name compartments.
+_COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct", "probability"}
+
+
+def _to_members(value: Any) -> Any:
+    """A number of people; or on a network, a list of labels or "rest"."""
+    value = plain_value(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(to_list(value))
+    return to_amount(value)
+
+
+class Declaration(Spec):
+    infected: Names = ()
+    prevalent: Names | None = None
+    population: Amount | None = None
+    parameters: dict[str, Definition] = {}  # noqa: RUF012 (pydantic copies defaults)
+    initial: dict[str, Annotated[Any, parsed_by(_to_members)]] = {}  # noqa: RUF012
+    groups: dict[str, Names] = {}  # noqa: RUF012
+    events: Sequence[Event] = ()
+    contacts: Contacts = Contacts()
+    changes: Sequence[Change] = ()
+    subpopulations: dict[str, Subpopulation] = {}  # noqa: RUF012
+    risk: Risk | None = None
+    people: People = People()
+    activity: Activity | None = None
+    partnerships: dict[str, Partnership] = {}  # noqa: RUF012
+    condoms: Condoms | None = None
+    behaviour: Sequence[Behaviour] = ()
+    education: Sequence[Education] = ()
+    screening: Sequence[Programme] = ()
+    testing: Care = Care()
+    notification: Notification | None = None
+
+    @model_validator(mode="after")
+    def _check_declared(self) -> Self:
+        if self.subpopulations and self.risk:
+            raise InputError("give [subpopulations] or [risk], not both")
+        if not self.compartments:
+            raise InputError("list the compartments and their people, such as S = 990", "initial")
+        declared = self.family or "infected" in self.model_fields_set
+        if not declared and any(event.by for event in self.events):
+            raise InputError('this key is required, such as ["I"], above any [table]', "infected")
+        limits.within(len(self.changes), limits.CHANGES, "dated changes")
+        limits.within(len(self.compartments), limits.COMPARTMENTS, "compartments")
+        with located("initial"):
+            for name in self.compartments:
+                check_name(name, "compartment", _COLUMNS)
+        listed = {f"groups.{name}": members for name, members in self.groups.items()}
+        for key, members in (listed | {"prevalent": self.prevalent or ()}).items():
+            with located(key):
+                for name in members:
+                    require_known("compartment", name, self.compartments)
+        return self
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """The compartments' names, in the order of every table of results."""
+        return tuple(self.all_initial)
+
+    @cached_property
+    def family(self) -> Family | None:
+        """The formula that generates compartments and rows, if there is one."""
+        return CoreGroups(members=self.subpopulations) if self.subpopulations else self.risk
+
+    @cached_property
+    def generated_people(self) -> dict[str, float]:
+        if self.family is None:
+            return {}
+        with located(self.family.key):
+            _, values = schedule(self.parameters, (), {})[0]
+            return self.family.people(values)
+
+    @property
+    def all_initial(self) -> dict[str, Any]:
+        """[initial], after any compartments that the family generates."""
+        return self.generated_people | self.initial
+
+    @property
+    def has_spells(self) -> bool:
+        """Whether timed contacts are partnerships that last from a start to an end."""
+        graph = self.contacts.graph
+        if self.contacts.kind != "timed" or graph is None or graph.until is None:
+            return False
+        return all(event.per_contact is None for event in self.events)

@@ -1,0 +1,54 @@
+"""Working out the numbers in a declared table, under one set of parameter values."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..expressions import Quantity, measure
+from ..spec import Spec, item_key
+from .quantities import Measured
+from .values import as_values
+
+
+def _measure_in(annotation: Any) -> Measured | None:
+    inner = (_measure_in(part) for part in get_args(annotation))
+    return annotation if isinstance(annotation, Measured) else next(filter(None, inner), None)
+
+
+@cache
+def _measures(spec: type[Spec]) -> dict[str, Measured | None]:
+    hints = get_type_hints(spec, include_extras=True)
+    return {name: _measure_in(hints[name]) for name in spec.model_fields}
+
+
+def evaluated(
+    given: Any,
+    values: Mapping[str, Quantity],
+    first: Mapping[str, Quantity],
+    key: str = "",
+    how: Measured | None = None,
+) -> Any:
+    """A declaration with numbers for its amounts. `first` holds the parameters of time 0."""
+    if isinstance(given, list | tuple):
+        return [
+            evaluated(item, values, first, item_key(key, place, getattr(item, "name", "")), how)
+            for place, item in enumerate(given)
+        ]
+    with located(key):
+        if isinstance(given, Spec):
+            keys = _measures(type(given)).items()
+            numbers = {k: evaluated(getattr(given, k), values, first, k, m) for k, m in keys}
+            return as_values(given, numbers)
+        if isinstance(given, Mapping):
+            return {name: evaluated(item, values, first, name, how) for name, item in given.items()}
+        if given is None or how is None:
+            return given
+        value = measure(given, how.kind, values)
+        if value > how.most:
+            raise InputError(f"must be at most {how.most:g}")
+        if how.fixed and np.any(value != measure(given, how.kind, first)):
+            raise InputError("this cannot change on a date")
+        return value

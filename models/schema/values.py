@@ -1,0 +1,175 @@
+"""The person-level tables with numbers in place of amounts, under one set of parameter values.
+
+Each class has the keys of the table that it is named for. Times are in years, and rates per year.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from ..spec import Spec
+from .contacts import Contacts, Partnership
+from .people import Activity, ActivityClass, Behaviour, Condoms, People, PowerLaw
+from .programmes import Care, Education, Notification, Programme
+from .quantities import Duration
+
+
+@dataclass(frozen=True)
+class DurationValues:
+    mean: float
+    distribution: Literal["exponential", "fixed", "gamma", "lognormal"]
+    cv: float | None = None
+
+
+@dataclass(frozen=True)
+class PeopleValues:
+    entry_age: float
+    age_bands: Sequence[float]
+    active_at_entry: float
+    debut: DurationValues | None
+
+
+@dataclass(frozen=True)
+class ActivityClassValues:
+    share: float
+    level: float
+
+
+@dataclass(frozen=True)
+class PowerLawValues:
+    exponent: float
+    lowest: float
+    highest: float
+    classes: int
+
+
+@dataclass(frozen=True)
+class ActivityValues:
+    file: object
+    classes: Mapping[str, ActivityClassValues]
+    power_law: PowerLawValues | None
+
+
+@dataclass(frozen=True)
+class ContactValues:
+    acts: float | None
+    same_sex: Mapping[str, float]
+    same_activity: float
+    same_age: float
+
+
+@dataclass(frozen=True)
+class PartnershipValues:
+    form: float
+    separate: float | None
+    duration: DurationValues | None
+    max_partners: int
+    acts: float | None
+    concurrency: float
+
+    @property
+    def ending(self) -> float:
+        """The mean rate at which such a partnership ends, however that was declared."""
+        return 1 / self.duration.mean if self.duration else self.separate or 0
+
+
+@dataclass(frozen=True)
+class CondomValues:
+    use: float | dict[str, float]
+    availability: float
+    efficacy: float
+    rule: Literal["mean", "lower", "higher"]
+
+
+@dataclass(frozen=True)
+class BehaviourValues:
+    when: Literal["always", "educated", "diagnosed"]
+    min_activity: float
+    extra_use: float
+    acts: float
+    partners: float
+
+
+@dataclass(frozen=True)
+class ProgrammeValues:
+    name: str
+    rate: float | None
+    every: float | None
+    at: Sequence[float]
+    on_entry: bool
+    coverage: float
+    start: float
+    end: float | None
+    group: str | None
+    min_age: float
+    max_age: float | None
+    min_activity: float
+    max_activity: float | None
+    only_active: bool
+
+
+@dataclass(frozen=True)
+class EducationValues(ProgrammeValues):
+    lasts: DurationValues | None
+
+
+@dataclass(frozen=True)
+class TestingValues:
+    sensitivity: float
+    specificity: float
+    detects: Sequence[str] | None
+    cures: Mapping[str, str]
+    delay: DurationValues | None
+    failure: float
+    retest_after: DurationValues | None
+    retest_coverage: float
+    diagnosed_for: DurationValues | None
+
+
+@dataclass(frozen=True)
+class NotificationValues:
+    coverage: float
+    look_back: float
+    action: Literal["test", "treat"]
+    delay: DurationValues | None
+    steps: int
+
+
+@dataclass(frozen=True)
+class Features:
+    """All of them together, for one period."""
+
+    people: PeopleValues
+    activity: ActivityValues | None
+    contacts: ContactValues
+    partnerships: Mapping[str, PartnershipValues]
+    condoms: CondomValues | None
+    behaviour: list[BehaviourValues]
+    education: list[EducationValues]
+    screening: list[ProgrammeValues]
+    testing: TestingValues
+    notification: NotificationValues | None
+    events: Mapping[str, DurationValues]  # those that are not exponential, by their place from 1
+
+
+_VALUES_OF: dict[type[Spec], Any] = {
+    Duration: DurationValues,
+    People: PeopleValues,
+    ActivityClass: ActivityClassValues,
+    PowerLaw: PowerLawValues,
+    Activity: ActivityValues,
+    Contacts: ContactValues,
+    Partnership: PartnershipValues,
+    Condoms: CondomValues,
+    Behaviour: BehaviourValues,
+    Programme: ProgrammeValues,
+    Education: EducationValues,
+    Care: TestingValues,
+    Notification: NotificationValues,
+}
+
+
+def as_values(declared: Spec, numbers: Mapping[str, Any]) -> Any:
+    """The counterpart here of a declared table, given each of its keys with numbers in place."""
+    kind = next(_VALUES_OF[base] for base in type(declared).__mro__ if base in _VALUES_OF)
+    return kind(**{field.name: numbers[field.name] for field in fields(kind)})

@@ -1,0 +1,28 @@
+"""A scenario at many parameter values at once, with arrays in place of numbers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..models.compiled import Period
+from ..models.compiling import periods_of, starting_people
+from ..models.expressions import names_in
+from ..models.table import Array
+from .scenario import Scenario
+
+
+def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:
+    """Whether arrays can stand in for these settings. Dates must be the same at every point."""
+    numbers = all(name in scenario.parameters and grid[name].dtype.kind in "if" for name in grid)
+    dates = [*(change.at for change in scenario.changes), scenario.run.until, scenario.run.every]
+    plain = scenario.family is None and scenario.compiled.agents.given is None
+    return numbers and plain and not any(map(names_in, dates))
+
+
+def batch(scenario: Scenario, grid: Mapping[str, Array]) -> tuple[list[Period], Array]:
+    """The periods and the starting people, each with a leading axis of points."""
+    scenario.compiled.require_well_mixed()
+    periods = periods_of(scenario, {name: values.astype(float) for name, values in grid.items()})
+    start = starting_people(scenario, periods[0].values)
+    points = np.shape(next(iter(grid.values())))
+    return periods, np.broadcast_to(start, (*points, start.shape[-1]))
