@@ -68,7 +68,7 @@ class MasterEquation:
         self._start = start_states(state, cases)
 
     @classmethod
-    def _from(cls, model: Model, state: Array) -> "MasterEquation":
+    def from_state(cls, model: Model, state: Array) -> "MasterEquation":
         equation = cls(model)
         equation._start = start_states(state, [])
         return equation
@@ -147,7 +147,7 @@ class MasterEquation:
         """The probability of each state in the long run, given that infection is still there."""
         return self._as_table(self._whole.states, self._settled)
 
-    def _evolve(self, times: Array) -> tuple[Array, Array, Array]:
+    def evolve(self, times: Array) -> tuple[Array, Array, Array]:
         """The states; time by state, their chances; time by row, the expected firings so far."""
         periods = [period for period in self._model.compiled.periods if period.start <= times[-1]]
         states, chance = self._listed([period.table for period in periods], np.inf)
@@ -173,7 +173,7 @@ class MasterEquation:
         times = np.unique(np.asarray(times, float))
         if not (len(times) and times[0] >= 0 and np.isfinite(times[-1])):
             raise InputError("expected years, 0 or more", "times")
-        states, chances, _ = self._evolve(times)
+        states, chances, _ = self.evolve(times)
         table = self._as_table(np.tile(states, (len(times), 1)), chances.ravel())
         table.insert(0, "time", np.repeat(times, len(states)))
         return table

@@ -251,5 +251,5 @@ class Job:
             self._journal.save()
             result.warnings += write(result, self._output)
             result.summary["warnings"] = list(result.warnings)
-        result._warn()
+        result.warn()
         return result

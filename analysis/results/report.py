@@ -14,7 +14,8 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from ...models.errors import FadeoutWarning
-from .result import Chart, Result, Section
+from .parts import Chart, Section
+from .result import Result
 
 
 def _image(on_failure: Callable[[str], object], chart: Chart) -> str | None:
@@ -44,7 +45,7 @@ def _templates() -> jinja2.Environment:
 
 
 def as_html(result: Result, whole_page: bool = True) -> str:
-    sections = [part for part in result._sections() if whole_page or part.on_screen]
+    sections = [part for part in result.sections() if whole_page or part.on_screen]
     template = _templates().get_template("page.html" if whole_page else "sections.html")
     return template.render(result=result, sections=sections, image=partial(_image, _warn))
 
@@ -57,7 +58,7 @@ def as_report(result: Result) -> tuple[str, list[str]]:
     """The whole page, and a sentence for each part of it that could not be drawn."""
     failures: list[str] = []
     try:
-        sections = result._sections()
+        sections = result.sections()
     except Exception as error:  # some figures are worked out here
         failures.append(f"The report could not be drawn ({error!r}), but the tables are saved.")
         sections = [Section("Report", failures)]
@@ -78,7 +79,7 @@ def _table_lines(table: pd.DataFrame) -> list[str]:
 
 def as_text(result: Result, with_caveats: bool = True) -> str:
     blocks = []
-    for section in result._sections():
+    for section in result.sections():
         if section.on_screen and (section.text or section.table is not None):
             blocks.append(f"{section.title}\n{'=' * len(section.title)}")
             if section.table is not None:

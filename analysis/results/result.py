@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -16,48 +16,12 @@ import pandas as pd
 
 from ...models.errors import FadeoutWarning, require_known
 from ...scenarios.scenario import Scenario
+from .parts import Chart, Findings, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PACKAGES = ("fadeout", "numpy", "scipy", "numba", "pandas", "networkx", "mesa")
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    caption: str
-    draw: Callable[["Axes"], object]
-
-    def renamed(self, name: str, heading: str) -> "Chart":
-        return Chart(name, f"{heading}. {self.caption}", self.draw)
-
-
-@dataclass(frozen=True)
-class Section:
-    """Part of a result, as the screen, a notebook and the report all show it."""
-
-    title: str
-    text: Sequence[str] = ()
-    table: pd.DataFrame | None = None  # already formatted as text
-    charts: Sequence[Chart] = ()
-    on_screen: bool = True
-
-
-@dataclass
-class Findings:
-    """What part of a study adds to its result."""
-
-    summary: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def add(self, other: "Findings") -> None:
-        self.summary |= other.summary
-        self.tables |= other.tables
-        self.notes += other.notes
-        self.warnings += other.warnings
 
 
 _version = cache(metadata.version)
@@ -115,22 +79,22 @@ class Result:
         self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
 
     @classmethod
-    def _of(cls, scenario: Scenario | None, found: Findings) -> Self:
+    def of(cls, scenario: Scenario | None, found: Findings) -> Self:
         return cls(scenario, found.summary, found.tables, found.notes, found.warnings)
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         raise NotImplementedError
 
-    def _files(self) -> dict[str, bytes]:
+    def extra_files(self) -> dict[str, bytes]:
         """Anything to save besides the report, the scenario and the tables."""
         return {}
 
-    def _warn(self) -> None:
+    def warn(self) -> None:
         for message in self.warnings:
             warnings.warn(message, FadeoutWarning, stacklevel=4)
 
     @property
-    def _scenario(self) -> Scenario:
+    def studied(self) -> Scenario:
         assert self.scenario is not None
         return self.scenario
 
@@ -141,16 +105,16 @@ class Result:
     @property
     def figures(self) -> dict[str, str]:
         """The names that `plot` takes, each with its caption."""
-        return {chart.name: chart.caption for part in self._sections() for chart in part.charts}
+        return {chart.name: chart.caption for part in self.sections() for chart in part.charts}
 
     def plot(self, figure: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw one of `figures`, by default the first. Save it with `ax.figure.savefig(path)`."""
         from .figures.style import draw
 
-        return draw(self._chart(figure), ax)
+        return draw(self.chart(figure), ax)
 
-    def _chart(self, name: str | None) -> Chart:
-        charts = {chart.name: chart for part in self._sections() for chart in part.charts}
+    def chart(self, name: str | None) -> Chart:
+        charts = {chart.name: chart for part in self.sections() for chart in part.charts}
         name = name or next(iter(charts), "")
         require_known("figure", name, charts)
         return charts[name]

@@ -38,7 +38,7 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 def write(result: Result, output: Output) -> list[str]:
     """Save in a folder that is already claimed. Gives a warning for each figure that failed."""
-    files = result._files()
+    files = result.extra_files()
     for name, table in result.tables.items():
         files[f"{name}.csv"] = to_csv(table)
         files[f"{name}.parquet"] = table.to_parquet(index=False)

@@ -12,7 +12,7 @@ from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
-from ..results.result import Findings
+from ..results.parts import Findings
 
 
 def _partnership_warnings(scenario: Scenario) -> list[str]:

@@ -11,7 +11,8 @@ from ...models.model import Model
 from ...models.table import Array
 from ..results.figures.curves import PREVALENCE, TIME, lines
 from ..results.formatting import formatted, percent
-from ..results.result import Result, Section
+from ..results.parts import Section
+from ..results.result import Result
 from ..stats.intervals import mean_interval
 
 ALL = "all"
@@ -73,7 +74,7 @@ def table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame
 
 
 def sections(result: Result) -> list[Section]:
-    rows, scenario = result.tables.get("outcomes"), result._scenario
+    rows, scenario = result.tables.get("outcomes"), result.studied
     if rows is None or not scenario.compiled.agents_only or not scenario.compiled.start.any():
         return []
     margins = rows[(rows[list(KEYS)] != ALL).sum(axis=1) < 2]

@@ -78,7 +78,7 @@ def solve_ode(scenario: Scenario) -> Trajectories:
 
 def solve_exact(scenario: Scenario) -> Trajectories:
     started, table = time.perf_counter(), scenario.compiled.table
-    states, chances, firings = MasterEquation(scenario)._evolve(scenario.times)
+    states, chances, firings = MasterEquation(scenario).evolve(scenario.times)
     values = variables(scenario, states.astype(float))
     counted = np.diff(firings @ table.tallies, axis=0, prepend=np.nan)
     mean, order = chances @ values, np.argsort(values, axis=0)

@@ -24,7 +24,8 @@ from ..execution.job import Job, Options, Piece
 from ..execution.workload import Work
 from ..results.figures.curves import Axis, bars
 from ..results.formatting import formatted, interval, number
-from ..results.result import Findings, Result, Section
+from ..results.parts import Findings, Section
+from ..results.result import Result
 from ..solvers.strata import ALL
 from ..stats.intervals import NO_SPREAD, mean_interval
 from .simulate.study import resolved
@@ -43,7 +44,7 @@ class Partnerships(Result):
 
     kind = "partnerships"
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         rows = self.table
         shown = formatted(rows.drop(columns=["low", "high"]))
         shown["95% interval"] = list(map(partial(interval, show=number), rows.low, rows.high))
@@ -216,4 +217,4 @@ def partnerships(
             found.notes.append(
                 "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them."
             )
-        return job.finish(Partnerships._of(scenario, found))
+        return job.finish(Partnerships.of(scenario, found))

@@ -24,7 +24,8 @@ from ..execution.job import Job, Options, Piece, batches
 from ..execution.workload import Work
 from ..results.figures.curves import TIME, Axis, lines
 from ..results.formatting import formatted, interval, number
-from ..results.result import Result, Section
+from ..results.parts import Section
+from ..results.result import Result
 from ..solvers.caveats import caveats_for
 from ..solvers.omissions import left_out_by
 from ..stats.lifetimes import Lifetimes
@@ -48,14 +49,14 @@ class Persistence(Result):
 
     kind = "persistence"
 
-    def _sections(self) -> list[Section]:
-        horizon = self._scenario.settings.horizon
+    def sections(self) -> list[Section]:
+        horizon = self.studied.settings.horizon
         text = (
             f"Each run starts at the endemic state and is followed for {horizon:g} "
             f"years (seed {self.summary['seed']}). One still infected then is censored, and "
             "the mean lets it go on at the hazard seen in the second half. Times are in years."
         )
-        if self._scenario.changes:
+        if self.studied.changes:
             text += " Every figure here leaves out the dated changes."
         charts, alive = [], Axis("survival", "Runs still infected", percent=True)
         for engine, rows in self.tables["survival"].groupby("engine", sort=False):
@@ -178,7 +179,7 @@ def persistence(
         job.plan(Work(ensemble, runs, kept=runs) for own in ensembles for ensemble in own)
         for size, plan, own in zip(sizes, plans, ensembles, strict=True):
             with suppress(Unsupported):
-                exact = MasterEquation._from(plan.model, plan.start).mean_time()
+                exact = MasterEquation.from_state(plan.model, plan.start).mean_time()
                 rows.append({"population": size, "engine": "exact", "mean_time": exact})
             for ensemble in own:
                 lifetimes = _lifetimes(job, ensemble, runs)
@@ -197,4 +198,4 @@ def persistence(
             found.notes.append(
                 "`exact` is left out where it has too many states or would lose its accuracy."
             )
-        return job.finish(Persistence._of(scenario, found))
+        return job.finish(Persistence.of(scenario, found))

@@ -18,7 +18,8 @@ from ...scenarios.settings_table import Settings, read_settings
 from ..execution.job import Job, Options
 from ..results.figures import sweeps as figures
 from ..results.formatting import counted, formatted, interval, percent
-from ..results.result import Result, Section
+from ..results.parts import Section
+from ..results.result import Result
 from ..solvers.caveats import caveats_for, findings_from
 from ..solvers.held_levels import HeldLevels, held_level_sentence
 from ..solvers.omissions import left_out_by
@@ -35,7 +36,7 @@ class Sweep(Result):
     kind = "sweep"
     _foreseen = ("results.csv",)
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         varied, rows = self.summary["varied"], self.table.head(_SHOWN_ROWS)
         shown = formatted(rows[[*varied, "engine"]]).set_axis([*varied, "engine"], axis=1)
         for name in ("extinction", "final_prevalence"):
@@ -48,12 +49,12 @@ class Sweep(Result):
             shown["leaves out"] = rows.leaves_out.tolist()
         text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
         if "extinction" in rows:
-            text += held_level_sentence(self._scenario, self.table.outbreak)
-        if "extinction" in rows and "ode" in self._scenario.run.engines:
+            text += held_level_sentence(self.studied, self.table.outbreak)
+        if "extinction" in rows and "ode" in self.studied.run.engines:
             text += " For `ode`, extinction is 1/R0 for each case introduced."
         if len(self.table) > _SHOWN_ROWS:
             text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
-        return [Section("Sweep", [text], shown, figures.charts(self._scenario, self.table, varied))]
+        return [Section("Sweep", [text], shown, figures.charts(self.studied, self.table, varied))]
 
 
 def _column(name: str, values: Iterable[Any]) -> list[Any]:
@@ -177,4 +178,4 @@ def sweep(
             found.notes.append(NO_SPREAD)
         found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
         found.tables, found.warnings = {"results": table}, found.warnings + warnings_in(table)
-        return job.finish(Sweep._of(scenario, found))
+        return job.finish(Sweep.of(scenario, found))

@@ -22,7 +22,8 @@ from ..execution.job import Job, Options
 from ..execution.workload import Work
 from ..results.figures import graph as figures
 from ..results.formatting import counted
-from ..results.result import Result, Section
+from ..results.parts import Section
+from ..results.result import Result
 from ..solvers.caveats import caveats_for
 from .simulate.study import resolved
 
@@ -110,7 +111,7 @@ class Trace(Result):
         """Who infected whom. A node is one infection: (label, 1) for a person's first."""
         return history.tree_of(self.tables["infections"])
 
-    def _files(self) -> dict[str, bytes]:
+    def extra_files(self) -> dict[str, bytes]:
         tree = self.transmission_tree
         tree = nx.relabel_nodes(tree, {node: f"{node[0]}#{node[1]}" for node in tree})
         couples, files = self.graph, {}
@@ -124,7 +125,7 @@ class Trace(Result):
             files[f"{name}.graphml"] = buffer.getvalue()
         return files
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         counts = self.table.event.value_counts().map("{:,}".format).reset_index()
         cases = self.tables["infections"]
         text = (
@@ -134,7 +135,7 @@ class Trace(Result):
             "and the transmission tree as GraphML."
         )
         return [
-            Section("One run", [text], counts, [figures.partnerships(self._scenario, self.tables)])
+            Section("One run", [text], counts, [figures.partnerships(self.studied, self.tables)])
         ]
 
 
@@ -167,4 +168,4 @@ def trace(
         found.notes += _renamed(scenario, found.tables["people"])
         found.summary = {"seed": scenario.run.seed, "run": run}
         found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}
-        return job.finish(Trace._of(scenario, found))
+        return job.finish(Trace.of(scenario, found))

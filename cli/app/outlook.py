@@ -13,7 +13,7 @@ from ...analysis.results.figures.curves import PREVALENCE, TIME, Axis, draw_line
 from ...analysis.results.figures.graph import MOST_DRAWN, draw_graph
 from ...analysis.results.figures.style import SOLVER_COLOURS, Axes, legend_above
 from ...analysis.results.formatting import interval, number, percent
-from ...analysis.results.result import Chart
+from ...analysis.results.parts import Chart
 from ...analysis.solvers.extinction_runs import Tally, introductions, tally_batch
 from ...analysis.solvers.extinction_theory import Theory
 from ...analysis.solvers.trajectories import ode_table

@@ -13,7 +13,7 @@ from mesa.visualization.utils import update_counter
 
 from ...abm import Epidemic
 from ...analysis.results.figures.style import as_png
-from ...analysis.results.result import Chart
+from ...analysis.results.parts import Chart
 from ...models import InputError
 from ...scenarios import Scenario, built_in, load
 from .knobs import MOST_PEOPLE, Knob, knobs

@@ -85,7 +85,7 @@ def test_partnerships_and_uncertainty_give_the_reason_for_a_blank():
 
 def test_a_figure_says_what_it_leaves_out():
     scenario = sis(size=200, screening=[{"rate": 1}], run={"until": 1, "runs": 3})
-    both = simulate(scenario, engines=["ode", "agents"])._sections()[0]
+    both = simulate(scenario, engines=["ode", "agents"]).sections()[0]
     assert both.text[0].startswith("In `agents`, mean prevalence")
     assert both.table["leaves out"].tolist() == ["[screening]", ""]
     assert "Every figure here leaves out [screening]" in text_of(
@@ -95,7 +95,7 @@ def test_a_figure_says_what_it_leaves_out():
     compared = compare(sis(arms=arms), engines=["ode"])
     assert "by `ode`, which leaves out [screening]." in text_of(compared)
     changed = scenario.set({"changes": [{"at": 0.5, "set": {"recovery": 2}}]})
-    rows = uncertainty(changed, {"beta": (2, 3)}, samples=5)._sections()[0].table
+    rows = uncertainty(changed, {"beta": (2, 3)}, samples=5).sections()[0].table
     assert rows["leaves out"].tolist() == ["[screening], dated changes", "dated changes", "", ""]
     assert "leaves out" not in text_of(simulate(sis(), engines=["ode"]))
 

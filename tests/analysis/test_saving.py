@@ -241,7 +241,7 @@ def test_the_tables_are_saved_before_anything_is_drawn(monkeypatch):
         result.save("out", overwrite=True)
     assert load_result("out").table.equals(result.table)
     assert not Path("out/report.html").exists()
-    monkeypatch.setattr(type(result), "_sections", Result._sections)
+    monkeypatch.setattr(type(result), "sections", Result.sections)
     with pytest.warns(FadeoutWarning, match="The report could not be drawn"):
         assert "tables are saved" in result.save("out").read_text(encoding="utf-8")
 

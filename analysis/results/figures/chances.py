@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..formatting import percent
-from ..result import Chart
+from ..parts import Chart
 from .style import SOLVER_COLOURS, Axes, as_percent
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..result import Chart
+from ..parts import Chart
 from .style import (
     GREY,
     HATCHES,

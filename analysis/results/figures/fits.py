@@ -4,7 +4,8 @@ from functools import partial
 
 import pandas as pd
 
-from ..result import Chart, Result
+from ..parts import Chart
+from ..result import Result
 from .curves import TIME, Axis, draw_lines
 from .style import BLUE, MARKERS, Axes, literal, round_ticks, series_style
 from .sweeps import setting_axis
@@ -27,7 +28,7 @@ def _histogram(result: Result, draws: pd.Series, ax: Axes) -> None:
     ax.hist(draws, bins=40, color=BLUE, alpha=0.75)
     round_ticks(ax.xaxis)
     ax.set(
-        xlabel=literal(setting_axis(result._scenario, str(draws.name), draws).label), ylabel="Draws"
+        xlabel=literal(setting_axis(result.studied, str(draws.name), draws).label), ylabel="Draws"
     )
 
 

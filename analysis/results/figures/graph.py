@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.model import Model
-from ..result import Chart
+from ..parts import Chart
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, literal
 
 MOST_DRAWN = 450

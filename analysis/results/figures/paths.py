@@ -3,7 +3,8 @@
 import pandas as pd
 
 from ....models.errors import require_known
-from ..result import Chart, Result
+from ..parts import Chart
+from ..result import Result
 from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal, round_ticks
 
 _MOST_COMPARTMENTS = 8
@@ -15,9 +16,9 @@ def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
 
 
 def _label(result: Result, variable: str) -> str:
-    every = result._scenario.settings.every
+    every = result.studied.settings.every
     per = "a year" if every == 1 else f"per {every:.3g} years"
-    if variable in result._scenario.compartments:
+    if variable in result.studied.compartments:
         return f"{literal(variable)} (people)"
     named = {"prevalence": "Prevalence", "extinct": "Runs with no infection"}
     named["incidence"] = f"New infections {per}"
@@ -25,7 +26,7 @@ def _label(result: Result, variable: str) -> str:
 
 
 def mark_changes(ax: Axes, result: Result) -> None:
-    scenario = result._scenario
+    scenario = result.studied
     for period in scenario.compiled.periods[1:20]:
         if period.start < scenario.times[-1]:
             ax.axvline(period.start, color=GREY, linestyle=":", linewidth=1.5)
@@ -45,7 +46,7 @@ def over_time(result: Result, variable: str) -> Chart:
                 for _, path in paths.loc[(paths.engine == engine) & (paths.run < 3)].groupby("run"):
                     ax.plot(path.time, path[variable], color=colour, alpha=0.55, linewidth=0.7)
         mark_changes(ax, result)
-        ax.set(xlabel=YEARS, ylabel=_label(result, variable), xlim=(0, result._scenario.times[-1]))
+        ax.set(xlabel=YEARS, ylabel=_label(result, variable), xlim=(0, result.studied.times[-1]))
         ax.set_ylim(bottom=0)
         round_ticks(ax.xaxis)
         if variable in ("prevalence", "extinct"):
@@ -56,11 +57,11 @@ def over_time(result: Result, variable: str) -> Chart:
     if variable != "extinct":
         caption = f"{variable[0].upper()}{variable[1:]}: means, bands that hold 90% of runs, and "
         caption += "three sample paths each."
-    changes = " Dotted lines mark dated changes." * (len(result._scenario.compiled.periods) > 1)
+    changes = " Dotted lines mark dated changes." * (len(result.studied.compiled.periods) > 1)
     return Chart(variable, caption + changes, draw)
 
 
 def by_compartment(result: Result) -> list[Chart]:
     """The infected compartments one by one, or all of them if none is infected."""
-    names = result._scenario.compiled.infected or result._scenario.compartments
+    names = result.studied.compiled.infected or result.studied.compartments
     return [over_time(result, name) for name in names if len(names) <= _MOST_COMPARTMENTS]

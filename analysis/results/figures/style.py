@@ -5,7 +5,7 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..result import Chart
+from ..parts import Chart
 from . import layout
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
-from ..result import Chart
+from ..parts import Chart
 from .curves import Axis, lines, surface
 
 OUTCOMES = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....branching.school import BETA, FORMS, Form, education_needed, theta
-from ..result import Chart, Section
+from ..parts import Chart, Section
 from .style import BLACK, GREEN, PURPLE, VERMILION, Axes, as_percent, legend_above, logarithmic
 
 EDUCATION = "Education rate δ (per year)"

@@ -9,7 +9,8 @@ import pandas as pd
 from ....models.table import Array
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import formatted, interval, listed, number
-from ...results.result import Result, Section
+from ...results.parts import Section
+from ...results.result import Result
 from ...stats.intervals import Comoments, wilson
 
 ON_FRONTIER, DOMINATED, EXTENDED, TIED = "efficient", "dominated", "extendedly dominated", "tied"

@@ -17,7 +17,8 @@ from ...execution.job import Job, Options, Piece, batches
 from ...execution.workload import Work, at_points
 from ...results.figures.curves import Axis, bars
 from ...results.formatting import counted, interval, listed, number, percent
-from ...results.result import Findings, Result, Section
+from ...results.parts import Findings, Section
+from ...results.result import Result
 from ...solvers.caveats import caveats_for
 from ...solvers.omissions import left_out_by
 from ...stats.intervals import NO_SPREAD, Comoments, with_width
@@ -37,9 +38,9 @@ class Comparison(Result):
 
     kind = "compare"
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         summary, rows = self.summary, self.table
-        first, years = summary["arms"][0], self._scenario.times[-1]
+        first, years = summary["arms"][0], self.studied.times[-1]
         shown = []
         for row in rows.to_dict("records"):
             show = (
@@ -51,7 +52,7 @@ class Comparison(Result):
             cells = show(row["estimate"]), interval(row["low"], row["high"], show)
             shown.append((row["arm"], row["measure"], *cells))
         text = f"Over {years:g} years, against {first!r}, by `{summary['engine']}`"
-        left_out = left_out_by(summary["engine"], *arms_of(self._scenario))
+        left_out = left_out_by(summary["engine"], *arms_of(self.studied))
         text += f", which leaves out {listed(left_out)}. " if left_out else ". "
         spread = "There is no chance or uncertainty in these."
         if summary["samples"]:
@@ -297,4 +298,4 @@ def compare(
             found.summary[name] = (
                 found.tables[name].to_dict("records") if name in found.tables else None
             )
-        return job.finish(Comparison._of(scenario, found))
+        return job.finish(Comparison.of(scenario, found))

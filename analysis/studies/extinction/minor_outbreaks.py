@@ -13,7 +13,8 @@ from ....models.table import Array
 from ....models.theory.equilibria import uninfected
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import counted, listed, number, percent
-from ...results.result import Findings, Result, Section
+from ...results.parts import Findings, Section
+from ...results.result import Result
 from ...solvers.extinction_runs import LARGEST_SIZE, Tally, first_change
 from ...solvers.extinction_theory import Theory
 from ...solvers.omissions import left_out_by
@@ -109,7 +110,7 @@ def findings(
 
 
 def _reading(result: Result) -> list[str]:
-    summary, scenario, text = result.summary, result._scenario, []
+    summary, scenario, text = result.summary, result.studied, []
     times, sizes = (
         result.tables[f"extinction_by_{key}"].query("method == 'branching'")
         for key in ("time", "size")

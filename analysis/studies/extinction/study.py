@@ -13,7 +13,8 @@ from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...results.figures import chances as figures
 from ...results.formatting import interval, listed, number, percent
-from ...results.result import Findings, Result, Section
+from ...results.parts import Findings, Section
+from ...results.result import Result
 from ...solvers.caveats import caveats_for
 from ...solvers.extinction_runs import Tally, introduce_repeatedly, introduction_work, introductions
 from ...solvers.extinction_theory import Theory
@@ -41,8 +42,8 @@ class Extinction(Result):
 
     kind = "extinction"
 
-    def _sections(self) -> list[Section]:
-        scenario, rows = self._scenario, []
+    def sections(self) -> list[Section]:
+        scenario, rows = self.studied, []
         changed = self.summary.get("with_changes") or {}
         for row in self.table.to_dict("records"):
             method, simulated = row["method"], pd.notna(row["runs"])
@@ -176,7 +177,7 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
             found.summary["with_changes"]["branching"] = {"estimate": by_theory}
     found.tables["extinction"] = _methods(theory, found.summary)
     found.add(small_outbreaks.findings(theory, times, tallies, changed))
-    return Extinction._of(scenario, found)
+    return Extinction.of(scenario, found)
 
 
 def extinction(

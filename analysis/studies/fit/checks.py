@@ -9,7 +9,7 @@ from scipy import stats
 
 from ....models.table import Array
 from ...results.formatting import listed
-from ...results.result import Findings
+from ...results.parts import Findings
 from ...stats.intervals import Z95, wilson
 from .likelihood import DISPERSION, Likelihood
 from .maximum import Estimator, Peak

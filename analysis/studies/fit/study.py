@@ -22,7 +22,8 @@ from ...execution.job import Job, Options, Piece
 from ...execution.workers import extra
 from ...results.figures import fits as figures
 from ...results.formatting import counted, formatted, interval, number
-from ...results.result import Result, Section
+from ...results.parts import Section
+from ...results.result import Result
 from ...solvers.caveats import caveats_for, findings_from
 from ..simulate.study import resolved
 from ..sweep import points_of
@@ -51,18 +52,18 @@ class Fit(Result):
     def fitted(self) -> Scenario:
         """The scenario with the estimates in it. A saved result holds it as fitted.toml."""
         estimates = dict(zip(self.table.parameter, self.table.estimate.tolist(), strict=True))
-        return self._scenario.set(
+        return self.studied.set(
             {
                 k: v
                 for k, v in estimates.items()
-                if k in self._scenario.parameters or k not in (REPORTING, DISPERSION)
+                if k in self.studied.parameters or k not in (REPORTING, DISPERSION)
             }
         )
 
-    def _files(self) -> dict[str, bytes]:
+    def extra_files(self) -> dict[str, bytes]:
         return {"fitted.toml": self.fitted.to_toml().encode()}
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         summary, rows = self.summary, self.table
         shown = formatted(rows[["parameter", "estimate"]])
         shown["95% profile interval"] = [
@@ -213,4 +214,4 @@ def fit(
         found.summary["posterior"] = None
         if steps:
             found.add(posterior.sample(job, estimator, best, steps, scenario.run.seed))
-        return job.finish(Fit._of(scenario, found))
+        return job.finish(Fit.of(scenario, found))

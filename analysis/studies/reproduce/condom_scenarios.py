@@ -5,7 +5,7 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...results.figures.curves import PREVALENCE, TIME, lines
-from ...results.result import Chart
+from ...results.parts import Chart
 from ...solvers.trajectories import ode_table
 from ..simulate import risk_profile
 from .claims import TRUE, Claim, Tables, printed, settling_time, stacked

@@ -10,7 +10,7 @@ from ....models.families.risk import hat, wanted_use
 from ....scenarios.files import load
 from ...results.figures.curves import PREVALENCE, Axis, bars, draw_lines, lines, surface
 from ...results.figures.style import BLACK, Axes, legend_above
-from ...results.result import Chart
+from ...results.parts import Chart
 from ...solvers.elasticity import elasticities
 from ...solvers.ode import reproduction_number
 from ..simulate import risk_profile

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....scenarios.files import load
-from ...results.result import Chart
+from ...results.parts import Chart
 from ...solvers.ode import endemic_prevalence, integrate, reproduction_number
 from ..simulate import subpopulations
 from .claims import TRUE, Claim, Tables, exactly

@@ -11,7 +11,7 @@ from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...results.figures.curves import PREVALENCE, TIME, Axis, lines
 from ...results.formatting import formatted
-from ...results.result import Chart, Section
+from ...results.parts import Chart, Section
 from ...solvers.ode import equilibria, integrate_over
 from ...solvers.trajectories import ode_table, prevalence_in
 from . import omaha_table_3

@@ -9,7 +9,7 @@ from ....scenarios.scenario import Scenario
 from ...results.figures.curves import Axis, draw_lines
 from ...results.figures.style import BLACK, Axes, legend_above
 from ...results.formatting import formatted
-from ...results.result import Chart, Section
+from ...results.parts import Chart, Section
 from ...solvers.ode import integrate_over, reproduction_number
 from ...solvers.trajectories import ode_table, prevalence_in
 from .claims import TRUE, Claim, Published, Tables, stacked

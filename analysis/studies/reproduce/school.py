@@ -11,7 +11,7 @@ from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...results.figures import theta as theta_figures
 from ...results.figures.curves import TIME, Axis, lines
-from ...results.result import Chart
+from ...results.parts import Chart
 from ...solvers.ode import equilibria, reproduction_number
 from ...solvers.trajectories import ode_table
 from .claims import TRUE, Claim, Published, Tables, exactly, printed, settling_time, stacked

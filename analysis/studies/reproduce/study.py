@@ -7,7 +7,8 @@ import pandas as pd
 from ....models.errors import require_known
 from ...execution.job import Job, Options
 from ...results.formatting import formatted, number
-from ...results.result import Result, Section
+from ...results.parts import Section
+from ...results.result import Result
 from . import condoms, core_group, omaha, school
 from .claims import VERDICTS, YES_OR_NO
 
@@ -55,7 +56,7 @@ class Reproduction(Result):
         shown = formatted(counts.reset_index(names="verdict"))
         return Section("Verdicts", [_METHOD if current else _SUPERSEDED], shown)
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         found = [self._verdicts()]
         for name, claims in self.table.groupby("study", sort=False):
             study = STUDIES[str(name)]

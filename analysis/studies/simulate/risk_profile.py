@@ -7,7 +7,8 @@ from ....models.theory.equilibria import endemic, seeded
 from ....scenarios.scenario import Scenario
 from ...results.figures.curves import PREVALENCE, Axis, lines
 from ...results.formatting import number, percent
-from ...results.result import Findings, Result, Section
+from ...results.parts import Findings, Section
+from ...results.result import Result
 
 RISK = Axis("risk", "Risk r (partners a year)", log=True)
 

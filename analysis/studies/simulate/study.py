@@ -14,7 +14,8 @@ from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...results.figures import paths as figures
 from ...results.formatting import counted, interval, listed, number, percent
-from ...results.result import Chart, Findings, Result, Section
+from ...results.parts import Chart, Findings, Section
+from ...results.result import Result
 from ...solvers import strata as outcomes
 from ...solvers.caveats import caveats_for, rounding_note
 from ...solvers.ode import equilibria
@@ -85,10 +86,10 @@ class Simulation(Result):
         wide = rows.pivot(index="time", columns="engine", values=statistic)
         return wide.reindex(columns=rows.engine.unique())
 
-    def _chart(self, name: str | None) -> Chart:
+    def chart(self, name: str | None) -> Chart:
         if name in set(self.table.variable) - set(self.figures):
             return figures.over_time(self, str(name))
-        return super()._chart(name)
+        return super().chart(name)
 
     def _overview(self) -> pd.DataFrame:
         prevalence, rows = figures.rows_of(self.table, "prevalence"), []
@@ -108,13 +109,13 @@ class Simulation(Result):
                     ),
                 }
             )
-            if parts := left_out_by(engine, self._scenario):
+            if parts := left_out_by(engine, self.studied):
                 rows[-1]["leaves out"] = ", ".join(parts)
         return pd.DataFrame(rows).fillna("")
 
     def _whole_scenario(self) -> list[str]:
         """Where theory leaves something out, the opening comes from the solver that does not."""
-        parts, agents = left_out_by("ode", self._scenario), self.summary["engines"].get("agents")
+        parts, agents = left_out_by("ode", self.studied), self.summary["engines"].get("agents")
         if not parts:
             return []
         if agents is None:
@@ -122,7 +123,7 @@ class Simulation(Result):
                 f"Every figure here leaves out {listed(parts)}, which only `agents` represents."
             ]
         text = (
-            f"In `agents`, mean prevalence at year {self._scenario.times[-1]:.3g} is "
+            f"In `agents`, mean prevalence at year {self.studied.times[-1]:.3g} is "
             f"{percent(agents['prevalence']['mean'][-1])}, over {counted(agents['runs'], 'run')} "
             f"(seed {self.summary['seed']})."
         )
@@ -135,7 +136,7 @@ class Simulation(Result):
             return "was not found to settle"
         if endemic:
             return f"settles at a prevalence of {percent(endemic)}"
-        scenario = self._scenario
+        scenario = self.studied
         present = scenario.compiled.start[scenario.compiled.table.infected].any()
         return "does not persist" if present else "stays absent, since [initial] has no case"
 
@@ -146,20 +147,20 @@ class Simulation(Result):
             fate = self._fate(endemic)
             two = (
                 f" ({number(r0**2)} over two generations)"
-                if len(self._scenario.contacts.between)
+                if len(self.studied.contacts.between)
                 else ""
             )
             text.append(
                 f"Under the starting parameters R0 is {number(r0)} per generation{two}, and in a "
                 f"large, well-mixed population the infection {fate}."
             )
-        for change in self._scenario.changes[:5]:
+        for change in self.studied.changes[:5]:
             settings = ", ".join(f"{name} = {value}" for name, value in change.set.items())
             when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
             text[-1:] = [" ".join([*text[-1:], f"From {when} on, {settings}."])]
         return text
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         shown = ["prevalence", "incidence"]
         extinct = figures.rows_of(self.table, "extinct")
         shown += ["extinct"] if extinct["mean"].to_numpy().any() else []
@@ -167,7 +168,7 @@ class Simulation(Result):
         charts += figures.by_compartment(self)
         found = [Section("The course of the infection", self._reading(), self._overview(), charts)]
         for key, family in _FAMILIES.items():
-            found += family.sections(self._scenario, self) if key in self.tables else []
+            found += family.sections(self.studied, self) if key in self.tables else []
         return found + outcomes.sections(self)
 
 
@@ -261,7 +262,7 @@ def simulate_in(job: Job, scenario: Scenario) -> Simulation:
     findings.add(caveats)
     if scenario.family:
         findings.add(_FAMILIES[scenario.family.key].findings(scenario))
-    return Simulation._of(scenario, findings)
+    return Simulation.of(scenario, findings)
 
 
 def simulate(

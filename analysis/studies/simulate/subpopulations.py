@@ -16,7 +16,8 @@ from ....models.theory.meanfield import drift
 from ....scenarios.scenario import Scenario
 from ...results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
 from ...results.formatting import formatted, number, percent
-from ...results.result import Chart, Findings, Result, Section
+from ...results.parts import Chart, Findings, Section
+from ...results.result import Result
 from ...solvers.ode import integrate
 
 

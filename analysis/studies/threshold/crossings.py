@@ -11,7 +11,7 @@ from ....models.errors import Unsupported
 from ....scenarios.scenario import SIMULATED, Scenario
 from ...execution.job import Job
 from ...execution.workload import Work
-from ...results.result import Findings
+from ...results.parts import Findings
 from ...solvers.held_levels import HeldLevels
 from ...solvers.points import evaluate, warnings_in, work_at
 

@@ -13,7 +13,8 @@ from ...execution.job import Job, Options
 from ...results.figures.curves import lines
 from ...results.figures.sweeps import OUTCOMES, setting_axis
 from ...results.formatting import listed, number, percent
-from ...results.result import Result, Section
+from ...results.parts import Section
+from ...results.result import Result
 from ...solvers.caveats import caveats_for
 from ...solvers.held_levels import held_level_sentence
 from ...solvers.omissions import left_out_by
@@ -69,21 +70,21 @@ class Threshold(Result):
     def _reading(self) -> str:
         summary, values = self.summary, self.table.value
         text = self._answer() + (self._noise() if summary["runs"] else "")
-        if parts := left_out_by(summary["engine"], self._scenario):
+        if parts := left_out_by(summary["engine"], self.studied):
             text = f"Leaving out {listed(parts)}, {text[0].lower()}{text[1:]}"
         return (
             f"{text} This is by `{summary['engine']}`, at {len(values)} values from "
             f"{number(values.min())} to {number(values.max())}, with no gap wider than "
             f"{number(values.diff().max(), 2)}; a narrower dip could be missed."
-            + held_level_sentence(self._scenario, self.table.outbreak)
+            + held_level_sentence(self.studied, self.table.outbreak)
         )
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         summary, rows = (
             self.summary,
             self.table.rename(columns={"extinction_low": "low", "extinction_high": "high"}),
         )
-        axis = setting_axis(self._scenario, summary["parameter"], rows.value)
+        axis = setting_axis(self.studied, summary["parameter"], rows.value)
         marks = summary.get("crossings") or [x for x in [summary["estimate"]] if x is not None]
         caption = (
             "Each value tried, with 95% bands where simulated. Dots mark the target and the answer."
@@ -144,4 +145,4 @@ def threshold(
             "runs": scenario.settings.introductions if engine in SIMULATED else None,
             "seed": scenario.run.seed,
         }
-        return job.finish(Threshold._of(scenario, found))
+        return job.finish(Threshold.of(scenario, found))

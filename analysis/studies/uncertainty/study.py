@@ -20,7 +20,8 @@ from ...execution.job import Job, Options, Piece, batches
 from ...execution.workload import Work, at_points
 from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import formatted, listed
-from ...results.result import Findings, Result, Section
+from ...results.parts import Findings, Section
+from ...results.result import Result
 from ...solvers.caveats import caveats_for
 from ...solvers.grid import Grid, scenarios_at, slices
 from ...solvers.held_levels import HeldLevels
@@ -43,7 +44,7 @@ class Uncertainty(Result):
     kind = "uncertainty"
 
     def _left_out(self, outcome: str) -> list[str]:
-        scenario = self._scenario
+        scenario = self.studied
         parts = left_out_by("ode" if outcome == "r0" else self.summary["engine"], scenario)
         if outcome in ("r0", "extinction"):
             parts += ["dated changes"] if scenario.changes else []
@@ -55,17 +56,17 @@ class Uncertainty(Result):
         left_out = [", ".join(self._left_out(outcome)) for outcome in self.table.outcome]
         return shown.assign(**{"leaves out": left_out}) if any(left_out) else shown
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
         summary, measures = self.summary, self.tables["sensitivity"]
         text = (
             f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
             f"{summary['seed']}). `low` to `high` holds 95% of them."
         )
-        if parts := left_out_by(summary["engine"], self._scenario):
+        if parts := left_out_by(summary["engine"], self.studied):
             text = f"Every figure here leaves out {listed(parts)}. {text}"
         if summary["engine"] == "ode":
             text += " The chance of extinction is from `branching`."
-        text += f" The draws replace the scenario's {', '.join(self._scenario.uncertainty)}."
+        text += f" The draws replace the scenario's {', '.join(self.studied.uncertainty)}."
         if summary["runs"]:
             text += (
                 f" Each is the mean of {summary['runs']:,} runs. The standard deviations split "
@@ -263,4 +264,4 @@ def uncertainty(
         if engine in SIMULATED:
             job.plan(_work(scenario, draws, engine))
         solved = _solve(job, scenario, draws, engine)
-        return job.finish(Uncertainty._of(scenario, _findings(scenario, engine, solved, indices)))
+        return job.finish(Uncertainty.of(scenario, _findings(scenario, engine, solved, indices)))

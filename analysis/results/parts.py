@@ -1,0 +1,47 @@
+"""The parts that a result is made of and shown in."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    draw: Callable[["Axes"], object]
+
+    def renamed(self, name: str, heading: str) -> "Chart":
+        return Chart(name, f"{heading}. {self.caption}", self.draw)
+
+
+@dataclass(frozen=True)
+class Section:
+    """Part of a result, as the screen, a notebook and the report all show it."""
+
+    title: str
+    text: Sequence[str] = ()
+    table: pd.DataFrame | None = None  # already formatted as text
+    charts: Sequence[Chart] = ()
+    on_screen: bool = True
+
+
+@dataclass
+class Findings:
+    """What part of a study adds to its result."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, other: "Findings") -> None:
+        self.summary |= other.summary
+        self.tables |= other.tables
+        self.notes += other.notes
+        self.warnings += other.warnings
