@@ -1,49 +1,42 @@
 """Checks that a model's person-level features fit together."""
 
-from typing import Any
-
 from . import limits
 from .compiled import CompiledModel
 from .declaration import Declaration
 from .errors import InputError, located, require_known
+from .schema.contacts import ONE_OFF
+from .schema.events import Event
+from .schema.values import Features, NotificationValues, ProgrammeValues, TestingValues
 from .spec import item_key
 from .table import OUTSIDE
 from .theory.equilibria import cure_of
 
-ONE_OFF = "one_off"
+_ABOUT_AN_HOUR = 1e-4  # years; anything repeated more often would swamp the event queue
 
 
-def _check_transmission(model: Declaration, compiled: CompiledModel) -> None:
+def _check_transmission(model: Declaration, compiled: CompiledModel, event: Event) -> None:
+    """A contact event must say how it passes along each kind of contact that there is."""
     kind = model.contacts.kind
+    if event.rate is None and event.duration is None and compiled.has_one_off_contacts:
+        raise InputError("one-off and well-mixed contacts need a `rate`")
+    if kind == "mixed":
+        return
+    along_partnerships = event.per_partner is not None or event.per_act is not None
+    if model.has_spells:
+        if not along_partnerships:
+            raise InputError("contacts that have an end need `per_partner` or `per_act`")
+    elif (kind == "timed") != (event.per_contact is not None):
+        raise InputError(
+            "timed contacts need `per_contact`, and the other kinds take none. If contacts "
+            "have an `end`, every event can take `per_partner` or `per_act` instead"
+        )
+    kinds = compiled.agents.kinds.values()
+    if event.per_act is not None and any(one.acts is None for one in kinds):
+        raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
+    # `partner_scale` can turn a well-mixed rate into a hazard only if everyone pairs alike.
     varied = model.activity or model.partnerships or model.people.debut or model.contacts.same_sex
-    one_off = any(period.pairing.casual > 0 for period in compiled.periods)
-    for place, event in enumerate(model.events):
-        with located(item_key("events", place, event.name)):
-            if event.by is None:
-                continue
-            if event.rate is None and event.duration is None and one_off:
-                raise InputError("one-off and well-mixed contacts need a `rate`")
-            if kind == "mixed":
-                continue
-            if model.has_spells:
-                if event.per_partner is None and event.per_act is None:
-                    raise InputError("contacts that have an end need `per_partner` or `per_act`")
-            elif (kind == "timed") != (event.per_contact is not None):
-                raise InputError(
-                    "timed contacts need `per_contact`, and the other kinds take none. If contacts "
-                    "have an `end`, every event can take `per_partner` or `per_act` instead"
-                )
-            if event.per_act is not None and any(
-                k.acts is None for k in compiled.agents.kinds.values()
-            ):
-                raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
-            if (
-                kind == "partnerships"
-                and varied
-                and event.per_act is None
-                and event.per_partner is None
-            ):
-                raise InputError("with such varied partnerships, give `per_act` or `per_partner`")
+    if kind == "partnerships" and varied and not along_partnerships:
+        raise InputError("with such varied partnerships, give `per_act` or `per_partner`")
 
 
 def _check_contacts(model: Declaration, compiled: CompiledModel) -> None:
@@ -59,77 +52,93 @@ def _check_contacts(model: Declaration, compiled: CompiledModel) -> None:
         for group in contacts.same_sex:
             require_known("group", group, contacts.between)
     if contacts.given:
-        rows = table.source != OUTSIDE
-        if not rows.all() or (table.products[:, 1:] != OUTSIDE).any():
+        arrivals = (table.source == OUTSIDE).any()
+        births = (table.products[:, 1:] != OUTSIDE).any()
+        if arrivals or births:
             raise InputError("nobody can join a given network; use `replace = true` for turnover")
         went = table.products[:, 0]
         if ((compiled.sides[went] != compiled.sides[table.source]) & (went != OUTSIDE)).any():
             raise InputError("in a given network, no event can move a place to the other group")
 
 
-def _check_programme(model: Declaration, compiled: CompiledModel, plan: Any) -> None:
-    if plan.group is not None and not model.groups:
+def _check_programme(
+    model: Declaration, compiled: CompiledModel, programme: ProgrammeValues
+) -> None:
+    if programme.group is not None and not model.groups:
         raise InputError("declare [groups] of compartments, such as one set for each sex", "group")
-    if plan.group is not None:
-        require_known("group", plan.group, model.groups)
-    if plan.every is not None and plan.every < 1e-4:
+    if programme.group is not None:
+        require_known("group", programme.group, model.groups)
+    if programme.every is not None and programme.every < _ABOUT_AN_HOUR:
         raise InputError("must be at least an hour", "every")
     for low, high in (("start", "end"), ("min_age", "max_age"), ("min_activity", "max_activity")):
-        if getattr(plan, high) is not None and getattr(plan, high) < getattr(plan, low):
+        if getattr(programme, high) is not None and getattr(programme, high) < getattr(
+            programme, low
+        ):
             raise InputError(f"must not be below {low}", high)
     aged = "people" in model.model_fields_set or compiled.agents.ages is not None
-    if (plan.min_age or plan.max_age is not None) and not aged:
+    if (programme.min_age or programme.max_age is not None) and not aged:
         raise InputError("aiming by age needs people.entry_age, or an `age` attribute in a network")
-    if plan.min_activity > compiled.agents.levels.level.max():
+    if programme.min_activity > compiled.agents.levels.level.max():
         raise InputError("nobody is this active; see [activity]", "min_activity")
 
 
-def _check_care(model: Declaration, compiled: CompiledModel, now: Any) -> None:
+def _check_testing(model: Declaration, compiled: CompiledModel, testing: TestingValues) -> None:
+    for name in [*(testing.detects or ()), *testing.cures]:
+        require_known("infected compartment", name, compiled.infected)
+    for name in testing.cures.values():
+        require_known("compartment", name, compiled.compartments)
+    if testing.retest_after and testing.retest_after.mean < _ABOUT_AN_HOUR:
+        raise InputError("must be at least an hour", "retest_after")
+    if model.screening or model.notification:
+        # Treatment sends a case back to where cases come from, unless nobody catches it by contact.
+        for name, cure in zip(compiled.compartments, cure_of(compiled.table)[:-1], strict=True):
+            if cure == OUTSIDE and name not in testing.cures:
+                problem = f'say where treatment takes {name!r}, such as {{ I = "S" }}'
+                raise InputError(problem, "cures")
+
+
+def _check_period(model: Declaration, compiled: CompiledModel, now: Features) -> None:
     with located("testing"):
-        for name in [*(model.testing.detects or ()), *model.testing.cures]:
-            require_known("infected compartment", name, compiled.infected)
-        for name in model.testing.cures.values():
-            require_known("compartment", name, model.compartments)
-        if now.testing.retest_after and now.testing.retest_after.mean < 1e-4:
-            raise InputError("must be at least an hour", "retest_after")
-        for name, cure in zip(model.compartments, cure_of(compiled.table), strict=False):
-            if (
-                cure == OUTSIDE
-                and name not in model.testing.cures
-                and (model.screening or model.notification)
-            ):
-                raise InputError(
-                    f'say where treatment takes {name!r}, such as {{ I = "S" }}', "cures"
-                )
+        _check_testing(model, compiled, now.testing)
+    for key, programmes in (("screening", now.screening), ("education", now.education)):
+        for place, programme in enumerate(programmes):
+            with located(item_key(key, place, programme.name)):
+                _check_programme(model, compiled, programme)
+
+
+def _check_notification(model: Declaration, notification: NotificationValues) -> None:
+    instants = model.contacts.kind == "timed" and not model.has_spells
+    if instants and not notification.look_back:
+        raise InputError("timed contacts are all in the past, so give this", "look_back")
+    if notification.action == "treat" and notification.steps > 1:
+        raise InputError("partners who are treated untested name nobody", "steps")
+
+
+def _check_condoms(model: Declaration, compiled: CompiledModel) -> None:
+    if model.condoms is None and any(change.extra_use for change in model.behaviour):
+        raise InputError("`extra_use` needs a [condoms] table with their efficacy", "behaviour")
+    if model.condoms is None or not isinstance(model.condoms.use, dict):
+        return
+    kinds = list(compiled.agents.kinds)
+    with located("condoms.use"):
+        for name in model.condoms.use:
+            require_known("partnership", name, [*kinds, *model.partnerships, ONE_OFF])
+        needed = [*kinds, ONE_OFF] if compiled.has_one_off_contacts else kinds
+        for name in needed:
+            if name not in model.condoms.use:
+                raise InputError(f"give a share for {name!r} too")
 
 
 def check_features(model: Declaration, compiled: CompiledModel) -> None:
     _check_contacts(model, compiled)
-    _check_transmission(model, compiled)
+    for place, event in enumerate(model.events):
+        if event.by is not None:
+            with located(item_key("events", place, event.name)):
+                _check_transmission(model, compiled, event)
     limits.within(len(model.screening) + len(model.education), limits.CLASSES, "programmes")
     for now in compiled.agents.features:
-        _check_care(model, compiled, now)
-        for key in ("screening", "education"):
-            for place, plan in enumerate(getattr(now, key)):
-                with located(item_key(key, place, plan.name)):
-                    _check_programme(model, compiled, plan)
-    notification = compiled.agents.features[0].notification
-    instants = model.contacts.kind == "timed" and not model.has_spells
-    if notification and instants and not notification.look_back:
-        raise InputError(
-            "timed contacts are all in the past, so give this", "notification.look_back"
-        )
-    if notification and notification.action == "treat" and notification.steps > 1:
-        raise InputError("partners who are treated untested name nobody", "notification.steps")
-    if model.condoms is None and any(change.extra_use for change in model.behaviour):
-        raise InputError("`extra_use` needs a [condoms] table with their efficacy", "behaviour")
-    if model.condoms and isinstance(model.condoms.use, dict):
-        one_off = any(period.pairing.casual > 0 for period in compiled.periods)
-        with located("condoms.use"):
-            for name in model.condoms.use:
-                require_known(
-                    "partnership", name, [*compiled.agents.kinds, *model.partnerships, ONE_OFF]
-                )
-            for name in [*compiled.agents.kinds, *[ONE_OFF] * one_off]:
-                if name not in model.condoms.use:
-                    raise InputError(f"give a share for {name!r} too")
+        _check_period(model, compiled, now)
+    if notification := compiled.agents.features[0].notification:
+        with located("notification"):
+            _check_notification(model, notification)
+    _check_condoms(model, compiled)

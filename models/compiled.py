@@ -3,16 +3,15 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
 from .networks.network import Network
-from .node_attributes import Placement
 from .schema.contacts import Pairing, Partnership
 from .schema.parameters import Values
-from .schema.people import Levels
 from .schema.values import Features
 from .table import Array, Table
 
@@ -25,6 +24,22 @@ class Period:
     values: Values
     table: Table
     pairing: Pairing
+
+
+class Levels(NamedTuple):
+    """The activity classes."""
+
+    names: list[str]
+    level: Array  # multiplies the rate of forming partnerships
+    share: Array  # of the population
+
+
+class Placement(NamedTuple):
+    """Where the people of a given network are at time 0."""
+
+    side: Array  # per person
+    state: Array  # per person; OUTSIDE where it is drawn anew in each run
+    people: Array  # per compartment
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +93,8 @@ class AgentInputs:
 
 @dataclass(frozen=True, eq=False)
 class CompiledModel:
+    """Made once for each `Model`, and shared by every solver and thread, so never edited."""
+
     periods: Sequence[Period]
     start: Array  # expected people per compartment at time 0
     sides: Array  # 0 or 1 for each compartment; partners are on opposite sides if there are two
@@ -98,8 +115,17 @@ class CompiledModel:
         return self.periods[0].values
 
     @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.table.compartments
+
+    @property
+    def has_one_off_contacts(self) -> bool:
+        """Whether any contact is ever made outside a partnership."""
+        return any(period.pairing.casual > 0 for period in self.periods)
+
+    @property
     def infected(self) -> list[str]:
-        return np.array(self.table.compartments)[self.table.infected].tolist()
+        return np.array(self.compartments)[self.table.infected].tolist()
 
     @property
     def strata(self) -> int:

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+_MOST_CHOICES = 15  # that a message lists
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the fault and the remedy.
@@ -62,7 +64,9 @@ def unknown(what: str, name: object, known: Collection[str]) -> str:
     if not known:
         return f"{opening}; there are none"
     choices = list(known)
-    return f"{opening}; choose from {', '.join(choices[:15])}{', ...' * (len(choices) > 15)}"
+    if len(choices) > _MOST_CHOICES:
+        choices = [*choices[:_MOST_CHOICES], "..."]
+    return f"{opening}; choose from {', '.join(choices)}"
 
 
 def require_known(what: str, name: str, known: Collection[str]) -> None:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from .checks import check_features
 from .compiled import CompiledModel
-from .compiling import compile_model
+from .compiling.compile_model import compile_model
 from .declaration import Declaration
 from .theory.index_cases import Introduce
 
@@ -40,6 +40,7 @@ class Model(Declaration):
 
     @cached_property
     def compiled(self) -> CompiledModel:
+        """What solvers read. It is made as the model is checked, so reading it cannot fail."""
         return compile_model(self)
 
     @model_validator(mode="after")

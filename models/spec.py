@@ -94,6 +94,13 @@ Names = Annotated[Sequence[str], parsed_by(to_names)]
 Weights = Annotated[Any, parsed_by(_to_weights)]
 
 
+def _freeze_keys(spec: BaseModel) -> None:
+    """pydantic refuses to assign to a key, but would allow edits inside a key's dict or list."""
+    stored = vars(spec)
+    for name in type(spec).model_fields:
+        stored[name] = frozen(stored[name])
+
+
 class Spec(BaseModel):
     """Keys are the same in Python and in a file, except that `from` is `source` in Python."""
 
@@ -108,19 +115,14 @@ class Spec(BaseModel):
         try:
             super().__init__(**data)
         except ValidationError as error:
-            raise _plain(error.errors()[0], data, type(self)) from None
+            raise _in_plain_words(error.errors()[0], data, type(self)) from None
 
     def model_post_init(self, context: Any, /) -> None:
-        self._freeze()
+        _freeze_keys(self)
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
         """The declared keys alone. pydantic would add whatever has been worked out and cached."""
         yield from ((name, getattr(self, name)) for name in type(self).model_fields)
-
-    def _freeze(self) -> None:
-        stored = vars(self)
-        for name in type(self).model_fields:
-            stored[name] = frozen(stored[name])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
@@ -132,7 +134,7 @@ class Spec(BaseModel):
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         copied = super().__deepcopy__(memo)
-        copied._freeze()
+        _freeze_keys(copied)  # copies of frozen dicts and lists are ordinary ones
         return copied
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -217,7 +219,8 @@ def item_key(key: str, position: int, name: object = None) -> str:
     return f"{key}[{name if isinstance(name, str) and name else position + 1}]"
 
 
-def _plain(error: Any, data: Any, spec: type[Spec]) -> InputError:
+def _in_plain_words(error: Any, data: Any, spec: type[Spec]) -> InputError:
+    """One of pydantic's errors, with its place written as a dotted key."""
     path: list[str] = []
     for step in error["loc"]:
         try:

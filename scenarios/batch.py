@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..models.compiled import Period
-from ..models.compiling import periods_of, starting_people
+from ..models.compiling.compile_model import starting_people
+from ..models.compiling.periods import periods_of
 from ..models.expressions import names_in
 from ..models.table import Array
 from .scenario import Scenario
@@ -15,7 +16,7 @@ def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:
     """Whether arrays can stand in for these settings. Dates must be the same at every point."""
     numbers = all(name in scenario.parameters and grid[name].dtype.kind in "if" for name in grid)
     dates = [*(change.at for change in scenario.changes), scenario.run.until, scenario.run.every]
-    plain = scenario.family is None and scenario.compiled.agents.given is None
+    plain = scenario.compiled.family is None and scenario.compiled.agents.given is None
     return numbers and plain and not any(map(names_in, dates))
 
 

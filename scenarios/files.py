@@ -124,11 +124,11 @@ def load(
             data, origin = _read(path)
             origin = replace(origin, files=paths_in([path]) + data_paths(data))
             try:
-                source = Scenario._of(data, origin)
+                source = Scenario.from_data(data, origin)
             except InputError:
                 # The settings may supply what the file lacks.
                 given, keys = dict(settings or {}) | parameters, list(Scenario.model_fields)
                 if not any(name.split(".")[0] in (*keys, *VERBS) for name in given):
                     raise
-                return Scenario._of(*with_settings(data, origin, given, keys))
+                return Scenario.from_data(*with_settings(data, origin, given, keys))
     return source.set(settings, **parameters)

@@ -6,8 +6,8 @@ A rule looks at what is declared, never at a parameter's value, which a study ma
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..models.checks import ONE_OFF
 from ..models.expressions import measure, names_in
+from ..models.schema.contacts import ONE_OFF
 from .data import OPTIONS, edges_are_a_table
 from .origin import Key
 from .readers.graph_files import unused_options
@@ -147,11 +147,8 @@ def _condoms(scenario: Scenario) -> Iterator[Idle]:
             yield Idle(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
     if by_kind:
         one_off = contacts.kind == "mixed" or not _is_zero(contacts.casual)
-        present = (
-            [*scenario.compiled.agents.kinds, ONE_OFF]
-            if one_off
-            else scenario.compiled.agents.kinds
-        )
+        kinds = list(scenario.compiled.agents.kinds)
+        present = [*kinds, ONE_OFF] if one_off else kinds
         absent = [name for name in condoms.use if name not in present]
         yield Idle(_under(("condoms", "use"), *absent), "there are no such contacts")
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+from ..models.model import Model
 from ..models.spec import to_list
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
-    from .study_keys import Arm
+from .study_keys import Arm
 
 Key = tuple[str | int, ...]  # such as ("events", 0, "rate")
 # The lists whose entries act unseen. Lost arms are not among them, since a result names its arms.
@@ -61,7 +59,7 @@ class Origin:
 
     given: frozenset[Key] = frozenset()
     lost: tuple[tuple[str, Mapping[str, Any]], ...] = ()  # a list's key, and its former entry
-    arm_of: "tuple[Scenario, Arm] | None" = None
+    arm_of: tuple[Model, Arm] | None = None  # for an arm, the scenario that declares it
     files: tuple[str, ...] = ()  # the scenario's file and those it names, never to be written over
 
     def __deepcopy__(self, _: object) -> Self:

@@ -27,6 +27,7 @@ from .writing import data_paths, save_scenario
 
 FORMAT = 1
 _OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
+_FINEST_PRECISION = 5e-5
 SIMULATED = ("counts", "agents")
 TRAJECTORIES = ("ode", "exact", *SIMULATED)
 ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
@@ -105,7 +106,7 @@ def _precision(question: Introduction) -> float | None:
         return None
     with located("extinction.precision"):
         precision = float(measure(question.precision, "probability"))
-        if precision < 5e-5:
+        if precision < _FINEST_PRECISION:
             raise InputError("must be at least 0.00005, which can take 400 million runs")
     return precision
 
@@ -145,24 +146,35 @@ class Scenario(Model):
             self._origin = self._origin.giving(("activity", "classes"), others)
 
     @classmethod
-    def _of(cls, data: Mapping[str, Any], origin: Origin) -> Self:
+    def from_data(cls, data: Mapping[str, Any], origin: Origin) -> Self:
+        """From keys that are not all the user's own, such as those of a file over its base."""
         scenario = cls(**data)
-        scenario._origin = origin
+        scenario.record_origin(origin)
         return scenario
+
+    @property
+    def origin(self) -> Origin:
+        """Which keys the user gave, and from which files."""
+        return self._origin
+
+    def record_origin(self, origin: Origin) -> None:
+        """For a scenario that has just been made. It changes warnings, and never a number."""
+        self._origin = origin
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copied = super().model_copy(update=update, deep=deep)
         origin = self._origin
         for key in update or {}:
-            before, after = ({key: plain_data(getattr(one, key))} for one in (self, copied))
+            before = {key: plain_data(getattr(self, key))}
+            after = {key: plain_data(getattr(copied, key))}
             changed = Origin().giving((), after).copied_from(before, after)
             origin = replace(origin, given=origin.given | changed.given)
-        copied._origin = origin
+        copied.record_origin(origin)
         return copied
 
     @model_validator(mode="after")
     def _check_question(self) -> Self:
-        self._require_few_enough_times()
+        self._require_few_enough_times(self.settings)
         question = self.extinction
         with located("extinction.importation"):
             measure(question.importation or 0, "rate", self.compiled.values)
@@ -179,7 +191,8 @@ class Scenario(Model):
 
     def in_arm(self, arm: Arm) -> Self:
         """A parameter that names itself means its value in the scenario, as in a dated change."""
-        settings, values = flattened(arm.set), self.compiled.values
+        settings = flattened(arm.set)
+        values = self.compiled.values
         with located(f"arms[{arm.name}].set"):
             for name, given in settings.items():
                 table = next((step for step in name.split(".") if step not in VERBS), name)
@@ -224,10 +237,12 @@ class Scenario(Model):
     def times(self) -> Array:
         """The reporting times, in years. The last interval is shorter if it has to be."""
         every, until = self.settings.every, self.settings.until
-        return np.append(np.arange(math.ceil(until / every * (1 - 1e-9))) * every, until)
+        # Rounding must not add a sliver of an interval where `every` divides `until`.
+        intervals = math.ceil(until / every * (1 - 1e-9))
+        return np.append(np.arange(intervals) * every, until)
 
-    def _require_few_enough_times(self) -> None:
-        times = self.settings.until / self.settings.every + 1
+    def _require_few_enough_times(self, settings: Settings) -> None:
+        times = settings.until / settings.every + 1
         values = np.floor(times * (len(self.compartments) + _OTHER_COLUMNS))
         with located("run.every"):
             limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
@@ -239,7 +254,7 @@ class Scenario(Model):
 
     def _with(self, settings: Mapping[str, Any], origin: Origin) -> Self:
         keys = list(type(self).model_fields)
-        return self._of(*with_settings(self.to_dict(), origin, settings, keys))
+        return self.from_data(*with_settings(self.to_dict(), origin, settings, keys))
 
     def with_run(self, given: dict[str, Any]) -> Self:
         """As `set`, for the run's engines, runs and seed. Nothing else need be worked out anew."""
@@ -251,8 +266,9 @@ class Scenario(Model):
             )
         if not given:
             return self
+        # pydantic's own copy keeps the compiled model, where that of `Spec` would compile again.
         copied = cast("Self", super(Spec, self).model_copy(update=parts))
-        del vars(copied)["settings"]  # cached from the old run
+        vars(copied).pop("settings", None)  # cached from the old run
         return copied
 
     @property
@@ -261,11 +277,11 @@ class Scenario(Model):
         return self._origin.files + data_paths(self.to_dict())
 
     def bundle(self) -> tuple[str, dict[str, bytes]]:
+        """The scenario file's text, and the content of each data file that it names."""
         run = {key: value for key, value in self.run if value is not None}
         data, files = bundled(self.to_dict())
-        return tomli_w.dumps(
-            {"format": FORMAT} | data | {"run": run | {"engines": self.settings.engines}}
-        ), files
+        run["engines"] = self.settings.engines
+        return tomli_w.dumps({"format": FORMAT} | data | {"run": run}), files
 
     def to_toml(self) -> str:
         """The scenario as a file, with every run setting written out. `save` adds its data."""

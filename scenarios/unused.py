@@ -185,7 +185,7 @@ def _entry_name(key: str, entry: Mapping[str, Any]) -> str:
 
 
 def _lost_warnings(scenario: Scenario) -> Iterator[str]:
-    for key, entries in scenario._origin.still_lost(scenario.to_dict()).items():
+    for key, entries in scenario.origin.still_lost(scenario.to_dict()).items():
         names = _listing(_entry_name(key, entry) for entry in entries)
         yield (
             f"The [[{key}]] given here replaces what the scenario started with, which drops "
@@ -195,7 +195,7 @@ def _lost_warnings(scenario: Scenario) -> Iterator[str]:
 
 
 def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[str]:
-    use, given = _Use(scenario), set(scenario._origin.given)
+    use, given = _Use(scenario), set(scenario.origin.given)
     varied = [key for name in names for key in _keys_named(scenario, name)]
     for name in scenario.uncertainty:
         if any(is_under(key, ("uncertainty", name)) for key in given):
@@ -212,8 +212,9 @@ def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
 
 def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
     """What the user gave, or a study varies, to no effect. A use in any arm counts."""
-    if scenario._origin.arm_of is None:
+    if scenario.origin.arm_of is None:
         return _own_warnings(scenario, varied, None)
-    whole, arm = scenario._origin.arm_of
+    whole, arm = scenario.origin.arm_of
+    assert isinstance(whole, Scenario)
     own = [f"In the arm {arm.name!r}: {text}" for text in _own_warnings(scenario, (), arm)]
     return unused_warnings(whole) + own

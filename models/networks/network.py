@@ -164,18 +164,8 @@ class Network:
             attributes={name: list(values) for name, values in (attributes or {}).items()},
             notes=tuple(notes),
         )
-        network._check()
+        _require_consistent(network)
         return network
-
-    def _check(self) -> None:
-        for array in (self.weights, self.times, self.until):
-            if array is not None and array.shape != (len(self.ends),):
-                raise InputError("weights, times and ends must be one for each edge")
-        if any(len(values) != len(self.labels) for values in self.attributes.values()):
-            raise InputError("an attribute must have one value for each person")
-        if self.until is not None and len(backwards := np.flatnonzero(self.until < self.times)):
-            pair = self.pair_text(backwards[0])
-            raise InputError(f"a contact of {pair} ends before it starts")
 
     @classmethod
     def of(
@@ -258,3 +248,16 @@ class Network:
         """The first of these node attributes that there is, in any letter case."""
         known = {str(name).lower(): values for name, values in self.attributes.items()}
         return next((known[name] for name in names if name in known), None)
+
+
+def _require_consistent(network: Network) -> None:
+    for array in (network.weights, network.times, network.until):
+        if array is not None and array.shape != (len(network.ends),):
+            raise InputError("weights, times and ends must be one for each edge")
+    if any(len(values) != len(network.labels) for values in network.attributes.values()):
+        raise InputError("an attribute must have one value for each person")
+    if network.until is not None and len(
+        backwards := np.flatnonzero(network.until < network.times)
+    ):
+        pair = network.pair_text(backwards[0])
+        raise InputError(f"a contact of {pair} ends before it starts")

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from .. import limits
 from ..errors import InputError
 from ..expressions import Kind
 from ..spec import Amount, Spec, parsed_by, to_amount
@@ -15,6 +14,8 @@ from ..spec import Amount, Spec, parsed_by, to_amount
 
 @dataclass(frozen=True)
 class Measured:
+    """Marks a key as an amount, which compiling works out and checks for each period."""
+
     kind: Kind
     fixed: bool = False  # whether dated changes must leave it alone
     most: float = np.inf
@@ -47,8 +48,11 @@ class Duration(Spec):
 
 def _duration(default: str) -> Any:
     def parse(value: Any) -> Duration:
-        if isinstance(value, Mapping | Duration):
-            return value if isinstance(value, Duration) else Duration(**value)
+        if isinstance(value, Duration):
+            return value
+        if isinstance(value, Mapping):
+            return Duration(**value)
+        # Only the mean counts as given, so that it is saved as the bare value that it was.
         return Duration.model_construct({"mean"}, mean=to_amount(value), distribution=default)
 
     return parsed_by(parse)
@@ -57,10 +61,3 @@ def _duration(default: str) -> Any:
 # They differ in what a bare duration means.
 Wait = Annotated[Duration, _duration("exponential")]
 Delay = Annotated[Duration, _duration("fixed")]
-
-
-def positive(duration: Any) -> float:
-    """The mean of an evaluated duration that cannot be 0."""
-    if duration.mean < 1 / limits.RATE:
-        raise InputError("a duration must be above 0")
-    return duration.mean

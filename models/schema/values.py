@@ -1,6 +1,7 @@
 """The person-level tables with numbers in place of amounts, under one set of parameter values.
 
-Each class has the keys of the table that it is named for. Times are in years, and rates per year.
+Each class has the keys of the table that it is named for, apart from those in `OMITTED_KEYS`.
+Times are in years, and rates per year.
 """
 
 from collections.abc import Mapping, Sequence
@@ -52,6 +53,8 @@ class ActivityValues:
 
 @dataclass(frozen=True)
 class ContactValues:
+    kind: Literal["mixed", "partnerships", "network", "timed"]
+    max_partners: int
     acts: float | None
     same_sex: Mapping[str, float]
     same_activity: float
@@ -152,7 +155,7 @@ class Features:
     events: Mapping[str, DurationValues]  # those that are not exponential, by their place from 1
 
 
-_VALUES_OF: dict[type[Spec], Any] = {
+VALUES_OF: dict[type[Spec], type] = {
     Duration: DurationValues,
     People: PeopleValues,
     ActivityClass: ActivityClassValues,
@@ -168,8 +171,20 @@ _VALUES_OF: dict[type[Spec], Any] = {
     Notification: NotificationValues,
 }
 
+_FILE_LAYOUT = {"columns", "encoding", "decimal", "sheet", "time_format", "where", "exclude"}
+# Declared keys that reach solvers in another way. A test refuses any other key that is missing.
+OMITTED_KEYS: dict[type[Spec], set[str]] = {
+    Activity: _FILE_LAYOUT,  # the file is read into `classes`
+    Contacts: {
+        *("form", "separate", "casual"),  # become a period's `pairing`
+        "between",  # becomes `sides`
+        *("file", "graph", "nodes", "repeated", "time_unit", "start"),  # become the given network
+        *_FILE_LAYOUT,
+    },
+}
+
 
 def as_values(declared: Spec, numbers: Mapping[str, Any]) -> Any:
     """The counterpart here of a declared table, given each of its keys with numbers in place."""
-    kind = next(_VALUES_OF[base] for base in type(declared).__mro__ if base in _VALUES_OF)
+    kind = next(VALUES_OF[base] for base in type(declared).__mro__ if base in VALUES_OF)
     return kind(**{field.name: numbers[field.name] for field in fields(kind)})

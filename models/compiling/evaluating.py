@@ -8,14 +8,19 @@ import numpy as np
 
 from ..errors import InputError, located
 from ..expressions import Quantity, measure
+from ..schema.quantities import Measured
+from ..schema.values import as_values
 from ..spec import Spec, item_key
-from .quantities import Measured
-from .values import as_values
 
 
 def _measure_in(annotation: Any) -> Measured | None:
-    inner = (_measure_in(part) for part in get_args(annotation))
-    return annotation if isinstance(annotation, Measured) else next(filter(None, inner), None)
+    """The mark on a key's type, however deep it lies, as in `dict[str, Chance] | None`."""
+    if isinstance(annotation, Measured):
+        return annotation
+    for part in get_args(annotation):
+        if found := _measure_in(part):
+            return found
+    return None
 
 
 @cache
@@ -31,7 +36,11 @@ def evaluated(
     key: str = "",
     how: Measured | None = None,
 ) -> Any:
-    """A declaration with numbers for its amounts. `first` holds the parameters of time 0."""
+    """A declaration with numbers for its amounts. `first` holds the parameters of time 0.
+
+    It walks through lists, dicts and tables, and each table becomes its class in `schema.values`.
+    `key` names the place in an error, and `how` is the mark of the key that holds `given`.
+    """
     if isinstance(given, list | tuple):
         return [
             evaluated(item, values, first, item_key(key, place, getattr(item, "name", "")), how)
@@ -39,8 +48,10 @@ def evaluated(
         ]
     with located(key):
         if isinstance(given, Spec):
-            keys = _measures(type(given)).items()
-            numbers = {k: evaluated(getattr(given, k), values, first, k, m) for k, m in keys}
+            numbers = {
+                name: evaluated(getattr(given, name), values, first, name, measured)
+                for name, measured in _measures(type(given)).items()
+            }
             return as_values(given, numbers)
         if isinstance(given, Mapping):
             return {name: evaluated(item, values, first, name, how) for name, item in given.items()}

@@ -1,26 +1,20 @@
 """Who is who in a user's network: their group, age, activity and state at time 0."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from . import limits
-from .errors import InputError, located, require_known, shorten
-from .expressions import UNITS, measure
-from .networks.graph_values import instant
-from .networks.network import Network, days_since_1970
-from .schema.parameters import Values
-from .schema.people import Levels
-from .table import OUTSIDE, Array
+from ..compiled import Placement
+from ..errors import InputError, located, require_known, shorten
+from ..expressions import UNITS, measure
+from ..networks.graph_values import instant
+from ..networks.network import Network, days_since_1970
+from ..schema.parameters import Values
+from ..table import OUTSIDE, Array
 
 REST = "rest"
-
-
-class Placement(NamedTuple):
-    side: Array  # per person
-    state: Array  # per person; OUTSIDE where it is drawn anew in each run
-    people: Array  # per compartment
+_LARGEST_ATTRIBUTE = 1e6
 
 
 def _sides(network: Network, between: Sequence[str]) -> Array:
@@ -43,8 +37,11 @@ def place(
     between: Sequence[str],
     values: Values,
 ) -> Placement:
+    """[initial] on a network, where each compartment has a list of labels, a number or the rest."""
     side = _sides(network, between)
-    state, people, rest = np.full(len(side), OUTSIDE), np.zeros(len(initial)), {}
+    state = np.full(len(side), OUTSIDE)
+    people = np.zeros(len(initial))
+    rest: dict[int, int] = {}  # for each side, the compartment that takes whoever is left
     for index, (name, given) in enumerate(initial.items()):
         with located(f"initial.{name}"):
             if isinstance(given, list):
@@ -73,12 +70,13 @@ def place(
 
 
 def numbers_of(network: Network, name: str) -> Array | None:
+    """Each person's value of a numeric attribute, if the network has it."""
     given = network.attribute(name)
     if given is None:
         return None
     for label, value in zip(network.labels, given, strict=True):
         try:
-            valid = 0 <= float(value) < 1e6
+            valid = 0 <= float(value) < _LARGEST_ATTRIBUTE
         except (TypeError, ValueError):
             valid = False
         if not valid:
@@ -86,13 +84,6 @@ def numbers_of(network: Network, name: str) -> Array | None:
                 f"the {name} of {shorten(label)} is {shorten(value)}, not a number", "contacts"
             )
     return np.array(given, float)
-
-
-def levels_of(activity: Array) -> tuple[Levels, Array]:
-    """Activity classes from each person's level, and each person's class."""
-    level, members, counts = np.unique(activity, return_inverse=True, return_counts=True)
-    limits.within(len(level), limits.CLASSES, "different activity levels", "round them")
-    return Levels([f"{value:g}" for value in level], level, counts / counts.sum()), members
 
 
 def contact_years(network: Network, times: Array, unit: str | None, start: Any) -> Array:

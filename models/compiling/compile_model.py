@@ -1,45 +1,19 @@
-"""From what a user declared to what solvers read."""
+"""The compile step as a whole, and the population that a model starts with."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from . import limits, node_attributes
+from .. import limits
+from ..compiled import CompiledModel
+from ..declaration import Declaration
+from ..errors import InputError, located, require_known
+from ..expressions import measure
+from ..schema.parameters import Values
+from ..table import Array
+from . import node_attributes
 from .agent_inputs import agent_inputs, agents_only, given_network
-from .compiled import CompiledModel, Period
-from .declaration import Declaration
-from .errors import InputError, located, require_known
-from .expressions import measure
-from .schema.contacts import pairing
-from .schema.parameters import Values, schedule
-from .table import Array, Table, build_table
-
-
-def _table(model: Declaration, values: Values) -> Table:
-    rows, infected = [], list(model.infected)
-    if family := model.family:
-        generated = model.generated_people
-        # Each class has a susceptible compartment, and then an infected one.
-        infected = [*list(generated)[1::2], *infected]
-        with located(family.key):
-            if family.people(values) != generated:
-                raise InputError("the sizes of the classes cannot change on a date")
-            rows = list(family.rows(values, len(model.compartments) - len(generated)))
-    return build_table(model.compartments, infected, model.events, values, rows)
-
-
-def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
-    """`grid` replaces some parameters by arrays, which gives the tables leading axes."""
-    periods = []
-    for start, values in schedule(model.parameters, model.changes, grid):
-        try:
-            table = _table(model, values)
-            periods.append(Period(start, values, table, pairing(model.contacts, values)))
-        except InputError as error:
-            when = f" (after the change at {start:g} years)" if start else ""
-            raise type(error)(error.problem + when, error.key) from None
-    return periods
+from .periods import periods_of
 
 
 def starting_people(model: Declaration, values: Values) -> Array:
@@ -62,6 +36,7 @@ def starting_people(model: Declaration, values: Values) -> Array:
 
 
 def _sides(model: Declaration) -> Array:
+    """Per compartment: 1 if it is in the second group of `contacts.between`, and otherwise 0."""
     between: Sequence[str] = model.contacts.between
     if not between:
         return np.zeros(len(model.compartments), dtype=np.int64)
@@ -85,12 +60,12 @@ def compile_model(model: Declaration) -> CompiledModel:
     if model.prevalent is not None:
         prevalent = np.isin(model.compartments, model.prevalent)
     return CompiledModel(
-        periods=periods,
+        periods=tuple(periods),
         start=start,
         sides=sides,
         prevalent=prevalent,
         has_rates=all(event.rate is not None or event.duration for event in model.events),
-        agents_only=agents_only(model),
+        agents_only=tuple(agents_only(model)),
         family=model.family,
         agents=agent_inputs(model, periods, given),
     )

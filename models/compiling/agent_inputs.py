@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
+from .. import limits
+from ..compiled import AgentInputs, GivenNetwork, Period
+from ..declaration import Declaration
+from ..errors import InputError, located
+from ..networks.cleaning import cleaned
+from ..networks.network import Network
+from ..schema.contacts import Partnership
+from ..schema.parameters import Values
+from ..schema.values import Features
+from ..table import Array
 from . import node_attributes
-from .compiled import AgentInputs, GivenNetwork, Period
-from .declaration import Declaration
-from .errors import InputError, located
-from .networks.cleaning import cleaned
-from .networks.network import Network
-from .schema.contacts import Partnership
-from .schema.evaluating import evaluated
-from .schema.parameters import Values
-from .schema.people import activity_levels, age_edges
-from .schema.quantities import positive
-from .schema.values import Features
-from .table import Array
+from .evaluating import evaluated
+from .strata import activity_levels, age_edges, levels_of
 
 # A table that is named here makes every other solver say that it leaves the table out.
 PERSON_LEVEL_KEYS = (
@@ -47,8 +47,13 @@ def _kinds(model: Declaration) -> dict[str, Partnership]:
         return {}
     if contacts.form is None:
         return dict(model.partnerships)
-    keys = {key: getattr(contacts, key) for key in ("form", "separate", "max_partners", "acts")}
-    return {"partner": Partnership(**keys), **model.partnerships}
+    partner = Partnership(
+        form=contacts.form,
+        separate=contacts.separate,
+        max_partners=contacts.max_partners,
+        acts=contacts.acts,
+    )
+    return {"partner": partner, **model.partnerships}
 
 
 def _features(
@@ -63,9 +68,8 @@ def _features(
     found = [Features(**evaluated(declared, period.values, first)) for period in periods]
     for now in found:
         for name, kind in now.partnerships.items():
-            if kind.duration:
-                with located(f"partnerships.{name}.duration"):
-                    positive(kind.duration)
+            if kind.duration and kind.duration.mean < 1 / limits.RATE:
+                raise InputError("a duration must be above 0", f"partnerships.{name}.duration")
     return found
 
 
@@ -130,8 +134,9 @@ def agent_inputs(
     with located("people"):
         edges = age_edges(features[0].people)
     if given and given.activity is not None:
-        levels, classes = node_attributes.levels_of(given.activity)
+        levels, class_of = levels_of(given.activity)
     else:
         with located("activity"):
-            levels, classes = activity_levels(features[0].activity), None
-    return AgentInputs(kinds, features, edges, levels, classes, given)
+            levels = activity_levels(features[0].activity)
+        class_of = None
+    return AgentInputs(kinds, tuple(features), edges, levels, class_of, given)

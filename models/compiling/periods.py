@@ -1,0 +1,54 @@
+"""An event table for each stretch of time between dated changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..compiled import Period
+from ..declaration import Declaration
+from ..errors import InputError, located
+from ..expressions import Kind, measure
+from ..schema.contacts import Contacts, Pairing
+from ..schema.parameters import Values, schedule
+from ..table import Table
+from .event_table import build_table
+
+
+def _pairing(contacts: Contacts, values: Values) -> Pairing:
+    def number(key: str, kind: Kind) -> float:
+        with located(f"contacts.{key}"):
+            return measure(getattr(contacts, key) or 0, kind, values)
+
+    # Worked out for every kind of contacts, so that a bad amount is always refused.
+    given = Pairing(
+        number("form", "rate"), number("separate", "rate"), number("casual", "probability")
+    )
+    if contacts.kind == "mixed":
+        return Pairing(form=0.0, separate=0.0, casual=1.0)
+    return given
+
+
+def _table(model: Declaration, values: Values) -> Table:
+    rows = []
+    infected = list(model.infected)
+    if family := model.family:
+        generated = model.generated_people
+        # Each class has a susceptible compartment, and then an infected one.
+        infected = [*list(generated)[1::2], *infected]
+        with located(family.key):
+            if family.people(values) != generated:
+                raise InputError("the sizes of the classes cannot change on a date")
+            rows = list(family.rows(values, len(model.compartments) - len(generated)))
+    return build_table(model.compartments, infected, model.events, values, rows)
+
+
+def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
+    """`grid` replaces some parameters by arrays, which gives the tables leading axes."""
+    periods = []
+    for start, values in schedule(model.parameters, model.changes, grid):
+        try:
+            table = _table(model, values)
+            periods.append(Period(start, values, table, _pairing(model.contacts, values)))
+        except InputError as error:
+            when = f" (after the change at {start:g} years)" if start else ""
+            raise type(error)(error.problem + when, error.key) from None
+    return periods
