@@ -15,7 +15,7 @@ from ..models.theory.meanfield import flows
 from .chains import Chain
 from .states import INSTEAD, positions, rates_between
 
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-13  # the chance that is still to be accounted for
 _MOST_WORK = 3e8
 _COST_OF_A_SOLVE = 500  # in states
 
@@ -39,8 +39,10 @@ def dying_within(table: Table, states: Array, chain: Chain, start: Array, infect
         steps[size] = _rates_among(table, states, rows) + diags_array(moving @ (rows & in_place))
     infecting = sum((step.sum(axis=1) for step in steps.values()), np.zeros(len(states)))
     quiet = _rates_among(table, states, table.new_infections == 0)
+    # Any infection ends this chain, and starts it again at a higher count from where it led.
     between_infections = Chain(quiet, chain.dying, chain.escaping + infecting)
     onwards = {size: csr_array(step.T) for size, step in steps.items()}
+    # For each count still to come, the chance of reaching it in each state.
     arriving: dict[int, Array] = defaultdict(lambda: np.zeros(len(states)), {0: start})
     chance = 0.0
     for count in range(infections):

@@ -14,6 +14,8 @@ from ..models.table import Array
 
 # Survival this small is rounding error around a process that is exactly critical.
 _NEGLIGIBLE = 1e-14
+_TOLERANCE = 1e-13  # relative
+_MOST_STEPS = 2000
 
 
 def survival(excess: Callable[[Array], tuple[Array, Array]], mortal: Array) -> Array:
@@ -23,7 +25,8 @@ def survival(excess: Callable[[Array], tuple[Array, Array]], mortal: Array) -> A
     """
     chance = np.ones(mortal.shape)
     identity = np.eye(mortal.shape[-1])
-    for _ in range(2000):
+    for _ in range(_MOST_STEPS):
+        # Types whose answer is known to be 1 or 0 are held still, by a row of the identity.
         free = mortal & (chance > 0)
         value, slope = excess(chance)
         slope = np.where(free[..., None], slope, identity)
@@ -31,7 +34,7 @@ def survival(excess: Callable[[Array], tuple[Array, Array]], mortal: Array) -> A
         # Exact iterates never rise, so a rise is rounding and means that we have arrived.
         lower = np.minimum(chance - step, chance)
         lower = np.where(lower > _NEGLIGIBLE, lower, 0.0)
-        if np.all(chance - lower <= 1e-13 * chance):
+        if np.all(chance - lower <= _TOLERANCE * chance):
             return lower
         chance = lower
     raise Unsupported("the extinction probabilities did not converge; simulate with `counts`")

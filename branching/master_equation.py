@@ -24,9 +24,12 @@ from .counted import dying_within
 from .states import INSTEAD, all_states, positions, rates_between, start_states
 
 _MOST_WORK = 2e9
+_COST_OF_A_PRODUCT = 5000  # in matrix entries
+_LARGEST_POWER = 308  # of ten, that a float holds
 
 
 def _reached(rates: csr_array, sources: Array) -> Array:
+    """Which states can be reached from any of the sources."""
     return np.isfinite(
         dijkstra(rates, indices=np.flatnonzero(sources), unweighted=True, min_only=True)
     )
@@ -56,22 +59,21 @@ class MasterEquation:
     """
 
     def __init__(self, model: Model, introduce: Introduce | None = None) -> None:
-        self._model, table = model, model.compiled.require_well_mixed()[0].table
+        self._compiled = model.compiled
+        table = self._compiled.require_well_mixed()[0].table
         self._table = without_importation(table)
-        cases = [] if introduce is None else introduced(table, introduce)
-        state = (
-            model.compiled.start
-            if introduce is None
-            else infection_free(table, model.compiled.start)
-        )
+        cases = []
+        state = self._compiled.start
+        if introduce is not None:
+            cases = introduced(table, introduce)
+            state = infection_free(table, state)
         require_room(cases, state)
         self._start = start_states(state, cases)
 
-    @classmethod
-    def from_state(cls, model: Model, state: Array) -> "MasterEquation":
-        equation = cls(model)
-        equation._start = start_states(state, [])
-        return equation
+    @staticmethod
+    def from_state(model: Model, state: Array) -> "MasterEquation":
+        """Starting from these expected people per compartment, in place of [initial]."""
+        return _FromState(model, state)
 
     def _listed(self, tables: list[Table], below: float) -> tuple[Array, Array]:
         """The states, and the chance of starting in each or, last, in none of them."""
@@ -81,17 +83,22 @@ class MasterEquation:
         return states, np.bincount(places, list(self._start.values()), len(states) + 1)
 
     def _transient(self, below: float) -> _Transient:
+        """The chain that runs until infection is gone, or `below` people are infected at once."""
         states, start = self._listed([self._table], below)
         cases = np.append(states @ self._table.infected, below)
-        rates = csr_array(diags_array(1.0 * (cases > 0)) @ rates_between(self._table, states))
+        extinct, ongoing = cases == 0, cases > 0
+        # Whatever happens after extinction is of no interest, so those states lose their rates.
+        rates = csr_array(diags_array(ongoing.astype(float)) @ rates_between(self._table, states))
         rates.eliminate_zeros()
         # States from which extinction is out of reach count as escapes, like an outbreak.
-        kept = _reached(rates, start > 0) & _reached(rates.T, cases == 0) & (cases > 0)
+        kept = _reached(rates, start > 0) & _reached(rates.T, extinct) & ongoing
+        # In order of cases, so that a birth-death chain can be recognised.
         order = np.flatnonzero(kept)[np.argsort(cases[kept], kind="stable")]
-        rows, gone = rates[order], float(start @ (cases == 0))
-        ways_out = rows @ (cases == 0), rows @ (~kept & (cases > 0))
-        solver = chain(rows[:, order], *ways_out) if len(order) else None
-        return _Transient(states[order], start[order], gone, solver)
+        rows = rates[order]
+        solver = None
+        if len(order):
+            solver = chain(rows[:, order], dying=rows @ extinct, escaping=rows @ (~kept & ongoing))
+        return _Transient(states[order], start[order], float(start @ extinct), solver)
 
     def extinction(self, outbreak: int, *, infections: int | None = None) -> float:
         """The chance of dying out before `outbreak` people are infected at once.
@@ -116,57 +123,70 @@ class MasterEquation:
 
     @property
     def _endless(self) -> bool:
+        """Whether infection can reach, or start in, a state from which it never ends."""
         found = self._whole
         stuck = found.chain is not None and bool(found.chain.escaping.any())
         return stuck or found.gone + found.start.sum() < 1 - 1e-9
 
     @cached_property
     def _settled(self) -> Array:
+        """The quasi-stationary distribution."""
         if self._whole.chain is None or self._endless:
             raise Unsupported("quasi-stationarity needs an infection that is certain to end")
-        return self._whole.chain.quasi_stationary(self._log_start(False))
+        return self._whole.chain.quasi_stationary(self._log_start(quasi_stationary=False))
 
     def log10_mean_time(self, *, quasi_stationary: bool = False) -> float:
         """The logarithm of `mean_time`, which stays finite past 1e308 years."""
         start = self._log_start(quasi_stationary)
-        if self._endless or self._whole.chain is None:
-            return math.inf if self._endless else -math.inf
+        if self._endless:
+            return math.inf
+        if self._whole.chain is None:  # there is no infection to begin with
+            return -math.inf
         return float(np.logaddexp.reduce(self._whole.chain.log_occupation(start))) / math.log(10)
 
     def mean_time(self, *, quasi_stationary: bool = False) -> float:
         """The mean time to extinction, from the start or from quasi-stationarity."""
         power = self.log10_mean_time(quasi_stationary=quasi_stationary)
-        if 308 < power < math.inf:
+        if _LARGEST_POWER < power < math.inf:
             raise Unsupported(f"the mean time is 10^{power:.3f} years; use log10_mean_time")
         return 10**power
 
     def _as_table(self, states: Array, chances: Array) -> pd.DataFrame:
-        return pd.DataFrame(states, columns=self._model.compartments).assign(probability=chances)
+        return pd.DataFrame(states, columns=self._compiled.compartments).assign(probability=chances)
 
     def quasi_stationary(self) -> pd.DataFrame:
         """The probability of each state in the long run, given that infection is still there."""
         return self._as_table(self._whole.states, self._settled)
 
     def evolve(self, times: Array) -> tuple[Array, Array, Array]:
-        """The states; time by state, their chances; time by row, the expected firings so far."""
-        periods = [period for period in self._model.compiled.periods if period.start <= times[-1]]
+        """The states; time by state, their chances; time by row, the expected firings so far.
+
+        Expected firings grow at a rate that is linear in the chances, so they are appended to the
+        vector of chances, and one matrix exponential carries both forward.
+        """
+        periods = [period for period in self._compiled.periods if period.start <= times[-1]]
         states, chance = self._listed([period.table for period in periods], np.inf)
         limits.within(len(states) * len(times), limits.OUTPUT_VALUES, "probabilities", INSTEAD)
-        size = len(chance)
         vector = np.append(chance, np.zeros(len(self._table.names)))
-        found, work = np.tile(vector, (len(times), 1)), 0.0
-        for period, end in zip(periods, [*(p.start for p in periods[1:]), times[-1]], strict=True):
+        found = np.tile(vector, (len(times), 1))
+        work = 0.0
+        ends = [*(period.start for period in periods[1:]), times[-1]]
+        for period, end in zip(periods, ends, strict=True):
             rates = rates_between(period.table, states)
+            # Nothing fires in the last state, which stands for all those not listed.
             firing = np.vstack([flows(period.table, states.astype(float)), 0 * period.table.rate])
             matrix = vstack([rates.T - diags_array(rates.sum(axis=1)), csr_array(firing.T)], "csr")
-            matrix.resize((len(vector),) * 2)
-            work += (matrix.nnz + 5000) * firing.sum(axis=1).max() * (end - period.start)
+            matrix.resize((len(vector), len(vector)))
+            # The exponential takes about one product for each event in the busiest state.
+            busiest = firing.sum(axis=1).max()
+            work += (matrix.nnz + _COST_OF_A_PRODUCT) * busiest * (end - period.start)
             limits.within(round(work), _MOST_WORK, "rates times events for `exact`", INSTEAD)
             now = period.start
             for stop in np.unique([*times[(times > now) & (times < end)], end]):
-                vector, now = expm_multiply(matrix * (stop - now), vector), stop
+                vector = expm_multiply(matrix * (stop - now), vector)
                 found[times == stop] = vector
-        return states, np.maximum(found[:, : size - 1], 0), found[:, size:]
+                now = stop
+        return states, np.maximum(found[:, : len(states)], 0), found[:, len(chance) :]
 
     def distribution(self, times: ArrayLike) -> pd.DataFrame:
         """The probability of each state at each time: a row for each time and state."""
@@ -177,3 +197,9 @@ class MasterEquation:
         table = self._as_table(np.tile(states, (len(times), 1)), chances.ravel())
         table.insert(0, "time", np.repeat(times, len(states)))
         return table
+
+
+class _FromState(MasterEquation):
+    def __init__(self, model: Model, state: Array) -> None:
+        super().__init__(model)
+        self._start = start_states(state, [])

@@ -15,6 +15,7 @@ from .fixed_point import survival
 
 
 def _padded(values: Array, fill: float) -> Array:
+    """With one more entry, for the index that pads lists of products."""
     return np.concatenate([values, np.full((*values.shape[:-1], 1), fill, values.dtype)], axis=-1)
 
 
@@ -22,11 +23,13 @@ def any_survives(chance: Array, products: Array) -> Array:
     """For each list of products, the chance that at least one of their lines survives."""
     result = np.zeros((*chance.shape[:-1], len(products)), dtype=chance.dtype)
     for column in products.T:
+        # Unlike 1 - Π(1 - s), this keeps its precision when every chance is small.
         result = result + _padded(chance, 0)[..., column] * (1 - result)
     return result
 
 
 def _gradient(chance: Array, products: Array) -> Array:
+    """Event by type: the derivative of `any_survives`. A line matters only if the others die."""
     types = np.arange(chance.shape[-1])
     gradient = np.zeros((*chance.shape[:-1], len(products), len(types)))
     for place, column in enumerate(products.T):
@@ -36,13 +39,18 @@ def _gradient(chance: Array, products: Array) -> Array:
 
 
 def backward_drift(process: Invasion, chance: Array) -> Array:
-    """The backward equations: how survival changes with the time that a line has to last."""
+    """The backward equations: how survival changes with the time that a line has to last.
+
+    `chance` is each type's survival. Ask what happens to a case first. A move swaps its chance for
+    that of the move's products. A transmission adds lines, which help only if its own would die.
+    """
     moved = any_survives(chance, process.move_products)[..., None, :] - chance[..., None]
     spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
     return (process.move_rate * moved).sum(axis=-1) + (1 - chance) * spread
 
 
 def backward_jacobian(process: Invasion, chance: Array) -> Array:
+    """Type by type: the derivative of `backward_drift`."""
     spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
     moved = process.move_rate @ _gradient(chance, process.move_products)
     caught = process.transmission_rate @ _gradient(chance, process.transmission_products)
@@ -51,6 +59,7 @@ def backward_jacobian(process: Invasion, chance: Array) -> Array:
 
 
 def mortal_types(process: Invasion) -> Array:
+    """Those whose line can end: they have a move whose products, if any, are all mortal."""
     mortal: Any = np.zeros(process.move_rate.shape[:-1], dtype=bool)
     while True:
         all_mortal: Any = _padded(mortal, True)[..., process.move_products].all(axis=-1)
@@ -61,6 +70,8 @@ def mortal_types(process: Invasion) -> Array:
 
 
 def survival_by_type(process: Invasion) -> Array:
+    """The chance that one case's line lasts for ever, where the backward equations rest."""
+
     def excess(chance: Array) -> tuple[Array, Array]:
         return backward_drift(process, chance), backward_jacobian(process, chance)
 
@@ -72,6 +83,7 @@ def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array
     type_of = np.cumsum(table.infected) - 1
     result = np.ones(by_type.shape[:-1], dtype=by_type.dtype)
     for group in cases:
+        # One case's type is drawn at random, so its chance is a mean over the types.
         lost = (group.chances(state) * (1 - by_type[..., type_of[group.targets]])).sum(axis=-1)
         result = result * (1 - lost) ** group.number
     return result

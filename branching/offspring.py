@@ -16,6 +16,7 @@ from .fixed_point import survival
 
 # Past this many cases a simulated line is no longer followed, so that counts cannot overflow.
 _LARGE = 10**9
+_MOST_VALUES = 1e7  # that `simulate` gives
 
 
 def _numbers(given: Any, key: str) -> Array:
@@ -71,6 +72,7 @@ class Offspring:
         raise NotImplementedError
 
     def _children(self, parents: Array, kind: int, rng: np.random.Generator) -> Array:
+        """Run by type: the children of each run's `parents`, who are all of one kind."""
         raise NotImplementedError
 
     @property
@@ -85,8 +87,10 @@ class Offspring:
 
     def extinction(self, cases: ArrayLike = 1, *, generation: int | None = None) -> float:
         """The chance that these cases' lines all end: ever, or so that `generation` is empty."""
-        cases, chance = self._cases(cases), np.ones(len(self.mean))
+        cases = self._cases(cases)
         if generation is not None:
+            # A line reaches generation n + 1 if some child's line reaches generation n.
+            chance = np.ones(len(self.mean))
             for _ in range(whole_number(generation, "generation", most=10**6)):
                 chance = self._any_survives(chance)[0]
             return float(np.prod((1 - chance) ** cases))
@@ -98,6 +102,7 @@ class Offspring:
         return float(np.prod((1 - survival(excess, self._mortal())) ** cases))
 
     def _mortal(self) -> Array:
+        """The types whose line can die out at all."""
         return np.ones(len(self.mean), bool)
 
     def simulate(
@@ -105,16 +110,19 @@ class Offspring:
     ) -> pd.DataFrame:
         """Cases by run, generation and type. A line that passes a billion is NaN from then on."""
         steps = whole_number(generations, "generations") + 1
-        limits.within(whole_number(runs, "runs", 1) * steps * len(self.mean), 1e7, "values")
+        limits.within(
+            whole_number(runs, "runs", 1) * steps * len(self.mean), _MOST_VALUES, "values"
+        )
         rng = np.random.default_rng(whole_number(seed, "seed"))
         now = np.tile(self._cases(cases), (runs, 1))
-        history, large = np.zeros((runs, steps, len(self.mean))), np.zeros((runs, 1), bool)
+        history = np.zeros((runs, steps, len(self.mean)))
+        large = np.zeros((runs, 1), bool)
         for step in range(steps):
             history[:, step] = np.where(large, np.nan, now)
             large |= now.sum(axis=1, keepdims=True) > _LARGE
-            now = np.sum(
-                [self._children(n, kind, rng) for kind, n in enumerate((now * ~large).T)], 0
-            )
+            by_type = np.where(large, 0, now).T
+            born = [self._children(parents, kind, rng) for kind, parents in enumerate(by_type)]
+            now = np.sum(born, axis=0)
         keys = dict(zip(["run", "generation", "type"], np.indices(history.shape), strict=True))
         columns = {key: value.ravel() for key, value in (keys | {"cases": history}).items()}
         return pd.DataFrame(columns | {"seed": seed})
@@ -132,17 +140,23 @@ class _MixedPoisson(Offspring):
         self._dispersion = np.broadcast_to(np.array(dispersion, float), len(self.mean))
 
     def _any_survives(self, chance: Array) -> tuple[Array, Array]:
-        lines, shape = self.mean @ chance, self._dispersion
+        # Children whose lines survive are negative binomial too, with mean `lines`, so the chance
+        # of none is (1 + lines / shape)^-shape. That is written here as exp(-hazard).
+        lines = self.mean @ chance
+        shape = self._dispersion
         hazard = lines if np.isinf(shape[0]) else shape * np.log1p(lines / shape)
         return -np.expm1(-hazard), (np.exp(-hazard) / (1 + lines / shape))[:, None] * self.mean
 
     def _children(self, parents: Array, kind: int, rng: np.random.Generator) -> Array:
         shape = self._dispersion[kind]
+        # Gammas add up, so one draw gives the infectiousness of all of a run's parents.
         force = parents if np.isinf(shape) else rng.gamma(parents * shape, 1 / shape)
         return rng.poisson(np.outer(force, self.mean[kind]))
 
 
 class _Tabulated(Offspring):
+    """Each type's law is its broods, outcome by type of child, and the chance of each brood."""
+
     def __init__(self, chances: Any) -> None:
         if not isinstance(chances, Mapping) and not all(isinstance(c, Mapping) for c in chances):
             chances = dict(enumerate(chances))
@@ -165,6 +179,7 @@ class _Tabulated(Offspring):
     def _any_survives(self, chance: Array) -> tuple[Array, Array]:
         values, slopes = [], []
         for broods, weights in self._laws:
+            # A brood's lines all die with chance Π(1 - s)^n. The derivative has one child fewer.
             values.append(weights @ -np.expm1(xlog1py(broods, -chance).sum(axis=1)))
             others = np.maximum(broods[:, None] - np.eye(len(chance)), 0)
             slopes.append(weights @ (broods * np.exp(xlog1py(others, -chance).sum(axis=2))))
@@ -172,6 +187,7 @@ class _Tabulated(Offspring):
 
     def _mortal(self) -> Array:
         mortal = np.zeros(len(self.mean), bool)
+        # A type is mortal if it has a brood with only mortal types. Each round can add more.
         for _ in self._laws:
             mortal = np.array([(broods @ ~mortal == 0).any() for broods, _ in self._laws])
         return mortal

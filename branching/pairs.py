@@ -5,13 +5,14 @@ infected, and partners who reinfect each other.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import root
 
+from ..models.compiled import CompiledModel
 from ..models.errors import Unsupported
 from ..models.model import Model
 from ..models.schema.contacts import partner_hazards, partner_scale
@@ -23,6 +24,7 @@ from ..models.theory.next_generation import Invasion
 from .multitype import survival_by_type
 
 Unit = tuple[Any, ...]  # the compartments of one person, or of two partners in order
+Outcome = tuple[float, tuple[Unit, ...]]  # a yearly rate, and the infected units that result
 _MOST_COMPARTMENTS = 24
 
 
@@ -41,41 +43,69 @@ class PairBranching:
     by_unit: dict[str, float]
 
 
+def _tabulated(
+    units: list[Unit], outcomes: Callable[[Unit], Iterator[Outcome]]
+) -> tuple[Array, Array]:
+    """Rates and products as `Invasion` holds them, with one event for each list of products."""
+    rates: dict[tuple[Unit, ...], Array] = defaultdict(lambda: np.zeros(len(units)))
+    for place, unit in enumerate(units):
+        for rate, made in outcomes(unit):
+            if rate > 0:
+                rates[made][place] += rate
+    products = np.full((len(rates), max([1, *map(len, rates)])), len(units))
+    for place, made in enumerate(rates):
+        products[place, : len(made)] = [units.index(unit) for unit in made]
+    return np.reshape(list(rates.values()), (-1, len(units))).T, products
+
+
 class _Couples:
-    def __init__(self, model: Model) -> None:
-        period, self.sides = model.compiled.periods[0], model.compiled.sides
-        self.table = table = without_importation(period.table)
-        self.state, self.rates = infection_free(table, model.compiled.start), period.pairing
+    """The singles and couples of a population without infection, and what a case does in it."""
+
+    def __init__(self, compiled: CompiledModel) -> None:
+        self.table = table = without_importation(compiled.table)
+        self.sides = compiled.sides
+        self.rates = compiled.periods[0].pairing
+        self.state = infection_free(table, compiled.start)
         share = shares(self.state)
+        # Per row: the hazard that does not come from a partner.
         self.own = np.where(table.is_contact, self.rates.casual, 1) * hazards(table, self.state)
-        acts = model.compiled.agents.features[0].contacts.acts or 0
-        scale = partner_scale(self.rates, 1, table, self.state, self.sides)
+        # Row by the partner's compartment: the hazard that does.
         self.along = np.zeros((len(table.names), len(share)))
+        acts = compiled.agents.features[0].contacts.acts or 0
+        scale = partner_scale(self.rates, 1, table, self.state, self.sides)
         self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale, acts)
         if self.along[~table.from_infected][:, ~table.infected].any():
             raise Unsupported("partnership branching cannot follow contacts among the uninfected")
+        # Compartment by compartment: whether their people can be partners.
         self.matches = (self.sides[:, None] != self.sides) | (self.sides.max() == 0)
+        # Per row: whether it ends a partnership, since the person leaves or changes side.
         went = table.products[:, 0]
-        self.parts = (
-            table.replaces | (went == OUTSIDE) | (self.sides[went] != self.sides[table.source])
-        )
+        changes_side = self.sides[went] != self.sides[table.source]
+        self.parts = table.replaces | (went == OUTSIDE) | changes_side
         self.single, self.paired = self._steady(share)
 
     def _meeting(self, single: Array) -> Array:
         """The rate at which a single in one compartment pairs with any single in another."""
-        own, other = (self.sides[:, None] == self.sides) @ single, self.matches @ single
+        own = (self.sides[:, None] == self.sides) @ single
+        other = self.matches @ single
+        # Each single proposes at half of `form`. One's own proposals are spread over the other
+        # side's singles, and theirs over one's own side's.
         proposing = self.rates.form / 2 / np.maximum([own, other], 1e-300).astype(float)
         return (proposing.sum(axis=0) * (other > 0))[:, None] * self.matches * single
 
     def _steady(self, share: Array) -> tuple[Array, Array]:
         """Without infection: the share of people single, and paired by partner's compartment."""
-        table, live = self.table, share > 0
+        table = self.table
+        live = share > 0
         moving = (table.from_matrix.T * self.own * ~self.parts) @ (
             table.products[:, :1] == np.arange(len(share))
         )
+        # Minus the generator of one partner's compartment, for as long as the couple lasts.
         flow = (np.diag(self.own @ table.from_matrix) - moving)[np.ix_(live, live)].T
         # A trace of separation picks out the limit for couples that would never part.
         ending = max(self.rates.separate, 1e-12) * np.eye(live.sum() ** 2)
+        # Partners move independently, so a couple's generator is the Kronecker sum of theirs. Its
+        # inverse turns the rates at which couples form into the numbers that there are.
         lasting = np.linalg.inv(
             np.kron(flow, np.eye(len(flow))) + np.kron(np.eye(len(flow)), flow) + ending
         )
@@ -91,6 +121,8 @@ class _Couples:
             single, paired = at(logs)
             return np.log((single + paired.sum(axis=1))[live] / share[live])
 
+        # Find the singles for which singles and partners add up to each compartment's people.
+        # Logarithms keep them positive.
         logs = root(excess, np.log(share[live]), method="lm", tol=1e-14).x
         if not np.abs(excess(logs)).max() < 1e-9:
             raise Unsupported("partnership branching needs singles on each side, and finds none")
@@ -101,7 +133,8 @@ class _Couples:
         present = (tuple(sorted(int(c) for c in unit if c != OUTSIDE)) for unit in people)
         return tuple(unit for unit in present if self.table.infected[list(unit)].any())
 
-    def moves(self, unit: Unit) -> Iterator[tuple[float, tuple[Unit, ...]]]:
+    def moves(self, unit: Unit) -> Iterator[Outcome]:
+        """What replaces a unit: an event for one of its people, a separation or a new partner."""
         for place, person in enumerate(unit):
             partner = unit[:place] + unit[place + 1 :]
             for row in np.flatnonzero(self.table.source == person):
@@ -114,40 +147,32 @@ class _Couples:
             for other, rate in enumerate(self._meeting(self.single)[unit[0]]):
                 yield rate, self.units((unit[0], other))
 
-    def company(self, source: Any) -> list[tuple[float, Unit]]:
+    def company(self, source: int) -> list[tuple[float, Unit]]:
         """The share of all people who are in a compartment with no partner, and with each."""
-        found = [(self.single[source], ()), *((s, (c,)) for c, s in enumerate(self.paired[source]))]
+        found: list[tuple[float, Unit]] = [(self.single[source], ())]
+        found += [(share, (partner,)) for partner, share in enumerate(self.paired[source])]
         return [(share, partner) for share, partner in found if share > 0]
 
-    def catches(self, unit: Unit) -> Iterator[tuple[float, tuple[Unit, ...]]]:
+    def catches(self, unit: Unit) -> Iterator[Outcome]:
+        """One-off contacts, which infect someone in another unit and leave this one as it is."""
         table = self.table
         for row in transmissions(table):
             weight = table.weights[np.searchsorted(table.contacts, row), list(unit)].sum()
             after, *born = ((product,) for product in table.products[row])
-            for share, partner in self.company(table.source[row]):
+            for share, partner in self.company(int(table.source[row])):
                 caught = after if self.parts[row] else after + partner
-                yield (
-                    self.rates.casual * table.rate[row] * weight * share,
-                    self.units(caught, *born),
-                )
+                rate = self.rates.casual * table.rate[row] * weight * share
+                yield rate, self.units(caught, *born)
 
     def process(self) -> tuple[list[Unit], Invasion]:
+        """The infected units, and the branching process that has them for its types."""
         cases = np.flatnonzero(self.table.infected)
-        couples = ((case, other) for case in cases for other in np.flatnonzero(self.matches[case]))
-        units = list(dict.fromkeys(self.units(*((case,) for case in cases), *couples)))
-        arrays: list[Array] = []
-        for events in (self.moves, self.catches):
-            rates: Any = defaultdict(lambda: np.zeros(len(units)))
-            for place, unit in enumerate(units):
-                for rate, made in events(unit):
-                    if rate > 0:
-                        rates[made][place] += rate
-            products = np.full((len(rates), max([1, *map(len, rates)])), len(units))
-            for place, made in enumerate(rates):
-                products[place, : len(made)] = [units.index(unit) for unit in made]
-            arrays += [np.reshape(list(rates.values()), (-1, len(units))).T, products]
+        singles = [(case,) for case in cases]
+        couples = [(case, other) for case in cases for other in np.flatnonzero(self.matches[case])]
+        units = list(dict.fromkeys(self.units(*singles, *couples)))
         names = ("+".join(self.table.compartments[person] for person in unit) for unit in units)
-        return units, Invasion(tuple(names), *arrays)
+        moves, catches = _tabulated(units, self.moves), _tabulated(units, self.catches)
+        return units, Invasion(tuple(names), *moves, *catches)
 
 
 def partnership_branching(model: Model, introduce: Introduce | None = None) -> PairBranching:
@@ -161,16 +186,16 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
     >>> round(partnership_branching(load("school"), {"Im": 1}).extinction, 2)
     0.73
     """
-    if model.contacts.kind != "partnerships" or model.contacts.max_partners != 1:
+    compiled = model.compiled
+    contacts = compiled.agents.features[0].contacts
+    if contacts.kind != "partnerships" or contacts.max_partners != 1:
         raise Unsupported("partnership branching needs partnerships with max_partners = 1")
-    if model.compiled.agents_only or model.contacts.same_sex:
+    if compiled.agents_only or contacts.same_sex:
         raise Unsupported("partnership branching has none of the person-level features")
-    if len(model.compartments) > _MOST_COMPARTMENTS:
+    if len(compiled.compartments) > _MOST_COMPARTMENTS:
         raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
-    cases, couples = (
-        introduced(model.compiled.table, model.to_introduce(introduce)),
-        _Couples(model),
-    )
+    cases = introduced(compiled.table, model.to_introduce(introduce))
+    couples = _Couples(compiled)
     units, process = couples.process()
     ends = dict(zip(units, (1 - survival_by_type(process)).tolist(), strict=True))
     extinction = 1.0
@@ -179,7 +204,9 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
         for source, target, share in zip(
             group.sources, group.targets, group.chances(couples.state), strict=True
         ):
-            company = (source != OUTSIDE and couples.company(source)) or [(1.0, ())]
+            company = [] if source == OUTSIDE else couples.company(source)
+            if not company:  # a case who is added to the population is single
+                company = [(1.0, ())]
             found = [ends[couples.units((target, *partner))[0]] for _, partner in company]
             chance += share * np.average(found, weights=[weight for weight, _ in company])
         extinction *= float(chance) ** group.number

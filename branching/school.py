@@ -10,7 +10,11 @@ from ..models.table import Array
 
 Form = Literal["corrected", "printed", "ode"]
 FORMS: tuple[Form, ...] = get_args(Form)
-MU, ALPHA, BETA, GAMMA = 1 / 4, 2.0, 52 / 3, 1 / 4
+MU = 1 / 4  # leaving school, per year
+ALPHA = 2.0  # recovery, per year
+BETA = 52 / 3  # transmission, per year
+GAMMA = 1 / 4  # the chance that a condom fails
+_HALVINGS = 100  # of the bracket in `education_needed`
 
 
 def _checked(form: str, **given: ArrayLike) -> list[Array]:
@@ -39,6 +43,7 @@ def _uneducated(educations: Array, form: str) -> Array:
     """The share not yet educated, from the expected number of educations in a whole stay."""
     if form == "ode":
         return 1 / (1 + educations)
+    # Time in school so far is uniform over the stay, and exp(-δt) averages (1 - exp(-x)) / x.
     # expm1 neither overflows at large δ nor cancels at small δ.
     safe = np.where(educations > 0, educations, 1)
     return np.where(educations > 0, -np.expm1(-safe) / safe, 1)
@@ -75,6 +80,7 @@ def theta(
     )
     share = _uneducated(delta / mu, form)
     infecting = k * beta * share + _educated_rate(k * beta, gamma, form) * (1 - share)
+    # A birth-death process dies out with chance 1 / R0, or for certain if R0 is at most 1.
     chance = (mu + alpha) / np.maximum(infecting, mu + alpha)
     return chance if chance.ndim else float(chance)
 
@@ -99,15 +105,16 @@ def education_needed(
     target, k, mu, alpha, beta, gamma = _checked(
         form, target=target, k=k, mu=mu, alpha=alpha, beta=beta, gamma=gamma
     )
-    floor = _educated_rate(k * beta, gamma, form)
+    # `theta` is solved for the uneducated share, and that share for the rate of education.
+    floor = _educated_rate(k * beta, gamma, form)  # transmission once everyone is educated
     with np.errstate(divide="ignore", invalid="ignore"):
         allowed = (mu + alpha) / target
         share = (allowed - floor) / (k * beta - floor)
     met, possible = allowed >= k * beta, allowed > floor
-    share = np.where(possible & ~met, share, 0.5)
+    share = np.where(possible & ~met, share, 0.5)  # any share will do where the root is not used
     # The uneducated share falls steadily and lies below 1/x, which brackets the root.
     low, high = np.zeros_like(share), 1 / share
-    for _ in range(100):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         enough = _uneducated(middle, form) <= share
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)

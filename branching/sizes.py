@@ -3,6 +3,13 @@
 In such an outbreak every case ends, so its size is the number of endings. The generating function
 of that number is solved as a power series, order by order. Every term is positive, so small
 probabilities keep their precision.
+
+With G a type's generating function, conditioning on what happens to the case first gives
+
+    total rate · G = Σ move rate · Π G(products) + G · Σ transmission rate · Π G(products)
+
+where a move with no product is an ending, and has z in place of its Π. Since G has no constant
+term, order n depends on itself only through moves with one product. The rest is known already.
 """
 
 from collections.abc import Sequence
@@ -19,6 +26,9 @@ from ..models.theory.index_cases import Cases, Introduce, introduced
 from ..models.theory.next_generation import Invasion, invasion
 from .multitype import mortal_types
 
+_MOST_TERMS = 2e10
+_LARGEST_SIZE = 20_000
+
 
 class _Products:
     """The series of each event's products taken together, grown one order at a time."""
@@ -29,6 +39,7 @@ class _Products:
         self.partial[:, 0] = 1
 
     def at(self, order: int, series: Array) -> Array:
+        """Each event's coefficient of this order. Lower orders must have been asked for before."""
         for place, column in enumerate(self.columns):
             terms = self.partial[place, : order + 1] * series[order::-1, column]
             self.partial[place + 1, order] = terms.sum(axis=0)
@@ -38,33 +49,40 @@ class _Products:
 def sizes_by_type(process: Invasion, largest: int) -> Array:
     """Size by type: the chance that one case's line ends after exactly that many cases."""
     count = len(process.types)
-    limits.within(largest**2 * process.move_products.size, 2e10, "terms in the series of sizes")
+    limits.within(
+        largest**2 * process.move_products.size, _MOST_TERMS, "terms in the series of sizes"
+    )
     series = np.zeros((largest + 1, count + 1))
     series[0, count] = 1  # the padding stands for no product
     moves = _Products(process.move_products, largest + 1)
     catches = _Products(process.transmission_products, largest + 1)
     made = (process.move_products[:, :, None] == np.arange(count)).sum(axis=1)
     total = process.move_rate.sum(axis=1) + process.transmission_rate.sum(axis=1)
-    matrix = np.diag(total) - process.move_rate @ (made * (made.sum(axis=1, keepdims=True) == 1))
+    has_one_product = made.sum(axis=1, keepdims=True) == 1
+    matrix = np.diag(total) - process.move_rate @ (made * has_one_product)
+    # A line that never ends has a series of zeros, and its own row could be singular.
     mortal = mortal_types(process)
     factors = lu_factor(np.where(mortal[:, None], matrix, np.eye(count)))
     spread = np.zeros((largest + 1, count))
     for order in range(largest + 1):
         if order:
-            known = process.move_rate @ np.where(
-                made.any(axis=1), moves.at(order, series), order == 1
-            )
+            # This order of `series` is still 0, so these are the terms from lower orders alone.
+            after_move = np.where(made.any(axis=1), moves.at(order, series), order == 1)
+            known = process.move_rate @ after_move
             known += (series[order:0:-1, :count] * spread[:order]).sum(axis=0)
             series[order, :count] = np.maximum(lu_solve(factors, known * mortal), 0)
-        moves.at(order, series)
+        moves.at(order, series)  # again, to store its partial products with this order in them
         spread[order] = process.transmission_rate @ catches.at(order, series)
     return series[:, :count]
 
 
 def sizes_for(table: Table, state: Array, cases: Sequence[Cases], by_type: Array) -> Array:
-    chances = np.eye(1, len(by_type))[0]
+    """The sizes of all the introduced cases' lines together, which add up independently."""
+    chances = np.zeros(len(by_type))
+    chances[0] = 1  # with no cases, the size is 0
     for group in cases:
         one = by_type[:, np.cumsum(table.infected)[group.targets] - 1] @ group.chances(state)
+        # Each case adds at least 1, so more cases than entries would change nothing further.
         for _ in range(min(group.number, len(one))):
             chances = np.convolve(chances, one)[: len(one)]
     return chances
@@ -81,12 +99,8 @@ def outbreak_sizes(
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    table, largest = (
-        model.compiled.require_well_mixed()[0].table,
-        whole_number(largest, "largest", 1, 20_000),
-    )
-    cases, state = (
-        introduced(table, model.to_introduce(introduce)),
-        infection_free(table, model.compiled.start),
-    )
+    table = model.compiled.require_well_mixed()[0].table
+    largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
+    cases = introduced(table, model.to_introduce(introduce))
+    state = infection_free(table, model.compiled.start)
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

@@ -1,4 +1,9 @@
-"""When an introduced infection dies out, from the backward equations."""
+"""When an introduced infection dies out, from the backward equations.
+
+A case's prospects depend on what comes after it. So the population without infection is first
+followed forwards, and the chance that a line survives is then followed backwards through it, from
+the date in question, when every case that is still there counts as surviving.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -8,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import quad
 
+from ..models.compiled import CompiledModel
 from ..models.errors import InputError, Unsupported, located, require_known, shorten
 from ..models.expressions import measure
 from ..models.model import Model
@@ -15,96 +21,121 @@ from ..models.table import Array, Table
 from ..models.theory.equilibria import infection_free, uninfected, without_importation
 from ..models.theory.index_cases import Introduce, introduced
 from ..models.theory.meanfield import drift, solve_in_time
-from ..models.theory.next_generation import invasion, linearised
+from ..models.theory.next_generation import Invasion, invasion, linearised
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
 
 Start = Literal["steady", "initial"]
-Path = Callable[[Any], Array]
+Path = Callable[[Any], Array]  # from a time, or several, to a solution's values
+Slope = Callable[[float, Array], Array]
+
+_RELATIVE_ERROR = 1e-10
+_CHANCE_ERROR = 1e-14
+_PEOPLE_ERROR = 1e-13  # as a share of the population
+_SETTLED = 1e4  # times that error
+_INSTANT = 1e-9  # years; it keeps a span from being empty
+_LONGEST_WAIT = 1e9  # years
+_WAIT_GROWS_BY = 8
 
 
 def _path(
-    slope: Any, span: tuple[float, float], state: Array, floor: float, jac: Any = None
+    slope: Slope, span: tuple[float, float], state: Array, floor: float, jac: Slope | None = None
 ) -> Path:
-    return solve_in_time(slope, span, state, dense_output=True, rtol=1e-10, atol=floor, jac=jac).sol
+    return solve_in_time(
+        slope, span, state, dense_output=True, rtol=_RELATIVE_ERROR, atol=floor, jac=jac
+    ).sol
 
 
-def lasting(process: Any, years: Array) -> Array:
+def lasting(process: Invasion, years: Array) -> Array:
     """Time by type: the chance that one case's line is still there, when nothing changes."""
     path = _path(
         lambda _, chance: backward_drift(process, chance),
-        (0, max(years.max(initial=0), 1e-9)),
+        (0, max(years.max(initial=0), _INSTANT)),
         np.ones(len(process.types)),
-        1e-14,
+        _CHANCE_ERROR,
         lambda _, chance: backward_jacobian(process, chance),
     )
     return np.clip(path(years).T, 0, 1)
 
 
 class _Stretch(NamedTuple):
+    """A span of time with one table, and the uninfected people at each moment of it."""
+
     start: float
     end: float
     table: Table
     people: Path
+
+    def backward_slope(self, time: float, chance: Array) -> Array:
+        """How survival changes with the date of arrival. A later one leaves less time to last."""
+        return -backward_drift(linearised(self.table, self.people(time)), chance)
 
 
 class _Setting:
     """The population without infection over time, up to a date or until it has settled."""
 
     def __init__(
-        self, model: Model, introduce: Introduce | None, start: Start, horizon: float
+        self, compiled: CompiledModel, introduce: Introduce, start: Start, horizon: float
     ) -> None:
         require_known("start", start, ["steady", "initial"])
-        periods, self.stretches = model.compiled.require_well_mixed(), []
+        periods = compiled.require_well_mixed()
         self.table = periods[0].table
-        self.cases = introduced(self.table, model.to_introduce(introduce))
-        state = (infection_free if start == "steady" else uninfected)(
-            self.table, model.compiled.start
-        )
-        self.floor = 1e-13 * max(state.sum(), 1)
-        for period, end in zip(periods, [*(p.start for p in periods[1:]), np.inf], strict=True):
+        self.cases = introduced(self.table, introduce)
+        if start == "steady":
+            state = infection_free(self.table, compiled.start)
+        else:
+            state = uninfected(self.table, compiled.start)
+        self.floor = _PEOPLE_ERROR * max(state.sum(), 1)
+        self.stretches: list[_Stretch] = []
+        ends = [*(period.start for period in periods[1:]), np.inf]
+        for period, end in zip(periods, ends, strict=True):
             self.last = without_importation(period.table)
             if period.start <= horizon and min(end, horizon) < np.inf:
-                state = self._follow(period.start, min(end, horizon + 1e-9), state)
+                state = self._follow(period.start, min(end, horizon + _INSTANT), state)
         if horizon == np.inf:
             self._settle(periods[-1].start, state)
 
     def _follow(self, start: float, end: float, state: Array) -> Array:
-        table, live = self.last, ~self.last.infected
-        path = _path(lambda _, x: drift(table, x * live), (start, end), state, self.floor)
+        """Add a stretch under the latest table, and give the state at its end."""
+        table = self.last
+        live = ~table.infected  # rounding must not seed an epidemic
+        path = _path(lambda _, people: drift(table, people * live), (start, end), state, self.floor)
         self.stretches.append(_Stretch(start, end, table, lambda time: path(time) * live))
         return path(end) * live
 
     def _settle(self, time: float, state: Array) -> None:
-        self.steady, wait = infection_free(self.last, state), 1.0
-        while np.abs(state - self.steady).sum() > 1e4 * self.floor:
-            if wait > 1e9:
+        """Add ever longer stretches, until the population is at its steady state."""
+        self.steady = infection_free(self.last, state)
+        wait = 1.0
+        while np.abs(state - self.steady).sum() > _SETTLED * self.floor:
+            if wait > _LONGEST_WAIT:
                 raise Unsupported("the population without infection does not settle")
-            state, time, wait = self._follow(time, time + wait, state), time + wait, 8 * wait
+            state = self._follow(time, time + wait, state)
+            time += wait
+            wait *= _WAIT_GROWS_BY
 
     def dying_out(self, by: float) -> Callable[[float], float]:
         """The chance of being gone by a date, as a function of the date of arrival."""
-        last = np.ones(self.table.infected.sum())
-        if by == np.inf:
-            last = survival_by_type(invasion(self.last, self.steady))
-        chance, pieces = last, []
-        for start, end, table, people in reversed([s for s in self.stretches if s.start < by]):
+        at_the_end = np.ones(self.table.infected.sum())
+        if by == np.inf:  # once the population has settled, survival no longer depends on the date
+            at_the_end = survival_by_type(invasion(self.last, self.steady))
+        chance = at_the_end
+        pieces: list[tuple[_Stretch, Path]] = []
+        for stretch in reversed([one for one in self.stretches if one.start < by]):
+            span = min(stretch.end, by), stretch.start
+            path = _path(stretch.backward_slope, span, chance, _CHANCE_ERROR)
+            pieces.insert(0, (stretch, path))
+            chance = path(stretch.start)
 
-            def slope(
-                time: float, chance: Array, table: Table = table, people: Path = people
-            ) -> Array:
-                return -backward_drift(linearised(table, people(time)), chance)
-
-            path = _path(slope, (min(end, by), start), chance, 1e-14)
-            pieces.insert(0, (end, path, people))
-            chance = path(start)
+        def survival_and_people(arrival: float) -> tuple[Array, Array]:
+            for stretch, path in pieces:
+                if arrival <= stretch.end:
+                    return path(arrival), stretch.people(arrival)
+            return at_the_end, self.steady
 
         def gone(arrival: float) -> float:
-            if arrival >= by:
+            if arrival >= by:  # no time has passed, so any case is still there
                 return float(not any(group.number for group in self.cases))
-            found = [
-                (path(arrival), people(arrival)) for end, path, people in pieces if arrival <= end
-            ]
-            chance, state = found[0] if found else (last, self.steady)
+            chance, state = survival_and_people(arrival)
             return float(for_cases(self.table, state, self.cases, 1 - np.clip(chance, 0, 1)))
 
         return gone
@@ -113,22 +144,24 @@ class _Setting:
         """The same for one date of arrival and many finite dates, in one pass back through time."""
         types = int(self.table.infected.sum())
         lines = np.ones((len(dates), types))
-        for start, end, table, people in reversed(self.stretches):
-            inside = dates[(dates > start) & (dates < end)]
-            cuts = np.unique(np.clip([start, *inside, end], arrival, dates.max()))
+        for stretch in reversed(self.stretches):
+            inside = dates[(dates > stretch.start) & (dates < stretch.end)]
+            cuts = np.unique(np.clip([stretch.start, *inside, stretch.end], arrival, dates.max()))
             for later, earlier in pairwise(cuts[::-1]):
-                begun = dates >= later
+                begun = dates >= later  # a date joins in once the pass has come back to it
 
-                def slope(
-                    time: float, flat: Array, table: Table = table, people: Path = people
-                ) -> Array:
-                    process = linearised(table, people(time))
-                    return -backward_drift(process, flat.reshape(-1, types)).ravel()
+                def slope(time: float, flat: Array, stretch: _Stretch = stretch) -> Array:
+                    return stretch.backward_slope(time, flat.reshape(-1, types)).ravel()
 
                 # The dates do not interact, so the Jacobian is banded.
                 band = {"lband": types - 1, "uband": types - 1}
                 solved = solve_in_time(
-                    slope, (later, earlier), lines[begun].ravel(), rtol=1e-10, atol=1e-14, **band
+                    slope,
+                    (later, earlier),
+                    lines[begun].ravel(),
+                    rtol=_RELATIVE_ERROR,
+                    atol=_CHANCE_ERROR,
+                    **band,
                 )
                 lines[begun] = solved.y[:, -1].reshape(-1, types)
         state = next(one.people(arrival) for one in self.stretches if arrival <= one.end)
@@ -169,12 +202,10 @@ def extinction_by(
     times, arrivals = np.broadcast_arrays(_years(time, "time"), _years(arrival, "arrival"))
     if np.any(arrivals > times) or np.isinf(arrivals).any():
         raise InputError("must be finite and no later than `time`", "arrival")
-    setting, chances = (
-        _Setting(model, introduce, start, times.max(initial=0)),
-        np.zeros(times.shape),
-    )
+    setting = _Setting(model.compiled, model.to_introduce(introduce), start, times.max(initial=0))
     if times.size > 1 and np.ptp(arrivals) == 0 and np.isfinite(times).all():
         return setting.gone_by(times.ravel(), arrivals.flat[0]).reshape(times.shape)
+    chances = np.zeros(times.shape)
     for by in np.unique(times):
         chances[times == by] = list(map(setting.dying_out(by), arrivals[times == by]))
     return chances if chances.ndim else float(chances)
@@ -198,10 +229,13 @@ def outbreak_risk(
     """
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
-    ends, setting = _years(years, "years"), _Setting(model, introduce, start, np.inf)
+    ends = _years(years, "years")
+    setting = _Setting(model.compiled, model.to_introduce(introduce), start, np.inf)
     if np.isinf(ends).any():
         raise InputError("must be finite", "years")
     gone = setting.dying_out(np.inf)
+    # Introductions that take off are a thinned Poisson process, whose mean is `rate` times the
+    # integral of their chance. It is taken between cuts, since that chance has a kink at a change.
     cuts = np.unique([0, *ends.ravel(), *(stretch.end for stretch in setting.stretches)])
     cuts = cuts[cuts <= ends.max(initial=0)]
     seeded = [

@@ -16,31 +16,19 @@ from . import limits
 from .errors import InputError, shorten, unknown
 from .spec import plain_value
 
-Kind = Literal["rate", "duration", "probability", "number"]
-
-
-class Quantity(NamedTuple):
-    value: Any
-    # 1 for a duration, -1 for a rate; None for a bare number, which suits any place.
-    time_power: float | None
-
-
 DAYS_PER_YEAR = 365
-_YEARS_IN = {"year": 1.0, "yr": 1.0, "month": 1 / 12, "week": 7 / DAYS_PER_YEAR}
-_YEARS_IN |= {"day": 1 / DAYS_PER_YEAR, "hour": 1 / (24 * DAYS_PER_YEAR)}
-_YEARS_IN |= {"minute": _YEARS_IN["hour"] / 60, "second": _YEARS_IN["hour"] / 3600}
-UNITS = _YEARS_IN | {name + "s": years for name, years in _YEARS_IN.items()}
-_POWER_OF: dict[Kind, int] = {"rate": -1, "duration": 1, "probability": 0, "number": 0}
-_POWER_NAMES: dict[float, str] = {-1: "a rate", 1: "a duration", 0: "a plain number"}
-_EXAMPLES: dict[Kind, str] = {
-    "rate": '2 or "2/year"',
-    "duration": '"6 months"',
-    "probability": '0.35 or "35%"',
-    "number": "1.5",
+_HOUR = 1 / (24 * DAYS_PER_YEAR)
+YEARS_IN = {
+    "year": 1.0,
+    "yr": 1.0,
+    "month": 1 / 12,
+    "week": 7 / DAYS_PER_YEAR,
+    "day": 1 / DAYS_PER_YEAR,
+    "hour": _HOUR,
+    "minute": _HOUR / 60,
+    "second": _HOUR / 3600,
 }
-_FUNCTIONS: dict[str, Any] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
-_FUNCTIONS |= {"min": np.minimum, "max": np.maximum}
-RESERVED = {*UNITS, *_FUNCTIONS, "per"}
+UNITS = YEARS_IN | {name + "s": years for name, years in YEARS_IN.items()}
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -50,16 +38,23 @@ _SIGNS = {"^": "**", "−": "-", "×": "*"}
 
 
 def _as_python(text: str) -> tuple[str, list[str]]:
-    """Spell out units and percentages, and number the names, so that `lambda` is a name too."""
+    """Spell out units and percentages, and number the names, so that `lambda` is a name too.
+
+    "beta / 6 months" becomes "n0 / (6.0*n1)", with the names beta and months. The brackets make a
+    unit bind to its number before any division.
+    """
     pieces: list[str] = []
     names: list[str] = []
-    position, after_number = 0, False
+    position = 0
+    after_number = False
     while position < len(text):
         token = _TOKEN.match(text, position)
         if token is None:
             raise InputError(f"cannot read {shorten(text)} from {shorten(text[position:])} on")
-        position, word = token.end(), token[0].strip()
+        position = token.end()
+        word = token[0].strip()
         if token["number"]:
+            # A number past the largest float would be spelt `inf`, which Python reads as a name.
             pieces.append(repr(min(float(word), np.finfo(float).max.item())))
         elif word.lower() == "per":
             pieces.append("/")
@@ -67,7 +62,7 @@ def _as_python(text: str) -> tuple[str, list[str]]:
             pieces[-1] = f"({pieces[-1]}/100.0)"
         elif after_number and token["name"]:
             if word.lower() not in UNITS:
-                problem = unknown("unit", word, _YEARS_IN)
+                problem = unknown("unit", word, YEARS_IN)
                 raise InputError(f"{problem} (in {shorten(text)}; a product needs a *)")
             pieces[-1] = f"({pieces[-1]}*n{len(names)})"
         else:
@@ -79,7 +74,8 @@ def _as_python(text: str) -> tuple[str, list[str]]:
 
 
 @lru_cache(maxsize=4096)
-def _parse(text: str) -> tuple[ast.expr, list[str]]:
+def parse(text: str) -> tuple[ast.expr, list[str]]:
+    """The tree, and the names that its n0, n1, ... stand for."""
     limits.within(len(text), limits.EXPRESSION_LENGTH, "characters in an expression")
     source, names = _as_python(text.strip())
     try:
@@ -91,9 +87,36 @@ def _parse(text: str) -> tuple[ast.expr, list[str]]:
     return tree, names
 
 
+Kind = Literal["rate", "duration", "probability", "number"]
+
+
+class Quantity(NamedTuple):
+    value: Any  # a number, or an array over a grid of parameter values
+    # 1 for a duration, -1 for a rate; None for a bare number, which suits any place.
+    time_power: float | None
+
+
+_POWER_OF: dict[Kind, int] = {"rate": -1, "duration": 1, "probability": 0, "number": 0}
+_POWER_NAMES: dict[float, str] = {-1: "a rate", 1: "a duration", 0: "a plain number"}
+_EXAMPLES: dict[Kind, str] = {
+    "rate": '2 or "2/year"',
+    "duration": '"6 months"',
+    "probability": '0.35 or "35%"',
+    "number": "1.5",
+}
+_FUNCTIONS: dict[str, Any] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+RESERVED = {*UNITS, *_FUNCTIONS, "per"}
+
+
 def names_in(amount: object) -> list[str]:
     """The parameters that a value refers to."""
-    names = _parse(amount)[1] if isinstance(amount, str) else []
+    names = parse(amount)[1] if isinstance(amount, str) else []
     return [name for name in names if name.lower() not in RESERVED]
 
 
@@ -102,6 +125,7 @@ def _describe(power: float) -> str:
 
 
 def _common_power(terms: list[Quantity]) -> float | None:
+    """The dimension of a sum. A plain number takes that of the other terms, as in "mu + 2"."""
     timed = sorted({term.time_power for term in terms if term.time_power})
     if len(timed) > 1:
         raise InputError(f"cannot add or compare {_describe(timed[0])} and {_describe(timed[1])}")
@@ -111,6 +135,7 @@ def _common_power(terms: list[Quantity]) -> float | None:
 
 
 def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantity | None:
+    """None for an operator that is not allowed. An unknown dimension makes a product's unknown."""
     (a, a_power), (b, b_power) = left, right
     known = a_power is not None and b_power is not None
     match operator:
@@ -138,7 +163,9 @@ def _call(name: str, arguments: list[Quantity]) -> Quantity:
     if name in ("min", "max") or len(arguments) != 1:
         raise InputError(f"wrong number of arguments for {name}()")
     value, power = arguments[0]
-    return Quantity(_FUNCTIONS[name](value), (power and power / 2) if name == "sqrt" else 0)
+    if name == "sqrt":
+        return Quantity(np.sqrt(value), power / 2 if power else power)
+    return Quantity(_FUNCTIONS[name](value), 0)
 
 
 def _look_up(name: str, values: Mapping[str, Quantity]) -> Quantity:
@@ -146,7 +173,7 @@ def _look_up(name: str, values: Mapping[str, Quantity]) -> Quantity:
         return values[name]
     if name.lower() in UNITS:
         return Quantity(UNITS[name.lower()], 1)
-    raise InputError(unknown("parameter or unit", name, [*values, *_YEARS_IN]))
+    raise InputError(unknown("parameter or unit", name, [*values, *YEARS_IN]))
 
 
 def _chain(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
@@ -158,7 +185,9 @@ def _chain(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
     return node, steps[::-1]
 
 
-def _walk(node: ast.expr, name_of: Callable[[str], str], values: Any, depth: int) -> Quantity:
+def _walk(
+    node: ast.expr, name_of: Callable[[str], str], values: Mapping[str, Quantity], depth: int
+) -> Quantity:
     limits.within(depth, limits.EXPRESSION_DEPTH, "levels of nesting in an expression")
 
     def inner(child: ast.expr) -> Quantity:
@@ -177,7 +206,9 @@ def _walk(node: ast.expr, name_of: Callable[[str], str], values: Any, depth: int
             first, steps = _chain(node)
             result = inner(first)
             for step in steps:
-                result = result and _combine(step.op, result, inner(step.right))
+                result = _combine(step.op, result, inner(step.right))
+                if result is None:
+                    break
         case ast.Call(func=ast.Name(id=function), keywords=[]):
             result = _call(name_of(function), [inner(argument) for argument in node.args])
     if result is None:
@@ -192,11 +223,12 @@ def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
     amount = plain_value(amount)
     if not isinstance(amount, str):
         return Quantity(amount, None)
-    tree, names = _parse(amount)
+    tree, names = parse(amount)
     with np.errstate(all="ignore"):
         value, power = _walk(tree, lambda name: names[int(name[1:])], values, 0)
     if not np.all(np.isfinite(value)):
         raise InputError(f"{shorten(amount)} is not a finite number; is something divided by 0?")
+    # Arithmetic on numbers alone, such as "52/3", is a bare number.
     return Quantity(value, power if names else None)
 
 

@@ -49,9 +49,10 @@ def _grows_slower_than(metzler: Matrix, rate: float) -> bool:
 
 def _by_shifted_solves(metzler: NDArray[Any]) -> float:
     """Noda's iteration: each solve gives a lower shift that is still above the growth rate."""
-    matrix, vector = compact(metzler), np.ones(len(metzler))
+    matrix = compact(metzler)
+    vector = np.ones(len(metzler))
     precision = 1e-14 * np.abs(metzler).max(initial=0)
-    shift = metzler.sum(axis=1).max() + precision
+    shift = metzler.sum(axis=1).max() + precision  # no eigenvalue is above the largest row sum
     for _ in range(_MOST_SHIFTS):
         solved = solve_shifted(matrix, shift, vector)
         if not np.all((solved > 0) & np.isfinite(solved)):  # the shift is on the eigenvalue
@@ -76,7 +77,9 @@ def leading_eigenvalue(metzler: NDArray[Any]) -> Any:
 
 def leading_mix(metzler: NDArray[Any]) -> NDArray[Any]:
     """The shares that the states come to hold, from an even start."""
-    matrix, mix = compact(metzler), np.ones(len(metzler))
+    matrix = compact(metzler)
+    mix = np.ones(len(metzler))
+    # Inverse iteration. With a shift this close, each solve all but removes every other mode.
     shift = leading_eigenvalue(metzler) + 1e-7 * (np.abs(metzler).max() or 1)
     for _ in range(3):
         mix = np.abs(solve_shifted(matrix, shift, mix))

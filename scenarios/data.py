@@ -48,7 +48,8 @@ def _network(
 ) -> tuple[Network, Account]:
     from .readers.edge_lists import read_edges
 
-    options, people = FromFile(**json.loads(layout)), _people(*nodes) if nodes else None
+    options = FromFile(**json.loads(layout))
+    people = _people(*nodes) if nodes else None
     with located(file=file.name):
         network = read_graph(unpacked(file), options, timed, people and people.by_label())
         if network is None:
@@ -71,11 +72,9 @@ def _nodes_file(contacts: Mapping[str, Any]) -> tuple[DataFile, str] | None:
     own = dict(nodes) if isinstance(nodes, Mapping) else {"file": nodes}
     if not isinstance(own["file"], DataFile):
         return None
-    shared = (
-        ["encoding", "decimal"]
-        if edges and is_workbook(edges)
-        else ["encoding", "decimal", "sheet"]
-    )
+    shared = ["encoding", "decimal"]
+    if not (edges and is_workbook(edges)):  # otherwise the sheet is that of the edges
+        shared.append("sheet")
     options = {key: contacts[key] for key in shared if key in contacts}
     if isinstance(columns := contacts.get("columns"), Mapping) and "label" in columns:
         options["columns"] = {"label": columns["label"]}
@@ -83,10 +82,12 @@ def _nodes_file(contacts: Mapping[str, Any]) -> tuple[DataFile, str] | None:
 
 
 def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:
-    edges, nodes = dict(contacts), _nodes_file(contacts)
+    edges = dict(contacts)
+    nodes = _nodes_file(contacts)
     if nodes and isinstance(columns := edges.get("columns"), Mapping):
         edges["columns"] = {role: name for role, name in columns.items() if role != "label"} or None
-    timed, unit = contacts.get("kind") == "timed", contacts.get("time_unit")
+    timed = contacts.get("kind") == "timed"
+    unit = contacts.get("time_unit")
     return _network(contacts["file"], _layout(edges), nodes, timed, unit and str(unit))
 
 
@@ -97,6 +98,7 @@ def _holder(data: Data, name: str, key: str) -> tuple[Data, str]:
 
 
 def relative_to(folder: Path, data: Data) -> None:
+    """Turn the data files' names, in place, into paths from the scenario file's folder."""
     for table, key in (_holder(data, *keys) for keys in _FILE_KEYS):
         if isinstance(table.get(key), str):
             table[key] = folder / Path(table[key].replace("\\", "/")).expanduser()

@@ -67,6 +67,7 @@ def parse_toml(text: str) -> Data:
 
 
 def _read(path: Path) -> tuple[Data, Origin]:
+    """A file's data over that of its base, and which of the keys are the user's own."""
     data = parse_toml(decode(read_bytes(path, limits.FILE_BYTES)))
     if data.get("format", FORMAT) != FORMAT:
         found = shorten(data["format"])
@@ -127,7 +128,8 @@ def load(
                 source = Scenario.from_data(data, origin)
             except InputError:
                 # The settings may supply what the file lacks.
-                given, keys = dict(settings or {}) | parameters, list(Scenario.model_fields)
+                given = dict(settings or {}) | parameters
+                keys = list(Scenario.model_fields)
                 if not any(name.split(".")[0] in (*keys, *VERBS) for name in given):
                     raise
                 return Scenario.from_data(*with_settings(data, origin, given, keys))

@@ -18,7 +18,9 @@ Data = dict[str, Any]
 # Tables that are one value: giving one replaces it instead of adding to it.
 _WHOLE = {"introduce", "to", "by", "classes", "columns", "use"}
 # `add.screening` adds to that list, and `replace.screening` says that losing its entries is meant.
-ADD, REPLACE = VERBS = ("add", "replace")
+ADD = "add"
+REPLACE = "replace"
+VERBS = (ADD, REPLACE)
 _LISTS = ("screening", "education", "behaviour", "changes", "events", "arms")
 
 
@@ -33,6 +35,7 @@ def _merge(base: Any, given: Any, key: str) -> Any:
 
 
 def _keeping_kind(old: Any, new: Any) -> Any:
+    """A parameter's new definition, which is still checked against the old one's `kind`."""
     if not isinstance(old, Mapping):
         return new
     # The note on where the old value came from is no longer true of the new one.
@@ -79,11 +82,13 @@ def _add(data: Data, origin: Origin, key: str, entries: list[Any]) -> Origin:
 
 def over_base(base: Data, given: Data) -> tuple[Data, Origin]:
     """Tables are merged key by key. Events replace the base's events of the same name."""
-    added, meant = (_listed(verb, given.get(verb, {})) for verb in VERBS)
+    added = _listed(ADD, given.get(ADD, {}))
+    meant = _listed(REPLACE, given.get(REPLACE, {}))
     for key in meant.keys() & given.keys():
         raise InputError(f"give either this or {key}, not both", f"{REPLACE}.{key}")
     given = {key: value for key, value in given.items() if key not in VERBS} | meant
-    merged, origin = _merge(base, given, ""), Origin().giving((), given)
+    merged = _merge(base, given, "")
+    origin = Origin().giving((), given)
     events = given.get("events")
     if isinstance(events, list) and all(isinstance(event, Mapping) for event in events):
         names = [event.get("name") for event in events]
@@ -96,6 +101,7 @@ def over_base(base: Data, given: Data) -> tuple[Data, Origin]:
         origin = _add(merged, origin, key, entries)
     if base and isinstance(given.get("parameters"), Mapping):
         known = base.get("parameters", {})
+        # A new parameter that nothing refers to is most likely a misspelling of the base's.
         used = set(re.findall(r"\w+", " ".join(_texts(merged))))
         for name, value in given["parameters"].items():
             if name not in known and name not in used:
@@ -230,5 +236,7 @@ def parse_values(text: str, name: str) -> list[Any]:
         low, high = parse_bounds(parts[:2])
         if parts[3:] and low <= 0:
             raise InputError("a log scale needs LOW above 0")
-    values = (np.geomspace if parts[3:] else np.linspace)(low, high, count)
+    spaced = np.geomspace if parts[3:] else np.linspace
+    values = spaced(low, high, count)
+    # Twelve digits turn 0.30000000000000004 back into the 0.3 that was meant.
     return [round(value) if name == "population" else float(f"{value:.12g}") for value in values]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, located, shorten
-from ..models.networks.graphs import normal
+from ..models.networks.column_roles import normal
 from ..models.spec import FromFile
 from .account import Account
 from .scenario import Scenario
@@ -30,8 +30,10 @@ class Settings(NamedTuple):
 def _keys(data: Any, prefix: str = "") -> Iterator[str]:
     if isinstance(data, list) and all(isinstance(item, Mapping) for item in data):
         data = {item.get("name", place + 1): item for place, item in enumerate(data)}
-    for key, item in data.items() if isinstance(data, Mapping) else ():
-        yield from (f"{prefix}{key}", *_keys(item, f"{prefix}{key}."))
+    if isinstance(data, Mapping):
+        for key, item in data.items():
+            yield f"{prefix}{key}"
+            yield from _keys(item, f"{prefix}{key}.")
 
 
 def _holds_numbers(sheet: Sheet, place: int) -> bool:
@@ -61,7 +63,8 @@ def _remarks(sheet: Sheet) -> pd.DataFrame:
         name = sheet.heading(place)
         found[name] = sheet.grid.columns[place].text.to_pylist()
         doubtful = _holds_numbers(sheet, place) and not sheet.options.columns
-        (sheet.warnings if doubtful else sheet.notes).append(
+        messages = sheet.warnings if doubtful else sheet.notes
+        messages.append(
             f"The column {shorten(name)} of {sheet.name} names no setting, so it is only copied "
             "to the results. To use it, give --column SETTING=HEADER."
         )
@@ -95,7 +98,8 @@ def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Setting
         numeric = [
             n for n in names if n not in _TEXT_KEYS and _holds_numbers(sheet, sheet.index(n))
         ]
-        style, sheet = number_style(sheet, numeric, people=["population"]), filtered(sheet)
+        style = number_style(sheet, numeric, people=["population"])
+        sheet = filtered(sheet)
         points = {
             name: style.numbers(sheet, name)
             if name in numeric

@@ -1,6 +1,5 @@
 """What a scenario declares for comparisons and uncertainty analyses."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..models.expressions import evaluate
 from ..models.spec import Amount, Spec, plain_data
 from ..models.table import Array
 
+_FURTHEST_TAIL = 1e-12  # a quantile of exactly 0 or 1 could be infinite
 _NEEDS = {
     "uniform": ("low", "high"),
     "loguniform": ("low", "high"),
@@ -60,10 +60,12 @@ class Distribution(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        needed, given = _NEEDS[self.distribution], set(self.to_dict()) - {"distribution"}
+        needed = _NEEDS[self.distribution]
+        given = set(self.to_dict()) - {"distribution"}
         if given != set(needed):
             raise InputError(f"a {self.distribution} distribution takes {', '.join(needed)}")
-        first, *_, last = numbers = self._numbers()
+        numbers = self._numbers()
+        first, last = numbers[0], numbers[-1]  # low and high, or mean and sd
         if "low" in needed and not (first < last and numbers == sorted(numbers)):
             raise InputError(f"{', '.join(needed)} must rise in that order")
         if self.distribution not in ("uniform", "triangular") and min(numbers) <= 0:
@@ -72,23 +74,29 @@ class Distribution(Spec):
             raise InputError("a beta distribution needs mean < 1 and sd² < mean · (1 − mean)")
         return self
 
-    def quantiles(self, shares: Array) -> Array:
+    def _law(self) -> Any:
+        """SciPy's distribution. Those given by mean and sd are matched to these two moments."""
         from scipy import stats
 
-        name, (first, *middle, last) = self.distribution, self._numbers()
-        spread = (last / first) ** 2 if first else 0
-        size = first * (1 - first) / last**2 - 1 if last else 0
-        laws: Mapping[str, Any] = {
-            "uniform": lambda: stats.uniform(first, last - first),
-            "loguniform": lambda: stats.loguniform(first, last),
-            "triangular": lambda: stats.triang(
-                (middle[0] - first) / (last - first), first, last - first
-            ),
-            "normal": lambda: stats.truncnorm(-first / last, np.inf, first, last),
-            "lognormal": lambda: stats.lognorm(
-                np.log1p(spread) ** 0.5, 0, first / (1 + spread) ** 0.5
-            ),
-            "gamma": lambda: stats.gamma(1 / spread, 0, first * spread),
-            "beta": lambda: stats.beta(first * size, (1 - first) * size),
-        }
-        return laws[name]().ppf(np.clip(shares, 1e-12, 1 - 1e-12))
+        match self.distribution, self._numbers():
+            case "uniform", [low, high]:
+                return stats.uniform(low, high - low)
+            case "loguniform", [low, high]:
+                return stats.loguniform(low, high)
+            case "triangular", [low, mode, high]:
+                return stats.triang((mode - low) / (high - low), low, high - low)
+            case "normal", [mean, sd]:
+                return stats.truncnorm(-mean / sd, np.inf, mean, sd)
+            case "lognormal", [mean, sd]:
+                cv_squared = (sd / mean) ** 2
+                return stats.lognorm(np.log1p(cv_squared) ** 0.5, 0, mean / (1 + cv_squared) ** 0.5)
+            case "gamma", [mean, sd]:
+                cv_squared = (sd / mean) ** 2
+                return stats.gamma(1 / cv_squared, 0, mean * cv_squared)
+            case "beta", [mean, sd]:
+                size = mean * (1 - mean) / sd**2 - 1
+                return stats.beta(mean * size, (1 - mean) * size)
+        raise AssertionError(f"no law for {self.distribution}")
+
+    def quantiles(self, shares: Array) -> Array:
+        return self._law().ppf(np.clip(shares, _FURTHEST_TAIL, 1 - _FURTHEST_TAIL))

@@ -74,13 +74,15 @@ class _Use:
 
         `compared` counts arms and economics, and `any_key` counts idle keys too.
         """
-        waiting, defined_by = list(also), {}
+        waiting = list(also)
+        defined_by: dict[str, list[str]] = {}
         for key, name in self._all_references:
             idle = None if any_key else self.idle(key)
             if parameter := _parameter_at(key):
                 defined_by.setdefault(parameter, []).append(name)
             elif key[0] in _ONLY_COMPARED:
-                waiting += [name] if compared else []
+                if compared:
+                    waiting.append(name)
             elif idle is None or not idle[1].wholly:
                 waiting.append(name)
         used = set()
@@ -159,17 +161,18 @@ def _parameter_warnings(
     use: _Use, given: Iterable[Key], varied: Sequence[Key], arm: Arm | None, switched: bool
 ) -> Iterator[str]:
     priced = [name for _, name in _references([arm.cost, arm.yearly_cost] if arm else [])]
-    used = use.parameters(True, priced, switched)
+    used = use.parameters(compared=True, also=priced, any_key=switched)
     asked = set(map(_parameter_at, [*given, *varied]))
     unused = [name for name in use.scenario.parameters if name in asked and name not in used]
-    for other in use.arms if unused else []:
-        used |= other.parameters(True)
+    if unused:  # only then are the arms worth compiling
+        for other in use.arms:
+            used |= other.parameters(compared=True)
     if unused := [repr(name) for name in unused if name not in used]:
         if len(unused) == 1:
             yield f"The parameter {unused[0]} is used by nothing, so its value has no effect."
         else:
             yield f"The parameters {_listing(unused)} are used by nothing, so they have no effect."
-    in_model = use.parameters(False, any_key=switched)
+    in_model = use.parameters(compared=False, any_key=switched)
     for name in dict.fromkeys(map(_parameter_at, varied)):
         if name in used and name not in in_model:
             yield f"Only `compare` uses the parameter {name!r}, so varying it has no effect here."
@@ -195,7 +198,8 @@ def _lost_warnings(scenario: Scenario) -> Iterator[str]:
 
 
 def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[str]:
-    use, given = _Use(scenario), set(scenario.origin.given)
+    use = _Use(scenario)
+    given = set(scenario.origin.given)
     varied = [key for name in names for key in _keys_named(scenario, name)]
     for name in scenario.uncertainty:
         if any(is_under(key, ("uncertainty", name)) for key in given):

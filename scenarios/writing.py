@@ -90,8 +90,11 @@ def save_scenario(path: Path, text: str, data: Mapping[str, bytes], read: Iterab
     """A scenario may replace the file that it came from, unless that would lose comments."""
     files = {path.with_name(name): content for name, content in data.items()}
     files = {place: content for place, content in files.items() if not holds(place, content)}
-    read, old = list(read), toml_in(path)
-    for place in [*files, path] if old is None else files:
+    read = list(read)
+    old = toml_in(path)
+    # An input that is not TOML is a data file, which the scenario must not replace either.
+    protected = [*files, path] if old is None else list(files)
+    for place in protected:
         if is_among(place, read):
             problem = "the scenario was read from this file; save it under another name"
             raise InputError(problem, file=str(place))

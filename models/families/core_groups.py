@@ -40,6 +40,7 @@ class CoreGroups(Family):
         return all(group.reaches is None for group in self.members.values())
 
     def column(self, key: str, kind: Kind, values: Values) -> Array:
+        """One key's value in each subpopulation."""
         found = []
         for name, group in self.members.items():
             with located(f"{name}.{key}"):
@@ -60,6 +61,7 @@ class CoreGroups(Family):
         return total / (total.sum() or 1)
 
     def _contact_matrix(self, values: Values) -> Array:
+        """Yearly adequate contacts with each row's subpopulation, by one case in each column's."""
         if self.proportionate:
             adequate = self.column("activity", "rate", values)
             adequate *= self.column("transmission", "probability", values)

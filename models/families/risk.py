@@ -35,7 +35,7 @@ def hat(risk: Array, partner: Array) -> Array:
 
 
 def wanted_use(risk: Array, most: float, half: float) -> Array:
-    """2.10."""
+    """2.10: wanted condom use rises with risk towards `most`, and is half of that at `half`."""
     return most * risk / (half + risk)
 
 
@@ -74,10 +74,12 @@ class Risk(Family):
         return value
 
     def _grid(self, values: Values) -> tuple[Array, Array, Array]:
+        """Each class's risk, its width, and its share of people under the power law."""
         low, high = (self.number(key, "rate", values) for key in ("lowest", "highest"))
         if high <= low:
             raise InputError("must be above risk.lowest", "highest")
         step = 0 if self.step is None else self.number("step", "rate", values)
+        # The trace keeps `highest` on the grid where rounding would drop it.
         count = (high - low) / step + 1 + 1e-9 if step else self.cells
         limits.within(np.floor(count), limits.COMPARTMENTS // 2, "risk classes")
         if step:
@@ -111,12 +113,14 @@ class Risk(Family):
             half = self.number("half_use", "rate", values)
             return Classes(risk, width, share, wanted_use(risk, self.top_use(values), half))
         if self.condom_use == "SCU" and 0 < mean < 1:
+            # Each class is split in two: those who never want a condom, and those who always do.
             split = np.repeat([1 - mean, mean], len(risk))
+            use = np.repeat([0, 1], len(risk))
             risk, width, share = np.tile([risk, width, share], 2)
-            return Classes(
-                risk, width * split, share * split, np.arange(len(risk)) * 2 // len(risk)
-            )
-        return Classes(risk, width, share, np.full(len(risk), mean * (self.condom_use != "NCU")))
+            return Classes(risk, width * split, share * split, use)
+        return Classes(
+            risk, width, share, np.full(len(risk), 0.0 if self.condom_use == "NCU" else mean)
+        )
 
     def classes(self, values: Values) -> dict[str, float]:
         people = self.layout(values).share * self.number("size", "number", values)
@@ -142,21 +146,22 @@ class Risk(Family):
         preference = self.number("preference", "probability", values)
         chosen = preference * biased + (1 - preference) * proportionate
         wanted = (risk * share)[:, None] * chosen
+        # Two classes want different numbers of partnerships with each other, and compromise.
         return harmonic_mean(wanted, wanted.T)
 
     def per_partner(self, values: Values) -> Array:
         """2.8 to 2.13: the chance of transmission in a partnership between each two classes."""
         risk, _, _, use = self.layout(values)
+        # Everyone wants the same acts a year, so those with more partners have fewer with each.
         wanted = self.number("acts", "rate", values) * self.number("lowest", "rate", values) / risk
         acts = harmonic_mean(wanted[:, None], wanted)
         if self.negotiation == "low":
             used = harmonic_mean(use[:, None], use)
         else:
             used = 1 - harmonic_mean(1 - use[:, None], 1 - use)
-        escape = (1 - self.number("per_condom_act", "probability", values)) ** (used * acts)
-        return 1 - escape * (1 - self.number("per_act", "probability", values)) ** (
-            (1 - used) * acts
-        )
+        protected = self.number("per_condom_act", "probability", values)
+        unprotected = self.number("per_act", "probability", values)
+        return 1 - (1 - protected) ** (used * acts) * (1 - unprotected) ** ((1 - used) * acts)
 
     def rates(self, values: Values) -> tuple[Array, Array, float]:
         share = self.layout(values).share

@@ -27,6 +27,7 @@ def _pair_keys(ends: Array) -> Array:
 
 
 def _is_new(ordered: Array) -> Array:
+    """Whether each entry differs from the one before it."""
     new = np.ones(len(ordered), bool)
     new[1:] = ordered[1:] != ordered[:-1]
     return new
@@ -55,7 +56,7 @@ def _static(network: Network, repeated: str | None) -> tuple[Network, Counts]:
     weights = np.bincount(np.cumsum(new) - 1, weights) if repeated == "sum" else weights[new]
     keys = keys[new]
     ends = np.empty((len(keys), 2), np.int32)
-    ends[:, 0], ends[:, 1] = keys >> 32, keys & 0xFFFFFFFF
+    ends[:, 0], ends[:, 1] = keys >> 32, keys & 0xFFFFFFFF  # undoes `_pair_keys`
     counts = {f"repeated edge(s), {_fate(repeated)}": len(new) - len(keys)}
     if network.times is not None:
         counts["time(s), which a static network ignores"] = len(new)
@@ -84,6 +85,7 @@ def _instants(network: Network) -> tuple[Network, Counts]:
 def _reach(pair_is_new: Array, until: Array) -> Array:
     """For spells in order of pair and start, the latest end so far among those of the pair."""
     values, rank = np.unique(until, return_inverse=True)
+    # Lifting each pair's ranks above the last pair's makes one running maximum restart at each.
     offset = np.cumsum(pair_is_new) * len(values)
     return values[np.maximum.accumulate(rank + offset) - offset]
 

@@ -1,81 +1,20 @@
 """Graphs and DataFrames given in Python, read with the options that a file would take."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ..errors import InputError, located, require_known, shorten, unknown
+from ..errors import InputError, located, shorten
 from ..spec import to_columns
 from ..table import Array
+from .column_roles import ENDS, LABEL, Columns, edge_roles, header_for, normal
 from .graph_values import check_labels, known, typed_times
 from .network import Network
 
-Columns = Mapping[str, str] | Sequence[str] | None
 People = Mapping[Hashable, Mapping[str, Any]]
-# Each role, with the headers that stand for it in a file or a DataFrame.
-ENDS = {
-    "source": [
-        "source",
-        "from",
-        "ego",
-        "node1",
-        "node 1",
-        "id1",
-        "id 1",
-        "person1",
-        "person 1",
-        "tail",
-    ],
-    "target": [
-        "target",
-        "to",
-        "alter",
-        "node2",
-        "node 2",
-        "id2",
-        "id 2",
-        "person2",
-        "person 2",
-        "head",
-    ],
-}
-TIME = {
-    "time": [
-        "time",
-        "date",
-        "day",
-        "timestamp",
-        "start",
-        "onset",
-        "begin",
-        "start date",
-        "start time",
-    ]
-}
-UNTIL = {"end": ["end", "until", "terminus", "stop", "end date", "end time"]}
-WEIGHT = {"weight": ["weight"]}
-LABEL = {"label": ["label", "id", "person", "node"]}
-
-
-def normal(header: object) -> str:
-    return " ".join(str(header).replace("_", " ").casefold().split())
-
-
-def _header_for(role: str, wanted: Sequence[str], headers: Sequence[Hashable]) -> Hashable | None:
-    """The header that stands for a role. The first of `wanted` wins over its synonyms."""
-    if wanted[0] in headers:
-        return wanted[0]
-    for names in (wanted[:1], wanted):
-        found = [header for header in headers if normal(header) in map(normal, names)]
-        if len(found) > 1:
-            both = " and ".join(map(shorten, found))
-            raise InputError(f"{both} could each be the {role}; say which in `columns`")
-        if found:
-            return found[0]
-    return None
 
 
 def _require_distinct(frame: Any) -> None:
@@ -106,7 +45,7 @@ class NodeTable(_Snapshot):
 
     @cached_property
     def people(self) -> People:
-        header = _header_for("label", LABEL["label"], list(self._frame.columns))
+        header = header_for("label", LABEL["label"], list(self._frame.columns))
         if header is None:
             raise InputError("it needs a column named label, id, person or node")
         labels = self._frame[header]
@@ -173,33 +112,6 @@ def _snapshot(graph: Any) -> _Graph:
     return _Graph({name: graph[name].copy() for name in graph.columns}, {}, from_frame=True)
 
 
-def _roles(headers: list[Hashable], columns: Columns, timed: bool) -> tuple[dict[str, Any], bool]:
-    """The header of each role that has one, and whether the headers themselves said so."""
-    wanted = ENDS | WEIGHT | (TIME | UNTIL if timed else {"time": ["time"]})
-    for role in filter(None, columns or ()):
-        require_known("role in `columns`", role, wanted)
-    named = columns if isinstance(columns, Mapping) else {}
-    roles = {}
-    for role, names in wanted.items():
-        header = _header_for(role, [named[role]] if role in named else names, headers)
-        if header is not None:
-            roles[role] = header
-        elif role in named:
-            raise InputError(unknown("column", named[role], [str(name) for name in headers]))
-    if set(ENDS) <= set(roles):
-        return roles, True
-    if not isinstance(columns, Sequence):
-        raise InputError(
-            "expected a networkx graph, or a DataFrame with source and target columns; if they "
-            'have other names, set `columns`, such as {"source": "a", "target": "b"}'
-        )
-    if len(columns) != len(headers) or not set(ENDS) <= set(columns):
-        raise InputError(
-            f"`columns` must list its {len(headers)} columns, with source and target among them"
-        )
-    return {role: header for role, header in zip(columns, headers, strict=True) if role}, False
-
-
 def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], list[str]]:
     """The edges' starts and ends, with notes. A static network does not mind what they are."""
     found, zoned = {}, set()
@@ -218,7 +130,10 @@ def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], lis
     if timed and len(zoned) > 1:
         raise InputError("some times have a time zone and some have none; give all of them one")
     note = "The times have zones, and were put in UTC. A `start` with no zone is in UTC too."
-    return found if "times" in found else {}, [note] if timed and True in zoned else []
+    notes = [note] if timed and True in zoned else []
+    if "times" not in found:  # ends mean nothing without starts
+        found = {}
+    return found, notes
 
 
 def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
@@ -234,6 +149,7 @@ def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
     codes, labels = pd.factorize(pd.concat(both, ignore_index=True))
     if (codes < 0).any():
         raise InputError("a source or a target is missing")
+    # That numbered all sources before any target, so number again, edge by edge.
     places, order = pd.factorize(codes.reshape(2, -1).T.ravel())
     return labels.take(order).tolist(), places.reshape(-1, 2)
 
@@ -256,7 +172,7 @@ def _joined(own: People, ends: list[Hashable], table: People) -> People:
 
 def _network(reading: Reading) -> Network:
     graph = reading.graph
-    roles, has_header = _roles(list(graph.edges), reading.columns, reading.timed)
+    roles, has_header = edge_roles(list(graph.edges), reading.columns, reading.timed)
     column = {role: graph.edges[header] for role, header in roles.items()}
     labels, ends = _numbered(column["source"], column["target"])
     weights = column.get("weight")
@@ -270,7 +186,8 @@ def _network(reading: Reading) -> Network:
         check_labels([*people, *labels] if people else labels, by_column=graph.from_frame)
     if people:
         index = {label: place for place, label in enumerate(people)}
-        labels, ends = list(people), np.array([index[label] for label in labels], np.int32)[ends]
+        ends = np.array([index[label] for label in labels], np.int32)[ends]
+        labels = list(people)
     names = dict.fromkeys(name for data in people.values() for name in data)
     attributes = {name: [known(data.get(name)) for data in people.values()] for name in names}
     notes = [*graph.notes, *zone_notes]

@@ -16,6 +16,7 @@ _NO_STEADY_STATE = (
     "refer to; balance arrivals and departures, or use `replace = true` for turnover"
 )
 _SEEDED_SHARE = 1e-3
+_DWINDLED = 1e-9  # of the starting population
 
 
 def transmissions(table: Table) -> Array:
@@ -31,18 +32,23 @@ def entries(table: Table) -> tuple[Array, Array]:
 
 
 def origins(table: Table) -> dict[int, list[int]]:
-    """For each infected compartment, the nearest uninfected ones that lead to it."""
+    """For each infected compartment, the nearest uninfected ones that lead to it.
+
+    In SEIR both E and I have the origin S. The search goes outwards from the compartments that new
+    cases enter, one stage of infection at a time, and each stage inherits from the one before.
+    """
     found: dict[int, list[int]] = {}
-    for source, caught in dict.fromkeys(map(tuple, np.transpose(entries(table)).tolist())):
+    sources, targets = entries(table)
+    for source, caught in dict.fromkeys(zip(sources.tolist(), targets.tolist(), strict=True)):
         found.setdefault(caught, []).append(source)
-    rows = np.flatnonzero(table.from_infected & ~table.replaces)
     onwards = defaultdict(list)
-    for row in rows:
+    for row in np.flatnonzero(table.from_infected & ~table.replaces):
         for product in table.products[row].tolist():
             if product != OUTSIDE and table.infected[product]:
                 onwards[int(table.source[row])].append((row, product))
     latest = found
     while latest:
+        # In the table's order, since the first origin is the one that a cure leads back to.
         steps = sorted((row, source, to) for source in latest for row, to in onwards[source])
         latest = {}
         for _, source, to in steps:
@@ -61,6 +67,7 @@ def cure_of(table: Table) -> Array:
 
 
 def _imported(table: Table) -> Array:
+    """Per row: whether it makes a case that has no infector, such as an infected newcomer."""
     outside_cause = ~table.from_infected | table.replaces
     return (table.new_infections > 0) & outside_cause & ~table.is_contact
 
@@ -68,6 +75,7 @@ def _imported(table: Table) -> Array:
 def without_importation(table: Table) -> Table:
     """The table in which every case has an infector: those who would come in infected do not."""
     products = np.where(_imported(table)[:, None], cure_of(table)[table.products], table.products)
+    # A weight on an uninfected compartment is a reservoir, which infects with no case present.
     transmitting = np.isin(table.contacts, transmissions(table))
     weights = np.where(transmitting[:, None] & ~table.infected, 0.0, table.weights)
     # A resident who would have been infected from outside stays where they are.
@@ -78,6 +86,7 @@ def without_importation(table: Table) -> Table:
 
 
 def imports_infection(table: Table) -> bool:
+    """Whether cases arise with no infector: by importation, or by contact with a reservoir."""
     reservoir = table.weights[..., np.isin(table.contacts, transmissions(table)), :]
     return bool(table.rate[..., _imported(table)].any() or reservoir[..., ~table.infected].any())
 
@@ -90,13 +99,21 @@ def _conserved(matrix: Array) -> Array:
 
 
 def _linear_rest(table: Table, start: Array) -> Array:
-    """Where the uninfected come to rest if they act independently, so that x' = A x + b."""
-    live, hazard = ~table.infected, hazards(table, start)
+    """Where the uninfected come to rest if they act independently, so that x' = A x + b.
+
+    Rest means A x = -b. If events conserve some totals, such as each sex's size, that has many
+    solutions, and the right one has the totals of `start`. With P the projector onto those totals,
+    (A + P) x = P · start - b says both things at once.
+    """
+    live = ~table.infected
+    hazard = hazards(table, start)
     change = table.change[:, live]
     matrix = (change.T * hazard[..., None, :]) @ table.from_matrix[:, live]
     inflow = (hazard * (table.source == OUTSIDE)) @ change
-    conserved, scale = _conserved(matrix), np.abs(matrix).max(axis=(-2, -1))
+    conserved = _conserved(matrix)
+    scale = np.abs(matrix).max(axis=(-2, -1))
     if table.resizes:
+        # There is no rest if births outrun deaths, or if arrivals feed a total that nothing drains.
         growing = np.linalg.eigvals(matrix).real.max(axis=-1) > 1e-10 * scale
         piling_up = np.abs(apply(conserved, inflow)).sum(-1) > 1e-9 * inflow.sum(-1)
         if np.any(growing | piling_up):
@@ -109,6 +126,7 @@ def _linear_rest(table: Table, start: Array) -> Array:
         rest[..., live] = np.linalg.solve(matrix + border, wanted[..., None])[..., 0]
     except np.linalg.LinAlgError:
         raise NoRest("keeps growing") from None
+    # What is left in a compartment that should be empty is rounding.
     return np.where(rest > 1e-15 * np.abs(rest).max(axis=-1, keepdims=True), rest, 0.0)
 
 
@@ -144,8 +162,10 @@ def uninfected(table: Table, initial: Array) -> Array:
 
 def _rest_without_infection(table: Table, start: Array) -> Array:
     """Solved at once for a whole batch of tables where that can be done, and checked."""
-    live, state = ~table.infected, start.copy()
+    live = ~table.infected
+    state = start.copy()
     solved = np.zeros(start.shape[:-1], bool)
+    # Contacts among the uninfected, such as peer education, make the system nonlinear.
     among_uninfected = ~table.from_infected[table.contacts, None] & live
     if live.sum() <= LARGE and not (table.weights * among_uninfected).any():
         state = _linear_rest(table, start)
@@ -155,7 +175,7 @@ def _rest_without_infection(table: Table, start: Array) -> Array:
     for point in map(tuple, np.argwhere(~solved)):
         one = replace(table, rate=table.rate[point], weights=table.weights[point])
         state[point] = long_run(one, start[point])
-    if len(table.contacts) and np.any(state.sum(axis=-1) < 1e-9 * start.sum(axis=-1)):
+    if len(table.contacts) and np.any(state.sum(axis=-1) < _DWINDLED * start.sum(axis=-1)):
         raise NoRest("dwindles to nobody")
     return state
 
@@ -186,8 +206,12 @@ def endemic(table: Table, initial: Array) -> Array | None:
 
 
 def seeded(table: Table, state: Array, compartments: Array | None = None) -> Array:
-    """The state with a few cases in each of some compartments, by default all the infected."""
-    state, sources_of = state.astype(float), origins(table)
+    """The state with a few cases in each of some compartments, by default all the infected.
+
+    They are taken from the compartments that cases come from, so that every total stays the same.
+    """
+    state = state.astype(float)
+    sources_of = origins(table)
     for target in np.flatnonzero(table.infected) if compartments is None else compartments:
         sources = sources_of.get(int(target), [])
         cases = _SEEDED_SHARE * state[sources]

@@ -11,8 +11,12 @@ from ..table import OUTSIDE, Array, Table
 from .equilibria import contact_strength, entries, origins, transmissions
 
 Introduce = int | Mapping[str, int]
-_LARGE_SHARE, _LARGE_SHARE_WITH_REINFECTION = 1 / 5, 1 / 2
-_PROTECTED = 0.9
+_LARGE_SHARE = 1 / 5
+_LARGE_SHARE_WITH_REINFECTION = 1 / 2
+_PROTECTED = 0.9  # a former case is protected if open to infection by less than this, relatively
+# Added to each route's strength, so that routes which all have a rate of 0 share evenly.
+_TRACE = 1e-300
+_MORE_THAN_A_TRACE = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Cases:
     shares: Array  # of each source's people, those who would go to this target
 
     def chances(self, state: Array) -> Array:
-        """The chance of each source, given people per compartment."""
+        """The chance of each source, given people per compartment. If all are empty, they tie."""
         people = np.where(self.sources == OUTSIDE, 1.0, state[..., self.sources]) * self.shares
         total = people.sum(axis=-1, keepdims=True)
         return np.where(total > 0, people / np.where(total > 0, total, 1), 1 / len(self.sources))
@@ -44,8 +48,9 @@ class TakeOff:
 
 def _ways_in(table: Table) -> tuple[Array, Array, Array]:
     """Where infection leads to several compartments, a case goes to each as others do."""
-    rows, (sources, targets) = transmissions(table), entries(table)
-    strength = contact_strength(table)[..., rows] + 1e-300
+    rows = transmissions(table)
+    sources, targets = entries(table)
+    strength = contact_strength(table)[..., rows] + _TRACE
     return sources, targets, strength / (strength @ (sources[:, None] == sources))
 
 
@@ -58,7 +63,8 @@ def introduced(table: Table, introduce: Introduce) -> list[Cases]:
         if not len(transmissions(table)):
             return introduced(table, {infected[0]: introduce})
         return [Cases(whole_number(introduce, ""), *_ways_in(table))]
-    cases, sources_of = [], origins(table)
+    cases = []
+    sources_of = origins(table)
     for name, number in introduce.items():
         require_known("infected compartment", name, infected)
         target = table.compartments.index(name)
@@ -75,6 +81,7 @@ def introduced(table: Table, introduce: Introduce) -> list[Cases]:
 
 
 def require_room(cases: Sequence[Cases], state: Array) -> None:
+    """Refuse more cases than there are people to infect, counting groups that share a source."""
     for group in cases:
         rivals = [other for other in cases if set(other.sources) & set(group.sources)]
         wanted = sum(other.number for other in rivals)
@@ -88,7 +95,9 @@ def require_room(cases: Sequence[Cases], state: Array) -> None:
 def targets_of(cases: Sequence[Cases]) -> Array:
     """The compartments that any of these cases may enter."""
     entered = [
-        group.targets[np.reshape(group.shares, (-1, len(group.targets))).max(axis=0) > 1e-200]
+        group.targets[
+            np.reshape(group.shares, (-1, len(group.targets))).max(axis=0) > _MORE_THAN_A_TRACE
+        ]
         for group in cases
         if group.number
     ]
@@ -98,6 +107,7 @@ def targets_of(cases: Sequence[Cases]) -> Array:
 def burns_out(table: Table, state: Array) -> bool:
     """Whether cases end up less open to infection than the people they came from, or gone."""
     rows = transmissions(table)
+    # The last entry, 0, is for those who leave the population.
     openness = np.bincount(table.source[rows], contact_strength(table)[rows], len(state) + 1)
     went = table.products[:, 0]
     ends = table.from_infected & ~table.replaces & ~np.append(table.infected, False)[went]

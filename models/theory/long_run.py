@@ -27,7 +27,12 @@ _NEWTON_STEPS = 30
 _LOOK_EVERY = 3  # times as long as has passed so far
 _MOST_LOOKS = 32
 _RUNAWAY = 1e12  # times the starting population
+_GROWN = 1e3  # likewise, for a path that found no rest
+_FIRST_LOOK = 10  # in typical waits for an event
+_STILL_MOVING = 0.01  # of the population, moved at the present drift in as long again
+_NEAR = 1e-3  # of each compartment: how far from the path Newton's method may land
 _LEAST_TURNS = 8  # of a path that is taken to be circling
+_FADING = 0.8  # the most that late swings can be, as a share of early ones
 
 
 class NoRest(Unsupported):
@@ -81,14 +86,16 @@ class _Course:
     """The ODE from one start, in the compartments that can hold anyone."""
 
     def __init__(self, table: Table, start: Array) -> None:
-        self.table, self.start = table, start
+        self.table = table
+        self.start = start
         self.live = occupied(table, start > 0)
         self.people = float(start.sum()) or 1.0
         self.groups = _closed_groups(table)
         per_person = table.rate[(table.rate > 0) & (table.source != OUTSIDE)]
-        self.pace = float(np.median(per_person)) if len(per_person) else 1.0
+        self.pace = float(np.median(per_person)) if len(per_person) else 1.0  # per year
 
     def whole(self, own: Array) -> Array:
+        """A state with every compartment, from one with only those that can hold anyone."""
         state = np.zeros(len(self.live))
         state[self.live] = own
         return state
@@ -129,17 +136,20 @@ class _Course:
 
     def _conserving(self, state: Array) -> Array:
         """Undo the rounding in each closed group's total."""
-        wanted, held = (np.bincount(self.groups + 1, one) for one in (self.start, state))
+        bins = self.groups + 1  # since OUTSIDE is -1
+        wanted, held = np.bincount(bins, self.start), np.bincount(bins, state)
         factor = wanted / np.where(held > 0, held, 1)
-        return np.where(self.groups == OUTSIDE, state, state * factor[self.groups + 1])
+        return np.where(self.groups == OUTSIDE, state, state * factor[bins])
 
     def _rest_between(self, low: Array, state: Array, high: Array, years: float) -> Array | None:
         """The steady state that Newton's method finds, unless something rare would grow there."""
         for _ in range(_NEWTON_STEPS):
             # As a long implicit step in time, this keeps every total that the events keep.
-            matrix, slope = compact(self._jacobian(state)), drift(self.table, state)[self.live]
+            matrix = compact(self._jacobian(state))
+            slope = drift(self.table, state)[self.live]
             step = self.whole(solve_shifted(matrix, 1 / (100 * years), slope))
-            before, state = state, self._conserving(np.maximum(state + step, 0))
+            before = state
+            state = self._conserving(np.maximum(state + step, 0))
             if not np.all((low <= state) & (state <= high)):
                 return None
             people = max(state.sum(), self.people)
@@ -148,16 +158,18 @@ class _Course:
         else:
             return None
         lasting = occupied(self.table, state > _NOBODY * people)
-        rest, gone = self._conserving(state * lasting), self.live & ~lasting
+        rest = self._conserving(state * lasting)
+        # The trough of an epidemic can look like rest, so ask whether what is gone would grow back.
+        gone = self.live & ~lasting
         returns = can_grow(jacobian(self.table, rest)[np.ix_(gone, gone)])
         return rest if is_steady(self.table, rest) and not returns else None
 
     def close_to(self, now: Array, years: float) -> Array | None:
         """The steady state that the path has all but reached."""
         people = max(now.sum(), self.people)
-        if np.abs(drift(self.table, now)).sum() * years > 0.01 * people:
+        if np.abs(drift(self.table, now)).sum() * years > _STILL_MOVING * people:
             return None
-        slack = 1e-3 * now + _CLOSE * people
+        slack = _NEAR * now + _CLOSE * people
         return self._rest_between(now - slack, now, now + slack, years)
 
     def circling(self, times: Array, path: Array) -> Array | None:
@@ -168,9 +180,10 @@ class _Course:
             return None
         third = np.ptp(times) / 3
         early, late = widest[times <= times[0] + third], widest[times >= times[-1] - third]
-        if np.ptp(late) > 0.8 * np.ptp(early):
+        if np.ptp(late) > _FADING * np.ptp(early):
             return None
-        centre, slack = np.trapezoid(path, times, axis=0) / np.ptp(times), _CLOSE * self.people
+        centre = np.trapezoid(path, times, axis=0) / np.ptp(times)
+        slack = _CLOSE * self.people
         low, high = path.min(axis=0) - slack, path.max(axis=0) + slack
         rest = self._rest_between(low, centre, high, times[-1])
         return None if rest is None or _has_growing_mode(self._jacobian(rest)) else rest
@@ -181,12 +194,15 @@ def long_run(table: Table, start: Array) -> Array:
     if not drift(table, start).any():
         return start.astype(float)
     course = _Course(table, start)
-    looks = iter(10 / course.pace * float(_LOOK_EVERY) ** np.arange(_MOST_LOOKS))
-    look, times, path = next(looks), [], []
+    looks = iter(_FIRST_LOOK / course.pace * float(_LOOK_EVERY) ** np.arange(_MOST_LOOKS))
+    look = next(looks)
+    times, path = [], []  # since the last look
     with LSODA_LOCK:
         solver = course.solver()
         for _ in range(_MOST_STEPS):
-            if solver.step() is not None or not solver.y.sum() < _RUNAWAY * course.people:
+            failure = solver.step()
+            # Written with `not`, so that NaN counts as running away.
+            if failure is not None or not solver.y.sum() < _RUNAWAY * course.people:
                 break
             times.append(solver.t)
             path.append(course.whole(np.maximum(solver.y, 0)))
@@ -199,5 +215,5 @@ def long_run(table: Table, start: Array) -> Array:
                 if (look := next(looks, None)) is None:
                     break
                 times, path = [], []
-    growing = not solver.y.sum() < 1e3 * course.people
+    growing = not solver.y.sum() < _GROWN * course.people
     raise NoRest("keeps growing" if growing else "does not settle")

@@ -18,6 +18,7 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 
 def shares(state: Array) -> Array:
+    """Each compartment's share of the population; all 0 if there is nobody."""
     total = state.sum(axis=-1, keepdims=True)
     return state / np.where(total > 0, total, 1)
 
@@ -31,6 +32,7 @@ def hazards(table: Table, state: Array) -> Array:
 
 
 def at_risk(table: Table, state: Array) -> Array:
+    """Per row: the people that it can happen to, or 1 for an arrival."""
     return np.where(table.source == OUTSIDE, 1.0, state[..., table.source])
 
 
@@ -40,12 +42,17 @@ def flows(table: Table, state: Array) -> Array:
 
 
 def drift(table: Table, state: Array) -> Array:
+    """The ODE's right-hand side: each compartment's change per year."""
     moving = flows(table, state)
     return table.effect @ moving if moving.ndim == 1 else moving @ table.change
 
 
 def flow_gradient(table: Table, state: Array) -> Array:
-    """Row by compartment: the derivative of `flows`, among the changes that events can make."""
+    """Row by compartment: the derivative of `flows`, among the changes that events can make.
+
+    A contact row's flow is rate · source · (weights · state) / N, which gives a term for each of
+    the three factors that vary. The term for N is left out where no event changes N.
+    """
     gradient = hazards(table, state)[:, None] * table.from_matrix
     if state.sum() > 0:
         exposed = (table.rate * at_risk(table, shares(state)))[table.contacts]
@@ -56,6 +63,7 @@ def flow_gradient(table: Table, state: Array) -> Array:
 
 
 def jacobian(table: Table, state: Array) -> Array:
+    """Compartment by compartment: the derivative of `drift`."""
     return table.effect @ flow_gradient(table, state)
 
 

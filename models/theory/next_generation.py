@@ -26,6 +26,7 @@ class Invasion:
     transmission_products: Array
 
     def _made(self, products: Array) -> Array:
+        """Event by type: how many of its products have that type."""
         return (products[:, :, None] == np.arange(len(self.types))).sum(axis=1)
 
     @cached_property
@@ -33,15 +34,18 @@ class Invasion:
         """F and V, with a column for each type of infector: new cases, and all other change."""
         made = self._made(self.move_products)
         leaving = self.move_rate.sum(axis=-1)[..., None] * np.eye(len(self.types))
-        # Of a move's infected products, one is the person itself: its own type if it is there.
+        # Of a move's infected products, one is the person itself: its own type if it is there, and
+        # otherwise the first type. That one is carried on, in V. The others are born, in F.
         first = made * (np.cumsum(made > 0, axis=1) == 1) > 0
         stays = (self.move_rate * (made.T > 0)).sum(axis=-1)[..., None] * np.eye(len(self.types))
         carried = stays + (self.move_rate * (made.T == 0)) @ first
         born = self.move_rate @ made - carried
         caught = self.transmission_rate @ self._made(self.transmission_products)
-        return np.maximum(caught + born, 0).swapaxes(-1, -2), (leaving - carried).swapaxes(-1, -2)
+        new = np.maximum(caught + born, 0)
+        return new.swapaxes(-1, -2), (leaving - carried).swapaxes(-1, -2)
 
     def growth_matrix(self) -> Array:
+        """F - V: the expected numbers of cases change at this matrix times themselves."""
         new, transitions = self.next_generation
         return new - transitions
 
@@ -62,7 +66,8 @@ class Invasion:
         new, transitions = self.next_generation
         if among is not None:
             new = new * among[..., None, :]
-        steps = (transitions < 0).swapaxes(-1, -2)
+        steps = (transitions < 0).swapaxes(-1, -2)  # from one type to another, in the same person
+        # A column of V adds up to the rate at which that type stops being a case.
         ends = transitions.sum(axis=-2) > 1e-14 * np.abs(transitions).sum(axis=-2)
         endless = ~reaching(steps, ends)
         # Give endless types an exit, and afterwards see whether any of them lies on a cycle.
@@ -75,12 +80,16 @@ class Invasion:
             return radius
         infects = (new > 0).swapaxes(-1, -2)
         leads = _closure(steps | infects)
-        trapped = endless & np.all(~_closure(steps) | _closure(steps).swapaxes(-1, -2), axis=-1)
+        becomes = _closure(steps)
+        # A case stays for ever among types that can all come back to each other. If it infects a
+        # type that can lead back to its own, it has no end of such offspring.
+        trapped = endless & np.all(~becomes | becomes.swapaxes(-1, -2), axis=-1)
         returns = (infects & leads.swapaxes(-1, -2)).any(axis=-1)
         return np.where((trapped & returns).any(axis=-1), np.inf, radius)
 
 
 def _closure(steps: Array) -> Array:
+    """Which types lead to which in any number of steps. Each squaring doubles that number."""
     reach = steps | np.eye(steps.shape[-1], dtype=bool)
     for _ in range(steps.shape[-1].bit_length()):
         reach = reach.astype(float) @ reach > 0
@@ -97,7 +106,9 @@ def linearised(table: Table, state: Array) -> Invasion:
     infected = np.flatnonzero(table.infected)
     type_of = np.full(len(table.compartments) + 1, len(infected))
     type_of[infected] = np.arange(len(infected))
-    moves, catches = np.flatnonzero(table.from_infected), transmissions(table)
+    moves = np.flatnonzero(table.from_infected)
+    catches = transmissions(table)
+    # While cases are rare, the share of contacts that meet a susceptible person does not change.
     exposed = table.rate[..., catches] * shares(state)[..., table.source[catches]]
     weights = table.weights[..., np.searchsorted(table.contacts, catches), :][..., infected]
     owner = table.from_matrix[np.ix_(moves, infected)].T

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError
-from ...models.networks.graphs import normal
+from ...models.networks.column_roles import normal
 from ...models.spec import FromFile
 from ..account import Account
 from ..tables.headers import Role

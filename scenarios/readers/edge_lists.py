@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.errors import InputError, shorten
-from ...models.networks import graphs
+from ...models.networks import column_roles
 from ...models.networks.network import Network
 from ...models.spec import FromFile
 from ...models.table import Array
@@ -20,9 +20,9 @@ from ..tables.table import TOTAL_ROW, Sheet, filtered, read_table, require_named
 from ..tables.time_columns import is_numeric, read_times
 from ..text import DataFile
 
-_ENDS = {role: Role(names) for role, names in graphs.ENDS.items()}
+_ENDS = {role: Role(names) for role, names in column_roles.ENDS.items()}
 _INSTANTS = ["time", "date", "day", "timestamp"]
-_STARTS = [name for name in graphs.TIME["time"] if name not in _INSTANTS]
+_STARTS = [name for name in column_roles.TIME["time"] if name not in _INSTANTS]
 # Gephi's Id is what edges refer to, and its Label is for show.
 _LABEL = {"label": Role(["id"], ["node", "person", "label"])}
 _NUMERIC_ATTRIBUTES = ("age", "activity")
@@ -121,8 +121,8 @@ def _with_start_as_time(options: FromFile) -> FromFile:
 
 def _edge_sheet(file: DataFile, options: FromFile, timed: bool) -> Sheet:
     time: Roles = {"time": Role(_INSTANTS, _STARTS if timed else ())}
-    optional = {"weight": Role(graphs.WEIGHT["weight"])}
-    optional |= {"end": Role([], graphs.UNTIL["end"] if timed else ())}
+    optional = {"weight": Role(column_roles.WEIGHT["weight"])}
+    optional |= {"end": Role([], column_roles.UNTIL["end"] if timed else ())}
     needed = {**_ENDS, **time} if timed else _ENDS
     sheet = read_table(file, _with_start_as_time(options), [needed], {**optional, **time})
     if not sheet.roles and not timed and not options.columns and len(sheet.first_row) == 2:

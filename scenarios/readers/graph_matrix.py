@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.errors import InputError, shorten
+from ...models.networks.column_roles import ENDS
 from ...models.networks.graph_values import MISSING_MARKS
-from ...models.networks.graphs import ENDS
 from ...models.spec import FromFile
 from ...models.table import Array
 from ..text import DataFile, decode

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...models.errors import InputError, located, require_known, shorten, unknown
 from ...models.expressions import UNITS, measure
-from ...models.networks.graphs import normal
+from ...models.networks.column_roles import normal
 from ...models.spec import FromFile
 from ...models.table import Array
 from ..account import Account
@@ -280,7 +280,7 @@ def _without_repeats(
         words = [name for name in other if texts[name][same.index].nunique() > 1]
         if "count" in rows or (words and not layout.pool):
             by = f", and differ in {', '.join(words[:3])}" if words else ""
-            pool = ", or if they are separate surveys give --pool" * ("tested" in rows)
+            pool = ", or if they are separate surveys give --pool" if "tested" in rows else ""
             raise InputError(
                 f"lines {lines} have the same time and group{by}; choose rows with --where{pool}"
             )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...models.networks.graphs import normal
+from ...models.networks.column_roles import normal
 from .delimited import WHITESPACE, first_rows
 from .grid import Line
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError, require_known, shorten, unknown
-from ...models.networks.graphs import normal
+from ...models.networks.column_roles import normal
 from ...models.spec import FromFile
 from ...models.table import Array
 from ..account import Account

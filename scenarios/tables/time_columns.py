@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.errors import InputError, shorten
-from ...models.networks.graphs import normal
+from ...models.networks.column_roles import normal
 from .dates import UnreadTime
 from .grid import matches, pc, texts_to_arrow, to_numpy
 from .headers import Role
