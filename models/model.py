@@ -25,6 +25,7 @@ class Defaults(NamedTuple):
 class Model(Declaration):
     """Everything a solver needs to know. Times are in years and rates per year.
 
+    >>> from fadeout.models import Event
     >>> sis = Model(
     ...     infected=["I"],
     ...     parameters={"beta": 3},

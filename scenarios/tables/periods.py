@@ -166,7 +166,8 @@ def _years(cells: Sequence[str], forms: Sequence[re.Pattern[str]]) -> Times:
             raise UnreadTime(cell, "a financial year")
         starts.append(year + (int(one.get("quarter", 1)) - 1) / 4)
         # 2019-2020 is one financial year, but 2019-2021 is three calendar years.
-        lengths.append(0.25 if "quarter" in one else 1 if apart == 1 else apart + 1)
+        years = 1 if apart == 1 else apart + 1
+        lengths.append(0.25 if "quarter" in one else years)
     first, length = np.array(starts, float), np.array(lengths, float)
     steps = np.diff(np.unique(first))
     if (length == 1).all() and len(steps) and steps.min() > 1:
