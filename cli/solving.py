@@ -20,7 +20,7 @@ def _run(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
     """The main job: extinction and trajectories, on screen and as a report."""
     from ..analysis import run
     from ..analysis.results.storage import default_folder
-    from ..analysis.studies.simulate.study import resolved
+    from ..analysis.solvers.choice import resolved
 
     scenario = resolved(scenario, *(shared.pop(key, None) for key in ("engines", "runs", "seed")))
     scenario = scenario.set({"extinction.precision": precision} if precision else {})

@@ -1,11 +1,16 @@
 """Settings for a scenario, as equally long columns with an entry for each point."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ...models import limits
+from ...models.errors import InputError
 from ...models.table import Array
-from ...scenarios.scenario import Scenario
+from ...scenarios.scenario import SIMULATED, Scenario
 
 Grid = Mapping[str, Array]
 
@@ -18,3 +23,44 @@ def slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
     columns = {name: points[name].to_numpy() for name in points}
     for first in range(0, len(points), size):
         yield {name: column[first : first + size] for name, column in columns.items()}
+
+
+def _column(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    column = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not column or not all(
+        isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))
+        for value in column
+    ):
+        raise InputError("expected one or more numbers or texts", name)
+    return column
+
+
+def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFrame) -> pd.DataFrame:
+    """A row for each point, checked before any work is done."""
+    if not isinstance(vary, Mapping | pd.DataFrame) or not len(vary):
+        raise InputError("give a name and its values, such as delta=1,2,4", "vary")
+    axes = {str(name): _column(str(name), values) for name, values in vary.items()}
+    size = math.prod(map(len, axes.values())) if isinstance(vary, Mapping) else len(vary)
+    simulated = set(scenario.run.engines) & set(SIMULATED)
+    limits.within(size, limits.POINTS, "points in a sweep", "use a coarser grid")
+    runs = size * len(simulated) * max(scenario.run.runs, scenario.settings.introductions)
+    limits.within(runs, limits.RUNS, "runs in a sweep", "use fewer points or fewer --runs")
+    if isinstance(vary, Mapping):
+        places = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
+        axes = {
+            name: np.array(axes[name], object)[place]
+            for name, place in zip(axes, places, strict=True)
+        }
+    points = pd.DataFrame(axes).infer_objects()
+    if {"run.seed", "run.engines"} & set(points):
+        raise InputError("the seed and the engines are the same throughout a sweep", "vary")
+    for name in points:
+        ranked = points[name].drop_duplicates()
+        ends = (
+            [ranked.idxmin(), ranked.idxmax()] if ranked.dtype.kind in "if" else ranked.index[:100]
+        )
+        for point in points.loc[ends].to_dict("records"):
+            scenario.set(point)
+    return points

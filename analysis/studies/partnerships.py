@@ -26,9 +26,9 @@ from ..results.figures.curves import Axis, bars
 from ..results.formatting import formatted, interval, number
 from ..results.parts import Findings, Section
 from ..results.result import Result
+from ..solvers.choice import resolved
 from ..solvers.strata import ALL
 from ..stats.intervals import NO_SPREAD, mean_interval
-from .simulate.study import resolved
 
 _MOST_STATES = 20_000
 _NEW, _HELD, _LENGTH, _CONCURRENT = (

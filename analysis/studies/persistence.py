@@ -27,9 +27,9 @@ from ..results.formatting import formatted, interval, number
 from ..results.parts import Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for
+from ..solvers.choice import resolved
 from ..solvers.omissions import left_out_by
 from ..stats.lifetimes import Lifetimes
-from .simulate.study import resolved
 
 _FEW_CASES = 2
 _COLUMNS = (

@@ -1,19 +1,16 @@
 """`sweep`: extinction and prevalence over a grid of settings, by any solvers side by side."""
 
 import hashlib
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from ...models import limits
 from ...models.errors import InputError, require_known
 from ...models.spec import FromFile, to_names
 from ...scenarios.files import ScenarioLike
-from ...scenarios.scenario import SIMULATED, Scenario
+from ...scenarios.scenario import Scenario
 from ...scenarios.settings_table import Settings, read_settings
 from ..execution.job import Job, Options
 from ..results.figures import sweeps as figures
@@ -21,11 +18,12 @@ from ..results.formatting import counted, formatted, interval, percent
 from ..results.parts import Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for, findings_from
+from ..solvers.choice import resolved
+from ..solvers.grid import points_of
 from ..solvers.held_levels import HeldLevels, held_level_sentence
 from ..solvers.omissions import left_out_by
 from ..solvers.points import COUNTS, MEASURES, apart_from, evaluate, warnings_in, work_at
 from ..stats.intervals import NO_SPREAD
-from .simulate.study import resolved
 
 _SHOWN_ROWS = 40
 
@@ -55,47 +53,6 @@ class Sweep(Result):
         if len(self.table) > _SHOWN_ROWS:
             text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
         return [Section("Sweep", [text], shown, figures.charts(self.studied, self.table, varied))]
-
-
-def _column(name: str, values: Iterable[Any]) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        values = [values]
-    column = [value.item() if isinstance(value, np.generic) else value for value in values]
-    if not column or not all(
-        isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))
-        for value in column
-    ):
-        raise InputError("expected one or more numbers or texts", name)
-    return column
-
-
-def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFrame) -> pd.DataFrame:
-    """A row for each point, checked before any work is done."""
-    if not isinstance(vary, Mapping | pd.DataFrame) or not len(vary):
-        raise InputError("give a name and its values, such as delta=1,2,4", "vary")
-    axes = {str(name): _column(str(name), values) for name, values in vary.items()}
-    size = math.prod(map(len, axes.values())) if isinstance(vary, Mapping) else len(vary)
-    simulated = set(scenario.run.engines) & set(SIMULATED)
-    limits.within(size, limits.POINTS, "points in a sweep", "use a coarser grid")
-    runs = size * len(simulated) * max(scenario.run.runs, scenario.settings.introductions)
-    limits.within(runs, limits.RUNS, "runs in a sweep", "use fewer points or fewer --runs")
-    if isinstance(vary, Mapping):
-        places = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
-        axes = {
-            name: np.array(axes[name], object)[place]
-            for name, place in zip(axes, places, strict=True)
-        }
-    points = pd.DataFrame(axes).infer_objects()
-    if {"run.seed", "run.engines"} & set(points):
-        raise InputError("the seed and the engines are the same throughout a sweep", "vary")
-    for name in points:
-        ranked = points[name].drop_duplicates()
-        ends = (
-            [ranked.idxmin(), ranked.idxmax()] if ranked.dtype.kind in "if" else ranked.index[:100]
-        )
-        for point in points.loc[ends].to_dict("records"):
-            scenario.set(point)
-    return points
 
 
 def _left_out(scenario: Scenario, points: pd.DataFrame) -> dict[str, list[str]]:

@@ -25,7 +25,7 @@ from ..results.formatting import counted
 from ..results.parts import Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for
-from .simulate.study import resolved
+from ..solvers.choice import resolved
 
 _LABELS = {"person", "other", "infector", "source", "target"}
 

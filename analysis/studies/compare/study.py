@@ -20,10 +20,10 @@ from ...results.formatting import counted, interval, listed, number, percent
 from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.caveats import caveats_for
+from ...solvers.choice import on_one_engine
 from ...solvers.omissions import left_out_by
 from ...stats.intervals import NO_SPREAD, Comoments, with_width
 from ...stats.sampling import drawn
-from ..simulate.study import on_one_engine
 from . import economics
 from .arms import KEPT, arm_ensemble, arms_of, compare_batch, measures
 

@@ -16,10 +16,10 @@ from ...results.formatting import interval, listed, number, percent
 from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.caveats import caveats_for
+from ...solvers.choice import resolved
 from ...solvers.extinction_runs import Tally, introduce_repeatedly, introduction_work, introductions
 from ...solvers.extinction_theory import Theory
 from ...solvers.omissions import left_out_by
-from ..simulate.study import resolved
 from . import minor_outbreaks as small_outbreaks
 from .sentences import reading, with_interval
 

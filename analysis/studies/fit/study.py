@@ -25,8 +25,8 @@ from ...results.formatting import counted, formatted, interval, number
 from ...results.parts import Section
 from ...results.result import Result
 from ...solvers.caveats import caveats_for, findings_from
-from ..simulate.study import resolved
-from ..sweep import points_of
+from ...solvers.choice import resolved
+from ...solvers.grid import points_of
 from . import checks as fit_checks
 from . import posterior
 from .likelihood import (

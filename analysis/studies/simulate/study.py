@@ -6,9 +6,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ....models.errors import InputError, Unsupported
+from ....models.errors import Unsupported
 from ....models.theory.long_run import occupied
-from ....scenarios.files import ScenarioLike, load
+from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
 from ...execution.job import Job, Options
 from ...execution.workload import Work
@@ -18,6 +18,7 @@ from ...results.parts import Chart, Findings, Section
 from ...results.result import Result
 from ...solvers import strata as outcomes
 from ...solvers.caveats import caveats_for, rounding_note
+from ...solvers.choice import resolved
 from ...solvers.ode import equilibria
 from ...solvers.omissions import left_out_by
 from ...solvers.trajectories import (
@@ -34,41 +35,6 @@ from . import risk_profile, subpopulations
 
 _DEEP_TROUGH = 1e-90  # people
 _FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
-
-
-def resolved(
-    scenario: ScenarioLike, engines: Sequence[str] | None, runs: int | None, seed: int | None
-) -> Scenario:
-    """The scenario with a call's own settings written in, so that it alone repeats the call."""
-    scenario = load(scenario)
-    if engines is None and not scenario.compiled.has_rates:
-        engines = scenario.settings.engines
-    given = {"engines": engines, "runs": runs, "seed": seed}
-    return scenario.with_run({key: value for key, value in given.items() if value is not None})
-
-
-def on_one_engine(
-    scenario: ScenarioLike,
-    engines: Sequence[str] | None,
-    runs: int | None,
-    seed: int | None,
-    allowed: Sequence[str],
-    well_mixed: str,
-) -> tuple[Scenario, str]:
-    """For a study that uses one solver. Unless told, it takes the one that leaves nothing out."""
-    scenario = load(scenario)
-    if engines is None and len(scenario.settings.engines) > 1:
-        variants = [scenario, *map(scenario.in_arm, scenario.arms)]
-        plain = all(one.contacts.kind == "mixed" for one in variants) or well_mixed == "ode"
-        engines = [
-            well_mixed
-            if plain and not any(one.compiled.agents_only for one in variants)
-            else "agents"
-        ]
-    scenario = resolved(scenario, engines, runs, seed)
-    if len(scenario.run.engines) > 1 or scenario.run.engines[0] not in allowed:
-        raise InputError(f"this study takes one of {', '.join(allowed)}", "engines")
-    return scenario, scenario.run.engines[0]
 
 
 class Simulation(Result):

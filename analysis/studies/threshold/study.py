@@ -16,10 +16,10 @@ from ...results.formatting import listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
 from ...solvers.caveats import caveats_for
+from ...solvers.choice import on_one_engine
+from ...solvers.grid import points_of
 from ...solvers.held_levels import held_level_sentence
 from ...solvers.omissions import left_out_by
-from ..simulate.study import on_one_engine
-from ..sweep import points_of
 from .crossings import Search, first_look, search_work
 
 

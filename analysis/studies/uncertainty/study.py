@@ -23,6 +23,7 @@ from ...results.formatting import formatted, listed
 from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.caveats import caveats_for
+from ...solvers.choice import on_one_engine
 from ...solvers.grid import Grid, scenarios_at, slices
 from ...solvers.held_levels import HeldLevels
 from ...solvers.ode import integrate_over
@@ -31,7 +32,6 @@ from ...solvers.points import apart_from, evaluate, warnings_in, work_at
 from ...solvers.trajectories import prevalence_in
 from ...stats.intervals import Moments, with_width
 from ...stats.sampling import drawn
-from ..simulate.study import on_one_engine
 from . import sensitivity
 
 _SHARES = {"median": 0.5, "low": 0.025, "high": 0.975}
