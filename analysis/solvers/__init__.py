@@ -1,1 +1,1 @@
-"""Every solver behind one interface."""
+"""The solvers, in `engines/`, and the work that studies share in using them."""

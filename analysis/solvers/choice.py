@@ -1,10 +1,13 @@
 """Which solvers a study uses: those asked for, or else one that leaves nothing out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ...models.errors import InputError
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
+from .engines.agents import AGENTS
+from .engines.interface import CONTACTS, Solver
+from .engines.registry import SOLVERS
 
 
 def resolved(
@@ -23,20 +26,24 @@ def on_one_engine(
     engines: Sequence[str] | None,
     runs: int | None,
     seed: int | None,
-    allowed: Sequence[str],
-    well_mixed: str,
-) -> tuple[Scenario, str]:
-    """For a study that uses one solver. Unless told, it takes the one that leaves nothing out."""
+    *,
+    is_able: Callable[[Solver], bool],
+    usual: Solver,
+    may_leave_out_contacts: bool = False,
+) -> tuple[Scenario, Solver]:
+    """For a study that uses one solver. Unless told, it takes the one that leaves nothing out.
+
+    That is `usual` if it represents every arm, and otherwise `agents`.
+    """
     scenario = load(scenario)
     if engines is None and len(scenario.settings.engines) > 1:
-        variants = [scenario, *map(scenario.in_arm, scenario.arms)]
-        plain = all(one.contacts.kind == "mixed" for one in variants) or well_mixed == "ode"
-        engines = [
-            well_mixed
-            if plain and not any(one.compiled.agents_only for one in variants)
-            else "agents"
-        ]
+        missing = set(usual.leaves_out(scenario, *map(scenario.in_arm, scenario.arms)))
+        if may_leave_out_contacts:
+            missing.discard(CONTACTS)
+        engines = [AGENTS.name if missing else usual.name]
     scenario = resolved(scenario, engines, runs, seed)
-    if len(scenario.run.engines) > 1 or scenario.run.engines[0] not in allowed:
-        raise InputError(f"this study takes one of {', '.join(allowed)}", "engines")
-    return scenario, scenario.run.engines[0]
+    able = [name for name, solver in SOLVERS.items() if is_able(solver)]
+    engine, *others = scenario.run.engines
+    if others or engine not in able:
+        raise InputError(f"this study takes one of {', '.join(able)}", "engines")
+    return scenario, SOLVERS[engine]

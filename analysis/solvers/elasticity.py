@@ -12,7 +12,7 @@ from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 from .ode import endemic_prevalence, reproduction_number
 
-_STEP = 1e-4
+_STEP = 1e-4  # of a parameter's value, to each side
 
 
 def _outputs(scenario: Scenario) -> Array:
@@ -29,7 +29,9 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
     [1.0, 0.5]
     """
     scenario = load(scenario)
-    values, centre, rows = scenario.values(), _outputs(scenario), []
+    values = scenario.values()
+    centre = _outputs(scenario)
+    rows = []
     given = {name: getattr(item, "value", item) for name, item in scenario.parameters.items()}
     for name in parameters or [name for name in given if not names_in(given[name])]:
         require_known("parameter", name, values)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...abm.agents.build.burn_in import can_share_a_start
 from ...abm.ensemble import Ensemble
 from ...abm.events.status import DIED_OUT, TOOK_OFF
 from ...abm.run_spec import introduction_spec
@@ -19,9 +18,11 @@ from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece, batches
 from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
+from .engines.registry import SOLVERS
 
-LARGEST_SIZE = 60
-_FEW = 0.002
+LARGEST_SIZE = 60  # of the outbreaks that are counted by size
+_FEW = 0.002  # of the runs: too few to be worth a warning
+_TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Tally:
     met_a_change: int  # those still undecided at the first dated change
     by_time: Array  # at or before each of the ensemble's times
     by_size: Array
-    blocks: Array  # of runs that shared a start: their number, and the sums of d², dn and n²
+    # A block is n runs that shared a start, of which d died out.
+    blocks: Array  # their number, and the sums of d², dn and n²
 
     @classmethod
     def of(cls, pieces: Iterable[Piece], precision: float | None = None, least: int = 0) -> "Tally":
@@ -56,9 +58,11 @@ class Tally:
     @property
     def design_effect(self) -> float:
         """By how much sharing starting populations raises the estimate's variance; at least 1."""
-        (blocks, dd, dn, nn), share = self.blocks, self.died_out / self.runs
+        blocks, dd, dn, nn = self.blocks
+        share = self.died_out / self.runs
         if not 1 < blocks < self.runs or share in (0, 1):
             return 1.0
+        # The sum of (d - share × n)² over blocks, against that of independent runs.
         between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
         return max(between / (self.runs * share * (1 - share)), 1.0)
 
@@ -82,7 +86,7 @@ class Tally:
         }
 
     def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
-        found, cases = [], max(scenario.extinction.cases, 1)
+        found = []
         horizon = scenario.settings.horizon
         if self.undecided:
             found.append(
@@ -97,17 +101,19 @@ class Tally:
                 f"first infected a large share of the population, though never {level:,} at once. "
                 "Lower extinction.outbreak, or leave it out."
             )
-        in_contacts = engine == "agents" and scenario.contacts.kind != "mixed" and self.took_off
-        if in_contacts and (self.died_out / self.runs) ** (level / cases) > 0.05:
+        in_contacts = SOLVERS[engine].follows_contacts and scenario.contacts.kind != "mixed"
+        # Theory chose the level for random mixing, so the runs' own chance is held against it.
+        lines = level / max(scenario.extinction.cases, 1)
+        if in_contacts and self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY:
             found.append(
-                f"Few `agents` runs took off, so reaching {level:,} infected may not mean that the "
-                "infection lasts; try a higher extinction.outbreak."
+                f"Few `{engine}` runs took off, so reaching {level:,} infected may not mean that "
+                "the infection lasts; try a higher extinction.outbreak."
             )
         return found
 
 
 def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
-    endings = ensemble.run(first, count)[0]
+    endings, _ = ensemble.run(first, count)
     dead = endings[endings["status"] == DIED_OUT]
     sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
     start = ensemble.spec.start
@@ -139,30 +145,31 @@ def introductions(
     times: Iterable[float] = (),
     with_changes: bool = False,
 ) -> Ensemble:
-    plan = introduction_spec(scenario, scenario.extinction.introduce, take_off, with_changes)
-    block = 1
-    if engine == "agents" and can_share_a_start(plan):
-        # Starts differ less the larger the population, and cost more to build.
-        block = max(int(plan.start.sum() / 20), 1)
-    return Ensemble(
-        plan, engine, np.array([*times, scenario.settings.horizon]), scenario.run.seed, block
-    )
+    spec = introduction_spec(scenario, scenario.extinction.introduce, take_off, with_changes)
+    reported = np.array([*times, scenario.settings.horizon])
+    return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
+
+
+def _runs_for(precision: float) -> float:
+    """For a 95% interval of ± `precision` at a chance of one half, which needs the most."""
+    return (Z95 / 2 / precision) ** 2
 
 
 def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Work:
     """For `Job.plan`. With a wanted precision, it allows for a chance of one half."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
     if precision:
-        runs = max(runs, math.ceil((Z95 / 2 / precision) ** 2))
+        runs = max(runs, math.ceil(_runs_for(precision)))
     return Work(introductions(scenario, engine, take_off), runs)
 
 
 def planned_batches(scenario: Scenario, engine: str) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
-    weight = min(scenario.compiled.start.sum() / 10, 1e5) * (engine == "agents")
+    weight = SOLVERS[engine].introduction_weight(scenario)
     yield from batches(runs, weight)
-    more = math.ceil(2 * (Z95 / 2 / precision) ** 2) - runs if precision else 0
+    # Twice as many, since runs that share a start count for less than independent ones.
+    more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0
     yield from ((runs + first, count) for first, count in batches(max(more, 0), weight))
 
 

@@ -10,9 +10,11 @@ import pandas as pd
 from ...models import limits
 from ...models.errors import InputError
 from ...models.table import Array
-from ...scenarios.scenario import SIMULATED, Scenario
+from ...scenarios.scenario import Scenario
+from .engines.registry import simulators_of
 
 Grid = Mapping[str, Array]
+MOST_TEXTS_CHECKED = 100
 
 
 def scenarios_at(scenario: Scenario, grid: Grid) -> list[Scenario]:
@@ -25,16 +27,29 @@ def slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
         yield {name: column[first : first + size] for name, column in columns.items()}
 
 
+def _is_setting(value: object) -> bool:
+    return isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))
+
+
 def _column(name: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
     column = [value.item() if isinstance(value, np.generic) else value for value in values]
-    if not column or not all(
-        isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))
-        for value in column
-    ):
+    if not column or not all(map(_is_setting, column)):
         raise InputError("expected one or more numbers or texts", name)
     return column
+
+
+def _try_extremes(scenario: Scenario, points: pd.DataFrame) -> None:
+    """Build the scenario where it is likeliest to be refused: at extremes, and at each text."""
+    for name in points:
+        distinct = points[name].drop_duplicates()
+        if distinct.dtype.kind in "if":
+            places = [distinct.idxmin(), distinct.idxmax()]
+        else:
+            places = distinct.index[:MOST_TEXTS_CHECKED]
+        for point in points.loc[places].to_dict("records"):
+            scenario.set(point)
 
 
 def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +58,7 @@ def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFra
         raise InputError("give a name and its values, such as delta=1,2,4", "vary")
     axes = {str(name): _column(str(name), values) for name, values in vary.items()}
     size = math.prod(map(len, axes.values())) if isinstance(vary, Mapping) else len(vary)
-    simulated = set(scenario.run.engines) & set(SIMULATED)
+    simulated = simulators_of(scenario)
     limits.within(size, limits.POINTS, "points in a sweep", "use a coarser grid")
     runs = size * len(simulated) * max(scenario.run.runs, scenario.settings.introductions)
     limits.within(runs, limits.RUNS, "runs in a sweep", "use fewer points or fewer --runs")
@@ -56,11 +71,5 @@ def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFra
     points = pd.DataFrame(axes).infer_objects()
     if {"run.seed", "run.engines"} & set(points):
         raise InputError("the seed and the engines are the same throughout a sweep", "vary")
-    for name in points:
-        ranked = points[name].drop_duplicates()
-        ends = (
-            [ranked.idxmin(), ranked.idxmax()] if ranked.dtype.kind in "if" else ranked.index[:100]
-        )
-        for point in points.loc[ends].to_dict("records"):
-            scenario.set(point)
+    _try_extremes(scenario, points)
     return points

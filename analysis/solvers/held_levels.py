@@ -1,7 +1,6 @@
 """One meaning of "taken off" for all the points of a sweep, a search or a set of draws."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +9,18 @@ from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece
 from .extinction_runs import first_change
-from .extinction_theory import Defaults, Theory
+from .extinction_theory import Theory
 from .grid import Grid, scenarios_at, slices
+from .outbreak_level import Defaults
 
-_NO_ANSWER = Defaults(0, np.inf)
+_NO_ANSWER = Defaults(0, np.inf)  # any point's own level is higher, and its share smaller
 
 
 def _own_defaults(scenario: Scenario, grid: Grid) -> Piece:
     (one,) = scenarios_at(scenario, grid)
     try:
-        theory = Theory(one)
-        found = Defaults(theory.level, theory.share)
+        outbreak = Theory(one).outbreak
+        found = Defaults(outbreak.level, outbreak.share)
     except Unsupported:  # the point's row will say why
         found = _NO_ANSWER
     return {"level": np.array(found.level), "share": np.array(found.share)}
@@ -35,7 +35,7 @@ class HeldLevels:
 
     def __init__(self, job: Job, scenario: Scenario) -> None:
         self._job, self._scenario = job, scenario
-        self._by_size: dict[tuple[Any, ...], Defaults] = {}
+        self._by_size: dict[tuple[object, ...], Defaults] = {}
 
     def at(self, points: pd.DataFrame) -> list[Defaults | None]:
         """The level at each point. A size that has been met before keeps its level."""
@@ -57,7 +57,8 @@ class HeldLevels:
 
 def held_level_sentence(scenario: Scenario, levels: pd.Series) -> str:
     """What a study of many points took as dying out, to follow another sentence."""
-    text, used = "", levels.dropna().unique()
+    text = ""
+    used = levels.dropna().unique()
     if len(used) == 1:
         text = f" At every point a run has taken off once {used[0]:,.0f} are infected at once"
         default = ", or it has infected a large share of the population."

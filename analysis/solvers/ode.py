@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...abm.output import Columns, Output
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.linear import compact
@@ -21,6 +22,8 @@ from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 
 _MOST_STEPS = 2_000_000
+_MOST_GROWTH = 1e12  # of the population
+_LEAST_INFECTED = 1e-100  # people; below this the error is no longer relative
 
 
 def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: Array) -> Array:
@@ -30,7 +33,8 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
     by_column = compact(effect.T)
     people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
     with_years = width > effect.shape[1]
-    steps, most = iter(range(_MOST_STEPS)), 1e12 * people.sum()
+    steps = iter(range(_MOST_STEPS))
+    most = _MOST_GROWTH * people.sum()
 
     def slope(time: float, flat: Array) -> Array:
         # Rounding below 0 must not grow into a negative epidemic.
@@ -47,15 +51,16 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
         return (np.concatenate([slopes, state], -1) if with_years else slopes).ravel()
 
     def gradient(_: float, state: Array) -> Array:
+        # Each compartment's person-years grow at its count, which is the shifted diagonal.
         matrix = np.eye(width, k=-effect.shape[1])
         matrix[: effect.shape[1], :count] = by_column @ flow_gradient(table, state[:count])
         return matrix
 
     # Infection can sink very low and return after a change, so its error is kept relative.
     floor = np.repeat(1e-3 * tolerance * people, width, axis=-1)
-    floor[..., np.flatnonzero(table.infected)] = 1e-100
+    floor[..., np.flatnonzero(table.infected)] = _LEAST_INFECTED
     # The members of a batch do not interact, so its Jacobian is banded.
-    stiffness: Any = {"jac": gradient}
+    stiffness: dict[str, Any] = {"jac": gradient}
     if start.ndim > 1:
         stiffness = dict.fromkeys(["lband", "uband"], width - 1)
     solution = solve_in_time(
@@ -81,17 +86,30 @@ def integrate(
 ) -> Array:
     """Any leading axes, then time by column: compartments, `Table.tallies`, and person-years."""
     tallies = periods[0].table.tallies if tallies is None else tallies
-    totals = np.zeros((*start.shape[:-1], tallies.shape[1] + with_years * start.shape[-1]))
+    years = start.shape[-1] if with_years else 0
+    totals = np.zeros((*start.shape[:-1], tallies.shape[1] + years))
     state = np.concatenate([start, totals], axis=-1)
     path = np.repeat(state[None], len(times), axis=0)
     ends = [*(period.start for period in periods[1:]), np.inf]
     for period, end in zip(periods, np.minimum(ends, times[-1]), strict=True):
         if end > period.start:
             inside = (times > period.start) & (times <= end)
-            stops, where = np.unique([*times[inside], end] - np.array(period.start), False, True)
+            # The period's end is solved for too, since the next starts from it.
+            elapsed = np.array([*times[inside], end]) - period.start
+            stops, where = np.unique(elapsed, return_inverse=True)
             solved = _solve(period.table, state, stops, tolerance, tallies)
-            path[inside], state = solved[where[:-1]], solved[-1]
+            path[inside] = solved[where[:-1]]
+            state = solved[-1]
     return np.maximum(np.moveaxis(path, 0, -2), 0)
+
+
+def output_of(
+    model: Model, times: Array, tolerance: float = 1e-10, with_years: bool = False
+) -> Output:
+    """`integrate` from the model's own start, with the columns named as a run's are."""
+    periods = model.compiled.require_well_mixed()
+    lines = integrate(periods, model.compiled.start, times, tolerance, with_years=with_years)
+    return Output(lines, Columns.of(model.compiled.table, with_years))
 
 
 def integrate_over(
@@ -161,7 +179,8 @@ class Equilibria:
     def table(self) -> pd.DataFrame:
         """One row for each equilibrium and compartment."""
         states = [("infection-free", self.infection_free, self.infection_free_stable)]
-        states += [("endemic", self.endemic, bool(self.endemic_stable))] if self.endemic else []
+        if self.endemic:
+            states.append(("endemic", self.endemic, bool(self.endemic_stable)))
         rows = [(kind, *item, stable) for kind, state, stable in states for item in state.items()]
         return pd.DataFrame(rows, columns=["equilibrium", "compartment", "people", "stable"])
 
@@ -174,13 +193,15 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
     table = model.compiled.require_well_mixed()[0].table
-    free, infected, unsettled = infection_free(table, model.compiled.start), None, None
+    free = infection_free(table, model.compiled.start)
+    infected = unsettled = None
     try:
         infected = endemic(table, model.compiled.start)
     except NoRest as error:
         unsettled = str(error)
     process = invasion(table, free)
-    r0, (new, transitions) = float(process.r0()), process.next_generation
+    r0 = float(process.r0())
+    new, transitions = process.next_generation
     try:
         matrix = pd.DataFrame(new @ np.linalg.inv(transitions), process.types, process.types)
     except np.linalg.LinAlgError:

@@ -1,29 +1,25 @@
 """One scenario at many settings: the work behind sweeps, searches and uncertainty analyses."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...abm.ensemble import Ensemble
-from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
-from ...models.table import Array
 from ...scenarios.batch import batch, can_batch
-from ...scenarios.scenario import SIMULATED, TRAJECTORIES, Scenario
-from ..execution.job import Job, Piece, Task, batches
-from ..execution.workload import Work, at_points
+from ...scenarios.scenario import Scenario
+from ..execution.job import Job, Piece
 from ..results.formatting import counted
-from ..stats.intervals import Moments, mean_interval
-from .extinction_runs import Tally, introduction_work, introductions, planned_batches, tally_batch
-from .extinction_theory import Defaults, Theory
+from .engines.interface import Solver
+from .engines.variables import FINAL_OUTCOMES, outcomes_at_end
+from .extinction_theory import Theory
 from .grid import Grid, scenarios_at, slices
 from .held_levels import HeldLevels
-from .ode import integrate, integrate_over
-from .trajectories import prevalence_in, solve_exact
+from .outbreak_level import Defaults
+from .point_runs import no_answer, simulated_at
 
 MEASURES = ("extinction", "prevalence")
 _COLUMNS = {
@@ -37,65 +33,56 @@ _COLUMNS = {
         "undecided",
     ],
     "prevalence": [
-        *(
-            f"{name}{part}"
-            for name in ("final_prevalence", "infections")
-            for part in ("", "_low", "_high", "_sd")
-        ),
+        *(f"{name}{part}" for name in FINAL_OUTCOMES for part in ("", "_low", "_high", "_sd")),
         "runs",
     ],
 }
-COUNTS = ("outbreak", "introductions", "undecided", "runs")
-# Enough tasks to keep a cluster busy, and few enough that building scenarios is not the cost.
-_WANTED_TASKS = 64
+WHOLE_COLUMNS = ("outbreak", "introductions", "undecided", "runs")
+PATHS_A_BATCH = 64
+_MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
 
 
-def _outcomes(scenario: Scenario, records: Array) -> Array:
-    """Prevalence at the end and infections up to then, from records of any leading shape."""
-    last = records[..., -1, :]
-    return np.stack([prevalence_in(scenario, last), last[..., len(scenario.compartments)]], -1)
-
-
-def _together(scenario: Scenario, grid: Grid, engine: str, measure: str) -> Piece:
-    """A deterministic solver's columns for a batch of points at once."""
+def _solve_batch(scenario: Scenario, grid: Grid, solver: Solver, measure: str) -> Piece:
     if measure == "prevalence":
-        found = _outcomes(scenario, integrate_over(scenario, grid, scenario.times[-1:]))
-        return {"final_prevalence": found[:, 0], "infections": found[:, 1]}
+        found = outcomes_at_end(scenario, solver.output_over(scenario, grid, scenario.times[-1:]))
+        return dict(zip(FINAL_OUTCOMES, found.T, strict=True))
     periods, start = batch(scenario, grid)
     theory = Theory(scenario, (periods[0].table, start))
-    return {"r0": np.asarray(theory.r0), "extinction": np.asarray(theory.chance(engine))}
+    return {"r0": np.asarray(theory.r0), "extinction": np.asarray(theory.chance(solver.name))}
 
 
-def _solved(one: Scenario, engine: str, measure: str, held: Defaults | None) -> dict[str, Any]:
-    if measure == "extinction":
-        theory = Theory(one, held=held)
-        found = {"r0": theory.r0, "extinction": theory.chance(engine)}
-        if engine != "exact":
-            return found
-        return found | {"outbreak": theory.level, "warning": " ".join(theory.warnings())}
-    if engine == "ode":
-        outcomes = _outcomes(
-            one, integrate(one.compiled.require_well_mixed(), one.compiled.start, one.times[-1:])
-        )
-        return dict(zip(["final_prevalence", "infections"], outcomes, strict=True))
-    mean, count = solve_exact(one).statistics["mean"], len(one.compartments)
-    return {"final_prevalence": mean[-1, count], "infections": np.nansum(mean[:, count + 2])}
+def _solve_one(
+    one: Scenario, solver: Solver, measure: str, held: Defaults | None
+) -> dict[str, Any]:
+    if measure == "prevalence":
+        return dict(zip(FINAL_OUTCOMES, solver.final_outcomes(one), strict=True))
+    theory = Theory(one, held=held)
+    found = {"r0": theory.r0, "extinction": theory.chance(solver.name)}
+    if not solver.needs_outbreak_level:
+        return found
+    return found | {"outbreak": theory.outbreak.level, "warning": " ".join(theory.warnings())}
 
 
 def _solve(
-    scenario: Scenario, grid: Grid, engine: str, measure: str, batched: bool, held: Defaults | None
+    scenario: Scenario,
+    grid: Grid,
+    solver: Solver,
+    measure: str,
+    batched: bool,
+    held: Defaults | None,
 ) -> Piece:
+    """One task of a solver that is not random: a measure's columns at some points."""
     if batched:
         try:
-            return _together(scenario, grid, engine, measure)
+            return _solve_batch(scenario, grid, solver, measure)
         except Unsupported:  # some point has no answer; find out which
             pass
     rows = []
     for one in scenarios_at(scenario, grid):
         try:
-            rows.append(_solved(one, engine, measure, held))
+            rows.append(_solve_one(one, solver, measure, held))
         except Unsupported as error:
-            rows.append({"warning": f"No answer: {error}."})
+            rows.append({"warning": no_answer(error)})
     table = pd.DataFrame(rows)
     return {
         name: np.array(column.fillna(""), str) if name == "warning" else column.to_numpy(float)
@@ -103,145 +90,52 @@ def _solve(
     }
 
 
-def _simulate(
-    scenario: Scenario,
-    grid: Grid,
-    engine: str,
-    measure: str,
-    held: Defaults | None,
-    part: int,
-    parts: int,
-) -> Piece:
-    """One of `parts` shares of the runs at one point."""
-    (one,) = scenarios_at(scenario, grid)
-    try:
-        if measure == "prevalence":
-            ensemble = Ensemble(trajectory_spec(one), engine, one.times[-1:], one.run.seed)
-            moments = Moments(0, np.zeros(2), np.zeros(2))
-            for first, count in batches(one.run.runs, ensemble.columns.width)[part::parts]:
-                moments.add(Moments.of(_outcomes(one, ensemble.run(first, count, True)[1].lines)))
-            return moments.piece()
-        theory = Theory(one, held=held)
-        ensemble = introductions(one, engine, theory.take_off)
-        pieces = (
-            tally_batch(ensemble, *runs) for runs in list(planned_batches(one, engine))[part::parts]
-        )
-        known = {
-            "r0": theory.r0,
-            "outbreak": theory.level,
-            "warning": " ".join(theory.warnings()),
-        }
-        sums = vars(Tally.of(pieces, one.settings.precision, one.settings.introductions))
-        return {name: np.asarray(value) for name, value in (sums | known).items()}
-    except Unsupported as error:
-        return {"declined": np.array(f"No answer: {error}.")}
-
-
-def _merged(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) -> dict[str, Any]:
-    for piece in pieces:
-        if "declined" in piece:
-            return {"warning": str(piece["declined"])}
+def _batch_size(scenario: Scenario, measure: str) -> int:
     if measure == "prevalence":
-        moments, row = Moments.merged(pieces), {}
-        for name, mean, sd in zip(
-            ("final_prevalence", "infections"), moments.mean, moments.sd, strict=True
-        ):
-            most = 1 if name == "final_prevalence" else math.inf
-            low, high = mean_interval(mean, sd, moments.runs, 0, most)
-            row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_sd": sd}
-        return row | {"runs": moments.runs}
-    known = {name: pieces[0][name].item() for name in ("r0", "outbreak", "warning")}
-    tally = Tally.of(
-        {name: value for name, value in piece.items() if name not in known} for piece in pieces
-    )
-    found = tally.summary()
-    known["warning"] = " ".join(
-        [known["warning"], *tally.warnings(engine, known["outbreak"], scenario)]
-    )
-    return known | {
-        "extinction": found["estimate"],
-        "extinction_low": found["low"],
-        "extinction_high": found["high"],
-        "introductions": tally.runs,
-        "undecided": tally.undecided,
-    }
-
-
-def work_at(
-    scenario: Scenario, points: pd.DataFrame, engines: Sequence[str], measures: Sequence[str]
-) -> list[Work]:
-    """For `Job.plan`: the runs that `evaluate` will make."""
-
-    def paths(engine: str, one: Scenario) -> list[Work]:
-        return [Work(Ensemble(trajectory_spec(one), engine, one.times[-1:], 0), one.run.runs)]
-
-    def introduced(engine: str, one: Scenario) -> list[Work]:
-        return [introduction_work(one, engine, Theory(one).take_off)]
-
-    found = []
-    for engine in (name for name in engines if name in SIMULATED):
-        for measure in measures:
-            work = partial(paths if measure == "prevalence" else introduced, engine)
-            found += at_points(scenario, points, work, may_decline=True)
-    return found
+        return PATHS_A_BATCH
+    return max(_MATRIX_ENTRIES_A_BATCH // len(scenario.compartments) ** 2, 1)
 
 
 def _measured(
     job: Job,
     scenario: Scenario,
     points: pd.DataFrame,
-    engine: str,
+    solver: Solver,
     measure: str,
     held: HeldLevels,
 ) -> pd.DataFrame:
-    label, levels = f"{engine}: {measure}", [None] * len(points)
-    if measure == "extinction" and engine in ("exact", *SIMULATED):
+    """One measure's columns; none if the solver does not give it."""
+    is_given = solver.gives_extinction if measure == "extinction" else solver.gives_trajectories
+    if not is_given:
+        return pd.DataFrame()
+    levels = [None] * len(points)
+    if measure == "extinction" and solver.needs_outbreak_level:
         levels = held.at(points)
-    if engine not in SIMULATED:
-        batched = engine in ("ode", "branching") and can_batch(scenario, next(slices(points, 1)))
-        most = 64 if measure == "prevalence" else max(200_000 // len(scenario.compartments) ** 2, 1)
-        size = most if batched else 1
-        tasks = (
-            partial(_solve, scenario, grid, engine, measure, batched, level)
-            for grid, level in zip(slices(points, size), levels[::size], strict=True)
-        )
-        pieces = job.map(label, tasks, -(-len(points) // size))
-        return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
-    runs = scenario.run.runs if measure == "prevalence" else scenario.settings.introductions
-    # A point is shared out only if all have the same runs, and none may stop early.
-    whole = scenario.settings.precision or any(
-        name.startswith(("run", "extinction")) for name in points
+    if solver.is_random:
+        return simulated_at(job, scenario, points, solver.name, measure, levels)
+    batched = solver.can_batch and can_batch(scenario, next(slices(points, 1)))
+    size = _batch_size(scenario, measure) if batched else 1
+    tasks = (
+        partial(_solve, scenario, grid, solver, measure, batched, level)
+        for grid, level in zip(slices(points, size), levels[::size], strict=True)
     )
-    worth = min(runs // 20, int(runs * scenario.compiled.start.sum() / 20_000), len(batches(runs)))
-    parts = 1 if whole else max(min(_WANTED_TASKS // len(points), worth), 1)
-    job.prepare(Ensemble(trajectory_spec(scenario), engine, scenario.times[-1:], 0))
-    shares: Iterator[Task] = (
-        partial(_simulate, scenario, grid, engine, measure, level, part, parts)
-        for grid, level in zip(slices(points, 1), levels, strict=True)
-        for part in range(parts)
-    )
-    pieces, rows = job.map(label, shares, len(points) * parts), []
-    for _ in range(len(points)):
-        rows.append(_merged(scenario, [next(pieces) for _ in range(parts)], engine, measure))
-    next(pieces, None)  # lets the progress bar close
-    return pd.DataFrame(rows)
+    pieces = job.map(f"{solver.name}: {measure}", tasks, math.ceil(len(points) / size))
+    return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
 
 
 def evaluate(
     job: Job,
     scenario: Scenario,
     points: pd.DataFrame,
-    engine: str,
+    solver: Solver,
     measures: Sequence[str],
     held: HeldLevels,
 ) -> pd.DataFrame:
     """A row for each point. Every point uses the same seed, so that differences are less noisy."""
-    found, warning = [], pd.Series("", range(len(points)))
+    found = []
+    warning = pd.Series("", range(len(points)))
     for measure in measures:
-        applies = measure == "extinction" or engine in TRAJECTORIES
-        table = (
-            _measured(job, scenario, points, engine, measure, held) if applies else pd.DataFrame()
-        )
+        table = _measured(job, scenario, points, solver, measure, held)
         if "warning" in table:
             warning = (warning + " " + table["warning"].fillna("")).str.strip()
         found.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))

@@ -6,21 +6,24 @@ from itertools import pairwise, product
 import numpy as np
 import pandas as pd
 
-from ...abm.agents.codes import OUTCOMES, PEOPLE, PREVALENT
+from ...abm.agents.codes import INCIDENCE, OUTCOMES, PEOPLE, PREVALENT
+from ...abm.output import Output
 from ...models.model import Model
 from ...models.table import Array
-from ..results.figures.curves import PREVALENCE, TIME, lines
-from ..results.formatting import formatted, percent
-from ..results.parts import Section
-from ..results.result import Result
-from ..stats.intervals import mean_interval
+from .engines.variables import firing_names
 
 ALL = "all"
 KEYS = ("sex", "age", "activity")
+_THEIR_SUM = -1  # the column that `by_group` adds to the outcomes
 
 
 def outcome_names(model: Model) -> list[str]:
-    return [*OUTCOMES, *(f"{name} events" for name in model.compiled.table.event_names)]
+    return [*OUTCOMES, *firing_names(model)]
+
+
+def counted_names(model: Model) -> list[str]:
+    """The outcomes that are counts over an interval, and not numbers of people at a time."""
+    return outcome_names(model)[INCIDENCE:]
 
 
 def _levels(model: Model) -> list[Sequence[str]]:
@@ -33,86 +36,46 @@ def groups(model: Model) -> tuple[pd.DataFrame, Array]:
     """Everyone, each sex, age band and class, and each sex by age; and the strata in each."""
     levels = _levels(model)
     strata = np.array(list(product(*levels)), object)
-    named = [[ALL, *level] if len(level) > 1 else [ALL] for level in levels]
-    chosen = [(sex, age, ALL) for age in named[1] for sex in named[0]]
-    chosen += [(ALL, ALL, activity) for activity in named[2][1:]]
+    sexes, ages, classes = (level if len(level) > 1 else [] for level in levels)
+    chosen = [(sex, age, ALL) for age in [ALL, *ages] for sex in [ALL, *sexes]]
+    chosen += [(ALL, ALL, activity) for activity in classes]
     keys = np.array(chosen, object)[:, None]
     members = ((keys == strata) | (keys == ALL)).all(axis=-1)
     return pd.DataFrame(chosen, columns=KEYS), members.astype(float)
 
 
-def by_stratum(model: Model, records: Array) -> Array:
-    """The strata's part of some records: any leading axes, then stratum by outcome."""
-    width = len(outcome_names(model))
-    return records[..., -model.compiled.strata * width :].reshape(*records.shape[:-1], -1, width)
+def by_group(model: Model, output: Output) -> Array:
+    """Run by time by group by outcome. One more, people plus cases, gives their covariance."""
+    _, members = groups(model)
+    totals = members @ output.strata
+    people_and_cases = totals[..., :INCIDENCE]
+    counts = np.diff(totals[..., INCIDENCE:], axis=-3, prepend=np.nan)
+    their_sum = people_and_cases.sum(axis=-1, keepdims=True)
+    return np.concatenate([people_and_cases, counts, their_sum], axis=-1)
 
 
-def by_group(model: Model, records: Array) -> Array:
-    """Run by time by group by outcome. The last, people plus cases, gives their covariance."""
-    totals = groups(model)[1] @ by_stratum(model, records)
-    people = totals[..., : PREVALENT + 1]
-    counts = np.diff(totals[..., PREVALENT + 1 :], axis=-3, prepend=np.nan)
-    return np.concatenate([people, counts, people.sum(axis=-1, keepdims=True)], axis=-1)
-
-
-def table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame:
-    """From the means of `by_group` and their standard errors. Prevalence pools all the runs."""
-    shape = len(times), -1, len(outcome_names(model)) + 1
-    mean, error = mean.reshape(shape), error.reshape(shape)
-    people, cases, both = (error[..., column] ** 2 for column in (PEOPLE, PREVALENT, -1))
+def _pooled_prevalence(mean: Array, error: Array) -> tuple[Array, Array]:
+    """Mean cases over mean people, and its standard error by the delta method."""
+    people_variance = error[..., PEOPLE] ** 2
+    cases_variance = error[..., PREVALENT] ** 2
+    twice_covariance = error[..., _THEIR_SUM] ** 2 - people_variance - cases_variance
     size = np.where(mean[..., PEOPLE] > 0, mean[..., PEOPLE], np.nan)
     share = mean[..., PREVALENT] / size
-    spread = cases + share**2 * people - share * (both - people - cases)
-    mean, error = mean[..., :-1].copy(), error[..., :-1].copy()
-    mean[..., PREVALENT], error[..., PREVALENT] = share, np.sqrt(np.maximum(spread, 0)) / size
-    names, keys = outcome_names(model), groups(model)[0]
+    variance = cases_variance + share**2 * people_variance - share * twice_covariance
+    return share, np.sqrt(np.maximum(variance, 0)) / size
+
+
+def outcomes_table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame:
+    """From the means of `by_group` and their standard errors. Prevalence pools all the runs."""
+    names = outcome_names(model)
+    shape = len(times), -1, len(names) + 1
+    mean, error = mean.reshape(shape), error.reshape(shape)
+    pooled = _pooled_prevalence(mean, error)
+    mean, error = mean[..., :_THEIR_SUM].copy(), error[..., :_THEIR_SUM].copy()
+    mean[..., PREVALENT], error[..., PREVALENT] = pooled
     names[PREVALENT] = "prevalence"
+    keys, _ = groups(model)
     group, variable, time = np.indices((len(keys), len(names), len(times))).reshape(3, -1)
     rows = keys.iloc[group].reset_index(drop=True)
     rows = rows.assign(variable=pd.Series(names).array[variable], time=times[time])
     return rows.assign(mean=np.moveaxis(mean, 0, -1).ravel(), se=np.moveaxis(error, 0, -1).ravel())
-
-
-def sections(result: Result) -> list[Section]:
-    rows, scenario = result.tables.get("outcomes"), result.studied
-    if rows is None or not scenario.compiled.agents_only or not scenario.compiled.start.any():
-        return []
-    margins = rows[(rows[list(KEYS)] != ALL).sum(axis=1) < 2]
-    groups = pd.MultiIndex.from_frame(margins[list(KEYS)].drop_duplicates())
-    by_variable = margins.groupby([*KEYS, "variable"])["mean"]
-    means, totals = (
-        one.unstack().reindex(groups) for one in (by_variable.mean(), by_variable.sum())
-    )
-    busy = [name for name in outcome_names(scenario)[PREVALENT + 1 :] if totals[name].any()]
-    yearly = 1000 * totals[busy].div(means["people"] * scenario.times[-1], axis=0)
-    shown = pd.concat([means["prevalence"], yearly], axis=1).rename(
-        columns=lambda name: name.removesuffix(" events")
-    )
-    shown.index = [
-        " ".join(f"{k} {v}" for k, v in zip(KEYS, key, strict=True) if v != ALL) or ALL
-        for key in shown.index
-    ]
-    charts, prevalence = [], rows[rows.variable == "prevalence"]
-    runs = scenario.run.runs
-    low, high = mean_interval(prevalence["mean"], prevalence.se * np.sqrt(runs), runs, least=0)
-    prevalence = prevalence.assign(prevalence=prevalence["mean"], low=low, high=high.clip(max=1))
-    for key in KEYS:
-        others = (prevalence[[other for other in KEYS if other != key]] == ALL).all(axis=1)
-        own = prevalence[others & (prevalence[key] != ALL)]
-        if 1 < own[key].nunique() <= 12:
-            caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean "
-            caption += "wherever the runs differ."
-            charts.append(lines(f"prevalence-{key}", caption, own, TIME, PREVALENCE, key))
-    text = (
-        "Means over the whole length of the `agents` runs; counts are per 1,000 people a year. "
-        "The `outcomes` table has each time, with standard errors."
-    )
-    wide = formatted(
-        shown.loc[:, ~shown.columns.duplicated()].reset_index(names="group"), prevalence=percent
-    )
-    first = list(wide.columns[: 2 + sum(name in busy for name in OUTCOMES[2:7])])
-    rest = wide.drop(columns=first[1:])
-    return [
-        Section("Outcomes by sex, age and activity", [text], wide[first], charts),
-        Section("Other events by sex, age and activity", [], rest, on_screen=False),
-    ]

@@ -12,14 +12,13 @@ import pandas as pd
 from ...abm.ensemble import Ensemble
 from ...abm.events.status import DIED_OUT
 from ...abm.run_spec import RunSpec
-from ...branching.master_equation import MasterEquation
 from ...models import limits
 from ...models.errors import InputError, Unsupported
 from ...models.spec import whole_number
 from ...models.theory.equilibria import endemic, seeded, without_importation
 from ...models.theory.index_cases import TakeOff, introduced, targets_of
 from ...scenarios.files import ScenarioLike
-from ...scenarios.scenario import SIMULATED, Scenario
+from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Options, Piece, batches
 from ..execution.workload import Work
 from ..results.figures.curves import TIME, Axis, lines
@@ -28,10 +27,13 @@ from ..results.parts import Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for
 from ..solvers.choice import resolved
-from ..solvers.omissions import left_out_by
+from ..solvers.engines.exact import EXACT
+from ..solvers.engines.registry import SOLVERS, simulators_of
 from ..stats.lifetimes import Lifetimes
 
 _FEW_CASES = 2
+_MOST_SIZES = 50
+_NEVER = TakeOff(limits.PEOPLE * 10)  # so a run ends only by dying out, or at the horizon
 _COLUMNS = (
     "runs",
     "censored",
@@ -58,7 +60,8 @@ class Persistence(Result):
         )
         if self.studied.changes:
             text += " Every figure here leaves out the dated changes."
-        charts, alive = [], Axis("survival", "Runs still infected", percent=True)
+        charts = []
+        alive = Axis("survival", "Runs still infected", percent=True)
         for engine, rows in self.tables["survival"].groupby("engine", sort=False):
             caption = f"Survival of the infection in `{engine}`, with 95% bands."
             rows = rows.rename(columns={"population": "N"})
@@ -95,11 +98,10 @@ def _span(low: float, high: float) -> str:
 
 
 def _established(scenario: Scenario, people: int) -> RunSpec:
+    """Runs that start at the endemic state of a population of this size."""
     sized = scenario.set(population=people)
-    table, start = (
-        without_importation(sized.compiled.require_well_mixed()[0].table),
-        sized.compiled.start,
-    )
+    table = without_importation(sized.compiled.require_well_mixed()[0].table)
+    start = sized.compiled.start
     if not start[table.infected].any() and table.infected.any():
         start = seeded(table, start, targets_of(introduced(table, sized.extinction.introduce)))
     state = endemic(table, start)
@@ -110,21 +112,21 @@ def _established(scenario: Scenario, people: int) -> RunSpec:
             "arrivals and departures set this population's size; use `replace = true`"
         )
     period = replace(sized.compiled.periods[0], table=table)
-    return RunSpec(sized, [period], state, outbreak=TakeOff(limits.PEOPLE * 10))
+    return RunSpec(sized, [period], state, outbreak=_NEVER)
 
 
-def _barely_established(plan: RunSpec) -> list[str]:
-    cases = float(plan.start @ plan.periods[0].table.infected)
+def _barely_established(spec: RunSpec) -> list[str]:
+    cases = float(spec.start @ spec.periods[0].table.infected)
     if cases >= _FEW_CASES:
         return []
     return [
-        f"At N = {plan.start.sum():,.0f} the endemic state has only {number(cases, 2)} cases. Runs "
+        f"At N = {spec.start.sum():,.0f} the endemic state has only {number(cases, 2)} cases. Runs "
         "round that at random, and one that starts with none counts as fading out at time 0."
     ]
 
 
 def _end_times(ensemble: Ensemble, first: int, count: int) -> Piece:
-    endings = ensemble.run(first, count)[0]
+    endings, _ = ensemble.run(first, count)
     return {"times": endings["time"][endings["status"] == DIED_OUT]}
 
 
@@ -163,38 +165,45 @@ def persistence(
     """
     scenario = resolved(scenario, engines, runs, seed)
     sizes = sorted({whole_number(size, "populations", 1) for size in populations})
-    if not 0 < len(sizes) <= 50:
-        raise InputError("give from 1 to 50 sizes", "populations")
-    engines = [name for name in scenario.run.engines if name in SIMULATED]
+    if not 0 < len(sizes) <= _MOST_SIZES:
+        raise InputError(f"give from 1 to {_MOST_SIZES} sizes", "populations")
+    engines = [solver.name for solver in simulators_of(scenario)]
     if not engines:
-        raise InputError("survival curves need `counts` or `agents`", "engines")
-    runs, horizon = scenario.settings.introductions, np.array([scenario.settings.horizon])
-    plans = [_established(scenario, size) for size in sizes]
+        able = [f"`{name}`" for name, solver in SOLVERS.items() if solver.is_random]
+        raise InputError(f"survival curves need {' or '.join(able)}", "engines")
+    runs = scenario.settings.introductions
+    horizon = np.array([scenario.settings.horizon])
+    specs = [_established(scenario, size) for size in sizes]
     ensembles = [
-        [Ensemble(plan, engine, horizon, scenario.run.seed) for engine in engines] for plan in plans
+        [Ensemble(spec, engine, horizon, scenario.run.seed) for engine in engines] for spec in specs
     ]
-    found, rows, curves = caveats_for(scenario, scenario.run.engines), [], []
-    found.warnings += _barely_established(plans[0])
+    found = caveats_for(scenario, scenario.run.engines)
+    rows, curves = [], []
+    solved_exactly = 0
+    found.warnings += _barely_established(specs[0])
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
         job.plan(Work(ensemble, runs, kept=runs) for own in ensembles for ensemble in own)
-        for size, plan, own in zip(sizes, plans, ensembles, strict=True):
+        for size, spec, own in zip(sizes, specs, ensembles, strict=True):
             with suppress(Unsupported):
-                exact = MasterEquation.from_state(plan.model, plan.start).mean_time()
-                rows.append({"population": size, "engine": "exact", "mean_time": exact})
+                exact = EXACT.mean_time_from(spec.model, spec.start)
+                rows.append({"population": size, "engine": EXACT.name, "mean_time": exact})
+                solved_exactly += 1
             for ensemble in own:
                 lifetimes = _lifetimes(job, ensemble, runs)
                 keys = {"population": size, "engine": ensemble.engine}
                 rows.append(keys | _row(lifetimes))
                 curves.append(pd.DataFrame(keys | lifetimes.survival()))
         table = pd.DataFrame(rows, columns=["population", "engine", *_COLUMNS])
-        table["leaves_out"] = [", ".join(left_out_by(name, scenario)) for name in table.engine]
+        table["leaves_out"] = [
+            ", ".join(SOLVERS[name].leaves_out(scenario)) for name in table.engine
+        ]
         survival = pd.concat(curves, ignore_index=True)
         found.tables = {
             "persistence": table.astype({"runs": "Int64", "censored": "Int64"}),
             "survival": survival,
         }
         found.summary = {"seed": scenario.run.seed, "persistence": rows}
-        if sum(table.engine == "exact") < len(sizes):
+        if solved_exactly < len(sizes):
             found.notes.append(
                 "`exact` is left out where it has too many states or would lose its accuracy."
             )

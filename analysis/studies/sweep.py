@@ -15,17 +15,20 @@ from ...scenarios.settings_table import Settings, read_settings
 from ..execution.job import Job, Options
 from ..results.figures import sweeps as figures
 from ..results.formatting import counted, formatted, interval, percent
-from ..results.parts import Section
+from ..results.parts import Findings, Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for, findings_from
 from ..solvers.choice import resolved
-from ..solvers.grid import points_of
+from ..solvers.engines.registry import solvers_of
+from ..solvers.grid import MOST_TEXTS_CHECKED, points_of
 from ..solvers.held_levels import HeldLevels, held_level_sentence
-from ..solvers.omissions import left_out_by
-from ..solvers.points import COUNTS, MEASURES, apart_from, evaluate, warnings_in, work_at
+from ..solvers.point_runs import work_at
+from ..solvers.points import MEASURES, WHOLE_COLUMNS, apart_from, evaluate, warnings_in
 from ..stats.intervals import NO_SPREAD
 
 _SHOWN_ROWS = 40
+# The trailing space lets two columns bear the same heading.
+_INTERVAL_HEADINGS = {"extinction": "95% interval", "final_prevalence": "95% interval "}
 
 
 class Sweep(Result):
@@ -34,32 +37,37 @@ class Sweep(Result):
     kind = "sweep"
     _foreseen = ("results.csv",)
 
-    def sections(self) -> list[Section]:
-        varied, rows = self.summary["varied"], self.table.head(_SHOWN_ROWS)
-        shown = formatted(rows[[*varied, "engine"]]).set_axis([*varied, "engine"], axis=1)
-        for name in ("extinction", "final_prevalence"):
+    def _shown(self) -> pd.DataFrame:
+        keys = [*self.summary["varied"], "engine"]
+        rows = self.table.head(_SHOWN_ROWS)
+        shown = formatted(rows[keys]).set_axis(keys, axis=1)
+        for name, heading in _INTERVAL_HEADINGS.items():
             if name in rows and rows[name].count():
                 shown[name.replace("_", " ")] = list(map(percent, rows[name]))
-                shown[f"95% interval{' ' * (name != 'extinction')}"] = list(
-                    map(interval, rows[f"{name}_low"], rows[f"{name}_high"])
-                )
+                shown[heading] = list(map(interval, rows[f"{name}_low"], rows[f"{name}_high"]))
         if "leaves_out" in rows and rows.leaves_out.any():
             shown["leaves out"] = rows.leaves_out.tolist()
+        return shown
+
+    def sections(self) -> list[Section]:
         text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
-        if "extinction" in rows:
+        if "extinction" in self.table:
             text += held_level_sentence(self.studied, self.table.outbreak)
-        if "extinction" in rows and "ode" in self.studied.run.engines:
-            text += " For `ode`, extinction is 1/R0 for each case introduced."
+            for solver in solvers_of(self.studied):
+                if rule := solver.rule_of_thumb:
+                    text += f" For `{solver.name}`, extinction is {rule} for each case introduced."
         if len(self.table) > _SHOWN_ROWS:
             text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
-        return [Section("Sweep", [text], shown, figures.charts(self.studied, self.table, varied))]
+        charts = figures.charts(self.studied, self.table, self.summary["varied"])
+        return [Section("Sweep", [text], self._shown(), charts)]
 
 
 def _left_out(scenario: Scenario, points: pd.DataFrame) -> dict[str, list[str]]:
     """For each solver, what it leaves out at any point. Only text can change what there is."""
     texts = points.select_dtypes(exclude="number").drop_duplicates()
-    variants = [scenario.set(point) for point in texts.head(100).to_dict("records")] or [scenario]
-    return {engine: left_out_by(engine, *variants) for engine in scenario.run.engines}
+    checked = texts.head(MOST_TEXTS_CHECKED).to_dict("records")
+    variants = [scenario.set(point) for point in checked] or [scenario]
+    return {solver.name: solver.leaves_out(*variants) for solver in solvers_of(scenario)}
 
 
 def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> Settings | None:
@@ -71,6 +79,62 @@ def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> Se
     if layout:
         raise InputError(f"{', '.join(layout)} can apply only to a table of points")
     return None
+
+
+def _digest(points: pd.DataFrame, settings: Settings | None) -> str:
+    """What tells one sweep of a scenario from another, for resuming."""
+    digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
+    if settings and settings.remarks.size:
+        digest += hashlib.sha256(settings.remarks.to_csv().encode()).hexdigest()
+    return digest
+
+
+def _solve(
+    job: Job, scenario: Scenario, points: pd.DataFrame, measures: Sequence[str]
+) -> pd.DataFrame:
+    """A row for each point and solver, indexed by the point."""
+    held = HeldLevels(job, scenario)
+    parts = [
+        evaluate(job, scenario, points, solver, measures, held).assign(engine=solver.name)
+        for solver in solvers_of(scenario)
+    ]
+    table = pd.concat(parts).sort_index(kind="stable").assign(seed=scenario.run.seed)
+    return table.astype({name: "Int64" for name in WHOLE_COLUMNS if name in table})
+
+
+def _with_remarks(table: pd.DataFrame, remarks: pd.DataFrame, solvers: int) -> pd.DataFrame:
+    """Copy a table's other columns to each solver's row for the point."""
+    copied = remarks.loc[remarks.index.repeat(solvers)]
+    copied = copied.rename(columns=lambda name: f"{name} (table)" if name in table else name)
+    return table.join(copied.reset_index(drop=True))
+
+
+def _findings(
+    job: Job,
+    scenario: Scenario,
+    points: pd.DataFrame,
+    measures: Sequence[str],
+    settings: Settings | None,
+) -> Findings:
+    solved = _solve(job, scenario, points, measures)
+    # A column of numbers and text together could not be stored.
+    keys = points.apply(lambda column: column.astype(str) if column.dtype == object else column)
+    keys = apart_from(solved, keys)
+    table = keys.join(solved.pop("engine")).reset_index(drop=True)
+    table = table.join(solved.reset_index(drop=True))
+    omitted = _left_out(scenario, points)
+    table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
+    follows = "prevalence" in measures
+    found = caveats_for(scenario, scenario.run.engines, list(points), follows_changes=follows)
+    if settings:
+        found.add(findings_from(settings.account))
+        table = _with_remarks(table, settings.remarks, len(scenario.run.engines))
+    if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
+        found.notes.append(NO_SPREAD)
+    found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
+    found.tables = {"results": table}
+    found.warnings += warnings_in(table)
+    return found
 
 
 def sweep(
@@ -94,45 +158,16 @@ def sweep(
     >>> found.table.extinction.round(3).tolist()
     [0.638, 0.309, 0.821, 0.396]
     """
-    scenario, measures = resolved(scenario, engines, runs, seed), to_names(measures)
-    inputs, settings = [vary], _settings_in(vary, scenario, layout or {})
-    vary = settings.points if settings else vary
-    for measure in measures or [""]:
+    scenario = resolved(scenario, engines, runs, seed)
+    measures = to_names(measures)
+    settings = _settings_in(vary, scenario, layout or {})
+    for measure in measures or [""]:  # an empty list is refused too
         require_known("measure", measure, MEASURES)
-    points, measures = points_of(scenario, vary), [name for name in MEASURES if name in measures]
-    digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
-    if settings and settings.remarks.size:
-        digest += hashlib.sha256(settings.remarks.to_csv().encode()).hexdigest()
-    with Job(
-        Sweep.kind, scenario, {"points": digest, "measures": measures}, inputs, **options
-    ) as job:
-        job.plan(work_at(scenario, points, scenario.run.engines, measures))
-        held = HeldLevels(job, scenario)
-        parts = [
-            evaluate(job, scenario, points, engine, measures, held).assign(engine=engine)
-            for engine in scenario.run.engines
-        ]
-        table = pd.concat(parts).sort_index(kind="stable").assign(seed=scenario.run.seed)
-        table = table.astype({name: "Int64" for name in COUNTS if name in table})
-        # A column of numbers and text together could not be stored.
-        keys = points.apply(lambda column: column.astype(str) if column.dtype == object else column)
-        keys = apart_from(table, keys)
-        table = (
-            keys.join(table.pop("engine")).reset_index(drop=True).join(table.reset_index(drop=True))
-        )
-        omitted = _left_out(scenario, points)
-        table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
-        follows = "prevalence" in measures
-        found = caveats_for(scenario, scenario.run.engines, list(points), follows_changes=follows)
-        if settings:
-            found.add(findings_from(settings.account))
-            copied = settings.remarks.loc[settings.remarks.index.repeat(len(parts))]
-            copied = copied.rename(
-                columns=lambda name: f"{name} (table)" if name in table else name
-            )
-            table = table.join(copied.reset_index(drop=True))
-        if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
-            found.notes.append(NO_SPREAD)
-        found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
-        found.tables, found.warnings = {"results": table}, found.warnings + warnings_in(table)
-        return job.finish(Sweep.of(scenario, found))
+    measures = [name for name in MEASURES if name in measures]
+    inputs = [vary]
+    vary = settings.points if settings else vary
+    points = points_of(scenario, vary)
+    asked = {"points": _digest(points, settings), "measures": measures}
+    with Job(Sweep.kind, scenario, asked, inputs, **options) as job:
+        job.plan(work_at(scenario, points, solvers_of(scenario), measures))
+        return job.finish(Sweep.of(scenario, _findings(job, scenario, points, measures, settings)))

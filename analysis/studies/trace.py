@@ -26,6 +26,7 @@ from ..results.parts import Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for
 from ..solvers.choice import resolved
+from ..solvers.engines.agents import AGENTS
 
 _LABELS = {"person", "other", "infector", "source", "target"}
 
@@ -43,8 +44,9 @@ def _labels_as_text(model: Model) -> bool:
 
 def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     """A column cannot be stored if it mixes numbers and text, so those become text."""
-    for name in _LABELS & set(table) if _labels_as_text(model) else ():
-        table[name] = table[name].map(str, na_action="ignore").astype("string")
+    if _labels_as_text(model):
+        for name in _LABELS & set(table):
+            table[name] = table[name].map(str, na_action="ignore").astype("string")
     for name in table.columns[table.dtypes.eq(object)]:
         kinds = set(map(type, table[name].dropna()))
         if kinds == {int}:
@@ -56,8 +58,8 @@ def _storable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     return table
 
 
-def graph_tables(population: LiveRun) -> dict[str, pd.DataFrame]:
-    graph = population.graph()
+def graph_tables(live: LiveRun) -> dict[str, pd.DataFrame]:
+    graph = live.graph()
     names = {str(name) for _, data in graph.nodes(data=True) for name in data}
     people = [
         {kept_name(str(name), ["person"], names): value for name, value in data.items()}
@@ -69,10 +71,10 @@ def graph_tables(population: LiveRun) -> dict[str, pd.DataFrame]:
         {"source": one, "target": other} | data for one, other, data in graph.edges(data=True)
     ]
     return {
-        "people": _storable(pd.DataFrame(people, columns=list(columns)), population.model),
+        "people": _storable(pd.DataFrame(people, columns=list(columns)), live.model),
         "partnerships": _storable(
             pd.DataFrame(couples, columns=None if couples else ["source", "target"]),
-            population.model,
+            live.model,
         ),
     }
 
@@ -114,14 +116,16 @@ class Trace(Result):
     def extra_files(self) -> dict[str, bytes]:
         tree = self.transmission_tree
         tree = nx.relabel_nodes(tree, {node: f"{node[0]}#{node[1]}" for node in tree})
-        couples, files = self.graph, {}
+        couples = self.graph
+        files = {}
         for _, data in couples.nodes(data=True):
             # GraphML has no type for dates or lengths of time.
             for key, value in data.items():
                 if isinstance(value, pd.Timestamp | pd.Timedelta):
                     data[key] = value.isoformat()
         for name, graph in (("partnerships", couples), ("transmissions", tree)):
-            nx.write_graphml(graph, buffer := io.BytesIO())
+            buffer = io.BytesIO()
+            nx.write_graphml(graph, buffer)
             files[f"{name}.graphml"] = buffer.getvalue()
         return files
 
@@ -149,22 +153,20 @@ def trace(
     >>> nx.is_branching(traced.transmission_tree), len(traced.graph)
     (True, 1150)
     """
-    scenario, run = (
-        resolved(scenario, ["agents"], None, seed),
-        whole_number(run, "run", 0, limits.RUNS),
-    )
+    scenario = resolved(scenario, [AGENTS.name], None, seed)
+    run = whole_number(run, "run", 0, limits.RUNS)
     with Job(Trace.kind, scenario, {"run": run}, **options) as job:
-        plan = trajectory_spec(scenario)
-        job.plan([Work(Ensemble(plan, "agents", scenario.times, 0), 1, logged=True)])
-        job.prepare(Ensemble(plan, "agents", scenario.times, 0))
-        population = LiveRun(scenario, scenario.run.seed, run, log=True)
-        for time in job.watch("agents", scenario.times, len(scenario.times)):
-            population.advance_to(time)
-        found = caveats_for(scenario, ["agents"])
+        ensemble = Ensemble(trajectory_spec(scenario), AGENTS.name, scenario.times, 0)
+        job.plan([Work(ensemble, 1, logged=True)])
+        job.prepare(ensemble)
+        live = LiveRun(scenario, scenario.run.seed, run, log=True)
+        for time in job.watch(AGENTS.name, scenario.times, len(scenario.times)):
+            live.advance_to(time)
+        found = caveats_for(scenario, [AGENTS.name])
         found.tables = {
-            "events": _storable(history.event_table(population), scenario),
-            "infections": _storable(history.infection_table(population), scenario),
-        } | graph_tables(population)
+            "events": _storable(history.event_table(live), scenario),
+            "infections": _storable(history.infection_table(live), scenario),
+        } | graph_tables(live)
         found.notes += _renamed(scenario, found.tables["people"])
         found.summary = {"seed": scenario.run.seed, "run": run}
         found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}

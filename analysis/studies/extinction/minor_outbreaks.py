@@ -15,58 +15,63 @@ from ...results.figures.curves import Axis, lines
 from ...results.formatting import counted, listed, number, percent
 from ...results.parts import Findings, Section
 from ...results.result import Result
+from ...solvers.early_spread import EarlySpread
+from ...solvers.engines.branching import BRANCHING
 from ...solvers.extinction_runs import LARGEST_SIZE, Tally, first_change
-from ...solvers.extinction_theory import Theory
-from ...solvers.omissions import left_out_by
 
 NOTICEABLE = 0.002  # a change in a chance, for the dated changes to be worth a second figure
+_TIMES = 81  # in a curve that theory has fitted to the extinctions, or that follows changes
+_FINE_TIMES = 201  # in one that has to span the whole run
+_NEARLY_ALL = 0.995
+_FAR_FROM_STEADY = 0.05  # of the population; the date of arrival then matters
+_SIZES_SHOWN = 20
 
 
-def _gone_by(theory: Theory, times: Array) -> Array:
-    return theory.for_cases(1 - lasting(theory.process, times))
+def _gone_by(spread: EarlySpread, times: Array) -> Array:
+    return spread.for_cases(1 - lasting(spread.process, times))
 
 
-def _is_changing(theory: Theory) -> bool:
+def _is_changing(spread: EarlySpread) -> bool:
     return (
-        theory.scenario.compiled.has_rates
-        and first_change(theory.scenario) < theory.scenario.settings.horizon
+        spread.scenario.compiled.has_rates
+        and first_change(spread.scenario) < spread.scenario.settings.horizon
     )
 
 
-def through_changes(theory: Theory) -> float | None:
+def through_changes(spread: EarlySpread) -> float | None:
     """The chance of being gone by the horizon with the dated changes, if they alter it."""
-    if not _is_changing(theory):
+    if not _is_changing(spread):
         return None
-    horizon = theory.scenario.settings.horizon
-    changed = extinction_by(theory.scenario, horizon)
-    unchanged = _gone_by(theory, np.array([horizon]))[0]
+    horizon = spread.scenario.settings.horizon
+    changed = extinction_by(spread.scenario, horizon)
+    unchanged = _gone_by(spread, np.array([horizon]))[0]
     return changed if abs(changed - unchanged) > NOTICEABLE else None
 
 
-def telling_times(theory: Theory, to_the_end: bool) -> Array:
+def telling_times(spread: EarlySpread, to_the_end: bool) -> Array:
     """Times that span nearly all the extinctions."""
-    horizon = theory.scenario.settings.horizon
-    if to_the_end or not theory.scenario.compiled.has_rates:
-        return np.linspace(0, horizon, 81 if to_the_end else 201)
+    horizon = spread.scenario.settings.horizon
+    if to_the_end or not spread.scenario.compiled.has_rates:
+        return np.linspace(0, horizon, _TIMES if to_the_end else _FINE_TIMES)
     trial = horizon * np.geomspace(1e-8, 1, 120)
-    gone = _gone_by(theory, trial)
-    return np.linspace(0, trial[np.argmax(gone >= 0.995 * gone[-1])], 81)
+    gone = _gone_by(spread, trial)
+    return np.linspace(0, trial[np.argmax(gone >= _NEARLY_ALL * gone[-1])], _TIMES)
 
 
-def _by_arrival(theory: Theory) -> Findings:
-    scenario, found = theory.scenario, Findings({"outbreak_risk": None})
-    question, start = scenario.extinction, uninfected(theory.table, scenario.compiled.start)
+def _by_arrival(spread: EarlySpread) -> Findings:
+    scenario = spread.scenario
+    question = scenario.extinction
+    start = uninfected(spread.table, scenario.compiled.start)
+    found = Findings({"outbreak_risk": None})
     if question.importation is not None:
         found.summary["outbreak_risk"] = outbreak_risk(
             scenario, question.importation, scenario.settings.horizon, question.introduce
         )
     if not scenario.compiled.has_rates:
         return found
-    if (
-        len(scenario.compiled.periods) > 1
-        or np.abs(start - theory.state).sum() > 0.05 * start.sum()
-    ):
-        dates = np.linspace(0, scenario.times[-1], 201)
+    is_unsteady = np.abs(start - spread.state).sum() > _FAR_FROM_STEADY * start.sum()
+    if len(scenario.compiled.periods) > 1 or is_unsteady:
+        dates = np.linspace(0, scenario.times[-1], _FINE_TIMES)
         try:
             gone = extinction_by(
                 scenario, np.inf, question.introduce, arrival=dates, start="initial"
@@ -80,17 +85,17 @@ def _by_arrival(theory: Theory) -> Findings:
 
 
 def findings(
-    theory: Theory, times: Array, tallies: Mapping[str, Tally], changed: Mapping[str, Tally]
+    spread: EarlySpread, times: Array, tallies: Mapping[str, Tally], changed: Mapping[str, Tally]
 ) -> Findings:
     """By time, every method follows the dated changes. By size, none does."""
     by_time, by_size = {}, {}
-    if theory.scenario.compiled.has_rates:
-        follows = _is_changing(theory) and first_change(theory.scenario) < times[-1]
-        gone = extinction_by(theory.scenario, times) if follows else _gone_by(theory, times)
-        by_type = sizes_by_type(theory.process, LARGEST_SIZE)
-        by_time["branching"] = {"probability": gone}
-        by_size["branching"] = {
-            "probability": sizes_for(theory.table, theory.state, theory.cases, by_type)
+    if spread.scenario.compiled.has_rates:
+        follows = _is_changing(spread) and first_change(spread.scenario) < times[-1]
+        gone = extinction_by(spread.scenario, times) if follows else _gone_by(spread, times)
+        by_type = sizes_by_type(spread.process, LARGEST_SIZE)
+        by_time[BRANCHING.name] = {"probability": gone}
+        by_size[BRANCHING.name] = {
+            "probability": sizes_for(spread.table, spread.state, spread.cases, by_type)
         }
     for engine, tally in tallies.items():
         by_time[engine] = changed[engine].shares(changed[engine].by_time[:-1])
@@ -103,22 +108,25 @@ def findings(
         ]
         return pd.concat(parts, ignore_index=True)
 
-    found = _by_arrival(theory)
+    found = _by_arrival(spread)
     found.tables["extinction_by_time"] = tidy("time", times, by_time)
     found.tables["extinction_by_size"] = tidy("cases", np.arange(LARGEST_SIZE + 1), by_size)
     return found
 
 
+def _by_branching(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.query("method == 'branching'")
+
+
 def _reading(result: Result) -> list[str]:
-    summary, scenario, text = result.summary, result.studied, []
-    times, sizes = (
-        result.tables[f"extinction_by_{key}"].query("method == 'branching'")
-        for key in ("time", "size")
-    )
-    most, parts = 0.9 * (summary["branching"] or 0), left_out_by("branching", scenario)
+    summary, scenario = result.summary, result.studied
+    times = _by_branching(result.tables["extinction_by_time"])
+    sizes = _by_branching(result.tables["extinction_by_size"])
     setting = "In a large, well-mixed population"
-    if parts:
+    if parts := BRANCHING.leaves_out(scenario):
         setting = f"Leaving out {listed(parts)}"
+    text = []
+    most = 0.9 * (summary["branching"] or 0)
     small = sizes.cases[sizes.probability.cumsum() >= most]
     if most and len(small) and times.probability.max() >= most and not summary.get("with_changes"):
         soon = np.interp(most, times.probability, times.time)
@@ -137,7 +145,8 @@ def _reading(result: Result) -> list[str]:
 
 
 def section(result: Result) -> Section:
-    tables, since = result.tables, Axis("time", "Time since introduction (years)")
+    tables = result.tables
+    since = Axis("time", "Time since introduction (years)")
     gone = Axis("probability", "Chance of having died out", percent=True)
     sizes = tables["extinction_by_size"].query("probability > 1e-5")
     changing = bool(result.summary.get("with_changes"))
@@ -159,7 +168,7 @@ def section(result: Result) -> Section:
         )
         caption = "The chance of dying out after exactly this many cases"
         caption += ", under the parameters of time 0." if changing else "."
-        sizes = sizes.query(f"cases < {sizes.cases.min() + 20}")
+        sizes = sizes.query(f"cases < {sizes.cases.min() + _SIZES_SHOWN}")
         charts.append(
             lines("extinction-size", caption, sizes, *axes, "method", marker="o", markersize=4)
         )
@@ -169,6 +178,6 @@ def section(result: Result) -> Section:
             Axis("arrival", "Date of arrival (years)"),
             Axis("probability", "Chance that it dies out", True),
         )
-        rows = tables["extinction_by_arrival"].assign(method="branching")
+        rows = tables["extinction_by_arrival"].assign(method=BRANCHING.name)
         charts.append(lines("extinction-arrival", caption, rows, *axes, "method"))
     return Section("How soon, and how large?", _reading(result), charts=charts)

@@ -6,14 +6,24 @@ from typing import Any
 
 from ....scenarios.scenario import Scenario
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
-from ...solvers.omissions import left_out_by
+from ...solvers.engines.branching import BRANCHING
+from ...solvers.engines.counts import COUNTS
+from ...solvers.engines.interface import CONTACTS
+from ...solvers.engines.registry import SOLVERS
 
 Summary = Mapping[str, Any]
+_LARGEST_POWER = 300  # of ten, safely within a float
 
 
 def with_interval(found: Summary) -> str:
     ends = interval(found.get("low"), found.get("high"))
     return percent(found["estimate"]) + (f" ({ends})" if ends else "")
+
+
+def theory_used_outbreak_level(summary: Summary) -> bool:
+    """Whether a chance that came without runs depends on what counts as taking off."""
+    finite = [name for name, solver in SOLVERS.items() if solver.needs_outbreak_level]
+    return any(summary.get(name) is not None for name in finite)
 
 
 def _who(scenario: Scenario) -> str:
@@ -28,7 +38,7 @@ def _both_figures(scenario: Scenario, summary: Summary, method: str, at_time_0: 
     changed = (summary.get("with_changes") or {}).get(method)
     if changed is None:
         return at_time_0
-    if method == "branching":
+    if not SOLVERS[method].is_random:
         years = scenario.settings.horizon
         then = f"its chance of being gone by year {years:g} is {percent(changed['estimate'])}"
     else:
@@ -47,10 +57,11 @@ def _by_branching(scenario: Scenario, summary: Summary) -> str:
 
 
 def _well_mixed(scenario: Scenario, summary: Summary) -> str:
-    r0, setting = summary["r0"], "In a large population where everyone mixes at random"
+    r0 = summary["r0"]
+    setting = "In a large population where everyone mixes at random"
     despite = f", although R0 is {reproduction_text(r0)}," if r0 and r0 > 1 else ""
     text = f"{setting}{despite or ','} {_by_branching(scenario, summary)}."
-    finite = summary["engines"].get("counts") or summary["engines"].get("agents")
+    finite = next(iter(summary["engines"].values()), None)
     if finite and not finite["low"] <= summary["branching"] <= finite["high"]:
         text += f" In this population it died out in {with_interval(finite)} of runs."
     return text
@@ -60,7 +71,7 @@ def _against_mixing(scenario: Scenario, summary: Summary) -> str:
     theory, agents = summary["branching"], summary["engines"]["agents"]
     mixed = summary["engines"].get("counts", {"low": theory, "high": theory})
     if agents["low"] > mixed["high"]:
-        if left_out_by("counts", scenario) == ["[contacts]"]:
+        if COUNTS.leaves_out(scenario) == [CONTACTS]:
             return " With partners it dies out more often: the same partner is nobody new."
         return " As declared, it dies out more often."
     if agents["high"] < mixed["low"]:
@@ -90,13 +101,13 @@ def _beyond_mixing(scenario: Scenario, summary: Summary, parts: list[str]) -> st
 
 def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
     text = ""
-    if summary["engines"] or summary["exact"] is not None:
+    if summary["engines"] or theory_used_outbreak_level(summary):
         text = f"A run has taken off once {summary['outbreak']:,} are infected at once"
         if size := summary.get("outbreak_infections"):
             text += f", or after {counted(size, 'new infection')}"
         text += f" (seed {summary['seed']})."
     if (power := summary["log10_mean_time_to_extinction"]) is not None:
-        years = number(10**power) if power < 300 else f"10^{power:.1f}"
+        years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
         setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
         if scenario.changes:
             setting += ", with the parameters of time 0"
@@ -106,7 +117,7 @@ def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
 
 
 def reading(scenario: Scenario, summary: Summary) -> list[str]:
-    parts = left_out_by("branching", scenario)
+    parts = BRANCHING.leaves_out(scenario)
     answer = _beyond_mixing(scenario, summary, parts) if parts else _well_mixed(scenario, summary)
     opening = f"Introduce {_who(scenario)} into a population free of that infection. {answer}"
     return list(filter(None, [opening, _definitions(scenario, summary, parts)]))

@@ -8,147 +8,95 @@ import pandas as pd
 
 from ....models.errors import Unsupported
 from ....scenarios.files import ScenarioLike
-from ....scenarios.scenario import ENGINES, SIMULATED, Scenario
 from ...execution.job import Job, Options
 from ...execution.workload import Work
-from ...results.figures import chances as figures
-from ...results.formatting import interval, listed, number, percent
-from ...results.parts import Findings, Section
-from ...results.result import Result
+from ...results.formatting import listed, number
+from ...results.parts import Findings
 from ...solvers.caveats import caveats_for
 from ...solvers.choice import resolved
+from ...solvers.early_spread import EarlySpread
+from ...solvers.engines.branching import BRANCHING
+from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
 from ...solvers.extinction_runs import Tally, introduce_repeatedly, introduction_work, introductions
 from ...solvers.extinction_theory import Theory
-from ...solvers.omissions import left_out_by
-from . import minor_outbreaks as small_outbreaks
-from .sentences import reading, with_interval
+from . import minor_outbreaks
+from .result import Extinction
+from .sentences import theory_used_outbreak_level
 
-_ASSUMES = {
-    "1/R0": "a rule of thumb",
-    "branching": "infinite, well mixed",
-    "exact": "finite, well mixed",
-    "counts": "finite, well mixed",
-    "partnership_branching": "infinite, in couples",
-    "agents": "people and their contacts",
-}
-
-
-class Extinction(Result):
-    """The chance of extinction. Its main table has a row for each method, with 95% intervals.
-
-    The others are `extinction_by_time`, `extinction_by_size` and `extinction_by_arrival`. Where
-    dated changes alter the answer, `summary["with_changes"]` has each method's figure with them.
-    """
-
-    kind = "extinction"
-
-    def sections(self) -> list[Section]:
-        scenario, rows = self.studied, []
-        changed = self.summary.get("with_changes") or {}
-        for row in self.table.to_dict("records"):
-            method, simulated = row["method"], pd.notna(row["runs"])
-            shown = {
-                "method": method.replace("_", " "),
-                "assumes": _ASSUMES[method],
-                "dies out": percent(row["estimate"]),
-                "95% interval": interval(row["low"], row["high"]),
-                "runs": f"{row['runs']:,}" if simulated else "",
-                "undecided": f"{row['undecided']:,}" if simulated else "",
-            }
-            if method in changed:
-                shown["with dated changes"] = with_interval(changed[method])
-            if parts := left_out_by(method, scenario):
-                shown["leaves out"] = ", ".join(parts)
-            rows.append(shown)
-        text, table = reading(scenario, self.summary), pd.DataFrame(rows).fillna("")
-        first = Section("Will it die out?", text, table, [figures.methods(self.table)])
-        return [first, small_outbreaks.section(self)]
+_MOST_RESIDENTS = 5  # more would not fit in a sentence
 
 
 def _by_theory(theory: Theory) -> Findings:
-    """The solvers that apply to some scenarios only. One asked for by name may not decline."""
-    keys = [
-        "exact",
-        "mean_time_to_extinction",
-        "log10_mean_time_to_extinction",
-        "partnership_branching",
-        "partnership_threshold",
-    ]
-    found, scenario = Findings(dict.fromkeys(keys)), theory.scenario
-    found.summary["branching"] = None
-    asked = set(scenario.run.engines) - {"agents"}
-    if not (scenario.compiled.has_rates or asked):
+    """`branching`, and the solvers that suit some scenarios only. One asked for may not decline."""
+    scenario = theory.scenario
+    optional = [solver for solver in SOLVERS.values() if solver.is_tried_unasked]
+    keys = [key for solver in optional for key in (solver.name, *solver.detail_keys)]
+    found = Findings(dict.fromkeys([*keys, BRANCHING.name]))
+    needs_rates = any(not solver.has_individuals for solver in solvers_of(scenario))
+    if not (scenario.compiled.has_rates or needs_rates):
         return found
-    found.summary["branching"] = float(theory.chance("branching"))
-    for engine in ("exact", "partnership_branching"):
+    found.summary[BRANCHING.name] = float(theory.chance(BRANCHING.name))
+    for solver in optional:
         try:
-            found.summary[engine] = theory.chance(engine)
+            found.summary[solver.name] = theory.chance(solver.name)
         except Unsupported as error:
-            if engine in scenario.run.engines:
+            if solver.name in scenario.run.engines:
                 raise
-            if engine == "exact" or scenario.contacts.kind == "partnerships":
-                found.notes.append(f"`{engine}` is left out: {error}.")
-    if found.summary["partnership_branching"] is not None:
-        found.summary["partnership_threshold"] = theory.pairs.threshold
-    if found.summary["exact"] is not None:
-        try:
-            power = found.summary["log10_mean_time_to_extinction"] = theory.master.log10_mean_time()
-            if power == float("inf"):
-                found.notes.append(
-                    "The infection may last for ever, so it has no mean time to extinction."
-                )
-            found.summary["mean_time_to_extinction"] = theory.master.mean_time()
-        except Unsupported as error:
-            found.notes.append(f"The summary has no `mean_time_to_extinction`: {error}.")
+            if solver.is_meant_for(scenario):
+                found.notes.append(f"`{solver.name}` is left out: {error}.")
+    for solver in optional:
+        if found.summary[solver.name] is not None:
+            found.add(solver.extinction_details(theory.spread))
     return found
 
 
 def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
-    known = theory.scenario.compiled.has_rates
-    rows = [{"method": "1/R0", "estimate": float(theory.chance("ode"))}] if known else []
-    for name in ENGINES:
+    """A row for each solver that gave a chance. A rule of thumb is here, but not in the summary."""
+    scenario = theory.scenario
+    rows = []
+    for name, solver in SOLVERS.items():
         found = summary["engines"].get(name, {"estimate": summary.get(name)})
-        rows += [{"method": name} | found] * (found["estimate"] is not None)
-    counts = ["runs", "died_out", "took_off", "undecided"]
-    methods = pd.DataFrame(rows, columns=["method", "estimate", "low", "high", *counts])
-    omitted = [", ".join(left_out_by(name, theory.scenario)) for name in methods.method]
-    return methods.assign(leaves_out=omitted).astype(
-        dict.fromkeys(["estimate", "low", "high"], float) | dict.fromkeys(counts, "Int64")
-    )
+        if solver.rule_of_thumb and scenario.compiled.has_rates:
+            found = {"estimate": float(theory.chance(name))}
+        if found["estimate"] is not None:
+            left_out = ", ".join(solver.leaves_out(scenario))
+            rows.append({"method": solver.method, "leaves_out": left_out} | found)
+    types = dict.fromkeys(["estimate", "low", "high"], "float64")
+    types |= dict.fromkeys(["runs", "died_out", "took_off", "undecided"], "Int64")
+    return pd.DataFrame(rows, columns=["method", *types, "leaves_out"]).astype(types)
 
 
-def _resident_note(theory: Theory) -> list[str]:
+def _resident_note(spread: EarlySpread) -> list[str]:
     """What spreads by contact among the uninfected is not cleared before cases are introduced."""
-    table = theory.table
+    table = spread.table
     spreading = table.weights[table.new_infections[table.contacts] == 0].any(axis=0)
     resident = np.flatnonzero(spreading & ~table.infected)
-    if not len(resident) or len(resident) > 5:
+    if not len(resident) or len(resident) > _MOST_RESIDENTS:
         return []
-    levels = listed([f"{number(theory.state[c])} in {table.compartments[c]}" for c in resident])
+    levels = listed([f"{number(spread.state[c])} in {table.compartments[c]}" for c in resident])
     return [f"Only `infected` is cleared first. The cases arrive with {levels}, the steady level."]
-
-
-def _simulated(scenario: Scenario) -> list[str]:
-    return [engine for engine in scenario.run.engines if engine in SIMULATED]
 
 
 def extinction_work(theory: Theory) -> list[Work]:
     """For `Job.plan`, which comes before `extinction_in`."""
     scenario = theory.scenario
-    return [introduction_work(scenario, name, theory.take_off) for name in _simulated(scenario)]
+    return [
+        introduction_work(scenario, solver.name, theory.take_off)
+        for solver in simulators_of(scenario)
+    ]
 
 
 def _is_altered(before: Tally, after: Tally) -> bool:
     """The two share their runs up to the first change, so any difference is the changes' doing."""
     gap = abs(before.died_out / before.runs - after.died_out / after.runs)
-    return gap > max(small_outbreaks.NOTICEABLE, 1 / before.runs)
+    return gap > max(minor_outbreaks.NOTICEABLE, 1 / before.runs)
 
 
 def extinction_in(job: Job, theory: Theory) -> Extinction:
     scenario, take_off = theory.scenario, theory.take_off
-    engines = _simulated(scenario)
+    engines = [solver.name for solver in simulators_of(scenario)]
     found = caveats_for(scenario, engines, follows_changes=False)
-    found.notes += _resident_note(theory)
+    found.notes += _resident_note(theory.spread)
     found.summary = {
         "r0": float(theory.r0),
         "outbreak": take_off.infected,
@@ -157,11 +105,12 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
         "seed": scenario.run.seed,
     }
     found.add(_by_theory(theory))
-    by_theory = small_outbreaks.through_changes(theory)
-    times = small_outbreaks.telling_times(theory, to_the_end=by_theory is not None)
-    if engines or found.summary["exact"] is not None:
+    by_theory = minor_outbreaks.through_changes(theory.spread)
+    times = minor_outbreaks.telling_times(theory.spread, to_the_end=by_theory is not None)
+    if engines or theory_used_outbreak_level(found.summary):
         found.warnings += theory.warnings()
-    tallies, changed = {}, {}
+    tallies: dict[str, Tally] = {}
+    changed: dict[str, Tally] = {}  # the same runs, following the dated changes
     for engine in engines:
         ensemble = introductions(scenario, engine, take_off, times)
         tallies[engine] = changed[engine] = introduce_repeatedly(scenario, ensemble, job)
@@ -174,9 +123,9 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
     if by_theory is not None or any(_is_altered(tallies[name], changed[name]) for name in engines):
         found.summary["with_changes"] = {name: tally.summary() for name, tally in changed.items()}
         if by_theory is not None:
-            found.summary["with_changes"]["branching"] = {"estimate": by_theory}
+            found.summary["with_changes"][BRANCHING.name] = {"estimate": by_theory}
     found.tables["extinction"] = _methods(theory, found.summary)
-    found.add(small_outbreaks.findings(theory, times, tallies, changed))
+    found.add(minor_outbreaks.findings(theory.spread, times, tallies, changed))
     return Extinction.of(scenario, found)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
@@ -19,6 +20,12 @@ from ...results.formatting import formatted, number, percent
 from ...results.parts import Chart, Findings, Section
 from ...results.result import Result
 from ...solvers.ode import integrate
+
+# The family lays out each subpopulation's susceptible and infected compartments in turn.
+_INFECTED = slice(1, None, 2)
+_FIRST_TWO_INFECTED = [1, 3]
+# Where the phase portrait's paths start, as shares of its two axes.
+_STARTS = [(0.01, 0.01), (0, 0.4), (0, 1), (0.5, 1), (1, 1), (1, 0.5), (1, 0), (0.4, 0)]
 
 
 def _largest(matrix: Array) -> float:
@@ -57,13 +64,16 @@ def findings(scenario: Scenario) -> Findings:
     if scenario.events or scenario.initial:
         note = "The outputs by subpopulation assume plain SIS, so added events leave them out."
         return Findings(notes=[note])
-    family, period = CoreGroups(members=scenario.subpopulations), scenario.compiled.periods[0]
-    names, sizes = list(family.members), scenario.compiled.start.reshape(-1, 2).sum(axis=1)
+    family = CoreGroups(members=scenario.subpopulations)
+    period = scenario.compiled.periods[0]
+    names = list(family.members)
+    sizes = scenario.compiled.start.reshape(-1, 2).sum(axis=1)
     contacts, recovery, _ = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
     steady = endemic(period.table, seeded(period.table, scenario.compiled.start))
-    transmission, linear = contacts / recovery, contacts * sizes - np.diag(sizes * recovery)
+    transmission = contacts / recovery
+    linear = contacts * sizes - np.diag(sizes * recovery)
     parts, reached = _components(names, transmission)
-    prevalence = np.zeros(len(names)) if steady is None else reached * steady[1::2] / sizes
+    prevalence = np.zeros(len(names)) if steady is None else reached * steady[_INFECTED] / sizes
     table = pd.DataFrame({"subpopulation": names, "people": sizes, "prevalence": prevalence})
     table["contact_number"] = numbers = transmission.sum(axis=0)
     table["yearly_incidence"] = DAYS_PER_YEAR * prevalence * recovery
@@ -76,13 +86,10 @@ def findings(scenario: Scenario) -> Findings:
     if family.proportionate:
         b = table["activity_share"] = family.activity_shares(period.values)
         q = family.column("transmission", "probability", period.values)
-        summary["mean_contact_number"], summary["infectivity"] = (
-            b @ numbers,
-            infectivity(b, q, numbers),
-        )
-        summary["infectivity_quadratic"] = (
-            infectivity_of_two(b, q, numbers) if len(b) == 2 else None
-        )
+        summary["mean_contact_number"] = b @ numbers
+        summary["infectivity"] = infectivity(b, q, numbers)
+        if len(b) == 2:
+            summary["infectivity_quadratic"] = infectivity_of_two(b, q, numbers)
         table["fractional_infectivity"] = b * q * prevalence / (summary["infectivity"] or np.nan)
     matrix = pd.DataFrame(transmission, pd.Index(names, name="to"), pd.Index(names, name="from"))
     tables = {"subpopulations": table, "components": parts}
@@ -103,29 +110,21 @@ def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
         steady, sizes = table.prevalence.to_numpy(), table.people.to_numpy()
         top = np.where(steady[:2] > 0, np.minimum(2.2 * steady[:2], 1), 0.5)
 
-        def state(first_two: Any) -> Array:
+        def state(first_two: ArrayLike) -> Array:
             infected = np.concatenate([first_two, steady[2:]])
             return np.column_stack([sizes * (1 - infected), sizes * infected]).ravel()
 
         x, y = np.meshgrid(*(np.linspace(0.03, 0.97, 13) * edge for edge in top))
         states = np.array([state(point) for point in zip(x.ravel(), y.ravel(), strict=True)])
-        flow = drift(scenario.compiled.table, states)[:, [1, 3]] / sizes[:2] / top
+        flow = drift(scenario.compiled.table, states)[:, _FIRST_TWO_INFECTED] / sizes[:2] / top
+        # Arrows show only the direction, so each is scaled to the same length on the page.
         arrows = (flow / (np.hypot(*flow.T)[:, None] + 1e-300) * top).T
         ax.quiver(x, y, *arrows, angles="xy", scale_units="xy", scale=22, color=GREY)
         slowest = scenario.compiled.table.rate[1::4].min()
         times = np.append(0, np.geomspace(1e-3, 60, 150)) / slowest
-        for corner in [
-            (0.01, 0.01),
-            (0, 0.4),
-            (0, 1),
-            (0.5, 1),
-            (1, 1),
-            (1, 0.5),
-            (1, 0),
-            (0.4, 0),
-        ]:
+        for corner in _STARTS:
             path = integrate(scenario.compiled.periods[:1], state(top * corner), times)
-            ax.plot(*(path[:, [1, 3]] / sizes[:2]).T, color=BLUE, linewidth=1.6)
+            ax.plot(*(path[:, _FIRST_TWO_INFECTED] / sizes[:2]).T, color=BLUE, linewidth=1.6)
         ax.plot(
             *steady[:2], "o", color=VERMILION, markersize=11, label="equilibrium", clip_on=False
         )
@@ -135,7 +134,7 @@ def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
         as_percent(ax.yaxis)
         legend_above(ax)
 
-    others = " The other subpopulations start at their equilibrium." * (len(table) > 2)
+    others = " The other subpopulations start at their equilibrium." if len(table) > 2 else ""
     return Chart("phase-portrait", f"Paths from different starts, under the ODE.{others}", draw)
 
 

@@ -2,44 +2,65 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....models.errors import Unsupported
-from ....scenarios.scenario import SIMULATED, Scenario
+from ....scenarios.scenario import Scenario
 from ...execution.job import Job
 from ...execution.workload import Work
 from ...results.parts import Findings
+from ...solvers.engines.interface import Solver
 from ...solvers.held_levels import HeldLevels
-from ...solvers.points import evaluate, warnings_in, work_at
+from ...solvers.point_runs import work_at
+from ...solvers.points import evaluate, warnings_in
 
-_WHOLE = ("population", ".introduce", ".max_partners")
-_COSTLY = ("exact", *SIMULATED)
-_DECADES = 4  # by which the first look closes in on the low end of the range
-_NOISE = 1e-9
-_ZOOMS, _MOST_TURNS = 6, 4
-_SIMULATED_HALVINGS, _HALVINGS = 6, 30
+_WHOLE = ("population", ".introduce", ".max_partners")  # the endings of keys that take no fraction
+_WIDE = 50  # a range is wide if its ends differ by this factor
+_DECADES = 4  # by which the first look closes in on the low end of a wide range
+_NOISE = 1e-9  # in a chance that comes without runs
+_NEAR_TARGET = 0.02  # only the caveats of points this close bear on the answer
+_MOST_TURNS = 4
+# Past a few halvings, sampling noise is wider than what is left of the range.
+_SIMULATED_HALVINGS = 6
+_HALVINGS = 30
 
 Row = dict[Any, Any]
 
 
-def first_look(name: str, ends: list[float], engine: str) -> list[float]:
+class _Effort(NamedTuple):
+    values: int  # in the first look
+    low_values: int  # added near the low end of a wide range that starts at 0 or below
+    zooms: int  # on dips and peaks
+
+
+def _effort(solver: Solver) -> _Effort:
+    if solver.is_costly:
+        return _Effort(values=9, low_values=4, zooms=3)
+    return _Effort(values=33, low_values=12, zooms=6)
+
+
+def first_look(name: str, ends: list[float], solver: Solver) -> list[float]:
     """Evenly spaced values, and others in even ratios, since rates matter by their ratios."""
-    (low, high), costly = ends, engine in _COSTLY
-    count = 9 if costly else 33
-    in_ratios = high > 50 * low > 0
-    grid = (np.geomspace if in_ratios else np.linspace)(low, high, count)
-    if low < high / 50 and not in_ratios:
-        closer = np.geomspace(10.0**-_DECADES, 1 / count, 4 if costly else 12, endpoint=False)
-        grid = np.union1d(grid, low + (high - low) * closer)
+    low, high = ends
+    effort = _effort(solver)
+    if high > _WIDE * low > 0:
+        grid = np.geomspace(low, high, effort.values)
+    else:
+        grid = np.linspace(low, high, effort.values)
+        if low < high / _WIDE:
+            closer = np.geomspace(
+                10.0**-_DECADES, 1 / effort.values, effort.low_values, endpoint=False
+            )
+            grid = np.union1d(grid, low + (high - low) * closer)
     return sorted(set(map(round, grid))) if name.endswith(_WHOLE) else grid.tolist()
 
 
-def search_work(scenario: Scenario, name: str, grid: list[float], engine: str) -> list[Work]:
+def search_work(scenario: Scenario, name: str, grid: list[float], solver: Solver) -> list[Work]:
     """For `Job.plan`. Halving towards the answer and its two bounds about doubles the points."""
-    looks = work_at(scenario, pd.DataFrame({name: grid}), [engine], ["extinction"])
+    looks = work_at(scenario, pd.DataFrame({name: grid}), [solver], ["extinction"])
     return [replace(work, runs=2 * work.runs) for work in looks]
 
 
@@ -57,15 +78,18 @@ def _bounds(row: Row) -> tuple[float, float]:
 class Search:
     """Chances at values of one setting, each worked out once."""
 
-    def __init__(self, job: Job, scenario: Scenario, name: str, engine: str) -> None:
-        self._job, self._scenario, self._name, self._engine = job, scenario, name, engine
+    def __init__(self, job: Job, scenario: Scenario, name: str, solver: Solver) -> None:
+        self._job = job
+        self._scenario = scenario
+        self._name = name
+        self._solver = solver
         self._held = HeldLevels(job, scenario)
         self._rows: dict[float, Row] = {}
 
     def _at(self, *values: float) -> list[Row]:
         if new := [value for value in dict.fromkeys(values) if value not in self._rows]:
             points, measures = pd.DataFrame({self._name: new}), ["extinction"]
-            found = evaluate(self._job, self._scenario, points, self._engine, measures, self._held)
+            found = evaluate(self._job, self._scenario, points, self._solver, measures, self._held)
             if found.extinction.isna().any():
                 raise Unsupported(found.warning[found.extinction.isna()].iloc[0])
             self._rows |= dict(zip(new, found.to_dict("records"), strict=True))
@@ -73,33 +97,31 @@ class Search:
 
     def _turns(self) -> list[tuple[float, float, float]]:
         """Each value whose chance is a dip or a peak beyond noise, between its two neighbours."""
-        values, found = sorted(self._rows), []
+        found = []
+        values = sorted(self._rows)
         chance = [self._rows[value]["extinction"] for value in values]
         low, high = np.transpose([_bounds(self._rows[value]) for value in values])
         for place in range(1, len(values) - 1):
-            near, before, after = (
-                chance[place - 1 : place + 2],
-                slice(place),
-                slice(place + 1, None),
-            )
-            dip = chance[place] == min(near) and high[place] < min(
-                low[before].max(), low[after].max()
-            )
-            peak = chance[place] == max(near) and low[place] > max(
-                high[before].min(), high[after].min()
-            )
+            near = chance[place - 1 : place + 2]
+            before, after = slice(place), slice(place + 1, None)
+            clearly_lower = high[place] < min(low[before].max(), low[after].max())
+            clearly_higher = low[place] > max(high[before].min(), high[after].min())
+            dip = chance[place] == min(near) and clearly_lower
+            peak = chance[place] == max(near) and clearly_higher
             if dip or peak:
                 found.append((values[place - 1], values[place], values[place + 1]))
         return found
 
     def _zoom_in_on_turns(self) -> None:
         """A dip or a peak may reach the target between the values that showed it."""
-        for _ in range(_ZOOMS // 2 if self._engine in _COSTLY else _ZOOMS):
+        for _ in range(_effort(self._solver).zooms):
             for before, turn, after in self._turns()[:_MOST_TURNS]:
                 self._at(_middle(before, turn), _middle(turn, after))
 
-    def _halve(self, short: float, enough: float, column: str, target: float) -> tuple[Any, Any]:
-        for _ in range(_SIMULATED_HALVINGS if self._engine in SIMULATED else _HALVINGS):
+    def _halve(
+        self, short: float, enough: float, column: str, target: float
+    ) -> tuple[float, float]:
+        for _ in range(_SIMULATED_HALVINGS if self._solver.is_random else _HALVINGS):
             middle = _middle(short, enough)
             if self._at(middle)[0][column] >= target:
                 enough = middle
@@ -107,7 +129,7 @@ class Search:
                 short = middle
         return short, enough
 
-    def _first(self, grid: list[float], column: str, target: float) -> tuple[Any, Any]:
+    def _first(self, grid: list[float], column: str, target: float) -> tuple[float, float | None]:
         """The last value that falls short and the first that does not, going along the grid."""
         met = [row[column] >= target for row in self._at(*grid)]
         if not any(met):
@@ -133,27 +155,38 @@ class Search:
                 )
         return found
 
+    def _doubt(self, along: list[float], target: float) -> tuple[float | None, float | None]:
+        """The last value that surely falls short, and the first that surely does not."""
+        short, possible = self._first(along, "extinction_high", target)
+        _, sure = self._first(along, "extinction_low", target)
+        if sure == along[0]:  # the whole of the doubt lies outside the range
+            return None, None
+        if possible is None or short == possible:
+            return None, sure
+        return short, sure
+
     def findings(self, grid: list[float], target: float) -> Findings:
         first, *_, last = self._at(*grid)
         self._zoom_in_on_turns()
-        grid, turns = sorted(self._rows), self._turns()
-        crossings, rising = self._crossings(grid, target), last["extinction"] >= first["extinction"]
+        grid = sorted(self._rows)
+        turns = self._turns()
+        crossings = self._crossings(grid, target)
+        rising = last["extinction"] >= first["extinction"]
         along = grid if rising else grid[::-1]
-        estimate, low, high = self._first(along, "extinction", target)[1], None, None
-        if self._engine in SIMULATED:
-            short, possible = self._first(along, "extinction_high", target)
-            sure = self._first(along, "extinction_low", target)[1]
-            doubtful = None if possible is None or short == possible else short
+        _, estimate = self._first(along, "extinction", target)
+        low = high = None
+        if self._solver.is_random:
+            doubtful, sure = self._doubt(along, target)
             low, high = (doubtful, sure) if rising else (sure, doubtful)
-            if sure == along[0]:  # the whole of the doubt lies outside the range
-                low = high = None
         table = pd.DataFrame(self._rows.values(), list(self._rows)).sort_index()
         summary = {"rising": bool(rising), "estimate": estimate, "low": low, "high": high}
         found = Findings(
             summary | {"crossings": crossings}, {"points": table.reset_index(names="value")}
         )
-        near = table if estimate is None else table[(table.extinction - target).abs() < 0.02]
-        found.warnings += warnings_in(near.assign(engine=self._engine))
+        near = (
+            table if estimate is None else table[(table.extinction - target).abs() < _NEAR_TARGET]
+        )
+        found.warnings += warnings_in(near.assign(engine=self._solver.name))
         if turns:
             found.warnings.append(
                 f"The chance of extinction both rises and falls with {self._name}, so no one "

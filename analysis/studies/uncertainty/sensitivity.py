@@ -11,6 +11,7 @@ COLUMNS = ["outcome", "parameter", "measure", "estimate", "low", "high"]
 
 
 def _varying(outcomes: pd.DataFrame) -> list[str]:
+    """The outcomes that differ between draws by more than the ODE's own error."""
     finite = (name for name in outcomes if np.isfinite(outcomes[name]).all())
     return [
         name
@@ -21,7 +22,8 @@ def _varying(outcomes: pd.DataFrame) -> list[str]:
 
 def rank_correlations(draws: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
     """With 95% intervals by Fisher's transformation."""
-    rows, ranks = [], draws.rank().assign(**{"": 1.0})
+    rows = []
+    ranks = draws.rank().assign(**{"": 1.0})  # the intercept, under a name that no parameter has
     margin = Z95 / np.sqrt(len(draws) - draws.shape[1] - 2)
     for outcome in _varying(outcomes):
         for name in draws:
@@ -38,7 +40,8 @@ def rank_correlations(draws: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFra
 
 def sobol_indices(names: list[str], outcomes: pd.DataFrame, seed: int) -> pd.DataFrame:
     """From the outcomes of Saltelli's design, with 95% bootstrap intervals."""
-    analysis, rows = extra("SALib.analyze.sobol", "studies"), []
+    analysis = extra("SALib.analyze.sobol", "studies")
+    rows = []
     for outcome in _varying(outcomes):
         values = outcomes[outcome].to_numpy()
         found = analysis.analyze(

@@ -1,0 +1,1 @@
+"""A file for each solver. Start at `interface.py`; `registry.py` lists them."""

@@ -1,0 +1,108 @@
+"""Settings that `agents` accepts, but that may not do what their author meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....models.schema.contacts import leaving_rates
+from ....models.theory.meanfield import shares
+from ....scenarios.scenario import Scenario
+from ...results.parts import Findings
+
+# Years from which a wait was more likely meant in days or months.
+_LONG_DELAY = 1
+_LONG_RETEST = 3
+
+
+def _partnership_warnings(scenario: Scenario) -> list[str]:
+    found: list[str] = []
+    period = scenario.compiled.periods[0]
+    table, sides = period.table, scenario.compiled.sides
+    if period.pairing.casual == 1:
+        if not np.isnan(table.per_partner).all():
+            found.append("With casual = 1 every contact is one-off, so per_partner has no effect.")
+        if not np.isnan(table.per_act).all():
+            found.append(
+                "With casual = 1 every contact is one-off, so per_act and per_contact have no "
+                "effect."
+            )
+        return found
+    forming = [
+        kind.form for now in scenario.compiled.agents.features for kind in now.partnerships.values()
+    ]
+    if not (any(forming) or scenario.contacts.given) and len(table.contacts):
+        found.append("With form = 0 agents have no partners, so only casual contacts happen.")
+    same_side = sides[table.source[table.contacts], None] == sides
+    opposite = scenario.contacts.between and not (
+        scenario.contacts.same_sex or scenario.compiled.agents.network
+    )
+    if opposite and (table.weights * same_side).any():
+        found.append(
+            "Some contact events act within one of the groups in contacts.between. Agents have no "
+            "partners there, so only the casual share of those contacts happens."
+        )
+    return found
+
+
+def _out_of_reach(scenario: Scenario) -> Iterator[str]:
+    """Dates and waits that are likely to be in the wrong unit, or to be ages."""
+    now, until = scenario.compiled.agents.features[0], scenario.times[-1]
+    leaving = float(leaving_rates(scenario.compiled.table) @ shares(scenario.compiled.start))
+    stay = 1 / leaving if leaving else np.inf
+    fixed_stay = any(event.timed and (event.replace or not event.to) for event in scenario.events)
+    for programme in now.screening + now.education:
+        name = f"The programme {programme.name!r}" if programme.name else "A programme"
+        if max(programme.start, min(programme.at, default=0)) > until:
+            yield f"{name} starts after the run has ended; dates are years from time 0."
+        if fixed_stay and programme.min_age - now.people.entry_age >= stay * (1 - 1e-9):
+            yield f"{name} aims at ages by which people have left."
+    waits = {
+        "people.debut": (now.people.debut, stay),
+        "testing.delay": (now.testing.delay, _LONG_DELAY),
+        "testing.retest_after": (now.testing.retest_after, min(stay, _LONG_RETEST)),
+        "notification.delay": (now.notification and now.notification.delay, _LONG_DELAY),
+    }
+    for key, (wait, most) in waits.items():
+        if wait and wait.mean >= most:
+            yield f"{key} is a wait of {wait.mean:g} years. Is that meant?"
+
+
+def _late_contacts(scenario: Scenario) -> Iterator[str]:
+    years = scenario.compiled.agents.contact_years
+    if late := int(np.sum(years > scenario.times[-1] * (1 + 1e-12))):
+        yield (
+            f"{late:,} of {len(years):,} contacts come after run.until; the last is at "
+            f"{years[-1]:.4g} years."
+        )
+
+
+def _limited_effects(scenario: Scenario) -> Iterator[str]:
+    """Features that reach fewer contacts, or more, than their names suggest."""
+    table = scenario.compiled.table
+    one_off = any(period.pairing.casual > 0 for period in scenario.compiled.periods)
+    if one_off and len(scenario.compiled.agents.levels.level) > 1:
+        yield "One-off contacts are made at random, whatever people's activity."
+    if scenario.contacts.given and any(change.partners != 1 for change in scenario.behaviour):
+        yield "The network is given, so behaviour cannot change its `partners`."
+    if (scenario.condoms or scenario.behaviour) and not table.new_infections[table.contacts].all():
+        yield "Condoms and behaviour act on every contact event, infectious or not."
+    if scenario.notification and one_off:
+        yield "Notification cannot reach one-off or well-mixed contacts."
+
+
+def agent_caveats(scenario: Scenario) -> Findings:
+    found = Findings()
+    if network := scenario.compiled.agents.network:
+        found.notes += network.notes
+    if scenario.contacts.kind == "timed":
+        found.warnings += _late_contacts(scenario)
+    if scenario.contacts.kind != "mixed":
+        found.warnings += _partnership_warnings(scenario)
+    found.warnings += _limited_effects(scenario)
+    found.warnings += _out_of_reach(scenario)
+    acted_on = {change.when for change in scenario.behaviour}
+    if scenario.education and "educated" not in acted_on:
+        found.warnings.append(
+            '[[education]] has no effect without a [[behaviour]] when "educated".'
+        )
+    return found

@@ -1,0 +1,35 @@
+"""`agents`: random runs of individual people and their contacts. It leaves nothing out."""
+
+from ....abm.agents.build.burn_in import can_share_a_start
+from ....abm.run_spec import RunSpec
+from ....scenarios.scenario import Scenario
+from ...results.parts import Findings
+from .agent_caveats import agent_caveats
+from .interface import Simulator
+
+_PEOPLE_PER_SHARED_RUN = 20
+# An introduction ends early, so it costs less than moving everyone would.
+_PEOPLE_PER_WEIGHT = 10
+_MOST_WEIGHT = 1e5
+
+
+class Agents(Simulator):
+    name = "agents"
+    description = "people and their contacts"
+    follows_contacts = True
+    has_individuals = True
+
+    def caveats(self, scenario: Scenario) -> Findings:
+        return agent_caveats(scenario)
+
+    def runs_per_start(self, spec: RunSpec) -> int:
+        if not can_share_a_start(spec):
+            return 1
+        # Starts differ less the larger the population, and cost more to build.
+        return max(int(spec.start.sum() / _PEOPLE_PER_SHARED_RUN), 1)
+
+    def introduction_weight(self, scenario: Scenario) -> float:
+        return min(scenario.compiled.start.sum() / _PEOPLE_PER_WEIGHT, _MOST_WEIGHT)
+
+
+AGENTS = Agents()

@@ -1,0 +1,19 @@
+"""`branching`: a multitype branching process, for cases in an infinite, well-mixed population."""
+
+from ....models.table import Array
+from ..early_spread import EarlySpread
+from ..outbreak_level import OutbreakLevel
+from .interface import Solver
+
+
+class Branching(Solver):
+    name = "branching"
+    description = "infinite, well mixed"
+    can_batch = True
+    gives_extinction = True
+
+    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
+        return spread.for_cases(1 - spread.survival)
+
+
+BRANCHING = Branching()

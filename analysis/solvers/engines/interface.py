@@ -1,0 +1,125 @@
+"""What a solver declares, and what a study may ask of it.
+
+Throughout, an `engine` is a solver's name, as users write it, and a `solver` is the object.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from ....abm.ensemble import Ensemble
+from ....abm.output import Output
+from ....abm.run_spec import RunSpec, trajectory_spec
+from ....models.errors import Unsupported
+from ....models.table import Array
+from ....scenarios.scenario import Scenario
+from ...results.parts import Findings
+from ..early_spread import EarlySpread
+from ..outbreak_level import OutbreakLevel
+from .variables import Trajectories
+
+CONTACTS = "[contacts]"  # as `leaves_out` names it
+
+
+class Solver:
+    """A solver overrides the declarations that hold for it, and the methods that they promise."""
+
+    name: ClassVar[str]
+    description: ClassVar[str]  # what it takes the population to be, for a row of a table
+
+    # What it represents.
+    follows_contacts: ClassVar[bool] = False  # if not, everyone mixes at random
+    has_individuals: ClassVar[bool] = False  # and so ages, programmes, strata and a graph
+
+    # How it works.
+    is_random: ClassVar[bool] = False  # its answers come from runs, and have intervals
+    is_costly: ClassVar[bool] = False  # so a search tries fewer points
+    needs_outbreak_level: ClassVar[bool] = False  # in a finite population, to define dying out
+    can_batch: ClassVar[bool] = False  # it solves many settings in one call
+
+    # What it answers.
+    gives_extinction: ClassVar[bool] = False  # by `chance`, or by runs
+    gives_trajectories: ClassVar[bool] = False  # by `trajectories` and `final_outcomes`, or by runs
+    gives_output: ClassVar[bool] = False  # by `detailed_output`, and by `output_over` or runs
+
+    # How `extinction` reports its chance.
+    rule_of_thumb: ClassVar[str | None] = None  # the formula, if the chance is no more than that
+    is_tried_unasked: ClassVar[bool] = False  # it suits only some scenarios, and may decline
+    detail_keys: ClassVar[tuple[str, ...]] = ()  # of the summary that `extinction_details` gives
+
+    @property
+    def method(self) -> str:
+        """The label on its chance of extinction."""
+        return self.rule_of_thumb or self.name
+
+    def leaves_out(self, *scenarios: Scenario) -> list[str]:
+        """The parts of any of these scenarios that it does not represent, each in a word or two."""
+        found: list[str] = []
+        for scenario in scenarios:
+            if scenario.contacts.kind != "mixed" and not self.follows_contacts:
+                found.append(CONTACTS)
+            if not self.has_individuals:
+                found += scenario.compiled.agents_only
+        return list(dict.fromkeys(found))
+
+    def caveats(self, scenario: Scenario) -> Findings:
+        """Where it would treat the scenario otherwise than its author may expect."""
+        return Findings()
+
+    def is_meant_for(self, scenario: Scenario) -> bool:
+        """Whether a reader would miss its answer, and so should be told why it declined."""
+        return True
+
+    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
+        """The chance that the introduced cases die out; an array if `spread` is of a batch."""
+        raise self._cannot("a chance of extinction without runs")
+
+    def extinction_details(self, spread: EarlySpread) -> Findings:
+        """What else it knows, once it has given a chance."""
+        return Findings()
+
+    def trajectories(self, scenario: Scenario) -> Trajectories:
+        raise self._cannot("trajectories without runs")
+
+    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[str]:
+        """For an infection that should last: whether it sank too low to be followed."""
+        return []
+
+    def final_outcomes(self, scenario: Scenario) -> Array:
+        """Prevalence at the end, and the infections up to then."""
+        raise self._cannot("final outcomes without runs")
+
+    def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
+        """Run by time, with person-years and any strata. Without chance there is one run."""
+        raise self._cannot("running totals")
+
+    def output_over(self, scenario: Scenario, grid: Mapping[str, Array], times: Array) -> Output:
+        """Point by time, for settings given as equally long columns."""
+        raise self._cannot("running totals at many settings at once")
+
+    def runs_per_start(self, spec: RunSpec) -> int:
+        """How many introductions in a row may share one starting population."""
+        return 1
+
+    def introduction_weight(self, scenario: Scenario) -> float:
+        """The cost of one introduction, as the `weight` by which runs are batched."""
+        return 0.0
+
+    def _cannot(self, answer: str) -> Unsupported:
+        return Unsupported(f"`{self.name}` cannot give {answer}")
+
+
+class Simulator(Solver):
+    """A solver that makes random runs. `trajectories.py` and `extinction_runs.py` sum them up."""
+
+    is_random = True
+    is_costly = True
+    needs_outbreak_level = True
+    gives_extinction = True
+    gives_trajectories = True
+    gives_output = True
+
+    def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
+        spec, seed = trajectory_spec(scenario), scenario.run.seed
+        ensemble = Ensemble(spec, self.name, times, seed, detailed=True)
+        _, output = ensemble.run(runs.start, len(runs), with_paths=True)
+        return output

@@ -1,0 +1,32 @@
+"""Every solver by name. A new one goes here, and its name in the scenario format's `ENGINES`."""
+
+from ....scenarios.scenario import Scenario
+from .agents import AGENTS
+from .branching import BRANCHING
+from .counts import COUNTS
+from .exact import EXACT
+from .interface import Solver
+from .ode import ODE
+from .partnership_branching import PARTNERSHIP_BRANCHING
+
+# Results list them in this order.
+SOLVERS: dict[str, Solver] = {
+    solver.name: solver
+    for solver in (
+        ODE,
+        BRANCHING,
+        EXACT,
+        COUNTS,
+        PARTNERSHIP_BRANCHING,
+        AGENTS,
+    )
+}
+
+
+def solvers_of(scenario: Scenario) -> list[Solver]:
+    """Those that the scenario's [run] asks for."""
+    return [SOLVERS[engine] for engine in scenario.run.engines]
+
+
+def simulators_of(scenario: Scenario) -> list[Solver]:
+    return [solver for solver in solvers_of(scenario) if solver.is_random]

@@ -1,0 +1,105 @@
+"""Each arm's totals, and what it averts against the first, with paired intervals."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from ....models.table import Array
+from ...results.formatting import listed
+from ...results.parts import Findings
+from ...stats.intervals import NO_SPREAD, Comoments, with_width
+from .arms import selectors
+
+COLUMNS = ["arm", "measure", "estimate", "low", "high"]
+_ELIMINATION = "chance of elimination"
+_GAIN = "gain in that chance"
+_SAVED = "variance saved by pairing"
+SHARES = (_ELIMINATION, _GAIN, _SAVED)
+_PID = ("pid events", "pelvic inflammatory disease events")
+
+Estimate = tuple[float, float, float]  # with the ends of its interval
+Row = tuple[str, str, float, float, float]
+Arm = Mapping[str, Array]  # the `selectors` of its measures
+
+
+def _averted(moments: Comoments, own: Arm, first: Arm, draws: Array | None) -> dict[str, Estimate]:
+    cases = [("infections", "infections", "infection")]
+    cases += [(name, "PID", "PID") for name in own if name.lower() in _PID]
+    tests = own["tests"] - first["tests"]
+    more_tests = tests @ moments.mean > 0 and not moments.may_be_zero(tests)
+    found = {}
+    for name, plural, singular in cases:
+        averted = first[name] - own[name]
+        found[f"{plural} averted"] = moments.interval(averted)
+        if draws is not None:
+            by_draw = draws.reshape(len(draws), -1) @ averted
+            median, low, high = np.quantile(by_draw, [0.5, 0.025, 0.975])
+            found[f"{plural} averted, across draws"] = median, *with_width(low, high)
+        if more_tests and averted @ moments.mean > 0:
+            found[f"tests per {singular} averted"] = moments.ratio(tests, averted)
+    return found
+
+
+def _saved_by_pairing(moments: Comoments, own: Array, first: Array) -> dict[str, Estimate]:
+    """The share of a difference's variance that independent runs would have and these do not."""
+    apart = moments.covariance(own, own) + moments.covariance(first, first)
+    if not apart > 0:
+        return {}
+    return {_SAVED: (2 * moments.covariance(own, first) / apart, np.nan, np.nan)}
+
+
+def effects(
+    names: Sequence[str],
+    arms: Sequence[str],
+    moments: Comoments,
+    trials: int | None,
+    draws: Array | None,
+) -> Iterator[Row]:
+    """`trials` is the number of runs in each unit, or None if the solver is not random."""
+    first, *others = (dict(zip(names, own, strict=True)) for own in selectors(moments, len(arms)))
+    if trials:
+        yield arms[0], _ELIMINATION, *moments.share(first["eliminated"], trials)
+    for arm, own in zip(arms[1:], others, strict=True):
+        found = _averted(moments, own, first, draws)
+        if trials:
+            found[_ELIMINATION] = moments.share(own["eliminated"], trials)
+            found[_GAIN] = moments.gain(own["eliminated"], first["eliminated"], trials)
+        found |= _saved_by_pairing(moments, own["infections"], first["infections"])
+        for name, estimate in found.items():
+            yield arm, name, *estimate
+
+
+def totals(
+    names: Sequence[str], arms: Sequence[str], moments: Comoments, trials: int | None
+) -> Iterator[Row]:
+    for (arm, name), pick in zip(product(arms, names), np.eye(len(moments.mean)), strict=True):
+        if name == "eliminated" and trials:
+            yield arm, name, *moments.share(pick, trials)
+        else:
+            least = 0 if pick @ moments.mean >= 0 else -np.inf
+            most = 1 if name in ("eliminated", "final_prevalence") else np.inf
+            yield arm, name, *moments.interval(pick, least, most)
+
+
+def settle_blanks(found: Findings, twins: list[str], units: int) -> None:
+    """An arm that is the comparator itself averts exactly nothing. Other blanks get a reason."""
+    if units < 2:
+        return
+    rows = found.tables["comparison"]
+    averted = rows.measure.str.contains("averted") & ~rows.measure.str.startswith("tests")
+    rows.loc[averted & rows.arm.isin(twins), ["low", "high"]] = 0.0
+    if twins:
+        found.notes.append(
+            f"The model of {listed([repr(name) for name in twins])} is the comparator's own, so "
+            "it averts exactly nothing."
+        )
+    if rows.low[averted].isna().any():
+        found.notes.append(NO_SPREAD)
+    elif found.tables["totals"].low.isna().any():
+        found.notes.append("In `totals`, a figure that never varied has no interval.")
+    if (rows.measure.str.startswith("tests") & rows.low.isna()).any():
+        found.notes.append(
+            "Tests per case have no interval where no case may be averted, or where the ratio "
+            "never varies."
+        )

@@ -1,0 +1,131 @@
+"""How the result of `compare` is shown."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ...results.figures.curves import Axis, bars, lines
+from ...results.formatting import counted, formatted, interval, listed, number, percent
+from ...results.parts import Section
+from ...results.result import Result
+from ...solvers.engines.registry import SOLVERS
+from .arms import arms_of
+from .effects import SHARES
+
+
+class Comparison(Result):
+    """Tables: `comparison` (the main one), against the first arm, and each arm's `totals`.
+
+    With costs and QALYs there are also `cost_effectiveness`, `acceptability` and `plane`.
+    """
+
+    kind = "compare"
+
+    def _shown(self) -> pd.DataFrame:
+        shown = []
+        for row in self.table.to_dict("records"):
+            show = percent if row["measure"] in SHARES else number
+            cells = show(row["estimate"]), interval(row["low"], row["high"], show)
+            shown.append((row["arm"], row["measure"], *cells))
+        return pd.DataFrame(shown, columns=["arm", "measure", "estimate", "95% interval"])
+
+    def _spread(self) -> str:
+        """What the results vary over."""
+        samples, runs = self.summary["samples"], self.summary["runs"]
+        if samples:
+            return (
+                f"They vary over {counted(samples, 'draw')} of the parameters, each "
+                f"the mean of {counted(runs or 1, 'run')}."
+            )
+        if runs:
+            return (
+                f"They vary by chance alone, over {counted(runs, 'run')}; the "
+                "parameters are taken as known."
+            )
+        return "There is no chance or uncertainty in these."
+
+    def _reading(self, left_out: Sequence[str]) -> str:
+        summary = self.summary
+        first, years = summary["arms"][0], self.studied.times[-1]
+        text = f"Over {years:g} years, against {first!r}, by `{summary['engine']}`"
+        text += f", which leaves out {listed(left_out)}." if left_out else "."
+        if summary["units"] > 1:
+            text += (
+                f" The arms share their random numbers (seed {summary['seed']}), and intervals are "
+                f"for the mean. {self._spread()}"
+            )
+        if summary["samples"]:
+            text += " A row across draws gives their median and the range of 95% of them."
+        if summary["runs"]:
+            text += " Elimination means that nobody is infected at the end."
+        return text
+
+    def sections(self) -> list[Section]:
+        left_out = SOLVERS[self.summary["engine"]].leaves_out(*arms_of(self.studied))
+        measure = self.table.measure
+        chart = bars(
+            "averted",
+            f"Cases averted against {self.summary['arms'][0]!r}, with 95% intervals.",
+            self.table[measure.str.endswith(" averted") & ~measure.str.startswith("tests")],
+            Axis("estimate", f"Cases in {self.studied.times[-1]:g} years"),
+            "arm",
+            "measure",
+        )
+        text = self._reading(left_out)
+        found = [Section("What each programme averts", [text], self._shown(), [chart])]
+        if "cost_effectiveness" in self.tables:
+            found.append(_cost_effectiveness(self, self._spread(), left_out))
+        return found
+
+
+def _cost_effectiveness(result: Result, spread: str, left_out: Sequence[str]) -> Section:
+    rows, summary = result.tables["cost_effectiveness"], result.summary
+    shown = formatted(rows[["arm", "extra_cost", "qalys_gained", "status", "icer"]])
+    shown = shown.rename(columns={"icer": "cost per QALY", "qalys gained": "QALYs gained"})
+    # Results saved by 0.1.0 have no such column.
+    unbounded = rows.get("unbounded", rows.icer_low.isna() & (rows.against != ""))
+    shown["95% interval"] = [
+        "unbounded" if endless and summary["units"] > 1 else interval(low, high, number)
+        for low, high, endless in zip(rows.icer_low, rows.icer_high, unbounded, strict=True)
+    ]
+    best = rows.arm[rows.net_benefit.idxmax()]
+    text = (
+        f"Extra costs and QALYs are against {summary['arms'][0]!r}, discounted at "
+        f"{100 * summary['discount']:g}% a year. Each cost per QALY is against the efficient arm "
+        f"above it. At {number(summary['willingness'])} a QALY, {best!r} has the highest mean net "
+        "benefit"
+    )
+    text += f", leaving out {listed(left_out)}." if left_out else "."
+    points = result.tables["plane"]
+    axes = Axis("qalys_gained", "QALYs gained"), Axis("extra_cost", "Extra cost")
+    look = {
+        "marker": "o",
+        "linestyle": "",
+        "markersize": 4 if summary["units"] > 1 else 10,
+        "alpha": 0.6,
+    }
+    curve = (
+        Axis("willingness", "Willingness to pay for a QALY"),
+        Axis("probability", "Chance of being best", True),
+    )
+    charts = [
+        lines(
+            "plane",
+            f"The cost-effectiveness plane. {spread}",
+            points,
+            *axes,
+            "arm",
+            levels=[0],
+            marks=[0],
+            **look,
+        ),
+        lines(
+            "acceptability",
+            f"Acceptability curves. {spread}",
+            result.tables["acceptability"],
+            *curve,
+            "arm",
+            marks=[summary["willingness"]],
+        ),
+    ]
+    return Section("Cost-effectiveness", [text], shown, charts)

@@ -1,0 +1,47 @@
+"""How the result of `extinction` is shown."""
+
+import pandas as pd
+
+from ...results.figures import chances as figures
+from ...results.formatting import interval, percent
+from ...results.parts import Section
+from ...results.result import Result
+from ...solvers.engines.registry import SOLVERS
+from . import minor_outbreaks
+from .sentences import reading, with_interval
+
+
+class Extinction(Result):
+    """The chance of extinction. Its main table has a row for each method, with 95% intervals.
+
+    The others are `extinction_by_time`, `extinction_by_size` and `extinction_by_arrival`. Where
+    dated changes alter the answer, `summary["with_changes"]` has each method's figure with them.
+    """
+
+    kind = "extinction"
+
+    def sections(self) -> list[Section]:
+        scenario = self.studied
+        by_method = {solver.method: solver for solver in SOLVERS.values()}
+        rows = []
+        changed = self.summary.get("with_changes") or {}
+        for row in self.table.to_dict("records"):
+            method = row["method"]
+            solver = by_method[method]
+            shown = {
+                "method": method.replace("_", " "),
+                "assumes": "a rule of thumb" if solver.rule_of_thumb else solver.description,
+                "dies out": percent(row["estimate"]),
+                "95% interval": interval(row["low"], row["high"]),
+                "runs": f"{row['runs']:,}" if solver.is_random else "",
+                "undecided": f"{row['undecided']:,}" if solver.is_random else "",
+            }
+            if method in changed:
+                shown["with dated changes"] = with_interval(changed[method])
+            if parts := solver.leaves_out(scenario):
+                shown["leaves out"] = ", ".join(parts)
+            rows.append(shown)
+        text = reading(scenario, self.summary)
+        table = pd.DataFrame(rows).fillna("")
+        first = Section("Will it die out?", text, table, [figures.methods(self.table)])
+        return [first, minor_outbreaks.section(self)]

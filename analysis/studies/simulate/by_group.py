@@ -1,0 +1,71 @@
+"""How the agents' outcomes by sex, age and activity are shown."""
+
+import numpy as np
+import pandas as pd
+
+from ....scenarios.scenario import Scenario
+from ...results.figures.curves import PREVALENCE, TIME, lines
+from ...results.formatting import formatted, percent
+from ...results.parts import Chart, Section
+from ...results.result import Result
+from ...solvers.strata import ALL, KEYS, counted_names
+from ...stats.intervals import mean_interval
+
+_ON_SCREEN = ("incidence", "reinfections", "tests", "diagnoses", "treatments")
+_MOST_LINES = 12
+
+
+def _label(group: tuple[str, ...]) -> str:
+    named = [f"{key} {level}" for key, level in zip(KEYS, group, strict=True) if level != ALL]
+    return " ".join(named) or ALL
+
+
+def _means(scenario: Scenario, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each group that one key defines, and the outcomes that were counted at all."""
+    margins = rows[(rows[list(KEYS)] != ALL).sum(axis=1) < 2]
+    groups = pd.MultiIndex.from_frame(margins[list(KEYS)].drop_duplicates())
+    by_variable = margins.groupby([*KEYS, "variable"])["mean"]
+    means = by_variable.mean().unstack().reindex(groups)
+    totals = by_variable.sum().unstack().reindex(groups)
+    seen = [name for name in counted_names(scenario) if totals[name].any()]
+    yearly = 1000 * totals[seen].div(means["people"] * scenario.times[-1], axis=0)
+    shown = pd.concat([means["prevalence"], yearly], axis=1)
+    shown = shown.rename(columns=lambda name: name.removesuffix(" events"))
+    shown.index = [_label(group) for group in shown.index]
+    return shown.loc[:, ~shown.columns.duplicated()].reset_index(names="group"), seen
+
+
+def _charts(rows: pd.DataFrame, runs: int) -> list[Chart]:
+    prevalence = rows[rows.variable == "prevalence"]
+    low, high = mean_interval(prevalence["mean"], prevalence.se * np.sqrt(runs), runs, least=0)
+    prevalence = prevalence.assign(prevalence=prevalence["mean"], low=low, high=high.clip(max=1))
+    charts = []
+    for key in KEYS:
+        others = (prevalence[[other for other in KEYS if other != key]] == ALL).all(axis=1)
+        own = prevalence[others & (prevalence[key] != ALL)]
+        if 1 < own[key].nunique() <= _MOST_LINES:
+            caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean "
+            caption += "wherever the runs differ."
+            charts.append(lines(f"prevalence-{key}", caption, own, TIME, PREVALENCE, key))
+    return charts
+
+
+def sections(result: Result) -> list[Section]:
+    scenario = result.studied
+    rows = result.tables.get("outcomes")
+    if rows is None or not scenario.compiled.agents_only or not scenario.compiled.start.any():
+        return []
+    text = (
+        "Means over the whole length of the `agents` runs; counts are per 1,000 people a year. "
+        "The `outcomes` table has each time, with standard errors."
+    )
+    means, seen = _means(scenario, rows)
+    wide = formatted(means, prevalence=percent)
+    main = ["prevalence", *(name for name in seen if name in _ON_SCREEN)]
+    charts = _charts(rows, scenario.run.runs)
+    return [
+        Section("Outcomes by sex, age and activity", [text], wide[["group", *main]], charts),
+        Section(
+            "Other events by sex, age and activity", [], wide.drop(columns=main), on_screen=False
+        ),
+    ]

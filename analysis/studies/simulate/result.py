@@ -1,0 +1,123 @@
+"""How the result of `simulate` is shown."""
+
+import pandas as pd
+
+from ...results.figures import paths as figures
+from ...results.formatting import counted, interval, listed, number, percent
+from ...results.parts import Chart, Section
+from ...results.result import Result
+from ...solvers.engines.agents import AGENTS
+from ...solvers.engines.ode import ODE
+from ...solvers.engines.registry import SOLVERS
+from ...stats.intervals import mean_interval
+from . import by_group, risk_profile, subpopulations
+
+# What each family of models adds, under the key of its table in a scenario.
+FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
+_CHANGES_SHOWN = 5
+
+
+class Simulation(Result):
+    """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`.
+
+    `agents` adds `outcomes`, by sex, age and activity. [subpopulations] adds `subpopulations`,
+    `transmission` and `components`; [risk] adds `risk`.
+    """
+
+    kind = "simulate"
+
+    def series(self, variable: str = "prevalence", statistic: str = "mean") -> pd.DataFrame:
+        """One variable over time, with a column for each solver."""
+        rows = figures.rows_of(self.table, variable)
+        wide = rows.pivot(index="time", columns="engine", values=statistic)
+        return wide.reindex(columns=rows.engine.unique())
+
+    def chart(self, name: str | None) -> Chart:
+        if name in set(self.table.variable) - set(self.figures):
+            return figures.over_time(self, str(name))
+        return super().chart(name)
+
+    def _overview(self) -> pd.DataFrame:
+        rows = []
+        prevalence = figures.rows_of(self.table, "prevalence")
+        extinct = self.series("extinct").iloc[-1]
+        for last in prevalence.groupby("engine", sort=False).tail(1).to_dict("records"):
+            runs = self.summary["engines"][last["engine"]]["runs"]
+            mean, engine = last["mean"], last["engine"]
+            ends = mean_interval(mean, last["sd"], runs, 0, 1) if runs else (None, None)
+            rows.append(
+                {
+                    "solver": engine,
+                    f"prevalence, year {last['time']:.3g}": percent(mean),
+                    "95% interval of the mean": interval(*ends),
+                    "90% of runs": "" if runs == 1 else interval(last["q05"], last["q95"]),
+                    "runs with no infection": (
+                        f"{round(extinct[last['engine']] * runs):,} of {runs:,}" if runs else ""
+                    ),
+                }
+            )
+            if parts := SOLVERS[engine].leaves_out(self.studied):
+                rows[-1]["leaves out"] = ", ".join(parts)
+        return pd.DataFrame(rows).fillna("")
+
+    def _whole_scenario(self) -> list[str]:
+        """Where theory leaves something out, the opening comes from the solver that does not."""
+        parts = ODE.leaves_out(self.studied)
+        agents = self.summary["engines"].get(AGENTS.name)
+        if not parts:
+            return []
+        if agents is None:
+            return [
+                f"Every figure here leaves out {listed(parts)}, which only `agents` represents."
+            ]
+        text = (
+            f"In `agents`, mean prevalence at year {self.studied.times[-1]:.3g} is "
+            f"{percent(agents['prevalence']['mean'][-1])}, over {counted(agents['runs'], 'run')} "
+            f"(seed {self.summary['seed']})."
+        )
+        if self.summary["r0"] is not None or len(self.summary["engines"]) > 1:
+            text += f" R0, the equilibria and every other solver leave out {listed(parts)}."
+        return [text]
+
+    def _fate(self, endemic: float | None) -> str:
+        if endemic is None:
+            return "was not found to settle"
+        if endemic:
+            return f"settles at a prevalence of {percent(endemic)}"
+        scenario = self.studied
+        present = scenario.compiled.start[scenario.compiled.table.infected].any()
+        return "does not persist" if present else "stays absent, since [initial] has no case"
+
+    def _reading(self) -> list[str]:
+        scenario = self.studied
+        r0, endemic = self.summary["r0"], self.summary["endemic_prevalence"]
+        text = self._whole_scenario()
+        if r0 is not None:
+            fate = self._fate(endemic)
+            two = f" ({number(r0**2)} over two generations)" if scenario.contacts.between else ""
+            text.append(
+                f"Under the starting parameters R0 is {number(r0)} per generation{two}, and in a "
+                f"large, well-mixed population the infection {fate}."
+            )
+        for change in scenario.changes[:_CHANGES_SHOWN]:
+            settings = ", ".join(f"{name} = {value}" for name, value in change.set.items())
+            when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
+            sentence = f"From {when} on, {settings}."
+            if text:
+                text[-1] += f" {sentence}"
+            else:
+                text.append(sentence)
+        return text
+
+    def sections(self) -> list[Section]:
+        shown = ["prevalence", "incidence"]
+        extinct = figures.rows_of(self.table, "extinct")
+        if extinct["mean"].to_numpy().any():
+            shown.append("extinct")
+        charts = [figures.over_time(self, variable) for variable in shown]
+        charts += figures.by_compartment(self)
+        found = [Section("The course of the infection", self._reading(), self._overview(), charts)]
+        for key, family in FAMILIES.items():
+            if key in self.tables:
+                found += family.sections(self.studied, self)
+        return found + by_group.sections(self)

@@ -1,0 +1,94 @@
+"""How the result of `threshold` is shown."""
+
+from itertools import pairwise
+
+from ...results.figures.curves import lines
+from ...results.figures.sweeps import OUTCOMES, setting_axis
+from ...results.formatting import listed, number, percent
+from ...results.parts import Section
+from ...results.result import Result
+from ...solvers.engines.registry import SOLVERS
+from ...solvers.held_levels import held_level_sentence
+
+
+class Threshold(Result):
+    """Its one table, `points`, has every value that the search tried."""
+
+    kind = "threshold"
+
+    def _answer(self) -> str:
+        summary, rows = self.summary, self.table
+        name, target = summary["parameter"], percent(summary["target"])
+        crossings = summary.get("crossings", [])
+        if len(crossings) > 1:
+            starts_high = rows.extinction.iloc[0] >= summary["target"]
+            edges = [rows.value.iloc[0], *crossings, rows.value.iloc[-1]]
+            # The stretches between crossings are above and below the target in turn.
+            stretches = list(pairwise(edges))[0 if starts_high else 1 :: 2]
+            where = listed([f"from {number(low)} to {number(high)}" for low, high in stretches])
+            least = rows.loc[rows.extinction.idxmin()]
+            return (
+                f"The chance of extinction is at least {target} for {name} {where}. The lowest "
+                f"found is {percent(least.extinction)}, at {number(least.value, 3)}."
+            )
+        if summary["estimate"] is None:
+            return (
+                f"No {name} that was tried gives a {target} chance of extinction; the best found "
+                f"is {percent(rows.extinction.max())}."
+            )
+        if rows.extinction.min() >= summary["target"]:
+            return f"Every {name} that was tried gives at least a {target} chance of extinction."
+        return (
+            f"The {'least' if summary['rising'] else 'greatest'} {name} that gives a {target} "
+            f"chance of extinction is {number(summary['estimate'])}."
+        )
+
+    def _noise(self) -> str:
+        summary = self.summary
+        low, high = (
+            "beyond the range" if summary[key] is None else number(summary[key])
+            for key in ("low", "high")
+        )
+        runs = f"({summary['runs']:,} runs a point, seed {summary['seed']})"
+        if low == high:
+            return f" Sampling noise does not change that {runs}."
+        if len(summary.get("crossings", [])) > 1:
+            return f" The bands in the figure show the sampling noise {runs}."
+        return f" Allowing for sampling noise, the threshold lies from {low} to {high} {runs}."
+
+    def _reading(self) -> str:
+        summary, values = self.summary, self.table.value
+        text = self._answer() + (self._noise() if summary["runs"] else "")
+        if parts := SOLVERS[summary["engine"]].leaves_out(self.studied):
+            text = f"Leaving out {listed(parts)}, {text[0].lower()}{text[1:]}"
+        return (
+            f"{text} This is by `{summary['engine']}`, at {len(values)} values from "
+            f"{number(values.min())} to {number(values.max())}, with no gap wider than "
+            f"{number(values.diff().max(), 2)}; a narrower dip could be missed."
+            + held_level_sentence(self.studied, self.table.outbreak)
+        )
+
+    def sections(self) -> list[Section]:
+        summary = self.summary
+        rows = self.table.rename(columns={"extinction_low": "low", "extinction_high": "high"})
+        axis = setting_axis(self.studied, summary["parameter"], rows.value)
+        marks = summary.get("crossings") or []
+        if not marks and summary["estimate"] is not None:
+            marks = [summary["estimate"]]
+        caption = (
+            "Each value tried, with 95% bands where simulated. Dots mark the target and the answer."
+        )
+        rows = rows.rename(columns={"value": axis.column}).assign(engine=summary["engine"])
+        chart = lines(
+            "threshold",
+            caption,
+            rows,
+            axis,
+            OUTCOMES["extinction"],
+            "engine",
+            levels=[summary["target"]],
+            marks=marks,
+            marker="o",
+            markersize=4,
+        )
+        return [Section("Threshold", [self._reading()], None, [chart])]

@@ -1,0 +1,67 @@
+"""How the result of `uncertainty` is shown."""
+
+import pandas as pd
+
+from ....models.theory.equilibria import imports_infection
+from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
+from ...results.formatting import formatted, listed
+from ...results.parts import Section
+from ...results.result import Result
+from ...solvers.engines.interface import Solver
+from ...solvers.engines.ode import ODE
+from ...solvers.engines.registry import SOLVERS
+
+
+class Uncertainty(Result):
+    """Tables: `outcomes` (the main one), `bands`, `sensitivity`, and every draw in `samples`."""
+
+    kind = "uncertainty"
+
+    @property
+    def _solver(self) -> Solver:
+        return SOLVERS[self.summary["engine"]]
+
+    def _left_out(self, outcome: str) -> list[str]:
+        scenario = self.studied
+        solver = ODE if outcome == "r0" else self._solver
+        parts = solver.leaves_out(scenario)
+        if outcome in ("r0", "extinction"):
+            parts += ["dated changes"] if scenario.changes else []
+            parts += ["importation"] if imports_infection(scenario.compiled.table) else []
+        return parts
+
+    def _outcomes(self) -> pd.DataFrame:
+        shown = formatted(self.table.dropna(axis=1, how="all"))
+        left_out = [", ".join(self._left_out(outcome)) for outcome in self.table.outcome]
+        return shown.assign(**{"leaves out": left_out}) if any(left_out) else shown
+
+    def sections(self) -> list[Section]:
+        summary, measures = self.summary, self.tables["sensitivity"]
+        text = (
+            f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
+            f"{summary['seed']}). `low` to `high` holds 95% of them."
+        )
+        if parts := self._solver.leaves_out(self.studied):
+            text = f"Every figure here leaves out {listed(parts)}. {text}"
+        if self._solver.rule_of_thumb:
+            text += " The chance of extinction is from `branching`."
+        text += f" The draws replace the scenario's {', '.join(self.studied.uncertainty)}."
+        if summary["runs"]:
+            text += (
+                f" Each is the mean of {summary['runs']:,} runs. The standard deviations split "
+                "the variation of a single run into that from parameters and that from chance."
+            )
+        bands = self.tables["bands"].rename(columns={"median": "prevalence"})
+        caption = "Median prevalence, with bands that hold 95% of the variation from each source."
+        chart = lines("bands", caption, bands, TIME, PREVALENCE, "source")
+        found = [Section("Uncertainty", [text], self._outcomes(), [chart])]
+        for name, rows in measures.groupby("measure", sort=False):
+            # Adding 0.0 turns a rounded -0.0 into 0.0.
+            wide = rows.pivot_table("estimate", "parameter", "outcome", sort=False).round(3) + 0.0
+            axis = Axis("estimate", str(name))
+            caption = f"{name}, with 95% intervals."
+            chart = bars(str(name).split()[0].lower(), caption, rows, axis, "parameter", "outcome")
+            found.append(
+                Section(f"Sensitivity: {name}", [], formatted(wide.reset_index()), [chart])
+            )
+        return found
