@@ -1,0 +1,37 @@
+"""States that look steady on the way, and are not where the ODE ends."""
+
+import pytest
+
+from fadeout.analysis import equilibria
+from fadeout.scenarios import Scenario
+from support import event
+
+
+def test_a_fitter_strain_wins_from_far_less_than_one_person():
+    events = [event("S", "A", 3.001, "A"), event("S", "B", 3, "B"), event(["A", "B"], "S", 1)]
+    initial = {"S": 300, "A": 1e-10, "B": 601}
+    found = equilibria(Scenario(infected=["A", "B"], initial=initial, events=events)).endemic
+    assert found == pytest.approx({"S": 901 / 3.001, "A": 901 - 901 / 3.001, "B": 0})
+
+
+def test_a_slow_start_beside_an_unstable_state_is_followed_to_the_stable_one():
+    """Prevalence is steady where 4i² − 3.25i + 0.25 = 0. Fast events elsewhere set the pace."""
+    events = [event("S", "I", 0.5, "I"), event("P", "I", 8, "I"), event("I", "P", 1)]
+    events += [event("P", "S", 0.5), event(["V", "W", "X", "Y", "Z"], "S", 1e4)]
+    initial = {"S": 835, "I": 90, "P": 75} | dict.fromkeys("VWXYZ", 0)
+    found = equilibria(Scenario(infected="I", initial=initial, events=events))
+    assert found.endemic_prevalence == pytest.approx((3.25 + (3.25**2 - 4) ** 0.5) / 8)
+
+
+def test_infection_comes_back_from_a_trough_too_deep_for_floating_point():
+    events = [event("S", "I", 300, "I"), event("I", "R", 100), event("R", "S", 0.01)]
+    model = Scenario(infected="I", initial={"S": 899, "I": 1, "R": 0}, events=events)
+    cases = 600 * 0.01 / 100.01
+    assert equilibria(model).endemic == pytest.approx({"S": 300, "I": cases, "R": 600 - cases})
+
+
+def test_swings_that_neither_grow_nor_fade_have_no_endemic_state():
+    """Each of three strains displaces the next, which keeps the product of their numbers."""
+    events = [event("A", "B", 1, "B"), event("B", "C", 1, "C"), event("C", "A", 1, "A")]
+    model = Scenario(infected=list("ABC"), initial={"A": 50, "B": 30, "C": 20}, events=events)
+    assert "does not settle" in equilibria(model).unsettled
