@@ -157,8 +157,12 @@ def _fit(
     time_unit: Annotated[str | None, _text("What the times count. Years by default.")] = None,
     time_format: Annotated[
         str | None,
-        _text("day-first, month-first, iso-week, mmwr-week, month, financial-year or number."),
+        _text(
+            "day-first, month-first, iso-week, mmwr-week, sunday-week, monday-week, month, "
+            "financial-year or number."
+        ),
     ] = None,
+    year_begins: Annotated[str | None, _text("Of fiscal years: April, or FY2020=2019-10.")] = None,
     population: Annotated[str | None, _text("The people behind every rate or count.")] = None,
     per: Annotated[str | None, _text("What rates are per. 100000 by default.")] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Rows are separate surveys.")] = False,
@@ -179,7 +183,7 @@ def _fit(
     layout = _layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
     layout |= {"groups": _mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
     layout |= {"start": start, "time": time, "time_unit": time_unit, "time_format": time_format}
-    layout |= {"population": population, "per": per}
+    layout |= {"population": population, "per": per, "year_begins": year_begins}
     own: Any = {
         "layout": layout,
         "interval": interval,

@@ -181,7 +181,15 @@ def _to_filters(value: Any) -> dict[str, list[str]] | None:
 
 
 TimeFormat = Literal[
-    "day-first", "month-first", "iso-week", "mmwr-week", "month", "financial-year", "number"
+    "day-first",
+    "month-first",
+    "iso-week",
+    "mmwr-week",
+    "sunday-week",
+    "monday-week",
+    "month",
+    "financial-year",
+    "number",
 ]
 
 

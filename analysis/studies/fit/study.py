@@ -184,12 +184,12 @@ def fit(
     for key in layout or {}:
         require_known("key of layout", key, list(Layout.__dataclass_fields__))
     found, how = caveats_for(scenario, ["ode"], parameters), Layout(**(layout or {}))
-    rows, account = read_observations(data, how, members_of_groups(scenario))
+    with located("interval"):
+        length = None if interval is None else float(measure(interval, "duration"))
+    rows, account = read_observations(data, how, members_of_groups(scenario), length)
     found.notes = [note for note in found.notes if not note.startswith("R0")]
     found.add(findings_from(account))
     if "count" in rows:
-        with located("interval"):
-            length = None if interval is None else float(measure(interval, "duration"))
         rows, note = with_intervals(rows, length, how.start is not None)
         found.notes.append(note)
     estimator = _estimator(scenario, rows, parameters, reporting, event)
