@@ -1,6 +1,5 @@
 """Tables of edges and of people, read in bulk into a network."""
 
-import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,9 +15,11 @@ from ..account import Account
 from ..tables.grid import matches, pc, system_memory, texts_to_arrow, to_arrow, to_numpy
 from ..tables.headers import Role, Roles
 from ..tables.number_style import MISSING, NumberStyle, number_style
-from ..tables.table import TOTAL_ROW, Sheet, filtered, read_table, require_named, require_roles
-from ..tables.time_columns import is_numeric, read_times
+from ..tables.sheet import TOTAL_ROW, Sheet
+from ..tables.table import filtered, read_table, require_named, require_roles
+from ..tables.time_columns import is_numeric, join_times_of_day, read_times, settle_date_order
 from ..text import DataFile
+from .edge_rows import check_first_row, leave_out_last_total, starts_with_an_edge
 
 _ENDS = {role: Role(names) for role, names in graphs.ENDS.items()}
 _INSTANTS = ["time", "date", "day", "timestamp"]
@@ -29,7 +30,11 @@ _NUMERIC_ATTRIBUTES = ("age", "activity")
 # Letter case counts, since Na and Nan are names.
 _NOBODY = (
     r"^(NA|N/A|n/a|#N/A|<NA>|NaN|nan|NULL|null|None|none|\\N|[Mm]issing|[Uu]nknown|[-.?]|-9+)$"
+    r"|(?i)^(anon(ymous|\.)?|unk(nown)?|un(named|identified|specified)|missing|refused|declined"
+    r"|withheld|redacted|n\.a\.|n/k|no (name|partner)|don'?t know|\?+|[-–—]+"
+    r"|not (known|given|stated|named|recorded|available|applicable))$"
 )
+_OPEN_END = r"(?i)^(on-?going|continu(ing|es)|current|present|now|open|active|inf(inity)?)$"
 
 
 class People(NamedTuple):
@@ -73,41 +78,6 @@ def read_people(file: DataFile, options: FromFile) -> People:
     return People(labels, attributes, sheet.account(style.text if numeric else ""))
 
 
-def _is_whole(cell: str) -> bool:
-    return cell.isascii() and cell.isdecimal()
-
-
-def _first_row_returns(sheet: Sheet) -> bool:
-    """Whether a label of the first row is also in a later one."""
-    first = texts_to_arrow(sheet.first_row[:2])
-    later = (column.text[1:] for column in sheet.grid.columns[:2])
-    return any(pc.any(pc.is_in(text, first)).as_py() for text in later)
-
-
-def _check_first_row(sheet: Sheet) -> None:
-    """With no header, the first row may be something other than an edge."""
-    first, places = sheet.first_row, [sheet.roles[role] for role in _ENDS]
-    if len(sheet) < 2 or len(first) <= max(places):
-        return
-    numbered = [matches(sheet.grid.columns[place].text[1:], r"^\d+$") for place in places]
-    if first == [str(place) for place in range(len(first))] and not np.any(numbered):
-        header = np.arange(len(sheet)) == 0
-        sheet.leave_out(header, "only number the columns, and are left out", warn=True)
-        return
-    doubt = None
-    if len(first) == 2 and first[1] == str(len(sheet) - 1) and _is_whole(first[0]):
-        doubt = "may be the numbers of people and of edges" if not sheet.options.columns else None
-    elif first == ["0", "1"] and sheet.grid.delimiter == "," and not sheet.options.columns:
-        doubt = "may be a header that numbers the columns"
-    elif np.all(numbered) and not any(_is_whole(first[place]) for place in places):
-        doubt = "may be a header"
-    if doubt:
-        sheet.warnings.append(
-            f"Line {sheet.line(0)} of {sheet.name}, {shorten(first)}, was read as an edge, but "
-            f"{doubt}. If so, delete it; if not, put a header above it."
-        )
-
-
 def _with_start_as_time(options: FromFile) -> FromFile:
     given: Any = options.columns or {}
     if "start" not in given:
@@ -119,23 +89,21 @@ def _with_start_as_time(options: FromFile) -> FromFile:
     return options.model_copy(update={"columns": columns})
 
 
-def _edge_sheet(file: DataFile, options: FromFile, timed: bool) -> Sheet:
+def _edge_sheet(file: DataFile, options: FromFile, timed: bool, listed: list[str]) -> Sheet:
     time: Roles = {"time": Role(_INSTANTS, _STARTS if timed else ())}
     optional = {"weight": Role(graphs.WEIGHT["weight"])}
     optional |= {"end": Role([], graphs.UNTIL["end"] if timed else ())}
     needed = {**_ENDS, **time} if timed else _ENDS
     sheet = read_table(file, _with_start_as_time(options), [needed], {**optional, **time})
-    if not sheet.roles and not timed and not options.columns and len(sheet.first_row) == 2:
-        is_edge = all(map(_is_whole, sheet.first_row)) or _first_row_returns(sheet)
-        if is_edge:
-            sheet.assign_in_order(list(_ENDS))
+    if not sheet.roles and not timed and not options.columns and starts_with_an_edge(sheet):
+        sheet.assign_in_order(list(_ENDS))
     require_roles(sheet, needed)
     if sheet.header is None:
-        _check_first_row(sheet)
-    last = sheet.grid.rows(slice(len(sheet) - 1, None))[0][1]
-    ends = [(last + [""] * len(sheet.grid.columns))[sheet.roles[role]] for role in _ENDS]
-    if "" in ends and any(re.match(TOTAL_ROW, cell) for cell in last):
-        sheet.leave_out(np.arange(len(sheet)) == len(sheet) - 1, "are totals, and are left out")
+        check_first_row(sheet)
+    leave_out_last_total(sheet, listed)
+    if "time" in sheet.roles:
+        join_times_of_day(sheet)
+        settle_date_order(sheet)
     return sheet
 
 
@@ -170,6 +138,14 @@ def _without_nobody(sheet: Sheet, labels: Any, ends: Array, listed: int) -> tupl
     return labels.take(to_arrow(np.flatnonzero(~nobody))), places[ends[~rows]]
 
 
+def _warn_of_totals(sheet: Sheet, labels: Any) -> None:
+    if (totals := matches(labels, TOTAL_ROW)).any():
+        sheet.warnings.append(
+            f"{shorten(labels[int(totals.argmax())].as_py())} in {sheet.name} counts as a person. "
+            "If its rows are totals, delete them; if not, list everyone in `nodes`."
+        )
+
+
 def _warn_of_look_alikes(sheet: Sheet, labels: Any) -> None:
     odd = labels.take(to_arrow(np.flatnonzero(matches(labels, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$"""))))
     if not len(odd):
@@ -186,8 +162,9 @@ def _warn_of_look_alikes(sheet: Sheet, labels: Any) -> None:
 
 
 def _endings(sheet: Sheet, style: NumberStyle, unit: str | None) -> Array | None:
-    """Each contact's end. A blank means that it goes on."""
-    known = ~matches(sheet.column("end").text, MISSING)
+    """Each contact's end. A blank, or a word such as "ongoing", means that it goes on."""
+    text = sheet.column("end").text
+    known = ~(matches(text, MISSING) | matches(text, _OPEN_END))
     if not known.any():
         return np.full(len(sheet), np.nan)
     times = read_times(replace(sheet, grid=sheet.grid.keeping(known)), "end", style, unit, utc=True)
@@ -201,10 +178,11 @@ def read_edges(
     file: DataFile, options: FromFile, people: People | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:
     """`unit` is what the times are said to count."""
-    sheet = _edge_sheet(file, options, timed)
+    listed = people.labels if people else []
+    sheet = _edge_sheet(file, options, timed, listed)
     numeric = [role for role in ("time", "end") if role in sheet.roles and is_numeric(sheet, role)]
     numeric += ["weight"] if "weight" in sheet.roles else []
-    style, listed = number_style(sheet, numeric), people.labels if people else []
+    style = number_style(sheet, numeric)
     labels, ends = _numbered(filtered(sheet), listed)
     labels, ends = _without_nobody(sheet, labels, ends, len(listed))
     if people and len(labels) > len(listed):
@@ -215,6 +193,7 @@ def read_edges(
         )
     if not people:
         _warn_of_look_alikes(sheet, labels)
+        _warn_of_totals(sheet, labels)
     sheet.note_unused()
     times = read_times(sheet, "time", style, unit, utc=True) if "time" in sheet.roles else None
     network = Network.from_arrays(

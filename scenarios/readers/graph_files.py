@@ -13,9 +13,10 @@ from ...models.spec import FromFile
 from ..text import DataFile, decode
 from . import graph_xml
 from .graph_matrix import read_matrix
-from .graph_text import opening, read_gml, read_pajek
+from .graph_text import opening, read_adjacency_list, read_gml, read_pajek
 
 _SAVED, _XML, _GML, _PAJEK = "saved", "xml", "gml", "pajek"
+_LISTS = "adjacency list"
 _OPENINGS = {
     _SAVED: re.compile(r'\s*\{\s*"fadeout_network"'),
     _XML: re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)\b)"),
@@ -24,6 +25,13 @@ _OPENINGS = {
 }
 # Not .net, which edge lists also have. A Pajek file always shows itself by its opening.
 _SUFFIXES = {".json": _SAVED, ".graphml": _XML, ".gexf": _XML, ".xml": _XML, ".gml": _GML}
+_SUFFIXES |= {".adjlist": _LISTS}
+_READERS = {
+    _XML: graph_xml.read_xml,
+    _GML: read_gml,
+    _PAJEK: read_pajek,
+    _LISTS: read_adjacency_list,
+}
 
 
 def _format(file: DataFile) -> str | None:
@@ -51,7 +59,7 @@ def _parsed(file: DataFile, options: FromFile, found: str | None) -> tuple[Any, 
     if found == _XML:
         encoding = encoding or graph_xml.declared_encoding(file.content)
     text = decode(file.content, encoding, 'set `encoding`, such as "cp1252"')
-    return {_XML: graph_xml.read_xml, _GML: read_gml, _PAJEK: read_pajek}[found](text)
+    return _READERS[found](text)
 
 
 def read_graph(

@@ -11,7 +11,7 @@ from ...models.networks.graph_values import MISSING_MARKS
 from ...models.networks.graphs import ENDS
 from ...models.spec import FromFile
 from ...models.table import Array
-from ..text import DataFile, decode
+from ..text import DataFile, decode, is_workbook
 from .graph_text import opening
 
 MATRIX = ["matrix"]  # as `columns`, the user's word that a table is one
@@ -51,6 +51,20 @@ def _rows(text: str) -> Rows:
         rows = [[cell.strip() for cell in row] for row in reader]
     except csv.Error:
         return []
+    return _trimmed(rows)
+
+
+def _workbook_rows(file: DataFile, sheet: str | None) -> Rows:
+    from ..tables.typed import from_workbook  # here, since Arrow is slow to load
+
+    grid = from_workbook(file.content, sheet)
+    if len(grid) > len(grid.columns) + _LINES_AROUND:
+        return []
+    columns = [column.text.to_pylist() for column in grid.columns if not column.blank.all()]
+    return _trimmed([list(row) for row in zip(*columns, strict=True)])
+
+
+def _trimmed(rows: Rows) -> Rows:
     while rows and _is_title(rows[0]):
         del rows[0]
     while rows and all(len(row) > 1 and not row[-1] for row in rows):
@@ -136,7 +150,8 @@ def _text(file: DataFile, options: FromFile) -> tuple[str, list[str]]:
 def read_matrix(file: DataFile, options: FromFile) -> tuple[Any, list[str]] | None:
     """None if the file is not a matrix."""
     declared = options.columns is not None and list(options.columns) == MATRIX
-    if not declared and (options.columns or _too_long(file.content)):
+    workbook = is_workbook(file)
+    if not declared and (options.columns or (not workbook and _too_long(file.content))):
         return None
     try:
         text, notes = ("", []) if file.content.startswith(_NOT_TEXT) else _text(file, options)
@@ -144,17 +159,17 @@ def read_matrix(file: DataFile, options: FromFile) -> tuple[Any, list[str]] | No
         if declared:
             raise
         return None
-    square = _square(_rows(text))
+    square = _square(_workbook_rows(file, options.sheet) if workbook else _rows(text))
     if square is None and declared:
         raise InputError(
-            "a matrix must be a square table in a text file, with any labels the same for its "
-            "rows and its columns"
+            "a matrix must be a square table in a text file or a workbook, with any labels the "
+            "same for its rows and its columns"
         )
     if square is None or not (declared or square.has_row_labels or _is_matrix(square)):
         return None
     import networkx as nx
 
-    weights = _weights(square, options.decimal)
+    weights = _weights(square, None if workbook else options.decimal)
     kind = nx.Graph if np.array_equal(weights, weights.T) else nx.DiGraph
     labels = square.labels or [str(place + 1) for place in range(len(weights))]
     graph = nx.relabel_nodes(

@@ -1,4 +1,4 @@
-"""GML and Pajek files as networkx graphs, with text for labels."""
+"""GML, Pajek and adjacency lists as networkx graphs, with text for labels."""
 
 import re
 from collections.abc import Iterator
@@ -45,6 +45,22 @@ def read_gml(text: str) -> tuple[Any, list[str]]:
     if any("value" in data for data in edges) and not any("weight" in data for data in edges):
         notes.append('If the edges\' `value` is a weight, set columns = { weight = "value" }.')
     return graph, notes
+
+
+def read_adjacency_list(text: str) -> tuple[Any, list[str]]:
+    """On each line a person, and then any of their partners."""
+    import networkx as nx
+
+    graph = nx.Graph()
+    for number, line in enumerate(text.split("\n"), 1):
+        if "{" in line and not line.startswith("#"):
+            raise InputError(f"line {number} has attributes; save the network as GraphML")
+        parted = re.split("[,;\t]", line) if re.search("[,;\t]", line) else line.split()
+        labels = [label.strip() for label in parted if label.strip()]
+        if labels and not line.startswith("#"):
+            graph.add_nodes_from(labels)
+            graph.add_edges_from((labels[0], other) for other in labels[1:])
+    return graph, ["Each line was read as a person, followed by their partners."]
 
 
 def _vertex(graph: Any, word: str) -> int:

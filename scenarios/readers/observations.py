@@ -1,67 +1,47 @@
 """Prevalence surveys and counts of diagnoses, read from a user's export as it stands."""
 
-import re
+import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, located, require_known, shorten, unknown
-from ...models.expressions import UNITS, measure
+from ...models.expressions import measure
 from ...models.networks.graphs import normal
 from ...models.spec import FromFile
 from ...models.table import Array
 from ..account import Account
-from ..tables.grid import matches
+from ..tables.fiscal_years import FiscalYear
 from ..tables.headers import Role
 from ..tables.number_style import NumberStyle, number_style
-from ..tables.periods import DAY, Times
-from ..tables.table import TOTAL_ROW, Sheet, filtered, read_table, require_named
-from ..tables.time_columns import PARTS, YEAR_HEADERS, is_numeric, read_times, time_of
+from ..tables.periods import Times
+from ..tables.sheet import Sheet
+from ..tables.table import filtered, read_table, require_named
+from ..tables.time_columns import PARTS, is_numeric, time_of
 from ..text import data_file
+from .rates import RATE_HEADERS, counts_from_rates, population_unit, warn_of_annual_rates
+from .repeats import TOTAL, each_person_once, overlap_warning, without_repeats
+from .row_times import TIME, TIME_UNITS, row_times, start_in_calendar, unit_of_times
 from .timeline import on_timeline
 
 ALL = "all"
-_TOTAL = re.compile(
-    r"(grand )?totals?|both( sexes)?|persons|overall|everyone"
-    r"|all( (persons|people|sexes|genders|ages|races|groups|areas|regions|counties|sites))?"
-)
-_RATE_BASES = ("100", "1000", "1,000", "10000", "10,000", "100000", "100,000", "100 000", "100k")
-_RATES = [
-    f"{word} per {base}{people}"
-    for word in ("rate", "cases", "incidence")
-    for base in _RATE_BASES
-    for people in ("", " population")
-]
-_PERIODS = [
-    "period",
-    "financial year",
-    "fiscal year",
-    "week ending",
-    "week starting",
-    "week beginning",
-]
 _ROLES = {
-    "time": Role(
-        ["time", "date"],
-        [*YEAR_HEADERS, *_PERIODS, *(name for part in PARTS.values() for name in part.otherwise)],
-    ),
+    "time": TIME,
+    "day": Role([], ["day"]),
     "end": Role([]),
     "group": Role(["group", "sex"]),
     "positive": Role(["positive", "positives"]),
     "tested": Role(["tested", "tests"]),
     "count": Role(["count", "cases", "diagnoses"]),
-    "rate": Role(["rate"], _RATES),
+    "rate": Role(["rate"], RATE_HEADERS),
     "population": Role(["population"]),
 } | PARTS
 _KINDS = (("positive", "tested"), ("count",), ("rate",))
 _COUNTS = ("positive", "tested", "count")
 _VALUES = (*_COUNTS, "rate", "population")
-_USUAL_BASE = 100_000
-_LAST_YEAR = 9999
-_UNITS = UNITS | {"quarter": 0.25, "quarters": 0.25}
 
 
 @dataclass(frozen=True)
@@ -82,6 +62,7 @@ class Layout:
     time_format: Any = None
     population: Any = None
     per: Any = None
+    year_begins: Any = None
 
     @property
     def options(self) -> FromFile:
@@ -92,6 +73,24 @@ class Layout:
 def _plain_role(role: str) -> str:
     """A role such as "male.tested" reads one group from a wide table."""
     return role.rpartition(".")[2]
+
+
+def _question_wide_counts(sheet: Sheet) -> None:
+    """Headers such as Cases Male and Cases Female, which a header of two rows also gives."""
+    headings = {}
+    for heading in sheet.header or ():
+        kind, _, group = normal(heading).partition(" ")
+        if group and kind in _ROLES["count"].headers:
+            headings[group] = heading
+    if len(headings) > 1:
+        each = " ".join(
+            "--column " + shlex.quote(f"{group}.count={name}") for group, name in headings.items()
+        )
+        one = shlex.quote(f"count={next(iter(headings.values()))}")
+        raise InputError(
+            f"it has several columns of counts. If they are the scenario's groups, give {each}; "
+            f"or choose one, as with --column {one}"
+        )
 
 
 def _sheet(source: Any, layout: Layout) -> Sheet:
@@ -106,11 +105,14 @@ def _sheet(source: Any, layout: Layout) -> Sheet:
     needed = [
         {role: _ROLES[role] for role in (*timed, *kind) if role not in wide} for kind in kinds
     ]
-    optional = {role: _ROLES[role] for role in ("group", "population", *(PARTS if timed else ()))}
+    optional = {
+        role: _ROLES[role] for role in ("group", "population", *([*PARTS, "day"] if timed else ()))
+    }
     sheet = read_table(source, options, needed, optional, any_role=True)
     require_named(sheet)
     found = set(map(_plain_role, sheet.roles))
     if not any(found >= {*timed, *kind} for kind in kinds):
+        _question_wide_counts(sheet)
         raise InputError(
             "expected the columns time, positive and tested, or time and count, or time and rate. "
             f"The first row is {shorten(sheet.header or sheet.first_row, 200)}. Name others with "
@@ -121,54 +123,6 @@ def _sheet(source: Any, layout: Layout) -> Sheet:
     return sheet
 
 
-def _choose_part(sheet: Sheet) -> None:
-    """A column of weeks, months or quarters joins the time only if that is a year."""
-    parts = {name: sheet.roles.pop(name) for name in PARTS if name in sheet.roles}
-    years = r"(?i)^(fy ?)?(19|20)\d\d([-/–]\d+)?$"
-    if not parts or not matches(sheet.column("time").text, years).all():
-        return
-    for name, place in parts.items():
-        column = sheet.grid.columns[place]
-        whole_years = column.blank | matches(column.text, rf"{TOTAL_ROW}|^(all|annual)$")
-        if not whole_years.all():
-            sheet.roles[name] = place
-            sheet.leave_out(whole_years, f"have no {name}, and are left out as totals")
-            return
-
-
-def _time_unit(sheet: Sheet, layout: Layout) -> str:
-    heading = normal(sheet.heading(sheet.roles["time"])) if "time" in sheet.roles else ""
-    words = [word for word in heading.replace("wk", "week").split() if word in _UNITS]
-    implied = words[0] if len(words) == 1 and not set(PARTS) & set(sheet.roles) else "years"
-    unit = (layout.time_unit or implied).lower()
-    require_known("time unit", unit, _UNITS)
-    return unit
-
-
-def _times(sheet: Sheet, layout: Layout, style: NumberStyle, unit: str) -> Times:
-    if layout.time is not None:
-        with located("time"):
-            return time_of(layout.time, layout.time_format).take(np.zeros(len(sheet), int))
-    times = read_times(sheet, "time", style, unit)
-    too_late = not times.dated and times.starts.min() * _UNITS[unit] > _LAST_YEAR
-    if too_late and layout.time_format != "number":
-        raise InputError(
-            f"{times.starts[0]:.10g} is not a year; it may be a code, or a spreadsheet's number "
-            "for a date. Write dates as YYYY-MM-DD, give --time-unit, or set `time_format` to "
-            '"number"'
-        )
-    if "end" not in sheet.roles:
-        return times
-    last = read_times(sheet, "end", style, unit)
-    if last.dated != times.dated:
-        raise InputError("the times and the ends must both be dates, or both be numbers")
-    ends = last.starts if last.ends is None else last.ends
-    # A date is its period's last day, unless other periods start on it.
-    if last.kind == "dates" and not np.isin(ends[ends > times.starts], times.starts).any():
-        ends = ends + DAY
-    return replace(times, ends=ends)
-
-
 def _values(sheet: Sheet, style: NumberStyle, role: str) -> Array:
     if line := sheet.first_among(sheet.grid.merged, role):
         raise InputError(
@@ -177,42 +131,12 @@ def _values(sheet: Sheet, style: NumberStyle, role: str) -> Array:
     return style.numbers(sheet, role, whole=_plain_role(role) in _COUNTS, required=False)
 
 
-def _rate_base(sheet: Sheet, role: str, layout: Layout) -> float:
-    if layout.per is not None:
-        with located("per"):
-            if (base := float(measure(layout.per, "number"))) == 0:
-                raise InputError("must be above 0")
-        return base
-    heading = normal(sheet.heading(sheet.roles[role]))
-    said = re.search(r"(?:per|/) ?(10*(?:[,. ]000)*)(k?)\b", heading)
-    if said:
-        return float(re.sub(r"\D", "", said[1])) * (1000 if said[2] else 1)
-    if "%" in heading or "percent" in heading or matches(sheet.column(role).text, "%").any():
-        raise InputError(
-            "these rates are percentages; give --per 1 if they have a % sign, or else --per 100"
-        )
-    return _USUAL_BASE
-
-
-def _counts_from_rates(rows: pd.DataFrame, base: float, notes: list[str]) -> pd.DataFrame:
-    if "population" not in rows:
-        raise InputError(
-            "rates need the number of people that they came from: a `population` column, or "
-            "--population"
-        )
-    notes.append(
-        f"Each rate is taken as cases per {base:,.0f} people over its row's period, and is turned "
-        "into a whole count. Give --per for another base."
-    )
-    return rows.assign(count=(rows.rate * rows.population / base).round()).drop(columns="rate")
-
-
 def _group(value: str, layout: Layout, known: Sequence[str]) -> str:
     value = {normal(key): name for key, name in layout.groups.items()}.get(normal(value), value)
     names = {normal(name): name for name in known} | {name: name for name in known}
     if found := names.get(value, names.get(normal(value))):
         return found
-    if _TOTAL.fullmatch(normal(value)):
+    if TOTAL.fullmatch(normal(value)):
         return ALL
     raise InputError(f"{unknown('group', value, known)} (map it with --group, or exclude its rows)")
 
@@ -232,6 +156,8 @@ def _rows(
     for role, column in own.items():
         if column in sheet.roles:
             rows[role] = _values(sheet, style, column)
+    if "population" in rows:
+        rows["population"] *= population_unit(sheet, own["population"])
     if not any(set(kind) <= set(rows) for kind in _KINDS):
         raise InputError(f"the group {shorten(group)} needs positive and tested, a count or a rate")
     if layout.population is not None:
@@ -240,7 +166,7 @@ def _rows(
                 raise InputError("this is for counts or rates that have no population column")
             rows["population"] = float(measure(layout.population, "number"))
     if "rate" in rows:
-        rows = _counts_from_rates(rows, _rate_base(sheet, own["rate"], layout), sheet.notes)
+        rows = counts_from_rates(rows, sheet, own["rate"], layout.per)
     elif layout.per is not None:
         raise InputError("this is for rates, and the file was not read as rates", "per")
     wrong = (rows[[role for role in _VALUES if role in rows]] < 0).any(axis=1)
@@ -250,79 +176,6 @@ def _rows(
             f"line {rows.line[wrong].iloc[0]} has a negative number, or more positive than tested"
         )
     return rows
-
-
-def _without_repeats(
-    rows: pd.DataFrame, sheet: Sheet, layout: Layout, notes: list[str]
-) -> pd.DataFrame:
-    """Rows with the same time and group may be a total and its parts, so none is taken on trust."""
-    if not layout.pool and (repeat := sheet.repeated_row()):
-        pool = ", or if they are separate surveys give --pool" if "tested" in rows else ""
-        raise InputError(f"{repeat}; delete one{pool}")
-    cells = {sheet.heading(place): sheet.grid.columns[place].text for place in sheet.others()}
-    texts = pd.DataFrame({name: text.to_pylist() for name, text in cells.items()}, index=rows.index)
-    other = list(texts)
-    totals = texts.map(lambda cell: bool(_TOTAL.fullmatch(normal(cell)))).sum(axis=1)
-    kept = totals == totals.groupby([rows.time, rows.group]).transform("max")
-    if not kept.all():
-        notes.append(
-            f"{(~kept).sum():,} row(s) are parts of a row marked as their total, and are left out."
-        )
-    rows, texts = rows[kept], texts[kept]
-    for _, same in rows[rows.duplicated(["time", "group"], keep=False)].groupby(["time", "group"]):
-        size = same.get("tested", same.get("count"))
-        lines = " and ".join(map(str, same.line[:2]))
-        if len(same) > 2 and 2 * size.max() == size.sum():
-            raise InputError(
-                f"line {same.line[size.idxmax()]} is the total of other rows; keep it or its "
-                "parts, with --where"
-            )
-        words = [name for name in other if texts[name][same.index].nunique() > 1]
-        if "count" in rows or (words and not layout.pool):
-            by = f", and differ in {', '.join(words[:3])}" if words else ""
-            pool = ", or if they are separate surveys give --pool" * ("tested" in rows)
-            raise InputError(
-                f"lines {lines} have the same time and group{by}; choose rows with --where{pool}"
-            )
-    return rows
-
-
-def _each_person_once(
-    rows: pd.DataFrame, members: Mapping[str, set[str]], notes: list[str]
-) -> pd.DataFrame:
-    """At each time, a group is left out if smaller ones cover it; otherwise those are."""
-    dropped = []
-    for _, same in rows.groupby("time"):
-        present = set(same.group)
-        for group in sorted(present, key=lambda name: (len(members[name]), name)):
-            parts = {name for name in present - {group} if members[name] <= members[group]}
-            if group in present and parts:
-                covered = set().union(*(members[name] for name in parts)) == members[group]
-                present -= {group} if covered else parts
-        if sum(len(members[name]) for name in present) > len(
-            set().union(*(members[name] for name in present))
-        ):
-            raise InputError(
-                f"the groups {', '.join(sorted(present))} overlap; keep some of them, with --where"
-            )
-        dropped += list(same.index[~same.group.isin(present)])
-    if dropped:
-        notes.append(
-            f"{len(dropped):,} row(s) are left out so that no total is counted with its parts."
-        )
-    return rows.drop(dropped)
-
-
-def _overlap_warning(rows: pd.DataFrame) -> list[str]:
-    for _, own in rows.sort_values("time").groupby("group") if "count" in rows else ():
-        early = np.diff(own.time) < 0.5 * own.gap.to_numpy()[:-1]
-        if early.any():
-            one, other = own.line.iloc[early.argmax() :][:2]
-            return [
-                f"Lines {one} and {other} are much closer in time than the period that a count "
-                "usually covers. Check their times, or give their ends with --column end=HEADER."
-            ]
-    return []
 
 
 def _usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -345,12 +198,29 @@ def _style_of(sheet: Sheet) -> NumberStyle:
     return number_style(sheet, [*of(*_VALUES), *times], of(*_COUNTS), of("population"))
 
 
+def _times(
+    sheet: Sheet, layout: Layout, style: NumberStyle, interval: float | None
+) -> tuple[Times, str]:
+    """With what plain numbers count."""
+    if layout.time is None:
+        surveys = "tested" in map(_plain_role, sheet.roles)
+        return row_times(
+            sheet, style, layout.time_unit, layout.year_begins, interval, counts=not surveys
+        )
+    with located("time"):
+        given = layout.time
+        if layout.year_begins is not None:
+            given = FiscalYear.beginning(layout.year_begins).start(given)
+        times = time_of(given, layout.time_format).take(np.zeros(len(sheet), int))
+    return times, unit_of_times(sheet, layout.time_unit)
+
+
 def read_observations(
-    source: Any, layout: Layout, members: Mapping[str, set[str]]
+    source: Any, layout: Layout, members: Mapping[str, set[str]], interval: float | None = None
 ) -> tuple[pd.DataFrame, Account]:
     """Rows of time in years, group, values, and the `gap` that each covers.
 
-    `members` has each group's compartments.
+    `members` has each group's compartments. `interval` is the years that a count is said to cover.
     """
     source = source if isinstance(source, pd.DataFrame) else data_file(source)
     with located(file="the table" if isinstance(source, pd.DataFrame) else source.name):
@@ -359,21 +229,18 @@ def read_observations(
         sheet = filtered(sheet)
         if "time" in sheet.roles:
             sheet.leave_out_totals("time")
-        _choose_part(sheet)
-        unit = _time_unit(sheet, layout)
-        times = _times(sheet, layout, style, unit)
-        ending = "time" in sheet.roles and "ending" in normal(sheet.heading(sheet.roles["time"]))
-        years, gaps = on_timeline(
-            times, layout.start, _UNITS[unit], layout.time_format, ending=ending
-        )
+        times, unit = _times(sheet, layout, style, interval)
+        start = start_in_calendar(sheet, layout.start, layout.year_begins)
+        years, gaps = on_timeline(times, start, TIME_UNITS[unit], sheet.options.time_format)
+        warn_of_annual_rates(sheet, gaps)
         parts = []
         for group in sorted({role.rpartition(".")[0] for role in sheet.roles} - {""}) or [""]:
             rows = _rows(sheet, layout, style, list(members), group).assign(gap=gaps)
             rows.insert(1, "time", years)
-            parts.append(_without_repeats(rows, sheet, layout, sheet.notes))
+            parts.append(without_repeats(rows, sheet, layout.pool))
         rows = _usable(pd.concat(parts, ignore_index=True), sheet.notes)
-        rows = _each_person_once(rows, members, sheet.notes)
-    sheet.warnings += _overlap_warning(rows)
+        rows = each_person_once(rows, members, sheet.notes)
+    sheet.warnings += overlap_warning(rows)
     sheet.note_unused()
     span = times.span() + (f", in {unit.removesuffix('s')}s" if times.kind == "times" else "")
     return rows.sort_values(["time", "line"]).reset_index(drop=True), sheet.account(

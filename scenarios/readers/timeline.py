@@ -8,13 +8,15 @@ import pandas as pd
 from ...models.errors import InputError, located, shorten
 from ...models.expressions import DAYS_PER_YEAR
 from ...models.table import Array
-from ..tables.periods import DAY, FINANCIAL, WEEK_NAMES, YEARS, Times, as_dates, first_week
+from ..tables.periods import DAY, FINANCIAL, YEARS, Times, as_dates
 from ..tables.time_columns import time_of
+from ..tables.weeks import WEEK_NAMES, first_week
 
 _YEAR = DAYS_PER_YEAR * DAY
 _CALENDAR_YEAR = 1500  # later times are taken for dates, and not for years from time 0
 _SAME_GAP = 1.12  # months differ by less than this factor, and 6, 7 and 8 days by more
 _MOST_MISSING = 3
+_MONTH_SLACK = 0.15
 
 
 def _origin(times: Times, start: Any, time_format: str | None) -> Any:
@@ -34,6 +36,16 @@ def _origin(times: Times, start: Any, time_format: str | None) -> Any:
         year = int(origin)
         # Week 1 may begin in December.
         return as_dates([first_week(year, system)])[0] if system else np.datetime64(str(year), "us")
+    whole_years = times.kind == "times" and all(
+        (times.starts > _CALENDAR_YEAR) & (times.starts % 1 == 0)
+    )
+    if given.dated and (times.kind == FINANCIAL or whole_years):
+        year = int(times.starts.min())
+        example = "April" if times.kind == FINANCIAL else f"FY{year}={year}-01"
+        raise InputError(
+            f"expected a number, such as a year, as in the file; got {shorten(start)}. To start "
+            f"at a date, say when the file's years begin, such as --year-begins {example}"
+        )
     wanted = "a year or a date, YYYY-MM-DD," if times.dated else "a number, such as a year,"
     raise InputError(f"expected {wanted} as in the file; got {shorten(start)}")
 
@@ -55,21 +67,27 @@ def usual_gap(times: Array) -> float:
     return float(np.median(gaps[commonest : ends[commonest]]))
 
 
+def whole_months(years: float) -> int:
+    """The number of months in a gap, or 0 if it is not close to a whole number of them."""
+    months = round(12 * years)
+    return months if abs(12 * years - months) < _MONTH_SLACK else 0
+
+
 def _lengths(times: Times, years: Array) -> Array:
     """Of instants: the usual gap. Calendar months keep their own lengths."""
     usual = usual_gap(years)
-    if times.dated and round(12 * usual) and abs(12 * usual - round(12 * usual)) < 0.15:
+    if times.dated and (months := whole_months(usual)):
         dates = pd.Series(times.starts)
         if dates.dt.day.nunique() == 1:
-            later = dates + pd.DateOffset(months=round(12 * usual))
+            later = dates + pd.DateOffset(months=months)
             return (later - dates).dt.days.to_numpy() / DAYS_PER_YEAR
     return np.full(len(years), usual)
 
 
 def on_timeline(
-    times: Times, start: Any, unit: float, time_format: str | None, *, ending: bool = False
+    times: Times, start: Any, unit: float, time_format: str | None
 ) -> tuple[Array, Array]:
-    """Each row's time and length in years. With `ending`, a date is its period's last day."""
+    """Each row's time and length in years."""
     unit = unit if times.kind == "times" else 1.0
     if start is None and (times.kind != "times" or times.starts.min() * unit > _CALENDAR_YEAR):
         raise InputError(
@@ -86,8 +104,6 @@ def on_timeline(
         lengths = in_years(times.ends - times.starts)
     else:
         lengths = _lengths(times, years)
-        if ending and times.dated:
-            years = (years + 1 / DAYS_PER_YEAR - lengths).round(12)
     if (lengths <= 0).any():
         raise InputError("a period ends before it starts")
     if years.min() < 0:

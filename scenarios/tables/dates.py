@@ -64,22 +64,36 @@ def _parts(cell: str) -> tuple[str, re.Match[str] | None]:
     return (text[: clock.start()] if clock else text), clock
 
 
+def is_clock(cell: str) -> bool:
+    """Whether it is a time of day with no date."""
+    return bool(_CLOCK.fullmatch(" " + " ".join(cell.lower().split())))
+
+
 def is_date(cell: str) -> bool:
     day = _parts(cell)[0]
     return any(form.fullmatch(day) for form in (*_UNAMBIGUOUS, _YEAR_LAST))
 
 
+def order_shown(cells: Sequence[str]) -> str | None:
+    """Whether dates such as 14/03/2024 have the day or the month first, if they show it."""
+    found = [part for cell in cells if (part := _YEAR_LAST.fullmatch(_parts(cell)[0]))]
+    if any(len(part[4]) == 2 for part in found):
+        return None
+    if any(int(part[1]) > 12 or part[2] == "." for part in found):
+        return DAY_FIRST
+    return MONTH_FIRST if any(int(part[3]) > 12 for part in found) else None
+
+
 def _order(cells: Sequence[str], days: Sequence[str], given: str | None) -> str:
     if given in (DAY_FIRST, MONTH_FIRST):
         return given
-    found = [part for day in days if (part := _YEAR_LAST.fullmatch(day))]
-    if not any(len(part[4]) == 2 for part in found):
-        if not found or any(int(part[1]) > 12 or part[2] == "." for part in found):
-            return DAY_FIRST
-        if any(int(part[3]) > 12 for part in found):
-            return MONTH_FIRST
+    year_last = (cell for cell, day in zip(cells, days, strict=True) if _YEAR_LAST.fullmatch(day))
+    if (example := next(year_last, None)) is None:
+        return DAY_FIRST
+    if shown := order_shown(list(dict.fromkeys(days))):
+        return shown
     raise InputError(
-        f"the date {shorten(cells[days.index(found[0][0])])} may have its day or its month first; "
+        f"the date {shorten(example)} may have its day or its month first; "
         f'set `time_format` to "{DAY_FIRST}" or "{MONTH_FIRST}", or write YYYY-MM-DD'
     )
 

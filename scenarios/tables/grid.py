@@ -68,7 +68,17 @@ def tidied(text: Any) -> Any:
     return texts_to_arrow([normalize("NFC", cell) for cell in text.to_pylist()])
 
 
-def _text_of(value: Any) -> str:
+def _period_text(period: Any) -> str:
+    """pandas writes 2024Q1 even where the year ends in June, so such periods go by their dates."""
+    first, last = period.start_time.date(), period.end_time.date()
+    if first == last or period.freqstr in ("M", "Q-DEC", "Y-DEC", "A-DEC"):
+        return str(period)
+    return f"{first}/{last}"
+
+
+def text_of(value: Any) -> str:
+    if type(value).__name__ == "Period":  # by name, since pandas is slow to import
+        return _period_text(value)
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return "" if value is None else str(value)
@@ -93,7 +103,7 @@ class Column:
             elif isinstance(value, date) and not (isinstance(value, datetime) and value.tzinfo):
                 dates[row] = value
         return cls(
-            tidied(texts_to_arrow([_text_of(value) for value in values])),
+            tidied(texts_to_arrow([text_of(value) for value in values])),
             None if np.isnan(numbers).all() else numbers,
             None if np.isnat(dates).all() else dates,
         )
@@ -135,6 +145,7 @@ class Grid:
     # Cells of a workbook, by line and column.
     merged: frozenset[tuple[int, int]] = field(default_factory=frozenset)
     uncalculated: frozenset[tuple[int, int]] = field(default_factory=frozenset)
+    percentages: frozenset[tuple[int, int]] = field(default_factory=frozenset)
 
     @classmethod
     def of(cls, lines: Array, columns: list[Column]) -> "Grid":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from ...models.networks.graphs import normal
@@ -50,6 +51,36 @@ def header_at(lines: Sequence[Line], needed: Roles) -> int | None:
                 return place
             commented = place
     return commented
+
+
+class Header(NamedTuple):
+    names: list[str]
+    first: int  # its first and last places among the lines
+    last: int
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
+    """The names in a header of two rows, where one such as Cases spans Male and Female."""
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    spans = any(left and below and not above for (_, left), (above, below) in pairwise(pairs[1:]))
+    has_numbers = any(re.fullmatch(r"[-+\d.,% ]+", cell) for cell in lower)
+    if len(upper) < 2 or not upper[0] or lower[0] not in ("", upper[0]) or has_numbers or not spans:
+        return None
+    names, spanning = [], ""
+    for above, below in pairs:
+        spanning = above or spanning
+        names.append(f"{spanning} {below}" if below and below != above else above)
+    return names
+
+
+def find_header(lines: Sequence[Line], needed: Roles) -> Header | None:
+    """The header that names every needed role, in one row or in two."""
+    place = header_at(lines, needed)
+    for upper in range(len(lines) - 1) if place is None else [place]:
+        names = _joined(lines[upper][1], lines[upper + 1][1]) if upper + 1 < len(lines) else None
+        if names and (place is not None or header_at([(0, names)], needed) is not None):
+            return Header(names, upper, upper + 1)
+    return None if place is None else Header(uncommented(lines[place][1]) or [""], place, place)
 
 
 def delimiter_of(text: str, needed: Roles) -> str:

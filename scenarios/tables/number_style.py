@@ -1,5 +1,6 @@
 """A table's numbers, under one decimal mark for the whole file. Doubt is never passed over."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import pyarrow as pa
 from ...models.errors import InputError, shorten
 from ...models.table import Array
 from .grid import Column, matches, pc, to_arrow, to_numpy
-from .table import Sheet
+from .sheet import Sheet
 
 POINT, COMMA = ".", ","
 # Blank, suppressed ("<5", "*") or not available.
@@ -20,6 +21,7 @@ MISSING = (
     r"|not (available|applicable)|[<≤]=? ?\d+|\[?[cx]\]?|\[[zu]\])$"
 )
 FOOTNOTE_MARK = r"\s?([*†‡§¹²³]+|\[(note )?\w{1,2}\]|\((\pL|provisional)\))"
+_REMARKS = r"(?i)((foot)?note|comment|remark|flag)s?"
 _SAMPLE = 2_000  # rows of other columns that are asked when the used ones leave doubt
 
 
@@ -95,6 +97,28 @@ def _from_counts(evidence: _Evidence, delimiter: str, exact: bool) -> str | None
     return as_thousands if evidence.plain or not whole_either_way else None
 
 
+def _question_split_numbers(sheet: Sheet, name: str) -> None:
+    """Unquoted, 1,440 is two cells, and pushes a number into a column that otherwise has none."""
+    place, columns = sheet.index(name), sheet.grid.columns
+    if sheet.grid.delimiter != COMMA or name in ("time", "end") or place + 1 >= len(columns):
+        return
+    split = matches(columns[place].text, r"^[1-9]\d{0,2}$")
+    split &= matches(columns[place + 1].text, r"^\d{3}(\.\d+)?$")
+    headed = len(sheet.header or ())
+    for later in range(place + 1, headed) if split.any() else ():
+        numbers = matches(columns[later].text, r"^[\d.]+$")
+        if numbers[~split].any() or not numbers.any():
+            continue
+        row = int(numbers.argmax())
+        whole = f"{columns[place].cell(row)},{columns[place + 1].cell(row)}"
+        doubt = f"the {name} may be {whole}, cut in two at its comma. If so, write it without one"
+        if later == place + 1 and re.fullmatch(_REMARKS, sheet.heading(later)):
+            raise InputError(f"line {sheet.line(row)}: {doubt}; if not, put the remark in brackets")
+        if not split.all():
+            sheet.warnings.append(f"On line {sheet.line(row)} of {sheet.name}, {doubt}.")
+            return
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     mark: str = POINT
@@ -113,6 +137,7 @@ class NumberStyle:
     ) -> Array:
         """A column's numbers. Unless `required`, a missing or suppressed one is NaN, never 0."""
         column = sheet.column(name, required)
+        _question_split_numbers(sheet, name)
         found = self.read(column)
         wrong = np.isnan(found)
         if not required and wrong.any():

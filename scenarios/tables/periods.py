@@ -3,16 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import numpy as np
 
 from ...models.errors import InputError, shorten
 from ...models.table import Array
 from .dates import MONTH, UnreadTime, full_year, is_date, month_number, read_dates
+from .weeks import ISO, MMWR, WEEK_FORMATS, WEEK_NAMES, dated_weeks
 
-ISO, MMWR = "iso-week", "mmwr-week"
-WEEK_NAMES = {ISO: "ISO weeks", MMWR: "MMWR weeks"}
 FINANCIAL, YEARS = "financial years", "years"
 _LONGEST_RANGE = 10  # years
 DAY = np.timedelta64(1, "D")
@@ -33,6 +32,7 @@ _QUARTERS = _forms(
     r"(?P<quarter>[1-4])(?:q|(?:st|nd|rd|th) quarter)" + _GAP + _SHORT_YEAR,
 )
 _MONTHS = _forms(_YEAR + _GAP + MONTH, MONTH + _GAP + _SHORT_YEAR, _YEAR + r"-?m(?P<month>\d\d?)")
+_MONTHS += _forms(r"(?P<year>\d\d)[-/ ]" + MONTH)
 _FINANCIAL = _forms(_TWO_YEARS, rf"fy ?{_SHORT_YEAR}")
 _FINANCIAL_QUARTERS = _forms(
     _TWO_YEARS + _GAP + _QUARTER,
@@ -92,42 +92,9 @@ def _all(cells: Sequence[str], forms: Sequence[re.Pattern[str]], kind: str) -> l
     return found
 
 
-def first_week(year: int, system: str) -> date:
-    """Week 1 holds 4 January. An ISO week starts on Monday, and an MMWR week on Sunday."""
-    fourth = date(year, 1, 4)
-    return fourth - timedelta(fourth.weekday() if system == ISO else fourth.isoweekday() % 7)
-
-
-def _weeks_in(year: int, system: str) -> int:
-    return (first_week(year + 1, system) - first_week(year, system)).days // 7
-
-
-def _week_system(weeks: Sequence[tuple[int, int]]) -> str:
-    """ISO, unless the year's ends show otherwise."""
-    present = set(weeks)
-    if any(week == 53 and _weeks_in(year, MMWR) > _weeks_in(year, ISO) for year, week in present):
-        return MMWR
-    for year, week in present:
-        skipped = week == 52 and (year + 1, 1) in present and (year, 53) not in present
-        if skipped and _weeks_in(year, ISO) > _weeks_in(year, MMWR):
-            raise InputError(
-                f"{year} has no week 53 here, as in MMWR weeks, but in ISO weeks it has one; set "
-                f'`time_format` to "{MMWR}" or "{ISO}"'
-            )
-    return ISO
-
-
 def _weeks(cells: Sequence[str], weeks: Sequence[tuple[int, int]], system: str | None) -> Times:
-    for cell, (year, _) in zip(cells, weeks, strict=True):
-        if not 1 < year < 9999:
-            raise UnreadTime(cell, "a week")
-    if system not in WEEK_NAMES:
-        system = MMWR if "mmwr" in cells[0].lower() else _week_system(weeks)
-    for cell, (year, week) in zip(cells, weeks, strict=True):
-        if not 1 <= week <= _weeks_in(year, system):
-            raise UnreadTime(cell, f"one of the {WEEK_NAMES[system]} of {year}; see `time_format`")
-    starts = as_dates([first_week(year, system) + timedelta(weeks=n - 1) for year, n in weeks])
-    return Times(WEEK_NAMES[system], starts, starts + 7 * DAY)
+    name, starts, ends = dated_weeks(cells, weeks, system)
+    return Times(name, as_dates(starts), as_dates(ends))
 
 
 def _months(cells: Sequence[str], months: Sequence[tuple[int, int]], length: int = 1) -> Times:
@@ -147,7 +114,8 @@ def _named_months(cells: Sequence[str], time_format: str | None) -> Times:
     # Jan-19 is how spreadsheets show both January 2019 and 19 January.
     short = any(len(one["year"]) == 2 for one in found) and len(cells) > 1
     consecutive = np.sum(np.diff(np.sort(times.starts)) <= 31 * DAY)
-    if short and time_format != "month" and consecutive < len(cells) / 2:
+    like_a_day = re.match(r"\d\d\D", cells[0])
+    if time_format != "month" and (like_a_day or (short and consecutive < len(cells) / 2)):
         raise InputError(
             f"{shorten(cells[0])} may be a month or a day; write the year in full, or set "
             '`time_format` to "month"'
@@ -178,7 +146,7 @@ def _years(cells: Sequence[str], forms: Sequence[re.Pattern[str]]) -> Times:
 def _codes(cells: Sequence[str], time_format: str | None) -> Times:
     found = _all(cells, _CODES, "a year with a week or a month")
     pairs = [(int(one["year"]), int(one["part"])) for one in found]
-    if time_format in WEEK_NAMES or time_format == "week":
+    if time_format in WEEK_FORMATS:
         return _weeks(cells, pairs, time_format)
     if time_format == "month":
         return _months(cells, pairs)
@@ -212,7 +180,7 @@ def looks_like_codes(cells: Sequence[str], time_format: str | None) -> bool:
     """Whether numbers such as 201901, 2019.01 and 20240131 are really periods or dates."""
     year, month = r"(19|20)\d\d", r"(0[1-9]|1[0-2])"
     patterns = [year + r"(0[1-9]|[1-4]\d|5[0-3])", year + month + r"(0[1-9]|[12]\d|3[01])"]
-    if time_format in (ISO, MMWR, "month"):
+    if time_format in (*WEEK_NAMES, "month"):
         patterns.append(year + r"\.?\d\d")
     elif len(cells) > 2:
         patterns.append(rf"{year}\.{month}")
@@ -222,7 +190,7 @@ def looks_like_codes(cells: Sequence[str], time_format: str | None) -> bool:
 def read_periods(cells: Sequence[str], time_format: str | None, utc: bool = False) -> Times | None:
     """Distinct cells, of the same kind as the first. None if that is neither a period nor a date.
 
-    `time_format` may also be "week", which leaves the system of weeks to be worked out.
+    `time_format` may also be "week" or "epi-week", which leave the system to be worked out.
     """
     first = cells[0]
     if is_date(first):

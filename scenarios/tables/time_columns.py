@@ -1,7 +1,9 @@
 """A table's times, from one column or from a year beside a week, month or quarter."""
 
 import re
+import shlex
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,15 @@ import pyarrow as pa
 
 from ...models.errors import InputError, shorten
 from ...models.networks.graphs import normal
-from .dates import UnreadTime
-from .grid import matches, pc, texts_to_arrow, to_numpy
+from .dates import UnreadTime, is_clock, is_date, order_shown
+from .grid import Column, matches, pc, text_of, texts_to_arrow, to_numpy
 from .headers import Role
 from .number_style import FOOTNOTE_MARK, NumberStyle
-from .periods import ISO, MMWR, Times, looks_like_codes, read_periods
-from .table import Sheet
+from .periods import Times, looks_like_codes, read_periods
+from .sheet import Sheet
+from .weeks import EPI, ISO, MMWR
 
-_SYSTEMS = ("", "iso ", "mmwr ", "epi ", "iso", "mmwr", "epi")
+_SYSTEMS = ("", "iso ", "mmwr ", "epi ", "cdc ", "epidemiological ", "iso", "mmwr", "epi")
 YEAR_HEADERS = [f"{system}year" for system in _SYSTEMS]
 PARTS = {
     "week": Role([], [*(f"{system}week" for system in _SYSTEMS), "week number", "week no", "wk"]),
@@ -30,25 +33,77 @@ _DIGITS = r"[-+−]?[\d.,'’ \u00a0\u202f]+([eE][-+]?\d+)?"
 
 def is_numeric(sheet: Sheet, role: str) -> bool:
     """Whether a column of times starts with a number, so that the number style bears on it."""
-    column = sheet.grid.columns[sheet.index(role)]
-    first = column.cell(int(column.blank.argmin()))
+    first = sheet.first_value(sheet.index(role))
     return bool(re.fullmatch(_DIGITS, first)) and not re.fullmatch(
         r"\d\d?\.\d\d?\.\d+|\d{4}\.\d\d?\.\d\d?|\d{4} \d\d?", first
     )
 
 
-def _implied_format(sheet: Sheet, role: str, unit: str | None) -> str | None:
+def implied_format(sheet: Sheet, role: str, unit: str | None) -> str | None:
     """What the header or the unit of time says that codes count."""
     places = [sheet.roles[name] for name in (role, "week") if name in sheet.roles]
     words = " ".join([*(normal(sheet.heading(place)) for place in places), (unit or "").lower()])
     hints = {
-        "mmwr": MMWR,
-        "iso ?w": ISO,
+        "mmwr|cdc": MMWR,
+        "iso ?[wy]": ISO,
+        r"\bepi": EPI,
         "week": "week",
         "month": "month",
         "financial|fiscal": "financial-year",
     }
     return next((meant for word, meant in hints.items() if re.search(word, words)), None)
+
+
+def _time_places(sheet: Sheet) -> dict[str, int]:
+    return {role: sheet.roles[role] for role in ("time", "end") if role in sheet.roles}
+
+
+def settle_date_order(sheet: Sheet) -> None:
+    """Starts and ends are written alike, so either may show whether the day comes first."""
+    columns = [sheet.grid.columns[place] for place in _time_places(sheet).values()]
+    typed = any(column.dates is not None for column in columns)
+    if len(columns) < 2 or typed or sheet.options.time_format:
+        return
+    days = set()
+    for column in columns:
+        year_last = pc.match_substring_regex(column.text, r"(^| )\d\d?[-/.]\d\d?[-/.]\d\d")
+        without_clock = pc.replace_substring_regex(column.text.filter(year_last), r" \d+:.*", "")
+        days.update(pc.unique(without_clock).to_pylist())
+    sheet.options = sheet.options.model_copy(update={"time_format": order_shown(list(days))})
+
+
+def _date_and_clock(sheet: Sheet, place: int) -> tuple[int, int] | None:
+    """This column and its partner, such as Start date and Start time."""
+
+    def subject(one: int) -> str:
+        return re.sub(r"\b(date|day|time|of|hour|clock)\b| ", "", normal(sheet.heading(one)))
+
+    for other in sheet.others():
+        if subject(other) in (subject(place), "" if place == sheet.roles["time"] else None):
+            for day, clock in ((place, other), (other, place)):
+                if is_date(sheet.first_value(day)) and is_clock(sheet.first_value(clock)):
+                    return day, clock
+    return None
+
+
+def join_times_of_day(sheet: Sheet) -> None:
+    """A column of times of day becomes part of its dates."""
+    for role, place in _time_places(sheet).items():
+        if (pair := _date_and_clock(sheet, place)) is None:
+            continue
+        day, clock = pair
+        columns = list(sheet.grid.columns)
+        # Typed dates are written with midnight.
+        days = pc.replace_substring_regex(columns[day].text, r"[ T]00:00(:00)?$", "")
+        joined = pc.binary_join_element_wise(days, columns[clock].text, texts_to_arrow([" "])[0])
+        if (untimed := columns[clock].blank & matches(days, r"\d")).any():
+            sheet.warnings.append(
+                f"{untimed.sum():,} line(s) of {sheet.name} have no {sheet.heading(clock)}, and "
+                f"are put at midnight; the first is line {sheet.line(untimed.argmax())}."
+            )
+        columns[day] = Column(pc.utf8_trim_whitespace(joined))
+        sheet.grid = replace(sheet.grid, columns=columns)
+        sheet.roles |= {role: day, f"{role} of day": clock}
 
 
 def _with_part(sheet: Sheet, year: Any, part: str) -> Any:
@@ -92,7 +147,7 @@ def read_times(
                 f"line {sheet.line(typed.argmin())} has a date as text among real dates, so the "
                 "spreadsheet may have swapped days and months; check them, and set `time_format`"
             )
-    time_format = sheet.options.time_format or _implied_format(sheet, role, unit)
+    time_format = sheet.options.time_format or implied_format(sheet, role, unit)
     text, part = column.text, next((name for name in PARTS if name in sheet.roles), None)
     if part:
         text = _with_part(sheet, text, part)
@@ -106,8 +161,14 @@ def read_times(
     try:
         found = read_periods(cells, time_format, utc)
     except UnreadTime as error:
-        place = next(place for place, cell in enumerate(cells) if error.cell in cell)
-        raise InputError(f"line {sheet.line(np.argmax(rows == place))}: {error.problem}") from None
+        # The cell at fault may be one half of a range.
+        holding = [place for place, cell in enumerate(cells) if error.cell in cell]
+        place = cells.index(error.cell) if error.cell in cells else holding[0]
+        problem = error.problem
+        if problem.endswith("as the first time is") and not part and sheet.header:
+            rule = f"{sheet.heading(sheet.index(role))}!={cells[place]}"
+            problem += f"; to leave it out, set `exclude`, or in a fit --where {shlex.quote(rule)}"
+        raise InputError(f"line {sheet.line(np.argmax(rows == place))}: {problem}") from None
     if found is not None:
         return found.take(rows)
     if part or np.isnan(style.read(column.take(slice(1)))[0]):
@@ -120,7 +181,7 @@ def read_times(
 
 def time_of(value: object, time_format: str | None = None) -> Times:
     """One time that was typed, read as a file's would be."""
-    text = str(value).strip()
+    text = text_of(value).strip()
     numeric = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text)
     if numeric and (time_format == "number" or not looks_like_codes([text], time_format)):
         return Times("times", np.array([float(text)]))

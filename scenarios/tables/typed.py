@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 
@@ -18,11 +19,13 @@ from .grid import Column, Grid, require_room, texts_to_arrow, tidied
 
 UNCALCULATED = "=formula"
 Cells = dict[tuple[int, int], Any]  # by line from 1, and column from 0
+Places = frozenset[tuple[int, int]]
+_LITERAL = r'"[^"]*"|\\.'  # in a number format, text that does not scale the number
 
 
-def _stored_cells(sheet: Any) -> tuple[Cells, Cells]:
-    """The values, and the text of numbers that are shown with leading zeros."""
-    values, padded = {}, {}
+def _stored_cells(sheet: Any) -> tuple[Cells, Cells, Places]:
+    """The values, the text of those shown with leading zeros, and those shown as percentages."""
+    values, padded, percentages = {}, {}, set()
     sheet.reset_dimensions()
     for line, row in enumerate(sheet.iter_rows(), 1):
         for place, cell in enumerate(row):
@@ -32,7 +35,10 @@ def _stored_cells(sheet: Any) -> tuple[Cells, Cells]:
             zeros = re.fullmatch("00+", cell.number_format or "")
             if zeros and isinstance(cell.value, int | float) and cell.value % 1 == 0:
                 padded[line, place] = str(int(cell.value)).zfill(len(zeros[0]))
-    return values, padded
+            is_number = isinstance(cell.value, int | float)
+            if is_number and "%" in re.sub(_LITERAL, "", cell.number_format or ""):
+                percentages.add((line, place))
+    return values, padded, frozenset(percentages)
 
 
 def _merges_and_formulas(source: IO[bytes]) -> tuple[list[Any], list[tuple[int, int]]]:
@@ -54,7 +60,7 @@ def _merges_and_formulas(source: IO[bytes]) -> tuple[list[Any], list[tuple[int, 
     return ranges, formulas
 
 
-def _sheet_grid(values: Cells, padded: Cells, source: IO[bytes]) -> Grid:
+def _sheet_grid(values: Cells, padded: Cells, percentages: Places, source: IO[bytes]) -> Grid:
     ranges, formulas = _merges_and_formulas(source)
     values = values | dict.fromkeys(formulas, UNCALCULATED)
     lines, merged = sorted({line for line, _ in values}), set()
@@ -72,9 +78,12 @@ def _sheet_grid(values: Cells, padded: Cells, source: IO[bytes]) -> Grid:
         shown = zip(lines, column.text.to_pylist(), strict=True)
         text = texts_to_arrow([padded.get((line, place), cell) for line, cell in shown])
         columns.append(replace(column, text=text))
-    return Grid(np.array(lines, int), columns, "", frozenset(merged), frozenset(formulas))
+    return Grid(
+        np.array(lines, int), columns, "", frozenset(merged), frozenset(formulas), percentages
+    )
 
 
+@lru_cache(maxsize=1)  # a network is tried as a matrix, and then as an edge list
 def from_workbook(content: bytes, wanted: str | None) -> Grid:
     from openpyxl.reader.excel import ExcelReader
 

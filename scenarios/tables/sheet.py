@@ -1,0 +1,170 @@
+"""A table's rows of data, the roles of its columns, and what is to be said about its reading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError, shorten, unknown
+from ...models.networks.graphs import normal
+from ...models.spec import FromFile
+from ...models.table import Array
+from ..account import Account
+from .dates import is_clock
+from .grid import Column, Grid, matches
+from .headers import Roles
+
+TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|all years):?$"
+
+
+@dataclass
+class Sheet:
+    """A table's rows of data. `header` is None if the file has no header that was recognised."""
+
+    name: str
+    header: list[str] | None
+    grid: Grid
+    options: FromFile
+    roles: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    captions: list[str] = field(default_factory=list)  # the titles and footnotes
+
+    def __len__(self) -> int:
+        return len(self.grid)
+
+    @property
+    def first_row(self) -> list[str]:
+        return self.grid.rows(slice(1))[0][1]
+
+    def line(self, row: Any) -> int:
+        return int(self.grid.lines[row])
+
+    def heading(self, place: int) -> str:
+        return (self.header[place] if self.header else "") or f"column {place + 1}"
+
+    def index(self, column: str) -> int:
+        """The place of a role or of a header."""
+        if column in self.roles:
+            return self.roles[column]
+        found = self._headed([column])
+        if len(found) != 1:
+            twice = f"more than one column is headed {shorten(column)}"
+            raise InputError(twice if found else unknown("column", column, self.header or []))
+        return found[0]
+
+    def _headed(self, names: Sequence[str]) -> list[int]:
+        wanted = set(map(normal, names))
+        found = [place for place, name in enumerate(self.header or []) if normal(name) in wanted]
+        return [place for place in found if (self.header or [])[place] or self._is_filled(place)]
+
+    def _is_filled(self, place: int) -> bool:
+        return not self.grid.columns[place].blank.all()
+
+    def first_value(self, place: int) -> str:
+        """A column's first cell that is not blank, if it has one."""
+        column = self.grid.columns[place]
+        return column.cell(int(column.blank.argmin()))
+
+    def assign(self, roles: Roles) -> None:
+        """Give each role the column whose header stands for it, unless that has another role."""
+        for name, role in roles.items():
+            for names in (role.headers, *([other] for other in role.otherwise)):
+                found = [place for place in self._headed(names) if place not in self.roles.values()]
+                if len(found) > 1:
+                    # Beside a column of dates, one of times of day is no rival.
+                    found = [one for one in found if not is_clock(self.first_value(one))] or found
+                if len(found) > 1:
+                    both = " and ".join(shorten(self.heading(place)) for place in found)
+                    raise InputError(f"{both} could each be the {name}; say which in `columns`")
+                if found:
+                    self.roles[name] = found[0]
+                    break
+
+    def assign_in_order(self, roles: Sequence[str]) -> None:
+        self.roles = {role: place for place, role in enumerate(roles) if role}
+        self.require_width(len(roles))
+
+    def require_width(self, width: int) -> None:
+        widths = self.grid.widths()
+        if (widths > width).any():
+            row = np.argmax(widths > width)
+            raise InputError(
+                f"line {self.line(row)} has {widths[row]} cells where the others have {width}; is "
+                "there an unquoted comma, a space in a name, or a title with no header below it?"
+            )
+
+    def repeated_row(self) -> str | None:
+        """Words for the first row that repeats another in every cell."""
+        seen: dict[tuple[str, ...], int] = {}
+        for line, cells in self.grid.rows(slice(None)):
+            if seen.setdefault(tuple(cells), line) != line:
+                return f"line {line} repeats line {seen[tuple(cells)]}"
+        return None
+
+    def others(self) -> list[int]:
+        """The columns that have a header or hold something, and have no role."""
+        named = {place for place, name in enumerate(self.header or []) if name}
+        places = [p for p in range(len(self.grid.columns)) if p in named or self._is_filled(p)]
+        return [place for place in places if place not in self.roles.values()]
+
+    def first_among(self, cells: frozenset[tuple[int, int]], column: str) -> int | None:
+        """The first line on which a column has one of these cells."""
+        lines = [line for line, place in cells if place == self.index(column)]
+        found = np.intersect1d(lines, self.grid.lines) if lines else []
+        return int(found[0]) if len(found) else None
+
+    def column(self, name: str, required: bool = False) -> Column:
+        column = self.grid.columns[self.index(name)]
+        if line := self.first_among(self.grid.uncalculated, name):
+            raise InputError(
+                f"line {line}: the {name} is a formula with no stored value; open the workbook in "
+                "a spreadsheet and save it again"
+            )
+        if required and column.blank.any():
+            raise InputError(f"line {self.line(column.blank.argmax())} has no {name}")
+        return column
+
+    def texts(self, name: str, required: bool = False) -> list[str]:
+        return self.column(name, required).text.to_pylist()
+
+    def leave_out(self, rows: Array, what: str, *, warn: bool = False) -> None:
+        """Drop rows, and say so. `what` follows "N line(s) of FILE"."""
+        if not rows.any():
+            return
+        first = self.line(rows.argmax())
+        said = f"{rows.sum():,} line(s) of {self.name} {what}; the first is line {first}."
+        (self.warnings if warn else self.notes).append(said)
+        self.grid = self.grid.keeping(~rows)
+        if not len(self):
+            raise InputError(f"it has no rows of data: {said}")
+
+    def leave_out_totals(self, name: str, *, last_only: bool = False) -> None:
+        """Rows that say Total in this column, or have a blank there and say Total in another."""
+        column = self.grid.columns[self.index(name)]
+        totals = matches(column.text, TOTAL_ROW)
+        for other in self.grid.columns if column.blank.any() else ():
+            totals |= column.blank & matches(other.text, TOTAL_ROW)
+        if last_only:
+            totals[:-1] = False
+        self.leave_out(totals, "are totals, and are left out")
+
+    def account(self, *details: str) -> Account:
+        """How the file was read: its rows and columns, and whatever `details` add."""
+        named = [
+            role
+            if normal(role) == normal(self.heading(place))
+            else f"{self.heading(place)} as {role}"
+            for role, place in sorted(self.roles.items(), key=lambda item: item[1])
+        ]
+        parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}", ", ".join(named), *details]
+        line = f"Read {self.name}: {'; '.join(filter(None, parts))}."
+        return Account(line, tuple(dict.fromkeys(self.notes)), tuple(self.warnings))
+
+    def note_unused(self) -> None:
+        if unused := [self.heading(place) for place in self.others()]:
+            more = f" and {len(unused) - 12} more" if len(unused) > 12 else ""
+            self.notes.append(
+                f"{self.name} has columns that are not used: {', '.join(unused[:12])}{more}."
+            )
