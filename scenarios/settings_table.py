@@ -14,7 +14,8 @@ from .account import Account
 from .scenario import Scenario
 from .tables.headers import Role
 from .tables.number_style import COMMA, POINT, NumberStyle, number_style
-from .tables.table import Sheet, filtered, read_table, require_named
+from .tables.sheet import Sheet
+from .tables.table import filtered, read_table, require_named
 from .text import data_file
 
 _TEXT_KEYS = ("name", "description")
