@@ -3,7 +3,6 @@
 import inspect
 import json
 import sys
-import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -96,15 +95,14 @@ def print_json(content: dict[str, Any]) -> None:
 
 
 def show(result: "Result", as_json: bool) -> None:
-    from ..analysis.results.report import as_text
+    from ..analysis.results.report import as_text, caveats_as_text
 
     report = None if result.report is None else str(result.report.resolve())
     if as_json:
         print_json(result.summary | {"report": report})
     else:
         print(as_text(result, with_caveats=False), end="\n\n", flush=True)
-    for label, messages in (("Warning", result.warnings), ("Note", result.notes)):
-        for message in messages:
-            print(textwrap.fill(f"{label}: {message}", 96), file=sys.stderr)
+    for paragraph in caveats_as_text(result):
+        print(paragraph, file=sys.stderr)
     if report and not as_json:
         print(f"Report: {report}")

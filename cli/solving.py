@@ -19,7 +19,7 @@ Precision = Annotated[
 def _run(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
     """The main job: extinction and trajectories, on screen and as a report."""
     from ..analysis import run
-    from ..analysis.results.storage import default_folder
+    from ..analysis.results.saving import default_folder
     from ..analysis.studies.simulate.study import resolved
 
     scenario = resolved(scenario, *(shared.pop(key, None) for key in ("engines", "runs", "seed")))
@@ -91,7 +91,7 @@ def _reproduce(
 ) -> None:
     """Recompute the published studies, and judge each of their claims."""
     from ..analysis import reproduce
-    from ..analysis.results.storage import default_folder
+    from ..analysis.results.saving import default_folder
 
     out = out or default_folder("reproduce", None, {"study": name})
     show(reproduce(name, out=out, overwrite=overwrite), as_json)

@@ -173,7 +173,7 @@ def _fit(
 ) -> "Result":
     """Estimate parameters from prevalence surveys or counts of diagnoses."""
     from ..analysis import fit
-    from ..analysis.results.storage import default_folder
+    from ..analysis.results.saving import default_folder
     from ..scenarios.text import data_file
 
     layout = _layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)

@@ -24,9 +24,10 @@ from ...models.model import Model
 from ...models.table import Array
 from . import memory
 from .source import SOURCE
-from .workers import result_within
+from .threads import result_within
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 3, 20
+_CONNECT_SECONDS = 3
+_WORKER_SECONDS = 20  # how long a cluster may be without workers
 _REMEDY = "install the same copy of fadeout on every machine, and restart the workers"
 _halts: dict[str, Array] = {}  # on a worker: for each study, the flag that stops its runs
 
@@ -36,7 +37,7 @@ class _Packer(cloudpickle.Pickler):
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self.parts: list[Any] = []
+        self.parts: list[Model] = []
 
     def persistent_id(self, value: Any) -> int | None:
         if not isinstance(value, Model):
@@ -61,6 +62,7 @@ class _Unpacker(pickle.Unpickler):
 
 
 def _source() -> str:
+    """Sent to each worker by name, so that it answers with its own digest."""
     return SOURCE
 
 
@@ -124,9 +126,10 @@ class Cluster:
         if not (self._own or isinstance(scheduler, distributed.Client)):
             raise InputError("expected an address or a distributed.Client", "scheduler")
         self._client: Any = self._connect(scheduler) if self._own else scheduler
-        self._say, self._study = say, uuid.uuid4().hex
+        self._say = say
+        self._study = uuid.uuid4().hex
         self._submitted: weakref.WeakSet[_Submitted] = weakref.WeakSet()
-        self._sent: dict[int, tuple[Any, Any]] = {}  # by id: the part itself, and its future
+        self._sent: dict[int, tuple[Model, Any]] = {}  # by id: the part, kept alive, and its future
         self._deserted_at: float | None = None
         try:
             self._check_workers()
@@ -174,7 +177,7 @@ class Cluster:
             if worker["memory_limit"]
         ]
 
-    def _send_once(self, part: Any) -> Any:
+    def _send_once(self, part: Model) -> Any:
         if id(part) not in self._sent:
             # As a task, which the scheduler can repeat: scattered data dies with its worker.
             with warnings.catch_warnings():

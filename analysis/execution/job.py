@@ -1,40 +1,35 @@
 """Carrying out a study: its tasks in order, with a progress bar, saved as they finish."""
 
-import math
 import os
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar, Unpack
-
-from rich.console import Console
-from rich.progress import Progress
+from typing import Any, Self, TypedDict, TypeVar, Unpack
 
 from ...abm.ensemble import Ensemble
 from ...models import limits
-from ...models.errors import InputError, Unsupported, require_known
-from ...models.spec import whole_number
+from ...models.errors import InputError, require_known
 from ...scenarios.scenario import Scenario
 from ...scenarios.writing import paths_in
-from ..results.folder import Output
-from ..results.formatting import counted, duration, memory_size
-from ..results.result import Result
-from ..results.storage import write
-from .checkpoint import PATIENCE, Journal, Piece
-from .workers import Threads, extra
+from ..results.folder import ResultFolder
+from ..results.result import KINDS, Result
+from ..results.saving import write
+from . import planning
+from .progress import Progress
+from .resuming import PATIENCE, Checkpoint, Piece
+from .threads import Threads
+from .workers import start_workers
 from .workload import Work
 
-if TYPE_CHECKING:
-    from .cluster import Cluster
-
-LONG_SECONDS = 60
-# The pace of finished tasks is trusted after so long, and reported if it is this far off the plan.
-_PACE_SECONDS, _PACE_FACTOR = 5, 3
-_START: Any = object()
+# Runs are split into this many batches, or into more if a batch would pass one of the two limits.
+# Results are summed batch by batch, so changing any of these changes their last digits.
+_BATCHES = 64
+_MOST_BATCH_WEIGHT = 2_000_000
+_MOST_BATCH_RUNS = 50_000
+_TASKS_IN_HAND = 4  # for each worker
 Task = Callable[[], Piece]
 Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -55,7 +50,9 @@ def batches(runs: int, weight: float = 1) -> list[tuple[int, int]]:
 
     `weight` is the number of values that one run gives, or of people that it moves.
     """
-    size = max(min(-(-runs // 64), int(2_000_000 / max(weight, 1)), 50_000), 1)
+    even_share = (runs + _BATCHES - 1) // _BATCHES
+    light_enough = int(_MOST_BATCH_WEIGHT / max(weight, 1))
+    size = max(min(even_share, light_enough, _MOST_BATCH_RUNS), 1)
     limits.within(runs // size, limits.POINTS, "batches of runs", "ask for fewer runs")
     return [(first, min(size, runs - first)) for first in range(0, runs, size)]
 
@@ -78,46 +75,35 @@ class Job:
         for name in options:
             require_known("option", name, Options.__annotations__)
         workers, scheduler = options.get("workers"), options.get("scheduler")
-        if workers is not None and scheduler is not None:
-            raise InputError("give workers or a scheduler, not both")
-        workers = workers if workers is None else whole_number(workers, "workers", 1, 1024)
         self._inputs = paths_in(inputs)
-        self._settings, self._journal = settings or {}, Journal(None)
-        self._console, self._quiet = Console(stderr=True), options.get("progress") is False
-        self._shown = (self._console.is_terminal or self._console.is_jupyter) and not self._quiet
-        self._workers = Threads(workers) if scheduler is None else self._cluster(scheduler)
+        self._settings = settings or {}
+        self._checkpoint = Checkpoint(None)
+        self._progress = Progress(quiet=options.get("progress") is False)
+        self._workers = start_workers(workers, scheduler, self._progress.say)
         self._may_use_fewer = workers is None and scheduler is None
-        self._announced = 0.0  # seconds
         self._new_folders: list[Path] = []
-        self._output: Output | None = None
+        self._output: ResultFolder | None = None
         self._claim = ExitStack()
         try:
             if (out := options.get("out")) is not None:
                 overwrite = options.get("overwrite", False)
-                output = Output(Path(out), kind, scenario, self._settings, self._inputs, overwrite)
-                self._open(output, Result._kinds[kind]._foreseen)
+                output = ResultFolder(
+                    Path(out), kind, scenario, self._settings, self._inputs, overwrite
+                )
+                self._open(output, KINDS[kind].foreseen_files())
         except BaseException:
             self._claim.close()
             self._workers.close()
             raise
 
-    def _cluster(self, scheduler: Any) -> "Cluster":
-        extra("distributed", "cluster")
-        from .cluster import Cluster
-
-        return Cluster(scheduler, self._say)
-
-    def _open(self, output: Output, foreseen: Iterable[str]) -> None:
+    def _open(self, output: ResultFolder, foreseen: Iterable[str]) -> None:
         folders = (output.folder, *output.folder.parents)
         self._new_folders = [one for one in folders if not os.path.exists(one)]
         self._claim.enter_context(output.claimed(foreseen))
-        self._output, self._journal = output, Journal(output.progress)
+        self._output = output
+        self._checkpoint = Checkpoint(output.progress)
         if output.progress.exists():
-            self._say("Resuming from the work that was saved.")
-
-    def _say(self, message: str) -> None:
-        if not self._quiet:
-            self._console.print(message, markup=False, highlight=False, soft_wrap=True)
+            self._progress.say("Resuming from the work that was saved.")
 
     def __enter__(self) -> Self:
         return self
@@ -127,14 +113,14 @@ class Job:
             self._workers.close()
             if error and issubclass(error, MemoryError | KeyboardInterrupt):
                 with suppress(InputError):
-                    self._journal.save()
+                    self._checkpoint.save()
         if error and issubclass(error, InputError):
             # A refusal leaves no empty folder behind.
             with suppress(OSError):
                 for folder in self._new_folders:
                     folder.rmdir()
         if error is KeyboardInterrupt and self._output is not None:
-            self._say("Stopped. The same command resumes from here.")
+            self._progress.say("Stopped. The same command resumes from here.")
 
     def plan(self, works: Iterable[Work]) -> None:
         """Before any run: refuse what is past a limit or will not fit, and say if it will be long.
@@ -144,111 +130,57 @@ class Job:
         works = list(works)
         for work in works:
             work.check_limits()
-        self._fit_in_memory(works)
-        if self._quiet:
-            return
-        for work in works:
-            if work.logged and work.events > limits.OUTPUT_VALUES:
-                self._say(
-                    f"Expect about {work.events / 1e6:,.0f} million events, but a log stops at "
-                    f"{limits.OUTPUT_VALUES:,}; log a shorter run or fewer people."
-                )
-        cores = self._workers.cores
-        times = [work.seconds(cores) for work in works]
-        if sum(times) >= LONG_SECONDS:
-            self._announced = sum(times)
-            slowest = works[times.index(max(times))]
-            self._say(
-                f"This will take roughly {duration(sum(times))} on {counted(cores, 'core')}: a run "
-                f"of `{slowest.ensemble.engine}` has about {float(f'{slowest.events:.2g}'):,.0f} "
-                f"events, and there are {counted(round(sum(one.runs for one in works)), 'run')} in "
-                "all. Fewer --runs or fewer people are quicker."
-            )
-
-    def _fit_in_memory(self, works: list[Work]) -> None:
-        """Unless the number of workers was chosen, use as many as there is room for."""
-        rooms = self._workers.rooms()
-        for work in works:
-            for room, sharing in rooms:
-                if work.bytes_needed(sharing, room) <= room.free:
-                    continue
-                most = sum(work.bytes_needed(n, room) <= room.free for n in range(1, sharing))
-                asked = min(sharing, max(math.ceil(work.runs), 1)) if most else 1
-                problem = (
-                    f"`{work.ensemble.engine}` with {work.people:,.0f} people needs about "
-                    f"{memory_size(work.bytes_needed(asked, room))} of memory for "
-                    f"{counted(asked, 'worker')}, and {memory_size(room.free)} is free {room.where}"
-                )
-                if not most:
-                    smaller = "use fewer people or the `counts` solver"
-                    if work.ensemble.engine != "agents":
-                        smaller = "report less often"
-                    raise Unsupported(f"{problem}; {smaller}")
-                if not self._may_use_fewer:
-                    raise Unsupported(f"{problem}; use at most {counted(most, 'worker')}")
-                if most < self._workers.count:
-                    self._say(f"Using {counted(most, 'worker')}, because {problem}.")
-                    self._workers.close()
-                    self._workers = Threads(most)
-
-    def _mind_the_pace(self, label: str, seconds: float, done: int, total: int) -> None:
-        """For long work that no plan foresaw, such as a deterministic solver at many points."""
-        if seconds < _PACE_SECONDS or done < 2 * self._workers.count:
-            return
-        left = seconds * (total - done) / done
-        if left >= max(LONG_SECONDS, _PACE_FACTOR * self._announced):
-            self._announced = left
-            self._say(f"At this pace, {label} may take another {duration(left)}.")
+        fewer = planning.workers_that_fit(works, self._workers, self._may_use_fewer, self._progress)
+        if fewer is not None:
+            self._workers.close()
+            self._workers = Threads(fewer)
+        if not self._progress.quiet:  # a forecast takes time, and is only ever said
+            planning.warn_of_full_logs(works, self._progress)
+            planning.announce_if_long(works, self._workers.cores, self._progress)
 
     def prepare(self, ensemble: Ensemble) -> None:
+        """Compile the event loop before the threads need it. A cluster compiles its own."""
         message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
         if isinstance(self._workers, Threads):
-            ensemble.prepare(lambda: self._say(message))
+            ensemble.prepare(lambda: self._progress.say(message))
 
     def watch(self, label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
-        progress, started = Progress(console=self._console, transient=True), time.monotonic()
-        bar = progress.add_task(label, total=total)
-        # In a notebook each bar leaves a widget behind, so quick work gets none.
-        delay = (2.0 if self._console.is_jupyter else 0.0) if self._shown else math.inf
-        with ExitStack() as shown:
-            for done, item in enumerate(chain([_START], items)):
-                self._mind_the_pace(label, time.monotonic() - started, done, total)
-                if time.monotonic() - started >= delay:
-                    delay, _ = math.inf, shown.enter_context(progress)
-                if item is not _START:
-                    yield item
-                    progress.advance(bar)
+        """The same items, counted on a progress bar."""
+        return self._progress.watch(label, items, total, lambda: self._workers.count)
 
     def _wait_for(self, future: Any) -> Piece:
         while (piece := self._workers.result(future, PATIENCE)) is None:
-            self._journal.save()
+            self._checkpoint.save()
         return piece
 
     def in_order(self, tasks: Iterable[Task]) -> Iterator[Piece]:
         """Each task's result. Only a few are in hand at once, so memory stays flat."""
         tasks = iter(tasks)
+        # First come the results that an earlier attempt saved.
         for task in tasks:
-            if (piece := self._journal.recall()) is None:
+            if (piece := self._checkpoint.recall()) is None:
                 tasks = chain([task], tasks)
                 break
             yield piece
         pending: deque[Any] = deque()
         while True:
-            room = max(4 * self._workers.count - len(pending), 0)
+            room = max(_TASKS_IN_HAND * self._workers.count - len(pending), 0)
             pending.extend(map(self._workers.submit, islice(tasks, room)))
             if not pending:
                 return
-            self._journal.keep(piece := self._wait_for(pending.popleft()))
+            piece = self._wait_for(pending.popleft())
+            self._checkpoint.keep(piece)
             yield piece
 
     def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[Piece]:
         return self.watch(label, self.in_order(tasks), total)
 
     def finish(self, result: SomeResult) -> SomeResult:
+        """Save the result if there is a folder for it, and issue its warnings."""
         result.settings = self._settings
-        result._inputs = self._inputs
+        result.inputs = self._inputs
         if self._output is not None:
-            self._journal.save()
+            self._checkpoint.save()
             result.warnings += write(result, self._output)
             result.summary["warnings"] = list(result.warnings)
         result.warn()

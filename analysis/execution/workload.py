@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,11 +18,18 @@ from . import forecast
 from .memory import Room
 
 # Seconds on one core of the machine in docs/performance.md; see benchmarks/estimates.py.
-_RUN, _VALUE = 1e-6, 4e-8
-_COUNTS_EVENT, _COUNTS_EVENT_PER_DOUBLING = 1.2e-8, 8e-9  # of the table's rows
+_RUN = 1e-6
+_VALUE = 4e-8  # that a run reports
+_COUNTS_EVENT = 1.2e-8
+_COUNTS_EVENT_PER_DOUBLING = 8e-9  # of the table's rows
 _MIXED_FACTOR = 2.5  # of a well-mixed event in `agents` over one in `counts`
-_LINKED_EVENT, _PARTNER_CHANGE, _OFFER, _PERSON = 1.5e-7, 2e-7, 1e-7, 5e-8
-_RESTORED_BYTE, _LOGGED_EVENT, _DRAWN_PERSON = 1e-10, 3e-6, 3e-5
+_LINKED_EVENT = 1.5e-7  # in `agents` with partnerships or a network
+_PARTNER_CHANGE = 2e-7
+_OFFER = 1e-7  # by a programme
+_PERSON = 5e-8  # to set up
+_RESTORED_BYTE = 1e-10
+_LOGGED_EVENT = 3e-6
+_DRAWN_PERSON = 3e-5
 # Past this size, agents' arrays outgrow the cache, and each tenfold adds this share to the cost.
 _CACHE_BYTES, _PER_TENFOLD = 4e6, 0.7
 _NEGLIGIBLE_SECONDS = 0.25
@@ -33,7 +40,7 @@ _DRAWN_PERSON_BYTES = 1000  # in networkx, and in the table made from that
 _SAMPLED_POINTS = 5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Work:
     """Some runs of an ensemble. Only its description is read, and it is never run."""
 
@@ -41,6 +48,7 @@ class Work:
     runs: float
     kept: int = 0  # values that the study holds until it ends
     logged: bool = False  # whether every event, and the last graph, go into tables
+    _footprint: Footprint | None = field(default=None, init=False, repr=False)
 
     @property
     def people(self) -> float:
@@ -50,21 +58,31 @@ class Work:
         """Raise `Unsupported` if the solver would. Laying out its arrays checks all but size."""
         if self.ensemble.engine == "agents":
             cases = sum(group.number for group in self.ensemble.spec.cases)
+            # The most that any run starts with, however the start and its cases are rounded.
             people = max(round(self.people), math.ceil(self.people) + cases - 1)
             limits.within(people, limits.AGENTS, "agents", "use the `counts` solver")
-        _ = self.footprint
+        self._lay_out()
 
-    @cached_property
+    def _lay_out(self) -> Footprint:
+        """Size the solver's arrays, which is done only once."""
+        if self._footprint is None:
+            self._footprint = footprint(self.ensemble, self.logged)
+        return self._footprint
+
+    @property
     def footprint(self) -> Footprint:
-        return footprint(self.ensemble, self.logged)
+        return self._lay_out()
+
+    def busy_workers(self, workers: int) -> int:
+        """How many of that number would have a run to make."""
+        return min(workers, max(math.ceil(self.runs), 1))
 
     def bytes_needed(self, workers: int, room: Room) -> float:
-        busy = min(workers, max(math.ceil(self.runs), 1))
         each = self.footprint.written
         if room.counts_reserved:
             each = self.footprint.reserved + _THREAD_BYTES
         drawn = self.people * _DRAWN_PERSON_BYTES if self.logged else 0
-        return busy * each + self.kept * _KEPT_VALUE_BYTES + drawn
+        return self.busy_workers(workers) * each + self.kept * _KEPT_VALUE_BYTES + drawn
 
     @cached_property
     def _course(self) -> forecast.Course:
@@ -76,25 +94,28 @@ class Work:
         if self.ensemble.engine != "agents":
             return self._course.events
         changes = forecast.partners(self.ensemble.spec).changes
+        # Each change is shared by two people.
         return self._course.events + changes * self.people / 2 * self._course.years
 
     def _seconds_each(self, course: forecast.Course) -> float:
-        ensemble, plan = self.ensemble, self.ensemble.spec
-        values = len(ensemble.times) * ensemble.columns.width if plan.outbreak is None else 0
+        ensemble, spec = self.ensemble, self.ensemble.spec
+        values = len(ensemble.times) * ensemble.columns.width if spec.outbreak is None else 0
         seconds = _RUN + values * _VALUE
-        doublings = math.log2(max(len(plan.periods[0].table.names), 1))
+        doublings = math.log2(max(len(spec.periods[0].table.names), 1))
         event = _COUNTS_EVENT + doublings * _COUNTS_EVENT_PER_DOUBLING
         if ensemble.engine != "agents":
             return seconds + course.events * event
-        partners, footprint = forecast.partners(plan), self.footprint
+        partners = forecast.partners(spec)
+        footprint = self.footprint
+        # Seconds for each person: in a year of partner changes, at the start, and over the run.
         changing = partners.changes * _PARTNER_CHANGE
         starting = (1 + partners.held) * _PERSON + changing * footprint.warm_up
-        living = changing * course.years + forecast.offers(plan, course.years) * _OFFER
-        event = event * _MIXED_FACTOR if plan.model.contacts.kind == "mixed" else _LINKED_EVENT
+        living = changing * course.years + forecast.offers(spec, course.years) * _OFFER
+        event = event * _MIXED_FACTOR if spec.model.contacts.kind == "mixed" else _LINKED_EVENT
         loop = course.events * event + self.people * (living + starting / ensemble.block)
         misses = math.log10(max(footprint.written / _CACHE_BYTES, 1))
         seconds += loop * (1 + _PER_TENFOLD * misses)
-        if ensemble.block > 1:
+        if ensemble.block > 1:  # runs share a burn-in, and each starts from a copy of it
             seconds += footprint.written / 2 * _RESTORED_BYTE
         if self.logged:
             seconds += self.events * _LOGGED_EVENT + self.people * _DRAWN_PERSON
@@ -104,7 +125,8 @@ class Work:
         """On that many cores. Work that is sure to be quick is only bounded, which is cheaper."""
         if not self.runs:
             return 0.0
-        years, turns = float(self.ensemble.times[-1]), max(self.runs / workers, 1)
+        years = float(self.ensemble.times[-1])
+        turns = max(self.runs / workers, 1)
         most = forecast.Course(years, forecast.most_events(self.ensemble.spec, years))
         bound = turns * self._seconds_each(most)
         return bound if bound < _NEGLIGIBLE_SECONDS else turns * self._seconds_each(self._course)

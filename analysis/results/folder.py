@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
@@ -17,13 +17,22 @@ from ...models.errors import InputError
 from ...scenarios.files import load
 from ...scenarios.scenario import Scenario
 from ...scenarios.writing import holds, is_among, stage, toml_in, without_comments, write_whole
-from .manifest import FORMAT, MANIFEST, REPORT, SCENARIO, key_of, read_manifest
+from .manifest import FORMAT, KEY_LENGTH, MANIFEST, REPORT, SCENARIO, key_of, read_manifest
 
-_LOCK, _PROGRESS = ".fadeout.lock", ".unfinished-"
+_LOCK = ".fadeout.lock"
+_PROGRESS = ".unfinished-"  # followed by the study's key
+
+
+class _Earlier(NamedTuple):
+    """The study that a folder already holds, and the files that are that study's."""
+
+    study: str | None
+    files: list[str]
 
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the folder."""
     try:
         yield
     except OSError as error:
@@ -34,7 +43,7 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def unfinished_in(folder: Path) -> list[Path]:
-    return list(folder.glob(_PROGRESS + "?" * 16))
+    return list(folder.glob(_PROGRESS + "?" * KEY_LENGTH))
 
 
 @contextmanager
@@ -61,7 +70,7 @@ def _locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-class Output:
+class ResultFolder:
     """One study's folder. `inputs` are the files that the study read, besides its scenario's."""
 
     def __init__(
@@ -73,10 +82,13 @@ class Output:
         inputs: Iterable[str],
         overwrite: bool,
     ) -> None:
-        self.folder, self._kind, self._settings, self._overwrite = folder, kind, settings, overwrite
+        self.folder = folder
+        self._kind = kind
+        self._settings = settings
+        self._overwrite = overwrite
         self._inputs = [*inputs, *(scenario._inputs if scenario else ())]
         self._text, self._data = scenario.bundle() if scenario else (None, {})
-        self._study = ""
+        self._study = ""  # its key, known once the folder is claimed
 
     @property
     def progress(self) -> Path:
@@ -88,28 +100,33 @@ class Output:
         """Hold the folder, having made sure that these files and the usual ones may be written."""
         with _locked(self.folder):
             with writing_to(self.folder):
-                same = self._same_scenario()
-                text = self._text if same is None or same == self._text else without_comments(same)
-                self._study = key_of(self._kind, text, self._settings)
+                self._study = key_of(self._kind, self._text_for_key(), self._settings)
                 usual = [MANIFEST, REPORT, *self._scenario_files()]
                 self._refuse_inputs([*foreseen, *usual])
                 self._refuse_other_studies()
                 self._refuse_strangers(usual)
+                # A trial, so that a folder that cannot be written to is found before any work.
                 stage(self.folder / MANIFEST, b"").unlink()
             yield
 
-    def _owned(self) -> tuple[str | None, list[str]]:
-        """The study that the folder holds, and the files that are that study's."""
+    def _earlier(self) -> _Earlier:
         try:
             manifest = read_manifest(self.folder)
         except InputError:
-            return None, []
-        return manifest["study"], [*manifest.get("files", []), MANIFEST]
+            return _Earlier(None, [])
+        return _Earlier(manifest["study"], [*manifest.get("files", []), MANIFEST])
+
+    def _text_for_key(self) -> str | None:
+        """An earlier scenario.toml that says the same is kept, so the key must be made from it."""
+        same = self._same_scenario()
+        if same is None or same == self._text:
+            return self._text
+        return without_comments(same)
 
     def _same_scenario(self) -> str | None:
         """The text of an earlier result's scenario.toml, if it says just what ours would."""
         path = self.folder / SCENARIO
-        old = toml_in(path) if SCENARIO in self._owned()[1] else None
+        old = toml_in(path) if SCENARIO in self._earlier().files else None
         if old is None or self._text is None:
             return None
         if tomllib.loads(old) == tomllib.loads(self._text):
@@ -139,14 +156,14 @@ class Output:
 
     def _refuse_other_studies(self) -> None:
         others = set(unfinished_in(self.folder)) - {self.progress}
-        if (others or self._owned()[0] not in (None, self._study)) and not self._overwrite:
+        if (others or self._earlier().study not in (None, self._study)) and not self._overwrite:
             problem = (
                 "holds a different study; choose another folder, or replace it with --overwrite"
             )
             raise InputError(problem, file=str(self.folder))
 
     def _refuse_strangers(self, names: Iterable[str]) -> None:
-        owned = self._owned()[1]
+        owned = self._earlier().files
         for name in names:
             if os.path.lexists(self.folder / name) and name not in owned and not self._overwrite:
                 problem = f"already holds a {name} that is not part of a fadeout result"
@@ -157,14 +174,15 @@ class Output:
     def write(self, files: Mapping[str, bytes], described: dict[str, Any]) -> None:
         """Put these files, the scenario and the manifest in place of any earlier result."""
         with writing_to(self.folder):
-            new, owned = self._scenario_files() | dict(files), self._owned()[1]
+            new = self._scenario_files() | dict(files)
+            owned = self._earlier().files
             self._refuse_inputs(new)
             self._refuse_strangers(new)
             # The user's own copy of a data file serves, but stays theirs.
             data = [name for name in self._data if name in new or name in owned]
             names = [REPORT, *files, *data, *([] if self._text is None else [SCENARIO])]
             # An earlier report goes too, since it must never stand beside other tables.
-            stale = set(owned) - {*names, MANIFEST} | {REPORT}
+            stale = (set(owned) - {*names, MANIFEST}) | {REPORT}
             stale = {name for name in stale if not is_among(self.folder / name, self._inputs)}
             manifest = {"format": FORMAT, "kind": self._kind, "study": self._study, "files": names}
             digests = {
@@ -199,7 +217,7 @@ class Output:
             write_whole(self.folder / REPORT, report)
             for progress in unfinished_in(self.folder):
                 shutil.rmtree(progress)
-            for name in self._owned()[1]:
+            for name in self._earlier().files:
                 for partial in self.folder.glob(f".{name}.*.partial"):
                     partial.unlink(missing_ok=True)
         return self.folder / REPORT

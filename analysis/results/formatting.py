@@ -6,32 +6,38 @@ from typing import Any
 
 import pandas as pd
 
-
-def _missing(value: float | None) -> bool:
-    return value is None or math.isnan(value)
+_SECONDS_IN = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
+_LONGEST_IN_FULL = 1e12  # larger numbers get an exponent
+_LEAST_SHARE = 1e-6
+_R0_ROUNDING = 1e-9  # an R0 this near to 1 is 1
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    if value is None or _missing(value):
+    """To so many significant figures, but with every digit before the decimal point."""
+    if value is None or math.isnan(value):
         return "-"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    if 10 ** (digits - 1) <= abs(value) < _LONGEST_IN_FULL:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
 
 
 def percent(value: float | None) -> str:
     """A share in percent, with enough digits that it never rounds to a false 0 or 100."""
-    if value is None or _missing(value):
+    if value is None or math.isnan(value):
         return "-"
     edge = min(abs(value), abs(1 - value))
-    if 0 < edge < 1e-6:
+    if 0 < edge < _LEAST_SHARE:
         return "<0.0001%" if value < 0.5 else ">99.9999%"
-    return f"{100 * value:.{max(1, -2 - math.floor(math.log10(edge))) if edge else 0}f}%"
+    # As far as the first digit of the distance from 0 or 100%.
+    places = max(1, -2 - math.floor(math.log10(edge))) if edge else 0
+    return f"{100 * value:.{places}f}%"
 
 
 def interval(
     low: float | None, high: float | None, show: Callable[[float | None], str] = percent
 ) -> str:
     """Ends that would round alike get more digits, and ends that are equal are given once."""
-    if low is None or high is None or _missing(low) or _missing(high):
+    if low is None or high is None or math.isnan(low) or math.isnan(high):
         return ""
     if low == high:
         return show(low)
@@ -42,16 +48,16 @@ def interval(
     return " to ".join(f"{scale * end:,.{places}f}{unit}" for end in (low, high))
 
 
-def _rough(amount: float) -> str:
-    return f"{float(f'{amount:.2g}'):,.15g}"
+def two_figures(amount: float) -> float:
+    return float(f"{amount:.2g}")
 
 
 def duration(seconds: float) -> str:
     """To two figures, in the largest unit of which there are two or more."""
-    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+    for unit, length in _SECONDS_IN.items():
         if seconds >= 2 * length:
-            return f"{_rough(seconds / length)} {unit}"
-    return f"{_rough(seconds)} seconds"
+            return f"{two_figures(seconds / length):,.15g} {unit}"
+    return f"{two_figures(seconds):,.15g} seconds"
 
 
 def memory_size(size: float) -> str:
@@ -59,6 +65,7 @@ def memory_size(size: float) -> str:
 
 
 def listed(items: Sequence[str]) -> str:
+    """As in a sentence: "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -84,4 +91,5 @@ def formatted(table: pd.DataFrame, **shown: Callable[[Any], str]) -> pd.DataFram
 def reproduction_text(r0: float) -> str:
     """R0 to three figures, or to as many as show which side of 1 it lies on."""
     gap = abs(r0 - 1)
-    return number(r0, 1 - math.floor(math.log10(gap)) if 1e-9 < gap < 0.01 else 3)
+    digits = 1 - math.floor(math.log10(gap)) if _R0_ROUNDING < gap < 0.01 else 3
+    return number(r0, digits)

@@ -9,23 +9,38 @@ from typing import Any
 from ...models.errors import InputError, located
 from ...scenarios.text import decode, read_bytes
 from ...scenarios.writing import toml_in, without_comments
-from .result import plain
+from .contents import plain
 
 FORMAT = 1
-MANIFEST, SCENARIO, REPORT = "result.json", "scenario.toml", "report.html"
+MANIFEST = "result.json"
+SCENARIO = "scenario.toml"
+REPORT = "report.html"
+KEY_LENGTH = 16  # hexadecimal digits
+_MOST_BYTES = 2 * 10**9
 _DATA_NAME = re.compile(r"data-([0-9a-f]{12})-")
 
 
 def key_of(kind: str, scenario_text: str | None, settings: dict[str, Any]) -> str:
     """A digest of everything that decides a study's numbers."""
     described = [kind, scenario_text, plain(settings)]
-    return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:KEY_LENGTH]
+
+
+def _lists_only_its_own(manifest: dict[str, Any]) -> bool:
+    """The listed files may be deleted by the next study, so each must be a bare name."""
+    names = manifest.get("files", [])
+    digests = manifest.get("sha256", {})
+    if not (isinstance(names, list) and isinstance(digests, dict)):
+        return False
+    return all(
+        isinstance(name, str) and re.fullmatch(r"\w[\w.-]*", name) for name in [*names, *digests]
+    )
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     with located(file=str(folder / MANIFEST)):
         try:
-            manifest = json.loads(decode(read_bytes(folder / MANIFEST, 2 * 10**9)))
+            manifest = json.loads(decode(read_bytes(folder / MANIFEST, _MOST_BYTES)))
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"is damaged: {error}") from None
         if not isinstance(manifest, dict) or "study" not in manifest:
@@ -33,11 +48,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if manifest.get("format") != FORMAT:
             found = manifest.get("format")
             raise InputError(f"this fadeout reads result format {FORMAT}, not {found}; upgrade it")
-        names, digests = manifest.get("files", []), manifest.get("sha256", {})
-        if not (isinstance(names, list) and isinstance(digests, dict)) or not all(
-            isinstance(name, str) and re.fullmatch(r"\w[\w.-]*", name)
-            for name in [*names, *digests]
-        ):
+        if not _lists_only_its_own(manifest):
             raise InputError("is damaged: it lists a file outside its folder")
         return manifest
 

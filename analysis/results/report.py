@@ -14,15 +14,17 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from ...models.errors import FadeoutWarning
+from .contents import Contents
+from .figures import style
 from .parts import Chart, Section
-from .result import Result
+
+# Characters to a line of plain text.
+_LINE, _CELL_LINE = 96, 34
 
 
 def _image(on_failure: Callable[[str], object], chart: Chart) -> str | None:
     try:
-        from .figures.style import as_png
-
-        return "data:image/png;base64," + base64.b64encode(as_png(chart)).decode()
+        return "data:image/png;base64," + base64.b64encode(style.as_png(chart)).decode()
     except Exception as error:  # whatever it was, the rest of the page is still worth having
         on_failure(f"The figure `{chart.name}` could not be drawn ({error!r}).")
         return None
@@ -44,7 +46,7 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def as_html(result: Result, whole_page: bool = True) -> str:
+def as_html(result: Contents, whole_page: bool = True) -> str:
     sections = [part for part in result.sections() if whole_page or part.on_screen]
     template = _templates().get_template("page.html" if whole_page else "sections.html")
     return template.render(result=result, sections=sections, image=partial(_image, _warn))
@@ -54,7 +56,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, FadeoutWarning, stacklevel=2)
 
 
-def as_report(result: Result) -> tuple[str, list[str]]:
+def as_report(result: Contents) -> tuple[str, list[str]]:
     """The whole page, and a sentence for each part of it that could not be drawn."""
     failures: list[str] = []
     try:
@@ -70,22 +72,29 @@ def as_report(result: Result) -> tuple[str, list[str]]:
 def _table_lines(table: pd.DataFrame) -> list[str]:
     """Columns side by side. Those that hold sentences are wrapped."""
     rows = [list(map(str, table.columns)), *table.astype(str).to_numpy().tolist()]
-    cells = [[textwrap.wrap(cell, 34) or [""] for cell in row] for row in rows]
+    cells = [[textwrap.wrap(cell, _CELL_LINE) or [""] for cell in row] for row in rows]
     lines = [line for row in cells for line in zip_longest(*row, fillvalue="")]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(max(map(len, cells[0])), tuple("-" * width for width in widths))
+    heading_lines = max(map(len, cells[0]))
+    lines.insert(heading_lines, tuple("-" * width for width in widths))
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 
 
-def as_text(result: Result, with_caveats: bool = True) -> str:
+def caveats_as_text(result: Contents) -> list[str]:
+    """A paragraph for each warning, and then for each note."""
+    warned = [f"Warning: {message}" for message in result.warnings]
+    noted = [f"Note: {message}" for message in result.notes]
+    return [textwrap.fill(paragraph, _LINE) for paragraph in warned + noted]
+
+
+def as_text(result: Contents, with_caveats: bool = True) -> str:
     blocks = []
     for section in result.sections():
         if section.on_screen and (section.text or section.table is not None):
             blocks.append(f"{section.title}\n{'=' * len(section.title)}")
             if section.table is not None:
                 blocks.append("\n".join(_table_lines(section.table)))
-            blocks += [textwrap.fill(paragraph, 96) for paragraph in section.text]
+            blocks += [textwrap.fill(paragraph, _LINE) for paragraph in section.text]
     if with_caveats:
-        blocks += [textwrap.fill(f"Warning: {message}", 96) for message in result.warnings]
-        blocks += [textwrap.fill(f"Note: {message}", 96) for message in result.notes]
+        blocks += caveats_as_text(result)
     return "\n\n".join(blocks)

@@ -1,49 +1,26 @@
 """What every study gives back: a summary, tidy tables, caveats, and the means to show them."""
 
-import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cache
-from importlib import metadata
 from os import PathLike
 from pathlib import Path
-from platform import python_version
-from typing import TYPE_CHECKING, Any, ClassVar, Self
-
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from ...models.errors import FadeoutWarning, require_known
 from ...scenarios.scenario import Scenario
-from .parts import Chart, Findings, Section
+from . import saving
+from .contents import Contents
+from .figures.style import draw
+from .parts import Chart, Findings
+from .report import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PACKAGES = ("fadeout", "numpy", "scipy", "numba", "pandas", "networkx", "mesa")
+# Each study's subclass of Result, by its `kind`. A subclass enters itself when it is defined.
+KINDS: dict[str, type["Result"]] = {}
 
 
-_version = cache(metadata.version)
-
-
-def _versions() -> dict[str, str]:
-    return {"python": python_version()} | {name: _version(name) for name in _PACKAGES}
-
-
-def plain(value: Any) -> Any:
-    """The value in JSON's terms: no NumPy types, and null for NaN or infinity."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@dataclass(repr=False, eq=False)
-class Result:
+class Result(Contents):
     """The outcome of a study. It draws itself in a notebook, and `print` gives the short form.
 
     `summary` is what `--json` prints. `tables` holds tidy pandas tables, and `table` is the main
@@ -55,52 +32,24 @@ class Result:
     (1.532, ['engine', 'time', 'variable', 'mean'])
     """
 
-    kind: ClassVar[str]
-    _kinds: ClassVar[dict[str, type["Result"]]] = {}
-    # Files that it always saves, so that an input of the same name is refused before any work.
-    _foreseen: ClassVar[tuple[str, ...]] = ()
-
-    scenario: Scenario | None
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    settings: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=_versions)
-    report: Path | None = None  # where the result was saved, if it was
-    _inputs: tuple[str, ...] = field(default=(), init=False)  # read, besides the scenario's files
+    _foreseen: ClassVar[tuple[str, ...]] = ()  # a subclass lists its `foreseen_files` here
 
     def __init_subclass__(cls) -> None:
-        Result._kinds[cls.kind] = cls
+        KINDS[cls.kind] = cls
 
-    def __post_init__(self) -> None:
-        self.notes = list(dict.fromkeys(self.notes))
-        self.warnings = list(dict.fromkeys(self.warnings))
-        self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
+    @classmethod
+    def foreseen_files(cls) -> tuple[str, ...]:
+        """Those that it always saves, so that an input of the same name is refused before work."""
+        return cls._foreseen
 
     @classmethod
     def of(cls, scenario: Scenario | None, found: Findings) -> Self:
         return cls(scenario, found.summary, found.tables, found.notes, found.warnings)
 
-    def sections(self) -> list[Section]:
-        raise NotImplementedError
-
-    def extra_files(self) -> dict[str, bytes]:
-        """Anything to save besides the report, the scenario and the tables."""
-        return {}
-
     def warn(self) -> None:
+        """Issue each warning from the line that called the study, past it and `Job.finish`."""
         for message in self.warnings:
             warnings.warn(message, FadeoutWarning, stacklevel=4)
-
-    @property
-    def studied(self) -> Scenario:
-        assert self.scenario is not None
-        return self.scenario
-
-    @property
-    def table(self) -> pd.DataFrame:
-        return next(iter(self.tables.values()))
 
     @property
     def figures(self) -> dict[str, str]:
@@ -109,8 +58,6 @@ class Result:
 
     def plot(self, figure: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw one of `figures`, by default the first. Save it with `ax.figure.savefig(path)`."""
-        from .figures.style import draw
-
         return draw(self.chart(figure), ax)
 
     def chart(self, name: str | None) -> Chart:
@@ -121,16 +68,10 @@ class Result:
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the report, the tables and the scenario, for `load_result`. Gives the report."""
-        from .storage import save
-
-        return save(self, Path(folder), overwrite)
+        return saving.save(self, Path(folder), overwrite)
 
     def __repr__(self) -> str:
-        from .report import as_text
-
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from .report import as_html
-
         return as_html(self, whole_page=False)

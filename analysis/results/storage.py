@@ -1,6 +1,5 @@
-"""Result folders: result.json, scenario.toml, report.html, and tables as CSV and Parquet."""
+"""Reading a saved result back, and noticing files that have changed since."""
 
-import re
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -10,60 +9,10 @@ import pandas as pd
 
 from ...models.errors import FadeoutWarning, InputError
 from ...scenarios.files import load
-from ...scenarios.scenario import Scenario
-from .folder import Output, unfinished_in
-from .manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, key_of, read_manifest
-from .report import as_report
-from .result import Result, plain
-
-
-def default_folder(kind: str, scenario: Scenario | None, settings: dict[str, Any]) -> Path:
-    name = re.sub(r"[^\w-]+", "-", scenario.name if scenario else kind).strip("-")[:40]
-    study = key_of(kind, scenario.to_toml() if scenario else None, settings)
-    return Path("results") / f"{name}-{study[:6]}"
-
-
-def _as_text(value: Any) -> Any:
-    # A spreadsheet would run these as formulas.
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{value}" if risky else value
-
-
-def to_csv(table: pd.DataFrame) -> bytes:
-    safe = table.rename(columns=_as_text)
-    for name in safe.select_dtypes(exclude=["number", "bool"]).columns:
-        safe[name] = safe[name].map(_as_text)
-    return safe.to_csv(index=False, lineterminator="\n").encode()
-
-
-def write(result: Result, output: Output) -> list[str]:
-    """Save in a folder that is already claimed. Gives a warning for each figure that failed."""
-    files = result.extra_files()
-    for name, table in result.tables.items():
-        files[f"{name}.csv"] = to_csv(table)
-        files[f"{name}.parquet"] = table.to_parquet(index=False)
-    described = {
-        "tables": list(result.tables),
-        "versions": result.versions,
-        "settings": plain(result.settings),
-        "summary": result.summary,
-    }
-    output.write(files, described)
-    # Nothing is drawn until the tables are safe.
-    page, failures = as_report(result)
-    result.report = output.finish(page.encode())
-    return failures
-
-
-def save(result: Result, folder: Path, overwrite: bool) -> Path:
-    output = Output(
-        folder, result.kind, result.scenario, result.settings, result._inputs, overwrite
-    )
-    with output.claimed():
-        failures = write(result, output)
-    for message in failures:
-        warnings.warn(message, FadeoutWarning, stacklevel=3)
-    return folder / REPORT
+from .folder import unfinished_in
+from .manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, read_manifest
+from .result import KINDS, Result
+from .saving import to_csv
 
 
 def _cut_short(path: Path, table: pd.DataFrame) -> bool:
@@ -82,14 +31,15 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
                 file=str(folder / name),
             )
     scenario = load(folder / SCENARIO) if SCENARIO in manifest.get("files", []) else None
+    # Taking only the last part of each name keeps a damaged manifest inside its folder.
     tables = {
         name: pd.read_parquet(folder / Path(f"{name}.parquet").name) for name in manifest["tables"]
     }
-    if "sha256" not in manifest:
+    if "sha256" not in manifest:  # saved by 0.1.0
         copies = {Path(f"{name}.csv").name: table for name, table in tables.items()}
         changed += [name for name, table in copies.items() if _cut_short(folder / name, table)]
     summary = manifest["summary"]
-    result = Result._kinds[manifest["kind"]](
+    result = KINDS[manifest["kind"]](
         scenario,
         summary,
         tables,

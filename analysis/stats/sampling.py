@@ -9,7 +9,7 @@ from ...models import limits
 from ...models.errors import InputError, located, require_known
 from ...models.spec import whole_number
 from ...scenarios.scenario import Scenario
-from ..execution.workers import extra
+from ..extras import extra
 
 
 def unit_problem(names: list[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ def App(scenario: Any = "school") -> Any:
 
     >>> element = App("school")
     """
-    from ...analysis.execution.workers import extra
+    from ...analysis.extras import extra
     from ...scenarios import load
 
     extra("solara", "app")

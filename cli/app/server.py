@@ -9,7 +9,7 @@ from typing import Any
 from ...abm.ensemble import Ensemble
 from ...abm.run_spec import trajectory_spec
 from ...analysis.execution.job import Job
-from ...analysis.execution.workers import extra
+from ...analysis.extras import extra
 from ...models import InputError
 from ...scenarios import Scenario, load
 from ...scenarios.scenario import SIMULATED

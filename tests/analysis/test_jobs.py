@@ -20,9 +20,9 @@ import pytest
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis import load_result, simulate, sweep
-from fadeout.analysis.execution import checkpoint as journal
 from fadeout.analysis.execution import cluster as clusters
 from fadeout.analysis.execution import job as jobs
+from fadeout.analysis.execution import resuming
 from fadeout.analysis.solvers import points
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
@@ -85,7 +85,7 @@ def test_threads_and_a_cluster_agree_even_when_a_worker_is_killed(scenario, clus
     expected = sweep(scenario, GRID, workers=1).table
     assert sweep(scenario, GRID, workers=2).table.equals(expected)
     assert sweep(scenario, GRID, scheduler=client.scheduler.address).table.equals(expected)
-    keep, finished = journal.Journal.keep, []
+    keep, finished = resuming.Checkpoint.keep, []
 
     def keep_and_kill(self, piece):
         keep(self, piece)
@@ -93,7 +93,7 @@ def test_threads_and_a_cluster_agree_even_when_a_worker_is_killed(scenario, clus
         if len(finished) == 10:
             worker.kill()
 
-    monkeypatch.setattr(journal.Journal, "keep", keep_and_kill)
+    monkeypatch.setattr(resuming.Checkpoint, "keep", keep_and_kill)
     assert sweep(scenario, GRID, scheduler=client).table.equals(expected)
     assert len(finished) > 30
     wait_until(lambda: len(client.nthreads()) == 1)
@@ -244,7 +244,7 @@ def test_after_a_full_disk_only_unsaved_or_damaged_work_is_done_again(monkeypatc
     keys = {"engines": ["exact"], "measures": ["extinction"], "workers": 1}
     scenario = sis(size=50, extinction={"outbreak": 10})
     expected = sweep(scenario, grid, **keys).table
-    monkeypatch.setattr(journal, "PATIENCE", 0)
+    monkeypatch.setattr(resuming, "PATIENCE", 0)
     sync = os.fsync
 
     def fill_up(file):

@@ -12,7 +12,7 @@ from fadeout.abm.agents.state import make_world
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import RunSpec, introduction_spec, trajectory_spec
 from fadeout.analysis import compare, partnerships, simulate, trace, uncertainty
-from fadeout.analysis.execution import forecast, memory, workers
+from fadeout.analysis.execution import forecast, memory, progress, threads
 from fadeout.analysis.execution import job as jobs
 from fadeout.analysis.execution.memory import Room
 from fadeout.analysis.execution.workload import Work, at_points
@@ -75,9 +75,9 @@ def test_a_limit_of_a_later_arm_or_of_one_draw_is_found_first(no_runs):
 
 
 def test_quick_or_silenced_work_says_nothing(no_runs, capsys):
-    for size, progress in ((1000, None), (1e9, False)):
+    for size, shown in ((1000, None), (1e9, False)):
         with pytest.raises(StartedError):
-            simulate(sis(size=size), engines=["counts"], progress=progress)
+            simulate(sis(size=size), engines=["counts"], progress=shown)
     assert capsys.readouterr().err == ""
 
 
@@ -89,7 +89,7 @@ def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monke
         simulate(scenario, engines=["agents"], workers=8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"], workers=8, runs=2)
-    monkeypatch.setattr(workers, "usable_cores", lambda: 8)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"])
     assert re.search(r"Using 2 workers, because.*\n.* on 2 cores", capsys.readouterr().err)
@@ -153,7 +153,7 @@ def test_the_default_workers_keep_within_a_cpu_quota(line, files, cores, monkeyp
     monkeypatch.setattr(memory, "ROOT", Path.cwd())
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setattr("os.cpu_count", lambda: 8)
-    assert (workers.Threads(None).count, workers.Threads(12).count) == (cores, 12)
+    assert (threads.Threads(None).count, threads.Threads(12).count) == (cores, 12)
 
 
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="only Linux enforces it")
@@ -226,7 +226,7 @@ def test_many_points_are_judged_from_a_few():
 
 def test_long_work_with_no_plan_is_reported_once_from_its_pace(monkeypatch, capsys):
     clock = [0]
-    monkeypatch.setattr(jobs, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
 
     def one_a_second():
         for _ in range(605):

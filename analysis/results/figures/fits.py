@@ -4,14 +4,14 @@ from functools import partial
 
 import pandas as pd
 
+from ..contents import Contents
 from ..parts import Chart
-from ..result import Result
 from .curves import TIME, Axis, draw_lines
 from .style import BLUE, MARKERS, Axes, literal, round_ticks, series_style
 from .sweeps import setting_axis
 
 
-def _over_data(result: Result, ax: Axes) -> None:
+def _over_data(result: Contents, ax: Axes) -> None:
     rows, counted = result.tables["observations"], "count" in result.tables["observations"]
     for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
         colour = series_style(place)["color"]
@@ -24,7 +24,7 @@ def _over_data(result: Result, ax: Axes) -> None:
     draw_lines(ax, result.tables["curve"], TIME, y, "group")
 
 
-def _histogram(result: Result, draws: pd.Series, ax: Axes) -> None:
+def _histogram(result: Contents, draws: pd.Series, ax: Axes) -> None:
     ax.hist(draws, bins=40, color=BLUE, alpha=0.75)
     round_ticks(ax.xaxis)
     ax.set(
@@ -32,7 +32,7 @@ def _histogram(result: Result, draws: pd.Series, ax: Axes) -> None:
     )
 
 
-def charts(result: Result) -> list[Chart]:
+def charts(result: Contents) -> list[Chart]:
     spread = (
         "bands that should hold 95% of counts"
         if "count" in result.tables["observations"]

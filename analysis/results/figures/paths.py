@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ....models.errors import require_known
+from ..contents import Contents
 from ..parts import Chart
-from ..result import Result
 from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal, round_ticks
 
 _MOST_COMPARTMENTS = 8
@@ -15,7 +15,7 @@ def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
     return table.loc[table.variable == variable]
 
 
-def _label(result: Result, variable: str) -> str:
+def _label(result: Contents, variable: str) -> str:
     every = result.studied.settings.every
     per = "a year" if every == 1 else f"per {every:.3g} years"
     if variable in result.studied.compartments:
@@ -25,14 +25,14 @@ def _label(result: Result, variable: str) -> str:
     return named.get(variable, f"{literal(variable)} {per}")
 
 
-def mark_changes(ax: Axes, result: Result) -> None:
+def mark_changes(ax: Axes, result: Contents) -> None:
     scenario = result.studied
     for period in scenario.compiled.periods[1:20]:
         if period.start < scenario.times[-1]:
             ax.axvline(period.start, color=GREY, linestyle=":", linewidth=1.5)
 
 
-def over_time(result: Result, variable: str) -> Chart:
+def over_time(result: Contents, variable: str) -> Chart:
     def draw(ax: Axes) -> None:
         paths = result.tables["paths"]
         for engine, rows in rows_of(result.table, variable).groupby("engine", sort=False):
@@ -61,7 +61,7 @@ def over_time(result: Result, variable: str) -> Chart:
     return Chart(variable, caption + changes, draw)
 
 
-def by_compartment(result: Result) -> list[Chart]:
+def by_compartment(result: Contents) -> list[Chart]:
     """The infected compartments one by one, or all of them if none is infected."""
     names = result.studied.compiled.infected or result.studied.compartments
     return [over_time(result, name) for name in names if len(names) <= _MOST_COMPARTMENTS]

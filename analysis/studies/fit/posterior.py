@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....models.table import Array
 from ...execution.job import Job, Piece
-from ...execution.workers import extra
+from ...extras import extra
 from ...results.parts import Findings
 from .likelihood import DISPERSION
 from .maximum import Estimator, Peak

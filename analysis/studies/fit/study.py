@@ -19,7 +19,7 @@ from ....scenarios.overrides import parse_bounds
 from ....scenarios.readers.observations import Layout, read_observations
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Options, Piece
-from ...execution.workers import extra
+from ...extras import extra
 from ...results.figures import fits as figures
 from ...results.formatting import counted, formatted, interval, number
 from ...results.parts import Section

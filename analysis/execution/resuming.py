@@ -1,4 +1,7 @@
-"""The finished tasks of a study, kept on disk in order so that the same command can resume it."""
+"""Resuming a study: its finished tasks are kept on disk, and the same command reads them back.
+
+A study gives out the same tasks in the same order every time, so a task is known by its number.
+"""
 
 import io
 import time
@@ -13,15 +16,17 @@ from ...scenarios.writing import write_whole
 from ..results.folder import writing_to
 from .source import SOURCE
 
-Piece = dict[str, Array]
+Piece = dict[str, Array]  # a task's result
 PATIENCE = 1.0  # seconds of finished work that may go unsaved
 
 
-class Journal:
+class Checkpoint:
     """Each file is named for the number of its first task. With no folder, nothing is kept."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self._done, self._saved_at = folder, 0, time.monotonic()
+        self._folder = folder
+        self._done = 0  # tasks recalled or kept so far
+        self._saved_at = time.monotonic()
         self._recalled: deque[Piece] = deque()
         self._unsaved: list[Piece] = []
         self._recalling = folder is not None
@@ -49,11 +54,15 @@ class Journal:
         """The next task's result, if an earlier attempt saved it."""
         if self._recalling and not self._recalled:
             self._recalled.extend(self._read())
-        self._recalling = bool(self._recalled)
-        self._done += self._recalling
-        return self._recalled.popleft() if self._recalling else None
+        if not self._recalled:
+            # After the first task that is missing, all are done again.
+            self._recalling = False
+            return None
+        self._done += 1
+        return self._recalled.popleft()
 
     def keep(self, piece: Piece) -> None:
+        """Take the next task's result, and save if that is due."""
         self._done += 1
         if self._folder is not None:
             self._unsaved.append(piece)
@@ -68,8 +77,10 @@ class Journal:
             for place, piece in enumerate(self._unsaved)
             for name, value in piece.items()
         }
-        np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
         with writing_to(self._folder.parent):
             self._folder.mkdir(exist_ok=True)
             write_whole(self._path(self._done - len(self._unsaved)), content.getvalue())
-        self._unsaved, self._saved_at = [], time.monotonic()
+        self._unsaved = []
+        self._saved_at = time.monotonic()

@@ -1,0 +1,77 @@
+"""What a result holds. Figures, reports and saving read this, and `Result` builds on them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...scenarios.scenario import Scenario
+from .parts import Section
+
+_PACKAGES = ("fadeout", "numpy", "scipy", "numba", "pandas", "networkx", "mesa")
+
+
+_version = cache(metadata.version)
+
+
+def _versions() -> dict[str, str]:
+    return {"python": python_version()} | {name: _version(name) for name in _PACKAGES}
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's terms: no NumPy types, and null for NaN or infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(repr=False, eq=False)
+class Contents:
+    """A study's numbers and caveats, and what is needed to repeat it."""
+
+    kind: ClassVar[str]  # the study's name, as result.json stores it
+
+    scenario: Scenario | None
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=_versions)
+    report: Path | None = None  # where the result was saved, if it was
+    # Files that the study read, besides its scenario's. Saving never writes over one.
+    inputs: tuple[str, ...] = field(default=(), init=False)
+
+    def __post_init__(self) -> None:
+        self.notes = list(dict.fromkeys(self.notes))
+        self.warnings = list(dict.fromkeys(self.warnings))
+        self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
+
+    def sections(self) -> list[Section]:
+        """How the result is shown. Each study describes its own."""
+        raise NotImplementedError
+
+    def extra_files(self) -> dict[str, bytes]:
+        """Anything to save besides the report, the scenario and the tables."""
+        return {}
+
+    @property
+    def studied(self) -> Scenario:
+        """The scenario, for the studies that always have one."""
+        assert self.scenario is not None
+        return self.scenario
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return next(iter(self.tables.values()))
