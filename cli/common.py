@@ -19,6 +19,7 @@ ScenarioName = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and tables here.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in DIR.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Texts = list[str] | None  # what a repeated option gives
 
 
 def repeated(flag: str, form: str, about: str) -> Any:
@@ -26,10 +27,14 @@ def repeated(flag: str, form: str, about: str) -> Any:
     return typer.Option(flag, metavar=form, help=about)
 
 
+def text_option(about: str) -> Any:
+    return typer.Option(metavar="TEXT", help=about)
+
+
 _ENGINES = "By default ode,counts,agents. Also branching, exact and partnership_branching."
 _SHARED: dict[str, Any] = {
     "settings": Annotated[
-        list[str] | None, repeated("--set", "NAME=VALUE", "Change a parameter or a dotted key.")
+        Texts, repeated("--set", "NAME=VALUE", "Change a parameter or a dotted key.")
     ],
     "runs": Annotated[int | None, typer.Option(help="Stochastic runs for each engine.")],
     "seed": Annotated[int | None, typer.Option(help="The same seed gives the same result.")],
@@ -45,15 +50,20 @@ _SHARED: dict[str, Any] = {
 
 def study(
     commands: typer.Typer, name: str, *without: str, engines: str = _ENGINES
-) -> Callable[[Any], None]:
-    """Make a command of a function from a scenario, its own options and `**shared` to a result."""
+) -> Callable[[Callable[..., "Result"]], None]:
+    """Make a command of a function from a scenario, its own options and `**shared` to a result.
 
-    def register(function: Any) -> None:
-        def command(scenario: str, settings: list[str] | None, as_json: bool, **given: Any) -> None:
+    The command takes --engine, with `engines` as its help, and the shared options, apart from those
+    named in `without`. The function is passed only the options that were given.
+    """
+
+    def register(function: Callable[..., "Result"]) -> None:
+        def command(scenario: str, settings: Texts, as_json: bool, **given: Any) -> None:
             given = {key: value for key, value in given.items() if value is not None}
             show(function(_scenario_from(scenario, settings), **given), as_json)
 
-        solvers = Annotated[list[str] | None, repeated("--engine", "NAMES", engines)]
+        solvers = Annotated[Texts, repeated("--engine", "NAMES", engines)]
+        # Typer reads a command's options from its signature, so one is put together for it.
         first, *own, _ = inspect.signature(function).parameters.values()
         shared = [
             inspect.Parameter(key, first.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -68,7 +78,7 @@ def study(
     return register
 
 
-def assignments(texts: list[str] | None, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
+def assignments(texts: Texts, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
     from ..models.errors import InputError
 
     found = {}
@@ -82,7 +92,7 @@ def assignments(texts: list[str] | None, option: str, form: str = "NAME=VALUE") 
     return found
 
 
-def _scenario_from(source: str, settings: list[str] | None) -> "Scenario":
+def _scenario_from(source: str, settings: Texts) -> "Scenario":
     from ..scenarios import load
     from ..scenarios.overrides import parse_value
 

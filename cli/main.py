@@ -14,6 +14,9 @@ import typer
 from . import solving, studies
 from .common import Json, ScenarioName, print_json
 
+_BAD_INPUT = 2
+_BROKEN_PIPE = 141  # as a shell reports a command that SIGPIPE ended
+
 # Commands import what they need when called, so that --help is quick.
 app = typer.Typer(
     help="Will this infection die out? Start with: fadeout run school",
@@ -129,8 +132,11 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     name = unicodedata.name(letter, "")
-    near = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
-    return name.split()[-1].lower() if name.startswith("GREEK") else near or "?", error.start + 1
+    if name.startswith("GREEK"):
+        spelt = name.split()[-1].lower()
+    else:
+        spelt = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode() or "?"
+    return spelt, error.start + 1
 
 
 def main() -> None:
@@ -146,17 +152,18 @@ def main() -> None:
     try:
         app(prog_name="fadeout")
     except BrokenPipeError:
+        # Python flushes the output as it exits, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
+        sys.exit(_BROKEN_PIPE)
     except MemoryError as error:
         detail = f" ({error})" if str(error) else ""
         advice = "use fewer --workers or fewer people, or report less often"
         print(f"Error: out of memory{detail}; {advice}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     except ValueError as error:
         from ..models.errors import InputError
 
         if not isinstance(error, InputError):
             raise
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)

@@ -8,6 +8,7 @@ from .common import Json, Out, Overwrite, show, study
 
 if TYPE_CHECKING:
     from ..analysis import Result
+    from ..scenarios import Scenario
 
 commands = typer.Typer()
 Precision = Annotated[
@@ -16,7 +17,7 @@ Precision = Annotated[
 
 
 @study(commands, "run")
-def _run(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
+def _run(scenario: "Scenario", precision: Precision = None, **shared: Any) -> "Result":
     """The main job: extinction and trajectories, on screen and as a report."""
     from ..analysis import run
     from ..analysis.results.saving import default_folder
@@ -29,7 +30,7 @@ def _run(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
 
 
 @study(commands, "simulate")
-def _simulate(scenario: Any, **shared: Any) -> "Result":
+def _simulate(scenario: "Scenario", **shared: Any) -> "Result":
     """Trajectories from the scenario's initial state."""
     from ..analysis import simulate
 
@@ -37,7 +38,7 @@ def _simulate(scenario: Any, **shared: Any) -> "Result":
 
 
 @study(commands, "extinction")
-def _extinction(scenario: Any, precision: Precision = None, **shared: Any) -> "Result":
+def _extinction(scenario: "Scenario", precision: Precision = None, **shared: Any) -> "Result":
     """The chance that an introduced infection dies out."""
     from ..analysis import extinction
 
@@ -46,7 +47,7 @@ def _extinction(scenario: Any, precision: Precision = None, **shared: Any) -> "R
 
 @study(commands, "persistence")
 def _persistence(
-    scenario: Any,
+    scenario: "Scenario",
     population: Annotated[str, typer.Option(metavar="SIZES", help="50,100,200 or LOW:HIGH:COUNT.")],
     **shared: Any,
 ) -> "Result":
@@ -58,7 +59,7 @@ def _persistence(
 
 
 @study(commands, "partnerships", "engines")
-def _partnerships(scenario: Any, **shared: Any) -> "Result":
+def _partnerships(scenario: "Scenario", **shared: Any) -> "Result":
     """Partner numbers, durations and concurrency: wanted against realised."""
     from ..analysis import partnerships
 
@@ -67,7 +68,7 @@ def _partnerships(scenario: Any, **shared: Any) -> "Result":
 
 @study(commands, "trace", "engines", "runs", "workers", "scheduler")
 def _trace(
-    scenario: Any,
+    scenario: "Scenario",
     run: Annotated[int, typer.Option(help="Which run of the seed.")] = 0,
     **shared: Any,
 ) -> "Result":

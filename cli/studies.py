@@ -5,76 +5,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import assignments, repeated, study
+from .common import Texts, assignments, repeated, study, text_option
+from .table_options import Columns, Decimal, Encoding, Sheet, Where, as_layout, as_mapping
 
 if TYPE_CHECKING:
     from ..analysis import Result
+    from ..scenarios import Scenario
 
 commands = typer.Typer()
-Texts = list[str] | None
 Ranges = Annotated[Texts, repeated("--param", "NAME=LOW:HIGH", "A parameter and its range.")]
 
 
-def _ranges(texts: Texts, option: str = "--param") -> dict[str, Any]:
-    return {
-        name: text.split(":") for name, text in assignments(texts, option, "NAME=LOW:HIGH").items()
-    }
-
-
-def _text(about: str) -> Any:
-    return typer.Option(metavar="TEXT", help=about)
-
-
-# Every command that reads a table takes these.
-Columns = Annotated[
-    Texts,
-    repeated("--column", "ROLE=HEADER", "Use another column; or all roles in order, as a,b,c."),
-]
-Where = Annotated[Texts, repeated("--where", "HEADER=VALUE", "Keep rows; != drops them.")]
-Encoding = Annotated[str | None, _text("The file's, such as cp1250.")]
-Decimal = Annotated[str | None, _text("The file's decimal mark.")]
-Sheet = Annotated[str | None, _text("The workbook's sheet.")]
-
-
-def _pairs(texts: Texts, option: str, form: str) -> list[tuple[str, str]]:
-    """Either side may be empty, since headers and categories can be blank."""
-    from ..models.errors import InputError
-
-    for text in texts or []:
-        if "=" not in text:
-            raise InputError(f"expected {form}, got {text!r}", option)
-    return [
-        (text.partition("=")[0].strip(), text.partition("=")[2].strip()) for text in texts or []
-    ]
-
-
-def _mapping(texts: Texts, option: str, form: str) -> dict[str, str]:
-    from ..models.errors import InputError
-
-    found = {}
-    for name, value in _pairs(texts, option, form):
-        if name in found:
-            raise InputError(f"{name!r} is given twice", option)
-        found[name] = value
-    return found
-
-
-def _layout(column: Texts, where: Texts, **others: Any) -> dict[str, Any]:
-    """The options that were given, as the `layout` of a study."""
-    layout: dict[str, Any] = {"where": {}, "exclude": {}, **others}
-    if column and len(column) == 1 and "=" not in column[0] and "," in column[0]:
-        layout["columns"] = [role.strip() for role in column[0].split(",")]
-    else:
-        layout["columns"] = _mapping(column, "--column", "ROLE=HEADER")
-    for name, value in _pairs(where, "--where", "HEADER=VALUE"):
-        rules = layout["exclude" if name.endswith("!") else "where"]
-        rules.setdefault(name.rstrip("! "), []).append(value)
-    return {key: value for key, value in layout.items() if value not in (None, {})}
+def _ranges(texts: Texts) -> dict[str, Any]:
+    given = assignments(texts, "--param", "NAME=LOW:HIGH")
+    return {name: text.split(":") for name, text in given.items()}
 
 
 @study(commands, "compare", engines="One of ode, counts and agents.")
 def _compare(
-    scenario: Any,
+    scenario: "Scenario",
     samples: Annotated[int | None, typer.Option(help="Draws from [uncertainty].")] = None,
     **shared: Any,
 ) -> "Result":
@@ -86,7 +35,7 @@ def _compare(
 
 @study(commands, "sweep")
 def _sweep(
-    scenario: Any,
+    scenario: "Scenario",
     vary: Annotated[
         Texts, repeated("--vary", "NAME=VALUES", "1,2,3 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log.")
     ] = None,
@@ -109,13 +58,13 @@ def _sweep(
         raise typer.BadParameter("give --vary or --table, not both")
     grid = {name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()}
     measures = [name.strip() for name in measure.split(",")]
-    layout = _layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
+    layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
     return sweep(scenario, table or grid, layout=layout, measures=measures, **shared)
 
 
 @study(commands, "threshold", engines="Any one solver. By default branching, or agents.")
 def _threshold(
-    scenario: Any,
+    scenario: "Scenario",
     param: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="What to search over.")],
     target: Annotated[str, typer.Option(metavar="P", help="The wanted chance.")] = "90%",
     **shared: Any,
@@ -129,7 +78,7 @@ def _threshold(
 
 @study(commands, "uncertainty", engines="One of ode, counts and agents.")
 def _uncertainty(
-    scenario: Any,
+    scenario: "Scenario",
     param: Ranges = None,
     samples: Annotated[int, typer.Option(help="Sets of parameters to draw.")] = 256,
     sampling: Annotated[str, typer.Option(help="lhs or sobol.")] = "lhs",
@@ -146,28 +95,32 @@ def _uncertainty(
 
 @study(commands, "fit", "engines", "runs")
 def _fit(
-    scenario: Any,
+    scenario: "Scenario",
     data: Annotated[Path, typer.Argument(help="Columns time,positive,tested or time,count.")],
     param: Ranges = None,
     column: Columns = None,
     where: Where = None,
     group: Annotated[Texts, repeated("--group", "VALUE=GROUP", "Name a value's group.")] = None,
-    start: Annotated[str | None, _text("The year or date of the scenario's time 0.")] = None,
-    time: Annotated[str | None, _text("One time for all rows, in place of a column.")] = None,
-    time_unit: Annotated[str | None, _text("What the times count. Years by default.")] = None,
+    start: Annotated[str | None, text_option("The year or date of the scenario's time 0.")] = None,
+    time: Annotated[str | None, text_option("One time for all rows, in place of a column.")] = None,
+    time_unit: Annotated[str | None, text_option("What the times count. Years by default.")] = None,
     time_format: Annotated[
         str | None,
-        _text("day-first, month-first, iso-week, mmwr-week, month, financial-year or number."),
+        text_option(
+            "day-first, month-first, iso-week, mmwr-week, month, financial-year or number."
+        ),
     ] = None,
-    population: Annotated[str | None, _text("The people behind every rate or count.")] = None,
-    per: Annotated[str | None, _text("What rates are per. 100000 by default.")] = None,
+    population: Annotated[str | None, text_option("The people behind every rate or count.")] = None,
+    per: Annotated[str | None, text_option("What rates are per. 100000 by default.")] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Rows are separate surveys.")] = False,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
-    interval: Annotated[str | None, _text("The time that each count covers.")] = None,
-    event: Annotated[str | None, _text("What is counted. New infections by default.")] = None,
-    reporting: Annotated[str | None, _text("The share counted. Or fit it by --param.")] = None,
+    interval: Annotated[str | None, text_option("The time that each count covers.")] = None,
+    event: Annotated[str | None, text_option("What is counted. New infections by default.")] = None,
+    reporting: Annotated[
+        str | None, text_option("The share counted. Or fit it by --param.")
+    ] = None,
     steps: Annotated[int, typer.Option(help="Steps of emcee for a posterior; try 1000.")] = 0,
     **shared: Any,
 ) -> "Result":
@@ -176,8 +129,8 @@ def _fit(
     from ..analysis.results.saving import default_folder
     from ..scenarios.text import data_file
 
-    layout = _layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
-    layout |= {"groups": _mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
+    layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
+    layout |= {"groups": as_mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
     layout |= {"start": start, "time": time, "time_unit": time_unit, "time_format": time_format}
     layout |= {"population": population, "per": per}
     own: Any = {
@@ -187,7 +140,8 @@ def _fit(
         "reporting": reporting,
         "steps": steps,
     }
-    file, ranges = data_file(data), _ranges(param)
+    file = data_file(data)
+    ranges = _ranges(param)
     asked = own | {"data": file.stored_name, "ranges": ranges, "seed": shared.get("seed")}
     shared.setdefault("out", default_folder("fit", scenario, asked))
     return fit(scenario, file, ranges, **own, **shared)

@@ -57,10 +57,12 @@ def control_groups(controller: str) -> Iterator[tuple[Path, int]]:
         if controllers and controller not in controllers.split(","):
             continue
         own = Path(group.lstrip("/"))
+        version = 1 if controllers else 2
+        # In version 1, a controller that shares a folder also has a link of its own name.
+        mounts = dict.fromkeys([controllers, controller]) if version == 1 else [""]
         for level in (own, *own.parents):
-            # In version 1, a controller that shares a folder also has a link of its own name.
-            for mount in dict.fromkeys([controllers, controller]) if controllers else [""]:
-                yield ROOT / "sys/fs/cgroup" / mount / level, 1 if controllers else 2
+            for mount in mounts:
+                yield ROOT / "sys/fs/cgroup" / mount / level, version
 
 
 def _group_limits() -> Iterator[Room]:
@@ -86,7 +88,8 @@ def _process_limits() -> Iterator[Room]:
     ):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:
-            yield Room(max(limit - figures.get(used, 0), 0), f"under `ulimit {flag}`", True)
+            free = max(limit - figures.get(used, 0), 0)
+            yield Room(free, f"under `ulimit {flag}`", counts_reserved=True)
 
 
 def rooms() -> list[Room]:

@@ -12,7 +12,7 @@ from ...models.table import Array
 
 Z95 = float(ndtri(0.975))
 # Values that agree this closely, for their size, differ only by rounding.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 NO_SPREAD = (
     "A figure that came out the same in every run or draw has no interval, since they cannot show "
     "how far a rare one would differ."
@@ -29,12 +29,13 @@ def wilson(successes: Any, trials: Any) -> tuple[Any, Any]:
     centre = successes + Z95**2 / 2
     margin = Z95 * np.sqrt(successes * (trials - successes) / trials + Z95**2 / 4)
     low, high = (centre - margin) / (trials + Z95**2), (centre + margin) / (trials + Z95**2)
+    # Rounding must not move an end off 0 or 1. Indexing by () makes a lone value a number again.
     return low * (successes > 0), np.where(successes < trials, high, 1.0)[()]
 
 
 def with_width(low: Any, high: Any) -> tuple[Any, Any]:
     """The same ends, or NaN where they meet: finitely many runs never prove a figure exact."""
-    wide = np.subtract(high, low) > _ROUNDING * np.abs(high)
+    wide = np.subtract(high, low) > ROUNDING * np.abs(high)
     return np.where(wide, low, np.nan)[()], np.where(wide, high, np.nan)[()]
 
 
@@ -48,7 +49,8 @@ def mean_interval(
     no interval: the ends are NaN, and `NO_SPREAD` says why. One run gives none either.
     """
     mean, sd = np.asarray(mean, float), np.asarray(sd, float)
-    margin, alike = student(runs) * sd / math.sqrt(runs), sd <= _ROUNDING * np.abs(mean)
+    margin = student(runs) * sd / math.sqrt(runs)
+    alike = sd <= ROUNDING * np.abs(mean)
     unseen = wilson(0, runs)[1] if runs > 1 and math.isfinite(most - least) else math.nan
     low = np.where(alike, mean - unseen * (mean - least), mean - margin)
     high = np.where(alike, mean + unseen * (most - mean), mean + margin)
@@ -83,10 +85,13 @@ class Moments:
         return {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
 
     def add(self, other: Self) -> None:
-        runs, gap = self.runs + other.runs, other.mean - self.mean
+        """Take in another batch, with the squares that lie between the two batches' means."""
+        runs = self.runs + other.runs
+        gap = other.mean - self.mean
         between = self._squares(gap[None]) * (self.runs * other.runs / runs)
         self.squares = self.squares + other.squares + between
-        self.runs, self.mean = runs, self.mean + gap * (other.runs / runs)
+        self.mean = self.mean + gap * (other.runs / runs)
+        self.runs = runs
 
     @property
     def sd(self) -> Array:
@@ -107,9 +112,10 @@ class Comoments(Moments):
         """Whether a weighted sum differs between runs by more than its terms' rounding."""
         if self.runs < 2:
             return False
-        sizes, spreads = np.abs(self.mean), np.sqrt(np.diag(self.squares) / (self.runs - 1))
-        rounding = _ROUNDING * (np.abs(weights) @ spreads) ** 2
-        rounding += (_ROUNDING * np.abs(weights) @ sizes) ** 2
+        sizes = np.abs(self.mean)
+        spreads = np.sqrt(np.diag(self.squares) / (self.runs - 1))
+        rounding = ROUNDING * (np.abs(weights) @ spreads) ** 2
+        rounding += (ROUNDING * np.abs(weights) @ sizes) ** 2
         return bool(self.covariance(weights, weights) > rounding)
 
     def interval(
@@ -126,9 +132,11 @@ class Comoments(Moments):
         The trials within one value may be alike, so they count as the number of independent ones
         that would vary as much. With no variation to judge by, each value counts as one trial.
         """
-        share, size = min(max(float(weights @ self.mean), 0.0), 1.0), self.runs
+        share = min(max(float(weights @ self.mean), 0.0), 1.0)
+        size = self.runs
         if trials > 1 and self.varies(weights):
             size = share * (1 - share) * self.runs / self.covariance(weights, weights)
+            # The variance is itself estimated, so the interval widens as Student's does.
             size = min(size, self.runs * trials) * (Z95 / student(self.runs)) ** 2
             size = max(size, self.runs)
         # Rounding in the running mean must not hide that none or all succeeded.
@@ -139,16 +147,18 @@ class Comoments(Moments):
 
         The continuity correction keeps it wide when every pair agrees.
         """
-        (p, p_low, p_high), (q, q_low, q_high) = self.share(own, trials), self.share(other, trials)
-        alike = 0.0
+        p, p_low, p_high = self.share(own, trials)
+        q, q_low, q_high = self.share(other, trials)
+        correlation = 0.0
         if self.varies(own) and self.varies(other):
             together = self.covariance(own, other)
             if together > 0:
                 together = max(together - 1 / (2 * (self.runs - 1) * trials), 0)
-            alike = together / math.sqrt(self.covariance(own, own) * self.covariance(other, other))
+            variances = self.covariance(own, own) * self.covariance(other, other)
+            correlation = together / math.sqrt(variances)
 
         def margin(one: float, another: float) -> float:
-            return math.sqrt(max(one**2 + another**2 - 2 * alike * one * another, 0))
+            return math.sqrt(max(one**2 + another**2 - 2 * correlation * one * another, 0))
 
         return p - q, p - q - margin(p - p_low, q_high - q), p - q + margin(p_high - p, q - q_low)
 
@@ -163,10 +173,12 @@ class Comoments(Moments):
         """
         top, bottom = float(above @ self.mean), float(below @ self.mean)
         scale = student(self.runs) ** 2 / self.runs
+        # The ends are the ratios r at which a r² - 2 b r + c is 0.
         a = bottom**2 - scale * self.covariance(below, below)
         b = top * bottom - scale * self.covariance(above, below)
         c = top**2 - scale * self.covariance(above, above)
         if not (bottom and a > 0 and self.varies(above - top / bottom * below)):
-            return top / bottom if bottom else math.nan, math.nan, math.nan
+            estimate = top / bottom if bottom else math.nan
+            return estimate, math.nan, math.nan
         root = math.sqrt(max(b**2 - a * c, 0))
         return top / bottom, (b - root) / a, (b + root) / a

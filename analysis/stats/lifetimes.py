@@ -9,7 +9,7 @@ from ...models.table import Array
 from .intervals import student, wilson, with_width
 
 _CURVE_POINTS = 1000
-_LEAST_LATE_ENDS = 5
+_LEAST_LATE_ENDS = 5  # in the second half, to estimate a hazard from
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,20 @@ class Lifetimes:
         """With the 95% interval from order statistics. It is NaN if half the runs are censored."""
         middle = (self._ranked((self.runs + 1) // 2) + self._ranked(self.runs // 2 + 1)) / 2
         rank = int(binom.ppf(0.025, self.runs, 0.5))
-        low, high = min(self._ranked(rank), self.horizon), self._ranked(self.runs + 1 - rank)
+        low = min(self._ranked(rank), self.horizon)
+        high = self._ranked(self.runs + 1 - rank)
         if low == high:
             low = high = np.nan
-        return middle if middle < np.inf else np.nan, low, high
+        return (middle if middle < np.inf else np.nan), low, high
 
     def mean(self) -> tuple[float, float, float]:
         """With its 95% interval. Censored runs go on at the hazard of the second half."""
-        half, censored = self.horizon / 2, self.censored
+        half = self.horizon / 2
+        censored = self.censored
         ends = np.append(self.times, np.full(censored, self.horizon))
         alive = np.arange(self.runs) >= len(self.times)
-        late, exposure = (ends > half) & ~alive, np.maximum(ends - half, 0)
+        late = (ends > half) & ~alive
+        exposure = np.maximum(ends - half, 0)
         if censored and late.sum() < min(censored, _LEAST_LATE_ENDS):
             return np.nan, ends.mean(), np.inf
         deaths = max(late.sum(), 1)
@@ -53,6 +56,7 @@ class Lifetimes:
         # The delta method: what each run adds to the estimate.
         influence = ends + alive * wait + censored / deaths * (exposure - late * wait)
         error = influence.std(ddof=1) / np.sqrt(self.runs)
+        # On a log scale, since lifetimes are skewed and never negative.
         factor = np.exp(student(self.runs) * error / (mean or 1))
         return mean, *with_width(mean / factor, mean * factor)
 

@@ -23,18 +23,23 @@ def drawn(
     """A row for each draw, which will cost `runs` runs. For `indices`, Saltelli's design."""
     from scipy.stats import qmc
 
-    names, seed = list(scenario.uncertainty), scenario.run.seed
+    names = list(scenario.uncertainty)
+    seed = scenario.run.seed
     if not names:
         raise InputError(
             "give some parameters a distribution, such as with --param beta=1:3", "uncertainty"
         )
     require_known("sampling", sampling, ["lhs", "sobol"])
-    rows = whole_number(samples, "samples", len(names) + 4) * (len(names) + 2 if indices else 1)
+    # Correlations with the other parameters held need a few more draws than parameters.
+    rows = whole_number(samples, "samples", len(names) + 4)
+    if indices:
+        rows *= len(names) + 2  # two matrices, and one that crosses them for each parameter
     limits.within(rows, limits.POINTS, "sets of parameters", "use fewer samples")
     limits.within(rows * runs, limits.RUNS, "runs in all", "use fewer samples or fewer --runs")
+    # Only a power of 2 shares no binary digit with the number before it.
     if (indices or sampling == "sobol") and samples & (samples - 1):
         raise InputError(
-            f"Sobol sampling needs a power of 2, such as {1 << samples.bit_length()}", "samples"
+            f"Sobol sampling needs a power of 2, such as {2 ** samples.bit_length()}", "samples"
         )
     if indices:
         design = extra("SALib.sample.sobol", "studies")
@@ -48,6 +53,7 @@ def drawn(
             for name, column in zip(names, shares.T, strict=True)
         }
     )
+    # Trying each parameter's extremes refuses an impossible value before any work is done.
     with located("uncertainty"):
         for point in draws.loc[list({*draws.idxmin(), *draws.idxmax()})].to_dict("records"):
             scenario.set(point)

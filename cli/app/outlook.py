@@ -22,6 +22,8 @@ from ...models.theory.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 
 _CHANCES = {"branching": "if everyone mixes at random", "partnership_branching": "in couples"}
+# Batches of introductions double in size, so that the first points appear at once.
+_FIRST_BATCH, _LARGEST_BATCH = 5, 50
 
 
 @dataclass(eq=False)
@@ -66,14 +68,14 @@ class Outlook:
     ) -> Iterator[dict[str, list[Piece]]]:
         """Add `more` independent introductions by each solver, a few at a time."""
         assert self.take_off is not None
-        engines = ["counts"] * self.scenario.compiled.has_rates + ["agents"]
+        engines = ["counts", "agents"] if self.scenario.compiled.has_rates else ["agents"]
         ensembles = [
             replace(introductions(self.scenario, name, self.take_off), block=1) for name in engines
         ]
         done = int(sum(piece["runs"] for piece in pieces.get("agents", [])))
         last = done + more
         while done < last:
-            count = min(max(done, 5), last - done, 50)
+            count = min(max(done, _FIRST_BATCH), last - done, _LARGEST_BATCH)
             pieces = {
                 one.engine: [*pieces.get(one.engine, []), tally_batch(one, done, count)]
                 for one in ensembles

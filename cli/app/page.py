@@ -3,7 +3,7 @@
 import io
 import itertools
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import solara
@@ -21,6 +21,7 @@ from .outlook import Outlook
 
 ui: Any = solara  # its components take any number of forms
 _INTRODUCTIONS = 500
+_SCALED_DOWN_TO = 2000  # people, for a scenario with too many to watch
 _PACE: Any = {
     "play_interval": ui.reactive(100),
     "render_interval": ui.reactive(1),
@@ -49,6 +50,11 @@ class _NoRun:
 _NO_RUN = _NoRun()
 
 
+def _use_on_leaving(clean_up: Callable[[], object]) -> None:
+    """Solara calls what an effect returns when its component leaves the page."""
+    ui.use_effect(lambda: clean_up, [])
+
+
 def _use_run(given: dict[str, Any]) -> Any:
     """A reactive run, which is let go when its component leaves the page.
 
@@ -57,7 +63,7 @@ def _use_run(given: dict[str, Any]) -> Any:
     """
     run = ui.use_reactive(_NO_RUN)
     ui.use_memo(lambda: run.set(_Run(**given)), [])
-    ui.use_effect(lambda: lambda: run.set(_NO_RUN), [])
+    _use_on_leaving(lambda: run.set(_NO_RUN))
     return run
 
 
@@ -70,7 +76,8 @@ def _picture(chart: Chart, *changes_with: Any) -> None:
 def _Watching(run: Any, outlook: Outlook) -> None:
     update_counter.get()
     model: _Run = run.value
-    moment, path = (model.number, model.years), model.datacollector.get_model_vars_dataframe()
+    moment = (model.number, model.years)
+    path = model.datacollector.get_model_vars_dataframe()
     with ui.Div(style="display: contents"):
         with ui.Card("The partnership graph"):
             _picture(outlook.graph(model.graph), moment)
@@ -92,7 +99,7 @@ def _Tally(outlook: Outlook) -> None:
             set_pieces(found)
 
     task = ui.lab.use_task(introduce, dependencies=None, raise_error=False)
-    ui.use_effect(lambda: lambda: task.cancel() if task.pending else None, [])
+    _use_on_leaving(lambda: task.cancel() if task.pending else None)
     with ui.Card("Repeated introductions"):
         _picture(outlook.tally(pieces), len(pieces.get("agents", [])))
         with ui.Row(style="margin-top: 8px"):
@@ -145,7 +152,8 @@ def _download(scenario: Scenario) -> tuple[bytes, str]:
     text, files = scenario.bundle()
     if not files:
         return text.encode(), "scenario.toml"
-    with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as zipped:
         for name, content in (files | {"scenario.toml": text}).items():
             zipped.writestr(name, content)
     return archive.getvalue(), "scenario.zip"
@@ -153,12 +161,13 @@ def _download(scenario: Scenario) -> tuple[bytes, str]:
 
 def _small_enough(scenario: Scenario) -> Scenario:
     large = scenario.compiled.start.sum() > MOST_PEOPLE and not scenario.contacts.given
-    return scenario.set(population=2000) if large else scenario
+    return scenario.set(population=_SCALED_DOWN_TO) if large else scenario
 
 
 @ui.component
 def Page(first: Scenario) -> None:
-    name, settings = ui.use_reactive(first.name), ui.use_reactive({})
+    name = ui.use_reactive(first.name)
+    settings = ui.use_reactive({})
     scenario = ui.use_memo(
         lambda: _small_enough(first if name.value == first.name else load(name.value)), [name.value]
     )
@@ -183,6 +192,6 @@ def Page(first: Scenario) -> None:
             ui.Text(scenario.description)
             if isinstance(outlook, Outlook):
                 results: Any = _Results(outlook)
-                results.key(key)
+                results.key(key)  # new settings make a new component, with a new run and tally
             else:
                 ui.Error(str(outlook))

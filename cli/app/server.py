@@ -27,13 +27,15 @@ def serve(scenario: Scenario, host: str, port: int, browser: bool) -> None:
         SOLARA_THEME_SHOW_BANNER="False",
         SOLARA_THEME_LOADER="plain",
     )
-    page, uvicorn = App(scenario), extra("uvicorn", "app")
+    page = App(scenario)
+    uvicorn = extra("uvicorn", "app")
     try:
         listener = socket.create_server((host, port))
     except OSError as error:
         raise InputError(
             f"cannot listen on {host}:{port}: {error.strerror}; try another --port"
         ) from None
+    # The loops serve every model, so compiling them for one now spares a wait in the browser.
     school = load("school")
     with Job("app", None) as job:
         for engine in SIMULATED:

@@ -1,6 +1,6 @@
 """Lines and surfaces drawn straight from a tidy table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,9 +24,15 @@ from .style import (
     series_style,
 )
 
+_DASHED_SOLVERS = ("ode", "1/R0")
+_MOST_WHOLE_CELLS = 12  # along a surface's side; with more, the axis stops at the last values
+_BARS_HEIGHT = 0.8  # of the bars for one name, where names are 1 apart
+
 
 @dataclass(frozen=True)
 class Axis:
+    """A column of a table, and how to show it."""
+
     column: str
     label: str
     percent: bool = False
@@ -56,7 +62,7 @@ def draw_lines(
         if look.get("marker") == MARKERS[0]:
             look["marker"] = once_colours_repeat(place, MARKERS)
         if label in SOLVER_COLOURS:
-            look["linestyle"] = style.get("linestyle", "--" if label in ("ode", "1/R0") else "-")
+            look["linestyle"] = style.get("linestyle", "--" if label in _DASHED_SOLVERS else "-")
             look["color"] = SOLVER_COLOURS[label]
         across = rows[x.column] if numeric else rows[x.column].map(literal)
         ax.plot(across, rows[y.column], label=literal(label), **look)
@@ -101,13 +107,16 @@ def surface(name: str, caption: str, table: pd.DataFrame, x: Axis, y: Axis, z: A
     def draw(ax: Axes) -> None:
         grid = table.pivot_table(z.column, y.column, x.column, dropna=False).astype(float)
         top = np.nanmax(grid.to_numpy(), initial=0) or 1
-        scale: Mapping[str, Any] = {"vmin": 0, "vmax": 1 if top > 0.5 else top} if z.percent else {}
+        scale: dict[str, Any] = {}
+        if z.percent:
+            # Shares are coloured up to 100%, unless all are so small that they would look alike.
+            scale = {"vmin": 0, "vmax": 1 if top > 0.5 else top}
         mesh = ax.pcolormesh(grid.columns, grid.index, grid, shading="nearest", **scale)
         bar = ax.figure.colorbar(mesh, ax=ax, label=literal(z.label))
         if z.percent:
             as_percent(bar.ax.yaxis)
         for axis, side, values in ((x, "x", grid.columns), (y, "y", grid.index)):
-            if len(values) > 12 or axis.log:
+            if len(values) > _MOST_WHOLE_CELLS or axis.log:
                 ax.set(**{f"{side}lim": np.array(values)[[0, -1]]})
             axis.dress(ax, side)
 
@@ -118,10 +127,12 @@ def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str
     """Horizontal bars for each value of `of`, side by side for each value of `by`."""
 
     def draw(ax: Axes) -> None:
-        names, groups = list(table[of].unique()), table.groupby(by, sort=False)
-        height = 0.8 / len(groups)
+        names = list(table[of].unique())
+        groups = table.groupby(by, sort=False)
+        height = _BARS_HEIGHT / len(groups)
         for place, (label, rows) in enumerate(groups):
-            spots = [names.index(item) - 0.4 + height * (place + 0.5) for item in rows[of]]
+            tops = [names.index(item) - _BARS_HEIGHT / 2 for item in rows[of]]
+            spots = [top + height * (place + 0.5) for top in tops]
             colour = series_style(place)["color"]
             hatch = once_colours_repeat(place, HATCHES)
             ax.barh(spots, rows[x.column], height, color=colour, hatch=hatch, label=literal(label))

@@ -12,15 +12,17 @@ from .sweeps import setting_axis
 
 
 def _over_data(result: Contents, ax: Axes) -> None:
-    rows, counted = result.tables["observations"], "count" in result.tables["observations"]
+    rows = result.tables["observations"]
+    counted = "count" in rows
     for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
         colour = series_style(place)["color"]
         ax.plot(own.time, own.observed, MARKERS[place % len(MARKERS)], color=colour, markersize=5)
         if not counted:
             ax.vlines(own.time, own.low, own.high, color=colour, linewidth=1)
-    y = Axis(
-        "fitted", "Count in the interval up to this time" if counted else "Prevalence", not counted
-    )
+    if counted:
+        y = Axis("fitted", "Count in the interval up to this time")
+    else:
+        y = Axis("fitted", "Prevalence", percent=True)
     draw_lines(ax, result.tables["curve"], TIME, y, "group")
 
 

@@ -13,6 +13,11 @@ from ..parts import Chart
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, literal
 
 MOST_DRAWN = 450
+# Singles and couples are drawn in a line, this far apart. Larger components are laid out by force.
+_MOST_IN_LINE, _SPACING = 2, 0.8
+_WARM = (VERMILION, ORANGE, PURPLE, BLACK)
+_COOL = (SKY, BLUE, GREEN)
+_SIDE_MARKERS = ("o", "s")
 
 
 def _sample(graph: nx.Graph) -> nx.Graph:
@@ -30,38 +35,48 @@ def _sample(graph: nx.Graph) -> nx.Graph:
     return sample
 
 
+def _box(people: int) -> tuple[float, float]:
+    """The width and height that a component is given, with its margin."""
+    if people <= _MOST_IN_LINE:
+        return people * _SPACING + 0.3, 1.1
+    side = 1.3 * people**0.55  # the area grows a little faster than the people, to show the edges
+    return side, side
+
+
 def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
+    """Each person's place. Components fill rows like words, the largest and most infected first."""
+
     def order(nodes: set[Any]) -> tuple[int, int]:
         return -len(nodes), -sum(graph.nodes[node]["state"] in infected for node in nodes)
 
     parts = [graph.subgraph(nodes) for nodes in sorted(nx.connected_components(graph), key=order)]
-    sizes = [
-        (len(p) * 0.8 + 0.3, 1.1) if len(p) < 3 else (1.3 * len(p) ** 0.55,) * 2 for p in parts
-    ]
-    width = 1.3 * math.sqrt(sum(across * down for across, down in sizes))
-    places, x, y, row_height = {}, 0.0, 0.0, 0.0
+    sizes = [_box(len(part)) for part in parts]
+    width = 1.3 * math.sqrt(sum(across * down for across, down in sizes))  # wider than it is tall
+    places = {}
+    x = y = row_height = 0.0
     for part, (across, down) in zip(parts, sizes, strict=True):
         if x + across > width and x > 0:
-            x, y, row_height = 0.0, y - row_height, 0.0
-        if len(part) < 3:
-            inside = {node: (0.8 * (i - (len(part) - 1) / 2), 0) for i, node in enumerate(part)}
+            y -= row_height
+            x = row_height = 0.0
+        if len(part) <= _MOST_IN_LINE:
+            middle = (len(part) - 1) / 2
+            inside = {node: (_SPACING * (place - middle), 0) for place, node in enumerate(part)}
         else:
             inside = nx.spring_layout(part, seed=0, scale=across / 2 - 0.45, weight=None)
         places |= {node: np.add(at, (x + across / 2, y - down / 2)) for node, at in inside.items()}
-        x, row_height = x + across, max(row_height, down)
+        x += across
+        row_height = max(row_height, down)
     return places
 
 
 def _colours(model: Model, side: int, group: str) -> dict[str, tuple[str, list[str]]]:
     """Warm for infected and cool for not: by compartment, unless there are too many."""
-    found, own = {}, np.array(model.compartments)[model.compiled.sides == side].tolist()
-    for infected, colours in (
-        (True, (VERMILION, ORANGE, PURPLE, BLACK)),
-        (False, (SKY, BLUE, GREEN)),
-    ):
+    found = {}
+    own = np.array(model.compartments)[model.compiled.sides == side].tolist()
+    for infected, word, colours in ((True, "infected", _WARM), (False, "uninfected", _COOL)):
         names = [name for name in own if (name in model.compiled.infected) == infected]
         if len(names) > len(colours):
-            found[f"{'un' * (not infected)}infected {group}".strip()] = colours[0], names
+            found[f"{word} {group}".strip()] = colours[0], names
         else:
             found |= {name: (colour, [name]) for name, colour in zip(names, colours, strict=False)}
     return found
@@ -77,12 +92,10 @@ def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
     states = nx.get_node_attributes(graph, "state")
     for side, group in enumerate(model.contacts.between or [""]):
         for label, (colour, members) in _colours(model, side, group).items():
-            x, y = np.reshape(
-                [places[node] for node in graph if states[node] in members], (-1, 2)
-            ).T
-            ax.scatter(
-                x, y, s=34, c=colour, marker="so"[side - 1], label=literal(label), linewidths=0
-            )
+            spots = [places[node] for node in graph if states[node] in members]
+            x, y = np.reshape(spots, (-1, 2)).T
+            marker = _SIDE_MARKERS[side]
+            ax.scatter(x, y, s=34, c=colour, marker=marker, label=literal(label), linewidths=0)
     ax.set_aspect("equal")
     ax.set_axis_off()
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0)

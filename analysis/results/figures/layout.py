@@ -2,7 +2,11 @@
 
 import textwrap
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
 # Characters to a line.
 _LEGEND_LINE, _TICK_LINE, _X_LABEL_LINE, _Y_LABEL_LINE = 44, 28, 60, 42
@@ -10,27 +14,29 @@ _LEGEND_INCHES = 0.7  # the height that a figure of the usual size can spare
 _MARGIN_INCHES = 0.9  # below the axes, for the ticks and the label
 _BAR_INCHES = 0.07
 _GAP_POINTS = 5
+_POINTS_AN_INCH = 72
+_NARROWING = 6  # characters taken from a legend's line at each try
 
 
 def _wrapped(text: str, width: int) -> str:
     return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))
 
 
-def _names_on_y(ax: Any) -> list[Any]:
+def _names_on_y(ax: "Axes") -> list["Text"]:
     """The ticks of an axis of names, as opposed to numbers."""
     from matplotlib.ticker import FixedLocator
 
     return ax.get_yticklabels() if isinstance(ax.yaxis.get_major_locator(), FixedLocator) else []
 
 
-def wrap_labels(ax: Any) -> None:
+def wrap_labels(ax: "Axes") -> None:
     ax.xaxis.label.set_text(_wrapped(ax.get_xlabel(), _X_LABEL_LINE))
     ax.yaxis.label.set_text(_wrapped(ax.get_ylabel(), _Y_LABEL_LINE))
     if names := _names_on_y(ax):
         ax.set_yticks(ax.get_yticks(), [_wrapped(one.get_text(), _TICK_LINE) for one in names])
 
 
-def fitted_legend(ax: Any, columns: int, **settings: Any) -> None:
+def fitted_legend(ax: "Axes", columns: int, **settings: Any) -> None:
     """A legend with as many of `columns` as fit within the width of the axes."""
     wrap_labels(ax)
     room = ax.get_window_extent().width
@@ -48,19 +54,22 @@ def fitted_legend(ax: Any, columns: int, **settings: Any) -> None:
         if columns > 1:
             columns -= 1
         else:
-            line -= 6
+            line -= _NARROWING
 
 
 def make_tall_enough(ax: Any) -> None:
     """For a figure of our own, which may grow to hold a long legend or many named bars."""
-    figure, legend, names = ax.figure, ax.get_legend(), _names_on_y(ax)
+    figure = ax.figure
+    legend = ax.get_legend()
+    names = _names_on_y(ax)
     height = figure.get_figheight()
     above = legend.get_window_extent().height / figure.dpi if legend else 0
     needed = height + max(above - _LEGEND_INCHES, 0)
     if names:
         tallest = max(one.get_window_extent().height for one in names) / figure.dpi
-        # The axes leave a twentieth free at each end.
-        rows = 1.1 * max(len(names) * (tallest + _GAP_POINTS / 72), len(ax.patches) * _BAR_INCHES)
+        for_names = len(names) * (tallest + _GAP_POINTS / _POINTS_AN_INCH)
+        for_bars = len(ax.patches) * _BAR_INCHES
+        rows = 1.1 * max(for_names, for_bars)  # the axes leave a twentieth free at each end
         needed = max(needed, rows + above + _MARGIN_INCHES)
     figure.set_figheight(needed)
 
@@ -70,18 +79,18 @@ def arrange(ax: Any) -> None:
     ax.figure.get_layout_engine().execute(ax.figure)
 
 
-def _crowded(ax: Any) -> bool:
+def _crowded(ax: "Axes") -> bool:
     low, high = sorted(ax.get_xlim())
     ticks = zip(ax.get_xticks(), ax.get_xticklabels(), strict=False)
     boxes = [
         text.get_window_extent() for at, text in ticks if low <= at <= high and text.get_text()
     ]
-    gap = _GAP_POINTS * ax.figure.dpi / 72
+    gap = _GAP_POINTS * ax.figure.dpi / _POINTS_AN_INCH
     boxes.sort(key=lambda box: box.x0)
     return any(left.x1 + gap > right.x0 for left, right in pairwise(boxes))
 
 
-def separate_ticks(ax: Any) -> bool:
+def separate_ticks(ax: "Axes") -> bool:
     """Use fewer numbers along the bottom, or else turn the ticks. Gives whether any changed."""
     from matplotlib.ticker import MaxNLocator
 

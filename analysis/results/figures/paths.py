@@ -8,6 +8,8 @@ from ..parts import Chart
 from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal, round_ticks
 
 _MOST_COMPARTMENTS = 8
+_MOST_CHANGES = 19
+_SAMPLE_PATHS = 3
 
 
 def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
@@ -27,7 +29,7 @@ def _label(result: Contents, variable: str) -> str:
 
 def mark_changes(ax: Axes, result: Contents) -> None:
     scenario = result.studied
-    for period in scenario.compiled.periods[1:20]:
+    for period in scenario.compiled.periods[1:][:_MOST_CHANGES]:
         if period.start < scenario.times[-1]:
             ax.axvline(period.start, color=GREY, linestyle=":", linewidth=1.5)
 
@@ -43,7 +45,8 @@ def over_time(result: Contents, variable: str) -> Chart:
             ax.plot(rows.time, rows["mean"], color=colour, label=engine, zorder=4)
             if variable != "extinct":
                 ax.fill_between(rows.time, rows.q05, rows.q95, color=colour, alpha=0.18, lw=0)
-                for _, path in paths.loc[(paths.engine == engine) & (paths.run < 3)].groupby("run"):
+                samples = paths.loc[(paths.engine == engine) & (paths.run < _SAMPLE_PATHS)]
+                for _, path in samples.groupby("run"):
                     ax.plot(path.time, path[variable], color=colour, alpha=0.55, linewidth=0.7)
         mark_changes(ax, result)
         ax.set(xlabel=YEARS, ylabel=_label(result, variable), xlim=(0, result.studied.times[-1]))
@@ -57,11 +60,14 @@ def over_time(result: Contents, variable: str) -> Chart:
     if variable != "extinct":
         caption = f"{variable[0].upper()}{variable[1:]}: means, bands that hold 90% of runs, and "
         caption += "three sample paths each."
-    changes = " Dotted lines mark dated changes." * (len(result.studied.compiled.periods) > 1)
-    return Chart(variable, caption + changes, draw)
+    if len(result.studied.compiled.periods) > 1:
+        caption += " Dotted lines mark dated changes."
+    return Chart(variable, caption, draw)
 
 
 def by_compartment(result: Contents) -> list[Chart]:
     """The infected compartments one by one, or all of them if none is infected."""
     names = result.studied.compiled.infected or result.studied.compartments
-    return [over_time(result, name) for name in names if len(names) <= _MOST_COMPARTMENTS]
+    if len(names) > _MOST_COMPARTMENTS:
+        return []
+    return [over_time(result, name) for name in names]

@@ -10,6 +10,7 @@ from . import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 else:
     Axes = Any
 
@@ -63,13 +64,13 @@ def once_colours_repeat(position: int, choices: Sequence[Any]) -> Any:
     return choices[position // len(SERIES) % len(choices)]
 
 
-def round_ticks(axis: Any, whole: bool = False) -> None:
+def round_ticks(axis: "Axis", whole: bool = False) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
 
 
-def as_percent(axis: Any) -> None:
+def as_percent(axis: "Axis") -> None:
     from matplotlib.ticker import FuncFormatter
 
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
@@ -123,7 +124,8 @@ def as_png(chart: Chart) -> bytes:
         # One pass of tight layout takes half the time of constrained layout.
         figure = Figure(dpi=120)
         canvas = FigureCanvasAgg(figure)
-        chart.draw(ax := figure.add_subplot())
+        ax = figure.add_subplot()
+        chart.draw(ax)
         layout.wrap_labels(ax)
         layout.make_tall_enough(ax)
         figure.tight_layout(pad=0.4)

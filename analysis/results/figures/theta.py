@@ -19,6 +19,7 @@ def surface(form: Form) -> Chart:
         bar = ax.figure.colorbar(filled, ax=ax, label=f"θ, {form}", ticks=np.linspace(0, 1, 6))
         as_percent(bar.ax.yaxis)
         fine = np.linspace(0.25, 2, 4000)
+        # Where no education suffices, the line runs off the right of the figure.
         boundary = np.minimum(education_needed(1, fine, form), 1e6)
         ax.plot(boundary, fine, color=VERMILION, linewidth=3, label="R₀ = 1")
         ax.axhline(1, color=BLACK, linestyle=":", linewidth=1.5, label="k = 1")

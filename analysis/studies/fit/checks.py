@@ -12,9 +12,13 @@ from ...results.formatting import listed
 from ...results.parts import Findings
 from ...stats.intervals import Z95, wilson
 from .likelihood import DISPERSION, Likelihood
-from .maximum import Estimator, Peak
+from .maximum import Estimator, Peak, covariance_from, inward_steps
 
-_STEP = 1e-5
+_CONFUSED = 0.98  # the correlation past which two estimates can hardly be told apart
+_RARE = 0.01  # the p-value below which a fit is poor
+_RARE_Z = 2.33  # the same, in standard errors on one side
+_WILD_DISPERSION = 4  # below it, counts scatter by more than half their mean
+_CURVE_POINTS, _CURVE_OVERHANG = 200, 1.05
 # Factors by which chance widens an interval. At the first, a 95% interval covers 93% of the time;
 # at the second, chance matters as much as sampling does, and it covers 83%.
 _WORTH_A_NOTE, _WORTH_A_WARNING = 1.1, 2**0.5
@@ -22,9 +26,9 @@ _WORTH_A_NOTE, _WORTH_A_WARNING = 1.1, 2**0.5
 
 def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
     """An interval that meets the range is `open`."""
-    values = estimator.likelihood.values(
-        np.vstack([best.point, np.where(np.isnan(ends), [[0], [1]], ends)])
-    )
+    cube_edges = [[0], [1]]
+    closed_ends = np.where(np.isnan(ends), cube_edges, ends)
+    values = estimator.likelihood.values(np.vstack([best.point, closed_ends]))
     table = pd.DataFrame(dict(zip(["estimate", "low", "high"], values, strict=True)))
     table.insert(0, "parameter", list(estimator.likelihood.ranges))
     table["open"] = np.isnan(ends).any(axis=0)
@@ -34,21 +38,23 @@ def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
 
 
 def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[str]:
-    names, curvature = list(estimator.likelihood.ranges), best.slopes.T @ best.slopes
-    for name, (low, high) in zip(names, np.isnan(ends).T, strict=True):
-        if low or high:
-            side = "either side" if low and high else "below" if low else "above"
+    names = list(estimator.likelihood.ranges)
+    for name, (open_below, open_above) in zip(names, np.isnan(ends).T, strict=True):
+        if open_below or open_above:
+            side = "below" if open_below else "above"
+            if open_below and open_above:
+                side = "either side"
             yield (
                 f"The data do not bound {name} from {side} within its range, so that end of its "
                 "interval is the range's."
             )
-    covariance = np.linalg.inv(curvature + np.eye(len(names)) * (1 + 1e-12 * curvature.max()))
-    alike = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    covariance = best.covariance
+    correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     for one, other in combinations(range(len(names)), 2):
-        if abs(alike[one, other]) > 0.98:
+        if abs(correlation[one, other]) > _CONFUSED:
             yield (
                 f"{names[one]} and {names[other]} can hardly be told apart (correlation "
-                f"{alike[one, other]:.3f}); fix one from other evidence."
+                f"{correlation[one, other]:.3f}); fix one from other evidence."
             )
 
 
@@ -57,22 +63,25 @@ def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[st
         yield "There are no more observations than parameters, so the fit cannot be checked."
         return
     chance = stats.chi2.sf((rows.residual**2).sum(), estimator.spare)
-    if chance < 0.01 and not estimator.fits_dispersion:
+    if chance < _RARE and not estimator.fits_dispersion:
         yield (
             f"The fit is poor: the data stray further than sampling explains (p = {chance:.2g}), "
             "so the intervals are too narrow."
         )
-    if estimator.fits_dispersion and best.dispersion < 4:
+    if estimator.fits_dispersion and best.dispersion < _WILD_DISPERSION:
         yield (
             f"The fit is poor: counts scatter around it by {best.dispersion**-0.5:.0%} of their "
             "mean."
         )
+    # A test of the correlation between each miss and the one before it.
     misses = rows.groupby(["group", "time"]).residual.mean()
     lagged = (misses * misses.groupby("group").shift()).dropna()
+    # Misses that are smaller than sampling alone would give do no harm, however they are ordered.
+    large_enough = estimator.fits_dispersion or chance < 0.5
     if (
         len(lagged) > 3
-        and lagged.mean() > (misses**2).mean() * 2.33 / np.sqrt(len(lagged))
-        and (estimator.fits_dispersion or chance < 0.5)
+        and lagged.mean() > (misses**2).mean() * _RARE_Z / np.sqrt(len(lagged))
+        and large_enough
     ):
         yield (
             "The fit is poor: it stays above or below the data for long stretches, so the "
@@ -85,14 +94,14 @@ def widening_by_chance(likelihood: Likelihood, best: Peak) -> Array:
 
     Near the peak an estimate is a weighted sum of the observations, which gives both errors.
     """
-    steps = np.where(best.point < 0.5, _STEP, -_STEP)
+    steps = inward_steps(best.point)
     expected = likelihood.expected(np.vstack([best.point, best.point + np.diag(steps)]))
     slopes = (expected[1:] - expected[0]).T / steps
     variance = likelihood.sampling_variance(expected[0], best.dispersion)
     scores = slopes / variance[:, None]
-    curvature = slopes.T @ scores
-    weights = scores @ np.linalg.inv(curvature + np.eye(len(steps)) * (1 + 1e-12 * curvature.max()))
-    stated, whole = variance @ weights**2, likelihood.variance_with_chance(best.point, weights)
+    weights = scores @ covariance_from(slopes.T @ scores)
+    stated = variance @ weights**2
+    whole = likelihood.variance_with_chance(best.point, weights)
     return np.sqrt(np.divide(whole, stated, out=np.ones(len(steps)), where=stated > 0))
 
 
@@ -101,7 +110,8 @@ def _chance(likelihood: Likelihood, best: Peak) -> Findings:
     narrow = {name: factor for name, factor in factors.items() if factor > _WORTH_A_NOTE}
     if not narrow:
         return Findings()
-    size, advice = "this size", ""
+    size = "this size"
+    advice = ""
     if "population" not in likelihood.rows:
         size = f"{likelihood.at(best.point).compiled.start.sum():,.0f}"
         advice = " If the data come from more people than that, set `population`."
@@ -118,7 +128,8 @@ def _chance(likelihood: Likelihood, best: Peak) -> Findings:
 
 
 def _observations(likelihood: Likelihood, best: Peak) -> pd.DataFrame:
-    rows, expected = likelihood.rows.copy(), likelihood.expected(best.point[None])[0]
+    rows = likelihood.rows.copy()
+    expected = likelihood.expected(best.point[None])[0]
     rows["observed"] = likelihood.observed / (1 if likelihood.counted else rows.tested)
     if not likelihood.counted:
         rows["low"], rows["high"] = wilson(rows.positive, rows.tested)
@@ -130,17 +141,18 @@ def _curve(likelihood: Likelihood, best: Peak, rows: pd.DataFrame) -> pd.DataFra
     if likelihood.counted:
         law = stats.nbinom(best.dispersion, best.dispersion / (best.dispersion + rows.fitted))
         return rows[["group", "time", "fitted"]].assign(low=law.ppf(0.025), high=law.ppf(0.975))
-    times, firsts = np.linspace(0, rows.time.max() * 1.05 or 1, 200), rows.drop_duplicates("group")
-    curve = firsts.loc[firsts.index.repeat(len(times)), ["group"]].assign(
-        time=np.tile(times, len(firsts))
-    )
-    return curve.assign(fitted=likelihood.expected(best.point[None], curve)[0]).reset_index(
-        drop=True
-    )
+    times = np.linspace(0, rows.time.max() * _CURVE_OVERHANG or 1, _CURVE_POINTS)
+    # Each group's first row is repeated with its index, by which `expected` knows the group.
+    firsts = rows.drop_duplicates("group")
+    curve = firsts.loc[firsts.index.repeat(len(times)), ["group"]]
+    curve = curve.assign(time=np.tile(times, len(firsts)))
+    fitted = likelihood.expected(best.point[None], curve)[0]
+    return curve.assign(fitted=fitted).reset_index(drop=True)
 
 
 def findings(estimator: Estimator, best: Peak, ends: Array) -> Findings:
-    likelihood, table = estimator.likelihood, _parameters(estimator, best, ends)
+    likelihood = estimator.likelihood
+    table = _parameters(estimator, best, ends)
     rows = _observations(likelihood, best)
     summary = {
         "parameters": table.set_index("parameter").to_dict("index"),

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import betaln, xlogy
 
 from ....models.errors import InputError, require_known
-from ....models.table import Array
+from ....models.table import OUTSIDE, Array
 from ....scenarios.readers.observations import ALL
 from ....scenarios.scenario import Scenario
 from ...solvers.ode import integrate, integrate_over
@@ -18,7 +17,10 @@ from .process_noise import variance_by_chance
 
 REPORTING, DISPERSION = "reporting", "dispersion"
 DISPERSIONS = 0.1, 1e6
-_TINY = 1e-12
+_TINY = 1e-12  # keeps logarithms and quotients finite
+_LOGARITHMIC_FACTOR = 50
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6  # of the ODE: for the likelihood, and for a variance
+_TIME_ROUNDING = 1e-9  # years
 
 
 def members_of_groups(scenario: Scenario) -> dict[str, set[str]]:
@@ -49,9 +51,12 @@ class Likelihood:
 
     @cached_property
     def logarithmic(self) -> Array:
-        return np.array([high > 50 * low > 0 for low, high in self.ranges.values()])
+        return np.array(
+            [high > _LOGARITHMIC_FACTOR * low > 0 for low, high in self.ranges.values()]
+        )
 
     def values(self, points: Array) -> Array:
+        """The parameters at points of the cube."""
         low, high = np.array(list(self.ranges.values())).T
         ratio = np.where(self.logarithmic, high, 1) / np.where(self.logarithmic, low, 1)
         return np.clip(
@@ -63,45 +68,55 @@ class Likelihood:
         """Group by compartment, and each row's group."""
         place, names = pd.factorize(self.rows.group)
         members = members_of_groups(self.scenario)
-        return np.array(
-            [np.isin(self.scenario.compartments, list(members[name])) for name in names], float
-        ), place
+        within = [np.isin(self.scenario.compartments, list(members[name])) for name in names]
+        return np.array(within, float), place
 
     @cached_property
     def _tallies(self) -> Array:
         """Row of the event table by group: what it adds to that group's count."""
-        table, members = self.scenario.compiled.table, self._groups[0]
+        table = self.scenario.compiled.table
+        members, _ = self._groups
         if self.event is None:
             made = (table.to_matrix * table.infected) @ members.T
             return np.minimum(made, table.new_infections[:, None])
         require_known("event", self.event, table.event_names)
-        who = np.where(table.source[:, None] >= 0, table.from_matrix, table.to_matrix)
+        # An event counts for the group that it takes a person from, or for an arrival's own.
+        who = np.where(table.source[:, None] != OUTSIDE, table.from_matrix, table.to_matrix)
         return np.array([[name == self.event] for name in table.names]) * who @ members.T
 
-    def expected(self, points: Array, rows: Any = None) -> Array:
-        """Point by row: the prevalence, or the mean count. Other `rows` may be asked about."""
-        members, group = self._groups
-        group, rows = (group, self.rows) if rows is None else (group[rows.index], rows)
-        grid = dict(zip(self.ranges, self.values(points).T, strict=True))
-        reporting = np.full(len(points), self.reporting)
-        reporting = (grid.pop(REPORTING, reporting) if self.counted else reporting)[:, None]
+    def _times(self, rows: pd.DataFrame) -> tuple[Array, Array, Array]:
+        """The times to solve for, and the places among them of each row's end and beginning."""
         ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
         times, places = np.unique(ends, return_inverse=True)
         end, since = places.reshape(2, -1)
+        return times, end, since
+
+    def expected(self, points: Array, others: pd.DataFrame | None = None) -> Array:
+        """Point by row: the prevalence, or the mean count.
+
+        `others` are rows to ask about instead. Each has the group of the observation with its index.
+        """
+        members, group = self._groups
+        rows = self.rows
+        if others is not None:
+            rows = others
+            group = group[rows.index]
+        grid = dict(zip(self.ranges, self.values(points).T, strict=True))
+        reporting = np.full(len(points), self.reporting)
+        if self.counted:
+            reporting = grid.pop(REPORTING, reporting)
+        times, end, since = self._times(rows)
         tallies = self._tallies if self.counted else self._tallies[:, :0]
-        records = integrate_over(self.scenario, grid, times, 1e-9, tallies)
+        records = integrate_over(self.scenario, grid, times, _TOLERANCE, tallies)
         people, totals = np.split(records, [len(self.scenario.compartments)], axis=-1)
         size = np.maximum(people @ members.T, _TINY)
         if not self.counted:
             share = (people @ (members * self.scenario.compiled.prevalent).T / size)[:, end, group]
             return np.broadcast_to(np.clip(share, _TINY, 1 - _TINY), (len(points), len(rows)))
-        mean = reporting * (totals[:, end, group] - totals[:, since, group])
+        mean = reporting[:, None] * (totals[:, end, group] - totals[:, since, group])
         if "population" in rows:
-            mean = (
-                mean
-                * rows.population.to_numpy()
-                / ((size[:, end, group] + size[:, since, group]) / 2)
-            )
+            modelled = (size[:, end, group] + size[:, since, group]) / 2
+            mean = mean * rows.population.to_numpy() / modelled
         return np.maximum(mean, _TINY)
 
     def _settings(self, point: Array) -> tuple[dict[str, float], float]:
@@ -125,20 +140,20 @@ class Likelihood:
         `weights` is row by sum. Surveys sample that run, and counts report each of its events
         with the same chance. A `population` column is taken as the real number of people.
         """
-        one, reporting = self.at(point), self._settings(point)[1]
+        model = self.at(point).compiled
+        _, reporting = self._settings(point)
         expected = self.expected(point[None])[0]
-        (members, group), rows = self._groups, self.rows
-        ends = [rows.time.to_numpy(), rows["since" if self.counted else "time"].to_numpy()]
-        times, places = np.unique(ends, return_inverse=True)
-        end, since = places.reshape(2, -1)
-        people = integrate(one.compiled.periods, one.compiled.start, times, 1e-6)[
-            :, : len(one.compartments)
-        ]
+        members, group = self._groups
+        rows = self.rows
+        times, end, since = self._times(rows)
+        records = integrate(model.periods, model.start, times, _ROUGH_TOLERANCE)
+        people = records[:, : len(model.start)]
         size = np.maximum(people @ members.T, _TINY)
         on_people = np.zeros((len(times), weights.shape[1], people.shape[1]))
         on_firings = np.zeros((len(times), weights.shape[1], len(self._tallies)))
         if self.counted:
-            sampling, scale = expected * (1 - reporting), np.full(len(rows), reporting)
+            sampling = expected * (1 - reporting)
+            scale = np.full(len(rows), reporting)
             if "population" in rows:
                 modelled = (size[end, group] + size[since, group]) / 2
                 scale = scale * np.sqrt(rows.population.to_numpy() / modelled)
@@ -147,18 +162,13 @@ class Likelihood:
             np.add.at(on_firings, since, -slopes)
         else:
             sampling = self.sampling_variance(expected, np.inf)
-            slopes = (
-                members[group]
-                * (one.compiled.prevalent - expected[:, None])
-                / size[end, group, None]
-            )
+            slopes = members[group] * (model.prevalent - expected[:, None]) / size[end, group, None]
             np.add.at(on_people, end, weights[..., None] * slopes[:, None])
-        chance = variance_by_chance(
-            one.compiled.periods, one.compiled.start, times, on_people, on_firings
-        )
+        chance = variance_by_chance(model.periods, model.start, times, on_people, on_firings)
         return chance + sampling @ weights**2
 
-    def log_chances(self, expected: Array, dispersion: Any) -> Array:
+    def log_chances(self, expected: Array, dispersion: float | Array) -> Array:
+        """The logarithm of each row's chance. `ways` is that of the binomial coefficient."""
         seen = self.observed
         if self.counted:
             ways = -betaln(dispersion, seen + 1) - np.log(dispersion + seen)
@@ -175,14 +185,15 @@ class Likelihood:
         """Deviance residuals, whose squares add up to twice the loss of log-likelihood."""
         seen = self.observed
         if self.counted:
-            gap, rest = seen - expected, seen + dispersion
+            gap = seen - expected
+            rest = seen + dispersion
             loss = xlogy(seen, seen / expected) - rest * np.log1p(gap / (expected + dispersion))
         else:
             tested = self.rows.tested.to_numpy()
-            gap, rest = seen - tested * expected, tested - seen
-            loss = xlogy(seen, seen / tested / expected) + xlogy(
-                rest, rest / tested / (1 - expected)
-            )
+            gap = seen - tested * expected
+            negative = tested - seen
+            loss = xlogy(seen, seen / tested / expected)
+            loss = loss + xlogy(negative, negative / tested / (1 - expected))
         return np.sign(gap) * np.sqrt(2 * np.maximum(loss, 0))
 
 
@@ -191,8 +202,9 @@ def with_intervals(
 ) -> tuple[pd.DataFrame, str]:
     """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
     lengths = interval or rows.gap
-    since, length = rows.time if calendar else rows.time - lengths, np.mean(lengths)
-    if since.min() < -1e-9:
+    since = rows.time if calendar else rows.time - lengths
+    length = np.mean(lengths)
+    if since.min() < -_TIME_ROUNDING:
         raise InputError(
             f"a count covers the {length:g} years up to its time, so none can be at "
             f"{rows.time.min():g}; "

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import brentq, least_squares, minimize_scalar
@@ -13,7 +13,28 @@ from ...execution.job import Piece
 from ...stats.intervals import Z95, student
 from .likelihood import DISPERSIONS, Likelihood
 
-_STEP = 1e-5
+_STEP = 1e-5  # for slopes, by finite differences
+_INSIDE = 1e-9  # how far from the cube's faces a climb must start
+_MOST_SCATTER_POWER = 9  # at most 2**9 points are tried as starts
+_SOLVED_TOGETHER = 32  # points
+_MOST_ROUNDS = 20  # of climbing and then fitting the dispersion
+_LEAST_GAIN = 1e-3  # in log-likelihood, for another round
+# A profile's first step goes a little past where a quadratic peak would put the interval's end.
+_OVERSHOOT, _LONGEST_FIRST_STEP = 1.1, 0.1
+
+
+def inward_steps(point: Array) -> Array:
+    """A small step along each axis, towards the middle so that it stays in the cube."""
+    return np.where(point < 0.5, _STEP, -_STEP)
+
+
+def covariance_from(curvature: Array) -> Array:
+    """The inverse of a peak's curvature, even where the data say nothing of a parameter.
+
+    Adding 1 keeps each variance within about the cube's width. The small multiple of the largest
+    entry keeps that 1 from being lost in rounding.
+    """
+    return np.linalg.inv(curvature + np.eye(len(curvature)) * (1 + 1e-12 * curvature.max()))
 
 
 @dataclass(frozen=True)
@@ -22,6 +43,16 @@ class Peak:
     dispersion: float
     height: float  # the log-likelihood
     slopes: Array  # of the residuals, by the parameters that were free
+
+    @classmethod
+    def of(cls, piece: Piece) -> Self:
+        dispersion, height = float(piece["dispersion"]), float(piece["height"])
+        return cls(piece["point"], dispersion, height, piece["slopes"])
+
+    @property
+    def covariance(self) -> Array:
+        """Of the estimates, as if the peak were quadratic."""
+        return covariance_from(self.slopes.T @ self.slopes)
 
     def piece(self) -> Piece:
         return {name: np.asarray(value) for name, value in vars(self).items()}
@@ -54,6 +85,8 @@ class Estimator:
         return len(self.likelihood.rows) / 2 * math.log1p(student(self.spare + 1) ** 2 / self.spare)
 
     def _best_dispersion(self, expected: Array) -> tuple[float, float]:
+        """The likeliest dispersion around these means, and the log-likelihood with it."""
+
         def loss(power: float) -> float:
             return -self.likelihood.log_chances(expected, math.exp(power)).sum()
 
@@ -68,43 +101,45 @@ class Estimator:
     def starts(self, count: int) -> Array:
         """The most likely of an even scatter of points."""
         size = len(self.likelihood.ranges)
-        points = qmc.Sobol(size, rng=0).random_base2(min(4 + size, 9))
-        expected = np.concatenate(
-            [self.likelihood.expected(part) for part in np.split(points, len(points) // 32)]
-        )
-        return points[np.argsort([-self._best_dispersion(one)[1] for one in expected])[:count]]
+        points = qmc.Sobol(size, rng=0).random_base2(min(4 + size, _MOST_SCATTER_POWER))
+        parts = np.split(points, len(points) // _SOLVED_TOGETHER)
+        expected = np.concatenate([self.likelihood.expected(part) for part in parts])
+        heights = np.array([self._best_dispersion(one)[1] for one in expected])
+        return points[np.argsort(-heights)[:count]]
 
     def climb(self, start: Array, held: int | None = None) -> Peak:
-        """The nearest maximum, by Gauss-Newton steps in turn with the dispersion."""
-        free, seen = np.flatnonzero(np.arange(len(start)) != held), {}
+        """The nearest maximum, by Gauss-Newton steps in turn with the dispersion.
 
-        def around(own: Array) -> tuple[Array, Array]:
-            """The expected values at a point and a step along each axis, solved together."""
-            if own.tobytes() not in seen:
-                steps, points = (
-                    np.where(own < 0.5, _STEP, -_STEP),
-                    np.tile(start, (len(free) + 1, 1)),
-                )
-                points[:, free] = own + np.vstack([0 * own, np.diag(steps)])
-                seen[own.tobytes()] = self.likelihood.expected(points), steps
-            return seen[own.tobytes()]
+        The axis that is `held` stays at its start. `own` is a point on the other axes.
+        """
+        free = np.flatnonzero(np.arange(len(start)) != held)
+        solved: dict[bytes, Array] = {}
+
+        def around(own: Array) -> Array:
+            """The expected values at a point, then a step along each axis, solved together."""
+            if own.tobytes() not in solved:
+                points = np.tile(start, (len(free) + 1, 1))
+                points[:, free] = own + np.vstack([np.zeros_like(own), np.diag(inward_steps(own))])
+                solved[own.tobytes()] = self.likelihood.expected(points)
+            return solved[own.tobytes()]
 
         def residuals(own: Array) -> Array:
-            return self.likelihood.residuals(around(own)[0][0], dispersion)
+            return self.likelihood.residuals(around(own)[0], dispersion)
 
         def slopes(own: Array) -> Array:
-            found = self.likelihood.residuals(around(own)[0], dispersion)
-            return (found[1:] - found[0]).T / around(own)[1]
+            found = self.likelihood.residuals(around(own), dispersion)
+            return (found[1:] - found[0]).T / inward_steps(own)
 
-        own = np.clip(start[free], 1e-9, 1 - 1e-9)
-        dispersion, height = self._best_dispersion(around(own)[0][0])
-        for _ in range(20 if len(free) else 0):
+        own = np.clip(start[free], _INSIDE, 1 - _INSIDE)
+        dispersion, height = self._best_dispersion(around(own)[0])
+        for _ in range(_MOST_ROUNDS if len(free) else 0):
             solver: Any = least_squares
             own = solver(
                 residuals, own, slopes, (0, 1), x_scale="jac", ftol=1e-7, xtol=1e-9, max_nfev=100
             ).x
-            before, (dispersion, height) = height, self._best_dispersion(around(own)[0][0])
-            if not self.fits_dispersion or height - before < 1e-3:
+            before = height
+            dispersion, height = self._best_dispersion(around(own)[0])
+            if not self.fits_dispersion or height - before < _LEAST_GAIN:
                 break
         point = start.copy()
         point[free] = own
@@ -118,31 +153,32 @@ class Estimator:
 
         The piece also holds the highest point that was met, in case it beats the peak.
         """
-        curvature = peak.slopes.T @ peak.slopes
-        covariance = np.linalg.inv(
-            curvature + np.eye(len(curvature)) * (1 + 1e-12 * curvature.max())
-        )
-        met, ridge = {peak.point[axis]: peak}, covariance[axis] / covariance[axis, axis]
+        covariance = peak.covariance
+        ridge = covariance[axis] / covariance[axis, axis]  # how the others move with this axis
+        met = {peak.point[axis]: peak}
 
         def excess(spot: float) -> float:
+            """How far the profile is past the drop, in square roots so that it is near linear."""
             if spot not in met:
+                # Start on the line through the two nearest points of the profile.
                 near, *others = sorted(met, key=lambda known: abs(known - spot))
-                along = (
-                    (met[others[0]].point - met[near].point) / (others[0] - near)
-                    if others
-                    else ridge
-                )
+                along = ridge
+                if others:
+                    along = (met[others[0]].point - met[near].point) / (others[0] - near)
                 start = np.clip(met[near].point + along * (spot - near), 0, 1)
                 start[axis] = spot
                 met[spot] = self.climb(start, axis)
             return math.sqrt(max(peak.height - met[spot].height, 0)) - math.sqrt(self.drop)
 
-        inside, end = peak.point[axis], math.nan
-        step = (2 * edge - 1) * min(1.1 * math.sqrt(2 * self.drop * covariance[axis, axis]), 0.1)
+        inside = peak.point[axis]
+        end = math.nan
+        reach = math.sqrt(2 * self.drop * covariance[axis, axis])
+        step = (1 if edge else -1) * min(_OVERSHOOT * reach, _LONGEST_FIRST_STEP)
         while inside != edge and math.isnan(end):
             spot = min(max(inside + step, 0.0), 1.0)
             if excess(spot) > 0:
                 end = brentq(excess, inside, spot, xtol=1e-3 * abs(step))
-            inside, step = spot, 2 * step
+            inside = spot
+            step *= 2
         highest = max(met.values(), key=lambda one: one.height)
         return highest.piece() | {"end": np.array(end)}

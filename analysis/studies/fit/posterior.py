@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,24 +13,29 @@ from ...results.parts import Findings
 from .likelihood import DISPERSION
 from .maximum import Estimator, Peak
 
-_STEPS_A_TASK, _KEPT = 50, 4000
+_STEPS_A_TASK = 50
+_KEPT = 4000  # draws, at least, after thinning
+_FEWEST_WALKERS, _WALKERS_AN_AXIS = 32, 4
+_STARTING_SPREAD = 1e-3  # of the walkers around the peak
 _AUTOCORRELATION_TIMES = 50  # in a shorter chain, emcee does not trust its estimate of that time
 
 
-def _dispersion(estimator: Estimator, points: Array) -> Any:
+def _dispersion(estimator: Estimator, points: Array) -> float | Array:
     """A fitted dispersion is the last axis, and flat in its logarithm."""
     low, high = estimator.dispersions
     return low * (high / low) ** points[:, -1:] if estimator.fits_dispersion else high
 
 
 def _log_density(estimator: Estimator, points: Array) -> Array:
-    likelihood, found = estimator.likelihood, np.full(len(points), -np.inf)
+    likelihood = estimator.likelihood
+    found = np.full(len(points), -np.inf)
     inside = np.all((points >= 0) & (points <= 1), axis=1)
     if inside.any():
         own = points[inside, : len(likelihood.ranges)]
         chances = likelihood.log_chances(
             likelihood.expected(own), _dispersion(estimator, points[inside])
         )
+        # A prior that is flat in a parameter is not flat along an axis laid out by logarithm.
         stretch = np.log(likelihood.values(own)[:, likelihood.logarithmic])
         found[inside] = chances.sum(axis=1) + stretch.sum(axis=1)
     return found
@@ -49,34 +53,51 @@ def _walk(estimator: Estimator, walkers: Array, seed: list[int], steps: int) -> 
     return {"chain": sampler.get_chain()}
 
 
-def sample(job: Job, estimator: Estimator, peak: Peak, steps: int, seed: int) -> Findings:
-    emcee, likelihood, centre = extra("emcee", "studies"), estimator.likelihood, peak.point
-    names, size = list(likelihood.ranges), len(centre)
+def _first_walkers(estimator: Estimator, peak: Peak, seed: int) -> Array:
+    """A small cloud around the peak, reflected into the cube."""
+    centre = peak.point
     if estimator.fits_dispersion:
         low, high = np.log(estimator.dispersions)
         centre = np.append(centre, (np.log(peak.dispersion) - low) / (high - low))
-    noise = np.random.default_rng(seed).normal(0, 1e-3, (max(32, 4 * len(centre)), len(centre)))
-    parts, firsts = [(1 - np.abs(1 - np.abs(centre + noise)))[None]], range(0, steps, _STEPS_A_TASK)
+    count = max(_FEWEST_WALKERS, _WALKERS_AN_AXIS * len(centre))
+    noise = np.random.default_rng(seed).normal(0, _STARTING_SPREAD, (count, len(centre)))
+    return 1 - np.abs(1 - np.abs(centre + noise))
+
+
+def _chain(job: Job, estimator: Estimator, walkers: Array, steps: int, seed: int) -> Array:
+    """Step by walker by axis. It is walked in tasks, one after another, so that it can resume."""
+    parts = [walkers[None]]
+    firsts = range(0, steps, _STEPS_A_TASK)
     for first in job.watch("posterior", firsts, len(firsts)):
-        task = partial(
-            _walk, estimator, parts[-1][-1], [seed, first], min(_STEPS_A_TASK, steps - first)
-        )
-        parts += [piece["chain"] for piece in job.in_order([task])]
-    chain = np.concatenate(parts)[steps // 4 :]
-    memory = float(np.max(emcee.autocorr.integrated_time(chain, tol=0)))
-    points = chain[:: max(chain[..., 0].size // _KEPT, 1)].reshape(-1, len(centre))
-    draws = pd.DataFrame(likelihood.values(points[:, :size]), columns=names)
+        task = partial(_walk, estimator, walkers, [seed, first], min(_STEPS_A_TASK, steps - first))
+        (piece,) = job.in_order([task])
+        parts.append(piece["chain"])
+        walkers = piece["chain"][-1]
+    return np.concatenate(parts)
+
+
+def sample(job: Job, estimator: Estimator, peak: Peak, steps: int, seed: int) -> Findings:
+    emcee = extra("emcee", "studies")
+    likelihood = estimator.likelihood
+    names = list(likelihood.ranges)
+    walkers = _first_walkers(estimator, peak, seed)
+    burn_in = steps // 4
+    chain = _chain(job, estimator, walkers, steps, seed)[burn_in:]
+    drawn = len(chain) * len(walkers)
+    autocorrelation_time = float(np.max(emcee.autocorr.integrated_time(chain, tol=0)))
+    points = chain[:: max(drawn // _KEPT, 1)].reshape(-1, walkers.shape[1])
+    draws = pd.DataFrame(likelihood.values(points[:, : len(names)]), columns=names)
     if estimator.fits_dispersion:
-        draws[DISPERSION] = _dispersion(estimator, points)[:, 0]
+        draws[DISPERSION] = np.ravel(_dispersion(estimator, points))
     ends = draws.quantile([0.5, 0.025, 0.975]).set_axis(["median", "low", "high"]).to_dict()
     summary = {
         "parameters": ends,
         "steps": steps,
-        "effective_draws": chain[..., 0].size / memory,
+        "effective_draws": drawn / autocorrelation_time,
         "seed": seed,
     }
     found = Findings({"posterior": summary}, {"posterior": draws})
-    found.warnings += _too_short(len(chain) / memory, steps)
+    found.warnings += _too_short(len(chain) / autocorrelation_time, steps)
     return found
 
 
@@ -86,6 +107,7 @@ def _too_short(times: float, steps: int) -> list[str]:
         return []
     if not times > 0:
         return ["Some of the posterior's chains never moved, so it has not settled; raise --steps."]
+    # Rounded up to a hundred.
     needed = 100 * math.ceil(steps * _AUTOCORRELATION_TIMES / times / 100)
     return [
         f"The posterior's chains are only {math.floor(times)} autocorrelation times long, and "

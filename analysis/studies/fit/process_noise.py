@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....models.compiled import Period
-from ....models.table import Array
+from ....models.table import OUTSIDE, Array
 from ....models.theory.meanfield import flow_gradient, flows
 from ...solvers.ode import integrate
 
 _FEWEST_STEPS, _MOST_STEPS = 100, 2000
+_TOLERANCE = 1e-6  # of the ODE
 
 
 def variance_by_chance(
@@ -22,21 +23,25 @@ def variance_by_chance(
     compartment would add to each sum. Every firing adds the square of its own effect to the
     variance. The implicit midpoint rule keeps that stable however fast some events are.
     """
-    fastest = max(period.table.rate[period.table.source >= 0].max(initial=0) for period in periods)
+    tables = [period.table for period in periods]
+    fastest = max(table.rate[table.source != OUTSIDE].max(initial=0) for table in tables)
     steps = int(np.clip(2 * fastest * times[-1], _FEWEST_STEPS, _MOST_STEPS))
     dates = np.array([period.start for period in periods])
     edges = np.unique([*np.linspace(0, times[-1], steps + 1), *times, *dates[dates < times[-1]]])
-    middles, count = (edges[1:] + edges[:-1]) / 2, len(start)
+    middles = (edges[1:] + edges[:-1]) / 2
+    count = len(start)
     variance = np.zeros(on_people.shape[1])
     if not len(middles):
         return variance
-    states = integrate(periods, start, middles, 1e-6)[:, :count]
+    states = integrate(periods, start, middles, _TOLERANCE)[:, :count]
     place_of = {time: place for place, time in enumerate(times)}
-    effect, direct = np.zeros(on_people.shape[1:]), np.zeros(on_firings.shape[1:])
+    effect = np.zeros(on_people.shape[1:])
+    direct = np.zeros(on_firings.shape[1:])  # what a firing adds by being counted itself
     for step in reversed(range(len(middles))):
         if (place := place_of.get(edges[step + 1])) is not None:
-            effect, direct = effect + on_people[place], direct + on_firings[place]
-        table = periods[np.searchsorted(dates, middles[step], "right") - 1].table
+            effect = effect + on_people[place]
+            direct = direct + on_firings[place]
+        table = tables[np.searchsorted(dates, middles[step], "right") - 1]
         years = edges[step + 1] - edges[step]
         half = flow_gradient(table, states[step]) * years / 2
         midway = np.linalg.solve(

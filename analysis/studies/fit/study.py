@@ -2,23 +2,18 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
-from itertools import product
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from ....models.errors import InputError, located, require_known
 from ....models.expressions import measure
 from ....models.spec import whole_number
-from ....models.table import Array
 from ....scenarios.files import ScenarioLike
 from ....scenarios.overrides import parse_bounds
 from ....scenarios.readers.observations import Layout, read_observations
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Options, Piece
+from ...execution.job import Job, Options
 from ...extras import extra
 from ...results.figures import fits as figures
 from ...results.formatting import counted, formatted, interval, number
@@ -27,8 +22,7 @@ from ...results.result import Result
 from ...solvers.caveats import caveats_for, findings_from
 from ..simulate.study import resolved
 from ..sweep import points_of
-from . import checks as fit_checks
-from . import posterior
+from . import checks, posterior
 from .likelihood import (
     DISPERSION,
     DISPERSIONS,
@@ -37,9 +31,10 @@ from .likelihood import (
     members_of_groups,
     with_intervals,
 )
-from .maximum import Estimator, Peak
+from .maximum import Estimator
+from .search import best_peak
 
-_STARTS = 4
+_MOST_STEPS, _FEWEST_STEPS = 100_000, 20
 
 
 class Fit(Result):
@@ -52,22 +47,21 @@ class Fit(Result):
     def fitted(self) -> Scenario:
         """The scenario with the estimates in it. A saved result holds it as fitted.toml."""
         estimates = dict(zip(self.table.parameter, self.table.estimate.tolist(), strict=True))
-        return self.studied.set(
-            {
-                k: v
-                for k, v in estimates.items()
-                if k in self.studied.parameters or k not in (REPORTING, DISPERSION)
-            }
-        )
+        # These describe the data, unless the scenario has a parameter of the same name.
+        for name in {REPORTING, DISPERSION} - set(self.studied.parameters):
+            estimates.pop(name, None)
+        return self.studied.set(estimates)
 
     def extra_files(self) -> dict[str, bytes]:
         return {"fitted.toml": self.fitted.to_toml().encode()}
 
     def sections(self) -> list[Section]:
-        summary, rows = self.summary, self.table
+        summary = self.summary
+        rows = self.table
         shown = formatted(rows[["parameter", "estimate"]])
         shown["95% profile interval"] = [
-            interval(row["low"], row["high"], number) + " (meets the range)" * bool(row["open"])
+            interval(row["low"], row["high"], number)
+            + (" (meets the range)" if row["open"] else "")
             for row in rows.to_dict("records")
         ]
         if summary["posterior"]:
@@ -80,44 +74,11 @@ class Fit(Result):
             f"Maximum {summary['likelihood']} likelihood on the ODE, from "
             f"{counted(summary['observations'], 'observation')}; "
             f"the log-likelihood is {summary['log_likelihood']:.2f}. Intervals allow for sampling "
-            "in the "
-            "data, and not for chance in the epidemic or for a wrong model."
+            "in the data, and not for chance in the epidemic or for a wrong model."
         )
         if self.report:
             text += f" The fitted scenario is {self.report.with_name('fitted.toml')}."
         return [Section("Fit", [text], shown, figures.charts(self))]
-
-
-def _peak(piece: Piece) -> Peak:
-    return Peak(piece["point"], float(piece["dispersion"]), float(piece["height"]), piece["slopes"])
-
-
-def _profile(job: Job, estimator: Estimator, peak: Peak) -> tuple[Array, Peak]:
-    """The low and the high ends around a peak, and the highest point met on the way."""
-    edges = product(range(len(peak.point)), (0, 1))
-    tasks = [partial(estimator.interval_end, peak, axis, edge) for axis, edge in edges]
-    pieces = list(job.map("profiles", tasks, len(tasks)))
-    ends = np.array([piece["end"] for piece in pieces]).reshape(-1, 2).T
-    return ends, max(map(_peak, pieces), key=lambda peak: peak.height)
-
-
-def _maximum(job: Job, estimator: Estimator) -> tuple[Peak, Array, bool]:
-    """The best peak, ends that span every peak nearly as high, and whether there are several."""
-    starts = estimator.starts(_STARTS)
-    tasks = (partial(estimator.climb_piece, start) for start in starts)
-    peaks = list(map(_peak, job.map("maximum", tasks, len(starts))))
-    while True:
-        best = max(peaks, key=lambda peak: peak.height)
-        (ends, highest), several = _profile(job, estimator, best), False
-        if highest.height < best.height + 0.01 or len(peaks) > 3 * _STARTS:
-            break
-        peaks += map(_peak, job.in_order([partial(estimator.climb_piece, highest.point)]))
-    for rival in peaks:
-        outside = np.any((rival.point < ends[0]) | (rival.point > ends[1]))
-        if outside and best.height - rival.height < estimator.drop:
-            own, several = _profile(job, estimator, replace(rival, height=best.height))[0], True
-            ends = np.array([np.minimum(ends[0], own[0]), np.maximum(ends[1], own[1])])
-    return best, ends, several
 
 
 def _estimator(
@@ -134,10 +95,11 @@ def _estimator(
     counts = "count" in rows
     if not counts and (event or reporting is not None):
         raise InputError("`event` and `reporting` are for counts, and these data are surveys")
-    for name in {REPORTING, DISPERSION} & set(scenario.parameters) if counts else ():
-        raise InputError(
-            "a fit to counts has its own use for this name; rename it", f"parameters.{name}"
-        )
+    for name in (REPORTING, DISPERSION):
+        if counts and name in scenario.parameters:
+            raise InputError(
+                "a fit to counts has its own use for this name; rename it", f"parameters.{name}"
+            )
     dispersions = ranges.pop(DISPERSION, DISPERSIONS) if counts else DISPERSIONS
     if not ranges or not dispersions[0] > 0:
         raise InputError(
@@ -146,9 +108,11 @@ def _estimator(
     with located(REPORTING):
         if reporting is not None and REPORTING in ranges:
             raise InputError("give either a value or a range")
-        given = [1 if reporting is None else reporting, *ranges.get(REPORTING, ())[: 2 * counts]]
-        fixed, *_ = [float(measure(one, "probability")) for one in given]
-    if own := {k: v for k, v in ranges.items() if k != REPORTING or not counts}:
+        fixed = float(measure(1 if reporting is None else reporting, "probability"))
+        if counts:
+            for end in ranges.get(REPORTING, ()):
+                measure(end, "probability")  # refuses one that is not
+    if own := {name: ends for name, ends in ranges.items() if name != REPORTING or not counts}:
         points_of(scenario, pd.DataFrame(own))
     return Estimator(
         Likelihood(scenario, rows.drop(columns="gap"), ranges, fixed, event), dispersions
@@ -180,10 +144,12 @@ def fit(
     >>> round(result.summary["parameters"]["k"]["estimate"], 1)
     1.0
     """
-    scenario, steps = resolved(scenario, None, None, seed), whole_number(steps, "steps", 0, 100_000)
+    scenario = resolved(scenario, None, None, seed)
+    steps = whole_number(steps, "steps", 0, _MOST_STEPS)
     for key in layout or {}:
         require_known("key of layout", key, list(Layout.__dataclass_fields__))
-    found, how = caveats_for(scenario, ["ode"], parameters), Layout(**(layout or {}))
+    found = caveats_for(scenario, ["ode"], parameters)
+    how = Layout(**(layout or {}))
     rows, account = read_observations(data, how, members_of_groups(scenario))
     found.notes = [note for note in found.notes if not note.startswith("R0")]
     found.add(findings_from(account))
@@ -195,18 +161,19 @@ def fit(
     estimator = _estimator(scenario, rows, parameters, reporting, event)
     if steps:
         extra("emcee", "studies")
-        whole_number(steps, "steps", 20)
-    likelihood, digest = estimator.likelihood, hashlib.sha256(rows.to_csv().encode()).hexdigest()
+        whole_number(steps, "steps", _FEWEST_STEPS)
     settings = {
-        "data": digest,
-        "ranges": dict(likelihood.ranges) | {DISPERSION: estimator.dispersions},
+        "data": hashlib.sha256(rows.to_csv().encode()).hexdigest(),
+        "ranges": dict(estimator.likelihood.ranges) | {DISPERSION: estimator.dispersions},
+        "event": event,
+        REPORTING: estimator.likelihood.reporting,
+        "steps": steps,
     }
-    settings |= {"event": event, REPORTING: likelihood.reporting, "steps": steps}
     with Job(Fit.kind, scenario, settings, [data], **options) as job:
-        best, ends, several = _maximum(job, estimator)
-        found.add(fit_checks.findings(estimator, best, ends))
+        best, ends, several = best_peak(job, estimator)
+        found.add(checks.findings(estimator, best, ends))
         if several:
-            also = " The posterior covers only the best; narrow the ranges." * bool(steps)
+            also = " The posterior covers only the best; narrow the ranges." if steps else ""
             found.warnings.append(
                 "Separate sets of parameters fit about as well. The profile intervals span them "
                 f"all.{also}"

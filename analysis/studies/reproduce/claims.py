@@ -63,13 +63,15 @@ class Claim:
 
     def _judge(self) -> tuple[str, str]:
         agrees = self._agrees(self.computed)
+        # A wrong formula matters only if correcting it changes whether the claim holds.
         if self.correction and agrees != self._agrees(self.as_printed):
             return WRONG_FORMULA, self.correction
         if agrees:
             return MATCHES, ""
         if self.proof:
             return CONTRADICTED, self.proof
-        return UNEXPLAINED, "" if self.note else "The values differ by more than the tolerance."
+        reason = "" if self.note else "The values differ by more than the tolerance."
+        return UNEXPLAINED, reason
 
     def row(self) -> dict[str, Any]:
         verdict, reason = self._judge()

@@ -37,7 +37,8 @@ def courses(scenario: Scenario, with_mixed_couples: bool = False) -> pd.DataFram
     """Prevalence over time in each scenario. SCU is as with `risk.users_mix = false`."""
     found = {name: _course(scenario.set(settings)) for name, settings in _USES.items()}
     # Users and non-users who never mix are two populations. Solving them apart is far quicker.
-    users, share = _course(scenario.set(_USES["FCU"], c_bar=1)), scenario.values()["c_bar"]
+    users = _course(scenario.set(_USES["FCU"], c_bar=1))
+    share = scenario.values()["c_bar"]
     found[_APART] = share * users + (1 - share) * found["NCU"]
     if with_mixed_couples:
         found |= {name: _course(scenario.set(rule)) for name, rule in _MIXED_COUPLES.items()}
@@ -47,7 +48,8 @@ def courses(scenario: Scenario, with_mixed_couples: bool = False) -> pd.DataFram
 def _steady_states(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for name, course in table.groupby("scenario", sort=False):
-        path, level = course.set_index("time").prevalence, course.endemic.iloc[0]
+        path = course.set_index("time").prevalence
+        level = course.endemic.iloc[0]
         years = {key: settling_time(path, level, gap * level) for key, gap in _CLOSENESS.items()}
         rows.append({"scenario": name, "endemic": level} | years)
     return pd.DataFrame(rows)

@@ -6,11 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import curve_fit
 
-from ....models.families.risk import hat, wanted_use
+from ....models.families.risk import wanted_use
 from ....scenarios.files import load
-from ...results.figures.curves import PREVALENCE, Axis, bars, draw_lines, lines, surface
-from ...results.figures.style import BLACK, Axes, legend_above
-from ...results.parts import Chart
 from ...solvers.elasticity import elasticities
 from ...solvers.ode import reproduction_number
 from ..simulate import risk_profile
@@ -19,7 +16,7 @@ from .claims import TRUE, Claim, Tables, printed, stacked
 
 TITLE = "condoms: Azizi and others (2017)"
 # Table 2: partners a year, and the share of acts with a condom (Beadnell and others, 2005).
-_SURVEY = [
+SURVEY = [
     (1.2, 0.42),
     (5.4, 0.58),
     (1, 0.42),
@@ -29,19 +26,20 @@ _SURVEY = [
     (2, 0.38),
     (4.7, 0.5),
 ]
-_PREFERENCES = (0.1, 0.6, 0.9)
+PREFERENCES = (0.1, 0.6, 0.9)
 _ALPHAS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 1)
-_FITTED = (0.69, 1.35)  # α and c0 of equation 3.1
+FITTED = (0.69, 1.35)  # α and c0 of equation 3.1
 _REVERSAL = 0.95  # the α from which Figure 3 has prevalence falling at high risk
 
 
 def _fit() -> pd.DataFrame:
-    found: Any = curve_fit(wanted_use, *np.transpose(_SURVEY), p0=(0.7, 1))
+    found: Any = curve_fit(wanted_use, *np.transpose(SURVEY), p0=(0.7, 1))
     columns = {"estimate": found[0], "se": np.sqrt(np.diag(found[1]))}
     return pd.DataFrame({"parameter": ["alpha", "c0"]} | columns)
 
 
-def _totals(tables: Tables) -> pd.DataFrame:
+def totals(tables: Tables) -> pd.DataFrame:
+    """Prevalence over all levels of risk, for each ε and α."""
     rows = tables["condoms_by_risk"].eval("cases = people * prevalence")
     sums = rows.groupby(["ε", "α"], as_index=False)[["cases", "people"]].sum()
     return sums.assign(prevalence=sums.cases / sums.people)
@@ -49,7 +47,7 @@ def _totals(tables: Tables) -> pd.DataFrame:
 
 def _survey_claims() -> list[Claim]:
     def use(risk: float) -> float:
-        return float(wanted_use(np.array(risk), *_FITTED))
+        return float(wanted_use(np.array(risk), *FITTED))
 
     return [
         Claim("Section 3.2", "c(2)", printed("0.41"), use(2)),
@@ -84,6 +82,11 @@ def _r0_claims(tables: Tables) -> list[Claim]:
     ]
 
 
+def _onset(preference: object, reversed_at: pd.Series) -> str:
+    when = f"from α = {reversed_at.idxmax():g}" if reversed_at.any() else "never"
+    return f"ε = {preference}, {when}"
+
+
 def _profile_claims(tables: Tables, highest: float) -> list[Claim]:
     rows = tables["condoms_by_risk"]
     # Nearer the top of the range the hat is cut off, which by itself lowers prevalence.
@@ -92,10 +95,7 @@ def _profile_claims(tables: Tables, highest: float) -> list[Claim]:
     peaks_early = profiles.idxmax(axis=1).unstack("ε") < highest / 2
     falls = (profiles.max(axis=1) - profiles.iloc[:, -1]).xs(1, level="α")
     steps = np.diff(rows.pivot(index=["ε", "risk"], columns="α", values="prevalence"))
-    onsets = "; ".join(
-        f"ε = {preference}, " + (f"from α = {early.idxmax():g}" if early.any() else "never")
-        for preference, early in peaks_early.items()
-    )
+    onsets = "; ".join(_onset(preference, early) for preference, early in peaks_early.items())
     return [
         Claim(
             "Figure 3",
@@ -119,8 +119,9 @@ def _profile_claims(tables: Tables, highest: float) -> list[Claim]:
 
 
 def _total_claims(tables: Tables) -> list[Claim]:
-    total = _totals(tables).pivot(index="α", columns="ε", values="prevalence")
-    alphas, random = total.index.to_numpy(), total[0.1]
+    total = totals(tables).pivot(index="α", columns="ε", values="prevalence")
+    alphas = total.index.to_numpy()
+    random = total[0.1]  # the mixing that is nearest to random
     steepest = np.argmin(np.diff(random) / np.diff(alphas))
     late = (random[0.7] - random[1]) / (random[0] - random[1])
     lost = 100 * (total.loc[0] - total.loc[1])
@@ -152,7 +153,8 @@ def _total_claims(tables: Tables) -> list[Claim]:
 
 
 def compute() -> tuple[list[Claim], Tables]:
-    condoms, preferences = load("condoms"), np.linspace(0, 1, 11)
+    condoms = load("condoms")
+    preferences = np.linspace(0, 1, 11)
 
     def r0(alpha: float) -> pd.DataFrame:
         found = [reproduction_number(condoms.set(epsilon=e, alpha=alpha)) for e in preferences]
@@ -169,7 +171,7 @@ def compute() -> tuple[list[Claim], Tables]:
     tables = {
         "condoms_fit": _fit(),
         "condoms_r0": stacked("α", (0, 0.4, 0.7, 0.95, 1), r0),
-        "condoms_by_risk": stacked("ε", _PREFERENCES, by_risk),
+        "condoms_by_risk": stacked("ε", PREFERENCES, by_risk),
         "condoms_elasticities": elasticities(condoms, varied),
     }
     claims = [
@@ -180,86 +182,3 @@ def compute() -> tuple[list[Claim], Tables]:
     ]
     figure_5_claims, figure_5_tables = condom_scenarios.compute(condoms)
     return claims + figure_5_claims, tables | figure_5_tables
-
-
-def _fit_chart(fit: pd.DataFrame) -> Chart:
-    def draw(ax: Axes) -> None:
-        risk, given = (
-            np.linspace(0, 10, 101),
-            {"paper": _FITTED, "least squares": fit.estimate},
-        )
-        curves = stacked(
-            "fit",
-            given,
-            lambda name: pd.DataFrame({"risk": risk, "use": wanted_use(risk, *given[name])}),
-        )
-        ax.plot(*np.transpose(_SURVEY), "o", color=BLACK, label="Table 2")
-        draw_lines(
-            ax,
-            curves,
-            Axis("risk", risk_profile.RISK.label),
-            Axis("use", "Acts with a condom", True),
-            "fit",
-        )
-        legend_above(ax)
-
-    return Chart("condoms-fit", "c(r) = αr/(c₀ + r) against the survey.", draw)
-
-
-def charts(tables: Tables) -> list[Chart]:
-    partner, alpha = np.linspace(0, 14, 281), Axis("α", "Condom use at the highest risk, α")
-    hats = stacked(
-        "r", (1, 3, 10), lambda r: pd.DataFrame({"risk": partner, "density": hat(r, partner)})
-    )
-    found = [
-        lines(
-            "condoms-1",
-            "Figure 1: the risk of preferred partners.",
-            hats,
-            Axis("risk", "Partner's risk (partners a year)"),
-            Axis("density", "Density"),
-            "r",
-        ),
-        lines(
-            "condoms-2",
-            "Figure 2: R0 against biased mixing.",
-            tables["condoms_r0"],
-            Axis("ε", "Preference ε"),
-            Axis("r0", "R₀"),
-            "α",
-            levels=[1],
-        ),
-    ]
-    for preference in _PREFERENCES:
-        rows = tables["condoms_by_risk"].query(f"ε == {preference}")
-        name, caption = (
-            f"condoms-3-{preference}",
-            f"Figure 3: endemic prevalence at ε = {preference}.",
-        )
-        slices = rows.query("α in (0, 0.7, 0.9, 0.95, 1)")
-        found.append(surface(name, caption, rows, risk_profile.RISK, alpha, PREVALENCE))
-        found.append(lines(f"{name}-slices", caption, slices, risk_profile.RISK, PREVALENCE, "α"))
-    indices = tables["condoms_elasticities"].melt(
-        "parameter", ["r0", "prevalence"], "output", "change"
-    )
-    return [
-        *found,
-        lines(
-            "condoms-4",
-            "Figure 4: endemic prevalence against condom use.",
-            _totals(tables),
-            alpha,
-            PREVALENCE,
-            "ε",
-        ),
-        *condom_scenarios.charts(tables),
-        bars(
-            "condoms-sensitivity",
-            "Local sensitivity indices at the defaults.",
-            indices,
-            Axis("change", "% change for a 1% rise"),
-            "parameter",
-            "output",
-        ),
-        _fit_chart(tables["condoms_fit"]),
-    ]

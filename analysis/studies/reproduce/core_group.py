@@ -2,35 +2,44 @@
 
 import numpy as np
 
+from ....abm.output import Columns, Output
+from ....models.table import Array
 from ....scenarios.files import load
+from ....scenarios.scenario import Scenario
 from ...results.parts import Chart
 from ...solvers.ode import endemic_prevalence, integrate, reproduction_number
 from ..simulate import subpopulations
 from .claims import TRUE, Claim, Tables, exactly
 
 TITLE = "core-group: Hethcote and Yorke (1984)"
+_STARTS = (1e-4, 0.1, 1)  # prevalences
+_TIMES = np.array([0, 9.0, 10])  # all is steady by the last year, which gives the incidence
+
+
+def _path_from(scenario: Scenario, sizes: Array, prevalence: float) -> Output:
+    """Compartments come in pairs: a subpopulation's susceptibles, then its infected."""
+    start = np.outer(sizes, [1 - prevalence, prevalence]).ravel()
+    model = scenario.compiled
+    return Output(integrate(model.periods, start, _TIMES), Columns.of(model.table))
 
 
 def compute() -> tuple[list[Claim], Tables]:
     scenario = load("core-group")
     found = subpopulations.findings(scenario)
-    summary, table = found.summary["subpopulations"], found.tables["subpopulations"]
+    summary = found.summary["subpopulations"]
+    table = found.tables["subpopulations"]
+    sizes = table.people.to_numpy()
+    steady = table.prevalence.to_numpy()
+    # The book's symbols: q is the chance of transmission in a contact, and h the infectivity.
     q = scenario.values()["q"]
-    h, sizes, steady = summary["infectivity"], table.people.to_numpy(), table.prevalence.to_numpy()
+    h = summary["infectivity"]
     formula = h * table.contact_number / (q + h * table.contact_number)
-    ends = [
-        integrate(
-            scenario.compiled.periods,
-            np.outer(sizes, [1 - start, start]).ravel(),
-            np.array([0, 9.0, 10]),
-        )
-        for start in (1e-4, 0.1, 1)
-    ]
-    spread = max(np.abs(end[-1, 1:4:2] / sizes - steady).max() for end in ends)
-    incidence = (ends[0][2, 4] - ends[0][1, 4]) / sizes.sum()
-    below = scenario.set(q=q * 0.99 / summary["mean_contact_number"])
-    modulus = subpopulations.findings(below).summary["subpopulations"]["stability_modulus"]
+    paths = [_path_from(scenario, sizes, prevalence) for prevalence in _STARTS]
+    spread = max(np.abs(path.counts[-1, 1::2] / sizes - steady).max() for path in paths)
+    incidence = (paths[0].infections[-1] - paths[0].infections[-2]) / sizes.sum()
     contact_number = summary["mean_contact_number"]
+    below = scenario.set(q=q * 0.99 / contact_number)
+    modulus = subpopulations.findings(below).summary["subpopulations"]["stability_modulus"]
     claims = [
         Claim(
             "Theorem 3.1", "every start ends at one equilibrium (largest gap)", exactly(0), spread

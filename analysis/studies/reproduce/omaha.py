@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ....abm.output import Columns, Output
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
-from ...results.figures.curves import PREVALENCE, TIME, Axis, lines
-from ...results.formatting import formatted
-from ...results.parts import Chart, Section
 from ...solvers.ode import equilibria, integrate_over
 from ...solvers.trajectories import ode_table, prevalence_in
 from . import omaha_table_3
 from .claims import Claim, Published, Tables, exactly, printed, settling_time, stacked
 
 TITLE = "omaha: Islam and Araz (2014)"
-SEED, DRAWS = 1, 1000
-_PAPERS_DRAWS, _REPEATS = 20, 10_000
-_RATES = (0.35, 0.45, 0.55, 0.65, 0.75, 0.85)
+SEED = 1
+DRAWS = 1000
+_PAPERS_DRAWS = 20
+_REPEATS = 10_000  # of a sample of the paper's size
+_RATES = (0.35, 0.45, 0.55, 0.65, 0.75, 0.85)  # of screening; the first is the baseline
 _STEADY_WITHIN = 0.05  # of the starting prevalence: about what a graph can show
 
 
@@ -33,7 +33,8 @@ def _course(omaha: Scenario, rate: float, years: int) -> pd.DataFrame:
 
 
 def _screening(omaha: Scenario, rate: float) -> pd.DataFrame:
-    path, base = _course(omaha, rate, 3), _course(omaha, _RATES[0], 3)
+    path = _course(omaha, rate, 3)
+    base = _course(omaha, _RATES[0], 3)
     averted = base.cumulative_cases - path.cumulative_cases
     found = path.assign(cases_averted=averted, share_averted=averted / base.cumulative_cases)
     return found.reset_index()
@@ -60,9 +61,10 @@ def _sampled_width(values: np.ndarray) -> tuple[float, float]:
 
 def _uncertainty(omaha: Scenario, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The band of prevalence over time, and the band's last width for each meaning of cases."""
-    sd = np.sqrt(0.95)
+    # λ is normal with variance 0.95, cut off at 0. The duration is uniform on 200 to 400 days.
+    mean, sd = 1.95, np.sqrt(0.95)
     law: Any = {
-        "lambda": stats.truncnorm(-1.95 / sd, np.inf, 1.95, sd),
+        "lambda": stats.truncnorm(-mean / sd, np.inf, mean, sd),
         "untreated": stats.uniform(200 / 365, 200 / 365),
     }[name]
     draws = law.ppf(stats.qmc.LatinHypercube(1, rng=SEED).random(DRAWS)[:, 0])
@@ -76,8 +78,8 @@ def _uncertainty(omaha: Scenario, name: str) -> tuple[pd.DataFrame, pd.DataFrame
     error = (low[2] - low[0] + high[2] - high[0]) / 2
     columns = {"time": times, "prevalence": paths.mean(axis=0), "low": low[1], "high": high[1]}
     band = pd.DataFrame(columns | {"width_error": error, "draws": DRAWS, "seed": SEED})
-    count = len(omaha.compartments)  # the running total of infections follows the compartments
-    cases = records[:, -1, count] / records[:, -1, :count].sum(axis=1)
+    at_end = Output(records[:, -1], Columns.of(omaha.compiled.table))
+    cases = at_end.infections / at_end.counts.sum(axis=1)
     widths = [
         (outcome, *_sampled_width(100 * values), SEED)
         for outcome, values in (("cumulative cases", cases), ("prevalence", paths[:, -1]))
@@ -104,7 +106,8 @@ def _conservation_claim(omaha: Scenario) -> Claim:
 def _screening_claims(omaha: Scenario, tables: Tables) -> list[Claim]:
     outcomes = tables["omaha_outcomes"].set_index(["model", "screening"])
     cases = outcomes.cumulative_cases.unstack()
-    base, averted = cases[_RATES[0]], cases[_RATES[0]] - cases[_RATES[-1]]
+    base = cases[_RATES[0]]
+    averted = base - cases[_RATES[-1]]
     people = sum(equilibria(omaha).infection_free.values())
     with_initial = 100 * averted / (base + people * omaha.values()["prevalence"])
     slowest = outcomes.years_to_steady_state.groupby("model").max()
@@ -179,62 +182,3 @@ def compute() -> tuple[list[Claim], Tables]:
         *_uncertainty_claims(tables),
     ]
     return claims, tables
-
-
-def sections(tables: Tables) -> list[Section]:
-    """What follows the claims and their figures."""
-    found = omaha_table_3.sections(load("omaha"), tables)
-    if "omaha_outcomes" in tables:  # a result saved by 0.1.0 has no such table
-        text = (
-            "Infections and recoveries among 8,000 people in the first two years, and the time to "
-            "a steady state, in the model as described and in the one that Table 3 implies."
-        )
-        outcomes = formatted(tables["omaha_outcomes"].set_index("model").reset_index())
-        found.append(Section("omaha: totals by screening rate", [text], outcomes))
-    return found
-
-
-def charts(tables: Tables) -> list[Chart]:
-    screening = tables["omaha_screening"]
-    averted = Axis("cases_averted", "Infections averted so far")
-    found = [
-        lines(
-            "omaha-2",
-            "Figure 2: (Ia + Is)/N at each yearly screening rate.",
-            screening,
-            TIME,
-            PREVALENCE,
-            "screening",
-        ),
-        lines(
-            "omaha-2-averted",
-            "Figure 2: infections averted among 8,000, against screening at 0.35.",
-            screening,
-            TIME,
-            averted,
-            "screening",
-        ),
-    ]
-    for name, caption, total in (
-        (
-            "omaha-2-cases",
-            "Figure 2: cumulative cases among 8,000, counting reinfections.",
-            Axis("cumulative_cases", "Infections so far"),
-        ),
-        (
-            "omaha-3-recovered",
-            "Figure 3, as its caption has it: total recovered, naturally or by treatment.",
-            Axis("total_recovered", "Recoveries so far"),
-        ),
-    ):
-        if total.column in screening:  # a result saved by 0.1.0 has no totals
-            found.append(lines(name, caption, screening, TIME, total, "screening"))
-    for figure, name, law in (
-        (3, "lambda", "λ from Normal(1.95, variance 0.95), cut off at 0"),
-        (4, "untreated", "the untreated duration from Uniform(200, 400) days"),
-    ):
-        rows = tables["omaha_uncertainty"].query(f"parameter == '{name}'")
-        caption = f"Figure {figure}: mean prevalence and its 10th to 90th percentile with {law}"
-        caption += f"; {DRAWS:,} draws, seed {SEED}."
-        found.append(lines(f"omaha-{figure}", caption, rows, TIME, PREVALENCE))
-    return found

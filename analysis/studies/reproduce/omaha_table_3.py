@@ -14,7 +14,8 @@ from ...solvers.ode import integrate_over, reproduction_number
 from ...solvers.trajectories import ode_table, prevalence_in
 from .claims import TRUE, Claim, Published, Tables, stacked
 
-_INTERVALS, _USES = (20, 10, 5, 2, 1), (0.5, 0.6, 0.7, 0.8, 0.9)
+_INTERVALS = (20, 10, 5, 2, 1)  # years between screens
+_USES = (0.5, 0.6, 0.7, 0.8, 0.9)  # of condoms
 # Table 3, in percent: years since the start, then screening interval by condom use.
 _TABLE_3 = {
     1: [
@@ -32,7 +33,7 @@ _TABLE_3 = {
         [0.016, 0.015, 0.014, 0.013, 0.012],
     ],
 }
-_UNITS = {"year": 1, "month": 12, "day": 365}
+_UNITS = {"year": 1, "month": 12, "day": 365}  # that γ might be per, and how many make a year
 _YEARS = np.array([0.0, *_TABLE_3])
 _TERMS = ["constant", "screening", "acts without a condom"]
 
@@ -58,7 +59,8 @@ def _met(cells: pd.DataFrame, column: str) -> pd.Series:
 
 
 def _recomputed(omaha: Scenario, unit: str) -> pd.DataFrame:
-    given, cells = omaha.values(), _cells()
+    given = omaha.values()
+    cells = _cells()
     arms = cells.drop_duplicates(["interval", "condom_use"])
     read = omaha.set({name: given[name] * _UNITS[unit] for name in ("gamma_a", "gamma_s")})
     grid = {"screening": 1 / arms.interval.to_numpy(), "condom_use": arms.condom_use.to_numpy()}
@@ -159,7 +161,8 @@ def _implied_chart(cells: pd.DataFrame) -> Chart:
 
 
 def _implied_section(omaha: Scenario, found: Tables) -> Section:
-    fit, cells = found["omaha_implied"], found["omaha_table_3"].query("gamma_unit == 'year'")
+    fit = found["omaha_implied"]
+    cells = found["omaha_table_3"].query("gamma_unit == 'year'")
     clearance, screening, unprotected = fit.yearly_decay
     r0 = reproduction_number(implied_model(omaha, fit))
     first, third = _TABLE_3[1][0][0], _TABLE_3[3][0][0]

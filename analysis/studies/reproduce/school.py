@@ -10,18 +10,18 @@ from ....branching.school import ALPHA, BETA, Form, education_needed, theta
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...results.figures import theta as theta_figures
-from ...results.figures.curves import TIME, Axis, lines
-from ...results.parts import Chart
 from ...solvers.ode import equilibria, reproduction_number
 from ...solvers.trajectories import ode_table
 from .claims import TRUE, Claim, Published, Tables, exactly, printed, settling_time, stacked
 
 TITLE = "school: Garcia and others (1998)"
-_FORMS: tuple[Form, Form] = ("printed", "corrected")
+FORMS: tuple[Form, Form] = ("printed", "corrected")
 _WEEKS_A_YEAR = 365 / 7
+_ENDLESS_EDUCATION = 1e8  # a year, which stands for the limit
 
 
-def _scenarios() -> dict[int, Scenario]:
+def figure_scenarios() -> dict[int, Scenario]:
+    """By the number of the figure that shows each."""
     school = load("school", changes=[])
     return {
         1: load("school-model-1"),
@@ -33,13 +33,19 @@ def _scenarios() -> dict[int, Scenario]:
     }
 
 
-def _r0(scenario: Scenario, delta: float) -> float:
+def papers_r0(scenario: Scenario, delta: float) -> float:
     """As the paper counts it: over two generations when there are two sexes."""
     return reproduction_number(scenario.set(delta=delta)) ** (2 if scenario.groups else 1)
 
 
-def _critical_education(scenario: Scenario) -> float:
-    root: Any = brentq(lambda delta: _r0(scenario, delta) - 1, 0, 25)
+def r0_floor(scenario: Scenario) -> float:
+    """What R0 falls to as education becomes instant."""
+    return papers_r0(scenario, _ENDLESS_EDUCATION)
+
+
+def critical_education(scenario: Scenario) -> float:
+    """The δ at which R0 is 1."""
+    root: Any = brentq(lambda delta: papers_r0(scenario, delta) - 1, 0, 25)
     return root
 
 
@@ -50,7 +56,8 @@ def _endemic_shares(scenario: Scenario) -> pd.Series:
 
 def _endemic_point(scenario: Scenario) -> list[Claim]:
     """Section 3.1's formulas for the endemic point, against the ODE with Figure 3's values."""
-    steady, given = _endemic_shares(scenario), scenario.values()
+    steady = _endemic_shares(scenario)
+    given = scenario.values()
     beta, alpha, delta, p, mu = (given[name] for name in ("beta", "alpha", "delta", "p", "mu"))
     divisor = beta * (alpha * p + mu)
     susceptible = (alpha + mu) / beta
@@ -82,7 +89,7 @@ def _endemic_point(scenario: Scenario) -> list[Claim]:
 def _model_one(figures: dict[int, Scenario]) -> list[Claim]:
     end = ode_table(figures[1], np.array([0, 200.0])).iloc[-1]
     fading = ode_table(figures[2], np.linspace(0, 50, 5001)).I
-    critical = _critical_education(figures[3])
+    critical = critical_education(figures[3])
     one_sex = load("school-one-sex", delta=figures[1].values()["delta"])
     halved = one_sex.set(beta=one_sex.values()["beta"] / 2)
     two_sex_r0 = reproduction_number(figures[1])
@@ -112,13 +119,14 @@ def _model_one(figures: dict[int, Scenario]) -> list[Claim]:
 
 
 def _model_two(figures: dict[int, Scenario]) -> list[Claim]:
+    # Figure 6's events with the misprint that its claim describes.
     events = figures[6].to_dict()["events"]
     for event in events:
         event["rate"] = event["rate"].replace("gamma * k * beta_m", "gamma * k * beta_f")
     appendix = figures[4].set(
         beta_m=BETA, beta_f=BETA, alpha_m=ALPHA, alpha_f=ALPHA, delta=0.01, p=0
     )
-    floor = _r0(figures[4], 1e8)
+    floor = r0_floor(figures[4])
     return [
         *(
             Claim(
@@ -145,7 +153,8 @@ def _model_two(figures: dict[int, Scenario]) -> list[Claim]:
             printed("1.4"),
             floor,
             proof="Section 3.2 gives the limit as β_m·β_f·γ²/(4(α_m + μ)(α_f + μ)), which is "
-            f"{floor:.2f}. R0 is {_r0(figures[4], 25):.2f} at δ = 25, and is still falling there.",
+            f"{floor:.2f}. R0 is {papers_r0(figures[4], 25):.2f} at δ = 25, and is still "
+            "falling there.",
         ),
         Claim(
             "Appendix",
@@ -209,7 +218,8 @@ def _theta_claims() -> list[Claim]:
 
 
 def compute() -> tuple[list[Claim], Tables]:
-    figures, deltas = _scenarios(), np.linspace(0, 5, 51)
+    figures = figure_scenarios()
+    deltas = np.linspace(0, 5, 51)
 
     def path(figure: int) -> pd.DataFrame:
         times = np.linspace(0, 50 if figure == 1 else 20, 401)
@@ -217,8 +227,10 @@ def compute() -> tuple[list[Claim], Tables]:
         return people.reset_index().melt("time", var_name="compartment", value_name="people")
 
     def against_delta(figure: int) -> pd.DataFrame:
-        scenario, rates = (figures[3], deltas) if figure == 7 else (figures[4], deltas**2 * 2)
-        return pd.DataFrame({"delta": rates, "r0": [_r0(scenario, rate) for rate in rates]})
+        scenario = figures[3 if figure == 7 else 4]
+        # Figure 8 runs to 50, with most of its points early on, where R0 falls fastest.
+        rates = deltas if figure == 7 else deltas**2 * 2
+        return pd.DataFrame({"delta": rates, "r0": [papers_r0(scenario, rate) for rate in rates]})
 
     def slices(form: Form) -> pd.DataFrame:
         ks = np.linspace(1, 2, 41)
@@ -229,66 +241,6 @@ def compute() -> tuple[list[Claim], Tables]:
     tables = {
         "school_paths": stacked("figure", figures, path),
         "school_r0": stacked("figure", (7, 8), against_delta),
-        "school_theta": stacked("form", _FORMS, slices),
+        "school_theta": stacked("form", FORMS, slices),
     }
     return _model_one(figures) + _model_two(figures) + _theta_claims(), tables
-
-
-def charts(tables: Tables) -> list[Chart]:
-    about = {
-        1: "Model I with two sexes",
-        2: "Model I with one sex, δ = 2.5",
-        3: "Model I with one sex, δ = 1",
-        4: "Model II, δ = 2",
-        5: "Model II, δ = 15",
-        6: "Model II with less transmission",
-    }
-    found, people = [], Axis("people", "People")
-    for figure, text in about.items():
-        rows = tables["school_paths"].query(f"figure == {figure}")
-        caption = f"Figure {figure}: {text}."
-        found.append(lines(f"school-{figure}", caption, rows, TIME, people, "compartment"))
-    delta = Axis("delta", theta_figures.EDUCATION)
-    seven, eight = (tables["school_r0"].query(f"figure == {figure}") for figure in (7, 8))
-    figures = _scenarios()
-    critical = _critical_education(figures[3])
-    floor = _r0(figures[4], 1e8)
-    both = pd.concat(
-        [
-            eight.assign(r0=eight.r0**0.5, over="one generation"),
-            eight.assign(over="two generations"),
-        ]
-    )
-    found += [
-        lines(
-            "school-7",
-            f"Figure 7: R0 of Model I crosses 1 at δ = {critical:.4g}.",
-            seven,
-            delta,
-            Axis("r0", "R₀"),
-            levels=[1],
-            marks=[critical],
-        ),
-        lines(
-            "school-8",
-            f"Figure 8: in Model II the two-generation R0 falls only to {floor:.3f}.",
-            both,
-            delta,
-            Axis("r0", "R₀", log=True),
-            "over",
-            levels=[1, floor],
-        ),
-    ]
-    found += [
-        theta_figures.surface(form).renamed(f"school-9-{form}", "Figure 9") for form in _FORMS
-    ]
-    for form in _FORMS:
-        rows, chance = (
-            tables["school_theta"].query(f"form == '{form}'"),
-            Axis("theta", "One-sex θ", True),
-        )
-        caption = f"Figure 10: θ against k, using the {form} θ."
-        found.append(
-            lines(f"school-10-{form}", caption, rows, Axis("k", "Contact factor k"), chance, "δ")
-        )
-    return [*found, theta_figures.against_education().renamed("school-11", "Figure 11")]

@@ -1,18 +1,34 @@
 """`reproduce`: the four published studies recomputed, with a verdict on each claim."""
 
-from typing import Unpack
+from collections.abc import Callable
+from typing import NamedTuple, Unpack
 
 import pandas as pd
 
 from ....models.errors import require_known
 from ...execution.job import Job, Options
 from ...results.formatting import formatted, number
-from ...results.parts import Section
+from ...results.parts import Chart, Section
 from ...results.result import Result
-from . import condoms, core_group, omaha, school
-from .claims import VERDICTS, YES_OR_NO
+from . import condoms, condoms_figures, core_group, omaha, omaha_figures, school, school_figures
+from .claims import VERDICTS, YES_OR_NO, Claim, Tables
 
-STUDIES = {"school": school, "core-group": core_group, "omaha": omaha, "condoms": condoms}
+
+class Paper(NamedTuple):
+    """`compute` gives the claims, and the tables from which the rest is drawn."""
+
+    title: str
+    compute: Callable[[], tuple[list[Claim], Tables]]
+    charts: Callable[[Tables], list[Chart]]
+    further_sections: Callable[[Tables], list[Section]] | None = None
+
+
+STUDIES = {
+    "school": Paper(school.TITLE, school.compute, school_figures.charts),
+    "core-group": Paper(core_group.TITLE, core_group.compute, core_group.charts),
+    "omaha": Paper(omaha.TITLE, omaha.compute, omaha_figures.charts, omaha_figures.sections),
+    "condoms": Paper(condoms.TITLE, condoms.compute, condoms_figures.charts),
+}
 _METHOD = (
     "Each verdict compares our value with the published one. The tolerance is half a unit in the "
     "last printed digit (digits), the paper's own range (range), two standard deviations of its "
@@ -27,6 +43,7 @@ _SUPERSEDED = (
 
 def _claims_as_text(claims: pd.DataFrame) -> pd.DataFrame:
     values = ["published", "computed", "as_printed"]
+    # Rounding first shows a solver's error around 0 as 0.
     digits = dict.fromkeys(values, lambda value: number(round(value, 9), 5))
     shown = formatted(claims[["claim", *values, "tolerance"]], **digits).set_index(claims.index)
     if "tolerance_basis" in claims:
@@ -49,7 +66,7 @@ class Reproduction(Result):
     kind = "reproduce"
 
     def _verdicts(self) -> Section:
-        current = "source" in self.table
+        current = "source" in self.table  # 0.1.0 saved no such column
         verdicts = VERDICTS if current else self.table.verdict.unique()
         counts = pd.crosstab(self.table.verdict, self.table.study)
         counts = counts.reindex(verdicts, columns=self.table.study.unique(), fill_value=0)
@@ -59,12 +76,12 @@ class Reproduction(Result):
     def sections(self) -> list[Section]:
         found = [self._verdicts()]
         for name, claims in self.table.groupby("study", sort=False):
-            study = STUDIES[str(name)]
+            paper = STUDIES[str(name)]
             found.append(
-                Section(study.TITLE, [], _claims_as_text(claims), study.charts(self.tables))
+                Section(paper.title, [], _claims_as_text(claims), paper.charts(self.tables))
             )
-            if study is omaha:
-                found += omaha.sections(self.tables)
+            if paper.further_sections:
+                found += paper.further_sections(self.tables)
         return found
 
 
@@ -78,7 +95,8 @@ def reproduce(study: str | None = None, **options: Unpack[Options]) -> Reproduct
     names = list(STUDIES) if study is None else [study]
     require_known("study", names[0], STUDIES)
     with Job(Reproduction.kind, None, {"studies": names}, **options) as job:
-        claims, tables = [], {}
+        claims = []
+        tables = {}
         for name in job.watch("Recomputing", names, len(names)):
             found, behind = STUDIES[name].compute()
             claims += [{"study": name} | claim.row() for claim in found]
