@@ -21,10 +21,20 @@ from fadeout.analysis.execution import source
 REST = "*"
 ORDER = {
     "": ["models", "branching abm", "scenarios", "analysis", "cli"],
-    "models": ["errors", "limits", REST, "theory"],
+    "models": [
+        "errors",
+        "limits frozen linear",
+        "spec table",
+        "expressions networks theory",
+        "schema",
+        "families",
+        "declaration compiled",
+        "checks compiling",
+        REST,
+    ],
     "branching": [REST],
     "abm": ["kernel", "run_spec", "events", "agents", REST],
-    "scenarios": [REST],
+    "scenarios": ["account text", "tables", "readers", REST],
     "analysis": ["extras", "stats", "results", "execution", "solvers", "studies", REST],
     "analysis/results": ["parts formatting", "contents", "figures", REST],
     "cli": ["app", REST],

@@ -94,7 +94,7 @@ class Likelihood:
     def expected(self, points: Array, others: pd.DataFrame | None = None) -> Array:
         """Point by row: the prevalence, or the mean count.
 
-        `others` are rows to ask about instead. Each has the group of the observation with its index.
+        `others` are rows to ask about instead, each in the group of the observation with its index.
         """
         members, group = self._groups
         rows = self.rows
