@@ -4,27 +4,29 @@ from functools import partial
 
 import pandas as pd
 
+from ..contents import Contents
 from ..parts import Chart
-from ..result import Result
 from .curves import TIME, Axis, draw_lines
 from .style import BLUE, MARKERS, Axes, literal, round_ticks, series_style
 from .sweeps import setting_axis
 
 
-def _over_data(result: Result, ax: Axes) -> None:
-    rows, counted = result.tables["observations"], "count" in result.tables["observations"]
+def _over_data(result: Contents, ax: Axes) -> None:
+    rows = result.tables["observations"]
+    counted = "count" in rows
     for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
         colour = series_style(place)["color"]
         ax.plot(own.time, own.observed, MARKERS[place % len(MARKERS)], color=colour, markersize=5)
         if not counted:
             ax.vlines(own.time, own.low, own.high, color=colour, linewidth=1)
-    y = Axis(
-        "fitted", "Count in the interval up to this time" if counted else "Prevalence", not counted
-    )
+    if counted:
+        y = Axis("fitted", "Count in the interval up to this time")
+    else:
+        y = Axis("fitted", "Prevalence", percent=True)
     draw_lines(ax, result.tables["curve"], TIME, y, "group")
 
 
-def _histogram(result: Result, draws: pd.Series, ax: Axes) -> None:
+def _histogram(result: Contents, draws: pd.Series, ax: Axes) -> None:
     ax.hist(draws, bins=40, color=BLUE, alpha=0.75)
     round_ticks(ax.xaxis)
     ax.set(
@@ -32,7 +34,7 @@ def _histogram(result: Result, draws: pd.Series, ax: Axes) -> None:
     )
 
 
-def charts(result: Result) -> list[Chart]:
+def charts(result: Contents) -> list[Chart]:
     spread = (
         "bands that should hold 95% of counts"
         if "count" in result.tables["observations"]
