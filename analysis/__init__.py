@@ -1,7 +1,7 @@
 """ODE limits, comparisons, figures, reports and stored results."""
 
+from .results.loading import load_result
 from .results.result import Result
-from .results.storage import load_result
 from .solvers.elasticity import elasticities
 from .solvers.ode import equilibria
 from .studies.compare.study import compare

@@ -111,7 +111,9 @@ def _fit(
             "financial-year or number."
         ),
     ] = None,
-    year_begins: Annotated[str | None, text_option("Of fiscal years: April, or FY2020=2019-10.")] = None,
+    year_begins: Annotated[
+        str | None, text_option("Of fiscal years: April, or FY2020=2019-10.")
+    ] = None,
     population: Annotated[str | None, text_option("The people behind every rate or count.")] = None,
     per: Annotated[str | None, text_option("What rates are per. 100000 by default.")] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Rows are separate surveys.")] = False,

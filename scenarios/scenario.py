@@ -272,7 +272,7 @@ class Scenario(Model):
         return copied
 
     @property
-    def _inputs(self) -> tuple[str, ...]:
+    def files_read(self) -> tuple[str, ...]:
         """The files that it was read from."""
         return self._origin.files + data_paths(self.to_dict())
 
@@ -289,4 +289,4 @@ class Scenario(Model):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the scenario file, and beside it a copy of each data file that it names."""
-        save_scenario(Path(path), *self.bundle(), self._inputs)
+        save_scenario(Path(path), *self.bundle(), self.files_read)

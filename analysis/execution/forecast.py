@@ -12,7 +12,7 @@ from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, Array, Table
 from ...models.theory.meanfield import flows
 from ...models.theory.next_generation import invasion
-from ..solvers.ode import integrate
+from ...models.trajectory import integrate
 
 _TOLERANCE = 1e-3
 _LEVELS = 200  # numbers of cases at which an outbreak's random walk is summed

@@ -86,7 +86,7 @@ class ResultFolder:
         self._kind = kind
         self._settings = settings
         self._overwrite = overwrite
-        self._inputs = [*inputs, *(scenario._inputs if scenario else ())]
+        self._inputs = [*inputs, *(scenario.files_read if scenario else ())]
         self._text, self._data = scenario.bundle() if scenario else (None, {})
         self._study = ""  # its key, known once the folder is claimed
 

@@ -14,7 +14,8 @@ from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece, Task, batches
 from ..execution.workload import Work, at_points
-from ..stats.intervals import Moments, mean_interval
+from ..stats.intervals import mean_interval
+from ..stats.running import Moments
 from .engines.interface import Solver
 from .engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from .extinction_runs import Tally, introduction_work, introductions, planned_batches, tally_batch

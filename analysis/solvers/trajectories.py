@@ -17,7 +17,7 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece, batches
 from ..execution.workload import Work
-from ..stats.intervals import Moments
+from ..stats.running import Moments
 from . import strata
 from .engines.interface import Solver
 from .engines.registry import SOLVERS

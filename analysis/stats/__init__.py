@@ -1,1 +1,1 @@
-"""Intervals, running means and sampling designs."""
+"""Intervals, running statistics and sampling designs."""

@@ -10,7 +10,8 @@ from fadeout.analysis import compare, fit, partnerships, simulate, uncertainty
 from fadeout.analysis.results.figures.curves import Axis, bars, lines
 from fadeout.analysis.results.figures.style import draw
 from fadeout.analysis.results.formatting import interval, number
-from fadeout.analysis.stats.intervals import NO_SPREAD, Comoments, mean_interval
+from fadeout.analysis.stats.intervals import NO_SPREAD, mean_interval
+from fadeout.analysis.stats.running import Comoments
 from fadeout.analysis.studies.fit.process_noise import variance_by_chance
 from support import SIGMAS, pairs, sis
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout.analysis import compare, load_result
-from fadeout.analysis.stats.intervals import Comoments
+from fadeout.analysis.stats.running import Comoments
 from fadeout.models import InputError
 from fadeout.scenarios import load
 from support import SIGMAS, assert_share, event, sis, still

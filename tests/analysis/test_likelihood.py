@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from fadeout.analysis import fit
-from fadeout.analysis.likelihood import Likelihood
+from fadeout.analysis.studies.fit.likelihood import Likelihood
 from fadeout.scenarios import Scenario
 from support import event
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from fadeout.analysis import extinction
-from fadeout.analysis.economics import cost_effectiveness, frontier, plane
-from fadeout.analysis.lifetimes import Lifetimes
-from fadeout.analysis.moments import Comoments, Moments
+from fadeout.analysis.stats.lifetimes import Lifetimes
+from fadeout.analysis.stats.running import Comoments, Moments
+from fadeout.analysis.studies.compare.icer import cost_effectiveness, frontier, plane
 from fadeout.scenarios import Scenario
 from support import birth_death, event
 

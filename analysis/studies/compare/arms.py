@@ -16,7 +16,7 @@ from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
 from ...solvers.engines.interface import Solver
 from ...solvers.engines.variables import firing_names, prevalence
-from ...stats.intervals import Comoments
+from ...stats.running import Comoments
 
 _STEPS = 240  # intervals of the run, each discounted from its middle
 _RUNS_AT_ONCE = 50  # whose whole output is held

@@ -8,7 +8,8 @@ import numpy as np
 from ....models.table import Array
 from ...results.formatting import listed
 from ...results.parts import Findings
-from ...stats.intervals import NO_SPREAD, Comoments, with_width
+from ...stats.intervals import NO_SPREAD, with_width
+from ...stats.running import Comoments
 from .arms import selectors
 
 COLUMNS = ["arm", "measure", "estimate", "low", "high"]

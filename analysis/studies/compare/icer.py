@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.table import Array
-from ...stats.intervals import Comoments
+from ...stats.running import Comoments
 from .arms import COST, QALYS, selectors
 
 ON_FRONTIER, DOMINATED, EXTENDED, TIED = "efficient", "dominated", "extendedly dominated", "tied"

@@ -19,7 +19,7 @@ from ...solvers.caveats import caveats_for
 from ...solvers.choice import on_one_engine
 from ...solvers.engines.counts import COUNTS
 from ...solvers.engines.interface import Solver
-from ...stats.intervals import Comoments
+from ...stats.running import Comoments
 from ...stats.sampling import drawn
 from .acceptability import acceptability, plane, prices_around, times_best
 from .arms import COST, arm_ensemble, arms_of, measures, run_arms

@@ -10,9 +10,10 @@ from scipy.special import betaln, xlogy
 
 from ....models.errors import InputError, require_known
 from ....models.table import OUTSIDE, Array
+from ....models.trajectory import integrate
 from ....scenarios.readers.observations import ALL
 from ....scenarios.scenario import Scenario
-from ...solvers.ode import integrate, integrate_over
+from ...solvers.ode import integrate_over
 from .process_noise import variance_by_chance
 
 REPORTING, DISPERSION = "reporting", "dispersion"

@@ -7,7 +7,7 @@ import numpy as np
 from ....models.compiled import Period
 from ....models.table import OUTSIDE, Array
 from ....models.theory.meanfield import flow_gradient, flows
-from ...solvers.ode import integrate
+from ....models.trajectory import integrate
 
 _FEWEST_STEPS, _MOST_STEPS = 100, 2000
 _TOLERANCE = 1e-6  # of the ODE

@@ -22,8 +22,7 @@ from ...results.result import Result
 from ...solvers.caveats import caveats_for, findings_from
 from ...solvers.choice import resolved
 from ...solvers.grid import points_of
-from . import checks
-from . import posterior
+from . import checks, posterior
 from .likelihood import (
     DISPERSION,
     DISPERSIONS,

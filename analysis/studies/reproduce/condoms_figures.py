@@ -7,7 +7,7 @@ from ....models.families.risk import hat, wanted_use
 from ...results.figures.curves import PREVALENCE, Axis, bars, draw_lines, lines, surface
 from ...results.figures.style import BLACK, Axes, legend_above
 from ...results.parts import Chart
-from ..simulate import risk_profile
+from ...solvers.families import risk_profile
 from . import condom_scenarios
 from .claims import Tables, stacked
 from .condoms import FITTED, PREFERENCES, SURVEY, totals

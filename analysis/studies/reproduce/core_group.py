@@ -4,11 +4,12 @@ import numpy as np
 
 from ....abm.output import Columns, Output
 from ....models.table import Array
+from ....models.trajectory import integrate
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...results.parts import Chart
-from ...solvers.ode import endemic_prevalence, integrate, reproduction_number
-from ..simulate import subpopulations
+from ...solvers.families import subpopulations
+from ...solvers.ode import endemic_prevalence, reproduction_number
 from .claims import TRUE, Claim, Tables, exactly
 
 TITLE = "core-group: Hethcote and Yorke (1984)"

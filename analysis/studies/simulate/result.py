@@ -9,8 +9,9 @@ from ...results.result import Result
 from ...solvers.engines.agents import AGENTS
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS
+from ...solvers.families import risk_profile, subpopulations
 from ...stats.intervals import mean_interval
-from . import by_group, risk_profile, subpopulations
+from . import by_group
 
 # What each family of models adds, under the key of its table in a scenario.
 FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}

@@ -21,7 +21,7 @@ from ...solvers.grid import Grid, scenarios_at, slices
 from ...solvers.held_levels import HeldLevels
 from ...solvers.point_runs import work_at
 from ...solvers.points import PATHS_A_BATCH, evaluate
-from ...stats.intervals import Moments
+from ...stats.running import Moments
 
 # The two parts of `_path`, which share the prevalence at the end.
 _OVER_TIME = slice(-1)

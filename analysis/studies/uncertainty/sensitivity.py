@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...execution.workers import extra
+from ...extras import extra
 from ...stats.intervals import Z95, with_width
 from ...stats.sampling import unit_problem
 

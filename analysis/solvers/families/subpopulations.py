@@ -14,12 +14,12 @@ from ....models.linear import leading_eigenvalue, reaching
 from ....models.table import Array
 from ....models.theory.equilibria import endemic, seeded
 from ....models.theory.meanfield import drift
+from ....models.trajectory import integrate
 from ....scenarios.scenario import Scenario
 from ...results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
 from ...results.formatting import formatted, number, percent
 from ...results.parts import Chart, Findings, Section
 from ...results.result import Result
-from ...solvers.ode import integrate
 
 # The family lays out each subpopulation's susceptible and infected compartments in turn.
 _INFECTED = slice(1, None, 2)

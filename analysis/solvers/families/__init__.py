@@ -1,0 +1,1 @@
+"""Further outputs of the ODE, for the models that are built from a formula."""

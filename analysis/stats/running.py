@@ -1,0 +1,138 @@
+"""Means and covariances built up batch by batch, and intervals for their sums and ratios."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...models.table import Array
+from .intervals import ROUNDING, Z95, mean_interval, student, wilson
+
+
+@dataclass
+class Moments:
+    """A mean and a sum of squared deviations."""
+
+    runs: int
+    mean: Array
+    squares: Array
+
+    @staticmethod
+    def _squares(deviations: Array) -> Array:
+        return (deviations**2).sum(axis=0)
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        mean = values.mean(axis=0)
+        return cls(len(values), mean, cls._squares(values - mean))
+
+    @classmethod
+    def merged(cls, pieces: Iterable[dict[str, Array]]) -> Self:
+        moments = cls(0, np.zeros(1), np.zeros(1))
+        for piece in pieces:
+            moments.add(cls(int(piece["runs"]), piece["mean"], piece["squares"]))
+        return moments
+
+    def piece(self) -> dict[str, Array]:
+        return {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
+
+    def add(self, other: Self) -> None:
+        """Take in another batch, with the squares that lie between the two batches' means."""
+        runs = self.runs + other.runs
+        gap = other.mean - self.mean
+        between = self._squares(gap[None]) * (self.runs * other.runs / runs)
+        self.squares = self.squares + other.squares + between
+        self.mean = self.mean + gap * (other.runs / runs)
+        self.runs = runs
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(self.squares / (self.runs - 1)) if self.runs > 1 else self.mean * np.nan
+
+
+class Comoments(Moments):
+    """The same with covariances, for any weighted sum of the values, or any ratio of two sums."""
+
+    @staticmethod
+    def _squares(deviations: Array) -> Array:
+        return np.einsum("ri,rj->ij", deviations, deviations)
+
+    def covariance(self, one: Array, other: Array) -> float:
+        return float(one @ self.squares @ other) / (self.runs - 1) if self.runs > 1 else math.nan
+
+    def varies(self, weights: Array) -> bool:
+        """Whether a weighted sum differs between runs by more than its terms' rounding."""
+        if self.runs < 2:
+            return False
+        sizes = np.abs(self.mean)
+        spreads = np.sqrt(np.diag(self.squares) / (self.runs - 1))
+        rounding = ROUNDING * (np.abs(weights) @ spreads) ** 2
+        rounding += (ROUNDING * np.abs(weights) @ sizes) ** 2
+        return bool(self.covariance(weights, weights) > rounding)
+
+    def interval(
+        self, weights: Array, least: float = -math.inf, most: float = math.inf
+    ) -> tuple[float, float, float]:
+        """The mean of a weighted sum, and its `mean_interval`."""
+        mean = float(weights @ self.mean)
+        sd = math.sqrt(self.covariance(weights, weights)) if self.varies(weights) else 0.0
+        return mean, *mean_interval(mean, sd, self.runs, least, most)
+
+    def share(self, weights: Array, trials: int = 1) -> tuple[float, float, float]:
+        """The mean of values that are each a share of `trials`, with Wilson's interval.
+
+        The trials within one value may be alike, so they count as the number of independent ones
+        that would vary as much. With no variation to judge by, each value counts as one trial.
+        """
+        share = min(max(float(weights @ self.mean), 0.0), 1.0)
+        size = self.runs
+        if trials > 1 and self.varies(weights):
+            size = share * (1 - share) * self.runs / self.covariance(weights, weights)
+            # The variance is itself estimated, so the interval widens as Student's does.
+            size = min(size, self.runs * trials) * (Z95 / student(self.runs)) ** 2
+            size = max(size, self.runs)
+        # Rounding in the running mean must not hide that none or all succeeded.
+        return share, *wilson(min(round(share, 12) * size, size), size)
+
+    def gain(self, own: Array, other: Array, trials: int = 1) -> tuple[float, float, float]:
+        """The difference of two paired shares, with Newcombe's interval.
+
+        The continuity correction keeps it wide when every pair agrees.
+        """
+        p, p_low, p_high = self.share(own, trials)
+        q, q_low, q_high = self.share(other, trials)
+        correlation = 0.0
+        if self.varies(own) and self.varies(other):
+            together = self.covariance(own, other)
+            if together > 0:
+                together = max(together - 1 / (2 * (self.runs - 1) * trials), 0)
+            variances = self.covariance(own, own) * self.covariance(other, other)
+            correlation = together / math.sqrt(variances)
+
+        def margin(one: float, another: float) -> float:
+            return math.sqrt(max(one**2 + another**2 - 2 * correlation * one * another, 0))
+
+        return p - q, p - q - margin(p - p_low, q_high - q), p - q + margin(p_high - p, q - q_low)
+
+    def may_be_zero(self, weights: Array) -> bool:
+        mean, low, high = self.interval(weights)
+        return mean == 0 or bool(low <= 0 <= high)
+
+    def ratio(self, above: Array, below: Array) -> tuple[float, float, float]:
+        """With Fieller's 95% interval, which has no ends if the divisor may be 0.
+
+        Nor has it any if the ratio is the same in every run.
+        """
+        top, bottom = float(above @ self.mean), float(below @ self.mean)
+        scale = student(self.runs) ** 2 / self.runs
+        # The ends are the ratios r at which a r² - 2 b r + c is 0.
+        a = bottom**2 - scale * self.covariance(below, below)
+        b = top * bottom - scale * self.covariance(above, below)
+        c = top**2 - scale * self.covariance(above, above)
+        if not (bottom and a > 0 and self.varies(above - top / bottom * below)):
+            estimate = top / bottom if bottom else math.nan
+            return estimate, math.nan, math.nan
+        root = math.sqrt(max(b**2 - a * c, 0))
+        return top / bottom, (b - root) / a, (b + root) / a
