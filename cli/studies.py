@@ -125,7 +125,7 @@ def _fit(
     reporting: Annotated[
         str | None, text_option("The share counted. Or fit it by --param.")
     ] = None,
-    steps: Annotated[int, typer.Option(help="Steps of emcee for a posterior; try 1000.")] = 0,
+    steps: Annotated[int, typer.Option(help="Steps of emcee for a posterior; try 3000.")] = 0,
     **shared: Any,
 ) -> "Result":
     """Estimate parameters from prevalence surveys or counts of diagnoses."""

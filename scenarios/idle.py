@@ -42,7 +42,7 @@ def _contacts(scenario: Scenario) -> Iterator[Idle]:
     because = f'contacts.kind is "{contacts.kind}"'
     if contacts.kind != "partnerships":
         yield Idle([*_under("contacts", *_PAIRING), ("partnerships",)], because)
-    if contacts.kind in ("mixed", "timed"):
+    if contacts.kind in ("mixed", "timed") and not scenario.has_spells:
         yield Idle(_under("contacts", "acts"), because)
     if contacts.kind == "mixed":
         yield Idle([("contacts", "casual"), ("notification",)], because)
@@ -50,7 +50,7 @@ def _contacts(scenario: Scenario) -> Iterator[Idle]:
             yield Idle(_under(("events", place), *_ALONG_LINKS), because)
     if contacts.kind != "timed":
         yield Idle(_under("contacts", "time_unit", "start"), because)
-    else:
+    elif not scenario.has_spells:
         yield Idle(_under("contacts", "repeated"), because)
         # Where it says that codes count weeks or months, it has been used.
         if contacts.graph.dated and not str(contacts.time_unit).startswith(("week", "month")):

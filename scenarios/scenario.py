@@ -29,7 +29,6 @@ FORMAT = 1
 _OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
 _FINEST_PRECISION = 5e-5
 SIMULATED = ("counts", "agents")
-TRAJECTORIES = ("ode", "exact", *SIMULATED)
 ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
 Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 

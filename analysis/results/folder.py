@@ -17,7 +17,16 @@ from ...models.errors import InputError
 from ...scenarios.files import load
 from ...scenarios.scenario import Scenario
 from ...scenarios.writing import holds, is_among, stage, toml_in, without_comments, write_whole
-from .manifest import FORMAT, KEY_LENGTH, MANIFEST, REPORT, SCENARIO, key_of, read_manifest
+from .manifest import (
+    FORMAT,
+    KEY_LENGTH,
+    MANIFEST,
+    REPORT,
+    SCENARIO,
+    changed_files,
+    key_of,
+    read_manifest,
+)
 
 _LOCK = ".fadeout.lock"
 _PROGRESS = ".unfinished-"  # followed by the study's key
@@ -104,6 +113,7 @@ class ResultFolder:
                 usual = [MANIFEST, REPORT, *self._scenario_files()]
                 self._refuse_inputs([*foreseen, *usual])
                 self._refuse_other_studies()
+                self._refuse_edited()
                 self._refuse_strangers(usual)
                 # A trial, so that a folder that cannot be written to is found before any work.
                 stage(self.folder / MANIFEST, b"").unlink()
@@ -161,6 +171,22 @@ class ResultFolder:
                 "holds a different study; choose another folder, or replace it with --overwrite"
             )
             raise InputError(problem, file=str(self.folder))
+
+    def _refuse_edited(self) -> None:
+        """Repeating a study would silently undo what its user has since changed in its files."""
+        if self._overwrite or self._earlier().study is None:
+            return
+        manifest = read_manifest(self.folder)
+        if "summary" not in manifest:  # it was never finished
+            return
+        paths = (self.folder / name for name in changed_files(self.folder, manifest))
+        edited = [one.name for one in paths if one.exists() and not is_among(one, self._inputs)]
+        if edited:
+            problem = f"{' and '.join(edited)} changed after the result was saved"
+            raise InputError(
+                f"{problem}; choose another folder, or discard that with --overwrite",
+                file=str(self.folder),
+            )
 
     def _refuse_strangers(self, names: Iterable[str]) -> None:
         owned = self._earlier().files

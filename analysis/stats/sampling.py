@@ -31,7 +31,7 @@ def drawn(
         )
     require_known("sampling", sampling, ["lhs", "sobol"])
     # Correlations with the other parameters held need a few more draws than parameters.
-    rows = whole_number(samples, "samples", len(names) + 4)
+    rows = samples = whole_number(samples, "samples", len(names) + 4)
     if indices:
         rows *= len(names) + 2  # two matrices, and one that crosses them for each parameter
     limits.within(rows, limits.POINTS, "sets of parameters", "use fewer samples")

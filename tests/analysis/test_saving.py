@@ -208,7 +208,7 @@ def test_a_change_to_any_file_is_noticed(with_digests):
         load_result("parquet")
     cut(shutil.copytree("saved", Path("csv")) / "paths.csv")
     with pytest.warns(FadeoutWarning, match=r"paths\.csv has been edited, cut short"):
-        load_result("csv").save("csv")
+        load_result("csv").save("csv", overwrite=True)
     assert load_result("csv").table.equals(saved.table)
 
 
@@ -260,3 +260,15 @@ def test_the_digest_of_the_source_covers_every_folder_and_its_data():
     shipped = [path for layer in source.LAYERS for path in layer.rglob("[!.]*.*")]
     others = {path.suffix for path in shipped if "__pycache__" not in path.parts}
     assert others - set(source.SUFFIXES) <= {".html", ".typed"}
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "trajectories.csv"])
+def test_repeating_a_study_does_not_undo_an_edit_to_its_files(name):
+    simulate(sis(), engines=["ode"], out="out")
+    edited = Path("out", name).read_text(encoding="utf-8").replace("3.0", "3.5") + "\n"
+    Path("out", name).write_text(edited, encoding="utf-8")
+    with pytest.raises(InputError, match=f"{name} changed after the result was saved"):
+        simulate(sis(), engines=["ode"], out="out")
+    assert Path("out", name).read_text(encoding="utf-8") == edited
+    simulate(sis(), engines=["ode"], out="out", overwrite=True)
+    assert load_result("out").scenario.values()["beta"] == 3

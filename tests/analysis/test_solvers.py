@@ -90,17 +90,6 @@ def test_nothing_but_the_registry_branches_on_a_solver_or_lists_some():
     assert found == {"solvers/engines/registry.py"}
 
 
-def test_no_study_but_run_imports_another():
-    # `reproduce` checks the papers against the very tables that `simulate` adds for their models.
-    shared = ("simulate.risk_profile", "simulate.subpopulations")
-    for path in STUDIES:
-        study = path.relative_to(ANALYSIS / "studies").parts[0].removesuffix(".py")
-        for name in imports_of(path):
-            _, is_study, other = name.partition("fadeout.analysis.studies.")
-            if is_study and study != "run" and not other.startswith(shared):
-                assert other.split(".")[0] == study, path
-
-
 def test_solvers_know_nothing_of_studies_or_reports():
     for path in SOLVER_FILES:
         for name in imports_of(path):

@@ -110,3 +110,10 @@ def test_fade_out_with_censoring_matches_the_exact_mean():
     assert np.all(np.abs(found.mean_time.to_numpy() - exact.mean_time.to_numpy()) < SIGMAS * errors)
     assert np.all(errors < 0.02 * exact.mean_time.to_numpy())
     assert result.plot().get_ylabel() == "Runs still infected"
+
+
+def test_a_count_of_infections_that_is_out_of_reach_costs_nothing():
+    """Counting up to it, one infection at a time, would pass the limit on work."""
+    exact = MasterEquation(sis(1.002, size=10**9, cases=1))
+    assert exact.extinction(2000, infections=5 * 10**8) == exact.extinction(2000)
+    assert exact.extinction(2000, infections=1) == pytest.approx(1 / 2.002)

@@ -7,7 +7,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from fadeout.analysis import compare, fit, simulate, sweep
+from fadeout.analysis import compare, fit, simulate, sweep, trace
 from fadeout.analysis.solvers.caveats import caveats_for
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, built_in, load, template
@@ -233,3 +233,11 @@ def test_other_lists_and_lists_that_lose_nothing():
 def test_bad_additions_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         load("young-adults", settings)
+
+
+def test_the_ends_of_contacts_are_used_or_named():
+    spells = pd.DataFrame({"source": [0, 1], "target": [1, 2], "time": [0, 1], "end": [2, 3]})
+    instants = on_graph(spells, 1, kind="timed", contacts={"time_unit": "years"})
+    assert "each acts once, at its start" in " ".join(trace(instants).warnings)
+    by_act = {"events.1.per_contact": None, "events.1.per_act": 0.1, "contacts.acts": 50}
+    assert trace(instants.set(by_act)).warnings == []

@@ -67,6 +67,20 @@ def _out_of_reach(scenario: Scenario) -> Iterator[str]:
             yield f"{key} is a wait of {wait.mean:g} years. Is that meant?"
 
 
+def _about_ends(scenario: Scenario) -> Findings:
+    """What becomes of timed contacts' ends, where they have them."""
+    found = Findings()
+    if scenario.has_spells:
+        if over := int(np.sum(scenario.compiled.agents.spell_end_years < 0)):
+            found.notes.append(f"{over:,} spell(s) end before time 0, and are left out.")
+    elif scenario.contacts.graph.until is not None:
+        found.warnings.append(
+            "The contacts have ends, but with `per_contact` each acts once, at its start. For "
+            "a hazard from start to end, give `per_partner` or `per_act` instead."
+        )
+    return found
+
+
 def _late_contacts(scenario: Scenario) -> Iterator[str]:
     years = scenario.compiled.agents.contact_years
     if late := int(np.sum(years > scenario.times[-1] * (1 + 1e-12))):
@@ -96,6 +110,7 @@ def agent_caveats(scenario: Scenario) -> Findings:
         found.notes += network.notes
     if scenario.contacts.kind == "timed":
         found.warnings += _late_contacts(scenario)
+        found.add(_about_ends(scenario))
     if scenario.contacts.kind != "mixed":
         found.warnings += _partnership_warnings(scenario)
     found.warnings += _limited_effects(scenario)

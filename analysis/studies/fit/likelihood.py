@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import betaln, xlogy
 
 from ....models.errors import InputError, require_known
+from ....models.expressions import DAYS_PER_YEAR
 from ....models.table import OUTSIDE, Array
 from ....models.trajectory import integrate
 from ....scenarios.readers.observations import ALL
@@ -198,21 +199,27 @@ class Likelihood:
         return np.sign(gap) * np.sqrt(2 * np.maximum(loss, 0))
 
 
+def _span(years: float | pd.Series) -> str:
+    """One length or many, in days if they are under a year, so that they are easy to check."""
+    days = np.unique(np.round(np.atleast_1d(years) * DAYS_PER_YEAR, 1))
+    if days[0] >= DAYS_PER_YEAR - 1:
+        amount, unit = f"{np.mean(years):.3g}", "year"
+    else:
+        amount, unit = " to ".join(f"{end:g}" for end in np.unique(days[[0, -1]])), "day"
+    return unit if amount == "1" else f"{amount} {unit}s"
+
+
 def with_intervals(
     rows: pd.DataFrame, interval: float | None, calendar: bool
 ) -> tuple[pd.DataFrame, str]:
     """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
     lengths = interval or rows.gap
     since = rows.time if calendar else rows.time - lengths
-    length = np.mean(lengths)
     if since.min() < -_TIME_ROUNDING:
         raise InputError(
-            f"a count covers the {length:g} years up to its time, so none can be at "
+            f"a count covers the {_span(lengths)} up to its time, so none can be at "
             f"{rows.time.min():g}; "
             "if times mark the beginnings of the intervals, give --start 0"
         )
-    note = (
-        f"Each count covers the {length:.4g}-year interval {'from' if calendar else 'up to'} its "
-        "time."
-    )
+    note = f"Each count covers the {_span(lengths)} {'from' if calendar else 'up to'} its time."
     return rows.assign(since=since.clip(lower=0), time=since + lengths), note
