@@ -11,7 +11,7 @@ __all__ = ["Epidemic", "Occurrence", "Person"]
 def __getattr__(name: str) -> Any:
     # Ensembles need no Mesa, which is slow to import.
     if name in __all__:
-        from . import epidemic as mesa_model
+        from . import epidemic
 
-        return getattr(mesa_model, name)
+        return getattr(epidemic, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,12 +10,14 @@ from numba.core import event
 
 from ..models.errors import Unsupported
 from ..models.table import Array
-from .agents.state import World, make_world, with_room
-from .entry_points import make_endings, run_agents, run_counts
-from .events.arrays import Mixer
+from .agents.state import AgentState
+from .agents.storage import make_state, with_room
+from .entry_points import Ending, run_agents, run_counts
 from .events.counts import make_counts
+from .events.sampler import EventSampler
 from .events.status import HALTED, TOO_MANY
 from .kernel.random import key_of
+from .kernel.records import records
 from .output import Columns, Output
 from .run_spec import RunSpec
 
@@ -27,31 +29,34 @@ def obey(halt: Array) -> None:
     _thread.halt = halt
 
 
-def raise_if_stopped(mixer: Mixer) -> None:
-    if mixer.now["status"] == HALTED:
+def raise_if_stopped(sampler: EventSampler) -> None:
+    now = sampler.now
+    if now.status == HALTED:
         raise KeyboardInterrupt
-    if mixer.now["status"] == TOO_MANY:
+    if now.status == TOO_MANY:
         raise Unsupported(
-            f"the population grew past {mixer.now['most_people']:,.0f} by year "
-            f"{mixer.now['time']:.3g}; balance arrivals and departures, or shorten run.until"
+            f"the population grew past {now.most_people:,.0f} by year "
+            f"{now.time:.3g}; balance arrivals and departures, or shorten run.until"
         )
 
 
 class _OnCompile(event.Listener):
     def __init__(self, notify: Callable[[], None]) -> None:
-        self._pending = [notify]
+        self._notify = notify
+        self._notified = False
 
-    def on_start(self, event: Any) -> None:
-        if self._pending:
-            self._pending.pop()()
+    def on_start(self, event: object) -> None:
+        if not self._notified:
+            self._notified = True
+            self._notify()
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: object) -> None:
         """Only the start matters."""
 
 
 @dataclass(eq=False)
 class Ensemble:
-    """Runs of one plan on one solver, reported at `times`. Threads may share it.
+    """Runs of one spec on one solver, reported at `times`. Threads may share it.
 
     Within a batch, each `block` runs in a row share their starting population.
     """
@@ -62,7 +67,7 @@ class Ensemble:
     seed: int
     block: int = 1
     detailed: bool = False
-    _idle: list[Mixer | World] = field(default_factory=list)
+    _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_idle": []}
@@ -78,31 +83,32 @@ class Ensemble:
         with event.install_listener("numba:compile", _OnCompile(on_compile)):
             self.run(0, 0)
 
-    def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Any, Output]:
-        """How each run ended, and if asked, what it reported at each time."""
-        endings = make_endings(count)
-        paths = np.zeros((count if with_paths else 0, len(self.times), self.columns.width))
+    def _take_arrays(self) -> EventSampler | AgentState:
+        """Arrays that no other thread is using."""
         try:
-            arrays = self._idle.pop()
+            return self._idle.pop()
         except IndexError:
-            arrays = (
-                make_counts(self.spec)
-                if self.engine == "counts"
-                else make_world(self.spec, self.block)
-            )
-        key, done = key_of(self.seed), 0
+            if self.engine == "counts":
+                return make_counts(self.spec)
+            return make_state(self.spec, self.block)
+
+    def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Array, Output]:
+        """How each run ended, with the fields of `Ending`, and if asked, what it reported."""
+        endings = records(Ending, count)
+        paths = np.zeros((count if with_paths else 0, len(self.times), self.columns.width))
+        arrays, key, done = self._take_arrays(), key_of(self.seed), 0
         while True:
-            mixer = arrays.mixer if isinstance(arrays, World) else arrays
-            mixer = mixer._replace(halt=getattr(_thread, "halt", mixer.halt))
+            sampler = arrays.sampler if isinstance(arrays, AgentState) else arrays
+            sampler = sampler._replace(halt=getattr(_thread, "halt", sampler.halt))
             work = (key, first + done, self.times, paths[done:], endings[done:])
-            if isinstance(arrays, World):
-                arrays.orders["origin"] = first
-                done += run_agents(arrays._replace(mixer=mixer), *work)
+            if isinstance(arrays, AgentState):
+                arrays.options.first_run = first
+                done += run_agents(arrays._replace(sampler=sampler), *work)
             else:
-                done += run_counts(mixer, *work)
+                done += run_counts(sampler, *work)
             if done == count:
                 self._idle.append(arrays)
-                return endings, Output(paths, self.columns)
-            raise_if_stopped(mixer)
-            if isinstance(arrays, World):
+                return np.asarray(endings), Output(paths, self.columns)
+            raise_if_stopped(sampler)
+            if isinstance(arrays, AgentState):  # an array ran short, so that run starts again
                 arrays = with_room(arrays)

@@ -1,121 +1,161 @@
-"""Whole runs of either stochastic solver. `world` is None for `counts`."""
+"""The two compiled functions that Python calls: whole runs of either stochastic solver.
 
-from typing import Any
+What they share takes `state=None` for `counts`, and Numba compiles it once for each.
+"""
 
 import numpy as np
 
-from .agents.codes import DEBUTS, PARTNERSHIPS
-from .agents.commands import edit
+from .agents.codes import OUTCOMES, PARTNERSHIPS
+from .agents.commands import carry_out_command
 from .agents.loop import advance_agents, refresh_agents
 from .agents.start import start_agents
-from .agents.state import World
-from .events.arrays import Mixer
-from .events.counts import advance_counts, start_counts, wind_counts
-from .events.status import RUNNING, TOOK_OFF
+from .agents.state import AgentState
+from .events.counts import advance_counts, redraw_next_time, start_counts
+from .events.sampler import EventSampler
+from .events.status import HALTED, RUNNING
 from .events.thinning import check_progress, retune
-from .kernel.jit import compiled, entry_point, records
+from .kernel.jit import compiled, entry_point
+from .kernel.records import Array, Numbers, Record, Records
 from .kernel.references import by_reference
 
 # An event dated exactly at a reporting time belongs before it, and one dated exactly at a change
 # belongs after it, whatever the rounding.
 _ON_TIME = 1 + 1e-12
-# In place of a run's number: continue the run under way, or carry out `world.orders`.
-CARRY_ON, EDIT = -1, -2
+_OUTCOME_COLUMNS = len(OUTCOMES)
+# In place of a run's number: continue the run under way, or carry out `state.command`.
+CARRY_ON, COMMAND = -1, -2
 
 
-def make_endings(runs: int) -> Any:
-    return records(runs, status=np.int64, time=np.float64, cases=np.int64, events=np.int64)
+class Ending(Record):
+    """How a run ended."""
+
+    status: int
+    time: float
+    cases: int  # new infections
+    events: int
 
 
 @compiled
-def advance(mixer: Mixer, world: World | None, until: float) -> None:
+def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> None:
     """Run to a time, through any dated changes on the way, unless the status stops it first."""
-    now = mixer.now
+    now = sampler.now
     while now.status == RUNNING:
-        change = mixer.period_starts[now.period + 1]
-        if world is None:
-            advance_counts(mixer, min(change, until * _ON_TIME))
+        change = sampler.period_starts[now.period + 1]
+        if state is None:
+            advance_counts(sampler, min(change, until * _ON_TIME))
         else:
-            advance_agents(world, min(change / _ON_TIME, until * _ON_TIME))
+            advance_agents(state, min(change / _ON_TIME, until * _ON_TIME))
         if now.status != RUNNING or change > until * _ON_TIME:
             return
-        now.time, now.period = change, now.period + 1
-        retune(mixer)
-        if world is None:
-            wind_counts(mixer)
+        now.time = change
+        now.period += 1
+        retune(sampler)
+        if state is None:
+            redraw_next_time(sampler)
         else:
-            refresh_agents(world)
+            refresh_agents(state)
 
 
 @compiled
-def record(mixer: Mixer, world: World | None, time: float, line: Any) -> None:
-    """Write the counts, then the new infections and each event's firings so far.
-
-    If the line has room, person-years follow, and for agents each stratum's outcomes and firings.
-    """
-    count = mixer.now.outside
+def _report(
+    sampler: EventSampler, state: AgentState | None, time: float, line: Numbers[float]
+) -> None:
+    """Write a line of output in the order of `output.Columns`, as far as it has room."""
+    compartments = sampler.now.outside
+    infections, first_firing = compartments, compartments + 1
     for column in range(len(line)):
-        line[column] = mixer.compartments[column].count if column < count else 0
-    for index in range(len(mixer.rows)):
-        row = mixer.rows[index]
-        line[count] += row.fired * row.new_infections
-        line[count + 1 + row.name] += row.fired
-    place = count + 1 + mixer.now.names
+        line[column] = sampler.compartments[column].count if column < compartments else 0
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        line[infections] += row.fired * row.new_infections
+        line[first_firing + row.name] += row.fired
+    place = first_firing + sampler.now.event_names
     if len(line) == place:
         return
-    for column in range(count):
-        line[place] = line[column] * time + mixer.compartments[column].dates
+    for column in range(compartments):
+        line[place] = line[column] * time + sampler.compartments[column].years_offset
         place += 1
-    if world is not None:
-        first_name = PARTNERSHIPS + 2 * len(world.ties.size)
-        for stratum in range(len(world.tallies)):
-            for column in range(len(world.wanted)):
-                if column < DEBUTS or column >= first_name:
-                    line[place] = world.tallies[stratum, column]
+    if state is not None:
+        first_named = PARTNERSHIPS + 2 * len(state.edges_by_kind.size)
+        for stratum in range(len(state.tallies)):
+            for column in range(len(state.log.level)):
+                if column < _OUTCOME_COLUMNS or column >= first_named:
+                    line[place] = state.tallies[stratum, column]
                     place += 1
 
 
 @compiled
+def _write_ending(sampler: EventSampler, horizon: float, ending: Ending) -> None:
+    now = sampler.now
+    ending.status = now.status
+    ending.time = horizon if now.status == RUNNING else now.time
+    ending.cases = 0
+    ending.events = now.other_events
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        ending.cases += row.fired * row.new_infections
+        if row.changes_counts:
+            ending.events += row.fired
+
+
+@compiled
 def _run_batch(
-    mixer: Mixer, world: World | None, key: Any, first: int, times: Any, paths: Any, endings: Any
+    sampler: EventSampler,
+    state: AgentState | None,
+    key: np.uint64,
+    first: int,
+    times: Numbers[float],
+    paths: Array,
+    endings: Records[Ending],
 ) -> int:
-    now = mixer.now
+    now, last_step = sampler.now, len(times) - 1
     for run in range(len(endings)):
         if first != CARRY_ON:
-            if world is None:
-                start_counts(mixer, key, first + run)
+            if state is None:
+                start_counts(sampler, key, first + run)
             else:
-                start_agents(world, key, first + run)
+                start_agents(state, key, first + run)
             if now.status == RUNNING:
-                check_progress(mixer)
+                check_progress(sampler)
         for step in range(len(times)):
-            if times[step] > 0 and (len(paths) or step == len(times) - 1):
-                advance(mixer, world, times[step])
+            if times[step] > 0 and (len(paths) or step == last_step):
+                _advance(sampler, state, times[step])
             if len(paths):
-                record(mixer, world, times[step], paths[run, step])
-        if now.status > TOOK_OFF:
+                _report(sampler, state, times[step], paths[run, step])
+        if now.status >= HALTED:
             return run
-        ending = endings[run]
-        ending.status, ending.time = now.status, times[-1] if now.status == RUNNING else now.time
-        ending.cases, ending.events = 0, now.other_events
-        for index in range(len(mixer.rows)):
-            row = mixer.rows[index]
-            ending.cases += row.fired * row.new_infections
-            ending.events += row.fired * row.changes_counts
+        _write_ending(sampler, times[last_step], endings[run])
     return len(endings)
 
 
 @entry_point
-def run_counts(mixer: Mixer, key: Any, first: int, times: Any, paths: Any, endings: Any) -> int:
-    """Do runs first, first + 1, ...; give how many finished before the status stopped one."""
-    return _run_batch(by_reference(mixer), None, key, first, times, paths, endings)
+def run_counts(
+    sampler: EventSampler,
+    key: np.uint64,
+    first: int,
+    times: Numbers[float],
+    paths: Array,
+    endings: Records[Ending],
+) -> int:
+    """Do runs first, first + 1, ...; give how many finished before the status stopped one.
+
+    `paths` is run by time by column, or empty if only the endings are wanted.
+    """
+    return _run_batch(by_reference(sampler), None, key, first, times, paths, endings)
 
 
 @entry_point
-def run_agents(arrays: World, key: Any, first: int, times: Any, paths: Any, endings: Any) -> int:
+def run_agents(
+    arrays: AgentState,
+    key: np.uint64,
+    first: int,
+    times: Numbers[float],
+    paths: Array,
+    endings: Records[Ending],
+) -> int:
     """As `run_counts`, for agents."""
-    world = by_reference(arrays)
-    if first == EDIT:
-        edit(world)
+    state = by_reference(arrays)
+    if first == COMMAND:
+        carry_out_command(state)
         return 0
-    return _run_batch(world.mixer, world, key, first, times, paths, endings)
+    return _run_batch(state.sampler, state, key, first, times, paths, endings)

@@ -16,8 +16,19 @@ from ..models.model import Model
 from ..models.spec import to_names, whole_number
 from . import epidemic_seeds as seeds
 from . import history, mesa_repairs
-from .agents import commands as edits
+from .agents import commands
+from .agents.state import LogEntry
+from .kernel.indexed_sets import NONE
 from .live_run import LiveRun
+
+_JUST_BEFORE = 1 - 1e-9  # the last step reaches the scenario's end, whatever the rounding
+
+
+class RunAddress(NamedTuple):
+    """Where a person is in the run's arrays. The identity tells them from others who hold it."""
+
+    place: int
+    identity: int
 
 
 class Person(mesa.Agent):
@@ -33,11 +44,11 @@ class Person(mesa.Agent):
 
     def __init__(self, model: "Epidemic", place: int) -> None:
         super().__init__(model)
-        self._epidemic, self._slot = model, place
-        self._identity = int(model._population.identities(place))
+        self._epidemic = model
+        self.run_address = RunAddress(place, int(model.person_views.run.identities(place)))
 
     def __getstate__(self) -> Any:
-        if self._epidemic._people.carries(self):
+        if self._views.carries(self):
             return {"_epidemic": self._epidemic}
         return super().__getstate__()
 
@@ -48,35 +59,37 @@ class Person(mesa.Agent):
         return view
 
     @property
+    def _views(self) -> "PersonViews":
+        return self._epidemic.person_views
+
+    @property
     def _place(self) -> int:
-        if not self.present:
-            raise InputError(f"person {self.label} has left the population")
-        return self._slot
+        return self._views.place_of(self)
 
     @property
     def label(self) -> Any:
         """This person's node in `model.graph`."""
-        return self._epidemic._population.label(self._identity)
+        return self._views.run.label(self.run_address.identity)
 
     @property
     def present(self) -> bool:
         """False once the person has left the population."""
-        return bool(self._epidemic._population.identities(self._slot) == self._identity)
+        return self._views.is_present(*self.run_address)
 
     @property
     def state(self) -> str:
-        return self._epidemic._population.state(self._place)
+        return self._views.run.state(self._place)
 
     @state.setter
     def state(self, compartment: str) -> None:
-        self._epidemic._editing().set_state(self._place, compartment)
+        self._views.to_change().set_state(self._place, compartment)
 
     @property
     def infected(self) -> bool:
-        return self.state in self._epidemic._population.model.compiled.infected
+        return self.state in self._views.run.model.compiled.infected
 
     def _trait(self, name: str) -> Any:
-        return self._epidemic._population.traits(self._place)[name].item()
+        return self._views.run.traits(self._place)[name].item()
 
     @property
     def age(self) -> float:
@@ -99,59 +112,111 @@ class Person(mesa.Agent):
 
     @educated.setter
     def educated(self, value: bool) -> None:
-        self._epidemic._editing().act(edits.EDUCATE, self._place, bool(value))
+        self._views.to_change().act(commands.EDUCATE, self._place, bool(value))
 
     def test(self) -> bool:
         """Test the person as `[testing]` says, with all that follows. True if positive."""
-        return bool(self._epidemic._editing().act(edits.TEST, self._place))
+        return self._views.to_change().test(self._place)
 
     def treat(self) -> None:
         """Treat the person now, which fails with the chance `testing.failure`."""
-        self._epidemic._editing().act(edits.TREAT, self._place)
+        self._views.to_change().act(commands.TREAT, self._place)
 
     @property
     def partners(self) -> list["Person"]:
-        places = self._epidemic._population.partners(self._place)
-        return [self._epidemic._person(place) for place in places]
+        places = self._views.run.partners(self._place)
+        return [self._views.at(place) for place in places]
 
     def pair_with(self, other: "Person", kind: str | None = None) -> None:
         """Start a partnership, by default of the first kind. It ends by chance like any other."""
-        self._epidemic._editing().pair(self._place, other._place, kind)
+        self._views.to_change().pair(self._place, self._views.place_of(other), kind)
 
     def separate_from(self, other: "Person") -> None:
-        self._epidemic._editing().separate(self._place, other._place)
+        self._views.to_change().separate(self._place, self._views.place_of(other))
 
     def remove(self) -> None:
         """Take the person out of the population, with nobody in their place."""
         if self.present:
-            self._epidemic._editing().act(edits.REMOVE, self._slot)
-        if self._epidemic._people.get(self._slot) is self:
-            del self._epidemic._people[self._slot]
+            self._views.to_change().act(commands.REMOVE, self._place)
+        self._views.forget(self)
         super().remove()
 
 
-class _People(dict[int, Person]):
-    """The person at each place. In a copy or a pickle, it carries their attributes for them.
+class PersonViews:
+    """What an `Epidemic` and its people share: the run, and the `Person` who views each place.
 
-    If each carried their own, people who refer to one another would be copied one inside the
-    next, and a few hundred would pass Python's limit on recursion.
+    In a copy or a pickle, it carries people's attributes for them. If each carried their own,
+    people who refer to one another would be copied one inside the next, and a few hundred would
+    pass Python's limit on recursion.
     """
+
+    def __init__(self, model: "Epidemic", run: LiveRun) -> None:
+        self.run = run
+        self._model = model
+        self._people: dict[int, Person] = {}
+        self._graph: nx.Graph | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        carried = [(one, vars(one)) for one in self._people.values() if self.carries(one)]
+        return vars(self) | {"_graph": None, "carried": carried}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for person, attributes in state.pop("carried"):
+            vars(person).update(attributes)
+        vars(self).update(state)
 
     def carries(self, person: Person) -> bool:
         """Not those who have left, nor those with `__slots__` or their own way to be pickled."""
         return (
-            self.get(person._slot) is person
+            self._people.get(person.run_address.place) is person
             and type(person).__getstate__ is Person.__getstate__
             and not hasattr(person, "__setstate__")
             and isinstance(object.__getstate__(person), dict)
         )
 
-    def __getstate__(self) -> list[tuple[Person, dict[str, Any]]]:
-        return [(person, person.__dict__) for person in self.values() if self.carries(person)]
+    def graph(self) -> nx.Graph:
+        if self._graph is None:
+            self._graph = self.run.graph()
+            nx.freeze(self._graph)
+        return self._graph
 
-    def __setstate__(self, state: list[tuple[Person, dict[str, Any]]]) -> None:
-        for person, attributes in state:
-            person.__dict__.update(attributes)
+    def drop_graph(self) -> None:
+        self._graph = None
+
+    def to_change(self) -> LiveRun:
+        """The run, for a caller who will change it."""
+        self.drop_graph()
+        return self.run
+
+    def is_present(self, place: int, identity: int) -> bool:
+        return place != NONE and bool(self.run.identities(place) == identity)
+
+    def place_of(self, person: Person) -> int:
+        if not person.present:
+            raise InputError(f"person {person.label} has left the population")
+        return person.run_address.place
+
+    def at(self, place: int) -> Person:
+        """Within a step, a newcomer may not have been met yet."""
+        if place in self._people and not self._people[place].present:
+            self._people[place].remove()
+        if place not in self._people:
+            self._people[place] = self._model.agent_type(self._model, place)
+        return self._people[place]
+
+    def forget(self, person: Person) -> None:
+        if self._people.get(person.run_address.place) is person:
+            del self._people[person.run_address.place]
+
+    def catch_up(self) -> None:
+        """Remove those who have left, and meet the newcomers."""
+        places = np.array(list(self._people), int)
+        were = np.array([person.run_address.identity for person in self._people.values()], int)
+        for place in places[self.run.identities(places) != were].tolist():
+            self._people[place].remove()
+        for place in self.run.places.tolist():
+            if place not in self._people:
+                self._people[place] = self._model.agent_type(self._model, place)
 
 
 class Occurrence(NamedTuple):
@@ -210,25 +275,25 @@ class Epidemic(mesa.Model):
     ) -> None:
         if not isinstance(scenario, Model):
             raise InputError("expected a scenario; read one with fadeout.scenarios.load")
-        default_seed, default_every, self._until, _ = scenario.defaults
+        defaults = scenario.defaults
+        self._until = defaults.until
         source, run = seeds.one_of(seed, rng), whole_number(run, "run")
-        self._ensemble_seed = seeds.seed_from(source, default_seed)
+        self._ensemble_seed = seeds.seed_from(source, defaults.seed)
         batch = seeds.batch_variables()
         seeds.check_batch(batch, source, self._ensemble_seed, run)
         super().__init__(rng=seeds.mesa_seed(self._ensemble_seed, run))
         self._agents_made = 0
         with located("every"):
-            self.every = default_every if every is None else measure(every, "duration", None)
+            self.every = defaults.every if every is None else measure(every, "duration", None)
             if not self.every > 0:
                 raise InputError("must be above 0")
         if type(self).on_event is not Epidemic.on_event and not self.watch:
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
-        self._population = LiveRun(scenario, self._ensemble_seed, run, log, watch)
-        self._people = _People()
-        self._graph: nx.Graph | None = None
+        live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch)
+        self.person_views = PersonViews(self, live_run)  # for `Person`; not part of the API
         self._intervals = 0
-        self._meet_people()
+        self.person_views.catch_up()
         reporters: dict[str, Any] = {"years": "years", "prevalence": "prevalence"}
         if batch and seeds.is_drawn(source):
             # A batch keeps only what is collected, and its runs could not otherwise be repeated.
@@ -241,7 +306,7 @@ class Epidemic(mesa.Model):
         for value in vars(self).values():
             if isinstance(value, mesa.DataCollector):
                 mesa_repairs.make_picklable(value)
-        return vars(self) | {"_graph": None}
+        return vars(self).copy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -257,46 +322,28 @@ class Epidemic(mesa.Model):
             agent.unique_id = self._agents_made
         super().register_agent(agent)
 
-    def _editing(self) -> LiveRun:
-        self._graph = None
-        return self._population
-
-    def _meet_people(self) -> None:
-        known = np.fromiter(self._people, int, len(self._people))
-        were = np.fromiter((person._identity for person in self._people.values()), int, len(known))
-        for place in known[self._population.identities(known) != were].tolist():
-            self._people[place].remove()
-        for place in self._population.places.tolist():
-            if place not in self._people:
-                self._people[place] = self.agent_type(self, place)
-
-    def _person(self, place: int) -> Person:
-        """Within a step, a newcomer may not have been met yet."""
-        if place in self._people and not self._people[place].present:
-            self._people[place].remove()
-        if place not in self._people:
-            self._people[place] = self.agent_type(self, place)
-        return self._people[place]
-
-    def _tell(self, entry: Any) -> None:
-        population = self._editing()
-        people = [
-            self._person(place) if place >= 0 and population.identities(place) == identity else None
-            for place, identity in zip(entry["place"].tolist(), entry["identity"], strict=True)
-        ]
-        self.on_event(Occurrence(population.names[entry["what"]], float(entry["time"]), *people))
-        self._graph = None
+    def _tell(self, entry: LogEntry) -> None:
+        views = self.person_views
+        views.drop_graph()
+        people = []
+        for side in range(2):
+            place = int(entry.place[side])
+            people.append(
+                views.at(place) if views.is_present(place, entry.identity[side]) else None
+            )
+        self.on_event(Occurrence(views.run.names[entry.what], float(entry.time), *people))
+        views.drop_graph()  # the run goes on from here
 
     def on_event(self, event: Occurrence) -> None:
         """Override this to act at the moment of each event that `watch` names."""
 
     def step(self) -> None:
         """Advance one interval, collect data, and stop `running` at the scenario's end."""
-        self._editing().advance_to((self._intervals + 1) * self.every, self._tell)
+        self.person_views.to_change().advance_to((self._intervals + 1) * self.every, self._tell)
         self._intervals += 1
-        self._meet_people()
+        self.person_views.catch_up()
         self.datacollector.collect(self)
-        self.running = self.running and self.years < self._until * (1 - 1e-9)
+        self.running = self.running and self.years < self._until * _JUST_BEFORE
 
     # Not a property, so that a subclass may keep something of its own under this name.
     @cached_property
@@ -306,31 +353,28 @@ class Epidemic(mesa.Model):
 
     @property
     def years(self) -> float:
-        return self._population.years
+        return self.person_views.run.years
 
     @property
     def counts(self) -> dict[str, int]:
         """People in each compartment."""
-        return self._population.counts()
+        return self.person_views.run.counts()
 
     @property
     def prevalence(self) -> float:
-        counts = self._population.world.states.size
-        return float(counts[self._population.model.compiled.prevalent].sum() / max(counts.sum(), 1))
+        return self.person_views.run.prevalence()
 
     @property
     def graph(self) -> nx.Graph:
         """Current partnerships, with each person's `state`. It is frozen: edit through people."""
-        if self._graph is None:
-            self._graph = nx.freeze(self._population.graph())
-        return self._graph  # type: ignore[return-value]
+        return self.person_views.graph()
 
     @property
     def events(self) -> pd.DataFrame:
         """The log so far, a row for each event."""
-        return history.event_table(self._population)
+        return history.event_table(self.person_views.run)
 
     @property
     def transmission_tree(self) -> nx.DiGraph:
         """Who infected whom. A node is one infection: (label, 1) for a person's first."""
-        return history.tree_of(history.infection_table(self._population))
+        return history.tree_of(history.infection_table(self.person_views.run))

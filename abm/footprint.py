@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .agents.codes import LOGGED
-from .agents.state import column_names, make_world
+from .agents.log import column_names
+from .agents.storage import make_state
 from .ensemble import Ensemble
 from .events.counts import make_counts
 
@@ -18,21 +19,21 @@ class Footprint(NamedTuple):
 
     written: float = 0.0
     reserved: float = 0.0  # at its peak, with the spare room that is never written to
-    warm_up: float = 0.0  # years
+    warm_up: float = 0.0  # years of burn-in
 
 
 def footprint(ensemble: Ensemble, logged: bool) -> Footprint:
     """Measured on the arrays of a smaller population. Laying them out checks every limit."""
-    plan, people = ensemble.spec, float(ensemble.spec.start.sum())
+    spec, people = ensemble.spec, float(ensemble.spec.start.sum())
     if ensemble.engine != "agents":
-        make_counts(plan)
+        make_counts(spec)
         return Footprint()
-    scale = 1.0 if plan.model.compiled.agents.network else max(people / _MEASURED_PEOPLE, 1.0)
-    wanted = np.full(len(column_names(plan)), LOGGED, np.int8) if logged else None
-    world = make_world(replace(plan, start=plan.start / scale), ensemble.block, wanted)
-    # Little of the agenda is ever used, and a saved start is a second copy of the rest.
-    used = world.arena.nbytes - world.agenda.nbytes
-    written = used * (2 if len(world.saved) else 1)
+    scale = 1.0 if spec.model.compiled.agents.network else max(people / _MEASURED_PEOPLE, 1.0)
+    log_level = np.full(len(column_names(spec.model)), LOGGED, np.int8) if logged else None
+    state = make_state(replace(spec, start=spec.start / scale), ensemble.block, log_level)
+    # Little of the queue is ever used, and a saved start is a second copy of the rest.
+    used = state.arena.nbytes - state.queue.nbytes
+    written = used * (2 if len(state.saved) else 1)
     # While the arena is made, its parts exist beside it.
-    reserved = 2 * world.arena.nbytes + world.saved.nbytes + world.log.nbytes
-    return Footprint(written * scale, reserved * scale, float(world.rules.fixed["warm_up"]))
+    reserved = 2 * state.arena.nbytes + state.saved.nbytes + state.log.entries.nbytes
+    return Footprint(written * scale, reserved * scale, float(state.inputs.constants.burn_in))

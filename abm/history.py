@@ -1,40 +1,38 @@
 """A logged run as a table of events, and as a tree of who infected whom."""
 
 from collections import Counter
-from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError
+from ..models.table import Array
 from .kernel.indexed_sets import NONE
 from .live_run import LiveRun
 
 
-def _entries(population: LiveRun) -> tuple[Any, Any]:
+def _entries(run: LiveRun) -> tuple[Array, Array]:
     """The log, and whether each entry starts an infection."""
-    if population.log is None:
+    if run.log is None:
         raise InputError("this run keeps no log; start it with log=True")
-    log = np.concatenate(population.log)
-    infected = np.append(population.model.compiled.table.infected, False)
+    log = np.concatenate(run.log)
+    infected = np.append(run.model.compiled.table.infected, False)  # the last is for NONE
     return log, infected[log["after"]] & ~infected[log["before"]]
 
 
-def event_table(population: LiveRun) -> pd.DataFrame:
-    log, infections = _entries(population)
-    states = np.array([*population.model.compartments, None], object)
+def event_table(run: LiveRun) -> pd.DataFrame:
+    log, infections = _entries(run)
+    states = np.array([*run.model.compiled.table.compartments, None], object)
 
-    def labels(identities: Any) -> pd.Series:
-        found = [None if one == NONE else population.label(one) for one in identities.tolist()]
-        return pd.Series(
-            found, dtype=object if population.model.compiled.agents.network else "Int64"
-        )
+    def labels(identities: Array) -> pd.Series:
+        found = [None if one == NONE else run.label(one) for one in identities.tolist()]
+        return pd.Series(found, dtype=object if run.model.compiled.agents.network else "Int64")
 
     return pd.DataFrame(
         {
             "time": log["time"],
-            "event": np.array(population.names, object)[log["what"]],
+            "event": np.array(run.names, object)[log["what"]],
             "person": labels(log["identity"][:, 0]),
             "other": labels(log["identity"][:, 1]),
             "before": states[log["before"]],
@@ -44,19 +42,21 @@ def event_table(population: LiveRun) -> pd.DataFrame:
     )
 
 
-def infection_table(population: LiveRun) -> pd.DataFrame:
+def infection_table(run: LiveRun) -> pd.DataFrame:
     """A row for each infection. `episode` is 1 for a person's first, and so on."""
-    (log, infections), (identities, states) = _entries(population), population.first_cases
-    infected, episodes = population.model.compiled.table.infected, Counter[int]()
+    log, infections = _entries(run)
+    identities, states = run.first_cases
+    infected = run.model.compiled.table.infected
     cases = [(0.0, identity, NONE, None) for identity in identities[infected[states]].tolist()]
     for entry in log[infections]:
-        name = population.names[entry["what"]]
+        name = run.names[entry["what"]]
         cases.append((float(entry["time"]), *entry["identity"].tolist(), name))
     rows = []
+    episodes = Counter[int]()
     for time, identity, source, name in cases:
-        infector = (population.label(source), episodes[source]) if episodes[source] else (None,) * 2
+        infector = (run.label(source), episodes[source]) if episodes[source] else (None, None)
         episodes[identity] += 1
-        rows.append((time, population.label(identity), episodes[identity], *infector, name))
+        rows.append((time, run.label(identity), episodes[identity], *infector, name))
     columns = ["time", "person", "episode", "infector", "infector_episode", "event"]
     kinds = {"time": float, "episode": int, "infector_episode": "Int64"}
     return pd.DataFrame(rows, columns=columns, dtype=object).astype(kinds)

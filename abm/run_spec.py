@@ -34,7 +34,7 @@ def introduction_spec(
     state = infection_free(first.table, model.compiled.start)
     cases = introduced(first.table, introduce)
     require_room(cases, state)
-    if model.compiled.agents.network and not all(OUTSIDE not in group.sources for group in cases):
+    if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):
         raise Unsupported("nobody in the network can catch the infection that is introduced")
     periods = [replace(one, table=without_importation(one.table)) for one in model.compiled.periods]
     if not with_changes:

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import networkx as nx
@@ -80,7 +79,7 @@ def short_runs() -> None:
             introduction_spec(scenario, 1, TakeOff(80)), "agents", np.array([60.0]), 1, 10**9
         )
         ensemble.run(0, 0)
-        build = replace(ensemble, times=np.zeros(1), _idle=[])
+        build = Ensemble(ensemble.spec, "agents", np.zeros(1), ensemble.seed, ensemble.block)
         (first, _), (all_runs, _) = in_turn(
             partial(build.run, count=1), partial(ensemble.run, count=101), repeats=3
         )

@@ -1,23 +1,39 @@
 """The numbering that the compiled agent loop and the Python around it agree on."""
 
-from ..events.arrays import TABLE_STREAM
+from ..events.sampler import TABLE_STREAM
 
 # Each process has its own clock and random stream, so that a change to one leaves the others'
 # history alone. Programme p is process PROGRAMMES + p.
-TABLE, ALONG_LINKS, PAIRING, TURNOVER, PROGRAMMES = range(TABLE_STREAM, TABLE_STREAM + 5)
-# Streams with no clock.
-TRAITS, ACTORS, CARE, DURATIONS, DICE = range(5)
+WELL_MIXED, ALONG_EDGES, PAIRING, TURNOVER, PROGRAMMES = range(TABLE_STREAM, TABLE_STREAM + 5)
+# Random streams with no clock, and how many there are.
+ATTRIBUTES, ACTORS, CARE, DURATIONS, UNCLOCKED_STREAMS = range(5)
 
-# What the agenda holds, in the order taken at equal times. From CATCH on, each is one of a
-# person's timers; timed event t is timer TIMED_EVENTS + t.
-CONTACT, PARTING, MEETING, ROUND = range(-4, 0)
-CATCH, NEXT_BAND, DEBUT, ARRIVE, WANE, LAPSE, TREAT, RETEST, NOTIFY, TIMED_EVENTS = range(10)
+# The tasks that the event queue holds. At equal times they are taken in this order.
+CONTACT = -4  # a timed contact
+EDGE_ENDS = -3
+SPELL_BEGINS = -2
+ROUND = -1  # of a programme
+# The rest are a person's timers.
+INFECT = 0  # what a timed contact passed on takes effect
+NEXT_BAND = 1  # of age
+DEBUT = 2
+ENTRY_OFFERS = 3
+EDUCATION_ENDS = 4
+DIAGNOSIS_ENDS = 5
+TREATMENT_TIMER = 6
+RETEST = 7
+NOTIFY = 8
+TIMED_EVENTS = 9  # timed event t is timer TIMED_EVENTS + t
 
-# A person's flags.
-EDUCATED, DIAGNOSED, FLAGS = 1, 2, 4
+# The bits of a person's flags, and how many values the flags can take.
+EDUCATED, DIAGNOSED = 1, 2
+FLAG_VALUES = 4
+
+# With two sides, pools 0 and 1 seek the other side, and pool SAME_SEX + side seeks its own.
+SAME_SEX = 2
 
 # Columns of the tallies. From TESTS on they are also the entries of the log. Kind k of
-# partnership has PARTNERSHIPS + 2k and the next; the named events follow.
+# partnership begins in column PARTNERSHIPS + 2k and ends in the next; the named events follow.
 PEOPLE, PREVALENT, INCIDENCE, REINFECTIONS = range(4)
 TESTS, DIAGNOSES, TREATMENTS, NOTIFICATIONS, LESSONS = range(4, 9)
 DEBUTS, ENTRIES, EDITS, PARTNERSHIPS = range(9, 13)
@@ -29,7 +45,8 @@ LOG_NAMES = (
     *[""] * TESTS,
     *("test", "diagnosis", "treatment", "notification", "lesson", "debut", "entry", "edit"),
 )
+# The log level of a column. A watched event is logged, and pauses the run.
 IGNORED, LOGGED, WATCHED = range(3)
 
+# The two sets of places in the arrays of people.
 VACANT, IN_USE = range(2)
-HAZARD_LEVELS = 40

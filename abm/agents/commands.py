@@ -2,41 +2,41 @@
 
 import math
 
-from ..kernel.indexed_sets import NONE, home
+from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled
-from .codes import EDITS, EDUCATED, WANE
-from .graph.edges import find_link
+from .codes import EDITS, EDUCATED, EDUCATION_ENDS
+from .graph.edges import find_edge
 from .outcomes import note_change
-from .queue import set_timer
 from .rules.attributes import set_flag
-from .rules.demography import remove_person, set_state
+from .rules.compartments import move_person
+from .rules.demography import remove_person
 from .rules.partnerships import end_partnership, start_partnership
 from .rules.testing import run_test, treat
-from .state import World
+from .rules.timers import set_timer
+from .state import AgentState, compartment_of
 
-SET_STATE, PAIR, SEPARATE, REMOVE, TEST, TREAT, EDUCATE = range(7)
+MOVE, PAIR, SEPARATE, REMOVE, TEST, TREAT, EDUCATE = range(7)
 
 
 @compiled
-def edit(world: World) -> None:
-    """Carry out `world.orders`. A test's result comes back as its `argument`."""
-    orders = world.orders
-    action, person, argument = orders.action, orders.person, orders.argument
-    if action == SET_STATE:
-        note_change(world, EDITS, person, NONE, home(world.states, person), argument)
-        set_state(world, person, argument)
+def carry_out_command(state: AgentState) -> None:
+    command = state.command
+    action, person, argument = command.action, command.person, command.argument
+    if action == MOVE:
+        note_change(state, EDITS, person, NONE, compartment_of(state, person), argument)
+        move_person(state, person, argument)
     elif action == PAIR:
-        start_partnership(world, orders.kind, person, argument, 1.0)
+        start_partnership(state, command.kind, person, argument, 1.0)
     elif action == SEPARATE:
-        end_partnership(world, find_link(world, person, argument))
+        end_partnership(state, find_edge(state, person, argument))
     elif action == REMOVE:
-        note_change(world, EDITS, person, NONE, home(world.states, person), NONE)
-        remove_person(world, person)
+        note_change(state, EDITS, person, NONE, compartment_of(state, person), NONE)
+        remove_person(state, person)
     elif action == TEST:
-        orders.argument = run_test(world, person, world.rules.fixed.steps)
+        command.positive = run_test(state, person, state.inputs.constants.notification_steps)
     elif action == TREAT:
-        treat(world, person)
-    else:
-        world.people[person].teacher = NONE
-        set_timer(world, person, WANE, math.inf)
-        set_flag(world, person, EDUCATED, argument != 0)
+        treat(state, person)
+    elif action == EDUCATE:
+        state.people[person].educated_by = NONE
+        set_timer(state, person, EDUCATION_ENDS, math.inf)
+        set_flag(state, person, EDUCATED, argument != 0)

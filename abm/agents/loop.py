@@ -8,98 +8,76 @@ import math
 
 from ..events.status import RUNNING
 from ..events.thinning import check_progress
-from ..kernel.indexed_sets import NONE, home
+from ..kernel.indexed_sets import NONE, set_of
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream, exponential
 from ..kernel.references import prefetch
 from ..kernel.sum_tree import total_weight
-from . import codes as layout
-from .codes import ALONG_LINKS, PAIRING, PROGRAMMES, TABLE, TURNOVER
-from .graph.edges import hazard_of, prefetch_person, settle_link, total_link_rate
-from .outcomes import note
+from . import codes
+from .codes import ALONG_EDGES, PAIRING, PROGRAMMES, TURNOVER, WELL_MIXED
+from .graph.edge_sampler import total_edge_rate
+from .graph.edges import prefetch_person
 from .queue import next_due, next_subject, take_next
-from .rules.attributes import enter_next_band, keep_timers, reconsider, set_flag
-from .rules.demography import replace_person
+from .rules.ageing import enter_next_band, make_debut
+from .rules.attributes import set_flag
+from .rules.hazards import refile_edge
 from .rules.partner_choice import reweigh
 from .rules.partnerships import end_partnership, pairing_event, pairing_rate
-from .rules.programmes import hold_round, offer_on_entry, offer_to_anyone
+from .rules.programmes import hold_round, offer_on_entry, offer_rate, offer_to_anyone
 from .rules.spells import begin_spell
 from .rules.testing import answer_notification, run_test, treat
-from .rules.transitions import (
-    fire,
-    fire_driven,
-    link_event,
-    table_event,
-    timed_contact,
-    turnover_event,
-    turnover_rate,
-)
-from .state import World
+from .rules.transitions import timed_event, turnover_event, turnover_rate
+from .rules.transmission import edge_event, pending_infection, timed_contact, well_mixed_event
+from .state import AgentState
 
 
 @compiled
-def _timed_event(world: World, timer: int, person: int) -> None:
-    if world.totals.warming:
-        replace_person(world, person, home(world.states, person))
-        return
-    stays = world.rules.fixed.stays >> (timer - layout.TIMED_EVENTS) & 1
-    fire_driven(world, timer, person, world.dice[layout.TRAITS if stays else layout.DURATIONS])
-    if home(world.states, person) != NONE:
-        keep_timers(world, person, False)
+def _fire_timer(state: AgentState, timer: int, person: int) -> None:
+    state.timers[person, timer] = math.inf
+    if timer >= codes.TIMED_EVENTS:
+        timed_event(state, timer, person)
+    elif timer == codes.NEXT_BAND:
+        enter_next_band(state, person)
+    elif timer == codes.DEBUT:
+        make_debut(state, person)
+    elif timer == codes.ENTRY_OFFERS:
+        offer_on_entry(state, person)
+    elif timer == codes.EDUCATION_ENDS:
+        set_flag(state, person, codes.EDUCATED, False)
+    elif timer == codes.DIAGNOSIS_ENDS:
+        set_flag(state, person, codes.DIAGNOSED, False)
+    elif timer == codes.TREATMENT_TIMER:
+        treat(state, person)
+    elif timer == codes.RETEST:
+        run_test(state, person, state.inputs.constants.notification_steps)
+    elif timer == codes.NOTIFY:
+        answer_notification(state, person)
+    elif timer == codes.INFECT:
+        pending_infection(state, person)
 
 
 @compiled
-def _ring(world: World, timer: int, person: int) -> None:
-    record = world.people[person]
-    world.timers[person, timer] = math.inf
-    if timer >= layout.TIMED_EVENTS:
-        _timed_event(world, timer, person)
-    elif timer == layout.NEXT_BAND:
-        enter_next_band(world, person)
-    elif timer == layout.DEBUT:
-        record.active = True
-        note(world, layout.DEBUTS, person, NONE)
-        reconsider(world, person)
-    elif timer == layout.ARRIVE:
-        offer_on_entry(world, person)
-    elif timer == layout.WANE:
-        set_flag(world, person, layout.EDUCATED, False)
-    elif timer == layout.LAPSE:
-        set_flag(world, person, layout.DIAGNOSED, False)
-    elif timer == layout.TREAT:
-        treat(world, person)
-    elif timer == layout.RETEST:
-        run_test(world, person, world.rules.fixed.steps)
-    elif timer == layout.NOTIFY:
-        answer_notification(world, person)
-    elif record.caught != NONE and world.mixer.rows[record.caught].source == home(
-        world.states, person
-    ):
-        fire(world, int(record.caught), person, int(record.caught_from))
-
-
-@compiled
-def _scheduled_event(world: World) -> None:
-    time, task, subject = take_next(world)
-    following = next_subject(world)
-    prefetch_person(world, following)
-    prefetch(world.timers, following)
-    prefetch(world.timers, following + 1)
-    if task == layout.CONTACT:
-        timed_contact(world, subject)
-    elif task == layout.MEETING:
-        begin_spell(world, subject)
-    elif task == layout.ROUND:
-        hold_round(world, subject)
-    elif task == layout.PARTING:
-        if world.link_ends[subject] == time:
-            end_partnership(world, subject)
-    elif world.timers[subject, task] == time:
-        _ring(world, task, subject)
+def _queued_event(state: AgentState) -> None:
+    time, task, subject = take_next(state)
+    following = next_subject(state)
+    prefetch_person(state, following)
+    prefetch(state.timers, following)
+    prefetch(state.timers, following + 1)  # a person's timers run into the next cache line
+    if task == codes.CONTACT:
+        timed_contact(state, subject)
+    elif task == codes.SPELL_BEGINS:
+        begin_spell(state, subject)
+    elif task == codes.ROUND:
+        hold_round(state, subject)
+    elif task == codes.EDGE_ENDS:
+        if state.edge_end_times[subject] == time:
+            end_partnership(state, subject)
+    elif state.timers[subject, task] == time:
+        _fire_timer(state, task, subject)
 
 
 @inlined
-def _keep_time(clock: Stream, time: float, rate: float) -> None:
+def _set_rate(clock: Stream, time: float, rate: float) -> None:
     """Stretch the wait to a new rate. A clock whose rate is unchanged is not touched."""
     if rate == clock.rate:
         return
@@ -111,63 +89,64 @@ def _keep_time(clock: Stream, time: float, rate: float) -> None:
 
 
 @compiled
-def _keep_times_by_size(world: World) -> None:
-    clocks, now = world.mixer.streams, world.mixer.now
-    _keep_time(clocks[TURNOVER], now.time, turnover_rate(world))
-    for index in range(len(world.rules.aimed)):
-        plan = world.rules.programmes[now.period, index]
-        people = world.roll.size[layout.IN_USE] * (plan.start < 0 or not world.totals.warming)
-        _keep_time(clocks[PROGRAMMES + index], now.time, plan.rate * people)
+def _update_clocks_for_size(state: AgentState) -> None:
+    clocks, time = state.sampler.streams, state.sampler.now.time
+    _set_rate(clocks[TURNOVER], time, turnover_rate(state))
+    for programme in range(len(state.inputs.eligible)):
+        _set_rate(clocks[PROGRAMMES + programme], time, offer_rate(state, programme))
 
 
 @inlined
-def _keep_times(world: World) -> None:
-    clocks, totals, time = world.mixer.streams, world.totals, world.mixer.now.time
+def _update_clocks(state: AgentState) -> None:
+    clocks, totals, time = state.sampler.streams, state.totals, state.sampler.now.time
     if totals.size_changed:
-        _keep_times_by_size(world)
+        _update_clocks_for_size(state)
     if totals.pairing_changed:
-        _keep_time(clocks[PAIRING], time, pairing_rate(world))
+        _set_rate(clocks[PAIRING], time, pairing_rate(state))
     totals.size_changed = totals.pairing_changed = False
-    if not totals.warming:
-        _keep_time(clocks[TABLE], time, total_weight(world.mixer.tree))
-        _keep_time(clocks[ALONG_LINKS], time, total_link_rate(world))
+    if not totals.burning_in:
+        _set_rate(clocks[WELL_MIXED], time, total_weight(state.sampler.tree))
+        _set_rate(clocks[ALONG_EDGES], time, total_edge_rate(state))
 
 
 @compiled
-def advance_agents(world: World, until: float) -> None:
-    now, clocks = world.mixer.now, world.mixer.streams
+def advance_agents(state: AgentState, until: float) -> None:
+    now, clocks = state.sampler.now, state.sampler.streams
     while now.status == RUNNING:
-        _keep_times(world)
-        process, due = NONE, next_due(world)
-        for other in range(TABLE, len(clocks)):
+        _update_clocks(state)
+        # The process that is due first, or NONE for the queue, which wins a tie.
+        process, due = NONE, next_due(state)
+        for other in range(WELL_MIXED, len(clocks)):
+            # Hot loop: written as two selections, which need no branch.
             process = other if clocks[other].due < due else process
             due = min(due, clocks[other].due)
         if due > until:
             return
         now.time = due
         if process == NONE:
-            _scheduled_event(world)
+            _queued_event(state)
         else:
             clocks[process].due += exponential(clocks[process]) / clocks[process].rate
-            if process == TABLE:
-                table_event(world)
-            elif process == ALONG_LINKS:
-                link_event(world)
+            if process == WELL_MIXED:
+                well_mixed_event(state)
+            elif process == ALONG_EDGES:
+                edge_event(state)
             elif process == PAIRING:
-                pairing_event(world)
+                pairing_event(state)
             elif process == TURNOVER:
-                turnover_event(world)
+                turnover_event(state)
             else:
-                offer_to_anyone(world, process - PROGRAMMES)
-        if world.mixer.halt[0] or not world.totals.warming:
-            check_progress(world.mixer)
+                offer_to_anyone(state, process - PROGRAMMES)
+        # No run is decided during its burn-in, but it can be called off.
+        if state.sampler.halt[0] or not state.totals.burning_in:
+            check_progress(state.sampler)
 
 
 @compiled
-def refresh_agents(world: World) -> None:
+def refresh_agents(state: AgentState) -> None:
     """Take up the rates of a new period."""
-    reweigh(world)
-    world.totals.size_changed = True
-    for link in range(world.totals.links_used):
-        if home(world.ties, link) != NONE:
-            settle_link(world, link, hazard_of(world, world.links[link]))
+    reweigh(state)
+    state.totals.size_changed = True
+    for edge in range(state.totals.edges_used):
+        if set_of(state.edges_by_kind, edge) != NONE:
+            refile_edge(state, edge)

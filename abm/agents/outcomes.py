@@ -1,51 +1,50 @@
-"""Counting what happens by sex, age and activity, and logging it on request."""
+"""Counting what happens in each stratum of sex, age and activity."""
 
-from ..events.status import PAUSED
-from ..kernel.indexed_sets import NONE, home
 from ..kernel.jit import compiled, inlined
-from .codes import IGNORED, PEOPLE, PREVALENT, WATCHED
-from .state import LOG_ROOM, World
+from .codes import IGNORED, INCIDENCE, PEOPLE, PREVALENT, REINFECTIONS
+from .log import write_entry
+from .state import AgentState, compartment_of
 
 
 @inlined
-def leave_stratum(world: World, person: int) -> None:
-    stratum = world.states.items[person].stratum
-    world.tallies[stratum, PEOPLE] -= 1
-    world.tallies[stratum, PREVALENT] -= world.rules.states[home(world.states, person)].prevalent
+def leave_stratum(state: AgentState, person: int) -> None:
+    stratum = state.by_compartment.items[person].stratum
+    compartment = state.inputs.compartments[compartment_of(state, person)]
+    state.tallies[stratum, PEOPLE] -= 1
+    state.tallies[stratum, PREVALENT] -= compartment.prevalent
 
 
 @inlined
-def join_stratum(world: World, person: int) -> None:
-    record, fixed = world.people[person], world.rules.fixed
-    state = world.rules.states[home(world.states, person)]
-    stratum = (state.side * fixed.bands + record.band) * fixed.classes + record.activity
-    world.states.items[person].stratum = stratum
-    world.tallies[stratum, PEOPLE] += 1
-    world.tallies[stratum, PREVALENT] += state.prevalent
+def join_stratum(state: AgentState, person: int) -> None:
+    record, sizes = state.people[person], state.inputs.constants
+    compartment = state.inputs.compartments[compartment_of(state, person)]
+    stratum = (compartment.side * sizes.bands + record.band) * sizes.classes + record.activity
+    state.by_compartment.items[person].stratum = stratum
+    state.tallies[stratum, PEOPLE] += 1
+    state.tallies[stratum, PREVALENT] += compartment.prevalent
+
+
+@inlined
+def count_case(state: AgentState, person: int) -> None:
+    occupant = state.by_compartment.items[person]
+    state.tallies[occupant.stratum, INCIDENCE] += 1
+    # Hot loop: the flag is added as 0 or 1.
+    state.tallies[occupant.stratum, REINFECTIONS] += occupant.ever_infected
+    occupant.ever_infected = True
+
+
+@inlined
+def note_change(
+    state: AgentState, what: int, person: int, other: int, before: int, after: int
+) -> None:
+    """Count an event in the person's stratum, and log it if that was asked for."""
+    state.tallies[state.by_compartment.items[person].stratum, what] += 1
+    if state.log.level[what] != IGNORED and not state.totals.burning_in:
+        write_entry(state, what, int(person), int(other), int(before), int(after))
 
 
 @compiled
-def _log(world: World, what: int, person: int, other: int, before: int, after: int) -> None:
-    orders = world.orders
-    entry = world.log[orders.logged]
-    entry.time, entry.what, entry.before, entry.after = world.mixer.now.time, what, before, after
-    entry.place[0], entry.identity[0] = person, world.people[person].identity
-    entry.place[1] = other
-    entry.identity[1] = NONE if other == NONE else world.people[other].identity
-    orders.logged += 1
-    if world.wanted[what] == WATCHED or orders.logged >= LOG_ROOM:
-        world.mixer.now.status = PAUSED
-
-
-@inlined
-def note_change(world: World, what: int, person: int, other: int, before: int, after: int) -> None:
-    world.tallies[world.states.items[person].stratum, what] += 1
-    if world.wanted[what] != IGNORED and not world.totals.warming:
-        _log(world, what, int(person), int(other), int(before), int(after))
-
-
-@compiled
-def note(world: World, what: int, person: int, other: int) -> None:
-    """Count something that leaves the person in their compartment."""
-    state = home(world.states, person)
-    note_change(world, what, person, other, state, state)
+def note(state: AgentState, what: int, person: int, other: int) -> None:
+    """As `note_change`, for something that leaves the person in their compartment."""
+    compartment = compartment_of(state, person)
+    note_change(state, what, person, other, compartment, compartment)

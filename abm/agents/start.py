@@ -1,169 +1,214 @@
-"""The start of an `agents` run: build the population, let it settle, then bring in the cases."""
+"""The start of an `agents` run: build the population, burn it in, then bring in the cases."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..events.arrays import START_STREAM
+from ..events.initial import choose_route, draw_counts, restart
+from ..events.sampler import START_STREAM
 from ..events.status import RUNNING
-from ..events.thinning import choose_way_in, draw_counts, restart
-from ..kernel.indexed_sets import NONE, empty, forget_picks, home, pick
+from ..kernel.indexed_sets import NONE, empty, forget_picks, pick
 from ..kernel.jit import compiled
 from ..kernel.random import seed_streams, uniform
 from ..kernel.references import copy_bytes
 from .codes import CONTACT, IN_USE, INCIDENCE
-from .graph.edges import add_link
+from .graph.edges import add_edge
 from .loop import advance_agents
-from .queue import ROOT, schedule
-from .rules.attributes import keep_timers
-from .rules.demography import add_person, place_person, set_state
+from .queue import queue_bytes_in_use, schedule
+from .rules.compartments import move_person
+from .rules.demography import add_person, place_person
+from .rules.hazards import refile_edge
 from .rules.programmes import schedule_rounds
 from .rules.spells import begin_first_spells
-from .state import World
+from .rules.timers import keep_event_timers
+from .state import AgentState, compartment_of
 
-_TRIES = 10_000
-_CYCLES = 2**20
+# How often to look for someone who is sexually active, before making do with someone who is not.
+_TRIES_FOR_AN_INDEX_CASE = 10_000
+_TRIES_FOR_A_SWAP = 200
+_CYCLES = 2**20  # of the longest round, over which the phase is drawn
 _PHASE_KEY = np.uint64(0x5555_5555_5555_5555)  # sets the phase's stream apart from the run's others
 
 
 @compiled
-def _reseed(world: World, key: Any, run: int) -> None:
-    seed_streams(world.mixer.streams, key, run)
-    seed_streams(world.dice, key, run)
-    for process in range(len(world.mixer.streams)):
-        world.mixer.streams[process].rate, world.mixer.streams[process].due = 0.0, math.inf
-    for ahead in (world.states.ahead, world.seekers.ahead, world.ties.ahead, world.exposed.ahead):
-        forget_picks(ahead)
-    world.totals.size_changed = world.totals.pairing_changed = True
+def _reseed(state: AgentState, key: np.uint64, run: int) -> None:
+    """Seed every stream, and forget all that was drawn ahead from the old ones."""
+    clocks = state.sampler.streams
+    seed_streams(clocks, key, run)
+    seed_streams(state.streams, key, run)
+    for process in range(len(clocks)):
+        clocks[process].rate = 0.0
+        clocks[process].due = math.inf
+    forget_picks(state.by_compartment.ahead)
+    forget_picks(state.available.ahead)
+    forget_picks(state.edges_by_kind.ahead)
+    forget_picks(state.discordant.ahead)
+    state.totals.size_changed = state.totals.pairing_changed = True
 
 
 @compiled
-def _place_nodes(world: World) -> None:
-    """Deal the states that were counted, but given to nobody by name, within each side."""
-    rules, left, outside = world.rules, world.mixer.scratch, world.mixer.now.outside
-    for state in range(outside):
-        left[state] = world.mixer.compartments[state].count - rules.states[state].named
-    for person in range(len(rules.nodes)):
-        side, state, total = rules.nodes[person].side, int(rules.nodes[person].state), 0
-        if state == NONE:
-            for other in range(outside):
-                total += left[other] * (rules.states[other].side == side)
-            mark = uniform(world.mixer.streams[START_STREAM]) * total
-            while mark >= 0 and state + 1 < outside:
-                state += 1
-                mark -= left[state] * (rules.states[state].side == side)
-            left[state] -= 1
-        place_person(world, state, NONE, True)
-    for edge in range(0 if rules.fixed.timed_contacts else len(rules.edges)):
-        one, other = rules.edges[edge].person[0], rules.edges[edge].person[1]
-        add_link(world, 0, int(one), int(other), rules.edges[edge].weight)
+def _deal_compartment(state: AgentState, side: int) -> int:
+    """Draw without replacement from the counts that `scratch` says are left on one side."""
+    sampler, compartments = state.sampler, state.inputs.compartments
+    left, total = sampler.scratch, 0
+    for compartment in range(sampler.now.outside):
+        if compartments[compartment].side == side:
+            total += left[compartment]
+    mark = uniform(sampler.streams[START_STREAM]) * total
+    dealt = NONE
+    while mark >= 0 and dealt + 1 < sampler.now.outside:
+        dealt += 1
+        if compartments[dealt].side == side:
+            mark -= left[dealt]
+    left[dealt] -= 1
+    return dealt
 
 
 @compiled
-def _move_infection_to_the_active(world: World) -> None:
-    states, stream = world.rules.states, world.mixer.streams[START_STREAM]
-    for person in range(world.totals.people_used):
-        mine = home(world.states, person)
-        named = person < len(world.rules.nodes) and world.rules.nodes[person].state != NONE
-        if world.people[person].active or named or not states[mine].infected:
+def _place_network(state: AgentState) -> None:
+    """Compartments that were counted, but given to nobody by name, are dealt within each side."""
+    inputs, sampler = state.inputs, state.sampler
+    for compartment in range(sampler.now.outside):
+        count = int(sampler.compartments[compartment].count)
+        sampler.scratch[compartment] = count - inputs.compartments[compartment].named
+    for person in range(len(inputs.nodes)):
+        compartment = int(inputs.nodes[person].compartment)
+        if compartment == NONE:
+            compartment = _deal_compartment(state, inputs.nodes[person].side)
+        place_person(state, compartment, NONE, True)
+    if inputs.constants.timed_contacts:
+        return
+    for index in range(len(inputs.contacts)):
+        given = inputs.contacts[index]
+        edge = add_edge(state, 0, int(given.person[0]), int(given.person[1]), given.weight)
+        refile_edge(state, edge)
+
+
+@compiled
+def _is_named(state: AgentState, person: int) -> bool:
+    """Whether a given network says which compartment this person starts in."""
+    nodes = state.inputs.nodes
+    return person < len(nodes) and nodes[person].compartment != NONE
+
+
+@compiled
+def _move_infection_to_the_active(state: AgentState) -> None:
+    """Each case who is not sexually active swaps compartments with someone who is."""
+    compartments, stream = state.inputs.compartments, state.sampler.streams[START_STREAM]
+    for person in range(state.totals.people_used):
+        mine = compartment_of(state, person)
+        if state.people[person].active or not compartments[mine].infected:
             continue
-        for _ in range(_TRIES // 50):
-            other = pick(world.roll, IN_USE, stream)
-            theirs = home(world.states, other)
-            free = other >= len(world.rules.nodes) or world.rules.nodes[other].state == NONE
-            alike = states[theirs].side == states[mine].side and not states[theirs].infected
-            if world.people[other].active and free and alike:
-                set_state(world, other, mine)
-                set_state(world, person, theirs)
-                world.states.items[person].ever_infected = False
+        if _is_named(state, person):
+            continue
+        for _ in range(_TRIES_FOR_A_SWAP):
+            other = pick(state.places, IN_USE, stream)
+            theirs = compartment_of(state, other)
+            if compartments[theirs].side != compartments[mine].side or _is_named(state, other):
+                continue
+            if state.people[other].active and not compartments[theirs].infected:
+                move_person(state, other, mine)
+                move_person(state, person, theirs)
+                state.by_compartment.items[person].ever_infected = False
                 break
 
 
 @compiled
-def _draw_phase(world: World, key: Any, run: int) -> None:
+def _draw_phase(state: AgentState, key: np.uint64, run: int) -> None:
     """A moment far into the rounds' history is at a random point in the cycle of each."""
-    seed_streams(world.mixer.streams, key ^ _PHASE_KEY, run)
-    span = _CYCLES * world.rules.fixed.longest_cycle
-    world.mixer.now.phase = span * uniform(world.mixer.streams[START_STREAM])
+    seed_streams(state.sampler.streams, key ^ _PHASE_KEY, run)
+    span = _CYCLES * state.inputs.constants.longest_cycle
+    state.sampler.now.phase = span * uniform(state.sampler.streams[START_STREAM])
 
 
 @compiled
-def _build(world: World) -> None:
-    """In the warm-up nobody changes state, and each leaver is replaced by their like."""
-    rules, now, totals = world.rules, world.mixer.now, world.totals
-    for byte in range(world.orders.small_bytes):
-        world.arena[byte] = 0
-    for sets in (world.roll, world.seekers, world.ties, world.exposed):
-        empty(sets)
-    empty(world.states)
-    totals.vacant_link, totals.warming = NONE, True
-    totals.size_changed = totals.pairing_changed = True
-    draw_counts(world.mixer)
-    restart(world.mixer)
-    now.time = -rules.fixed.warm_up
-    if len(rules.nodes):
-        _place_nodes(world)
-    for state in range(0 if len(rules.nodes) else now.outside):
-        for _ in range(int(world.mixer.compartments[state].count)):
-            place_person(world, state, NONE, True)
-    schedule_rounds(world, True)
-    advance_agents(world, 0.0)
+def _clear(state: AgentState) -> None:
+    for byte in range(state.layout.header_bytes):
+        state.arena[byte] = 0
+    empty(state.places)
+    empty(state.by_compartment)
+    empty(state.available)
+    empty(state.edges_by_kind)
+    empty(state.discordant)
+    state.totals.vacant_edge = NONE
+    state.totals.size_changed = state.totals.pairing_changed = True
+
+
+@compiled
+def _build_population(state: AgentState) -> None:
+    """In the burn-in nobody changes compartment, and each leaver is replaced by their like."""
+    inputs, sampler, totals = state.inputs, state.sampler, state.totals
+    constants, now = inputs.constants, sampler.now
+    _clear(state)
+    totals.burning_in = True
+    draw_counts(sampler)
+    restart(sampler)
+    now.time = -constants.burn_in
+    if len(inputs.nodes):
+        _place_network(state)
+    else:
+        for compartment in range(now.outside):
+            for _ in range(int(sampler.compartments[compartment].count)):
+                place_person(state, compartment, NONE, True)
+    schedule_rounds(state, True)
+    advance_agents(state, 0.0)
     if now.status != RUNNING:
         return
     now.time = 0.0
-    _move_infection_to_the_active(world)
-    if rules.fixed.spells:
-        begin_first_spells(world)
-    totals.warming = False
-    for person in range(totals.people_used if rules.fixed.timed_events else 0):
-        keep_timers(world, person, rules.fixed.steady_start)
-    if rules.fixed.timed_contacts and not rules.fixed.spells and len(rules.edges):
-        schedule(world, rules.edges[0].time, CONTACT, 0)
+    _move_infection_to_the_active(state)
+    if constants.spells:
+        begin_first_spells(state)
+    totals.burning_in = False
+    if constants.timed_events:
+        for person in range(totals.people_used):
+            keep_event_timers(state, person, constants.at_equilibrium)
+    if constants.timed_contacts and not constants.spells and len(inputs.contacts):
+        schedule(state, inputs.contacts[0].time, CONTACT, 0)
 
 
 @compiled
-def _introduce(world: World, group: int) -> None:
-    mixer, person = world.mixer, NONE
-    for _ in range(_TRIES):
-        way = mixer.ways_in[choose_way_in(mixer, group)]
-        if way.source == NONE or world.states.size[way.source] == 0:
-            add_person(world, way.target, NONE)
+def _introduce_case(state: AgentState, group: int) -> None:
+    sampler, person, destination = state.sampler, NONE, NONE
+    for _ in range(_TRIES_FOR_AN_INDEX_CASE):
+        route = sampler.routes[choose_route(sampler, group)]
+        destination = route.destination
+        if route.source == NONE or state.by_compartment.size[route.source] == 0:
+            add_person(state, destination, NONE)
             return
-        person = pick(world.states, way.source, mixer.streams[START_STREAM])
-        if world.people[person].active:
+        person = pick(state.by_compartment, route.source, sampler.streams[START_STREAM])
+        if state.people[person].active:
             break
-    set_state(world, person, way.target)  # type: ignore[possibly-unbound]
+    move_person(state, person, destination)
 
 
 @compiled
-def start_agents(world: World, key: Any, run: int) -> None:
-    """Runs in one block share a settled population, which is built once and then restored."""
-    mixer, orders = world.mixer, world.orders
-    _draw_phase(world, key, run)
-    block = run - (run - orders.origin) % orders.block
-    if orders.saved_bytes and orders.saved_block == block:
-        copy_bytes(world.saved, world.arena, orders.saved_bytes)
+def start_agents(state: AgentState, key: np.uint64, run: int) -> None:
+    """Runs in one block share a burnt-in population, which is built once and then restored."""
+    sampler, options, snapshot = state.sampler, state.options, state.snapshot
+    _draw_phase(state, key, run)
+    first_in_block = run - (run - options.first_run) % options.block
+    if snapshot.length and snapshot.first_run == first_in_block:
+        copy_bytes(state.saved, state.arena, snapshot.length)
     else:
-        _reseed(world, ~key, block)
-        _build(world)
-        if mixer.now.status != RUNNING:
+        _reseed(state, ~key, first_in_block)  # another key, so that no run repeats these draws
+        _build_population(state)
+        if sampler.now.status != RUNNING:
             return
-        if orders.block > 1:
-            # The agenda lies last in the arena, and only its head is in use.
-            unused = len(world.agenda) - ROOT - world.totals.scheduled
-            orders.saved_block, orders.saved_bytes = block, len(world.arena) - 16 * unused
-            copy_bytes(world.arena, world.saved, orders.saved_bytes)
-    _reseed(world, key, run)
-    for state in range(mixer.now.outside):
-        mixer.compartments[state].count = world.states.size[state]
-    restart(mixer)
-    schedule_rounds(world, False)
-    for group in range(len(mixer.cases)):
-        for _ in range(mixer.cases[group].number):
-            _introduce(world, group)
-    for stratum in range(len(world.tallies)):
-        for column in range(INCIDENCE, len(world.wanted)):
-            world.tallies[stratum, column] = 0
-    for kind in range(len(world.totals.couple_years)):
-        world.totals.couple_years[kind] = 0.0
+        if options.block > 1:
+            snapshot.first_run = first_in_block
+            snapshot.length = state.layout.queue_start + queue_bytes_in_use(state)
+            copy_bytes(state.arena, state.saved, snapshot.length)
+    _reseed(state, key, run)
+    for compartment in range(sampler.now.outside):
+        sampler.compartments[compartment].count = state.by_compartment.size[compartment]
+    restart(sampler)
+    schedule_rounds(state, False)
+    for group in range(len(sampler.cases)):
+        for _ in range(sampler.cases[group].number):
+            _introduce_case(state, group)
+    # Nothing so far counts as an outcome. The columns before INCIDENCE are head counts.
+    for stratum in range(len(state.tallies)):
+        for column in range(INCIDENCE, len(state.log.level)):
+            state.tallies[stratum, column] = 0
+    for kind in range(len(state.totals.couple_years)):
+        state.totals.couple_years[kind] = 0.0

@@ -14,14 +14,21 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
-from .arrays import START_STREAM, Mixer
-from .status import DIED_OUT, HALTED, RUNNING, TOO_MANY, TOOK_OFF
+from .sampler import EventSampler
+from .status import DIED_OUT, HALTED, TOO_MANY, TOOK_OFF
+
+# These trade rejected proposals against renewals of the bounds. Any values would be exact.
+FIRST_HEADROOM = 2.0
+_LEAST_HEADROOM, _MOST_HEADROOM = 1.0, 1e4
+_HEADROOM_UP, _HEADROOM_DOWN = 1.5, 1.25  # factors
+_WIDEST_BAND = 1 / 8  # to each side, as a share of the count
+_FLOOR_SHARE = 0.9  # of a population whose size can change
 
 
 @compiled
-def _build_alias(mixer: Mixer, first: int, count: int, total: float) -> None:
+def _build_alias(sampler: EventSampler, first: int, count: int, total: float) -> None:
     """Turn the weights in `cut` into Walker's alias table."""
-    actions, stack = mixer.actions, mixer.scratch
+    actions, stack = sampler.actions, sampler.scratch
     small, large = 0, count  # two stacks, growing from the two ends
     for action in range(first, first + count):
         actions[action].cut *= count / total
@@ -39,175 +46,143 @@ def _build_alias(mixer: Mixer, first: int, count: int, total: float) -> None:
         tall.cut -= 1 - short.cut
         if tall.cut < 1:
             stack[small] = stack[large]
-            small, large = small + 1, large + 1
+            small += 1
+            large += 1
 
 
 @inlined
-def _set_band(mixer: Mixer, index: int) -> None:
-    compartment = mixer.compartments[index]
+def _set_band(sampler: EventSampler, index: int) -> None:
+    compartment = sampler.compartments[index]
     # A wider band is renewed less often, but rejects more.
-    slack = math.floor(min(compartment.count / 8, math.sqrt(compartment.count)))
+    slack = math.floor(min(compartment.count * _WIDEST_BAND, math.sqrt(compartment.count)))
     compartment.low = compartment.count - slack
     compartment.high = compartment.count + slack
     if compartment.contacted > 0:
-        compartment.high = min(compartment.high, compartment.cap)
-    set_weight(mixer.tree, index, compartment.high * compartment.pace)
+        compartment.high = min(compartment.high, compartment.count_bound)
+    set_weight(sampler.tree, index, compartment.high * compartment.rate_bound)
 
 
 @compiled
-def _set_caps(mixer: Mixer) -> None:
-    now, compartments, circle_size = mixer.now, mixer.compartments, mixer.scratch
+def _bound_counts(sampler: EventSampler) -> None:
+    """Give each count some headroom, but none past all the people who could ever be there."""
+    now, compartments, class_size = sampler.now, sampler.compartments, sampler.scratch
     for index in range(len(compartments)):
-        circle_size[index] = 0
+        class_size[index] = 0
     for index in range(now.outside):
-        if compartments[index].circle != NONE:
-            circle_size[compartments[index].circle] += int(compartments[index].count)
-    now.population_floor = now.population
+        if compartments[index].closed_class != NONE:
+            class_size[compartments[index].closed_class] += int(compartments[index].count)
     for index in range(now.outside):
         compartment = compartments[index]
-        compartment.cap = compartment.count + now.headroom * (math.sqrt(compartment.count) + 1)
-        if compartment.circle != NONE:
-            compartment.cap = min(compartment.cap, circle_size[compartment.circle])
-    for row in range(len(mixer.rows)):
-        if mixer.rows[row].resizes:
-            now.population_floor = 0.9 * now.population
+        bound = compartment.count + now.headroom * (math.sqrt(compartment.count) + 1)
+        if compartment.closed_class != NONE:
+            bound = min(bound, class_size[compartment.closed_class])
+        compartment.count_bound = bound
+    # A contact finds its target with the chance count / population, so that needs a lower bound.
+    now.population_floor = now.population
+    for row in range(len(sampler.rows)):
+        if sampler.rows[row].resizes:
+            now.population_floor = _FLOOR_SHARE * now.population
     now.population_floor = max(now.population_floor, 1.0)
     now.excess = now.population / now.population_floor - 1
 
 
 @compiled
-def retune(mixer: Mixer) -> None:
+def retune(sampler: EventSampler) -> None:
     """Renew every bound for the present counts and period."""
-    now = mixer.now
-    now.tuned_at, now.missed = now.proposals, 0
-    _set_caps(mixer)
+    now = sampler.now
+    now.tuned_at = now.proposals
+    now.rejected = 0
+    _bound_counts(sampler)
     for index in range(now.outside + 1):
-        compartment = mixer.compartments[index]
-        compartment.pace = 0.0
-        for action in range(compartment.first, compartment.first + compartment.actions):
-            gate = mixer.rows[mixer.actions[action].rows[0]].gate
-            reach = mixer.compartments[gate].cap / now.population_floor
-            weight = mixer.strength[now.period, action] * (1.0 if gate == now.outside else reach)
-            mixer.actions[action].cut = weight
-            compartment.pace += weight
-        if compartment.pace > 0:
-            _build_alias(mixer, compartment.first, compartment.actions, compartment.pace)
-        _set_band(mixer, index)
+        compartment = sampler.compartments[index]
+        first = compartment.first_action
+        compartment.rate_bound = 0.0
+        for action in range(first, first + compartment.actions):
+            aimed_at = sampler.rows[sampler.actions[action].rows[0]].aimed_at
+            weight = sampler.strength[now.period, action]
+            if aimed_at != now.outside:
+                weight *= sampler.compartments[aimed_at].count_bound / now.population_floor
+            sampler.actions[action].cut = weight
+            compartment.rate_bound += weight
+        if compartment.rate_bound > 0:
+            _build_alias(sampler, first, compartment.actions, compartment.rate_bound)
+        _set_band(sampler, index)
 
 
 @compiled
-def _rebound(mixer: Mixer, index: int) -> None:
-    now, compartment = mixer.now, mixer.compartments[index]
-    if compartment.contacted > 0 and compartment.count > compartment.cap:
-        if now.proposals - now.tuned_at < now.tuning_cost:
-            now.headroom = min(now.headroom * 1.5, 1e4)
-        retune(mixer)
+def _leave_band(sampler: EventSampler, index: int) -> None:
+    now, compartment = sampler.now, sampler.compartments[index]
+    if compartment.contacted > 0 and compartment.count > compartment.count_bound:
+        if now.proposals - now.tuned_at < now.tuning_cost:  # too soon to have paid for itself
+            now.headroom = min(now.headroom * _HEADROOM_UP, _MOST_HEADROOM)
+        retune(sampler)
     else:
-        _set_band(mixer, index)
+        _set_band(sampler, index)
 
 
 @inlined
-def count_out(mixer: Mixer, index: int, anyone: bool) -> None:
-    compartment = mixer.compartments[index]
+def count_out(sampler: EventSampler, index: int, anyone: bool) -> None:
+    compartment = sampler.compartments[index]
+    # Hot loop: `anyone` is used as 0 or 1, here and in `count_in`, to save a branch.
     compartment.count -= anyone
-    compartment.dates += anyone * mixer.now.time
+    compartment.years_offset += anyone * sampler.now.time
     if compartment.count < compartment.low:
-        _rebound(mixer, int(index))
+        _leave_band(sampler, int(index))
 
 
 @inlined
-def count_in(mixer: Mixer, index: int, anyone: bool) -> None:
-    compartment = mixer.compartments[index]
+def count_in(sampler: EventSampler, index: int, anyone: bool) -> None:
+    compartment = sampler.compartments[index]
     compartment.count += anyone
-    compartment.dates -= anyone * mixer.now.time
+    compartment.years_offset -= anyone * sampler.now.time
     if compartment.count > compartment.high:
-        _rebound(mixer, int(index))
+        _leave_band(sampler, int(index))
 
 
 @compiled
-def resize(mixer: Mixer, change: int) -> None:
-    now = mixer.now
+def resize(sampler: EventSampler, change: int) -> None:
+    now = sampler.now
     now.population += change
     now.excess = now.population / now.population_floor - 1
     if 0 < now.population < now.population_floor:
-        retune(mixer)
+        retune(sampler)
     if now.population > now.most_people:
         now.status = TOO_MANY
 
 
 @inlined
-def propose(mixer: Mixer, stream: Stream) -> tuple[int, int, bool]:
-    """A row, the compartment of the person who would set it off, and whether it does fire."""
-    now = mixer.now
-    actor, mark = find_leaf(mixer.tree, uniform(stream) * total_weight(mixer.tree))
-    compartment = mixer.compartments[actor]
+def propose(sampler: EventSampler, stream: Stream) -> tuple[int, int, bool]:
+    """A row, the compartment of the person who would set it off, and whether it does fire.
+
+    This is the hottest loop, so it has no branch that chance decides.
+    """
+    now = sampler.now
+    actor, mark = find_leaf(sampler.tree, uniform(stream) * total_weight(sampler.tree))
+    compartment = sampler.compartments[actor]
     spot, rest = below_with_rest(stream, compartment.actions)
-    action = mixer.actions[compartment.first + spot]
-    row = action.rows[np.uint64(rest >= action.cut)]
-    # An own event's gate is the outside, whose count and cap are both 1.
-    gate = mixer.compartments[mixer.rows[row].gate]
+    action = sampler.actions[compartment.first_action + spot]
+    row = action.rows[np.uint64(rest >= action.cut)]  # type: ignore[index]
+    # An own event is aimed at the outside, whose count and bound are both 1.
+    target = sampler.compartments[sampler.rows[row].aimed_at]
     # The mark is uniform up to the compartment's bound, so it serves as the trial too.
-    trial = mark * gate.cap * (1 + now.excess * gate.contacted)
-    fires = trial < compartment.count * compartment.pace * gate.count
+    trial = mark * target.count_bound * (1 + now.excess * target.contacted)
+    fires = trial < compartment.count * compartment.rate_bound * target.count
     now.proposals += 1
-    now.missed += not fires
-    if now.missed > now.tuning_cost:
-        now.headroom = max(now.headroom / 1.25, 1.0)
-        retune(mixer)
+    now.rejected += not fires
+    if now.rejected > now.tuning_cost:
+        now.headroom = max(now.headroom / _HEADROOM_DOWN, _LEAST_HEADROOM)
+        retune(sampler)
     return int(row), actor, fires
 
 
 @inlined
-def check_progress(mixer: Mixer) -> None:
+def check_progress(sampler: EventSampler) -> None:
     """Stop a run that is decided, or that another thread has called off."""
-    now = mixer.now
-    if mixer.halt[0]:
+    now = sampler.now
+    if sampler.halt[0]:
         now.status = HALTED
     elif now.infected <= now.extinct_at:
         now.status = DIED_OUT
-    elif (now.infected >= now.outbreak) | (now.infections >= now.outbreak_size):
+    # Hot loop: `|` in place of `or` saves a branch.
+    elif (now.infected >= now.outbreak_infected) | (now.infections >= now.outbreak_infections):
         now.status = TOOK_OFF
-
-
-@compiled
-def choose_way_in(mixer: Mixer, group: int) -> int:
-    """How one of a group of introduced cases comes in, in proportion to the people who can."""
-    first, last, people = mixer.cases[group].first, mixer.cases[group].last, 0.0
-    for way in range(first, last):
-        if mixer.ways_in[way].source != NONE:
-            people += mixer.compartments[mixer.ways_in[way].source].count * mixer.ways_in[way].share
-    mark = uniform(mixer.streams[START_STREAM]) * people
-    for way in range(first, last if people > 0 else first):
-        mark -= mixer.compartments[mixer.ways_in[way].source].count * mixer.ways_in[way].share
-        if mark < 0:
-            return way
-    return first
-
-
-@compiled
-def draw_counts(mixer: Mixer) -> None:
-    """Set the counts for a new run. Systematic rounding keeps N and every count's mean."""
-    now, compartments = mixer.now, mixer.compartments
-    running, placed = 1e-7 + uniform(mixer.streams[START_STREAM]) * (1 - 2e-7), 0.0
-    for turn in range(now.outside):
-        compartment = compartments[compartments[turn].drawn]
-        running += compartment.expected
-        compartment.count = math.floor(running) - placed
-        placed += compartment.count
-    compartments[now.outside].count = compartments[now.outside].cap = 1
-
-
-@compiled
-def restart(mixer: Mixer) -> None:
-    """Make the present counts those of time 0."""
-    now, compartments = mixer.now, mixer.compartments
-    now.population, now.infected, now.infections = 0.0, 0, 0
-    for index in range(now.outside):
-        compartments[index].dates = 0.0
-        now.population += compartments[index].count
-        now.infected += int(compartments[index].count) * compartments[index].infected
-    for row in range(len(mixer.rows)):
-        mixer.rows[row].fired = 0
-    now.time, now.period, now.status = 0.0, 0, RUNNING
-    now.proposals, now.other_events, now.headroom = 0, 0, 2.0
-    retune(mixer)

@@ -1,33 +1,39 @@
 """Random lengths of time that need not be exponential."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-
-from .jit import compiled, records
+from ...models.schema.values import DurationValues
+from .jit import compiled
 from .random import Stream, exponential, uniform
+from .records import Record
 
 NEVER, _FIXED, _GAMMA, _LOGNORMAL = range(4)
-_SHAPES = {"fixed": _FIXED, "exponential": _GAMMA, "gamma": _GAMMA, "lognormal": _LOGNORMAL}
+_DISTRIBUTIONS = {"fixed": _FIXED, "exponential": _GAMMA, "gamma": _GAMMA, "lognormal": _LOGNORMAL}
 # A fixed time that ends at a contact, a round or a report ends first, whatever the rounding.
 _JUST_BEFORE = 1 - 1e-10
+_LEAST_SPREAD = 1e-18  # at or below this a duration is taken as fixed
 
 
-def make_waits(durations: Sequence[Sequence[Any]]) -> Any:
-    """A table of evaluated durations as records. None stands for never."""
-    waits = records(np.shape(durations), shape=np.int64, mean=np.float64, spread=np.float64)
-    for place, given in np.ndenumerate(np.array(durations, object)):
-        if given is not None:
-            spread = (given.cv or 0) ** 2 + (given.distribution == "exponential")
-            shape = _SHAPES[given.distribution] if spread > 1e-18 else _FIXED
-            waits[place] = shape, given.mean, spread
-    return waits
+class Wait(Record):
+    distribution: int
+    mean_years: float
+    spread: float  # the square of the coefficient of variation
+
+
+def wait_for(duration: DurationValues | None) -> Wait:
+    """None stands for never."""
+    if duration is None:
+        return Wait(distribution=NEVER, mean_years=0, spread=0)
+    spread = (duration.cv or 0) ** 2
+    if duration.distribution == "exponential":
+        spread += 1
+    distribution = _DISTRIBUTIONS[duration.distribution] if spread > _LEAST_SPREAD else _FIXED
+    return Wait(distribution=distribution, mean_years=duration.mean, spread=spread)
 
 
 @compiled
 def _normal(stream: Stream) -> float:
+    """Box and Muller's method."""
     return math.sqrt(2 * exponential(stream)) * math.cos(2 * math.pi * uniform(stream))
 
 
@@ -36,8 +42,11 @@ def _gamma(stream: Stream, shape: float) -> float:
     """Marsaglia and Tsang's method."""
     if shape == 1:
         return exponential(stream)
-    shrink = math.exp(-exponential(stream) / shape) if shape < 1 else 1.0
-    centre = shape + (shape < 1) - 1 / 3
+    shrink = 1.0
+    if shape < 1:  # the method needs a shape of 1 or more, so draw for shape + 1 and shrink that
+        shrink = math.exp(-exponential(stream) / shape)
+        shape += 1
+    centre = shape - 1 / 3
     while True:
         x = _normal(stream)
         root = 1 + x / math.sqrt(9 * centre)
@@ -47,18 +56,22 @@ def _gamma(stream: Stream, shape: float) -> float:
 
 
 @compiled
-def draw_duration(wait: Any, stream: Stream, under_way: bool) -> float:
-    """One that is `under_way` at a given moment is drawn in proportion to its length."""
-    if wait.shape == _GAMMA:
-        return wait.mean * wait.spread * _gamma(stream, 1 / wait.spread + under_way)
-    if wait.shape == _LOGNORMAL:
+def draw_duration(wait: Wait, stream: Stream, under_way: bool) -> float:
+    """One that is `under_way` at a given moment is drawn in proportion to its length.
+
+    That adds 1 to a gamma's shape, and the variance of a lognormal's logarithm to its mean.
+    """
+    if wait.distribution == _GAMMA:
+        shape = 1 / wait.spread + (1 if under_way else 0)
+        return wait.mean_years * wait.spread * _gamma(stream, shape)
+    if wait.distribution == _LOGNORMAL:
         variance = math.log1p(wait.spread)
-        shift = variance * (under_way - 0.5)
-        return wait.mean * math.exp(shift + math.sqrt(variance) * _normal(stream))
-    return wait.mean * _JUST_BEFORE if wait.shape == _FIXED else math.inf
+        shift = variance * (0.5 if under_way else -0.5)
+        return wait.mean_years * math.exp(shift + math.sqrt(variance) * _normal(stream))
+    return wait.mean_years * _JUST_BEFORE if wait.distribution == _FIXED else math.inf
 
 
 @compiled
-def draw_time_left(wait: Any, stream: Stream, under_way: bool) -> float:
+def draw_time_left(wait: Wait, stream: Stream, under_way: bool) -> float:
     """All of a duration that starts now, or what is left of one that is `under_way`."""
     return draw_duration(wait, stream, under_way) * (uniform(stream) if under_way else 1.0)

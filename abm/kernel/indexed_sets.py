@@ -3,96 +3,124 @@
 Members sit in pages from one shared pool, so hundreds of sets cost no more memory than one.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .jit import compiled, inlined, records
+from .jit import compiled, inlined
 from .random import Stream, below
+from .records import Array, Int32, Int32Pair, Numbers, Record, Records, records
 
 NONE = -1
 _PAGE_BITS = 7
 _PAGE = 1 << _PAGE_BITS
+_FREE_COUNT = 0  # the place in `free_pages` that says how many there are
 
 
-class Sets(NamedTuple):
-    size: Any  # per set
-    pages: Any  # set by page: where the page starts in the pool
-    pool: Any
-    items: Any  # per item: its set (or NONE) and its position there
-    spare: Any  # how many pages are free, then their starts
-    ahead: Any  # per set: the next two picks, each with the size that it was drawn for
+class Item(Record):
+    """A subclass's fields ride along with each item, in the same cache line."""
+
+    in_set: Int32  # or NONE
+    position: Int32  # among that set's members
 
 
-def make_sets(sets: int, items: int, **fields: Any) -> Sets:
-    """`fields` ride along with each item, in the same cache line."""
+class PicksAhead(Record):
+    """A set's next two picks."""
+
+    position: Int32Pair
+    among: Int32Pair  # the size that each was drawn for
+
+
+ItemKind = TypeVar("ItemKind", bound=Item, covariant=True)
+
+
+class Sets(NamedTuple, Generic[ItemKind]):
+    size: Numbers[int]  # per set
+    pages: Numbers[int]  # set by page: where the page starts in the pool
+    pool: Numbers[int]
+    items: Records[ItemKind]
+    free_pages: Numbers[int]  # how many there are, then a stack of their starts
+    ahead: Records[PicksAhead]  # per set
+
+
+def make_sets(sets: int, items: int, kind: type[ItemKind] = Item) -> Sets[ItemKind]:
+    """They must be emptied before use."""
     pages = items // _PAGE + 1
+    pooled_pages = pages + sets  # each set may have one that is partly filled
     return Sets(
         size=np.zeros(sets, np.int64),
         pages=np.zeros((sets, pages), np.int32),
-        pool=np.zeros((pages + sets) * _PAGE, np.int32),
-        items=records(items, home=np.int32, position=np.int32, **fields),
-        spare=np.zeros(pages + sets + 1, np.int32),
-        ahead=records(sets, position=(np.int32, 2), among=(np.int32, 2)),
+        pool=np.zeros(pooled_pages * _PAGE, np.int32),
+        items=records(kind, items),
+        free_pages=np.zeros(pooled_pages + 1, np.int32),
+        ahead=records(PicksAhead, sets),
     )
 
 
-def members_of(sets: Sets, which: int) -> Any:
+def members_of(sets: Sets[Item], which: int) -> Array:
     positions = np.arange(sets.size[which])
-    return sets.pool[sets.pages[which, positions // _PAGE] + positions % _PAGE]
+    page_starts = np.asarray(sets.pages)[which, positions // _PAGE]
+    return sets.pool[page_starts + positions % _PAGE]
 
 
-def copy_sets(old: Sets, new: Sets) -> None:
+def copy_sets(old: Sets[Item], new: Sets[Item]) -> None:
     """Fill larger sets with the same members in the same order, so that picks are the same."""
-    new.items["home"] = NONE
-    for name in ("size", "pages", "pool", "items", "ahead"):
-        source = getattr(old, name)
-        getattr(new, name)[tuple(map(slice, source.shape))] = source
-    free = [*range(len(old.pool), len(new.pool), _PAGE), *old.spare[1 : old.spare[0] + 1]]
-    new.spare[: len(free) + 1] = [len(free), *free]
+    new.items["in_set"] = NONE
+    new.items[: len(old.items)] = old.items
+    new.ahead[:] = old.ahead
+    new.size[:] = old.size[:]
+    new.pool[: len(old.pool)] = old.pool[:]
+    old_pages = np.asarray(old.pages)
+    np.asarray(new.pages)[:, : old_pages.shape[1]] = old_pages
+    added = range(len(old.pool), len(new.pool), _PAGE)
+    free = [*added, *old.free_pages[1 : old.free_pages[_FREE_COUNT] + 1]]
+    new.free_pages[: len(free) + 1] = [len(free), *free]
 
 
 @compiled
-def forget_picks(ahead: Any) -> None:
+def forget_picks(ahead: Records[PicksAhead]) -> None:
     for which in range(len(ahead)):
         ahead[which].among[0] = ahead[which].among[1] = 0
 
 
 @compiled
-def empty(sets: Sets) -> None:
+def empty(sets: Sets[Item]) -> None:
     for which in range(len(sets.size)):
         sets.size[which] = 0
     for item in range(len(sets.items)):
-        sets.items[item].home = NONE
-    pages = len(sets.spare) - 1
-    sets.spare[0] = pages
+        sets.items[item].in_set = NONE
+    pages = len(sets.free_pages) - 1
+    sets.free_pages[_FREE_COUNT] = pages
     for page in range(pages):
-        sets.spare[pages - page] = page * _PAGE
+        sets.free_pages[pages - page] = page * _PAGE
 
 
 @inlined
-def _place(sets: Sets, which: int, position: int) -> int:
+def _place(sets: Sets[Item], which: int, position: int) -> int:
     return sets.pages[which, position >> _PAGE_BITS] + (position & (_PAGE - 1))
 
 
 @inlined
-def member(sets: Sets, which: int, position: int) -> int:
+def member(sets: Sets[Item], which: int, position: int) -> int:
     return np.int64(sets.pool[_place(sets, which, position)])  # type: ignore[return-value]
 
 
 @inlined
-def pick(sets: Sets, which: int, stream: Stream) -> int:
+def pick(sets: Sets[Item], which: int, stream: Stream) -> int:
     return member(sets, which, below(stream, sets.size[which]))
 
 
 @inlined
-def pick_ahead(sets: Sets, which: int, stream: Stream) -> tuple[int, int, int]:
+def pick_ahead(sets: Sets[Item], which: int, stream: Stream) -> tuple[int, int, int]:
     """A uniform pick, and the likely next two, so that their records can be fetched in time.
 
     A position drawn for another size is still uniform, once any growth is given its share.
     """
     ahead, size = sets.ahead[which], sets.size[which]
-    fresh, drawn, later = below(stream, size), ahead.position[0], below(stream, size)
+    fresh = below(stream, size)
+    drawn = ahead.position[0]
+    later = below(stream, size)
+    # Hot loop: `|` in place of `or` saves a branch.
     position = fresh if (fresh >= ahead.among[0]) | (drawn >= size) else drawn
     soon = min(ahead.position[1], size - 1)
     ahead.position[0], ahead.among[0] = ahead.position[1], ahead.among[1]
@@ -101,42 +129,44 @@ def pick_ahead(sets: Sets, which: int, stream: Stream) -> tuple[int, int, int]:
 
 
 @inlined
-def home(sets: Sets, item: int) -> int:
-    return np.int64(sets.items[item].home)  # type: ignore[return-value]
+def set_of(sets: Sets[Item], item: int) -> int:
+    """The set that holds an item, or NONE."""
+    return np.int64(sets.items[item].in_set)  # type: ignore[return-value]
 
 
 @inlined
-def _remove(sets: Sets, item: int) -> None:
-    which, position = sets.items[item].home, sets.items[item].position
+def _remove(sets: Sets[Item], item: int) -> None:
+    """The set's last member takes its position."""
+    which, position = sets.items[item].in_set, sets.items[item].position
     sets.size[which] -= 1
     end = sets.size[which]
     last = member(sets, which, end)
     sets.pool[_place(sets, which, position)] = last
     sets.items[last].position = position
-    if end & (_PAGE - 1) == 0:
-        sets.spare[0] += 1
-        sets.spare[sets.spare[0]] = sets.pages[which, end >> _PAGE_BITS]
+    if end & (_PAGE - 1) == 0:  # that emptied a page
+        sets.free_pages[_FREE_COUNT] += 1
+        sets.free_pages[sets.free_pages[_FREE_COUNT]] = sets.pages[which, end >> _PAGE_BITS]
 
 
 @inlined
-def _add(sets: Sets, item: int, which: int) -> None:
+def _add(sets: Sets[Item], item: int, which: int) -> None:
     position = sets.size[which]
-    if position & (_PAGE - 1) == 0:
-        sets.pages[which, position >> _PAGE_BITS] = sets.spare[sets.spare[0]]
-        sets.spare[0] -= 1
+    if position & (_PAGE - 1) == 0:  # its pages are full
+        sets.pages[which, position >> _PAGE_BITS] = sets.free_pages[sets.free_pages[_FREE_COUNT]]
+        sets.free_pages[_FREE_COUNT] -= 1
     sets.size[which] += 1
     sets.pool[_place(sets, which, position)] = item
     sets.items[item].position = position
 
 
 @compiled
-def put(sets: Sets, item: int, which: int) -> None:
+def put(sets: Sets[Item], item: int, which: int) -> None:
     """Move an item into a set, or with NONE out of them all."""
-    before = sets.items[item].home
+    before = sets.items[item].in_set
     if before == which:
         return
     if before != NONE:
         _remove(sets, item)
     if which != NONE:
         _add(sets, item, which)
-    sets.items[item].home = which
+    sets.items[item].in_set = which

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 
 from . import interpreter
 
@@ -29,10 +28,15 @@ _numba: Any = numba
 INTERPRETED = bool(_numba.config.DISABLE_JIT)
 PATCHED = is_tested(numba.__version__) and not INTERPRETED
 
-# Numba's cache notices edits only to a function's own file, so a digest of them all goes into
+
+def _digest_of(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:10]
+
+
+# Numba's cache notices edits only to a function's own file, so a digest of all of abm/ goes into
 # each function's name. Otherwise an updated checkout could silently run the old rules.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+DIGEST = _digest_of(Path(__file__).parents[1])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # What reading or writing a cache file can raise. The loops themselves raise none of these.
@@ -48,7 +52,7 @@ def entry_point(function: Function) -> Function:
         from .fast_compile import ENTRY_OPTIONS
 
         options = options | ENTRY_OPTIONS
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{DIGEST}"
     uncached = _numba.njit(**options)(function)
     try:
         dispatcher = _numba.njit(cache=True, **options)(function)
@@ -72,7 +76,7 @@ def entry_point(function: Function) -> Function:
     return cast(Function, call)
 
 
-def _internal(function: Any, **options: Any) -> Any:
+def _internal(function: Function, **options: bool) -> Function:
     if PATCHED:
         from .fast_compile import internal
 
@@ -88,18 +92,3 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `compiled`, for the few steps that every event takes."""
     return _internal(function, forceinline=True)
-
-
-def records(shape: Any, /, **fields: Any) -> Any:
-    """A zeroed array of records. With shape (), one record that compiled code can write to."""
-    array = np.zeros(shape if shape != () else 1, np.dtype(list(fields.items()), align=True))
-    return array if shape != () else array[0]
-
-
-def record_of(**values: Any) -> Any:
-    """One record, with fields of the same types as these values."""
-    fields = {name: (np.asarray(value).dtype, np.shape(value)) for name, value in values.items()}
-    record = records((), **fields)
-    for name, value in values.items():
-        record[name] = value
-    return record

@@ -5,30 +5,43 @@ run. Each (seed, run, process) has its own stream, so results do not depend on w
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy import int64, uint64
 
-from .jit import compiled, inlined, records
+from .jit import compiled, inlined
+from .records import Array, Record, Records, records
 
-Stream = Any
+# A float has 53 bits, so a draw drops the lowest 11 of its 64.
+_SPARE_BITS = uint64(11)
+_ONE_STEP = 2.0**-53
+_LAYERS = 256  # of the ziggurat
 
 
-def make_streams(count: int) -> Any:
-    """`salt` sets a stream apart. One that drives a process also keeps that process's clock."""
-    state = dict.fromkeys(["a", "b", "c", "d", "salt"], uint64)
-    streams = records(count, **state, due=np.float64, rate=np.float64)
+class Stream(Record):
+    a: uint64  # the generator's four words
+    b: uint64
+    c: uint64
+    d: uint64
+    salt: uint64  # sets it apart from the run's other streams
+    # A stream that drives a process also keeps that process's clock.
+    due: float
+    rate: float
+
+
+def make_streams(count: int) -> Records[Stream]:
+    streams = records(Stream, count)
     streams["salt"] = range(count)
     return streams
 
 
-def key_of(seed: int) -> Any:
+def key_of(seed: int) -> uint64:
     return np.random.SeedSequence(seed).generate_state(1, uint64)[0]
 
 
 @compiled
-def _scramble(bits: Any) -> Any:
+def _scramble(bits: uint64) -> uint64:
+    """One step of SplitMix64."""
     bits += uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
@@ -36,7 +49,7 @@ def _scramble(bits: Any) -> Any:
 
 
 @compiled
-def seed_streams(streams: Any, key: Any, run: int) -> None:
+def seed_streams(streams: Records[Stream], key: uint64, run: int) -> None:
     for process in range(len(streams)):
         stream = streams[process]
         stream.a = _scramble(_scramble(_scramble(key) + uint64(run)) + stream.salt)
@@ -46,7 +59,8 @@ def seed_streams(streams: Any, key: Any, run: int) -> None:
 
 
 @inlined
-def _bits(stream: Stream) -> Any:
+def _bits(stream: Stream) -> uint64:
+    """One step of xoshiro256++."""
     a, b, c, d = stream.a, stream.b, stream.c, stream.d
     mixed = a + d
     result = ((mixed << uint64(23)) | (mixed >> uint64(41))) + a
@@ -60,7 +74,7 @@ def _bits(stream: Stream) -> Any:
 @inlined
 def uniform(stream: Stream) -> float:
     """A number in [0, 1)."""
-    return int64(_bits(stream) >> uint64(11)) * 2.0**-53
+    return int64(_bits(stream) >> _SPARE_BITS) * _ONE_STEP
 
 
 @inlined
@@ -69,18 +83,20 @@ def below(stream: Stream, count: int) -> int:
 
 
 @inlined
-def below_with_rest(stream: Stream, count: int) -> tuple[Any, float]:
+def below_with_rest(stream: Stream, count: int) -> tuple[int, float]:
     """The whole part and the fraction of a number in [0, count), for a count below 2³²."""
     bits, size, half = _bits(stream), uint64(count), uint64(32)
+    # They are the upper and lower 64 bits of bits × size. The upper need two half products.
     whole = ((bits >> half) * size + ((bits & uint64(2**32 - 1)) * size >> half)) >> half
-    return int64(whole), int64(bits * size >> uint64(11)) * 2.0**-53
+    rest = int64(bits * size >> _SPARE_BITS) * _ONE_STEP
+    return int64(whole), rest  # type: ignore[return-value]
 
 
-def _ziggurat_edges(tail: float) -> Any:
-    """The right edges of 256 layers of equal area under exp(-x), widest first."""
+def _ziggurat_edges(tail: float) -> Array:
+    """The right edges of the layers of equal area under exp(-x), widest first."""
     area = (tail + 1) * math.exp(-tail)
     edges = [area * math.exp(tail), tail]
-    while len(edges) < 256:
+    while len(edges) < _LAYERS:
         edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
     return np.array([*edges, 0.0])
 
@@ -92,17 +108,20 @@ _HEIGHTS = np.exp(-_EDGES)
 
 
 @compiled
-def _beyond_the_core(stream: Stream, layer: Any, x: float) -> float:
+def _beyond_the_core(stream: Stream, layer: uint64, x: float) -> float:
+    """The rare draw from the tail, or from the wedge at a layer's edge."""
     if layer == 0:
         return _TAIL - math.log1p(-uniform(stream))
     height = _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + uint64(1)] - _HEIGHTS[layer])
-    return x if height < math.exp(-x) else -math.log(uniform(stream) + 2.0**-54)
+    if height < math.exp(-x):
+        return x
+    return -math.log(uniform(stream) + _ONE_STEP / 2)  # rejected, so draw afresh by inversion
 
 
 @inlined
 def exponential(stream: Stream) -> float:
     """A waiting time with mean 1; never exactly 0."""
     bits = _bits(stream)
-    layer = bits & uint64(255)
-    x = int64((bits >> uint64(11)) | uint64(1)) * 2.0**-53 * _EDGES[layer]
+    layer = bits & uint64(_LAYERS - 1)
+    x = int64((bits >> _SPARE_BITS) | uint64(1)) * _ONE_STEP * _EDGES[layer]
     return x if x < _EDGES[layer + uint64(1)] else _beyond_the_core(stream, layer, x)

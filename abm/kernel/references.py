@@ -6,30 +6,38 @@ Behind a reference, indexing may be plain: never rely on -1 to mean the last ele
 Each name has a plain form here, for the interpreter and for untested versions of Numba.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numba
 import numpy as np
 
-from .jit import INTERPRETED, PATCHED, compiled, records
+from .jit import INTERPRETED, PATCHED, compiled
+from .records import Int32, Numbers, Record, Records, records
 
 __all__ = ["by_reference", "copy_bytes", "prefetch"]
 
 
+Arrays = TypeVar("Arrays")
+
+
+class _TrialRow(Record):
+    flag: bool
+    count: Int32
+
+
 class _Trial(NamedTuple):
-    rows: Any
-    grid: Any
+    rows: Records[_TrialRow]
+    grid: Numbers[float]
 
 
 def _pointers_pass_a_trial() -> bool:
     """Whether this Numba reads and writes the right places through a pointer."""
-    trial = _Trial(records(3, flag=bool, count=np.int32), np.zeros((2, 3)))
+    trial = _Trial(records(_TrialRow, 3), np.zeros((2, 3)))
     try:
         from .pointers import by_reference
 
         @numba.njit
-        def write(arrays: Any) -> None:
+        def write(arrays: _Trial) -> None:
             pointer = by_reference(arrays)
             pointer.rows[1].count = len(pointer.rows)
             pointer.grid[1, 2] = pointer.rows[1].count
@@ -37,17 +45,18 @@ def _pointers_pass_a_trial() -> bool:
         write(trial)
     except Exception:  # an unknown version may fail in any way
         return False
-    return trial.grid.tolist() == [[0, 0, 0], [0, 0, 3]]
+    return np.asarray(trial.grid).tolist() == [[0, 0, 0], [0, 0, 3]]
 
 
-def _unchanged(arrays: Any) -> Any:
+def _unchanged(arrays: Arrays) -> Arrays:
     return arrays
 
 
-# Valid until the function that calls it returns.
-by_reference: Callable[[Any], Any]
+# A reference is valid until the function that took it returns.
+if TYPE_CHECKING:
+    by_reference = _unchanged
 # Without pointers, compiling takes several times as long, so they are kept wherever they work.
-if PATCHED or (not INTERPRETED and _pointers_pass_a_trial()):
+elif PATCHED or (not INTERPRETED and _pointers_pass_a_trial()):
     from .pointers import by_reference
 else:
     # Inlined, as Numba cannot return a tuple that holds a record.
@@ -58,10 +67,10 @@ if PATCHED:
 else:
 
     @compiled
-    def copy_bytes(source: Any, target: Any, count: int, /) -> None:
+    def copy_bytes(source: Numbers[int], target: Numbers[int], count: int, /) -> None:
         for byte in range(count):
             target[byte] = source[byte]
 
     @compiled
-    def prefetch(array: Any, index: int, /) -> None:
+    def prefetch(array: object, index: int, /) -> None:
         """A hint that an element is needed soon. Any index is safe, and nothing changes."""

@@ -1,8 +1,10 @@
 """However the loops are compiled, or if they are not, they take the same paths."""
 
 import errno
+import json
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,8 +14,11 @@ import numpy as np
 import pytest
 from numba.core import event
 
+from fadeout.abm.entry_points import run_agents
 from fadeout.abm.kernel import interpreter, jit
+from fadeout.abm.kernel.records import Float32, Int8, Record, packed
 
+ROOT = Path(__file__).parents[2]
 SCRIPT = str(Path(__file__).with_name("seeded_paths.py"))
 ON_A_FUTURE_NUMBA = "import numba, runpy, sys; numba.__version__ = '9.0.0'; "
 
@@ -41,8 +46,8 @@ def test_an_untested_numba_takes_the_same_paths(tmp_path):
 def test_an_untested_numba_is_not_patched_and_may_refuse_pointers():
     code = """
 sys.modules["fadeout.abm.kernel.fast_compile"] = sys.modules["fadeout.abm.kernel.pointers"] = None
-from fadeout.abm.references import by_reference
-from fadeout.abm.sets import make_sets, member
+from fadeout.abm.kernel.references import by_reference
+from fadeout.abm.kernel.indexed_sets import make_sets, member
 sets = make_sets(1, 5)
 sets.pool[2] = 4
 assert numba.njit(lambda arrays: member(by_reference(arrays), 0, 2))(sets) == 4
@@ -53,6 +58,68 @@ assert numba.njit(lambda arrays: member(by_reference(arrays), 0, 2))(sets) == 4
 def test_which_versions_count_as_tested():
     assert all(map(jit.is_tested, ["0.61.0", "0.68.1"]))
     assert not any(map(jit.is_tested, ["0.7.0", "0.610.0", "1.62.0", "0+unknown"]))
+
+
+def test_an_edit_in_any_room_changes_the_name_under_which_the_loops_are_cached(tmp_path):
+    abm = shutil.copytree(ROOT / "abm", tmp_path / "abm", ignore=lambda *_: ["__pycache__"])
+
+    def digest():
+        return runpy.run_path(abm / "kernel/jit.py", run_name="fadeout.abm.kernel.copy")["DIGEST"]
+
+    seen = [digest()]
+    assert seen == [jit.DIGEST]
+    for room in sorted(abm.rglob("__init__.py")):
+        with max(room.parent.glob("*.py")).open("a") as file:
+            file.write("# edited\n")
+        seen.append(digest())
+    assert len(set(seen)) == len(seen) >= 8
+    assert jit.DIGEST in run_agents.__qualname__
+
+
+MISSPELT = {
+    "state.sampler.now.tiem = 0.0": "tiem",
+    "state.totals.queud += 1": "queud",
+    "state.people[person].bron = 1.0": "bron",
+    "print(state.edges[state.people[person].first_end >> 1].wieght)": "wieght",
+    "print(state.inputs.kinds[state.sampler.now.period, 0].from_)": "from_",
+    "print(state.by_compartment.items[person].stratun)": "stratun",
+    "print(state.sampler.streams[0].dew)": "dew",
+    "print(state.sampler.rows[state.inputs.rows_by_source[0]].sorce)": "sorce",
+    "print(by_reference(state).log.entries[0].waht)": "waht",
+    "print(state.inputs.constnts)": "constnts",
+}
+
+
+@pytest.mark.installs  # it needs the lint extra
+def test_a_misspelt_field_in_compiled_code_fails_pyright(tmp_path):
+    head = [
+        "from fadeout.abm.agents.state import AgentState",
+        "from fadeout.abm.kernel.jit import compiled",
+        "from fadeout.abm.kernel.references import by_reference",
+        "@compiled",
+        "def rule(state: AgentState, person: int) -> None:",
+        "    state.people[person].born = state.sampler.now.time",
+    ]
+    (tmp_path / "rule.py").write_text("\n    ".join(["\n".join(head), *MISSPELT]))
+    for layer in ("abm", "models"):
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / layer, tmp_path / "fadeout" / layer, ignore=ignore)
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    command = [sys.executable, "-m", "pyright", "--pythonpath", sys.executable, "--outputjson"]
+    checked = subprocess.run([*command, "rule.py"], cwd=tmp_path, capture_output=True, text=True)
+    errors = json.loads(checked.stdout)["generalDiagnostics"]
+    assert checked.returncode == 1
+    assert len(errors) == len(MISSPELT)
+    for error, field in zip(errors, MISSPELT.values(), strict=True):
+        assert f'attribute "{field}"' in error["message"]
+
+
+class Narrow(Record):
+    small: Int8
+    single: Float32
+    bits: np.uint64
+    flag: bool
+    zero: int
 
 
 def test_the_interpreter_does_arithmetic_as_compiled_code_does():
@@ -66,9 +133,9 @@ def test_the_interpreter_does_arithmetic_as_compiled_code_does():
         found[5] = record.small
 
     def results(function):
-        narrow = {"small": np.int8(100), "single": np.float32(0.3), "bits": np.uint64(2**63 + 1)}
+        narrow = Narrow(small=100, single=0.3, bits=2**63 + 1, flag=True, zero=0)
         found = np.zeros(6)
-        function(jit.record_of(**narrow, flag=True, zero=0), found)
+        function(packed(narrow), found)
         return found.tolist()
 
     compiled = numba.njit(error_model="numpy")(sums)

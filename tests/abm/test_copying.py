@@ -83,17 +83,17 @@ def test_a_copy_continues_the_path_and_leaves_the_original_alone(name, copied):
 @each_way
 def test_a_copied_run_shares_no_memory_needs_no_compiling_and_still_grows(copied):
     run = LiveRun(GROWING, 1, 0, log=True)
-    first_room = len(run.world.people)
+    first_room = len(run.arrays.people)
     run.advance_to(1)
     twin = copied(run)
-    assert numba.typeof(twin.world) == numba.typeof(run.world)
-    assert np.array_equal(twin.world.arena, run.world.arena)
-    for old, new in zip(arrays_of(run.world), arrays_of(twin.world), strict=True):
+    assert numba.typeof(twin.arrays) == numba.typeof(run.arrays)
+    assert np.array_equal(twin.arrays.arena, run.arrays.arena)
+    for old, new in zip(arrays_of(run.arrays), arrays_of(twin.arrays), strict=True):
         assert not np.may_share_memory(old, new)
     run.advance_to(5)
-    room = len(twin.world.people)
+    room = len(twin.arrays.people)
     twin.advance_to(5)
-    assert first_room < room < len(twin.world.people)
+    assert first_room < room < len(twin.arrays.people)
     assert twin.counts() == run.counts()
 
 

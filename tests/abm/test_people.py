@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fadeout.abm import Epidemic
-from fadeout.abm.agents import codes as layout
+from fadeout.abm.agents import codes
 from fadeout.abm.live_run import LiveRun
 from fadeout.analysis import extinction, partnerships, simulate
 from fadeout.scenarios import load
@@ -162,9 +162,9 @@ def test_a_second_infection_counts_as_a_reinfection():
 def test_memory_does_not_grow_with_time():
     population = LiveRun(load("young-adults", population=300), 1, 0)
     population.advance_to(100)
-    size = len(population.world.arena)
+    size = len(population.arrays.arena)
     population.advance_to(2000)
-    assert (len(population.world.arena), len(population.world.log)) == (size, 0)
+    assert (len(population.arrays.arena), len(population.arrays.log.entries)) == (size, 0)
 
 
 FEATURES = {
@@ -194,23 +194,23 @@ def test_invariants_hold_in_random_scenarios(features, people, seed):
     scenario = load("young-adults", features | {"population": people, "initial.Af": 0.3})
     population = LiveRun(scenario, seed, 0, log=True)
     population.advance_to(3)
-    world, places = population.world, set(population.places.tolist())
+    state, places = population.arrays, set(population.places.tolist())
     for place in places:
-        partners, record = population.partners(place), world.people[place]
+        partners, record = population.partners(place), state.people[place]
         assert len(set(partners) & places - {place}) == len(partners) == record["partners"].sum()
         assert all(place in population.partners(other) for other in partners)
-        assert np.all(record["partners"][:2] <= world.rules.kinds["most"][0])
+        assert np.all(record["partners"][:2] <= state.inputs.kinds["max_partners"][0])
         assert record["active"] or not partners
-    counts = world.mixer.compartments["count"][: len(scenario.compartments)]
-    assert counts.tolist() == world.states.size.tolist()
-    assert counts.sum() == len(places) == world.tallies[:, layout.PEOPLE].sum()
-    assert counts @ scenario.compiled.prevalent == world.tallies[:, layout.PREVALENT].sum()
-    weights = world.rules.cells["weight"][world.mixer.now["period"]]
-    fixed = world.rules.fixed
-    demand = world.demand.reshape(-1, fixed["bands"] + 1, fixed["classes"] + 1)
-    assert demand[:, -1, -1].sum() == pytest.approx(weights @ world.seekers.size)
-    # Each seeker counts in their own sum, their band's, their class's and their market's.
-    assert world.demand.sum() == pytest.approx(4 * weights @ world.seekers.size)
+    counts = state.sampler.compartments["count"][: len(scenario.compartments)]
+    assert counts.tolist() == state.by_compartment.size.tolist()
+    assert counts.sum() == len(places) == state.tallies[:, codes.PEOPLE].sum()
+    assert counts @ scenario.compiled.prevalent == state.tallies[:, codes.PREVALENT].sum()
+    weights = state.inputs.cells["weight"][state.sampler.now.period]
+    sizes = state.inputs.constants
+    supply = state.partner_supply.reshape(-1, sizes.bands + 1, sizes.classes + 1)
+    assert supply[:, -1, -1].sum() == pytest.approx(weights @ state.available.size)
+    # Each available person counts in their own sum, their band's, their class's and their market's.
+    assert state.partner_supply.sum() == pytest.approx(4 * weights @ state.available.size)
     log = np.concatenate(population.log)
     size = len(counts) + 1
     moved = [np.bincount(log[key] % size, minlength=size)[:-1] for key in ("after", "before")]

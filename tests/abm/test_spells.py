@@ -98,16 +98,16 @@ def test_the_graph_holds_the_spells_under_way_through_copies_and_growth(repeated
         notification={"coverage": 0.1, "look_back": 30},
     )
     population = LiveRun(scenario, 1, 0, log=True)
-    twin, first_room = copy.deepcopy(population), len(population.world.past)
+    twin, first_room = copy.deepcopy(population), len(population.arrays.partner_history)
     for time in range(25):
         population = pickle.loads(pickle.dumps(population)) if time == 5 else population
         population.advance_to(time)
         expected = weights_at(spells, time, repeated)
         assert graph_weights(population.graph()) == expected
-        assert population.world.ties.size[0] == len(expected)
+        assert population.arrays.edges_by_kind.size[0] == len(expected)
     twin.advance_to(24)
     assert np.array_equal(np.concatenate(twin.log), np.concatenate(population.log))
-    assert len(population.world.past) > first_room
+    assert len(population.arrays.partner_history) > first_room
 
 
 def test_someone_who_has_left_begins_no_spell():

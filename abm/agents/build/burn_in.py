@@ -1,49 +1,70 @@
 """How long a population must run, free of change by infection, to forget how it was built."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
 
+from ....models.schema.values import DurationValues, EducationValues, PartnershipValues
 from ...run_spec import RunSpec
-from .personal import is_cycling, is_standing, shaped
+from .partnering import shaped
+from .programmes import is_at_equilibrium, is_cycling
 
 # What is left of the start is then e⁻⁸, or 0.03%.
 _E_FOLDS = 8
-_LONGEST = 1000.0
+_LONGEST = 1000.0  # years
+_SHORTEST_MEAN = 1e-9  # years; it keeps a rate finite
+_MOST_OFFERS = 1e3  # a year
 
 
-def _forgetting(duration: Any) -> float:
+def _forgetting(duration: DurationValues) -> float:
     """The rate at which what is left of a duration fades. A wide one has a long tail."""
-    return 1 / (max(duration.mean, 1e-9) * max((duration.cv or 0) ** 2, 1))
+    return 1 / (max(duration.mean, _SHORTEST_MEAN) * max((duration.cv or 0) ** 2, 1))
 
 
-def warm_up(plan: RunSpec, leaving: float, stays: list[Any]) -> float:
-    """In years. `leaving` is the exponential rate, and `stays` the timed ones if all have one."""
-    now, levels = plan.model.compiled.agents.features[0], plan.model.compiled.agents.levels.level
-    slowest = levels[levels > 0].min(initial=1)
+def _partnerships_settle(kind: PartnershipValues, lowest_level: float, leaving: float) -> float:
+    """The rate at which they near their steady state, among the least active."""
+    rate = _forgetting(kind.duration) if kind.duration else kind.ending
+    rate += 2 * leaving
+    if kind.max_partners == 1 and not shaped(kind.duration):
+        # Someone who is either single or not forgets at the sum of the two rates.
+        rate += kind.form * lowest_level * min(kind.concurrency, 1)
+    # If none ever ends, what takes time is filling everyone's places.
+    return rate or kind.form * lowest_level / (2 * kind.max_partners)
+
+
+def _education_settles(programme: EducationValues, leaving: float) -> float:
+    offers = programme.rate or (1 / programme.every if programme.every else 0)
+    fading = leaving + (_forgetting(programme.lasts) if programme.lasts else 0)
+    selective = programme.min_age or programme.max_age is not None or programme.only_active
+    if selective and fading:
+        return fading  # that of the people who get no offers
+    return min(offers, _MOST_OFFERS) * programme.coverage + fading
+
+
+def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]) -> float:
+    """`leaving` is the exponential rate, and `stays` the timed ones if everyone has one."""
+    agents = spec.model.compiled.agents
+    features, levels = agents.features[0], agents.levels.level
+    lowest_level = levels[levels > 0].min(initial=1)
     leaving += min(map(_forgetting, stays), default=0)
-    rates = []
-    for kind in now.partnerships.values():
-        if kind.form > 0:
-            ending = _forgetting(kind.duration) if kind.duration else kind.ending
-            ending += 2 * leaving
-            gaining = kind.form * slowest * min(kind.concurrency, 1)
-            quick = kind.max_partners == 1 and not shaped(kind.duration)
-            rates.append(ending + gaining * quick or kind.form * slowest / (2 * kind.max_partners))
-    for given in now.education:
-        if is_standing(plan, given):
-            offers = given.rate or (1 / given.every if given.every else 0)
-            fading = leaving + (_forgetting(given.lasts) if given.lasts else 0)
-            aimed = given.min_age or given.max_age is not None or given.only_active
-            offers *= not (aimed and fading)
-            rates.append(min(offers, 1e3) * given.coverage + fading)
-    years = min(_E_FOLDS / min(filter(None, rates), default=float("inf")), _LONGEST)
+    rates = [
+        _partnerships_settle(kind, lowest_level, leaving)
+        for kind in features.partnerships.values()
+        if kind.form > 0
+    ]
+    rates += [
+        _education_settles(programme, leaving)
+        for programme in features.education
+        if is_at_equilibrium(spec, programme)
+    ]
+    slowest = min((rate for rate in rates if rate), default=math.inf)
+    years = min(_E_FOLDS / slowest, _LONGEST)
     if stays and all(stay.distribution == "fixed" for stay in stays):
-        # By then everyone has come in during the warm-up.
+        # By then everyone has come in during the burn-in.
         years = min(years, max(stay.mean for stay in stays))
     return float(years)
 
 
-def can_share_a_start(plan: RunSpec) -> bool:
+def can_share_a_start(spec: RunSpec) -> bool:
     """Not if who is educated depends on where in the cycle of lessons each run begins."""
-    return not any(
-        is_cycling(plan, given) for given in plan.model.compiled.agents.features[0].education
-    )
+    education = spec.model.compiled.agents.features[0].education
+    return not any(is_cycling(spec, programme) for programme in education)

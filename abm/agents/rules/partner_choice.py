@@ -1,108 +1,146 @@
-"""People with room for a partner, kept in cells of those who are equally likely to find one.
+"""Who is available for a new partnership, and whom they choose.
 
-A market is one kind of partnership in one pool of people. `world.demand` holds its weight by age
-band and activity class, with the totals last. Weights are rounded so that these sums are exact.
+People with room for a partner are kept in cells of those who are equally likely to find one. A
+market is one kind of partnership in one pool of people. `state.partner_supply` holds each market's
+weight by age band and activity class, with the totals last. Weights are rounded so that these sums
+are exact.
 """
 
-from ...kernel.indexed_sets import NONE, home, pick_ahead, put
+from ...kernel.indexed_sets import NONE, pick_ahead, put, set_of
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import Stream, uniform
 from ...kernel.references import prefetch
-from ..codes import FLAGS
+from ..codes import FLAG_VALUES, SAME_SEX
 from ..graph.edges import prefetch_person
-from ..state import World
+from ..state import AgentState
+
+_DRAWS_OF_ONESELF = 3  # before the chooser is taken out of the draw, which costs more
 
 
 @inlined
-def _weigh(world: World, cell: int, people: int) -> None:
-    spot = world.rules.cells[world.mixer.now.period, cell]
-    weight = people * spot.weight
-    for place in range(4):
-        world.demand[spot.sums[place]] += weight
+def _add_to_supply(state: AgentState, cell: int, people: int) -> None:
+    record = state.inputs.cells[state.sampler.now.period, cell]
+    weight = people * record.weight
+    for place in range(len(record.sums)):
+        state.partner_supply[record.sums[place]] += weight
 
 
 @inlined
-def _sum_of(world: World, market: int, band: int, activity: int) -> int:
-    fixed = world.rules.fixed
-    return (market * (fixed.bands + 1) + band) * (fixed.classes + 1) + activity
+def _sum_of(state: AgentState, market: int, band: int, activity: int) -> int:
+    """A place in `partner_supply`. One past the last band or class means all of them."""
+    sizes = state.inputs.constants
+    return (market * (sizes.bands + 1) + band) * (sizes.classes + 1) + activity
 
 
 @inlined
-def _first_cell(world: World, market: int, band: int, activity: int) -> int:
-    fixed = world.rules.fixed
-    return ((market * fixed.bands + band) * fixed.classes + activity) * fixed.standings
+def _first_cell(state: AgentState, market: int, band: int, activity: int) -> int:
+    """The cells of the other statuses follow it."""
+    sizes = state.inputs.constants
+    return ((market * sizes.bands + band) * sizes.classes + activity) * sizes.statuses
 
 
 @inlined
-def _move(world: World, seeker: int, cell: int) -> None:
-    before = home(world.seekers, seeker)
+def _move(state: AgentState, item: int, cell: int) -> None:
+    before = set_of(state.available, item)
     if before == cell:
         return
     if before != NONE:
-        _weigh(world, before, -1)
+        _add_to_supply(state, before, -1)
     if cell != NONE:
-        _weigh(world, cell, 1)
-    put(world.seekers, seeker, cell)
-    world.totals.pairing_changed = True
+        _add_to_supply(state, cell, 1)
+    put(state.available, item, cell)
+    state.totals.pairing_changed = True
 
 
 @compiled
-def update_seeking(world: World, person: int, withdrawn: bool) -> None:
-    rules, record = world.rules, world.people[person]
-    standing = (record.first_end != NONE) * FLAGS + record.flags
-    for kind in range(rules.fixed.forming_kinds):
-        cell = NONE
-        if record.active and record.partners[kind] < rules.kinds[0, kind].most and not withdrawn:
-            market = kind * rules.fixed.pools + record.pool
-            cell = _first_cell(world, market, record.band, record.activity)
-            cell += rules.standing[standing]
-        _move(world, (person << rules.fixed.kind_bits) + kind, cell)
+def update_availability(state: AgentState, person: int, withdrawn: bool) -> None:
+    """For each kind, put the person in their cell, or in none if they cannot take a partner."""
+    inputs, record = state.inputs, state.people[person]
+    # Hot loop: the partnered come second in `status_class`, and are found with no branch.
+    status = (record.first_end != NONE) * FLAG_VALUES + record.flag_bits
+    for kind in range(inputs.constants.forming_kinds):
+        cell, most = NONE, inputs.kinds[0, kind].max_partners
+        if record.active and record.partners[kind] < most and not withdrawn:
+            market = kind * inputs.constants.pools + record.pool
+            cell = _first_cell(state, market, record.band, record.activity)
+            cell += inputs.status_class[status]
+        _move(state, (person << inputs.constants.kind_bits) + kind, cell)
 
 
 @compiled
-def reweigh(world: World) -> None:
+def reweigh(state: AgentState) -> None:
     """Take up the weights of a new period."""
-    for place in range(len(world.demand)):
-        world.demand[place] = 0
-    for cell in range(len(world.seekers.size)):
-        _weigh(world, cell, world.seekers.size[cell])
-    world.totals.pairing_changed = True
+    for place in range(len(state.partner_supply)):
+        state.partner_supply[place] = 0
+    for cell in range(len(state.available.size)):
+        _add_to_supply(state, cell, state.available.size[cell])
+    state.totals.pairing_changed = True
 
 
 @inlined
-def total_demand(world: World, market: int) -> float:
-    return world.demand[_sum_of(world, market, world.rules.fixed.bands, world.rules.fixed.classes)]
+def total_supply(state: AgentState, market: int) -> float:
+    sizes = state.inputs.constants
+    return state.partner_supply[_sum_of(state, market, sizes.bands, sizes.classes)]
 
 
 @inlined
-def _passing(world: World, first: int, step: int, mark: float) -> tuple[int, float]:
+def sought_market(state: AgentState, kind: int, pool: int) -> int:
+    """Pools 0 and 1 pair with each other. Any others, and a lone one, pair within themselves."""
+    pools = state.inputs.constants.pools
+    across = pool < SAME_SEX and pools > 1
+    return kind * pools + (1 - pool if across else pool)
+
+
+@inlined
+def _passing(state: AgentState, first: int, step: int, mark: float) -> tuple[int, float]:
     """At which of some sums their running total passes `mark`, and by how much."""
     passed = 0
-    while mark >= world.demand[first + passed * step]:
-        mark -= world.demand[first + passed * step]
+    while mark >= state.partner_supply[first + passed * step]:
+        mark -= state.partner_supply[first + passed * step]
         passed += 1
     return passed, mark
 
 
 @compiled
-def pick_seeker(world: World, market: int, band: int, activity: int, stream: Stream) -> int:
+def pick_available(state: AgentState, market: int, band: int, activity: int, stream: Stream) -> int:
     """Someone in proportion to their weight, or NONE. One past the last band or class means any."""
-    fixed, total = world.rules.fixed, world.demand[_sum_of(world, market, band, activity)]
+    sizes, total = (
+        state.inputs.constants,
+        state.partner_supply[_sum_of(state, market, band, activity)],
+    )
     mark = uniform(stream) * total
     if not mark < total:
         return NONE
-    if activity == fixed.classes:
-        activity, mark = _passing(world, _sum_of(world, market, band, 0), 1, mark)
-    if band == fixed.bands:
-        first = _sum_of(world, market, 0, activity)
-        band, mark = _passing(world, first, fixed.classes + 1, mark)
-    cell = _first_cell(world, market, band, activity)
+    if activity == sizes.classes:
+        activity, mark = _passing(state, _sum_of(state, market, band, 0), 1, mark)
+    if band == sizes.bands:
+        first = _sum_of(state, market, 0, activity)
+        band, mark = _passing(state, first, sizes.classes + 1, mark)
+    cell = _first_cell(state, market, band, activity)
     while True:
-        weight, size = world.rules.cells[world.mixer.now.period, cell].weight, world.seekers.size
-        if mark < weight * size[cell]:
-            seeker, soon, later = pick_ahead(world.seekers, cell, stream)
-            prefetch_person(world, later >> fixed.kind_bits)
-            prefetch(world.links, world.people[soon >> fixed.kind_bits].first_end >> 1)
-            return seeker >> fixed.kind_bits
-        mark -= weight * size[cell]
+        each = state.inputs.cells[state.sampler.now.period, cell].weight
+        weight = each * state.available.size[cell]
+        if mark < weight:
+            item, soon, later = pick_ahead(state.available, cell, stream)
+            prefetch_person(state, later >> sizes.kind_bits)
+            prefetch(state.edges, state.people[soon >> sizes.kind_bits].first_end >> 1)
+            return item >> sizes.kind_bits
+        mark -= weight
         cell += 1
+
+
+@inlined
+def choose_partner(state: AgentState, person: int, market: int, stream: Stream) -> int:
+    """Someone else, or NONE. By chance the choice is kept to one's own age band, and class."""
+    sizes, record = state.inputs.constants, state.people[person]
+    chances = state.inputs.periods[state.sampler.now.period]
+    band = record.band if uniform(stream) < chances.same_age else sizes.bands
+    activity = record.activity if uniform(stream) < chances.same_activity else sizes.classes
+    for _ in range(_DRAWS_OF_ONESELF):
+        other = pick_available(state, market, band, activity, stream)
+        if other != person:
+            return other
+    update_availability(state, person, True)
+    other = pick_available(state, market, band, activity, stream)
+    update_availability(state, person, False)
+    return other

@@ -2,90 +2,123 @@
 
 import math
 
-from ...kernel.indexed_sets import NONE, home, pick
-from ...kernel.jit import compiled
+from ...kernel.indexed_sets import NONE, pick
+from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
-from ..codes import EDUCATED, IN_USE, LESSONS, PROGRAMMES, ROUND, WANE
+from ..codes import EDUCATED, EDUCATION_ENDS, IN_USE, LESSONS, PROGRAMMES, ROUND
 from ..outcomes import note
-from ..queue import schedule, set_timer, time_after
-from ..state import World
+from ..queue import schedule
+from ..state import AgentState, compartment_of
 from .attributes import set_flag
 from .testing import run_test
+from .timers import set_timer, time_after
+
+_AGE_ROUNDING = 1e-12  # years; so that someone who enters at `min_age` is old enough
 
 
-@compiled
-def _offer(world: World, index: int, person: int) -> None:
-    rules, now, record = world.rules, world.mixer.now, world.people[person]
-    plan, stream = rules.programmes[now.period, index], world.mixer.streams[PROGRAMMES + index]
-    # Drawn first, so that the same people are reached whatever the infection has done.
-    reached = uniform(stream) < plan.coverage
-    if not (reached and plan.start <= now.time <= plan.end):
-        return
-    age = now.time - record.born + 1e-12
-    if world.totals.warming:
-        if plan.start >= 0 or (rules.fixed.ages_given and age < rules.age_edges[0]):
-            return
-        age = max(age, rules.age_edges[0])
-    aimed = (
-        rules.aimed[index, home(world.states, person)]
-        and plan.min_age <= age < plan.max_age
-        and plan.min_activity <= rules.classes[record.activity].level <= plan.max_activity
-        and (record.active or not plan.only_active)
+@inlined
+def _is_eligible(state: AgentState, index: int, person: int) -> bool:
+    inputs, now, record = state.inputs, state.sampler.now, state.people[person]
+    programme = inputs.programmes[now.period, index]
+    age = now.time - record.born + _AGE_ROUNDING
+    if state.totals.burning_in:
+        # Before time 0 an age can be below that of entry. If ages are given, the person has not
+        # entered yet. If not, they never leave, and stay at that age until time 0.
+        if programme.start >= 0 or (inputs.constants.ages_given and age < inputs.age_edges[0]):
+            return False
+        age = max(age, inputs.age_edges[0])
+    level = inputs.classes[record.activity].level
+    return (
+        inputs.eligible[index, compartment_of(state, person)]
+        and programme.min_age <= age < programme.max_age
+        and programme.min_activity <= level <= programme.max_activity
+        and (record.active or not programme.only_active)
     )
-    if aimed and plan.educates:
-        note(world, LESSONS, person, NONE)
-        until = time_after(world, plan.wait, stream)
-        # A repeat starts the clock again, but another programme's lesson never shortens it.
-        lasts = world.timers[person, WANE] if record.flags & EDUCATED else -math.inf
-        if record.teacher == index or until > lasts:
-            record.teacher = index
-            set_timer(world, person, WANE, until)
-        set_flag(world, person, EDUCATED, True)
-    elif aimed:
-        run_test(world, person, rules.fixed.steps)
+
+
+@inlined
+def _educate(state: AgentState, index: int, person: int) -> None:
+    record, programme = state.people[person], state.inputs.programmes[0, index]
+    note(state, LESSONS, person, NONE)
+    until = time_after(state, programme.wait, state.sampler.streams[PROGRAMMES + index])
+    # A repeat starts the clock again, but another programme's lesson never shortens it.
+    lasts = state.timers[person, EDUCATION_ENDS] if record.flag_bits & EDUCATED else -math.inf
+    if record.educated_by == index or until > lasts:
+        record.educated_by = index
+        set_timer(state, person, EDUCATION_ENDS, until)
+    set_flag(state, person, EDUCATED, True)
 
 
 @compiled
-def offer_to_anyone(world: World, index: int) -> None:
-    _offer(world, index, pick(world.roll, IN_USE, world.mixer.streams[PROGRAMMES + index]))
+def _offer(state: AgentState, index: int, person: int) -> None:
+    now = state.sampler.now
+    programme = state.inputs.programmes[now.period, index]
+    # Drawn first, so that the same people are reached whatever the infection has done.
+    reached = uniform(state.sampler.streams[PROGRAMMES + index]) < programme.coverage
+    in_force = programme.start <= now.time <= programme.end
+    if not (reached and in_force and _is_eligible(state, index, person)):
+        return
+    if programme.educates:
+        _educate(state, index, person)
+    else:
+        run_test(state, person, state.inputs.constants.notification_steps)
+
+
+@inlined
+def offer_rate(state: AgentState, index: int) -> float:
+    """Offers go to everyone, and `_offer` thins them to those who are eligible."""
+    programme = state.inputs.programmes[state.sampler.now.period, index]
+    if state.totals.burning_in and programme.start >= 0:
+        return 0.0
+    return programme.rate * state.places.size[IN_USE]
 
 
 @compiled
-def offer_on_entry(world: World, person: int) -> None:
-    for index in range(len(world.rules.aimed)):
-        if world.rules.programmes[0, index].on_entry:
-            _offer(world, index, person)
+def offer_to_anyone(state: AgentState, index: int) -> None:
+    _offer(state, index, pick(state.places, IN_USE, state.sampler.streams[PROGRAMMES + index]))
 
 
 @compiled
-def _any_round(world: World, index: int) -> float:
+def offer_on_entry(state: AgentState, person: int) -> None:
+    for index in range(len(state.inputs.eligible)):
+        if state.inputs.programmes[0, index].on_entry:
+            _offer(state, index, person)
+
+
+@compiled
+def _any_round(state: AgentState, index: int) -> float:
     """The date of one of a programme's repeating rounds, from which the others follow."""
-    plan = world.rules.programmes[0, index]
-    return plan.first_round - (world.mixer.now.phase % plan.every if plan.cycling else 0.0)
+    programme = state.inputs.programmes[0, index]
+    if programme.cycling:
+        return programme.first_round - state.sampler.now.phase % programme.every
+    return programme.first_round
 
 
 @compiled
-def schedule_rounds(world: World, in_warm_up: bool) -> None:
+def schedule_rounds(state: AgentState, in_burn_in: bool) -> None:
     """Start the rounds that are part of the steady state, or else all the others."""
-    for place in range(len(world.rules.rounds)):
-        index, time = world.rules.rounds[place].programme, world.rules.rounds[place].time
-        plan = world.rules.programmes[0, index]
-        if (plan.start < 0) != in_warm_up:
+    for place in range(len(state.inputs.rounds)):
+        index, time = state.inputs.rounds[place].programme, state.inputs.rounds[place].time
+        programme = state.inputs.programmes[0, index]
+        if (programme.start < 0) != in_burn_in:
             continue
-        if plan.cycling:
-            origin = _any_round(world, index)
-            time = origin + plan.every * math.ceil((world.mixer.now.time - origin) / plan.every)
-        schedule(world, time, ROUND, index)
+        if programme.cycling:
+            origin = _any_round(state, index)
+            cycles = math.ceil((state.sampler.now.time - origin) / programme.every)
+            time = origin + programme.every * cycles
+        schedule(state, time, ROUND, index)
 
 
 @compiled
-def hold_round(world: World, index: int) -> None:
-    for person in range(world.totals.people_used):
-        if home(world.states, person) != NONE:
-            _offer(world, index, person)
-    plan = world.rules.programmes[0, index]
-    if plan.every > 0:
-        origin = _any_round(world, index)
-        following = origin + plan.every * (round((world.mixer.now.time - origin) / plan.every) + 1)
-        if following <= plan.end:
-            schedule(world, following, ROUND, index)
+def hold_round(state: AgentState, index: int) -> None:
+    for person in range(state.totals.people_used):
+        if compartment_of(state, person) != NONE:
+            _offer(state, index, person)
+    programme = state.inputs.programmes[0, index]
+    if programme.every > 0:
+        # Counted from one origin, so that rounding errors do not build up.
+        origin = _any_round(state, index)
+        cycles = round((state.sampler.now.time - origin) / programme.every)
+        following = origin + programme.every * (cycles + 1)
+        if following <= programme.end:
+            schedule(state, following, ROUND, index)

@@ -1,115 +1,78 @@
-"""Tests, diagnoses, treatment and partner notification."""
+"""Tests, diagnoses and treatment. `steps` is how many steps of partner notification remain."""
 
 import math
 
 from ...kernel.durations import NEVER
-from ...kernel.indexed_sets import NONE, home
+from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled
 from ...kernel.random import uniform
 from ..codes import (
     CARE,
     DIAGNOSED,
     DIAGNOSES,
-    LAPSE,
-    NOTIFICATIONS,
-    NOTIFY,
+    DIAGNOSIS_ENDS,
     RETEST,
     TESTS,
-    TREAT,
+    TREATMENT_TIMER,
     TREATMENTS,
 )
-from ..graph.edges import next_end, partner_at
 from ..outcomes import note, note_change
-from ..queue import set_timer, time_after
-from ..state import World
+from ..state import AgentState, compartment_of
 from .attributes import set_flag
-from .demography import set_state
+from .compartments import move_person
+from .notification import notify_partners
+from .timers import set_timer, time_after
 
 
 @compiled
-def treat(world: World, person: int) -> None:
-    before, chances = home(world.states, person), world.rules.periods[world.mixer.now.period]
-    after = (
-        before if uniform(world.dice[CARE]) < chances.failure else world.rules.states[before].cure
-    )
-    note_change(world, TREATMENTS, person, NONE, before, after)
-    world.mixer.now.other_events += after != before
-    set_state(world, person, int(after))
+def treat(state: AgentState, person: int) -> None:
+    before, chances = compartment_of(state, person), state.inputs.periods[state.sampler.now.period]
+    fails = uniform(state.streams[CARE]) < chances.treatment_failure
+    after = before if fails else state.inputs.compartments[before].cure
+    note_change(state, TREATMENTS, person, NONE, before, after)
+    if after != before:
+        state.sampler.now.other_events += 1
+        move_person(state, person, int(after))
 
 
 @compiled
-def _seek_out(world: World, partner: int, index_case: int, steps: int) -> None:
-    record, stream = world.people[partner], world.dice[CARE]
-    if record.considered == world.totals.searches:  # a repeat partner has one chance
+def diagnose(state: AgentState, person: int, steps: int) -> None:
+    """What follows a positive test, besides treatment."""
+    note(state, DIAGNOSES, person, NONE)
+    set_flag(state, person, DIAGNOSED, True)
+    if not len(state.timers):  # then the model has none of what follows
         return
-    record.considered = world.totals.searches
-    if uniform(stream) >= world.rules.periods[world.mixer.now.period].notified:
-        return
-    note(world, NOTIFICATIONS, partner, index_case)
-    pending = world.timers[partner, NOTIFY]
-    record.steps = steps if pending == math.inf else max(steps, record.steps)
-    set_timer(world, partner, NOTIFY, min(pending, time_after(world, NOTIFY, stream)))
+    stream, chances = state.streams[CARE], state.inputs.periods[state.sampler.now.period]
+    set_timer(state, person, DIAGNOSIS_ENDS, time_after(state, DIAGNOSIS_ENDS, stream))
+    retest = time_after(state, RETEST, stream)
+    if uniform(stream) < chances.retest_coverage:
+        set_timer(state, person, RETEST, retest)
+    if steps > 0 and chances.notification_coverage > 0:
+        notify_partners(state, person, steps - 1)
 
 
 @compiled
-def _notify_partners(world: World, person: int, steps: int) -> None:
-    world.totals.searches += 1
-    end = int(world.people[person].first_end)
-    while end != NONE:
-        _seek_out(world, partner_at(world, end), person, steps)
-        end = next_end(world, end)
-    number = world.people[person].last_past
-    while number > max(world.totals.remembered - len(world.past), 0):
-        entry = world.past[number & (len(world.past) - 1)]
-        if entry.time < world.mixer.now.time - world.rules.fixed.look_back:
-            return
-        side = int(entry.person[1] == person)
-        partner, number = int(entry.person[1 - side]), entry.earlier[side]
-        still_here = home(world.states, partner) != NONE
-        if still_here and world.people[partner].identity == entry.identity[1 - side]:
-            _seek_out(world, partner, person, steps)
-
-
-@compiled
-def diagnose(world: World, person: int, steps: int) -> None:
-    """What follows a positive test, besides treatment. `steps` of notification remain."""
-    note(world, DIAGNOSES, person, NONE)
-    set_flag(world, person, DIAGNOSED, True)
-    if not len(world.timers):
-        return
-    stream, chances = world.dice[CARE], world.rules.periods[world.mixer.now.period]
-    set_timer(world, person, LAPSE, time_after(world, LAPSE, stream))
-    retest = time_after(world, RETEST, stream)
-    if uniform(stream) < chances.retested:
-        set_timer(world, person, RETEST, retest)
-    if steps > 0 and chances.notified > 0:
-        _notify_partners(world, person, steps - 1)
-
-
-@compiled
-def run_test(world: World, person: int, steps: int) -> bool:
+def run_test(state: AgentState, person: int, steps: int) -> bool:
     """Whether it is positive. Someone who is waiting for treatment is not tested again."""
-    if world.timers[person, TREAT] != math.inf:
+    if state.timers[person, TREATMENT_TIMER] != math.inf:
         return False
-    note(world, TESTS, person, NONE)
-    rules, stream = world.rules, world.dice[CARE]
-    chances, detected = (
-        rules.periods[world.mixer.now.period],
-        rules.states[home(world.states, person)].detected,
-    )
-    if uniform(stream) >= (chances.sensitivity if detected else 1 - chances.specificity):
+    note(state, TESTS, person, NONE)
+    inputs, stream = state.inputs, state.streams[CARE]
+    chances = inputs.periods[state.sampler.now.period]
+    detectable = inputs.compartments[compartment_of(state, person)].detected
+    if uniform(stream) >= (chances.sensitivity if detectable else 1 - chances.specificity):
         return False
-    diagnose(world, person, steps)
-    if rules.waits[0, TREAT].shape == NEVER:
-        treat(world, person)
+    diagnose(state, person, steps)
+    if inputs.waits[0, TREATMENT_TIMER].distribution == NEVER:  # no delay was given
+        treat(state, person)
     else:
-        set_timer(world, person, TREAT, time_after(world, TREAT, stream))
+        set_timer(state, person, TREATMENT_TIMER, time_after(state, TREATMENT_TIMER, stream))
     return True
 
 
 @compiled
-def answer_notification(world: World, person: int) -> None:
-    if world.rules.fixed.treats_partners:
-        treat(world, person)
+def answer_notification(state: AgentState, person: int) -> None:
+    if state.inputs.constants.treats_partners:
+        treat(state, person)
     else:
-        run_test(world, person, int(world.people[person].steps))
+        run_test(state, person, int(state.people[person].notification_steps))

@@ -1,0 +1,142 @@
+"""A compiled model as the `Inputs` of the agent loop, put together from the files beside this."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....models.schema.values import Features
+from ....models.table import OUTSIDE, Array
+from ...kernel.indexed_sets import NONE
+from ...kernel.records import Records, packed, table_of
+from ...run_spec import RunSpec
+from ..inputs import ActivityClass, Behaviour, Constants, Inputs, PeriodValues, ProgrammeRule
+from ..rules.hazards import highest_hazards
+from .behaviour import behaviour_table, condom_protection, negotiation_weight, one_off_bound
+from .burn_in import burn_in_years
+from .network import given_contacts, given_nodes, most_edges
+from .partnering import activity_classes, forming_kinds, partnership_kinds, pool_count, supply_cells
+from .programmes import eligible_compartments, first_rounds, programme_rules
+from .transitions import (
+    Exits,
+    compartment_rules,
+    exits_of,
+    row_rules,
+    rows_by_source,
+    scheduled_rates,
+    timed_event_of_rows,
+)
+from .transmission import hazard_tables
+from .waits import first_kind_wait, first_programme_wait, uses_timers, wait_table
+
+_JUST_OVER = 1 + 1e-9  # a contact exactly at the look-back is traced, whatever the rounding
+
+
+def _period_values(
+    spec: RunSpec, behaviour: Records[Behaviour], scheduled_rate: Array, leaving: Sequence[float]
+) -> Records[PeriodValues]:
+    arrivals = scheduled_rate @ (spec.periods[0].table.source == OUTSIDE)
+    values = []
+    for period in range(len(spec.periods)):
+        features = spec.model.compiled.agents.features[period]
+        protection = condom_protection(features)
+        values.append(
+            PeriodValues(
+                sensitivity=features.testing.sensitivity,
+                specificity=features.testing.specificity,
+                treatment_failure=features.testing.failure,
+                same_age=features.contacts.same_age,
+                same_activity=features.contacts.same_activity,
+                retest_coverage=features.testing.retest_coverage,
+                notification_coverage=features.notification.coverage
+                if features.notification
+                else 0,
+                condom_protection=protection,
+                one_off_bound=one_off_bound(behaviour, period, protection),
+                leaving=leaving[period],
+                arrivals=arrivals[period],
+            )
+        )
+    return table_of(PeriodValues, values)
+
+
+def _constants(
+    spec: RunSpec,
+    periods: Sequence[Features],
+    exits: Exits,
+    classes: Records[ActivityClass],
+    status_class: Array,
+    programmes: Records[ProgrammeRule],
+) -> Constants:
+    model, agents, features = spec.model, spec.model.compiled.agents, periods[0]
+    notification, bands = features.notification, len(agents.age_edges)
+    same_sex = np.zeros(2)
+    for side, group in enumerate(model.contacts.between):
+        same_sex[side] = features.contacts.same_sex.get(group, 0)
+    everyone_active = not features.people.debut and classes["active"].all()
+    timed_contacts = agents.given is not None and agents.given.contact_years is not None
+    return Constants(
+        bands=bands,
+        classes=len(classes),
+        pools=pool_count(model),
+        statuses=int(status_class.max()) + 1,
+        forming_kinds=forming_kinds(model),
+        kind_bits=max(len(agents.kinds) - 1, 0).bit_length(),
+        most_edges=most_edges(agents),
+        same_sex=same_sex,
+        active_at_entry=features.people.active_at_entry,
+        negotiation_weight=negotiation_weight(features),
+        behaviour_varies=bool(features.condoms or features.behaviour or not everyone_active),
+        timed_contacts=timed_contacts,
+        spells=agents.given is not None and agents.given.spell_end_years is not None,
+        look_back=notification.look_back * _JUST_OVER if notification else 0.0,
+        notification_steps=notification.steps if notification else 0,
+        treats_partners=notification is not None and notification.action == "treat",
+        longest_cycle=programmes["every"].max(initial=0, where=programmes["cycling"]),
+        offers_on_entry=bool(programmes["on_entry"].any()),
+        uses_timers=uses_timers(periods, bands, timed_contacts),
+        timed_events=len(features.events),
+        exit_timers=exits.timers,
+        # Turnover in the burn-in would replace the people whose ages were given.
+        leaving=exits.rate if agents.ages is None else 0.0,
+        ages_given=agents.ages is not None,
+        at_equilibrium=spec.outbreak is not None,
+        burn_in=burn_in_years(spec, exits.rate, exits.stays),
+    )
+
+
+def make_inputs(spec: RunSpec) -> Inputs:
+    model, agents = spec.model, spec.model.compiled.agents
+    periods = agents.features[: len(spec.periods)]
+    timed_event = timed_event_of_rows(model)
+    scheduled = [scheduled_rates(period.table, timed_event != NONE) for period in spec.periods]
+    scheduled_rate = np.array([rates for rates, _ in scheduled])
+    leaving = [rate for _, rate in scheduled]
+    classes = activity_classes(model)
+    cells, status_class = supply_cells(model, periods)
+    behaviour = behaviour_table(periods, agents.levels.level)
+    programmes = programme_rules(spec, periods, first_programme_wait(periods[0]))
+    row_hazard, hazard = hazard_tables(spec)
+    highest = highest_hazards(hazard, behaviour["acts"][:, : len(agents.kinds)])
+    exits = exits_of(spec, timed_event)
+    return Inputs(
+        constants=packed(_constants(spec, periods, exits, classes, status_class, programmes)),
+        periods=_period_values(spec, behaviour, scheduled_rate, leaving),
+        compartments=compartment_rules(spec, timed_event),
+        rows=row_rules(spec, timed_event),
+        rows_by_source=rows_by_source(spec.periods[0].table),
+        scheduled_rate=scheduled_rate,
+        row_hazard=row_hazard,
+        hazard=hazard,
+        waits=wait_table(periods),
+        kinds=partnership_kinds(periods, first_kind_wait(periods[0]), highest),
+        cells=cells,
+        status_class=status_class,
+        behaviour=behaviour,
+        classes=classes,
+        age_edges=agents.age_edges.astype(float),
+        programmes=programmes,
+        eligible=eligible_compartments(model),
+        rounds=first_rounds(periods[0]),
+        nodes=given_nodes(spec),
+        contacts=given_contacts(agents.given),
+    )

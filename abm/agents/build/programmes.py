@@ -1,0 +1,106 @@
+"""Programmes of screening and education, which are numbered in that order."""
+
+import math
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....models.model import Model
+from ....models.schema.values import EducationValues, Features, ProgrammeValues
+from ....models.table import Array
+from ...kernel.records import Records, table_of
+from ...run_spec import RunSpec
+from ..inputs import ProgrammeRule, Round
+
+_JUST_AFTER = 1 + 1e-12  # a round dated at a programme's end is held, whatever the rounding
+
+
+def programmes_of(features: Features) -> list[ProgrammeValues]:
+    return [*features.screening, *features.education]
+
+
+def is_cycling(spec: RunSpec, programme: ProgrammeValues) -> bool:
+    """Rounds that begin within their first cycle are under way when cases are introduced."""
+    repeats = programme.every is not None and programme.start <= programme.every
+    return spec.outbreak is not None and repeats
+
+
+def is_at_equilibrium(spec: RunSpec, programme: ProgrammeValues) -> bool:
+    """Education in force at time 0 is part of the steady state that cases are introduced into."""
+    in_force = is_cycling(spec, programme) or (programme.start == 0 and not programme.at)
+    return isinstance(programme, EducationValues) and spec.outbreak is not None and in_force
+
+
+def _or_infinity(limit: float | None) -> float:
+    return math.inf if limit is None else limit
+
+
+def _rule(spec: RunSpec, programme: ProgrammeValues, educates: bool, wait: int) -> ProgrammeRule:
+    start = programme.start
+    if is_at_equilibrium(spec, programme):
+        start = -math.inf
+    elif is_cycling(spec, programme):
+        start = 0
+    return ProgrammeRule(
+        rate=programme.rate or 0,
+        coverage=programme.coverage,
+        every=programme.every or 0,
+        start=start,
+        end=_or_infinity(programme.end) * _JUST_AFTER,
+        min_age=programme.min_age,
+        max_age=_or_infinity(programme.max_age),
+        min_activity=programme.min_activity,
+        max_activity=_or_infinity(programme.max_activity),
+        first_round=programme.start,
+        wait=wait,
+        on_entry=programme.on_entry,
+        only_active=programme.only_active,
+        educates=educates,
+        cycling=is_cycling(spec, programme),
+    )
+
+
+def programme_rules(
+    spec: RunSpec, periods: Sequence[Features], first_wait: int
+) -> Records[ProgrammeRule]:
+    rules = [
+        _rule(spec, programme, educates=place >= len(features.screening), wait=first_wait + place)
+        for features in periods
+        for place, programme in enumerate(programmes_of(features))
+    ]
+    return table_of(ProgrammeRule, rules, len(periods), len(programmes_of(periods[0])))
+
+
+def eligible_compartments(model: Model) -> Array:
+    """Programme by compartment."""
+    names = model.compiled.table.compartments
+    programmes = programmes_of(model.compiled.agents.features[0])
+    eligible = np.ones((len(programmes), len(names)), bool)
+    for place, programme in enumerate(programmes):
+        if programme.group:
+            eligible[place] = np.isin(names, model.groups[programme.group])
+    return eligible
+
+
+def first_rounds(features: Features) -> Records[Round]:
+    """Each listed date, and the first of each programme's repeating rounds."""
+    listed, repeating = [], []
+    for place, programme in enumerate(programmes_of(features)):
+        listed += [Round(time=time, programme=place) for time in sorted(set(programme.at))]
+        if programme.every:
+            repeating.append(Round(time=programme.start, programme=place))
+    return table_of(Round, listed + repeating)
+
+
+def stream_salts(model: Model) -> list[int]:
+    """A programme's stream goes by its name, so adding another leaves it alone.
+
+    The name of its class is part of that: renaming `Programme` or `Education` changes results.
+    """
+    names = [f"{type(one).__name__} {one.name}" for one in (*model.screening, *model.education)]
+    namesakes_before = [names[:place].count(name) for place, name in enumerate(names)]
+    return [
+        zlib.crc32(f"{name} {count}".encode())
+        for name, count in zip(names, namesakes_before, strict=True)
+    ]

@@ -1,0 +1,136 @@
+"""The event table as agents use it: the part of each row that is well mixed, or scheduled."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models import limits
+from ....models.model import Model
+from ....models.schema.contacts import leaving_rates
+from ....models.schema.values import DurationValues
+from ....models.table import OUTSIDE, Array, Table
+from ....models.theory.equilibria import cure_of
+from ....models.theory.meanfield import shares
+from ...events.build import with_outside_last
+from ...kernel.indexed_sets import NONE
+from ...kernel.records import Records, records
+from ...run_spec import RunSpec
+from ..codes import PARTNERSHIPS, TIMED_EVENTS, TURNOVER
+from ..inputs import CompartmentRule, Inputs, RowRule
+
+_MOST_TIMED_EVENTS = 32  # each has a bit in a number
+_ROUNDING = 1e-12
+_TINY = 1e-300  # in place of a divisor of 0
+
+
+class Exits(NamedTuple):
+    """How people leave at time 0, which is all the change that a burn-in has."""
+
+    rate: float  # the mean over people, apart from timed events
+    timers: int  # a bit for each timed event by which the uninfected leave
+    stays: Sequence[DurationValues]  # their durations, if everyone has one; else empty
+
+
+def timed_event_of_rows(model: Model) -> Array:
+    """Each row's number among the events whose duration is not exponential, or NONE."""
+    timed = [int(place) - 1 for place in model.compiled.agents.features[0].events]
+    limits.within(len(timed), _MOST_TIMED_EVENTS, "events with a duration that is not exponential")
+    events = model.compiled.table.event
+    return np.array([timed.index(event) if event in timed else NONE for event in events], int)
+
+
+def _leaves(table: Table) -> Array:
+    """By row: whether the person leaves of their own accord, with or without a replacement."""
+    return (table.replaces | (table.products[:, 0] == OUTSIDE)) & ~table.is_contact
+
+
+def scheduled_rates(table: Table, timed: Array) -> tuple[Array, float]:
+    """The part of each row's rate that a timer or turnover fires, and turnover's rate per person.
+
+    That is all of a timed row or an arrival, and the part of leaving that is the same in every
+    compartment. Only this part can pick a person without looking at their compartment.
+    """
+    leaves = _leaves(table) & ~timed
+    leaving = (table.rate * leaves) @ table.from_matrix
+    share = np.where(leaving > 0, leaving.min() / np.maximum(leaving, _TINY), 0)
+    share = np.where(share > 1 - _ROUNDING, 1.0, share)
+    part = np.where((table.source == OUTSIDE) | timed, 1.0, leaves * share[table.source])
+    return table.rate * part, float(leaving.min())
+
+
+def well_mixed_rates(spec: RunSpec, inputs: Inputs) -> list[Array]:
+    """For each period, the part of each row's rate that is left to the event sampler.
+
+    One-off contacts are proposed at their bound, and thinned once the two people are known.
+    """
+    rates, scheduled = [], np.asarray(inputs.scheduled_rate)
+    for place, period in enumerate(spec.periods):
+        one_off = period.pairing.casual * inputs.periods[place].one_off_bound
+        factor = np.where(period.table.is_contact, one_off, 1)
+        rates.append(factor * period.table.rate - scheduled[place])
+    return rates
+
+
+def exits_of(spec: RunSpec, timed_event: Array) -> Exits:
+    table = spec.periods[0].table
+    timed_leaving = _leaves(table) & (timed_event != NONE)
+    at_a_rate = leaving_rates(table) - (table.rate * timed_leaving) @ table.from_matrix
+    rows = np.isin(timed_event, timed_event[timed_leaving & ~table.from_infected])
+    durations = list(spec.model.compiled.agents.features[0].events.values())
+    everyone_has_one = set(table.source[rows]) >= set(np.flatnonzero(spec.start))
+    return Exits(
+        rate=max(float(at_a_rate @ shares(spec.start)), 0.0),
+        timers=int(np.bitwise_or.reduce(1 << timed_event[rows])),
+        stays=[durations[event] for event in timed_event[rows]] if everyone_has_one else [],
+    )
+
+
+def rows_by_source(table: Table) -> Array:
+    return np.argsort(with_outside_last(table.source, table), kind="stable")
+
+
+def _cures(model: Model) -> Array:
+    """Where treatment leads from each compartment. With no cure, it leaves the person there."""
+    names = model.compiled.table.compartments
+    cures = cure_of(model.compiled.table)[: len(names)]
+    cures = np.where(cures == OUTSIDE, np.arange(len(names)), cures)
+    for name, cure in model.compiled.agents.features[0].testing.cures.items():
+        cures[names.index(name)] = names.index(cure)
+    return cures
+
+
+def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentRule]:
+    compiled, table = spec.model.compiled, spec.periods[0].table
+    names, timed = table.compartments, timed_event != NONE
+    rules = records(CompartmentRule, len(names) + 1)
+    rows = np.bincount(with_outside_last(table.source, table), minlength=len(rules))
+    rules["end_row"] = np.cumsum(rows)
+    rules["first_row"] = rules["end_row"] - rows
+    np.bitwise_or.at(rules["timers"], table.source[timed], 1 << timed_event[timed])
+    inside = rules[: len(names)]
+    inside["side"] = compiled.sides
+    inside["prevalent"] = compiled.prevalent
+    inside["infected"] = table.infected
+    detects = compiled.agents.features[0].testing.detects or compiled.infected
+    inside["detected"] = np.isin(names, detects)
+    inside["cure"] = _cures(spec.model)
+    if compiled.agents.given and spec.outbreak is None:
+        named = compiled.agents.given.placement.state
+        inside["named"] = np.bincount(named[named != NONE], minlength=len(names))
+    return rules
+
+
+def row_rules(spec: RunSpec, timed_event: Array) -> Records[RowRule]:
+    model, table = spec.model, spec.periods[0].table
+    rows = records(RowRule, len(table.names))
+    rows["contact"] = np.where(table.is_contact, np.cumsum(table.is_contact) - 1, NONE)
+    first_named = PARTNERSHIPS + 2 * len(model.compiled.agents.kinds)
+    rows["column"] = [first_named + table.event_names.index(name) for name in table.names]
+    rows["scheduler"] = np.where(timed_event != NONE, TIMED_EVENTS + timed_event, TURNOVER)
+    rows["diagnosis"] = [
+        event != OUTSIDE and model.events[event].diagnosis for event in table.event
+    ]
+    resizes = (table.change.sum(axis=1) != 0) | (table.source == OUTSIDE)
+    rows["plain"] = ~(rows["diagnosis"] | table.replaces | resizes)
+    return rows

@@ -1,0 +1,54 @@
+"""The tables of hazards along partnerships, which `rules/hazards.py` reads."""
+
+import numpy as np
+
+from ....models import limits
+from ....models.errors import InputError
+from ....models.schema.contacts import partner_hazards, partner_scale
+from ....models.table import Array
+from ...run_spec import RunSpec
+
+_MOST_HAZARDS = 5e7
+_ROUNDING = 1e-9
+
+
+def _default_scale(spec: RunSpec) -> float:
+    """The factor that gives an average person as many contacts as random mixing would."""
+    model, first, given = spec.model, spec.periods[0], spec.model.compiled.agents.given
+    if given is None:
+        most = model.contacts.max_partners
+        return partner_scale(first.pairing, most, first.table, spec.start, model.compiled.sides)
+    side, weights = given.placement.side, np.asarray(given.network.weights)
+    if model.contacts.between:
+        across = side[given.network.ends].sum(axis=1) == 1
+        weights = weights[across]
+        couples = len(side) * (side.mean() * (1 - side.mean()))
+    else:
+        couples = len(side) / 2
+    return float(couples / weights.sum()) if weights.any() else 0.0
+
+
+def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
+    """`Inputs.row_hazard`, and `Inputs.hazard`, which is its sum over each compartment's rows."""
+    agents, table = spec.model.compiled.agents, spec.periods[0].table
+    periods, kinds = len(spec.periods), len(agents.kinds)
+    rows, compartments = len(table.contacts), len(table.compartments)
+    scale = _default_scale(spec)
+    size = periods * kinds * max(rows, compartments) * compartments
+    limits.within(size, _MOST_HAZARDS, "hazards between compartments")
+    rate_only = np.isnan(table.per_partner) & np.isnan(table.per_act) & table.is_contact
+    if rate_only.any() and not scale and any(period.pairing.form for period in spec.periods[1:]):
+        raise InputError(
+            "with no partnerships at time 0, give `per_partner` or `per_act`", "events"
+        )
+    # A timed contact with no length is one act, so its hazards are chances.
+    instants = spec.model.contacts.kind == "timed" and not spec.model.has_spells
+    by_row = np.zeros((periods, kinds, rows, compartments))
+    for place, period in enumerate(spec.periods):
+        for kind, values in enumerate(agents.features[place].partnerships.values()):
+            acts = 1 if instants else values.acts or 0
+            by_row[place, kind] = partner_hazards(period.table, period.pairing.casual, scale, acts)
+    directed = table.from_matrix[table.contacts].T @ by_row
+    if instants and directed.max(initial=0) > 1 + _ROUNDING:
+        raise InputError("the chances of what one contact can do add up to more than 1", "events")
+    return by_row, np.ascontiguousarray(directed)

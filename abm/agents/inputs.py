@@ -1,0 +1,176 @@
+"""What the rules read and no run changes: the model, as records. `build` fills them."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ..kernel.durations import Wait
+from ..kernel.records import Int8, Int32, Int32Pair, Numbers, Record, Records
+
+
+class Constants(Record):
+    """The single numbers that are the same in every period."""
+
+    # Sorts of people.
+    bands: int  # of age
+    classes: int  # of activity
+    pools: int  # of people who seek the same partners
+    statuses: int  # classes of being partnered, educated or diagnosed that differ in weight
+
+    # Partnerships and sex.
+    forming_kinds: int  # the kinds that form by chance; none on a given network
+    kind_bits: int  # enough bits to number the kinds
+    most_edges: int  # that one person can have
+    same_sex: Annotated[Numbers[float], np.float64, 2]  # the share of each side
+    active_at_entry: float
+    negotiation_weight: float  # of the partner who is keener on condoms
+    behaviour_varies: bool  # if not, every couple's acts and condom use have a factor of 1
+    timed_contacts: bool
+    spells: bool  # whether those last from a start to an end
+
+    # Care.
+    look_back: float  # years
+    notification_steps: int
+    treats_partners: bool  # without a test
+    longest_cycle: float  # of the rounds that are under way at time 0
+    offers_on_entry: bool
+
+    # Timers, turnover and the start.
+    uses_timers: bool
+    timed_events: int  # those whose duration is not exponential
+    exit_timers: int  # a bit for each timed event by which the uninfected leave
+    leaving: float  # the rate of turnover in the burn-in
+    ages_given: bool
+    at_equilibrium: bool  # whether time 0 finds timed events already under way
+    burn_in: float  # years
+
+
+class PeriodValues(Record):
+    """The single numbers that a dated change can alter."""
+
+    sensitivity: float
+    specificity: float
+    treatment_failure: float
+    same_age: float
+    same_activity: float
+    retest_coverage: float
+    notification_coverage: float
+    condom_protection: float  # availability × efficacy
+    one_off_bound: float  # the most that behaviour can multiply a one-off contact's rate by
+    leaving: float  # the rate per person that is the same in every compartment
+    arrivals: float  # per year
+
+
+class CompartmentRule(Record):
+    timers: int  # a bit for each timed event that runs here
+    named: int  # how many people a given network puts here by name
+    side: Int32
+    first_row: Int32  # its rows in `rows_by_source`
+    end_row: Int32  # one past the last
+    cure: Int32  # where treatment leads
+    prevalent: Int32  # 1 if it counts towards prevalence
+    infected: bool
+    detected: bool  # by a test
+
+
+class RowRule(Record):
+    """What agents need of a row of the event table, beyond the sampler's `Row`."""
+
+    contact: Int32  # its number among the contact rows, or NONE
+    column: Int32  # of the tallies
+    scheduler: Int32  # the timer that fires its scheduled part, or else TURNOVER
+    diagnosis: bool
+    plain: bool  # it only moves a person between compartments
+
+
+class PartnershipKind(Record):
+    form: float
+    separate: float  # 0 if each partnership's end is drawn at its start
+    max_partners: int
+    wait: int  # the place of its duration in `waits`
+    highest_hazard: float  # along an edge of weight 1
+
+
+class SupplyCell(Record):
+    """People who are equally likely to find a partner of one kind."""
+
+    weight: float  # of each
+    # The sums in `partner_supply` that count them: of their band or all, by their class or all.
+    sums: Annotated[Numbers[int], np.uint32, 4]
+
+
+class Behaviour(Record):
+    acts: float  # a factor
+    condom_use: float
+
+
+class ActivityClass(Record):
+    level: float
+    cumulative_share: float
+    active: bool
+
+
+class ProgrammeRule(Record):
+    rate: float
+    coverage: float
+    every: float
+    start: float  # below 0 if it is in force during the burn-in
+    end: float
+    min_age: float
+    max_age: float
+    min_activity: float
+    max_activity: float
+    first_round: float
+    wait: int  # the place in `waits` of how long its education lasts
+    on_entry: bool
+    only_active: bool
+    educates: bool  # or else it screens
+    cycling: bool  # its rounds are under way at time 0, at a random point in their cycle
+
+
+class Round(Record):
+    time: float
+    programme: int
+
+
+class Node(Record):
+    """A person of a given network."""
+
+    age: float  # NaN if not given
+    compartment: Int32  # NONE if left to chance, as is the next but one
+    side: Int8
+    activity: Int8
+
+
+class GivenContact(Record):
+    """An edge of a given network, a timed contact or a spell."""
+
+    person: Int32Pair
+    weight: float
+    time: float
+    until: float
+
+
+class Inputs(NamedTuple):
+    """Those marked * have a leading axis of periods."""
+
+    constants: Constants
+    periods: Records[PeriodValues]  # *
+    compartments: Records[CompartmentRule]  # and one more for arrivals
+    rows: Records[RowRule]
+    rows_by_source: Numbers[int]
+    scheduled_rate: Numbers[float]  # * by row: the part of its rate that turnover or a timer fires
+    row_hazard: Numbers[float]  # * by kind by contact row by the infector's compartment
+    hazard: Numbers[float]  # * by kind by the infectee's compartment by the infector's
+    waits: Records[Wait]  # * by timer, then by kind of partnership, then by programme
+    kinds: Records[PartnershipKind]  # *
+    cells: Records[SupplyCell]  # * by kind, pool, age band, activity class and status
+    status_class: Numbers[int]  # by whether partnered, and flags
+    behaviour: Records[Behaviour]  # * by kind, with one-off contacts last, by class and flags
+    classes: Records[ActivityClass]
+    age_edges: Numbers[float]
+    programmes: Records[ProgrammeRule]  # *
+    eligible: Numbers[bool]  # programme by compartment
+    rounds: Records[Round]
+    nodes: Records[Node]
+    contacts: Records[GivenContact]

@@ -1,0 +1,56 @@
+"""Moving a person to another compartment, with everything that must keep in step."""
+
+from ...events.thinning import count_in, count_out
+from ...kernel.indexed_sets import NONE, put
+from ...kernel.jit import compiled, inlined
+from ..codes import PREVALENT
+from ..outcomes import count_case, join_stratum, leave_stratum
+from ..state import AgentState, compartment_of
+from .attributes import choose_pool
+from .hazards import refresh_edges_of
+from .partner_choice import update_availability
+from .partnerships import end_partnerships_of
+from .timers import keep_event_timers
+
+
+@inlined
+def count_move(state: AgentState, before: int, after: int) -> None:
+    """Tell the event sampler. NONE stands for outside the population."""
+    sampler = state.sampler
+    # Hot loop: `infected` is used as 0 or 1.
+    if before != NONE:
+        count_out(sampler, before, True)
+        sampler.now.infected -= sampler.compartments[before].infected
+    if after != NONE:
+        count_in(sampler, after, True)
+        sampler.now.infected += sampler.compartments[after].infected
+
+
+@compiled
+def _change_side(state: AgentState, person: int, compartment: int) -> None:
+    end_partnerships_of(state, person)
+    leave_stratum(state, person)
+    put(state.by_compartment, person, compartment)
+    state.people[person].pool = choose_pool(state, person)
+    join_stratum(state, person)
+    update_availability(state, person, False)
+
+
+@inlined
+def move_person(state: AgentState, person: int, compartment: int) -> None:
+    before = compartment_of(state, person)
+    if compartment == before:
+        return
+    old, new = state.inputs.compartments[before], state.inputs.compartments[compartment]
+    if old.side != new.side:
+        _change_side(state, person, compartment)
+    else:
+        put(state.by_compartment, person, compartment)
+        stratum = state.by_compartment.items[person].stratum
+        state.tallies[stratum, PREVALENT] += new.prevalent - old.prevalent
+    count_move(state, before, compartment)
+    if new.infected and not old.infected:
+        count_case(state, person)
+    if new.timers != old.timers:
+        keep_event_timers(state, person, False)
+    refresh_edges_of(state, person)

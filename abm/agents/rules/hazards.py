@@ -1,0 +1,87 @@
+"""The hazard of a contact event along a partnership, and the bounds that must stay above it.
+
+`directed_hazard` is the one definition. An edge's hazard, the direction that an event takes, and
+the bounds of the hazard bins all come from it. `highest_hazards` is its ceiling, and `contact_row`
+splits it among the rows of the table, so a new factor in it belongs in those two as well.
+
+The infector is whoever sets a contact event off, and the infectee is the one whom it moves.
+"""
+
+import numpy as np
+
+from ...kernel.indexed_sets import NONE, set_of
+from ...kernel.jit import compiled, inlined
+from ...kernel.records import Array
+from ..graph.edge_sampler import bound_of, file_edge
+from ..graph.edges import next_end
+from ..state import AgentState, Edge, compartment_of
+from .condom_negotiation import negotiate
+
+
+@inlined
+def directed_hazard(state: AgentState, kind: int, infector: int, infectee: int) -> float:
+    """Per year, before what both directions share: behaviour and the edge's weight."""
+    onto, by = compartment_of(state, infectee), compartment_of(state, infector)
+    return state.inputs.hazard[state.sampler.now.period, kind, onto, by]
+
+
+@inlined
+def edge_hazard(state: AgentState, edge: Edge) -> float:
+    """Of an event in either direction."""
+    one, other, kind = int(edge.person[0]), int(edge.person[1]), int(edge.kind)
+    hazard = directed_hazard(state, kind, other, one) + directed_hazard(state, kind, one, other)
+    if state.inputs.constants.behaviour_varies and hazard > 0:
+        acts, risk = negotiate(state, kind, one, other)
+        hazard *= acts * risk
+    return hazard * edge.weight
+
+
+def highest_hazards(directed: Array, acts: Array) -> Array:
+    """Period by kind: the most that `edge_hazard` can be at weight 1, whoever the two people are.
+
+    `directed` is `Inputs.hazard`, and `acts` has each sort of person's factor on its last axis.
+    """
+    both_ways = directed + np.swapaxes(directed, -1, -2)
+    return both_ways.max(axis=(-1, -2)) * acts.max(axis=-1)
+
+
+@inlined
+def contact_row(
+    state: AgentState, kind: int, infector: int, infectee: int, mark: float
+) -> tuple[int, float]:
+    """The row in which the running directed hazard passes `mark`; else NONE and what is left."""
+    inputs, period = state.inputs, state.sampler.now.period
+    compartment = inputs.compartments[compartment_of(state, infectee)]
+    for place in range(compartment.first_row, compartment.end_row):
+        row = inputs.rows_by_source[place]
+        contact = inputs.rows[row].contact
+        if contact != NONE:
+            mark -= inputs.row_hazard[period, kind, contact, compartment_of(state, infector)]
+            if mark < 0:
+                return row, mark
+    return NONE, mark
+
+
+@inlined
+def refile_edge(state: AgentState, edge: int) -> None:
+    """File an edge under its present hazard."""
+    file_edge(state, edge, edge_hazard(state, state.edges[edge]))
+
+
+@compiled
+def _raise_low_edges(state: AgentState, person: int) -> None:
+    end = int(state.people[person].first_end)
+    while end != NONE and state.by_compartment.items[person].low_edges:
+        edge = end >> 1
+        end = next_end(state, end)
+        if state.edges[edge].low:
+            hazard = edge_hazard(state, state.edges[edge])
+            if hazard > 0 and hazard > bound_of(state, set_of(state.discordant, edge)):
+                file_edge(state, edge, hazard)
+
+
+@inlined
+def refresh_edges_of(state: AgentState, person: int) -> None:
+    """Keep the bounds true. It must follow any change in a person that can raise a hazard."""
+    if state.by_compartment.items[person].low_edges:
+        _raise_low_edges(state, person)

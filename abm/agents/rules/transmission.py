@@ -1,0 +1,116 @@
+"""Contact events: with anyone at random, along a partnership, or at a given time."""
+
+from ...events.thinning import propose
+from ...kernel.indexed_sets import NONE, pick, pick_ahead, set_of
+from ...kernel.jit import compiled, inlined
+from ...kernel.random import uniform
+from ...kernel.references import prefetch
+from ..codes import ACTORS, ALONG_EDGES, CONTACT, IGNORED, INFECT, WELL_MIXED
+from ..graph.edge_sampler import file_edge, propose_edge
+from ..queue import schedule
+from ..state import AgentState, Edge, compartment_of
+from .condom_negotiation import negotiate
+from .hazards import contact_row, directed_hazard, edge_hazard, refile_edge
+from .notification import remember_contact
+from .timers import set_timer
+from .transitions import fire
+
+_PATIENCE = 8  # rejections in a row before an edge that is not low moves down
+_PAST_ANY_CHANCE = 2.0  # a mark that the chances of one act never add up to
+
+
+@inlined
+def well_mixed_event(state: AgentState) -> None:
+    """A proposal of the event sampler: a one-off contact, or a person's own event at a rate."""
+    inputs, people, stream = state.inputs, state.by_compartment, state.sampler.streams[WELL_MIXED]
+    row, infectors, fires = propose(state.sampler, stream)
+    if not fires:
+        return
+    person, soon, later = pick_ahead(people, state.sampler.rows[row].source, stream)
+    prefetch(people.items, later)
+    # Hot loop: only someone with low edges needs their record. Others fetch place 0, for nothing.
+    prefetch(state.people, soon * (people.items[soon].low_edges > 0))
+    rule, infector, varies = inputs.rows[row], NONE, inputs.constants.behaviour_varies
+    # Who the infector is matters only to behaviour and to the log.
+    if rule.contact != NONE and (varies or state.log.level[rule.column] != IGNORED):
+        infector = pick(people, infectors, state.streams[ACTORS])
+        if varies:
+            one_off = len(state.edges_by_kind.size)  # it follows the kinds of partnership
+            acts, risk = negotiate(state, one_off, person, infector)
+            bound = inputs.periods[state.sampler.now.period].one_off_bound
+            if uniform(state.streams[ACTORS]) * bound >= acts * risk:
+                return
+    fire(state, row, person, infector)
+
+
+@inlined
+def _fire_along(state: AgentState, edge: Edge, share: float) -> None:
+    """Fire what lies at this share of all that can happen to either person."""
+    one, other = int(edge.person[0]), int(edge.person[1])
+    onto_one = directed_hazard(state, edge.kind, other, one)
+    mark = share * (onto_one + directed_hazard(state, edge.kind, one, other))
+    # Hot loop: the direction is a toss-up, so it is chosen by selection and arithmetic.
+    onto_other = mark >= onto_one
+    infector = one if onto_other else other
+    infectee = other if onto_other else one
+    row, _ = contact_row(state, edge.kind, infector, infectee, mark - onto_other * onto_one)
+    if row != NONE:
+        fire(state, row, infectee, infector)
+
+
+@inlined
+def edge_event(state: AgentState) -> None:
+    """A proposal along a partnership, which is accepted with its hazard over its bound."""
+    edge, mark = propose_edge(state, state.sampler.streams[ALONG_EDGES])
+    if edge == NONE:
+        return
+    record = state.edges[edge]
+    hazard = edge_hazard(state, record)
+    if mark < hazard:
+        record.rejections = 0
+        _fire_along(state, record, mark / hazard)
+        if record.low and set_of(state.edges_by_kind, edge) != NONE:  # the event may have ended it
+            refile_edge(state, edge)
+    else:
+        record.rejections += 1
+        if record.low or record.rejections >= _PATIENCE:
+            file_edge(state, edge, hazard)
+
+
+@compiled
+def _expose(state: AgentState, infector: int, infectee: int, acts: float, risk: float) -> None:
+    """One direction of a timed contact. Here the table's hazards are chances for each act."""
+    time, record = state.sampler.now.time, state.people[infectee]
+    _, unspent = contact_row(state, 0, infector, infectee, _PAST_ANY_CHANCE)
+    per_act = _PAST_ANY_CHANCE - unspent
+    chance = 1 - max(1 - per_act * risk, 0.0) ** acts
+    mark = uniform(state.sampler.streams[ALONG_EDGES])
+    if mark < chance and state.timers[infectee, INFECT] != time:  # the first at this time counts
+        row, _ = contact_row(state, 0, infector, infectee, mark / chance * per_act)
+        record.pending_row, record.pending_infector = row, infector
+        set_timer(state, infectee, INFECT, time)
+
+
+@compiled
+def timed_contact(state: AgentState, index: int) -> None:
+    """What it passes on takes effect after all the contacts with the same time."""
+    contacts = state.inputs.contacts
+    if index + 1 < len(contacts):
+        schedule(state, contacts[index + 1].time, CONTACT, index + 1)
+    one, other = int(contacts[index].person[0]), int(contacts[index].person[1])
+    if compartment_of(state, one) == NONE or compartment_of(state, other) == NONE:
+        return
+    remember_contact(state, one, other)
+    acts, risk = negotiate(state, 0, one, other)
+    acts *= contacts[index].weight
+    _expose(state, other, one, acts, risk)
+    _expose(state, one, other, acts, risk)
+
+
+@compiled
+def pending_infection(state: AgentState, person: int) -> None:
+    """What a timed contact passed on takes effect, unless the person has moved meanwhile."""
+    record = state.people[person]
+    row = int(record.pending_row)
+    if row != NONE and state.sampler.rows[row].source == compartment_of(state, person):
+        fire(state, row, person, int(record.pending_infector))

@@ -1,0 +1,254 @@
+"""How large the arrays of an `AgentState` are, and how they are made, enlarged and copied."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models import limits
+from ...models.table import Array
+from ..events.build import make_sampler
+from ..events.sampler import EventSampler
+from ..kernel.arena import aligned_bytes, copied, in_one_block
+from ..kernel.durations import NEVER
+from ..kernel.indexed_sets import Sets, copy_sets, make_sets
+from ..kernel.random import Stream, make_streams
+from ..kernel.records import Numbers, Records, blank, packed, records
+from ..run_spec import RunSpec
+from . import codes
+from .build.assemble import make_inputs
+from .build.programmes import stream_salts
+from .build.transitions import well_mixed_rates
+from .graph.edge_sampler import OCTAVES
+from .inputs import GivenContact, Inputs
+from .log import LOG_ROOM, column_names
+from .state import (
+    AgentState,
+    Command,
+    Edge,
+    HazardBin,
+    Layout,
+    Log,
+    LogCursor,
+    LogEntry,
+    Occupant,
+    Options,
+    PastContact,
+    PersonRecord,
+    QueueEntry,
+    Snapshot,
+    Totals,
+)
+
+_IN_ARENA = AgentState._fields[AgentState._fields.index("totals") :]
+_GROWING = AgentState._fields[AgentState._fields.index("people") :]
+_LARGEST_ARRAY = 20 * limits.AGENTS
+_SPARE_QUEUE_ENTRIES = 16  # for the places before the root, and the next timed contact
+
+# First guesses. They cost time or memory if they are wrong, and change no result.
+_MOST_PARTNERS_EACH = 3
+_EDGES_PER_PARTNER = 0.55  # a half, and a tenth more
+_SPARE_DEVIATIONS = 3
+_LONGEST_HISTORY = 1e7
+_RUNNING_TIMERS_EACH = 4  # besides timed events
+
+
+class _Sizes(NamedTuple):
+    people: int
+    edges: int
+    history: int
+    queue: int  # beyond the margin for what one event can add
+
+
+def _most_at_once(spells: Records[GivenContact]) -> int:
+    begun = np.arange(1, len(spells) + 1)
+    ended = np.searchsorted(np.sort(spells["until"]), spells["time"])
+    return int(np.max(begun - ended, initial=0))
+
+
+def _ends_are_queued(inputs: Inputs) -> bool:
+    """Whether any partnership's end is known from its start."""
+    durations = inputs.waits["distribution"][0, inputs.kinds["wait"][0]]
+    return bool((durations != NEVER).any() or inputs.constants.spells)
+
+
+def _first_sizes(spec: RunSpec, inputs: Inputs, people: int, with_timers: bool) -> _Sizes:
+    """Generous guesses, since running out means starting the run again."""
+    agents, constants = spec.model.compiled.agents, inputs.constants
+    if constants.spells:
+        edges = _most_at_once(inputs.contacts)
+    else:
+        edges = 0 if constants.timed_contacts else len(inputs.contacts)
+    ended_yearly = 0.0
+    for kind in agents.features[0].partnerships.values():
+        gaining = kind.form * float(agents.levels.level @ agents.levels.share)
+        losing = kind.ending + 2 * constants.leaving + 1e-9  # never 0
+        held = min(kind.max_partners, gaining / losing, _MOST_PARTNERS_EACH)
+        partners = held * people
+        edges += int(partners * _EDGES_PER_PARTNER + _SPARE_DEVIATIONS * math.sqrt(partners))
+        ended_yearly += min(gaining, held * (kind.ending + 1)) * people / 2
+    history = 0
+    if constants.look_back:
+        in_reach = min(ended_yearly * constants.look_back, _LONGEST_HISTORY)
+        history = 1 << int(in_reach + 4 * (constants.most_edges + 1)).bit_length()
+    queue = 1
+    if with_timers:
+        queue = (_RUNNING_TIMERS_EACH + constants.timed_events) * people + edges
+    elif _ends_are_queued(inputs):
+        queue = people + edges  # those that were cut short stay queued too
+    return _Sizes(people, edges + 4, int(history), int(queue))
+
+
+def _log_entries(sizes: _Sizes, log_level: Numbers[int]) -> Records[LogEntry]:
+    if not np.any(log_level):
+        return records(LogEntry, 0)
+    # Room for a round in which everyone is tested, treated and names every partner.
+    return records(LogEntry, LOG_ROOM + 5 * sizes.people + 3 * sizes.edges + 2 * sizes.history)
+
+
+def _allocate(
+    sampler: EventSampler,
+    inputs: Inputs,
+    streams: Records[Stream],
+    options: Options,
+    log_level: Numbers[int],
+    sizes: _Sizes,
+) -> AgentState:
+    """A state whose arena and log are empty."""
+    constants = inputs.constants
+    sides = int(inputs.compartments["side"].max()) + 1
+    kinds, cells = np.shape(inputs.kinds)[1], np.shape(inputs.cells)[1]
+    forming, bands, classes = constants.forming_kinds, constants.bands, constants.classes
+    timers = codes.TIMED_EVENTS + constants.timed_events if options.with_timers else 0
+    # One round can set every timer of everyone, and notify across every edge in both directions.
+    notices = 2 * (sizes.edges + sizes.history) if constants.notification_steps else 0
+    queue_margin = notices + timers * sizes.people + len(inputs.rounds) + _SPARE_QUEUE_ENTRIES
+    loose = AgentState(
+        sampler=sampler,
+        inputs=inputs,
+        streams=streams,
+        options=options,
+        command=blank(Command),
+        log=Log(log_level, _log_entries(sizes, log_level), blank(LogCursor)),
+        layout=blank(Layout),
+        snapshot=blank(Snapshot),
+        saved=aligned_bytes(0),
+        arena=aligned_bytes(0),
+        totals=blank(Totals),
+        tallies=np.zeros((sides * bands * classes, len(log_level)), np.int64),
+        hazard_bins=records(HazardBin, OCTAVES + 1),
+        partner_supply=np.zeros(forming * constants.pools * (bands + 1) * (classes + 1)),
+        pairing_sums=np.zeros(forming * (constants.pools + 1)),
+        people=records(PersonRecord, sizes.people),
+        timers=np.zeros((sizes.people if timers else 0, timers)),
+        edges=records(Edge, sizes.edges),
+        edge_end_times=np.zeros(sizes.edges if _ends_are_queued(inputs) else 0),
+        places=make_sets(2, sizes.people),
+        by_compartment=make_sets(sampler.now.outside, sizes.people, Occupant),
+        available=make_sets(cells, sizes.people << constants.kind_bits if forming else 0),
+        edges_by_kind=make_sets(kinds, sizes.edges),
+        discordant=make_sets(OCTAVES, sizes.edges),
+        partner_history=records(PastContact, sizes.history),
+        queue=records(QueueEntry, sizes.queue + queue_margin),
+    )
+    arena = in_one_block({name: getattr(loose, name) for name in _IN_ARENA}, with_contents=False)
+    layout = Layout(
+        header_bytes=arena.starts[_GROWING[0]],
+        queue_margin=queue_margin,
+        queue_start=arena.starts["queue"],
+    )
+    saved = aligned_bytes(len(arena.block) if options.block > 1 else 0)
+    return loose._replace(layout=packed(layout), saved=saved, arena=arena.block, **arena.parts)
+
+
+def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) -> AgentState:
+    """Runs share a start in blocks of `block`. With a `log_level`, the run takes commands too."""
+    inputs = make_inputs(spec)
+    people = math.ceil(spec.start.sum()) + sum(group.number for group in spec.cases)
+    limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` solver")
+    processes = codes.PROGRAMMES + len(inputs.eligible)
+    sampler = make_sampler(spec, well_mixed_rates(spec, inputs), limits.AGENTS, processes)
+    sampler.streams["salt"][codes.PROGRAMMES :] = stream_salts(spec.model)
+    streams = make_streams(codes.UNCLOCKED_STREAMS)
+    streams["salt"] += codes.PROGRAMMES  # past the salts of the streams with clocks
+    # A command can test or educate anyone, whatever the model itself does.
+    with_timers = bool(inputs.constants.uses_timers) or log_level is not None
+    options = packed(Options(block=block, first_run=0, with_timers=with_timers))
+    if log_level is None:
+        log_level = np.full(len(column_names(spec.model)), codes.IGNORED, np.int8)
+    room_for_births = 2 * (int(sampler.now.most_products) + 1)
+    sizes = _first_sizes(spec, inputs, people + room_for_births, with_timers)
+    return _allocate(sampler, inputs, streams, options, log_level, sizes)
+
+
+def _sizes_of(state: AgentState) -> _Sizes:
+    queue = len(state.queue) - int(state.layout.queue_margin)
+    return _Sizes(len(state.people), len(state.edges), len(state.partner_history), queue)
+
+
+def _sizes_needed(state: AgentState, sizes: _Sizes) -> _Sizes:
+    """The tests are those on which the rules pause the run."""
+    totals, constants, now = state.totals, state.inputs.constants, state.sampler.now
+    people, edges, history, queue = sizes
+    if totals.people_used + now.most_products >= people:
+        people *= 2
+    if totals.edges_used + 1 >= edges:
+        edges *= 2
+    ahead = totals.past_contacts + constants.most_edges + 1
+    since = now.time - constants.look_back
+    if 0 < history < ahead and state.partner_history[ahead % history].time >= since:
+        history *= 2
+    if totals.queued >= queue:
+        queue *= 2
+    return _Sizes(people, edges, history, queue)
+
+
+def _spread_history(old: AgentState, new: AgentState) -> None:
+    """An entry's place in the ring is its number modulo the length, which may have changed."""
+    last, length = int(old.totals.past_contacts), len(old.partner_history)
+    numbers = np.arange(max(last - length, 0), last) + 1
+    new.partner_history["time"] = -np.inf
+    new.partner_history[numbers % len(new.partner_history)] = old.partner_history[numbers % length]
+
+
+def with_room(state: AgentState) -> AgentState:
+    """The same state, with twice the space for anything that is running out. Its log is empty."""
+    sizes = _sizes_of(state)
+    needed = _sizes_needed(state, sizes)
+    if needed == sizes:
+        return state
+    largest = max(needed.edges, needed.history, needed.queue)
+    limits.within(largest, _LARGEST_ARRAY, "partnerships or timers at once")
+    larger = _allocate(
+        state.sampler, state.inputs, state.streams, state.options, state.log.level, needed
+    )
+    header = slice(state.layout.header_bytes)
+    larger.arena[header] = state.arena[header]
+    for name in _GROWING:
+        old, new = getattr(state, name), getattr(larger, name)
+        if isinstance(old, Sets):
+            copy_sets(old, new)
+        else:
+            new[: len(old)] = old
+    if sizes.history:
+        _spread_history(state, larger)
+    return larger._replace(command=state.command)  # which may hold an answer
+
+
+def essentials(state: AgentState) -> AgentState:
+    """All that `copy_state` reads, for pickling. It shares the state's arrays, and cannot run."""
+    written = state.log.entries[: state.log.cursor.written]
+    return state._replace(arena=aligned_bytes(0), log=state.log._replace(entries=written))
+
+
+def copy_state(state: AgentState) -> AgentState:
+    """A state that shares no memory with this one, and goes on exactly as it would.
+
+    Copying field by field would not do: the arrays after `arena` must stay views of it.
+    """
+    parts = essentials(state)._asdict()
+    arena = in_one_block({name: parts.pop(name) for name in _IN_ARENA}, with_contents=True)
+    copy = AgentState(**{name: copied(part) for name, part in parts.items()}, **arena.parts)
+    entries = _log_entries(_sizes_of(state), state.log.level)
+    entries[: len(copy.log.entries)] = copy.log.entries
+    return copy._replace(arena=arena.block, log=copy.log._replace(entries=entries))

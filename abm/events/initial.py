@@ -1,0 +1,70 @@
+"""The counts with which a run starts, and how its index cases come in."""
+
+import math
+
+from ..kernel.indexed_sets import NONE
+from ..kernel.jit import compiled
+from ..kernel.random import uniform
+from .sampler import START_STREAM, EventSampler
+from .status import RUNNING
+from .thinning import FIRST_HEADROOM, retune
+
+# Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.
+_MARGIN = 1e-7
+
+
+@compiled
+def draw_counts(sampler: EventSampler) -> None:
+    """Set the counts for a new run. Systematic rounding keeps N and every count's mean.
+
+    One side's compartments are rounded before the other's, which keeps each side's total too.
+    """
+    now, compartments = sampler.now, sampler.compartments
+    running = _MARGIN + uniform(sampler.streams[START_STREAM]) * (1 - 2 * _MARGIN)
+    placed = 0.0
+    for turn in range(now.outside):
+        compartment = compartments[compartments[turn].rounded_in_turn]
+        running += compartment.expected
+        compartment.count = math.floor(running) - placed
+        placed += compartment.count
+    compartments[now.outside].count = compartments[now.outside].count_bound = 1
+
+
+@compiled
+def choose_route(sampler: EventSampler, group: int) -> int:
+    """How one of a group of index cases comes in, in proportion to the people who can."""
+    first, end = sampler.cases[group].first_route, sampler.cases[group].end_route
+    people = 0.0
+    for index in range(first, end):
+        route = sampler.routes[index]
+        if route.source != NONE:
+            people += sampler.compartments[route.source].count * route.share
+    mark = uniform(sampler.streams[START_STREAM]) * people
+    if people > 0:
+        for index in range(first, end):
+            route = sampler.routes[index]
+            if route.source != NONE:
+                mark -= sampler.compartments[route.source].count * route.share
+                if mark < 0:
+                    return index
+    return first
+
+
+@compiled
+def restart(sampler: EventSampler) -> None:
+    """Make the present counts those of time 0."""
+    now, compartments = sampler.now, sampler.compartments
+    now.population = 0.0
+    now.infected = now.infections = 0
+    for index in range(now.outside):
+        compartments[index].years_offset = 0.0
+        now.population += compartments[index].count
+        if compartments[index].infected:
+            now.infected += int(compartments[index].count)
+    for row in range(len(sampler.rows)):
+        sampler.rows[row].fired = 0
+    now.time = 0.0
+    now.period = now.proposals = now.other_events = 0
+    now.status = RUNNING
+    now.headroom = FIRST_HEADROOM
+    retune(sampler)

@@ -1,0 +1,119 @@
+"""The arrays of the event sampler, which both stochastic solvers share. See `thinning`."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ..kernel.random import Stream
+from ..kernel.records import Int32, Numbers, Record, Records, UInt32
+
+START_STREAM, TABLE_STREAM = range(2)
+
+
+class Progress(Record):
+    """Where a run has got to, and the single numbers that the sampler needs at every event."""
+
+    time: float
+    due: float  # the time of the next proposal, in `counts`
+    status: int
+    period: int
+    population: float
+    infected: int
+
+    # How the bounds are tuned.
+    population_floor: float  # the bounds hold while the population is at least this
+    excess: float  # of the population over its floor, as a share
+    tuning_cost: int  # the work of renewing every bound, in proposals
+    headroom: float  # of a count's bound over the count, in square roots of the count
+    proposals: int
+    tuned_at: int  # the number of proposals when every bound was last renewed
+    rejected: int  # since then
+
+    other_events: int  # those that change no count, or are not rows of the table
+
+    # Sizes of the table.
+    outside: int  # the number of compartments, and so the index of the one for arrivals
+    event_names: int
+    most_products: int
+
+    # When to stop.
+    extinct_at: int  # this many infected or fewer
+    outbreak_infected: int  # this many infected at once
+    infections: int  # new ones, since time 0
+    outbreak_infections: int  # this many of those
+
+    phase: float  # how far into the cycle of repeating rounds time 0 falls
+    most_people: float
+
+
+class Compartment(Record):
+    count: float
+    rate_bound: float  # on the rate at which one person sets off actions
+    low: float  # while the count stays between low and high, no bound needs renewing
+    high: float
+    # The times at which people left, less those at which they came. With count × time added, it
+    # is the person-years so far.
+    years_offset: float
+    count_bound: float  # for contacts aimed at this compartment
+    first_action: UInt32
+    actions: UInt32
+    expected: float  # people at the start
+    rounded_in_turn: Int32  # the compartment whose start is rounded in this turn, side by side
+    closed_class: Int32  # shared by those that exchange people; NONE if their total can grow
+    contacted: float  # 1 if any contact is aimed at it, else 0
+    infected: bool
+
+
+class Row(Record):
+    """A row of the event table."""
+
+    fired: int
+    source: UInt32
+    destination: UInt32
+    aimed_at: UInt32  # the source of a contact event; the outside for a person's own event
+    infected_change: Int32
+    new_infections: Int32
+    name: Int32
+    resizes: bool
+    replaces: bool
+    changes_counts: bool
+
+
+class Action(Record):
+    """What a person can set off: an own event, or a contact event in someone else.
+
+    A compartment's actions form an alias table.
+    """
+
+    cut: float  # the chance of its own row, rather than its alias
+    rows: Annotated[Numbers[int], np.uint32, 2]  # its own, then its alias
+
+
+class CaseGroup(Record):
+    """Index cases that come in by the same routes."""
+
+    number: int
+    first_route: int
+    end_route: int  # one past the last
+
+
+class SeedingRoute(Record):
+    source: int  # NONE if the case is added to the population
+    destination: int
+    share: float
+
+
+class EventSampler(NamedTuple):
+    now: Progress
+    compartments: Records[Compartment]  # the model's, then one for arrivals, then padding
+    tree: Numbers[float]  # each compartment's bound on its total rate
+    rows: Records[Row]
+    products: Numbers[int]  # by row: the person's own destination, then any births
+    actions: Records[Action]
+    strength: Numbers[float]  # period by action: the rate, times the actor's weight for a contact
+    period_starts: Numbers[float]
+    cases: Records[CaseGroup]
+    routes: Records[SeedingRoute]
+    scratch: Numbers[int]
+    streams: Records[Stream]
+    halt: Numbers[int]  # its one element is set from another thread to stop the loop
