@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from ..models.errors import Unsupported
 from ..models.table import Array
@@ -16,6 +15,7 @@ from .entry_points import Ending, run_agents, run_counts
 from .events.counts import make_counts
 from .events.sampler import EventSampler
 from .events.status import HALTED, TOO_MANY
+from .kernel.jit import before_compiling
 from .kernel.random import key_of
 from .kernel.records import records
 from .output import Columns, Output
@@ -38,20 +38,6 @@ def raise_if_stopped(sampler: EventSampler) -> None:
             f"the population grew past {now.most_people:,.0f} by year "
             f"{now.time:.3g}; balance arrivals and departures, or shorten run.until"
         )
-
-
-class _OnCompile(event.Listener):
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self._notify = notify
-        self._notified = False
-
-    def on_start(self, event: object) -> None:
-        if not self._notified:
-            self._notified = True
-            self._notify()
-
-    def on_end(self, event: object) -> None:
-        """Only the start matters."""
 
 
 @dataclass(eq=False)
@@ -80,7 +66,7 @@ class Ensemble:
 
     def prepare(self, on_compile: Callable[[], None]) -> None:
         """Load the compiled loop, calling back first if it has to be compiled."""
-        with event.install_listener("numba:compile", _OnCompile(on_compile)):
+        with before_compiling(on_compile):
             self.run(0, 0)
 
     def _take_arrays(self) -> EventSampler | AgentState:

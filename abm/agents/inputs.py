@@ -137,9 +137,9 @@ class Node(Record):
     """A person of a given network."""
 
     age: float  # NaN if not given
-    compartment: Int32  # NONE if left to chance, as is the next but one
+    compartment: Int32  # NONE if left to chance
     side: Int8
-    activity: Int8
+    activity: Int8  # NONE if left to chance
 
 
 class GivenContact(Record):

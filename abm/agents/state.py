@@ -39,7 +39,7 @@ class PersonRecord(Record):
     band: Int8  # of age
     pool: Int8
     flag_bits: Int8  # EDUCATED and DIAGNOSED
-    paired_before: Int8  # a bit for each kind; only the burn-in's first partnerships lack it
+    paired_before: Int8  # a bit for each kind of partnership; all are set for a newcomer
     notification_steps: Int8  # that remain if the notification they await finds a case
     educated_by: Int8  # the programme whose lesson is in force
     active: bool  # sexually

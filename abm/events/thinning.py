@@ -161,7 +161,7 @@ def propose(sampler: EventSampler, stream: Stream) -> tuple[int, int, bool]:
     compartment = sampler.compartments[actor]
     spot, rest = below_with_rest(stream, compartment.actions)
     action = sampler.actions[compartment.first_action + spot]
-    row = action.rows[np.uint64(rest >= action.cut)]  # type: ignore[index]
+    row = action.rows[np.uint64(rest >= action.cut)]
     # An own event is aimed at the outside, whose count and bound are both 1.
     target = sampler.compartments[sampler.rows[row].aimed_at]
     # The mark is uniform up to the compartment's bound, so it serves as the trial too.

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from . import interpreter
 
@@ -92,3 +93,22 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `compiled`, for the few steps that every event takes."""
     return _internal(function, forceinline=True)
+
+
+class _OnCompile(event.Listener):
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify = notify
+        self._notified = False
+
+    def on_start(self, event: object) -> None:
+        if not self._notified:
+            self._notified = True
+            self._notify()
+
+    def on_end(self, event: object) -> None:
+        """Only the start matters."""
+
+
+def before_compiling(notify: Callable[[], None]) -> contextlib.AbstractContextManager[object]:
+    """Within this context, call back once if anything has to be compiled."""
+    return event.install_listener("numba:compile", _OnCompile(notify))

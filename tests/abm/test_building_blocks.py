@@ -12,6 +12,7 @@ from fadeout.abm.kernel.random import (
     seed_streams,
     uniform,
 )
+from fadeout.abm.kernel.records import Record, records
 from fadeout.abm.kernel.references import by_reference
 from support import assert_share
 
@@ -71,3 +72,11 @@ def test_sets_hold_exactly_what_was_put_in_them():
     last = dict(zip(items, homes, strict=True))
     for which in range(3):
         assert sorted(members_of(sets, which)) == sorted(i for i in last if last[i] == which)
+
+
+def test_a_field_that_numpy_would_hide_is_refused():
+    class Household(Record):
+        size: int
+
+    with pytest.raises(TypeError, match="`size` would hide"):
+        records(Household, 1)

@@ -78,7 +78,7 @@ def test_an_edit_in_any_room_changes_the_name_under_which_the_loops_are_cached(t
 
 MISSPELT = {
     "state.sampler.now.tiem = 0.0": "tiem",
-    "state.totals.queud += 1": "queud",
+    "state.totals.queud = 1": "queud",
     "state.people[person].bron = 1.0": "bron",
     "print(state.edges[state.people[person].first_end >> 1].wieght)": "wieght",
     "print(state.inputs.kinds[state.sampler.now.period, 0].from_)": "from_",
@@ -104,6 +104,7 @@ def test_a_misspelt_field_in_compiled_code_fails_pyright(tmp_path):
     for layer in ("abm", "models"):
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / layer, tmp_path / "fadeout" / layer, ignore=ignore)
+    (tmp_path / "fadeout" / "__init__.py").touch()
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     command = [sys.executable, "-m", "pyright", "--pythonpath", sys.executable, "--outputjson"]
     checked = subprocess.run([*command, "rule.py"], cwd=tmp_path, capture_output=True, text=True)

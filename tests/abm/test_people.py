@@ -9,7 +9,9 @@ from scipy import stats
 
 from fadeout.abm import Epidemic
 from fadeout.abm.agents import codes
+from fadeout.abm.agents.storage import make_state
 from fadeout.abm.live_run import LiveRun
+from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis import extinction, partnerships, simulate
 from fadeout.scenarios import load
 from support import (
@@ -157,6 +159,26 @@ def test_transmission_per_act_goes_by_kind_and_direction():
 def test_a_second_infection_counts_as_a_reinfection():
     result = simulate(still(events=[event("S", "I", 1), event("I", "S", 1e4)]), engines=["agents"])
     assert_outcome(result, "reinfections", 1000 + 1000 * np.exp(-1))
+
+
+@pytest.mark.parametrize(
+    ("keys", "needed"),
+    [
+        ({}, False),
+        ({"activity": TWO_CLASSES, "people": {"entry_age": 15}}, False),
+        ({"people": {"entry_age": 15, "age_bands": [15, 20]}}, True),
+        ({"people": {"debut": 2}}, True),
+        ({"testing": {"diagnosed_for": 1}}, True),
+        ({"testing": {"retest_after": 1}}, True),
+        ({"notification": {"coverage": 0.5}}, True),
+        ({"screening": [{"rate": 1}]}, True),
+        ({"education": [{"rate": 1}]}, True),
+        ({"events": [event("I", "S", None, duration=fixed(1))]}, True),
+    ],
+)
+def test_people_have_timers_only_if_a_rule_uses_them(keys, needed):
+    state = make_state(trajectory_spec(dating(20, **keys)))
+    assert len(state.timers) == (len(state.people) if needed else 0)
 
 
 def test_memory_does_not_grow_with_time():

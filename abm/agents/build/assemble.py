@@ -13,7 +13,7 @@ from ..inputs import ActivityClass, Behaviour, Constants, Inputs, PeriodValues, 
 from ..rules.hazards import highest_hazards
 from .behaviour import behaviour_table, condom_protection, negotiation_weight, one_off_bound
 from .burn_in import burn_in_years
-from .network import given_contacts, given_nodes, most_edges
+from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
 from .partnering import activity_classes, forming_kinds, partnership_kinds, pool_count, supply_cells
 from .programmes import eligible_compartments, first_rounds, programme_rules
 from .transitions import (
@@ -38,7 +38,7 @@ def _period_values(
     values = []
     for period in range(len(spec.periods)):
         features = spec.model.compiled.agents.features[period]
-        protection = condom_protection(features)
+        notification, protection = features.notification, condom_protection(features)
         values.append(
             PeriodValues(
                 sensitivity=features.testing.sensitivity,
@@ -47,9 +47,7 @@ def _period_values(
                 same_age=features.contacts.same_age,
                 same_activity=features.contacts.same_activity,
                 retest_coverage=features.testing.retest_coverage,
-                notification_coverage=features.notification.coverage
-                if features.notification
-                else 0,
+                notification_coverage=notification.coverage if notification else 0,
                 condom_protection=protection,
                 one_off_bound=one_off_bound(behaviour, period, protection),
                 leaving=leaving[period],
@@ -73,7 +71,7 @@ def _constants(
     for side, group in enumerate(model.contacts.between):
         same_sex[side] = features.contacts.same_sex.get(group, 0)
     everyone_active = not features.people.debut and classes["active"].all()
-    timed_contacts = agents.given is not None and agents.given.contact_years is not None
+    timed_contacts = has_timed_contacts(agents)
     return Constants(
         bands=bands,
         classes=len(classes),
@@ -87,7 +85,7 @@ def _constants(
         negotiation_weight=negotiation_weight(features),
         behaviour_varies=bool(features.condoms or features.behaviour or not everyone_active),
         timed_contacts=timed_contacts,
-        spells=agents.given is not None and agents.given.spell_end_years is not None,
+        spells=has_spells(agents),
         look_back=notification.look_back * _JUST_OVER if notification else 0.0,
         notification_steps=notification.steps if notification else 0,
         treats_partners=notification is not None and notification.action == "treat",

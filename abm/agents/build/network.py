@@ -9,6 +9,15 @@ from ...run_spec import RunSpec
 from ..inputs import GivenContact, Node
 
 
+def has_timed_contacts(agents: AgentInputs) -> bool:
+    return agents.given is not None and agents.given.contact_years is not None
+
+
+def has_spells(agents: AgentInputs) -> bool:
+    """Whether the timed contacts last from a start to an end."""
+    return agents.given is not None and agents.given.spell_end_years is not None
+
+
 def given_nodes(spec: RunSpec) -> Records[Node]:
     agents = spec.model.compiled.agents
     if agents.given is None:

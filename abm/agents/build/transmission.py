@@ -7,6 +7,7 @@ from ....models.errors import InputError
 from ....models.schema.contacts import partner_hazards, partner_scale
 from ....models.table import Array
 from ...run_spec import RunSpec
+from .network import has_spells, has_timed_contacts
 
 _MOST_HAZARDS = 5e7
 _ROUNDING = 1e-9
@@ -42,7 +43,7 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
             "with no partnerships at time 0, give `per_partner` or `per_act`", "events"
         )
     # A timed contact with no length is one act, so its hazards are chances.
-    instants = spec.model.contacts.kind == "timed" and not spec.model.has_spells
+    instants = has_timed_contacts(agents) and not has_spells(agents)
     by_row = np.zeros((periods, kinds, rows, compartments))
     for place, period in enumerate(spec.periods):
         for kind, values in enumerate(agents.features[place].partnerships.values()):

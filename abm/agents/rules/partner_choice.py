@@ -104,10 +104,8 @@ def _passing(state: AgentState, first: int, step: int, mark: float) -> tuple[int
 @compiled
 def pick_available(state: AgentState, market: int, band: int, activity: int, stream: Stream) -> int:
     """Someone in proportion to their weight, or NONE. One past the last band or class means any."""
-    sizes, total = (
-        state.inputs.constants,
-        state.partner_supply[_sum_of(state, market, band, activity)],
-    )
+    sizes = state.inputs.constants
+    total = state.partner_supply[_sum_of(state, market, band, activity)]
     mark = uniform(stream) * total
     if not mark < total:
         return NONE

@@ -101,8 +101,7 @@ def turnover_event(state: AgentState) -> None:
         person = pick(state.places, IN_USE, stream)
         replace_person(state, person, compartment_of(state, person))
         return
-    arrives = (
-        uniform(stream) * stream.rate < state.inputs.periods[state.sampler.now.period].arrivals
-    )
+    rates = state.inputs.periods[state.sampler.now.period]
+    arrives = uniform(stream) * stream.rate < rates.arrivals
     person = NONE if arrives else pick(state.places, IN_USE, stream)
     _fire_scheduled(state, TURNOVER, person, stream)
