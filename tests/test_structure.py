@@ -34,6 +34,7 @@ ORDER = {
     ],
     "branching": [REST],
     "abm": ["kernel", "run_spec", "events", "agents", REST],
+    "abm/agents": ["codes", "inputs", "state", "log queue", "outcomes", "graph", "rules", "build", REST],
     "scenarios": ["account text", "tables", "readers", REST],
     "analysis": ["extras", "stats", "results", "execution", "solvers", "studies", REST],
     "analysis/results": ["parts formatting", "contents", "figures", REST],

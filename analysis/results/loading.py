@@ -78,7 +78,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
     for name in changed:
         message = (
             f"{folder / name} has been edited, cut short or removed since it was saved. The "
-            "loaded result does not depend on it, and `save` writes it anew."
+            "loaded result does not depend on it, and saving with `overwrite` writes it anew."
         )
         warnings.warn(message, FadeoutWarning, stacklevel=2)
     return result

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fadeout.abm.agents.state import make_world
+from fadeout.abm.agents.storage import make_state
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import RunSpec, introduction_spec, trajectory_spec
 from fadeout.analysis import compare, partnerships, simulate, trace, uncertainty
@@ -99,7 +99,7 @@ def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monke
 def test_memory_is_that_of_the_real_arrays(name):
     plan = trajectory_spec(load(name, population=700_000))
     foreseen = Work(Ensemble(plan, "agents", np.ones(1), 0), 1).footprint.reserved
-    assert foreseen == pytest.approx(2 * make_world(plan).arena.nbytes, rel=0.1)
+    assert foreseen == pytest.approx(2 * make_state(plan).arena.nbytes, rel=0.1)
 
 
 @pytest.mark.parametrize(
