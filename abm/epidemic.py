@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, located
-from ..models.expressions import measure
+from ..models.language.expressions import measure
+from ..models.language.spec import to_names, whole_number
 from ..models.model import Model
-from ..models.spec import to_names, whole_number
 from . import epidemic_seeds as seeds
 from . import history, mesa_repairs
 from .agents import commands

@@ -8,8 +8,9 @@ from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.model import Model
 from ..models.table import OUTSIDE, Array
-from ..models.theory.equilibria import infection_free, without_importation
+from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
+from ..models.theory.infection_paths import without_importation
 
 
 @dataclass(frozen=True, eq=False)

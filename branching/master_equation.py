@@ -13,11 +13,12 @@ from scipy.sparse.linalg import expm_multiply
 
 from ..models import limits
 from ..models.errors import InputError, Unsupported
+from ..models.language.spec import whole_number
 from ..models.model import Model
-from ..models.spec import whole_number
 from ..models.table import Array, Table
-from ..models.theory.equilibria import infection_free, without_importation
+from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Introduce, introduced, require_room
+from ..models.theory.infection_paths import without_importation
 from ..models.theory.meanfield import flows
 from .chains import Chain, chain
 from .counted import dying_within

@@ -10,7 +10,7 @@ from scipy.special import xlog1py
 
 from ..models import limits
 from ..models.errors import InputError, shorten
-from ..models.spec import whole_number
+from ..models.language.spec import whole_number
 from ..models.table import Array
 from .fixed_point import survival
 

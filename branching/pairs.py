@@ -15,12 +15,13 @@ from scipy.optimize import root
 from ..models.compiled import CompiledModel
 from ..models.errors import Unsupported
 from ..models.model import Model
-from ..models.schema.contacts import partner_hazards, partner_scale
 from ..models.table import OUTSIDE, Array
-from ..models.theory.equilibria import infection_free, transmissions, without_importation
+from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Introduce, introduced
+from ..models.theory.infection_paths import transmissions, without_importation
 from ..models.theory.meanfield import hazards, shares
 from ..models.theory.next_generation import Invasion
+from ..models.theory.partner_numbers import partner_hazards, partner_scale
 from .multitype import survival_by_type
 
 Unit = tuple[Any, ...]  # the compartments of one person, or of two partners in order

@@ -18,8 +18,8 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from ..models import limits
+from ..models.language.spec import whole_number
 from ..models.model import Model
-from ..models.spec import whole_number
 from ..models.table import Array, Table
 from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Cases, Introduce, introduced

@@ -15,11 +15,12 @@ from scipy.integrate import quad
 
 from ..models.compiled import CompiledModel
 from ..models.errors import InputError, Unsupported, located, require_known, shorten
-from ..models.expressions import measure
+from ..models.language.expressions import measure
 from ..models.model import Model
 from ..models.table import Array, Table
-from ..models.theory.equilibria import infection_free, uninfected, without_importation
+from ..models.theory.equilibria import infection_free, uninfected
 from ..models.theory.index_cases import Introduce, introduced
+from ..models.theory.infection_paths import without_importation
 from ..models.theory.meanfield import drift, solve_in_time
 from ..models.theory.next_generation import Invasion, invasion, linearised
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type

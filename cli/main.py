@@ -58,7 +58,7 @@ def theta_command(
     """The school paper's one-sex extinction probability, in its three forms."""
     from ..branching.school import FORMS, education_needed, theta
     from ..models.errors import located
-    from ..models.expressions import measure
+    from ..models.language.expressions import measure
 
     with located("--delta"):
         rate = measure(delta, "rate")

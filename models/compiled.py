@@ -10,10 +10,11 @@ import numpy as np
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
 from .networks.network import Network
-from .schema.contacts import Pairing, Partnership
+from .schema.contacts import Partnership
 from .schema.parameters import Values
 from .schema.values import Features
 from .table import Array, Table
+from .theory.partner_numbers import Pairing
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ from .errors import InputError, located, require_known
 from .families.base import Family
 from .families.core_groups import CoreGroups, Subpopulation
 from .families.risk import Risk
+from .language.spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
 from .schema.contacts import Contacts, Partnership
 from .schema.events import Change, Event
 from .schema.parameters import Definition, check_name, schedule
 from .schema.people import Activity, Behaviour, Condoms, People
 from .schema.programmes import Care, Education, Notification, Programme
-from .spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
 
 # Columns of the results, which therefore cannot name compartments.
 _COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct", "probability"}

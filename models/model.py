@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 from pydantic import model_validator
 
-from .checks import check_features
 from .compiled import CompiledModel
+from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
 from .declaration import Declaration
 from .theory.index_cases import Introduce

@@ -7,7 +7,7 @@ import numpy as np
 from ..models.compiled import Period
 from ..models.compiling.compile_model import starting_people
 from ..models.compiling.periods import periods_of
-from ..models.expressions import names_in
+from ..models.language.expressions import names_in
 from ..models.table import Array
 from .scenario import Scenario
 

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..models.errors import InputError, located
+from ..models.language.from_file import FromFile
+from ..models.language.spec import Spec
 from ..models.networks.graphs import NodeTable, to_nodes, with_graph_read
 from ..models.networks.network import Network
 from ..models.schema.contacts import Contacts
 from ..models.schema.people import Activity
-from ..models.spec import FromFile, Spec
 from .account import Account
 from .readers.graph_files import read_graph
 from .text import DataFile, data_file, is_workbook, unpacked

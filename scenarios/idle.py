@@ -6,7 +6,7 @@ A rule looks at what is declared, never at a parameter's value, which a study ma
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..models.expressions import measure, names_in
+from ..models.language.expressions import measure, names_in
 from ..models.schema.contacts import ONE_OFF
 from .data import OPTIONS, edges_are_a_table
 from .origin import Key

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ..models.language.spec import to_list
 from ..models.model import Model
-from ..models.spec import to_list
 from .study_keys import Arm
 
 Key = tuple[str | int, ...]  # such as ("events", 0, "rate")

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
-from ..models.expressions import evaluate
-from ..models.spec import plain_data, to_amount, whole_number
+from ..models.language.expressions import evaluate
+from ..models.language.spec import plain_data, to_amount, whole_number
 from .origin import Key, Origin
 
 Data = dict[str, Any]

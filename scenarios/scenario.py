@@ -2,102 +2,33 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import tomli_w
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from ..models import limits
-from ..models.errors import InputError, located, require_known
-from ..models.expressions import evaluate, measure, names_in
+from ..models.errors import InputError, located
+from ..models.language.expressions import evaluate, measure, names_in
+from ..models.language.spec import Amount, Spec, Whole, plain_data
 from ..models.model import Defaults, Model
-from ..models.spec import Amount, Spec, Whole, parsed_by, plain_data, to_names, to_whole
 from ..models.table import Array
 from ..models.theory.index_cases import introduced
 from .data import bundled, with_files_read
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
+from .run_keys import Introduction, Run, Settings
 from .study_keys import Arm, Distribution, Economics
 from .writing import data_paths, save_scenario
 
 FORMAT = 1
 _OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
 _FINEST_PRECISION = 5e-5
-SIMULATED = ("counts", "agents")
-ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
-Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
-
-
-def _to_engines(value: Any) -> list[str]:
-    names = [name.strip().lower() for text in to_names(value) for name in text.split(",")]
-    for name in names or [""]:
-        require_known("engine", name, ENGINES)
-    return [engine for engine in ENGINES if engine in names]
-
-
-def _to_introduce(value: Any) -> int | dict[str, int]:
-    if isinstance(value, Mapping):
-        return {str(name): to_whole(number) for name, number in value.items()}
-    return to_whole(value)
-
-
-class Run(Spec):
-    """How long and how often to simulate: the `[run]` table. Durations are in years, or text.
-
-    `every` defaults to a hundredth of `until`. `paths` sample paths are kept in the results.
-
-    >>> Run(until="5 years", runs=100).seed
-    1
-    """
-
-    until: Amount = "20 years"
-    every: Amount | None = None
-    runs: Runs = 1000
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
-    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ("ode", *SIMULATED)
-    paths: Annotated[Whole, Field(ge=0)] = 10
-
-
-class Introduction(Spec):
-    """The question "does it die out?": the `[extinction]` table.
-
-    `introduce` is a number of people chosen at random, or cases per compartment. A run has taken
-    off once `outbreak` people are infected at once. `runs` and `until` default to those of `Run`.
-    With `precision`, runs go on until the 95% interval is within that much of its middle.
-    `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
-
-    >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
-    {'I': 2}
-    """
-
-    introduce: Annotated[int | Mapping[str, int], parsed_by(_to_introduce)] = 1
-    outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None
-    runs: Runs | None = None
-    until: Amount | None = None
-    precision: Amount | None = None
-    importation: Amount | None = None
-
-    @property
-    def cases(self) -> int:
-        given = self.introduce
-        return sum(given.values()) if isinstance(given, Mapping) else given
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Times are in years."""
-
-    until: float
-    every: float
-    engines: Sequence[str]  # unless chosen, only those that can run the scenario
-    horizon: float  # how long an introduction is followed
-    introductions: int
-    precision: float | None
 
 
 def _precision(question: Introduction) -> float | None:

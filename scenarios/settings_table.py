@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, located, shorten
+from ..models.language.from_file import FromFile
 from ..models.networks.column_roles import normal
-from ..models.spec import FromFile
 from .account import Account
 from .scenario import Scenario
 from .tables.headers import Role

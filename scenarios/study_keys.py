@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..models.errors import InputError, located
-from ..models.expressions import evaluate
-from ..models.spec import Amount, Spec, plain_data
+from ..models.language.expressions import evaluate
+from ..models.language.spec import Amount, Spec, plain_data
 from ..models.table import Array
 
 _FURTHEST_TAIL = 1e-12  # a quantile of exactly 0 or 1 could be infinite

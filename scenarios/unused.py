@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, get_args
 
 from ..models.errors import InputError, shorten
-from ..models.expressions import names_in
-from ..models.spec import Spec, item_key
+from ..models.language.expressions import names_in
+from ..models.language.spec import Spec, item_key
 from .idle import SWITCHES, Idle, idle_keys
 from .origin import Key, is_under, values_in
 from .overrides import ADD, REPLACE

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from ...models.errors import InputError
-from ...models.spec import whole_number
+from ...models.language.spec import whole_number
 from ..extras import extra
 from .memory import Room
 from .threads import Threads

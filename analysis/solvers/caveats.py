@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ...models.expressions import names_in
-from ...models.theory.equilibria import imports_infection
+from ...models.language.expressions import names_in
+from ...models.theory.infection_paths import imports_infection
 from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
 from ...scenarios.scenario import Scenario

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, require_known
-from ...models.expressions import names_in
+from ...models.language.expressions import names_in
 from ...models.table import Array
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario

@@ -9,7 +9,8 @@ import pandas as pd
 from ...abm.output import Columns, Output
 from ...models.model import Model
 from ...models.table import Array
-from ...models.theory.equilibria import endemic, imports_infection, infection_free
+from ...models.theory.equilibria import endemic, infection_free
+from ...models.theory.infection_paths import imports_infection
 from ...models.theory.long_run import NoRest, is_stable
 from ...models.theory.meanfield import shares
 from ...models.theory.next_generation import invasion

@@ -4,8 +4,9 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from ...models.theory.equilibria import endemic, seeded, without_importation
+from ...models.theory.equilibria import endemic, seeded
 from ...models.theory.index_cases import TakeOff, burns_out, large_share, targets_of
+from ...models.theory.infection_paths import without_importation
 from ...models.theory.long_run import NoRest
 from ..results.formatting import percent, reproduction_text
 from .early_spread import EarlySpread

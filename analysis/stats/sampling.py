@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...models import limits
 from ...models.errors import InputError, located, require_known
-from ...models.spec import whole_number
+from ...models.language.spec import whole_number
 from ...scenarios.scenario import Scenario
 from ..extras import extra
 

@@ -14,9 +14,10 @@ from ...abm.events.status import DIED_OUT
 from ...abm.run_spec import RunSpec
 from ...models import limits
 from ...models.errors import InputError, Unsupported
-from ...models.spec import whole_number
-from ...models.theory.equilibria import endemic, seeded, without_importation
+from ...models.language.spec import whole_number
+from ...models.theory.equilibria import endemic, seeded
 from ...models.theory.index_cases import TakeOff, introduced, targets_of
+from ...models.theory.infection_paths import without_importation
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Options, Piece, batches

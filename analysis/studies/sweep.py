@@ -8,7 +8,8 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ...models.errors import InputError, require_known
-from ...models.spec import FromFile, to_names
+from ...models.language.from_file import FromFile
+from ...models.language.spec import to_names
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ...scenarios.settings_table import Settings, read_settings

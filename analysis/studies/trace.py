@@ -14,9 +14,9 @@ from ...abm.live_run import LiveRun
 from ...abm.run_spec import trajectory_spec
 from ...models import limits
 from ...models.errors import InputError
+from ...models.language.spec import whole_number
 from ...models.model import Model
 from ...models.networks.network import kept_name
-from ...models.spec import whole_number
 from ...scenarios.files import ScenarioLike
 from ..execution.job import Job, Options
 from ..execution.workload import Work

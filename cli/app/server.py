@@ -12,7 +12,7 @@ from ...analysis.execution.job import Job
 from ...analysis.extras import extra
 from ...models import InputError
 from ...scenarios import Scenario, load
-from ...scenarios.scenario import SIMULATED
+from ...scenarios.run_keys import SIMULATED
 from . import App
 
 page: Any = None  # what Solara shows; `serve` sets it

@@ -8,7 +8,7 @@ from .. import limits
 from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known
-from ..expressions import measure
+from ..language.expressions import measure
 from ..schema.parameters import Values
 from ..table import Array
 from . import node_attributes

@@ -7,10 +7,10 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 
 from ..errors import InputError, located
-from ..expressions import Quantity, measure
+from ..language.expressions import Quantity, measure
+from ..language.spec import Spec, item_key
 from ..schema.quantities import Measured
 from ..schema.values import as_values
-from ..spec import Spec, item_key
 
 
 def _measure_in(annotation: Any) -> Measured | None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located, require_known, shorten
-from ..expressions import Kind, measure
+from ..language.expressions import Kind, measure
+from ..language.spec import item_key
 from ..schema.events import Event
 from ..schema.parameters import Values
-from ..spec import item_key
 from ..table import OUTSIDE, Array, Row, Table
 
 Shape = tuple[int, ...]  # of a grid of parameter values; empty for a single set

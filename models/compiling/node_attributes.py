@@ -7,7 +7,8 @@ import numpy as np
 
 from ..compiled import Placement
 from ..errors import InputError, located, require_known, shorten
-from ..expressions import UNITS, measure
+from ..language.expressions import measure
+from ..language.units import UNITS
 from ..networks.graph_values import instant
 from ..networks.network import Network, days_since_1970
 from ..schema.parameters import Values

@@ -6,10 +6,11 @@ from typing import Any
 from ..compiled import Period
 from ..declaration import Declaration
 from ..errors import InputError, located
-from ..expressions import Kind, measure
-from ..schema.contacts import Contacts, Pairing
+from ..language.expressions import Kind, measure
+from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
 from ..table import Table
+from ..theory.partner_numbers import Pairing
 from .event_table import build_table
 
 

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..language.spec import Spec
 from ..schema.parameters import Values
-from ..spec import Spec
 from ..table import Array, Row
 
 

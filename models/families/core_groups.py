@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from ..errors import InputError, located, require_known
-from ..expressions import Kind, measure
+from ..language.expressions import Kind, measure
+from ..language.spec import Amount, Spec
 from ..schema.parameters import Values
-from ..spec import Amount, Spec
 from ..table import Array
 from .base import Family
 

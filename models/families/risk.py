@@ -10,9 +10,9 @@ from pydantic import Field, StrictBool
 
 from .. import limits
 from ..errors import InputError, located
-from ..expressions import Kind, measure
+from ..language.expressions import Kind, measure
+from ..language.spec import Amount, Whole
 from ..schema.parameters import Values
-from ..spec import Amount, Whole
 from ..table import Array
 from .base import Family
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError, located, shorten
-from ..spec import to_columns
+from ..language.from_file import to_columns
 from ..table import Array
 from .column_roles import ENDS, LABEL, Columns, edge_roles, header_for, normal
 from .graph_values import check_labels, known, typed_times

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, shorten, unknown
-from ..frozen import FrozenDict, FrozenList
+from ..language.frozen import FrozenDict, FrozenList
 from ..table import Array
 
 # Format 2 adds `until`, and dates among labels and attributes. A network with neither is saved as

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, model_validator
 
 from ..errors import InputError
-from ..spec import Amount, Names, Spec, Weights, parsed_by, to_amount, to_names
+from ..language.spec import Amount, Names, Spec, Weights, parsed_by, to_amount, to_names
 from .quantities import Wait
 
 

@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any
 
 from ..errors import InputError, located, require_known, shorten
-from ..expressions import RESERVED, Kind, Quantity, checked, evaluate, measure, names_in
-from ..spec import Amount, Spec, item_key, parsed_by, to_amount
+from ..language.expressions import RESERVED, Kind, Quantity, checked, evaluate, measure, names_in
+from ..language.spec import Amount, Spec, item_key, parsed_by, to_amount
 from .events import Change
 
 Values = Mapping[str, Quantity]

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from .. import limits
-from ..spec import FromFile, Spec, Whole, parsed_by, to_amount
+from ..language.from_file import FromFile
+from ..language.spec import Spec, Whole, parsed_by, to_amount
 from .quantities import Chance, Delay, FixedChance, FixedNumber, FixedYears, Measured, Number
 
 

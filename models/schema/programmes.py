@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ..errors import InputError
-from ..spec import Names, Spec, Whole, to_list
+from ..language.spec import Names, Spec, Whole, to_list
 from .quantities import Chance, Delay, FixedNumber, FixedYears, Rate, Wait
 
 

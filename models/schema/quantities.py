@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from ..errors import InputError
-from ..expressions import Kind
-from ..spec import Amount, Spec, parsed_by, to_amount
+from ..language.expressions import Kind
+from ..language.spec import Amount, Spec, parsed_by, to_amount
 
 
 @dataclass(frozen=True)

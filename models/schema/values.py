@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from ..spec import Spec
+from ..language.spec import Spec
 from .contacts import Contacts, Partnership
 from .people import Activity, ActivityClass, Behaviour, Condoms, People, PowerLaw
 from .programmes import Care, Education, Notification, Programme

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, Unsupported, require_known
-from ..spec import whole_number
+from ..language.spec import whole_number
 from ..table import OUTSIDE, Array, Table
-from .equilibria import contact_strength, entries, origins, transmissions
+from .infection_paths import contact_strength, entries, origins, transmissions
 
 Introduce = int | Mapping[str, int]
 _LARGE_SHARE = 1 / 5

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..linear import leading_eigenvalue, reaching
 from ..table import Array, Table
-from .equilibria import transmissions, without_importation
+from .infection_paths import transmissions, without_importation
 from .meanfield import hazards, shares
 
 

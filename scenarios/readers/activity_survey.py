@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError
+from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
-from ...models.spec import FromFile
 from ..account import Account
 from ..tables.headers import Role
 from ..tables.number_style import number_style

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.errors import InputError, shorten
+from ...models.language.from_file import FromFile
 from ...models.networks import column_roles
 from ...models.networks.network import Network
-from ...models.spec import FromFile
 from ...models.table import Array
 from ..account import Account
 from ..tables.grid import matches, pc, system_memory, texts_to_arrow, to_arrow, to_numpy

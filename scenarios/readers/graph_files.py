@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError
+from ...models.language.from_file import FromFile
 from ...models.networks.graphs import People, to_network
 from ...models.networks.network import Network
-from ...models.spec import FromFile
 from ..text import DataFile, decode
 from . import graph_xml
 from .graph_matrix import read_matrix

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.errors import InputError, shorten
+from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import ENDS
 from ...models.networks.graph_values import MISSING_MARKS
-from ...models.spec import FromFile
 from ...models.table import Array
 from ..text import DataFile, decode, is_workbook
 from .graph_text import opening

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, located, require_known, shorten, unknown
-from ...models.expressions import measure
+from ...models.language.expressions import measure
+from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
-from ...models.spec import FromFile
 from ...models.table import Array
 from ..account import Account
 from ..tables.fiscal_years import FiscalYear

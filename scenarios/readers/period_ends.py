@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...models.expressions import DAYS_PER_YEAR
+from ...models.language.units import DAYS_PER_YEAR
 from ...models.networks.column_roles import normal
 from ...models.table import Array
 from ..tables.periods import DAY, Times

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, located, shorten
-from ...models.expressions import measure
+from ...models.language.expressions import measure
 from ...models.networks.column_roles import normal
 from ...models.table import Array
 from ..tables.grid import matches

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError, located, require_known
-from ...models.expressions import UNITS
+from ...models.language.units import UNITS
 from ...models.networks.column_roles import normal
 from ..tables.dates import is_date
 from ..tables.fiscal_years import (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, located, shorten
-from ...models.expressions import DAYS_PER_YEAR
+from ...models.language.units import DAYS_PER_YEAR
 from ...models.table import Array
 from ..tables.periods import DAY, FINANCIAL, YEARS, Times, as_dates
 from ..tables.time_columns import time_of

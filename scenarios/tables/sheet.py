@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError, shorten, unknown
+from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
-from ...models.spec import FromFile
 from ...models.table import Array
 from ..account import Account
 from .dates import is_clock

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError, require_known, shorten, unknown
+from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
-from ...models.spec import FromFile
 from ...models.table import Array
 from ..text import DataFile, decode, is_parquet, is_windows_1252, is_workbook, unpacked
 from . import headers

@@ -7,8 +7,8 @@ import pytest
 
 from fadeout.models.compiling.agent_inputs import PERSON_LEVEL_KEYS
 from fadeout.models.declaration import Declaration
+from fadeout.models.language.spec import Spec
 from fadeout.models.schema.values import OMITTED_KEYS, VALUES_OF, Features
-from fadeout.models.spec import Spec
 from support import event, sis
 
 

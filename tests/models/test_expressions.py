@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError
-from fadeout.models.expressions import Quantity, measure
+from fadeout.models.language.expressions import Quantity, measure
 
 VALUES = {"lambda": Quantity(2.0, -1), "d": Quantity(0.5, 1), "bare": Quantity(4.0, None)}
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from fadeout.analysis import simulate
 from fadeout.models import InputError, Unsupported
-from fadeout.models.expressions import measure
+from fadeout.models.language.expressions import measure
 from fadeout.scenarios import Scenario, built_in, load, template
 from support import on_graph, sis
 

@@ -11,7 +11,7 @@ import pytest
 
 from fadeout.analysis import simulate
 from fadeout.models import InputError
-from fadeout.models.spec import Spec
+from fadeout.models.language.spec import Spec
 from fadeout.scenarios import Scenario, load
 from support import on_graph, sis
 

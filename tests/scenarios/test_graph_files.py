@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError
+from fadeout.models.language.from_file import FromFile
 from fadeout.models.networks.cleaning import cleaned
 from fadeout.models.networks.graphs import to_network
 from fadeout.models.networks.network import Network
-from fadeout.models.spec import FromFile
 from fadeout.scenarios.readers.graph_files import read_graph
 from fadeout.scenarios.text import DataFile
 

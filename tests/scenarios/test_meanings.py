@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError
-from fadeout.models.spec import FromFile
+from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios.readers.edge_lists import read_edges
 from fadeout.scenarios.readers.graph_files import read_graph
 from fadeout.scenarios.readers.observations import Layout, read_observations

@@ -11,7 +11,7 @@ import pytest
 from fadeout.abm import Epidemic
 from fadeout.analysis.solvers.caveats import caveats_for
 from fadeout.models import InputError, limits
-from fadeout.models.spec import FromFile
+from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios import load
 from fadeout.scenarios.readers.edge_lists import read_edges
 from fadeout.scenarios.tables import delimited

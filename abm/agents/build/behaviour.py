@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.checks import ONE_OFF
+from ....models.schema.contacts import ONE_OFF
 from ....models.schema.values import Features
 from ....models.table import Array
 from ...kernel.records import Records, records

@@ -7,11 +7,11 @@ import numpy as np
 
 from ....models import limits
 from ....models.model import Model
-from ....models.schema.contacts import leaving_rates
 from ....models.schema.values import DurationValues
 from ....models.table import OUTSIDE, Array, Table
-from ....models.theory.equilibria import cure_of
+from ....models.theory.infection_paths import cure_of
 from ....models.theory.meanfield import shares
+from ....models.theory.partner_numbers import leaving_rates
 from ...events.build import with_outside_last
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records
@@ -40,18 +40,13 @@ def timed_event_of_rows(model: Model) -> Array:
     return np.array([timed.index(event) if event in timed else NONE for event in events], int)
 
 
-def _leaves(table: Table) -> Array:
-    """By row: whether the person leaves of their own accord, with or without a replacement."""
-    return (table.replaces | (table.products[:, 0] == OUTSIDE)) & ~table.is_contact
-
-
 def scheduled_rates(table: Table, timed: Array) -> tuple[Array, float]:
     """The part of each row's rate that a timer or turnover fires, and turnover's rate per person.
 
     That is all of a timed row or an arrival, and the part of leaving that is the same in every
     compartment. Only this part can pick a person without looking at their compartment.
     """
-    leaves = _leaves(table) & ~timed
+    leaves = table.leaves & ~timed
     leaving = (table.rate * leaves) @ table.from_matrix
     share = np.where(leaving > 0, leaving.min() / np.maximum(leaving, _TINY), 0)
     share = np.where(share > 1 - _ROUNDING, 1.0, share)
@@ -74,7 +69,7 @@ def well_mixed_rates(spec: RunSpec, inputs: Inputs) -> list[Array]:
 
 def exits_of(spec: RunSpec, timed_event: Array) -> Exits:
     table = spec.periods[0].table
-    timed_leaving = _leaves(table) & (timed_event != NONE)
+    timed_leaving = table.leaves & (timed_event != NONE)
     at_a_rate = leaving_rates(table) - (table.rate * timed_leaving) @ table.from_matrix
     rows = np.isin(timed_event, timed_event[timed_leaving & ~table.from_infected])
     durations = list(spec.model.compiled.agents.features[0].events.values())

@@ -4,8 +4,8 @@ import numpy as np
 
 from ....models import limits
 from ....models.errors import InputError
-from ....models.schema.contacts import partner_hazards, partner_scale
 from ....models.table import Array
+from ....models.theory.partner_numbers import partner_hazards, partner_scale
 from ...run_spec import RunSpec
 from .network import has_spells, has_timed_contacts
 

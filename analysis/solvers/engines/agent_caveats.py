@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....models.schema.contacts import leaving_rates
 from ....models.theory.meanfield import shares
+from ....models.theory.partner_numbers import leaving_rates
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 

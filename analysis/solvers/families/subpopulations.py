@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
-from ....models.expressions import DAYS_PER_YEAR
 from ....models.families.core_groups import CoreGroups
+from ....models.language.units import DAYS_PER_YEAR
 from ....models.linear import leading_eigenvalue, reaching
 from ....models.table import Array
 from ....models.theory.equilibria import endemic, seeded

@@ -10,7 +10,7 @@ from ....abm.ensemble import Ensemble
 from ....abm.output import Output
 from ....abm.run_spec import trajectory_spec
 from ....models.errors import InputError, located, require_known
-from ....models.expressions import Kind, measure
+from ....models.language.expressions import Kind, measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.errors import located
-from ....models.expressions import Kind, measure
+from ....models.language.expressions import Kind, measure
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario

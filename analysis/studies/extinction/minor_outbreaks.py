@@ -8,7 +8,7 @@ import pandas as pd
 from ....branching.sizes import sizes_by_type, sizes_for
 from ....branching.timing import extinction_by, lasting, outbreak_risk
 from ....models.errors import Unsupported
-from ....models.expressions import measure
+from ....models.language.expressions import measure
 from ....models.table import Array
 from ....models.theory.equilibria import uninfected
 from ...results.figures.curves import Axis, lines

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import betaln, xlogy
 
 from ....models.errors import InputError, require_known
-from ....models.expressions import DAYS_PER_YEAR
+from ....models.language.units import DAYS_PER_YEAR
 from ....models.table import OUTSIDE, Array
 from ....models.trajectory import integrate
 from ....scenarios.readers.observations import ALL

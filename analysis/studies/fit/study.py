@@ -7,8 +7,8 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ....models.errors import InputError, located, require_known
-from ....models.expressions import measure
-from ....models.spec import whole_number
+from ....models.language.expressions import measure
+from ....models.language.spec import whole_number
 from ....scenarios.files import ScenarioLike
 from ....scenarios.overrides import parse_bounds
 from ....scenarios.readers.observations import Layout, read_observations

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Unpack
 
 from ....models.errors import InputError, located
-from ....models.expressions import measure
+from ....models.language.expressions import measure
 from ....scenarios.files import ScenarioLike
 from ....scenarios.overrides import parse_bounds
 from ...execution.job import Job, Options

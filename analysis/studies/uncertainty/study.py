@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....models import limits
-from ....models.spec import whole_number
+from ....models.language.spec import whole_number
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.overrides import parse_bounds

@@ -1,15 +1,15 @@
 """Checks that a model's person-level features fit together."""
 
-from . import limits
-from .compiled import CompiledModel
-from .declaration import Declaration
-from .errors import InputError, located, require_known
-from .schema.contacts import ONE_OFF
-from .schema.events import Event
-from .schema.values import Features, NotificationValues, ProgrammeValues, TestingValues
-from .spec import item_key
-from .table import OUTSIDE
-from .theory.equilibria import cure_of
+from .. import limits
+from ..compiled import CompiledModel
+from ..declaration import Declaration
+from ..errors import InputError, located, require_known
+from ..language.spec import item_key
+from ..schema.contacts import ONE_OFF
+from ..schema.events import Event
+from ..schema.values import Features, NotificationValues, ProgrammeValues, TestingValues
+from ..table import OUTSIDE
+from ..theory.infection_paths import cure_of
 
 _ABOUT_AN_HOUR = 1e-4  # years; anything repeated more often would swamp the event queue
 

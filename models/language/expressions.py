@@ -5,87 +5,17 @@ whole grid of parameter values at once.
 """
 
 import ast
-import re
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from . import limits
-from .errors import InputError, shorten, unknown
+from .. import limits
+from ..errors import InputError, shorten, unknown
+from .parsing import parse
 from .spec import plain_value
-
-DAYS_PER_YEAR = 365
-_HOUR = 1 / (24 * DAYS_PER_YEAR)
-YEARS_IN = {
-    "year": 1.0,
-    "yr": 1.0,
-    "month": 1 / 12,
-    "week": 7 / DAYS_PER_YEAR,
-    "day": 1 / DAYS_PER_YEAR,
-    "hour": _HOUR,
-    "minute": _HOUR / 60,
-    "second": _HOUR / 3600,
-}
-UNITS = YEARS_IN | {name + "s": years for name, years in YEARS_IN.items()}
-
-_TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),%−×]))"
-)
-_SIGNS = {"^": "**", "−": "-", "×": "*"}
-
-
-def _as_python(text: str) -> tuple[str, list[str]]:
-    """Spell out units and percentages, and number the names, so that `lambda` is a name too.
-
-    "beta / 6 months" becomes "n0 / (6.0*n1)", with the names beta and months. The brackets make a
-    unit bind to its number before any division.
-    """
-    pieces: list[str] = []
-    names: list[str] = []
-    position = 0
-    after_number = False
-    while position < len(text):
-        token = _TOKEN.match(text, position)
-        if token is None:
-            raise InputError(f"cannot read {shorten(text)} from {shorten(text[position:])} on")
-        position = token.end()
-        word = token[0].strip()
-        if token["number"]:
-            # A number past the largest float would be spelt `inf`, which Python reads as a name.
-            pieces.append(repr(min(float(word), np.finfo(float).max.item())))
-        elif word.lower() == "per":
-            pieces.append("/")
-        elif after_number and word == "%":
-            pieces[-1] = f"({pieces[-1]}/100.0)"
-        elif after_number and token["name"]:
-            if word.lower() not in UNITS:
-                problem = unknown("unit", word, YEARS_IN)
-                raise InputError(f"{problem} (in {shorten(text)}; a product needs a *)")
-            pieces[-1] = f"({pieces[-1]}*n{len(names)})"
-        else:
-            pieces.append(f"n{len(names)}" if token["name"] else _SIGNS.get(word, word))
-        if token["name"]:
-            names.append(word)
-        after_number = bool(token["number"])
-    return " ".join(pieces), names
-
-
-@lru_cache(maxsize=4096)
-def parse(text: str) -> tuple[ast.expr, list[str]]:
-    """The tree, and the names that its n0, n1, ... stand for."""
-    limits.within(len(text), limits.EXPRESSION_LENGTH, "characters in an expression")
-    source, names = _as_python(text.strip())
-    try:
-        tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError):
-        raise InputError(f"cannot read {shorten(text)} as a number or as arithmetic") from None
-    if isinstance(tree, ast.Tuple) and tree.elts:
-        raise InputError(f"{shorten(text)} has a comma; write 1.5 and 1500, not 1,5 and 1,500")
-    return tree, names
-
+from .units import UNITS, YEARS_IN
 
 Kind = Literal["rate", "duration", "probability", "number"]
 

@@ -6,7 +6,7 @@ A scenario works out its numbers once, so an edit would change what is saved but
 import copy
 from typing import Any, NoReturn
 
-from .errors import InputError
+from ..errors import InputError
 
 
 def refuse_edit(*_: Any, **__: Any) -> NoReturn:

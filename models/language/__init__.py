@@ -1,0 +1,1 @@
+"""How anything is written: tables of checked keys, and amounts with units and arithmetic."""

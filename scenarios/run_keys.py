@@ -1,0 +1,82 @@
+"""What a scenario declares about how to run it: [run] and [extinction]."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ..models import limits
+from ..models.errors import require_known
+from ..models.language.spec import Amount, Spec, Whole, parsed_by, to_names, to_whole
+
+SIMULATED = ("counts", "agents")
+ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
+Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
+
+
+def _to_engines(value: Any) -> list[str]:
+    names = [name.strip().lower() for text in to_names(value) for name in text.split(",")]
+    for name in names or [""]:
+        require_known("engine", name, ENGINES)
+    return [engine for engine in ENGINES if engine in names]
+
+
+def _to_introduce(value: Any) -> int | dict[str, int]:
+    if isinstance(value, Mapping):
+        return {str(name): to_whole(number) for name, number in value.items()}
+    return to_whole(value)
+
+
+class Run(Spec):
+    """How long and how often to simulate: the `[run]` table. Durations are in years, or text.
+
+    `every` defaults to a hundredth of `until`. `paths` sample paths are kept in the results.
+
+    >>> Run(until="5 years", runs=100).seed
+    1
+    """
+
+    until: Amount = "20 years"
+    every: Amount | None = None
+    runs: Runs = 1000
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ("ode", *SIMULATED)
+    paths: Annotated[Whole, Field(ge=0)] = 10
+
+
+class Introduction(Spec):
+    """The question "does it die out?": the `[extinction]` table.
+
+    `introduce` is a number of people chosen at random, or cases per compartment. A run has taken
+    off once `outbreak` people are infected at once. `runs` and `until` default to those of `Run`.
+    With `precision`, runs go on until the 95% interval is within that much of its middle.
+    `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
+
+    >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
+    {'I': 2}
+    """
+
+    introduce: Annotated[int | Mapping[str, int], parsed_by(_to_introduce)] = 1
+    outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None
+    runs: Runs | None = None
+    until: Amount | None = None
+    precision: Amount | None = None
+    importation: Amount | None = None
+
+    @property
+    def cases(self) -> int:
+        given = self.introduce
+        return sum(given.values()) if isinstance(given, Mapping) else given
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Times are in years."""
+
+    until: float
+    every: float
+    engines: Sequence[str]  # unless chosen, only those that can run the scenario
+    horizon: float  # how long an introduction is followed
+    introductions: int
+    precision: float | None
