@@ -46,7 +46,7 @@ ORDER = {
         REST,
     ],
     "scenarios": ["account text", "tables", "readers", REST],
-    "analysis": ["extras", "stats", "results", "execution", "solvers", "studies", REST],
+    "analysis": ["extras", "stats", "results", "execution", "solvers", "families", "studies", REST],
     "analysis/results": ["parts formatting", "contents", "figures", REST],
     "cli": ["app", REST],
 }

@@ -13,7 +13,7 @@ from fadeout.analysis.solvers.engines.ode import Ode
 from fadeout.analysis.solvers.engines.registry import SOLVERS
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from fadeout.scenarios import scenario as scenario_format
+from fadeout.scenarios import run_keys
 
 ANALYSIS = Path(analysis.__file__).parent
 STUDIES = sorted((ANALYSIS / "studies").rglob("*.py"))
@@ -98,7 +98,7 @@ def test_solvers_know_nothing_of_studies_or_reports():
 
 
 def test_the_registry_has_the_names_of_the_scenario_format_in_their_order():
-    assert tuple(SOLVERS) == scenario_format.ENGINES
+    assert tuple(SOLVERS) == run_keys.ENGINES
 
 
 @pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
@@ -127,7 +127,7 @@ class Twin(Ode):
 
 def test_a_new_solver_needs_only_its_name_listed(monkeypatch):
     monkeypatch.setitem(SOLVERS, "twin", Twin())
-    monkeypatch.setattr(scenario_format, "ENGINES", tuple(SOLVERS))
+    monkeypatch.setattr(run_keys, "ENGINES", tuple(SOLVERS))
     arms = [{"name": "as now"}, {"name": "lessons", "set": {"delta": 12}}]
     school = load("school", {"run.until": 1, "arms": arms})
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...families import risk_profile
 from ...results.figures.curves import PREVALENCE, TIME, lines
 from ...results.parts import Chart
-from ...solvers.families import risk_profile
 from ...solvers.trajectories import ode_table
 from .claims import TRUE, Claim, Tables, printed, settling_time, stacked
 

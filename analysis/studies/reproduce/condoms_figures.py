@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ....models.families.risk import hat, wanted_use
+from ...families import risk_profile
 from ...results.figures.curves import PREVALENCE, Axis, bars, draw_lines, lines, surface
 from ...results.figures.style import BLACK, Axes, legend_above
 from ...results.parts import Chart
-from ...solvers.families import risk_profile
 from . import condom_scenarios
 from .claims import Tables, stacked
 from .condoms import FITTED, PREFERENCES, SURVEY, totals

@@ -7,8 +7,8 @@ from ....models.table import Array
 from ....models.trajectory import integrate
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
+from ...families import subpopulations
 from ...results.parts import Chart
-from ...solvers.families import subpopulations
 from ...solvers.ode import endemic_prevalence, reproduction_number
 from .claims import TRUE, Claim, Tables, exactly
 

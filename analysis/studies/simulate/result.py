@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...families import risk_profile, subpopulations
 from ...results.figures import paths as figures
 from ...results.formatting import counted, interval, listed, number, percent
 from ...results.parts import Chart, Section
@@ -9,7 +10,6 @@ from ...results.result import Result
 from ...solvers.engines.agents import AGENTS
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS
-from ...solvers.families import risk_profile, subpopulations
 from ...stats.intervals import mean_interval
 from . import by_group
 

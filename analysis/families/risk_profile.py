@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ....models.theory.equilibria import endemic, seeded
-from ....scenarios.scenario import Scenario
-from ...results.figures.curves import PREVALENCE, Axis, lines
-from ...results.formatting import number, percent
-from ...results.parts import Findings, Section
-from ...results.result import Result
+from ...models.theory.equilibria import endemic, seeded
+from ...scenarios.scenario import Scenario
+from ..results.figures.curves import PREVALENCE, Axis, lines
+from ..results.formatting import number, percent
+from ..results.parts import Findings, Section
+from ..results.result import Result
 
 RISK = Axis("risk", "Risk r (partners a year)", log=True)
 

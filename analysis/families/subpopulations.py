@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
-from ....models.families.core_groups import CoreGroups
-from ....models.language.units import DAYS_PER_YEAR
-from ....models.linear import leading_eigenvalue, reaching
-from ....models.table import Array
-from ....models.theory.equilibria import endemic, seeded
-from ....models.theory.meanfield import drift
-from ....models.trajectory import integrate
-from ....scenarios.scenario import Scenario
-from ...results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
-from ...results.formatting import formatted, number, percent
-from ...results.parts import Chart, Findings, Section
-from ...results.result import Result
+from ...models.families.core_groups import CoreGroups
+from ...models.language.units import DAYS_PER_YEAR
+from ...models.linear import leading_eigenvalue, reaching
+from ...models.table import Array
+from ...models.theory.equilibria import endemic, seeded
+from ...models.theory.meanfield import drift
+from ...models.trajectory import integrate
+from ...scenarios.scenario import Scenario
+from ..results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
+from ..results.formatting import formatted, number, percent
+from ..results.parts import Chart, Findings, Section
+from ..results.result import Result
 
 # The family lays out each subpopulation's susceptible and infected compartments in turn.
 _INFECTED = slice(1, None, 2)
