@@ -84,8 +84,8 @@ def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array
     result = np.ones(by_type.shape[:-1], dtype=by_type.dtype)
     for group in cases:
         # One case's type is drawn at random, so its chance is a mean over the types.
-        lost = (group.chances(state) * (1 - by_type[..., type_of[group.targets]])).sum(axis=-1)
-        result = result * (1 - lost) ** group.number
+        survives = (group.chances(state) * (1 - by_type[..., type_of[group.targets]])).sum(axis=-1)
+        result = result * (1 - survives) ** group.number
     return result
 
 

@@ -51,7 +51,7 @@ class EarlySpread:
         return partnership_branching(self.scenario, self.scenario.extinction.introduce)
 
     @cached_property
-    def per_case(self) -> float:
+    def extinction_per_case(self) -> float:
         """The extinction probability per case, for the mix of cases in a growing outbreak."""
         if not self.involved.any():
             return 1.0

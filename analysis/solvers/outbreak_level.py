@@ -55,8 +55,8 @@ class OutbreakLevel:
             return max(math.ceil(min(_LEAST_LEVEL, people / _PEOPLE_PER_CASE)), doubled, 2)
         needed = _LEVEL_BELOW_THRESHOLD
         room = max(people / _PEOPLE_PER_CASE, 2) if people else _LEVEL_WITH_NO_POPULATION
-        if spread.per_case < 1:
-            needed = math.log(_UNLIKELY) / math.log(max(spread.per_case, 1e-300))
+        if spread.extinction_per_case < 1:
+            needed = math.log(_UNLIKELY) / math.log(max(spread.extinction_per_case, 1e-300))
             # An epidemic that burns out rises far above any level at which it later settles.
             if not burns_out(spread.table, spread.state) and (lasting := self._endemic_cases()):
                 room = max(lasting / 2, min(room, _LEAST_ENDEMIC_LEVEL))
@@ -95,7 +95,7 @@ class OutbreakLevel:
             return []
         r0 = reproduction_text(float(spread.r0))
         level, people = self.level, spread.state.sum()
-        if spread.per_case == 1:
+        if spread.extinction_per_case == 1:
             return [
                 f"R0 is {r0} at time 0, so under random mixing every outbreak ends. A run that "
                 "'took off' only grew large on the way."
@@ -111,10 +111,10 @@ class OutbreakLevel:
                 "infections that count as that even while the outbreak shrinks. Give "
                 "extinction.outbreak, or use `persistence`."
             ]
-        if spread.per_case**level > _TOO_LIKELY:
+        if spread.extinction_per_case**level > _TOO_LIKELY:
             return [
                 f"'Taking off' means little here, because R0 ({r0}) is near 1 or the population or "
                 f"the outbreak level is small: even {level:,} cases at once would still die out "
-                f"{percent(spread.per_case**level)} of the time."
+                f"{percent(spread.extinction_per_case**level)} of the time."
             ]
         return []

@@ -35,13 +35,14 @@ class Invasion:
         made = self._made(self.move_products)
         leaving = self.move_rate.sum(axis=-1)[..., None] * np.eye(len(self.types))
         # Of a move's infected products, one is the person itself: its own type if it is there, and
-        # otherwise the first type. That one is carried on, in V. The others are born, in F.
-        first = made * (np.cumsum(made > 0, axis=1) == 1) > 0
-        stays = (self.move_rate * (made.T > 0)).sum(axis=-1)[..., None] * np.eye(len(self.types))
-        carried = stays + (self.move_rate * (made.T == 0)) @ first
-        born = self.move_rate @ made - carried
+        # otherwise the first type. That one is carried on, in V. Any others are new, in F.
+        present = made > 0
+        first = present & (present.cumsum(axis=1) == 1)
+        stays = (self.move_rate * present.T).sum(axis=-1)[..., None] * np.eye(len(self.types))
+        carried = stays + (self.move_rate * ~present.T) @ first
+        extra = self.move_rate @ made - carried
         caught = self.transmission_rate @ self._made(self.transmission_products)
-        new = np.maximum(caught + born, 0)
+        new = np.maximum(caught + extra, 0)
         return new.swapaxes(-1, -2), (leaving - carried).swapaxes(-1, -2)
 
     def growth_matrix(self) -> Array:

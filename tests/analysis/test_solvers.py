@@ -12,8 +12,7 @@ from fadeout.analysis.solvers.engines.interface import Solver
 from fadeout.analysis.solvers.engines.ode import Ode
 from fadeout.analysis.solvers.engines.registry import SOLVERS
 from fadeout.models import InputError
-from fadeout.scenarios import load
-from fadeout.scenarios import run_keys
+from fadeout.scenarios import load, run_keys
 
 ANALYSIS = Path(analysis.__file__).parent
 STUDIES = sorted((ANALYSIS / "studies").rglob("*.py"))

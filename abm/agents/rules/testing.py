@@ -60,7 +60,8 @@ def run_test(state: AgentState, person: int, steps: int) -> bool:
     inputs, stream = state.inputs, state.streams[CARE]
     chances = inputs.periods[state.sampler.now.period]
     detectable = inputs.compartments[compartment_of(state, person)].detected
-    if uniform(stream) >= (chances.sensitivity if detectable else 1 - chances.specificity):
+    chance_positive = chances.sensitivity if detectable else 1 - chances.specificity
+    if uniform(stream) >= chance_positive:
         return False
     diagnose(state, person, steps)
     if inputs.waits[0, TREATMENT_TIMER].distribution == NEVER:  # no delay was given

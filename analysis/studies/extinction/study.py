@@ -141,6 +141,7 @@ def extinction(
     """The chance that the cases in `[extinction]` die out, under the parameters of time 0.
 
     They are introduced into the infection-free steady state. `engines=["ode"]` gives theory alone.
+    Where dated changes alter the answer, `summary["with_changes"]` has the figures with them.
     With `precision=0.01`, runs go on until the 95% interval is ±1 point.
 
     >>> result = extinction("school", engines=["counts"], runs=2000)

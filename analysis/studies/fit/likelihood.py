@@ -113,7 +113,8 @@ class Likelihood:
         people, totals = np.split(records, [len(self.scenario.compartments)], axis=-1)
         size = np.maximum(people @ members.T, _TINY)
         if not self.counted:
-            share = (people @ (members * self.scenario.compiled.prevalent).T / size)[:, end, group]
+            cases = people @ (members * self.scenario.compiled.prevalent).T
+            share = (cases / size)[:, end, group]
             return np.broadcast_to(np.clip(share, _TINY, 1 - _TINY), (len(points), len(rows)))
         mean = reporting[:, None] * (totals[:, end, group] - totals[:, since, group])
         if "population" in rows:
