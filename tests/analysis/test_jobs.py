@@ -221,7 +221,12 @@ def test_a_stopped_command_resumes_to_the_same_result(scenario, stop, command):
     if stop == "Ctrl-C" and sys.platform == "win32":
         pytest.skip("Windows cannot send Ctrl-C to one process")
     words = [*SWEEP, "--runs", "8000", "--out", "out"]
-    process = subprocess.Popen([sys.executable, "-m", "fadeout.cli", *words, "--workers", "1"])
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from fadeout.cli import main; main()"
+    )
+    process = subprocess.Popen([sys.executable, "-c", program, *words, "--workers", "1"])
     wait_until(lambda: list(Path("out").glob(".unfinished-*/*.npz")))
     second = command(*words, "--overwrite")
     if stop == "kill":
