@@ -119,7 +119,8 @@ def test_an_install_runs_beside_a_users_own_analysis_module(way, clone, environm
         git = ["git", "-C", clone, "-c", "user.name=test", "-c", "user.email=test@example.org"]
         for words in (["init"], ["add", "."], ["commit", "--message", "Test"]):
             output(*git, *words)
-        environment.pip("install", f"git+{clone.as_uri()}")
+        # pip would take the same version, among the borrowed dependencies, to be this one.
+        environment.pip("install", "--ignore-installed", f"git+{clone.as_uri()}")
     environment.assert_runs(environment.packages / "fadeout", clone)
 
 
