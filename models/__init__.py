@@ -3,7 +3,7 @@
 from .errors import FadeoutWarning, InputError, Unsupported
 from .model import Model
 from .schema.contacts import Contacts
-from .schema.events import Change, Event
+from .schema.events import Change, Event, Move
 from .schema.parameters import Parameter
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "FadeoutWarning",
     "InputError",
     "Model",
+    "Move",
     "Parameter",
     "Unsupported",
 ]

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import model_validator
 
 from . import limits
-from .errors import InputError, located, require_known
+from .errors import InputError, located
 from .families.base import Family
 from .families.core_groups import CoreGroups, Subpopulation
 from .families.risk import Risk
 from .language.spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
+from .layout import Layout, Selection
 from .schema.contacts import Contacts, Partnership
 from .schema.events import Change, Event
 from .schema.parameters import Definition, check_name, schedule
@@ -38,6 +39,7 @@ class Declaration(Spec):
     parameters: dict[str, Definition] = {}  # noqa: RUF012 (pydantic copies defaults)
     initial: dict[str, Annotated[Any, parsed_by(_to_members)]] = {}  # noqa: RUF012
     groups: dict[str, Names] = {}  # noqa: RUF012
+    labels: dict[str, str] = {}  # noqa: RUF012
     events: Sequence[Event] = ()
     contacts: Contacts = Contacts()
     changes: Sequence[Change] = ()
@@ -68,16 +70,21 @@ class Declaration(Spec):
             for name in self.compartments:
                 check_name(name, "compartment", _COLUMNS)
         listed = {f"groups.{name}": members for name, members in self.groups.items()}
-        for key, members in (listed | {"prevalent": self.prevalent or ()}).items():
+        listed |= {"prevalent": self.prevalent or (), "labels": list(self.labels)}
+        for key, members in listed.items():
             with located(key):
-                for name in members:
-                    require_known("compartment", name, self.compartments)
+                self.layout.mask(members)
         return self
 
     @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments' names, in the order of every table of results."""
-        return tuple(self.all_initial)
+        return self.layout.names
+
+    @cached_property
+    def layout(self) -> Layout:
+        parts = {name: Selection(name, {}) for name in self.all_initial}
+        return Layout(parts, {}, self.groups, self.labels)
 
     @cached_property
     def family(self) -> Family | None:
@@ -89,7 +96,7 @@ class Declaration(Spec):
         if self.family is None:
             return {}
         with located(self.family.key):
-            _, values = schedule(self.parameters, (), {})[0]
+            _, values = schedule(self.parameters, (), {}, {})[0]
             return self.family.people(values)
 
     @property

@@ -20,6 +20,8 @@ FILE_BYTES = 5_000_000
 DATA_BYTES = 300_000_000
 EXPRESSION_LENGTH = 2_000
 EXPRESSION_DEPTH = 60
+FORMULA_SIZE = 300  # operations and operands in what varies with time or counts
+MOVES = 1_000_000  # dates on which a repeated move is made, in one run
 
 
 def within(size: float, limit: float, what: str, remedy: str = "") -> None:

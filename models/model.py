@@ -4,12 +4,14 @@ import math
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from .compiled import CompiledModel
 from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
 from .declaration import Declaration
+from .formula import value_at
 from .theory.index_cases import Introduce
 
 
@@ -57,9 +59,13 @@ class Model(Declaration):
         return self.defaults.introduce if given is None else given
 
     def values(self, time: float = 0) -> dict[str, float]:
-        """The parameters in force at a time, in years or per year."""
+        """The parameters in force at a time, in years or per year. Counts are those of time 0."""
         begun = [period for period in self.compiled.periods if period.start <= max(time, 0)]
-        return {name: float(quantity.value) for name, quantity in begun[-1].values.items()}
+        with np.errstate(all="ignore"):
+            return {
+                name: float(value_at(quantity.value, time, self.compiled.start))
+                for name, quantity in begun[-1].values.items()
+            }
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.to_dict() == other.to_dict()

@@ -1,5 +1,6 @@
 """The event table as numbers: what every solver reads."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,12 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import limits
+from .formula import Formula
+from .layout import Layout
 from .linear import Matrix, compact
 
 Array = NDArray[Any]
 # In place of a compartment: not in the population. As an index it picks an array's last entry,
 # so code often appends one more entry that stands for the outside.
 OUTSIDE = -1
+CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipliers` ends with
+_ON_THE_DAY = 1e-9  # years; a repeat that rounding puts this far past the last date still counts
 
 
 class Row(NamedTuple):
@@ -21,7 +27,7 @@ class Row(NamedTuple):
     name: str
     source: int
     products: list[int]
-    rate: Any  # a number, or an array over a grid of parameter values; so too the other amounts
+    rate: Any  # a number, an array over a grid of parameter values, or a Formula; so too the others
     per_partner: Any = np.nan
     weights: Array | None = None
     replaces: bool = False
@@ -30,15 +36,45 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class DatedMove:
+    """Rows that fire for many people at once, on a date. They have a rate of 0.
+
+    Each person in the rows' sources is taken with the chance `share`. Or else `people` of them are
+    taken, all equally likely, or everyone if there are fewer. With no source, `people` arrive.
+    Simulators round a fraction of a person at random. Moves on one date are made in their order,
+    after any change of parameters. A report on that date includes them, except at time 0.
+    """
+
+    rows: Array
+    chances: Array  # per row: that someone taken from its source goes this way
+    share: Any  # None if `people` is given, and the reverse
+    people: Any
+    first: float
+    every: float  # 0 if it is made once
+    last: float  # it is not made after this, which may be infinite
+
+    def dates(self, horizon: float) -> Array:
+        """Those up to a finite horizon."""
+        span = min(self.last, horizon) + _ON_THE_DAY - self.first
+        if span < 0:
+            return np.zeros(0)
+        repeats = math.floor(span / self.every) if self.every else 0
+        limits.within(repeats, limits.MOVES, "repeats of a move")
+        return self.first + self.every * np.arange(repeats + 1)
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
     """One row for each source and outcome of each event, under one set of parameter values.
 
-    The rates, chances and `weights` gain leading axes when the parameters are arrays.
+    The rates, chances and `weights` gain leading axes when the parameters are arrays. A rate that
+    varies with time or counts is `rate` times a formula, so `rate` alone says only if it is ever
+    above 0; `rates_at` gives its value.
     """
 
-    compartments: tuple[str, ...]
+    layout: Layout
     infected: Array  # per compartment
-    names: tuple[str, ...]  # per row, as are the next seven
+    names: tuple[str, ...]  # per row, as are the next nine
     source: Array  # OUTSIDE for an arrival
     products: Array  # the person's own destination, then any births; padded with OUTSIDE
     replaces: Array  # whether the person leaves, and the first product is a newcomer
@@ -46,8 +82,39 @@ class Table:
     per_partner: Array  # NaN where not given
     per_act: Array  # or per timed contact; NaN where not given
     event: Array  # its place among the declared events, or OUTSIDE
+    rate_formula: Array  # which of `formulas` multiplies `rate`, or CONSTANT
+    # The same for the hazard along a partnership, whether that is given or follows from the rate.
+    partner_formula: Array
     contacts: Array  # the rows that are contact events
     weights: Array  # contact row by compartment: how infectious a contact with it is
+    formulas: tuple[Formula, ...]
+    moves: tuple[DatedMove, ...]  # every period has them all, with its own amounts
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.layout.names
+
+    @cached_property
+    def uses_time(self) -> bool:
+        return any(formula.uses_time for formula in self.formulas)
+
+    @cached_property
+    def uses_counts(self) -> bool:
+        return any(formula.uses_counts for formula in self.formulas)
+
+    def multipliers(self, time: Any, state: Array) -> Array:
+        """Any leading axes, then each formula's value and a 1. They may be negative or NaN."""
+        with np.errstate(all="ignore"):
+            values = [formula.at(time, state) for formula in self.formulas]
+        return np.stack(np.broadcast_arrays(*values, 1.0), axis=-1)
+
+    def rates_at(self, time: Any, state: Array) -> Array:
+        """Per row: its rate at a time, with these people in each compartment."""
+        if not self.formulas:
+            return self.rate
+        with np.errstate(all="ignore"):
+            varying = self.rate * self.multipliers(time, state)[..., self.rate_formula]
+        return np.where(self.rate > 0, varying, 0.0)
 
     @cached_property
     def from_matrix(self) -> Array:

@@ -23,7 +23,7 @@ ORDER = {
     "": ["models", "branching abm", "scenarios", "analysis", "cli"],
     "models": [
         "errors",
-        "limits linear",
+        "limits linear formula layout",
         "language table",
         "networks theory",
         "schema",

@@ -1,17 +1,21 @@
 """Declared events become the rows of a table, under one set of parameter values."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..declaration import Declaration
 from ..errors import InputError, located, require_known, shorten
-from ..language.expressions import Kind, measure
+from ..formula import Formula, split
+from ..language.counts import Counts
+from ..language.expressions import Kind, checked, measure
 from ..language.spec import item_key
 from ..schema.events import Event
-from ..schema.parameters import Values
-from ..table import OUTSIDE, Array, Row, Table
+from ..schema.parameters import Values, dates_of
+from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Row, Table
 
 Shape = tuple[int, ...]  # of a grid of parameter values; empty for a single set
 
@@ -20,19 +24,20 @@ def _rate_of(event: Event, values: Values) -> Any:
     """The well-mixed rate, which is 0 for an event that acts only along partnerships."""
     if event.rate is not None:
         with located("rate"):
-            return measure(event.rate, "rate", values)
+            return checked(event.rate, "rate", values).value
     if event.duration is None:
         return 0.0
     with located("duration"):
-        years = measure(event.duration.mean, "duration", values)
-        if np.min(years) < 1 / limits.RATE:
+        years = checked(event.duration.mean, "duration", values).value
+        if not isinstance(years, Formula) and np.min(years) < 1 / limits.RATE:
             raise InputError(f"a duration must be above 0; {shorten(event.duration.mean)} is not")
-        return 1 / years
+        return np.divide(1, years)
 
 
 def _optional(event: Event, key: str, kind: Kind, values: Values) -> Any:
     with located(key):
-        return np.nan if getattr(event, key) is None else measure(getattr(event, key), kind, values)
+        given = getattr(event, key)
+        return np.nan if given is None else checked(given, kind, values).value
 
 
 def _outcomes(event: Event, values: Values) -> list[tuple[Sequence[str], Any]]:
@@ -95,23 +100,52 @@ def _rows(
 
 
 def build_table(
-    compartments: Sequence[str],
+    model: Declaration,
     infected: Sequence[str],
-    events: Sequence[Event],
-    values: Values,
+    parameters: Values,
+    first: Values,
     generated: Iterable[Row] = (),
 ) -> Table:
     """`generated` rows, which a family's formula gives, come before those of the events."""
-    index = {name: position for position, name in enumerate(compartments)}
-    shape = np.broadcast_shapes(*(np.shape(quantity.value) for quantity in values.values()))
+    index = model.layout.index
+    shape = np.broadcast_shapes(*(np.shape(quantity.value) for quantity in parameters.values()))
+    values = ChainMap(parameters, Counts(model.layout))  # type: ignore[arg-type]
     rows = list(generated)
-    for row in _rows(events, index, values, shape):
+    for row in _rows(model.events, index, values, shape):
         rows.append(row)
         limits.within(len(rows), limits.EVENT_ROWS, "rows in the event table")
+    moves = []
+    for change in model.changes:
+        if move := change.move:
+            own = list(_rows([move.as_event()], index, values, shape))
+            chances = np.stack([np.broadcast_to(row.rate, shape) for row in own], axis=-1)
+            share = None if move.share is None else measure(move.share, "probability", values)
+            people = None if move.people is None else measure(move.people, "number", values)
+            places = len(rows) + np.arange(len(own))
+            moves.append(DatedMove(places, chances, share, people, *dates_of(change, first)))
+            rows += [row._replace(rate=0.0, event=OUTSIDE) for row in own]
+    formulas: dict[Any, Formula] = {}
+
+    def parted(amount: Any) -> tuple[Any, int]:
+        constant, formula = split(amount)
+        if formula is None:
+            return constant, CONSTANT
+        formulas.setdefault(formula.key, formula)
+        return constant, list(formulas).index(formula.key)
+
+    parts = [[parted(one) for one in (row.rate, row.per_partner, row.per_act)] for row in rows]
+    along = [
+        next((formula for constant, formula in own[1:] if not np.isnan(constant).all()), own[0][1])
+        for own in parts
+    ]
     contacts = [position for position, row in enumerate(rows) if row.weights is not None]
     most_products = max([1, *(len(row.products) for row in rows)])
     table = Table(
-        compartments=tuple(compartments),
+        layout=model.layout,
+        formulas=tuple(formulas.values()),
+        moves=tuple(moves),
+        rate_formula=np.array([own[0][1] for own in parts], dtype=np.int64),
+        partner_formula=np.array(along, dtype=np.int64),
         infected=np.isin(np.arange(len(index)), _indices(infected, index, "infected")),
         names=tuple(row.name for row in rows),
         source=np.array([row.source for row in rows], dtype=np.int64),
@@ -126,9 +160,9 @@ def build_table(
     )
     for position, row in enumerate(rows):
         table.products[position, : len(row.products)] = row.products
-        table.rate[..., position] = row.rate
-        table.per_partner[..., position] = row.per_partner
-        table.per_act[..., position] = row.per_act
+        table.rate[..., position] = parts[position][0][0]
+        table.per_partner[..., position] = parts[position][1][0]
+        table.per_act[..., position] = parts[position][2][0]
     for place, position in enumerate(contacts):
         table.weights[..., place, :] = rows[position].weights
     return table

@@ -6,6 +6,7 @@ from typing import Any
 from ..compiled import Period
 from ..declaration import Declaration
 from ..errors import InputError, located
+from ..language.counts import Counts
 from ..language.expressions import Kind, measure
 from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
@@ -28,7 +29,7 @@ def _pairing(contacts: Contacts, values: Values) -> Pairing:
     return given
 
 
-def _table(model: Declaration, values: Values) -> Table:
+def _table(model: Declaration, values: Values, first: Values) -> Table:
     rows = []
     infected = list(model.infected)
     if family := model.family:
@@ -39,15 +40,15 @@ def _table(model: Declaration, values: Values) -> Table:
             if family.people(values) != generated:
                 raise InputError("the sizes of the classes cannot change on a date")
             rows = list(family.rows(values, len(model.compartments) - len(generated)))
-    return build_table(model.compartments, infected, model.events, values, rows)
+    return build_table(model, infected, values, first, rows)
 
 
 def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
     """`grid` replaces some parameters by arrays, which gives the tables leading axes."""
     periods = []
-    for start, values in schedule(model.parameters, model.changes, grid):
+    for start, values in schedule(model.parameters, model.changes, grid, Counts(model.layout)):
         try:
-            table = _table(model, values)
+            table = _table(model, values, periods[0].values if periods else values)
             periods.append(Period(start, values, table, _pairing(model.contacts, values)))
         except InputError as error:
             when = f" (after the change at {start:g} years)" if start else ""

@@ -1,7 +1,7 @@
 """Arithmetic on parameters, with units of time. Text is parsed and walked, never executed.
 
 Every value comes out in years or per year. Parameters may be NumPy arrays, which evaluates a
-whole grid of parameter values at once.
+whole grid of parameter values at once. What depends on `t` or on a count comes out as a `Formula`.
 """
 
 import ast
@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, shorten, unknown
+from ..formula import Formula, Operation, Time
 from .parsing import parse
 from .spec import plain_value
 from .units import UNITS, YEARS_IN
@@ -21,7 +22,7 @@ Kind = Literal["rate", "duration", "probability", "number"]
 
 
 class Quantity(NamedTuple):
-    value: Any  # a number, or an array over a grid of parameter values
+    value: Any  # a number, an array over a grid of parameter values, or a Formula
     # 1 for a duration, -1 for a rate; None for a bare number, which suits any place.
     time_power: float | None
 
@@ -40,8 +41,13 @@ _FUNCTIONS: dict[str, Any] = {
     "sqrt": np.sqrt,
     "min": np.minimum,
     "max": np.maximum,
+    "sin": np.sin,
+    "cos": np.cos,
 }
-RESERVED = {*UNITS, *_FUNCTIONS, "per"}
+# A parameter may be named `sin`, `cos`, `t` or `pi`, and then takes the place of the last two.
+RESERVED = {*UNITS, *_FUNCTIONS, "per"} - {"sin", "cos"}
+# `t` is a bare number of years, so that "0.1 * t" can be a rate.
+BUILT_IN = {"t": Quantity(Time(), None), "pi": Quantity(np.pi, 0)}
 
 
 def names_in(amount: object) -> list[str]:
@@ -77,7 +83,7 @@ def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantit
             return Quantity(a * b, (a_power or 0) + (b_power or 0) if known else None)
         case ast.Div():
             return Quantity(np.divide(a, b), (a_power or 0) - (b_power or 0) if known else None)
-        case ast.Pow() if a_power and np.ndim(b) == 0:
+        case ast.Pow() if a_power and not isinstance(b, Formula) and np.ndim(b) == 0:
             return Quantity(np.power(a, b), a_power * float(b))
         case ast.Pow():
             return Quantity(np.power(a, b), 0 if a_power == 0 else None)
@@ -103,6 +109,8 @@ def _look_up(name: str, values: Mapping[str, Quantity]) -> Quantity:
         return values[name]
     if name.lower() in UNITS:
         return Quantity(UNITS[name.lower()], 1)
+    if name in BUILT_IN:
+        return BUILT_IN[name]
     raise InputError(unknown("parameter or unit", name, [*values, *YEARS_IN]))
 
 
@@ -156,20 +164,27 @@ def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
     tree, names = parse(amount)
     with np.errstate(all="ignore"):
         value, power = _walk(tree, lambda name: names[int(name[1:])], values, 0)
-    if not np.all(np.isfinite(value)):
+    if isinstance(value, Operation):
+        limits.within(value.size, limits.FORMULA_SIZE, "terms in a quantity that varies")
+    if not isinstance(value, Formula) and not np.all(np.isfinite(value)):
         raise InputError(f"{shorten(amount)} is not a finite number; is something divided by 0?")
     # Arithmetic on numbers alone, such as "52/3", is a bare number.
     return Quantity(value, power if names else None)
 
 
 def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity:
-    """Evaluate something that has to be a rate, a duration, a probability or a number >= 0."""
+    """Evaluate something that has to be a rate, a duration, a probability or a number >= 0.
+
+    If it varies, only its dimension can be checked here, and solvers check its values.
+    """
     value, power = evaluate(amount, values)
     if power and power != _POWER_OF[kind]:
         raise InputError(
             f"{shorten(amount)} is {_describe(power)}, but a {kind} belongs here, "
             f"such as {_EXAMPLES[kind]}"
         )
+    if isinstance(value, Formula):
+        return Quantity(value, _POWER_OF[kind])
     low, high = (value, value) if isinstance(value, float) else (np.min(value), np.max(value))
     if low < 0 or (kind == "probability" and high > 1):
         bad = f"{low if low < 0 else high:g}"
@@ -182,5 +197,11 @@ def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity
 
 
 def measure(amount: Any, kind: Kind, values: Mapping[str, Quantity] | None = None) -> Any:
-    """The checked value alone, in years or per year."""
-    return checked(amount, kind, values or {}).value
+    """The checked value alone, in years or per year, of something that may not vary."""
+    value = checked(amount, kind, values or {}).value
+    if isinstance(value, Formula):
+        raise InputError(
+            f"{shorten(amount)} varies with {'time' if value.uses_time else 'the counts'}, which "
+            "only an event's `rate`, `duration`, `per_partner`, `per_act` and chances in `to` may do"
+        )
+    return value

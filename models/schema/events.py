@@ -1,6 +1,6 @@
 """Events and dated changes, as users declare them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -76,14 +76,59 @@ class Event(Spec):
         return self
 
 
-class Change(Spec):
-    """New parameter values from a date on, in years since the start.
+class Move(Spec):
+    """People who change compartment all at once: each with the chance `share`, or `people` of them.
 
-    A parameter that names itself means its value before the change.
+    `source` (`from` in a file) and `to` are as in an `Event`. With no source, `people` arrive.
+
+    >>> Move(source="S", to="V", share="40%").to
+    ['V']
+    """
+
+    name: Annotated[str, Field(min_length=1)] = "move"
+    source: Names = Field(default=(), validation_alias="from")
+    to: Annotated[Any, parsed_by(_to_destination)] = ()
+    share: Amount | None = None
+    people: Amount | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.share is None) == (self.people is None):
+            raise InputError("give either a share or a number of people")
+        if self.share is not None and not self.source:
+            raise InputError("arrivals are a number of `people`; a share needs 'from'", "share")
+        if isinstance(self.to, Sequence) and len(self.to) > 1:
+            raise InputError("give one compartment, or chances such as { S = 0.3, V = 0.7 }", "to")
+        self.as_event()
+        return self
+
+    def as_event(self) -> Event:
+        """At a rate of 1, so that each row's rate is the chance of its outcome."""
+        return Event(name=self.name, source=self.source, to=self.to, rate=1)
+
+
+class Change(Spec):
+    """New parameter values from a date on, or a move on that date, in years since the start.
+
+    A parameter that names itself means its value before the change. With `every`, the change is
+    made again at that interval, up to and including the date `until`.
 
     >>> Change(at="10 years", set={"beta": "beta / 2"}).set
     {'beta': 'beta / 2'}
     """
 
     at: Amount
-    set: dict[str, Amount]
+    set: dict[str, Amount] = {}  # noqa: RUF012 (pydantic copies defaults)
+    move: Move | None = None
+    every: Amount | None = None
+    until: Amount | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if "set" not in self.model_fields_set and self.move is None:
+            raise InputError("give `set`, `move` or both")
+        if self.until is not None and self.every is None:
+            raise InputError("this ends a change that repeats; add `every`", "until")
+        if self.set and self.every is not None and self.until is None:
+            raise InputError("a repeated `set` needs a last date", "until")
+        return self

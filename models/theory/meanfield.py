@@ -23,12 +23,12 @@ def shares(state: Array) -> Array:
     return state / np.where(total > 0, total, 1)
 
 
-def hazards(table: Table, state: Array) -> Array:
+def hazards(table: Table, state: Array, time: Any = 0.0) -> Array:
     """Each row's yearly rate per person in its source; for an arrival, its total rate."""
     pressure = apply(table.weights, shares(state))
     factor = np.ones((*pressure.shape[:-1], len(table.names)))
     factor[..., table.contacts] = pressure
-    return table.rate * factor
+    return table.rates_at(time, state) * factor
 
 
 def at_risk(table: Table, state: Array) -> Array:
@@ -36,14 +36,14 @@ def at_risk(table: Table, state: Array) -> Array:
     return np.where(table.source == OUTSIDE, 1.0, state[..., table.source])
 
 
-def flows(table: Table, state: Array) -> Array:
+def flows(table: Table, state: Array, time: Any = 0.0) -> Array:
     """How often each row fires, per year."""
-    return hazards(table, state) * at_risk(table, state)
+    return hazards(table, state, time) * at_risk(table, state)
 
 
-def drift(table: Table, state: Array) -> Array:
+def drift(table: Table, state: Array, time: Any = 0.0) -> Array:
     """The ODE's right-hand side: each compartment's change per year."""
-    moving = flows(table, state)
+    moving = flows(table, state, time)
     return table.effect @ moving if moving.ndim == 1 else moving @ table.change
 
 

@@ -102,7 +102,7 @@ def invasion(table: Table, state: Array) -> Invasion:
     return linearised(without_importation(table), state)
 
 
-def linearised(table: Table, state: Array) -> Invasion:
+def linearised(table: Table, state: Array, time: float = 0.0) -> Invasion:
     """`invasion`, for a table that imports no infection."""
     infected = np.flatnonzero(table.infected)
     type_of = np.full(len(table.compartments) + 1, len(infected))
@@ -110,12 +110,12 @@ def linearised(table: Table, state: Array) -> Invasion:
     moves = np.flatnonzero(table.from_infected)
     catches = transmissions(table)
     # While cases are rare, the share of contacts that meet a susceptible person does not change.
-    exposed = table.rate[..., catches] * shares(state)[..., table.source[catches]]
+    exposed = table.rates_at(time, state)[..., catches] * shares(state)[..., table.source[catches]]
     weights = table.weights[..., np.searchsorted(table.contacts, catches), :][..., infected]
     owner = table.from_matrix[np.ix_(moves, infected)].T
     return Invasion(
         types=tuple(table.compartments[index] for index in infected),
-        move_rate=hazards(table, state)[..., None, moves] * owner,
+        move_rate=hazards(table, state, time)[..., None, moves] * owner,
         move_products=type_of[table.products[moves]],
         transmission_rate=(exposed[..., None] * weights).swapaxes(-1, -2),
         transmission_products=type_of[table.products[catches]],

@@ -1,0 +1,147 @@
+"""A model's compartments, and the names by which any set of them can be picked out.
+
+With strata, `I` stands for all its parts, `male` for everyone at that level, and `I_male` for both.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, unknown
+
+Levels = Mapping[str, str]  # from the name of a factor, such as sex, to one of its levels
+
+
+class Selection(NamedTuple):
+    """A declared compartment, or any if None, at these levels and at any level of other factors."""
+
+    base: str | None
+    levels: Levels
+
+
+def suffix(level: str) -> str:
+    """What a level adds to a compartment's name: "15-19" adds "_15_19"."""
+    return "_" + re.sub(r"\W+", "_", level).strip("_")
+
+
+def read_levels(text: str, factors: Mapping[str, Sequence[str]]) -> Levels | None:
+    """The levels, in any order, whose suffixes make up the whole text."""
+    if not text:
+        return {}
+    for factor, levels in factors.items():
+        for level in levels:
+            if text.startswith(suffix(level)):
+                others = {name: own for name, own in factors.items() if name != factor}
+                rest = read_levels(text.removeprefix(suffix(level)), others)
+                if rest is not None:
+                    return {factor: level, **rest}
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    parts: Mapping[str, Selection]  # every compartment, in the order of the results
+    factors: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each with its levels
+    declared_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.parts)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.parts)}
+
+    @cached_property
+    def bases(self) -> tuple[str, ...]:
+        """The compartments as they were declared, before any were split."""
+        return tuple(dict.fromkeys(str(part.base) for part in self.parts.values()))
+
+    @cached_property
+    def levels(self) -> dict[str, str]:
+        """Every level, with its factor."""
+        return {level: factor for factor, levels in self.factors.items() for level in levels}
+
+    @cached_property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The compartments in each declared group, and at each level."""
+        named = {
+            level: self._matching(Selection(None, {factor: level}))
+            for level, factor in self.levels.items()
+        }
+        named |= {name: self._in_group(name) for name in self.declared_groups}
+        return {name: tuple(self.names[at] for at in places) for name, places in named.items()}
+
+    def selection(self, name: str) -> Selection | None:
+        """What a name says of the compartment and levels. A declared group is no selection."""
+        if name in self.parts:
+            return self.parts[name]
+        if name in self.bases:
+            return Selection(name, {})
+        if name in self.levels:
+            return Selection(None, {self.levels[name]: name})
+        for base in self.bases if self.factors else ():
+            if name.startswith(base) and (levels := read_levels(name[len(base) :], self.factors)):
+                return Selection(base, levels)
+        levels = read_levels(f"_{name}", self.factors)
+        return Selection(None, levels) if levels else None
+
+    def _matching(self, wanted: Selection | None) -> list[int]:
+        if wanted is None:
+            return []
+        return [
+            place
+            for place, part in enumerate(self.parts.values())
+            if wanted.base in (None, part.base) and wanted.levels.items() <= part.levels.items()
+        ]
+
+    def _selected(self, name: str) -> list[int]:
+        return [self.index[name]] if name in self.index else self._matching(self.selection(name))
+
+    def _in_group(self, group: str) -> list[int]:
+        places: list[int] = []
+        for name in self.declared_groups[group]:
+            if not (selected := self._selected(name)):
+                raise InputError(unknown("compartment", name, self._choices()))
+            places += selected
+        return list(dict.fromkeys(places))
+
+    def _choices(self) -> list[str]:
+        return list(dict.fromkeys([*self.bases, *self.levels, *self.names]))
+
+    def find(self, name: str) -> list[int]:
+        """The compartments that a name stands for, or none if it is unknown."""
+        if name in self.declared_groups and name not in self.index and name not in self.bases:
+            return self._in_group(name)
+        return self._selected(name)
+
+    def members(self, name: str) -> list[int]:
+        """As `find`, but an unknown name is an error."""
+        places = self.find(name)
+        if not places and name not in self.declared_groups:
+            raise InputError(unknown("compartment", name, self._choices()))
+        return places
+
+    def mask(self, names: Iterable[str]) -> NDArray[Any]:
+        """Per compartment: whether any of the names stands for it."""
+        chosen = np.zeros(len(self.names), bool)
+        for name in names:
+            chosen[self.members(name)] = True
+        return chosen
+
+    def label(self, name: str) -> str:
+        """A compartment, level or group in words, or as it is written if it has no label."""
+        if name in self.labels or (selected := self.selection(name)) is None:
+            return self.labels.get(name, name)
+        levels = [selected.levels[factor] for factor in self.factors if factor in selected.levels]
+        words = ", ".join(self.labels.get(level, level) for level in levels)
+        if selected.base is None:
+            return words
+        base = self.labels.get(selected.base, selected.base)
+        return f"{base} ({words})" if words else base
