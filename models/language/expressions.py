@@ -202,6 +202,6 @@ def measure(amount: Any, kind: Kind, values: Mapping[str, Quantity] | None = Non
     if isinstance(value, Formula):
         raise InputError(
             f"{shorten(amount)} varies with {'time' if value.uses_time else 'the counts'}, which "
-            "only an event's `rate`, `duration`, `per_partner`, `per_act` and chances in `to` may do"
+            "only an event's `rate`, `duration`, `per_partner`, `per_act` and `to` may do"
         )
     return value
