@@ -10,6 +10,7 @@ from ..table import OUTSIDE, Array, Table
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
+_MOST_NAMED = 12  # compartments in an error
 
 
 def apply(matrix: Array, vector: Array) -> Array:
@@ -76,3 +77,22 @@ def solve_in_time(slope: Any, span: tuple[float, float], start: Array, **options
     if not solution.success:
         raise Unsupported(f"the ODE could not be solved: {solution.message}")
     return solution
+
+
+def bad_rate(table: Table, row: int, time: float, state: Array) -> Unsupported:
+    """The error that stops any solver which meets a negative or undefined rate."""
+    named = [
+        f"{name} = {people:.6g}"
+        for name, people in zip(table.compartments, state, strict=True)
+        if people or len(state) <= _MOST_NAMED
+    ]
+    shown = ", ".join([*named[:_MOST_NAMED], "..."] if len(named) > _MOST_NAMED else named)
+    with np.errstate(all="ignore"):
+        values = table.multipliers(time, state)[
+            [table.rate_formula[row], table.partner_formula[row]]
+        ]
+    fault = "negative" if np.any(values < 0) else "undefined or infinite"
+    return Unsupported(
+        f"the rate of {table.names[row]!r} is {fault} in year {time:.6g}, with {shown}; "
+        "keep it in range, for example with max(0, ...)"
+    )
