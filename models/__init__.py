@@ -5,11 +5,13 @@ from .model import Model
 from .schema.contacts import Contacts
 from .schema.events import Change, Event, Move
 from .schema.parameters import Parameter
+from .schema.strata import Factor
 
 __all__ = [
     "Change",
     "Contacts",
     "Event",
+    "Factor",
     "FadeoutWarning",
     "InputError",
     "Model",

@@ -9,11 +9,13 @@ import numpy as np
 
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
+from .layout import Layout
 from .networks.network import Network
 from .schema.contacts import Partnership
 from .schema.parameters import Values
 from .schema.values import Features
 from .table import Array, Table
+from .theory.mixing import Mixing
 from .theory.partner_numbers import Pairing
 
 
@@ -25,6 +27,7 @@ class Period:
     values: Values
     table: Table
     pairing: Pairing
+    mixing: Mixing | None  # among strata, if they shape contacts; the table has it worked in
 
 
 class Levels(NamedTuple):
@@ -118,6 +121,10 @@ class CompiledModel:
     @property
     def compartments(self) -> tuple[str, ...]:
         return self.table.compartments
+
+    @property
+    def layout(self) -> Layout:
+        return self.table.layout
 
     @property
     def has_one_off_contacts(self) -> bool:

@@ -12,13 +12,16 @@ from .errors import InputError, located
 from .families.base import Family
 from .families.core_groups import CoreGroups, Subpopulation
 from .families.risk import Risk
+from .language.expressions import RESERVED, names_in
 from .language.spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
 from .layout import Layout, Selection
 from .schema.contacts import Contacts, Partnership
 from .schema.events import Change, Event
-from .schema.parameters import Definition, check_name, schedule
+from .schema.parameters import Definition, Parameter, Values, check_name, schedule
 from .schema.people import Activity, Behaviour, Condoms, People
 from .schema.programmes import Care, Education, Notification, Programme
+from .schema.splitting import Splitting
+from .schema.strata import Factor
 
 # Columns of the results, which therefore cannot name compartments.
 _COLUMNS = {"engine", "run", "time", "prevalence", "incidence", "extinct", "probability"}
@@ -39,6 +42,7 @@ class Declaration(Spec):
     parameters: dict[str, Definition] = {}  # noqa: RUF012 (pydantic copies defaults)
     initial: dict[str, Annotated[Any, parsed_by(_to_members)]] = {}  # noqa: RUF012
     groups: dict[str, Names] = {}  # noqa: RUF012
+    strata: dict[str, Factor] = {}  # noqa: RUF012
     labels: dict[str, str] = {}  # noqa: RUF012
     events: Sequence[Event] = ()
     contacts: Contacts = Contacts()
@@ -59,22 +63,45 @@ class Declaration(Spec):
     def _check_declared(self) -> Self:
         if self.subpopulations and self.risk:
             raise InputError("give [subpopulations] or [risk], not both")
-        if not self.compartments:
+        if self.strata and self.family:
+            raise InputError(f"[{self.family.key}] makes strata of its own; give it or [strata]")
+        self._check_parameters_by_level()
+        if not self.all_initial:
             raise InputError("list the compartments and their people, such as S = 990", "initial")
         declared = self.family or "infected" in self.model_fields_set
         if not declared and any(event.by for event in self.events):
             raise InputError('this key is required, such as ["I"], above any [table]', "infected")
         limits.within(len(self.changes), limits.CHANGES, "dated changes")
-        limits.within(len(self.compartments), limits.COMPARTMENTS, "compartments")
+        limits.within(len(self.all_initial), limits.COMPARTMENTS, "compartments")
         with located("initial"):
-            for name in self.compartments:
+            for name in self.all_initial:
                 check_name(name, "compartment", _COLUMNS)
+        layout = self.layout
         listed = {f"groups.{name}": members for name, members in self.groups.items()}
         listed |= {"prevalent": self.prevalent or (), "labels": list(self.labels)}
         for key, members in listed.items():
             with located(key):
-                self.layout.mask(members)
+                layout.mask(members)
         return self
+
+    def _check_parameters_by_level(self) -> None:
+        taken = dict.fromkeys(self.parameters, "[parameters]")
+        for key, factor in self.strata.items():
+            for name in factor.parameters:
+                with located(f"strata.{key}.parameters"):
+                    check_name(name, "parameter", RESERVED)
+                    if name in taken:
+                        raise InputError(f"{name!r} is given in {taken[name]} too")
+                taken[name] = f"[strata.{key}]"
+        by_level = taken.keys() - self.parameters.keys()
+        for name, given in self.parameters.items() if by_level else ():
+            with located(f"parameters.{name}"):
+                for other in names_in(given.value if isinstance(given, Parameter) else given):
+                    if other in by_level:
+                        raise InputError(
+                            f"{other!r} differs by level, so use it in the event's own rate, or "
+                            f"among the parameters of {taken[other]}"
+                        )
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -83,8 +110,22 @@ class Declaration(Spec):
 
     @cached_property
     def layout(self) -> Layout:
-        parts = {name: Selection(name, {}) for name in self.all_initial}
-        return Layout(parts, {}, self.groups, self.labels)
+        if self.strata:
+            splitting = Splitting(list(self.initial), self.strata, self.infected)
+            parts, factors = splitting.parts(list(self.groups)), splitting.levels
+        elif self.family:
+            parts = self.family.parts(self._first_values, self.initial)
+            factors = {self.family.key: list(self.family.classes(self._first_values))}
+        else:
+            parts, factors = {}, {}
+        if not self.strata:
+            parts |= {name: Selection(name, {}) for name in self.initial if name not in parts}
+        return Layout(parts, factors, self.groups, self.labels)
+
+    @property
+    def _first_values(self) -> Values:
+        """The parameters of time 0, for a family, whose compartments are not known without them."""
+        return schedule(self.parameters, (), {}, {})[0][1]
 
     @cached_property
     def family(self) -> Family | None:
@@ -96,13 +137,17 @@ class Declaration(Spec):
         if self.family is None:
             return {}
         with located(self.family.key):
-            _, values = schedule(self.parameters, (), {}, {})[0]
-            return self.family.people(values)
+            return self.family.people(self._first_values)
 
     @property
     def all_initial(self) -> dict[str, Any]:
         """[initial], after any compartments that the family generates."""
         return self.generated_people | self.initial
+
+    @property
+    def all_infected(self) -> list[str]:
+        """`infected`, after a family's own. Its classes have a susceptible and an infected part."""
+        return [*list(self.generated_people)[1::2], *self.infected]
 
     @property
     def has_spells(self) -> bool:

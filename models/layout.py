@@ -78,11 +78,66 @@ class Layout:
         named |= {name: self._in_group(name) for name in self.declared_groups}
         return {name: tuple(self.names[at] for at in places) for name, places in named.items()}
 
+    @cached_property
+    def _selections(self) -> list[Selection]:
+        return list(self.parts.values())
+
+    @cached_property
+    def _places(self) -> dict[tuple[str | None, frozenset[tuple[str, str]]], int]:
+        return {
+            (base, frozenset(own.items())): at for at, (base, own) in enumerate(self._selections)
+        }
+
+    @cached_property
+    def _factors_of(self) -> dict[str | None, list[str]]:
+        return {base: list(levels) for base, levels in self._selections}
+
+    def part(self, compartment: int) -> Selection:
+        return self._selections[compartment]
+
+    def place(self, base: str | None, levels: Levels) -> int:
+        """The reverse of `part`."""
+        return self._places[base, frozenset(levels.items())]
+
+    def factors_of(self, base: str | None) -> list[str]:
+        """Those that split a declared compartment."""
+        return self._factors_of[base]
+
+    def level_numbers(self, factor: str) -> NDArray[Any]:
+        """Per compartment: its place among the factor's levels, or -1 if it has none."""
+        number: dict[str | None, int] = {one: at for at, one in enumerate(self.factors[factor])}
+        return np.array([number.get(part.levels.get(factor), -1) for part in self._selections])
+
+    def destination(self, name: str, source: int = -1) -> Selection:
+        """What `to` names, for someone from a compartment or, by default, from outside.
+
+        A level alone is the person's own declared compartment at that level.
+        """
+        if (named := self.selection(name)) is None:
+            self.members(name)
+            raise InputError(f"{name!r} is a group; name the compartment that people go to")
+        if named.base is None and source < 0:
+            raise InputError(f"name a compartment too, such as {self.bases[0] + suffix(name)!r}")
+        base = named.base or self.part(source).base
+        for factor in named.levels:
+            if factor not in self.factors_of(base):
+                raise InputError(f"{base!r} is not split by {factor}, so it has no {name!r}")
+        return Selection(base, named.levels)
+
+    def moved(self, source: int, name: str) -> int:
+        """The compartment that `name` leads to from `source`, with every other level kept."""
+        base, named = self.destination(name, source)
+        levels = {**self.part(source).levels, **named}
+        for factor in self.factors_of(base):
+            if factor not in levels:
+                raise InputError(f"name the level of {factor} in {name!r} too")
+        return self.place(base, {factor: levels[factor] for factor in self.factors_of(base)})
+
     def selection(self, name: str) -> Selection | None:
         """What a name says of the compartment and levels. A declared group is no selection."""
         if name in self.parts:
             return self.parts[name]
-        if name in self.bases:
+        if name in self._factors_of:
             return Selection(name, {})
         if name in self.levels:
             return Selection(None, {self.levels[name]: name})

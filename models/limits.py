@@ -5,6 +5,7 @@ from .errors import Unsupported
 AGENTS = 10_000_000
 PEOPLE = 10**10
 COMPARTMENTS = 2_000
+FACTORS = 12  # in [strata]
 EVENT_ROWS = 20_000
 CLASSES = 100  # activity classes, age bands or programmes
 KINDS = 4  # of partnership

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,20 +19,6 @@ Array = NDArray[Any]
 OUTSIDE = -1
 CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipliers` ends with
 _ON_THE_DAY = 1e-9  # years; a repeat that rounding puts this far past the last date still counts
-
-
-class Row(NamedTuple):
-    """One source and outcome of an event, with compartments as indices."""
-
-    name: str
-    source: int
-    products: list[int]
-    rate: Any  # a number, an array over a grid of parameter values, or a Formula; so too the others
-    per_partner: Any = np.nan
-    weights: Array | None = None
-    replaces: bool = False
-    per_act: Any = np.nan
-    event: int = OUTSIDE
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..models.compiled import Period
-from ..models.compiling.compile_model import starting_people
 from ..models.compiling.periods import periods_of
+from ..models.compiling.starting import starting_people
 from ..models.language.expressions import names_in
 from ..models.table import Array
 from .scenario import Scenario

@@ -120,7 +120,8 @@ def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
         # Arrows show only the direction, so each is scaled to the same length on the page.
         arrows = (flow / (np.hypot(*flow.T)[:, None] + 1e-300) * top).T
         ax.quiver(x, y, *arrows, angles="xy", scale_units="xy", scale=22, color=GREY)
-        slowest = scenario.compiled.table.rate[1::4].min()
+        recovery = CoreGroups(members=scenario.subpopulations).rates(scenario.compiled.values)[1]
+        slowest = recovery.min()
         times = np.append(0, np.geomspace(1e-3, 60, 150)) / slowest
         for corner in _STARTS:
             path = integrate(scenario.compiled.periods[:1], state(top * corner), times)

@@ -13,8 +13,9 @@ from ..schema.parameters import Values
 from ..schema.values import Features
 from ..table import Array
 from . import node_attributes
+from .agent_classes import activity_levels, age_edges, levels_of
 from .evaluating import evaluated
-from .strata import activity_levels, age_edges, levels_of
+from .starting import initial_by_compartment
 
 # A table that is named here makes every other solver say that it leaves the table out.
 PERSON_LEVEL_KEYS = (
@@ -117,7 +118,7 @@ def given_network(model: Declaration, sides: Array, values: Values) -> GivenNetw
     return GivenNetwork(
         network=network,
         placement=node_attributes.place(
-            network, model.all_initial, sides, contacts.between, values
+            network, initial_by_compartment(model, values), sides, contacts.between, values
         ),
         ages=attribute("age", _uses_age(model)),
         activity=attribute("activity", _uses_activity(model)),

@@ -3,10 +3,11 @@
 from .. import limits
 from ..compiled import CompiledModel
 from ..declaration import Declaration
-from ..errors import InputError, located, require_known
+from ..errors import InputError, located, require_known, unknown
 from ..language.spec import item_key
 from ..schema.contacts import ONE_OFF
 from ..schema.events import Event
+from ..schema.strata import Mixing
 from ..schema.values import Features, NotificationValues, ProgrammeValues, TestingValues
 from ..table import OUTSIDE
 from ..theory.infection_paths import cure_of
@@ -51,6 +52,14 @@ def _check_contacts(model: Declaration, compiled: CompiledModel) -> None:
     with located("contacts.same_sex"):
         for group in contacts.same_sex:
             require_known("group", group, contacts.between)
+    for name, factor in model.strata.items():
+        if contacts.kind != "mixed" and (factor.partners or isinstance(factor.mixing, Mixing)):
+            raise InputError(
+                "`partners`, assortative mixing and matrices describe contacts made at random, so "
+                'they need contacts.kind = "mixed". Agents in partnerships take [activity], '
+                "contacts.same_activity and contacts.same_age instead",
+                f"strata.{name}",
+            )
     if contacts.given:
         arrivals = (table.source == OUTSIDE).any()
         births = (table.products[:, 1:] != OUTSIDE).any()
@@ -64,10 +73,10 @@ def _check_contacts(model: Declaration, compiled: CompiledModel) -> None:
 def _check_programme(
     model: Declaration, compiled: CompiledModel, programme: ProgrammeValues
 ) -> None:
-    if programme.group is not None and not model.groups:
+    if programme.group is not None and not model.layout.groups:
         raise InputError("declare [groups] of compartments, such as one set for each sex", "group")
     if programme.group is not None:
-        require_known("group", programme.group, model.groups)
+        require_known("group", programme.group, model.layout.groups)
     if programme.every is not None and programme.every < _ABOUT_AN_HOUR:
         raise InputError("must be at least an hour", "every")
     for low, high in (("start", "end"), ("min_age", "max_age"), ("min_activity", "max_activity")):
@@ -83,16 +92,20 @@ def _check_programme(
 
 
 def _check_testing(model: Declaration, compiled: CompiledModel, testing: TestingValues) -> None:
+    layout = compiled.layout
     for name in [*(testing.detects or ()), *testing.cures]:
-        require_known("infected compartment", name, compiled.infected)
-    for name in testing.cures.values():
-        require_known("compartment", name, compiled.compartments)
+        if not (places := layout.find(name)) or not compiled.table.infected[places].all():
+            raise InputError(unknown("infected compartment", name, compiled.infected))
+    for name, cure in testing.cures.items():
+        for place in layout.members(name):
+            layout.moved(place, cure)
     if testing.retest_after and testing.retest_after.mean < _ABOUT_AN_HOUR:
         raise InputError("must be at least an hour", "retest_after")
     if model.screening or model.notification:
         # Treatment sends a case back to where cases come from, unless nobody catches it by contact.
-        for name, cure in zip(compiled.compartments, cure_of(compiled.table)[:-1], strict=True):
-            if cure == OUTSIDE and name not in testing.cures:
+        unknown_cure = (cure_of(compiled.table)[:-1] == OUTSIDE) & ~layout.mask(testing.cures)
+        for name, is_unknown in zip(layout.names, unknown_cure, strict=True):
+            if is_unknown:
                 problem = f'say where treatment takes {name!r}, such as {{ I = "S" }}'
                 raise InputError(problem, "cures")
 

@@ -10,7 +10,6 @@ from ..language.counts import Counts
 from ..language.expressions import Kind, measure
 from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
-from ..table import Table
 from ..theory.partner_numbers import Pairing
 from .event_table import build_table
 
@@ -29,27 +28,13 @@ def _pairing(contacts: Contacts, values: Values) -> Pairing:
     return given
 
 
-def _table(model: Declaration, values: Values, first: Values) -> Table:
-    rows = []
-    infected = list(model.infected)
-    if family := model.family:
-        generated = model.generated_people
-        # Each class has a susceptible compartment, and then an infected one.
-        infected = [*list(generated)[1::2], *infected]
-        with located(family.key):
-            if family.people(values) != generated:
-                raise InputError("the sizes of the classes cannot change on a date")
-            rows = list(family.rows(values, len(model.compartments) - len(generated)))
-    return build_table(model, infected, values, first, rows)
-
-
 def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
     """`grid` replaces some parameters by arrays, which gives the tables leading axes."""
     periods = []
     for start, values in schedule(model.parameters, model.changes, grid, Counts(model.layout)):
         try:
-            table = _table(model, values, periods[0].values if periods else values)
-            periods.append(Period(start, values, table, _pairing(model.contacts, values)))
+            table, mixing = build_table(model, values, periods[0].values if periods else values)
+            periods.append(Period(start, values, table, _pairing(model.contacts, values), mixing))
         except InputError as error:
             when = f" (after the change at {start:g} years)" if start else ""
             raise type(error)(error.problem + when, error.key) from None

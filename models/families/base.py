@@ -1,13 +1,17 @@
-"""Models whose compartments and rows follow from a formula, too many to write out by hand."""
+"""Published models whose strata, and the mixing among them, follow from a formula."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from typing import ClassVar
 
 import numpy as np
 
 from ..language.spec import Spec
+from ..layout import Layout, Selection
+from ..schema.events import Event
 from ..schema.parameters import Values
-from ..table import Array, Row
+from ..schema.strata import FactorValues
+from ..table import Array
+from ..theory.mixing import Preference
 
 
 class Family(Spec):
@@ -35,16 +39,36 @@ class Family(Spec):
             found |= {f"S_{name}": size - size * share, f"I_{name}": size * share}
         return found
 
-    def rows(self, values: Values, extra: int) -> Iterator[Row]:
-        """The classes' rows, in a table that has `extra` compartments after theirs."""
-        sizes = np.array(list(self.classes(values).values()))
+    def parts(self, values: Values, others: Collection[str]) -> dict[str, Selection]:
+        """Its compartments, beside `others` that the user adds, which may be named S or I."""
+        base = {name: f"{name}_" if name in others else name for name in ("S", "I")}
+        return {
+            f"{name}_{level}": Selection(base[name], {self.key: level})
+            for level in self.classes(values)
+            for name in base
+        }
+
+    def factor(self, values: Values) -> FactorValues:
+        """The classes as the levels of a factor."""
+        classes = self.classes(values)
+        sizes = np.array(list(classes.values()))
         contacts, recovery, turnover = self.rates(values)
-        # Contacts aimed at class i are shared among its members, not among everyone.
-        weights = np.zeros((len(sizes), 2 * len(sizes) + extra))
-        weights[:, 1 : 2 * len(sizes) : 2] = contacts * (sizes.sum() / sizes)[:, None]
-        for place, rate in enumerate(recovery):
-            susceptible, infected = 2 * place, 2 * place + 1
-            yield Row("infection", susceptible, [infected], 1.0, weights=weights[place])
-            yield Row("recovery", infected, [susceptible], rate)
-            for source in (susceptible, infected):
-                yield Row("turnover", source, [susceptible], turnover, replaces=True)
+        # `contacts` are those that a case makes, and mixing wants those that a person receives.
+        received = contacts * sizes / sizes[:, None]
+        return FactorValues(
+            shares=dict(zip(classes, sizes / sizes.sum(), strict=True)),
+            parameters={
+                "recovery": dict(zip(classes, recovery, strict=True)),
+                "turnover": dict.fromkeys(classes, turnover),
+            },
+            preference=Preference.by_matrix(received, np.ones(received.shape, bool)),
+        )
+
+    def events(self, layout: Layout) -> list[Event]:
+        susceptible, infected = layout.bases[:2]
+        everyone = [susceptible, infected]
+        return [
+            Event(name="infection", source=susceptible, to=infected, rate=1, by=[infected]),
+            Event(name="recovery", source=infected, to=susceptible, rate="recovery"),
+            Event(name="turnover", source=everyone, to=susceptible, rate="turnover", replace=True),
+        ]

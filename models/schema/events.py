@@ -24,7 +24,8 @@ class Event(Spec):
     is a departure. `to` is a compartment, a list (the second and later are births) or a table of
     probabilities. `by` makes a contact event: the rate is multiplied by the weighted share of
     the population in those compartments. `replace` means that the person leaves, ending their
-    partnerships, and a newcomer takes the place.
+    partnerships, and a newcomer takes the place. With `mixing=False`, a contact event ignores the
+    mixing, `partners` and `infectiousness` of any strata.
 
     >>> Event(name="recovery", source="I", to="S", duration="6 months").to
     ['S']
@@ -41,6 +42,7 @@ class Event(Spec):
     per_contact: Amount | None = None
     replace: StrictBool = False
     diagnosis: StrictBool = False
+    mixing: StrictBool = True
 
     @property
     def timed(self) -> bool:
@@ -64,6 +66,8 @@ class Event(Spec):
             raise InputError("a contact event needs 'from' and at least one compartment", "by")
         if along and self.by is None:
             raise InputError("only a contact event has this; add 'by'", along[0])
+        if not self.mixing and self.by is None:
+            raise InputError("only a contact event has this; add 'by'", "mixing")
         if len(along) > 1:
             raise InputError(f"give either {along[0]} or {along[1]}")
         if self.timed and (self.by or not self.source):

@@ -79,7 +79,7 @@ def eligible_compartments(model: Model) -> Array:
     eligible = np.ones((len(programmes), len(names)), bool)
     for place, programme in enumerate(programmes):
         if programme.group:
-            eligible[place] = np.isin(names, model.groups[programme.group])
+            eligible[place] = np.isin(names, model.layout.groups[programme.group])
     return eligible
 
 

@@ -91,7 +91,8 @@ def _cures(model: Model) -> Array:
     cures = cure_of(model.compiled.table)[: len(names)]
     cures = np.where(cures == OUTSIDE, np.arange(len(names)), cures)
     for name, cure in model.compiled.agents.features[0].testing.cures.items():
-        cures[names.index(name)] = names.index(cure)
+        for place in model.layout.members(name):
+            cures[place] = model.layout.moved(place, cure)
     return cures
 
 
@@ -108,7 +109,7 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     inside["prevalent"] = compiled.prevalent
     inside["infected"] = table.infected
     detects = compiled.agents.features[0].testing.detects or compiled.infected
-    inside["detected"] = np.isin(names, detects)
+    inside["detected"] = compiled.layout.mask(detects)
     inside["cure"] = _cures(spec.model)
     if compiled.agents.given and spec.outbreak is None:
         named = compiled.agents.given.placement.state

@@ -1,0 +1,130 @@
+"""The numbers of [strata] under one set of parameter values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..language.expressions import Kind, evaluate, measure
+from ..layout import Layout
+from ..schema.parameters import Values
+from ..schema.strata import Factor, FactorValues, Mixing
+from ..table import Array
+from ..theory import mixing
+from ..theory.mixing import Preference
+
+_ROUNDING = 1e-6  # by which shares may miss 1
+_PRINTED_ROUNDING = 0.011  # the same for a row of a matrix, which is often copied from a paper
+
+
+def _shares(given: Any, values: Values) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        return {level: 1 / len(given) for level in given}
+    shares = {}
+    for level, amount in given.items():
+        with located(level):
+            shares[level] = measure(amount, "probability", values)
+    total = sum(shares.values())
+    _require_one(total, _ROUNDING)
+    return {level: share / total for level, share in shares.items()}
+
+
+def _require_one(total: Any, slack: float, advice: str = "") -> None:
+    total = np.ravel(total)
+    if np.any(wrong := np.abs(total - 1) > slack):
+        raise InputError(f"the shares add up to {total[wrong][0]:g}, not 1{advice}")
+
+
+def _by_level(
+    given: Mapping[str, Any], levels: Sequence[str], default: float, values: Values
+) -> Array:
+    """Any axes of a grid, then level. Each is a plain number, or a yearly one such as partners."""
+    found = []
+    for level in levels:
+        amount = given.get(level, default)
+        with located(level):
+            kind: Kind = "rate" if evaluate(amount, values).time_power else "number"
+            found.append(measure(amount, kind, values))
+    return np.stack(np.broadcast_arrays(*found), axis=-1).astype(float)
+
+
+def _from_matrix(declared: Mixing, levels: Sequence[str], values: Values) -> Preference:
+    if declared.matrix is None:
+        raise InputError("a Model reads no files; use a Scenario, or give a `matrix`", "file")
+    rows = []
+    for level in levels:
+        with located(f"matrix.{level}"):
+            row = _by_level(declared.matrix[level], levels, 0, values)
+            if declared.holds == "shares":
+                advice = '; if these are contacts per person, add holds = "contacts"'
+                _require_one(row.sum(axis=-1), _PRINTED_ROUNDING, advice)
+                row = row / row.sum(axis=-1, keepdims=True)
+        rows.append(row)
+    possible = [[declared.matrix[own].get(other, 0) != 0 for other in levels] for own in levels]
+    return Preference.by_matrix(np.stack(np.broadcast_arrays(*rows), axis=-2), np.array(possible))
+
+
+def _preference(factor: Factor, values: Values) -> Preference | None:
+    if factor.mixing == "opposite":
+        return Preference.opposite()
+    if not isinstance(factor.mixing, Mixing):
+        return Preference.proportionate(len(factor.names)) if factor.partners else None
+    if factor.mixing.assortative is None:
+        return _from_matrix(factor.mixing, factor.names, values)
+    with located("assortative"):
+        own_share = measure(factor.mixing.assortative, "probability", values)
+    return Preference.assortative(len(factor.names), own_share)
+
+
+def _factor_values(factor: Factor, values: Values) -> FactorValues:
+    def by_level(key: str) -> Array | None:
+        with located(key):
+            given = getattr(factor, key)
+            return _by_level(given, factor.names, 1, values) if given else None
+
+    with located("levels"):
+        shares = _shares(factor.levels, values)
+    with located("entry"):
+        entry = _shares(factor.entry or (factor.names[:1] if factor.ageing else ()), values)
+    with located("mixing"):
+        preference = _preference(factor, values)
+    return FactorValues(
+        shares=shares,
+        entry=entry,
+        strains=bool(factor.strains),
+        parameters=factor.parameters,
+        infectiousness=by_level("infectiousness"),
+        partners=by_level("partners"),
+        preference=preference,
+    )
+
+
+def factor_values(strata: Mapping[str, Factor], values: Values) -> dict[str, FactorValues]:
+    found = {}
+    for name, factor in strata.items():
+        with located(f"strata.{name}"):
+            found[name] = _factor_values(factor, values)
+    return found
+
+
+def per_compartment(layout: Layout, by_factor: Mapping[str, Array | None]) -> Array:
+    """The product of each factor's value at the compartment's level, where it has both."""
+    product = np.ones(len(layout.names))
+    for name, by_level in by_factor.items():
+        if by_level is not None:
+            level = layout.level_numbers(name)
+            product = product * np.where(level >= 0, by_level[..., level], 1)
+    return product
+
+
+def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> mixing.Mixing | None:
+    """None if any two people are equally likely to have contact."""
+    preferences = {name: one.preference for name, one in factors.items() if one.preference}
+    if not preferences:
+        return None
+    return mixing.Mixing(
+        preferences=list(preferences.values()),
+        levels=np.array([layout.level_numbers(name) for name in preferences]),
+        partners=per_compartment(layout, {name: one.partners for name, one in factors.items()}),
+    )

@@ -1,0 +1,223 @@
+"""A declared event becomes a row for each source and outcome, in every stratum."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, located, shorten
+from ..formula import Formula, value_at
+from ..language.expressions import Kind, checked, measure, names_in
+from ..layout import Layout, Levels
+from ..schema.events import Event
+from ..schema.parameters import Values
+from ..schema.strata import FactorValues
+from ..table import OUTSIDE, Array
+from .by_level import AtLevels
+from .destinations import Destinations
+from .factors import per_compartment
+
+# Chances that vary must add up to 1 at these times, with about these many in each compartment.
+_TRIAL_TIMES = np.append(0, np.geomspace(0.013, 170, 40))[:, None]
+_TRIAL_PEOPLE = np.array([1, 7, 90, 1300, 45_000])[:, None]
+
+
+class Row(NamedTuple):
+    """An amount is a number, an array over a grid of parameter values, or a `Formula`."""
+
+    name: str
+    source: int
+    products: list[int]
+    rate: Any
+    per_partner: Any  # None if not given, as is the next
+    per_act: Any
+    replaces: bool
+    event: int
+    # These are for a contact event.
+    infectors: Array | None  # per compartment: whether it takes part, even if its weight is now 0
+    weights: Array | None
+    mixes: bool  # whether contacts follow the mixing of the strata
+
+    def times(self, chance: Any) -> "Row":
+        """Outcomes compete, each at its share of the event's rate."""
+        amounts = {key: getattr(self, key) for key in ("rate", "per_partner", "per_act")}
+        return self._replace(
+            **{key: one * chance for key, one in amounts.items() if one is not None}
+        )
+
+
+class _Amounts(NamedTuple):
+    """An event's numbers for someone at given levels."""
+
+    rate: Any
+    per_partner: Any
+    per_act: Any
+    outcomes: list[tuple[Sequence[str], Any]]  # the names in `to`, with their chance
+
+
+def _rate_of(event: Event, values: Values) -> Any:
+    """The well-mixed rate, which is 0 for an event that acts only along partnerships."""
+    if event.rate is not None:
+        with located("rate"):
+            return checked(event.rate, "rate", values).value
+    if event.duration is None:
+        return 0.0
+    with located("duration"):
+        years = checked(event.duration.mean, "duration", values).value
+        if not isinstance(years, Formula) and np.min(years) < 1 / limits.RATE:
+            raise InputError(f"a duration must be above 0; {shorten(event.duration.mean)} is not")
+        return np.divide(1, years)
+
+
+def _optional(event: Event, key: str, kind: Kind, values: Values) -> Any:
+    with located(key):
+        given = getattr(event, key)
+        return None if given is None else checked(given, kind, values).value
+
+
+def _outcomes(event: Event, values: Values, compartments: int) -> list[tuple[Sequence[str], Any]]:
+    if not isinstance(event.to, Mapping):
+        return [(event.to, 1.0)]
+    chances = {}
+    for name, amount in event.to.items():
+        with located(f"to.{name}"):
+            chances[name] = checked(amount, "probability", values).value
+    total = sum(chances.values())
+    if isinstance(total, Formula):
+        people = _TRIAL_PEOPLE * np.linspace(1, 2, compartments)
+        with np.errstate(all="ignore"):  # the last axis is left for a grid of parameters
+            total = value_at(total, _TRIAL_TIMES[..., None], people[:, None])
+    total = np.ravel(total)
+    if np.any(wrong := np.abs(total - 1) > 1e-9):
+        raise InputError(f"the probabilities add up to {total[wrong][0]:g}, not 1", "to")
+    return [([name], chance) for name, chance in chances.items()]
+
+
+def _amounts(event: Event, values: Values, compartments: int) -> _Amounts:
+    found = _Amounts(
+        rate=_rate_of(event, values),
+        per_partner=_optional(event, "per_partner", "rate", values),
+        per_act=_optional(
+            event, "per_act" if event.per_contact is None else "per_contact", "probability", values
+        ),
+        outcomes=_outcomes(event, values, compartments),
+    )
+    amounts = [found.rate, found.per_act, *(chance for _, chance in found.outcomes)]
+    if event.timed and any(isinstance(amount, Formula) for amount in amounts):
+        raise InputError("only an event with an exponential duration can vary with time or counts")
+    if event.per_contact is not None and any(isinstance(one, Formula) for one in amounts[1:]):
+        raise InputError("the chances of a timed contact cannot vary with time or counts")
+    return found
+
+
+class Rows:
+    """`values` has the parameters and the counts. `shape` is that of any grid of parameters."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        infected: Array,
+        factors: Mapping[str, FactorValues],
+        values: Values,
+        shape: tuple[int, ...],
+    ) -> None:
+        self._layout, self._infected, self._factors = layout, infected, factors
+        self._values, self._shape = values, shape
+        self._destinations = Destinations(layout, factors)
+        self._strains = [name for name, factor in factors.items() if factor.strains]
+        self._with_parameters = [name for name, factor in factors.items() if factor.parameters]
+
+    def values_at(self, levels: Levels) -> Values:
+        return AtLevels(self._factors, levels, self._values) if self._factors else self._values
+
+    def _weights(self, event: Event) -> tuple[Array, Array]:
+        """Per compartment: whether `by` names it, and how infectious it is at its own levels."""
+        named = np.zeros(len(self._layout.names), bool)
+        weights = np.zeros((*self._shape, len(named)))
+        for name, amount in event.by.items():
+            for place in self._layout.members(name):
+                weight = measure(amount, "number", self.values_at(self._layout.part(place).levels))
+                if named[place] and np.any(weights[..., place] != weight):
+                    raise InputError(f"{self._layout.names[place]!r} is given two weights")
+                named[place], weights[..., place] = True, weight
+        if event.mixing:
+            by_factor = {name: factor.infectiousness for name, factor in self._factors.items()}
+            weights = weights * per_compartment(self._layout, by_factor)
+        return named, weights
+
+    def _by_strain(self, named: Array) -> list[tuple[Levels, Array]]:
+        """Each strain has its own force of infection, and so its own rows."""
+        members = defaultdict(lambda: np.zeros(len(named), bool))
+        for place in np.flatnonzero(named):
+            levels = self._layout.part(place).levels
+            members[tuple((one, levels[one]) for one in self._strains if one in levels)][place] = (
+                True
+            )
+        return [(dict(strain), infectors) for strain, infectors in members.items()]
+
+    def _infects(self, event: Event, source: int) -> bool:
+        entered = {self._layout.destination(name, source).base for name in event.to}
+        return not self._infected[source] and any(
+            self._infected[self._layout.members(str(base))].any() for base in entered
+        )
+
+    def _levels_for(self, event: Event, source: int, caught: Levels) -> Levels:
+        """Whose parameters apply: the person's own levels, with the strain that is being caught."""
+        if source != OUTSIDE:
+            return {**self._layout.part(source).levels, **caught}
+        if len(event.to) > 1:
+            return {}
+        return self._layout.destination(next(iter(event.to)), source).levels
+
+    def _sources(self, event: Event) -> list[int]:
+        with located("from"):
+            places = [place for name in event.source for place in self._layout.members(name)]
+        return list(dict.fromkeys(places)) if event.source else [OUTSIDE]
+
+    def _require_one_duration(self, event: Event) -> None:
+        """An agent's timer goes on running when the person changes level, so it has one law."""
+        by_level = {name for factor in self._factors.values() for name in factor.parameters}
+        if event.duration and event.timed and by_level & set(names_in(event.duration.mean)):
+            problem = "only an exponential duration can differ by level; write an event for each"
+            raise InputError(problem, "duration")
+
+    def of(self, event: Event, position: int = OUTSIDE) -> Iterator[Row]:
+        """`position` is the event's place among those that the user declared."""
+        self._require_one_duration(event)
+        named = weights = None
+        if event.by:
+            with located("by"):
+                named, weights = self._weights(event)
+        known: dict[Any, _Amounts] = {}
+        for source in self._sources(event):
+            with located("to"):
+                infections = [({}, named)]
+                if named is not None and self._strains and self._infects(event, source):
+                    infections = self._by_strain(named)
+            for caught, infectors in infections:
+                with located("to"):
+                    levels = self._levels_for(event, source, caught)
+                key = tuple(levels.get(name) for name in self._with_parameters)
+                if key not in known:
+                    known[key] = _amounts(event, self.values_at(levels), len(self._layout.names))
+                rate, per_partner, per_act, outcomes = known[key]
+                whole = Row(
+                    name=event.name,
+                    source=source,
+                    products=[],
+                    rate=rate,
+                    per_partner=per_partner,
+                    per_act=per_act,
+                    replaces=event.replace,
+                    event=position,
+                    infectors=infectors,
+                    weights=None if weights is None else weights * infectors,
+                    mixes=event.mixing and infectors is not None,
+                )
+                for to, chance in outcomes:
+                    with located("to"):
+                        ways = self._destinations.of(to, source, caught, event.replace)
+                        for products, share in ways:
+                            yield whole._replace(products=products).times(chance * share)

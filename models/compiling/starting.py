@@ -1,0 +1,64 @@
+"""The people that a model starts with."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..declaration import Declaration
+from ..errors import InputError, located
+from ..language.expressions import measure
+from ..schema.parameters import Values
+from ..table import Array
+from .factors import factor_values
+from .node_attributes import REST
+
+
+def _names_people(amount: Any) -> bool:
+    return isinstance(amount, list) or (isinstance(amount, str) and amount == REST)
+
+
+def initial_by_compartment(model: Declaration, values: Values) -> dict[str, Any]:
+    """[initial] for every compartment. Each entry is split by the levels that it does not name."""
+    if not model.strata:
+        return model.all_initial
+    layout, factors = model.layout, factor_values(model.strata, values)
+    found: dict[str, Any] = dict.fromkeys(layout.names, 0.0)
+    for key, amount in model.initial.items():
+        with located(f"initial.{key}"):
+            places, named = layout.members(key), layout.destination(key).levels
+            if _names_people(amount):
+                if len(places) > 1:
+                    raise InputError(f"name one compartment, such as {layout.names[places[0]]}")
+                found[layout.names[places[0]]] = amount
+                continue
+            people = measure(amount, "number", values)
+            for place in places:
+                name, levels = layout.names[place], layout.part(place).levels
+                if _names_people(found[name]):
+                    raise InputError(f"{name!r} has its people already")
+                shares = [factors[one].shares[levels[one]] for one in levels if one not in named]
+                found[name] = found[name] + people * math.prod(shares)
+    return found
+
+
+def starting_people(model: Declaration, values: Values) -> Array:
+    """People per compartment at time 0, where no network says who is who."""
+    for name, amount in model.initial.items():
+        if _names_people(amount):
+            problem = 'labels and "rest" need a network; see contacts.kind'
+            raise InputError(problem, f"initial.{name}")
+    counts = []
+    for name, amount in initial_by_compartment(model, values).items():
+        with located(f"initial.{name}"):
+            counts.append(measure(amount, "number", values))
+    people = np.stack(np.broadcast_arrays(*counts), axis=-1).astype(float)
+    if model.population is not None:
+        with located("population"):
+            if not np.all(people.sum(axis=-1) > 0):
+                raise InputError("cannot scale [initial], which holds nobody")
+            size = np.asarray(measure(model.population, "number", values))[..., None]
+            people = people * size / people.sum(axis=-1, keepdims=True)
+    limits.within(people.sum(axis=-1).max(), limits.PEOPLE, "people")
+    return people

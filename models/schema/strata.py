@@ -1,0 +1,156 @@
+"""The factors by which a model is split, such as sex, age or strain, as users declare them."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import StrictBool, model_validator
+
+from ..errors import InputError, located, require_known, shorten, unknown
+from ..language.from_file import FromFile
+from ..language.spec import Amount, Names, Spec, parsed_by, to_amount, to_names
+from ..layout import suffix
+from ..table import Array
+from ..theory.mixing import Preference
+from .events import Event
+
+ByLevel = dict[str, Amount]
+_NAMED_MIXING = ("proportionate", "opposite")
+_LONGEST_LEVEL = 40  # characters
+
+
+def _to_shares(value: Any) -> list[str] | ByLevel:
+    """Levels with their shares, or a list of levels that share equally."""
+    if isinstance(value, Mapping):
+        return {str(level): to_amount(share) for level, share in value.items()}
+    return to_names(value)
+
+
+class Mixing(FromFile):
+    """Whom the people at each level have contact with.
+
+    `assortative` is the share of partners that is kept for one's own level. Or a `matrix`, perhaps
+    from a `file`, gives for each level the `shares` of its partners, or its `contacts` per person,
+    with each level.
+    """
+
+    assortative: Amount | None = None
+    matrix: dict[str, ByLevel] | None = None
+    holds: Literal["shares", "contacts"] = "shares"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.assortative is None) == (self.matrix is None and self.file is None):
+            raise InputError("give one of `assortative`, `matrix` and `file`")
+        return self
+
+
+def _to_mixing(value: Any) -> Mixing | str:
+    if isinstance(value, Mapping):
+        return Mixing(**value)
+    if isinstance(value, Mixing) or (isinstance(value, str) and value in _NAMED_MIXING):
+        return value
+    if isinstance(value, str) and value != "assortative":
+        raise InputError(unknown("mixing", value, _NAMED_MIXING))
+    raise InputError(
+        'expected "proportionate", "opposite", or a table such as { assortative = 0.3 }; '
+        f"got {shorten(value)}"
+    )
+
+
+class Factor(Spec):
+    """One table of `[strata]`, which splits compartments by its `levels`.
+
+    >>> Factor(levels={"low": "90%", "high": "10%"}, partners={"low": 1, "high": 12}).names
+    ['low', 'high']
+    """
+
+    levels: Annotated[Any, parsed_by(_to_shares)]
+    only: Names = ()
+    strains: StrictBool | None = None
+    parameters: dict[str, ByLevel] = {}  # noqa: RUF012 (pydantic copies defaults)
+    infectiousness: ByLevel = {}  # noqa: RUF012
+    partners: ByLevel = {}  # noqa: RUF012
+    mixing: Annotated[Mixing | str, parsed_by(_to_mixing)] = "proportionate"
+    ageing: ByLevel = {}  # noqa: RUF012
+    redraw: Amount | None = None
+    entry: Annotated[Any, parsed_by(_to_shares)] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.levels)
+
+    @property
+    def shapes_contacts(self) -> bool:
+        """Whether it makes contacts other than equally likely between any two people."""
+        return bool(self.partners) or self.mixing != "proportionate"
+
+    def _require_levels(self, key: str, given: Iterable[str], complete: bool) -> None:
+        with located(key):
+            for level in given:
+                require_known("level", level, self.names)
+            if complete and (missing := [one for one in self.names if one not in given]):
+                raise InputError(f"give a value for {missing[0]!r} too")
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        if not self.names:
+            raise InputError('name the levels, such as ["male", "female"]', "levels")
+        for level in self.names:
+            if suffix(level) == "_" or len(level) > _LONGEST_LEVEL:
+                problem = f"{shorten(level)} needs a letter or digit, and at most 40 characters"
+                raise InputError(problem, "levels")
+        for name, values in self.parameters.items():
+            self._require_levels(f"parameters.{name}", values, complete=True)
+        self._require_levels("partners", self.partners, complete=bool(self.partners))
+        for key in ("infectiousness", "ageing", "entry"):
+            self._require_levels(key, getattr(self, key), complete=False)
+        if self.names[-1] in self.ageing:
+            raise InputError(
+                f"nothing follows {self.names[-1]!r}; for people to leave it, write an event with "
+                f'from = "{self.names[-1]}", a duration, and perhaps replace = true',
+                "ageing",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_mixing(self) -> Self:
+        if self.shapes_contacts and (self.only or self.strains):
+            raise InputError("`mixing` and `partners` need a factor that applies to everyone")
+        if self.mixing == "opposite" and len(self.names) != 2:
+            raise InputError('"opposite" needs exactly two levels', "mixing")
+        if isinstance(self.mixing, Mixing) and self.mixing.matrix is not None:
+            self._require_levels("mixing.matrix", self.mixing.matrix, complete=True)
+            for level, row in self.mixing.matrix.items():
+                self._require_levels(f"mixing.matrix.{level}", row, complete=False)
+        return self
+
+    def ageing_events(self) -> Iterator[Event]:
+        for level, following in zip(self.names, self.names[1:], strict=False):
+            if level in self.ageing:
+                yield Event(name="ageing", source=level, to=following, duration=self.ageing[level])
+
+    def redraw_event(self, name: str) -> Event:
+        """`name` is the factor's own."""
+        shares = self.levels
+        if not isinstance(shares, Mapping):
+            shares = dict.fromkeys(self.names, 1 / len(self.names))
+        return Event(name=f"change of {name}", source=self.names, to=shares, rate=self.redraw)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorValues:
+    """A factor's numbers under one set of parameter values. Shares may be arrays over a grid."""
+
+    shares: Mapping[str, Any]  # of every level
+    entry: Mapping[str, Any] = field(default_factory=dict)  # the shares among newcomers, if given
+    strains: bool = False
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # still as declared
+    # These two have the levels on their last axis.
+    infectiousness: Array | None = None
+    partners: Array | None = None
+    preference: Preference | None = None  # None if the factor has no say in who meets whom
+
+    @property
+    def levels(self) -> Sequence[str]:
+        return list(self.shares)
