@@ -9,14 +9,35 @@ from .compiled import Period
 from .errors import Unsupported
 from .linear import compact
 from .table import Array, Table
-from .theory.meanfield import flow_gradient, flows, solve_in_time
+from .theory.dated_moves import expected_firings, moves_by_date
+from .theory.meanfield import flow_gradient, flows, rate_fault, solve_in_time
+from .theory.turning_times import turning_times
 
 _MOST_STEPS = 2_000_000
 _MOST_GROWTH = 1e12  # of the population
 _LEAST_INFECTED = 1e-100  # people; below this the error is no longer relative
 
+# The same where a formula may start to fill a compartment at any moment, which no step could follow
+# to a relative error.
+_LEAST_IF_FILLED = 1e-15
+_ROUNDING = 1e-14
+_DOUBT = 100  # how far the state may be out, in tolerances
 
-def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: Array) -> Array:
+
+def _least_infected(table: Table, people: Array, start: float, end: float) -> Array | float:
+    """For each infected compartment, the absolute error that is allowed between two times."""
+    if not table.formulas:
+        return _LEAST_INFECTED
+    free = people * ~table.infected
+    imported = sum(flows(table, free, time) for time in (start, (start + end) / 2, end))
+    filled = (imported @ table.new_infections > 0)[..., None] | (people[..., table.infected] == 0)
+    return np.where(filled, _LEAST_IF_FILLED, _LEAST_INFECTED)
+
+
+def _solve(
+    table: Table, start: Array, since: float, times: Array, tolerance: float, tallies: Array
+) -> Array:
+    """`times` count from the year `since`, which lets the first steps be very short."""
     count, width = len(table.compartments), start.shape[-1]
     # Running totals ride along, so that incidence is a count over an interval.
     effect = np.hstack([table.change, tallies])
@@ -31,24 +52,45 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
         state = np.maximum(flat.reshape(start.shape)[..., :count], 0)
         if not state.sum() < most:
             raise Unsupported(
-                f"the population grows without bound, a trillionfold by year {time:.3g}; "
+                f"the population grows without bound, a trillionfold by year {since + time:.3g}; "
                 "balance arrivals and departures, or shorten run.until"
             )
         if next(steps, None) is None:
-            raise Unsupported(f"the ODE needs too many steps to pass year {time:.3g}")
-        moving = flows(table, state)
+            raise Unsupported(f"the ODE needs too many steps to pass year {since + time:.3g}")
+        moving = flows(table, state, since + time)
         slopes = by_column @ moving if moving.ndim == 1 else moving @ effect
         return (np.concatenate([slopes, state], -1) if with_years else slopes).ravel()
 
-    def gradient(_: float, state: Array) -> Array:
+    def gradient(time: float, state: Array) -> Array:
         # Each compartment's person-years grow at its count, which is the shifted diagonal.
         matrix = np.eye(width, k=-effect.shape[1])
-        matrix[: effect.shape[1], :count] = by_column @ flow_gradient(table, state[:count])
+        counts = np.maximum(state[:count], 0) if table.formulas else state[:count]
+        matrix[: effect.shape[1], :count] = by_column @ flow_gradient(table, counts, since + time)
         return matrix
+
+    def fault(time: float, flat: Array) -> Unsupported | None:
+        state = flat.reshape(start.shape)[..., :count]
+        # A compartment that is empty but for the solver's error has no events.
+        state = np.where(state > floor[..., :count], state, 0.0)
+        return rate_fault(table, state, since + time, _DOUBT * tolerance)
+
+    faults: list[Unsupported] = []
+
+    def rates_hold(time: float, flat: Array) -> float:
+        """SciPy asks this after each step that it keeps, and finds when the sign changed."""
+        if found := fault(time, flat):
+            faults.append(found)
+        return -1.0 if found else 1.0
+
+    rates_hold.terminal = True  # type: ignore[attr-defined]
 
     # Infection can sink very low and return after a change, so its error is kept relative.
     floor = np.repeat(1e-3 * tolerance * people, width, axis=-1)
-    floor[..., np.flatnonzero(table.infected)] = _LEAST_INFECTED
+    floor[..., np.flatnonzero(table.infected)] = _least_infected(
+        table, start[..., :count], since, since + times[-1]
+    )
+    if table.formulas and (found := fault(0.0, start)):
+        raise found
     # The members of a batch do not interact, so its Jacobian is banded.
     stiffness: dict[str, Any] = {"jac": gradient}
     if start.ndim > 1:
@@ -61,9 +103,25 @@ def _solve(table: Table, start: Array, times: Array, tolerance: float, tallies: 
         rtol=tolerance,
         atol=floor.ravel(),
         first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
+        events=rates_hold if table.formulas else None,
         **stiffness,
     )
+    if faults:
+        raise faults[-1]
     return solution.y.T.reshape(len(times), *start.shape)
+
+
+def _after_moves(table: Table, made: Sequence[int], state: Array, tallies: Array) -> Array:
+    count = len(table.compartments)
+    state = state.copy()
+    for move in (table.moves[place] for place in made):
+        people = np.maximum(state[..., :count], 0)
+        fired = expected_firings(table, move, people)
+        after = people + fired @ table.change[move.rows]
+        # What rounding leaves of a compartment that was emptied must not start an epidemic.
+        state[..., :count] = np.where(after > _ROUNDING * people, after, 0.0)
+        state[..., count : count + tallies.shape[1]] += fired @ tallies[move.rows]
+    return state
 
 
 def integrate(
@@ -80,14 +138,25 @@ def integrate(
     totals = np.zeros((*start.shape[:-1], tallies.shape[1] + years))
     state = np.concatenate([start, totals], axis=-1)
     path = np.repeat(state[None], len(times), axis=0)
-    ends = [*(period.start for period in periods[1:]), np.inf]
-    for period, end in zip(periods, np.minimum(ends, times[-1]), strict=True):
-        if end > period.start:
-            inside = (times > period.start) & (times <= end)
-            # The period's end is solved for too, since the next starts from it.
-            elapsed = np.array([*times[inside], end]) - period.start
-            stops, where = np.unique(elapsed, return_inverse=True)
-            solved = _solve(period.table, state, stops, tolerance, tallies)
-            path[inside] = solved[where[:-1]]
-            state = solved[-1]
+    starts = [period.start for period in periods]
+    moves = moves_by_date(periods[0].table, times[-1], [*starts, *times])
+    for period, next_start in zip(periods, [*starts[1:], np.inf], strict=True):
+        table, end = period.table, min(next_start, times[-1])
+        if period.start > end:
+            break
+        dates = [date for date in moves if period.start <= date < next_start]
+        turns = turning_times(table.formulas, period.start, end)
+        breaks = np.unique([period.start, *dates, *turns, end]).tolist()
+        for since, until in zip(breaks, [*breaks[1:], end], strict=True):
+            if since in moves and since < next_start:
+                state = _after_moves(table, moves[since], state, tallies)
+                path[(times == since) & (times > 0)] = state
+            if until > since:
+                inside = (times > since) & (times <= until)
+                # The end is solved for too, since what follows starts from it.
+                elapsed = np.array([*times[inside], until]) - since
+                stops, where = np.unique(elapsed, return_inverse=True)
+                solved = _solve(table, state, since, stops, tolerance, tallies)
+                path[inside] = solved[where[:-1]]
+                state = solved[-1]
     return np.maximum(np.moveaxis(path, 0, -2), 0)

@@ -1,21 +1,27 @@
 """Steady states of the mean-field rates: free of infection, and endemic."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..errors import Unsupported
 from ..linear import LARGE
 from ..table import OUTSIDE, Array, Table
-from .infection_paths import contact_strength, origins, transmissions, without_importation
+from .infection_paths import (
+    caused_by_cases,
+    contact_strength,
+    moving_on_dates,
+    origins,
+    transmissions,
+    without_importation,
+)
 from .long_run import NoRest, is_steady, long_run
-from .meanfield import apply, hazards
+from .meanfield import apply, at_point, hazards, rate_fault
 
 _NO_STEADY_STATE = (
     "without infection this population {}, so it has no steady state for R0 and extinction to "
     "refer to; balance arrivals and departures, or use `replace = true` for turnover"
 )
 _SEEDED_SHARE = 1e-3
+_ERROR = 1e-9  # relative, in a state that is solved for
 _DWINDLED = 1e-9  # of the starting population
 
 
@@ -64,8 +70,9 @@ def _origin_shares(table: Table, state: Array, sources: list[int]) -> Array:
     If none gives any, it goes by their people, or else to those that recovery never enters.
     """
     rows = transmissions(table)
-    openness = contact_strength(table)[..., rows] @ (table.source[rows, None] == sources)
-    never_infected = ~np.isin(sources, table.products[table.from_infected & ~table.replaces])
+    openness = contact_strength(table, state)[..., rows] @ (table.source[rows, None] == sources)
+    recoveries = table.from_infected & ~table.replaces & ~moving_on_dates(table)
+    never_infected = ~np.isin(sources, table.products[recoveries])
     weights = openness * state[..., sources]
     for fallback in (state[..., sources], never_infected, 1.0):
         weights = np.where(weights.any(axis=-1, keepdims=True), weights, fallback)
@@ -89,14 +96,22 @@ def _rest_without_infection(table: Table, start: Array) -> Array:
     solved = np.zeros(start.shape[:-1], bool)
     # Contacts among the uninfected, such as peer education, make the system nonlinear.
     among_uninfected = ~table.from_infected[table.contacts, None] & live
-    if live.sum() <= LARGE and not (table.weights * among_uninfected).any():
+    # So do rates of counts, in the rows that can fire with no case present.
+    can_fire = ~table.from_infected & ~table.is_contact & table.change.any(axis=1)
+    can_fire[caused_by_cases(table)] = False
+    counting = np.array([*(formula.uses_counts for formula in table.formulas), False])
+    nonlinear = (table.weights * among_uninfected).any() or counting[
+        table.rate_formula[can_fire]
+    ].any()
+    if live.sum() <= LARGE and not nonlinear:
         state = _linear_rest(table, start)
         solved = is_steady(table, state)
+        if table.formulas and (fault := rate_fault(table, start, 0.0, _ERROR)):
+            raise fault
         if not table.resizes:
             solved = solved & np.isclose(state.sum(axis=-1), start.sum(axis=-1), rtol=1e-9)
     for point in map(tuple, np.argwhere(~solved)):
-        one = replace(table, rate=table.rate[point], weights=table.weights[point])
-        state[point] = long_run(one, start[point])
+        state[point] = long_run(at_point(table, point), start[point])
     if len(table.contacts) and np.any(state.sum(axis=-1) < _DWINDLED * start.sum(axis=-1)):
         raise NoRest("dwindles to nobody")
     return state

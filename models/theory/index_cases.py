@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, Unsupported, require_known
 from ..language.spec import whole_number
 from ..table import OUTSIDE, Array, Table
-from .infection_paths import contact_strength, entries, origins, transmissions
+from .infection_paths import contact_strength, entries, origins, transmissions, typical_rates
 
 Introduce = int | Mapping[str, int]
 _LARGE_SHARE = 1 / 5
@@ -46,23 +46,26 @@ class TakeOff:
     infections: int | None = None
 
 
-def _ways_in(table: Table) -> tuple[Array, Array, Array]:
+def _ways_in(table: Table, state: Array | None) -> tuple[Array, Array, Array]:
     """Where infection leads to several compartments, a case goes to each as others do."""
     rows = transmissions(table)
     sources, targets = entries(table)
-    strength = contact_strength(table)[..., rows] + _TRACE
+    strength = contact_strength(table, state)[..., rows] + _TRACE
     return sources, targets, strength / (strength @ (sources[:, None] == sources))
 
 
-def introduced(table: Table, introduce: Introduce) -> list[Cases]:
-    """A number means that many people at random; a mapping gives cases per compartment."""
+def introduced(table: Table, introduce: Introduce, state: Array | None = None) -> list[Cases]:
+    """A number means that many people at random; a mapping gives cases per compartment.
+
+    Routes whose rates vary are weighed in `state`, which is free of infection.
+    """
     infected = [table.compartments[index] for index in np.flatnonzero(table.infected)]
     if not infected:
         raise InputError("the model has no infected compartment to introduce a case into")
     if not isinstance(introduce, Mapping):
         if not len(transmissions(table)):
             return introduced(table, {infected[0]: introduce})
-        return [Cases(whole_number(introduce, ""), *_ways_in(table))]
+        return [Cases(whole_number(introduce, ""), *_ways_in(table, state))]
     cases = []
     sources_of = origins(table)
     for name, number in introduce.items():
@@ -108,11 +111,12 @@ def burns_out(table: Table, state: Array) -> bool:
     """Whether cases end up less open to infection than the people they came from, or gone."""
     rows = transmissions(table)
     # The last entry, 0, is for those who leave the population.
-    openness = np.bincount(table.source[rows], contact_strength(table)[rows], len(state) + 1)
+    openness = np.bincount(table.source[rows], contact_strength(table, state)[rows], len(state) + 1)
+    typical = typical_rates(table, state)
     went = table.products[:, 0]
     ends = table.from_infected & ~table.replaces & ~np.append(table.infected, False)[went]
     for compartment, sources in origins(table).items():
-        rates = table.rate * (ends & (table.source == compartment))
+        rates = typical * (ends & (table.source == compartment))
         if rates.any() and state[sources].any():
             before = np.average(openness[sources], weights=state[sources])
             if np.average(openness[went], weights=rates) < _PROTECTED * before:

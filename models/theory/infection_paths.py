@@ -2,15 +2,75 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..table import OUTSIDE, Array, Table
+from ..errors import Unsupported
+from ..formula import Formula
+from ..table import CONSTANT, OUTSIDE, Array, Table
+from .derivatives import rates_with_gradient
+from .rate_parts import parts
+
+# What is left of a rate that is 0 just now, so that routes out of season keep their proportions.
+_OUT_OF_SEASON = 1e-100
+
+
+class _Causes(NamedTuple):
+    """Why the rows that infect someone with no infection of their own fire."""
+
+    formulas: dict[int, Formula]  # for those of `table.formulas` that have one, the cases' part
+    by_cases: Array  # per row: whether its rate has a part that cases cause
+    without_cases: Array  # per row: whether its rate has a part that they do not
+
+
+# Solvers that follow time ask about one table at every step.
+_KNOWN_CAUSES: WeakKeyDictionary[Table, _Causes] = WeakKeyDictionary()
+
+
+def _causes(table: Table) -> _Causes:
+    if table not in _KNOWN_CAUSES:
+        _KNOWN_CAUSES[table] = _find_causes(table)
+    return _KNOWN_CAUSES[table]
+
+
+def _find_causes(table: Table) -> _Causes:
+    infects = (table.new_infections > 0) & (~table.from_infected | table.replaces)
+    by_cases, without_cases = np.zeros_like(infects), infects.copy()
+    formulas = {}
+    for place in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
+        caused, remains = parts(table.formulas[place], table.infected)
+        rows = infects & (table.rate_formula == place)
+        without_cases[rows] = remains
+        if caused is not None:
+            formulas[place], by_cases[rows] = caused, True
+    return _Causes(formulas, by_cases, without_cases)
+
+
+def moving_on_dates(table: Table) -> Array:
+    """Per row: whether it belongs to a move on a date."""
+    rows = np.zeros(len(table.names), bool)
+    for move in table.moves:
+        rows[move.rows] = True
+    return rows
+
+
+def caused_by_cases(table: Table) -> Array:
+    """The rows in which cases make new ones: the `transmissions`, and arrivals such as p * I."""
+    makes_cases = ~table.from_infected & (table.new_infections > 0)
+    if not table.uses_counts:
+        return np.flatnonzero(makes_cases & table.is_contact)
+    return np.flatnonzero(makes_cases & (table.is_contact | _causes(table).by_cases))
 
 
 def transmissions(table: Table) -> Array:
-    """The rows in which an uninfected person catches the infection through contact."""
-    return np.flatnonzero(table.is_contact & ~table.from_infected & (table.new_infections > 0))
+    """The rows in which an uninfected person catches the infection from cases.
+
+    That is through contact, or at a rate that counts them, such as beta * I / N.
+    """
+    rows = caused_by_cases(table)
+    return rows[table.source[rows] != OUTSIDE]
 
 
 def entries(table: Table) -> tuple[Array, Array]:
@@ -31,7 +91,7 @@ def origins(table: Table) -> dict[int, list[int]]:
     for source, caught in dict.fromkeys(zip(sources.tolist(), targets.tolist(), strict=True)):
         found.setdefault(caught, []).append(source)
     onwards = defaultdict(list)
-    for row in np.flatnonzero(table.from_infected & ~table.replaces):
+    for row in np.flatnonzero(table.from_infected & ~table.replaces & ~moving_on_dates(table)):
         for product in table.products[row].tolist():
             if product != OUTSIDE and table.infected[product]:
                 onwards[int(table.source[row])].append((row, product))
@@ -55,20 +115,40 @@ def cure_of(table: Table) -> Array:
     return target
 
 
-def _imported(table: Table) -> Array:
-    """Per row: whether it makes a case that has no infector, such as an infected newcomer."""
-    outside_cause = ~table.from_infected | table.replaces
-    return (table.new_infections > 0) & outside_cause & ~table.is_contact
+def _reservoirs(table: Table, causes: _Causes) -> Array:
+    """Contact row by compartment: where a weight would infect with no case present."""
+    rows = causes.without_cases & ~table.from_infected
+    return rows[table.contacts, None] & ~table.infected
+
+
+def _with_only_what_cases_cause(table: Table, causes: _Causes, rows: Array) -> Table:
+    """These rows have a rate with both parts, and lose the importation."""
+    joins = (table.source == OUTSIDE) | table.replaces
+    joins |= (table.products[:, 1:] != OUTSIDE).any(axis=1)
+    if (rows & joins).any():
+        raise Unsupported(
+            f"{table.names[(rows & joins).argmax()]!r} brings in infected newcomers both with and "
+            "without cases present; for R0 and extinction, write the two as separate events"
+        )
+    used, places = np.unique(table.rate_formula[rows], return_inverse=True)
+    rate_formula = table.rate_formula.copy()
+    rate_formula[rows] = len(table.formulas) + places
+    formulas = (*table.formulas, *(causes.formulas[place] for place in used.tolist()))
+    along = np.where(rows, rate_formula, table.partner_formula)
+    return replace(table, formulas=formulas, rate_formula=rate_formula, partner_formula=along)
 
 
 def without_importation(table: Table) -> Table:
     """The table in which every case has an infector: those who would come in infected do not."""
-    products = np.where(_imported(table)[:, None], cure_of(table)[table.products], table.products)
-    # A weight on an uninfected compartment is a reservoir, which infects with no case present.
-    transmitting = np.isin(table.contacts, transmissions(table))
-    weights = np.where(transmitting[:, None] & ~table.infected, 0.0, table.weights)
+    causes = _causes(table)
+    imports = causes.without_cases & ~table.is_contact
+    if (partly := imports & causes.by_cases).any():
+        table = _with_only_what_cases_cause(table, causes, partly)
+    imported = imports & ~partly
+    products = np.where(imported[:, None], cure_of(table)[table.products], table.products)
+    weights = np.where(_reservoirs(table, causes), 0.0, table.weights)
     # A resident who would have been infected from outside stays where they are.
-    void = _imported(table) & ~table.replaces & (table.source != OUTSIDE)
+    void = imported & ~table.replaces & (table.source != OUTSIDE)
     void &= table.infected[table.products[:, 0]]
     products[void, 0] = table.source[void]
     return replace(table, products=products, weights=weights)
@@ -76,11 +156,31 @@ def without_importation(table: Table) -> Table:
 
 def imports_infection(table: Table) -> bool:
     """Whether cases arise with no infector: by importation, or by contact with a reservoir."""
-    reservoir = table.weights[..., np.isin(table.contacts, transmissions(table)), :]
-    return bool(table.rate[..., _imported(table)].any() or reservoir[..., ~table.infected].any())
+    causes = _causes(table)
+    imports = table.rate[..., causes.without_cases & ~table.is_contact]
+    return bool(imports.any() or table.weights[..., _reservoirs(table, causes)].any())
 
 
-def contact_strength(table: Table) -> Array:
-    """Each row's well-mixed rate, or without one, what it has along a partnership."""
+def typical_rates(table: Table, state: Array | None = None) -> Array:
+    """Per row: its rate at time 0 while cases are rare in this state, for weighing routes.
+
+    A transmission with no `by` has the rate that it would be given with one. Without a state, or
+    where a formula has no value there, the rate's constant stands in.
+    """
+    if not table.formulas or state is None:
+        return table.rate
+    causes = _causes(table)
+    formulas = [causes.formulas.get(place, one) for place, one in enumerate(table.formulas)]
+    free = state * ~table.infected
+    rates, _ = rates_with_gradient(table, free)
+    if (counting := causes.by_cases & ~table.is_contact).any():
+        _, slopes = rates_with_gradient(replace(table, formulas=tuple(formulas)), free)
+        per_case = slopes[..., table.infected].max(axis=-1)
+        rates = np.where(counting, per_case * free.sum(axis=-1, keepdims=True), rates)
+    return np.where(np.isfinite(rates), np.maximum(rates, _OUT_OF_SEASON * table.rate), table.rate)
+
+
+def contact_strength(table: Table, state: Array | None = None) -> Array:
+    """Each row's `typical_rates`, or without one, what it has along a partnership."""
     along = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
-    return np.where(table.rate > 0, table.rate, along)
+    return np.where(table.rate > 0, typical_rates(table, state), along)

@@ -1,4 +1,4 @@
-"""Where the ODE comes to rest from a given state.
+"""Where the ODE comes to rest from a given state, with the rates of time 0 and no moves.
 
 A model may have several steady states, or a whole line of them, and solving for one can land on
 any. So the ODE is followed until it is close to rest, and Newton's method adds the last digits.
@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import Unsupported
 from ..linear import LARGE, can_grow, compact, factorised, solve_shifted
 from ..table import OUTSIDE, Array, Table
-from .meanfield import LSODA_LOCK, drift, flows, jacobian
+from .infection_paths import typical_rates
+from .meanfield import LSODA_LOCK, drift, flows, jacobian, rate_fault
 
 # These four are shares of the population.
 _TRACE = 1e-18  # kept in each compartment, so that infection comes back from however deep a trough
@@ -63,8 +64,10 @@ def _closed_groups(table: Table) -> Array:
 
 def is_steady(table: Table, state: Array) -> Array:
     """Whether the flows in and out of every compartment balance, over any leading axes."""
-    slack = 1e-7 * (flows(table, state) @ np.abs(table.change))
-    slack += _ROUNDING * (state.sum(axis=-1) * table.rate.max(axis=-1, initial=0))[..., None]
+    slack = 1e-7 * (np.abs(flows(table, state)) @ np.abs(table.change))
+    # A formula that is 0 at rest, such as 1 - N / K, is rounded on the scale of its constant.
+    fastest = np.maximum(table.rate, typical_rates(table, state)).max(axis=-1, initial=0)
+    slack += _ROUNDING * (state.sum(axis=-1) * fastest)[..., None]
     return np.all((np.abs(drift(table, state)) <= slack) & (state >= 0), axis=-1)
 
 
@@ -91,7 +94,8 @@ class _Course:
         self.live = occupied(table, start > 0)
         self.people = float(start.sum()) or 1.0
         self.groups = _closed_groups(table)
-        per_person = table.rate[(table.rate > 0) & (table.source != OUTSIDE)]
+        rates = typical_rates(table, start)
+        per_person = rates[(rates > _ROUNDING * table.rate) & (table.source != OUTSIDE)]
         self.pace = float(np.median(per_person)) if len(per_person) else 1.0  # per year
 
     def whole(self, own: Array) -> Array:
@@ -109,6 +113,8 @@ class _Course:
 
         def slope(_: float, own: Array) -> Array:
             trace = _TRACE * self.pace * own.sum()
+            if self.table.formulas:  # which may have no value just below 0
+                own = np.maximum(own, 0)
             return drift(self.table, self.whole(own))[self.live] + trace
 
         settings: dict[str, Any] = {
@@ -189,8 +195,16 @@ class _Course:
         return None if rest is None or _has_growing_mode(self._jacobian(rest)) else rest
 
 
+def _require_rates(table: Table, state: Array) -> None:
+    if table.formulas:
+        state = np.where(state > _NOBODY * state.sum(), state, 0.0)
+        if fault := rate_fault(table, state, 0.0, _CLOSE):
+            raise fault
+
+
 def long_run(table: Table, start: Array) -> Array:
     """The steady state that the ODE reaches from `start`. Raises `NoRest` if it reaches none."""
+    _require_rates(table, start)
     if not drift(table, start).any():
         return start.astype(float)
     course = _Course(table, start)
@@ -206,6 +220,7 @@ def long_run(table: Table, start: Array) -> Array:
                 break
             times.append(solver.t)
             path.append(course.whole(np.maximum(solver.y, 0)))
+            _require_rates(table, path[-1])
             if solver.t >= look:
                 rest = course.close_to(path[-1], solver.t)
                 if rest is None and len(start) <= LARGE:

@@ -1,15 +1,22 @@
 """The table's rates in a large, well-mixed population. States are people per compartment."""
 
 import threading
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import Unsupported
+from ..formula import Count, Operation
 from ..table import OUTSIDE, Array, Table
+from .derivatives import rates_with_gradient
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
+_LEAST_PEOPLE = 1e-90  # a compartment with fewer is empty, as far as a solver can tell
+_MOMENT = 1e-7  # years
 _MOST_NAMED = 12  # compartments in an error
 
 
@@ -24,12 +31,29 @@ def shares(state: Array) -> Array:
     return state / np.where(total > 0, total, 1)
 
 
-def hazards(table: Table, state: Array, time: Any = 0.0) -> Array:
-    """Each row's yearly rate per person in its source; for an arrival, its total rate."""
+def contact_factors(table: Table, state: Array) -> Array:
+    """Per row: the weighted share of the population that multiplies its rate, or else 1."""
     pressure = apply(table.weights, shares(state))
     factor = np.ones((*pressure.shape[:-1], len(table.names)))
     factor[..., table.contacts] = pressure
-    return table.rates_at(time, state) * factor
+    return factor
+
+
+def _usable(table: Table, rates: Array) -> Array:
+    """Rates that a solver can take a trial step with; `faulty_rows` says if they are wrong.
+
+    A rate such as cap / I has no bound as its source empties, and is held to the fastest allowed.
+    """
+    if np.abs(rates).max(initial=0) <= limits.RATE:
+        return rates
+    fastest = np.where(table.source == OUTSIDE, limits.RATE * limits.PEOPLE, limits.RATE)
+    return np.where(np.isnan(rates), 0.0, np.clip(rates, -fastest, fastest))
+
+
+def hazards(table: Table, state: Array, time: Any = 0.0) -> Array:
+    """Each row's yearly rate per person in its source; for an arrival, its total rate."""
+    rates = _usable(table, table.rates_at(time, state)) if table.formulas else table.rate
+    return rates * contact_factors(table, state)
 
 
 def at_risk(table: Table, state: Array) -> Array:
@@ -48,24 +72,86 @@ def drift(table: Table, state: Array, time: Any = 0.0) -> Array:
     return table.effect @ moving if moving.ndim == 1 else moving @ table.change
 
 
-def flow_gradient(table: Table, state: Array) -> Array:
+def flow_gradient(table: Table, state: Array, time: float = 0.0) -> Array:
     """Row by compartment: the derivative of `flows`, among the changes that events can make.
 
     A contact row's flow is rate · source · (weights · state) / N, which gives a term for each of
-    the three factors that vary. The term for N is left out where no event changes N.
+    the factors that vary. The term for N is left out where no event changes N.
     """
-    gradient = hazards(table, state)[:, None] * table.from_matrix
+    factors = contact_factors(table, state)
+    rates = table.rate
+    through_rates = None
+    if table.formulas:
+        exact, slopes = rates_with_gradient(table, state, time)
+        rates = _usable(table, exact)
+        slopes = np.where(np.isfinite(slopes) & (rates == exact)[:, None], slopes, 0.0)
+        through_rates = slopes * (factors * at_risk(table, state))[:, None]
+    gradient = (rates * factors)[:, None] * table.from_matrix
     if state.sum() > 0:
-        exposed = (table.rate * at_risk(table, shares(state)))[table.contacts]
+        exposed = (rates * at_risk(table, shares(state)))[table.contacts]
         gradient[table.contacts] += exposed[:, None] * table.weights
         if table.resizes:  # anyone added to N dilutes every contact
-            gradient[table.contacts] -= (exposed * apply(table.weights, shares(state)))[:, None]
-    return gradient
+            gradient[table.contacts] -= (exposed * factors[table.contacts])[:, None]
+    return gradient if through_rates is None else gradient + through_rates
 
 
-def jacobian(table: Table, state: Array) -> Array:
+def jacobian(table: Table, state: Array, time: float = 0.0) -> Array:
     """Compartment by compartment: the derivative of `drift`."""
-    return table.effect @ flow_gradient(table, state)
+    return table.effect @ flow_gradient(table, state, time)
+
+
+def faulty_rows(table: Table, state: Array, time: Any = 0.0) -> Array:
+    """Per row: whether it could fire here, and its rate is negative, infinite or undefined."""
+    rates = table.rates_at(time, state)
+    faulty = ~(np.isfinite(rates) & (rates >= 0))
+    if not faulty.any():
+        return faulty
+    return faulty & (at_risk(table, state) > 0) & (contact_factors(table, state) > 0)
+
+
+def rate_fault(table: Table, state: Array, time: float, error: float) -> Unsupported | None:
+    """`bad_rate`, if a rate is faulty in a state that a solver has found to this relative error.
+
+    A fault that the error could explain is none, as in r * (1 - N / K) with N a hair above K.
+    """
+    state = np.where(state > _LEAST_PEOPLE, state, 0.0)
+    faulty = faulty_rows(table, state, time)
+    if not faulty.any():
+        return None
+    for nearby_time, nearby_state in _nearby(state, time, error):
+        faulty = faulty & faulty_rows(table, nearby_state, nearby_time)
+        if not faulty.any():
+            return None
+    *point, row = np.argwhere(faulty)[0].tolist()
+    own = np.broadcast_to(state, (*faulty.shape[:-1], state.shape[-1]))[tuple(point)]
+    return bad_rate(at_point(table, tuple(point)), row, time, own)
+
+
+def _nearby(state: Array, time: float, error: float) -> Iterator[tuple[float, Array]]:
+    """Everyone, then each compartment alone, and then the time, moved a little each way."""
+    for step in (-error, error):
+        yield time, state * (1 + step)
+    for compartment in range(state.shape[-1]):
+        for step in (-error, error):
+            yield time, state * (1 + step * (np.arange(state.shape[-1]) == compartment))
+    yield time + _MOMENT, state
+    yield max(time - _MOMENT, 0.0), state
+
+
+def _formula_at_point(amount: Any, point: tuple[int, ...]) -> Any:
+    if isinstance(amount, Operation):
+        return Operation(amount.name, tuple(_formula_at_point(x, point) for x in amount.operands))
+    if isinstance(amount, Count) and amount.weights.ndim > 1:
+        return Count(amount.weights[point])
+    return amount[point] if isinstance(amount, np.ndarray) and amount.ndim else amount
+
+
+def at_point(table: Table, point: tuple[int, ...]) -> Table:
+    """The well-mixed rates at one point of a grid of parameters."""
+    if table.rate.ndim == 1:
+        return table
+    formulas = tuple(_formula_at_point(formula, point) for formula in table.formulas)
+    return replace(table, rate=table.rate[point], weights=table.weights[point], formulas=formulas)
 
 
 def solve_in_time(slope: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:

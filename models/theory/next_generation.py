@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import Unsupported
 from ..linear import leading_eigenvalue, reaching
 from ..table import Array, Table
-from .infection_paths import transmissions, without_importation
-from .meanfield import hazards, shares
+from .derivatives import rates_with_gradient
+from .infection_paths import caused_by_cases, without_importation
+from .meanfield import at_point, at_risk, bad_rate, contact_factors, shares
+
+_ROUNDING = 1e-12  # of a formula's value
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,21 +106,75 @@ def invasion(table: Table, state: Array) -> Invasion:
     return linearised(without_importation(table), state)
 
 
+def _require_finite(table: Table, values: Array, rows: Array) -> None:
+    """`values` has a last axis of these rows."""
+    if not np.isfinite(values).all():
+        row = rows[np.argwhere(~np.isfinite(values))[0, -1]]
+        raise Unsupported(
+            f"the rate of {table.names[row]!r} has no finite limit per case as cases become rare "
+            "(as with sqrt(I) or cap / I), so there is no linearisation to give R0 or a branching "
+            "process; bound it, as in min(gamma, cap / I)"
+        )
+
+
+def rates_while_rare(table: Table, state: Array, time: float = 0.0) -> Array:
+    """Per row: the limit of its rate as cases become rare, or 0 if it then plays no part."""
+    if not table.formulas:
+        return table.rate
+    rates = table.rates_at(time, state)
+    if np.all(np.isfinite(rates) & (rates >= 0)):
+        return rates
+    rates, _ = rates_with_gradient(table, state, time)
+    acts_on_cases = table.from_infected & (contact_factors(table, state) > 0)
+    catches = np.isin(np.arange(len(table.names)), caused_by_cases(table))
+    matters = acts_on_cases | (catches & (at_risk(table, state) > 0))
+    _require_finite(table, np.where(matters, rates, 0.0), np.arange(len(table.names)))
+    negative = matters & (rates < -_ROUNDING * table.rate)
+    if negative.any():
+        *point, row = np.argwhere(negative)[0].tolist()
+        own = np.broadcast_to(state, (*negative.shape[:-1], state.shape[-1]))[tuple(point)]
+        raise bad_rate(at_point(table, tuple(point)), row, time, own)
+    return np.where(np.isfinite(rates) & (rates > 0), rates, 0.0)
+
+
+def caught_per_case(table: Table, state: Array, time: float, rates: Array, rows: Array) -> Array:
+    """Row by infected compartment: the firings that each case adds to rows `caused_by_cases`."""
+    contacts = table.is_contact[rows]
+    # While cases are rare, the share of contacts that meet a susceptible person does not change.
+    exposed = rates[..., rows[contacts]] * shares(state)[..., table.source[rows[contacts]]]
+    weights = table.weights[..., np.searchsorted(table.contacts, rows[contacts]), :]
+    by_contact = exposed[..., None] * weights[..., table.infected]
+    if not table.uses_counts:
+        return by_contact
+    caught = np.zeros((*by_contact.shape[:-2], len(rows), by_contact.shape[-1]))
+    caught[..., contacts, :] = by_contact
+    reached = (contact_factors(table, state) * at_risk(table, state))[..., rows, None]
+    if reached.any():
+        slopes = rates_with_gradient(table, state, time)[1][..., rows, :][..., table.infected]
+        slopes = np.where(reached > 0, slopes, 0.0)
+        _require_finite(table, slopes.sum(axis=-1), rows)
+        if (falls := slopes.min(axis=-1) < -_ROUNDING * table.rate[..., rows]).any():
+            raise Unsupported(
+                f"the rate of {table.names[rows[np.argwhere(falls)[0, -1]]]!r} is negative in year "
+                f"{time:.6g} as soon as there is a case; keep it in range, as with max(0, ...)"
+            )
+        caught = caught + reached * np.maximum(slopes, 0)
+    return caught
+
+
 def linearised(table: Table, state: Array, time: float = 0.0) -> Invasion:
-    """`invasion`, for a table that imports no infection."""
+    """`invasion`, for a table that imports no infection. Its rates are those of this time."""
     infected = np.flatnonzero(table.infected)
     type_of = np.full(len(table.compartments) + 1, len(infected))
     type_of[infected] = np.arange(len(infected))
     moves = np.flatnonzero(table.from_infected)
-    catches = transmissions(table)
-    # While cases are rare, the share of contacts that meet a susceptible person does not change.
-    exposed = table.rates_at(time, state)[..., catches] * shares(state)[..., table.source[catches]]
-    weights = table.weights[..., np.searchsorted(table.contacts, catches), :][..., infected]
+    catches = caused_by_cases(table)
+    rates = rates_while_rare(table, state, time)
     owner = table.from_matrix[np.ix_(moves, infected)].T
     return Invasion(
         types=tuple(table.compartments[index] for index in infected),
-        move_rate=hazards(table, state, time)[..., None, moves] * owner,
+        move_rate=(rates * contact_factors(table, state))[..., None, moves] * owner,
         move_products=type_of[table.products[moves]],
-        transmission_rate=(exposed[..., None] * weights).swapaxes(-1, -2),
+        transmission_rate=caught_per_case(table, state, time, rates, catches).swapaxes(-1, -2),
         transmission_products=type_of[table.products[catches]],
     )
