@@ -33,7 +33,7 @@ def introduction_spec(
     """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
     first = model.compiled.periods[0]
     state = infection_free(first.table, model.compiled.start)
-    cases = introduced(first.table, introduce)
+    cases = introduced(first.table, introduce, state)
     require_room(cases, state)
     if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):
         raise Unsupported("nobody in the network can catch the infection that is introduced")

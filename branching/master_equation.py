@@ -66,8 +66,8 @@ class MasterEquation:
         cases = []
         state = self._compiled.start
         if introduce is not None:
-            cases = introduced(table, introduce)
             state = infection_free(table, state)
+            cases = introduced(table, introduce, state)
         require_room(cases, state)
         self._start = start_states(state, cases)
 

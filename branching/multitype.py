@@ -101,6 +101,6 @@ def extinction_probability(model: Model, introduce: Introduce | None = None) -> 
     0.637807
     """
     table = model.compiled.require_well_mixed()[0].table
-    cases = introduced(table, model.to_introduce(introduce))
     state = infection_free(table, model.compiled.start)
+    cases = introduced(table, model.to_introduce(introduce), state)
     return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

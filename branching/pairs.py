@@ -195,8 +195,8 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
         raise Unsupported("partnership branching has none of the person-level features")
     if len(compiled.compartments) > _MOST_COMPARTMENTS:
         raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
-    cases = introduced(compiled.table, model.to_introduce(introduce))
     couples = _Couples(compiled)
+    cases = introduced(compiled.table, model.to_introduce(introduce), couples.state)
     units, process = couples.process()
     ends = dict(zip(units, (1 - survival_by_type(process)).tolist(), strict=True))
     extinction = 1.0

@@ -101,6 +101,6 @@ def outbreak_sizes(
     """
     table = model.compiled.require_well_mixed()[0].table
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
-    cases = introduced(table, model.to_introduce(introduce))
     state = infection_free(table, model.compiled.start)
+    cases = introduced(table, model.to_introduce(introduce), state)
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

@@ -80,11 +80,11 @@ class _Setting:
         require_known("start", start, ["steady", "initial"])
         periods = compiled.require_well_mixed()
         self.table = periods[0].table
-        self.cases = introduced(self.table, introduce)
         if start == "steady":
             state = infection_free(self.table, compiled.start)
         else:
             state = uninfected(self.table, compiled.start)
+        self.cases = introduced(self.table, introduce, state)
         self.floor = _PEOPLE_ERROR * max(state.sum(), 1)
         self.stretches: list[_Stretch] = []
         ends = [*(period.start for period in periods[1:]), np.inf]

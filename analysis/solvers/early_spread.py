@@ -28,7 +28,7 @@ class EarlySpread:
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.state = infection_free(self.table, start)
-        self.cases = introduced(self.table, scenario.extinction.introduce)
+        self.cases = introduced(self.table, scenario.extinction.introduce, self.state)
         self.process = invasion(self.table, self.state)
         # A strain that is not introduced, and cannot arise, plays no part.
         first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
