@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, Unsupported, require_known
+from ..errors import InputError, Unsupported, unknown
 from ..language.spec import whole_number
 from ..table import OUTSIDE, Array, Table
 from .infection_paths import contact_strength, entries, origins, transmissions, typical_rates
 
 Introduce = int | Mapping[str, int]
+Routes = dict[tuple[int, int], Array]  # from a source to a target: the share who go that way
 _LARGE_SHARE = 1 / 5
 _LARGE_SHARE_WITH_REINFECTION = 1 / 2
 _PROTECTED = 0.9  # a former case is protected if open to infection by less than this, relatively
@@ -54,9 +55,71 @@ def _ways_in(table: Table, state: Array | None) -> tuple[Array, Array, Array]:
     return sources, targets, strength / (strength @ (sources[:, None] == sources))
 
 
-def introduced(table: Table, introduce: Introduce, state: Array | None = None) -> list[Cases]:
-    """A number means that many people at random; a mapping gives cases per compartment.
+def _next_stage(table: Table, rates: Array, routes: Routes, seen: set[int]) -> Routes:
+    """Where the cases go on to among infected compartments not yet seen, as their rates share."""
+    onwards: Routes = {}
+    own_course = table.from_infected & ~table.replaces
+    for (source, stage), share in routes.items():
+        rows = np.flatnonzero(own_course & (table.source == stage))
+        total = (rates[..., rows] + _TRACE).sum(axis=-1)
+        for row in rows:
+            to = int(table.products[row, 0])
+            if to != OUTSIDE and table.infected[to] and to not in seen:
+                going = share * (rates[..., row] + _TRACE) / total + _TRACE
+                onwards[source, to] = onwards.get((source, to), 0.0) + going
+    return onwards
 
+
+def _routes_into(table: Table, chosen: set[int], entered_only: bool, state: Array | None) -> Routes:
+    """From each source, the chosen compartments that its cases reach first."""
+    sources, targets, shares = _ways_in(table, state)
+    stage: Routes = {}
+    for at, route in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
+        stage[route] = stage.get(route, 0.0) + shares[..., at]
+    found: Routes = {}
+    seen: set[int] = set()
+    while stage:
+        served = {source for source, _ in found}
+        found |= {
+            (source, target): share
+            for (source, target), share in stage.items()
+            if target in chosen and source not in served
+        }
+        seen |= {target for _, target in stage}
+        if chosen <= seen or (entered_only and chosen & set(targets.tolist())):
+            break
+        stage = _next_stage(table, typical_rates(table, state), stage, seen)
+    return found
+
+
+def _cases_in(table: Table, name: str, number: int, state: Array | None) -> Cases:
+    """Cases in a compartment, or in whatever else the layout knows by this name."""
+    layout = table.layout
+    chosen = [place for place in layout.find(name) if table.infected[place]]
+    if not chosen:
+        known = [*layout.bases, *layout.groups, *layout.names]
+        infected = [one for one in known if table.infected[layout.find(one)].any()]
+        raise InputError(unknown("infected compartment", name, list(dict.fromkeys(infected))))
+    if len(chosen) == 1:
+        sources = np.array(origins(table).get(chosen[0], [OUTSIDE]))
+        return Cases(number, sources, np.full(len(sources), chosen[0]), np.ones(len(sources)))
+    selection = layout.selection(name)
+    routes = _routes_into(table, set(chosen), selection is None or selection.base is None, state)
+    if not routes:
+        raise InputError(
+            f"nobody catches {name!r} by contact, so name one of its compartments, such as "
+            f"{layout.names[chosen[0]]!r}"
+        )
+    sources, targets = np.array(list(routes)).T
+    shares = np.stack(np.broadcast_arrays(*routes.values()), axis=-1)
+    return Cases(number, sources, targets, shares / (shares @ (sources[:, None] == sources)))
+
+
+def introduced(table: Table, introduce: Introduce, state: Array | None = None) -> list[Cases]:
+    """A number means that many people at random; a mapping gives cases by name.
+
+    A name may stand for several compartments. Each case is then a person at random among those who
+    could be infected into one. A level or group means its compartments that new cases enter.
     Routes whose rates vary are weighed in `state`, which is free of infection.
     """
     infected = [table.compartments[index] for index in np.flatnonzero(table.infected)]
@@ -66,21 +129,10 @@ def introduced(table: Table, introduce: Introduce, state: Array | None = None) -
         if not len(transmissions(table)):
             return introduced(table, {infected[0]: introduce})
         return [Cases(whole_number(introduce, ""), *_ways_in(table, state))]
-    cases = []
-    sources_of = origins(table)
-    for name, number in introduce.items():
-        require_known("infected compartment", name, infected)
-        target = table.compartments.index(name)
-        sources = np.array(sources_of.get(target, [OUTSIDE]))
-        cases.append(
-            Cases(
-                whole_number(number, name),
-                sources,
-                np.full(len(sources), target),
-                np.ones(len(sources)),
-            )
-        )
-    return cases
+    return [
+        _cases_in(table, name, whole_number(number, name), state)
+        for name, number in introduce.items()
+    ]
 
 
 def require_room(cases: Sequence[Cases], state: Array) -> None:
