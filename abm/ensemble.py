@@ -1,20 +1,22 @@
 """Batches of numbered runs. Run i of a seed is the same whoever runs it, in whatever batch."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.table import Array
+from ..models.theory.meanfield import bad_rate
 from .agents.state import AgentState
 from .agents.storage import make_state, with_room
 from .entry_points import Ending, run_agents, run_counts
 from .events.counts import make_counts
 from .events.sampler import EventSampler
-from .events.status import HALTED, TOO_MANY
+from .events.status import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
 from .kernel.jit import before_compiling
 from .kernel.random import key_of
 from .kernel.records import records
@@ -29,7 +31,7 @@ def obey(halt: Array) -> None:
     _thread.halt = halt
 
 
-def raise_if_stopped(sampler: EventSampler) -> None:
+def raise_if_stopped(sampler: EventSampler, periods: Sequence[Period]) -> None:
     now = sampler.now
     if now.status == HALTED:
         raise KeyboardInterrupt
@@ -37,6 +39,15 @@ def raise_if_stopped(sampler: EventSampler) -> None:
         raise Unsupported(
             f"the population grew past {now.most_people:,.0f} by year "
             f"{now.time:.3g}; balance arrivals and departures, or shorten run.until"
+        )
+    table = periods[now.period].table
+    if now.status == BAD_RATE:
+        counts = sampler.compartments["count"][: now.outside]
+        raise bad_rate(table, now.faulty_row, now.time, counts)
+    if now.status == BROKEN_BOUND:
+        raise Unsupported(
+            f"the rate of {table.names[now.faulty_row]!r} left its bounds in year {now.time:.6g}, "
+            "so the run would not be exact; this is a fault in fadeout, so please report it"
         )
 
 
@@ -95,6 +106,6 @@ class Ensemble:
             if done == count:
                 self._idle.append(arrays)
                 return np.asarray(endings), Output(paths, self.columns)
-            raise_if_stopped(sampler)
+            raise_if_stopped(sampler, self.spec.periods)
             if isinstance(arrays, AgentState):  # an array ran short, so that run starts again
                 arrays = with_room(arrays)

@@ -7,20 +7,20 @@ import numpy as np
 
 from .agents.codes import OUTCOMES, PARTNERSHIPS
 from .agents.commands import carry_out_command
-from .agents.loop import advance_agents, refresh_agents
+from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
+from .agents.rules.moves import move_next_person
 from .agents.start import start_agents
 from .agents.state import AgentState
-from .events.counts import advance_counts, redraw_next_time, start_counts
+from .events.counts import advance_counts, move_counts, redraw_next_time, start_counts
+from .events.formula_bounds import expire_bounds, renew_bounds
+from .events.moves import ON_TIME, find_next_move
 from .events.sampler import EventSampler
-from .events.status import HALTED, RUNNING
+from .events.status import BOUNDS_EXPIRED, HALTED, RUNNING
 from .events.thinning import check_progress, retune
 from .kernel.jit import compiled, entry_point
 from .kernel.records import Array, Numbers, Record, Records
 from .kernel.references import by_reference
 
-# An event dated exactly at a reporting time belongs before it, and one dated exactly at a change
-# belongs after it, whatever the rounding.
-_ON_TIME = 1 + 1e-12
 _OUTCOME_COLUMNS = len(OUTCOMES)
 # In place of a run's number: continue the run under way, or carry out `state.command`.
 CARRY_ON, COMMAND = -1, -2
@@ -36,24 +36,60 @@ class Ending(Record):
 
 
 @compiled
-def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> None:
-    """Run to a time, through any dated changes on the way, unless the status stops it first."""
+def _take_up_rates(sampler: EventSampler, state: AgentState | None) -> None:
+    """Renew the sampler's bounds, after rates or counts have jumped."""
+    retune(sampler)
+    if state is None:
+        redraw_next_time(sampler)
+    elif sampler.now.varies:
+        redraw_thinned_clocks(state)
+
+
+@compiled
+def _make_change(sampler: EventSampler, state: AgentState | None) -> None:
+    """Begin the period that is due, or else go on with the move that is."""
     now = sampler.now
-    while now.status == RUNNING:
-        change = sampler.period_starts[now.period + 1]
-        if state is None:
-            advance_counts(sampler, min(change, until * _ON_TIME))
-        else:
-            advance_agents(state, min(change / _ON_TIME, until * _ON_TIME))
-        if now.status != RUNNING or change > until * _ON_TIME:
-            return
-        now.time = change
+    expire_bounds(sampler)
+    if sampler.period_starts[now.period + 1] <= now.time * ON_TIME:
         now.period += 1
-        retune(sampler)
-        if state is None:
-            redraw_next_time(sampler)
-        else:
+        if state is not None:
             refresh_agents(state)
+    else:
+        if state is None:
+            move_counts(sampler)
+        elif not move_next_person(state):
+            return
+        find_next_move(sampler)
+    _take_up_rates(sampler, state)
+
+
+@compiled
+def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> None:
+    """Run to a time, through any dated changes on the way, unless the status stops it first.
+
+    An event dated exactly at a reporting time belongs before it, and one dated exactly at a change
+    belongs after it, whatever the rounding.
+    """
+    now, end = sampler.now, until * ON_TIME
+    while now.status == RUNNING or now.status == BOUNDS_EXPIRED:
+        now.status = RUNNING
+        change = min(sampler.period_starts[now.period + 1], now.move_due)
+        if change <= now.time * ON_TIME:
+            _make_change(sampler, state)
+            continue
+        check_progress(sampler)
+        if now.status == RUNNING and now.bounds_end <= now.time:
+            renew_bounds(sampler)
+            _take_up_rates(sampler, state)
+        pause = min(change, now.bounds_end)
+        if state is None:
+            advance_counts(sampler, min(pause, end))
+        else:
+            advance_agents(state, min(change / ON_TIME, pause, end))
+        if now.status == RUNNING:
+            if pause > end:
+                return
+            now.time = pause
 
 
 @compiled

@@ -80,7 +80,7 @@ class LiveRun:
         """Whether it got to the end. If not, it is ready to go on."""
         times, no_paths = np.array([self.years]), np.zeros((0, 0, 0))
         run_agents(self.arrays, self._key, run, times, no_paths, records(Ending, 1))
-        raise_if_stopped(self.arrays.sampler)
+        raise_if_stopped(self.arrays.sampler, self.model.compiled.periods)
         self._empty_log()
         now = self.arrays.sampler.now
         if now.status != PAUSED:

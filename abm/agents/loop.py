@@ -105,8 +105,9 @@ def _update_clocks(state: AgentState) -> None:
         _set_rate(clocks[PAIRING], time, pairing_rate(state))
     totals.size_changed = totals.pairing_changed = False
     if not totals.burning_in:
+        ceiling = state.sampler.now.partner_ceiling
         _set_rate(clocks[WELL_MIXED], time, total_weight(state.sampler.tree))
-        _set_rate(clocks[ALONG_EDGES], time, total_edge_rate(state))
+        _set_rate(clocks[ALONG_EDGES], time, total_edge_rate(state) * ceiling)
 
 
 @compiled
@@ -140,6 +141,14 @@ def advance_agents(state: AgentState, until: float) -> None:
         # No run is decided during its burn-in, but it can be called off.
         if state.sampler.halt[0] or not state.totals.burning_in:
             check_progress(state.sampler)
+
+
+@compiled
+def redraw_thinned_clocks(state: AgentState) -> None:
+    """Stretching would not do: under a very high bound, a wait can round to nothing."""
+    for process in range(WELL_MIXED, ALONG_EDGES + 1):
+        state.sampler.streams[process].rate = 0.0
+        state.sampler.streams[process].due = math.inf
 
 
 @compiled

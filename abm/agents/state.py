@@ -96,6 +96,9 @@ class Totals(Record):
     past_contacts: int  # ever entered in the partner history
     searches: int  # for partners to notify
     couple_years: Annotated[Numbers[float], np.float64, limits.KINDS]  # ends less starts
+    move_row: int  # how far a move on a date has got, in the sampler's `move_rows`
+    next_mover: int  # and in `movers`
+    moving: bool
     burning_in: bool
     size_changed: bool  # these two say which clocks' rates are out of date
     pairing_changed: bool
@@ -171,6 +174,7 @@ class AgentState(NamedTuple):
     # These grow when they run short.
     people: Records[PersonRecord]
     timers: Numbers[float]  # person by timer: when it is due. Empty if no rule needs any
+    movers: Numbers[int]  # the people chosen for a move on a date. Empty if there are no moves
     edges: Records[Edge]
     edge_end_times: Numbers[float]  # empty if every end is left to a rate
     places: Sets[Item]  # VACANT or IN_USE

@@ -19,6 +19,7 @@ from . import codes
 from .build.assemble import make_inputs
 from .build.programmes import stream_salts
 from .build.transitions import well_mixed_rates
+from .build.transmission import rows_along_partnerships
 from .graph.edge_sampler import OCTAVES
 from .inputs import GivenContact, Inputs
 from .log import LOG_ROOM, column_names
@@ -141,6 +142,7 @@ def _allocate(
         pairing_sums=np.zeros(forming * (constants.pools + 1)),
         people=records(PersonRecord, sizes.people),
         timers=np.zeros((sizes.people if timers else 0, timers)),
+        movers=np.zeros(sizes.people if len(sampler.moves) else 0, np.int32),
         edges=records(Edge, sizes.edges),
         edge_end_times=np.zeros(sizes.edges if _ends_are_queued(inputs) else 0),
         places=make_sets(2, sizes.people),
@@ -167,7 +169,8 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     people = math.ceil(spec.start.sum()) + sum(group.number for group in spec.cases)
     limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` solver")
     processes = codes.PROGRAMMES + len(inputs.eligible)
-    sampler = make_sampler(spec, well_mixed_rates(spec, inputs), limits.AGENTS, processes)
+    rates, along = well_mixed_rates(spec, inputs), rows_along_partnerships(spec, inputs.row_hazard)
+    sampler = make_sampler(spec, rates, limits.AGENTS, processes, along)
     sampler.streams["salt"][codes.PROGRAMMES :] = stream_salts(spec.model)
     streams = make_streams(codes.UNCLOCKED_STREAMS)
     streams["salt"] += codes.PROGRAMMES  # past the salts of the streams with clocks

@@ -12,10 +12,12 @@ from ..kernel.random import make_streams
 from ..kernel.records import Records, blank, records, table_of
 from ..kernel.sum_tree import leaf_count, make_tree
 from ..run_spec import RunSpec
+from .build_formulas import FormulaArrays, compartments_read, lay_out_formulas
+from .build_moves import lay_out_moves
 from .sampler import Action, CaseGroup, Compartment, EventSampler, Progress, Row, SeedingRoute
 
 _NEVER = 2**62  # a count that no run reaches
-_TUNING_COST = 16  # proposals, for each action and each compartment
+_TUNING_COST = 16  # proposals, for each action, compartment and formula
 
 
 def with_outside_last(compartments: Array, table: Table) -> Array:
@@ -73,6 +75,7 @@ def _compartments(
     compartments = records(Compartment, size)
     compartments["actions"] = np.bincount(actors, minlength=size)
     compartments["first_action"] = np.cumsum(compartments["actions"]) - compartments["actions"]
+    compartments["held_high"] = np.inf
     compartments["contacted"][table.source[table.contacts]] = 1
     compartments["closed_class"] = _closed_classes(table, rows, size)
     inside = compartments[: len(table.compartments)]
@@ -93,13 +96,20 @@ def _index_cases(spec: RunSpec) -> tuple[Records[CaseGroup], Records[SeedingRout
     return table_of(CaseGroup, groups), table_of(SeedingRoute, routes)
 
 
-def _progress(spec: RunSpec, most_people: int, tuning_cost: int) -> Progress:
+def _progress(
+    spec: RunSpec, most_people: int, tuning_cost: int, formulas: FormulaArrays
+) -> Progress:
     table, now = spec.periods[0].table, blank(Progress)
     now.outside = len(table.compartments)
     now.event_names = len(table.event_names)
     now.most_products = table.products.shape[1]
     now.most_people = most_people
     now.tuning_cost = tuning_cost
+    now.varies = len(formulas.steps) > 0
+    now.rejections_unchecked = -1 if now.varies else tuning_cost
+    now.formula_slots = np.shape(formulas.formulas)[1]
+    now.bounds_end = np.inf
+    now.partner_ceiling = 1.0
     if spec.outbreak is None:
         now.extinct_at = -1
         now.outbreak_infected = now.outbreak_infections = _NEVER
@@ -111,9 +121,16 @@ def _progress(spec: RunSpec, most_people: int, tuning_cost: int) -> Progress:
 
 
 def make_sampler(
-    spec: RunSpec, rates: Sequence[Array], most_people: int, streams: int
+    spec: RunSpec,
+    rates: Sequence[Array],
+    most_people: int,
+    streams: int,
+    along_partnerships: Array | None = None,
 ) -> EventSampler:
-    """`rates` gives, for each period, the part of each row's rate that is well mixed."""
+    """`rates` gives, for each period, the part of each row's rate that is well mixed.
+
+    `along_partnerships` says, by period and row, whether a row has a hazard along any.
+    """
     table = spec.periods[0].table
     rows, tree = _rows(table), make_tree(len(table.compartments) + 1)
     actors, action_rows, strength = _actions(spec, rates)
@@ -122,8 +139,14 @@ def make_sampler(
     actions["rows"][:-1, 0] = action_rows
     compartments = _compartments(spec, rows, actors, leaf_count(tree))
     cases, routes = _index_cases(spec)
+    tables, at_random = [period.table for period in spec.periods], np.array(rates) > 0
+    if along_partnerships is None:
+        along_partnerships = np.zeros_like(at_random)
+    formulas = lay_out_formulas(tables, np.stack([at_random, along_partnerships], axis=1))
+    compartments["in_formula"][compartments_read(formulas)] = True
+    tuning_cost = _TUNING_COST * (len(actions) + len(compartments) + len(table.formulas))
     return EventSampler(
-        now=_progress(spec, most_people, _TUNING_COST * (len(actions) + len(compartments))),
+        now=_progress(spec, most_people, tuning_cost, formulas),
         compartments=compartments,
         tree=tree,
         rows=rows,
@@ -133,6 +156,8 @@ def make_sampler(
         period_starts=np.array([*(period.start for period in spec.periods), np.inf]),
         cases=cases,
         routes=routes,
+        **formulas._asdict(),
+        **lay_out_moves(tables)._asdict(),
         scratch=np.zeros(max(len(actions), len(compartments)), np.int64),
         streams=make_streams(streams),
         halt=np.zeros(1, np.uint8),

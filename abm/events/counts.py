@@ -13,6 +13,7 @@ from ..kernel.sum_tree import total_weight
 from ..run_spec import RunSpec
 from .build import make_sampler
 from .initial import choose_route, draw_counts, restart
+from .moves import draw_move
 from .sampler import TABLE_STREAM, EventSampler
 from .status import RUNNING
 from .thinning import check_progress, count_in, count_out, propose, resize
@@ -38,6 +39,28 @@ def _fire_resizing(sampler: EventSampler, row: int) -> None:
             count_in(sampler, sampler.products[row, place], True)
             change += 1
     resize(sampler, change)
+
+
+@compiled
+def move_counts(sampler: EventSampler) -> None:
+    """Make the move that is due, for all its people at once. Every bound must then be renewed."""
+    now, move = sampler.now, sampler.moves[sampler.now.move]
+    draw_move(sampler)
+    arrivals = 0
+    for place in range(move.first_row, move.end_row):
+        row, people = sampler.rows[sampler.move_rows[place].row], sampler.move_rows[place].taken
+        row.fired += people
+        now.infected += row.infected_change * people
+        now.infections += row.new_infections * people
+        if row.source != now.outside:
+            sampler.compartments[row.source].count -= people
+            sampler.compartments[row.source].years_offset += people * now.time
+            arrivals -= people
+        if row.destination != now.outside:
+            sampler.compartments[row.destination].count += people
+            sampler.compartments[row.destination].years_offset -= people * now.time
+            arrivals += people
+    resize(sampler, arrivals)
 
 
 @compiled

@@ -5,6 +5,8 @@ import math
 from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled
 from ..kernel.random import uniform
+from .formula_bounds import forget_bounds
+from .moves import find_next_move
 from .sampler import START_STREAM, EventSampler
 from .status import RUNNING
 from .thinning import FIRST_HEADROOM, retune
@@ -67,4 +69,9 @@ def restart(sampler: EventSampler) -> None:
     now.period = now.proposals = now.other_events = 0
     now.status = RUNNING
     now.headroom = FIRST_HEADROOM
+    if now.varies:
+        forget_bounds(sampler)
+    for move in range(len(sampler.moves)):
+        sampler.moves[move].made = 0
+    find_next_move(sampler)
     retune(sampler)

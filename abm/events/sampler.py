@@ -7,7 +7,8 @@ import numpy as np
 from ..kernel.random import Stream
 from ..kernel.records import Int32, Numbers, Record, Records, UInt32
 
-START_STREAM, TABLE_STREAM = range(2)
+START_STREAM, TABLE_STREAM = range(2)  # the first also draws the moves on a date
+AT_RANDOM, ALONG_A_PARTNERSHIP = range(2)  # the ways in which a row can happen
 
 
 class Progress(Record):
@@ -28,6 +29,20 @@ class Progress(Record):
     proposals: int
     tuned_at: int  # the number of proposals when every bound was last renewed
     rejected: int  # since then
+    rejections_unchecked: int  # past this many, a proposal gets a second look; −1 if rates vary
+
+    # The bounds of the formulas; see `formula_bounds`.
+    varies: bool  # whether any rate has a formula
+    formula_slots: int
+    bounds_end: float  # when they must be renewed; −∞ once they have ceased to hold
+    bounded_at: int  # the number of proposals when they last were
+    window: float  # years for which they are made to hold
+    reach: float  # of a held band to each side, in square roots of the count
+    partner_ceiling: float  # the most that a formula can multiply a partnership's hazard by
+    faulty_row: int  # the one whose rate stopped the run
+
+    move: int  # the next move on a date
+    move_due: float
 
     other_events: int  # those that change no count, or are not rows of the table
 
@@ -61,6 +76,11 @@ class Compartment(Record):
     rounded_in_turn: Int32  # the compartment whose start is rounded in this turn, side by side
     closed_class: Int32  # shared by those that exchange people; NONE if their total can grow
     contacted: float  # 1 if any contact is aimed at it, else 0
+    # While the count stays in this held band, the formulas' bounds are true.
+    held_low: float
+    held_high: float
+    band_limit: float  # the most that `high` may be, until every bound is renewed
+    in_formula: bool
     infected: bool
 
 
@@ -103,6 +123,60 @@ class SeedingRoute(Record):
     share: float
 
 
+class Step(Record):
+    """One number, count, curve or operation in a formula, with its latest results."""
+
+    code: int  # see `formulas`
+    left: int  # the steps that an operation works on; the same if it has one operand
+    right: int
+    first_term: int  # of a count or a curve
+    end_term: int  # one past the last
+    every: float  # years after which a curve repeats, or 0
+    value: float
+    low: float
+    high: float
+
+
+class Term(Record):
+    """A compartment and its weight in a count, or a time and the value of a curve."""
+
+    compartment: int
+    time: float
+    amount: float
+
+
+class FormulaInForce(Record):
+    first_step: int
+    end_step: int  # one past the last; 0 if no row uses this slot
+    low: float
+    high: float
+    always_valid: bool  # whether it is sure to stay defined, finite and not negative
+    uses_time: bool
+    on_partnerships: bool
+
+
+class Move(Record):
+    """A move on a date; see `DatedMove`."""
+
+    first: float
+    every: float
+    dates: float  # how many there are, which may be infinite
+    made: int
+    first_row: int  # in `move_rows`
+    end_row: int
+    by_share: bool  # or else by a number of people
+
+
+class MoveRow(Record):
+    """The rows of one move are in order of source."""
+
+    row: int
+    taken: int  # people who go this way on the present date
+    candidates: int  # these two serve in drawing that
+    drawn: int
+    first_of_source: bool
+
+
 class EventSampler(NamedTuple):
     now: Progress
     compartments: Records[Compartment]  # the model's, then one for arrivals, then padding
@@ -114,6 +188,15 @@ class EventSampler(NamedTuple):
     period_starts: Numbers[float]
     cases: Records[CaseGroup]
     routes: Records[SeedingRoute]
+    steps: Records[Step]
+    terms: Records[Term]
+    formulas: Records[FormulaInForce]  # period by slot
+    formula_of: Numbers[int]  # period by way by row: a slot
+    sets_off: Numbers[bool]  # period by row by compartment: whether a contact with it counts
+    moves: Records[Move]
+    move_rows: Records[MoveRow]
+    move_amounts: Numbers[float]  # period by move: the share, or the number of people
+    move_chances: Numbers[float]  # period by move row: among those whom earlier rows have left
     scratch: Numbers[int]
     streams: Records[Stream]
     halt: Numbers[int]  # its one element is set from another thread to stop the loop

@@ -7,3 +7,6 @@ TOOK_OFF = 2
 HALTED = 3  # by another thread
 TOO_MANY = 4  # people
 PAUSED = 5  # for Python to enlarge an array, empty the log or act on an event
+BOUNDS_EXPIRED = 6  # those of the formulas, which are renewed before the run goes on
+BAD_RATE = 7  # a formula is negative or undefined where its row could fire
+BROKEN_BOUND = 8  # a formula is outside its bounds, which only a fault in the code can cause

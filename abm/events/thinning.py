@@ -4,6 +4,7 @@ Each person has a bound on the rate of all they can set off: their own events, a
 others. A proposal picks a compartment from a tree of padded counts, then an action from an alias
 table, and is accepted with the true rate over the bound. Bounds are renewed only when a count
 leaves its band, so no force of infection is ever computed, however many classes there are.
+A rate that varies is proposed at its formula's bound, and thinned again; see `formula_bounds`.
 """
 
 import math
@@ -14,7 +15,8 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
-from .sampler import EventSampler
+from .formula_bounds import leave_held_band, passes_formula, tighten_bounds
+from .sampler import AT_RANDOM, EventSampler
 from .status import DIED_OUT, HALTED, TOO_MANY, TOOK_OFF
 
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
@@ -55,10 +57,8 @@ def _set_band(sampler: EventSampler, index: int) -> None:
     compartment = sampler.compartments[index]
     # A wider band is renewed less often, but rejects more.
     slack = math.floor(min(compartment.count * _WIDEST_BAND, math.sqrt(compartment.count)))
-    compartment.low = compartment.count - slack
-    compartment.high = compartment.count + slack
-    if compartment.contacted > 0:
-        compartment.high = min(compartment.high, compartment.count_bound)
+    compartment.low = max(compartment.count - slack, compartment.held_low)
+    compartment.high = min(compartment.count + slack, compartment.band_limit)
     set_weight(sampler.tree, index, compartment.high * compartment.rate_bound)
 
 
@@ -95,11 +95,17 @@ def retune(sampler: EventSampler) -> None:
     _bound_counts(sampler)
     for index in range(now.outside + 1):
         compartment = sampler.compartments[index]
+        compartment.band_limit = compartment.held_high
+        if compartment.contacted > 0:
+            compartment.band_limit = min(compartment.held_high, compartment.count_bound)
         first = compartment.first_action
         compartment.rate_bound = 0.0
         for action in range(first, first + compartment.actions):
-            aimed_at = sampler.rows[sampler.actions[action].rows[0]].aimed_at
-            weight = sampler.strength[now.period, action]
+            row = sampler.actions[action].rows[0]
+            aimed_at, weight = sampler.rows[row].aimed_at, sampler.strength[now.period, action]
+            if now.varies:
+                slot = sampler.formula_of[now.period, AT_RANDOM, row]
+                weight *= sampler.formulas[now.period, slot].high
             if aimed_at != now.outside:
                 weight *= sampler.compartments[aimed_at].count_bound / now.population_floor
             sampler.actions[action].cut = weight
@@ -112,12 +118,14 @@ def retune(sampler: EventSampler) -> None:
 @compiled
 def _leave_band(sampler: EventSampler, index: int) -> None:
     now, compartment = sampler.now, sampler.compartments[index]
-    if compartment.contacted > 0 and compartment.count > compartment.count_bound:
+    if compartment.held_low <= compartment.count <= compartment.band_limit:
+        _set_band(sampler, index)
+    elif compartment.held_low <= compartment.count <= compartment.held_high:  # past `count_bound`
         if now.proposals - now.tuned_at < now.tuning_cost:  # too soon to have paid for itself
             now.headroom = min(now.headroom * _HEADROOM_UP, _MOST_HEADROOM)
         retune(sampler)
     else:
-        _set_band(sampler, index)
+        leave_held_band(sampler)
 
 
 @inlined
@@ -150,6 +158,22 @@ def resize(sampler: EventSampler, change: int) -> None:
         now.status = TOO_MANY
 
 
+@compiled
+def second_look(sampler: EventSampler, row: int, way: int, fires: bool, stream: Stream) -> bool:
+    """Thin a proposal by its formula, if rates vary, and tighten bounds that reject too many."""
+    now = sampler.now
+    if now.varies and fires and not passes_formula(sampler, row, way, stream):
+        fires = False
+        now.rejected += 1
+    if now.rejected > now.tuning_cost:
+        now.headroom = max(now.headroom / _HEADROOM_DOWN, _LEAST_HEADROOM)
+        if now.varies:
+            tighten_bounds(sampler)
+        else:
+            retune(sampler)
+    return fires
+
+
 @inlined
 def propose(sampler: EventSampler, stream: Stream) -> tuple[int, int, bool]:
     """A row, the compartment of the person who would set it off, and whether it does fire.
@@ -169,9 +193,9 @@ def propose(sampler: EventSampler, stream: Stream) -> tuple[int, int, bool]:
     fires = trial < compartment.count * compartment.rate_bound * target.count
     now.proposals += 1
     now.rejected += not fires
-    if now.rejected > now.tuning_cost:
-        now.headroom = max(now.headroom / _HEADROOM_DOWN, _LEAST_HEADROOM)
-        retune(sampler)
+    # Hot loop: one test serves both purposes, so constant rates pay nothing for the others.
+    if now.rejected > now.rejections_unchecked:
+        fires = second_look(sampler, row, AT_RANDOM, fires, stream)
     return int(row), actor, fires
 
 

@@ -38,7 +38,7 @@ def _normal(stream: Stream) -> float:
 
 
 @compiled
-def _gamma(stream: Stream, shape: float) -> float:
+def draw_gamma(stream: Stream, shape: float) -> float:
     """Marsaglia and Tsang's method."""
     if shape == 1:
         return exponential(stream)
@@ -63,7 +63,7 @@ def draw_duration(wait: Wait, stream: Stream, under_way: bool) -> float:
     """
     if wait.distribution == _GAMMA:
         shape = 1 / wait.spread + (1 if under_way else 0)
-        return wait.mean_years * wait.spread * _gamma(stream, shape)
+        return wait.mean_years * wait.spread * draw_gamma(stream, shape)
     if wait.distribution == _LOGNORMAL:
         variance = math.log1p(wait.spread)
         shift = variance * (0.5 if under_way else -0.5)

@@ -110,6 +110,18 @@ def pick(sets: Sets[Item], which: int, stream: Stream) -> int:
     return member(sets, which, below(stream, sets.size[which]))
 
 
+@compiled
+def pick_without_replacement(sets: Sets[Item], which: int, picked: int, stream: Stream) -> int:
+    """One more member, after so many have been picked. Those are kept at the head of the set."""
+    position = picked + below(stream, sets.size[which] - picked)
+    chosen, displaced = member(sets, which, position), member(sets, which, picked)
+    sets.pool[_place(sets, which, position)] = displaced
+    sets.items[displaced].position = position
+    sets.pool[_place(sets, which, picked)] = chosen
+    sets.items[chosen].position = picked
+    return chosen
+
+
 @inlined
 def pick_ahead(sets: Sets[Item], which: int, stream: Stream) -> tuple[int, int, int]:
     """A uniform pick, and the likely next two, so that their records can be fetched in time.

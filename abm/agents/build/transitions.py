@@ -1,14 +1,16 @@
 """The event table as agents use it: the part of each row that is well mixed, or scheduled."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....models import limits
+from ....models.errors import Unsupported
 from ....models.model import Model
 from ....models.schema.values import DurationValues
-from ....models.table import OUTSIDE, Array, Table
+from ....models.table import CONSTANT, OUTSIDE, Array, Table
 from ....models.theory.infection_paths import cure_of
 from ....models.theory.meanfield import shares
 from ....models.theory.partner_numbers import leaving_rates
@@ -44,13 +46,18 @@ def scheduled_rates(table: Table, timed: Array) -> tuple[Array, float]:
     """The part of each row's rate that a timer or turnover fires, and turnover's rate per person.
 
     That is all of a timed row or an arrival, and the part of leaving that is the same in every
-    compartment. Only this part can pick a person without looking at their compartment.
+    compartment. Only this part can pick a person without looking at their compartment. A rate
+    that varies is left to the event sampler.
     """
-    leaves = table.leaves & ~timed
+    steady = table.rate_formula == CONSTANT
+    if (timed & ~steady).any():
+        name = table.names[np.argmax(timed & ~steady)]
+        raise Unsupported(f"{name!r} has a duration that is not exponential, so it cannot vary")
+    leaves = table.leaves & ~timed & steady
     leaving = (table.rate * leaves) @ table.from_matrix
     share = np.where(leaving > 0, leaving.min() / np.maximum(leaving, _TINY), 0)
     share = np.where(share > 1 - _ROUNDING, 1.0, share)
-    part = np.where((table.source == OUTSIDE) | timed, 1.0, leaves * share[table.source])
+    part = np.where(((table.source == OUTSIDE) & steady) | timed, 1.0, leaves * share[table.source])
     return table.rate * part, float(leaving.min())
 
 
@@ -67,8 +74,18 @@ def well_mixed_rates(spec: RunSpec, inputs: Inputs) -> list[Array]:
     return rates
 
 
-def exits_of(spec: RunSpec, timed_event: Array) -> Exits:
+def table_at_start(spec: RunSpec) -> Table:
+    """The table whose rates stay as they are at time 0, which is what a burn-in runs under."""
     table = spec.periods[0].table
+    rate = table.rates_at(0.0, spec.start)
+    # A rate that is not valid stops the run itself, if its row could fire.
+    rate = np.where(np.isfinite(rate) & (rate > 0), rate, 0.0)
+    constant = np.full(len(rate), CONSTANT)
+    return replace(table, rate=rate, formulas=(), rate_formula=constant, partner_formula=constant)
+
+
+def exits_of(spec: RunSpec, timed_event: Array) -> Exits:
+    table = table_at_start(spec)
     timed_leaving = table.leaves & (timed_event != NONE)
     at_a_rate = leaving_rates(table) - (table.rate * timed_leaving) @ table.from_matrix
     rows = np.isin(timed_event, timed_event[timed_leaving & ~table.from_infected])

@@ -3,11 +3,13 @@
 import numpy as np
 
 from ....models import limits
-from ....models.errors import InputError
-from ....models.table import Array
+from ....models.errors import InputError, Unsupported
+from ....models.table import CONSTANT, Array
 from ....models.theory.partner_numbers import partner_hazards, partner_scale
+from ...kernel.records import Numbers
 from ...run_spec import RunSpec
 from .network import has_spells, has_timed_contacts
+from .transitions import table_at_start
 
 _MOST_HAZARDS = 5e7
 _ROUNDING = 1e-9
@@ -18,7 +20,9 @@ def _default_scale(spec: RunSpec) -> float:
     model, first, given = spec.model, spec.periods[0], spec.model.compiled.agents.given
     if given is None:
         most = model.contacts.max_partners
-        return partner_scale(first.pairing, most, first.table, spec.start, model.compiled.sides)
+        return partner_scale(
+            first.pairing, most, table_at_start(spec), spec.start, model.compiled.sides
+        )
     side, weights = given.placement.side, np.asarray(given.network.weights)
     if model.contacts.between:
         across = side[given.network.ends].sum(axis=1) == 1
@@ -49,7 +53,18 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
         for kind, values in enumerate(agents.features[place].partnerships.values()):
             acts = 1 if instants else values.acts or 0
             by_row[place, kind] = partner_hazards(period.table, period.pairing.casual, scale, acts)
+        varies = period.table.partner_formula[table.contacts] != CONSTANT
+        if instants and by_row[place][:, varies].any():
+            raise Unsupported("the chance that a timed contact passes something on cannot vary")
     directed = table.from_matrix[table.contacts].T @ by_row
     if instants and directed.max(initial=0) > 1 + _ROUNDING:
         raise InputError("the chances of what one contact can do add up to more than 1", "events")
     return by_row, np.ascontiguousarray(directed)
+
+
+def rows_along_partnerships(spec: RunSpec, row_hazard: Numbers[float]) -> Array:
+    """Period by row: whether it has a hazard along any kind of partnership."""
+    table = spec.periods[0].table
+    along = np.zeros((len(spec.periods), len(table.names)), bool)
+    along[:, table.contacts] = np.asarray(row_hazard).any(axis=(1, 3))
+    return along

@@ -71,7 +71,7 @@ def unfile_edge(state: AgentState, edge: int) -> None:
 
 @inlined
 def total_edge_rate(state: AgentState) -> float:
-    """The rate of proposals."""
+    """The rate of proposals, before any formulas."""
     total = 0.0
     for hazard_bin in range(state.totals.bins_used):
         total += state.discordant.size[hazard_bin] * bound_of(state, hazard_bin)
@@ -81,7 +81,7 @@ def total_edge_rate(state: AgentState) -> float:
 @inlined
 def propose_edge(state: AgentState, stream: Stream) -> tuple[int, float]:
     """An edge, and a mark that is uniform up to its bound. Rarely, rounding leaves NONE."""
-    mark, hazard_bin = uniform(stream) * stream.rate, 0
+    mark, hazard_bin = uniform(stream) * (stream.rate / state.sampler.now.partner_ceiling), 0
     while mark >= state.discordant.size[hazard_bin] * bound_of(state, hazard_bin):
         mark -= state.discordant.size[hazard_bin] * bound_of(state, hazard_bin)
         hazard_bin += 1

@@ -3,6 +3,7 @@
 `directed_hazard` is the one definition. An edge's hazard, the direction that an event takes, and
 the bounds of the hazard bins all come from it. `highest_hazards` is its ceiling, and `contact_row`
 splits it among the rows of the table, so a new factor in it belongs in those two as well.
+A row's formula is no part of it: edges are proposed at the formulas' ceiling, and then thinned.
 
 The infector is whoever sets a contact event off, and the infectee is the one whom it moves.
 """

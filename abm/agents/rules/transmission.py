@@ -1,6 +1,7 @@
 """Contact events: with anyone at random, along a partnership, or at a given time."""
 
-from ...events.thinning import propose
+from ...events.sampler import ALONG_A_PARTNERSHIP
+from ...events.thinning import propose, second_look
 from ...kernel.indexed_sets import NONE, pick, pick_ahead, set_of
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
@@ -26,7 +27,11 @@ def well_mixed_event(state: AgentState) -> None:
     row, infectors, fires = propose(state.sampler, stream)
     if not fires:
         return
-    person, soon, later = pick_ahead(people, state.sampler.rows[row].source, stream)
+    source = state.sampler.rows[row].source
+    if source == state.sampler.now.outside:  # an arrival whose rate varies
+        fire(state, row, NONE, NONE)
+        return
+    person, soon, later = pick_ahead(people, source, stream)
     prefetch(people.items, later)
     # Hot loop: only someone with low edges needs their record. Others fetch place 0, for nothing.
     prefetch(state.people, soon * (people.items[soon].low_edges > 0))
@@ -54,8 +59,14 @@ def _fire_along(state: AgentState, edge: Edge, share: float) -> None:
     infector = one if onto_other else other
     infectee = other if onto_other else one
     row, _ = contact_row(state, edge.kind, infector, infectee, mark - onto_other * onto_one)
-    if row != NONE:
-        fire(state, row, infectee, infector)
+    if row == NONE:
+        return
+    sampler = state.sampler
+    if sampler.now.varies:
+        sampler.now.proposals += 1
+        if not second_look(sampler, row, ALONG_A_PARTNERSHIP, True, sampler.streams[ALONG_EDGES]):
+            return
+    fire(state, row, infectee, infector)
 
 
 @inlined

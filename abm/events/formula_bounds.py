@@ -1,0 +1,178 @@
+"""Thinning by the formulas of rates that vary with time or with the counts.
+
+Each formula has bounds that hold for a window of time, while every count that it reads stays in a
+held band. The run's loop comes back when they expire, and they are renewed between events, when
+no person is halfway from one compartment to another.
+"""
+
+import math
+
+import numpy as np
+
+from ..kernel.indexed_sets import NONE
+from ..kernel.jit import compiled
+from ..kernel.random import Stream, uniform
+from .formulas import COUNT, bound_formula, value_now
+from .sampler import ALONG_A_PARTNERSHIP, AT_RANDOM, EventSampler, FormulaInForce
+from .status import BAD_RATE, BOUNDS_EXPIRED, BROKEN_BOUND, RUNNING
+
+# These trade rejected proposals against renewals of the bounds. Any values would be exact.
+_FIRST_REACH, _LEAST_REACH, _MOST_REACH = 2.0, 1e-5, 1e4
+_REACH_UP, _REACH_DOWN = 1.5, 1.25  # factors
+_FIRST_WINDOW, _LONGEST_WINDOW = 1.0, 1e9  # years
+
+# A rate that cannot be shown to stay valid is looked at this often, in years, and when proposed.
+_CLOSEST_LOOKS = 1e-4
+_SHORTEST_WINDOW = 1e-13  # as a share of the time, which must be able to move on
+_HIGHEST_BOUND = 1e100  # anything above counts as infinite, so that sums of rates do not overflow
+_ROUNDING, _NEAR_ZERO = 1e-9, 1e-14  # what a bound may be out by: a share of it, and an amount
+
+
+@compiled
+def expire_bounds(sampler: EventSampler) -> None:
+    now = sampler.now
+    if now.varies:
+        now.bounds_end = -math.inf
+        if now.status == RUNNING:
+            now.status = BOUNDS_EXPIRED
+
+
+@compiled
+def forget_bounds(sampler: EventSampler) -> None:
+    """Let nothing pass from one run to the next."""
+    now = sampler.now
+    now.reach, now.window, now.bounds_end = _FIRST_REACH, _FIRST_WINDOW, -math.inf
+    for index in range(now.outside):
+        sampler.compartments[index].held_low = 0.0
+        sampler.compartments[index].held_high = math.inf
+
+
+@compiled
+def leave_held_band(sampler: EventSampler) -> None:
+    now = sampler.now
+    # Bounds that end too soon to have paid for themselves are made wider.
+    if now.bounds_end > -math.inf and now.proposals - now.bounded_at < now.tuning_cost:
+        now.reach = min(now.reach * _REACH_UP, _MOST_REACH)
+    expire_bounds(sampler)
+
+
+@compiled
+def tighten_bounds(sampler: EventSampler) -> None:
+    """For when they have led to many rejections."""
+    now = sampler.now
+    now.reach = max(now.reach / _REACH_DOWN, _LEAST_REACH)
+    now.window /= 2
+    expire_bounds(sampler)
+
+
+@compiled
+def _check_value(sampler: EventSampler, formula: FormulaInForce, row: int, value: float) -> bool:
+    """Stop the run unless the value is a valid rate, and within the formula's bounds."""
+    margin = value * _ROUNDING + _NEAR_ZERO
+    if not 0 <= value < math.inf:
+        sampler.now.status = BAD_RATE
+    elif not formula.low - margin <= value <= formula.high + margin:
+        sampler.now.status = BROKEN_BOUND
+    else:
+        return True
+    sampler.now.faulty_row = row
+    return False
+
+
+@compiled
+def passes_formula(sampler: EventSampler, row: int, way: int, stream: Stream) -> bool:
+    """Accept a proposal with the chance of its formula's value over what it was proposed at."""
+    now = sampler.now
+    formula = sampler.formulas[now.period, sampler.formula_of[now.period, way, row]]
+    mark = uniform(stream) * (formula.high if way == AT_RANDOM else now.partner_ceiling)
+    if formula.always_valid and mark < formula.low:  # which saves working the value out
+        return True
+    value = value_now(sampler, formula)
+    return _check_value(sampler, formula, row, value) and mark < value
+
+
+@compiled
+def _row_that_could_fire(sampler: EventSampler, slot: int) -> int:
+    """One that uses the formula, or NONE. Empty compartments that stop a row are held empty."""
+    now, compartments = sampler.now, sampler.compartments
+    for row in range(len(sampler.rows)):
+        at_random = sampler.formula_of[now.period, AT_RANDOM, row]
+        if slot != at_random and slot != sampler.formula_of[now.period, ALONG_A_PARTNERSHIP, row]:
+            continue
+        source = compartments[sampler.rows[row].source]
+        if source.count == 0:
+            source.held_high = 0.0
+            continue
+        if sampler.rows[row].aimed_at == now.outside:
+            return row
+        for actor in range(now.outside):
+            if sampler.sets_off[now.period, row, actor]:
+                if compartments[actor].count > 0:
+                    return row
+                compartments[actor].held_high = 0.0
+    return NONE
+
+
+@compiled
+def _narrow_bands(sampler: EventSampler, formula: FormulaInForce) -> bool:
+    """Halve the held bands of the counts that it reads. False if all are single numbers."""
+    narrowed = False
+    for place in range(formula.first_step, formula.end_step):
+        step = sampler.steps[place]
+        if step.code == COUNT:
+            for term in range(step.first_term, step.end_term):
+                band = sampler.compartments[sampler.terms[term].compartment]
+                narrowed = narrowed or band.held_low < band.held_high
+                band.held_low = np.ceil((band.held_low + band.count) / 2)
+                band.held_high = np.floor((band.held_high + band.count) / 2)
+    return narrowed
+
+
+@compiled
+def _settle(sampler: EventSampler, slot: int, shortest: float) -> None:
+    """Narrow the window or the bands until a formula is sure to be a valid rate, or nearly."""
+    now = sampler.now
+    formula, row = sampler.formulas[now.period, slot], _row_that_could_fire(sampler, slot)
+    if row == NONE:
+        formula.low = formula.high = 0.0
+        return
+    if not _check_value(sampler, formula, row, value_now(sampler, formula)):
+        return
+    while not (formula.always_valid and formula.high < _HIGHEST_BOUND):
+        bounded = formula.high < _HIGHEST_BOUND
+        can_shorten = formula.uses_time and now.window > (_CLOSEST_LOOKS if bounded else shortest)
+        bound_formula(sampler, formula, 0.0)
+        time_is_at_fault = can_shorten and formula.always_valid and formula.high < _HIGHEST_BOUND
+        narrowed = not time_is_at_fault and _narrow_bands(sampler, formula)
+        if can_shorten and not narrowed:
+            now.window /= 2
+        bound_formula(sampler, formula, now.window)
+        if not (narrowed or can_shorten):
+            if not bounded:
+                now.status, now.faulty_row = BAD_RATE, row
+            return
+
+
+@compiled
+def renew_bounds(sampler: EventSampler) -> None:
+    """Bound every formula from now on. Narrowing for one leaves the others' bounds true."""
+    now = sampler.now
+    if now.bounds_end > -math.inf:  # the window ran its course
+        now.window = min(2 * now.window, _LONGEST_WINDOW)
+    shortest = _SHORTEST_WINDOW * max(now.time, 1.0)
+    now.window = max(now.window, shortest)
+    for index in range(now.outside):
+        band = sampler.compartments[index]
+        slack = np.floor(now.reach * (math.sqrt(band.count) + 1)) if band.in_formula else math.inf
+        band.held_low, band.held_high = max(band.count - slack, 0.0), band.count + slack
+    now.bounded_at, now.partner_ceiling, uses_time = now.proposals, 0.0, False
+    for slot in range(now.formula_slots):
+        formula = sampler.formulas[now.period, slot]
+        if formula.end_step > 0 and now.status == RUNNING:
+            bound_formula(sampler, formula, now.window)
+            if not (formula.always_valid and formula.high < _HIGHEST_BOUND):
+                _settle(sampler, slot, shortest)
+            if formula.on_partnerships:
+                now.partner_ceiling = max(now.partner_ceiling, formula.high)
+            uses_time = uses_time or formula.uses_time
+    now.bounds_end = now.time + now.window if uses_time else math.inf

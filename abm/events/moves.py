@@ -1,0 +1,75 @@
+"""Moves on a date: when the next is due, and how many people take each of its rows."""
+
+import math
+
+from ..kernel.binomial import binomial
+from ..kernel.jit import compiled
+from ..kernel.random import Stream, uniform
+from .sampler import START_STREAM, EventSampler, Move
+
+# Dates that differ by less than this factor differ only by rounding.
+ON_TIME = 1 + 1e-12
+
+
+@compiled
+def find_next_move(sampler: EventSampler) -> None:
+    """Of those on one date, it is the first to have been declared."""
+    now = sampler.now
+    now.move_due = math.inf
+    for index in range(len(sampler.moves)):
+        move = sampler.moves[index]
+        date = move.first + move.every * move.made
+        if move.made < move.dates and date * ON_TIME < now.move_due:
+            now.move, now.move_due = index, date
+
+
+@compiled
+def _take_people(sampler: EventSampler, move: Move, wanted: int, stream: Stream) -> None:
+    """Take so many of the candidates, all equally likely, without going through them singly.
+
+    Each candidate is drawn with one chance. If that gives too many, only those drawn remain
+    candidates. Otherwise they are all taken, and the rest remain. A few rounds settle it.
+    """
+    while wanted > 0:
+        candidates = drawn = 0
+        for place in range(move.first_row, move.end_row):
+            candidates += sampler.move_rows[place].candidates
+        if candidates == 0:
+            return
+        for place in range(move.first_row, move.end_row):
+            own = sampler.move_rows[place]
+            own.drawn = binomial(stream, own.candidates, wanted / candidates)
+            drawn += own.drawn
+        for place in range(move.first_row, move.end_row):
+            own = sampler.move_rows[place]
+            if drawn > wanted:
+                own.candidates = own.drawn
+            else:
+                own.candidates -= own.drawn
+                own.taken += own.drawn
+        if drawn <= wanted:
+            wanted -= drawn
+
+
+@compiled
+def draw_move(sampler: EventSampler) -> None:
+    """Set `taken` in each row of the move that is due, from the counts before anyone moves."""
+    now, stream = sampler.now, sampler.streams[START_STREAM]
+    move, amount = sampler.moves[now.move], sampler.move_amounts[now.period, now.move]
+    people = 0 if move.by_share else int(amount + uniform(stream))
+    # A source's first row stands for it, until its people are shared among its rows.
+    for place in range(move.first_row, move.end_row):
+        own = sampler.move_rows[place]
+        source = sampler.rows[own.row].source
+        present = people if source == now.outside else int(sampler.compartments[source].count)
+        own.candidates = present if own.first_of_source else 0
+        own.taken = binomial(stream, own.candidates, amount) if move.by_share else 0
+    _take_people(sampler, move, people, stream)
+    left = 0
+    for place in range(move.first_row, move.end_row):
+        own = sampler.move_rows[place]
+        if own.first_of_source:
+            left = own.taken
+        own.taken = binomial(stream, left, sampler.move_chances[now.period, place])
+        left -= own.taken
+    move.made += 1
