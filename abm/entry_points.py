@@ -7,8 +7,8 @@ import numpy as np
 
 from .agents.codes import OUTCOMES, PARTNERSHIPS
 from .agents.commands import carry_out_command
+from .agents.dated_moves import move_next_person
 from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
-from .agents.rules.moves import move_next_person
 from .agents.start import start_agents
 from .agents.state import AgentState
 from .events.counts import advance_counts, move_counts, redraw_next_time, start_counts

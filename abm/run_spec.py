@@ -41,4 +41,5 @@ def introduction_spec(
     if not with_changes:
         # Put off for ever, not dropped, so that both kinds of run agree up to the first change.
         periods[1:] = [replace(period, start=math.inf) for period in periods[1:]]
+        periods = [replace(one, table=replace(one.table, moves=())) for one in periods]
     return RunSpec(model, periods, state, cases, outbreak)

@@ -33,7 +33,7 @@ class Tally:
     died_out: int
     took_off: int
     large: int  # those that died out only after infecting a large share of the population
-    met_a_change: int  # those still undecided at the first dated change
+    met_a_change: int  # those still undecided at the first dated change or move
     by_time: Array  # at or before each of the ensemble's times
     by_size: Array
     # A block is n runs that shared a start, of which d died out.
@@ -126,7 +126,7 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
         "large": np.sum(dead["cases"] >= (large or np.inf)),
-        "met_a_change": np.sum(endings["time"] > first_change(ensemble.spec.model)),
+        "met_a_change": np.sum(endings["time"] > _first_change_or_move(ensemble.spec.model)),
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
@@ -136,6 +136,10 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
 def first_change(model: Model) -> float:
     """The date of the first change after time 0; infinite if there is none."""
     return model.compiled.periods[1].start if len(model.compiled.periods) > 1 else math.inf
+
+
+def _first_change_or_move(model: Model) -> float:
+    return min([first_change(model), *(move.first for move in model.compiled.table.moves)])
 
 
 def introductions(

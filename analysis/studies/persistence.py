@@ -112,7 +112,7 @@ def _established(scenario: Scenario, people: int) -> RunSpec:
         raise Unsupported(
             "arrivals and departures set this population's size; use `replace = true`"
         )
-    period = replace(sized.compiled.periods[0], table=table)
+    period = replace(sized.compiled.periods[0], table=replace(table, moves=()))
     return RunSpec(sized, [period], state, outbreak=_NEVER)
 
 
