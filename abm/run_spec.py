@@ -31,13 +31,13 @@ def introduction_spec(
     model: Model, introduce: Introduce, outbreak: TakeOff, with_changes: bool = False
 ) -> RunSpec:
     """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
-    first = model.compiled.periods[0]
-    state = infection_free(first.table, model.compiled.start)
+    first = model.invaded.periods[0]
+    state = infection_free(first.table, model.invaded.start)
     cases = introduced(first.table, introduce, state)
     require_room(cases, state)
     if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):
         raise Unsupported("nobody in the network can catch the infection that is introduced")
-    periods = [replace(one, table=without_importation(one.table)) for one in model.compiled.periods]
+    periods = [replace(one, table=without_importation(one.table)) for one in model.invaded.periods]
     if not with_changes:
         # Put off for ever, not dropped, so that both kinds of run agree up to the first change.
         periods[1:] = [replace(period, start=math.inf) for period in periods[1:]]

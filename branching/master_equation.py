@@ -60,7 +60,7 @@ class MasterEquation:
     """
 
     def __init__(self, model: Model, introduce: Introduce | None = None) -> None:
-        self._compiled = model.compiled
+        self._compiled = model.compiled if introduce is None else model.invaded
         table = self._compiled.require_well_mixed()[0].table
         self._table = without_importation(table)
         cases = []

@@ -100,7 +100,7 @@ def extinction_probability(model: Model, introduce: Introduce | None = None) -> 
     >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
     0.637807
     """
-    table = model.compiled.require_well_mixed()[0].table
-    state = infection_free(table, model.compiled.start)
+    table = model.invaded.require_well_mixed()[0].table
+    state = infection_free(table, model.invaded.start)
     cases = introduced(table, model.to_introduce(introduce), state)
     return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

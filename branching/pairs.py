@@ -187,6 +187,8 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
     >>> round(partnership_branching(load("school"), {"Im": 1}).extinction, 2)
     0.73
     """
+    if model.defaults.resident:
+        raise Unsupported("partnership branching cannot follow a resident strain")
     compiled = model.compiled
     contacts = compiled.agents.features[0].contacts
     if contacts.kind != "partnerships" or contacts.max_partners != 1:

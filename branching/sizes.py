@@ -99,8 +99,8 @@ def outbreak_sizes(
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    table = model.compiled.require_well_mixed()[0].table
+    table = model.invaded.require_well_mixed()[0].table
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
-    state = infection_free(table, model.compiled.start)
+    state = infection_free(table, model.invaded.start)
     cases = introduced(table, model.to_introduce(introduce), state)
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

@@ -203,7 +203,7 @@ def extinction_by(
     times, arrivals = np.broadcast_arrays(_years(time, "time"), _years(arrival, "arrival"))
     if np.any(arrivals > times) or np.isinf(arrivals).any():
         raise InputError("must be finite and no later than `time`", "arrival")
-    setting = _Setting(model.compiled, model.to_introduce(introduce), start, times.max(initial=0))
+    setting = _Setting(model.invaded, model.to_introduce(introduce), start, times.max(initial=0))
     if times.size > 1 and np.ptp(arrivals) == 0 and np.isfinite(times).all():
         return setting.gone_by(times.ravel(), arrivals.flat[0]).reshape(times.shape)
     chances = np.zeros(times.shape)
@@ -231,7 +231,7 @@ def outbreak_risk(
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
     ends = _years(years, "years")
-    setting = _Setting(model.compiled, model.to_introduce(introduce), start, np.inf)
+    setting = _Setting(model.invaded, model.to_introduce(introduce), start, np.inf)
     if np.isinf(ends).any():
         raise InputError("must be finite", "years")
     gone = setting.dying_out(np.inf)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from .schema.values import Features
 from .table import Array, Table
 from .theory.mixing import Mixing
 from .theory.partner_numbers import Pairing
+from .theory.resident import invader_tables, resident_of, resident_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +141,13 @@ class CompiledModel:
         """Outcomes are counted for each side, age band and activity class."""
         sides = int(self.sides.max()) + 1
         return sides * len(self.agents.age_edges) * len(self.agents.levels.level)
+
+    def with_resident(self, names: Sequence[str]) -> "CompiledModel":
+        """The named strains start at their endemic level, and only the others count as infected."""
+        resident = resident_of(self.table, names)
+        tables = invader_tables([period.table for period in self.periods], resident)
+        periods = [replace(one, table=own) for one, own in zip(self.periods, tables, strict=True)]
+        return replace(self, periods=periods, start=resident_state(tables[0], resident, self.start))
 
     def well_mixed_warnings(self) -> list[str]:
         if not self.agents_only:

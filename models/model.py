@@ -1,6 +1,7 @@
 """A model: what was declared, together with the compiled form that solvers read."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -22,6 +23,7 @@ class Defaults(NamedTuple):
     every: float = 1 / 12  # the reporting interval, in years
     until: float = math.inf
     introduce: Introduce = 1
+    resident: Sequence[str] = ()
 
 
 class Model(Declaration):
@@ -54,6 +56,12 @@ class Model(Declaration):
     @property
     def defaults(self) -> Defaults:
         return Defaults()
+
+    @cached_property
+    def invaded(self) -> CompiledModel:
+        """What solvers read for an introduction. It is `compiled`, unless there is a resident."""
+        resident = self.defaults.resident
+        return self.compiled.with_resident(resident) if resident else self.compiled
 
     def to_introduce(self, given: Introduce | None) -> Introduce:
         return self.defaults.introduce if given is None else given

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..models import limits
 from ..models.errors import require_known
-from ..models.language.spec import Amount, Spec, Whole, parsed_by, to_names, to_whole
+from ..models.language.spec import Amount, Names, Spec, Whole, parsed_by, to_names, to_whole
 
 SIMULATED = ("counts", "agents")
 ENGINES = ("ode", "branching", "exact", "counts", "partnership_branching", "agents")
@@ -52,12 +52,14 @@ class Introduction(Spec):
     off once `outbreak` people are infected at once. `runs` and `until` default to those of `Run`.
     With `precision`, runs go on until the 95% interval is within that much of its middle.
     `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
+    The strains in `resident` are at their endemic level, and only the others count as infected.
 
     >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
     {'I': 2}
     """
 
     introduce: Annotated[int | Mapping[str, int], parsed_by(_to_introduce)] = 1
+    resident: Names = ()
     outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None
     runs: Runs | None = None
     until: Amount | None = None

@@ -17,8 +17,9 @@ from ..models.errors import InputError, located
 from ..models.language.expressions import evaluate, measure, names_in
 from ..models.language.spec import Amount, Spec, Whole, plain_data
 from ..models.model import Defaults, Model
-from ..models.table import Array
+from ..models.table import Array, Table
 from ..models.theory.index_cases import introduced
+from ..models.theory.resident import resident_of
 from .data import bundled, with_files_read
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
@@ -39,6 +40,13 @@ def _precision(question: Introduction) -> float | None:
         if precision < _FINEST_PRECISION:
             raise InputError("must be at least 0.00005, which can take 400 million runs")
     return precision
+
+
+def _require_invaders(table: Table, invader: Array, question: Introduction) -> None:
+    for name in question.introduce if isinstance(question.introduce, Mapping) else ():
+        places = table.layout.find(name)
+        if table.infected[places].any() and not invader[places].any():
+            raise InputError(f"{name!r} is the resident; introduce the strain that invades it")
 
 
 class Scenario(Model):
@@ -108,9 +116,14 @@ class Scenario(Model):
         question = self.extinction
         with located("extinction.importation"):
             measure(question.importation or 0, "rate", self.compiled.values)
+        table = self.compiled.table
+        if question.resident:
+            table = replace(table, infected=table.infected & ~resident_of(table, question.resident))
+            with located("extinction.introduce"):
+                _require_invaders(self.compiled.table, table.infected, question)
         if "introduce" in question.model_fields_set:
             with located("extinction.introduce"):
-                introduced(self.compiled.table, question.introduce)
+                introduced(table, question.introduce)
         if question.outbreak is not None and question.outbreak <= question.cases:
             problem = f"must be above the {question.cases} introduced, or every run has taken off"
             raise InputError(problem, "extinction.outbreak")
@@ -161,7 +174,8 @@ class Scenario(Model):
     @property
     def defaults(self) -> Defaults:
         settings = self.settings
-        return Defaults(self.run.seed, settings.every, settings.until, self.extinction.introduce)
+        introduce, resident = self.extinction.introduce, self.extinction.resident
+        return Defaults(self.run.seed, settings.every, settings.until, introduce, resident)
 
     @property
     def times(self) -> Array:

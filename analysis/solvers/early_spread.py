@@ -24,7 +24,7 @@ class EarlySpread:
 
     def __init__(self, scenario: Scenario, at: tuple[Table, Array] | None = None) -> None:
         self.scenario = scenario
-        self.table, start = at or (scenario.compiled.table, scenario.compiled.start)
+        self.table, start = at or (scenario.invaded.table, scenario.invaded.start)
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.state = infection_free(self.table, start)

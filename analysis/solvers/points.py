@@ -114,6 +114,8 @@ def _measured(
     if solver.is_random:
         return simulated_at(job, scenario, points, solver.name, measure, levels)
     batched = solver.can_batch and can_batch(scenario, next(slices(points, 1)))
+    if measure == "extinction" and scenario.extinction.resident:
+        batched = False  # the resident's level is solved for at each point
     size = _batch_size(scenario, measure) if batched else 1
     tasks = (
         partial(_solve, scenario, grid, solver, measure, batched, level)

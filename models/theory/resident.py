@@ -1,0 +1,135 @@
+"""A model as an invading strain meets it, while a resident strain is endemic.
+
+The resident is counted among the uninfected. The "infection-free" state is then the resident's
+endemic one, R0 is the invader's invasion number, and a run ends when the invader is gone.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError, Unsupported, located
+from ..table import OUTSIDE, Array, DatedMove, Table
+from .equilibria import infection_free, seeded, uninfected
+from .infection_paths import caused_by_cases, without_importation
+from .long_run import occupied
+
+_GONE = 1e-9  # of the population
+
+
+def resident_of(table: Table, names: Sequence[str]) -> Array:
+    """Per compartment: whether it is one of the infected that these names stand for."""
+    with located("extinction.resident"):
+        for name in names:
+            if not (table.layout.mask([name]) & table.infected).any():
+                raise InputError(f"{name!r} has no compartment that is listed in `infected`")
+        resident = table.layout.mask(names) & table.infected
+        if not (table.infected & ~resident).any():
+            raise InputError("every infected compartment is resident, so nothing is left to invade")
+    return resident
+
+
+def _infectors(tables: Sequence[Table]) -> Array:
+    """Row by compartment: whether contact with it ever fires the row."""
+    first = tables[0]
+    infectors = np.zeros((len(first.names), len(first.compartments)), bool)
+    infectors[first.contacts] = np.any([table.weights > 0 for table in tables], axis=0)
+    return infectors
+
+
+def mutations(tables: Sequence[Table], resident: Array) -> Array:
+    """Per row: whether the resident gives rise to the invader, in a case or as it is passed on."""
+    first, infectors = tables[0], _infectors(tables)
+    invader = first.infected & ~resident
+    by_resident = np.append(resident, False)[first.source] & ~first.replaces
+    by_invader = np.append(invader, False)[first.source]
+    for table in tables:  # cases may also act through a rate that counts them
+        by_resident[np.setdiff1d(caused_by_cases(table), table.contacts)] = True
+        invaded = replace(table, infected=invader)
+        by_invader[np.setdiff1d(caused_by_cases(invaded), table.contacts)] = True
+    makes_invader = replace(first, infected=invader).new_infections > 0
+    return (
+        makes_invader & (by_resident | infectors @ resident) & ~(by_invader | infectors @ invader)
+    )
+
+
+def _rival_outcomes(tables: Sequence[Table], mutates: Array) -> list[Array]:
+    """Sets of rows that are outcomes of one event for one person, and that include a mutation."""
+    first, infectors = tables[0], _infectors(tables)
+    move_of = np.full(len(first.names), OUTSIDE)
+    for place, move in enumerate(first.moves):
+        move_of[move.rows] = place
+    outcomes = defaultdict(list)
+    for row, name in enumerate(first.names):
+        event = name, first.event[row], move_of[row]
+        outcomes[event, first.source[row], infectors[row].tobytes()].append(row)
+    return [np.array(rows) for rows in outcomes.values() if mutates[rows].any()]
+
+
+def _shared_out(amounts: Array, rivals: Sequence[Array], mutates: Array) -> Array:
+    """Each mutation's amount goes to its rival outcomes, in proportion to their own."""
+    shared = amounts * ~mutates
+    for rows in rivals:
+        if shared[rows].sum() > 0:
+            shared[rows] *= amounts[rows].sum() / shared[rows].sum()
+    return shared
+
+
+def _move_without_mutation(move: DatedMove, rivals: Sequence[Array], mutates: Array) -> DatedMove:
+    chances = np.zeros(len(mutates))
+    chances[move.rows] = move.chances
+    shared = _shared_out(chances, rivals, mutates)
+    for rows in rivals:
+        if not shared[rows].any():  # those who are taken then stay where they are
+            shared[rows] = chances[rows]
+    return replace(move, chances=shared[move.rows])
+
+
+def _without_mutation(table: Table, rivals: Sequence[Array], mutates: Array) -> Table:
+    for rows in rivals:
+        possible = rows[(table.rate[rows] > 0) | (table.per_act[rows] > 0)]
+        formulas = {(table.rate_formula[row], table.partner_formula[row]) for row in possible}
+        if len(formulas) > 1 and mutates[possible].any() and not mutates[possible].all():
+            raise Unsupported(
+                f"mutation cannot be taken out of {table.names[rows[0]]!r}, whose chances vary "
+                "with time or counts; set it to 0 for this question"
+            )
+    # The rows stay, since every solver numbers them alike, but they change nothing.
+    products = np.where(mutates[:, None], OUTSIDE, table.products)
+    products[mutates, 0] = table.source[mutates]
+    return replace(
+        table,
+        products=products,
+        rate=_shared_out(table.rate, rivals, mutates),
+        per_partner=_shared_out(table.per_partner, rivals, mutates),
+        per_act=_shared_out(table.per_act, rivals, mutates),
+        moves=tuple(_move_without_mutation(move, rivals, mutates) for move in table.moves),
+    )
+
+
+def invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
+    """Each period's table, with only the invader infected, and no mutation to it."""
+    mutates = mutations(tables, resident)
+    rivals = _rival_outcomes(tables, mutates)
+    return [
+        replace(_without_mutation(table, rivals, mutates), infected=table.infected & ~resident)
+        for table in tables
+    ]
+
+
+def resident_state(table: Table, resident: Array, initial: Array) -> Array:
+    """Where the population settles with the resident alone. `table` is the invader's."""
+    both = replace(table, infected=table.infected | resident)
+    state = uninfected(table, initial)
+    if not state[resident].any():
+        state = infection_free(both, initial)
+    absent = resident & ~occupied(without_importation(table), state > 0)
+    state = infection_free(table, seeded(both, state, np.flatnonzero(absent)))
+    if state[resident].sum() <= _GONE * state.sum():
+        raise Unsupported(
+            "the resident cannot persist even with no invader, so it has no endemic level; leave "
+            "out extinction.resident to ask about a population free of infection"
+        )
+    return state
