@@ -76,12 +76,11 @@ class Declaration(Spec):
         with located("initial"):
             for name in self.all_initial:
                 check_name(name, "compartment", _COLUMNS)
-        layout = self.layout
-        listed = {f"groups.{name}": members for name, members in self.groups.items()}
-        listed |= {"prevalent": self.prevalent or (), "labels": list(self.labels)}
+        listed = {f"groups.{name}": members for name, members in self.layout.groups.items()}
+        listed |= {"prevalent": self.prevalent or (), "labels": self.labels}
         for key, members in listed.items():
             with located(key):
-                layout.mask(members)
+                self.layout.mask(members)
         return self
 
     def _check_parameters_by_level(self) -> None:

@@ -4,6 +4,7 @@ With strata, `I` stands for all its parts, `male` for everyone at that level, an
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, unknown
+from .errors import InputError, located, unknown
 
 Levels = Mapping[str, str]  # from the name of a factor, such as sex, to one of its levels
 
@@ -75,7 +76,9 @@ class Layout:
             level: self._matching(Selection(None, {factor: level}))
             for level, factor in self.levels.items()
         }
-        named |= {name: self._in_group(name) for name in self.declared_groups}
+        for name in self.declared_groups:
+            with located(f"groups.{name}"):
+                named[name] = self._in_group(name)
         return {name: tuple(self.names[at] for at in places) for name, places in named.items()}
 
     @cached_property
@@ -91,6 +94,15 @@ class Layout:
     @cached_property
     def _factors_of(self) -> dict[str | None, list[str]]:
         return {base: list(levels) for base, levels in self._selections}
+
+    @cached_property
+    def _having(self) -> dict[Any, set[int]]:
+        """The parts of each declared compartment, and those at each (factor, level)."""
+        found = defaultdict(set)
+        for place, (base, levels) in enumerate(self._selections):
+            for trait in (base, *levels.items()):
+                found[trait].add(place)
+        return dict(found)
 
     def part(self, compartment: int) -> Selection:
         return self._selections[compartment]
@@ -150,11 +162,8 @@ class Layout:
     def _matching(self, wanted: Selection | None) -> list[int]:
         if wanted is None:
             return []
-        return [
-            place
-            for place, part in enumerate(self.parts.values())
-            if wanted.base in (None, part.base) and wanted.levels.items() <= part.levels.items()
-        ]
+        traits = [*wanted.levels.items(), *([wanted.base] if wanted.base else [])]
+        return sorted(set.intersection(*(self._having.get(trait, set()) for trait in traits)))
 
     def _selected(self, name: str) -> list[int]:
         return [self.index[name]] if name in self.index else self._matching(self.selection(name))

@@ -68,7 +68,7 @@ def findings(scenario: Scenario) -> Findings:
     period = scenario.compiled.periods[0]
     names = list(family.members)
     sizes = scenario.compiled.start.reshape(-1, 2).sum(axis=1)
-    contacts, recovery, _ = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
+    contacts, recovery = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
     steady = endemic(period.table, seeded(period.table, scenario.compiled.start))
     transmission = contacts / recovery
     linear = contacts * sizes - np.diag(sizes * recovery)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ...models.compiling.balance import balance_warnings
 from ...models.language.expressions import names_in
 from ...models.theory.infection_paths import imports_infection
 from ...scenarios.account import Account
@@ -51,6 +52,7 @@ def caveats_for(
         found.warnings += _overridden(scenario, varied)
     if scenario.compiled.has_rates:
         found.warnings += scenario.compiled.well_mixed_warnings()
+    found.warnings += balance_warnings(scenario, scenario.compiled)
     for engine in engines:
         found.add(SOLVERS[engine].caveats(scenario))
     if scenario.contacts.kind != "mixed" and scenario.compiled.has_rates:

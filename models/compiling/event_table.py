@@ -43,9 +43,9 @@ def _family_rows(model: Declaration, infected: Array, values: Values) -> list[Ro
     with located(family.key):
         if family.people(values) != model.generated_people:
             raise InputError("the sizes of the classes cannot change on a date")
-        factors = {family.key: family.factor(values)}
+        factors, events = {family.key: family.factor(values)}, family.events(layout, values)
     maker = Rows(layout, infected, factors, {}, ())
-    rows = [row for event in family.events(layout) for row in maker.of(event)]
+    rows = [row for event in events for row in maker.of(event)]
     # A family's contact matrix is for the sizes that it declares, whatever else is added.
     people = np.array([model.generated_people.get(name, 0) for name in layout.names])
     return list(mixed(rows, mixing_of(layout, factors), people))

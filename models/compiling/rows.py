@@ -1,5 +1,6 @@
 """A declared event becomes a row for each source and outcome, in every stratum."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -112,6 +113,14 @@ def _amounts(event: Event, values: Values, compartments: int) -> _Amounts:
     return found
 
 
+def _names_in(event: Event) -> set[str]:
+    """Those that `_amounts` looks up. A fault in the text is left for it to name in its place."""
+    chances = event.to.values() if isinstance(event.to, Mapping) else ()
+    along = event.per_partner, event.per_act, event.per_contact
+    amounts = [event.rate, event.duration and event.duration.mean, *along, *chances]
+    return {name for one in amounts if isinstance(one, str) for name in re.findall(r"\w+", one)}
+
+
 class Rows:
     """`values` has the parameters and the counts. `shape` is that of any grid of parameters."""
 
@@ -128,6 +137,7 @@ class Rows:
         self._destinations = Destinations(layout, factors)
         self._strains = [name for name, factor in factors.items() if factor.strains]
         self._with_parameters = [name for name, factor in factors.items() if factor.parameters]
+        self._by_level = {name for factor in factors.values() for name in factor.parameters}
 
     def values_at(self, levels: Levels) -> Values:
         return AtLevels(self._factors, levels, self._values) if self._factors else self._values
@@ -178,8 +188,7 @@ class Rows:
 
     def _require_one_duration(self, event: Event) -> None:
         """An agent's timer goes on running when the person changes level, so it has one law."""
-        by_level = {name for factor in self._factors.values() for name in factor.parameters}
-        if event.duration and event.timed and by_level & set(names_in(event.duration.mean)):
+        if event.duration and event.timed and self._by_level & set(names_in(event.duration.mean)):
             problem = "only an exponential duration can differ by level; write an event for each"
             raise InputError(problem, "duration")
 
@@ -191,6 +200,7 @@ class Rows:
             with located("by"):
                 named, weights = self._weights(event)
         known: dict[Any, _Amounts] = {}
+        differs_by = self._with_parameters if self._by_level & _names_in(event) else []
         for source in self._sources(event):
             with located("to"):
                 infections = [({}, named)]
@@ -199,7 +209,7 @@ class Rows:
             for caught, infectors in infections:
                 with located("to"):
                     levels = self._levels_for(event, source, caught)
-                key = tuple(levels.get(name) for name in self._with_parameters)
+                key = tuple(levels.get(name) for name in differs_by)
                 if key not in known:
                     known[key] = _amounts(event, self.values_at(levels), len(self._layout.names))
                 rate, per_partner, per_act, outcomes = known[key]

@@ -27,9 +27,13 @@ class Family(Spec):
         """The share of each class that is infected at time 0."""
         raise NotImplementedError
 
-    def rates(self, values: Values) -> tuple[Array, Array, float]:
-        """Yearly: contacts with class i by one case in class j, recovery by class, turnover."""
+    def rates(self, values: Values) -> tuple[Array, Array]:
+        """Yearly: contacts with class i by one case in class j, and recovery by class."""
         raise NotImplementedError
+
+    def leaving(self, values: Values) -> float:
+        """The yearly rate at which people are replaced by susceptible ones."""
+        return 0.0
 
     def people(self, values: Values) -> dict[str, float]:
         found = {}
@@ -52,23 +56,22 @@ class Family(Spec):
         """The classes as the levels of a factor."""
         classes = self.classes(values)
         sizes = np.array(list(classes.values()))
-        contacts, recovery, turnover = self.rates(values)
+        contacts, recovery = self.rates(values)
         # `contacts` are those that a case makes, and mixing wants those that a person receives.
         received = contacts * sizes / sizes[:, None]
         return FactorValues(
             shares=dict(zip(classes, sizes / sizes.sum(), strict=True)),
             parameters={
                 "recovery": dict(zip(classes, recovery, strict=True)),
-                "turnover": dict.fromkeys(classes, turnover),
             },
             preference=Preference.by_matrix(received, np.ones(received.shape, bool)),
         )
 
-    def events(self, layout: Layout) -> list[Event]:
+    def events(self, layout: Layout, values: Values) -> list[Event]:
         susceptible, infected = layout.bases[:2]
-        everyone = [susceptible, infected]
+        everyone, leaving = [susceptible, infected], self.leaving(values)
         return [
             Event(name="infection", source=susceptible, to=infected, rate=1, by=[infected]),
             Event(name="recovery", source=infected, to=susceptible, rate="recovery"),
-            Event(name="turnover", source=everyone, to=susceptible, rate="turnover", replace=True),
+            Event(name="turnover", source=everyone, to=susceptible, rate=leaving, replace=True),
         ]

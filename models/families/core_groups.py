@@ -76,5 +76,5 @@ class CoreGroups(Family):
                     matrix[names.index(other), column] = measure(rate, "rate", values)
         return matrix
 
-    def rates(self, values: Values) -> tuple[Array, Array, float]:
-        return self._contact_matrix(values), 1 / self.column("duration", "duration", values), 0.0
+    def rates(self, values: Values) -> tuple[Array, Array]:
+        return self._contact_matrix(values), 1 / self.column("duration", "duration", values)

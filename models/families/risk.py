@@ -163,8 +163,11 @@ class Risk(Family):
         unprotected = self.number("per_act", "probability", values)
         return 1 - (1 - protected) ** (used * acts) * (1 - unprotected) ** ((1 - used) * acts)
 
-    def rates(self, values: Values) -> tuple[Array, Array, float]:
+    def rates(self, values: Values) -> tuple[Array, Array]:
         share = self.layout(values).share
         recovery = np.full(len(share), self.number("recovery", "rate", values))
         contacts = self.partnerships(values) * self.per_partner(values) / share
-        return contacts, recovery, self.number("turnover", "rate", values)
+        return contacts, recovery
+
+    def leaving(self, values: Values) -> float:
+        return self.number("turnover", "rate", values)
