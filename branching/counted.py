@@ -13,9 +13,8 @@ from scipy.sparse import csr_array, diags_array
 from ..models import limits
 from ..models.linear import solve_shifted
 from ..models.table import Array, Table
-from ..models.theory.meanfield import flows
 from .chains import Chain
-from .states import INSTEAD, positions, rates_between
+from .states import INSTEAD, firing_rates, positions, rates_between
 
 _NEGLIGIBLE = 1e-13  # the chance that is still to be accounted for
 _UNREACHED, _MOST_MEAN = 1e-9, 10  # their product bounds the error of ignoring the count
@@ -50,7 +49,7 @@ def dying_within(table: Table, states: Array, chain: Chain, start: Array, infect
     sizes = np.unique(table.new_infections[table.new_infections > 0]).tolist()
     # An infection that leaves every count as it was, such as a case replaced by a case.
     in_place = ~table.change.any(axis=1)
-    moving = flows(table, states.astype(float))
+    moving = firing_rates(table, states)
     steps = {}
     for size in sizes:
         rows = table.new_infections == size

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, diags_array, vstack
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import dijkstra
-from scipy.sparse.linalg import expm_multiply
 
 from ..models import limits
 from ..models.errors import InputError, Unsupported
@@ -18,14 +17,21 @@ from ..models.model import Model
 from ..models.table import Array, Table
 from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Introduce, introduced, require_room
-from ..models.theory.infection_paths import without_importation
-from ..models.theory.meanfield import flows
+from ..models.theory.infection_paths import moving_on_dates, without_importation
+from ..models.theory.meanfield import bad_rate
 from .chains import Chain, chain
 from .counted import dying_within
-from .states import INSTEAD, all_states, positions, rates_between, start_states
+from .forward import forward
+from .states import (
+    INSTEAD,
+    all_states,
+    faults_in,
+    positions,
+    rates_between,
+    reachable_states,
+    start_states,
+)
 
-_MOST_WORK = 2e9
-_COST_OF_A_PRODUCT = 5000  # in matrix entries
 _LARGEST_POWER = 308  # of ten, that a float holds
 
 
@@ -47,7 +53,8 @@ class MasterEquation:
     """Exact answers for a small population, with no sampling error. Times are in years.
 
     It starts from [initial], or from `introduce` in the infection-free steady state. Only
-    `distribution` follows dated changes and importation; the rest use the parameters of time 0.
+    `distribution` follows dated changes, moves, importation and rates of time; the rest use the
+    parameters of time 0, and refuse rates of time.
     A method raises `Unsupported` if there are too many states or it would lose its accuracy.
 
     >>> from fadeout.models import Event, Model
@@ -62,7 +69,6 @@ class MasterEquation:
     def __init__(self, model: Model, introduce: Introduce | None = None) -> None:
         self._compiled = model.compiled if introduce is None else model.invaded
         table = self._compiled.require_well_mixed()[0].table
-        self._table = without_importation(table)
         cases = []
         state = self._compiled.start
         if introduce is not None:
@@ -71,28 +77,48 @@ class MasterEquation:
         require_room(cases, state)
         self._start = start_states(state, cases)
 
+    @cached_property
+    def _table(self) -> Table:
+        return without_importation(self._compiled.table)
+
     @staticmethod
     def from_state(model: Model, state: Array) -> "MasterEquation":
         """Starting from these expected people per compartment, in place of [initial]."""
         return _FromState(model, state)
 
-    def _listed(self, tables: list[Table], below: float) -> tuple[Array, Array]:
+    def _listed(
+        self, tables: list[Table], below: float, with_moves: bool = False
+    ) -> tuple[Array, Array]:
         """The states, and the chance of starting in each or, last, in none of them."""
-        change = np.concatenate([table.change[table.rate > 0] for table in tables])
-        states = all_states(change, self._table.infected, self._start, below)
+        moved = moving_on_dates(tables[0]) & with_moves
+        change = np.concatenate([table.change[(table.rate > 0) | moved] for table in tables])
+        grows = (change.sum(axis=1) > 0).any()
+        if grows and any(table.uses_counts for table in tables) and not moved.any():
+            states = reachable_states(tables, self._start, below)
+        else:
+            states = all_states(change, tables[0].infected, self._start, below)
         places = positions(states, np.array(list(self._start)))
         return states, np.bincount(places, list(self._start.values()), len(states) + 1)
 
     def _transient(self, below: float) -> _Transient:
         """The chain that runs until infection is gone, or `below` people are infected at once."""
+        if self._table.uses_time:
+            raise Unsupported(
+                "`exact` follows rates of time only in trajectories, and not to the end of an "
+                f"outbreak; {INSTEAD}"
+            )
         states, start = self._listed([self._table], below)
         cases = np.append(states @ self._table.infected, below)
         extinct, ongoing = cases == 0, cases > 0
         # Whatever happens after extinction is of no interest, so those states lose their rates.
         rates = csr_array(diags_array(ongoing.astype(float)) @ rates_between(self._table, states))
         rates.eliminate_zeros()
+        reached = _reached(rates, start > 0)
+        met = states[(reached & ongoing)[:-1]]
+        for state, row in np.argwhere(faults_in(self._table, met))[:1]:
+            raise bad_rate(self._table, row, 0.0, met[state])
         # States from which extinction is out of reach count as escapes, like an outbreak.
-        kept = _reached(rates, start > 0) & _reached(rates.T, extinct) & ongoing
+        kept = reached & _reached(rates.T, extinct) & ongoing
         # In order of cases, so that a birth-death chain can be recognised.
         order = np.flatnonzero(kept)[np.argsort(cases[kept], kind="stable")]
         rows = rates[order]
@@ -160,33 +186,11 @@ class MasterEquation:
         return self._as_table(self._whole.states, self._settled)
 
     def evolve(self, times: Array) -> tuple[Array, Array, Array]:
-        """The states; time by state, their chances; time by row, the expected firings so far.
-
-        Expected firings grow at a rate that is linear in the chances, so they are appended to the
-        vector of chances, and one matrix exponential carries both forward.
-        """
+        """The states; time by state, their chances; time by row, the expected firings so far."""
         periods = [period for period in self._compiled.periods if period.start <= times[-1]]
-        states, chance = self._listed([period.table for period in periods], np.inf)
+        states, chance = self._listed([period.table for period in periods], np.inf, with_moves=True)
         limits.within(len(states) * len(times), limits.OUTPUT_VALUES, "probabilities", INSTEAD)
-        vector = np.append(chance, np.zeros(len(self._table.names)))
-        found = np.tile(vector, (len(times), 1))
-        work = 0.0
-        ends = [*(period.start for period in periods[1:]), times[-1]]
-        for period, end in zip(periods, ends, strict=True):
-            rates = rates_between(period.table, states)
-            # Nothing fires in the last state, which stands for all those not listed.
-            firing = np.vstack([flows(period.table, states.astype(float)), 0 * period.table.rate])
-            matrix = vstack([rates.T - diags_array(rates.sum(axis=1)), csr_array(firing.T)], "csr")
-            matrix.resize((len(vector), len(vector)))
-            # The exponential takes about one product for each event in the busiest state.
-            busiest = firing.sum(axis=1).max()
-            work += (matrix.nnz + _COST_OF_A_PRODUCT) * busiest * (end - period.start)
-            limits.within(round(work), _MOST_WORK, "rates times events for `exact`", INSTEAD)
-            now = period.start
-            for stop in np.unique([*times[(times > now) & (times < end)], end]):
-                vector = expm_multiply(matrix * (stop - now), vector)
-                found[times == stop] = vector
-                now = stop
+        found = forward(periods, states, chance, times)
         return states, np.maximum(found[:, : len(states)], 0), found[:, len(chance) :]
 
     def distribution(self, times: ArrayLike) -> pd.DataFrame:

@@ -15,12 +15,13 @@ from scipy.optimize import root
 from ..models.compiled import CompiledModel
 from ..models.errors import Unsupported
 from ..models.model import Model
-from ..models.table import OUTSIDE, Array
+from ..models.table import OUTSIDE, Array, Table
+from ..models.theory.derivatives import with_gradient
 from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Introduce, introduced
-from ..models.theory.infection_paths import transmissions, without_importation
-from ..models.theory.meanfield import hazards, shares
-from ..models.theory.next_generation import Invasion
+from ..models.theory.infection_paths import caused_by_cases, without_importation
+from ..models.theory.meanfield import bad_rate, contact_factors, shares
+from ..models.theory.next_generation import Invasion, caught_per_case, rates_while_rare
 from ..models.theory.partner_numbers import partner_hazards, partner_scale
 from .multitype import survival_by_type
 
@@ -59,6 +60,15 @@ def _tabulated(
     return np.reshape(list(rates.values()), (-1, len(units))).T, products
 
 
+def _partner_factors(table: Table, state: Array, used: Array) -> Array:
+    """Per row: what its formula makes of the hazard along a partnership while cases are rare."""
+    values = [*(float(with_gradient(formula, 0.0, state)[0]) for formula in table.formulas), 1.0]
+    factors = np.where(used, np.array(values)[table.partner_formula], 0.0)
+    for row in np.flatnonzero(~(np.isfinite(factors) & (factors >= 0)))[:1]:
+        raise bad_rate(table, row, 0.0, state)
+    return factors
+
+
 class _Couples:
     """The singles and couples of a population without infection, and what a case does in it."""
 
@@ -69,12 +79,21 @@ class _Couples:
         self.state = infection_free(table, compiled.start)
         share = shares(self.state)
         # Per row: the hazard that does not come from a partner.
-        self.own = np.where(table.is_contact, self.rates.casual, 1) * hazards(table, self.state)
+        rates = rates_while_rare(table, self.state)
+        one_off = np.where(table.is_contact, self.rates.casual, 1)
+        self.own = one_off * rates * contact_factors(table, self.state)
+        # The rows that make cases, and for each by compartment, the firings for a case there.
+        self.catching = caused_by_cases(table)
+        self.caught = np.zeros((len(self.catching), len(share)))
+        per_case = caught_per_case(table, self.state, 0.0, rates, self.catching)
+        self.caught[:, table.infected] = one_off[self.catching, None] * per_case
         # Row by the partner's compartment: the hazard that does.
         self.along = np.zeros((len(table.names), len(share)))
         acts = compiled.agents.features[0].contacts.acts or 0
         scale = partner_scale(self.rates, 1, table, self.state, self.sides)
         self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale, acts)
+        if table.formulas:
+            self.along *= _partner_factors(table, self.state, self.along.any(axis=1))[:, None]
         if self.along[~table.from_infected][:, ~table.infected].any():
             raise Unsupported("partnership branching cannot follow contacts among the uninfected")
         # Compartment by compartment: whether their people can be partners.
@@ -157,13 +176,16 @@ class _Couples:
     def catches(self, unit: Unit) -> Iterator[Outcome]:
         """One-off contacts, which infect someone in another unit and leave this one as it is."""
         table = self.table
-        for row in transmissions(table):
-            weight = table.weights[np.searchsorted(table.contacts, row), list(unit)].sum()
+        for row, per_case in zip(
+            self.catching, self.caught[:, list(unit)].sum(axis=1), strict=True
+        ):
             after, *born = ((product,) for product in table.products[row])
-            for share, partner in self.company(int(table.source[row])):
+            source = int(table.source[row])
+            company = [(1.0, ())] if source == OUTSIDE else self.company(source)
+            everyone = sum(share for share, _ in company)
+            for share, partner in company:
                 caught = after if self.parts[row] else after + partner
-                rate = self.rates.casual * table.rate[row] * weight * share
-                yield rate, self.units(caught, *born)
+                yield per_case * share / everyone, self.units(caught, *born)
 
     def process(self) -> tuple[list[Unit], Invasion]:
         """The infected units, and the branching process that has them for its types."""
@@ -195,6 +217,8 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
         raise Unsupported("partnership branching needs partnerships with max_partners = 1")
     if compiled.agents_only or contacts.same_sex:
         raise Unsupported("partnership branching has none of the person-level features")
+    if compiled.table.uses_time:
+        raise Unsupported("partnership branching cannot follow rates of time; use `agents`")
     if len(compiled.compartments) > _MOST_COMPARTMENTS:
         raise Unsupported(f"partnership branching takes up to {_MOST_COMPARTMENTS} compartments")
     couples = _Couples(compiled)

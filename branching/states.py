@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,9 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..models.errors import Unsupported
-from ..models.table import OUTSIDE, Array, Table
+from ..models.table import CONSTANT, OUTSIDE, Array, Table
 from ..models.theory.index_cases import Cases
-from ..models.theory.meanfield import flows
+from ..models.theory.meanfield import faulty_rows, flows
 
 Start = dict[tuple[int, ...], float]  # the chance of each state, as people per compartment
 INSTEAD = "use `counts`, which simulates the same process, or `branching` for a large population"
@@ -19,6 +20,8 @@ INSTEAD = "use `counts`, which simulates the same process, or `branching` for a 
 MOST_STATES = {1: 1_000_000, 2: 150_000, 3: 15_000, 4: 6_000}
 _MOST_COMPARTMENTS = 30
 _MOST_STARTS_TIMES_CASES = 100_000
+_MOST_ROUNDS = 3_000  # of events, in a search for the states
+_ROUNDING = 1e-12  # of a formula's value
 _MOST_CODES = 2.0**62  # so that a state's code fits in an int64
 
 
@@ -97,14 +100,18 @@ def _with_each_count(states: Array, member: int, choices: Array) -> Array:
     return states
 
 
+def _most_states(change: Array) -> int:
+    free_counts = np.linalg.matrix_rank(change) if len(change) else 0
+    return MOST_STATES[int(np.clip(free_counts, min(MOST_STATES), max(MOST_STATES)))]
+
+
 def all_states(change: Array, infected: Array, start: Start, below: float) -> Array:
     """State by compartment: all with fewer than `below` infected that keep the starts' totals.
 
     Compartments are filled one at a time, in every way that those before them leave room for.
     """
     circles = _circles(change, infected, below < np.inf)
-    free_counts = np.linalg.matrix_rank(change) if len(change) else 0
-    most = MOST_STATES[int(np.clip(free_counts, min(MOST_STATES), max(MOST_STATES)))]
+    most = _most_states(change)
     starts = np.array(list(start))
     totals = [starts[:, circle.members].sum(axis=1) for circle in circles]
     found: list[Array] = []
@@ -149,11 +156,54 @@ def positions(states: Array, wanted: Array) -> Array:
     return np.where(np.append(codes, -2)[places] == sought, places, len(states))
 
 
+def faults_in(table: Table, states: Array, time: float = 0.0) -> Array:
+    """State by row: whether it could fire with a rate that is undefined, or truly below 0."""
+    people = states.astype(float)
+    rates = table.rates_at(time, people)
+    rounding = (rates < 0) & (rates > -_ROUNDING * table.rate)
+    return np.broadcast_to(
+        faulty_rows(table, people, time) & ~rounding, (len(states), len(table.names))
+    )
+
+
+def firing_rates(table: Table, states: Array, time: float = 0.0) -> Array:
+    """State by row. A faulty rate is 0 here, since many listed states can never be reached."""
+    people = states.astype(float)
+    moving = flows(table, people, time)
+    return np.where(faulty_rows(table, people, time), 0.0, moving) if table.formulas else moving
+
+
+def reachable_states(tables: Sequence[Table], start: Start, below: float) -> Array:
+    """As `all_states`, by following the events, for a population that only its rates bound."""
+    change, infected = tables[0].change.astype(np.int64), tables[0].infected
+    most = _most_states(change[np.any([table.rate > 0 for table in tables], axis=0)])
+    found = {state for state in start if infected @ state < below}
+    latest = list(found)
+    for _ in range(_MOST_ROUNDS):
+        if not latest:
+            return np.array(sorted(found), np.int64).reshape(-1, len(infected))
+        states = np.array(latest)
+        origins, rows = np.nonzero(sum(_may_fire(table, states) for table in tables))
+        after = states[origins] + change[rows]
+        latest = list(set(map(tuple, after[after @ infected < below].tolist())) - found)
+        found.update(latest)
+        if len(found) > most:
+            break
+    raise Unsupported(f"this population has no upper bound that `exact` can list; {INSTEAD}")
+
+
+def _may_fire(table: Table, states: Array) -> Array:
+    """State by row. A rate of time is taken to be above 0 at some time."""
+    timed = np.array([*(formula.uses_time for formula in table.formulas), False])
+    rate_formula = np.where(timed[table.rate_formula], CONSTANT, table.rate_formula)
+    return firing_rates(replace(table, rate_formula=rate_formula), states) > _ROUNDING * table.rate
+
+
 def rates_between(table: Table, states: Array, rows: Array | bool = True) -> csr_array:
     """From by to, through some or all `rows`. A last state stands for all those not listed."""
     # Rows that make the same change are added up first, so each destination is looked up once.
     steps, step_of = np.unique(table.change, axis=0, return_inverse=True)
-    moving = flows(table, states.astype(float)) * rows
+    moving = firing_rates(table, states) * rows
     rates = moving @ (step_of[:, None] == np.arange(len(steps)))
     origins, kinds = np.nonzero(rates * steps.any(axis=1))
     ends = positions(states, states[origins] + steps[kinds].astype(np.int64))

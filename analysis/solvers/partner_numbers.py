@@ -29,7 +29,8 @@ class Wanted(NamedTuple):
 
 def leaving_rate(scenario: Scenario) -> float:
     """The rate at which active people leave. A late debut leaves less of a fixed stay."""
-    rate = float(leaving_rates(scenario.compiled.table) @ shares(scenario.compiled.start))
+    start = scenario.compiled.start
+    rate = float(leaving_rates(scenario.compiled.table, start) @ shares(start))
     people = scenario.compiled.agents.features[0].people
     fixed_stay = any(event.timed and (event.replace or not event.to) for event in scenario.events)
     if not (fixed_stay and people.debut):

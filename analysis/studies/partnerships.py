@@ -11,7 +11,7 @@ from ...abm.census import partner_census
 from ...abm.ensemble import Ensemble
 from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
-from ...models.table import Array
+from ...models.table import CONSTANT, Array
 from ...models.theory.meanfield import shares
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
@@ -142,5 +142,11 @@ def partnerships(
         ):
             found.notes.append(
                 "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them."
+            )
+        rows = scenario.compiled.table
+        if (rows.leaves & (rows.rate_formula != CONSTANT)).any() or rows.moves:
+            found.notes.append(
+                "`wanted` takes turnover at its rate of time 0 with no infection, and leaves out "
+                "moves; `realised` follows both."
             )
         return job.finish(Partnerships.of(scenario, found))

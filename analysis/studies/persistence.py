@@ -104,8 +104,15 @@ def _established(scenario: Scenario, people: int) -> RunSpec:
     table = without_importation(sized.compiled.require_well_mixed()[0].table)
     start = sized.compiled.start
     if not start[table.infected].any() and table.infected.any():
-        start = seeded(table, start, targets_of(introduced(table, sized.extinction.introduce)))
+        start = seeded(
+            table, start, targets_of(introduced(table, sized.extinction.introduce, start))
+        )
     state = endemic(table, start)
+    if state is None and table.uses_time:
+        raise Unsupported(
+            "runs start at the endemic state of the rates at time 0, and those have none; "
+            "shift the seasons, so that infection could persist at the rates of time 0"
+        )
     if state is None:
         raise Unsupported("there is no endemic state to fade out from, as when R0 is below 1")
     if abs(state.sum() / people - 1) > 1e-6:
@@ -207,5 +214,8 @@ def persistence(
         if solved_exactly < len(sizes):
             found.notes.append(
                 "`exact` is left out where it has too many states or would lose its accuracy."
+                if not scenario.compiled.table.uses_time
+                else "Runs start at the endemic state of the rates at time 0, which then go on "
+                "changing. `exact` is left out, since its mean time cannot follow them."
             )
         return job.finish(Persistence.of(scenario, found))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..table import Array, Table
+from .infection_paths import typical_rates
 from .meanfield import shares
 
 
@@ -17,9 +18,12 @@ class Pairing:
     casual: float  # the share of each contact event's rate that is spent on one-off contacts
 
 
-def leaving_rates(table: Table) -> Array:
-    """The yearly rate at which people leave the population from each compartment."""
-    return (table.rate * table.leaves) @ table.from_matrix
+def leaving_rates(table: Table, state: Array | None = None) -> Array:
+    """The yearly rate at which people leave the population from each compartment.
+
+    A rate that varies is taken at time 0, in `state` without its cases.
+    """
+    return (typical_rates(table, state) * table.leaves) @ table.from_matrix
 
 
 _WIDEST_TILT = 40  # a logarithm, so one side then has 10^17 times as many people with room
@@ -76,7 +80,7 @@ def partner_scale(rates: Pairing, most: int, table: Table, state: Array, sides: 
     """
     share = shares(state)
     sizes = np.bincount(sides, weights=share)
-    numbers = partner_numbers(rates, most, float(leaving_rates(table) @ share), sizes)
+    numbers = partner_numbers(rates, most, float(leaving_rates(table, state) @ share), sizes)
     mean_partners = float(numbers[0] @ np.arange(most + 1))
     return float(sizes[-1]) / mean_partners if mean_partners > 0 else 0.0
 

@@ -27,11 +27,18 @@ def _label(result: Contents, variable: str) -> str:
     return named.get(variable, f"{literal(variable)} {per}")
 
 
+def _dates_of_changes(result: Contents) -> list[float]:
+    """Those of new parameters, and of moves unless they are too many to mark."""
+    compiled, end = result.studied.compiled, result.studied.times[-1]
+    dates = [period.start for period in compiled.periods[1:][:_MOST_CHANGES]]
+    moves = [date for move in compiled.table.moves for date in move.dates(end).tolist()]
+    return dates + moves if len(moves) <= _MOST_CHANGES else dates
+
+
 def mark_changes(ax: Axes, result: Contents) -> None:
-    scenario = result.studied
-    for period in scenario.compiled.periods[1:][:_MOST_CHANGES]:
-        if period.start < scenario.times[-1]:
-            ax.axvline(period.start, color=GREY, linestyle=":", linewidth=1.5)
+    for date in _dates_of_changes(result):
+        if date < result.studied.times[-1]:
+            ax.axvline(date, color=GREY, linestyle=":", linewidth=1.5)
 
 
 def over_time(result: Contents, variable: str) -> Chart:
@@ -60,7 +67,7 @@ def over_time(result: Contents, variable: str) -> Chart:
     if variable != "extinct":
         caption = f"{variable[0].upper()}{variable[1:]}: means, bands that hold 90% of runs, and "
         caption += "three sample paths each."
-    if len(result.studied.compiled.periods) > 1:
+    if _dates_of_changes(result):
         caption += " Dotted lines mark dated changes."
     return Chart(variable, caption, draw)
 

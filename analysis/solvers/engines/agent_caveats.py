@@ -47,7 +47,8 @@ def _partnership_warnings(scenario: Scenario) -> list[str]:
 def _out_of_reach(scenario: Scenario) -> Iterator[str]:
     """Dates and waits that are likely to be in the wrong unit, or to be ages."""
     now, until = scenario.compiled.agents.features[0], scenario.times[-1]
-    leaving = float(leaving_rates(scenario.compiled.table) @ shares(scenario.compiled.start))
+    start = scenario.compiled.start
+    leaving = float(leaving_rates(scenario.compiled.table, start) @ shares(start))
     stay = 1 / leaving if leaving else np.inf
     fixed_stay = any(event.timed and (event.replace or not event.to) for event in scenario.events)
     for programme in now.screening + now.education:

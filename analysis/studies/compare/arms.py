@@ -22,6 +22,8 @@ _STEPS = 240  # intervals of the run, each discounted from its middle
 _RUNS_AT_ONCE = 50  # whose whole output is held
 COST, QALYS = range(2)  # places in `measures`
 _NOT_COUNTS = ("cost", "qalys", "eliminated", "final_prevalence")
+_MOMENT = 1e-8  # years
+_MOST_MOVES_DATED = 200
 _AGENT_COUNTS = OUTCOMES[REINFECTIONS:]
 
 
@@ -49,13 +51,20 @@ def _in_force(one: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
     periods = one.compiled.periods
     by_period = np.array([measure(amount, kind, period.values) for period in periods])
     starts = [period.start for period in periods]
-    return by_period[np.searchsorted(starts, times[:-1], "right") - 1]
+    # A move on the date of a change is counted just before it, and pays the new amount.
+    return by_period[np.searchsorted(starts, times[:-1] + 2 * _MOMENT, "right") - 1]
 
 
 def _times(one: Scenario) -> Array:
     # A round on the last date would be paid for, and have no time to do any good.
     until = one.times[-1] * (1 - 1e-9)
     dates = [period.start for period in one.compiled.periods if period.start < until]
+    if moves := one.compiled.table.moves:
+        until = min(until, one.times[-1] - _MOMENT)
+        made = np.concatenate([move.dates(until) for move in moves])
+        # An interval of its own discounts each move from its date. Very many are as good as even.
+        if len(made) <= _MOST_MOVES_DATED:
+            dates += np.clip([*(made - _MOMENT), *(made + _MOMENT)], 0, until).tolist()
     return np.unique([*np.linspace(0, until, _STEPS + 1), *dates])
 
 

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from ....models.language.spec import Amount
+from ....models.schema.events import Change
 from ...families import risk_profile, subpopulations
 from ...results.figures import paths as figures
 from ...results.formatting import counted, interval, listed, number, percent
@@ -16,6 +18,31 @@ from . import by_group
 # What each family of models adds, under the key of its table in a scenario.
 FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 _CHANGES_SHOWN = 5
+
+
+def _years(amount: Amount) -> str:
+    return amount if isinstance(amount, str) else f"{amount:g} year{'' if amount == 1 else 's'}"
+
+
+def _in_words(change: Change) -> str:
+    when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
+    again = "" if change.every is None else f", and every {_years(change.every)} after"
+    again += "" if change.until is None else f" up to {_years(change.until)}"
+    sentences = []
+    if change.set:
+        settings = ", ".join(f"{name} = {value}" for name, value in change.set.items())
+        sentences.append(f"From {when} on{again}, {settings}.")
+    if move := change.move:
+        who = f"{move.people} people" if move.share is None else f"a share {move.share} of those"
+        source = f" in {listed(list(move.source))}" if move.source else ""
+        verb = "move" if move.source else "arrive"
+        way = (
+            f"{verb} {'to' if move.source else 'in'} {listed(list(move.to))}"
+            if move.to
+            else "leave"
+        )
+        sentences.append(f"At {when}{again}, {who}{source} {way}.")
+    return " ".join(sentences)
 
 
 class Simulation(Result):
@@ -101,9 +128,7 @@ class Simulation(Result):
                 f"large, well-mixed population the infection {fate}."
             )
         for change in scenario.changes[:_CHANGES_SHOWN]:
-            settings = ", ".join(f"{name} = {value}" for name, value in change.set.items())
-            when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
-            sentence = f"From {when} on, {settings}."
+            sentence = _in_words(change)
             if text:
                 text[-1] += f" {sentence}"
             else:

@@ -1,0 +1,132 @@
+"""The master equation through time: the chance of each state, and the expected firings so far.
+
+Expected firings grow at a rate that is linear in the chances, so they are appended to the vector
+of chances, and both are carried forward together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, hstack, vstack
+from scipy.sparse.linalg import expm_multiply
+
+from ..models import limits
+from ..models.compiled import Period
+from ..models.errors import Unsupported
+from ..models.table import CONSTANT, Array, Table
+from ..models.theory.dated_moves import expected_firings, moves_by_date
+from ..models.theory.meanfield import bad_rate
+from ..models.theory.turning_times import turning_times
+from .pulses import move_matrix
+from .states import INSTEAD, faults_in, firing_rates, rates_between
+
+_MOST_WORK = 2e9
+_COST_OF_A_PRODUCT = 5000  # in matrix entries
+_PRODUCTS_PER_EVENT_IN_SEASONS = 4
+_TOLERANCE, _LEAST_CHANCE = 1e-8, 1e-14  # of the steps that follow a rate of time
+_POSSIBLE = 1e-10  # the chance above which a state's faulty rate stops the solver
+_TIMES_SAMPLED = 20
+
+
+def _generator(table: Table, states: Array) -> csr_array:
+    """The vector's rate of change is this matrix times the chances."""
+    rates = rates_between(table, states)
+    # Nothing fires in the last state, which stands for all those not listed.
+    firing = np.vstack([firing_rates(table, states), 0 * table.rate])
+    return csr_array(vstack([rates.T - diags_array(rates.sum(axis=1)), csr_array(firing.T)], "csr"))
+
+
+def _require_rates(table: Table, states: Array, vector: Array, time: float) -> None:
+    if table.formulas:
+        likely = states[vector[: len(states)] > _POSSIBLE]
+        for state, row in np.argwhere(faults_in(table, likely, time))[:1]:
+            raise bad_rate(table, row, time, likely[state])
+
+
+class _Steady:
+    """Rates that do not vary with time, which a matrix exponential follows exactly."""
+
+    def __init__(self, table: Table, states: Array) -> None:
+        self.table, self.states = table, states
+        self.matrix = _generator(table, states)
+        if table.formulas:
+            # A state with a faulty rate keeps its chance, so that a visit to it is noticed.
+            sound = np.append(~faults_in(table, states).any(axis=1), True)
+            self.matrix = csr_array(self.matrix @ diags_array(sound.astype(float)))
+        self.matrix.resize((self.matrix.shape[0],) * 2)
+
+    def work(self, times: Array) -> float:
+        """The exponential takes about one product for each event in the busiest state."""
+        busiest = firing_rates(self.table, self.states).sum(axis=1).max()
+        return (self.matrix.nnz + _COST_OF_A_PRODUCT) * busiest * np.ptp(times)
+
+    def advance(self, vector: Array, now: float, stop: float) -> Array:
+        vector = expm_multiply(self.matrix * (stop - now), vector)
+        _require_rates(self.table, self.states, vector, stop)
+        return vector
+
+
+class _Seasonal:
+    """Rates of time. Each formula has its own matrix, and scales the chances that enter it."""
+
+    def __init__(self, table: Table, states: Array) -> None:
+        self.table, self.states = table, states
+        self.used = np.unique([CONSTANT, *table.rate_formula])
+        constants = (table.rate * (table.rate_formula == formula) for formula in self.used)
+        parts = [_generator(replace(table, formulas=(), rate=rate), states) for rate in constants]
+        self.matrix = hstack([part[:, :-1] for part in parts], "csr")
+
+    def work(self, times: Array) -> float:
+        sampled = np.linspace(times[0], times[-1], _TIMES_SAMPLED + 1)
+        busiest = [firing_rates(self.table, self.states, t).sum(axis=1).max() for t in sampled]
+        products = _PRODUCTS_PER_EVENT_IN_SEASONS * np.median(busiest) * np.ptp(times)
+        return float((self.matrix.nnz + _COST_OF_A_PRODUCT) * products)
+
+    def _slope(self, time: float, vector: Array) -> Array:
+        factors = self.table.multipliers(time, self.states.astype(float))[..., self.used]
+        factors = np.where(np.isfinite(factors) & (factors > 0), factors, 0.0)
+        return self.matrix @ (factors * vector[: len(self.states), None]).T.ravel()
+
+    def advance(self, vector: Array, now: float, stop: float) -> Array:
+        from scipy.integrate import RK45
+
+        solver = RK45(self._slope, now, vector, stop, rtol=_TOLERANCE, atol=_LEAST_CHANCE)
+        while solver.status == "running":
+            if failure := solver.step():
+                raise Unsupported(f"`exact` cannot pass year {solver.t:.3g}: {failure}")
+            _require_rates(self.table, self.states, solver.y, solver.t)
+            work = solver.nfev * (self.matrix.nnz + _COST_OF_A_PRODUCT)
+            limits.within(work, _MOST_WORK, "rates times events for `exact`", INSTEAD)
+        return solver.y
+
+
+def forward(periods: Sequence[Period], states: Array, chance: Array, times: Array) -> Array:
+    """Time by entry of the vector: each state, those not listed, and then each row's firings."""
+    vector = np.append(chance, np.zeros(len(periods[0].table.names)))
+    found = np.tile(vector, (len(times), 1))
+    work = 0.0
+    starts = [period.start for period in periods]
+    moves = moves_by_date(periods[0].table, times[-1], [*starts, *times])
+    for period, next_start in zip(periods, [*starts[1:], np.inf], strict=True):
+        table, now, end = period.table, period.start, min(next_start, times[-1])
+        dates = {date: made for date, made in moves.items() if now <= date < next_start}
+        reports = times[(times > now) & (times < end)]
+        stops = np.unique([now, *reports, *dates, *turning_times(table.formulas, now, end), end])
+        course = _Seasonal(table, states) if table.uses_time else _Steady(table, states)
+        work += course.work(stops)
+        limits.within(round(work), _MOST_WORK, "rates times events for `exact`", INSTEAD)
+        matrices: dict[int, csr_array] = {}
+        for stop in stops.tolist():
+            if stop > now:
+                vector = course.advance(vector, now, stop)
+            for place in dates.get(stop, []):
+                move = table.moves[place]
+                if place not in matrices:
+                    matrices[place] = move_matrix(table, move, states)
+                fired = vector[: len(states)] @ expected_firings(table, move, states)
+                vector[len(chance) + move.rows] += fired
+                vector[: len(chance)] = matrices[place] @ vector[: len(chance)]
+            found[(times == stop) & (times > 0)] = vector
+            now = stop
+    return found
