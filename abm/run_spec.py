@@ -8,9 +8,9 @@ from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.model import Model
 from ..models.table import OUTSIDE, Array
-from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
 from ..models.theory.infection_paths import without_importation
+from ..models.theory.without_infection import free_at_time_0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ def introduction_spec(
 ) -> RunSpec:
     """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
     first = model.invaded.periods[0]
-    state = infection_free(first.table, model.invaded.start)
+    state = free_at_time_0(first.table, model.invaded.start)
     cases = introduced(first.table, introduce, state)
     require_room(cases, state)
     if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):

@@ -1,12 +1,11 @@
 """Extinction theory: θ(δ,k), branching processes and the master equation."""
 
 from .master_equation import MasterEquation
-from .multitype import extinction_probability
 from .offspring import Offspring
 from .pairs import partnership_branching
 from .school import education_needed, theta
 from .sizes import outbreak_sizes
-from .timing import extinction_by, outbreak_risk
+from .timing import extinction_by, extinction_probability, outbreak_risk
 
 __all__ = [
     "MasterEquation",

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..models.model import Model
 from ..models.table import Array, Table
-from ..models.theory.equilibria import infection_free
-from ..models.theory.index_cases import Cases, Introduce, introduced
+from ..models.theory.index_cases import Cases
 from ..models.theory.meanfield import apply
-from ..models.theory.next_generation import Invasion, invasion
+from ..models.theory.next_generation import Invasion
 from .fixed_point import survival
 
 
@@ -87,20 +85,3 @@ def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array
         survives = (group.chances(state) * (1 - by_type[..., type_of[group.targets]])).sum(axis=-1)
         result = result * (1 - survives) ** group.number
     return result
-
-
-def extinction_probability(model: Model, introduce: Introduce | None = None) -> float:
-    """The chance that introduced cases leave no lasting infection in a large population.
-
-    The population is well mixed and at its infection-free steady state, under the parameters
-    of time 0. `introduce` is a number of people chosen at random, or cases per compartment. By
-    default it is that of a scenario's `[extinction]`, or else 1.
-
-    >>> from fadeout.scenarios import load
-    >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
-    0.637807
-    """
-    table = model.invaded.require_well_mixed()[0].table
-    state = infection_free(table, model.invaded.start)
-    cases = introduced(table, model.to_introduce(introduce), state)
-    return float(for_cases(table, state, cases, 1 - survival_by_type(invasion(table, state))))

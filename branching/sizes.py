@@ -18,6 +18,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from ..models import limits
+from ..models.errors import Unsupported
 from ..models.language.spec import whole_number
 from ..models.model import Model
 from ..models.table import Array, Table
@@ -28,6 +29,10 @@ from .multitype import mortal_types
 
 _MOST_TERMS = 2e10
 _LARGEST_SIZE = 20_000
+SIZES_NEED_CONSTANT_RATES = (
+    "theory gives the sizes of minor outbreaks only where no rate depends on `t`; "
+    "`counts` and `agents` give them for any rates"
+)
 
 
 class _Products:
@@ -100,6 +105,8 @@ def outbreak_sizes(
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
     table = model.invaded.require_well_mixed()[0].table
+    if table.uses_time:
+        raise Unsupported(SIZES_NEED_CONSTANT_RATES)
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
     state = infection_free(table, model.invaded.start)
     cases = introduced(table, model.to_introduce(introduce), state)

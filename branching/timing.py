@@ -1,172 +1,80 @@
-"""When an introduced infection dies out, from the backward equations.
+"""Whether and when an introduced infection dies out, from the backward equations."""
 
-A case's prospects depend on what comes after it. So the population without infection is first
-followed forwards, and the chance that a line survives is then followed backwards through it, from
-the date in question, when every case that is still there counts as surviving.
-"""
-
-from collections.abc import Callable
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import quad
 
 from ..models.compiled import CompiledModel
-from ..models.errors import InputError, Unsupported, located, require_known, shorten
+from ..models.errors import InputError, located, require_known, shorten
 from ..models.language.expressions import measure
 from ..models.model import Model
 from ..models.table import Array, Table
-from ..models.theory.equilibria import infection_free, uninfected
-from ..models.theory.index_cases import Introduce, introduced
-from ..models.theory.infection_paths import without_importation
-from ..models.theory.meanfield import drift, solve_in_time
-from ..models.theory.next_generation import Invasion, invasion, linearised
+from ..models.theory.equilibria import uninfected
+from ..models.theory.index_cases import Cases, Introduce, introduced
+from ..models.theory.meanfield import solve_in_time
+from ..models.theory.next_generation import Invasion, invasion
+from ..models.theory.without_infection import RELATIVE_ERROR, free_at_time_0
+from .course import Course
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
 
 Start = Literal["steady", "initial"]
-Path = Callable[[Any], Array]  # from a time, or several, to a solution's values
-Slope = Callable[[float, Array], Array]
 
-_RELATIVE_ERROR = 1e-10
 _CHANCE_ERROR = 1e-14
-_PEOPLE_ERROR = 1e-13  # as a share of the population
-_SETTLED = 1e4  # times that error
 _INSTANT = 1e-9  # years; it keeps a span from being empty
-_LONGEST_WAIT = 1e9  # years
-_WAIT_GROWS_BY = 8
-
-
-def _path(
-    slope: Slope, span: tuple[float, float], state: Array, floor: float, jac: Slope | None = None
-) -> Path:
-    return solve_in_time(
-        slope, span, state, dense_output=True, rtol=_RELATIVE_ERROR, atol=floor, jac=jac
-    ).sol
 
 
 def lasting(process: Invasion, years: Array) -> Array:
     """Time by type: the chance that one case's line is still there, when nothing changes."""
-    path = _path(
+    path = solve_in_time(
         lambda _, chance: backward_drift(process, chance),
         (0, max(years.max(initial=0), _INSTANT)),
         np.ones(len(process.types)),
-        _CHANCE_ERROR,
-        lambda _, chance: backward_jacobian(process, chance),
-    )
+        dense_output=True,
+        rtol=RELATIVE_ERROR,
+        atol=_CHANCE_ERROR,
+        jac=lambda _, chance: backward_jacobian(process, chance),
+    ).sol
     return np.clip(path(years).T, 0, 1)
 
 
-class _Stretch(NamedTuple):
-    """A span of time with one table, and the uninfected people at each moment of it."""
-
-    start: float
-    end: float
-    table: Table
-    people: Path
-
-    def backward_slope(self, time: float, chance: Array) -> Array:
-        """How survival changes with the date of arrival. A later one leaves less time to last."""
-        return -backward_drift(linearised(self.table, self.people(time)), chance)
+def dying_out(table: Table, cases: Sequence[Cases], survival: Array, people: Array) -> Array:
+    """The chance that all the cases' lines end, from each type's and the people that they meet."""
+    return for_cases(table, people, cases, 1 - survival)
 
 
-class _Setting:
-    """The population without infection over time, up to a date or until it has settled."""
+def course_of(compiled: CompiledModel, start: Start = "steady") -> Course:
+    """Through every dated change and move."""
+    require_known("start", start, ["steady", "initial"])
+    periods = compiled.require_well_mixed()
+    people_at_0 = free_at_time_0 if start == "steady" else uninfected
+    people = people_at_0(compiled.table, compiled.start)
+    return Course([(period.start, period.table) for period in periods], people)
 
-    def __init__(
-        self, compiled: CompiledModel, introduce: Introduce, start: Start, horizon: float
-    ) -> None:
-        require_known("start", start, ["steady", "initial"])
-        periods = compiled.require_well_mixed()
-        self.table = periods[0].table
-        if start == "steady":
-            state = infection_free(self.table, compiled.start)
-        else:
-            state = uninfected(self.table, compiled.start)
-        self.cases = introduced(self.table, introduce, state)
-        self.floor = _PEOPLE_ERROR * max(state.sum(), 1)
-        self.stretches: list[_Stretch] = []
-        ends = [*(period.start for period in periods[1:]), np.inf]
-        for period, end in zip(periods, ends, strict=True):
-            self.last = without_importation(period.table)
-            if period.start <= horizon and min(end, horizon) < np.inf:
-                state = self._follow(period.start, min(end, horizon + _INSTANT), state)
-        if horizon == np.inf:
-            self._settle(periods[-1].start, state)
 
-    def _follow(self, start: float, end: float, state: Array) -> Array:
-        """Add a stretch under the latest table, and give the state at its end."""
-        table = self.last
-        live = ~table.infected  # rounding must not seed an epidemic
-        path = _path(lambda _, people: drift(table, people * live), (start, end), state, self.floor)
-        self.stretches.append(_Stretch(start, end, table, lambda time: path(time) * live))
-        return path(end) * live
+def extinction_probability(model: Model, introduce: Introduce | None = None) -> float:
+    """The chance that introduced cases leave no lasting infection in a large population.
 
-    def _settle(self, time: float, state: Array) -> None:
-        """Add ever longer stretches, until the population is at its steady state."""
-        self.steady = infection_free(self.last, state)
-        wait = 1.0
-        while np.abs(state - self.steady).sum() > _SETTLED * self.floor:
-            if wait > _LONGEST_WAIT:
-                raise Unsupported("the population without infection does not settle")
-            state = self._follow(time, time + wait, state)
-            time += wait
-            wait *= _WAIT_GROWS_BY
+    The population is well mixed and at its infection-free steady state, under the parameters
+    of time 0. `introduce` is a number of people chosen at random, or cases per compartment. By
+    default it is that of a scenario's `[extinction]`, or else 1. The cases arrive at time 0, and
+    rates of time go on changing; if that leaves the answer open, it raises `Unsupported`.
 
-    def dying_out(self, by: float) -> Callable[[float], float]:
-        """The chance of being gone by a date, as a function of the date of arrival."""
-        at_the_end = np.ones(self.table.infected.sum())
-        if by == np.inf:  # once the population has settled, survival no longer depends on the date
-            at_the_end = survival_by_type(invasion(self.last, self.steady))
-        chance = at_the_end
-        pieces: list[tuple[_Stretch, Path]] = []
-        for stretch in reversed([one for one in self.stretches if one.start < by]):
-            span = min(stretch.end, by), stretch.start
-            path = _path(stretch.backward_slope, span, chance, _CHANCE_ERROR)
-            pieces.insert(0, (stretch, path))
-            chance = path(stretch.start)
-
-        def survival_and_people(arrival: float) -> tuple[Array, Array]:
-            for stretch, path in pieces:
-                if arrival <= stretch.end:
-                    return path(arrival), stretch.people(arrival)
-            return at_the_end, self.steady
-
-        def gone(arrival: float) -> float:
-            if arrival >= by:  # no time has passed, so any case is still there
-                return float(not any(group.number for group in self.cases))
-            chance, state = survival_and_people(arrival)
-            return float(for_cases(self.table, state, self.cases, 1 - np.clip(chance, 0, 1)))
-
-        return gone
-
-    def gone_by(self, dates: Array, arrival: float) -> Array:
-        """The same for one date of arrival and many finite dates, in one pass back through time."""
-        types = int(self.table.infected.sum())
-        lines = np.ones((len(dates), types))
-        for stretch in reversed(self.stretches):
-            inside = dates[(dates > stretch.start) & (dates < stretch.end)]
-            cuts = np.unique(np.clip([stretch.start, *inside, stretch.end], arrival, dates.max()))
-            for later, earlier in pairwise(cuts[::-1]):
-                begun = dates >= later  # a date joins in once the pass has come back to it
-
-                def slope(time: float, flat: Array, stretch: _Stretch = stretch) -> Array:
-                    return stretch.backward_slope(time, flat.reshape(-1, types)).ravel()
-
-                # The dates do not interact, so the Jacobian is banded.
-                band = {"lband": types - 1, "uband": types - 1}
-                solved = solve_in_time(
-                    slope,
-                    (later, earlier),
-                    lines[begun].ravel(),
-                    rtol=_RELATIVE_ERROR,
-                    atol=_CHANCE_ERROR,
-                    **band,
-                )
-                lines[begun] = solved.y[:, -1].reshape(-1, types)
-        state = next(one.people(arrival) for one in self.stretches if arrival <= one.end)
-        return for_cases(self.table, state, self.cases, 1 - np.clip(lines, 0, 1))
+    >>> from fadeout.scenarios import load
+    >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
+    0.637807
+    """
+    table = model.invaded.require_well_mixed()[0].table
+    state = free_at_time_0(table, model.invaded.start)
+    cases = introduced(table, model.to_introduce(introduce), state)
+    if table.uses_time:
+        survival, _ = Course.unchanged(table, state).for_ever()(0.0)
+    else:
+        survival = survival_by_type(invasion(table, state))
+    return float(dying_out(table, cases, survival, state))
 
 
 def _years(given: ArrayLike, key: str) -> Array:
@@ -192,8 +100,8 @@ def extinction_by(
     """The chance that cases who arrive at `arrival` have left no infection by `time`.
 
     Both are years since time 0, and they broadcast; `time` may be inf. The population is large and
-    well mixed, and follows the dated changes. It starts from its infection-free `"steady"` state,
-    or from the `"initial"` one with its cases made susceptible.
+    well mixed, and follows rates of time, dated changes and moves. It starts from its
+    infection-free `"steady"` state, or from the `"initial"` one with its cases made susceptible.
 
     >>> from fadeout.scenarios import load
     >>> unschooled = load("school-one-sex", {"initial": {"S": 350, "I": 0, "R": 0}})
@@ -203,12 +111,17 @@ def extinction_by(
     times, arrivals = np.broadcast_arrays(_years(time, "time"), _years(arrival, "arrival"))
     if np.any(arrivals > times) or np.isinf(arrivals).any():
         raise InputError("must be finite and no later than `time`", "arrival")
-    setting = _Setting(model.invaded, model.to_introduce(introduce), start, times.max(initial=0))
+    course, table = course_of(model.invaded, start), model.invaded.table
+    cases = introduced(table, model.to_introduce(introduce), course.people)
     if times.size > 1 and np.ptp(arrivals) == 0 and np.isfinite(times).all():
-        return setting.gone_by(times.ravel(), arrivals.flat[0]).reshape(times.shape)
-    chances = np.zeros(times.shape)
-    for by in np.unique(times):
-        chances[times == by] = list(map(setting.dying_out(by), arrivals[times == by]))
+        lines = course.through(times.ravel(), float(arrivals.flat[0]))
+        return dying_out(table, cases, *lines).reshape(times.shape)
+    # Where no time has passed, any case is still there.
+    chances = np.full(times.shape, float(not any(group.number for group in cases)))
+    for by in np.unique(times[arrivals < times]):
+        asked = (times == by) & (arrivals < by)
+        prospects = course.by(by).at if by < np.inf else course.for_ever(arrivals[asked].max())
+        chances[asked] = [dying_out(table, cases, *prospects(at)) for at in arrivals[asked]]
     return chances if chances.ndim else float(chances)
 
 
@@ -231,16 +144,18 @@ def outbreak_risk(
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
     ends = _years(years, "years")
-    setting = _Setting(model.invaded, model.to_introduce(introduce), start, np.inf)
+    course, table = course_of(model.invaded, start), model.invaded.table
+    cases = introduced(table, model.to_introduce(introduce), course.people)
     if np.isinf(ends).any():
         raise InputError("must be finite", "years")
-    gone = setting.dying_out(np.inf)
+    prospects = course.for_ever(last := ends.max(initial=0))
+
+    def takes_off(arrival: float) -> float:
+        return 1 - float(dying_out(table, cases, *prospects(arrival)))
+
     # Introductions that take off are a thinned Poisson process, whose mean is `rate` times the
     # integral of their chance. It is taken between cuts, since that chance has a kink at a change.
-    cuts = np.unique([0, *ends.ravel(), *(stretch.end for stretch in setting.stretches)])
-    cuts = cuts[cuts <= ends.max(initial=0)]
-    seeded = [
-        quad(lambda at: 1 - gone(at), *span, epsabs=1e-9, limit=200)[0] for span in pairwise(cuts)
-    ]
+    cuts = np.unique([0, *ends.ravel(), *course.stops(last)])
+    seeded = [quad(takes_off, *span, epsabs=1e-9, limit=200)[0] for span in pairwise(cuts)]
     risk = -np.expm1(-rate * np.interp(ends, cuts, np.cumsum([0, *seeded])))
     return risk if risk.ndim else float(risk)

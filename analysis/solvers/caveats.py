@@ -1,12 +1,15 @@
 """What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...models.compiling.balance import balance_warnings
 from ...models.language.expressions import names_in
+from ...models.table import Table
 from ...models.theory.infection_paths import imports_infection
+from ...models.theory.long_term import common_period, eventual, has_trend
 from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
 from ...scenarios.scenario import Scenario
@@ -26,6 +29,26 @@ def _overridden(scenario: Scenario, varied: Iterable[str]) -> Iterator[str]:
                     f"From {when} on, a dated change sets {name}, whatever value it is given here."
                 )
                 break
+
+
+def _rates_of_time(table: Table) -> str:
+    """What R0, the growth rate and the chance of extinction mean when rates depend on `t`."""
+    limit = eventual(replace(table, moves=()))
+    period = None if limit is None else common_period(limit)
+    meaning = "are those of the rates of time 0, and no threshold, since the rates never settle"
+    if period == 0:
+        meaning = "are those of the rates that hold in the end"
+    elif period:
+        meaning = (
+            f"are for whole cycles of {period:g} year{'' if period == 1 else 's'}"
+            f"{', once any trend has ended' if has_trend(table) else ''}: R0 is the factor by "
+            "which transmission must be divided to stop growth"
+        )
+    return (
+        f"Some rates depend on time. R0 and the growth rate {meaning}. The chance of extinction is "
+        "for cases introduced at time 0, with those rates going on changing; the rule of thumb "
+        "1/R0 takes no account of the date."
+    )
 
 
 def findings_from(account: Account) -> Findings:
@@ -67,6 +90,8 @@ def caveats_for(
             "R0, the equilibria and the chance of extinction use the parameters of time 0. "
             f"Trajectories and extinction by time follow the dated changes (year {dates}{more})."
         )
+    if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
+        found.notes.append(_rates_of_time(scenario.compiled.table))
     if imports_infection(scenario.compiled.table):
         found.notes.append(
             "Infection also comes in from outside. R0 and the chance of extinction leave that out "

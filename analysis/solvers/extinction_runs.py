@@ -134,8 +134,9 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
 
 
 def first_change(model: Model) -> float:
-    """The date of the first change after time 0; infinite if there is none."""
-    return model.compiled.periods[1].start if len(model.compiled.periods) > 1 else math.inf
+    """The date of the first move, or change after time 0; infinite if there is none."""
+    changes = [period.start for period in model.compiled.periods[1:2]]
+    return min([*changes, *(move.first for move in model.compiled.table.moves)], default=math.inf)
 
 
 def _first_change_or_move(model: Model) -> float:

@@ -55,6 +55,9 @@ class OutbreakLevel:
             return max(math.ceil(min(_LEAST_LEVEL, people / _PEOPLE_PER_CASE)), doubled, 2)
         needed = _LEVEL_BELOW_THRESHOLD
         room = max(people / _PEOPLE_PER_CASE, 2) if people else _LEVEL_WITH_NO_POPULATION
+        if spread.follows_time and spread.extinction_per_case == 1:
+            # No number of cases is safe, so only the population limits the level.
+            needed = max(needed, min(room, _LEVEL_WITH_NO_POPULATION))
         if spread.extinction_per_case < 1:
             needed = math.log(_UNLIKELY) / math.log(max(spread.extinction_per_case, 1e-300))
             # An epidemic that burns out rises far above any level at which it later settles.
@@ -65,7 +68,7 @@ class OutbreakLevel:
     def _endemic_cases(self) -> float:
         """How many are infected in the long run once the introduced cases have taken off."""
         spread = self._spread
-        table = without_importation(spread.table)
+        table = without_importation(spread.typical_table)
         try:
             steady = endemic(table, seeded(table, spread.state, targets_of(spread.cases)))
         except NoRest:
@@ -88,6 +91,24 @@ class OutbreakLevel:
         infections = math.ceil(round(self.share * self._spread.state.sum(), 6))
         return TakeOff(self.level, infections or None)
 
+    def _reason_in_time(self) -> str | None:
+        """With rates of time, a run may take off in good times and die out in bad ones."""
+        spread = self._spread
+        later = spread.extinction_per_case**self.level
+        if later <= _TOO_LIKELY:
+            return None
+        if not spread.survival[spread.involved].any():
+            return (
+                "Under random mixing these rates of time end every outbreak sooner or later. A run "
+                "that 'took off' only grew large on the way."
+            )
+        return (
+            "A run can 'take off' while the rates favour it and die out later, which `branching` "
+            f"counts as dying out and the runs do not: on the worst date, {self.level:,} cases at "
+            f"once would still die out {percent(later)} of the time. Raise extinction.outbreak, or "
+            "use `persistence`."
+        )
+
     def warnings(self) -> list[str]:
         """At most one reason why reaching the level may not mean that the infection lasts."""
         spread = self._spread
@@ -95,6 +116,8 @@ class OutbreakLevel:
             return []
         r0 = reproduction_text(float(spread.r0))
         level, people = self.level, spread.state.sum()
+        if spread.follows_time and (reason := self._reason_in_time()):
+            return [reason]
         if spread.extinction_per_case == 1:
             return [
                 f"R0 is {r0} at time 0, so under random mixing every outbreak ends. A run that "

@@ -59,7 +59,7 @@ def _solve_one(
     theory = Theory(one, held=held)
     found = {"r0": theory.r0, "extinction": theory.chance(solver.name)}
     if not solver.needs_outbreak_level:
-        return found
+        return found | {"warning": " ".join(theory.spread.warnings())}
     return found | {"outbreak": theory.outbreak.level, "warning": " ".join(theory.warnings())}
 
 
@@ -116,6 +116,8 @@ def _measured(
     batched = solver.can_batch and can_batch(scenario, next(slices(points, 1)))
     if measure == "extinction" and scenario.extinction.resident:
         batched = False  # the resident's level is solved for at each point
+    if measure == "extinction" and scenario.compiled.table.uses_time:
+        batched = False  # each point has its own cycle or horizon
     size = _batch_size(scenario, measure) if batched else 1
     tasks = (
         partial(_solve, scenario, grid, solver, measure, batched, level)

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ....branching.sizes import sizes_by_type, sizes_for
-from ....branching.timing import extinction_by, lasting, outbreak_risk
+from ....branching.backward import NoBranchingLimit
+from ....branching.course import Undecided
+from ....branching.sizes import SIZES_NEED_CONSTANT_RATES, sizes_by_type, sizes_for
+from ....branching.timing import dying_out, extinction_by, lasting, outbreak_risk
 from ....models.errors import Unsupported
 from ....models.language.expressions import measure
 from ....models.table import Array
 from ....models.theory.equilibria import uninfected
+from ....models.theory.long_term import has_trend
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import counted, listed, number, percent
 from ...results.parts import Findings, Section
@@ -18,6 +21,7 @@ from ...results.result import Result
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
 from ...solvers.extinction_runs import LARGEST_SIZE, Tally, first_change
+from . import seasons
 
 NOTICEABLE = 0.002  # a change in a chance, for the dated changes to be worth a second figure
 _TIMES = 81  # in a curve that theory has fitted to the extinctions, or that follows changes
@@ -28,6 +32,8 @@ _SIZES_SHOWN = 20
 
 
 def _gone_by(spread: EarlySpread, times: Array) -> Array:
+    if spread.follows_time:
+        return dying_out(spread.table, spread.cases, *spread.course.through(times, 0.0))
     return spread.for_cases(1 - lasting(spread.process, times))
 
 
@@ -43,9 +49,13 @@ def through_changes(spread: EarlySpread) -> float | None:
     if not _is_changing(spread):
         return None
     horizon = spread.scenario.settings.horizon
-    changed = extinction_by(spread.scenario, horizon)
+    try:
+        changed = extinction_by(spread.scenario, horizon)
+    except NoBranchingLimit:  # `findings` says so
+        return None
     unchanged = _gone_by(spread, np.array([horizon]))[0]
-    return changed if abs(changed - unchanged) > NOTICEABLE else None
+    is_worth_giving = abs(changed - unchanged) > NOTICEABLE or seasons.has_endless_moves(spread)
+    return changed if is_worth_giving else None
 
 
 def telling_times(spread: EarlySpread, to_the_end: bool) -> Array:
@@ -54,6 +64,8 @@ def telling_times(spread: EarlySpread, to_the_end: bool) -> Array:
     if to_the_end or not spread.scenario.compiled.has_rates:
         return np.linspace(0, horizon, _TIMES if to_the_end else _FINE_TIMES)
     trial = horizon * np.geomspace(1e-8, 1, 120)
+    if spread.follows_time:  # each time then needs equations of its own
+        trial = horizon * np.geomspace(1e-4, 1, 25)
     gone = _gone_by(spread, trial)
     return np.linspace(0, trial[np.argmax(gone >= _NEARLY_ALL * gone[-1])], _TIMES)
 
@@ -64,13 +76,16 @@ def _by_arrival(spread: EarlySpread) -> Findings:
     start = uninfected(spread.table, scenario.compiled.start)
     found = Findings({"outbreak_risk": None})
     if question.importation is not None:
-        found.summary["outbreak_risk"] = outbreak_risk(
-            scenario, question.importation, scenario.settings.horizon, question.introduce
-        )
+        try:
+            found.summary["outbreak_risk"] = outbreak_risk(
+                scenario, question.importation, scenario.settings.horizon, question.introduce
+            )
+        except (Undecided, NoBranchingLimit) as error:
+            found.warnings.append(f"The risk of a major outbreak is left out: {error}.")
     if not scenario.compiled.has_rates:
         return found
     is_unsteady = np.abs(start - spread.state).sum() > _FAR_FROM_STEADY * start.sum()
-    if len(scenario.compiled.periods) > 1 or is_unsteady:
+    if first_change(scenario) < np.inf or has_trend(spread.table) or is_unsteady:
         dates = np.linspace(0, scenario.times[-1], _FINE_TIMES)
         try:
             gone = extinction_by(
@@ -89,11 +104,19 @@ def findings(
 ) -> Findings:
     """By time, every method follows the dated changes. By size, none does."""
     by_time, by_size = {}, {}
+    found = _by_arrival(spread)
     if spread.scenario.compiled.has_rates:
         follows = _is_changing(spread) and first_change(spread.scenario) < times[-1]
-        gone = extinction_by(spread.scenario, times) if follows else _gone_by(spread, times)
+        try:
+            gone = extinction_by(spread.scenario, times) if follows else _gone_by(spread, times)
+            by_time[BRANCHING.name] = {"probability": gone}
+        except NoBranchingLimit as error:
+            found.warnings.append(f"`branching` has no figure with the dated changes: {error}.")
+        found.add(seasons.findings(spread))
+    if spread.follows_time:
+        found.notes.append(f"By size, `branching` is left out: {SIZES_NEED_CONSTANT_RATES}.")
+    elif spread.scenario.compiled.has_rates:
         by_type = sizes_by_type(spread.process, LARGEST_SIZE)
-        by_time[BRANCHING.name] = {"probability": gone}
         by_size[BRANCHING.name] = {
             "probability": sizes_for(spread.table, spread.state, spread.cases, by_type)
         }
@@ -106,9 +129,10 @@ def findings(
             pd.DataFrame({"method": name, key: values, **columns})
             for name, columns in methods.items()
         ]
+        if not parts:
+            return pd.DataFrame({"method": pd.Series(dtype=str), key: [], "probability": []})
         return pd.concat(parts, ignore_index=True)
 
-    found = _by_arrival(spread)
     found.tables["extinction_by_time"] = tidy("time", times, by_time)
     found.tables["extinction_by_size"] = tidy("cases", np.arange(LARGEST_SIZE + 1), by_size)
     return found
@@ -151,16 +175,10 @@ def section(result: Result) -> Section:
     sizes = tables["extinction_by_size"].query("probability > 1e-5")
     changing = bool(result.summary.get("with_changes"))
     following = ", following the dated changes" if changing else ""
-    charts = [
-        lines(
-            "extinction-time",
-            f"Extinction by time{following}, with 95% bands where simulated.",
-            tables["extinction_by_time"],
-            since,
-            gone,
-            "method",
-        )
-    ]
+    charts = []
+    if len(times := tables["extinction_by_time"]):
+        caption = f"Extinction by time{following}, with 95% bands where simulated."
+        charts.append(lines("extinction-time", caption, times, since, gone, "method"))
     if len(sizes):
         axes = (
             Axis("cases", "Cases in all, with those introduced"),

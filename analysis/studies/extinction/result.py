@@ -7,15 +7,16 @@ from ...results.formatting import interval, percent
 from ...results.parts import Section
 from ...results.result import Result
 from ...solvers.engines.registry import SOLVERS
-from . import minor_outbreaks
+from . import minor_outbreaks, seasons
 from .sentences import reading, with_interval
 
 
 class Extinction(Result):
     """The chance of extinction. Its main table has a row for each method, with 95% intervals.
 
-    The others are `extinction_by_time`, `extinction_by_size` and `extinction_by_arrival`. Where
-    dated changes alter the answer, `summary["with_changes"]` has each method's figure with them.
+    The others are `extinction_by_time`, `extinction_by_size`, `extinction_by_arrival` and
+    `extinction_by_season`. Where dated changes alter the answer, `summary["with_changes"]` has each
+    method's figure with them.
     """
 
     kind = "extinction"
@@ -44,4 +45,4 @@ class Extinction(Result):
         text = reading(scenario, self.summary)
         table = pd.DataFrame(rows).fillna("")
         first = Section("Will it die out?", text, table, [figures.methods(self.table)])
-        return [first, minor_outbreaks.section(self)]
+        return [first, *seasons.sections(self), minor_outbreaks.section(self)]

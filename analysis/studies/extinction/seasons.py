@@ -1,0 +1,122 @@
+"""Rates and moves that repeat: the threshold over a cycle, and extinction by season of arrival."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....branching.course import Course
+from ....branching.timing import course_of, dying_out
+from ....models.errors import Unsupported
+from ...results.figures.curves import Axis, lines
+from ...results.formatting import number, percent, reproduction_text
+from ...results.parts import Findings, Section
+from ...results.result import Result
+from ...solvers.early_spread import EarlySpread
+
+_SEASONS = 120  # dates in a cycle; for a year, ten to the month
+_AFTER_A_MOVE = 1e-6  # years
+_WITHOUT_CHANGES, _WITH_CHANGES = "no dated changes", "with changes"
+
+
+def has_endless_moves(spread: EarlySpread) -> bool:
+    return any(move.last == math.inf for move in spread.table.moves)
+
+
+def _by_season(spread: EarlySpread, course: Course, setting: str) -> pd.DataFrame | None:
+    """For arrivals once the cycle has settled. Seasons count from time 0, in whole periods."""
+    cycle = course.cycle
+    if cycle is None or not cycle.period:
+        return None
+    # Cases that come on the date of a move meet it, so the jump is shown from both sides.
+    moves = [move.dates(cycle.date + cycle.period) for move in cycle.table.moves]
+    moved = np.round(np.concatenate([np.zeros(0), *moves]), 9) % cycle.period
+    seasons = np.linspace(0, cycle.period, _SEASONS + 1)
+    seasons = np.unique(np.round([*seasons, *moved, *moved + _AFTER_A_MOVE], 10))
+    chances = [float(dying_out(spread.table, spread.cases, *cycle.at(at))) for at in seasons]
+    return pd.DataFrame({"setting": setting, "season": seasons, "probability": chances})
+
+
+def _with_changes(spread: EarlySpread, course: Course) -> dict[str, float | None]:
+    """The long run under moves that never end. Figures that it does not have are None."""
+    figures = dict.fromkeys(["r0", "growth_rate", "period"])
+    if threshold := course.threshold(spread.first):
+        figures = threshold._asdict()
+    chance = dying_out(spread.table, spread.cases, *course.for_ever()(0.0))
+    return figures | {"ever": float(chance)}
+
+
+def findings(spread: EarlySpread) -> Findings:
+    """In the summary, `period` is that of the rates, and `repeated_moves` has the long run."""
+    period = spread.long_run.period if spread.long_run else None
+    found = Findings({"period": period or None, "repeated_moves": None})
+    found.warnings += spread.warnings()
+    tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
+    if has_endless_moves(spread):
+        try:
+            course = course_of(spread.scenario.invaded)
+            found.summary["repeated_moves"] = _with_changes(spread, course)
+            tables.append(_by_season(spread, course, _WITH_CHANGES))
+        except Unsupported as error:
+            found.notes.append(f"The long run with the repeated moves is left out: {error}.")
+    if tables := [table for table in tables if table is not None]:
+        found.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
+    return found
+
+
+def _years(period: float) -> str:
+    return "year" if math.isclose(period, 1) else f"{period:.4g} years"
+
+
+def _range(rows: pd.DataFrame) -> str:
+    chances, seasons = rows.probability.to_numpy(), rows.season.to_numpy()
+    least, most = percent(chances.min()), percent(chances.max())
+    if least == most:
+        return f"The chance of dying out is {least}, whatever the season of arrival."
+    return (
+        f"The chance of dying out ranges from {least}, for cases that arrive "
+        f"{number(seasons[chances.argmin()], 2)} years into the cycle, to {most} at "
+        f"{number(seasons[chances.argmax()], 2)} years."
+    )
+
+
+def _threshold(figures: Mapping[str, Any]) -> str:
+    r0, growth = figures["r0"], figures.get("growth_rate")
+    text = f"R0 over a whole cycle is {reproduction_text(math.inf if r0 is None else r0)}"
+    if growth is None or not math.isfinite(growth):
+        return text
+    return f"{text}, and the growth rate is {number(growth)} a year"
+
+
+def sections(result: Result) -> list[Section]:
+    """None unless something repeats."""
+    summary = result.summary
+    table = result.tables.get("extinction_by_season")
+    text = []
+    if table is not None and len(rows := table[table.setting == _WITHOUT_CHANGES]):
+        text.append(
+            f"The rates repeat every {_years(summary['period'])}. In a large, well-mixed "
+            f"population {_threshold(summary)}. {_range(rows)}"
+        )
+    if moves := summary.get("repeated_moves"):
+        sentence = (
+            "With the dated changes, and their moves repeated for ever, cases introduced at time 0 "
+            f"die out {percent(moves['ever'])} of the time."
+        )
+        if table is not None and len(rows := table[table.setting == _WITH_CHANGES]):
+            sentence += (
+                f" The population settles into a cycle that repeats every {_years(moves['period'])}"
+                f". {_threshold(moves)}. {_range(rows)}"
+            )
+        text.append(sentence)
+    charts = []
+    if table is not None:
+        caption = "Extinction by season of arrival, once the cycle has settled."
+        axes = (
+            Axis("season", "Arrival (years into the cycle, which begins at time 0)"),
+            Axis("probability", "Chance that it dies out", True),
+        )
+        charts.append(lines("extinction-season", caption, table, *axes, "setting"))
+    return [Section("Does the season matter?", text, charts=charts)] if text else []

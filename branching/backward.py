@@ -1,0 +1,161 @@
+"""The backward equations, solved back through stretches of time and moves on a date.
+
+In a long bad spell the chance of surviving can fall below any tolerance, and still decide what
+happens before it. So chances are held as `Lines`: relative sizes, and the log of their scale.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..models.errors import Unsupported
+from ..models.table import OUTSIDE, Array
+from ..models.theory.meanfield import solve_in_time
+from ..models.theory.next_generation import Invasion, linearised
+from ..models.theory.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
+from .multitype import backward_drift
+
+Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
+Equations = Callable[[Invasion, Array, Array], Array]  # to a change in sizes, given sizes and scale
+
+_SIZE_ERROR = 1e-16
+_LINEAR = -200.0  # the log of a chance so small that lines no longer overlap
+_NOTHING = -1e12  # in place of the log of 0
+
+
+class NoBranchingLimit(Unsupported):
+    """What a move does to one case depends on how many others there are."""
+
+
+def lines_of(values: Array, log_scale: Any = 0.0) -> Lines:
+    mean = values.mean(axis=-1, keepdims=True)
+    divisor = np.where(mean > 0, mean, 1)
+    sizes = np.where(mean > 0, values / divisor, 1)
+    return np.concatenate([sizes, np.where(mean > 0, log_scale + np.log(divisor), _NOTHING)], -1)
+
+
+def chances_of(lines: Lines) -> Array:
+    return np.clip(lines[..., :-1] * np.exp(lines[..., -1:]), 0, 1)
+
+
+def are_gone(lines: Lines) -> bool:
+    """Whether every chance is exactly 0."""
+    return bool(np.all(lines[..., -1] < _NOTHING / 2))
+
+
+def surviving(process: Invasion, sizes: Array, log_scale: Array) -> Array:
+    scale = np.exp(np.clip(log_scale, _LINEAR, 1))
+    return backward_drift(process, sizes * scale) / scale
+
+
+def move_matrix(jump: Jump) -> Array:
+    """Type by type: the chance that a case of one type is of the other after the move."""
+    table, move = jump.table, jump.move
+    sources = table.source[move.rows]
+    infected = np.flatnonzero(table.infected)
+    matrix = np.eye(len(infected))
+    if not table.from_infected[move.rows].any():
+        return matrix
+    share = move.share
+    if share is None:
+        # Cases are too few to swell the pool, so each is as likely to be taken as anyone in it.
+        pool = jump.people[np.unique(sources[sources != OUTSIDE])].sum()
+        if move.people and not pool:
+            raise NoBranchingLimit(
+                f"{table.names[move.rows[0]]!r} takes a number of people from among cases alone, "
+                "so cases do not act independently and branching cannot follow it; give a "
+                "`share`, or simulate with `counts`"
+            )
+        share = min(move.people / pool, 1) if pool else 0.0
+    leaving = table.from_matrix[move.rows][:, infected]
+    stay = np.diag(1 - share * leaving.any(axis=0))
+    return stay + share * (leaving.T * move.chances) @ table.to_matrix[move.rows][:, infected]
+
+
+def before_jump(jump: Jump, lines: Lines) -> Lines:
+    return lines_of(np.maximum(lines[..., :-1], 0) @ move_matrix(jump).T, lines[..., -1:])
+
+
+def process_in(stretch: Stretch, time: float) -> Invasion:
+    return linearised(stretch.table, stretch.people(time), time)
+
+
+def back_through(
+    stretch: Stretch,
+    span: tuple[float, float],
+    lines: Lines,
+    equations: Equations = surviving,
+    dense: bool = False,
+) -> Any:
+    """SciPy's solution, from the later date to the earlier. Its values are flat `Lines`."""
+
+    @lru_cache(maxsize=2)  # the solver asks about each moment several times
+    def process_at(time: float) -> Invasion:
+        return process_in(stretch, time)
+
+    def slope(time: float, flat: Array) -> Array:
+        now = flat.reshape(lines.shape)
+        sizes = now[..., :-1]
+        change = equations(process_at(time), sizes, now[..., -1:])
+        growth = change.sum(axis=-1, keepdims=True) / sizes.sum(axis=-1, keepdims=True)
+        return -np.concatenate([change - growth * sizes, growth], axis=-1).ravel()
+
+    errors = np.full(lines.shape, _SIZE_ERROR)
+    errors[..., -1] = RELATIVE_ERROR / 10
+    # Lines do not interact, so the Jacobian is banded.
+    band = dict.fromkeys(["lband", "uband"], lines.shape[-1] - 1) if lines.ndim > 1 else {}
+    return solve_in_time(
+        slope,
+        span,
+        lines.ravel(),
+        dense_output=dense,
+        rtol=RELATIVE_ERROR / 10,
+        atol=errors.ravel(),
+        **band,
+    )
+
+
+def at_the_start(steps: Sequence[Step], lines: Lines, equations: Equations = surviving) -> Lines:
+    """Lines before the first step, from those after the last."""
+    for step in reversed(steps):
+        if isinstance(step, Jump):
+            lines = before_jump(step, lines)
+        else:
+            solved = back_through(step, (step.end, step.start), lines, equations)
+            lines = solved.y[:, -1].reshape(lines.shape)
+    return lines
+
+
+class Survival:
+    """Each type's chance of lasting, by its date of arrival, given that after the last step."""
+
+    def __init__(self, steps: Sequence[Step], at_the_end: Lines) -> None:
+        self._pieces: list[tuple[float, Callable[[float], Lines], Callable[[float], Array]]] = []
+        self.effort = 0  # how often the equations were evaluated
+        lines = at_the_end
+        for step in reversed(steps):
+            if isinstance(step, Jump):
+                lines = before_jump(step, lines)
+                piece = step.date, _always(lines), _always(step.people)
+            elif are_gone(lines):
+                piece = step.end, _always(lines), step.people
+            else:
+                solved = back_through(step, (step.end, step.start), lines, dense=True)
+                self.effort += solved.nfev
+                lines = solved.y[:, -1]
+                piece = step.end, solved.sol, step.people
+            self._pieces.append(piece)
+        self._pieces.reverse()
+        self._ends = np.array([end for end, _, _ in self._pieces])
+
+    def at(self, arrival: float) -> tuple[Array, Array]:
+        """The chances, and the people met. Cases come just before any move on their date."""
+        place = min(np.searchsorted(self._ends, arrival - SAME_DATE), len(self._ends) - 1)
+        _, lines, people = self._pieces[place]
+        return chances_of(lines(arrival)), people(arrival)
+
+
+def _always(value: Array) -> Callable[[float], Array]:
+    return lambda _: value

@@ -1,0 +1,206 @@
+"""What the rates of a table do in the long term, read from their formulas.
+
+They may be constant, repeat with a common period, tend to either of those, or do none of these.
+A trend is a part of a formula that depends on time alone and does not swing, such as exp(-t).
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..formula import OPERATIONS, Count, Curve, Formula, Operation, Time
+from ..table import Array, Table
+
+_WAVES = ("sin", "cos")
+_SUMS = ("add", "subtract", "negative")
+_MOST_REPEATS = 400  # of the shortest period, within a common one
+_SAME = 1e-9  # relative
+_NEAR_ITS_LIMIT = 0.01  # relative
+_FAR_YEARS = 2.0 ** np.arange(41)
+_YEARS_SEARCHED = np.concatenate([np.arange(0, 500, 0.01), np.geomspace(500, _FAR_YEARS[-1], 2000)])
+_NOBODY = np.zeros(0)  # a trend reads no counts
+
+
+class _Shape(NamedTuple):
+    """A straight line in time, plus something that repeats with each of these periods."""
+
+    slope: float
+    periods: frozenset[float]
+
+
+def _shape(node: Any) -> _Shape | None:
+    if isinstance(node, Time):
+        return _Shape(1.0, frozenset())
+    if isinstance(node, Curve):
+        return _Shape(0.0, frozenset([node.every])) if node.every else None
+    if not isinstance(node, Operation):
+        return _Shape(0.0, frozenset())
+    shapes = [shape for shape in map(_shape, node.operands) if shape is not None]
+    if len(shapes) < len(node.operands):
+        return None
+    slopes = [shape.slope for shape in shapes]
+    periods = frozenset[float]().union(*(shape.periods for shape in shapes))
+    if not any(slopes):
+        return _Shape(0.0, periods)
+    if node.name in _WAVES:
+        return _Shape(0.0, periods | {2 * math.pi / abs(slopes[0])})
+    if node.name in _SUMS:
+        return _Shape(float(OPERATIONS[node.name](*slopes)), periods)
+    is_number = [not isinstance(one, Formula) for one in node.operands]
+    if (node.name == "multiply" and any(is_number)) or (node.name == "divide" and is_number[1]):
+        factors = [
+            one if number else slope
+            for one, number, slope in zip(node.operands, is_number, slopes, strict=True)
+        ]
+        return _Shape(float(OPERATIONS[node.name](*factors)), periods)
+    return None
+
+
+def _repeats(node: Any) -> bool:
+    """Whether it is periodic, which a constant is too."""
+    shape = _shape(node)
+    return shape is not None and shape.slope == 0
+
+
+def _is_trend(node: Formula) -> bool:
+    return not any(
+        isinstance(part, Count)
+        or (isinstance(part, Curve) and part.every)
+        or (isinstance(part, Operation) and part.name in _WAVES)
+        for part in node.nodes()
+    )
+
+
+def _values(trend: Formula, years: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(trend.at(years, _NOBODY), years.shape)
+
+
+def _limit(trend: Formula) -> float | None:
+    """A trend ends up only rising or only falling, so far dates show where it is going."""
+    values = _values(trend, _FAR_YEARS)
+    values = values[~np.isnan(values)]  # such as exp(t) / (1 + exp(t)), once that overflows
+    if len(values) < 3 or not np.isfinite(values[-3:]).all():
+        return None
+    earlier_gap, gap = np.abs(np.diff(values[-3:]))
+    last = float(values[-1])
+    if gap > _SAME * max(abs(last), 1) or gap > earlier_gap + np.spacing(abs(last)):
+        return None
+    return last if abs(last) > 10 * gap else 0.0
+
+
+def _tends_to(node: Any) -> Any:
+    """The formula with each trend at its limit. A part that has no limit is left as it is."""
+    if _shape(node) is not None:
+        return node
+    if _is_trend(node):
+        return node if (limit := _limit(node)) is None else limit
+    operands = tuple(map(_tends_to, node.operands))
+    if node.name in _SUMS + _WAVES:
+        return Operation(node.name, operands)
+    if not all(map(_repeats, operands)):
+        return node
+    is_zero = [not isinstance(one, Formula) and one == 0 for one in operands]
+    if node.name == "multiply" and any(is_zero):
+        return 0.0
+    if node.name in ("divide", "divide_or_zero", "log") and is_zero[-1]:
+        return node
+    return Operation(node.name, operands)
+
+
+def _held(node: Any, time: float, keep: Callable[[Any], bool]) -> Any:
+    """The formula with time standing still, except in the parts to `keep`."""
+    if not isinstance(node, Formula) or not node.uses_time or keep(node):
+        return node
+    if isinstance(node, Operation):
+        return Operation(node.name, tuple(_held(one, time, keep) for one in node.operands))
+    return float(node.at(time, _NOBODY))
+
+
+def _with_formulas(table: Table, formulas: Iterable[Any]) -> Table:
+    wrapped = (
+        one if isinstance(one, Formula) else Operation("add", (one, 0.0)) for one in formulas
+    )
+    return replace(table, formulas=tuple(wrapped))
+
+
+def held_at(table: Table, time: float) -> Table:
+    """The table in which every rate of time stays as it is on this date."""
+    return _with_formulas(table, (_held(one, time, lambda _: False) for one in table.formulas))
+
+
+def before_time_0(table: Table) -> Table:
+    """Seasons have always come round, but a trend is taken to have been as it is at time 0."""
+    return _with_formulas(table, (_held(one, 0.0, _repeats) for one in table.formulas))
+
+
+def only_rows(table: Table, rows: Array) -> Table:
+    """The table in which other rows have no rate, and formulas that no rate uses are 1."""
+    rate = table.rate * rows
+    used = table.rate_formula[rate > 0]
+    formulas = (one if place in used else 1.0 for place, one in enumerate(table.formulas))
+    return _with_formulas(replace(table, rate=rate), formulas)
+
+
+def eventual(table: Table) -> Table | None:
+    """The table that this one tends to, with its endless moves. None if a trend has no limit."""
+    formulas = [_tends_to(one) for one in only_rows(table, table.rate > 0).formulas]
+    if not all(map(_repeats, formulas)):
+        return None
+    endless = tuple(move for move in table.moves if move.last == math.inf)
+    return _with_formulas(replace(table, moves=endless), formulas)
+
+
+def has_trend(table: Table) -> bool:
+    """Whether any rate is neither constant nor periodic from the start."""
+    return not all(map(_repeats, only_rows(table, table.rate > 0).formulas))
+
+
+def periods_in(table: Table) -> list[float]:
+    """The years after which each periodic part of a rate, and each endless move, repeats."""
+    found = {move.every for move in table.moves if move.last == math.inf}
+    for formula in only_rows(table, table.rate > 0).formulas:
+        for node in formula.nodes():
+            is_wave = isinstance(node, Operation) and node.name in _WAVES
+            if (is_wave or isinstance(node, Curve)) and (shape := _shape(_tends_to(node))):
+                found |= shape.periods
+    return sorted(found)
+
+
+def common_period(table: Table) -> float | None:
+    """After how many years all of those repeat together: 0 if there are none, None if never."""
+    periods = periods_in(table)
+    if not periods:
+        return 0.0
+    repeats = 1
+    for period in periods[1:]:
+        ratio = Fraction(period / periods[0]).limit_denominator(_MOST_REPEATS)
+        if not math.isclose(ratio, period / periods[0], rel_tol=_SAME):
+            return None
+        repeats = math.lcm(repeats, ratio.numerator)
+    return repeats * periods[0] if repeats <= _MOST_REPEATS else None
+
+
+def _trends(node: Any) -> list[Formula]:
+    if _shape(node) is not None:
+        return []
+    if _is_trend(node):
+        return [node]
+    return [trend for one in node.operands for trend in _trends(one)]
+
+
+def settling_date(table: Table) -> float:
+    """When curves and moves that end have ended, and trends that have a limit stay near it."""
+    dates = [move.first if move.last == math.inf else move.last for move in table.moves]
+    for formula in table.formulas:
+        curves = (node for node in formula.nodes() if isinstance(node, Curve))
+        dates += [curve.times[-1] for curve in curves if not curve.every]
+        for trend in _trends(formula):
+            if (limit := _limit(trend)) is not None:
+                gaps = np.abs(_values(trend, _YEARS_SEARCHED) - limit)
+                dates += list(_YEARS_SEARCHED[gaps > _NEAR_ITS_LIMIT * (abs(limit) or 1)][-1:])
+    return float(max([0.0, *dates]))
