@@ -84,6 +84,9 @@ class Formula:
     def __rmul__(self, other: Any) -> "Formula":
         return Operation("multiply", (other, self))
 
+    def __rtruediv__(self, other: Any) -> "Formula":
+        return Operation("divide", (other, self))
+
     def __neg__(self) -> "Formula":
         return Operation("negative", (self,))
 

@@ -69,7 +69,7 @@ def _rate_of(event: Event, values: Values) -> Any:
         years = checked(event.duration.mean, "duration", values).value
         if not isinstance(years, Formula) and np.min(years) < 1 / limits.RATE:
             raise InputError(f"a duration must be above 0; {shorten(event.duration.mean)} is not")
-        return np.divide(1, years)
+        return 1 / years
 
 
 def _optional(event: Event, key: str, kind: Kind, values: Values) -> Any:
@@ -160,7 +160,7 @@ class Rows:
     def _by_strain(self, named: Array) -> list[tuple[Levels, Array]]:
         """Each strain has its own force of infection, and so its own rows."""
         members = defaultdict(lambda: np.zeros(len(named), bool))
-        for place in np.flatnonzero(named):
+        for place in np.flatnonzero(named).tolist():
             levels = self._layout.part(place).levels
             members[tuple((one, levels[one]) for one in self._strains if one in levels)][place] = (
                 True

@@ -70,6 +70,10 @@ def _common_power(terms: list[Quantity]) -> float | None:
     return None if any(term.time_power is None for term in terms) else 0
 
 
+def _is_one_number(value: Any) -> bool:
+    return not isinstance(value, Formula) and np.ndim(value) == 0
+
+
 def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantity | None:
     """None for an operator that is not allowed. An unknown dimension makes a product's unknown."""
     (a, a_power), (b, b_power) = left, right
@@ -83,7 +87,7 @@ def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantit
             return Quantity(a * b, (a_power or 0) + (b_power or 0) if known else None)
         case ast.Div():
             return Quantity(np.divide(a, b), (a_power or 0) - (b_power or 0) if known else None)
-        case ast.Pow() if a_power and not isinstance(b, Formula) and np.ndim(b) == 0:
+        case ast.Pow() if a_power and _is_one_number(b):
             return Quantity(np.power(a, b), a_power * float(b))
         case ast.Pow():
             return Quantity(np.power(a, b), 0 if a_power == 0 else None)

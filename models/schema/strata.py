@@ -128,7 +128,8 @@ class Factor(Spec):
     def ageing_events(self) -> Iterator[Event]:
         for level, following in zip(self.names, self.names[1:], strict=False):
             if level in self.ageing:
-                yield Event(name="ageing", source=level, to=following, duration=self.ageing[level])
+                stay: Any = self.ageing[level]
+                yield Event(name="ageing", source=level, to=following, duration=stay)
 
     def redraw_event(self, name: str) -> Event:
         """`name` is the factor's own."""
