@@ -15,10 +15,10 @@ from ..models.errors import InputError, Unsupported
 from ..models.language.spec import whole_number
 from ..models.model import Model
 from ..models.table import Array, Table
-from ..models.theory.equilibria import infection_free
 from ..models.theory.index_cases import Introduce, introduced, require_room
 from ..models.theory.infection_paths import moving_on_dates, without_importation
 from ..models.theory.meanfield import bad_rate
+from ..models.theory.without_infection import free_at_time_0
 from .chains import Chain, chain
 from .counted import dying_within
 from .forward import forward
@@ -72,7 +72,7 @@ class MasterEquation:
         cases = []
         state = self._compiled.start
         if introduce is not None:
-            state = infection_free(table, state)
+            state = free_at_time_0(table, state)
             cases = introduced(table, introduce, state)
         require_room(cases, state)
         self._start = start_states(state, cases)

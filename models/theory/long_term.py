@@ -97,8 +97,8 @@ def _tends_to(node: Any) -> Any:
     """The formula with each trend at its limit. A part that has no limit is left as it is."""
     if _shape(node) is not None:
         return node
-    if _is_trend(node):
-        return node if (limit := _limit(node)) is None else limit
+    if _is_trend(node) and (limit := _limit(node)) is not None:
+        return limit
     operands = tuple(map(_tends_to, node.operands))
     if node.name in _SUMS + _WAVES:
         return Operation(node.name, operands)
@@ -185,11 +185,12 @@ def common_period(table: Table) -> float | None:
     return repeats * periods[0] if repeats <= _MOST_REPEATS else None
 
 
-def _trends(node: Any) -> list[Formula]:
+def _trends(node: Any) -> list[tuple[Formula, float]]:
+    """The largest parts that have a limit, each with that limit."""
     if _shape(node) is not None:
         return []
-    if _is_trend(node):
-        return [node]
+    if _is_trend(node) and (limit := _limit(node)) is not None:
+        return [(node, limit)]
     return [trend for one in node.operands for trend in _trends(one)]
 
 
@@ -199,8 +200,7 @@ def settling_date(table: Table) -> float:
     for formula in table.formulas:
         curves = (node for node in formula.nodes() if isinstance(node, Curve))
         dates += [curve.times[-1] for curve in curves if not curve.every]
-        for trend in _trends(formula):
-            if (limit := _limit(trend)) is not None:
-                gaps = np.abs(_values(trend, _YEARS_SEARCHED) - limit)
-                dates += list(_YEARS_SEARCHED[gaps > _NEAR_ITS_LIMIT * (abs(limit) or 1)][-1:])
+        for trend, limit in _trends(formula):
+            gaps = np.abs(_values(trend, _YEARS_SEARCHED) - limit)
+            dates += list(_YEARS_SEARCHED[gaps > _NEAR_ITS_LIMIT * (abs(limit) or 1)][-1:])
     return float(max([0.0, *dates]))

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..errors import InputError, Unsupported, located
 from ..table import OUTSIDE, Array, DatedMove, Table
-from .equilibria import infection_free, seeded, uninfected
+from .equilibria import seeded, uninfected
 from .infection_paths import caused_by_cases, without_importation
 from .long_run import occupied
+from .without_infection import free_at_time_0
 
 _GONE = 1e-9  # of the population
 
@@ -124,9 +125,9 @@ def resident_state(table: Table, resident: Array, initial: Array) -> Array:
     both = replace(table, infected=table.infected | resident)
     state = uninfected(table, initial)
     if not state[resident].any():
-        state = infection_free(both, initial)
+        state = free_at_time_0(both, initial)
     absent = resident & ~occupied(without_importation(table), state > 0)
-    state = infection_free(table, seeded(both, state, np.flatnonzero(absent)))
+    state = free_at_time_0(table, seeded(both, state, np.flatnonzero(absent)))
     if state[resident].sum() <= _GONE * state.sum():
         raise Unsupported(
             "the resident cannot persist even with no invader, so it has no endemic level; leave "

@@ -112,7 +112,6 @@ def findings(
             by_time[BRANCHING.name] = {"probability": gone}
         except NoBranchingLimit as error:
             found.warnings.append(f"`branching` has no figure with the dated changes: {error}.")
-        found.add(seasons.findings(spread))
     if spread.follows_time:
         found.notes.append(f"By size, `branching` is left out: {SIZES_NEED_CONSTANT_RATES}.")
     elif spread.scenario.compiled.has_rates:

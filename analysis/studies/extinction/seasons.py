@@ -15,6 +15,7 @@ from ...results.formatting import number, percent, reproduction_text
 from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.early_spread import EarlySpread
+from ...solvers.engines.branching import BRANCHING
 
 _SEASONS = 120  # dates in a cycle; for a year, ten to the month
 _AFTER_A_MOVE = 1e-6  # years
@@ -48,16 +49,17 @@ def _with_changes(spread: EarlySpread, course: Course) -> dict[str, float | None
     return figures | {"ever": float(chance)}
 
 
-def findings(spread: EarlySpread) -> Findings:
-    """In the summary, `period` is that of the rates, and `repeated_moves` has the long run."""
+def findings(spread: EarlySpread, with_changes: Mapping[str, Any] | None) -> Findings:
+    """Under moves that never end, `branching` gains its long-run figures in `with_changes`."""
     period = spread.long_run.period if spread.long_run else None
-    found = Findings({"period": period or None, "repeated_moves": None})
+    found = Findings({"period": period or None})
     found.warnings += spread.warnings()
     tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
-    if has_endless_moves(spread):
+    if has_endless_moves(spread) and with_changes and BRANCHING.name in with_changes:
         try:
             course = course_of(spread.scenario.invaded)
-            found.summary["repeated_moves"] = _with_changes(spread, course)
+            figures = with_changes[BRANCHING.name] | _with_changes(spread, course)
+            found.summary["with_changes"] = {**with_changes, BRANCHING.name: figures}
             tables.append(_by_season(spread, course, _WITH_CHANGES))
         except Unsupported as error:
             found.notes.append(f"The long run with the repeated moves is left out: {error}.")
@@ -82,9 +84,9 @@ def _range(rows: pd.DataFrame) -> str:
     )
 
 
-def _threshold(figures: Mapping[str, Any]) -> str:
+def _threshold(figures: Mapping[str, Any], name: str) -> str:
     r0, growth = figures["r0"], figures.get("growth_rate")
-    text = f"R0 over a whole cycle is {reproduction_text(math.inf if r0 is None else r0)}"
+    text = f"{name} over a whole cycle is {reproduction_text(math.inf if r0 is None else r0)}"
     if growth is None or not math.isfinite(growth):
         return text
     return f"{text}, and the growth rate is {number(growth)} a year"
@@ -94,13 +96,15 @@ def sections(result: Result) -> list[Section]:
     """None unless something repeats."""
     summary = result.summary
     table = result.tables.get("extinction_by_season")
+    name = "the invasion number" if result.studied.extinction.resident else "R0"
     text = []
     if table is not None and len(rows := table[table.setting == _WITHOUT_CHANGES]):
         text.append(
             f"The rates repeat every {_years(summary['period'])}. In a large, well-mixed "
-            f"population {_threshold(summary)}. {_range(rows)}"
+            f"population {_threshold(summary, name)}. {_range(rows)}"
         )
-    if moves := summary.get("repeated_moves"):
+    moves = (summary.get("with_changes") or {}).get(BRANCHING.name, {})
+    if "ever" in moves:
         sentence = (
             "With the dated changes, and their moves repeated for ever, cases introduced at time 0 "
             f"die out {percent(moves['ever'])} of the time."
@@ -108,7 +112,7 @@ def sections(result: Result) -> list[Section]:
         if table is not None and len(rows := table[table.setting == _WITH_CHANGES]):
             sentence += (
                 f" The population settles into a cycle that repeats every {_years(moves['period'])}"
-                f". {_threshold(moves)}. {_range(rows)}"
+                f", in which {_threshold(moves, name)}. {_range(rows)}"
             )
         text.append(sentence)
     charts = []

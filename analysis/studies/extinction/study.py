@@ -19,7 +19,7 @@ from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
 from ...solvers.extinction_runs import Tally, introduce_repeatedly, introduction_work, introductions
 from ...solvers.extinction_theory import Theory
-from . import minor_outbreaks
+from . import minor_outbreaks, seasons
 from .result import Extinction
 from .sentences import theory_used_outbreak_level
 
@@ -126,6 +126,7 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
             found.summary["with_changes"][BRANCHING.name] = {"estimate": by_theory}
     found.tables["extinction"] = _methods(theory, found.summary)
     found.add(minor_outbreaks.findings(theory.spread, times, tallies, changed))
+    found.add(seasons.findings(theory.spread, found.summary["with_changes"]))
     return Extinction.of(scenario, found)
 
 

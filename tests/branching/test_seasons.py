@@ -1,0 +1,259 @@
+"""Branching with rates of time and moves on a date, against closed forms and simulation."""
+
+import numpy as np
+import pytest
+from scipy.integrate import cumulative_simpson, simpson
+from scipy.linalg import expm
+from scipy.optimize import brentq
+
+from fadeout.abm.run_spec import introduction_spec
+from fadeout.analysis import extinction, sweep
+from fadeout.analysis.solvers.early_spread import EarlySpread
+from fadeout.analysis.solvers.extinction_theory import Theory
+from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
+from fadeout.models.errors import Unsupported
+from fadeout.models.theory.long_term import common_period, eventual
+from fadeout.scenarios import Scenario
+from support import assert_estimate, birth_death, event, sis
+
+SEASONAL = "3 * (1 + 0.8 * sin(2 * pi * t))"
+THEORY = {"engines": ["branching"]}
+
+
+def seasonal(t):
+    return 3 * (1 + 0.8 * np.sin(2 * np.pi * t))
+
+
+def kendall(birth, death, arrival=0.0, by=40.0):
+    """One line is gone with the chance J / (1 + J), where J = ∫ death · exp(∫ death − birth)."""
+    t = np.linspace(arrival, by, 80_001)
+    dying = death(t) if callable(death) else np.full(len(t), death)
+    odds = simpson(dying * np.exp(cumulative_simpson(dying - birth(t), x=t, initial=0)), x=t)
+    return odds / (1 + odds)
+
+
+def vaccinated(beta=6, waning=0.5, events=(), **keys):
+    """SIS, with a compartment V that protects until it wanes."""
+    events = [event("S", "I", beta, ["I"]), event("I", "S", 2), event("V", "S", waning), *events]
+    return Scenario(infected=["I"], initial={"S": 1e5, "I": 0, "V": 0}, events=events, **keys)
+
+
+def yearly(source, to, at=1, **amount):
+    return {"at": at, "every": 1, "move": {"from": source, "to": to, **amount}}
+
+
+@pytest.mark.parametrize(
+    ("rate", "period"),
+    [
+        ("2 + cos(2 * pi * (t - 0.3) / 4)", 4),
+        ("3 + sin(2 * pi * t) + cos(3 * pi * t)", 2),
+        ("(2 + exp(-t)) * (1 + sin(2 * pi * t + exp(-t))) / (1 + I)", 1),
+        ("2 + exp(-t) * cos(t)", 0),
+        ("2 + cos(min(t, 5))", 0),
+        ("1 / (1 + exp(5 - t))", 0),
+        ("3 + sin(t) + sin(2 * pi * t)", None),
+        ("1 + 0.1 * t", None),
+        ("log(2 + t)", None),
+        ("2 + sin(t * t)", None),
+        ("t * (cos(t) ** 2 / (1 + t))", None),
+    ],
+)
+def test_the_long_term_is_read_from_the_formula(rate, period):
+    limit = eventual(sis(rate).compiled.table)
+    assert (limit and common_period(limit)) == pytest.approx(period)
+
+
+def test_a_seasonal_birth_death_process_meets_kendalls_formula():
+    model = birth_death(SEASONAL, 2)
+    dates, arrivals = [0.3, 1, 2.5], [0, 0.25, 0.6, 7.6]
+    by_date = [kendall(seasonal, 2, by=date) for date in dates]
+    assert extinction_by(model, dates) == pytest.approx(by_date, abs=1e-8)
+    late = kendall(seasonal, 2, 0.4, 2)
+    assert extinction_by(model, 2, arrival=0.4) == pytest.approx(late, abs=1e-8)
+    for_ever = [kendall(seasonal, 2, arrival) for arrival in arrivals]
+    assert extinction_probability(model) == pytest.approx(for_ever[0], abs=1e-8)
+    assert extinction_by(model, np.inf, arrival=arrivals) == pytest.approx(for_ever, abs=1e-8)
+    lasts = 1 - np.mean([kendall(seasonal, 2, arrival) for arrival in np.arange(8) / 8])
+    assert outbreak_risk(model, 2, years=1) == pytest.approx(-np.expm1(-2 * lasts), abs=1e-6)
+    with pytest.raises(Unsupported, match="depends on `t`"):
+        outbreak_sizes(model)
+
+
+def test_the_study_gives_the_season_of_arrival_and_counts_agrees():
+    scenario = sis(SEASONAL, 2, size=10**6, run={"until": 30})
+    result = extinction(scenario, engines=["counts"], runs=8000)
+    rows = result.tables["extinction_by_season"].iloc[::40]
+    expected = [kendall(seasonal, 2, season) for season in rows.season]
+    assert list(rows.probability) == pytest.approx(expected, abs=1e-8)
+    assert (result.summary["r0"], result.summary["period"]) == pytest.approx((1.5, 1))
+    assert_estimate(result, "counts", expected[0])
+    assert "repeat every year" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("beta", "mean"),
+    [
+        ("max(0, 9 * sin(2 * pi * t))", 9 / np.pi),
+        (
+            "1 + 100 * max(0, cos(2 * pi * t) - cos(0.1))",
+            1 + (np.sin(0.1) - 0.1 * np.cos(0.1)) * 100 / np.pi,
+        ),
+        ({"times": [0, 0.2], "values": [0, 8], "every": 3}, 4),
+    ],
+)
+def test_with_one_type_r0_is_mean_transmission_over_mean_recovery(beta, mean):
+    spread = EarlySpread(sis(beta, "2 + sin(2 * pi * t)"))
+    assert (spread.r0, spread.growth_rate) == pytest.approx((mean / 2, mean - 2), abs=1e-7)
+
+
+def test_with_a_latent_stage_r0_is_not_that_of_the_mean_rates():
+    beta = {"times": [0, 0.5, 0.5 + 1e-7, 1 - 1e-7], "values": [12, 12, 0, 0], "every": 1}
+    events = [event("S", "E", "beta", ["I"]), event("E", "I", 6), event("I", "R", 4)]
+    initial = {"S": 1000, "E": 0, "I": 0, "R": 0}
+    spread = EarlySpread(
+        Scenario(infected=["E", "I"], parameters={"beta": beta}, initial=initial, events=events)
+    )
+
+    def growth(divisor):
+        summer, winter = (expm(np.array([[-6, b / divisor], [6, -4]]) / 2) for b in (12, 0))
+        return np.log(np.linalg.eigvals(winter @ summer).real.max())
+
+    assert spread.growth_rate == pytest.approx(growth(1), abs=1e-6)
+    assert spread.r0 == pytest.approx(brentq(growth, 1, 2), abs=1e-6)
+    assert spread.r0 < 0.95 * 6 / 4
+
+
+@pytest.mark.parametrize(
+    ("rate", "birth", "r0"),
+    [
+        ("3 + 4 * exp(-t)", lambda t: 3 + 4 * np.exp(-t), 1.5),
+        ("1 + min(t, 5)", lambda t: 1 + np.minimum(t, 5), 3),
+        ("1 + 0.5 * t", lambda t: 1 + 0.5 * t, 0.5),
+        (f"{SEASONAL} + exp(-t)", lambda t: seasonal(t) + np.exp(-t), 1.5),
+        (
+            {"times": [30, 31, 45, 46], "values": [3, 0, 0, 4]},  # a slump that ends most lines
+            lambda t: np.interp(t, [30, 31, 45, 46], [3, 0, 0, 4]),
+            2,
+        ),
+    ],
+)
+def test_trends_meet_kendalls_formula(rate, birth, r0):
+    spread = EarlySpread(birth_death(rate, 2, run={"until": 2}))
+    assert 1 - spread.survival[0] == pytest.approx(kendall(birth, 2, by=80), abs=1e-7)
+    assert spread.r0 == pytest.approx(r0)
+    assert not spread.warnings()
+
+
+def test_on_the_threshold_the_approach_decides():
+    """Kendall's J is the integral of 2 / (1 + t)^4, which is 2/3."""
+    assert extinction_probability(birth_death("2 + 4 / (1 + t)", 2)) == pytest.approx(0.4)
+
+
+def test_a_chance_that_holds_still_for_decades_is_not_taken_for_the_last_word():
+    doomed = birth_death(3, "1 + 0.01 * t")
+    assert extinction_by(doomed, 200) < 0.35
+    assert extinction_probability(doomed) == 1
+
+
+def test_a_winter_too_deep_for_any_tolerance_is_survived_after_a_longer_summer():
+    model = birth_death("250 + 250 * sin(2 * pi * t) + 5", 250)
+    expected = kendall(lambda t: 255 + 250 * np.sin(2 * np.pi * t), 250, by=6)
+    assert extinction_probability(model) == pytest.approx(expected, abs=1e-7)
+
+
+def test_an_open_answer_is_given_by_the_horizon_and_says_so():
+    scenario = sis("3 - 0.01 * t", 0.1, run={"until": 5})
+    with pytest.raises(Unsupported, match="was not found"):
+        extinction_probability(scenario)
+    found = sweep(scenario, {"recovery": [0.1]}, measures=["extinction"], **THEORY).table.iloc[0]
+    assert found.extinction == pytest.approx(kendall(lambda t: 3 - 0.01 * t, 0.1, by=5))
+    assert "gone by year 5" in found.warning
+
+
+def test_a_sweep_follows_each_points_own_cycle():
+    found = sweep(sis(SEASONAL), {"recovery": [2, 4]}, measures=["extinction"], **THEORY).table
+    assert list(found.r0) == pytest.approx([1.5, 0.75])
+    assert list(found.extinction) == pytest.approx([kendall(seasonal, 2), 1])
+
+
+def test_theory_and_simulators_start_on_the_cycle_of_the_uninfected():
+    """Waning takes 50 years, so the cycle is far from the start, and from any one date's rest."""
+    uptake = event("S", "V", "0.02 * (1 + cos(2 * pi * t))")
+    scenario = vaccinated(waning=0.02, events=[uptake])
+    t = np.linspace(0, 1, 2001)
+    kept = np.exp(0.04 * t + 0.01 * np.sin(2 * np.pi * t) / np.pi)
+    gained = 0.02 * cumulative_simpson(kept, x=t, initial=0)
+    susceptible = (gained[-1] / (kept[-1] - 1) + gained) / kept
+    theory = Theory(scenario)
+    assert theory.spread.state[0] == pytest.approx(1e5 * susceptible[0], rel=1e-7)
+    assert theory.r0 == pytest.approx(3 * simpson(susceptible, x=t), rel=1e-7)
+    start = introduction_spec(scenario, 1, theory.take_off).start
+    assert start == pytest.approx(theory.spread.state)
+
+
+def test_a_seasonal_resident_is_met_on_its_cycle():
+    """Strains that differ only in recovery have the ratio of those rates as invasion number."""
+    beta = "6 * (1 - cos(2 * pi * t))"  # which is 0 at time 0
+    events = [event("S", strain, beta, [strain]) for strain in "WR"]
+    scenario = Scenario(
+        infected=["W", "R"],
+        initial={"S": 990, "W": 10, "R": 0},
+        events=[*events, event("W", "S", 3), event("R", "S", 2)],
+        extinction={"introduce": {"R": 1}, "resident": ["W"]},
+    )
+    spread = EarlySpread(scenario)
+    assert (spread.r0, spread.growth_rate) == pytest.approx((1.5, 1), abs=1e-6)
+
+
+def test_pulse_vaccination_has_its_known_threshold():
+    """It is R0 times the mean susceptible share, which recovers exponentially between pulses."""
+    share, waning = 0.4, 0.5
+    scenario = vaccinated(changes=[yearly("S", "V", share=share)], run={"until": 3})
+    result = extinction(scenario, **THEORY)
+    after_a_pulse = share / (1 - (1 - share) * np.exp(-waning))
+    susceptible = 1 + after_a_pulse * np.expm1(-waning) / waning
+    found = result.summary["with_changes"]["branching"]
+    assert (result.summary["r0"], result.summary["branching"]) == pytest.approx((3, 1 / 3))
+    assert found["r0"] == pytest.approx(3 * susceptible, rel=1e-7)
+    assert found["growth_rate"] == pytest.approx(6 * susceptible - 2, rel=1e-6)
+
+    def birth(t):
+        pulses = np.floor(t)
+        protected = after_a_pulse * (1 - ((1 - share) * np.exp(-waning)) ** pulses)
+        return 6 * (1 - protected * np.exp(-waning * (t - pulses)))
+
+    assert found["ever"] == pytest.approx(kendall(birth, 2), abs=1e-4)
+
+
+@pytest.mark.parametrize("amount", [{"share": 0.5}, {"people": 500}])
+def test_mass_treatment_thins_the_cases(amount):
+    """Between treatments, 1 / survival is linear in its value a year later."""
+    scenario = sis(3, 2, changes=[yearly(["S", "I"], "S", at=0, **amount)])
+    growth = np.e
+    before_one = (0.5 - 1 / growth) / (3 * (1 - 1 / growth))
+    assert extinction_by(scenario, np.inf, arrival=[0, 2]) == pytest.approx(1 - before_one)
+    assert extinction_by(scenario, np.inf, arrival=2 + 1e-8) == pytest.approx(1 - 2 * before_one)
+    by_one_year = 1 - 0.5 / (3 + (2 - 3) / growth)
+    assert extinction_by(scenario, [0, 1]) == pytest.approx([0, by_one_year])
+    assert extinction_by(scenario, 1) == pytest.approx(by_one_year)
+    assert extinction_probability(scenario) == pytest.approx(2 / 3)
+
+
+def test_a_number_of_cases_treated_has_no_branching_limit():
+    scenario = sis(changes=[yearly("I", "S", people=5)], run={"until": 2})
+    with pytest.raises(Unsupported, match="from among cases alone"):
+        extinction_by(scenario, 2)
+    result = extinction(scenario, **THEORY)
+    assert result.summary["branching"] == pytest.approx(1 / 3)
+    assert any("no figure with the dated changes" in one for one in result.warnings)
+
+
+def test_the_outbreak_level_allows_for_the_winter():
+    def harsh(size):
+        return Theory(sis("12 * (1 + sin(2 * pi * t))", 10, size=size))
+
+    worst = kendall(lambda t: 12 * (1 + np.sin(2 * np.pi * t)), 10, arrival=0.47)
+    large = harsh(10**6)
+    assert worst**large.outbreak.level < 2e-6
+    assert not large.warnings()
+    assert "die out later" in harsh(500).warnings()[0]
