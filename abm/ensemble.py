@@ -73,7 +73,8 @@ class Ensemble:
     def columns(self) -> Columns:
         compiled = self.spec.model.compiled
         strata = compiled.strata if self.detailed and self.engine == "agents" else 0
-        return Columns.of(compiled.table, self.detailed, strata)
+        by_group = self.detailed and bool(self.spec.model.result_groups.main)
+        return Columns.of(compiled.table, self.detailed, strata, by_group)
 
     def prepare(self, on_compile: Callable[[], None]) -> None:
         """Load the compiled loop, calling back first if it has to be compiled."""

@@ -93,6 +93,20 @@ def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> N
 
 
 @compiled
+def _report_entered(sampler: EventSampler, line: Numbers[float], first_column: int) -> None:
+    """Add up new infections by the compartment entered, as `Table.cases_into` does."""
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        cases, slot = row.new_infections, sampler.now.most_products - 1
+        while cases > 0:
+            product = sampler.products[index, slot]
+            if product >= 0 and sampler.compartments[product].infected:
+                line[first_column + product] += row.fired
+                cases -= 1
+            slot -= 1
+
+
+@compiled
 def _report(
     sampler: EventSampler, state: AgentState | None, time: float, line: Numbers[float]
 ) -> None:
@@ -118,6 +132,8 @@ def _report(
                 if column < _OUTCOME_COLUMNS or column >= first_named:
                     line[place] = state.tallies[stratum, column]
                     place += 1
+    if len(line) > place:
+        _report_entered(sampler, line, place)
 
 
 @compiled

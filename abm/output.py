@@ -12,16 +12,26 @@ class Columns:
 
     First come the counts, then running totals of new infections and of each named event.
     Person-years in each compartment may follow, and then each stratum's outcomes and named events.
+    After the person-years and any strata may come new infections by the compartment entered.
     """
 
     compartments: int
     event_names: int
     with_person_years: bool = False
     strata: int = 0
+    with_entered: bool = False
 
     @classmethod
-    def of(cls, table: Table, with_person_years: bool = False, strata: int = 0) -> "Columns":
-        return cls(len(table.compartments), len(table.event_names), with_person_years, strata)
+    def of(
+        cls,
+        table: Table,
+        with_person_years: bool = False,
+        strata: int = 0,
+        with_entered: bool = False,
+    ) -> "Columns":
+        return cls(
+            len(table.compartments), len(table.event_names), with_person_years, strata, with_entered
+        )
 
     @property
     def first_firing(self) -> int:
@@ -36,8 +46,12 @@ class Columns:
         return self.first_person_year + (self.compartments if self.with_person_years else 0)
 
     @property
-    def width(self) -> int:
+    def first_entered(self) -> int:
         return self.first_stratum + self.strata * (len(OUTCOMES) + self.event_names)
+
+    @property
+    def width(self) -> int:
+        return self.first_entered + (self.compartments if self.with_entered else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +83,11 @@ class Output:
     @property
     def strata(self) -> Array:
         """Stratum by outcome: those in `OUTCOMES`, then each named event."""
-        own = self.lines[..., self.columns.first_stratum :]
+        own = self.lines[..., self.columns.first_stratum : self.columns.first_entered]
         outcomes = len(OUTCOMES) + self.columns.event_names
         return own.reshape(*own.shape[:-1], self.columns.strata, outcomes)
+
+    @property
+    def entered(self) -> Array:
+        """New infections, by the compartment that they entered."""
+        return self.lines[..., self.columns.first_entered :]

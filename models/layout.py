@@ -208,4 +208,33 @@ class Layout:
         if selected.base is None:
             return words
         base = self.labels.get(selected.base, selected.base)
+        if selected.base not in self.labels and not self.labels.keys() & set(levels):
+            return name
         return f"{base} ({words})" if words else base
+
+    def distinct_labels(self, names: Sequence[str]) -> dict[str, str]:
+        """For a legend or a table. Names that share a label are given beside it."""
+        labels = [self.label(name) for name in names]
+        return {
+            name: label if labels.count(label) == 1 else self.name_with_label(name)
+            for name, label in zip(names, labels, strict=True)
+        }
+
+    def name_with_label(self, name: str) -> str:
+        """For advice on what to write in a file, where the reader needs the name too."""
+        label = self.label(name)
+        return name if label == name else f"{name} ({label})"
+
+    def cases_in_words(self, number: int, name: str) -> str:
+        """As in "one infected male", "3 cases (infected male)" or, unlabelled, "1 case in Im"."""
+        cases = "1 case" if number == 1 else f"{number:,} cases"
+        label, selected = self.label(name), self.selection(name)
+        if selected is None or selected.base is None:
+            return f"{cases} in {name}" if label == name else f"{cases} ({label})"
+        if name not in self.labels and selected.base not in self.labels:
+            return f"{cases} in {label}"
+        if number == 1:
+            return f"one {label}"
+        if name not in self.labels:  # its levels are already in brackets
+            label = ", ".join(map(self.label, [selected.base, *selected.levels.values()]))
+        return f"{cases} ({label})"

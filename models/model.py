@@ -13,6 +13,7 @@ from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
 from .declaration import Declaration
 from .formula import value_at
+from .groups import Groups
 from .theory.index_cases import Introduce
 
 
@@ -47,6 +48,12 @@ class Model(Declaration):
     def compiled(self) -> CompiledModel:
         """What solvers read. It is made as the model is checked, so reading it cannot fail."""
         return compile_model(self)
+
+    @cached_property
+    def result_groups(self) -> Groups:
+        """The levels and groups by which results are given."""
+        strains = [name for name, factor in self.strata.items() if factor.strains]
+        return Groups(self.compiled.layout, self.compiled.table.infected, strains)
 
     @model_validator(mode="after")
     def _check_compiled(self) -> Self:

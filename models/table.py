@@ -154,6 +154,15 @@ class Table:
         return np.maximum(self.to_matrix @ self.infected - stays, 0).astype(np.int64)
 
     @cached_property
+    def cases_into(self) -> Array:
+        """Row by compartment: where the `new_infections` are. They are the last cases it lists."""
+        found = np.zeros((len(self.names), len(self.compartments)))
+        for row in np.flatnonzero(self.new_infections):
+            cases = [to for to in self.products[row] if to != OUTSIDE and self.infected[to]]
+            np.add.at(found[row], cases[-self.new_infections[row] :], 1)
+        return found
+
+    @cached_property
     def event_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.names))
 

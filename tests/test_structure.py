@@ -25,7 +25,7 @@ ORDER = {
         "errors",
         "limits linear formula layout",
         "language table",
-        "networks theory",
+        "networks theory groups",
         "schema",
         "families",
         "declaration compiled",

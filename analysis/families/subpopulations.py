@@ -129,7 +129,10 @@ def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
         ax.plot(
             *steady[:2], "o", color=VERMILION, markersize=11, label="equilibrium", clip_on=False
         )
-        labels = [f"Prevalence in {literal(name)}" for name in table.subpopulation[:2]]
+        labels = [
+            f"Prevalence in {literal(scenario.layout.label(name))}"
+            for name in table.subpopulation[:2]
+        ]
         ax.set(xlim=(0, top[0]), ylim=(0, top[1]), xlabel=labels[0], ylabel=labels[1])
         as_percent(ax.xaxis)
         as_percent(ax.yaxis)
@@ -152,6 +155,7 @@ def sections(scenario: Scenario, result: Result) -> list[Section]:
     shown = formatted(
         table, prevalence=percent, activity_share=percent, fractional_infectivity=percent
     )
+    shown["subpopulation"] = table.subpopulation.map(scenario.layout.label)
     charts = [phase_portrait(scenario, table)] if len(table) > 1 else []
     found = [Section("Subpopulations at equilibrium", [text], shown, charts)]
     if not summary["irreducible"]:

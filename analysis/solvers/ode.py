@@ -29,6 +29,23 @@ def output_of(
     return Output(lines, Columns.of(model.compiled.table, with_years))
 
 
+def detailed_output_of(model: Model, times: Array) -> Output:
+    """With person-years, and if there are levels or groups, the compartments that cases entered."""
+    if not model.result_groups.main:
+        return output_of(model, times, with_years=True)
+    table = model.compiled.table
+    entries = np.flatnonzero(table.cases_into.any(axis=0))
+    tallies = np.hstack([table.tallies, table.cases_into[:, entries]])
+    periods = model.compiled.require_well_mixed()
+    lines = integrate(periods, model.compiled.start, times, tallies=tallies, with_years=True)
+    columns = Columns.of(table, with_person_years=True, with_entered=True)
+    first = columns.first_person_year
+    usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
+    entered = np.zeros_like(years)
+    entered[:, entries] = into_entries
+    return Output(np.hstack([usual, years, entered]), columns)
+
+
 def integrate_over(
     scenario: Scenario,
     grid: Mapping[str, Array],

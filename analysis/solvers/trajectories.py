@@ -17,14 +17,16 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece, batches
 from ..execution.workload import Work
-from ..stats.running import Moments
+from ..stats.running import Moments, over_defined, quantiles_over_defined, with_gaps
 from . import strata
+from .engines.group_variables import GROUP_VARIABLES, group_variables
 from .engines.interface import Solver
 from .engines.registry import SOLVERS
 from .engines.variables import PERCENTILES, Trajectories, prevalence, variable_names, variables
 from .ode import output_of
 
 _BAND_RUNS = 1000  # the most that percentiles are taken from
+_OF_GROUPS = "group "  # begins the keys of a piece that hold their moments
 MOST_HELD_VALUES = 5 * limits.OUTPUT_VALUES  # in the whole paths that a study keeps
 
 
@@ -39,7 +41,7 @@ def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.
     return pd.DataFrame(values, pd.Index(times, name="time"), variable_names(scenario))
 
 
-def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
+def _batch(ensemble: Ensemble, first: int, count: int, keep: int, keep_by_group: int) -> Piece:
     """The moments of the variables and then of any groups' outcomes, and runs below `keep`."""
     endings, output = ensemble.run(first, count, with_paths=True)
     model = ensemble.spec.model
@@ -47,10 +49,31 @@ def _batch(ensemble: Ensemble, first: int, count: int, keep: int) -> Piece:
     parts = [values]
     if output.columns.strata:
         parts.append(strata.by_group(model, output).reshape(count, len(ensemble.times), -1))
-    return Moments.of(np.concatenate(parts, axis=-1)).piece() | {
+    piece = Moments.of(np.concatenate(parts, axis=-1)).piece() | {
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
+    if output.columns.with_entered:
+        by_group = group_variables(model, output)
+        piece |= Moments.of(with_gaps(by_group)).piece(_OF_GROUPS)
+        piece["kept by group"] = by_group[: max(keep_by_group - first, 0)].copy()
+    return piece
+
+
+def _group_size(scenario: Scenario) -> int:
+    """The values that one run gives by level and group."""
+    return len(scenario.times) * len(GROUP_VARIABLES) * len(scenario.result_groups.recorded)
+
+
+def group_band_runs(scenario: Scenario) -> int:
+    """How many runs the percentiles by level and group come from."""
+    room = limits.OUTPUT_VALUES // max(_group_size(scenario), 1)
+    return max(min(_BAND_RUNS, room, scenario.run.runs), 1)
+
+
+def _group_statistics(moments: Moments, kept: list[Array]) -> dict[str, Array]:
+    bands = quantiles_over_defined(np.concatenate(kept), list(PERCENTILES.values()))
+    return over_defined(moments) | dict(zip(PERCENTILES, bands, strict=True))
 
 
 def _path_size(scenario: Scenario) -> int:
@@ -68,12 +91,15 @@ def _kept_runs(scenario: Scenario) -> int:
 
 def trajectory_work(scenario: Scenario, engine: str) -> Work:
     """The runs behind a simulator's trajectories. It refuses more output than can be held."""
-    spec, by_stratum = trajectory_spec(scenario), SOLVERS[engine].has_individuals
-    ensemble = Ensemble(spec, engine, scenario.times, scenario.run.seed, detailed=by_stratum)
+    spec = trajectory_spec(scenario)
+    detailed = SOLVERS[engine].has_individuals or bool(scenario.result_groups.main)
+    ensemble = Ensemble(spec, engine, scenario.times, scenario.run.seed, detailed=detailed)
     with located("run.every"):
-        values = len(scenario.times) * ensemble.columns.width
+        values = max(len(scenario.times) * ensemble.columns.width, _group_size(scenario))
         limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
-    return Work(ensemble, scenario.run.runs, _kept_runs(scenario) * _path_size(scenario))
+    held = _kept_runs(scenario) * _path_size(scenario)
+    held += group_band_runs(scenario) * _group_size(scenario)
+    return Work(ensemble, scenario.run.runs, held)
 
 
 def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
@@ -81,17 +107,23 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     ensemble = trajectory_work(scenario, engine).ensemble
     job.prepare(ensemble)
     started = time.perf_counter()
-    parts = batches(runs, max(len(times) * ensemble.columns.width, scenario.compiled.start.sum()))
-    keep = _kept_runs(scenario)
-    tasks = (partial(_batch, ensemble, first, count, keep) for first, count in parts)
+    values = len(times) * ensemble.columns.width + _group_size(scenario)
+    parts = batches(runs, max(values, scenario.compiled.start.sum()))
+    keep = _kept_runs(scenario), group_band_runs(scenario)
+    tasks = (partial(_batch, ensemble, first, count, *keep) for first, count in parts)
     kept: list[Array] = []
     events: list[int] = []
+    group_moments = Moments.of_nothing()
+    kept_by_group: list[Array] = []
 
     def keeping(pieces: Iterable[Piece]) -> Iterator[Piece]:
         for piece in pieces:
             if len(piece["kept"]):
                 kept.append(piece["kept"])
             events.append(int(piece["events"]))
+            if ensemble.columns.with_entered:
+                group_moments.add(Moments.from_piece(piece, _OF_GROUPS))
+                kept_by_group.append(piece["kept by group"])
             yield piece
 
     moments = Moments.merged(keeping(job.map(f"{engine}: trajectories", tasks, len(parts))))
@@ -107,6 +139,8 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     solved = Trajectories(statistics, samples, seconds, runs, sum(events), band_runs=len(paths))
     if ensemble.columns.strata:
         solved.outcomes = strata.outcomes_table(scenario, times, of_groups["mean"], of_groups["se"])
+    if ensemble.columns.with_entered:
+        solved.by_group = _group_statistics(group_moments, kept_by_group)
     return solved
 
 

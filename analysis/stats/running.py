@@ -1,7 +1,7 @@
 """Means and covariances built up batch by batch, and intervals for their sums and ratios."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -29,14 +29,24 @@ class Moments:
         return cls(len(values), mean, cls._squares(values - mean))
 
     @classmethod
+    def of_nothing(cls) -> Self:
+        return cls(0, np.zeros(1), np.zeros(1))
+
+    @classmethod
+    def from_piece(cls, piece: dict[str, Array], prefix: str = "") -> Self:
+        return cls(int(piece[f"{prefix}runs"]), piece[f"{prefix}mean"], piece[f"{prefix}squares"])
+
+    @classmethod
     def merged(cls, pieces: Iterable[dict[str, Array]]) -> Self:
-        moments = cls(0, np.zeros(1), np.zeros(1))
+        moments = cls.of_nothing()
         for piece in pieces:
-            moments.add(cls(int(piece["runs"]), piece["mean"], piece["squares"]))
+            moments.add(cls.from_piece(piece))
         return moments
 
-    def piece(self) -> dict[str, Array]:
-        return {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
+    def piece(self, prefix: str = "") -> dict[str, Array]:
+        """A prefix lets one piece hold several sets of moments."""
+        arrays = {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
+        return {prefix + name: array for name, array in arrays.items()}
 
     def add(self, other: Self) -> None:
         """Take in another batch, with the squares that lie between the two batches' means."""
@@ -50,6 +60,33 @@ class Moments:
     @property
     def sd(self) -> Array:
         return np.sqrt(self.squares / (self.runs - 1)) if self.runs > 1 else self.mean * np.nan
+
+
+def with_gaps(values: Array) -> Array:
+    """Values that may be NaN, in a form whose `Moments` can be merged. See `over_defined`."""
+    return np.stack([np.nan_to_num(values), np.isfinite(values)], axis=1)
+
+
+def over_defined(moments: Moments) -> dict[str, Array]:
+    """From the moments of `with_gaps`: statistics over the runs that had a value."""
+    filled, defined = moments.mean
+    runs = np.round(defined * moments.runs)
+    share = np.where(runs > 0, runs / moments.runs, np.nan)
+    # The gaps were filled with 0, and this takes away the spread that they added.
+    squares = moments.squares[0] - moments.runs * filled**2 * (1 / share - 1)
+    sd = np.sqrt(np.maximum(squares, 0) / np.where(runs > 1, runs - 1, np.nan))
+    found = {"mean": filled / share, "sd": sd, "se": sd / np.sqrt(share * moments.runs)}
+    return found | {"defined": runs / moments.runs}
+
+
+def quantiles_over_defined(values: Array, shares: Sequence[float]) -> Array:
+    """`np.nanquantile` along the first axis, which itself takes the columns one at a time."""
+    rising = np.sort(values, axis=0)  # NaN goes last
+    last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    ranks = np.multiply.outer(shares, last)
+    below = np.take_along_axis(rising, np.floor(ranks).astype(int), axis=0)
+    above = np.take_along_axis(rising, np.ceil(ranks).astype(int), axis=0)
+    return below + (above - below) * (ranks % 1)
 
 
 class Comoments(Moments):

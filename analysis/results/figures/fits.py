@@ -23,7 +23,9 @@ def _over_data(result: Contents, ax: Axes) -> None:
         y = Axis("fitted", "Count in the interval up to this time")
     else:
         y = Axis("fitted", "Prevalence", percent=True)
-    draw_lines(ax, result.tables["curve"], TIME, y, "group")
+    curve = result.tables["curve"]
+    labels = result.studied.layout.distinct_labels(list(curve.group.unique()))
+    draw_lines(ax, curve.assign(group=curve.group.map(labels)), TIME, y, "group")
 
 
 def _histogram(result: Contents, draws: pd.Series, ax: Axes) -> None:

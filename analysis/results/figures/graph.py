@@ -72,13 +72,18 @@ def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
 def _colours(model: Model, side: int, group: str) -> dict[str, tuple[str, list[str]]]:
     """Warm for infected and cool for not: by compartment, unless there are too many."""
     found = {}
+    layout = model.layout
     own = np.array(model.compartments)[model.compiled.sides == side].tolist()
+    side_label = layout.label(group) if group else ""
     for infected, word, colours in ((True, "infected", _WARM), (False, "uninfected", _COOL)):
         names = [name for name in own if (name in model.compiled.infected) == infected]
+        labels = [layout.label(name) for name in names]
         if len(names) > len(colours):
-            found[f"{word} {group}".strip()] = colours[0], names
+            found[f"{word} {side_label}".strip()] = colours[0], names
         else:
-            found |= {name: (colour, [name]) for name, colour in zip(names, colours, strict=False)}
+            for name, label, colour in zip(names, labels, colours, strict=False):
+                # Compartments that share a label share a colour.
+                found.setdefault(label, (colour, []))[1].append(name)
     return found
 
 

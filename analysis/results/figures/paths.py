@@ -8,6 +8,7 @@ from ..parts import Chart
 from .style import GREY, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, literal, round_ticks
 
 _MOST_COMPARTMENTS = 8
+_MOST_PARTS = 4  # of [strata], drawn one by one
 _MOST_CHANGES = 19
 _SAMPLE_PATHS = 3
 
@@ -17,11 +18,12 @@ def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
     return table.loc[table.variable == variable]
 
 
-def _label(result: Contents, variable: str) -> str:
+def axis_label(result: Contents, variable: str) -> str:
     every = result.studied.settings.every
     per = "a year" if every == 1 else f"per {every:.3g} years"
-    if variable in result.studied.compartments:
-        return f"{literal(variable)} (people)"
+    if variable in result.studied.compartments or variable not in result.tables["paths"]:
+        label = result.studied.layout.label(variable)
+        return f"{literal(label)} (people)" if label == variable else f"People: {literal(label)}"
     named = {"prevalence": "Prevalence", "extinct": "Runs with no infection"}
     named["incidence"] = f"New infections {per}"
     return named.get(variable, f"{literal(variable)} {per}")
@@ -41,10 +43,22 @@ def mark_changes(ax: Axes, result: Contents) -> None:
             ax.axvline(date, color=GREY, linestyle=":", linewidth=1.5)
 
 
+def _statistics_and_paths(result: Contents, variable: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of a variable, or of the people in all the parts of a compartment that is split."""
+    layout, paths = result.studied.layout, result.tables["paths"]
+    if variable in paths:
+        return rows_of(result.table, variable), paths
+    people = rows_of(result.tables["by_group"], "people")
+    parts = [layout.names[place] for place in layout.members(variable)]
+    totals = paths[["engine", "run", "time"]].copy()
+    totals[variable] = paths[parts].sum(axis=1)
+    return people.loc[people.group == variable], totals
+
+
 def over_time(result: Contents, variable: str) -> Chart:
     def draw(ax: Axes) -> None:
-        paths = result.tables["paths"]
-        for engine, rows in rows_of(result.table, variable).groupby("engine", sort=False):
+        statistics, paths = _statistics_and_paths(result, variable)
+        for engine, rows in statistics.groupby("engine", sort=False):
             colour = SOLVER_COLOURS[str(engine)]
             if engine == "ode":
                 ax.plot(rows.time, rows["mean"], "--", color=colour, label="ode", zorder=5)
@@ -56,7 +70,9 @@ def over_time(result: Contents, variable: str) -> Chart:
                 for _, path in samples.groupby("run"):
                     ax.plot(path.time, path[variable], color=colour, alpha=0.55, linewidth=0.7)
         mark_changes(ax, result)
-        ax.set(xlabel=YEARS, ylabel=_label(result, variable), xlim=(0, result.studied.times[-1]))
+        ax.set(
+            xlabel=YEARS, ylabel=axis_label(result, variable), xlim=(0, result.studied.times[-1])
+        )
         ax.set_ylim(bottom=0)
         round_ticks(ax.xaxis)
         if variable in ("prevalence", "extinct"):
@@ -65,7 +81,8 @@ def over_time(result: Contents, variable: str) -> Chart:
 
     caption = "The share of runs in which nobody is infected."
     if variable != "extinct":
-        caption = f"{variable[0].upper()}{variable[1:]}: means, bands that hold 90% of runs, and "
+        words = result.studied.layout.label(variable)
+        caption = f"{words[:1].upper()}{words[1:]}: means, bands that hold 90% of runs, and "
         caption += "three sample paths each."
     if _dates_of_changes(result):
         caption += " Dotted lines mark dated changes."
@@ -73,8 +90,14 @@ def over_time(result: Contents, variable: str) -> Chart:
 
 
 def by_compartment(result: Contents) -> list[Chart]:
-    """The infected compartments one by one, or all of them if none is infected."""
-    names = result.studied.compiled.infected or result.studied.compartments
+    """The infected compartments one by one, or all of them if none is infected.
+
+    If they are many, the parts of each declared compartment are added up.
+    """
+    layout = result.studied.layout
+    names = result.studied.compiled.infected or layout.names
+    if len(names) > _MOST_PARTS and result.studied.strata and result.studied.result_groups.factors:
+        names = list(dict.fromkeys(str(layout.parts[name].base) for name in names))
     if len(names) > _MOST_COMPARTMENTS:
         return []
     return [over_time(result, name) for name in names]

@@ -13,6 +13,7 @@ from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 from ..early_spread import EarlySpread
 from ..outbreak_level import OutbreakLevel
+from .group_variables import group_incidence, group_states, ratio
 from .interface import Solver
 from .variables import PERCENTILES, Trajectories, state_variables
 
@@ -24,6 +25,42 @@ def _percentile(values: Array, chances: Array, share: float) -> Array:
         for rising in np.argsort(values, axis=0).T
     ]
     return np.take_along_axis(np.sort(values, axis=0), np.transpose(ranks), axis=0)
+
+
+def _where_defined(values: Array, chances: Array) -> dict[str, Array]:
+    """One variable's statistics over time, given that it is not NaN. `values` is per state."""
+    known = np.isfinite(values)
+    # States that share a value are merged first, since there are far fewer values than states.
+    distinct, place = np.unique(values[known], return_inverse=True)
+    merged = np.array([np.bincount(place, own[known], len(distinct)) for own in chances])
+    defined = merged.sum(axis=1)
+    given = ratio(merged, defined[:, None])
+    missing = np.where(defined > 0, 0, np.nan)
+    mean = given @ distinct + missing
+    variance = (given * (distinct - mean[:, None]) ** 2).sum(axis=1) + missing
+    found = {"mean": mean, "sd": np.sqrt(np.maximum(variance, 0)), "se": missing}
+    for name, share in PERCENTILES.items():
+        ranked = _percentile(distinct[:, None], given, share)[:, 0] if known.any() else 0
+        found[name] = ranked + missing
+    return found | {"defined": np.minimum(defined, 1)}
+
+
+def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> dict[str, Array]:
+    groups = model.result_groups.recorded.values()
+    by_state = [group_states(model, [group], states)[..., 0].T for group in groups]
+    columns = [
+        _where_defined(values, chances)
+        for variable in zip(*by_state, strict=True)
+        for values in variable
+    ]
+    incidence = group_incidence(groups, firings @ model.compiled.table.cases_into)
+    known = {"mean": incidence, "defined": np.isfinite(incidence)}
+    return {
+        name: np.column_stack(
+            [*(own[name] for own in columns), known.get(name, incidence * np.nan)]
+        )
+        for name in columns[0]
+    }
 
 
 class Exact(Solver):
@@ -71,7 +108,10 @@ class Exact(Solver):
         counted = np.diff(firings @ scenario.compiled.table.tallies, axis=0, prepend=np.nan)
         statistics = {"mean": np.hstack([mean, counted])}
         statistics |= {name: np.hstack([known, counted * np.nan]) for name, known in spread.items()}
-        return Trajectories.without_runs(statistics, time.perf_counter() - started)
+        solved = Trajectories.without_runs(statistics, time.perf_counter() - started)
+        if scenario.result_groups.main:
+            solved.by_group = _by_group(scenario, states, chances, firings)
+        return solved
 
     def final_outcomes(self, scenario: Scenario) -> Array:
         mean = self.trajectories(scenario).by_name(scenario, "mean")

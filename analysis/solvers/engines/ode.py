@@ -9,12 +9,17 @@ from ....abm.output import Columns, Output
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
-from ..ode import integrate_over, output_of
+from ..ode import detailed_output_of, integrate_over, output_of
 from ..outbreak_level import OutbreakLevel
+from .group_variables import group_variables
 from .interface import Solver
 from .variables import PERCENTILES, Trajectories, outcomes_at_end, variables
 
 _DEEP_TROUGH = 1e-90  # people
+
+
+def _without_spread(mean: Array) -> dict[str, Array]:
+    return {"mean": mean} | dict.fromkeys(["sd", "se", *PERCENTILES], mean * np.nan)
 
 
 class Ode(Solver):
@@ -31,9 +36,14 @@ class Ode(Solver):
 
     def trajectories(self, scenario: Scenario) -> Trajectories:
         started = time.perf_counter()
-        mean = variables(scenario, output_of(scenario, scenario.times))
-        unknown = dict.fromkeys(["sd", "se", *PERCENTILES], mean * np.nan)
-        return Trajectories.without_runs({"mean": mean} | unknown, time.perf_counter() - started)
+        solve = detailed_output_of if scenario.result_groups.main else output_of
+        output = solve(scenario, scenario.times)
+        statistics = _without_spread(variables(scenario, output))
+        solved = Trajectories.without_runs(statistics, time.perf_counter() - started)
+        if output.columns.with_entered:
+            mean = group_variables(scenario, output)
+            solved.by_group = _without_spread(mean) | {"defined": np.isfinite(mean).astype(float)}
+        return solved
 
     def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[str]:
         """The ODE cannot time a return from below the smallest number that it follows."""
@@ -51,7 +61,7 @@ class Ode(Solver):
         return outcomes_at_end(scenario, output_of(scenario, scenario.times[-1:]))
 
     def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
-        output = output_of(scenario, times, with_years=True)
+        output = detailed_output_of(scenario, times)
         return Output(output.lines[None], output.columns)
 
     def output_over(self, scenario: Scenario, grid: Mapping[str, Array], times: Array) -> Output:

@@ -25,6 +25,9 @@ class Trajectories:
     events: int | None = None
     band_runs: int = 0  # from which the percentiles come
     outcomes: pd.DataFrame | None = None  # by sex, age and activity
+    # As `statistics`, for the columns of `group_variables`. A share is undefined where there is
+    # nobody to be a share of, so `defined` is the share of runs that the others are taken over.
+    by_group: dict[str, Array] | None = None
 
     @classmethod
     def without_runs(cls, statistics: dict[str, Array], seconds: float) -> "Trajectories":

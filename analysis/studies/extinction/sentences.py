@@ -29,7 +29,8 @@ def theory_used_outbreak_level(summary: Summary) -> bool:
 def _who(scenario: Scenario) -> str:
     introduce = scenario.extinction.introduce
     if isinstance(introduce, Mapping):
-        return " and ".join(f"{counted(n, 'case')} in {name}" for name, n in introduce.items())
+        in_words = scenario.layout.cases_in_words
+        return " and ".join(in_words(cases, name) for name, cases in introduce.items())
     return f"{counted(introduce, 'case')} chosen at random"
 
 

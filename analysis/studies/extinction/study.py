@@ -73,7 +73,12 @@ def _resident_note(spread: EarlySpread) -> list[str]:
     resident = np.flatnonzero(spreading & ~table.infected)
     if not len(resident) or len(resident) > _MOST_RESIDENTS:
         return []
-    levels = listed([f"{number(spread.state[c])} in {table.compartments[c]}" for c in resident])
+    levels = listed(
+        [
+            f"{number(spread.state[c])} in {table.layout.name_with_label(table.compartments[c])}"
+            for c in resident
+        ]
+    )
     return [f"Only `infected` is cleared first. The cases arrive with {levels}, the steady level."]
 
 

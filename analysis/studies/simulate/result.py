@@ -13,7 +13,7 @@ from ...solvers.engines.agents import AGENTS
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS
 from ...stats.intervals import mean_interval
-from . import by_group
+from . import agent_outcomes, by_level, group_series
 
 # What each family of models adds, under the key of its table in a scenario.
 FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
@@ -48,20 +48,30 @@ def _in_words(change: Change) -> str:
 class Simulation(Result):
     """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`.
 
+    Levels and groups add `by_group`.
     `agents` adds `outcomes`, by sex, age and activity. [subpopulations] adds `subpopulations`,
     `transmission` and `components`; [risk] adds `risk`.
     """
 
     kind = "simulate"
 
-    def series(self, variable: str = "prevalence", statistic: str = "mean") -> pd.DataFrame:
-        """One variable over time, with a column for each solver."""
-        rows = figures.rows_of(self.table, variable)
+    def series(
+        self, variable: str = "prevalence", statistic: str = "mean", *, group: str | None = None
+    ) -> pd.DataFrame:
+        """One variable over time, with a column for each solver.
+
+        A name such as `I`, `female` or `I_female` gives its people. With `group`, the variable is
+        `people`, `prevalence`, `share_of_cases` or `incidence`.
+        """
+        rows = group_series.rows_for(self, variable, statistic, group)
         wide = rows.pivot(index="time", columns="engine", values=statistic)
         return wide.reindex(columns=rows.engine.unique())
 
     def chart(self, name: str | None) -> Chart:
         if name in set(self.table.variable) - set(self.figures):
+            return figures.over_time(self, str(name))
+        groups = self.studied.result_groups
+        if "by_group" in self.tables and name in groups.recorded and name not in self.figures:
             return figures.over_time(self, str(name))
         return super().chart(name)
 
@@ -146,4 +156,4 @@ class Simulation(Result):
         for key, family in FAMILIES.items():
             if key in self.tables:
                 found += family.sections(self.studied, self)
-        return found + by_group.sections(self)
+        return found + by_level.sections(self) + agent_outcomes.sections(self)

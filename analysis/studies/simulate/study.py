@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.errors import Unsupported
+from ....models.table import Array
 from ....models.theory.long_run import occupied
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
@@ -16,11 +17,12 @@ from ...results.formatting import listed
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for, rounding_note
 from ...solvers.choice import resolved
+from ...solvers.engines.group_variables import GROUP_VARIABLES
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
-from ...solvers.engines.variables import Trajectories, variable_names
+from ...solvers.engines.variables import PERCENTILES, Trajectories, variable_names
 from ...solvers.ode import equilibria
-from ...solvers.trajectories import trajectories_by, trajectory_work
+from ...solvers.trajectories import group_band_runs, trajectories_by, trajectory_work
 from .result import FAMILIES, Simulation
 
 _NAMES_SHOWN = 5
@@ -34,6 +36,16 @@ def _statistics_table(scenario: Scenario, engine: str, found: Trajectories) -> p
         "variable": np.repeat(names, len(times)),
     }
     return pd.DataFrame(keys | {key: value.T.ravel() for key, value in found.statistics.items()})
+
+
+def _group_table(scenario: Scenario, engine: str, statistics: Mapping[str, Array]) -> pd.DataFrame:
+    keys = pd.MultiIndex.from_product(
+        [[engine], GROUP_VARIABLES, list(scenario.result_groups.recorded), scenario.times],
+        names=["engine", "variable", "group", "time"],
+    ).to_frame(index=False)
+    names = ["mean", "sd", "se", *PERCENTILES, "defined"]
+    columns = {name: statistics[name].T.ravel() for name in names}
+    return keys[["engine", "time", "group", "variable"]].assign(**columns)
 
 
 def _paths_table(scenario: Scenario, engine: str, found: Trajectories) -> pd.DataFrame:
@@ -54,6 +66,13 @@ def _tables(scenario: Scenario, solved: Mapping[str, Trajectories]) -> dict[str,
     for found in solved.values():
         if found.outcomes is not None:
             tables["outcomes"] = found.outcomes
+    by_group = [
+        _group_table(scenario, engine, found.by_group)
+        for engine, found in solved.items()
+        if found.by_group
+    ]
+    if by_group:
+        tables["by_group"] = pd.concat(by_group, ignore_index=True)
     return tables
 
 
@@ -74,10 +93,10 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
 
 def _absent_strains(scenario: Scenario) -> list[str]:
     table = scenario.compiled.table
-    absent = np.flatnonzero(table.infected & ~occupied(table, scenario.compiled.start > 0))
-    if not len(absent):
+    absent = table.infected & ~occupied(table, scenario.compiled.start > 0)
+    if not absent.any():
         return []
-    names = [table.compartments[place] for place in absent]
+    names = [table.layout.name_with_label(name) for name in scenario.result_groups.folded(absent)]
     shown = listed(names if len(names) <= _NAMES_SHOWN else [*names[: _NAMES_SHOWN - 1], "others"])
     return [
         f"Nobody is in {shown} at time 0, and nobody can enter. R0 allows for such cases, but "
@@ -127,6 +146,10 @@ def simulate_in(job: Job, scenario: Scenario) -> Simulation:
                 found.notes.append(
                     f"Percentiles come from the first {own.band_runs:,} runs; means and standard "
                     "deviations come from all."
+                )
+            if own.by_group and group_band_runs(scenario) < own.band_runs:
+                found.notes.append(
+                    f"Percentiles by group come from the first {group_band_runs(scenario):,} runs."
                 )
     found.tables = _tables(scenario, solved)
     found.add(_steady_states(scenario, solved))

@@ -15,8 +15,10 @@ _ON_SCREEN = ("incidence", "reinfections", "tests", "diagnoses", "treatments")
 _MOST_LINES = 12
 
 
-def _label(group: tuple[str, ...]) -> str:
-    named = [f"{key} {level}" for key, level in zip(KEYS, group, strict=True) if level != ALL]
+def _label(scenario: Scenario, group: tuple[str, ...]) -> str:
+    sex, *others = group
+    levels = [scenario.layout.label(sex), *others]
+    named = [f"{key} {level}" for key, level in zip(KEYS, levels, strict=True) if level != ALL]
     return " ".join(named) or ALL
 
 
@@ -31,11 +33,15 @@ def _means(scenario: Scenario, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[s
     yearly = 1000 * totals[seen].div(means["people"] * scenario.times[-1], axis=0)
     shown = pd.concat([means["prevalence"], yearly], axis=1)
     shown = shown.rename(columns=lambda name: name.removesuffix(" events"))
-    shown.index = [_label(group) for group in shown.index]
+    shown.index = [_label(scenario, group) for group in shown.index]
     return shown.loc[:, ~shown.columns.duplicated()].reset_index(names="group"), seen
 
 
-def _charts(rows: pd.DataFrame, runs: int) -> list[Chart]:
+def _charts(scenario: Scenario, rows: pd.DataFrame) -> list[Chart]:
+    runs = scenario.run.runs
+    rows = rows.assign(
+        sex=rows.sex.replace(scenario.layout.distinct_labels(scenario.contacts.between or []))
+    )
     prevalence = rows[rows.variable == "prevalence"]
     low, high = mean_interval(prevalence["mean"], prevalence.se * np.sqrt(runs), runs, least=0)
     prevalence = prevalence.assign(prevalence=prevalence["mean"], low=low, high=high.clip(max=1))
@@ -62,7 +68,7 @@ def sections(result: Result) -> list[Section]:
     means, seen = _means(scenario, rows)
     wide = formatted(means, prevalence=percent)
     main = ["prevalence", *(name for name in seen if name in _ON_SCREEN)]
-    charts = _charts(rows, scenario.run.runs)
+    charts = _charts(scenario, rows)
     return [
         Section("Outcomes by sex, age and activity", [text], wide[["group", *main]], charts),
         Section(

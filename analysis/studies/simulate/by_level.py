@@ -1,0 +1,118 @@
+"""How the results by level and by declared group are shown."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ...results.figures.curves import PREVALENCE, TIME, Axis, draw_lines
+from ...results.figures.paths import axis_label, mark_changes
+from ...results.figures.style import Axes, series_style
+from ...results.formatting import interval, number, percent
+from ...results.parts import Chart, Section
+from ...results.result import Result
+from ...solvers.engines.ode import ODE
+from ...stats.intervals import mean_interval
+
+_MOST_LINES = 12
+_MOST_ROWS = 24  # of the table, for it to be on the screen and not only in the report
+_DECLARED = "group"  # in place of a factor's name
+_SHARE = "share_of_cases"
+
+
+def _chart(
+    result: Result, engine: str, factor: str, names: Sequence[str], y: Axis, what: str
+) -> Chart:
+    with_ode = engine != ODE.name and ODE.name in result.summary["engines"]
+
+    def draw(ax: Axes) -> None:
+        table = result.tables["by_group"]
+        rows = table[(table.variable == y.column) & table.group.isin(names)]
+        labels = result.studied.layout.distinct_labels(names)
+        rows = rows.assign(group=rows.group.map(labels), low=rows.q05, high=rows.q95)
+        rows = rows.rename(columns={"mean": y.column})
+        if with_ode:
+            limit = rows[rows.engine == ODE.name].groupby("group", sort=False)
+            for place, (_, own) in enumerate(limit):
+                ax.plot(own.time, own[y.column], color=series_style(place)["color"], linewidth=0.8)
+        mark_changes(ax, result)
+        draw_lines(ax, rows[rows.engine == engine], TIME, y, "group")
+        ax.set_xlim(0, result.studied.times[-1])
+
+    caption = f"{what} by {factor} in `{engine}`"
+    caption += "." if engine == ODE.name else ": means, and bands that hold 90% of runs."
+    if with_ode:
+        caption += " Thin lines are the ODE."
+    return Chart(f"{y.column}-by-{factor}", caption, draw)
+
+
+def _charts(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> list[Chart]:
+    groups = result.studied.result_groups
+    incidence = Axis("incidence", axis_label(result, "incidence"))
+    share = Axis(_SHARE, "Share of cases", percent=True)
+    charts = []
+    for factor, names in sets.items():
+        if len(names) > _MOST_LINES:
+            continue
+        shown = {"Prevalence": PREVALENCE, "New infections": incidence}
+        if all(groups.recorded[name].is_state for name in names):
+            shown["Share of cases"] = share
+        charts += [_chart(result, engine, factor, names, y, what) for what, y in shown.items()]
+    return charts
+
+
+def _overview(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> pd.DataFrame:
+    table = result.tables["by_group"]
+    table = table[table.engine == engine]
+    last = table[table.time == table.time.max()].set_index(["group", "variable"]).to_dict("index")
+    infections = table[table.variable == "incidence"].groupby("group")["mean"].sum()
+    runs = result.summary["engines"][engine]["runs"]
+    rows = []
+    for factor, names in sets.items():
+        for name, label in result.studied.layout.distinct_labels(names).items():
+            own = last[name, "prevalence"]
+            row = {
+                "by": factor if name == names[0] else "",
+                "level": label,
+                "people": number(last[name, "people"]["mean"]),
+                "prevalence": percent(own["mean"]),
+            }
+            if runs:
+                counted = round(runs * own["defined"])
+                ends = (
+                    mean_interval(own["mean"], own["sd"], counted, 0, 1)
+                    if counted
+                    else (None, None)
+                )
+                row["95% interval"] = interval(*ends)
+            row["share of cases"] = percent(last[name, _SHARE]["mean"])
+            rows.append(row | {"infections": number(infections[name])})
+    return pd.DataFrame(rows)
+
+
+def _reading(result: Result, engine: str) -> str:
+    scenario, table = result.studied, result.tables["by_group"]
+    groups = scenario.result_groups
+    text = (
+        f"From `{engine}`, at year {scenario.times[-1]:.3g}; infections are those of the whole run."
+    )
+    if any(groups.recorded[name].is_state for name in groups.main):
+        text += (
+            " The prevalence of a strain, or other kind of infection, counts the uninfected too."
+        )
+    shares = table[(table.engine == engine) & table.variable.isin(["prevalence", _SHARE])]
+    if shares.defined.between(0, 1 - 1e-9, inclusive="neither").any():
+        text += " A share is a mean over the runs that have anyone for it to be a share of."
+    return f"{text} The `by_group` table has each solver and time, with standard errors."
+
+
+def sections(result: Result) -> list[Section]:
+    if "by_group" not in result.tables:
+        return []
+    scenario = result.studied
+    sets = dict(scenario.result_groups.factors)
+    if scenario.groups:
+        sets["declared group" if _DECLARED in sets else _DECLARED] = list(scenario.groups)
+    engine = list(result.summary["engines"])[-1]  # solvers are in rising order of detail
+    overview = _overview(result, engine, sets)
+    text, charts = [_reading(result, engine)], _charts(result, engine, sets)
+    return [Section("By level and group", text, overview, charts, len(overview) <= _MOST_ROWS)]
