@@ -18,7 +18,8 @@ from .status import BAD_RATE, BOUNDS_EXPIRED, BROKEN_BOUND, RUNNING
 
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 2.0, 1e-5, 1e4
-_REACH_UP, _REACH_DOWN = 1.5, 1.25  # factors
+_REACH_UP, _REACH_DOWN, _REACH_FAR_DOWN = 1.5, 1.25, 4.0  # factors
+_NEARLY_ALL = 0.8  # of the proposals
 _FIRST_WINDOW, _LONGEST_WINDOW = 1.0, 1e9  # years
 
 # A rate that cannot be shown to stay valid is looked at this often, in years, and when proposed.
@@ -60,7 +61,8 @@ def leave_held_band(sampler: EventSampler) -> None:
 def tighten_bounds(sampler: EventSampler) -> None:
     """For when they have led to many rejections."""
     now = sampler.now
-    now.reach = max(now.reach / _REACH_DOWN, _LEAST_REACH)
+    very_loose = now.rejected > _NEARLY_ALL * (now.proposals - now.tuned_at)
+    now.reach = max(now.reach / (_REACH_FAR_DOWN if very_loose else _REACH_DOWN), _LEAST_REACH)
     now.window /= 2
     expire_bounds(sampler)
 

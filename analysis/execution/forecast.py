@@ -10,7 +10,8 @@ from ...abm.run_spec import RunSpec
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, Array, Table
-from ...models.theory.meanfield import flows
+from ...models.theory.infection_paths import moving_on_dates
+from ...models.theory.meanfield import flows, hazards
 from ...models.theory.next_generation import invasion
 from ...models.trajectory import integrate
 
@@ -70,11 +71,13 @@ def _as_if_mixed(spec: RunSpec, period: Period, years: float) -> Period:
     hazard = np.nan_to_num(np.fmax(table.per_partner, table.per_act * acts))
     sides = 2 if model.contacts.between else 1
     rate = np.where(table.rate > 0, table.rate, hazard * partners(spec).held * sides)
-    return replace(period, table=replace(table, rate=rate))
+    formula = np.where(table.rate > 0, table.rate_formula, table.partner_formula)
+    return replace(period, table=replace(table, rate=rate, rate_formula=formula))
 
 
 def _trajectory(periods: list[Period], start: Array, years: float) -> Course:
-    every_row = np.ones((len(periods[0].table.names), 1))
+    # The people in a move cost little or nothing each, so they are not counted.
+    every_row = (~moving_on_dates(periods[0].table))[:, None].astype(float)
     try:
         records = integrate(periods, start, np.array([years]), _TOLERANCE, every_row)
     except Unsupported:  # unbounded growth, which also stops a run early
@@ -90,7 +93,7 @@ def _introduction(table: Table, state: Array, cases: int, level: int, years: flo
     if math.isfinite(r0) and abs(r0 - 1) > _NEAR_THRESHOLD:
         ending = growth / (r0 - 1)
     else:
-        ending = float(table.rate[table.from_infected].max(initial=0))
+        ending = float(hazards(table, state)[table.from_infected].max(initial=0))
     r0 = float(np.clip(r0, *_R0_RANGE))
     ending = max(ending, 1 / years)
     drift = max(abs(math.log(r0)), _TINY)
@@ -143,7 +146,7 @@ def most_events(spec: RunSpec, years: float) -> float:
     first = tables[0]
     arrives = first.source == OUTSIDE
     gain = first.change.sum(axis=1)
-    if (gain[~arrives] > 0).any():
+    if (gain[~arrives] > 0).any() or any(table.formulas or table.moves for table in tables):
         return math.inf
     rates = np.max([table.rate for table in tables], axis=0)
     rates[first.contacts] *= np.max([table.weights for table in tables], axis=(0, 2))

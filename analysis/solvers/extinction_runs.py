@@ -126,7 +126,7 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
         "large": np.sum(dead["cases"] >= (large or np.inf)),
-        "met_a_change": np.sum(endings["time"] > _first_change_or_move(ensemble.spec.model)),
+        "met_a_change": np.sum(endings["time"] > first_change(ensemble.spec.model)),
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
@@ -137,10 +137,6 @@ def first_change(model: Model) -> float:
     """The date of the first move, or change after time 0; infinite if there is none."""
     changes = [period.start for period in model.compiled.periods[1:2]]
     return min([*changes, *(move.first for move in model.compiled.table.moves)], default=math.inf)
-
-
-def _first_change_or_move(model: Model) -> float:
-    return min([first_change(model), *(move.first for move in model.compiled.table.moves)])
 
 
 def introductions(

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....models.table import CONSTANT
+from ....models.theory.infection_paths import transmissions
 from ....models.theory.meanfield import shares
 from ....models.theory.partner_numbers import leaving_rates
 from ....scenarios.scenario import Scenario
@@ -105,6 +107,35 @@ def _limited_effects(scenario: Scenario) -> Iterator[str]:
         yield "Notification cannot reach one-off or well-mixed contacts."
 
 
+def _rates_that_vary(scenario: Scenario) -> Findings:
+    """Where a formula or a move takes less account of partners than its author may expect."""
+    found, table = Findings(), scenario.compiled.table
+    has_partners = scenario.contacts.kind != "mixed"
+    rows = transmissions(table)
+    for name in dict.fromkeys(table.names[row] for row in rows[~table.is_contact[rows]]):
+        message = (
+            f"The event {name!r} has no `by`, so in `agents` it has no infector, follows no "
+            "partnerships, and takes no account of condoms or behaviour. For those, name the "
+            "infectious compartments in `by`, and leave their share of N out of the rate."
+        )
+        matters = has_partners or scenario.condoms or scenario.behaviour
+        (found.warnings if matters else found.notes).append(message)
+    given = ~np.isnan(np.fmax(table.per_partner, table.per_act))
+    steady = given & (table.partner_formula == CONSTANT)
+    for row in np.flatnonzero(steady & (table.rate_formula != CONSTANT) & has_partners):
+        if table.formulas[table.rate_formula[row]].uses_time:
+            found.warnings.append(
+                f"The `rate` of {table.names[row]!r} varies with time, but its `per_partner` or "
+                "`per_act` does not, so in `agents` only one-off contacts vary."
+            )
+            break
+    if table.moves and scenario.compiled.agents_only:
+        found.notes.append(
+            "A move takes people by compartment alone, whatever their age, activity or partners."
+        )
+    return found
+
+
 def agent_caveats(scenario: Scenario) -> Findings:
     found = Findings()
     if network := scenario.compiled.agents.network:
@@ -114,6 +145,7 @@ def agent_caveats(scenario: Scenario) -> Findings:
         found.add(_about_ends(scenario))
     if scenario.contacts.kind != "mixed":
         found.warnings += _partnership_warnings(scenario)
+    found.add(_rates_that_vary(scenario))
     found.warnings += _limited_effects(scenario)
     found.warnings += _out_of_reach(scenario)
     acted_on = {change.when for change in scenario.behaviour}
