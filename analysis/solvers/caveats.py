@@ -92,6 +92,11 @@ def caveats_for(
         )
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         found.notes.append(_rates_of_time(scenario.compiled.table))
+    if scenario.compiled.table.moves:
+        found.notes.append(
+            "R0, the equilibria and the chance of extinction leave out the moves on a date. "
+            "Trajectories and extinction by time follow them."
+        )
     if imports_infection(scenario.compiled.table):
         found.notes.append(
             "Infection also comes in from outside. R0 and the chance of extinction leave that out "

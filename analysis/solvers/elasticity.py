@@ -1,11 +1,13 @@
 """Local sensitivity indices of R0 and of endemic prevalence."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError, require_known
+from ...models.errors import FadeoutWarning, InputError, require_known
+from ...models.formula import Formula
 from ...models.language.expressions import names_in
 from ...models.table import Array
 from ...scenarios.files import ScenarioLike, load
@@ -22,8 +24,8 @@ def _outputs(scenario: Scenario) -> Array:
 def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None) -> pd.DataFrame:
     """The percent change in R0 and in endemic prevalence for a 1% rise in each parameter.
 
-    By default this covers the parameters that are not defined by others. An index is NaN where
-    the output is 0.
+    By default this covers the parameters that are constant and not defined by others. An index is
+    NaN where the output is 0, and so is that of prevalence where rates depend on time.
 
     >>> elasticities("school", ["k", "beta_m"]).r0.round(4).tolist()
     [1.0, 0.5]
@@ -33,8 +35,18 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
     centre = _outputs(scenario)
     rows = []
     given = {name: getattr(item, "value", item) for name, item in scenario.parameters.items()}
-    for name in parameters or [name for name in given if not names_in(given[name])]:
+    varying = [
+        name for name, one in scenario.compiled.values.items() if isinstance(one.value, Formula)
+    ]
+    free = [name for name in given if name not in varying and not names_in(given[name])]
+    if scenario.compiled.table.moves:
+        warnings.warn(
+            "R0 and the endemic state leave out the moves on a date.", FadeoutWarning, stacklevel=2
+        )
+    for name in parameters or free:
         require_known("parameter", name, values)
+        if name in varying:
+            raise InputError(f"{name} varies, so multiply it by a new parameter and ask about that")
         found = {}
         for step in (-_STEP, _STEP):
             try:

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ...abm.output import Columns, Output
+from ...branching.course import Course, Threshold
 from ...models.model import Model
-from ...models.table import Array
-from ...models.theory.equilibria import endemic, infection_free
+from ...models.table import Array, Table
+from ...models.theory.equilibria import endemic
 from ...models.theory.infection_paths import imports_infection
 from ...models.theory.long_run import NoRest, is_stable
 from ...models.theory.meanfield import shares
 from ...models.theory.next_generation import invasion
+from ...models.theory.without_infection import free_at_time_0
 from ...models.trajectory import integrate
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
@@ -71,19 +73,43 @@ def _prevalence(model: Model, state: Array | None) -> float:
     return 0.0 if state is None else float(shares(state) @ model.compiled.prevalent)
 
 
+def _in_the_long_run(table: Table, free: Array) -> Threshold | None:
+    """R0 and growth where rates of time end up periodic or constant, for every kind of case."""
+    if not (table.uses_time and table.infected.any()):
+        return None
+    return Course.unchanged(table, free).threshold(np.ones(table.infected.sum(), bool))
+
+
 def reproduction_number(model: Model) -> float:
     table = model.compiled.require_well_mixed()[0].table
-    return float(invasion(table, infection_free(table, model.compiled.start)).r0())
+    free = free_at_time_0(table, model.compiled.start)
+    long_run = _in_the_long_run(table, free)
+    return long_run.r0 if long_run else float(invasion(table, free).r0())
 
 
 def endemic_prevalence(model: Model) -> float:
-    """NaN if the ODE reaches no steady state."""
+    """NaN if the ODE reaches no steady state, as when rates depend on time."""
+    table = model.compiled.require_well_mixed()[0].table
+    if table.uses_time:
+        return np.nan
     try:
-        return _prevalence(
-            model, endemic(model.compiled.require_well_mixed()[0].table, model.compiled.start)
-        )
+        return _prevalence(model, endemic(table, model.compiled.start))
     except NoRest:
         return np.nan
+
+
+def _held_still(table: Table) -> str | None:
+    """What a steady state means, in a model that need not come to one."""
+    notes = []
+    if table.uses_time:
+        notes.append(
+            "Rates of time need not let the model come to rest. The endemic state is the one it "
+            "would reach with every rate held at that of time 0, so it does not say whether the "
+            "infection persists. The infection-free state is that of time 0."
+        )
+    if table.moves:
+        notes.append("R0 and the equilibria leave out the moves on a date.")
+    return " ".join(notes) or None
 
 
 @dataclass(frozen=True)
@@ -93,6 +119,10 @@ class Equilibria:
     `r0` is per generation and `growth_rate` per year. `endemic` is the state that the ODE
     reaches from [initial], or None if the infection dies away or is absent from the start. If the
     ODE grows or cycles for ever, `unsettled` says so, and `endemic_prevalence` is NaN.
+
+    With rates of time, `r0` and `growth_rate` are those of whole cycles, or of the rates that hold
+    in the end, and there is then no `next_generation`. `endemic` has every rate held at that of
+    time 0. Moves on a date are left out. `note` says so where either applies.
 
     >>> found = equilibria("school")
     >>> round(found.r0**2, 4), round(found.endemic["Im"] / 1150, 6), found.endemic_stable
@@ -108,6 +138,7 @@ class Equilibria:
     endemic_stable: bool | None
     endemic_prevalence: float
     unsettled: str | None = None
+    note: str | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -127,14 +158,15 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
     table = model.compiled.require_well_mixed()[0].table
-    free = infection_free(table, model.compiled.start)
+    free = free_at_time_0(table, model.compiled.start)
     infected = unsettled = None
     try:
         infected = endemic(table, model.compiled.start)
     except NoRest as error:
         unsettled = str(error)
     process = invasion(table, free)
-    r0 = float(process.r0())
+    long_run = _in_the_long_run(table, free)
+    r0 = long_run.r0 if long_run else float(process.r0())
     new, transitions = process.next_generation
     try:
         matrix = pd.DataFrame(new @ np.linalg.inv(transitions), process.types, process.types)
@@ -146,12 +178,13 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
 
     return Equilibria(
         r0=r0,
-        growth_rate=float(process.growth_rate()),
-        next_generation=matrix,
+        growth_rate=long_run.growth_rate if long_run else float(process.growth_rate()),
+        next_generation=None if long_run else matrix,
         infection_free=named(free),
         infection_free_stable=r0 < 1 and not imports_infection(table),
         endemic=None if infected is None else named(infected),
         endemic_stable=None if infected is None else is_stable(table, infected),
         endemic_prevalence=np.nan if unsettled else _prevalence(model, infected),
         unsettled=unsettled,
+        note=_held_still(table),
     )

@@ -41,7 +41,7 @@ def _in_words(change: Change) -> str:
             if move.to
             else "leave"
         )
-        sentences.append(f"At {when}{again}, {who}{source} {way}.")
+        sentences.append(f"At {_years(change.at)}{again}, {who}{source} {way}.")
     return " ".join(sentences)
 
 
@@ -131,12 +131,19 @@ class Simulation(Result):
         r0, endemic = self.summary["r0"], self.summary["endemic_prevalence"]
         text = self._whole_scenario()
         if r0 is not None:
-            fate = self._fate(endemic)
             two = f" ({number(r0**2)} over two generations)" if scenario.contacts.between else ""
-            text.append(
-                f"Under the starting parameters R0 is {number(r0)} per generation{two}, and in a "
-                f"large, well-mixed population the infection {fate}."
-            )
+            size = f"R0 is {number(r0)} per generation{two}"
+            if scenario.compiled.table.uses_time:
+                text.append(
+                    f"Some rates depend on time, so the infection need not settle. {size}; the "
+                    "notes say which rates that is for."
+                )
+            else:
+                without = ", and with no moves," if scenario.compiled.table.moves else ""
+                text.append(
+                    f"Under the starting parameters{without} {size}, and in a large, well-mixed "
+                    f"population the infection {self._fate(endemic)}."
+                )
         for change in scenario.changes[:_CHANGES_SHOWN]:
             sentence = _in_words(change)
             if text:

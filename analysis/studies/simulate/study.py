@@ -97,9 +97,10 @@ def _absent_strains(scenario: Scenario) -> list[str]:
     if not absent.any():
         return []
     names = [table.layout.name_with_label(name) for name in scenario.result_groups.folded(absent)]
+    way_in = "only a move could bring anyone" if table.moves else "nobody can enter"
     shown = listed(names if len(names) <= _NAMES_SHOWN else [*names[: _NAMES_SHOWN - 1], "others"])
     return [
-        f"Nobody is in {shown} at time 0, and nobody can enter. R0 allows for such cases, but "
+        f"Nobody is in {shown} at time 0, and {way_in}. R0 allows for such cases, but "
         "the endemic state is the one reached without them; put some in [initial] to include them."
     ]
 
@@ -113,10 +114,14 @@ def _steady_states(scenario: Scenario, solved: Mapping[str, Trajectories]) -> Fi
         return found
     found.summary = {"r0": steady.r0, "endemic_prevalence": steady.endemic_prevalence}
     found.tables["equilibria"] = steady.table
+    if scenario.compiled.table.uses_time and steady.note:
+        found.summary["endemic_prevalence"] = None
+        found.notes.append(steady.note)
     if steady.r0 == float("inf"):
         found.notes.append("R0 is infinite, since some cases never stop transmitting.")
     found.notes += _absent_strains(scenario)
-    if (steady.endemic or steady.unsettled) and not scenario.changes:
+    may_return = steady.endemic or steady.unsettled or scenario.compiled.table.uses_time
+    if may_return and not scenario.changes:
         for engine, trajectories in solved.items():
             found.warnings += SOLVERS[engine].trough_warnings(scenario, trajectories)
     if steady.unsettled:
