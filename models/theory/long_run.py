@@ -12,9 +12,10 @@ from scipy.sparse.csgraph import connected_components
 
 from ..errors import Unsupported
 from ..linear import LARGE, can_grow, compact, factorised, solve_shifted
-from ..table import OUTSIDE, Array, Table
+from ..table import CONSTANT, OUTSIDE, Array, Table
 from .infection_paths import typical_rates
 from .meanfield import LSODA_LOCK, drift, flows, jacobian, rate_fault
+from .rate_parts import parts
 
 # These four are shares of the population.
 _TRACE = 1e-18  # kept in each compartment, so that infection comes back from however deep a trough
@@ -40,11 +41,27 @@ class NoRest(Unsupported):
     """The ODE has no steady state to reach from here."""
 
 
-def occupied(table: Table, present: Array) -> Array:
-    """The compartments that can ever hold anyone, given those that do now."""
+def _idle(table: Table, present: Array) -> Array:
+    """Per row: whether its rate is 0 for want of anyone else, as beta * I is with nobody in I."""
+    idle = np.zeros(len(table.names), bool)
+    for place in set(table.rate_formula[~table.is_contact].tolist()) - {CONSTANT}:
+        _, remains = parts(table.formulas[place], ~present)
+        idle[table.rate_formula == place] = not remains
+    return idle
+
+
+def occupied(table: Table, present: Array, at_rest: Array | None = None) -> Array:
+    """The compartments that can ever hold anyone, given those that do now.
+
+    With `at_rest`, formulas keep the values that they have in that state.
+    """
     present = present.copy()
     while True:
         possible = (table.rate > 0) & np.append(present, True)[table.source]
+        if table.formulas and at_rest is not None:
+            possible &= table.rates_at(0.0, at_rest * present) > 0
+        elif table.uses_counts:
+            possible &= ~_idle(table, present)
         possible[table.contacts] &= table.weights @ present > 0
         products = table.products[possible]
         newly = products[(products != OUTSIDE) & ~present[products]]
@@ -163,7 +180,7 @@ class _Course:
                 break
         else:
             return None
-        lasting = occupied(self.table, state > _NOBODY * people)
+        lasting = occupied(self.table, state > _NOBODY * people, at_rest=state)
         rest = self._conserving(state * lasting)
         # The trough of an epidemic can look like rest, so ask whether what is gone would grow back.
         gone = self.live & ~lasting
@@ -195,10 +212,10 @@ class _Course:
         return None if rest is None or _has_growing_mode(self._jacobian(rest)) else rest
 
 
-def _require_rates(table: Table, state: Array) -> None:
+def _require_rates(table: Table, state: Array, years: float = 0.0) -> None:
     if table.formulas:
         state = np.where(state > _NOBODY * state.sum(), state, 0.0)
-        if fault := rate_fault(table, state, 0.0, _CLOSE):
+        if fault := rate_fault(table, state, 0.0 if table.uses_time else years, _CLOSE):
             raise fault
 
 
@@ -220,7 +237,7 @@ def long_run(table: Table, start: Array) -> Array:
                 break
             times.append(solver.t)
             path.append(course.whole(np.maximum(solver.y, 0)))
-            _require_rates(table, path[-1])
+            _require_rates(table, path[-1], solver.t)
             if solver.t >= look:
                 rest = course.close_to(path[-1], solver.t)
                 if rest is None and len(start) <= LARGE:

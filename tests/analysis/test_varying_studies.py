@@ -77,7 +77,7 @@ def test_a_move_is_costed_at_the_price_and_discount_of_its_date():
     "move",
     [
         {"from": "I", "to": "S", "share": 0.5},
-        {"from": ["S", "I"], "to": {"S": 0.2, "I": 0.8}, "people": 90},
+        {"from": ["S", "I"], "to": {"S": 0.2, "I": 0.8}, "people": 40},
     ],
 )
 def test_process_noise_with_a_season_and_a_move_meets_the_master_equation(move):

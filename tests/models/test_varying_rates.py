@@ -243,3 +243,17 @@ def test_r0_is_taken_at_the_carrying_capacity(death):
     assert found.infection_free["S"] == pytest.approx(people)
     assert found.r0 == pytest.approx(0.001 * people / (1 + death))
     assert found.endemic["S"] == pytest.approx(1000 * (1 + death))
+
+
+def test_with_no_by_an_infection_can_die_away_and_an_absent_strain_stays_absent():
+    assert equilibria(sis("0.5 * I / N", by=None)).endemic is None
+    strains = model(
+        event("infection", "S", "I", "2 * I / N"),
+        event("fitter", "S", "J", "4 * J / N"),
+        event("recovery", ["I", "J"], "S", 1),
+        initial={"S": 990, "I": 10, "J": 0},
+        infected=["I", "J"],
+    )
+    found = equilibria(strains)
+    assert found.endemic == pytest.approx({"S": 500, "I": 500, "J": 0})
+    assert not found.endemic_stable
