@@ -40,15 +40,18 @@ if TYPE_CHECKING:
         uncertainty,
     )
     from .branching import theta
-    from .models import FadeoutWarning, InputError, Unsupported
+    from .models import Event, Factor, FadeoutWarning, InputError, Move, Unsupported
     from .scenarios import Scenario, built_in, load
 
     __version__: str
 
 __all__ = [
     "Epidemic",
+    "Event",
+    "Factor",
     "FadeoutWarning",
     "InputError",
+    "Move",
     "Result",
     "Scenario",
     "Unsupported",

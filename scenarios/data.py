@@ -1,4 +1,4 @@
-"""The data files that a scenario names: networks, timed contacts and activity surveys."""
+"""The data files that a scenario names: networks, surveys, curves and mixing matrices."""
 
 import json
 import re
@@ -9,25 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..models.declaration import Declaration
 from ..models.errors import InputError, located
 from ..models.language.from_file import FromFile
-from ..models.language.spec import Spec
 from ..models.networks.graphs import NodeTable, to_nodes, with_graph_read
 from ..models.networks.network import Network
 from ..models.schema.contacts import Contacts
-from ..models.schema.people import Activity
+from ..models.schema.curves import Interpolated, Points
+from ..models.schema.strata import Factor, Mixing
 from .account import Account
-from .readers.graph_files import read_graph
+from .keys.files import CURVE, MATRIX, Data, dotted, file_keys, given_at, holder_of
+from .keys.own_values import WITHOUT_ARM
+from .readers.graphs.graph_files import read_graph
 from .text import DataFile, data_file, is_workbook, unpacked
 
 # The readers of tables are imported when they are needed, since Arrow is slow to load.
 if TYPE_CHECKING:
     from .readers.edge_lists import People
 
-Data = dict[str, Any]
 OPTIONS = [key for key in FromFile.model_fields if key != "file"]
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ][\d:.]+)?)?)?$")
-_FILE_KEYS = (("contacts", "file"), ("contacts", "nodes"), ("activity", "file"))
 
 
 def _layout(table: Mapping[str, Any]) -> str:
@@ -67,12 +68,52 @@ def _survey(file: DataFile, layout: str) -> tuple[Data, Account]:
         return read_activity(file, FromFile(**json.loads(layout)))
 
 
+@lru_cache(maxsize=64)
+def _curve(file: DataFile, layout: str, parameter: str) -> tuple[Points, Account]:
+    from .readers.curves import read_curve
+
+    with located(file=file.name):
+        return read_curve(file, Interpolated(**json.loads(layout)), parameter)
+
+
+@lru_cache(maxsize=16)
+def _matrix(file: DataFile, layout: str, levels: tuple[str, ...]) -> tuple[Data, Account]:
+    from .readers.mixing import read_mixing
+
+    with located(file=file.name):
+        return read_mixing(file, Mixing(file=file, **json.loads(layout)), levels)
+
+
+def _options(declared: FromFile) -> str:
+    return json.dumps({key: value for key, value in declared.to_dict().items() if key != "file"})
+
+
+def _points_of(curve: Data, parameter: str) -> tuple[Points, Account]:
+    for key in curve.keys() & {"value", "times", "values"}:
+        raise InputError(f"give either `file` or `{key}`")
+    # An arm's copy of a curve has its values in the same column.
+    return _curve(
+        curve["file"], _options(Interpolated(**curve)), parameter.removesuffix(WITHOUT_ARM)
+    )
+
+
+def _matrix_of(factor: Data) -> tuple[Data, Account]:
+    levels = Factor(**{key: factor[key] for key in factor.keys() & {"levels"}}).names
+    with located("mixing"):
+        mixing = Mixing(**factor["mixing"])
+        if mixing.matrix is not None:
+            raise InputError("give either `file` or `matrix`")
+        return _matrix(mixing.file, _options(mixing), tuple(levels))
+
+
 def _nodes_file(contacts: Mapping[str, Any]) -> tuple[DataFile, str] | None:
     """The file of people, with its own options and those that it takes from [contacts]."""
     nodes, edges = contacts.get("nodes"), contacts.get("file")
     own = dict(nodes) if isinstance(nodes, Mapping) else {"file": nodes}
     if not isinstance(own["file"], DataFile):
         return None
+    with located("nodes"):
+        FromFile(**own)
     shared = ["encoding", "decimal"]
     if not (edges and is_workbook(edges)):  # otherwise the sheet is that of the edges
         shared.append("sheet")
@@ -92,17 +133,12 @@ def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:
     return _network(contacts["file"], _layout(edges), nodes, timed, unit and str(unit))
 
 
-def _holder(data: Data, name: str, key: str) -> tuple[Data, str]:
-    """Where a file is named: `nodes` is a path, or a table with `file` and options."""
-    table = data[name] if isinstance(data.get(name), dict) else {}
-    return (table[key], "file") if isinstance(table.get(key), dict) else (table, key)
-
-
 def relative_to(folder: Path, data: Data) -> None:
     """Turn the data files' names, in place, into paths from the scenario file's folder."""
-    for table, key in (_holder(data, *keys) for keys in _FILE_KEYS):
-        if isinstance(table.get(key), str):
-            table[key] = folder / Path(table[key].replace("\\", "/")).expanduser()
+    for key in file_keys(data):
+        table = holder_of(data, key)
+        if isinstance(name := table.get(key[-1]), str):
+            table[key[-1]] = folder / Path(name.replace("\\", "/")).expanduser()
 
 
 def _start_as_date(contacts: Data) -> Data:
@@ -134,25 +170,29 @@ def _with_network(contacts: Data) -> Data:
     return _start_as_date(contacts | {"graph": _from_file(contacts)[0]})
 
 
-def _content(given: Any, key: str) -> Any:
-    if key != "nodes":
-        return data_file(given)
-    if isinstance(given, Mapping):
-        if FromFile(**given).file is None:
-            raise InputError("this key is required", "file")
-        return {**given, "file": data_file(given["file"])}
-    given = to_nodes(given)
-    return given if isinstance(given, NodeTable) else data_file(given)
+def _content(given: Any, key: str | int) -> Any:
+    if given is None:
+        raise InputError("this key is required")
+    if key == "nodes" and isinstance(given := to_nodes(given), NodeTable):
+        return given
+    return data_file(given)
 
 
 def with_files_read(data: Data) -> Data:
     """The same data with each file's content in place of its path, and with what it holds."""
     data = dict(data)
-    for name, key in _FILE_KEYS:
-        table = data[name].to_dict() if isinstance(data.get(name), Spec) else data.get(name)
-        if isinstance(table, Mapping) and table.get(key) is not None:
-            with located(f"{name}.{key}"):
-                data[name] = {**table, key: _content(table[key], key)}
+    for key in file_keys(data):
+        table = holder_of(data, key)
+        with located(dotted(key)):
+            table[key[-1]] = _content(table.get(key[-1]), key[-1])
+    for (_, name, _), _ in given_at(data, CURVE):
+        with located(f"parameters.{name}"):
+            curve = data["parameters"][name]
+            curve["points"] = _points_of(curve, str(name))[0]
+    for (_, name, *_), _ in given_at(data, MATRIX):
+        with located(f"strata.{name}"):
+            factor = data["strata"][name]
+            factor["mixing"]["matrix"] = _matrix_of(factor)[0]
     contacts, activity = data.get("contacts"), data.get("activity")
     if isinstance(contacts, dict):
         with located("contacts"):
@@ -168,14 +208,21 @@ def edges_are_a_table(contacts: Contacts) -> bool:
     return contacts.file is not None and _from_file(contacts.to_dict())[1].is_table
 
 
-def accounts_of(contacts: Contacts, activity: Activity | None) -> Iterator[Account]:
+def accounts_of(model: Declaration) -> Iterator[Account]:
     """How each of a scenario's files was read."""
+    contacts, activity = model.contacts, model.activity
     if contacts.file is not None:
         yield _from_file(contacts.to_dict())[1]
     if contacts.graph is not None and (nodes := _nodes_file(contacts.to_dict())):
         yield _people(*nodes).account
     if activity is not None and activity.file is not None:
         yield _survey(activity.file, _layout(activity.to_dict()))[1]
+    for name, curve in model.parameters.items():
+        if isinstance(curve, Interpolated) and curve.file is not None:
+            yield _points_of(curve.to_dict(), name)[1]
+    for factor in model.strata.values():
+        if isinstance(factor.mixing, Mixing) and factor.mixing.file is not None:
+            yield _matrix_of(factor.to_dict())[1]
 
 
 def bundled(data: Data) -> tuple[Data, dict[str, bytes]]:
@@ -189,9 +236,10 @@ def bundled(data: Data) -> tuple[Data, dict[str, bytes]]:
         data["contacts"]["file"] = DataFile("network.json", graph.as_json)
     if isinstance(nodes := data.get("contacts", {}).get("nodes"), NodeTable):
         data["contacts"]["nodes"] = DataFile("nodes.csv", nodes.as_csv("."))
-    for table, key in (_holder(data, *keys) for keys in _FILE_KEYS):
-        if file := table.get(key):
-            table[key], files[file.stored_name] = file.stored_name, file.content
+    for key in file_keys(data):
+        table = holder_of(data, key)
+        file = table[key[-1]]
+        table[key[-1]], files[file.stored_name] = file.stored_name, file.content
     if data.get("activity", {}).get("file"):
         del data["activity"]["classes"]
     return data, files

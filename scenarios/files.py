@@ -11,8 +11,9 @@ from typing import Any
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from .data import relative_to
+from .keys.files import Data
 from .origin import Origin
-from .overrides import VERBS, Data, over_base, with_settings
+from .overrides import VERBS, over_base, with_settings
 from .scenario import FORMAT, Scenario
 from .text import decode, read_bytes
 from .writing import data_paths, paths_in

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from ..models.language.expressions import measure, names_in
 from ..models.schema.contacts import ONE_OFF
+from ..models.schema.curves import Interpolated
+from ..models.schema.strata import Mixing
 from .data import OPTIONS, edges_are_a_table
-from .origin import Key
-from .readers.graph_files import unused_options
+from .keys.files import Key
+from .readers.graphs.graph_files import unused_options
 from .scenario import Scenario
 from .text import DataFile, is_parquet, is_workbook, unpacked
 
@@ -111,6 +113,40 @@ def _network_files(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(_under("contacts", *unused, *_OF_ROWS), "contacts.file is not an edge list")
     elif contacts.graph.times is None:
         yield Idle(_under("contacts", "time_format"), "contacts.file has no times")
+
+
+def _file_options(table: Key, file: Any) -> Iterator[Idle]:
+    if file is None:
+        yield Idle(_under(table, *OPTIONS), "there is no file to read")
+    else:
+        yield from _layout(table, file)
+
+
+def _curves(scenario: Scenario) -> Iterator[Idle]:
+    for name, curve in scenario.parameters.items():
+        if isinstance(curve, Interpolated):
+            yield from _file_options(("parameters", name), curve.file)
+
+
+def _strata(scenario: Scenario) -> Iterator[Idle]:
+    events = scenario.events
+    arrivals = [*events, *(change.move.as_event() for change in scenario.changes if change.move)]
+    newcomers = any(
+        one.replace or not one.source or (isinstance(one.to, list) and len(one.to) > 1)
+        for one in arrivals
+    )
+    for name, factor in scenario.strata.items():
+        table = ("strata", name)
+        if not any(event.by and event.mixing for event in events):
+            reason = "no contact event, which is one with `by`, follows the strata's mixing"
+            yield Idle(_under(table, "mixing", "partners", "infectiousness"), reason)
+        if not (newcomers or factor.only or factor.strains):
+            yield Idle(_under(table, "entry"), "nobody arrives, is born or is replaced")
+        if isinstance(mixing := factor.mixing, Mixing):
+            yield from _file_options((*table, "mixing"), mixing.file)
+            yield Idle([(*table, "mixing", "time_format")], "a matrix has no times")
+            if mixing.assortative is not None:
+                yield Idle([(*table, "mixing", "holds")], "assortative mixing has no matrix")
 
 
 def _people(scenario: Scenario) -> Iterator[Idle]:
@@ -227,4 +263,5 @@ def _studies(scenario: Scenario) -> Iterator[Idle]:
 def idle_keys(scenario: Scenario) -> list[Idle]:
     """Whether given or not. Where several reasons hold for a key, the first is the plainest."""
     rules = (_contacts, _partnerships, _network_files, _people, _condoms, _behaviour, _care)
-    return [idle for rule in (*rules, _families, _studies) for idle in rule(scenario)]
+    rules += (_curves, _strata, _families, _studies)
+    return [idle for rule in rules for idle in rule(scenario)]

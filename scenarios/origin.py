@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from ..models.language.spec import to_list
 from ..models.model import Model
+from .keys.files import Key
 from .study_keys import Arm
 
-Key = tuple[str | int, ...]  # such as ("events", 0, "rate")
 # The lists whose entries act unseen. Lost arms are not among them, since a result names its arms.
 _ACTING_LISTS = ("screening", "education", "behaviour", "changes", "events")
 # Every [risk] table must have these, whichever of them are read, so they are not held against it.

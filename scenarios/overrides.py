@@ -3,7 +3,7 @@
 import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,26 +12,15 @@ from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from ..models.language.expressions import evaluate
 from ..models.language.spec import plain_data, to_amount, whole_number
-from .origin import Key, Origin
+from .keys.files import Data, Key, given_at
+from .keys.merging import excluded_by, is_whole, merge, spell_out
+from .origin import Origin
 
-Data = dict[str, Any]
-# Tables that are one value: giving one replaces it instead of adding to it.
-_WHOLE = {"introduce", "to", "by", "classes", "columns", "use"}
 # `add.screening` adds to that list, and `replace.screening` says that losing its entries is meant.
 ADD = "add"
 REPLACE = "replace"
 VERBS = (ADD, REPLACE)
 _LISTS = ("screening", "education", "behaviour", "changes", "events", "arms")
-
-
-def _merge(base: Any, given: Any, key: str) -> Any:
-    if (
-        not (isinstance(base, Mapping) and isinstance(given, Mapping))
-        or key in _WHOLE
-        or "distribution" in given
-    ):
-        return given
-    return dict(base) | {name: _merge(base.get(name), item, name) for name, item in given.items()}
 
 
 def _keeping_kind(old: Any, new: Any) -> Any:
@@ -87,7 +76,7 @@ def over_base(base: Data, given: Data) -> tuple[Data, Origin]:
     for key in meant.keys() & given.keys():
         raise InputError(f"give either this or {key}, not both", f"{REPLACE}.{key}")
     given = {key: value for key, value in given.items() if key not in VERBS} | meant
-    merged = _merge(base, given, "")
+    merged = merge(base, given)
     origin = Origin().giving((), given)
     events = given.get("events")
     if isinstance(events, list) and all(isinstance(event, Mapping) for event in events):
@@ -149,10 +138,33 @@ def _with_lists(data: Data, origin: Origin, path: list[str], value: Any) -> Orig
     return origin
 
 
-def _make_room_for_options(contacts: Any) -> None:
-    """`nodes = "people.csv"` is short for a table with that `file`."""
-    if isinstance(contacts, dict) and not isinstance(contacts.get("nodes", {}), dict):
-        contacts["nodes"] = {"file": contacts["nodes"]}
+def _unknown_setting(data: Data, name: str, keys: list[str]) -> InputError:
+    parameter, _, level = name.partition(".")
+    for key, by_level in given_at(data, ("strata", "*", "parameters", parameter)):
+        example = ".".join(map(str, (*key, level or next(iter(by_level)))))
+        return InputError(f"{parameter!r} differs by {key[1]}; set the like of {example!r}")
+    nested = [
+        f"{table}.{key}"
+        for table, content in data.items()
+        if isinstance(content, dict) and table != "parameters"
+        for key in content
+    ]
+    if exact := [key for key in nested if key.endswith(f".{name}")]:
+        return InputError(f"unknown parameter {name!r}; did you mean {exact[0]!r}?")
+    return InputError(
+        unknown("parameter or key", name, [*data.get("parameters", {}), *nested, *keys])
+    )
+
+
+def _require_declared(data: Data, path: list[str]) -> None:
+    """A setting that would add one of these is most likely misspelt."""
+    match path:
+        case ["parameters", name, *_]:
+            require_known("parameter", name, data.get("parameters", {}))
+        case ["initial", name]:
+            require_known("compartment", name, data.get("initial", {}))
+        case ["strata", name, key, *_] if key != "levels":
+            require_known("factor", name, data.get("strata", {}))
 
 
 def with_settings(
@@ -169,40 +181,37 @@ def with_settings(
             origin = _with_lists(data, origin, path, value)
             continue
         if path[0] not in keys:
-            nested = [
-                f"{table}.{key}"
-                for table, content in data.items()
-                if isinstance(content, dict) and table != "parameters"
-                for key in content
-            ]
-            exact = [key for key in nested if key.endswith(f".{name}")]
-            if exact:
-                raise InputError(f"unknown parameter {name!r}; did you mean {exact[0]!r}?")
-            raise InputError(unknown("parameter or key", name, [*parameters, *nested, *keys]))
+            if path[0] not in parameters:
+                raise _unknown_setting(data, name, keys)
+            path = ["parameters", *path]
+        _require_declared(data, path)
         if len(path) == 2 and path[0] == "parameters":
-            require_known("parameter", path[1], parameters)
-            value = _keeping_kind(parameters[path[1]], value)
-        if len(path) == 2 and path[0] == "initial":
-            require_known("compartment", path[1], data.get("initial", {}))
-        if len(path) > 2 and path[:2] == ["contacts", "nodes"]:
-            _make_room_for_options(data.get("contacts"))
+            value = _keeping_kind(parameters[path[1]], plain_data(value))
+        spell_out(data, tuple(path))
         with located(name):
             value = plain_data(value)
             if len(path) == 1:
                 origin = origin.replacing(name, data.get(name), value)
             for key in _assign(data, path, value):
                 origin = origin.giving(key, value)
+                for other in () if value is None else excluded_by(tuple(path)):
+                    for _, table in given_at(data, key[:-1]):
+                        table.pop(other, None)
+                    origin = origin.giving((*key[:-1], other), None)
     return data, origin
 
 
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> Data:
+def flattened(settings: Mapping[str, Any], parameters: Collection[str], prefix: str = "") -> Data:
     """TOML reads an unquoted dotted key as nested tables; this gives the dotted key back."""
     found = {}
     for key, item in settings.items():
-        nested = isinstance(item, Mapping) and item and "distribution" not in item
-        whole = not nested or key.rpartition(".")[2] in _WHOLE
-        whole = whole or (prefix + key).rpartition(".")[0] in VERBS
-        found |= {prefix + key: item} if whole else flattened(item, f"{prefix}{key}.")
+        name = prefix + key
+        path = ("parameters", name) if name in parameters else tuple(name.split("."))
+        nested = isinstance(item, Mapping) and item and not is_whole(path, item)
+        if nested and name.rpartition(".")[0] not in VERBS:
+            found |= flattened(item, parameters, f"{name}.")
+        else:
+            found[name] = item
     return found
 
 

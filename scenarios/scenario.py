@@ -14,13 +14,14 @@ from pydantic import PrivateAttr, model_validator
 
 from ..models import limits
 from ..models.errors import InputError, located
-from ..models.language.expressions import evaluate, measure, names_in
+from ..models.language.expressions import measure
 from ..models.language.spec import Amount, Spec, Whole, plain_data
 from ..models.model import Defaults, Model
 from ..models.table import Array, Table
 from ..models.theory.index_cases import introduced
 from ..models.theory.resident import resident_of
 from .data import bundled, with_files_read
+from .keys.own_values import with_own_values
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
 from .run_keys import Introduction, Run, Settings
@@ -134,16 +135,16 @@ class Scenario(Model):
 
     def in_arm(self, arm: Arm) -> Self:
         """A parameter that names itself means its value in the scenario, as in a dated change."""
-        settings = flattened(arm.set)
-        values = self.compiled.values
+        keys = list(type(self).model_fields)
+        settings = flattened(arm.set, self.parameters.keys() - keys)
         with located(f"arms[{arm.name}].set"):
-            for name, given in settings.items():
+            for name in settings:
                 table = next((step for step in name.split(".") if step not in VERBS), name)
                 if table in ("run", "arms", "economics", "uncertainty"):
                     raise InputError("this is the same for every arm", name)
-                if name in values and isinstance(given, str) and name in names_in(given):
-                    settings[name] = float(evaluate(given, values).value)
-            return self._with(settings | {"arms": []}, Origin(arm_of=(self, arm)))
+            data, settings = with_own_values(self, settings)
+            origin = Origin(arm_of=(self, arm))
+            return self.from_data(*with_settings(data, origin, settings | {"arms": []}, keys))
 
     def _years(self, key: str, amount: Amount) -> float:
         with located(key):
@@ -194,11 +195,10 @@ class Scenario(Model):
     def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Self:
         """A copy with parameters or dotted keys changed, as `--set` does. None removes a key."""
         given = dict(settings or {}) | parameters
-        return self._with(given, self._origin) if given else self
-
-    def _with(self, settings: Mapping[str, Any], origin: Origin) -> Self:
+        if not given:
+            return self
         keys = list(type(self).model_fields)
-        return self.from_data(*with_settings(self.to_dict(), origin, settings, keys))
+        return self.from_data(*with_settings(self.to_dict(), self._origin, given, keys))
 
     def with_run(self, given: dict[str, Any]) -> Self:
         """As `set`, for the run's engines, runs and seed. Nothing else need be worked out anew."""

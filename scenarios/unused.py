@@ -8,8 +8,11 @@ from typing import Any, get_args
 from ..models.errors import InputError, shorten
 from ..models.language.expressions import names_in
 from ..models.language.spec import Spec, item_key
+from .doubts import doubts
 from .idle import SWITCHES, Idle, idle_keys
-from .origin import Key, is_under, values_in
+from .keys.files import Key
+from .keys.own_values import WITHOUT_ARM
+from .origin import is_under, values_in
 from .overrides import ADD, REPLACE
 from .scenario import Scenario
 from .study_keys import Arm
@@ -47,6 +50,8 @@ def _parameter_at(key: Key) -> str | None:
     """The parameter that a key gives a value to, if any."""
     match key:
         case ("parameters" | "uncertainty", str(name), *_) | ("changes", _, "set", str(name)):
+            return name
+        case ("strata", _, "parameters", str(name), *_):
             return name
     return None
 
@@ -115,6 +120,8 @@ def _keys_named(scenario: Scenario, name: str) -> list[Key]:
     if name in scenario.parameters:
         return [("parameters", name)]
     table, *steps = name.split(".")
+    if table in scenario.parameters and table not in Scenario.model_fields:
+        return [("parameters", table, *steps)]
     entries = getattr(scenario, table, None)
     if not (steps and isinstance(entries, list)):
         return [(table, *steps)]
@@ -163,7 +170,9 @@ def _parameter_warnings(
     priced = [name for _, name in _references([arm.cost, arm.yearly_cost] if arm else [])]
     used = use.parameters(compared=True, also=priced, any_key=switched)
     asked = set(map(_parameter_at, [*given, *varied]))
-    unused = [name for name in use.scenario.parameters if name in asked and name not in used]
+    by_level = [name for factor in use.scenario.strata.values() for name in factor.parameters]
+    declared = [*use.scenario.parameters, *by_level]
+    unused = [name for name in declared if name in asked and name not in used]
     if unused:  # only then are the arms worth compiling
         for other in use.arms:
             used |= other.parameters(compared=True)
@@ -217,8 +226,10 @@ def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
 def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
     """What the user gave, or a study varies, to no effect. A use in any arm counts."""
     if scenario.origin.arm_of is None:
-        return _own_warnings(scenario, varied, None)
+        return _own_warnings(scenario, varied, None) + doubts(scenario)
     whole, arm = scenario.origin.arm_of
     assert isinstance(whole, Scenario)
-    own = [f"In the arm {arm.name!r}: {text}" for text in _own_warnings(scenario, (), arm)]
-    return unused_warnings(whole) + own
+    shared = unused_warnings(whole)
+    own = _own_warnings(scenario, (), arm)
+    own += [text for text in doubts(scenario) if text.replace(WITHOUT_ARM, "") not in shared]
+    return shared + [f"In the arm {arm.name!r}: {text}" for text in own]

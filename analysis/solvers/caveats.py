@@ -69,7 +69,7 @@ def caveats_for(
     found = Findings()
     varied = list(varied)
     found.warnings += unused_warnings(scenario, varied)
-    for account in accounts_of(scenario.contacts, scenario.activity):
+    for account in accounts_of(scenario):
         found.add(findings_from(account))
     if follows_changes:
         found.warnings += _overridden(scenario, varied)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...models.formula import Formula
 from ...scenarios.scenario import Scenario
 
 MOST_PEOPLE = 20_000
@@ -67,7 +68,12 @@ def _partnerships(scenario: Scenario) -> list[Knob]:
 
 
 def knobs(scenario: Scenario) -> list[Knob]:
-    values = scenario.values()
+    # A slider gives one number, so it would flatten a parameter that varies.
+    values = {
+        name: float(quantity.value)
+        for name, quantity in scenario.compiled.values.items()
+        if not isinstance(quantity.value, Formula)
+    }
     names = [name for name in _PARAMETERS if name in values]
     others = [name for name in values if name not in names]
     names += others[: max(_FEWEST_PARAMETERS - len(names), 0)]

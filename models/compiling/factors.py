@@ -9,13 +9,12 @@ from ..errors import InputError, located
 from ..language.expressions import Kind, evaluate, measure
 from ..layout import Layout
 from ..schema.parameters import Values
-from ..schema.strata import Factor, FactorValues, Mixing
+from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues, Mixing
 from ..table import Array
 from ..theory import mixing
 from ..theory.mixing import Preference
 
 _ROUNDING = 1e-6  # by which shares may miss 1
-_PRINTED_ROUNDING = 0.011  # the same for a row of a matrix, which is often copied from a paper
 
 
 def _shares(given: Any, values: Values) -> dict[str, Any]:
@@ -58,7 +57,7 @@ def _from_matrix(declared: Mixing, levels: Sequence[str], values: Values) -> Pre
             row = _by_level(declared.matrix[level], levels, 0, values)
             if declared.holds == "shares":
                 advice = '; if these are contacts per person, add holds = "contacts"'
-                _require_one(row.sum(axis=-1), _PRINTED_ROUNDING, advice)
+                _require_one(row.sum(axis=-1), PRINTED_ROUNDING, advice)
                 row = row / row.sum(axis=-1, keepdims=True)
         rows.append(row)
     possible = [[declared.matrix[own].get(other, 0) != 0 for other in levels] for own in levels]

@@ -1,6 +1,7 @@
 """The units of time that text may use, each in years."""
 
 DAYS_PER_YEAR = 365
+CALENDAR_YEAR = 1500  # later times are taken for dates, and not for years from time 0
 _HOUR = 1 / (24 * DAYS_PER_YEAR)
 YEARS_IN = {
     "year": 1.0,

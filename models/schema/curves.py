@@ -1,18 +1,58 @@
 """A parameter that follows a table of values through time."""
 
+import re
 from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, located
+from ..errors import InputError, located, require_known, shorten
 from ..formula import Array, Curve
 from ..language.expressions import Kind, Quantity, evaluate, measure
 from ..language.from_file import FromFile
-from ..language.spec import Amount
+from ..language.spec import Amount, parsed_by, to_amount
+from ..language.units import CALENDAR_YEAR, UNITS
+
+_TIME = f"(?:{'|'.join(UNITS)})"
+_UNIT = re.compile(rf"(?i)(%|(per |/ ?)[1-9]\d{{0,9}})? ?((per |/ ?)?{_TIME})?")
+
+
+class Points(NamedTuple):
+    """What a curve's file holds."""
+
+    years: tuple[float, ...]  # from time 0
+    values: tuple[float, ...]
+    unit: str | None
+
+
+def size_of(unit: str) -> Quantity:
+    """What 1 stands for, in a unit such as "per day" or "%"."""
+    if not _UNIT.fullmatch(unit.strip()):
+        raise InputError(
+            'expected a unit such as "per day", "weeks", "%" or "per 100000 per year"; '
+            f"got {shorten(unit)}"
+        )
+    return evaluate(f"1 {unit}", {})
+
+
+def _to_start(value: Any) -> float | str | None:
+    if isinstance(value, date):
+        return value.isoformat()
+    return None if value is None else to_amount(value)
+
+
+def _to_points(value: Any) -> Points | None:
+    if value is None or isinstance(value, Points):
+        return value
+    raise InputError("give `times` and `values`, or a `file`")
 
 
 class Interpolated(FromFile):
     """Straight lines between `values` at `times`, and level beyond them. `every` repeats them.
+
+    `start` is time 0 as the times are written, such as 2010. Plain numbers count `time_unit`
+    among the times, and `unit` among the values.
 
     >>> Interpolated(times=[0, "6 months"], values=[1, 3], every="1 year").values
     [1, 3]
@@ -21,34 +61,86 @@ class Interpolated(FromFile):
     times: Sequence[Amount] = ()
     values: Sequence[Amount] = ()
     every: Amount | None = None
+    start: Annotated[Any, parsed_by(_to_start)] = None
+    time_unit: str | None = None
+    unit: str | None = None
     kind: Kind = "number"
     about: str = ""
+    points: Annotated[Any, parsed_by(_to_points)] = None  # a Scenario fills this in from `file`
 
-    def _values(self) -> tuple[Array, float | None]:
-        """The numbers, and their dimension."""
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "points"}
+
+    def _years(self) -> Array:
+        """The `times`, in years from time 0."""
+        unit = (self.time_unit or "years").lower()
+        with located("time_unit"):
+            require_known("unit", unit, UNITS)
+
+        def in_years(time: float | str) -> float:
+            scale = 1 if evaluate(time, {}).time_power else UNITS[unit]
+            return scale * measure(time, "duration")
+
+        with located("times"):
+            years = np.array([in_years(time) for time in self.times], float)
+            if np.any(np.diff(years) <= 0):
+                raise InputError("must rise")
+        if self.start is None:
+            if years[0] > CALENDAR_YEAR:
+                raise InputError(ask_for_start(f"{years[0]:.0f}"))
+            return years
+        if isinstance(self.start, str) and re.match(r"\d{4}-", self.start):
+            raise InputError("`times` are numbers, so give a number, such as 2010", "start")
+        with located("start"):
+            return years - in_years(self.start)
+
+    def _in_unit(self, numbers: Sequence[Any], unit: str | None) -> Quantity:
+        if any(isinstance(number, str) for number in numbers):
+            raise InputError("with a `unit`, give plain numbers", "values")
+        with located("unit"):
+            size, power = size_of(unit or "")
+        if "kind" in self.model_fields_set:
+            for extreme in (min(numbers), max(numbers)):
+                measure(f"{extreme!r} {unit or ''}".strip(), self.kind)
+        return Quantity(np.array(numbers, float) * size, power)
+
+    def _values(self) -> Quantity:
+        if self.unit is not None:
+            return self._in_unit(self.values, self.unit)
         with located("values"):
             if "kind" in self.model_fields_set:
-                return np.array([measure(value, self.kind) for value in self.values], float), None
+                return Quantity(np.array([measure(one, self.kind) for one in self.values]), None)
             found = [evaluate(value, {}) for value in self.values]
             powers = {quantity.time_power for quantity in found if quantity.time_power}
             if len(powers) > 1 or not all(np.isscalar(quantity.value) for quantity in found):
                 raise InputError("give numbers of one kind, such as rates or durations")
-        return np.array([quantity.value for quantity in found], float), next(iter(powers), None)
+        return Quantity(np.array([quantity.value for quantity in found]), next(iter(powers), None))
 
-    def quantity(self) -> Quantity:
-        if self.file is not None and not self.times:
+    def _years_and_values(self) -> tuple[Array, Quantity]:
+        if self.points is not None:
+            return np.array(self.points.years), self._in_unit(self.points.values, self.points.unit)
+        if self.file is not None:
             raise InputError("a Model reads no files; use a Scenario, or give the values", "file")
         if len(self.times) != len(self.values) or len(self.times) < 2:
             raise InputError("give two or more `times`, and as many `values`")
-        with located("times"):
-            times = np.array([measure(time, "duration") for time in self.times], float)
-            if np.any(np.diff(times) <= 0):
-                raise InputError("must rise")
-        values, power = self._values()
-        if self.every is None:
-            return Quantity(Curve(times, values), power)
-        with located("every"):
-            return Quantity(_repeating(times, values, measure(self.every, "duration")), power)
+        return self._years(), self._values()
+
+    def quantity(self) -> Quantity:
+        times, (values, power) = self._years_and_values()
+        if self.every is not None:
+            with located("every"):
+                every = measure(self.every, "duration")
+                return Quantity(_repeating(times, values.astype(float), every), power)
+        if times[-1] <= 0:
+            raise InputError(
+                "the last time is at or before time 0, so the parameter would be constant; `start` "
+                "is time 0 as the times are written"
+            )
+        return Quantity(Curve(times, values.astype(float)), power)
+
+
+def ask_for_start(example: str) -> str:
+    return f"these are calendar times; say which is time 0 of the run, such as start = {example}"
 
 
 def _repeating(times: Array, values: Array, every: float) -> Curve:

@@ -16,6 +16,8 @@ from .events import Event
 
 ByLevel = dict[str, Amount]
 _NAMED_MIXING = ("proportionate", "opposite")
+# By which the shares in a row of a matrix may miss 1, since they are often copied from a paper.
+PRINTED_ROUNDING = 0.011
 _LONGEST_LEVEL = 40  # characters
 
 
@@ -37,6 +39,13 @@ class Mixing(FromFile):
     assortative: Amount | None = None
     matrix: dict[str, ByLevel] | None = None
     holds: Literal["shares", "contacts"] = "shares"
+
+    def to_dict(self) -> dict[str, Any]:
+        """A matrix that was read from `file` was not declared."""
+        declared = super().to_dict()
+        if self.file is not None:
+            declared.pop("matrix", None)
+        return declared
 
     @model_validator(mode="after")
     def _check(self) -> Self:

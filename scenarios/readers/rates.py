@@ -10,7 +10,6 @@ from ...models.errors import InputError, located, shorten
 from ...models.language.expressions import measure
 from ...models.networks.column_roles import normal
 from ...models.table import Array
-from ..tables.grid import matches
 from ..tables.sheet import Sheet
 
 _BASES = ["100", "1000", "1,000", "10000", "10,000", "100000", "100,000", "100 000", "100k"]
@@ -47,11 +46,9 @@ def _bases_in(text: str) -> set[float]:
     return found
 
 
-def _are_percentages(sheet: Sheet, role: str, rates: Array) -> bool:
+def are_percentages(sheet: Sheet, role: str, rates: Array) -> bool:
     """Whether the cells show a % sign, and so were read as fractions."""
-    place, formatted = sheet.index(role), sheet.grid.percentages
-    signed = matches(sheet.column(role).text, "%")
-    signed |= np.array([(line, place) in formatted for line in sheet.grid.lines.tolist()])
+    signed = sheet.percentages(role)
     if signed.any() and (bare := ~signed & (rates > 0)).any():
         raise InputError(
             f"line {sheet.line(bare.argmax())}: this rate has no % sign, but others have; write "
@@ -91,7 +88,7 @@ def counts_from_rates(rows: pd.DataFrame, sheet: Sheet, role: str, per: Any) -> 
         base = None if per is None else float(measure(per, "number"))
         if base == 0:
             raise InputError("must be above 0")
-    if _are_percentages(sheet, role, rows.rate.to_numpy()):
+    if are_percentages(sheet, role, rows.rate.to_numpy()):
         if base not in (None, 1, 100):
             raise InputError("these rates have a % sign, so leave this out", "per")
         base, meaning, other = 1, "a percentage of the people", ""

@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, located, shorten
-from ...models.language.units import DAYS_PER_YEAR
+from ...models.language.units import CALENDAR_YEAR, DAYS_PER_YEAR
 from ...models.table import Array
 from ..tables.periods import DAY, FINANCIAL, YEARS, Times, as_dates
 from ..tables.time_columns import time_of
 from ..tables.weeks import WEEK_NAMES, first_week
 
 _YEAR = DAYS_PER_YEAR * DAY
-_CALENDAR_YEAR = 1500  # later times are taken for dates, and not for years from time 0
 _SAME_GAP = 1.12  # months differ by less than this factor, and 6, 7 and 8 days by more
 _MOST_MISSING = 3
 _MONTH_SLACK = 0.15
 
 
-def _origin(times: Times, start: Any, time_format: str | None) -> Any:
+def origin_of(times: Times, start: Any, time_format: str | None) -> Any:
     """Time 0, of the same type as the times."""
     system = next((key for key, name in WEEK_NAMES.items() if name == times.kind), None)
     formats = {
@@ -32,12 +31,12 @@ def _origin(times: Times, start: Any, time_format: str | None) -> Any:
     origin = given.starts[0]
     if given.dated == times.dated:
         return origin
-    if given.kind == "times" and origin % 1 == 0 and _CALENDAR_YEAR < origin < 9999:
+    if given.kind == "times" and origin % 1 == 0 and CALENDAR_YEAR < origin < 9999:
         year = int(origin)
         # Week 1 may begin in December.
         return as_dates([first_week(year, system)])[0] if system else np.datetime64(str(year), "us")
     whole_years = times.kind == "times" and all(
-        (times.starts > _CALENDAR_YEAR) & (times.starts % 1 == 0)
+        (times.starts > CALENDAR_YEAR) & (times.starts % 1 == 0)
     )
     if given.dated and (times.kind == FINANCIAL or whole_years):
         year = int(times.starts.min())
@@ -89,12 +88,12 @@ def on_timeline(
 ) -> tuple[Array, Array]:
     """Each row's time and length in years."""
     unit = unit if times.kind == "times" else 1.0
-    if start is None and (times.kind != "times" or times.starts.min() * unit > _CALENDAR_YEAR):
+    if start is None and (times.kind != "times" or times.starts.min() * unit > CALENDAR_YEAR):
         raise InputError(
             "these times are calendar dates; say with --start which is the scenario's time 0"
         )
     with located("start"):
-        origin = 0.0 if start is None else _origin(times, start, time_format)
+        origin = 0.0 if start is None else origin_of(times, start, time_format)
 
     def in_years(span: Array) -> Array:
         return span / _YEAR if times.dated else span * unit

@@ -126,6 +126,12 @@ class Sheet:
             raise InputError(f"line {self.line(column.blank.argmax())} has no {name}")
         return column
 
+    def percentages(self, name: str) -> Array:
+        """Which of a column's cells have a % sign, or a workbook's percent format."""
+        place = self.index(name)
+        formatted = [(line, place) in self.grid.percentages for line in self.grid.lines.tolist()]
+        return matches(self.column(name).text, "%") | np.array(formatted)
+
     def texts(self, name: str, required: bool = False) -> list[str]:
         return self.column(name, required).text.to_pylist()
 

@@ -20,8 +20,8 @@ from .sheet import Sheet
 from .surroundings import without_surroundings
 
 
-def _opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
-    """Every row of a DataFile or a DataFrame."""
+def opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
+    """Every row of a DataFile or a DataFrame. `needed` helps to find the delimiter."""
     if not isinstance(source, DataFile):
         return Sheet("the table", None, typed_tables.from_frame(source), options)
     file = unpacked(source)
@@ -107,7 +107,7 @@ def read_table(
         if role or isinstance(given, Mapping):
             require_known("role in `columns`", role, known)
     named = {k: Role([v]) for k, v in given.items()} if isinstance(given, Mapping) else {}
-    sheet = _opened(source, options, {**kinds[0], **named})
+    sheet = opened(source, options, {**kinds[0], **named})
     if not len(sheet):
         raise InputError("it has no rows of data")
     head = sheet.grid.rows(slice(HEAD))

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.errors import InputError, shorten
-from ...models.language.from_file import FromFile
-from ...models.networks.column_roles import ENDS
-from ...models.networks.graph_values import MISSING_MARKS
-from ...models.table import Array
-from ..text import DataFile, decode, is_workbook
+from ....models.errors import InputError, shorten
+from ....models.language.from_file import FromFile
+from ....models.networks.column_roles import ENDS
+from ....models.networks.graph_values import MISSING_MARKS
+from ....models.table import Array
+from ...text import DataFile, decode, is_workbook
 from .graph_text import opening
 
 MATRIX = ["matrix"]  # as `columns`, the user's word that a table is one
@@ -55,7 +55,7 @@ def _rows(text: str) -> Rows:
 
 
 def _workbook_rows(file: DataFile, sheet: str | None) -> Rows:
-    from ..tables.typed import from_workbook  # here, since Arrow is slow to load
+    from ...tables.typed import from_workbook  # here, since Arrow is slow to load
 
     grid = from_workbook(file.content, sheet)
     if len(grid) > len(grid.columns) + _LINES_AROUND:

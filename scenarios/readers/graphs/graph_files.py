@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import InputError
-from ...models.language.from_file import FromFile
-from ...models.networks.graphs import People, to_network
-from ...models.networks.network import Network
-from ..text import DataFile, decode
+from ....models.errors import InputError
+from ....models.language.from_file import FromFile
+from ....models.networks.graphs import People, to_network
+from ....models.networks.network import Network
+from ...text import DataFile, decode
 from . import graph_xml
 from .graph_matrix import read_matrix
 from .graph_text import opening, read_adjacency_list, read_gml, read_pajek

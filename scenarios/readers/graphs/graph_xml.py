@@ -11,7 +11,7 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from ...models.errors import InputError, shorten
+from ....models.errors import InputError, shorten
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"

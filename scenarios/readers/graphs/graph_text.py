@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ...models import limits
-from ...models.errors import InputError, shorten
+from ....models import limits
+from ....models.errors import InputError, shorten
 
 _OPENING_BYTES = 1 << 16
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')

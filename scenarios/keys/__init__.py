@@ -1,0 +1,1 @@
+"""Rules about a scenario's keys, while they are still plain data."""

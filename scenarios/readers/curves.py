@@ -1,0 +1,203 @@
+"""A parameter's values through time, from a table with a column of each."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...models import limits
+from ...models.errors import InputError, located, shorten
+from ...models.language.units import CALENDAR_YEAR, DAYS_PER_YEAR, UNITS
+from ...models.networks.column_roles import normal
+from ...models.schema.curves import Interpolated, Points, ask_for_start, size_of
+from ...models.table import Array
+from ..account import Account
+from ..tables.headers import Role
+from ..tables.number_style import NumberStyle, number_style
+from ..tables.periods import DAY, Times
+from ..tables.sheet import Sheet
+from ..tables.table import filtered, read_table, require_named, require_roles
+from ..tables.time_columns import PARTS, is_numeric
+from ..text import DataFile
+from .rates import are_percentages
+from .row_times import TIME, TIME_UNITS, row_times
+from .timeline import origin_of
+
+_TIMES_WITH_UNITS = [
+    form.format(word=word, unit=unit)
+    for unit in TIME_UNITS
+    for word in ("time", "t")
+    for form in ("{word} ({unit})", "{word}({unit})", "{word} [{unit}]", "{word} {unit}")
+] + [f"time in {unit}" for unit in TIME_UNITS]
+_TIME = Role(TIME.headers, [*_TIMES_WITH_UNITS, "t", "times", *TIME.otherwise, *TIME_UNITS])
+_VALUE_HEADERS = ("value", "values", "rate")
+_UNIT_WORD = rf"\b(?:{'|'.join(UNITS)})\b"
+# Where a header's name ends, and its unit or a remark begins.
+_AFTER_NAME = re.compile(rf"[(\[,%/]|\b(?:per|in|percent|percentage|pct)\b|{_UNIT_WORD}")
+_HINTS_AT_UNIT = re.compile(
+    rf"[%‰/]|\b(per|percent\w*|pct|daily|weekly|monthly|quarterly|thousands?|millions?)\b"
+    rf"|{_UNIT_WORD}|[(\[](d|wk|mo|h)s?\b|⁻¹|\^-1"
+)
+_OTHER_SPELLINGS = {
+    r"\b(per ?cent(age)?|pct)\b": "%",
+    r"\bper annum\b": "per year",
+    r"(?<=\d)[, ](?=000)": "",
+    r"[()\[\],]|\bin\b": " ",
+    r"^\s*1 ?/": "/",
+}
+
+
+def _name_and_rest(heading: str) -> tuple[str, str]:
+    text = normal(heading)
+    found = _AFTER_NAME.search(text, 1)
+    return (text[: found.start()].strip(), text[found.start() :]) if found else (text, "")
+
+
+def _value_column(sheet: Sheet, parameter: str) -> int:
+    """The one named for the parameter, or else a general name, or else the only one left."""
+    others = sheet.others()
+    names = {place: _name_and_rest(sheet.heading(place))[0] for place in others}
+    for found in (
+        [place for place in others if sheet.heading(place) == parameter],
+        [place for place in others if normal(sheet.heading(place)) == normal(parameter)],
+        [place for place in others if names[place] == normal(parameter)],
+        [place for place in others if names[place] in _VALUE_HEADERS],
+        others,
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            headers = ", ".join(shorten(sheet.heading(place)) for place in found[:8])
+            raise InputError(
+                f"the values could be under any of {headers}; say which with "
+                "columns = { value = HEADER }"
+            )
+    raise InputError("it needs a column of values beside the times")
+
+
+def _unit_in_header(heading: str) -> str | None:
+    """None if the header says nothing of a unit."""
+    if not _HINTS_AT_UNIT.search(normal(heading)):
+        return None
+    name, unit = _name_and_rest(heading)
+    for spelling, plain in _OTHER_SPELLINGS.items():
+        unit = re.sub(spelling, plain, unit)
+    unit = " ".join(unit.split())
+    try:
+        if unit and not _HINTS_AT_UNIT.search(name):
+            size_of(unit)
+            return unit
+    except InputError:
+        pass
+    raise InputError(
+        f'the header {shorten(heading)} may give a unit; say which, such as unit = "per day", '
+        'or unit = "" for numbers that stand as they are'
+    )
+
+
+def _values(sheet: Sheet, style: NumberStyle, given: str | None) -> tuple[Array, str | None]:
+    """The numbers, and the unit that they are still to be multiplied by."""
+    values = style.numbers(sheet, "value", required=False)
+    if np.isnan(values).any():
+        raise InputError(
+            f"line {sheet.line(np.isnan(values).argmax())} has no value; fill it in, or delete "
+            "the row so that a straight line joins its neighbours"
+        )
+    unit = _unit_in_header(sheet.heading(sheet.roles["value"])) if given is None else given
+    if are_percentages(sheet, "value", values):
+        # The cells' own signs have already made fractions of them.
+        unit = unit and unit.strip().removeprefix("%").strip()
+    elif given is None and unit and unit.startswith("%") and values.max() <= 1:
+        sheet.warnings.append(
+            f"The header of {sheet.name} says %, so {values.max():g} is read as "
+            f"{values.max() / 100:g}. If they are fractions already, set `unit` without the %."
+        )
+    said = re.search(r"\bper (hour|day|week|month|\d+)|percent", normal(" ".join(sheet.captions)))
+    if unit is None and said:
+        sheet.warnings.append(
+            f"A title or footnote of {sheet.name} says {shorten(said[0])}, but the values are "
+            "taken as they stand, with rates per year. Set `unit` to say."
+        )
+    return values, unit
+
+
+def _years(times: Times, unit: str, curve: Interpolated) -> Array:
+    """From time 0. A period, such as a month, stands for its beginning."""
+    size = TIME_UNITS[unit] if times.kind == "times" else 1.0
+    first = times.starts.min()
+    if curve.start is None:
+        if times.dated:
+            raise InputError(ask_for_start(f'"{first.astype("M8[D]")}"'))
+        if first * size > CALENDAR_YEAR or times.kind != "times":
+            raise InputError(ask_for_start(f"{first:.10g}"))
+        return times.starts * size
+    with located("start"):
+        if not times.dated and re.fullmatch(r"\d{4}-\d\d-\d\d.*", str(curve.start)):
+            raise InputError(f"the file's times are numbers, so give one, such as {first:.10g}")
+        spans = times.starts - origin_of(times, curve.start, curve.time_format)
+    return spans / (DAYS_PER_YEAR * DAY) if times.dated else spans * size
+
+
+def _require_order(sheet: Sheet, years: Array) -> None:
+    """Earliest first or latest first. Any other order suggests a slip, or several series."""
+    seen: dict[float, int] = {}
+    for row, year in enumerate(years.tolist()):
+        if seen.setdefault(year, row) != row:
+            raise InputError(
+                f"lines {sheet.line(seen[year])} and {sheet.line(row)} have the same time; delete "
+                "one, or choose one series with `where`"
+            )
+    rises = np.diff(years) > 0
+    wrong = rises != (rises.mean() >= 0.5)
+    if wrong.any():
+        row = wrong.argmax()
+        raise InputError(
+            f"the times on lines {sheet.line(row)} and {sheet.line(row + 1)} are out of order; "
+            "correct them, or sort the rows by time"
+        )
+
+
+def _table(file: DataFile, curve: Interpolated, parameter: str) -> Sheet:
+    optional = {"value": Role([]), "day": Role([], ["day"]), **PARTS}
+    sheet = read_table(file, curve, [{"time": _TIME}], optional)
+    require_named(sheet)
+    if "time" not in sheet.roles:
+        require_roles(sheet, {"time": _TIME, "value": Role([])})
+    sheet.leave_out_totals("time")
+    if "value" not in sheet.roles:
+        sheet.roles["value"] = _value_column(sheet, parameter)
+    return sheet
+
+
+def _unit_of_times(sheet: Sheet, given: str | None) -> str | None:
+    """That of a header such as Time (days). Plainer headers are left to `row_times`."""
+    bracketed = re.search(r"[(\[](.+)[)\]]", normal(sheet.heading(sheet.roles["time"])))
+    if given or not bracketed or not is_numeric(sheet, "time"):
+        return given
+    if bracketed[1] not in TIME_UNITS:
+        raise InputError(f"{shorten(bracketed[0])} is no known unit of time; set `time_unit`")
+    return bracketed[1]
+
+
+def read_curve(file: DataFile, curve: Interpolated, parameter: str) -> tuple[Points, Account]:
+    sheet = _table(file, curve, parameter)
+    style = number_style(sheet, ["value", "time"] if is_numeric(sheet, "time") else ["value"])
+    sheet = filtered(sheet)
+    limits.within(len(sheet), limits.POINTS, "rows")
+    time_unit = _unit_of_times(sheet, curve.time_unit)
+    times, time_unit = row_times(sheet, style, time_unit, None, None, counts=False)
+    if len(sheet) < 2:
+        raise InputError("a curve needs two or more rows")
+    years = _years(times, time_unit, curve)
+    _require_order(sheet, years)
+    values, unit = _values(sheet, style, curve.unit)
+    sheet.note_unused()
+    order = np.argsort(years)
+    span = (replace(times, kind=time_unit) if times.kind == "times" else times).span()
+    account = sheet.account(
+        f"{span}, which gives {parameter} from {years.min():.4g} to {years.max():.4g} years "
+        "after time 0",
+        f"values from {values.min():.6g} to {values.max():.6g} {unit or ''}".strip(),
+        style.text,
+    )
+    return Points(tuple(years[order].tolist()), tuple(values[order].tolist()), unit), account
