@@ -91,10 +91,8 @@ def _options(declared: FromFile) -> str:
 def _points_of(curve: Data, parameter: str) -> tuple[Points, Account]:
     for key in curve.keys() & {"value", "times", "values"}:
         raise InputError(f"give either `file` or `{key}`")
-    # An arm's copy of a curve has its values in the same column.
-    return _curve(
-        curve["file"], _options(Interpolated(**curve)), parameter.removesuffix(WITHOUT_ARM)
-    )
+    header = parameter.removesuffix(WITHOUT_ARM)  # an arm's copy reads the same column
+    return _curve(curve["file"], _options(Interpolated(**curve)), header)
 
 
 def _matrix_of(factor: Data) -> tuple[Data, Account]:
@@ -185,11 +183,11 @@ def with_files_read(data: Data) -> Data:
         table = holder_of(data, key)
         with located(dotted(key)):
             table[key[-1]] = _content(table.get(key[-1]), key[-1])
-    for (_, name, _), _ in given_at(data, CURVE):
+    for (_, name, _), _ in list(given_at(data, CURVE)):
         with located(f"parameters.{name}"):
             curve = data["parameters"][name]
             curve["points"] = _points_of(curve, str(name))[0]
-    for (_, name, *_), _ in given_at(data, MATRIX):
+    for (_, name, *_), _ in list(given_at(data, MATRIX)):
         with located(f"strata.{name}"):
             factor = data["strata"][name]
             factor["mixing"]["matrix"] = _matrix_of(factor)[0]

@@ -7,6 +7,42 @@ from fadeout.scenarios import Scenario
 # Four standard errors: a correct result fails about once in 16,000 comparisons.
 SIGMAS = 4
 
+# A scenario's keys, with nearly all those of strata, curves and moves.
+STRATIFIED = {
+    "infected": ["I"],
+    "parameters": {
+        "mean": 2,
+        "season": {"times": [0, "6 months"], "values": [1, 2], "every": 1},
+        "fast": 3,
+        "reached": "40%",
+        "stay": "5 years",
+    },
+    "initial": {"S": 990, "I": 10},
+    "labels": {"I": "infected"},
+    "strata": {
+        "sex": {
+            "levels": ["male", "female"],
+            "mixing": "opposite",
+            "infectiousness": {"female": 0.7},
+            "parameters": {"cure": {"male": "fast", "female": 1}},
+        },
+        "age": {
+            "levels": {"15-19": 0.5, "20-24": 0.5},
+            "entry": {"15-19": 0.9, "20-24": 0.1},
+            "ageing": {"15-19": "stay"},
+            "mixing": {"matrix": {"15-19": {"15-19": 1}, "20-24": {"20-24": 1}}},
+        },
+    },
+    "events": [
+        {"name": "infection", "from": "S", "to": "I", "by": {"I": 1}, "rate": "mean * season"},
+        {"name": "cure", "from": "I", "to": "S", "rate": "cure"},
+        {"name": "leaving", "from": "20-24", "to": "S", "rate": 0.2, "replace": True},
+    ],
+    "changes": [
+        {"at": 1, "every": 1, "until": 5, "move": {"from": "I", "to": "S", "share": "reached"}}
+    ],
+}
+
 
 def sis(beta=3.0, recovery=1.0, size=1000, cases=10, per_partner=None, **keys):
     infection = {"name": "infection", "from": "S", "to": "I", "rate": "beta", "by": ["I"]}
