@@ -9,6 +9,7 @@ SIGMAS = 4
 
 # A scenario's keys, with nearly all those of strata, curves and moves.
 STRATIFIED = {
+    "name": "split",
     "infected": ["I"],
     "parameters": {
         "mean": 2,
