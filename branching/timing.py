@@ -102,6 +102,7 @@ def extinction_by(
     Both are years since time 0, and they broadcast; `time` may be inf. The population is large and
     well mixed, and follows rates of time, dated changes and moves. It starts from its
     infection-free `"steady"` state, or from the `"initial"` one with its cases made susceptible.
+    With a resident strain, both starts are its endemic state.
 
     >>> from fadeout.scenarios import load
     >>> unschooled = load("school-one-sex", {"initial": {"S": 350, "I": 0, "R": 0}})

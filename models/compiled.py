@@ -144,6 +144,8 @@ class CompiledModel:
 
     def with_resident(self, names: Sequence[str]) -> "CompiledModel":
         """The named strains start at their endemic level, and only the others count as infected."""
+        if not self.has_rates:
+            raise Unsupported("a resident's endemic level needs a well-mixed `rate` in every event")
         resident = resident_of(self.table, names)
         tables = invader_tables([period.table for period in self.periods], resident)
         periods = [replace(one, table=own) for one, own in zip(self.periods, tables, strict=True)]

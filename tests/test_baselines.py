@@ -24,6 +24,7 @@ SMALLER = {
     "omaha": {"population": 400},
     "young-adults": {"population": 600},
     "core-group": {"population": 2000},
+    "resistant-gonorrhoea": {"population": 3000},
     "condoms": {"risk.cells": 8, "population": 1000},
 }
 

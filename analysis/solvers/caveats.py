@@ -10,6 +10,7 @@ from ...models.language.expressions import names_in
 from ...models.table import Table
 from ...models.theory.infection_paths import imports_infection
 from ...models.theory.long_term import common_period, eventual, has_trend
+from ...models.theory.resident import mutations, resident_of
 from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
 from ...scenarios.scenario import Scenario
@@ -49,6 +50,24 @@ def _rates_of_time(table: Table) -> str:
         "for cases introduced at time 0, with those rates going on changing; the rule of thumb "
         "1/R0 takes no account of the date."
     )
+
+
+def _about_the_resident(scenario: Scenario) -> str:
+    names = scenario.extinction.resident
+    tables = [period.table for period in scenario.compiled.periods]
+    mutates = mutations(tables, resident_of(tables[0], names))
+    events = dict.fromkeys(repr(tables[0].names[row]) for row in np.flatnonzero(mutates))
+    text = (
+        "R0 given with a chance of extinction is the invasion number: both are for an invader of "
+        f"the resident ({', '.join(names)}) at its endemic level. Trajectories, their R0 and "
+        "`persistence` count every strain."
+    )
+    if events:
+        text += (
+            f" The chance leaves out mutation to the invader, in {', '.join(events)}: such an "
+            "event goes to its other outcomes, or does not happen if it has none."
+        )
+    return text
 
 
 def findings_from(account: Account) -> Findings:
@@ -97,6 +116,8 @@ def caveats_for(
             "R0, the equilibria and the chance of extinction leave out the moves on a date. "
             "Trajectories and extinction by time follow them."
         )
+    if scenario.extinction.resident:
+        found.notes.append(_about_the_resident(scenario))
     if imports_infection(scenario.compiled.table):
         found.notes.append(
             "Infection also comes in from outside. R0 and the chance of extinction leave that out "

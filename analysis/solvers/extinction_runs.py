@@ -11,6 +11,7 @@ import numpy as np
 from ...abm.ensemble import Ensemble
 from ...abm.events.status import DIED_OUT, TOOK_OFF
 from ...abm.run_spec import introduction_spec
+from ...models.errors import Unsupported
 from ...models.model import Model
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff, large_share
@@ -23,6 +24,10 @@ from .engines.registry import SOLVERS
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
+
+
+def _is_in_contacts(scenario: Scenario, engine: str) -> bool:
+    return SOLVERS[engine].follows_contacts and scenario.contacts.kind != "mixed"
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,14 @@ class Tally:
                 f"first infected a large share of the population, though never {level:,} at once. "
                 "Lower extinction.outbreak, or leave it out."
             )
-        in_contacts = SOLVERS[engine].follows_contacts and scenario.contacts.kind != "mixed"
+        parts = scenario.compiled.agents_only
+        if scenario.extinction.resident and parts and SOLVERS[engine].has_individuals:
+            found.append(
+                f"`{engine}` starts the resident at the endemic level that it would have without "
+                f"{', '.join(parts)}. It may drift from there while the invader spreads, so this "
+                "chance is not that of invading a settled resident."
+            )
+        in_contacts = _is_in_contacts(scenario, engine)
         # Theory chose the level for random mixing, so the runs' own chance is held against it.
         lines = level / max(scenario.extinction.cases, 1)
         if in_contacts and self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY:
@@ -146,6 +158,12 @@ def introductions(
     times: Iterable[float] = (),
     with_changes: bool = False,
 ) -> Ensemble:
+    if scenario.extinction.resident and _is_in_contacts(scenario, engine):
+        raise Unsupported(
+            f"`{engine}` cannot start a resident at its endemic level among partners, which is "
+            "not the level under random mixing; use --engine counts for random mixing, or "
+            "`simulate` with the case brought in by a dated move once the resident has settled"
+        )
     spec = introduction_spec(scenario, scenario.extinction.introduce, take_off, with_changes)
     reported = np.array([*times, scenario.settings.horizon])
     return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))

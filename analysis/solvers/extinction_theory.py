@@ -4,15 +4,19 @@ import numpy as np
 
 from ...models.table import Array, Table
 from ...models.theory.index_cases import TakeOff
+from ...models.theory.resident import least_safe_level, resident_of
 from ...scenarios.scenario import Scenario
+from ..results.formatting import number
 from .early_spread import EarlySpread
 from .engines.registry import SOLVERS
 from .outbreak_level import Defaults, OutbreakLevel
 
+_SAFE_DEVIATIONS = 4  # standard deviations between a resident and none
+
 
 def _steady_state_warnings(scenario: Scenario) -> list[str]:
     """An introduction's start is worked out as if every duration were exponential."""
-    table = scenario.compiled.table
+    table = scenario.invaded.table
     timed = np.array([event >= 0 and scenario.events[event].timed for event in table.event], bool)
     # The rows that carry uninfected people from one compartment to another.
     moves = ~table.from_infected & ~table.replaces & (table.rate > 0) & (table.new_infections == 0)
@@ -23,6 +27,20 @@ def _steady_state_warnings(scenario: Scenario) -> list[str]:
         "The numbers in the uninfected compartments start at the steady state of exponential "
         "durations, which can differ from that of the durations given."
     ]
+
+
+def _few_residents(spread: EarlySpread) -> list[str]:
+    scenario = spread.scenario
+    for name in scenario.extinction.resident:
+        resident = resident_of(scenario.compiled.table, [name])
+        mean, sd = least_safe_level(spread.table, resident, spread.state, scenario.settings.horizon)
+        if mean <= _SAFE_DEVIATIONS * sd:
+            return [
+                f"The resident ({name}) may itself die out in a run: it has as few as "
+                f"{number(mean, 3)} cases, give or take {number(sd, 2)} by chance. `branching` "
+                "holds it at its endemic level, so answers for this population can differ."
+            ]
+    return []
 
 
 class Theory:
@@ -55,4 +73,5 @@ class Theory:
         return SOLVERS[engine].chance(self.spread, self.outbreak)
 
     def warnings(self) -> list[str]:
-        return _steady_state_warnings(self.scenario) + self.outbreak.warnings()
+        about_the_start = _steady_state_warnings(self.scenario) + _few_residents(self.spread)
+        return about_the_start + self.outbreak.warnings()

@@ -60,7 +60,8 @@ def held_level_sentence(scenario: Scenario, levels: pd.Series) -> str:
     text = ""
     used = levels.dropna().unique()
     if len(used) == 1:
-        text = f" At every point a run has taken off once {used[0]:,.0f} are infected at once"
+        state = "have the invader" if scenario.extinction.resident else "are infected"
+        text = f" At every point a run has taken off once {used[0]:,.0f} {state} at once"
         default = ", or it has infected a large share of the population."
         text += "." if scenario.extinction.outbreak else default
     elif len(used):

@@ -73,7 +73,7 @@ def telling_times(spread: EarlySpread, to_the_end: bool) -> Array:
 def _by_arrival(spread: EarlySpread) -> Findings:
     scenario = spread.scenario
     question = scenario.extinction
-    start = uninfected(spread.table, scenario.compiled.start)
+    start = uninfected(spread.table, scenario.invaded.start)
     found = Findings({"outbreak_risk": None})
     if question.importation is not None:
         try:
@@ -190,7 +190,8 @@ def section(result: Result) -> Section:
             lines("extinction-size", caption, sizes, *axes, "method", marker="o", markersize=4)
         )
     if "extinction_by_arrival" in tables:
-        caption = "Extinction by date of arrival, starting from [initial], through any changes."
+        start = "the resident's level" if result.studied.extinction.resident else "[initial]"
+        caption = f"Extinction by date of arrival, starting from {start}, through any changes."
         axes = (
             Axis("arrival", "Date of arrival (years)"),
             Axis("probability", "Chance that it dies out", True),

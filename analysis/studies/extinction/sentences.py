@@ -13,6 +13,7 @@ from ...solvers.engines.registry import SOLVERS
 
 Summary = Mapping[str, Any]
 _LARGEST_POWER = 300  # of ten, safely within a float
+_NO_GROWTH = 1e-8  # per year; less than this is rounding
 
 
 def with_interval(found: Summary) -> str:
@@ -32,6 +33,21 @@ def _who(scenario: Scenario) -> str:
         in_words = scenario.layout.cases_in_words
         return " and ".join(in_words(cases, name) for name, cases in introduce.items())
     return f"{counted(introduce, 'case')} chosen at random"
+
+
+def _r0_is(scenario: Scenario, r0: float) -> str:
+    name = "its invasion number" if scenario.extinction.resident else "R0"
+    return f"{name} is {reproduction_text(r0)}"
+
+
+def _where(scenario: Scenario, summary: Summary) -> str:
+    if not scenario.extinction.resident:
+        return "a population free of that infection"
+    levels = [
+        f"{scenario.layout.label(name)} ({number(people)} people)"
+        for name, people in summary["resident"].items()
+    ]
+    return f"a population where the resident infection, {listed(levels)}, is at its endemic level"
 
 
 def _both_figures(scenario: Scenario, summary: Summary, method: str, at_time_0: str) -> str:
@@ -60,7 +76,7 @@ def _by_branching(scenario: Scenario, summary: Summary) -> str:
 def _well_mixed(scenario: Scenario, summary: Summary) -> str:
     r0 = summary["r0"]
     setting = "In a large population where everyone mixes at random"
-    despite = f", although R0 is {reproduction_text(r0)}," if r0 and r0 > 1 else ""
+    despite = f", although {_r0_is(scenario, r0)}," if r0 and r0 > 1 else ""
     text = f"{setting}{despite or ','} {_by_branching(scenario, summary)}."
     finite = next(iter(summary["engines"].values()), None)
     if finite and not finite["low"] <= summary["branching"] <= finite["high"]:
@@ -94,18 +110,41 @@ def _beyond_mixing(scenario: Scenario, summary: Summary, parts: list[str]) -> st
         return f"{text} No theory applies to these contacts."
     r0 = math.inf if summary["r0"] is None else summary["r0"]
     text += (
-        f" Leaving out {listed(parts)}, R0 is {reproduction_text(r0)}, and in a large, "
+        f" Leaving out {listed(parts)}, {_r0_is(scenario, r0)}, and in a large, "
         f"well-mixed population {_by_branching(scenario, summary)}."
     )
     return text + (_against_mixing(scenario, summary) if agents else "")
 
 
+def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
+    rate, r0 = summary.get("growth_rate"), summary["r0"]  # release 0.1.0 stored no growth rate
+    if rate is None:
+        return ""
+    setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
+    if scenario.changes:
+        setting += ", with the parameters of time 0"
+    rate = rate if abs(rate) > _NO_GROWTH else 0
+    text = f"{setting}, its growth rate while rare is {number(rate, 3)} a year"
+    if rate:
+        change = "doubles" if rate > 0 else "halves"
+        years = number(math.log(2) / abs(rate), 2)
+        text += f", so the expected number of cases {change} in {years} years"
+    if scenario.extinction.resident and r0 is not None:
+        text += (
+            f". It can spread only if its invasion number, which is its R0 with the resident "
+            f"endemic, is above 1; here that is {reproduction_text(r0)}"
+        )
+    return text + "."
+
+
 def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
     text = ""
     if summary["engines"] or theory_used_outbreak_level(summary):
-        text = f"A run has taken off once {summary['outbreak']:,} are infected at once"
+        state = "have the invader" if scenario.extinction.resident else "are infected"
+        text = f"A run has taken off once {summary['outbreak']:,} {state} at once"
         if size := summary.get("outbreak_infections"):
             text += f", or after {counted(size, 'new infection')}"
+            text += " with it" if scenario.extinction.resident else ""
         text += f" (seed {summary['seed']})."
     if (power := summary["log10_mean_time_to_extinction"]) is not None:
         years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
@@ -120,5 +159,6 @@ def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
 def reading(scenario: Scenario, summary: Summary) -> list[str]:
     parts = BRANCHING.leaves_out(scenario)
     answer = _beyond_mixing(scenario, summary, parts) if parts else _well_mixed(scenario, summary)
-    opening = f"Introduce {_who(scenario)} into a population free of that infection. {answer}"
-    return list(filter(None, [opening, _definitions(scenario, summary, parts)]))
+    opening = f"Introduce {_who(scenario)} into {_where(scenario, summary)}. {answer}"
+    details = [_growth(scenario, summary, parts), _definitions(scenario, summary, parts)]
+    return list(filter(None, [opening, *details]))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.errors import Unsupported
+from ....models.theory.resident import resident_of
 from ....scenarios.files import ScenarioLike
 from ...execution.job import Job, Options
 from ...execution.workload import Work
@@ -66,9 +67,27 @@ def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["method", *types, "leaves_out"]).astype(types)
 
 
-def _resident_note(spread: EarlySpread) -> list[str]:
+def _resident_levels(spread: EarlySpread) -> dict[str, float] | None:
+    """How many people have each resident strain when the cases arrive."""
+    names, table = spread.scenario.extinction.resident, spread.scenario.compiled.table
+    return {name: float(spread.state @ resident_of(table, [name])) for name in names} or None
+
+
+def _other_strains_note(spread: EarlySpread) -> list[str]:
+    """Strains that the cases cannot lead to are cleared too, unless they are named as resident."""
+    others = ~spread.involved
+    if not (spread.scenario.compiled.has_rates and others.any() and spread.process.r0(others) > 1):
+        return []
+    example = spread.process.types[others.argmax()]
+    return [
+        f"Infection that these cases cannot lead to, as in {example}, is cleared first too. If it "
+        "is a strain that should be endemic when they arrive, name it in extinction.resident."
+    ]
+
+
+def _uncleared_note(spread: EarlySpread) -> list[str]:
     """What spreads by contact among the uninfected is not cleared before cases are introduced."""
-    table = spread.table
+    table = spread.scenario.compiled.table
     spreading = table.weights[table.new_infections[table.contacts] == 0].any(axis=0)
     resident = np.flatnonzero(spreading & ~table.infected)
     if not len(resident) or len(resident) > _MOST_RESIDENTS:
@@ -101,9 +120,12 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
     scenario, take_off = theory.scenario, theory.take_off
     engines = [solver.name for solver in simulators_of(scenario)]
     found = caveats_for(scenario, engines, follows_changes=False)
-    found.notes += _resident_note(theory.spread)
+    found.notes += _uncleared_note(theory.spread) + _other_strains_note(theory.spread)
     found.summary = {
         "r0": float(theory.r0),
+        "invasion_number": float(theory.r0) if scenario.extinction.resident else None,
+        "growth_rate": theory.spread.growth_rate,
+        "resident": _resident_levels(theory.spread),
         "outbreak": take_off.infected,
         "outbreak_infections": take_off.infections,
         "introduce": scenario.extinction.introduce,
@@ -147,6 +169,7 @@ def extinction(
     """The chance that the cases in `[extinction]` die out, under the parameters of time 0.
 
     They are introduced into the infection-free steady state. `engines=["ode"]` gives theory alone.
+    With `extinction.resident`, that strain is endemic, and `r0` is the `invasion_number`.
     Where dated changes alter the answer, `summary["with_changes"]` has the figures with them.
     With `precision=0.01`, runs go on until the 95% interval is ±1 point.
 
