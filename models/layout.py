@@ -202,7 +202,7 @@ class Layout:
     def label(self, name: str) -> str:
         """A compartment, level or group in words, or as it is written if it has no label."""
         if name in self.labels or (selected := self.selection(name)) is None:
-            return self.labels.get(name, name)
+            return self.labels.get(name) or name
         levels = [selected.levels[factor] for factor in self.factors if factor in selected.levels]
         words = ", ".join(self.labels.get(level, level) for level in levels)
         if selected.base is None:

@@ -248,6 +248,12 @@ def _families(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(_under("risk", "mean_use", "per_condom_act"), because)
 
 
+def _labels(scenario: Scenario) -> Iterator[Idle]:
+    """No error, since a scenario may drop compartments that its base has labels for."""
+    unknown = [name for name in scenario.labels if not scenario.layout.find(name)]
+    yield Idle(_under("labels", *unknown), "no compartment, level or group has that name")
+
+
 def _studies(scenario: Scenario) -> Iterator[Idle]:
     money = scenario.economics
     if scenario.arms and not (money.qalys_lost or money.qaly_weights):
@@ -263,5 +269,5 @@ def _studies(scenario: Scenario) -> Iterator[Idle]:
 def idle_keys(scenario: Scenario) -> list[Idle]:
     """Whether given or not. Where several reasons hold for a key, the first is the plainest."""
     rules = (_contacts, _partnerships, _network_files, _people, _condoms, _behaviour, _care)
-    rules += (_curves, _strata, _families, _studies)
+    rules += (_curves, _strata, _families, _labels, _studies)
     return [idle for rule in rules for idle in rule(scenario)]

@@ -34,7 +34,11 @@ def _keeping_kind(old: Any, new: Any) -> Any:
 
 def _texts(data: Any) -> list[str]:
     if isinstance(data, Mapping):
-        data = [item for key, item in data.items() if key not in ("about", "description", "name")]
+        data = [
+            item
+            for key, item in data.items()
+            if key not in ("about", "description", "labels", "name")
+        ]
     if isinstance(data, list):
         return [text for item in data for text in _texts(item)]
     return [data] if isinstance(data, str) else []

@@ -1,7 +1,7 @@
 """Prevalence surveys and counts of diagnoses, read from a user's export as it stands."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -131,25 +131,30 @@ def _values(sheet: Sheet, style: NumberStyle, role: str) -> Array:
     return style.numbers(sheet, role, whole=_plain_role(role) in _COUNTS, required=False)
 
 
-def _group(value: str, layout: Layout, known: Sequence[str]) -> str:
+def _group(value: str, layout: Layout, known: Collection[str]) -> str:
     value = {normal(key): name for key, name in layout.groups.items()}.get(normal(value), value)
     names = {normal(name): name for name in known} | {name: name for name in known}
     if found := names.get(value, names.get(normal(value))):
         return found
     if TOTAL.fullmatch(normal(value)):
         return ALL
+    # `known` may hold combinations of levels that it does not list.
+    for name in (value, "_".join(value.split()), normal(value).replace(" ", "_")):
+        if name in known:
+            return name
     raise InputError(f"{unknown('group', value, known)} (map it with --group, or exclude its rows)")
 
 
 def _rows(
-    sheet: Sheet, layout: Layout, style: NumberStyle, known: Sequence[str], group: str
+    sheet: Sheet, layout: Layout, style: NumberStyle, known: Collection[str], group: str
 ) -> pd.DataFrame:
     """The line, group and values of each row. `group` is one of a wide table's, or blank."""
     labels = [group or ALL] * len(sheet)
     if "group" in sheet.roles and not group:
         labels = sheet.texts("group", required="" not in layout.groups)
     rows = pd.DataFrame({"line": sheet.grid.lines.astype(int)})
-    rows["group"] = [_group(label, layout, known) for label in labels]
+    names = {label: _group(label, layout, known) for label in dict.fromkeys(labels)}
+    rows["group"] = [names[label] for label in labels]
     own = {
         role: f"{group}.{role}" if f"{group}.{role}" in sheet.roles else role for role in _VALUES
     }
@@ -235,7 +240,7 @@ def read_observations(
         warn_of_annual_rates(sheet, gaps)
         parts = []
         for group in sorted({role.rpartition(".")[0] for role in sheet.roles} - {""}) or [""]:
-            rows = _rows(sheet, layout, style, list(members), group).assign(gap=gaps)
+            rows = _rows(sheet, layout, style, members, group).assign(gap=gaps)
             rows.insert(1, "time", years)
             parts.append(without_repeats(rows, sheet, layout.pool))
         rows = _usable(pd.concat(parts, ignore_index=True), sheet.notes)

@@ -53,6 +53,7 @@ def each_person_once(
 ) -> pd.DataFrame:
     """At each time, a group is left out if smaller ones cover it; otherwise those are."""
     dropped = []
+    members = {name: members[name] for name in rows.group.unique()}
     for _, same in rows.groupby("time"):
         present = set(same.group)
         for group in sorted(present, key=lambda name: (len(members[name]), name)):
@@ -68,8 +69,10 @@ def each_person_once(
             )
         dropped += list(same.index[~same.group.isin(present)])
     if dropped:
+        groups = ", ".join(rows.group[dropped].unique())
         notes.append(
-            f"{len(dropped):,} row(s) are left out so that no total is counted with its parts."
+            f"{len(dropped):,} row(s) are left out so that no total is counted with its parts. "
+            f"They are of: {groups}."
         )
     return rows.drop(dropped)
 

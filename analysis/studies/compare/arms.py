@@ -17,6 +17,7 @@ from ....scenarios.study_keys import Arm
 from ...solvers.engines.interface import Solver
 from ...solvers.engines.variables import firing_names, prevalence
 from ...stats.running import Comoments
+from .by_group import group_totals, shared_groups
 
 _STEPS = 240  # intervals of the run, each discounted from its middle
 _RUNS_AT_ONCE = 50  # whose whole output is held
@@ -89,6 +90,35 @@ def _flows(one: Scenario, output: Output, times: Array) -> dict[str, Array]:
     return flows
 
 
+def _flow_named(
+    one: Scenario, name: str, known: list[str], flows: Mapping[str, Array]
+) -> Array | float:
+    """Wherever compartments are known, so is any name for several. An event's name comes first."""
+    layout = one.layout
+    short = [each.removesuffix(" events") for each in known]
+    choices = [*short, *known]
+    if name not in choices and layout.names[0] in known:
+        if members := layout.find(name):
+            return sum(flows[layout.names[place]] for place in members)
+        choices += [*layout.bases, *layout.groups]
+    require_known("event, outcome or compartment", name, choices)
+    return flows.get(name if name in known else f"{name} events", 0.0)
+
+
+def _in_full_health(one: Scenario) -> list[str]:
+    """The compartments that have no QALY weight. None may have two."""
+    weighted: dict[int, str] = {}
+    for name in one.economics.qaly_weights:
+        for place in one.layout.find(name):
+            if weighted.setdefault(place, name) != name:
+                raise InputError(
+                    f"{weighted[place]!r} and {name!r} both give a weight to "
+                    f"{one.compartments[place]}; name each compartment once",
+                    "economics.qaly_weights",
+                )
+    return [name for place, name in enumerate(one.compartments) if place not in weighted]
+
+
 def _worth(
     one: Scenario, key: str, known: list[str], flows: Mapping[str, Array], times: Array
 ) -> Array | float:
@@ -97,16 +127,16 @@ def _worth(
     total = 0.0
     for name, amount in getattr(one.economics, key).items():
         with located(f"economics.{key}"):
-            short = [each.removesuffix(" events") for each in known]
-            require_known("event, outcome or compartment", name, [*short, *known])
+            flow = _flow_named(one, name, known, flows)
             with located(name):
-                flow = flows.get(name if name in known else f"{name} events", 0.0)
                 total = total + _in_force(one, amount, kind, times) * flow
     return total
 
 
-def _totals(one: Scenario, arm: Arm, names: list[str], solver: Solver, runs: range) -> Array:
-    """Run by measure."""
+def _totals(
+    one: Scenario, arm: Arm, names: list[str], groups: list[str], solver: Solver, runs: range
+) -> Array:
+    """Run by measure, and then the `group_totals`."""
     times, values = _times(one), one.compiled.values
     output = solver.detailed_output(one, times, runs)
     flows = _flows(one, output, times)
@@ -115,7 +145,7 @@ def _totals(one: Scenario, arm: Arm, names: list[str], solver: Solver, runs: ran
     discount = (1 + rate) ** -((times[1:] + times[:-1]) / 2)
     counted = [name for name in names if name not in _NOT_COUNTS]
     living = list(one.compartments)
-    in_full_health = sum(flows[name] for name in living if name not in one.economics.qaly_weights)
+    in_full_health = sum(flows[name] for name in _in_full_health(one))
     qalys = np.asarray(in_full_health + _worth(one, "qaly_weights", living, flows, times))
     qalys -= _worth(one, "qalys_lost", counted, flows, times)
     with located(f"arms[{arm.name}]"):
@@ -130,16 +160,17 @@ def _totals(one: Scenario, arm: Arm, names: list[str], solver: Solver, runs: ran
         "eliminated": at_end @ one.compiled.table.infected == 0,
         "final_prevalence": prevalence(one, at_end),
     }
-    return np.column_stack([found.get(name, np.zeros(len(at_end))) for name in names])
+    columns = [found.get(name, np.zeros(len(at_end))) for name in names]
+    return np.column_stack([*columns, group_totals(one, groups, output)])
 
 
-def run_arms(scenario: Scenario, solver: Solver, runs: range) -> Array:
-    """Run by arm by measure."""
+def run_arms(scenario: Scenario, solver: Solver, runs: range) -> list[Array]:
+    """Run by arm by measure; and the same for the `group_totals`."""
     arms = arms_of(scenario)
-    names = measures(arms)
+    names, groups = measures(arms), shared_groups(arms)
     parts = [runs[first : first + _RUNS_AT_ONCE] for first in range(0, len(runs), _RUNS_AT_ONCE)]
     by_arm = [
-        np.concatenate([_totals(one, arm, names, solver, part) for part in parts])
+        np.concatenate([_totals(one, arm, names, groups, solver, part) for part in parts])
         for one, arm in zip(arms, scenario.arms, strict=True)
     ]
-    return np.stack(by_arm, axis=1)
+    return np.split(np.stack(by_arm, axis=1), [len(names)], axis=-1)

@@ -10,13 +10,17 @@ from ...results.parts import Section
 from ...results.result import Result
 from ...solvers.engines.registry import SOLVERS
 from .arms import arms_of
+from .by_group import AVERTED
 from .effects import SHARES
+
+_MOST_ROWS = 12  # by group, for the table to be on the screen and not only in the report
 
 
 class Comparison(Result):
     """Tables: `comparison` (the main one), against the first arm, and each arm's `totals`.
 
     With costs and QALYs there are also `cost_effectiveness`, `acceptability` and `plane`.
+    Levels and groups add `by_group`.
     """
 
     kind = "compare"
@@ -73,9 +77,24 @@ class Comparison(Result):
         )
         text = self._reading(left_out)
         found = [Section("What each programme averts", [text], self._shown(), [chart])]
+        if "by_group" in self.tables:
+            found.append(_by_group(self))
         if "cost_effectiveness" in self.tables:
             found.append(_cost_effectiveness(self, self._spread(), left_out))
         return found
+
+
+def _by_group(result: Result) -> Section:
+    rows = result.tables["by_group"]
+    rows = rows[rows.measure == AVERTED]
+    labels = result.studied.layout.distinct_labels(list(rows.group.unique()))
+    shown = formatted(rows[["arm", "group", "estimate"]].assign(group=rows.group.map(labels)))
+    shown["95% interval"] = [
+        interval(*ends, number) for ends in zip(rows.low, rows.high, strict=True)
+    ]
+    text = "The `by_group` table also has each arm's infections and final prevalence."
+    title = "Infections averted, by level and group"
+    return Section(title, [text], shown, on_screen=len(shown) <= _MOST_ROWS)
 
 
 def _cost_effectiveness(result: Result, spread: str, left_out: Sequence[str]) -> Section:

@@ -23,11 +23,13 @@ from ...stats.running import Comoments
 from ...stats.sampling import drawn
 from .acceptability import acceptability, plane, prices_around, times_best
 from .arms import COST, arm_ensemble, arms_of, measures, run_arms
+from .by_group import group_table, shared_groups
 from .effects import COLUMNS, effects, settle_blanks, totals
 from .icer import cost_effectiveness
 from .result import Comparison
 
 KEPT = 2000  # units held whole, for the plane and for ranges across draws
+_OF_GROUPS = "group "  # begins the keys of a piece that hold their moments
 
 
 class _Sums(NamedTuple):
@@ -36,6 +38,7 @@ class _Sums(NamedTuple):
     moments: Comoments  # of every measure of every arm
     best: Array  # price by arm
     kept: Array  # unit by arm by measure
+    by_group: Comoments  # of every arm's `group_totals`
 
 
 def _batch(
@@ -46,10 +49,13 @@ def _batch(
     runs: range,
     keep: int,
 ) -> Piece:
-    units = run_arms(scenario.set(draw or {}), solver, runs)
+    units, by_group = run_arms(scenario.set(draw or {}), solver, runs)
     if draw is not None:
         units = units.mean(axis=0, keepdims=True)
-    return Comoments.of(units.reshape(len(units), -1)).piece() | {
+        by_group = by_group.mean(axis=0, keepdims=True)
+    piece = Comoments.of(units.reshape(len(units), -1)).piece()
+    piece |= Comoments.of(by_group.reshape(len(units), -1)).piece(_OF_GROUPS)
+    return piece | {
         "best": times_best(units, prices),
         "kept": units[: max(keep, 0)],
     }
@@ -74,14 +80,17 @@ def _tasks(
 def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> _Sums:
     best = np.zeros((prices, arms))
     kept: list[Array] = []
+    by_group = Comoments.of_nothing()
 
     def keeping(piece: Piece) -> Piece:
         best[:] += piece["best"]
         kept.extend(piece["kept"])
+        if piece[f"{_OF_GROUPS}mean"].size:
+            by_group.add(Comoments.from_piece(piece, _OF_GROUPS))
         return piece
 
     moments = Comoments.merged(map(keeping, job.map(label, tasks, len(tasks))))
-    return _Sums(moments, best, np.array(kept))
+    return _Sums(moments, best, np.array(kept), by_group)
 
 
 def _work(scenario: Scenario, engine: str, draws: pd.DataFrame | None) -> list[Work]:
@@ -197,6 +206,10 @@ def compare(
             job.prepare(arm_ensemble(arms[0], solver.name))
         sums = _summed(job, f"{solver.name}: arms", tasks, len(prices), len(arms))
         found.tables = _tables(scenario, names, sums, trials, bool(samples), willingness)
+        if groups := shared_groups(arms):
+            found.tables["by_group"] = group_table(scenario, groups, sums.by_group)
+        elif scenario.result_groups.main:
+            found.notes.append("The arms share no levels, or too many, to give outcomes by level.")
         twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
         settle_blanks(found, twins, sums.moments.runs)
         found.warnings += _never_counted(scenario, solver.name, names, sums.moments)

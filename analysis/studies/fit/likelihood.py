@@ -12,9 +12,9 @@ from ....models.errors import InputError, require_known
 from ....models.language.units import DAYS_PER_YEAR
 from ....models.table import OUTSIDE, Array
 from ....models.trajectory import integrate
-from ....scenarios.readers.observations import ALL
 from ....scenarios.scenario import Scenario
 from ...solvers.ode import integrate_over
+from .data_groups import group_named
 from .process_noise import variance_by_chance
 
 REPORTING, DISPERSION = "reporting", "dispersion"
@@ -23,11 +23,6 @@ _TINY = 1e-12  # keeps logarithms and quotients finite
 _LOGARITHMIC_FACTOR = 50
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6  # of the ODE: for the likelihood, and for a variance
 _TIME_ROUNDING = 1e-9  # years
-
-
-def members_of_groups(scenario: Scenario) -> dict[str, set[str]]:
-    groups = {name: set(members) for name, members in scenario.groups.items()}
-    return groups | {ALL: set(scenario.compartments)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,25 +61,28 @@ class Likelihood:
         )
 
     @cached_property
-    def _groups(self) -> tuple[Array, Array]:
-        """Group by compartment, and each row's group."""
+    def _groups(self) -> tuple[Array, Array, Array]:
+        """Group by compartment, its members and whom they are a share of; and each row's group."""
         place, names = pd.factorize(self.rows.group)
-        members = members_of_groups(self.scenario)
-        within = [np.isin(self.scenario.compartments, list(members[name])) for name in names]
-        return np.array(within, float), place
+        groups = [group_named(self.scenario, name) for name in names]
+        members = np.array([group.members for group in groups], float)
+        return members, np.array([group.population for group in groups], float), place
 
     @cached_property
     def _tallies(self) -> Array:
         """Row of the event table by group: what it adds to that group's count."""
         table = self.scenario.compiled.table
-        members, _ = self._groups
+        members, population, _ = self._groups
         if self.event is None:
-            made = (table.to_matrix * table.infected) @ members.T
-            return np.minimum(made, table.new_infections[:, None])
+            return table.cases_into @ members.T
         require_known("event", self.event, table.event_names)
         # An event counts for the group that it takes a person from, or for an arrival's own.
         who = np.where(table.source[:, None] != OUTSIDE, table.from_matrix, table.to_matrix)
-        return np.array([[name == self.event] for name in table.names]) * who @ members.T
+        # Someone who is infected by it had no strain before, and counts for the one caught.
+        is_state = (members != population).any(axis=1)
+        caught = (table.cases_into * ~table.from_infected[:, None]) @ members.T * is_state
+        is_event = np.array([[name == self.event] for name in table.names])
+        return is_event * np.maximum(who @ members.T, caught)
 
     def _times(self, rows: pd.DataFrame) -> tuple[Array, Array, Array]:
         """The times to solve for, and the places among them of each row's end and beginning."""
@@ -98,7 +96,7 @@ class Likelihood:
 
         `others` are rows to ask about instead, each in the group of the observation with its index.
         """
-        members, group = self._groups
+        members, population, group = self._groups
         rows = self.rows
         if others is not None:
             rows = others
@@ -111,7 +109,7 @@ class Likelihood:
         tallies = self._tallies if self.counted else self._tallies[:, :0]
         records = integrate_over(self.scenario, grid, times, _TOLERANCE, tallies)
         people, totals = np.split(records, [len(self.scenario.compartments)], axis=-1)
-        size = np.maximum(people @ members.T, _TINY)
+        size = np.maximum(people @ population.T, _TINY)
         if not self.counted:
             cases = people @ (members * self.scenario.compiled.prevalent).T
             share = (cases / size)[:, end, group]
@@ -146,12 +144,12 @@ class Likelihood:
         model = self.at(point).compiled
         _, reporting = self._settings(point)
         expected = self.expected(point[None])[0]
-        members, group = self._groups
+        members, population, group = self._groups
         rows = self.rows
         times, end, since = self._times(rows)
         records = integrate(model.periods, model.start, times, _ROUGH_TOLERANCE)
         people = records[:, : len(model.start)]
-        size = np.maximum(people @ members.T, _TINY)
+        size = np.maximum(people @ population.T, _TINY)
         on_people = np.zeros((len(times), weights.shape[1], people.shape[1]))
         on_firings = np.zeros((len(times), weights.shape[1], len(self._tallies)))
         if self.counted:
@@ -165,7 +163,8 @@ class Likelihood:
             np.add.at(on_firings, since, -slopes)
         else:
             sampling = self.sampling_variance(expected, np.inf)
-            slopes = members[group] * (model.prevalent - expected[:, None]) / size[end, group, None]
+            slopes = members[group] * model.prevalent - population[group] * expected[:, None]
+            slopes /= size[end, group, None]
             np.add.at(on_people, end, weights[..., None] * slopes[:, None])
         chance = variance_by_chance(model.periods, model.start, times, on_people, on_firings)
         return chance + sampling @ weights**2

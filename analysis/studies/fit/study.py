@@ -23,12 +23,12 @@ from ...solvers.caveats import caveats_for, findings_from
 from ...solvers.choice import resolved
 from ...solvers.grid import points_of
 from . import checks, posterior
+from .data_groups import DataGroups, denominator_findings
 from .likelihood import (
     DISPERSION,
     DISPERSIONS,
     REPORTING,
     Likelihood,
-    members_of_groups,
     with_intervals,
 )
 from .maximum import Estimator
@@ -136,7 +136,8 @@ def fit(
 
     Surveys have `time`, `positive` and `tested`. Counts have `time` and `count`; they are a
     `reporting` fraction of new infections, or of an `event`, over each `interval`, and may be
-    given as a `rate` with a `population`. Either may have a `group`.
+    given as a `rate` with a `population`. Either may have a `group`: a level, a declared group, or
+    a combination such as `female_high`.
     `layout` says how to read other files. `steps` of emcee add a posterior.
 
     >>> surveys = pd.DataFrame({"time": [1, 2, 3], "positive": [290, 345, 360], "tested": 1000})
@@ -151,9 +152,10 @@ def fit(
     found, how = caveats_for(scenario, ["ode"], parameters), Layout(**(layout or {}))
     with located("interval"):
         length = None if interval is None else float(measure(interval, "duration"))
-    rows, account = read_observations(data, how, members_of_groups(scenario), length)
+    rows, account = read_observations(data, how, DataGroups(scenario), length)
     found.notes = [note for note in found.notes if not note.startswith("R0")]
     found.add(findings_from(account))
+    found.add(denominator_findings(scenario, rows))
     if "count" in rows:
         rows, note = with_intervals(rows, length, how.start is not None)
         found.notes.append(note)

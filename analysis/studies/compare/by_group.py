@@ -1,0 +1,55 @@
+"""Each arm's infections and final prevalence, and the infections averted, by level and group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ....abm.output import Output
+from ....models.table import Array
+from ....scenarios.scenario import Scenario
+from ...solvers.engines.group_variables import GROUP_VARIABLES, group_states
+from ...stats.running import Comoments
+
+AVERTED = "infections averted"
+_MEASURES = ("infections", "final_prevalence")
+_MOST_VALUES = 600  # over all the arms, since every covariance among them is kept
+
+
+def shared_groups(arms: Sequence[Scenario]) -> list[str]:
+    """The levels and declared groups that every arm has; none, if there are too many."""
+    first, *others = (arm.result_groups.main for arm in arms)
+    names = [name for name in first if all(name in own for own in others)]
+    return names if len(names) * len(_MEASURES) * len(arms) <= _MOST_VALUES else []
+
+
+def group_totals(one: Scenario, names: Sequence[str], output: Output) -> Array:
+    """Run by value: each of the measures for each group."""
+    if not names:
+        return np.zeros((len(output.lines), 0))
+    groups = [one.result_groups.named(name) for name in names]
+    infections = output.entered[:, -1] @ np.transpose([group.members for group in groups])
+    at_end = group_states(one, groups, output.counts[:, -1])
+    return np.hstack([infections, at_end[:, GROUP_VARIABLES.index("prevalence")]])
+
+
+def group_table(scenario: Scenario, names: Sequence[str], moments: Comoments) -> pd.DataFrame:
+    """A prevalence is left blank if the group was empty at the end of any run."""
+    known = np.isfinite(moments.mean)
+    moments = Comoments(moments.runs, np.nan_to_num(moments.mean), np.nan_to_num(moments.squares))
+    picks = np.eye(len(known)).reshape(len(scenario.arms), len(_MEASURES), len(names), -1)
+    rows = []
+    for place, (arm, (infections, prevalence)) in enumerate(zip(scenario.arms, picks, strict=True)):
+        for at, name in enumerate(names):
+            found = {
+                "infections": moments.interval(infections[at], 0),
+                "final_prevalence": (
+                    moments.interval(prevalence[at], 0, 1)
+                    if prevalence[at] @ known
+                    else [np.nan] * 3
+                ),
+            }
+            if place:
+                found[AVERTED] = moments.interval(picks[0, 0, at] - infections[at])
+            rows += [(arm.name, name, measure, *estimate) for measure, estimate in found.items()]
+    return pd.DataFrame(rows, columns=["arm", "group", "measure", "estimate", "low", "high"])
