@@ -77,7 +77,7 @@ class Declaration(Spec):
             for name in self.all_initial:
                 check_name(name, "compartment", _COLUMNS)
         listed = {f"groups.{name}": members for name, members in self.layout.groups.items()}
-        listed |= {"prevalent": self.prevalent or (), "labels": self.labels}
+        listed |= {"prevalent": self.prevalent or ()}
         for key, members in listed.items():
             with located(key):
                 self.layout.mask(members)

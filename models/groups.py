@@ -63,16 +63,19 @@ class Groups:
                 is_state = True
             else:
                 population &= layout.level_numbers(factor) == layout.factors[factor].index(level)
-        return Group(layout.mask([name]), population, is_state)
+        members = np.zeros_like(population)
+        members[layout.selected(name)] = True
+        return Group(members, population, is_state)
 
     def named(self, name: str) -> Group:
         """A declared group is a population of its own, unless it lists only infections."""
         layout = self.layout
-        if not layout.find(name) and name not in layout.declared_groups:
-            raise InputError(unknown("group", name, [*layout.groups, *layout.bases]))
-        if name not in layout.declared_groups or name in layout.index or name in layout.bases:
+        if name not in layout.declared_groups:
+            if not layout.find(name):
+                raise InputError(unknown("group", name, [*layout.groups, *layout.bases]))
             return self._selected(name)
-        members, listed = layout.mask([name]), layout.declared_groups[name]
+        listed = layout.declared_groups[name]
+        members = layout.mask(layout.groups[name])
         if listed and all(map(self._is_an_infection, listed)):
             population = np.any([self._selected(one).population for one in listed], axis=0)
             return Group(members, population, True)
@@ -82,7 +85,7 @@ class Groups:
         selection = self.layout.selection(name)
         assert selection is not None
         has_strain = any(factor in self.of_infection for factor in selection.levels)
-        return has_strain or bool(self.infected[self.layout.members(name)].all())
+        return has_strain or bool(self.infected[self.layout.selected(name)].all())
 
     @cached_property
     def factors(self) -> dict[str, Sequence[str]]:

@@ -165,13 +165,13 @@ class Layout:
         traits = [*wanted.levels.items(), *([wanted.base] if wanted.base else [])]
         return sorted(set.intersection(*(self._having.get(trait, set()) for trait in traits)))
 
-    def _selected(self, name: str) -> list[int]:
+    def selected(self, name: str) -> list[int]:
         return [self.index[name]] if name in self.index else self._matching(self.selection(name))
 
     def _in_group(self, group: str) -> list[int]:
         places: list[int] = []
         for name in self.declared_groups[group]:
-            if not (selected := self._selected(name)):
+            if not (selected := self.selected(name)):
                 raise InputError(unknown("compartment", name, self._choices()))
             places += selected
         return list(dict.fromkeys(places))
@@ -183,7 +183,7 @@ class Layout:
         """The compartments that a name stands for, or none if it is unknown."""
         if name in self.declared_groups and name not in self.index and name not in self.bases:
             return self._in_group(name)
-        return self._selected(name)
+        return self.selected(name)
 
     def members(self, name: str) -> list[int]:
         """As `find`, but an unknown name is an error."""

@@ -128,7 +128,9 @@ def test_statistics_with_gaps_are_numpys():
     )
 
 
-def test_what_was_not_recorded_is_refused_with_the_remedy_and_a_saved_result_is_the_same(monkeypatch):
+def test_what_was_not_recorded_is_refused_with_the_remedy_and_a_saved_result_is_the_same(
+    monkeypatch,
+):
     monkeypatch.setattr(style, "as_png", lambda chart: b"")  # drawing takes seconds
     scenario = two_strains(400, strata={"age": {"levels": ["young", "old"]}})
     name = "female_young_R"
