@@ -93,7 +93,9 @@ class _Couples:
         scale = partner_scale(self.rates, 1, table, self.state, self.sides)
         self.along[table.contacts] = partner_hazards(table, self.rates.casual, scale, acts)
         if table.formulas:
-            self.along *= _partner_factors(table, self.state, self.along.any(axis=1))[:, None]
+            self.along *= _partner_factors(
+                table, self.state, np.count_nonzero(self.along, axis=1) > 0
+            )[:, None]
         if self.along[~table.from_infected][:, ~table.infected].any():
             raise Unsupported("partnership branching cannot follow contacts among the uninfected")
         # Compartment by compartment: whether their people can be partners.

@@ -183,7 +183,7 @@ def reachable_states(tables: Sequence[Table], start: Start, below: float) -> Arr
         if not latest:
             return np.array(sorted(found), np.int64).reshape(-1, len(infected))
         states = np.array(latest)
-        origins, rows = np.nonzero(sum(_may_fire(table, states) for table in tables))
+        origins, rows = np.nonzero(np.sum([_may_fire(table, states) for table in tables], axis=0))
         after = states[origins] + change[rows]
         latest = list(set(map(tuple, after[after @ infected < below].tolist())) - found)
         found.update(latest)

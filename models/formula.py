@@ -4,7 +4,7 @@ Arithmetic on a `Formula` gives a larger one, so an expression becomes a formula
 in the usual way. Whatever does not vary is by then a number, or an array over a grid of parameters.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -169,6 +169,32 @@ class Operation(Formula):
     def size(self) -> int:
         """How many nodes it has. This is quick even where shared parts make that vast."""
         return 1 + sum(one.size if isinstance(one, Operation) else 1 for one in self.operands)
+
+
+class Together:
+    """Several formulas. A part that they share, such as a season, is worked out once."""
+
+    def __init__(self, formulas: Sequence[Formula]) -> None:
+        self._places: dict[Hashable, int] = {}
+        self._parts: list[tuple[Any, list[int]]] = []  # each with the places of its operands
+        self._wanted = [self._place_of(formula) for formula in formulas]
+
+    def _place_of(self, part: Any) -> int:
+        key = _key_of(part)
+        if key not in self._places:
+            operands = part.operands if isinstance(part, Operation) else ()
+            self._parts.append((part, [self._place_of(operand) for operand in operands]))
+            self._places[key] = len(self._parts) - 1
+        return self._places[key]
+
+    def at(self, time: Any, state: Array) -> list[Any]:
+        values: list[Any] = []
+        for part, operands in self._parts:
+            if operands:
+                values.append(OPERATIONS[part.name](*[values[place] for place in operands]))
+            else:
+                values.append(value_at(part, time, state))
+        return [values[place] for place in self._wanted]
 
 
 def split(amount: Any) -> tuple[Any, Formula | None]:

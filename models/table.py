@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import limits
-from .formula import Formula
+from .formula import Formula, Together
 from .layout import Layout
 from .linear import Matrix, compact
 
@@ -88,10 +88,16 @@ class Table:
     def uses_counts(self) -> bool:
         return any(formula.uses_counts for formula in self.formulas)
 
+    @cached_property
+    def _together(self) -> Together:
+        return Together(self.formulas)
+
     def multipliers(self, time: Any, state: Array) -> Array:
         """Any leading axes, then each formula's value and a 1. They may be negative or NaN."""
         with np.errstate(all="ignore"):
-            values = [formula.at(time, state) for formula in self.formulas]
+            values = self._together.at(time, state)
+        if not any(getattr(value, "ndim", 0) for value in values):
+            return np.array([*values, 1.0])
         return np.stack(np.broadcast_arrays(*values, 1.0), axis=-1)
 
     def rates_at(self, time: Any, state: Array) -> Array:
