@@ -13,9 +13,10 @@ import numpy as np
 from ..models.errors import Unsupported
 from ..models.table import OUTSIDE, Array
 from ..models.theory.meanfield import solve_in_time
-from ..models.theory.next_generation import Invasion, linearised
+from ..models.theory.next_generation import Invasion
 from ..models.theory.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
 from .multitype import backward_drift
+from .stretch_rates import rates_in
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
 Equations = Callable[[Invasion, Array, Array], Array]  # to a change in sizes, given sizes and scale
@@ -78,10 +79,6 @@ def before_jump(jump: Jump, lines: Lines) -> Lines:
     return lines_of(np.maximum(lines[..., :-1], 0) @ move_matrix(jump).T, lines[..., -1:])
 
 
-def process_in(stretch: Stretch, time: float) -> Invasion:
-    return linearised(stretch.table, stretch.people(time), time)
-
-
 def back_through(
     stretch: Stretch,
     span: tuple[float, float],
@@ -91,9 +88,7 @@ def back_through(
 ) -> Any:
     """SciPy's solution, from the later date to the earlier. Its values are flat `Lines`."""
 
-    @lru_cache(maxsize=2)  # the solver asks about each moment several times
-    def process_at(time: float) -> Invasion:
-        return process_in(stretch, time)
+    process_at = lru_cache(2)(rates_in(stretch))  # the solver asks about a moment several times
 
     def slope(time: float, flat: Array) -> Array:
         now = flat.reshape(lines.shape)

@@ -22,9 +22,9 @@ from .backward import (
     chances_of,
     lines_of,
     move_matrix,
-    process_in,
 )
 from .multitype import survival_by_type
+from .stretch_rates import rates_in
 
 NO_GROWTH = 1e-9  # per year; less than this is the solver's error
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for the mean over a stretch
@@ -42,10 +42,10 @@ def mean_process(steps: Sequence[Step]) -> Invasion:
     for stretch in stretches:
         length = stretch.end - stretch.start
         for node, weight in zip(_NODES, _WEIGHTS * length / years / 2, strict=True):
-            process = process_in(stretch, stretch.start + length * (node + 1) / 2)
+            process = rates_in(stretch)(stretch.start + length * (node + 1) / 2)
             moving = moving + weight * process.move_rate
             catching = catching + weight * process.transmission_rate
-    first = process_in(stretches[0], stretches[0].start)
+    first = rates_in(stretches[0])(stretches[0].start)
     return replace(first, move_rate=moving, transmission_rate=catching)
 
 

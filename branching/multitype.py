@@ -42,9 +42,13 @@ def backward_drift(process: Invasion, chance: Array) -> Array:
     `chance` is each type's survival. Ask what happens to a case first. A move swaps its chance for
     that of the move's products. A transmission adds lines, which help only if its own would die.
     """
-    moved = any_survives(chance, process.move_products)[..., None, :] - chance[..., None]
+    after_move = any_survives(chance, process.move_products)
     spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
-    return (process.move_rate * moved).sum(axis=-1) + (1 - chance) * spread
+    if chance.ndim < process.move_rate.ndim:
+        moved = (process.move_rate * (after_move[..., None, :] - chance[..., None])).sum(axis=-1)
+    else:  # the same sum, much quicker for many sets of chances under one process
+        moved = after_move @ process.move_rate.T - chance * process.move_rate.sum(axis=-1)
+    return moved + (1 - chance) * spread
 
 
 def backward_jacobian(process: Invasion, chance: Array) -> Array:
