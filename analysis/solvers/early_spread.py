@@ -44,7 +44,7 @@ class EarlySpread:
         self.first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
         self.involved = self.process.descendants(self.first)
         if self.follows_time:
-            self.involved = self.course.descendants(self.involved, scenario.settings.horizon)
+            self.involved = self.course.descendants(self.involved, self.dates[-1])
 
     @cached_property
     def course(self) -> Course:

@@ -80,7 +80,7 @@ def test_a_seasonal_birth_death_process_meets_kendalls_formula():
 
 
 def test_the_study_gives_the_season_of_arrival_and_counts_agrees():
-    scenario = sis(SEASONAL, 2, size=10**6, run={"until": 30})
+    scenario = sis(SEASONAL, 2, size=10**6, run={"until": 20})
     result = extinction(scenario, engines=["counts"], runs=8000)
     rows = result.tables["extinction_by_season"].iloc[::40]
     expected = [kendall(seasonal, 2, season) for season in rows.season]
@@ -129,7 +129,7 @@ def test_with_a_latent_stage_r0_is_not_that_of_the_mean_rates():
         ("3 + 4 * exp(-t)", lambda t: 3 + 4 * np.exp(-t), 1.5),
         ("1 + min(t, 5)", lambda t: 1 + np.minimum(t, 5), 3),
         ("1 + 0.5 * t", lambda t: 1 + 0.5 * t, 0.5),
-        (f"{SEASONAL} + exp(-t)", lambda t: seasonal(t) + np.exp(-t), 1.5),
+        (f"{SEASONAL} + 3 + exp(-3 * t)", lambda t: seasonal(t) + 3 + np.exp(-3 * t), 3),
         (
             {"times": [30, 31, 45, 46], "values": [3, 0, 0, 4]},  # a slump that ends most lines
             lambda t: np.interp(t, [30, 31, 45, 46], [3, 0, 0, 4]),
