@@ -12,7 +12,7 @@ from ..results.formatting import percent, reproduction_text
 from .early_spread import EarlySpread
 
 _UNLIKELY = 1e-6  # the chance of dying out from the default level, where N allows
-_TOO_LIKELY = 0.01  # the same chance, at which a level earns a warning
+TOO_LIKELY = 0.01  # the same chance, at which a level earns a warning
 _INFECTIONS_EACH = 10  # that a case may well cause in an outbreak that dies out
 _LEAST_LEVEL = 50
 _LEVEL_BELOW_THRESHOLD = 100
@@ -95,7 +95,7 @@ class OutbreakLevel:
         """With rates of time, a run may take off in good times and die out in bad ones."""
         spread = self._spread
         later = spread.extinction_per_case**self.level
-        if later <= _TOO_LIKELY:
+        if later <= TOO_LIKELY:
             return None
         if not spread.survival[spread.involved].any():
             return (
@@ -134,7 +134,7 @@ class OutbreakLevel:
                 "infections that count as that even while the outbreak shrinks. Give "
                 "extinction.outbreak, or use `persistence`."
             ]
-        if spread.extinction_per_case**level > _TOO_LIKELY:
+        if spread.extinction_per_case**level > TOO_LIKELY:
             return [
                 f"'Taking off' means little here, because R0 ({r0}) is near 1 or the population or "
                 f"the outbreak level is small: even {level:,} cases at once would still die out "

@@ -10,12 +10,14 @@ import pandas as pd
 from ....branching.course import Course
 from ....branching.timing import course_of, dying_out
 from ....models.errors import Unsupported
+from ....models.theory.long_term import has_trend
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import number, percent, reproduction_text
 from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
+from ...solvers.outbreak_level import TOO_LIKELY
 
 _SEASONS = 120  # dates in a cycle; for a year, ten to the month
 _AFTER_A_MOVE = 1e-6  # years
@@ -49,8 +51,20 @@ def _with_changes(spread: EarlySpread, course: Course) -> dict[str, float | None
     return figures | {"ever": float(chance)}
 
 
-def findings(spread: EarlySpread, with_changes: Mapping[str, Any] | None) -> Findings:
+def _ended_later(spread: EarlySpread, rows: pd.DataFrame, level: int) -> list[str]:
+    """The outbreak level was chosen without the moves, which may end a run that has reached it."""
+    later = rows.probability.max() ** (level / max(spread.scenario.extinction.cases, 1))
+    if later <= TOO_LIKELY:
+        return []
+    return [
+        f"With the repeated moves, even {level:,} cases at once can still die out {percent(later)} "
+        "of the time. `branching` counts that as dying out, and runs that 'took off' do not."
+    ]
+
+
+def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     """Under moves that never end, `branching` gains its long-run figures in `with_changes`."""
+    with_changes = summary["with_changes"]
     period = spread.long_run.period if spread.long_run else None
     found = Findings({"period": period or None})
     found.warnings += spread.warnings()
@@ -60,7 +74,9 @@ def findings(spread: EarlySpread, with_changes: Mapping[str, Any] | None) -> Fin
             course = course_of(spread.scenario.invaded)
             figures = with_changes[BRANCHING.name] | _with_changes(spread, course)
             found.summary["with_changes"] = {**with_changes, BRANCHING.name: figures}
-            tables.append(_by_season(spread, course, _WITH_CHANGES))
+            tables.append(rows := _by_season(spread, course, _WITH_CHANGES))
+            if rows is not None and summary["engines"]:
+                found.warnings += _ended_later(spread, rows, summary["outbreak"])
         except Unsupported as error:
             found.notes.append(f"The long run with the repeated moves is left out: {error}.")
     if tables := [table for table in tables if table is not None]:
@@ -73,14 +89,17 @@ def _years(period: float) -> str:
 
 
 def _range(rows: pd.DataFrame) -> str:
-    chances, seasons = rows.probability.to_numpy(), rows.season.to_numpy()
+    chances, seasons = rows.probability.to_numpy(), rows.season.to_numpy().round(4)
     least, most = percent(chances.min()), percent(chances.max())
     if least == most:
         return f"The chance of dying out is {least}, whatever the season of arrival."
+    best, worst = chances.argmin(), chances.argmax()
+    if seasons[best] % seasons[-1] == seasons[worst] % seasons[-1]:
+        return f"The chance of dying out ranges from {least} to {most}, on either side of a move."
     return (
         f"The chance of dying out ranges from {least}, for cases that arrive "
-        f"{number(seasons[chances.argmin()], 2)} years into the cycle, to {most} at "
-        f"{number(seasons[chances.argmax()], 2)} years."
+        f"{number(seasons[best], 2)} years into the cycle, to {most} at "
+        f"{number(seasons[worst], 2)} years."
     )
 
 
@@ -89,7 +108,7 @@ def _threshold(figures: Mapping[str, Any], name: str) -> str:
     text = f"{name} over a whole cycle is {reproduction_text(math.inf if r0 is None else r0)}"
     if growth is None or not math.isfinite(growth):
         return text
-    return f"{text}, and the growth rate is {number(growth)} a year"
+    return f"{text}, and the growth rate is {number(growth, 3)} a year"
 
 
 def sections(result: Result) -> list[Section]:
@@ -99,8 +118,9 @@ def sections(result: Result) -> list[Section]:
     name = "the invasion number" if result.studied.extinction.resident else "R0"
     text = []
     if table is not None and len(rows := table[table.setting == _WITHOUT_CHANGES]):
+        opening = "In the end the" if has_trend(result.studied.compiled.table) else "The"
         text.append(
-            f"The rates repeat every {_years(summary['period'])}. In a large, well-mixed "
+            f"{opening} rates repeat every {_years(summary['period'])}. In a large, well-mixed "
             f"population {_threshold(summary, name)}. {_range(rows)}"
         )
     moves = (summary.get("with_changes") or {}).get(BRANCHING.name, {})

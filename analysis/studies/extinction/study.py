@@ -153,7 +153,7 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
             found.summary["with_changes"][BRANCHING.name] = {"estimate": by_theory}
     found.tables["extinction"] = _methods(theory, found.summary)
     found.add(minor_outbreaks.findings(theory.spread, times, tallies, changed))
-    found.add(seasons.findings(theory.spread, found.summary["with_changes"]))
+    found.add(seasons.findings(theory.spread, found.summary))
     return Extinction.of(scenario, found)
 
 
