@@ -1,9 +1,9 @@
 """Keys that are used, but perhaps not as their author meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ..models.compiled import Period
-from ..models.formula import Curve
+from ..models.formula import Curve, Formula
 from ..models.language.counts import EVERYONE
 from ..models.language.expressions import names_in
 from ..models.schema.curves import Interpolated
@@ -92,5 +92,16 @@ def _hidden_names(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def doubts(scenario: Scenario) -> list[str]:
-    return [*_short_curves(scenario), *_hidden_names(scenario)]
+def _flattened(scenario: Scenario, varied: Sequence[str]) -> Iterator[str]:
+    values = scenario.compiled.values
+    for name in dict.fromkeys(key.removeprefix("parameters.") for key in varied):
+        if name in values and isinstance(values[name].value, Formula):
+            yield (
+                f"{name!r} varies with time or counts, and each number that it is given here takes "
+                "the place of all that. To scale it, multiply it by a new parameter and vary that."
+            )
+
+
+def doubts(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
+    """`varied` names what a study gives numbers to."""
+    return [*_short_curves(scenario), *_hidden_names(scenario), *_flattened(scenario, varied)]

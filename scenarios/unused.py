@@ -226,7 +226,7 @@ def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
 def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
     """What the user gave, or a study varies, to no effect. A use in any arm counts."""
     if scenario.origin.arm_of is None:
-        return _own_warnings(scenario, varied, None) + doubts(scenario)
+        return _own_warnings(scenario, varied, None) + doubts(scenario, varied)
     whole, arm = scenario.origin.arm_of
     assert isinstance(whole, Scenario)
     shared = unused_warnings(whole)

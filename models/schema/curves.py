@@ -15,7 +15,7 @@ from ..language.spec import Amount, parsed_by, to_amount
 from ..language.units import CALENDAR_YEAR, UNITS
 
 _TIME = f"(?:{'|'.join(UNITS)})"
-_UNIT = re.compile(rf"(?i)(%|(per |/ ?)[1-9]\d{{0,9}})? ?((per |/ ?)?{_TIME})?")
+UNIT = re.compile(rf"(?i)(%|(per |/ ?)[1-9]\d{{0,9}})? ?((per |/ ?)?{_TIME})?")
 
 
 class Points(NamedTuple):
@@ -28,7 +28,7 @@ class Points(NamedTuple):
 
 def size_of(unit: str) -> Quantity:
     """What 1 stands for, in a unit such as "per day" or "%"."""
-    if not _UNIT.fullmatch(unit.strip()):
+    if not UNIT.fullmatch(unit.strip()):
         raise InputError(
             'expected a unit such as "per day", "weeks", "%" or "per 100000 per year"; '
             f"got {shorten(unit)}"

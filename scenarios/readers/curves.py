@@ -9,7 +9,7 @@ from ...models import limits
 from ...models.errors import InputError, located, shorten
 from ...models.language.units import CALENDAR_YEAR, DAYS_PER_YEAR, UNITS
 from ...models.networks.column_roles import normal
-from ...models.schema.curves import Interpolated, Points, ask_for_start, size_of
+from ...models.schema.curves import UNIT, Interpolated, Points, ask_for_start
 from ...models.table import Array
 from ..account import Account
 from ..tables.headers import Role
@@ -75,27 +75,32 @@ def _value_column(sheet: Sheet, parameter: str) -> int:
     raise InputError("it needs a column of values beside the times")
 
 
-def _unit_in_header(heading: str) -> str | None:
-    """None if the header says nothing of a unit."""
-    if not _HINTS_AT_UNIT.search(normal(heading)):
-        return None
+def _plain_unit(heading: str) -> str | None:
+    """The unit that ends a header, if it can be understood."""
     name, unit = _name_and_rest(heading)
     for spelling, plain in _OTHER_SPELLINGS.items():
         unit = re.sub(spelling, plain, unit)
     unit = " ".join(unit.split())
-    try:
-        if unit and not _HINTS_AT_UNIT.search(name):
-            size_of(unit)
-            return unit
-    except InputError:
-        pass
+    return unit if unit and UNIT.fullmatch(unit) and not _HINTS_AT_UNIT.search(name) else None
+
+
+def _unit_in_header(heading: str, parameter: str) -> str | None:
+    """None if the header says nothing of a unit."""
+    if not _HINTS_AT_UNIT.search(normal(heading)):
+        return None
+    unit, is_name = _plain_unit(heading), normal(heading) == normal(parameter)
+    # A name such as per_act gives no unit, and rates may already convert one such as cases_per_day.
+    if is_name == (unit is None):
+        return unit
     raise InputError(
         f'the header {shorten(heading)} may give a unit; say which, such as unit = "per day", '
         'or unit = "" for numbers that stand as they are'
     )
 
 
-def _values(sheet: Sheet, style: NumberStyle, given: str | None) -> tuple[Array, str | None]:
+def _values(
+    sheet: Sheet, style: NumberStyle, given: str | None, parameter: str
+) -> tuple[Array, str | None]:
     """The numbers, and the unit that they are still to be multiplied by."""
     values = style.numbers(sheet, "value", required=False)
     if np.isnan(values).any():
@@ -103,7 +108,8 @@ def _values(sheet: Sheet, style: NumberStyle, given: str | None) -> tuple[Array,
             f"line {sheet.line(np.isnan(values).argmax())} has no value; fill it in, or delete "
             "the row so that a straight line joins its neighbours"
         )
-    unit = _unit_in_header(sheet.heading(sheet.roles["value"])) if given is None else given
+    heading = sheet.heading(sheet.roles["value"])
+    unit = _unit_in_header(heading, parameter) if given is None else given
     if are_percentages(sheet, "value", values):
         # The cells' own signs have already made fractions of them.
         unit = unit and unit.strip().removeprefix("%").strip()
@@ -171,12 +177,14 @@ def _table(file: DataFile, curve: Interpolated, parameter: str) -> Sheet:
 
 def _unit_of_times(sheet: Sheet, given: str | None) -> str | None:
     """That of a header such as Time (days). Plainer headers are left to `row_times`."""
-    bracketed = re.search(r"[(\[](.+)[)\]]", normal(sheet.heading(sheet.roles["time"])))
-    if given or not bracketed or not is_numeric(sheet, "time"):
+    heading = normal(sheet.heading(sheet.roles["time"]))
+    if given or not is_numeric(sheet, "time"):
         return given
-    if bracketed[1] not in TIME_UNITS:
-        raise InputError(f"{shorten(bracketed[0])} is no known unit of time; set `time_unit`")
-    return bracketed[1]
+    units = [word for word in re.findall(r"\w+", heading) if word in TIME_UNITS]
+    bracketed = bool(re.search(r"[(\[]", heading))
+    if len(units) > 1 or (bracketed and not units):
+        raise InputError(f"the header {shorten(heading)} leaves the unit in doubt; set `time_unit`")
+    return units[0] if bracketed else None
 
 
 def read_curve(file: DataFile, curve: Interpolated, parameter: str) -> tuple[Points, Account]:
@@ -190,7 +198,7 @@ def read_curve(file: DataFile, curve: Interpolated, parameter: str) -> tuple[Poi
         raise InputError("a curve needs two or more rows")
     years = _years(times, time_unit, curve)
     _require_order(sheet, years)
-    values, unit = _values(sheet, style, curve.unit)
+    values, unit = _values(sheet, style, curve.unit, parameter)
     sheet.note_unused()
     order = np.argsort(years)
     span = (replace(times, kind=time_unit) if times.kind == "times" else times).span()

@@ -99,6 +99,10 @@ def _is_total(label: str, levels: Sequence[str]) -> bool:
     return bool(re.match(TOTAL_ROW, label)) and _loosely(label) not in map(_loosely, levels)
 
 
+def _has_numbers_first(sheet: Sheet) -> bool:
+    return bool(matches(sheet.grid.columns[0].text, f"^{_NUMBER.pattern}$").any())
+
+
 def _take_top_labels(sheet: Sheet, levels: Sequence[str]) -> tuple[int, list[str]] | None:
     """The line of labels, if there is one. It and all that surrounds the table leave the sheet."""
     filled = [column for column in sheet.grid.columns if not column.blank.all()]
@@ -112,8 +116,11 @@ def _take_top_labels(sheet: Sheet, levels: Sequence[str]) -> tuple[int, list[str
     if place is None:
         without_surroundings(sheet)
         head, place = sheet.grid.rows(slice(1)), 0
-        if all(_NUMBER.fullmatch(cell) for cell in head[0][1]) and len(sheet) <= len(levels):
-            return None
+        others = head[0][1][1:]
+        if len(sheet) <= len(levels) and all(map(_NUMBER.fullmatch, filter(None, others))):
+            if _has_numbers_first(sheet):
+                return None
+            raise InputError("it has labels down the side only; put the levels on top too")
     line, cells = head[place]
     sheet.grid = sheet.grid.take(slice(place + 1, None))
     without_surroundings(sheet)
@@ -138,7 +145,7 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
     if top and _is_total(top[1][-1], levels):
         top, width = (top[0], top[1][:-1]), width - 1
         sheet.notes.append(f"The last column of {sheet.name} is a total, and is left out.")
-    has_side = width > size or not matches(sheet.grid.columns[0].text, _NUMBER.pattern + "$").any()
+    has_side = width > size or not _has_numbers_first(sheet)
     has_side = top is not None and (has_side or not top[1][0])
     rows = columns = list(range(size))
     how = "rows and columns by their labels"
@@ -153,7 +160,8 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
         try:
             rows = columns = [_place_of(label, levels, line) for label in labels]
         except InputError as error:
-            advice = f". {_OR_PAIRS}" if len(sheet) > size else ""
+            advice = ". Rows' labels go in the first column, and every other column is a level's"
+            advice = f". {_OR_PAIRS}" if len(sheet) > size else advice
             raise InputError(error.problem + advice) from None
         _require_each_once(columns, levels, "column")
         if has_side:

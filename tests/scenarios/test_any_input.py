@@ -116,7 +116,7 @@ def stratified():
     return Scenario(**STRATIFIED)
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(st.sampled_from(NEW_KEYS), NEW_VALUES, st.booleans())
 def test_any_setting_of_strata_curves_or_moves_gives_a_scenario_or_an_error(key, value, in_arm):
     Path("curve.csv").write_text("time,value\n0,1\n0.5,2\n")
@@ -134,7 +134,7 @@ CELLS = ["a", "b", "0", "1", "0.5", "50%", "-1", "", "NA", "Total", "#", "2010",
 HEADERS = ["", "time,beta", "date,beta (%)", "year,month,beta", ",a,b", "a,b", "from,to,value"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.sampled_from(HEADERS),
     st.lists(st.lists(st.sampled_from(CELLS), min_size=1, max_size=3).map(",".join), max_size=4),

@@ -85,6 +85,7 @@ def test_a_curve_is_read_however_it_is_written(text, options):
         ("0,2\n1,4\n", {}, "order of columns is not guessed"),
         ("time,daily beta\n0,2\n1,4\n", {}, "may give a unit"),
         ("time,beta (per fortnight)\n0,2\n1,4\n", {}, "may give a unit"),
+        ("Day of year,beta\n0,2\n9,4\n", {"columns": {"time": "Day of year"}}, "`time_unit`"),
         ("time,beta\n0,2%\n1,4\n", {}, "no % sign"),
         ("time,beta (days)\n0,2\n1,4\n", {}, "is a duration, but a rate belongs"),
         ("time,beta\n0,0.5\n1,40\n", {"kind": "probability"}, "between 0 and 1"),
@@ -95,6 +96,18 @@ def test_a_curve_is_read_however_it_is_written(text, options):
 def test_a_doubtful_curve_is_refused(text, options, cause):
     with pytest.raises(InputError, match=cause):
         with_curve(text, **options)
+
+
+def test_a_header_that_is_the_parameters_name_is_never_taken_for_a_unit():
+    Path("two.csv").write_text("time,per_act,acts_per_day\n0,2,3\n1,4,5\n")
+
+    def first_value(name):
+        parameters = sis().parameters | {name: {"file": "two.csv"}}
+        return sis().set(parameters=parameters).values()[name]
+
+    assert first_value("per_act") == 2
+    with pytest.raises(InputError, match="may give a unit"):
+        first_value("acts_per_day")
 
 
 def test_a_doubtful_unit_brings_a_warning():
@@ -157,6 +170,7 @@ def test_levels_that_are_numbers_are_not_taken_for_contacts():
         ("0.7,0.3,0\n0.2,0.6,0.25\n0.1,0.1,0.75\n", {}, "transpose"),
         (PAIRS.replace("from,to", "to,from"), {}, "transpose"),
         ("to/from" + SQUARE, {"holds": "contacts"}, "transpose"),
+        (SQUARE.partition("\n")[2], {}, "down the side only"),
         ("0.5,0.5\n0.5,0.5\n", {}, "3 rows of 3 numbers"),
         (BARE.replace("0.6", "6"), {}, "'20-24' add up to 6.4.*holds"),
         (SQUARE.replace(",0,", ",,"), {}, "line 4: a value is missing"),

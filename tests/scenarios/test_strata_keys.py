@@ -172,6 +172,11 @@ def test_a_parameter_that_hides_a_count_or_the_time_brings_a_warning():
     assert with_rate("t * S / N", deaths, t=2, S=5, N=1000) == ""
 
 
+def test_a_study_that_flattens_a_season_brings_a_warning():
+    assert "takes the place of all that" in unused_warnings(seasonal(), ["beta"])[0]
+    assert unused_warnings(seasonal(), ["mean"]) == []
+
+
 def test_no_slider_flattens_a_parameter_that_varies():
     assert [knob.key for knob in knobs(seasonal())] == ["mean", "recovery", "population"]
     assert "beta" not in [knob.key for knob in knobs(sis(beta=RISING))]
