@@ -19,6 +19,7 @@ from .status import BAD_RATE, BOUNDS_EXPIRED, BROKEN_BOUND, RUNNING
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 2.0, 1e-5, 1e4
 _REACH_UP, _REACH_DOWN, _REACH_FAR_DOWN = 1.5, 1.25, 4.0  # factors
+_FEW_REJECTED, _MANY_REJECTED = 1 / 32, 1 / 8  # as shares of `tuning_cost`
 _NEARLY_ALL = 0.8  # of the proposals
 _FIRST_WINDOW, _LONGEST_WINDOW = 1.0, 1e9  # years
 
@@ -50,10 +51,13 @@ def forget_bounds(sampler: EventSampler) -> None:
 
 @compiled
 def leave_held_band(sampler: EventSampler) -> None:
+    """Bands that led to few rejections are made wider next time, and the reverse."""
     now = sampler.now
-    # Bounds that end too soon to have paid for themselves are made wider.
-    if now.bounds_end > -math.inf and now.proposals - now.bounded_at < now.tuning_cost:
-        now.reach = min(now.reach * _REACH_UP, _MOST_REACH)
+    if now.bounds_end > -math.inf:
+        if now.rejected < _FEW_REJECTED * now.tuning_cost:
+            now.reach = min(now.reach * _REACH_UP, _MOST_REACH)
+        elif now.rejected > _MANY_REJECTED * now.tuning_cost:
+            now.reach = max(now.reach / _REACH_DOWN, _LEAST_REACH)
     expire_bounds(sampler)
 
 
@@ -167,7 +171,9 @@ def renew_bounds(sampler: EventSampler) -> None:
         band = sampler.compartments[index]
         slack = np.floor(now.reach * (math.sqrt(band.count) + 1)) if band.in_formula else math.inf
         band.held_low, band.held_high = max(band.count - slack, 0.0), band.count + slack
-    now.bounded_at, now.partner_ceiling, uses_time = now.proposals, 0.0, False
+        if band.in_formula:  # it may be a divisor, so only a small count's band goes down to 0
+            band.held_low = max(band.held_low, np.floor(band.count / 3))
+    now.partner_ceiling, uses_time = 0.0, False
     for slot in range(now.formula_slots):
         formula = sampler.formulas[now.period, slot]
         if formula.end_step > 0 and now.status == RUNNING:

@@ -35,7 +35,6 @@ class Progress(Record):
     varies: bool  # whether any rate has a formula
     formula_slots: int
     bounds_end: float  # when they must be renewed; −∞ once they have ceased to hold
-    bounded_at: int  # the number of proposals when they last were
     window: float  # years for which they are made to hold
     reach: float  # of a held band to each side, in square roots of the count
     partner_ceiling: float  # the most that a formula can multiply a partnership's hazard by
