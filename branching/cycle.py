@@ -22,9 +22,9 @@ from .backward import (
     chances_of,
     lines_of,
     move_matrix,
+    rates_in,
 )
 from .multitype import survival_by_type
-from .stretch_rates import rates_in
 
 NO_GROWTH = 1e-9  # per year; less than this is the solver's error
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for the mean over a stretch

@@ -1,7 +1,6 @@
 """What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ...models.compiling.balance import balance_warnings
 from ...models.language.expressions import names_in
 from ...models.table import Table
 from ...models.theory.infection_paths import imports_infection
-from ...models.theory.long_term import common_period, eventual, has_trend
+from ...models.theory.long_term import eventual_period, has_trend
 from ...models.theory.resident import mutations, resident_of
 from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
@@ -34,8 +33,7 @@ def _overridden(scenario: Scenario, varied: Iterable[str]) -> Iterator[str]:
 
 def _rates_of_time(table: Table) -> str:
     """What R0, the growth rate and the chance of extinction mean when rates depend on `t`."""
-    limit = eventual(replace(table, moves=()))
-    period = None if limit is None else common_period(limit)
+    period = eventual_period(table)
     meaning = "are those of the rates of time 0, and no threshold, since the rates never settle"
     if period == 0:
         meaning = "are those of the rates that hold in the end"

@@ -185,6 +185,12 @@ def common_period(table: Table) -> float | None:
     return repeats * periods[0] if repeats <= _MOST_REPEATS else None
 
 
+def eventual_period(table: Table) -> float | None:
+    """The period that the rates end up with, moves apart: 0 if constant, None if they have none."""
+    limit = eventual(replace(table, moves=()))
+    return None if limit is None else common_period(limit)
+
+
 def _trends(node: Any) -> list[tuple[Formula, float]]:
     """The largest parts that have a limit, each with that limit."""
     if _shape(node) is not None:

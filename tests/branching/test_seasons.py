@@ -12,7 +12,7 @@ from fadeout.analysis.solvers.early_spread import EarlySpread
 from fadeout.analysis.solvers.extinction_theory import Theory
 from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
 from fadeout.models.errors import Unsupported
-from fadeout.models.theory.long_term import common_period, eventual
+from fadeout.models.theory.long_term import eventual_period
 from fadeout.scenarios import Scenario
 from support import assert_estimate, birth_death, event, sis
 
@@ -59,8 +59,7 @@ def yearly(source, to, at=1, **amount):
     ],
 )
 def test_the_long_term_is_read_from_the_formula(rate, period):
-    limit = eventual(sis(rate).compiled.table)
-    assert (limit and common_period(limit)) == pytest.approx(period)
+    assert eventual_period(sis(rate).compiled.table) == pytest.approx(period)
 
 
 def test_a_seasonal_birth_death_process_meets_kendalls_formula():
@@ -153,6 +152,13 @@ def test_a_chance_that_holds_still_for_decades_is_not_taken_for_the_last_word():
     doomed = birth_death(3, "1 + 0.01 * t")
     assert extinction_by(doomed, 200) < 0.35
     assert extinction_probability(doomed) == 1
+
+
+def test_an_ending_long_after_the_horizon_is_pointed_out():
+    scenario = sis({"times": [50, 51], "values": [6, 1]}, 2, run={"until": 5})
+    result = extinction(scenario, **THEORY)
+    assert result.summary["branching"] == 1
+    assert any("gone by year 5 is only 33.3%" in one for one in result.warnings)
 
 
 def test_a_winter_too_deep_for_any_tolerance_is_survived_after_a_longer_summer():

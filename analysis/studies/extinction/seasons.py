@@ -62,12 +62,26 @@ def _ended_later(spread: EarlySpread, rows: pd.DataFrame, level: int) -> list[st
     ]
 
 
+def _ends_late(spread: EarlySpread) -> list[str]:
+    """A trend may end an infection only long after it has taken off."""
+    horizon = spread.scenario.settings.horizon
+    gone = float(dying_out(spread.table, spread.cases, *spread.course.by(horizon).at(0.0)))
+    if spread.for_cases(1 - spread.survival) - gone <= TOO_LIKELY:
+        return []
+    return [
+        "`branching` gives the chance of ever dying out, however large the outbreak is on the way. "
+        f"The chance of being gone by year {horizon:g} is only {percent(gone)}."
+    ]
+
+
 def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     """Under moves that never end, `branching` gains its long-run figures in `with_changes`."""
     with_changes = summary["with_changes"]
     period = spread.long_run.period if spread.long_run else None
     found = Findings({"period": period or None})
     found.warnings += spread.warnings()
+    if spread.follows_time and has_trend(spread.table):
+        found.warnings += _ends_late(spread)
     tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
     if has_endless_moves(spread) and with_changes and BRANCHING.name in with_changes:
         try:
@@ -129,6 +143,8 @@ def sections(result: Result) -> list[Section]:
             "With the dated changes, and their moves repeated for ever, cases introduced at time 0 "
             f"die out {percent(moves['ever'])} of the time."
         )
+        if moves["ever"] - moves["estimate"] > TOO_LIKELY:
+            sentence += " That counts outbreaks that end only after growing large or lasting long."
         if table is not None and len(rows := table[table.setting == _WITH_CHANGES]):
             sentence += (
                 f" The population settles into a cycle that repeats every {_years(moves['period'])}"

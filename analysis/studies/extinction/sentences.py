@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ....models.theory.long_term import eventual_period
 from ....scenarios.scenario import Scenario
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from ...solvers.engines.branching import BRANCHING
@@ -123,6 +124,8 @@ def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
     setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
     if scenario.changes:
         setting += ", with the parameters of time 0"
+    if (table := scenario.compiled.table).uses_time:
+        setting += ", at time 0" if eventual_period(table) is None else ", in the long run"
     rate = rate if abs(rate) > _NO_GROWTH else 0
     text = f"{setting}, its growth rate while rare is {number(rate, 3)} a year"
     if rate:
