@@ -124,7 +124,7 @@ def _take_top_labels(sheet: Sheet, levels: Sequence[str]) -> tuple[int, list[str
     line, cells = head[place]
     sheet.grid = sheet.grid.take(slice(place + 1, None))
     without_surroundings(sheet)
-    return line, uncommented(cells)
+    return line, uncommented(cells) or [""]
 
 
 def _rows_by_label(sheet: Sheet, levels: Sequence[str]) -> list[int]:
@@ -142,7 +142,7 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
         raise InputError(f"`where` and `exclude` do not apply to a square table. {_OR_PAIRS}")
     size, top = len(levels), _take_top_labels(sheet, levels)
     width = int(sheet.grid.widths().max())
-    if top and _is_total(top[1][-1], levels):
+    if top and len(top[1]) > 1 and _is_total(top[1][-1], levels):
         top, width = (top[0], top[1][:-1]), width - 1
         sheet.notes.append(f"The last column of {sheet.name} is a total, and is left out.")
     has_side = width > size or not _has_numbers_first(sheet)

@@ -86,7 +86,7 @@ def unit_of_times(sheet: Sheet, given: str | None) -> str:
 
 
 def _on_their_days(sheet: Sheet, months: Times, style: NumberStyle) -> Times:
-    if months.ends is None:
+    if months.ends is None or not months.dated:
         raise InputError("a column of days needs a year and a month")
     days = style.numbers(sheet, "day", whole=True)
     wrong = (days < 1) | (days > (months.ends - months.starts) / DAY)
