@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models import limits
 from ..kernel.indexed_sets import NONE
-from ..kernel.jit import compiled
+from ..kernel.jit import compiled, out_of_line
 from ..kernel.random import exponential, seed_streams
 from ..kernel.sum_tree import total_weight
 from ..run_spec import RunSpec
@@ -41,7 +41,7 @@ def _fire_resizing(sampler: EventSampler, row: int) -> None:
     resize(sampler, change)
 
 
-@compiled
+@out_of_line
 def move_counts(sampler: EventSampler) -> None:
     """Make the move that is due, for all its people at once. Every bound must then be renewed."""
     now, move = sampler.now, sampler.moves[sampler.now.move]
@@ -84,7 +84,7 @@ def start_counts(sampler: EventSampler, key: np.uint64, run: int) -> None:
     redraw_next_time(sampler)
 
 
-@compiled
+@out_of_line
 def advance_counts(sampler: EventSampler, until: float) -> None:
     now, stream = sampler.now, sampler.streams[TABLE_STREAM]
     while now.due <= until and now.status == RUNNING:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..kernel.indexed_sets import NONE
-from ..kernel.jit import compiled
+from ..kernel.jit import compiled, out_of_line
 from ..kernel.random import Stream, uniform
 from .formulas import COUNT, bound_formula, value_now
 from .sampler import ALONG_A_PARTNERSHIP, AT_RANDOM, EventSampler, FormulaInForce
@@ -49,7 +49,7 @@ def forget_bounds(sampler: EventSampler) -> None:
         sampler.compartments[index].held_high = math.inf
 
 
-@compiled
+@out_of_line
 def leave_held_band(sampler: EventSampler) -> None:
     """Bands that led to few rejections are made wider next time, and the reverse."""
     now = sampler.now
@@ -159,7 +159,7 @@ def _settle(sampler: EventSampler, slot: int, shortest: float) -> None:
             return
 
 
-@compiled
+@out_of_line
 def renew_bounds(sampler: EventSampler) -> None:
     """Bound every formula from now on. Narrowing for one leaves the others' bounds true."""
     now = sampler.now

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..kernel.jit import compiled
+from ..kernel.jit import compiled, out_of_line
 from .sampler import EventSampler, FormulaInForce, Step
 
 NUMBER, TIME, COUNT, CURVE = range(4)
@@ -22,7 +22,7 @@ CODES = {
 _TURN = 2 * math.pi
 
 
-@compiled
+@out_of_line
 def _apply(code: int, left: float, right: float) -> float:
     """Adding 0.0 turns −0.0 into 0.0, so that a division by zero has one answer."""
     if code == ADD:
@@ -52,7 +52,7 @@ def _apply(code: int, left: float, right: float) -> float:
     return np.sin(left) if code == SIN else np.cos(left)
 
 
-@compiled
+@out_of_line
 def _on_curve(sampler: EventSampler, step: Step, time: float) -> tuple[float, int]:
     """The curve's value, and the point that begins the line on which it lies."""
     points, before, after = sampler.terms, step.first_term, step.end_term - 1
@@ -71,7 +71,7 @@ def _on_curve(sampler: EventSampler, step: Step, time: float) -> tuple[float, in
     return start.amount + share * (end.amount - start.amount), before
 
 
-@compiled
+@out_of_line
 def value_now(sampler: EventSampler, formula: FormulaInForce) -> float:
     steps = sampler.steps
     for place in range(formula.first_step, formula.end_step):
@@ -160,7 +160,7 @@ def _bound_operation(step: Step, left: Step, right: Step) -> bool:
     return defined
 
 
-@compiled
+@out_of_line
 def bound_formula(sampler: EventSampler, formula: FormulaInForce, years: float) -> None:
     """Find its range for so many years from now, while each count stays in its held band."""
     steps, start, defined = sampler.steps, sampler.now.time, True

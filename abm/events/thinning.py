@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..kernel.indexed_sets import NONE
-from ..kernel.jit import compiled, inlined
+from ..kernel.jit import compiled, inlined, out_of_line
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
 from .formula_bounds import leave_held_band, passes_formula, tighten_bounds
@@ -86,7 +86,7 @@ def _bound_counts(sampler: EventSampler) -> None:
     now.excess = now.population / now.population_floor - 1
 
 
-@compiled
+@out_of_line
 def retune(sampler: EventSampler) -> None:
     """Renew every bound for the present counts and period."""
     now = sampler.now
@@ -158,7 +158,7 @@ def resize(sampler: EventSampler, change: int) -> None:
         now.status = TOO_MANY
 
 
-@compiled
+@out_of_line
 def second_look(sampler: EventSampler, row: int, way: int, fires: bool, stream: Stream) -> bool:
     """Thin a proposal by its formula, if rates vary, and tighten bounds that reject too many."""
     now = sampler.now

@@ -1,13 +1,13 @@
 """An exact binomial draw, whose cost grows only with the logarithm of the number of trials."""
 
 from .durations import draw_gamma
-from .jit import compiled
+from .jit import out_of_line
 from .random import Stream, uniform
 
 _FEW = 16  # trials, which are then made one by one
 
 
-@compiled
+@out_of_line
 def binomial(stream: Stream, trials: int, chance: float) -> int:
     """How many of so many uniform numbers lie below `chance`.
 

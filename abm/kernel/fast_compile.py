@@ -32,6 +32,8 @@ class _ForLinking(Compiler):
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         state.flags.no_compile = True
         result: Any = super().compile_extra(func)
+        if getattr(func, "out_of_line", False):
+            library.get_function(result.fndesc.llvm_func_name).add_function_attribute("noinline")
         handle = library.__sizeof__  # Numba files a function under a built-in that is its own
         state.targetctx.insert_user_function(handle, result.fndesc, [library])
         return result._replace(entry_point=handle)

@@ -95,6 +95,12 @@ def inlined(function: Function) -> Function:
     return _internal(function, forceinline=True)
 
 
+def out_of_line(function: Function) -> Function:
+    """Like `compiled`, but never merged into its callers, where it would slow a hot loop."""
+    vars(function)["out_of_line"] = True  # `fast_compile` looks for this
+    return _internal(function, forceinline=False)  # or it would inherit that from its first caller
+
+
 class _OnCompile(event.Listener):
     def __init__(self, notify: Callable[[], None]) -> None:
         self._notify = notify
