@@ -130,8 +130,8 @@ def test_with_a_latent_stage_r0_is_not_that_of_the_mean_rates():
         ("1 + 0.5 * t", lambda t: 1 + 0.5 * t, 0.5),
         (f"{SEASONAL} + 3 + exp(-3 * t)", lambda t: seasonal(t) + 3 + np.exp(-3 * t), 3),
         (
-            {"times": [10, 11, 22, 23], "values": [4, 0, 0, 4]},  # a slump that ends most lines
-            lambda t: np.interp(t, [10, 11, 22, 23], [4, 0, 0, 4]),
+            {"times": [13, 14, 28, 29], "values": [4, 0, 0, 4]},  # a slump that ends most lines
+            lambda t: np.interp(t, [13, 14, 28, 29], [4, 0, 0, 4]),
             2,
         ),
     ],
