@@ -153,7 +153,7 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
         how = f"no labels, so rows and columns are in the order {', '.join(levels)}"
     else:
         line, labels = top
-        if has_side and len(labels) >= width:  # R writes no corner
+        if has_side and len(labels) >= max(width, 2):  # R writes no corner
             corner, *labels = labels
             if _PARTNERS_FIRST.fullmatch(normal(corner)):
                 raise InputError(f"{shorten(corner)} says that rows are partners; transpose it")
