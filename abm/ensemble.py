@@ -2,28 +2,34 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..models import limits
 from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.table import Array
 from ..models.theory.meanfield import bad_rate
 from .agents.state import AgentState
 from .agents.storage import make_state, with_room
-from .entry_points import Ending, run_agents, run_counts
+from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
 from .events.sampler import EventSampler
 from .events.status import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
 from .kernel.jit import before_compiling
 from .kernel.random import key_of
-from .kernel.records import records
+from .kernel.records import Records, records
+from .lanes.runner import LaneRunner
+from .lanes.state import LANES
 from .output import Columns, Output
+from .reporting import Ending
 from .run_spec import RunSpec
 
 _thread = threading.local()
+_NEVER_SET = np.zeros(1, np.uint8)
 
 
 def obey(halt: Array) -> None:
@@ -67,7 +73,21 @@ class Ensemble:
     _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_idle": []}
+        return {one.name: getattr(self, one.name) for one in fields(self)} | {"_idle": []}
+
+    @cached_property
+    def _lanes(self) -> LaneRunner | None:
+        return LaneRunner.of(self.spec, self.detailed) if self.engine == "counts" else None
+
+    @property
+    def in_lanes(self) -> bool:
+        return self._lanes is not None
+
+    @property
+    def runs_at_once(self) -> int:
+        """How many take hardly longer than one, as far as their output can be held."""
+        room = limits.OUTPUT_VALUES // (len(self.times) * self.columns.width)
+        return max(min(LANES, room), 1) if self.in_lanes else 1
 
     @property
     def columns(self) -> Columns:
@@ -94,19 +114,29 @@ class Ensemble:
         """How each run ended, with the fields of `Ending`, and if asked, what it reported."""
         endings = records(Ending, count)
         paths = np.zeros((count if with_paths else 0, len(self.times), self.columns.width))
-        arrays, key, done = self._take_arrays(), key_of(self.seed), 0
+        key, halt = key_of(self.seed), getattr(_thread, "halt", _NEVER_SET)
+        if self._lanes is None:
+            self._run_singly(key, first, paths, endings, halt)
+        elif stopped := self._lanes.run(key, first, self.times, paths, endings, halt):
+            raise_if_stopped(stopped, self.spec.periods)
+        return np.asarray(endings), Output(paths, self.columns)
+
+    def _run_singly(
+        self, key: np.uint64, first: int, paths: Array, endings: Records[Ending], halt: Array
+    ) -> None:
+        arrays, done = self._take_arrays(), 0
         while True:
             sampler = arrays.sampler if isinstance(arrays, AgentState) else arrays
-            sampler = sampler._replace(halt=getattr(_thread, "halt", sampler.halt))
+            sampler = sampler._replace(halt=halt)
             work = (key, first + done, self.times, paths[done:], endings[done:])
             if isinstance(arrays, AgentState):
                 arrays.options.first_run = first
                 done += run_agents(arrays._replace(sampler=sampler), *work)
             else:
                 done += run_counts(sampler, *work)
-            if done == count:
+            if done == len(endings):
                 self._idle.append(arrays)
-                return np.asarray(endings), Output(paths, self.columns)
+                return
             raise_if_stopped(sampler, self.spec.periods)
             if isinstance(arrays, AgentState):  # an array ran short, so that run starts again
                 arrays = with_room(arrays)

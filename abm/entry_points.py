@@ -5,7 +5,6 @@ What they share takes `state=None` for `counts`, and Numba compiles it once for 
 
 import numpy as np
 
-from .agents.codes import OUTCOMES, PARTNERSHIPS
 from .agents.commands import carry_out_command
 from .agents.dated_moves import move_next_person
 from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
@@ -16,23 +15,14 @@ from .events.formula_bounds import expire_bounds, renew_bounds
 from .events.moves import ON_TIME, find_next_move
 from .events.sampler import EventSampler
 from .events.status import BOUNDS_EXPIRED, HALTED, RUNNING
-from .events.thinning import check_progress, retune
+from .events.thinning import check_progress, resize, retune
 from .kernel.jit import compiled, entry_point
-from .kernel.records import Array, Numbers, Record, Records
+from .kernel.records import Array, Numbers, Records
 from .kernel.references import by_reference
+from .reporting import Ending, report, write_ending
 
-_OUTCOME_COLUMNS = len(OUTCOMES)
 # In place of a run's number: continue the run under way, or carry out `state.command`.
 CARRY_ON, COMMAND = -1, -2
-
-
-class Ending(Record):
-    """How a run ended."""
-
-    status: int
-    time: float
-    cases: int  # new infections
-    events: int
 
 
 @compiled
@@ -56,7 +46,7 @@ def _make_change(sampler: EventSampler, state: AgentState | None) -> None:
             refresh_agents(state)
     else:
         if state is None:
-            move_counts(sampler)
+            resize(sampler, move_counts(sampler))
         elif not move_next_person(state):
             return
         find_next_move(sampler)
@@ -93,64 +83,6 @@ def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> N
 
 
 @compiled
-def _report_entered(sampler: EventSampler, line: Numbers[float], first_column: int) -> None:
-    """Add up new infections by the compartment entered, as `Table.cases_into` does."""
-    for index in range(len(sampler.rows)):
-        row = sampler.rows[index]
-        cases, slot = row.new_infections, sampler.now.most_products - 1
-        while cases > 0:
-            product = sampler.products[index, slot]
-            if product >= 0 and sampler.compartments[product].infected:
-                line[first_column + product] += row.fired
-                cases -= 1
-            slot -= 1
-
-
-@compiled
-def _report(
-    sampler: EventSampler, state: AgentState | None, time: float, line: Numbers[float]
-) -> None:
-    """Write a line of output in the order of `output.Columns`, as far as it has room."""
-    compartments = sampler.now.outside
-    infections, first_firing = compartments, compartments + 1
-    for column in range(len(line)):
-        line[column] = sampler.compartments[column].count if column < compartments else 0
-    for index in range(len(sampler.rows)):
-        row = sampler.rows[index]
-        line[infections] += row.fired * row.new_infections
-        line[first_firing + row.name] += row.fired
-    place = first_firing + sampler.now.event_names
-    if len(line) == place:
-        return
-    for column in range(compartments):
-        line[place] = line[column] * time + sampler.compartments[column].years_offset
-        place += 1
-    if state is not None:
-        first_named = PARTNERSHIPS + 2 * len(state.edges_by_kind.size)
-        for stratum in range(len(state.tallies)):
-            for column in range(len(state.log.level)):
-                if column < _OUTCOME_COLUMNS or column >= first_named:
-                    line[place] = state.tallies[stratum, column]
-                    place += 1
-    if len(line) > place:
-        _report_entered(sampler, line, place)
-
-
-@compiled
-def _write_ending(sampler: EventSampler, horizon: float, ending: Ending) -> None:
-    now = sampler.now
-    ending.status = now.status
-    ending.time = horizon if now.status == RUNNING else now.time
-    ending.cases = 0
-    ending.events = now.other_events
-    for index in range(len(sampler.rows)):
-        row = sampler.rows[index]
-        ending.cases += row.fired * row.new_infections
-        if row.changes_counts:
-            ending.events += row.fired
-
-
-@compiled
 def _run_batch(
     sampler: EventSampler,
     state: AgentState | None,
@@ -173,10 +105,10 @@ def _run_batch(
             if times[step] > 0 and (len(paths) or step == last_step):
                 _advance(sampler, state, times[step])
             if len(paths):
-                _report(sampler, state, times[step], paths[run, step])
+                report(sampler, state, times[step], paths[run, step])
         if now.status >= HALTED:
             return run
-        _write_ending(sampler, times[last_step], endings[run])
+        write_ending(sampler, times[last_step], endings[run])
     return len(endings)
 
 

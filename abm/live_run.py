@@ -20,11 +20,12 @@ from .agents.log import column_names
 from .agents.state import LogEntry
 from .agents.storage import copy_state, essentials, make_state, with_room
 from .ensemble import raise_if_stopped
-from .entry_points import CARRY_ON, COMMAND, Ending, run_agents
+from .entry_points import CARRY_ON, COMMAND, run_agents
 from .events.status import PAUSED, RUNNING
 from .kernel.indexed_sets import NONE, members_of
 from .kernel.random import key_of
 from .kernel.records import Records, records
+from .reporting import Ending
 from .run_spec import trajectory_spec
 
 _POOLS_THAT_PAIR = ([0, 1], [SAME_SEX, SAME_SEX], [SAME_SEX + 1, SAME_SEX + 1])

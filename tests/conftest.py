@@ -35,6 +35,15 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def engine(request, monkeypatch):
+    """For `every_sampler`, where "thinning" is `counts` as it runs a table too large for lanes."""
+    if request.param != "thinning":
+        return request.param
+    monkeypatch.setattr("fadeout.abm.lanes.translation._MOST_OPERATIONS", 0)
+    return "counts"
+
+
+@pytest.fixture
 def command(monkeypatch, capsys):
     """Run the `fadeout` command in this process; give its exit code, output and errors."""
     from fadeout.cli import main

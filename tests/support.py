@@ -1,11 +1,13 @@
 """Small models, and comparisons whose tolerance comes from the standard error."""
 
 import numpy as np
+import pytest
 
 from fadeout.scenarios import Scenario
 
 # Four standard errors: a correct result fails about once in 16,000 comparisons.
 SIGMAS = 4
+every_sampler = pytest.mark.parametrize("engine", ["counts", "thinning", "agents"], indirect=True)
 
 # A scenario's keys, with nearly all those of strata, curves and moves.
 STRATIFIED = {

@@ -33,7 +33,7 @@ ORDER = {
         REST,
     ],
     "branching": [REST],
-    "abm": ["kernel", "run_spec", "events", "agents", REST],
+    "abm": ["kernel", "run_spec", "events", "agents", "reporting", "lanes", REST],
     "abm/agents": [
         "codes",
         "inputs",

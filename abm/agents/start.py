@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..events.initial import choose_route, draw_counts, restart
+from ..events.initial import choose_route, draw_counts, reset
 from ..events.sampler import START_STREAM
 from ..events.status import RUNNING
+from ..events.thinning import retune
 from ..kernel.indexed_sets import NONE, empty, forget_picks, pick
 from ..kernel.jit import compiled
 from ..kernel.random import seed_streams, uniform
@@ -142,7 +143,8 @@ def _build_population(state: AgentState) -> None:
     _clear(state)
     totals.burning_in = True
     draw_counts(sampler)
-    restart(sampler)
+    reset(sampler)
+    retune(sampler)
     now.time = -constants.burn_in
     if len(inputs.nodes):
         _place_network(state)
@@ -201,7 +203,8 @@ def start_agents(state: AgentState, key: np.uint64, run: int) -> None:
     _reseed(state, key, run)
     for compartment in range(sampler.now.outside):
         sampler.compartments[compartment].count = state.by_compartment.size[compartment]
-    restart(sampler)
+    reset(sampler)
+    retune(sampler)
     schedule_rounds(state, False)
     for group in range(len(sampler.cases)):
         for _ in range(sampler.cases[group].number):

@@ -12,11 +12,11 @@ from ..kernel.random import exponential, seed_streams
 from ..kernel.sum_tree import total_weight
 from ..run_spec import RunSpec
 from .build import make_sampler
-from .initial import choose_route, draw_counts, restart
+from .initial import choose_route, draw_counts, reset
 from .moves import draw_move
 from .sampler import TABLE_STREAM, EventSampler
 from .status import RUNNING
-from .thinning import check_progress, count_in, count_out, propose, resize
+from .thinning import check_progress, count_in, count_out, propose, resize, retune
 
 _MOST_GROWTH = 100  # times the starting population; past that, it is taken to have run away
 
@@ -42,8 +42,8 @@ def _fire_resizing(sampler: EventSampler, row: int) -> None:
 
 
 @out_of_line
-def move_counts(sampler: EventSampler) -> None:
-    """Make the move that is due, for all its people at once. Every bound must then be renewed."""
+def move_counts(sampler: EventSampler) -> int:
+    """Make the move that is due, for all its people at once, and give the net arrivals."""
     now, move = sampler.now, sampler.moves[sampler.now.move]
     draw_move(sampler)
     arrivals = 0
@@ -60,7 +60,7 @@ def move_counts(sampler: EventSampler) -> None:
             sampler.compartments[row.destination].count += people
             sampler.compartments[row.destination].years_offset -= people * now.time
             arrivals += people
-    resize(sampler, arrivals)
+    return arrivals
 
 
 @compiled
@@ -71,7 +71,8 @@ def redraw_next_time(sampler: EventSampler) -> None:
 
 
 @compiled
-def start_counts(sampler: EventSampler, key: np.uint64, run: int) -> None:
+def place_people(sampler: EventSampler, key: np.uint64, run: int) -> None:
+    """Seed a run's streams, and draw its first counts with any index cases."""
     seed_streams(sampler.streams, key, run)
     draw_counts(sampler)
     for group in range(len(sampler.cases)):
@@ -80,7 +81,13 @@ def start_counts(sampler: EventSampler, key: np.uint64, run: int) -> None:
             if route.source != NONE and sampler.compartments[route.source].count > 0:
                 sampler.compartments[route.source].count -= 1
             sampler.compartments[route.destination].count += 1
-    restart(sampler)
+
+
+@compiled
+def start_counts(sampler: EventSampler, key: np.uint64, run: int) -> None:
+    place_people(sampler, key, run)
+    reset(sampler)
+    retune(sampler)
     redraw_next_time(sampler)
 
 

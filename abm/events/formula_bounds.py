@@ -72,7 +72,9 @@ def tighten_bounds(sampler: EventSampler) -> None:
 
 
 @compiled
-def _check_value(sampler: EventSampler, formula: FormulaInForce, row: int, value: float) -> bool:
+def is_within_bounds(
+    sampler: EventSampler, formula: FormulaInForce, row: int, value: float
+) -> bool:
     """Stop the run unless the value is a valid rate, and within the formula's bounds."""
     margin = value * _ROUNDING + _NEAR_ZERO
     if not 0 <= value < math.inf:
@@ -94,7 +96,7 @@ def passes_formula(sampler: EventSampler, row: int, way: int, stream: Stream) ->
     if formula.always_valid and mark < formula.low:  # which saves working the value out
         return True
     value = value_now(sampler, formula)
-    return _check_value(sampler, formula, row, value) and mark < value
+    return is_within_bounds(sampler, formula, row, value) and mark < value
 
 
 @compiled
@@ -142,7 +144,7 @@ def _settle(sampler: EventSampler, slot: int, shortest: float) -> None:
     if row == NONE:
         formula.low = formula.high = 0.0
         return
-    if not _check_value(sampler, formula, row, value_now(sampler, formula)):
+    if not is_within_bounds(sampler, formula, row, value_now(sampler, formula)):
         return
     while not (formula.always_valid and formula.high < _HIGHEST_BOUND):
         bounded = formula.high < _HIGHEST_BOUND

@@ -9,7 +9,7 @@ from .formula_bounds import forget_bounds
 from .moves import find_next_move
 from .sampler import START_STREAM, EventSampler
 from .status import RUNNING
-from .thinning import FIRST_HEADROOM, retune
+from .thinning import FIRST_HEADROOM
 
 # Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.
 _MARGIN = 1e-7
@@ -53,8 +53,8 @@ def choose_route(sampler: EventSampler, group: int) -> int:
 
 
 @compiled
-def restart(sampler: EventSampler) -> None:
-    """Make the present counts those of time 0."""
+def reset(sampler: EventSampler) -> None:
+    """Make the present counts those of time 0. Any bounds must then be renewed."""
     now, compartments = sampler.now, sampler.compartments
     now.population = 0.0
     now.infected = now.infections = 0
@@ -74,4 +74,3 @@ def restart(sampler: EventSampler) -> None:
     for move in range(len(sampler.moves)):
         sampler.moves[move].made = 0
     find_next_move(sampler)
-    retune(sampler)

@@ -45,14 +45,16 @@ class Options(TypedDict, total=False):
     overwrite: bool  # whether `out` may replace a different study
 
 
-def batches(runs: int, weight: float = 1) -> list[tuple[int, int]]:
+def batches(runs: int, weight: float = 1, at_once: int = 1) -> list[tuple[int, int]]:
     """The first run and the number of runs in each batch. Workers play no part in this.
 
-    `weight` is the number of values that one run gives, or of people that it moves.
+    `weight` is the number of values that one run gives, or of people that it moves. Batches are
+    whole multiples of `at_once`, the runs that a solver makes side by side.
     """
     even_share = (runs + _BATCHES - 1) // _BATCHES
     light_enough = int(_MOST_BATCH_WEIGHT / max(weight, 1))
     size = max(min(even_share, light_enough, _MOST_BATCH_RUNS), 1)
+    size += -size % at_once
     limits.within(runs // size, limits.POINTS, "batches of runs", "ask for fewer runs")
     return [(first, min(size, runs - first)) for first in range(0, runs, size)]
 

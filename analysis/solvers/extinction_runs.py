@@ -22,6 +22,7 @@ from ..stats.intervals import Z95, wilson
 from .engines.registry import SOLVERS
 
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
+_RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
 
@@ -182,19 +183,20 @@ def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Wor
     return Work(introductions(scenario, engine, take_off), runs)
 
 
-def planned_batches(scenario: Scenario, engine: str) -> Iterator[tuple[int, int]]:
+def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
-    weight = SOLVERS[engine].introduction_weight(scenario)
-    yield from batches(runs, weight)
+    weight = SOLVERS[ensemble.engine].introduction_weight(scenario)
+    at_once = ensemble.runs_at_once * _RUNS_IN_A_LANE if ensemble.in_lanes else 1
+    yield from batches(runs, weight, at_once)
     # Twice as many, since runs that share a start count for less than independent ones.
     more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0
-    yield from ((runs + first, count) for first, count in batches(max(more, 0), weight))
+    yield from ((runs + first, count) for first, count in batches(max(more, 0), weight, at_once))
 
 
 def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Tally:
     job.prepare(ensemble)
-    parts = list(planned_batches(scenario, ensemble.engine))
+    parts = list(planned_batches(scenario, ensemble))
     tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
     pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
     return Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)

@@ -41,7 +41,7 @@ def _to_the_end(scenario: Scenario, engine: str) -> Ensemble:
 def _prevalence_share(one: Scenario, engine: str, share: slice) -> Piece:
     ensemble = _to_the_end(one, engine)
     moments = Moments(0, np.zeros(len(FINAL_OUTCOMES)), np.zeros(len(FINAL_OUTCOMES)))
-    for first, count in batches(one.run.runs, ensemble.columns.width)[share]:
+    for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
         _, output = ensemble.run(first, count, with_paths=True)
         moments.add(Moments.of(outcomes_at_end(one, output)))
     return moments.piece()
@@ -55,7 +55,10 @@ def _extinction_share(one: Scenario, engine: str, held: Defaults | None, share: 
         "outbreak": theory.outbreak.level,
         "warning": " ".join(theory.warnings()),
     }
-    pieces = (tally_batch(ensemble, *runs) for runs in list(planned_batches(one, engine))[share])
+    own = list(planned_batches(one, ensemble))[share]
+    if not own:  # runs in lanes come in few batches
+        return {}
+    pieces = (tally_batch(ensemble, *runs) for runs in own)
     sums = vars(Tally.of(pieces, one.settings.precision, one.settings.introductions))
     return {name: np.asarray(value) for name, value in (sums | known).items()}
 
@@ -106,7 +109,7 @@ def _row(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) -> 
             return {"warning": str(piece["declined"])}
     if measure == "prevalence":
         return _prevalence_row(pieces)
-    return _extinction_row(scenario, pieces, engine)
+    return _extinction_row(scenario, [piece for piece in pieces if piece], engine)
 
 
 def _shares_a_point(scenario: Scenario, points: pd.DataFrame, measure: str) -> int:

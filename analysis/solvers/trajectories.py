@@ -108,7 +108,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     job.prepare(ensemble)
     started = time.perf_counter()
     values = len(times) * ensemble.columns.width + _group_size(scenario)
-    parts = batches(runs, max(values, scenario.compiled.start.sum()))
+    parts = batches(runs, max(values, scenario.compiled.start.sum()), ensemble.runs_at_once)
     keep = _kept_runs(scenario), group_band_runs(scenario)
     tasks = (partial(_batch, ensemble, first, count, *keep) for first, count in parts)
     kept: list[Array] = []

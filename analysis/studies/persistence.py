@@ -140,7 +140,7 @@ def _end_times(ensemble: Ensemble, first: int, count: int) -> Piece:
 
 def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
     job.prepare(ensemble)
-    parts = batches(runs)
+    parts = batches(runs, at_once=ensemble.runs_at_once)
     tasks = (partial(_end_times, ensemble, *part) for part in parts)
     label = f"{ensemble.engine}: N = {ensemble.spec.start.sum():,.0f}"
     times = np.concatenate([piece["times"] for piece in job.map(label, tasks, len(parts))])

@@ -19,12 +19,11 @@ from support import (
     assert_share,
     birth_death,
     event,
+    every_sampler,
     fixed,
     pairs,
     sis,
 )
-
-both_engines = pytest.mark.parametrize("engine", ["counts", "agents"])
 
 
 def move(at, source, to, every=None, until=None, **amount):
@@ -67,7 +66,7 @@ def test_a_number_of_people_is_taken_without_replacement(engine, unit):
     assert_follows(counts[:, 0], stats.hypergeom(100, 30, 40) if unit == 10 else normal)
 
 
-@both_engines
+@every_sampler
 def test_nobody_is_moved_twice_by_one_move(engine):
     scenario = moving({"A": 40, "B": 0}, move(1, ["A", "B"], {"A": 0.5, "B": 0.5}, share=1))
     found = runs_of(scenario, engine, [1], 2000)
@@ -75,7 +74,7 @@ def test_nobody_is_moved_twice_by_one_move(engine):
     assert_follows(found.counts[:, 0, 1], stats.binom(40, 0.5))
 
 
-@both_engines
+@every_sampler
 def test_dates_order_and_tallies(engine):
     scenario = moving(
         {"A": 0, "B": 0},
@@ -92,14 +91,14 @@ def test_dates_order_and_tallies(engine):
     np.testing.assert_allclose(found.person_years[1, 3], [6 + 20 * 1.4, 50 * 0.6])
 
 
-@both_engines
+@every_sampler
 def test_a_fraction_of_a_person_is_rounded_at_random(engine):
     found = runs_of(moving({"A": 0}, move(1, None, "A", people=2.3)), engine, [1], 4000).counts
     assert set(found.ravel()) == {2, 3}
     assert_share(np.mean(found == 3), 0.3, 4000)
 
 
-@both_engines
+@every_sampler
 def test_rates_take_up_the_counts_after_a_move(engine):
     events = [event("A", "C", "2", by="B"), event("A", "D", "B / 100")]
     initial = {"A": 100, "B": 0, "C": 0, "D": 0}
@@ -150,7 +149,7 @@ def test_a_run_copied_halfway_through_a_move_goes_on_alike():
             )
 
 
-@both_engines
+@every_sampler
 def test_only_introductions_with_changes_follow_moves(engine):
     scenario = birth_death(2, 1, changes=[move(0, "X", None, share=0.5)])
     result = extinction(scenario, engines=[engine], runs=4000)

@@ -8,9 +8,17 @@ from scipy.linalg import expm
 from fadeout.analysis import extinction, simulate
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load
-from support import assert_estimate, assert_mean, assert_share, birth_death, event, pairs, sis
+from support import (
+    assert_estimate,
+    assert_mean,
+    assert_share,
+    birth_death,
+    event,
+    every_sampler,
+    pairs,
+    sis,
+)
 
-both_engines = pytest.mark.parametrize("engine", ["counts", "agents"])
 YEARS = np.arange(1, 51)
 FIFTY_YEARS = {"until": 50, "every": 1, "runs": 10_000}
 
@@ -29,7 +37,7 @@ def slow_decline():
     return birth_death(0.1, 0.11, 100, run=FIFTY_YEARS), 100 * growth, variance
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize("case", [slow_decline(), immigration(1, 0.1), immigration(5, 0.2)])
 def test_dsmts_criterion(engine, case):
     """Models 001-01, 002-01 and 004-01 of Evans, Gillespie and Wilkinson's test suite."""
@@ -41,7 +49,7 @@ def test_dsmts_criterion(engine, case):
     assert np.sum(np.abs(y) > 5) <= 2
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize(("beta", "people"), [(2.0, 30), (200.0, 12)])
 def test_the_whole_distribution_matches_the_master_equation(engine, beta, people):
     infected = np.arange(people + 1)
@@ -69,7 +77,7 @@ def test_well_mixed_agents_and_counts_agree_in_distribution():
         assert stats.ks_2samp(counts, agents).pvalue > 1e-4
 
 
-@both_engines
+@every_sampler
 def test_the_mean_approaches_the_ode_as_n_grows(engine):
     def at(people, runs):
         settings = {"contacts.kind": "mixed", "population": people, "run.until": 3, "run.every": 1}
@@ -82,7 +90,7 @@ def test_the_mean_approaches_the_ode_as_n_grows(engine):
     assert gaps[1] < gaps[0] / 10
 
 
-@both_engines
+@every_sampler
 def test_an_open_population_that_shrinks_then_grows_follows_the_ode(engine):
     events = [event("I", None, 0.8), event(None, "S", "recovery * 500"), event("S", None, 0.1)]
     changes = [{"at": 3, "set": {"recovery": 30}}]
@@ -92,7 +100,7 @@ def test_an_open_population_that_shrinks_then_grows_follows_the_ode(engine):
     assert_mean(result, engine, "S", result.series("S")["ode"].iloc[1:])
 
 
-@both_engines
+@every_sampler
 def test_extinction_approaches_the_branching_value(engine):
     settings = {"contacts.kind": "mixed", "population": 4000, "extinction.outbreak": 22}
     assert_estimate(
@@ -100,7 +108,7 @@ def test_extinction_approaches_the_branching_value(engine):
     )
 
 
-@both_engines
+@every_sampler
 def test_extinction_of_a_birth_death_process_is_gamblers_ruin(engine):
     scenario = birth_death(1.2, 1, extinction={"introduce": {"X": 2}, "outbreak": 10, "until": 500})
     odds = 1 / 1.2
@@ -108,7 +116,7 @@ def test_extinction_of_a_birth_death_process_is_gamblers_ruin(engine):
     assert_estimate(extinction(scenario, engines=[engine], runs=50_000), engine, expected)
 
 
-@both_engines
+@every_sampler
 def test_fractions_of_people_are_right_on_average_and_n_is_kept(engine):
     scenario = Scenario(initial={"A": 0.3, "B": 4.5, "C": 0.2}, run={"until": 1, "runs": 4000})
     result = simulate(scenario, engines=[engine])

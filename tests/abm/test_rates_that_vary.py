@@ -12,9 +12,7 @@ from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis.solvers.engines.agent_caveats import agent_caveats
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario
-from support import assert_sample_mean, assert_share, event, pairs
-
-both_engines = pytest.mark.parametrize("engine", ["counts", "agents"])
+from support import assert_sample_mean, assert_share, event, every_sampler, pairs
 
 
 def runs_of(scenario, engine, times, runs):
@@ -26,7 +24,7 @@ def integral(function, end):
     return quad(function, 0, end, limit=200)[0]
 
 
-@both_engines
+@every_sampler
 def test_seasonal_births_and_deaths_meet_kendall(engine):
     events = [
         event("X", ["X", "X"], "1.5 * (1 + cos(2 * pi * t))"),
@@ -60,7 +58,7 @@ CUMULATIVE_HAZARDS = {
 }
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize("rate", CUMULATIVE_HAZARDS)
 def test_awkward_rates_of_time(engine, rate):
     curves = {"spike": SPIKE, "saw": {"times": [0, 0.1], "values": [0, 1], "every": 0.4}}
@@ -71,7 +69,7 @@ def test_awkward_rates_of_time(engine, rate):
     assert_share(left / 40_000, np.exp(-CUMULATIVE_HAZARDS[rate]), 40_000)
 
 
-@both_engines
+@every_sampler
 def test_arrivals_and_leaving_that_vary(engine):
     events = [event(None, "X", "40 * t"), event("X", None, "2 * t"), event("X", None, 1, name="c")]
     found = runs_of(Scenario(initial={"X": 0}, events=events), engine, [1.5], 2000).counts
@@ -91,7 +89,7 @@ def assert_distribution(found, expected):
     assert_sample_mean(found, expected @ np.arange(len(expected)))
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize(
     ("infection", "by", "recovery", "per_case"),
     [
@@ -109,7 +107,7 @@ def test_rates_of_counts_meet_the_master_equation(engine, infection, by, recover
     assert_distribution(runs_of(scenario, engine, [1], 5000).counts[:, 0, 1], expected)
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize("birth", ["4 * max(0, 1 - N / 20)", "4 * (1 - N / 20)"])
 def test_births_stop_at_the_carrying_capacity(engine, birth):
     events = [event("X", ["X", "X"], birth), event("X", None, 0.5)]
@@ -119,7 +117,7 @@ def test_births_stop_at_the_carrying_capacity(engine, birth):
     assert_distribution(found[:, 0, 0], expected)
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize(
     ("rate", "message"),
     [
@@ -136,7 +134,7 @@ def test_a_bad_rate_stops_the_run(engine, rate, message):
         runs_of(scenario, engine, [2], 1)
 
 
-@both_engines
+@every_sampler
 @pytest.mark.parametrize("row", [event("B", "A", "-1 - t"), event("A", "C", "-1 - t", by="B")])
 def test_a_bad_rate_matters_only_once_its_row_could_fire(engine, row):
     events = [event("C", "B", "100 * max(0, t - 1)"), row]
@@ -154,14 +152,15 @@ def test_a_bad_rate_matters_only_once_its_row_could_fire(engine, row):
         (10**4, "exp(-B / 10) * t", 10**6, 30),
     ],
 )
-def test_bounds_stay_tight(people, rate, years, most_each):
+@pytest.mark.parametrize("engine", ["thinning"], indirect=True)
+def test_bounds_stay_tight(engine, people, rate, years, most_each):
     spec = trajectory_spec(Scenario(initial={"A": people, "B": 0}, events=[event("A", "B", rate)]))
     sampler = make_counts(spec)
-    endings, _ = Ensemble(spec, "counts", np.array([years], float), 1, _idle=[sampler]).run(0, 1)
+    endings, _ = Ensemble(spec, engine, np.array([years], float), 1, _idle=[sampler]).run(0, 1)
     assert 200 < endings["events"][0] <= sampler.now.proposals < most_each * endings["events"][0]
 
 
-@both_engines
+@every_sampler
 def test_a_path_does_not_depend_on_the_reporting_times(engine):
     scenario = Scenario(
         infected=["I"],

@@ -66,9 +66,10 @@ def _tasks(
 ) -> list[Task]:
     batch = partial(_batch, scenario, solver, prices)
     if draws is None:
+        at_once = arm_ensemble(scenario, solver.name).runs_at_once
         return [
             partial(batch, None, range(first, first + count), KEPT - first)
-            for first, count in batches(runs, scenario.compiled.start.sum())
+            for first, count in batches(runs, scenario.compiled.start.sum(), at_once)
         ]
     # Each draw has runs of its own, so that the chance in one is independent of that in another.
     return [

@@ -56,7 +56,8 @@ def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> Piece:
     ensemble = _ensemble(one, solver, scenario.times)
     moments = Moments(0, np.zeros(1), np.zeros(1))
     found = {}
-    for first, count in batches(one.run.runs, len(scenario.times) * ensemble.columns.width):
+    values = len(scenario.times) * ensemble.columns.width
+    for first, count in batches(one.run.runs, values, ensemble.runs_at_once):
         _, output = ensemble.run(first, count, with_paths=True)
         paths = _path(one, output)
         moments.add(Moments.of(paths))

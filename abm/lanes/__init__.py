@@ -1,0 +1,1 @@
+"""`counts` for small tables: many runs at once, one in each lane of the processor's vectors."""

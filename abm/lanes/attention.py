@@ -1,0 +1,182 @@
+"""Whole runs in lanes. The machine code makes the events, and this does everything else.
+
+Each lane keeps its own time and streams, and attention draws from no stream unless the run itself
+calls for it. So a run is the same in any lane, beside any others, whenever it is reported.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..events.counts import move_counts, place_people
+from ..events.initial import reset
+from ..events.moves import ON_TIME, find_next_move
+from ..events.sampler import TABLE_STREAM, EventSampler
+from ..events.status import BAD_RATE, HALTED, RUNNING, TOO_MANY
+from ..events.thinning import check_progress
+from ..kernel.indexed_sets import NONE
+from ..kernel.jit import compiled, entry_point
+from ..kernel.records import Array, Numbers, Records
+from ..kernel.references import by_reference
+from ..reporting import Ending, report, write_ending
+from . import state
+from .exchange import put_back, set_next_event, take_out
+from .packing import CHANNEL_SHIFT
+from .rates import FIRST_WINDOW, begin_next_window, fires_in_doubt, set_rates
+from .state import Lanes
+
+
+@compiled
+def _next_change(sampler: EventSampler) -> float:
+    return min(sampler.period_starts[sampler.now.period + 1], sampler.now.move_due)
+
+
+@compiled
+def _report_before(
+    lanes: Lanes, lane: int, time: float, times: Numbers[float], paths: Array
+) -> None:
+    """Write the reports that are due before anything more can happen, which is at `time`."""
+    own = lanes.runs[lane]
+    while own.next_report < len(times) and times[own.next_report] * ON_TIME <= time:
+        if len(paths):
+            report(lanes.sampler, None, times[own.next_report], paths[own.run, own.next_report])
+        own.next_report += 1
+
+
+@compiled
+def _make_changes(lanes: Lanes, lane: int) -> None:
+    """Begin any period that is due, and then make the moves that are."""
+    sampler, now = lanes.sampler, lanes.sampler.now
+    while _next_change(sampler) <= now.time * ON_TIME:
+        if sampler.period_starts[now.period + 1] <= now.time * ON_TIME:
+            now.period += 1
+        else:
+            now.population += move_counts(sampler)
+            find_next_move(sampler)
+    put_back(lanes, lane)
+    set_rates(lanes, lane)
+
+
+@compiled
+def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> None:
+    """Let it stand, or put in its place whatever comes first. Waits have no memory."""
+    sampler, now, own = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
+    due, nothing = lanes.shared.clocks[state.DUE, lane], len(sampler.rows)
+    channel = int(lanes.shared.next_event[0, lane] >> np.uint64(CHANNEL_SHIFT))
+    # These invert `Program.in_doubt` and `Program.at_fault`.
+    row_in_doubt, row_at_fault = channel - nothing - 1, channel - 2 * nothing - 1
+    if row_at_fault >= 0:
+        now.status, now.faulty_row = BAD_RATE, row_at_fault
+        return
+    change = _next_change(sampler)
+    pause = min(change, own.bounds_end)
+    _report_before(lanes, lane, min(due, pause), times, paths)
+    if own.next_report == len(times):
+        return
+    if pause <= due:
+        now.time = pause
+        set_next_event(lanes, lane, nothing, pause)
+        if change == pause:
+            _make_changes(lanes, lane)
+        else:
+            begin_next_window(lanes, lane)
+    elif row_in_doubt >= 0:
+        now.time = due
+        fires = fires_in_doubt(lanes, lane, row_in_doubt)
+        set_next_event(lanes, lane, row_in_doubt if fires else nothing, due)
+
+
+@compiled
+def _set_stop(lanes: Lanes, lane: int, times: Numbers[float]) -> None:
+    own = lanes.runs[lane]
+    pause = min(_next_change(lanes.sampler), own.bounds_end)
+    report_due = times[own.next_report] * ON_TIME if own.next_report < len(times) else 0.0
+    lanes.shared.clocks[state.STOP, lane] = min(pause, report_due)
+
+
+@compiled
+def _begin(
+    lanes: Lanes, lane: int, key: np.uint64, run: int, times: Numbers[float], paths: Array
+) -> None:
+    sampler, own, generators = lanes.sampler, lanes.runs[lane], lanes.shared.generators
+    place_people(sampler, key, run)
+    reset(sampler)
+    stream = sampler.streams[TABLE_STREAM]
+    generators[0, lane], generators[1, lane] = stream.a, stream.b
+    generators[2, lane], generators[3, lane] = stream.c, stream.d
+    own.next_report, own.window = 0 if len(paths) else len(times) - 1, FIRST_WINDOW
+    set_next_event(lanes, lane, len(sampler.rows), 0.0)
+    _report_before(lanes, lane, 0.0, times, paths)
+    check_progress(sampler)
+    if sampler.now.status == RUNNING and own.next_report < len(times):
+        _make_changes(lanes, lane)
+    else:
+        put_back(lanes, lane)
+        set_rates(lanes, lane)
+    _set_stop(lanes, lane, times)
+
+
+@compiled
+def _leave_idle(lanes: Lanes, lane: int) -> None:
+    lanes.runs[lane].run = NONE
+    lanes.shared.clocks[state.STOP, lane] = math.nan
+    set_next_event(lanes, lane, len(lanes.sampler.rows), 0.0)
+    for place in range(len(lanes.channels)):
+        lanes.shared.rates[place, lane] = 0.0
+
+
+@compiled
+def _attend(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> bool:
+    """Whether the run has ended. The sampler is left holding it."""
+    now = lanes.sampler.now
+    take_out(lanes, lane)
+    check_progress(lanes.sampler)
+    if now.population > now.most_people:
+        now.status = TOO_MANY
+    if now.status == RUNNING:
+        _settle_next_event(lanes, lane, times, paths)
+    if now.status != RUNNING:
+        _report_before(lanes, lane, math.inf, times, paths)
+    _set_stop(lanes, lane, times)
+    return lanes.runs[lane].next_report == len(times)
+
+
+@entry_point
+def run_lanes(
+    arrays: Lanes,
+    advance: Callable[[int, int], None],
+    key: np.uint64,
+    first: int,
+    times: Numbers[float],
+    paths: Array,
+    endings: Records[Ending],
+) -> int:
+    """As `run_counts`, but it gives 0 if the sampler's status has stopped any run."""
+    lanes = by_reference(arrays)
+    sampler, begun, ended = lanes.sampler, 0, 0
+    for lane in range(len(lanes.runs)):
+        _leave_idle(lanes, lane)
+        lanes.shared.clocks[state.WAITING, lane] = 1.0
+    in_use = min(len(lanes.runs), len(endings))
+    while True:
+        for lane in range(in_use):
+            own = lanes.runs[lane]
+            if not lanes.shared.clocks[state.WAITING, lane]:
+                continue
+            if own.run != NONE and _attend(lanes, lane, times, paths):
+                if sampler.now.status >= HALTED:
+                    return 0
+                write_ending(sampler, times[len(times) - 1], endings[own.run])
+                ended += 1
+                _leave_idle(lanes, lane)
+            if own.run == NONE and begun < len(endings):
+                own.run = begun
+                _begin(lanes, lane, key, first + begun, times, paths)
+                begun += 1
+        if ended == len(endings):
+            return ended
+        if sampler.halt[0]:
+            sampler.now.status = HALTED
+            return 0
+        advance(lanes.addresses[0], in_use)

@@ -1,0 +1,66 @@
+"""Generated code becomes machine code, in memory. It takes a fraction of a second."""
+
+import ctypes
+import threading
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from llvmlite import binding
+
+from .generator import NAME, generate
+from .program import Program
+
+_OPTIMISATION = 2  # of the choice of instructions; the generated code needs no other
+_KEPT = 64  # programs
+_lock = threading.Lock()
+
+
+class Processor(NamedTuple):
+    """As LLVM names them."""
+
+    name: str
+    features: str = ""
+
+    @property
+    def width(self) -> int:
+        """Doubles in a vector. LLVM splits a vector that is too wide for the processor."""
+        return 8 if "+avx512f" in self.features.split(",") else 4
+
+
+class MachineCode(NamedTuple):
+    function: Any  # of ctypes; see `generate`
+    engine: Any  # which owns the memory that the function is in
+
+
+def this_processor() -> Processor:
+    try:
+        return Processor(binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on some systems
+        return Processor("")
+
+
+def compiled_module(module: Any, name: str, processor: Processor) -> MachineCode:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    machine = target.create_target_machine(*processor, opt=_OPTIMISATION, jit=True)
+    module.triple = target.triple
+    parsed = binding.parse_assembly(str(module))
+    parsed.verify()
+    engine = binding.create_mcjit_compiler(parsed, machine)
+    engine.finalize_object()
+    function = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(
+        engine.get_function_address(name)
+    )
+    return MachineCode(function, engine)
+
+
+@lru_cache(maxsize=_KEPT)
+def _machine_code(program: Program, processor: Processor) -> MachineCode:
+    return compiled_module(generate(program, processor.width), NAME, processor)
+
+
+def machine_code(program: Program) -> MachineCode:
+    """Threads that want the same program wait for one of them to compile it."""
+    with _lock:
+        return _machine_code(program, this_processor())

@@ -1,0 +1,56 @@
+"""Whether a spec's runs are made in lanes, and making a batch of them."""
+
+import numpy as np
+
+from ...models.table import Array
+from ..events.counts import make_counts
+from ..events.sampler import EventSampler
+from ..kernel.records import Records
+from ..reporting import Ending
+from ..run_spec import RunSpec
+from .attention import run_lanes
+from .build import make_lanes
+from .machine import machine_code
+from .rates import stay_valid
+from .state import Lanes
+from .translation import Translation, translated
+
+
+class LaneRunner:
+    """Threads may share it."""
+
+    def __init__(self, translation: Translation) -> None:
+        self._translation = translation
+        self._idle: list[Lanes] = []
+
+    @classmethod
+    def of(cls, spec: RunSpec, counts_years: bool) -> "LaneRunner | None":
+        """None if the model is left to thinning."""
+        translation = translated(spec, counts_years)
+        if translation is None:
+            return None
+        timed = any(period.table.formulas for period in translation.timed.periods)
+        if timed and not stay_valid(make_counts(translation.timed)):
+            return None
+        return cls(translation)
+
+    def run(
+        self,
+        key: np.uint64,
+        first: int,
+        times: Array,
+        paths: Array,
+        endings: Records[Ending],
+        halt: Array,
+    ) -> EventSampler | None:
+        """Fill `paths` and `endings`. If a run stops the batch, give the sampler that holds it."""
+        try:
+            lanes = self._idle.pop()
+        except IndexError:
+            lanes = make_lanes(self._translation)
+        lanes = lanes._replace(sampler=lanes.sampler._replace(halt=halt))
+        code = machine_code(self._translation.program)
+        if run_lanes(lanes, code.function, key, first, times, paths, endings) < len(endings):
+            return lanes.sampler
+        self._idle.append(lanes)
+        return None

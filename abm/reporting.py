@@ -1,0 +1,77 @@
+"""Compiled code that writes down where a run has got to. `state` is None for `counts`."""
+
+from .agents.codes import OUTCOMES, PARTNERSHIPS
+from .agents.state import AgentState
+from .events.sampler import EventSampler
+from .events.status import RUNNING
+from .kernel.jit import compiled
+from .kernel.records import Numbers, Record
+
+_OUTCOME_COLUMNS = len(OUTCOMES)
+
+
+class Ending(Record):
+    """How a run ended."""
+
+    status: int
+    time: float
+    cases: int  # new infections
+    events: int
+
+
+@compiled
+def _report_entered(sampler: EventSampler, line: Numbers[float], first_column: int) -> None:
+    """Add up new infections by the compartment entered, as `Table.cases_into` does."""
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        cases, slot = row.new_infections, sampler.now.most_products - 1
+        while cases > 0:
+            product = sampler.products[index, slot]
+            if product >= 0 and sampler.compartments[product].infected:
+                line[first_column + product] += row.fired
+                cases -= 1
+            slot -= 1
+
+
+@compiled
+def report(
+    sampler: EventSampler, state: AgentState | None, time: float, line: Numbers[float]
+) -> None:
+    """Write a line of output in the order of `output.Columns`, as far as it has room."""
+    compartments = sampler.now.outside
+    infections, first_firing = compartments, compartments + 1
+    for column in range(len(line)):
+        line[column] = sampler.compartments[column].count if column < compartments else 0
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        line[infections] += row.fired * row.new_infections
+        line[first_firing + row.name] += row.fired
+    place = first_firing + sampler.now.event_names
+    if len(line) == place:
+        return
+    for column in range(compartments):
+        line[place] = line[column] * time + sampler.compartments[column].years_offset
+        place += 1
+    if state is not None:
+        first_named = PARTNERSHIPS + 2 * len(state.edges_by_kind.size)
+        for stratum in range(len(state.tallies)):
+            for column in range(len(state.log.level)):
+                if column < _OUTCOME_COLUMNS or column >= first_named:
+                    line[place] = state.tallies[stratum, column]
+                    place += 1
+    if len(line) > place:
+        _report_entered(sampler, line, place)
+
+
+@compiled
+def write_ending(sampler: EventSampler, horizon: float, ending: Ending) -> None:
+    now = sampler.now
+    ending.status = now.status
+    ending.time = horizon if now.status == RUNNING else now.time
+    ending.cases = 0
+    ending.events = now.other_events
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        ending.cases += row.fired * row.new_infections
+        if row.changes_counts:
+            ending.events += row.fired
