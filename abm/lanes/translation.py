@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...models.formula import Count, Formula, Operation
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
@@ -13,7 +14,7 @@ from ..run_spec import RunSpec
 from .program import CHANNEL_BITS, Apply, Block, Expression, Number, People, Program
 
 # Vector operations for one step, past which thinning is about as fast.
-_MOST_OPERATIONS = 3000
+_MOST_OPERATIONS = 1000
 _OPERATIONS_PER_CHANNEL = 3
 _OPERATIONS_PER_BLOCK = 6
 _MOST_ROWS = (2**CHANNEL_BITS - 1) // 3  # each has three channels
@@ -53,11 +54,11 @@ class _Expressions:
     """Each method takes a thing as it stands in every period, which may differ only in numbers."""
 
     def __init__(self) -> None:
-        self.numbers: list[Sequence[float]] = []
+        self.numbers: list[ArrayLike] = []
         self.operations = 0
         self._known: dict[Hashable, Any] = {}
 
-    def _number(self, values: Sequence[float]) -> Number:
+    def _number(self, values: ArrayLike) -> Number:
         self.numbers.append(values)
         return Number(len(self.numbers) - 1)
 
@@ -134,7 +135,10 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
     operations = expressions.operations + _OPERATIONS_PER_BLOCK * len(channels)
     if operations + _OPERATIONS_PER_CHANNEL * sum(map(len, channels.values())) > _MOST_OPERATIONS:
         raise _Unsuited
-    blocks = tuple(Block(*shared, tuple(own)) for shared, own in channels.items())
+    blocks = tuple(
+        Block(source, contacts, formula, tuple(own))
+        for (source, contacts, formula), own in channels.items()
+    )
     periods = [
         replace(period, table=_with_formulas(period.table, parts))
         for period, parts in zip(spec.periods, in_time, strict=True)

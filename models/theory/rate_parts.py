@@ -79,9 +79,25 @@ def _needs_cases(formula: Formula, infected: Array) -> bool:
     return bool(without < _ROUNDING * with_cases)
 
 
+def _terms_that_need_cases(amount: Any, infected: Array) -> Any:
+    """Of a formula that names no cases, such as beta * (1 - S / N) + imports."""
+    if not isinstance(amount, Formula):
+        return 0.0
+    if _needs_cases(amount, infected):
+        return amount
+    if not isinstance(amount, Operation) or amount.name not in ("add", "multiply", "divide"):
+        return 0.0
+    left, right = amount.operands
+    from_left, from_right = (_terms_that_need_cases(one, infected) for one in amount.operands)
+    if amount.name == "add":
+        return _combined("add", from_left, from_right)
+    if amount.name == "multiply" and is_zero(from_left):
+        return _combined("multiply", left, from_right)
+    return _combined(amount.name, from_left, right)
+
+
 def parts(formula: Formula, infected: Array) -> tuple[Formula | None, bool]:
     """The part that cases cause, if there is one; and whether anything else remains."""
-    if not _counts_cases(formula, infected):
-        return (formula, False) if _needs_cases(formula, infected) else (None, True)
-    caused = _from_cases(formula, infected)
+    find = _from_cases if _counts_cases(formula, infected) else _terms_that_need_cases
+    caused = find(formula, infected)
     return (caused if isinstance(caused, Formula) else None), caused is not formula

@@ -152,6 +152,8 @@ def test_a_fixed_number_treated_a_year_empties_the_compartment():
         ("3 * I / N", False),
         ("0.003 * I", False),
         ("3 * (1 - S / N)", False),
+        ("3 * (1 - S / N) + 0.01", True),
+        ("(1 + 0 * t) * (0.01 + 3 * (N - S) / N)", True),
         ("1 - exp(-3 * I / N)", False),
         ("3 * I / N + 0.2", True),
         ("(3 * I + 50) / N / (1 + I / 10)", True),
