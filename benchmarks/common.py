@@ -6,6 +6,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy import stats
 
 from fadeout.analysis import simulate
 from fadeout.models import Event
@@ -21,6 +22,18 @@ def in_turn(*works: Callable[[int], Any], repeats: int) -> list[tuple[float, lis
             results[place].append(work(repeat + 1))
             seconds[place, repeat] = time.perf_counter() - started
     return list(zip(np.median(seconds, axis=1).tolist(), results, strict=True))
+
+
+def report(work: str, peer: str, our_seconds: float, their_seconds: float) -> None:
+    ratio = their_seconds / our_seconds
+    print(f"{work}: {our_seconds:.3g} s; {peer} {their_seconds:.3g} s; {ratio:.1f} times")
+
+
+def require_agreement(what: str, one: Any, other: Any) -> None:
+    chance = stats.ttest_ind(one, other).pvalue
+    print(f"  {what}: {np.mean(one):.4g} and {np.mean(other):.4g} (p = {chance:.2f})")
+    if not chance > 0.001:
+        raise SystemExit("The answers differ.")
 
 
 def ours(scenario: Scenario, engine: str, runs: int = 1, workers: int = 1) -> Callable[[int], Any]:

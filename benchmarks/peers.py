@@ -1,4 +1,4 @@
-"""fadeout beside other simulators, in turn, on one thread."""
+"""`agents` beside other simulators, in turn, on one thread."""
 
 import contextlib
 import io
@@ -6,51 +6,10 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from common import in_turn, ours, sis_on
-from scipy import stats
+from common import in_turn, ours, report, require_agreement, sis_on
 
 from fadeout.analysis import partnerships
 from fadeout.scenarios import load
-
-
-def report(work: str, peer: str, our_seconds: float, their_seconds: float) -> None:
-    ratio = their_seconds / our_seconds
-    print(f"{work}: {our_seconds:.3g} s; {peer} {their_seconds:.3g} s; {ratio:.1f} times")
-
-
-def require_agreement(what: str, one: Any, other: Any) -> None:
-    chance = stats.ttest_ind(one, other).pvalue
-    print(f"  {what}: {np.mean(one):.4g} and {np.mean(other):.4g} (p = {chance:.2f})")
-    if not chance > 0.001:
-        raise SystemExit("The answers differ.")
-
-
-def school(repeats: int) -> None:
-    import rebop
-
-    runs, settings = 100, {"changes": [], "run.until": 50, "run.every": 1, "run.paths": 100}
-    scenario, peer = load("school", settings), rebop.Gillespie()
-    table, names = scenario.compiled.table, scenario.compartments
-    actors = dict(zip(table.contacts, table.weights.argmax(axis=1), strict=True))
-    for row in np.flatnonzero(table.change.any(axis=1) & (table.rate > 0)):
-        by = [names[actors[row]]] if row in actors else []
-        ends = ([names[end], *by] for end in (table.source[row], table.products[row, 0]))
-        peer.add_reaction(table.rate[row] / 1150 ** len(by), *ends)
-
-    def theirs(seed: int) -> list[Any]:
-        return [peer.run(dict(scenario.initial), 50, 50, rng=seed * runs + n) for n in range(runs)]
-
-    theirs(0)
-    (mine, results), (other, paths) = in_turn(
-        ours(scenario, "counts", runs), theirs, repeats=repeats
-    )
-    report(f"school, {runs} runs of `counts`", "rebop", mine, other)
-    events = results[0].summary["engines"]["counts"]["events"] / 1e6
-    print(f"  million events a second: {events / mine:.1f} and {events / other:.1f}")
-    last = [result.tables["paths"].query("time == 50").Im for result in results]
-    require_agreement(
-        "infected males", np.ravel(last), [int(path.Im[-1]) for some in paths for path in some]
-    )
 
 
 def static_graph(repeats: int) -> None:

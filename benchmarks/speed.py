@@ -9,12 +9,15 @@ if __name__ == "__main__":
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
     import peers
+    import reactions
     import scaling
 
     # `command` comes first, since a child process inherits its parent's peak of memory.
     own = ("command", "workers", "people", "awkward", "classes", "short_runs")
     benchmarks = {name: getattr(scaling, name) for name in own} | {
-        "rebop": lambda: peers.school(15),
+        "bngsim": lambda: reactions.beside("bngsim", 9),
+        "avx2": lambda: reactions.with_avx2_only(9),
+        "rebop": lambda: reactions.beside("rebop", 5),
         "eon": lambda: peers.static_graph(3),
         "stisim": lambda: [peers.young_adults(100_000, 3), peers.young_adults(10_000, 9)],
     }
