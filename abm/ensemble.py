@@ -1,6 +1,5 @@
 """Batches of numbered runs. Run i of a seed is the same whoever runs it, in whatever batch."""
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -19,6 +18,7 @@ from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
 from .events.sampler import EventSampler
 from .events.status import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
+from .halting import halt_flag
 from .kernel.jit import before_compiling
 from .kernel.random import key_of
 from .kernel.records import Records, records
@@ -27,14 +27,6 @@ from .lanes.state import LANES
 from .output import Columns, Output
 from .reporting import Ending
 from .run_spec import RunSpec
-
-_thread = threading.local()
-_NEVER_SET = np.zeros(1, np.uint8)
-
-
-def obey(halt: Array) -> None:
-    """Make this thread's runs stop as soon as halt[0] is set."""
-    _thread.halt = halt
 
 
 def raise_if_stopped(sampler: EventSampler, periods: Sequence[Period]) -> None:
@@ -114,7 +106,7 @@ class Ensemble:
         """How each run ended, with the fields of `Ending`, and if asked, what it reported."""
         endings = records(Ending, count)
         paths = np.zeros((count if with_paths else 0, len(self.times), self.columns.width))
-        key, halt = key_of(self.seed), getattr(_thread, "halt", _NEVER_SET)
+        key, halt = key_of(self.seed), halt_flag()
         if self._lanes is None:
             self._run_singly(key, first, paths, endings, halt)
         elif stopped := self._lanes.run(key, first, self.times, paths, endings, halt):

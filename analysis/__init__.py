@@ -1,21 +1,25 @@
 """ODE limits, comparisons, figures, reports and stored results."""
 
-from .results.loading import load_result
-from .results.result import Result
-from .solvers.elasticity import elasticities
-from .solvers.ode import equilibria
-from .studies.compare.study import compare
-from .studies.extinction.study import extinction
-from .studies.fit.study import fit
-from .studies.partnerships import partnerships
-from .studies.persistence import persistence
-from .studies.reproduce.study import reproduce
-from .studies.run import run
-from .studies.simulate.study import simulate
-from .studies.sweep import sweep
-from .studies.threshold.study import threshold
-from .studies.trace import trace
-from .studies.uncertainty.study import uncertainty
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .loading import load_result
+    from .results.result import Result
+    from .solvers.elasticity import elasticities
+    from .solvers.ode import equilibria
+    from .studies.compare.study import compare
+    from .studies.extinction.study import extinction
+    from .studies.fit.study import fit
+    from .studies.partnerships import partnerships
+    from .studies.persistence import persistence
+    from .studies.reproduce.study import reproduce
+    from .studies.run import run
+    from .studies.simulate.study import simulate
+    from .studies.sweep import sweep
+    from .studies.threshold.study import threshold
+    from .studies.trace import trace
+    from .studies.uncertainty.study import uncertainty
 
 __all__ = [
     "Result",
@@ -35,3 +39,35 @@ __all__ = [
     "trace",
     "uncertainty",
 ]
+
+# Each name's module is imported on first use, so that a command loads only what it needs.
+_MODULES = {
+    "Result": ".results.result",
+    "compare": ".studies.compare.study",
+    "elasticities": ".solvers.elasticity",
+    "equilibria": ".solvers.ode",
+    "extinction": ".studies.extinction.study",
+    "fit": ".studies.fit.study",
+    "load_result": ".loading",
+    "partnerships": ".studies.partnerships",
+    "persistence": ".studies.persistence",
+    "reproduce": ".studies.reproduce.study",
+    "run": ".studies.run",
+    "simulate": ".studies.simulate.study",
+    "sweep": ".studies.sweep",
+    "threshold": ".studies.threshold.study",
+    "trace": ".studies.trace",
+    "uncertainty": ".studies.uncertainty.study",
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return getattr(importlib.import_module(_MODULES[name], __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,6 +1,8 @@
 """The command's entry point, and the commands that need no simulation."""
 
+import atexit
 import codecs
+import gc
 import io
 import os
 import sys
@@ -16,6 +18,7 @@ from .common import Json, ScenarioName, print_json
 
 _BAD_INPUT = 2
 _BROKEN_PIPE = 141  # as a shell reports a command that SIGPIPE ended
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # Commands import what they need when called, so that --help is quick.
 app = typer.Typer(
@@ -143,6 +146,9 @@ def main() -> None:
     """Run the `fadeout` command. Bad input exits with 2, and Ctrl-C with 130."""
     # The matrices are small, and idle BLAS threads would take cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing and compiling make millions of lasting objects, which each collection would visit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # nor need they be searched for cycles on the way out
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,7 +1,7 @@
 """A move on a date, among agents. All who move are chosen before the first of them does."""
 
 from ..events.moves import draw_move
-from ..events.sampler import START_STREAM
+from ..events.streams import START_STREAM
 from ..kernel.indexed_sets import NONE, pick_without_replacement
 from ..kernel.jit import compiled
 from .rules.transitions import fire

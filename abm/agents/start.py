@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..events.initial import choose_route, draw_counts, reset
-from ..events.sampler import START_STREAM
 from ..events.status import RUNNING
+from ..events.streams import START_STREAM
 from ..events.thinning import retune
 from ..kernel.indexed_sets import NONE, empty, forget_picks, pick
 from ..kernel.jit import compiled

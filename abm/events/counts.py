@@ -14,8 +14,9 @@ from ..run_spec import RunSpec
 from .build import make_sampler
 from .initial import choose_route, draw_counts, reset
 from .moves import draw_move
-from .sampler import TABLE_STREAM, EventSampler
+from .sampler import EventSampler
 from .status import RUNNING
+from .streams import TABLE_STREAM
 from .thinning import check_progress, count_in, count_out, propose, resize, retune
 
 _MOST_GROWTH = 100  # times the starting population; past that, it is taken to have run away

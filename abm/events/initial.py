@@ -7,8 +7,9 @@ from ..kernel.jit import compiled
 from ..kernel.random import uniform
 from .formula_bounds import forget_bounds
 from .moves import find_next_move
-from .sampler import START_STREAM, EventSampler
+from .sampler import EventSampler
 from .status import RUNNING
+from .streams import START_STREAM
 from .thinning import FIRST_HEADROOM
 
 # Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.

@@ -7,7 +7,6 @@ import numpy as np
 from ..kernel.random import Stream
 from ..kernel.records import Int32, Numbers, Record, Records, UInt32
 
-START_STREAM, TABLE_STREAM = range(2)  # the first also draws the moves on a date
 AT_RANDOM, ALONG_A_PARTNERSHIP = range(2)  # the ways in which a row can happen
 
 

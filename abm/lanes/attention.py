@@ -12,8 +12,9 @@ import numpy as np
 from ..events.counts import move_counts, place_people
 from ..events.initial import reset
 from ..events.moves import ON_TIME, find_next_move
-from ..events.sampler import TABLE_STREAM, EventSampler
+from ..events.sampler import EventSampler
 from ..events.status import BAD_RATE, HALTED, RUNNING, TOO_MANY
+from ..events.streams import TABLE_STREAM
 from ..events.thinning import check_progress
 from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, entry_point

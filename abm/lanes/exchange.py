@@ -1,8 +1,8 @@
 """Copying one run between its lane and the sampler."""
 
 from ..events.moves import find_next_move
-from ..events.sampler import START_STREAM
 from ..events.status import RUNNING
+from ..events.streams import START_STREAM
 from ..kernel.jit import compiled
 from ..kernel.random import Stream
 from . import state

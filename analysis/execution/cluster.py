@@ -18,7 +18,7 @@ import cloudpickle
 import distributed
 import numpy as np
 
-from ...abm.ensemble import obey
+from ...abm.halting import obey
 from ...models.errors import InputError
 from ...models.model import Model
 from ...models.table import Array

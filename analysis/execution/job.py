@@ -7,9 +7,8 @@ from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar, Unpack
 
-from ...abm.ensemble import Ensemble
 from ...models import limits
 from ...models.errors import InputError, require_known
 from ...scenarios.scenario import Scenario
@@ -23,6 +22,9 @@ from .resuming import PATIENCE, Checkpoint, Piece
 from .threads import Threads
 from .workers import start_workers
 from .workload import Work
+
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
 
 # Runs are split into this many batches, or into more if a batch would pass one of the two limits.
 # Results are summed batch by batch, so changing any of these changes their last digits.
@@ -140,7 +142,7 @@ class Job:
             planning.warn_of_full_logs(works, self._progress)
             planning.announce_if_long(works, self._workers.cores, self._progress)
 
-    def prepare(self, ensemble: Ensemble) -> None:
+    def prepare(self, ensemble: "Ensemble") -> None:
         """Compile the event loop before the threads need it. A cluster compiles its own."""
         message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
         if isinstance(self._workers, Threads):

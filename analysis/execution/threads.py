@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...abm.ensemble import obey
+from ...abm.halting import obey
 from . import memory
 
 

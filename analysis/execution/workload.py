@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ...abm.ensemble import Ensemble
-from ...abm.footprint import Footprint, footprint
 from ...models import limits
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 from . import forecast
 from .memory import Room
+
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
+    from ...abm.footprint import Footprint
 
 # Seconds on one core of the machine in docs/performance.md; see benchmarks/estimates.py.
 _RUN = 1e-6
@@ -44,11 +47,11 @@ _SAMPLED_POINTS = 5
 class Work:
     """Some runs of an ensemble. Only its description is read, and it is never run."""
 
-    ensemble: Ensemble
+    ensemble: "Ensemble"
     runs: float
     kept: int = 0  # values that the study holds until it ends
     logged: bool = False  # whether every event, and the last graph, go into tables
-    _footprint: Footprint | None = field(default=None, init=False, repr=False)
+    _footprint: "Footprint | None" = field(default=None, init=False, repr=False)
 
     @property
     def people(self) -> float:
@@ -63,14 +66,16 @@ class Work:
             limits.within(people, limits.AGENTS, "agents", "use the `counts` solver")
         self._lay_out()
 
-    def _lay_out(self) -> Footprint:
+    def _lay_out(self) -> "Footprint":
         """Size the solver's arrays, which is done only once."""
+        from ...abm.footprint import footprint
+
         if self._footprint is None:
             self._footprint = footprint(self.ensemble, self.logged)
         return self._footprint
 
     @property
-    def footprint(self) -> Footprint:
+    def footprint(self) -> "Footprint":
         return self._lay_out()
 
     def busy_workers(self, workers: int) -> int:

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ...abm.ensemble import Ensemble
 from ...abm.output import Columns, Output
 from ...abm.run_spec import trajectory_spec
 from ...models import limits
@@ -25,6 +25,9 @@ from .engines.registry import SOLVERS
 from .engines.variables import PERCENTILES, Trajectories, prevalence, variable_names, variables
 from .ode import output_of
 
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
+
 _BAND_RUNS = 1000  # the most that percentiles are taken from
 _OF_GROUPS = "group "  # begins the keys of a piece that hold their moments
 MOST_HELD_VALUES = 5 * limits.OUTPUT_VALUES  # in the whole paths that a study keeps
@@ -41,7 +44,7 @@ def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.
     return pd.DataFrame(values, pd.Index(times, name="time"), variable_names(scenario))
 
 
-def _batch(ensemble: Ensemble, first: int, count: int, keep: int, keep_by_group: int) -> Piece:
+def _batch(ensemble: "Ensemble", first: int, count: int, keep: int, keep_by_group: int) -> Piece:
     """The moments of the variables and then of any groups' outcomes, and runs below `keep`."""
     endings, output = ensemble.run(first, count, with_paths=True)
     model = ensemble.spec.model
@@ -91,6 +94,8 @@ def _kept_runs(scenario: Scenario) -> int:
 
 def trajectory_work(scenario: Scenario, engine: str) -> Work:
     """The runs behind a simulator's trajectories. It refuses more output than can be held."""
+    from ...abm.ensemble import Ensemble
+
     spec = trajectory_spec(scenario)
     detailed = SOLVERS[engine].has_individuals or bool(scenario.result_groups.main)
     ensemble = Ensemble(spec, engine, scenario.times, scenario.run.seed, detailed=detailed)

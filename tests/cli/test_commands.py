@@ -80,6 +80,35 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numba", "mesa", "pandas", "matplotlib", "numpy"}
 
 
+def modules_after(code):
+    """Those that a fresh process has imported once it has run this code."""
+    listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
+    done = subprocess.run(
+        [sys.executable, "-c", f"{listing}\n{code}"], capture_output=True, text=True, check=True
+    )
+    return set(done.stderr.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize(
+    ("words", "studies", "unwanted"),
+    [("list", set(), {"pandas", "pyarrow"}), ("simulate omaha --engine ode", {"simulate"}, set())],
+)
+def test_a_command_imports_only_what_it_uses(words, studies, unwanted):
+    imported = modules_after(f"sys.argv[1:] = {words.split()}; import fadeout.cli as c; c.main()")
+    assert "fadeout.scenarios.files" in imported
+    # pandas imports the core of Arrow whenever it is installed.
+    heavy = {"numba", "llvmlite", "mesa", "networkx", "matplotlib", "scipy.stats", "pyarrow.csv"}
+    assert not imported & (heavy | unwanted)
+    prefix = "fadeout.analysis.studies."
+    assert {name.split(".")[3] for name in imported if name.startswith(prefix)} == studies
+
+
+def test_a_result_loads_in_a_process_that_has_imported_no_study(command):
+    assert command("simulate", "omaha", "--engine", "ode", "--out", "saved")[0] == 0
+    code = "import fadeout; assert type(fadeout.load_result('saved')).__name__ == 'Simulation'"
+    assert "fadeout.analysis.studies.simulate.result" in modules_after(code)
+
+
 def test_output_survives_a_console_without_greek_and_a_users_own_analysis_module():
     Path("analysis.py").write_text("raise SystemExit('shadowed')")
     arguments = [sys.executable, "-m", "fadeout.cli", "theta", "--delta", "1"]

@@ -1,6 +1,5 @@
 """`agents`: random runs of individual people and their contacts. It leaves nothing out."""
 
-from ....abm.agents.build.burn_in import can_share_a_start
 from ....abm.run_spec import RunSpec
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
@@ -23,6 +22,8 @@ class Agents(Simulator):
         return agent_caveats(scenario)
 
     def runs_per_start(self, spec: RunSpec) -> int:
+        from ....abm.agents.build.burn_in import can_share_a_start
+
         if not can_share_a_start(spec):
             return 1
         # Starts differ less the larger the population, and cost more to build.

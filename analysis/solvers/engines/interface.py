@@ -6,7 +6,6 @@ Throughout, an `engine` is a solver's name, as users write it, and a `solver` is
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ....abm.ensemble import Ensemble
 from ....abm.output import Output
 from ....abm.run_spec import RunSpec, trajectory_spec
 from ....models.errors import Unsupported
@@ -119,6 +118,8 @@ class Simulator(Solver):
     gives_output = True
 
     def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
+        from ....abm.ensemble import Ensemble
+
         spec, seed = trajectory_spec(scenario), scenario.run.seed
         ensemble = Ensemble(spec, self.name, times, seed, detailed=True)
         _, output = ensemble.run(runs.start, len(runs), with_paths=True)

@@ -1,5 +1,7 @@
 """Reading a saved result back, and noticing files that have changed since."""
 
+import importlib
+import pkgutil
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -7,17 +9,26 @@ from typing import Any
 
 import pandas as pd
 
-from ...models.errors import FadeoutWarning, InputError
-from ...scenarios.files import load
-from .folder import unfinished_in
-from .manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, read_manifest
-from .result import KINDS, Result
-from .saving import to_csv
+from ..models.errors import FadeoutWarning, InputError
+from ..scenarios.files import load
+from . import studies
+from .results.folder import unfinished_in
+from .results.manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, read_manifest
+from .results.result import KINDS, Result
+from .results.saving import to_csv
 
 
 def _cut_short(path: Path, table: pd.DataFrame) -> bool:
     """For a CSV file with no digest. Lines are counted, since pandas' digits may have changed."""
     return not path.is_file() or path.read_bytes().count(b"\n") != to_csv(table).count(b"\n")
+
+
+def _class_of(kind: str) -> type[Result]:
+    """A study enters its class in `KINDS` when it is imported, which may not have happened yet."""
+    if kind not in KINDS:
+        for module in pkgutil.walk_packages(studies.__path__, f"{studies.__name__}."):
+            importlib.import_module(module.name)
+    return KINDS[kind]
 
 
 def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
@@ -39,7 +50,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
         copies = {Path(f"{name}.csv").name: table for name, table in tables.items()}
         changed += [name for name, table in copies.items() if _cut_short(folder / name, table)]
     summary = manifest["summary"]
-    result = KINDS[manifest["kind"]](
+    result = _class_of(manifest["kind"])(
         scenario,
         summary,
         tables,
