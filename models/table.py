@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,13 @@ Array = NDArray[Any]
 OUTSIDE = -1
 CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipliers` ends with
 _ON_THE_DAY = 1e-9  # years; a repeat that rounding puts this far past the last date still counts
+
+
+class Strains(NamedTuple):
+    """Per compartment. Where no factor is of strains, all have the same, with a share of 1."""
+
+    of: Array  # a number for its strain
+    share: Array  # of that strain among cases whose strain is not named
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +67,7 @@ class Table:
 
     layout: Layout
     infected: Array  # per compartment
+    strains: Strains
     names: tuple[str, ...]  # per row, as are the next nine
     source: Array  # OUTSIDE for an arrival
     products: Array  # the person's own destination, then any births; padded with OUTSIDE

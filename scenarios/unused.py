@@ -167,9 +167,11 @@ def _idle_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> It
 def _parameter_warnings(
     use: _Use, given: Iterable[Key], varied: Sequence[Key], arm: Arm | None, switched: bool
 ) -> Iterator[str]:
+    asked = set(map(_parameter_at, [*given, *varied]))
+    if not any(asked):
+        return
     priced = [name for _, name in _references([arm.cost, arm.yearly_cost] if arm else [])]
     used = use.parameters(compared=True, also=priced, any_key=switched)
-    asked = set(map(_parameter_at, [*given, *varied]))
     by_level = [name for factor in use.scenario.strata.values() for name in factor.parameters]
     declared = [*use.scenario.parameters, *by_level]
     unused = [name for name in declared if name in asked and name not in used]

@@ -16,11 +16,11 @@ from ..language.expressions import measure
 from ..language.spec import item_key
 from ..layout import Layout
 from ..schema.parameters import Values, dates_of
-from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Table
+from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table
 from ..theory.mixing import Mixing
 from .by_level import check_values
 from .denominators import keeps_sizes, mixed
-from .factors import factor_values, mixing_of
+from .factors import factor_values, mixing_of, strains_of
 from .rows import Row, Rows
 from .starting import starting_people
 
@@ -109,7 +109,12 @@ class _Formulas:
 
 
 def _as_table(
-    layout: Layout, infected: Array, rows: Sequence[Row], moves: Sequence[DatedMove], shape: Shape
+    layout: Layout,
+    infected: Array,
+    strains: Strains,
+    rows: Sequence[Row],
+    moves: Sequence[DatedMove],
+    shape: Shape,
 ) -> Table:
     contacts = [position for position, row in enumerate(rows) if row.weights is not None]
     products = np.full((len(rows), max([1, *(len(row.products) for row in rows)])), OUTSIDE)
@@ -131,6 +136,7 @@ def _as_table(
     return Table(
         layout=layout,
         infected=infected,
+        strains=strains,
         names=tuple(row.name for row in rows),
         source=np.array([row.source for row in rows], dtype=np.int64),
         products=products,
@@ -172,4 +178,4 @@ def build_table(
     for move, own in moves:
         dated.append(replace(move, rows=move.rows + len(rows)))
         rows += _listed(own, len(rows))
-    return _as_table(layout, infected, rows, dated, shape), mixing
+    return _as_table(layout, infected, strains_of(layout, factors), rows, dated, shape), mixing

@@ -10,7 +10,7 @@ from ..language.expressions import Kind, evaluate, measure
 from ..layout import Layout
 from ..schema.parameters import Values
 from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues, Mixing
-from ..table import Array
+from ..table import Array, Strains
 from ..theory import mixing
 from ..theory.mixing import Preference
 
@@ -115,6 +115,18 @@ def per_compartment(layout: Layout, by_factor: Mapping[str, Array | None]) -> Ar
             level = layout.level_numbers(name)
             product = product * np.where(level >= 0, by_level[..., level], 1)
     return product
+
+
+def strains_of(layout: Layout, factors: Mapping[str, FactorValues]) -> Strains:
+    shares = {
+        name: np.stack(np.broadcast_arrays(*factor.shares.values()), axis=-1)
+        for name, factor in factors.items()
+        if factor.strains
+    }
+    number = np.zeros(len(layout.names), int)
+    for name in shares:
+        number = number * (len(layout.factors[name]) + 1) + layout.level_numbers(name) + 1
+    return Strains(number, per_compartment(layout, shares))
 
 
 def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> mixing.Mixing | None:

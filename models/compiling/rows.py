@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located, shorten
-from ..formula import Formula, value_at
+from ..formula import Count, Formula, value_at
 from ..language.expressions import Kind, checked, measure, names_in
 from ..layout import Layout, Levels
 from ..schema.events import Event
@@ -192,6 +192,21 @@ class Rows:
             problem = "only an exponential duration can differ by level; write an event for each"
             raise InputError(problem, "duration")
 
+    def _require_known_strain(self, event: Event, source: int, rate: Any) -> None:
+        """Without `by` there is no infector, so the shares would decide the strain of each case."""
+        if not (self._strains and isinstance(rate, Formula) and source != OUTSIDE):
+            return
+        counted = [node.weights for node in rate.nodes() if isinstance(node, Count)]
+        if all(weights[..., ~self._infected].any() for weights in counted):
+            return
+        for name in event.to if self._infects(event, source) else ():
+            base, named = self._layout.destination(name, source)
+            if set(self._strains) & set(self._layout.factors_of(base)) - set(named):
+                raise InputError(
+                    "a rate that counts cases cannot say whose strain is caught; name the cases "
+                    'in `by`, such as rate = "beta" with by = ["I"], or name the strain in `to`'
+                )
+
     def of(self, event: Event, position: int = OUTSIDE) -> Iterator[Row]:
         """`position` is the event's place among those that the user declared."""
         self._require_one_duration(event)
@@ -213,6 +228,8 @@ class Rows:
                 if key not in known:
                     known[key] = _amounts(event, self.values_at(levels), len(self._layout.names))
                 rate, per_partner, per_act, outcomes = known[key]
+                if named is None:
+                    self._require_known_strain(event, source, rate)
                 whole = Row(
                     name=event.name,
                     source=source,

@@ -1,5 +1,6 @@
 """Events and dated changes, as users declare them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
@@ -99,6 +100,8 @@ class Move(Spec):
     def _check(self) -> Self:
         if (self.share is None) == (self.people is None):
             raise InputError("give either a share or a number of people")
+        if isinstance(self.people, str) and re.fullmatch(r"[\d. ]+%", self.people.strip()):
+            raise InputError(f'this is a number of people; write share = "{self.people}"', "people")
         if self.share is not None and not self.source:
             raise InputError("arrivals are a number of `people`; a share needs 'from'", "share")
         if isinstance(self.to, Sequence) and len(self.to) > 1:

@@ -9,6 +9,8 @@ from ..errors import InputError, located, require_known
 from ..layout import Selection, read_levels, suffix
 from .strata import Factor
 
+_WORDS_FOR_STRAIN = ("strain", "variant", "resistance", "genotype", "serovar", "serotype")
+
 
 class Splitting:
     """`keys` are those of [initial], which may name levels too, as `I_male` does."""
@@ -23,7 +25,7 @@ class Splitting:
         self.bases = list(dict.fromkeys(str(self.read(key).base) for key in keys))
         for name, factor in strata.items():
             with located(f"strata.{name}"):
-                self._check(factor)
+                self._check(name, factor)
 
     def _without_levels(self, name: str) -> Selection:
         for end, letter in enumerate(name):
@@ -46,7 +48,12 @@ class Splitting:
                 raise InputError(problem, f"initial.{key}")
         return selection
 
-    def _check(self, factor: Factor) -> None:
+    def _check(self, name: str, factor: Factor) -> None:
+        if factor.strains is None and name.lower().removesuffix("s") in _WORDS_FOR_STRAIN:
+            raise InputError(
+                "add strains = true, so that a case passes its level on; or strains = false if "
+                "this is a trait that everyone has, infected or not"
+            )
         with located("only"):
             for base in factor.only:
                 require_known("compartment", base, self.bases)

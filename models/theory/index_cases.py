@@ -48,11 +48,17 @@ class TakeOff:
 
 
 def _ways_in(table: Table, state: Array | None) -> tuple[Array, Array, Array]:
-    """Where infection leads to several compartments, a case goes to each as others do."""
+    """Where infection leads to several compartments, a case goes to each as others do.
+
+    Its strain is drawn by the strains' shares, since rates do not say how common each is.
+    """
     rows = transmissions(table)
     sources, targets = entries(table)
     strength = contact_strength(table, state)[..., rows] + _TRACE
-    return sources, targets, strength / (strength @ (sources[:, None] == sources))
+    same_source, strain = sources[:, None] == sources, table.strains.of[targets]
+    within_strain = strength / (strength @ (same_source & (strain[:, None] == strain)))
+    weight = within_strain * (table.strains.share[..., targets] + _TRACE)
+    return sources, targets, weight / (weight @ same_source)
 
 
 def _next_stage(table: Table, rates: Array, routes: Routes, seen: set[int]) -> Routes:

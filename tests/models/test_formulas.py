@@ -150,6 +150,7 @@ TIMED = {
         ({"changes": [{"at": 1, "every": 1, "set": {"beta": 2}}]}, "needs a last date"),
         ({"changes": [{"at": 1, "move": {"to": "I", "share": 0.5}}]}, "needs 'from'"),
         ({"changes": [{"at": 1, "move": {"from": "S", "to": "I", "share": 40}}]}, "0 and 1"),
+        ({"changes": [{"at": 1, "move": {"to": "I", "people": "50%"}}]}, 'share = "50%"'),
         ({"changes": [{"at": 1}]}, "give `set`, `move` or both"),
     ],
 )

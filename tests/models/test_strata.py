@@ -360,9 +360,29 @@ BY_SEX = SEX | {"parameters": {"c": {"male": 1, "female": 2}}}
             {"strata": {"a": ACTIVITY | {"mixing": {"matrix": {"low": {"low": 3}, "high": {}}}}}},
             'holds = "contacts"',
         ),
+        ({"strata": {"strain": {"levels": ["a", "b"]}}}, "add strains = true"),
+        ({"strata": {"s": STRAIN}, "events": [event("S", "I", "I / N")]}, "whose strain is caught"),
         ({"groups": {"a": ["S"], "b": ["a"]}}, "groups.b: unknown compartment 'a'"),
     ],
 )
 def test_a_mistake_is_named(keys, words):
     with pytest.raises(InputError, match=words):
         sis(**keys)
+
+
+@pytest.mark.parametrize("introduce", [1, {"I": 1}])
+@pytest.mark.parametrize(("resistant", "r0"), [(0, 1.5), (0.1, 6)])
+def test_an_introduced_case_draws_its_strain_by_the_shares(introduce, resistant, r0):
+    by_strain = {"b": {"W": 3, "R": 6}, "g": {"W": 2, "R": 1}}
+    strain = {"levels": {"W": 1 - resistant, "R": resistant}, "strains": True}
+    scenario = Scenario(
+        infected=["I"],
+        initial={"S": 1000, "I": 0},
+        strata={"strain": strain | {"parameters": by_strain}},
+        events=[event("S", "I", "b", "I"), event("I", "S", "g")],
+        extinction={"introduce": introduce},
+    )
+    found = extinction(scenario, engines=["branching"]).summary
+    assert found["branching"] == pytest.approx((1 - resistant) / 1.5 + resistant / 6)
+    assert found["r0"] == pytest.approx(r0)
+    assert extinction_probability(scenario, {"R": 1}) == pytest.approx(1 / 6)
