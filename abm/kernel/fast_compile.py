@@ -3,13 +3,18 @@
 `jit` imports this only on the versions in `TESTED_NUMBA`.
 """
 
+from graphlib import TopologicalSorter
 from typing import Any
 
 import numba
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 # The loops allocate nothing, so they run without Numba's reference counting (_nrt).
-ENTRY_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+# These rewrite closures, comprehensions and arithmetic on whole arrays.
+_IDLE_PASSES = (InlineClosureLikes, NopythonRewrites)
 
 
 def _widest(kind: Any) -> Any:
@@ -19,17 +24,33 @@ def _widest(kind: Any) -> Any:
     return numba.types.int64 if narrow else kind
 
 
-class _ForLinking(Compiler):
-    """Leaves optimising and machine code to the entry point that links the function in.
+class _Pipeline(Compiler):
+    """Numba's own, less the passes that look for what the loops never have."""
 
-    Numba would do both at every level of the call tree, which takes several times as long.
+    def define_pipelines(self) -> Any:
+        pipelines: Any = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [step for step in pipeline.passes if step[0] not in _IDLE_PASSES]
+            pipeline.finalize()
+        return pipelines
+
+    def _new_library(self, func: Any) -> Any:
+        """Where the function's LLVM code goes."""
+        state: Any = self.state
+        state.library = state.targetctx.codegen().create_library(func.__qualname__)
+        return state.library
+
+
+class _ForLinking(_Pipeline):
+    """Leaves linking, optimising and machine code to the entry point.
+
+    Numba would do all three at every level of the call tree, which takes several times as long.
     """
 
     def compile_extra(self, func: Any) -> Any:
         state: Any = self.state
-        library = state.library = state.targetctx.codegen().create_library(func.__qualname__)
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        library = self._new_library(func)
+        library.finalize = lambda: setattr(library, "_finalized", True)
         state.flags.no_compile = True
         result: Any = super().compile_extra(func)
         if getattr(func, "out_of_line", False):
@@ -39,10 +60,42 @@ class _ForLinking(Compiler):
         return result._replace(entry_point=handle)
 
 
+class _Linking(_Pipeline):
+    """For an entry point, which links in each function that it needs, once."""
+
+    def compile_extra(self, func: Any) -> Any:
+        library = self._new_library(func)
+        library.enable_object_caching()
+        finalize = library.finalize
+
+        def link_and_finalize() -> None:
+            library._linking_libraries = _callers_first(library)
+            finalize()
+
+        library.finalize = link_and_finalize
+        return super().compile_extra(func)
+
+
+def _callers_first(entry: Any) -> list[Any]:
+    """The libraries that an entry point needs. LLVM drops a function that has no caller yet."""
+    callers: dict[Any, list[Any]] = {}
+    waiting = [entry]
+    while waiting:
+        caller = waiting.pop()
+        for called in caller._linking_libraries:
+            if called not in callers:
+                waiting.append(called)
+            callers.setdefault(called, []).append(caller)
+    return list(TopologicalSorter(callers).static_order())[1:]
+
+
+ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"pipeline_class": _Linking}
+
+
 def internal(function: Any, **options: Any) -> Any:
     """As `numba.njit`, for a function that only compiled code may call."""
     njit: Any = numba.njit
-    options |= ENTRY_OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _ForLinking}
+    options |= _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _ForLinking}
     dispatcher = njit(**options)(function)
     # Left alone, Numba compiles a function anew for each width of integer and each constant.
     resolve = dispatcher.get_call_template

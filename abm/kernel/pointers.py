@@ -76,7 +76,7 @@ class _Indexing(AbstractTemplate):
 
 def _element(context: Any, builder: Any, call: Any, values: Any) -> Any:
     kind = call.args[0].target
-    array = context.make_array(kind)(context, builder, builder.load(values[0]))
+    array = context.make_array(kind)(context, builder, ref=values[0])
     index = [values[1]] if kind.ndim == 1 else cgutils.unpack_tuple(builder, values[1])
     checked = context.enable_boundscheck
     return cgutils.get_item_pointer(context, builder, kind, array, index, boundscheck=checked)
@@ -95,7 +95,7 @@ def _set_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
 
 @lower_builtin(len, Reference)
 def _length(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    array = context.make_array(call.args[0].target)(context, builder, builder.load(values[0]))
+    array = context.make_array(call.args[0].target)(context, builder, ref=values[0])
     return builder.extract_value(array.shape, 0)
 
 
@@ -124,7 +124,7 @@ copy_bytes: Callable[[Any, Any, int], None] = intrinsic(_copy_bytes)  # type: ig
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        whole = context.make_array(array.target)(context, builder, builder.load(values[0]))
+        whole = context.make_array(array.target)(context, builder, ref=values[0])
         stride = builder.extract_value(whole.strides, 0)
         start = builder.bitcast(whole.data, cgutils.voidptr_t)
         address = builder.gep(start, [builder.mul(values[1], stride)])
