@@ -146,14 +146,18 @@ def _attend(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> boo
 @entry_point
 def run_lanes(
     arrays: Lanes,
-    advance: Callable[[int, int], None],
+    advance: Callable[[int, int, int], None],
+    constants: int,
     key: np.uint64,
     first: int,
     times: Numbers[float],
     paths: Array,
     endings: Records[Ending],
 ) -> int:
-    """As `run_counts`, but it gives 0 if the sampler's status has stopped any run."""
+    """As `run_counts`, but it gives 0 if the sampler's status has stopped any run.
+
+    `advance` and `constants` are the machine code, and the address of its constants.
+    """
     lanes = by_reference(arrays)
     sampler, begun, ended = lanes.sampler, 0, 0
     for lane in range(len(lanes.runs)):
@@ -180,4 +184,4 @@ def run_lanes(
         if sampler.halt[0]:
             sampler.now.status = HALTED
             return 0
-        advance(lanes.addresses[0], in_use)
+        advance(lanes.addresses[0], in_use, constants)

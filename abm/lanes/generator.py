@@ -17,9 +17,8 @@ from . import state
 from .packing import CHANNEL_SHIFT, fields_of, words_of
 from .program import Apply, Block, Expression, Number, People, Program
 from .random import logarithm, uniform, whole_number
-from .vectors import DOUBLE, INTEGER, Loop, Memory, Vector
+from .vectors import DOUBLE, INTEGER, Builder, Loop, Memory, Vector
 
-NAME = "advance"
 _MOST_ROUNDS = 2**14  # before the loop comes back anyway, to see if it has been called off
 _HOLD_INTEGERS = ("generators", "next_event", "fired")
 
@@ -187,16 +186,14 @@ def _arrays(builder: Any, addresses: Any, first_lane: Any, width: int) -> dict[s
     return arrays
 
 
-def generate(program: Program, width: int) -> Any:
-    """A module with one function, for vectors of `width` lanes.
+def generate(program: Program, width: int) -> Builder:
+    """The loop, for vectors of `width` lanes.
 
     Its arguments are the address of the addresses of `state.Shared`, and the lanes in use. A round
     takes a step in each vector of them. They are independent, so the processor overlaps their work.
     """
-    module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INTEGER, INTEGER]), NAME)
-    addresses, lanes_in_use = function.args
-    builder: Any = ir.IRBuilder(function.append_basic_block())
+    builder: Any = Builder()
+    addresses, lanes_in_use = builder.arguments
     rounds = Loop(builder, 1)
     lanes = Loop(builder, width)
     waited = lanes.carried(ir.IntType(1)(False))
@@ -206,4 +203,4 @@ def generate(program: Program, width: int) -> Any:
     lanes.repeat_below(lanes_in_use)
     rounds.repeat_below(builder.select(any_waiting, INTEGER(0), INTEGER(_MOST_ROUNDS)))
     builder.ret_void()
-    return module
+    return builder

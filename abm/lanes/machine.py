@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding
 
-from .generator import NAME, generate
+from ..kernel.records import Array
+from .generator import generate
 from .program import Program
+from .vectors import Builder
 
 _OPTIMISATION = 2  # of the choice of instructions; the generated code needs no other
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _KEPT = 64  # programs
 _lock = threading.Lock()
 
@@ -29,6 +32,7 @@ class Processor(NamedTuple):
 
 class MachineCode(NamedTuple):
     function: Any  # of ctypes; see `generate`
+    constants: Array  # whose address is its last argument
     engine: Any  # which owns the memory that the function is in
 
 
@@ -39,25 +43,23 @@ def this_processor() -> Processor:
         return Processor("")
 
 
-def compiled_module(module: Any, name: str, processor: Processor) -> MachineCode:
+def compile_function(written: Builder, processor: Processor) -> MachineCode:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
     machine = target.create_target_machine(*processor, opt=_OPTIMISATION, jit=True)
-    module.triple = target.triple
-    parsed = binding.parse_assembly(str(module))
+    parsed = binding.parse_assembly(str(written.module))
+    parsed.triple = target.triple
     parsed.verify()
     engine = binding.create_mcjit_compiler(parsed, machine)
     engine.finalize_object()
-    function = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(
-        engine.get_function_address(name)
-    )
-    return MachineCode(function, engine)
+    function = _SIGNATURE(engine.get_function_address(written.function.name))
+    return MachineCode(function, written.constants, engine)
 
 
 @lru_cache(maxsize=_KEPT)
 def _machine_code(program: Program, processor: Processor) -> MachineCode:
-    return compiled_module(generate(program, processor.width), NAME, processor)
+    return compile_function(generate(program, processor.width), processor)
 
 
 def machine_code(program: Program) -> MachineCode:

@@ -50,7 +50,8 @@ class LaneRunner:
             lanes = make_lanes(self._translation)
         lanes = lanes._replace(sampler=lanes.sampler._replace(halt=halt))
         code = machine_code(self._translation.program)
-        if run_lanes(lanes, code.function, key, first, times, paths, endings) < len(endings):
+        work = (key, first, times, paths, endings)
+        if run_lanes(lanes, code.function, code.constants.ctypes.data, *work) < len(endings):
             return lanes.sampler
         self._idle.append(lanes)
         return None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numpy.typing import NDArray
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 Operator = Callable[["Vector", Any], "Vector"]
@@ -15,6 +16,39 @@ Operator = Callable[["Vector", Any], "Vector"]
 
 def bits_of(number: float) -> int:
     return int(np.float64(number).view(np.uint64))
+
+
+class Builder(ir.IRBuilder):
+    """Writes a function of three integers, of which the last is the address of `constants`.
+
+    Left to itself, LLVM would hold every constant in a register, and spill the values that matter.
+    """
+
+    def __init__(self) -> None:
+        function = ir.Function(
+            ir.Module(), ir.FunctionType(ir.VoidType(), [INTEGER] * 3), "generated"
+        )
+        super().__init__(function.append_basic_block())
+        *self.arguments, self._start = function.args
+        self._places: dict[int, int] = {}
+
+    @property
+    def constants(self) -> NDArray[np.uint64]:
+        return np.array(list(self._places), np.uint64)
+
+    def in_every_lane(self, bits: int, vector: Any) -> Any:
+        place = INTEGER(self._places.setdefault(bits, len(self._places)))
+        start = self.inttoptr(self._start, vector.element.as_pointer())
+        first = self.insert_element(vector(None), self.load(self.gep(start, [place])), INTEGER(0))
+        return self.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
+def _shift(instruction: str) -> Operator:
+    def operator(bits: "Vector", places: int) -> "Vector":
+        emit = getattr(bits.builder, instruction)
+        return bits.result(emit(bits.value, ir.Constant(bits.value.type, [places] * bits.width)))
+
+    return operator
 
 
 def _arithmetic(for_doubles: str, for_integers: str) -> Operator:
@@ -56,8 +90,8 @@ class Vector:
         """A Python number in every lane, of this vector's type. A vector is left as it is."""
         if isinstance(other, Vector):
             return other
-        number = float(other) if self.holds_doubles else int(other)
-        return self.result(ir.Constant(self.value.type, [number] * self.width))
+        bits = bits_of(other) if self.holds_doubles else int(other)
+        return self.result(self.builder.in_every_lane(bits, self.value.type))
 
     __add__ = _arithmetic("fadd", "add")
     __sub__ = _arithmetic("fsub", "sub")
@@ -66,8 +100,8 @@ class Vector:
     __and__ = _arithmetic("and_", "and_")
     __or__ = _arithmetic("or_", "or_")
     __xor__ = _arithmetic("xor", "xor")
-    __lshift__ = _arithmetic("shl", "shl")
-    __rshift__ = _arithmetic("lshr", "lshr")
+    __lshift__ = _shift("shl")
+    __rshift__ = _shift("lshr")
     __lt__ = _comparison("<")
     __le__ = _comparison("<=")
     __gt__ = _comparison(">")

@@ -16,6 +16,7 @@ from .derivatives import rates_with_gradient
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
 _LEAST_PEOPLE = 1e-90  # a compartment with fewer is empty, as far as a solver can tell
+_THE_OUTSIDE = np.ones(1)
 _MOMENT = 1e-7  # years
 _MOST_NAMED = 12  # compartments in an error
 
@@ -27,6 +28,8 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 def shares(state: Array) -> Array:
     """Each compartment's share of the population; all 0 if there is nobody."""
+    if state.ndim == 1:  # as at every step of the ODE, where the general way takes twice as long
+        return state / (people if (people := state.sum()) > 0 else 1)
     total = state.sum(axis=-1, keepdims=True)
     return state / np.where(total > 0, total, 1)
 
@@ -58,6 +61,8 @@ def hazards(table: Table, state: Array, time: Any = 0.0) -> Array:
 
 def at_risk(table: Table, state: Array) -> Array:
     """Per row: the people that it can happen to, or 1 for an arrival."""
+    if state.ndim == 1:
+        return np.concatenate([state, _THE_OUTSIDE])[table.source]
     return np.where(table.source == OUTSIDE, 1.0, state[..., table.source])
 
 

@@ -6,7 +6,6 @@ import platform
 
 import numpy as np
 import pytest
-from llvmlite import ir
 from scipy import stats
 
 from fadeout.abm.ensemble import Ensemble
@@ -14,7 +13,7 @@ from fadeout.abm.events.status import DIED_OUT, TOOK_OFF
 from fadeout.abm.lanes import machine, rates
 from fadeout.abm.lanes.random import logarithm
 from fadeout.abm.lanes.state import LANES
-from fadeout.abm.lanes.vectors import DOUBLE, INTEGER, Memory
+from fadeout.abm.lanes.vectors import DOUBLE, Builder, Memory
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec
 from fadeout.analysis import sweep
 from fadeout.models.theory.index_cases import TakeOff
@@ -89,15 +88,13 @@ def test_the_logarithm_is_right_to_the_last_digits():
     numbers = np.concatenate(
         [2.0 ** -np.arange(1, 54), 1 - 2.0 ** -np.arange(1, 54), np.linspace(0.001, 0.999, 406)]
     )
-    module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INTEGER, INTEGER]), "log")
-    builder = ir.IRBuilder(function.append_basic_block())
-    memory = Memory(builder, builder.inttoptr(function.args[0], DOUBLE.as_pointer()), 4, 4)
+    builder = Builder()
+    memory = Memory(builder, builder.inttoptr(builder.arguments[0], DOUBLE.as_pointer()), 4, 4)
     memory[0] = logarithm(memory[0])
     builder.ret_void()
-    code, found = machine.compiled_module(module, "log", machine.this_processor()), numbers.copy()
+    code, found = machine.compile_function(builder, machine.this_processor()), numbers.copy()
     for first in range(0, len(found), 4):
-        code.function(found[first:].ctypes.data, 0)
+        code.function(found[first:].ctypes.data, 0, code.constants.ctypes.data)
     assert found == pytest.approx(np.log(numbers), rel=1e-15, abs=0)
 
 
@@ -178,9 +175,9 @@ def test_what_is_left_to_thinning(scenario):
 
 
 def test_a_sweep_compiles_once(monkeypatch):
-    compiled, compile_module = [], machine.compiled_module
+    compiled, really_compile = [], machine.compile_function
     monkeypatch.setattr(
-        machine, "compiled_module", lambda *given: compiled.append(1) or compile_module(*given)
+        machine, "compile_function", lambda *given: compiled.append(1) or really_compile(*given)
     )
     machine._machine_code.cache_clear()
     scenario = sis(recovery="1 + I / 300", size=50, run={"until": 1})
