@@ -109,6 +109,9 @@ def _run_batch(
         if now.status >= HALTED:
             return run
         write_ending(sampler, times[last_step], endings[run])
+        if state is not None:
+            endings[run].residents = state.totals.residents
+            endings[run].residents_halfway = state.totals.residents_halfway
     return len(endings)
 
 

@@ -17,6 +17,8 @@ class Ending(Record):
     time: float
     cases: int  # new infections
     events: int
+    residents: int  # these two are from `Totals`, and 0 unless a resident strain settled
+    residents_halfway: int
 
 
 @compiled

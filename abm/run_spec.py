@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..models.compiled import Period
 from ..models.errors import Unsupported
@@ -10,7 +11,15 @@ from ..models.model import Model
 from ..models.table import OUTSIDE, Array
 from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
 from ..models.theory.infection_paths import without_importation
-from ..models.theory.without_infection import free_at_time_0
+from ..models.theory.long_term import with_a_past
+from ..models.theory.resident import resident_of
+
+
+class Settling(NamedTuple):
+    """A resident strain that `agents` runs by itself before time 0."""
+
+    resident: Array  # per compartment
+    years: float | None  # None if they are to follow from the model's rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +30,7 @@ class RunSpec:
     cases: Sequence[Cases] = ()
     # With this, a run stops on taking off or on having no infected people.
     outbreak: TakeOff | None = None
+    settling: Settling | None = None
 
 
 def trajectory_spec(model: Model) -> RunSpec:
@@ -32,7 +42,7 @@ def introduction_spec(
 ) -> RunSpec:
     """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
     first = model.invaded.periods[0]
-    state = free_at_time_0(first.table, model.invaded.start)
+    state = model.before_introduction
     cases = introduced(first.table, introduce, state)
     require_room(cases, state)
     if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):
@@ -43,3 +53,11 @@ def introduction_spec(
         periods[1:] = [replace(period, start=math.inf) for period in periods[1:]]
         periods = [replace(one, table=replace(one.table, moves=())) for one in periods]
     return RunSpec(model, periods, state, cases, outbreak)
+
+
+def with_settling(spec: RunSpec, years: float | None = None) -> RunSpec:
+    """The same introduction, into a population in which the resident has first been run."""
+    first, *later = spec.periods
+    resident = resident_of(spec.model.compiled.table, spec.model.defaults.resident)
+    periods = [replace(first, table=with_a_past(first.table)), *later]
+    return replace(spec, periods=periods, settling=Settling(resident, years))

@@ -17,7 +17,7 @@ from .schema.values import Features
 from .table import Array, Table
 from .theory.mixing import Mixing
 from .theory.partner_numbers import Pairing
-from .theory.resident import invader_tables, resident_of, resident_state
+from .theory.resident import invader_tables, resident_as_given, resident_of, resident_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,12 +144,11 @@ class CompiledModel:
 
     def with_resident(self, names: Sequence[str]) -> "CompiledModel":
         """The named strains start at their endemic level, and only the others count as infected."""
-        if not self.has_rates:
-            raise Unsupported("a resident's endemic level needs a well-mixed `rate` in every event")
         resident = resident_of(self.table, names)
         tables = invader_tables([period.table for period in self.periods], resident)
         periods = [replace(one, table=own) for one, own in zip(self.periods, tables, strict=True)]
-        return replace(self, periods=periods, start=resident_state(tables[0], resident, self.start))
+        start_of = resident_state if self.has_rates else resident_as_given
+        return replace(self, periods=periods, start=start_of(tables[0], resident, self.start))
 
     def well_mixed_warnings(self) -> list[str]:
         if not self.agents_only:

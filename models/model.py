@@ -14,7 +14,9 @@ from .compiling.compile_model import compile_model
 from .declaration import Declaration
 from .formula import value_at
 from .groups import Groups
+from .table import Array
 from .theory.index_cases import Introduce
+from .theory.without_infection import free_at_time_0
 
 
 class Defaults(NamedTuple):
@@ -69,6 +71,17 @@ class Model(Declaration):
         """What solvers read for an introduction. It is `compiled`, unless there is a resident."""
         resident = self.defaults.resident
         return self.compiled.with_resident(resident) if resident else self.compiled
+
+    @cached_property
+    def before_introduction(self) -> Array:
+        """The people in each compartment when cases are introduced, under random mixing.
+
+        With no well-mixed rates, a resident's level is unknown, and it has that of [initial].
+        """
+        invaded = self.invaded
+        if self.defaults.resident and not invaded.has_rates:
+            return invaded.start
+        return free_at_time_0(invaded.table, invaded.start)
 
     def to_introduce(self, given: Introduce | None) -> Introduce:
         return self.defaults.introduce if given is None else given

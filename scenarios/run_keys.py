@@ -53,6 +53,7 @@ class Introduction(Spec):
     With `precision`, runs go on until the 95% interval is within that much of its middle.
     `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
     The strains in `resident` are at their endemic level, and only the others count as infected.
+    `settling` is how long `agents` runs them alone first, where it cannot know that level.
 
     >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
     {'I': 2}
@@ -60,6 +61,7 @@ class Introduction(Spec):
 
     introduce: Annotated[int | Mapping[str, int], parsed_by(_to_introduce)] = 1
     resident: Names = ()
+    settling: Amount | None = None
     outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None
     runs: Runs | None = None
     until: Amount | None = None
@@ -82,3 +84,4 @@ class Settings:
     horizon: float  # how long an introduction is followed
     introductions: int
     precision: float | None
+    settling: float | None = None  # for a resident, if it is given

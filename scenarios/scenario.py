@@ -122,6 +122,8 @@ class Scenario(Model):
             table = replace(table, infected=table.infected & ~resident_of(table, question.resident))
             with located("extinction.introduce"):
                 _require_invaders(self.compiled.table, table.infected, question)
+        elif question.settling is not None:
+            raise InputError("there is no extinction.resident to settle", "extinction.settling")
         if "introduce" in question.model_fields_set:
             with located("extinction.introduce"):
                 introduced(table, question.introduce)
@@ -162,6 +164,9 @@ class Scenario(Model):
         horizon = until
         if question.until is not None:
             horizon = self._years("extinction.until", question.until)
+        settling = None
+        if question.settling is not None:
+            settling = self._years("extinction.settling", question.settling)
         chosen = "engines" in run.model_fields_set
         return Settings(
             until=until,
@@ -170,6 +175,7 @@ class Scenario(Model):
             horizon=horizon,
             introductions=question.runs or run.runs,
             precision=_precision(question),
+            settling=settling,
         )
 
     @property

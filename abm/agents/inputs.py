@@ -43,6 +43,7 @@ class Constants(Record):
     ages_given: bool
     at_equilibrium: bool  # whether time 0 finds timed events already under way
     burn_in: float  # years
+    settling: float  # years between the burn-in and time 0, in which a resident strain settles
 
 
 class PeriodValues(Record):
@@ -70,6 +71,7 @@ class CompartmentRule(Record):
     cure: Int32  # where treatment leads
     prevalent: Int32  # 1 if it counts towards prevalence
     infected: bool
+    resident_strain: bool  # one that settles before time 0
     detected: bool  # by a test
 
 
@@ -114,7 +116,7 @@ class ProgrammeRule(Record):
     rate: float
     coverage: float
     every: float
-    start: float  # below 0 if it is in force during the burn-in
+    start: float  # below 0 if it is in force before time 0
     end: float
     min_age: float
     max_age: float

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..events.initial import choose_route, draw_counts, reset
-from ..events.status import RUNNING
+from ..events.status import RESIDENT_LOST, RUNNING
 from ..events.streams import START_STREAM
 from ..events.thinning import retune
 from ..kernel.indexed_sets import NONE, empty, forget_picks, pick
@@ -22,6 +22,7 @@ from .rules.hazards import refile_edge
 from .rules.programmes import schedule_rounds
 from .rules.spells import begin_first_spells
 from .rules.timers import keep_event_timers
+from .settling import settle_resident
 from .state import AgentState, compartment_of
 
 # How often to look for someone who is sexually active, before making do with someone who is not.
@@ -145,7 +146,8 @@ def _build_population(state: AgentState) -> None:
     draw_counts(sampler)
     reset(sampler)
     retune(sampler)
-    now.time = -constants.burn_in
+    burnt_in = 0.0 - constants.settling  # the date; written so that it is never −0.0
+    now.time = burnt_in - constants.burn_in
     if len(inputs.nodes):
         _place_network(state)
     else:
@@ -153,10 +155,10 @@ def _build_population(state: AgentState) -> None:
             for _ in range(int(sampler.compartments[compartment].count)):
                 place_person(state, compartment, NONE, True)
     schedule_rounds(state, True)
-    advance_agents(state, 0.0)
+    advance_agents(state, burnt_in)
     if now.status != RUNNING:
         return
-    now.time = 0.0
+    now.time = burnt_in
     _move_infection_to_the_active(state)
     if constants.spells:
         begin_first_spells(state)
@@ -166,6 +168,8 @@ def _build_population(state: AgentState) -> None:
             keep_event_timers(state, person, constants.at_equilibrium)
     if constants.timed_contacts and not constants.spells and len(inputs.contacts):
         schedule(state, inputs.contacts[0].time, CONTACT, 0)
+    if constants.settling:
+        settle_resident(state)
 
 
 @compiled
@@ -205,6 +209,9 @@ def start_agents(state: AgentState, key: np.uint64, run: int) -> None:
         sampler.compartments[compartment].count = state.by_compartment.size[compartment]
     reset(sampler)
     retune(sampler)
+    if state.inputs.constants.settling and state.totals.residents == 0:
+        sampler.now.status = RESIDENT_LOST
+        return
     schedule_rounds(state, False)
     for group in range(len(sampler.cases)):
         for _ in range(sampler.cases[group].number):

@@ -98,6 +98,8 @@ class Totals(Record):
     couple_years: Annotated[Numbers[float], np.float64, limits.KINDS]  # ends less starts
     move_row: int  # how far a move on a date has got, in the sampler's `move_rows`
     next_mover: int  # and in `movers`
+    residents: int  # cases of a resident strain that has settled, at time 0
+    residents_halfway: int  # through its settling
     moving: bool
     burning_in: bool
     size_changed: bool  # these two say which clocks' rates are out of date

@@ -167,7 +167,7 @@ def renew_bounds(sampler: EventSampler) -> None:
     now = sampler.now
     if now.bounds_end > -math.inf:  # the window ran its course
         now.window = min(2 * now.window, _LONGEST_WINDOW)
-    shortest = _SHORTEST_WINDOW * max(now.time, 1.0)
+    shortest = _SHORTEST_WINDOW * max(abs(now.time), 1.0)
     now.window = max(now.window, shortest)
     for index in range(now.outside):
         band = sampler.compartments[index]

@@ -3,10 +3,11 @@
 RUNNING = 0  # also when it has reached the time asked for
 DIED_OUT = 1
 TOOK_OFF = 2
+RESIDENT_LOST = 3  # while it settled, so nothing was introduced
 # From here on, the run has not reached its end.
-HALTED = 3  # by another thread
-TOO_MANY = 4  # people
-PAUSED = 5  # for Python to enlarge an array, empty the log or act on an event
-BOUNDS_EXPIRED = 6  # those of the formulas, which are renewed before the run goes on
-BAD_RATE = 7  # a formula is negative or undefined where its row could fire
-BROKEN_BOUND = 8  # a formula is outside its bounds, which only a fault in the code can cause
+HALTED = 4  # by another thread
+TOO_MANY = 5  # people
+PAUSED = 6  # for Python to enlarge an array, empty the log or act on an event
+BOUNDS_EXPIRED = 7  # those of the formulas, which are renewed before the run goes on
+BAD_RATE = 8  # a formula is negative or undefined where its row could fire
+BROKEN_BOUND = 9  # a formula is outside its bounds, which only a fault in the code can cause

@@ -31,13 +31,13 @@ class EarlySpread:
 
     def __init__(self, scenario: Scenario, at: tuple[Table, Array] | None = None) -> None:
         self.scenario = scenario
-        self.table, start = at or (scenario.invaded.table, scenario.invaded.start)
+        self.table = at[0] if at else scenario.invaded.table
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.follows_time = scenario.compiled.has_rates and self.table.uses_time
         if at and self.table.uses_time:
             raise Unsupported("rates of time are followed at one setting at a time")
-        self.state = free_at_time_0(self.table, start)
+        self.state = free_at_time_0(*at) if at else scenario.before_introduction
         self.cases = introduced(self.table, scenario.extinction.introduce, self.state)
         self.process = invasion(self.table, self.state)
         # A strain that is not introduced, and cannot arise, plays no part.

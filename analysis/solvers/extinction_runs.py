@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...abm.ensemble import Ensemble
-from ...abm.events.status import DIED_OUT, TOOK_OFF
-from ...abm.run_spec import introduction_spec
+from ...abm.events.status import DIED_OUT, RESIDENT_LOST, TOOK_OFF
+from ...abm.run_spec import introduction_spec, with_settling
 from ...models.errors import Unsupported
 from ...models.model import Model
 from ...models.table import Array
@@ -20,6 +20,7 @@ from ..execution.job import Job, Piece, batches
 from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
 from .engines.registry import SOLVERS
+from .engines.settled_resident import Settled
 
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
@@ -31,11 +32,19 @@ def _is_in_contacts(scenario: Scenario, engine: str) -> bool:
     return SOLVERS[engine].follows_contacts and scenario.contacts.kind != "mixed"
 
 
+def _lets_resident_settle(scenario: Scenario, engine: str) -> bool:
+    """It does if well-mixed theory's endemic level leaves something out, or if asked to."""
+    if not (scenario.extinction.resident and SOLVERS[engine].has_individuals):
+        return False
+    is_asked = scenario.settings.settling is not None
+    return is_asked or bool(scenario.compiled.agents_only) or _is_in_contacts(scenario, engine)
+
+
 @dataclass(frozen=True)
 class Tally:
     """Sums over runs, so that batches add up. The arrays count runs that died out."""
 
-    runs: int
+    runs: int  # in which cases were introduced
     died_out: int
     took_off: int
     large: int  # those that died out only after infecting a large share of the population
@@ -44,6 +53,8 @@ class Tally:
     by_size: Array
     # A block is n runs that shared a start, of which d died out.
     blocks: Array  # their number, and the sums of d², dn and n²
+    resident_lost: int = 0  # further runs, whose resident died out as it settled
+    settled: Array = field(default_factory=lambda: np.array(Settled()))
 
     @classmethod
     def of(cls, pieces: Iterable[Piece], precision: float | None = None, least: int = 0) -> "Tally":
@@ -51,7 +62,7 @@ class Tally:
         sums: dict[str, Any] = {}
         for piece in pieces:
             sums = {name: sums.get(name, 0) + value for name, value in piece.items()}
-            if precision and sums["runs"] >= least:
+            if precision and sums["runs"] >= max(least, 1):
                 low, high = cls(**sums).interval(sums["died_out"])
                 if high - low <= 2 * precision:
                     break
@@ -81,18 +92,26 @@ class Tally:
 
     def summary(self) -> dict[str, float]:
         """Undecided runs could go either way, so the interval is widened to allow for both."""
-        return {
-            "estimate": self.died_out / self.runs,
-            "low": self.interval(self.died_out)[0],
-            "high": self.interval(self.died_out + self.undecided)[1],
+        estimate = low = high = math.nan
+        if self.runs:
+            estimate = self.died_out / self.runs
+            low = self.interval(self.died_out)[0]
+            high = self.interval(self.died_out + self.undecided)[1]
+        found = {
+            "estimate": estimate,
+            "low": low,
+            "high": high,
             "runs": self.runs,
             "undecided": self.undecided,
             "died_out": self.died_out,
             "took_off": self.took_off,
         }
+        if self.settled.any():
+            found |= Settled(*self.settled).summary() | {"resident_lost": self.resident_lost}
+        return found
 
     def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
-        found = []
+        found = Settled(*self.settled).warnings(engine, self.resident_lost)
         horizon = scenario.settings.horizon
         if self.undecided:
             found.append(
@@ -106,13 +125,6 @@ class Tally:
                 f"{self.large:,} of the {self.died_out:,} `{engine}` runs that 'died out' had "
                 f"first infected a large share of the population, though never {level:,} at once. "
                 "Lower extinction.outbreak, or leave it out."
-            )
-        parts = scenario.compiled.agents_only
-        if scenario.extinction.resident and parts and SOLVERS[engine].has_individuals:
-            found.append(
-                f"`{engine}` starts the resident at the endemic level that it would have without "
-                f"{', '.join(parts)}. It may drift from there while the invader spreads, so this "
-                "chance is not that of invading a settled resident."
             )
         in_contacts = _is_in_contacts(scenario, engine)
         # Theory chose the level for random mixing, so the runs' own chance is held against it.
@@ -132,10 +144,13 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
     start = ensemble.spec.start
     large = large_share(ensemble.spec.periods[0].table, start) * start.sum()
     block = np.arange(count) // ensemble.block
-    d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block)
+    introduced = endings["status"] != RESIDENT_LOST
+    d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block, introduced)
     found = {
-        "blocks": [len(n), d @ d, d @ n, n @ n],
-        "runs": count,
+        "blocks": [np.count_nonzero(n), d @ d, d @ n, n @ n],
+        "runs": introduced.sum(),
+        "resident_lost": count - introduced.sum(),
+        "settled": Settled.of(endings[:: ensemble.block]),
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
         "large": np.sum(dead["cases"] >= (large or np.inf)),
@@ -159,13 +174,9 @@ def introductions(
     times: Iterable[float] = (),
     with_changes: bool = False,
 ) -> Ensemble:
-    if scenario.extinction.resident and _is_in_contacts(scenario, engine):
-        raise Unsupported(
-            f"`{engine}` cannot start a resident at its endemic level among partners, which is "
-            "not the level under random mixing; use --engine counts for random mixing, or "
-            "`simulate` with the case brought in by a dated move once the resident has settled"
-        )
     spec = introduction_spec(scenario, scenario.extinction.introduce, take_off, with_changes)
+    if _lets_resident_settle(scenario, engine):
+        spec = with_settling(spec, scenario.settings.settling)
     reported = np.array([*times, scenario.settings.horizon])
     return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
 
@@ -199,4 +210,10 @@ def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Ta
     parts = list(planned_batches(scenario, ensemble))
     tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
     pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
-    return Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
+    tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
+    if not tally.runs:
+        raise Unsupported(
+            f"{Settled(*tally.settled).loss(ensemble.engine)}, so it has no endemic level there; "
+            "leave out extinction.resident to ask about a population free of infection"
+        )
+    return tally

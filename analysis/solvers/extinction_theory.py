@@ -16,6 +16,8 @@ _SAFE_DEVIATIONS = 4  # standard deviations between a resident and none
 
 def _steady_state_warnings(scenario: Scenario) -> list[str]:
     """An introduction's start is worked out as if every duration were exponential."""
+    if scenario.extinction.resident and not scenario.compiled.has_rates:
+        return []  # only `agents` can answer, and it lets that start settle
     table = scenario.invaded.table
     timed = np.array([event >= 0 and scenario.events[event].timed for event in table.event], bool)
     # The rows that carry uninfected people from one compartment to another.
@@ -31,6 +33,8 @@ def _steady_state_warnings(scenario: Scenario) -> list[str]:
 
 def _few_residents(spread: EarlySpread) -> list[str]:
     scenario = spread.scenario
+    if not scenario.compiled.has_rates:
+        return []
     for name in scenario.extinction.resident:
         resident = resident_of(scenario.compiled.table, [name])
         mean, sd = least_safe_level(spread.table, resident, spread.state, scenario.settings.horizon)

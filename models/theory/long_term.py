@@ -138,6 +138,22 @@ def before_time_0(table: Table) -> Table:
     return _with_formulas(table, (_held(one, 0.0, _repeats) for one in table.formulas))
 
 
+def _held_in_the_past(node: Any) -> Any:
+    if not isinstance(node, Formula) or not node.uses_time or _repeats(node):
+        return node
+    if isinstance(node, Operation):
+        return Operation(node.name, tuple(map(_held_in_the_past, node.operands)))
+    if isinstance(node, Curve):
+        times = np.append(0.0, node.times[node.times > 0])
+        return Curve(times, node.at(times, _NOBODY)) if len(times) > 1 else float(node.values[-1])
+    return Operation("maximum", (node, 0.0))
+
+
+def with_a_past(table: Table) -> Table:
+    """The table that is this one from time 0, and `before_time_0` until then."""
+    return _with_formulas(table, map(_held_in_the_past, table.formulas))
+
+
 def only_rows(table: Table, rows: Array) -> Table:
     """The table in which other rows have no rate, and formulas that no rate uses are 1."""
     rate = table.rate * rows

@@ -142,6 +142,26 @@ def resident_state(table: Table, resident: Array, initial: Array) -> Array:
     return state
 
 
+def resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
+    """The infection-free steady state, with the resident's share of `initial` infected."""
+    if not initial[resident].any():
+        raise Unsupported(
+            "with no well-mixed `rate`, the resident settles from its cases in [initial], so give "
+            "it some there"
+        )
+    both = replace(table, infected=table.infected | resident)
+    state, sources_of = free_at_time_0(both, initial).astype(float), origins(both)
+    wanted = initial * resident * state.sum() / initial.sum()
+    for compartment in np.flatnonzero(wanted).tolist():
+        sources = sources_of.get(compartment, [])
+        if not sources:  # nobody catches it, so its cases are added
+            state[compartment] = initial[compartment]
+        elif (people := state[sources].sum()) > 0:
+            state[compartment] = min(wanted[compartment], people)
+            state[sources] *= 1 - state[compartment] / people
+    return state
+
+
 def least_safe_level(
     table: Table, resident: Array, state: Array, years: float
 ) -> tuple[float, float]:

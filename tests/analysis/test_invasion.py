@@ -137,20 +137,16 @@ def test_a_small_resident_earns_a_warning():
     assert "may itself die out" not in " ".join(theory(two_strains(size=40)).warnings)
 
 
-def test_agents_say_when_the_resident_would_not_be_settled():
-    coupled = two_strains(size=100, contacts=pairs())
-    for engine in ("agents", "partnership_branching"):
-        with pytest.raises(Unsupported, match="resident"):
-            extinction(coupled, engines=[engine])
-    screened = two_strains(size=100, screening=[{"rate": 1}], extinction=QUESTION | {"outbreak": 5})
-    warnings = extinction(screened, engines=["agents"], runs=5).warnings
-    assert any("settled resident" in warning for warning in warnings)
+def test_partnership_branching_declines_a_resident():
+    with pytest.raises(Unsupported, match="resident"):
+        extinction(two_strains(size=100, contacts=pairs()), engines=["partnership_branching"])
 
 
 @pytest.mark.parametrize(
     ("question", "message"),
     [
         ({"resident": ["X"]}, "unknown compartment 'X'"),
+        ({"settling": 5}, "no extinction.resident to settle"),
         ({"resident": ["S"]}, "listed in `infected`"),
         ({"resident": ["W", "R"]}, "nothing is left to invade"),
         ({"resident": ["W"], "introduce": {"W": 1}}, "'W' is the resident"),

@@ -16,6 +16,7 @@ from .burn_in import burn_in_years
 from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
 from .partnering import activity_classes, forming_kinds, partnership_kinds, pool_count, supply_cells
 from .programmes import eligible_compartments, first_rounds, programme_rules
+from .settling_time import settling_years
 from .transitions import (
     Exits,
     compartment_rules,
@@ -99,6 +100,7 @@ def _constants(
         ages_given=agents.ages is not None,
         at_equilibrium=spec.outbreak is not None,
         burn_in=burn_in_years(spec, exits.rate, exits.stays),
+        settling=settling_years(spec, exits.rate),
     )
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from ....models.schema.values import DurationValues, EducationValues, PartnershipValues
 from ...run_spec import RunSpec
 from .partnering import shaped
-from .programmes import is_at_equilibrium, is_cycling
+from .programmes import is_at_equilibrium, is_cycling, programmes_of
 
 # What is left of the start is then e⁻⁸, or 0.03%.
 _E_FOLDS = 8
-_LONGEST = 1000.0  # years
+LONGEST = 1000.0  # years
 _SHORTEST_MEAN = 1e-9  # years; it keeps a rate finite
 _MOST_OFFERS = 1e3  # a year
 
@@ -57,7 +57,7 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
         if is_at_equilibrium(spec, programme)
     ]
     slowest = min((rate for rate in rates if rate), default=math.inf)
-    years = min(_E_FOLDS / slowest, _LONGEST)
+    years = min(_E_FOLDS / slowest, LONGEST)
     if stays and all(stay.distribution == "fixed" for stay in stays):
         # By then everyone has come in during the burn-in.
         years = min(years, max(stay.mean for stay in stays))
@@ -65,6 +65,6 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
 
 
 def can_share_a_start(spec: RunSpec) -> bool:
-    """Not if who is educated depends on where in the cycle of lessons each run begins."""
-    education = spec.model.compiled.agents.features[0].education
-    return not any(is_cycling(spec, programme) for programme in education)
+    """Not if the start depends on where in a programme's cycle of rounds each run begins."""
+    programmes = programmes_of(spec.model.compiled.agents.features[0])
+    return not any(is_cycling(spec, one) and is_at_equilibrium(spec, one) for one in programmes)

@@ -27,9 +27,13 @@ def is_cycling(spec: RunSpec, programme: ProgrammeValues) -> bool:
 
 
 def is_at_equilibrium(spec: RunSpec, programme: ProgrammeValues) -> bool:
-    """Education in force at time 0 is part of the steady state that cases are introduced into."""
+    """Education in force at time 0 is part of the steady state that cases are introduced into.
+
+    So is screening, if there is a resident strain for it to find.
+    """
     in_force = is_cycling(spec, programme) or (programme.start == 0 and not programme.at)
-    return isinstance(programme, EducationValues) and spec.outbreak is not None and in_force
+    has_an_effect = isinstance(programme, EducationValues) or spec.settling is not None
+    return has_an_effect and spec.outbreak is not None and in_force
 
 
 def _or_infinity(limit: float | None) -> float:

@@ -102,7 +102,7 @@ def rows_by_source(table: Table) -> Array:
     return np.argsort(with_outside_last(table.source, table), kind="stable")
 
 
-def _cures(model: Model) -> Array:
+def cures_of(model: Model) -> Array:
     """Where treatment leads from each compartment. With no cure, it leaves the person there."""
     names = model.compiled.table.compartments
     cures = cure_of(model.compiled.table)[: len(names)]
@@ -127,7 +127,9 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     inside["infected"] = table.infected
     detects = compiled.agents.features[0].testing.detects or compiled.infected
     inside["detected"] = compiled.layout.mask(detects)
-    inside["cure"] = _cures(spec.model)
+    inside["cure"] = cures_of(spec.model)
+    if spec.settling:
+        inside["resident_strain"] = spec.settling.resident
     if compiled.agents.given and spec.outbreak is None:
         named = compiled.agents.given.placement.state
         inside["named"] = np.bincount(named[named != NONE], minlength=len(names))

@@ -33,7 +33,8 @@ def _schedule_end(state: AgentState, edge: int) -> None:
     # The first partnerships of a burn-in start together. Cut short, they do not end together.
     one, other = state.people[record.person[0]], state.people[record.person[1]]
     bit = 1 << record.kind
-    under_way = (one.paired_before & bit) == 0 and now.time < -inputs.constants.burn_in / 2
+    halfway = -inputs.constants.settling - inputs.constants.burn_in / 2
+    under_way = (one.paired_before & bit) == 0 and now.time < halfway
     one.paired_before |= bit
     other.paired_before |= bit
     end = now.time + draw_time_left(wait, state.sampler.streams[PAIRING], under_way)

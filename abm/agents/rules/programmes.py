@@ -21,7 +21,9 @@ def _is_eligible(state: AgentState, index: int, person: int) -> bool:
     inputs, now, record = state.inputs, state.sampler.now, state.people[person]
     programme = inputs.programmes[now.period, index]
     age = now.time - record.born + _AGE_ROUNDING
-    if state.totals.burning_in:
+    if state.totals.burning_in and not programme.educates:
+        return False
+    if state.totals.burning_in or now.time < 0:
         # Before time 0 an age can be below that of entry. If ages are given, the person has not
         # entered yet. If not, they never leave, and stay at that age until time 0.
         if programme.start >= 0 or (inputs.constants.ages_given and age < inputs.age_edges[0]):

@@ -44,6 +44,12 @@ def _r0_is(scenario: Scenario, r0: float) -> str:
 def _where(scenario: Scenario, summary: Summary) -> str:
     if not scenario.extinction.resident:
         return "a population free of that infection"
+    if settled := summary["engines"].get("agents", {}).get("resident"):
+        names = listed([scenario.layout.label(name) for name in scenario.extinction.resident])
+        level = f"{number(settled, 3)} people in `agents`"
+        if summary["resident"]:
+            level += f", against {number(sum(summary['resident'].values()), 3)} by theory"
+        return f"a population where the resident infection, {names}, has settled ({level})"
     levels = [
         f"{scenario.layout.label(name)} ({number(people)} people)"
         for name, people in summary["resident"].items()

@@ -68,7 +68,9 @@ def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _resident_levels(spread: EarlySpread) -> dict[str, float] | None:
-    """How many people have each resident strain when the cases arrive."""
+    """How many people have each resident strain when the cases arrive, under random mixing."""
+    if not spread.scenario.compiled.has_rates:
+        return None
     names, table = spread.scenario.extinction.resident, spread.scenario.compiled.table
     return {name: float(spread.state @ resident_of(table, [name])) for name in names} or None
 
