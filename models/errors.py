@@ -1,8 +1,7 @@
 """The errors and the warning that fadeout raises on purpose."""
 
 import difflib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 
 _MOST_CHOICES = 15  # that a message lists
 
@@ -38,14 +37,19 @@ class FadeoutWarning(UserWarning):
     """
 
 
-@contextmanager
-def located(key: str = "", file: str = "") -> Iterator[None]:
+class located:
     """Put a key, or a file's name, in front of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        path = ".".join(part for part in (key, error.key) if part)
-        raise type(error)(error.problem, path, error.file or file) from None
+
+    def __init__(self, key: str = "", file: str = "") -> None:
+        self._key, self._file = key, file
+
+    def __enter__(self) -> None:
+        """There is nothing to do until an error comes."""
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            path = ".".join(part for part in (self._key, error.key) if part)
+            raise type(error)(error.problem, path, error.file or self._file) from None
 
 
 def shorten(value: object, width: int = 60) -> str:

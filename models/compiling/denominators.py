@@ -5,14 +5,13 @@ over its pool. That is a formula where people move between strata, and otherwise
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
 from ..errors import InputError
 from ..formula import Count, Operation
 from ..table import OUTSIDE, Array
-from ..theory.mixing import Mixing, Pools
+from ..theory.mixing import Choice, Mixing
 from .rows import Row
 
 
@@ -26,25 +25,39 @@ def keeps_sizes(rows: Sequence[Row], mixing: Mixing) -> bool:
     )
 
 
-def _with_fixed_pools(row: Row, pools: Pools, partners: Array, people: Array) -> Row:
-    """All the pools in one row. With one pool the weights stay as given, for partnerships' sake."""
-    sizes = (partners * people) @ pools.members.T
-    everyone = people.sum(axis=-1, keepdims=True)
-    scale = pools.chances * everyone / np.where(sizes > 0, sizes, np.inf)
-    rate = row.rate * partners[..., row.source]
-    if len(pools.members) == 1:
-        weights = row.weights * partners * pools.members[0]
-        return row._replace(rate=rate * scale[..., 0], weights=weights)
-    return row._replace(rate=rate, weights=row.weights * partners * (scale @ pools.members))
+class _FixedPools:
+    """All of a person's pools share one row."""
+
+    def __init__(self, mixing: Mixing, people: Array) -> None:
+        self._mixing = mixing
+        sizes = (mixing.partners * people) @ mixing.pools.T
+        self._scale = people.sum(axis=-1, keepdims=True) / np.where(sizes > 0, sizes, np.inf)
+
+    def rows(self, row: Row, choice: Choice) -> Iterator[Row]:
+        partners, pools = self._mixing.partners, self._mixing.pools
+        rate, scale = row.rate * partners[..., row.source], choice.chances * self._scale
+        if choice.possible.sum() > 1:
+            yield row._replace(rate=rate, weights=row.weights * partners * (scale @ pools))
+        else:  # the weights then keep their size, since they act along partnerships too
+            pool = choice.possible.argmax()
+            weights = row.weights * partners * pools[pool]
+            yield row._replace(rate=rate * scale[..., pool], weights=weights)
 
 
-def _with_changing_pools(row: Row, pools: Pools, partners: Array) -> Iterator[Row]:
-    everyone = Count(np.ones(pools.members.shape[1]))
-    for pool, members in enumerate(pools.members):
-        if (members & row.infectors).any():
-            scale = Operation("divide_or_zero", (everyone, Count(partners * members)))
-            rate = row.rate * (partners[..., row.source] * pools.chances[..., pool]) * scale
-            yield row._replace(rate=rate, weights=row.weights * partners * members)
+class _ChangingPools:
+    """Each pool has a row, and a formula, of its own."""
+
+    def __init__(self, mixing: Mixing) -> None:
+        self._mixing = mixing
+
+    def rows(self, row: Row, choice: Choice) -> Iterator[Row]:
+        partners, pools = self._mixing.partners, self._mixing.pools
+        everyone = Count(np.ones(pools.shape[1]))
+        for pool in np.flatnonzero(choice.possible & (pools @ row.infectors > 0)):
+            offered = partners * pools[pool]
+            scale = Operation("divide_or_zero", (everyone, Count(offered)))
+            rate = row.rate * (partners[..., row.source] * choice.chances[..., pool]) * scale
+            yield row._replace(rate=rate, weights=row.weights * offered)
 
 
 def mixed(rows: Sequence[Row], mixing: Mixing | None, people: Array | None) -> Iterator[Row]:
@@ -52,17 +65,16 @@ def mixed(rows: Sequence[Row], mixing: Mixing | None, people: Array | None) -> I
     if mixing is None:
         yield from rows
         return
-    pools_of = cache(mixing.pools_of)
+    pools = _ChangingPools(mixing) if people is None else _FixedPools(mixing, people)
     never_meet = {row.event: row.name for row in rows if row.mixes}
     for row in rows:
         if not row.mixes:
             yield row
-        elif (pools_of(row.source).members & row.infectors).any():
+            continue
+        choice = mixing.choice_of(row.source)
+        if choice.possible @ (mixing.pools @ row.infectors):
             never_meet.pop(row.event, None)
-            if people is None:
-                yield from _with_changing_pools(row, pools_of(row.source), mixing.partners)
-            else:
-                yield _with_fixed_pools(row, pools_of(row.source), mixing.partners, people)
+            yield from pools.rows(row, choice)
     for name in never_meet.values():
         raise InputError(
             "under the mixing in [strata], those in `from` never meet those in `by`; for contacts "

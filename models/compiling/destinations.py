@@ -14,6 +14,7 @@ from ..table import OUTSIDE
 class Destinations:
     def __init__(self, layout: Layout, factors: Mapping[str, FactorValues]) -> None:
         self._layout, self._factors = layout, factors
+        self._has_entry = any(factor.entry for factor in factors.values())
 
     def _choices(self, name: str, held: Levels, newcomer: bool) -> Mapping[str, Any]:
         """The levels of one factor that the person may end up at, with their chances."""
@@ -33,6 +34,8 @@ class Destinations:
         held = {} if source == OUTSIDE else self._layout.part(source).levels
         given = {**caught, **named}
         factors = self._layout.factors_of(base)
+        if not given and not (newcomer and self._has_entry) and list(held) == factors:
+            return [(self._layout.place(base, held), 1.0)]  # the usual case: every level is kept
         choices = [
             {given[name]: 1.0} if name in given else self._choices(name, held, newcomer)
             for name in factors
@@ -52,9 +55,14 @@ class Destinations:
 
         `caught` is the infector's strain. The names after the first are births.
         """
+        if len(to) == 1:
+            ways = self._of_one(to[0], source, caught, replaces)
+            return (([place], chance) for place, chance in ways)
         each = [
             self._of_one(name, source, caught, newcomer=replaces or place > 0)
             for place, name in enumerate(to)
         ]
-        for outcome in product(*each):
-            yield [place for place, _ in outcome], math.prod(chance for _, chance in outcome)
+        return (
+            ([place for place, _ in outcome], math.prod(chance for _, chance in outcome))
+            for outcome in product(*each)
+        )

@@ -41,13 +41,6 @@ class Row(NamedTuple):
     weights: Array | None
     mixes: bool  # whether contacts follow the mixing of the strata
 
-    def times(self, chance: Any) -> "Row":
-        """Outcomes compete, each at its share of the event's rate."""
-        amounts = {key: getattr(self, key) for key in ("rate", "per_partner", "per_act")}
-        return self._replace(
-            **{key: one * chance for key, one in amounts.items() if one is not None}
-        )
-
 
 class _Amounts(NamedTuple):
     """An event's numbers for someone at given levels."""
@@ -230,21 +223,23 @@ class Rows:
                 rate, per_partner, per_act, outcomes = known[key]
                 if named is None:
                     self._require_known_strain(event, source, rate)
-                whole = Row(
-                    name=event.name,
-                    source=source,
-                    products=[],
-                    rate=rate,
-                    per_partner=per_partner,
-                    per_act=per_act,
-                    replaces=event.replace,
-                    event=position,
-                    infectors=infectors,
-                    weights=None if weights is None else weights * infectors,
-                    mixes=event.mixing and infectors is not None,
-                )
+                own_weights = None if weights is None else weights * infectors
                 for to, chance in outcomes:
                     with located("to"):
                         ways = self._destinations.of(to, source, caught, event.replace)
-                        for products, share in ways:
-                            yield whole._replace(products=products).times(chance * share)
+                    # Outcomes compete, each at its share of the event's rate.
+                    for products, share in ways:
+                        part = chance * share
+                        yield Row(
+                            name=event.name,
+                            source=source,
+                            products=products,
+                            rate=rate * part,
+                            per_partner=None if per_partner is None else per_partner * part,
+                            per_act=None if per_act is None else per_act * part,
+                            replaces=event.replace,
+                            event=position,
+                            infectors=infectors,
+                            weights=own_weights,
+                            mixes=event.mixing and infectors is not None,
+                        )

@@ -170,7 +170,7 @@ def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
         value, power = _walk(tree, lambda name: names[int(name[1:])], values, 0)
     if isinstance(value, Operation):
         limits.within(value.size, limits.FORMULA_SIZE, "terms in a quantity that varies")
-    if not isinstance(value, Formula) and not np.all(np.isfinite(value)):
+    if not isinstance(value, Formula) and not np.isfinite(value).all():
         raise InputError(f"{shorten(amount)} is not a finite number; is something divided by 0?")
     # Arithmetic on numbers alone, such as "52/3", is a bare number.
     return Quantity(value, power if names else None)
@@ -189,7 +189,7 @@ def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity
         )
     if isinstance(value, Formula):
         return Quantity(value, _POWER_OF[kind])
-    low, high = (value, value) if isinstance(value, float) else (np.min(value), np.max(value))
+    low, high = (value, value) if np.isscalar(value) else (np.min(value), np.max(value))
     if low < 0 or (kind == "probability" and high > 1):
         bad = f"{low if low < 0 else high:g}"
         subject = f"{shorten(amount)} comes to {bad}" if names_in(amount) else f"got {bad}"

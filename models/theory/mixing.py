@@ -5,6 +5,7 @@ partner is chosen in proportion to how many partners they have themselves. Every
 of this form: ε-assortative mixing, say, has one's own level as one pool and everyone as another.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..table import Array
 
 
@@ -44,11 +46,11 @@ class Preference(NamedTuple):
         return cls(possible.T, share * own + (1 - share) * anyone, possible)
 
 
-class Pools(NamedTuple):
-    """Where one person's partners come from."""
+class Choice(NamedTuple):
+    """Where one person's partners come from. The last axis is that of `Mixing.pools`."""
 
-    chances: Array  # any axes of a grid, then pool
-    members: Array  # pool by compartment: whether it is in the pool
+    chances: Array
+    possible: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,27 +64,34 @@ class Mixing:
         """Per compartment, a number that it shares with those that mix as it does."""
         return np.unique(self.levels, axis=1, return_inverse=True)[1].ravel()
 
-    def pools_of(self, compartment: int) -> Pools:
-        """Factors choose independently, so there is a pool for each combination of theirs."""
-        chances, members = np.ones(1), np.ones((1, self.levels.shape[1]), bool)
+    @cached_property
+    def pools(self) -> Array:
+        """Pool by compartment: 1 if it is in the pool.
+
+        Factors choose independently, so there is a pool for each combination of theirs.
+        """
+        count = math.prod(len(preference.pools) for preference in self.preferences)
+        limits.within(count, limits.POOLS, "pools of partners", "let fewer factors shape contacts")
+        members = np.ones((1, self.levels.shape[1]))
         for preference, levels in zip(self.preferences, self.levels, strict=True):
-            used = preference.possible[levels[compartment]]
-            own = preference.chances[..., levels[compartment], used]
-            inside = preference.pools[used][:, levels] & (levels >= 0)
-            chances = chances[..., :, None] * own[..., None, :]
+            inside = preference.pools[:, levels] & (levels >= 0)
+            members = (members[:, None] * inside).reshape(-1, len(levels))
+        return members
+
+    def choice_of(self, compartment: int) -> Choice:
+        chances, possible = np.ones(1), np.ones(1, bool)
+        for preference, level in zip(self.preferences, self.levels[:, compartment], strict=True):
+            chances = chances[..., :, None] * preference.chances[..., level, None, :]
             chances = chances.reshape(*chances.shape[:-2], -1)
-            members = (members[:, None] & inside).reshape(-1, len(levels))
-        return Pools(chances, members)
+            possible = (possible[:, None] & preference.possible[level]).ravel()
+        return Choice(chances, possible)
 
     def partnerships(self, state: Array) -> tuple[Array, Array]:
         """How many each stratum seeks with each other one, and how many it seeks in empty pools."""
         offered = np.bincount(self.strata, self.partners * state)
         examples = np.unique(self.strata, return_index=True)[1]
-        sought, unmet = np.zeros((len(offered), len(offered))), np.zeros(len(offered))
-        for stratum, compartment in enumerate(examples):
-            chances, members = self.pools_of(compartment)
-            supply = members[:, examples] * offered
-            size = supply.sum(axis=1)
-            sought[stratum] = offered[stratum] * (chances / np.where(size > 0, size, 1)) @ supply
-            unmet[stratum] = offered[stratum] * chances[size == 0].sum()
-        return sought, unmet
+        chances = np.array([self.choice_of(compartment).chances for compartment in examples])
+        supply = self.pools[:, examples] * offered
+        size = supply.sum(axis=1)
+        sought = offered[:, None] * (chances / np.where(size > 0, size, 1)) @ supply
+        return sought, offered * chances[:, size == 0].sum(axis=1)

@@ -88,7 +88,8 @@ def delimiter_of(text: str, needed: Roles) -> str:
     for delimiter in ("\t", ";", "|", ",", WHITESPACE):
         lines = first_rows(text, delimiter, 2 * HEAD)
         header = header_at(lines, needed)
-        rows = [cells for _, cells in lines if not _is_comment(cells[0])] or [[""]]
+        rows = [cells for _, cells in lines if not _is_comment(cells[0])]
+        rows = [cells for cells in rows if not _FOOTNOTE.match(cells[0])] or [[""]]
         split = sum(len(cells) > 1 for cells in rows) > len(rows) / 2 - 1 and len(rows[-1]) > 1
         # In "1 2 0,5" the comma is a decimal point.
         decimal = delimiter == "," and all(re.match(r"\d+\s+\d+\s", row[0]) for row in rows[-3:])

@@ -108,6 +108,13 @@ def written(rows, form, delimiter, marks, extras):
     ),
 )
 @example(("week", "time", "{0:%G%V}"), 2015, 11, [(1440, 120_000)] * 5, ("utf-8", "\t", ".,", ()))
+@example(
+    ("week", "time", "{0:%G-W%V}"),
+    2009,
+    0,
+    [(539, 120_000), (204, 120_000)],
+    ("utf-8", "\t", ("", "."), {"footnote", "title"}),
+)
 def test_a_table_reads_back_or_is_questioned(spelling, year, skipped, values, style):
     unit, header, form = spelling
     days = first_days(unit, year, skipped, len(values))

@@ -83,7 +83,7 @@ def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     if spread.follows_time and has_trend(spread.table):
         found.warnings += _ends_late(spread)
     tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
-    if has_endless_moves(spread) and with_changes and BRANCHING.name in with_changes:
+    if has_endless_moves(spread) and with_changes and with_changes.get(BRANCHING.name):
         try:
             course = course_of(spread.scenario.invaded)
             figures = with_changes[BRANCHING.name] | _with_changes(spread, course)

@@ -22,7 +22,8 @@ _SHARE = "share_of_cases"
 def _chart(
     result: Result, engine: str, factor: str, names: Sequence[str], y: Axis, what: str
 ) -> Chart:
-    with_ode = engine != ODE.name and ODE.name in result.summary["engines"]
+    has_spread = result.summary["engines"][engine]["sd"] is not None
+    with_ode = has_spread and result.summary["engines"].get(ODE.name) is not None
 
     def draw(ax: Axes) -> None:
         table = result.tables["by_group"]
@@ -31,7 +32,7 @@ def _chart(
         rows = rows.assign(group=rows.group.map(labels), low=rows.q05, high=rows.q95)
         rows = rows.rename(columns={"mean": y.column})
         if with_ode:
-            limit = rows[rows.engine == ODE.name].groupby("group", sort=False)
+            limit = rows.set_index("engine").loc[[ODE.name]].groupby("group", sort=False)
             for place, (_, own) in enumerate(limit):
                 ax.plot(own.time, own[y.column], color=series_style(place)["color"], linewidth=0.8)
         mark_changes(ax, result)
@@ -39,7 +40,7 @@ def _chart(
         ax.set_xlim(0, result.studied.times[-1])
 
     caption = f"{what} by {factor} in `{engine}`"
-    caption += "." if engine == ODE.name else ": means, and bands that hold 90% of runs."
+    caption += ": means, and bands that hold 90% of runs." if has_spread else "."
     if with_ode:
         caption += " Thin lines are the ODE."
     return Chart(f"{y.column}-by-{factor}", caption, draw)

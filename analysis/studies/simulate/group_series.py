@@ -7,7 +7,6 @@ from ....models.groups import Group
 from ...results.figures.paths import rows_of
 from ...results.result import Result
 from ...solvers.engines.group_variables import GROUP_VARIABLES, group_states
-from ...solvers.engines.ode import ODE
 from ...solvers.engines.variables import PERCENTILES
 from ...solvers.strata import ALL
 
@@ -36,7 +35,7 @@ def _rows_of_group(result: Result, variable: str, statistic: str, name: str) -> 
     if variable == "people" and name in scenario.compartments:
         return rows_of(result.table, name)
     # The mean of a sum is the sum of the means. A share's mean needs each run, unless there is one.
-    is_certain = set(result.table.engine) == {ODE.name}
+    is_certain = all(found["sd"] is None for found in result.summary["engines"].values())
     if statistic == "mean" and (variable == "people" or (is_certain and variable != "incidence")):
         return _from_means(result, variable, group)
     remedy = f'declare it under [groups], as in chosen = ["{name}"], and run again'
