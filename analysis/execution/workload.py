@@ -25,6 +25,9 @@ _RUN = 1e-6
 _VALUE = 4e-8  # that a run reports
 _COUNTS_EVENT = 1.2e-8
 _COUNTS_EVENT_PER_DOUBLING = 8e-9  # of the table's rows
+_LANE_EVENT_PER_ROW = 1.6e-10
+_FEWEST_LANE_ROWS = 12  # a smaller table is no quicker
+_FORMULA_EVENT = 1.5e-7  # by thinning, where rates vary
 _MIXED_FACTOR = 2.5  # of a well-mixed event in `agents` over one in `counts`
 _LINKED_EVENT = 1.5e-7  # in `agents` with partnerships or a network
 _PARTNER_CHANGE = 2e-7
@@ -106,10 +109,14 @@ class Work:
         ensemble, spec = self.ensemble, self.ensemble.spec
         values = len(ensemble.times) * ensemble.columns.width if spec.outbreak is None else 0
         seconds = _RUN + values * _VALUE
-        doublings = math.log2(max(len(spec.periods[0].table.names), 1))
+        rows = len(spec.periods[0].table.names)
+        if ensemble.in_lanes:
+            return seconds + course.events * max(rows, _FEWEST_LANE_ROWS) * _LANE_EVENT_PER_ROW
+        doublings = math.log2(max(rows, 1))
         event = _COUNTS_EVENT + doublings * _COUNTS_EVENT_PER_DOUBLING
         if ensemble.engine != "agents":
-            return seconds + course.events * event
+            varies = any(period.table.formulas for period in spec.periods)
+            return seconds + course.events * (_FORMULA_EVENT if varies else event)
         partners = forecast.partners(spec)
         footprint = self.footprint
         # Seconds for each person: in a year of partner changes, at the start, and over the run.
@@ -131,7 +138,8 @@ class Work:
         if not self.runs:
             return 0.0
         years = float(self.ensemble.times[-1])
-        turns = max(self.runs / workers, 1)
+        # Lanes that are left empty cost as much as those that are filled.
+        turns = max(self.runs / workers, self.ensemble.runs_at_once)
         most = forecast.Course(years, forecast.most_events(self.ensemble.spec, years))
         bound = turns * self._seconds_each(most)
         return bound if bound < _NEGLIGIBLE_SECONDS else turns * self._seconds_each(self._course)
