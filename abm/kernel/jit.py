@@ -42,6 +42,7 @@ DIGEST = _digest_of(Path(__file__).parents[1])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # What reading or writing a cache file can raise. The loops themselves raise none of these.
 _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
+_cache_folders: dict[Callable[..., Any], Path] = {}  # of the entry points that have one
 
 
 def entry_point(function: Function) -> Function:
@@ -74,7 +75,14 @@ def entry_point(function: Function) -> Function:
         dispatcher = uncached
         return dispatcher(*arguments)
 
+    _cache_folders[call] = Path(dispatcher.stats.cache_path)
     return cast(Function, call)
+
+
+def awaits_caching(entry: Callable[..., Any]) -> bool:
+    """Whether this entry point has a cache that can be written, and is not in it yet."""
+    folder = _cache_folders.get(entry)
+    return folder is not None and not any(folder.glob(f"*.{entry.__qualname__}-*.nbc"))
 
 
 def _internal(function: Function, **options: bool) -> Function:

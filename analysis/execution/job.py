@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from os import PathLike
@@ -17,6 +18,7 @@ from ..results.folder import ResultFolder
 from ..results.result import KINDS, Result
 from ..results.saving import write
 from . import planning
+from .compiling import AgentCompiler
 from .progress import Progress
 from .resuming import PATIENCE, Checkpoint, Piece
 from .threads import Threads
@@ -88,6 +90,7 @@ class Job:
         self._new_folders: list[Path] = []
         self._output: ResultFolder | None = None
         self._claim = ExitStack()
+        self._compiler = AgentCompiler()
         try:
             if (out := options.get("out")) is not None:
                 overwrite = options.get("overwrite", False)
@@ -114,6 +117,7 @@ class Job:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         with self._claim:
+            self._compiler.close()
             self._workers.close()
             if error and issubclass(error, MemoryError | KeyboardInterrupt):
                 with suppress(InputError):
@@ -138,6 +142,10 @@ class Job:
         if fewer is not None:
             self._workers.close()
             self._workers = Threads(fewer)
+        engines = {work.ensemble.engine for work in works}
+        has_a_spare_core = isinstance(self._workers, Threads) and self._workers.cores > 1
+        if has_a_spare_core and "agents" in engines and len(engines) > 1:
+            self._compiler.start()
         if not self._progress.quiet:  # a forecast takes time, and is only ever said
             planning.warn_of_full_logs(works, self._progress)
             planning.announce_if_long(works, self._workers.cores, self._progress)
@@ -145,6 +153,9 @@ class Job:
     def prepare(self, ensemble: "Ensemble") -> None:
         """Compile the event loop before the threads need it. A cluster compiles its own."""
         message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
+        if self._compiler.is_started and ensemble.engine == "agents":
+            self._progress.say(message)
+            self._compiler.wait()
         if isinstance(self._workers, Threads):
             ensemble.prepare(lambda: self._progress.say(message))
 
@@ -167,14 +178,20 @@ class Job:
                 break
             yield piece
         pending: deque[Any] = deque()
-        while True:
-            room = max(_TASKS_IN_HAND * self._workers.count - len(pending), 0)
-            pending.extend(map(self._workers.submit, islice(tasks, room)))
-            if not pending:
-                return
-            piece = self._wait_for(pending.popleft())
-            self._checkpoint.keep(piece)
-            yield piece
+        try:
+            while True:
+                room = max(_TASKS_IN_HAND * self._workers.count - len(pending), 0)
+                pending.extend(map(self._workers.submit, islice(tasks, room)))
+                if not pending:
+                    return
+                piece = self._wait_for(pending.popleft())
+                self._checkpoint.keep(piece)
+                yield piece
+        except GeneratorExit:  # the study has all that it needs, as on reaching a precision
+            for future in pending:
+                if isinstance(future, Future):
+                    future.cancel()
+            raise
 
     def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[Piece]:
         return self.watch(label, self.in_order(tasks), total)
