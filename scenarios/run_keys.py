@@ -28,10 +28,18 @@ def _to_introduce(value: Any) -> int | dict[str, int]:
     return to_whole(value)
 
 
+class MainJob(Spec):
+    """`run.main_job`: the runs behind the trajectories, and the precision of the chances."""
+
+    runs: Runs
+    precision: Amount
+
+
 class Run(Spec):
     """How long and how often to simulate: the `[run]` table. Durations are in years, or text.
 
     `every` defaults to a hundredth of `until`. `paths` sample paths are kept in the results.
+    The study `run` follows `main_job`, unless a number of runs is given here or elsewhere.
 
     >>> Run(until="5 years", runs=100).seed
     1
@@ -43,6 +51,7 @@ class Run(Spec):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ("ode", *SIMULATED)
     paths: Annotated[Whole, Field(ge=0)] = 10
+    main_job: MainJob | None = None
 
 
 class Introduction(Spec):

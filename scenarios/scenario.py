@@ -33,11 +33,11 @@ _OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
 _FINEST_PRECISION = 5e-5
 
 
-def _precision(question: Introduction) -> float | None:
-    if question.precision is None:
+def _precision(key: str, amount: Amount | None) -> float | None:
+    if amount is None:
         return None
-    with located("extinction.precision"):
-        precision = float(measure(question.precision, "probability"))
+    with located(key):
+        precision = float(measure(amount, "probability"))
         if precision < _FINEST_PRECISION:
             raise InputError("must be at least 0.00005, which can take 400 million runs")
     return precision
@@ -114,6 +114,8 @@ class Scenario(Model):
     @model_validator(mode="after")
     def _check_question(self) -> Self:
         self._require_few_enough_times(self.settings)
+        if self.run.main_job:
+            _precision("run.main_job.precision", self.run.main_job.precision)
         question = self.extinction
         with located("extinction.importation"):
             measure(question.importation or 0, "rate", self.compiled.values)
@@ -174,7 +176,7 @@ class Scenario(Model):
             engines=list(run.engines) if chosen or self.compiled.has_rates else ["agents"],
             horizon=horizon,
             introductions=question.runs or run.runs,
-            precision=_precision(question),
+            precision=_precision("extinction.precision", question.precision),
             settling=settling,
         )
 
@@ -228,7 +230,9 @@ class Scenario(Model):
 
     def bundle(self) -> tuple[str, dict[str, bytes]]:
         """The scenario file's text, and the content of each data file that it names."""
-        run = {key: value for key, value in self.run if value is not None}
+        run = {key: plain_data(value) for key, value in self.run if value is not None}
+        if self.run.main_job and "runs" not in self.run.model_fields_set:
+            del run["runs"]  # written out, the default would overrule `main_job`
         data, files = bundled(self.to_dict())
         run["engines"] = self.settings.engines
         return tomli_w.dumps({"format": FORMAT} | data | {"run": run}), files

@@ -25,6 +25,8 @@ from .engines.settled_resident import Settled
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _FEW = 0.002  # of the runs: too few to be worth a warning
+_SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
+_FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
 _TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
 
 
@@ -64,7 +66,10 @@ class Tally:
             sums = {name: sums.get(name, 0) + value for name, value in piece.items()}
             if precision and sums["runs"] >= max(least, 1):
                 low, high = cls(**sums).interval(sums["died_out"])
-                if high - low <= 2 * precision:
+                # A few undecided runs widen the interval too. More runs would not make up for many.
+                undecided = cls(**sums).undecided / sums["runs"]
+                widening = undecided if undecided < _FEW_UNDECIDED * precision else 0
+                if high - low + widening <= 2 * precision:
                     break
         return cls(**sums)
 
@@ -113,7 +118,8 @@ class Tally:
     def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
         found = Settled(*self.settled).warnings(engine, self.resident_lost)
         horizon = scenario.settings.horizon
-        if self.undecided:
+        low, high = self.interval(self.died_out)
+        if self.undecided > _SLIGHT_WIDENING * (high - low) * self.runs:
             found.append(
                 f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
                 f"taken off after {horizon:g} years. The estimate counts only those that "
@@ -139,6 +145,12 @@ class Tally:
 
 def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
     endings, _ = ensemble.run(first, count)
+    return tally_endings(ensemble, endings)
+
+
+def tally_endings(ensemble: Ensemble, endings: Array) -> Piece:
+    """Of consecutive runs, from the start of a block."""
+    count = len(endings)
     dead = endings[endings["status"] == DIED_OUT]
     sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
     start = ensemble.spec.start
@@ -210,10 +222,14 @@ def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Ta
     parts = list(planned_batches(scenario, ensemble))
     tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
     pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
+    return tally_until_precise(scenario, ensemble.engine, pieces)
+
+
+def tally_until_precise(scenario: Scenario, engine: str, pieces: Iterable[Piece]) -> Tally:
     tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
     if not tally.runs:
         raise Unsupported(
-            f"{Settled(*tally.settled).loss(ensemble.engine)}, so it has no endemic level there; "
+            f"{Settled(*tally.settled).loss(engine)}, so it has no endemic level there; "
             "leave out extinction.resident to ask about a population free of infection"
         )
     return tally

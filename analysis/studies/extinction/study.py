@@ -18,9 +18,10 @@ from ...solvers.choice import resolved
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
-from ...solvers.extinction_runs import Tally, introduce_repeatedly, introduction_work, introductions
+from ...solvers.extinction_runs import Tally, introduction_work
 from ...solvers.extinction_theory import Theory
 from . import minor_outbreaks, seasons
+from .dated_changes import before_and_after
 from .result import Extinction
 from .sentences import theory_used_outbreak_level
 
@@ -141,12 +142,8 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
     tallies: dict[str, Tally] = {}
     changed: dict[str, Tally] = {}  # the same runs, following the dated changes
     for engine in engines:
-        ensemble = introductions(scenario, engine, take_off, times)
-        tallies[engine] = changed[engine] = introduce_repeatedly(scenario, ensemble, job)
+        tallies[engine], changed[engine] = before_and_after(job, scenario, engine, take_off, times)
         found.warnings += tallies[engine].warnings(engine, take_off.infected, scenario)
-        if tallies[engine].met_a_change:
-            ensemble = introductions(scenario, engine, take_off, times, with_changes=True)
-            changed[engine] = introduce_repeatedly(scenario, ensemble, job)
     found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
     found.summary["with_changes"] = None
     if by_theory is not None or any(_is_altered(tallies[name], changed[name]) for name in engines):

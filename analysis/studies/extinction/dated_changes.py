@@ -1,0 +1,75 @@
+"""Introductions under the parameters of time 0, and the same ones through the dated changes.
+
+The two agree up to the first change, so only runs that lasted until then need be made again.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from functools import partial
+
+import numpy as np
+
+from ....abm.ensemble import Ensemble
+from ....models.table import Array
+from ....models.theory.index_cases import TakeOff
+from ....scenarios.scenario import Scenario
+from ...execution.job import Job, Piece
+from ...solvers.extinction_runs import (
+    Tally,
+    first_change,
+    introduce_repeatedly,
+    introductions,
+    planned_batches,
+    tally_batch,
+    tally_endings,
+    tally_until_precise,
+)
+
+_LATE = "late "  # begins the keys of a piece that tally its late stretch
+
+
+def _batch(ensemble: Ensemble, first: int, count: int) -> Piece:
+    """Also its late stretch: the whole blocks from the first run that met a change to the last."""
+    endings, _ = ensemble.run(first, count)
+    piece = tally_endings(ensemble, endings)
+    blocks = np.flatnonzero(endings["time"] > first_change(ensemble.spec.model)) // ensemble.block
+    if len(blocks):
+        start = blocks[0] * ensemble.block
+        late = endings[start : (blocks[-1] + 1) * ensemble.block]
+        piece |= {_LATE + name: value for name, value in tally_endings(ensemble, late).items()}
+        piece["stretch"] = np.array([first + start, len(late)])
+    return piece
+
+
+def before_and_after(
+    job: Job, scenario: Scenario, engine: str, take_off: TakeOff, times: Array
+) -> tuple[Tally, Tally]:
+    stretches: list[list[int]] = []
+    taken_back: list[Piece] = []
+
+    def noting_stretches(pieces: Iterable[Piece]) -> Iterator[Piece]:
+        for piece in pieces:
+            whole = {field.name: piece[field.name] for field in fields(Tally)}
+            if "stretch" in piece:
+                stretches.append(piece["stretch"].tolist())
+                taken_back.append({name: -piece[_LATE + name] for name in whole})
+            yield whole
+
+    ensemble = introductions(scenario, engine, take_off, times)
+    job.prepare(ensemble)
+    parts = list(planned_batches(scenario, ensemble))
+    tasks = (partial(_batch, ensemble, *part) for part in parts)
+    label = f"{engine}: introductions"
+    before = tally_until_precise(
+        scenario, engine, noting_stretches(job.map(label, tasks, len(parts)))
+    )
+    if not stretches:
+        return before, before
+    ensemble = introductions(scenario, engine, take_off, times, with_changes=True)
+    job.prepare(ensemble)
+    tasks = (partial(tally_batch, ensemble, *stretch) for stretch in stretches)
+    after = Tally.of([vars(before), *taken_back, *job.map(label, tasks, len(stretches))])
+    if after.met_a_change != before.met_a_change:
+        # They were not the same runs, as when a move takes a table out of lanes.
+        after = introduce_repeatedly(scenario, ensemble, job)
+    return before, after
