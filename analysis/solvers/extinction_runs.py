@@ -115,11 +115,14 @@ class Tally:
             found |= Settled(*self.settled).summary() | {"resident_lost": self.resident_lost}
         return found
 
+    def _undecided_matter(self) -> bool:
+        low, high = self.interval(self.died_out)
+        return self.undecided / self.runs > _SLIGHT_WIDENING * (high - low)
+
     def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
         found = Settled(*self.settled).warnings(engine, self.resident_lost)
         horizon = scenario.settings.horizon
-        low, high = self.interval(self.died_out)
-        if self.undecided > _SLIGHT_WIDENING * (high - low) * self.runs:
+        if self.undecided and self._undecided_matter():
             found.append(
                 f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
                 f"taken off after {horizon:g} years. The estimate counts only those that "
