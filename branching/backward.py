@@ -4,8 +4,8 @@ In a long bad spell the chance of surviving can fall below any tolerance, and st
 happens before it. So chances are held as `Lines`: relative sizes, and the log of their scale.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -53,7 +53,7 @@ def are_gone(lines: Lines) -> bool:
 
 
 def surviving(process: Invasion, sizes: Array, log_scale: Array) -> Array:
-    scale = np.exp(np.clip(log_scale, _LINEAR, 1))
+    scale = np.exp(np.minimum(np.maximum(log_scale, _LINEAR), 1))  # `clip` is slow on so few
     return backward_drift(process, sizes * scale) / scale
 
 
@@ -100,10 +100,16 @@ def _series(exact: Rates, start: float, end: float, degree: int) -> Rates | None
         return None
 
     def at(time: float) -> Invasion:
-        angle = np.arccos(min(max(2 * (time - start) / (end - start) - 1, -1), 1))
+        angle = math.acos(min(max(2 * (time - start) / (end - start) - 1, -1), 1))
         found = np.zeros(shape)
         found[used] = np.maximum(np.cos(orders * angle) @ terms, 0)
-        return replace(first, move_rate=found[:, :moves], transmission_rate=found[:, moves:])
+        return Invasion(
+            first.types,
+            found[:, :moves],
+            first.move_products,
+            found[:, moves:],
+            first.transmission_products,
+        )
 
     return at
 

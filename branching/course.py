@@ -18,7 +18,14 @@ from ..models.errors import Unsupported
 from ..models.linear import reaching
 from ..models.table import Array, Table
 from ..models.theory.infection_paths import without_importation
-from ..models.theory.long_term import common_period, eventual, has_trend, periods_in, settling_date
+from ..models.theory.long_term import (
+    common_period,
+    eventual,
+    has_endless_trend,
+    has_trend,
+    periods_in,
+    settling_date,
+)
 from ..models.theory.next_generation import linearised
 from ..models.theory.without_infection import SAME_DATE, Jump, Step, Stretch, follow, is_near
 from .backward import (
@@ -158,10 +165,11 @@ class Course:
         if self._settling_date > self._longest:
             raise Undecided(f"{_UNDECIDED}, since the rates take too many cycles to settle")
         cycle = self.cycle
-        if cycle is None or (has_trend(self._last) and abs(cycle.fastest_growth) < NO_GROWTH):
+        only_nears = has_endless_trend(self._last)
+        if cycle is None or (only_nears and abs(cycle.fastest_growth) < NO_GROWTH):
             # On the threshold itself, it is the way in which rates near their limit that decides.
             return self._lengthening(latest, None)
-        if not has_trend(self._last):
+        if not only_nears:
             date = cycle.date
             wait = 1.0
             while not cycle.period and not is_near(self._until(date)[1], cycle.people):

@@ -24,7 +24,7 @@ from .backward import (
     move_matrix,
     rates_in,
 )
-from .multitype import survival_by_type
+from .multitype import mortal_types, survival_by_type
 
 NO_GROWTH = 1e-9  # per year; less than this is the solver's error
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for the mean over a stretch
@@ -140,7 +140,9 @@ class Cycle:
         if not self.period:
             return lines_of(survival_by_type(self.mean))
         types = len(self.mean.types)
-        if self.fastest_growth < -NO_GROWTH:
+        # On the threshold itself, lines still die out, unless some cases never end.
+        too_slow = NO_GROWTH if mortal_types(self.mean).all() else -NO_GROWTH
+        if self.fastest_growth < too_slow:
             return lines_of(np.zeros(types))
         # The chances that one more cycle leaves as they are. From 1, Newton's method falls to them.
         lines = at_the_start(self.steps, lines_of(np.ones(types)))

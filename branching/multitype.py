@@ -14,15 +14,20 @@ from .fixed_point import survival
 
 def _padded(values: Array, fill: float) -> Array:
     """With one more entry, for the index that pads lists of products."""
-    return np.concatenate([values, np.full((*values.shape[:-1], 1), fill, values.dtype)], axis=-1)
+    padded = np.empty((*values.shape[:-1], values.shape[-1] + 1), values.dtype)
+    padded[..., :-1], padded[..., -1] = values, fill
+    return padded
 
 
 def any_survives(chance: Array, products: Array) -> Array:
     """For each list of products, the chance that at least one of their lines survives."""
-    result = np.zeros((*chance.shape[:-1], len(products)), dtype=chance.dtype)
-    for column in products.T:
+    if not products.shape[1]:
+        return np.zeros((*chance.shape[:-1], len(products)), dtype=chance.dtype)
+    each = _padded(chance, 0).take(products, axis=-1)
+    result = each[..., 0]
+    for place in range(1, products.shape[1]):
         # Unlike 1 - Π(1 - s), this keeps its precision when every chance is small.
-        result = result + _padded(chance, 0)[..., column] * (1 - result)
+        result = result + each[..., place] * (1 - result)
     return result
 
 

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 Ranges = Annotated[Texts, repeated("--param", "NAME=LOW:HIGH", "A parameter and its range.")]
+WithChanges = Annotated[
+    bool, typer.Option("--with-changes", help="Extinction follows the dated changes and moves.")
+]
 
 
 def _ranges(texts: Texts) -> dict[str, Any]:
@@ -43,6 +46,7 @@ def _sweep(
         Path | None, typer.Option(metavar="FILE", help="In place of --vary: a row for each point.")
     ] = None,
     measure: Annotated[str, typer.Option(help="One or both.")] = "extinction,prevalence",
+    with_changes: WithChanges = False,
     column: Columns = None,
     where: Where = None,
     encoding: Encoding = None,
@@ -59,7 +63,14 @@ def _sweep(
     grid = {name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()}
     measures = [name.strip() for name in measure.split(",")]
     layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
-    return sweep(scenario, table or grid, layout=layout, measures=measures, **shared)
+    return sweep(
+        scenario,
+        table or grid,
+        layout=layout,
+        measures=measures,
+        with_changes=with_changes,
+        **shared,
+    )
 
 
 @study(commands, "threshold", engines="Any one solver. By default branching, or agents.")
@@ -67,13 +78,14 @@ def _threshold(
     scenario: "Scenario",
     param: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="What to search over.")],
     target: Annotated[str, typer.Option(metavar="P", help="The wanted chance.")] = "90%",
+    with_changes: WithChanges = False,
     **shared: Any,
 ) -> "Result":
     """The least screening, education or other setting that makes extinction likely enough."""
     from ..analysis import threshold
 
     ((name, ends),) = _ranges([param]).items()
-    return threshold(scenario, name, ends, target=target, **shared)
+    return threshold(scenario, name, ends, target=target, with_changes=with_changes, **shared)
 
 
 @study(commands, "uncertainty", engines="One of ode, counts and agents.")

@@ -230,7 +230,8 @@ class Layout:
         cases = "1 case" if number == 1 else f"{number:,} cases"
         label, selected = self.label(name), self.selection(name)
         if selected is None or selected.base is None:
-            return f"{cases} in {name}" if label == name else f"{cases} ({label})"
+            is_level = selected is not None and selected.levels
+            return f"{cases} in {name}" if label == name and not is_level else f"{cases} ({label})"
         if name not in self.labels and selected.base not in self.labels:
             return f"{cases} in {label}"
         if number == 1:

@@ -1,16 +1,25 @@
 """Keys that are used, but perhaps not as their author meant."""
 
+import re
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from ..models.compiled import Period
-from ..models.formula import Curve, Formula
+from ..models.formula import Count, Curve, Formula, Operation
 from ..models.language.counts import EVERYONE
-from ..models.language.expressions import names_in
+from ..models.language.expressions import measure, names_in
+from ..models.linear import reaching
 from ..models.schema.curves import Interpolated
 from ..models.schema.parameters import Parameter
-from ..models.table import OUTSIDE
+from ..models.table import CONSTANT, OUTSIDE, Array, Table
 from .scenario import Scenario
 
+_PERCENTAGE = re.compile(r"[\d. ]+%\s*")
+_SHOWN = 6  # entries of [initial]
+_FEWEST_PEOPLE = 2  # in what could be meant as a population
+_FASTEST_CROWDING = 10  # per year; deaths from crowding that are slower than this are plausible
 _ROUNDING = 1e-9
 _WAVES = {"sin", "cos"}
 
@@ -102,6 +111,135 @@ def _flattened(scenario: Scenario, varied: Sequence[str]) -> Iterator[str]:
             )
 
 
+def _is_percentage(scenario: Scenario, amount: Any) -> bool:
+    if isinstance(amount, str):
+        amount = scenario.parameters.get(amount, amount)
+    amount = amount.value if isinstance(amount, Parameter) else amount
+    return isinstance(amount, str) and bool(_PERCENTAGE.fullmatch(amount))
+
+
+def _percentages_of_nothing(scenario: Scenario) -> Iterator[str]:
+    """In [initial], "1%" is the number 0.01, and `population` scales every entry alike."""
+    initial, compiled = scenario.initial, scenario.compiled
+    shares = [name for name, amount in initial.items() if _is_percentage(scenario, amount)]
+    if not shares or compiled.agents.network:
+        return
+    amounts = {name: measure(amount, "number", compiled.values) for name, amount in initial.items()}
+    if not any(amounts[name] for name in shares):
+        return
+    people = {name: compiled.start[scenario.layout.members(name)].sum() for name in initial}
+    result = ", ".join(
+        f"{name} = {people[name]:,.{0 if people[name] >= 100 else 2}f}"
+        for name in list(people)[:_SHOWN]
+    )
+    counts = [name for name in initial if name not in shares and amounts[name] >= 1]
+    if counts:
+        yield (
+            f"[initial] mixes a percentage ({shares[0]}) with a number of people ({counts[0]}). "
+            f"1% counts as 0.01 of a person, so the run starts with {result}. Give numbers "
+            "throughout, or percentages throughout and a `population`."
+        )
+    elif scenario.population is None and compiled.start.sum() < _FEWEST_PEOPLE:
+        yield (
+            f"[initial] is in percentages, but there is no `population`, so N is "
+            f"{compiled.start.sum():.3g} and the run starts with {result}. Add one, such as "
+            "population = 10000, above any [table]."
+        )
+
+
+def _factors(formula: Any) -> tuple[list[Array], list[Array]]:
+    """The compartments of each count that multiplies a whole formula, and of each that divides."""
+    if isinstance(formula, Count):
+        return [formula.weights > 0], []
+    if not isinstance(formula, Operation) or formula.name not in ("multiply", "divide"):
+        return [], []
+    (above, below), (right_above, right_below) = map(_factors, formula.operands)
+    if formula.name == "divide":
+        return above + right_below, below + right_above
+    return above + right_above, below + right_below
+
+
+def _factors_by_row(table: Table) -> dict[int, tuple[list[Array], list[Array]]]:
+    factors = [_factors(formula) for formula in table.formulas]
+    rows = np.flatnonzero((table.rate_formula != CONSTANT) & (table.source != OUTSIDE))
+    return {row: factors[table.rate_formula[row]] for row in rows.tolist()}
+
+
+def _are_cases(table: Table, members: Array) -> bool:
+    return bool(table.infected[members].all())
+
+
+def _is_crowding(scenario: Scenario, row: int) -> bool:
+    """A departure at a rate such as r * S / K, which stays modest with everyone in its source."""
+    table = scenario.compiled.table
+    crowded = table.from_matrix[row] * scenario.compiled.start.sum()
+    return bool(table.leaves[row] and table.rates_at(0.0, crowded)[row] < _FASTEST_CROWDING)
+
+
+def _counted_twice(scenario: Scenario, used: set[str]) -> Iterator[str]:
+    """Textbook flows given as rates per person. `used` has the names that rates mention."""
+    table, layout = scenario.compiled.table, scenario.layout
+    counts = sorted(name for name in used - scenario.parameters.keys() if layout.find(name))
+    named = {layout.mask([name]).astype(bool).tobytes(): name for name in counts}
+    bases = np.array([str(layout.parts[name].base) for name in layout.names])
+    contacts = dict(zip(table.contacts.tolist(), table.weights, strict=True))
+    for row, (above, below) in _factors_by_row(table).items():
+        event, source = table.names[row], table.source[row]
+        for members in above:
+            if not (name := named.get(members.tobytes())):
+                continue
+            is_source = members[source] and np.all(bases[members] == bases[source])
+            if row in contacts and _are_cases(table, members) and contacts[row][members].any():
+                yield (
+                    f"The rate of {event!r} is multiplied by {name}, and `by` multiplies it by the "
+                    "infectious share again, so cases count twice. Keep `by` with a rate such as "
+                    f'"beta", or drop `by` and write "beta * {name} / N".'
+                )
+            elif is_source and len(above) > len(below) and not _is_crowding(scenario, row):
+                yield (
+                    f"The rate of {event!r} is multiplied by {name}, but a rate is already per "
+                    f"person in `from`, so the flow goes with {name} squared. Unless that is "
+                    f"meant, take {name} out of the rate."
+                )
+
+
+def _uncounted_stages(scenario: Scenario) -> Iterator[str]:
+    """Cases send people to a compartment that is not `infected`, and from there they become so."""
+    table, layout = scenario.compiled.table, scenario.layout
+    by_cases = np.zeros(len(table.names), bool)
+    by_cases[table.contacts] = table.weights[:, table.infected].any(axis=1)
+    for row, (above, _) in _factors_by_row(table).items():
+        by_cases[row] |= any(_are_cases(table, members) for members in above)
+    source, to = table.source, table.products[:, 0]
+    moves = (source != OUTSIDE) & (to != OUTSIDE) & ~table.from_infected & ~table.replaces
+    exposures = moves & by_cases & ~table.infected[to]
+    if not exposures.any():
+        return
+    onwards = moves & ~by_cases & ~table.is_contact & ~np.isin(source, source[exposures])
+    comes_from = np.zeros((len(layout.names),) * 2, bool)
+    comes_from[to[onwards], source[onwards]] = True
+    exposed = np.isin(np.arange(len(layout.names)), to[exposures])
+    stages = reaching(comes_from, exposed) & reaching(comes_from.T, table.infected)
+    stages &= ~table.infected
+    for name in scenario.extinction.resident:
+        stages[layout.find(name)] = False
+    parts = (layout.parts[layout.names[place]] for place in np.flatnonzero(stages))
+    if names := ", ".join(dict.fromkeys(str(part.base) for part in parts)):
+        yield (
+            f"Cases send people to {names}, and from there they become infected, but `infected` "
+            f"leaves out {names}. R0 and the chance of extinction therefore miss that route, and "
+            f"take it for infection from outside. Add {names} to `infected`; `by` says who is "
+            "infectious, and `prevalent` who counts towards prevalence."
+        )
+
+
 def doubts(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
     """`varied` names what a study gives numbers to."""
-    return [*_short_curves(scenario), *_hidden_names(scenario), *_flattened(scenario, varied)]
+    return [
+        *_percentages_of_nothing(scenario),
+        *_uncounted_stages(scenario),
+        *dict.fromkeys(_counted_twice(scenario, _names_in_rates(scenario))),
+        *_short_curves(scenario),
+        *_hidden_names(scenario),
+        *_flattened(scenario, varied),
+    ]

@@ -1,10 +1,13 @@
 """What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...models.compiling.balance import balance_warnings
+from ...models.declaration import Declaration
 from ...models.language.expressions import names_in
 from ...models.table import Table
 from ...models.theory.infection_paths import imports_infection
@@ -14,9 +17,12 @@ from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
+from ..results.formatting import listed
 from ..results.parts import Findings
 from .engines.registry import SOLVERS
 
+WITH_CHANGES = "extinction with changes"  # a measure, in place of "extinction"
+_NOT_AT_TIME_0 = {"parameters", "changes", "labels"}
 _DATES_SHOWN = 5
 
 
@@ -55,9 +61,10 @@ def _about_the_resident(scenario: Scenario) -> str:
     tables = [period.table for period in scenario.compiled.periods]
     mutates = mutations(tables, resident_of(tables[0], names))
     events = dict.fromkeys(repr(tables[0].names[row]) for row in np.flatnonzero(mutates))
+    labels = ", ".join(map(scenario.layout.label, names))
     text = (
         "R0 given with a chance of extinction is the invasion number: both are for an invader of "
-        f"the resident ({', '.join(names)}) at its endemic level. Trajectories, their R0 and "
+        f"the resident ({labels}) at its endemic level. Trajectories, their R0 and "
         "`persistence` count every strain."
     )
     if events:
@@ -66,6 +73,54 @@ def _about_the_resident(scenario: Scenario) -> str:
             "event goes to its other outcomes, or does not happen if it has none."
         )
     return text
+
+
+def _words_in(value: Any) -> set[str]:
+    if isinstance(value, str):
+        return set(re.findall(r"\w+", value))
+    if isinstance(value, Mapping):
+        value = [part for key, part in value.items() if key not in ("name", "description")]
+    return set().union(*map(_words_in, value)) if isinstance(value, list | tuple) else set()
+
+
+def _parameters_behind(value: Any, parameters: Mapping[str, Any]) -> set[str]:
+    """Those that it names, directly or through other parameters."""
+    found: set[str] = set()
+    while new := (_words_in(value) & parameters.keys()) - found:
+        found |= new
+        value = [parameters[name] for name in new]
+    return found
+
+
+def idle_sentence(scenario: Scenario, varied: Iterable[str]) -> str:
+    """About the varied settings that only dated changes use. It is empty if there are none."""
+    if not scenario.changes or scenario.family:  # a family reads parameters that it does not name
+        return ""
+    keys = scenario.model_dump(include=set(Declaration.model_fields), warnings=False)
+    others = [value for key, value in keys.items() if key not in _NOT_AT_TIME_0]
+    later = _parameters_behind(keys["changes"], keys["parameters"])
+    later -= _parameters_behind(others, keys["parameters"])
+    idle = [
+        name
+        for name in varied
+        if name.removeprefix("parameters.") in later or name.startswith("changes.")
+    ]
+    if not idle:
+        return ""
+    return (
+        f"Varying {listed(idle)} does nothing to this chance of extinction, which leaves out the "
+        "dated changes. To follow them, give --with-changes (with_changes=True in Python)."
+    )
+
+
+def _take_off_warnings(engines: Sequence[str]) -> list[str]:
+    return [
+        f"A run of `{engine}` stops once it has taken off, though a later change might have ended "
+        "it, so its chance can be well below that of `branching`. Raise extinction.outbreak and "
+        "extinction.until to follow runs further."
+        for engine in engines
+        if SOLVERS[engine].is_random
+    ]
 
 
 def findings_from(account: Account) -> Findings:
@@ -81,14 +136,20 @@ def caveats_for(
     varied: Iterable[str] = (),
     *,
     follows_changes: bool = True,
+    with_changes: bool = False,
 ) -> Findings:
-    """`varied` names what the study sets. One that reads only time 0 does not follow changes."""
+    """`varied` names what the study sets. One that reads only time 0 does not follow changes.
+
+    `with_changes` means that even its chance of extinction follows them.
+    """
     found = Findings()
     varied = list(varied)
     found.warnings += unused_warnings(scenario, varied)
     for account in accounts_of(scenario):
         found.add(findings_from(account))
-    if follows_changes:
+    if with_changes:
+        found.warnings += _take_off_warnings(engines)
+    if follows_changes or with_changes:
         found.warnings += _overridden(scenario, varied)
     if scenario.compiled.has_rates:
         found.warnings += scenario.compiled.well_mixed_warnings()
@@ -100,7 +161,7 @@ def caveats_for(
             "`agents` follows [contacts]. R0, the equilibria, `ode`, "
             "`branching`, `exact` and `counts` assume that everyone mixes at random."
         )
-    if later := scenario.compiled.periods[1:]:
+    if (later := scenario.compiled.periods[1:]) and not with_changes:
         dates = ", ".join(f"{period.start:g}" for period in later[:_DATES_SHOWN])
         more = ", ..." if len(later) > _DATES_SHOWN else ""
         found.notes.append(
@@ -109,7 +170,7 @@ def caveats_for(
         )
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         found.notes.append(_rates_of_time(scenario.compiled.table))
-    if scenario.compiled.table.moves:
+    if scenario.compiled.table.moves and not with_changes:
         found.notes.append(
             "R0, the equilibria and the chance of extinction leave out the moves on a date. "
             "Trajectories and extinction by time follow them."

@@ -8,6 +8,7 @@ from ...branching.course import Course, Prospects, Threshold, Undecided
 from ...branching.master_equation import MasterEquation
 from ...branching.multitype import for_cases, survival_by_type
 from ...branching.pairs import PairBranching, partnership_branching
+from ...branching.timing import course_of
 from ...models.errors import Unsupported
 from ...models.linear import leading_eigenvalue, leading_mix
 from ...models.table import Array, Table
@@ -52,6 +53,17 @@ class EarlySpread:
         return Course.unchanged(self.table, self.state)
 
     @cached_property
+    def changing_course(self) -> Course:
+        """With the dated changes and moves."""
+        return course_of(self.scenario.invaded)
+
+    @property
+    def r0_with_changes(self) -> float:
+        """That of the long run, after the dated changes and under any moves that never end."""
+        threshold = self.changing_course.threshold(self.first)
+        return threshold.r0 if threshold else np.nan
+
+    @cached_property
     def long_run(self) -> Threshold | None:
         """None unless rates depend on time, and end up periodic or constant."""
         return self.course.threshold(self.first) if self.follows_time else None
@@ -82,12 +94,16 @@ class EarlySpread:
 
     @cached_property
     def _prospects(self) -> tuple[Prospects, list[str]]:
+        return self.prospects_in(self.course, self.dates[-1])
+
+    def prospects_in(self, course: Course, latest: float) -> tuple[Prospects, list[str]]:
+        """For arrivals up to `latest`, with a warning if they reach only to the horizon."""
         try:
-            return self.course.for_ever(self.dates[-1]), []
+            return course.for_ever(latest), []
         except Undecided as error:
             horizon = self.scenario.settings.horizon
             warning = f"`branching` gives the chance of being gone by year {horizon:g}: {error}."
-            return self.course.by(horizon).at, [warning]
+            return course.by(horizon).at, [warning]
 
     @property
     def prospects(self) -> Prospects:

@@ -55,7 +55,7 @@ class HeldLevels:
         return [None if one == _NO_ANSWER else one for one in held]
 
 
-def held_level_sentence(scenario: Scenario, levels: pd.Series) -> str:
+def held_level_sentence(scenario: Scenario, levels: pd.Series, with_changes: bool = False) -> str:
     """What a study of many points took as dying out, to follow another sentence."""
     text = ""
     used = levels.dropna().unique()
@@ -66,6 +66,8 @@ def held_level_sentence(scenario: Scenario, levels: pd.Series) -> str:
         text += "." if scenario.extinction.outbreak else default
     elif len(used):
         text = " The `outbreak` column has the number infected at once that counts as taking off."
-    if first_change(scenario) < scenario.settings.horizon:
+    if with_changes:
+        text += " The chance of extinction follows the dated changes."
+    elif first_change(scenario) < scenario.settings.horizon:
         text += " The chance of extinction leaves out the dated changes."
     return text

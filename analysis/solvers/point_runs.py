@@ -16,6 +16,7 @@ from ..execution.job import Job, Piece, Task, batches
 from ..execution.workload import Work, at_points
 from ..stats.intervals import mean_interval
 from ..stats.running import Moments
+from .caveats import WITH_CHANGES
 from .engines.interface import Solver
 from .engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from .extinction_runs import Tally, introduction_work, introductions, planned_batches, tally_batch
@@ -47,11 +48,13 @@ def _prevalence_share(one: Scenario, engine: str, share: slice) -> Piece:
     return moments.piece()
 
 
-def _extinction_share(one: Scenario, engine: str, held: Defaults | None, share: slice) -> Piece:
+def _extinction_share(
+    one: Scenario, engine: str, held: Defaults | None, share: slice, with_changes: bool
+) -> Piece:
     theory = Theory(one, held=held)
-    ensemble = introductions(one, engine, theory.take_off)
+    ensemble = introductions(one, engine, theory.take_off, with_changes=with_changes)
     known = {
-        "r0": theory.r0,
+        "r0": np.nan if with_changes else theory.r0,
         "outbreak": theory.outbreak.level,
         "warning": " ".join(theory.warnings()),
     }
@@ -71,7 +74,7 @@ def _run_share(
     try:
         if measure == "prevalence":
             return _prevalence_share(one, engine, share)
-        return _extinction_share(one, engine, held, share)
+        return _extinction_share(one, engine, held, share, measure == WITH_CHANGES)
     except Unsupported as error:
         return {"declined": np.array(no_answer(error))}
 

@@ -13,6 +13,7 @@ from ...scenarios.batch import batch, can_batch
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece
 from ..results.formatting import counted
+from .caveats import WITH_CHANGES
 from .engines.interface import Solver
 from .engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from .extinction_theory import Theory
@@ -37,6 +38,7 @@ _COLUMNS = {
         "runs",
     ],
 }
+_COLUMNS[WITH_CHANGES] = _COLUMNS["extinction"]
 WHOLE_COLUMNS = ("outbreak", "introductions", "undecided", "runs")
 PATHS_A_BATCH = 64
 _MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
@@ -57,6 +59,11 @@ def _solve_one(
     if measure == "prevalence":
         return dict(zip(FINAL_OUTCOMES, solver.final_outcomes(one), strict=True))
     theory = Theory(one, held=held)
+    if measure == WITH_CHANGES:
+        one.compiled.require_well_mixed()
+        chance, warnings = solver.chance_with_changes(theory.spread)
+        r0 = theory.spread.r0_with_changes
+        return {"r0": r0, "extinction": chance, "warning": " ".join(warnings)}
     found = {"r0": theory.r0, "extinction": theory.chance(solver.name)}
     if not solver.needs_outbreak_level:
         return found | {"warning": " ".join(theory.spread.warnings())}
@@ -105,18 +112,18 @@ def _measured(
     held: HeldLevels,
 ) -> pd.DataFrame:
     """One measure's columns; none if the solver does not give it."""
-    is_given = solver.gives_extinction if measure == "extinction" else solver.gives_trajectories
+    is_given = solver.gives_trajectories if measure == "prevalence" else solver.gives_extinction
     if not is_given:
         return pd.DataFrame()
     levels = [None] * len(points)
-    if measure == "extinction" and solver.needs_outbreak_level:
+    if measure != "prevalence" and solver.needs_outbreak_level:
         levels = held.at(points)
     if solver.is_random:
         return simulated_at(job, scenario, points, solver.name, measure, levels)
     batched = solver.can_batch and can_batch(scenario, next(slices(points, 1)))
     if measure == "extinction" and scenario.extinction.resident:
         batched = False  # the resident's level is solved for at each point
-    if measure == "extinction" and scenario.compiled.table.uses_time:
+    if measure == WITH_CHANGES or (measure == "extinction" and scenario.compiled.table.uses_time):
         batched = False  # each point has its own cycle or horizon
     size = _batch_size(scenario, measure) if batched else 1
     tasks = (

@@ -60,7 +60,9 @@ class Persistence(Result):
             "the mean lets it go on at the hazard seen in the second half. Times are in years."
         )
         if self.studied.changes:
-            text += " Every figure here leaves out the dated changes."
+            text += " Every figure here leaves out the dated changes and moves."
+        if self.studied.extinction.resident:
+            text += " Every strain counts, the resident too, so a run ends when all are gone."
         charts = []
         alive = Axis("survival", "Runs still infected", percent=True)
         for engine, rows in self.tables["survival"].groupby("engine", sort=False):

@@ -18,7 +18,7 @@ from ..results.figures import sweeps as figures
 from ..results.formatting import counted, formatted, interval, percent
 from ..results.parts import Findings, Section
 from ..results.result import Result
-from ..solvers.caveats import caveats_for, findings_from
+from ..solvers.caveats import WITH_CHANGES, caveats_for, findings_from, idle_sentence
 from ..solvers.choice import resolved
 from ..solvers.engines.registry import solvers_of
 from ..solvers.grid import MOST_TEXTS_CHECKED, points_of
@@ -53,9 +53,12 @@ class Sweep(Result):
     def sections(self) -> list[Section]:
         text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
         if "extinction" in self.table:
-            text += held_level_sentence(self.studied, self.table.outbreak)
+            with_changes = self.summary.get("with_changes", False)
+            if not with_changes:
+                text = f"{idle_sentence(self.studied, self.summary['varied'])} {text}".lstrip()
+            text += held_level_sentence(self.studied, self.table.outbreak, with_changes)
             for solver in solvers_of(self.studied):
-                if rule := solver.rule_of_thumb:
+                if (rule := solver.rule_of_thumb) and not with_changes:
                     text += f" For `{solver.name}`, extinction is {rule} for each case introduced."
         if len(self.table) > _SHOWN_ROWS:
             text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
@@ -126,13 +129,23 @@ def _findings(
     omitted = _left_out(scenario, points)
     table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
     follows = "prevalence" in measures
-    found = caveats_for(scenario, scenario.run.engines, list(points), follows_changes=follows)
+    with_changes = WITH_CHANGES in measures
+    found = caveats_for(
+        scenario,
+        scenario.run.engines,
+        list(points),
+        follows_changes=follows,
+        with_changes=with_changes,
+    )
+    if "extinction" in measures and (idle := idle_sentence(scenario, list(points))):
+        found.warnings.insert(0, idle)
     if settings:
         found.add(findings_from(settings.account))
         table = _with_remarks(table, settings.remarks, len(scenario.run.engines))
     if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
         found.notes.append(NO_SPREAD)
     found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
+    found.summary["with_changes"] = with_changes
     found.tables = {"results": table}
     found.warnings += warnings_in(table)
     return found
@@ -144,6 +157,7 @@ def sweep(
     *,
     layout: Mapping[str, Any] | None = None,
     measures: Sequence[str] = MEASURES,
+    with_changes: bool = False,
     engines: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -153,6 +167,7 @@ def sweep(
 
     Names are parameters or dotted keys, such as `population`. The measure `extinction` is that of
     `[extinction]`; `prevalence` gives the prevalence at `run.until` and the infections up to then.
+    The chance of extinction leaves out dated changes and moves, unless `with_changes` is true.
     `layout` says how to read a table, with the keys that any data file takes, such as `sheet`.
 
     >>> found = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
@@ -165,6 +180,8 @@ def sweep(
     for measure in measures or [""]:  # an empty list is refused too
         require_known("measure", measure, MEASURES)
     measures = [name for name in MEASURES if name in measures]
+    if with_changes:
+        measures = [WITH_CHANGES if name == "extinction" else name for name in measures]
     inputs = [vary]
     vary = settings.points if settings else vary
     points = points_of(scenario, vary)

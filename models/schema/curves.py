@@ -83,7 +83,12 @@ class Interpolated(FromFile):
 
         with located("times"):
             years = np.array([in_years(time) for time in self.times], float)
-            if np.any(np.diff(years) <= 0):
+            if np.any(np.diff(years) == 0):
+                raise InputError(
+                    "must rise; for a step, such as the end of term, give two times close "
+                    "together, as in 0.749 and 0.75, or use a dated change with `set`"
+                )
+            if np.any(np.diff(years) < 0):
                 raise InputError("must rise")
         if self.start is None:
             if years[0] > CALENDAR_YEAR:

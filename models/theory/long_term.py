@@ -216,12 +216,23 @@ def _trends(node: Any) -> list[tuple[Formula, float]]:
     return [trend for one in node.operands for trend in _trends(one)]
 
 
+def has_endless_trend(table: Table) -> bool:
+    """For a table that has an `eventual` one: whether it only nears that. A curve gets there."""
+    formulas = only_rows(table, table.rate > 0).formulas
+    trends = (trend for formula in formulas for trend, _ in _trends(formula))
+    return any(isinstance(node, Time) for trend in trends for node in trend.nodes())
+
+
+def _last_change(curve: Curve) -> float:
+    return curve.times[1:][np.diff(curve.values) != 0].max(initial=0)
+
+
 def settling_date(table: Table) -> float:
     """When curves and moves that end have ended, and trends that have a limit stay near it."""
     dates = [move.first if move.last == math.inf else move.last for move in table.moves]
     for formula in table.formulas:
         curves = (node for node in formula.nodes() if isinstance(node, Curve))
-        dates += [curve.times[-1] for curve in curves if not curve.every]
+        dates += [_last_change(curve) for curve in curves if not curve.every]
         for trend, limit in _trends(formula):
             gaps = np.abs(_values(trend, _YEARS_SEARCHED) - limit)
             dates += list(_YEARS_SEARCHED[gaps > _NEAR_ITS_LIMIT * (abs(limit) or 1)][-1:])

@@ -24,6 +24,7 @@ from .style import (
     series_style,
 )
 
+_HEADROOM = 1.05  # so that a level curve stays clear of the frame
 _DASHED_SOLVERS = ("ode", "1/R0")
 _MOST_WHOLE_CELLS = 12  # along a surface's side; with more, the axis stops at the last values
 _BARS_HEIGHT = 0.8  # of the bars for one name, where names are 1 apart
@@ -75,7 +76,13 @@ def draw_lines(
     x.dress(ax, "x")
     y.dress(ax, "y")
     if not y.log and not table[y.column].min() < 0:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(
+            0,
+            max(
+                ax.get_ylim()[1],
+                _HEADROOM * table[y.column].astype(float).replace(np.inf, 0).fillna(0).max(),
+            ),
+        )
     if by:
         legend_above(ax)
 

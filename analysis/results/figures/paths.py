@@ -1,5 +1,9 @@
 """Variables over time: the ODE against the stochastic solvers' bands and sample paths."""
 
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
 import pandas as pd
 
 from ....models.errors import require_known
@@ -11,6 +15,10 @@ _MOST_COMPARTMENTS = 8
 _MOST_PARTS = 4  # of [strata], drawn one by one
 _MOST_CHANGES = 19
 _SAMPLE_PATHS = 3
+_SHARES = {"prevalence": "Prevalence", "extinct": "Runs with no infection"}
+_NEW_VALUES = ""  # no move has this name
+_MOVE_MARKERS = "vsoD^"
+_MARKER_ROW = 0.035  # of the height of the axes
 
 
 def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
@@ -18,29 +26,49 @@ def rows_of(table: pd.DataFrame, variable: str) -> pd.DataFrame:
     return table.loc[table.variable == variable]
 
 
+def _counts_people(result: Contents, variable: str) -> bool:
+    return variable in result.studied.compartments or variable not in result.tables["paths"]
+
+
 def axis_label(result: Contents, variable: str) -> str:
-    every = result.studied.settings.every
-    per = "a year" if every == 1 else f"per {every:.3g} years"
-    if variable in result.studied.compartments or variable not in result.tables["paths"]:
+    if _counts_people(result, variable):
         label = result.studied.layout.label(variable)
         return f"{literal(label)} (people)" if label == variable else f"People: {literal(label)}"
-    named = {"prevalence": "Prevalence", "extinct": "Runs with no infection"}
-    named["incidence"] = f"New infections {per}"
-    return named.get(variable, f"{literal(variable)} {per}")
+    named = _SHARES | {"incidence": "New infections a year"}
+    return named.get(variable, f"{literal(variable)} a year")
 
 
-def _dates_of_changes(result: Contents) -> list[float]:
-    """Those of new parameters, and of moves unless they are too many to mark."""
+def per_year(result: Contents, rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """Tables count events since the last report, and figures give them as yearly rates."""
+    times = result.studied.times
+    years = np.interp(rows.time, times[1:], np.diff(times))
+    return rows.assign(**{column: rows[column] / years for column in columns})
+
+
+def _dates_of_changes(result: Contents) -> dict[str, list[float]]:
+    """By name: those of new parameters, and of each move unless they are too many to mark."""
     compiled, end = result.studied.compiled, result.studied.times[-1]
-    dates = [period.start for period in compiled.periods[1:][:_MOST_CHANGES]]
-    moves = [date for move in compiled.table.moves for date in move.dates(end).tolist()]
-    return dates + moves if len(moves) <= _MOST_CHANGES else dates
+    dates = {_NEW_VALUES: [period.start for period in compiled.periods[1:][:_MOST_CHANGES]]}
+    for move in compiled.table.moves:
+        if len(own := move.dates(end).tolist()) <= _MOST_CHANGES:
+            dates.setdefault(compiled.table.names[move.rows[0]], []).extend(own)
+    shown = {name: [date for date in own if date < end] for name, own in dates.items()}
+    return {name: own for name, own in shown.items() if own}
 
 
 def mark_changes(ax: Axes, result: Contents) -> None:
-    for date in _dates_of_changes(result):
-        if date < result.studied.times[-1]:
-            ax.axvline(date, color=GREY, linestyle=":", linewidth=1.5)
+    """A dotted line for new parameters, and a row of markers along the top for each move."""
+    dates = _dates_of_changes(result)
+    for date in dates.pop(_NEW_VALUES, []):
+        ax.axvline(date, color=GREY, linestyle=":", linewidth=1.5)
+    for place, ((name, own), marker) in enumerate(zip(dates.items(), cycle(_MOVE_MARKERS))):
+        heights = np.full(len(own), 1 - _MARKER_ROW * (place + 1))
+        look = {"color": "black", "markersize": 5, "markerfacecolor": "white", "zorder": 6}
+        ax.plot(
+            own, heights, marker, transform=ax.get_xaxis_transform(), label=literal(name), **look
+        )
+    if dates:
+        ax.set_ymargin(min(2 * _MARKER_ROW * (len(dates) + 1), 1))
 
 
 def _statistics_and_paths(result: Contents, variable: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -58,6 +86,9 @@ def _statistics_and_paths(result: Contents, variable: str) -> tuple[pd.DataFrame
 def over_time(result: Contents, variable: str) -> Chart:
     def draw(ax: Axes) -> None:
         statistics, paths = _statistics_and_paths(result, variable)
+        if variable not in _SHARES and not _counts_people(result, variable):
+            statistics = per_year(result, statistics, ["mean", "q05", "q95"])
+            paths = per_year(result, paths, [variable])
         for engine, rows in statistics.groupby("engine", sort=False):
             colour = SOLVER_COLOURS[str(engine)]
             if engine == "ode":
@@ -84,7 +115,7 @@ def over_time(result: Contents, variable: str) -> Chart:
         words = result.studied.layout.label(variable)
         caption = f"{words[:1].upper()}{words[1:]}: means, bands that hold 90% of runs, and "
         caption += "three sample paths each."
-    if _dates_of_changes(result):
+    if _NEW_VALUES in _dates_of_changes(result):
         caption += " Dotted lines mark dated changes."
     return Chart(variable, caption, draw)
 

@@ -72,6 +72,10 @@ class Solver:
         """The chance that the introduced cases die out; an array if `spread` is of a batch."""
         raise self._cannot("a chance of extinction without runs")
 
+    def chance_with_changes(self, spread: EarlySpread) -> tuple[float, list[str]]:
+        """The same, following the dated changes and moves; and any warnings."""
+        raise self._cannot("a chance of extinction that follows the dated changes")
+
     def extinction_details(self, spread: EarlySpread) -> Findings:
         """What else it knows, once it has given a chance."""
         return Findings()

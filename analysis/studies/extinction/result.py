@@ -2,13 +2,23 @@
 
 import pandas as pd
 
+from ....scenarios.scenario import Scenario
 from ...results.figures import chances as figures
 from ...results.formatting import interval, percent
 from ...results.parts import Section
 from ...results.result import Result
+from ...solvers.engines.interface import Solver
 from ...solvers.engines.registry import SOLVERS
 from . import minor_outbreaks, seasons
 from .sentences import reading, with_interval
+
+
+def _assumes(solver: Solver, scenario: Scenario) -> str:
+    if solver.rule_of_thumb:
+        return "a rule of thumb"
+    if scenario.compiled.periods[0].mixing is None:
+        return solver.description
+    return solver.description.replace("well mixed", "mixing by strata")
 
 
 class Extinction(Result):
@@ -31,7 +41,7 @@ class Extinction(Result):
             solver = by_method[method]
             shown = {
                 "method": method.replace("_", " "),
-                "assumes": "a rule of thumb" if solver.rule_of_thumb else solver.description,
+                "assumes": _assumes(solver, scenario),
                 "dies out": percent(row["estimate"]),
                 "95% interval": interval(row["low"], row["high"]),
                 "runs": f"{row['runs']:,}" if solver.is_random else "",

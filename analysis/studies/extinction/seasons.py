@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ....branching.course import Course
-from ....branching.timing import course_of, dying_out
+from ....branching.timing import dying_out
 from ....models.errors import Unsupported
+from ....models.table import OUTSIDE
 from ....models.theory.long_term import has_trend
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import number, percent, reproduction_text
@@ -22,10 +23,23 @@ from ...solvers.outbreak_level import TOO_LIKELY
 _SEASONS = 120  # dates in a cycle; for a year, ten to the month
 _AFTER_A_MOVE = 1e-6  # years
 _WITHOUT_CHANGES, _WITH_CHANGES = "no dated changes", "with changes"
+_IMPORTS_ADD_PEOPLE = (
+    "extinction leaves out the infection of imported cases, but they still arrive, and since "
+    'nobody leaves, the population grows for ever. Give that move a `from`, as in from = "S", '
+    "so that residents bring the infection home"
+)
 
 
 def has_endless_moves(spread: EarlySpread) -> bool:
     return any(move.last == math.inf for move in spread.table.moves)
+
+
+def _imports_add_people(spread: EarlySpread) -> bool:
+    """Whether cases arrive from outside for ever, in a population that nobody leaves."""
+    table = spread.table
+    imports = (table.source == OUTSIDE) & (table.new_infections > 0)
+    for_ever = any(move.last == math.inf and imports[move.rows].any() for move in table.moves)
+    return for_ever and not (table.change.sum(axis=1) < 0).any()
 
 
 def _by_season(spread: EarlySpread, course: Course, setting: str) -> pd.DataFrame | None:
@@ -85,14 +99,15 @@ def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
     if has_endless_moves(spread) and with_changes and with_changes.get(BRANCHING.name):
         try:
-            course = course_of(spread.scenario.invaded)
+            course = spread.changing_course
             figures = with_changes[BRANCHING.name] | _with_changes(spread, course)
             found.summary["with_changes"] = {**with_changes, BRANCHING.name: figures}
             tables.append(rows := _by_season(spread, course, _WITH_CHANGES))
             if rows is not None and summary["engines"]:
                 found.warnings += _ended_later(spread, rows, summary["outbreak"])
         except Unsupported as error:
-            found.notes.append(f"The long run with the repeated moves is left out: {error}.")
+            reason = _IMPORTS_ADD_PEOPLE if _imports_add_people(spread) else error
+            found.notes.append(f"The long run with the repeated moves is left out: {reason}.")
     if tables := [table for table in tables if table is not None]:
         found.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
     return found
@@ -134,7 +149,7 @@ def sections(result: Result) -> list[Section]:
     if table is not None and len(rows := table[table.setting == _WITHOUT_CHANGES]):
         opening = "In the end the" if has_trend(result.studied.compiled.table) else "The"
         text.append(
-            f"{opening} rates repeat every {_years(summary['period'])}. In a large, well-mixed "
+            f"{opening} rates repeat every {_years(summary['period'])}. In a large "
             f"population {_threshold(summary, name)}. {_range(rows)}"
         )
     moves = (summary.get("with_changes") or {}).get(BRANCHING.name, {})

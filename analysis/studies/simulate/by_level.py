@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...results.figures.curves import PREVALENCE, TIME, Axis, draw_lines
-from ...results.figures.paths import axis_label, mark_changes
+from ...results.figures.paths import axis_label, mark_changes, per_year
 from ...results.figures.style import Axes, series_style
 from ...results.formatting import interval, number, percent
 from ...results.parts import Chart, Section
@@ -28,6 +28,8 @@ def _chart(
     def draw(ax: Axes) -> None:
         table = result.tables["by_group"]
         rows = table[(table.variable == y.column) & table.group.isin(names)]
+        if y.column == "incidence":
+            rows = per_year(result, rows, ["mean", "q05", "q95"])
         labels = result.studied.layout.distinct_labels(names)
         rows = rows.assign(group=rows.group.map(labels), low=rows.q05, high=rows.q95)
         rows = rows.rename(columns={"mean": y.column})

@@ -2,8 +2,11 @@
 
 import pandas as pd
 
+from ....models.language.expressions import measure
 from ....models.language.spec import Amount
 from ....models.schema.events import Change
+from ....models.schema.parameters import Values
+from ....scenarios.scenario import Scenario
 from ...families import risk_profile, subpopulations
 from ...results.figures import paths as figures
 from ...results.formatting import counted, interval, listed, number, percent
@@ -24,7 +27,13 @@ def _years(amount: Amount) -> str:
     return amount if isinstance(amount, str) else f"{amount:g} year{'' if amount == 1 else 's'}"
 
 
-def _in_words(change: Change) -> str:
+def _with_value(amount: Amount | None, values: Values) -> str:
+    """As in "cover = 0.2", where it names a parameter."""
+    value = values[amount].value if isinstance(amount, str) and amount in values else None
+    return f"{amount} = {value:.4g}" if isinstance(value, int | float) else str(amount)
+
+
+def _in_words(change: Change, scenario: Scenario) -> str:
     when = change.at if isinstance(change.at, str) else f"{change.at:g} years"
     again = "" if change.every is None else f", and every {_years(change.every)} after"
     again += "" if change.until is None else f" up to {_years(change.until)}"
@@ -33,7 +42,11 @@ def _in_words(change: Change) -> str:
         settings = ", ".join(f"{name} = {value}" for name, value in change.set.items())
         sentences.append(f"From {when} on{again}, {settings}.")
     if move := change.move:
-        who = f"{move.people} people" if move.share is None else f"a share {move.share} of those"
+        date = measure(change.at, "duration", scenario.compiled.values)
+        values = [period for period in scenario.compiled.periods if period.start <= date][-1].values
+        who = f"a share ({_with_value(move.share, values)}) of those"
+        if move.share is None:
+            who = f"{_with_value(move.people, values)} people"
         source = f" in {listed(list(move.source))}" if move.source else ""
         verb = "move" if move.source else "arrive"
         way = (
@@ -145,7 +158,7 @@ class Simulation(Result):
                     f"population the infection {self._fate(endemic)}."
                 )
         for change in scenario.changes[:_CHANGES_SHOWN]:
-            sentence = _in_words(change)
+            sentence = _in_words(change, self.studied)
             if text:
                 text[-1] += f" {sentence}"
             else:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from ....models.errors import Unsupported
 from ....scenarios.scenario import Scenario
@@ -26,6 +27,7 @@ _MOST_TURNS = 4
 # Past a few halvings, sampling noise is wider than what is left of the range.
 _SIMULATED_HALVINGS = 6
 _HALVINGS = 30
+_BARELY = 1e-16
 
 Row = dict[Any, Any]
 
@@ -78,17 +80,20 @@ def _bounds(row: Row) -> tuple[float, float]:
 class Search:
     """Chances at values of one setting, each worked out once."""
 
-    def __init__(self, job: Job, scenario: Scenario, name: str, solver: Solver) -> None:
+    def __init__(
+        self, job: Job, scenario: Scenario, name: str, solver: Solver, measure: str
+    ) -> None:
         self._job = job
         self._scenario = scenario
         self._name = name
         self._solver = solver
+        self._measure = measure
         self._held = HeldLevels(job, scenario)
         self._rows: dict[float, Row] = {}
 
     def _at(self, *values: float) -> list[Row]:
         if new := [value for value in dict.fromkeys(values) if value not in self._rows]:
-            points, measures = pd.DataFrame({self._name: new}), ["extinction"]
+            points, measures = pd.DataFrame({self._name: new}), [self._measure]
             found = evaluate(self._job, self._scenario, points, self._solver, measures, self._held)
             if found.extinction.isna().any():
                 raise Unsupported(found.warning[found.extinction.isna()].iloc[0])
@@ -118,9 +123,26 @@ class Search:
             for before, turn, after in self._turns()[:_MOST_TURNS]:
                 self._at(_middle(before, turn), _middle(turn, after))
 
+    def _close_in(self, short: float, enough: float, target: float) -> tuple[float, float]:
+        """As halving does, but Brent's method needs far fewer values of a smooth chance."""
+        tried = {}
+
+        def excess(value: float) -> float:
+            # Just meeting the target is enough, so it must not look like the root itself.
+            tried[value] = self._at(value)[0]["extinction"] - target or _BARELY
+            return tried[value]
+
+        brentq(excess, short, enough, xtol=abs(enough - short) / 2**_HALVINGS, disp=False)
+        met = min((value for value in tried if tried[value] > 0), key=lambda one: abs(one - short))
+        return min(
+            (value for value in tried if tried[value] < 0), key=lambda one: abs(one - met)
+        ), met
+
     def _halve(
         self, short: float, enough: float, column: str, target: float
     ) -> tuple[float, float]:
+        if not self._solver.is_random and not isinstance(short, int):
+            return self._close_in(short, enough, target)
         for _ in range(_SIMULATED_HALVINGS if self._solver.is_random else _HALVINGS):
             middle = _middle(short, enough)
             if self._at(middle)[0][column] >= target:

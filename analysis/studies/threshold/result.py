@@ -7,6 +7,7 @@ from ...results.figures.sweeps import OUTCOMES, setting_axis
 from ...results.formatting import listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
+from ...solvers.caveats import idle_sentence
 from ...solvers.engines.registry import SOLVERS
 from ...solvers.held_levels import held_level_sentence
 
@@ -61,11 +62,14 @@ class Threshold(Result):
         text = self._answer() + (self._noise() if summary["runs"] else "")
         if parts := SOLVERS[summary["engine"]].leaves_out(self.studied):
             text = f"Leaving out {listed(parts)}, {text[0].lower()}{text[1:]}"
+        with_changes = summary.get("with_changes", False)
+        if not with_changes:
+            text = f"{idle_sentence(self.studied, [summary['parameter']])} {text}".lstrip()
         return (
             f"{text} This is by `{summary['engine']}`, at {len(values)} values from "
             f"{number(values.min())} to {number(values.max())}, with no gap wider than "
             f"{number(values.diff().max(), 2)}; a narrower dip could be missed."
-            + held_level_sentence(self.studied, self.table.outbreak)
+            + held_level_sentence(self.studied, self.table.outbreak, with_changes)
         )
 
     def sections(self) -> list[Section]:

@@ -8,7 +8,7 @@ from ....models.language.expressions import measure
 from ....scenarios.files import ScenarioLike
 from ....scenarios.overrides import parse_bounds
 from ...execution.job import Job, Options
-from ...solvers.caveats import caveats_for
+from ...solvers.caveats import WITH_CHANGES, caveats_for, idle_sentence
 from ...solvers.choice import on_one_engine
 from ...solvers.engines.branching import BRANCHING
 from ...solvers.grid import points_of
@@ -22,6 +22,7 @@ def threshold(
     between: tuple[float | str, float | str],
     *,
     target: float | str = 0.9,
+    with_changes: bool = False,
     engines: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -31,7 +32,8 @@ def threshold(
 
     If more of it makes extinction less likely, the answer is the greatest value. With a simulated
     solver, `low` and `high` bound the values that the runs cannot tell from the target.
-    `crossings` lists every value found at which the chance passes the target.
+    `crossings` lists every value found at which the chance passes the target. The chance leaves
+    out dated changes and moves, unless `with_changes` is true.
 
     >>> found = threshold("school", "screening", (0, 5), engines=["branching"])
     >>> round(found.summary["estimate"], 2)
@@ -53,12 +55,19 @@ def threshold(
         raise InputError("must be above 0 and below 1", "target")
     points_of(scenario, {parameter: ends})  # refuses ends that the scenario cannot take
     grid = first_look(parameter, ends, solver)
-    with Job(Threshold.kind, scenario, {parameter: ends, "target": target}, **options) as job:
+    chance = WITH_CHANGES if with_changes else "extinction"
+    asked = {parameter: ends, "target": target} | ({"with changes": True} if with_changes else {})
+    with Job(Threshold.kind, scenario, asked, **options) as job:
         job.plan(search_work(scenario, parameter, grid, solver))
-        found = caveats_for(scenario, [solver.name], [parameter], follows_changes=False)
-        found.add(Search(job, scenario, parameter, solver).findings(grid, target))
+        found = caveats_for(
+            scenario, [solver.name], [parameter], follows_changes=False, with_changes=with_changes
+        )
+        if not with_changes and (idle := idle_sentence(scenario, [parameter])):
+            found.warnings.insert(0, idle)
+        found.add(Search(job, scenario, parameter, solver, chance).findings(grid, target))
         found.summary |= {"parameter": parameter, "range": ends, "target": target}
         found.summary |= {
+            "with_changes": with_changes,
             "engine": solver.name,
             "runs": scenario.settings.introductions if solver.is_random else None,
             "seed": scenario.run.seed,
