@@ -85,14 +85,14 @@ def before_jump(jump: Jump, lines: Lines) -> Lines:
     return lines_of(np.maximum(lines[..., :-1], 0) @ move_matrix(jump).T, lines[..., -1:])
 
 
-def _series(exact: Rates, start: float, end: float, degree: int) -> Rates | None:
+def _series(stretch: Stretch, degree: int) -> Rates | None:
     """None if the series is not close enough, as when a rate has a corner."""
-    orders = np.arange(degree + 1)
+    start, end, orders = stretch.start, stretch.end, np.arange(degree + 1)
     # These points include both ends, where any peak or trough is.
     times = start + (end - start) * (1 + np.cos(np.pi * orders / degree)) / 2
-    processes = [exact(time) for time in times]
-    first, moves = processes[0], processes[0].move_rate.shape[1]
-    rates = np.array([np.hstack([one.move_rate, one.transmission_rate]) for one in processes])
+    sampled = linearised(stretch.table, np.array([stretch.people(time) for time in times]), times)
+    moves = sampled.move_rate.shape[-1]
+    rates = np.concatenate([sampled.move_rate, sampled.transmission_rate], axis=-1)
     shape, used = rates.shape[1:], rates.any(axis=0)
     terms = dct(rates[:, used], type=1, axis=0) / degree
     terms[[0, -1]] /= 2
@@ -104,11 +104,11 @@ def _series(exact: Rates, start: float, end: float, degree: int) -> Rates | None
         found = np.zeros(shape)
         found[used] = np.maximum(np.cos(orders * angle) @ terms, 0)
         return Invasion(
-            first.types,
+            sampled.types,
             found[:, :moves],
-            first.move_products,
+            sampled.move_products,
             found[:, moves:],
-            first.transmission_products,
+            sampled.transmission_products,
         )
 
     return at
@@ -126,7 +126,7 @@ def rates_in(stretch: Stretch) -> Rates:
         def exact(time: float) -> Invasion:
             return linearised(table, people(time), time)
 
-        tried = (_series(exact, stretch.start, stretch.end, degree) for degree in _DEGREES)
+        tried = (_series(stretch, degree) for degree in _DEGREES)
         _KNOWN[stretch] = next(filter(None, tried), exact)
     return _KNOWN[stretch]
 

@@ -200,6 +200,9 @@ class Course:
                 raise
             except Unsupported as error:
                 raise Undecided(f"{_UNDECIDED}, since {error}") from None
+            is_exact = cycle and not has_endless_trend(self._last) and is_near(people, cycle.people)
+            if is_exact:  # the cycle is what follows, and no longer a stand-in for it
+                return survival.at
             chances = np.array([survival.at(arrival)[0] for arrival in arrivals])
             if cycle is None and chances.max() < _NEGLIGIBLE:  # and they can only fall further
                 return Survival(steps, lines_of(np.zeros(chances.shape[1]))).at

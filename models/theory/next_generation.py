@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -117,7 +118,7 @@ def _require_finite(table: Table, values: Array, rows: Array) -> None:
         )
 
 
-def rates_while_rare(table: Table, state: Array, time: float = 0.0) -> Array:
+def rates_while_rare(table: Table, state: Array, time: Any = 0.0) -> Array:
     """Per row: the limit of its rate as cases become rare, or 0 if it then plays no part."""
     if not table.formulas:
         return table.rate
@@ -133,11 +134,12 @@ def rates_while_rare(table: Table, state: Array, time: float = 0.0) -> Array:
     if negative.any():
         *point, row = np.argwhere(negative)[0].tolist()
         own = np.broadcast_to(state, (*negative.shape[:-1], state.shape[-1]))[tuple(point)]
-        raise bad_rate(at_point(table, tuple(point)), row, time, own)
+        when = np.broadcast_to(time, negative.shape[:-1])[tuple(point)]
+        raise bad_rate(at_point(table, tuple(point)), row, when, own)
     return np.where(np.isfinite(rates) & (rates > 0), rates, 0.0)
 
 
-def caught_per_case(table: Table, state: Array, time: float, rates: Array, rows: Array) -> Array:
+def caught_per_case(table: Table, state: Array, time: Any, rates: Array, rows: Array) -> Array:
     """Row by infected compartment: the firings that each case adds to rows `caused_by_cases`."""
     contacts = table.is_contact[rows]
     # While cases are rare, the share of contacts that meet a susceptible person does not change.
@@ -154,16 +156,18 @@ def caught_per_case(table: Table, state: Array, time: float, rates: Array, rows:
         slopes = np.where(reached > 0, slopes, 0.0)
         _require_finite(table, slopes.sum(axis=-1), rows)
         if (falls := slopes.min(axis=-1) < -_ROUNDING * table.rate[..., rows]).any():
+            *point, row = np.argwhere(falls)[0].tolist()
+            when = np.broadcast_to(time, falls.shape[:-1])[tuple(point)]
             raise Unsupported(
-                f"the rate of {table.names[rows[np.argwhere(falls)[0, -1]]]!r} is negative in year "
-                f"{time:.6g} as soon as there is a case; keep it in range, as with max(0, ...)"
+                f"the rate of {table.names[rows[row]]!r} is negative in year "
+                f"{when:.6g} as soon as there is a case; keep it in range, as with max(0, ...)"
             )
         caught = caught + reached * np.maximum(slopes, 0)
     return caught
 
 
-def linearised(table: Table, state: Array, time: float = 0.0) -> Invasion:
-    """`invasion`, for a table that imports no infection. Its rates are those of this time."""
+def linearised(table: Table, state: Array, time: Any = 0.0) -> Invasion:
+    """`invasion`, for a table that imports no infection. Its rates are those of these times."""
     infected = np.flatnonzero(table.infected)
     type_of = np.full(len(table.compartments) + 1, len(infected))
     type_of[infected] = np.arange(len(infected))

@@ -146,6 +146,8 @@ def _reading(result: Result) -> list[str]:
     times = _by_branching(result.tables["extinction_by_time"])
     sizes = _by_branching(result.tables["extinction_by_size"])
     setting = "In a large, well-mixed population"
+    if scenario.compiled.periods[0].mixing is not None:
+        setting = "In a large population, mixing by strata"
     if parts := BRANCHING.leaves_out(scenario):
         setting = f"Leaving out {listed(parts)}"
     text = []
