@@ -233,7 +233,7 @@ def test_a_strains_cure_is_recovered_from_counts_in_a_larger_population(truth, c
         (1, "I_male", "one infected person (male)"),
         (3, "I_male_R", "3 cases (infected person, male, resistant)"),
         (1, "R", "1 case (resistant)"),
-        (2, "female", "2 cases in female"),
+        (2, "female", "2 cases (female)"),
     ],
 )
 def test_cases_in_words(number, name, words):
