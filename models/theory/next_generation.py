@@ -135,7 +135,7 @@ def rates_while_rare(table: Table, state: Array, time: Any = 0.0) -> Array:
         *point, row = np.argwhere(negative)[0].tolist()
         own = np.broadcast_to(state, (*negative.shape[:-1], state.shape[-1]))[tuple(point)]
         when = np.broadcast_to(time, negative.shape[:-1])[tuple(point)]
-        raise bad_rate(at_point(table, tuple(point)), row, when, own)
+        raise bad_rate(at_point(table, tuple(point)), row, float(when), own)
     return np.where(np.isfinite(rates) & (rates > 0), rates, 0.0)
 
 
