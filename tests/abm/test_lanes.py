@@ -151,6 +151,21 @@ def test_a_rate_of_time_is_exact_however_loose_its_bounds():
     assert_sample_mean(300 * times + 0.3 * (1 - np.cos(1000 * times)), 1)
 
 
+def test_weights_population_and_person_years_follow_a_run():
+    """The one person in S meets a case among N, which grows from 10 to 98 at once."""
+    scenario = Scenario(
+        infected=["I"],
+        parameters={"weight": 0.5},
+        initial={"S": 1, "I": 1, "done": 0, "seed": 8, "grown": 0},
+        events=[event("S", "done", 100, {"I": "weight"}), event("seed", ["grown"] * 12, 1e8)],
+        changes=[{"at": 1, "set": {"weight": 2}}],
+    )
+    ensemble = Ensemble(trajectory_spec(scenario), "counts", np.array([40.0]), 1, detailed=True)
+    years = ensemble.run(0, 20_000, with_paths=True)[1].person_years[:, 0, 0]
+    before, after = 50 / 98, 200 / 98
+    assert_sample_mean(years, -math.expm1(-before) / before + math.exp(-before) / after)
+
+
 def test_a_change_vector_may_need_several_words():
     names = [f"C{place}" for place in range(40)]
     events = [event(one, other, 50) for one, other in itertools.pairwise(names)]

@@ -93,6 +93,18 @@ def test_rates_that_differ_by_a_constant_share_a_formula():
     assert (len(table.formulas), table.rate[-2:].tolist()) == (1, [2, 0.75])
 
 
+def test_a_negative_constant_stays_inside_its_formula():
+    assert rate_at(with_rate("-2 * (t - 3)")) == pytest.approx(3.4)
+
+
+@pytest.mark.parametrize(
+    ("along", "factor"), [({}, 2.3), ({"per_partner": "t"}, 1.3), ({"per_act": "1 / t"}, 1 / 1.3)]
+)
+def test_a_partnership_has_its_own_formula_or_else_that_of_the_rate(along, factor):
+    table = sis(events=[event("S", "I", "1 + t", "I", **along)]).compiled.table
+    assert table.multipliers(TIME, STATE)[table.partner_formula[-1]] == pytest.approx(factor)
+
+
 def test_a_parameter_that_varies_carries_through_others_and_through_a_change():
     changes = [{"at": 1, "set": {"beta": "beta / 2"}}]
     scenario = sis("2 * recovery", "1 + t * I / N", changes=changes)

@@ -167,6 +167,7 @@ def test_the_core_group_written_with_strata_gives_the_same_values():
         ("proportionate", (8 + 9 * 50) / (800 + 9 * 200)),
         ({"assortative": 0.25}, 0.25 * 0.01 + 0.75 * 458 / 2600),
         ({"matrix": {"low": {"low": 0.6, "high": 0.4}, "high": {"low": 1}}}, 0.006 + 0.1),
+        ({"matrix": {"low": {"low": 0.33, "high": 0.66}, "high": {"low": 1}}}, 0.51 / 3),
         ({"matrix": {"low": {"high": 3}, "high": {"low": 1}}, "holds": "contacts"}, 3 * 0.25),
     ],
 )
@@ -252,6 +253,7 @@ def test_the_start_is_split_by_the_levels_that_it_does_not_name():
             {"partners": {"male": 3, "female": 2}},
             "'male' have 1,500 with .*'female', who have 1,000",
         ),
+        ({"levels": {"male": 0.51, "female": 0.49}}, "at time 0"),
         ({"entry": {"male": 0.6, "female": 0.4}}, "settled"),
         ({"partners": {"male": "recovery", "female": 1}}, "after the change at 2 years"),
         ({"levels": {"male": 1, "female": 0}}, "nobody"),
