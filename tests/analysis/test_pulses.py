@@ -5,6 +5,7 @@ import math
 import pytest
 
 from fadeout.analysis import extinction, simulate, sweep, threshold
+from fadeout.branching.timing import course_of
 from fadeout.scenarios import Scenario
 
 CATCH = {"name": "infection", "from": "S", "to": "I", "by": ["I"], "rate": "beta"}
@@ -62,16 +63,21 @@ def test_a_parameter_that_only_moves_use_is_said_to_do_nothing():
 def test_imports_that_swell_the_population_are_named_as_the_cause():
     imports = {"at": 0.25, "every": 1, "move": {"to": "I", "people": 1}}
     scenario = pulsed(changes=[PULSE, imports]).set({"extinction.until": 2})
-    assert "they still arrive" in " ".join(extinction(scenario, engines=["branching"]).notes)
+    notes = " ".join(extinction(scenario, engines=["branching"]).notes)
+    assert "they still arrive" in notes
+    assert "balance arrivals" not in notes
 
 
 def test_seasons_exactly_on_the_threshold_end_in_extinction():
     parameters = {"beta": "3 * (1 + 0.3 * cos(2 * pi * t))"}
     parameters |= {"speed": {"times": [0, 0.5], "values": [1, 2], "every": 1}}
-    events = [CATCH, CURE | {"rate": "2 * speed"}]
-    scenario = pulsed(parameters=parameters, events=events, changes=[])
-    table = sweep(scenario, {"population": [1000]}, measures=["extinction"], engines=["branching"])
-    assert table.table.extinction[0] == 1
+    events = [CATCH, CURE | {"rate": "2 * speed / (1 + I / 200)"}]
+    scenario = pulsed(
+        parameters=parameters, events=events, changes=[], initial={"S": 990, "I": 10, "V": 0}
+    )
+    cycle = course_of(scenario.compiled).cycle
+    assert cycle.at(0.0)[0].tolist() == [0]
+    assert cycle.fastest_growth == pytest.approx(0, abs=1e-9)
 
 
 def test_incidence_is_drawn_per_year_and_moves_are_named():

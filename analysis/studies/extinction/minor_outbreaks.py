@@ -95,7 +95,8 @@ def _by_arrival(spread: EarlySpread) -> Findings:
                 {"arrival": dates, "probability": gone}
             )
         except Unsupported as error:
-            found.notes.append(f"Extinction by date of arrival is left out: {error}.")
+            reason = seasons.why_no_long_run(spread, error)
+            found.notes.append(f"Extinction by date of arrival is left out: {reason}.")
     return found
 
 

@@ -34,12 +34,13 @@ def has_endless_moves(spread: EarlySpread) -> bool:
     return any(move.last == math.inf for move in spread.table.moves)
 
 
-def _imports_add_people(spread: EarlySpread) -> bool:
-    """Whether cases arrive from outside for ever, in a population that nobody leaves."""
+def why_no_long_run(spread: EarlySpread, error: Unsupported) -> str:
+    """The error's own words, unless cases arrive for ever in a population that nobody leaves."""
     table = spread.table
     imports = (table.source == OUTSIDE) & (table.new_infections > 0)
     for_ever = any(move.last == math.inf and imports[move.rows].any() for move in table.moves)
-    return for_ever and not (table.change.sum(axis=1) < 0).any()
+    grows = for_ever and not (table.change.sum(axis=1) < 0).any()
+    return _IMPORTS_ADD_PEOPLE if grows else str(error)
 
 
 def _by_season(spread: EarlySpread, course: Course, setting: str) -> pd.DataFrame | None:
@@ -106,7 +107,7 @@ def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
             if rows is not None and summary["engines"]:
                 found.warnings += _ended_later(spread, rows, summary["outbreak"])
         except Unsupported as error:
-            reason = _IMPORTS_ADD_PEOPLE if _imports_add_people(spread) else error
+            reason = why_no_long_run(spread, error)
             found.notes.append(f"The long run with the repeated moves is left out: {reason}.")
     if tables := [table for table in tables if table is not None]:
         found.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
