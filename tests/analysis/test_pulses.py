@@ -68,8 +68,9 @@ def test_imports_that_swell_the_population_are_named_as_the_cause():
     assert "balance arrivals" not in notes
 
 
-def test_seasons_exactly_on_the_threshold_end_in_extinction():
-    parameters = {"beta": "3 * (1 + 0.3 * cos(2 * pi * t))"}
+@pytest.mark.parametrize("swing", [0.1, 0.3, 0.5, 0.8])  # rounding decides which would go wrong
+def test_seasons_exactly_on_the_threshold_end_in_extinction(swing):
+    parameters = {"beta": f"3 * (1 + {swing} * cos(2 * pi * t))"}
     parameters |= {"speed": {"times": [0, 0.5], "values": [1, 2], "every": 1}}
     events = [CATCH, CURE | {"rate": "2 * speed / (1 + I / 200)"}]
     scenario = pulsed(
