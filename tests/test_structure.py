@@ -38,7 +38,7 @@ ORDER = {
         "codes",
         "inputs",
         "state",
-        "log queue",
+        "log wheel queue",
         "outcomes",
         "graph",
         "rules",

@@ -93,6 +93,16 @@ class PartnershipKind(Record):
     highest_hazard: float  # along an edge of weight 1
 
 
+class Market(Record):
+    """One kind of partnership in one pool of people."""
+
+    rate: float  # of proposals, by someone of weight 1
+    kind: Int32
+    sought: Int32  # the market that they propose to
+    supply: Int32  # the place of its total in `partner_supply`
+    sought_supply: Int32
+
+
 class SupplyCell(Record):
     """People who are equally likely to find a partner of one kind."""
 
@@ -166,8 +176,9 @@ class Inputs(NamedTuple):
     hazard: Numbers[float]  # * by kind by the infectee's compartment by the infector's
     waits: Records[Wait]  # * by timer, then by kind of partnership, then by programme
     kinds: Records[PartnershipKind]  # *
+    markets: Records[Market]  # * by kind and pool
     cells: Records[SupplyCell]  # * by kind, pool, age band, activity class and status
-    status_class: Numbers[int]  # by whether partnered, and flags
+    status_class: Numbers[int]  # by kind, and by whether partnered and flags
     behaviour: Records[Behaviour]  # * by kind, with one-off contacts last, by class and flags
     classes: Records[ActivityClass]
     age_edges: Numbers[float]

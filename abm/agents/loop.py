@@ -11,13 +11,11 @@ from ..events.thinning import check_progress
 from ..kernel.indexed_sets import NONE, set_of
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream, exponential
-from ..kernel.references import prefetch
 from ..kernel.sum_tree import total_weight
 from . import codes
 from .codes import ALONG_EDGES, PAIRING, PROGRAMMES, TURNOVER, WELL_MIXED
 from .graph.edge_sampler import total_edge_rate
-from .graph.edges import prefetch_person
-from .queue import next_due, next_subject, take_next
+from .queue import next_due, next_subject, take_next, turn_wheel, wheel_is_due
 from .rules.ageing import enter_next_band, make_debut
 from .rules.attributes import set_flag
 from .rules.hazards import refile_edge
@@ -26,9 +24,15 @@ from .rules.partnerships import end_partnership, pairing_event, pairing_rate
 from .rules.programmes import hold_round, offer_on_entry, offer_rate, offer_to_anyone
 from .rules.spells import begin_spell
 from .rules.testing import answer_notification, run_test, treat
+from .rules.timers import prefetch_with_timers
 from .rules.transitions import timed_event, turnover_event, turnover_rate
 from .rules.transmission import edge_event, pending_infection, timed_contact, well_mixed_event
 from .state import AgentState
+
+# How far above its rate a clock runs, as a share. Any values would be exact. The edges' rate moves
+# in larger steps, since they may be few.
+_PAIRING_HEADROOM = 1 / 64
+_EDGE_HEADROOM = 1 / 16
 
 
 @compiled
@@ -59,10 +63,7 @@ def _fire_timer(state: AgentState, timer: int, person: int) -> None:
 @compiled
 def _queued_event(state: AgentState) -> None:
     time, task, subject = take_next(state)
-    following = next_subject(state)
-    prefetch_person(state, following)
-    prefetch(state.timers, following)
-    prefetch(state.timers, following + 1)  # a person's timers run into the next cache line
+    prefetch_with_timers(state, next_subject(state))
     if task == codes.CONTACT:
         timed_contact(state, subject)
     elif task == codes.SPELL_BEGINS:
@@ -88,6 +89,13 @@ def _set_rate(clock: Stream, time: float, rate: float) -> None:
     clock.rate = rate
 
 
+@inlined
+def _keep_above(clock: Stream, time: float, rate: float, headroom: float) -> None:
+    """Run a clock a little too fast, so that it seldom changes. Its process rejects the excess."""
+    if not rate <= clock.rate <= rate * (1 + 2 * headroom):
+        _set_rate(clock, time, rate * (1 + headroom))
+
+
 @compiled
 def _update_clocks_for_size(state: AgentState) -> None:
     clocks, time = state.sampler.streams, state.sampler.now.time
@@ -102,12 +110,12 @@ def _update_clocks(state: AgentState) -> None:
     if totals.size_changed:
         _update_clocks_for_size(state)
     if totals.pairing_changed:
-        _set_rate(clocks[PAIRING], time, pairing_rate(state))
+        _keep_above(clocks[PAIRING], time, pairing_rate(state), _PAIRING_HEADROOM)
     totals.size_changed = totals.pairing_changed = False
     if not totals.burning_in:
         ceiling = state.sampler.now.partner_ceiling
         _set_rate(clocks[WELL_MIXED], time, total_weight(state.sampler.tree))
-        _set_rate(clocks[ALONG_EDGES], time, total_edge_rate(state) * ceiling)
+        _keep_above(clocks[ALONG_EDGES], time, total_edge_rate(state) * ceiling, _EDGE_HEADROOM)
 
 
 @compiled
@@ -121,6 +129,9 @@ def advance_agents(state: AgentState, until: float) -> None:
             # Hot loop: written as two selections, which need no branch.
             process = other if clocks[other].due < due else process
             due = min(due, clocks[other].due)
+        if wheel_is_due(state, min(due, until)):
+            turn_wheel(state)
+            continue
         if due > until:
             return
         now.time = due

@@ -1,5 +1,6 @@
 """The event queue: tasks due at a known time, in a heap with four children to a node.
 
+Most entries wait on the timing wheel, and enter the heap only when their time is near.
 Nothing is ever taken out early. An entry counts only if its timer still shows the same time.
 """
 
@@ -8,14 +9,15 @@ import math
 from ..events.status import PAUSED
 from ..kernel.jit import compiled, inlined
 from ..kernel.records import Records, dtype_of
-from ..kernel.references import prefetch
 from .state import AgentState, QueueEntry
+from .wheel import open_next_slot, park, unpark
 
 # With the root here, each node's children fill one cache line. Those of the entry at place p
 # begin at 4 × (p − _OFFSET), so the parent of p is at p // 4 + _OFFSET.
 _ROOT = 3
 _OFFSET = _ROOT - 1
 _SUBJECT_BITS = 32
+_SUBJECT_MASK = (1 << _SUBJECT_BITS) - 1
 _ENTRY_BYTES = dtype_of(QueueEntry).itemsize
 
 
@@ -25,16 +27,10 @@ def _before(entry: QueueEntry, time: float, order: int) -> bool:
     return (entry.time < time) | ((entry.time == time) & (entry.order < order))
 
 
-@compiled
-def schedule(state: AgentState, time: float, task: int, subject: int) -> None:
-    """`subject` is the person, edge, contact or programme that the task concerns."""
-    if time == math.inf:
-        return
+@inlined
+def _push(state: AgentState, time: float, order: int) -> None:
     queue, place = state.queue, _ROOT + state.totals.queued
-    order = (task << _SUBJECT_BITS) + subject
     state.totals.queued += 1
-    if state.totals.queued + state.layout.queue_margin >= len(queue):
-        state.sampler.now.status = PAUSED
     while place > _ROOT:
         parent = (place >> 2) + _OFFSET
         if _before(queue[parent], time, order):
@@ -44,14 +40,44 @@ def schedule(state: AgentState, time: float, task: int, subject: int) -> None:
     queue[place].time, queue[place].order = time, order
 
 
+@compiled
+def schedule(state: AgentState, time: float, task: int, subject: int) -> None:
+    """`subject` is the person, edge, contact or programme that the task concerns."""
+    if time == math.inf:
+        return
+    order = (task << _SUBJECT_BITS) + subject
+    if not park(state, time, order):
+        _push(state, time, order)
+    # The heap keeps room for all that is on the wheel.
+    waiting = state.totals.queued + state.wheel.hand.parked
+    if waiting + state.layout.queue_margin >= len(state.queue):
+        state.sampler.now.status = PAUSED
+
+
 @inlined
 def next_due(state: AgentState) -> float:
+    """The first time in the heap. It is the queue's first unless `wheel_is_due` by then."""
     return state.queue[_ROOT].time if state.totals.queued else math.inf
 
 
 @inlined
 def next_subject(state: AgentState) -> int:
-    return state.queue[_ROOT].order & ((1 << _SUBJECT_BITS) - 1)
+    return state.queue[_ROOT].order & _SUBJECT_MASK
+
+
+@inlined
+def wheel_is_due(state: AgentState, time: float) -> bool:
+    return state.wheel.hand.parked > 0 and state.wheel.hand.time <= time
+
+
+@compiled
+def turn_wheel(state: AgentState) -> None:
+    """Move the wheel's next slot to the heap."""
+    place = open_next_slot(state)
+    while place:
+        entry = state.wheel.entries[place]
+        _push(state, entry.time, entry.order)
+        place = unpark(state, place)
 
 
 @inlined
@@ -74,8 +100,6 @@ def take_next(state: AgentState) -> tuple[float, int, int]:
     last = _ROOT + state.totals.queued
     time, order = queue[last].time, queue[last].order
     while first < last:
-        for child in range(4):
-            prefetch(queue, 4 * (first + child - _OFFSET))
         # A missing child is stood in for by the sinking entry, which never comes before itself.
         left = _earlier(queue, first, first + 1)
         right = _earlier(queue, min(first + 2, last), min(first + 3, last))

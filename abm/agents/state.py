@@ -86,13 +86,29 @@ class QueueEntry(Record):
     order: int  # the task in the upper bits and its subject in the lower, which settles ties
 
 
+class WheelHand(Record):
+    time: float  # nothing on the wheel is due before this
+    parked: int  # entries on the wheel
+    pages_used: int  # ever
+    vacant_page: int  # the first of a list, or 0
+
+
+class Wheel(NamedTuple):
+    """See `wheel`. A place is an index of `entries`, and 0 stands for none."""
+
+    hand: WheelHand
+    latest: Numbers[int]  # per slot: the place of the entry that came last
+    earlier: Numbers[int]  # per page: the place before its first. In a vacant one, the next page
+    entries: Records[QueueEntry]
+
+
 class Totals(Record):
     identities: int  # given out so far
     people_used: int  # places that have ever been in use, and likewise edges and hazard bins
     edges_used: int
     bins_used: int
     vacant_edge: int  # the first of a list, or NONE
-    queued: int
+    queued: int  # in the heap
     past_contacts: int  # ever entered in the partner history
     searches: int  # for partners to notify
     couple_years: Annotated[Numbers[float], np.float64, limits.KINDS]  # ends less starts
@@ -171,7 +187,8 @@ class AgentState(NamedTuple):
     tallies: Numbers[int]  # stratum by column
     hazard_bins: Records[HazardBin]
     partner_supply: Numbers[float]  # see rules/partner_choice.py
-    pairing_sums: Numbers[float]  # running rates: for each kind, ending and then each pool's offers
+    pairing_sums: Numbers[float]  # running rates: each kind's endings, then each market's offers
+    wheel: Wheel
 
     # These grow when they run short.
     people: Records[PersonRecord]

@@ -39,7 +39,10 @@ from .state import (
     QueueEntry,
     Snapshot,
     Totals,
+    Wheel,
+    WheelHand,
 )
+from .wheel import PAGE
 
 _IN_ARENA = AgentState._fields[AgentState._fields.index("totals") :]
 _GROWING = AgentState._fields[AgentState._fields.index("people") :]
@@ -59,6 +62,7 @@ class _Sizes(NamedTuple):
     edges: int
     history: int
     queue: int  # beyond the margin for what one event can add
+    wheel: int  # pages
 
 
 def _most_at_once(spells: Records[GivenContact]) -> int:
@@ -97,7 +101,7 @@ def _first_sizes(spec: RunSpec, inputs: Inputs, people: int, with_timers: bool) 
         queue = (_RUNNING_TIMERS_EACH + constants.timed_events) * people + edges
     elif _ends_are_queued(inputs):
         queue = people + edges  # those that were cut short stay queued too
-    return _Sizes(people, edges + 4, int(history), int(queue))
+    return _Sizes(people, edges + 4, int(history), int(queue), wheel=int(queue) // (2 * PAGE) + 1)
 
 
 def _log_entries(sizes: _Sizes, log_level: Numbers[int]) -> Records[LogEntry]:
@@ -105,6 +109,12 @@ def _log_entries(sizes: _Sizes, log_level: Numbers[int]) -> Records[LogEntry]:
         return records(LogEntry, 0)
     # Room for a round in which everyone is tested, treated and names every partner.
     return records(LogEntry, LOG_ROOM + 5 * sizes.people + 3 * sizes.edges + 2 * sizes.history)
+
+
+def _empty_wheel(pages: int) -> Wheel:
+    slots = 1 << (2 * pages).bit_length()
+    latest, earlier = np.zeros(slots, np.int32), np.zeros(pages, np.int32)
+    return Wheel(blank(WheelHand), latest, earlier, records(QueueEntry, pages * PAGE))
 
 
 def _allocate(
@@ -140,6 +150,7 @@ def _allocate(
         hazard_bins=records(HazardBin, OCTAVES + 1),
         partner_supply=np.zeros(forming * constants.pools * (bands + 1) * (classes + 1)),
         pairing_sums=np.zeros(forming * (constants.pools + 1)),
+        wheel=_empty_wheel(sizes.wheel),
         people=records(PersonRecord, sizes.people),
         timers=np.zeros((sizes.people if timers else 0, timers)),
         movers=np.zeros(sizes.people if len(sampler.moves) else 0, np.int32),
@@ -186,13 +197,14 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
 
 def _sizes_of(state: AgentState) -> _Sizes:
     queue = len(state.queue) - int(state.layout.queue_margin)
-    return _Sizes(len(state.people), len(state.edges), len(state.partner_history), queue)
+    history, wheel = len(state.partner_history), len(state.wheel.earlier)
+    return _Sizes(len(state.people), len(state.edges), history, queue, wheel)
 
 
 def _sizes_needed(state: AgentState, sizes: _Sizes) -> _Sizes:
     """The tests are those on which the rules pause the run."""
     totals, constants, now = state.totals, state.inputs.constants, state.sampler.now
-    people, edges, history, queue = sizes
+    people, edges, history, queue, wheel = sizes
     if totals.people_used + now.most_products >= people:
         people *= 2
     if totals.edges_used + 1 >= edges:
@@ -201,9 +213,9 @@ def _sizes_needed(state: AgentState, sizes: _Sizes) -> _Sizes:
     since = now.time - constants.look_back
     if 0 < history < ahead and state.partner_history[ahead % history].time >= since:
         history *= 2
-    if totals.queued >= queue:
+    if totals.queued + state.wheel.hand.parked >= queue:
         queue *= 2
-    return _Sizes(people, edges, history, queue)
+    return _Sizes(people, edges, history, queue, wheel)
 
 
 def _spread_history(old: AgentState, new: AgentState) -> None:

@@ -3,17 +3,19 @@
 Members sit in pages from one shared pool, so hundreds of sets cost no more memory than one.
 """
 
-from typing import Generic, NamedTuple, TypeVar
+from typing import Annotated, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .jit import compiled, inlined
 from .random import Stream, below
-from .records import Array, Int32, Int32Pair, Numbers, Record, Records, records
+from .records import Array, Int32, Numbers, Record, Records, records
+from .references import prefetch
 
 NONE = -1
 _PAGE_BITS = 7
 _PAGE = 1 << _PAGE_BITS
+_AHEAD = 3  # picks that are drawn before they are needed
 _FREE_COUNT = 0  # the place in `free_pages` that says how many there are
 
 
@@ -25,10 +27,10 @@ class Item(Record):
 
 
 class PicksAhead(Record):
-    """A set's next two picks."""
+    """A set's next picks."""
 
-    position: Int32Pair
-    among: Int32Pair  # the size that each was drawn for
+    position: Annotated[Numbers[int], np.int32, _AHEAD]
+    among: Annotated[Numbers[int], np.int32, _AHEAD]  # the size that each was drawn for
 
 
 ItemKind = TypeVar("ItemKind", bound=Item, covariant=True)
@@ -80,7 +82,8 @@ def copy_sets(old: Sets[Item], new: Sets[Item]) -> None:
 @compiled
 def forget_picks(ahead: Records[PicksAhead]) -> None:
     for which in range(len(ahead)):
-        ahead[which].among[0] = ahead[which].among[1] = 0
+        for turn in range(_AHEAD):
+            ahead[which].among[turn] = 0
 
 
 @compiled
@@ -131,12 +134,14 @@ def pick_ahead(sets: Sets[Item], which: int, stream: Stream) -> tuple[int, int, 
     ahead, size = sets.ahead[which], sets.size[which]
     fresh = below(stream, size)
     drawn = ahead.position[0]
-    later = below(stream, size)
+    last = below(stream, size)
     # Hot loop: `|` in place of `or` saves a branch.
     position = fresh if (fresh >= ahead.among[0]) | (drawn >= size) else drawn
-    soon = min(ahead.position[1], size - 1)
+    soon, later = min(ahead.position[1], size - 1), min(ahead.position[2], size - 1)
     ahead.position[0], ahead.among[0] = ahead.position[1], ahead.among[1]
-    ahead.position[1], ahead.among[1] = later, size
+    ahead.position[1], ahead.among[1] = ahead.position[2], ahead.among[2]
+    ahead.position[2], ahead.among[2] = last, size
+    prefetch(sets.pool, _place(sets, which, last))
     return member(sets, which, position), member(sets, which, soon), member(sets, which, later)
 
 

@@ -123,11 +123,15 @@ copy_bytes: Callable[[Any, Any, int], None] = intrinsic(_copy_bytes)  # type: ig
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    by_axis = isinstance(index, types.BaseTuple)
+
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         whole = context.make_array(array.target)(context, builder, ref=values[0])
-        stride = builder.extract_value(whole.strides, 0)
-        start = builder.bitcast(whole.data, cgutils.voidptr_t)
-        address = builder.gep(start, [builder.mul(values[1], stride)])
+        address = builder.bitcast(whole.data, cgutils.voidptr_t)
+        steps = cgutils.unpack_tuple(builder, values[1]) if by_axis else [values[1]]
+        for axis, step in enumerate(steps):
+            offset = builder.mul(step, builder.extract_value(whole.strides, axis))
+            address = builder.gep(address, [offset])
         hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, to keep, as data
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         builder.call(
@@ -136,7 +140,8 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         )
         return context.get_dummy_value()
 
-    return types.none(array, types.intp), generate
+    index = types.UniTuple(types.intp, len(index)) if by_axis else types.intp
+    return types.none(array, index), generate
 
 
-prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)  # type: ignore[assignment]
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)  # type: ignore[assignment]

@@ -83,6 +83,16 @@ def below(stream: Stream, count: int) -> int:
 
 
 @inlined
+def foresee_below(stream: Stream, count: int) -> int:
+    """What `below` would give after one other draw. The stream is left as it was."""
+    words = stream.a, stream.b, stream.c, stream.d
+    _bits(stream)
+    foreseen = below(stream, count)
+    stream.a, stream.b, stream.c, stream.d = words
+    return foreseen
+
+
+@inlined
 def below_with_rest(stream: Stream, count: int) -> tuple[int, float]:
     """The whole part and the fraction of a number in [0, count), for a count below 2³²."""
     bits, size, half = _bits(stream), uint64(count), uint64(32)

@@ -72,5 +72,5 @@ else:
             target[byte] = source[byte]
 
     @compiled
-    def prefetch(array: object, index: int, /) -> None:
+    def prefetch(array: object, index: int | tuple[int, int], /) -> None:
         """A hint that an element is needed soon. Any index is safe, and nothing changes."""

@@ -14,7 +14,14 @@ from ..rules.hazards import highest_hazards
 from .behaviour import behaviour_table, condom_protection, negotiation_weight, one_off_bound
 from .burn_in import burn_in_years
 from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
-from .partnering import activity_classes, forming_kinds, partnership_kinds, pool_count, supply_cells
+from .partnering import (
+    activity_classes,
+    forming_kinds,
+    markets,
+    partnership_kinds,
+    pool_count,
+    supply_cells,
+)
 from .programmes import eligible_compartments, first_rounds, programme_rules
 from .settling_time import settling_years
 from .transitions import (
@@ -77,7 +84,7 @@ def _constants(
         bands=bands,
         classes=len(classes),
         pools=pool_count(model),
-        statuses=int(status_class.max()) + 1,
+        statuses=int(status_class.max(initial=0)) + 1,
         forming_kinds=forming_kinds(model),
         kind_bits=max(len(agents.kinds) - 1, 0).bit_length(),
         most_edges=most_edges(agents),
@@ -117,6 +124,7 @@ def make_inputs(spec: RunSpec) -> Inputs:
     programmes = programme_rules(spec, periods, first_programme_wait(periods[0]))
     row_hazard, hazard = hazard_tables(spec)
     highest = highest_hazards(hazard, behaviour["acts"][:, : len(agents.kinds)])
+    kinds = partnership_kinds(periods, first_kind_wait(periods[0]), highest)
     exits = exits_of(spec, timed_event)
     return Inputs(
         constants=packed(_constants(spec, periods, exits, classes, status_class, programmes)),
@@ -128,7 +136,8 @@ def make_inputs(spec: RunSpec) -> Inputs:
         row_hazard=row_hazard,
         hazard=hazard,
         waits=wait_table(periods),
-        kinds=partnership_kinds(periods, first_kind_wait(periods[0]), highest),
+        kinds=kinds,
+        markets=markets(model, kinds),
         cells=cells,
         status_class=status_class,
         behaviour=behaviour,

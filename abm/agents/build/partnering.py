@@ -12,7 +12,7 @@ from ....models.schema.values import DurationValues, Features
 from ....models.table import Array
 from ...kernel.records import Records, records, table_of
 from ..codes import FLAG_VALUES, SAME_SEX
-from ..inputs import ActivityClass, PartnershipKind, SupplyCell
+from ..inputs import ActivityClass, Market, PartnershipKind, SupplyCell
 from .behaviour import behaviour_factors
 
 _STATUSES = 2 * FLAG_VALUES  # single with each value of the flags, then partnered
@@ -61,6 +61,22 @@ def partnership_kinds(
     return table_of(PartnershipKind, kinds, len(periods), len(periods[0].partnerships))
 
 
+def markets(model: Model, kinds: Records[PartnershipKind]) -> Records[Market]:
+    """Pools 0 and 1 pair with each other. Any others, and a lone one, pair within themselves."""
+    agents, pools = model.compiled.agents, pool_count(model)
+    kind, pool = np.indices((forming_kinds(model), pools)).reshape(2, -1)
+    across = (pool < SAME_SEX) & (pools > 1)
+    own, sought = kind * pools + pool, kind * pools + np.where(across, 1 - pool, pool)
+    sums_each = (len(agents.age_edges) + 1) * (len(agents.levels.level) + 1)  # the total is last
+    table = records(Market, len(kinds), len(kind))
+    table["rate"] = kinds["form"][:, kind] / 2
+    table["kind"] = kind
+    table["sought"] = sought
+    table["supply"] = (own + 1) * sums_each - 1
+    table["sought_supply"] = (sought + 1) * sums_each - 1
+    return table
+
+
 def _weights(model: Model, periods: Sequence[Features]) -> Array:
     """Period by kind by activity class by status: how keenly a person looks for a partner."""
     levels, kinds = model.compiled.agents.levels.level, forming_kinds(model)
@@ -74,26 +90,30 @@ def _weights(model: Model, periods: Sequence[Features]) -> Array:
     return np.round(weights / unit) * unit
 
 
-def _status_classes(weights: Array) -> tuple[list[int], Array]:
-    """Statuses that never differ in weight share a class. Gives one of each, and the classes."""
-    profiles = [tuple(weights[..., status].ravel()) for status in range(_STATUSES)]
-    first_alike = [profiles.index(profile) for profile in profiles]
-    distinct = sorted(set(first_alike))
-    return distinct, np.array([distinct.index(status) for status in first_alike])
+def _status_classes(weights: Array) -> Array:
+    """Kind by status. Statuses that never differ in weight for a kind share a class."""
+    classes = np.zeros((weights.shape[1], _STATUSES), np.int64)
+    for kind in range(len(classes)):
+        profiles = [tuple(weights[:, kind, :, status].ravel()) for status in range(_STATUSES)]
+        distinct = list(dict.fromkeys(profiles))
+        classes[kind] = [distinct.index(profile) for profile in profiles]
+    return classes
 
 
 def supply_cells(model: Model, periods: Sequence[Features]) -> tuple[Records[SupplyCell], Array]:
     """The cells, and the class of each status."""
     weights, agents = _weights(model, periods), model.compiled.agents
-    distinct, status_class = _status_classes(weights)
+    status_class = _status_classes(weights)
     kinds, pools = forming_kinds(model), pool_count(model)
     bands, classes = len(agents.age_edges), len(agents.levels.level)
-    shape = kinds, pools, bands, classes, len(distinct)
+    shape = kinds, pools, bands, classes, int(status_class.max(initial=0)) + 1
     remedy = "use fewer classes or bands"
     limits.within(math.prod(shape), _MOST_CELLS, "sorts of partner seeker", remedy)
     kind, pool, band, activity, status = np.indices(shape).reshape(len(shape), -1)
     cells = records(SupplyCell, len(periods), len(kind))
-    cells["weight"] = weights[..., distinct][:, kind, activity, status]
+    # The first status of each cell's class. A class that its kind does not use stays empty.
+    example = np.argmax(status_class[kind] == status[:, None], axis=1)
+    cells["weight"] = weights[:, kind, activity, example]
     # One past the last band or class stands for all of them.
     own_or_all = itertools.product((band, bands), (activity, classes))
     for place, (of_band, of_class) in enumerate(own_or_all):

@@ -62,6 +62,19 @@ def _vacant_edge(state: AgentState) -> int:
     return totals.edges_used - 1
 
 
+@inlined
+def _link_back(state: AgentState, end: int, previous: int, spare: int) -> None:
+    # Hot loop: where there is no end, the link is written to a spare one, which saves a branch.
+    end = spare if end == NONE else end
+    state.edges[end >> 1].previous[end & 1] = previous
+
+
+@inlined
+def _link_forward(state: AgentState, end: int, following: int, spare: int) -> None:
+    end = spare if end == NONE else end
+    state.edges[end >> 1].next[end & 1] = following
+
+
 @compiled
 def add_edge(state: AgentState, kind: int, one: int, other: int, weight: float) -> int:
     """Nothing can happen along it until it is filed under its hazard."""
@@ -73,10 +86,9 @@ def add_edge(state: AgentState, kind: int, one: int, other: int, weight: float) 
     record.low = False
     for side in range(2):
         person, end = state.people[record.person[side]], 2 * edge + side
+        _link_back(state, person.first_end, end, end)
         record.next[side] = person.first_end
         record.previous[side] = NONE
-        if person.first_end != NONE:
-            state.edges[person.first_end >> 1].previous[person.first_end & 1] = end
         person.first_end = end
         person.partners[kind] += 1
     return edge
@@ -88,12 +100,10 @@ def remove_edge(state: AgentState, edge: int) -> None:
     for side in range(2):
         person = state.people[record.person[side]]
         before, after = record.previous[side], record.next[side]
-        if before == NONE:
-            person.first_end = after
-        else:
-            state.edges[before >> 1].next[before & 1] = after
-        if after != NONE:
-            state.edges[after >> 1].previous[after & 1] = before
+        end = 2 * edge + side
+        _link_back(state, after, before, end)
+        _link_forward(state, before, after, end)
+        person.first_end = after if before == NONE else person.first_end
         person.partners[record.kind] -= 1
     unfile_edge(state, edge)
     put(state.edges_by_kind, edge, NONE)

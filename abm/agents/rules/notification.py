@@ -9,11 +9,14 @@ from ...events.status import PAUSED
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
+from ...kernel.references import prefetch
 from ..codes import CARE, NOTIFICATIONS, NOTIFY
 from ..graph.edges import next_end, partner_at
 from ..outcomes import note
 from ..state import AgentState, PastContact, compartment_of
 from .timers import set_timer, time_after
+
+_FETCHED_AHEAD = 4  # entries of the history
 
 
 @inlined
@@ -39,6 +42,7 @@ def remember_contact(state: AgentState, one: int, other: int) -> None:
         person.last_contact = totals.past_contacts
     # The next event may end all of someone's partnerships. It must overwrite nothing in reach.
     ahead = totals.past_contacts + constants.most_edges + 1
+    prefetch(state.partner_history, (ahead + _FETCHED_AHEAD) & (len(state.partner_history) - 1))
     wraps = ahead > len(state.partner_history)
     if wraps and _past_contact(state, ahead).time >= time - constants.look_back:
         state.sampler.now.status = PAUSED

@@ -10,7 +10,7 @@ from ...kernel.indexed_sets import NONE, pick_ahead, put, set_of
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import Stream, uniform
 from ...kernel.references import prefetch
-from ..codes import FLAG_VALUES, SAME_SEX
+from ..codes import FLAG_VALUES
 from ..graph.edges import prefetch_person
 from ..state import AgentState
 
@@ -58,13 +58,13 @@ def update_availability(state: AgentState, person: int, withdrawn: bool) -> None
     inputs, record = state.inputs, state.people[person]
     # Hot loop: the partnered come second in `status_class`, and are found with no branch.
     status = (record.first_end != NONE) * FLAG_VALUES + record.flag_bits
+    first = _first_cell(state, record.pool, record.band, record.activity)
+    cells_each = _first_cell(state, inputs.constants.pools, 0, 0)  # for each kind
+    seeking, first_item = record.active and not withdrawn, person << inputs.constants.kind_bits
     for kind in range(inputs.constants.forming_kinds):
-        cell, most = NONE, inputs.kinds[0, kind].max_partners
-        if record.active and record.partners[kind] < most and not withdrawn:
-            market = kind * inputs.constants.pools + record.pool
-            cell = _first_cell(state, market, record.band, record.activity)
-            cell += inputs.status_class[status]
-        _move(state, (person << inputs.constants.kind_bits) + kind, cell)
+        has_room = record.partners[kind] < inputs.kinds[0, kind].max_partners
+        cell = first + kind * cells_each + inputs.status_class[kind, status]
+        _move(state, first_item + kind, cell if seeking & has_room else NONE)
 
 
 @compiled
@@ -78,27 +78,28 @@ def reweigh(state: AgentState) -> None:
 
 
 @inlined
-def total_supply(state: AgentState, market: int) -> float:
-    sizes = state.inputs.constants
-    return state.partner_supply[_sum_of(state, market, sizes.bands, sizes.classes)]
-
-
-@inlined
-def sought_market(state: AgentState, kind: int, pool: int) -> int:
-    """Pools 0 and 1 pair with each other. Any others, and a lone one, pair within themselves."""
-    pools = state.inputs.constants.pools
-    across = pool < SAME_SEX and pools > 1
-    return kind * pools + (1 - pool if across else pool)
-
-
-@inlined
-def _passing(state: AgentState, first: int, step: int, mark: float) -> tuple[int, float]:
+def _passing(
+    state: AgentState, first: int, step: int, count: int, mark: float
+) -> tuple[int, float]:
     """At which of some sums their running total passes `mark`, and by how much."""
-    passed = 0
-    while mark >= state.partner_supply[first + passed * step]:
-        mark -= state.partner_supply[first + passed * step]
-        passed += 1
-    return passed, mark
+    passed, total, before = 0, 0.0, 0.0
+    for place in range(count - 1):
+        # Hot loop: all are looked at, since where to stop cannot be predicted.
+        total += state.partner_supply[first + place * step]
+        passed += total <= mark
+        before = total if total <= mark else before
+    return passed, mark - before
+
+
+@inlined
+def _cell_passing(state: AgentState, first: int, mark: float) -> int:
+    """The same, among the cells that differ only in status."""
+    passed, total = 0, 0.0
+    for cell in range(first, first + state.inputs.constants.statuses - 1):
+        each = state.inputs.cells[state.sampler.now.period, cell].weight
+        total += each * state.available.size[cell]
+        passed += total <= mark
+    return first + passed
 
 
 @compiled
@@ -110,21 +111,15 @@ def pick_available(state: AgentState, market: int, band: int, activity: int, str
     if not mark < total:
         return NONE
     if activity == sizes.classes:
-        activity, mark = _passing(state, _sum_of(state, market, band, 0), 1, mark)
+        activity, mark = _passing(state, _sum_of(state, market, band, 0), 1, sizes.classes, mark)
     if band == sizes.bands:
         first = _sum_of(state, market, 0, activity)
-        band, mark = _passing(state, first, sizes.classes + 1, mark)
-    cell = _first_cell(state, market, band, activity)
-    while True:
-        each = state.inputs.cells[state.sampler.now.period, cell].weight
-        weight = each * state.available.size[cell]
-        if mark < weight:
-            item, soon, later = pick_ahead(state.available, cell, stream)
-            prefetch_person(state, later >> sizes.kind_bits)
-            prefetch(state.edges, state.people[soon >> sizes.kind_bits].first_end >> 1)
-            return item >> sizes.kind_bits
-        mark -= weight
-        cell += 1
+        band, mark = _passing(state, first, sizes.classes + 1, sizes.bands, mark)
+    cell = _cell_passing(state, _first_cell(state, market, band, activity), mark)
+    item, soon, later = pick_ahead(state.available, cell, stream)
+    prefetch_person(state, later >> sizes.kind_bits)
+    prefetch(state.edges, state.people[soon >> sizes.kind_bits].first_end >> 1)
+    return item >> sizes.kind_bits
 
 
 @inlined

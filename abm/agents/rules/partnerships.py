@@ -14,13 +14,7 @@ from ..queue import schedule
 from ..state import AgentState
 from .hazards import refile_edge
 from .notification import remember_contact
-from .partner_choice import (
-    choose_partner,
-    pick_available,
-    sought_market,
-    total_supply,
-    update_availability,
-)
+from .partner_choice import choose_partner, pick_available, update_availability
 
 
 @compiled
@@ -84,25 +78,27 @@ def end_partnerships_of(state: AgentState, person: int) -> None:
 @inlined
 def pairing_rate(state: AgentState) -> float:
     """The total rate of endings and proposals, with its running sums left in `pairing_sums`."""
-    total, pools = 0.0, state.inputs.constants.pools
-    for kind in range(state.inputs.constants.forming_kinds):
-        rates = state.inputs.kinds[state.sampler.now.period, kind]
-        total += rates.separate * state.edges_by_kind.size[kind]
-        state.pairing_sums[kind * (pools + 1)] = total
-        for pool in range(pools):
-            if total_supply(state, sought_market(state, kind, pool)) > 0:
-                total += rates.form / 2 * total_supply(state, kind * pools + pool)
-            state.pairing_sums[kind * (pools + 1) + 1 + pool] = total
+    inputs, period, supply = state.inputs, state.sampler.now.period, state.partner_supply
+    total, kinds = 0.0, inputs.constants.forming_kinds
+    for kind in range(kinds):
+        total += inputs.kinds[period, kind].separate * state.edges_by_kind.size[kind]
+        state.pairing_sums[kind] = total
+    for place in range(kinds, len(state.pairing_sums)):
+        market = inputs.markets[period, place - kinds]
+        if supply[market.sought_supply] > 0:
+            total += market.rate * supply[market.supply]
+        state.pairing_sums[place] = total
     return total
 
 
-@compiled
-def _propose(state: AgentState, kind: int, pool: int) -> None:
+@inlined
+def _propose(state: AgentState, market: int) -> None:
     sizes, stream = state.inputs.constants, state.sampler.streams[PAIRING]
-    one = pick_available(state, kind * sizes.pools + pool, sizes.bands, sizes.classes, stream)
+    kind, sought = state.inputs.markets[0, market].kind, state.inputs.markets[0, market].sought
+    one = pick_available(state, market, sizes.bands, sizes.classes, stream)
     if one == NONE:
         return
-    other = choose_partner(state, one, sought_market(state, kind, pool), stream)
+    other = choose_partner(state, one, sought, stream)
     if other != NONE and find_edge(state, one, other) == NONE:
         start_partnership(state, kind, one, other, 1.0)
 
@@ -121,15 +117,12 @@ def _end_any(state: AgentState, kind: int) -> None:
 
 @compiled
 def pairing_event(state: AgentState) -> None:
-    stream, pools = state.sampler.streams[PAIRING], state.inputs.constants.pools
-    mark = uniform(stream) * stream.rate
-    # Hot loop: step past each running sum below the mark with no branch, and with no division
-    # afterwards. A kind's endings come first, as the pool NONE.
-    kind, pool = 0, NONE
-    for place in range(len(state.pairing_sums) - 1):
-        pool += state.pairing_sums[place] <= mark
-        kind, pool = (kind + 1, NONE) if pool == pools else (kind, pool)
-    if pool == NONE:
-        _end_any(state, kind)
-    else:
-        _propose(state, kind, pool)
+    stream, kinds = state.sampler.streams[PAIRING], state.inputs.constants.forming_kinds
+    mark, passed = uniform(stream) * stream.rate, 0
+    for place in range(len(state.pairing_sums)):
+        # Hot loop: a comparison is added as 0 or 1.
+        passed += state.pairing_sums[place] <= mark
+    if passed < kinds:
+        _end_any(state, passed)
+    elif passed < len(state.pairing_sums):  # past them all is the clock's headroom
+        _propose(state, passed - kinds)

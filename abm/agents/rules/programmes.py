@@ -4,14 +4,15 @@ import math
 
 from ...kernel.indexed_sets import NONE, pick
 from ...kernel.jit import compiled, inlined
-from ...kernel.random import uniform
+from ...kernel.random import foresee_below, uniform
+from ...kernel.references import prefetch
 from ..codes import EDUCATED, EDUCATION_ENDS, IN_USE, LESSONS, PROGRAMMES, ROUND
 from ..outcomes import note
 from ..queue import schedule
 from ..state import AgentState, compartment_of
 from .attributes import set_flag
 from .testing import run_test
-from .timers import set_timer, time_after
+from .timers import prefetch_with_timers, set_timer, time_after
 
 _AGE_ROUNDING = 1e-12  # years; so that someone who enters at `min_age` is old enough
 
@@ -77,7 +78,12 @@ def offer_rate(state: AgentState, index: int) -> float:
 
 @compiled
 def offer_to_anyone(state: AgentState, index: int) -> None:
-    _offer(state, index, pick(state.places, IN_USE, state.sampler.streams[PROGRAMMES + index]))
+    stream = state.sampler.streams[PROGRAMMES + index]
+    _offer(state, index, pick(state.places, IN_USE, stream))
+    # The next offer follows one draw for its clock. Places are mostly in their first order.
+    likely = foresee_below(stream, state.places.size[IN_USE])
+    prefetch(state.places.pool, likely)
+    prefetch_with_timers(state, likely)
 
 
 @compiled

@@ -5,7 +5,9 @@ import math
 from ...kernel.durations import draw_duration, draw_time_left
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import Stream
+from ...kernel.references import prefetch
 from ..codes import ATTRIBUTES, DURATIONS, TIMED_EVENTS
+from ..graph.edges import prefetch_person
 from ..queue import schedule
 from ..state import AgentState, compartment_of
 
@@ -29,6 +31,14 @@ def stop_timers(state: AgentState, person: int) -> None:
     if len(state.timers):
         for timer in range(TIMED_EVENTS + state.inputs.constants.timed_events):
             state.timers[person, timer] = math.inf
+
+
+@inlined
+def prefetch_with_timers(state: AgentState, person: int) -> None:
+    prefetch_person(state, person)
+    prefetch(state.timers, (person, 0))
+    # The last of a person's timers is in the next cache line.
+    prefetch(state.timers, (person, TIMED_EVENTS + state.inputs.constants.timed_events - 1))
 
 
 @inlined
