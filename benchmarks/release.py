@@ -32,9 +32,10 @@ CALLS = {
     "school introductions, counts": ("extinction", "school", {}, "counts", 200_000),
 }
 TIMED_CALL = """
-import time, fadeout
+import time
+from fadeout import analysis, scenarios
 study, name, settings, engine, runs = {!r}
-study, scenario = getattr(fadeout, study), fadeout.load(name, settings)
+study, scenario = getattr(analysis, study), scenarios.load(name, settings)
 study(name, engines=[engine], runs=2, workers=1)  # loads the compiled code
 wall, cpu = time.perf_counter(), time.process_time()
 study(scenario, engines=[engine], runs=runs, workers=1)

@@ -24,6 +24,7 @@ from .engines.settled_resident import Settled
 
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
+_LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
@@ -213,7 +214,10 @@ def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[in
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
     weight = SOLVERS[ensemble.engine].introduction_weight(scenario)
-    at_once = ensemble.runs_at_once * _RUNS_IN_A_LANE if ensemble.in_lanes else 1
+    if ensemble.in_lanes:
+        at_once = ensemble.runs_at_once * _RUNS_IN_A_LANE
+    else:  # each batch builds its own start, which can cost as much as many runs
+        at_once = min(ensemble.block, math.ceil(runs / _LEAST_BLOCKS))
     yield from batches(runs, weight, at_once)
     # Twice as many, since runs that share a start count for less than independent ones.
     more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0

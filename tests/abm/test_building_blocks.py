@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fadeout.abm.kernel import jit
 from fadeout.abm.kernel.indexed_sets import NONE, empty, make_sets, members_of, put
 from fadeout.abm.kernel.random import (
     below_with_rest,
@@ -17,7 +18,16 @@ from fadeout.abm.kernel.references import by_reference
 from support import assert_share
 
 
-@numba.njit
+def calling_the_kernel(function):
+    """The kernel's functions are left for an entry point's pipeline to link in."""
+    if not jit.PATCHED:
+        return numba.njit(function)
+    from fadeout.abm.kernel.fast_compile import ENTRY_OPTIONS
+
+    return numba.njit(pipeline_class=ENTRY_OPTIONS["pipeline_class"])(function)
+
+
+@calling_the_kernel
 def draw(streams, key, runs, each):
     waits, firsts = np.empty((runs, each)), np.empty((runs, 2))
     for run in range(runs):
@@ -38,7 +48,7 @@ def test_waits_are_exponential_and_streams_are_unrelated():
     assert stats.pearsonr(*firsts.T).pvalue > 1e-4
 
 
-@numba.njit
+@calling_the_kernel
 def draw_both_ways(streams, key, count):
     found = np.empty((1000, 2))
     for run in range(len(found)):
@@ -55,7 +65,7 @@ def test_a_whole_part_and_its_rest_add_up_to_a_uniform_number(count):
     assert in_parts == pytest.approx(at_once, rel=0, abs=count * 2.0**-51)
 
 
-@numba.njit
+@calling_the_kernel
 def shuffle(arrays, items, homes):
     sets = by_reference(arrays)
     empty(sets)
