@@ -210,14 +210,21 @@ def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Wor
     return Work(introductions(scenario, engine, take_off), runs)
 
 
+def _runs_together(ensemble: "Ensemble", runs: int) -> int:
+    """How many introductions are cheaper to make in one batch than in several."""
+    if ensemble.in_lanes:
+        return ensemble.runs_at_once * _RUNS_IN_A_LANE
+    if ensemble.spec.settling:  # a resident's level differs between starts, so many are wanted
+        return 1
+    # Each batch builds its own start, which can cost as much as many runs.
+    return min(ensemble.block, math.ceil(runs / _LEAST_BLOCKS))
+
+
 def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
     weight = SOLVERS[ensemble.engine].introduction_weight(scenario)
-    if ensemble.in_lanes:
-        at_once = ensemble.runs_at_once * _RUNS_IN_A_LANE
-    else:  # each batch builds its own start, which can cost as much as many runs
-        at_once = min(ensemble.block, math.ceil(runs / _LEAST_BLOCKS))
+    at_once = _runs_together(ensemble, runs)
     yield from batches(runs, weight, at_once)
     # Twice as many, since runs that share a start count for less than independent ones.
     more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0

@@ -306,7 +306,7 @@ def test_agents_in_couples_follow_a_model_with_strata():
         per_partner=10,
         strata={"sex": SEX, "strain": STRAIN},
         contacts=pairs(between=["male", "female"]),
-        extinction={"outbreak": 30, "runs": 3000},
+        extinction={"outbreak": 30, "runs": 3000, "until": 100},
     )
     result = extinction(scenario, engines=["agents"])
     assert result.summary["partnership_branching"] == pytest.approx(0.4)

@@ -168,7 +168,7 @@ def test_a_parameter_that_hides_a_count_or_the_time_brings_a_warning():
     assert "not the time" in with_rate("1 + cos(2 * pi * t)", t=2)
     assert "not the number of people in S" in with_rate("I / S", S=5)
     assert "not the number of people alive" in with_rate("I / N", deaths, N=1000)
-    assert with_rate("I / N", N=1000) == ""
+    assert with_rate("S / N", N=1000) == ""
     assert with_rate("t * S / N", deaths, t=2, S=5, N=1000) == ""
 
 
