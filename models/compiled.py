@@ -128,6 +128,10 @@ class CompiledModel:
         return self.table.layout
 
     @property
+    def mixes_by_strata(self) -> bool:
+        return self.periods[0].mixing is not None
+
+    @property
     def has_one_off_contacts(self) -> bool:
         """Whether any contact is ever made outside a partnership."""
         return any(period.pairing.casual > 0 for period in self.periods)

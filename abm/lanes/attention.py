@@ -60,6 +60,18 @@ def _make_changes(lanes: Lanes, lane: int) -> None:
 
 
 @compiled
+def _first_in_force(lanes: Lanes, row: int) -> int:
+    """In the block that begins with this row, the first whose rate is not 0 in this period."""
+    reached = False
+    for place in range(len(lanes.channels)):
+        own = lanes.channels[place].row
+        reached = reached or own == row
+        if reached and lanes.period_rates[lanes.sampler.now.period, own] > 0:
+            return own
+    return row
+
+
+@compiled
 def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> None:
     """Let it stand, or put in its place whatever comes first. Waits have no memory."""
     sampler, now, own = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
@@ -68,7 +80,7 @@ def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Ar
     # These invert `Program.in_doubt` and `Program.at_fault`.
     row_in_doubt, row_at_fault = channel - nothing - 1, channel - 2 * nothing - 1
     if row_at_fault >= 0:
-        now.status, now.faulty_row = BAD_RATE, row_at_fault
+        now.status, now.faulty_row = BAD_RATE, _first_in_force(lanes, row_at_fault)
         return
     change = _next_change(sampler)
     pause = min(change, own.bounds_end)

@@ -149,7 +149,7 @@ class _Step:
                 valid = (exposure >= 0) & (own_total < math.inf)
                 fault = self.event(self.program.at_fault(block.channels[0]), like)
                 chosen[0] = valid.choose(chosen[0], fault[0])
-        return time + wait / total, chosen
+        return time + wait / (total + 0), chosen  # a total of −0 would make the wait negative
 
     def needs_attention(self, due: Vector, chosen: list[Vector]) -> Vector:
         stop = self.clocks[state.STOP]

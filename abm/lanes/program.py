@@ -13,7 +13,7 @@ CHANNEL_BITS = 12
 class Number(NamedTuple):
     """A number that is read as the code runs."""
 
-    place: int  # in `Lanes.numbers`
+    place: int  # in `Shared.numbers`
 
 
 class People(NamedTuple):

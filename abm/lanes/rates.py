@@ -26,16 +26,20 @@ _LONGEST_WINDOW = limits.YEARS
 
 
 @entry_point
-def stay_valid(arrays: EventSampler) -> bool:
-    """Whether these formulas of time are sure to be finite and not negative, however long a run."""
+def stay_valid(arrays: EventSampler, above_zero: bool) -> bool:
+    """Whether these formulas of time are sure to be finite and not negative, however long a run.
+
+    The machine code stops at a negative function of counts. That is right only if the function of
+    time that it multiplies is `above_zero`. Dates play no part, so changes can be put off.
+    """
     sampler = by_reference(arrays)
+    sampler.now.time = 0.0
     for period in range(len(sampler.formulas)):
-        sampler.now.time = min(sampler.period_starts[period], limits.YEARS)
         for slot in range(sampler.now.formula_slots):
             formula = sampler.formulas[period, slot]
             if formula.end_step > 0:
                 bound_formula(sampler, formula, limits.YEARS + _LONGEST_WINDOW)
-                if not formula.always_valid:
+                if not formula.always_valid or (above_zero and formula.low == 0):
                     return False
     return True
 

@@ -30,7 +30,7 @@ class LaneRunner:
         if translation is None:
             return None
         timed = any(period.table.formulas for period in translation.timed.periods)
-        if timed and not stay_valid(make_counts(translation.timed)):
+        if timed and not stay_valid(make_counts(translation.timed), translation.has_products):
             return None
         return cls(translation)
 

@@ -10,7 +10,7 @@ from ..kernel.records import Numbers, Record, Records
 
 LANES = 16  # runs at once
 
-# The rows of `Lanes.clocks`.
+# The rows of `Shared.clocks`.
 TIME = 0  # of the last event
 DUE = 1  # the time of the next
 STOP = 2  # no event may be made at or after this; NaN in a lane with no run
@@ -19,7 +19,7 @@ PER_PERSON = 4  # 1 over the population, if events cannot change that
 EXTINCT_AT, OUTBREAK_INFECTED, OUTBREAK_INFECTIONS, MOST_PEOPLE = range(5, 9)  # as in `Progress`
 CLOCKS = 9
 
-# The rows of `Lanes.counts` that follow the compartments.
+# The rows of `Shared.counts` that follow the compartments.
 POPULATION, INFECTED, INFECTIONS = range(3)
 TOTALS = 3
 

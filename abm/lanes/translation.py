@@ -25,6 +25,7 @@ class Translation(NamedTuple):
     numbers: Array  # period by place
     rates: Array  # period by row
     timed: RunSpec  # the same spec, with only the part of each formula that varies with time
+    has_products: bool  # whether any rate varies with both time and counts
 
 
 class _Unsuited(Exception):
@@ -143,9 +144,10 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
         replace(period, table=_with_formulas(period.table, parts))
         for period, parts in zip(spec.periods, in_time, strict=True)
     ]
+    both = any(one.uses_time and one.uses_counts for table in tables for one in table.formulas)
     numbers = np.array(expressions.numbers, float).reshape(-1, len(tables)).T.copy()
     return Translation(
-        program._replace(blocks=blocks), numbers, rates, replace(spec, periods=periods)
+        program._replace(blocks=blocks), numbers, rates, replace(spec, periods=periods), both
     )
 
 

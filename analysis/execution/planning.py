@@ -62,5 +62,5 @@ def announce_if_long(works: list[Work], cores: int, progress: Progress) -> None:
             seconds,
             f"This will take roughly {duration(seconds)} on {counted(cores, 'core')}: a run of "
             f"`{slowest.ensemble.engine}` has about {two_figures(slowest.events):,.0f} events, and "
-            f"there are {counted(runs, 'run')} in all. Fewer --runs or fewer people are quicker.",
+            f"the study has {counted(runs, 'run')}. Fewer --runs or fewer people are quicker.",
         )

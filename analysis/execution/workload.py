@@ -38,7 +38,7 @@ _LOGGED_EVENT = 3e-6
 _DRAWN_PERSON = 3e-5
 # Past this size, agents' arrays outgrow the cache, and each tenfold adds this share to the cost.
 _CACHE_BYTES, _PER_TENFOLD = 4e6, 0.7
-_NEGLIGIBLE_SECONDS = 0.25
+_NEGLIGIBLE_SECONDS = 1.0
 
 _THREAD_BYTES = 72 << 20  # reserved for a thread's stack and heap
 _KEPT_VALUE_BYTES = 24  # a float, and two copies for its percentiles

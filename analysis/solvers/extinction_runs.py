@@ -25,6 +25,7 @@ from .engines.settled_resident import Settled
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
+_SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own rounding of dates
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
@@ -170,11 +171,16 @@ def tally_endings(ensemble: Ensemble, endings: Array) -> Piece:
         "died_out": len(dead),
         "took_off": np.sum(endings["status"] == TOOK_OFF),
         "large": np.sum(dead["cases"] >= (large or np.inf)),
-        "met_a_change": np.sum(endings["time"] > first_change(ensemble.spec.model)),
+        "met_a_change": np.sum(reaches_a_change(ensemble.spec.model, endings["time"])),
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
     return {name: np.asarray(value) for name, value in found.items()}
+
+
+def reaches_a_change(model: Model, time: Any) -> Any:
+    """Whether a run that ends at this time, or at each of these, may be altered by a change."""
+    return time * _SAME_DATE >= first_change(model)
 
 
 def first_change(model: Model) -> float:

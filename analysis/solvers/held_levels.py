@@ -8,7 +8,7 @@ import pandas as pd
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece
-from .extinction_runs import first_change
+from .extinction_runs import reaches_a_change
 from .extinction_theory import Theory
 from .grid import Grid, scenarios_at, slices
 from .outbreak_level import Defaults
@@ -68,6 +68,6 @@ def held_level_sentence(scenario: Scenario, levels: pd.Series, with_changes: boo
         text = " The `outbreak` column has the number infected at once that counts as taking off."
     if with_changes:
         text += " The chance of extinction follows the dated changes."
-    elif first_change(scenario) < scenario.settings.horizon:
+    elif reaches_a_change(scenario, scenario.settings.horizon):
         text += " The chance of extinction leaves out the dated changes."
     return text

@@ -50,7 +50,7 @@ def _occasions(compiled: CompiledModel) -> Iterator[tuple[str, Period, Array]]:
 
 
 def balance_warnings(model: Declaration, compiled: CompiledModel) -> list[str]:
-    if compiled.periods[0].mixing is None:
+    if not compiled.mixes_by_strata:
         return []
     for when, period, state in _occasions(compiled):
         if fault := _imbalance(model, period, state):

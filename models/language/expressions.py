@@ -189,7 +189,7 @@ def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity
         )
     if isinstance(value, Formula):
         return Quantity(value, _POWER_OF[kind])
-    low, high = (value, value) if np.isscalar(value) else (np.min(value), np.max(value))
+    low, high = (value, value) if isinstance(value, int | float) else (np.min(value), np.max(value))
     if low < 0 or (kind == "probability" and high > 1):
         bad = f"{low if low < 0 else high:g}"
         subject = f"{shorten(amount)} comes to {bad}" if names_in(amount) else f"got {bad}"

@@ -16,6 +16,7 @@ from fadeout.abm.lanes.state import LANES
 from fadeout.abm.lanes.vectors import DOUBLE, Builder, Memory
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec
 from fadeout.analysis import sweep
+from fadeout.models import Unsupported
 from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 from support import SIGMAS, assert_sample_mean, assert_share, event, sis
@@ -166,6 +167,26 @@ def test_weights_population_and_person_years_follow_a_run():
     assert_sample_mean(years, -math.expm1(-before) / before + math.exp(-before) / after)
 
 
+def test_a_total_rate_of_minus_zero_ends_the_events():
+    scenario = Scenario(initial={"X": 1}, events=[event("X", ["X", "X"], "-log(X / 20)")])
+    ensemble = Ensemble(trajectory_spec(scenario), "counts", np.array([500.0]), 1)
+    assert ensemble.run(0, 3, with_paths=True)[1].counts.ravel().tolist() == [20] * 3
+
+
+def test_a_bad_rate_is_laid_to_an_event_that_is_in_force():
+    scenario = Scenario(
+        parameters={"later": 0},
+        initial={"X": 9, "Y": 0},
+        events=[
+            event("X", "Y", "later * (5 - X)", name="off"),
+            event("X", "Y", "5 - X", name="on"),
+        ],
+        changes=[{"at": 1, "set": {"later": 1}}],
+    )
+    with pytest.raises(Unsupported, match="'on' is negative"):
+        Ensemble(trajectory_spec(scenario), "counts", np.array([2.0]), 1).run(0, 1)
+
+
 def test_a_change_vector_may_need_several_words():
     names = [f"C{place}" for place in range(40)]
     events = [event(one, other, 50) for one, other in itertools.pairwise(names)]
@@ -181,9 +202,10 @@ def test_a_change_vector_may_need_several_words():
         lambda: load("condoms"),
         lambda: sis(recovery="1 / (t + I)"),
         lambda: sis(recovery="3 - t"),
+        lambda: sis(recovery="max(0, t - 1) * (5 - I)"),
         lambda: sis(recovery="1 + I", changes=[{"at": 1, "set": {"recovery": "sqrt(I)"}}]),
     ],
-    ids=["large", "no product", "may be negative", "changes shape"],
+    ids=["large", "no product", "may be negative", "may be zero", "changes shape"],
 )
 def test_what_is_left_to_thinning(scenario):
     assert not Ensemble(trajectory_spec(scenario()), "counts", np.ones(1), 1).in_lanes

@@ -16,6 +16,7 @@ from fadeout.analysis.solvers.extinction_runs import introduce_repeatedly, intro
 from fadeout.analysis.solvers.extinction_theory import Theory
 from fadeout.analysis.studies.extinction.dated_changes import before_and_after
 from fadeout.scenarios import load
+from support import sis
 
 
 def runs_in(result):
@@ -75,3 +76,30 @@ def test_the_compiling_process_ends_when_its_parents_pipe_closes(tmp_path, monke
     assert done.returncode != 0
     assert not done.stderr
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_move_on_the_last_day_is_followed():
+    cure = {"at": 1, "move": {"from": "I", "to": "S", "share": 1}}
+    scenario = sis(1.5, changes=[cure], run={"until": 1})
+    changed = extinction(scenario, engines=["counts"], runs=200).summary["with_changes"]
+    assert changed["counts"]["estimate"] == 1
+    assert changed["branching"]["estimate"] == pytest.approx(1)
+
+
+def test_a_change_on_the_day_of_a_round_is_followed():
+    """Without the change, the round ends every run on that very date."""
+    scenario = sis(
+        1.5,
+        size=300,
+        screening=[{"at": [1], "coverage": "recovery"}],
+        changes=[{"at": 1, "set": {"recovery": 0}}],
+    )
+    found = extinction(scenario, engines=["agents"], runs=200).summary
+    assert found["engines"]["agents"]["estimate"] == 1
+    assert found["with_changes"]["agents"]["high"] < 0.6
+
+
+def test_precision_holds_for_the_figure_with_changes_too():
+    scenario = sis(0.5, size=2000, changes=[{"at": 0.1, "set": {"beta": 2.2}}])
+    changed = extinction(scenario, engines=["counts"], precision=0.01).summary["with_changes"]
+    assert changed["counts"]["high"] - changed["counts"]["low"] <= 0.02

@@ -16,14 +16,15 @@ from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Piece
 from ...solvers.extinction_runs import (
     Tally,
-    first_change,
     introduce_repeatedly,
     introductions,
     planned_batches,
+    reaches_a_change,
     tally_batch,
     tally_endings,
     tally_until_precise,
 )
+from .minor_outbreaks import NOTICEABLE
 
 _LATE = "late "  # begins the keys of a piece that tally its late stretch
 
@@ -32,13 +33,21 @@ def _batch(ensemble: Ensemble, first: int, count: int) -> Piece:
     """Also its late stretch: the whole blocks from the first run that met a change to the last."""
     endings, _ = ensemble.run(first, count)
     piece = tally_endings(ensemble, endings)
-    blocks = np.flatnonzero(endings["time"] > first_change(ensemble.spec.model)) // ensemble.block
+    blocks = (
+        np.flatnonzero(reaches_a_change(ensemble.spec.model, endings["time"])) // ensemble.block
+    )
     if len(blocks):
         start = blocks[0] * ensemble.block
         late = endings[start : (blocks[-1] + 1) * ensemble.block]
         piece |= {_LATE + name: value for name, value in tally_endings(ensemble, late).items()}
         piece["stretch"] = np.array([first + start, len(late)])
     return piece
+
+
+def is_altered(before: Tally, after: Tally) -> bool:
+    """The two share their runs up to the first change, so any difference is the changes' doing."""
+    gap = abs(before.died_out / before.runs - after.died_out / after.runs)
+    return gap > max(NOTICEABLE, 1 / before.runs)
 
 
 def before_and_after(
@@ -69,7 +78,9 @@ def before_and_after(
     job.prepare(ensemble)
     tasks = (partial(tally_batch, ensemble, *stretch) for stretch in stretches)
     after = Tally.of([vars(before), *taken_back, *job.map(label, tasks, len(stretches))])
-    if after.met_a_change != before.met_a_change:
-        # They were not the same runs, as when a move takes a table out of lanes.
+    precision, (low, high) = scenario.settings.precision, after.interval(after.died_out)
+    too_wide = precision and is_altered(before, after) and high - low > 2 * precision
+    # Splicing is sound only if the runs were the same up to the change.
+    if too_wide or after.met_a_change != before.met_a_change:
         after = introduce_repeatedly(scenario, ensemble, job)
     return before, after

@@ -20,7 +20,7 @@ from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
-from ...solvers.extinction_runs import LARGEST_SIZE, Tally, first_change
+from ...solvers.extinction_runs import LARGEST_SIZE, Tally, first_change, reaches_a_change
 from . import seasons
 
 NOTICEABLE = 0.002  # a change in a chance, for the dated changes to be worth a second figure
@@ -38,10 +38,8 @@ def _gone_by(spread: EarlySpread, times: Array) -> Array:
 
 
 def _is_changing(spread: EarlySpread) -> bool:
-    return (
-        spread.scenario.compiled.has_rates
-        and first_change(spread.scenario) < spread.scenario.settings.horizon
-    )
+    scenario = spread.scenario
+    return scenario.compiled.has_rates and reaches_a_change(scenario, scenario.settings.horizon)
 
 
 def through_changes(spread: EarlySpread) -> float | None:
@@ -107,7 +105,7 @@ def findings(
     by_time, by_size = {}, {}
     found = _by_arrival(spread)
     if spread.scenario.compiled.has_rates:
-        follows = _is_changing(spread) and first_change(spread.scenario) < times[-1]
+        follows = _is_changing(spread) and reaches_a_change(spread.scenario, times[-1])
         try:
             gone = extinction_by(spread.scenario, times) if follows else _gone_by(spread, times)
             by_time[BRANCHING.name] = {"probability": gone}
@@ -147,7 +145,7 @@ def _reading(result: Result) -> list[str]:
     times = _by_branching(result.tables["extinction_by_time"])
     sizes = _by_branching(result.tables["extinction_by_size"])
     setting = "In a large, well-mixed population"
-    if scenario.compiled.periods[0].mixing is not None:
+    if scenario.compiled.mixes_by_strata:
         setting = "In a large population, mixing by strata"
     if parts := BRANCHING.leaves_out(scenario):
         setting = f"Leaving out {listed(parts)}"

@@ -16,7 +16,7 @@ from .sentences import reading, with_interval
 def _assumes(solver: Solver, scenario: Scenario) -> str:
     if solver.rule_of_thumb:
         return "a rule of thumb"
-    if scenario.compiled.periods[0].mixing is None:
+    if not scenario.compiled.mixes_by_strata:
         return solver.description
     return solver.description.replace("well mixed", "mixing by strata")
 

@@ -80,9 +80,17 @@ def _by_branching(scenario: Scenario, summary: Summary) -> str:
     return _both_figures(scenario, summary, "branching", f"it {claim}")
 
 
+def _setting(scenario: Scenario, parts: list[str]) -> str:
+    if parts:
+        return f"Leaving out {listed(parts)}"
+    return "Mixing by strata" if scenario.compiled.mixes_by_strata else "Under random mixing"
+
+
 def _well_mixed(scenario: Scenario, summary: Summary) -> str:
     r0 = summary["r0"]
     setting = "In a large population where everyone mixes at random"
+    if scenario.compiled.mixes_by_strata:
+        setting = "In a large population that mixes by strata"
     despite = f", although {_r0_is(scenario, r0)}," if r0 and r0 > 1 else ""
     text = f"{setting}{despite or ','} {_by_branching(scenario, summary)}."
     finite = next(iter(summary["engines"].values()), None)
@@ -127,7 +135,7 @@ def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
     rate, r0 = summary.get("growth_rate"), summary["r0"]  # release 0.1.0 stored no growth rate
     if rate is None:
         return ""
-    setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
+    setting = _setting(scenario, parts)
     if scenario.changes:
         setting += ", with the parameters of time 0"
     if (table := scenario.compiled.table).uses_time:
@@ -157,7 +165,7 @@ def _definitions(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
         text += f" (seed {summary['seed']})."
     if (power := summary["log10_mean_time_to_extinction"]) is not None:
         years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
-        setting = f"Leaving out {listed(parts)}" if parts else "Under random mixing"
+        setting = _setting(scenario, parts)
         if scenario.changes:
             setting += ", with the parameters of time 0"
         text += f" {setting}, and counting the outbreaks that take off, it lasts "

@@ -21,7 +21,7 @@ from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
 from ...solvers.extinction_runs import Tally, introduction_work
 from ...solvers.extinction_theory import Theory
 from . import minor_outbreaks, seasons
-from .dated_changes import before_and_after
+from .dated_changes import before_and_after, is_altered
 from .result import Extinction
 from .sentences import theory_used_outbreak_level
 
@@ -113,12 +113,6 @@ def extinction_work(theory: Theory) -> list[Work]:
     ]
 
 
-def _is_altered(before: Tally, after: Tally) -> bool:
-    """The two share their runs up to the first change, so any difference is the changes' doing."""
-    gap = abs(before.died_out / before.runs - after.died_out / after.runs)
-    return gap > max(minor_outbreaks.NOTICEABLE, 1 / before.runs)
-
-
 def extinction_in(job: Job, theory: Theory) -> Extinction:
     scenario, take_off = theory.scenario, theory.take_off
     engines = [solver.name for solver in simulators_of(scenario)]
@@ -146,7 +140,7 @@ def extinction_in(job: Job, theory: Theory) -> Extinction:
         found.warnings += tallies[engine].warnings(engine, take_off.infected, scenario)
     found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
     found.summary["with_changes"] = None
-    if by_theory is not None or any(_is_altered(tallies[name], changed[name]) for name in engines):
+    if by_theory is not None or any(is_altered(tallies[name], changed[name]) for name in engines):
         found.summary["with_changes"] = {name: tally.summary() for name, tally in changed.items()}
         if by_theory is not None:
             found.summary["with_changes"][BRANCHING.name] = {"estimate": by_theory}

@@ -153,8 +153,9 @@ class Simulation(Result):
                 )
             else:
                 without = ", and with no moves," if scenario.compiled.table.moves else ""
+                large = "large" if scenario.compiled.mixes_by_strata else "large, well-mixed"
                 text.append(
-                    f"Under the starting parameters{without} {size}, and in a large, well-mixed "
+                    f"Under the starting parameters{without} {size}, and in a {large} "
                     f"population the infection {self._fate(endemic)}."
                 )
         for change in scenario.changes[:_CHANGES_SHOWN]:

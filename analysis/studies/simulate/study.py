@@ -39,13 +39,15 @@ def _statistics_table(scenario: Scenario, engine: str, found: Trajectories) -> p
 
 
 def _group_table(scenario: Scenario, engine: str, statistics: Mapping[str, Array]) -> pd.DataFrame:
-    keys = pd.MultiIndex.from_product(
-        [[engine], GROUP_VARIABLES, list(scenario.result_groups.recorded), scenario.times],
-        names=["engine", "variable", "group", "time"],
-    ).to_frame(index=False)
+    groups, times = list(scenario.result_groups.recorded), scenario.times
+    keys = {
+        "engine": engine,
+        "time": np.tile(times, len(GROUP_VARIABLES) * len(groups)),
+        "group": np.tile(np.repeat(groups, len(times)), len(GROUP_VARIABLES)),
+        "variable": np.repeat(GROUP_VARIABLES, len(groups) * len(times)),
+    }
     names = ["mean", "sd", "se", *PERCENTILES, "defined"]
-    columns = {name: statistics[name].T.ravel() for name in names}
-    return keys[["engine", "time", "group", "variable"]].assign(**columns)
+    return pd.DataFrame(keys | {name: statistics[name].T.ravel() for name in names})
 
 
 def _paths_table(scenario: Scenario, engine: str, found: Trajectories) -> pd.DataFrame:
