@@ -41,6 +41,19 @@ class _Pipeline(Compiler):
         return state.library
 
 
+def _forbid_inlining(library: Any, name: str) -> None:
+    """The mark is made before the code is parsed, since older llvmlite misplaces it afterwards."""
+    add_ir_module = library.add_ir_module
+
+    def mark_and_add(module: Any) -> None:
+        for function in module.functions:
+            if name in function.name and not function.is_declaration:
+                function.attributes.add("noinline")
+        add_ir_module(module)
+
+    library.add_ir_module = mark_and_add
+
+
 class _ForLinking(_Pipeline):
     """Leaves linking, optimising and machine code to the entry point.
 
@@ -52,9 +65,9 @@ class _ForLinking(_Pipeline):
         library = self._new_library(func)
         library.finalize = lambda: setattr(library, "_finalized", True)
         state.flags.no_compile = True
-        result: Any = super().compile_extra(func)
         if getattr(func, "out_of_line", False):
-            library.get_function(result.fndesc.llvm_func_name).add_function_attribute("noinline")
+            _forbid_inlining(library, func.__name__)
+        result: Any = super().compile_extra(func)
         handle = library.__sizeof__  # Numba files a function under a built-in that is its own
         state.targetctx.insert_user_function(handle, result.fndesc, [library])
         return result._replace(entry_point=handle)
