@@ -155,9 +155,8 @@ class Rows:
         members = defaultdict(lambda: np.zeros(len(named), bool))
         for place in np.flatnonzero(named).tolist():
             levels = self._layout.part(place).levels
-            members[tuple((one, levels[one]) for one in self._strains if one in levels)][place] = (
-                True
-            )
+            strain = tuple((name, levels[name]) for name in self._strains if name in levels)
+            members[strain][place] = True
         return [(dict(strain), infectors) for strain, infectors in members.items()]
 
     def _infects(self, event: Event, source: int) -> bool:
