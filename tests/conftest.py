@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 )
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(100_000)  # as the command does; compiling makes millions of lasting objects
 settings.register_profile(
     "seeded",
     derandomize=True,
