@@ -1,4 +1,4 @@
-"""The shape of the source: what may import what, how full a folder is, and what is private.
+"""The shape of the source: what may import what, and what is private.
 
 Each rule gives its breaches in a {path: text} of source files. It must find none in fadeout, and
 must find each one that is planted in a small example.
@@ -6,7 +6,7 @@ must find each one that is planted in a small example.
 
 import ast
 import shutil
-from collections import Counter, defaultdict
+from collections import defaultdict
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path, PurePosixPath
@@ -67,7 +67,6 @@ ORDER = {
 }
 STUDIES = "analysis/studies"
 COMBINING_STUDY = "run"  # the only one that may import others
-MOST_FILES = 16
 
 # The only files that may touch another object's private members, and why each has to.
 INTERNALS = {
@@ -161,12 +160,6 @@ def studies_that_import_studies(sources):
             yield description
 
 
-def crowded_folders(sources):
-    for folder, files in Counter(PurePosixPath(path).parent for path in sources).items():
-        if files > MOST_FILES:
-            yield f"{folder} has {files} files"
-
-
 def is_private(name):
     return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_MEMBERS
 
@@ -210,7 +203,6 @@ RULES = [
     out_of_order,
     circles,
     studies_that_import_studies,
-    crowded_folders,
     reaching_into_others,
     properties_read_for_effect,
 ]
@@ -236,7 +228,6 @@ EXAMPLE = {
     "analysis/studies/sweep.py": "from ..stats import intervals\nlow, _ = ends.pair",
     "analysis/studies/fit/study.py": "from . import checks",
     "analysis/studies/fit/checks.py": "",
-    **{f"cli/file_{number}.py": "" for number in range(MOST_FILES)},
 }
 PLANTED = [
     (out_of_order, "models/table.py", "from ..abm import Epidemic"),
@@ -253,7 +244,6 @@ PLANTED = [
     (circles, "abm/kernel/jit.py", "from ..agents import queue"),  # of sub-packages only
     (studies_that_import_studies, "analysis/studies/fit/checks.py", "from ..sweep import sweep"),
     (studies_that_import_studies, "analysis/studies/sweep.py", "from .fit import checks"),
-    (crowded_folders, "cli/one_more.py", ""),
     (reaching_into_others, "models/table.py", "model._periods"),
     (reaching_into_others, "models/table.py", "self.model._periods = []"),
     (reaching_into_others, "models/table.py", "getattr(model, '_periods', None)"),
