@@ -49,14 +49,15 @@ def _count(compartment: str, model: "Epidemic") -> int:
 class Epidemic(mesa.Model):
     """The agent model, one reporting interval a step. Subclass it to act between steps.
 
-    `every` is the step in years, or text such as "1 month"; it and `seed` default to the
-    scenario's. Left alone, the model takes the same path as run number `run` of an ensemble with
-    that seed, whatever the step. `years` is the clock. Set `agent_type` to use a `Person` subclass.
-    With `log=True` it keeps `events` and `transmission_tree`. `on_event` is called for each event
-    that `watch` names.
+    `every` is the step in years, or text such as "1 month"; it defaults to the scenario's. Left
+    alone, the model takes the same path as run number `run` of an ensemble with the same `seed`,
+    whatever the step. `years` is the clock. Set `agent_type` to use a `Person` subclass. With
+    `log=True` it keeps `events` and `transmission_tree`. `on_event` is called for each event that
+    `watch` names.
 
     `rng` is Mesa's name for `seed`. Either takes a whole number, a NumPy generator, or None for
-    fresh entropy. A copy or a pickle of the model continues the same path.
+    fresh entropy. With no seed, a `run` is one of the scenario's own; with neither, the model takes
+    fresh entropy, and `seed` records it. A copy or a pickle of the model continues the same path.
 
     >>> from fadeout.scenarios import load
     >>> model = Epidemic(load("school"), seed=1, every="6 months")
@@ -72,9 +73,9 @@ class Epidemic(mesa.Model):
         self,
         scenario: Model,
         *,
-        seed: Any = seeds.Default.SCENARIO_SEED,
-        rng: Any = seeds.Default.SCENARIO_SEED,
-        run: int = 0,
+        seed: Any = seeds.Default.LEFT_OUT,
+        rng: Any = seeds.Default.LEFT_OUT,
+        run: int | None = None,
         every: float | str | None = None,
         log: bool = False,
     ) -> None:
@@ -82,12 +83,11 @@ class Epidemic(mesa.Model):
             raise InputError("expected a scenario; read one with fadeout.scenarios.load")
         defaults = scenario.defaults
         self._until = defaults.until
-        source, run = seeds.one_of(seed, rng), whole_number(run, "run")
-        self._ensemble_seed = seeds.seed_from(source, defaults.seed)
+        source = seeds.one_of(seed, rng, default=None if run is None else defaults.seed)
+        run = 0 if run is None else whole_number(run, "run")
         if commission := take_commission(scenario):
-            self._ensemble_seed, run = commission.seed, commission.run
-        batch = seeds.batch_variables()
-        seeds.check_batch(batch, source, self._ensemble_seed, run)
+            source, run = commission.seed, commission.run
+        self._ensemble_seed = seeds.seed_from(source)
         super().__init__(rng=seeds.mesa_seed(self._ensemble_seed, run))
         self._agents_made = 0
         with located("every"):
@@ -103,7 +103,7 @@ class Epidemic(mesa.Model):
         self._intervals = 0
         self.person_views.catch_up()
         reporters: dict[str, Any] = {"years": "years", "prevalence": "prevalence"}
-        if batch and seeds.is_drawn(source):
+        if seeds.is_drawn(source):
             # A batch keeps only what is collected, and its runs could not otherwise be repeated.
             reporters["seed"] = "_ensemble_seed"
         reporters |= {name: partial(_count, name) for name in self.counts}
@@ -190,7 +190,7 @@ class Epidemic(mesa.Model):
 
     def reseed(self, seed: Any) -> None:
         """Draw all that is yet to be drawn from another seed."""
-        self._ensemble_seed = seeds.seed_from(seed, self._ensemble_seed)
+        self._ensemble_seed = seeds.seed_from(seed)
         self.seed = self._ensemble_seed
         self.person_views.to_change().reseed(self._ensemble_seed)
         # In place, since Mesa's sets of agents hold on to them.

@@ -17,7 +17,7 @@ HALF_INACTIVE = {
 
 
 def after(years, scenario):
-    model = Epidemic(scenario, every=years, log=True)
+    model = Epidemic(scenario, run=0, every=years, log=True)
     model.step()
     return model
 

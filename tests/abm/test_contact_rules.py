@@ -114,7 +114,7 @@ def two_sexes(**contacts):
         "events": [CONTACT | {"per_partner": 0}],
         "contacts": pairs(between=["male", "female"], **contacts),
     }
-    return Epidemic(still().set(settings), every=1)
+    return Epidemic(still().set(settings), run=0, every=1)
 
 
 def test_a_same_sex_share_belongs_to_the_group_it_names():

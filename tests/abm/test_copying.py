@@ -172,7 +172,7 @@ def test_a_copy_made_within_a_step_finishes_it_and_goes_on():
             if self is model and len(self.told) == 1:
                 twins.append(copy.deepcopy(self))
 
-    model, twins = Saver(GROWING, every=1, log=True), []
+    model, twins = Saver(GROWING, run=0, every=1, log=True), []
     model.told = []
     leaver = next(person for person in model.agents if len(person.partners) > 1)
     partners = len(leaver.partners)
@@ -185,7 +185,7 @@ def test_a_copy_made_within_a_step_finishes_it_and_goes_on():
 
 @each_way
 def test_people_who_refer_to_one_another_are_copied_with_their_model(copied):
-    people = list(Epidemic(sis(size=600)).agents)
+    people = list(Epidemic(sis(size=600), run=0).agents)
     for person, friend in zip(people, [*people[1:], people[0]], strict=True):
         person.friend = friend
     person = copied(people[7])
@@ -208,7 +208,7 @@ class Forgetful(Person):
 @pytest.mark.parametrize(("kind", "score"), [(Slotted, 3), (Forgetful, 0)])
 def test_people_may_have_their_own_way_to_be_pickled(kind, score, copied, monkeypatch):
     monkeypatch.setattr(Epidemic, "agent_type", kind)
-    model = Epidemic(sis(size=20))
+    model = Epidemic(sis(size=20), run=0)
     for person in model.agents:
         person.score = 3
     found = [(person.state, person.score) for person in copied(model).agents]
@@ -225,7 +225,7 @@ def test_scenarios_are_copied_whole(name, copied):
 
 
 def test_discarded_models_are_freed_and_ids_stay_unique():
-    model = Epidemic(GROWING, every=0.2)
+    model = Epidemic(GROWING, run=0, every=0.2)
     twin = copy.deepcopy(model)
     for one in (model, twin):
         mesa.Agent(one)

@@ -10,7 +10,7 @@ from support import assert_sample_mean, assert_share, event, pairs, sis, still
 
 
 def stepped(scenario, steps=1, **options):
-    model = Epidemic(scenario, every=1, **options)
+    model = Epidemic(scenario, every=1, **{"run": 0} | options)
     for _ in range(steps):
         model.step()
     return model

@@ -41,7 +41,7 @@ class Clinic(Epidemic):
 
 def test_treating_people_between_steps_ends_the_epidemic():
     scenario = sis(per_partner=10, size=300, cases=100, contacts=pairs(), run={"until": 4})
-    left_alone, treated = (kind(scenario, every="1 month") for kind in (Epidemic, Clinic))
+    left_alone, treated = (kind(scenario, run=0, every="1 month") for kind in (Epidemic, Clinic))
     left_alone.run_model()
     treated.run_model()
     assert left_alone.counts["I"] > 100
@@ -49,7 +49,7 @@ def test_treating_people_between_steps_ends_the_epidemic():
 
 
 def test_an_infection_written_into_a_person_spreads_to_their_partner():
-    model = Epidemic(sis(0, 0, 20, 0, per_partner=1000, contacts=pairs(form=0, separate=0)))
+    model = Epidemic(sis(0, 0, 20, 0, per_partner=1000, contacts=pairs(form=0, separate=0)), run=0)
     first, second, third = list(model.agents)[:3]
     model.step()
     first.pair_with(second)
@@ -68,7 +68,7 @@ def test_agents_and_the_graph_agree_and_leavers_are_gone():
     class Student(Person):
         pass
 
-    model = type("School", (Epidemic,), {"agent_type": Student})(SCHOOL)
+    model = type("School", (Epidemic,), {"agent_type": Student})(SCHOOL, run=0)
     before = list(model.agents)
     model.step()
     for person in model.agents:
@@ -83,7 +83,7 @@ def test_agents_and_the_graph_agree_and_leavers_are_gone():
 
 
 def test_the_space_follows_partnerships_and_turnover_in_a_model_and_its_copies():
-    model = Epidemic(SCHOOL)
+    model = Epidemic(SCHOOL, run=0)
     before, first_space = list(model.agents), model.space
     model.step()
     assert model.space is not first_space
@@ -99,7 +99,7 @@ def test_a_subclass_may_have_a_space_and_cells_of_its_own():
     class Seated(Person, CellAgent):
         pass
 
-    model = type("Classroom", (Epidemic,), {"agent_type": Seated})(SCHOOL)
+    model = type("Classroom", (Epidemic,), {"agent_type": Seated})(SCHOOL, run=0)
     model.space = grid = OrthogonalMooreGrid((2, 2), random=model.random)
     person = next(iter(model.agents))
     person.cell = grid[0, 1]
@@ -116,7 +116,7 @@ def test_mesas_own_page_draws_each_person_and_partnership_and_steps_and_resets()
 
     class School(Epidemic):
         def __init__(self):
-            super().__init__(SCHOOL)
+            super().__init__(SCHOOL, run=0)
 
     def portray(person):
         return AgentPortrayalStyle(color="red" if person.infected else "blue")

@@ -66,7 +66,7 @@ def test_certain_transmission_reaches_exactly_those_reachable_forward_in_time(se
         rng.integers([120, 120, 12], size=(300, 3)), columns=["source", "target", "time"]
     )
     reached = {int(contacts.source[contacts.time.idxmin()])}
-    model = Epidemic(on_graph(contacts, list(reached), 1, 0, "timed", DAYS), every=1)
+    model = Epidemic(on_graph(contacts, list(reached), 1, 0, "timed", DAYS), run=0, every=1)
     for _, day in contacts.groupby("time"):
         reached |= {*day.target[day.source.isin(reached)], *day.source[day.target.isin(reached)]}
     model.step()
@@ -107,7 +107,7 @@ def test_labels_and_attributes_come_back_as_given_and_survive_saving(tmp_path):
 
 def test_the_tree_has_every_infection_and_follows_the_edges():
     graph = nx.relabel_nodes(nx.gnm_random_graph(60, 150, seed=1), lambda node: 10 * node)
-    model = Epidemic(on_graph(graph, 5), every=3, log=True)
+    model = Epidemic(on_graph(graph, 5), run=0, every=3, log=True)
     model.step()
     tree, events = model.transmission_tree, model.events
     assert len(tree) - 5 == len(tree.edges) == events.infection.sum() > 50
@@ -124,7 +124,7 @@ def test_a_newcomer_takes_over_the_links_and_groups_keep_their_sizes():
     settings = {"groups": {"m": ["M"], "f": ["S", "I"]}, "contacts.between": ["m", "f"]}
     settings |= {"initial": {"S": "rest", "M": "rest", "I": 2}}
     turnover = event(["S", "I"], "S", 50, replace=True)
-    model = Epidemic(on_graph(graph, 0, events=[turnover]).set(settings), every=1)
+    model = Epidemic(on_graph(graph, 0, events=[turnover]).set(settings), run=0, every=1)
     assert model.counts == {"S": 3, "M": 3, "I": 2}
     model.step()
     assert nx.is_isomorphic(model.graph, graph)
@@ -134,7 +134,7 @@ def test_a_newcomer_takes_over_the_links_and_groups_keep_their_sizes():
 def test_labels_of_any_kind():
     scenario = on_graph(nx.grid_2d_graph(2, 2), [(0, 1)], 0, 0)
     assert (
-        Epidemic(scenario).graph.nodes[0, 1]["state"]
+        Epidemic(scenario, run=0).graph.nodes[0, 1]["state"]
         == trace(scenario).graph.nodes["(0, 1)"]["state"]
         == "I"
     )

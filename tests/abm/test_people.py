@@ -98,7 +98,7 @@ def test_mixing_runs_from_proportionate_to_like_with_like(alike):
 
 def test_mixing_by_age_and_a_share_of_same_sex_couples():
     changes = {"contacts.same_age": 1, "contacts.same_sex": {"male": 0.3, "female": 0.3}}
-    model = Epidemic(load("young-adults", changes | {"population": 8000}), every=1, log=True)
+    model = Epidemic(load("young-adults", changes | {"population": 8000}), run=0, every=1, log=True)
     graph = model.graph
     same = [graph.nodes[a]["group"] == graph.nodes[b]["group"] for a, b in graph.edges]
     assert_share(np.mean(same), 0.3, len(same))

@@ -181,7 +181,7 @@ def test_a_subclass_is_called_back_at_each_diagnosis_and_can_act():
                 partner.treat()
 
     scenario = on_graph(COUPLES, 2000, 0, 0, screening=[{"rate": 1}])
-    model = Clinic(scenario, every=1, log=True)
+    model = Clinic(scenario, run=0, every=1, log=True)
     model.step()
     diagnoses = (model.events.event == "diagnosis").sum()
     assert diagnoses > 500
@@ -191,7 +191,7 @@ def test_a_subclass_is_called_back_at_each_diagnosis_and_can_act():
 def test_watching_and_logging_leave_the_path_alone():
     scenario = load("young-adults", {"population": 500, "contacts.casual": 0})
     watcher = type("Watcher", (Epidemic,), {"watch": ["test", "steady ends", "infection"]})
-    models = Epidemic(scenario, every=3), watcher(scenario, every=3, log=True)
+    models = Epidemic(scenario, run=0, every=3), watcher(scenario, run=0, every=3, log=True)
     for model in models:
         model.step()
     assert nx.utils.graphs_equal(*(model.graph for model in models))
@@ -222,7 +222,7 @@ def test_a_solver_that_cannot_run_a_scenario_says_so(engine):
 
 def test_a_short_lesson_does_not_cancel_a_longer_one():
     lessons = [{"at": 0, "lasts": fixed(5)}, {"at": 1, "lasts": fixed(0.1)}]
-    model = Epidemic(still(0, 20, education=lessons), every=2)
+    model = Epidemic(still(0, 20, education=lessons), run=0, every=2)
     model.step()
     assert all(person.educated for person in model.agents)
 

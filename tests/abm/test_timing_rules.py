@@ -61,7 +61,7 @@ def test_a_timer_runs_on_when_a_move_starts_another():
 
 def test_those_present_at_the_start_have_already_waited_for_their_debut():
     stay = event(["S", "I"], "S", None, duration=fixed(10), replace=True)
-    model = Epidemic(still(0, 100, events=[stay], people={"entry_age": 15, "debut": 3}))
+    model = Epidemic(still(0, 100, events=[stay], people={"entry_age": 15, "debut": 3}), run=0)
     assert all(person.active == (person.age >= 18) for person in model.agents)
 
 

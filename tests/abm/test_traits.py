@@ -66,7 +66,7 @@ def couples(**keys):
 
 def test_along_a_partnership_they_multiply_infection_and_nothing_else():
     talk = {"name": "talk", "from": "S", "to": "S", "by": "I", "per_partner": 1}
-    model = Epidemic(couples(events=[talk]), every=1, log=True)
+    model = Epidemic(couples(events=[talk]), run=0, every=1, log=True)
     for person in model.agents:
         person.set(**{"infectiousness": 4} if person.infected else {"susceptibility": 1.5})
     model.step()
@@ -77,7 +77,7 @@ def test_along_a_partnership_they_multiply_infection_and_nothing_else():
 
 def test_an_edge_that_was_quiet_is_woken_when_its_partner_catches_it():
     graph = nx.Graph([(one + step, one + step + 1) for one in range(0, 6000, 3) for step in (0, 1)])
-    model = Epidemic(on_graph(graph, [], 0.01, 0), every=1)
+    model = Epidemic(on_graph(graph, [], 0.01, 0), run=0, every=1)
     for person in model.agents:
         person.set(susceptibility=100)
     for person in model.agents.select(lambda person: person.label % 3 == 0):
@@ -96,7 +96,7 @@ def test_own_condom_use_takes_the_place_of_the_usual(mixed):
         scenario = sis(size=8000, cases=4000, condoms=condoms).set(
             {"initial": {"S": 4000, "I": 4000, "R": 0}, "events": events}
         )
-    model = Epidemic(scenario, every=5)
+    model = Epidemic(scenario, run=0, every=5)
     for person in model.agents.select(lambda person: not person.infected):
         person.set(condom_use="20%")
     model.step()
@@ -105,7 +105,7 @@ def test_own_condom_use_takes_the_place_of_the_usual(mixed):
 
 def test_partner_rates_weigh_both_the_seeker_and_the_sought():
     model = Epidemic(
-        sis(0, contacts=pairs(form=1, separate=20, max_partners=50), size=3000), every=1
+        sis(0, contacts=pairs(form=1, separate=20, max_partners=50), size=3000), run=0, every=1
     )
     rates = {person: [0, 1, 3][place % 3] for place, person in enumerate(model.agents)}
     for person, rate in rates.items():
@@ -129,14 +129,14 @@ def test_partner_rates_weigh_both_the_seeker_and_the_sought():
     ],
 )
 def test_each_law_has_its_mean_and_spread(law, mean, sd):
-    model = Epidemic(sis(size=8000, people={"infectiousness": law}))
+    model = Epidemic(sis(size=8000, people={"infectiousness": law}), run=0)
     drawn = np.array([person.get("infectiousness") for person in model.agents])
     assert_sample_mean(drawn, mean)
     assert_sample_mean((drawn - mean) ** 2, sd**2)
 
 
 def test_a_newcomer_does_not_inherit_a_trait():
-    model = Epidemic(sis(events=[event(["S", "I"], "S", 50, replace=True)]), every=1)
+    model = Epidemic(sis(events=[event(["S", "I"], "S", 50, replace=True)]), run=0, every=1)
     for person in model.agents:
         person.set(susceptibility=0)
     model.step()
@@ -144,7 +144,7 @@ def test_a_newcomer_does_not_inherit_a_trait():
 
 
 def test_a_trait_that_could_do_nothing_is_refused():
-    person, *_ = Epidemic(sis()).agents
+    person, *_ = Epidemic(sis(), run=0).agents
     with pytest.raises(InputError, match=r"\[condoms\]"):
         person.set(condom_use=0.5)
     with pytest.raises(InputError, match="negative"):

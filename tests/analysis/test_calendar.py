@@ -85,7 +85,7 @@ def test_only_a_programme_with_no_start_runs_in_the_burn_in_and_none_of_that_is_
 def test_a_live_run_starts_burnt_in_with_an_empty_log_and_is_that_run_of_the_ensemble():
     scenario = load("young-adults", {"population": 800, "run.burn_in": 5, "run.until": 1})
     paths = simulate(scenario, runs=1).tables["paths"]
-    model = Epidemic(scenario, log=True, every=1)
+    model = Epidemic(scenario, run=0, log=True, every=1)
     assert (model.years, len(model.events)) == (0, 0)
     assert model.prevalence == paths.prevalence.iloc[0]
     model.step()
