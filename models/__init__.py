@@ -1,6 +1,6 @@
 """Compartments, events and units: a model is declared once, and every solver reads it."""
 
-from .errors import FadeoutWarning, InputError, Unsupported
+from .errors import Caveat, FadeoutWarning, InputError, Unsupported
 from .model import Model
 from .schema.contacts import Contacts
 from .schema.events import Change, Event, Move
@@ -8,6 +8,7 @@ from .schema.parameters import Parameter
 from .schema.strata import Factor
 
 __all__ = [
+    "Caveat",
     "Change",
     "Contacts",
     "Event",

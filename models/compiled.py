@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
+from .features import Feature, Kind, of_contacts, of_durations, of_individuals
 from .layout import Layout
 from .networks.network import Network
 from .schema.contacts import Partnership
@@ -158,6 +159,24 @@ class CompiledModel:
     def agents_only(self) -> list[str]:
         """What the table's rates alone leave out, apart from [contacts]."""
         return [*self.person_level, *self.shapes]
+
+    @cached_property
+    def features(self) -> list[Feature]:
+        """All that it uses which some engine does not follow."""
+        table, people = self.table, self.agents.features
+        features = of_contacts(people[0].contacts.kind)
+        features += [Feature(Kind.PERSON_LEVEL, name) for name in self.person_level]
+        features += [feature for values in people for feature in of_individuals(values)]
+        if table.timers:
+            features += of_durations((timer.name for timer in table.timers), self.stages)
+        in_time = {
+            "rates of time": any(period.table.uses_time for period in self.periods),
+            "dated changes": len(self.periods) > 1,
+            "moves on a date": table.moves,
+            "screening with dates": any(one.start or one.end for one in people[0].screening),
+        }
+        features += [Feature(Kind.TIME, name) for name in in_time if in_time[name]]
+        return list(dict.fromkeys(features))
 
     @cached_property
     def stages(self) -> Stages:

@@ -1,7 +1,8 @@
-"""The errors and the warning that fadeout raises on purpose."""
+"""The errors and the warning that fadeout raises on purpose, and the caveats on a result."""
 
 import difflib
 from collections.abc import Collection
+from typing import Self
 
 _MOST_CHOICES = 15  # that a message lists
 
@@ -35,6 +36,36 @@ class FadeoutWarning(UserWarning):
     >>> issubclass(FadeoutWarning, UserWarning)
     True
     """
+
+
+class Caveat(str):
+    """A note or a warning. It is its text, with a `code` for programs to go by.
+
+    `about` names the key, engine, event or file that it concerns, if there is one.
+
+    >>> caveat = Caveat("unused-parameter", "Nothing uses beta.", about="beta")
+    >>> caveat.code, caveat.about, caveat.text
+    ('unused-parameter', 'beta', 'Nothing uses beta.')
+    """
+
+    code: str
+    about: str
+
+    def __new__(cls, code: str, text: str, about: str = "") -> Self:
+        caveat = super().__new__(cls, text)
+        caveat.code, caveat.about = code, about
+        return caveat
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str]]:
+        return type(self), (self.code, self.text, self.about)
+
+    @property
+    def text(self) -> str:
+        return str(self)
+
+    def prefixed(self, opening: str) -> "Caveat":
+        """The same caveat, with words in front that say where it arose."""
+        return Caveat(self.code, opening + self, self.about)
 
 
 class located:

@@ -27,7 +27,7 @@ ORDER = {
         "language table",
         "networks theory groups",
         "schema",
-        "families",
+        "families features",
         "declaration compiled",
         "compiling",
         "trajectory",

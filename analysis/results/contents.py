@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ...models.errors import Caveat
 from ...scenarios.scenario import Scenario
 from .parts import Section
 
@@ -29,6 +30,8 @@ def plain(value: Any) -> Any:
     """The value in JSON's terms: no NumPy types, and null for NaN or infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Caveat):
+        return value.text
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -71,6 +74,14 @@ class Contents:
     def sections(self) -> list[Section]:
         """How the result is shown. Each study describes its own."""
         raise NotImplementedError
+
+    @property
+    def caveats(self) -> list[Caveat]:
+        """The warnings and then the notes, with their codes. A folder stores only their text."""
+        return [
+            text if isinstance(text, Caveat) else Caveat("stored", text)
+            for text in (*self.warnings, *self.notes)
+        ]
 
     @property
     def start(self) -> float | None:

@@ -25,6 +25,7 @@ class Result(Contents):
 
     `summary` is what `--json` prints. `tables` holds tidy pandas tables, and `table` is the main
     one. `notes` say what each solver assumed, and `warnings` what is easy to misread.
+    `caveats` gives both, each with a `code` and what it is `about`.
 
     >>> from fadeout.analysis import simulate
     >>> result = simulate("school", engines=["ode"])

@@ -11,6 +11,7 @@ from ...branching.shaped import Shaped, stages_for_branching
 from ...models.compiling.balance import balance_warnings
 from ...models.declaration import Declaration
 from ...models.errors import Unsupported
+from ...models.features import Kind
 from ...models.language.expressions import names_in
 from ...models.table import Table
 from ...models.theory.formulas.long_term import eventual_period, has_trend
@@ -23,7 +24,7 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
 from ..results.formatting import listed, number
 from ..results.parts import Findings
-from .engines.interface import own_rules
+from .engines.interface import features_of
 from .engines.registry import SOLVERS
 
 WITH_CHANGES = "extinction with changes"  # a measure, in place of "extinction"
@@ -260,8 +261,9 @@ def caveats_for(
     if scenario.calendar.burn_in and not follows_changes:
         found.notes.append("run.burn_in plays no part here, since cases come into a steady state.")
     found.notes += [
-        f"The runs of `agents` follow {rules}, so the scenario alone does not repeat them."
-        for rules in own_rules(scenario)
+        f"The runs of `agents` follow {feature.name}, so the scenario alone does not repeat them."
+        for feature in features_of(scenario)
+        if feature.kind is Kind.RULES
     ]
     if scenario.extinction.resident:
         found.notes.append(_about_the_resident(scenario))

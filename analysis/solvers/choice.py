@@ -1,13 +1,13 @@
-"""Which solvers a study uses: those asked for, or else one that leaves nothing out."""
+"""Which solvers a study uses: those asked for, or else the cheapest that follows everything."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...models.errors import InputError
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 from .engines.agents import AGENTS
-from .engines.interface import CONTACTS, Solver
+from .engines.interface import CONTACTS, Need, Solver
 from .engines.registry import SOLVERS
 
 
@@ -25,6 +25,48 @@ def resolved(
         engines = scenario.settings.engines
     given = {"engines": engines, "runs": runs, "seed": seed}
     return scenario.with_run({key: value for key, value in given.items() if value is not None})
+
+
+def following(need: Need, *scenarios: Scenario) -> list[Solver]:
+    """Those that meet the need and follow all of every scenario, cheapest first.
+
+    The last is always `agents`. A rule of thumb does not count as a chance of extinction, and
+    `exact` is passed over, since only trying it shows whether a population is small enough.
+    """
+    by_cost = sorted(SOLVERS.values(), key=lambda one: (one.is_random, one.follows_contacts))
+    return [
+        solver
+        for solver in by_cost
+        if solver.gives(need)
+        and (solver.is_random or not solver.is_costly)
+        and not (Need.CHANCE in need and solver.rule_of_thumb)
+        and solver.follows_all(*scenarios)
+    ]
+
+
+def choose_engine(
+    scenario: Scenario,
+    need: Need,
+    engines: Sequence[str] | None = None,
+    *,
+    variants: Iterable[Scenario] = (),
+    unless_named: Need | None = None,
+) -> Solver:
+    """The engine that the user named, or else the cheapest that follows the whole scenario.
+
+    A user names one in `engines`, or as the only one in [run]. `variants` are the study's arms or
+    varied points, which it must follow too. `unless_named` is a further need of the default.
+    """
+    able = [name for name, solver in SOLVERS.items() if solver.gives(need)]
+    if engines is not None:
+        engine, *others = scenario.with_run({"engines": engines}).run.engines
+        if others or engine not in able:
+            raise InputError(f"this study takes one of {', '.join(able)}", "engines")
+        return SOLVERS[engine]
+    engine, *others = scenario.run.engines
+    if not others and engine in able:
+        return SOLVERS[engine]
+    return following(need | (unless_named or need), scenario, *variants)[0]
 
 
 def on_one_engine(

@@ -12,6 +12,7 @@ from fadeout.analysis.solvers.engines.interface import Solver
 from fadeout.analysis.solvers.engines.ode import Ode
 from fadeout.analysis.solvers.engines.registry import SOLVERS
 from fadeout.models import InputError
+from fadeout.models.features import IN_COUPLES
 from fadeout.scenarios import load, run_keys
 
 ANALYSIS = Path(analysis.__file__).parent
@@ -119,7 +120,7 @@ class Twin(Ode):
     """The ODE under a name that no study has heard of, and with no chance of extinction."""
 
     name = "twin"
-    follows_contacts = True
+    follows = IN_COUPLES
     gives_extinction = False
     rule_of_thumb = None
 

@@ -1,6 +1,7 @@
 """`agents`: random runs of individual people and their contacts. It leaves nothing out."""
 
 from ....abm.run_spec import RunSpec
+from ....models.features import EVERYTHING
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 from .agent_caveats import agent_caveats
@@ -16,8 +17,7 @@ class Agents(Simulator):
     name = "agents"
     description = "people and their contacts"
     method_in_words = "simulated individual people exactly, in continuous time"
-    follows_contacts = True
-    has_individuals = True
+    follows = EVERYTHING
 
     def caveats(self, scenario: Scenario) -> Findings:
         return agent_caveats(scenario)

@@ -2,6 +2,7 @@
 
 from ....branching.shaped import stages_for_branching
 from ....branching.timing import dying_out
+from ....models.features import Feature
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
@@ -16,10 +17,13 @@ class Branching(Solver):
     can_batch = True
     gives_extinction = True
 
-    def shapes_left_out(self, scenario: Scenario) -> list[str]:
-        if not scenario.compiled.shapes:
-            return []
-        return stages_for_branching(scenario.invaded).left_out()
+    def features_left_out(self, scenario: Scenario) -> list[Feature]:
+        """It follows some durations exactly, with no stages."""
+        missing = super().features_left_out(scenario)
+        if not any(feature.event for feature in missing):
+            return missing
+        inexact = {timer.name for timer in stages_for_branching(scenario.invaded).inexact.values()}
+        return [feature for feature in missing if not feature.event or feature.event in inexact]
 
     def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
         return spread.extinction

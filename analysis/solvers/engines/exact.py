@@ -8,6 +8,7 @@ import numpy as np
 from ....branching.master.budget import FULL, QUICK, Budget
 from ....branching.master.master_equation import MasterEquation
 from ....models.errors import Unsupported
+from ....models.features import Kind
 from ....models.model import Model
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
@@ -80,6 +81,7 @@ class Exact(Solver):
     name = "exact"
     description = "finite, well mixed"
     method_in_words = "solved its master equation"
+    follows = Kind.TIME
     is_costly = True
     needs_outbreak_level = True
     gives_extinction = True

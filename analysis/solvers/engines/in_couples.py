@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from ....abm.output import Output
 from ....models.couples.limit import Couples
 from ....models.couples.scope import MOST_UNITS_UNASKED, obstacle
+from ....models.features import IN_COUPLES, Kind
 from ....models.table import Array
 from ....models.trajectory import Resumed, people_by_stage
 from ....scenarios.scenario import Scenario
@@ -18,17 +19,14 @@ from ..couples import (
 from ..early_spread import EarlySpread
 from ..outbreak_level import OutbreakLevel
 from .agent_caveats import agent_caveats
-from .interface import Solver, own_rules
+from .interface import Solver
 from .limit import Limit
 
 
 class InCouples(Solver):
-    """These decline what they cannot follow, so they leave out nothing that a file declares."""
+    """These decline a model that they cannot follow."""
 
-    follows_contacts = True
-
-    def leaves_out(self, *scenarios: Scenario) -> list[str]:
-        return list(dict.fromkeys(part for one in scenarios for part in own_rules(one)))
+    follows = IN_COUPLES
 
     def caveats(self, scenario: Scenario) -> Findings:
         return agent_caveats(scenario)
@@ -81,6 +79,7 @@ class PartnershipBranching(InCouples):
     name = "partnership_branching"
     description = "infinite, in couples"
     method_in_words = "approximated its first infected singles and couples by a branching process"
+    follows = IN_COUPLES & ~Kind.TIME
     gives_extinction = True
     is_tried_unasked = True
     detail_keys = ("partnership_threshold", "partnership_growth_rate")

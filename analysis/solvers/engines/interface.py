@@ -4,11 +4,14 @@ Throughout, an `engine` is a solver's name, as users write it, and a `solver` is
 """
 
 from collections.abc import Mapping, Sequence
+from enum import Flag, auto
 from typing import ClassVar
 
 from ....abm.output import Output
 from ....abm.run_spec import Parting, RunSpec, trajectory_spec
 from ....models.errors import Unsupported
+from ....models.features import CONTACTS as CONTACTS
+from ....models.features import WELL_MIXED, Feature, Kind, left_out
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
@@ -16,17 +19,23 @@ from ..early_spread import EarlySpread
 from ..outbreak_level import OutbreakLevel
 from .variables import Trajectories
 
-CONTACTS = "[contacts]"  # as `leaves_out` names it
+
+class Need(Flag):
+    """What a study asks of an engine. Needs combine with `|`."""
+
+    CHANCE = auto()  # of extinction
+    PATH = auto()  # through time
+    TOTALS = auto()  # running totals of events and person-years, and arms that share a history
+    RUNS = auto()  # random ones
 
 
-def own_rules(scenario: Scenario) -> list[str]:
-    """A user's subclass of `Epidemic`, as `leaves_out` names it."""
+def features_of(scenario: Scenario) -> list[Feature]:
+    """Those of its model, and any subclass of `Epidemic` that makes its runs."""
     epidemic = scenario.defaults.epidemic
     if epidemic is None:
-        return []
-    return [
-        f"the rules of {getattr(getattr(epidemic, 'func', epidemic), '__name__', 'your model')}"
-    ]
+        return scenario.compiled.features
+    name = getattr(getattr(epidemic, "func", epidemic), "__name__", "your model")
+    return [*scenario.compiled.features, Feature(Kind.RULES, f"the rules of {name}")]
 
 
 class Solver:
@@ -37,8 +46,7 @@ class Solver:
     method_in_words: ClassVar[str]  # what a paper would say, after "We"
 
     # What it represents.
-    follows_contacts: ClassVar[bool] = False  # if not, everyone mixes at random
-    has_individuals: ClassVar[bool] = False  # and so ages, programmes, strata and a graph
+    follows: ClassVar[Kind] = WELL_MIXED
 
     # How it works.
     is_random: ClassVar[bool] = False  # its answers come from runs, and have intervals
@@ -61,20 +69,38 @@ class Solver:
         """The label on its chance of extinction."""
         return self.rule_of_thumb or self.name
 
-    def leaves_out(self, *scenarios: Scenario) -> list[str]:
-        """The parts of any of these scenarios that it does not represent, each in a word or two."""
-        found: list[str] = []
-        for scenario in scenarios:
-            if scenario.contacts.kind != "mixed" and not self.follows_contacts:
-                found.append(CONTACTS)
-            if not self.has_individuals:
-                found += [*scenario.compiled.person_level, *self.shapes_left_out(scenario)]
-                found += own_rules(scenario)
-        return list(dict.fromkeys(found))
+    @property
+    def follows_contacts(self) -> bool:
+        """If not, everyone mixes at random."""
+        return Kind.PARTNERSHIPS in self.follows
 
-    def shapes_left_out(self, scenario: Scenario) -> list[str]:
-        """The durations that it does not follow exactly; by default, all but the exponential."""
-        return scenario.compiled.shapes
+    @property
+    def has_individuals(self) -> bool:
+        """And so ages, programmes, strata and a graph."""
+        return Kind.INDIVIDUAL in self.follows
+
+    def gives(self, need: Need) -> bool:
+        offers = {
+            Need.CHANCE: self.gives_extinction,
+            Need.PATH: self.gives_trajectories,
+            Need.TOTALS: self.gives_output,
+            Need.RUNS: self.is_random,
+        }
+        return all(offers[part] for part in need)
+
+    def features_left_out(self, scenario: Scenario) -> list[Feature]:
+        return left_out(features_of(scenario), self.follows)
+
+    def leaves_out(self, *scenarios: Scenario) -> list[str]:
+        """The names of the features of any of these scenarios that it does not follow."""
+        missing = (feature for one in scenarios for feature in self.features_left_out(one))
+        return list(dict.fromkeys(feature.name for feature in missing))
+
+    def follows_all(self, *scenarios: Scenario) -> bool:
+        """Whether it leaves out nothing of these scenarios, and would decline none of them."""
+        return not any(
+            self.features_left_out(one) or self.obstacle_if_unasked(one) for one in scenarios
+        )
 
     def caveats(self, scenario: Scenario) -> Findings:
         """Where it would treat the scenario otherwise than its author may expect."""
@@ -86,7 +112,9 @@ class Solver:
 
     def obstacle_if_unasked(self, scenario: Scenario) -> str | None:
         """Why it should not be tried where nobody named it, if that is known at once."""
-        return None
+        if self.follows_contacts or scenario.compiled.has_rates:
+            return None
+        return "a contact event has no well-mixed `rate`"
 
     def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
         """The chance that the introduced cases die out; an array if `spread` is of a batch."""

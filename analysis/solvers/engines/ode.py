@@ -25,9 +25,6 @@ class Ode(Limit):
     gives_extinction = True
     rule_of_thumb = "1/R0"
 
-    def shapes_left_out(self, scenario: Scenario) -> list[str]:
-        return scenario.compiled.stages.left_out()
-
     def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
         return np.maximum(spread.r0, 1) ** -float(spread.scenario.extinction.cases)
 

@@ -184,13 +184,6 @@ class Stages:
                 found[place] = wrong[0]
         return found
 
-    def left_out(self) -> list[str]:
-        """Each in a few words."""
-        names = dict.fromkeys(timer.name for timer in self.inexact.values())
-        if not self.splits:
-            return [shape_of(name) for name in names]
-        return [f"the exact shape of the duration of {name!r}" for name in names]
-
     def approximations(self) -> str:
         """A sentence on each duration that the stages do not give exactly; empty if none."""
         return " ".join(dict.fromkeys(map(self._approximation, self.inexact.values())))

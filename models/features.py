@@ -1,0 +1,114 @@
+"""The features that a model uses, and which of them a method leaves out.
+
+The compiled model lists its features, each engine the kinds that it follows, and `left_out` takes
+the difference.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import Flag, auto
+from typing import NamedTuple
+
+from .schema.values import DurationValues, Features, ProgrammeValues
+from .theory.stages.staging import Stages, shape_of
+
+CONTACTS = "[contacts]"
+
+
+class Kind(Flag):
+    """A feature has one kind. An engine follows a union of them."""
+
+    PARTNERSHIPS = auto()  # that form and end at random
+    NETWORK = auto()  # that the user gives
+    PERSON_LEVEL = auto()  # a table such as [screening] or [condoms]
+    INDIVIDUAL = auto()  # a part of such a table that needs a person's clock, memory or traits
+    STAGES = auto()  # a duration that hidden stages give, or come close to
+    SHAPE = auto()  # of a duration, beyond what stages give
+    TIME = auto()  # rates of time, dated changes and moves, and programmes with dates
+    RULES = auto()  # of a user's subclass of `Epidemic`
+
+
+EVERYTHING = ~Kind(0)
+WELL_MIXED = Kind.STAGES | Kind.TIME
+IN_COUPLES = Kind.PARTNERSHIPS | Kind.PERSON_LEVEL | Kind.TIME
+
+
+class Feature(NamedTuple):
+    kind: Kind
+    name: str  # in a few words
+    within: str = ""  # the name of the feature that it is a part of
+    event: str = ""  # whose duration it is
+    remedy: str = ""  # the keys that would do without it
+
+
+def left_out(features: Iterable[Feature], follows: Kind) -> list[Feature]:
+    """Those of other kinds. A part is not named if the whole is left out."""
+    missing = dict.fromkeys(feature for feature in features if feature.kind not in follows)
+    names = {feature.name for feature in missing}
+    return [feature for feature in missing if feature.within not in names]
+
+
+def of_contacts(kind: str) -> list[Feature]:
+    if kind == "mixed":
+        return []
+    return [Feature(Kind.PARTNERSHIPS if kind == "partnerships" else Kind.NETWORK, CONTACTS)]
+
+
+def of_durations(events: Iterable[str], stages: Stages) -> Iterator[Feature]:
+    """`events` names those whose durations are not exponential."""
+    inexact = {timer.name for timer in stages.inexact.values()}
+    for event in events:
+        shape = shape_of(event)
+        if event in inexact and not stages.splits:
+            yield Feature(Kind.SHAPE, shape, event=event)
+            continue
+        yield Feature(Kind.STAGES, shape, event=event)
+        if event in inexact:
+            yield Feature(Kind.SHAPE, f"the exact shape of the duration of {event!r}", shape, event)
+
+
+def _waits(duration: DurationValues | None) -> bool:
+    return duration is not None and duration.mean > 0
+
+
+def _is_at_a_rate_for_all_ages(programme: ProgrammeValues) -> bool:
+    return programme.rate is not None and not programme.min_age and programme.max_age is None
+
+
+def of_individuals(values: Features) -> Iterator[Feature]:
+    """The parts of the person-level tables that counts of singles and couples cannot hold."""
+    kinds = values.partnerships.values()
+    if any(kind.max_partners > 1 or (len(kinds) > 1 and kind.concurrency) for kind in kinds):
+        remedy = "max_partners = 1, and concurrency = 0"
+        yield Feature(Kind.INDIVIDUAL, "several partners at once", CONTACTS, remedy=remedy)
+    contacts, people, behaviour = values.contacts, values.people, values.behaviour
+    testing, notification = values.testing, values.notification
+    parts = {
+        CONTACTS: {
+            "durations that are not exponential": any(
+                kind.duration and kind.duration.distribution != "exponential" for kind in kinds
+            ),
+            "contacts.same_sex": any(contacts.same_sex.values()),
+            "contacts.same_age": contacts.same_age and len(people.age_bands),
+        },
+        "[people]": {"people.debut": people.debut, "personal traits": any(people.traits)},
+        "[behaviour]": {
+            "behaviour by sex or age": any(change.is_aimed for change in behaviour),
+            "behaviour after a diagnosis": any(change.when == "diagnosed" for change in behaviour),
+        },
+        "[education]": {"[[education]]": values.education},
+        "[screening]": {
+            "screening in rounds, on entry or by age": not all(
+                map(_is_at_a_rate_for_all_ages, values.screening)
+            )
+        },
+        "[testing]": {
+            "testing.delay": _waits(testing.delay),
+            "testing.retest_after": testing.retest_after and testing.retest_coverage,
+        },
+        "[notification]": {
+            "notification.delay": notification and _waits(notification.delay),
+            "notification.look_back": notification and notification.look_back,
+        },
+    }
+    for table, present in parts.items():
+        yield from (Feature(Kind.INDIVIDUAL, name, table) for name in present if present[name])
