@@ -7,6 +7,7 @@ import contextlib
 import importlib
 import inspect
 import json
+import re
 import tempfile
 import warnings
 import zipfile
@@ -73,6 +74,32 @@ FILES = {
     "people.csv": "id,school\n007,north\nAna,south\n12,south\n",
     "activity.csv": "partners,people\n0,20\n1,70\n4,10\n",
 }
+EDGES = "source;target;weight\r\nZoë;José;1,5\r\nJosé;Šárka;2\r\n"
+SAVED_AS = {"utf-16": "edges-utf-16.txt", "cp1252": "edges-cp1252.csv", "workbook": "edges.xlsx"}
+
+
+def write_inputs():
+    for name, text in FILES.items():
+        Path(name).write_text(text, encoding="utf-8")
+    for encoding in ("utf-16", "cp1252"):
+        Path(SAVED_AS[encoding]).write_bytes(EDGES.encode(encoding))
+    edges = pd.read_csv(SAVED_AS["cp1252"], sep=";", decimal=",", encoding="cp1252")
+    edges.to_excel(SAVED_AS["workbook"], index=False)
+
+
+def on_edges(file):
+    contacts = {"kind": "network", "file": file}
+    return load("sis.toml", {"initial": {"S": "rest", "I": ["Zoë"]}, "contacts": contacts})
+
+
+def on_spells():
+    """A network with ends, which is saved in format 2."""
+    spells = pd.DataFrame(
+        {"source": ["Ana", "Ben"], "target": ["Ben", "Cy"], "start": [0, 30], "end": [90, None]}
+    )
+    contacts = {"kind": "timed", "graph": spells, "time_unit": "days"}
+    given = {"initial": {"S": "rest", "I": ["Ana"]}, "events.1.per_partner": 20}
+    return load("sis.toml", given | {"contacts": contacts})
 
 
 def studies():
@@ -98,7 +125,11 @@ def studies():
         "uncertainty": lambda: analysis.uncertainty("sis.toml", {"beta": (2, 4)}, samples=8),
         "fit": lambda: analysis.fit("sis.toml", surveys, {"beta": (1, 6)}),
         "reproduce": lambda: analysis.reproduce("core-group"),
-    }
+        "spells": lambda: analysis.trace(on_spells()),
+        "describe": lambda: analysis.describe("sis.toml"),
+        "survey": lambda: analysis.survey("based.toml", runs=2),
+        "outbreaks": lambda: analysis.outbreaks({1: 30, 2: 6, 3: 2, 12: 1}),
+    } | {name: lambda file=file: analysis.trace(on_edges(file)) for name, file in SAVED_AS.items()}
 
 
 def arguments(function):
@@ -129,14 +160,26 @@ def surface():
     return dict(sorted(found.items()))
 
 
+def shown_in_the_manual(names):
+    """The members of a public class are promised only if the manual or a lesson shows them."""
+    root = Path(__file__).resolve().parents[1]
+    pages = [root / "README.md", *root.glob("docs/**/*.md"), *root.glob("notebooks/*.ipynb")]
+    words = set(re.findall(r"[.`](\w+)", "".join(page.read_text("utf-8") for page in pages)))
+    return {
+        name: found
+        for name, found in names.items()
+        if name.count(".") < 2 or name.rpartition(".")[2] in words
+    }
+
+
 def main():
     target = Path(__file__).resolve().parent / "release" / f"{version('fadeout')}.zip"
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for name, text in FILES.items():
-            Path(name).write_text(text, encoding="utf-8")
+        write_inputs()
         values = {name: load(name).values() for name in built_in()}
         Path("values.json").write_text(json.dumps(values), encoding="utf-8")
-        Path("surface.json").write_text(json.dumps(surface()), encoding="utf-8")
+        promised = shown_in_the_manual(surface())
+        Path("surface.json").write_text(json.dumps(promised), encoding="utf-8")
         for name, study in studies().items():
             # A report is never read back, and is nearly all of a folder's size.
             study().save(Path("results", name)).write_text("", encoding="utf-8")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from release_fixtures import studies, surface
+from release_fixtures import SAVED_AS, studies, surface
 
 from fadeout.analysis import load_result
 from fadeout.scenarios import load
@@ -15,9 +15,23 @@ RELEASES = sorted(Path(__file__).parent.glob("*.zip"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-@pytest.fixture(autouse=True, params=RELEASES, ids=lambda path: path.stem)
-def in_the_releases_folder(request, in_a_scratch_folder):
-    with zipfile.ZipFile(request.param) as archive:
+def each_folder(studies):
+    """Each release, with each of these studies of which it holds a folder."""
+    cases = [
+        pytest.param(release, study, id=f"{release.stem}-{study}")
+        for release in RELEASES
+        for study in studies
+        if zipfile.Path(release, f"results/{study}/result.json").exists()
+    ]
+    return pytest.mark.parametrize(("release", "study"), cases)
+
+
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+
+
+@pytest.fixture(autouse=True)
+def in_the_releases_folder(release, in_a_scratch_folder):
+    with zipfile.ZipFile(release) as archive:
         archive.extractall()
 
 
@@ -34,6 +48,7 @@ def key_paths(value, path=""):
     return {path}
 
 
+@every_release
 def test_names_arguments_and_flags_are_all_still_there():
     now = surface()
     for name, before in recorded("surface.json").items():
@@ -47,12 +62,13 @@ def test_names_arguments_and_flags_are_all_still_there():
         assert all(after[one][1] or "VAR" in after[one][0] for one in added), name
 
 
+@every_release
 def test_built_in_scenarios_keep_their_values():
     for name, values in recorded("values.json").items():
         assert values.items() <= load(name).values().items()
 
 
-@pytest.mark.parametrize("study", studies())
+@each_folder(studies())
 def test_a_stored_result_opens_whole_and_its_keys_are_still_given(study):
     folder = Path("results", study)
     stored, manifest = load_result(folder), recorded(folder / "result.json")
@@ -60,7 +76,7 @@ def test_a_stored_result_opens_whole_and_its_keys_are_still_given(study):
     for name in manifest["tables"]:
         assert stored.tables[name].equals(pd.read_parquet(folder / f"{name}.parquet"))
     assert str(stored)
-    assert stored.plot().has_data()
+    assert not stored.figures or stored.plot().has_data()
     fresh = studies()[study]()
     assert key_paths(stored.summary) <= key_paths(fresh.summary)
     assert set(stored.figures) <= set(fresh.figures)
@@ -69,6 +85,7 @@ def test_a_stored_result_opens_whole_and_its_keys_are_still_given(study):
         assert set(table) <= set(fresh.tables[name]), name
 
 
+@every_release
 def test_stored_networks_keep_their_people_edges_and_dates():
     from fadeout.abm import Epidemic
 
@@ -79,3 +96,23 @@ def test_stored_networks_keep_their_people_edges_and_dates():
         model.step()
         assert (model.events.time * 365).tolist() == pytest.approx([0, 18])
         assert model.graph.nodes["007"]["school"] == "north"
+
+
+@each_folder(SAVED_AS)
+def test_stored_data_files_keep_their_letters_and_numbers(study):
+    from fadeout.abm import Epidemic
+
+    graph = Epidemic(load_result(Path("results", study)).scenario).graph
+    weights = {frozenset(ends): weight for *ends, weight in graph.edges(data="weight")}
+    assert weights == {frozenset(["Zoë", "José"]): 1.5, frozenset(["José", "Šárka"]): 2}
+
+
+@each_folder(["spells"])
+def test_a_stored_network_keeps_the_ends_of_its_spells(study):
+    from fadeout.abm import Epidemic
+
+    model = Epidemic(load_result(Path("results", study)).scenario, every="60 days")
+    model.step()
+    assert model.graph.number_of_edges() == 2
+    model.step()
+    assert [set(edge) for edge in model.graph.edges] == [{"Ben", "Cy"}]
