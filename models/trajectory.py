@@ -1,5 +1,7 @@
 """The ODE's path through a model's periods, with running totals of events."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,128 +10,243 @@ import numpy as np
 from .compiled import Period, from_date, in_stages
 from .errors import Unsupported
 from .linear import compact
-from .table import Array, Table
+from .table import Array, DatedMove, Table
 from .theory.dated_moves import expected_firings, moves_by_date
 from .theory.formulas.turning_times import turning_times
-from .theory.meanfield import flow_gradient, flows, rate_fault, solve_in_time
+from .theory.infection_paths import imports_infection
+from .theory.meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
 from .theory.stages.staging import Stages
+from .theory.troughs import (
+    FEWEST,
+    TRACE,
+    Magnified,
+    imports_into,
+    log_sum,
+    logs_of,
+    packed,
+    people_in,
+    siphons,
+)
 
+_TOLERANCE = 1e-10
 _MOST_STEPS = 2_000_000
 _MOST_GROWTH = 1e12  # of the population
-_LEAST_INFECTED = 1e-100  # people; below this the error is no longer relative
-
-# The same where a formula may start to fill a compartment at any moment, which no step could follow
-# to a relative error.
-_LEAST_IF_FILLED = 1e-15
+_TROUGH = 1e-8  # people; a siphon that falls below this is magnified
+_LOOK_EVERY = 8  # steps, for a siphon that is sinking
+# People. A formula may start to fill a compartment at any moment, which no step could follow to a
+# smaller error.
+_ERROR_IF_FILLED = 1e-15
 _ROUNDING = 1e-14
 _DOUBT = 100  # how far the state may be out, in tolerances
 
 
-def _least_infected(table: Table, people: Array, start: float, end: float) -> Array | float:
-    """For each infected compartment, the absolute error that is allowed between two times."""
-    if not table.formulas:
-        return _LEAST_INFECTED
-    free = people * ~table.infected
-    imported = sum(flows(table, free, time) for time in (start, (start + end) / 2, end))
-    filled = (imported @ table.new_infections > 0)[..., None] | (people[..., table.infected] == 0)
-    return np.where(filled, _LEAST_IF_FILLED, _LEAST_INFECTED)
+class _ImportsBegin(Exception):
+    """Within a step, cases start to enter a siphon that is magnified."""
 
 
-def _solve(
-    table: Table, start: Array, since: float, times: Array, tolerance: float, tallies: Array
-) -> Array:
-    """`times` count from the year `since`, which lets the first steps be very short."""
-    count, width = len(table.compartments), start.shape[-1]
-    # Running totals ride along, so that incidence is a count over an interval.
-    effect = np.hstack([table.change, tallies])
-    by_column = compact(effect.T)
-    people = np.maximum(start[..., :count].sum(axis=-1, keepdims=True), 1.0)
-    with_years = width > effect.shape[1]
-    steps = iter(range(_MOST_STEPS))
-    most = _MOST_GROWTH * people.sum()
+class _Segment:
+    """The ODE over a stretch of time with no change, move or turn of a rate.
 
-    def slope(time: float, flat: Array) -> Array:
+    Time counts from the year `since`, which lets the first steps be very short. A line has the
+    `packed` counts, the running totals of `tallies`, and any person-years. The solver's state has
+    the same columns, and then the levels of any siphons that are magnified.
+    """
+
+    def __init__(
+        self, table: Table, start: Array, since: float, tolerance: float, tallies: Array
+    ) -> None:
+        self.table, self.start, self.since, self.tolerance = table, start, since, tolerance
+        self.count, self.width = len(table.compartments), start.shape[-1]
+        self.shape = (*start.shape[:-1], -1)  # with at most one axis for a batch
+        # Running totals ride along, so that incidence is a count over an interval.
+        self.by_column = compact(np.hstack([table.change, tallies]).T)
+        self.steps = 0
+        people = np.maximum(people_in(start[..., : self.count]).sum(axis=-1, keepdims=True), 1.0)
+        self.most = _MOST_GROWTH * people.sum()
+        self.error = np.repeat(1e-3 * tolerance * people, self.width, axis=-1)
+        self.trace_error = 1e-3 * tolerance * TRACE
+        infected = np.flatnonzero(table.infected)
+        self.error[..., infected] = _ERROR_IF_FILLED if table.formulas else self.trace_error
+        self.siphons = siphons(table)
+        self.has_imports = imports_infection(table)
+        # Per point and siphon: whether it is magnified, and until when imports keep it from that.
+        self.active = np.zeros((*start.shape[:-1], len(self.siphons)), bool)
+        self.fed_until = np.full(self.active.shape, -np.inf)
+        self.magnified: Magnified | None = None
+
+    def _split(self, flat: Array) -> tuple[Array, Array]:
         # Rounding below 0 must not grow into a negative epidemic.
-        state = np.maximum(flat.reshape(start.shape)[..., :count], 0)
-        if not state.sum() < most:
+        state = flat.reshape(self.shape)
+        return np.maximum(state[..., : self.count], 0), state[..., self.width :].T
+
+    def _line(self, flat: Array) -> Array:
+        line = np.maximum(flat.reshape(self.shape)[..., : self.width], 0)
+        if self.magnified:
+            line[..., : self.count] = self.magnified.counts(*self._split(flat))
+        return line
+
+    def _people(self, flat: Array) -> Array:
+        scaled, levels = self._split(flat)
+        return self.magnified.people(scaled, levels) if self.magnified else scaled
+
+    def _rhs(self, time: float, flat: Array) -> Array:
+        people, levels = self._split(flat)
+        year = self.since + time
+        if not people.sum() < self.most:
             raise Unsupported(
-                f"the population grows without bound, a trillionfold by year {since + time:.3g}; "
+                f"the population grows without bound, a trillionfold by year {year:.3g}; "
                 "balance arrivals and departures, or shorten run.until"
             )
-        if next(steps, None) is None:
-            raise Unsupported(f"the ODE needs too many steps to pass year {since + time:.3g}")
-        moving = flows(table, state, since + time)
-        slopes = by_column @ moving if moving.ndim == 1 else moving @ effect
-        return (np.concatenate([slopes, state], -1) if with_years else slopes).ravel()
+        self.steps += 1
+        if self.steps > _MOST_STEPS:
+            raise Unsupported(f"the ODE needs too many steps to pass year {year:.3g}")
+        if self.magnified:
+            if self.has_imports and (fed := self._fed(people, time) & self.active).any():
+                self.fed_until[fed] = time
+                raise _ImportsBegin
+            states, zoom = self.magnified.states(people, levels)
+            people, slopes = states[0], self._slopes(states, year)
+            drifts, slopes = slopes[..., : self.count], slopes[0]
+            slopes[..., : self.count], levels = self.magnified.rhs(states, drifts, zoom, levels)
+        else:
+            slopes = self._slopes(people, year)
+        if self.width > slopes.shape[-1]:
+            slopes = np.concatenate([slopes, people], -1)
+        return (np.concatenate([slopes, levels.T], -1) if self.magnified else slopes).ravel()
 
-    def gradient(time: float, state: Array) -> Array:
-        # Each compartment's person-years grow at its count, which is the shifted diagonal.
-        matrix = np.eye(width, k=-effect.shape[1])
-        counts = np.maximum(state[:count], 0) if table.formulas else state[:count]
-        matrix[: effect.shape[1], :count] = by_column @ flow_gradient(table, counts, since + time)
+    def _slopes(self, people: Array, year: float) -> Array:
+        moving = flows(self.table, people, year)
+        if moving.ndim == 1:
+            return self.by_column @ moving
+        by_state = moving.reshape(math.prod(moving.shape[:-1]), -1)
+        return (by_state @ self.by_column.T).reshape(*moving.shape[:-1], -1)
+
+    def _jacobian(self, time: float, flat: Array) -> Array:
+        count, counted, year = self.count, self.by_column.shape[0], self.since + time
+        scaled, levels = self._split(flat)
+        people = scaled if self.table.formulas else flat[:count]
+        states = self.magnified.states(scaled, levels)[0] if self.magnified else people[None]
+        matrix = np.zeros((len(flat), len(flat)))
+        matrix[:counted, :count] = self.by_column @ flow_gradient(self.table, states.max(0), year)
+        # Each compartment's person-years grow at its count.
+        np.fill_diagonal(matrix[counted : self.width], 1)
+        if self.magnified:
+            drifts = self._slopes(states, year)[:, :count]
+            own_rows = np.r_[:count, self.width : len(flat)]
+            matrix[own_rows, :count] = self.magnified.jacobian(
+                states, drifts, levels, matrix[:count, :count]
+            )
+            matrix[count : self.width, :count] *= states[0] / np.maximum(scaled, FEWEST)
         return matrix
 
-    def fault(time: float, flat: Array) -> Unsupported | None:
-        state = flat.reshape(start.shape)[..., :count]
+    def _fed(self, people: Array, time: float) -> Array:
+        return imports_into(self.table, self.siphons, people, self.since + time)
+
+    def _can_magnify(self, people: Array, time: float) -> Array:
+        possible = (people @ self.siphons.T > 0) & (time > self.fed_until)
+        return possible & ~self._fed(people, time) if self.has_imports else possible
+
+    def _solver(self, line: Array, time: float, end: float) -> Any:
+        """From this line on, with each siphon magnified that is in a trough at any point."""
+        from scipy.integrate import LSODA
+
+        counts, error = line[..., : self.count], self.error
+        people = people_in(counts)
+        possible = self._can_magnify(people, time)
+        low = possible & (people @ self.siphons.T < _TROUGH)
+        chosen = low.any(axis=tuple(range(low.ndim - 1)))
+        self.active, self.magnified = possible & chosen, None
+        state = np.concatenate([people, line[..., self.count :]], -1)
+        if chosen.any():
+            self.magnified = Magnified(self.siphons[chosen], possible[..., chosen].T)
+            state[..., : self.count], levels = self.magnified.coordinates(counts)
+            state = np.concatenate([state, levels.T], -1)
+            error = np.concatenate([error, np.full(levels.T.shape, self.tolerance)], -1)
+            error[..., : self.count][self.active @ self.siphons] = self.trace_error
+        # The members of a batch do not interact, so its Jacobian is banded.
+        stiffness: dict[str, Any] = {"jac": self._jacobian}
+        if state.ndim > 1:
+            stiffness = dict.fromkeys(["lband", "uband"], state.shape[-1] - 1)
+        first_step = max(1e-9 / (1 + self.table.rate.max(initial=0)), 1e-12 * time)
+        return LSODA(
+            self._rhs,
+            time,
+            state.ravel(),
+            end,
+            first_step=min(end - time, first_step),
+            rtol=self.tolerance,
+            atol=error.ravel(),
+            **stiffness,
+        )
+
+    def _fault(self, people: Array, time: float) -> Unsupported | None:
         # A compartment that is empty but for the solver's error has no events.
-        state = np.where(state > floor[..., :count], state, 0.0)
-        return rate_fault(table, state, since + time, _DOUBT * tolerance)
+        people = np.where(people > self.error[..., : self.count], people, 0.0)
+        return rate_fault(self.table, people, self.since + time, _DOUBT * self.tolerance)
 
-    faults: list[Unsupported] = []
+    def _first_fault(self, solver: Any, fault: Unsupported) -> Unsupported:
+        """By bisection within the last step."""
+        within, good, bad = solver.dense_output(), solver.t_old, solver.t
+        while good < (time := (good + bad) / 2) < bad:
+            if earlier := self._fault(self._people(within(time)), time):
+                fault, bad = earlier, time
+            else:
+                good = time
+        return fault
 
-    def rates_hold(time: float, flat: Array) -> float:
-        """SciPy asks this after each step that it keeps, and finds when the sign changed."""
-        if found := fault(time, flat):
-            faults.append(found)
-        return -1.0 if found else 1.0
-
-    rates_hold.terminal = True  # type: ignore[attr-defined]
-
-    # Infection can sink very low and return after a change, so its error is kept relative.
-    floor = np.repeat(1e-3 * tolerance * people, width, axis=-1)
-    floor[..., np.flatnonzero(table.infected)] = _least_infected(
-        table, start[..., :count], since, since + times[-1]
-    )
-    if table.formulas and (found := fault(0.0, start)):
-        raise found
-    # The members of a batch do not interact, so its Jacobian is banded.
-    stiffness: dict[str, Any] = {"jac": gradient}
-    if start.ndim > 1:
-        stiffness = dict.fromkeys(["lband", "uband"], width - 1)
-    solution = solve_in_time(
-        slope,
-        (0, times[-1]),
-        start.ravel(),
-        t_eval=times,
-        rtol=tolerance,
-        atol=floor.ravel(),
-        first_step=min(times[-1], 1e-9 / (1 + table.rate.max(initial=0))),
-        events=rates_hold if table.formulas else None,
-        **stiffness,
-    )
-    if faults:
-        raise faults[-1]
-    return solution.y.T.reshape(len(times), *start.shape)
+    def lines_at(self, times: Array) -> Array:
+        people = people_in(self.start[..., : self.count])
+        if self.table.formulas and (fault := self._fault(people, 0.0)):
+            raise fault
+        totals = people @ self.siphons.T
+        lines: list[Array] = []
+        with LSODA_LOCK:
+            solver = self._solver(self.start, 0.0, times[-1])
+            for step in itertools.count(1):
+                try:
+                    failure = solver.step()
+                except _ImportsBegin:
+                    solver = self._solver(self._line(solver.y), solver.t, times[-1])
+                    continue
+                if failure:
+                    raise Unsupported(f"the ODE could not be solved: {failure}")
+                if self.table.formulas and (fault := self._fault(self._people(solver.y), solver.t)):
+                    raise self._first_fault(solver, fault)
+                if solver.t >= times[len(lines)]:
+                    passed = times[len(lines) : np.searchsorted(times, solver.t, "right")]
+                    lines += map(self._line, solver.dense_output()(passed).T)
+                    if len(lines) == len(times):
+                        break
+                if step % _LOOK_EVERY == 0:
+                    people = self._people(solver.y)
+                    before, totals = totals, people @ self.siphons.T
+                    sinking = (totals < np.minimum(before, _TROUGH)) & ~self.active
+                    if sinking.any() and (sinking & self._can_magnify(people, solver.t)).any():
+                        solver = self._solver(self._line(solver.y), solver.t, times[-1])
+        return np.array(lines)
 
 
-def _after_moves(table: Table, made: Sequence[int], state: Array, tallies: Array) -> Array:
-    count = len(table.compartments)
-    state = state.copy()
-    for move in (table.moves[place] for place in made):
-        people = np.maximum(state[..., :count], 0)
-        fired = expected_firings(table, move, people)
-        after = people + fired @ table.change[move.rows]
-        # What rounding leaves of a compartment that was emptied must not start an epidemic.
-        state[..., :count] = np.where(after > _ROUNDING * people, after, 0.0)
-        state[..., count : count + tallies.shape[1]] += fired @ tallies[move.rows]
-    return state
+def _after_move(table: Table, move: DatedMove, counts: Array) -> tuple[Array, Array]:
+    """The `packed` counts, and how often each of its rows fired."""
+    people = people_in(counts)
+    fired = expected_firings(table, move, people)
+    after = people + fired @ table.change[move.rows]
+    # What rounding leaves of a compartment that was emptied must not start an epidemic.
+    after = np.where(after > _ROUNDING * people, after, 0.0)
+    if (counts < 0).any():
+        taken = fired / np.maximum(at_risk(table, people)[..., move.rows], FEWEST)
+        shares = (table.from_matrix[move.rows].T * taken[..., None, :]) @ table.change[move.rows]
+        shares += np.eye(len(table.compartments))
+        sent = logs_of(counts)[..., None] + logs_of(np.where(shares > _ROUNDING, shares, 0.0))
+        after = np.where(after < FEWEST / _ROUNDING**2, packed(log_sum(sent, -2)), after)
+    return after, fired
 
 
 class Resumed(NamedTuple):
     """Where another path had got to, for this one to go on from."""
 
     date: float
-    people: Array  # by hidden stage, if there are any
+    people: Array  # `packed`, and by hidden stage if there are any
 
 
 def people_by_stage(periods: Sequence[Period], start: Array, date: float) -> Array:
@@ -137,14 +254,14 @@ def people_by_stage(periods: Sequence[Period], start: Array, date: float) -> Arr
     stages = Stages([period.table for period in periods])
     no_tallies = np.zeros((len(stages.table.names), 0))
     staged = in_stages(periods, stages)
-    return integrate(staged, stages.at_start(start), np.array([date]), tallies=no_tallies)[0]
+    return _packed_path(staged, stages.at_start(start), np.array([date]), _TOLERANCE, no_tallies)[0]
 
 
 def integrate(
     periods: Sequence[Period],
     start: Array | Resumed,
     times: Array,
-    tolerance: float = 1e-10,
+    tolerance: float = _TOLERANCE,
     tallies: Array | None = None,
     with_years: bool = False,
 ) -> Array:
@@ -161,7 +278,19 @@ def integrate(
         return stages.summed_path(lines, with_years)
     if isinstance(start, Resumed):
         periods, start = from_date(periods, start.date), start.people
-    years = start.shape[-1] if with_years else 0
+    return people_in(_packed_path(periods, start, times, tolerance, tallies, with_years))
+
+
+def _packed_path(
+    periods: Sequence[Period],
+    start: Array,
+    times: Array,
+    tolerance: float,
+    tallies: Array,
+    with_years: bool = False,
+) -> Array:
+    count = start.shape[-1]
+    years = count if with_years else 0
     totals = np.zeros((*start.shape[:-1], tallies.shape[1] + years))
     state = np.concatenate([start, totals], axis=-1)
     path = np.repeat(state[None], len(times), axis=0)
@@ -176,16 +305,19 @@ def integrate(
         breaks = np.unique([period.start, *dates, *turns, end]).tolist()
         for since, until in zip(breaks, [*breaks[1:], end], strict=True):
             if since in moves and since < next_start:
-                state = _after_moves(table, moves[since], state, tallies)
+                state = state.copy()
+                for move in (table.moves[index] for index in moves[since]):
+                    state[..., :count], fired = _after_move(table, move, state[..., :count])
+                    state[..., count : count + tallies.shape[1]] += fired @ tallies[move.rows]
                 path[(times == since) & (times > 0)] = state
             if until > since:
                 inside = (times > since) & (times <= until)
                 # The end is solved for too, since what follows starts from it.
                 elapsed = np.array([*times[inside], until]) - since
                 stops, where = np.unique(elapsed, return_inverse=True)
-                solved = _solve(table, state, since, stops, tolerance, tallies)
+                solved = _Segment(table, state, since, tolerance, tallies).lines_at(stops)
                 path[inside] = solved[where[:-1]]
                 state = solved[-1]
         if period.start < 0:  # nothing in a burn-in is counted
-            state[..., start.shape[-1] :] = path[..., start.shape[-1] :] = 0
-    return np.maximum(np.moveaxis(path, 0, -2), 0)
+            state[..., count:] = path[..., count:] = 0
+    return np.moveaxis(path, 0, -2)

@@ -35,6 +35,9 @@ _STILL_MOVING = 0.01  # of the population, moved at the present drift in as long
 _NEAR = 1e-3  # of each compartment: how far from the path Newton's method may land
 _LEAST_TURNS = 8  # of a path that is taken to be circling
 _FADING = 0.8  # the most that late swings can be, as a share of early ones
+_OF_DAMPING = 0.25  # or else the least share of the linear rate at which they must fade
+_NEUTRAL = 1e-4  # less fading than this could be the solver's error
+_MOST_UNSEEN = 10_000  # steps between looks
 
 
 class NoRest(Unsupported):
@@ -134,12 +137,14 @@ class _Course:
                 own = np.maximum(own, 0)
             return drift(self.table, self.whole(own))[self.live] + trace
 
+        fastest = max(self.table.rate[self.table.source != OUTSIDE].max(initial=0), self.pace)
         settings: dict[str, Any] = {
             "t0": 0,
             "y0": self.start[self.live],
             "t_bound": np.finfo(float).max,
             "first_step": 1e-9 / max(self.table.rate.max(), self.pace),
-            "atol": _TRACE / 10 * self.people,
+            # Well below what the trace keeps in any compartment, or a step could cross to below 0.
+            "atol": 1e-3 * _TRACE * self.pace / fastest * self.people,
         }
 
         def gradient(_: float, own: Array) -> Array:
@@ -203,13 +208,20 @@ class _Course:
             return None
         third = np.ptp(times) / 3
         early, late = widest[times <= times[0] + third], widest[times >= times[-1] - third]
-        if np.ptp(late) > _FADING * np.ptp(early):
+        if np.ptp(late) >= np.ptp(early):
             return None
         centre = np.trapezoid(path, times, axis=0) / np.ptp(times)
         slack = _CLOSE * self.people
         low, high = path.min(axis=0) - slack, path.max(axis=0) + slack
         rest = self._rest_between(low, centre, high, times[-1])
-        return None if rest is None or _has_growing_mode(self._jacobian(rest)) else rest
+        if rest is None or _has_growing_mode(matrix := self._jacobian(rest)):
+            return None
+        # Swings round a weakly damped state need fade no faster than its own small ones do.
+        modes = np.linalg.eigvals(matrix)
+        damping = -modes.real[np.abs(modes.imag) > np.abs(modes.real)]
+        expected = 2 * third * damping.min() if len(damping) else np.inf
+        fading = max(_FADING, np.exp(-_OF_DAMPING * expected)) if expected > _NEUTRAL else _FADING
+        return rest if np.ptp(late) <= fading * np.ptp(early) else None
 
 
 def _require_rates(table: Table, state: Array, years: float = 0.0) -> None:
@@ -238,13 +250,13 @@ def long_run(table: Table, start: Array) -> Array:
             times.append(solver.t)
             path.append(course.whole(np.maximum(solver.y, 0)))
             _require_rates(table, path[-1], solver.t)
-            if solver.t >= look:
+            if solver.t >= look or len(times) >= _MOST_UNSEEN:
                 rest = course.close_to(path[-1], solver.t)
-                if rest is None and len(start) <= LARGE:
+                if rest is None:
                     rest = course.circling(np.array(times), np.array(path))
                 if rest is not None:
                     return rest
-                if (look := next(looks, None)) is None:
+                if solver.t >= look and (look := next(looks, None)) is None:
                     break
                 times, path = [], []
     growing = not solver.y.sum() < _GROWN * course.people

@@ -35,3 +35,20 @@ def test_swings_that_neither_grow_nor_fade_have_no_endemic_state():
     events = [event("A", "B", 1, "B"), event("B", "C", 1, "C"), event("C", "A", 1, "A")]
     model = Scenario(infected=list("ABC"), initial={"A": 50, "B": 30, "C": 20}, events=events)
     assert "does not settle" in equilibria(model).unsettled
+
+
+@pytest.mark.parametrize("waning", [2e-4, 1e-6])
+def test_swings_that_take_thousands_of_years_to_fade(waning):
+    events = [event("S", "I", 200, "I"), event("I", "R", 80), event("R", "S", waning)]
+    model = Scenario(infected="I", initial={"S": 99_999, "I": 1, "R": 0}, events=events)
+    assert equilibria(model).endemic_prevalence == pytest.approx(0.6 * waning / (waning + 80))
+
+
+@pytest.mark.parametrize("births", [1e-2, 1e-3])
+def test_a_brief_infection_that_lives_on_slow_births(births):
+    events = [event("S", "E", 400, "I"), event("E", "I", 90), event("I", "R", 90)]
+    events += [event(None, "S", births * 1e6), event(["S", "E", "I", "R"], None, births)]
+    initial = {"S": 999_990, "E": 0, "I": 10, "R": 0}
+    endemic = equilibria(Scenario(infected=["E", "I"], initial=initial, events=events)).endemic
+    r0 = 400 * 90 / (90 + births) ** 2
+    assert endemic["I"] == pytest.approx(1e6 * births * (r0 - 1) / 400)
