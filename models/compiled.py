@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
-from .features import Feature, Kind, of_contacts, of_durations, of_individuals
+from .features import Feature, Kind, left_out, of_contacts, of_durations, of_individuals
 from .layout import Layout
 from .networks.network import Network
 from .schema.contacts import Partnership
@@ -215,12 +215,6 @@ class CompiledModel:
         start = resident_state(stages.table, stages.each(resident), stages.under_way(self.start))
         return replace(self, periods=periods, start=stages.summed(start))
 
-    def well_mixed_warnings(self) -> list[str]:
-        if not self.person_level:
-            return []
-        missing = ", ".join(self.person_level)
-        return [f"R0, `ode`, `branching`, `exact` and `counts` leave out {missing}."]
-
     def require_well_mixed(self, *, follows_timers: bool = False) -> Sequence[Period]:
         """The periods, for a solver in which everyone mixes at random. It warns of what is lost."""
         if not self.has_rates:
@@ -228,10 +222,12 @@ class CompiledModel:
                 "a contact event has no well-mixed `rate`, so only `agents` and the theories of "
                 "couples can solve this"
             )
-        messages = self.well_mixed_warnings()
-        if self.shapes and not follows_timers:
-            missing = ", ".join(self.shapes)
-            messages.append(f"An engine with no stages, such as `exact`, leaves out {missing}.")
-        for message in messages:
+        # Its name says that it leaves out [contacts], and stages have a warning of their own.
+        unsaid = Kind.PARTNERSHIPS | Kind.NETWORK | Kind.TIME
+        if follows_timers:
+            unsaid |= Kind.STAGES | Kind.SHAPE
+        missing = [part.name for part in left_out(self.features, unsaid) if not part.within]
+        if missing:
+            message = f"This well-mixed method leaves out {', '.join(missing)}."
             warnings.warn(message, FadeoutWarning, stacklevel=3)
         return self.periods

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..models.compiled import Period
+from ..models.errors import Caveat
 from ..models.formula import Count, Curve, Formula, Operation
 from ..models.language.counts import EVERYONE
-from ..models.language.expressions import measure, names_in
+from ..models.language.expressions import measure
 from ..models.linear import reaching
 from ..models.schema.curves import Interpolated
 from ..models.schema.parameters import Parameter
 from ..models.table import CONSTANT, OUTSIDE, Array, Table
+from .keys.files import Key
+from .keys.own_values import WITHOUT_ARM
 from .scenario import Scenario
 
 _PERCENTAGE = re.compile(r"[\d. ]+%\s*")
@@ -29,46 +32,37 @@ def _follows(period: Period, curve: Curve) -> bool:
     return any(isinstance(node, Curve) and node.key == curve.key for node in nodes)
 
 
-def _short_curves(scenario: Scenario) -> Iterator[str]:
+def _short_curves(scenario: Scenario) -> Iterator[Caveat]:
     end = max(scenario.settings.until, scenario.settings.horizon)
     last_period = [period for period in scenario.compiled.periods if period.start < end][-1]
-    for name, declared in scenario.parameters.items():
+    for key, declared in scenario.parameters.items():
         if not isinstance(declared, Interpolated) or declared.every is not None:
             continue
+        name = key.removesuffix(WITHOUT_ARM)
         curve = declared.quantity().value
         first, last = curve.times[0], curve.times[-1]
         if first >= end:
-            yield (
+            yield Caveat(
+                "late-curve",
                 f"The first time of {name!r} is at {first:.4g} years, so it is constant until the "
-                f"run ends at {end:.4g}. Check its `start` and `time_unit`."
+                f"run ends at {end:.4g}. Check its `start` and `time_unit`.",
+                name,
             )
         elif last < end * (1 - _ROUNDING) and _follows(last_period, curve):
-            yield (
+            yield Caveat(
+                "short-curve",
                 f"The run goes on to {end:.4g} years, but the last time of {name!r} is at "
                 f"{last:.4g}, after which it stays at its last value. Add a later time, or repeat "
-                "the values with `every`."
+                "the values with `every`.",
+                name,
             )
 
 
-def _names_in_rates(scenario: Scenario) -> set[str]:
-    """Directly, or through parameters."""
-    waiting = [
-        name
-        for event in scenario.events
-        for amount in (event.rate, event.per_partner, event.per_act, event.duration)
-        for name in names_in(getattr(amount, "mean", amount))
-    ]
-    amounts = {
-        name: [given.value if isinstance(given, Parameter) else given]
-        for name, given in scenario.parameters.items()
-    }
-    for factor in scenario.strata.values():
-        amounts |= {name: list(by_level.values()) for name, by_level in factor.parameters.items()}
-    found = set()
-    while waiting:
-        found.add(name := waiting.pop())
-        waiting += [other for amount in amounts.pop(name, []) for other in names_in(amount)]
-    return found
+def _is_a_rate(key: Key) -> bool:
+    match key:
+        case ("events", _, "rate" | "per_partner" | "per_act" | "duration"):
+            return True
+    return key[0] == "events" and key[2:] == ("duration", "mean")
 
 
 def _is_everyone(scenario: Scenario, name: str) -> bool:
@@ -78,9 +72,8 @@ def _is_everyone(scenario: Scenario, name: str) -> bool:
     return not change.any() and scenario.values()[name] == scenario.compiled.start.sum()
 
 
-def _hidden_names(scenario: Scenario) -> Iterator[str]:
+def _hidden_names(scenario: Scenario, used: set[str]) -> Iterator[Caveat]:
     """Where every rate is a constant and there are no strata, such names are surely meant."""
-    used = _names_in_rates(scenario)
     varies = any(period.table.formulas for period in scenario.compiled.periods)
     if not (varies or scenario.strata or used & _WAVES - scenario.parameters.keys()):
         return
@@ -95,19 +88,23 @@ def _hidden_names(scenario: Scenario) -> Iterator[str]:
             hidden = f"the number of people in {name}"
         else:
             continue
-        yield (
+        yield Caveat(
+            "hidden-name",
             f"In rates, {name!r} is the parameter of that name, and not {hidden}. Rename the "
-            "parameter to say which is meant."
+            "parameter to say which is meant.",
+            name,
         )
 
 
-def _flattened(scenario: Scenario, varied: Sequence[str]) -> Iterator[str]:
+def _flattened(scenario: Scenario, varied: Sequence[str]) -> Iterator[Caveat]:
     values = scenario.compiled.values
     for name in dict.fromkeys(key.removeprefix("parameters.") for key in varied):
         if name in values and isinstance(values[name].value, Formula):
-            yield (
+            yield Caveat(
+                "flattened-parameter",
                 f"{name!r} varies with time or counts, and each number that it is given here takes "
-                "the place of all that. To scale it, multiply it by a new parameter and vary that."
+                "the place of all that. To scale it, multiply it by a new parameter and vary that.",
+                name,
             )
 
 
@@ -118,7 +115,7 @@ def _is_percentage(scenario: Scenario, amount: Any) -> bool:
     return isinstance(amount, str) and bool(_PERCENTAGE.fullmatch(amount))
 
 
-def _percentages_of_nothing(scenario: Scenario) -> Iterator[str]:
+def _percentages_of_nothing(scenario: Scenario) -> Iterator[Caveat]:
     """In [initial], "1%" is the number 0.01, and `population` scales every entry alike."""
     initial, compiled = scenario.initial, scenario.compiled
     shares = [name for name, amount in initial.items() if _is_percentage(scenario, amount)]
@@ -134,16 +131,20 @@ def _percentages_of_nothing(scenario: Scenario) -> Iterator[str]:
     )
     counts = [name for name in initial if name not in shares and amounts[name] >= 1]
     if counts:
-        yield (
+        yield Caveat(
+            "percentages-with-people",
             f"[initial] mixes a percentage ({shares[0]}) with a number of people ({counts[0]}). "
             f"1% counts as 0.01 of a person, so the run starts with {result}. Give numbers "
-            "throughout, or percentages throughout and a `population`."
+            "throughout, or percentages throughout and a `population`.",
+            "initial",
         )
     elif scenario.population is None and compiled.start.sum() < _FEWEST_PEOPLE:
-        yield (
+        yield Caveat(
+            "no-population",
             f"[initial] is in percentages, but there is no `population`, so N is "
             f"{compiled.start.sum():.3g} and the run starts with {result}. Add one, such as "
-            "population = 10000, above any [table]."
+            "population = 10000, above any [table].",
+            "initial",
         )
 
 
@@ -176,7 +177,7 @@ def _is_crowding(scenario: Scenario, row: int) -> bool:
     return bool(table.leaves[row] and table.rates_at(0.0, crowded)[row] < _FASTEST_CROWDING)
 
 
-def _counted_twice(scenario: Scenario, used: set[str]) -> Iterator[str]:
+def _counted_twice(scenario: Scenario, used: set[str]) -> Iterator[Caveat]:
     """Textbook flows given as rates per person. `used` has the names that rates mention."""
     table, layout = scenario.compiled.table, scenario.layout
     counts = sorted(name for name in used - scenario.parameters.keys() if layout.find(name))
@@ -190,20 +191,24 @@ def _counted_twice(scenario: Scenario, used: set[str]) -> Iterator[str]:
                 continue
             is_source = members[source] and np.all(bases[members] == bases[source])
             if row in contacts and _are_cases(table, members) and contacts[row][members].any():
-                yield (
+                yield Caveat(
+                    "cases-counted-twice",
                     f"The rate of {event!r} is multiplied by {name}, and `by` multiplies it by the "
                     "infectious share again, so cases count twice. Keep `by` with a rate such as "
-                    f'"beta", or drop `by` and write "beta * {name} / N".'
+                    f'"beta", or drop `by` and write "beta * {name} / N".',
+                    event,
                 )
             elif is_source and len(above) > len(below) and not _is_crowding(scenario, row):
-                yield (
+                yield Caveat(
+                    "source-counted-twice",
                     f"The rate of {event!r} is multiplied by {name}, but a rate is already per "
                     f"person in `from`, so the flow goes with {name} squared. Unless that is "
-                    f"meant, take {name} out of the rate."
+                    f"meant, take {name} out of the rate.",
+                    event,
                 )
 
 
-def _uncounted_stages(scenario: Scenario) -> Iterator[str]:
+def _uncounted_stages(scenario: Scenario) -> Iterator[Caveat]:
     """Cases send people to a compartment that is not `infected`, and from there they become so."""
     table, layout = scenario.compiled.table, scenario.layout
     by_cases = np.zeros(len(table.names), bool)
@@ -225,21 +230,24 @@ def _uncounted_stages(scenario: Scenario) -> Iterator[str]:
         stages[layout.find(name)] = False
     parts = (layout.parts[layout.names[place]] for place in np.flatnonzero(stages))
     if names := ", ".join(dict.fromkeys(str(part.base) for part in parts)):
-        yield (
+        yield Caveat(
+            "uncounted-stage",
             f"Cases send people to {names}, and from there they become infected, but `infected` "
             f"leaves out {names}. R0 and the chance of extinction therefore miss that route, and "
             f"take it for infection from outside. Add {names} to `infected`; `by` says who is "
-            "infectious, and `prevalent` who counts towards prevalence."
+            "infectious, and `prevalent` who counts towards prevalence.",
+            "infected",
         )
 
 
-def doubts(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
+def doubts(scenario: Scenario, varied: Sequence[str] = ()) -> list[Caveat]:
     """`varied` names what a study gives numbers to."""
+    in_rates = scenario.references.behind(_is_a_rate)
     return [
         *_percentages_of_nothing(scenario),
         *_uncounted_stages(scenario),
-        *dict.fromkeys(_counted_twice(scenario, _names_in_rates(scenario))),
+        *dict.fromkeys(_counted_twice(scenario, in_rates)),
         *_short_curves(scenario),
-        *_hidden_names(scenario),
+        *_hidden_names(scenario, in_rates),
         *_flattened(scenario, varied),
     ]

@@ -23,6 +23,7 @@ from ..models.theory.index_cases import introduced
 from ..models.theory.resident import resident_of
 from .data import bundled, with_files_read
 from .keys.own_values import with_own_values
+from .keys.references import References
 from .keys.targets import Aim, Target
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
@@ -155,6 +156,11 @@ class Scenario(Model):
             burn_in = float(measure(self.run.burn_in or 0, "duration"))
             limits.within(burn_in, limits.YEARS, "years")
         return Calendar(self.run.start, burn_in)
+
+    @cached_property
+    def references(self) -> References:
+        """Which parameters each key reads."""
+        return References(self)
 
     def with_own(self, given: Mapping[str, Any], origin: Origin | None = None, **also: Any) -> Self:
         """As `set`, but a parameter that names itself means its value here."""

@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
-from ..models.errors import InputError, shorten
+from ..models.errors import Caveat, InputError, shorten
 from ..models.language.expressions import names_in
-from ..models.language.spec import Spec, item_key
+from ..models.language.spec import item_key
 from .doubts import doubts
 from .idle import SWITCHES, Idle, idle_keys
 from .keys.files import Key
-from .keys.own_values import WITHOUT_ARM
+from .keys.references import parameter_at
 from .origin import is_under, values_in
 from .overrides import ADD, REPLACE
 from .scenario import Scenario
@@ -19,48 +19,6 @@ from .study_keys import Arm
 
 _MOST_NAMED = 8
 _ONLY_COMPARED = ("arms", "economics")
-
-
-def _holds_amounts(annotation: Any) -> bool:
-    """Whether text under a key of this type may be arithmetic, and not only a name."""
-    if isinstance(annotation, type) and issubclass(annotation, Spec):
-        return True
-    return annotation in (float, Any) or any(map(_holds_amounts, get_args(annotation)))
-
-
-def _references(given: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
-    """Each name in each amount, with the amount's key."""
-    if key == ("draws",):
-        return
-    if isinstance(given, Spec):
-        for name, field in type(given).model_fields.items():
-            if _holds_amounts(field.annotation):
-                yield from _references(getattr(given, name), (*key, name))
-    elif isinstance(given, Mapping):
-        for name, item in given.items():
-            yield from _references(item, (*key, name))
-    elif isinstance(given, list | tuple):
-        for place, item in enumerate(given):
-            yield from _references(item, (*key, place))
-    elif isinstance(given, str):
-        with suppress(InputError):  # a person's label, say
-            for name in names_in(given):
-                yield key, name
-
-
-def _parameter_at(key: Key) -> str | None:
-    """The parameter that a key gives a value to, if any."""
-    match key:
-        case ("parameters" | "uncertainty" | "draws", str(name), *_) | (
-            "changes",
-            _,
-            "set",
-            str(name),
-        ):
-            return name
-        case ("strata", _, "parameters", str(name), *_):
-            return name
-    return None
 
 
 class _Use:
@@ -86,32 +44,14 @@ class _Use:
 
         `compared` counts arms and economics, and `any_key` counts idle keys too.
         """
-        waiting = list(also)
-        defined_by: dict[str, list[str]] = {}
-        for key, name in self._all_references:
-            idle = None if any_key else self.idle(key)
-            if parameter := _parameter_at(key):
-                defined_by.setdefault(parameter, []).append(name)
-            elif key[0] in _ONLY_COMPARED:
-                if compared:
-                    waiting.append(name)
-            elif idle is None or not idle[1].wholly:
-                waiting.append(name)
-        used = set()
-        while waiting:
-            name = waiting.pop()
-            used.add(name)
-            waiting += defined_by.pop(name, [])
-        return used
 
-    @cached_property
-    def _all_references(self) -> list[tuple[Key, str]]:
-        # An arm's "beta / 2" for beta gives a value to beta, and is no use of it.
-        return [
-            (key, name)
-            for key, name in _references(self.scenario)
-            if not (key[0] == "arms" and key[2:] == ("set", name))
-        ]
+        def is_in_use(key: Key) -> bool:
+            if key[0] in _ONLY_COMPARED:
+                return compared
+            idle = None if any_key else self.idle(key)
+            return idle is None or not idle[1].wholly
+
+        return self.scenario.references.behind(is_in_use, also)
 
     @cached_property
     def arms(self) -> list["_Use"]:
@@ -156,7 +96,7 @@ def _listing(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _idle_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> Iterator[str]:
+def _idle_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> Iterator[Caveat]:
     by_reason: dict[tuple[str, bool], dict[str, None]] = {}
     for key in sorted({*given, *varied}, key=str):
         if (found := use.idle(key)) is None:
@@ -168,16 +108,18 @@ def _idle_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> It
     for (reason, wholly), names in by_reason.items():
         verb = "is" if len(names) == 1 else "are"
         opening = f"{_listing(names)} {verb} not used" if wholly else f"Check {_listing(names)}"
-        yield f"{opening}: {reason}."
+        yield Caveat(
+            "unused-key" if wholly else "doubtful-key", f"{opening}: {reason}.", ", ".join(names)
+        )
 
 
 def _parameter_warnings(
     use: _Use, given: Iterable[Key], varied: Sequence[Key], arm: Arm | None, switched: bool
-) -> Iterator[str]:
-    asked = set(map(_parameter_at, [*given, *varied]))
+) -> Iterator[Caveat]:
+    asked = set(map(parameter_at, [*given, *varied]))
     if not any(asked) or use.scenario.origin.epidemic:  # whose rules may read any of them
         return
-    priced = [name for _, name in _references([arm.cost, arm.yearly_cost] if arm else [])]
+    priced = [*names_in(arm.cost), *names_in(arm.yearly_cost)] if arm else []
     used = use.parameters(compared=True, also=priced, any_key=switched)
     by_level = [name for factor in use.scenario.strata.values() for name in factor.parameters]
     declared = [*use.scenario.parameters, *by_level]
@@ -185,15 +127,17 @@ def _parameter_warnings(
     if unused:  # only then are the arms worth compiling
         for other in use.arms:
             used |= other.parameters(compared=True)
-    if unused := [repr(name) for name in unused if name not in used]:
+    if unused := [name for name in unused if name not in used]:
+        names = _listing(map(repr, unused))
+        text = f"The parameters {names} are used by nothing, so they have no effect."
         if len(unused) == 1:
-            yield f"The parameter {unused[0]} is used by nothing, so its value has no effect."
-        else:
-            yield f"The parameters {_listing(unused)} are used by nothing, so they have no effect."
+            text = f"The parameter {names} is used by nothing, so its value has no effect."
+        yield Caveat("unused-parameter", text, ", ".join(unused))
     in_model = use.parameters(compared=False, any_key=switched)
-    for name in dict.fromkeys(map(_parameter_at, varied)):
+    for name in dict.fromkeys(map(parameter_at, varied)):
         if name in used and name not in in_model:
-            yield f"Only `compare` uses the parameter {name!r}, so varying it has no effect here."
+            text = f"Only `compare` uses the parameter {name!r}, so varying it has no effect here."
+            yield Caveat("only-compared", text, name)
 
 
 def _entry_name(key: str, entry: Mapping[str, Any]) -> str:
@@ -205,17 +149,19 @@ def _entry_name(key: str, entry: Mapping[str, Any]) -> str:
     return f"{{ {', '.join(pairs)} }}"
 
 
-def _lost_warnings(scenario: Scenario) -> Iterator[str]:
+def _lost_warnings(scenario: Scenario) -> Iterator[Caveat]:
     for key, entries in scenario.origin.still_lost(scenario.to_dict()).items():
         names = _listing(_entry_name(key, entry) for entry in entries)
-        yield (
+        yield Caveat(
+            "list-replaced",
             f"The [[{key}]] given here replaces what the scenario started with, which drops "
             f"{names}. To keep both, write [[{ADD}.{key}]], or {ADD}.{key} in a setting. If the "
-            f"loss is meant, write [[{REPLACE}.{key}]]."
+            f"loss is meant, write [[{REPLACE}.{key}]].",
+            key,
         )
 
 
-def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[str]:
+def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[Caveat]:
     use = _Use(scenario)
     given = set(scenario.origin.given)
     varied = [key for name in names for key in _keys_named(scenario, name)]
@@ -232,7 +178,7 @@ def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
     ]
 
 
-def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]:
+def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[Caveat]:
     """What the user gave, or a study varies, to no effect. A use in any arm counts."""
     if scenario.origin.arm_of is None:
         return _own_warnings(scenario, varied, None) + doubts(scenario, varied)
@@ -240,5 +186,5 @@ def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[str]
     assert isinstance(whole, Scenario)
     shared = unused_warnings(whole)
     own = _own_warnings(scenario, (), arm)
-    own += [text for text in doubts(scenario) if text.replace(WITHOUT_ARM, "") not in shared]
-    return shared + [f"In the arm {arm.name!r}: {text}" for text in own]
+    own += [doubt for doubt in doubts(scenario) if doubt not in shared]
+    return shared + [caveat.prefixed(f"In the arm {arm.name!r}: ") for caveat in own]

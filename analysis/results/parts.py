@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...models.errors import Caveat
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -40,6 +42,12 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def note(self, code: str, text: str, about: str = "") -> None:
+        self.notes.append(Caveat(code, text, about))
+
+    def warn(self, code: str, text: str, about: str = "") -> None:
+        self.warnings.append(Caveat(code, text, about))
 
     def add(self, other: "Findings") -> None:
         self.summary |= other.summary

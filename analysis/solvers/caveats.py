@@ -10,8 +10,8 @@ import numpy as np
 from ...branching.shaped import Shaped, stages_for_branching
 from ...models.compiling.balance import balance_warnings
 from ...models.declaration import Declaration
-from ...models.errors import Unsupported
-from ...models.features import Kind
+from ...models.errors import Caveat, Unsupported
+from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind
 from ...models.language.expressions import names_in
 from ...models.table import Table
 from ...models.theory.formulas.long_term import eventual_period, has_trend
@@ -24,7 +24,9 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
 from ..results.formatting import listed, number
 from ..results.parts import Findings
-from .engines.interface import features_of
+from .engines.branching import BRANCHING
+from .engines.interface import Solver, features_of
+from .engines.ode import ODE
 from .engines.registry import SOLVERS
 
 WITH_CHANGES = "extinction with changes"  # a measure, in place of "extinction"
@@ -33,15 +35,17 @@ _DATES_SHOWN = 5
 _SLIGHT = 0.002  # as a share of R0
 
 
-def _overridden(scenario: Scenario, varied: Iterable[str], since: float | None) -> Iterator[str]:
+def _overridden(scenario: Scenario, varied: Iterable[str], since: float | None) -> Iterator[Caveat]:
     """An arm that parts on the date `since` overrules the changes up to then."""
     for name in varied:
         for change in scenario.changes:
             is_later = since is None or scenario.date("", change.until or change.at) > since
             if is_later and name in change.set and name not in names_in(change.set[name]):
-                yield (
+                yield Caveat(
+                    "overridden-by-change",
                     f"From {date_text(scenario, change.at)} on, a dated change sets {name}, "
-                    "whatever value it is given here."
+                    "whatever value it is given here.",
+                    name,
                 )
                 break
 
@@ -55,7 +59,7 @@ def date_text(scenario: Scenario, date: float | str) -> str:
     )
 
 
-def _rates_of_time(table: Table) -> str:
+def _rates_of_time(table: Table) -> Caveat:
     """What R0, the growth rate and the chance of extinction mean when rates depend on `t`."""
     period = eventual_period(table)
     meaning = "are those of the rates of time 0, and no threshold, since the rates never settle"
@@ -67,14 +71,16 @@ def _rates_of_time(table: Table) -> str:
             f"{', once any trend has ended' if has_trend(table) else ''}: R0 is the factor by "
             "which transmission must be divided to stop growth"
         )
-    return (
+    return Caveat(
+        "rates-of-time",
         f"Some rates depend on time. R0 and the growth rate {meaning}. The chance of extinction is "
         "for cases introduced at time 0, with those rates going on changing; the rule of thumb "
-        "1/R0 takes no account of the date."
+        "1/R0 takes no account of the date.",
+        "r0",
     )
 
 
-def _about_the_resident(scenario: Scenario) -> str:
+def _about_the_resident(scenario: Scenario) -> Caveat:
     names = scenario.extinction.resident
     tables = [period.table for period in scenario.compiled.periods]
     mutates = mutations(tables, resident_of(tables[0], names))
@@ -90,7 +96,7 @@ def _about_the_resident(scenario: Scenario) -> str:
             f" The chance leaves out mutation to the invader, in {', '.join(events)}: such an "
             "event goes to its other outcomes, or does not happen if it has none."
         )
-    return text
+    return Caveat("resident", text, "r0")
 
 
 def _words_in(value: Any) -> set[str]:
@@ -102,7 +108,7 @@ def _words_in(value: Any) -> set[str]:
 
 
 def _parameters_behind(value: Any, parameters: Mapping[str, Any]) -> set[str]:
-    """Those that it names, directly or through other parameters."""
+    """Only for `idle_sentence`, which must tell the dated changes from time 0."""
     found: set[str] = set()
     while new := (_words_in(value) & parameters.keys()) - found:
         found |= new
@@ -110,7 +116,7 @@ def _parameters_behind(value: Any, parameters: Mapping[str, Any]) -> set[str]:
     return found
 
 
-def _r0_of_stages(scenario: Scenario) -> list[str]:
+def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
     """How far out the stages are, if that shows."""
     stages, shaped = scenario.compiled.stages, None
     with suppress(Unsupported):
@@ -124,42 +130,39 @@ def _r0_of_stages(scenario: Scenario) -> list[str]:
     text = f"With those stages R0 is {number(staged)}, against {number(shaped.r0)} without them"
     if is_across:
         text += ", so they are on the wrong side of the threshold; use `agents`"
-    return [text + "."]
+    return [Caveat("r0-of-stages", text + ".", "r0")]
 
 
-def about_durations(scenario: Scenario, varied: Iterable[str] = ()) -> Findings:
-    """Which methods follow the durations that are not exponential, and how closely."""
+def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
+    """How closely hidden stages follow the durations that are not exponential."""
     found, compiled = Findings(), scenario.compiled
-    if not compiled.shapes:
-        return found
     stages, in_theory = compiled.stages, stages_for_branching(compiled)
-    found.notes.append(
-        "`exact` takes every duration as exponential. `ode`, `counts` and the equilibria follow "
-        "durations by hidden stages"
-        + ("." if stages.inexact else ", which here give them exactly.")
-    )
-    if in_theory is stages and stages.inexact:
-        found.warnings.append(
-            f"Only `agents` has every duration exactly. {stages.approximations()}"
-        )
-    elif stages.inexact:
-        found.warnings.append(
-            "`ode`, `counts` and the equilibria approximate durations, as `branching` does by "
-            f"time, by date of arrival and through dated changes. {stages.approximations()}"
-        )
+    if not stages.inexact:
+        text = "Hidden stages give every duration exactly in `ode`, `counts` and the equilibria."
+        found.note("exact-stages", text)
+    else:
+        text = "Only `agents` has every duration exactly."
+        if in_theory is not stages:
+            text = (
+                "`ode`, `counts` and the equilibria approximate durations, as `branching` does by "
+                "time, by date of arrival and through dated changes."
+            )
+        found.warn("approximate-durations", f"{text} {stages.approximations()}")
+    if in_theory is not stages:
         found.warnings += _r0_of_stages(scenario)
         if in_theory.inexact:
-            found.warnings.append(
+            text = (
                 "R0, the growth rate and the chance and sizes from `branching` need stages for a "
                 f"timer that runs before infection or beside another. {in_theory.approximations()}"
             )
-    cvs = [event.duration.cv for event in scenario.events if event.duration]
-    behind = _parameters_behind(cvs, scenario.parameters)
+            found.warn("approximate-durations", text, "r0")
+    behind = scenario.references.behind(lambda key: key[0] == "events" and key[-1] == "cv")
     if any(name.removeprefix("parameters.") in behind or name.endswith(".cv") for name in varied):
-        found.warnings.append(
+        found.warn(
+            "varied-cv",
             "A duration's cv varies here. Stages give a gamma duration exactly only where 1/cv² is "
             f"a whole number up to {stages.most}. Elsewhere they have its mean, and its cv if that "
-            f"is at least {stages.most**-0.5:.2g}."
+            f"is at least {stages.most**-0.5:.2g}.",
         )
     return found
 
@@ -185,11 +188,15 @@ def idle_sentence(scenario: Scenario, varied: Iterable[str]) -> str:
     )
 
 
-def _take_off_warnings(engines: Sequence[str]) -> list[str]:
+def _take_off_warnings(engines: Sequence[str]) -> list[Caveat]:
     return [
-        f"A run of `{engine}` stops once it has taken off, though a later change might have ended "
-        "it, so its chance can be well below that of `branching`. Raise extinction.outbreak and "
-        "extinction.until to follow runs further."
+        Caveat(
+            "stops-at-take-off",
+            f"A run of `{engine}` stops once it has taken off, though a later change might have "
+            "ended it, so its chance can be well below that of `branching`. Raise "
+            "extinction.outbreak and extinction.until to follow runs further.",
+            engine,
+        )
         for engine in engines
         if SOLVERS[engine].is_random
     ]
@@ -202,11 +209,41 @@ def findings_from(account: Account) -> Findings:
     return found
 
 
-def _year_without_calendar(scenario: Scenario) -> list[str]:
+def _year_without_calendar(scenario: Scenario) -> list[Caveat]:
     until = scenario.run.until
     if scenario.run.start is None and isinstance(until, int | float) and 2000 < until <= 2200:
-        return [f"The run lasts {until:g} years. If that is a calendar year, give run.start."]
+        return [
+            Caveat(
+                "year-without-calendar",
+                f"The run lasts {until:g} years. If that is a calendar year, give run.start.",
+                "run.until",
+            )
+        ]
     return []
+
+
+def _left_out(scenario: Scenario, solvers: Sequence[Solver], gives_r0: bool) -> Findings:
+    """What the figures of simpler models leave out. `_about_stages` says what they approximate."""
+    methods = {f"`{solver.name}`": solver for solver in solvers}
+    if gives_r0 and scenario.compiled.has_rates:
+        methods = {"R0": BRANCHING, "the equilibria": ODE} | methods
+    left_out_by: dict[Feature, list[str]] = {}
+    for method, solver in methods.items():
+        for feature in solver.features_left_out(scenario):
+            if not (feature.event and Kind.STAGES in solver.follows):
+                left_out_by.setdefault(feature, []).append(method)
+    found, parts = Findings(), {}
+    for feature, those in left_out_by.items():
+        subject = f"{listed(those)} {'leaves' if len(those) == 1 else 'leave'} out"
+        if feature.name == CONTACTS:
+            text = f"{subject} {CONTACTS}, as if everyone mixed at random."
+            found.note("random-mixing", text, CONTACTS)
+        else:
+            parts.setdefault(subject, []).append(feature.name)
+    for subject, names in parts.items():
+        about = ", ".join(names)
+        found.warn("left-out", f"{subject} {about}.", about)
+    return found
 
 
 def caveats_for(
@@ -217,10 +254,12 @@ def caveats_for(
     follows_changes: bool = True,
     with_changes: bool = False,
     since: float | None = None,
+    gives_r0: bool = True,
 ) -> Findings:
     """`varied` names what the study sets. One that reads only time 0 does not follow changes.
 
-    `with_changes` means that even its chance of extinction follows them.
+    `with_changes` means that even its chance of extinction follows them. Without `gives_r0` there
+    is nothing on R0, the equilibria or the chance of extinction.
     """
     found = Findings()
     varied = list(varied)
@@ -231,59 +270,77 @@ def caveats_for(
         found.warnings += _take_off_warnings(engines)
     if follows_changes or with_changes:
         found.warnings += _overridden(scenario, varied, since)
-    if scenario.compiled.has_rates:
-        found.warnings += scenario.compiled.well_mixed_warnings()
-        found.add(about_durations(scenario, varied))
+    solvers = [SOLVERS[engine] for engine in engines]
+    found.add(_left_out(scenario, solvers, gives_r0))
+    uses_stages = gives_r0 or any(solver.follows is WELL_MIXED for solver in solvers)
+    if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
+        found.add(_about_stages(scenario, varied))
     found.warnings += balance_warnings(scenario, scenario.compiled)
-    for engine in engines:
-        found.add(SOLVERS[engine].caveats(scenario))
-    if scenario.contacts.kind != "mixed" and scenario.compiled.has_rates:
-        found.notes.append(
-            "R0, the equilibria, `ode`, `branching`, `exact` and `counts` leave out [contacts], "
-            "and assume that everyone mixes at random."
-        )
+    for solver in solvers:
+        found.add(solver.caveats(scenario))
     if (later := scenario.compiled.periods[1:]) and not with_changes:
         dates = ", ".join(
             f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]
         )
         more = ", ..." if len(later) > _DATES_SHOWN else ""
-        found.notes.append(
+        found.note(
+            "values-of-time-0",
             "R0, the equilibria and the chance of extinction use the parameters of time 0. "
-            f"Trajectories and extinction by time follow the dated changes (year {dates}{more})."
+            f"Trajectories and extinction by time follow the dated changes (year {dates}{more}).",
+            "r0",
         )
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         found.notes.append(_rates_of_time(scenario.compiled.table))
     if scenario.compiled.table.moves and not with_changes:
-        found.notes.append(
+        found.note(
+            "moves-left-out",
             "R0, the equilibria and the chance of extinction leave out the moves on a date. "
-            "Trajectories and extinction by time follow them."
+            "Trajectories and extinction by time follow them.",
+            "r0",
         )
     if scenario.calendar.burn_in and not follows_changes:
-        found.notes.append("run.burn_in plays no part here, since cases come into a steady state.")
+        found.note(
+            "unused-burn-in",
+            "run.burn_in plays no part here, since cases come into a steady state.",
+            "run.burn_in",
+        )
     found.notes += [
-        f"The runs of `agents` follow {feature.name}, so the scenario alone does not repeat them."
+        Caveat(
+            "own-rules",
+            f"The runs of `agents` follow {feature.name}, so the scenario alone does not repeat "
+            "them.",
+        )
         for feature in features_of(scenario)
         if feature.kind is Kind.RULES
     ]
     if scenario.extinction.resident:
         found.notes.append(_about_the_resident(scenario))
     if imports_infection(scenario.compiled.table):
-        found.notes.append(
+        found.note(
+            "importation",
             "Infection also comes in from outside. R0 and the chance of extinction leave that out "
-            "and follow only the introduced cases; trajectories and the endemic state include it."
+            "and follow only the introduced cases; trajectories and the endemic state include it.",
+            "r0",
         )
+    if not gives_r0:
+        found.notes = [caveat for caveat in found.notes if getattr(caveat, "about", "") != "r0"]
+        found.warnings = [one for one in found.warnings if getattr(one, "about", "") != "r0"]
     return found
 
 
-def rounding_note(scenario: Scenario) -> list[str]:
+def rounding_note(scenario: Scenario) -> list[Caveat]:
     start = scenario.compiled.start
     if np.allclose(start, np.round(start), rtol=0, atol=1e-7):
         return []
     small = int(np.sum((start > 0) & (start < 1)))
     detail = f" ({small} compartments start with less than one person)" if small else ""
     return [
-        f"The initial numbers are not all whole{detail}. Each stochastic run rounds them up or "
-        "down at random, so that every compartment is right on average and none is dropped."
+        Caveat(
+            "rounded-start",
+            f"The initial numbers are not all whole{detail}. Each stochastic run rounds them up or "
+            "down at random, so that every compartment is right on average and none is dropped.",
+            "initial",
+        )
     ]
 
 
@@ -291,4 +348,10 @@ def unused_draws(scenario: Scenario) -> list[str]:
     """A note, for a study that was not asked for samples."""
     if not scenario.draws:
         return []
-    return ["These are for one set of parameters. To carry [draws] through, ask for --samples."]
+    return [
+        Caveat(
+            "unused-draws",
+            "These are for one set of parameters. To carry [draws] through, ask for --samples.",
+            "draws",
+        )
+    ]

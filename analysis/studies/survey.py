@@ -174,9 +174,13 @@ def survey(
             found.tables["targets"] = (
                 table[len(questions) :].assign(name=names).reset_index(drop=True)
             )
-        found.warnings = caveats_for(scenario, [AGENTS.name]).warnings
+        found.warnings = caveats_for(scenario, [AGENTS.name], gives_r0=False).warnings
         if scenario.compiled.has_one_off_contacts and scenario.contacts.kind != "mixed":
-            found.notes.append("One-off contacts (contacts.casual) are not counted as partners.")
+            found.note(
+                "one-off-not-partners",
+                "One-off contacts (contacts.casual) are not counted as partners.",
+                "contacts.casual",
+            )
         found.summary = {"time": years, "runs": scenario.run.runs, "seed": scenario.run.seed}
         found.summary["sides"] = list(scenario.contacts.between) or [ALL]
         found.summary["survey"] = found.tables["survey"].to_dict("records")

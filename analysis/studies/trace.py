@@ -13,7 +13,7 @@ from ...abm.ensemble import Ensemble
 from ...abm.live_run import LiveRun
 from ...abm.run_spec import trajectory_spec
 from ...models import limits
-from ...models.errors import InputError
+from ...models.errors import Caveat, InputError
 from ...models.language.spec import whole_number
 from ...models.model import Model
 from ...models.networks.network import kept_name
@@ -79,11 +79,16 @@ def graph_tables(live: LiveRun) -> dict[str, pd.DataFrame]:
     }
 
 
-def _renamed(model: Model, people: pd.DataFrame) -> list[str]:
+def _renamed(model: Model, people: pd.DataFrame) -> list[Caveat]:
     given = model.compiled.agents.network.attributes if model.compiled.agents.network else {}
     kept = {name: kept_name(name, [name], given) for name in map(str, given)}
     return [
-        f"The network's attribute `{name}` is kept as `{column}`, since `{name}` is the run's own."
+        Caveat(
+            "renamed-attribute",
+            f"The network's attribute `{name}` is kept as `{column}`, since `{name}` is the run's "
+            "own.",
+            name,
+        )
         for name, column in kept.items()
         if column in people and not name.startswith("given_")
     ]
@@ -162,7 +167,7 @@ def trace(
         live = LiveRun(scenario, scenario.run.seed, run, log=True)
         for time in job.watch(AGENTS.name, scenario.times, len(scenario.times)):
             live.advance_to(time)
-        found = caveats_for(scenario, [AGENTS.name])
+        found = caveats_for(scenario, [AGENTS.name], gives_r0=False)
         found.tables = {
             "events": _storable(history.event_table(live), scenario),
             "infections": _storable(history.infection_table(live), scenario),

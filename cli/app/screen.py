@@ -11,6 +11,9 @@ from ...analysis.results.formatting import (
     plain_words,
     reproduction_text,
 )
+from ...analysis.solvers.choice import following
+from ...analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
+from ...analysis.solvers.engines.interface import Need
 from ...analysis.solvers.engines.ode import ODE
 from ...analysis.solvers.engines.stories import UNDECIDED
 from ...scenarios.scenario import Scenario
@@ -133,15 +136,16 @@ def _one_case(lesson: Lesson, screen: Screen) -> Screen:
 
 def _limit_text(whole: WholeRun) -> str:
     scenario = whole.history
-    if reason := why_no_theory(scenario, ODE):
+    limit = following(Need.PATH, scenario)[0]
+    if limit.is_random:
+        reason = why_no_theory(scenario, ODE, PARTNERSHIP_ODE)
         other = " The ODE is for comparison only." if whole.limits else ""
         return f"No theory applies here: {reason}.{other}"
     if whole.has_left_theory:
         return "No theory applies to this run: a slider changed what the theory holds fixed."
-    own = "ode" if scenario.contacts.kind == "mixed" else "partnership_ode"
-    if own not in whole.limits:
+    if limit.name not in whole.limits:
         return "No theory applies here: its equations could not be solved for these settings."
-    name = "the ODE" if own == "ode" else "the ODE of couples"
+    name = "the ODE of couples" if limit.follows_contacts else "the ODE"
     return f"With more and more people, the agents would follow {name}."
 
 

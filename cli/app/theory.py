@@ -1,15 +1,14 @@
 """Which θ, if any, is the right one for a scenario's agents, and why in plain words."""
 
-import re
 from contextlib import suppress
 from typing import NamedTuple
 
 from ...analysis.results.formatting import plain_words
+from ...analysis.solvers.choice import following
 from ...analysis.solvers.engines.branching import BRANCHING
 from ...analysis.solvers.engines.in_couples import PARTNERSHIP_BRANCHING
-from ...analysis.solvers.engines.interface import Solver
+from ...analysis.solvers.engines.interface import Need, Solver
 from ...analysis.solvers.extinction_theory import Theory
-from ...models.couples.scope import MOST_UNITS_UNASKED, obstacle
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 
@@ -36,23 +35,16 @@ class Expectation(NamedTuple):
     r0: float | None  # under random mixing
 
 
-def _first_in_words(reasons: str) -> str:
-    first = re.sub(r" \(.*?\)|, unless .*", "", reasons).split(";")[0]
-    for key, words in _IN_WORDS.items():
-        first = first.replace(key, words)
-    return plain_words(first)
-
-
-def why_no_theory(scenario: Scenario, if_mixed: Solver) -> str | None:
-    """None if these agents have a large-population limit: that of couples, or `if_mixed`."""
-    if scenario.contacts.kind == "partnerships":
-        reason = obstacle(scenario.compiled, MOST_UNITS_UNASKED)
-        return reason and f"the theory of couples {_first_in_words(reason)}"
-    if scenario.contacts.kind != "mixed":
+def why_no_theory(scenario: Scenario, if_mixed: Solver, in_couples: Solver) -> str:
+    """For agents whom neither of these large-population limits follows."""
+    if scenario.contacts.given:
         return "only simulation can follow a given network of contacts"
-    if left_out := if_mixed.leaves_out(scenario):
-        return f"the theory of random mixing leaves out {_first_in_words(left_out[0])}"
-    return None
+    solver, opening = if_mixed, "the theory of random mixing leaves out"
+    if scenario.contacts.kind == "partnerships":
+        solver, opening = in_couples, "the theory of couples cannot follow"
+    if missing := solver.leaves_out(scenario):
+        return f"{opening} {_IN_WORDS.get(missing[0]) or plain_words(missing[0])}"
+    return "there are too many kinds of people for the theory of couples"
 
 
 def expectation(theory: Theory) -> Expectation:
@@ -62,14 +54,17 @@ def expectation(theory: Theory) -> Expectation:
         with suppress(Unsupported):
             r0 = float(theory.r0)
             if_mixed = float(theory.chance(BRANCHING.name))
-    reason = why_no_theory(scenario, BRANCHING)
-    if reason is None:
-        try:
-            if scenario.contacts.kind == "mixed":
-                theta = float(theory.chance(BRANCHING.name))
-                return Expectation(theta, "for people with no lasting partners", None, r0)
-            theta = float(theory.chance(PARTNERSHIP_BRANCHING.name))
-            return Expectation(theta, "for people in couples", if_mixed, r0)
-        except Unsupported as error:
-            reason = _first_in_words(str(error))
-    return Expectation(None, reason, if_mixed, r0)
+    # θ is for the values of time 0.
+    held = scenario.set({"changes": []}) if scenario.changes else scenario
+    solver = following(Need.CHANCE, held)[0]
+    if solver.is_random:
+        reason = why_no_theory(held, BRANCHING, PARTNERSHIP_BRANCHING)
+        return Expectation(None, reason, if_mixed, r0)
+    try:
+        theta = float(theory.chance(solver.name))
+    except Unsupported as error:
+        return Expectation(None, plain_words(error.problem), if_mixed, r0)
+    if not solver.follows_contacts:
+        return Expectation(theta, "for people with no lasting partners", None, r0)
+    about = "for people in couples" + ("" if held is scenario else ", if nothing changed")
+    return Expectation(theta, about, if_mixed, r0)

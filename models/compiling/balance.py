@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiled import CompiledModel, Period
 from ..declaration import Declaration
-from ..errors import Unsupported
+from ..errors import Caveat, Unsupported
 from ..table import Array
 from ..theory.equilibria import infection_free
 
@@ -49,13 +49,17 @@ def _occasions(compiled: CompiledModel) -> Iterator[tuple[str, Period, Array]]:
     yield "once the strata have settled to their steady sizes", first, settled
 
 
-def balance_warnings(model: Declaration, compiled: CompiledModel) -> list[str]:
+def balance_warnings(model: Declaration, compiled: CompiledModel) -> list[Caveat]:
     if not compiled.mixes_by_strata:
         return []
     for when, period, state in _occasions(compiled):
         if fault := _imbalance(model, period, state):
             return [
-                f"Partnerships do not balance {when}: {fault}. The rates are used as given. "
-                "To balance them, change the shares, `partners` or `mixing` in [strata]."
+                Caveat(
+                    "unbalanced-partnerships",
+                    f"Partnerships do not balance {when}: {fault}. The rates are used as given. "
+                    "To balance them, change the shares, `partners` or `mixing` in [strata].",
+                    "strata",
+                )
             ]
     return []

@@ -46,6 +46,13 @@ class UnreadTime(InputError):
         self.cell = cell
 
 
+class UnlikeTheFirst(UnreadTime):
+    """A cell such as a total or a footnote, in a column whose first cell is a time."""
+
+    def __init__(self, cell: str, kind: str) -> None:
+        super().__init__(cell, f"{kind}, as the first time is")
+
+
 def full_year(text: str) -> int:
     first = _FIRST_YEAR_OF_TWO_DIGITS
     return int(text) if len(text) == 4 else first + (int(text) - first) % 100

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.errors import InputError, shorten
 from ...models.table import Array
-from .dates import MONTH, UnreadTime, full_year, is_date, month_number, read_dates
+from .dates import MONTH, UnlikeTheFirst, UnreadTime, full_year, is_date, month_number, read_dates
 from .weeks import ISO, MMWR, WEEK_FORMATS, WEEK_NAMES, dated_weeks
 
 FINANCIAL, YEARS = "financial years", "years"
@@ -87,7 +87,7 @@ def _all(cells: Sequence[str], forms: Sequence[re.Pattern[str]], kind: str) -> l
     found = []
     for cell in cells:
         if (parts := _match(cell, forms)) is None:
-            raise UnreadTime(cell, f"{kind}, as the first time is")
+            raise UnlikeTheFirst(cell, kind)
         found.append(parts)
     return found
 
@@ -172,7 +172,7 @@ def _ranges(cells: Sequence[str], time_format: str | None) -> Times:
     halves = [_RANGE.split(cell) for cell in cells]
     for cell, pair in zip(cells, halves, strict=True):
         if len(pair) != 2 or not all(map(is_date, pair)):
-            raise UnreadTime(cell, "a range of dates, as the first time is")
+            raise UnlikeTheFirst(cell, "a range of dates")
     days = as_dates(read_dates([half for pair in halves for half in pair], time_format, False))
     return Times("periods", days[::2], days[1::2] + DAY)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ...models.errors import InputError, shorten
 from ...models.networks.column_roles import normal
-from .dates import UnreadTime, is_clock, is_date, order_shown
+from .dates import UnlikeTheFirst, UnreadTime, is_clock, is_date, order_shown
 from .grid import Column, matches, pc, text_of, texts_to_arrow, to_numpy
 from .headers import Role
 from .number_style import FOOTNOTE_MARK, NumberStyle
@@ -165,7 +165,7 @@ def read_times(
         holding = [place for place, cell in enumerate(cells) if error.cell in cell]
         place = cells.index(error.cell) if error.cell in cells else holding[0]
         problem = error.problem
-        if problem.endswith("as the first time is") and not part and sheet.header:
+        if isinstance(error, UnlikeTheFirst) and not part and sheet.header:
             rule = f"{sheet.heading(sheet.index(role))}!={cells[place]}"
             problem += f"; to leave it out, set `exclude`, or in a fit --where {shlex.quote(rule)}"
         raise InputError(f"line {sheet.line(np.argmax(rows == place))}: {problem}") from None

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....models.errors import Caveat
 from ....models.table import CONSTANT
 from ....models.theory.infection_paths import transmissions
 from ....models.theory.meanfield import shares
@@ -16,37 +17,57 @@ _LONG_DELAY = 1
 _LONG_RETEST = 3
 
 
-def _partnership_warnings(scenario: Scenario) -> list[str]:
-    found: list[str] = []
+def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
+    found: list[Caveat] = []
     period = scenario.compiled.periods[0]
     table, sides = period.table, scenario.compiled.sides
     if period.pairing.casual == 1:
         if not np.isnan(table.per_partner).all():
-            found.append("With casual = 1 every contact is one-off, so per_partner has no effect.")
+            found.append(
+                Caveat(
+                    "only-one-off",
+                    "With casual = 1 every contact is one-off, so per_partner has no effect.",
+                    "per_partner",
+                )
+            )
         if not np.isnan(table.per_act).all():
             found.append(
-                "With casual = 1 every contact is one-off, so per_act and per_contact have no "
-                "effect."
+                Caveat(
+                    "only-one-off",
+                    "With casual = 1 every contact is one-off, so per_act and per_contact have no "
+                    "effect.",
+                    "per_act",
+                )
             )
         return found
     forming = [
         kind.form for now in scenario.compiled.agents.features for kind in now.partnerships.values()
     ]
     if not (any(forming) or scenario.contacts.given) and len(table.contacts):
-        found.append("With form = 0 agents have no partners, so only casual contacts happen.")
+        found.append(
+            Caveat(
+                "no-partners",
+                "With form = 0 agents have no partners, so only casual contacts happen.",
+                "contacts.form",
+            )
+        )
     same_side = sides[table.source[table.contacts], None] == sides
     opposite = scenario.contacts.between and not (
         scenario.contacts.same_sex or scenario.compiled.agents.network
     )
     if opposite and (table.weights * same_side).any():
         found.append(
-            "Some contact events act within one of the groups in contacts.between. Agents have no "
-            "partners there, so only the casual share of those contacts happens."
+            Caveat(
+                "contacts-within-side",
+                "Some contact events act within one of the groups in contacts.between. Agents have "
+                "no partners there, so only the casual share of those contacts happens.",
+                "contacts.between",
+            )
         )
     return found
 
 
-def _out_of_reach(scenario: Scenario) -> Iterator[str]:
+def _out_of_reach(scenario: Scenario) -> Iterator[Caveat]:
     """Dates and waits that are likely to be in the wrong unit, or to be ages."""
     now, until = scenario.compiled.agents.features[0], scenario.times[-1]
     start = scenario.compiled.start
@@ -56,9 +77,17 @@ def _out_of_reach(scenario: Scenario) -> Iterator[str]:
     for programme in now.screening + now.education:
         name = f"The programme {programme.name!r}" if programme.name else "A programme"
         if max(programme.start, min(programme.at, default=0)) > until:
-            yield f"{name} starts after the run has ended; dates are years from time 0."
+            yield Caveat(
+                "late-programme",
+                f"{name} starts after the run has ended; dates are years from time 0.",
+                programme.name,
+            )
         if fixed_stay and programme.min_age - now.people.entry_age >= stay * (1 - 1e-9):
-            yield f"{name} aims at ages by which people have left."
+            yield Caveat(
+                "ages-out-of-reach",
+                f"{name} aims at ages by which people have left.",
+                programme.name,
+            )
     waits = {
         "people.debut": (now.people.debut, stay),
         "testing.delay": (now.testing.delay, _LONG_DELAY),
@@ -67,7 +96,9 @@ def _out_of_reach(scenario: Scenario) -> Iterator[str]:
     }
     for key, (wait, most) in waits.items():
         if wait and wait.mean >= most:
-            yield f"{key} is a wait of {wait.mean:g} years. Is that meant?"
+            yield Caveat(
+                "long-wait", f"{key} is a wait of {wait.mean:g} years. Is that meant?", key
+            )
 
 
 def _about_ends(scenario: Scenario) -> Findings:
@@ -75,36 +106,60 @@ def _about_ends(scenario: Scenario) -> Findings:
     found = Findings()
     if scenario.has_spells:
         if over := int(np.sum(scenario.compiled.agents.spell_end_years < 0)):
-            found.notes.append(f"{over:,} spell(s) end before time 0, and are left out.")
+            found.note(
+                "past-spells",
+                f"{over:,} spell(s) end before time 0, and are left out.",
+                "contacts",
+            )
     elif scenario.contacts.graph.until is not None:
-        found.warnings.append(
+        found.warn(
+            "unused-ends",
             "The contacts have ends, but with `per_contact` each acts once, at its start. For "
-            "a hazard from start to end, give `per_partner` or `per_act` instead."
+            "a hazard from start to end, give `per_partner` or `per_act` instead.",
+            "contacts",
         )
     return found
 
 
-def _late_contacts(scenario: Scenario) -> Iterator[str]:
+def _late_contacts(scenario: Scenario) -> Iterator[Caveat]:
     years = scenario.compiled.agents.contact_years
     if late := int(np.sum(years > scenario.times[-1] * (1 + 1e-12))):
-        yield (
+        yield Caveat(
+            "late-contacts",
             f"{late:,} of {len(years):,} contacts come after run.until; the last is at "
-            f"{years[-1]:.4g} years."
+            f"{years[-1]:.4g} years.",
+            "contacts",
         )
 
 
-def _limited_effects(scenario: Scenario) -> Iterator[str]:
+def _limited_effects(scenario: Scenario) -> Iterator[Caveat]:
     """Features that reach fewer contacts, or more, than their names suggest."""
     table = scenario.compiled.table
     one_off = any(period.pairing.casual > 0 for period in scenario.compiled.periods)
     if one_off and len(scenario.compiled.agents.levels.level) > 1:
-        yield "One-off contacts are made at random, whatever people's activity."
+        yield Caveat(
+            "one-off-at-random",
+            "One-off contacts are made at random, whatever people's activity.",
+            "activity",
+        )
     if scenario.contacts.given and any(change.partners != 1 for change in scenario.behaviour):
-        yield "The network is given, so behaviour cannot change its `partners`."
+        yield Caveat(
+            "fixed-partners",
+            "The network is given, so behaviour cannot change its `partners`.",
+            "behaviour",
+        )
     if (scenario.condoms or scenario.behaviour) and not table.new_infections[table.contacts].all():
-        yield "Condoms and behaviour act on every contact event, infectious or not."
+        yield Caveat(
+            "condoms-on-all-contacts",
+            "Condoms and behaviour act on every contact event, infectious or not.",
+            "condoms",
+        )
     if scenario.notification and one_off:
-        yield "Notification cannot reach one-off or well-mixed contacts."
+        yield Caveat(
+            "unreachable-contacts",
+            "Notification cannot reach one-off or well-mixed contacts.",
+            "notification",
+        )
 
 
 def _rates_that_vary(scenario: Scenario) -> Findings:
@@ -113,10 +168,12 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
     has_partners = scenario.contacts.kind != "mixed"
     rows = transmissions(table)
     for name in dict.fromkeys(table.names[row] for row in rows[~table.is_contact[rows]]):
-        message = (
+        message = Caveat(
+            "no-infector",
             f"The event {name!r} has no `by`, so in `agents` it has no infector, follows no "
             "partnerships, and takes no account of condoms or behaviour. For those, name the "
-            "infectious compartments in `by`, and leave their share of N out of the rate."
+            "infectious compartments in `by`, and leave their share of N out of the rate.",
+            name,
         )
         matters = has_partners or scenario.condoms or scenario.behaviour
         (found.warnings if matters else found.notes).append(message)
@@ -124,14 +181,18 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
     steady = given & (table.partner_formula == CONSTANT)
     for row in np.flatnonzero(steady & (table.rate_formula != CONSTANT) & has_partners):
         if table.formulas[table.rate_formula[row]].uses_time:
-            found.warnings.append(
+            found.warn(
+                "steady-partner-rate",
                 f"The `rate` of {table.names[row]!r} varies with time, but its `per_partner` or "
-                "`per_act` does not, so in `agents` only one-off contacts vary."
+                "`per_act` does not, so in `agents` only one-off contacts vary.",
+                table.names[row],
             )
             break
     if table.moves and scenario.compiled.agents_only:
-        found.notes.append(
-            "A move takes people by compartment alone, whatever their age, activity or partners."
+        found.note(
+            "move-by-compartment",
+            "A move takes people by compartment alone, whatever their age, activity or partners.",
+            "changes",
         )
     return found
 
@@ -150,7 +211,9 @@ def agent_caveats(scenario: Scenario) -> Findings:
     found.warnings += _out_of_reach(scenario)
     acted_on = {change.when for change in scenario.behaviour}
     if scenario.education and "educated" not in acted_on:
-        found.warnings.append(
-            '[[education]] has no effect without a [[behaviour]] when "educated".'
+        found.warn(
+            "idle-education",
+            '[[education]] has no effect without a [[behaviour]] when "educated".',
+            "education",
         )
     return found

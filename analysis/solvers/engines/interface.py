@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from ....abm.output import Output
 from ....abm.run_spec import Parting, RunSpec, trajectory_spec
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....models.features import CONTACTS as CONTACTS
 from ....models.features import WELL_MIXED, Feature, Kind, left_out
 from ....models.table import Array
@@ -135,7 +135,7 @@ class Solver:
         """Its own threshold and equilibria, if they are not those of random mixing."""
         return Findings()
 
-    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[str]:
+    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[Caveat]:
         """For an infection that should last: whether it sank too low to be followed."""
         return []
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....abm.output import Columns, Output
 from ....abm.run_spec import Parting, carried_over
+from ....models.errors import Caveat
 from ....models.table import Array
 from ....models.trajectory import Resumed
 from ....scenarios.scenario import Scenario
@@ -68,7 +69,7 @@ class Limit(Solver):
             solved.by_group = _without_spread(mean) | {"defined": np.isfinite(mean).astype(float)}
         return solved
 
-    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[str]:
+    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[Caveat]:
         """An ODE cannot time a return from below the smallest number that it follows."""
         mean = solved.by_name(scenario, "mean")
         counts = np.array([mean[name] for name in scenario.compartments])
@@ -76,8 +77,12 @@ class Limit(Solver):
         if cases[0] == 0 or cases.min() > _DEEP_TROUGH:
             return []
         return [
-            f"In the ODE, infection falls below {_DEEP_TROUGH:.0e} people. Any later wave may be "
-            "missed or mistimed, and a real infection would have died out."
+            Caveat(
+                "deep-trough",
+                f"In the ODE, infection falls below {_DEEP_TROUGH:.0e} people. Any later wave may "
+                "be missed or mistimed, and a real infection would have died out.",
+                self.name,
+            )
         ]
 
     def final_outcomes(self, scenario: Scenario) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from ....models.errors import located
+from ....models.errors import Caveat, located
 from ....models.language.expressions import Kind, measure
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike
@@ -16,9 +16,8 @@ from ...execution.job import Job, Options, Piece, Task, batches
 from ...execution.workload import Work, at_points
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for
-from ...solvers.choice import on_one_engine, with_rules
-from ...solvers.engines.counts import COUNTS
-from ...solvers.engines.interface import Solver
+from ...solvers.choice import choose_engine, resolved, with_rules
+from ...solvers.engines.interface import Need, Solver
 from ...stats.intervals import mean_interval
 from ...stats.running import Comoments, Moments
 from ...stats.sampling import drawn
@@ -130,11 +129,15 @@ def _has_qalys(scenario: Scenario) -> bool:
 
 def _never_counted(
     scenario: Scenario, engine: str, names: list[str], moments: Comoments
-) -> list[str]:
+) -> list[Caveat]:
     by_measure = moments.mean.reshape(-1, len(names)).T
     seen = {name: means.any() for name, means in zip(names, by_measure, strict=True)}
     return [
-        f"economics.{key} has {name!r}, but `{engine}` counted none."
+        Caveat(
+            "never-counted",
+            f"economics.{key} has {name!r}, but `{engine}` counted none.",
+            f"economics.{key}",
+        )
         for key in ("costs", "qalys_lost")
         for name in getattr(scenario.economics, key)
         if not seen.get(name, True)
@@ -147,25 +150,33 @@ def _caveats(
     found = Findings()
     dates = [None, *(dates_of(scenario) or [None] * len(arms))[1:]]
     for one, arm, date in zip(arms, scenario.arms, dates, strict=True):
-        found.add(caveats_for(one, [engine], arm.set, since=date))
-    # A comparison reports no R0.
-    found.notes = [note for note in found.notes if not note.startswith("R0")]
+        found.add(caveats_for(one, [engine], arm.set, since=date, gives_r0=False))
     if scenario.origin.epidemic and dates_of(scenario):
-        found.warnings.append(
+        found.warn(
+            "rules-made-once",
             "The arms share a history, so your model is made with the first arm's values in each. "
-            "Only what it reads from `values()` as it steps can differ between them."
+            "Only what it reads from `values()` as it steps can differ between them.",
         )
     if samples and samples > KEPT:
-        found.notes.append(f"Rows across draws come from the first {KEPT:,}; the rest use all.")
+        found.note(
+            "first-draws-only",
+            f"Rows across draws come from the first {KEPT:,}; the rest use all.",
+        )
     if (scenario.uncertainty or scenario.draws) and not samples:
-        unused = "[draws]" if scenario.draws else "[uncertainty]"
-        found.notes.append(f"{unused} is not used; ask for --samples to carry it through.")
+        unused = "draws" if scenario.draws else "uncertainty"
+        found.note(
+            "unused-draws",
+            f"[{unused}] is not used; ask for --samples to carry it through.",
+            unused,
+        )
     arms_cost = any(arm.cost or arm.yearly_cost for arm in scenario.arms)
     has_costs = bool(scenario.economics.costs) or arms_cost
     if has_costs != _has_qalys(scenario):
-        found.warnings.append(
+        found.warn(
+            "no-cost-effectiveness",
             "Cost-effectiveness needs both costs and QALYs; see the `totals` table for either "
-            "alone."
+            "alone.",
+            "economics",
         )
     return found
 
@@ -227,14 +238,12 @@ def compare(
     >>> result.table.measure[0], round(result.table.estimate[0], -2).item()
     ('infections averted', 8600.0)
     """
-    scenario, solver = on_one_engine(
-        with_rules(scenario, model),
-        engines,
-        runs,
-        seed,
-        is_able=lambda solver: solver.gives_output,
-        usual=COUNTS,
+    scenario = with_rules(scenario, model)
+    variants = map(scenario.in_arm, scenario.arms)
+    solver = choose_engine(
+        scenario, Need.TOTALS, engines, variants=variants, unless_named=Need.RUNS
     )
+    scenario = resolved(scenario, [solver.name], runs, seed)
     if samples is None and scenario.draws:
         samples = _USUAL_SAMPLES
         scenario = scenario.with_run({"runs": runs or _USUAL_RUNS_A_DRAW})
@@ -259,7 +268,10 @@ def compare(
         if groups := shared_groups(arms):
             found.tables["by_group"] = group_table(scenario, groups, sums.by_group)
         elif scenario.result_groups.main:
-            found.notes.append("The arms share no levels, or too many, to give outcomes by level.")
+            found.note(
+                "no-shared-levels",
+                "The arms share no levels, or too many, to give outcomes by level.",
+            )
         twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
         settle_blanks(found, twins, sums.moments.runs)
         found.warnings += _never_counted(scenario, solver.name, names, sums.moments)

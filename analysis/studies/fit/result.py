@@ -83,6 +83,8 @@ class Fit(Result):
             f"the log-likelihood is {summary['log_likelihood']:.2f}. Intervals allow for sampling "
             "in the data, and not for chance in the epidemic or for a wrong model."
         )
+        if parts := SOLVERS[self._engine].leaves_out(self.studied):
+            text += f" It leaves out {listed(parts)}."
         charts = [figures.over_data(self), *figures.posteriors(self)]
         return [Section("Fit", [text + self._where_saved()], shown, charts)]
 

@@ -23,12 +23,9 @@ from ...extras import extra
 from ...results.formatting import listed
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for, findings_from
-from ...solvers.choice import resolved
-from ...solvers.engines.agents import AGENTS
-from ...solvers.engines.in_couples import PARTNERSHIP_ODE
-from ...solvers.engines.interface import Solver
-from ...solvers.engines.ode import ODE
-from ...solvers.engines.registry import LIMITS, SOLVERS
+from ...solvers.choice import choose_engine, resolved
+from ...solvers.engines.interface import Need, Solver
+from ...solvers.engines.registry import LIMITS
 from ...solvers.grids.grid import points_of
 from . import checks, posterior
 from .bayes import history_matching, verdicts
@@ -46,21 +43,6 @@ _MOST_STEPS, _FEWEST_STEPS = 100_000, 20
 _FEWEST_DRAWS, _MOST_DRAWS = 50, 100_000
 _DRAWS, _COSTLY_DRAWS = 1000, 300
 _EXTREMES = np.array([0.0001, 0.9999])  # of a prior, at which the scenario is tried
-
-
-def _solver(scenario: Scenario, engines: Sequence[str] | None) -> Solver:
-    """Unless told, the ODE. For targets, or with no rates, it is one that leaves nothing out."""
-    if engines is None:
-        if scenario.aims and ODE.leaves_out(scenario):
-            return AGENTS
-        if scenario.compiled.has_rates:
-            return ODE
-        return AGENTS if PARTNERSHIP_ODE.obstacle_if_unasked(scenario) else PARTNERSHIP_ODE
-    able = [name for name, solver in SOLVERS.items() if solver.gives_output]
-    engine, *others = scenario.with_run({"engines": engines}).run.engines
-    if others or engine not in able:
-        raise InputError(f"this study takes one of {', '.join(able)}", "engines")
-    return SOLVERS[engine]
 
 
 def _read(
@@ -133,9 +115,10 @@ def _by_maximum(job: Job, scenario: Scenario, estimator: Estimator, steps: int) 
     found = checks.findings(estimator, best, ends)
     if several:
         also = " The posterior covers only the best; narrow the ranges." if steps else ""
-        found.warnings.append(
+        found.warn(
+            "several-peaks",
             "Separate sets of parameters fit about as well. The profile intervals span them "
-            f"all.{also}"
+            f"all.{also}",
         )
     found.summary["posterior"] = None
     if steps:
@@ -184,12 +167,18 @@ def _assumed(scenario: Scenario, names: Sequence[str]) -> Findings:
     found = Findings()
     targets = zip(scenario.aims, scenario.targets, strict=True)
     if bare := [repr(aim.name) for aim, target in targets if target.low is None]:
-        found.notes.append(
+        found.note(
+            "assumed-interval",
             "With no `low` and `high`, the 95% interval is taken as 10% to each side of the "
-            f"value, which is illustrative, for {listed(bare)}."
+            f"value, which is illustrative, for {listed(bare)}.",
+            "targets",
         )
     if held := [name for name in scenario.draws if name not in names]:
-        found.notes.append(f"The earlier [draws] are dropped, and {listed(held)} held as given.")
+        found.note(
+            "dropped-draws",
+            f"The earlier [draws] are dropped, and {listed(held)} held as given.",
+            "draws",
+        )
     return found
 
 
@@ -227,7 +216,7 @@ def fit(
     1.0
     """
     scenario = resolved(scenario, None, None, seed)
-    solver, ranges = _solver(scenario, engines), _ranges(parameters or {})
+    solver, ranges = choose_engine(scenario, Need.TOTALS, engines), _ranges(parameters or {})
     steps = whole_number(steps, "steps", 0, _MOST_STEPS)
     draws = draws if draws is None else whole_number(draws, "draws", _FEWEST_DRAWS, _MOST_DRAWS)
     runs = runs if runs is None else whole_number(runs, "runs", 1, limits.RUNS)
@@ -236,8 +225,7 @@ def fit(
     sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
     if not sources and not scenario.aims:
         raise InputError("there is nothing to fit to; give a data file, or [[targets]]")
-    found = caveats_for(scenario, [solver.name], ranges or scenario.uncertainty)
-    found.notes = [note for note in found.notes if not note.startswith("R0")]
+    found = caveats_for(scenario, [solver.name], ranges or scenario.uncertainty, gives_r0=False)
     files = []
     for place, source in enumerate(sources):
         file, about_it = _read(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ....models.errors import Caveat
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job
 from ...results.figures.curves import TIME, Axis, lines
@@ -36,7 +37,14 @@ def findings(
         if solver.gives_output
     ]
     if not parts:
-        return Findings(notes=["None of these engines follows prevalence across draws."])
+        return Findings(
+            notes=[
+                Caveat(
+                    "no-bands-across-draws",
+                    "None of these engines follows prevalence across draws.",
+                )
+            ]
+        )
     table = pd.concat(parts, ignore_index=True)
     at_end = table[table.time == scenario.times[-1]].drop(columns="time").to_dict("records")
     return Findings({KEY: {"samples": samples, "runs": each, "at_end": at_end}}, {KEY: table})

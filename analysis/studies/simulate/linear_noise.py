@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.compiled import in_stages
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....models.noise.deviations import SAFE_DEVIATIONS, Z90, Deviations, deviations
 from ....models.noise.jumps import rounding_covariance
 from ....models.schema.calendar import Calendar
@@ -94,7 +94,10 @@ def findings(scenario: Scenario, solved: Mapping[str, Trajectories]) -> Findings
     try:
         found = _deviations(scenario)
     except Unsupported as error:
-        note = f"There is no linear noise approximation of the spread around the ODE: {error}."
+        note = Caveat(
+            "no-linear-noise",
+            f"There is no linear noise approximation of the spread around the ODE: {error}.",
+        )
         return Findings({KEY: None}, notes=[note])
     table = _table(scenario, centre, found)
     return Findings({KEY: _summary(scenario, found)}, {KEY: table})

@@ -13,6 +13,7 @@ from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...solvers.caveats import date_text
 from ...solvers.engines.agents import AGENTS
+from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS
 from ...solvers.gaps import STEPS_IN_PREVALENCE, Figure, gaps_between
@@ -132,8 +133,6 @@ class Simulation(Result):
             f"{percent(agents['prevalence']['mean'][-1])}, over {counted(agents['runs'], 'run')} "
             f"(seed {self.summary['seed']})."
         )
-        if self.summary["r0"] is not None:
-            text += f" The equilibria and the well-mixed engines leave out {listed(parts)}."
         return [text]
 
     def _in_couples(self) -> list[str]:
@@ -171,9 +170,11 @@ class Simulation(Result):
         if r0 is not None:
             two = f" ({number(r0**2)} over two generations)" if scenario.contacts.between else ""
             size = f"R0 is {number(r0)} per generation{two}"
+            if parts := BRANCHING.leaves_out(scenario):
+                size = f"in a model that leaves out {listed(parts)}, {size}"
             if scenario.compiled.table.uses_time:
                 text.append(
-                    f"Some rates depend on time, so the infection need not settle. {size}; the "
+                    f"Some rates depend on time, so the infection need not settle: {size}; the "
                     "notes say which rates that is for."
                 )
             else:

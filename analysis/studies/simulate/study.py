@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....models.table import Array
 from ....models.theory.long_run import occupied
 from ....scenarios.files import ScenarioLike
@@ -82,12 +82,13 @@ def _tables(scenario: Scenario, solved: Mapping[str, Trajectories]) -> dict[str,
     return tables
 
 
-def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
+def _engine_summary(scenario: Scenario, engine: str, found: Trajectories) -> dict[str, Any]:
     mean, sd = found.by_name(scenario, "mean"), found.by_name(scenario, "sd")
     has_spread = found.runs is not None or not np.isnan(found.statistics["sd"]).all()
     return {
         "mean": {name: mean[name] for name in scenario.compartments},
         "sd": {name: sd[name] for name in scenario.compartments} if has_spread else None,
+        "leaves_out": SOLVERS[engine].leaves_out(scenario),
         "runs": found.runs,
         "events": found.events,
         "seconds": found.seconds,
@@ -97,7 +98,7 @@ def _engine_summary(scenario: Scenario, found: Trajectories) -> dict[str, Any]:
     }
 
 
-def _absent_strains(scenario: Scenario) -> list[str]:
+def _absent_strains(scenario: Scenario) -> list[Caveat]:
     table = scenario.compiled.table
     absent = table.infected & ~occupied(table, scenario.compiled.start > 0)
     if not absent.any():
@@ -106,32 +107,38 @@ def _absent_strains(scenario: Scenario) -> list[str]:
     way_in = "only a move could bring anyone" if table.moves else "nobody can enter"
     shown = listed(names if len(names) <= _NAMES_SHOWN else [*names[: _NAMES_SHOWN - 1], "others"])
     return [
-        f"Nobody is in {shown} at time 0, and {way_in}. R0 allows for such cases, but "
-        "the endemic state is the one reached without them; put some in [initial] to include them."
+        Caveat(
+            "absent-strain",
+            f"Nobody is in {shown} at time 0, and {way_in}. R0 allows for such cases, but the "
+            "endemic state is the one reached without them; put some in [initial] to include them.",
+        )
     ]
 
 
 def _steady_states(scenario: Scenario, solved: Mapping[str, Trajectories]) -> Findings:
-    found = Findings({"r0": None, "endemic_prevalence": None})
+    found = Findings()
     try:
         steady = equilibria(scenario)
     except Unsupported as error:
-        found.notes.append(f"There is no R0 or equilibrium: {error}.")
+        found.note("no-equilibrium", f"There is no R0 or equilibrium: {error}.", "r0")
         return found
     found.summary = {"r0": steady.r0, "endemic_prevalence": steady.endemic_prevalence}
     found.tables["equilibria"] = steady.table
+    if parts := ODE.leaves_out(scenario):
+        found.summary["equilibria_leave_out"] = parts
+        found.tables["equilibria"] = steady.table.assign(leaves_out=", ".join(parts))
     if scenario.compiled.table.uses_time and steady.note:
         found.summary["endemic_prevalence"] = None
-        found.notes.append(steady.note)
+        found.note("rates-held-still", steady.note, "r0")
     if steady.r0 == float("inf"):
-        found.notes.append("R0 is infinite, since some cases never stop transmitting.")
+        found.note("infinite-r0", "R0 is infinite, since some cases never stop transmitting.", "r0")
     found.notes += _absent_strains(scenario)
     may_return = steady.endemic or steady.unsettled or scenario.compiled.table.uses_time
     if may_return and not scenario.changes:
         for engine, trajectories in solved.items():
             found.warnings += SOLVERS[engine].trough_warnings(scenario, trajectories)
     if steady.unsettled:
-        found.notes.append(f"Under the starting parameters, {steady.unsettled}.")
+        found.note("unsettled", f"Under the starting parameters, {steady.unsettled}.")
     return found
 
 
@@ -146,25 +153,36 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     limit = PARTNERSHIP_ODE if all(solver.follows_contacts for solver in asked) else ODE
     solvers = [solver for solver in asked if solver.gives_trajectories] or [limit]
     engines = [solver.name for solver in solvers]
-    found = caveats_for(scenario, engines)
+    # Those of random mixing stand beside an engine that assumes it, or where they are right.
+    gives_r0 = not all(solver.follows_contacts for solver in solvers) or ODE.follows_all(scenario)
+    found = caveats_for(scenario, engines, gives_r0=gives_r0)
     if not all(solver.gives_trajectories for solver in asked):
-        found.notes.append(f"Branching gives no trajectories; these are from {', '.join(engines)}.")
+        found.note(
+            "no-trajectories",
+            f"Branching gives no trajectories; these are from {', '.join(engines)}.",
+        )
     solved = {}
     for solver in solvers:
         solved[solver.name] = own = trajectories_by(job, scenario, solver)
         if solver.is_random:
             found.notes += rounding_note(scenario)
             if own.band_runs < scenario.run.runs:
-                found.notes.append(
+                found.note(
+                    "first-runs-only",
                     f"Percentiles come from the first {own.band_runs:,} runs; means and standard "
-                    "deviations come from all."
+                    "deviations come from all.",
+                    solver.name,
                 )
             if own.by_group and group_band_runs(scenario) < own.band_runs:
-                found.notes.append(
-                    f"Percentiles by group come from the first {group_band_runs(scenario):,} runs."
+                found.note(
+                    "first-runs-only",
+                    f"Percentiles by group come from the first {group_band_runs(scenario):,} runs.",
+                    "by_group",
                 )
     found.tables = _tables(scenario, solved)
-    found.add(_steady_states(scenario, solved))
+    found.summary |= {"r0": None, "endemic_prevalence": None, "equilibria_leave_out": []}
+    if gives_r0:
+        found.add(_steady_states(scenario, solved))
     for solver in solvers:
         found.add(solver.steady_states(scenario))
     found.add(linear_noise.findings(scenario, solved))
@@ -172,7 +190,9 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     found.summary |= {
         "seed": scenario.run.seed,
         "times": scenario.times,
-        "engines": {engine: _engine_summary(scenario, own) for engine, own in solved.items()},
+        "engines": {
+            engine: _engine_summary(scenario, engine, own) for engine, own in solved.items()
+        },
     }
     if scenario.family:
         found.add(FAMILIES[scenario.family.key].findings(scenario))
