@@ -139,3 +139,8 @@ def assert_outcome(result, variable, expected, **group):
         rows = rows[rows[key] == value]
     mean, error = rows.iloc[-1][["mean", "se"]]
     assert abs(mean - expected) <= SIGMAS * error + 1e-9, (mean, expected, error)
+
+
+def codes(found):
+    """Those of a result's caveats, or of a list of them."""
+    return {caveat.code for caveat in getattr(found, "caveats", found)}

@@ -1,14 +1,19 @@
 """Which solvers a study uses: those asked for, or else the cheapest that follows everything."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from ...models.errors import InputError
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
+from ...scenarios.study_keys import Distribution
 from .engines.agents import AGENTS
 from .engines.interface import CONTACTS, Need, Solver
 from .engines.registry import SOLVERS
+
+_NO_ROUND_NUMBER = np.array([0.618034])  # a quantile
 
 
 def with_rules(scenario: ScenarioLike, model: Callable[..., Any] | None) -> Scenario:
@@ -25,6 +30,15 @@ def resolved(
         engines = scenario.settings.engines
     given = {"engines": engines, "runs": runs, "seed": seed}
     return scenario.with_run({key: value for key, value in given.items() if value is not None})
+
+
+def drawn_once(scenario: Scenario, laws: Mapping[str, Distribution]) -> list[Scenario]:
+    """A variant with what a draw may bring in, such as a delay that is 0 in the scenario itself."""
+    point = {name: float(law.quantiles(_NO_ROUND_NUMBER)[0]) for name, law in laws.items()}
+    try:
+        return [scenario.set(point)]
+    except InputError:  # the study reports that, in its own terms
+        return []
 
 
 def following(need: Need, *scenarios: Scenario) -> list[Solver]:

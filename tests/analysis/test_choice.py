@@ -3,12 +3,15 @@
 import pickle
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 
+from fadeout.analysis import compare, fit, simulate, trace
 from fadeout.analysis.solvers.choice import choose_engine
 from fadeout.analysis.solvers.engines.interface import Need
 from fadeout.models import Caveat, InputError
-from tests.support import fixed, on_graph, pairs, sis
+from support import codes, fixed, on_graph, pairs, sis
 
 SCREENED = {"screening": [{"rate": 1}]}
 SHAPED = {"events.recovery.rate": None, "events.recovery.duration": fixed(1)}
@@ -51,6 +54,50 @@ def test_a_named_engine_is_used_if_it_can_answer():
     assert choose_engine(sis(run={"engines": "branching"}), Need.PATH).name == "ode"
     with pytest.raises(InputError, match="this study takes one of"):
         choose_engine(couples, Need.PATH, ["branching"])
+
+
+def test_a_fit_follows_partnerships():
+    """The data are those of the couples' own equations, so the estimate is the truth."""
+    couples = sis(5, contacts=pairs(), run={"until": 3, "every": 1})
+    prevalence = simulate(couples, engines=["partnership_ode"]).series().partnership_ode[1:]
+    data = pd.DataFrame({"time": [1, 2, 3], "positive": np.round(1e5 * prevalence), "tested": 1e5})
+    result = fit(couples.set(beta=2), data, {"beta": (1, 9)})
+    assert result.summary["parameters"]["beta"]["estimate"] == pytest.approx(5, rel=1e-3)
+    assert not codes(result) & {"random-mixing", "left-out"}
+    assert "random-mixing" in codes(fit(couples, data, {"beta": (1, 9)}, engines=["ode"]))
+
+
+SURVEY = pd.DataFrame({"time": [1], "positive": [10], "tested": [100]})
+DELAYED = {"screening": [{"rate": 1}], "testing": {"delay": 0}, "contacts": pairs()}
+OF_PARTNERS = {"contacts": pairs(), "targets": [{"outcome": "partners", "value": 2}]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "ranges"),
+    [(SCREENED, {}), (DELAYED, {"testing.delay": (0, 0.1)}), (OF_PARTNERS, {})],
+)
+def test_a_fit_turns_to_agents_for_what_only_they_have(keys, ranges, monkeypatch):
+    def stop(job, problem, solver, draws, runs):
+        raise LookupError(solver.name)
+
+    monkeypatch.setattr("fadeout.analysis.studies.fit.study._posterior", stop)
+    with pytest.raises(LookupError, match="agents"):
+        fit(sis(**keys), SURVEY, {"beta": (1, 9)} | ranges)
+
+
+def test_r0_of_a_simpler_model_is_labelled_and_only_beside_such_an_engine():
+    screened = sis(size=50, run={"until": 1, "runs": 2}, **SCREENED)
+    beside = simulate(screened, engines=["ode"])
+    assert beside.summary["equilibria_leave_out"] == ["[screening]"]
+    assert beside.summary["engines"]["ode"]["leaves_out"] == ["[screening]"]
+    assert set(beside.tables["equilibria"].leaves_out) == {"[screening]"}
+    assert "left-out" in codes(beside)
+    alone = simulate(screened, engines=["agents"])
+    assert (alone.summary["r0"], alone.summary["endemic_prevalence"]) == (None, None)
+    assert simulate(sis(size=50), engines=["agents"], runs=2).summary["r0"] == pytest.approx(3)
+    arms = {"arms": [{"name": "a"}, {"name": "b", "set": {"beta": 2}}]}
+    for result in (alone, trace(screened), compare(screened.set(arms | LATER))):
+        assert not [one for one in result.caveats if one.code == "left-out" or one.about == "r0"]
 
 
 def test_a_caveat_keeps_its_code_on_the_way_from_a_worker():

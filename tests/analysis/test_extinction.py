@@ -5,7 +5,7 @@ from fadeout.analysis import extinction, run
 from fadeout.analysis.solvers.extinction_runs import wilson
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios import Scenario, load
-from support import assert_estimate, event, sis
+from support import assert_estimate, codes, event, sis
 
 
 @pytest.mark.parametrize("successes", [0, 1, 17, 40])
@@ -30,8 +30,7 @@ def test_a_warning_says_when_taking_off_means_little(scenario):
 def test_the_school_needs_no_warning_and_says_what_was_left_out():
     result = extinction("school", runs=100)
     assert result.warnings == []
-    assert "mixes at random" in result.notes[0]
-    assert "parameters of time 0" in result.notes[1]
+    assert {"random-mixing", "values-of-time-0"} <= codes(result)
 
 
 def test_the_main_table_keeps_the_parameters_of_time_0():

@@ -27,6 +27,7 @@ class Need(Flag):
     PATH = auto()  # through time
     TOTALS = auto()  # running totals of events and person-years, and arms that share a history
     RUNS = auto()  # random ones
+    INDIVIDUALS = auto()  # with their ages, partners and care
 
 
 def features_of(scenario: Scenario) -> list[Feature]:
@@ -85,6 +86,7 @@ class Solver:
             Need.PATH: self.gives_trajectories,
             Need.TOTALS: self.gives_output,
             Need.RUNS: self.is_random,
+            Need.INDIVIDUALS: self.has_individuals,
         }
         return all(offers[part] for part in need)
 

@@ -16,7 +16,7 @@ from ...execution.job import Job, Options, Piece, Task, batches
 from ...execution.workload import Work, at_points
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for
-from ...solvers.choice import choose_engine, resolved, with_rules
+from ...solvers.choice import choose_engine, drawn_once, resolved, with_rules
 from ...solvers.engines.interface import Need, Solver
 from ...stats.intervals import mean_interval
 from ...stats.running import Comoments, Moments
@@ -239,7 +239,9 @@ def compare(
     ('infections averted', 8600.0)
     """
     scenario = with_rules(scenario, model)
-    variants = map(scenario.in_arm, scenario.arms)
+    variants = [scenario.in_arm(arm) for arm in scenario.arms]
+    if samples:
+        variants += drawn_once(scenario, scenario.uncertainty)
     solver = choose_engine(
         scenario, Need.TOTALS, engines, variants=variants, unless_named=Need.RUNS
     )

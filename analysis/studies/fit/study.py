@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ....models import limits
-from ....models.errors import InputError, located, require_known
+from ....models.errors import InputError, Unsupported, located, require_known
 from ....models.language.expressions import measure
 from ....models.language.spec import whole_number
 from ....scenarios.files import ScenarioLike
@@ -23,8 +23,9 @@ from ...extras import extra
 from ...results.formatting import listed
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for, findings_from
-from ...solvers.choice import choose_engine, resolved
+from ...solvers.choice import choose_engine, drawn_once, resolved
 from ...solvers.engines.interface import Need, Solver
+from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import LIMITS
 from ...solvers.grids.grid import points_of
 from . import checks, posterior
@@ -35,7 +36,7 @@ from .bayes.priors import Priors
 from .data_groups import DataGroups, denominator_findings
 from .likelihood import DISPERSION, DISPERSIONS, REPORTING, Likelihood, with_intervals
 from .maximum import Estimator
-from .readings import is_a_census
+from .readings import Readings, is_a_census, questions_in
 from .result import Fit
 from .search import best_peak
 
@@ -43,6 +44,31 @@ _MOST_STEPS, _FEWEST_STEPS = 100_000, 20
 _FEWEST_DRAWS, _MOST_DRAWS = 50, 100_000
 _DRAWS, _COSTLY_DRAWS = 1000, 300
 _EXTREMES = np.array([0.0001, 0.9999])  # of a prior, at which the scenario is tried
+
+
+def _solver(
+    scenario: Scenario,
+    engines: Sequence[str] | None,
+    ranges: Mapping[str, tuple[float, float]],
+    files: Sequence[DataFile],
+    event: str | None,
+) -> Solver:
+    """The default follows the scenario over the ranges, and has every figure that is fitted."""
+    questions = [aim.question for aim in scenario.aims]
+    questions += [one for file in files for one in questions_in(scenario, file.rows, event)]
+    need = Need.TOTALS
+    if not ODE.follows_all(scenario):  # otherwise `agents` has no more to give, so it is refused
+        try:
+            Readings(scenario, questions)
+        except Unsupported:
+            need |= Need.INDIVIDUALS
+    laws = {
+        name: Distribution(low=low, high=high)
+        for name, (low, high) in ranges.items()
+        if name not in (REPORTING, DISPERSION)
+    }
+    variants = drawn_once(scenario, laws or scenario.uncertainty)
+    return choose_engine(scenario, Need.TOTALS, engines, variants=variants, unless_named=need)
 
 
 def _read(
@@ -206,6 +232,7 @@ def fit(
     given as a `rate` with a `population`. Either may have a `group`: a level, a declared group, or
     a combination such as `female_high`. `layout` says how to read other files. Times are in years.
 
+    Unless `engines` names one, it takes the cheapest engine that follows the whole scenario.
     One file and ranges, on an ODE, give the maximum likelihood, to which `steps` of emcee add a
     posterior. All else gives so many `draws` from a posterior. `runs` is their number in all for
     `agents`, and that of the particles for `counts`.
@@ -216,7 +243,7 @@ def fit(
     1.0
     """
     scenario = resolved(scenario, None, None, seed)
-    solver, ranges = choose_engine(scenario, Need.TOTALS, engines), _ranges(parameters or {})
+    ranges = _ranges(parameters or {})
     steps = whole_number(steps, "steps", 0, _MOST_STEPS)
     draws = draws if draws is None else whole_number(draws, "draws", _FEWEST_DRAWS, _MOST_DRAWS)
     runs = runs if runs is None else whole_number(runs, "runs", 1, limits.RUNS)
@@ -225,14 +252,16 @@ def fit(
     sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
     if not sources and not scenario.aims:
         raise InputError("there is nothing to fit to; give a data file, or [[targets]]")
-    found = caveats_for(scenario, [solver.name], ranges or scenario.uncertainty, gives_r0=False)
-    files = []
+    files, about_data = [], Findings()
     for place, source in enumerate(sources):
         file, about_it = _read(
             scenario, source, place, _layout(scenario, layout or {}), length, event
         )
         files.append(file)
-        found.add(about_it)
+        about_data.add(about_it)
+    solver = _solver(scenario, engines, ranges, files, event)
+    found = caveats_for(scenario, [solver.name], ranges or scenario.uncertainty, gives_r0=False)
+    found.add(about_data)
     has_counts = any("count" in file.rows for file in files)
     if not has_counts and (event or reporting is not None):
         raise InputError("`event` and `reporting` are for counts, and these data are surveys")
