@@ -13,12 +13,12 @@ from .live_run import LiveRun
 
 
 def _entries(run: LiveRun) -> tuple[Array, Array]:
-    """The log, and whether each entry starts an infection."""
+    """The log, and how many infections each entry starts."""
     if run.log is None:
         raise InputError("this run keeps no log; start it with log=True")
     log = np.concatenate(run.log)
-    infected = np.append(run.model.compiled.table.infected, False)  # the last is for NONE
-    return log, infected[log["after"]] & ~infected[log["before"]]
+    carried = np.append(run.model.compiled.table.carried, 0)  # the last is for NONE
+    return log, np.maximum(carried[log["after"]] - carried[log["before"]], 0)
 
 
 def event_table(run: LiveRun) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def event_table(run: LiveRun) -> pd.DataFrame:
             "other": labels(log["identity"][:, 1]),
             "before": states[log["before"]],
             "after": states[log["after"]],
-            "infection": infections,
+            "infection": infections > 0,
         }
     )
 
@@ -46,16 +46,23 @@ def infection_table(run: LiveRun) -> pd.DataFrame:
     """A row for each infection. `episode` is 1 for a person's first, and so on."""
     log, infections = _entries(run)
     identities, states = run.first_cases
-    infected = run.model.compiled.table.infected
-    cases = [(0.0, identity, NONE, None) for identity in identities[infected[states]].tolist()]
-    for entry in log[infections]:
-        name = run.names[entry["what"]]
-        cases.append((float(entry["time"]), *entry["identity"].tolist(), name))
+    carried = np.append(run.model.compiled.table.carried, 0)
+    cases = [(0.0, one, NONE, None, 0) for one in np.repeat(identities, carried[states]).tolist()]
+    for entry, caught in zip(log[infections > 0], infections[infections > 0], strict=True):
+        name, had = run.names[entry["what"]], carried[entry["before"]]
+        time, people = float(entry["time"]), entry["identity"].tolist()
+        cases += [(time, *people, name, had + place) for place in range(caught)]
     rows = []
     episodes = Counter[int]()
-    for time, identity, source, name in cases:
-        infector = (run.label(source), episodes[source]) if episodes[source] else (None, None)
+    # For each person, the latest episode by each event since they were last free of infection.
+    present: dict[int, dict[str | None, int]] = {}
+    for time, identity, source, name, had in cases:
+        infector = None, None
+        if caught_by := present.get(source):  # of several, the one that was caught in the same way
+            episode = caught_by.get(name) or caught_by.get(None) or episodes[source]
+            infector = run.label(source), episode
         episodes[identity] += 1
+        present[identity] = (present.get(identity, {}) if had else {}) | {name: episodes[identity]}
         rows.append((time, run.label(identity), episodes[identity], *infector, name))
     columns = ["time", "person", "episode", "infector", "infector_episode", "event"]
     kinds = {"time": float, "episode": int, "infector_episode": "Int64"}

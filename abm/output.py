@@ -15,7 +15,7 @@ class Columns:
 
     First come the counts, then running totals of new infections and of each named event.
     Person-years in each compartment may follow, and then each stratum's outcomes and named events.
-    After the person-years and any strata may come new infections by the compartment entered.
+    After the person-years and any strata may come the running totals of `Table.entered`.
     """
 
     compartments: int
@@ -59,7 +59,7 @@ class Columns:
 
     @property
     def width(self) -> int:
-        return self.first_entered + (self.compartments if self.with_entered else 0)
+        return self.first_entered + (2 * self.compartments if self.with_entered else 0)
 
     @property
     def are_totals(self) -> Array:
@@ -105,7 +105,7 @@ class Output:
 
     @property
     def entered(self) -> Array:
-        """New infections, by the compartment that they entered."""
+        """New infections, in the columns of `Table.entered`."""
         return self.lines[..., self.columns.first_entered :]
 
     def from_first(self) -> "Output":
@@ -128,5 +128,5 @@ class Output:
         if columns.with_person_years:
             parts.append(stages.summed(self.person_years))
         if columns.with_entered:
-            parts.append(stages.summed(self.entered))
+            parts += map(stages.summed, np.split(self.entered, 2, axis=-1))
         return Output(np.concatenate(parts, axis=-1), columns)

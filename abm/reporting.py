@@ -23,20 +23,6 @@ class Ending(Record):
 
 
 @compiled
-def _report_entered(sampler: EventSampler, line: Numbers[float], first_column: int) -> None:
-    """Add up new infections by the compartment entered, as `Table.cases_into` does."""
-    for index in range(len(sampler.rows)):
-        row = sampler.rows[index]
-        cases, slot = row.new_infections, sampler.now.most_products - 1
-        while cases > 0:
-            product = sampler.products[index, slot]
-            if product >= 0 and sampler.compartments[product].infected:
-                line[first_column + product] += row.fired
-                cases -= 1
-            slot -= 1
-
-
-@compiled
 def report(
     sampler: EventSampler, state: AgentState | None, time: float, line: Numbers[float]
 ) -> None:
@@ -63,7 +49,9 @@ def report(
                     line[place] = state.tallies[stratum, column]
                     place += 1
     if len(line) > place:
-        _report_entered(sampler, line, place)
+        for index in range(len(sampler.entered)):
+            entered = sampler.entered[index]
+            line[place + entered.column] += entered.amount * sampler.rows[entered.row].fired
 
 
 @compiled

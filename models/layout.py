@@ -136,14 +136,39 @@ class Layout:
                 raise InputError(f"{base!r} is not split by {factor}, so it has no {name!r}")
         return Selection(base, named.levels)
 
-    def moved(self, source: int, name: str) -> int:
-        """The compartment that `name` leads to from `source`, with every other level kept."""
-        base, named = self.destination(name, source)
+    def moved(self, source: int, *names: str) -> int:
+        """The compartment that the names together lead to from `source`. Other levels are kept."""
+        wanted = {name: self.destination(name, source) for name in names}
+        given = {name: to.base for name, to in wanted.items() if self._names_a_compartment(name)}
+        base = next(iter(given.values()), self.part(source).base)
+        named = {factor: level for to in wanted.values() for factor, level in to.levels.items()}
+        agree = all(to.levels.items() <= named.items() for to in wanted.values())
+        if len(set(given.values())) > 1 or not agree or named.keys() - self.factors_of(base):
+            raise InputError(
+                f"{self.names[source]!r} is sent to {' and to '.join(map(repr, sorted(wanted)))}; "
+                "name the compartments more narrowly, so that the entries agree"
+            )
         levels = {**self.part(source).levels, **named}
         for factor in self.factors_of(base):
             if factor not in levels:
-                raise InputError(f"name the level of {factor} in {name!r} too")
+                raise InputError(f"name the level of {factor} in {min(given)!r} too")
         return self.place(base, {factor: levels[factor] for factor in self.factors_of(base)})
+
+    def _names_a_compartment(self, name: str) -> bool:
+        selection = self.selection(name)
+        return selection is not None and selection.base is not None
+
+    def most_alike(self, compartment: int, others: Iterable[int]) -> list[int]:
+        """Those of the others that have the fewest levels different from its own."""
+        levels = self.part(compartment).levels
+        differences = {
+            other: sum(
+                levels.get(key, level) != level for key, level in self.part(other).levels.items()
+            )
+            for other in others
+        }
+        fewest = min(differences.values(), default=0)
+        return sorted(other for other, count in differences.items() if count == fewest)
 
     def selection(self, name: str) -> Selection | None:
         """What a name says of the compartment and levels. A declared group is no selection."""

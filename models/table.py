@@ -98,6 +98,9 @@ class Table:
     formulas: tuple[Formula, ...]
     moves: tuple[DatedMove, ...]  # every period has them all, with its own amounts
     timers: tuple[Timer, ...] = ()  # likewise; `theory/stages` makes a table that needs none
+    # These are per compartment. With None, every case has one infection, and anyone may be present.
+    coinfection: Array | None = None  # how many infections its people have
+    populated: Array | None = None  # whether it holds anyone at time 0
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -186,19 +189,61 @@ class Table:
         return self.from_matrix @ self.infected > 0
 
     @cached_property
-    def new_infections(self) -> Array:
-        """How many cases each row creates. An infected person who stays infected is not new."""
-        stays = self.from_infected & ~self.replaces
-        return np.maximum(self.to_matrix @ self.infected - stays, 0).astype(np.int64)
+    def carried(self) -> Array:
+        """Per compartment: how many infections each of its people has."""
+        return self.infected.astype(np.int64) if self.coinfection is None else self.coinfection
+
+    def _gained(self, per_person: Array) -> Array:
+        kept = np.append(per_person, 0)[self.source] * ~self.replaces
+        return np.maximum(self.to_matrix @ per_person - kept, 0).astype(np.int64)
 
     @cached_property
-    def cases_into(self) -> Array:
-        """Row by compartment: where the `new_infections` are. They are the last cases it lists."""
-        found = np.zeros((len(self.names), len(self.compartments)))
+    def new_cases(self) -> Array:
+        """How many cases each row creates. An infected person who stays infected is not new."""
+        return self._gained(self.infected)
+
+    @cached_property
+    def new_infections(self) -> Array:
+        """As `new_cases`, but each infection counts, whatever else the person has."""
+        return self._gained(self.carried)
+
+    @cached_property
+    def entered(self) -> Array:
+        """Row by column: what `incidence_weights` needs to know of the `new_infections`.
+
+        The first half has them by compartment, among the last cases that the row lists. The second
+        has the people who catch them: 1 where they go, and -1 where a case leaves.
+        """
+        infections, people = np.zeros((2, len(self.names), len(self.compartments)))
         for row in np.flatnonzero(self.new_infections):
-            cases = [to for to in self.products[row] if to != OUTSIDE and self.infected[to]]
-            np.add.at(found[row], cases[-self.new_infections[row] :], 1)
-        return found
+            left = self.new_infections[row]
+            for to in self.products[row, ::-1]:
+                if left and to != OUTSIDE and self.infected[to]:
+                    caught = min(left, self.carried[to])
+                    infections[row, to] += caught
+                    people[row, to] += 1
+                    if caught < self.carried[to]:
+                        people[row, self.source[row]] -= 1
+                    left -= caught
+        return np.hstack([infections, people])
+
+    def is_an_infection(self, members: Array) -> bool:
+        """Whether a group of compartments is those who have one infection of several.
+
+        Cases then enter or leave it as they gain or lose an infection, but never leave by a gain.
+        """
+        inside, carried = np.append(members, False), np.append(self.carried, 0)
+        before, after = self.source, self.products[:, 0]
+        crosses = (inside[before] != inside[after]) & ~self.replaces
+        crosses &= (carried[before] > 0) & (carried[after] > 0)
+        gained = (carried[after] - carried[before]) * crosses
+        only_cases = self.infected[members].all()
+        return bool(only_cases and gained.any() and not inside[before[gained > 0]].any())
+
+    def incidence_weights(self, members: Array) -> Array:
+        """For `entered`. A group counts all that its people catch, but an infection only itself."""
+        halves = [0.0, 1.0] if self.is_an_infection(members) else [1.0, 0.0]
+        return np.outer(halves, members).ravel()
 
     @cached_property
     def event_names(self) -> tuple[str, ...]:

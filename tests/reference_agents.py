@@ -181,7 +181,7 @@ class Reference:
             if not person.active:
                 self.set_timer((person, "debut"), wait, partial(setattr, person, "active", True))
         self.keep_event_timers(person, years)
-        self.count_any_infection(person, was_infected=False)
+        self.count_any_infection(person, had=0)
         for programme in () if self.settling else self.programmes():
             if programme.get("on_entry"):
                 self.offer(programme, person)
@@ -194,12 +194,20 @@ class Reference:
         self.timers = {key: timer for key, timer in self.timers.items() if key[0] is not person}
 
     def move(self, person, state):
-        was_infected, person.state = self.is_infected(person), state
-        self.count_any_infection(person, was_infected)
+        had, person.state = self.infections_of(person), state
+        self.count_any_infection(person, had)
         self.keep_event_timers(person)
 
-    def count_any_infection(self, person, was_infected):
-        if self.is_infected(person) and not was_infected:
+    def infections_of(self, person):
+        """Here each of several infections is a group of compartments, all of them infected."""
+        infected = set(self.scenario["infected"])
+        groups = [
+            group for group in self.scenario.get("groups", {}).values() if set(group) <= infected
+        ]
+        return sum(person.state in group for group in groups) or int(self.is_infected(person))
+
+    def count_any_infection(self, person, had):
+        for _ in range(had, self.infections_of(person)):
             self.counted["incidence"] += 1
             self.counted["reinfections"] += person.had_infection
             person.had_infection = True
@@ -444,7 +452,23 @@ class Reference:
     def treat(self, person):
         self.counted["treatments"] += 1
         if self.is_infected(person) and not self.chance(self.testing.get("failure", 0)):
-            self.move(person, self.testing["cures"][person.state])
+            self.move(
+                person,
+                self.testing.get("cures", {}).get(person.state) or self.recovered(person.state),
+            )
+
+    def recovered(self, state):
+        """Where the model's own recovery leads, which is to be one compartment."""
+        ends, states = set(), [state]
+        for one in states:
+            for event in self.scenario["events"]:
+                if event.get("from") == one and "to" in event and "by" not in event:
+                    if event["to"] not in self.scenario["infected"]:
+                        ends.add(event["to"])
+                    elif event["to"] not in states:
+                        states.append(event["to"])
+        (end,) = ends
+        return end
 
     def notify_partners(self, person, steps):
         notification = self.scenario["notification"]

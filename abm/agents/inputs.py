@@ -73,6 +73,7 @@ class CompartmentRule(Record):
     end_row: Int32  # one past the last
     cure: Int32  # where treatment leads
     prevalent: Int32  # 1 if it counts towards prevalence
+    carried: Int32  # how many infections its people have
     infected: bool
     resident_strain: bool  # one that settles before time 0
     detected: bool  # by a test

@@ -25,11 +25,11 @@ def join_stratum(state: AgentState, person: int) -> None:
 
 
 @inlined
-def count_case(state: AgentState, person: int) -> None:
+def count_infections(state: AgentState, person: int, caught: int) -> None:
     occupant = state.by_compartment.items[person]
-    state.tallies[occupant.stratum, INCIDENCE] += 1
+    state.tallies[occupant.stratum, INCIDENCE] += caught
     # Hot loop: the flag is added as 0 or 1.
-    state.tallies[occupant.stratum, REINFECTIONS] += occupant.ever_infected
+    state.tallies[occupant.stratum, REINFECTIONS] += caught - 1 + occupant.ever_infected
     occupant.ever_infected = True
 
 

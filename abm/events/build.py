@@ -14,7 +14,16 @@ from ..kernel.sum_tree import leaf_count, make_tree
 from ..run_spec import RunSpec
 from .build_formulas import FormulaArrays, compartments_read, lay_out_formulas
 from .build_moves import lay_out_moves
-from .sampler import Action, CaseGroup, Compartment, EventSampler, Progress, Row, SeedingRoute
+from .sampler import (
+    Action,
+    CaseGroup,
+    Compartment,
+    Entered,
+    EventSampler,
+    Progress,
+    Row,
+    SeedingRoute,
+)
 
 _NEVER = 2**62  # a count that no run reaches
 _TUNING_COST = 16  # proposals, for each action, compartment and formula
@@ -39,6 +48,14 @@ def _rows(table: Table) -> Records[Row]:
     rows["replaces"] = table.replaces
     rows["changes_counts"] = table.changes_counts
     return rows
+
+
+def _entered(table: Table) -> Records[Entered]:
+    rows, columns = np.nonzero(table.entered)
+    entered = records(Entered, len(rows))
+    entered["row"], entered["column"] = rows, columns
+    entered["amount"] = table.entered[rows, columns]
+    return entered
 
 
 def _actions(spec: RunSpec, rates: Sequence[Array]) -> tuple[Array, Array, Array]:
@@ -152,6 +169,7 @@ def make_sampler(
         tree=tree,
         rows=rows,
         products=np.ascontiguousarray(table.products),
+        entered=_entered(table),
         actions=actions,
         strength=strength,
         period_starts=np.array([*(period.start for period in spec.periods), np.inf]),

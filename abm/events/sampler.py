@@ -102,6 +102,14 @@ class Row(Record):
     personal: bool  # and whether any trait does
 
 
+class Entered(Record):
+    """An entry of `Table.entered` that is not 0."""
+
+    row: int
+    column: int
+    amount: float
+
+
 class Action(Record):
     """What a person can set off: an own event, or a contact event in someone else.
 
@@ -186,6 +194,7 @@ class EventSampler(NamedTuple):
     tree: Numbers[float]  # each compartment's bound on its total rate
     rows: Records[Row]
     products: Numbers[int]  # by row: the person's own destination, then any births
+    entered: Records[Entered]
     actions: Records[Action]
     strength: Numbers[float]  # period by action: the rate, times the actor's weight for a contact
     period_starts: Numbers[float]

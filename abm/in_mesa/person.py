@@ -11,6 +11,7 @@ from ...models.errors import InputError, located, require_known
 from ...models.language.expressions import measure
 from ...models.language.spec import to_amount
 from ...models.model import Model
+from ...models.schema.effects import require_cures
 from ...models.schema.people import TRAITS
 from ..agents import commands
 from ..kernel.indexed_sets import NONE
@@ -168,11 +169,11 @@ class Person(mesa.Agent):
 
     def test(self) -> bool:
         """Test the person as `[testing]` says, with all that follows. True if positive."""
-        return self._views.to_change().test(self._place)
+        return self._views.to_treat().test(self._place)
 
     def treat(self) -> None:
         """Treat the person now, which fails with the chance `testing.failure`."""
-        self._views.to_change().act(commands.TREAT, self._place)
+        self._views.to_treat().act(commands.TREAT, self._place)
 
     @property
     def partners(self) -> list["Person"]:
@@ -208,6 +209,7 @@ class PersonViews:
         self._people: dict[int, Person] = {}
         self._graph: nx.Graph | None = None
         self._space: Partnerships | None = None
+        self._has_cures = False
 
     def __getstate__(self) -> dict[str, Any]:
         carried = [(one, vars(one)) for one in self._people.values() if self.carries(one)]
@@ -247,6 +249,14 @@ class PersonViews:
         """The run, for a caller who will change it."""
         self.drop_graph()
         return self.run
+
+    def to_treat(self) -> LiveRun:
+        """As `to_change`. A scenario with no programmes may not have said where treatment leads."""
+        if not self._has_cures:
+            compiled = self.run.model.compiled
+            require_cures(compiled.table, compiled.agents.features[0])
+            self._has_cures = True
+        return self.to_change()
 
     def is_present(self, place: int, identity: int) -> bool:
         return place != NONE and bool(self.run.identities(place) == identity)

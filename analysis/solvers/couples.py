@@ -60,7 +60,7 @@ def detailed_output_in_couples(
     """With person-years, one stratum that counts care, and by group the compartments entered."""
     table, couples = model.compiled.table, Couples.through_time(model)
     by_group = bool(model.result_groups.main)
-    entered = table.cases_into if by_group else table.cases_into[:, :0]
+    entered = table.entered if by_group else table.entered[:, :0]
     parts = [couples.tallies(table.tallies), couples.care, couples.tallies(entered)]
     people, totals, years = _by_compartment(
         couples, times, _TOLERANCE, np.hstack(parts), True, resumed

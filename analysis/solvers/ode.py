@@ -53,13 +53,13 @@ def detailed_output_of(model: Model, times: Array, resumed: Resumed | None = Non
     if not model.result_groups.main:
         return output_of(model, times, with_years=True, resumed=resumed)
     table, start = model.compiled.table, resumed or model.compiled.start
-    entries = np.flatnonzero(table.cases_into.any(axis=0))
-    tallies = np.hstack([table.tallies, table.cases_into[:, entries]])
+    entries = np.flatnonzero(table.entered.any(axis=0))
+    tallies = np.hstack([table.tallies, table.entered[:, entries]])
     lines = integrate(whole_run(model), start, times, tallies=tallies, with_years=True)
     columns = Columns.of(table, with_person_years=True, with_entered=True)
     first = columns.first_person_year
     usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
-    entered = np.zeros_like(years)
+    entered = np.zeros((len(times), table.entered.shape[1]))
     entered[:, entries] = into_entries
     return Output(np.hstack([usual, years, entered]), columns)
 

@@ -145,12 +145,16 @@ class _Interview:
         """One counts for the group that the person was in; an infection, for the strain caught."""
         entries = self._entries(question, self._columns(question))
         members = np.append(group.members, False)  # the last is for outside the population
-        infected = np.append(self._scenario.compiled.table.infected, False)
-        is_caught = infected[entries["after"]] & ~infected[entries["before"]]
-        counts = is_caught & members[entries["after"]]
+        table = self._scenario.compiled.table
+        before, after = entries["before"], entries["after"]
+        carried = np.append(table.carried, 0)
+        caught = np.maximum(carried[after] - carried[before], 0)
+        if table.is_an_infection(group.members):
+            caught = (caught > 0) & ~members[before]
+        counts = caught * members[after]
         if question.outcome != "incidence":
-            counts |= members[entries["before"]]
-        return int(np.sum(counts & _is_aged(question, entries["time"] - entries["born"])))
+            counts = (counts > 0) | members[before]
+        return int(np.sum(counts * _is_aged(question, entries["time"] - entries["born"])))
 
     def answer(self, question: Question) -> tuple[float, float]:
         group, time = group_named(self._scenario, question.group), question.time

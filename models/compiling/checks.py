@@ -6,6 +6,7 @@ from ..declaration import Declaration
 from ..errors import InputError, located, require_known, unknown
 from ..language.spec import item_key
 from ..schema.contacts import ONE_OFF
+from ..schema.effects import cures_of, require_cures
 from ..schema.events import Event
 from ..schema.people import TRAITS
 from ..schema.strata import Mixing
@@ -18,7 +19,6 @@ from ..schema.values import (
     TraitValues,
 )
 from ..table import OUTSIDE
-from ..theory.infection_paths import cure_of
 
 _ABOUT_AN_HOUR = 1e-4  # years; anything repeated more often would swamp the event queue
 
@@ -99,28 +99,21 @@ def _check_programme(
         raise InputError("nobody is this active; see [activity]", "min_activity")
 
 
-def _check_testing(model: Declaration, compiled: CompiledModel, testing: TestingValues) -> None:
+def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
     layout = compiled.layout
     for name in [*(testing.detects or ()), *testing.cures]:
         if not (places := layout.find(name)) or not compiled.table.infected[places].all():
             raise InputError(unknown("infected compartment", name, compiled.infected))
-    for name, cure in testing.cures.items():
-        for place in layout.members(name):
-            layout.moved(place, cure)
+    if testing.cures:
+        with located("cures"):
+            cures_of(compiled.table, compiled.agents.features[0])
     if testing.retest_after and testing.retest_after.mean < _ABOUT_AN_HOUR:
         raise InputError("must be at least an hour", "retest_after")
-    if model.screening or model.notification:
-        # Treatment sends a case back to where cases come from, unless nobody catches it by contact.
-        unknown_cure = (cure_of(compiled.table)[:-1] == OUTSIDE) & ~layout.mask(testing.cures)
-        for name, is_unknown in zip(layout.names, unknown_cure, strict=True):
-            if is_unknown:
-                problem = f'say where treatment takes {name!r}, such as {{ I = "S" }}'
-                raise InputError(problem, "cures")
 
 
 def _check_period(model: Declaration, compiled: CompiledModel, now: Features) -> None:
     with located("testing"):
-        _check_testing(model, compiled, now.testing)
+        _check_testing(compiled, now.testing)
     for key, programmes in (("screening", now.screening), ("education", now.education)):
         for place, programme in enumerate(programmes):
             with located(item_key(key, place, programme.name)):
@@ -210,6 +203,8 @@ def check_features(model: Declaration, compiled: CompiledModel) -> None:
     limits.within(len(model.screening) + len(model.education), limits.CLASSES, "programmes")
     for now in compiled.agents.features:
         _check_period(model, compiled, now)
+    if model.screening or model.notification or model.testing.retest_after:
+        require_cures(compiled.table, compiled.agents.features[0])
     if notification := compiled.agents.features[0].notification:
         with located("notification"):
             _check_notification(model, notification)

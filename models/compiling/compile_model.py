@@ -7,9 +7,10 @@ import numpy as np
 from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known
-from ..table import Array
+from ..table import OUTSIDE, Array
+from ..theory.infection_paths import transmissions
 from .agent_inputs import agent_inputs, given_network, person_level
-from .periods import periods_of
+from .periods import periods_of, starting_from
 from .starting import starting_people
 
 
@@ -34,11 +35,14 @@ def compile_model(model: Declaration) -> CompiledModel:
     sides = _sides(model)
     given = given_network(model, sides, first.values)
     start = given.placement.people if given else starting_people(model, first.values)
+    # A pure branching model needs nobody, since its cases are added.
+    if not (start.any() or OUTSIDE in first.table.source) and len(transmissions(first.table)):
+        raise InputError("this holds nobody, and nobody arrives", "initial")
     prevalent = first.table.infected
     if model.prevalent is not None:
         prevalent = model.layout.mask(model.prevalent)
     return CompiledModel(
-        periods=tuple(periods),
+        periods=tuple(starting_from(periods, start)),
         start=start,
         sides=sides,
         prevalent=prevalent,

@@ -19,6 +19,7 @@ from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
 from ..theory.mixing import Mixing
 from .by_level import check_values
+from .coinfection import infections_carried
 from .denominators import keeps_sizes, mixed
 from .factors import factor_values, mixing_of, strains_of
 from .rows import Row, Rows
@@ -192,4 +193,6 @@ def build_table(
         dated.append(replace(move, rows=move.rows + len(rows)))
         rows += _listed(own, len(rows))
     table = _as_table(layout, infected, strains_of(layout, factors), rows, dated, shape)
-    return replace(table, timers=tuple(_timers(model, table, parameters, shape))), mixing
+    carried = infections_carried(table, [row.infectors for row in rows])
+    timers = tuple(_timers(model, table, parameters, shape))
+    return replace(table, timers=timers, coinfection=carried), mixing

@@ -1,6 +1,7 @@
 """An event table for each stretch of time between dated changes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..compiled import Period
@@ -10,8 +11,10 @@ from ..language.counts import Counts
 from ..language.expressions import Kind, measure
 from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
+from ..table import Array
 from ..theory.partner_numbers import Pairing
 from .event_table import build_table
+from .starting import starting_people
 
 
 def _pairing(contacts: Contacts, values: Values) -> Pairing:
@@ -39,4 +42,10 @@ def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
         except InputError as error:
             when = f" (after the change at {start:g} years)" if start else ""
             raise type(error)(error.problem + when, error.key) from None
-    return periods
+    return starting_from(periods, starting_people(model, periods[0].values)) if grid else periods
+
+
+def starting_from(periods: Sequence[Period], start: Array) -> list[Period]:
+    """With tables that know which compartments are empty at time 0, all over any grid."""
+    populated = start.reshape(-1, start.shape[-1]).any(axis=0)
+    return [replace(one, table=replace(one.table, populated=populated)) for one in periods]

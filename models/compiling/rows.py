@@ -150,20 +150,25 @@ class Rows:
             weights = weights * per_compartment(self._layout, by_factor)
         return named, weights
 
-    def _by_strain(self, named: Array) -> list[tuple[Levels, Array]]:
+    def _by_strain(self, named: Array, strains: Sequence[str]) -> list[tuple[Levels, Array]]:
         """Each strain has its own force of infection, and so its own rows."""
         members = defaultdict(lambda: np.zeros(len(named), bool))
         for place in np.flatnonzero(named).tolist():
             levels = self._layout.part(place).levels
-            strain = tuple((name, levels[name]) for name in self._strains if name in levels)
+            strain = tuple((name, levels[name]) for name in strains if name in levels)
             members[strain][place] = True
         return [(dict(strain), infectors) for strain, infectors in members.items()]
 
-    def _infects(self, event: Event, source: int) -> bool:
-        entered = {self._layout.destination(name, source).base for name in event.to}
-        return not self._infected[source] and any(
-            self._infected[self._layout.members(str(base))].any() for base in entered
-        )
+    def _strains_caught(self, event: Event, source: int) -> list[str]:
+        """The factors of strains that the person takes from an infector. A case keeps their own."""
+        layout = self._layout
+        entered = {layout.destination(name, source).base for name in event.to}
+        if self._infected[source]:
+            gained = {factor for base in entered for factor in layout.factors_of(base)}
+            gained -= set(layout.part(source).levels)
+            return [name for name in self._strains if name in gained]
+        infects = any(self._infected[layout.members(str(base))].any() for base in entered)
+        return self._strains if infects else []
 
     def _levels_for(self, event: Event, source: int, caught: Levels) -> Levels:
         """Whose parameters apply: the person's own levels, with the strain that is being caught."""
@@ -191,9 +196,10 @@ class Rows:
         counted = [node.weights for node in rate.nodes() if isinstance(node, Count)]
         if all(weights[..., ~self._infected].any() for weights in counted):
             return
-        for name in event.to if self._infects(event, source) else ():
+        strains = set(self._strains_caught(event, source))
+        for name in event.to:
             base, named = self._layout.destination(name, source)
-            if set(self._strains) & set(self._layout.factors_of(base)) - set(named):
+            if strains & set(self._layout.factors_of(base)) - set(named):
                 raise InputError(
                     "a rate that counts cases cannot say whose strain is caught; name the cases "
                     'in `by`, such as rate = "beta" with by = ["I"], or name the strain in `to`'
@@ -211,8 +217,8 @@ class Rows:
         for source in self._sources(event):
             with located("to"):
                 infections = [({}, named)]
-                if named is not None and self._strains and self._infects(event, source):
-                    infections = self._by_strain(named)
+                if named is not None and self._strains:
+                    infections = self._by_strain(named, self._strains_caught(event, source))
             for caught, infectors in infections:
                 with located("to"):
                     levels = self._levels_for(event, source, caught)

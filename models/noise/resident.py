@@ -23,7 +23,7 @@ def least_safe_level(
     `period` is the invader's. The resident is alone, and no moves are made.
     """
     table = without_importation(period.table)
-    of_invader = table.from_infected | (table.new_infections > 0)
+    of_invader = table.from_infected | (table.new_cases > 0)
     table = replace(table, rate=table.rate * ~of_invader, moves=())
     state = state * ~table.infected
     if table.uses_time:

@@ -1,12 +1,14 @@
 """What behaviour, condoms and treatment do, as numbers. Agents and their theory both read these."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from ..table import OUTSIDE, Array, Table
-from ..theory.infection_paths import cure_of
+from ..errors import InputError
+from ..table import Array, Table
+from ..theory.infection_paths import either, ever_occupied, ways_back
 from .contacts import ONE_OFF
 from .values import Features
 
@@ -54,15 +56,35 @@ def condom_protection(features: Features) -> float:
     return features.condoms.availability * features.condoms.efficacy if features.condoms else 0
 
 
-def cures_of(table: Table, features: Features) -> Array:
-    """Where treatment leads from each compartment. With no cure, it leaves the person there."""
-    count = len(table.compartments)
-    cures = cure_of(table)[:count]
-    cures = np.where(cures == OUTSIDE, np.arange(count), cures)
+def _cures(table: Table, features: Features) -> dict[int, list[int]]:
+    """For each infected compartment, where treatment could lead."""
+    named = defaultdict(list)
     for name, cure in features.testing.cures.items():
         for place in table.layout.members(name):
-            cures[place] = table.layout.moved(place, cure)
+            named[place].append(cure)
+    given = {place: [table.layout.moved(place, *cures)] for place, cures in named.items()}
+    others = [place for place in np.flatnonzero(table.infected).tolist() if place not in given]
+    return given | ways_back(table, others, with_infection=True)
+
+
+def cures_of(table: Table, features: Features) -> Array:
+    """Where treatment leads from each compartment; see `require_cures` for where that is open."""
+    cures = np.arange(len(table.compartments))
+    for place, ways in _cures(table, features).items():
+        cures[place] = ways[0] if len(ways) == 1 else place
     return cures
+
+
+def require_cures(table: Table, features: Features) -> None:
+    """Before anyone is treated. A compartment that nobody can be in needs no cure."""
+    possible = ever_occupied(table, with_infection=True)
+    for place, ways in _cures(table, features).items():
+        if len(ways) != 1 and possible[place]:
+            name = table.compartments[place]
+            example = f'{{ {name} = "{table.compartments[ways[0]] if ways else "S"}" }}'
+            why = f"; it could be {either(table, ways)}, and recovery does not say which"
+            problem = f"say where treatment takes {name!r}, such as {example}{why if ways else ''}"
+            raise InputError(problem, "testing.cures")
 
 
 def detectable(table: Table, features: Features) -> Array:

@@ -8,9 +8,11 @@ from ..table import OUTSIDE, Array, Table
 from .infection_paths import (
     caused_by_cases,
     contact_strength,
-    moving_on_dates,
+    either,
+    is_one_place,
     origins,
     transmissions,
+    ways_back,
     without_importation,
 )
 from .long_run import NoRest, is_steady, long_run
@@ -21,6 +23,7 @@ _NO_STEADY_STATE = (
     "refer to; balance arrivals and departures, or use `replace = true` for turnover"
 )
 _SEEDED_SHARE = 1e-3
+_FEW = 0.01  # of the population; where so few cases are put back is not worth a question
 _ERROR = 1e-9  # relative, in a state that is solved for
 _DWINDLED = 1e-9  # of the starting population
 
@@ -65,28 +68,55 @@ def _linear_rest(table: Table, start: Array) -> Array:
 
 
 def _origin_shares(table: Table, state: Array, sources: list[int]) -> Array:
-    """The share of new cases that comes from each of these compartments.
-
-    If none gives any, it goes by their people, or else to those that recovery never enters.
-    """
+    """The share of new cases that comes from each of these compartments, or else of people."""
     rows = transmissions(table)
     openness = contact_strength(table, state)[..., rows] @ (table.source[rows, None] == sources)
-    recoveries = table.from_infected & ~table.replaces & ~moving_on_dates(table)
-    never_infected = ~np.isin(sources, table.products[recoveries])
     weights = openness * state[..., sources]
-    for fallback in (state[..., sources], never_infected, 1.0):
+    for fallback in (state[..., sources], 1.0):
         weights = np.where(weights.any(axis=-1, keepdims=True), weights, fallback)
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def uninfected(table: Table, initial: Array) -> Array:
-    """The initial state with its cases put back where cases come from, in proportion."""
+def _ways_back(table: Table, initial: Array) -> dict[int, list[int]]:
+    cases = (initial * table.infected).reshape(-1, initial.shape[-1]).any(axis=0)
+    return ways_back(table, np.flatnonzero(cases).tolist(), with_infection=False)
+
+
+def _put_back(table: Table, initial: Array, ways: dict[int, list[int]]) -> Array:
     shape = np.broadcast_shapes(initial.shape, (*table.rate.shape[:-1], 1))
     state = np.broadcast_to(initial * ~table.infected, shape).astype(float)
-    for compartment, sources in origins(table).items():
+    for compartment, sources in ways.items():
         shares = _origin_shares(table, initial, sources) if len(sources) > 1 else 1.0
         state[..., sources] += initial[..., compartment, None] * shares
     return state
+
+
+def uninfected(table: Table, initial: Array) -> Array:
+    """The initial state with its cases put back; in proportion, if there are several ways."""
+    return _put_back(table, initial, _ways_back(table, initial))
+
+
+def _require_settled(table: Table, initial: Array, rest: Array) -> None:
+    """Ask, if it makes a lasting difference which way the cases are put back."""
+    ways = _ways_back(table, initial)
+    unsettled = [case for case, sources in ways.items() if not is_one_place(table, sources)]
+    if np.all(initial[..., unsettled].sum(axis=-1) <= _FEW * initial.sum(axis=-1)):
+        return
+    declared = {case: [table.layout.part(one).base for one in ways[case]] for case in unsettled}
+    for base in {base for bases in declared.values() for base in bases}:
+        chosen = {
+            case: [ways[case][bases.index(base)]]
+            for case, bases in declared.items()
+            if base in bases
+        }
+        other = _rest_without_infection(table, _put_back(table, initial, ways | chosen))
+        if np.any(np.abs(other - rest).sum(axis=-1) / 2 > _FEW * rest.sum(axis=-1)):
+            case = min(unsettled, key=table.compartments.__getitem__)
+            raise Unsupported(
+                f"without their infection, the cases in initial.{table.compartments[case]} could "
+                f"be in {either(table, ways[case])}, and recovery does not say which; for R0 and "
+                "extinction, give [initial] with those people where they were before infection"
+            )
 
 
 def _rest_without_infection(table: Table, start: Array) -> Array:
@@ -124,7 +154,9 @@ def infection_free(table: Table, initial: Array) -> Array:
     if table.infected.all():
         return start
     try:
-        return _rest_without_infection(table, start)
+        rest = _rest_without_infection(table, start)
+        _require_settled(table, initial, rest)
+        return rest
     except NoRest as error:
         raise Unsupported(_NO_STEADY_STATE.format(error)) from None
 

@@ -1,11 +1,14 @@
 """How infection runs through a table: which rows make cases, from whom, and which import them."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from ..errors import Unsupported
 from ..formula import Formula
@@ -27,6 +30,7 @@ class _Causes(NamedTuple):
 
 # Solvers that follow time ask about one table at every step.
 _KNOWN_CAUSES: WeakKeyDictionary[Table, _Causes] = WeakKeyDictionary()
+_KNOWN_ORIGINS: WeakKeyDictionary[Table, dict[int, list[int]]] = WeakKeyDictionary()
 
 
 def _causes(table: Table) -> _Causes:
@@ -36,7 +40,7 @@ def _causes(table: Table) -> _Causes:
 
 
 def _find_causes(table: Table) -> _Causes:
-    infects = (table.new_infections > 0) & (~table.from_infected | table.replaces)
+    infects = (table.new_cases > 0) & (~table.from_infected | table.replaces)
     by_cases, without_cases = np.zeros_like(infects), infects.copy()
     formulas = {}
     for place in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
@@ -58,7 +62,7 @@ def moving_on_dates(table: Table) -> Array:
 
 def caused_by_cases(table: Table) -> Array:
     """The rows in which cases make new ones: the `transmissions`, and arrivals such as p * I."""
-    makes_cases = ~table.from_infected & (table.new_infections > 0)
+    makes_cases = ~table.from_infected & (table.new_cases > 0)
     if not table.uses_counts:
         return np.flatnonzero(makes_cases & table.is_contact)
     return np.flatnonzero(makes_cases & (table.is_contact | _causes(table).by_cases))
@@ -76,43 +80,134 @@ def transmissions(table: Table) -> Array:
 def entries(table: Table) -> tuple[Array, Array]:
     """For each of the `transmissions`, the compartment it leaves and the infected one it enters."""
     rows = transmissions(table)
-    caught = (table.to_matrix[rows] * table.infected > 0).argmax(axis=1) if len(rows) else rows
-    return table.source[rows], caught
+    products = table.products[rows]
+    first_case = np.append(table.infected, False)[products].argmax(axis=1)
+    return table.source[rows], products[np.arange(len(rows)), first_case]
 
 
 def origins(table: Table) -> dict[int, list[int]]:
-    """For each infected compartment, the nearest uninfected ones that lead to it.
+    """For each infected compartment, the uninfected ones in which its cases would otherwise be.
 
-    In SEIR both E and I have the origin S. The search goes outwards from the compartments that new
-    cases enter, one stage of infection at a time, and each stage inherits from the one before.
+    In SEIR both E and I have the origin S. Each stage of infection inherits from those before it.
+    An event that the uninfected share, such as ageing, moves the origin along with the case.
     """
-    found: dict[int, list[int]] = {}
-    sources, targets = entries(table)
-    for source, caught in dict.fromkeys(zip(sources.tolist(), targets.tolist(), strict=True)):
-        found.setdefault(caught, []).append(source)
-    onwards = defaultdict(list)
-    for row in np.flatnonzero(table.from_infected & ~table.replaces & ~moving_on_dates(table)):
-        for product in table.products[row].tolist():
-            if product != OUTSIDE and table.infected[product]:
-                onwards[int(table.source[row])].append((row, product))
-    latest = found
-    while latest:
-        # In the table's order, since the first origin is the one that a cure leads back to.
-        steps = sorted((row, source, to) for source in latest for row, to in onwards[source])
-        latest = {}
-        for _, source, to in steps:
-            if to not in found:
-                latest[to] = list(dict.fromkeys(latest.get(to, []) + found[source]))
-        found |= latest
-    return found
+    if table not in _KNOWN_ORIGINS:
+        _KNOWN_ORIGINS[table] = _find_origins(table)
+    return _KNOWN_ORIGINS[table]
 
 
-def cure_of(table: Table) -> Array:
-    """Where each compartment's people would be had they never been infected; OUTSIDE last."""
-    target = np.append(np.where(table.infected, OUTSIDE, np.arange(len(table.infected))), OUTSIDE)
-    for compartment, sources in origins(table).items():
-        target[compartment] = sources[0]
-    return target
+def _find_origins(table: Table) -> dict[int, list[int]]:
+    gained: dict[int, set[int]] = defaultdict(set)
+    for source, caught in np.transpose(entries(table)).tolist():
+        gained[caught].add(source)
+    onwards, shared = defaultdict(list), defaultdict(list)
+    for row in np.flatnonzero(
+        (table.source != OUTSIDE) & ~table.replaces & ~moving_on_dates(table)
+    ):
+        name, source, products = table.names[row], int(table.source[row]), table.products[row]
+        if not table.infected[source]:
+            # Rows with no name advance the stages of timers, which need not be the same timer.
+            if name and products[0] != OUTSIDE and not table.infected[products[0]]:
+                shared[name, source].append(int(products[0]))
+            continue
+        for to in products[products != OUTSIDE].tolist():
+            # These steps say less about someone's past than infection straight into `to` does.
+            is_weak = not name or table.is_contact[row] or table.carried[to] < table.carried[source]
+            if table.infected[to] and not (is_weak and to in gained):
+                onwards[source].append((name, to))
+    known: dict[int, list[int]] = {}
+    while gained:
+        merged = {
+            to: table.layout.most_alike(to, sources.union(known.get(to, ())))
+            for to, sources in gained.items()
+        }
+        changed = {to: sources for to, sources in merged.items() if sources != known.get(to)}
+        known |= changed
+        gained = defaultdict(set)
+        for stage, sources in changed.items():
+            for name, to in onwards[stage]:
+                gained[to].update(*(shared.get((name, source), [source]) for source in sources))
+    return known
+
+
+def _steps(table: Table, rows: Array) -> csr_array:
+    """From each compartment, and then the outside, to wherever these rows put people."""
+    size = len(table.compartments) + 1
+    targets = table.products[rows].ravel() % size
+    sources = np.repeat(table.source[rows], table.products.shape[1]) % size
+    return csr_array((np.ones(len(targets)), (sources, targets)), shape=(size, size))
+
+
+def ever_occupied(table: Table, *, with_infection: bool) -> Array:
+    """Per compartment: whether anyone starts there or can get there."""
+    if table.populated is None:
+        return np.ones(len(table.compartments), bool)
+    rows = np.ones(len(table.names), bool)
+    if not with_infection:
+        acts = (table.rate > 0) | (table.per_partner > 0) | (table.per_act > 0)
+        acts = acts.any(axis=tuple(range(acts.ndim - 1))) | moving_on_dates(table)
+        rows = acts & ~table.from_infected
+    steps, present = _steps(table, rows).T, np.append(table.populated, True)
+    while ((wider := present | (steps @ present > 0)) != present).any():
+        present = wider
+    return present[:-1]
+
+
+def ways_back(table: Table, cases: Iterable[int], *, with_infection: bool) -> dict[int, list[int]]:
+    """Where these compartments' cases are put, to be rid of their infection.
+
+    That is their origin. Of several, those that stay empty are ruled out, and then the model's own
+    recovery decides. If it leaves more than one, the caller has to ask. A treated case stays in a
+    population `with_infection`, where it may join the recovered.
+    """
+    sources_of = origins(table)
+    ways = {case: sources_of.get(case, []) for case in cases}
+    unsettled = [case for case, sources in ways.items() if len(sources) != 1]
+    if not unsettled:
+        return ways
+    possible = ever_occupied(table, with_infection=with_infection)
+    is_origin = np.isin(table.source, [one for sources in sources_of.values() for one in sources])
+    own_course = ~table.replaces & ~table.is_contact & ~moving_on_dates(table)
+    own_course &= (table.source != OUTSIDE) & ~is_origin
+    recovery = _steps(table, own_course & table.from_infected)
+    and_waning = _steps(table, own_course & (table.from_infected | (table.new_cases == 0)))
+    for case in unsettled:
+        left = [one for one in ways[case] if possible[one]] or ways[case]
+        reached = set(breadth_first_order(and_waning if left else recovery, case)[0].tolist())
+        open_to = left or np.flatnonzero(possible & ~table.infected).tolist()
+        recovered = table.layout.most_alike(case, reached.intersection(open_to))
+        ways[case] = recovered if len(recovered) == 1 else left
+    return ways
+
+
+def either(table: Table, compartments: Iterable[int]) -> str:
+    return " or ".join(sorted(repr(table.compartments[place]) for place in compartments))
+
+
+def is_one_place(table: Table, compartments: list[int]) -> bool:
+    """Whether they are at most the stages of one declared compartment."""
+    parts = [table.layout.part(place) for place in compartments]
+    return all(part == parts[0] for part in parts)
+
+
+def _arriving_uninfected(table: Table, rows: Array, products: Array) -> Array:
+    """The products of these rows, with each case where they would be without their infection."""
+    is_case = np.append(table.infected, False)[products]
+    newcomers = table.products[(table.source == OUTSIDE) | table.replaces, 0]
+    acts = (table.rate > 0).any(axis=tuple(range(table.rate.ndim - 1))) | moving_on_dates(table)
+    place = np.append(np.arange(len(table.infected)), OUTSIDE)
+    cases = np.unique(products[is_case]).tolist()
+    for case, ways in ways_back(table, cases, with_infection=False).items():
+        ways = [one for one in ways if one in newcomers] or ways
+        bringing = rows & acts & (table.products == case).any(axis=1)
+        if not is_one_place(table, ways) and bringing.any():
+            name = min(table.names[row] for row in np.flatnonzero(bringing))
+            raise Unsupported(
+                f"{name!r} brings in cases, who without their infection could be in "
+                f"{either(table, ways)}; for R0 and extinction, put one of those in its `to`"
+            )
+        place[case] = ways[0] if ways else OUTSIDE
+    return place[products]
 
 
 def _reservoirs(table: Table, causes: _Causes) -> Array:
@@ -145,12 +240,15 @@ def without_importation(table: Table) -> Table:
     if (partly := imports & causes.by_cases).any():
         table = _with_only_what_cases_cause(table, causes, partly)
     imported = imports & ~partly
-    products = np.where(imported[:, None], cure_of(table)[table.products], table.products)
     weights = np.where(_reservoirs(table, causes), 0.0, table.weights)
     # A resident who would have been infected from outside stays where they are.
     void = imported & ~table.replaces & (table.source != OUTSIDE)
     void &= table.infected[table.products[:, 0]]
+    products = table.products.copy()
     products[void, 0] = table.source[void]
+    arriving = imported & np.append(table.infected, False)[products].any(axis=1)
+    if arriving.any():
+        products[arriving] = _arriving_uninfected(table, arriving, products[arriving])
     return replace(table, products=products, weights=weights)
 
 

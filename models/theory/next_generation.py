@@ -40,9 +40,10 @@ class Invasion:
         made = self.made(self.move_products)
         leaving = self.move_rate.sum(axis=-1)[..., None] * np.eye(len(self.types))
         # Of a move's infected products, one is the person itself: its own type if it is there, and
-        # otherwise the first type. That one is carried on, in V. Any others are new, in F.
+        # otherwise the first listed. That one is carried on, in V. Any others are new, in F.
         present = made > 0
-        first = present & (present.cumsum(axis=1) == 1)
+        is_case = self.move_products < len(self.types)
+        first = self.made(np.where(is_case.cumsum(axis=1) == 1, self.move_products, -1))
         stays = (self.move_rate * present.T).sum(axis=-1)[..., None] * np.eye(len(self.types))
         carried = stays + (self.move_rate * ~present.T) @ first
         extra = self.move_rate @ made - carried

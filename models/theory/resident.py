@@ -50,7 +50,7 @@ def mutations(tables: Sequence[Table], resident: Array) -> Array:
         by_resident[np.setdiff1d(caused_by_cases(table), table.contacts)] = True
         invaded = replace(table, infected=invader)
         by_invader[np.setdiff1d(caused_by_cases(invaded), table.contacts)] = True
-    makes_invader = replace(first, infected=invader).new_infections > 0
+    makes_invader = replace(first, infected=invader).new_cases > 0
     return (
         makes_invader & (by_resident | infectors @ resident) & ~(by_invader | infectors @ invader)
     )
@@ -114,8 +114,9 @@ def invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
     """Each period's table, with only the invader infected, and no mutation to it."""
     mutates = mutations(tables, resident)
     rivals = _rival_outcomes(tables, mutates)
+    invader = tables[0].infected & ~resident
     return [
-        replace(_without_mutation(table, rivals, mutates), infected=table.infected & ~resident)
+        replace(_without_mutation(table, rivals, mutates), infected=invader, coinfection=None)
         for table in tables
     ]
 

@@ -114,6 +114,23 @@ OPEN = {
     "screening": [{"rate": 1.5, "min_activity": 1, "start": 0.5}],
     "testing": {"detects": ["I"], "cures": {"E": "S", "I": "R"}, "delay": gamma(0.2, 1)},
 }
+COINFECTED = {
+    "infected": ["A", "B", "AB"],
+    "initial": {"V": 2, "S": 3, "A": 2, "B": 2, "AB": 1},
+    "groups": {"a": ["A", "AB"], "b": ["B", "AB"]},
+    "events": [
+        {"name": "breakthrough", "from": "V", "to": "A", "by": ["A", "AB"], "rate": 1},
+        {"name": "a", "from": "S", "to": "A", "by": ["A", "AB"], "rate": 4},
+        {"name": "a too", "from": "B", "to": "AB", "by": ["A", "AB"], "rate": 4},
+        {"name": "b", "from": "S", "to": "B", "by": ["B", "AB"], "rate": 3},
+        {"name": "b too", "from": "A", "to": "AB", "by": ["B", "AB"], "rate": 3},
+        {"name": "a clears", "from": "A", "to": "S", "rate": 1},
+        {"name": "b clears", "from": "B", "to": "S", "rate": 1},
+        {"name": "b clears first", "from": "AB", "to": "A", "rate": 1},
+    ],
+    "contacts": {"kind": "mixed"},
+    "screening": [{"rate": 0.7}],
+}
 
 
 def by_agents(declared):
@@ -130,8 +147,8 @@ def by_agents(declared):
 
 @pytest.mark.parametrize(
     ("declared", "burn_in"),
-    [(NOTIFYING, 1.5), (BEHAVING, 3), (AGEING, 3), (OPEN, 0)],
-    ids=["notifying", "behaving", "ageing", "open"],
+    [(NOTIFYING, 1.5), (BEHAVING, 3), (AGEING, 3), (OPEN, 0), (COINFECTED, 0)],
+    ids=["notifying", "behaving", "ageing", "open", "coinfected"],
 )
 def test_agents_follow_the_definition(declared, burn_in):
     generator, outcomes = random.Random(1), []

@@ -256,7 +256,7 @@ def test_given_ages_are_those_of_time_0_even_after_a_warm_up():
         ({"screening.women.min_age": 25}, "ages by which people have left"),
         ({"people.debut": 16}, "people.debut is a wait of 16 years"),
         ({"testing.delay": 7}, "testing.delay is a wait of 7 years"),
-        ({"population": 0, "behaviour": []}, "has no effect"),
+        ({"behaviour": []}, "has no effect"),
     ],
 )
 def test_a_setting_that_can_hardly_be_meant_gets_a_warning(settings, message):

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 from fadeout.analysis import equilibria, extinction, simulate
 from fadeout.branching import extinction_probability
+from fadeout.models.errors import Unsupported
 from fadeout.models.linear import LARGE, leading_eigenvalue
 from fadeout.scenarios import Scenario
 from support import assert_estimate, event, sis
@@ -178,15 +179,18 @@ def test_a_population_that_only_grows_with_infection_has_no_endemic_state():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_cases_go_back_to_where_cases_come_from_whatever_the_order_of_events(order):
-    def r0(**initial):
+    def r0(recovered, **initial):
         events = [event("V", "I", 0.2, "I"), event("S", "I", 2, "I")][::order]
-        events.append(event("I", "V", 1))
+        events.append(event("I", recovered, 1))
         return equilibria(Scenario(infected="I", initial=initial, events=events)).r0
 
-    assert r0(S=700, V=0, I=300) == pytest.approx(2)
-    assert r0(S=0, V=0, I=300) == pytest.approx(2)
+    assert r0("V", S=700, V=0, I=300) == pytest.approx(2)
+    assert r0("S", S=0, V=0, I=300) == pytest.approx(2)
+    assert r0("S", S=200, V=500, I=300) == pytest.approx((2 * 500 + 0.2 * 500) / 1000)
+    with pytest.raises(Unsupported, match=r"initial\.I could be in 'S' or 'V'"):
+        r0("R", S=200, V=500, I=300, R=0)
     # The two give infections in the ratio 2 · 200 to 0.2 · 500.
-    assert r0(S=200, V=500, I=300) == pytest.approx((2 * 440 + 0.2 * 560) / 1000)
+    assert r0("R", S=200, V=500, I=5, R=0) == pytest.approx((2 * 204 + 0.2 * 501) / 705)
 
 
 def test_a_trough_too_deep_to_follow_brings_a_warning():

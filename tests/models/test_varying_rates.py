@@ -8,7 +8,7 @@ from fadeout.analysis.solvers.ode import equilibria, integrate_over, reproductio
 from fadeout.branching import extinction_probability
 from fadeout.models.errors import Unsupported
 from fadeout.models.theory.index_cases import burns_out
-from fadeout.models.theory.infection_paths import cure_of, imports_infection, without_importation
+from fadeout.models.theory.infection_paths import imports_infection, origins, without_importation
 from fadeout.models.theory.meanfield import drift, jacobian
 from fadeout.models.trajectory import integrate
 from fadeout.scenarios import Scenario
@@ -166,7 +166,7 @@ def test_infection_with_no_by_is_transmission(rate, imports):
     assert extinction_probability(scenario, 2) == pytest.approx(1 / 9)
     table = scenario.compiled.table
     assert imports_infection(table) == imports
-    assert cure_of(table).tolist() == [0, 0, -1]
+    assert origins(table) == {1: [0]}
     assert not drift(without_importation(table), np.array([1000.0, 0])).any()
 
 

@@ -114,6 +114,7 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     inside["side"] = compiled.sides
     inside["prevalent"] = compiled.prevalent
     inside["infected"] = table.infected
+    inside["carried"] = table.carried
     inside["detected"] = detectable(compiled.table, compiled.agents.features[0])
     inside["cure"] = cures_of(compiled.table, compiled.agents.features[0])
     if spec.settling:
@@ -141,5 +142,7 @@ def row_rules(spec: RunSpec, timed_event: Array) -> Records[RowRule]:
 
 def rows_that_infect(table: Table) -> Array:
     """Those by which someone who is here catches the infection, and is not born or replaced."""
-    is_caught = table.is_contact | (~table.from_infected & (table.source != OUTSIDE))
+    carried = np.append(table.carried, 0)
+    gains = carried[table.products[:, 0]] > carried[table.source]
+    is_caught = table.is_contact | ((gains | ~table.from_infected) & (table.source != OUTSIDE))
     return (table.new_infections > 0) & is_caught & ~table.replaces

@@ -5,7 +5,7 @@ from ...kernel.indexed_sets import NONE, put
 from ...kernel.jit import compiled, inlined
 from ..codes import PREVALENT
 from ..graph.lineage import is_tracing, trace_change
-from ..outcomes import count_case, join_stratum, leave_stratum
+from ..outcomes import count_infections, join_stratum, leave_stratum
 from ..state import AgentState, compartment_of
 from .attributes import choose_pool
 from .hazards import refresh_edges_of
@@ -50,8 +50,8 @@ def move_person(state: AgentState, person: int, compartment: int) -> None:
         stratum = state.by_compartment.items[person].stratum
         state.tallies[stratum, PREVALENT] += new.prevalent - old.prevalent
     count_move(state, before, compartment)
-    if new.infected and not old.infected:
-        count_case(state, person)
+    if new.carried > old.carried:
+        count_infections(state, person, new.carried - old.carried)
     if is_tracing(state) and new.infected != old.infected:
         trace_change(state, person, new.infected)
     if new.timers != old.timers:

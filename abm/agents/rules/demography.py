@@ -6,7 +6,7 @@ from ...kernel.indexed_sets import NONE, member, put
 from ...kernel.jit import compiled
 from ..codes import ENTRIES, ENTRY_OFFERS, IN_USE, VACANT
 from ..graph.lineage import is_tracing, trace_change
-from ..outcomes import count_case, join_stratum, leave_stratum, note_change
+from ..outcomes import count_infections, join_stratum, leave_stratum, note_change
 from ..state import AgentState, compartment_of
 from .ageing import give_age
 from .attributes import behaviour_changed, choose_activity, choose_pool, give_traits, take_up_traits
@@ -44,7 +44,7 @@ def _enter(state: AgentState, person: int, compartment: int, parent: int, reside
     behaviour_changed(state, person)
     note_change(state, ENTRIES, person, parent, NONE, compartment)
     if state.inputs.compartments[compartment].infected:
-        count_case(state, person)
+        count_infections(state, person, state.inputs.compartments[compartment].carried)
     if is_tracing(state):
         trace_change(state, person, state.inputs.compartments[compartment].infected)
 

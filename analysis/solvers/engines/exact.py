@@ -55,7 +55,7 @@ def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> di
         for variable in zip(*by_state, strict=True)
         for values in variable
     ]
-    incidence = group_incidence(groups, firings @ model.compiled.table.cases_into)
+    incidence = group_incidence(model, groups, firings @ model.compiled.table.entered)
     known = {"mean": incidence, "defined": np.isfinite(incidence)}
     return {
         name: np.column_stack(

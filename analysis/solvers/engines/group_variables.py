@@ -29,10 +29,10 @@ def group_states(model: Model, groups: Collection[Group], counts: Array) -> Arra
     return np.stack([counts @ members, *shares], axis=-2)
 
 
-def group_incidence(groups: Collection[Group], entered: Array) -> Array:
-    """Time by group, from running totals of new infections by the compartment entered."""
-    members = np.transpose([group.members for group in groups]).astype(float)
-    return np.diff(entered, axis=-2, prepend=np.nan) @ members
+def group_incidence(model: Model, groups: Collection[Group], entered: Array) -> Array:
+    """Time by group, from running totals of `Table.entered`."""
+    weights = [model.compiled.table.incidence_weights(group.members) for group in groups]
+    return np.diff(entered, axis=-2, prepend=np.nan) @ np.transpose(weights)
 
 
 def group_variables(model: Model, output: Output) -> Array:
@@ -40,4 +40,4 @@ def group_variables(model: Model, output: Output) -> Array:
     groups = model.result_groups.recorded.values()
     states = group_states(model, groups, output.counts)
     states = states.reshape(*states.shape[:-2], -1)
-    return np.concatenate([states, group_incidence(groups, output.entered)], axis=-1)
+    return np.concatenate([states, group_incidence(model, groups, output.entered)], axis=-1)

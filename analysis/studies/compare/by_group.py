@@ -8,7 +8,7 @@ import pandas as pd
 from ....abm.output import Output
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
-from ...solvers.engines.group_variables import GROUP_VARIABLES, group_states
+from ...solvers.engines.group_variables import GROUP_VARIABLES, group_incidence, group_states
 from ...stats.running import Comoments
 
 AVERTED = "infections averted"
@@ -25,10 +25,10 @@ def shared_groups(arms: Sequence[Scenario]) -> list[str]:
 
 def group_infections(one: Scenario, names: Sequence[str], output: Output) -> Array:
     """Run by interval by group."""
-    entered = np.diff(output.entered, axis=1)
     if not names:
-        return entered[..., :0]
-    return entered @ np.transpose([one.result_groups.named(name).members for name in names])
+        return output.counts[:, 1:, :0]
+    groups = [one.result_groups.named(name) for name in names]
+    return group_incidence(one, groups, output.entered)[:, 1:]
 
 
 def group_prevalence(one: Scenario, names: Sequence[str], counts: Array) -> Array:

@@ -50,8 +50,9 @@ def is_a_census(scenario: Scenario, event: str | None) -> bool:
 def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     """For each row of the event table, what it adds to a group's count."""
     table, group = scenario.compiled.table, group_named(scenario, name)
+    incidence = table.entered @ table.incidence_weights(group.members)
     if outcome == "incidence":
-        return table.cases_into @ group.members
+        return incidence
     is_event = np.array([own == outcome for own in table.names])
     if outcome == "diagnoses" and not is_event.any():
         is_event = np.array([own >= 0 and scenario.events[own].diagnosis for own in table.event])
@@ -61,7 +62,9 @@ def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     who = np.where(table.source[:, None] != OUTSIDE, table.from_matrix, table.to_matrix)
     # Someone who is infected by it had no strain before, and counts for the one caught.
     is_state = (group.members != group.population).any()
-    caught = (table.cases_into * ~table.from_infected[:, None]) @ group.members * is_state
+    carried = np.append(table.carried, 0)
+    catches = ~table.from_infected | (carried[table.products[:, 0]] > carried[table.source])
+    caught = np.minimum(incidence, table.new_cases.clip(1)) * catches * is_state
     return is_event * np.maximum(who @ group.members, caught)
 
 

@@ -173,4 +173,6 @@ class StagedRows:
             formulas=tuple(_over_stages(formula, of) for formula in table.formulas),
             moves=tuple(moves),
             timers=tuple(replace(timer, rows=parts_of(timer.rows)) for timer in timers),
+            coinfection=table.carried[of],
+            populated=None if table.populated is None else table.populated[of],
         )

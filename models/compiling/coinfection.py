@@ -1,0 +1,67 @@
+"""How many infections the people in each compartment have, as the events themselves show.
+
+A case catches a second infection if their infector could not have brought an uninfected person to
+the same compartment, since it must then hold something that the case had already. That tells
+coinfection from a change of strain, and from reinfection that only hastens an infection's course.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
+
+from ..formula import Count
+from ..linear import reaching
+from ..table import CONSTANT, OUTSIDE, Array, Table
+
+
+def _infectors(table: Table, named: Sequence[Array | None]) -> Array:
+    """Row by compartment: the cases from whom something is caught, by contact or by a count."""
+    infected = table.infected
+    infectors = np.zeros((len(named), len(infected)), bool)
+    for row, by in enumerate(named):
+        if by is not None and not (table.from_infected[row] and by[~infected].any()):
+            infectors[row] = by & infected
+    # Cases also have rates such as cap / I, so only a formula that infects the uninfected counts.
+    infects = (table.new_cases > 0) & ~table.from_infected & ~table.is_contact
+    for place in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
+        for node in table.formulas[place].nodes():
+            if isinstance(node, Count) and not node.weights[..., ~infected].any():
+                counted = node.weights.reshape(-1, len(infected)).any(axis=0)
+                infectors[(table.rate_formula == place) & ~table.is_contact] |= counted
+    return infectors
+
+
+def infections_carried(table: Table, named: Sequence[Array | None]) -> Array:
+    """`named` has each row's `by` as a mask, whatever the weights are at present."""
+    infected, source, went = table.infected, table.source, table.products[:, 0]
+    into_a_case = np.append(infected, False)[went] & (source != OUTSIDE) & ~table.replaces
+    infectors = _infectors(table, named)
+    is_caught = into_a_case & infectors.any(axis=1)
+    first, again = is_caught & ~table.from_infected, is_caught & table.from_infected
+    if not again.any():
+        return infected.astype(np.int64)
+
+    def steps(rows: Array) -> Array:
+        matrix = np.zeros((len(infected), len(infected)), bool)
+        matrix[source[rows], went[rows]] = True
+        return matrix
+
+    own_course = steps(into_a_case & table.from_infected & ~is_caught)
+    # An own event beside a catch is its importation, unless that infection leads there anyway.
+    progress = own_course & ~steps(again)
+    spreading = np.asarray(infectors[first].any(axis=0))
+    infectious = reaching(own_course, spreading)
+    second = np.zeros_like(own_course)
+    for rows in np.unique(infectors[:, spreading], axis=1).T:  # those of one sort of infector
+        onwards = progress | (own_course & steps(again & rows))
+        alone = reaching(onwards.T, np.asarray(steps(first & rows).any(axis=0)))
+        second |= steps(again & rows) & ~alone & infectious
+    # Two infections may also be caught at once, which does not make them one.
+    single = steps(first).any(axis=0) & ~second.any(axis=0)
+    if not (second.any() and single.any()):
+        return infected.astype(np.int64)
+    catches = np.where(own_course | steps(again), second, np.inf)
+    graph = csgraph_from_dense(catches, null_value=np.inf)
+    further = dijkstra(graph, indices=np.flatnonzero(single), min_only=True)
+    return (infected + np.where(np.isfinite(further), further, 0)).astype(np.int64)
