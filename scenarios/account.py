@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from ..models.errors import Caveat
+
 
 class Account(NamedTuple):
-    line: str  # the rows, columns, time span and number style
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    line: Caveat  # the rows, columns, time span and number style
+    notes: tuple[Caveat, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     is_table: bool = True

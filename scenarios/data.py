@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..models.declaration import Declaration
-from ..models.errors import InputError, located
+from ..models.errors import Caveat, InputError, located
 from ..models.language.from_file import FromFile
 from ..models.networks.graphs import NodeTable, to_nodes, with_graph_read
 from ..models.networks.network import Network
@@ -57,7 +57,9 @@ def _network(
         if network is None:
             return read_edges(file, options, people, timed, unit)
     size = f"{len(network.ends):,} edges; {len(network.labels):,} people"
-    return network, Account(f"Read {file.name} as a graph: {size}.", is_table=False)
+    return network, Account(
+        Caveat("file-read", f"Read {file.name} as a graph: {size}.", file.name), is_table=False
+    )
 
 
 @lru_cache(maxsize=4)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..models.errors import InputError, located, shorten
+from ..models.errors import Caveat, InputError, located, shorten
 from ..models.language.from_file import FromFile
 from ..models.networks.column_roles import normal
 from .account import Account
@@ -66,8 +66,12 @@ def _remarks(sheet: Sheet) -> pd.DataFrame:
         doubtful = _holds_numbers(sheet, place) and not sheet.options.columns
         messages = sheet.warnings if doubtful else sheet.notes
         messages.append(
-            f"The column {shorten(name)} of {sheet.name} names no setting, so it is only copied "
-            "to the results. To use it, give --column SETTING=HEADER."
+            Caveat(
+                "unused-columns",
+                f"The column {shorten(name)} of {sheet.name} names no setting, so it is only "
+                "copied to the results. To use it, give --column SETTING=HEADER.",
+                sheet.name,
+            )
         )
     return pd.DataFrame(found, index=range(len(sheet)))
 
@@ -108,6 +112,6 @@ def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Setting
             for name in names
         }
         if repeat := sheet.repeated_row():
-            sheet.warnings.append(f"In {sheet.name}, {repeat}, and so do its results.")
+            sheet.warn("repeated-rows", f"In {sheet.name}, {repeat}, and so do its results.")
         remarks = _remarks(sheet)
     return Settings(pd.DataFrame(points), remarks, sheet.account(style.text))

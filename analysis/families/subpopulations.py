@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
+from ...models.errors import Caveat
 from ...models.families.core_groups import CoreGroups
 from ...models.language.units import DAYS_PER_YEAR
 from ...models.linear import leading_eigenvalue, reaching
@@ -62,7 +63,10 @@ def _components(names: list[str], transmission: Array) -> tuple[pd.DataFrame, Ar
 
 def findings(scenario: Scenario) -> Findings:
     if scenario.events or scenario.initial:
-        note = "The outputs by subpopulation assume plain SIS, so added events leave them out."
+        note = Caveat(
+            "not-plain-sis",
+            "The outputs by subpopulation assume plain SIS, so added events leave them out.",
+        )
         return Findings(notes=[note])
     family = CoreGroups(members=scenario.subpopulations)
     period = scenario.compiled.periods[0]
@@ -99,10 +103,11 @@ def findings(scenario: Scenario) -> Findings:
     summary |= {"irreducible": len(parts) == 1, "members": table.to_dict("records")}
     found = Findings({"subpopulations": summary}, tables)
     if len(parts) > 1:
-        found.warnings.append(
+        found.warn(
+            "reducible-mixing",
             f"Mixing is reducible: infection cannot pass both ways between its {len(parts)} "
             "components, so each has its own threshold. R0 is the largest, and the figures by "
-            "subpopulation are those reached once every component has had a case."
+            "subpopulation are those reached once every component has had a case.",
         )
     return found
 

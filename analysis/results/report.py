@@ -15,7 +15,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from ...models.describing.diagram import diagram
-from ...models.errors import FadeoutWarning
+from ...models.errors import Caveat, FadeoutWarning
 from ...scenarios.scenario import Scenario
 from .contents import Contents
 from .figures import style
@@ -34,7 +34,13 @@ def _image(result: Contents, on_failure: Callable[[str], object], chart: Chart) 
     try:
         return _address(*style.as_image(chart))
     except Exception as error:  # whatever it was, the rest of the page is still worth having
-        on_failure(f"The figure `{chart.name}` could not be drawn ({error!r}).")
+        on_failure(
+            Caveat(
+                "not-drawn",
+                f"The figure `{chart.name}` could not be drawn ({error!r}).",
+                chart.name,
+            )
+        )
         return None
 
 
@@ -86,7 +92,13 @@ def as_report(result: Contents) -> tuple[str, list[str]]:
     try:
         sections = result.sections()
     except Exception as error:  # some figures are worked out here
-        failures.append(f"The report could not be drawn ({error!r}), but the tables are saved.")
+        failures.append(
+            Caveat(
+                "not-drawn",
+                f"The report could not be drawn ({error!r}), but the tables are saved.",
+                "report",
+            )
+        )
         sections = [Section("Report", failures)]
     image = partial(_image, result, failures.append)
     page = templates().get_template("page.html")

@@ -134,19 +134,22 @@ def partnerships(
         seen = {name: np.array([piece[name] for piece in pieces]) for name in pieces[0]}
         table = pd.DataFrame(list(_rows(scenario, seen)), columns=_COLUMNS)
         summary = {"runs": runs, "seed": scenario.run.seed, "diagnostics": table.to_dict("records")}
-        found = Findings(summary, {"diagnostics": table}, warnings=unused_warnings(scenario))
+        found = Findings(summary, {"diagnostics": table})
+        found.warnings += unused_warnings(scenario)
         if runs > 1 and (table.realised.notna() & table.low.isna()).any():
-            found.notes.append(NO_SPREAD)
+            found.note("no-spread", NO_SPREAD)
         if len(scenario.compiled.periods) > 1 or any(
             change.partners != 1 for change in scenario.behaviour
         ):
-            found.notes.append(
-                "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them."
+            found.note(
+                "wanted-at-time-0",
+                "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them.",
             )
         rows = scenario.compiled.table
         if (rows.leaves & (rows.rate_formula != CONSTANT)).any() or rows.moves:
-            found.notes.append(
+            found.note(
+                "wanted-turnover",
                 "`wanted` takes turnover at its rate of time 0 with no infection, and leaves out "
-                "moves; `realised` follows both."
+                "moves; `realised` follows both.",
             )
         return job.finish(Partnerships.of(scenario, found))

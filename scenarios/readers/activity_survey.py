@@ -32,7 +32,7 @@ def read_activity(file: DataFile, options: FromFile) -> tuple[dict[str, Any], Ac
         raise InputError("levels and people cannot be negative, and someone must be counted")
     # In a table with a row for each respondent, rows repeat as a matter of course.
     if (repeat := sheet.repeated_row()) and counted and people.max() > 1:
-        sheet.warnings.append(f"In {sheet.name}, {repeat}. Both are counted.")
+        sheet.warn("repeated-rows", f"In {sheet.name}, {repeat}. Both are counted.")
     sheet.note_unused()
     classes = {
         f"{value:g}": {

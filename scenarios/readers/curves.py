@@ -114,15 +114,17 @@ def _values(
         # The cells' own signs have already made fractions of them.
         unit = unit and unit.strip().removeprefix("%").strip()
     elif given is None and unit and unit.startswith("%") and values.max() <= 1:
-        sheet.warnings.append(
+        sheet.warn(
+            "percent-header",
             f"The header of {sheet.name} says %, so {values.max():g} is read as "
-            f"{values.max() / 100:g}. If they are fractions already, set `unit` without the %."
+            f"{values.max() / 100:g}. If they are fractions already, set `unit` without the %.",
         )
     said = re.search(r"\bper (hour|day|week|month|\d+)|percent", normal(" ".join(sheet.captions)))
     if unit is None and said:
-        sheet.warnings.append(
+        sheet.warn(
+            "unit-in-title",
             f"A title or footnote of {sheet.name} says {shorten(said[0])}, but the values are "
-            "taken as they stand, with rates per year. Set `unit` to say."
+            "taken as they stand, with rates per year. Set `unit` to say.",
         )
     return values, unit
 

@@ -140,9 +140,10 @@ def _without_nobody(sheet: Sheet, labels: Any, ends: Array, listed: int) -> tupl
 
 def _warn_of_totals(sheet: Sheet, labels: Any) -> None:
     if (totals := matches(labels, TOTAL_ROW)).any():
-        sheet.warnings.append(
+        sheet.warn(
+            "total-as-person",
             f"{shorten(labels[int(totals.argmax())].as_py())} in {sheet.name} counts as a person. "
-            "If its rows are totals, delete them; if not, list everyone in `nodes`."
+            "If its rows are totals, delete them; if not, list everyone in `nodes`.",
         )
 
 
@@ -154,10 +155,11 @@ def _warn_of_look_alikes(sheet: Sheet, labels: Any) -> None:
     twins = to_numpy(pc.is_in(plain, labels))
     if twins.any():
         one, other = (shorten(texts[int(twins.argmax())].as_py()) for texts in (odd, plain))
-        sheet.warnings.append(
+        sheet.warn(
+            "look-alike-labels",
             f"{one} and {other} in {sheet.name} count as different people, and {twins.sum():,} "
             "label(s) have such a twin. If they are one person, write them alike; if not, "
-            "list everyone in `nodes`."
+            "list everyone in `nodes`.",
         )
 
 

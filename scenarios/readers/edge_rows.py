@@ -64,9 +64,10 @@ def check_first_row(sheet: Sheet) -> None:
         )
         remedy = f"set columns = {{ {', '.join(pairs)} }}"
     if doubt:
-        sheet.warnings.append(
+        sheet.warn(
+            "header-as-edge",
             f"Line {sheet.line(0)} of {sheet.name}, {shorten(first)}, was read as an edge, but "
-            f"{doubt}. If so, {remedy}; if not, put a header above it."
+            f"{doubt}. If so, {remedy}; if not, put a header above it.",
         )
 
 

@@ -87,9 +87,10 @@ def _from_pairs(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]:
     _require_each_once(list({own for own, _ in lines}), levels, "row")
     if absent := sorted(set(np.ndindex(matrix.shape)) - set(lines)):
         own, other = absent[0]
-        sheet.warnings.append(
+        sheet.warn(
+            "missing-pairs",
             f"{len(absent):,} pair(s) of levels have no row in {sheet.name}, and so no contact; "
-            f"the first is from {levels[own]} to {levels[other]}. A row with 0 says that is meant."
+            f"the first is from {levels[own]} to {levels[other]}. A row with 0 says that is meant.",
         )
     sheet.note_unused()
     return matrix, signed, style.text
@@ -144,7 +145,7 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
     width = int(sheet.grid.widths().max())
     if top and len(top[1]) > 1 and _is_total(top[1][-1], levels):
         top, width = (top[0], top[1][:-1]), width - 1
-        sheet.notes.append(f"The last column of {sheet.name} is a total, and is left out.")
+        sheet.note("total-column", f"The last column of {sheet.name} is a total, and is left out.")
     has_side = width > size or not _has_numbers_first(sheet)
     has_side = top is not None and (has_side or not top[1][0])
     rows = columns = list(range(size))
@@ -192,7 +193,9 @@ def _as_shares(matrix: Array, signed: bool, levels: Sequence[str], sheet: Sheet)
     for whole in wholes:
         if add_up(1, whole).all():
             if whole > 1:
-                sheet.notes.append(f"Each row of {sheet.name} adds up to 100, so it is in percent.")
+                sheet.note(
+                    "percent-rows", f"Each row of {sheet.name} adds up to 100, so it is in percent."
+                )
             return matrix / whole
     if any(add_up(0, whole).all() for whole in wholes):
         raise InputError(

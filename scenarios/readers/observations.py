@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError, located, require_known, shorten, unknown
+from ...models.errors import Caveat, InputError, located, require_known, shorten, unknown
 from ...models.language.expressions import measure
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
@@ -183,12 +183,15 @@ def _rows(
     return rows
 
 
-def _usable(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _usable(rows: pd.DataFrame, notes: list[Caveat]) -> pd.DataFrame:
     usable = rows.notna().all(axis=1) & (rows.get("tested", rows.get("population", 1)) > 0)
     if not usable.all():
         notes.append(
-            f"{(~usable).sum():,} row(s) are blank, suppressed or of nobody, and count as "
-            "missing. Where only small counts are suppressed, that biases the fit upwards."
+            Caveat(
+                "missing-rows",
+                f"{(~usable).sum():,} row(s) are blank, suppressed or of nobody, and count as "
+                "missing. Where only small counts are suppressed, that biases the fit upwards.",
+            )
         )
     if not usable.any():
         raise InputError("no row has a usable value")

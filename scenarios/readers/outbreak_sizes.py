@@ -126,16 +126,18 @@ def _rows(sheet: Sheet) -> tuple[pd.DataFrame, str]:
 def _question_counts(sheet: Sheet, rows: pd.DataFrame) -> None:
     if "count" in sheet.roles:
         if (repeat := sheet.repeated_row()) and rows["count"].to_numpy().max() > 1:
-            sheet.warnings.append(f"In {sheet.name}, {repeat}. Both are counted.")
+            sheet.warn("repeated-rows", f"In {sheet.name}, {repeat}. Both are counted.")
         if len(rows) >= _FEWEST_FOR_DOUBT and (np.diff(rows["count"]) == 1).all():
-            sheet.warnings.append(
+            sheet.warn(
+                "row-numbers-as-counts",
                 f"The counts of outbreaks in {sheet.name} rise by one in each row. If that column "
-                "only numbers the rows, head it `id`, so that each row is one outbreak."
+                "only numbers the rows, head it `id`, so that each row is one outbreak.",
             )
     elif sheet.others() and len(rows) >= _FEWEST_FOR_DOUBT and rows["size"].is_unique:
-        sheet.warnings.append(
+        sheet.warn(
+            "no-size-twice",
             f"Each row of {sheet.name} was read as one outbreak, yet no size occurs twice. If a "
-            "column says how many outbreaks had each size, name it with --column count=HEADER."
+            "column says how many outbreaks had each size, name it with --column count=HEADER.",
         )
 
 

@@ -81,7 +81,10 @@ def with_ends_recognised(
         heading = "week"
     else:
         return times
-    sheet.notes.append(f"Each date in {sheet.name} is taken as its period's last day, {reason}.")
+    sheet.note(
+        "dates-as-period-ends",
+        f"Each date in {sheet.name} is taken as its period's last day, {reason}.",
+    )
     starts, ends = _first_days(days, heading), days.to_numpy("M8[us]") + DAY
     # An interval counts back from the end, unless it only restates the calendar's periods.
     if interval and not np.allclose((ends - starts) / DAY, interval * DAYS_PER_YEAR, rtol=0.1):

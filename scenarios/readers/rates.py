@@ -100,15 +100,17 @@ def counts_from_rates(rows: pd.DataFrame, sheet: Sheet, role: str, per: Any) -> 
             "rates need the number of people that they came from: a `population` column, or "
             "--population"
         )
-    sheet.notes.append(
+    sheet.note(
+        "rates-as-counts",
         f"Each rate is taken as {meaning} over its row's period, and is turned into a whole "
-        f"count.{other}"
+        f"count.{other}",
     )
     counts = (rows.rate * rows.population / base).round()
     if (lost := (counts == 0) & (rows.rate > 0)).any():
-        sheet.warnings.append(
+        sheet.warn(
+            "rates-round-to-0",
             f"{lost.sum():,} rate(s) above 0 in {sheet.name} give a count of 0. Check the "
-            "population, and --per."
+            "population, and --per.",
         )
     return rows.assign(count=counts).drop(columns="rate")
 
@@ -119,7 +121,9 @@ def population_unit(sheet: Sheet, role: str) -> int:
     units = {r"thousands|(?<![\d,.])(1,?)?000'?s\b|\('?000\)": 1000, "millions": 10**6}
     unit = next((size for words, size in units.items() if re.search(words, heading)), 1)
     if unit > 1:
-        sheet.notes.append(f"The population is multiplied by {unit:,}, as its header says.")
+        sheet.note(
+            "population-unit", f"The population is multiplied by {unit:,}, as its header says."
+        )
     return unit
 
 
@@ -127,7 +131,8 @@ def warn_of_annual_rates(sheet: Sheet, lengths: Array) -> None:
     headings = [sheet.heading(place) for role, place in sheet.roles.items() if "rate" in role]
     said = normal(" ".join([*headings, *sheet.captions]))
     if headings and re.search(_ANNUAL, said) and not np.allclose(lengths, 1, rtol=0.01):
-        sheet.warnings.append(
+        sheet.warn(
+            "annual-rates",
             f"The rates in {sheet.name} seem to be per year, but each is taken over its row's "
-            "period, which is not a year. If so, divide --per by that period's length in years."
+            "period, which is not a year. If so, divide --per by that period's length in years.",
         )

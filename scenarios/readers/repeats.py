@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError
+from ...models.errors import Caveat, InputError
 from ...models.networks.column_roles import normal
 from ..tables.sheet import Sheet
 
@@ -27,8 +27,9 @@ def without_repeats(rows: pd.DataFrame, sheet: Sheet, pool: bool) -> pd.DataFram
     totals = texts.map(lambda cell: bool(TOTAL.fullmatch(normal(cell)))).sum(axis=1)
     kept = totals == totals.groupby([rows.time, rows.group]).transform("max")
     if not kept.all():
-        sheet.notes.append(
-            f"{(~kept).sum():,} row(s) are parts of a row marked as their total, and are left out."
+        sheet.note(
+            "parts-of-total",
+            f"{(~kept).sum():,} row(s) are parts of a row marked as their total, and are left out.",
         )
     rows, texts = rows[kept], texts[kept]
     for _, same in rows[rows.duplicated(["time", "group"], keep=False)].groupby(["time", "group"]):
@@ -49,7 +50,7 @@ def without_repeats(rows: pd.DataFrame, sheet: Sheet, pool: bool) -> pd.DataFram
 
 
 def each_person_once(
-    rows: pd.DataFrame, members: Mapping[str, set[str]], notes: list[str]
+    rows: pd.DataFrame, members: Mapping[str, set[str]], notes: list[Caveat]
 ) -> pd.DataFrame:
     """At each time, a group is left out if smaller ones cover it; otherwise those are."""
     dropped = []
@@ -71,19 +72,26 @@ def each_person_once(
     if dropped:
         groups = ", ".join(rows.group[dropped].unique())
         notes.append(
-            f"{len(dropped):,} row(s) are left out so that no total is counted with its parts. "
-            f"They are of: {groups}."
+            Caveat(
+                "overlapping-groups",
+                f"{len(dropped):,} row(s) are left out so that no total is counted with its parts. "
+                f"They are of: {groups}.",
+            )
         )
     return rows.drop(dropped)
 
 
-def overlap_warning(rows: pd.DataFrame) -> list[str]:
+def overlap_warning(rows: pd.DataFrame) -> list[Caveat]:
     for _, own in rows.sort_values("time").groupby("group") if "count" in rows else ():
         early = np.diff(own.time) < 0.5 * own.gap.to_numpy()[:-1]
         if early.any():
             one, other = own.line.iloc[early.argmax() :][:2]
             return [
-                f"Lines {one} and {other} are much closer in time than the period that a count "
-                "usually covers. Check their times, or give their ends with --column end=HEADER."
+                Caveat(
+                    "overlapping-periods",
+                    f"Lines {one} and {other} are much closer in time than the period that a count "
+                    "usually covers. Check their times, or give their ends with --column "
+                    "end=HEADER.",
+                )
             ]
     return []

@@ -151,9 +151,10 @@ def start_in_calendar(sheet: Sheet, start: Any, year_begins: Any) -> Any:
     if year_begins is None or start is None:
         return start
     if str(start).isdecimal() and len(str(start)) == len("YYYY"):
-        sheet.notes.append(
+        sheet.note(
+            "calendar-start",
             f"Time 0 is the beginning of the calendar year {start}. For that of a fiscal year, "
-            f"give the like of --start {start}/{(int(start) + 1) % 100:02}."
+            f"give the like of --start {start}/{(int(start) + 1) % 100:02}.",
         )
     year = FiscalYear.beginning(year_begins)
     with located("start"):

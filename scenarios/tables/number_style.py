@@ -118,7 +118,7 @@ def _question_split_numbers(sheet: Sheet, name: str) -> None:
         if later == place + 1 and re.fullmatch(_REMARKS, sheet.heading(later)):
             raise InputError(f"line {sheet.line(row)}: {doubt}; if not, put the remark in brackets")
         if not split.all():
-            sheet.warnings.append(f"On line {sheet.line(row)} of {sheet.name}, {doubt}.")
+            sheet.warn("split-number", f"On line {sheet.line(row)} of {sheet.name}, {doubt}.")
             return
 
 
@@ -153,9 +153,10 @@ class NumberStyle:
                 f"line {sheet.line(row)}: the {name} {shorten(column.cell(row))} is not a {kind}"
             )
         if (marked := matches(column.text, rf"[\d%]{FOOTNOTE_MARK}$")).any():
-            sheet.notes.append(
+            sheet.note(
+                "footnote-marks",
                 f"Footnote marks beside the {name} in {sheet.name} were ignored, as in "
-                f"{shorten(column.cell(int(marked.argmax())))}."
+                f"{shorten(column.cell(int(marked.argmax())))}.",
             )
         return found
 
@@ -201,7 +202,8 @@ def number_style(
             raise InputError(f'{doubt}; set `decimal` to "." or ","')
         mark = POINT
         if sheet.grid.delimiter != COMMA or set(doubts) & {*counts, *people}:
-            sheet.warnings.append(
-                f"{sheet.name} was read with a decimal point, but {doubt}. Set `decimal` to say."
+            sheet.warn(
+                "decimal-mark",
+                f"{sheet.name} was read with a decimal point, but {doubt}. Set `decimal` to say.",
             )
     return _style(mark, any(mark not in cell for cell in doubts.values()))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.errors import InputError, shorten, unknown
+from ...models.errors import Caveat, InputError, shorten, unknown
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
@@ -27,8 +27,8 @@ class Sheet:
     grid: Grid
     options: FromFile
     roles: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Caveat] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
     captions: list[str] = field(default_factory=list)  # the titles and footnotes
 
     def __len__(self) -> int:
@@ -135,12 +135,22 @@ class Sheet:
     def texts(self, name: str, required: bool = False) -> list[str]:
         return self.column(name, required).text.to_pylist()
 
+    def note(self, code: str, text: str) -> None:
+        self.notes.append(Caveat(code, text, self.name))
+
+    def warn(self, code: str, text: str) -> None:
+        self.warnings.append(Caveat(code, text, self.name))
+
     def leave_out(self, rows: Array, what: str, *, warn: bool = False) -> None:
         """Drop rows, and say so. `what` follows "N line(s) of FILE"."""
         if not rows.any():
             return
         first = self.line(rows.argmax())
-        said = f"{rows.sum():,} line(s) of {self.name} {what}; the first is line {first}."
+        said = Caveat(
+            "lines-left-out",
+            f"{rows.sum():,} line(s) of {self.name} {what}; the first is line {first}.",
+            self.name,
+        )
         (self.warnings if warn else self.notes).append(said)
         self.grid = self.grid.keeping(~rows)
         if not len(self):
@@ -165,12 +175,18 @@ class Sheet:
             for role, place in sorted(self.roles.items(), key=lambda item: item[1])
         ]
         parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}", ", ".join(named), *details]
-        line = f"Read {self.name}: {'; '.join(filter(None, parts))}."
+        line = Caveat(
+            "file-read", f"Read {self.name}: {'; '.join(filter(None, parts))}.", self.name
+        )
         return Account(line, tuple(dict.fromkeys(self.notes)), tuple(self.warnings))
 
     def note_unused(self) -> None:
         if unused := [self.heading(place) for place in self.others()]:
             more = f" and {len(unused) - 12} more" if len(unused) > 12 else ""
             self.notes.append(
-                f"{self.name} has columns that are not used: {', '.join(unused[:12])}{more}."
+                Caveat(
+                    "unused-columns",
+                    f"{self.name} has columns that are not used: {', '.join(unused[:12])}{more}.",
+                    self.name,
+                )
             )

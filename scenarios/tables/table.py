@@ -40,14 +40,16 @@ def opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
     grid, stray = split(text, headers.delimiter_of(text, needed))
     sheet = Sheet(source.name, None, grid, options)
     if guessed:
-        sheet.notes.append(
+        sheet.note(
+            "guessed-encoding",
             f"{sheet.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, "
-            "set `encoding`."
+            "set `encoding`.",
         )
     if stray:
-        sheet.warnings.append(
+        sheet.warn(
+            "stray-quote",
             f"A quotation mark on line {stray[0]} of {sheet.name} would join {len(stray):,} rows "
-            "into cells of several lines. Such marks were ignored; delete them."
+            "into cells of several lines. Such marks were ignored; delete them.",
         )
     return sheet
 
@@ -62,7 +64,7 @@ def _by_position(sheet: Sheet, given: list[str], needed: Roles, width: int) -> N
     )
     if sheet.header is None:
         raise InputError(rule)
-    sheet.warnings.append(f"The header of {sheet.name} gave the roles, because {rule}.")
+    sheet.warn("roles-from-header", f"The header of {sheet.name} gave the roles, because {rule}.")
 
 
 def _chosen(sheet: Sheet, column: str, values: Sequence[str]) -> Array:
@@ -84,7 +86,9 @@ def filtered(sheet: Sheet) -> Sheet:
             if not len(sheet):
                 raise InputError("the filters leave no rows")
     if len(sheet) < before:
-        sheet.notes.append(f"The filters keep {len(sheet):,} of {before:,} rows of {sheet.name}.")
+        sheet.note(
+            "filtered", f"The filters keep {len(sheet):,} of {before:,} rows of {sheet.name}."
+        )
     return sheet
 
 

@@ -97,9 +97,10 @@ def join_times_of_day(sheet: Sheet) -> None:
         days = pc.replace_substring_regex(columns[day].text, r"[ T]00:00(:00)?$", "")
         joined = pc.binary_join_element_wise(days, columns[clock].text, texts_to_arrow([" "])[0])
         if (untimed := columns[clock].blank & matches(days, r"\d")).any():
-            sheet.warnings.append(
+            sheet.warn(
+                "no-time-of-day",
                 f"{untimed.sum():,} line(s) of {sheet.name} have no {sheet.heading(clock)}, and "
-                f"are put at midnight; the first is line {sheet.line(untimed.argmax())}."
+                f"are put at midnight; the first is line {sheet.line(untimed.argmax())}.",
             )
         columns[day] = Column(pc.utf8_trim_whitespace(joined))
         sheet.grid = replace(sheet.grid, columns=columns)

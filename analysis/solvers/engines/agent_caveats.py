@@ -200,7 +200,8 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
 def agent_caveats(scenario: Scenario) -> Findings:
     found = Findings()
     if network := scenario.compiled.agents.network:
-        found.notes += network.notes
+        # A saved network keeps only the text of these.
+        found.notes += [Caveat("network-read", note, "contacts") for note in network.notes]
     if scenario.contacts.kind == "timed":
         found.warnings += _late_contacts(scenario)
         found.add(_about_ends(scenario))

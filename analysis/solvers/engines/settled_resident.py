@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....abm.events.status import RESIDENT_LOST
+from ....models.errors import Caveat
 from ....models.table import Array
 from ...results.formatting import number
 from ...stats.intervals import mean_interval
@@ -53,12 +54,16 @@ class Settled(NamedTuple):
             f"{starts:,.0f} populations in which `{engine}` let it settle"
         )
 
-    def warnings(self, engine: str, runs_lost: int) -> list[str]:
+    def warnings(self, engine: str, runs_lost: int) -> list[Caveat]:
         found = []
         if self.lost:
             found.append(
-                f"{runs_lost:,} runs are left out, because {self.loss(engine)}. The chance is that "
-                "of invading a resident that has lasted."
+                Caveat(
+                    "resident-lost",
+                    f"{runs_lost:,} runs are left out, because {self.loss(engine)}. The chance is "
+                    "that of invading a resident that has lasted.",
+                    engine,
+                )
             )
         if self.starts > 1:
             level = self.level / self.starts
@@ -66,8 +71,12 @@ class Settled(NamedTuple):
             by_chance = _STANDARD_ERRORS * sd / math.sqrt(self.starts)
             if abs(drift) > max(_NOTICEABLE_DRIFT * level, by_chance):
                 found.append(
-                    f"The resident may not have settled in `{engine}`: in the second half of the "
-                    f"time allowed, it went from {number(level - drift, 3)} cases to "
-                    f"{number(level, 3)}. Give a longer extinction.settling."
+                    Caveat(
+                        "resident-unsettled",
+                        f"The resident may not have settled in `{engine}`: in the second half of "
+                        f"the time allowed, it went from {number(level - drift, 3)} cases to "
+                        f"{number(level, 3)}. Give a longer extinction.settling.",
+                        engine,
+                    )
                 )
         return found

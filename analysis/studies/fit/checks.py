@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ....models.errors import Caveat
 from ....models.table import Array
 from ...results.formatting import listed
 from ...results.parts import Findings
@@ -37,41 +38,49 @@ def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
     return table
 
 
-def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[str]:
+def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[Caveat]:
     names = list(estimator.likelihood.ranges)
     for name, (open_below, open_above) in zip(names, np.isnan(ends).T, strict=True):
         if open_below or open_above:
             side = "below" if open_below else "above"
             if open_below and open_above:
                 side = "either side"
-            yield (
+            yield Caveat(
+                "unbounded",
                 f"The data do not bound {name} from {side} within its range, so that end of its "
-                "interval is the range's."
+                "interval is the range's.",
+                name,
             )
     covariance = best.covariance
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     for one, other in combinations(range(len(names)), 2):
         if abs(correlation[one, other]) > _CONFUSED:
-            yield (
+            yield Caveat(
+                "confounded",
                 f"{names[one]} and {names[other]} can hardly be told apart (correlation "
-                f"{correlation[one, other]:.3f}); fix one from other evidence."
+                f"{correlation[one, other]:.3f}); fix one from other evidence.",
             )
 
 
-def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[str]:
+def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[Caveat]:
     if estimator.spare < 1:
-        yield "There are no more observations than parameters, so the fit cannot be checked."
+        yield Caveat(
+            "unchecked-fit",
+            "There are no more observations than parameters, so the fit cannot be checked.",
+        )
         return
     chance = stats.chi2.sf((rows.residual**2).sum(), estimator.spare)
     if chance < _RARE and not estimator.fits_dispersion:
-        yield (
+        yield Caveat(
+            "poor-fit",
             f"The fit is poor: the data stray further than sampling explains (p = {chance:.2g}), "
-            "so the intervals are too narrow."
+            "so the intervals are too narrow.",
         )
     if estimator.fits_dispersion and best.dispersion < _WILD_DISPERSION:
-        yield (
+        yield Caveat(
+            "overdispersed",
             f"The fit is poor: counts scatter around it by {best.dispersion**-0.5:.0%} of their "
-            "mean."
+            "mean.",
         )
     # A test of the correlation between each miss and the one before it.
     misses = rows.groupby(["group", "time"]).residual.mean()
@@ -83,9 +92,10 @@ def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[st
         and lagged.mean() > (misses**2).mean() * _RARE_Z / np.sqrt(len(lagged))
         and large_enough
     ):
-        yield (
+        yield Caveat(
+            "patterned-residuals",
             "The fit is poor: it stays above or below the data for long stretches, so the "
-            "intervals are too narrow."
+            "intervals are too narrow.",
         )
 
 
@@ -117,10 +127,11 @@ def _chance(likelihood: Likelihood, best: Peak) -> Findings:
         advice = " If the data come from more people than that, set `population`."
     wider = [f"{factor:,.1f} times as wide for {name}" for name, factor in narrow.items()]
     covered = 2 * stats.norm.cdf(Z95 / max(narrow.values())) - 1
-    text = (
+    text = Caveat(
+        "chance-left-out",
         "The intervals are too narrow: the ODE leaves out chance in the epidemic itself, and in a "
         f"population of {size} that would make them about {listed(wider)}. As given, one may cover "
-        f"the truth only {covered:.0%} of the time.{advice}"
+        f"the truth only {covered:.0%} of the time.{advice}",
     )
     if max(narrow.values()) > _WORTH_A_WARNING:
         return Findings(warnings=[text])
@@ -161,10 +172,12 @@ def findings(estimator: Estimator, best: Peak, ends: Array) -> Findings:
     }
     tables = {"parameters": table, "observations": rows, "curve": _curve(likelihood, best, rows)}
     warnings = [*_confusion(estimator, best, ends), *_misfit(estimator, best, rows)]
-    note = (
+    note = Caveat(
+        "random-sample",
         "Those tested are taken as a random sample. Positivity among people who seek a test is "
-        "not prevalence."
+        "not prevalence.",
     )
-    found = Findings(summary, tables, [] if likelihood.counted else [note], warnings)
+    found = Findings(summary, tables, [] if likelihood.counted else [note])
+    found.warnings += warnings
     found.add(_chance(likelihood, best))
     return found

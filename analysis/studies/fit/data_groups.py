@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ....models.errors import InputError
+from ....models.errors import Caveat, InputError
 from ....models.table import Array
 from ....scenarios.keys.targets import AMONG_CASES
 from ....scenarios.readers.observations import ALL
@@ -64,11 +64,19 @@ def denominator_findings(scenario: Scenario, rows: pd.DataFrame) -> Findings:
     ]
     shown = listed([repr(name) for name in states])
     if states and "tested" in rows:
-        note = (
+        note = Caveat(
+            "denominator",
             f"For {shown}, those tested are taken to include the uninfected. If only cases were "
-            f"tested, as isolates are, write the group as {states[0] + AMONG_CASES!r}."
+            f"tested, as isolates are, write the group as {states[0] + AMONG_CASES!r}.",
         )
         return Findings(notes=[note])
     if states and "population" in rows:
-        return Findings(notes=[f"For {shown}, the population is taken to include the uninfected."])
+        return Findings(
+            notes=[
+                Caveat(
+                    "denominator",
+                    f"For {shown}, the population is taken to include the uninfected.",
+                )
+            ]
+        )
     return Findings()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ....models.errors import InputError
+from ....models.errors import Caveat, InputError
 from ....models.language.units import DAYS_PER_YEAR
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
@@ -170,5 +170,8 @@ def with_intervals(
             f"{rows.time.min():g}; "
             "if times mark the beginnings of the intervals, give --start 0"
         )
-    note = f"Each count covers the {_span(lengths)} {'from' if calendar else 'up to'} its time."
+    note = Caveat(
+        "count-period",
+        f"Each count covers the {_span(lengths)} {'from' if calendar else 'up to'} its time.",
+    )
     return rows.assign(since=since.clip(lower=0), time=since + lengths), note

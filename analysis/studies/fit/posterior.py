@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ....models.errors import Caveat
 from ....models.table import Array
 from ...execution.job import Job, Piece
 from ...extras import extra
@@ -101,16 +102,24 @@ def sample(job: Job, estimator: Estimator, peak: Peak, steps: int, seed: int) ->
     return found
 
 
-def _too_short(times: float, steps: int) -> list[str]:
+def _too_short(times: float, steps: int) -> list[Caveat]:
     """A warning if the chains are too few autocorrelation times long."""
     if times >= _AUTOCORRELATION_TIMES:
         return []
     if not times > 0:
-        return ["Some of the posterior's chains never moved, so it has not settled; raise --steps."]
+        return [
+            Caveat(
+                "stuck-chains",
+                "Some of the posterior's chains never moved, so it has not settled; raise --steps.",
+            )
+        ]
     # Rounded up to a hundred.
     needed = 100 * math.ceil(steps * _AUTOCORRELATION_TIMES / times / 100)
     return [
-        f"The posterior's chains are only {math.floor(times)} autocorrelation times long, and "
-        f"{_AUTOCORRELATION_TIMES} are needed, so it may not have settled; raise --steps to "
-        f"{needed} or more."
+        Caveat(
+            "short-chains",
+            f"The posterior's chains are only {math.floor(times)} autocorrelation times long, and "
+            f"{_AUTOCORRELATION_TIMES} are needed, so it may not have settled; raise --steps to "
+            f"{needed} or more.",
+        )
     ]

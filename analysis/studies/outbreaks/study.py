@@ -49,23 +49,27 @@ def _as_analysed(
     if small.all():
         raise InputError(f"no outbreak has {smallest:,} or more cases", "smallest")
     if smallest > 1:
-        found.notes.append(
+        found.note(
+            "unseen-outbreaks",
             f"Outbreaks of fewer than {smallest:,} cases are taken to go unseen. The data have "
-            f"{counted(int(rows['count'][small].sum()), 'such outbreak')}, and none is used."
+            f"{counted(int(rows['count'][small].sum()), 'such outbreak')}, and none is used.",
         )
     rows = rows[~small].copy()
     if (rows.censored & (rows["size"] < (censor_at or math.inf))).any():
-        found.warnings.append(
+        found.warn(
+            "censored-outbreaks",
             "A censored outbreak counts as having at least its size. That is exact if counting "
             "stopped at a size chosen beforehand, which `censor_at` declares. If it stopped on a "
             "date, R is overestimated and its interval is too sure; use only outbreaks that began "
-            "long enough ago to have ended or to have reached `censor_at`."
+            "long enough ago to have ended or to have reached `censor_at`.",
         )
     if censor_at is not None:
         large = rows["size"] >= censor_at
         rows.loc[large, "censored"] = True
         rows.loc[large, "size"] = np.maximum(censor_at, rows.index_cases[large])
-        found.notes.append(f"Outbreaks of {censor_at:,} or more cases count as at least that size.")
+        found.note(
+            "censored-at", f"Outbreaks of {censor_at:,} or more cases count as at least that size."
+        )
     if rows.censored.any():
         largest = rows["size"][rows.censored].to_numpy().max()
         limits.within(largest, _LARGEST_CENSORED, "cases in a censored outbreak", "set `censor_at`")
@@ -76,28 +80,32 @@ def _caveats(rows: pd.DataFrame, smallest: int, r: Estimate, dispersion: Estimat
     found = Findings({"twin_r": None})
     ended, cases = rows[~rows.censored], rows["size"] @ rows["count"]
     if not (0 < r.estimate < math.inf and dispersion.estimate > 0):
-        found.warnings.append(
+        found.warn(
+            "no-peak",
             "The likelihood has no peak at one finite, positive R and dispersion, so report the "
-            "intervals and not the estimates. More outbreaks, or a fixed `dispersion`, may help."
+            "intervals and not the estimates. More outbreaks, or a fixed `dispersion`, may help.",
         )
     elif not rows.censored.any() and r.estimate < 1:
         twin = found.summary["twin_r"] = twin_above_one(r.estimate, dispersion.estimate)
         other = f"R = {shown(twin)}" if twin < math.inf else "an R far above 1"
-        found.notes.append(
+        found.note(
+            "all-ended",
             "Every outbreak in the data ended. If others took off and were left out, the same "
-            f"sizes would fit {other} just as well; add those as censored outbreaks."
+            f"sizes would fit {other} just as well; add those as censored outbreaks.",
         )
     largest = int(ended["size"].to_numpy().max(initial=0))
     if largest >= _LARGE_OUTBREAK and largest > cases / 2:
-        found.warnings.append(
+        found.warn(
+            "one-large-outbreak",
             f"One outbreak, of {largest:,}, has most of the cases. If control or a lack of "
-            "susceptible people ended it, R is underestimated; `censor_at` allows for that."
+            "susceptible people ended it, R is underestimated; `censor_at` allows for that.",
         )
     least_seen = np.maximum(rows.index_cases, smallest)
     if len(ended) and (rows["size"] > least_seen).all():
-        found.warnings.append(
+        found.warn(
+            "no-smallest-size",
             "No outbreak has the smallest size that could be seen. If small ones went unrecorded, "
-            "set `smallest`, or R is overestimated."
+            "set `smallest`, or R is overestimated.",
         )
     return found
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .....abm.ensemble import Ensemble
 from .....abm.run_spec import trajectory_spec
-from .....models.errors import Unsupported
+from .....models.errors import Caveat, Unsupported
 from .....models.table import Array
 from .....scenarios.keys.targets import OF_PARTNERSHIPS
 from .....scenarios.scenario import Scenario
@@ -134,7 +134,7 @@ class _Matching:
             observed = np.sqrt(self._problem.evidence.observed[figures])
             self.waves.append(_Wave(emulator, figures, observed, np.linalg.inv(lower).T))
 
-    def unsettled(self, means: Array, predicted: Array) -> list[str]:
+    def unsettled(self, means: Array, predicted: Array) -> list[Caveat]:
         """A warning if runs at the final draws are not where the last emulator put them."""
         misses = np.sqrt(predicted) - np.sqrt(means)
         stated = np.sqrt(np.diag(self.waves[-1].emulator.scatter) + self._sd**2)
@@ -144,8 +144,11 @@ class _Matching:
             return []
         names = listed([repr(name) for name in self._problem.evidence.table["name"][is_off][:3]])
         return [
-            f"The emulator has not settled: it misses new runs in {names}, so the posterior is "
-            "rough. Raise --runs, or narrow the ranges."
+            Caveat(
+                "unsettled-emulator",
+                f"The emulator has not settled: it misses new runs in {names}, so the posterior is "
+                "rough. Raise --runs, or narrow the ranges.",
+            )
         ]
 
 

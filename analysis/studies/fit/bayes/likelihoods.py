@@ -157,10 +157,12 @@ def by_particles(job: Job, problem: Problem, draws: int, particles: int | None) 
     found = Findings({"particles": count, "log_likelihood_sd": math.sqrt(variance)})
     found.summary["log_likelihood"] = float(np.logaddexp.reduce(heights) - math.log(len(heights)))
     if variance > _TOO_MUCH_VARIANCE:
-        found.warnings.append(
+        found.warn(
+            "noisy-likelihood",
             f"Even with {count:,} particles the log-likelihood has an error of "
             f"{number(math.sqrt(variance), 2)}, so the intervals may be too narrow. Few runs come "
-            "near these data: the model may not suit them, or they may be too precise for a filter."
+            "near these data: the model may not suit them, or they may be too precise for a "
+            "filter.",
         )
     values = problem.priors.values(cloud.points)
     runs = in_tasks(job, "check", partial(_one_run_each, problem), values, _FILTERS_A_TASK)

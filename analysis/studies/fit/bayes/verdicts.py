@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from .....models.errors import Caveat
 from .....models.table import Array
 from ....results.formatting import listed
 from ....results.parts import Findings
@@ -90,27 +91,30 @@ def _named(names: list[str]) -> str:
     return listed(shown + [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED))
 
 
-def _conflict_warnings(conflicts: list[list[str]]) -> Iterator[str]:
+def _conflict_warnings(conflicts: list[list[str]]) -> Iterator[Caveat]:
     for names in conflicts:
         if len(names) > 1:
-            yield (
+            yield Caveat(
+                "conflicting-targets",
                 f"{_named(names)} cannot be met together by this model. The fit is a compromise, "
-                "and its intervals are too narrow; free another parameter, or check the figures."
+                "and its intervals are too narrow; free another parameter, or check the figures.",
             )
     if alone := [names[0] for names in conflicts if len(names) == 1]:
-        yield (
+        yield Caveat(
+            "missed-target",
             f"The fit misses {_named(alone)}, which these parameters do not reach within their "
-            "ranges; widen those, free another parameter, or check the figures."
+            "ranges; widen those, free another parameter, or check the figures.",
         )
 
 
-def _trade_offs(names: list[str], points: Array) -> Iterator[str]:
+def _trade_offs(names: list[str], points: Array) -> Iterator[Caveat]:
     correlation = np.atleast_2d(np.corrcoef(points.T))
     for one, other in combinations(range(len(names)), 2):
         if abs(correlation[one, other]) > _TRADED:
-            yield (
+            yield Caveat(
+                "trade-off",
                 f"The data pin down {names[one]} and {names[other]} together far better than "
-                f"apart (correlation {correlation[one, other]:.2f}). The draws keep them in step."
+                f"apart (correlation {correlation[one, other]:.2f}). The draws keep them in step.",
             )
 
 
@@ -126,15 +130,20 @@ def findings(problem: Problem, posterior: Posterior) -> Findings:
     found.tables["posterior"] = draws
     found.warnings += _conflict_warnings(conflicts)
     if loose:
-        found.notes.append(
-            f"The data do not pin down {listed(loose)}, whose draws span most of the prior."
+        found.note(
+            "not-pinned-down",
+            f"The data do not pin down {listed(loose)}, whose draws span most of the prior.",
         )
     if pressed := own.parameter[own.open & (own.share_of_prior <= _LOOSE)].tolist():
-        found.warnings.append(
-            f"The draws of {listed(pressed)} reach an end of the prior; widen it."
+        found.warn(
+            "at-end-of-prior",
+            f"The draws of {listed(pressed)} reach an end of the prior; widen it.",
         )
     if cloud.distinct < _FEW_DISTINCT * len(draws):
-        found.warnings.append(f"Only {cloud.distinct} draws are distinct, so intervals are rough.")
+        found.warn(
+            "few-distinct-draws",
+            f"Only {cloud.distinct} draws are distinct, so intervals are rough.",
+        )
     else:
         found.notes += _trade_offs(priors.names, cloud.points)
     by_name = table.set_index("parameter")
