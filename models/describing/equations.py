@@ -4,6 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from ..formula import Formula
+from ..language.expressions import names_in
 from ..model import Model
 from ..schema.events import Event
 from .flows import folded
@@ -85,15 +87,27 @@ def _aligned(terms: Mapping[str, Terms]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
+def _varying(model: Model) -> dict[str, str]:
+    """The parameters that are expressions of time or counts, as they are written."""
+    written = {name: getattr(given, "value", given) for name, given in model.parameters.items()}
+    return {
+        name: amount
+        for name, amount in written.items()
+        if isinstance(amount, str) and isinstance(model.compiled.values[name][0], Formula)
+    }
+
+
 def _term_by_term(model: Model) -> Equations:
     terms: dict[str, Terms] = {name: [] for name in model.compartments}
     for event in model.events:
         for name, people, flow in _event_terms(model, event):
             terms[name].append((people, flow))
     remarks = [rf"${_everyone(model)}$ is everyone in the population, and $t$ is in years."]
+    amounts = [*(event.rate for event in model.events), *_varying(model).values()]
+    used = {name for amount in amounts for name in names_in(amount)}
     for name in model.groups:
         members = " + ".join(map(symbol, _members(model, name)))
-        if any(name in str(event.rate) for event in model.events):
+        if name in used:
             remarks.append(f"${symbol(name)}$ is ${members or 0}$.")
     return Equations(_aligned(terms), remarks)
 
@@ -111,10 +125,19 @@ def _folded(model: Model) -> Equations:
     remarks = [
         r"Each letter is a sum over the strata, and $\emptyset$ is outside the population. Each "
         r"flow $F$ is a sum over rows $r$ of the event table, which is in \texttt{events.csv}.",
-        r"A row from the compartment $x_r$ adds $a_r x_r$, where $a_r$ is its rate. If it needs "
-        r"contact, it adds $a_r x_r \sum_j w_{rj} x_j / N$, where $N$ is everyone.",
-        "That file has the rates of time 0. Before the strata's own factors, they are declared so.",
+        r"A row from the compartment $x_r$ adds $c_r f_r x_r$, with $x_r = 1$ from outside. Here "
+        r"$c_r$ is its \texttt{constant}, and $f_r$ is 1 or its \texttt{formula} of time and the "
+        r"counts, from \texttt{formulas.csv}.",
+        r"A row that needs contact adds $c_r f_r x_r \sum_j w_{rj} x_j / N$, with the weights $w$ "
+        r"of the column \texttt{by}, where $N$ is everyone.",
     ]
+    if model.compiled.mixes_by_strata:
+        remarks.append(
+            r"Partners come from pools of strata, so the denominator is a pool's size at that "
+            r"time, $P = \sum_j p_j x_j$, where $p_j$ is how many partners a member has. The row "
+            r"has the factor $N / P$ in $f_r$, or in $c_r$ or $w$ if no pool can change in size."
+        )
+    remarks.append("Before the strata's own factors, the rates are declared as follows.")
     for event in model.events:
         if event.rate is not None or event.duration is not None:
             sources = escaped(", ".join(event.source) or "outside")
@@ -128,6 +151,8 @@ def equations(model: Model) -> Equations | None:
     if not model.compiled.has_rates:
         return None
     found = _folded(model) if model.strata or model.family else _term_by_term(model)
+    for name, amount in _varying(model).items():
+        found.remarks.append(f"${symbol(name)}$ is ${_shown(model, amount).latex}$.")
     for factor, own in model.strata.items():
         by_name = {"infectiousness": own.infectiousness, "partners": own.partners}
         for name, by_level in (by_name | own.parameters).items():

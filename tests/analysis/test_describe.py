@@ -11,6 +11,7 @@ from fadeout import Scenario, describe, load
 from fadeout.models.describing.diagram import diagram
 from fadeout.models.theory.meanfield import drift
 from fadeout.scenarios import built_in
+from support import STRATIFIED, sis
 
 AWKWARD = Scenario(
     infected=["I"],
@@ -101,3 +102,53 @@ def test_folded_equations_keep_seasons_and_the_values_of_each_level():
     remarks = " ".join(describe(scenario).summary["remarks"])
     assert r"death, from S, R, is $\mathrm{cure} \, \left(1 + \sin\left(t\right)\right)$" in remarks
     assert "$1$ for old, $0.25$ for new" in remarks
+
+
+def slopes_from_the_tables(scenario, state, time):
+    """As the remarks under the folded equations say to read them."""
+    names = dict(zip(scenario.compartments, state, strict=True)) | {"N": state.sum(), "t": time}
+    names |= vars(np) | {"divide_or_zero": np.divide}
+    tables = describe(scenario).tables
+    formulas = dict(tables["formulas"].to_numpy().tolist()) | {"": "1"}
+    slopes = dict.fromkeys(["", *scenario.compartments], 0.0)
+    for row in tables["events"].to_dict("records"):
+        factors = formulas[row["formula"]], row["from"], row["by"] and f"({row['by']}) / N"
+        text = " * ".join(filter(None, factors)).replace("×", "*").replace("^", "**")
+        flow = row["constant"] * eval(text, names)
+        slopes[row["from"]] -= flow
+        for product in row["to"].split(", "):
+            slopes[product] += flow
+    return list(slopes.values())[1:]
+
+
+AGEING = {"levels": {"young": 0.7, "old": 0.3}, "ageing": {"young": 4}}
+AGEING |= {"mixing": {"assortative": 0.6}, "partners": {"young": 3, "old": 1}}
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "resistant-gonorrhoea",
+        AWKWARD.set({"strata.age": AGEING, "events.death.rate": "(2 - sin(t))^2 * I / N"}),
+        Scenario(**STRATIFIED),
+    ],
+)
+def test_the_tables_give_the_slopes_of_a_stratified_ode_away_from_its_start(scenario):
+    scenario = load(scenario)
+    state = np.random.default_rng(1).uniform(10, 100, len(scenario.compartments))
+    expected = drift(scenario.compiled.table, state, 1.3)
+    assert slopes_from_the_tables(scenario, state, 1.3) == pytest.approx(expected)
+
+
+def test_a_parameter_that_varies_is_written_out():
+    scenario = AWKWARD.set({"parameters.beta": "3 + sin(t)"})
+    assert r"$\beta$ is $3 + \sin\left(t\right)$." in describe(scenario).summary["remarks"]
+
+
+def test_the_methods_give_each_programmes_dates():
+    screening = [{"rate": 2, "start": 2041, "end": 2043.5}, {"at": [2042, 2044]}, {"every": 2}]
+    summary = describe(sis(screening=screening, run={"start": 2040, "until": 2050})).summary
+    assert "at 2 a year from 2041 to 2043.5," in summary["methods"]
+    assert "in 2 rounds (at 2042 and 2044)," in summary["methods"]
+    assert "every 2 years from 2040 on," in summary["methods"]
+    assert "screening" in summary["remarks"][-1]

@@ -1,9 +1,11 @@
 """A paragraph on the model and how it is solved, for an author to adapt."""
 
+import math
 from collections.abc import Iterator
 from importlib.metadata import version
 
 from ....models.describing.flows import folded
+from ....models.schema.calendar import Calendar
 from ....models.schema.values import DurationValues, ProgrammeValues
 from ....scenarios.scenario import Scenario
 from ...results.formatting import counted, listed, number, percent
@@ -59,22 +61,47 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
         yield f"People belonged to {len(agents.levels.level)} classes of sexual activity."
 
 
-def _offers(what: str, programme: ProgrammeValues) -> str:
-    how = "on entry" if programme.on_entry else "in rounds"
-    if programme.rate is not None:
-        how = f"at {number(programme.rate, 3)} a year"
-    whom = f" to the group {programme.group}" if programme.group else ""
-    ages = " of certain ages" if programme.min_age or programme.max_age is not None else ""
-    whom = whom or (" to people" if ages else "")
-    return f"{what} was offered {how}{whom}{ages}, with an uptake of {percent(programme.coverage)}."
+def _range(least: float, limit: float | None, up_to: str = "to") -> str:
+    return f"{least:g} and over" if limit is None else f"{least:g} {up_to} {limit:g}"
+
+
+def _whom(programme: ProgrammeValues) -> str:
+    traits = []
+    if programme.min_age or programme.max_age is not None:
+        traits.append(f" aged {_range(programme.min_age, programme.max_age, 'to under')}")
+    if programme.min_activity or programme.max_activity is not None:
+        traits.append(
+            f" with an activity of {_range(programme.min_activity, programme.max_activity)}"
+        )
+    people = f"the group {programme.group}" if programme.group else "people"
+    return f" to {people}{''.join(traits)}" if traits or programme.group else ""
+
+
+def _offers(what: str, programme: ProgrammeValues, calendar: Calendar, has_a_past: bool) -> str:
+    start, end = programme.start, math.inf if programme.end is None else programme.end
+    if programme.at:
+        dates = [calendar.name(date) for date in sorted(programme.at) if start <= date <= end]
+        when = f"in {counted(len(dates), 'round')}" + f" (at {listed(dates)})" * bool(dates)
+    else:
+        when = "on entry"
+        if programme.rate is not None:
+            when = f"at {number(programme.rate, 3)} a year"
+        elif programme.every is not None:
+            when = f"in rounds every {number(programme.every, 3)} years"
+        when += " from the start of the burn-in" if has_a_past else f" from {calendar.name(start)}"
+        when += " on" if programme.end is None else f" to {calendar.name(end)}"
+    uptake = percent(programme.coverage)
+    return f"{what} was offered{_whom(programme)} {when}, with an uptake of {uptake}."
 
 
 def _care(scenario: Scenario) -> Iterator[str]:
     features = scenario.compiled.agents.features[0]
     if features.condoms:
         yield f"A condom removed {percent(features.condoms.efficacy)} of the risk of an act."
-    yield from (_offers("Screening", programme) for programme in features.screening)
-    yield from (_offers("Education", programme) for programme in features.education)
+    programmes = [("Screening", programme) for programme in features.screening]
+    programmes += [("Education", programme) for programme in features.education]
+    for (what, programme), has_a_past in zip(programmes, scenario.has_a_past, strict=True):
+        yield _offers(what, programme, scenario.calendar, has_a_past)
     if notification := features.notification:
         verb = "treated" if notification.action == "treat" else "tested"
         yield f"After a diagnosis, {percent(notification.coverage)} of partners were {verb}."
@@ -87,7 +114,12 @@ def _solving(scenario: Scenario) -> Iterator[str]:
     yield f"The model was followed for {span}{burn_in}, with fadeout {version('fadeout')}."
     if scenario.changes:
         changes = counted(len(scenario.changes), "dated change")
-        yield f"These are the values at the start, before {changes}."
+        dates = sorted({scenario.date("changes.at", change.at) for change in scenario.changes})
+        first = "the first " * (len(dates) > 1)
+        yield (
+            f"These are the values at the start, before {changes}, {first}at "
+            f"{calendar.name(dates[0])}."
+        )
     for solver in (SOLVERS[engine] for engine in scenario.settings.engines):
         runs = (
             f", with {scenario.run.runs:,} runs from the seed {scenario.run.seed}"

@@ -10,15 +10,16 @@ from ....models.describing.latex import escaped, symbol
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.unused import unused_warnings
 from ...execution.job import Job, Options
-from ...results.formatting import interval, number
+from ...results.formatting import interval, listed, number
 from ...results.parts import Findings, Section
 from ...results.result import Result
+from ...solvers.engines.ode import ODE
 from .methods import paragraph
-from .tables import event_table, parameter_table
+from .tables import event_table, formula_table, parameter_table
 
 
 class Description(Result):
-    """Tables: `parameters` (the main one) and `events`. The summary has the text and the LaTeX."""
+    """Tables: `parameters` (the main one), `events` and `formulas`. The summary has the texts."""
 
     kind = "describe"
     opens_with_diagram = True
@@ -73,6 +74,9 @@ def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
     with Job(Description.kind, scenario, **options) as job:
         found, ode = Findings(), equations(scenario)
         found.tables = {"parameters": parameter_table(scenario), "events": event_table(scenario)}
+        found.tables["formulas"] = formula_table(scenario)
+        if ode and (parts := ODE.leaves_out(scenario)):
+            ode.remarks.append(f"These equations leave out {escaped(listed(parts))}.")
         found.summary = {
             "methods": paragraph(scenario),
             "equations": ode and ode.latex,

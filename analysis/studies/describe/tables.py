@@ -1,13 +1,15 @@
 """A scenario's parameters with their units and sources, and its event table."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....models.formula import Formula
+from ....models.formula import Count, Curve, Formula, Operation, Time
 from ....models.schema.parameters import Parameter
-from ....models.table import OUTSIDE
+from ....models.table import CONSTANT, OUTSIDE, Array
 from ....scenarios.scenario import Scenario
 
 NO_SOURCE = "none given"
@@ -16,6 +18,7 @@ _BY_POWER = {-1: "per year", 1: "years"}
 _CITATION = re.compile(r" ?\[([^\]]+)\]")
 _OTHERS = "others"  # in [sources]: for every parameter that cites nothing
 _MOST_WEIGHTS = 200_000
+_SIGNS = {"add": "+", "subtract": "-", "multiply": "×", "divide": "/", "power": "^"}
 
 
 def _source(scenario: Scenario, name: str, about: str) -> str:
@@ -76,15 +79,55 @@ def parameter_table(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
+def _weighted_sum(weights: Array, names: Sequence[str]) -> str:
+    return (
+        " + ".join(f"{weights[at]:.10g} × {names[at]}" for at in np.flatnonzero(weights).tolist())
+        or "0"
+    )
+
+
+def _written(amount: Any, names: Sequence[str]) -> str:
+    match amount:
+        case Time():
+            return "t"
+        case Count():
+            is_everyone = (amount.weights == 1).all() and "N" not in names
+            return "N" if is_everyone else f"({_weighted_sum(amount.weights, names)})"
+        case Curve():
+            time = f"mod(t, {amount.every:.10g})" if amount.every else "t"
+            return f"interp({time}, {amount.times.tolist()}, {amount.values.tolist()})"
+        case Operation():
+            operands = [_written(operand, names) for operand in amount.operands]
+            if amount.name in _SIGNS:
+                return "(" + f" {_SIGNS[amount.name]} ".join(operands) + ")"
+            return f"{amount.name}({', '.join(operands)})"
+    return f"{float(amount):.10g}" if amount >= 0 else f"({float(amount):.10g})"
+
+
+def _formula_name(index: int) -> str:
+    return "" if index == CONSTANT else f"f{index + 1}"
+
+
+def formula_table(scenario: Scenario) -> pd.DataFrame:
+    """The part of each rate that varies with time or the counts, such as a pool of partners."""
+    table = scenario.compiled.table
+    rows = [
+        (_formula_name(index), _written(table.formulas[index], table.compartments))
+        for index in np.setdiff1d(table.rate_formula, [CONSTANT])
+    ]
+    return pd.DataFrame(rows, columns=["formula", "expression"])
+
+
 def event_table(scenario: Scenario) -> pd.DataFrame:
-    """Each row as the engines read it, with its rate at time 0."""
+    """Each row as the engines read it. Its `rate`, at time 0, is `constant` times `formula`."""
     table = scenario.compiled.table
     names = np.array([*table.compartments, ""], object)  # the last is for outside
     by = np.full(len(table.names), "", object)
     shows_weights = np.count_nonzero(table.weights) <= _MOST_WEIGHTS
     for row, weights in zip(table.contacts, table.weights, strict=True):
-        parts = (f"{weights[one]:.6g} × {names[one]}" for one in np.flatnonzero(weights))
-        by[row] = " + ".join(parts) if shows_weights else "too many to list"
+        by[row] = (
+            _weighted_sum(weights, table.compartments) if shows_weights else "too many to list"
+        )
     return pd.DataFrame(
         {
             "event": table.names,
@@ -93,5 +136,7 @@ def event_table(scenario: Scenario) -> pd.DataFrame:
             "rate": table.rates_at(0.0, scenario.compiled.start),
             "by": by,
             "replace": table.replaces,
+            "constant": table.rate,
+            "formula": [_formula_name(index) for index in table.rate_formula],
         }
     )
