@@ -63,4 +63,5 @@ def table_of(
         weights=np.array([rows[place].weights for place in contacts]).reshape(-1, count),
         formulas=tuple(formulas.values()),
         moves=tuple(moves),
+        of_people=False,
     )

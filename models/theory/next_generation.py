@@ -29,6 +29,7 @@ class Invasion:
     move_products: Array
     transmission_rate: Array  # type by transmission
     transmission_products: Array
+    of_people: bool = True  # as in `Table`
 
     def made(self, products: Array) -> Array:
         """Event by type: how many of its products have that type."""
@@ -44,6 +45,8 @@ class Invasion:
         present = made > 0
         is_case = self.move_products < len(self.types)
         first = self.made(np.where(is_case.cumsum(axis=1) == 1, self.move_products, -1))
+        if not self.of_people:  # when a couple parts, either is as likely to be the one
+            first = made / np.maximum(made.sum(axis=1, keepdims=True), 1)
         stays = (self.move_rate * present.T).sum(axis=-1)[..., None] * np.eye(len(self.types))
         carried = stays + (self.move_rate * ~present.T) @ first
         extra = self.move_rate @ made - carried
@@ -182,4 +185,5 @@ def linearised(table: Table, state: Array, time: Any = 0.0) -> Invasion:
         move_products=type_of[table.products[moves]],
         transmission_rate=caught_per_case(table, state, time, rates, catches).swapaxes(-1, -2),
         transmission_products=type_of[table.products[catches]],
+        of_people=table.of_people,
     )

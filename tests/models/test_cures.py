@@ -4,6 +4,7 @@ import pytest
 
 from fadeout.abm import Epidemic
 from fadeout.analysis import equilibria, simulate
+from fadeout.branching import partnership_branching
 from fadeout.models.errors import InputError, Unsupported
 from fadeout.models.schema.effects import cures_of
 from fadeout.scenarios import Scenario
@@ -125,3 +126,14 @@ def test_a_population_of_nobody_is_refused(keys, key):
     with pytest.raises(InputError) as refusal:
         sis(**keys) if keys else sis(size=0, cases=0)
     assert refusal.value.key == key
+
+
+def test_the_threshold_of_couples_is_the_same_in_any_order():
+    def threshold(*infected):
+        events = [event("S", "E", 5, "I"), event("E", "I", 2), event("I", "S", 0.5)]
+        initial = {"S": 90} | dict.fromkeys(infected, 5)
+        contacts = {"kind": "partnerships", "form": 9, "separate": 3}
+        scenario = Scenario(infected=infected, initial=initial, events=events, contacts=contacts)
+        return partnership_branching(scenario, 1).threshold
+
+    assert threshold("E", "I") == pytest.approx(threshold("I", "E"))
