@@ -12,6 +12,7 @@ from ...models.language.expressions import names_in
 from ...models.table import Array
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
+from .engines.ode import ODE
 from .ode import endemic_prevalence, reproduction_number
 
 _STEP = 1e-4  # of a parameter's value, to each side
@@ -25,7 +26,8 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
     """The percent change in R0 and in endemic prevalence for a 1% rise in each parameter.
 
     By default this covers the parameters that are constant and not defined by others. An index is
-    NaN where the output is 0, and so is that of prevalence where rates depend on time.
+    NaN where the output is 0, and so is that of prevalence where rates depend on time. Both are
+    those of `ode`, and a column `leaves_out` names anything that it does not follow.
 
     >>> elasticities("school", ["k", "beta_m"]).r0.round(4).tolist()
     [1.0, 0.5]
@@ -57,4 +59,7 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
         with np.errstate(all="ignore"):
             index = np.where(centre > 0, (above - below) / (high - low) / centre, np.nan)
         rows.append((name, values[name], *index))
-    return pd.DataFrame(rows, columns=["parameter", "value", "r0", "prevalence"])
+    table = pd.DataFrame(rows, columns=["parameter", "value", "r0", "prevalence"])
+    if parts := ODE.leaves_out(scenario):
+        table["leaves_out"] = ", ".join(parts)
+    return table

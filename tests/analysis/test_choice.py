@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fadeout.analysis import compare, fit, simulate, trace
+from fadeout.analysis import compare, elasticities, fit, simulate, trace
 from fadeout.analysis.solvers.choice import choose_engine
 from fadeout.analysis.solvers.engines.interface import Need
 from fadeout.models import Caveat, InputError
@@ -67,6 +67,12 @@ def test_a_fit_follows_partnerships():
     assert "random-mixing" in codes(fit(couples, data, {"beta": (1, 9)}, engines=["ode"]))
 
 
+def test_a_fit_does_not_take_the_engines_for_running_the_scenario_as_named():
+    no_rate = sis(per_partner=9, contacts=pairs()).set({"events.infection.rate": None})
+    for scenario, engine in [(no_rate, "partnership_ode"), (sis(run={"engines": "counts"}), "ode")]:
+        assert fit(scenario, SURVEY, {"recovery": (0.5, 3)}).summary["engine"] == engine
+
+
 SURVEY = pd.DataFrame({"time": [1], "positive": [10], "tested": [100]})
 DELAYED = {"screening": [{"rate": 1}], "testing": {"delay": 0}, "contacts": pairs()}
 OF_PARTNERS = {"contacts": pairs(), "targets": [{"outcome": "partners", "value": 2}]}
@@ -92,6 +98,7 @@ def test_r0_of_a_simpler_model_is_labelled_and_only_beside_such_an_engine():
     assert beside.summary["engines"]["ode"]["leaves_out"] == ["[screening]"]
     assert set(beside.tables["equilibria"].leaves_out) == {"[screening]"}
     assert "left-out" in codes(beside)
+    assert set(elasticities(screened).leaves_out) == {"[screening]"}
     alone = simulate(screened, engines=["agents"])
     assert (alone.summary["r0"], alone.summary["endemic_prevalence"]) == (None, None)
     assert simulate(sis(size=50), engines=["agents"], runs=2).summary["r0"] == pytest.approx(3)

@@ -23,7 +23,7 @@ from ...extras import extra
 from ...results.formatting import listed
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for, findings_from
-from ...solvers.choice import choose_engine, drawn_once, resolved
+from ...solvers.choice import choose_engine, drawn_once, following, resolved
 from ...solvers.engines.interface import Need, Solver
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import LIMITS
@@ -53,7 +53,12 @@ def _solver(
     files: Sequence[DataFile],
     event: str | None,
 ) -> Solver:
-    """The default follows the scenario over the ranges, and has every figure that is fitted."""
+    """The default follows the scenario over the ranges, and has every figure that is fitted.
+
+    The engines of [run] are for running the fitted scenario, so they do not count as named.
+    """
+    if engines is not None:
+        return choose_engine(scenario, Need.TOTALS, engines)
     questions = [aim.question for aim in scenario.aims]
     questions += [one for file in files for one in questions_in(scenario, file.rows, event)]
     need = Need.TOTALS
@@ -67,8 +72,7 @@ def _solver(
         for name, (low, high) in ranges.items()
         if name not in (REPORTING, DISPERSION)
     }
-    variants = drawn_once(scenario, laws or scenario.uncertainty)
-    return choose_engine(scenario, Need.TOTALS, engines, variants=variants, unless_named=need)
+    return following(need, scenario, *drawn_once(scenario, laws or scenario.uncertainty))[0]
 
 
 def _read(
