@@ -13,7 +13,7 @@ from .agents.start import start_agents
 from .agents.state import AgentState
 from .events.counts import advance_counts, move_counts, redraw_next_time, start_counts
 from .events.formula_bounds import expire_bounds, renew_bounds
-from .events.moves import ON_TIME, find_next_move
+from .events.moves import find_next_move, just_after, just_before
 from .events.sampler import EventSampler
 from .events.status import BOUNDS_EXPIRED, HALTED, RUNNING
 from .events.thinning import check_progress, resize, retune
@@ -41,7 +41,7 @@ def _make_change(sampler: EventSampler, state: AgentState | None) -> None:
     """Begin the period that is due, or else go on with the move that is."""
     now = sampler.now
     expire_bounds(sampler)
-    if sampler.period_starts[now.period + 1] <= now.time * ON_TIME:
+    if sampler.period_starts[now.period + 1] <= just_after(now.time):
         now.period += 1
         if state is not None:
             refresh_agents(state)
@@ -61,11 +61,11 @@ def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> N
     An event dated exactly at a reporting time belongs before it, and one dated exactly at a change
     belongs after it, whatever the rounding.
     """
-    now, end = sampler.now, until * ON_TIME
+    now, end = sampler.now, just_after(until)
     while now.status == RUNNING or now.status == BOUNDS_EXPIRED:
         now.status = RUNNING
         change = min(sampler.period_starts[now.period + 1], now.move_due)
-        if change <= now.time * ON_TIME:
+        if change <= just_after(now.time):
             _make_change(sampler, state)
             continue
         check_progress(sampler)
@@ -76,7 +76,7 @@ def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> N
         if state is None:
             advance_counts(sampler, min(pause, end))
         else:
-            advance_agents(state, min(change / ON_TIME, pause, end))
+            advance_agents(state, min(just_before(change), pause, end))
         if now.status == RUNNING:
             if pause > end:
                 return

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any, Self
 
 import networkx as nx
@@ -31,10 +31,15 @@ from .kernel.random import key_of
 from .kernel.records import Records, records
 from .output import Columns, Output
 from .reporting import Ending
-from .run_spec import Parting, RunSpec, for_model, trajectory_spec
+from .run_spec import Change, Parting, RunSpec, for_model, trajectory_spec
 
 _ROUNDING = 1e-12  # years
 _POOLS_THAT_PAIR = ([0, 1], [SAME_SEX, SAME_SEX], [SAME_SEX + 1, SAME_SEX + 1])
+
+
+def _on_time(years: Any) -> Any:
+    """As `just_after`, outside the compiled code."""
+    return np.maximum(years * ON_TIME, years / ON_TIME)
 
 
 class LiveRun:
@@ -68,6 +73,7 @@ class LiveRun:
         self._key, self._number = key_of(seed), run
         self._watched: deque[LogEntry] = deque()
         self._logged = 0
+        self._changes: list[Change] = []
         self._due_reports = np.zeros(0)
         self._planned: tuple[Parting, Array, Columns] | None = None
         self.reported = Output(np.zeros((0, 0)), Columns(0, 0))
@@ -77,6 +83,12 @@ class LiveRun:
             self.log_only(())
             self.advance_to(0.0)
             self.arrays.log.level[:] = self._log_levels()
+        self.begin_log()
+
+    def begin_log(self) -> None:
+        """Forget what has been logged, so that those who are infected now are the first cases."""
+        self.log = None if self.log is None else [records(LogEntry, 0)]
+        self._logged = 0
         places = self.places
         self.first_cases = self.identities(places), self._compartments[places]
 
@@ -106,7 +118,7 @@ class LiveRun:
     def _run(self, run: int) -> bool:
         """Whether it got to the end. If not, it is ready to go on."""
         now = self.arrays.sampler.now
-        due = self._due_reports[self._due_reports <= self.years * ON_TIME + _ROUNDING]
+        due = self._due_reports[self._due_reports <= _on_time(self.years) + _ROUNDING]
         due = due if run == CARRY_ON else due[:0]
         times = np.append(due, self.years)
         times[times == 0] = JUST_BEFORE_0
@@ -116,7 +128,7 @@ class LiveRun:
         raise_if_stopped(sampler, self._spec.periods)
         if len(due):
             # The lines from a pause on were written too soon.
-            made = np.sum(times[:-1] * ON_TIME < now.time) if now.status == PAUSED else len(due)
+            made = np.sum(_on_time(times[:-1]) < now.time) if now.status == PAUSED else len(due)
             first = len(self.reported.lines) - len(self._due_reports)
             self.reported.lines[first : first + made] = paths[0, :made]
             self._due_reports = self._due_reports[made:]
@@ -143,12 +155,12 @@ class LiveRun:
 
     def advance_to(self, years: float, on_event: Callable[[LogEntry], None] | None = None) -> None:
         """`on_event` is given the log's entry for each watched event, with the run paused there."""
+        years = min(years, self.horizon)
         if self._planned and self._planned[0].date <= years:
             (parting, times, columns), self._planned = self._planned, None
             self.advance_to(parting.date, on_event)
-            self.take_over(parting.model)
+            self.take_over(parting.after(self._changes))
             self.report_at(times, columns)
-        years = min(years, self.horizon)
         while True:
             while self._watched:
                 entry = self._watched.popleft()
@@ -167,6 +179,12 @@ class LiveRun:
     def plan(self, parting: Parting, times: Array, columns: Columns) -> None:
         """Have another model take over on its date, and report at these times from then on."""
         self._planned = parting, times, columns
+
+    def set(self, settings: Mapping[str, Any]) -> None:
+        """Change parameters or dotted keys from now on, also in any arm that is yet to part."""
+        self.take_over(self.model.changed_from(self.years, settings))
+        if self._planned:
+            self._changes.append((self.years, settings))
 
     def take_over(self, model: Model) -> None:
         """Go on from here under another model, with the same people and random streams."""

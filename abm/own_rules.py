@@ -1,5 +1,6 @@
 """A study's runs, each made by stepping a user's subclass of `Epidemic`."""
 
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ class Commission(NamedTuple):
     spec: RunSpec
     seed: int
     run: int
+    prepare: Callable[[LiveRun], None] = lambda _: None  # called before any rule acts
 
 
 _waiting: ContextVar[Commission | None] = ContextVar("commission", default=None)
@@ -35,13 +37,28 @@ def take_commission(scenario: Model) -> Commission | None:
     return commission
 
 
+def step_once(live: LiveRun, step: Callable[[], object]) -> None:
+    before = live.years
+    step()
+    if live.years == before:
+        raise InputError("its step() must call super().step(), which moves time on", "model")
+
+
 def run_with_rules(
     commission: Commission, times: Array, columns: Columns | None, parting: Parting | None = None
 ) -> LiveRun:
     """To the last of the `times`, with a report at each if there are `columns`."""
     scenario = commission.spec.model
     assert scenario.defaults.epidemic is not None
-    _waiting.set(commission)
+
+    def prepare(live: LiveRun) -> None:
+        live.horizon = float(times[-1])
+        if columns and parting:
+            live.plan(parting, times, columns)
+        elif columns:
+            live.report_at(times, columns)
+
+    _waiting.set(commission._replace(prepare=prepare))
     try:
         epidemic = scenario.defaults.epidemic(scenario)
         if _waiting.get() is not None:
@@ -49,15 +66,7 @@ def run_with_rules(
     finally:
         _waiting.set(None)
     live: LiveRun = epidemic.person_views.run
-    live.horizon = float(times[-1])
-    if columns and parting:
-        live.plan(parting, times, columns)
-    elif columns:
-        live.report_at(times, columns)
     while live.years < live.horizon * _ROUNDING and not live.is_decided:
-        before = live.years
-        epidemic.step()
-        if live.years == before:
-            raise InputError("its step() must call super().step(), which moves time on", "model")
+        step_once(live, epidemic.step)
     live.advance_to(live.horizon)
     return live

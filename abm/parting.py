@@ -43,7 +43,7 @@ def parted_counts(
         shared, shared.run_leg(until_the_first, runs.start, len(runs))[1].counts[:, 0], 0
     )
     outputs = [shared.as_declared(reduce(Output.followed_by, history))]
-    for model, date in partings:
+    for model, date, *_ in partings:
         own, first = _ensemble(model, "counts", times, seed), dates.index(date)
         names = shared.table_as_run.compartments, own.table_as_run.compartments
         counts = carried_over(history[first].counts[:, 0], *names)
@@ -52,7 +52,7 @@ def parted_counts(
 
 
 def _longest_look_back(partings: Sequence[Parting]) -> float:
-    notifications = (model.compiled.agents.features[0].notification for model, _ in partings)
+    notifications = (arm.model.compiled.agents.features[0].notification for arm in partings)
     return max((one.look_back for one in notifications if one), default=0.0)
 
 
@@ -75,7 +75,7 @@ def _one_run(
     shared = LiveRun(spec.model, seed, run, spec=spec)
     shared.report_at(times, columns[0])
     outputs = [shared.reported] * len(columns)
-    for place, (model, date) in sorted(enumerate(partings, 1), key=lambda pair: pair[1].date):
+    for place, (model, date, *_) in sorted(enumerate(partings, 1), key=lambda pair: pair[1].date):
         shared.advance_to(date)
         arm = copy.deepcopy(shared)
         arm.report_at(times[:0], columns[place])

@@ -1,15 +1,16 @@
 """What one kind of run needs: its periods, how it starts and when it stops."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..models.compiled import Period, in_stages
 from ..models.errors import Unsupported
 from ..models.model import Model
+from ..models.schema.values import Features
 from ..models.table import OUTSIDE, Array
 from ..models.theory.formulas.long_term import with_a_past
 from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
@@ -25,11 +26,26 @@ class Settling(NamedTuple):
     years: float | None  # None if they are to follow from the model's rates
 
 
+Change = tuple[float, Mapping[str, Any]]  # the arguments of `Model.changed_from`
+
+
 class Parting(NamedTuple):
     """A model that takes over another's run."""
 
     model: Model
     date: float
+    # `model` is `base` with the settings of `change` from its date on.
+    base: Model
+    change: Change
+
+    def after(self, changes: Sequence[Change]) -> Model:
+        """The model, in a run in which a user's rules have made these changes so far."""
+        if not changes:
+            return self.model
+        model = self.base
+        for years, settings in (*changes, self.change):
+            model = model.changed_from(years, settings) if settings else model
+        return model
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +62,20 @@ class RunSpec:
     stages: Stages | None = None  # if `periods`, `start` and `cases` are over hidden stages
 
     @property
+    def features(self) -> Sequence[Features]:
+        """For each of the periods."""
+        model = self.model
+        features = model.whole_run_features if self.since < 0 else model.compiled.agents.features
+        return features[: len(self.periods)]
+
+    @property
     def sides(self) -> Array:
         sides = self.model.compiled.sides
         return self.stages.each(sides) if self.stages else sides
 
 
 def trajectory_spec(model: Model) -> RunSpec:
-    first, *later = model.compiled.periods
-    if burn_in := model.calendar.burn_in:
-        first = replace(first, table=with_a_past(first.table))
-    return RunSpec(model, [first, *later], model.compiled.start, since=0.0 - burn_in)
+    return RunSpec(model, model.whole_run, model.compiled.start, since=model.whole_run[0].start)
 
 
 def carried_over(people: Array, before: Sequence[str], after: Sequence[str]) -> Array:

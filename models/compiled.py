@@ -17,7 +17,6 @@ from .schema.contacts import Partnership
 from .schema.parameters import Values
 from .schema.values import Features
 from .table import Array, Table
-from .theory.formulas.long_term import with_a_past
 from .theory.mixing import Mixing
 from .theory.partner_numbers import Pairing
 from .theory.resident import invader_tables, resident_as_given, resident_of, resident_state
@@ -38,14 +37,6 @@ class Period:
 def in_stages(periods: Sequence[Period], stages: Stages) -> list[Period]:
     """The same periods with their staged tables."""
     return [replace(one, table=own) for one, own in zip(periods, stages.tables, strict=True)]
-
-
-def with_burn_in(periods: Sequence[Period], years: float) -> list[Period]:
-    """With one more before time 0, in which seasons come round and nothing else changes."""
-    if not years:
-        return list(periods)
-    past = replace(with_a_past(periods[0].table), moves=())
-    return [replace(periods[0], start=-years, table=past), *periods]
 
 
 def from_date(periods: Sequence[Period], date: float) -> list[Period]:

@@ -109,13 +109,6 @@ class Declaration(Spec):
         return Calendar()
 
     @property
-    def has_a_past(self) -> list[bool]:
-        """For each screening and then each education: whether it runs in the burn-in too."""
-        programmes = (*self.screening, *self.education)
-        undated = ["start" not in one.model_fields_set and not one.at for one in programmes]
-        return [is_undated and self.calendar.burn_in > 0 for is_undated in undated]
-
-    @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments' names, in the order of every table of results."""
         return self.layout.names
@@ -137,7 +130,7 @@ class Declaration(Spec):
     @property
     def _first_values(self) -> Values:
         """The parameters of time 0, for a family, whose compartments are not known without them."""
-        return schedule(self.parameters, (), {}, {}, Calendar())[0][1]
+        return schedule(self.parameters, (), {}, {}, Calendar())[0]
 
     @cached_property
     def family(self) -> Family | None:

@@ -8,13 +8,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from .compiled import CompiledModel
+from . import limits
+from .compiled import CompiledModel, Period
 from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
+from .compiling.partner_scale import default_scale
+from .compiling.past import features_with_burn_in, with_burn_in
 from .declaration import Declaration
+from .errors import located
 from .formula import value_at
 from .groups import Groups
 from .schema.events import Change
+from .schema.values import Features
 from .table import Array
 from .theory.index_cases import Introduce
 
@@ -53,6 +58,23 @@ class Model(Declaration):
         return compile_model(self)
 
     @cached_property
+    def whole_run(self) -> Sequence[Period]:
+        """The periods of a trajectory: those of any burn-in, and then `compiled.periods`."""
+        return with_burn_in(self, self.compiled.periods, {})
+
+    @cached_property
+    def whole_run_features(self) -> Sequence[Features]:
+        """For each of those periods."""
+        return features_with_burn_in(self, self.compiled, self.whole_run)
+
+    def partner_scale(self, people: Array | None = None) -> float:
+        """The factor from an event's well-mixed rate to its default hazard per partner.
+
+        `people` are those whom cases are introduced into, in place of [initial].
+        """
+        return default_scale(self, self.compiled, self.compiled.start if people is None else people)
+
+    @cached_property
     def result_groups(self) -> Groups:
         """The levels and groups by which results are given."""
         strains = [name for name, factor in self.strata.items() if factor.strains]
@@ -61,6 +83,9 @@ class Model(Declaration):
     @model_validator(mode="after")
     def _check_compiled(self) -> Self:
         check_features(self, self.compiled)
+        in_burn_in = len(self.whole_run_features) - len(self.compiled.periods)
+        with located("run.burn_in"):
+            limits.within(in_burn_in - 1, limits.CHANGES, "dated changes", "shorten it")
         return self
 
     @property
@@ -99,7 +124,7 @@ class Model(Declaration):
 
     def values(self, time: float = 0) -> dict[str, float]:
         """The parameters in force at a time, in years or per year. Counts are those of time 0."""
-        begun = [period for period in self.compiled.periods if period.start <= max(time, 0)]
+        begun = [period for period in self.whole_run if period.start <= time] or self.whole_run[:1]
         with np.errstate(all="ignore"):
             return {
                 name: float(value_at(quantity.value, time, self.compiled.start))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..models.language.expressions import measure, names_in
+from ..models.language.spec import item_key
 from ..models.schema.contacts import ONE_OFF
 from ..models.schema.curves import Interpolated
 from ..models.schema.strata import Mixing
@@ -266,7 +267,8 @@ def _studies(scenario: Scenario) -> Iterator[Idle]:
     end = max(scenario.times[-1], scenario.settings.horizon)
     for place, change in enumerate(scenario.changes):
         # A fit follows its data past the end, so this is not certain to be idle.
-        if not names_in(change.at) and scenario.date("", change.at) > end:
+        key = item_key("changes", place) + ".at"
+        if not names_in(change.at) and scenario.date(key, change.at) > end:
             reason = "this comes after run.until"
             if scenario.run.start is None:
                 reason += "; dates are years from time 0, unless you give run.start"

@@ -61,7 +61,9 @@ class Origin:
     lost: tuple[tuple[str, Mapping[str, Any]], ...] = ()  # a list's key, and its former entry
     arm_of: tuple[Model, Arm] | None = None  # for an arm, the scenario that declares it
     files: tuple[str, ...] = ()  # the scenario's file and those it names, never to be written over
-    epidemic: Callable[..., Any] | None = None  # a user's Mesa model; nothing else alters a number
+    epidemic: Callable[..., Any] | None = None  # a user's Mesa model
+    # That of the comparator, or of a run before it was changed. Only these two alter any number.
+    partner_scale: float = 0.0
 
     def __deepcopy__(self, _: object) -> Self:
         return self

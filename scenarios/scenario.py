@@ -54,6 +54,17 @@ def _require_invaders(table: Table, invader: Array, question: Introduction) -> N
             raise InputError(f"{name!r} is the resident; introduce the strain that invades it")
 
 
+def _new_rounds(before: Model, after: Model, years: float) -> dict[str, str]:
+    """The settings by which regular rounds that are added to a run begin then, if undated."""
+    settings = {}
+    for key in ("screening", "education"):
+        old, new = getattr(before, key), getattr(after, key)
+        for place, programme in enumerate(new[len(old) :], len(old) + 1):
+            if years > 0 and programme.every and "start" not in programme.model_fields_set:
+                settings[f"{key}.{place}.start"] = f"{years!r} years"
+    return settings
+
+
 class Scenario(Model):
     """A model with its run settings. It has the same keys as a scenario file.
 
@@ -176,9 +187,20 @@ class Scenario(Model):
     def in_arm(self, arm: Arm) -> Self:
         """With the arm's settings from the very start, whatever its date."""
         with located(f"arms[{arm.name}].set"):
-            return self.with_own(
-                arm.set, Origin(arm_of=(self, arm), epidemic=self._origin.epidemic), arms=[]
-            )
+            origin = Origin(arm_of=(self, arm), epidemic=self._origin.epidemic)
+            in_arm = self.with_own(arm.set, origin, arms=[])
+        if self.contacts.kind != "mixed" and self.arms and arm != self.arms[0]:
+            in_arm.keep_hazard_of(self.in_arm(self.arms[0]) if self.arms[0].set else self)
+        return in_arm
+
+    def partner_scale(self, people: Array | None = None) -> float:
+        return self._origin.partner_scale or super().partner_scale(people)
+
+    def keep_hazard_of(self, other: Model) -> None:
+        """For a scenario that has just been made: fewer partners are not each more infectious."""
+        contacts, others = self.contacts, other.contacts
+        if (contacts.kind, contacts.between) == (others.kind, others.between):
+            self._origin = replace(self._origin, partner_scale=other.partner_scale())
 
     def changed_from(self, years: float, settings: Mapping[str, Any]) -> Self:
         """For a run that has got that far. What holds before then is of no account.
@@ -202,6 +224,8 @@ class Scenario(Model):
                 changed = changed.set({"add.changes": change})
             except InputError:  # one that sets a programme's aim, say, cannot change on a date
                 changed = changed.with_own({key: value})
+        changed = changed.set(_new_rounds(self, changed, years))
+        changed.keep_hazard_of(self)
         return changed
 
     def date(self, key: str, amount: Amount, earliest: float = 0.0) -> float:

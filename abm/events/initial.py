@@ -6,7 +6,7 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled
 from ..kernel.random import uniform
 from .formula_bounds import forget_bounds
-from .moves import dates_past, done_by, find_next_move
+from .moves import already_done, dates_past, find_next_move
 from .sampler import EventSampler
 from .status import RUNNING
 from .streams import START_STREAM
@@ -68,7 +68,7 @@ def reset(sampler: EventSampler) -> None:
         sampler.rows[row].fired = 0
     now.time = now.since
     now.period = now.proposals = now.other_events = 0
-    while sampler.period_starts[now.period + 1] <= done_by(now.since):
+    while sampler.period_starts[now.period + 1] <= already_done(sampler):
         now.period += 1
     now.status = RUNNING
     now.headroom = FIRST_HEADROOM
@@ -76,5 +76,5 @@ def reset(sampler: EventSampler) -> None:
         forget_bounds(sampler)
     for index in range(len(sampler.moves)):
         move = sampler.moves[index]
-        move.made = dates_past(move.first, move.every, now.since)
+        move.made = dates_past(move.first, move.every, already_done(sampler))
     find_next_move(sampler)

@@ -15,17 +15,31 @@ JUST_BEFORE_0 = -1e-12
 
 
 @compiled
-def done_by(time: float) -> float:
-    """The latest date whose changes, moves and rounds come before a report at this time."""
-    return time * ON_TIME if time > 0 else min(time, JUST_BEFORE_0)
+def just_after(time: float) -> float:
+    """The latest date that differs from this one only by rounding."""
+    return time * ON_TIME if time > 0 else time / ON_TIME
 
 
 @compiled
-def dates_past(first: float, every: float, time: float) -> int:
-    """How many of some regular dates come before that report. `every` is 0 for a single one."""
-    if first > done_by(time):
+def just_before(time: float) -> float:
+    """A date before all that differ from this one only by rounding."""
+    return time / ON_TIME if time > 0 else time * ON_TIME + JUST_BEFORE_0
+
+
+@compiled
+def already_done(sampler: EventSampler) -> float:
+    """The latest date whose changes, moves and rounds are past, as a run begins or is resumed."""
+    since = sampler.now.since
+    is_new = since == sampler.period_starts[0]
+    return just_before(since) if since == 0 or is_new else just_after(since)
+
+
+@compiled
+def dates_past(first: float, every: float, done: float) -> int:
+    """How many of some regular dates are `done` or earlier. `every` is 0 for a single one."""
+    if first > done:
         return 0
-    return math.floor((done_by(time) - first) / every) + 1 if every > 0 else 1
+    return math.floor((done - first) / every) + 1 if every > 0 else 1
 
 
 @compiled
@@ -36,7 +50,7 @@ def find_next_move(sampler: EventSampler) -> None:
     for index in range(len(sampler.moves)):
         move = sampler.moves[index]
         date = move.first + move.every * move.made
-        if move.made < move.dates and date * ON_TIME < now.move_due:
+        if move.made < move.dates and just_after(date) < now.move_due:
             now.move, now.move_due = index, date
 
 

@@ -1,8 +1,9 @@
 """The agent model as a Mesa model."""
 
 import copy
+import math
 from collections.abc import Collection, Mapping
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from typing import Any, NamedTuple, Self
 
 import mesa
@@ -16,7 +17,7 @@ from ...models.model import Model
 from .. import history
 from ..agents.state import LogEntry
 from ..live_run import LiveRun
-from ..own_rules import take_commission
+from ..own_rules import step_once, take_commission
 from . import repairs, seeds
 from .person import Person, PersonViews
 from .space import Partnerships, ReplaceableProperty
@@ -53,7 +54,8 @@ class Epidemic(mesa.Model):
     alone, the model takes the same path as run number `run` of an ensemble with the same `seed`,
     whatever the step. `years` is the clock. Set `agent_type` to use a `Person` subclass. With
     `log=True` it keeps `events` and `transmission_tree`. `on_event` is called for each event that
-    `watch` names.
+    `watch` names. A subclass is set up at the beginning of any burn-in, and is stepped through it
+    as soon as its `__init__` returns.
 
     `rng` is Mesa's name for `seed`. Either takes a whole number, a NumPy generator, or None for
     fresh entropy. With no seed, a `run` is one of the scenario's own; with neither, the model takes
@@ -68,6 +70,19 @@ class Epidemic(mesa.Model):
 
     agent_type: type[Person] = Person
     watch: Collection[str] = ()
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Its rules can act only once its `__init__` is done, so the burn-in follows that."""
+        super().__init_subclass__(**keywords)
+        set_up: Any = cls.__init__
+
+        @wraps(set_up)
+        def set_up_and_burn_in(self: Epidemic, *given: Any, **named: Any) -> None:
+            set_up(self, *given, **named)
+            if type(self) is cls and hasattr(self, "person_views"):
+                self._step_through_burn_in()
+
+        cls.__init__ = set_up_and_burn_in
 
     def __init__(
         self,
@@ -98,7 +113,10 @@ class Epidemic(mesa.Model):
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
         spec = commission.spec if commission else None
-        live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec)
+        burnt_in = type(self) is Epidemic  # which has no rules to step
+        live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec, burnt_in)
+        if commission:
+            commission.prepare(live_run)
         self.person_views = PersonViews(self, live_run)  # for `Person`; not part of the API
         self._intervals = 0
         self.person_views.catch_up()
@@ -109,6 +127,22 @@ class Epidemic(mesa.Model):
         reporters |= {name: partial(_count, name) for name in self.counts}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self.datacollector.collect(self)
+
+    def _step_through_burn_in(self) -> None:
+        """`steps` counts up to 0, which Mesa's own wrapper around `step` could not do."""
+        live = self.person_views.run
+        if live.years >= 0:
+            return
+        horizon, live.horizon = live.horizon, 0.0
+        self._intervals = math.floor(live.years / self.every * _JUST_BEFORE)
+        while live.years < 0:
+            self.steps = self._intervals + 1
+            step_once(live, partial(type(self).step, self))
+        live.horizon, self.steps, self._intervals = horizon, 0, 0
+        live.begin_log()
+        for value in vars(self).values():
+            if isinstance(value, mesa.DataCollector):
+                repairs.keep_only_latest(value)
 
     def __getstate__(self) -> dict[str, Any]:
         for value in vars(self).values():
@@ -164,8 +198,7 @@ class Epidemic(mesa.Model):
         1.0
         """
         if given := dict(settings or {}) | parameters:
-            live = self.person_views.to_change()
-            live.take_over(live.model.changed_from(self.years, given))
+            self.person_views.to_change().set(given)
 
     def values(self) -> dict[str, float]:
         """The parameters now in force, in years or per year."""

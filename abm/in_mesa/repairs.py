@@ -29,6 +29,18 @@ def keep_stepping(model: Any) -> None:
         steps.start()
 
 
+def keep_only_latest(collector: mesa.DataCollector) -> None:
+    """Drop what was collected in a burn-in, since `batch_run` takes the first row for step 0."""
+    for values in collector.model_vars.values():
+        del values[:-1]
+    del getattr(collector, "_collection_steps", [])[:-1]
+    for name in ("_agent_records", "_agenttype_records"):
+        by_step = getattr(collector, name, {})
+        for step in list(by_step):
+            if step < 0:
+                del by_step[step]
+
+
 class _AgentReporter:
     """A reporter given as an attribute's name or as [function, arguments], kept in that form."""
 

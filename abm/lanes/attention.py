@@ -11,7 +11,7 @@ import numpy as np
 
 from ..events.counts import move_counts, place_people
 from ..events.initial import reset
-from ..events.moves import ON_TIME, find_next_move
+from ..events.moves import find_next_move, just_after
 from ..events.sampler import EventSampler
 from ..events.status import BAD_RATE, HALTED, RUNNING, TOO_MANY
 from ..events.streams import TABLE_STREAM
@@ -39,7 +39,7 @@ def _report_before(
 ) -> None:
     """Write the reports that are due before anything more can happen, which is at `time`."""
     own = lanes.runs[lane]
-    while own.next_report < len(times) and times[own.next_report] * ON_TIME <= time:
+    while own.next_report < len(times) and just_after(times[own.next_report]) <= time:
         if len(paths):
             report(lanes.sampler, None, times[own.next_report], paths[own.run, own.next_report])
         own.next_report += 1
@@ -49,8 +49,8 @@ def _report_before(
 def _make_changes(lanes: Lanes, lane: int) -> None:
     """Begin any period that is due, and then make the moves that are."""
     sampler, now = lanes.sampler, lanes.sampler.now
-    while _next_change(sampler) <= now.time * ON_TIME:
-        if sampler.period_starts[now.period + 1] <= now.time * ON_TIME:
+    while _next_change(sampler) <= just_after(now.time):
+        if sampler.period_starts[now.period + 1] <= just_after(now.time):
             now.period += 1
         else:
             now.population += move_counts(sampler)
@@ -104,7 +104,7 @@ def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Ar
 def _set_stop(lanes: Lanes, lane: int, times: Numbers[float]) -> None:
     own = lanes.runs[lane]
     pause = min(_next_change(lanes.sampler), own.bounds_end)
-    report_due = times[own.next_report] * ON_TIME if own.next_report < len(times) else 0.0
+    report_due = just_after(times[own.next_report]) if own.next_report < len(times) else 0.0
     lanes.shared.clocks[state.STOP, lane] = min(pause, report_due)
 
 

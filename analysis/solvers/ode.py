@@ -9,7 +9,8 @@ import pandas as pd
 from ...abm.output import Columns, Output
 from ...branching.in_time.course import Course, Threshold
 from ...branching.shaped import Shaped, next_generation_matrix
-from ...models.compiled import Period, with_burn_in
+from ...models.compiled import Period
+from ...models.compiling.past import with_burn_in
 from ...models.model import Model
 from ...models.table import Array, Table
 from ...models.theory.infection_paths import imports_infection
@@ -30,9 +31,10 @@ def _periods(model: Model) -> Sequence[Period]:
     return periods
 
 
-def whole_run(model: Model) -> list[Period]:
+def whole_run(model: Model) -> Sequence[Period]:
     """The periods of a trajectory, with any burn-in."""
-    return with_burn_in(_periods(model), model.calendar.burn_in)
+    _periods(model)
+    return model.whole_run
 
 
 def output_of(
@@ -74,7 +76,7 @@ def integrate_over(
     """`integrate` for each point of a grid, given as equally long columns."""
     if grid and can_batch(scenario, grid):
         periods, start = batch(scenario, grid)
-        periods = with_burn_in(periods, scenario.calendar.burn_in)
+        periods = with_burn_in(scenario, periods, {name: grid[name].astype(float) for name in grid})
         return integrate(periods, start, times, tolerance, tallies)
     points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
     return np.array(

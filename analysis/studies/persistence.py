@@ -1,8 +1,8 @@
 """`persistence`: how long an established infection lasts before it fades out."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -11,14 +11,11 @@ import pandas as pd
 
 from ...abm.ensemble import Ensemble
 from ...abm.events.status import DIED_OUT
-from ...abm.run_spec import RunSpec
+from ...abm.run_spec import RunSpec, trajectory_spec
 from ...models import limits
 from ...models.errors import InputError, Unsupported
 from ...models.language.spec import whole_number
-from ...models.theory.equilibria import seeded
-from ...models.theory.index_cases import TakeOff, introduced, targets_of
-from ...models.theory.infection_paths import without_importation
-from ...models.theory.stages.staging import Stages
+from ...models.theory.index_cases import TakeOff
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Options, Piece, batches
@@ -29,12 +26,24 @@ from ..results.parts import Section
 from ..results.result import Result
 from ..solvers.caveats import caveats_for
 from ..solvers.choice import resolved
+from ..solvers.endemic_level import (
+    Level,
+    closed_periods,
+    level_of_ode,
+    levels_of_agents,
+    repeats,
+    with_burn_in,
+)
+from ..solvers.engines.counts import COUNTS
 from ..solvers.engines.exact import EXACT
+from ..solvers.engines.interface import Solver
 from ..solvers.engines.registry import SOLVERS, simulators_of
 from ..stats.lifetimes import Lifetimes
 
 _FEW_CASES = 2
 _MOST_SIZES = 50
+_ROUNDING = 1e-6
+_GENERATIONS = 8  # after which it no longer matters who was infected at first
 _NEVER = TakeOff(limits.PEOPLE * 10)  # so a run ends only by dying out, or at the horizon
 _COLUMNS = (
     "runs",
@@ -56,13 +65,16 @@ class Persistence(Result):
     def sections(self) -> list[Section]:
         horizon = self.studied.settings.horizon
         text = (
-            f"Each run starts at the endemic state and is followed for {horizon:g} "
+            f"Each run starts at its engine's endemic level, and is followed for {horizon:g} "
             f"years (seed {self.summary['seed']}). One still infected then is censored. For "
             "the mean, those are taken to go on ending at the rate at which runs ended in the "
             f"last {horizon / 2:g} years. Times are in years."
         )
-        if self.studied.changes:
-            text += " Every figure here leaves out the dated changes and moves."
+        if (self.table.runs < self.studied.settings.introductions).any():
+            text += (
+                f" Agents first run for {_GENERATIONS} generations of infection, and `runs` counts "
+                "those that still have it."
+            )
         if self.studied.extinction.resident:
             text += " Every strain counts, the resident too, so a run ends when all are gone."
         charts = []
@@ -110,39 +122,61 @@ def _span(low: float, high: float) -> str:
     return f"over {number(low)}" if high == np.inf else interval(low, high, number)
 
 
-def _established(scenario: Scenario, people: int) -> RunSpec:
-    """Runs that start at the endemic state of a population of this size."""
-    sized = scenario.set(population=people)
-    table = without_importation(sized.compiled.require_well_mixed(follows_timers=True)[0].table)
-    start = sized.compiled.start
-    if not start[table.infected].any() and table.infected.any():
-        start = seeded(
-            table, start, targets_of(introduced(table, sized.extinction.introduce, start))
-        )
-    stages = Stages([table])
-    state = stages.endemic(start)
-    if state is None and table.uses_time:
-        raise Unsupported(
-            "runs start at the endemic state of the rates at time 0, and those have none; "
-            "shift the seasons, so that infection could persist at the rates of time 0"
-        )
-    if state is None:
-        raise Unsupported("there is no endemic state to fade out from, as when R0 is below 1")
-    if abs(state.sum() / people - 1) > 1e-6:
+def _established(sized: Scenario, level: Level) -> RunSpec:
+    """Runs that start at this level, and follow all that is dated from time 0 on."""
+    if abs(level.people.sum() / sized.compiled.start.sum() - 1) > _ROUNDING:
         raise Unsupported(
             "arrivals and departures set this population's size; use `replace = true`"
         )
-    period = replace(sized.compiled.periods[0], table=replace(table, moves=()))
-    return RunSpec(sized, [period], stages.summed(state), outbreak=_NEVER)
+    # The first cases are dealt at random. Where people differ, infection must find its own.
+    people_differ = sized.contacts.kind != "mixed" or "people" in sized.model_fields_set
+    years = _GENERATIONS * level.generation if people_differ else 0.0
+    if years:
+        model = with_burn_in(sized, math.ceil(years) if repeats(sized) else years)
+        since = -model.calendar.burn_in
+        return RunSpec(model, closed_periods(model), level.people, outbreak=_NEVER, since=since)
+    model = with_burn_in(sized)  # so that a repeating change is in force from the start
+    periods = [period for period in closed_periods(model) if period.start >= 0]
+    return RunSpec(model, periods, level.people, outbreak=_NEVER)
 
 
-def _barely_established(spec: RunSpec) -> list[str]:
-    cases = float(spec.start @ spec.periods[0].table.infected)
+def _specs(sized: list[Scenario], solver: Solver) -> list[RunSpec]:
+    """For each size, from the level that this engine reaches."""
+    if solver.has_individuals and not COUNTS.follows_all(sized[0]):
+        levels = levels_of_agents(sized)
+    else:
+        levels = [Level(level_of_ode(scenario)) for scenario in sized]
+    return [_established(*pair) for pair in zip(sized, levels, strict=True)]
+
+
+def _left_out(solver: Solver, scenario: Scenario) -> list[str]:
+    """The mean time of `exact` is for rates that never change."""
+    is_dated = solver is EXACT and scenario.changes
+    return [*solver.leaves_out(scenario), *(["[[changes]]"] if is_dated else [])]
+
+
+def _exact_mean(sized: Scenario) -> float | None:
+    """None if it cannot be had, or would be for another model and was not asked for."""
+    if _left_out(EXACT, sized) and EXACT.name not in sized.run.engines:
+        return None
+    unchanging = sized.set({"changes": None})
+    with suppress(Unsupported):
+        return EXACT.mean_time_from(unchanging, level_of_ode(unchanging))
+    return None
+
+
+def _cases(spec: RunSpec) -> float:
+    return float(spec.start @ spec.periods[0].table.infected)
+
+
+def _barely_established(spec: RunSpec, engine: str) -> list[str]:
+    cases = _cases(spec)
     if cases >= _FEW_CASES:
         return []
     return [
-        f"At N = {spec.start.sum():,.0f} the endemic state has only {number(cases, 2)} cases. Runs "
-        "round that at random, and one that starts with none counts as fading out at time 0."
+        f"At N = {spec.start.sum():,.0f} the endemic state of `{engine}` has only "
+        f"{number(cases, 2)} cases. Runs round that at random, and one that starts with none "
+        "counts as fading out at time 0."
     ]
 
 
@@ -157,7 +191,13 @@ def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
     tasks = (partial(_end_times, ensemble, *part) for part in parts)
     label = f"{ensemble.engine}: N = {ensemble.spec.start.sum():,.0f}"
     times = np.concatenate([piece["times"] for piece in job.map(label, tasks, len(parts))])
-    return Lifetimes(np.sort(times), runs, float(ensemble.times[-1]))
+    runs -= int(np.sum(times < 0))
+    if not runs:
+        raise Unsupported(
+            f"at N = {ensemble.spec.start.sum():,.0f} every run lost the infection before it was "
+            "established; give a larger population, or more runs"
+        )
+    return Lifetimes(np.sort(times[times >= 0]), runs, float(ensemble.times[-1]))
 
 
 def _row(lifetimes: Lifetimes) -> dict[str, Any]:
@@ -177,8 +217,9 @@ def persistence(
 ) -> Persistence:
     """Survival curves of an endemic infection in populations of several sizes.
 
-    Runs use the parameters of time 0, with no importation, and end at `extinction.until`. The
-    exact mean time is given wherever the master equation can be solved.
+    Runs start at the level that their own engine reaches. They follow the scenario, with no
+    importation, to `extinction.until`. The exact mean time is given wherever the master equation
+    follows all of the scenario and can be solved.
 
     >>> result = persistence("school-one-sex", [50, 100], engines=["counts"], runs=200)
     >>> result.table.query("engine == 'exact'").mean_time.round(1).tolist()
@@ -194,29 +235,30 @@ def persistence(
         raise InputError(f"survival curves need {' or '.join(able)}", "engines")
     runs = scenario.settings.introductions
     horizon = np.array([scenario.settings.horizon])
-    specs = [_established(scenario, size) for size in sizes]
-    ensembles = [
-        [Ensemble(spec, engine, horizon, scenario.run.seed) for engine in engines] for spec in specs
-    ]
+    sized = [scenario.set(population=size) for size in sizes]
     found = caveats_for(scenario, scenario.run.engines)
     rows, curves = [], []
-    solved_exactly = 0
-    found.warnings += _barely_established(specs[0])
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
-        job.plan(Work(ensemble, runs, kept=runs) for own in ensembles for ensemble in own)
-        for size, spec, own in zip(sizes, specs, ensembles, strict=True):
-            with suppress(Unsupported):
-                exact = EXACT.mean_time_from(spec.model, spec.start)
+        by_engine = []
+        for engine in engines:
+            job.prepare(Ensemble(trajectory_spec(sized[0]), engine, horizon, 0))
+            specs = _specs(sized, SOLVERS[engine])
+            found.warnings += _barely_established(specs[0], engine)
+            by_engine.append([Ensemble(spec, engine, horizon, scenario.run.seed) for spec in specs])
+        job.plan(Work(ensemble, runs, kept=runs) for row in by_engine for ensemble in row)
+        exact_means = [_exact_mean(one) for one in sized]
+        for size, exact, *ensembles in zip(sizes, exact_means, *by_engine, strict=True):
+            if exact is not None:
                 rows.append({"population": size, "engine": EXACT.name, "mean_time": exact})
-                solved_exactly += 1
-            for ensemble in own:
+            for ensemble in ensembles:
                 lifetimes = _lifetimes(job, ensemble, runs)
                 keys = {"population": size, "engine": ensemble.engine}
-                rows.append(keys | _row(lifetimes))
+                cases = {"cases_at_start": _cases(ensemble.spec)}
+                rows.append(keys | _row(lifetimes) | cases)
                 curves.append(pd.DataFrame(keys | lifetimes.survival()))
-        table = pd.DataFrame(rows, columns=["population", "engine", *_COLUMNS])
+        table = pd.DataFrame(rows, columns=["population", "engine", *_COLUMNS, "cases_at_start"])
         table["leaves_out"] = [
-            ", ".join(SOLVERS[name].leaves_out(scenario)) for name in table.engine
+            ", ".join(_left_out(SOLVERS[name], scenario)) for name in table.engine
         ]
         survival = pd.concat(curves, ignore_index=True)
         found.tables = {
@@ -224,11 +266,10 @@ def persistence(
             "survival": survival,
         }
         found.summary = {"seed": scenario.run.seed, "persistence": rows}
-        if solved_exactly < len(sizes):
+        is_constant = not (scenario.compiled.table.uses_time or _left_out(EXACT, scenario))
+        if None in exact_means and (is_constant or EXACT.name in scenario.run.engines):
             found.notes.append(
-                "`exact` is left out where it has too many states or would lose its accuracy."
-                if not scenario.compiled.table.uses_time
-                else "Runs start at the endemic state of the rates at time 0, which then go on "
-                "changing. `exact` is left out, since its mean time cannot follow them."
+                "`exact` is left out where it has too many states, would lose its accuracy, or "
+                "meets rates of time."
             )
         return job.finish(Persistence.of(scenario, found))

@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...models import limits
-from ...models.compiled import with_burn_in
 from ...models.errors import InputError, Unsupported
 from ...models.language.spec import whole_number
 from ...models.model import Model
@@ -29,8 +28,8 @@ class MasterEquation:
     """Exact answers for a small population, with no sampling error. Times are in years.
 
     It starts from [initial], or from `introduce` in the infection-free steady state. Only
-    `distribution` follows dated changes, moves, importation and rates of time; the rest use the
-    parameters of time 0, and refuse rates of time.
+    `distribution` follows a burn-in, dated changes, moves, importation and rates of time; the
+    rest use the parameters of time 0, and refuse rates of time.
     A method raises `Unsupported` if there are too many states or it would lose its accuracy.
 
     `error_bounds` has the most by which the latest "extinction" can be wrong, and the same for the
@@ -49,6 +48,7 @@ class MasterEquation:
         self.error_bounds: dict[str, float | None] = {}
         self.budget: Budget = FULL  # the most that an answer may cost
         self._compiled = model.compiled if introduce is None else model.invaded
+        self._periods = model.whole_run if introduce is None else self._compiled.periods
         table = self._compiled.require_well_mixed()[0].table
         cases = []
         state = self._compiled.start
@@ -149,12 +149,12 @@ class MasterEquation:
         """The probability of each state in the long run, given that infection is still there."""
         return self._as_table(self._whole.states, self._settled)
 
-    def evolve(self, times: Array, burn_in: float = 0.0) -> tuple[Array, Array, Array]:
+    def evolve(self, times: Array, _: float = 0.0) -> tuple[Array, Array, Array]:
         """The states; time by state, their chances; time by row, the expected firings so far."""
-        periods = [period for period in self._compiled.periods if period.start <= times[-1]]
+        periods = [period for period in self._periods if period.start <= times[-1]]
         states, chance = self._listed([period.table for period in periods], np.inf, with_moves=True)
         limits.within(len(states) * len(times), limits.OUTPUT_VALUES, "probabilities", INSTEAD)
-        found = forward(with_burn_in(periods, burn_in), states, chance, times)
+        found = forward(periods, states, chance, times)
         return states, np.maximum(found[:, : len(states)], 0), found[:, len(chance) :]
 
     def distribution(self, times: ArrayLike) -> pd.DataFrame:

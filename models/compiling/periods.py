@@ -31,17 +31,20 @@ def _pairing(contacts: Contacts, values: Values) -> Pairing:
     return given
 
 
+def period_of(model: Declaration, start: float, values: Values, first: Values) -> Period:
+    """`first` holds the parameters of time 0."""
+    try:
+        table, mixing = build_table(model, values, first)
+        return Period(start, values, table, _pairing(model.contacts, values), mixing)
+    except InputError as error:
+        when = f" (after the change at {start:g} years)" if start else ""
+        raise type(error)(error.problem + when, error.key) from None
+
+
 def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
-    """`grid` replaces some parameters by arrays, which gives the tables leading axes."""
-    periods = []
-    counts = Counts(model.layout)
-    for start, values in schedule(model.parameters, model.changes, grid, counts, model.calendar):
-        try:
-            table, mixing = build_table(model, values, periods[0].values if periods else values)
-            periods.append(Period(start, values, table, _pairing(model.contacts, values), mixing))
-        except InputError as error:
-            when = f" (after the change at {start:g} years)" if start else ""
-            raise type(error)(error.problem + when, error.key) from None
+    """From time 0. `grid` replaces some parameters by arrays, so the tables get leading axes."""
+    by_date = schedule(model.parameters, model.changes, grid, Counts(model.layout), model.calendar)
+    periods = [period_of(model, date, by_date[date], by_date[0]) for date in by_date if date >= 0]
     return starting_from(periods, starting_people(model, periods[0].values)) if grid else periods
 
 

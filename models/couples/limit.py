@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compiled import CompiledModel, Period, with_burn_in
+from ..compiled import CompiledModel, Period
 from ..errors import Unsupported
 from ..model import Model
 from ..schema.effects import cures_of, detectable
@@ -16,7 +16,7 @@ from ..theory.infection_paths import without_importation
 from ..theory.long_run import NoRest, long_run
 from ..theory.meanfield import shares
 from ..theory.next_generation import Invasion, linearised
-from ..theory.partner_numbers import leaving_rates, partner_scale
+from ..theory.partner_numbers import leaving_rates
 from ..theory.without_infection import free_at_time_0
 from .events import Events
 from .moves import move_of_units
@@ -29,30 +29,21 @@ from .units import Units
 
 
 def programme_dates(features: Features) -> list[float]:
-    """Those after time 0 on which screening starts or ends."""
+    """Those on which screening starts or ends, apart from time 0."""
     return [date for one in features.screening for date in (one.start, one.end) if date]
 
 
-def _stretches(compiled: CompiledModel) -> list[tuple[Period, Features]]:
+def _stretches(
+    periods: Sequence[Period], features: Sequence[Features]
+) -> list[tuple[Period, Features]]:
     """The periods, cut again wherever a programme starts or ends."""
-    starts = [period.start for period in compiled.periods]
-    dates = np.unique([*starts, *programme_dates(compiled.agents.features[0])])
+    starts = [period.start for period in periods]
+    dates = np.unique([*starts, *programme_dates(features[0])])
     places = np.searchsorted(starts, dates, "right") - 1
     return [
-        (replace(compiled.periods[place], start=float(date)), compiled.agents.features[place])
+        (replace(periods[place], start=float(date)), features[place])
         for date, place in zip(dates, places, strict=True)
     ]
-
-
-def _burn_in(model: Model, first: Period, features: Features) -> tuple[Period, Features]:
-    """Its moves are kept, so that it has the same rows. None is dated before time 0."""
-    past = with_burn_in([first], model.calendar.burn_in)[0]
-    screening = [
-        replace(one, start=past.start) if is_running else one
-        for one, is_running in zip(features.screening, model.has_a_past, strict=False)
-    ]
-    table = replace(past.table, moves=first.table.moves)
-    return replace(past, table=table), replace(features, screening=screening)
 
 
 class Couples:
@@ -67,6 +58,7 @@ class Couples:
         compiled = model.compiled
         self._model, self._people = model, people
         self._first, self._features = stretches[0]
+        self._scale = model.partner_scale(people)
         self.units = Units(
             compiled.compartments,
             compiled.sides,
@@ -95,9 +87,10 @@ class Couples:
     def through_time(cls, model: Model, burns_in: bool = True) -> "Couples":
         """From [initial], with the dated changes and moves."""
         require_couples(model.compiled)
-        stretches = _stretches(model.compiled)
-        if burns_in and model.calendar.burn_in:
-            stretches.insert(0, _burn_in(model, *stretches[0]))
+        if burns_in:
+            stretches = _stretches(model.whole_run, model.whole_run_features)
+        else:
+            stretches = _stretches(model.compiled.periods, model.compiled.agents.features)
         return cls(model, stretches, model.compiled.start)
 
     @classmethod
@@ -114,7 +107,7 @@ class Couples:
     @classmethod
     def _closed(cls, model: Model, compiled: CompiledModel, people: Array) -> "Couples":
         require_couples(compiled)
-        period, features = _stretches(compiled)[0]
+        period, features = compiled.periods[0], compiled.agents.features[0]
         table = replace(without_importation(period.table), moves=())
         return cls(model, [(replace(period, table=table), features)], people)
 
@@ -123,11 +116,6 @@ class Couples:
         is_diagnosis = [event != OUTSIDE and events[event].diagnosis for event in table.event]
         care = detectable(declared, features), cures_of(declared, features)
         return Rules(table, features, self.units, np.array(is_diagnosis, bool), *care)
-
-    @cached_property
-    def _scale(self) -> float:
-        first = self._first
-        return partner_scale(first.pairing, 1, first.table, self._people, self.units.sides)
 
     def _rows_in(self, period: Period, rules: Rules) -> list[Row]:
         return [

@@ -89,6 +89,13 @@ def _through_moves(path: Path, edge: int, covariance: Array) -> Array:
     return covariance
 
 
+def _uncounted(covariance: Array) -> Array:
+    """With the count of infections begun again."""
+    covariance = covariance.copy()
+    covariance[:, -1] = covariance[:, :, -1] = 0
+    return covariance
+
+
 def spread_along(
     path: Path, reports: Collection[float] = (), rounding: Array | float = 0.0
 ) -> Iterator[Spread]:
@@ -105,10 +112,9 @@ def spread_along(
         people, is_reported = path.before[edge], time in reports
         if time in path.moves:
             # Time 0 is reported before its moves, and any other date after them.
-            yield Spread(time, people, covariance[0], covariance[1], is_reported and not edge)
-            covariance = _through_moves(path, edge, covariance)
-            people, is_reported = path.after[edge], is_reported and edge > 0
+            yield Spread(time, people, covariance[0], covariance[1], is_reported and not time)
+            covariance = _through_moves(path, edge, covariance if time else _uncounted(covariance))
+            people, is_reported = path.after[edge], is_reported and time > 0
         yield Spread(time, people, covariance[0], covariance[1], is_reported)
         if is_reported:
-            covariance = covariance.copy()
-            covariance[:, -1] = covariance[:, :, -1] = 0
+            covariance = _uncounted(covariance)

@@ -54,9 +54,9 @@ def _solved(
     periods: Sequence[Period], start: Array, edges: Array, moves: dict[float, list[int]]
 ) -> Path:
     jumps = np.isin(edges, list(moves))
-    earlier = np.where(jumps, np.maximum(edges - _MOMENT, 0), edges)
-    # The ODE reports time 0 before its moves, and any other date after them.
-    later = np.where(jumps & (edges == 0), _MOMENT, edges)
+    earlier = np.where(jumps & (edges != 0), np.maximum(edges - _MOMENT, edges[0]), edges)
+    # The ODE reports time 0 before its moves, and any later date after them.
+    later = np.where(jumps & (edges <= 0), edges + _MOMENT, edges)
     asked, places = np.unique([earlier, later], return_inverse=True)
     no_tallies = np.zeros((len(periods[0].table.names), 0))
     states = integrate(periods, start, asked, _TOLERANCE, no_tallies)

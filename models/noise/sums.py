@@ -48,13 +48,17 @@ def variance_by_chance(
     direct = np.zeros(on_firings.shape[1:])  # what a firing adds by being counted itself
     for edge in reversed(range(len(path.edges))):
         time = path.edges[edge]
-        if edge and time in place_of:  # time 0 is reported before anything varies
+        if time and time in place_of:
             effect = effect + on_people[place_of[time]]
             direct = direct + on_firings[place_of[time]]
         for move in reversed(moves_at(path, edge)):
             worth = effect @ path.tables[edge].change[move.rows].T + direct[:, move.rows]
             variance += (worth @ move.by_chance * worth).sum(axis=1)
             effect = effect + worth @ move.gradient
+        if not time and time in place_of:  # time 0 is reported before its moves
+            effect = effect + on_people[place_of[time]]
+        if not time:  # nothing in a burn-in is counted
+            direct = np.zeros_like(direct)
         if edge:
             step = edge - 1
             table, years = path.tables[step], time - path.edges[step]

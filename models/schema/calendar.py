@@ -1,5 +1,6 @@
 """Where time 0 falls in the calendar, and how long a run goes on before it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,9 +10,24 @@ from ..language.expressions import Quantity, evaluate, measure, names_in
 _ROUNDING = 9  # decimals of a year, which subtracting two calendar years leaves intact
 
 
+def is_under_way(first: float, every: float) -> bool:
+    """Whether something that repeats was going on before time 0.
+
+    It was if its first date comes less than one interval after time 0, so that it misses no turn.
+    """
+    return every > 0 and round(first / every, _ROUNDING) < 1
+
+
 class Calendar(NamedTuple):
     start: float | None = None  # the calendar year of time 0
     burn_in: float = 0.0  # years
+
+    def earliest(self, first: float, every: float) -> float:
+        """The first date in a run of something that repeats, which may be in the burn-in."""
+        if not (self.burn_in and is_under_way(first, every)):
+            return first
+        repeats = math.floor(round((first + self.burn_in) / every, _ROUNDING))
+        return max(first - every * repeats, -self.burn_in)
 
     def is_a_year(self, date: Any, values: Mapping[str, Quantity]) -> bool:
         """A bare number is, apart from 0. So is a sum such as `decision + 1 year`."""

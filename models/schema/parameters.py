@@ -2,16 +2,19 @@
 
 import math
 import re
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections import ChainMap, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+
 from .. import limits
 from ..errors import InputError, located, require_known, shorten
+from ..formula import split
 from ..language.expressions import RESERVED, Kind, Quantity, checked, evaluate, measure, names_in
 from ..language.spec import Amount, Spec, item_key, parsed_by, to_amount
-from .calendar import Calendar
+from .calendar import Calendar, is_under_way
 from .curves import Interpolated
 from .events import Change
 
@@ -93,6 +96,12 @@ def dates_of(change: Change, values: Values, calendar: Calendar) -> Dates:
                 return float(measure(change.every, "duration", values))
             return calendar.years_to(getattr(change, key), values)
 
+    if calendar.burn_in and change.every is None and change.move is None:
+        with located("at"):
+            date = split(evaluate(change.at, values).value)[0]
+            if date < 0:  # in the burn-in, as when a user's rule sets something then
+                first = max(-measure(f"-({change.at})", "duration", values), -calendar.burn_in)
+                return Dates(first, 0.0, first)
     first = years("at")
     if change.every is None:
         return Dates(first, 0.0, first)
@@ -104,21 +113,84 @@ def dates_of(change: Change, values: Values, calendar: Calendar) -> Dates:
     return dates
 
 
-def _settings_in_order(
-    changes: Sequence[Change], values: Values, calendar: Calendar
-) -> list[tuple[float, int]]:
-    """Each date on which parameters are set, with the place of the change that sets them."""
-    found = []
-    for position, change in enumerate(changes):
+Setting = tuple[float, int]  # a date on which parameters are set, and the change that sets them
+
+
+def _settings(dates: Mapping[int, Dates]) -> list[Setting]:
+    """From time 0 on, with any single change that is dated in the burn-in."""
+    settings: list[Setting] = []
+    for position, (first, every, last) in dates.items():
+        repeats = math.floor((last - first) / every + _ROUNDING) if every else 0
         with located(item_key("changes", position)):
-            first, every, last = dates_of(change, values, calendar)
-            if change.move is None or change.set:
-                repeats = (
-                    math.floor((last - first) / every + _ROUNDING) if change.set and every else 0
-                )
-                limits.within(len(found) + repeats + 1, limits.CHANGES, "dated changes")
-                found += [(first + every * repeat, position) for repeat in range(repeats + 1)]
-    return sorted(found)
+            limits.within(len(settings) + repeats + 1, limits.CHANGES, "dated changes")
+        settings += [(first + every * repeat, position) for repeat in range(repeats + 1)]
+    return settings
+
+
+class _Changing(NamedTuple):
+    """Parameters as they are declared, and the changes that set them."""
+
+    amounts: Mapping[str, Any]
+    kinds: Mapping[str, Kind]
+    counts: Values
+    values: Values
+    changes: Sequence[Change]
+
+    def after_each(self, settings: Iterable[Setting]) -> Iterator[tuple[Setting, Values]]:
+        amounts, values = dict(self.amounts), self.values
+        for date, position in sorted(settings):
+            before = ChainMap(values, self.counts)  # type: ignore[arg-type]
+            with located(item_key("changes", position) + ".set"):
+                for name, amount in self.changes[position].set.items():
+                    require_known("parameter", name, amounts)
+                    with located(name):
+                        is_relative = name in names_in(amount)
+                        amounts[name] = evaluate(amount, before) if is_relative else amount
+                values = resolve(amounts, self.kinds, self.counts)
+            yield (date, position), values
+
+    def relative(self, position: int) -> list[str]:
+        """The parameters that a change sets in terms of their own values."""
+        given = self.changes[position].set
+        return [name for name, amount in given.items() if name in names_in(amount)]
+
+
+def _is_same(first: Quantity, second: Quantity) -> bool:
+    (constant, formula), (other_constant, other_formula) = split(first.value), split(second.value)
+    keys = {None if part is None else part.key for part in (formula, other_formula)}
+    return len(keys) == 1 and np.allclose(constant, other_constant, rtol=_ROUNDING, atol=0)
+
+
+def _trends(changing: _Changing, settings: Iterable[Setting]) -> set[int]:
+    """The changes that build on themselves: beta = "0.9 * beta" does, unless another undoes it."""
+    results = defaultdict(list)
+    for (_, position), values in changing.after_each(settings):
+        results[position].append(values)
+    return {
+        position
+        for position, values in results.items()
+        for name in changing.relative(position)
+        if len(values) < 2 or not _is_same(values[-2][name], values[-1][name])
+    }
+
+
+def _earlier_repeats(
+    changing: _Changing, dates: Mapping[int, Dates], calendar: Calendar
+) -> list[Setting]:
+    """Those in the burn-in. A trend has none, as a trend in a formula has no past."""
+    under_way = {place: when for place, when in dates.items() if is_under_way(*when[:2])}
+    trends = _trends(changing, _settings(under_way))
+    settings: list[Setting] = []
+    for position, (first, every, _) in under_way.items():
+        if position in trends:
+            continue
+        repeats = round((first - calendar.earliest(first, every)) / every)
+        if changing.relative(position):  # whole cycles, since one change undoes another
+            repeats = math.ceil(calendar.burn_in / every - _ROUNDING)
+        with located("run.burn_in"):
+            limits.within(len(settings) + repeats, limits.CHANGES, "dated changes", "shorten it")
+        settings += [(first - every * repeat, position) for repeat in range(1, repeats + 1)]
+    return settings
 
 
 def schedule(
@@ -127,8 +199,8 @@ def schedule(
     grid: Mapping[str, Any],
     counts: Values,
     calendar: Calendar,
-) -> list[tuple[float, Values]]:
-    """The start of each period, from 0 on, with the values that hold in it.
+) -> dict[float, Values]:
+    """The start of each period, with the values that hold in it. One always starts at time 0.
 
     `grid` replaces starting values by arrays. Changes on the same date apply in the order given.
     `counts` are the compartments and groups that a parameter may refer to.
@@ -148,13 +220,18 @@ def schedule(
             require_known("parameter", name, amounts)
         amounts |= grid
         values = resolve(amounts, kinds, counts)
-    periods = {0.0: values}
-    for date, position in _settings_in_order(changes, values, calendar):
-        before = ChainMap(values, counts)  # type: ignore[arg-type]
-        with located(item_key("changes", position) + ".set"):
-            for name, amount in changes[position].set.items():
-                require_known("parameter", name, amounts)
-                with located(name):
-                    amounts[name] = evaluate(amount, before) if name in names_in(amount) else amount
-            periods[date] = values = resolve(amounts, kinds, counts)
-    return list(periods.items())
+    changing, dates = _Changing(amounts, kinds, counts, values, changes), {}
+    for position, change in enumerate(changes):
+        with located(item_key("changes", position)):
+            when = dates_of(change, values, calendar)
+        if change.move is None or change.set:
+            dates[position] = when if change.set else when._replace(every=0.0)
+    settings = _settings(dates)
+    if calendar.burn_in:
+        settings += _earlier_repeats(changing, dates, calendar)
+    begins = 0.0 - calendar.burn_in
+    periods = {begins: values}
+    for (date, _), values in changing.after_each(settings):
+        periods[max(date, begins)] = values
+    periods[0.0] = periods[max(date for date in periods if date <= 0)]
+    return dict(sorted(periods.items()))

@@ -11,7 +11,7 @@ from fadeout.abm import Epidemic
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.live_run import LiveRun
 from fadeout.abm.run_spec import trajectory_spec
-from fadeout.analysis import extinction, persistence
+from fadeout.analysis import extinction
 from fadeout.scenarios import Scenario
 from support import (
     assert_estimate,
@@ -155,12 +155,3 @@ def test_only_introductions_with_changes_follow_moves(engine):
     result = extinction(scenario, engines=[engine], runs=4000)
     assert_estimate(result, engine, 0.5)
     assert_share(result.summary["with_changes"][engine]["estimate"], 0.75, 4000)
-
-
-def test_persistence_leaves_moves_out():
-    changes = [move(0.1, "I", "S", share=1), move(0.2, "S", "I", every=0.1, people=3)]
-    plain, moved = (
-        persistence(sis(1.5, changes=own), [30], engines=["counts"], runs=50).table
-        for own in ([], changes)
-    )
-    assert moved.median_time.tolist() == pytest.approx(plain.median_time.tolist(), nan_ok=True)

@@ -45,8 +45,7 @@ def _period_values(
 ) -> Records[PeriodValues]:
     arrivals = scheduled_rate @ (spec.periods[0].table.source == OUTSIDE)
     values = []
-    for period in range(len(spec.periods)):
-        features = spec.model.compiled.agents.features[period]
+    for period, features in enumerate(spec.features):
         notification, protection = features.notification, condom_protection(features)
         values.append(
             PeriodValues(
@@ -86,8 +85,7 @@ def _constants(
     least_risk = min(
         risk_left(behaviour, place, condom_protection(one)) for place, one in enumerate(periods)
     )
-    # Only an introduction comes at a random point in the cycle.
-    cycles = programmes["every"][programmes["cycling"]] if spec.outbreak else []
+    cycles = programmes["every"][programmes["cycling"]]
     return Constants(
         bands=bands,
         classes=len(classes),
@@ -124,7 +122,7 @@ def _constants(
 
 def make_inputs(spec: RunSpec) -> Inputs:
     model, agents = spec.model, spec.model.compiled.agents
-    periods = agents.features[: len(spec.periods)]
+    periods = spec.features
     timed_event = timed_event_of_rows(model)
     scheduled = [scheduled_rates(period.table, timed_event != NONE) for period in spec.periods]
     scheduled_rate = np.array([rates for rates, _ in scheduled])

@@ -42,8 +42,7 @@ def _education_settles(programme: EducationValues, leaving: float) -> float:
 
 def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]) -> float:
     """`leaving` is the exponential rate, and `stays` the timed ones if everyone has one."""
-    agents = spec.model.compiled.agents
-    features, levels = agents.features[0], agents.levels.level
+    features, levels = spec.features[0], spec.model.compiled.agents.levels.level
     lowest_level = levels[levels > 0].min(initial=1)
     leaving += min(map(_forgetting, stays), default=0)
     rates = [

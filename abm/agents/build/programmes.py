@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....models.model import Model
+from ....models.schema.calendar import is_under_way
 from ....models.schema.values import EducationValues, Features, ProgrammeValues
 from ....models.table import Array
 from ...kernel.records import Records, table_of
@@ -21,18 +22,18 @@ def programmes_of(features: Features) -> list[ProgrammeValues]:
 
 
 def _programme(spec: RunSpec, place: int) -> ProgrammeValues:
-    return programmes_of(spec.model.compiled.agents.features[0])[place]
+    return programmes_of(spec.features[0])[place]
+
+
+def _has_no_history(spec: RunSpec) -> bool:
+    """Whether it stands for a steady state, with no burn-in to give programmes their past."""
+    return spec.outbreak is not None and spec.since == 0
 
 
 def is_cycling(spec: RunSpec, place: int) -> bool:
-    """Whether its rounds are under way at time 0.
-
-    When cases are introduced, so are any that begin within their first cycle.
-    """
+    """Whether cases are introduced at a random point in the cycle of its rounds."""
     programme = _programme(spec, place)
-    if programme.every is None:
-        return False
-    return programme.start <= programme.every if spec.outbreak else spec.model.has_a_past[place]
+    return _has_no_history(spec) and is_under_way(programme.start, programme.every or 0)
 
 
 def is_at_equilibrium(spec: RunSpec, place: int) -> bool:
@@ -41,8 +42,8 @@ def is_at_equilibrium(spec: RunSpec, place: int) -> bool:
     Education in force at time 0 is part of the steady state that cases are introduced into. So is
     screening, if there is a resident strain for it to find.
     """
-    if spec.outbreak is None:
-        return spec.model.has_a_past[place]
+    if not _has_no_history(spec):
+        return False
     programme = _programme(spec, place)
     in_force = is_cycling(spec, place) or (programme.start == 0 and not programme.at)
     return in_force and (isinstance(programme, EducationValues) or spec.settling is not None)

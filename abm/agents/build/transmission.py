@@ -5,32 +5,13 @@ import numpy as np
 from ....models import limits
 from ....models.errors import InputError, Unsupported
 from ....models.table import CONSTANT, Array
-from ....models.theory.partner_numbers import partner_hazards, partner_scale
+from ....models.theory.partner_numbers import partner_hazards
 from ...kernel.records import Numbers
 from ...run_spec import RunSpec
 from .network import has_spells, has_timed_contacts
-from .transitions import table_at_start
 
 _MOST_HAZARDS = 5e7
 _ROUNDING = 1e-9
-
-
-def _default_scale(spec: RunSpec) -> float:
-    """The factor that gives an average person as many contacts as random mixing would."""
-    model, first, given = spec.model, spec.periods[0], spec.model.compiled.agents.given
-    if given is None:
-        most = model.contacts.max_partners
-        return partner_scale(
-            first.pairing, most, table_at_start(spec), spec.start, model.compiled.sides
-        )
-    side, weights = given.placement.side, np.asarray(given.network.weights)
-    if model.contacts.between:
-        across = side[given.network.ends].sum(axis=1) == 1
-        weights = weights[across]
-        couples = len(side) * (side.mean() * (1 - side.mean()))
-    else:
-        couples = len(side) / 2
-    return float(couples / weights.sum()) if weights.any() else 0.0
 
 
 def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
@@ -38,7 +19,7 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
     agents, table = spec.model.compiled.agents, spec.periods[0].table
     periods, kinds = len(spec.periods), len(agents.kinds)
     rows, compartments = len(table.contacts), len(table.compartments)
-    scale = _default_scale(spec)
+    scale = spec.model.partner_scale(spec.start if spec.cases else None)
     size = periods * kinds * max(rows, compartments) * compartments
     limits.within(size, _MOST_HAZARDS, "hazards between compartments")
     rate_only = np.isnan(table.per_partner) & np.isnan(table.per_act) & table.is_contact
@@ -50,7 +31,7 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
     instants = has_timed_contacts(agents) and not has_spells(agents)
     by_row = np.zeros((periods, kinds, rows, compartments))
     for place, period in enumerate(spec.periods):
-        for kind, values in enumerate(agents.features[place].partnerships.values()):
+        for kind, values in enumerate(spec.features[place].partnerships.values()):
             acts = 1 if instants else values.acts or 0
             by_row[place, kind] = partner_hazards(period.table, period.pairing.casual, scale, acts)
         varies = period.table.partner_formula[table.contacts] != CONSTANT

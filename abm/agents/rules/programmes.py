@@ -2,7 +2,7 @@
 
 import math
 
-from ...events.moves import dates_past, done_by
+from ...events.moves import already_done, dates_past
 from ...kernel.indexed_sets import NONE, pick
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import foresee_below, uniform
@@ -28,7 +28,7 @@ def _is_eligible(state: AgentState, index: int, person: int) -> bool:
     if state.totals.burning_in or now.time < 0:
         # Before time 0 an age can be below that of entry. If ages are given, the person has not
         # entered yet. If not, they never leave, and stay at that age until time 0.
-        if programme.start >= 0 or (inputs.constants.ages_given and age < inputs.age_edges[0]):
+        if inputs.constants.ages_given and age < inputs.age_edges[0]:
             return False
         age = max(age, inputs.age_edges[0])
     level = inputs.classes[record.activity].level
@@ -72,7 +72,7 @@ def _offer(state: AgentState, index: int, person: int) -> None:
 def offer_rate(state: AgentState, index: int) -> float:
     """Offers go to everyone, and `_offer` thins them to those who are eligible."""
     programme = state.inputs.programmes[state.sampler.now.period, index]
-    if state.totals.burning_in and programme.start >= 0:
+    if state.totals.burning_in and programme.start > -math.inf:
         return 0.0
     return programme.rate * state.places.size[IN_USE]
 
@@ -114,7 +114,7 @@ def schedule_rounds(state: AgentState, in_burn_in: bool) -> None:
     for place in range(len(state.inputs.rounds)):
         index, time = state.inputs.rounds[place].programme, state.inputs.rounds[place].time
         programme = state.inputs.programmes[0, index]
-        if (programme.start < 0) != in_burn_in:
+        if (programme.start == -math.inf) != in_burn_in:
             continue
         if programme.cycling:
             origin = _any_round(state, index)
@@ -126,14 +126,14 @@ def schedule_rounds(state: AgentState, in_burn_in: bool) -> None:
 @compiled
 def schedule_rounds_to_come(state: AgentState) -> None:
     """For a run that has been taken over from another model."""
-    since = state.sampler.now.since
+    done = already_done(state.sampler)
     for place in range(len(state.inputs.rounds)):
         index, time = state.inputs.rounds[place].programme, state.inputs.rounds[place].time
         every = state.inputs.programmes[0, index].every
         if every > 0:
             origin = _any_round(state, index)
-            _schedule_round(state, origin + every * dates_past(origin, every, since), index)
-        elif time > done_by(since):
+            _schedule_round(state, origin + every * dates_past(origin, every, done), index)
+        elif time > done:
             _schedule_round(state, time, index)
 
 

@@ -96,7 +96,7 @@ class Limit(Solver):
         self, comparator: Scenario, partings: Sequence[Parting], times: Array, runs: range
     ) -> list[Output]:
         outputs = [self.path(comparator, times, True)]
-        for model, date in partings:
+        for model, date, *_ in partings:
             arm = cast("Scenario", model)
             names = self.state_names(comparator), self.state_names(arm)
             people = carried_over(self.state_at(comparator, date), *names)

@@ -53,9 +53,10 @@ def _partings(scenario: Scenario, comparator: Scenario, dates: list[float]) -> l
     for arm, date in zip(scenario.arms[1:], dates[1:], strict=True):
         with located(f"arms[{arm.name}].set"):
             is_twin = arm.set == scenario.arms[0].set
-            model = comparator if is_twin else shared.changed_from(date, arm.set)
+            base, settings = (comparator, {}) if is_twin else (shared, arm.set)
+            model = base.changed_from(date, settings) if settings else base
             require_same_people(comparator, model)
-        found.append(Parting(model, max(date - MOMENT, 0.0)))
+        found.append(Parting(model, max(date - MOMENT, 0.0), base, (date, settings)))
     return found
 
 

@@ -138,20 +138,27 @@ def before_time_0(table: Table) -> Table:
     return _with_formulas(table, (_held(one, 0.0, _repeats) for one in table.formulas))
 
 
-def _held_in_the_past(node: Any) -> Any:
+def _held_in_the_past(node: Any, keeps_curves: bool) -> Any:
     if not isinstance(node, Formula) or not node.uses_time or _repeats(node):
         return node
     if isinstance(node, Operation):
-        return Operation(node.name, tuple(map(_held_in_the_past, node.operands)))
+        operands = (_held_in_the_past(operand, keeps_curves) for operand in node.operands)
+        return Operation(node.name, tuple(operands))
+    if isinstance(node, Curve) and keeps_curves:
+        return node
     if isinstance(node, Curve):
         times = np.append(0.0, node.times[node.times > 0])
         return Curve(times, node.at(times, _NOBODY)) if len(times) > 1 else float(node.values[-1])
     return Operation("maximum", (node, 0.0))
 
 
-def with_a_past(table: Table) -> Table:
-    """The table that is this one from time 0, and `before_time_0` until then."""
-    return _with_formulas(table, map(_held_in_the_past, table.formulas))
+def with_a_past(table: Table, keeps_curves: bool = False) -> Table:
+    """The table that is this one from time 0, and `before_time_0` until then.
+
+    With `keeps_curves`, a curve that has points before time 0 goes through them.
+    """
+    formulas = (_held_in_the_past(formula, keeps_curves) for formula in table.formulas)
+    return _with_formulas(table, formulas)
 
 
 def only_rows(table: Table, rows: Array) -> Table:

@@ -78,6 +78,8 @@ def _about_the_network(problem: Problem) -> Array:
     reacts = any(one.when != "always" and one.partners != 1 for one in features.behaviour)
     if reacts or table.resizes or table.moves or scenario.contacts.kind != "partnerships":
         return np.zeros(0, int)
+    if sum(period.start < 0 for period in scenario.whole_run) > 1:
+        return np.zeros(0, int)
     first_change = min((period.start for period in scenario.compiled.periods[1:]), default=np.inf)
     return np.flatnonzero(
         [one.outcome in OF_PARTNERSHIPS and one.time < first_change for one in questions]
