@@ -107,7 +107,11 @@ def steady_couples(scenario: Scenario) -> Findings:
         if infected.rest[infected.table.infected].any():
             states.append(_rows("endemic", infected))
     except Unsupported as error:
-        found.notes.append(f"There is no steady state of couples to give: {error}.")
+        found.note(
+            "no-equilibrium",
+            f"There is no steady state of couples to give: {error}.",
+            "partnership_ode",
+        )
         return found
     people = states[-1].people.to_numpy()
     found.summary["partnership_endemic_prevalence"] = float(shares(people) @ compiled.prevalent)

@@ -11,6 +11,7 @@ from ...branching.in_time.course import Course, Threshold
 from ...branching.shaped import Shaped, next_generation_matrix
 from ...models.compiled import Period
 from ...models.compiling.past import with_burn_in
+from ...models.features import WELL_MIXED, left_out
 from ...models.model import Model
 from ...models.table import Array, Table
 from ...models.theory.infection_paths import imports_infection
@@ -143,6 +144,7 @@ class Equilibria:
     With rates of time, `r0` and `growth_rate` are those of whole cycles, or of the rates that hold
     in the end, and there is then no `next_generation`. `endemic` has every rate held at that of
     time 0. Moves on a date are left out. `note` says so where either applies.
+    `leaves_out` names what else the ODE does not follow, such as [contacts].
 
     >>> found = equilibria("school")
     >>> round(found.r0**2, 4), round(found.endemic["Im"] / 1150, 6), found.endemic_stable
@@ -159,6 +161,7 @@ class Equilibria:
     endemic_prevalence: float
     unsettled: str | None = None
     note: str | None = None
+    leaves_out: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -209,4 +212,5 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
         endemic_prevalence=np.nan if unsettled else _prevalence(model, stages, infected),
         unsettled=unsettled,
         note=_held_still(table),
+        leaves_out=tuple(part.name for part in left_out(model.compiled.features, WELL_MIXED)),
     )

@@ -13,7 +13,8 @@ from ...abm.ensemble import Ensemble
 from ...abm.events.status import DIED_OUT
 from ...abm.run_spec import RunSpec, trajectory_spec
 from ...models import limits
-from ...models.errors import InputError, Unsupported
+from ...models.errors import Caveat, InputError, Unsupported
+from ...models.features import Kind, left_out
 from ...models.language.spec import whole_number
 from ...models.theory.index_cases import TakeOff
 from ...scenarios.files import ScenarioLike
@@ -36,7 +37,7 @@ from ..solvers.endemic_level import (
 )
 from ..solvers.engines.counts import COUNTS
 from ..solvers.engines.exact import EXACT
-from ..solvers.engines.interface import Solver
+from ..solvers.engines.interface import Solver, features_of
 from ..solvers.engines.registry import SOLVERS, simulators_of
 from ..stats.lifetimes import Lifetimes
 
@@ -149,15 +150,15 @@ def _specs(sized: list[Scenario], solver: Solver) -> list[RunSpec]:
     return [_established(*pair) for pair in zip(sized, levels, strict=True)]
 
 
-def _left_out(solver: Solver, scenario: Scenario) -> list[str]:
-    """The mean time of `exact` is for rates that never change."""
-    is_dated = solver is EXACT and scenario.changes
-    return [*solver.leaves_out(scenario), *(["[[changes]]"] if is_dated else [])]
+def _left_out_of_exact(scenario: Scenario) -> list[str]:
+    """Its mean time is for rates that never change."""
+    missing = left_out(features_of(scenario), EXACT.follows & ~Kind.TIME)
+    return [feature.name for feature in missing]
 
 
 def _exact_mean(sized: Scenario) -> float | None:
     """None if it cannot be had, or would be for another model and was not asked for."""
-    if _left_out(EXACT, sized) and EXACT.name not in sized.run.engines:
+    if _left_out_of_exact(sized) and EXACT.name not in sized.run.engines:
         return None
     unchanging = sized.set({"changes": None})
     with suppress(Unsupported):
@@ -169,14 +170,18 @@ def _cases(spec: RunSpec) -> float:
     return float(spec.start @ spec.periods[0].table.infected)
 
 
-def _barely_established(spec: RunSpec, engine: str) -> list[str]:
+def _barely_established(spec: RunSpec, engine: str) -> list[Caveat]:
     cases = _cases(spec)
     if cases >= _FEW_CASES:
         return []
     return [
-        f"At N = {spec.start.sum():,.0f} the endemic state of `{engine}` has only "
-        f"{number(cases, 2)} cases. Runs round that at random, and one that starts with none "
-        "counts as fading out at time 0."
+        Caveat(
+            "barely-established",
+            f"At N = {spec.start.sum():,.0f} the endemic state of `{engine}` has only "
+            f"{number(cases, 2)} cases. Runs round that at random, and one that starts with none "
+            "counts as fading out at time 0.",
+            engine,
+        )
     ]
 
 
@@ -236,7 +241,7 @@ def persistence(
     runs = scenario.settings.introductions
     horizon = np.array([scenario.settings.horizon])
     sized = [scenario.set(population=size) for size in sizes]
-    found = caveats_for(scenario, scenario.run.engines)
+    found = caveats_for(scenario, engines, gives_r0=False)
     rows, curves = [], []
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
         by_engine = []
@@ -256,20 +261,23 @@ def persistence(
                 cases = {"cases_at_start": _cases(ensemble.spec)}
                 rows.append(keys | _row(lifetimes) | cases)
                 curves.append(pd.DataFrame(keys | lifetimes.survival()))
-        table = pd.DataFrame(rows, columns=["population", "engine", *_COLUMNS, "cases_at_start"])
-        table["leaves_out"] = [
-            ", ".join(_left_out(SOLVERS[name], scenario)) for name in table.engine
-        ]
+        parts = {engine: SOLVERS[engine].leaves_out(scenario) for engine in engines}
+        parts[EXACT.name] = _left_out_of_exact(scenario)
+        rows = [row | {"leaves_out": ", ".join(parts[row["engine"]])} for row in rows]
+        columns = ["population", "engine", *_COLUMNS, "cases_at_start", "leaves_out"]
+        table = pd.DataFrame(rows, columns=columns)
         survival = pd.concat(curves, ignore_index=True)
         found.tables = {
             "persistence": table.astype({"runs": "Int64", "censored": "Int64"}),
             "survival": survival,
         }
         found.summary = {"seed": scenario.run.seed, "persistence": rows}
-        is_constant = not (scenario.compiled.table.uses_time or _left_out(EXACT, scenario))
+        is_constant = not _left_out_of_exact(scenario)
         if None in exact_means and (is_constant or EXACT.name in scenario.run.engines):
-            found.notes.append(
+            found.note(
+                "engine-declined",
                 "`exact` is left out where it has too many states, would lose its accuracy, or "
-                "meets rates of time."
+                "meets rates of time.",
+                EXACT.name,
             )
         return job.finish(Persistence.of(scenario, found))

@@ -14,6 +14,7 @@ from support import (
     assert_estimate,
     assert_mean,
     assert_outcome,
+    codes,
     event,
     fixed,
     on_graph,
@@ -149,7 +150,7 @@ def test_education_on_entry_is_in_its_steady_state_when_a_case_arrives():
     )
     result = extinction(scenario, engines=["agents"], runs=5000)
     assert_estimate(result, "agents", 1.25 / 3)
-    assert "`counts` leave out [behaviour], [education]" in result.warnings[0]
+    assert "left-out" in codes(result)
 
 
 def test_a_diagnosis_by_symptoms_counts_and_leads_to_notification():

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fadeout.analysis import compare, elasticities, fit, simulate, trace
+from fadeout.analysis import compare, elasticities, equilibria, fit, simulate, trace
 from fadeout.analysis.solvers.choice import choose_engine
 from fadeout.analysis.solvers.engines.interface import Need
 from fadeout.models import Caveat, InputError
-from support import codes, fixed, on_graph, pairs, sis
+from support import codes, event, fixed, on_graph, pairs, sis
 
 SCREENED = {"screening": [{"rate": 1}]}
 SHAPED = {"events.recovery.rate": None, "events.recovery.duration": fixed(1)}
@@ -75,12 +75,17 @@ def test_a_fit_does_not_take_the_engines_for_running_the_scenario_as_named():
 
 SURVEY = pd.DataFrame({"time": [1], "positive": [10], "tested": [100]})
 DELAYED = {"screening": [{"rate": 1}], "testing": {"delay": 0}, "contacts": pairs()}
+DIAGNOSED = SCREENED | {
+    "contacts": pairs(),
+    "events": [event("I", "S", 1, name="care", diagnosis=True)],
+    "targets": [{"outcome": "diagnoses", "value": 0.5}],
+}
 OF_PARTNERS = {"contacts": pairs(), "targets": [{"outcome": "partners", "value": 2}]}
 
 
 @pytest.mark.parametrize(
     ("keys", "ranges"),
-    [(SCREENED, {}), (DELAYED, {"testing.delay": (0, 0.1)}), (OF_PARTNERS, {})],
+    [(SCREENED, {}), (DELAYED, {"testing.delay": (0, 0.1)}), (OF_PARTNERS, {}), (DIAGNOSED, {})],
 )
 def test_a_fit_turns_to_agents_for_what_only_they_have(keys, ranges, monkeypatch):
     def stop(job, problem, solver, draws, runs):
@@ -99,6 +104,7 @@ def test_r0_of_a_simpler_model_is_labelled_and_only_beside_such_an_engine():
     assert set(beside.tables["equilibria"].leaves_out) == {"[screening]"}
     assert "left-out" in codes(beside)
     assert set(elasticities(screened).leaves_out) == {"[screening]"}
+    assert equilibria(sis(contacts=pairs())).leaves_out == ("[contacts]",)
     alone = simulate(screened, engines=["agents"])
     assert (alone.summary["r0"], alone.summary["endemic_prevalence"]) == (None, None)
     assert simulate(sis(size=50), engines=["agents"], runs=2).summary["r0"] == pytest.approx(3)

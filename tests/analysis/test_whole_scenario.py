@@ -207,7 +207,7 @@ def test_persistence_starts_on_the_cycle_and_follows_changes():
     level = 500 / (1 + (500 / (before / 2) - 1) * np.exp(-0.5))
     assert (row.cases_at_start, row.median_time) == pytest.approx((level, 0.01), rel=1e-3)
     asked = persistence(scenario, [20], engines=["exact", "counts"], runs=2).table
-    assert asked.leaves_out.tolist() == ["[[changes]]", ""]
+    assert asked.leaves_out.tolist() == ["moves on a date", ""]
 
 
 def test_persistence_lets_infection_find_those_who_sustain_it():

@@ -85,11 +85,12 @@ def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
         }
         found.warnings += unused_warnings(scenario)
         if ode is None:
-            found.notes.append(
-                "There is no ODE to write out, since contacts have no well-mixed `rate`."
+            found.note(
+                "no-ode", "There is no ODE to write out, since contacts have no well-mixed `rate`."
             )
         if diagram(scenario) is None:
-            found.notes.append(
-                f"A diagram is drawn for up to {MOST_BOXES} compartments; see [strata]."
+            found.note(
+                "no-diagram",
+                f"A diagram is drawn for up to {MOST_BOXES} compartments; see [strata].",
             )
         return job.finish(Description.of(scenario, found))
