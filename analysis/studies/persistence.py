@@ -156,9 +156,13 @@ def _left_out_of_exact(scenario: Scenario) -> list[str]:
     return [feature.name for feature in missing]
 
 
+def _is_asked(solver: Solver, scenario: Scenario) -> bool:
+    return solver.name in scenario.run.engines
+
+
 def _exact_mean(sized: Scenario) -> float | None:
     """None if it cannot be had, or would be for another model and was not asked for."""
-    if _left_out_of_exact(sized) and EXACT.name not in sized.run.engines:
+    if _left_out_of_exact(sized) and not _is_asked(EXACT, sized):
         return None
     unchanging = sized.set({"changes": None})
     with suppress(Unsupported):
@@ -273,7 +277,7 @@ def persistence(
         }
         found.summary = {"seed": scenario.run.seed, "persistence": rows}
         is_constant = not _left_out_of_exact(scenario)
-        if None in exact_means and (is_constant or EXACT.name in scenario.run.engines):
+        if None in exact_means and (is_constant or _is_asked(EXACT, scenario)):
             found.note(
                 "engine-declined",
                 "`exact` is left out where it has too many states, would lose its accuracy, or "

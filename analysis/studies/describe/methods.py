@@ -77,7 +77,7 @@ def _whom(programme: ProgrammeValues) -> str:
     return f" to {people}{''.join(traits)}" if traits or programme.group else ""
 
 
-def _offers(what: str, programme: ProgrammeValues, calendar: Calendar, has_a_past: bool) -> str:
+def _offers(what: str, programme: ProgrammeValues, calendar: Calendar) -> str:
     start, end = programme.start, math.inf if programme.end is None else programme.end
     if programme.at:
         dates = [calendar.name(date) for date in sorted(programme.at) if start <= date <= end]
@@ -88,20 +88,21 @@ def _offers(what: str, programme: ProgrammeValues, calendar: Calendar, has_a_pas
             when = f"at {number(programme.rate, 3)} a year"
         elif programme.every is not None:
             when = f"in rounds every {number(programme.every, 3)} years"
-        when += " from the start of the burn-in" if has_a_past else f" from {calendar.name(start)}"
+        when += " from the start of the burn-in" if start < 0 else f" from {calendar.name(start)}"
         when += " on" if programme.end is None else f" to {calendar.name(end)}"
     uptake = percent(programme.coverage)
     return f"{what} was offered{_whom(programme)} {when}, with an uptake of {uptake}."
 
 
 def _care(scenario: Scenario) -> Iterator[str]:
-    features = scenario.compiled.agents.features[0]
+    # Those of time 0, in which a programme that is under way starts in the burn-in.
+    features = scenario.whole_run_features[-len(scenario.compiled.periods)]
     if features.condoms:
         yield f"A condom removed {percent(features.condoms.efficacy)} of the risk of an act."
     programmes = [("Screening", programme) for programme in features.screening]
     programmes += [("Education", programme) for programme in features.education]
-    for (what, programme), has_a_past in zip(programmes, scenario.has_a_past, strict=True):
-        yield _offers(what, programme, scenario.calendar, has_a_past)
+    for what, programme in programmes:
+        yield _offers(what, programme, scenario.calendar)
     if notification := features.notification:
         verb = "treated" if notification.action == "treat" else "tested"
         yield f"After a diagnosis, {percent(notification.coverage)} of partners were {verb}."
