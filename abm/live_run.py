@@ -257,7 +257,7 @@ class LiveRun:
 
     def prevalence(self) -> float:
         sizes = self.arrays.by_compartment.size[:]
-        return float(sizes[self.model.compiled.prevalent].sum() / max(sizes.sum(), 1))
+        return float(sizes[self.model.compiled.prevalent].sum() / (sizes.sum() or np.nan))
 
     def state(self, person: int) -> str:
         return self.model.compiled.table.compartments[self._compartments[person]]

@@ -17,7 +17,7 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece, batches
 from ..execution.workload import Work
-from ..stats.running import Moments, over_defined, quantiles_over_defined, with_gaps
+from ..stats.running import Moments, quantiles_over_defined
 from . import strata
 from .engines.group_variables import GROUP_VARIABLES, group_variables
 from .engines.interface import Solver
@@ -58,7 +58,7 @@ def _batch(ensemble: "Ensemble", first: int, count: int, keep: int, keep_by_grou
     }
     if output.columns.with_entered:
         by_group = group_variables(model, output)
-        piece |= Moments.of(with_gaps(by_group)).piece(_OF_GROUPS)
+        piece |= Moments.of(by_group).piece(_OF_GROUPS)
         piece["kept by group"] = by_group[: max(keep_by_group - first, 0)].copy()
     return piece
 
@@ -76,7 +76,9 @@ def group_band_runs(scenario: Scenario) -> int:
 
 def _group_statistics(moments: Moments, kept: list[Array]) -> dict[str, Array]:
     bands = quantiles_over_defined(np.concatenate(kept), list(PERCENTILES.values()))
-    return over_defined(moments) | dict(zip(PERCENTILES, bands, strict=True))
+    statistics = {"mean": moments.mean, "sd": moments.sd, "se": moments.se}
+    statistics["defined"] = moments.counts / moments.runs
+    return statistics | dict(zip(PERCENTILES, bands, strict=True))
 
 
 def _path_size(scenario: Scenario) -> int:
@@ -135,10 +137,10 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     seconds = time.perf_counter() - started
     paths = np.concatenate(kept)
     statistics, of_groups = {}, {}
-    found = {"mean": moments.mean, "sd": moments.sd, "se": moments.sd / np.sqrt(runs)}
+    found = {"mean": moments.mean, "sd": moments.sd, "se": moments.se}
     for name, columns in found.items():
         statistics[name], of_groups[name] = np.hsplit(columns, [len(variable_names(scenario))])
-    bands = np.quantile(paths, list(PERCENTILES.values()), axis=0)
+    bands = quantiles_over_defined(paths, list(PERCENTILES.values()))
     statistics |= dict(zip(PERCENTILES, bands, strict=True))
     samples = paths[: min(scenario.run.paths, runs)]
     solved = Trajectories(statistics, samples, seconds, runs, sum(events), band_runs=len(paths))

@@ -15,9 +15,9 @@ NO_SPREAD = (
 )
 
 
-def student(runs: int) -> float:
+def student(runs: Any) -> Any:
     """How many standard errors make half a 95% interval for a mean."""
-    return float(stdtrit(runs - 1, 0.975))
+    return stdtrit(runs - 1, 0.975)
 
 
 def wilson(successes: Any, trials: Any) -> tuple[Any, Any]:
@@ -36,18 +36,27 @@ def with_width(low: Any, high: Any) -> tuple[Any, Any]:
 
 
 def mean_interval(
-    mean: Any, sd: Any, runs: int, least: float = -math.inf, most: float = math.inf
+    mean: Any,
+    sd: Any,
+    runs: Any,
+    least: float = -math.inf,
+    most: float = math.inf,
+    known: Any = math.nan,
 ) -> tuple[Any, Any]:
-    """The 95% interval for a mean of values that lie from `least` to `most`. It is never a point.
+    """The 95% interval for a mean of values that lie from `least` to `most`.
 
-    It is Student's. If every run gave the same value, Wilson's interval bounds the chance that
-    another would not, and such a run could lie at either bound. Without both bounds there is then
-    no interval: the ends are NaN, and `NO_SPREAD` says why. One run gives none either.
+    It is a point only where every run gave the value that is `known` without them.
+    Otherwise it is Student's. If every run gave the same value, Wilson's interval bounds the chance
+    that another would not, and such a run could lie at either bound. Without both bounds there is
+    then no interval: the ends are NaN, and `NO_SPREAD` says why. One run gives none either.
     """
     mean, sd = np.asarray(mean, float), np.asarray(sd, float)
-    margin = student(runs) * sd / math.sqrt(runs)
+    runs = np.where(np.greater(runs, 1), runs, np.nan)
+    margin = student(runs) * sd / np.sqrt(runs)
     alike = sd <= ROUNDING * np.abs(mean)
-    unseen = wilson(0, runs)[1] if runs > 1 and math.isfinite(most - least) else math.nan
+    unseen = Z95**2 / (runs + Z95**2) if math.isfinite(most - least) else math.nan
     low = np.where(alike, mean - unseen * (mean - least), mean - margin)
     high = np.where(alike, mean + unseen * (most - mean), mean + margin)
-    return np.clip(low, least, most)[()], np.clip(high, least, most)[()]
+    is_known = alike & np.isclose(mean, known, rtol=1e-9, atol=0)
+    low, high = (np.where(is_known, mean, np.clip(end, least, most)) for end in (low, high))
+    return low[()], high[()]

@@ -67,4 +67,6 @@ class Lifetimes:
         times = np.unique([0, *self.times[ranks.round().astype(int)], *last])
         alive = self.runs - np.searchsorted(self.times, times, "right")
         low, high = wilson(alive, self.runs)
+        if alive[0] == self.runs:  # every run starts with the infection
+            low[0] = 1.0
         return {"time": times, "survival": alive / self.runs, "low": low, "high": high}

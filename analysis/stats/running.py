@@ -13,20 +13,20 @@ from .intervals import ROUNDING, Z95, mean_interval, student, wilson
 
 @dataclass
 class Moments:
-    """A mean and a sum of squared deviations."""
+    """A mean and a sum of squared deviations, each over the runs in which its value is not NaN."""
 
     runs: int
     mean: Array
     squares: Array
-
-    @staticmethod
-    def _squares(deviations: Array) -> Array:
-        return (deviations**2).sum(axis=0)
+    gaps: Array | int = 0  # the runs without a value
 
     @classmethod
     def of(cls, values: Array) -> Self:
-        mean = values.mean(axis=0)
-        return cls(len(values), mean, cls._squares(values - mean))
+        has_value = ~np.isnan(values)
+        counts = has_value.sum(axis=0)
+        mean = values.sum(axis=0, where=has_value) / np.where(counts, counts, np.nan)
+        squares = ((values - mean) ** 2).sum(axis=0, where=has_value)
+        return cls(len(values), mean, squares, len(values) - counts)
 
     @classmethod
     def of_nothing(cls) -> Self:
@@ -34,7 +34,8 @@ class Moments:
 
     @classmethod
     def from_piece(cls, piece: dict[str, Array], prefix: str = "") -> Self:
-        return cls(int(piece[f"{prefix}runs"]), piece[f"{prefix}mean"], piece[f"{prefix}squares"])
+        arrays = (piece[prefix + name] for name in ("mean", "squares", "gaps"))
+        return cls(int(piece[f"{prefix}runs"]), *arrays)
 
     @classmethod
     def merged(cls, pieces: Iterable[dict[str, Array]]) -> Self:
@@ -45,38 +46,36 @@ class Moments:
 
     def piece(self, prefix: str = "") -> dict[str, Array]:
         """A prefix lets one piece hold several sets of moments."""
-        arrays = {"runs": np.array(self.runs), "mean": self.mean, "squares": self.squares}
-        return {prefix + name: array for name, array in arrays.items()}
+        return {prefix + name: np.asarray(value) for name, value in vars(self).items()}
+
+    @property
+    def counts(self) -> Array:
+        """For each value, the runs that had it."""
+        return np.broadcast_to(self.runs - self.gaps, self.mean.shape)
+
+    @staticmethod
+    def _between(gap: Array, weights: Array) -> Array:
+        return gap**2 * weights
 
     def add(self, other: Self) -> None:
         """Take in another batch, with the squares that lie between the two batches' means."""
-        runs = self.runs + other.runs
-        gap = other.mean - self.mean
-        between = self._squares(gap[None]) * (self.runs * other.runs / runs)
+        counts = self.counts + other.counts
+        mean = np.where(self.counts, self.mean, 0.0)
+        gap = np.where(other.counts, other.mean, mean) - mean
+        total = np.maximum(counts, 1)
+        between = self._between(gap, self.counts * other.counts / total)
         self.squares = self.squares + other.squares + between
-        self.mean = self.mean + gap * (other.runs / runs)
-        self.runs = runs
+        self.mean = np.where(counts, mean + gap * (other.counts / total), np.nan)
+        self.runs += other.runs
+        self.gaps = self.gaps + other.gaps
 
     @property
     def sd(self) -> Array:
-        return np.sqrt(self.squares / (self.runs - 1)) if self.runs > 1 else self.mean * np.nan
+        return np.sqrt(self.squares / np.where(self.counts > 1, self.counts - 1, np.nan))
 
-
-def with_gaps(values: Array) -> Array:
-    """Values that may be NaN, in a form whose `Moments` can be merged. See `over_defined`."""
-    return np.stack([np.nan_to_num(values), np.isfinite(values)], axis=1)
-
-
-def over_defined(moments: Moments) -> dict[str, Array]:
-    """From the moments of `with_gaps`: statistics over the runs that had a value."""
-    filled, defined = moments.mean
-    runs = np.round(defined * moments.runs)
-    share = np.where(runs > 0, runs / moments.runs, np.nan)
-    # The gaps were filled with 0, and this takes away the spread that they added.
-    squares = moments.squares[0] - moments.runs * filled**2 * (1 / share - 1)
-    sd = np.sqrt(np.maximum(squares, 0) / np.where(runs > 1, runs - 1, np.nan))
-    found = {"mean": filled / share, "sd": sd, "se": sd / np.sqrt(share * moments.runs)}
-    return found | {"defined": runs / moments.runs}
+    @property
+    def se(self) -> Array:
+        return self.sd / np.sqrt(np.maximum(self.counts, 1))
 
 
 def quantiles_over_defined(values: Array, shares: Sequence[float]) -> Array:
@@ -90,11 +89,19 @@ def quantiles_over_defined(values: Array, shares: Sequence[float]) -> Array:
 
 
 class Comoments(Moments):
-    """The same with covariances, for any weighted sum of the values, or any ratio of two sums."""
+    """The same with covariances, for any weighted sum of the values, or any ratio of two sums.
+
+    A value that is NaN in any run is NaN here.
+    """
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        mean = values.mean(axis=0)
+        return cls(len(values), mean, np.einsum("ri,rj->ij", values - mean, values - mean))
 
     @staticmethod
-    def _squares(deviations: Array) -> Array:
-        return np.einsum("ri,rj->ij", deviations, deviations)
+    def _between(gap: Array, weights: Array) -> Array:
+        return np.outer(gap, gap) * weights
 
     def covariance(self, one: Array, other: Array) -> float:
         return float(one @ self.squares @ other) / (self.runs - 1) if self.runs > 1 else math.nan

@@ -8,7 +8,7 @@ import numpy as np
 from ..compiled import Period
 from ..errors import Unsupported
 from ..table import Array, Table
-from ..theory.meanfield import shares
+from ..theory.meanfield import nobody, shares
 from .covariance import spread_along
 from .path import Steps, path_through
 from .scaling import Scaling, scaling_along
@@ -90,7 +90,9 @@ def deviations(
         for spread in spread_along(path, set(times.tolist()), rounding):
             if spread.time < 0:  # in a burn-in
                 continue
-            people = spread.people.sum() or 1
+            people = spread.people.sum()
+            if people <= nobody(start):  # of whom there is no prevalence to vary
+                people = np.inf
             weights[-2, :count] = (prevalent - spread.people @ prevalent / people) / people
             steps.append(spread.time)
             states.append(spread.people)
@@ -101,6 +103,7 @@ def deviations(
         raise Unsupported("runs part from the ODE too fast for their spread to be followed")
     along, sd = np.sqrt(np.maximum(by_chance, 0)), np.sqrt(np.maximum(in_all, 0))
     states = np.array(states)
+    states[states.sum(axis=1) <= nobody(start)] = 0
     sd[0, -1] = np.nan
     columns = reported.shape[1]
     course = Course(

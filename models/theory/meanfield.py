@@ -16,6 +16,7 @@ from .formulas.derivatives import rates_with_gradient
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
 _LEAST_PEOPLE = 1e-90  # a compartment with fewer is empty, as far as a solver can tell
+_NOBODY = 1e-9  # of the starting population
 _THE_OUTSIDE = np.ones(1)
 _MOMENT = 1e-7  # years
 _MOST_NAMED = 12  # compartments in an error
@@ -32,6 +33,11 @@ def shares(state: Array) -> Array:
         return state / (people if (people := state.sum()) > 0 else 1)
     total = state.sum(axis=-1, keepdims=True)
     return state / np.where(total > 0, total, 1)
+
+
+def nobody(start: Array) -> float:
+    """The most people that an ODE from this start cannot tell from none."""
+    return min(_NOBODY * max(float(start.sum()), 1.0), 0.5)
 
 
 def contact_factors(table: Table, state: Array) -> Array:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from fadeout.analysis import compare, extinction, fit, load_result, simulate
 from fadeout.analysis.results.figures import style
-from fadeout.analysis.stats.running import Moments, over_defined, quantiles_over_defined, with_gaps
+from fadeout.analysis.stats.running import Moments, quantiles_over_defined
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import Scenario, built_in, load
 from fadeout.scenarios.unused import unused_warnings
@@ -118,10 +118,10 @@ def test_the_master_equation_and_the_runs_agree_on_incidence_by_group():
 def test_statistics_with_gaps_are_numpys():
     values = np.random.default_rng(1).random((40, 3))
     values[values < [0, 0.3, 0.8]] = np.nan
-    pieces = [Moments.of(with_gaps(part)).piece() for part in np.split(values, [1, 7])]
-    found = over_defined(Moments.merged(pieces))
-    assert found["mean"] == pytest.approx(np.nanmean(values, axis=0))
-    assert found["sd"] == pytest.approx(np.nanstd(values, axis=0, ddof=1))
+    pieces = [Moments.of(part).piece() for part in np.split(values, [1, 7])]
+    found = Moments.merged(pieces)
+    assert found.mean == pytest.approx(np.nanmean(values, axis=0))
+    assert found.sd == pytest.approx(np.nanstd(values, axis=0, ddof=1))
     shares = [0.05, 0.5]
     assert quantiles_over_defined(values, shares) == pytest.approx(
         np.nanquantile(values, shares, 0)

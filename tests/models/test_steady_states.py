@@ -191,10 +191,3 @@ def test_cases_go_back_to_where_cases_come_from_whatever_the_order_of_events(ord
         r0("R", S=200, V=500, I=300, R=0)
     # The two give infections in the ratio 2 · 200 to 0.2 · 500.
     assert r0("R", S=200, V=500, I=5, R=0) == pytest.approx((2 * 204 + 0.2 * 501) / 705)
-
-
-def test_a_trough_too_deep_to_follow_brings_a_warning():
-    events = [event("S", "I", 400, "I"), event("I", "R", 100), event("R", "S", 0.01)]
-    initial = {"S": 10**6, "I": 1, "R": 0}
-    scenario = Scenario(infected="I", initial=initial, events=events, run={"until": 200})
-    assert "Any later wave" in simulate(scenario, engines=["ode"]).warnings[0]

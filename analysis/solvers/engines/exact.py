@@ -15,9 +15,11 @@ from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 from ..early_spread import EarlySpread
 from ..outbreak_level import OutbreakLevel
-from .group_variables import group_incidence, group_states, ratio
+from .group_variables import group_incidence, group_states
 from .interface import Solver
 from .variables import PERCENTILES, Trajectories, state_variables
+
+_LEAST_CHANCE = 1e-9  # of having anyone; what follows from a smaller one is the solver's error
 
 
 def _percentile(values: Array, chances: Array, share: float) -> Array:
@@ -36,8 +38,8 @@ def _where_defined(values: Array, chances: Array) -> dict[str, Array]:
     distinct, place = np.unique(values[known], return_inverse=True)
     merged = np.array([np.bincount(place, own[known], len(distinct)) for own in chances])
     defined = merged.sum(axis=1)
-    given = ratio(merged, defined[:, None])
-    missing = np.where(defined > 0, 0, np.nan)
+    given = merged / np.where(defined > 0, defined, np.nan)[:, None]
+    missing = np.where(defined > _LEAST_CHANCE, 0, np.nan)
     mean = given @ distinct + missing
     variance = (given * (distinct - mean[:, None]) ** 2).sum(axis=1) + missing
     found = {"mean": mean, "sd": np.sqrt(np.maximum(variance, 0)), "se": missing}
@@ -134,10 +136,12 @@ class Exact(Solver):
         master = MasterEquation(scenario)
         states, chances, firings = master.evolve(scenario.times, scenario.calendar.burn_in)
         values = state_variables(scenario, states.astype(float))
-        mean = chances @ values
-        spread = {"sd": np.sqrt(np.maximum(chances @ values**2 - mean**2, 0)), "se": 0 * mean}
-        for name, share in PERCENTILES.items():
-            spread[name] = _percentile(values, chances, share)
+        columns = [_where_defined(variable, chances) for variable in values.T]
+        spread = {
+            name: np.column_stack([column[name] for column in columns])
+            for name in ("mean", "sd", "se", *PERCENTILES)
+        }
+        mean = spread.pop("mean")
         # Counts of events are no part of the state, so only their means are known.
         counted = np.diff(firings @ scenario.compiled.table.tallies, axis=0, prepend=np.nan)
         statistics = {"mean": np.hstack([mean, counted])}

@@ -8,14 +8,10 @@ from ....abm.output import Output
 from ....models.groups import Group
 from ....models.model import Model
 from ....models.table import Array
+from .variables import share
 
 # All but the last follow from the counts alone.
 GROUP_VARIABLES = ("people", "prevalence", "share_of_cases", "incidence")
-
-
-def ratio(above: Array, below: Array) -> Array:
-    """NaN where there is nobody to be a share of."""
-    return above / np.where(below > 0, below, np.nan)
 
 
 def group_states(model: Model, groups: Collection[Group], counts: Array) -> Array:
@@ -25,7 +21,7 @@ def group_states(model: Model, groups: Collection[Group], counts: Array) -> Arra
     rivals = np.transpose([group.rivals for group in groups]).astype(float)
     prevalent = counts * model.compiled.prevalent
     cases = prevalent @ members
-    shares = ratio(cases, counts @ population), ratio(cases, prevalent @ rivals)
+    shares = share(model, cases, counts @ population), share(model, cases, prevalent @ rivals)
     return np.stack([counts @ members, *shares], axis=-2)
 
 

@@ -8,15 +8,12 @@ import numpy as np
 
 from ....abm.output import Columns, Output
 from ....abm.run_spec import Parting, carried_over
-from ....models.errors import Caveat
 from ....models.table import Array
 from ....models.trajectory import Resumed
 from ....scenarios.scenario import Scenario
 from .group_variables import group_variables
 from .interface import Solver
 from .variables import PERCENTILES, Trajectories, outcomes_at_end, variables
-
-_DEEP_TROUGH = 1e-90  # people
 
 
 def _without_spread(mean: Array) -> dict[str, Array]:
@@ -68,22 +65,6 @@ class Limit(Solver):
             mean = group_variables(scenario, output)
             solved.by_group = _without_spread(mean) | {"defined": np.isfinite(mean).astype(float)}
         return solved
-
-    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[Caveat]:
-        """An ODE cannot time a return from below the smallest number that it follows."""
-        mean = solved.by_name(scenario, "mean")
-        counts = np.array([mean[name] for name in scenario.compartments])
-        cases = scenario.compiled.table.infected @ counts
-        if cases[0] == 0 or cases.min() > _DEEP_TROUGH:
-            return []
-        return [
-            Caveat(
-                "deep-trough",
-                f"In the ODE, infection falls below {_DEEP_TROUGH:.0e} people. Any later wave may "
-                "be missed or mistimed, and a real infection would have died out.",
-                self.name,
-            )
-        ]
 
     def final_outcomes(self, scenario: Scenario) -> Array:
         return outcomes_at_end(scenario, self.path(scenario, scenario.times[-1:], False))

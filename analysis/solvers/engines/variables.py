@@ -8,7 +8,7 @@ import pandas as pd
 from ....abm.output import Output
 from ....models.model import Model
 from ....models.table import Array
-from ....models.theory.meanfield import shares
+from ....models.theory.meanfield import nobody
 
 PERCENTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FINAL_OUTCOMES = ("final_prevalence", "infections")
@@ -18,7 +18,7 @@ FINAL_OUTCOMES = ("final_prevalence", "infections")
 class Trajectories:
     """One solver's statistics and sample paths. Arrays are time by variable."""
 
-    statistics: dict[str, Array]  # mean, sd, se and the percentiles; NaN where there is none
+    statistics: dict[str, Array]  # mean, sd, se and percentiles, over the runs that have a value
     samples: Array  # some whole runs
     seconds: float
     runs: int | None = None
@@ -46,8 +46,13 @@ def variable_names(model: Model) -> list[str]:
     return [*model.compartments, "prevalence", "extinct", "incidence", *firing_names(model)]
 
 
+def share(model: Model, part: Array, people: Array) -> Array:
+    """NaN where there is nobody to be a share of."""
+    return part / np.where(people > nobody(model.compiled.start), people, np.nan)
+
+
 def prevalence(model: Model, counts: Array) -> Array:
-    return shares(counts) @ model.compiled.prevalent
+    return share(model, counts @ model.compiled.prevalent, counts.sum(axis=-1))
 
 
 def state_variables(model: Model, counts: Array) -> Array:

@@ -86,17 +86,27 @@ def totals(
             yield arm, name, *moments.share(pick, trials)
         else:
             least = 0 if pick @ moments.mean >= 0 else -np.inf
-            most = 1 if name in ("eliminated", "final_prevalence") else np.inf
+            most = 1 if name == "eliminated" and moments.varies(pick) else np.inf
             yield arm, name, *moments.interval(pick, least, most)
 
 
-def settle_blanks(found: Findings, twins: list[str], units: int) -> None:
-    """An arm that is the comparator itself averts exactly nothing. Other blanks get a reason."""
+def settle_blanks(found: Findings, twins: list[str], uninfected: list[str], units: int) -> None:
+    """What is known gets an interval of one point, and other blanks a reason.
+
+    `twins` are the comparator itself, and `uninfected` are the arms that never have a case.
+    """
     if units < 2:
         return
     rows = found.tables["comparison"]
     averted = rows.measure.str.contains("averted") & ~rows.measure.str.startswith("tests")
-    rows.loc[averted & rows.arm.isin(twins), ["low", "high"]] = 0.0
+    alike = twins + uninfected * (found.tables["totals"].arm[0] in uninfected)
+    differences = [*rows.measure[averted], _GAIN]
+    levels = ["infections", "final_prevalence", "eliminated", _ELIMINATION]
+    for name in {"comparison", "totals", "by_group"} & set(found.tables):
+        table = found.tables[name]
+        is_known = table.arm.isin(alike) & table.measure.isin(differences)
+        is_known |= table.arm.isin(uninfected) & table.measure.isin(levels)
+        table.loc[is_known, "low"] = table.loc[is_known, "high"] = table.estimate[is_known]
     if twins:
         found.notes.append(
             f"The model of {listed([repr(name) for name in twins])} is the comparator's own, so "

@@ -139,6 +139,10 @@ def _by_group(result: Result) -> Section:
     return Section(title, [text], shown, on_screen=len(shown) <= _MOST_ROWS)
 
 
+def _is_separated(result: Result) -> bool:
+    return bool(result.summary.get("chance_taken_out"))
+
+
 def _how_often_best(result: Result) -> str:
     curves = result.tables["acceptability"]
     gap = (curves.willingness - result.summary["willingness"]).abs()
@@ -147,7 +151,14 @@ def _how_often_best(result: Result) -> str:
         f"{row.arm!r} in {row.probability:.0%}" for row in rows.itertuples() if row.probability
     ]
     units = "draws" if result.summary["samples"] else "runs"
-    return f"Over the {units}, the best arm at that price is {listed(shares)}."
+    text = f"Over the {units}, the best arm at that price is {listed(shares)}."
+    if _is_separated(result):
+        first = rows.iloc[0]
+        text += (
+            " That is with the chance in the runs taken out, and the first share has the 95% "
+            f"interval {interval(first.low, first.high)}."
+        )
+    return text
 
 
 def _cost_effectiveness(result: Result, spread: str, left_out: Sequence[str]) -> Section:
@@ -170,6 +181,10 @@ def _cost_effectiveness(result: Result, spread: str, left_out: Sequence[str]) ->
     text += f", leaving out {listed(left_out)}." if left_out else "."
     if summary["units"] > 1:
         text += f" {_how_often_best(result)}"
+    if _is_separated(result):
+        spread = (
+            "They vary over the draws of the parameters, with the chance in the runs taken out."
+        )
     points = result.tables["plane"]
     axes = Axis("qalys_gained", "QALYs gained"), Axis("extra_cost", "Extra cost")
     look = {

@@ -18,10 +18,12 @@ from ...results.parts import Findings
 from ...solvers.caveats import caveats_for
 from ...solvers.choice import choose_engine, drawn_once, resolved, with_rules
 from ...solvers.engines.interface import Need, Solver
+from ...solvers.engines.variables import firing_names
+from ...solvers.known import known_prevalence, people_asked, short_moves
 from ...stats.intervals import mean_interval
 from ...stats.running import Comoments, Moments
 from ...stats.sampling import drawn
-from .acceptability import acceptability, plane, prices_around, times_best
+from .acceptability import acceptability, over_draws, plane, prices_around, times_best
 from .arms import arm_ensemble, arms_of, check_arms, dates_of, run_arms, times_drawn
 from .by_group import group_table, shared_groups
 from .effects import COLUMNS, effects, settle_blanks, totals
@@ -31,7 +33,8 @@ from .result import Comparison
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
-KEPT = 2000  # units held whole, for the plane and for ranges across draws
+KEPT = 2000  # runs held whole, for the plane; every draw is held
+_LAST_MOMENT = 1e-6  # years; a move on the last date is not made
 _OF_GROUPS = "group "  # begins the keys of a piece that hold their moments
 _OF_PATHS, _BY_CHANCE = "prevalence ", "by chance"
 _USUAL_SAMPLES, _USUAL_RUNS_A_DRAW = 100, 4  # for a scenario that holds [draws]
@@ -46,22 +49,40 @@ class _Sums(NamedTuple):
     by_group: Comoments  # of every arm's measures by group
     prevalence: Moments  # arm by time
     by_chance: Array | None  # with draws: the covariances that chance leaves in one draw's means
+    asked: Array  # arm by measure: the people that moves should take
+
+
+def _asked(scenario: Scenario, solver: Solver) -> Array:
+    """Arm by measure: `people_asked`, from the date on which the arm parts."""
+    arms = arms_of(scenario)
+    names = measures(arms)
+    asked = np.zeros((len(arms), len(names)))
+    for row, arm, date in zip(asked, arms, dates_of(scenario) or [0.0] * len(arms), strict=True):
+        span = np.array([date, arm.times[-1] - _LAST_MOMENT])
+        row[list(map(names.index, firing_names(arm)))] = people_asked(arm, span, solver.is_random)[
+            0
+        ]
+    return asked
 
 
 def _batch(
     scenario: Scenario,
     solver: Solver,
     prices: Array,
+    asks: bool,
     draw: Mapping[str, float] | None,
     runs: range,
     keep: int,
 ) -> Piece:
-    units, by_group, paths = run_arms(scenario.set(draw or {}), solver, runs)
-    piece = {}
+    scenario = scenario.set(draw or {})
+    units, by_group, paths = run_arms(scenario, solver, runs)
+    # A run with nobody left has no final prevalence, so `totals` takes that from the paths.
+    units = np.nan_to_num(units)
+    piece = {"asked": _asked(scenario, solver) if asks else np.zeros(units.shape[1:])}
     if draw is not None:
         if len(runs) > 1:
             piece[_BY_CHANCE] = np.cov(units.reshape(len(runs), -1).T) / len(runs)
-        paths = paths.mean(axis=0, keepdims=True)
+        paths = Moments.of(paths).mean[None]
         units = units.mean(axis=0, keepdims=True)
         by_group = by_group.mean(axis=0, keepdims=True)
     piece |= Moments.of(paths).piece(_OF_PATHS)
@@ -76,7 +97,8 @@ def _batch(
 def _tasks(
     scenario: Scenario, solver: Solver, runs: int, draws: pd.DataFrame | None, prices: Array
 ) -> list[Task]:
-    batch = partial(_batch, scenario, solver, prices)
+    asks = any(move.share is None for arm in arms_of(scenario) for move in arm.compiled.table.moves)
+    batch = partial(_batch, scenario, solver, prices, asks)
     if draws is None:
         at_once = arm_ensemble(scenario, solver.name).runs_at_once
         return [
@@ -85,7 +107,7 @@ def _tasks(
         ]
     # Each draw has runs of its own, so that the chance in one is independent of that in another.
     return [
-        partial(batch, draw, range(place * runs, (place + 1) * runs), KEPT - place)
+        partial(batch, draw, range(place * runs, (place + 1) * runs), 1)
         for place, draw in enumerate(draws.to_dict("records"))
     ]
 
@@ -94,12 +116,13 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
     best = np.zeros((prices, arms))
     kept: list[Array] = []
     by_group, prevalence = Comoments.of_nothing(), Moments.of_nothing()
-    by_chance = Moments.of_nothing()
+    by_chance, asked = Moments.of_nothing(), Moments.of_nothing()
 
     def keeping(piece: Piece) -> Piece:
         best[:] += piece["best"]
         kept.extend(piece["kept"])
         prevalence.add(Moments.from_piece(piece, _OF_PATHS))
+        asked.add(Moments.of(piece["asked"][None]))
         if _BY_CHANCE in piece:
             by_chance.add(Moments.of(piece[_BY_CHANCE][None]))
         if piece[f"{_OF_GROUPS}mean"].size:
@@ -108,7 +131,7 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
 
     moments = Comoments.merged(map(keeping, job.map(label, tasks, len(tasks))))
     noise = by_chance.mean if by_chance.runs else None
-    return _Sums(moments, best, np.array(kept), by_group, prevalence, noise)
+    return _Sums(moments, best, np.array(kept), by_group, prevalence, noise, asked.mean)
 
 
 def _work(scenario: Scenario, engine: str, draws: pd.DataFrame | None) -> list[Work]:
@@ -157,11 +180,6 @@ def _caveats(
             "The arms share a history, so your model is made with the first arm's values in each. "
             "Only what it reads from `values()` as it steps can differ between them.",
         )
-    if samples and samples > KEPT:
-        found.note(
-            "first-draws-only",
-            f"Rows across draws come from the first {KEPT:,}; the rest use all.",
-        )
     if (scenario.uncertainty or scenario.draws) and not samples:
         unused = "draws" if scenario.draws else "uncertainty"
         found.note(
@@ -181,10 +199,32 @@ def _caveats(
     return found
 
 
-def _prevalence(scenario: Scenario, moments: Moments) -> pd.DataFrame:
+def _short_moves(scenario: Scenario, names: list[str], sums: _Sums) -> list[Caveat]:
+    events = [name.removesuffix(" events") for name in names]
+    made = sums.moments.mean.reshape(sums.asked.shape)
+    return [
+        caveat
+        for arm, asked, own in zip(scenario.arms, sums.asked, made, strict=True)
+        for caveat in short_moves(events, asked[None], own[None], f"the arm {arm.name!r}")
+    ]
+
+
+def _known(scenario: Scenario, draws: pd.DataFrame | None) -> Array:
+    """Arm by time: `known_prevalence`. An arm that parts has the comparator's past."""
+    if draws is not None:  # a rate of imports may be 0 only until it is drawn
+        scenario = scenario.set(draws.to_dict("records")[0])
+    known = np.array([known_prevalence(arm, times_drawn(scenario)) for arm in arms_of(scenario)])
+    for row, date in zip(known[1:], (dates_of(scenario) or [])[1:], strict=False):
+        before = times_drawn(scenario) < date
+        row[before] = known[0, before]
+        row[~before & ~np.isfinite(known[0, before]).all()] = np.nan
+    return known
+
+
+def _prevalence(scenario: Scenario, moments: Moments, known: Array) -> pd.DataFrame:
     """The mean, with its 95% interval."""
     times, names = times_drawn(scenario), [arm.name for arm in scenario.arms]
-    low, high = mean_interval(moments.mean, moments.sd, moments.runs, 0, 1)
+    low, high = mean_interval(moments.mean, moments.sd, moments.counts, 0, 1, known)
     keys = {"arm": np.repeat(names, len(times)), "time": np.tile(times, len(names))}
     values = {"prevalence": moments.mean, "low": low, "high": high, "sd": moments.sd}
     return pd.DataFrame(keys | {name: own.ravel() for name, own in values.items()})
@@ -195,25 +235,35 @@ def _tables(
     names: list[str],
     sums: _Sums,
     trials: int | None,
-    has_draws: bool,
+    draws: pd.DataFrame | None,
+    known: Array,
     willingness: float,
 ) -> dict[str, pd.DataFrame]:
     labels = [arm.name for arm in scenario.arms]
     moments = sums.moments
     compared = effects(
-        names, labels, moments, trials, sums.kept if has_draws else None, sums.by_chance
+        names, labels, moments, trials, None if draws is None else sums.kept, sums.by_chance
     )
     tables = {
         "comparison": pd.DataFrame(compared, columns=COLUMNS),
         "totals": pd.DataFrame(totals(names, labels, moments, trials), columns=COLUMNS),
-        "prevalence": _prevalence(scenario, sums.prevalence),
+        "prevalence": _prevalence(scenario, sums.prevalence, known),
     }
+    at_end = tables["prevalence"].groupby("arm", sort=False).tail(1)[["prevalence", "low", "high"]]
+    is_final = tables["totals"].measure == "final_prevalence"
+    tables["totals"].loc[is_final, ["estimate", "low", "high"]] = at_end.to_numpy()
     costs = moments.mean.reshape(len(labels), -1)[:, COST]
     if costs.any() and _has_qalys(scenario):
         prices = prices_around(willingness)
         tables["cost_effectiveness"] = cost_effectiveness(labels, moments, willingness)
-        tables["acceptability"] = acceptability(labels, prices, sums.best, moments.runs)
-        tables["plane"] = plane(labels, sums.kept)
+        if trials and draws is not None:
+            parameters = draws.to_numpy(float)
+            curves, units = over_draws(
+                labels, prices, sums.kept, parameters, sums.by_chance, trials
+            )
+        else:
+            curves, units = acceptability(labels, prices, sums.best, moments.runs), sums.kept
+        tables["acceptability"], tables["plane"] = curves, plane(labels, units)
     return tables
 
 
@@ -266,7 +316,9 @@ def compare(
             job.plan(_work(scenario, solver.name, draws))
             job.prepare(arm_ensemble(arms[0], solver.name))
         sums = _summed(job, f"{solver.name}: arms", tasks, len(prices), len(arms))
-        found.tables = _tables(scenario, names, sums, trials, bool(samples), willingness)
+        # Without chance, what no draw alters is known too.
+        known = _known(scenario, draws) if trials else sums.prevalence.mean
+        found.tables = _tables(scenario, names, sums, trials, draws, known, willingness)
         if groups := shared_groups(arms):
             found.tables["by_group"] = group_table(scenario, groups, sums.by_group)
         elif scenario.result_groups.main:
@@ -275,7 +327,11 @@ def compare(
                 "The arms share no levels, or too many, to give outcomes by level.",
             )
         twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
-        settle_blanks(found, twins, sums.moments.runs)
+        uninfected = [
+            arm.name for arm, row in zip(scenario.arms, known, strict=True) if not row.any()
+        ]
+        settle_blanks(found, twins, uninfected, sums.moments.runs)
+        found.warnings += _short_moves(scenario, names, sums)
         found.warnings += _never_counted(scenario, solver.name, names, sums.moments)
         found.summary = {
             "arms": [arm.name for arm in scenario.arms],
@@ -285,6 +341,7 @@ def compare(
             "runs": each if solver.is_random else None,
             "units": sums.moments.runs,
             "willingness": willingness,
+            "chance_taken_out": bool(trials and samples),
             "from": (dates_of(scenario) or [0.0])[0],
             "discount": _economic(scenario, "discount", "probability"),
         }

@@ -11,6 +11,7 @@ from ...results.formatting import interval, number, percent
 from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...solvers.engines.ode import ODE
+from ...solvers.known import known_prevalence
 from ...stats.intervals import mean_interval
 
 _MOST_LINES = 12
@@ -69,6 +70,7 @@ def _overview(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> pd
     last = table[table.time == table.time.max()].set_index(["group", "variable"]).to_dict("index")
     infections = table[table.variable == "incidence"].groupby("group")["mean"].sum()
     runs = result.summary["engines"][engine]["runs"]
+    known = known_prevalence(result.studied, result.studied.times[-1:])[0]
     rows = []
     for factor, names in sets.items():
         for name, label in result.studied.layout.distinct_labels(names).items():
@@ -82,7 +84,7 @@ def _overview(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> pd
             if runs:
                 counted = round(runs * own["defined"])
                 ends = (
-                    mean_interval(own["mean"], own["sd"], counted, 0, 1)
+                    mean_interval(own["mean"], own["sd"], counted, 0, 1, known)
                     if counted
                     else (None, None)
                 )

@@ -74,6 +74,7 @@ def _table(scenario: Scenario, ode: Trajectories, found: Deviations) -> pd.DataF
     means = ode.by_name(scenario, "mean")
     mean = np.concatenate([means[name] for name in names])
     sd = np.column_stack([found.compartments, found.prevalence, found.incidence]).T.ravel()
+    sd[np.isnan(mean)] = np.nan
     variable = np.repeat(names, len(times))
     return pd.DataFrame(
         {

@@ -1,5 +1,7 @@
 """How the result of `simulate` is shown."""
 
+import math
+
 import pandas as pd
 
 from ....models.language.spec import Amount
@@ -17,6 +19,7 @@ from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS
 from ...solvers.gaps import STEPS_IN_PREVALENCE, Figure, gaps_between
+from ...solvers.known import known_prevalence
 from ...stats.intervals import mean_interval
 from . import across_draws, agent_outcomes, by_level, group_series, linear_noise
 
@@ -95,6 +98,18 @@ class Simulation(Result):
     def _end(self) -> str:
         return self.studied.calendar.name(self.studied.times[-1])
 
+    def _final_interval(self, engine: str) -> tuple[float, float] | tuple[()]:
+        """For the mean prevalence, if it comes from runs."""
+        if not (runs := self.summary["engines"][engine]["runs"]):
+            return ()
+        mean, sd, se = (
+            self.series(statistic=name)[engine].iloc[-1] for name in ("mean", "sd", "se")
+        )
+        if se > 0:  # those with nobody left have no prevalence
+            runs = round((sd / se) ** 2)
+        known = known_prevalence(self.studied, self.studied.times[-1:])[0]
+        return mean_interval(mean, sd, runs, 0, 1, known)
+
     def _overview(self) -> pd.DataFrame:
         rows = []
         prevalence = figures.rows_of(self.table, "prevalence")
@@ -102,7 +117,7 @@ class Simulation(Result):
         for last in prevalence.groupby("engine", sort=False).tail(1).to_dict("records"):
             runs = self.summary["engines"][last["engine"]]["runs"]
             mean, engine = last["mean"], last["engine"]
-            ends = mean_interval(mean, last["sd"], runs, 0, 1) if runs else (None, None)
+            ends = self._final_interval(engine) or (None, None)
             rows.append(
                 {
                     "engine": engine,
@@ -148,9 +163,8 @@ class Simulation(Result):
     def _gaps(self) -> list[str]:
         at_end = {}
         for engine, found in self.summary["engines"].items():
-            mean, sd = found["prevalence"]["mean"][-1], found["prevalence"]["sd"]
-            ends = mean_interval(mean, sd[-1], found["runs"], 0, 1) if found["runs"] else ()
-            at_end[engine] = Figure(mean, *ends)
+            if (mean := found["prevalence"]["mean"][-1]) is not None and not math.isnan(mean):
+                at_end[engine] = Figure(mean, *self._final_interval(engine))
         gaps = gaps_between(self.studied, at_end, STEPS_IN_PREVALENCE)
         return [f"At {self._end}, {text}" for text in gaps]
 

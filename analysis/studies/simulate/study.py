@@ -19,9 +19,12 @@ from ...solvers.caveats import caveats_for, rounding_note
 from ...solvers.choice import resolved, with_rules
 from ...solvers.engines.group_variables import GROUP_VARIABLES
 from ...solvers.engines.in_couples import PARTNERSHIP_ODE
+from ...solvers.engines.interface import Solver
+from ...solvers.engines.limit import Limit
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
 from ...solvers.engines.variables import PERCENTILES, Trajectories, variable_names
+from ...solvers.known import people_asked, short_moves
 from ...solvers.ode import equilibria
 from ...solvers.trajectories import group_band_runs, trajectories_by, trajectory_work
 from . import across_draws, linear_noise
@@ -115,7 +118,7 @@ def _absent_strains(scenario: Scenario) -> list[Caveat]:
     ]
 
 
-def _steady_states(scenario: Scenario, solved: Mapping[str, Trajectories]) -> Findings:
+def _steady_states(scenario: Scenario) -> Findings:
     found = Findings()
     try:
         steady = equilibria(scenario)
@@ -133,13 +136,17 @@ def _steady_states(scenario: Scenario, solved: Mapping[str, Trajectories]) -> Fi
     if steady.r0 == float("inf"):
         found.note("infinite-r0", "R0 is infinite, since some cases never stop transmitting.", "r0")
     found.notes += _absent_strains(scenario)
-    may_return = steady.endemic or steady.unsettled or scenario.compiled.table.uses_time
-    if may_return and not scenario.changes:
-        for engine, trajectories in solved.items():
-            found.warnings += SOLVERS[engine].trough_warnings(scenario, trajectories)
     if steady.unsettled:
         found.note("unsettled", f"Under the starting parameters, {steady.unsettled}.")
     return found
+
+
+def _short_moves(scenario: Scenario, solver: Solver, solved: Trajectories) -> list[Caveat]:
+    table = scenario.compiled.table
+    asked = people_asked(scenario, scenario.times, not isinstance(solver, Limit))
+    made = solved.statistics["mean"][1:, len(variable_names(scenario)) - len(table.event_names) :]
+    where = "the mean of " * (not isinstance(solver, Limit)) + f"`{solver.name}`"
+    return short_moves(table.event_names, asked, made, where)
 
 
 def simulation_work(scenario: Scenario) -> list[Work]:
@@ -164,6 +171,7 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     solved = {}
     for solver in solvers:
         solved[solver.name] = own = trajectories_by(job, scenario, solver)
+        found.warnings += _short_moves(scenario, solver, own)
         if solver.is_random:
             found.notes += rounding_note(scenario)
             if own.band_runs < scenario.run.runs:
@@ -182,7 +190,7 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     found.tables = _tables(scenario, solved)
     found.summary |= {"r0": None, "endemic_prevalence": None, "equilibria_leave_out": []}
     if gives_r0:
-        found.add(_steady_states(scenario, solved))
+        found.add(_steady_states(scenario))
     for solver in solvers:
         found.add(solver.steady_states(scenario))
     found.add(linear_noise.findings(scenario, solved))
