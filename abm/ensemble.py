@@ -62,6 +62,7 @@ class Ensemble:
     block: int = 1
     detailed: bool = False
     by_row: bool = False  # for `run_leg` of `counts`: whether each row's firings are reported apart
+    early_only: bool = False  # for `trace`: whether only early cases pass infection on
     _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -185,7 +186,7 @@ class Ensemble:
                 lineage = arrays.lineage
                 if traced:
                     sizes = len(arrays.people), int(sampler.now.outside)
-                    lineage = make_lineage(_RUNS_TRACED_AT_ONCE, *sizes)
+                    lineage = make_lineage(_RUNS_TRACED_AT_ONCE, *sizes, self.early_only)
                 done += run_agents(arrays._replace(sampler=sampler, lineage=lineage), *work)
                 cases.append(np.array(lineage.cases[: lineage.cursor.first]))  # of finished runs
             else:

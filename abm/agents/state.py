@@ -188,17 +188,25 @@ class Case(Record):
     depletion: float  # the share of people in the compartment that they left: at time 0, over now
     infector: Int32  # counted from the run's first case; or INTRODUCED, or NONE
     person: Int32
-    infected: Int32  # people at once, when it began
+    used: Int32  # people who were infected, or had been and not gone back, when it began
+    origin: Int32  # the compartment that they left, or NONE if that is not known
     compartment: Int32  # the one that they entered
     stratum: Int16
     kind: Int16  # of their partnership with the infector, or NONE
+    early: bool
 
 
 class LineageCursor(Record):
     written: int
     first: int  # the run's first case, and one past the last that it may have
     end: int
-    infector: int  # these three are for the cases that are about to be made
+    early_only: bool  # whether other cases pass nothing on
+    early: int  # cases so far in this run, besides those introduced
+    introduced: int
+    removed: int  # former cases who did not go back to the compartment that they came from
+    most_used: float  # people, for a case to be early
+    infector: int  # these four are for the cases that are about to be made
+    origin: int
     kind: int
     depletion: float
 

@@ -1,7 +1,13 @@
-"""The cases that arise early in introductions by `agents`, and whom each went on to infect."""
+"""The cases that arise early in introductions by `agents`, and whom each went on to infect.
 
+They have runs of their own. A run that stops on taking off would cut short the very cases that
+infect most, and would never show the longest infections.
+"""
+
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,7 +15,7 @@ from ...abm.agents.graph.lineage import CASES_PER_RUN, INTRODUCED
 from ...abm.ensemble import Ensemble
 from ...abm.kernel.indexed_sets import NONE
 from ...models.table import Array
-from ...models.theory.index_cases import burns_out
+from ...models.theory.index_cases import TakeOff
 from ..execution.job import Piece
 from ..stats.renewal import Cohort
 from .engines.registry import SOLVERS
@@ -17,18 +23,15 @@ from .engines.registry import SOLVERS
 # With more than these, an interval would be narrower than the biases that remain.
 MOST_RUNS = 10_000
 MOST_CASES = 30_000
-# A case is early if its run had gone no more than this part of the way to any reason for stopping,
-_PART_OF_THE_WAY = 1 / 4
-# and had used up no more than this share of the population, or else this many people.
-_USED_SHARE = 0.01
-_USED_SHARE_WITH_PARTNERS = 0.0025  # smaller, since the allowance for depletion is then rough
-_USED_PEOPLE = 4
 _GROUPS = 32  # of blocks of runs, for the jackknife
 _LEAST_BLOCKS = 12  # however many cases each has
 _LEAST_OF_A_TYPE = 30
 _TRAITS = ("compartment", "kind", "stratum")
 _TRAIT_BITS = 20
 _PREFIX = "early "  # begins these keys of a piece
+_NEVER = 10**11  # people infected at once
+# Kept between batches, since an ensemble holds its arrays.
+_FOLLOW_UPS: WeakKeyDictionary[Ensemble, Ensemble] = WeakKeyDictionary()
 
 
 def _traits(cases: Array) -> Array:
@@ -39,42 +42,39 @@ def _traits(cases: Array) -> Array:
     return code
 
 
-def _choose(ensemble: Ensemble, cases: Array, first_case: Array) -> tuple[Array, Array]:
-    """Which cases are early, and how many each stands for had no susceptibles been used up.
+def _follow_up(ensemble: Ensemble) -> Ensemble:
+    """The same introductions at the values of time 0, until their early cases have all ended."""
+    if ensemble not in _FOLLOW_UPS:
+        first, *later = ensemble.spec.periods
+        periods = [first, *(replace(period, start=math.inf) for period in later)]
+        periods = [replace(period, table=replace(period.table, moves=())) for period in periods]
+        spec = replace(ensemble.spec, periods=periods, outbreak=TakeOff(_NEVER, CASES_PER_RUN))
+        _FOLLOW_UPS[ensemble] = replace(ensemble, spec=spec, early_only=True, _idle=[])
+    return _FOLLOW_UPS[ensemble]
 
-    Being early depends only on what had happened when the case began, so that the choice favours
-    neither the cases nor the runs that did well.
-    """
-    spec, take_off = ensemble.spec, ensemble.spec.outbreak
-    assert take_off is not None
-    people, introduced = spec.start.sum(), sum(group.number for group in spec.cases)
-    infected = cases["infected"] - introduced
-    so_far = np.arange(len(cases)) + 1 - first_case - introduced
-    used = so_far if burns_out(spec.periods[0].table, spec.start) else infected
-    is_early = infected <= _PART_OF_THE_WAY * (take_off.infected - introduced)
-    is_early &= so_far <= _PART_OF_THE_WAY * min(take_off.infections or np.inf, CASES_PER_RUN)
-    share = _USED_SHARE if spec.model.contacts.kind == "mixed" else _USED_SHARE_WITH_PARTNERS
-    is_early &= used <= max(share * people, _USED_PEOPLE)
+
+def _weights(ensemble: Ensemble, cases: Array, first_case: Array) -> Array:
+    """How many cases each stands for, had no susceptibles been used up."""
+    people = ensemble.spec.start.sum()
     # Contacts at random have an exact weight. A partner is taken to be as likely as anyone to have
     # been infected by a third person, unless the infection is only going back where it came from.
-    by_others = np.clip(used + introduced - 2, 0, max(people - 1, 0)) / max(people, 1)
+    by_others = np.clip(cases["used"] - 2, 0, max(people - 1, 0)) / max(people, 1)
     infector = first_case + np.maximum(cases["infector"], 0)
     by_others[cases["person"][infector[infector]] == cases["person"]] = 0
-    weight = np.where(cases["kind"] == NONE, cases["depletion"], 1 / (1 - by_others))
-    return is_early | (cases["infector"] == INTRODUCED), weight
+    return np.where(cases["kind"] == NONE, cases["depletion"], 1 / (1 - by_others))
 
 
 def traced_batch(ensemble: Ensemble, first: int, count: int) -> tuple[Array, Piece]:
     """How each run ended, and what `EarlyCases` needs of them."""
     if not SOLVERS[ensemble.engine].has_individuals or ensemble.has_own_rules or first >= MOST_RUNS:
         return ensemble.run(first, count)[0], {}
-    endings, cases = ensemble.trace(first, count)
+    endings, cases = _follow_up(ensemble).trace(first, count)
     traced = endings["traced"]
     run = np.repeat(np.arange(count), traced)
     first_case = (np.cumsum(traced) - traced)[run]
     last_began = cases["began"][first_case + traced[run] - 1]
     stopped = np.where(traced[run] == CASES_PER_RUN, last_began, endings["time"][run])
-    followed, weight = _choose(ensemble, cases, first_case)
+    followed, weight = cases["early"], _weights(ensemble, cases, first_case)
     children = np.flatnonzero(cases["infector"] >= 0)
     parents = first_case[children] + cases["infector"][children]
     order = np.argsort(parents, kind="stable")
@@ -93,7 +93,7 @@ def traced_batch(ensemble: Ensemble, first: int, count: int) -> tuple[Array, Pie
         "weight": weight[children],
         "unexplained": np.array([np.sum(cases["infector"] == NONE)]),
     }
-    return endings, {_PREFIX + name: values for name, values in found.items()}
+    return ensemble.run(first, count)[0], {_PREFIX + name: values for name, values in found.items()}
 
 
 def _types(followed: Array, children: Array, most: int) -> tuple[Array, Array]:

@@ -79,6 +79,18 @@ def test_a_small_population_gives_the_growth_of_a_large_one():
     assert_measured(result, growth_rate=(0.5, 0.015), generation_ratio=(1.5, 0.018))
 
 
+@pytest.mark.parametrize("spread", [None, {"distribution": "gamma", "mean": 1, "sd": 1}])
+def test_fast_growth_hides_neither_long_infections_nor_those_who_infect_most(spread):
+    people = {"infectiousness": spread} if spread else {}
+    scenario = sis(3, size=5000, people=people, extinction={"outbreak": 8})
+    assert_measured(study(scenario, 1500), growth_rate=(2, 0.04), generation_ratio=(3, 0.06))
+
+
+def test_growth_is_that_of_time_0_whatever_changes_later():
+    scenario = sis(2, size=2000, changes=[{"at": 0.5, "set": {"beta": 0}}])
+    assert_measured(study(scenario, 600), generation_ratio=(2, 0.04))
+
+
 def test_offspring_are_geometric_although_runs_stop_at_take_off():
     result = study(sis(2, extinction={"outbreak": 40}), 2000)
     assert_measured(result, growth_rate=(1, 0.02), offspring_extinction=(0.5, 0.012))

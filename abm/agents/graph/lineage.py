@@ -1,6 +1,10 @@
 """Who infected whom in an introduction, and when each infection began and ended.
 
 Keeping this record changes no run. It is kept only if the state has been given room for it.
+
+With `early_only`, a case that is not early passes nothing on. The run then stays small for as long
+as its early cases last, so that all their offspring are seen. Being early depends only on what had
+happened when the case began, so it favours neither the cases nor the runs that do well.
 """
 
 import math
@@ -16,12 +20,21 @@ from .edges import find_edge
 
 CASES_PER_RUN = 1024  # a run's record stops at this many
 INTRODUCED = -2  # in place of the infector of an index case
+_MOST_EARLY = 64  # in a run, besides its index cases; their offspring must fit in the record
+# A case is early if its run has used up no more than this share of the people, or else this many.
+_USED_SHARE = 0.01
+_USED_SHARE_WITH_PARTNERS = 0.0025  # smaller, since the allowance for depletion is then rough
+_USED_PEOPLE = 4
 
 
-def make_lineage(runs: int = 0, people: int = 0, compartments: int = 0) -> Lineage:
+def make_lineage(
+    runs: int = 0, people: int = 0, compartments: int = 0, early_only: bool = False
+) -> Lineage:
     """With room for at least this many runs."""
     cases = records(Case, runs * CASES_PER_RUN)
-    return Lineage(blank(LineageCursor), cases, np.zeros(people, np.int32), np.zeros(compartments))
+    cursor = blank(LineageCursor)
+    cursor["early_only"] = early_only
+    return Lineage(cursor, cases, np.zeros(people, np.int32), np.zeros(compartments))
 
 
 @inlined
@@ -41,7 +54,11 @@ def begin_tracing(state: AgentState) -> None:
     lineage, cursor = state.lineage, state.lineage.cursor
     cursor.end = min(cursor.first + CASES_PER_RUN, len(lineage.cases))
     cursor.infector, cursor.kind, cursor.depletion = INTRODUCED, NONE, 1.0
+    cursor.origin = NONE
+    cursor.early = cursor.introduced = cursor.removed = 0
     people = max(state.places.size[IN_USE], 1)
+    share = _USED_SHARE_WITH_PARTNERS if len(state.edges_by_kind.size) else _USED_SHARE
+    cursor.most_used = max(share * people, _USED_PEOPLE)
     for compartment in range(len(lineage.first_shares)):
         lineage.first_shares[compartment] = state.by_compartment.size[compartment] / people
 
@@ -68,20 +85,27 @@ def _open_case(state: AgentState, person: int) -> int:
 
 
 @compiled
-def trace_source(state: AgentState, person: int, infector: int) -> None:
-    """Before a row makes cases. With no infector, they are born to the person or replace them."""
+def trace_source(state: AgentState, person: int, infector: int) -> bool:
+    """Before a row makes cases: whether it may.
+
+    With no infector, they are born to the person or replace them.
+    """
     cursor = state.lineage.cursor
     source = _open_case(state, person if infector == NONE else infector)
+    if cursor.early_only and source != NONE and not state.lineage.cases[source].early:
+        return False
     cursor.infector = NONE if source == NONE else source - cursor.first
-    cursor.kind, cursor.depletion = NONE, 1.0
+    cursor.kind, cursor.origin, cursor.depletion = NONE, NONE, 1.0
     if infector == NONE:
-        return
+        return True
     edge = find_edge(state, person, infector)
     if edge != NONE:
         cursor.kind = state.edges[edge].kind
     compartment = compartment_of(state, person)
     share = state.by_compartment.size[compartment] / state.places.size[IN_USE]
     cursor.depletion = state.lineage.first_shares[compartment] / share
+    cursor.origin = compartment
+    return True
 
 
 @compiled
@@ -91,6 +115,8 @@ def trace_change(state: AgentState, person: int, infected: bool) -> None:
     earlier = _open_case(state, person)
     if earlier != NONE:
         lineage.cases[earlier].ended = now.time
+        origin = lineage.cases[earlier].origin
+        cursor.removed += origin != NONE and origin != compartment_of(state, person)
     if not infected:
         return
     case = lineage.cases[cursor.written]
@@ -98,6 +124,13 @@ def trace_change(state: AgentState, person: int, infected: bool) -> None:
     case.person, case.compartment = person, compartment_of(state, person)
     case.stratum = state.by_compartment.items[person].stratum
     case.infector, case.kind, case.depletion = cursor.infector, cursor.kind, cursor.depletion
-    case.infected = now.infected
+    case.origin, case.used = cursor.origin, now.infected + cursor.removed
+    if cursor.infector == INTRODUCED:
+        case.early = True
+        cursor.introduced += 1
+    else:
+        has_room = cursor.early < _MOST_EARLY
+        case.early = has_room and case.used - cursor.introduced <= cursor.most_used
+        cursor.early += case.early
     lineage.case_of[person] = cursor.written
     cursor.written += 1

@@ -46,10 +46,11 @@ def _fire_rare(state: AgentState, index: int, person: int, infector: int) -> Non
 def fire(state: AgentState, index: int, person: int, infector: int) -> None:
     """Apply a row to a person, or to NONE for an arrival. `infector` may be NONE too."""
     row, rule = state.sampler.rows[index], state.inputs.rows[index]
+    is_traced = is_tracing(state) and row.new_infections > 0
+    if is_traced and not trace_source(state, int(person), int(infector)):
+        return
     row.fired += 1
     state.sampler.now.infections += row.new_infections
-    if is_tracing(state) and row.new_infections:
-        trace_source(state, int(person), int(infector))
     if rule.plain:
         note_change(state, rule.column, person, infector, row.source, row.destination)
         move_person(state, person, int(row.destination))

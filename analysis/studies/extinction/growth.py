@@ -44,8 +44,7 @@ def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
         raise Unsupported(
             f"that needs {_LEAST_CASES} early cases besides those introduced, spread over at "
             f"least {_LEAST_GROUPS} starting populations, and these runs gave "
-            f"{early.later_cases:,} cases; raise extinction.runs, or extinction.outbreak if it is "
-            "small"
+            f"{early.later_cases:,} cases; raise extinction.runs"
         )
     return later
 
@@ -77,7 +76,7 @@ def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
         found.notes.append(
             f"About {percent(renewal.unseen())} of infections last longer than any that `agents` "
             "followed, so the ratio between generations has only a lower limit, and the offspring "
-            "distribution is left out. Raising extinction.outbreak or extinction.until may help."
+            "distribution is left out. Raising extinction.until may help."
         )
     else:
         chance, found.tables[TABLE] = _from_broods(scenario, early)
