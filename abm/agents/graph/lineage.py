@@ -33,7 +33,7 @@ def make_lineage(
     """With room for at least this many runs."""
     cases = records(Case, runs * CASES_PER_RUN)
     cursor = blank(LineageCursor)
-    cursor["early_only"] = early_only
+    cursor.early_only = early_only
     return Lineage(cursor, cases, np.zeros(people, np.int32), np.zeros(compartments))
 
 
