@@ -11,6 +11,7 @@ from fadeout.analysis import compare, elasticities, equilibria, fit, simulate, t
 from fadeout.analysis.solvers.choice import choose_engine
 from fadeout.analysis.solvers.engines.interface import Need
 from fadeout.models import Caveat, InputError
+from fadeout.scenarios import load
 from support import codes, event, fixed, on_graph, pairs, sis
 
 SCREENED = {"screening": [{"rate": 1}]}
@@ -111,6 +112,12 @@ def test_r0_of_a_simpler_model_is_labelled_and_only_beside_such_an_engine():
     arms = {"arms": [{"name": "a"}, {"name": "b", "set": {"beta": 2}}]}
     for result in (alone, trace(screened), compare(screened.set(arms | LATER))):
         assert not [one for one in result.caveats if one.code == "left-out" or one.about == "r0"]
+
+
+def test_a_familys_equilibria_say_what_they_leave_out():
+    screened = load("core-group", {"run.until": 0.1, "population": 500, **SCREENED})
+    assert "These figures leave out [screening]." in str(simulate(screened, engines=["ode"]))
+    assert "subpopulations" not in simulate(screened, engines=["agents"], runs=1).tables
 
 
 def test_a_caveat_keeps_its_code_on_the_way_from_a_worker():

@@ -108,16 +108,20 @@ def settle_blanks(found: Findings, twins: list[str], uninfected: list[str], unit
         is_known |= table.arm.isin(uninfected) & table.measure.isin(levels)
         table.loc[is_known, "low"] = table.loc[is_known, "high"] = table.estimate[is_known]
     if twins:
-        found.notes.append(
+        found.note(
+            "same-as-comparator",
             f"The model of {listed([repr(name) for name in twins])} is the comparator's own, so "
-            "it averts exactly nothing."
+            "it averts exactly nothing.",
         )
     if rows.low[averted].isna().any():
-        found.notes.append(NO_SPREAD)
+        found.note("no-spread", NO_SPREAD)
     elif found.tables["totals"].low.isna().any():
-        found.notes.append("In `totals`, a figure that never varied has no interval.")
+        found.note(
+            "no-spread", "In `totals`, a figure that never varied has no interval.", "totals"
+        )
     if (rows.measure.str.startswith("tests") & rows.low.isna()).any():
-        found.notes.append(
+        found.note(
+            "no-interval",
             "Tests per case have no interval where no case may be averted, or where the ratio "
-            "never varies."
+            "never varies.",
         )

@@ -160,7 +160,7 @@ def _span(years: float | pd.Series) -> str:
 
 def with_intervals(
     rows: pd.DataFrame, interval: float | None, calendar: bool
-) -> tuple[pd.DataFrame, str]:
+) -> tuple[pd.DataFrame, Caveat]:
     """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
     lengths = interval or rows.gap
     since = rows.time if calendar else rows.time - lengths

@@ -1,6 +1,7 @@
 """How the result of `simulate` is shown."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -219,6 +220,10 @@ class Simulation(Result):
         found += across_draws.sections(self)
         for key, family in FAMILIES.items():
             if key in self.tables:
-                found += family.sections(self.studied, self)
+                first, *others = family.sections(self.studied, self)
+                if parts := ODE.leaves_out(self.studied):
+                    label = f"These figures leave out {listed(parts)}."
+                    first = replace(first, text=[*first.text, label])
+                found += [first, *others]
         found += by_level.sections(self) + agent_outcomes.sections(self)
         return found + linear_noise.sections(self)

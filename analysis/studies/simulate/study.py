@@ -202,7 +202,7 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
             engine: _engine_summary(scenario, engine, own) for engine, own in solved.items()
         },
     }
-    if scenario.family:
+    if scenario.family and gives_r0:  # its figures are those of the equilibria
         found.add(FAMILIES[scenario.family.key].findings(scenario))
     return Simulation.of(scenario, found)
 
