@@ -6,6 +6,7 @@ from ..models.model import Model
 from ..models.table import Array
 from .agents.codes import PARTNERSHIPS
 from .live_run import LiveRun
+from .own_rules import Visit, one_run
 
 _LOOKS = 20
 
@@ -29,15 +30,16 @@ def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str,
 
     The columns of "years" are those spent active, with several partners, and in each kind.
     """
-    live = LiveRun(model, seed, run)
     classes, kinds = len(model.compiled.agents.levels.level), len(model.compiled.agents.kinds)
-    years = np.zeros((classes, 2 + kinds))
-    before = _so_far(live)
-    for look in range(_LOOKS):
-        live.advance_to(until * (look + 0.5) / _LOOKS)
+    years, before = np.zeros((classes, 2 + kinds)), {}
+
+    def look(live: LiveRun) -> None:
         people = live.arrays.people[live.places]
         held = people["partners"][:, :kinds]
         counted = np.column_stack([people["active"], held.sum(axis=1) > 1, held])
         np.add.at(years, people["activity"], counted * until / _LOOKS)
-    live.advance_to(until)
+
+    visits: list[Visit] = [(0.0, lambda live: before.update(_so_far(live)))]
+    visits += [(until * (number + 0.5) / _LOOKS, look) for number in range(_LOOKS)]
+    live = one_run(model, seed, run, until, visits)
     return {"years": years} | {name: own - before[name] for name, own in _so_far(live).items()}

@@ -76,11 +76,12 @@ class LiveRun:
         self._changes: list[Change] = []
         self._due_reports = np.zeros(0)
         self._planned: tuple[Parting, Array, Columns] | None = None
+        self._visits: deque[tuple[float, Callable[[LiveRun], object]]] = deque()
         self.reported = Output(np.zeros((0, 0)), Columns(0, 0))
         while not self._run(run):  # an array ran short, so start again with a larger one
             pass
         if burnt_in and self.years < 0:
-            self.log_only(())
+            self.arrays.log.level[:] = self._log_levels(())
             self.advance_to(0.0)
             self.arrays.log.level[:] = self._log_levels()
         self.begin_log()
@@ -92,17 +93,21 @@ class LiveRun:
         places = self.places
         self.first_cases = self.identities(places), self._compartments[places]
 
-    def _log_levels(self) -> Array:
+    def _log_levels(self, only: Collection[str] | None = None) -> Array:
         levels = np.full(len(self.names), IGNORED if self.log is None else LOGGED, np.int8)
+        if only is not None:
+            levels[~np.isin(self.names, list(only))] = IGNORED
         levels[np.isin(self.names, self._watch)] = WATCHED
         return levels
 
-    def log_only(self, names: Collection[str]) -> None:
-        """From now on, in a run that keeps a log."""
-        self.arrays.log.level[:] = np.where(np.isin(self.names, list(names)), LOGGED, IGNORED)
+    def keep_log(self, names: Collection[str] | None = None) -> None:
+        """In a run that was made with a log, begin it again with these events, or with all."""
+        assert self.log is not None
+        self.begin_log()
+        self.arrays.log.level[:] = self._log_levels(names)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"arrays": essentials(self.arrays)}
+        return vars(self) | {"arrays": essentials(self.arrays), "_visits": deque()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, arrays=copy_state(state["arrays"]))
@@ -156,6 +161,12 @@ class LiveRun:
     def advance_to(self, years: float, on_event: Callable[[LogEntry], None] | None = None) -> None:
         """`on_event` is given the log's entry for each watched event, with the run paused there."""
         years = min(years, self.horizon)
+        while self._visits and self._visits[0][0] <= years:
+            date, visit = self._visits.popleft()
+            visits, self._visits = self._visits, deque()  # the next may be on the same date
+            self.advance_to(max(date, self.years), on_event)
+            self._visits = visits
+            visit(self)
         if self._planned and self._planned[0].date <= years:
             (parting, times, columns), self._planned = self._planned, None
             self.advance_to(parting.date, on_event)
@@ -175,6 +186,10 @@ class LiveRun:
         """Fill in `reported`, a line at a time, as the run passes these times."""
         self._due_reports = times
         self.reported = Output(np.zeros((len(times), columns.width)), columns)
+
+    def visit(self, date: float, look: "Callable[[LiveRun], object]") -> None:
+        """Call `look` as the run passes this date, after any earlier visit. A copy has none."""
+        self._visits.append((date, look))
 
     def plan(self, parting: Parting, times: Array, columns: Columns) -> None:
         """Have another model take over on its date, and report at these times from then on."""
@@ -199,6 +214,8 @@ class LiveRun:
             raise InputError("the events' names cannot change in a run that is logged or reported")
         self.model, self._spec, self.names = model, for_model(self._spec, model), names
         blank = make_state(self._spec, log_level=self._log_levels())
+        if self.log is not None:
+            blank.log.level[:] = old.log.level[:]
         self.arrays = handed_over(old, before, blank, model)
         self.arrays.sampler.now.since = max(self.years, old.sampler.now.time)
         self.act(commands.TAKE_OVER, 0, self._number)

@@ -1,6 +1,6 @@
 """A study's runs, each made by stepping a user's subclass of `Epidemic`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -9,9 +9,11 @@ from ..models.model import Model
 from ..models.table import Array
 from .live_run import LiveRun
 from .output import Columns
-from .run_spec import Parting, RunSpec
+from .run_spec import Parting, RunSpec, trajectory_spec
 
 _ROUNDING = 1 - 1e-9  # a last step that falls short of the end by this is not made again
+
+Visit = tuple[float, Callable[[LiveRun], object]]
 
 
 class Commission(NamedTuple):
@@ -24,6 +26,7 @@ class Commission(NamedTuple):
     seed: int
     run: int
     prepare: Callable[[LiveRun], None] = lambda _: None  # called before any rule acts
+    log: bool = False
 
 
 _waiting: ContextVar[Commission | None] = ContextVar("commission", default=None)
@@ -48,17 +51,44 @@ def run_with_rules(
     commission: Commission, times: Array, columns: Columns | None, parting: Parting | None = None
 ) -> LiveRun:
     """To the last of the `times`, with a report at each if there are `columns`."""
-    scenario = commission.spec.model
-    assert scenario.defaults.epidemic is not None
 
     def prepare(live: LiveRun) -> None:
-        live.horizon = float(times[-1])
         if columns and parting:
             live.plan(parting, times, columns)
         elif columns:
             live.report_at(times, columns)
 
-    _waiting.set(commission._replace(prepare=prepare))
+    return _stepped(commission._replace(prepare=prepare), float(times[-1]))
+
+
+def one_run(
+    model: Model, seed: int, run: int, until: float, visits: Iterable[Visit] = (), log: bool = False
+) -> LiveRun:
+    """A trajectory with any rules of the user's, which is looked at on some rising dates.
+
+    With `log`, a visit may call `keep_log`.
+    """
+
+    def prepare(live: LiveRun) -> None:
+        if log:
+            live.keep_log(())
+        for date, look in visits:
+            live.visit(date, look)
+
+    if model.defaults.epidemic:
+        return _stepped(
+            Commission(trajectory_spec(model), seed, run, prepare, log), max(until, 0.0)
+        )
+    live = LiveRun(model, seed, run, log, burnt_in=False)
+    prepare(live)
+    live.advance_to(until)
+    return live
+
+
+def _stepped(commission: Commission, until: float) -> LiveRun:
+    scenario = commission.spec.model
+    assert scenario.defaults.epidemic is not None
+    _waiting.set(commission)
     try:
         epidemic = scenario.defaults.epidemic(scenario)
         if _waiting.get() is not None:
@@ -66,6 +96,7 @@ def run_with_rules(
     finally:
         _waiting.set(None)
     live: LiveRun = epidemic.person_views.run
+    live.horizon = until
     while live.years < live.horizon * _ROUNDING and not live.is_decided:
         step_once(live, epidemic.step)
     live.advance_to(live.horizon)

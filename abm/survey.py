@@ -1,6 +1,7 @@
 """What a survey could learn from one run of the agents: its people on some days, and its log."""
 
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..models.model import Model
 from ..models.table import Array
 from .kernel.indexed_sets import members_of
 from .live_run import LiveRun
+from .own_rules import one_run
 
 MOMENT = 1e-9  # years
 
@@ -54,13 +56,17 @@ def watch(
     model: Model, seed: int, run: int, times: Iterable[float], logged: Collection[str]
 ) -> Watched:
     """Look at each of the times, which may be in the burn-in, and log these events in between."""
-    times = sorted(set(times))
-    live = LiveRun(model, seed, run, log=True, burnt_in=False)
-    live.log_only(())
-    live.advance_to(max(times[0] - 2 * MOMENT, live.years))
-    live.log_only(logged)
-    looks = {}
-    for time in times:
-        live.advance_to(time)
+    times, looks, logs = sorted(set(times)), {}, []
+
+    def begin_log(live: LiveRun) -> None:
+        live.keep_log(logged)
+        logs.append(live.log)
+
+    def look(time: float, live: LiveRun) -> None:
         looks[time] = _look(live)
-    return Watched(looks, np.concatenate(live.log or []), live.names)
+
+    visits = [(times[0] - 2 * MOMENT, begin_log), *((time, partial(look, time)) for time in times)]
+    live = one_run(model, seed, run, times[-1], visits, log=True)
+    if live.log is not logs[0]:  # a user's model begins its log again after the burn-in
+        logs.append(live.log)
+    return Watched(looks, np.concatenate([part for log in logs for part in log]), live.names)

@@ -113,6 +113,7 @@ class Epidemic(mesa.Model):
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
         spec = commission.spec if commission else None
+        log = log or bool(commission and commission.log)
         burnt_in = type(self) is Epidemic  # which has no rules to step
         live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec, burnt_in)
         if commission:

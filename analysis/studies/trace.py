@@ -11,6 +11,7 @@ import pandas as pd
 from ...abm import history
 from ...abm.ensemble import Ensemble
 from ...abm.live_run import LiveRun
+from ...abm.own_rules import Visit, one_run
 from ...abm.run_spec import trajectory_spec
 from ...models import limits
 from ...models.errors import Caveat, InputError
@@ -164,9 +165,11 @@ def trace(
         ensemble = Ensemble(trajectory_spec(scenario), AGENTS.name, scenario.times, 0)
         job.plan([Work(ensemble, 1, logged=True)])
         job.prepare(ensemble)
-        live = LiveRun(scenario, scenario.run.seed, run, log=True)
-        for time in job.watch(AGENTS.name, scenario.times, len(scenario.times)):
-            live.advance_to(time)
+        progress = job.watch(AGENTS.name, scenario.times, len(scenario.times))
+        visits: list[Visit] = [(0.0, LiveRun.keep_log)]
+        visits += [(time, lambda _: next(progress)) for time in scenario.times]
+        live = one_run(scenario, scenario.run.seed, run, scenario.times[-1], visits, log=True)
+        next(progress, None)
         found = caveats_for(scenario, [AGENTS.name], gives_r0=False)
         found.tables = {
             "events": _storable(history.event_table(live), scenario),

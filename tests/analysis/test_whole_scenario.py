@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout.abm import Epidemic
-from fadeout.analysis import compare, persistence, simulate, sweep
+from fadeout.analysis import compare, persistence, simulate, survey, sweep, trace
 from fadeout.branching import MasterEquation
 from fadeout.models import Unsupported
 from support import SIGMAS, assert_mean, assert_outcome, every_sampler, pairs, sis, still
@@ -127,6 +127,17 @@ def test_a_users_rules_act_in_the_burn_in():
     assert (model.values()["recovery"], len(model.events)) == (0.2, 0)
     model.step()
     assert model.datacollector.get_model_vars_dataframe().years.tolist() == [0, 0.5]
+
+
+def test_a_survey_and_a_trace_are_of_the_run_with_those_rules():
+    scenario = fading(runs=1).set({"run.burn_in": 2}).with_rules(Alarm)
+    model = Alarm(scenario, run=0)
+    before = model.counts["I"]
+    model.step()
+    model.step()
+    assert len(trace(scenario).table) == before - model.counts["I"]
+    rows = survey(scenario, time=1, runs=1).table
+    assert rows.query("figure == 'prevalence'").estimate.iloc[0] == model.prevalence
 
 
 @pytest.mark.parametrize("burn_in", [0, 1.5])
