@@ -32,6 +32,12 @@ def sis(r0: float, people: int = 2000) -> Known:
     return scenario, truths | ({"offspring_extinction": 1 / r0} if r0 > 1 else {})
 
 
+def superspreading() -> Known:
+    trait = {"distribution": "gamma", "mean": 1, "sd": 1}
+    scenario = sis(3)[0].set({"people.infectiousness": trait})
+    return scenario, {"growth_rate": 2, "generation_ratio": 3}
+
+
 def seir() -> Known:
     events = [_infection(2, to="E"), _step("E", "I", 1), _step("I", "R", 1)]
     scenario = _model(events, {"S": 2000, "E": 0, "I": 0, "R": 0}, "E I")
@@ -86,6 +92,7 @@ MODELS = {
     "sis-1.5": partial(sis, 1.5),
     "sis-3": partial(sis, 3),
     "sis-small": partial(sis, 1.5, 200),
+    "superspreading": superspreading,
     "seir": seir,
     "two-sexes": two_sexes,
     "fixed-duration": fixed_duration,
