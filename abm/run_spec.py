@@ -1,6 +1,5 @@
 """What one kind of run needs: its periods, how it starts and when it stops."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,7 +13,6 @@ from ..models.schema.values import Features
 from ..models.table import OUTSIDE, Array
 from ..models.theory.formulas.long_term import with_a_past
 from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
-from ..models.theory.infection_paths import without_importation
 from ..models.theory.resident import resident_of
 from ..models.theory.stages.staging import Stages
 
@@ -69,6 +67,13 @@ class RunSpec:
         return features[: len(self.periods)]
 
     @property
+    def has_settled(self) -> bool:
+        """Whether it starts from a population with a past, in which timers are under way."""
+        if self.cases:
+            return self.model.arrives_in == "steady" or self.model.calendar.burn_in > 0
+        return self.outbreak is not None
+
+    @property
     def sides(self) -> Array:
         sides = self.model.compiled.sides
         return self.stages.each(sides) if self.stages else sides
@@ -91,31 +96,22 @@ def carried_over(people: Array, before: Sequence[str], after: Sequence[str]) -> 
     return found
 
 
-def introduction_spec(
-    model: Model, introduce: Introduce, outbreak: TakeOff, with_changes: bool = False
-) -> RunSpec:
-    """Cases in the infection-free steady state. The parameters stay those of time 0 by default."""
+def introduction_spec(model: Model, introduce: Introduce, outbreak: TakeOff) -> RunSpec:
+    """Cases in the population that they arrive in, with no other source of infection."""
     first = model.invaded.periods[0]
     state = model.before_introduction
     cases = introduced(first.table, introduce, state)
     require_room(cases, state)
     if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):
         raise Unsupported("nobody in the network can catch the infection that is introduced")
-    periods = [replace(one, table=without_importation(one.table)) for one in model.invaded.periods]
-    if not with_changes:
-        # Put off for ever, not dropped, so that both kinds of run agree up to the first change.
-        periods[1:] = [replace(period, start=math.inf) for period in periods[1:]]
-        periods = [replace(one, table=replace(one.table, moves=())) for one in periods]
-    return RunSpec(model, periods, state, cases, outbreak)
+    return RunSpec(model, model.introduction_periods, state, cases, outbreak)
 
 
 def for_model(spec: RunSpec, model: Model) -> RunSpec:
     """The same kind of run, of a model that takes it over."""
     if spec.outbreak is None:
         return replace(trajectory_spec(model), remembered=spec.remembered)
-    # Whoever changes a run wants the change followed, so this follows the dated ones too.
-    periods = [replace(one, table=without_importation(one.table)) for one in model.invaded.periods]
-    return replace(spec, model=model, periods=periods)
+    return replace(spec, model=model, periods=model.introduction_periods)
 
 
 def with_stages(spec: RunSpec) -> RunSpec:
@@ -124,7 +120,7 @@ def with_stages(spec: RunSpec) -> RunSpec:
     if not stages.splits:
         return spec
     if spec.cases:
-        start = stages.free(spec.start)
+        start = spec.model.people_met(stages)
     else:
         start = stages.under_way(spec.start) if spec.outbreak else stages.at_start(spec.start)
     periods, cases = in_stages(spec.periods, stages), stages.cases(spec.cases)

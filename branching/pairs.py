@@ -5,18 +5,21 @@ infected, and partners who reinfect each other.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..models.couples.limit import Couples, programme_dates
+from ..models.couples.limit import Couples
 from ..models.couples.units import Person
 from ..models.errors import Unsupported
 from ..models.linear import leading_eigenvalue
 from ..models.model import Model
 from ..models.table import OUTSIDE, Array
 from ..models.theory.index_cases import Cases, Introduce, introduced
+from ..models.theory.next_generation import linearised
 from ..models.theory.resident import resident_of
 from .multitype import survival_by_type
+from .timing import lasting_until
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,11 @@ class PairBranching:
     by_unit: dict[str, float]
 
 
-def _units_infected(couples: Couples, source: int, target: int) -> Array:
+def _units_infected(couples: Couples, state: Array, source: int, target: int) -> Array:
     """Per unit: the chance that it is the result, if an active person in `source` is infected."""
     units = couples.units
     found = np.zeros(len(units.all))
-    for number, (people, kind) in zip(couples.rest, units.all, strict=True):
+    for number, (people, kind) in zip(state, units.all, strict=True):
         for who, person in enumerate(people):
             if person.compartment == source and units.levels.level[person.activity] > 0:
                 case = Person(target, person.activity)
@@ -49,24 +52,68 @@ def _units_infected(couples: Couples, source: int, target: int) -> Array:
     return found / found.sum()
 
 
-def _first_unit(couples: Couples, group: Cases) -> Array:
+def _first_unit(couples: Couples, state: Array, group: Cases) -> Array:
     """Per unit: the chance that one of these cases starts in it."""
     units = couples.units
-    active = couples.rest @ (units.members @ (units.levels.level > 0))
+    active = state @ (units.members @ (units.levels.level > 0))
     routes = zip(group.sources.tolist(), group.targets.tolist(), strict=True)
-    return group.chances(active) @ np.array([_units_infected(couples, *route) for route in routes])
+    return group.chances(active) @ np.array(
+        [_units_infected(couples, state, *route) for route in routes]
+    )
 
 
-def _require_steady_setting(model: Model, couples: Couples) -> None:
-    compiled = model.compiled
-    if compiled.table.uses_time or programme_dates(compiled.agents.features[0]):
-        raise Unsupported(
-            "partnership branching cannot follow rates of time, or screening that starts or ends "
-            "on a date; use `agents`"
-        )
-    for name in model.defaults.resident:
+def _units_met(model: Model, couples: Couples) -> Array:
+    """The singles and couples that the cases arrive among."""
+    compiled, resident = model.compiled, model.defaults.resident
+    if not resident:
+        is_steady = model.arrives_in == "steady" and not model.calendar.burn_in
+        return couples.rest if is_steady and not compiled.table.uses_time else couples.start
+    if compiled.table.uses_time:
+        raise Unsupported("partnership branching cannot follow a resident through rates of time")
+    for name in resident:
         if not couples.rest @ couples.units.by_compartment @ resident_of(compiled.table, [name]):
             raise Unsupported(f"the resident ({name}) does not persist among couples")
+    return couples.rest
+
+
+class CoupleProcess:
+    """The singles and couples that introduced cases lead to."""
+
+    def __init__(self, model: Model, introduce: Introduce) -> None:
+        self._couples = couples = Couples.for_introduction(model)
+        self._state = _units_met(model, couples)
+        people = self._state @ couples.units.by_compartment
+        groups = introduced(model.invaded.table, introduce, people)
+        self._numbers = np.array([group.number for group in groups])
+        # Group by infected unit: the chance that one of its cases starts there.
+        self._first = np.array([_first_unit(couples, self._state, group) for group in groups])
+        self._first = self._first[:, couples.table.infected]
+
+    def _all_end(self, survival: Array) -> float:
+        return float(
+            np.prod((1 - self._first @ survival / self._first.sum(axis=1)) ** self._numbers)
+        )
+
+    def gone_by(self, years: float) -> float:
+        return self._all_end(lasting_until(self._couples.periods, self._state, years))
+
+    @cached_property
+    def in_the_end(self) -> PairBranching:
+        """If the values of time 0 held."""
+        if self._couples.table.uses_time:
+            raise Unsupported("partnership branching has no long run with rates of time")
+        process = linearised(self._couples.table, self._state)
+        survival = survival_by_type(process)
+        # A strain that is not introduced, and cannot arise, plays no part.
+        involved = process.descendants(self._first.sum(axis=0) > 0)
+        return PairBranching(
+            extinction=self._all_end(survival),
+            threshold=float(process.r0(involved)),
+            growth_rate=float(
+                leading_eigenvalue(process.growth_matrix()[np.ix_(involved, involved)])
+            ),
+            by_unit=dict(zip(process.types, (1 - survival).tolist(), strict=True)),
+        )
 
 
 def partnership_branching(model: Model, introduce: Introduce | None = None) -> PairBranching:
@@ -80,18 +127,4 @@ def partnership_branching(model: Model, introduce: Introduce | None = None) -> P
     >>> round(partnership_branching(load("school"), {"Im": 1}).extinction, 2)
     0.73
     """
-    couples = Couples.before_introduction(model)
-    _require_steady_setting(model, couples)
-    process, infected = couples.invasion, couples.table.infected
-    ends = 1 - survival_by_type(process)
-    people = couples.rest @ couples.units.by_compartment
-    extinction, first = 1.0, np.zeros(len(ends), bool)
-    for group in introduced(model.invaded.table, model.to_introduce(introduce), people):
-        chances = _first_unit(couples, group)[infected]
-        extinction *= float(np.average(ends, weights=chances)) ** group.number
-        first |= chances > 0
-    # A strain that is not introduced, and cannot arise, plays no part.
-    involved = process.descendants(first)
-    growth_rate = leading_eigenvalue(process.growth_matrix()[np.ix_(involved, involved)])
-    by_unit = dict(zip(process.types, ends.tolist(), strict=True))
-    return PairBranching(extinction, float(process.r0(involved)), float(growth_rate), by_unit)
+    return CoupleProcess(model, model.to_introduce(introduce)).in_the_end

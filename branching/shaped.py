@@ -13,6 +13,7 @@ from ..models import limits
 from ..models.compiled import CompiledModel
 from ..models.errors import Unsupported
 from ..models.linear import leading_mix
+from ..models.model import Model
 from ..models.table import Array
 from ..models.theory.index_cases import Introduce, targets_of
 from ..models.theory.next_generation import Invasion
@@ -85,9 +86,9 @@ def _sizes_by_type(lives: Lives, largest: int) -> Array:
 class Shaped:
     """With no `introduce`, `r0` and `growth_rate` are for every kind of case."""
 
-    def __init__(self, stages: Stages, start: Array, introduce: Introduce | None) -> None:
+    def __init__(self, stages: Stages, state: Array, introduce: Introduce | None) -> None:
         self.stages, self.table = stages, stages.table
-        self.state = stages.free(start)
+        self.state = state
         self.lives = Lives(self.table, self.state)
         self.cases = [] if introduce is None else stages.introduced(introduce, self.state)
         self._involved = np.ones(len(self.lives.types), bool)
@@ -96,10 +97,20 @@ class Shaped:
             self._involved = self.lives.reached_from(first)
 
     @staticmethod
-    def of(compiled: CompiledModel, introduce: Introduce | None = None) -> "Shaped | None":
-        """None if it could add nothing to what `compiled.stages` gives."""
+    def of(compiled: CompiledModel) -> "Shaped | None":
+        """In the steady state. None if it could add nothing to what `compiled.stages` gives."""
         stages = stages_for_branching(compiled)
-        return None if stages is compiled.stages else Shaped(stages, compiled.start, introduce)
+        if stages is compiled.stages:
+            return None
+        return Shaped(stages, stages.free(compiled.start), None)
+
+    @staticmethod
+    def for_introduction(model: Model, introduce: Introduce) -> "Shaped | None":
+        """The same, in the population that the cases arrive in."""
+        stages = stages_for_branching(model.invaded)
+        if stages is model.invaded.stages:
+            return None
+        return Shaped(stages, model.people_met(stages), introduce)
 
     @cached_property
     def r0(self) -> float:

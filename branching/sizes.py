@@ -109,7 +109,7 @@ def outbreak_sizes(
     if compiled.require_well_mixed(follows_timers=True)[0].table.uses_time:
         raise Unsupported(SIZES_NEED_CONSTANT_RATES)
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
-    if shaped := Shaped.of(compiled, introduce):
+    if shaped := Shaped.for_introduction(model, introduce):
         shaped.stages.warn()
         return sizes_for(shaped.table, shaped.state, shaped.cases, shaped.sizes_by_type(largest))
     compiled.stages.warn()

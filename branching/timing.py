@@ -2,44 +2,77 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import quad
 
-from ..models.compiled import CompiledModel, in_stages
+from ..models.compiled import Period, in_stages
 from ..models.errors import InputError, located, require_known, shorten
 from ..models.language.expressions import measure
-from ..models.model import Model
+from ..models.model import Model, Start
 from ..models.table import Array, Table
-from ..models.theory.equilibria import uninfected
 from ..models.theory.index_cases import Cases, Introduce
+from ..models.theory.infection_paths import without_importation
+from ..models.theory.long_run import is_steady
 from ..models.theory.meanfield import solve_in_time
-from ..models.theory.next_generation import Invasion, invasion
+from ..models.theory.next_generation import Invasion, invasion, linearised
 from ..models.theory.without_infection import RELATIVE_ERROR
 from .in_time.course import Course
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
 from .shaped import Shaped
 
-Start = Literal["steady", "initial"]
-
 _CHANCE_ERROR = 1e-14
 _INSTANT = 1e-9  # years; it keeps a span from being empty
 
 
-def lasting(process: Invasion, years: Array) -> Array:
-    """Time by type: the chance that one case's line is still there, when nothing changes."""
-    path = solve_in_time(
-        lambda _, chance: backward_drift(process, chance),
-        (0, max(years.max(initial=0), _INSTANT)),
-        np.ones(len(process.types)),
-        dense_output=True,
+def lasting(process: Invasion, years: Array, afterwards: Array | float = 1.0) -> Array:
+    """Time by type: the chance that one case's line is still there, when nothing changes.
+
+    A batch of processes has its axis between those two. `afterwards` is the chance that a case
+    who is there at the end goes on to count.
+    """
+    shape = process.move_rate.shape[:-1]
+    # The members of a batch do not interact, so its Jacobian is banded.
+    stiffness: dict[str, Any] = dict.fromkeys(["lband", "uband"], shape[-1] - 1)
+    if len(shape) == 1:
+        stiffness = {"jac": lambda _, chance: backward_jacobian(process, chance)}
+    stops, places = np.unique(years, return_inverse=True)
+    solved = solve_in_time(
+        lambda _, chance: backward_drift(process, chance.reshape(shape)).ravel(),
+        (0, max(stops[-1], _INSTANT)),
+        np.broadcast_to(afterwards, shape).ravel(),
+        t_eval=stops,
         rtol=RELATIVE_ERROR,
         atol=_CHANCE_ERROR,
-        jac=lambda _, chance: backward_jacobian(process, chance),
-    ).sol
-    return np.clip(path(years).T, 0, 1)
+        **stiffness,
+    )
+    return np.clip(solved.y.T[places].reshape(-1, *shape), 0, 1)
+
+
+def stays_at_rest(periods: Sequence[Period], people: Array) -> bool:
+    """Whether these people without infection, and the rates within each period, are constant."""
+    tables = [period.table for period in periods]
+    varies = any(table.uses_time or table.moves for table in tables)
+    return not varies and all(is_steady(table, people).all() for table in tables)
+
+
+def lasting_until(periods: Sequence[Period], people: Array, years: float) -> Array:
+    """By type: the chance that the line of a case of time 0 is still there after so many years.
+
+    The periods import no infection. If the people stay at rest, they may be of a batch.
+    """
+    periods = [period for period in periods if period.start <= years]
+    if not stays_at_rest(periods, people):
+        course = Course([(period.start, period.table) for period in periods], people)
+        return course.by(years).at(0.0)[0]
+    chances: Any = 1.0
+    for period in reversed(periods):
+        span = np.array([years - period.start])
+        (chances,) = lasting(linearised(period.table, people), span, chances)
+        years = period.start
+    return chances
 
 
 def dying_out(table: Table, cases: Sequence[Cases], survival: Array, people: Array) -> Array:
@@ -47,23 +80,20 @@ def dying_out(table: Table, cases: Sequence[Cases], survival: Array, people: Arr
     return for_cases(table, people, cases, 1 - survival)
 
 
-def course_of(compiled: CompiledModel, start: Start = "steady") -> Course:
-    """Through every dated change and move. Its people and types are `compiled.stages`."""
-    require_known("start", start, ["steady", "initial"])
-    stages = compiled.stages
-    periods = in_stages(compiled.require_well_mixed(follows_timers=True), stages)
-    if start == "steady":
-        people = stages.free(compiled.start)
-    else:
-        people = stages.under_way(uninfected(compiled.table, compiled.start))
-    return Course([(period.start, period.table) for period in periods], people)
+def course_of(model: Model, start: Start | None = None) -> Course:
+    """Through every dated change and move. Its people and types are `model.invaded.stages`."""
+    require_known("start", start or "steady", ["steady", "initial"])
+    stages = model.invaded.stages
+    periods = in_stages(model.invaded.require_well_mixed(follows_timers=True), stages)
+    tables = [(period.start, without_importation(period.table)) for period in periods]
+    return Course(tables, model.people_met(stages, start))
 
 
 def extinction_probability(model: Model, introduce: Introduce | None = None) -> float:
-    """The chance that introduced cases leave no lasting infection in a large population.
+    """θ: the chance that introduced cases leave no lasting infection in a large population.
 
-    The population is well mixed and at its infection-free steady state, under the parameters
-    of time 0. `introduce` is a number of people chosen at random, or cases per compartment. By
+    The population is well mixed, and it and the parameters stay as they are when the cases
+    arrive. `introduce` is a number of people chosen at random, or cases per compartment. By
     default it is that of a scenario's `[extinction]`, or else 1. The cases arrive at time 0, and
     rates of time go on changing; if that leaves the answer open, it raises `Unsupported`.
     Durations have their declared shapes, with a warning if any has to be approximated.
@@ -74,7 +104,7 @@ def extinction_probability(model: Model, introduce: Introduce | None = None) -> 
     """
     compiled, introduce = model.invaded, model.to_introduce(introduce)
     compiled.require_well_mixed(follows_timers=True)
-    if shaped := Shaped.of(compiled, introduce):
+    if shaped := Shaped.for_introduction(model, introduce):
         shaped.stages.warn()
         return shaped.extinction
     compiled.stages.warn()
@@ -105,15 +135,15 @@ def extinction_by(
     introduce: Introduce | None = None,
     *,
     arrival: ArrayLike = 0,
-    start: Start = "steady",
+    start: Start | None = None,
 ) -> Any:
     """The chance that cases who arrive at `arrival` have left no infection by `time`.
 
     Both are years since time 0, and they broadcast; `time` may be inf. The population is large and
     well mixed, and follows rates of time, dated changes and moves. It starts from its
-    infection-free `"steady"` state, or from the `"initial"` one with its cases made susceptible.
-    With a resident strain, both starts are its endemic state. Durations that are not exponential
-    become stages, with a warning if that is approximate.
+    infection-free `"steady"` state, or from the `"initial"` one with its cases made susceptible;
+    by default, as `extinction.start` says. With a resident strain, both are its endemic state.
+    Durations that are not exponential become stages, with a warning if that is approximate.
 
     >>> from fadeout.scenarios import load
     >>> unschooled = load("school-one-sex", {"initial": {"S": 350, "I": 0, "R": 0}})
@@ -123,7 +153,7 @@ def extinction_by(
     times, arrivals = np.broadcast_arrays(_years(time, "time"), _years(arrival, "arrival"))
     if np.any(arrivals > times) or np.isinf(arrivals).any():
         raise InputError("must be finite and no later than `time`", "arrival")
-    course, stages = course_of(model.invaded, start), model.invaded.stages
+    course, stages = course_of(model, start), model.invaded.stages
     table, cases = stages.table, stages.introduced(model.to_introduce(introduce), course.people)
     stages.warn()
     if times.size > 1 and np.ptp(arrivals) == 0 and np.isfinite(times).all():
@@ -144,7 +174,7 @@ def outbreak_risk(
     years: ArrayLike,
     introduce: Introduce | None = None,
     *,
-    start: Start = "steady",
+    start: Start | None = None,
 ) -> Any:
     """The chance that an introduction within `years` starts a major outbreak.
 
@@ -157,7 +187,7 @@ def outbreak_risk(
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
     ends = _years(years, "years")
-    course, stages = course_of(model.invaded, start), model.invaded.stages
+    course, stages = course_of(model, start), model.invaded.stages
     table, cases = stages.table, stages.introduced(model.to_introduce(introduce), course.people)
     stages.warn()
     if np.isinf(ends).any():

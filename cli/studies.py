@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 Ranges = Annotated[Texts, repeated("--param", "NAME=LOW:HIGH", "A parameter and its range.")]
 WithChanges = Annotated[
-    bool, typer.Option("--with-changes", help="Extinction follows the dated changes and moves.")
+    bool,
+    typer.Option(
+        "--with-changes/--without-changes",
+        help="Follow the dated changes, or hold time 0's values.",
+    ),
 ]
 
 
@@ -46,7 +50,7 @@ def _sweep(
         Path | None, typer.Option(metavar="FILE", help="In place of --vary: a row for each point.")
     ] = None,
     measure: Annotated[str, typer.Option(help="One or both.")] = "extinction,prevalence",
-    with_changes: WithChanges = False,
+    with_changes: WithChanges = True,
     column: Columns = None,
     where: Where = None,
     encoding: Encoding = None,
@@ -73,12 +77,14 @@ def _sweep(
     )
 
 
-@study(commands, "threshold", engines="Any one engine. By default branching, or agents.")
+@study(
+    commands, "threshold", engines="Any one engine. By default the cheapest that follows it all."
+)
 def _threshold(
     scenario: "Scenario",
     param: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="What to search over.")],
     target: Annotated[str, typer.Option(metavar="P", help="The wanted chance.")] = "90%",
-    with_changes: WithChanges = False,
+    with_changes: WithChanges = True,
     samples: Samples = None,
     **shared: Any,
 ) -> "Result":

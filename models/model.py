@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -21,7 +22,13 @@ from .groups import Groups
 from .schema.events import Change
 from .schema.values import Features
 from .table import Array
+from .theory.equilibria import uninfected
 from .theory.index_cases import Introduce
+from .theory.infection_paths import without_importation
+from .theory.stages.staging import Stages
+from .theory.without_infection import follow
+
+Start = Literal["steady", "initial"]  # the population that introduced cases arrive in
 
 
 class Defaults(NamedTuple):
@@ -31,6 +38,7 @@ class Defaults(NamedTuple):
     every: float = 1 / 12  # the reporting interval, in years
     until: float = math.inf
     introduce: Introduce = 1
+    start: Start | None = None
     resident: Sequence[str] = ()
     epidemic: Callable[..., Any] | None = None  # a user's Mesa model, to make each run of agents
 
@@ -99,12 +107,43 @@ class Model(Declaration):
         return self.compiled.with_resident(resident) if resident else self.compiled
 
     @cached_property
+    def introduction_periods(self) -> Sequence[Period]:
+        """Those of `invaded`, in which the introduced cases are the only source of infection."""
+        return [replace(one, table=without_importation(one.table)) for one in self.invaded.periods]
+
+    @property
+    def arrives_in(self) -> Start:
+        """A population that is declared with no case in it is the one that cases arrive in."""
+        has_cases = self.compiled.start[self.compiled.table.infected].any()
+        return self.defaults.start or (
+            "steady" if has_cases or self.defaults.resident else "initial"
+        )
+
+    def people_met(self, stages: Stages, start: Start | None = None) -> Array:
+        """By stage: the people that introduced cases arrive among, after any burn-in."""
+        invaded, is_steady = self.invaded, (start or self.arrives_in) == "steady"
+        if self.defaults.resident:
+            return stages.free(invaded.start) if invaded.has_rates else invaded.start
+        if is_steady:
+            people = stages.free(invaded.start)
+        else:
+            people = stages.at_start(uninfected(invaded.table, invaded.start))
+        past = [period for period in self.whole_run if period.start < 0]
+        if not past or (is_steady and len(past) == 1 and not past[0].table.moves):
+            return people
+        # The stages of the burn-in may not be those asked for.
+        earlier = Stages([without_importation(period.table) for period in past])
+        is_alike = earlier.table.compartments == stages.table.compartments
+        people = people if is_alike else earlier.under_way(stages.summed(people))
+        ends = [*(period.start for period in past[1:]), 0.0]
+        for period, table, end in zip(past, earlier.tables, ends, strict=True):
+            _, people = follow(table, period.start, end, people)
+        return people if is_alike else stages.under_way(earlier.summed(people))
+
+    @cached_property
     def stages_before_introduction(self) -> Array:
         """As `before_introduction`, for each of `invaded.stages`."""
-        invaded = self.invaded
-        if self.defaults.resident and not invaded.has_rates:
-            return invaded.start
-        return invaded.stages.free(invaded.start)
+        return self.people_met(self.invaded.stages)
 
     @cached_property
     def before_introduction(self) -> Array:

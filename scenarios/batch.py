@@ -9,6 +9,7 @@ from ..models.compiling.periods import periods_of
 from ..models.compiling.starting import starting_people
 from ..models.language.expressions import names_in
 from ..models.table import Array
+from ..models.theory.equilibria import infection_free, uninfected
 from .scenario import Scenario
 
 
@@ -16,7 +17,7 @@ def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:
     """Whether arrays can stand in for these settings. Dates must be the same at every point."""
     numbers = all(name in scenario.parameters and grid[name].dtype.kind in "if" for name in grid)
     dates = [date for one in scenario.changes for date in (one.at, one.every, one.until)]
-    dates += [scenario.run.until, scenario.run.every]
+    dates += [scenario.run.until, scenario.run.every, scenario.extinction.until]
     plain = scenario.compiled.family is None and scenario.compiled.agents.given is None
     return numbers and plain and not any(map(names_in, dates))
 
@@ -28,3 +29,12 @@ def batch(scenario: Scenario, grid: Mapping[str, Array]) -> tuple[list[Period], 
     start = starting_people(scenario, periods[0].values)
     points = np.shape(next(iter(grid.values())))
     return periods, np.broadcast_to(start, (*points, start.shape[-1]))
+
+
+def before_introduction(
+    scenario: Scenario, grid: Mapping[str, Array]
+) -> tuple[list[Period], Array]:
+    """The periods, and the people that cases meet at each point if they stay at rest."""
+    periods, start = batch(scenario, grid)
+    cleared = infection_free if scenario.arrives_in == "steady" else uninfected
+    return periods, cleared(periods[0].table, start)

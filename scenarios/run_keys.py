@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -87,8 +87,10 @@ class Run(Spec):
 class Introduction(Spec):
     """The question "does it die out?": the `[extinction]` table.
 
-    `introduce` is a number of people chosen at random, or cases per compartment. A run has taken
-    off once `outbreak` people are infected at once. `runs` and `until` default to those of `Run`.
+    `introduce` is a number of people chosen at random, or cases per compartment. They arrive in
+    the `start`: "initial" is the people of [initial], less any infection, and "steady" is what they
+    settle into. By default it is "initial" if that has no case. If `outbreak` is given, a run has
+    taken off once so many are infected at once. `runs` and `until` default to those of `Run`.
     With `precision`, runs go on until the 95% interval is within that much of its middle.
     `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
     The strains in `resident` are at their endemic level, and only the others count as infected.
@@ -99,6 +101,7 @@ class Introduction(Spec):
     """
 
     introduce: Annotated[int | Mapping[str, int], parsed_by(_to_introduce)] = 1
+    start: Literal["initial", "steady"] | None = None
     resident: Names = ()
     settling: Amount | None = None
     outbreak: Annotated[Whole, Field(ge=1, le=limits.PEOPLE)] | None = None

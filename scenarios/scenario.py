@@ -33,6 +33,7 @@ from .writing import data_paths, save_scenario
 
 FORMAT = 1
 _ABOUT_STUDIES = ("run", "arms", "economics", "uncertainty", "targets", "draws")
+_SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own rounding of dates
 _OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
 _FINEST_PRECISION = 5e-5
 
@@ -142,6 +143,8 @@ class Scenario(Model):
             table = replace(table, infected=table.infected & ~resident_of(table, question.resident))
             with located("extinction.introduce"):
                 _require_invaders(self.compiled.table, table.infected, question)
+            if question.start == "initial":
+                raise InputError("a resident is met at its endemic level", "extinction.start")
         elif question.settling is not None:
             raise InputError("there is no extinction.resident to settle", "extinction.settling")
         if "introduce" in question.model_fields_set:
@@ -276,12 +279,38 @@ class Scenario(Model):
 
     @property
     def defaults(self) -> Defaults:
-        settings = self.settings
-        introduce, resident = self.extinction.introduce, self.extinction.resident
-        epidemic = self._origin.epidemic
+        settings, question = self.settings, self.extinction
         return Defaults(
-            self.run.seed, settings.every, settings.until, introduce, resident, epidemic
+            seed=self.run.seed,
+            every=settings.every,
+            until=settings.until,
+            introduce=question.introduce,
+            start=question.start,
+            resident=question.resident,
+            epidemic=self._origin.epidemic,
         )
+
+    @property
+    def first_change(self) -> float:
+        """The date of the first move, or change after time 0; infinite if there is none."""
+        changes = [period.start for period in self.compiled.periods[1:]]
+        return min(
+            [*changes, *(move.first for move in self.compiled.table.moves)], default=math.inf
+        )
+
+    @property
+    def meets_changes(self) -> bool:
+        """Whether an introduction meets a dated change or a move, up to its horizon."""
+        return self.first_change <= self.settings.horizon * _SAME_DATE
+
+    def without_changes(self) -> Self:
+        """With the values of time 0 throughout, and no moves."""
+        kept = [
+            {"at": change.at, "set": change.set}
+            for change in self.changes
+            if change.set and self.date("changes", change.at, -self.calendar.burn_in) <= 0
+        ]
+        return self.set({"changes": kept}) if self.changes else self
 
     @cached_property
     def aims(self) -> list[Aim]:

@@ -133,7 +133,7 @@ def _progress(
         now.outbreak_infected = now.outbreak_infections = _NEVER
     else:
         now.extinct_at = 0
-        now.outbreak_infected = spec.outbreak.infected
+        now.outbreak_infected = spec.outbreak.infected or _NEVER
         now.outbreak_infections = spec.outbreak.infections or _NEVER
     return now
 

@@ -137,7 +137,8 @@ def course(spec: RunSpec, years: float) -> Course:
     if not spec.cases:
         return _fade_out(periods[0].table, spec.start, years)
     cases = sum(group.number for group in spec.cases)
-    return _introduction(periods[0].table, spec.start, cases, spec.outbreak.infected, years)
+    level = spec.outbreak.infected or int(spec.start.sum())
+    return _introduction(periods[0].table, spec.start, cases, level, years)
 
 
 def most_events(spec: RunSpec, years: float) -> float:

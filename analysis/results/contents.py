@@ -1,7 +1,7 @@
 """What a result holds. Figures, reports and saving read this, and `Result` builds on them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -46,6 +46,12 @@ def _with_years(table: pd.DataFrame, start: float) -> pd.DataFrame:
     return table.assign(year=start + table["time"])
 
 
+def _distinct(caveats: Iterable[str]) -> list[Caveat]:
+    """Those that come from a summary are bare text."""
+    coded = (text if isinstance(text, Caveat) else Caveat("stored", text) for text in caveats)
+    return list(dict.fromkeys(coded))
+
+
 @dataclass(repr=False, eq=False)
 class Contents:
     """A study's numbers and caveats, and what is needed to repeat it."""
@@ -56,8 +62,8 @@ class Contents:
     scenario: Scenario | None
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Caveat] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=_versions)
     report: Path | None = None  # where the result was saved, if it was
@@ -65,8 +71,7 @@ class Contents:
     inputs: tuple[str, ...] = field(default=(), init=False)
 
     def __post_init__(self) -> None:
-        self.notes = list(dict.fromkeys(self.notes))
-        self.warnings = list(dict.fromkeys(self.warnings))
+        self.notes, self.warnings = _distinct(self.notes), _distinct(self.warnings)
         if self.start is not None:
             self.tables = {name: _with_years(own, self.start) for name, own in self.tables.items()}
         self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
@@ -78,10 +83,7 @@ class Contents:
     @property
     def caveats(self) -> list[Caveat]:
         """The warnings and then the notes, with their codes. A folder stores only their text."""
-        return [
-            text if isinstance(text, Caveat) else Caveat("stored", text)
-            for text in (*self.warnings, *self.notes)
-        ]
+        return [*self.warnings, *self.notes]
 
     @property
     def start(self) -> float | None:

@@ -40,8 +40,8 @@ class Findings:
 
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Caveat] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
 
     def note(self, code: str, text: str, about: str = "") -> None:
         self.notes.append(Caveat(code, text, about))

@@ -37,7 +37,7 @@ def to_csv(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
-def write(result: Contents, output: ResultFolder) -> list[str]:
+def write(result: Contents, output: ResultFolder) -> list[Caveat]:
     """Save in a folder that is already claimed. Gives a warning for each figure that failed."""
     files = result.extra_files()
     for name, table in result.tables.items():

@@ -1,15 +1,12 @@
 """What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from ...branching.shaped import Shaped, stages_for_branching
 from ...models.compiling.balance import balance_warnings
-from ...models.declaration import Declaration
 from ...models.errors import Caveat, Unsupported
 from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind
 from ...models.language.expressions import names_in
@@ -29,8 +26,6 @@ from .engines.interface import Solver, features_of
 from .engines.ode import ODE
 from .engines.registry import SOLVERS
 
-WITH_CHANGES = "extinction with changes"  # a measure, in place of "extinction"
-_NOT_AT_TIME_0 = {"parameters", "changes", "labels"}
 _DATES_SHOWN = 5
 _SLIGHT = 0.002  # as a share of R0
 
@@ -99,23 +94,6 @@ def _about_the_resident(scenario: Scenario) -> Caveat:
     return Caveat("resident", text, "r0")
 
 
-def _words_in(value: Any) -> set[str]:
-    if isinstance(value, str):
-        return set(re.findall(r"\w+", value))
-    if isinstance(value, Mapping):
-        value = [part for key, part in value.items() if key not in ("name", "description")]
-    return set().union(*map(_words_in, value)) if isinstance(value, list | tuple) else set()
-
-
-def _parameters_behind(value: Any, parameters: Mapping[str, Any]) -> set[str]:
-    """Only for `idle_sentence`, which must tell the dated changes from time 0."""
-    found: set[str] = set()
-    while new := (_words_in(value) & parameters.keys()) - found:
-        found |= new
-        value = [parameters[name] for name in new]
-    return found
-
-
 def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
     """How far out the stages are, if that shows."""
     stages, shaped = scenario.compiled.stages, None
@@ -167,41 +145,6 @@ def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
     return found
 
 
-def idle_sentence(scenario: Scenario, varied: Iterable[str]) -> str:
-    """About the varied settings that only dated changes use. It is empty if there are none."""
-    if not scenario.changes or scenario.family:  # a family reads parameters that it does not name
-        return ""
-    keys = scenario.model_dump(include=set(Declaration.model_fields), warnings=False)
-    others = [value for key, value in keys.items() if key not in _NOT_AT_TIME_0]
-    later = _parameters_behind(keys["changes"], keys["parameters"])
-    later -= _parameters_behind(others, keys["parameters"])
-    idle = [
-        name
-        for name in varied
-        if name.removeprefix("parameters.") in later or name.startswith("changes.")
-    ]
-    if not idle:
-        return ""
-    return (
-        f"Varying {listed(idle)} does nothing to this chance of extinction, which leaves out the "
-        "dated changes. To follow them, give --with-changes (with_changes=True in Python)."
-    )
-
-
-def _take_off_warnings(engines: Sequence[str]) -> list[Caveat]:
-    return [
-        Caveat(
-            "stops-at-take-off",
-            f"A run of `{engine}` stops once it has taken off, though a later change might have "
-            "ended it, so its chance can be well below that of `branching`. Raise "
-            "extinction.outbreak and extinction.until to follow runs further.",
-            engine,
-        )
-        for engine in engines
-        if SOLVERS[engine].is_random
-    ]
-
-
 def findings_from(account: Account) -> Findings:
     found = Findings()
     found.notes += [account.line, *account.notes]
@@ -251,58 +194,48 @@ def caveats_for(
     engines: Sequence[str],
     varied: Iterable[str] = (),
     *,
-    follows_changes: bool = True,
-    with_changes: bool = False,
     since: float | None = None,
     gives_r0: bool = True,
+    r0_by_engine: bool = False,
 ) -> Findings:
-    """`varied` names what the study sets. One that reads only time 0 does not follow changes.
+    """`varied` names what the study sets.
 
-    `with_changes` means that even its chance of extinction follows them. Without `gives_r0` there
-    is nothing on R0, the equilibria or the chance of extinction.
+    Without `gives_r0` there is nothing on R0, the equilibria or the chance of extinction. With
+    `r0_by_engine`, each engine has its own R0 or none, and not that of random mixing.
     """
     found = Findings()
     varied = list(varied)
     found.warnings += unused_warnings(scenario, varied) + _year_without_calendar(scenario)
     for account in accounts_of(scenario):
         found.add(findings_from(account))
-    if with_changes:
-        found.warnings += _take_off_warnings(engines)
-    if follows_changes or with_changes:
-        found.warnings += _overridden(scenario, varied, since)
+    found.warnings += _overridden(scenario, varied, since)
     solvers = [SOLVERS[engine] for engine in engines]
-    found.add(_left_out(scenario, solvers, gives_r0))
+    found.add(_left_out(scenario, solvers, gives_r0 and not r0_by_engine))
     uses_stages = gives_r0 or any(solver.follows is WELL_MIXED for solver in solvers)
     if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
         found.add(_about_stages(scenario, varied))
     found.warnings += balance_warnings(scenario, scenario.compiled)
     for solver in solvers:
         found.add(solver.caveats(scenario))
-    if (later := scenario.compiled.periods[1:]) and not with_changes:
+    if later := scenario.compiled.periods[1:]:
         dates = ", ".join(
             f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]
         )
         more = ", ..." if len(later) > _DATES_SHOWN else ""
         found.note(
             "values-of-time-0",
-            "R0, the equilibria and the chance of extinction use the parameters of time 0. "
-            f"Trajectories and extinction by time follow the dated changes (year {dates}{more}).",
+            "R0, θ and the equilibria use the parameters of time 0. Trajectories and the chance of "
+            f"dying out follow the dated changes (year {dates}{more}).",
             "r0",
         )
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         found.notes.append(_rates_of_time(scenario.compiled.table))
-    if scenario.compiled.table.moves and not with_changes:
+    if scenario.compiled.table.moves:
         found.note(
             "moves-left-out",
-            "R0, the equilibria and the chance of extinction leave out the moves on a date. "
-            "Trajectories and extinction by time follow them.",
+            "θ, the equilibria and the R0 of time 0 leave out the moves on a date. Trajectories "
+            "and the chance of dying out follow them.",
             "r0",
-        )
-    if scenario.calendar.burn_in and not follows_changes:
-        found.note(
-            "unused-burn-in",
-            "run.burn_in plays no part here, since cases come into a steady state.",
-            "run.burn_in",
         )
     found.notes += [
         Caveat(
@@ -323,8 +256,8 @@ def caveats_for(
             "r0",
         )
     if not gives_r0:
-        found.notes = [caveat for caveat in found.notes if getattr(caveat, "about", "") != "r0"]
-        found.warnings = [one for one in found.warnings if getattr(one, "about", "") != "r0"]
+        found.notes = [caveat for caveat in found.notes if caveat.about != "r0"]
+        found.warnings = [caveat for caveat in found.warnings if caveat.about != "r0"]
     return found
 
 
@@ -344,7 +277,7 @@ def rounding_note(scenario: Scenario) -> list[Caveat]:
     ]
 
 
-def unused_draws(scenario: Scenario) -> list[str]:
+def unused_draws(scenario: Scenario) -> list[Caveat]:
     """A note, for a study that was not asked for samples."""
     if not scenario.draws:
         return []

@@ -9,8 +9,7 @@ from ...models.errors import InputError
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 from ...scenarios.study_keys import Distribution
-from .engines.agents import AGENTS
-from .engines.interface import CONTACTS, Need, Solver
+from .engines.interface import Need, Solver
 from .engines.registry import SOLVERS
 
 _NO_ROUND_NUMBER = np.array([0.618034])  # a quantile
@@ -81,31 +80,3 @@ def choose_engine(
     if not others and engine in able:
         return SOLVERS[engine]
     return following(need | (unless_named or need), scenario, *variants)[0]
-
-
-def on_one_engine(
-    scenario: ScenarioLike,
-    engines: Sequence[str] | None,
-    runs: int | None,
-    seed: int | None,
-    *,
-    is_able: Callable[[Solver], bool],
-    usual: Solver,
-    may_leave_out_contacts: bool = False,
-) -> tuple[Scenario, Solver]:
-    """For a study that uses one solver. Unless told, it takes the one that leaves nothing out.
-
-    That is `usual` if it represents every arm, and otherwise `agents`.
-    """
-    scenario = load(scenario)
-    if engines is None and len(scenario.settings.engines) > 1:
-        missing = set(usual.leaves_out(scenario, *map(scenario.in_arm, scenario.arms)))
-        if may_leave_out_contacts:
-            missing.discard(CONTACTS)
-        engines = [AGENTS.name if missing else usual.name]
-    scenario = resolved(scenario, engines, runs, seed)
-    able = [name for name, solver in SOLVERS.items() if is_able(solver)]
-    engine, *others = scenario.run.engines
-    if others or engine not in able:
-        raise InputError(f"this study takes one of {', '.join(able)}", "engines")
-    return scenario, SOLVERS[engine]

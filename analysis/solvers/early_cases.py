@@ -7,7 +7,8 @@ infect most, and would never show the longest infections.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from weakref import WeakKeyDictionary
+from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -16,9 +17,8 @@ from ...abm.ensemble import Ensemble
 from ...abm.kernel.indexed_sets import NONE
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff
-from ..execution.job import Piece
+from ..execution.job import Job, Piece
 from ..stats.renewal import Cohort
-from .engines.registry import SOLVERS
 
 # With more than these, an interval would be narrower than the biases that remain.
 MOST_RUNS = 10_000
@@ -28,10 +28,6 @@ _LEAST_BLOCKS = 12  # however many cases each has
 _LEAST_OF_A_TYPE = 30
 _TRAITS = ("compartment", "kind", "stratum")
 _TRAIT_BITS = 20
-_PREFIX = "early "  # begins these keys of a piece
-_NEVER = 10**11  # people infected at once
-# Kept between batches, since an ensemble holds its arrays.
-_FOLLOW_UPS: WeakKeyDictionary[Ensemble, Ensemble] = WeakKeyDictionary()
 
 
 def _traits(cases: Array) -> Array:
@@ -44,13 +40,11 @@ def _traits(cases: Array) -> Array:
 
 def _follow_up(ensemble: Ensemble) -> Ensemble:
     """The same introductions at the values of time 0, until their early cases have all ended."""
-    if ensemble not in _FOLLOW_UPS:
-        first, *later = ensemble.spec.periods
-        periods = [first, *(replace(period, start=math.inf) for period in later)]
-        periods = [replace(period, table=replace(period.table, moves=())) for period in periods]
-        spec = replace(ensemble.spec, periods=periods, outbreak=TakeOff(_NEVER, CASES_PER_RUN))
-        _FOLLOW_UPS[ensemble] = replace(ensemble, spec=spec, early_only=True, _idle=[])
-    return _FOLLOW_UPS[ensemble]
+    first, *later = ensemble.spec.periods
+    periods = [first, *(replace(period, start=math.inf) for period in later)]
+    periods = [replace(period, table=replace(period.table, moves=())) for period in periods]
+    spec = replace(ensemble.spec, periods=periods, outbreak=TakeOff(infections=CASES_PER_RUN))
+    return replace(ensemble, spec=spec, early_only=True, _idle=[])
 
 
 def _weights(ensemble: Ensemble, cases: Array, first_case: Array) -> Array:
@@ -64,11 +58,8 @@ def _weights(ensemble: Ensemble, cases: Array, first_case: Array) -> Array:
     return np.where(cases["kind"] == NONE, cases["depletion"], 1 / (1 - by_others))
 
 
-def traced_batch(ensemble: Ensemble, first: int, count: int) -> tuple[Array, Piece]:
-    """How each run ended, and what `EarlyCases` needs of them."""
-    if not SOLVERS[ensemble.engine].has_individuals or ensemble.has_own_rules or first >= MOST_RUNS:
-        return ensemble.run(first, count)[0], {}
-    endings, cases = _follow_up(ensemble).trace(first, count)
+def _traced_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
+    endings, cases = ensemble.trace(first, count)
     traced = endings["traced"]
     run = np.repeat(np.arange(count), traced)
     first_case = (np.cumsum(traced) - traced)[run]
@@ -80,7 +71,7 @@ def traced_batch(ensemble: Ensemble, first: int, count: int) -> tuple[Array, Pie
     order = np.argsort(parents, kind="stable")
     order = order[followed[parents[order]]]
     children, parents, traits = children[order], parents[order], _traits(cases)
-    found = {
+    return {
         "run": first + run[followed],
         "block": first + (run - run % ensemble.block)[followed],
         "is_index": cases["infector"][followed] == INTRODUCED,
@@ -93,7 +84,6 @@ def traced_batch(ensemble: Ensemble, first: int, count: int) -> tuple[Array, Pie
         "weight": weight[children],
         "unexplained": np.array([np.sum(cases["infector"] == NONE)]),
     }
-    return ensemble.run(first, count)[0], {_PREFIX + name: values for name, values in found.items()}
 
 
 def _types(followed: Array, children: Array, most: int) -> tuple[Array, Array]:
@@ -120,22 +110,30 @@ def _types(followed: Array, children: Array, most: int) -> tuple[Array, Array]:
 class EarlyCases:
     """Gathers batches in order, until it has enough."""
 
-    _pieces: list[Piece] = field(default_factory=list)
-    _blocks: set[int] = field(default_factory=set)
+    pieces: list[Piece] = field(default_factory=list)
+    blocks: set[int] = field(default_factory=set)
     later_cases: int = 0  # those followed, other than index cases
 
-    def add(self, piece: Piece) -> None:
-        own = {key.removeprefix(_PREFIX): piece[key] for key in piece if key.startswith(_PREFIX)}
-        if own and (self.later_cases < MOST_CASES or len(self._blocks) < _LEAST_BLOCKS):
-            self._pieces.append(own)
-            self._blocks.update(own["block"].tolist())
-            self.later_cases += int(np.sum(~own["is_index"]))
+    @classmethod
+    def traced(cls, job: Job, ensemble: Ensemble, batches: Sequence[tuple[int, int]]) -> Self:
+        """From these batches of the ensemble's runs, made again to follow their early cases."""
+        early, follow_up = cls(), _follow_up(ensemble)
+        tasks = [
+            partial(_traced_batch, follow_up, *part) for part in batches if part[0] < MOST_RUNS
+        ]
+        for piece in job.map(f"{ensemble.engine}: early cases", tasks, len(tasks)):
+            early.pieces.append(piece)
+            early.blocks.update(piece["block"].tolist())
+            early.later_cases += int(np.sum(~piece["is_index"]))
+            if early.later_cases >= MOST_CASES and len(early.blocks) >= _LEAST_BLOCKS:
+                break
+        return early
 
     def __bool__(self) -> bool:
-        return bool(self._pieces)
+        return bool(self.pieces)
 
     def _all(self, name: str) -> Array:
-        return np.concatenate([piece[name] for piece in self._pieces])
+        return np.concatenate([piece[name] for piece in self.pieces])
 
     @property
     def unexplained(self) -> int:

@@ -1,52 +1,70 @@
 """A scenario's introduced cases while infection is still rare, as theory describes them."""
 
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...branching.in_time.course import Course, Prospects, Threshold, Undecided
+from ...branching.in_time.course import Course, Threshold
 from ...branching.master.master_equation import MasterEquation
 from ...branching.multitype import for_cases, survival_by_type
-from ...branching.pairs import PairBranching, partnership_branching
+from ...branching.pairs import CoupleProcess
 from ...branching.shaped import Shaped
-from ...branching.timing import course_of
+from ...branching.timing import course_of, dying_out, lasting, lasting_until, stays_at_rest
+from ...models.compiled import Period, in_stages
 from ...models.errors import Unsupported
-from ...models.linear import leading_eigenvalue, leading_mix
-from ...models.table import Array, Table
-from ...models.theory.formulas.long_term import has_trend, held_at
+from ...models.linear import leading_eigenvalue
+from ...models.table import Array
+from ...models.theory.epidemic_size import concentration, epidemic_size, exhausting_infections
 from ...models.theory.index_cases import targets_of
 from ...models.theory.infection_paths import without_importation
-from ...models.theory.next_generation import invasion, linearised
+from ...models.theory.next_generation import invasion
 from ...models.theory.stages.staging import Stages
-from ...models.theory.without_infection import free_at_time_0
 from ...scenarios.scenario import Scenario
 
-_DATES_LOOKED_AT = 101
+
+def _concentration(scenario: Scenario) -> float:
+    """For the differences in activity that only agents have."""
+    agents = scenario.compiled.agents
+    if agents.network is None:
+        return concentration(agents.levels.level, agents.levels.share)
+    pairs = np.unique(np.sort(agents.network.ends), axis=0)
+    partners = np.bincount(pairs.ravel(), minlength=len(agents.network.labels))
+    return concentration(partners.astype(float), np.full(len(partners), 1 / len(partners)))
 
 
 class EarlySpread:
     """What several solvers and reports read, each part worked out once.
 
-    With `at`, a batch of tables and starts, `r0` and `survival` have a leading axis for the batch.
-    Where rates depend on time there can be no batch. `state` and `process` are then those of time
-    0, and `r0` and `growth_rate` are those of the long run, or of time 0 if the rates never settle.
+    With `at`, a batch of periods and of the states that the cases arrive in, `r0` and the chances
+    have a leading axis for the batch. They must then stay `at_rest`. Where rates depend on
+    time, `state` and `process` are those of time 0, and `r0` and `growth_rate` are those of the
+    long run, or of time 0 if the rates never settle.
 
     Where durations are not exponential there can be no batch either. `table`, `state`, `cases` and
     `process` are then over hidden `stages`, and `people` is by the declared compartments.
     """
 
-    def __init__(self, scenario: Scenario, at: tuple[Table, Array] | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, at: tuple[Sequence[Period], Array] | None = None
+    ) -> None:
         self.scenario = scenario
-        if at and at[0].timers:
-            raise Unsupported("shaped durations are followed at one setting at a time")
-        self.stages = Stages([at[0]]) if at else scenario.invaded.stages
+        declared = at[0] if at else scenario.invaded.periods
+        self.stages = (
+            Stages([period.table for period in declared]) if at else scenario.invaded.stages
+        )
+        self.periods = [
+            replace(period, table=without_importation(period.table))
+            for period in in_stages(declared, self.stages)
+        ]
         self.table = self.stages.table
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.follows_time = scenario.compiled.has_rates and self.table.uses_time
-        if at and self.table.uses_time:
-            raise Unsupported("rates of time are followed at one setting at a time")
-        self.state = free_at_time_0(*at) if at else scenario.stages_before_introduction
+        self.state = at[1] if at else scenario.stages_before_introduction
         self.people = self.stages.summed(self.state)
         self.cases = self.stages.introduced(scenario.extinction.introduce, self.state)
         self.process = invasion(self.table, self.state)
@@ -54,14 +72,14 @@ class EarlySpread:
         self.first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
         self.involved = self.process.descendants(self.first)
         if self.follows_time:
-            self.involved = self.course.descendants(self.involved, self.dates[-1])
+            self.involved = self.course.descendants(self.involved, scenario.settings.horizon)
 
     @cached_property
     def shaped(self) -> Shaped | None:
         """The theory of the durations that stages only approximate, if it can follow any."""
         if not self.stages.inexact:
             return None
-        return Shaped.of(self.scenario.invaded, self.scenario.extinction.introduce)
+        return Shaped.for_introduction(self.scenario, self.scenario.extinction.introduce)
 
     @cached_property
     def course(self) -> Course:
@@ -71,13 +89,27 @@ class EarlySpread:
     @cached_property
     def changing_course(self) -> Course:
         """With the dated changes and moves."""
-        return course_of(self.scenario.invaded)
+        return course_of(self.scenario)
+
+    @cached_property
+    def at_rest(self) -> bool:
+        """Whether the population without infection stays as it is, through any dated changes."""
+        return stays_at_rest(self.periods, self.state)
 
     @property
-    def r0_with_changes(self) -> float:
-        """That of the long run, after the dated changes and under any moves that never end."""
-        threshold = self.changing_course.threshold(self.first)
-        return threshold.r0 if threshold else np.nan
+    def is_steady(self) -> bool:
+        """Whether a case meets the same rates and people, whenever it arises up to the horizon."""
+        return self.starts_steady and not self.scenario.meets_changes
+
+    @cached_property
+    def starts_steady(self) -> bool:
+        """The same, up to the first dated change or move."""
+        first = self.periods[0]
+        return stays_at_rest([replace(first, table=replace(first.table, moves=()))], self.state)
+
+    @property
+    def has_endless_moves(self) -> bool:
+        return any(move.last == math.inf for move in self.table.moves)
 
     @cached_property
     def long_run(self) -> Threshold | None:
@@ -92,6 +124,16 @@ class EarlySpread:
             return self.shaped.r0
         return self.long_run.r0 if self.long_run else self.process.r0(self.involved)
 
+    @property
+    def r0_with_pulses(self) -> Array | float:
+        """Moves that repeat for ever count towards it, as seasons do. NaN if it has no value."""
+        if not (self.has_endless_moves and self.scenario.compiled.has_rates):
+            return self.r0
+        with suppress(Unsupported):
+            if threshold := self.changing_course.threshold(self.first):
+                return threshold.r0
+        return np.nan
+
     @cached_property
     def growth_rate(self) -> float:
         """The yearly exponential growth of the cases that the introduced ones lead to."""
@@ -105,42 +147,45 @@ class EarlySpread:
         return float(leading_eigenvalue(growth))
 
     @cached_property
-    def dates(self) -> Array:
-        """Dates of arrival that show what difference the date makes: a cycle, or to the horizon."""
-        cycle = self.course.cycle
-        is_periodic = cycle and cycle.period and not has_trend(self.table)
-        last = cycle.period if cycle and is_periodic else self.scenario.settings.horizon
-        return np.linspace(0, last, _DATES_LOOKED_AT)
+    def epidemic(self) -> int | None:
+        """The new infections from which an outbreak is an epidemic, if it can be one."""
+        horizon = self.scenario.settings.horizon
+        # Transmission may be switched on only later.
+        each = (
+            exhausting_infections(table, self.state, self.first, horizon)
+            for table in self.stages.tables
+        )
+        exhausting = next((infections for infections in each if infections is not None), math.inf)
+        return epidemic_size(exhausting * _concentration(self.scenario))
 
     @cached_property
-    def _prospects(self) -> tuple[Prospects, list[str]]:
-        return self.prospects_in(self.course, self.dates[-1])
-
-    def prospects_in(self, course: Course, latest: float) -> tuple[Prospects, list[str]]:
-        """For arrivals up to `latest`, with a warning if they reach only to the horizon."""
-        try:
-            return course.for_ever(latest), []
-        except Undecided as error:
-            horizon = self.scenario.settings.horizon
-            warning = f"`branching` gives the chance of being gone by year {horizon:g}: {error}."
-            return course.by(horizon).at, [warning]
+    def _theta_by_stages(self) -> Array:
+        if self.follows_time:
+            return self.for_cases(1 - self.course.for_ever()(0.0)[0])
+        return self.for_cases(1 - survival_by_type(self.process))
 
     @property
-    def prospects(self) -> Prospects:
-        """Lasting for ever, by date of arrival; or if there are `warnings`, until the horizon."""
-        return self._prospects[0]
+    def theta(self) -> Array | float:
+        """The chance of ever dying out, if the parameters and the population of time 0 held.
 
-    def warnings(self) -> list[str]:
-        return self._prospects[1] if self.follows_time else []
+        Rates of time go on changing. If they leave it open, this raises `Undecided`.
+        """
+        return self.shaped.extinction if self.shaped else self._theta_by_stages
+
+    def gone_by(self, times: Array) -> Array:
+        """By time: the chance that the infection is gone, in an infinite population."""
+        if self.starts_steady and times.max() < self.scenario.first_change:
+            return self.for_cases(1 - lasting(self.process, times))
+        return dying_out(self.table, self.cases, *self.changing_course.through(times, 0.0))
 
     @cached_property
-    def survival(self) -> Array:
-        return self.prospects(0.0)[0] if self.follows_time else survival_by_type(self.process)
-
-    @property
     def extinction(self) -> Array | float:
-        """The chance that the introduced cases die out."""
-        return self.shaped.extinction if self.shaped else self.for_cases(1 - self.survival)
+        """`gone_by` the horizon. Stages need give only the part of θ that comes after it."""
+        horizon = self.scenario.settings.horizon
+        gone = self.for_cases(1 - lasting_until(self.periods, self.state, horizon))
+        if self.shaped and self.is_steady:
+            return gone * self.shaped.extinction / self._theta_by_stages if gone else 0.0
+        return gone
 
     def for_cases(self, by_type: Array) -> Array:
         return for_cases(self.table, self.state, self.cases, by_type)
@@ -150,31 +195,5 @@ class EarlySpread:
         return MasterEquation(self.scenario, self.scenario.extinction.introduce)
 
     @cached_property
-    def pairs(self) -> PairBranching:
-        return partnership_branching(self.scenario, self.scenario.extinction.introduce)
-
-    @cached_property
-    def typical_table(self) -> Table:
-        """With any rates of time held on the date whose own R0 is nearest to `r0`."""
-        if not self.follows_time:
-            return self.table
-        table = without_importation(self.table)
-        own = [linearised(table, self.state, date).r0(self.involved) for date in self.dates]
-        gaps = np.abs(np.arctan(own) - np.arctan(self.r0))  # either may be infinite
-        return held_at(self.table, self.dates[gaps.argmin()])
-
-    @cached_property
-    def extinction_per_case(self) -> float:
-        """The extinction probability per case, for the mix of cases in a growing outbreak.
-
-        Where rates depend on time, it is that on the date when dying out is likeliest.
-        """
-        if not self.involved.any():
-            return 1.0
-        process = self.process
-        survival = self.survival[None]
-        if self.follows_time:
-            process = invasion(self.typical_table, self.state)
-            survival = np.array([self.prospects(date)[0] for date in self.dates])
-        mix = leading_mix(process.growth_matrix()[np.ix_(self.involved, self.involved)])
-        return float(np.prod((1 - survival[:, self.involved]) ** mix, axis=-1).max())
+    def couples(self) -> CoupleProcess:
+        return CoupleProcess(self.scenario, self.scenario.extinction.introduce)

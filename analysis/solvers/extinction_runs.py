@@ -2,34 +2,66 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
+from enum import StrEnum
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...abm.ensemble import Ensemble
-from ...abm.events.status import DIED_OUT, RESIDENT_LOST, TOOK_OFF
+from ...abm.events.status import DIED_OUT, RESIDENT_LOST, RUNNING
 from ...abm.run_spec import introduction_spec, with_settling
-from ...models.errors import Unsupported
-from ...models.model import Model
+from ...models.errors import Caveat, Unsupported
 from ...models.table import Array
-from ...models.theory.index_cases import TakeOff, large_share
+from ...models.theory.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Piece, batches
 from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
+from .early_spread import EarlySpread
+from .early_stopping import stopping_rule
+from .engines.ode import ODE
 from .engines.registry import SOLVERS
 from .engines.settled_resident import Settled
 
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
-_SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own rounding of dates
+_USUAL_LEVEL = 200  # at which runs stop, for each case introduced; only for a forecast
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
 _TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
+
+
+class Outcome(StrEnum):
+    """What an introduction has come to by the horizon."""
+
+    DIED_OUT = "died out"
+    ENDED = "ended after an epidemic"
+    LASTED = "lasted"
+    # It was stopped at `extinction.outbreak`, or in an epidemic too large to follow to its end.
+    TOOK_OFF = "took off"
+    UNDECIDED = "undecided"  # it neither ended nor reached `extinction.outbreak`
+    VOID = "had no resident to invade"
+
+
+def outcomes(ensemble: Ensemble, endings: Array) -> Array:
+    """The `Outcome` of each run."""
+    scenario, rule = cast("Scenario", ensemble.spec.model), ensemble.spec.outbreak
+    assert rule is not None
+    status, infections = endings["status"], endings["cases"]
+    when = {Outcome.VOID: status == RESIDENT_LOST}
+    if scenario.extinction.outbreak:
+        when |= {Outcome.DIED_OUT: status == DIED_OUT, Outcome.UNDECIDED: status == RUNNING}
+    else:
+        when |= {
+            Outcome.DIED_OUT: (status == DIED_OUT) & (infections < (rule.epidemic or math.inf)),
+            Outcome.ENDED: status == DIED_OUT,
+            Outcome.LASTED: infections < (rule.infections or math.inf),
+        }
+    return np.select(list(when.values()), list(map(str, when)), str(Outcome.TOOK_OFF))
 
 
 def _is_in_contacts(scenario: Scenario, engine: str) -> bool:
@@ -50,9 +82,10 @@ class Tally:
 
     runs: int  # in which cases were introduced
     died_out: int
-    took_off: int
-    large: int  # those that died out only after infecting a large share of the population
-    met_a_change: int  # those still undecided at the first dated change or move
+    ended: int  # after an epidemic
+    lasted: int
+    undecided: int
+    large: int  # those that died out below `extinction.outbreak`, but only after an epidemic
     by_time: Array  # at or before each of the ensemble's times
     by_size: Array
     # A block is n runs that shared a start, of which d died out.
@@ -76,8 +109,8 @@ class Tally:
         return cls(**sums)
 
     @property
-    def undecided(self) -> int:
-        return self.runs - self.died_out - self.took_off
+    def took_off(self) -> int:
+        return self.runs - self.died_out - self.undecided
 
     @property
     def design_effect(self) -> float:
@@ -93,17 +126,19 @@ class Tally:
     def interval(self, count: Any) -> tuple[Any, Any]:
         return wilson(count / self.design_effect, self.runs / self.design_effect)
 
-    def shares(self, counts: Array) -> dict[str, Array]:
-        low, high = self.interval(counts)
-        return {"probability": counts / self.runs, "low": low, "high": high}
+    def shares(self, counts: Array, is_known: Array) -> dict[str, Array]:
+        shares = counts / self.runs
+        low, high = (np.where(is_known, shares, end) for end in self.interval(counts))
+        return {"probability": shares, "low": low, "high": high}
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, Any]:
         """Undecided runs could go either way, so the interval is widened to allow for both."""
         estimate = low = high = math.nan
         if self.runs:
             estimate = self.died_out / self.runs
             low = self.interval(self.died_out)[0]
             high = self.interval(self.died_out + self.undecided)[1]
+        all_followed = self.died_out + self.ended + self.lasted == self.runs
         found = {
             "estimate": estimate,
             "low": low,
@@ -112,6 +147,8 @@ class Tally:
             "undecided": self.undecided,
             "died_out": self.died_out,
             "took_off": self.took_off,
+            "ended_after_epidemic": self.ended if all_followed else None,
+            "lasted": self.lasted if all_followed else None,
         }
         if self.settled.any():
             found |= Settled(*self.settled).summary() | {"resident_lost": self.resident_lost}
@@ -121,86 +158,61 @@ class Tally:
         low, high = self.interval(self.died_out)
         return self.undecided / self.runs > _SLIGHT_WIDENING * (high - low)
 
-    def warnings(self, engine: str, level: int, scenario: Scenario) -> list[str]:
+    def warnings(self, engine: str, scenario: Scenario) -> list[Caveat]:
         found = Settled(*self.settled).warnings(engine, self.resident_lost)
-        horizon = scenario.settings.horizon
+        level, key = scenario.extinction.outbreak, "extinction.outbreak"
+        if not level:
+            return found
         if self.undecided and self._undecided_matter():
-            found.append(
+            text = (
                 f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
-                f"taken off after {horizon:g} years. The estimate counts only those that "
-                "died out, and the interval allows for the rest; raise extinction.until to settle "
-                "them."
+                f"taken off after {scenario.settings.horizon:g} years. The estimate counts only "
+                "those that died out, and the interval allows for the rest; raise extinction.until "
+                "to settle them."
             )
-        if scenario.extinction.outbreak and self.large > _FEW * self.runs:
-            found.append(
+            found.append(Caveat("undecided-runs", text, engine))
+        if self.large > _FEW * self.runs:
+            text = (
                 f"{self.large:,} of the {self.died_out:,} `{engine}` runs that 'died out' had "
-                f"first infected a large share of the population, though never {level:,} at once. "
-                "Lower extinction.outbreak, or leave it out."
+                f"first caused an epidemic, though never {level:,} cases at once. Lower {key}, or "
+                "leave it out."
             )
-        in_contacts = _is_in_contacts(scenario, engine)
-        # Theory chose the level for random mixing, so the runs' own chance is held against it.
+            found.append(Caveat("outbreak-too-high", text, key))
         lines = level / max(scenario.extinction.cases, 1)
-        if in_contacts and self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY:
-            found.append(
+        is_likely = self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY
+        if is_likely and _is_in_contacts(scenario, engine):
+            text = (
                 f"Few `{engine}` runs took off, so reaching {level:,} infected may not mean that "
-                "the infection lasts; try a higher extinction.outbreak."
+                f"the infection lasts. Leave out {key}."
             )
+            found.append(Caveat("outbreak-too-low", text, key))
         return found
 
 
 def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
-    endings, _ = ensemble.run(first, count)
-    return tally_endings(ensemble, endings)
-
-
-def tally_endings(ensemble: Ensemble, endings: Array) -> Piece:
     """Of consecutive runs, from the start of a block."""
-    count = len(endings)
-    dead = endings[endings["status"] == DIED_OUT]
+    endings, _ = ensemble.run(first, count)
+    outcome, rule = outcomes(ensemble, endings), ensemble.spec.outbreak
+    assert rule is not None
+    is_dead, introduced = outcome == Outcome.DIED_OUT, outcome != Outcome.VOID
+    dead = endings[is_dead]
     sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
-    start = ensemble.spec.start
-    large = large_share(ensemble.spec.periods[0].table, start) * start.sum()
-    block = np.arange(count) // ensemble.block
-    introduced = endings["status"] != RESIDENT_LOST
-    d, n = np.bincount(block, endings["status"] == DIED_OUT), np.bincount(block, introduced)
+    block = np.arange(len(endings)) // ensemble.block
+    d, n = np.bincount(block, is_dead), np.bincount(block, introduced)
     found = {
         "blocks": [np.count_nonzero(n), d @ d, d @ n, n @ n],
         "runs": introduced.sum(),
-        "resident_lost": count - introduced.sum(),
+        "resident_lost": np.sum(~introduced),
         "settled": Settled.of(endings[:: ensemble.block]),
         "died_out": len(dead),
-        "took_off": np.sum(endings["status"] == TOOK_OFF),
-        "large": np.sum(dead["cases"] >= (large or np.inf)),
-        "met_a_change": np.sum(reaches_a_change(ensemble.spec.model, endings["time"])),
+        "ended": np.sum(outcome == Outcome.ENDED),
+        "lasted": np.sum(outcome == Outcome.LASTED),
+        "undecided": np.sum(outcome == Outcome.UNDECIDED),
+        "large": np.sum(dead["cases"] >= (rule.epidemic or np.inf)),
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
     return {name: np.asarray(value) for name, value in found.items()}
-
-
-def reaches_a_change(model: Model, time: Any) -> Any:
-    """Whether a run that ends at this time, or at each of these, may be altered by a change."""
-    return time * _SAME_DATE >= first_change(model)
-
-
-def first_change(model: Model) -> float:
-    """The date of the first move, or change after time 0; infinite if there is none."""
-    changes = [period.start for period in model.compiled.periods[1:2]]
-    return min([*changes, *(move.first for move in model.compiled.table.moves)], default=math.inf)
-
-
-def introductions(
-    scenario: Scenario,
-    engine: str,
-    take_off: TakeOff,
-    times: Iterable[float] = (),
-    with_changes: bool = False,
-) -> Ensemble:
-    spec = introduction_spec(scenario, scenario.extinction.introduce, take_off, with_changes)
-    if _lets_resident_settle(scenario, engine):
-        spec = with_settling(spec, scenario.settings.settling)
-    reported = np.array([*times, scenario.settings.horizon])
-    return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
 
 
 def _runs_for(precision: float) -> float:
@@ -208,12 +220,52 @@ def _runs_for(precision: float) -> float:
     return (Z95 / 2 / precision) ** 2
 
 
-def introduction_work(scenario: Scenario, engine: str, take_off: TakeOff) -> Work:
-    """For `Job.plan`. With a wanted precision, it allows for a chance of one half."""
+def _most_runs(scenario: Scenario) -> int:
     runs, precision = scenario.settings.introductions, scenario.settings.precision
-    if precision:
-        runs = max(runs, math.ceil(_runs_for(precision)))
-    return Work(introductions(scenario, engine, take_off), runs)
+    return max(runs, math.ceil(_runs_for(precision))) if precision else runs
+
+
+def _ensemble(scenario: Scenario, engine: str, rule: TakeOff, times: Iterable[float]) -> Ensemble:
+    spec = introduction_spec(scenario, scenario.extinction.introduce, rule)
+    if _lets_resident_settle(scenario, engine):
+        spec = with_settling(spec, scenario.settings.settling)
+    reported = np.array([*times, scenario.settings.horizon])
+    return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
+
+
+def find_stopping(scenario: Scenario, engine: str) -> Piece:
+    """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
+    spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
+    if not rule.infected:
+        is_well_mixed = not SOLVERS[engine].has_individuals or ODE.follows_all(scenario)
+        to_the_end = _ensemble(scenario, engine, rule, ())
+        rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
+    limits = astuple(replace(rule, epidemic=spread.epidemic))
+    return {"limits": np.array([limit or 0 for limit in limits])}
+
+
+def introductions(
+    scenario: Scenario, engine: str, times: Iterable[float] = (), stopping: Piece | None = None
+) -> Ensemble:
+    """`stopping` is from `find_stopping`, if a task has done that already."""
+    limits = (stopping or find_stopping(scenario, engine))["limits"].tolist()
+    return _ensemble(scenario, engine, TakeOff(*(limit or None for limit in limits)), times)
+
+
+def introductions_in(
+    job: Job, scenario: Scenario, engine: str, times: Iterable[float] = ()
+) -> Ensemble:
+    """With the loop compiled, and any pilot runs made where the job makes its runs."""
+    job.prepare(introduction_work(scenario, engine).ensemble)
+    (stopping,) = job.in_order([partial(find_stopping, scenario, engine)])
+    return introductions(scenario, engine, times, stopping)
+
+
+def introduction_work(scenario: Scenario, engine: str) -> Work:
+    """For `Job.plan`, which comes before any pilot run."""
+    level = scenario.extinction.outbreak or _USUAL_LEVEL * max(scenario.extinction.cases, 1)
+    ensemble = _ensemble(scenario, engine, TakeOff(level), ())
+    return Work(ensemble, _most_runs(scenario))
 
 
 def _runs_together(ensemble: "Ensemble", runs: int) -> int:
@@ -235,14 +287,6 @@ def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[in
     # Twice as many, since runs that share a start count for less than independent ones.
     more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0
     yield from ((runs + first, count) for first, count in batches(max(more, 0), weight, at_once))
-
-
-def introduce_repeatedly(scenario: Scenario, ensemble: Ensemble, job: Job) -> Tally:
-    job.prepare(ensemble)
-    parts = list(planned_batches(scenario, ensemble))
-    tasks = (partial(tally_batch, ensemble, first, count) for first, count in parts)
-    pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
-    return tally_until_precise(scenario, ensemble.engine, pieces)
 
 
 def tally_until_precise(scenario: Scenario, engine: str, pieces: Iterable[Piece]) -> Tally:

@@ -1,24 +1,54 @@
 """The question that `[extinction]` asks, and its answer by any solver that needs no runs."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from ...models.errors import Caveat, Unsupported
 from ...models.noise.deviations import SAFE_DEVIATIONS
 from ...models.noise.resident import least_safe_level
-from ...models.table import Array, Table
-from ...models.theory.index_cases import TakeOff
+from ...models.table import Array
 from ...models.theory.resident import resident_of
 from ...scenarios.scenario import Scenario
-from ..results.formatting import number
+from ..results.formatting import number, percent
 from .early_spread import EarlySpread
-from .engines.registry import SOLVERS, solvers_of
-from .outbreak_level import Defaults, OutbreakLevel
+from .engines.interface import Solver
+from .engines.registry import solvers_of
+
+NOTICEABLE = 0.005  # a difference between two chances that is worth giving both
+_SAME_PEOPLE = 1e-3  # as a share of the population
+_TOO_LIKELY = 0.01  # the chance of dying out even from the outbreak level
 
 
-def _steady_state_warnings(scenario: Scenario) -> list[str]:
+def chance_by(solver: Solver, spread: EarlySpread) -> Array | float:
+    """The chance of extinction by a solver that is not random."""
+    if not solver.follows_contacts:
+        spread.scenario.compiled.require_well_mixed(follows_timers=True)
+    return solver.chance(spread)
+
+
+def from_initial(scenario: Scenario) -> Scenario | None:
+    """The same question of the people of [initial], if the scenario leaves the start open."""
+    question = scenario.extinction
+    if question.start or question.resident or scenario.arrives_in == "initial":
+        return None
+    other, steady = scenario.set({"extinction.start": "initial"}), scenario.before_introduction
+    # Agents who have settled have also had their lessons, and are between two rounds.
+    has_a_past = scenario.education or any(programme.every for programme in scenario.screening)
+    moved = np.abs(other.before_introduction - steady).sum()
+    return other if has_a_past or moved > _SAME_PEOPLE * steady.sum() else None
+
+
+def by_the_horizon(scenario: Scenario) -> str:
+    horizon, start = scenario.settings.horizon, scenario.run.start
+    return f"by {start + horizon:g}" if start else f"by year {horizon:g}"
+
+
+def _timers_of_the_uninfected(scenario: Scenario) -> list[Caveat]:
     """Agents draw what is left of each timer with no regard to the moves that compete with it."""
-    if not any(solver.has_individuals for solver in solvers_of(scenario)):
+    has_agents = any(solver.has_individuals for solver in solvers_of(scenario))
+    if not has_agents or scenario.arrives_in == "initial":
         return []
     if scenario.extinction.resident and not scenario.compiled.has_rates:
         return []  # there is no well-mixed theory, and `agents` lets that start settle
@@ -29,18 +59,19 @@ def _steady_state_warnings(scenario: Scenario) -> list[str]:
     moves &= table.changes_counts & (table.change.sum(axis=1) == 0)
     if not (moves.any() and (timed & ~table.from_infected).any()):
         return []
-    if scenario.invaded.stages.splits:
-        return [
-            "In `agents`, the timers of the uninfected start under way with no regard to their "
-            "other moves, so the numbers in their compartments may drift from the steady state."
-        ]
-    return [
+    text = (
         "The numbers in the uninfected compartments start at the steady state of exponential "
         "durations, which can differ from that of the durations given."
-    ]
+    )
+    if scenario.invaded.stages.splits:
+        text = (
+            "In `agents`, the timers of the uninfected start under way with no regard to their "
+            "other moves, so the numbers in their compartments may drift from the steady state."
+        )
+    return [Caveat("timers-not-steady", text, "agents")]
 
 
-def _few_residents(spread: EarlySpread) -> list[str]:
+def _few_residents(spread: EarlySpread) -> list[Caveat]:
     scenario = spread.scenario
     if not scenario.compiled.has_rates:
         return []
@@ -49,45 +80,36 @@ def _few_residents(spread: EarlySpread) -> list[str]:
         resident = spread.stages.each(resident_of(scenario.compiled.table, [name]))
         mean, sd = least_safe_level(period, resident, spread.state, scenario.settings.horizon)
         if mean <= SAFE_DEVIATIONS * sd:
-            return [
+            text = (
                 f"The resident ({name}) may itself die out in a run: it has as few as "
                 f"{number(mean, 3)} cases, give or take {number(sd, 2)} by chance. `branching` "
                 "holds it at its endemic level, so answers for this population can differ."
-            ]
+            )
+            return [Caveat("few-residents", text, name)]
     return []
 
 
-class Theory:
-    """With `at`, a batch of tables and starts, `r0` and a batched solver's chance are arrays.
+def _low_outbreak_level(spread: EarlySpread) -> list[Caveat]:
+    """A level that the scenario gives may be a poor sign that the infection lasts."""
+    question, people = spread.scenario.extinction, spread.state.sum()
+    level = question.outbreak
+    if not (level and spread.scenario.compiled.has_rates):
+        return []
+    if 0 < people < level:
+        text = f"The outbreak level of {level:,} is more than the {people:,.0f} people there are."
+        return [Caveat("outbreak-above-population", text, "extinction.outbreak")]
+    with suppress(Unsupported):
+        later = float(spread.extinction) ** (level / max(question.cases, 1))
+        if later > _TOO_LIKELY:
+            text = (
+                f"'Taking off' means little here: under random mixing, {level:,} cases at once "
+                f"would still die out {percent(later)} of the time. Leave out extinction.outbreak."
+            )
+            return [Caveat("outbreak-too-low", text, "extinction.outbreak")]
+    return []
 
-    `held` takes the place of the scenario's own defaults, for a study of many points.
-    """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        at: tuple[Table, Array] | None = None,
-        held: Defaults | None = None,
-    ) -> None:
-        self.scenario = scenario
-        self.spread = EarlySpread(scenario, at)
-        self.outbreak = OutbreakLevel(self.spread, held)
-
-    @property
-    def r0(self) -> Array | float:
-        return self.spread.r0
-
-    @property
-    def take_off(self) -> TakeOff:
-        return self.outbreak.take_off
-
-    def chance(self, engine: str) -> Array | float:
-        """The chance of extinction by a solver that is not random."""
-        solver = SOLVERS[engine]
-        if not solver.follows_contacts:
-            self.scenario.compiled.require_well_mixed(follows_timers=True)
-        return solver.chance(self.spread, self.outbreak)
-
-    def warnings(self) -> list[str]:
-        about_the_start = _steady_state_warnings(self.scenario) + _few_residents(self.spread)
-        return about_the_start + self.outbreak.warnings()
+def finite_warnings(spread: EarlySpread) -> list[Caveat]:
+    """For the solvers of a finite population."""
+    about_the_start = _timers_of_the_uninfected(spread.scenario) + _few_residents(spread)
+    return about_the_start + _low_outbreak_level(spread)

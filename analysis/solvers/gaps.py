@@ -18,8 +18,8 @@ _TOO_SMALL_TO_SEE = 0.0005  # figures are shown to a tenth of a point
 _ONE_TYPE = "the rule of thumb takes no account of who the first case is, or how infection runs"
 _COUPLES = "in a couple, contacts go to the same partner, who may be infected already"
 _FEW_TO_INFECT = (
-    "among {size} people the first cases use up some of those left to infect, and an outbreak of "
-    "a set size counts as having taken off"
+    "among {size} people the first cases use up some of those left to infect, and even an "
+    "outbreak that has grown can end"
 )
 _CHANCE = "among {size} people chance moves prevalence about, and can end the infection altogether"
 

@@ -18,13 +18,20 @@ from ..results.figures import sweeps as figures
 from ..results.formatting import counted, formatted, interval, percent
 from ..results.parts import Findings, Section
 from ..results.result import Result
-from ..solvers.caveats import WITH_CHANGES, caveats_for, findings_from, idle_sentence
+from ..solvers.caveats import caveats_for, findings_from
 from ..solvers.choice import resolved, with_rules
 from ..solvers.engines.registry import solvers_of
 from ..solvers.grids.grid import MOST_TEXTS_CHECKED, points_of
-from ..solvers.grids.held_levels import HeldLevels, held_level_sentence
 from ..solvers.grids.point_runs import work_at
-from ..solvers.grids.points import MEASURES, WHOLE_COLUMNS, apart_from, evaluate, warnings_in
+from ..solvers.grids.points import (
+    FROM_INITIAL,
+    MEASURES,
+    WHOLE_COLUMNS,
+    apart_from,
+    chance_sentence,
+    warnings_in,
+    with_both_starts,
+)
 from ..stats.intervals import NO_SPREAD
 
 if TYPE_CHECKING:
@@ -48,6 +55,8 @@ class Sweep(Result):
             if name in rows and rows[name].count():
                 shown[name.replace("_", " ")] = list(map(percent, rows[name]))
                 shown[heading] = list(map(interval, rows[f"{name}_low"], rows[f"{name}_high"]))
+        if FROM_INITIAL in rows:
+            shown["from [initial]"] = list(map(percent, rows[FROM_INITIAL]))
         if "leaves_out" in rows and rows.leaves_out.any():
             shown["leaves out"] = rows.leaves_out.tolist()
         return shown
@@ -55,12 +64,9 @@ class Sweep(Result):
     def sections(self) -> list[Section]:
         text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
         if "extinction" in self.table:
-            with_changes = self.summary.get("with_changes", False)
-            if not with_changes:
-                text = f"{idle_sentence(self.studied, self.summary['varied'])} {text}".lstrip()
-            text += held_level_sentence(self.studied, self.table.outbreak, with_changes)
+            text += f" {chance_sentence(self.studied, self.table)}"
             for solver in solvers_of(self.studied):
-                if (rule := solver.rule_of_thumb) and not with_changes:
+                if rule := solver.rule_of_thumb:
                     text += f" For `{solver.name}`, extinction is {rule} for each case introduced."
         if len(self.table) > _SHOWN_ROWS:
             text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
@@ -68,12 +74,15 @@ class Sweep(Result):
         return [Section("Sweep", [text], self._shown(), charts)]
 
 
-def _left_out(scenario: Scenario, points: pd.DataFrame) -> dict[str, list[str]]:
+def _left_out(scenario: Scenario, points: pd.DataFrame, has_chance: bool) -> dict[str, list[str]]:
     """For each solver, what it leaves out at any point. Only text can change what there is."""
     texts = points.select_dtypes(exclude="number").drop_duplicates()
     checked = texts.head(MOST_TEXTS_CHECKED).to_dict("records")
     variants = [scenario.set(point) for point in checked] or [scenario]
-    return {solver.name: solver.leaves_out(*variants) for solver in solvers_of(scenario)}
+    return {
+        solver.name: (solver.chance_leaves_out if has_chance else solver.leaves_out)(*variants)
+        for solver in solvers_of(scenario)
+    }
 
 
 def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> Settings | None:
@@ -99,9 +108,8 @@ def _solve(
     job: Job, scenario: Scenario, points: pd.DataFrame, measures: Sequence[str]
 ) -> pd.DataFrame:
     """A row for each point and solver, indexed by the point."""
-    held = HeldLevels(job, scenario)
     parts = [
-        evaluate(job, scenario, points, solver, measures, held).assign(engine=solver.name)
+        with_both_starts(job, scenario, points, solver, measures).assign(engine=solver.name)
         for solver in solvers_of(scenario)
     ]
     table = pd.concat(parts).sort_index(kind="stable").assign(seed=scenario.run.seed)
@@ -128,26 +136,16 @@ def _findings(
     keys = apart_from(solved, keys)
     table = keys.join(solved.pop("engine")).reset_index(drop=True)
     table = table.join(solved.reset_index(drop=True))
-    omitted = _left_out(scenario, points)
+    omitted = _left_out(scenario, points, "extinction" in measures)
     table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
-    follows = "prevalence" in measures
-    with_changes = WITH_CHANGES in measures
-    found = caveats_for(
-        scenario,
-        scenario.run.engines,
-        list(points),
-        follows_changes=follows,
-        with_changes=with_changes,
-    )
-    if "extinction" in measures and (idle := idle_sentence(scenario, list(points))):
-        found.warnings.insert(0, idle)
+    found = caveats_for(scenario, scenario.run.engines, list(points), r0_by_engine=True)
     if settings:
         found.add(findings_from(settings.account))
         table = _with_remarks(table, settings.remarks, len(scenario.run.engines))
     if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
-        found.notes.append(NO_SPREAD)
+        found.note("no-spread", NO_SPREAD)
     found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
-    found.summary["with_changes"] = with_changes
+    found.summary["with_changes"] = bool(scenario.changes)
     found.tables = {"results": table}
     found.warnings += warnings_in(table)
     return found
@@ -159,7 +157,7 @@ def sweep(
     *,
     layout: Mapping[str, Any] | None = None,
     measures: Sequence[str] = MEASURES,
-    with_changes: bool = False,
+    with_changes: bool = True,
     engines: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -170,7 +168,7 @@ def sweep(
 
     Names are parameters or dotted keys, such as `population`. The measure `extinction` is that of
     `[extinction]`; `prevalence` gives the prevalence at `run.until` and the infections up to then.
-    The chance of extinction leaves out dated changes and moves, unless `with_changes` is true.
+    With `with_changes=False`, the values of time 0 hold throughout, and no move is made.
     `layout` says how to read a table, with the keys that any data file takes, such as `sheet`.
 
     >>> found = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
@@ -178,13 +176,12 @@ def sweep(
     [0.638, 0.309, 0.821, 0.396]
     """
     scenario = resolved(with_rules(scenario, model), engines, runs, seed)
+    scenario = scenario if with_changes else scenario.without_changes()
     measures = to_names(measures)
     settings = _settings_in(vary, scenario, layout or {})
     for measure in measures or [""]:  # an empty list is refused too
         require_known("measure", measure, MEASURES)
     measures = [name for name in MEASURES if name in measures]
-    if with_changes:
-        measures = [WITH_CHANGES if name == "extinction" else name for name in measures]
     inputs = [vary]
     vary = settings.points if settings else vary
     points = points_of(scenario, vary)

@@ -15,6 +15,7 @@ from scipy.fft import dct
 
 from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, Array
+from ...models.theory.dated_moves import expected_firings
 from ...models.theory.meanfield import solve_in_time
 from ...models.theory.next_generation import Invasion, linearised
 from ...models.theory.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
@@ -27,6 +28,7 @@ Rates = Callable[[float], Invasion]
 _DEGREES = (16, 32)
 _LAST_TERMS = 3  # of a series, which show its error
 _KNOWN: WeakKeyDictionary[Stretch, Rates] = WeakKeyDictionary()
+_TRACE = 2.0**-100  # people
 _SIZE_ERROR = 1e-16
 _LINEAR = -200.0  # the log of a chance so small that lines no longer overlap
 _NOTHING = -1e12  # in place of the log of 0
@@ -65,20 +67,16 @@ def move_matrix(jump: Jump) -> Array:
     matrix = np.eye(len(infected))
     if not table.from_infected[move.rows].any():
         return matrix
-    share = move.share
-    if share is None:
-        # Cases are too few to swell the pool, so each is as likely to be taken as anyone in it.
-        pool = jump.people[np.unique(sources[sources != OUTSIDE])].sum()
-        if move.people and not pool:
-            raise NoBranchingLimit(
-                f"{table.names[move.rows[0]]!r} takes a number of people from among cases alone, "
-                "so cases do not act independently and branching cannot follow it; give a "
-                "`share`, or simulate with `counts`"
-            )
-        share = min(move.people / pool, 1) if pool else 0.0
-    leaving = table.from_matrix[move.rows][:, infected]
-    stay = np.diag(1 - share * leaving.any(axis=0))
-    return stay + share * (leaving.T * move.chances) @ table.to_matrix[move.rows][:, infected]
+    if move.people and not jump.people[sources[sources != OUTSIDE]].any():
+        raise NoBranchingLimit(
+            f"{table.names[move.rows[0]]!r} takes a number of people from among cases alone, "
+            "so cases do not act independently and branching cannot follow it; give a "
+            "`share`, or simulate with `counts`"
+        )
+    # Cases are too few to swell a pool, so each is as likely to be taken as anyone in it.
+    taken = expected_firings(table, move, jump.people + _TRACE * table.infected) / _TRACE
+    leaving = table.from_matrix[move.rows][:, infected].T * taken
+    return matrix - np.diag(leaving.sum(axis=1)) + leaving @ table.to_matrix[move.rows][:, infected]
 
 
 def before_jump(jump: Jump, lines: Lines) -> Lines:

@@ -66,10 +66,13 @@ class Threshold(NamedTuple):
 
 
 class Course:
-    """`tables` come with the dates on which they take over, and `people` are those of time 0."""
+    """`tables` come with the dates on which they take over, and import no infection.
+
+    `people` are those of time 0.
+    """
 
     def __init__(self, tables: Sequence[tuple[float, Table]], people: Array) -> None:
-        self._tables = [(start, without_importation(table)) for start, table in tables]
+        self._tables = tables
         self._last = self._tables[-1][1]
         self.people = people
         self._certain = lines_of(np.ones(self._last.infected.sum()))
@@ -78,7 +81,7 @@ class Course:
     @classmethod
     def unchanged(cls, table: Table, people: Array) -> "Course":
         """With no dated change or move. Rates of time go on changing."""
-        return cls([(0.0, replace(table, moves=()))], people)
+        return cls([(0.0, replace(without_importation(table), moves=()))], people)
 
     def _until(self, date: float) -> tuple[list[Step], Array]:
         """The steps before a date, and the people then. Earlier work is built on."""

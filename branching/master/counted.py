@@ -18,24 +18,31 @@ from .chains import AIM, Bounded, Chain, require_accuracy
 from .equations import Equations
 
 _NEGLIGIBLE = 1e-13  # the chance that is still to be accounted for
-_UNREACHED, _MOST_MEAN = 1e-9, 10  # their product bounds the error of ignoring the count
+_UNREACHED, MOST_MEAN = 1e-9, 10  # their product bounds the error of ignoring the count
 _FEW_INFECTIONS = 60  # which are counted without first asking whether they can be reached
 _SLACK = 1e-6  # for each event, so that a solution with a small residual is still too large
 _SHARE_FOR_ASKING = 0.2  # of the work allowed
 
 
-def _is_out_of_reach(
-    quiet: Chain, steps: dict[int, csr_array], start: Array, most: int, allowance: Allowance
+def is_bounded(
+    quiet: Chain,
+    steps: dict[int, csr_array],
+    start: Array,
+    allowance: Allowance,
+    *,
+    per_infection: float,
+    per_year: float = 0.0,
 ) -> bool:
-    """Whether next to no outbreak that dies out has `most` infections, as in a large population.
+    """Whether exp(per_infection × infections + per_year × years) is small, on average, at the end.
 
-    By Chernoff's bound, that chance is below z^-most times the mean of z^infections, for any z.
-    Any positive x with A x above the rates of dying is above that mean, in every state.
+    The mean is over the outbreaks that die out, and gives Chernoff's bound on those that are large
+    or late. Any positive x with A x above the rates of dying is above that mean, in every state.
     """
-    log_z = -math.log(_UNREACHED) / most
-    leaving = quiet.rates.sum(axis=1) + quiet.dying + quiet.escaping
-    weighted = quiet.rates + sum(step * math.exp(log_z * size) for size, step in steps.items())
-    equations = Equations(csr_array(weighted), leaving, quiet.free_counts)
+    leaving = quiet.rates.sum(axis=1) + quiet.dying + quiet.escaping - per_year
+    if leaving.min() <= 0:
+        return False
+    tilted = (step * math.exp(per_infection * size) for size, step in steps.items())
+    equations = Equations(csr_array(quiet.rates + sum(tilted)), leaving, quiet.free_counts)
     # Where the mean is infinite the iterations may get nowhere, so they have only a share.
     share = Allowance(FULL._replace(work=_SHARE_FOR_ASKING * allowance.left))
     with suppress(Unsupported):
@@ -43,7 +50,7 @@ def _is_out_of_reach(
         means, _ = equations.solve(quiet.dying + slack, slack.min() / 2, share)
         short, rounding = equations.residual(means, quiet.dying)
         is_above = np.all(means > 0) and np.all(short + rounding < 0)
-        return bool(is_above and start @ means < _MOST_MEAN)
+        return bool(is_above and start @ means < MOST_MEAN)
     return False
 
 
@@ -60,11 +67,12 @@ def dying_within(
     `quiet` is the same chain until the next infection, which counts as an escape from it. `steps`
     has the rates that make one infection, and any that make two or more at once.
     """
-    if infections > _FEW_INFECTIONS and _is_out_of_reach(
-        quiet, steps, start, infections, allowance
+    tilt = -math.log(_UNREACHED) / infections
+    if infections > _FEW_INFECTIONS and is_bounded(
+        quiet, steps, start, allowance, per_infection=tilt
     ):
         chance, error = chain.dies_out(start, allowance)
-        return Bounded(chance, (error or 0) + _UNREACHED * _MOST_MEAN)
+        return Bounded(chance, (error or 0) + _UNREACHED * MOST_MEAN)
     # For each count still to come, the chance of reaching it in each state.
     arriving: dict[int, Array] = defaultdict(lambda: np.zeros(len(start)), {0: start})
     chance = error = 0.0

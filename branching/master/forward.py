@@ -20,8 +20,9 @@ from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
 from ...models.theory.dated_moves import expected_firings, moves_by_date
 from ...models.theory.formulas.turning_times import turning_times
 from ...models.theory.meanfield import bad_rate
-from .budget import INSTEAD
-from .rates import faults_in, firing_rates, in_parts, positions, rates_between
+from .budget import INSTEAD, Allowance
+from .rates import faults_in, firing_rates, in_parts, people_in, positions, rates_between, steps_in
+from .states import free_counts
 
 _MOST_WORK = 1e11
 _COST_OF_A_PRODUCT = 50_000  # in matrix entries
@@ -29,6 +30,8 @@ _TAIL = 1e-15  # the chance of more ticks than are followed, between two stops
 _DEVIATIONS = 9  # above their mean, and its square more, leave less than that
 _PRODUCTS_PER_EVENT_IN_SEASONS = 4
 _TOLERANCE, _LEAST_CHANCE = 1e-8, 1e-14  # of the steps that follow a rate of time
+_STIFF_ERROR = 1e-11
+_PRODUCTS_IN_A_SOLVE, _PRODUCTS_IN_A_RESTART = 1000, 300  # the cost of implicit steps
 _POSSIBLE = 1e-10  # the chance above which a state's faulty rate stops the solver
 _TIMES_SAMPLED = 20
 _MOST_OUTCOMES = 5_000_000  # of one move, over all states
@@ -47,7 +50,7 @@ def _require_rates(table: Table, states: Array, vector: Array, time: float) -> N
     if table.formulas:
         likely = states[vector[: len(states)] > _POSSIBLE]
         for state, row in np.argwhere(faults_in(table, likely, time))[:1]:
-            raise bad_rate(table, row, time, likely[state])
+            raise bad_rate(table, row, time, people_in(table, likely)[state])
 
 
 def _more_ticks_than(mean: float) -> Array:
@@ -112,15 +115,21 @@ class _Seasonal:
         products = _PRODUCTS_PER_EVENT_IN_SEASONS * np.median(busiest) * np.ptp(times)
         return float((self.matrix.nnz + _COST_OF_A_PRODUCT) * products)
 
-    def _slope(self, time: float, vector: Array) -> Array:
-        factors = self.table.multipliers(time, self.states.astype(float))[..., self.used]
-        factors = np.where(np.isfinite(factors) & (factors > 0), factors, 0.0)
-        return self.matrix @ (factors * vector[: len(self.states), None]).T.ravel()
+    def _factors(self, time: float) -> Array:
+        """For each formula, and with a leading axis of states if any depends on counts."""
+        factors = self.table.multipliers(time, people_in(self.table, self.states))[..., self.used]
+        return np.where(np.isfinite(factors) & (factors > 0), factors, 0.0)
 
-    def advance(self, vector: Array, now: float, stop: float) -> Array:
+    def _solver(self, vector: Array, now: float, stop: float) -> Any:
         from scipy.integrate import RK45
 
-        solver = RK45(self._slope, now, vector, stop, rtol=_TOLERANCE, atol=_LEAST_CHANCE)
+        return RK45(self._slope, now, vector, stop, rtol=_TOLERANCE, atol=_LEAST_CHANCE)
+
+    def _slope(self, time: float, vector: Array) -> Array:
+        return self.matrix @ (self._factors(time) * vector[: len(self.states), None]).T.ravel()
+
+    def advance(self, vector: Array, now: float, stop: float) -> Array:
+        solver = self._solver(vector, now, stop)
         while solver.status == "running":
             if failure := solver.step():
                 raise Unsupported(f"`exact` cannot pass year {solver.t:.3g}: {failure}")
@@ -128,6 +137,40 @@ class _Seasonal:
             work = solver.nfev * (self.matrix.nnz + _COST_OF_A_PRODUCT)
             limits.within(work, _MOST_WORK, "rates times events for `exact`", INSTEAD)
         return solver.y
+
+
+class _Stiff(_Seasonal):
+    """Implicit steps, which need not keep pace with the events. For one or two free counts."""
+
+    def __init__(self, table: Table, states: Array) -> None:
+        super().__init__(table, states)
+        # Firings are not followed, since their rows would fill the factors of the matrix.
+        self.matrix = csr_array(self.matrix[: len(states) + 1])
+        self.matrix.resize((len(states) + 1 + len(table.names), self.matrix.shape[1]))
+
+    def work(self, times: Array) -> float:
+        cut = len(self.states) ** (1 - 1 / free_counts(self.table.change[self.table.rate > 0]))
+        products = _PRODUCTS_IN_A_SOLVE + _PRODUCTS_IN_A_RESTART * len(times)
+        return float((self.matrix.nnz * (1 + cut / 10) + _COST_OF_A_PRODUCT) * products)
+
+    def _solver(self, vector: Array, now: float, stop: float) -> Any:
+        from scipy.integrate import BDF
+
+        def jacobian(time: float, _: Array) -> Any:
+            factors = np.broadcast_to(self._factors(time), (len(self.states), len(self.used)))
+            shape = len(self.states), len(vector)
+            return (
+                self.matrix @ vstack([diags_array(own, shape=shape) for own in factors.T])
+            ).tocsc()
+
+        return BDF(self._slope, now, vector, stop, rtol=_TOLERANCE, atol=_STIFF_ERROR, jac=jacobian)
+
+
+def _cheapest(table: Table, states: Array, stops: Array, may_be_stiff: bool) -> _Steady | _Seasonal:
+    ways: list[_Steady | _Seasonal] = [(_Seasonal if table.uses_time else _Steady)(table, states)]
+    if may_be_stiff and 0 < free_counts(steps_in(table, states)[table.rate > 0]) <= 2:
+        ways.append(_Stiff(table, states))
+    return min(ways, key=lambda way: way.work(stops))
 
 
 class _Outcomes(NamedTuple):
@@ -189,14 +232,23 @@ def _move_matrix(table: Table, move: DatedMove, states: Array) -> csr_array:
                 ways, going = _drawn(
                     ways, going, binom, going, chances[turn] / chances[turn:].sum()
                 )
-            moved = ways.state + going[:, None] * table.change[row].astype(np.int64)
+            moved = ways.state + going[:, None] * steps_in(table, states)[row]
             ways = ways._replace(state=moved, to_place=ways.to_place - going)
     ends = positions(states, ways.state)
     return coo_array((ways.chance, (ends, ways.origin)), (len(states) + 1,) * 2).tocsr()
 
 
-def forward(periods: Sequence[Period], states: Array, chance: Array, times: Array) -> Array:
-    """Time by entry of the vector: each state, those not listed, and then each row's firings."""
+def forward(
+    periods: Sequence[Period],
+    states: Array,
+    chance: Array,
+    times: Array,
+    allowance: Allowance | None = None,
+) -> Array:
+    """Time by entry of the vector: each state, those not listed, and then each row's firings.
+
+    With an `allowance` it takes the cheapest method, which may give no firings.
+    """
     vector = np.append(chance, np.zeros(len(periods[0].table.names)))
     found = np.tile(vector, (len(times), 1))
     work = 0.0
@@ -207,7 +259,9 @@ def forward(periods: Sequence[Period], states: Array, chance: Array, times: Arra
         dates = {date: made for date, made in moves.items() if now <= date < next_start}
         reports = times[(times > now) & (times < end)]
         stops = np.unique([now, *reports, *dates, *turning_times(table.formulas, now, end), end])
-        course = _Seasonal(table, states) if table.uses_time else _Steady(table, states)
+        course = _cheapest(table, states, stops, allowance is not None)
+        if allowance:
+            allowance.spend(course.work(stops))
         work += course.work(stops)
         limits.within(round(work), _MOST_WORK, "rates times events for `exact`", INSTEAD)
         matrices: dict[int, csr_array] = {}
@@ -218,7 +272,9 @@ def forward(periods: Sequence[Period], states: Array, chance: Array, times: Arra
                 move = table.moves[place]
                 if place not in matrices:
                     matrices[place] = _move_matrix(table, move, states)
-                fired = vector[: len(states)] @ expected_firings(table, move, states)
+                fired = vector[: len(states)] @ expected_firings(
+                    table, move, people_in(table, states)
+                )
                 vector[len(chance) + move.rows] += fired
                 vector[: len(chance)] = matrices[place] @ vector[: len(chance)]
             found[(times == stop) & (times > 0)] = vector

@@ -1,6 +1,8 @@
 """The `exact` solver: the master equation of a finite, well-mixed population."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,21 +16,27 @@ from ...models.model import Model
 from ...models.table import Array, Table
 from ...models.theory.index_cases import Introduce, introduced, require_room
 from ...models.theory.infection_paths import moving_on_dates, without_importation
-from ...models.theory.without_infection import free_at_time_0
+from ...models.theory.stages.staging import Stages
 from .budget import FULL, INSTEAD, Allowance, Budget
 from .forward import forward
-from .rates import positions
-from .states import all_states, reachable_states, start_states
-from .transient import Transient
+from .rates import people_in, positions
+from .states import Start, all_states, reachable_states, start_states
+from .transient import RARE, Transient
 
 _LARGEST_POWER = 308  # of ten, that a float holds
+
+
+def _chance_of_each(states: Array, start: Start) -> Array:
+    """Of starting in each state or, last, in none of them."""
+    places = positions(states, np.array(list(start)))
+    return np.bincount(places, list(start.values()), len(states) + 1)
 
 
 class MasterEquation:
     """Exact answers for a small population, with no sampling error. Times are in years.
 
-    It starts from [initial], or from `introduce` in the infection-free steady state. Only
-    `distribution` follows a burn-in, dated changes, moves, importation and rates of time; the
+    It starts from [initial], or from `introduce` in the population that cases arrive in. Only
+    `distribution` and `extinction_by` follow dated changes, moves and rates of time; the
     rest use the parameters of time 0, and refuse rates of time.
     A method raises `Unsupported` if there are too many states or it would lose its accuracy.
 
@@ -53,7 +61,7 @@ class MasterEquation:
         cases = []
         state = self._compiled.start
         if introduce is not None:
-            state = free_at_time_0(table, state)
+            state = model.people_met(Stages([table], most=1))
             cases = introduced(table, introduce, state)
         require_room(cases, state)
         self._start = start_states(state, cases)
@@ -78,8 +86,7 @@ class MasterEquation:
             states = reachable_states(tables, self._start, below, self.budget)
         else:
             states = all_states(change, tables[0].infected, self._start, below, self.budget)
-        places = positions(states, np.array(list(self._start)))
-        return states, np.bincount(places, list(self._start.values()), len(states) + 1)
+        return states, _chance_of_each(states, self._start)
 
     def _transient(self, below: float) -> Transient:
         """The chain that runs until infection is gone, or `below` people are infected at once."""
@@ -99,6 +106,47 @@ class MasterEquation:
         found = self._transient(whole_number(outbreak, "outbreak", 1))
         chance, self.error_bounds["extinction"] = found.dies_out(most, Allowance(self.budget))
         return chance
+
+    def extinction_by(
+        self, years: float, *, outbreak: int | None = None, infections: int | None = None
+    ) -> float:
+        """The chance that nobody is infected by then, with no importation.
+
+        It counts only the outbreaks that never had `outbreak` people infected at once, and that
+        had fewer than so many new `infections`.
+        """
+        periods = [
+            replace(period, table=without_importation(period.table))
+            for period in self._compiled.periods
+            if period.start <= years
+        ]
+        tables, below = [period.table for period in periods], outbreak or np.inf
+        self.error_bounds["extinction"] = None
+        if infections and len(periods) == 1 and not (self._table.uses_time or self._table.moves):
+            # Following both the time and the infections is costly, and one of them seldom matters.
+            cases = max(np.array(list(self._start)) @ self._table.infected)
+            with suppress(Unsupported):
+                small, allowance = (
+                    self._transient(min(below, cases + infections)),
+                    Allowance(self.budget),
+                )
+                if small.rules_out(infections, years, allowance, is_late=True):
+                    chance, error = small.dies_out(infections, allowance)
+                    self.error_bounds["extinction"] = RARE + (error or 0)
+                    return chance
+            with suppress(Unsupported):
+                whole, allowance = self._transient(below), Allowance(self.budget)
+                if whole.rules_out(infections, years, allowance, is_late=False):
+                    infections, self.error_bounds["extinction"] = None, RARE
+        if infections:
+            counted = {(*state, 0): chance for state, chance in self._start.items()}
+            states = reachable_states(tables, counted, below, self.budget, infections)
+            start = _chance_of_each(states, counted)
+        else:
+            states, start = self._listed(tables, below, with_moves=True)
+        (chances,) = forward(periods, states, start, np.array([years]), Allowance(self.budget))
+        is_gone = people_in(self._table, states) @ self._table.infected == 0
+        return float(np.clip(chances[: len(states)] @ is_gone, 0, 1))
 
     @cached_property
     def _whole(self) -> Transient:
@@ -149,7 +197,7 @@ class MasterEquation:
         """The probability of each state in the long run, given that infection is still there."""
         return self._as_table(self._whole.states, self._settled)
 
-    def evolve(self, times: Array, _: float = 0.0) -> tuple[Array, Array, Array]:
+    def evolve(self, times: Array) -> tuple[Array, Array, Array]:
         """The states; time by state, their chances; time by row, the expected firings so far."""
         periods = [period for period in self._periods if period.start <= times[-1]]
         states, chance = self._listed([period.table for period in periods], np.inf, with_moves=True)

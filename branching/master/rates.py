@@ -1,4 +1,7 @@
-"""The sparse matrix of rates between listed states."""
+"""The sparse matrix of rates between listed states.
+
+A state has the people in each compartment, and may have one more entry: the infections so far.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -56,9 +59,19 @@ def positions(states: Array, wanted: Array) -> Array:
     return np.where(inside, _places(codes.of(states), codes.of(wanted)), len(states))
 
 
+def people_in(table: Table, states: Array) -> Array:
+    return states[:, : len(table.compartments)].astype(float)
+
+
+def steps_in(table: Table, states: Array) -> Array:
+    """Row by entry of these states: the change when the row fires."""
+    steps = np.column_stack([table.change, table.new_infections])
+    return steps[:, : states.shape[1]].astype(np.int64)
+
+
 def faults_in(table: Table, states: Array, time: float = 0.0) -> Array:
     """State by row: whether it could fire with a rate that is undefined, or truly below 0."""
-    people = states.astype(float)
+    people = people_in(table, states)
     rates = table.rates_at(time, people)
     rounding = (rates < 0) & (rates > -ROUNDING * table.rate)
     return np.broadcast_to(
@@ -68,7 +81,7 @@ def faults_in(table: Table, states: Array, time: float = 0.0) -> Array:
 
 def firing_rates(table: Table, states: Array, time: float = 0.0) -> Array:
     """State by row. A faulty rate is 0 here, since many listed states can never be reached."""
-    people = states.astype(float)
+    people = people_in(table, states)
     moving = flows(table, people, time)
     return np.where(faulty_rows(table, people, time), 0.0, moving) if table.formulas else moving
 
@@ -85,8 +98,9 @@ def rates_between(table: Table, states: Array, rows: Array | bool = True) -> csr
     """
     # Rows that make the same change are added up first, so each destination is looked up once.
     used = (table.rate > 0) & rows
-    steps = np.unique(table.change[used], axis=0).astype(np.int64)
-    makes_step = (table.change == steps[:, None]).all(axis=2) & used
+    change = steps_in(table, states)
+    steps = np.unique(change[used], axis=0)
+    makes_step = (change == steps[:, None]).all(axis=2) & used
     keys = _Codes(states, reach=int(np.abs(steps).max(initial=0)))
     codes, size = keys.of(states), len(states) + 1
     blocks, count = [], 0

@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
 from ...models.theory.index_cases import Cases
+from ...models.theory.infection_paths import moving_on_dates
 from .budget import INSTEAD, MOST_STATES, Budget
-from .rates import ROUNDING, firing_rates, in_order
+from .rates import ROUNDING, firing_rates, in_order, steps_in
 
 Start = dict[tuple[int, ...], float]  # the chance of each state, as people per compartment
 _MOST_COMPARTMENTS = 30
@@ -158,27 +159,36 @@ def _as_bytes(states: Array) -> set[bytes]:
     return set(states.view(f"V{states.itemsize * states.shape[1]}").ravel().tolist())
 
 
-def reachable_states(tables: Sequence[Table], start: Start, below: float, budget: Budget) -> Array:
-    """As `all_states`, by following the events, for a population that only its rates bound."""
-    change, infected = tables[0].change.astype(np.int64), tables[0].infected
-    used = np.any([table.rate > 0 for table in tables], axis=0)
+def reachable_states(
+    tables: Sequence[Table], start: Start, below: float, budget: Budget, infections: float = np.inf
+) -> Array:
+    """As `all_states`, by following the events, for a population that only its rates bound.
+
+    If the states of `start` count `infections`, it stops short of so many.
+    """
+    after = np.array(list(start), np.int64)
+    change, width = steps_in(tables[0], after), after.shape[1]
+    infected = np.append(tables[0].infected, False)[:width]
+    moved = moving_on_dates(tables[0])
+    used = np.any([table.rate > 0 for table in tables], axis=0) | moved
     most = budget.most_states(free_counts(change[used]))
     found: set[bytes] = set()
     rounds = []
-    after = np.array(list(start), np.int64)
     for _ in range(_MOST_ROUNDS):
-        new = _as_bytes(after[after @ infected < below]) - found
-        states = np.frombuffer(b"".join(new), np.int64).reshape(-1, len(infected))
+        is_inside = (after @ infected < below) & (after[:, -1] < infections) & (after >= 0).all(1)
+        new = _as_bytes(after[is_inside]) - found
+        states = np.frombuffer(b"".join(new), np.int64).reshape(-1, width)
         rounds.append(states)
         if not new:
             return in_order(np.concatenate(rounds))
         found |= new
         if len(found) > most:
             break
-        origins, rows = np.nonzero(np.sum([_may_fire(table, states) for table in tables], axis=0))
+        fires = np.any([_may_fire(table, states) for table in tables], axis=0) | moved
+        origins, rows = np.nonzero(fires)
         after = states[origins] + change[rows]
     remedy = budget.remedy if most < len(found) and most < MOST_STATES else INSTEAD
-    raise Unsupported(f"this population has no upper bound that `exact` can list; {remedy}")
+    raise Unsupported(f"this population has more states than `exact` can list; {remedy}")
 
 
 def _may_fire(table: Table, states: Array) -> Array:

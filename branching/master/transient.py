@@ -1,5 +1,8 @@
 """The states that an infection passes through before it ends, and the chain over them."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import breadth_first_order
@@ -8,9 +11,12 @@ from ...models.table import Array, Table
 from ...models.theory.meanfield import bad_rate
 from .budget import Allowance
 from .chains import Bounded, Chain, chain
-from .counted import dying_within
+from .counted import MOST_MEAN, dying_within, is_bounded
 from .rates import faults_in, in_parts, rates_between
 from .states import free_counts
+
+RARE = 5e-6  # the chance of the outbreaks that `rules_out` passes over
+_TILTS = (0, 4, 16, 64)  # tried in turn, for Chernoff's bound
 
 
 def _reached(rates: csr_array, sources: Array) -> Array:
@@ -65,12 +71,30 @@ class Transient:
         if infections is None:
             chance, error = self.chain.dies_out(self.start, allowance)
             return Bounded(self.gone + chance, error)
+        chance, error = dying_within(self.chain, *self._counted, self.start, infections, allowance)
+        return Bounded(self.gone + chance, error)
+
+    @cached_property
+    def _counted(self) -> tuple[Chain, dict[int, csr_array]]:
+        """The chain until the next infection, and the rates that make each number of them."""
         made, moves = self._table.new_infections, self._table.changes_counts
         between, dying, escaping = self._through((made == 0) & moves)
         steps = {}
         for size in np.unique(made[made > 0]).tolist():
             steps[size], _, out = self._through(made == size)
             escaping = escaping + out + steps[size].sum(axis=1)
-        quiet = Chain(between, dying, escaping, self._free_counts)
-        chance, error = dying_within(self.chain, quiet, steps, self.start, infections, allowance)
-        return Bounded(self.gone + chance, error)
+        return Chain(between, dying, escaping, self._free_counts), steps
+
+    def rules_out(
+        self, infections: int, years: float, allowance: Allowance, *, is_late: bool
+    ) -> bool:
+        """Whether it is `RARE` to end late with fewer infections, or else in time with more."""
+        if self.chain is None:
+            return True
+        margin = math.log(MOST_MEAN / RARE)
+        for tilt in _TILTS:
+            on_size, on_time = (-tilt, tilt + margin) if is_late else (tilt + margin, -tilt)
+            tilts = {"per_infection": on_size / infections, "per_year": on_time / years}
+            if is_bounded(*self._counted, self.start, allowance, **tilts):
+                return True
+        return False

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compiled import CompiledModel, Period
+from ..compiled import Period
 from ..errors import Unsupported
 from ..model import Model
 from ..schema.effects import cures_of, detectable
@@ -97,19 +97,17 @@ class Couples:
     def without_infection(cls, model: Model) -> "Couples":
         """With no case and none imported, as things are at time 0."""
         compiled = model.compiled
-        return cls._closed(model, compiled, free_at_time_0(compiled.table, compiled.start))
-
-    @classmethod
-    def before_introduction(cls, model: Model) -> "Couples":
-        """The same, except that any resident strain stays, and does not count as infected."""
-        return cls._closed(model, model.invaded, model.before_introduction)
-
-    @classmethod
-    def _closed(cls, model: Model, compiled: CompiledModel, people: Array) -> "Couples":
         require_couples(compiled)
-        period, features = compiled.periods[0], compiled.agents.features[0]
-        table = replace(without_importation(period.table), moves=())
-        return cls(model, [(replace(period, table=table), features)], people)
+        table = replace(without_importation(compiled.table), moves=())
+        stretch = replace(compiled.periods[0], table=table), compiled.agents.features[0]
+        return cls(model, [stretch], free_at_time_0(compiled.table, compiled.start))
+
+    @classmethod
+    def for_introduction(cls, model: Model) -> "Couples":
+        """From the people that cases arrive among. Any resident does not count as infected."""
+        require_couples(model.invaded)
+        stretches = _stretches(model.introduction_periods, model.compiled.agents.features)
+        return cls(model, stretches, model.before_introduction)
 
     def _rules(self, table: Table, features: Features) -> Rules:
         events, declared = self._model.events, self._model.compiled.table

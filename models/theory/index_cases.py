@@ -12,9 +12,6 @@ from .infection_paths import contact_strength, entries, origins, transmissions, 
 
 Introduce = int | Mapping[str, int]
 Routes = dict[tuple[int, int], Array]  # from a source to a target: the share who go that way
-_LARGE_SHARE = 1 / 5
-_LARGE_SHARE_WITH_REINFECTION = 1 / 2
-_PROTECTED = 0.9  # a former case is protected if open to infection by less than this, relatively
 # Added to each route's strength, so that routes which all have a rate of 0 share evenly.
 _TRACE = 1e-300
 _MORE_THAN_A_TRACE = 1e-200
@@ -41,10 +38,14 @@ class Cases:
 
 @dataclass(frozen=True)
 class TakeOff:
-    """An outbreak has taken off with `infected` people at once, or after `infections` new ones."""
+    """An introduction stops with `infected` people at once, or after `infections` new ones.
 
-    infected: int
+    With neither, it goes on until nobody is infected or time runs out.
+    """
+
+    infected: int | None = None
     infections: int | None = None
+    epidemic: int | None = None  # the new infections that make one; they do not stop a run
 
 
 def _ways_in(table: Table, state: Array | None) -> tuple[Array, Array, Array]:
@@ -133,6 +134,11 @@ def introduced(table: Table, introduce: Introduce, state: Array | None = None) -
         raise InputError("the model has no infected compartment to introduce a case into")
     if not isinstance(introduce, Mapping):
         if not len(transmissions(table)):
+            if len(infected) > 1:
+                raise Unsupported(
+                    "nobody catches this infection by contact, so extinction.introduce must name "
+                    f"the cases' compartment, as in {{ {min(infected)} = 1 }}"
+                )
             return introduced(table, {infected[0]: introduce})
         return [Cases(whole_number(introduce, ""), *_ways_in(table, state))]
     return [
@@ -165,26 +171,11 @@ def targets_of(cases: Sequence[Cases]) -> Array:
     return np.unique(np.concatenate([np.zeros(0, int), *entered]))
 
 
-def burns_out(table: Table, state: Array) -> bool:
-    """Whether cases end up less open to infection than the people they came from, or gone."""
-    rows = transmissions(table)
-    # The last entry, 0, is for those who leave the population.
-    openness = np.bincount(table.source[rows], contact_strength(table, state)[rows], len(state) + 1)
-    typical = typical_rates(table, state)
-    went = table.products[:, 0]
-    ends = table.from_infected & ~table.replaces & ~np.append(table.infected, False)[went]
-    for compartment, sources in origins(table).items():
-        rates = typical * (ends & (table.source == compartment))
-        if rates.any() and state[sources].any():
-            before = np.average(openness[sources], weights=state[sources])
-            if np.average(openness[went], weights=rates) < _PROTECTED * before:
-                return True
-    return False
-
-
-def large_share(table: Table, state: Array) -> float:
-    """How many infections make a large epidemic, for each person in the population.
-
-    Where the cured are as open to infection as before, many infections are of the same people.
-    """
-    return _LARGE_SHARE if burns_out(table, state) else _LARGE_SHARE_WITH_REINFECTION
+def with_cases(state: Array, cases: Sequence[Cases]) -> Array:
+    """The expected people in each compartment, once these cases have been introduced."""
+    after = np.append(state, 0.0)
+    for group in cases:
+        moved = group.number * group.chances(state)
+        np.subtract.at(after, group.sources, moved)
+        np.add.at(after, group.targets, moved)
+    return after[:OUTSIDE].clip(0)

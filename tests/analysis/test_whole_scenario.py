@@ -154,6 +154,18 @@ def test_an_arm_keeps_what_the_rules_had_set(burn_in):
     assert np.all(np.abs([now, same, faster] - left) < SIGMAS * np.sqrt(left * (1 - left) / 4000))
 
 
+def test_after_a_burn_in_durations_under_way_outlast_an_arms_change():
+    erlang = {"mean": "1 / recovery", "distribution": "gamma", "cv": 0.5}
+    recovery = {"name": "recovery", "from": "I", "to": "S", "duration": erlang}
+    scenario = still(2000).set({"recovery": 1, "events.2": recovery, "run.burn_in": 0.5})
+    arms = [{"name": "as now"}, {"name": "faster", "set": {"recovery": 9}}]
+    totals = compare(scenario.set({"arms": arms}), engines=["ode"]).tables["totals"]
+    left = np.exp(-6) * (1 + 6 + 18 + 36)  # fewer than four stages in 1.5 years, at 4 a year
+    assert totals.query("measure == 'final_prevalence'").estimate.tolist() == pytest.approx(
+        [left] * 2, rel=1e-4
+    )
+
+
 def in_couples(**keys):
     scenario = sis(cases=300, per_partner=keys.pop("per_partner"), contacts=pairs())
     parameters = {"beta": 5, "recovery": 1, "form": 6}

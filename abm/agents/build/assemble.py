@@ -114,7 +114,7 @@ def _constants(
         # Turnover in the burn-in would replace the people whose ages were given.
         leaving=exits.rate if agents.ages is None else 0.0,
         ages_given=agents.ages is not None,
-        at_equilibrium=spec.outbreak is not None,
+        at_equilibrium=spec.has_settled,
         burn_in=burn_in_years(spec, exits.rate, exits.stays),
         settling=settling_years(spec, exits.rate),
     )

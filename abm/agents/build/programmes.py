@@ -27,7 +27,7 @@ def _programme(spec: RunSpec, place: int) -> ProgrammeValues:
 
 def _has_no_history(spec: RunSpec) -> bool:
     """Whether it stands for a steady state, with no burn-in to give programmes their past."""
-    return spec.outbreak is not None and spec.since == 0
+    return spec.has_settled and spec.since == 0
 
 
 def is_cycling(spec: RunSpec, place: int) -> bool:

@@ -1,12 +1,10 @@
 """`branching`: a multitype branching process, for cases in an infinite, well-mixed population."""
 
 from ....branching.shaped import stages_for_branching
-from ....branching.timing import dying_out
 from ....models.features import Feature
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
-from ..outbreak_level import OutbreakLevel
 from .interface import Solver
 
 
@@ -18,19 +16,18 @@ class Branching(Solver):
     gives_extinction = True
 
     def features_left_out(self, scenario: Scenario) -> list[Feature]:
-        """It follows some durations exactly, with no stages."""
+        """It follows some durations exactly, with no stages, as long as nothing changes."""
         missing = super().features_left_out(scenario)
-        if not any(feature.event for feature in missing):
+        if scenario.meets_changes or not any(feature.event for feature in missing):
             return missing
         inexact = {timer.name for timer in stages_for_branching(scenario.invaded).inexact.values()}
         return [feature for feature in missing if not feature.event or feature.event in inexact]
 
-    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
+    def chance(self, spread: EarlySpread) -> Array | float:
         return spread.extinction
 
-    def chance_with_changes(self, spread: EarlySpread) -> tuple[float, list[str]]:
-        prospects, warnings = spread.prospects_in(spread.changing_course, 0.0)
-        return float(dying_out(spread.table, spread.cases, *prospects(0.0))), warnings
+    def theta(self, spread: EarlySpread) -> Array | float:
+        return spread.theta
 
 
 BRANCHING = Branching()

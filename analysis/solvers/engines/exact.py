@@ -7,14 +7,14 @@ import numpy as np
 
 from ....branching.master.budget import FULL, QUICK, Budget
 from ....branching.master.master_equation import MasterEquation
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....models.features import Kind
 from ....models.model import Model
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 from ..early_spread import EarlySpread
-from ..outbreak_level import OutbreakLevel
+from ..early_stopping import level_by_ode
 from .group_variables import group_incidence, group_states
 from .interface import Solver
 from .variables import PERCENTILES, Trajectories, state_variables
@@ -67,16 +67,29 @@ def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> di
     }
 
 
-def _accuracy_note(of_chance: float | None, of_time: float | None) -> list[str]:
+def _accuracy_note(of_chance: float | None, of_time: float | None) -> list[Caveat]:
     claims = [f"{bound_text(of_chance)} in the chance of extinction"] if of_chance else []
     if of_time:
         claims.append(f"{bound_text(of_time)} of the mean time")
-    return [f"The numerical error of `exact` is at most {', and '.join(claims)}."] if claims else []
+    text = f"The numerical error of `exact` is at most {', and '.join(claims)}."
+    return [Caveat("numerical-error", text, "exact")] if claims else []
 
 
 def bound_text(bound: float) -> str:
     """Rounded up to a power of ten, so that it is still a bound."""
     return f"1e{math.ceil(math.log10(bound))}"
+
+
+def chance_within(spread: EarlySpread, budget: Budget) -> float:
+    master, scenario = spread.master, spread.scenario
+    master.budget, level, horizon = budget, scenario.extinction.outbreak, scenario.settings.horizon
+    if not level:
+        return master.extinction_by(
+            horizon, outbreak=level_by_ode(spread), infections=spread.epidemic
+        )
+    if scenario.meets_changes or spread.table.uses_time:
+        return master.extinction_by(horizon, outbreak=level)
+    return master.extinction(level)
 
 
 class Exact(Solver):
@@ -85,7 +98,7 @@ class Exact(Solver):
     method_in_words = "solved its master equation"
     follows = Kind.TIME
     is_costly = True
-    needs_outbreak_level = True
+    is_finite = True
     gives_extinction = True
     gives_trajectories = True
     is_tried_unasked = True
@@ -101,10 +114,8 @@ class Exact(Solver):
         is_asked = isinstance(model, Scenario) and self.name in model.run.engines
         return FULL if is_asked else QUICK
 
-    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> float:
-        spread.master.budget = self._budget(spread.scenario)
-        take_off = outbreak.take_off
-        return spread.master.extinction(take_off.infected, infections=take_off.infections)
+    def chance(self, spread: EarlySpread) -> float:
+        return chance_within(spread, self._budget(spread.scenario))
 
     def extinction_details(self, spread: EarlySpread) -> Findings:
         found = Findings()
@@ -113,12 +124,13 @@ class Exact(Solver):
             power = spread.master.log10_mean_time()
             found.summary["log10_mean_time_to_extinction"] = power
             if power == math.inf:
-                found.notes.append(
-                    "The infection may last for ever, so it has no mean time to extinction."
+                found.note(
+                    "may-last-for-ever",
+                    "The infection may last for ever, so it has no mean time to extinction.",
                 )
             found.summary["mean_time_to_extinction"] = spread.master.mean_time()
         except Unsupported as error:
-            found.notes.append(f"The summary has no `mean_time_to_extinction`: {error}.")
+            found.note("no-mean-time", f"The summary has no `mean_time_to_extinction`: {error}.")
         bounds = spread.master.error_bounds
         found.summary["exact_error_bound"] = bounds.get("extinction")
         found.summary["mean_time_relative_error_bound"] = bounds.get("mean_time")
@@ -134,7 +146,7 @@ class Exact(Solver):
     def trajectories(self, scenario: Scenario) -> Trajectories:
         started = time.perf_counter()
         master = MasterEquation(scenario)
-        states, chances, firings = master.evolve(scenario.times, scenario.calendar.burn_in)
+        states, chances, firings = master.evolve(scenario.times)
         values = state_variables(scenario, states.astype(float))
         columns = [_where_defined(variable, chances) for variable in values.T]
         spread = {

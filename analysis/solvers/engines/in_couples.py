@@ -1,11 +1,12 @@
 """`partnership_ode` and `partnership_branching`: the two limits of `agents` in couples."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ....abm.output import Output
 from ....models.couples.limit import Couples
 from ....models.couples.scope import MOST_UNITS_UNASKED, obstacle
-from ....models.features import IN_COUPLES, Kind
+from ....models.features import IN_COUPLES
 from ....models.table import Array
 from ....models.trajectory import Resumed, people_by_stage
 from ....scenarios.scenario import Scenario
@@ -17,7 +18,6 @@ from ..couples import (
     variance_in_couples,
 )
 from ..early_spread import EarlySpread
-from ..outbreak_level import OutbreakLevel
 from .agent_caveats import agent_caveats
 from .interface import Solver
 from .limit import Limit
@@ -79,16 +79,30 @@ class PartnershipBranching(InCouples):
     name = "partnership_branching"
     description = "infinite, in couples"
     method_in_words = "approximated its first infected singles and couples by a branching process"
-    follows = IN_COUPLES & ~Kind.TIME
     gives_extinction = True
     is_tried_unasked = True
-    detail_keys = ("partnership_threshold", "partnership_growth_rate")
+    detail_keys = ("partnership_threshold", "partnership_growth_rate", "partnership_theta")
 
-    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> float:
-        return spread.pairs.extinction
+    def obstacle_if_unasked(self, scenario: Scenario) -> str | None:
+        if scenario.extinction.resident and scenario.compiled.table.uses_time:
+            return "the theory of couples cannot follow a resident through rates of time"
+        return super().obstacle_if_unasked(scenario)
+
+    def chance(self, spread: EarlySpread) -> float:
+        return spread.couples.gone_by(spread.scenario.settings.horizon)
+
+    def theta(self, spread: EarlySpread) -> float:
+        return math.nan if spread.table.uses_time else spread.couples.in_the_end.extinction
+
+    def r0(self, spread: EarlySpread) -> float:
+        varies = spread.table.uses_time or spread.has_endless_moves
+        return math.nan if varies else spread.couples.in_the_end.threshold
 
     def extinction_details(self, spread: EarlySpread) -> Findings:
-        values = spread.pairs.threshold, spread.pairs.growth_rate
+        if spread.table.uses_time:
+            return Findings()
+        end = spread.couples.in_the_end
+        values = end.threshold, end.growth_rate, end.extinction
         return Findings(dict(zip(self.detail_keys, values, strict=True)))
 
 

@@ -3,20 +3,20 @@
 Throughout, an `engine` is a solver's name, as users write it, and a `solver` is the object.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from enum import Flag, auto
 from typing import ClassVar
 
 from ....abm.output import Output
 from ....abm.run_spec import Parting, RunSpec, trajectory_spec
-from ....models.errors import Caveat, Unsupported
+from ....models.errors import Unsupported
 from ....models.features import CONTACTS as CONTACTS
 from ....models.features import WELL_MIXED, Feature, Kind, left_out
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 from ..early_spread import EarlySpread
-from ..outbreak_level import OutbreakLevel
 from .variables import Trajectories
 
 
@@ -52,7 +52,7 @@ class Solver:
     # How it works.
     is_random: ClassVar[bool] = False  # its answers come from runs, and have intervals
     is_costly: ClassVar[bool] = False  # so a search tries fewer points
-    needs_outbreak_level: ClassVar[bool] = False  # in a finite population, to define dying out
+    is_finite: ClassVar[bool] = False  # its population is, and so can lose a settled infection
     can_batch: ClassVar[bool] = False  # it solves many settings in one call
 
     # What it answers.
@@ -98,6 +98,10 @@ class Solver:
         missing = (feature for one in scenarios for feature in self.features_left_out(one))
         return list(dict.fromkeys(feature.name for feature in missing))
 
+    def chance_leaves_out(self, *scenarios: Scenario) -> list[str]:
+        """The same for its chance of extinction."""
+        return self.leaves_out(*scenarios)
+
     def follows_all(self, *scenarios: Scenario) -> bool:
         """Whether it leaves out nothing of these scenarios, and would decline none of them."""
         return not any(
@@ -118,13 +122,19 @@ class Solver:
             return None
         return "a contact event has no well-mixed `rate`"
 
-    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
-        """The chance that the introduced cases die out; an array if `spread` is of a batch."""
+    def chance(self, spread: EarlySpread) -> Array | float:
+        """The chance of dying out by the horizon; an array if `spread` is of a batch."""
         raise self._cannot("a chance of extinction without runs")
 
-    def chance_with_changes(self, spread: EarlySpread) -> tuple[float, list[str]]:
-        """The same, following the dated changes and moves; and any warnings."""
-        raise self._cannot("a chance of extinction that follows the dated changes")
+    def theta(self, spread: EarlySpread) -> Array | float:
+        """The chance of ever dying out if the values of time 0 held; NaN if it gives none."""
+        return math.nan
+
+    def r0(self, spread: EarlySpread) -> Array | float:
+        """To stand beside its chance. NaN if that of random mixing would be another model's."""
+        beyond = left_out(features_of(spread.scenario), WELL_MIXED | Kind.SHAPE)
+        is_another = any(feature.kind in self.follows for feature in beyond)
+        return math.nan if is_another else spread.r0_with_pulses
 
     def extinction_details(self, spread: EarlySpread) -> Findings:
         """What else it knows, once it has given a chance."""
@@ -136,10 +146,6 @@ class Solver:
     def steady_states(self, scenario: Scenario) -> Findings:
         """Its own threshold and equilibria, if they are not those of random mixing."""
         return Findings()
-
-    def trough_warnings(self, scenario: Scenario, solved: Trajectories) -> list[Caveat]:
-        """For an infection that should last: whether it sank too low to be followed."""
-        return []
 
     def final_outcomes(self, scenario: Scenario) -> Array:
         """Prevalence at the end, and the infections up to then."""
@@ -179,7 +185,7 @@ class Simulator(Solver):
 
     is_random = True
     is_costly = True
-    needs_outbreak_level = True
+    is_finite = True
     gives_extinction = True
     gives_trajectories = True
     gives_output = True

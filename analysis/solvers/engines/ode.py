@@ -13,7 +13,6 @@ from ....models.trajectory import Resumed, people_by_stage
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
 from ..ode import detailed_output_of, integrate_over, output_of, whole_run
-from ..outbreak_level import OutbreakLevel
 from .limit import Limit
 
 
@@ -25,7 +24,11 @@ class Ode(Limit):
     gives_extinction = True
     rule_of_thumb = "1/R0"
 
-    def chance(self, spread: EarlySpread, outbreak: OutbreakLevel) -> Array | float:
+    def chance_leaves_out(self, *scenarios: Scenario) -> list[str]:
+        has_changes = any(scenario.meets_changes for scenario in scenarios)
+        return self.leaves_out(*scenarios) + ["dated changes (in 1/R0)"] * has_changes
+
+    def chance(self, spread: EarlySpread) -> Array | float:
         return np.maximum(spread.r0, 1) ** -float(spread.scenario.extinction.cases)
 
     def path(
@@ -39,7 +42,7 @@ class Ode(Limit):
         return people_by_stage(whole_run(scenario), scenario.compiled.start, date)
 
     def state_names(self, scenario: Scenario) -> Sequence[str]:
-        return scenario.compiled.stages.table.compartments
+        return Stages([period.table for period in scenario.whole_run]).table.compartments
 
     def totals_over(
         self,

@@ -7,15 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....abm.ensemble import Ensemble
-from ....abm.events.status import DIED_OUT, RESIDENT_LOST, TOOK_OFF
 from ....models.table import Array
-
-OUTCOMES = {DIED_OUT: "died out", TOOK_OFF: "took off"}
-UNDECIDED = "undecided"
+from ..extinction_runs import Outcome, outcomes
 
 
 class Story(NamedTuple):
-    outcome: str
+    outcome: Outcome
     years: float  # until it was decided
     # For each case, in order.
     began: Array
@@ -32,9 +29,8 @@ class Story(NamedTuple):
 def stories(ensemble: Ensemble, first: int, count: int) -> Iterator[Story]:
     """Each has a starting population of its own, so that they are independent."""
     endings, cases = replace(ensemble, block=1).trace(first, count)
-    for ending, own in zip(
-        endings, np.split(cases, np.cumsum(endings["traced"])[:-1]), strict=True
-    ):
-        if ending["status"] != RESIDENT_LOST:
-            outcome = OUTCOMES.get(ending["status"], UNDECIDED)
-            yield Story(outcome, float(ending["time"]), own["began"], own["ended"], own["infector"])
+    each = np.split(cases, np.cumsum(endings["traced"])[:-1])
+    for ending, outcome, own in zip(endings, outcomes(ensemble, endings), each, strict=True):
+        if outcome != Outcome.VOID:
+            years = float(ending["time"])
+            yield Story(Outcome(outcome), years, own["began"], own["ended"], own["infector"])

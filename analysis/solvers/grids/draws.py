@@ -15,14 +15,12 @@ from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Piece, batches
 from ...execution.workload import Work, at_points
-from ...stats.running import Moments
-from ..engines.branching import BRANCHING
+from ...stats.running import Moments, quantiles_over_defined
 from ..engines.interface import Solver
 from ..engines.variables import FINAL_OUTCOMES, prevalence
 from .grid import Grid, scenarios_at, slices
-from .held_levels import HeldLevels
 from .point_runs import work_at
-from .points import PATHS_A_BATCH, evaluate
+from .points import PATHS_A_BATCH, with_both_starts
 
 SHARES = {"median": 0.5, "low": 0.025, "high": 0.975}  # of the draws
 # The two parts of `_path`, which share the prevalence at the end.
@@ -68,13 +66,16 @@ def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> Piece:
     return found | {"mean": moments.mean[None], "variance": moments.sd[None, _FINAL] ** 2}
 
 
-def work_of(scenario: Scenario, draws: pd.DataFrame, solver: Solver) -> list[Work]:
-    """For `Job.plan`, with a solver that makes runs."""
+def work_of(
+    scenario: Scenario, draws: pd.DataFrame, solver: Solver, for_chance: Solver
+) -> list[Work]:
+    """For `Job.plan`."""
 
     def paths(one: Scenario) -> list[Work]:
         return [Work(_ensemble(one, solver, scenario.times), one.run.runs)]
 
-    return at_points(scenario, draws, paths) + work_at(scenario, draws, [solver], ["extinction"])
+    work = at_points(scenario, draws, paths) if solver.is_random else []
+    return work + work_at(scenario, draws, [for_chance], ["extinction"])
 
 
 def with_own_seeds(scenario: Scenario, draws: pd.DataFrame, solver: Solver) -> pd.DataFrame:
@@ -110,18 +111,20 @@ def bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
     parts = [
         pd.DataFrame(
             {"source": name, "time": times}
-            | {key: np.quantile(paths, share, axis=0) for key, share in SHARES.items()}
+            | dict(zip(SHARES, quantiles_over_defined(paths, list(SHARES.values())), strict=True))
         )
         for name, paths in sources.items()
     ]
     return pd.concat(parts, ignore_index=True)
 
 
-def solve_draws(job: Job, scenario: Scenario, draws: pd.DataFrame, solver: Solver) -> Solved:
+def solve_draws(
+    job: Job, scenario: Scenario, draws: pd.DataFrame, solver: Solver, for_chance: Solver
+) -> Solved:
+    """`solver` gives the paths, and `for_chance` the chance of extinction."""
     points = with_own_seeds(scenario, draws, solver)
-    for_extinction = BRANCHING if solver.rule_of_thumb else solver
-    held = HeldLevels(job, scenario)
-    outcomes = evaluate(job, scenario, points, for_extinction, ["extinction"], held)
+    seeded = with_own_seeds(scenario, draws, for_chance)
+    outcomes = with_both_starts(job, scenario, seeded, for_chance, ["extinction"])
     found = _paths_at(job, scenario, points, solver)
     outcomes[list(FINAL_OUTCOMES)] = found["mean"][:, _FINAL]
     chance = pd.DataFrame()

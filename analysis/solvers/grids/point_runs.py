@@ -1,7 +1,7 @@
 """A simulator at many settings: each point's runs, shared out as tasks and put together again."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,23 +12,30 @@ from ....abm.ensemble import Ensemble
 from ....abm.run_spec import trajectory_spec
 from ....models.errors import Unsupported
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Piece, Task, batches
+from ...execution.job import Job, Piece, batches
 from ...execution.workload import Work, at_points
 from ...stats.intervals import mean_interval
 from ...stats.running import Moments
-from ..caveats import WITH_CHANGES
+from ..early_spread import EarlySpread
 from ..engines.interface import Solver
+from ..engines.registry import SOLVERS
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
-from ..extinction_runs import Tally, introduction_work, introductions, planned_batches, tally_batch
-from ..extinction_theory import Theory
-from ..outbreak_level import Defaults
+from ..extinction_runs import (
+    Tally,
+    find_stopping,
+    introduction_work,
+    introductions,
+    planned_batches,
+    tally_batch,
+)
+from ..extinction_theory import finite_warnings
+from ..known import known_prevalence
 from .grid import Grid, scenarios_at, slices
 
 # Enough tasks to keep a cluster busy, and few enough that building scenarios is not the cost.
 _WANTED_TASKS = 64
 _LEAST_RUNS_A_TASK = 20
 _LEAST_PEOPLE_A_TASK = 20_000  # summed over its runs
-_FROM_THEORY = ("r0", "outbreak", "warning")  # the same in every share of a point's runs
 
 
 def no_answer(error: Unsupported) -> str:
@@ -45,36 +52,35 @@ def _prevalence_share(one: Scenario, engine: str, share: slice) -> Piece:
     for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
         _, output = ensemble.run(first, count, with_paths=True)
         moments.add(Moments.of(outcomes_at_end(one, output)))
-    return moments.piece()
+    return moments.piece() | {"known": known_prevalence(one, one.times[-1:])}
 
 
-def _extinction_share(
-    one: Scenario, engine: str, held: Defaults | None, share: slice, with_changes: bool
-) -> Piece:
-    theory = Theory(one, held=held)
-    ensemble = introductions(one, engine, theory.take_off, with_changes=with_changes)
-    known = {
-        "r0": np.nan if with_changes else theory.r0,
-        "outbreak": theory.outbreak.level,
-        "warning": " ".join(theory.warnings()),
+def _before_runs(one: Scenario, engine: str) -> Piece:
+    """When a point's introductions may stop, and what theory says of them."""
+    spread = EarlySpread(one)
+    return find_stopping(one, engine) | {
+        "r0": np.asarray(SOLVERS[engine].r0(spread)),
+        "outbreak": np.array(one.extinction.outbreak or np.nan),
+        "warning": np.array(" ".join(finite_warnings(spread))),
     }
+
+
+def _extinction_share(one: Scenario, engine: str, share: slice, known: Piece) -> Piece:
+    if "declined" in known:
+        return known
+    ensemble = introductions(one, engine, stopping=known)
     own = list(planned_batches(one, ensemble))[share]
     if not own:  # runs in lanes come in few batches
         return {}
     pieces = (tally_batch(ensemble, *runs) for runs in own)
     sums = vars(Tally.of(pieces, one.settings.precision, one.settings.introductions))
-    return {name: np.asarray(value) for name, value in (sums | known).items()}
+    return {name: np.asarray(value) for name, value in sums.items()}
 
 
-def _run_share(
-    scenario: Scenario, grid: Grid, engine: str, measure: str, held: Defaults | None, share: slice
-) -> Piece:
-    """`share` picks some of the batches of runs at the grid's one point."""
+def _at_point(scenario: Scenario, grid: Grid, work: Callable[..., Piece], *details: Any) -> Piece:
     (one,) = scenarios_at(scenario, grid)
     try:
-        if measure == "prevalence":
-            return _prevalence_share(one, engine, share)
-        return _extinction_share(one, engine, held, share, measure == WITH_CHANGES)
+        return work(one, *details)
     except Unsupported as error:
         return {"declined": np.array(no_answer(error))}
 
@@ -82,37 +88,31 @@ def _run_share(
 def _prevalence_row(pieces: list[Piece]) -> dict[str, Any]:
     moments = Moments.merged(pieces)
     row = {}
-    for name, mean, sd in zip(FINAL_OUTCOMES, moments.mean, moments.sd, strict=True):
-        most = 1 if name == "final_prevalence" else math.inf
-        low, high = mean_interval(mean, sd, moments.runs, 0, most)
+    for index, name in enumerate(FINAL_OUTCOMES):
+        mean, sd, runs = moments.mean[index], moments.sd[index], moments.counts[index]
+        most, known = (
+            (1, pieces[0]["known"][0]) if name == "final_prevalence" else (math.inf, np.nan)
+        )
+        low, high = mean_interval(mean, sd, runs, 0, most, known)
         row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_sd": sd}
     return row | {"runs": moments.runs}
 
 
-def _extinction_row(scenario: Scenario, pieces: list[Piece], engine: str) -> dict[str, Any]:
-    known = {name: pieces[0][name].item() for name in _FROM_THEORY}
-    tally = Tally.of(
-        {name: value for name, value in piece.items() if name not in known} for piece in pieces
-    )
+def _extinction_row(
+    scenario: Scenario, pieces: list[Piece], engine: str, known: Piece
+) -> dict[str, Any]:
+    tally = Tally.of(piece for piece in pieces if piece)
     found = tally.summary()
-    warnings = [known["warning"], *tally.warnings(engine, known["outbreak"], scenario)]
-    return known | {
-        "warning": " ".join(warnings),
+    return {
+        "r0": known["r0"].item(),
+        "outbreak": known["outbreak"].item(),
+        "warning": " ".join([known["warning"].item(), *tally.warnings(engine, scenario)]),
         "extinction": found["estimate"],
         "extinction_low": found["low"],
         "extinction_high": found["high"],
         "introductions": tally.runs,
         "undecided": tally.undecided,
     }
-
-
-def _row(scenario: Scenario, pieces: list[Piece], engine: str, measure: str) -> dict[str, Any]:
-    for piece in pieces:
-        if "declined" in piece:
-            return {"warning": str(piece["declined"])}
-    if measure == "prevalence":
-        return _prevalence_row(pieces)
-    return _extinction_row(scenario, [piece for piece in pieces if piece], engine)
 
 
 def _shares_a_point(scenario: Scenario, points: pd.DataFrame, measure: str) -> int:
@@ -130,25 +130,31 @@ def _shares_a_point(scenario: Scenario, points: pd.DataFrame, measure: str) -> i
 
 
 def simulated_at(
-    job: Job,
-    scenario: Scenario,
-    points: pd.DataFrame,
-    engine: str,
-    measure: str,
-    levels: Sequence[Defaults | None],
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measure: str
 ) -> pd.DataFrame:
     """One measure's columns, with a row for each point."""
-    shares = _shares_a_point(scenario, points, measure)
+    shares, grids = _shares_a_point(scenario, points, measure), list(slices(points, 1))
     job.prepare(_to_the_end(scenario, engine))
-    tasks: Iterator[Task] = (
-        partial(_run_share, scenario, grid, engine, measure, level, slice(first, None, shares))
-        for grid, level in zip(slices(points, 1), levels, strict=True)
+    work, known = _prevalence_share, [()] * len(grids)
+    if measure == "extinction":
+        tasks = (partial(_at_point, scenario, grid, _before_runs, engine) for grid in grids)
+        work = _extinction_share
+        known = [(piece,) for piece in job.map(f"{engine}: pilot runs", tasks, len(grids))]
+    tasks = (
+        partial(_at_point, scenario, grid, work, engine, slice(first, None, shares), *before)
+        for grid, before in zip(grids, known, strict=True)
         for first in range(shares)
     )
     pieces = job.map(f"{engine}: {measure}", tasks, len(points) * shares)
     rows = []
-    for _ in range(len(points)):
-        rows.append(_row(scenario, [next(pieces) for _ in range(shares)], engine, measure))
+    for before in known:
+        own = [next(pieces) for _ in range(shares)]
+        if reasons := [str(piece["declined"]) for piece in own if "declined" in piece]:
+            rows.append({"warning": reasons[0]})
+        elif measure == "extinction":
+            rows.append(_extinction_row(scenario, own, engine, *before))
+        else:
+            rows.append(_prevalence_row(own))
     next(pieces, None)  # lets the progress bar close
     return pd.DataFrame(rows)
 
@@ -161,7 +167,7 @@ def work_at(
     def work(engine: str, measure: str, one: Scenario) -> list[Work]:
         if measure == "prevalence":
             return [Work(_to_the_end(one, engine), one.run.runs)]
-        return [introduction_work(one, engine, Theory(one).take_off)]
+        return [introduction_work(one, engine)]
 
     found = []
     for solver in solvers:

@@ -15,7 +15,6 @@ from ...results.result import Result
 from ...solvers.caveats import unused_draws
 from ...solvers.engines.registry import SOLVERS
 from ...solvers.grids.draws import SHARES, with_own_seeds
-from ...solvers.grids.held_levels import HeldLevels
 from ...solvers.grids.points import evaluate, warnings_in
 from ...stats.intervals import mean_interval
 from ...stats.sampling import drawn
@@ -26,7 +25,8 @@ _FEWEST_RUNS = 20  # of one draw
 
 def _summary(rows: pd.DataFrame) -> dict[str, Any]:
     chances = rows.extinction.dropna()
-    low, high = mean_interval(chances.mean(), chances.std(), len(chances), 0, 1)
+    known = chances.mean() if rows.introductions.isna().all() else np.nan
+    low, high = mean_interval(chances.mean(), chances.std(), len(chances), 0, 1, known)
     by_chance = (chances * (1 - chances) / (rows.introductions - 1)).mean()
     return {
         "mean": chances.mean(),
@@ -45,12 +45,12 @@ def findings(
     draws = drawn(scenario, samples, "lhs", _FEWEST_RUNS)
     each = max(math.ceil(scenario.settings.introductions / samples), _FEWEST_RUNS)
     shared = scenario.set({"extinction.runs": each, "extinction.precision": None})
-    held, parts = HeldLevels(job, shared), []
+    parts = []
     for name, solver in SOLVERS.items():
         is_wanted = name in scenario.run.engines or not solver.is_costly
         if is_wanted and (name in summary["engines"] or summary.get(name) is not None):
             points = with_own_seeds(shared, draws, solver)
-            found = evaluate(job, shared, points, solver, ["extinction"], held)
+            found = evaluate(job, shared, points, solver, ["extinction"])
             parts.append(found.assign(engine=name, draw=range(samples)))
     table = pd.concat(parts, ignore_index=True)
     by_engine = {name: _summary(rows) for name, rows in table.groupby("engine", sort=False)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....scenarios.scenario import Scenario
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import interval, number, percent, reproduction_text
@@ -70,25 +70,31 @@ def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
         raise Unsupported("no chain of infection went on for long enough")
     if math.isnan(rate.estimate) or renewal.unseen(rate.estimate) > _MOST_UNSEEN:
         rate = Estimate()
-        found.notes.append("The `agents` runs do not show enough of each infection to time growth.")
+        found.note(
+            "growth-not-timed",
+            "The `agents` runs do not show enough of each infection to time growth.",
+        )
     if renewal.unseen() > _MOST_UNSEEN:
         ratio = Estimate(low=ratio.low)
-        found.notes.append(
+        found.note(
+            "infections-outlast-runs",
             f"About {percent(renewal.unseen())} of infections last longer than any that `agents` "
             "followed, so the ratio between generations has only a lower limit, and the offspring "
-            "distribution is left out. Raising extinction.until may help."
+            "distribution is left out. Raising extinction.until may help.",
         )
     else:
         chance, found.tables[TABLE] = _from_broods(scenario, early)
     if ratio.estimate < _FAR_BELOW and not math.isnan(rate.estimate):
-        found.notes.append(
+        found.note(
+            "far-below-threshold",
             "Far below the threshold, a few late infections decide the growth rate of `agents`. "
-            "Its interval is then too narrow, and the decline may be slower."
+            "Its interval is then too narrow, and the decline may be slower.",
         )
     if (depletion := float(later.weight.mean()) - 1) > _NOTICEABLE_DEPLETION:
-        found.warnings.append(
+        found.warn(
+            "depleted-early-cases",
             "The population is small for measuring early growth: offspring in `agents` were raised "
-            f"by {percent(depletion)} to allow for the susceptible people already used up."
+            f"by {percent(depletion)} to allow for the susceptible people already used up.",
         )
     for name, estimate in zip(ESTIMATES, (rate, ratio, chance), strict=True):
         known = {key: None if math.isnan(x) else x for key, x in estimate._asdict().items()}
@@ -104,7 +110,11 @@ def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -
     try:
         found = _measured(scenario, early)
     except Unsupported as error:
-        return Findings(notes=[f"The growth of `agents` was not measured: {error}."])
+        return Findings(
+            notes=[
+                Caveat("growth-not-measured", f"The growth of `agents` was not measured: {error}.")
+            ]
+        )
     of_agents |= found.summary
     return Findings(tables=found.tables, notes=found.notes, warnings=found.warnings)
 
@@ -155,8 +165,8 @@ def _reading(result: Result) -> list[str]:
         text,
         "As an approximation, a branching process with the measured offspring dies out "
         f"{_in_words(chance, percent)} of the time, beside {_in_words(agents, percent)} of the "
-        "runs. It takes cases to be independent, which partners are not, and it has no outbreak "
-        "level.",
+        "runs. It takes cases to be independent, which partners are not, and the population "
+        "to be infinite.",
     ]
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ....branching.in_time.backward import NoBranchingLimit
 from ....branching.in_time.course import Undecided
-from ....branching.sizes import SIZES_NEED_CONSTANT_RATES, sizes_by_type, sizes_for
-from ....branching.timing import dying_out, extinction_by, lasting, outbreak_risk
-from ....models.errors import Unsupported
+from ....branching.sizes import sizes_by_type, sizes_for
+from ....branching.timing import extinction_by, outbreak_risk
+from ....models.errors import Caveat, Unsupported
 from ....models.language.expressions import measure
 from ....models.table import Array
 from ....models.theory.equilibria import uninfected
@@ -21,24 +21,26 @@ from ...results.result import Result
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.ode import ODE
-from ...solvers.extinction_runs import LARGEST_SIZE, Tally, first_change, reaches_a_change
+from ...solvers.extinction_runs import LARGEST_SIZE, Tally
 from . import seasons
 
-NOTICEABLE = 0.002  # a change in a chance, for the dated changes to be worth a second figure
 _TIMES = 81  # in a curve that theory has fitted to the extinctions, or that follows changes
 _FINE_TIMES = 201  # in one that has to span the whole run
+_FEW, _JUST_BEFORE = 0.001, 1 - 1e-9
 _NEARLY_ALL = 0.995
 _FAR_FROM_STEADY = 0.05  # of the population; the date of arrival then matters
 _SIZES_SHOWN = 20
 
 
-def _gone_by(spread: EarlySpread, times: Array) -> Array:
-    if spread.follows_time:
-        return dying_out(spread.table, spread.cases, *spread.course.through(times, 0.0))
-    return spread.for_cases(1 - lasting(spread.process, times))
-
-
 def _by_size(spread: EarlySpread) -> Array:
+    first_change = np.array([spread.scenario.first_change * _JUST_BEFORE])
+    # A change is of no account if nearly all the outbreaks that die out are over by then.
+    is_steady = spread.is_steady or (
+        spread.starts_steady
+        and max(spread.extinction, spread.theta) - spread.gone_by(first_change)[0] < _FEW
+    )
+    if not is_steady:
+        raise Unsupported("its theory of sizes needs rates and a population that do not change")
     if shaped := spread.shaped:
         by_type = shaped.sizes_by_type(LARGEST_SIZE)
         return sizes_for(shaped.table, shaped.state, shaped.cases, by_type)
@@ -46,34 +48,17 @@ def _by_size(spread: EarlySpread) -> Array:
     return sizes_for(spread.table, spread.state, spread.cases, by_type)
 
 
-def _is_changing(spread: EarlySpread) -> bool:
-    scenario = spread.scenario
-    return scenario.compiled.has_rates and reaches_a_change(scenario, scenario.settings.horizon)
-
-
-def through_changes(spread: EarlySpread) -> float | None:
-    """The chance of being gone by the horizon with the dated changes, if they alter it."""
-    if not _is_changing(spread):
-        return None
-    horizon = spread.scenario.settings.horizon
-    try:
-        changed = extinction_by(spread.scenario, horizon)
-    except NoBranchingLimit:  # `findings` says so
-        return None
-    unchanged = _gone_by(spread, np.array([horizon]))[0]
-    is_worth_giving = abs(changed - unchanged) > NOTICEABLE or seasons.has_endless_moves(spread)
-    return changed if is_worth_giving else None
-
-
-def telling_times(spread: EarlySpread, to_the_end: bool) -> Array:
+def telling_times(spread: EarlySpread, has_theory: bool) -> Array:
     """Times that span nearly all the extinctions."""
     horizon = spread.scenario.settings.horizon
-    if to_the_end or not spread.scenario.compiled.has_rates:
-        return np.linspace(0, horizon, _TIMES if to_the_end else _FINE_TIMES)
+    if not has_theory:
+        return np.linspace(0, horizon, _FINE_TIMES)
+    if spread.scenario.meets_changes:
+        return np.linspace(0, horizon, _TIMES)
     trial = horizon * np.geomspace(1e-8, 1, 120)
-    if spread.follows_time:  # each time then needs equations of its own
+    if not spread.is_steady:  # each time then needs equations of its own
         trial = horizon * np.geomspace(1e-4, 1, 25)
-    gone = _gone_by(spread, trial)
+    gone = spread.gone_by(trial)
     return np.linspace(0, trial[np.argmax(gone >= _NEARLY_ALL * gone[-1])], _TIMES)
 
 
@@ -88,11 +73,13 @@ def _by_arrival(spread: EarlySpread) -> Findings:
                 scenario, question.importation, scenario.settings.horizon, question.introduce
             )
         except (Undecided, NoBranchingLimit) as error:
-            found.warnings.append(f"The risk of a major outbreak is left out: {error}.")
+            text = f"The risk of a major outbreak is left out: {error}."
+            found.warnings.append(Caveat("no-outbreak-risk", text))
     if not scenario.compiled.has_rates:
         return found
     is_unsteady = np.abs(start - spread.people).sum() > _FAR_FROM_STEADY * start.sum()
-    if first_change(scenario) < np.inf or has_trend(spread.table) or is_unsteady:
+    is_unsteady |= not (spread.starts_steady or spread.follows_time)
+    if scenario.first_change < np.inf or has_trend(spread.table) or is_unsteady:
         dates = np.linspace(0, scenario.times[-1], _FINE_TIMES)
         try:
             gone = extinction_by(
@@ -103,33 +90,27 @@ def _by_arrival(spread: EarlySpread) -> Findings:
             )
         except Unsupported as error:
             reason = seasons.why_no_long_run(spread, error)
-            found.notes.append(f"Extinction by date of arrival is left out: {reason}.")
+            text = f"Extinction by date of arrival is left out: {reason}."
+            found.notes.append(Caveat("no-chance-by-arrival", text))
     return found
 
 
 def findings(
-    spread: EarlySpread, times: Array, tallies: Mapping[str, Tally], changed: Mapping[str, Tally]
+    spread: EarlySpread, times: Array, tallies: Mapping[str, Tally], has_theory: bool
 ) -> Findings:
-    """By time, every method follows the dated changes. By size, none does."""
-    by_time, by_size = {}, {}
+    by_time, by_size, sizes = {}, {}, np.arange(LARGEST_SIZE + 1)
     found = _by_arrival(spread)
-    if spread.scenario.compiled.has_rates:
-        follows = _is_changing(spread) and reaches_a_change(spread.scenario, times[-1])
-        try:
-            gone = extinction_by(spread.scenario, times) if follows else _gone_by(spread, times)
-            by_time[BRANCHING.name] = {"probability": gone}
-        except NoBranchingLimit as error:
-            found.warnings.append(f"`branching` has no figure with the dated changes: {error}.")
-    if spread.follows_time:
-        found.notes.append(f"By size, `branching` is left out: {SIZES_NEED_CONSTANT_RATES}.")
-    elif spread.scenario.compiled.has_rates:
+    if has_theory:
+        by_time[BRANCHING.name] = {"probability": spread.gone_by(times)}
         try:
             by_size[BRANCHING.name] = {"probability": _by_size(spread)}
         except Unsupported as error:
-            found.notes.append(f"By size, `branching` is left out: {error}.")
+            text = f"By size, `branching` is left out: {error}."
+            found.notes.append(Caveat("no-sizes", text, BRANCHING.name))
     for engine, tally in tallies.items():
-        by_time[engine] = changed[engine].shares(changed[engine].by_time[:-1])
-        by_size[engine] = tally.shares(tally.by_size)
+        # None is gone as it arrives, or has fewer cases than were introduced.
+        by_time[engine] = tally.shares(tally.by_time[:-1], times == 0)
+        by_size[engine] = tally.shares(tally.by_size, sizes < spread.scenario.extinction.cases)
 
     def tidy(key: str, values: Array, methods: Mapping[str, Mapping[str, Array]]) -> pd.DataFrame:
         parts = [
@@ -141,7 +122,7 @@ def findings(
         return pd.concat(parts, ignore_index=True)
 
     found.tables["extinction_by_time"] = tidy("time", times, by_time)
-    found.tables["extinction_by_size"] = tidy("cases", np.arange(LARGEST_SIZE + 1), by_size)
+    found.tables["extinction_by_size"] = tidy("cases", sizes, by_size)
     return found
 
 
@@ -161,7 +142,7 @@ def _reading(result: Result) -> list[str]:
     text = []
     most = 0.9 * (summary["branching"] or 0)
     small = sizes.cases[sizes.probability.cumsum() >= most]
-    if most and len(small) and times.probability.max() >= most and not summary.get("with_changes"):
+    if most and len(small) and times.probability.max() >= most:
         soon = number(np.interp(most, times.probability, times.time), 2)
         years = "year" if soon == "1" else "years"
         text.append(
@@ -187,8 +168,6 @@ def _arrival_caption(result: Result) -> str:
         f"{people} as they begin. It moves as they change"
     )
     caption += ", and ahead of each dated change." if scenario.changes else "."
-    if not scenario.compiled.table.uses_time:
-        caption += " The headline figure is for a population that has settled, at the first rates."
     return caption
 
 
@@ -197,15 +176,14 @@ def section(result: Result) -> Section:
     since = Axis("time", "Time since introduction (years)")
     gone = Axis("probability", "Chance of having died out", percent=True)
     sizes = tables["extinction_by_size"].query("probability > 1e-5")
-    changing = bool(result.summary.get("with_changes"))
-    following = ", following the dated changes" if changing else ""
+    following = ""
     if result.studied.compiled.stages.inexact and result.studied.compiled.has_rates:
-        following += ", with approximate stages for durations in `branching` and `counts`"
+        following = ", with approximate stages for durations in `branching` and `counts`"
     charts = []
     if len(times := tables["extinction_by_time"]):
         caption = (
             f"The chance that an introduction has died out by each time{following}, with 95% "
-            "bands where simulated. Each curve rises towards the chance that it ever does."
+            "bands where simulated."
         )
         charts.append(lines("extinction-time", caption, times, since, gone, "method"))
     if len(sizes):
@@ -213,8 +191,7 @@ def section(result: Result) -> Section:
             Axis("cases", "Cases in all, with those introduced"),
             Axis("probability", "Chance", True, log=True),
         )
-        caption = "The chance of dying out after exactly this many cases"
-        caption += ", under the parameters of time 0." if changing else "."
+        caption = "The chance of dying out after exactly this many cases."
         sizes = sizes.query(f"cases < {sizes.cases.min() + _SIZES_SHOWN}")
         charts.append(
             lines("extinction-size", caption, sizes, *axes, "method", marker="o", markersize=4)

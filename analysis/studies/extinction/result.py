@@ -26,8 +26,8 @@ class Extinction(Result):
     """The chance of extinction. Its main table has a row for each method, with 95% intervals.
 
     The others are `extinction_by_time`, `extinction_by_size`, `extinction_by_arrival`,
-    `extinction_by_season` and `extinction_offspring`. Where dated changes alter the answer,
-    `summary["with_changes"]` has each method's figure with them.
+    `extinction_by_season` and `extinction_offspring`. With dated changes,
+    `summary["with_changes"]` has each method's figure, and the long run under any endless moves.
     """
 
     kind = "extinction"
@@ -54,11 +54,12 @@ class Extinction(Result):
                 "dies out": percent(row["estimate"]),
                 "95% interval": interval(row["low"], row["high"]),
                 "runs": f"{row['runs']:,}" if solver.is_random else "",
-                "undecided": f"{row['undecided']:,}" if solver.is_random else "",
             }
-            if method in changed:
+            if self.summary["outbreak"]:
+                shown["undecided"] = f"{row['undecided']:,}" if solver.is_random else ""
+            if changed.get(method, row)["estimate"] != row["estimate"]:
                 shown["with dated changes"] = with_interval(changed[method])
-            if parts := solver.leaves_out(scenario):
+            if parts := solver.chance_leaves_out(scenario):
                 shown["leaves out"] = ", ".join(parts)
             rows.append(shown)
         text = [*reading(scenario, self.summary), *self._gaps()]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....branching.in_time.course import Course
 from ....branching.timing import dying_out
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....models.table import OUTSIDE
 from ....models.theory.formulas.long_term import has_trend
 from ...results.figures.curves import Axis, lines
@@ -18,7 +18,7 @@ from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
-from ...solvers.outbreak_level import TOO_LIKELY
+from ...solvers.extinction_theory import NOTICEABLE
 
 _SEASONS = 120  # dates in a cycle; for a year, ten to the month
 _AFTER_A_MOVE = 1e-6  # years
@@ -28,10 +28,6 @@ _IMPORTS_ADD_PEOPLE = (
     'nobody leaves, the population grows for ever. Give that move a `from`, as in from = "S", '
     "so that residents bring the infection home"
 )
-
-
-def has_endless_moves(spread: EarlySpread) -> bool:
-    return any(move.last == math.inf for move in spread.table.moves)
 
 
 def why_no_long_run(spread: EarlySpread, error: Unsupported) -> str:
@@ -66,49 +62,22 @@ def _with_changes(spread: EarlySpread, course: Course) -> dict[str, float | None
     return figures | {"ever": float(chance)}
 
 
-def _ended_later(spread: EarlySpread, rows: pd.DataFrame, level: int) -> list[str]:
-    """The outbreak level was chosen without the moves, which may end a run that has reached it."""
-    later = rows.probability.max() ** (level / max(spread.scenario.extinction.cases, 1))
-    if later <= TOO_LIKELY:
-        return []
-    return [
-        f"With the repeated moves, even {level:,} cases at once can still die out {percent(later)} "
-        "of the time. `branching` counts that as dying out, and runs that 'took off' do not."
-    ]
-
-
-def _ends_late(spread: EarlySpread) -> list[str]:
-    """A trend may end an infection only long after it has taken off."""
-    horizon = spread.scenario.settings.horizon
-    gone = float(dying_out(spread.table, spread.cases, *spread.course.by(horizon).at(0.0)))
-    if spread.for_cases(1 - spread.survival) - gone <= TOO_LIKELY:
-        return []
-    return [
-        "`branching` gives the chance of ever dying out, however large the outbreak is on the way. "
-        f"The chance of being gone by year {horizon:g} is only {percent(gone)}."
-    ]
-
-
 def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     """Under moves that never end, `branching` gains its long-run figures in `with_changes`."""
     with_changes = summary["with_changes"]
     period = spread.long_run.period if spread.long_run else None
     found = Findings({"period": period or None})
-    found.warnings += spread.warnings()
-    if spread.follows_time and has_trend(spread.table):
-        found.warnings += _ends_late(spread)
     tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
-    if has_endless_moves(spread) and with_changes and with_changes.get(BRANCHING.name):
+    if spread.has_endless_moves and with_changes and with_changes.get(BRANCHING.name):
         try:
             course = spread.changing_course
             figures = with_changes[BRANCHING.name] | _with_changes(spread, course)
             found.summary["with_changes"] = {**with_changes, BRANCHING.name: figures}
-            tables.append(rows := _by_season(spread, course, _WITH_CHANGES))
-            if rows is not None and summary["engines"]:
-                found.warnings += _ended_later(spread, rows, summary["outbreak"])
+            tables.append(_by_season(spread, course, _WITH_CHANGES))
         except Unsupported as error:
             reason = why_no_long_run(spread, error)
-            found.notes.append(f"The long run with the repeated moves is left out: {reason}.")
+            text = f"The long run with the repeated moves is left out: {reason}."
+            found.notes.append(Caveat("no-long-run", text))
     if tables := [table for table in tables if table is not None]:
         found.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
     return found
@@ -159,7 +128,7 @@ def sections(result: Result) -> list[Section]:
             "With the dated changes, and their moves repeated for ever, cases introduced at time 0 "
             f"die out {percent(moves['ever'])} of the time."
         )
-        if moves["ever"] - moves["estimate"] > TOO_LIKELY:
+        if moves["ever"] - moves["estimate"] > NOTICEABLE:
             sentence += " That counts outbreaks that end only after growing large or lasting long."
         if table is not None and len(rows := table[table.setting == _WITH_CHANGES]):
             sentence += (

@@ -8,10 +8,9 @@ from ....models.theory.formulas.long_term import eventual_period
 from ....scenarios.scenario import Scenario
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.counts import COUNTS
 from ...solvers.engines.exact import EXACT
-from ...solvers.engines.interface import CONTACTS
 from ...solvers.engines.registry import SOLVERS
+from ...solvers.extinction_theory import by_the_horizon
 from .growth import threshold_sentence
 
 Summary = Mapping[str, Any]
@@ -24,10 +23,21 @@ def with_interval(found: Summary) -> str:
     return percent(found["estimate"]) + (f" ({ends})" if ends else "")
 
 
-def theory_used_outbreak_level(summary: Summary) -> bool:
-    """Whether a chance that came without runs depends on what counts as taking off."""
-    finite = [name for name, solver in SOLVERS.items() if solver.needs_outbreak_level]
-    return any(summary.get(name) is not None for name in finite)
+def chance_in(summary: Summary, engine: str) -> dict[str, Any]:
+    """An engine's `estimate`, and from runs its interval and counts. Empty if it gave none."""
+    if engine in summary["engines"]:
+        return summary["engines"][engine]
+    return {} if summary.get(engine) is None else {"estimate": summary[engine]}
+
+
+def leading_engine(scenario: Scenario, summary: Summary) -> str | None:
+    """Of those that answered and leave nothing out, the first with a finite population, if any."""
+    whole = [
+        solver
+        for name, solver in SOLVERS.items()
+        if chance_in(summary, name) and not solver.leaves_out(scenario)
+    ]
+    return min(whole, key=lambda solver: not solver.is_finite).name if whole else None
 
 
 def _who(scenario: Scenario) -> str:
@@ -39,13 +49,16 @@ def _who(scenario: Scenario) -> str:
 
 
 def _r0_is(scenario: Scenario, r0: float) -> str:
-    name = "its invasion number" if scenario.extinction.resident else "R0"
+    name = "R0 in that population" if scenario.arrives_in == "initial" else "R0"
+    name = "its invasion number" if scenario.extinction.resident else name
     return f"{name} is {reproduction_text(r0)}"
 
 
 def _where(scenario: Scenario, summary: Summary) -> str:
+    if summary.get("start") == "initial":
+        return "the population of [initial]"
     if not scenario.extinction.resident:
-        return "a population free of that infection"
+        return "a population that has settled without that infection"
     if settled := summary["engines"].get("agents", {}).get("resident"):
         names = listed([scenario.layout.label(name) for name in scenario.extinction.resident])
         level = f"{number(settled, 3)} people in `agents`"
@@ -59,82 +72,58 @@ def _where(scenario: Scenario, summary: Summary) -> str:
     return f"a population where the resident infection, {listed(levels)}, is at its endemic level"
 
 
-def _both_figures(scenario: Scenario, summary: Summary, method: str, at_time_0: str) -> str:
-    """A claim about one method, and beside it any different figure with the dated changes."""
-    changed = (summary.get("with_changes") or {}).get(method)
-    if changed is None:
-        return at_time_0
-    if not SOLVERS[method].is_random:
-        years = scenario.settings.horizon
-        then = f"its chance of being gone by year {years:g} is {percent(changed['estimate'])}"
-        then += ", by approximate stages" if scenario.compiled.stages.inexact else ""
-    else:
-        then = f"it died out in {with_interval(changed)}"
-    return f"{at_time_0} under the parameters of time 0, but with the dated changes {then}"
-
-
-def _by_branching(scenario: Scenario, summary: Summary) -> str:
-    chance = summary["branching"]
-    claim = (
-        "is certain to die out"
-        if chance == 1
-        else f"dies out by chance {percent(chance)} of the time"
-    )
-    return _both_figures(scenario, summary, "branching", f"it {claim}")
-
-
 def _setting(scenario: Scenario, parts: list[str]) -> str:
     if parts:
         return f"Leaving out {listed(parts)}"
     return "Mixing by strata" if scenario.compiled.mixes_by_strata else "Under random mixing"
 
 
-def _well_mixed(scenario: Scenario, summary: Summary) -> str:
-    r0 = summary["r0"]
-    setting = "In a large population where everyone mixes at random"
-    if scenario.compiled.mixes_by_strata:
-        setting = "In a large population that mixes by strata"
-    despite = f", although {_r0_is(scenario, r0)}," if r0 and r0 > 1 else ""
-    text = f"{setting}{despite or ','} {_by_branching(scenario, summary)}."
-    whole = [name for name in summary["engines"] if not SOLVERS[name].leaves_out(scenario)]
-    finite = summary["engines"][whole[0]] if whole else None
-    if finite and not finite["low"] <= summary["branching"] <= finite["high"]:
-        text += f" In this population it died out in {with_interval(finite)} of runs."
-    return text
-
-
-def _against_mixing(scenario: Scenario, summary: Summary) -> str:
-    theory, agents = summary["branching"], summary["engines"]["agents"]
-    mixed = summary["engines"].get("counts", {"low": theory, "high": theory})
-    if agents["low"] > mixed["high"]:
-        if COUNTS.leaves_out(scenario) == [CONTACTS]:
-            return " With partners it dies out more often: the same partner is nobody new."
-        return " As declared, it dies out more often."
-    if agents["high"] < mixed["low"]:
-        return " As declared, it dies out less often."
-    return " These runs cannot tell the two apart."
-
-
-def _beyond_mixing(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
-    agents, couples = summary["engines"].get("agents"), summary.get("partnership_branching")
-    if agents:
-        claim = f"It died out in {with_interval(agents)} of `agents` runs"
-        text = _both_figures(scenario, summary, "agents", claim) + "."
-    elif couples is not None:
-        when = ", under the parameters of time 0" if summary.get("with_changes") else ""
-        text = f"In a large population of couples it dies out {percent(couples)} of the time{when}."
-    else:
-        text = "No figure here is for the scenario as declared; for that, use the `agents` engine."
-    if summary["branching"] is None:
-        if agents and couples is not None:
-            text += f" In a large population of couples, theory gives {percent(couples)}."
-        return f"{text} {threshold_sentence(scenario, summary)}".strip()
-    r0 = math.inf if summary["r0"] is None else summary["r0"]
-    text += (
-        f" Leaving out {listed(parts)}, {_r0_is(scenario, r0)}, and in a large, "
-        f"well-mixed population {_by_branching(scenario, summary)}."
+def _other_outcomes(chance: Summary) -> str:
+    if chance.get("lasted") is None:
+        return ""
+    ended, lasted = (
+        percent(chance[key] / chance["runs"]) for key in ("ended_after_epidemic", "lasted")
     )
-    return text + (_against_mixing(scenario, summary) if agents else "")
+    if not chance["ended_after_epidemic"]:
+        return f" It lasted in the other {lasted}." if chance["lasted"] else ""
+    return f" It ended after an epidemic in {ended}, and lasted in {lasted}."
+
+
+def _answer(scenario: Scenario, summary: Summary, engine: str | None) -> str:
+    if engine is None:
+        return "No figure here is for the scenario as declared; for that, use the `agents` engine."
+    solver, chance = SOLVERS[engine], chance_in(summary, engine)
+    # A run that is stopped at a level has died out whenever it ends before that.
+    is_timed = not (summary["outbreak"] and solver.is_finite) and "horizon" in summary
+    when = f" {by_the_horizon(scenario)}" if is_timed else ""
+    text = f"It died out{when} in {with_interval(chance)} of `{engine}` runs"
+    if not solver.is_random:
+        opening = "It" if solver.is_finite else "In a large population it"
+        text = f"{opening} dies out{when} {percent(chance['estimate'])} of the time"
+    if other := summary.get("from_initial"):
+        text += (
+            f", or {with_interval(other)} if it arrives among the people of [initial] instead "
+            "(extinction.start chooses one)"
+        )
+    return f"{text}.{_other_outcomes(chance)}"
+
+
+def _in_theory(scenario: Scenario, summary: Summary, engine: str | None) -> str:
+    """The infinite population beside the answer, and θ if that is another figure."""
+    chance, theta = summary[BRANCHING.name], summary.get("theta")
+    if chance is None:
+        return threshold_sentence(scenario, summary)
+    r0 = math.inf if summary["r0"] is None else summary["r0"]
+    text = f"{_setting(scenario, BRANCHING.leaves_out(scenario))}, {_r0_is(scenario, r0)}"
+    text += " at time 0" if scenario.meets_changes else ""
+    if engine != BRANCHING.name:
+        text += f", and in a large population it dies out {percent(chance)} of the time"
+    if theta is not None:
+        text += (
+            f". There θ, the chance of ever dying out if the values of time 0 held, is "
+            f"{percent(theta)}"
+        )
+    return text + "."
 
 
 def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
@@ -162,12 +151,15 @@ def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
 
 def _definitions(scenario: Scenario, summary: Summary) -> str:
     text = ""
-    if summary["engines"] or theory_used_outbreak_level(summary):
+    if any(SOLVERS[name].is_finite and chance_in(summary, name) for name in SOLVERS):
         state = "have the invader" if scenario.extinction.resident else "are infected"
-        text = f"A run has taken off once {summary['outbreak']:,} {state} at once"
-        if size := summary.get("outbreak_infections"):
-            text += f", or after {counted(size, 'new infection')}"
-            text += " with it" if scenario.extinction.resident else ""
+        size = summary.get("outbreak_infections")
+        if summary["outbreak"]:
+            text = f"A run has taken off once {summary['outbreak']:,} {state} at once"
+            text += f", or after {counted(size, 'new infection')}" if size else ""
+        else:
+            text = f"A run has died out if none {state} {by_the_horizon(scenario)}"
+            text += f", unless it had an epidemic: {size:,} new infections or more" if size else ""
         text += f" (seed {summary['seed']})."
     if (power := summary["log10_mean_time_to_extinction"]) is not None:
         years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
@@ -180,8 +172,10 @@ def _definitions(scenario: Scenario, summary: Summary) -> str:
 
 
 def reading(scenario: Scenario, summary: Summary) -> list[str]:
-    parts = BRANCHING.leaves_out(scenario)
-    answer = _beyond_mixing(scenario, summary, parts) if parts else _well_mixed(scenario, summary)
-    opening = f"Introduce {_who(scenario)} into {_where(scenario, summary)}. {answer}"
-    details = [_growth(scenario, summary, parts), _definitions(scenario, summary)]
-    return list(filter(None, [opening, *details]))
+    engine = leading_engine(scenario, summary)
+    opening = (
+        f"Introduce {_who(scenario)} into {_where(scenario, summary)}. "
+        f"{_answer(scenario, summary, engine)} {_in_theory(scenario, summary, engine)}"
+    )
+    growth = _growth(scenario, summary, BRANCHING.leaves_out(scenario))
+    return list(filter(None, [opening.strip(), growth, _definitions(scenario, summary)]))

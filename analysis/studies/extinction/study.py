@@ -1,14 +1,18 @@
 """`extinction`: the chance that an introduced infection dies out, by theory and simulation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ....models.errors import Unsupported
+from ....branching.in_time.course import Undecided
+from ....models.errors import Caveat, Unsupported
 from ....models.theory.resident import resident_of
 from ....scenarios.files import ScenarioLike
+from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...results.formatting import listed, number
@@ -20,65 +24,114 @@ from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.interface import Solver
 from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
-from ...solvers.extinction_runs import Tally, introduction_work
-from ...solvers.extinction_theory import Theory
+from ...solvers.extinction_runs import (
+    Tally,
+    introduction_work,
+    introductions_in,
+    planned_batches,
+    tally_batch,
+    tally_until_precise,
+)
+from ...solvers.extinction_theory import NOTICEABLE, chance_by, finite_warnings, from_initial
 from . import across_draws, growth, minor_outbreaks, seasons
-from .dated_changes import before_and_after, is_altered
 from .result import Extinction
-from .sentences import theory_used_outbreak_level
+from .sentences import chance_in, leading_engine
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
+    from ....abm.ensemble import Ensemble
 _MOST_RESIDENTS = 5  # more would not fit in a sentence
 
 
-def _unasked(theory: Theory, solver: Solver) -> Findings:
+def _unasked(spread: EarlySpread, solver: Solver) -> Findings:
     """Its chance; or, if a reader would miss that, the reason that there is none."""
-    reason = solver.obstacle_if_unasked(theory.scenario)
+    scenario = spread.scenario
+    reason = solver.obstacle_if_unasked(scenario)
+    if reason is None and solver is not BRANCHING and solver.leaves_out(scenario):
+        return Findings()
     if reason is None:
         try:
-            return Findings({solver.name: theory.chance(solver.name)})
+            return Findings({solver.name: float(chance_by(solver, spread))})
         except Unsupported as error:
             reason = str(error)
-    if not solver.is_meant_for(theory.scenario):
+    if not solver.is_meant_for(scenario):
         return Findings()
-    return Findings(notes=[f"`{solver.name}` is left out: {reason}."])
+    text = f"`{solver.name}` is left out: {reason}."
+    return Findings(notes=[Caveat("engine-declined", text, solver.name)])
 
 
-def _by_theory(theory: Theory) -> Findings:
-    """`branching`, and the solvers that suit some scenarios only. One asked for may not decline."""
-    scenario = theory.scenario
-    optional = [solver for solver in SOLVERS.values() if solver.is_tried_unasked]
-    keys = [key for solver in optional for key in (solver.name, *solver.detail_keys)]
-    found = Findings(dict.fromkeys([*keys, BRANCHING.name]))
-    needs_rates = any(not solver.follows_contacts for solver in solvers_of(scenario))
-    if scenario.compiled.has_rates or needs_rates:
-        found.summary[BRANCHING.name] = float(theory.chance(BRANCHING.name))
-    for solver in optional:
+def _by_theory(spread: EarlySpread) -> Findings:
+    """By the solvers that need no runs. One that was asked for may not decline."""
+    scenario = spread.scenario
+    theories = [BRANCHING, *(solver for solver in SOLVERS.values() if solver.is_tried_unasked)]
+    keys = [key for solver in theories for key in (solver.name, *solver.detail_keys)]
+    found = Findings(dict.fromkeys(keys))
+    if any(not solver.follows_contacts for solver in solvers_of(scenario)):
+        scenario.compiled.require_well_mixed(follows_timers=True)
+    for solver in theories:
         if solver.name in scenario.run.engines:
-            found.summary[solver.name] = theory.chance(solver.name)
+            found.summary[solver.name] = float(chance_by(solver, spread))
         elif scenario.compiled.has_rates or solver.follows_contacts:
-            found.add(_unasked(theory, solver))
-    for solver in optional:
+            found.add(_unasked(spread, solver))
         if found.summary[solver.name] is not None:
-            found.add(solver.extinction_details(theory.spread))
+            found.add(solver.extinction_details(spread))
     return found
 
 
-def _methods(theory: Theory, summary: Mapping[str, Any]) -> pd.DataFrame:
+def _theta(spread: EarlySpread) -> Findings:
+    try:
+        return Findings(
+            {"theta": float(spread.theta) if spread.scenario.compiled.has_rates else None}
+        )
+    except Undecided as error:
+        return Findings({"theta": None}, notes=[Caveat("no-theta", f"θ is left out: {error}.")])
+
+
+def _methods(spread: EarlySpread, summary: Mapping[str, Any]) -> pd.DataFrame:
     """A row for each solver that gave a chance. A rule of thumb is here, but not in the summary."""
-    scenario = theory.scenario
+    scenario = spread.scenario
     rows = []
     for name, solver in SOLVERS.items():
-        found = summary["engines"].get(name, {"estimate": summary.get(name)})
+        found = chance_in(summary, name)
         if solver.rule_of_thumb and scenario.compiled.has_rates:
-            found = {"estimate": float(theory.chance(name))}
-        if found["estimate"] is not None:
-            left_out = ", ".join(solver.leaves_out(scenario))
+            found = {"estimate": float(chance_by(solver, spread))}
+        if found:
+            left_out = ", ".join(solver.chance_leaves_out(scenario))
             rows.append({"method": solver.method, "leaves_out": left_out} | found)
     types = dict.fromkeys(["estimate", "low", "high"], "float64")
-    types |= dict.fromkeys(["runs", "died_out", "took_off", "undecided"], "Int64")
+    counts = ["runs", "died_out", "took_off", "undecided", "ended_after_epidemic", "lasted"]
+    types |= dict.fromkeys(counts, "Int64")
     return pd.DataFrame(rows, columns=["method", *types, "leaves_out"]).astype(types)
+
+
+def _simulated(job: Job, scenario: Scenario, ensemble: "Ensemble") -> Tally:
+    parts = list(planned_batches(scenario, ensemble))
+    tasks = (partial(tally_batch, ensemble, *part) for part in parts)
+    pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
+    return tally_until_precise(scenario, ensemble.engine, pieces)
+
+
+def _early_cases(job: Job, scenario: Scenario, ensemble: "Ensemble", runs: int) -> EarlyCases:
+    """There are none unless the runs have individuals, and the scenario alone decides them."""
+    if not SOLVERS[ensemble.engine].has_individuals or ensemble.has_own_rules:
+        return EarlyCases()
+    parts = [part for part in planned_batches(scenario, ensemble) if part[0] < runs]
+    return EarlyCases.traced(job, ensemble, parts)
+
+
+def _from_initial(job: Job, scenario: Scenario, summary: Mapping[str, Any]) -> Findings:
+    """The leading engine's chance among the people of [initial], if that is another answer."""
+    other, engine = from_initial(scenario), leading_engine(scenario, summary)
+    if other is None or engine is None:
+        return Findings({"from_initial": None})
+    if SOLVERS[engine].is_random:
+        chance = _simulated(job, other, introductions_in(job, other, engine)).summary()
+    else:
+        chance = {"estimate": float(chance_by(SOLVERS[engine], EarlySpread(other)))}
+    noise = chance.get("high", 0) - chance.get("low", 0)
+    gap = abs(chance["estimate"] - chance_in(summary, engine)["estimate"])
+    differs = gap > max(NOTICEABLE, noise)
+    return Findings({"from_initial": chance | {"engine": engine} if differs else None})
 
 
 def _resident_levels(spread: EarlySpread) -> dict[str, float] | None:
@@ -89,19 +142,20 @@ def _resident_levels(spread: EarlySpread) -> dict[str, float] | None:
     return {name: float(spread.people @ resident_of(table, [name])) for name in names} or None
 
 
-def _other_strains_note(spread: EarlySpread) -> list[str]:
+def _other_strains_note(spread: EarlySpread) -> list[Caveat]:
     """Strains that the cases cannot lead to are cleared too, unless they are named as resident."""
     others = ~spread.involved
     if not (spread.scenario.compiled.has_rates and others.any() and spread.process.r0(others) > 1):
         return []
     example = spread.process.types[others.argmax()]
-    return [
+    text = (
         f"Infection that these cases cannot lead to, as in {example}, is cleared first too. If it "
         "is a strain that should be endemic when they arrive, name it in extinction.resident."
-    ]
+    )
+    return [Caveat("other-strains-cleared", text, example)]
 
 
-def _uncleared_note(spread: EarlySpread) -> list[str]:
+def _uncleared_note(spread: EarlySpread) -> list[Caveat]:
     """What spreads by contact among the uninfected is not cleared before cases are introduced."""
     table = spread.scenario.compiled.table
     spreading = table.weights[table.new_infections[table.contacts] == 0].any(axis=0)
@@ -114,55 +168,52 @@ def _uncleared_note(spread: EarlySpread) -> list[str]:
             for c in resident
         ]
     )
-    return [f"Only `infected` is cleared first. The cases arrive with {levels}, the steady level."]
+    text = f"Only `infected` is cleared first. The cases arrive with {levels}."
+    return [Caveat("contagion-not-cleared", text)]
 
 
-def extinction_work(theory: Theory) -> list[Work]:
+def extinction_work(scenario: Scenario) -> list[Work]:
     """For `Job.plan`, which comes before `extinction_in`."""
-    scenario = theory.scenario
-    return [
-        introduction_work(scenario, solver.name, theory.take_off)
-        for solver in simulators_of(scenario)
-    ]
+    return [introduction_work(scenario, solver.name) for solver in simulators_of(scenario)]
 
 
-def extinction_in(job: Job, theory: Theory, samples: int | None = None) -> Extinction:
-    scenario, take_off = theory.scenario, theory.take_off
+def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> Extinction:
+    scenario, question = spread.scenario, spread.scenario.extinction
     engines = [solver.name for solver in simulators_of(scenario)]
-    found = caveats_for(scenario, engines, follows_changes=False)
-    found.notes += _uncleared_note(theory.spread) + _other_strains_note(theory.spread)
+    found = caveats_for(scenario, engines)
+    found.notes += _uncleared_note(spread) + _other_strains_note(spread)
     found.summary = {
-        "r0": float(theory.r0),
-        "invasion_number": float(theory.r0) if scenario.extinction.resident else None,
-        "growth_rate": theory.spread.growth_rate,
-        "resident": _resident_levels(theory.spread),
-        "outbreak": take_off.infected,
-        "outbreak_infections": take_off.infections,
-        "introduce": scenario.extinction.introduce,
+        "r0": float(spread.r0),
+        "invasion_number": float(spread.r0) if question.resident else None,
+        "growth_rate": spread.growth_rate,
+        "resident": _resident_levels(spread),
+        "horizon": scenario.settings.horizon,
+        "start": scenario.arrives_in,
+        "outbreak": question.outbreak,
+        "outbreak_infections": None if question.outbreak else spread.epidemic,
+        "introduce": question.introduce,
         "seed": scenario.run.seed,
     }
-    found.add(_by_theory(theory))
-    by_theory = minor_outbreaks.through_changes(theory.spread)
-    times = minor_outbreaks.telling_times(theory.spread, to_the_end=by_theory is not None)
-    if engines or theory_used_outbreak_level(found.summary):
-        found.warnings += theory.warnings()
+    found.add(_by_theory(spread))
+    found.add(_theta(spread))
+    has_theory = found.summary[BRANCHING.name] is not None
+    times = minor_outbreaks.telling_times(spread, has_theory)
     tallies: dict[str, Tally] = {}
-    changed: dict[str, Tally] = {}  # the same runs, following the dated changes
     early: dict[str, EarlyCases] = {}
     for engine in engines:
-        tallies[engine], changed[engine], early[engine] = before_and_after(
-            job, scenario, engine, take_off, times
-        )
-        found.warnings += tallies[engine].warnings(engine, take_off.infected, scenario)
+        ensemble = introductions_in(job, scenario, engine, times)
+        tallies[engine] = _simulated(job, scenario, ensemble)
+        early[engine] = _early_cases(job, scenario, ensemble, tallies[engine].runs)
+        found.warnings += tallies[engine].warnings(engine, scenario)
     found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
-    found.summary["with_changes"] = None
-    if by_theory is not None or any(is_altered(tallies[name], changed[name]) for name in engines):
-        found.summary["with_changes"] = {name: tally.summary() for name, tally in changed.items()}
-        if by_theory is not None:
-            found.summary["with_changes"][BRANCHING.name] = {"estimate": by_theory}
-    found.tables["extinction"] = _methods(theory, found.summary)
-    found.add(minor_outbreaks.findings(theory.spread, times, tallies, changed))
-    found.add(seasons.findings(theory.spread, found.summary))
+    chances = {name: chance for name in SOLVERS if (chance := chance_in(found.summary, name))}
+    if any(SOLVERS[name].is_finite for name in chances):
+        found.warnings += finite_warnings(spread)
+    found.summary["with_changes"] = deepcopy(chances) if scenario.meets_changes else None
+    found.add(_from_initial(job, scenario, found.summary))
+    found.tables["extinction"] = _methods(spread, found.summary)
+    found.add(minor_outbreaks.findings(spread, times, tallies, has_theory))
+    found.add(seasons.findings(spread, found.summary))
     for engine in engines:
         found.add(growth.findings(scenario, early[engine], found.summary["engines"][engine]))
     found.add(across_draws.findings(job, scenario, found.summary, samples))
@@ -180,11 +231,11 @@ def extinction(
     model: Callable[..., "Epidemic"] | None = None,
     **options: Unpack[Options],
 ) -> Extinction:
-    """The chance that the cases in `[extinction]` die out, under the parameters of time 0.
+    """The chance that the cases in `[extinction]` die out by its horizon, with no epidemic.
 
-    They are introduced into the infection-free steady state. `engines=["ode"]` gives theory alone.
-    With `extinction.resident`, that strain is endemic, and `r0` is the `invasion_number`.
-    Where dated changes alter the answer, `summary["with_changes"]` has the figures with them.
+    It follows the dated changes. `summary["theta"]` is the chance of ever dying out if the values
+    of time 0 held. `engines=["ode"]` gives theory alone. With `extinction.resident`, that strain is
+    endemic, and `r0` is the `invasion_number`.
     With `precision=0.01`, runs go on until the 95% interval is ±1 point. `samples` and `model` are
     as in `simulate`.
 
@@ -196,6 +247,6 @@ def extinction(
     scenario = resolved(with_rules(scenario, model), engines, runs, seed)
     scenario = scenario if precision is None else scenario.set({"extinction.precision": precision})
     with Job(Extinction.kind, scenario, {"samples": samples} if samples else {}, **options) as job:
-        theory = Theory(scenario)
-        job.plan(extinction_work(theory))
-        return job.finish(extinction_in(job, theory, samples))
+        spread = EarlySpread(scenario)
+        job.plan(extinction_work(scenario))
+        return job.finish(extinction_in(job, spread, samples))

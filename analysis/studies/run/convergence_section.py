@@ -28,23 +28,19 @@ def _chart(table: pd.DataFrame) -> Chart:
         as_percent(ax.yaxis)
         legend_above(ax)
 
-    caption = (
-        "The chance of dying out as the population grows, with 95% intervals for `counts`. "
-        "In a smaller population fewer cases count as taking off."
-    )
+    caption = "The chance of dying out as the population grows, with 95% intervals for `counts`."
     return Chart("convergence", caption, draw)
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for row in table.to_dict("records"):
-        rule = f"{row['outbreak']:,} at once"
-        if pd.notna(row["outbreak_infections"]):
-            rule += f" or {row['outbreak_infections']:,} in all"
+        limits = {"at once": row["outbreak"], "in all": row["outbreak_infections"]}
+        rule = " or ".join(f"{cases:,} {how}" for how, cases in limits.items() if pd.notna(cases))
         rows.append(
             {
                 "N": f"{row['population']:,}",
-                "takes off at": rule,
+                "an epidemic is": rule,
                 "exact": percent(row["exact"]),
                 "counts": percent(row["counts"]),
                 "95% interval": interval(row["low"], row["high"]),
@@ -52,7 +48,8 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
                 "branching": percent(row["branching"]),
             }
         )
-    return pd.DataFrame(rows)
+    shown = pd.DataFrame(rows)
+    return shown.loc[:, shown.astype(bool).any()]
 
 
 def _at(row: Mapping[Any, Any]) -> str:
@@ -66,9 +63,8 @@ def _at(row: Mapping[Any, Any]) -> str:
 def _sentence(table: pd.DataFrame) -> str:
     smallest, *_, largest = table.to_dict("records")
     return (
-        f"Under random mixing the chance of dying out is {_at(smallest)}, where "
-        f"{smallest['outbreak']:,} cases at once count as taking off, and {_at(largest)}; as the "
-        f"population grows it tends to the {percent(table.branching[0])} of `branching`."
+        f"Under random mixing the chance of dying out is {_at(smallest)} and {_at(largest)}; as "
+        f"the population grows it tends to the {percent(table.branching[0])} of `branching`."
     )
 
 
@@ -90,15 +86,12 @@ def _against_counts(table: pd.DataFrame) -> str:
 
 def sections(scenario: Scenario, table: pd.DataFrame) -> list[Section]:
     """The screen has one sentence. The report adds the figure, the table and the reasons."""
-    setting = "Every figure uses the parameters of time 0"
-    if parts := COUNTS.leaves_out(scenario):
-        setting += f" and leaves out {listed(parts)}"
     reasons = (
-        "A small population differs in two ways. Its cases use up those whom they could infect, so "
-        "more outbreaks die out. But it has room only for a low take-off level, so some outbreaks "
-        "count as taking off that would have died out later. Each size has the level, in people "
-        f"infected at once or in new infections in all, that `extinction` gives it. {setting}."
+        "In a small population the first cases use up those whom they could infect, and an "
+        "infection that has settled at a few cases can still be lost by chance."
     )
+    if parts := COUNTS.leaves_out(scenario):
+        reasons += f" Every figure leaves out {listed(parts)}."
     details = [_against_counts(table), reasons]
     return [
         Section(

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import pandas as pd
 
-from ....abm.live_run import LiveRun
-from ....models.errors import Unsupported
+from ....abm.own_rules import one_run
+from ....models.errors import Caveat, Unsupported
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Options
@@ -16,9 +16,9 @@ from ...results.figures import theta as theta_figures
 from ...results.parts import Section
 from ...results.result import Result
 from ...solvers.choice import resolved, with_rules
+from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.in_couples import PARTNERSHIP_ODE
 from ...solvers.engines.registry import solvers_of
-from ...solvers.extinction_theory import Theory
 from ..extinction.result import Extinction
 from ..extinction.study import extinction_in, extinction_work
 from ..simulate.result import Simulation
@@ -68,9 +68,11 @@ class Overview(Result):
 
 
 def _final_graph(scenario: Scenario) -> dict[str, pd.DataFrame]:
-    live = LiveRun(scenario, scenario.run.seed, run=0)
-    live.advance_to(scenario.times[-1])
-    return graph_tables(live)
+    return graph_tables(one_run(scenario, scenario.run.seed, 0, scenario.times[-1]))
+
+
+def _no_chance(error: Unsupported) -> Caveat:
+    return Caveat("no-chance", f"There is no chance of extinction to give: {error}.")
 
 
 def _has_graph(scenario: Scenario) -> bool:
@@ -121,31 +123,32 @@ def run(
     scenario = _as_main_job(with_main_engines(with_rules(scenario, model), engines, runs, seed))
     with Job(Overview.kind, scenario, **options) as job:
         work: list[Work] = []
-        notes: list[str] = []
+        notes: list[Caveat] = []
         try:
-            theory = Theory(scenario)
-            work = extinction_work(theory)
+            spread = EarlySpread(scenario)
+            work = extinction_work(scenario)
         except Unsupported as error:
-            theory = None
-            notes.append(f"There is no chance of extinction to give: {error}.")
+            spread = None
+            notes.append(_no_chance(error))
         job.plan(work + simulation_work(scenario))
         # The ODE is quick, and may refuse, so its half is solved before any introduction.
         halves: list[Result] = [simulate_in(job, scenario)]
         try:
-            if theory is not None:
-                halves.insert(0, extinction_in(job, theory))
+            if spread is not None:
+                halves.insert(0, extinction_in(job, spread))
         except Unsupported as error:
-            notes.append(f"There is no chance of extinction to give: {error}.")
+            notes.append(_no_chance(error))
         tables = {name: table for half in halves for name, table in half.tables.items()}
-        if theory is not None and isinstance(halves[0], Extinction):
-            by_size = convergence.findings(job, theory, halves[0].summary)
+        if spread is not None and isinstance(halves[0], Extinction):
+            by_size = convergence.findings(job, spread, halves[0].summary)
             tables |= by_size.tables
             notes += by_size.notes
         if _has_graph(scenario):
             if scenario.compiled.start.sum() <= _MOST_DRAWN:
                 tables |= _final_graph(scenario)
             else:
-                notes.append(f"The graph is drawn only for up to {_MOST_DRAWN:,} people.")
+                text = f"The graph is drawn only for up to {_MOST_DRAWN:,} people."
+                notes.append(Caveat("graph-too-large", text))
         summary = {"simulate": None, "extinction": None}
         summary |= {half.kind: half.summary for half in halves}
         notes += [note for half in halves for note in half.notes]

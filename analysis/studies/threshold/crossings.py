@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ....models.errors import Unsupported
+from ....models.errors import Caveat, Unsupported
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job
 from ...execution.workload import Work
 from ...results.parts import Findings
 from ...solvers.engines.interface import Solver
-from ...solvers.grids.held_levels import HeldLevels
 from ...solvers.grids.point_runs import work_at
 from ...solvers.grids.points import evaluate, warnings_in
 
@@ -80,21 +79,17 @@ def _bounds(row: Row) -> tuple[float, float]:
 class Search:
     """Chances at values of one setting, each worked out once."""
 
-    def __init__(
-        self, job: Job, scenario: Scenario, name: str, solver: Solver, measure: str
-    ) -> None:
+    def __init__(self, job: Job, scenario: Scenario, name: str, solver: Solver) -> None:
         self._job = job
         self._scenario = scenario
         self._name = name
         self._solver = solver
-        self._measure = measure
-        self._held = HeldLevels(job, scenario)
         self._rows: dict[float, Row] = {}
 
     def _at(self, *values: float) -> list[Row]:
         if new := [value for value in dict.fromkeys(values) if value not in self._rows]:
-            points, measures = pd.DataFrame({self._name: new}), [self._measure]
-            found = evaluate(self._job, self._scenario, points, self._solver, measures, self._held)
+            points = pd.DataFrame({self._name: new})
+            found = evaluate(self._job, self._scenario, points, self._solver, ["extinction"])
             if found.extinction.isna().any():
                 raise Unsupported(found.warning[found.extinction.isna()].iloc[0])
             self._rows |= dict(zip(new, found.to_dict("records"), strict=True))
@@ -210,8 +205,9 @@ class Search:
         )
         found.warnings += warnings_in(near.assign(engine=self._solver.name))
         if turns:
-            found.warnings.append(
+            text = (
                 f"The chance of extinction both rises and falls with {self._name}, so no one "
                 "threshold describes it; `estimate` is only the first value that meets the target."
             )
+            found.warnings.append(Caveat("chance-not-monotone", text, self._name))
         return found

@@ -7,9 +7,8 @@ from ...results.figures.sweeps import OUTCOMES, setting_axis
 from ...results.formatting import listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.caveats import idle_sentence
 from ...solvers.engines.registry import SOLVERS
-from ...solvers.grids.held_levels import held_level_sentence
+from ...solvers.grids.points import chance_sentence
 
 
 class Threshold(Result):
@@ -59,17 +58,23 @@ class Threshold(Result):
 
     def _reading(self) -> str:
         summary, values = self.summary, self.table.value
-        text = self._answer() + (self._noise() if summary["runs"] else "")
-        if parts := SOLVERS[summary["engine"]].leaves_out(self.studied):
+        text, solver = self._answer(), SOLVERS[summary["engine"]]
+        if other := summary.get("from_initial"):
+            among = (
+                "none does" if other["estimate"] is None else f"it is {number(other['estimate'])}"
+            )
+            text = (
+                f"{text[:-1]}, if the population has first settled without infection; among the "
+                f"people of [initial], {among} (extinction.start chooses one)."
+            )
+        text += self._noise() if summary["runs"] else ""
+        if parts := solver.chance_leaves_out(self.studied):
             text = f"Leaving out {listed(parts)}, {text[0].lower()}{text[1:]}"
-        with_changes = summary.get("with_changes", False)
-        if not with_changes:
-            text = f"{idle_sentence(self.studied, [summary['parameter']])} {text}".lstrip()
         return (
-            f"{text} This is by `{summary['engine']}`, at {len(values)} values from "
-            f"{number(values.min())} to {number(values.max())}, with no gap wider than "
-            f"{number(values.diff().max(), 2)}; a narrower dip could be missed."
-            + held_level_sentence(self.studied, self.table.outbreak, with_changes)
+            f"{text} This is by `{solver.name}` ({solver.description}), at {len(values)} values "
+            f"from {number(values.min())} to {number(values.max())}, with no gap wider than "
+            f"{number(values.diff().max(), 2)}; a narrower dip could be missed. "
+            + chance_sentence(self.studied, self.table)
         )
 
     def _across_draws(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Options
 from ...results.parts import Findings
-from ...solvers.caveats import WITH_CHANGES, caveats_for, idle_sentence, unused_draws
-from ...solvers.choice import on_one_engine, with_rules
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.interface import Solver
+from ...solvers.caveats import caveats_for, unused_draws
+from ...solvers.choice import choose_engine, resolved, with_rules
+from ...solvers.engines.interface import Need, Solver
+from ...solvers.extinction_theory import from_initial
 from ...solvers.grids.draws import SHARES, with_own_seeds
 from ...solvers.grids.grid import points_of
 from ...stats.sampling import drawn
@@ -25,6 +25,7 @@ from .result import Threshold
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
+_SAME = 0.002  # as a share of the range that is searched
 
 
 def _across_draws(
@@ -46,13 +47,22 @@ def _across_draws(
     return Findings({"across_draws": summary}, {"across_draws": table})
 
 
+def _if_different(steady: dict[str, Any], initial: dict[str, Any], ends: list[float]) -> Findings:
+    """The answer among the people of [initial], if it is not that of a settled population."""
+    one, other = steady["estimate"], initial["estimate"]
+    noise = abs((steady["high"] or 0) - (steady["low"] or 0)) + _SAME * (ends[1] - ends[0])
+    if one == other or (None not in (one, other) and abs(one - other) <= noise):
+        return Findings()
+    return Findings({"from_initial": {key: initial[key] for key in ("estimate", "low", "high")}})
+
+
 def threshold(
     scenario: ScenarioLike,
     parameter: str,
     between: tuple[float | str, float | str],
     *,
     target: float | str = 0.9,
-    with_changes: bool = False,
+    with_changes: bool = True,
     engines: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -64,22 +74,16 @@ def threshold(
 
     If more of it makes extinction less likely, the answer is the greatest value. With a simulated
     solver, `low` and `high` bound the values that the runs cannot tell from the target.
-    `crossings` lists every value found at which the chance passes the target. The chance leaves
-    out dated changes and moves, unless `with_changes` is true. `samples` repeats the search at so
-    many draws of `[draws]` and `[uncertainty]`.
+    `crossings` lists every value found at which the chance passes the target. With
+    `with_changes=False`, the values of time 0 hold throughout, and no move is made. `samples`
+    repeats the search at so many draws of `[draws]` and `[uncertainty]`.
 
     >>> found = threshold("school", "screening", (0, 5), engines=["branching"])
     >>> round(found.summary["estimate"], 2)
     0.77
     """
-    scenario, solver = on_one_engine(
-        with_rules(scenario, model),
-        engines,
-        runs,
-        seed,
-        is_able=lambda solver: solver.gives_extinction,
-        usual=BRANCHING,
-    )
+    scenario = with_rules(scenario, model)
+    scenario = scenario if with_changes else scenario.without_changes()
     with located("target"):
         target = float(measure(target, "probability"))
     with located(parameter):
@@ -87,28 +91,27 @@ def threshold(
     if not 0 < target < 1:
         raise InputError("must be above 0 and below 1", "target")
     points_of(scenario, {parameter: ends})  # refuses ends that the scenario cannot take
+    at_ends = [scenario.set({parameter: end}) for end in ends]
+    solver = choose_engine(scenario, Need.CHANCE, engines, variants=at_ends)
+    scenario = resolved(scenario, [solver.name], runs, seed)
     grid = first_look(parameter, ends, solver)
-    chance = WITH_CHANGES if with_changes else "extinction"
-    asked = {parameter: ends, "target": target} | ({"with changes": True} if with_changes else {})
-    asked |= {"samples": samples} if samples else {}
+    asked = {parameter: ends, "target": target} | ({"samples": samples} if samples else {})
     with Job(Threshold.kind, scenario, asked, **options) as job:
         job.plan(search_work(scenario, parameter, grid, solver))
-        found = caveats_for(
-            scenario, [solver.name], [parameter], follows_changes=False, with_changes=with_changes
-        )
-        if not with_changes and (idle := idle_sentence(scenario, [parameter])):
-            found.warnings.insert(0, idle)
+        found = caveats_for(scenario, [solver.name], [parameter], r0_by_engine=True)
 
         def search(one: Scenario) -> Findings:
-            return Search(job, one, parameter, solver, chance).findings(grid, target)
+            return Search(job, one, parameter, solver).findings(grid, target)
 
         found.add(search(scenario))
+        if other := from_initial(scenario):
+            found.add(_if_different(found.summary, search(other).summary, ends))
         found.notes += [] if samples else unused_draws(scenario)
         if samples:
             found.add(_across_draws(scenario, samples, solver, search))
         found.summary |= {"parameter": parameter, "range": ends, "target": target}
         found.summary |= {
-            "with_changes": with_changes,
+            "with_changes": bool(scenario.changes),
             "engine": solver.name,
             "runs": scenario.settings.introductions if solver.is_random else None,
             "seed": scenario.run.seed,

@@ -7,9 +7,10 @@ from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import formatted, listed
 from ...results.parts import Section
 from ...results.result import Result
+from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.interface import Solver
-from ...solvers.engines.ode import ODE
 from ...solvers.engines.registry import SOLVERS
+from ...solvers.engines.variables import FINAL_OUTCOMES
 
 
 class Uncertainty(Result):
@@ -21,14 +22,17 @@ class Uncertainty(Result):
     def _solver(self) -> Solver:
         return SOLVERS[self.summary["engine"]]
 
+    @property
+    def _for_chance(self) -> Solver:
+        usual = BRANCHING if self._solver.rule_of_thumb else self._solver
+        return SOLVERS[self.summary.get("extinction_engine", usual.name)]
+
     def _left_out(self, outcome: str) -> list[str]:
         scenario = self.studied
-        solver = ODE if outcome == "r0" else self._solver
-        parts = solver.leaves_out(scenario)
-        if outcome in ("r0", "extinction"):
-            parts += ["dated changes"] if scenario.changes else []
-            parts += ["importation"] if imports_infection(scenario.compiled.table) else []
-        return parts
+        if outcome in FINAL_OUTCOMES:
+            return self._solver.leaves_out(scenario)
+        parts = self._for_chance.leaves_out(scenario)
+        return parts + (["importation"] if imports_infection(scenario.compiled.table) else [])
 
     def _outcomes(self) -> pd.DataFrame:
         shown = formatted(self.table.dropna(axis=1, how="all"))
@@ -43,8 +47,8 @@ class Uncertainty(Result):
         )
         if parts := self._solver.leaves_out(self.studied):
             text = f"Every figure here leaves out {listed(parts)}. {text}"
-        if self._solver.rule_of_thumb:
-            text += " The chance of extinction is from `branching`."
+        if self._for_chance is not self._solver:
+            text += f" R0 and the chance of extinction are from `{self._for_chance.name}`."
         text += f" The draws replace the scenario's {', '.join(self.studied.uncertainty)}."
         if summary["runs"]:
             text += (

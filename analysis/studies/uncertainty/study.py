@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....models import limits
+from ....models.errors import Caveat
 from ....models.language.spec import whole_number
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike, load
@@ -16,12 +17,13 @@ from ...execution.job import Job, Options
 from ...results.formatting import listed
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for
-from ...solvers.choice import on_one_engine, with_rules
-from ...solvers.engines.interface import Solver
-from ...solvers.engines.ode import ODE
+from ...solvers.choice import choose_engine, following, resolved, with_rules
+from ...solvers.engines.branching import BRANCHING
+from ...solvers.engines.in_couples import PARTNERSHIP_BRANCHING
+from ...solvers.engines.interface import Need, Solver
 from ...solvers.engines.variables import FINAL_OUTCOMES
 from ...solvers.grids.draws import SHARES, Solved, bands, solve_draws, work_of
-from ...solvers.grids.points import apart_from, warnings_in
+from ...solvers.grids.points import FROM_INITIAL, apart_from, warnings_in
 from ...solvers.trajectories import MOST_HELD_VALUES
 from ...stats.intervals import with_width
 from ...stats.sampling import drawn
@@ -30,7 +32,7 @@ from .result import Uncertainty
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
-_OUTCOMES = ["r0", "extinction", *FINAL_OUTCOMES]
+_OUTCOMES = ["r0", "extinction", FROM_INITIAL, *FINAL_OUTCOMES]
 _NOISY = 0.1  # the share of the variance between draws from which chance earns a warning
 
 
@@ -66,45 +68,60 @@ def _independent(draws: int, parameters: int, indices: bool) -> Array:
     return np.isin(np.arange(draws) % block, [0, block - 1])
 
 
-def _findings(scenario: Scenario, solver: Solver, solved: Solved, indices: bool) -> Findings:
+def _for_chance(scenario: Scenario, solver: Solver, is_named: bool) -> Solver:
+    """The engine for the chance of extinction: the branching process that goes with an ODE."""
+    if solver.is_random:
+        return solver
+    if not is_named:
+        return following(Need.CHANCE, scenario)[0]
+    return PARTNERSHIP_BRANCHING if solver.follows_contacts else BRANCHING
+
+
+def _findings(
+    scenario: Scenario, solver: Solver, for_chance: Solver, solved: Solved, indices: bool
+) -> Findings:
     names = [name for name in solved.points if name != "run.seed"]
-    outcomes = solved.outcomes[_OUTCOMES]
+    outcomes = solved.outcomes.filter(_OUTCOMES)
     free = _independent(len(outcomes), len(names), indices)
     runs: dict[str, float] = dict.fromkeys(_OUTCOMES, scenario.run.runs)
     runs["extinction"] = solved.outcomes.introductions.mean()
     measures = [sensitivity.rank_correlations(solved.points[names][free], outcomes[free])]
     if indices:
         measures.append(sensitivity.sobol_indices(names, outcomes, scenario.run.seed))
-    found = caveats_for(scenario, [solver.name], names)
+    found = caveats_for(scenario, sorted({solver.name, for_chance.name}), names, r0_by_engine=True)
     spread = list(_spread(outcomes[free], solved.chance[free], runs))
-    found.warnings += warnings_in(solved.outcomes.assign(engine=solver.name))
+    found.warnings += warnings_in(solved.outcomes.assign(engine=for_chance.name))
     for row in spread:
         name, noise = row["outcome"], row["sd_from_chance"] ** 2
         if noise / runs[name] > _NOISY * outcomes[name].var():
-            found.warnings.append(
+            text = (
                 f"Over a tenth of the variation in {name} between draws is chance, which widens "
                 "its range and weakens its sensitivities; raise --runs."
             )
+            found.warnings.append(Caveat("noisy-draws", text, name))
     found.tables = {
         "outcomes": pd.DataFrame(spread),
         "bands": bands(scenario.times, {name: one[free] for name, one in solved.paths.items()}),
         "sensitivity": pd.concat(measures, ignore_index=True),
         "samples": apart_from(solved.outcomes, solved.points).join(
-            solved.outcomes[[*_OUTCOMES, "warning"]]
+            solved.outcomes[[*outcomes, "warning"]]
         ),
     }
     if alike := [row["outcome"] for row in spread if np.isnan(row["low"])]:
-        found.notes.append(
+        text = (
             f"There is no range for {listed(alike)}: nearly every draw gave the same value, which "
             "cannot show how far a rare draw or run would differ."
         )
+        found.notes.append(Caveat("draws-all-alike", text))
     if found.tables["sensitivity"].low.isna().any():
-        found.notes.append(
+        text = (
             "A sensitivity has no interval where the draws show no scatter around it, as with a "
             "rank correlation of exactly 1."
         )
+        found.notes.append(Caveat("sensitivity-without-interval", text))
     found.summary = {
         "engine": solver.name,
+        "extinction_engine": for_chance.name,
         "seed": scenario.run.seed,
         "draws": free.sum(),
         "outcomes": spread,
@@ -127,7 +144,7 @@ def uncertainty(
     model: Callable[..., "Epidemic"] | None = None,
     **options: Unpack[Options],
 ) -> Uncertainty:
-    """Carry the distributions in `[uncertainty]` through one solver, by default the ODE.
+    """Carry `[uncertainty]` through the cheapest engine that follows all of the scenario.
 
     `parameters` replaces that table; a pair (low, high) is uniform. `sampling` is "lhs" or "sobol".
     `indices` adds Sobol indices, at `samples` × (parameters + 2) sets of parameters.
@@ -139,17 +156,12 @@ def uncertainty(
     if parameters:
         declared = {name: _declared(given) for name, given in parameters.items()}
         scenario = load(scenario, {"uncertainty": declared, "draws": None})
-    scenario, solver = on_one_engine(
-        with_rules(scenario, model),
-        engines,
-        runs,
-        seed,
-        is_able=lambda solver: solver.gives_output,
-        usual=ODE,
-        may_leave_out_contacts=True,
-    )
+    scenario = with_rules(scenario, model)
+    solver = choose_engine(scenario, Need.TOTALS, engines)
+    for_chance = _for_chance(scenario, solver, bool(engines) or len(scenario.run.engines) == 1)
+    scenario = resolved(scenario, [solver.name], runs, seed)
     runs_a_draw = 0
-    if solver.is_random:
+    if for_chance.is_random:
         # The variance by chance needs two runs of each kind.
         whole_number(min(scenario.run.runs, scenario.settings.introductions), "runs", 2)
         runs_a_draw = scenario.run.runs + scenario.settings.introductions
@@ -158,7 +170,7 @@ def uncertainty(
     limits.within(size, MOST_HELD_VALUES, "values", "report less often")
     settings = {"samples": samples, "sampling": sampling, "indices": indices}
     with Job(Uncertainty.kind, scenario, settings, **options) as job:
-        if solver.is_random:
-            job.plan(work_of(scenario, draws, solver))
-        solved = solve_draws(job, scenario, draws, solver)
-        return job.finish(Uncertainty.of(scenario, _findings(scenario, solver, solved, indices)))
+        job.plan(work_of(scenario, draws, solver, for_chance))
+        solved = solve_draws(job, scenario, draws, solver, for_chance)
+        found = _findings(scenario, solver, for_chance, solved, indices)
+        return job.finish(Uncertainty.of(scenario, found))

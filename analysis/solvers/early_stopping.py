@@ -1,0 +1,139 @@
+"""When an introduction can be stopped before the horizon, without changing its outcome.
+
+A run with an epidemic's infections can no longer count as dying out. One with enough people
+infected at once will last, if the paths from there stay far above 0. Whether they do depends on the
+population, its seasons and its later changes, so it is read from the ODE or from pilot runs.
+"""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...abm.events.status import DIED_OUT, RUNNING
+from ...models import limits
+from ...models.errors import Unsupported
+from ...models.table import Array
+from ...models.theory.index_cases import TakeOff, with_cases
+from ...models.trajectory import integrate
+from ...scenarios.scenario import Scenario
+from .early_spread import EarlySpread
+
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
+
+# A line that is at its threshold grows from one case to this many, and then ends, with a chance
+# below 1 in this many. It is also the least product of pilot runs and their lowest trough: a deeper
+# trough has a chance of about 1 / runs, and about 1 / trough of those that are deeper reach 0.
+_AMPLE = 1500
+_LOWEST_LEVEL = 50
+_INFECTIONS_FOLLOWED = 20_000  # an epidemic is followed to its end, if it has no more than these
+_TOO_MANY_FOR_PILOTS = 1e6  # infections in the ODE
+_PILOT_BATCHES = (8, 8, 16, 32, 64, 128)
+_RUNS_FOR_A_PILOT = 4
+_FIRST_PILOT = 2**50  # its number, which no other run has
+_MOST_PILOT_EVENTS = 5e7
+_TIMES, _MOST_DATES = 250, 500
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_TOLERANCE = 1e-4
+
+
+def _times(scenario: Scenario) -> Array:
+    """Uneven, so as to meet every part of a cycle; and the dates of the changes and moves."""
+    horizon, compiled = scenario.settings.horizon, scenario.compiled
+    steps = np.arange(1, _TIMES)
+    moves = [move.dates(horizon) for move in compiled.table.moves]
+    dates = np.concatenate([[period.start for period in compiled.periods], *moves])
+    dates = dates[(dates > 0) & (dates < horizon)]
+    spaced = horizon * (steps - _GOLDEN * steps % 1) / _TIMES
+    return np.unique([*spaced, *dates[:: 1 + len(dates) // _MOST_DATES], horizon])
+
+
+def _mean_path(spread: EarlySpread) -> tuple[Array, Array]:
+    """The ODE's number infected and its infections so far, for as long as it can be followed."""
+    start, times = with_cases(spread.state, spread.cases), _times(spread.scenario)
+    while True:
+        try:
+            lines = integrate(spread.periods, start, times, _TOLERANCE)
+        except Unsupported:  # it grows without bound, and no run could follow it that far either
+            if len(times) == 1:
+                raise
+            times = times[: len(times) // 2]
+        else:
+            people = np.vstack([start, lines[:, : len(start)]])
+            return people @ spread.table.infected, lines[:, len(start)]
+
+
+def _level_for(infected: Array, cases: int) -> int | None:
+    """High enough to leave ample cases after this path's deepest fall, or else seldom reached."""
+    with np.errstate(all="ignore"):
+        fall = np.nan_to_num(np.maximum.accumulate(infected) / infected, nan=1.0).max()
+        level = _AMPLE * min(cases * fall, infected.max())
+    return max(math.ceil(level), 1) if level < limits.PEOPLE else None
+
+
+def _has_room(spread: EarlySpread) -> bool:
+    """Whether there can be ample cases at all."""
+    return spread.state.sum() > _AMPLE or (spread.table.change.sum(axis=1) > 0).any()
+
+
+def level_by_ode(spread: EarlySpread) -> int | None:
+    """The number infected at once from which an outbreak lasts, under random mixing."""
+    if not _has_room(spread):
+        return None
+    return _level_for(_mean_path(spread)[0], spread.scenario.extinction.cases)
+
+
+def safe_level(infected: Array, endings: Array, cases: int) -> int | None:
+    """The lowest level from which these runs show that others will last. `infected` is run by time.
+
+    A small outbreak may peak between two of the times, so its size stands in for its peak.
+    """
+    level = _LOWEST_LEVEL * cases
+    largest_ended = endings["cases"][endings["status"] == DIED_OUT].max(initial=0) + cases
+    peaks = np.maximum.accumulate(infected, axis=1)
+    while (reached := peaks >= level).any():
+        if (
+            level > largest_ended
+            and reached[:, -1].sum() * infected[reached].min() >= _AMPLE * cases
+        ):
+            return level
+        level *= 2
+    return None
+
+
+def _level_by_pilots(scenario: Scenario, ensemble: "Ensemble", runs: int) -> int | None:
+    ensemble = replace(ensemble, times=_times(scenario), _idle=[])
+    is_infected = ensemble.spec.periods[0].table.infected
+    room = max(limits.OUTPUT_VALUES // (len(ensemble.times) * ensemble.columns.width), 1)
+    most_runs = math.ceil(runs / _RUNS_FOR_A_PILOT)
+    paths, endings, done = [], [], 0
+    for count in _PILOT_BATCHES:
+        count = min(count, room, most_runs - done)
+        ending, output = ensemble.run(_FIRST_PILOT + done, count, with_paths=True)
+        paths.append(output.counts @ is_infected)
+        endings.append(ending)
+        done, so_far = done + count, np.concatenate(endings)
+        if level := safe_level(np.concatenate(paths), so_far, scenario.extinction.cases):
+            return level
+        has_enough = np.sum(so_far["status"] == RUNNING) * _LOWEST_LEVEL > 2 * _AMPLE
+        if has_enough or done == most_runs or so_far["events"].sum() > _MOST_PILOT_EVENTS:
+            break
+    return None
+
+
+def stopping_rule(
+    spread: EarlySpread, ensemble: "Ensemble", runs: int, is_well_mixed: bool
+) -> TakeOff:
+    """For so many runs of an ensemble that has none yet, and so goes on to the horizon."""
+    scenario = spread.scenario
+    if not scenario.extinction.cases:
+        return TakeOff()
+    infections = spread.epidemic and max(spread.epidemic, _INFECTIONS_FOLLOWED)
+    if is_well_mixed and _has_room(spread):
+        infected, so_far = _mean_path(spread)
+        level = _level_for(infected, scenario.extinction.cases)
+        if so_far[-1] > _TOO_MANY_FOR_PILOTS:
+            return TakeOff(level, infections)
+    return TakeOff(_level_by_pilots(scenario, ensemble, runs), infections)
