@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...models.errors import FadeoutWarning
+from ...models.errors import Caveat, FadeoutWarning
 from ...scenarios.scenario import Scenario
 from .contents import Contents, plain
 from .folder import ResultFolder
