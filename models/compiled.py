@@ -59,6 +59,7 @@ class Placement(NamedTuple):
     side: Array  # per person
     state: Array  # per person; OUTSIDE where it is drawn anew in each run
     people: Array  # per compartment
+    levels: Mapping[str, Array]  # per person, for each factor that the network gives
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ A rule looks at what is declared, never at a parameter's value, which a study ma
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..models.compiling.sexual_contacts import contact_rows, has_one_off_sex
 from ..models.language.expressions import measure, names_in
 from ..models.language.spec import item_key
 from ..models.schema.contacts import ONE_OFF
@@ -173,8 +174,8 @@ def _people(scenario: Scenario) -> Iterator[Idle]:
 
 def _condoms(scenario: Scenario) -> Iterator[Idle]:
     condoms, contacts = scenario.condoms, scenario.contacts
-    if not len(scenario.compiled.table.contacts):
-        yield Idle([("condoms",)], "there is no contact event, which is one with `by`")
+    if not contact_rows(scenario, scenario.compiled).sexual.any():
+        yield Idle([("condoms",)], "there is no contact event, one with `by`, that is sexual")
     if condoms is None:
         return
     by_kind = isinstance(condoms.use, dict)
@@ -184,7 +185,7 @@ def _condoms(scenario: Scenario) -> Iterator[Idle]:
         if not by_kind and _is_zero(condoms.use):
             yield Idle(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
     if by_kind:
-        one_off = contacts.kind == "mixed" or not _is_zero(contacts.casual)
+        one_off = has_one_off_sex(scenario, scenario.compiled) or not _is_zero(contacts.casual)
         kinds = list(scenario.compiled.agents.kinds)
         present = [*kinds, ONE_OFF] if one_off else kinds
         absent = [name for name in condoms.use if name not in present]

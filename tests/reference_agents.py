@@ -234,6 +234,14 @@ class Reference:
                 wait = self.wait(event["duration"]) - elapsed
                 self.set_timer((person, place), wait, partial(self.fire, event, person))
 
+    def is_sexual(self, event):
+        """A contact event is sexual if it passes infection on, unless it says otherwise."""
+        infected = set(self.scenario["infected"])
+        sources, by = set(as_list(event["from"])), set(as_list(event["by"]))
+        makes_a_case = sources - infected and infected & set(as_list(event.get("to", [])))
+        second_infection = sources | by <= infected and event.get("mixing", True)
+        return event.get("sexual", bool("per_act" in event or makes_a_case or second_infection))
+
     def hazard(self, event, person):
         if "by" not in event:
             return (
@@ -243,12 +251,18 @@ class Reference:
             event["by"] if isinstance(event["by"], dict) else dict.fromkeys(as_list(event["by"]), 1)
         )
         casual = self.value(self.contacts.get("casual", 0)) if self.kinds else 1
+        sexual = self.is_sexual(event)
+        along = "per_act" in event or "per_partner" in event
+        if not along:  # here an event that follows partnerships always says how
+            casual = 1
         total = 0.0
         for other in self.people if casual else ():
             if other.state in by:
                 rate = casual * self.value(event["rate"]) / len(self.people)
-                total += rate * by[other.state] * self.risk(ONE_OFF, person, other)
-        for couple in person.couples:
+                total += (
+                    rate * by[other.state] * (self.risk(ONE_OFF, person, other) if sexual else 1)
+                )
+        for couple in person.couples if along else ():
             other = couple.other(person)
             if other.state in by:
                 if "per_act" in event:
@@ -257,7 +271,11 @@ class Reference:
                     )
                 else:
                     rate = self.value(event["per_partner"])
-                total += rate * by[other.state] * self.risk(couple.kind, person, other)
+                total += (
+                    rate
+                    * by[other.state]
+                    * (self.risk(couple.kind, person, other) if sexual else 1)
+                )
         return total
 
     def fire(self, event, person):
@@ -300,7 +318,7 @@ class Reference:
         return 1 - without
 
     def risk(self, kind, *two):
-        """The factor that two people's behaviour puts on a contact event between them."""
+        """The factor that two people's behaviour puts on a sexual contact between them."""
         if not all(person.active for person in two):
             return 0.0
         acts = sum(

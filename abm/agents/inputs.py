@@ -25,6 +25,7 @@ class Constants(Record):
     active_at_entry: float
     negotiation_weight: float  # of the partner who is keener on condoms
     behaviour_varies: bool  # if not, every couple's acts and condom use have a factor of 1
+    has_social_edges: bool  # whether anything that is not sexual passes along a partnership
     draws_traits: bool
     condom_headroom: float  # the most by which one person's own use can pass `one_off_bound`
     timed_contacts: bool
@@ -69,6 +70,7 @@ class CompartmentRule(Record):
     timers: int  # a bit for each timed event that runs here
     named: int  # how many people a given network puts here by name
     side: Int32
+    cell: Int32  # its side, together with any levels that a given network says people have
     first_row: Int32  # its rows in `rows_by_source`
     end_row: Int32  # one past the last
     cure: Int32  # where treatment leads
@@ -85,6 +87,7 @@ class RowRule(Record):
     contact: Int32  # its number among the contact rows, or NONE
     column: Int32  # of the tallies
     scheduler: Int32  # the timer that fires its scheduled part, or else TURNOVER
+    sexual: bool
     diagnosis: bool
     plain: bool  # it only moves a person between compartments
 
@@ -161,7 +164,7 @@ class Node(Record):
 
     age: float  # NaN if not given
     compartment: Int32  # NONE if left to chance
-    side: Int8
+    cell: Int32  # as in `CompartmentRule`
     activity: Int8  # NONE if left to chance
 
 

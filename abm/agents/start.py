@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..events.initial import choose_route, draw_counts, reset
+from ..events.initial import MARGIN, choose_route, draw_counts, reset, rounding_offset
 from ..events.status import RESIDENT_LOST, RUNNING
 from ..events.streams import START_STREAM
 from ..events.thinning import retune
@@ -51,18 +51,60 @@ def reseed(state: AgentState, key: np.uint64, run: int) -> None:
 
 
 @compiled
-def _deal_compartment(state: AgentState, side: int) -> int:
-    """Draw without replacement from the counts that `scratch` says are left on one side."""
+def _unnamed(state: AgentState, compartment: int) -> float:
+    """The people expected in a compartment, besides those whom the network puts there by name."""
+    expected = state.sampler.compartments[compartment].expected
+    return max(expected - state.inputs.compartments[compartment].named, 0.0)
+
+
+@compiled
+def _round_part(state: AgentState, cell: int, infected: bool, scale: float, carry: float) -> float:
+    """Systematic rounding of a cell's cases, or of its others. Gives what is carried on."""
+    for compartment in range(state.sampler.now.outside):
+        rule = state.inputs.compartments[compartment]
+        if rule.cell == cell and rule.infected == infected:
+            carry += scale * _unnamed(state, compartment)
+            state.sampler.scratch[compartment] = math.floor(carry)
+            carry -= math.floor(carry)
+    return carry
+
+
+@compiled
+def _round_unnamed(state: AgentState) -> None:
+    """Into `scratch`. It keeps every count's mean, the number of cases, and each cell's size."""
+    sampler, compartments = state.sampler, state.inputs.compartments
+    cells, is_whole = 0, True
+    for compartment in range(sampler.now.outside):
+        cells = max(cells, compartments[compartment].cell + 1)
+        is_whole = is_whole and (_unnamed(state, compartment) + MARGIN) % 1 < 2 * MARGIN
+    carry = 0.5 if is_whole else rounding_offset(sampler)
+    for cell in range(cells):
+        carry = _round_part(state, cell, True, 1.0, carry)
+        people, others = 0.0, 0.0
+        for compartment in range(sampler.now.outside):
+            if compartments[compartment].cell == cell:
+                people += _unnamed(state, compartment)
+                if compartments[compartment].infected:
+                    people -= sampler.scratch[compartment]
+                else:
+                    others += _unnamed(state, compartment)
+        scale = math.floor(people + 0.5) / others if others > 0 else 0.0
+        _round_part(state, cell, False, scale, 0.5 if is_whole else rounding_offset(sampler))
+
+
+@compiled
+def _deal_compartment(state: AgentState, cell: int) -> int:
+    """Draw without replacement from the counts that `scratch` says are left in one cell."""
     sampler, compartments = state.sampler, state.inputs.compartments
     left, total = sampler.scratch, 0
     for compartment in range(sampler.now.outside):
-        if compartments[compartment].side == side:
+        if compartments[compartment].cell == cell:
             total += left[compartment]
     mark = uniform(sampler.streams[START_STREAM]) * total
     dealt = NONE
     while mark >= 0 and dealt + 1 < sampler.now.outside:
         dealt += 1
-        if compartments[dealt].side == side:
+        if compartments[dealt].cell == cell:
             mark -= left[dealt]
     left[dealt] -= 1
     return dealt
@@ -70,15 +112,13 @@ def _deal_compartment(state: AgentState, side: int) -> int:
 
 @compiled
 def _place_network(state: AgentState) -> None:
-    """Compartments that were counted, but given to nobody by name, are dealt within each side."""
-    inputs, sampler = state.inputs, state.sampler
-    for compartment in range(sampler.now.outside):
-        count = int(sampler.compartments[compartment].count)
-        sampler.scratch[compartment] = count - inputs.compartments[compartment].named
+    """Compartments that were counted, but given to nobody by name, are dealt within each cell."""
+    inputs = state.inputs
+    _round_unnamed(state)
     for person in range(len(inputs.nodes)):
         compartment = int(inputs.nodes[person].compartment)
         if compartment == NONE:
-            compartment = _deal_compartment(state, inputs.nodes[person].side)
+            compartment = _deal_compartment(state, inputs.nodes[person].cell)
         place_person(state, compartment, NONE, True)
     if inputs.constants.timed_contacts:
         return
@@ -108,7 +148,7 @@ def _move_infection_to_the_active(state: AgentState) -> None:
         for _ in range(_TRIES_FOR_A_SWAP):
             other = pick(state.places, IN_USE, stream)
             theirs = compartment_of(state, other)
-            if compartments[theirs].side != compartments[mine].side or _is_named(state, other):
+            if compartments[theirs].cell != compartments[mine].cell or _is_named(state, other):
                 continue
             if state.people[other].active and not compartments[theirs].infected:
                 move_person(state, other, mine)

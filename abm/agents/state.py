@@ -118,7 +118,9 @@ class Totals(Record):
     residents: int  # cases of a resident strain that has settled, at time 0
     residents_halfway: int  # through its settling
     stale_rounds: int  # a queued round with a subject below this is of a model that was left
-    highest_traits: Annotated[Numbers[float], np.float64, CONDOM_USE]  # ever, and at least 1
+    highest_traits: Annotated[Numbers[float], np.float64, CONDOM_USE]  # none is above them
+    extra_partner_rate: float  # the sum of everyone's partner rate less 1
+    trait_rejections: int  # since the highest partner rate was last looked for
     has_traits: bool  # if not, everyone has the usual ones, and `traits` is not read
     has_own_condom_use: bool
     moving: bool

@@ -189,8 +189,8 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     rates, along = well_mixed_rates(spec, inputs), rows_along_partnerships(spec, inputs.row_hazard)
     sampler = make_sampler(spec, rates, limits.AGENTS, processes, along)
     sampler.streams["salt"][codes.PROGRAMMES :] = stream_salts(spec.model)
-    sampler.rows["infects"] = rows_that_infect(spec.model.compiled.table)
-    sampler.rows["personal"] = sampler.rows["infects"] | spec.model.compiled.table.is_contact
+    sampler.rows["infects"] = rows_that_infect(spec.model)
+    sampler.rows["personal"] = sampler.rows["infects"] | inputs.rows["sexual"]
     streams = make_streams(codes.UNCLOCKED_STREAMS)
     streams["salt"] += codes.PROGRAMMES  # past the salts of the streams with clocks
     # A command can test or educate anyone, whatever the model itself does.

@@ -13,7 +13,12 @@ from .streams import START_STREAM
 from .thinning import FIRST_HEADROOM
 
 # Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.
-_MARGIN = 1e-7
+MARGIN = 1e-7
+
+
+@compiled
+def rounding_offset(sampler: EventSampler) -> float:
+    return MARGIN + uniform(sampler.streams[START_STREAM]) * (1 - 2 * MARGIN)
 
 
 @compiled
@@ -23,7 +28,7 @@ def draw_counts(sampler: EventSampler) -> None:
     One side's compartments are rounded before the other's, which keeps each side's total too.
     """
     now, compartments = sampler.now, sampler.compartments
-    running = _MARGIN + uniform(sampler.streams[START_STREAM]) * (1 - 2 * _MARGIN)
+    running = rounding_offset(sampler)
     placed = 0.0
     for turn in range(now.outside):
         compartment = compartments[compartments[turn].rounded_in_turn]

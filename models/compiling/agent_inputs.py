@@ -15,7 +15,7 @@ from ..table import Array
 from . import node_attributes
 from .agent_classes import activity_levels, age_edges, levels_of
 from .evaluating import evaluated
-from .starting import initial_by_compartment
+from .placement import place
 
 # A table that is named here makes every other solver say that it leaves the table out.
 PERSON_LEVEL_KEYS = (
@@ -61,7 +61,7 @@ def _features(
     declared = {key: getattr(model, key) for key in (*PERSON_LEVEL_KEYS, "contacts")}
     declared["partnerships"] = kinds
     declared["events"] = {
-        str(place + 1): event.duration for place, event in enumerate(model.events) if event.timed
+        str(index + 1): event.duration for index, event in enumerate(model.events) if event.timed
     }
     first = periods[0].values
     found = [
@@ -108,8 +108,15 @@ def given_network(model: Declaration, sides: Array, values: Values) -> GivenNetw
     if model.population is not None:
         raise InputError("the network sets the number of people", "population")
 
+    placement = place(network, model, sides, values)
+
     def attribute(name: str, used: bool) -> Array | None:
-        return node_attributes.numbers_of(network, name) if used and contacts.given else None
+        try:
+            return node_attributes.numbers_of(network, name) if used and contacts.given else None
+        except InputError:
+            if name in map(str.lower, placement.levels):  # such as "15-19", or "high"
+                return None
+            raise
 
     def in_years(times: Array | None, used: bool) -> Array | None:
         if times is None or not used:
@@ -119,9 +126,7 @@ def given_network(model: Declaration, sides: Array, values: Values) -> GivenNetw
 
     return GivenNetwork(
         network=network,
-        placement=node_attributes.place(
-            network, initial_by_compartment(model, values), sides, contacts.between, values
-        ),
+        placement=placement,
         ages=attribute("age", _uses_age(model)),
         activity=attribute("activity", _uses_activity(model)),
         contact_years=in_years(network.times, contacts.kind == "timed"),

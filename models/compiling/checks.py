@@ -19,6 +19,7 @@ from ..schema.values import (
     TraitValues,
 )
 from ..table import OUTSIDE
+from .sexual_contacts import contact_rows, has_one_off_sex
 
 _ABOUT_AN_HOUR = 1e-4  # years; anything repeated more often would swamp the event queue
 
@@ -137,7 +138,7 @@ def _check_condoms(model: Declaration, compiled: CompiledModel) -> None:
     with located("condoms.use"):
         for name in model.condoms.use:
             require_known("partnership", name, [*kinds, *model.partnerships, ONE_OFF])
-        needed = [*kinds, ONE_OFF] if compiled.has_one_off_contacts else kinds
+        needed = [*kinds, ONE_OFF] if has_one_off_sex(model, compiled) else kinds
         for name in needed:
             if name not in model.condoms.use:
                 raise InputError(f"give a share for {name!r} too")
@@ -178,7 +179,8 @@ def require_room_for(trait: str, model: Declaration) -> None:
     """Refuse a personal trait that could have no effect."""
     if trait == "condom_use" and model.condoms is None:
         raise InputError("this needs a [condoms] table with their efficacy")
-    if trait == "partner_rate" and model.contacts.given and not model.contacts.casual:
+    one_off = model.contacts.casual or not all(event.mixing for event in model.events)
+    if trait == "partner_rate" and model.contacts.given and not one_off:
         raise InputError("the contacts are given, so this would change nobody's partners")
 
 
@@ -196,8 +198,9 @@ def _check_people(model: Declaration, compiled: CompiledModel) -> None:
 def check_features(model: Declaration, compiled: CompiledModel) -> None:
     _check_contacts(model, compiled)
     _check_people(model, compiled)
+    along = compiled.table.event[contact_rows(model, compiled).along]
     for place, event in enumerate(model.events):
-        if event.by is not None:
+        if place in along:
             with located(item_key("events", place, event.name)):
                 _check_transmission(model, compiled, event)
     limits.within(len(model.screening) + len(model.education), limits.CLASSES, "programmes")

@@ -1,26 +1,67 @@
-"""Who is who in a user's network: their group, age, activity and state at time 0."""
+"""Who is who in a user's network: their group, levels, age and activity."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..compiled import Placement
 from ..errors import InputError, located, require_known, shorten
-from ..language.expressions import measure
 from ..language.units import UNITS
+from ..layout import Layout
 from ..networks.graph_values import instant
 from ..networks.network import Network, days_since_1970
-from ..schema.parameters import Values
-from ..table import OUTSIDE, Array
+from ..schema.strata import Factor
+from ..table import Array
 
 REST = "rest"
+NO_LEVEL = -1  # as in `Layout.level_numbers`
 _LARGEST_ATTRIBUTE = 1e6
 
 
-def _sides(network: Network, between: Sequence[str]) -> Array:
+def _as_text(value: Any) -> str:
+    """A blank is empty, and 9.0 is "9"."""
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.15g}"
+    return "" if value is None else str(value).strip()
+
+
+def _levels(network: Network, name: str, given: Sequence[Any], layout: Layout) -> Array:
+    levels, texts = layout.factors[name], [_as_text(value) for value in given]
+    number = {level.lower(): place for place, level in enumerate(levels)}
+    number |= {level: place for place, level in enumerate(levels)}
+    if (layout.level_numbers(name) == NO_LEVEL).any():  # as with a strain, for the uninfected
+        number[""] = NO_LEVEL
+    for label, text in zip(network.labels, texts, strict=True):
+        if text not in number and text.lower() not in number:
+            problem = f"is {shorten(text)}" if text else "is blank"
+            raise InputError(
+                f"the {name} of {shorten(label)} {problem}, but the levels of strata.{name} are "
+                f"{shorten(list(levels))}. Give everyone one of those, or rename the column if "
+                "it means something else",
+                "contacts",
+            )
+    return np.array([number[text if text in number else text.lower()] for text in texts])
+
+
+def given_levels(
+    network: Network, strata: Mapping[str, Factor], layout: Layout
+) -> dict[str, Array]:
+    """Each person's level of each factor for which an attribute is named."""
+    columns = {name: network.attribute(name.lower()) for name in strata}
+    return {
+        name: _levels(network, name, given, layout)
+        for name, given in columns.items()
+        if given is not None
+    }
+
+
+def given_sides(
+    network: Network, between: Sequence[str], levels: Mapping[str, Array], layout: Layout
+) -> Array:
     if not between:
         return np.zeros(len(network.labels), np.int64)
+    if (factor := layout.levels.get(between[1], "")) in levels:
+        return (levels[factor] == layout.factors[factor].index(between[1])).astype(np.int64)
     given = network.attribute("group", "sex")
     with located("contacts.between"):
         if given is None:
@@ -29,45 +70,6 @@ def _sides(network: Network, between: Sequence[str]) -> Array:
         for value in set(given):
             require_known("group in the network", str(value).lower(), names)
     return np.array([names.index(str(value).lower()) for value in given])
-
-
-def place(
-    network: Network,
-    initial: Mapping[str, Any],
-    sides: Array,
-    between: Sequence[str],
-    values: Values,
-) -> Placement:
-    """[initial] on a network, where each compartment has a list of labels, a number or the rest."""
-    side = _sides(network, between)
-    state = np.full(len(side), OUTSIDE)
-    people = np.zeros(len(initial))
-    rest: dict[int, int] = {}  # for each side, the compartment that takes whoever is left
-    for index, (name, given) in enumerate(initial.items()):
-        with located(f"initial.{name}"):
-            if isinstance(given, list):
-                for label in given:
-                    person = network.place_of(label)
-                    if state[person] != OUTSIDE or side[person] != sides[index]:
-                        raise InputError(
-                            f"{shorten(label)} is listed twice, or is in the other group"
-                        )
-                    state[person] = index
-                people[index] = len(given)
-            elif given != REST:
-                people[index] = measure(given, "number", values)
-                if people[index] % 1:
-                    raise InputError("on a network this is a whole number of people")
-            elif rest.setdefault(sides[index], index) != index:
-                raise InputError('only one compartment of a group can take the "rest"')
-    for group, size in enumerate(np.bincount(side, minlength=max(len(between), 1))):
-        left = size - people[sides == group].sum()
-        if left < 0 or (left and group not in rest):
-            who = f"{between[group]} people" if between else "people"
-            problem = f"this holds {size - left:,.0f} {who}, but the network has {size:,}"
-            raise InputError(f'{problem}; set one compartment to "rest"', "initial")
-        people[rest.get(group, 0)] += left
-    return Placement(side, state, people)
 
 
 def numbers_of(network: Network, name: str) -> Array | None:

@@ -28,16 +28,9 @@ def initial_by_compartment(model: Declaration, values: Values) -> dict[str, Any]
     for key, amount in model.initial.items():
         with located(f"initial.{key}"):
             places, named = layout.members(key), layout.destination(key).levels
-            if _names_people(amount):
-                if len(places) > 1:
-                    raise InputError(f"name one compartment, such as {layout.names[places[0]]}")
-                found[layout.names[places[0]]] = amount
-                continue
             people = measure(amount, "number", values)
             for place in places:
                 name, levels = layout.names[place], layout.part(place).levels
-                if _names_people(found[name]):
-                    raise InputError(f"{name!r} has its people already")
                 shares = [factors[one].shares[levels[one]] for one in levels if one not in named]
                 found[name] = found[name] + people * math.prod(shares)
     return found

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Period
+from ..compiling.sexual_contacts import ContactRows
 from ..formula import Count, Formula, Operation
 from ..schema.contacts import ONE_OFF
 from ..schema.effects import condom_protection, conduct, negotiation_weight
@@ -34,6 +35,11 @@ class Events:
     period: Period
     rules: Rules
     scale: float  # from `partner_scale`
+    contacts: ContactRows
+
+    @cached_property
+    def _at_random(self) -> Array:
+        return self.contacts.at_random(self.period.pairing.casual)
 
     @cached_property
     def _formulas(self) -> list[Formula | None]:
@@ -46,26 +52,27 @@ class Events:
         return [factor if one is None else one * factor for one in self._formulas]
 
     def _risk(self, kind: str) -> Array:
-        """Class by class: the factor that behaviour and condoms put on their contacts."""
+        """Contact row by class by class: the factor that behaviour and condoms put on it."""
         features, levels = self.rules.features, self.rules.units.levels.level
         use, acts, *_ = conduct(features, levels, kind)
         weight = negotiation_weight(features)
         used = weight * np.maximum.outer(use, use) + (1 - weight) * np.minimum.outer(use, use)
         both_active = np.outer(levels > 0, levels > 0)
-        return np.add.outer(acts, acts) / 2 * both_active * (1 - used * condom_protection(features))
+        risk = np.add.outer(acts, acts) / 2 * both_active * (1 - used * condom_protection(features))
+        return np.where(self.contacts.sexual[self.rules.table.contacts, None, None], risk, 1.0)
 
     @cached_property
     def _one_off_weights(self) -> Array:
         """Contact row by the class of the person at risk by unit."""
         members, weights = self.rules.units.members, self.rules.table.weights
-        return np.einsum("ucb,rc,ab->rau", members, weights, self._risk(ONE_OFF), optimize=True)
+        return np.einsum("ucb,rc,rab->rau", members, weights, self._risk(ONE_OFF), optimize=True)
 
     @cached_property
     def _along(self) -> list[tuple[Array, Array]]:
         """For each kind of partnership: its `partner_hazards`, and its `_risk`."""
-        table, casual = self.rules.table, self.period.pairing.casual
+        table = self.rules.table
         return [
-            (partner_hazards(table, casual, self.scale, kind.acts or 0), self._risk(name))
+            (partner_hazards(table, self._at_random, self.scale, kind.acts or 0), self._risk(name))
             for name, kind in self.rules.features.partnerships.items()
         ]
 
@@ -97,15 +104,14 @@ class Events:
             contact = int(np.searchsorted(table.contacts, row))
             yield from self._rows(
                 *what,
-                self.period.pairing.casual * table.rate[row],
+                self._at_random[row] * table.rate[row],
                 self._one_off_formulas[table.rate_formula[row]],
                 self._one_off_weights[contact, person.activity],
             )
             if unit.kind != SINGLE:
                 (hazards, risk), partner = self._along[unit.kind], unit.people[1 - who]
-                rate = (
-                    hazards[contact, partner.compartment] * risk[person.activity, partner.activity]
-                )
+                rate = hazards[contact, partner.compartment]
+                rate *= risk[contact, person.activity, partner.activity]
                 yield from self._rows(*what, rate, self._formulas[table.partner_formula[row]])
 
     def _testing_rate(self, person: Person) -> float:

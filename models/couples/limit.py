@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..compiled import Period
+from ..compiling.sexual_contacts import contact_rows, require_known_contacts
 from ..errors import Unsupported
 from ..model import Model
 from ..schema.effects import cures_of, detectable
@@ -56,7 +57,9 @@ class Couples:
         self, model: Model, stretches: Sequence[tuple[Period, Features]], people: Array
     ) -> None:
         compiled = model.compiled
+        require_known_contacts(model, compiled)
         self._model, self._people = model, people
+        self._contacts = contact_rows(model, compiled)
         self._first, self._features = stretches[0]
         self._scale = model.partner_scale(people)
         self.units = Units(
@@ -117,7 +120,7 @@ class Couples:
 
     def _rows_in(self, period: Period, rules: Rules) -> list[Row]:
         return [
-            *Events(period, rules, self._scale).rows(),
+            *Events(period, rules, self._scale, self._contacts).rows(),
             *pairing_rows(self.units, rules.features, self._infected),
             *parting_rows(self.units, rules.features),
         ]

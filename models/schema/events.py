@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..language.spec import Amount, Names, Spec, Weights, parsed_by, to_amount, to_names
 from .quantities import Wait
 
+_ALONG = ("per_partner", "per_act", "per_contact")
+
 
 def _to_destination(value: Any) -> list[str] | dict[str, float | str]:
     if isinstance(value, Mapping):
@@ -26,7 +28,8 @@ class Event(Spec):
     probabilities. `by` makes a contact event: the rate is multiplied by the weighted share of
     the population in those compartments. `replace` means that the person leaves, ending their
     partnerships, and a newcomer takes the place. With `mixing=False`, a contact event ignores the
-    mixing, `partners` and `infectiousness` of any strata.
+    mixing, `partners` and `infectiousness` of any strata. `sexual` says whether condoms, behaviour
+    and partnerships bear on a contact event; by default they do if it passes infection on.
 
     >>> Event(name="recovery", source="I", to="S", duration="6 months").to
     ['S']
@@ -44,6 +47,12 @@ class Event(Spec):
     replace: StrictBool = False
     diagnosis: StrictBool = False
     mixing: StrictBool = True
+    sexual: StrictBool | None = None
+
+    @property
+    def names_partners(self) -> bool:
+        """Whether it says how it passes along a partnership or a timed contact."""
+        return any(getattr(self, key) is not None for key in _ALONG)
 
     @property
     def timed(self) -> bool:
@@ -52,11 +61,7 @@ class Event(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        along = [
-            key
-            for key in ("per_partner", "per_act", "per_contact")
-            if getattr(self, key) is not None
-        ]
+        along = [key for key in _ALONG if getattr(self, key) is not None]
         if (self.rate is None) == (self.duration is None) and (self.duration or not along):
             raise InputError("give either a rate or a duration")
         if not self.source and not self.to:
@@ -69,6 +74,10 @@ class Event(Spec):
             raise InputError("only a contact event has this; add 'by'", along[0])
         if not self.mixing and self.by is None:
             raise InputError("only a contact event has this; add 'by'", "mixing")
+        if self.sexual is not None and self.by is None:
+            raise InputError("only a contact event has this; add 'by'", "sexual")
+        if self.sexual is False and self.per_act is not None:
+            raise InputError("acts are sexual, so give `per_partner` in place of this", "per_act")
         if len(along) > 1:
             raise InputError(f"give either {along[0]} or {along[1]}")
         if self.timed and (self.by or not self.source):

@@ -85,12 +85,13 @@ def partner_scale(rates: Pairing, most: int, table: Table, state: Array, sides: 
     return float(sizes[-1]) / mean_partners if mean_partners > 0 else 0.0
 
 
-def partner_hazards(table: Table, casual: float, scale: float, acts: float = 1) -> Array:
+def partner_hazards(table: Table, at_random: Array, scale: float, acts: float = 1) -> Array:
     """Contact row by compartment: the row's hazard from one partner in that compartment.
 
-    A row that gives neither `per_act` nor `per_partner` has what one-off contacts leave of its
-    well-mixed rate, times `scale`. If all contacts are one-off, partners pass nothing on.
+    `at_random` is the share of each row's rate that one-off contacts take. A row that gives neither
+    `per_act` nor `per_partner` has the rest, times `scale`. With no rest, partners pass nothing on.
     """
     given = np.where(np.isnan(table.per_act), table.per_partner, table.per_act * acts)
-    hazard = np.where(np.isnan(given), (1 - casual) * table.rate * scale, given * (casual < 1))
+    rest = 1 - at_random
+    hazard = np.where(np.isnan(given), rest * table.rate * scale, given * (rest > 0))
     return hazard[table.contacts, None] * table.weights

@@ -1,5 +1,6 @@
 """Tables of edges and of people, read in bulk into a network."""
 
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -49,6 +50,11 @@ class People(NamedTuple):
         }
 
 
+def _has_a_number(sheet: Sheet, name: str) -> bool:
+    """If not, the column holds levels, such as "15-19" or "high"."""
+    return any(re.fullmatch(r"[\d.,]+", str(value)) for value in sheet.column(name).values())
+
+
 def read_people(file: DataFile, options: FromFile) -> People:
     sheet = read_table(file, options, [_LABEL], {}, any_role=True)
     require_named(sheet)
@@ -62,7 +68,9 @@ def read_people(file: DataFile, options: FromFile) -> People:
         name = sheet.heading(place)
         sheet.roles[f"{name} (column {place + 1})" if name in sheet.roles else name] = place
     names = [name for name in sheet.roles if name != "label"]
-    numeric = [name for name in names if name.lower() in _NUMERIC_ATTRIBUTES]
+    numeric = [
+        name for name in names if name.lower() in _NUMERIC_ATTRIBUTES and _has_a_number(sheet, name)
+    ]
     style, sheet = number_style(sheet, numeric), filtered(sheet)
     labels, seen = sheet.texts("label", required=True), set()
     for row, label in enumerate(labels):

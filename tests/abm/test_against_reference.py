@@ -131,6 +131,22 @@ COINFECTED = {
     "contacts": {"kind": "mixed"},
     "screening": [{"rate": 0.7}],
 }
+ADVISING = {
+    "infected": ["I"],
+    "initial": {"S": 5, "I": 3, "V": 2},
+    "events": [
+        {"name": "infection", "from": "S", "to": "I", "by": ["I"], "rate": 3, "per_partner": 6},
+        {"name": "recovery", "from": "I", "to": "S", "rate": 0.7},
+        {"name": "from a peer", "from": "S", "to": "V", "by": ["V"], "rate": 1},
+        {"name": "from a partner", "from": "S", "to": "V", "by": ["I", "V"], "rate": 0}
+        | {"per_partner": 1},
+        {"name": "forgetting", "from": "V", "to": "S", "rate": 1},
+    ],
+    "contacts": {"kind": "partnerships", "casual": 0.3},
+    "partnerships": {"steady": {"form": 5, "separate": 4}},
+    "condoms": {"use": 0.5, "efficacy": 0.9},
+    "behaviour": [{"acts": 0.6}],
+}
 
 
 def by_agents(declared):
@@ -147,8 +163,8 @@ def by_agents(declared):
 
 @pytest.mark.parametrize(
     ("declared", "burn_in"),
-    [(NOTIFYING, 1.5), (BEHAVING, 3), (AGEING, 3), (OPEN, 0), (COINFECTED, 0)],
-    ids=["notifying", "behaving", "ageing", "open", "coinfected"],
+    [(NOTIFYING, 1.5), (BEHAVING, 3), (AGEING, 3), (OPEN, 0), (COINFECTED, 0), (ADVISING, 1)],
+    ids=["notifying", "behaving", "ageing", "open", "coinfected", "advising"],
 )
 def test_agents_follow_the_definition(declared, burn_in):
     generator, outcomes = random.Random(1), []

@@ -12,7 +12,7 @@ from support import SIGMAS, assert_mean, assert_outcome, event, fixed, on_graph,
 
 RUN = {"until": 1, "every": 1, "runs": 60}
 CASES = list(range(500))
-CONTACT = event("S", "S", 2, by="I", name="contact")
+CONTACT = event("S", "S", 2, by="I", name="contact", sexual=True)
 
 
 def couples(**attributes):

@@ -53,7 +53,7 @@ def test_extinction_on_a_graph_from_a_random_case():
 
 
 def test_a_rate_alone_gives_the_well_mixed_rate_of_contact():
-    contact = event("S", "S", 3, by="I", name="contact")
+    contact = event("S", "S", 3, by="I", name="contact", sexual=True)
     graph, run = nx.barabasi_albert_graph(500, 2, seed=1), {"until": 1, "every": 1, "runs": 400}
     result = simulate(on_graph(graph, 200, 0, 0, events=[contact], run=run), engines=["agents"])
     assert_mean(result, "agents", "contact events", 3 * 300 * 200 / 499)

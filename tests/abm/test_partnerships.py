@@ -31,7 +31,7 @@ def test_the_default_hazard_gives_the_well_mixed_rate_of_contact(most, males):
         {
             "initial": {"S": males, "I": 570},
             "groups": {"m": ["S"], "f": ["I"]},
-            "events": [event("S", "S", 3, by="I", name="contact")],
+            "events": [event("S", "S", 3, by="I", name="contact", sexual=True)],
             "contacts": contacts,
             "run": {"until": 2, "every": 2},
         }

@@ -133,7 +133,7 @@ def test_condoms_in_couples_who_differ(rule, use):
 def test_education_at_a_rate_wanes_and_acts_on_one_off_contacts():
     """A share 2/3 · (1 − e⁻³ᵗ) is educated, and has 4 times the contacts."""
     keys = {"education": [{"rate": 2, "lasts": 1}], "behaviour": [{"when": "educated", "acts": 4}]}
-    scenario = still(events=[event("S", "S", 2, by="I", name="contact")], **keys)
+    scenario = still(events=[event("S", "S", 2, by="I", name="contact", sexual=True)], **keys)
     educated = 2 / 3 * (1 - (1 - exp(-3)) / 3)
     assert_mean(agents(scenario), "agents", "contact events", 1000 * (1 + 3 * educated))
 

@@ -65,7 +65,7 @@ def couples(**keys):
 
 
 def test_along_a_partnership_they_multiply_infection_and_nothing_else():
-    talk = {"name": "talk", "from": "S", "to": "S", "by": "I", "per_partner": 1}
+    talk = {"name": "talk", "from": "S", "to": "S", "by": "I", "per_partner": 1, "sexual": False}
     model = Epidemic(couples(events=[talk]), run=0, every=1, log=True)
     for person in model.agents:
         person.set(**{"infectiousness": 4} if person.infected else {"susceptibility": 1.5})
@@ -92,7 +92,7 @@ def test_own_condom_use_takes_the_place_of_the_usual(mixed):
     condoms = {"use": 0.9, "efficacy": 1, "rule": "lower"}
     scenario = couples(condoms=condoms)
     if mixed:  # the newly infected pass nothing on
-        events = [event("S", "R", 0.4, "I")]
+        events = [event("S", "R", 0.4, "I", sexual=True)]
         scenario = sis(size=8000, cases=4000, condoms=condoms).set(
             {"initial": {"S": 4000, "I": 4000, "R": 0}, "events": events}
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....models.compiling.sexual_contacts import contact_rows, require_known_contacts
 from ....models.schema.effects import condom_protection, negotiation_weight
 from ....models.schema.values import Features
 from ....models.table import OUTSIDE, Array
@@ -65,6 +66,11 @@ def _period_values(
     return table_of(PeriodValues, values)
 
 
+def _has_social_edges(spec: RunSpec) -> bool:
+    contacts = contact_rows(spec.model, spec.model.compiled)
+    return bool((contacts.along & ~contacts.sexual).any())
+
+
 def _constants(
     spec: RunSpec,
     periods: Sequence[Features],
@@ -98,6 +104,7 @@ def _constants(
         active_at_entry=features.people.active_at_entry,
         negotiation_weight=negotiation_weight(features),
         behaviour_varies=bool(features.condoms or features.behaviour or not everyone_active),
+        has_social_edges=_has_social_edges(spec),
         draws_traits=any(features.people.traits),
         condom_headroom=1 / least_risk,
         timed_contacts=timed_contacts,
@@ -123,6 +130,7 @@ def _constants(
 def make_inputs(spec: RunSpec) -> Inputs:
     model, agents = spec.model, spec.model.compiled.agents
     periods = spec.features
+    require_known_contacts(model, model.compiled)
     timed_event = timed_event_of_rows(model)
     scheduled = [scheduled_rates(period.table, timed_event != NONE) for period in spec.periods]
     scheduled_rate = np.array([rates for rates, _ in scheduled])
@@ -132,7 +140,8 @@ def make_inputs(spec: RunSpec) -> Inputs:
     behaviour = behaviour_table(model, periods)
     programmes = programme_rules(spec, periods, first_programme_wait(periods[0]))
     row_hazard, hazard = hazard_tables(spec)
-    highest = highest_hazards(hazard, behaviour["acts"][:, : len(agents.kinds)])
+    acts = behaviour["acts"][:, : len(agents.kinds)]
+    highest = highest_hazards(hazard, np.maximum(acts, 1) if _has_social_edges(spec) else acts)
     kinds = partnership_kinds(periods, first_kind_wait(periods[0]), highest)
     exits = exits_of(spec, timed_event)
     return Inputs(

@@ -3,10 +3,15 @@
 import numpy as np
 
 from ....models.compiled import AgentInputs, GivenNetwork
+from ....models.compiling.placement import Cells
+from ....models.errors import Unsupported
+from ....models.table import Array
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records
 from ...run_spec import RunSpec
 from ..inputs import GivenContact, Node
+
+_ROUNDING = 0.01  # of a person
 
 
 def has_timed_contacts(agents: AgentInputs) -> bool:
@@ -18,14 +23,49 @@ def has_spells(agents: AgentInputs) -> bool:
     return agents.given is not None and agents.given.spell_end_years is not None
 
 
+def cells_of(spec: RunSpec) -> Cells:
+    """For a given network."""
+    compiled = spec.model.compiled
+    layout, placement = compiled.layout, compiled.agents.placement
+    levels = placement.levels
+    if spec.outbreak is not None:  # a strain, say, goes with the cases that are cleared
+        uninfected = ~compiled.table.infected
+        levels = {
+            name: level
+            for name, level in levels.items()
+            if (layout.level_numbers(name)[uninfected] >= 0).any()
+        }
+    cells = Cells.of(placement.side, levels, compiled.sides, layout)
+    if levels and np.abs(cells.totals(spec.start) - cells.sizes).max() > _ROUNDING:
+        raise Unsupported(
+            f"the network gives each person's {' and '.join(levels)}, but the numbers at those "
+            'levels would change before a case arrives. Set extinction.start = "initial", with no '
+            "run.burn_in, or rename the column"
+        )
+    return cells
+
+
+def named_compartments(spec: RunSpec) -> Array:
+    """Per person of a given network: where [initial] lists them, or else NONE."""
+    compiled = spec.model.compiled
+    named, declared = compiled.agents.placement.state, compiled.agents.placement.people
+    if spec.outbreak is None:
+        return named
+    # Index cases take the place of the listed cases. The others stay, unless events have had time
+    # to move them.
+    is_unchanged = np.abs(spec.start - declared) < _ROUNDING
+    stays = ~compiled.table.infected & (is_unchanged | (not spec.has_settled))
+    stays &= np.bincount(named[named != NONE], minlength=len(stays)) < spec.start + _ROUNDING
+    return np.where(stays[named], named, NONE)
+
+
 def given_nodes(spec: RunSpec) -> Records[Node]:
     agents = spec.model.compiled.agents
     if agents.given is None:
         return records(Node, 0)
     nodes = records(Node, len(agents.given.network.labels))
-    nodes["side"] = agents.given.placement.side
-    # Index cases come into the infection-free state, whoever was named as infected.
-    nodes["compartment"] = agents.given.placement.state if spec.outbreak is None else NONE
+    nodes["cell"] = cells_of(spec).of_person
+    nodes["compartment"] = named_compartments(spec)
     nodes["age"] = np.nan if agents.given.ages is None else agents.given.ages
     nodes["activity"] = NONE if agents.class_of is None else agents.class_of
     return nodes

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models import limits
+from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import Unsupported
 from ....models.model import Model
 from ....models.schema.effects import cures_of, detectable
@@ -20,6 +21,7 @@ from ...kernel.records import Records, records
 from ...run_spec import RunSpec
 from ..codes import PARTNERSHIPS, TIMED_EVENTS, TURNOVER
 from ..inputs import CompartmentRule, Inputs, RowRule
+from .network import cells_of, named_compartments
 
 _MOST_TIMED_EVENTS = 32  # each has a bit in a number
 _ROUNDING = 1e-12
@@ -67,9 +69,10 @@ def well_mixed_rates(spec: RunSpec, inputs: Inputs) -> list[Array]:
     One-off contacts are proposed at their bound, and thinned once the two people are known.
     """
     rates, scheduled = [], np.asarray(inputs.scheduled_rate)
+    contacts = contact_rows(spec.model, spec.model.compiled)
     for place, period in enumerate(spec.periods):
-        one_off = period.pairing.casual * inputs.periods[place].one_off_bound
-        factor = np.where(period.table.is_contact, one_off, 1)
+        bound = np.where(contacts.sexual, inputs.periods[place].one_off_bound, 1)
+        factor = contacts.at_random(period.pairing.casual) * bound
         rates.append(factor * period.table.rate - scheduled[place])
     return rates
 
@@ -112,6 +115,7 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     np.bitwise_or.at(rules["timers"], table.source[timed], 1 << timed_event[timed])
     inside = rules[: len(names)]
     inside["side"] = compiled.sides
+    inside["cell"] = cells_of(spec).of_compartment if compiled.agents.given else compiled.sides
     inside["prevalent"] = compiled.prevalent
     inside["infected"] = table.infected
     inside["carried"] = table.carried
@@ -119,8 +123,8 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     inside["cure"] = cures_of(compiled.table, compiled.agents.features[0])
     if spec.settling:
         inside["resident_strain"] = spec.settling.resident
-    if compiled.agents.given and spec.outbreak is None:
-        named = compiled.agents.given.placement.state
+    if compiled.agents.given:
+        named = named_compartments(spec)
         inside["named"] = np.bincount(named[named != NONE], minlength=len(names))
     return rules
 
@@ -129,6 +133,7 @@ def row_rules(spec: RunSpec, timed_event: Array) -> Records[RowRule]:
     model, table = spec.model, spec.periods[0].table
     rows = records(RowRule, len(table.names))
     rows["contact"] = np.where(table.is_contact, np.cumsum(table.is_contact) - 1, NONE)
+    rows["sexual"] = contact_rows(model, model.compiled).sexual
     first_named = PARTNERSHIPS + 2 * len(model.compiled.agents.kinds)
     rows["column"] = [first_named + table.event_names.index(name) for name in table.names]
     rows["scheduler"] = np.where(timed_event != NONE, TIMED_EVENTS + timed_event, TURNOVER)
@@ -140,9 +145,11 @@ def row_rules(spec: RunSpec, timed_event: Array) -> Records[RowRule]:
     return rows
 
 
-def rows_that_infect(table: Table) -> Array:
-    """Those by which someone who is here catches the infection, and is not born or replaced."""
+def rows_that_infect(model: Model) -> Array:
+    """Those by which someone who is here catches an infection, and is not born or replaced."""
+    table, contacts = model.compiled.table, contact_rows(model, model.compiled)
     carried = np.append(table.carried, 0)
     gains = carried[table.products[:, 0]] > carried[table.source]
     is_caught = table.is_contact | ((gains | ~table.from_infected) & (table.source != OUTSIDE))
-    return (table.new_infections > 0) & is_caught & ~table.replaces
+    is_exposed = contacts.sexual & contacts.from_cases
+    return (((table.new_infections > 0) & is_caught) | is_exposed) & ~table.replaces

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....models import limits
+from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import InputError, Unsupported
 from ....models.table import CONSTANT, Array
 from ....models.theory.partner_numbers import partner_hazards
@@ -22,7 +23,8 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
     scale = spec.model.partner_scale(spec.start if spec.cases else None)
     size = periods * kinds * max(rows, compartments) * compartments
     limits.within(size, _MOST_HAZARDS, "hazards between compartments")
-    rate_only = np.isnan(table.per_partner) & np.isnan(table.per_act) & table.is_contact
+    contacts = contact_rows(spec.model, spec.model.compiled)
+    rate_only = np.isnan(table.per_partner) & np.isnan(table.per_act) & contacts.along
     if rate_only.any() and not scale and any(period.pairing.form for period in spec.periods[1:]):
         raise InputError(
             "with no partnerships at time 0, give `per_partner` or `per_act`", "events"
@@ -31,9 +33,10 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
     instants = has_timed_contacts(agents) and not has_spells(agents)
     by_row = np.zeros((periods, kinds, rows, compartments))
     for place, period in enumerate(spec.periods):
+        at_random = contacts.at_random(period.pairing.casual)
         for kind, values in enumerate(spec.features[place].partnerships.values()):
             acts = 1 if instants else values.acts or 0
-            by_row[place, kind] = partner_hazards(period.table, period.pairing.casual, scale, acts)
+            by_row[place, kind] = partner_hazards(period.table, at_random, scale, acts)
         varies = period.table.partner_formula[table.contacts] != CONSTANT
         if instants and by_row[place][:, varies].any():
             raise Unsupported("the chance that a timed contact passes something on cannot vary")

@@ -4,13 +4,14 @@ import math
 
 from ...events.thinning import retune
 from ...kernel.durations import draw_gamma, draw_normal
-from ...kernel.indexed_sets import NONE
+from ...kernel.indexed_sets import NONE, member
 from ...kernel.jit import compiled, out_of_line
 from ...kernel.random import Stream, uniform
 from ..codes import (
     ATTRIBUTES,
     CONDOM_USE,
     GAMMA,
+    IN_USE,
     INFECTIOUSNESS,
     LOGNORMAL,
     PARTNER_RATE,
@@ -22,6 +23,8 @@ from ..inputs import TraitLaw
 from ..state import AgentState, compartment_of
 from .hazards import refile_edges_of, refresh_edges_of
 from .partner_choice import update_availability
+
+_NO_RATE = 1e-9  # a mean partner rate below this is what rounding has left of 0
 
 
 @compiled
@@ -63,11 +66,19 @@ def set_flag(state: AgentState, person: int, flag: int, raised: bool) -> None:
 
 
 @compiled
+def mean_partner_rate(state: AgentState) -> float:
+    """Infinite if nobody seeks anyone, so that dividing by it leaves no contacts."""
+    mean = 1 + state.totals.extra_partner_rate / max(state.places.size[IN_USE], 1)
+    return mean if mean > _NO_RATE else math.inf
+
+
+@compiled
 def personal_ceiling(state: AgentState) -> float:
     """The most that any two people's traits can multiply a well-mixed rate by."""
     highest, totals = state.totals.highest_traits, state.totals
     ceiling = highest[SUSCEPTIBILITY] * highest[INFECTIOUSNESS]
-    ceiling *= highest[PARTNER_RATE] * highest[PARTNER_RATE]
+    # Some rows that traits act on are not sexual, and have no factor for partner rates.
+    ceiling *= max(highest[PARTNER_RATE] * highest[PARTNER_RATE] / mean_partner_rate(state), 1.0)
     return ceiling * (state.inputs.constants.condom_headroom if totals.has_own_condom_use else 1.0)
 
 
@@ -75,6 +86,8 @@ def personal_ceiling(state: AgentState) -> float:
 def set_trait(state: AgentState, person: int, trait: int, value: float) -> None:
     """`take_up_traits` must follow."""
     totals = state.totals
+    if trait == PARTNER_RATE:
+        totals.extra_partner_rate += value - state.traits[person, trait]
     state.traits[person, trait] = value
     totals.has_traits = True
     if trait == CONDOM_USE:
@@ -84,11 +97,44 @@ def set_trait(state: AgentState, person: int, trait: int, value: float) -> None:
 
 
 @out_of_line
-def take_up_traits(state: AgentState, person: int) -> None:
-    """Keep every bound true after a change in someone's traits."""
+def raise_personal_ceiling(state: AgentState) -> None:
+    if state.totals.burning_in:  # no well-mixed event is drawn, and `scratch` may be in use
+        return
     if personal_ceiling(state) > state.sampler.now.personal_ceiling:
         state.sampler.now.personal_ceiling = personal_ceiling(state)
         retune(state.sampler)
+
+
+@out_of_line
+def note_rejection(state: AgentState) -> None:
+    """Now and then lower the ceiling, which is far too high if all partner rates are small."""
+    totals, people = state.totals, state.places.size[IN_USE]
+    totals.trait_rejections += 1
+    if totals.trait_rejections < people:
+        return
+    totals.trait_rejections = 0
+    highest = 0.0
+    for place in range(people):
+        highest = max(highest, state.traits[member(state.places, IN_USE, place), PARTNER_RATE])
+    totals.highest_traits[PARTNER_RATE] = highest
+    totals.pairing_changed = True
+    if personal_ceiling(state) < state.sampler.now.personal_ceiling / 2:
+        state.sampler.now.personal_ceiling = personal_ceiling(state)
+        retune(state.sampler)
+
+
+@out_of_line
+def drop_traits(state: AgentState, person: int) -> None:
+    """Of someone who leaves. `raise_personal_ceiling` or `take_up_traits` must follow."""
+    state.totals.extra_partner_rate -= state.traits[person, PARTNER_RATE] - 1
+
+
+@out_of_line
+def take_up_traits(state: AgentState, person: int) -> None:
+    """Keep every bound true after a change in someone's traits."""
+    highest = state.totals.highest_traits
+    highest[PARTNER_RATE] = max(highest[PARTNER_RATE], state.traits[person, PARTNER_RATE])
+    raise_personal_ceiling(state)
     state.totals.pairing_changed = True
     update_availability(state, person, False)
     refile_edges_of(state, person)

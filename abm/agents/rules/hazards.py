@@ -6,6 +6,7 @@ splits it among the rows of the table, so a new factor in it belongs in those tw
 A row's formula is no part of it: edges are proposed at the formulas' ceiling, and then thinned.
 
 The infector is whoever sets a contact event off, and the infectee is the one whom it moves.
+`exposure` is the factor that the two people's acts and condoms put on a sexual row.
 """
 
 import numpy as np
@@ -20,23 +21,28 @@ from .condom_negotiation import negotiate
 
 
 @inlined
-def _row_hazard(state: AgentState, kind: int, row: int, infector: int, infectee: int) -> float:
-    contact = state.inputs.rows[row].contact
-    if contact == NONE:
+def _row_hazard(
+    state: AgentState, kind: int, row: int, infector: int, infectee: int, exposure: float
+) -> float:
+    rule = state.inputs.rows[row]
+    if rule.contact == NONE:
         return 0.0
     by = compartment_of(state, infector)
-    hazard = state.inputs.row_hazard[state.sampler.now.period, kind, contact, by]
+    hazard = state.inputs.row_hazard[state.sampler.now.period, kind, rule.contact, by]
     if state.totals.has_traits and state.sampler.rows[row].infects:
         hazard *= susceptibility_to(state, infector, infectee)
-    return hazard
+    return hazard * exposure if rule.sexual else hazard
 
 
 @out_of_line
-def _with_traits(state: AgentState, kind: int, infector: int, infectee: int) -> float:
-    """Row by row, since traits leave alone whatever else passes between two people."""
+def _row_by_row(
+    state: AgentState, kind: int, infector: int, infectee: int, exposure: float
+) -> float:
+    """For when traits or behaviour leave alone some of what passes between two people."""
     compartment, total = state.inputs.compartments[compartment_of(state, infectee)], 0.0
     for place in range(compartment.first_row, compartment.end_row):
-        total += _row_hazard(state, kind, state.inputs.rows_by_source[place], infector, infectee)
+        row = state.inputs.rows_by_source[place]
+        total += _row_hazard(state, kind, row, infector, infectee, exposure)
     return total
 
 
@@ -46,20 +52,34 @@ def behaviour_varies(state: AgentState) -> bool:
 
 
 @inlined
-def directed_hazard(state: AgentState, kind: int, infector: int, infectee: int) -> float:
-    """Per year, before what both directions share: behaviour and the edge's weight."""
-    if state.totals.has_traits:
-        return _with_traits(state, kind, infector, infectee)
+def directed_hazard(
+    state: AgentState, kind: int, infector: int, infectee: int, exposure: float
+) -> float:
+    """Per year, before the edge's weight."""
+    if state.totals.has_traits or state.inputs.constants.has_social_edges:
+        return _row_by_row(state, kind, infector, infectee, exposure)
     onto, by = compartment_of(state, infectee), compartment_of(state, infector)
-    return state.inputs.hazard[state.sampler.now.period, kind, onto, by]
+    return state.inputs.hazard[state.sampler.now.period, kind, onto, by] * exposure
+
+
+@inlined
+def relative_exposure(state: AgentState, kind: int, one: int, other: int) -> float:
+    """For choosing among an edge's rows. If all are sexual, exposure does not alter the odds."""
+    if not state.inputs.constants.has_social_edges:
+        return 1.0
+    acts, risk = negotiate(state, kind, one, other)
+    return acts * risk
 
 
 @inlined
 def edge_hazard(state: AgentState, edge: Edge) -> float:
     """Of an event in either direction."""
     one, other, kind = int(edge.person[0]), int(edge.person[1]), int(edge.kind)
-    hazard = directed_hazard(state, kind, other, one) + directed_hazard(state, kind, one, other)
-    if behaviour_varies(state) and hazard > 0:
+    exposure = relative_exposure(state, kind, one, other)
+    hazard = directed_hazard(state, kind, other, one, exposure)
+    hazard += directed_hazard(state, kind, one, other, exposure)
+    # Hot loop: most edges have no hazard, and their two people's behaviour need not be fetched.
+    if behaviour_varies(state) and hazard > 0 and not state.inputs.constants.has_social_edges:
         acts, risk = negotiate(state, kind, one, other)
         hazard *= acts * risk
     return hazard * edge.weight
@@ -76,13 +96,13 @@ def highest_hazards(directed: Array, acts: Array) -> Array:
 
 @inlined
 def contact_row(
-    state: AgentState, kind: int, infector: int, infectee: int, mark: float
+    state: AgentState, kind: int, infector: int, infectee: int, exposure: float, mark: float
 ) -> tuple[int, float]:
     """The row in which the running directed hazard passes `mark`; else NONE and what is left."""
     compartment = state.inputs.compartments[compartment_of(state, infectee)]
     for place in range(compartment.first_row, compartment.end_row):
         row = state.inputs.rows_by_source[place]
-        mark -= _row_hazard(state, kind, row, infector, infectee)
+        mark -= _row_hazard(state, kind, row, infector, infectee, exposure)
         if mark < 0:
             return row, mark
     return NONE, mark

@@ -21,8 +21,9 @@ from ..graph.edge_sampler import file_edge, propose_edge
 from ..graph.lineage import is_tracing
 from ..queue import schedule
 from ..state import AgentState, Edge, compartment_of
+from .attributes import mean_partner_rate, note_rejection
 from .condom_negotiation import negotiate
-from .hazards import contact_row, directed_hazard, edge_hazard, refile_edge
+from .hazards import contact_row, directed_hazard, edge_hazard, refile_edge, relative_exposure
 from .notification import remember_contact
 from .timers import set_timer
 from .transitions import fire
@@ -47,10 +48,15 @@ def _personal_event(state: AgentState, row: int, person: int, infectors: int) ->
     if state.inputs.rows[row].contact != NONE:
         infector = pick(state.by_compartment, infectors, stream)
         factor *= traits[infector, INFECTIOUSNESS] if infects else 1.0
+    if state.inputs.rows[row].sexual:
+        # As with a partnership, one person seeks at their own rate, and the other is chosen in
+        # proportion to theirs.
         factor *= traits[person, PARTNER_RATE] * traits[infector, PARTNER_RATE]
-        factor *= _one_off_chance(state, person, infector)
+        factor *= _one_off_chance(state, person, infector) / mean_partner_rate(state)
     if uniform(stream) * state.sampler.now.personal_ceiling < factor:
         fire(state, row, person, infector)
+    else:
+        note_rejection(state)
 
 
 @inlined
@@ -68,7 +74,8 @@ def well_mixed_event(state: AgentState) -> None:
     prefetch(people.items, later)
     # Hot loop: only someone with low edges needs their record. Others fetch place 0, for nothing.
     prefetch(state.people, soon * (people.items[soon].low_edges > 0))
-    rule, infector, varies = inputs.rows[row], NONE, inputs.constants.behaviour_varies
+    rule, infector = inputs.rows[row], NONE
+    varies = inputs.constants.behaviour_varies and rule.sexual
     if state.totals.has_traits and state.sampler.rows[row].personal:
         _personal_event(state, row, person, infectors)
         return
@@ -86,13 +93,15 @@ def well_mixed_event(state: AgentState) -> None:
 def _fire_along(state: AgentState, edge: Edge, share: float) -> None:
     """Fire what lies at this share of all that can happen to either person."""
     one, other = int(edge.person[0]), int(edge.person[1])
-    onto_one = directed_hazard(state, edge.kind, other, one)
-    mark = share * (onto_one + directed_hazard(state, edge.kind, one, other))
+    exposure = relative_exposure(state, edge.kind, one, other)
+    onto_one = directed_hazard(state, edge.kind, other, one, exposure)
+    mark = share * (onto_one + directed_hazard(state, edge.kind, one, other, exposure))
     # Hot loop: the direction is a toss-up, so it is chosen by selection and arithmetic.
     onto_other = mark >= onto_one
     infector = one if onto_other else other
     infectee = other if onto_other else one
-    row, _ = contact_row(state, edge.kind, infector, infectee, mark - onto_other * onto_one)
+    mark -= onto_other * onto_one
+    row, _ = contact_row(state, edge.kind, infector, infectee, exposure, mark)
     if row == NONE:
         return
     sampler = state.sampler
@@ -123,14 +132,20 @@ def edge_event(state: AgentState) -> None:
 
 
 @compiled
-def _expose(state: AgentState, infector: int, infectee: int, acts: float, risk: float) -> None:
-    """One direction of a timed contact. Here the table's hazards are chances for each act."""
+def _expose(
+    state: AgentState, infector: int, infectee: int, acts: float, risk: float, times: float
+) -> None:
+    """One direction of a timed contact, made so many `times`. The table's hazards are chances."""
     time, record = state.sampler.now.time, state.people[infectee]
-    per_act = directed_hazard(state, 0, infector, infectee)
-    chance = 1 - (1 - min(per_act, 1.0) * risk) ** acts
+    social = directed_hazard(state, 0, infector, infectee, 0.0)
+    per_act = directed_hazard(state, 0, infector, infectee, 1.0) - social
+    sexual = 1 - (1 - min(per_act, 1.0) * risk) ** acts
+    chance = 1 - (1 - min(social + sexual, 1.0)) ** times
     mark = uniform(state.sampler.streams[ALONG_EDGES])
     if mark < chance and state.timers[infectee, INFECT] != time:  # the first at this time counts
-        row, _ = contact_row(state, 0, infector, infectee, mark / chance * per_act)
+        exposure = sexual / per_act if per_act > 0 else 0.0
+        mark *= (social + sexual) / chance
+        row, _ = contact_row(state, 0, infector, infectee, exposure, mark)
         record.pending_row, record.pending_infector = row, infector
         set_timer(state, infectee, INFECT, time)
 
@@ -146,9 +161,8 @@ def timed_contact(state: AgentState, index: int) -> None:
         return
     remember_contact(state, one, other)
     acts, risk = negotiate(state, 0, one, other)
-    acts *= contacts[index].weight
-    _expose(state, other, one, acts, risk)
-    _expose(state, one, other, acts, risk)
+    _expose(state, other, one, acts, risk, contacts[index].weight)
+    _expose(state, one, other, acts, risk, contacts[index].weight)
 
 
 @compiled

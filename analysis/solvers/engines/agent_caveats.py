@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import Caveat
 from ....models.table import CONSTANT
 from ....models.theory.infection_paths import transmissions
@@ -43,7 +44,8 @@ def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
     forming = [
         kind.form for now in scenario.compiled.agents.features for kind in now.partnerships.values()
     ]
-    if not (any(forming) or scenario.contacts.given) and len(table.contacts):
+    along = contact_rows(scenario, scenario.compiled).along[table.contacts]
+    if not (any(forming) or scenario.contacts.given) and along.any():
         found.append(
             Caveat(
                 "no-partners",
@@ -55,7 +57,7 @@ def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
     opposite = scenario.contacts.between and not (
         scenario.contacts.same_sex or scenario.compiled.agents.network
     )
-    if opposite and (table.weights * same_side).any():
+    if opposite and (table.weights * same_side)[along].any():
         found.append(
             Caveat(
                 "contacts-within-side",
@@ -133,8 +135,7 @@ def _late_contacts(scenario: Scenario) -> Iterator[Caveat]:
 
 
 def _limited_effects(scenario: Scenario) -> Iterator[Caveat]:
-    """Features that reach fewer contacts, or more, than their names suggest."""
-    table = scenario.compiled.table
+    """Features that reach fewer contacts than their names suggest."""
     one_off = any(period.pairing.casual > 0 for period in scenario.compiled.periods)
     if one_off and len(scenario.compiled.agents.levels.level) > 1:
         yield Caveat(
@@ -147,12 +148,6 @@ def _limited_effects(scenario: Scenario) -> Iterator[Caveat]:
             "fixed-partners",
             "The network is given, so behaviour cannot change its `partners`.",
             "behaviour",
-        )
-    if (scenario.condoms or scenario.behaviour) and not table.new_infections[table.contacts].all():
-        yield Caveat(
-            "condoms-on-all-contacts",
-            "Condoms and behaviour act on every contact event, infectious or not.",
-            "condoms",
         )
     if scenario.notification and one_off:
         yield Caveat(

@@ -1,0 +1,187 @@
+"""Where the people of a given network start, from [initial] and the levels that it gives them.
+
+A cell is a side of `contacts.between` together with a level of each factor that the network gives.
+Every person and every compartment is in one cell, and people start in a compartment of their own.
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Placement
+from ..declaration import Declaration
+from ..errors import InputError, located, shorten
+from ..language.expressions import measure
+from ..layout import Layout
+from ..networks.network import Network
+from ..schema.parameters import Values
+from ..schema.strata import PRINTED_ROUNDING, FactorValues
+from ..table import OUTSIDE, Array
+from .factors import factor_values
+from .node_attributes import NO_LEVEL, REST, given_levels, given_sides
+
+_ROUNDING = 1e-6  # of a person
+
+
+class Cells(NamedTuple):
+    of_person: Array
+    of_compartment: Array
+
+    @classmethod
+    def of(cls, side: Array, levels: Mapping[str, Array], sides: Array, layout: Layout) -> "Cells":
+        """`side` and `levels` are per person, and `sides` is per compartment."""
+        cell = np.concatenate([side, sides])
+        for name, level in levels.items():
+            both = np.concatenate([level, layout.level_numbers(name)]) - NO_LEVEL
+            cell = np.unique(cell * (both.max() + 1) + both, return_inverse=True)[1]
+        return cls(cell[: len(side)], cell[len(side) :])
+
+    @property
+    def sizes(self) -> Array:
+        return np.bincount(self.of_person, minlength=self.of_compartment.max() + 1)
+
+    def totals(self, people: Array) -> Array:
+        """From people per compartment."""
+        return np.bincount(self.of_compartment, people, len(self.sizes))
+
+
+class _Placing:
+    def __init__(self, network: Network, model: Declaration, sides: Array, values: Values) -> None:
+        self._network, self._model, self._values = network, model, values
+        self._layout, self._sides = model.layout, sides
+        self._factors: Mapping[str, FactorValues] = factor_values(model.strata, values)
+        self._levels = given_levels(network, model.strata, model.layout)
+        self._side = given_sides(network, model.contacts.between, self._levels, model.layout)
+        self._cells = Cells.of(self._side, self._levels, sides, model.layout)
+        self._state = np.full(len(self._side), OUTSIDE)
+        self._people = np.zeros(len(sides))
+
+    def _in_words(self, person: int) -> str:
+        """The person's cell, as in "male, north"."""
+        between, factors = self._model.contacts.between, self._layout.factors
+        words = [between[int(self._side[person])]] if between else []
+        for name, level in self._levels.items():
+            words.append([*factors[name], f"no {name}"][int(level[person])])
+        return ", ".join(dict.fromkeys(words))
+
+    def _free(self) -> Array:
+        return self._cells.sizes - self._cells.totals(self._people)
+
+    def _split(self, key: str) -> Array:
+        """Per compartment: its share of those in its cell whom an entry of [initial] takes."""
+        settled = {*self._layout.destination(key).levels, *self._levels}
+        shares = np.zeros(len(self._people))
+        for place in self._layout.members(key):
+            levels = self._layout.part(place).levels
+            shares[place] = math.prod(
+                self._factors[name].shares[levels[name]] for name in levels.keys() - settled
+            )
+        in_cell = self._cells.totals(shares)[self._cells.of_compartment]
+        return shares / np.where(in_cell > 0, in_cell, 1)
+
+    def _require_compartments(self) -> None:
+        for person in np.flatnonzero(~np.isin(*self._cells))[:1]:
+            label = shorten(self._network.labels[person])
+            problem = f"no compartment is for people like {label} ({self._in_words(person)})"
+            raise InputError(problem, "contacts")
+
+    def _require_declared_shares(self) -> None:
+        """Shares that would have split an entry of [initial] must be those of the network."""
+        for name, level in self._levels.items():
+            splits = any(
+                name in self._layout.factors_of(base) and name not in named
+                for base, named in map(self._layout.destination, self._model.initial)
+            )
+            if not (splits and isinstance(self._model.strata[name].levels, Mapping)):
+                continue
+            shares = self._factors[name].shares
+            counts = np.bincount(level[level != NO_LEVEL], minlength=len(shares))
+            total = counts.sum()
+            for (label, share), count in zip(shares.items(), counts, strict=True):
+                if abs(share * total - count) > max(PRINTED_ROUNDING * total, 0.5):
+                    raise InputError(
+                        f"{label!r} has a share of {share:.1%} here, but {count:,} of {total:,} "
+                        "people in the network. Give the network's shares, or only a list of the "
+                        "levels, or name the levels in [initial]",
+                        f"strata.{name}.levels",
+                    )
+
+    def _place_listed(self, key: str, labels: list) -> None:
+        places = np.flatnonzero(self._split(key))
+        for label in labels:
+            person = self._network.place_of(label)
+            own = places[self._cells.of_compartment[places] == self._cells.of_person[person]]
+            if self._state[person] != OUTSIDE:
+                raise InputError(f"{shorten(label)} is listed twice")
+            if not len(own):
+                words = self._in_words(person)
+                raise InputError(f"{shorten(label)} is in another group or level ({words})")
+            if len(own) > 1:
+                raise InputError(f"name one compartment, such as {self._layout.names[own[0]]}")
+            self._state[person] = own[0]
+            self._people[own[0]] += 1
+
+    def _place_counted(self, counts: Mapping[str, float]) -> None:
+        """At random among those still free. Entries with fewer cells to draw on go first."""
+        splits = {key: self._split(key) for key in counts}
+        reach = {key: self._cells.totals(split) > 0 for key, split in splits.items()}
+        breadth = {key: int(cells.sum()) for key, cells in reach.items()}
+        for _, keys in groupby(sorted(counts, key=breadth.__getitem__), breadth.__getitem__):
+            free = np.maximum(self._free(), 0)
+            for key in keys:
+                pool = free * reach[key] if free @ reach[key] else reach[key]
+                share = (pool / pool.sum())[self._cells.of_compartment]
+                self._people += counts[key] * share * splits[key]
+
+    def _place_rest(self, keys: list[str]) -> None:
+        free = np.maximum(self._free(), 0)[self._cells.of_compartment]
+        taken = np.zeros(len(self._people))
+        for key in keys:
+            taken += self._split(key)
+            if self._cells.totals(taken).max() > 1 + _ROUNDING:
+                problem = 'only one compartment of a group can take the "rest"'
+                raise InputError(problem, f"initial.{key}")
+        self._people += free * taken
+
+    def _require_everyone_once(self, has_rest: bool) -> None:
+        cells, free = self._cells, self._free()
+        for cell in np.flatnonzero(np.abs(free) > _ROUNDING)[:1]:
+            held, size = cells.totals(self._people)[cell], cells.sizes[cell]
+            example = self._layout.names[int(np.argmax(cells.of_compartment == cell))]
+            who = f"people at the levels of {example}"
+            if self._levels and not has_rest and abs(free.sum()) > _ROUNDING:
+                who, held, size = "people", self._people.sum(), cells.sizes.sum()
+            elif size or not self._levels:
+                words = self._in_words(int(np.argmax(cells.of_person == cell))) if size else ""
+                who = f"{words} people".strip()
+            remedy = 'set one compartment to "rest"' if held < size else "give fewer"
+            raise InputError(
+                f"this holds {held:,.10g} {who}, but the network has {size:,}; {remedy}", "initial"
+            )
+
+    def placement(self) -> Placement:
+        self._require_compartments()
+        self._require_declared_shares()
+        counts, rest = {}, []
+        for key, given in self._model.all_initial.items():
+            with located(f"initial.{key}"):
+                if isinstance(given, list):
+                    self._place_listed(key, given)
+                elif given == REST:
+                    rest.append(key)
+                else:
+                    counts[key] = measure(given, "number", self._values)
+                    if counts[key] % 1:
+                        raise InputError("on a network this is a whole number of people")
+        self._place_counted(counts)
+        self._place_rest(rest)
+        self._require_everyone_once(bool(rest))
+        return Placement(self._side, self._state, self._people, self._levels)
+
+
+def place(network: Network, model: Declaration, sides: Array, values: Values) -> Placement:
+    """Each entry of [initial] is a list of labels, a number of people, or the rest."""
+    return _Placing(network, model, sides, values).placement()

@@ -1,0 +1,78 @@
+"""Which contact events are sexual, and which of them follow partnerships."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import CompiledModel
+from ..declaration import Declaration
+from ..errors import InputError
+from ..language.spec import item_key
+from ..schema.events import Event
+from ..table import Array
+
+
+class ContactRows(NamedTuple):
+    """Each is per row of the event table, in any period, and false for a row with no contact."""
+
+    sexual: Array  # condoms, behaviour, debut and partner rates act on it
+    along: Array  # it follows partnerships, for all but the casual share of its rate
+    from_cases: Array  # only the infected set it off
+
+    def at_random(self, casual: float) -> Array:
+        """The share of each row's rate that is not spent along partnerships."""
+        return np.where(self.along, casual, 1.0)
+
+
+def _is_from_cases(compiled: CompiledModel, event: Event) -> bool:
+    return bool(compiled.table.infected[compiled.layout.mask(event.by)].all())
+
+
+def _is_sexual(compiled: CompiledModel, place: int, event: Event) -> bool | None:
+    """It is if it passes infection on. None if the event itself does not show whether it does."""
+    if event.sexual is not None:
+        return event.sexual
+    table = compiled.table
+    rows = table.event == place
+    if event.per_act is not None or table.new_infections[rows].any():
+        return True
+    if not (event.mixing and _is_from_cases(compiled, event)):
+        return False
+    # From one case to another, it is a second infection. To anyone else, it may be an exposure
+    # that does not take, or a word of warning.
+    return True if table.from_infected[rows].all() else None
+
+
+def contact_rows(model: Declaration, compiled: CompiledModel) -> ContactRows:
+    table = compiled.table
+    # The rows of a family come from no declared event, and are all infections.
+    sexual, along, from_cases = (table.is_contact.copy() for _ in ContactRows._fields)
+    for place, event in enumerate(model.events):
+        if event.by:
+            rows, is_sexual = table.event == place, _is_sexual(compiled, place, event) is not False
+            sexual[rows] = is_sexual
+            along[rows] = event.names_partners or (is_sexual and event.mixing)
+            from_cases[rows] = _is_from_cases(compiled, event)
+    return ContactRows(sexual, along, from_cases)
+
+
+def has_one_off_sex(model: Declaration, compiled: CompiledModel) -> bool:
+    rows = contact_rows(model, compiled)
+    return compiled.has_one_off_contacts or bool((rows.sexual & ~rows.along).any())
+
+
+def require_known_contacts(model: Declaration, compiled: CompiledModel) -> None:
+    """For an engine that follows people. It asks only where the answer would alter a run."""
+    features = compiled.agents.features[0]
+    people_differ = features.people.debut or any(features.people.traits) or model.activity
+    for place, event in enumerate(model.events):
+        if not event.by or _is_sexual(compiled, place, event) is not None:
+            continue
+        may_follow_partners = model.contacts.kind != "mixed" and not event.names_partners
+        if model.condoms or model.behaviour or people_differ or may_follow_partners:
+            raise InputError(
+                "cases set this off, but it infects nobody. Add sexual = true if it happens "
+                "through sex, so that partnerships, condoms and behaviour bear on it, or "
+                "sexual = false if it does not, as with advice",
+                item_key("events", place, event.name),
+            )
