@@ -86,9 +86,9 @@ def _warn(message: str) -> None:
     warnings.warn(message, FadeoutWarning, stacklevel=2)
 
 
-def as_report(result: Contents) -> tuple[str, list[str]]:
+def as_report(result: Contents) -> tuple[str, list[Caveat]]:
     """The whole page, and a sentence for each part of it that could not be drawn."""
-    failures: list[str] = []
+    failures: list[Caveat] = []
     try:
         sections = result.sections()
     except Exception as error:  # some figures are worked out here

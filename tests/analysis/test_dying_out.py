@@ -3,53 +3,220 @@
 import math
 from functools import cache
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import expm
+from scipy.optimize import brentq
 
-from fadeout.analysis import extinction, persistence, sweep, threshold
+from fadeout.analysis import extinction, persistence, sweep, threshold, uncertainty
+from fadeout.analysis.solvers.early_spread import EarlySpread
+from fadeout.analysis.solvers.extinction_runs import introductions
 from fadeout.analysis.stats.lifetimes import Lifetimes
 from fadeout.branching import MasterEquation, extinction_by
-from fadeout.scenarios import Scenario
-from support import assert_estimate, assert_share, event, fixed, pairs, sis
+from fadeout.scenarios import Scenario, built_in, load
+from support import assert_estimate, assert_share, event, fixed, on_graph, pairs, sis
 
 
-def sir(size=400, **keys):
-    events = [event("S", "I", 1.4, "I"), event("I", "R", 1)]
-    initial = {"S": size - 1, "I": 1, "R": 0}
-    return Scenario(infected="I", initial=initial, events=events, run={"until": 500}, **keys)
+def sir(size=400, beta=1.4, others=None, events=(), **keys):
+    events = [event("S", "I", beta, "I"), event("I", "R", 1), *events]
+    initial = {"S": size - 1, "I": 1, "R": 0} | (others or {})
+    keys = {"run": {"until": 500}} | keys
+    return Scenario(infected="I", initial=initial, events=events, **keys)
+
+
+def codes(result):
+    return {caveat.code for caveat in result.caveats}
+
+
+def epidemic(scenario):
+    return EarlySpread(scenario).epidemic
+
+
+def sis_gone(size, *stretches):
+    """By the matrix exponential. Each stretch is its years, beta and recovery."""
+    cases = np.arange(size + 1)
+    chances = np.eye(size + 1)[1]
+    for years, beta, recovery in stretches:
+        up, down = beta * cases * (1 - cases / size), recovery * cases
+        rates = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
+        chances = chances @ expm(years * rates)
+    return chances[0]
 
 
 def opening(result):
     return " ".join(str(result).split("Introduce ")[1].split("\n\n")[0].split())
 
 
-def test_a_large_epidemic_with_a_low_peak_has_not_died_out():
+@pytest.mark.parametrize("size", [10, 40, 90])
+def test_a_small_population_can_lose_an_infection_that_has_settled(size):
+    result = extinction(sis(3.2, 2, size, 1), runs=3000)
+    expected = sis_gone(size, (20, 3.2, 2))
+    assert result.summary["exact"] == pytest.approx(expected, abs=1e-6)
+    assert_estimate(result, "counts", expected)
+    assert_estimate(result, "agents", expected)
+    assert result.summary["theta"] == pytest.approx(2 / 3.2)
+
+
+def test_at_the_threshold_branching_answers_by_the_horizon():
+    found = extinction(sis(2, 2, 200, extinction={"until": 7}), engines=["ode"]).summary
+    assert (found["branching"], found["theta"]) == pytest.approx((14 / 15, 1))
+    assert found["exact"] == pytest.approx(sis_gone(200, (7, 2, 2)), abs=1e-6)
+
+
+@pytest.mark.parametrize("bystanders", [0, 2000])
+def test_an_epidemic_that_ends_has_not_died_out(bystanders):
     @cache
     def small(susceptible, infected):
-        if infected == 0 or infected == 40 or susceptible == 399 - 80:
-            return float(infected == 0)
+        if susceptible == 399 - 80 or infected == 0:
+            return float(susceptible > 399 - 80)
         spreads = 1.4 * susceptible / (1.4 * susceptible + 400)
         onwards = spreads * small(susceptible - 1, infected + 1)
         return onwards + (1 - spreads) * small(susceptible, infected - 1)
 
-    result = extinction(sir(), runs=20_000)
-    assert (result.summary["outbreak"], result.summary["outbreak_infections"]) == (40, 80)
+    scenario = sir(beta=1.4 * (1 + bystanders / 400), others={"V": bystanders})
+    result = extinction(scenario, runs=8000)
+    assert (result.summary["outbreak"], result.summary["outbreak_infections"]) == (None, 80)
     assert result.summary["exact"] == pytest.approx(small(399, 1))
-    assert_estimate(result, "counts", small(399, 1))
-    assert_estimate(result, "agents", small(399, 1))
+    for engine, runs in result.summary["engines"].items():
+        assert_estimate(result, engine, small(399, 1))
+        assert (runs["ended_after_epidemic"], runs["lasted"]) == (8000 - runs["died_out"], 0)
+
+
+@pytest.mark.parametrize(
+    "changes", [[], [{"at": 1, "move": {"from": "I", "to": "R", "share": 0.5}}]]
+)
+def test_exact_follows_the_time_and_the_infections_together(changes):
+    """Many outbreaks are still small at the horizon, and many others end after an epidemic."""
+    waning = [event("R", "S", 0.1)]
+    scenario = sir(30, 2, events=waning, changes=changes, run={"until": 4})
+    result = extinction(scenario, engines="exact,counts", runs=40_000)
+    assert_estimate(result, "counts", result.summary["exact"])
+    runs = result.summary["engines"]["counts"]
+    assert min(runs["ended_after_epidemic"], runs["lasted"]) > 400
+
+
+def test_the_size_of_an_epidemic_follows_the_people_who_can_be_used_up():
+    assert [epidemic(sir(size)) for size in (400, 1000, 8000)] == [80, 200, 800]
+    assert epidemic(sir(beta=9)) == epidemic(sir(beta=0.2)) == 80
+    fatal = sir().set({"events.2.to": []})
+    assert epidemic(fatal) == 80
+    core = {"levels": {"core": 0.0198, "rest": 0.9802}, "partners": {"core": 1, "rest": 1e-6}}
+    assert epidemic(sir(10_000, strata={"activity": core})) == 40
+
+
+def test_the_size_of_an_epidemic_goes_smoothly_from_sir_to_sis():
+    def expected(waning):
+        most = brentq(lambda m: m - 400 * (1 + waning * m ** (1 / 3)), 1, 1e12)
+        return math.ceil(min(most / 5, 2 * most ** (2 / 3)))
+
+    for waning in (1e-3, 0.05, 1, 50):
+        assert epidemic(sir(events=[event("R", "S", waning)])) == expected(waning)
+
+
+def test_turnover_and_ageing_make_no_epidemic_of_sis():
+    turnover = [event(None, "S", 200), event(["S", "I"], None, 0.2)]
+    ages = {"age": {"levels": ["young", "old"], "ageing": {"young": 2}}}
+    assert epidemic(sis()) is epidemic(sis(events=turnover, strata=ages)) is None
+
+
+def test_people_with_no_partner_do_not_count_towards_an_epidemic():
+    def on(graph):
+        keys = {"initial": {"S": "rest", "I": [0], "R": 0}, "events.2.to": "R"}
+        return epidemic(on_graph(graph, [0]).set(keys))
+
+    ring = nx.cycle_graph(300)
+    assert on(ring) == on(nx.compose(ring, nx.empty_graph(900))) == 60
 
 
 def test_a_given_level_is_the_only_rule_but_large_epidemics_bring_a_warning():
     result = extinction(sir(extinction={"outbreak": 40}), engines=["counts"], runs=20_000)
     assert_estimate(result, "counts", MasterEquation(sir(), 1).extinction(40))
-    assert "first infected a large share" in " ".join(result.warnings)
+    assert "outbreak-too-high" in codes(result)
 
 
-def test_where_people_are_infected_again_it_takes_more_infections():
-    result = extinction(sis(1.1, size=60, extinction={"until": 500}), runs=20_000, engines="counts")
-    assert result.summary["outbreak_infections"] == 30
-    assert_estimate(result, "counts", result.summary["exact"])
+@pytest.mark.parametrize("engine", ["counts", "agents"])
+def test_a_run_stops_early_only_where_nothing_could_still_end_it(engine):
+    def level(scenario):
+        return introductions(scenario, engine).spec.outbreak.infected
+
+    lasting = sis(3, 1, 600, run={"until": 12})
+    assert 50 <= level(lasting) <= 400  # the endemic level
+    assert level(lasting.set(population=40, **{"initial.I": 1, "initial.S": 39})) is None
+    assert level(lasting.set({"changes": [{"at": 8, "set": {"beta": 0.1}}]})) is None
+    purge = {"at": 8, "move": {"from": "I", "to": "S", "share": 0.99}}
+    assert level(lasting.set({"changes": [purge], "parameters.beta": 300, "recovery": 100})) is None
+
+
+def test_a_later_change_ends_outbreaks_that_had_grown():
+    scenario = sis(3, 1, 150, changes=[{"at": 8, "set": {"beta": 0.2}}], run={"until": 14})
+    expected = sis_gone(150, (8, 3, 1), (6, 0.2, 1))
+    result = extinction(scenario, runs=3000)
+    assert result.summary["exact"] == pytest.approx(expected, abs=1e-6)
+    assert_estimate(result, "counts", expected)
+    assert_estimate(result, "agents", expected)
+    table = sweep(scenario, {"recovery": [1]}, engines="exact,counts", measures="extinction").table
+    assert table.extinction[0] == pytest.approx(expected, abs=1e-6)
+    assert_share(table.extinction[1], expected, 1000)
+
+
+def test_a_vast_population_is_not_followed_to_the_horizon():
+    result = extinction(sis(3, 1, 10**9), engines=["counts"], runs=2000)
+    assert_estimate(result, "counts", 1 / 3)
+    assert result.summary["exact"] == pytest.approx(1 / 3)
+    runs = extinction(sir(10**7, 2), engines=["counts"], runs=200).summary["engines"]["counts"]
+    assert_share(runs["estimate"], 1 / 2, 200)
+    assert (runs["ended_after_epidemic"], runs["lasted"]) == (None, None)
+
+
+def waning_vaccine(cases):
+    events = [event("V", "S", 1e-4)]
+    return sir(1000, 3, {"I": cases, "S": 500 - cases, "V": 500}, events, run={"until": 30})
+
+
+def test_a_population_with_no_case_is_the_one_that_the_case_arrives_in():
+    found = extinction(waning_vaccine(0), engines=["counts"], runs=2000)
+    assert (found.summary["r0"], found.summary["theta"]) == pytest.approx((1.5, 2 / 3))
+    assert found.summary["branching"] == pytest.approx(2 / 3, abs=1e-3)
+    assert found.summary["from_initial"] is None
+    assert_estimate(found, "counts", 0.675)  # a little above 2/3, among 500 people
+    steady = waning_vaccine(0).set({"extinction.start": "steady"})
+    assert extinction(steady, engines=["ode"]).summary["theta"] == pytest.approx(1 / 3)
+    settled = waning_vaccine(0).set({"run.burn_in": 10**4})
+    r0 = extinction(settled, engines=["ode"]).summary["r0"]
+    assert r0 == pytest.approx(3 * (1 - math.exp(-1) / 2))
+
+
+def test_where_the_start_is_open_every_study_gives_both_answers():
+    scenario = waning_vaccine(5).set({"parameters": {"cure": 1}, "events.2.rate": "cure"})
+    result = extinction(scenario, engines=["branching"])
+    assert result.summary["from_initial"]["estimate"] == pytest.approx(2 / 3, abs=1e-3)
+    first_answer = opening(result).split(". ")[1]
+    assert "33.3%" in first_answer
+    assert "66.7%" in first_answer
+    row = sweep(scenario, {"cure": [1]}, engines="branching").table.iloc[0]
+    assert (row.extinction, row.extinction_from_initial) == pytest.approx((1 / 3, 2 / 3), abs=1e-3)
+    found = threshold(scenario, "cure", (0.2, 4), target=0.5).summary
+    both = found["estimate"], found["from_initial"]["estimate"]
+    assert both == pytest.approx((1.5, 0.75), abs=2e-3)
+    outcomes = uncertainty(scenario, {"cure": (0.99, 1.01)}, samples=5).table.set_index("outcome")
+    assert outcomes["mean"]["extinction_from_initial"] == pytest.approx(2 / 3, abs=0.01)
+
+
+def test_lessons_have_a_past_only_in_a_settled_population():
+    lessons = {"education": [{"rate": 1}], "behaviour": [{"when": "educated", "acts": 0}]}
+    quick = {"size": 300, "extinction": {"until": 0.002}, **lessons}
+    untaught = extinction(sis(4e4, 1e4, cases=0, **quick), engines=["agents"], runs=400)
+    assert_share(untaught.summary["engines"]["agents"]["estimate"], 1 / 4, 400)
+    taught = extinction(sis(4e4, 1e4, cases=1, **quick), engines=["agents"], runs=400).summary
+    assert taught["engines"]["agents"]["estimate"] > 0.99
+    assert_share(taught["from_initial"]["estimate"], 1 / 4, 400)
+
+
+@pytest.mark.parametrize("name", built_in())
+def test_a_built_in_scenario_says_which_start_it_means(name):
+    assert load(name).extinction.start == "steady"
 
 
 def test_infections_that_come_two_at_a_time_are_counted():
@@ -60,17 +227,59 @@ def test_infections_that_come_two_at_a_time_are_counted():
     assert exact.extinction(50, infections=3) == pytest.approx(3 / 4 + 1 / 4 * (3 / 4) ** 3)
 
 
-def test_a_sweep_holds_one_level_across_the_threshold():
-    points = {"recovery": [1.5, 1.8, 1.95, 1.99, 2.01, 2.5]}
-    table = sweep(sis(2, size=500), points, engines="exact,counts", measures="extinction").table
-    assert table.outbreak.nunique() == 1
-    assert table.query("engine == 'exact'").extinction.is_monotonic_increasing
+def test_more_recovery_never_lowers_the_chance_across_separate_calls():
+    rates = [1.5, 1.8, 1.95, 1.99, 2, 2.01, 2.5]
+    each = [extinction(sis(2, rate, 150), engines=["exact"]).summary["exact"] for rate in rates]
+    assert each == sorted(each)
+    table = sweep(
+        sis(2, size=150), {"recovery": rates}, engines="exact", measures="extinction"
+    ).table
+    assert table.extinction.tolist() == pytest.approx(each)
 
 
-def test_a_search_holds_one_level():
-    found = threshold(sis(2, size=500), "recovery", (1, 4), target=0.9, engines=["exact"])
-    assert found.table.outbreak.nunique() == 1
-    assert found.summary["estimate"] == pytest.approx(1.8, abs=0.04)
+def test_a_search_asks_the_same_question():
+    found = threshold(sis(2, size=60), "recovery", (1, 4), target=0.9, engines=["exact"])
+    assert sis_gone(60, (20, 2, found.summary["estimate"])) == pytest.approx(0.9, abs=1e-6)
+
+
+def test_a_search_follows_a_campaign():
+    """Kendall's formula: each half year multiplies the expected cases by 0.5 exp(growth / 2)."""
+    campaign = {"at": 0.5, "every": 0.5, "move": {"from": "I", "to": "S", "share": 0.5}}
+    scenario = sis(4, size=10**5, changes=[campaign], run={"until": 15})
+    found = threshold(scenario, "recovery", (0.5, 3), target=0.7)
+    growth = 4 - found.summary["estimate"]
+    first = -math.expm1(-growth / 2) / growth
+    shrinks = (2 * math.exp(-growth / 2)) ** np.arange(31)
+    assert 1 - 1 / (shrinks[-1] + 4 * first * shrinks[:-1].sum()) == pytest.approx(0.7, abs=1e-6)
+    unchanged = threshold(scenario, "recovery", (0.5, 3), target=0.7, with_changes=False)
+    assert unchanged.summary["estimate"] == pytest.approx(2.8, abs=1e-4)
+
+
+def test_couples_follow_changes_moves_and_seasons():
+    pulses = {"at": 0.25, "every": 0.5, "move": {"from": "I", "to": "S", "share": 0.3}}
+    changes = [pulses, {"at": 0.6, "set": {"recovery": 0.4}}]
+    scenario = sis(
+        size=3000, per_partner="9 + 7 * sin(2 * pi * t)", contacts=pairs(), changes=changes
+    )
+    result = extinction(scenario.set({"run.until": 1.5}), engines=["agents"], runs=2500)
+    assert_estimate(result, "agents", result.summary["partnership_branching"])
+
+
+def test_uncertainty_and_sweeps_give_no_figure_of_another_model():
+    couples = sis(per_partner=10, contacts=pairs(), extinction={"until": 100})
+    result = uncertainty(couples, {"recovery": (0.999, 1.001)}, samples=5)
+    assert result.summary["engine"] == "partnership_ode"
+    assert result.table.set_index("outcome")["mean"]["extinction"] == pytest.approx(0.4, abs=1e-3)
+    screened = sis(size=50, screening=[{"rate": 3}])
+    table = sweep(screened, {"beta": [3]}, engines="branching,agents", runs=5).table
+    assert table.r0.tolist() == pytest.approx([3, math.nan], nan_ok=True)
+    assert table.leaves_out.astype(bool).tolist() == [True, False]
+
+
+def test_an_engine_that_was_not_asked_for_appears_only_where_it_is_right():
+    timed = {"name": "recovery", "from": "I", "to": "S", "duration": fixed(1)}
+    for keys in ({"events.2": timed}, {"screening": [{"rate": 1}]}):
+        assert extinction(sis(size=30).set(keys), engines=["ode"]).summary["exact"] is None
 
 
 @pytest.mark.parametrize("start", [0, 0.3])
@@ -108,7 +317,7 @@ def test_a_case_arrives_at_a_random_point_between_lessons():
     assert_estimate(result, "agents", (1 + unprotected) / 2)
 
 
-def test_dated_changes_give_a_second_figure_and_shape_extinction_by_time():
+def test_dated_changes_shape_the_chance_and_extinction_by_time():
     scenario = sis(0.5, 2, size=10**5, changes=[{"at": 0.25, "set": {"beta": 6}}], run={"until": 6})
 
     def kendall(end):
@@ -119,11 +328,11 @@ def test_dated_changes_give_a_second_figure_and_shape_extinction_by_time():
         return total / (1 + total)
 
     result = extinction(scenario, engines=["counts"], runs=10_000)
-    assert result.summary["branching"] == 1
+    assert (result.summary["theta"], result.summary["branching"]) == pytest.approx((1, kendall(6)))
     assert result.summary["with_changes"]["branching"]["estimate"] == pytest.approx(kendall(6))
-    assert_share(result.summary["with_changes"]["counts"]["estimate"], kendall(6), 10_000)
-    assert "certain to die out under the parameters of time 0, but" in opening(result)
-    assert f"{kendall(6):.1%}" in opening(result)
+    assert_estimate(result, "counts", kendall(6))
+    batched = sweep(scenario, {"recovery": [2, 3]}, engines="branching", measures="extinction")
+    assert batched.table.extinction[0] == pytest.approx(kendall(6))
     theory, runs = (rows for _, rows in result.tables["extinction_by_time"].groupby("method"))
     assert theory.probability.tolist() == pytest.approx([kendall(t) for t in theory.time])
     assert_share(runs.probability.iloc[8], kendall(runs.time.iloc[8]), 10_000)
@@ -131,7 +340,7 @@ def test_dated_changes_give_a_second_figure_and_shape_extinction_by_time():
     assert extinction_by(scenario, [0.1, 0.2, 3], arrival=0.1) == pytest.approx(later)
 
 
-def test_a_change_to_a_programme_gives_a_second_figure_too():
+def test_a_change_to_a_programme_is_followed_too():
     scenario = sis().set(
         {
             "parameters": {"beta": 4, "recovery": 1, "tests": 0},
@@ -140,13 +349,11 @@ def test_a_change_to_a_programme_gives_a_second_figure_too():
         }
     )
     result = extinction(scenario, engines=["agents"], runs=4000)
-    assert_estimate(result, "agents", 1 / 4)
-    assert_share(result.summary["with_changes"]["agents"]["estimate"], 2 / 4, 4000)
-    assert "but with the dated changes" in opening(result)
+    assert_estimate(result, "agents", 2 / 4)
 
 
 def test_a_figure_that_leaves_something_out_is_not_the_headline():
-    scenario = sis(2, size=20_000, screening=[{"rate": 0.5}])
+    scenario = sis(2, size=4000, screening=[{"rate": 0.5}])
     result = extinction(scenario, runs=3000)
     assert_estimate(result, "agents", 1.5 / 2)
     simulated = f"{result.summary['engines']['agents']['estimate']:.1%}"
@@ -157,7 +364,7 @@ def test_a_figure_that_leaves_something_out_is_not_the_headline():
 
 
 def test_a_search_finds_a_dip_between_its_first_probes():
-    couples = sis(per_partner=30, contacts=pairs(form=4))
+    couples = sis(per_partner=30, contacts=pairs(form=4), extinction={"until": 5000})
     found = threshold(couples, "contacts.separate", (0, 5000), engines=["partnership_branching"])
     falls, recovers = found.summary["crossings"]
     for value in (falls, recovers):
@@ -190,30 +397,6 @@ def test_the_median_and_its_interval_come_from_the_ranked_times():
     assert Lifetimes(np.arange(1.0, 101), 100, 500).median() == (50.5, 40, 61)
     median, low, high = Lifetimes(np.arange(1.0, 46), 100, 500).median()
     assert (np.isnan(median), low, high) == (True, 40, np.inf)
-
-
-def test_a_change_that_few_runs_meet_gives_no_second_figure():
-    """The change brings in a new event, which must not disturb the runs before its date."""
-    scenario = sis(1.5, size=10**4).set(
-        {
-            "parameters": {"beta": 1.5, "recovery": 1, "extra": 0},
-            "add.events": [event("I", "S", "extra")],
-            "changes": [{"at": 12, "set": {"extra": 0.01}}],
-            "extinction.until": 100,
-        }
-    )
-    assert extinction(scenario, runs=1000).summary["with_changes"] is None
-
-
-def test_slight_waning_does_not_lower_the_level():
-    waning = sir(5000).set({"add.events": [event("R", "S", 0.004)]})
-    levels = [extinction(one, engines=["ode"]).summary["outbreak"] for one in (sir(5000), waning)]
-    assert levels == [50, 50]
-
-
-def test_many_introduced_cases_bring_a_warning():
-    many = sis(1.1, extinction={"introduce": 90})
-    assert "90 cases can cause" in extinction(many, engines=["counts"], runs=5).warnings[0]
 
 
 def test_an_endemic_state_of_under_one_case_brings_a_warning():
