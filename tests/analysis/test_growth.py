@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from scipy.stats import poisson
 
+from fadeout.abm.ensemble import Ensemble
+from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction
 from fadeout.analysis.execution.resuming import Checkpoint
-from fadeout.analysis.solvers.extinction_runs import introductions
 from fadeout.analysis.stats.renewal import Cohort, Renewal
 from fadeout.branching import partnership_branching
 from fadeout.models.theory.index_cases import TakeOff
@@ -63,7 +64,8 @@ def test_censored_cases_are_made_up_for_by_those_followed_for_longer():
 
 def test_tracing_changes_no_run_and_finds_every_case():
     # There are more cases than one buffer holds, and runs with more than their share of it.
-    ensemble = introductions(sis(3, size=300), "agents", TakeOff(1000, 1500))
+    spec = introduction_spec(sis(3, size=300), 1, TakeOff(1000, 1500))
+    ensemble = Ensemble(spec, "agents", np.array([100.0]), seed=1)
     plain, _ = ensemble.run(0, 70)
     endings, cases = ensemble.trace(0, 70)
     assert np.array_equal(endings["time"], plain["time"])
