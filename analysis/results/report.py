@@ -29,7 +29,7 @@ def _address(kind: str, content: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _image(result: Contents, on_failure: Callable[[str], object], chart: Chart) -> str | None:
+def _image(result: Contents, on_failure: Callable[[Caveat], object], chart: Chart) -> str | None:
     chart = style.in_calendar(chart, result.start)
     try:
         return _address(*style.as_image(chart))
