@@ -15,12 +15,12 @@ from ...analysis.results.figures.style import (
     VERMILION,
 )
 from ...analysis.results.formatting import counted, number, percent, plain_words
-from ...analysis.solvers.engines.stories import UNDECIDED, Story
+from ...analysis.solvers.engines.stories import Story
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .crowd import Snapshot
 from .plot import Plot, Scale, round_above
-from .trials import DIED_OUT, MOST_PATHS, TOOK_OFF, Path, Trials
+from .trials import DIED_OUT, MOST_PATHS, TOOK_OFF, UNDECIDED, Path, Trials
 from .whole_run import WholeRun
 
 _MOST_CASES = 150  # in a tree
@@ -145,7 +145,7 @@ def fan(trials: Trials, watched: Story) -> Picture:
         np.append(path.infected, path.infected[-1]),
     )
     current = Path(path.outcome, times, infected)
-    paths, level = [*trials.paths, current], trials.take_off.infected
+    paths, level = [*trials.paths, current], trials.take_off.infected or 1
     highest = max(level, *(one.infected.max() for one in paths))
     years = _years_since(trials.scenario, max(one.times[-1] for one in paths))
     plot = Plot(years, Scale(0, _HEADROOM * highest, is_whole=True))

@@ -15,14 +15,13 @@ from ...analysis.solvers.choice import following
 from ...analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
 from ...analysis.solvers.engines.interface import Need
 from ...analysis.solvers.engines.ode import ODE
-from ...analysis.solvers.engines.stories import UNDECIDED
 from ...scenarios.scenario import Scenario
 from . import pictures
 from .knobs import Knob, span_text
 from .lesson import REPEATS, Doing, Lesson, Tab
 from .pictures import Picture
 from .theory import why_no_theory
-from .trials import DIED_OUT, TOOK_OFF, Trials
+from .trials import DIED_OUT, TOOK_OFF, UNDECIDED, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun
 

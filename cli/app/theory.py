@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from ...analysis.results.formatting import plain_words
 from ...analysis.solvers.choice import following
+from ...analysis.solvers.early_spread import EarlySpread
 from ...analysis.solvers.engines.branching import BRANCHING
 from ...analysis.solvers.engines.in_couples import PARTNERSHIP_BRANCHING
 from ...analysis.solvers.engines.interface import Need, Solver
-from ...analysis.solvers.extinction_theory import Theory
+from ...analysis.solvers.extinction_theory import chance_by
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 
@@ -47,13 +48,13 @@ def why_no_theory(scenario: Scenario, if_mixed: Solver, in_couples: Solver) -> s
     return "there are too many kinds of people for the theory of couples"
 
 
-def expectation(theory: Theory) -> Expectation:
-    scenario = theory.scenario
+def expectation(spread: EarlySpread) -> Expectation:
+    scenario = spread.scenario
     if_mixed = r0 = None
     if scenario.compiled.has_rates:
         with suppress(Unsupported):
-            r0 = float(theory.r0)
-            if_mixed = float(theory.chance(BRANCHING.name))
+            r0 = float(spread.r0)
+            if_mixed = float(chance_by(BRANCHING, spread))
     # θ is for the values of time 0.
     held = scenario.set({"changes": []}) if scenario.changes else scenario
     solver = following(Need.CHANCE, held)[0]
@@ -61,7 +62,7 @@ def expectation(theory: Theory) -> Expectation:
         reason = why_no_theory(held, BRANCHING, PARTNERSHIP_BRANCHING)
         return Expectation(None, reason, if_mixed, r0)
     try:
-        theta = float(theory.chance(solver.name))
+        theta = float(chance_by(solver, spread))
     except Unsupported as error:
         return Expectation(None, plain_words(error.problem), if_mixed, r0)
     if not solver.follows_contacts:

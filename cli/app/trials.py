@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.solvers.early_spread import EarlySpread
 from ...analysis.solvers.engines.agents import AGENTS
 from ...analysis.solvers.engines.stories import Story, stories
 from ...analysis.solvers.extinction_runs import Tally, introductions
-from ...analysis.solvers.extinction_theory import Theory
 from ...models.errors import Unsupported
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .theory import expectation
 from .watched import WatchedCase
 
-DIED_OUT, TOOK_OFF = "died out", "took off"
+DIED_OUT, TOOK_OFF, UNDECIDED = "died out", "took off", "undecided"
 MOST_PATHS = 100  # the latest are drawn
 _MOST_STEPS = 50  # of a path that is kept
 _MOST_ESTIMATES = 200
@@ -60,10 +60,9 @@ class Trials:
 
     def __init__(self, scenario: Scenario, first: int = 0) -> None:
         self.scenario = held_at_time_0(scenario)
-        theory = Theory(self.scenario)
-        self.take_off = theory.take_off
-        self.expected = expectation(theory)
-        self._ensemble = replace(introductions(self.scenario, AGENTS.name, self.take_off), block=1)
+        self.expected = expectation(EarlySpread(self.scenario))
+        self._ensemble = replace(introductions(self.scenario, AGENTS.name), block=1)
+        self.take_off = self._ensemble.spec.outbreak
         self.first = self.next = first
         self.outcomes = Counter[str]()
         self.paths = deque[Path](maxlen=MOST_PATHS)
@@ -103,9 +102,10 @@ class Trials:
         tally = Tally(
             runs=runs,
             died_out=died_out,
-            took_off=self.outcomes[TOOK_OFF],
+            ended=self.outcomes["ended after an epidemic"],
+            lasted=self.outcomes["lasted"],
             large=0,
-            met_a_change=0,
+            undecided=self.outcomes[UNDECIDED],
             by_time=np.zeros(0),
             by_size=np.zeros(0),
             blocks=np.array([runs, died_out, died_out, runs]),  # each run has its own start

@@ -9,7 +9,8 @@ from ...abm.ensemble import Ensemble
 from ...abm.events.status import RESIDENT_LOST
 from ...abm.kernel.indexed_sets import NONE
 from ...abm.live_run import LiveRun
-from ...analysis.solvers.engines.stories import OUTCOMES, UNDECIDED, Story
+from ...analysis.solvers.engines.stories import Story
+from ...analysis.solvers.extinction_runs import outcomes
 from ...models.table import Array
 from .crowd import Crowd
 
@@ -20,7 +21,7 @@ class WatchedCase:
     """Left alone, it is run `number` of the ensemble. Its cases are read from the run's log."""
 
     def __init__(self, ensemble: Ensemble, number: int) -> None:
-        spec = ensemble.spec
+        self._ensemble, spec = ensemble, ensemble.spec
         self.run = LiveRun(spec.model, ensemble.seed, number, log=True, spec=spec)
         self.crowd = Crowd()
         self.was_altered = False
@@ -87,7 +88,7 @@ class WatchedCase:
     def story(self) -> Story:
         """So far."""
         ending = self.run.ending[0]
-        outcome = OUTCOMES.get(ending.status, UNDECIDED)
+        outcome = outcomes(self._ensemble, np.asarray(self.run.ending))[0]
         years = float(ending.time) if self.run.is_decided else self.run.years
         cases = np.array(self._began), np.array(self._ended), np.array(self._infector, int)
         return Story(outcome, years, *cases)

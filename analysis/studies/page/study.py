@@ -24,13 +24,14 @@ from ...results.report import templates
 from ...results.settings import setting_label, setting_text
 from ...solvers.caveats import caveats_for
 from ...solvers.choice import resolved
+from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.agents import AGENTS
 from ...solvers.engines.branching import BRANCHING
 from ...solvers.engines.in_couples import PARTNERSHIP_BRANCHING
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.stories import Story, stories
 from ...solvers.extinction_runs import Tally, introduction_work, introductions, tally_batch
-from ...solvers.extinction_theory import Theory
+from ...solvers.extinction_theory import chance_by
 from ...solvers.grids.grid import points_of
 from ...solvers.ode import endemic_prevalence
 
@@ -66,17 +67,17 @@ def _told(story: Story) -> dict[str, Any]:
 
 def _at(scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, place: int) -> Piece:
     one = scenario.set(point)
-    theory, found = Theory(one), {}
+    spread, found = EarlySpread(one), {}
     for key, solver in (("rule", ODE), ("mixed", BRANCHING), ("couples", PARTNERSHIP_BRANCHING)):
         with suppress(Unsupported):
             if not solver.obstacle_if_unasked(one):
-                found[key] = float(theory.chance(solver.name))
+                found[key] = float(chance_by(solver, spread))
     if one.compiled.has_rates:
-        found |= {"r0": float(theory.r0), "endemic": endemic_prevalence(one)}
-    ensemble, first = introductions(one, AGENTS.name, theory.take_off), place * (runs + kept)
+        found |= {"r0": float(spread.r0), "endemic": endemic_prevalence(one)}
+    ensemble, first = introductions(one, AGENTS.name), place * (runs + kept)
     found["agents"] = Tally.of([tally_batch(ensemble, first, runs)]).summary()
     found["stories"] = [_told(story) for story in stories(ensemble, first + runs, kept)]
-    found["level"] = theory.take_off.infected
+    found["level"] = ensemble.spec.outbreak and ensemble.spec.outbreak.infected
     return {"json": np.array(dumps(plain(found), separators=(",", ":")))}
 
 
@@ -141,12 +142,12 @@ def page(
     points = points_of(scenario, grid).to_dict("records")
     kept = min(_STORIES, _MOST_BYTES // (len(points) * 14 * (_STEPS_KEPT + _CASES_KEPT)))
     with Job("page", scenario, **options) as job:
-        work = introduction_work(scenario, AGENTS.name, Theory(scenario).take_off)
+        work = introduction_work(scenario, AGENTS.name)
         job.plan([work] * len(points))
         job.prepare(work.ensemble)
         tasks = (partial(_at, scenario, one, runs, kept, place) for place, one in enumerate(points))
         found = [loads(str(piece["json"])) for piece in job.map("points", tasks, len(points))]
-    caveats = caveats_for(scenario, [AGENTS.name], grid, follows_changes=False)
+    caveats = caveats_for(scenario, [AGENTS.name], grid)
     text = (
         templates()
         .get_template("standalone.html")
