@@ -74,9 +74,9 @@ class RunSpec:
         return self.outbreak is not None
 
     @property
-    def sides(self) -> Array:
-        sides = self.model.compiled.sides
-        return self.stages.each(sides) if self.stages else sides
+    def rounding_turns(self) -> Array:
+        turns = self.model.compiled.rounding_turns
+        return self.stages.each(turns) if self.stages else turns
 
 
 def trajectory_spec(model: Model) -> RunSpec:

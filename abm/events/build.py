@@ -97,7 +97,7 @@ def _compartments(
     compartments["closed_class"] = _closed_classes(table, rows, size)
     inside = compartments[: len(table.compartments)]
     inside["expected"] = spec.start
-    inside["rounded_in_turn"] = np.argsort(spec.sides, kind="stable")
+    inside["rounded_in_turn"] = np.argsort(spec.rounding_turns, kind="stable")
     inside["infected"] = table.infected
     return compartments
 

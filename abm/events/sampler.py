@@ -74,7 +74,7 @@ class Compartment(Record):
     first_action: UInt32
     actions: UInt32
     expected: float  # people at the start
-    rounded_in_turn: Int32  # the compartment whose start is rounded in this turn, side by side
+    rounded_in_turn: Int32  # the compartment whose start is rounded in this turn
     closed_class: Int32  # shared by those that exchange people; NONE if their total can grow
     contacted: float  # 1 if any contact is aimed at it, else 0
     # While the count stays in this held band, the formulas' bounds are true.

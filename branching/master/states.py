@@ -21,17 +21,17 @@ _MOST_STARTS_TIMES_CASES = 100_000
 _MOST_ROUNDS = 3_000  # of events, in a search for the states
 
 
-def _rounded(expected: Array) -> Start:
+def _rounded(expected: Array, turns: Array) -> Start:
     """Whole people, by adding one uniform offset to the running totals and rounding them down.
 
     The result changes only where the offset takes a total past a whole number, so one offset
     from between each two such cuts gives every outcome.
     """
-    running = np.cumsum(expected)
+    running = np.cumsum(expected[np.argsort(turns)])
     cuts = np.unique([0, 1, *np.round(-running % 1, 7)])
     found: Start = defaultdict(float)
     for offset, chance in zip((cuts[:-1] + cuts[1:]) / 2, np.diff(cuts), strict=True):
-        people = np.diff(np.floor(running + offset), prepend=0).astype(int)
+        people = np.diff(np.floor(running + offset), prepend=0).astype(int)[turns]
         found[tuple(people.tolist())] += chance
     return found
 
@@ -49,11 +49,11 @@ def _with_one_case(before: Start, group: Cases) -> Start:
     return found
 
 
-def start_states(expected: Array, cases: Sequence[Cases]) -> Start:
+def start_states(expected: Array, turns: Array, cases: Sequence[Cases]) -> Start:
     """The starts that the stochastic solvers draw: rounded at random, then with cases put in."""
     if len(expected) > _MOST_COMPARTMENTS:
         raise Unsupported(f"`exact` takes up to {_MOST_COMPARTMENTS} compartments; {INSTEAD}")
-    found = _rounded(expected)
+    found = _rounded(expected, turns)
     for group in cases:
         for _ in range(group.number):
             if len(found) * group.number > _MOST_STARTS_TIMES_CASES:

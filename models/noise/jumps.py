@@ -54,13 +54,13 @@ def moves_at(path: Path, edge: int) -> list[MoveNoise]:
     return found
 
 
-def rounding_covariance(start: Array, sides: Array) -> Array:
+def rounding_covariance(start: Array, turns: Array) -> Array:
     """Of the whole numbers with which runs start, where `start` has fractions of people.
 
-    A run adds one uniform number to the running totals of the compartments, side by side, and
+    A run adds one uniform number to the running totals of the compartments, in their turns, and
     rounds them down. So each total goes up with the chance of its fraction, and all go together.
     """
-    order = np.argsort(sides, kind="stable")
+    order = np.argsort(turns, kind="stable")
     fractions = np.append(0, np.cumsum(start[order] % 1).round(9) % 1)
     of_totals = np.minimum.outer(fractions, fractions) - np.outer(fractions, fractions)
     in_turn = np.diff(np.diff(of_totals, axis=0), axis=1)

@@ -76,7 +76,7 @@ class Splitting:
                 taken[suffix(level)] = f"a level of {name}"
 
     def parts(self, groups: Sequence[str]) -> dict[str, Selection]:
-        """Stratum by stratum, so that rounding the starting people keeps each stratum's size."""
+        """Every compartment, stratum by stratum."""
         self._require_distinct(groups)
         splits = {
             base: [name for name in self.levels if self._applies(name, base)] for base in self.bases
