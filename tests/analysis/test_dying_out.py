@@ -403,3 +403,9 @@ def test_an_endemic_state_of_under_one_case_brings_a_warning():
     result = persistence(sis(1.01), [20], engines=["counts"], runs=100)
     assert "only 0.2 cases" in result.warnings[0]
     assert np.isnan(result.table.median_low.iloc[-1])
+
+
+def test_exact_does_not_count_a_small_outbreak_that_ends_after_the_horizon():
+    alone = sir(60, 1e-9, run={"until": 0.5})
+    found = extinction(alone, engines=["exact"]).summary
+    assert (found["exact"], found["outbreak_infections"]) == pytest.approx((-math.expm1(-0.5), 12))
