@@ -14,7 +14,7 @@ EXAMPLES = {
     "reproduce": "school",
     "compare": "young-adults --runs 20",
     "sweep": "school --vary delta=0.5:12:6:log --engine ode,branching",
-    "threshold": "school --param screening=0:5 --target 90%",
+    "threshold": "school --param screening=0:5 --target 90% --without-changes",
     "uncertainty": "omaha --param screening=0.2:0.5 --engine ode",
     "fit": "omaha surveys.csv --param lambda=1:4 --start 2020 --out fitted",
     "outbreaks": "sizes.csv --censor-at 100",

@@ -42,7 +42,7 @@ def _simulate(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "
 def _extinction(
     scenario: "Scenario", precision: Precision = None, samples: Samples = None, **shared: Any
 ) -> "Result":
-    """The chance that an introduced infection dies out."""
+    """The chance that an introduced infection dies out by the horizon, with no epidemic."""
     from ..analysis import extinction
 
     return extinction(scenario, precision=precision, samples=samples, **shared)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 commands = typer.Typer()
+_ONE_ENGINE = "ode, partnership_ode, counts or agents. By default the cheapest that follows it all."
 Ranges = Annotated[Texts, repeated("--param", "NAME=LOW:HIGH", "A parameter and its range.")]
 WithChanges = Annotated[
     bool,
@@ -97,7 +98,7 @@ def _threshold(
     )
 
 
-@study(commands, "uncertainty", engines="One of ode, partnership_ode, counts and agents.")
+@study(commands, "uncertainty", engines=_ONE_ENGINE)
 def _uncertainty(
     scenario: "Scenario",
     param: Ranges = None,
@@ -114,7 +115,7 @@ def _uncertainty(
     )
 
 
-@study(commands, "fit", engines="One of ode, partnership_ode, counts and agents.")
+@study(commands, "fit", engines=_ONE_ENGINE)
 def _fit(
     scenario: "Scenario",
     data: Annotated[

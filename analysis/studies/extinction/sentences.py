@@ -99,7 +99,7 @@ def _answer(scenario: Scenario, summary: Summary, engine: str | None) -> str:
     text = f"It died out{when} in {with_interval(chance)} of `{engine}` runs"
     if not solver.is_random:
         opening = "It" if solver.is_finite else "In a large population it"
-        text = f"{opening} dies out{when} {percent(chance['estimate'])} of the time"
+        text = f"{opening} dies out {percent(chance['estimate'])} of the time{when}"
     if other := summary.get("from_initial"):
         text += (
             f", or {with_interval(other)} if it arrives among the people of [initial] instead "
