@@ -278,11 +278,14 @@ class Reference:
                 )
         return total
 
+    def outcome(self, to):
+        if isinstance(to, dict):
+            return self.random.choices(list(to), map(self.value, to.values()))[0]
+        return to
+
     def fire(self, event, person):
         self.counted[f"{event['name']} events"] += 1
-        to = event.get("to")
-        if isinstance(to, dict):
-            to = self.random.choices(list(to), map(self.value, to.values()))[0]
+        to = self.outcome(event.get("to"))
         if person is None:
             self.enter(to)
         elif to is None:
@@ -476,17 +479,15 @@ class Reference:
             )
 
     def recovered(self, state):
-        """Where the model's own recovery leads, which is to be one compartment."""
-        ends, states = set(), [state]
-        for one in states:
-            for event in self.scenario["events"]:
-                if event.get("from") == one and "to" in event and "by" not in event:
-                    if event["to"] not in self.scenario["infected"]:
-                        ends.add(event["to"])
-                    elif event["to"] not in states:
-                        states.append(event["to"])
-        (end,) = ends
-        return end
+        """Where the model's own recovery leads, which is to be alike by every event."""
+        while state in self.scenario["infected"]:
+            onwards = [
+                event["to"]
+                for event in self.scenario["events"]
+                if event.get("from") == state and "to" in event and "by" not in event
+            ]
+            state = self.outcome(self.random.choice(onwards) if onwards[1:] else onwards[0])
+        return state
 
     def notify_partners(self, person, steps):
         notification = self.scenario["notification"]

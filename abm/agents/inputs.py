@@ -55,7 +55,6 @@ class PeriodValues(Record):
 
     sensitivity: float
     specificity: float
-    treatment_failure: float
     same_age: float
     same_activity: float
     retest_coverage: float
@@ -73,12 +72,18 @@ class CompartmentRule(Record):
     cell: Int32  # its side, together with any levels that a given network says people have
     first_row: Int32  # its rows in `rows_by_source`
     end_row: Int32  # one past the last
-    cure: Int32  # where treatment leads
     prevalent: Int32  # 1 if it counts towards prevalence
     carried: Int32  # how many infections its people have
     infected: bool
     resident_strain: bool  # one that settles before time 0
     detected: bool  # by a test
+
+
+class CureRule(Record):
+    """One outcome of treatment. It is the first whose `below` is above a uniform number."""
+
+    below: float
+    to: int
 
 
 class RowRule(Record):
@@ -183,6 +188,7 @@ class Inputs(NamedTuple):
     constants: Constants
     periods: Records[PeriodValues]  # *
     compartments: Records[CompartmentRule]  # and one more for arrivals
+    cures: Records[CureRule]  # * by compartment by outcome
     rows: Records[RowRule]
     rows_by_source: Numbers[int]
     scheduled_rate: Numbers[float]  # * by row: the part of its rate that turnover or a timer fires

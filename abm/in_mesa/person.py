@@ -254,7 +254,8 @@ class PersonViews:
         """As `to_change`. A scenario with no programmes may not have said where treatment leads."""
         if not self._has_cures:
             compiled = self.run.model.compiled
-            require_cures(compiled.table, compiled.agents.features[0])
+            periods = [period.table for period in compiled.periods]
+            require_cures(compiled.table, compiled.agents.features[0], periods)
             self._has_cures = True
         return self.to_change()
 

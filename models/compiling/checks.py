@@ -107,7 +107,7 @@ def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
             raise InputError(unknown("infected compartment", name, compiled.infected))
     if testing.cures:
         with located("cures"):
-            cures_of(compiled.table, compiled.agents.features[0])
+            cures_of(compiled.table, compiled.agents.features[0], [])
     if testing.retest_after and testing.retest_after.mean < _ABOUT_AN_HOUR:
         raise InputError("must be at least an hour", "retest_after")
 
@@ -207,7 +207,8 @@ def check_features(model: Declaration, compiled: CompiledModel) -> None:
     for now in compiled.agents.features:
         _check_period(model, compiled, now)
     if model.screening or model.notification or model.testing.retest_after:
-        require_cures(compiled.table, compiled.agents.features[0])
+        periods = [period.table for period in compiled.periods]
+        require_cures(compiled.table, compiled.agents.features[0], periods)
     if notification := compiled.agents.features[0].notification:
         with located("notification"):
             _check_notification(model, notification)

@@ -132,11 +132,12 @@ def _as_table(
 ) -> Table:
     contacts = [position for position, row in enumerate(rows) if row.weights is not None]
     products = np.full((len(rows), max([1, *(len(row.products) for row in rows)])), OUTSIDE)
-    rate, per_partner, per_act = np.zeros((3, *shape, len(rows)))
+    chance, rate, per_partner, per_act = np.zeros((4, *shape, len(rows)))
     rate_formula, partner_formula = np.full((2, len(rows)), CONSTANT)
     formulas = _Formulas()
     for at, row in enumerate(rows):
         products[at, : len(row.products)] = row.products
+        chance[..., at] = np.nan if isinstance(row.chance, Formula) else row.chance
         rate[..., at], rate_formula[at] = formulas.split(row.rate)
         per_partner[..., at], of_hazard = formulas.split(row.per_partner)
         per_act[..., at], of_chance = formulas.split(row.per_act)
@@ -165,6 +166,7 @@ def _as_table(
         weights=weights,
         formulas=tuple(formulas.found),
         moves=tuple(moves),
+        chance=chance,
     )
 
 

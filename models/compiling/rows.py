@@ -31,6 +31,7 @@ class Row(NamedTuple):
     name: str
     source: int
     products: list[int]
+    chance: Any  # of this outcome, which the next three already include
     rate: Any
     per_partner: Any  # None if not given, as is the next
     per_act: Any
@@ -239,6 +240,7 @@ class Rows:
                             name=event.name,
                             source=source,
                             products=products,
+                            chance=part,
                             rate=rate * part,
                             per_partner=None if per_partner is None else per_partner * part,
                             per_act=None if per_act is None else per_act * part,

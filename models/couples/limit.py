@@ -115,7 +115,7 @@ class Couples:
     def _rules(self, table: Table, features: Features) -> Rules:
         events, declared = self._model.events, self._model.compiled.table
         is_diagnosis = [event != OUTSIDE and events[event].diagnosis for event in table.event]
-        care = detectable(declared, features), cures_of(declared, features)
+        care = detectable(declared, features), cures_of(declared, features, [table])[0]
         return Rules(table, features, self.units, np.array(is_diagnosis, bool), *care)
 
     def _rows_in(self, period: Period, rules: Rules) -> list[Row]:

@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
+from ..schema.effects import Cure
 from ..schema.values import Features
 from ..table import OUTSIDE, Array, Table
 from .units import Person, Unit, Units
@@ -50,7 +51,7 @@ class Rules:
     units: Units
     is_diagnosis: Array  # per row
     detectable: Array  # per compartment, as is the next
-    cures: Array
+    cures: list[Cure]
 
     @property
     def notification_steps(self) -> int:
@@ -89,12 +90,12 @@ class Rules:
     def _treat(self, now: Outcome, who: int) -> Iterator[Outcome]:
         person, failure = now.people[who], self.features.testing.failure
         assert person is not None
-        cure = int(self.cures[person.compartment])
-        if cure == person.compartment:
-            yield now.given(1, "treatments")
-        else:
-            yield now.given(failure, "treatments")
-            yield self._moved(now, who, cure).given(1 - failure, "treatments")
+        cure = self.cures[person.compartment]
+        stays = cure.get(person.compartment, 0.0)
+        yield now.given(stays + (1 - stays) * failure, "treatments")
+        for place, chance in cure.items():
+            if place != person.compartment:
+                yield self._moved(now, who, place).given((1 - failure) * chance, "treatments")
 
     def test(self, now: Outcome, who: int, steps: int) -> Iterator[Outcome]:
         person, testing = now.people[who], self.features.testing

@@ -1,18 +1,26 @@
 """What behaviour, condoms and treatment do, as numbers. Agents and their theory both read these."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..table import Array, Table
-from ..theory.infection_paths import either, ever_occupied, ways_back
+from ..theory.infection_paths import (
+    WayBack,
+    either,
+    ever_occupied,
+    recovery_chances,
+    trace_ways_back,
+)
 from .contacts import ONE_OFF
 from .values import Features
 
 _NEGOTIATION_WEIGHT = {"lower": 0.0, "mean": 0.5, "higher": 1.0}
+
+Cure = dict[int, float]  # the compartments that a successful treatment leads to, with their chances
 
 
 class Conduct(NamedTuple):
@@ -56,31 +64,47 @@ def condom_protection(features: Features) -> float:
     return features.condoms.availability * features.condoms.efficacy if features.condoms else 0
 
 
-def _cures(table: Table, features: Features) -> dict[int, list[int]]:
+def _ways(table: Table, features: Features) -> dict[int, WayBack]:
     """For each infected compartment, where treatment could lead."""
     named = defaultdict(list)
     for name, cure in features.testing.cures.items():
         for place in table.layout.members(name):
             named[place].append(cure)
-    given = {place: [table.layout.moved(place, *cures)] for place, cures in named.items()}
+    given = {
+        place: WayBack([table.layout.moved(place, *cures)], [], np.zeros(0, int))
+        for place, cures in named.items()
+    }
     others = [place for place in np.flatnonzero(table.infected).tolist() if place not in given]
-    return given | ways_back(table, others, with_infection=True)
+    return given | trace_ways_back(table, others, with_infection=True)
 
 
-def cures_of(table: Table, features: Features) -> Array:
-    """Where treatment leads from each compartment; see `require_cures` for where that is open."""
-    cures = np.arange(len(table.compartments))
-    for place, ways in _cures(table, features).items():
-        cures[place] = ways[0] if len(ways) == 1 else place
-    return cures
+def _cure(table: Table, case: int, way: WayBack, period: Table) -> Cure | None:
+    if len(way.places) == 1:
+        return {way.places[0]: 1.0}
+    assert period.chance is not None
+    chances = recovery_chances(table, case, way, period.chance)
+    return None if chances is None else dict(zip(way.recovered, chances.tolist(), strict=True))
 
 
-def require_cures(table: Table, features: Features) -> None:
+def cures_of(table: Table, features: Features, periods: Sequence[Table]) -> list[list[Cure]]:
+    """By period and compartment. Where treatment is open it does nothing; see `require_cures`."""
+    ways, found = _ways(table, features), []
+    for period in periods:
+        cures = [{place: 1.0} for place in range(len(table.compartments))]
+        for case, way in ways.items():
+            # The theory of couples needs the same outcomes in every period.
+            outcomes = dict.fromkeys([case, *way.recovered], 0.0)
+            cures[case] = outcomes | (_cure(table, case, way, period) or cures[case])
+        found.append(cures)
+    return found
+
+
+def require_cures(table: Table, features: Features, periods: Sequence[Table]) -> None:
     """Before anyone is treated. A compartment that nobody can be in needs no cure."""
     possible = ever_occupied(table, with_infection=True)
-    for place, ways in _cures(table, features).items():
-        if len(ways) != 1 and possible[place]:
-            name = table.compartments[place]
+    for case, way in _ways(table, features).items():
+        if possible[case] and not all(_cure(table, case, way, period) for period in periods):
+            name, ways = table.compartments[case], way.places
             example = f'{{ {name} = "{table.compartments[ways[0]] if ways else "S"}" }}'
             why = f"; it could be {either(table, ways)}, and recovery does not say which"
             problem = f"say where treatment takes {name!r}, such as {example}{why if ways else ''}"

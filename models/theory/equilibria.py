@@ -79,7 +79,7 @@ def _origin_shares(table: Table, state: Array, sources: list[int]) -> Array:
 
 def _ways_back(table: Table, initial: Array) -> dict[int, list[int]]:
     cases = (initial * table.infected).reshape(-1, initial.shape[-1]).any(axis=0)
-    return ways_back(table, np.flatnonzero(cases).tolist(), with_infection=False)
+    return ways_back(table, np.flatnonzero(cases).tolist())
 
 
 def _put_back(table: Table, initial: Array, ways: dict[int, list[int]]) -> Array:

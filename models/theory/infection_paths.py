@@ -153,31 +153,79 @@ def ever_occupied(table: Table, *, with_infection: bool) -> Array:
     return present[:-1]
 
 
-def ways_back(table: Table, cases: Iterable[int], *, with_infection: bool) -> dict[int, list[int]]:
-    """Where these compartments' cases are put, to be rid of their infection.
+class WayBack(NamedTuple):
+    """Where one compartment's cases could be put, to be rid of their infection."""
 
-    That is their origin. Of several, those that stay empty are ruled out, and then the model's own
-    recovery decides. If it leaves more than one, the caller has to ask. A treated case stays in a
-    population `with_infection`, where it may join the recovered.
+    places: list[int]  # more than one, or none, if that is open
+    recovered: list[int]  # those that the model's own recovery leads to
+    rows: Array  # the rows by which it may do so
+
+
+def trace_ways_back(
+    table: Table, cases: Iterable[int], *, with_infection: bool
+) -> dict[int, WayBack]:
+    """A case goes back to their origin.
+
+    Of several, those that stay empty are ruled out, and then the model's own recovery decides. A
+    treated case stays in a population `with_infection`, where it may join the recovered.
     """
-    sources_of = origins(table)
-    ways = {case: sources_of.get(case, []) for case in cases}
-    unsettled = [case for case, sources in ways.items() if len(sources) != 1]
+    sources_of, no_rows = origins(table), np.zeros(0, int)
+    ways = {case: WayBack(sources_of.get(case, []), [], no_rows) for case in cases}
+    unsettled = [case for case, way in ways.items() if len(way.places) != 1]
     if not unsettled:
         return ways
     possible = ever_occupied(table, with_infection=with_infection)
     is_origin = np.isin(table.source, [one for sources in sources_of.values() for one in sources])
     own_course = ~table.replaces & ~table.is_contact & ~moving_on_dates(table)
     own_course &= (table.source != OUTSIDE) & ~is_origin
-    recovery = _steps(table, own_course & table.from_infected)
-    and_waning = _steps(table, own_course & (table.from_infected | (table.new_cases == 0)))
+    recovery = own_course & table.from_infected
+    and_waning = own_course & (table.from_infected | (table.new_cases == 0))
+    courses = [(rows, _steps(table, rows)) for rows in (recovery, and_waning)]
     for case in unsettled:
-        left = [one for one in ways[case] if possible[one]] or ways[case]
-        reached = set(breadth_first_order(and_waning if left else recovery, case)[0].tolist())
+        left = [one for one in ways[case].places if possible[one]] or ways[case].places
+        rows, steps = courses[bool(left)]
+        reached = breadth_first_order(steps, case)[0]
         open_to = left or np.flatnonzero(possible & ~table.infected).tolist()
-        recovered = table.layout.most_alike(case, reached.intersection(open_to))
-        ways[case] = recovered if len(recovered) == 1 else left
+        recovered = table.layout.most_alike(case, set(reached.tolist()).intersection(open_to))
+        on_the_way = np.flatnonzero(rows & np.isin(table.source, reached))
+        ways[case] = WayBack(recovered if len(recovered) == 1 else left, recovered, on_the_way)
     return ways
+
+
+def ways_back(table: Table, cases: Iterable[int]) -> dict[int, list[int]]:
+    """In a population with no infection. Where a case has several, the caller has to ask."""
+    traced = trace_ways_back(table, cases, with_infection=False)
+    return {case: way.places for case, way in traced.items()}
+
+
+def recovery_chances(table: Table, case: int, way: WayBack, chance: Array) -> Array | None:
+    """Of each of `way.recovered`, by the outcomes that lead to any of them. `chance` is per row.
+
+    It is None if they vary within a period, or depend on which event comes first, since treatment
+    could be like either event.
+    """
+    rows = way.rows[chance[way.rows] != 0]
+    table = replace(table, products=table.products[:, :1])  # a child's course is not the case's
+    backwards = _steps(table, rows).T
+    leading = np.unique(
+        [on for end in way.recovered for on in breadth_first_order(backwards, end)[0]]
+    )
+    rows = rows[np.isin(table.products[rows, 0], leading)]
+    rows = rows[np.isin(table.source[rows], breadth_first_order(_steps(table, rows), case)[0])]
+    if case not in leading or np.isnan(chance[rows]).any():
+        return None
+    # An absorbing chain over `leading`, in which a person's events are equally likely to be next.
+    sources, targets = np.searchsorted(leading, [table.source[rows], table.products[rows, 0]])
+    events, event_of_row = np.unique([sources, table.event[rows]], axis=1, return_inverse=True)
+    outcomes = np.zeros((events.shape[1], len(leading)))
+    np.add.at(outcomes, (event_of_row.ravel(), targets), chance[rows])
+    outcomes /= outcomes.sum(axis=1, keepdims=True)
+    steps = np.zeros((len(leading), len(leading)))
+    np.add.at(steps, events[0], outcomes / np.bincount(events[0])[events[0], None])
+    ends = np.linalg.solve(np.eye(len(leading)) - steps, leading[:, None] == way.recovered)
+    if not np.allclose(outcomes @ ends, ends[events[0]], rtol=0, atol=1e-9):
+        return None
+    return ends[np.searchsorted(leading, case)].clip(0, 1)
 
 
 def either(table: Table, compartments: Iterable[int]) -> str:
@@ -197,7 +245,7 @@ def _arriving_uninfected(table: Table, rows: Array, products: Array) -> Array:
     acts = (table.rate > 0).any(axis=tuple(range(table.rate.ndim - 1))) | moving_on_dates(table)
     place = np.append(np.arange(len(table.infected)), OUTSIDE)
     cases = np.unique(products[is_case]).tolist()
-    for case, ways in ways_back(table, cases, with_infection=False).items():
+    for case, ways in ways_back(table, cases).items():
         ways = [one for one in ways if one in newcomers] or ways
         bringing = rows & acts & (table.products == case).any(axis=1)
         if not is_one_place(table, ways) and bringing.any():

@@ -136,7 +136,8 @@ ADVISING = {
     "initial": {"S": 5, "I": 3, "V": 2},
     "events": [
         {"name": "infection", "from": "S", "to": "I", "by": ["I"], "rate": 3, "per_partner": 6},
-        {"name": "recovery", "from": "I", "to": "S", "rate": 0.7},
+        {"name": "breakthrough", "from": "V", "to": "I", "by": ["I"], "rate": 1, "per_partner": 2},
+        {"name": "recovery", "from": "I", "to": {"S": 0.3, "V": 0.7}, "rate": 0.3},
         {"name": "from a peer", "from": "S", "to": "V", "by": ["V"], "rate": 1},
         {"name": "from a partner", "from": "S", "to": "V", "by": ["I", "V"], "rate": 0}
         | {"per_partner": 1},
@@ -146,6 +147,7 @@ ADVISING = {
     "partnerships": {"steady": {"form": 5, "separate": 4}},
     "condoms": {"use": 0.5, "efficacy": 0.9},
     "behaviour": [{"acts": 0.6}],
+    "screening": [{"rate": 0.6}],
 }
 
 

@@ -7,8 +7,8 @@ from fadeout.analysis import equilibria, simulate
 from fadeout.branching import partnership_branching
 from fadeout.models.errors import InputError, Unsupported
 from fadeout.models.schema.effects import cures_of
-from fadeout.scenarios import Scenario
-from support import event, sis
+from fadeout.scenarios import Scenario, load
+from support import assert_mean, event, sis
 
 BREAKTHROUGH, INFECTION = event("V", "I", 0.5, "I"), event("S", "I", 5, "I")
 SCREENED = {"screening": [{"rate": 1}]}
@@ -28,10 +28,15 @@ def build(request):
     return ordered
 
 
+def chances(scenario, name):
+    table, features = scenario.compiled.table, scenario.compiled.agents.features[0]
+    outcomes = cures_of(table, features, [table])[0][scenario.layout.index[name]]
+    return {scenario.compartments[place]: chance for place, chance in outcomes.items() if chance}
+
+
 def cure(scenario, name):
-    compiled = scenario.compiled
-    cures = cures_of(compiled.table, compiled.agents.features[0])
-    return scenario.compartments[cures[scenario.layout.index[name]]]
+    (certain,) = chances(scenario, name)
+    return certain
 
 
 @pytest.mark.parametrize(
@@ -59,6 +64,64 @@ def test_treatment_that_recovery_does_not_settle_is_a_question(build):
     assert cure(build(events, ("E", "I"), {"I": "R"}, SCREENED, **people), "E") == "S"
     with pytest.raises(InputError, match=r"testing\.cures"):
         Epidemic(build(events, ("E", "I"), **people), seed=1).agents[0].treat()
+
+
+EITHER_WAY = {"S": 0.3, "V": 0.7}
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        [event("I", EITHER_WAY, 0, name="recovery")],
+        [event("I", EITHER_WAY, 1, name="a"), event("I", EITHER_WAY, 2, name="b")],
+        [event("I", {"S": 0.3, "R": 0.7}, 1, name="recovery"), event("R", "V", 1)],
+        [event("I", {"S": 0.15, "V": 0.35, "I": 0.3, "R": 0.2}, 1, name="recovery")],
+        [event("I", "R", 1), event("R", EITHER_WAY, 1, name="waning"), event("I", None, 1)],
+    ],
+    ids=["at no rate", "by two events", "one by waning", "among others", "both by waning"],
+)
+def test_treatment_takes_the_chances_of_recovery(build, rest):
+    scenario = build([BREAKTHROUGH, INFECTION, *rest], keys=SCREENED, V=50, S=90, I=10, R=0)
+    assert chances(scenario, "I") == pytest.approx(EITHER_WAY)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        [event("I", "S", 1), event("I", "V", 1)],
+        [event("I", EITHER_WAY, 1, name="recovery"), event("I", "S", 1)],
+        [event("I", {"S": "I / N", "V": "1 - I / N"}, 1, name="recovery")],
+    ],
+    ids=["competing events", "unlike chances", "chances that vary"],
+)
+def test_recoveries_with_no_one_set_of_chances_are_a_question(build, rest):
+    with pytest.raises(InputError, match=r"testing\.cures.*'S' or 'V'"):
+        build([BREAKTHROUGH, INFECTION, *rest], keys=SCREENED, V=50, S=90, I=10)
+
+
+def test_screening_the_school_is_the_same_as_a_programme_and_as_an_event():
+    changes = [{"at": 1, "set": {"p": 0}}, {"at": 2, "set": {"p": 1}}]
+    school = load("school", {"changes": changes, "run.until": 3, "run.every": 1})
+    as_event, as_programme = (
+        simulate(scenario, engines=["partnership_ode"]).series("Em").to_numpy()
+        for scenario in (school.set(screening=1.5), school.set({"screening": [{"rate": 1.5}]}))
+    )
+    assert as_programme == pytest.approx(as_event, rel=1e-5)
+
+
+def test_agents_are_treated_by_the_chances_of_the_day(build):
+    events = [event(one, "I", 0, "I") for one in "SV"]
+    events += [event("I", {"S": "1 - p", "V": "p"}, 0, name="recovery")]
+    keys = {
+        "parameters": {"p": 0.7},
+        "changes": [{"at": 1, "set": {"p": 0.1}}],
+        "screening": [{"at": [0.5, 1.5]}],
+        "testing": {"failure": 0.4},
+        "run": {"until": 2, "every": 1},
+    }
+    result = simulate(build(events, keys=keys, S=1, V=1, I=1000), engines=["agents"], runs=400)
+    assert_mean(result, "agents", "V", [1 + 600 * 0.7, 1 + 600 * 0.7 + 240 * 0.1])
+    assert_mean(result, "agents", "I", [400, 160])
 
 
 def test_treatment_keeps_the_age_that_a_case_has_reached(build):

@@ -29,6 +29,7 @@ from .settling_time import settling_years
 from .transitions import (
     Exits,
     compartment_rules,
+    cure_rules,
     exits_of,
     row_rules,
     rows_by_source,
@@ -52,7 +53,6 @@ def _period_values(
             PeriodValues(
                 sensitivity=features.testing.sensitivity,
                 specificity=features.testing.specificity,
-                treatment_failure=features.testing.failure,
                 same_age=features.contacts.same_age,
                 same_activity=features.contacts.same_activity,
                 retest_coverage=features.testing.retest_coverage,
@@ -150,6 +150,7 @@ def make_inputs(spec: RunSpec) -> Inputs:
         ),
         periods=_period_values(spec, behaviour, scheduled_rate, leaving),
         compartments=compartment_rules(spec, timed_event),
+        cures=cure_rules(spec),
         rows=row_rules(spec, timed_event),
         rows_by_source=rows_by_source(spec.periods[0].table),
         scheduled_rate=scheduled_rate,

@@ -57,8 +57,9 @@ def _require_a_past(spec: RunSpec, purpose: str) -> None:
 
 
 def _require_no_mutation(spec: RunSpec, resident: Array) -> None:
-    cures = cures_of(spec.model.compiled.table, spec.model.compiled.agents.features[0])
-    if spec.periods[0].table.infected[cures[resident]].any():
+    compiled, table = spec.model.compiled, spec.periods[0].table
+    (cures,) = cures_of(compiled.table, compiled.agents.features[0], [table])
+    if any(table.infected[list(cures[place])].any() for place in np.flatnonzero(resident)):
         raise Unsupported(
             "testing.cures turns the resident into the invader, which a question about the "
             "introduced cases must leave out; name an uninfected compartment there"

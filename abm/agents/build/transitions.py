@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records
 from ...run_spec import RunSpec
 from ..codes import PARTNERSHIPS, TIMED_EVENTS, TURNOVER
-from ..inputs import CompartmentRule, Inputs, RowRule
+from ..inputs import CompartmentRule, CureRule, Inputs, RowRule
 from .network import cells_of, named_compartments
 
 _MOST_TIMED_EVENTS = 32  # each has a bit in a number
@@ -120,12 +121,27 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     inside["infected"] = table.infected
     inside["carried"] = table.carried
     inside["detected"] = detectable(compiled.table, compiled.agents.features[0])
-    inside["cure"] = cures_of(compiled.table, compiled.agents.features[0])
     if spec.settling:
         inside["resident_strain"] = spec.settling.resident
     if compiled.agents.given:
         named = named_compartments(spec)
         inside["named"] = np.bincount(named[named != NONE], minlength=len(names))
+    return rules
+
+
+def cure_rules(spec: RunSpec) -> Records[CureRule]:
+    """Failure comes first, as an outcome that leaves the person where they are."""
+    compiled, tables = spec.model.compiled, [period.table for period in spec.periods]
+    cures = cures_of(compiled.table, compiled.agents.features[0], tables)
+    rules = records(CureRule, len(tables), len(cures[0]), 1 + max(map(len, cures[0])))
+    for period, features in enumerate(spec.features):
+        failure = features.testing.failure
+        for place, cure in enumerate(cures[period]):
+            outcomes = [(place, failure), *((to, (1 - failure) * cure[to]) for to in cure)]
+            places, chances = zip(*(one for one in outcomes if one[1] > 0), strict=True)
+            rules["to"][period, place, : len(places)] = places
+            # The last takes all that is left, whatever the rounding.
+            rules["below"][period, place, : len(places)] = *accumulate(chances[:-1]), 1
     return rules
 
 

@@ -26,9 +26,11 @@ from .timers import set_timer, time_after
 
 @compiled
 def treat(state: AgentState, person: int) -> None:
-    before, chances = compartment_of(state, person), state.inputs.periods[state.sampler.now.period]
-    fails = uniform(state.streams[CARE]) < chances.treatment_failure
-    after = before if fails else state.inputs.compartments[before].cure
+    before, period = compartment_of(state, person), state.sampler.now.period
+    mark, outcome = uniform(state.streams[CARE]), 0
+    while mark >= state.inputs.cures[period, before, outcome].below:
+        outcome += 1
+    after = state.inputs.cures[period, before, outcome].to
     note_change(state, TREATMENTS, person, NONE, before, after)
     if after != before:
         state.sampler.now.other_events += 1
