@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ...analysis.results.formatting import plain_words
 from ...analysis.results.settings import amount_text, kind_of, setting_label
+from ...analysis.solvers.teaching import span_text
 from ...models.formula import Formula
 from ...scenarios.scenario import Scenario
 
@@ -18,19 +19,6 @@ _DURATIONS = [0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4]
 _SIZES = [20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, MOST_PEOPLE]
 _MOST_PARTNERS = [1, 2, 3, 4, 5]
 _MULTIPLES = [step / 4 for step in range(1, 13)]  # of its own value, for any other parameter
-_MONTHS, _DAYS = 12, 365.25  # in a year
-
-
-def span_text(years: float) -> str:
-    """In the largest unit of which there are two or more."""
-    if years * _MONTHS < 2:
-        amount, unit = years * _DAYS, "day"
-    elif years < 2:
-        amount, unit = years * _MONTHS, "month"
-    else:
-        amount, unit = years, "year"
-    shown = f"{round(amount, 1 if amount < 10 else 0):,g}"
-    return f"{shown} {unit}" if shown == "1" else f"{shown} {unit}s"
 
 
 @dataclass(frozen=True)

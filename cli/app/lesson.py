@@ -3,15 +3,15 @@
 import math
 import time
 from enum import Enum, auto
+from typing import cast
 
 from ...models.errors import InputError
 from ...scenarios.scenario import Scenario
 from .knobs import MOST_PEOPLE, Knob, knobs
-from .trials import Trials
+from .trials import REPEATS, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun
 
-REPEATS = 200  # introductions, for one press of the button
 _SCALED_DOWN_TO = 10_000  # people, for a scenario with too many to watch
 _MOST_GROWTH = 2  # as a factor on the most people that a run may start with
 _STEPS_IN_AN_INTERVAL = 10  # of reporting, while a watched case is young
@@ -73,6 +73,8 @@ class Lesson:
         """With the values in force in what is on show."""
         if self.tab is Tab.EPIDEMIC:
             return knobs(self.original, self.whole.in_force, self.whole.model.years)
+        if self.case and self.case_is_under_way:
+            return knobs(self.original, cast("Scenario", self.case.run.model), self.case.years)
         return knobs(self.original, self.scenario)
 
     def show(self, tab: Tab) -> None:
@@ -111,9 +113,9 @@ class Lesson:
 
     def _finish_case(self) -> None:
         """To drop a case because it was taking long would favour those that die out."""
-        if self.case and self.case_is_under_way and not self.case.was_altered:
-            self.case.advance_to(math.inf)
-            self._count_if_over()
+        if self.trials and self.case and self.case_is_under_way and not self.case.was_altered:
+            self.trials.repeat(1)  # the same run, which is far quicker unwatched
+            self.case = self.trials.ready_one()
 
     def introduce(self) -> None:
         if self.trials:
@@ -175,7 +177,7 @@ class Lesson:
             assert self.case
             self.case.step(self.scenario.settings.every / _STEPS_IN_AN_INTERVAL)
             self._count_if_over()
-            is_done = self.case.is_over
+            is_done = self.case.is_over or self._are_too_many(len(self.case.run.places))
         elif self.doing is Doing.REPEATING:
             self._repeat_a_few()
             is_done = not self.repeats_left
@@ -184,13 +186,18 @@ class Lesson:
         if is_done:
             self.pause()
 
-    def _step_epidemic(self) -> None:
+    def _are_too_many(self, people: int) -> bool:
         """A population that grows without end would fill the memory."""
+        too_many = people > _MOST_GROWTH * max(MOST_PEOPLE, self.scenario.compiled.start.sum())
+        if too_many:
+            self.notice = f"The run stops here, since {people:,} people are too many."
+        return bool(too_many)
+
+    def _step_epidemic(self) -> None:
         model = self.whole.model
         model.step()
-        if len(model.agents) > _MOST_GROWTH * max(MOST_PEOPLE, self.scenario.compiled.start.sum()):
+        if self._are_too_many(len(model.agents)):
             model.running = False
-            self.notice = f"The run stops here, since {len(model.agents):,} people are too many."
 
     def _repeat_a_few(self) -> None:
         """One at a time at first, so that the paths are seen to fan out."""

@@ -14,21 +14,23 @@ from ...analysis.results.figures.style import (
     SOLVER_COLOURS,
     VERMILION,
 )
-from ...analysis.results.formatting import counted, number, percent, plain_words
+from ...analysis.results.formatting import number, percent, plain_words
 from ...analysis.solvers.engines.stories import Story
+from ...analysis.solvers.extinction_runs import Outcome
+from ...analysis.solvers.teaching import OUTCOME_COLOURS, span_text, why_stopped
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .crowd import Snapshot
 from .plot import Plot, Scale, round_above
-from .trials import DIED_OUT, MOST_PATHS, TOOK_OFF, UNDECIDED, Path, Trials
+from .trials import MOST_PATHS, Path, Trials
 from .whole_run import WholeRun
 
 _MOST_CASES = 150  # in a tree
 _FEWEST_ROWS = 8  # so that a small tree is not spread over the whole height
 _FEWEST_RUNS = 10  # along the tally's axis
+_FEWEST_INFECTED = 5  # up the axis of the paths
 _HEADROOM = 1.05
 _PALE, _DARK = "#bbbbbb", "#555555"
-_OUTCOME_COLOURS = {TOOK_OFF: VERMILION, DIED_OUT: BLUE, UNDECIDED: GREY}
 _LIMITS = {
     "ode": ("ODE, mixing at random", "dashed"),
     "partnership_ode": ("ODE of couples", "solid"),
@@ -110,71 +112,80 @@ def _rows(infectors: Array) -> Array:
 
 
 def tree(story: Story, scenario: Scenario) -> Picture:
-    began, ended, infectors = (
-        one[:_MOST_CASES] for one in (story.began, story.ended, story.infector)
-    )
+    began, ended, infectors, until = story.tree.first(_MOST_CASES)
     rows, is_over = _rows(infectors), np.isfinite(ended)
     height = max(len(rows), _FEWEST_ROWS)
-    plot = Plot(_years_since(scenario, story.years), Scale(height, -1, text=None))
+    plot = Plot(_years_since(scenario, until), Scale(height, -1, text=None))
     links = [
         ([began[case]] * 2, [rows[infectors[case]], rows[case]])
         for case in np.flatnonzero(infectors >= 0)
     ]
     plot.lines(links, _PALE, 1)
-    spans = np.column_stack([began, np.minimum(ended, story.years)])
+    spans = np.column_stack([began, np.minimum(ended, until)])
     width = float(np.clip(100 / height, 1, 4))
     for chosen, colour in ((is_over, BLUE), (~is_over, VERMILION)):
         bars = [(span, [row, row]) for span, row in zip(spans[chosen], rows[chosen], strict=True)]
         plot.lines(bars, colour, width)
         plot.dots(began[chosen], rows[chosen], colour, 2 * width + 1)
-    keys = [Key("still infected", VERMILION, "solid"), Key("no longer", BLUE, "solid")]
+    still = "still infected"
     caption = "Each bar is one infection, and hangs from the one that caused it."
-    if len(story.began) > _MOST_CASES:
-        caption = f"The first {_MOST_CASES} of {counted(len(story.began), 'infection')}."
+    if story.cases > len(began):
+        still = "still infected then"
+        caption = f"The first {len(began)} of {story.cases:,} cases, after {span_text(until)}."
+    keys = [Key(still, VERMILION, "solid"), Key("no longer", BLUE, "solid")]
     return _picture("Who infected whom", plot, keys, caption)
 
 
-def _steps(path: Path) -> tuple[Array, Array]:
-    return np.repeat(path.times, 2)[1:], np.repeat(path.infected, 2)[:-1]
+def _dated_changes(scenario: Scenario, until: float) -> list[float]:
+    compiled = scenario.compiled
+    dates = [period.start for period in compiled.periods[1:]]
+    dates += [date for move in compiled.table.moves for date in move.dates(until).tolist()]
+    return [date for date in dates if 0 < date <= until]
 
 
 def fan(trials: Trials, watched: Story) -> Picture:
-    path = Path.of(watched)
-    times, infected = (
-        np.append(path.times, watched.years),
-        np.append(path.infected, path.infected[-1]),
+    scenario, current = trials.scenario, Path.of(watched)
+    paths, outbreak = [*trials.paths, current], scenario.extinction.outbreak
+    highest = _HEADROOM * max(
+        outbreak or _FEWEST_INFECTED, *(path.infected.max() for path in paths)
     )
-    current = Path(path.outcome, times, infected)
-    paths, level = [*trials.paths, current], trials.take_off.infected or 1
-    highest = max(level, *(one.infected.max() for one in paths))
-    years = _years_since(trials.scenario, max(one.times[-1] for one in paths))
-    plot = Plot(years, Scale(0, _HEADROOM * highest, is_whole=True))
-    plot.level(level, GREY, "dotted")
+    years = _years_since(scenario, max(path.times[-1] for path in paths))
+    plot = Plot(years, Scale(0, highest, is_whole=True))
     keys = [Key("this case", BLACK, "solid")]
-    for outcome, colour in _OUTCOME_COLOURS.items():
-        own = [_steps(one) for one in trials.paths if one.outcome == outcome]
-        plot.lines(own, colour, 1.2, opacity=0.55)
-        if own or outcome != UNDECIDED:
+    usual = {Outcome.DIED_OUT, Outcome.TOOK_OFF if outbreak else Outcome.LASTED}
+    for outcome, colour in OUTCOME_COLOURS.items():
+        alike = [path for path in trials.paths if path.outcome is outcome]
+        plot.lines([(path.times, path.infected) for path in alike], colour, 1.2, opacity=0.55)
+        stopped = [path for path in alike if path.was_stopped]
+        plot.arrows([p.times[-1] for p in stopped], [p.infected[-1] for p in stopped], colour)
+        if alike or outcome in usual:
             keys.append(Key(outcome, colour, "solid"))
-    plot.lines([_steps(current)], BLACK, 2.2)
-    caption = f"Taking off means {level:,} infected at once"
-    if trials.take_off.infections:
-        caption += f", or {trials.take_off.infections:,} in all"
+    plot.lines([(current.times, current.infected)], BLACK, 2.2)
+    if current.was_stopped:
+        plot.arrows(current.times[-1:], current.infected[-1:], BLACK)
+    if outbreak:
+        plot.level(outbreak, GREY, "dashed")
+    if dates := _dated_changes(scenario, min(years.high, scenario.settings.horizon)):
+        plot.lines([([date, date], [0, highest]) for date in dates], GREY, 1.5, "dotted")
+        keys.append(Key("dated change", GREY, "dotted"))
+    stopped = (path.outcome for path in trials.paths if path.was_stopped)
+    caption = why_stopped(scenario, trials.rule, stopped)
     if trials.outcomes.total() > MOST_PATHS:
-        caption += f". The last {MOST_PATHS} are drawn"
-    return _picture("People infected, in each introduction", plot, keys, f"{caption}.")
+        caption += f" The last {MOST_PATHS} are drawn."
+    return _picture("People infected, in each introduction", plot, keys, caption.strip())
 
 
 def tally(trials: Trials, finding: str, caption: str) -> Picture:
     end = round_above(max(trials.outcomes.total(), _FEWEST_RUNS))
     plot = Plot(Scale(0, end, "Introductions", is_whole=True), Scale(0, 1, text=_share_text))
     keys, expected = [Key("so far, with 95% interval", BLUE, "solid")], trials.expected
-    if expected.theta is not None:
-        plot.level(expected.theta, BLACK)
-        keys.append(Key(f"θ = {percent(expected.theta)}", BLACK, "solid"))
-    if expected.if_mixed is not None:
-        plot.level(expected.if_mixed, GREY, "dashed")
-        keys.append(Key(f"{percent(expected.if_mixed)} under random mixing alone", GREY, "dashed"))
+    for label, chance, colour, style in (
+        ("theory", expected.chance, BLACK, "solid"),
+        ("simpler theory", expected.simpler, GREY, "dashed"),
+    ):
+        if chance is not None:
+            plot.level(chance, colour, style)
+            keys.append(Key(f"{label}: {percent(chance)}", colour, style))
     if trials.estimates:
         runs, share, low, high = np.array(trials.estimates).T
         plot.band(runs, low, high, BLUE)

@@ -94,6 +94,12 @@ class Plot:
         path = "".join(f"M{point}h.01" for point in self._points(x, y))
         self._stroke(path, colour, size, f'stroke-linecap="{"square" if square else "round"}"')
 
+    def arrows(self, x: Any, y: Any, colour: str) -> None:
+        """Each leads on to the right. As text, it keeps its shape."""
+        look = f'dy="5" font-size="16" font-weight="bold" fill="{colour}"'
+        for across, up in zip(self.x.share(x), self.y.share(y), strict=True):
+            self._texts.append(_text(across, up, "→", look))
+
     def band(self, x: Array, low: Array, high: Array, colour: str) -> None:
         outline = "L".join([*self._points(x, low), *self._points(x, high)[::-1]])
         self._shapes.append(f'<path d="M{outline}z" fill="{colour}" opacity=".18"/>')

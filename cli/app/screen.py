@@ -9,19 +9,26 @@ from ...analysis.results.formatting import (
     listed,
     percent,
     plain_words,
-    reproduction_text,
 )
 from ...analysis.solvers.choice import following
 from ...analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
 from ...analysis.solvers.engines.interface import Need
 from ...analysis.solvers.engines.ode import ODE
+from ...analysis.solvers.extinction_runs import Outcome
+from ...analysis.solvers.teaching import (
+    OUTCOME_COLOURS,
+    assuming,
+    how_it_went,
+    meaning,
+    span_text,
+    why_no_theory,
+)
 from ...scenarios.scenario import Scenario
 from . import pictures
-from .knobs import Knob, span_text
-from .lesson import REPEATS, Doing, Lesson, Tab
+from .knobs import Knob
+from .lesson import Doing, Lesson, Tab
 from .pictures import Picture
-from .theory import why_no_theory
-from .trials import DIED_OUT, TOOK_OFF, UNDECIDED, Trials
+from .trials import REPEATS, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun
 
@@ -52,52 +59,50 @@ def _case_status(case: WatchedCase) -> str:
     story = case.story()
     if story.years == 0 and not case.is_over:
         return "Will it spread, or die out?"
-    span, cases = span_text(story.years), counted(len(story.began), "case")
+    span, infected = span_text(story.years), f"{story.infected[-1]:,}"
     if not case.is_over:
-        text = f"After {span}: {story.path()[1][-1]:,} infected, {cases} so far."
-    elif story.outcome == UNDECIDED:
-        text = f"It is still undecided after {span} and {cases}."
+        text = f"After {span}: {infected} infected, {counted(story.cases, 'case')} so far."
+    elif story.was_stopped and case.was_altered:  # the level was safe only for the old values
+        text = f"It was followed to {infected} infected, after {span}."
     else:
-        text = f"It {story.outcome} after {span} and {cases}."
+        text = how_it_went(story)
     return f"{text} Not counted, since a slider moved." if case.was_altered else text
 
 
 def _theory_text(trials: Trials) -> str:
-    expected = trials.expected
-    if expected.theta is None:
-        return f"No theory applies here: {expected.about}. The tally is the only estimate."
-    text = (
-        f"Theory {expected.about}: it dies out with chance θ\u00a0=\u00a0{percent(expected.theta)}."
+    return (
+        f"{trials.expected.text} {trials.r0_sentence}."
+        if trials.r0_sentence
+        else trials.expected.text
     )
-    if expected.r0 is not None:
-        name = "the invasion number" if trials.scenario.extinction.resident else "R₀"
-        where = "Here" if trials.scenario.contacts.kind == "mixed" else "Under random mixing,"
-        text += f" {where} {name} is {reproduction_text(expected.r0)}."
-    return text
 
 
 def _tally_text(trials: Trials) -> str:
     if not trials.estimates:
         return "None counted yet."
     runs, share, low, high = trials.estimates[-1]
-    text = f"{trials.outcomes[DIED_OUT]:,} of {runs:,} died out: {percent(share)}"
-    text += f" ({interval(low, high)})."
-    if undecided := runs - trials.outcomes[DIED_OUT] - trials.outcomes[TOOK_OFF]:
-        text += f" {undecided:,} undecided."
-    return text
+    text = f"{trials.outcomes[Outcome.DIED_OUT]:,} of {runs:,} died out: {percent(share)}"
+    others = [
+        f"{trials.outcomes[outcome]:,} {outcome}"
+        for outcome in OUTCOME_COLOURS
+        if trials.outcomes[outcome] and outcome is not Outcome.DIED_OUT
+    ]
+    return "; ".join([f"{text} ({interval(low, high)})", *others]) + "."
 
 
-def _case_notes(lesson: Lesson, trials: Trials) -> list[str]:
-    notes, theta = [], trials.expected.theta
-    if theta is not None and trials.estimates:
+def _case_notes(trials: Trials) -> list[str]:
+    scenario, expected = trials.scenario, trials.expected
+    notes = [meaning(scenario, trials.rule)]
+    if expected.simpler is not None:
+        notes[0] += f" The simpler theory gives the chance {assuming(expected.left_out)}."
+    if expected.chance is not None and trials.estimates:
         latest = trials.estimates[-1]
-        if not latest.low <= theta <= latest.high:
+        if not latest.low <= expected.chance <= latest.high:
+            other = "has no level for taking off" if scenario.extinction.outbreak else ""
             notes.append(
-                "θ is outside the interval. Chance does that one time in 20. Also, θ is for a very "
-                "large population, and these people may be too few."
+                "The theory is outside the interval. Chance does that one time in 20. Also, the "
+                f"theory {other or 'is for very many people, and these may be too few'}."
             )
-    if len(lesson.scenario.compiled.periods) > 1 or lesson.scenario.compiled.table.moves:
-        notes.append("The scenario's dated changes apply only to the whole epidemic.")
     return notes
 
 
@@ -129,7 +134,7 @@ def _one_case(lesson: Lesson, screen: Screen) -> Screen:
             pictures.fan(trials, story),
             pictures.tally(trials, _tally_text(trials), source),
         ],
-        notes=_case_notes(lesson, trials),
+        notes=_case_notes(trials),
     )
 
 

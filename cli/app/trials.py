@@ -2,38 +2,37 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...analysis.solvers.early_spread import EarlySpread
 from ...analysis.solvers.engines.agents import AGENTS
-from ...analysis.solvers.engines.stories import Story, stories
-from ...analysis.solvers.extinction_runs import Tally, introductions
+from ...analysis.solvers.engines.stories import Story, one_by_one, stories
+from ...analysis.solvers.extinction_runs import Outcome, Tally, introductions
+from ...analysis.solvers.teaching import expectation, r0_sentence
 from ...models.errors import Unsupported
 from ...models.table import Array
+from ...models.theory.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
-from .theory import expectation
 from .watched import WatchedCase
 
-DIED_OUT, TOOK_OFF, UNDECIDED = "died out", "took off", "undecided"
+REPEATS = 200  # introductions, for one press of the button
 MOST_PATHS = 100  # the latest are drawn
-_MOST_STEPS = 50  # of a path that is kept
+_MOST_CORNERS = 80  # of a path that is kept
 _MOST_ESTIMATES = 200
 _TRIES_FOR_A_RESIDENT = 20
 
 
 class Path(NamedTuple):
-    outcome: str
+    outcome: Outcome
+    was_stopped: bool
     times: Array
     infected: Array
 
     @classmethod
     def of(cls, story: Story) -> "Path":
-        times, infected = story.path()
-        kept = np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).astype(int))
-        return cls(story.outcome, times[kept], infected[kept])
+        return cls(story.outcome, story.was_stopped, *story.line(_MOST_CORNERS))
 
 
 class Estimate(NamedTuple):
@@ -45,33 +44,27 @@ class Estimate(NamedTuple):
     high: float
 
 
-def held_at_time_0(scenario: Scenario) -> Scenario:
-    """θ is for values that stay as they are, so later changes and all moves are left out."""
-    kept = [
-        {"at": change.at, "set": change.set}
-        for change in scenario.changes
-        if change.set and scenario.date("changes", change.at) == 0
-    ]
-    return scenario.set({"changes": kept}) if scenario.changes else scenario
-
-
 class Trials:
     """Runs are numbered on from `first`. However many are made, its size is bounded."""
 
     def __init__(self, scenario: Scenario, first: int = 0) -> None:
-        self.scenario = held_at_time_0(scenario)
-        self.expected = expectation(EarlySpread(self.scenario))
-        self._ensemble = replace(introductions(self.scenario, AGENTS.name), block=1)
-        self.take_off = self._ensemble.spec.outbreak
+        self.scenario, spread = scenario, EarlySpread(scenario)
+        self.expected, self.r0_sentence = expectation(spread), r0_sentence(spread)
+        # The pilot runs are in proportion to these, and every move of a slider waits for them.
+        few = scenario.with_run({"runs": REPEATS})
+        if few.extinction.precision:
+            few = few.set({"extinction.precision": None})
+        self.ensemble = one_by_one(introductions(few, AGENTS.name))
+        self.rule = cast("TakeOff", self.ensemble.spec.outbreak)
         self.first = self.next = first
-        self.outcomes = Counter[str]()
+        self.outcomes = Counter[Outcome]()
         self.paths = deque[Path](maxlen=MOST_PATHS)
         self.estimates: list[Estimate] = []
 
     def ready_one(self) -> WatchedCase:
         """The next run, at time 0. It keeps its number until `count` is given its story."""
         for _ in range(_TRIES_FOR_A_RESIDENT):
-            case = WatchedCase(self._ensemble, self.next)
+            case = WatchedCase(self.ensemble, self.next)
             if not case.is_void:
                 return case
             self.next += 1
@@ -82,7 +75,7 @@ class Trials:
         self._add(story)
 
     def repeat(self, runs: int) -> None:
-        for story in stories(self._ensemble, self.next, runs):
+        for story in stories(self.ensemble, self.next, runs):
             self._add(story)
         self.next += runs
 
@@ -98,14 +91,14 @@ class Trials:
         return list({one.runs // width: one for one in self.estimates}.values())
 
     def _estimate(self) -> Estimate:
-        runs, died_out = self.outcomes.total(), self.outcomes[DIED_OUT]
+        runs, died_out = self.outcomes.total(), self.outcomes[Outcome.DIED_OUT]
         tally = Tally(
             runs=runs,
             died_out=died_out,
-            ended=self.outcomes["ended after an epidemic"],
-            lasted=self.outcomes["lasted"],
+            ended=self.outcomes[Outcome.ENDED],
+            lasted=self.outcomes[Outcome.LASTED],
             large=0,
-            undecided=self.outcomes[UNDECIDED],
+            undecided=self.outcomes[Outcome.UNDECIDED],
             by_time=np.zeros(0),
             by_size=np.zeros(0),
             blocks=np.array([runs, died_out, died_out, runs]),  # each run has its own start

@@ -5,16 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...abm.agents.graph.lineage import CASES_PER_RUN
 from ...abm.ensemble import Ensemble
 from ...abm.events.status import RESIDENT_LOST
 from ...abm.kernel.indexed_sets import NONE
 from ...abm.live_run import LiveRun
-from ...analysis.solvers.engines.stories import Story
-from ...analysis.solvers.extinction_runs import outcomes
-from ...models.table import Array
+from ...analysis.solvers.engines.stories import Story, Tree
 from .crowd import Crowd
 
-_GROWTH = 0.03  # a step is at least this share of the time so far, so that long runs speed up
+_GROWTH = 0.05  # a step is at least this share of the time so far, so that long runs speed up
 
 
 class WatchedCase:
@@ -28,40 +27,47 @@ class WatchedCase:
         # Any resident strain does not count here.
         self.infected = spec.periods[0].table.infected
         self._horizon = float(ensemble.times[-1])
+        # The tree, which has only the first cases.
         self._began: list[float] = []
         self._ended: list[float] = []
         self._infector: list[int] = []
-        self._people: list[int] = []  # each case's identity
-        self._case_of: dict[int, int] = {}  # by identity, for those who are infected now
-        self._take_log()  # whatever came before the cases did
+        self._counts: dict[float, int] = {}  # of the infected, at each step
+        # By identity, for those who are infected now.
+        self._case_of: dict[int, int] = {}
+        self._source_of: dict[int, int] = {}
         identities, compartments = self.run.first_cases
         for identity in identities[self.infected[compartments]].tolist():
             self._begin(0.0, identity, NONE)
-
-    def _take_log(self) -> Array:
-        """Nearly all of it is about other people, so it is not kept."""
-        assert self.run.log is not None
-        entries = np.concatenate(self.run.log)
-        del self.run.log[1:]  # the first piece is empty
-        return entries
+        self.run.begin_log()  # without whatever came before the cases did
+        self._counts[self.years] = len(self._source_of)
 
     def _begin(self, time: float, identity: int, source: int) -> None:
-        self._infector.append(self._case_of.get(source, NONE))
-        self._case_of[identity] = len(self._began)
-        self._began.append(time)
-        self._ended.append(math.inf)
-        self._people.append(identity)
+        self._source_of[identity] = source
+        if len(self._began) < CASES_PER_RUN:
+            self._infector.append(self._case_of.get(source, NONE))
+            self._case_of[identity] = len(self._began)
+            self._began.append(time)
+            self._ended.append(math.inf)
+
+    def _end(self, time: float, identity: int) -> None:
+        del self._source_of[identity]
+        if identity in self._case_of:
+            self._ended[self._case_of.pop(identity)] = time
 
     def advance_to(self, years: float) -> None:
         self.run.advance_to(min(years, self._horizon))
-        log = self._take_log()
+        assert self.run.log is not None
+        log = np.concatenate(self.run.log)
+        self.run.begin_log()  # nearly all of it is about other people, so it is not kept
         infected = np.append(self.infected, False)  # the last is for NONE
-        for entry in log[infected[log["before"]] != infected[log["after"]]]:
-            identity, source = entry["identity"].tolist()
-            if infected[entry["after"]]:
-                self._begin(float(entry["time"]), identity, source)
+        log = log[infected[log["before"]] != infected[log["after"]]]
+        columns = log["time"].tolist(), log["identity"].tolist(), infected[log["after"]].tolist()
+        for time, (identity, source), is_infected in zip(*columns, strict=True):
+            if is_infected:
+                self._begin(time, identity, source)
             else:
-                self._ended[self._case_of.pop(identity)] = float(entry["time"])
+                self._end(time, identity)
+        self._counts[self.years] = len(self._source_of)
 
     def step(self, least: float) -> None:
         self.advance_to(self.run.years + max(least, _GROWTH * self.run.years))
@@ -80,15 +86,19 @@ class WatchedCase:
         return self.run.is_decided or self.run.years >= self._horizon
 
     @property
+    def years(self) -> float:
+        return float(self.run.ending[0].time) if self.run.is_decided else self.run.years
+
+    @property
     def infections(self) -> dict[int, int]:
         """Who infected each person who is infected now, by identity."""
-        sources = {identity: self._infector[case] for identity, case in self._case_of.items()}
-        return {one: self._people[source] for one, source in sources.items() if source != NONE}
+        return {person: source for person, source in self._source_of.items() if source != NONE}
 
     def story(self) -> Story:
-        """So far."""
-        ending = self.run.ending[0]
-        outcome = outcomes(self._ensemble, np.asarray(self.run.ending))[0]
-        years = float(ending.time) if self.run.is_decided else self.run.years
-        cases = np.array(self._began), np.array(self._ended), np.array(self._infector, int)
-        return Story(outcome, years, *cases)
+        """So far. Its outcome means nothing until it is over."""
+        until = self.years if len(self._began) < CASES_PER_RUN else self._began[-1]
+        ended = np.array(self._ended)
+        ended[ended > until] = math.inf
+        tree = Tree(np.array(self._began), ended, np.array(self._infector, int), until)
+        later, infected = np.array([step for step in self._counts.items() if step[0] >= until]).T
+        return Story.of(self._ensemble, np.asarray(self.run.ending), tree, later, infected)

@@ -10,12 +10,13 @@ from ...analysis.results.formatting import listed
 from ...analysis.results.settings import amount_text, kind_of
 from ...analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
 from ...analysis.solvers.engines.ode import ODE
+from ...analysis.solvers.teaching import span_text
 from ...models.errors import InputError
 from ...models.formula import Formula
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .crowd import Crowd
-from .knobs import Knob, parameter_labels, span_text
+from .knobs import Knob, parameter_labels
 
 _STEPS = 160  # in a run
 _JUST_BEFORE = 1 - 1e-12  # as a factor on a date

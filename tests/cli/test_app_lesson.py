@@ -7,18 +7,29 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from fadeout.analysis import extinction, simulate
 from fadeout.analysis.solvers.engines.stories import stories
-from fadeout.analysis.solvers.extinction_runs import introductions
 from fadeout.analysis.stats.intervals import wilson
+from fadeout.cli.app import pictures
 from fadeout.cli.app.crowd import MOST_DRAWN
 from fadeout.cli.app.driver import drive
 from fadeout.cli.app.lesson import REPEATS, Doing, Lesson, Tab
 from fadeout.cli.app.screen import screen_of
+from fadeout.cli.app.watched import WatchedCase
 from fadeout.scenarios import Scenario, built_in, load
-from support import SIGMAS, birth_death, event, pairs, sis
+from support import SIGMAS, assert_share, birth_death, event, pairs, sis
 
 SCHOOL = load("school")
+SIR = Scenario(
+    infected=["I"],
+    parameters={"beta": 3},
+    initial={"S": 400, "I": 0, "R": 0},
+    events=[event("S", "I", "beta", ["I"]), event("I", "R", 2)],
+    run={"until": 30},
+)
+# Too few for any level to be safe, since the change ends every outbreak.
+ENDED_LATE = sis(size=200, cases=0, changes=[{"at": 8, "set": {"beta": 0}}], run={"until": 30})
 ON_A_NETWORK = Scenario(
     infected=["I"],
     parameters={"beta": 2},
@@ -46,6 +57,7 @@ def played_to(lesson, years):
 
 def under_way(scenario):
     lesson = Lesson(scenario)
+    assert lesson.trials, lesson.why_no_case
     while not lesson.case_is_under_way or len(lesson.case.infections) < 5:
         if lesson.doing is Doing.NOTHING:
             lesson.introduce()
@@ -69,27 +81,28 @@ def words(screen):
 @pytest.mark.parametrize("name", ["school", "resistant-gonorrhoea", "young-adults"])
 def test_a_watched_case_is_the_ensembles_own_run(name):
     lesson = Lesson(load(name, population=2000))
-    ensemble = introductions(lesson.trials.scenario, "agents", lesson.trials.take_off)
+    ensemble = lesson.trials.ensemble
     told = list(stories(ensemble, 0, 7))
     for expected in told:
         lesson.introduce()
         finish(lesson)
-        story, recorded = lesson.case.story(), slice(len(expected.began))
-        assert (story.outcome, story.years) == (expected.outcome, expected.years)
-        assert story.infector[recorded].tolist() == np.maximum(expected.infector, -1).tolist()
-        assert story.began[recorded].tolist() == expected.began.tolist()
-        assert story.ended[:20].tolist() == expected.ended[:20].tolist()
-    assert max(len(story.began) for story in told) > 2
+        story = lesson.case.story()
+        assert (story[:3], story.years) == (expected[:3], expected.years)
+        assert story.infected[-1] == expected.infected[-1]
+        assert story.tree.infector.tolist() == np.maximum(expected.tree.infector, -1).tolist()
+        assert story.tree.began.tolist() == expected.tree.began.tolist()
+        assert story.tree.ended.tolist() == expected.tree.ended.tolist()
+    assert max(story.cases for story in told) > 2
     assert lesson.trials.outcomes.total() == len(told)
 
 
-def test_the_tally_closes_on_the_theta_of_couples_and_not_that_of_random_mixing():
+def test_the_tally_closes_on_the_theory_of_couples_and_not_that_of_random_mixing():
     lesson, theory = Lesson(SCHOOL), extinction(SCHOOL, engines=["ode"]).summary
     lesson.trials.repeat(1500)
     runs, share, low, high = lesson.trials.estimates[-1]
-    theta, error = lesson.trials.expected.theta, np.sqrt(share * (1 - share) / runs)
-    assert theta == theory["partnership_branching"]
-    assert abs(share - theta) < SIGMAS * error < abs(share - theory["branching"])
+    chance, error = lesson.trials.expected.chance, np.sqrt(share * (1 - share) / runs)
+    assert chance == theory["partnership_branching"]
+    assert abs(share - chance) < SIGMAS * error < abs(share - theory["branching"])
     assert (low, high) == pytest.approx(wilson(share * runs, runs), abs=0.003)
     tally = screen_of(lesson).pictures[-1]
     assert f"of 1,500 died out: {share:.1%} ({low:.1%} to {high:.1%})" in tally.finding
@@ -104,22 +117,22 @@ def test_the_tally_closes_on_the_theta_of_couples_and_not_that_of_random_mixing(
         (ON_A_NETWORK, "a given network"),
     ],
 )
-def test_no_theta_is_given_for_agents_whom_theory_cannot_follow(scenario, reason):
+def test_no_theory_is_given_for_agents_whom_theory_cannot_follow(scenario, reason):
     lesson = Lesson(scenario)
     for tab in Tab:
         lesson.show(tab)
         screen = screen_of(lesson)
         assert screen.theory.startswith("No theory applies")
         assert reason in screen.theory
-        assert "θ" not in " ".join(words(screen))
+        assert not any(text.startswith("theory") for text in words(screen))
 
 
-def test_it_says_when_too_few_people_keep_the_tally_from_theta():
+def test_it_says_when_too_few_people_keep_the_tally_from_the_theory():
     lesson = Lesson(sis(beta=1.2, size=20, cases=1))
     lesson.repeat()
     finish(lesson)
     assert lesson.trials.outcomes.total() == REPEATS
-    assert "θ is outside the interval" in screen_of(lesson).notes[0]
+    assert "theory is outside the interval" in screen_of(lesson).notes[-1]
 
 
 def test_a_case_that_is_left_half_way_is_still_counted():
@@ -131,26 +144,82 @@ def test_a_case_that_is_left_half_way_is_still_counted():
 
 def test_a_slider_acts_on_the_case_under_way_which_is_then_not_counted():
     lesson = under_way(sis(beta=5))
-    case, cases = lesson.case, len(lesson.case.story().began)
+    case, cases = lesson.case, lesson.case.story().cases
     lesson.slide("beta", 0)
     finish(lesson)
     assert lesson.case is case
-    assert (case.story().outcome, len(case.story().began)) == ("died out", cases)
-    assert (lesson.trials.outcomes.total(), lesson.trials.expected.theta) == (0, 1)
+    assert (case.story().outcome, case.story().cases) == ("died out", cases)
+    assert (lesson.trials.outcomes.total(), lesson.trials.expected.chance) == pytest.approx((0, 1))
     assert "Not counted" in screen_of(lesson).status
 
 
-def test_later_changes_stay_out_of_a_case_even_after_a_slider_has_moved():
-    lesson = under_way(sis(beta=5, changes=[{"at": 50, "set": {"beta": 0}}]))
-    lesson.slide("recovery", 2)
-    assert lesson.case.run.model.values(60) == {"beta": 5, "recovery": 2}
+def test_a_case_meets_the_later_changes_even_after_a_slider_has_moved():
+    lesson = under_way(ENDED_LATE)
+    lesson.slide("beta", 6)
+    while lesson.case.years < 8:
+        assert sliders(lesson)["Beta"] == "6"
+        lesson.tick()
+    assert sliders(lesson)["Beta"] == "0"
+    finish(lesson)
+    assert lesson.case.story().outcome == "died out"
+
+
+def test_the_tally_and_its_theory_follow_a_dated_change():
+    lesson = Lesson(ENDED_LATE)
+    lesson.trials.repeat(20)
+    screen = screen_of(lesson)
+    assert lesson.trials.outcomes == {"died out": 20}
+    # The mean number of cases grows by e^16 and then falls by e^22.
+    assert lesson.trials.expected.chance == pytest.approx(1 - np.exp(-6), abs=2e-5)
+    assert "Leaving out the dated changes, R₀ would be 3" in screen.theory
+    assert "dated change" in words(screen)
+
+
+def test_a_path_is_true_beyond_the_record_of_cases():
+    lesson = Lesson(ENDED_LATE.set(population=400))
+    ensemble = lesson.trials.ensemble
+    number, story = next(
+        item for item in enumerate(stories(ensemble, 0, 8)) if item[1].cases > 1.5 * CASES_PER_RUN
+    )
+    watched = WatchedCase(ensemble, number)
+    for time, infected in zip(*story.line(30), strict=True):
+        watched.advance_to(time + 1e-9)
+        assert watched.run.counts()["I"] == infected == watched.story().infected[-1]
+    assert (infected, watched.story().cases) == (0, story.cases)
+    assert watched.story().infected.max() == pytest.approx(story.infected.max(), rel=0.1)
+    assert f"of {story.cases:,} cases" in pictures.tree(story, ENDED_LATE).caption
+    tree = story.tree.first(150)
+    assert np.isinf(tree.ended).sum() == story.infected[story.times < tree.until][-1]
+
+
+def test_an_epidemic_that_ends_has_not_died_out():
+    lesson, runs = Lesson(SIR), 1500
+    lesson.trials.repeat(runs)
+    outcomes, screen = lesson.trials.outcomes, screen_of(lesson)
+    assert_share(outcomes["died out"] / runs, 0.686, runs)  # from the master equation
+    assert (
+        f"; {runs - outcomes['died out']} ended after an epidemic." in screen.pictures[-1].finding
+    )
+    assert "with 80 new infections or more" in screen.notes[0]
+    assert "→" not in screen.pictures[2].svg
+
+
+@pytest.mark.parametrize(("keys", "outcome"), [({}, "lasted"), ({"outbreak": 30}, "took off")])
+def test_a_run_that_was_stopped_is_drawn_as_going_on(keys, outcome):
+    lesson = Lesson(sis(cases=0, extinction=keys, run={"until": 20}))
+    lesson.trials.repeat(20)
+    outcomes, fan = lesson.trials.outcomes, screen_of(lesson).pictures[2]
+    assert outcomes.keys() == {"died out", outcome}
+    assert fan.svg.count("→") == outcomes[outcome]
+    assert "followed no further" in fan.caption
+    assert [key.label for key in fan.keys] == ["this case", "died out", outcome]
 
 
 def test_a_slider_overrules_a_change_that_is_dated_0():
     lesson = Lesson(sis(changes=[{"at": 0, "set": {"beta": 2}}]))
-    assert lesson.trials.expected.theta == pytest.approx(1 / 2)
+    assert lesson.trials.expected.chance == pytest.approx(1 / 2)
     lesson.slide("beta", 4)
-    assert lesson.trials.expected.theta == pytest.approx(1 / 4)
+    assert lesson.trials.expected.chance == pytest.approx(1 / 4)
 
 
 def test_sliders_follow_dated_changes_and_both_are_marked():

@@ -1,5 +1,7 @@
 """The page that needs no Python, in Chromium with no network."""
 
+import json
+import math
 import os
 import re
 import shutil
@@ -9,6 +11,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fadeout import InputError, extinction, load, page
+from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
+from support import sis
 
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 GRID = {"delta": [2, 12], "k": [0.5, 1]}
@@ -30,14 +34,14 @@ def test_a_lesson_by_keyboard(file, width, height):
         tab.on("pageerror", lambda error: faults.append(error))
         tab.goto(file.as_uri())
         expect(tab.get_by_text("<script>alert(1)</script> & co")).to_be_visible()
-        expect(tab.locator("#answer")).to_contain_text("R₀ is 1.53")
+        expect(tab.locator("#theory")).to_contain_text("dated changes, R₀ would be 1.53")
         for key in ("Tab", "Tab", "Tab", "Enter", "Enter"):
             tab.keyboard.press(key)
         expect(tab.locator("#tally")).to_contain_text("of 2 died out")
         assert tab.locator("#paths polyline").count() == 3  # with the axes
         for key in ("Shift+Tab", "ArrowLeft", "Tab", "Tab", "Enter"):
             tab.keyboard.press(key)
-        expect(tab.locator("#answer")).to_contain_text("in the ODE it dies out too")
+        expect(tab.locator("#theory")).to_contain_text("the ODE would never have it spread")
         expect(tab.locator("#tally")).to_contain_text("40 of 40 died out")
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
         boxes = [one.bounding_box() for one in tab.locator("figure").all()]
@@ -48,10 +52,26 @@ def test_a_lesson_by_keyboard(file, width, height):
 
 
 def test_it_holds_the_theory_of_each_point(file):
-    held = [float(one) for one in re.findall(r'"couples": ?([\d.]+)', file.read_text())]
+    held = [float(one) for one in re.findall(r'"theory": ?([\d.]+)', file.read_text())]
     for place, delta in ((1, 2), (3, 12)):
         found = extinction(load("school", delta=delta), engines=["partnership_branching"])
-        assert held[place] == pytest.approx(found.table.estimate.iloc[-1])
+        assert held[place] == pytest.approx(found.summary["partnership_branching"])
+
+
+def test_it_follows_a_dated_change_and_labels_what_does_not():
+    changes = [{"at": 8, "set": {"beta": 0}}]
+    scenario = sis(size=400, cases=0, changes=changes, run={"until": 30})
+    text = page(scenario, "late.html", {"recovery": [1]}, runs=10).read_text()
+    data = json.loads(re.search(r"const DATA = (.*);", text)[1])
+    (point,) = data["points"]
+    assert point["agents"]["estimate"] == 1
+    # The mean number of cases grows by e^16 and then falls by e^22.
+    assert point["theory"] == pytest.approx(1 - math.exp(-6), abs=2e-5)
+    assert point["rule"] == pytest.approx(1 / 3)
+    assert "leaving out the dated changes" in data["curves"]["rule"]["text"]
+    assert {story["infected"][-1] for story in point["stories"]} == {0}
+    assert max(story["cases"] for story in point["stories"]) > CASES_PER_RUN
+    assert "θ" not in text
 
 
 def test_workers_do_not_change_it(file):

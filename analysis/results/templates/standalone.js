@@ -1,17 +1,13 @@
 // This only draws what fadeout computed. Times in DATA are thousandths of a year.
-const WIDTH = 380, HEIGHT = 300, LEFT = 46, RIGHT = 12, BOTTOM = 42;
+const WIDTH = 380, HEIGHT = 300, LEFT = 46, RIGHT = 12, BOTTOM = 42, LEGEND = 44;
 const BLUE = "#0072B2", ORANGE = "#D55E00", GREY = "#666";
 const PLAYING_SECONDS = { shortest: 0.8, longest: 3.5 };
-const COLOURS = { "died out": BLUE, "took off": ORANGE, undecided: GREY };
-const THEORIES = [
-  ["couples", "theory, in couples", "#B07800", ""],
-  ["mixed", "theory, mixing at random", "#007A59", ""],
-  ["rule", "1/R₀", "#000", "6 4"],
-];
+const CURVES = { theory: { stroke: "#000" }, simpler: { stroke: GREY, "stroke-dasharray": "7 5" }, rule: { stroke: "#B07800", "stroke-dasharray": "2 4" } };
 const byId = (id) => document.getElementById(id);
 const sliders = DATA.sliders.map((_, place) => byId(`slider${place}`));
 const percent = (share) => `${(100 * share).toFixed(share > 0.99 && share < 1 ? 1 : 0)}%`;
 const years = (time) => `${+(time / 1000).toPrecision(2)} years`;
+const endOf = (story) => story.times.at(-1);
 let played = 0; // introductions that are over
 let clock = null; // of the one that is playing
 let frame = 0;
@@ -59,18 +55,36 @@ function timeAxis(end) {
   return { least: 0, most, ticks: roundTicks(most / 1000).map((year) => [1000 * year, year]), label: "Years since the case arrived" };
 }
 
+// Each entry is a label and the look of its line. They are two to a row, above the axes.
+function legend(svg, entries) {
+  entries.forEach(([label, look], place) => {
+    const left = LEFT + 145 * (place % 2), top = 8 + 16 * Math.floor(place / 2);
+    add(svg, "line", { x1: left, x2: left + 20, y1: top, y2: top, "stroke-width": 2, ...look });
+    add(svg, "text", { x: left + 25, y: top + 4 }, label);
+  });
+}
+
+// The corners of a story's path, as far as this time.
+function corners({ times, infected }, now) {
+  const next = times.findIndex((time) => time > now), all = times.map((time, place) => [time, infected[place]]);
+  if (next < 1) return all;
+  const share = (now - times[next - 1]) / (times[next] - times[next - 1]);
+  return [...all.slice(0, next), [now, infected[next - 1] + share * (infected[next] - infected[next - 1])]];
+}
+
 function drawPaths(shown) {
   const svg = byId("paths"), most = Math.max(5, ...shown.flatMap((story) => story.infected));
   const up = { most, ticks: roundTicks(most).map((count) => [count, count]), label: "People infected" };
-  const [x, y] = axes(svg, timeAxis(Math.max(0, ...shown.map((story) => story.end))), up);
+  const [x, y] = axes(svg, timeAxis(1.03 * Math.max(0, ...shown.map(endOf))), up, LEGEND);
   shown.forEach((story, place) => {
     const isLast = place === shown.length - 1, isPlaying = isLast && clock !== null;
-    const now = isPlaying ? clock : story.end, steps = [];
-    story.times.forEach((time, step) => {
-      if (time <= now) steps.push([x(time), y(story.infected[step])], [x(Math.min(story.times[step + 1] ?? now, now)), y(story.infected[step])]);
-    });
-    line(svg, steps, isPlaying ? "#000" : COLOURS[story.outcome], isLast ? {} : { opacity: 0.45, "stroke-width": 1.3 });
+    const points = corners(story, isPlaying ? clock : Infinity).map(([time, count]) => [x(time), y(count)]);
+    const colour = isPlaying ? "#000" : DATA.colours[story.outcome], [across, height] = points.at(-1);
+    line(svg, points, colour, isLast ? {} : { opacity: 0.45, "stroke-width": 1.3 });
+    if (story.stopped && !isPlaying) add(svg, "text", { x: across, y: height + 5, fill: colour, "font-size": 16, "font-weight": "bold" }, "→");
   });
+  const outcomes = Object.entries(DATA.colours).filter(([outcome]) => point().stories.some((story) => story.outcome === outcome));
+  legend(svg, outcomes.map(([outcome, stroke]) => [outcome, { stroke }]));
 }
 
 // The cases in an order that puts each just below the one that infected it.
@@ -81,8 +95,7 @@ function rows(story) {
 
 function drawTree(story) {
   const svg = byId("tree"), order = story ? rows(story) : [];
-  const isCut = story && story.cases > order.length;
-  const end = story ? (isCut ? Math.max(...story.began) : story.end) : 0;
+  const end = story?.until ?? 0;
   const up = { most: Math.max(order.length, 8) + 0.5, ticks: [], label: "Cases" };
   const [x, y] = axes(svg, timeAxis(end), up);
   const now = Math.min(clock ?? Infinity, end), height = (one) => y(up.most - 0.75 - order.indexOf(one));
@@ -94,51 +107,48 @@ function drawTree(story) {
   }
   let text = "No case has come yet.";
   if (story && clock !== null) text = "It is spreading, or not…";
-  else if (story) {
-    const ending = story.outcome === "undecided" ? "was still undecided" : story.outcome;
-    text = `It ${ending} after ${years(story.end)} and ${story.cases} case${story.cases === 1 ? "" : "s"}.`;
-    if (isCut) text += ` The first ${order.length} are drawn.`;
-  }
+  else if (story) text = story.text + (story.cases > order.length ? ` The first ${order.length} cases are drawn, as they stood after ${years(end)}.` : "");
   byId("story").textContent = text;
 }
 
-function drawTheta() {
-  const svg = byId("theta"), slider = DATA.sliders[0], along = slider.values.map((_, place) => pointAt(place));
+function drawChance() {
+  const svg = byId("chance"), slider = DATA.sliders[0], along = slider.values.map((_, place) => pointAt(place));
   const skip = Math.ceil(along.length / 8), brief = (text) => text.replace(/ (a year|years)$/, "");
   const ticks = slider.values.map((text, place) => [place, brief(text)]).filter(([place]) => place % skip === 0);
   const up = { most: 1, ticks: [0, 0.25, 0.5, 0.75, 1].map((share) => [share, percent(share)]), label: "" };
-  const [x, y] = axes(svg, { least: -0.5, most: along.length - 0.5, ticks, label: slider.label }, up, 56);
+  const [x, y] = axes(svg, { least: -0.5, most: along.length - 0.5, ticks, label: slider.label }, up, LEGEND);
   line(svg, [[x(sliders[0].valueAsNumber), y(0)], [x(sliders[0].valueAsNumber), y(1)]], GREY, { "stroke-dasharray": "2 3", "stroke-width": 1 });
-  const drawn = THEORIES.filter(([key]) => along.every((one) => one[key] != null));
-  drawn.forEach(([key, label, colour, dashes], place) => {
-    const look = { "stroke-dasharray": dashes }, left = LEFT, top = 8 + 15 * place;
-    line(svg, along.map((one, at) => [x(at), y(one[key])]), colour, look);
-    line(svg, [[left, top], [left + 20, top]], colour, look);
-    add(svg, "text", { x: left + 25, y: top + 4 }, label);
-  });
+  const drawn = Object.keys(CURVES).filter((key) => along.every((one) => one[key] != null));
+  for (const key of drawn) line(svg, along.map((one, at) => [x(at), y(one[key])]), GREY, CURVES[key]);
+  legend(svg, drawn.map((key) => [DATA.curves[key].label, CURVES[key]]));
+  byId("curves").textContent = drawn.map((key) => DATA.curves[key].text).join(" ");
   along.forEach(({ agents }, at) => {
     if (agents.estimate == null) return;
-    line(svg, [[x(at), y(agents.low)], [x(at), y(agents.high)]], ORANGE);
-    add(svg, "circle", { cx: x(at), cy: y(agents.estimate), r: 4, fill: ORANGE });
+    line(svg, [[x(at), y(agents.low)], [x(at), y(agents.high)]], BLUE);
+    add(svg, "circle", { cx: x(at), cy: y(agents.estimate), r: 4, fill: BLUE });
   });
 }
 
-function answer({ agents, r0, endemic }) {
+// The outcomes other than dying out, to follow its count in a sentence.
+function others(countOf) {
+  const seen = Object.keys(DATA.colours).filter((outcome) => outcome !== "died out" && countOf(outcome));
+  return seen.map((outcome) => `; ${countOf(outcome)} ${outcome}`).join("");
+}
+
+function answer({ agents, others: counts }) {
   if (agents.estimate == null) return "Here the infection that should be present beforehand does not last.";
-  let text = `It died out in ${percent(agents.estimate)} (${percent(agents.low)} to ${percent(agents.high)}) of ${agents.runs} simulated introductions.`;
-  if (r0 > 1) {
-    text += ` Yet R₀ is ${r0.toFixed(2)}, so in the ODE it always spreads`;
-    text += endemic > 0.005 ? `, and settles at ${percent(endemic)} infected.` : ".";
-  } else if (r0 != null) text += ` R₀ is ${r0.toFixed(2)}, so in the ODE it dies out too.`;
-  return text;
+  const share = `${percent(agents.estimate)} (${percent(agents.low)} to ${percent(agents.high)})`;
+  return `Of ${agents.runs} simulated introductions, ${agents.died_out} died out, which is ${share}${others((outcome) => counts[outcome])}.`;
 }
 
 function draw() {
-  const { stories } = point(), shown = stories.slice(0, played + (clock === null ? 0 : 1));
-  const gone = stories.slice(0, played).filter((story) => story.outcome === "died out").length;
-  const tally = played ? `${gone} of ${played} died out (${percent(gone / played)}).` : "None yet.";
+  const { stories, arrows } = point(), over = stories.slice(0, played);
+  const countOf = (outcome) => over.filter((story) => story.outcome === outcome).length, gone = countOf("died out");
+  const tally = played ? `${gone} of ${played} died out (${percent(gone / played)})${others(countOf)}.` : "None yet.";
   const text = tally + (played === stories.length ? " That is all that this page holds." : "");
   if (byId("tally").textContent !== text) byId("tally").textContent = text;
+  byId("arrows").textContent = over.some((story) => story.stopped) ? arrows : "";
+  const shown = stories.slice(0, played + (clock === null ? 0 : 1));
   drawPaths(shown);
   drawTree(shown.at(-1));
 }
@@ -157,8 +167,10 @@ function introduce() {
   const seconds = Math.min(PLAYING_SECONDS.shortest + story.cases / 10, PLAYING_SECONDS.longest);
   const began = performance.now();
   const advance = () => {
-    clock = (story.end * (performance.now() - began)) / 1000 / seconds;
-    if (clock >= story.end) return finish(played + 1);
+    // The first cases have at least half of the time, however long the rest goes on.
+    const share = (performance.now() - began) / 1000 / seconds, half = Math.min(story.until, endOf(story) / 2);
+    if (share >= 1) return finish(played + 1);
+    clock = share < 0.5 ? 2 * share * half : half + (2 * share - 1) * (endOf(story) - half);
     draw();
     frame = requestAnimationFrame(advance);
   };
@@ -172,8 +184,9 @@ function choose() {
     slider.setAttribute("aria-valuetext", text);
   });
   byId("answer").textContent = answer(point());
-  byId("level").textContent = point().level;
-  drawTheta();
+  byId("theory").textContent = point().in_theory;
+  byId("meaning").textContent = point().meaning;
+  drawChance();
   finish(0);
 }
 

@@ -7,13 +7,15 @@ from functools import partial
 from json import dumps, loads
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
+from jinja2.utils import htmlsafe_json_dumps
 
 from ....models import limits
 from ....models.errors import InputError, Unsupported
 from ....models.language.spec import whole_number
+from ....models.theory.index_cases import TakeOff
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ....scenarios.writing import paths_in
@@ -26,19 +28,28 @@ from ...solvers.caveats import caveats_for
 from ...solvers.choice import resolved
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.agents import AGENTS
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.in_couples import PARTNERSHIP_BRANCHING
 from ...solvers.engines.ode import ODE
 from ...solvers.engines.stories import Story, stories
-from ...solvers.extinction_runs import Tally, introduction_work, introductions, tally_batch
+from ...solvers.extinction_runs import Outcome, Tally, introduction_work, introductions, tally_batch
 from ...solvers.extinction_theory import chance_by
 from ...solvers.grids.grid import points_of
 from ...solvers.ode import endemic_prevalence
+from ...solvers.teaching import (
+    OUTCOME_COLOURS,
+    assuming,
+    expectation,
+    how_it_went,
+    is_threshold,
+    meaning,
+    r0_sentence,
+    why_stopped,
+)
 
 _USUAL_GRID = {"delta": [0, 0.5, 1, 2, 4, 8, 12], "k": [0.75, 1, 1.25, 1.5, 2]}
 _USUAL_RUNS, _STORIES = 400, 40  # at each point: counted, and kept to be played
 _MOST_POINTS, _MOST_BYTES = 150, 3_000_000
-_STEPS_KEPT, _CASES_KEPT = 60, 40  # of one story
+_CORNERS_KEPT, _CASES_KEPT = 60, 40  # of one story
+_SOME = 0.005  # a prevalence that does not round to 0%
 _MARK = "<!-- a page written by fadeout -->"
 
 
@@ -50,35 +61,75 @@ def _told(story: Story) -> dict[str, Any]:
             np.isfinite(years), np.round(1000 * np.nan_to_num(years, posinf=0)), -1
         ).astype(int)
 
-    times, infected = story.path()
-    kept = np.unique(np.linspace(0, len(times) - 1, _STEPS_KEPT).astype(int))
-    cases = slice(_CASES_KEPT)
+    tree, (times, infected) = story.tree.first(_CASES_KEPT), story.line(_CORNERS_KEPT)
     return {
         "outcome": story.outcome,
-        "end": briefly(story.years),
-        "cases": len(story.began),
-        "times": briefly(times[kept]),
-        "infected": infected[kept],
-        "began": briefly(story.began[cases]),
-        "ended": briefly(story.ended[cases]),
-        "by": story.infector[cases],
+        "stopped": story.was_stopped,
+        "text": how_it_went(story),
+        "cases": story.cases,
+        "times": briefly(times),
+        "infected": infected,
+        "began": briefly(tree.began),
+        "ended": briefly(tree.ended),
+        "by": tree.infector,
+        "until": briefly(tree.until),
     }
 
 
+def _in_the_ode(spread: EarlySpread) -> str:
+    """R0, and what the ODE makes of it under the same assumptions."""
+    text = r0_sentence(spread)
+    if not text or not is_threshold(spread):
+        return text and f"{text}."
+    if spread.r0 <= 1:
+        return f"{text}, and the ODE would never have it spread."
+    text += ", and the ODE would always have it spread"
+    endemic = 0 if spread.scenario.extinction.resident else endemic_prevalence(spread.scenario)
+    return f"{text} and settle at {endemic:.0%} infected." if endemic > _SOME else f"{text}."
+
+
 def _at(scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, place: int) -> Piece:
-    one = scenario.set(point)
-    spread, found = EarlySpread(one), {}
-    for key, solver in (("rule", ODE), ("mixed", BRANCHING), ("couples", PARTNERSHIP_BRANCHING)):
-        with suppress(Unsupported):
-            if not solver.obstacle_if_unasked(one):
-                found[key] = float(chance_by(solver, spread))
-    if one.compiled.has_rates:
-        found |= {"r0": float(spread.r0), "endemic": endemic_prevalence(one)}
-    ensemble, first = introductions(one, AGENTS.name), place * (runs + kept)
-    found["agents"] = Tally.of([tally_batch(ensemble, first, runs)]).summary()
-    found["stories"] = [_told(story) for story in stories(ensemble, first + runs, kept)]
-    found["level"] = ensemble.spec.outbreak and ensemble.spec.outbreak.infected
-    return {"json": np.array(dumps(plain(found), separators=(",", ":")))}
+    scenario = scenario.set(point)
+    ensemble, first = introductions(scenario, AGENTS.name), place * (runs + kept)
+    told = list(stories(ensemble, first + runs, kept))
+    tally = Tally.of([tally_batch(ensemble, first, runs)])
+    spread, rule = EarlySpread(scenario), cast("TakeOff", ensemble.spec.outbreak)
+    expected = expectation(spread)
+    result = {
+        "agents": tally.summary(),
+        "others": {
+            Outcome.ENDED: tally.ended,
+            Outcome.LASTED: tally.lasted,
+            Outcome.TOOK_OFF: tally.took_off - tally.ended - tally.lasted,
+            Outcome.UNDECIDED: tally.undecided,
+        },
+        "theory": expected.chance,
+        "simpler": expected.simpler,
+        "left_out": expected.left_out,
+        "has_changes": scenario.meets_changes,
+        "in_theory": f"{expected.text} {_in_the_ode(spread)}".strip(),
+        "meaning": meaning(scenario, rule),
+        "arrows": why_stopped(scenario, rule, (s.outcome for s in told if s.was_stopped)),
+        "stories": [_told(story) for story in told],
+    }
+    with suppress(Unsupported):
+        result["rule"] = float(chance_by(ODE, spread))
+    return {"json": np.array(dumps(plain(result), separators=(",", ":")))}
+
+
+def _curves(points: list[dict[str, Any]], cases: int) -> dict[str, dict[str, str]]:
+    """The name of each, and what it assumes at any point of the page."""
+    left_out = list(dict.fromkeys(name for point in points for name in point["left_out"]))
+    rule = "1/R₀" if cases == 1 else f"1/R₀ to the power {cases}"
+    assumed = assuming(left_out, any(point["has_changes"] for point in points))
+    return {
+        "theory": {"label": "theory", "text": "The theory is for very many people."},
+        "simpler": {
+            "label": "simpler theory",
+            "text": f"The simpler theory gives the chance {assuming(left_out)}.",
+        },
+        "rule": {"label": rule, "text": f"{rule} is a rule of thumb{assumed and ', '}{assumed}."},
+    }
 
 
 def _grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
@@ -140,7 +191,7 @@ def page(
     _require_free(path, scenario, options.get("overwrite", False))
     grid = _grid(scenario, vary)
     points = points_of(scenario, grid).to_dict("records")
-    kept = min(_STORIES, _MOST_BYTES // (len(points) * 14 * (_STEPS_KEPT + _CASES_KEPT)))
+    kept = min(_STORIES, _MOST_BYTES // (len(points) * 14 * (_CORNERS_KEPT + _CASES_KEPT)))
     with Job("page", scenario, **options) as job:
         work = introduction_work(scenario, AGENTS.name)
         job.plan([work] * len(points))
@@ -148,6 +199,9 @@ def page(
         tasks = (partial(_at, scenario, one, runs, kept, place) for place, one in enumerate(points))
         found = [loads(str(piece["json"])) for piece in job.map("points", tasks, len(points))]
     caveats = caveats_for(scenario, [AGENTS.name], grid)
+    sliders = [_slider(scenario, *item) for item in grid.items()]
+    curves = _curves(found, scenario.extinction.cases)
+    data = {"sliders": sliders, "points": found, "curves": curves, "colours": OUTCOME_COLOURS}
     text = (
         templates()
         .get_template("standalone.html")
@@ -155,7 +209,8 @@ def page(
             mark=_MARK,
             scenario=scenario,
             warnings=[plain_words(warning) for warning in caveats.warnings],
-            data={"sliders": [_slider(scenario, *item) for item in grid.items()], "points": found},
+            sliders=sliders,
+            data=htmlsafe_json_dumps(data, separators=(",", ":")),
         )
     )
     try:
