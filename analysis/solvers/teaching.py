@@ -65,10 +65,13 @@ def meaning(scenario: Scenario, rule: TakeOff) -> str:
             f"An introduction took off if {level:,} people were infected at once, and died out if "
             f"it ended before that. With neither after {span}, it is undecided."
         )
-    text = f"An introduction lasted if someone is still infected after {span}. If not, it died out"
-    if rule.epidemic:
-        text += f", or with {rule.epidemic:,} new infections or more, ended after an epidemic"
-    return f"{text}."
+    text = f"An introduction lasted if someone is still infected after {span}."
+    if not rule.epidemic:
+        return f"{text} If not, it died out."
+    return (
+        f"{text} If not, it ended after an epidemic if it caused {rule.epidemic:,} infections or "
+        "more, and died out if it caused fewer."
+    )
 
 
 def why_stopped(scenario: Scenario, rule: TakeOff, stopped: Iterable[str]) -> str:
@@ -80,7 +83,7 @@ def why_stopped(scenario: Scenario, rule: TakeOff, stopped: Iterable[str]) -> st
         else f"with {rule.infections or 0:,} infections, it had taken off as an epidemic",
     }
     text = "; or, ".join(reasons[Outcome(outcome)] for outcome in sorted(set(stopped)))
-    return text and f"An arrow goes on, but was followed no further: {text}."
+    return text and f"A path with an arrow goes on, but was followed no further: {text}."
 
 
 def how_it_went(story: Story) -> str:
@@ -161,7 +164,8 @@ def expectation(spread: EarlySpread) -> Expectation:
             continue
         people = "people in couples" if solver.follows_contacts else "people"
         span = span_text(scenario.settings.horizon)
-        text = f"In theory, among very many {people}, {percent(chance)} die out within {span}."
+        text = f"Theory for very many {people}: it dies out within {span} with chance"
+        text += f" {percent(chance)}."
         return Expectation(chance, text, simpler, left_out)
     reason = reason or why_no_theory(scenario, BRANCHING, PARTNERSHIP_BRANCHING)
     return Expectation(None, f"No theory applies here: {reason}.", simpler, left_out)

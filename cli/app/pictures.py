@@ -153,13 +153,15 @@ def fan(trials: Trials, watched: Story) -> Picture:
     plot = Plot(years, Scale(0, highest, is_whole=True))
     keys = [Key("this case", BLACK, "solid")]
     usual = {Outcome.DIED_OUT, Outcome.TOOK_OFF if outbreak else Outcome.LASTED}
-    for outcome, colour in OUTCOME_COLOURS.items():
+    for outcome, colour in reversed(OUTCOME_COLOURS.items()):  # the smallest are drawn on top
         alike = [path for path in trials.paths if path.outcome is outcome]
         plot.lines([(path.times, path.infected) for path in alike], colour, 1.2, opacity=0.55)
         stopped = [path for path in alike if path.was_stopped]
         plot.arrows([p.times[-1] for p in stopped], [p.infected[-1] for p in stopped], colour)
         if alike or outcome in usual:
-            keys.append(Key(outcome, colour, "solid"))
+            keys.insert(1, Key(outcome, colour, "solid"))
+    gone = [path.times[-1] for path in trials.paths if path.outcome is Outcome.DIED_OUT]
+    plot.dots(gone, np.zeros(len(gone)), OUTCOME_COLOURS[Outcome.DIED_OUT], 5)
     plot.lines([(current.times, current.infected)], BLACK, 2.2)
     if current.was_stopped:
         plot.arrows(current.times[-1:], current.infected[-1:], BLACK)

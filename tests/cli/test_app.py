@@ -86,7 +86,7 @@ def test_one_case_fits_a_laptop_and_a_phone(page):
 def test_a_lesson_in_the_app(page):
     page.get_by_role("slider", name="Education δ").press("ArrowRight")
     chance = extinction(load("school", delta=3), engines=["ode"]).summary["partnership_branching"]
-    shows(page, f"in couples, {chance:.1%} die out within 20 years")
+    shows(page, f"within 20 years with chance {chance:.1%}")
     press(page, "Repeat 200 times")
     shows(page, re.compile(r"\d+ of 200 died out"))
     page.get_by_role("tab", name="Whole epidemic").click()

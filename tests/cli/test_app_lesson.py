@@ -200,7 +200,7 @@ def test_an_epidemic_that_ends_has_not_died_out():
     assert (
         f"; {runs - outcomes['died out']} ended after an epidemic." in screen.pictures[-1].finding
     )
-    assert "with 80 new infections or more" in screen.notes[0]
+    assert "caused 80 infections or more" in screen.notes[0]
     assert "→" not in screen.pictures[2].svg
 
 
