@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fadeout import InputError, extinction, load, page
+from fadeout.abm import Epidemic
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from support import sis
 
@@ -86,6 +87,14 @@ def test_it_replaces_only_its_own_pages(command):
     assert status != 0
     assert "--overwrite" in errors
     assert Path("notes.html").read_text() == "mine"
+
+
+def test_it_refuses_rules_that_its_stories_would_leave_out():
+    class Ruled(Epidemic):
+        pass
+
+    with pytest.raises(InputError, match="subclass"):
+        page(sis(size=50).with_rules(Ruled), "ruled.html", {"beta": [1]}, runs=2, workers=1)
 
 
 def test_other_scenarios_name_their_sliders():
