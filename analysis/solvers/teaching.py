@@ -15,9 +15,9 @@ from .early_spread import EarlySpread
 from .engines.branching import BRANCHING
 from .engines.in_couples import PARTNERSHIP_BRANCHING
 from .engines.interface import CONTACTS, Need, Solver
-from .engines.stories import Story
 from .extinction_runs import Outcome
 from .extinction_theory import chance_by
+from .stories import Story
 
 OUTCOME_COLOURS = {
     Outcome.DIED_OUT: BLUE,

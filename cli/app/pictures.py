@@ -15,8 +15,8 @@ from ...analysis.results.figures.style import (
     VERMILION,
 )
 from ...analysis.results.formatting import number, percent, plain_words
-from ...analysis.solvers.engines.stories import Story
 from ...analysis.solvers.extinction_runs import Outcome
+from ...analysis.solvers.stories import Story
 from ...analysis.solvers.teaching import OUTCOME_COLOURS, span_text, why_stopped
 from ...models.table import Array
 from ...scenarios.scenario import Scenario

@@ -9,7 +9,7 @@ import pytest
 
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from fadeout.analysis import extinction, simulate
-from fadeout.analysis.solvers.engines.stories import stories
+from fadeout.analysis.solvers.stories import stories
 from fadeout.analysis.stats.intervals import wilson
 from fadeout.cli.app import pictures
 from fadeout.cli.app.crowd import MOST_DRAWN

@@ -29,11 +29,11 @@ from ...solvers.choice import resolved
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.agents import AGENTS
 from ...solvers.engines.ode import ODE
-from ...solvers.engines.stories import Story, stories
 from ...solvers.extinction_runs import Outcome, Tally, introduction_work, introductions, tally_batch
 from ...solvers.extinction_theory import chance_by
 from ...solvers.grids.grid import points_of
 from ...solvers.ode import endemic_prevalence
+from ...solvers.stories import Story, stories
 from ...solvers.teaching import (
     OUTCOME_COLOURS,
     assuming,

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....abm.agents.graph.lineage import CASES_PER_RUN
-from ....abm.ensemble import Ensemble
-from ....abm.events.status import TOOK_OFF
-from ....models.errors import Unsupported
-from ....models.table import Array
-from ..extinction_runs import Outcome, outcomes
+from ...abm.agents.graph.lineage import CASES_PER_RUN
+from ...abm.ensemble import Ensemble
+from ...abm.events.status import TOOK_OFF
+from ...models.errors import Unsupported
+from ...models.table import Array
+from .extinction_runs import Outcome, outcomes
 
 _COUNTS = 200  # of the infected, in a run that has outgrown its record of cases
 
