@@ -16,7 +16,6 @@ from fadeout.analysis import equilibria
 from fadeout.analysis.execution.memory import ROOT, figures_in
 from fadeout.analysis.execution.workload import Work
 from fadeout.analysis.solvers.extinction_runs import introductions
-from fadeout.analysis.solvers.extinction_theory import Theory
 from fadeout.analysis.solvers.trajectories import trajectory_work
 from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
@@ -26,10 +25,6 @@ LARGE = ("school", "young-adults", "omaha")
 
 def paths(scenario: Scenario, engine: str) -> Ensemble:
     return trajectory_work(scenario, engine).ensemble
-
-
-def introduced(scenario: Scenario, engine: str) -> Ensemble:
-    return introductions(scenario, engine, Theory(scenario).take_off)
 
 
 def fading(people: int) -> Ensemble:
@@ -56,8 +51,8 @@ def cases() -> Iterator[tuple[str, Ensemble]]:
             paths(sis_on(nx.gnm_random_graph(people, 2 * people, 1)), "agents"),
         )
     for name, engine in (("school", "counts"), ("school", "agents"), ("omaha", "counts")):
-        yield f"introductions, {name}, {engine}", introduced(load(name), engine)
-    yield "introductions, young-adults", introduced(load("young-adults"), "agents")
+        yield f"introductions, {name}, {engine}", introductions(load(name), engine)
+    yield "introductions, young-adults", introductions(load("young-adults"), "agents")
     for people in (50, 200, 600):
         yield f"persistence of {people}", fading(people)
 

@@ -150,8 +150,8 @@ def test_a_run_copied_halfway_through_a_move_goes_on_alike():
 
 
 @every_sampler
-def test_only_introductions_with_changes_follow_moves(engine):
+def test_introductions_follow_moves_and_theta_does_not(engine):
     scenario = birth_death(2, 1, changes=[move(0, "X", None, share=0.5)])
     result = extinction(scenario, engines=[engine], runs=4000)
-    assert_estimate(result, engine, 0.5)
-    assert_share(result.summary["with_changes"][engine]["estimate"], 0.75, 4000)
+    assert_estimate(result, engine, 0.75)
+    assert result.summary["theta"] == pytest.approx(0.5)

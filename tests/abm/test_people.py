@@ -252,7 +252,7 @@ def test_a_population_with_no_turnover_does_not_age_before_time_0():
 def test_timers_of_the_uninfected_are_under_way_when_a_case_arrives():
     """Half are protected at any time, so R0 is 2."""
     events = [event("S", "V", 1), event("V", "S", None, duration=fixed(1))]
-    scenario = sis(16, 4, extinction={"outbreak": 15})
+    scenario = sis(16, 4, extinction={"outbreak": 15, "start": "steady"})
     scenario = scenario.set(
         {"initial": {"S": 4000, "I": 0, "V": 0}, "events": [*scenario.events, *events]}
     )

@@ -165,6 +165,8 @@ def test_a_diagnosis_by_symptoms_counts_and_leads_to_notification():
 @pytest.mark.parametrize("timing", [{"rate": 3}, {"every": 0.5}, {"on_entry": True}])
 def test_programmes_at_zero_coverage_leave_the_path_unchanged(name, timing):
     scenario = load(name, {"population": 600, "run.until": 4, "run.runs": 3, "notification": None})
+    if name == "school":  # where recovery leads two ways
+        scenario = scenario.set({"testing.cures": {"Im": "Sm", "If": "Sf"}})
     idle = timing | {"coverage": 0, "name": "idle"}
     added = {key: [idle, *getattr(scenario, key)] for key in ("screening", "education")}
     added["notification"] = {"coverage": 0, "look_back": 1}

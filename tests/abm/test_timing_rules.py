@@ -2,12 +2,17 @@
 
 from math import exp, log, sqrt
 
+import numpy as np
 import pytest
 from scipy import stats
 from scipy.integrate import quad
 
 from fadeout.abm import Epidemic
+from fadeout.abm.ensemble import Ensemble
+from fadeout.abm.events.status import DIED_OUT
+from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, simulate, trace
+from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario
 from support import (
     assert_estimate,
@@ -91,7 +96,7 @@ def test_a_timer_under_way_has_the_time_left_of_a_steady_state(distribution, law
             event("Lapsed", "Guard", 1e4),
             event("I", "S", 1e7, "Lapsed"),
         ],
-        extinction={"until": 0.6, "outbreak": 2, "introduce": {"I": 1}},
+        extinction={"until": 0.6, "outbreak": 2, "introduce": {"I": 1}, "start": "steady"},
     )
     found = extinction(scenario, engines=["agents"], runs=5000).summary["engines"]["agents"]
     assert_share(found["estimate"], quad(law.sf, 0, 0.6)[0], 5000)
@@ -113,10 +118,11 @@ def test_the_first_wait_after_a_dated_change_is_at_the_new_rate(engine):
 
 
 @pytest.mark.parametrize("engine", ["counts", "agents"])
-def test_a_run_takes_off_at_the_very_infection_that_makes_a_large_share(engine):
+def test_a_run_stops_at_the_very_infection_that_reaches_its_limit(engine):
     """Each case is replaced by another with the chance 0.8, so there is never more than one."""
     events = [event("I", "I", 24, "I", replace=True), event("I", "S", 1), event("S", "I", 0, "I")]
     scenario = Scenario(infected="I", initial={"S": 5, "I": 1}, events=events)
-    result = extinction(scenario, engines=[engine], runs=2000)
-    assert result.summary["outbreak_infections"] == 3
-    assert_estimate(result, engine, 1 - 0.8**3)
+    spec = introduction_spec(scenario, 1, TakeOff(infections=3))
+    endings, _ = Ensemble(spec, engine, np.array([100.0]), 1).run(0, 2000)
+    assert endings["cases"].max() == 3
+    assert_share(np.mean(endings["status"] == DIED_OUT), 1 - 0.8**3, 2000)

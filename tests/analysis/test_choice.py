@@ -32,7 +32,7 @@ ONLY_AGENTS = ("agents",) * 3
         (sis(**SCREENED), ONLY_AGENTS),
         (sis(contacts=pairs()), IN_COUPLES),
         (sis(contacts=pairs(), **SCREENED), IN_COUPLES),
-        (sis(contacts=pairs(), **LATER), ("agents", "partnership_ode", "agents")),
+        (sis(contacts=pairs(), **LATER), IN_COUPLES),
         (sis(contacts=pairs()).set(SHAPED), ONLY_AGENTS),
         (sis(contacts=CROWDED), ONLY_AGENTS),
         (on_graph(nx.path_graph(3), 1), ONLY_AGENTS),

@@ -22,6 +22,7 @@ ARMS = [{"name": "a"}, {"name": "b", "set": {"beta": 2.5}, "yearly_cost": 10}]
 
 def assert_no_point_intervals(result):
     for name, table in result.tables.items():
+        table = table.query("time > 0") if "time" in table else table  # the start is known
         for low in (column for column in table if column.endswith("low") and name != "bands"):
             assert not (table[low] >= table[low.removesuffix("low") + "high"]).any(), (name, low)
 
@@ -44,7 +45,7 @@ def test_a_narrow_interval_is_printed_with_its_width():
 
 
 @pytest.mark.parametrize("samples", [None, 6])
-def test_no_interval_of_a_comparison_is_a_point(samples):
+def test_an_interval_of_a_comparison_is_a_point_only_if_that_is_known(samples):
     economics = {"qalys_lost": {"infections": 0.1}}
     drawn = {"recovery": {"low": 0.9, "high": 1.1}}
     scenario = sis(size=200, cases=50, arms=ARMS, economics=economics, uncertainty=drawn)
@@ -53,8 +54,11 @@ def test_no_interval_of_a_comparison_is_a_point(samples):
     row = result.table.query("measure == 'chance of elimination'").iloc[0]
     assert row.high == pytest.approx(Z2 / ((samples or 4) + Z2))
     nobody = compare(scenario.set({"initial.I": 0}), samples=samples, runs=4)
-    assert_no_point_intervals(nobody)
-    assert NO_SPREAD in nobody.notes
+    for known in (
+        nobody.tables["prevalence"],
+        nobody.table.query("measure == 'chance of elimination'"),
+    ):
+        assert known.low.tolist() == known.high.tolist()
 
 
 def test_shares_over_draws_are_covered_when_rare_and_clustered():
@@ -96,8 +100,9 @@ def test_a_figure_says_what_it_leaves_out():
     compared = compare(sis(arms=arms), engines=["ode"])
     assert "by `ode`, which leaves out [screening]." in text_of(compared)
     changed = scenario.set({"changes": [{"at": 0.5, "set": {"recovery": 2}}]})
-    rows = uncertainty(changed, {"beta": (2, 3)}, samples=5).sections()[0].table
-    assert rows["leaves out"].tolist() == ["[screening], dated changes", "dated changes", "", ""]
+    changed = changed.set({"uncertainty": {"beta": {"low": 2, "high": 3}}})
+    assert "leaves out" not in uncertainty(changed, samples=5).sections()[0].table
+    assert "[screening]" in text_of(uncertainty(changed, engines=["counts"], samples=5))
     assert "leaves out" not in text_of(simulate(sis(), engines=["ode"]))
 
 

@@ -3,7 +3,7 @@ from scipy.stats import binomtest
 
 from fadeout.analysis import extinction, run
 from fadeout.analysis.solvers.extinction_runs import wilson
-from fadeout.models import FadeoutWarning, InputError
+from fadeout.models import InputError
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, codes, event, sis
 
@@ -15,16 +15,19 @@ def test_the_interval_is_wilsons(successes):
 
 
 def test_undecided_runs_are_counted_and_widen_the_interval():
-    with pytest.warns(FadeoutWarning, match="neither died out nor taken off"):
-        result = extinction(sis(extinction={"until": 1}), engines=["counts"])
+    result = extinction(sis(extinction={"until": 1, "outbreak": 20}), engines=["counts"])
+    assert "undecided-runs" in codes(result)
     found = result.summary["engines"]["counts"]
     assert found["undecided"] > 500
     assert found["high"] > (found["died_out"] + found["undecided"]) / found["runs"]
 
 
-@pytest.mark.parametrize("scenario", [sis(1.02), sis(1.5, size=20)])
-def test_a_warning_says_when_taking_off_means_little(scenario):
-    assert "means little" in extinction(scenario, engines=["counts"]).warnings[0]
+@pytest.mark.parametrize("beta", [1.02, 1.5])
+def test_a_warning_says_when_a_given_level_means_little(beta):
+    """From 10 cases, 1.5⁻¹⁰ is 1.7%."""
+    assert "outbreak-too-low" not in codes(extinction(sis(beta), engines=["counts"], runs=50))
+    low = sis(beta, extinction={"outbreak": 10})
+    assert "outbreak-too-low" in codes(extinction(low, engines=["counts"], runs=50))
 
 
 def test_the_school_needs_no_warning_and_says_what_was_left_out():
@@ -33,9 +36,12 @@ def test_the_school_needs_no_warning_and_says_what_was_left_out():
     assert {"random-mixing", "values-of-time-0"} <= codes(result)
 
 
-def test_the_main_table_keeps_the_parameters_of_time_0():
-    changed = sis(changes=[{"at": "1 day", "set": {"beta": 0}}])
-    assert extinction(changed, runs=50).table.equals(extinction(sis(), runs=50).table)
+def test_the_main_table_follows_dated_changes_and_theta_does_not():
+    result = extinction(sis(changes=[{"at": "1 day", "set": {"beta": 0}}]), runs=50)
+    assert result.summary["theta"] == pytest.approx(1 / 3)
+    assert result.table.query("leaves_out == ''").estimate.tolist() == pytest.approx(
+        [1] * 4, abs=1e-4
+    )
 
 
 def test_more_cases_than_people_is_refused():
@@ -53,7 +59,7 @@ def test_a_case_chosen_at_random_goes_each_way_as_often_as_others_do():
     """One in four is of a kind that never transmits, so θ = 1/4 + 3/4 · 1/(0.75 · 4)."""
     events = [event("S", {"J": 0.25, "I": 0.75}, 4, by="I"), event(["I", "J"], "S", 1)]
     settings = {"initial": {"S": 10**5, "I": 0, "J": 0}, "infected": ["I", "J"], "events": events}
-    result = extinction(sis().set(settings), runs=4000)
+    result = extinction(sis(extinction={"outbreak": 60}).set(settings), runs=4000)
     assert [result.summary[key] for key in ("branching", "exact")] == pytest.approx(
         [0.5, 0.5], abs=1e-4
     )

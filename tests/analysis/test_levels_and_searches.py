@@ -1,6 +1,4 @@
-"""The default meaning of taking off, who the first cases are, and what a search reports."""
-
-import math
+"""The size of an epidemic, who the first cases are, and what a search reports."""
 
 import pytest
 
@@ -15,54 +13,23 @@ def by_theory(scenario):
     return extinction(scenario, engines=["ode"])
 
 
-@pytest.mark.parametrize(
-    ("size", "cases", "level"),
-    [(10**5, 1, 145), (1011, 1, 46), (10**5, 100, 200)],
-    ids=["one in a million", "half the endemic number", "twice the cases"],
-)
-def test_the_default_outbreak_level(size, cases, level):
-    """With R0 = 1.1, 1.1⁻¹⁴⁵ is just below 10⁻⁶, and one in 11 is infected in the long run."""
-    scenario = sis(1.1, size=size, extinction={"introduce": cases})
-    result = by_theory(scenario)
-    assert result.summary["outbreak"] == level
-    assert result.table.estimate.iloc[0] == pytest.approx(1.1**-cases)
-
-
-def test_the_default_level_goes_by_the_mix_of_cases_in_a_growing_outbreak():
-    """99 in 100 new cases are of a kind that infects nobody, and both kinds last as long."""
-    events = [event("S", {"I": 0.01, "Dud": 0.99}, 200, "I"), event(["I", "Dud"], "S", 1)]
-    scenario = Scenario(infected=["I", "Dud"], initial={"S": 1e5, "I": 1, "Dud": 0}, events=events)
-    assert by_theory(scenario).summary["outbreak"] == math.ceil(
-        math.log(1e-6) / math.log(0.5**0.01)
-    )
-
-
 def partly_protected(**keys):
     events = [event("S", "I", 2, "I"), event("R", "I", "again", "I"), event("I", "R", 1)]
     initial = {"S": 99, "I": 1, "R": 0}
     return Scenario(infected="I", parameters={"again": 1}, initial=initial, events=events, **keys)
 
 
-def test_partial_protection_makes_a_fifth_of_the_population_a_large_share():
-    assert by_theory(partly_protected()).summary["outbreak_infections"] == 20
+def test_partial_protection_takes_more_infections_to_use_up_transmission():
+    """Each infection halves one person's risk, so M is 200, and an epidemic is a fifth of that."""
+    assert by_theory(partly_protected()).summary["outbreak_infections"] == 40
 
 
-def test_a_sweep_holds_the_highest_level_and_the_smallest_share():
-    """Alone, the first point would have a lower level, and the second a larger share."""
+def test_a_point_of_a_sweep_does_not_depend_on_the_others():
+    """The first point has epidemics, and the second has none."""
     scenario = partly_protected(population=30)
-    alone = [by_theory(scenario.set(again=again)).summary for again in (0, 2)]
-    assert alone[0]["outbreak"] < alone[1]["outbreak"]
-    assert alone[0]["outbreak_infections"] < alone[1]["outbreak_infections"]
-    wanted = MasterEquation(scenario.set(again=2), 1).extinction(alone[1]["outbreak"], infections=6)
-    for values in ([0, 2], [2, 0]):
-        rows = sweep(scenario, {"again": values}, engines="exact", measures="extinction").table
-        assert rows.set_index("again").extinction[2] == pytest.approx(wanted)
-
-
-def test_each_population_size_in_a_sweep_has_its_own_level():
-    points = {"population": [41, 81]}
-    rows = sweep(sis(2), points, engines="exact", measures="extinction").table
-    assert rows.outbreak.tolist() == [11, 21]
+    rows = sweep(scenario, {"again": [0, 2]}, engines="exact", measures="extinction").table
+    alone = [by_theory(scenario.set(again=again)).summary["exact"] for again in (0, 2)]
+    assert rows.extinction.tolist() == pytest.approx(alone)
 
 
 def test_a_case_that_is_replaced_by_a_case_counts_as_an_infection():

@@ -1,4 +1,4 @@
-"""Studies of many points that follow a yearly pulse, and what is said when they do not."""
+"""Studies of many points that follow a yearly pulse."""
 
 import math
 
@@ -20,44 +20,42 @@ def pulsed(**keys):
         "parameters": {"beta": 3, "cover": 0.2},
         "events": [CATCH, CURE],
         "changes": [PULSE],
+        "extinction": {"until": 6},
     }
     return Scenario(**usual | keys)
 
 
 def dies_out(cover):
     """A year of births at 3 and deaths at 2 takes 1 / survival from u to u / e + 3 (1 - 1 / e)."""
-    return 1 - max(1 - 1 / (math.e * (1 - cover)), 0) / (3 * (1 - 1 / math.e))
+    u = 1
+    for _ in range(6):
+        u = u / (1 - cover) / math.e + 3 * (1 - 1 / math.e)
+    return 1 - 1 / u
 
 
-def test_a_sweep_follows_the_pulse_on_request():
+def test_a_sweep_follows_the_pulse():
     covers = [0, 0.4, 0.7]
-    asked = {"measures": ["extinction"], "engines": ["branching"], "with_changes": True}
+    asked = {"measures": ["extinction"], "engines": ["branching"]}
     table = sweep(pulsed(), {"cover": covers}, **asked).table
     assert table.extinction.tolist() == pytest.approx([dies_out(c) for c in covers], abs=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore::fadeout.FadeoutWarning")
-def test_runs_follow_the_pulse_on_request():
-    scenario = pulsed().set({"extinction.outbreak": 300})
+def test_runs_follow_the_pulse():
     asked = {"measures": ["extinction"], "engines": ["counts"], "runs": 4000, "seed": 1}
-    found = sweep(scenario, {"cover": [0.3]}, with_changes=True, **asked).table.extinction[0]
+    found = sweep(pulsed(), {"cover": [0.3]}, **asked).table.extinction[0]
     chance = dies_out(0.3)
     assert found == pytest.approx(chance, abs=4 * math.sqrt(chance * (1 - chance) / 4000))
 
 
 def test_the_coverage_that_a_pulse_needs():
-    found = threshold(pulsed(), "cover", (0.5, 0.9), with_changes=True)
+    found = threshold(pulsed(), "cover", (0.3, 0.9))
     assert dies_out(found.summary["estimate"]) == pytest.approx(0.9, abs=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore::fadeout.FadeoutWarning")
-def test_a_parameter_that_only_moves_use_is_said_to_do_nothing():
-    searched = threshold(pulsed(), "cover", (0, 0.9))
-    swept = sweep(pulsed(), {"cover": [0, 0.9]}, measures=["extinction"], engines=["branching"])
-    for found in (searched, swept):
-        assert found.sections()[0].text[0].startswith("Varying cover does nothing")
-        assert "--with-changes" in found.warnings[0]
-    assert threshold(pulsed(), "beta", (1, 3)).warnings == []
+def test_the_pulse_is_dropped_on_request():
+    asked = {"measures": ["extinction"], "engines": ["branching"], "with_changes": False}
+    table = sweep(pulsed(), {"beta": [3, 4]}, **asked).table
+    assert table.extinction.tolist() == pytest.approx([2 / 3, 2 / 4])
 
 
 def test_imports_that_swell_the_population_are_named_as_the_cause():
@@ -76,7 +74,7 @@ def test_seasons_exactly_on_the_threshold_end_in_extinction(swing):
     scenario = pulsed(
         parameters=parameters, events=events, changes=[], initial={"S": 990, "I": 10, "V": 0}
     )
-    cycle = course_of(scenario.compiled).cycle
+    cycle = course_of(scenario).cycle
     assert cycle.at(0.0)[0].tolist() == [0]
     assert cycle.fastest_growth == pytest.approx(0, abs=1e-9)
 

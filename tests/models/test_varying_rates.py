@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import erf
 
+from fadeout.analysis.solvers.early_spread import EarlySpread
 from fadeout.analysis.solvers.ode import equilibria, integrate_over, reproduction_number
 from fadeout.branching import extinction_probability
 from fadeout.models.errors import Unsupported
-from fadeout.models.theory.index_cases import burns_out
 from fadeout.models.theory.infection_paths import imports_infection, origins, without_importation
 from fadeout.models.theory.meanfield import drift, jacobian
 from fadeout.models.trajectory import integrate
@@ -184,7 +184,7 @@ def test_routes_with_no_by_are_weighed_as_those_with_it():
     written = two_routes("(A + I) / N + 0.01", "0.009 * (A + I)")
     contact = two_routes(1, 9, by=["A", "I"])
     assert extinction_probability(written) == pytest.approx(extinction_probability(contact))
-    assert burns_out(written.compiled.table, np.array([1000.0, 0, 0, 0]))
+    assert EarlySpread(written).epidemic == EarlySpread(contact).epidemic == 1000 / 5
 
 
 def test_infected_newborns_count_towards_r0_and_infected_immigrants_do_not():
