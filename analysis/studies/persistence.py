@@ -65,8 +65,9 @@ class Persistence(Result):
 
     def sections(self) -> list[Section]:
         horizon = self.studied.settings.horizon
+        whose = "its engine's" if "cases_at_start" in self.table else "the ODE's"  # up to 0.2.0
         text = (
-            f"Each run starts at its engine's endemic level, and is followed for {horizon:g} "
+            f"Each run starts at {whose} endemic level, and is followed for {horizon:g} "
             f"years (seed {self.summary['seed']}). One still infected then is censored. For "
             "the mean, those are taken to go on ending at the rate at which runs ended in the "
             f"last {horizon / 2:g} years. Times are in years."
@@ -94,8 +95,7 @@ class Persistence(Result):
                     drawstyle="steps-post",
                 )
             )
-        known = self.table.dropna(subset="mean_time")
-        if len(known):
+        if len(known := self._mean_times()):
             axes = (
                 Axis("population", "Population N"),
                 Axis("mean_time", "Mean time to fade-out (years)", log=True),
@@ -104,6 +104,14 @@ class Persistence(Result):
                 lines("mean-time", "Mean time to fade-out.", known, *axes, "engine", marker="o")
             )
         return [Section("How long does it last?", [text], self._shown(), charts)]
+
+    def _mean_times(self) -> pd.DataFrame:
+        """Where too few runs ended to give a mean, its lower bound is a series of its own."""
+        bounded = self.table.query("mean_time.isna() and low > 0")
+        bounds = bounded[["population"]].assign(
+            mean_time=bounded.low, engine=bounded.engine + ", at least"
+        )
+        return pd.concat([self.table.dropna(subset="mean_time"), bounds])
 
     def _shown(self) -> pd.DataFrame:
         rows = self.table

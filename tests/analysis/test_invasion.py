@@ -107,7 +107,7 @@ def test_mutation_is_left_out_of_later_periods_and_of_moves():
 
 def test_a_sweep_follows_the_resident():
     rows = sweep(two_strains(), {"tau": [0.5, 2, 4]}, engines=["branching"]).table
-    assert rows.extinction[:2].tolist() == pytest.approx([1 / 1.5, 1 / 3])
+    assert rows.theta[:2].tolist() == pytest.approx([1 / 1.5, 1 / 3])
     assert rows.r0[:2].tolist() == pytest.approx([1.5, 3])
     assert "cannot persist" in rows.warning[2]
 
@@ -126,7 +126,7 @@ def test_a_seasonal_resident_is_on_its_cycle():
     spread = EarlySpread(scenario)
     assert spread.state[1] == pytest.approx(3000 * path(20)[0], rel=1e-5)
     assert [spread.r0, spread.growth_rate] == pytest.approx([2, 1], rel=1e-5)
-    assert 1 - spread.survival[0] == pytest.approx(kendall / (1 + kendall), rel=1e-5)
+    assert spread.theta == pytest.approx(kendall / (1 + kendall), rel=1e-5)
 
 
 def test_a_small_resident_earns_a_warning():

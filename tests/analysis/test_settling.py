@@ -57,8 +57,9 @@ def test_with_only_casual_contacts_it_is_the_well_mixed_answer():
     scenario = strains(contacts=pairs(casual=1, form=0.5), size=600, question={"settling": 6})
     result = extinction(scenario, engines=["agents"], runs=8000)
     found = result.summary["engines"]["agents"]
-    assert abs(found["estimate"] - result.summary["exact"]) < found["high"] - found["low"]
-    assert result.summary["exact"] == pytest.approx(0.5, abs=0.01)
+    exact = extinction(strains(size=600), engines=["exact"]).summary["exact"]
+    assert abs(found["estimate"] - exact) < found["high"] - found["low"]
+    assert exact == pytest.approx(0.5, abs=0.01)
     assert abs(found["resident"] - 299) < found["resident_high"] - found["resident_low"] < 5
     assert (found["runs"], found["resident_lost"]) == (8000, 0)
     assert not any("resident" in warning for warning in result.warnings)
@@ -126,7 +127,7 @@ def test_screening_lowers_the_level_that_the_invader_meets():
 
 def test_rounds_of_screening_are_met_at_a_random_point():
     scenario = strains(screening=[{"every": 4, "coverage": 0.8}])
-    ensemble = introductions(scenario, "agents", NEVER, [0])
+    ensemble = introductions(scenario.set({"extinction.outbreak": 10**6}), "agents", [0])
     assert ensemble.block == 1
     levels = counts_at(ensemble.spec, [0], 200)[:, 0, W] / 400
     # A round leaves 0.1 infected. Logistic growth at 2 a year takes ln(4) / 2 years to reach 0.25.

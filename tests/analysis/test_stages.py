@@ -131,7 +131,7 @@ def test_a_timer_among_the_uninfected_shapes_the_state_that_cases_meet():
         event("turnover", ["S", "V", "I", "R"], "V", 0.5, replace=True),
         beta=6,
         initial={"V": 0},
-    )
+    ).set({"extinction.start": "steady"})
     assert extinction_probability(scenario) == pytest.approx(1.5 / (6 * (1 + 0.5 / 4) ** -4))
 
 

@@ -16,9 +16,7 @@ def test_a_surface_is_theta_in_its_ode_form():
     table = sweep(
         load("school-one-sex", beta="52/3", gamma=0.25), grid, engines=["branching"]
     ).table
-    assert table.extinction.to_numpy() == pytest.approx(
-        theta(table.delta, table.k, "ode"), abs=1e-10
-    )
+    assert table.theta.to_numpy() == pytest.approx(theta(table.delta, table.k, "ode"), abs=1e-10)
 
 
 def test_a_row_is_what_the_single_study_gives():
@@ -28,7 +26,8 @@ def test_a_row_is_what_the_single_study_gives():
     assert len(rows) == 8
     rows, one = rows[rows.delta == 5].set_index("engine"), school.set(delta=5)
     chances, paths = extinction(one, runs=100).summary, simulate(one, runs=100)
-    assert rows.extinction["branching"] == pytest.approx(extinction_probability(one, {"Im": 1}))
+    assert rows.extinction["branching"] == pytest.approx(chances["branching"])
+    assert rows.theta["branching"] == pytest.approx(extinction_probability(one, {"Im": 1}))
     assert rows.extinction["ode"] == pytest.approx(1 / chances["r0"])
     for engine in ("counts", "agents"):
         assert rows.extinction_high[engine] == chances["engines"][engine]["high"]

@@ -31,7 +31,8 @@ def test_bands_and_rank_correlations(sampling):
     assert np.log([last.low, last["median"], last.high]) == pytest.approx(
         [-2.95, -2, -1.05], abs=2 / 256
     )
-    assert result.tables["sensitivity"].estimate.tolist() == pytest.approx([-1])
+    correlations = result.tables["sensitivity"].set_index("outcome").estimate.to_dict()
+    assert correlations == pytest.approx({"extinction": 1, "final_prevalence": -1})
 
 
 def test_parameter_uncertainty_is_kept_apart_from_chance():
@@ -56,8 +57,9 @@ def test_a_distribution_has_its_mean_and_sd(name):
 
 
 def test_a_threshold_by_theory_in_either_direction_or_not_at_all():
-    assert threshold(sis(), "recovery", (0.1, 5)).summary["estimate"] == pytest.approx(2.7)
-    falling = threshold(sis(), "beta", (0.5, 9), target="50%")
+    scenario = sis(extinction={"until": 200})  # by when the chance is θ
+    assert threshold(scenario, "recovery", (0.1, 5)).summary["estimate"] == pytest.approx(2.7)
+    falling = threshold(scenario, "beta", (0.5, 9), target="50%")
     assert (falling.summary["estimate"], "greatest" in str(falling)) == (pytest.approx(2), True)
     assert threshold(sis(), "recovery", (0.1, 2)).summary["estimate"] is None
 

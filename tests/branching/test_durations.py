@@ -67,7 +67,7 @@ def test_a_duration_that_competes_with_screening_has_its_closed_forms(duration):
 @pytest.mark.parametrize("beta", [0.01, 0.6])
 def test_below_the_threshold_cases_dwindle_at_the_euler_lotka_rate(duration, beta):
     spread = EarlySpread(sir(duration, beta=beta))
-    assert spread.extinction == 1
+    assert spread.theta == 1
     assert spread.growth_rate < 0
     assert beta * years_alive(duration, spread.growth_rate) == pytest.approx(1, rel=1e-8)
 
@@ -141,7 +141,7 @@ def test_transforms_and_stages_agree_where_both_are_exact():
     assert by_stages.shaped is None
     shaped = Shaped(Stages([scenario.compiled.table], kept=[0]), scenario.compiled.start, 1)
     assert 0.1 < shaped.extinction < 0.9
-    assert shaped.extinction == pytest.approx(by_stages.extinction)
+    assert shaped.extinction == pytest.approx(by_stages.theta)
     assert shaped.r0 == pytest.approx(by_stages.r0)
     assert shaped.growth_rate == pytest.approx(by_stages.growth_rate)
     assert shaped.sizes_by_type(10)[:, 0] == pytest.approx(outbreak_sizes(scenario, largest=10))
@@ -188,7 +188,7 @@ def test_with_seasons_a_fixed_duration_is_named_as_approximate():
 
 def test_the_study_opens_with_the_chance_for_a_fixed_period():
     result = fadeout.extinction(sir(lasting("fixed")), engines=["ode"])
-    assert "it dies out by chance 41.7% of the time" in result.sections()[0].text[0]
+    assert "41.7% of the time" in result.sections()[0].text[0]
     sizes = result.tables["extinction_by_size"].set_index("cases").probability
     assert sizes[2] == pytest.approx(1.5 * math.exp(-3))
     assert any("cv of 0.2" in warning for warning in result.warnings)

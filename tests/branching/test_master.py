@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,7 +7,6 @@ from scipy import stats
 from fadeout.analysis import extinction, persistence, simulate
 from fadeout.branching import MasterEquation
 from fadeout.models import Unsupported
-from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import load
 from support import SIGMAS, assert_estimate, assert_mean, birth_death, event, sis
 
@@ -80,7 +81,7 @@ def test_it_matches_simulation(name):
         "run.every": 0.5,
     }
     scenario = load(name, settings | {"extinction.until": 100})
-    result = extinction(scenario, engines=["counts"], runs=60_000)
+    result = extinction(scenario, engines=["exact", "counts"], runs=60_000)
     assert_estimate(result, "counts", result.summary["exact"])
     paths = simulate(scenario, engines=["exact", "counts"], runs=30_000)
     for variable in ("prevalence", "extinct", "incidence"):
@@ -90,12 +91,10 @@ def test_it_matches_simulation(name):
 def test_intervals_cover_the_exact_value_95_times_in_100():
     from fadeout.analysis.solvers.extinction_runs import Tally, introductions, tally_batch
 
-    covered = []
+    scenario = sis(1.5, size=100, run={"until": 500}, extinction={"outbreak": 20})
+    ensemble, covered = introductions(scenario, "counts"), []
     for seed in range(1000):
-        ensemble = introductions(
-            sis(1.5, size=100, run={"seed": seed, "until": 500}), "counts", TakeOff(20)
-        )
-        found = Tally.of([tally_batch(ensemble, 0, 300)]).summary()
+        found = Tally.of([tally_batch(replace(ensemble, seed=seed, _idle=[]), 0, 300)]).summary()
         covered.append(found["low"] <= 0.689950 <= found["high"])
     assert abs(np.mean(covered) - 0.95) < SIGMAS * np.sqrt(0.95 * 0.05 / 1000)
 

@@ -29,7 +29,7 @@ def test_run_prints_the_agreed_json_and_writes_a_report(command):
 def test_extinction_reads_in_plain_words(command):
     code, out, _ = command("extinction", "school", "--engine", "ode,counts", "--runs", 100)
     assert code == 0
-    assert "dies out by chance 63.8% of the time" in " ".join(out.split())
+    assert "if the values of time 0 held, is 63.8%" in " ".join(out.split())
 
 
 def test_theta(command):

@@ -94,8 +94,9 @@ def _answer(scenario: Scenario, summary: Summary, engine: str | None) -> str:
         return "No figure here is for the scenario as declared; for that, use the `agents` engine."
     solver, chance = SOLVERS[engine], chance_in(summary, engine)
     # A run that is stopped at a level has died out whenever it ends before that.
-    is_timed = not (summary["outbreak"] and solver.is_finite) and "horizon" in summary
-    when = f" {by_the_horizon(scenario)}" if is_timed else ""
+    when = "" if summary["outbreak"] and solver.is_finite else f" {by_the_horizon(scenario)}"
+    if "horizon" not in summary:  # stored by 0.2.0 or earlier, whose chance had no date
+        when = ", with the parameters of time 0," if scenario.changes else ""
     text = f"It died out{when} in {with_interval(chance)} of `{engine}` runs"
     if not solver.is_random:
         opening = "It" if solver.is_finite else "In a large population it"
@@ -116,7 +117,7 @@ def _in_theory(scenario: Scenario, summary: Summary, engine: str | None) -> str:
     r0 = math.inf if summary["r0"] is None else summary["r0"]
     text = f"{_setting(scenario, BRANCHING.leaves_out(scenario))}, {_r0_is(scenario, r0)}"
     text += " at time 0" if scenario.meets_changes else ""
-    if engine != BRANCHING.name:
+    if not engine or summary.get(engine) != chance:  # or else the answer has given it
         text += f", and in a large population it dies out {percent(chance)} of the time"
     if theta is not None:
         text += (

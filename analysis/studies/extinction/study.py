@@ -47,7 +47,7 @@ def _unasked(spread: EarlySpread, solver: Solver) -> Findings:
     """Its chance; or, if a reader would miss that, the reason that there is none."""
     scenario = spread.scenario
     reason = solver.obstacle_if_unasked(scenario)
-    if reason is None and solver is not BRANCHING and solver.leaves_out(scenario):
+    if reason is None and solver.is_tried_unasked and solver.leaves_out(scenario):
         return Findings()
     if reason is None:
         try:
