@@ -9,12 +9,12 @@ from scipy.optimize import brentq
 from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, sweep
 from fadeout.analysis.solvers.early_spread import EarlySpread
-from fadeout.analysis.solvers.extinction_theory import Theory
 from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
 from fadeout.models.errors import Unsupported
 from fadeout.models.theory.formulas.long_term import eventual_period
+from fadeout.models.theory.index_cases import TakeOff
 from fadeout.scenarios import Scenario
-from support import assert_estimate, birth_death, event, sis
+from support import assert_estimate, birth_death, codes, event, sis
 
 SEASONAL = "3 * (1 + 0.8 * sin(2 * pi * t))"
 THEORY = {"engines": ["branching"]}
@@ -138,9 +138,8 @@ def test_with_a_latent_stage_r0_is_not_that_of_the_mean_rates():
 )
 def test_trends_meet_kendalls_formula(rate, birth, r0):
     spread = EarlySpread(birth_death(rate, 2, run={"until": 2}))
-    assert 1 - spread.survival[0] == pytest.approx(kendall(birth, 2, by=80), abs=1e-7)
+    assert spread.theta == pytest.approx(kendall(birth, 2, by=80), abs=1e-7)
     assert spread.r0 == pytest.approx(r0)
-    assert not spread.warnings()
 
 
 def test_on_the_threshold_the_approach_decides():
@@ -154,11 +153,11 @@ def test_a_chance_that_holds_still_for_decades_is_not_taken_for_the_last_word():
     assert extinction_probability(doomed) == 1
 
 
-def test_an_ending_long_after_the_horizon_is_pointed_out():
+def test_an_ending_long_after_the_horizon_counts_only_in_theta():
     scenario = sis({"times": [50, 51], "values": [6, 1]}, 2, run={"until": 5})
     result = extinction(scenario, **THEORY)
-    assert result.summary["branching"] == 1
-    assert any("gone by year 5 is only 33.3%" in one for one in result.warnings)
+    assert result.summary["theta"] == 1
+    assert result.summary["branching"] == pytest.approx(1 / 3)
 
 
 def test_a_winter_too_deep_for_any_tolerance_is_survived_after_a_longer_summer():
@@ -167,34 +166,35 @@ def test_a_winter_too_deep_for_any_tolerance_is_survived_after_a_longer_summer()
     assert extinction_probability(model) == pytest.approx(expected, abs=1e-7)
 
 
-def test_an_open_answer_is_given_by_the_horizon_and_says_so():
+def test_where_theta_is_open_there_is_still_a_chance_by_the_horizon():
     scenario = sis("3 - 0.01 * t", 0.1, run={"until": 5})
     with pytest.raises(Unsupported, match="was not found"):
         extinction_probability(scenario)
     found = sweep(scenario, {"recovery": [0.1]}, measures=["extinction"], **THEORY).table.iloc[0]
     assert found.extinction == pytest.approx(kendall(lambda t: 3 - 0.01 * t, 0.1, by=5))
-    assert "gone by year 5" in found.warning
+    assert np.isnan(found.theta)
 
 
 def test_a_sweep_follows_each_points_own_cycle():
     found = sweep(sis(SEASONAL), {"recovery": [2, 4]}, measures=["extinction"], **THEORY).table
     assert list(found.r0) == pytest.approx([1.5, 0.75])
-    assert list(found.extinction) == pytest.approx([kendall(seasonal, 2), 1])
+    assert list(found.theta) == pytest.approx([kendall(seasonal, 2), 1])
+    assert list(found.extinction) == pytest.approx([kendall(seasonal, r, by=20) for r in (2, 4)])
 
 
 def test_theory_and_simulators_start_on_the_cycle_of_the_uninfected():
     """Waning takes 50 years, so the cycle is far from the start, and from any one date's rest."""
     uptake = event("S", "V", "0.02 * (1 + cos(2 * pi * t))")
-    scenario = vaccinated(waning=0.02, events=[uptake])
+    scenario = vaccinated(waning=0.02, events=[uptake], extinction={"start": "steady"})
     t = np.linspace(0, 1, 2001)
     kept = np.exp(0.04 * t + 0.01 * np.sin(2 * np.pi * t) / np.pi)
     gained = 0.02 * cumulative_simpson(kept, x=t, initial=0)
     susceptible = (gained[-1] / (kept[-1] - 1) + gained) / kept
-    theory = Theory(scenario)
-    assert theory.spread.state[0] == pytest.approx(1e5 * susceptible[0], rel=1e-7)
-    assert theory.r0 == pytest.approx(3 * simpson(susceptible, x=t), rel=1e-7)
-    start = introduction_spec(scenario, 1, theory.take_off).start
-    assert start == pytest.approx(theory.spread.state)
+    spread = EarlySpread(scenario)
+    assert spread.state[0] == pytest.approx(1e5 * susceptible[0], rel=1e-7)
+    assert spread.r0 == pytest.approx(3 * simpson(susceptible, x=t), rel=1e-7)
+    start = introduction_spec(scenario, 1, TakeOff()).start
+    assert start == pytest.approx(spread.state)
 
 
 def test_a_seasonal_resident_is_met_on_its_cycle():
@@ -219,7 +219,7 @@ def test_pulse_vaccination_has_its_known_threshold():
     after_a_pulse = share / (1 - (1 - share) * np.exp(-waning))
     susceptible = 1 + after_a_pulse * np.expm1(-waning) / waning
     found = result.summary["with_changes"]["branching"]
-    assert (result.summary["r0"], result.summary["branching"]) == pytest.approx((3, 1 / 3))
+    assert (result.summary["r0"], result.summary["theta"]) == pytest.approx((3, 1 / 3))
     assert found["r0"] == pytest.approx(3 * susceptible, rel=1e-7)
     assert found["growth_rate"] == pytest.approx(6 * susceptible - 2, rel=1e-6)
 
@@ -228,6 +228,7 @@ def test_pulse_vaccination_has_its_known_threshold():
         protected = after_a_pulse * (1 - ((1 - share) * np.exp(-waning)) ** pulses)
         return 6 * (1 - protected * np.exp(-waning * (t - pulses)))
 
+    assert result.summary["branching"] == pytest.approx(kendall(birth, 2, by=3), abs=1e-4)
     assert found["ever"] == pytest.approx(kendall(birth, 2), abs=1e-4)
 
 
@@ -249,17 +250,13 @@ def test_a_number_of_cases_treated_has_no_branching_limit():
     scenario = sis(changes=[yearly("I", "S", people=5)], run={"until": 2})
     with pytest.raises(Unsupported, match="from among cases alone"):
         extinction_by(scenario, 2)
-    result = extinction(scenario, **THEORY)
-    assert result.summary["branching"] == pytest.approx(1 / 3)
-    assert any("no figure with the dated changes" in one for one in result.warnings)
+    result = extinction(scenario, engines=["counts"], runs=50)
+    assert (result.summary["branching"], result.summary["theta"]) == (None, pytest.approx(1 / 3))
+    assert "engine-declined" in codes(result)
 
 
-def test_the_outbreak_level_allows_for_the_winter():
-    def harsh(size):
-        return Theory(sis("12 * (1 + sin(2 * pi * t))", 10, size=size))
-
-    worst = kendall(lambda t: 12 * (1 + np.sin(2 * np.pi * t)), 10, arrival=0.47)
-    large = harsh(10**6)
-    assert worst**large.outbreak.level < 2e-6
-    assert not large.warnings()
-    assert "die out later" in harsh(500).warnings()[0]
+def test_an_outbreak_that_has_grown_can_still_end_in_the_winter():
+    scenario = sis("12 * (1 + sin(2 * pi * t))", 10, size=300, run={"until": 3})
+    result = extinction(scenario, engines=["exact", "counts"], runs=4000)
+    assert_estimate(result, "counts", result.summary["exact"])
+    assert result.summary["exact"] > result.summary["branching"] + 0.1

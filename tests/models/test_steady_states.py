@@ -47,7 +47,7 @@ def test_with_no_case_at_the_start_nothing_settles():
 
 
 def test_an_invader_meets_the_resident_at_its_endemic_level():
-    invading = strains(infected=["A"], a=0)
+    invading = strains(infected=["A"], a=0, extinction={"start": "steady"})
     assert equilibria(invading).infection_free == pytest.approx({"S": 2000, "A": 0, "B": 2000})
     assert extinction_probability(invading) == pytest.approx(4 / 5)
 

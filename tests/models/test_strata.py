@@ -137,8 +137,10 @@ def test_the_school_written_with_strata_gives_the_same_values():
     assert equilibria(split).r0 == pytest.approx(equilibria(school).r0)
     assert equilibria(split).endemic["I_male"] == pytest.approx(equilibria(school).endemic["Im"])
     assert total(split, "I_female") == pytest.approx(total(school, "If"), rel=1e-6)
-    found, expected = (extinction(one, engines=["ode"]).summary for one in (split, school))
-    assert found["branching"] == pytest.approx(0.637807, abs=1e-6)
+    found, expected = (
+        extinction(one.without_changes(), engines=["ode"]).summary for one in (split, school)
+    )
+    assert found["theta"] == pytest.approx(0.637807, abs=1e-6)
     assert found["partnership_branching"] == pytest.approx(expected["partnership_branching"])
 
 
