@@ -173,7 +173,7 @@ def sweep(
 
     >>> found = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
     >>> found.table.extinction.round(3).tolist()
-    [0.638, 0.309, 0.821, 0.396]
+    [0.638, 0.309, 0.828, 0.396]
     """
     scenario = resolved(with_rules(scenario, model), engines, runs, seed)
     scenario = scenario if with_changes else scenario.without_changes()

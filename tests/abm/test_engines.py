@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from fadeout.analysis import extinction, simulate
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load
-from support import (
+from support import event, (
     assert_estimate,
     assert_mean,
     assert_share,
@@ -131,7 +131,7 @@ def test_fractions_of_people_are_right_on_average_and_n_is_kept(engine):
     [
         sis(cases=0, contacts=pairs()),
         sis(0, 0),
-        sis(size=0, cases=0),
+        Scenario(infected="I", initial={"I": 0}, events=[event("I", None, 1)]),
         sis(0, 0, 1, 1, contacts=pairs()),
     ],
 )

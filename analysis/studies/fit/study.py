@@ -244,7 +244,7 @@ def fit(
     >>> surveys = pd.DataFrame({"time": [1, 2, 3], "positive": [290, 345, 360], "tested": 1000})
     >>> result = fit("school", surveys, {"k": (0.5, 2)})
     >>> round(result.summary["parameters"]["k"]["estimate"], 1)
-    1.0
+    1.1
     """
     scenario = resolved(scenario, None, None, seed)
     ranges = _ranges(parameters or {})

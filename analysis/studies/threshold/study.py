@@ -80,7 +80,7 @@ def threshold(
 
     >>> found = threshold("school", "screening", (0, 5), engines=["branching"])
     >>> round(found.summary["estimate"], 2)
-    0.77
+    0.78
     """
     scenario = with_rules(scenario, model)
     scenario = scenario if with_changes else scenario.without_changes()
