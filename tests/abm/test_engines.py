@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from fadeout.analysis import extinction, simulate
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load
-from support import event, (
+from support import (
     assert_estimate,
     assert_mean,
     assert_share,
