@@ -28,12 +28,18 @@ SMALLER = {
     "resistant-gonorrhoea": {"population": 3000},
     "condoms": {"risk.cells": 8, "population": 1000},
 }
+# These would take many seconds to solve or to decline.
+FOR_EXACT = {
+    "core-group": {"extinction.outbreak": 10, "run.until": 0.1, "run.every": 0.05},
+    "omaha": {"population": 5, "extinction.until": 2},
+    "school-model-1": {"population": 6, "run.until": 2},
+}
 
 
 def results(name, engine):
     scenario = load(name, {"run.until": 2, "run.every": 1} | SMALLER[name])
-    if (name, engine) == ("core-group", "exact"):  # which would take half a minute
-        scenario = scenario.set({"extinction.outbreak": 10})
+    if engine == "exact":
+        scenario = scenario.set(FOR_EXACT.get(name, {}))
     found = {}
     try:
         chances = extinction(scenario, engines=[engine], runs=60).summary

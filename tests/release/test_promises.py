@@ -116,3 +116,16 @@ def test_a_stored_network_keeps_the_ends_of_its_spells(study):
     assert model.graph.number_of_edges() == 2
     model.step()
     assert [set(edge) for edge in model.graph.edges] == [{"Ben", "Cy"}]
+
+
+@pytest.mark.parametrize(
+    "release", [path for path in RELEASES if path.stem < "0.3"], ids=lambda path: path.stem
+)
+def test_a_chance_that_had_no_horizon_is_not_given_one():
+    extinction, threshold = (
+        " ".join(load_result(Path("results", study)).sections()[0].text)
+        for study in ("extinction", "threshold")
+    )
+    assert "by year" not in extinction + threshold
+    assert "of the time with the parameters of time 0" in extinction
+    assert "ever dying out" in threshold
