@@ -15,6 +15,7 @@ from ...branching.pairs import CoupleProcess
 from ...branching.shaped import Shaped
 from ...branching.timing import course_of, dying_out, lasting, lasting_until, stays_at_rest
 from ...models.compiled import Period, in_stages
+from ...models.compiling.mean_treatment import with_mean_treatment
 from ...models.errors import Unsupported
 from ...models.linear import leading_eigenvalue
 from ...models.table import Array
@@ -149,11 +150,18 @@ class EarlySpread:
     @cached_property
     def epidemic(self) -> int | None:
         """The new infections from which an outbreak is an epidemic, if it can be one."""
-        horizon = self.scenario.settings.horizon
+        horizon, compiled = self.scenario.settings.horizon, self.scenario.compiled
+        # Treatment need not lead where recovery does.
+        treated = [
+            with_mean_treatment(table, compiled.table, features)
+            for table, features in zip(self.stages.declared, compiled.agents.features, strict=True)
+        ]
+        stages = Stages(treated, most=self.stages.most)
+        if stages.most < self.stages.most:  # its rows leave no room for as many stages
+            stages = self.stages
         # Transmission may be switched on only later.
         each = (
-            exhausting_infections(table, self.state, self.first, horizon)
-            for table in self.stages.tables
+            exhausting_infections(table, self.state, self.first, horizon) for table in stages.tables
         )
         exhausting = next((infections for infections in each if infections is not None), math.inf)
         return epidemic_size(exhausting * _concentration(self.scenario))

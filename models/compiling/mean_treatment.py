@@ -1,0 +1,53 @@
+"""Screening, and moves that repeat, as events at their mean rates, for the size of an epidemic."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..schema.effects import cures_of, detectable
+from ..schema.values import Features
+from ..table import CONSTANT, OUTSIDE, Array, Table
+
+
+def _cure_rates(table: Table, features: Features) -> Array:
+    """Per compartment, by the regular screening that is under way, as if at every age."""
+    tests = np.zeros(len(table.compartments))
+    for programme in features.screening:
+        if programme.start <= (programme.every or 0):
+            offers = 1 / programme.every if programme.every else programme.rate or 0
+            aimed_at = table.layout.mask([programme.group]) if programme.group else 1
+            tests += offers * programme.coverage * aimed_at
+    testing = features.testing
+    return tests * detectable(table, features) * testing.sensitivity * (1 - testing.failure)
+
+
+def with_mean_treatment(table: Table, declared: Table, features: Features) -> Table:
+    """`declared` is the table in which any resident strain still counts as infected."""
+    rate = table.rate.copy()
+    for move in table.moves:
+        if move.share is not None and move.first <= move.every:
+            is_of_cases = table.from_infected[move.rows]
+            rate[move.rows] = is_of_cases * move.share * move.chances / (move.every or np.inf)
+    if not features.screening:
+        return replace(table, rate=rate)
+    cure_rates = _cure_rates(declared, features)
+    cases = np.flatnonzero(table.infected & (cure_rates > 0))
+    products = np.full((len(cases), table.products.shape[1]), OUTSIDE)
+    products[:, 0] = cures_of(declared, features)[cases]
+
+    def extended(column: Array, value: float) -> Array:
+        return np.append(column, np.full(len(cases), value, column.dtype))
+
+    return replace(
+        table,
+        names=table.names + ("screening",) * len(cases),
+        source=np.append(table.source, cases),
+        products=np.vstack([table.products, products]),
+        rate=np.append(rate, cure_rates[cases]),
+        replaces=extended(table.replaces, False),
+        per_partner=extended(table.per_partner, np.nan),
+        per_act=extended(table.per_act, np.nan),
+        event=extended(table.event, OUTSIDE),
+        rate_formula=extended(table.rate_formula, CONSTANT),
+        partner_formula=extended(table.partner_formula, CONSTANT),
+    )
