@@ -75,8 +75,9 @@ class RunSpec:
 
     @property
     def rounding_turns(self) -> Array:
-        turns = self.model.compiled.rounding_turns
-        return self.stages.each(turns) if self.stages else turns
+        if self.stages is None:
+            return self.model.rounding_turns(self.start)
+        return self.stages.each(self.model.rounding_turns(self.stages.summed(self.start)))
 
 
 def trajectory_spec(model: Model) -> RunSpec:

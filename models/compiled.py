@@ -20,7 +20,6 @@ from .table import Array, Table
 from .theory.mixing import Mixing
 from .theory.partner_numbers import Pairing
 from .theory.resident import invader_tables, resident_as_given, resident_of, resident_state
-from .theory.rounding import rounding_turns
 from .theory.stages.staging import Stages, shape_of
 
 
@@ -176,10 +175,6 @@ class CompiledModel:
         """For well-mixed solvers. Where there are none, durations are left as exponential."""
         tables = [period.table for period in self.periods]
         return Stages(tables) if self.has_rates else Stages(tables, most=1)
-
-    @cached_property
-    def rounding_turns(self) -> Array:
-        return rounding_turns(self.table, self.sides)
 
     @property
     def mixes_by_strata(self) -> bool:

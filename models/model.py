@@ -25,6 +25,7 @@ from .table import Array
 from .theory.equilibria import uninfected
 from .theory.index_cases import Introduce
 from .theory.infection_paths import without_importation
+from .theory.rounding import rounding_turns
 from .theory.stages.staging import Stages
 from .theory.without_infection import follow
 
@@ -81,6 +82,10 @@ class Model(Declaration):
         `people` are those whom cases are introduced into, in place of [initial].
         """
         return default_scale(self, self.compiled, self.compiled.start if people is None else people)
+
+    def rounding_turns(self, people: Array) -> Array:
+        """The order in which a run that starts from these people rounds their fractions."""
+        return rounding_turns(self.compiled.table, self.compiled.sides, list(self.initial), people)
 
     @cached_property
     def result_groups(self) -> Groups:

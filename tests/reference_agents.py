@@ -320,14 +320,23 @@ class Reference:
             without *= 1 - self.value(behaviour.get("extra_use", 0))
         return 1 - without
 
+    def appeal(self, person):
+        """Their factor on partners, over the mean of their side."""
+        side = [one for one in self.people if self.group(one) == self.group(person)]
+        total = sum(self.factor(one, "partners") for one in side)
+        return self.factor(person, "partners") * len(side) / total if total else 0.0
+
     def risk(self, kind, *two):
         """The factor that two people's behaviour puts on a sexual contact between them."""
         if not all(person.active for person in two):
             return 0.0
-        acts = sum(
-            self.factor(one, "acts") * (self.factor(one, "partners") if kind == ONE_OFF else 1)
-            for one in two
-        )
+        acts = sum(self.factor(one, "acts") for one in two)
+        if kind == ONE_OFF and "behaviour" in self.scenario:
+            # Each seeks at half their rate, and chooses from the other's side in proportion.
+            acts *= sum(
+                self.factor(one, "partners") * self.appeal(other) / 2
+                for one, other in (two, two[::-1])
+            )
         condoms = self.scenario.get("condoms")
         if condoms is None:
             return acts / 2

@@ -51,7 +51,7 @@ ORDER = {
         "codes",
         "inputs",
         "state",
-        "log wheel",
+        "log seeking wheel",
         "queue",
         "outcomes",
         "graph",

@@ -19,6 +19,7 @@ from .rules.partnerships import end_partnership, start_partnership
 from .rules.programmes import schedule_rounds_to_come
 from .rules.testing import run_test, treat
 from .rules.timers import set_timer
+from .seeking import count_keenness
 from .start import begin_from_people, reseed
 from .state import AgentState, compartment_of
 
@@ -68,7 +69,9 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
         set_timer(state, person, EDUCATION_ENDS, math.inf)
         set_flag(state, person, EDUCATED, argument != 0)
     elif action == SET_TRAIT:
+        count_keenness(state, person, -1)
         set_trait(state, person, argument, command.value)
+        count_keenness(state, person, 1)
         take_up_traits(state, person)
     elif action == RESEED:
         reseed(state, key, argument)

@@ -25,6 +25,7 @@ class Constants(Record):
     active_at_entry: float
     negotiation_weight: float  # of the partner who is keener on condoms
     behaviour_varies: bool  # if not, every couple's acts and condom use have a factor of 1
+    partners_vary: bool  # whether `behaviour.partners` bears on any one-off contact
     has_social_edges: bool  # whether anything that is not sexual passes along a partnership
     draws_traits: bool
     condom_headroom: float  # the most by which one person's own use can pass `one_off_bound`
@@ -125,6 +126,7 @@ class SupplyCell(Record):
 
 class Behaviour(Record):
     acts: float  # a factor
+    partners: float  # likewise
     condom_use: float
     unprotected: float  # as in `Conduct`
 

@@ -17,7 +17,7 @@ from .codes import ALONG_EDGES, PAIRING, PROGRAMMES, TURNOVER, WELL_MIXED
 from .graph.edge_sampler import total_edge_rate
 from .queue import next_due, next_subject, take_next, turn_wheel, wheel_is_due
 from .rules.ageing import enter_next_band, make_debut
-from .rules.attributes import set_flag
+from .rules.attributes import raise_personal_ceiling, set_flag
 from .rules.hazards import refile_edge
 from .rules.partner_choice import reweigh
 from .rules.partnerships import end_partnership, pairing_event, pairing_rate
@@ -27,6 +27,7 @@ from .rules.testing import answer_notification, run_test, treat
 from .rules.timers import prefetch_with_timers
 from .rules.transitions import timed_event, turnover_event, turnover_rate
 from .rules.transmission import edge_event, pending_infection, timed_contact, well_mixed_event
+from .seeking import recount_keenness
 from .state import AgentState
 
 # How far above its rate a clock runs, as a share. Any values would be exact. The edges' rate moves
@@ -167,6 +168,8 @@ def redraw_thinned_clocks(state: AgentState) -> None:
 def refresh_agents(state: AgentState) -> None:
     """Take up the rates of a new period."""
     reweigh(state)
+    recount_keenness(state)
+    raise_personal_ceiling(state)
     state.totals.size_changed = True
     for edge in range(state.totals.edges_used):
         if set_of(state.edges_by_kind, edge) != NONE:

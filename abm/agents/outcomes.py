@@ -3,6 +3,7 @@
 from ..kernel.jit import compiled, inlined
 from .codes import IGNORED, INCIDENCE, PEOPLE, PREVALENT, REINFECTIONS
 from .log import write_entry
+from .seeking import count_keenness, people_differ
 from .state import AgentState, compartment_of
 
 
@@ -10,6 +11,9 @@ from .state import AgentState, compartment_of
 def leave_stratum(state: AgentState, person: int) -> None:
     stratum = state.by_compartment.items[person].stratum
     compartment = state.inputs.compartments[compartment_of(state, person)]
+    if people_differ(state):
+        count_keenness(state, person, -1)
+    state.totals.side_sizes[compartment.side] -= 1
     state.tallies[stratum, PEOPLE] -= 1
     state.tallies[stratum, PREVALENT] -= compartment.prevalent
 
@@ -20,6 +24,9 @@ def join_stratum(state: AgentState, person: int) -> None:
     compartment = state.inputs.compartments[compartment_of(state, person)]
     stratum = (compartment.side * sizes.bands + record.band) * sizes.classes + record.activity
     state.by_compartment.items[person].stratum = stratum
+    if people_differ(state):
+        count_keenness(state, person, 1)
+    state.totals.side_sizes[compartment.side] += 1
     state.tallies[stratum, PEOPLE] += 1
     state.tallies[stratum, PREVALENT] += compartment.prevalent
 

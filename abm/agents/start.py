@@ -17,13 +17,14 @@ from .graph.edges import add_edge
 from .graph.lineage import begin_tracing
 from .loop import advance_agents
 from .queue import queue_bytes_in_use, schedule
-from .rules.attributes import personal_ceiling
+from .rules.attributes import personal_ceiling, raise_personal_ceiling
 from .rules.compartments import move_person
 from .rules.demography import add_person, place_person
 from .rules.hazards import refile_edge
 from .rules.programmes import schedule_rounds
 from .rules.spells import begin_first_spells
 from .rules.timers import keep_event_timers
+from .seeking import recount_keenness
 from .settling import settle_resident
 from .state import AgentState, compartment_of
 
@@ -214,6 +215,7 @@ def _build_population(state: AgentState) -> None:
     if constants.timed_contacts and not constants.spells and len(inputs.contacts):
         schedule(state, inputs.contacts[0].time, CONTACT, 0)
     if constants.settling:
+        raise_personal_ceiling(state)
         settle_resident(state)
 
 
@@ -240,8 +242,9 @@ def begin_from_people(state: AgentState) -> None:
         sampler.compartments[compartment].count = state.by_compartment.size[compartment]
     sampler.compartments[sampler.now.outside].count = 1
     sampler.compartments[sampler.now.outside].count_bound = 1
-    sampler.now.personal_ceiling = personal_ceiling(state)
     reset(sampler)
+    recount_keenness(state)
+    sampler.now.personal_ceiling = personal_ceiling(state)
     retune(sampler)
 
 

@@ -119,7 +119,9 @@ class Totals(Record):
     residents_halfway: int  # through its settling
     stale_rounds: int  # a queued round with a subject below this is of a model that was left
     highest_traits: Annotated[Numbers[float], np.float64, CONDOM_USE]  # none is above them
-    extra_partner_rate: float  # the sum of everyone's partner rate less 1
+    side_sizes: Annotated[Numbers[float], np.float64, 2]
+    extra_keenness: Annotated[Numbers[float], np.float64, 2]  # by side: the sum of each less 1
+    keenest: Annotated[Numbers[float], np.float64, 2]  # by side: nobody's keenness is above it
     trait_rejections: int  # since the highest partner rate was last looked for
     has_traits: bool  # if not, everyone has the usual ones, and `traits` is not read
     has_own_condom_use: bool

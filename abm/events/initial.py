@@ -25,7 +25,7 @@ def rounding_offset(sampler: EventSampler) -> float:
 def draw_counts(sampler: EventSampler) -> None:
     """Set the counts for a new run. Systematic rounding keeps N and every count's mean.
 
-    The order, from `rounding_turns`, keeps the number of cases and each side's total too.
+    The order, from `rounding_turns`, keeps the number of cases and [initial]'s whole numbers too.
     """
     now, compartments = sampler.now, sampler.compartments
     running = rounding_offset(sampler)

@@ -64,7 +64,7 @@ class MasterEquation:
             state = model.people_met(Stages([table], most=1))
             cases = introduced(table, introduce, state)
         require_room(cases, state)
-        self._start = start_states(state, model.compiled.rounding_turns, cases)
+        self._start = start_states(state, model.rounding_turns(state), cases)
 
     @cached_property
     def _table(self) -> Table:
@@ -219,4 +219,4 @@ class MasterEquation:
 class _FromState(MasterEquation):
     def __init__(self, model: Model, state: Array) -> None:
         super().__init__(model)
-        self._start = start_states(state, model.compiled.rounding_turns, [])
+        self._start = start_states(state, model.rounding_turns(state), [])

@@ -62,10 +62,50 @@ class Events:
         return np.where(self.contacts.sexual[self.rules.table.contacts, None, None], risk, 1.0)
 
     @cached_property
+    def _keenness(self) -> Array:
+        """By class: the factor that behaviour puts on seeking one-off contacts."""
+        return conduct(self.rules.features, self.rules.units.levels.level, ONE_OFF).partners
+
+    @cached_property
+    def _per_mean_keenness(self) -> list[Formula]:
+        """By side. It is empty if behaviour cannot make one class keener than another."""
+        units, behaviour = self.rules.units, self.rules.features.behaviour
+        if not any(change.min_activity for change in behaviour):
+            return []
+        people = [
+            units.members[:, units.sides == side].sum(axis=1) for side in np.unique(units.sides)
+        ]
+        return [
+            Operation("divide_or_zero", (Count(held.sum(axis=1)), Count(held @ self._keenness)))
+            for held in people
+        ]
+
+    @cached_property
     def _one_off_weights(self) -> Array:
-        """Contact row by the class of the person at risk by unit."""
-        members, weights = self.rules.units.members, self.rules.table.weights
-        return np.einsum("ucb,rc,rab->rau", members, weights, self._risk(ONE_OFF), optimize=True)
+        """Contact row by the class of the person at risk by the infector's side by unit."""
+        units, table, keenness = self.rules.units, self.rules.table, self._keenness
+        both = np.outer(keenness, keenness if self._per_mean_keenness else np.ones_like(keenness))
+        sexual = self.contacts.sexual[table.contacts, None, None]
+        risk = self._risk(ONE_OFF) * np.where(sexual, both, 1.0)
+        sides = np.equal.outer(np.unique(units.sides), units.sides)
+        return np.einsum(
+            "ucb,rc,sc,rab->rasu", units.members, table.weights, sides, risk, optimize=True
+        )
+
+    def _one_off(
+        self, row: int, contact: int, person: Person
+    ) -> Iterator[tuple[float, Formula, Array]]:
+        """Rates, formulas and weights. Each seeks the other in proportion to their keenness."""
+        table, per_mean = self.rules.table, self._per_mean_keenness
+        rate = self._at_random[row] * table.rate[row]
+        formula = self._one_off_formulas[table.rate_formula[row]]
+        by_side = self._one_off_weights[contact, person.activity]
+        if not (per_mean and self.contacts.sexual[row]):
+            yield rate, formula, by_side.sum(axis=0)
+            return
+        per_own_mean = per_mean[self.rules.units.sides[person.compartment]]
+        for per_other_mean, weights in zip(per_mean, by_side, strict=True):
+            yield rate / 2 * weights.any(), formula * (per_own_mean + per_other_mean), weights
 
     @cached_property
     def _along(self) -> list[tuple[Array, Array]]:
@@ -102,12 +142,8 @@ class Events:
                 )
                 continue
             contact = int(np.searchsorted(table.contacts, row))
-            yield from self._rows(
-                *what,
-                self._at_random[row] * table.rate[row],
-                self._one_off_formulas[table.rate_formula[row]],
-                self._one_off_weights[contact, person.activity],
-            )
+            for one_off in self._one_off(row, contact, person):
+                yield from self._rows(*what, *one_off)
             if unit.kind != SINGLE:
                 (hazards, risk), partner = self._along[unit.kind], unit.people[1 - who]
                 rate = hazards[contact, partner.compartment]

@@ -15,7 +15,6 @@ from ..theory.infection_paths import (
     recovery_chances,
     trace_ways_back,
 )
-from .contacts import ONE_OFF
 from .values import Features
 
 _NEGOTIATION_WEIGHT = {"lower": 0.0, "mean": 0.5, "higher": 1.0}
@@ -48,8 +47,6 @@ def conduct(
             unprotected[applies] *= 1 - change.extra_use
             acts[applies] *= change.acts
             partners[applies] *= change.partners
-    if kind == ONE_OFF:  # each such contact is a new partner as well as an act
-        acts = acts * partners
     use = features.condoms.use if features.condoms else 0
     usual = use.get(kind, 0) if isinstance(use, dict) else use
     return Conduct(1 - (1 - usual) * unprotected, acts, partners, unprotected)

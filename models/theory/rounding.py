@@ -4,18 +4,41 @@ Systematic rounding adds one uniform number to the running totals and rounds the
 every mean, and any whole total of compartments that are next to each other in the order.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..table import Array, Table
 
+_ROUNDING = 1e-7  # of a person
 
-def rounding_turns(table: Table, sides: Array) -> Array:
+
+def _whole_entries(table: Table, entries: Sequence[str], people: Array) -> dict[int, int]:
+    """A number for each compartment of an entry that splits whole people into fractions."""
+    masks = np.array([~table.infected, *(table.layout.mask([name]) for name in sorted(entries))])
+    members = defaultdict(list)
+    for place in np.flatnonzero(masks[1:].any(axis=0) & ~_is_whole(people)).tolist():
+        members[tuple(masks[:, place])].append(place)
+    whole = [members[key] for key in sorted(members) if _is_whole(people[members[key]].sum())]
+    return {place: number for number, places in enumerate(whole) for place in places}
+
+
+def _is_whole(people: Array) -> Array:
+    return np.abs(people - np.round(people)) < _ROUNDING
+
+
+def rounding_turns(table: Table, sides: Array, entries: Sequence[str], people: Array) -> Array:
     """Per compartment: its place in the order, which does not depend on how they were declared.
 
     The infected come first, which keeps the number of cases. The others follow with their strata
     in reverse. Each stratum then wraps round those after it, which keeps its size too.
+
+    Ahead of all go those `entries` of [initial] that hold a whole number of `people`, each in one
+    stretch, to keep that number. Every other one is in reverse, which keeps the strata's sizes if
+    there are two, and keeps them close if there are more.
     """
     parts = list(table.layout.parts.values())
     names = [(str(part.base), sorted(part.levels.items())) for part in parts]
@@ -29,6 +52,10 @@ def rounding_turns(table: Table, sides: Array) -> Array:
     def stratum(place: int) -> tuple[object, ...]:
         return sides[place], first[closed[place]], [parts[place].levels[name] for name in shared]
 
-    cases = sorted((place for place in by_name if table.infected[place]), key=stratum)
-    others = sorted((place for place in by_name if not table.infected[place]), key=stratum)
-    return np.argsort([*cases, *reversed(others)])
+    entry_of, ordered = _whole_entries(table, entries, people), sorted(by_name, key=stratum)
+    turns = []
+    for entry in sorted(set(entry_of.values())):
+        turns += [place for place in ordered if entry_of.get(place) == entry][:: (-1) ** entry]
+    cases = [place for place in ordered if place not in entry_of and table.infected[place]]
+    others = [place for place in ordered if place not in entry_of and not table.infected[place]]
+    return np.argsort([*turns, *cases, *reversed(others)])

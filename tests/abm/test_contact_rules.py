@@ -69,6 +69,25 @@ def test_a_factor_on_partners_scales_one_off_contacts():
     assert_mean(agents(scenario), "agents", "contact events", 1000 * 0.6)
 
 
+def test_those_who_seek_no_partners_have_no_one_off_contacts():
+    """Half of everyone abstains, so the others meet only each other, as often as before."""
+    classes = {"low": {"share": 0.5, "level": 1}, "high": {"share": 0.5, "level": 4}}
+    keys = {"contacts": {"kind": "mixed"}, "activity": {"classes": classes}}
+    result = agents(still(events=[CONTACT], behaviour=[{"min_activity": 4, "partners": 0}], **keys))
+    assert_outcome(result, "contact events", 0, activity="high")
+    assert_outcome(result, "contact events", 500, activity="low")
+
+
+def test_one_sex_that_seeks_less_has_the_one_off_contacts_that_it_would_have_partnerships():
+    """Men seek at a fifth of the rate from halfway on, and women go on as they did."""
+    scenario = still(
+        events=[event("S_m", "S_m", 4, by="I_f", name="contact", sexual=True, mixing=False)],
+        strata={"sex": {"levels": ["m", "f"]}},
+        contacts={"kind": "mixed", "between": ["m", "f"]},
+    ).set({"behaviour": [{"group": "m", "partners": "x"}]} | changing(1, 0.2))
+    assert_mean(agents(scenario), "agents", "contact events", 250 + 250 * (0.2 + 1) / 2)
+
+
 def test_the_inactive_have_no_one_off_contacts():
     """The cases are all active, and so 400 of the other 900 are, on average."""
     classes = {"no": {"share": 0.5, "level": 0}, "yes": {"share": 0.5, "level": 1}}

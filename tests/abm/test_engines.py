@@ -126,6 +126,18 @@ def test_fractions_of_people_are_right_on_average_and_n_is_kept(engine):
     assert "rounds them" in " ".join(result.notes)
 
 
+@every_sampler
+def test_whole_people_stay_whole_when_strata_split_them(engine):
+    strata = {"age": {"levels": {"a": 0.3, "b": 0.45, "c": 0.25}}, "sex": {"levels": ["m", "f"]}}
+    initial = {"S": 96, "E": 1, "I_m": 1, "I_f": 1, "R": 1}
+    run = {"until": 1, "every": 1, "runs": 40, "paths": 40}
+    scenario = Scenario(infected=["E", "I"], initial=initial, strata=strata, run=run)
+    paths = simulate(scenario, engines=[engine]).tables["paths"]
+    for name, people in initial.items():
+        members = [scenario.compartments[place] for place in scenario.layout.members(name)]
+        assert set(paths[members].sum(axis=1)) == {people}
+
+
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -104,6 +104,7 @@ def _constants(
         active_at_entry=features.people.active_at_entry,
         negotiation_weight=negotiation_weight(features),
         behaviour_varies=bool(features.condoms or features.behaviour or not everyone_active),
+        partners_vary=bool((behaviour["partners"] != 1).any()),
         has_social_edges=_has_social_edges(spec),
         draws_traits=any(features.people.traits),
         condom_headroom=1 / least_risk,

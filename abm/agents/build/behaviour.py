@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....models.compiling.sexual_contacts import has_one_off_sex
 from ....models.model import Model
 from ....models.schema.contacts import ONE_OFF
 from ....models.schema.effects import Conduct, conduct
@@ -44,8 +45,10 @@ def behaviour_table(model: Model, periods: Sequence[Features]) -> Records[Behavi
     for period, features in enumerate(periods):
         for kind, name in enumerate(kinds):
             own = conduct_by_sort(model, features, name)
-            for part in ("condom_use", "acts", "unprotected"):
+            for part in Conduct._fields:
                 table[part][period, kind] = getattr(own, part).ravel()
+    if not has_one_off_sex(model, model.compiled):
+        table["partners"] = 1  # partnerships take theirs from `supply_cells`
     return table
 
 

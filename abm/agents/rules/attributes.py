@@ -20,11 +20,10 @@ from ..codes import (
     UNIFORM,
 )
 from ..inputs import TraitLaw
+from ..seeking import count_keenness, highest_seeking_factor, people_differ, recount_keenness
 from ..state import AgentState, compartment_of
 from .hazards import refile_edges_of, refresh_edges_of
 from .partner_choice import update_availability
-
-_NO_RATE = 1e-9  # a mean partner rate below this is what rounding has left of 0
 
 
 @compiled
@@ -50,7 +49,9 @@ def choose_pool(state: AgentState, person: int) -> int:
 
 @compiled
 def behaviour_changed(state: AgentState, person: int) -> None:
-    """Bring the person's chance of a new partner, and their edges' bounds, up to date."""
+    """Bring the person's chance of a new partner, and all bounds on their contacts, up to date."""
+    if people_differ(state):
+        raise_personal_ceiling(state)
     update_availability(state, person, False)
     refresh_edges_of(state, person)
 
@@ -58,27 +59,24 @@ def behaviour_changed(state: AgentState, person: int) -> None:
 @compiled
 def set_flag(state: AgentState, person: int, flag: int, raised: bool) -> None:
     record = state.people[person]
+    if people_differ(state):
+        count_keenness(state, person, -1)
     if raised:
         record.flag_bits |= flag
     else:
         record.flag_bits &= ~flag
+    if people_differ(state):
+        count_keenness(state, person, 1)
     behaviour_changed(state, person)
 
 
 @compiled
-def mean_partner_rate(state: AgentState) -> float:
-    """Infinite if nobody seeks anyone, so that dividing by it leaves no contacts."""
-    mean = 1 + state.totals.extra_partner_rate / max(state.places.size[IN_USE], 1)
-    return mean if mean > _NO_RATE else math.inf
-
-
-@compiled
 def personal_ceiling(state: AgentState) -> float:
-    """The most that any two people's traits can multiply a well-mixed rate by."""
+    """The most that any two people's traits and keenness can multiply a well-mixed rate by."""
     highest, totals = state.totals.highest_traits, state.totals
     ceiling = highest[SUSCEPTIBILITY] * highest[INFECTIOUSNESS]
     # Some rows that traits act on are not sexual, and have no factor for partner rates.
-    ceiling *= max(highest[PARTNER_RATE] * highest[PARTNER_RATE] / mean_partner_rate(state), 1.0)
+    ceiling *= max(highest_seeking_factor(state), 1.0)
     return ceiling * (state.inputs.constants.condom_headroom if totals.has_own_condom_use else 1.0)
 
 
@@ -86,8 +84,6 @@ def personal_ceiling(state: AgentState) -> float:
 def set_trait(state: AgentState, person: int, trait: int, value: float) -> None:
     """`take_up_traits` must follow."""
     totals = state.totals
-    if trait == PARTNER_RATE:
-        totals.extra_partner_rate += value - state.traits[person, trait]
     state.traits[person, trait] = value
     totals.has_traits = True
     if trait == CONDOM_USE:
@@ -113,20 +109,16 @@ def note_rejection(state: AgentState) -> None:
     if totals.trait_rejections < people:
         return
     totals.trait_rejections = 0
-    highest = 0.0
-    for place in range(people):
-        highest = max(highest, state.traits[member(state.places, IN_USE, place), PARTNER_RATE])
-    totals.highest_traits[PARTNER_RATE] = highest
-    totals.pairing_changed = True
+    if totals.has_traits:
+        highest = 0.0
+        for place in range(people):
+            highest = max(highest, state.traits[member(state.places, IN_USE, place), PARTNER_RATE])
+        totals.highest_traits[PARTNER_RATE] = highest
+        totals.pairing_changed = True
+    recount_keenness(state)
     if personal_ceiling(state) < state.sampler.now.personal_ceiling / 2:
         state.sampler.now.personal_ceiling = personal_ceiling(state)
         retune(state.sampler)
-
-
-@out_of_line
-def drop_traits(state: AgentState, person: int) -> None:
-    """Of someone who leaves. `raise_personal_ceiling` or `take_up_traits` must follow."""
-    state.totals.extra_partner_rate -= state.traits[person, PARTNER_RATE] - 1
 
 
 @out_of_line

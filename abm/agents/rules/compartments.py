@@ -7,9 +7,8 @@ from ..codes import PREVALENT
 from ..graph.lineage import is_tracing, trace_change
 from ..outcomes import count_infections, join_stratum, leave_stratum
 from ..state import AgentState, compartment_of
-from .attributes import choose_pool
+from .attributes import behaviour_changed, choose_pool
 from .hazards import refresh_edges_of
-from .partner_choice import update_availability
 from .partnerships import end_partnerships_of
 from .timers import keep_event_timers
 
@@ -34,7 +33,7 @@ def _change_side(state: AgentState, person: int, compartment: int) -> None:
     put(state.by_compartment, person, compartment)
     state.people[person].pool = choose_pool(state, person)
     join_stratum(state, person)
-    update_availability(state, person, False)
+    behaviour_changed(state, person)
 
 
 @inlined

@@ -7,13 +7,13 @@ from ...kernel.jit import compiled
 from ..codes import ENTRIES, ENTRY_OFFERS, IN_USE, VACANT
 from ..graph.lineage import is_tracing, trace_change
 from ..outcomes import count_infections, join_stratum, leave_stratum, note_change
+from ..seeking import people_differ
 from ..state import AgentState, compartment_of
 from .ageing import give_age
 from .attributes import (
     behaviour_changed,
     choose_activity,
     choose_pool,
-    drop_traits,
     give_traits,
     raise_personal_ceiling,
     take_up_traits,
@@ -99,8 +99,7 @@ def remove_person(state: AgentState, person: int) -> None:
     put(state.by_compartment, person, NONE)
     put(state.places, person, VACANT)
     resize(state.sampler, -1)
-    if state.totals.has_traits:
-        drop_traits(state, person)
+    if people_differ(state):
         raise_personal_ceiling(state)
     state.totals.size_changed = True
 
@@ -117,8 +116,6 @@ def replace_person(state: AgentState, person: int, compartment: int) -> None:
         record.identity = state.totals.identities
         state.totals.identities += 1
     leave_stratum(state, person)
-    if state.totals.has_traits:
-        drop_traits(state, person)
     if compartment != before:
         count_move(state, before, compartment)
     _enter(state, person, compartment, NONE, False)

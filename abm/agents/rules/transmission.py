@@ -13,15 +13,15 @@ from ..codes import (
     IGNORED,
     INFECT,
     INFECTIOUSNESS,
-    PARTNER_RATE,
     SUSCEPTIBILITY,
     WELL_MIXED,
 )
 from ..graph.edge_sampler import file_edge, propose_edge
 from ..graph.lineage import is_tracing
 from ..queue import schedule
+from ..seeking import people_differ, seeking_factor
 from ..state import AgentState, Edge, compartment_of
-from .attributes import mean_partner_rate, note_rejection
+from .attributes import note_rejection
 from .condom_negotiation import negotiate
 from .hazards import contact_row, directed_hazard, edge_hazard, refile_edge, relative_exposure
 from .notification import remember_contact
@@ -43,16 +43,13 @@ def _one_off_chance(state: AgentState, person: int, infector: int) -> float:
 def _personal_event(state: AgentState, row: int, person: int, infectors: int) -> None:
     """It was proposed at the ceiling on people's traits, and is thinned by their own."""
     traits, stream = state.traits, state.streams[ACTORS]
-    infects, infector = state.sampler.rows[row].infects, NONE
+    infects, infector = state.totals.has_traits and state.sampler.rows[row].infects, NONE
     factor = traits[person, SUSCEPTIBILITY] if infects else 1.0
     if state.inputs.rows[row].contact != NONE:
         infector = pick(state.by_compartment, infectors, stream)
         factor *= traits[infector, INFECTIOUSNESS] if infects else 1.0
     if state.inputs.rows[row].sexual:
-        # As with a partnership, one person seeks at their own rate, and the other is chosen in
-        # proportion to theirs.
-        factor *= traits[person, PARTNER_RATE] * traits[infector, PARTNER_RATE]
-        factor *= _one_off_chance(state, person, infector) / mean_partner_rate(state)
+        factor *= seeking_factor(state, person, infector) * _one_off_chance(state, person, infector)
     if uniform(stream) * state.sampler.now.personal_ceiling < factor:
         fire(state, row, person, infector)
     else:
@@ -76,7 +73,7 @@ def well_mixed_event(state: AgentState) -> None:
     prefetch(state.people, soon * (people.items[soon].low_edges > 0))
     rule, infector = inputs.rows[row], NONE
     varies = inputs.constants.behaviour_varies and rule.sexual
-    if state.totals.has_traits and state.sampler.rows[row].personal:
+    if people_differ(state) and state.sampler.rows[row].personal:
         _personal_event(state, row, person, infectors)
         return
     # Who the infector is matters only to behaviour, to the lineage and to the log.

@@ -31,7 +31,7 @@ def _deviations(scenario: Scenario) -> Deviations:
     model, declared = scenario.compiled, whole_run(scenario)
     stages = Stages([period.table for period in declared])
     periods, start = in_stages(declared, stages), stages.at_start(model.start)
-    rounding = rounding_covariance(start, stages.each(model.rounding_turns))
+    rounding = rounding_covariance(start, stages.each(scenario.rounding_turns(model.start)))
     reported = stages.each(np.eye(len(model.start))).T
     prevalent = stages.each(model.prevalent)
     return deviations(periods, start, scenario.times, prevalent, rounding, reported)
