@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..models.errors import FadeoutWarning, InputError
-from ..scenarios.files import load
+from ..scenarios.files import load_stored
 from . import studies
 from .results.folder import unfinished_in
 from .results.manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, read_manifest
@@ -41,7 +41,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
                 "it was, or run the study again",
                 file=str(folder / name),
             )
-    scenario = load(folder / SCENARIO) if SCENARIO in manifest.get("files", []) else None
+    scenario = load_stored(folder / SCENARIO) if SCENARIO in manifest.get("files", []) else None
     # Taking only the last part of each name keeps a damaged manifest inside its folder.
     tables = {
         name: pd.read_parquet(folder / Path(f"{name}.parquet").name) for name in manifest["tables"]
@@ -59,6 +59,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
         manifest["settings"],
         manifest["versions"],
         folder / REPORT,
+        manifest.get("definitions", 1),
     )
     return result, changed
 

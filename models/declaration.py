@@ -1,6 +1,7 @@
 """What a user declares of a model: its keys, and the checks that need no numbers."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -102,6 +103,14 @@ class Declaration(Spec):
                             f"{other!r} differs by level, so use it in the event's own rate, or "
                             f"among the parameters of {taken[other]}"
                         )
+
+    def needed_to_run(self) -> AbstractContextManager[None]:
+        """Put this around a refusal that a release did not make, so that its results still open."""
+        return nullcontext()
+
+    def runnable(self) -> Self:
+        """Itself, having made any refusal that `needed_to_run` put off."""
+        return self
 
     @cached_property
     def calendar(self) -> Calendar:

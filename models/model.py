@@ -95,10 +95,12 @@ class Model(Declaration):
 
     @model_validator(mode="after")
     def _check_compiled(self) -> Self:
-        check_features(self, self.compiled)
-        in_burn_in = len(self.whole_run_features) - len(self.compiled.periods)
-        with located("run.burn_in"):
-            limits.within(in_burn_in - 1, limits.CHANGES, "dated changes", "shorten it")
+        compiled = self.compiled
+        with self.needed_to_run():
+            check_features(self, compiled)
+            in_burn_in = len(self.whole_run_features) - len(compiled.periods)
+            with located("run.burn_in"):
+                limits.within(in_burn_in - 1, limits.CHANGES, "dated changes", "shorten it")
         return self
 
     @property

@@ -14,7 +14,7 @@ from .data import relative_to
 from .keys.files import Data
 from .origin import Origin
 from .overrides import VERBS, over_base, with_settings
-from .scenario import FORMAT, Scenario
+from .scenario import FORMAT, Scenario, StoredScenario
 from .text import decode, read_bytes
 from .writing import data_paths, paths_in
 
@@ -134,4 +134,15 @@ def load(
                 if not any(name.split(".")[0] in (*keys, *VERBS) for name in given):
                     raise
                 return Scenario.from_data(*with_settings(data, origin, given, keys))
-    return source.set(settings, **parameters)
+    return source.set(settings, **parameters).runnable()
+
+
+def load_stored(path: Path) -> Scenario:
+    """The scenario of a saved result, which opens even if a later release would not run it."""
+    try:
+        return load(path)
+    except InputError:
+        with located(file=str(path)):
+            data, origin = _read(path)
+            files = paths_in([path]) + data_paths(data)
+            return StoredScenario.from_data(data, replace(origin, files=files))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -148,7 +149,7 @@ class Scenario(Model):
         elif question.settling is not None:
             raise InputError("there is no extinction.resident to settle", "extinction.settling")
         if "introduce" in question.model_fields_set:
-            with located("extinction.introduce"):
+            with self.needed_to_run(), located("extinction.introduce"):
                 introduced(table, question.introduce)
         if question.outbreak is not None and question.outbreak <= question.cases:
             problem = f"must be above the {question.cases} introduced, or every run has taken off"
@@ -394,3 +395,16 @@ class Scenario(Model):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the scenario file, and beside it a copy of each data file that it names."""
         save_scenario(Path(path), *self.bundle(), self.files_read)
+
+
+class StoredScenario(Scenario):
+    """That of a saved result, if it would be refused today. It serves to show the result.
+
+    Running it meets the refusal, unless `set` has answered that.
+    """
+
+    def needed_to_run(self) -> AbstractContextManager[None]:
+        return suppress(InputError)
+
+    def runnable(self) -> Scenario:  # type: ignore[override]
+        return Scenario.from_data(self.to_dict(), self._origin)

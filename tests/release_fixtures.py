@@ -132,6 +132,46 @@ def studies():
     } | {name: lambda file=file: analysis.trace(on_edges(file)) for name, file in SAVED_AS.items()}
 
 
+def refused_since():
+    """Studies of scenarios that 0.2.0 ran and that are now refused, each with the key at fault."""
+    people = {"S": 34, "V": 20, "I": 6, "R": 0}
+    recovery = {"name": "recovery", "from": "I", "to": "R", "rate": 1}
+    breakthrough = {"name": "breakthrough", "from": "V", "to": "I", "by": ["I"], "rate": 1}
+    open_cure = {"initial": people, "events.2": recovery, "add.events": breakthrough}
+    open_cure |= {"screening": [{"rate": 1}]}
+    two_cures = {
+        "strata.site": {"levels": ["a", "b"]},
+        "initial": people,
+        "screening": [{"rate": 1}],
+    }
+    two_cures |= {"testing.cures": {"I": "S", "I_a": "R"}}
+    network = {"kind": "network", "file": "contacts.csv", "nodes": "people.csv"}
+    schools = {"initial": {"S": 2, "I": 1}, "contacts": network}
+    talk = {"name": "talk", "from": "S", "to": "V", "by": ["I"], "rate": 1}
+    unsure = {"initial": people, "add.events": talk, "condoms": {"use": 0.5, "efficacy": 0.9}}
+    cases = {
+        "open-cure": (analysis.compare, open_cure, "testing.cures"),
+        "two-cures": (analysis.simulate, two_cures, "testing.cures"),
+        "other-levels": (
+            analysis.simulate,
+            schools | {"strata.school.levels": {"lower": 1, "upper": 0}},
+            "contacts",
+        ),
+        "other-shares": (
+            analysis.trace,
+            schools | {"strata.school.levels": {"north": 1, "south": 0}},
+            "strata.school.levels",
+        ),
+        "sexual-or-not": (analysis.simulate, unsure, "events[talk]"),
+        "no-population": (analysis.simulate, {"population": 0}, "population"),
+        "nobody": (analysis.simulate, {"initial": {"S": 0, "I": 0}}, "initial"),
+    }
+    return {
+        name: (lambda study=study, keys=keys: study(load("sis.toml", keys)), key)
+        for name, (study, keys, key) in cases.items()
+    }
+
+
 def arguments(function):
     """Each argument's name, its kind, and whether it may be left out."""
     try:
@@ -180,7 +220,8 @@ def main():
         Path("values.json").write_text(json.dumps(values), encoding="utf-8")
         promised = shown_in_the_manual(surface())
         Path("surface.json").write_text(json.dumps(promised), encoding="utf-8")
-        for name, study in studies().items():
+        refused = {name: study for name, (study, _) in refused_since().items()}
+        for name, study in (studies() | (refused if target.stem == "0.2.0" else {})).items():
             # A report is never read back, and is nearly all of a folder's size.
             study().save(Path("results", name)).write_text("", encoding="utf-8")
         with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:

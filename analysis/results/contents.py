@@ -67,6 +67,7 @@ class Contents:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=_versions)
     report: Path | None = None  # where the result was saved, if it was
+    definitions: int = 2  # goes up whenever a study's figures change their meaning
     # Files that the study read, besides its scenario's. Saving never writes over one.
     inputs: tuple[str, ...] = field(default=(), init=False)
 

@@ -18,6 +18,7 @@ from ...models.describing.diagram import diagram
 from ...models.errors import Caveat, FadeoutWarning
 from ...scenarios.scenario import Scenario
 from .contents import Contents
+from .definitions import shown_sections
 from .figures import style
 from .parts import Chart, Section
 
@@ -72,7 +73,7 @@ def templates() -> jinja2.Environment:
 
 
 def as_html(result: Contents, whole_page: bool = True) -> str:
-    sections = [part for part in result.sections() if whole_page or part.on_screen]
+    sections = [part for part in shown_sections(result) if whole_page or part.on_screen]
     template = templates().get_template("page.html" if whole_page else "sections.html")
     return template.render(
         result=result,
@@ -90,7 +91,7 @@ def as_report(result: Contents) -> tuple[str, list[Caveat]]:
     """The whole page, and a sentence for each part of it that could not be drawn."""
     failures: list[Caveat] = []
     try:
-        sections = result.sections()
+        sections = shown_sections(result)
     except Exception as error:  # some figures are worked out here
         failures.append(
             Caveat(
@@ -125,7 +126,7 @@ def caveats_as_text(result: Contents) -> list[str]:
 
 def as_text(result: Contents, with_caveats: bool = True) -> str:
     blocks = []
-    for section in result.sections():
+    for section in shown_sections(result):
         if section.on_screen and (section.text or section.source or section.table is not None):
             blocks.append(f"{section.title}\n{'=' * len(section.title)}")
             if section.table is not None:

@@ -46,6 +46,7 @@ def write(result: Contents, output: ResultFolder) -> list[Caveat]:
     described = {
         "tables": list(result.tables),
         "versions": result.versions,
+        "definitions": result.definitions,
         "settings": plain(result.settings),
         "summary": result.summary,
     }

@@ -65,9 +65,8 @@ class Persistence(Result):
 
     def sections(self) -> list[Section]:
         horizon = self.studied.settings.horizon
-        whose = "its engine's" if "cases_at_start" in self.table else "the ODE's"  # up to 0.2.0
         text = (
-            f"Each run starts at {whose} endemic level, and is followed for {horizon:g} "
+            f"Each run starts at its engine's endemic level, and is followed for {horizon:g} "
             f"years (seed {self.summary['seed']}). One still infected then is censored. For "
             "the mean, those are taken to go on ending at the rate at which runs ended in the "
             f"last {horizon / 2:g} years. Times are in years."

@@ -37,7 +37,8 @@ def compile_model(model: Declaration) -> CompiledModel:
     start = given.placement.people if given else starting_people(model, first.values)
     # A pure branching model needs nobody, since its cases are added.
     if not (start.any() or OUTSIDE in first.table.source) and len(transmissions(first.table)):
-        raise InputError("this holds nobody, and nobody arrives", "initial")
+        with model.needed_to_run():
+            raise InputError("this holds nobody, and nobody arrives", "initial")
     prevalent = first.table.infected
     if model.prevalent is not None:
         prevalent = model.layout.mask(model.prevalent)

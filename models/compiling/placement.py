@@ -49,11 +49,18 @@ class Cells(NamedTuple):
 
 
 class _Placing:
-    def __init__(self, network: Network, model: Declaration, sides: Array, values: Values) -> None:
+    def __init__(
+        self,
+        network: Network,
+        model: Declaration,
+        sides: Array,
+        values: Values,
+        levels: Mapping[str, Array],
+    ) -> None:
         self._network, self._model, self._values = network, model, values
         self._layout, self._sides = model.layout, sides
         self._factors: Mapping[str, FactorValues] = factor_values(model.strata, values)
-        self._levels = given_levels(network, model.strata, model.layout)
+        self._levels = levels
         self._side = given_sides(network, model.contacts.between, self._levels, model.layout)
         self._cells = Cells.of(self._side, self._levels, sides, model.layout)
         self._state = np.full(len(self._side), OUTSIDE)
@@ -184,4 +191,8 @@ class _Placing:
 
 def place(network: Network, model: Declaration, sides: Array, values: Values) -> Placement:
     """Each entry of [initial] is a list of labels, a number of people, or the rest."""
-    return _Placing(network, model, sides, values).placement()
+    with model.needed_to_run():
+        levels = given_levels(network, model.strata, model.layout)
+        return _Placing(network, model, sides, values, levels).placement()
+    # A stored result whose columns disagree with its strata was run without them.
+    return _Placing(network, model, sides, values, {}).placement()

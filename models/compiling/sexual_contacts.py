@@ -63,6 +63,7 @@ def has_one_off_sex(model: Declaration, compiled: CompiledModel) -> bool:
 
 def require_known_contacts(model: Declaration, compiled: CompiledModel) -> None:
     """For an engine that follows people. It asks only where the answer would alter a run."""
+    model.runnable()
     features = compiled.agents.features[0]
     people_differ = features.people.debut or any(features.people.traits) or model.activity
     for place, event in enumerate(model.events):

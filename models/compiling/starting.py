@@ -53,7 +53,8 @@ def starting_people(model: Declaration, values: Values) -> Array:
                 raise InputError("cannot scale [initial], which holds nobody")
             size = np.asarray(measure(model.population, "number", values))[..., None]
             if np.any(size < 1):
-                raise InputError("must be at least 1")
+                with model.needed_to_run():
+                    raise InputError("must be at least 1")
             people = people * size / people.sum(axis=-1, keepdims=True)
     limits.within(people.sum(axis=-1).max(), limits.PEOPLE, "people")
     return people

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from release_fixtures import SAVED_AS, studies, surface
+from release_fixtures import SAVED_AS, refused_since, studies, surface
 
-from fadeout.analysis import load_result
+from fadeout.analysis import load_result, simulate
+from fadeout.models import InputError
 from fadeout.scenarios import load
 
 RELEASES = sorted(Path(__file__).parent.glob("*.zip"))
@@ -85,6 +86,43 @@ def test_a_stored_result_opens_whole_and_its_keys_are_still_given(study):
         assert set(table) <= set(fresh.tables[name]), name
 
 
+@each_folder(refused_since())
+def test_a_result_opens_though_its_scenario_would_be_refused(study):
+    from fadeout.abm import Epidemic
+
+    folder = Path("results", study)
+    stored = load_result(folder)
+    assert list(stored.tables) == recorded(folder / "result.json")["tables"]
+    assert str(stored)
+    assert stored.plot().has_data()
+    for run_again in (simulate, Epidemic):
+        with pytest.raises(InputError) as refusal:
+            run_again(stored.scenario)
+        assert refusal.value.key.startswith(refused_since()[study][1])
+
+
+@each_folder(["open-cure"])
+def test_a_stored_scenario_runs_once_its_question_is_answered(study):
+    answered = load_result(Path("results", study)).scenario.set({"testing.cures.I": "S"})
+    assert simulate(answered, engines=["agents"], runs=2).series("I").notna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    "release", [path for path in RELEASES if path.stem < "0.3"], ids=lambda path: path.stem
+)
+@pytest.mark.parametrize(("study", "figure"), [("extinction", "33.3%"), ("threshold", "1.111")])
+def test_a_chance_that_had_no_horizon_is_not_given_one_even_when_saved_again(study, figure):
+    stored, fresh = load_result(Path("results", study)), studies()[study]()
+    stored.save("again")
+    fresh.save("fresh")
+    assert "by year 2" in " ".join(str(load_result("fresh")).split())
+    for result in (stored, load_result("again")):
+        text = " ".join(str(result).split())
+        assert "by year 2" not in text
+        assert "ever dying out" in text
+        assert figure in text
+
+
 @every_release
 def test_stored_networks_keep_their_people_edges_and_dates():
     from fadeout.abm import Epidemic
@@ -116,16 +154,3 @@ def test_a_stored_network_keeps_the_ends_of_its_spells(study):
     assert model.graph.number_of_edges() == 2
     model.step()
     assert [set(edge) for edge in model.graph.edges] == [{"Ben", "Cy"}]
-
-
-@pytest.mark.parametrize(
-    "release", [path for path in RELEASES if path.stem < "0.3"], ids=lambda path: path.stem
-)
-def test_a_chance_that_had_no_horizon_is_not_given_one():
-    extinction, threshold = (
-        " ".join(load_result(Path("results", study)).sections()[0].text)
-        for study in ("extinction", "threshold")
-    )
-    assert "by year" not in extinction + threshold
-    assert "of the time with the parameters of time 0" in extinction
-    assert "ever dying out" in threshold

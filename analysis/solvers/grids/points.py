@@ -162,8 +162,6 @@ def with_both_starts(
 def chance_sentence(scenario: Scenario, table: pd.DataFrame) -> str:
     """What the column `extinction` of a study of many points means."""
     text = f"The chance of extinction is that of dying out {by_the_horizon(scenario)}."
-    if "theta" not in table:  # stored by 0.2.0 or earlier
-        text = "The chance of extinction is that of ever dying out."
     if len(levels := table.outbreak.dropna().unique()) == 1:
         text = f"At every point a run has taken off once {levels[0]:,.0f} are infected at once."
     elif len(levels):

@@ -95,8 +95,6 @@ def _answer(scenario: Scenario, summary: Summary, engine: str | None) -> str:
     solver, chance = SOLVERS[engine], chance_in(summary, engine)
     # A run that is stopped at a level has died out whenever it ends before that.
     when = "" if summary["outbreak"] and solver.is_finite else f" {by_the_horizon(scenario)}"
-    if "horizon" not in summary:  # stored by 0.2.0 or earlier, whose chance had no date
-        when = " with the parameters of time 0" if scenario.changes else ""
     text = f"It died out{when} in {with_interval(chance)} of `{engine}` runs"
     if not solver.is_random:
         opening = "It" if solver.is_finite else "In a large population it"

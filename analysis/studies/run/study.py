@@ -40,7 +40,9 @@ class Overview(Result):
     def _half(self, kind: type[Half], tables: list[str]) -> Half:
         summary = self.summary[kind.kind]
         shared = {name: self.tables[name] for name in tables}
-        return kind(self.scenario, summary, shared, summary["notes"], summary["warnings"])
+        half = kind(self.scenario, summary, shared, summary["notes"], summary["warnings"])
+        half.versions, half.definitions = self.versions, self.definitions
+        return half
 
     @property
     def simulation(self) -> Simulation:

@@ -1,0 +1,52 @@
+"""Showing a stored result whose figures answer a question that has since been redefined.
+
+A study's sentences say what today's figures mean, so they would be false of it. Its tables and
+charts are shown under the definition that they had.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .contents import Contents
+from .formatting import number
+from .parts import Section
+
+_DYING_OUT = (
+    "Any chance of extinction here is that of dying out before taking off, and in an infinite "
+    "population that of ever dying out. The cases arrive in a population that has settled without "
+    "infection. Dated changes and moves are left out of it, and of R0, unless a figure is marked "
+    "as with changes."
+)
+# By `Contents.definitions`: the studies that have been redefined since, and what they meant.
+_MEANT = {
+    1: dict.fromkeys(["extinction", "run", "sweep", "threshold", "uncertainty"], _DYING_OUT)
+    | {
+        "persistence": "Each run starts at the endemic level of the well-mixed ODE, and leaves out "
+        "dated changes and moves. Times are in years."
+    }
+}
+
+
+def _figures(summary: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in summary.items():
+        if isinstance(value, Mapping) and "notes" in value:  # the summary of a study within it
+            yield from _figures(value, f"{key}.")
+        elif isinstance(value, str | int | float):
+            yield within + key, number(value) if isinstance(value, float) else str(value)
+
+
+def shown_sections(result: Contents) -> list[Section]:
+    meant = _MEANT.get(result.definitions, {}).get(result.kind)
+    if meant is None:
+        return result.sections()
+    more = (
+        "That release's own explanations are in the report.html that it saved, and every row is "
+        "in `tables`. Run the study again for the present definitions."
+    )
+    summary = pd.DataFrame(_figures(result.summary), columns=["summary", "value"])
+    opening = Section(f"As saved by fadeout {result.versions['fadeout']}", [meant, more], summary)
+    bare = [replace(section, text=()) for section in result.sections()]
+    return [opening, *(section for section in bare if section.table is not None or section.charts)]
