@@ -31,9 +31,18 @@ def with_mean_treatment(table: Table, declared: Table, features: Features) -> Ta
     if not features.screening:
         return replace(table, rate=rate)
     cure_rates = _cure_rates(declared, features)
-    cases = np.flatnonzero(table.infected & (cure_rates > 0))
+    (cures,) = cures_of(declared, features, [table])
+    rows = [
+        (case, place, cure_rates[case] * chance)
+        for case in np.flatnonzero(table.infected & (cure_rates > 0))
+        for place, chance in cures[case].items()
+        if chance
+    ]
+    if not rows:
+        return replace(table, rate=rate)
+    cases, places, rates = map(np.array, zip(*rows, strict=True))
     products = np.full((len(cases), table.products.shape[1]), OUTSIDE)
-    products[:, 0] = cures_of(declared, features)[cases]
+    products[:, 0] = places
 
     def extended(column: Array, value: float) -> Array:
         return np.append(column, np.full(len(cases), value, column.dtype))
@@ -43,7 +52,8 @@ def with_mean_treatment(table: Table, declared: Table, features: Features) -> Ta
         names=table.names + ("screening",) * len(cases),
         source=np.append(table.source, cases),
         products=np.vstack([table.products, products]),
-        rate=np.append(rate, cure_rates[cases]),
+        rate=np.append(rate, rates),
+        chance=None if table.chance is None else extended(table.chance, 1),
         replaces=extended(table.replaces, False),
         per_partner=extended(table.per_partner, np.nan),
         per_act=extended(table.per_act, np.nan),

@@ -409,3 +409,12 @@ def test_exact_does_not_count_a_small_outbreak_that_ends_after_the_horizon():
     alone = sir(60, 1e-9, run={"until": 0.5})
     found = extinction(alone, engines=["exact"]).summary
     assert (found["exact"], found["outbreak_infections"]) == pytest.approx((-math.expm1(-0.5), 12))
+
+
+def test_screening_that_follows_recovery_s_chances_counts_towards_an_epidemic():
+    back = {"S": 0.3, "V": 0.7}
+    events = [event("V", "I", 1, "I"), event("I", back, 0.5)]
+    as_event = sir(beta=4, others={"V": 100}, events=[*events, event("I", back, 1)])
+    untreated = sir(beta=4, others={"V": 100}, events=events)
+    as_programme = untreated.set({"screening": [{"rate": 1}]})
+    assert epidemic(as_programme) == epidemic(as_event) != epidemic(untreated)
