@@ -144,9 +144,10 @@ def a_second_infection(first, second, random):
 
 
 @rewriting()
-def in_months(first, second, random):
+def in_months_and_days(first, second, random):
+    """With one unit for both, an error in it would only change the speed of the clock."""
     replace_text(second, r"([\d.]+)/year", lambda match: f"{float(match[1]) / 12}/month")
-    replace_text(second, r"([\d.]+) years?", lambda match: f"{float(match[1]) * 12} months")
+    replace_text(second, r"([\d.]+) years?", lambda match: f"{float(match[1]) * 365} days")
 
 
 @rewriting(alters="survey")
