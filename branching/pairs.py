@@ -9,8 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.couples.limit import Couples
-from ..models.couples.units import Person
 from ..models.errors import Unsupported
 from ..models.linear import leading_eigenvalue
 from ..models.model import Model
@@ -18,6 +16,8 @@ from ..models.table import OUTSIDE, Array
 from ..models.theory.index_cases import Cases, Introduce, introduced
 from ..models.theory.next_generation import linearised
 from ..models.theory.resident import resident_of
+from ..ode.couples.limit import Couples
+from ..ode.couples.units import Person
 from .multitype import survival_by_type
 from .timing import lasting_until
 

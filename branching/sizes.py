@@ -25,7 +25,7 @@ from ..models.table import Array, Table
 from ..models.theory.index_cases import Cases, Introduce
 from ..models.theory.next_generation import Invasion, invasion
 from .multitype import mortal_types
-from .shaped import Shaped
+from .non_markovian import Shaped
 
 _MOST_TERMS = 2e10
 _LARGEST_SIZE = 20_000

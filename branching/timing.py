@@ -15,13 +15,13 @@ from ..models.model import Model, Start
 from ..models.table import Array, Table
 from ..models.theory.index_cases import Cases, Introduce
 from ..models.theory.infection_paths import without_importation
-from ..models.theory.long_run import is_steady
 from ..models.theory.meanfield import solve_in_time
 from ..models.theory.next_generation import Invasion, invasion, linearised
+from ..models.theory.steady_state import is_steady
 from ..models.theory.without_infection import RELATIVE_ERROR
 from .in_time.course import Course
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
-from .shaped import Shaped
+from .non_markovian import Shaped
 
 _CHANCE_ERROR = 1e-14
 _INSTANT = 1e-9  # years; it keeps a span from being empty

@@ -8,14 +8,14 @@ from typing import Any
 from ..models.errors import Caveat, InputError, shorten
 from ..models.language.expressions import names_in
 from ..models.language.spec import item_key
-from .doubts import doubts
-from .idle import SWITCHES, Idle, idle_keys
 from .keys.files import Key
 from .keys.references import parameter_at
+from .lint import doubts
 from .origin import is_under, values_in
 from .overrides import ADD, REPLACE
 from .scenario import Scenario
 from .study_keys import Arm
+from .unused_keys import SWITCHES, Idle, idle_keys
 
 _MOST_NAMED = 8
 _ONLY_COMPARED = ("arms", "economics")

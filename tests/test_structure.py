@@ -20,7 +20,7 @@ from fadeout.analysis.execution import source
 # REST is the folder's other modules, which may import each other. Every sub-package must be named.
 REST = "*"
 ORDER = {
-    "": ["models", "branching abm", "scenarios", "analysis", "cli"],
+    "": ["models", "ode", "branching abm", "scenarios", "analysis", "cli"],
     "models": [
         "errors",
         "limits linear formula layout",
@@ -30,11 +30,10 @@ ORDER = {
         "families features",
         "declaration compiled",
         "compiling",
-        "trajectory",
-        "noise",
         REST,
-        "couples describing",
+        "describing",
     ],
+    "ode": [REST, "noise", "couples"],
     "branching": ["fixed_point", "multitype", "laws master in_time", REST],
     "abm": [
         "kernel",

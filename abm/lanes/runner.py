@@ -10,8 +10,8 @@ from ..events.sampler import EventSampler
 from ..kernel.records import Records
 from ..reporting import Ending
 from ..run_spec import RunSpec
-from .attention import run_lanes
 from .build import make_lanes
+from .driver import run_lanes
 from .machine import MachineCode, machine_code
 from .rates import stay_valid
 from .state import Lanes

@@ -13,7 +13,7 @@ from ...models.table import OUTSIDE, Array, Table
 from ...models.theory.infection_paths import moving_on_dates
 from ...models.theory.meanfield import flows, hazards
 from ...models.theory.next_generation import invasion
-from ...models.trajectory import integrate
+from ...ode.integrator import integrate
 
 _TOLERANCE = 1e-3
 _LEVELS = 200  # numbers of cases at which an outbreak's random walk is summed

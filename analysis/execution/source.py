@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ... import abm, branching, models, scenarios
+from ... import abm, branching, models, ode, scenarios
 
 SUFFIXES = (".py", ".toml", ".csv", ".json")
 LAYERS = [
-    *(Path(layer.__file__ or "").parent for layer in (abm, branching, models, scenarios)),
+    *(Path(layer.__file__ or "").parent for layer in (abm, branching, models, ode, scenarios)),
     Path(__file__).parents[1],
 ]
 

@@ -15,7 +15,7 @@ from ...models.linear import leading_eigenvalue, reaching
 from ...models.table import Array
 from ...models.theory.equilibria import seeded
 from ...models.theory.meanfield import drift
-from ...models.trajectory import integrate
+from ...ode.integrator import integrate
 from ...scenarios.scenario import Scenario
 from ..results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
 from ..results.formatting import formatted, number, percent

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...branching.shaped import Shaped, stages_for_branching
+from ...branching.non_markovian import Shaped, stages_for_branching
 from ...models.compiling.balance import balance_warnings
 from ...models.errors import Caveat, Unsupported
 from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ...abm.agents.codes import OUTCOMES
 from ...abm.output import Columns, Output
-from ...models.couples.limit import Couples, programme_dates
-from ...models.couples.outcomes import CARE
 from ...models.errors import Unsupported
 from ...models.model import Model
-from ...models.noise.sums import variance_by_chance
 from ...models.table import Array
 from ...models.theory.meanfield import shares
-from ...models.trajectory import Resumed, integrate
+from ...ode.couples.limit import Couples, programme_dates
+from ...ode.couples.outcomes import CARE
+from ...ode.integrator import Resumed, integrate
+from ...ode.noise.sums import variance_by_chance
 from ...scenarios.scenario import Scenario
 from ..results.parts import Findings
 

@@ -11,19 +11,19 @@ import numpy as np
 from ...branching.in_time.course import Course, Threshold
 from ...branching.master.master_equation import MasterEquation
 from ...branching.multitype import for_cases, survival_by_type
+from ...branching.non_markovian import Shaped
 from ...branching.pairs import CoupleProcess
-from ...branching.shaped import Shaped
 from ...branching.timing import course_of, dying_out, lasting, lasting_until, stays_at_rest
 from ...models.compiled import Period, in_stages
 from ...models.compiling.mean_treatment import with_mean_treatment
 from ...models.errors import Unsupported
 from ...models.linear import leading_eigenvalue
 from ...models.table import Array
-from ...models.theory.epidemic_size import concentration, epidemic_size, exhausting_infections
 from ...models.theory.index_cases import targets_of
 from ...models.theory.infection_paths import without_importation
 from ...models.theory.next_generation import invasion
 from ...models.theory.stages.staging import Stages
+from ...ode.epidemic_size import concentration, epidemic_size, exhausting_infections
 from ...scenarios.scenario import Scenario
 
 

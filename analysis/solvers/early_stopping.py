@@ -16,7 +16,7 @@ from ...models import limits
 from ...models.errors import Unsupported
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff, with_cases
-from ...models.trajectory import integrate
+from ...ode.integrator import integrate
 from ...scenarios.scenario import Scenario
 from .early_spread import EarlySpread
 

@@ -18,7 +18,7 @@ from ...models.theory.index_cases import introduced, targets_of
 from ...models.theory.infection_paths import without_importation
 from ...models.theory.meanfield import shares
 from ...models.theory.stages.staging import Stages
-from ...models.trajectory import integrate
+from ...ode.integrator import integrate
 from ...scenarios.scenario import Scenario
 from .engines.agents import AGENTS
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.errors import Caveat, Unsupported
-from ...models.noise.deviations import SAFE_DEVIATIONS
-from ...models.noise.resident import least_safe_level
 from ...models.table import Array
 from ...models.theory.resident import resident_of
+from ...ode.noise.deviations import SAFE_DEVIATIONS
+from ...ode.noise.resident import least_safe_level
 from ...scenarios.scenario import Scenario
 from ..results.formatting import number, percent
 from .early_spread import EarlySpread

@@ -8,18 +8,18 @@ import pandas as pd
 
 from ...abm.output import Columns, Output
 from ...branching.in_time.course import Course, Threshold
-from ...branching.shaped import Shaped, next_generation_matrix
+from ...branching.non_markovian import Shaped, next_generation_matrix
 from ...models.compiled import Period
 from ...models.compiling.past import with_burn_in
 from ...models.features import WELL_MIXED, left_out
 from ...models.model import Model
 from ...models.table import Array, Table
 from ...models.theory.infection_paths import imports_infection
-from ...models.theory.long_run import NoRest, is_stable
 from ...models.theory.meanfield import shares
 from ...models.theory.next_generation import invasion
 from ...models.theory.stages.staging import Stages
-from ...models.trajectory import Resumed, integrate
+from ...models.theory.steady_state import NoRest, is_stable
+from ...ode.integrator import Resumed, integrate
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario

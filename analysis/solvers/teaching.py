@@ -17,7 +17,7 @@ from .engines.in_couples import PARTNERSHIP_BRANCHING
 from .engines.interface import CONTACTS, Need, Solver
 from .extinction_runs import Outcome
 from .extinction_theory import chance_by
-from .stories import Story
+from .transmission_trees import Story
 
 OUTCOME_COLOURS = {
     Outcome.DIED_OUT: BLUE,

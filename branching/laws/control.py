@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.table import Array
-from .broods import Brood
+from .one_type import Brood
 from .series import NextOrder
 
 _ROUNDING = 1e-12

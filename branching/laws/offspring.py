@@ -12,9 +12,9 @@ from ...models.errors import InputError, shorten
 from ...models.language.spec import whole_number
 from ...models.table import Array
 from ..fixed_point import survival
-from .broods import Brood, MixedPoisson, Tabulated
 from .control import stopped_at_random, stopped_by_rank
 from .negative_binomial import log_size
+from .one_type import Brood, MixedPoisson, Tabulated
 from .series import added_up, sizes_by_type
 
 # Past this many cases a simulated line is no longer followed, so that counts cannot overflow.

@@ -7,7 +7,7 @@ from typing import cast
 
 from ...models.errors import InputError
 from ...scenarios.scenario import Scenario
-from .knobs import MOST_PEOPLE, Knob, knobs
+from .sliders import MOST_PEOPLE, Knob, knobs
 from .trials import REPEATS, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun

@@ -11,10 +11,10 @@ import solara
 from ...scenarios import Scenario, built_in, load
 from .download import as_download
 from .driver import drive
-from .knobs import Knob
 from .lesson import Tab
 from .pictures import Picture
 from .screen import Button, Command, Screen
+from .sliders import Knob
 
 ui: Any = solara  # its components take any number of forms
 Send = Callable[[Command], None]

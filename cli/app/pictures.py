@@ -16,11 +16,11 @@ from ...analysis.results.figures.style import (
 )
 from ...analysis.results.formatting import number, percent, plain_words
 from ...analysis.solvers.extinction_runs import Outcome
-from ...analysis.solvers.stories import Story
 from ...analysis.solvers.teaching import OUTCOME_COLOURS, span_text, why_stopped
+from ...analysis.solvers.transmission_trees import Story
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from .crowd import Snapshot
+from .graph_layout import Snapshot
 from .plot import Plot, Scale, round_above
 from .trials import MOST_PATHS, Path, Trials
 from .whole_run import WholeRun

@@ -25,9 +25,9 @@ from ...analysis.solvers.teaching import (
 )
 from ...scenarios.scenario import Scenario
 from . import pictures
-from .knobs import Knob
 from .lesson import Doing, Lesson, Tab
 from .pictures import Picture
+from .sliders import Knob
 from .trials import REPEATS, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun

@@ -9,8 +9,8 @@ import numpy as np
 from ...analysis.solvers.early_spread import EarlySpread
 from ...analysis.solvers.engines.agents import AGENTS
 from ...analysis.solvers.extinction_runs import Outcome, Tally, introductions
-from ...analysis.solvers.stories import Story, one_by_one, stories
 from ...analysis.solvers.teaching import expectation, r0_sentence
+from ...analysis.solvers.transmission_trees import Story, one_by_one, stories
 from ...models.errors import Unsupported
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff

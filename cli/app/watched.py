@@ -10,8 +10,8 @@ from ...abm.ensemble import Ensemble
 from ...abm.events.status import RESIDENT_LOST
 from ...abm.kernel.indexed_sets import NONE
 from ...abm.live_run import LiveRun
-from ...analysis.solvers.stories import Story, Tree
-from .crowd import Crowd
+from ...analysis.solvers.transmission_trees import Story, Tree
+from .graph_layout import Crowd
 
 _GROWTH = 0.05  # a step is at least this share of the time so far, so that long runs speed up
 

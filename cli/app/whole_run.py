@@ -15,8 +15,8 @@ from ...models.errors import InputError
 from ...models.formula import Formula
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from .crowd import Crowd
-from .knobs import Knob, parameter_labels
+from .graph_layout import Crowd
+from .sliders import Knob, parameter_labels
 
 _STEPS = 160  # in a run
 _JUST_BEFORE = 1 - 1e-12  # as a factor on a date

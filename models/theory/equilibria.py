@@ -15,8 +15,8 @@ from .infection_paths import (
     ways_back,
     without_importation,
 )
-from .long_run import NoRest, is_steady, long_run
 from .meanfield import apply, at_point, hazards, rate_fault
+from .steady_state import NoRest, is_steady, long_run
 
 _NO_STEADY_STATE = (
     "without infection this population {}, so it has no steady state for R0 and extinction to "

@@ -14,7 +14,7 @@ from ..errors import InputError, Unsupported, located
 from ..table import OUTSIDE, Array, DatedMove, Table
 from .equilibria import seeded, uninfected
 from .infection_paths import caused_by_cases, origins
-from .long_run import occupied
+from .steady_state import occupied
 from .without_infection import free_at_time_0
 
 _GONE = 1e-9  # of the population

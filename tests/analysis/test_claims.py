@@ -12,7 +12,7 @@ from fadeout.analysis.results.figures.style import draw
 from fadeout.analysis.results.formatting import interval, number
 from fadeout.analysis.stats.intervals import NO_SPREAD, mean_interval
 from fadeout.analysis.stats.running import Comoments
-from fadeout.models.noise.sums import variance_by_chance
+from fadeout.ode.noise.sums import variance_by_chance
 from support import SIGMAS, pairs, sis
 
 # Wilson's upper end for none out of n is z² / (n + z²).

@@ -14,8 +14,8 @@ from fadeout.branching import (
     outbreak_sizes,
 )
 from fadeout.models import InputError, Unsupported
-from fadeout.models.noise.resident import least_safe_level
 from fadeout.models.theory.meanfield import drift
+from fadeout.ode.noise.resident import least_safe_level
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, event, pairs
 

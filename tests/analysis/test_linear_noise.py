@@ -6,9 +6,9 @@ from scipy import stats
 
 from fadeout.analysis import load_result, simulate
 from fadeout.models import InputError
-from fadeout.models.noise.deviations import deviations
-from fadeout.models.noise.jumps import rounding_covariance
-from fadeout.models.noise.sums import variance_by_chance
+from fadeout.ode.noise.deviations import deviations
+from fadeout.ode.noise.jumps import rounding_covariance
+from fadeout.ode.noise.sums import variance_by_chance
 from fadeout.scenarios import Scenario, load
 from fadeout.scenarios.unused import unused_warnings
 from support import SIGMAS, assert_share, birth_death, event, pairs, sis

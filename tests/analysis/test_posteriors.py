@@ -11,7 +11,7 @@ from scipy.special import gammaincinv, logsumexp
 
 from fadeout.analysis import compare, extinction, fit, load_result, simulate, threshold, uncertainty
 from fadeout.analysis.stats.emulator import Emulator
-from fadeout.analysis.stats.tempering import Tempering
+from fadeout.analysis.stats.smc import Tempering
 from fadeout.analysis.studies.fit.bayes.evidence import DataFile, Evidence
 from fadeout.analysis.studies.fit.bayes.particle_filter import log_likelihood
 from fadeout.analysis.studies.fit.readings import Readings

@@ -7,7 +7,7 @@ from fadeout import compare, elasticities, equilibria, simulate, sweep
 from fadeout.analysis.solvers.ode import reproduction_number
 from fadeout.branching import MasterEquation
 from fadeout.models.errors import InputError
-from fadeout.models.noise.sums import variance_by_chance
+from fadeout.ode.noise.sums import variance_by_chance
 from fadeout.scenarios import Scenario
 
 

@@ -14,7 +14,7 @@ import fadeout
 from fadeout.analysis.solvers.early_spread import EarlySpread
 from fadeout.analysis.solvers.engines.registry import SOLVERS
 from fadeout.branching import extinction_by, extinction_probability, outbreak_sizes
-from fadeout.branching.shaped import Shaped
+from fadeout.branching.non_markovian import Shaped
 from fadeout.models import FadeoutWarning
 from fadeout.models.theory.stages.staging import Stages
 

@@ -9,11 +9,11 @@ import pytest
 
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from fadeout.analysis import extinction, simulate
-from fadeout.analysis.solvers.stories import stories
+from fadeout.analysis.solvers.transmission_trees import stories
 from fadeout.analysis.stats.intervals import wilson
 from fadeout.cli.app import pictures
-from fadeout.cli.app.crowd import MOST_DRAWN
 from fadeout.cli.app.driver import drive
+from fadeout.cli.app.graph_layout import MOST_DRAWN
 from fadeout.cli.app.lesson import REPEATS, Doing, Lesson, Tab
 from fadeout.cli.app.screen import screen_of
 from fadeout.cli.app.watched import WatchedCase

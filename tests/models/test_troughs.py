@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 from fadeout.analysis import simulate
 from fadeout.analysis.solvers.ode import integrate_over, whole_run
-from fadeout.models import trajectory
-from fadeout.models.trajectory import Resumed, integrate, people_by_stage
+from fadeout.ode import integrator as trajectory
+from fadeout.ode.integrator import Resumed, integrate, people_by_stage
 from fadeout.scenarios import Scenario
 from support import event, pairs, sis
 

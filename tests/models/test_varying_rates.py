@@ -10,7 +10,7 @@ from fadeout.branching import extinction_probability
 from fadeout.models.errors import Unsupported
 from fadeout.models.theory.infection_paths import imports_infection, origins, without_importation
 from fadeout.models.theory.meanfield import drift, jacobian
-from fadeout.models.trajectory import integrate
+from fadeout.ode.integrator import integrate
 from fadeout.scenarios import Scenario
 
 

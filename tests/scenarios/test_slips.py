@@ -3,7 +3,7 @@
 import pytest
 
 from fadeout.scenarios import Scenario
-from fadeout.scenarios.doubts import doubts
+from fadeout.scenarios.lint import doubts
 
 CATCH = {"name": "infection", "from": "S", "to": "I", "by": ["I"], "rate": 3}
 NO_BY = {"name": "infection", "from": "S", "to": "I"}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fadeout.cli.app.knobs import knobs
+from fadeout.cli.app.sliders import knobs
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, load
 from fadeout.scenarios.origin import values_in

@@ -1,6 +1,6 @@
 """`branching`: a multitype branching process, for cases in an infinite, well-mixed population."""
 
-from ....branching.shaped import stages_for_branching
+from ....branching.non_markovian import stages_for_branching
 from ....models.features import Feature
 from ....models.table import Array
 from ....scenarios.scenario import Scenario

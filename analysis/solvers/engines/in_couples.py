@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ....abm.output import Output
-from ....models.couples.limit import Couples
-from ....models.couples.scope import MOST_UNITS_UNASKED, obstacle
 from ....models.features import IN_COUPLES
 from ....models.table import Array
-from ....models.trajectory import Resumed, people_by_stage
+from ....ode.couples.limit import Couples
+from ....ode.couples.scope import MOST_UNITS_UNASKED, obstacle
+from ....ode.integrator import Resumed, people_by_stage
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 from ..couples import (

@@ -201,7 +201,7 @@ class Simulator(Solver):
     def parted_outputs(
         self, comparator: Scenario, partings: Sequence[Parting], times: Array, runs: range
     ) -> list[Output]:
-        from ....abm.parting import parted_agents, parted_counts
+        from ....abm.fork import parted_agents, parted_counts
 
         parted = parted_agents if self.has_individuals else parted_counts
         return parted(comparator, partings, times, comparator.run.seed, runs)

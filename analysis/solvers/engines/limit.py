@@ -9,7 +9,7 @@ import numpy as np
 from ....abm.output import Columns, Output
 from ....abm.run_spec import Parting, carried_over
 from ....models.table import Array
-from ....models.trajectory import Resumed
+from ....ode.integrator import Resumed
 from ....scenarios.scenario import Scenario
 from .group_variables import group_variables
 from .interface import Solver

@@ -6,10 +6,10 @@ import numpy as np
 
 from ....abm.output import Output
 from ....models.compiled import in_stages
-from ....models.noise.sums import variance_by_chance
 from ....models.table import Array
 from ....models.theory.stages.staging import Stages
-from ....models.trajectory import Resumed, people_by_stage
+from ....ode.integrator import Resumed, people_by_stage
+from ....ode.noise.sums import variance_by_chance
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
 from ..ode import detailed_output_of, integrate_over, output_of, whole_run

@@ -16,7 +16,7 @@ from ...results.result import Result
 from ...solvers.early_cases import EarlyCases
 from ...solvers.engines.agents import AGENTS
 from ...stats.renewal import Cohort, Estimate, Renewal
-from .broods import Broods, chance_of_extinction, distribution
+from .offspring import Broods, chance_of_extinction, distribution
 
 Summary = Mapping[str, Any]
 TABLE = "extinction_offspring"

@@ -33,7 +33,6 @@ from ...solvers.extinction_runs import Outcome, Tally, introduction_work, introd
 from ...solvers.extinction_theory import chance_by
 from ...solvers.grids.grid import points_of
 from ...solvers.ode import endemic_prevalence
-from ...solvers.stories import Story, stories
 from ...solvers.teaching import (
     OUTCOME_COLOURS,
     assuming,
@@ -44,6 +43,7 @@ from ...solvers.teaching import (
     r0_sentence,
     why_stopped,
 )
+from ...solvers.transmission_trees import Story, stories
 
 _USUAL_GRID = {"delta": [0, 0.5, 1, 2, 4, 8, 12], "k": [0.75, 1, 1.25, 1.5, 2]}
 _USUAL_RUNS, _STORIES = 400, 40  # at each point: counted, and kept to be played

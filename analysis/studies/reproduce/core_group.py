@@ -4,7 +4,7 @@ import numpy as np
 
 from ....abm.output import Columns, Output
 from ....models.table import Array
-from ....models.trajectory import integrate
+from ....ode.integrator import integrate
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...families import subpopulations

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ....models.compiled import in_stages
 from ....models.errors import Caveat, Unsupported
-from ....models.noise.deviations import SAFE_DEVIATIONS, Z90, Deviations, deviations
-from ....models.noise.jumps import rounding_covariance
 from ....models.schema.calendar import Calendar
 from ....models.theory.stages.staging import Stages
+from ....ode.noise.deviations import SAFE_DEVIATIONS, Z90, Deviations, deviations
+from ....ode.noise.jumps import rounding_covariance
 from ....scenarios.scenario import Scenario
 from ...results.figures import noise as figures
 from ...results.formatting import listed, number, two_figures

@@ -24,7 +24,7 @@ from ....results.parts import Findings
 from ....solvers.engines.agents import AGENTS
 from ....solvers.survey import require_answerable, surveyed
 from ....stats.emulator import Emulator
-from ....stats.tempering import Cloud, Tempering
+from ....stats.smc import Cloud, Tempering
 from ..likelihood import DISPERSION
 from .likelihoods import Posterior, Problem, in_tasks
 

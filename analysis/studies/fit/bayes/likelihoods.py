@@ -18,7 +18,7 @@ from ....results.formatting import number
 from ....results.parts import Findings
 from ....solvers.engines.counts import COUNTS
 from ....solvers.engines.limit import Limit
-from ....stats.tempering import Cloud, Tempering
+from ....stats.smc import Cloud, Tempering
 from ..readings import Readings
 from .evidence import Evidence
 from .particle_filter import Particles, log_likelihood

@@ -8,7 +8,7 @@ from .....abm.run_spec import trajectory_spec
 from .....models.table import Array
 from .....scenarios.scenario import Scenario
 from ....solvers.engines.counts import COUNTS
-from ....stats.tempering import resampled
+from ....stats.smc import resampled
 from ..readings import Readings
 from .evidence import Evidence
 

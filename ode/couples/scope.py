@@ -4,9 +4,9 @@ It exists when a person has one partner at a time, and what happens next depends
 people's compartments and activity classes. Anything with a clock or a memory has no place in it.
 """
 
-from ..compiled import CompiledModel
-from ..errors import Unsupported
-from ..features import IN_COUPLES, left_out
+from ...models.compiled import CompiledModel
+from ...models.errors import Unsupported
+from ...models.features import IN_COUPLES, left_out
 from .units import count_units
 
 MOST_UNITS = 1000

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..table import OUTSIDE, Array, DatedMove, Table
-from ..theory.dated_moves import expected_firings
+from ...models.table import OUTSIDE, Array, DatedMove, Table
+from ...models.theory.dated_moves import expected_firings
 from .path import Path
 
 

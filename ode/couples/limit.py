@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compiled import Period
-from ..compiling.sexual_contacts import contact_rows, require_known_contacts
-from ..errors import Unsupported
-from ..model import Model
-from ..schema.effects import cures_of, detectable
-from ..schema.values import Features
-from ..table import OUTSIDE, Array, Table
-from ..theory.infection_paths import without_importation
-from ..theory.long_run import NoRest, long_run
-from ..theory.meanfield import shares
-from ..theory.next_generation import Invasion, linearised
-from ..theory.partner_numbers import leaving_rates
-from ..theory.without_infection import free_at_time_0
+from ...models.compiled import Period
+from ...models.compiling.sexual_contacts import contact_rows, require_known_contacts
+from ...models.errors import Unsupported
+from ...models.model import Model
+from ...models.schema.effects import cures_of, detectable
+from ...models.schema.values import Features
+from ...models.table import OUTSIDE, Array, Table
+from ...models.theory.infection_paths import without_importation
+from ...models.theory.meanfield import shares
+from ...models.theory.next_generation import Invasion, linearised
+from ...models.theory.partner_numbers import leaving_rates
+from ...models.theory.steady_state import NoRest, long_run
+from ...models.theory.without_infection import free_at_time_0
 from .events import Events
 from .moves import move_of_units
 from .outcomes import CARE, Rules

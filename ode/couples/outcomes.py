@@ -6,9 +6,9 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from ..schema.effects import Cure
-from ..schema.values import Features
-from ..table import OUTSIDE, Array, Table
+from ...models.schema.effects import Cure
+from ...models.schema.values import Features
+from ...models.table import OUTSIDE, Array, Table
 from .units import Person, Unit, Units
 
 CARE = ("tests", "diagnoses", "treatments", "notifications")

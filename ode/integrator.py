@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import Period, from_date, in_stages
-from .errors import Unsupported
-from .linear import compact
-from .table import Array, DatedMove, Table
-from .theory.dated_moves import expected_firings, moves_by_date
-from .theory.formulas.turning_times import turning_times
-from .theory.infection_paths import imports_infection
-from .theory.meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
-from .theory.stages.staging import Stages
-from .theory.troughs import (
+from ..models.compiled import Period, from_date, in_stages
+from ..models.errors import Unsupported
+from ..models.linear import compact
+from ..models.table import Array, DatedMove, Table
+from ..models.theory.dated_moves import expected_firings, moves_by_date
+from ..models.theory.formulas.turning_times import turning_times
+from ..models.theory.infection_paths import imports_infection
+from ..models.theory.meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
+from ..models.theory.stages.staging import Stages
+from .troughs import (
     FEWEST,
     TRACE,
     Magnified,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Levels
-from ..table import Array
+from ...models.compiled import Levels
+from ...models.table import Array
 
 SINGLE = -1  # in place of a kind of partnership
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..table import Array, Table
-from ..theory.meanfield import flow_gradient
+from ...models.table import Array, Table
+from ...models.theory.meanfield import flow_gradient
 from .jumps import moves_at
 from .path import Path
 

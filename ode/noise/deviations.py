@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Period
-from ..errors import Unsupported
-from ..table import Array, Table
-from ..theory.meanfield import nobody, shares
+from ...models.compiled import Period
+from ...models.errors import Unsupported
+from ...models.table import Array, Table
+from ...models.theory.meanfield import nobody, shares
 from .covariance import spread_along
 from .path import Steps, path_through
 from .scaling import Scaling, scaling_along

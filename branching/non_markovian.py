@@ -18,7 +18,7 @@ from ..models.table import Array
 from ..models.theory.index_cases import Introduce, targets_of
 from ..models.theory.next_generation import Invasion
 from ..models.theory.stages.staging import Stages
-from .lives import Lives
+from .age_dependent import Lives
 from .multitype import for_cases
 
 _POINTS_PER_SIZE = 4

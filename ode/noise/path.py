@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Period
-from ..errors import Unsupported
-from ..table import Array, Table
-from ..theory.dated_moves import moves_by_date
-from ..theory.formulas.turning_times import turning_times
-from ..theory.meanfield import at_risk, contact_factors, flows
-from ..trajectory import integrate
+from ...models.compiled import Period
+from ...models.errors import Unsupported
+from ...models.table import Array, Table
+from ...models.theory.dated_moves import moves_by_date
+from ...models.theory.formulas.turning_times import turning_times
+from ...models.theory.meanfield import at_risk, contact_factors, flows
+from ..integrator import integrate
 
 _TOLERANCE = 1e-8  # of the ODE
 _MOMENT = 1e-8  # years

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..schema.values import Features
-from ..table import Array
-from ..theory.long_run import long_run
+from ...models.schema.values import Features
+from ...models.table import Array
+from ...models.theory.steady_state import long_run
 from .pairing import pairing_rows, parting_rows
 from .rows import table_of
 from .units import Person, Units

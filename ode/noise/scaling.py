@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..table import OUTSIDE, Array
-from ..theory.meanfield import flows
+from ...models.table import OUTSIDE, Array
+from ...models.theory.meanfield import flows
 from .path import Path
 
 _OTHER_SIZES = (1e-3, 1e3)  # factors on the population

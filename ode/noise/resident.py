@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compiled import Period
-from ..table import Array
-from ..theory.infection_paths import without_importation
+from ...models.compiled import Period
+from ...models.table import Array
+from ...models.theory.infection_paths import without_importation
 from .covariance import spread_along
 from .path import Path, Steps, path_through
 

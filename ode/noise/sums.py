@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..compiled import Period
-from ..table import OUTSIDE, Array
-from ..theory.infection_paths import typical_rates
-from ..theory.meanfield import flow_gradient
+from ...models.compiled import Period
+from ...models.table import OUTSIDE, Array
+from ...models.theory.infection_paths import typical_rates
+from ...models.theory.meanfield import flow_gradient
 from .jumps import moves_at
 from .path import Steps, path_through
 

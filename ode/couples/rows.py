@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formula import Count, Formula, Operation
-from ..layout import Layout, Selection
-from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table
+from ...models.formula import Count, Formula, Operation
+from ...models.layout import Layout, Selection
+from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table
 from .units import Units
 
 

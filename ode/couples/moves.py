@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..table import OUTSIDE, DatedMove
-from ..theory.dated_moves import MoveOfUnits
+from ...models.table import OUTSIDE, DatedMove
+from ...models.theory.dated_moves import MoveOfUnits
 from .outcomes import Outcome, Rules
 from .rows import Row
 from .units import SINGLE

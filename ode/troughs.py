@@ -10,10 +10,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..formula import Count
-from ..table import CONSTANT, Array, Table
-from .formulas.rate_parts import parts
-from .meanfield import flows
+from ..models.formula import Count
+from ..models.table import CONSTANT, Array, Table
+from ..models.theory.formulas.rate_parts import parts
+from ..models.theory.meanfield import flows
 
 TRACE = 1e-9  # people; few enough that every rate is linear in them
 FEWEST = 1e-250  # people; fewer are reported as this many

@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from .. import limits
-from ..formula import Count, Formula, Operation
-from ..schema.contacts import ONE_OFF
-from ..schema.effects import conduct
-from ..schema.values import Features
-from ..table import Array
+from ...models import limits
+from ...models.formula import Count, Formula, Operation
+from ...models.schema.contacts import ONE_OFF
+from ...models.schema.effects import conduct
+from ...models.schema.values import Features
+from ...models.table import Array
 from .rows import Row, every_unit
 from .units import SINGLE, Units
 
