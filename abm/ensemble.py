@@ -31,7 +31,7 @@ from .run_spec import RunSpec, with_numbered_rows, with_stages
 _RUNS_TRACED_AT_ONCE = 32  # of the longest; most are far shorter
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """A stretch of some runs. Those of `counts` can go on from where others have got to."""
 
     times: Array  # of reporting
@@ -61,7 +61,9 @@ class Ensemble:
     seed: int
     block: int = 1
     detailed: bool = False
-    by_row: bool = False  # for `run_leg` of `counts`: whether each row's firings are reported apart
+    by_row: bool = (
+        False  # for `run_segment` of `counts`: whether each row's firings are reported apart
+    )
     early_only: bool = False  # for `trace`: whether only early cases pass infection on
     _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
@@ -124,7 +126,9 @@ class Ensemble:
         times, burns_in = self.times, with_paths and self.spec.since < 0
         if burns_in:
             times = np.append(JUST_BEFORE_0, np.where(times == 0, JUST_BEFORE_0, times))
-        endings, output = self.run_leg(Leg(times, self.spec.since), first, count, with_paths)
+        endings, output = self.run_segment(
+            Segment(times, self.spec.since), first, count, with_paths
+        )
         if burns_in:
             output = Output(output.from_first().lines[:, 1:], output.columns)
         return endings, self.as_declared(output)
@@ -135,43 +139,43 @@ class Ensemble:
         return self._as_run.periods[0].table
 
     def as_declared(self, output: Output) -> Output:
-        """What `run_leg` reported, with any hidden stages added up."""
+        """What `run_segment` reported, with any hidden stages added up."""
         stages = self._as_run.stages
         return output.summed(stages, self.columns) if stages else output
 
-    def run_leg(
-        self, leg: Leg, first: int, count: int, with_paths: bool = True
+    def run_segment(
+        self, segment: Segment, first: int, count: int, with_paths: bool = True
     ) -> tuple[Array, Output]:
         """As `run`, but in the columns of `table_as_run`, and with totals from the leg's start."""
         endings, columns = records(Ending, count), self.columns.for_table(self.table_as_run)
-        paths = np.zeros((count if with_paths else 0, len(leg.times), columns.width))
-        key = key_of(self.seed) ^ np.uint64(leg.number)
+        paths = np.zeros((count if with_paths else 0, len(segment.times), columns.width))
+        key = key_of(self.seed) ^ np.uint64(segment.number)
         if self.has_own_rules:
             for place in range(count):
                 commission = Commission(self.spec, self.seed, first + place)
-                live = run_with_rules(commission, leg.times, columns if with_paths else None)
+                live = run_with_rules(commission, segment.times, columns if with_paths else None)
                 endings[place : place + 1] = live.ending
                 paths[place : place + 1] = live.reported.lines if with_paths else 0
         elif self._lanes is None:
-            self._run_singly(key, first, leg, paths, endings)
+            self._run_singly(key, first, segment, paths, endings)
         else:
-            adapted = partial(leg.adapted, first)
-            if stopped := self._lanes.run(key, first, leg.times, paths, endings, adapted):
+            adapted = partial(segment.adapted, first)
+            if stopped := self._lanes.run(key, first, segment.times, paths, endings, adapted):
                 raise_if_stopped(stopped, self._as_run.periods)
         return np.asarray(endings), Output(paths, columns)
 
     def trace(self, first: int, count: int) -> tuple[Array, Array]:
         """How each run of agents ended, and their cases in order, with the fields of `Case`."""
         endings, no_paths = records(Ending, count), np.zeros((0, 0, 0))
-        leg = Leg(self.times, self.spec.since)
-        cases = self._run_singly(key_of(self.seed), first, leg, no_paths, endings, traced=True)
+        segment = Segment(self.times, self.spec.since)
+        cases = self._run_singly(key_of(self.seed), first, segment, no_paths, endings, traced=True)
         return np.asarray(endings), np.concatenate(cases)
 
     def _run_singly(
         self,
         key: np.uint64,
         first: int,
-        leg: Leg,
+        segment: Segment,
         paths: Array,
         endings: Records[Ending],
         traced: bool = False,
@@ -179,8 +183,8 @@ class Ensemble:
         arrays, done, cases = self._take_arrays(), 0, []
         while True:
             sampler = arrays.sampler if isinstance(arrays, AgentState) else arrays
-            sampler = leg.adapted(first, sampler)
-            work = (key, first + done, leg.times, paths[done:], endings[done:])
+            sampler = segment.adapted(first, sampler)
+            work = (key, first + done, segment.times, paths[done:], endings[done:])
             if isinstance(arrays, AgentState):
                 arrays.options.first_run = first
                 lineage = arrays.lineage

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..models.model import Model
 from ..models.table import Array
-from .ensemble import Ensemble, Leg
+from .ensemble import Ensemble, Segment
 from .events.moves import JUST_BEFORE_0
 from .live_run import LiveRun
 from .output import Output
@@ -33,14 +33,14 @@ def parted_counts(
         found: list[Output] = []
         for number, (since, until) in enumerate(stretches[first:], first + 1):
             own = times[(times >= since) & (times <= until)]
-            leg = Leg(own, since, found[-1].counts[:, -1] if found else counts, number)
-            found.append(ensemble.run_leg(leg, runs.start, len(runs))[1])
+            segment = Segment(own, since, found[-1].counts[:, -1] if found else counts, number)
+            found.append(ensemble.run_segment(segment, runs.start, len(runs))[1])
         return found
 
     shared = _ensemble(comparator, "counts", times, seed)
-    until_the_first = Leg(np.array([dates[0] or JUST_BEFORE_0]), shared.spec.since)
+    until_the_first = Segment(np.array([dates[0] or JUST_BEFORE_0]), shared.spec.since)
     history = legs(
-        shared, shared.run_leg(until_the_first, runs.start, len(runs))[1].counts[:, 0], 0
+        shared, shared.run_segment(until_the_first, runs.start, len(runs))[1].counts[:, 0], 0
     )
     outputs = [shared.as_declared(reduce(Output.followed_by, history))]
     for model, date, *_ in partings:

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from ..models.linear import leading_eigenvalue
 from ..models.table import Array, Table
 from ..models.theory.infection_paths import without_importation
-from ..models.theory.next_generation import Invasion, linearised
+from ..models.theory.next_generation import BranchingProcess, linearised
 from .fixed_point import survival
 from .multitype import any_survives, mortal_types
 from .transforms import Transform
@@ -53,7 +53,7 @@ class _Spell:
 
 
 class Lives:
-    """As `Invasion`, for one table with timers, around a state that is free of infection."""
+    """As `BranchingProcess`, for one table with timers, around an infection-free state."""
 
     def __init__(self, table: Table, state: Array) -> None:
         table = without_importation(table)
@@ -164,7 +164,7 @@ class Lives:
         return np.maximum(change[:, size:], 0), np.maximum(change[:, :size] + np.eye(size), 0)
 
     @cached_property
-    def in_the_mean(self) -> Invasion:
+    def in_the_mean(self) -> BranchingProcess:
         """An exponential process with the same expected offspring, and so the same R0."""
         process = self._process
         moves, caught = process.move_rate.copy(), process.transmission_rate.copy()
@@ -182,7 +182,7 @@ class Lives:
         newborn[:, 0] = nobody
         same = np.full((nobody, newborn.shape[1]), nobody)
         same[:, 0] = np.arange(nobody)
-        return Invasion(
+        return BranchingProcess(
             self.types,
             np.hstack([moves, restarts]),
             np.vstack([process.move_products, same]),

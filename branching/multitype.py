@@ -8,7 +8,7 @@ import numpy as np
 from ..models.table import Array, Table
 from ..models.theory.index_cases import Cases
 from ..models.theory.meanfield import apply
-from ..models.theory.next_generation import Invasion
+from ..models.theory.next_generation import BranchingProcess
 from .fixed_point import survival
 
 
@@ -41,7 +41,7 @@ def _gradient(chance: Array, products: Array) -> Array:
     return gradient
 
 
-def backward_drift(process: Invasion, chance: Array) -> Array:
+def backward_drift(process: BranchingProcess, chance: Array) -> Array:
     """The backward equations: how survival changes with the time that a line has to last.
 
     `chance` is each type's survival. Ask what happens to a case first. A move swaps its chance for
@@ -56,7 +56,7 @@ def backward_drift(process: Invasion, chance: Array) -> Array:
     return moved + (1 - chance) * spread
 
 
-def backward_jacobian(process: Invasion, chance: Array) -> Array:
+def backward_jacobian(process: BranchingProcess, chance: Array) -> Array:
     """Type by type: the derivative of `backward_drift`."""
     spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
     moved = process.move_rate @ _gradient(chance, process.move_products)
@@ -65,7 +65,7 @@ def backward_jacobian(process: Invasion, chance: Array) -> Array:
     return moved + (1 - chance)[..., None] * caught - diagonal
 
 
-def mortal_types(process: Invasion) -> Array:
+def mortal_types(process: BranchingProcess) -> Array:
     """Those whose line can end: they have a move whose products, if any, are all mortal."""
     mortal: Any = np.zeros(process.move_rate.shape[:-1], dtype=bool)
     while True:
@@ -76,7 +76,7 @@ def mortal_types(process: Invasion) -> Array:
         mortal = wider
 
 
-def survival_by_type(process: Invasion) -> Array:
+def survival_by_type(process: BranchingProcess) -> Array:
     """The chance that one case's line lasts for ever, where the backward equations rest."""
 
     def excess(chance: Array) -> tuple[Array, Array]:

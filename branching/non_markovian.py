@@ -16,7 +16,7 @@ from ..models.linear import leading_mix
 from ..models.model import Model
 from ..models.table import Array
 from ..models.theory.index_cases import Introduce, targets_of
-from ..models.theory.next_generation import Invasion
+from ..models.theory.next_generation import BranchingProcess
 from ..models.theory.stages.staging import Stages
 from .age_dependent import Lives
 from .multitype import for_cases
@@ -47,7 +47,7 @@ def stages_for_branching(compiled: CompiledModel) -> Stages:
     return Stages([table], kept) if kept else every
 
 
-def next_generation_matrix(process: Invasion, stages: Stages) -> Array:
+def next_generation_matrix(process: BranchingProcess, stages: Stages) -> Array:
     """F V^-1 over the declared infected compartments, from a process over their stages.
 
     A column is for a new case whose stage is that of a typical one, so R0 is still its radius.

@@ -23,7 +23,7 @@ from ..models.language.spec import whole_number
 from ..models.model import Model
 from ..models.table import Array, Table
 from ..models.theory.index_cases import Cases, Introduce
-from ..models.theory.next_generation import Invasion, invasion
+from ..models.theory.next_generation import BranchingProcess, invasion
 from .multitype import mortal_types
 from .non_markovian import Shaped
 
@@ -51,7 +51,7 @@ class _Products:
         return self.partial[-1, order]
 
 
-def sizes_by_type(process: Invasion, largest: int) -> Array:
+def sizes_by_type(process: BranchingProcess, largest: int) -> Array:
     """Size by type: the chance that one case's line ends after exactly that many cases."""
     count = len(process.types)
     limits.within(

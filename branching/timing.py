@@ -16,7 +16,7 @@ from ..models.table import Array, Table
 from ..models.theory.index_cases import Cases, Introduce
 from ..models.theory.infection_paths import without_importation
 from ..models.theory.meanfield import solve_in_time
-from ..models.theory.next_generation import Invasion, invasion, linearised
+from ..models.theory.next_generation import BranchingProcess, invasion, linearised
 from ..models.theory.steady_state import is_steady
 from ..models.theory.without_infection import RELATIVE_ERROR
 from .in_time.course import Course
@@ -27,7 +27,7 @@ _CHANCE_ERROR = 1e-14
 _INSTANT = 1e-9  # years; it keeps a span from being empty
 
 
-def lasting(process: Invasion, years: Array, afterwards: Array | float = 1.0) -> Array:
+def lasting(process: BranchingProcess, years: Array, afterwards: Array | float = 1.0) -> Array:
     """Time by type: the chance that one case's line is still there, when nothing changes.
 
     A batch of processes has its axis between those two. `afterwards` is the chance that a case

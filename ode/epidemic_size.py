@@ -16,7 +16,12 @@ from ..models.table import Array, Table
 from ..models.theory.equilibria import uninfected
 from ..models.theory.infection_paths import caused_by_cases, without_importation
 from ..models.theory.meanfield import at_risk, jacobian
-from ..models.theory.next_generation import Invasion, caught_per_case, linearised, rates_while_rare
+from ..models.theory.next_generation import (
+    BranchingProcess,
+    caught_per_case,
+    linearised,
+    rates_while_rare,
+)
 
 _TRACE = 1e-13  # of the population, so that an empty compartment shows how open it is to infection
 _SLOWEST_ENDING = 1e-12  # per year, for a case that would never end
@@ -42,7 +47,7 @@ def _with_rates(table: Table) -> Table:
     return replace(without_importation(table), rate=np.where(table.rate > 0, table.rate, along))
 
 
-def _mean_process(table: Table, state: Array, dates: Array) -> Invasion:
+def _mean_process(table: Table, state: Array, dates: Array) -> BranchingProcess:
     processes = [linearised(table, state, date) for date in dates]
     return replace(
         processes[0],

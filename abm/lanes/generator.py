@@ -1,7 +1,7 @@
 """Writes one model's event loop in LLVM's language: Gillespie's direct method, in every lane.
 
 A step makes each lane's next event, and then draws the one after. The loop ends when any lane
-needs attention, which `attention.py` gives. Only a `Program` is read, and never a user's text.
+needs attention, which `driver.py` gives. Only a `Program` is read, and never a user's text.
 """
 
 import math

@@ -170,9 +170,12 @@ class Cluster:
     def cores(self) -> int:
         return self.count
 
-    def rooms(self) -> list[tuple[memory.Room, int]]:
+    def rooms(self) -> list[tuple[memory.MemoryLimit, int]]:
         return [
-            (memory.Room(worker["memory_limit"], f"on the worker at {address}"), worker["nthreads"])
+            (
+                memory.MemoryLimit(worker["memory_limit"], f"on the worker at {address}"),
+                worker["nthreads"],
+            )
             for address, worker in self._client.scheduler_info()["workers"].items()
             if worker["memory_limit"]
         ]

@@ -20,7 +20,7 @@ from ..results.saving import write
 from . import planning
 from .compiling import AgentCompiler
 from .progress import Progress
-from .resuming import PATIENCE, Checkpoint, Piece
+from .resuming import PATIENCE, Checkpoint, TaskResult
 from .source import fingerprint
 from .threads import Threads
 from .workers import start_workers
@@ -35,7 +35,7 @@ _BATCHES = 64
 _MOST_BATCH_WEIGHT = 2_000_000
 _MOST_BATCH_RUNS = 50_000
 _TASKS_IN_HAND = 4  # for each worker
-Task = Callable[[], Piece]
+Task = Callable[[], TaskResult]
 Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
 
@@ -166,12 +166,12 @@ class Job:
         """The same items, counted on a progress bar."""
         return self._progress.watch(label, items, total, lambda: self._workers.count)
 
-    def _wait_for(self, future: Any) -> Piece:
+    def _wait_for(self, future: Any) -> TaskResult:
         while (piece := self._workers.result(future, PATIENCE)) is None:
             self._checkpoint.save()
         return piece
 
-    def in_order(self, tasks: Iterable[Task]) -> Iterator[Piece]:
+    def in_order(self, tasks: Iterable[Task]) -> Iterator[TaskResult]:
         """Each task's result. Only a few are in hand at once, so memory stays flat."""
         tasks = iter(tasks)
         # First come the results that an earlier attempt saved.
@@ -196,7 +196,7 @@ class Job:
                     future.cancel()
             raise
 
-    def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[Piece]:
+    def map(self, label: str, tasks: Iterable[Task], total: int) -> Iterator[TaskResult]:
         return self.watch(label, self.in_order(tasks), total)
 
     def finish(self, result: SomeResult) -> SomeResult:

@@ -18,7 +18,7 @@ _CGROUP_1 = (
 )
 
 
-class Room(NamedTuple):
+class MemoryLimit(NamedTuple):
     free: float  # bytes
     where: str  # completes "so much is free ..."
     counts_reserved: bool = False  # whether memory counts even if it is never written to
@@ -34,13 +34,15 @@ def figures_in(path: Path) -> dict[str, int]:
     return {name: int(size) * (1024 if unit else 1) for name, size, unit in lines}
 
 
-def _machine() -> Iterator[Room]:
+def _machine() -> Iterator[MemoryLimit]:
     figures = figures_in(ROOT / "proc/meminfo")
     if "MemAvailable" in figures:
-        yield Room(figures["MemAvailable"] + figures.get("SwapFree", 0), "on this machine")
+        yield MemoryLimit(figures["MemAvailable"] + figures.get("SwapFree", 0), "on this machine")
     elif sys.platform != "win32":
         with suppress(ValueError, OSError):
-            yield Room(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "on this machine")
+            yield MemoryLimit(
+                os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "on this machine"
+            )
 
 
 def control_groups(controller: str) -> Iterator[tuple[Path, int]]:
@@ -65,7 +67,7 @@ def control_groups(controller: str) -> Iterator[tuple[Path, int]]:
                 yield ROOT / "sys/fs/cgroup" / mount / level, version
 
 
-def _group_limits() -> Iterator[Room]:
+def _group_limits() -> Iterator[MemoryLimit]:
     for folder, version in control_groups("memory"):
         limit, use, caches = _CGROUP_1 if version == 1 else _CGROUP_2
         # A group with no limit has no such file, or has "max" in it.
@@ -73,10 +75,10 @@ def _group_limits() -> Iterator[Room]:
             free = int((folder / limit).read_text()) - int((folder / use).read_text())
             figures = figures_in(folder / "memory.stat")
             free += sum(figures.get(name, 0) for name in caches)
-            yield Room(max(free, 0), "under this process's cgroup limit")
+            yield MemoryLimit(max(free, 0), "under this process's cgroup limit")
 
 
-def _process_limits() -> Iterator[Room]:
+def _process_limits() -> Iterator[MemoryLimit]:
     if sys.platform != "linux":
         return
     import resource
@@ -89,8 +91,8 @@ def _process_limits() -> Iterator[Room]:
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:
             free = max(limit - figures.get(used, 0), 0)
-            yield Room(free, f"under `ulimit {flag}`", counts_reserved=True)
+            yield MemoryLimit(free, f"under `ulimit {flag}`", counts_reserved=True)
 
 
-def rooms() -> list[Room]:
+def rooms() -> list[MemoryLimit]:
     return [*_machine(), *_group_limits(), *_process_limits()]

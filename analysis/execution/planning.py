@@ -3,13 +3,13 @@
 from ...models import limits
 from ...models.errors import Unsupported
 from ..results.formatting import counted, duration, memory_size, two_figures
-from .memory import Room
+from .memory import MemoryLimit
 from .progress import LONG_SECONDS, Progress
 from .workers import Workers
 from .workload import Work
 
 
-def _shortage(work: Work, room: Room, workers: int) -> str:
+def _shortage(work: Work, room: MemoryLimit, workers: int) -> str:
     return (
         f"`{work.ensemble.engine}` with {work.people:,.0f} people needs about "
         f"{memory_size(work.bytes_needed(workers, room))} of memory for "

@@ -16,7 +16,7 @@ from ...scenarios.writing import write_whole
 from ..results.folder import writing_to
 from .source import SOURCE
 
-Piece = dict[str, Array]  # a task's result
+TaskResult = dict[str, Array]  # a task's result
 PATIENCE = 1.0  # seconds of finished work that may go unsaved
 
 
@@ -27,8 +27,8 @@ class Checkpoint:
         self._folder = folder
         self._done = 0  # tasks recalled or kept so far
         self._saved_at = time.monotonic()
-        self._recalled: deque[Piece] = deque()
-        self._unsaved: list[Piece] = []
+        self._recalled: deque[TaskResult] = deque()
+        self._unsaved: list[TaskResult] = []
         self._recalling = folder is not None
 
     def _path(self, first: int) -> Path:
@@ -36,8 +36,8 @@ class Checkpoint:
         # Other code might give other numbers, so its files are not read.
         return self._folder / f"{SOURCE}-{first}.npz"
 
-    def _read(self) -> list[Piece]:
-        pieces: dict[str, Piece] = defaultdict(dict)
+    def _read(self) -> list[TaskResult]:
+        pieces: dict[str, TaskResult] = defaultdict(dict)
         try:
             with (
                 self._path(self._done).open("rb") as file,
@@ -50,7 +50,7 @@ class Checkpoint:
             return []
         return list(pieces.values())
 
-    def recall(self) -> Piece | None:
+    def recall(self) -> TaskResult | None:
         """The next task's result, if an earlier attempt saved it."""
         if self._recalling and not self._recalled:
             self._recalled.extend(self._read())
@@ -61,7 +61,7 @@ class Checkpoint:
         self._done += 1
         return self._recalled.popleft()
 
-    def keep(self, piece: Piece) -> None:
+    def keep(self, piece: TaskResult) -> None:
         """Take the next task's result, and save if that is due."""
         self._done += 1
         if self._folder is not None:

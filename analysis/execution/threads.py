@@ -43,7 +43,7 @@ class Threads:
         self._halt = np.zeros(1, np.uint8)  # the compiled loops stop when this is set
         self._pool = ThreadPoolExecutor(self.count, initializer=obey, initargs=(self._halt,))
 
-    def rooms(self) -> list[tuple[memory.Room, int]]:
+    def rooms(self) -> list[tuple[memory.MemoryLimit, int]]:
         return [(room, self.count) for room in memory.rooms()]
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from ...models.errors import InputError
 from ...models.language.spec import whole_number
 from ..extras import extra
-from .memory import Room
+from .memory import MemoryLimit
 from .threads import Threads
 
 _MOST_THREADS = 1024
@@ -25,7 +25,7 @@ class Workers(Protocol):
         """How many of those really run side by side."""
         ...
 
-    def rooms(self) -> list[tuple[Room, int]]:
+    def rooms(self) -> list[tuple[MemoryLimit, int]]:
         """Each limit on memory, with the number of workers that share it."""
         ...
 

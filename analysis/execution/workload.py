@@ -14,7 +14,7 @@ from ...models import limits
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 from . import forecast
-from .memory import Room
+from .memory import MemoryLimit
 
 if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
@@ -85,7 +85,7 @@ class Work:
         """How many of that number would have a run to make."""
         return min(workers, max(math.ceil(self.runs), 1))
 
-    def bytes_needed(self, workers: int, room: Room) -> float:
+    def bytes_needed(self, workers: int, room: MemoryLimit) -> float:
         each = self.footprint.written
         if room.counts_reserved:
             each = self.footprint.reserved + _THREAD_BYTES

@@ -17,7 +17,7 @@ from ...abm.ensemble import Ensemble
 from ...abm.kernel.indexed_sets import NONE
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff
-from ..execution.job import Job, Piece
+from ..execution.job import Job, TaskResult
 from ..stats.renewal import Cohort
 
 # With more than these, an interval would be narrower than the biases that remain.
@@ -58,7 +58,7 @@ def _weights(ensemble: Ensemble, cases: Array, first_case: Array) -> Array:
     return np.where(cases["kind"] == NONE, cases["depletion"], 1 / (1 - by_others))
 
 
-def _traced_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
+def _traced_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
     endings, cases = ensemble.trace(first, count)
     traced = endings["traced"]
     run = np.repeat(np.arange(count), traced)
@@ -110,7 +110,7 @@ def _types(followed: Array, children: Array, most: int) -> tuple[Array, Array]:
 class EarlyCases:
     """Gathers batches in order, until it has enough."""
 
-    pieces: list[Piece] = field(default_factory=list)
+    pieces: list[TaskResult] = field(default_factory=list)
     blocks: set[int] = field(default_factory=set)
     later_cases: int = 0  # those followed, other than index cases
 

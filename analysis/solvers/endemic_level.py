@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...abm.ensemble import Ensemble, Leg
+from ...abm.ensemble import Ensemble, Segment
 from ...abm.events.moves import JUST_BEFORE_0
 from ...abm.run_spec import RunSpec
 from ...models.compiled import Period
@@ -104,7 +104,7 @@ def _pilot(scenario: Scenario, start: Array) -> tuple[Level, bool] | None:
     times = np.append(spec.since / 2 * (1 - _LOOKS), JUST_BEFORE_0)
     ensemble = Ensemble(spec, AGENTS.name, times, scenario.run.seed)
     runs = round(_PILOT_PEOPLE / start.sum())
-    _, output = ensemble.run_leg(Leg(times, spec.since, number=1), 0, max(runs, 1))
+    _, output = ensemble.run_segment(Segment(times, spec.since, number=1), 0, max(runs, 1))
     infected = scenario.compiled.table.infected
     lasted = output.counts[:, -1] @ infected > 0
     if not lasted.any():

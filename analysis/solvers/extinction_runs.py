@@ -16,7 +16,7 @@ from ...models.errors import Caveat, Unsupported
 from ...models.table import Array
 from ...models.theory.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
-from ..execution.job import Job, Piece, batches
+from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
 from .early_spread import EarlySpread
@@ -94,7 +94,9 @@ class Tally:
     settled: Array = field(default_factory=lambda: np.array(Settled()))
 
     @classmethod
-    def of(cls, pieces: Iterable[Piece], precision: float | None = None, least: int = 0) -> "Tally":
+    def of(
+        cls, pieces: Iterable[TaskResult], precision: float | None = None, least: int = 0
+    ) -> "Tally":
         """Add up batches, stopping after `least` runs once the interval is narrow enough."""
         sums: dict[str, Any] = {}
         for piece in pieces:
@@ -189,7 +191,7 @@ class Tally:
         return found
 
 
-def tally_batch(ensemble: Ensemble, first: int, count: int) -> Piece:
+def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
     """Of consecutive runs, from the start of a block."""
     endings, _ = ensemble.run(first, count)
     outcome, rule = outcomes(ensemble, endings), ensemble.spec.outbreak
@@ -233,7 +235,7 @@ def _ensemble(scenario: Scenario, engine: str, rule: TakeOff, times: Iterable[fl
     return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
 
 
-def find_stopping(scenario: Scenario, engine: str) -> Piece:
+def find_stopping(scenario: Scenario, engine: str) -> TaskResult:
     """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
     spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
     if not rule.infected:
@@ -245,7 +247,7 @@ def find_stopping(scenario: Scenario, engine: str) -> Piece:
 
 
 def introductions(
-    scenario: Scenario, engine: str, times: Iterable[float] = (), stopping: Piece | None = None
+    scenario: Scenario, engine: str, times: Iterable[float] = (), stopping: TaskResult | None = None
 ) -> Ensemble:
     """`stopping` is from `find_stopping`, if a task has done that already."""
     limits = (stopping or find_stopping(scenario, engine))["limits"].tolist()
@@ -289,7 +291,7 @@ def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[in
     yield from ((runs + first, count) for first, count in batches(max(more, 0), weight, at_once))
 
 
-def tally_until_precise(scenario: Scenario, engine: str, pieces: Iterable[Piece]) -> Tally:
+def tally_until_precise(scenario: Scenario, engine: str, pieces: Iterable[TaskResult]) -> Tally:
     tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
     if not tally.runs:
         raise Unsupported(

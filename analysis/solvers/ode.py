@@ -18,7 +18,7 @@ from ...models.theory.infection_paths import imports_infection
 from ...models.theory.meanfield import shares
 from ...models.theory.next_generation import invasion
 from ...models.theory.stages.staging import Stages
-from ...models.theory.steady_state import NoRest, is_stable
+from ...models.theory.steady_state import NoSteadyState, is_stable
 from ...ode.integrator import Resumed, integrate
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
@@ -115,7 +115,7 @@ def endemic_prevalence(model: Model) -> float:
         return np.nan
     try:
         return _prevalence(model, stages, stages.endemic(model.compiled.start))
-    except NoRest:
+    except NoSteadyState:
         return np.nan
 
 
@@ -185,7 +185,7 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     infected = unsettled = None
     try:
         infected = stages.endemic(model.compiled.start)
-    except NoRest as error:
+    except NoSteadyState as error:
         unsettled = str(error)
     shaped = Shaped.of(model.compiled)
     process = shaped.lives.in_the_mean if shaped else invasion(table, free)

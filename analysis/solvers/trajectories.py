@@ -15,7 +15,7 @@ from ...models.errors import located
 from ...models.model import Model
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from ..execution.job import Job, Piece, batches
+from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..stats.running import Moments, quantiles_over_defined
 from . import strata
@@ -44,7 +44,9 @@ def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.
     return pd.DataFrame(values, pd.Index(times, name="time"), variable_names(scenario))
 
 
-def _batch(ensemble: "Ensemble", first: int, count: int, keep: int, keep_by_group: int) -> Piece:
+def _batch(
+    ensemble: "Ensemble", first: int, count: int, keep: int, keep_by_group: int
+) -> TaskResult:
     """The moments of the variables and then of any groups' outcomes, and runs below `keep`."""
     endings, output = ensemble.run(first, count, with_paths=True)
     model = ensemble.spec.model
@@ -123,7 +125,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     group_moments = Moments.of_nothing()
     kept_by_group: list[Array] = []
 
-    def keeping(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    def keeping(pieces: Iterable[TaskResult]) -> Iterator[TaskResult]:
         for piece in pieces:
             if len(piece["kept"]):
                 kept.append(piece["kept"])

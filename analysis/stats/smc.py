@@ -24,7 +24,7 @@ _SHORTEST_JUMP = 0.05  # as a share of the one that suits a normal posterior
 _JITTER = 1e-10  # a variance, which keeps a cloud of equal points from having none
 
 
-class Cloud(NamedTuple):
+class Particles(NamedTuple):
     points: Array  # draw by axis
     log_likelihood: Array
 
@@ -32,9 +32,9 @@ class Cloud(NamedTuple):
     def distinct(self) -> int:
         return len(np.unique(self.points, axis=0))
 
-    def thinned(self, count: int, rng: np.random.Generator) -> "Cloud":
+    def thinned(self, count: int, rng: np.random.Generator) -> "Particles":
         kept = rng.permutation(len(self.points))[:count]
-        return Cloud(self.points[kept], self.log_likelihood[kept])
+        return Particles(self.points[kept], self.log_likelihood[kept])
 
     def law(self, widening: float = 1.0) -> Any:
         """A Student's t with the same centre and shape."""
@@ -65,11 +65,11 @@ def _next_step(gains: Array, most: float) -> float:
     return step
 
 
-def _has_mixed(before: Cloud, after: Cloud) -> bool:
+def _has_mixed(before: Particles, after: Particles) -> bool:
     """On a thin ridge, tiny jumps make points distinct long before they have gone anywhere."""
     if after.distinct < _DISTINCT_SHARE * len(after.points):
         return False
-    old, new = (cloud.points - cloud.points.mean(axis=0) for cloud in (before, after))
+    old, new = (particles.points - particles.points.mean(axis=0) for particles in (before, after))
     together = np.abs((old * new).mean(axis=0))
     return bool(np.all(together <= _MOST_MEMORY * old.std(axis=0) * new.std(axis=0)))
 
@@ -92,56 +92,58 @@ class Tempering:
     def _drawn(self, law: Any, count: int) -> Array:
         return law.rvs(count, random_state=self._rng).reshape(count, self._axes)
 
-    def _gains(self, cloud: Cloud) -> Array:
+    def _gains(self, particles: Particles) -> Array:
         """The logarithm of the posterior over the first distribution."""
-        points = cloud.points
-        return cloud.log_likelihood + self._prior.logpdf(points) - self._first.logpdf(points)
+        points = particles.points
+        return particles.log_likelihood + self._prior.logpdf(points) - self._first.logpdf(points)
 
-    def _height(self, cloud: Cloud, power: float) -> Array:
-        return self._first.logpdf(cloud.points) + power * self._gains(cloud)
+    def _log_density(self, particles: Particles, power: float) -> Array:
+        return self._first.logpdf(particles.points) + power * self._gains(particles)
 
-    def _proposed(self, cloud: Cloud, move: int) -> tuple[Array, Array | float]:
+    def _proposed(self, particles: Particles, move: int) -> tuple[Array, Array | float]:
         """New points, and the correction for how they were drawn.
 
         Fresh draws suit a plain posterior. A jump by the gap between two others follows a ridge.
         """
-        count = len(cloud.points)
+        count = len(particles.points)
         if move % 2 == 0:
-            law = cloud.law()
+            law = particles.law()
             points = self._drawn(law, count)
-            return points, law.logpdf(cloud.points) - law.logpdf(points)
-        one, other = cloud.points[self._rng.integers(count, size=(2, count))]
+            return points, law.logpdf(particles.points) - law.logpdf(points)
+        one, other = particles.points[self._rng.integers(count, size=(2, count))]
         length = _SHORTEST_JUMP ** self._rng.random((count, 1)) * 2.38 / np.sqrt(2 * self._axes)
-        noise = self._rng.normal(0, np.sqrt(_JITTER), cloud.points.shape)
-        return cloud.points + length * (one - other) + noise, 0.0
+        noise = self._rng.normal(0, np.sqrt(_JITTER), particles.points.shape)
+        return particles.points + length * (one - other) + noise, 0.0
 
-    def _moved(self, cloud: Cloud, power: float) -> Cloud:
+    def _moved(self, particles: Particles, power: float) -> Particles:
         """By Metropolis steps, which leave the distribution at this power as it is."""
-        before = cloud
+        before = particles
         for move in range(self._moves.stop):
-            if move >= self._moves.start and _has_mixed(before, cloud):
+            if move >= self._moves.start and _has_mixed(before, particles):
                 break
-            points, correction = self._proposed(cloud, move)
-            new = Cloud(points, self._log_likelihood(points))
-            rise = self._height(new, power) - self._height(cloud, power) + correction
+            points, correction = self._proposed(particles, move)
+            new = Particles(points, self._log_likelihood(points))
+            rise = self._log_density(new, power) - self._log_density(particles, power) + correction
             taken = -self._rng.exponential(size=len(points)) < rise
-            cloud = Cloud(
-                np.where(taken[:, None], points, cloud.points),
-                np.where(taken, new.log_likelihood, cloud.log_likelihood),
+            particles = Particles(
+                np.where(taken[:, None], points, particles.points),
+                np.where(taken, new.log_likelihood, particles.log_likelihood),
             )
-        return cloud
+        return particles
 
-    def draws(self, count: int) -> Cloud:
+    def draws(self, count: int) -> Particles:
         points, power = self._drawn(self._first, count), 0.0
-        cloud = Cloud(points, self._log_likelihood(points))
-        if not np.isfinite(cloud.log_likelihood).any():
+        particles = Particles(points, self._log_likelihood(points))
+        if not np.isfinite(particles.log_likelihood).any():
             raise Unsupported("no values that were tried could have given these data")
         for _ in range(_MOST_STEPS):
-            gains = self._gains(cloud)
+            gains = self._gains(particles)
             step = _next_step(gains, 1 - power)
             is_last, power = step == 1 - power, power + step
             kept = resampled(step * gains, self._rng)
-            cloud = self._moved(Cloud(cloud.points[kept], cloud.log_likelihood[kept]), power)
+            particles = self._moved(
+                Particles(particles.points[kept], particles.log_likelihood[kept]), power
+            )
             if is_last:
-                return cloud
+                return particles
         raise Unsupported("the fit did not settle; the data may be far from anything in the ranges")

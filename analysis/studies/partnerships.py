@@ -16,7 +16,7 @@ from ...models.theory.meanfield import shares
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
-from ..execution.job import Job, Options, Piece
+from ..execution.job import Job, Options, TaskResult
 from ..execution.workload import Work
 from ..results.figures.curves import Axis, bars
 from ..results.formatting import formatted, interval, number
@@ -64,7 +64,7 @@ class Partnerships(Result):
         return [Section("Partnerships, wanted and realised", [text], shown, [chart])]
 
 
-def _observe(scenario: Scenario, run: int) -> Piece:
+def _observe(scenario: Scenario, run: int) -> TaskResult:
     return partner_census(scenario, scenario.run.seed, run, scenario.times[-1])
 
 
@@ -81,7 +81,7 @@ def _mean_wait(rate: float) -> float:
     return 1 / rate if rate else np.nan
 
 
-def _rows(scenario: Scenario, seen: Piece) -> Iterator[tuple[object, ...]]:
+def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
     """Under `_COLUMNS`. Each array in `seen` is a census's, with a first axis for runs."""
     kinds = scenario.compiled.agents.features[0].partnerships
     levels = scenario.compiled.agents.levels

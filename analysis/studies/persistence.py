@@ -19,7 +19,7 @@ from ...models.language.spec import whole_number
 from ...models.theory.index_cases import TakeOff
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
-from ..execution.job import Job, Options, Piece, batches
+from ..execution.job import Job, Options, TaskResult, batches
 from ..execution.workload import Work
 from ..results.figures.curves import Axis, lines
 from ..results.formatting import formatted, interval, number
@@ -196,7 +196,7 @@ def _barely_established(spec: RunSpec, engine: str) -> list[Caveat]:
     ]
 
 
-def _end_times(ensemble: Ensemble, first: int, count: int) -> Piece:
+def _end_times(ensemble: Ensemble, first: int, count: int) -> TaskResult:
     endings, _ = ensemble.run(first, count)
     return {"times": endings["time"][endings["status"] == DIED_OUT]}
 

@@ -15,7 +15,7 @@ from ...models.table import Array
 from ...scenarios.files import ScenarioLike
 from ...scenarios.keys.targets import Question
 from ...scenarios.scenario import Scenario
-from ..execution.job import Job, Options, Piece, batches
+from ..execution.job import Job, Options, TaskResult, batches
 from ..execution.workload import Work
 from ..results.formatting import counted, interval, number, percent
 from ..results.parts import Findings, Section
@@ -113,7 +113,7 @@ def _questions(scenario: Scenario, time: float) -> Iterator[Question]:
         yield question
 
 
-def _batch(scenario: Scenario, questions: Sequence[Question], runs: range) -> Piece:
+def _batch(scenario: Scenario, questions: Sequence[Question], runs: range) -> TaskResult:
     return {"answers": np.array([surveyed(scenario, questions, run) for run in runs])}
 
 

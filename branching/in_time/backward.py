@@ -17,13 +17,15 @@ from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, Array
 from ...models.theory.dated_moves import expected_firings
 from ...models.theory.meanfield import solve_in_time
-from ...models.theory.next_generation import Invasion, linearised
+from ...models.theory.next_generation import BranchingProcess, linearised
 from ...models.theory.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
 from ..multitype import backward_drift
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
-Equations = Callable[[Invasion, Array, Array], Array]  # to a change in sizes, given sizes and scale
-Rates = Callable[[float], Invasion]
+Equations = Callable[
+    [BranchingProcess, Array, Array], Array
+]  # to a change in sizes, given sizes and scale
+Rates = Callable[[float], BranchingProcess]
 
 _DEGREES = (16, 32)
 _LAST_TERMS = 3  # of a series, which show its error
@@ -54,7 +56,7 @@ def are_gone(lines: Lines) -> bool:
     return bool(np.all(lines[..., -1] < _NOTHING / 2))
 
 
-def surviving(process: Invasion, sizes: Array, log_scale: Array) -> Array:
+def surviving(process: BranchingProcess, sizes: Array, log_scale: Array) -> Array:
     scale = np.exp(np.minimum(np.maximum(log_scale, _LINEAR), 1))  # `clip` is slow on so few
     return backward_drift(process, sizes * scale) / scale
 
@@ -97,11 +99,11 @@ def _series(stretch: Stretch, degree: int) -> Rates | None:
     if np.any(np.abs(terms[-_LAST_TERMS:]) > RELATIVE_ERROR * rates[:, used].max(axis=0)):
         return None
 
-    def at(time: float) -> Invasion:
+    def at(time: float) -> BranchingProcess:
         angle = math.acos(min(max(2 * (time - start) / (end - start) - 1, -1), 1))
         found = np.zeros(shape)
         found[used] = np.maximum(np.cos(orders * angle) @ terms, 0)
-        return Invasion(
+        return BranchingProcess(
             sampled.types,
             found[:, :moves],
             sampled.move_products,
@@ -121,7 +123,7 @@ def rates_in(stretch: Stretch) -> Rates:
     if stretch not in _KNOWN:
         table, people = stretch.table, stretch.people
 
-        def exact(time: float) -> Invasion:
+        def exact(time: float) -> BranchingProcess:
             return linearised(table, people(time), time)
 
         tried = (_series(stretch, degree) for degree in _DEGREES)

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from ...models.errors import Unsupported
 from ...models.linear import reaching
 from ...models.table import Array, Table
-from ...models.theory.next_generation import Invasion, linearised
+from ...models.theory.next_generation import BranchingProcess, linearised
 from ...models.theory.without_infection import SAME_DATE, Jump, Step, Stretch, follow, settled
 from ..multitype import mortal_types, survival_by_type
 from .backward import (
@@ -34,7 +34,7 @@ _TOLERANCE = 1e-9
 _MOST_NEWTON_STEPS = 80
 
 
-def mean_process(steps: Sequence[Step]) -> Invasion:
+def mean_process(steps: Sequence[Step]) -> BranchingProcess:
     """The process with each rate at about its mean over these steps. Moves are left out."""
     stretches = [step for step in steps if isinstance(step, Stretch)]
     years = sum(stretch.end - stretch.start for stretch in stretches)
@@ -49,7 +49,7 @@ def mean_process(steps: Sequence[Step]) -> Invasion:
     return replace(first, move_rate=moving, transmission_rate=catching)
 
 
-def leads_to(steps: Sequence[Step], mean: Invasion) -> Array:
+def leads_to(steps: Sequence[Step], mean: BranchingProcess) -> Array:
     """Type by type: whether a case of the second can become or cause one of the first."""
     links = mean.growth_matrix() > 0
     for step in steps:
@@ -70,7 +70,7 @@ class Cycle:
         self.steps = follow(table, date, date + period, self.people)[0] if period else []
 
     @cached_property
-    def mean(self) -> Invasion:
+    def mean(self) -> BranchingProcess:
         return mean_process(self.steps) if self.period else linearised(self.table, self.people)
 
     @cached_property
@@ -84,7 +84,7 @@ class Cycle:
         if not self.period:
             return float(np.linalg.eigvals(self.mean.growth_matrix()[types][:, types]).real.max())
 
-        def expected(process: Invasion, sizes: Array, _: Array) -> Array:
+        def expected(process: BranchingProcess, sizes: Array, _: Array) -> Array:
             new, transitions = process.next_generation
             return sizes @ (new / divisor - transitions) * types
 

@@ -106,7 +106,7 @@ class Chain:
         raise Unsupported("the quasi-stationary distribution does not settle; there may be none")
 
 
-class Ladder(Chain):
+class BirthDeathChain(Chain):
     """A birth-death chain. Its sums have only positive terms, so they are accurate at any size."""
 
     @cached_property
@@ -139,9 +139,9 @@ class Ladder(Chain):
 
 
 def chain(rates: csr_array, dying: Array, escaping: Array, free_counts: int) -> Chain:
-    """A `Ladder` where the states form one, and otherwise the general solver."""
+    """A `BirthDeathChain` where the states form one, and otherwise the general solver."""
     if dying[0] > 0 and not dying[1:].any() and not escaping[:-1].any():
         steps = rates.tocoo()
         if np.all(np.abs(steps.row - steps.col) == 1) and np.all(rates.diagonal(-1) > 0):
-            return Ladder(rates, dying, escaping, 1)
+            return BirthDeathChain(rates, dying, escaping, 1)
     return Chain(rates, dying, escaping, free_counts)

@@ -9,10 +9,10 @@ from ..language.expressions import names_in
 from ..model import Model
 from ..schema.events import Event
 from .flows import folded
-from .latex import PRODUCT, SUM, Piece, escaped, product, quotient, symbol, typeset
+from .latex import PRODUCT, SUM, TaskResult, escaped, product, quotient, symbol, typeset
 
 _TERMS_A_LINE = 3
-Terms = list[tuple[int, Piece]]  # each with the number of people that it adds
+Terms = list[tuple[int, TaskResult]]  # each with the number of people that it adds
 
 
 class Equations(NamedTuple):
@@ -24,50 +24,54 @@ def _members(model: Model, name: str) -> list[str]:
     return [model.compartments[place] for place in model.layout.members(name)]
 
 
-def _total(pieces: list[Piece]) -> Piece:
-    return pieces[0] if len(pieces) == 1 else Piece(" + ".join(one.latex for one in pieces), SUM)
+def _total(pieces: list[TaskResult]) -> TaskResult:
+    return (
+        pieces[0] if len(pieces) == 1 else TaskResult(" + ".join(one.latex for one in pieces), SUM)
+    )
 
 
 def _everyone(model: Model) -> str:
     return r"N_{\mathrm{all}}" if "N" in (*model.parameters, *model.compartments) else "N"
 
 
-def _shown(model: Model, amount: float | str) -> Piece:
+def _shown(model: Model, amount: float | str) -> TaskResult:
     by_level = [name for factor in model.strata.values() for name in factor.parameters]
     return typeset(amount, [*model.parameters, *by_level, *model.compartments, *model.groups])
 
 
-def _declared_rate(model: Model, event: Event) -> Piece:
+def _declared_rate(model: Model, event: Event) -> TaskResult:
     if event.duration is not None:
-        return quotient(Piece("1"), _shown(model, event.duration.mean))
+        return quotient(TaskResult("1"), _shown(model, event.duration.mean))
     return _shown(model, event.rate or 0)
 
 
-def _per_person(model: Model, event: Event) -> Piece:
+def _per_person(model: Model, event: Event) -> TaskResult:
     rate = _declared_rate(model, event)
     if event.by is None:
         return rate
     weights = {
         member: weight for name, weight in event.by.items() for member in _members(model, name)
     }
-    others = [product(_shown(model, own), Piece(symbol(name))) for name, own in weights.items()]
-    return product(rate, quotient(_total(others), Piece(_everyone(model))))
+    others = [
+        product(_shown(model, own), TaskResult(symbol(name))) for name, own in weights.items()
+    ]
+    return product(rate, quotient(_total(others), TaskResult(_everyone(model))))
 
 
-def _event_terms(model: Model, event: Event) -> Iterator[tuple[str, int, Piece]]:
+def _event_terms(model: Model, event: Event) -> Iterator[tuple[str, int, TaskResult]]:
     rate = _per_person(model, event)
     sources = list(dict.fromkeys(one for name in event.source for one in _members(model, name)))
     if not isinstance(event.to, Mapping):
         gains = Counter(event.to)
         for source in sources or [None]:
-            flow = product(rate, Piece(symbol(source))) if source else rate
+            flow = product(rate, TaskResult(symbol(source))) if source else rate
             for name in dict.fromkeys([*filter(None, [source]), *gains]):
                 yield name, gains[name] - (name == source), flow
         return
-    yield from ((source, -1, product(rate, Piece(symbol(source)))) for source in sources)
-    people = _total([Piece(symbol(name)) for name in sources]) if sources else Piece("1")
+    yield from ((source, -1, product(rate, TaskResult(symbol(source)))) for source in sources)
+    people = _total([TaskResult(symbol(name)) for name in sources]) if sources else TaskResult("1")
     if set(sources) == set(model.compartments):
-        people = Piece(_everyone(model))
+        people = TaskResult(_everyone(model))
     for name, chance in event.to.items():
         yield name, 1, product(typeset(chance, model.parameters), rate, people)
 
@@ -77,7 +81,7 @@ def _aligned(terms: Mapping[str, Terms]) -> str:
     for name, own in terms.items():
         shown = []
         for people, flow in sorted((term for term in own if term[0]), key=lambda term: term[0] < 0):
-            size = product(Piece(str(abs(people))), flow).within(PRODUCT)
+            size = product(TaskResult(str(abs(people))), flow).within(PRODUCT)
             shown.append(f"{'+' if people > 0 else '-'} {size}")
         rows = [
             " ".join(shown[at : at + _TERMS_A_LINE]) for at in range(0, len(shown), _TERMS_A_LINE)
@@ -118,7 +122,7 @@ def _folded(model: Model) -> Equations:
     for flow in whole.flows:
         if flow.source != flow.target:
             source, target = (symbol(end) if end else r"\emptyset" for end in flow[1:3])
-            named = Piece(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")
+            named = TaskResult(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")
             for box, people in ((flow.source, -1), (flow.target, 1)):
                 if box and (people, named) not in terms[box]:
                     terms[box].append((people, named))

@@ -37,7 +37,7 @@ _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textas
 _SIGNS = {ast.Add: "+", ast.Sub: "-"}
 
 
-class Piece(NamedTuple):
+class TaskResult(NamedTuple):
     latex: str
     binding: int = ATOM
 
@@ -66,58 +66,62 @@ def symbol(name: str) -> str:
     return _word(name)
 
 
-def _number(value: float) -> Piece:
+def _number(value: float) -> TaskResult:
     digits, _, power = f"{value:.10g}".partition("e")
-    return Piece(rf"{digits} \times 10^{{{int(power)}}}", PRODUCT) if power else Piece(digits)
+    return (
+        TaskResult(rf"{digits} \times 10^{{{int(power)}}}", PRODUCT)
+        if power
+        else TaskResult(digits)
+    )
 
 
-def product(*factors: Piece) -> Piece:
+def product(*factors: TaskResult) -> TaskResult:
     kept = [one for one in factors if one.latex != "1"]
     if len(kept) < 2:
-        return kept[0] if kept else Piece("1")
+        return kept[0] if kept else TaskResult("1")
     text = kept[0].within(PRODUCT)
     for one in kept[1:]:
         shown = one.within(PRODUCT)
         text += (r" \cdot " if shown[0].isdigit() else r" \, ") + shown
-    return Piece(text, PRODUCT)
+    return TaskResult(text, PRODUCT)
 
 
-def quotient(above: Piece, below: Piece) -> Piece:
-    return Piece(rf"\frac{{{above.latex}}}{{{below.latex}}}", PRODUCT)
+def quotient(above: TaskResult, below: TaskResult) -> TaskResult:
+    return TaskResult(rf"\frac{{{above.latex}}}{{{below.latex}}}", PRODUCT)
 
 
-def _call(name: str, arguments: list[Piece]) -> Piece:
+def _call(name: str, arguments: list[TaskResult]) -> TaskResult:
     inside = ", ".join(one.latex for one in arguments)
-    return Piece(rf"\sqrt{{{inside}}}" if name == "sqrt" else rf"\{name}\left({inside}\right)")
+    return TaskResult(rf"\sqrt{{{inside}}}" if name == "sqrt" else rf"\{name}\left({inside}\right)")
 
 
-def _combined(operator: ast.operator, left: Piece, right: Piece) -> Piece:
+def _combined(operator: ast.operator, left: TaskResult, right: TaskResult) -> TaskResult:
     match operator:
         case ast.Mult():
             return product(left, right)
         case ast.Div():
             return quotient(left, right)
         case ast.Pow():
-            return Piece(f"{{{left.within(ATOM)}}}^{{{right.latex}}}", PRODUCT)
-    return Piece(f"{left.latex} {_SIGNS[type(operator)]} {right.within(PRODUCT)}", SUM)
+            return TaskResult(f"{{{left.within(ATOM)}}}^{{{right.latex}}}", PRODUCT)
+    return TaskResult(f"{left.latex} {_SIGNS[type(operator)]} {right.within(PRODUCT)}", SUM)
 
 
-def typeset(amount: float | str, declared: Collection[str]) -> Piece:
+def typeset(amount: float | str, declared: Collection[str]) -> TaskResult:
     """`declared` are the names that are not units, whatever they look like."""
     if not isinstance(amount, str):
-        return _number(amount) if amount >= 0 else Piece(f"-{_number(-amount).latex}", SUM)
+        return _number(amount) if amount >= 0 else TaskResult(f"-{_number(-amount).latex}", SUM)
     tree, names = parse(amount)
 
-    def piece(node: ast.expr) -> Piece:
+    def piece(node: ast.expr) -> TaskResult:
         match node:
             case ast.Constant(value=float(value)):
                 return _number(value)
             case ast.Name(id=place):
                 name = names[int(place[1:])]
                 is_unit = name not in declared and name.lower() in UNITS
-                return Piece(rf"\text{{{name}}}" if is_unit else symbol(name))
+                return TaskResult(rf"\text{{{name}}}" if is_unit else symbol(name))
             case ast.UnaryOp(op=ast.USub()):
-                return Piece(f"-{piece(node.operand).within(PRODUCT)}", SUM)
+                return TaskResult(f"-{piece(node.operand).within(PRODUCT)}", SUM)
             case ast.UnaryOp():
                 return piece(node.operand)
             case ast.BinOp():

@@ -16,7 +16,7 @@ from .infection_paths import (
     without_importation,
 )
 from .meanfield import apply, at_point, hazards, rate_fault
-from .steady_state import NoRest, is_steady, long_run
+from .steady_state import NoSteadyState, is_steady, steady_state
 
 _NO_STEADY_STATE = (
     "without infection this population {}, so it has no steady state for R0 and extinction to "
@@ -54,7 +54,7 @@ def _linear_rest(table: Table, start: Array) -> Array:
         growing = np.linalg.eigvals(matrix).real.max(axis=-1) > 1e-10 * scale
         piling_up = np.abs(apply(conserved, inflow)).sum(-1) > 1e-9 * inflow.sum(-1)
         if np.any(growing | piling_up):
-            raise NoRest("keeps growing")
+            raise NoSteadyState("keeps growing")
     # Left free, the conserved totals would make the matrix singular.
     border = conserved * np.where(scale > 0, scale, 1)[..., None, None]
     wanted = apply(border, start[..., live]) - inflow
@@ -62,7 +62,7 @@ def _linear_rest(table: Table, start: Array) -> Array:
     try:
         rest[..., live] = np.linalg.solve(matrix + border, wanted[..., None])[..., 0]
     except np.linalg.LinAlgError:
-        raise NoRest("keeps growing") from None
+        raise NoSteadyState("keeps growing") from None
     # What is left in a compartment that should be empty is rounding.
     return np.where(rest > 1e-15 * np.abs(rest).max(axis=-1, keepdims=True), rest, 0.0)
 
@@ -141,9 +141,9 @@ def _rest_without_infection(table: Table, start: Array) -> Array:
         if not table.resizes:
             solved = solved & np.isclose(state.sum(axis=-1), start.sum(axis=-1), rtol=1e-9)
     for point in map(tuple, np.argwhere(~solved)):
-        state[point] = long_run(at_point(table, point), start[point])
+        state[point] = steady_state(at_point(table, point), start[point])
     if len(table.contacts) and np.any(state.sum(axis=-1) < _DWINDLED * start.sum(axis=-1)):
-        raise NoRest("dwindles to nobody")
+        raise NoSteadyState("dwindles to nobody")
     return state
 
 
@@ -157,7 +157,7 @@ def infection_free(table: Table, initial: Array) -> Array:
         rest = _rest_without_infection(table, start)
         _require_settled(table, initial, rest)
         return rest
-    except NoRest as error:
+    except NoSteadyState as error:
         raise Unsupported(_NO_STEADY_STATE.format(error)) from None
 
 
@@ -166,9 +166,9 @@ def endemic(table: Table, initial: Array) -> Array | None:
     if not table.infected.any():
         return None
     try:
-        state = long_run(table, initial)
-    except NoRest as error:
-        raise NoRest(
+        state = steady_state(table, initial)
+    except NoSteadyState as error:
+        raise NoSteadyState(
             f"with infection this population {error}, so no endemic state was found"
         ) from None
     return state if state[table.infected].any() else None

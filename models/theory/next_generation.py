@@ -17,7 +17,7 @@ _ROUNDING = 1e-12  # of a formula's value
 
 
 @dataclass(frozen=True, eq=False)
-class Invasion:
+class BranchingProcess:
     """Cases of several types, acting independently. Arrays may have leading axes.
 
     In a move, a case is replaced by the move's products; in a transmission it stays, and the
@@ -106,7 +106,7 @@ def _closure(steps: Array) -> Array:
     return reach
 
 
-def invasion(table: Table, state: Array) -> Invasion:
+def invasion(table: Table, state: Array) -> BranchingProcess:
     """Linearise the table around a state that is free of infection."""
     return linearised(without_importation(table), state)
 
@@ -170,7 +170,7 @@ def caught_per_case(table: Table, state: Array, time: Any, rates: Array, rows: A
     return caught
 
 
-def linearised(table: Table, state: Array, time: Any = 0.0) -> Invasion:
+def linearised(table: Table, state: Array, time: Any = 0.0) -> BranchingProcess:
     """`invasion`, for a table that imports no infection. Its rates are those of these times."""
     infected = np.flatnonzero(table.infected)
     type_of = np.full(len(table.compartments) + 1, len(infected))
@@ -179,7 +179,7 @@ def linearised(table: Table, state: Array, time: Any = 0.0) -> Invasion:
     catches = caused_by_cases(table)
     rates = rates_while_rare(table, state, time)
     owner = table.from_matrix[np.ix_(moves, infected)].T
-    return Invasion(
+    return BranchingProcess(
         types=tuple(table.compartments[index] for index in infected),
         move_rate=(rates * contact_factors(table, state))[..., None, moves] * owner,
         move_products=type_of[table.products[moves]],

@@ -40,7 +40,7 @@ _NEUTRAL = 1e-4  # less fading than this could be the solver's error
 _MOST_UNSEEN = 10_000  # steps between looks
 
 
-class NoRest(Unsupported):
+class NoSteadyState(Unsupported):
     """The ODE has no steady state to reach from here."""
 
 
@@ -231,8 +231,8 @@ def _require_rates(table: Table, state: Array, years: float = 0.0) -> None:
             raise fault
 
 
-def long_run(table: Table, start: Array) -> Array:
-    """The steady state that the ODE reaches from `start`. Raises `NoRest` if it reaches none."""
+def steady_state(table: Table, start: Array) -> Array:
+    """The steady state that the ODE reaches from `start`. Raises an error if it reaches none."""
     _require_rates(table, start)
     if not drift(table, start).any():
         return start.astype(float)
@@ -260,4 +260,4 @@ def long_run(table: Table, start: Array) -> Array:
                     break
                 times, path = [], []
     growing = not solver.y.sum() < _GROWN * course.people
-    raise NoRest("keeps growing" if growing else "does not settle")
+    raise NoSteadyState("keeps growing" if growing else "does not settle")

@@ -15,9 +15,9 @@ from ...models.schema.values import Features
 from ...models.table import OUTSIDE, Array, Table
 from ...models.theory.infection_paths import without_importation
 from ...models.theory.meanfield import shares
-from ...models.theory.next_generation import Invasion, linearised
+from ...models.theory.next_generation import BranchingProcess, linearised
 from ...models.theory.partner_numbers import leaving_rates
-from ...models.theory.steady_state import NoRest, long_run
+from ...models.theory.steady_state import NoSteadyState, steady_state
 from ...models.theory.without_infection import free_at_time_0
 from .events import Events
 from .moves import move_of_units
@@ -157,11 +157,11 @@ class Couples:
     def rest(self) -> Array:
         """Per unit: where the start leads under the rates of time 0."""
         try:
-            return long_run(self.table, self.start)
-        except NoRest as error:
+            return steady_state(self.table, self.start)
+        except NoSteadyState as error:
             raise Unsupported(f"this population of couples {error}") from None
 
     @cached_property
-    def invasion(self) -> Invasion:
+    def invasion(self) -> BranchingProcess:
         """If it starts with no case: the branching process of infected singles and couples."""
         return linearised(self.table, self.rest)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.schema.values import Features
 from ...models.table import Array
-from ...models.theory.steady_state import long_run
+from ...models.theory.steady_state import steady_state
 from .pairing import pairing_rows, parting_rows
 from .rows import table_of
 from .units import Person, Units
@@ -39,7 +39,7 @@ def after_burn_in(
     rows = [*pairing_rows(plain, features, healthy), *parting_rows(plain, features, leaving)]
     all_single = np.zeros(len(plain.all))
     all_single[: by_side.size] = by_side.ravel()
-    settled = long_run(table_of(rows, plain, healthy), all_single)
+    settled = steady_state(table_of(rows, plain, healthy), all_single)
     share = by_class / np.where(by_side > 0, by_side, 1)[units.sides]
     state = np.zeros(len(units.all))
     for place, (members, kind) in enumerate(units.all):

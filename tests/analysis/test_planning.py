@@ -14,7 +14,7 @@ from fadeout.abm.run_spec import RunSpec, introduction_spec, trajectory_spec
 from fadeout.analysis import compare, partnerships, simulate, trace, uncertainty
 from fadeout.analysis.execution import forecast, memory, progress, threads
 from fadeout.analysis.execution import job as jobs
-from fadeout.analysis.execution.memory import Room
+from fadeout.analysis.execution.memory import MemoryLimit
 from fadeout.analysis.execution.workload import Work, at_points
 from fadeout.models import Unsupported
 from fadeout.models.theory.index_cases import TakeOff
@@ -50,7 +50,7 @@ def couples(size):
 
 
 def with_memory(monkeypatch, free):
-    monkeypatch.setattr(memory, "rooms", lambda: [Room(free, "here")])
+    monkeypatch.setattr(memory, "rooms", lambda: [MemoryLimit(free, "here")])
 
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)

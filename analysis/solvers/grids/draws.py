@@ -13,7 +13,7 @@ from ....abm.output import Output
 from ....abm.run_spec import trajectory_spec
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Piece, batches
+from ...execution.job import Job, TaskResult, batches
 from ...execution.workload import Work, at_points
 from ...stats.running import Moments, quantiles_over_defined
 from ..engines.interface import Solver
@@ -46,11 +46,11 @@ def _ensemble(one: Scenario, solver: Solver, times: Array) -> Ensemble:
     return Ensemble(trajectory_spec(one), solver.name, times, one.run.seed)
 
 
-def _solved_paths(scenario: Scenario, grid: Grid, solver: Solver) -> Piece:
+def _solved_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResult:
     return {"mean": _path(scenario, solver.output_over(scenario, grid, scenario.times))}
 
 
-def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> Piece:
+def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResult:
     """For the grid's one draw: the mean path, the final outcomes' variance, and the first run."""
     (one,) = scenarios_at(scenario, grid)
     ensemble = _ensemble(one, solver, scenario.times)
@@ -86,14 +86,14 @@ def with_own_seeds(scenario: Scenario, draws: pd.DataFrame, solver: Solver) -> p
     return draws.assign(**{"run.seed": seeds})
 
 
-def _paths_at(job: Job, scenario: Scenario, points: pd.DataFrame, solver: Solver) -> Piece:
+def _paths_at(job: Job, scenario: Scenario, points: pd.DataFrame, solver: Solver) -> TaskResult:
     task, size = (_simulated_paths, 1) if solver.is_random else (_solved_paths, PATHS_A_BATCH)
     tasks = (partial(task, scenario, grid, solver) for grid in slices(points, size))
     pieces = list(job.map(f"{solver.name}: trajectories", tasks, math.ceil(len(points) / size)))
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
-def _by_source(found: Piece) -> dict[str, Array]:
+def _by_source(found: TaskResult) -> dict[str, Array]:
     paths = {"parameters": found["mean"][:, _OVER_TIME]}
     if "one" in found:
         paths["parameters and chance"] = found["one"][:, _OVER_TIME]

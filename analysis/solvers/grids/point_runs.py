@@ -12,7 +12,7 @@ from ....abm.ensemble import Ensemble
 from ....abm.run_spec import trajectory_spec
 from ....models.errors import Unsupported
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Piece, batches
+from ...execution.job import Job, TaskResult, batches
 from ...execution.workload import Work, at_points
 from ...stats.intervals import mean_interval
 from ...stats.running import Moments
@@ -46,7 +46,7 @@ def _to_the_end(scenario: Scenario, engine: str) -> Ensemble:
     return Ensemble(trajectory_spec(scenario), engine, scenario.times[-1:], scenario.run.seed)
 
 
-def _prevalence_share(one: Scenario, engine: str, share: slice) -> Piece:
+def _prevalence_share(one: Scenario, engine: str, share: slice) -> TaskResult:
     ensemble = _to_the_end(one, engine)
     moments = Moments(0, np.zeros(len(FINAL_OUTCOMES)), np.zeros(len(FINAL_OUTCOMES)))
     for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
@@ -55,7 +55,7 @@ def _prevalence_share(one: Scenario, engine: str, share: slice) -> Piece:
     return moments.piece() | {"known": known_prevalence(one, one.times[-1:])}
 
 
-def _before_runs(one: Scenario, engine: str) -> Piece:
+def _before_runs(one: Scenario, engine: str) -> TaskResult:
     """When a point's introductions may stop, and what theory says of them."""
     spread = EarlySpread(one)
     return find_stopping(one, engine) | {
@@ -65,7 +65,7 @@ def _before_runs(one: Scenario, engine: str) -> Piece:
     }
 
 
-def _extinction_share(one: Scenario, engine: str, share: slice, known: Piece) -> Piece:
+def _extinction_share(one: Scenario, engine: str, share: slice, known: TaskResult) -> TaskResult:
     if "declined" in known:
         return known
     ensemble = introductions(one, engine, stopping=known)
@@ -77,7 +77,9 @@ def _extinction_share(one: Scenario, engine: str, share: slice, known: Piece) ->
     return {name: np.asarray(value) for name, value in sums.items()}
 
 
-def _at_point(scenario: Scenario, grid: Grid, work: Callable[..., Piece], *details: Any) -> Piece:
+def _at_point(
+    scenario: Scenario, grid: Grid, work: Callable[..., TaskResult], *details: Any
+) -> TaskResult:
     (one,) = scenarios_at(scenario, grid)
     try:
         return work(one, *details)
@@ -85,7 +87,7 @@ def _at_point(scenario: Scenario, grid: Grid, work: Callable[..., Piece], *detai
         return {"declined": np.array(no_answer(error))}
 
 
-def _prevalence_row(pieces: list[Piece]) -> dict[str, Any]:
+def _prevalence_row(pieces: list[TaskResult]) -> dict[str, Any]:
     moments = Moments.merged(pieces)
     row = {}
     for index, name in enumerate(FINAL_OUTCOMES):
@@ -99,7 +101,7 @@ def _prevalence_row(pieces: list[Piece]) -> dict[str, Any]:
 
 
 def _extinction_row(
-    scenario: Scenario, pieces: list[Piece], engine: str, known: Piece
+    scenario: Scenario, pieces: list[TaskResult], engine: str, known: TaskResult
 ) -> dict[str, Any]:
     tally = Tally.of(piece for piece in pieces if piece)
     found = tally.summary()

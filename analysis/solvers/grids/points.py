@@ -13,7 +13,7 @@ from ....branching.in_time.course import Undecided
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.batch import before_introduction, can_batch
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Piece
+from ...execution.job import Job, TaskResult
 from ...results.formatting import counted
 from ..early_spread import EarlySpread
 from ..engines.interface import Solver
@@ -45,7 +45,7 @@ PATHS_A_BATCH = 64
 _MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
 
 
-def _solve_batch(scenario: Scenario, grid: Grid, solver: Solver, measure: str) -> Piece:
+def _solve_batch(scenario: Scenario, grid: Grid, solver: Solver, measure: str) -> TaskResult:
     if measure == "prevalence":
         found = outcomes_at_end(scenario, solver.output_over(scenario, grid, scenario.times[-1:]))
         return dict(zip(FINAL_OUTCOMES, found.T, strict=True))
@@ -73,7 +73,9 @@ def _solve_one(one: Scenario, solver: Solver, measure: str) -> dict[str, Any]:
     return found
 
 
-def _solve(scenario: Scenario, grid: Grid, solver: Solver, measure: str, batched: bool) -> Piece:
+def _solve(
+    scenario: Scenario, grid: Grid, solver: Solver, measure: str, batched: bool
+) -> TaskResult:
     """One task of a solver that is not random: a measure's columns at some points."""
     if batched:
         try:

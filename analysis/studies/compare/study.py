@@ -12,7 +12,7 @@ from ....models.language.expressions import Kind, measure
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Options, Piece, Task, batches
+from ...execution.job import Job, Options, Task, TaskResult, batches
 from ...execution.workload import Work, at_points
 from ...results.parts import Findings
 from ...solvers.caveats import caveats_for
@@ -73,7 +73,7 @@ def _batch(
     draw: Mapping[str, float] | None,
     runs: range,
     keep: int,
-) -> Piece:
+) -> TaskResult:
     scenario = scenario.set(draw or {})
     units, by_group, paths = run_arms(scenario, solver, runs)
     # A run with nobody left has no final prevalence, so `totals` takes that from the paths.
@@ -118,7 +118,7 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
     by_group, prevalence = Comoments.of_nothing(), Moments.of_nothing()
     by_chance, asked = Moments.of_nothing(), Moments.of_nothing()
 
-    def keeping(piece: Piece) -> Piece:
+    def keeping(piece: TaskResult) -> TaskResult:
         best[:] += piece["best"]
         kept.extend(piece["kept"])
         prevalence.add(Moments.from_piece(piece, _OF_PATHS))

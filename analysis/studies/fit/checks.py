@@ -13,7 +13,7 @@ from ...results.formatting import listed
 from ...results.parts import Findings
 from ...stats.intervals import Z95, wilson
 from .likelihood import DISPERSION, Likelihood
-from .maximum import Estimator, Peak, covariance_from, inward_steps
+from .maximum import Estimator, Mle, covariance_from, inward_steps
 
 _CONFUSED = 0.98  # the correlation past which two estimates can hardly be told apart
 _RARE = 0.01  # the p-value below which a fit is poor
@@ -25,7 +25,7 @@ _CURVE_POINTS, _CURVE_OVERHANG = 200, 1.05
 _WORTH_A_NOTE, _WORTH_A_WARNING = 1.1, 2**0.5
 
 
-def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
+def _parameters(estimator: Estimator, best: Mle, ends: Array) -> pd.DataFrame:
     """An interval that meets the range is `open`."""
     cube_edges = [[0], [1]]
     closed_ends = np.where(np.isnan(ends), cube_edges, ends)
@@ -38,7 +38,7 @@ def _parameters(estimator: Estimator, best: Peak, ends: Array) -> pd.DataFrame:
     return table
 
 
-def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[Caveat]:
+def _confusion(estimator: Estimator, best: Mle, ends: Array) -> Iterator[Caveat]:
     names = list(estimator.likelihood.ranges)
     for name, (open_below, open_above) in zip(names, np.isnan(ends).T, strict=True):
         if open_below or open_above:
@@ -62,7 +62,7 @@ def _confusion(estimator: Estimator, best: Peak, ends: Array) -> Iterator[Caveat
             )
 
 
-def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[Caveat]:
+def _misfit(estimator: Estimator, best: Mle, rows: pd.DataFrame) -> Iterator[Caveat]:
     if estimator.spare < 1:
         yield Caveat(
             "unchecked-fit",
@@ -99,7 +99,7 @@ def _misfit(estimator: Estimator, best: Peak, rows: pd.DataFrame) -> Iterator[Ca
         )
 
 
-def widening_by_chance(likelihood: Likelihood, best: Peak) -> Array:
+def widening_by_chance(likelihood: Likelihood, best: Mle) -> Array:
     """For each parameter, its standard error with chance in the epidemic over the stated one.
 
     Near the peak an estimate is a weighted sum of the observations, which gives both errors.
@@ -115,7 +115,7 @@ def widening_by_chance(likelihood: Likelihood, best: Peak) -> Array:
     return np.sqrt(np.divide(whole, stated, out=np.ones(len(steps)), where=stated > 0))
 
 
-def _chance(likelihood: Likelihood, best: Peak) -> Findings:
+def _chance(likelihood: Likelihood, best: Mle) -> Findings:
     factors = dict(zip(likelihood.ranges, widening_by_chance(likelihood, best), strict=True))
     narrow = {name: factor for name, factor in factors.items() if factor > _WORTH_A_NOTE}
     if not narrow:
@@ -138,7 +138,7 @@ def _chance(likelihood: Likelihood, best: Peak) -> Findings:
     return Findings(notes=[text])
 
 
-def _observations(likelihood: Likelihood, best: Peak) -> pd.DataFrame:
+def _observations(likelihood: Likelihood, best: Mle) -> pd.DataFrame:
     rows = likelihood.rows.copy()
     expected = likelihood.expected(best.point[None])[0]
     rows["observed"] = likelihood.observed / (1 if likelihood.counted else rows.tested)
@@ -147,7 +147,7 @@ def _observations(likelihood: Likelihood, best: Peak) -> pd.DataFrame:
     return rows.assign(fitted=expected, residual=likelihood.residuals(expected, best.dispersion))
 
 
-def _curve(likelihood: Likelihood, best: Peak, rows: pd.DataFrame) -> pd.DataFrame:
+def _curve(likelihood: Likelihood, best: Mle, rows: pd.DataFrame) -> pd.DataFrame:
     """Prevalence at all times; or each mean count, with the band in which 95% of counts fall."""
     if likelihood.counted:
         law = stats.nbinom(best.dispersion, best.dispersion / (best.dispersion + rows.fitted))
@@ -160,7 +160,7 @@ def _curve(likelihood: Likelihood, best: Peak, rows: pd.DataFrame) -> pd.DataFra
     return curve.assign(fitted=fitted).reset_index(drop=True)
 
 
-def findings(estimator: Estimator, best: Peak, ends: Array) -> Findings:
+def findings(estimator: Estimator, best: Mle, ends: Array) -> Findings:
     likelihood = estimator.likelihood
     table = _parameters(estimator, best, ends)
     rows = _observations(likelihood, best)

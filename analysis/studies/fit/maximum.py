@@ -9,7 +9,7 @@ from scipy.optimize import brentq, least_squares, minimize_scalar
 from scipy.stats import qmc
 
 from ....models.table import Array
-from ...execution.job import Piece
+from ...execution.job import TaskResult
 from ...stats.intervals import Z95, student
 from .likelihood import DISPERSIONS, Likelihood
 
@@ -38,14 +38,14 @@ def covariance_from(curvature: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mle:
     point: Array
     dispersion: float
     height: float  # the log-likelihood
     slopes: Array  # of the residuals, by the parameters that were free
 
     @classmethod
-    def of(cls, piece: Piece) -> Self:
+    def of(cls, piece: TaskResult) -> Self:
         dispersion, height = float(piece["dispersion"]), float(piece["height"])
         return cls(piece["point"], dispersion, height, piece["slopes"])
 
@@ -54,7 +54,7 @@ class Peak:
         """Of the estimates, as if the peak were quadratic."""
         return covariance_from(self.slopes.T @ self.slopes)
 
-    def piece(self) -> Piece:
+    def piece(self) -> TaskResult:
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
 
@@ -107,7 +107,7 @@ class Estimator:
         heights = np.array([self._best_dispersion(one)[1] for one in expected])
         return points[np.argsort(-heights)[:count]]
 
-    def climb(self, start: Array, held: int | None = None) -> Peak:
+    def climb(self, start: Array, held: int | None = None) -> Mle:
         """The nearest maximum, by Gauss-Newton steps in turn with the dispersion.
 
         The axis that is `held` stays at its start. `own` is a point on the other axes.
@@ -143,12 +143,12 @@ class Estimator:
                 break
         point = start.copy()
         point[free] = own
-        return Peak(point, dispersion, height, slopes(own))
+        return Mle(point, dispersion, height, slopes(own))
 
-    def climb_piece(self, start: Array) -> Piece:
+    def climb_piece(self, start: Array) -> TaskResult:
         return self.climb(start).piece()
 
-    def interval_end(self, peak: Peak, axis: int, edge: int) -> Piece:
+    def interval_end(self, peak: Mle, axis: int, edge: int) -> TaskResult:
         """Where the profile crosses the drop on the way to the cube's `edge`, or NaN.
 
         The piece also holds the highest point that was met, in case it beats the peak.

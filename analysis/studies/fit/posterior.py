@@ -8,11 +8,11 @@ import pandas as pd
 
 from ....models.errors import Caveat
 from ....models.table import Array
-from ...execution.job import Job, Piece
+from ...execution.job import Job, TaskResult
 from ...extras import extra
 from ...results.parts import Findings
 from .likelihood import DISPERSION
-from .maximum import Estimator, Peak
+from .maximum import Estimator, Mle
 
 _STEPS_A_TASK = 50
 _KEPT = 4000  # draws, at least, after thinning
@@ -42,7 +42,7 @@ def _log_density(estimator: Estimator, points: Array) -> Array:
     return found
 
 
-def _walk(estimator: Estimator, walkers: Array, seed: list[int], steps: int) -> Piece:
+def _walk(estimator: Estimator, walkers: Array, seed: list[int], steps: int) -> TaskResult:
     emcee = extra("emcee", "studies")
     sampler = emcee.EnsembleSampler(
         *walkers.shape, partial(_log_density, estimator), vectorize=True
@@ -54,7 +54,7 @@ def _walk(estimator: Estimator, walkers: Array, seed: list[int], steps: int) -> 
     return {"chain": sampler.get_chain()}
 
 
-def _first_walkers(estimator: Estimator, peak: Peak, seed: int) -> Array:
+def _first_walkers(estimator: Estimator, peak: Mle, seed: int) -> Array:
     """A small cloud around the peak, reflected into the cube."""
     centre = peak.point
     if estimator.fits_dispersion:
@@ -77,7 +77,7 @@ def _chain(job: Job, estimator: Estimator, walkers: Array, steps: int, seed: int
     return np.concatenate(parts)
 
 
-def sample(job: Job, estimator: Estimator, peak: Peak, steps: int, seed: int) -> Findings:
+def sample(job: Job, estimator: Estimator, peak: Mle, steps: int, seed: int) -> Findings:
     emcee = extra("emcee", "studies")
     likelihood = estimator.likelihood
     names = list(likelihood.ranges)

@@ -8,38 +8,38 @@ import numpy as np
 
 from ....models.table import Array
 from ...execution.job import Job
-from .maximum import Estimator, Peak
+from .maximum import Estimator, Mle
 
 _STARTS = 4
 _MOST_PEAKS = 3 * _STARTS
 _HIGHER = 0.01  # in log-likelihood: a profile that finds this much more has met another peak
 
 
-def _highest(peaks: list[Peak]) -> Peak:
+def _highest(peaks: list[Mle]) -> Mle:
     return max(peaks, key=lambda peak: peak.height)
 
 
-def _profile(job: Job, estimator: Estimator, peak: Peak) -> tuple[Array, Peak]:
+def _profile(job: Job, estimator: Estimator, peak: Mle) -> tuple[Array, Mle]:
     """The low and the high ends around a peak, and the highest point met on the way."""
     edges = product(range(len(peak.point)), (0, 1))
     tasks = [partial(estimator.interval_end, peak, axis, edge) for axis, edge in edges]
     pieces = list(job.map("profiles", tasks, len(tasks)))
     ends = np.array([piece["end"] for piece in pieces]).reshape(-1, 2).T
-    return ends, _highest([Peak.of(piece) for piece in pieces])
+    return ends, _highest([Mle.of(piece) for piece in pieces])
 
 
-def best_peak(job: Job, estimator: Estimator) -> tuple[Peak, Array, bool]:
+def best_peak(job: Job, estimator: Estimator) -> tuple[Mle, Array, bool]:
     """The best peak, ends that span every peak nearly as high, and whether there are several."""
     starts = estimator.starts(_STARTS)
     tasks = (partial(estimator.climb_piece, start) for start in starts)
-    peaks = [Peak.of(piece) for piece in job.map("maximum", tasks, len(starts))]
+    peaks = [Mle.of(piece) for piece in job.map("maximum", tasks, len(starts))]
     while True:
         best = _highest(peaks)
         ends, met = _profile(job, estimator, best)
         if met.height < best.height + _HIGHER or len(peaks) > _MOST_PEAKS:
             break
         (piece,) = job.in_order([partial(estimator.climb_piece, met.point)])
-        peaks.append(Peak.of(piece))
+        peaks.append(Mle.of(piece))
     several = False
     for rival in peaks:
         outside = np.any((rival.point < ends[0]) | (rival.point > ends[1]))

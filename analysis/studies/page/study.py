@@ -19,7 +19,7 @@ from ....models.theory.index_cases import TakeOff
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ....scenarios.writing import paths_in
-from ...execution.job import Job, Options, Piece
+from ...execution.job import Job, Options, TaskResult
 from ...results.contents import plain
 from ...results.formatting import plain_words
 from ...results.report import templates
@@ -88,7 +88,9 @@ def _in_the_ode(spread: EarlySpread) -> str:
     return f"{text} and settle at {endemic:.0%} infected." if endemic > _SOME else f"{text}."
 
 
-def _at(scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, place: int) -> Piece:
+def _at(
+    scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, place: int
+) -> TaskResult:
     scenario = scenario.set(point)
     ensemble, first = introductions(scenario, AGENTS.name), place * (runs + kept)
     told = list(stories(ensemble, first + runs, kept))

@@ -16,7 +16,7 @@ from ....branching.master.budget import INSTEAD, Budget
 from ....models.errors import Caveat, InputError, Unsupported
 from ....models.theory.index_cases import require_room
 from ....scenarios.scenario import Scenario
-from ...execution.job import Job, Piece
+from ...execution.job import Job, TaskResult
 from ...results.parts import Findings
 from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.branching import BRANCHING
@@ -83,7 +83,7 @@ def _smaller(spread: EarlySpread) -> list[EarlySpread]:
     return found
 
 
-def _solved(scenarios: Sequence[Scenario]) -> Piece:
+def _solved(scenarios: Sequence[Scenario]) -> TaskResult:
     """From the smallest size up, until one is too costly."""
     chances, bounds = np.full((2, len(scenarios)), np.nan)
     with suppress(Unsupported):
@@ -93,7 +93,7 @@ def _solved(scenarios: Sequence[Scenario]) -> Piece:
     return {"chances": chances, "bounds": bounds}
 
 
-def _simulated(scenario: Scenario, first: int) -> Piece:
+def _simulated(scenario: Scenario, first: int) -> TaskResult:
     """A few trial runs show how many can be afforded. They are left out, lest they bias it."""
     ensemble = introductions(scenario, COUNTS.name)
     trials, _ = ensemble.run(first, _TRIAL_RUNS)

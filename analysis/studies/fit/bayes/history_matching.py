@@ -17,14 +17,14 @@ from .....models.errors import Caveat, Unsupported
 from .....models.table import Array
 from .....scenarios.keys.targets import OF_PARTNERSHIPS
 from .....scenarios.scenario import Scenario
-from ....execution.job import Job, Piece
+from ....execution.job import Job, TaskResult
 from ....execution.workload import Work
 from ....results.formatting import listed
 from ....results.parts import Findings
 from ....solvers.engines.agents import AGENTS
 from ....solvers.survey import require_answerable, surveyed
 from ....stats.emulator import Emulator
-from ....stats.smc import Cloud, Tempering
+from ....stats.smc import Particles, Tempering
 from ..likelihood import DISPERSION
 from .likelihoods import Posterior, Problem, in_tasks
 
@@ -59,7 +59,7 @@ class _Wave:
 
 def _runs(
     problem: Problem, figures: Array, is_quick: bool, values: pd.DataFrame, first: int
-) -> Piece:
+) -> TaskResult:
     """One run at each row. A quick one is only as long as its partnerships need to settle."""
     scenario, questions = problem.scenario, [problem.evidence.questions[one] for one in figures]
     if is_quick:
@@ -100,9 +100,9 @@ class _Matching:
         beyond = sum(wave.excess(inputs) for wave in self.waves)
         return -(power * self.waves[-1].misfit(inputs) + _STEEPNESS * beyond) / 2
 
-    def draws(self, count: int, power: float = 1.0) -> Cloud:
+    def draws(self, count: int, power: float = 1.0) -> Particles:
         if not self.waves:
-            return Cloud(self._rng.normal(size=(count, self._axes)), np.zeros(count))
+            return Particles(self._rng.normal(size=(count, self._axes)), np.zeros(count))
         sampler = Tempering(partial(self._log_likelihood, power), self._axes, self._rng, _MOVES)
         return sampler.draws(max(count, _POINTS)).thinned(count, self._rng)
 

@@ -13,15 +13,15 @@ from .....abm.run_spec import trajectory_spec
 from .....models.errors import Unsupported
 from .....models.table import Array
 from .....scenarios.scenario import Scenario
-from ....execution.job import Job, Piece
+from ....execution.job import Job, TaskResult
 from ....results.formatting import number
 from ....results.parts import Findings
 from ....solvers.engines.counts import COUNTS
 from ....solvers.engines.limit import Limit
-from ....stats.smc import Cloud, Tempering
+from ....stats.smc import Particles, Tempering
 from ..readings import Readings
 from .evidence import Evidence
-from .particle_filter import Particles, log_likelihood
+from .particle_filter import ParticleRuns, log_likelihood
 from .priors import Priors
 
 _MOVES_BY_ODE, _MOVES_BY_PARTICLES = range(6, 30), range(1, 12)  # the fewest and the most
@@ -47,7 +47,7 @@ class Problem:
 
 @dataclass
 class Posterior:
-    cloud: Cloud
+    cloud: Particles
     predicted: Array  # draw by figure, for the first draws; with chance, if the solver has any
     means: Array  # the same without chance, where that is known
     found: Findings  # what is particular to the method
@@ -56,11 +56,11 @@ class Posterior:
 def in_tasks(
     job: Job,
     label: str,
-    work: Callable[..., Piece],
+    work: Callable[..., TaskResult],
     values: pd.DataFrame,
     size: int,
     first: int = 0,
-) -> Piece:
+) -> TaskResult:
     """`work` takes some rows and the number of the first, and gives arrays with a row for each."""
     firsts = range(0, len(values), size)
     tasks = (partial(work, values[place : place + size], first + place) for place in firsts)
@@ -68,7 +68,7 @@ def in_tasks(
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
-def _solved(problem: Problem, solver: Limit, values: pd.DataFrame, _: int) -> Piece:
+def _solved(problem: Problem, solver: Limit, values: pd.DataFrame, _: int) -> TaskResult:
     readings, priors = problem.readings, problem.priors
     grid = {str(name): own.to_numpy() for name, own in priors.of_model(values).items()}
     records = solver.totals_over(problem.scenario, grid, readings.times, tallies=readings.tallies)
@@ -79,7 +79,7 @@ def _solved(problem: Problem, solver: Limit, values: pd.DataFrame, _: int) -> Pi
 
 
 def by_equations(job: Job, problem: Problem, solver: Limit, draws: int) -> Posterior:
-    def solved(points: Array) -> Piece:
+    def solved(points: Array) -> TaskResult:
         size = _SOLVED_A_TASK if solver.can_batch else _FILTERS_A_TASK
         values = problem.priors.values(points)
         return in_tasks(job, "posterior", partial(_solved, problem, solver), values, size)
@@ -91,7 +91,7 @@ def by_equations(job: Job, problem: Problem, solver: Limit, draws: int) -> Poste
     return Posterior(cloud, expected, expected, Findings())
 
 
-def _filtered(problem: Problem, count: int, values: pd.DataFrame, first: int) -> Piece:
+def _filtered(problem: Problem, count: int, values: pd.DataFrame, first: int) -> TaskResult:
     scenarios = problem.priors.scenarios(problem.scenario, values)
     of_data = np.hstack(problem.priors.of_data(values))
     heights = [
@@ -101,10 +101,10 @@ def _filtered(problem: Problem, count: int, values: pd.DataFrame, first: int) ->
     return {"height": np.array(heights)}
 
 
-def _one_run_each(problem: Problem, values: pd.DataFrame, first: int) -> Piece:
+def _one_run_each(problem: Problem, values: pd.DataFrame, first: int) -> TaskResult:
     readings, records = problem.readings, []
     for place, one in enumerate(problem.priors.scenarios(problem.scenario, values), first):
-        run = Particles(one, readings, 1, place)
+        run = ParticleRuns(one, readings, 1, place)
         records.append([run.advance_to(time)[0] for time in readings.times.tolist()])
     reporting, _ = problem.priors.of_data(values)
     return {"expected": problem.evidence.expected(*readings.read(np.array(records)), reporting)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .....abm.ensemble import Ensemble, Leg
+from .....abm.ensemble import Ensemble, Segment
 from .....abm.events.moves import JUST_BEFORE_0
 from .....abm.run_spec import trajectory_spec
 from .....models.table import Array
@@ -13,7 +13,7 @@ from ..readings import Readings
 from .evidence import Evidence
 
 
-class Particles:
+class ParticleRuns:
     """Runs of one scenario that go on from time to time of the data. `number` sets them apart."""
 
     def __init__(self, scenario: Scenario, readings: Readings, count: int, number: int) -> None:
@@ -27,8 +27,8 @@ class Particles:
 
     def advance_to(self, time: float) -> Array:
         """Particle by column of a record."""
-        leg = Leg(np.array([time or JUST_BEFORE_0]), self._time, self._counts, self._legs)
-        _, output = self._ensemble.run_leg(leg, *self._runs)
+        segment = Segment(np.array([time or JUST_BEFORE_0]), self._time, self._counts, self._legs)
+        _, output = self._ensemble.run_segment(segment, *self._runs)
         self._time, self._legs, self._counts = time, self._legs + 1, output.counts[:, 0]
         self._totals = self._totals + output.firings[:, 0] @ self._tallies
         return np.hstack([self._ensemble.stages.summed(self._counts), self._totals])
@@ -51,7 +51,7 @@ def log_likelihood(
     A run that has died out gives next to no chance to any later case, and so is dropped. If all
     have, the estimate is very low but finite, so that such values can still be ranked.
     """
-    particles, total = Particles(scenario, readings, count, number), 0.0
+    particles, total = ParticleRuns(scenario, readings, count, number), 0.0
     rng = np.random.default_rng([scenario.run.seed, number])
     earlier: dict[int, Array] = {}  # records from which a later count begins
     for step, time in enumerate(readings.times.tolist()):
