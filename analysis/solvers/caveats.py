@@ -105,7 +105,10 @@ def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
     is_across = (staged > 1) != (shaped.r0 > 1)
     if not is_across and np.isclose(staged, shaped.r0, rtol=_SLIGHT):
         return []
-    text = f"With those stages R0 is {number(staged)}, against {number(shaped.r0)} without them"
+    text = (
+        f"In a settled population, R0 is {number(staged)} with those stages, against "
+        f"{number(shaped.r0)} without them"
+    )
     if is_across:
         text += ", so they are on the wrong side of the threshold; use `agents`"
     return [Caveat("r0-of-stages", text + ".", "r0")]

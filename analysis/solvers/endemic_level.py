@@ -79,11 +79,13 @@ def level_of_ode(scenario: Scenario) -> Array:
         return stages.summed(state)
     level = np.full(len(start), np.nan)
     for burnt_in in _longer_and_longer(scenario):
-        before, level = (
-            level,
-            integrate(closed_periods(burnt_in), start, np.zeros(1))[0, : len(start)],
+        before = level
+        level = integrate(closed_periods(burnt_in), start, np.zeros(1))[0, : len(start)]
+        has_settled = np.allclose(
+            level, before, rtol=_SETTLED, atol=_GONE * start.sum() * ~infected
         )
-        if np.allclose(level, before, rtol=_SETTLED, atol=_GONE * start.sum() * ~infected):
+        # An infection that is all but gone, and is still falling, has no level to settle at.
+        if has_settled or level @ infected < before @ infected < _GONE * start.sum():
             break
     if shares(level) @ infected < _GONE:
         raise Unsupported(_NO_LEVEL)

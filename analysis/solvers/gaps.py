@@ -15,7 +15,10 @@ from .engines.ode import ODE
 
 _TOO_SMALL_TO_SEE = 0.0005  # figures are shown to a tenth of a point
 
-_ONE_TYPE = "the rule of thumb takes no account of who the first case is, or how infection runs"
+_ONE_TYPE = (
+    "the rule of thumb takes no account of who the first case is, how infection runs, or what "
+    "changes before the horizon"
+)
 _COUPLES = "in a couple, contacts go to the same partner, who may be infected already"
 _FEW_TO_INFECT = (
     "among {size} people the first cases use up some of those left to infect, and even an "
@@ -59,16 +62,18 @@ STEPS_IN_PREVALENCE = (
 def _sentence(scenario: Scenario, step: Step, simple: Figure, full: Figure) -> str:
     simpler, fuller = f"`{step.simpler_label or step.simpler.name}`", f"`{step.fuller.name}`"
     gap = full.estimate - simple.estimate
+    points = f"{number(100 * abs(gap), 2)} points {'above' if gap > 0 else 'below'}"
     if full.low is not None and full.high is not None and full.low <= simple.estimate <= full.high:
         return f"{fuller} agrees with {simpler}, within the error of its runs."
+    if full.low is not None and full.high is not None and abs(gap) < full.high - full.low:
+        return f"{fuller} is {points} {simpler}, which may be only the error of its runs."
     if abs(gap) < _TOO_SMALL_TO_SEE:
         return f"{fuller} agrees with {simpler}."
     reason = step.reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
     left_out = [set(solver.leaves_out(scenario)) for solver in (step.simpler, step.fuller)]
     if uneven := sorted(left_out[0].symmetric_difference(left_out[1]) - {CONTACTS}):
         reason = f"only one of the two follows {listed(uneven)}; and besides, {reason}"
-    side = "above" if gap > 0 else "below"
-    return f"{fuller} is {number(100 * abs(gap), 2)} points {side} {simpler}: {reason}."
+    return f"{fuller} is {points} {simpler}: {reason}."
 
 
 def gaps_between(

@@ -418,3 +418,14 @@ def test_screening_that_follows_recovery_s_chances_counts_towards_an_epidemic():
     untreated = sir(beta=4, others={"V": 100}, events=events)
     as_programme = untreated.set({"screening": [{"rate": 1}]})
     assert epidemic(as_programme) == epidemic(as_event) != epidemic(untreated)
+
+
+def test_a_changing_population_takes_a_fixed_duration_beyond_theory():
+    recovery = {"name": "recovery", "from": "I", "to": "R", "duration": fixed(1)}
+    drifting = waning_vaccine(0).set({"events.2": recovery, "events.3.rate": 0.3})
+    result = extinction(drifting, engines="ode,agents", runs=300)
+    assert result.table.set_index("method").leaves_out["branching"]
+    assert result.summary["engines"]["agents"]["generation_ratio"] is None
+    assert "growth-not-measured" in codes(result)
+    at_rest = extinction(drifting.set({"events.3.rate": 0}), engines=["ode"])
+    assert not at_rest.table.set_index("method").leaves_out["branching"]

@@ -218,6 +218,6 @@ def test_a_wide_lognormal_keeps_its_skewness_and_the_error_in_r0_is_given():
     events = [support.event("S", "I", 1.5, "I"), recovery, support.event("I", "S", 0.4)]
     result = fadeout.simulate(support.sis().set({"events": events}), engines=["ode"])
     # Two stages with the first three moments give 1.5 × 0.674; a gamma's skewness gives 0.623.
-    (warning,) = [text for text in result.warnings if "With those stages" in text]
+    (warning,) = [caveat for caveat in result.caveats if caveat.code == "r0-of-stages"]
     assert "R0 is 1.011, against 0.996" in warning
     assert "wrong side of the threshold" in warning

@@ -1,11 +1,19 @@
 """`branching`: a multitype branching process, for cases in an infinite, well-mixed population."""
 
 from ....branching.non_markovian import stages_for_branching
+from ....models.errors import Unsupported
 from ....models.features import Feature
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
 from .interface import Solver
+
+
+def _is_steady(scenario: Scenario) -> bool:
+    try:
+        return EarlySpread(scenario).is_steady
+    except Unsupported:  # there is no chance to give, but R0 may still follow the durations
+        return not scenario.meets_changes
 
 
 class Branching(Solver):
@@ -18,7 +26,7 @@ class Branching(Solver):
     def features_left_out(self, scenario: Scenario) -> list[Feature]:
         """It follows some durations exactly, with no stages, as long as nothing changes."""
         missing = super().features_left_out(scenario)
-        if scenario.meets_changes or not any(feature.event for feature in missing):
+        if not any(feature.event for feature in missing) or not _is_steady(scenario):
             return missing
         inexact = {timer.name for timer in stages_for_branching(scenario.invaded).inexact.values()}
         return [feature for feature in missing if not feature.event or feature.event in inexact]

@@ -14,6 +14,7 @@ from ...results.formatting import interval, number, percent, reproduction_text
 from ...results.parts import Findings, Section
 from ...results.result import Result
 from ...solvers.early_cases import EarlyCases
+from ...solvers.early_spread import EarlySpread
 from ...solvers.engines.agents import AGENTS
 from ...stats.renewal import Cohort, Estimate, Renewal
 from .offspring import Broods, chance_of_extinction, distribution
@@ -37,6 +38,8 @@ _INDEX, _LATER = "index cases", "later cases"
 def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
     if scenario.compiled.table.uses_time:
         raise Unsupported("a rate varies with time, so what a case does depends on its date")
+    if scenario.arrives_in == "initial" and not EarlySpread(scenario).starts_steady:
+        raise Unsupported("the population is changing, so what a case does depends on its date")
     if early.unexplained > _MOST_UNEXPLAINED * early.later_cases:
         raise Unsupported("some new cases were not infected by an earlier case")
     later = early.cohorts(_MOST_TYPES)[1] if early.later_cases >= _LEAST_CASES else None

@@ -56,7 +56,8 @@ def _r0_is(scenario: Scenario, r0: float) -> str:
 
 def _where(scenario: Scenario, summary: Summary) -> str:
     if summary.get("start") == "initial":
-        return "the population of [initial]"
+        after = " as it is after the burn-in" if scenario.calendar.burn_in else ""
+        return f"the population of [initial]{after}"
     if not scenario.extinction.resident:
         return "a population that has settled without that infection"
     if settled := summary["engines"].get("agents", {}).get("resident"):
