@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models import limits
+from ..models.stages.staging import Stages
 from ..models.table import Array, Table
-from ..models.theory.stages.staging import Stages
 from .agents.graph.lineage import make_lineage
 from .agents.state import AgentState
 from .agents.storage import make_state, with_room

@@ -9,7 +9,7 @@ import numpy as np
 from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.table import Array
-from ..models.theory.meanfield import bad_rate
+from ..ode.meanfield import bad_rate
 from .events.status import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..models.stages.staging import Stages
 from ..models.table import Array, Table
-from ..models.theory.stages.staging import Stages
 from .agents.codes import INCIDENCE, OUTCOMES
 
 

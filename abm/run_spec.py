@@ -8,13 +8,14 @@ import numpy as np
 
 from ..models.compiled import Period, in_stages
 from ..models.errors import Unsupported
+from ..models.formulas.long_term import with_a_past
+from ..models.index_cases import Cases, Introduce, TakeOff, introduced, require_room
 from ..models.model import Model
 from ..models.schema.values import Features
+from ..models.stages.staging import Stages
 from ..models.table import OUTSIDE, Array
-from ..models.theory.formulas.long_term import with_a_past
-from ..models.theory.index_cases import Cases, Introduce, TakeOff, introduced, require_room
-from ..models.theory.resident import resident_of
-from ..models.theory.stages.staging import Stages
+from ..ode.introduction import before_introduction, introduction_periods, invaded, people_met
+from ..ode.resident import resident_of
 
 
 class Settling(NamedTuple):
@@ -99,20 +100,20 @@ def carried_over(people: Array, before: Sequence[str], after: Sequence[str]) -> 
 
 def introduction_spec(model: Model, introduce: Introduce, outbreak: TakeOff) -> RunSpec:
     """Cases in the population that they arrive in, with no other source of infection."""
-    first = model.invaded.periods[0]
-    state = model.before_introduction
+    first = invaded(model).periods[0]
+    state = before_introduction(model)
     cases = introduced(first.table, introduce, state)
     require_room(cases, state)
     if model.compiled.agents.network and any(OUTSIDE in group.sources for group in cases):
         raise Unsupported("nobody in the network can catch the infection that is introduced")
-    return RunSpec(model, model.introduction_periods, state, cases, outbreak)
+    return RunSpec(model, introduction_periods(model), state, cases, outbreak)
 
 
 def for_model(spec: RunSpec, model: Model) -> RunSpec:
     """The same kind of run, of a model that takes it over."""
     if spec.outbreak is None:
         return replace(trajectory_spec(model), remembered=spec.remembered)
-    return replace(spec, model=model, periods=model.introduction_periods)
+    return replace(spec, model=model, periods=introduction_periods(model))
 
 
 def with_stages(spec: RunSpec) -> RunSpec:
@@ -121,7 +122,7 @@ def with_stages(spec: RunSpec) -> RunSpec:
     if not stages.splits:
         return spec
     if spec.cases:
-        start = spec.model.people_met(stages)
+        start = people_met(spec.model, stages)
     else:
         start = stages.under_way(spec.start) if spec.outbreak else stages.at_start(spec.start)
     periods, cases = in_stages(spec.periods, stages), stages.cases(spec.cases)

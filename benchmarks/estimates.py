@@ -17,7 +17,7 @@ from fadeout.analysis.execution.memory import ROOT, figures_in
 from fadeout.analysis.execution.workload import Work
 from fadeout.analysis.solvers.extinction_runs import introductions
 from fadeout.analysis.solvers.trajectories import trajectory_work
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 
 LARGE = ("school", "young-adults", "omaha")

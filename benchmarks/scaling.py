@@ -14,7 +14,7 @@ from common import in_turn, ours, sis_on
 
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 
 COMMAND = [sys.executable, "-m", "fadeout.cli"]

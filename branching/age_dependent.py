@@ -15,10 +15,10 @@ from scipy.optimize import brentq
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ..models.infection_paths import without_importation
 from ..models.linear import leading_eigenvalue
 from ..models.table import Array, Table
-from ..models.theory.infection_paths import without_importation
-from ..models.theory.next_generation import BranchingProcess, linearised
+from ..ode.next_generation import BranchingProcess, linearised
 from .fixed_point import survival
 from .multitype import any_survives, mortal_types
 from .transforms import Transform

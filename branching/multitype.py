@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..models.index_cases import Cases
 from ..models.table import Array, Table
-from ..models.theory.index_cases import Cases
-from ..models.theory.meanfield import apply
-from ..models.theory.next_generation import BranchingProcess
+from ..ode.meanfield import apply
+from ..ode.next_generation import BranchingProcess
 from .fixed_point import survival
 
 

@@ -12,12 +12,14 @@ import numpy as np
 from ..models import limits
 from ..models.compiled import CompiledModel
 from ..models.errors import Unsupported
+from ..models.index_cases import Introduce, targets_of
 from ..models.linear import leading_mix
 from ..models.model import Model
+from ..models.stages.staging import Stages
 from ..models.table import Array
-from ..models.theory.index_cases import Introduce, targets_of
-from ..models.theory.next_generation import BranchingProcess
-from ..models.theory.stages.staging import Stages
+from ..ode.introduction import invaded, people_met
+from ..ode.next_generation import BranchingProcess
+from ..ode.without_infection import free_by_stage
 from .age_dependent import Lives
 from .multitype import for_cases
 
@@ -102,15 +104,15 @@ class Shaped:
         stages = stages_for_branching(compiled)
         if stages is compiled.stages:
             return None
-        return Shaped(stages, stages.free(compiled.start), None)
+        return Shaped(stages, free_by_stage(stages, compiled.start), None)
 
     @staticmethod
     def for_introduction(model: Model, introduce: Introduce) -> "Shaped | None":
         """The same, in the population that the cases arrive in."""
-        stages = stages_for_branching(model.invaded)
-        if stages is model.invaded.stages:
+        stages = stages_for_branching(invaded(model))
+        if stages is invaded(model).stages:
             return None
-        return Shaped(stages, model.people_met(stages), introduce)
+        return Shaped(stages, people_met(model, stages), introduce)
 
     @cached_property
     def r0(self) -> float:

@@ -10,14 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from ..models.errors import Unsupported
+from ..models.index_cases import Cases, Introduce, introduced
 from ..models.linear import leading_eigenvalue
 from ..models.model import Model
 from ..models.table import OUTSIDE, Array
-from ..models.theory.index_cases import Cases, Introduce, introduced
-from ..models.theory.next_generation import linearised
-from ..models.theory.resident import resident_of
 from ..ode.couples.limit import Couples
 from ..ode.couples.units import Person
+from ..ode.introduction import invaded
+from ..ode.next_generation import linearised
+from ..ode.resident import resident_of
 from .multitype import survival_by_type
 from .timing import lasting_until
 
@@ -83,7 +84,7 @@ class CoupleProcess:
         self._couples = couples = Couples.for_introduction(model)
         self._state = _units_met(model, couples)
         people = self._state @ couples.units.by_compartment
-        groups = introduced(model.invaded.table, introduce, people)
+        groups = introduced(invaded(model).table, introduce, people)
         self._numbers = np.array([group.number for group in groups])
         # Group by infected unit: the chance that one of its cases starts there.
         self._first = np.array([_first_unit(couples, self._state, group) for group in groups])

@@ -19,11 +19,12 @@ from scipy.linalg import lu_factor, lu_solve
 
 from ..models import limits
 from ..models.errors import Unsupported
+from ..models.index_cases import Cases, Introduce
 from ..models.language.spec import whole_number
 from ..models.model import Model
 from ..models.table import Array, Table
-from ..models.theory.index_cases import Cases, Introduce
-from ..models.theory.next_generation import BranchingProcess, invasion
+from ..ode.introduction import invaded, stages_before_introduction
+from ..ode.next_generation import BranchingProcess, invasion
 from .multitype import mortal_types
 from .non_markovian import Shaped
 
@@ -105,7 +106,7 @@ def outbreak_sizes(
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    compiled, introduce = model.invaded, model.to_introduce(introduce)
+    compiled, introduce = invaded(model), model.to_introduce(introduce)
     if compiled.require_well_mixed(follows_timers=True)[0].table.uses_time:
         raise Unsupported(SIZES_NEED_CONSTANT_RATES)
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
@@ -113,6 +114,6 @@ def outbreak_sizes(
         shaped.stages.warn()
         return sizes_for(shaped.table, shaped.state, shaped.cases, shaped.sizes_by_type(largest))
     compiled.stages.warn()
-    table, state = compiled.stages.table, model.stages_before_introduction
+    table, state = compiled.stages.table, stages_before_introduction(model)
     cases = compiled.stages.introduced(introduce, state)
     return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))

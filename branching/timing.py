@@ -10,15 +10,16 @@ from scipy.integrate import quad
 
 from ..models.compiled import Period, in_stages
 from ..models.errors import InputError, located, require_known, shorten
+from ..models.index_cases import Cases, Introduce
+from ..models.infection_paths import without_importation
 from ..models.language.expressions import measure
 from ..models.model import Model, Start
 from ..models.table import Array, Table
-from ..models.theory.index_cases import Cases, Introduce
-from ..models.theory.infection_paths import without_importation
-from ..models.theory.meanfield import solve_in_time
-from ..models.theory.next_generation import BranchingProcess, invasion, linearised
-from ..models.theory.steady_state import is_steady
-from ..models.theory.without_infection import RELATIVE_ERROR
+from ..ode.introduction import invaded, people_met, stages_before_introduction
+from ..ode.meanfield import solve_in_time
+from ..ode.next_generation import BranchingProcess, invasion, linearised
+from ..ode.steady_state import is_steady
+from ..ode.without_infection import RELATIVE_ERROR
 from .in_time.course import Course
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
 from .non_markovian import Shaped
@@ -81,12 +82,12 @@ def dying_out(table: Table, cases: Sequence[Cases], survival: Array, people: Arr
 
 
 def course_of(model: Model, start: Start | None = None) -> Course:
-    """Through every dated change and move. Its people and types are `model.invaded.stages`."""
+    """Through every dated change and move. Its people and types are by stage."""
     require_known("start", start or "steady", ["steady", "initial"])
-    stages = model.invaded.stages
-    periods = in_stages(model.invaded.require_well_mixed(follows_timers=True), stages)
+    stages = invaded(model).stages
+    periods = in_stages(invaded(model).require_well_mixed(follows_timers=True), stages)
     tables = [(period.start, without_importation(period.table)) for period in periods]
-    return Course(tables, model.people_met(stages, start))
+    return Course(tables, people_met(model, stages, start))
 
 
 def extinction_probability(model: Model, introduce: Introduce | None = None) -> float:
@@ -102,13 +103,13 @@ def extinction_probability(model: Model, introduce: Introduce | None = None) -> 
     >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
     0.637807
     """
-    compiled, introduce = model.invaded, model.to_introduce(introduce)
+    compiled, introduce = invaded(model), model.to_introduce(introduce)
     compiled.require_well_mixed(follows_timers=True)
     if shaped := Shaped.for_introduction(model, introduce):
         shaped.stages.warn()
         return shaped.extinction
     compiled.stages.warn()
-    table, state = compiled.stages.table, model.stages_before_introduction
+    table, state = compiled.stages.table, stages_before_introduction(model)
     cases = compiled.stages.introduced(introduce, state)
     if table.uses_time:
         survival, _ = Course.unchanged(table, state).for_ever()(0.0)
@@ -153,7 +154,7 @@ def extinction_by(
     times, arrivals = np.broadcast_arrays(_years(time, "time"), _years(arrival, "arrival"))
     if np.any(arrivals > times) or np.isinf(arrivals).any():
         raise InputError("must be finite and no later than `time`", "arrival")
-    course, stages = course_of(model, start), model.invaded.stages
+    course, stages = course_of(model, start), invaded(model).stages
     table, cases = stages.table, stages.introduced(model.to_introduce(introduce), course.people)
     stages.warn()
     if times.size > 1 and np.ptp(arrivals) == 0 and np.isfinite(times).all():
@@ -187,7 +188,7 @@ def outbreak_risk(
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
     ends = _years(years, "years")
-    course, stages = course_of(model, start), model.invaded.stages
+    course, stages = course_of(model, start), invaded(model).stages
     table, cases = stages.table, stages.introduced(model.to_introduce(introduce), course.people)
     stages.warn()
     if np.isinf(ends).any():

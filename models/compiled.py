@@ -12,15 +12,14 @@ from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
 from .features import Feature, Kind, left_out, of_contacts, of_durations, of_individuals
 from .layout import Layout
+from .mixing import Mixing
 from .networks.network import Network
+from .partner_numbers import Pairing
 from .schema.contacts import Partnership
 from .schema.parameters import Values
 from .schema.values import Features
+from .stages.staging import Stages, shape_of
 from .table import Array, Table
-from .theory.mixing import Mixing
-from .theory.partner_numbers import Pairing
-from .theory.resident import invader_tables, resident_as_given, resident_of, resident_state
-from .theory.stages.staging import Stages, shape_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +33,12 @@ class Period:
     mixing: Mixing | None  # among strata, if they shape contacts; the table has it worked in
 
 
+def with_tables(periods: Sequence[Period], tables: Sequence[Table]) -> list[Period]:
+    return [replace(period, table=table) for period, table in zip(periods, tables, strict=True)]
+
+
 def in_stages(periods: Sequence[Period], stages: Stages) -> list[Period]:
-    """The same periods with their staged tables."""
-    return [replace(one, table=own) for one, own in zip(periods, stages.tables, strict=True)]
+    return with_tables(periods, stages.tables)
 
 
 def from_date(periods: Sequence[Period], date: float) -> list[Period]:
@@ -194,18 +196,6 @@ class CompiledModel:
         """Outcomes are counted for each side, age band and activity class."""
         sides = int(self.sides.max()) + 1
         return sides * len(self.agents.age_edges) * len(self.agents.levels.level)
-
-    def with_resident(self, names: Sequence[str]) -> "CompiledModel":
-        """The named strains start at their endemic level, and only the others count as infected."""
-        resident = resident_of(self.table, names)
-        tables = invader_tables([period.table for period in self.periods], resident)
-        periods = [replace(one, table=own) for one, own in zip(self.periods, tables, strict=True)]
-        if not self.has_rates:
-            start = resident_as_given(tables[0], resident, self.start)
-            return replace(self, periods=periods, start=start)
-        stages = Stages(tables)
-        start = resident_state(stages.table, stages.each(resident), stages.under_way(self.start))
-        return replace(self, periods=periods, start=stages.summed(start))
 
     def require_well_mixed(self, *, follows_timers: bool = False) -> Sequence[Period]:
         """The periods, for a solver in which everyone mixes at random. It warns of what is lost."""

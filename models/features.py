@@ -9,7 +9,7 @@ from enum import Flag, auto
 from typing import NamedTuple
 
 from .schema.values import DurationValues, Features, ProgrammeValues
-from .theory.stages.staging import Stages, shape_of
+from .stages.staging import Stages, shape_of
 
 CONTACTS = "[contacts]"
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
@@ -19,15 +18,11 @@ from .declaration import Declaration
 from .errors import located
 from .formula import value_at
 from .groups import Groups
+from .index_cases import Introduce
+from .rounding import rounding_turns
 from .schema.events import Change
 from .schema.values import Features
 from .table import Array
-from .theory.equilibria import uninfected
-from .theory.index_cases import Introduce
-from .theory.infection_paths import without_importation
-from .theory.rounding import rounding_turns
-from .theory.stages.staging import Stages
-from .theory.without_infection import follow
 
 Start = Literal["steady", "initial"]  # the population that introduced cases arrive in
 
@@ -107,17 +102,6 @@ class Model(Declaration):
     def defaults(self) -> Defaults:
         return Defaults()
 
-    @cached_property
-    def invaded(self) -> CompiledModel:
-        """What solvers read for an introduction. It is `compiled`, unless there is a resident."""
-        resident = self.defaults.resident
-        return self.compiled.with_resident(resident) if resident else self.compiled
-
-    @cached_property
-    def introduction_periods(self) -> Sequence[Period]:
-        """Those of `invaded`, in which the introduced cases are the only source of infection."""
-        return [replace(one, table=without_importation(one.table)) for one in self.invaded.periods]
-
     @property
     def arrives_in(self) -> Start:
         """A population that is declared with no case in it is the one that cases arrive in."""
@@ -125,40 +109,6 @@ class Model(Declaration):
         return self.defaults.start or (
             "steady" if has_cases or self.defaults.resident else "initial"
         )
-
-    def people_met(self, stages: Stages, start: Start | None = None) -> Array:
-        """By stage: the people that introduced cases arrive among, after any burn-in."""
-        invaded, is_steady = self.invaded, (start or self.arrives_in) == "steady"
-        if self.defaults.resident:
-            return stages.free(invaded.start) if invaded.has_rates else invaded.start
-        if is_steady:
-            people = stages.free(invaded.start)
-        else:
-            people = stages.at_start(uninfected(invaded.table, invaded.start))
-        past = [period for period in self.whole_run if period.start < 0]
-        if not past or (is_steady and len(past) == 1 and not past[0].table.moves):
-            return people
-        # The stages of the burn-in may not be those asked for.
-        earlier = Stages([without_importation(period.table) for period in past])
-        is_alike = earlier.table.compartments == stages.table.compartments
-        people = people if is_alike else earlier.under_way(stages.summed(people))
-        ends = [*(period.start for period in past[1:]), 0.0]
-        for period, table, end in zip(past, earlier.tables, ends, strict=True):
-            _, people = follow(table, period.start, end, people)
-        return people if is_alike else stages.under_way(earlier.summed(people))
-
-    @cached_property
-    def stages_before_introduction(self) -> Array:
-        """As `before_introduction`, for each of `invaded.stages`."""
-        return self.people_met(self.invaded.stages)
-
-    @cached_property
-    def before_introduction(self) -> Array:
-        """The people in each compartment when cases are introduced, under random mixing.
-
-        With no well-mixed rates, a resident's level is unknown, and it has that of [initial].
-        """
-        return self.invaded.stages.summed(self.stages_before_introduction)
 
     def changed_from(self, years: float, settings: Mapping[str, Any]) -> Self:
         """With parameters that take new values so many years after time 0."""

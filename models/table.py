@@ -21,6 +21,14 @@ CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipl
 _ON_THE_DAY = 1e-9  # years; a repeat that rounding puts this far past the last date still counts
 
 
+def shares(state: Array) -> Array:
+    """Each compartment's share of the population; all 0 if there is nobody."""
+    if state.ndim == 1:  # as at every step of the ODE, where the general way takes twice as long
+        return state / (people if (people := state.sum()) > 0 else 1)
+    total = state.sum(axis=-1, keepdims=True)
+    return state / np.where(total > 0, total, 1)
+
+
 class Strains(NamedTuple):
     """Per compartment. Where no factor is of strains, all have the same, with a share of 1."""
 
@@ -97,7 +105,7 @@ class Table:
     weights: Array  # contact row by compartment: how infectious a contact with it is
     formulas: tuple[Formula, ...]
     moves: tuple[DatedMove, ...]  # every period has them all, with its own amounts
-    timers: tuple[Timer, ...] = ()  # likewise; `theory/stages` makes a table that needs none
+    timers: tuple[Timer, ...] = ()  # likewise; `stages/` makes a table that needs none
     # These are per compartment. With None, every case has one infection, and anyone may be present.
     coinfection: Array | None = None  # how many infections its people have
     populated: Array | None = None  # whether it holds anyone at time 0

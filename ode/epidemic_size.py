@@ -11,17 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..models.infection_paths import caused_by_cases, without_importation
 from ..models.linear import leading_mix
 from ..models.table import Array, Table
-from ..models.theory.equilibria import uninfected
-from ..models.theory.infection_paths import caused_by_cases, without_importation
-from ..models.theory.meanfield import at_risk, jacobian
-from ..models.theory.next_generation import (
-    BranchingProcess,
-    caught_per_case,
-    linearised,
-    rates_while_rare,
-)
+from .equilibria import uninfected
+from .meanfield import at_risk, jacobian
+from .next_generation import BranchingProcess, caught_per_case, linearised, rates_while_rare
 
 _TRACE = 1e-13  # of the population, so that an empty compartment shows how open it is to infection
 _SLOWEST_ENDING = 1e-12  # per year, for a case that would never end

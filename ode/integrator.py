@@ -9,13 +9,12 @@ import numpy as np
 
 from ..models.compiled import Period, from_date, in_stages
 from ..models.errors import Unsupported
+from ..models.infection_paths import imports_infection
 from ..models.linear import compact
+from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
-from ..models.theory.dated_moves import expected_firings, moves_by_date
-from ..models.theory.formulas.turning_times import turning_times
-from ..models.theory.infection_paths import imports_infection
-from ..models.theory.meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
-from ..models.theory.stages.staging import Stages
+from .dated_moves import expected_firings, moves_by_date
+from .meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
 from .troughs import (
     FEWEST,
     TRACE,
@@ -27,6 +26,7 @@ from .troughs import (
     people_in,
     siphons,
 )
+from .turning_times import turning_times
 
 _TOLERANCE = 1e-10
 _MOST_STEPS = 2_000_000

@@ -11,9 +11,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..models.formula import Count
+from ..models.formulas.rate_parts import parts
 from ..models.table import CONSTANT, Array, Table
-from ..models.theory.formulas.rate_parts import parts
-from ..models.theory.meanfield import flows
+from .meanfield import flows
 
 TRACE = 1e-9  # people; few enough that every rate is linear in them
 FEWEST = 1e-250  # people; fewer are reported as this many

@@ -9,7 +9,7 @@ from ..models.compiling.periods import periods_of
 from ..models.compiling.starting import starting_people
 from ..models.language.expressions import names_in
 from ..models.table import Array
-from ..models.theory.equilibria import infection_free, uninfected
+from ..ode.equilibria import infection_free, uninfected
 from .scenario import Scenario
 
 

@@ -15,13 +15,13 @@ from pydantic import PrivateAttr, model_validator
 
 from ..models import limits
 from ..models.errors import InputError, located
+from ..models.index_cases import introduced
 from ..models.language.expressions import measure
 from ..models.language.spec import Amount, Spec, Whole, item_key, plain_data
 from ..models.model import Defaults, Model
 from ..models.schema.calendar import Calendar
 from ..models.table import Array, Table
-from ..models.theory.index_cases import introduced
-from ..models.theory.resident import resident_of
+from ..ode.resident import resident_of
 from .data import bundled, with_files_read
 from .keys.own_values import with_own_values
 from .keys.references import References

@@ -9,11 +9,11 @@ import numpy as np
 from ...abm.run_spec import RunSpec
 from ...models.compiled import Period
 from ...models.errors import Unsupported
+from ...models.infection_paths import moving_on_dates
 from ...models.table import OUTSIDE, Array, Table
-from ...models.theory.infection_paths import moving_on_dates
-from ...models.theory.meanfield import flows, hazards
-from ...models.theory.next_generation import invasion
 from ...ode.integrator import integrate
+from ...ode.meanfield import flows, hazards
+from ...ode.next_generation import invasion
 
 _TOLERANCE = 1e-3
 _LEVELS = 200  # numbers of cases at which an outbreak's random walk is summed

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...models.theory.equilibria import seeded
+from ...ode.equilibria import endemic_by_stage, seeded
 from ...scenarios.scenario import Scenario
 from ..results.figures.curves import PREVALENCE, Axis, lines
 from ..results.formatting import number, percent
@@ -26,7 +26,7 @@ def findings(scenario: Scenario) -> Findings:
     classes = scenario.risk.layout(period.values)
     count = len(classes.risk)
     stages = scenario.compiled.stages
-    steady = stages.endemic(seeded(period.table, scenario.compiled.start))
+    steady = endemic_by_stage(stages, seeded(period.table, scenario.compiled.start))
     steady = None if steady is None else stages.summed(steady)
     people = scenario.compiled.start[: 2 * count].reshape(-1, 2).sum(axis=1)
     table = pd.DataFrame(

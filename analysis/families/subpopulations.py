@@ -13,9 +13,9 @@ from ...models.families.core_groups import CoreGroups
 from ...models.language.units import DAYS_PER_YEAR
 from ...models.linear import leading_eigenvalue, reaching
 from ...models.table import Array
-from ...models.theory.equilibria import seeded
-from ...models.theory.meanfield import drift
+from ...ode.equilibria import endemic_by_stage, seeded
 from ...ode.integrator import integrate
+from ...ode.meanfield import drift
 from ...scenarios.scenario import Scenario
 from ..results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
 from ..results.formatting import formatted, number, percent
@@ -74,7 +74,7 @@ def findings(scenario: Scenario) -> Findings:
     sizes = scenario.compiled.start.reshape(-1, 2).sum(axis=1)
     contacts, recovery = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
     stages = scenario.compiled.stages
-    steady = stages.endemic(seeded(period.table, scenario.compiled.start))
+    steady = endemic_by_stage(stages, seeded(period.table, scenario.compiled.start))
     steady = None if steady is None else stages.summed(steady)
     transmission = contacts / recovery
     linear = contacts * sizes - np.diag(sizes * recovery)

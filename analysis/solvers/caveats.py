@@ -6,15 +6,16 @@ from contextlib import suppress
 import numpy as np
 
 from ...branching.non_markovian import Shaped, stages_for_branching
-from ...models.compiling.balance import balance_warnings
 from ...models.errors import Caveat, Unsupported
 from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind
+from ...models.formulas.long_term import eventual_period, has_trend
+from ...models.infection_paths import imports_infection
 from ...models.language.expressions import names_in
 from ...models.table import Table
-from ...models.theory.formulas.long_term import eventual_period, has_trend
-from ...models.theory.infection_paths import imports_infection
-from ...models.theory.next_generation import invasion
-from ...models.theory.resident import mutations, resident_of
+from ...ode.balance import balance_warnings
+from ...ode.next_generation import invasion
+from ...ode.resident import mutations, resident_of
+from ...ode.without_infection import free_by_stage
 from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
 from ...scenarios.scenario import Scenario
@@ -101,7 +102,7 @@ def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
         shaped = Shaped.of(scenario.compiled)
     if shaped is None:
         return []
-    staged = float(invasion(stages.table, stages.free(scenario.compiled.start)).r0())
+    staged = float(invasion(stages.table, free_by_stage(stages, scenario.compiled.start)).r0())
     is_across = (staged > 1) != (shaped.r0 > 1)
     if not is_across and np.isclose(staged, shaped.r0, rtol=_SLIGHT):
         return []

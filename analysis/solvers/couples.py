@@ -9,8 +9,7 @@ from ...abm.agents.codes import OUTCOMES
 from ...abm.output import Columns, Output
 from ...models.errors import Unsupported
 from ...models.model import Model
-from ...models.table import Array
-from ...models.theory.meanfield import shares
+from ...models.table import Array, shares
 from ...ode.couples.limit import Couples, programme_dates
 from ...ode.couples.outcomes import CARE
 from ...ode.integrator import Resumed, integrate

@@ -15,8 +15,8 @@ import numpy as np
 from ...abm.agents.graph.lineage import CASES_PER_RUN, INTRODUCED
 from ...abm.ensemble import Ensemble
 from ...abm.kernel.indexed_sets import NONE
+from ...models.index_cases import TakeOff
 from ...models.table import Array
-from ...models.theory.index_cases import TakeOff
 from ..execution.job import Job, TaskResult
 from ..stats.renewal import Cohort
 

@@ -17,13 +17,14 @@ from ...branching.timing import course_of, dying_out, lasting, lasting_until, st
 from ...models.compiled import Period, in_stages
 from ...models.compiling.mean_treatment import with_mean_treatment
 from ...models.errors import Unsupported
+from ...models.index_cases import targets_of
+from ...models.infection_paths import without_importation
 from ...models.linear import leading_eigenvalue
+from ...models.stages.staging import Stages
 from ...models.table import Array
-from ...models.theory.index_cases import targets_of
-from ...models.theory.infection_paths import without_importation
-from ...models.theory.next_generation import invasion
-from ...models.theory.stages.staging import Stages
 from ...ode.epidemic_size import concentration, epidemic_size, exhausting_infections
+from ...ode.introduction import invaded, stages_before_introduction
+from ...ode.next_generation import invasion
 from ...scenarios.scenario import Scenario
 
 
@@ -53,9 +54,9 @@ class EarlySpread:
         self, scenario: Scenario, at: tuple[Sequence[Period], Array] | None = None
     ) -> None:
         self.scenario = scenario
-        declared = at[0] if at else scenario.invaded.periods
+        declared = at[0] if at else invaded(scenario).periods
         self.stages = (
-            Stages([period.table for period in declared]) if at else scenario.invaded.stages
+            Stages([period.table for period in declared]) if at else invaded(scenario).stages
         )
         self.periods = [
             replace(period, table=without_importation(period.table))
@@ -65,7 +66,7 @@ class EarlySpread:
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
         self.follows_time = scenario.compiled.has_rates and self.table.uses_time
-        self.state = at[1] if at else scenario.stages_before_introduction
+        self.state = at[1] if at else stages_before_introduction(scenario)
         self.people = self.stages.summed(self.state)
         self.cases = self.stages.introduced(scenario.extinction.introduce, self.state)
         self.process = invasion(self.table, self.state)

@@ -14,8 +14,8 @@ import numpy as np
 from ...abm.events.status import DIED_OUT, RUNNING
 from ...models import limits
 from ...models.errors import Unsupported
+from ...models.index_cases import TakeOff, with_cases
 from ...models.table import Array
-from ...models.theory.index_cases import TakeOff, with_cases
 from ...ode.integrator import integrate
 from ...scenarios.scenario import Scenario
 from .early_spread import EarlySpread

@@ -12,12 +12,11 @@ from ...abm.events.moves import JUST_BEFORE_0
 from ...abm.run_spec import RunSpec
 from ...models.compiled import Period
 from ...models.errors import Unsupported
-from ...models.table import Array
-from ...models.theory.equilibria import seeded
-from ...models.theory.index_cases import introduced, targets_of
-from ...models.theory.infection_paths import without_importation
-from ...models.theory.meanfield import shares
-from ...models.theory.stages.staging import Stages
+from ...models.index_cases import introduced, targets_of
+from ...models.infection_paths import without_importation
+from ...models.stages.staging import Stages
+from ...models.table import Array, shares
+from ...ode.equilibria import endemic_by_stage, seeded
 from ...ode.integrator import integrate
 from ...scenarios.scenario import Scenario
 from .engines.agents import AGENTS
@@ -73,7 +72,7 @@ def level_of_ode(scenario: Scenario) -> Array:
     start, infected = _with_cases(scenario), scenario.compiled.table.infected
     if not repeats(scenario):
         stages = Stages([closed_periods(with_burn_in(scenario))[0].table])
-        state = stages.endemic(start)
+        state = endemic_by_stage(stages, start)
         if state is None:
             raise Unsupported(_NO_LEVEL)
         return stages.summed(state)

@@ -13,8 +13,8 @@ from ...abm.ensemble import Ensemble
 from ...abm.events.status import DIED_OUT, RESIDENT_LOST, RUNNING
 from ...abm.run_spec import introduction_spec, with_settling
 from ...models.errors import Caveat, Unsupported
+from ...models.index_cases import TakeOff
 from ...models.table import Array
-from ...models.theory.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work

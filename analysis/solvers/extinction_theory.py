@@ -7,9 +7,10 @@ import numpy as np
 
 from ...models.errors import Caveat, Unsupported
 from ...models.table import Array
-from ...models.theory.resident import resident_of
+from ...ode.introduction import before_introduction, invaded
 from ...ode.noise.deviations import SAFE_DEVIATIONS
 from ...ode.noise.resident import least_safe_level
+from ...ode.resident import resident_of
 from ...scenarios.scenario import Scenario
 from ..results.formatting import number, percent
 from .early_spread import EarlySpread
@@ -33,10 +34,10 @@ def from_initial(scenario: Scenario) -> Scenario | None:
     question = scenario.extinction
     if question.start or question.resident or scenario.arrives_in == "initial":
         return None
-    other, steady = scenario.set({"extinction.start": "initial"}), scenario.before_introduction
+    other, steady = scenario.set({"extinction.start": "initial"}), before_introduction(scenario)
     # Agents who have settled have also had their lessons, and are between two rounds.
     has_a_past = scenario.education or any(programme.every for programme in scenario.screening)
-    moved = np.abs(other.before_introduction - steady).sum()
+    moved = np.abs(before_introduction(other) - steady).sum()
     return other if has_a_past or moved > _SAME_PEOPLE * steady.sum() else None
 
 
@@ -52,7 +53,7 @@ def _timers_of_the_uninfected(scenario: Scenario) -> list[Caveat]:
         return []
     if scenario.extinction.resident and not scenario.compiled.has_rates:
         return []  # there is no well-mixed theory, and `agents` lets that start settle
-    table = scenario.invaded.table
+    table = invaded(scenario).table
     timed = np.array([event >= 0 and scenario.events[event].timed for event in table.event], bool)
     # The rows that carry uninfected people from one compartment to another.
     moves = ~table.from_infected & ~table.replaces & (table.rate > 0) & (table.new_infections == 0)
@@ -63,7 +64,7 @@ def _timers_of_the_uninfected(scenario: Scenario) -> list[Caveat]:
         "The numbers in the uninfected compartments start at the steady state of exponential "
         "durations, which can differ from that of the durations given."
     )
-    if scenario.invaded.stages.splits:
+    if invaded(scenario).stages.splits:
         text = (
             "In `agents`, the timers of the uninfected start under way with no regard to their "
             "other moves, so the numbers in their compartments may drift from the steady state."
@@ -75,7 +76,7 @@ def _few_residents(spread: EarlySpread) -> list[Caveat]:
     scenario = spread.scenario
     if not scenario.compiled.has_rates:
         return []
-    period = replace(scenario.invaded.periods[0], table=spread.table)
+    period = replace(invaded(scenario).periods[0], table=spread.table)
     for name in scenario.extinction.resident:
         resident = spread.stages.each(resident_of(scenario.compiled.table, [name]))
         mean, sd = least_safe_level(period, resident, spread.state, scenario.settings.horizon)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.errors import Caveat
+from ...models.infection_paths import imports_infection
 from ...models.table import Array
-from ...models.theory.infection_paths import imports_infection
 from ...scenarios.scenario import Scenario
 from ..results.formatting import number
 from .engines.variables import prevalence

@@ -12,14 +12,15 @@ from ...branching.non_markovian import Shaped, next_generation_matrix
 from ...models.compiled import Period
 from ...models.compiling.past import with_burn_in
 from ...models.features import WELL_MIXED, left_out
+from ...models.infection_paths import imports_infection
 from ...models.model import Model
-from ...models.table import Array, Table
-from ...models.theory.infection_paths import imports_infection
-from ...models.theory.meanfield import shares
-from ...models.theory.next_generation import invasion
-from ...models.theory.stages.staging import Stages
-from ...models.theory.steady_state import NoSteadyState, is_stable
+from ...models.stages.staging import Stages
+from ...models.table import Array, Table, shares
+from ...ode.equilibria import endemic_by_stage
 from ...ode.integrator import Resumed, integrate
+from ...ode.next_generation import invasion
+from ...ode.steady_state import NoSteadyState, is_stable
+from ...ode.without_infection import free_by_stage
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
@@ -103,7 +104,7 @@ def reproduction_number(model: Model) -> float:
         return shaped.r0
     stages = Stages([first.table])
     stages.warn()
-    table, free = stages.table, stages.free(model.compiled.start)
+    table, free = stages.table, free_by_stage(stages, model.compiled.start)
     long_run = _in_the_long_run(table, free)
     return long_run.r0 if long_run else float(invasion(table, free).r0())
 
@@ -114,7 +115,7 @@ def endemic_prevalence(model: Model) -> float:
     if stages.table.uses_time:
         return np.nan
     try:
-        return _prevalence(model, stages, stages.endemic(model.compiled.start))
+        return _prevalence(model, stages, endemic_by_stage(stages, model.compiled.start))
     except NoSteadyState:
         return np.nan
 
@@ -181,10 +182,10 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
     stages = Stages([_periods(model)[0].table])
-    table, free = stages.table, stages.free(model.compiled.start)
+    table, free = stages.table, free_by_stage(stages, model.compiled.start)
     infected = unsettled = None
     try:
-        infected = stages.endemic(model.compiled.start)
+        infected = endemic_by_stage(stages, model.compiled.start)
     except NoSteadyState as error:
         unsettled = str(error)
     shaped = Shaped.of(model.compiled)

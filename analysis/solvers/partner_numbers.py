@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from ...models.partner_numbers import leaving_rates
 from ...models.schema.values import PartnershipValues
-from ...models.table import Array
-from ...models.theory.meanfield import shares
-from ...models.theory.partner_numbers import leaving_rates
+from ...models.table import Array, shares
 from ...scenarios.scenario import Scenario
 
 _MOST_STATES = 20_000

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...models.errors import Unsupported
-from ...models.theory.index_cases import TakeOff
+from ...models.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..results.formatting import counted, listed, percent, plain_words, reproduction_text

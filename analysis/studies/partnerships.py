@@ -11,8 +11,7 @@ from ...abm.census import partner_census
 from ...abm.ensemble import Ensemble
 from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
-from ...models.table import CONSTANT, Array
-from ...models.theory.meanfield import shares
+from ...models.table import CONSTANT, Array, shares
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings

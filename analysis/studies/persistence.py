@@ -15,8 +15,8 @@ from ...abm.run_spec import RunSpec, trajectory_spec
 from ...models import limits
 from ...models.errors import Caveat, InputError, Unsupported
 from ...models.features import Kind, left_out
+from ...models.index_cases import TakeOff
 from ...models.language.spec import whole_number
-from ...models.theory.index_cases import TakeOff
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ..execution.job import Job, Options, TaskResult, batches

@@ -15,10 +15,10 @@ from scipy.fft import dct
 
 from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, Array
-from ...models.theory.dated_moves import expected_firings
-from ...models.theory.meanfield import solve_in_time
-from ...models.theory.next_generation import BranchingProcess, linearised
-from ...models.theory.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
+from ...ode.dated_moves import expected_firings
+from ...ode.meanfield import solve_in_time
+from ...ode.next_generation import BranchingProcess, linearised
+from ...ode.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
 from ..multitype import backward_drift
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale

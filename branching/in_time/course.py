@@ -15,9 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.errors import Unsupported
-from ...models.linear import reaching
-from ...models.table import Array, Table
-from ...models.theory.formulas.long_term import (
+from ...models.formulas.long_term import (
     common_period,
     eventual,
     has_endless_trend,
@@ -25,9 +23,11 @@ from ...models.theory.formulas.long_term import (
     periods_in,
     settling_date,
 )
-from ...models.theory.infection_paths import without_importation
-from ...models.theory.next_generation import linearised
-from ...models.theory.without_infection import SAME_DATE, Jump, Step, Stretch, follow, is_near
+from ...models.infection_paths import without_importation
+from ...models.linear import reaching
+from ...models.table import Array, Table
+from ...ode.next_generation import linearised
+from ...ode.without_infection import SAME_DATE, Jump, Step, Stretch, follow, is_near
 from .backward import (
     Lines,
     NoBranchingLimit,

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from ...models.errors import Unsupported
 from ...models.linear import reaching
 from ...models.table import Array, Table
-from ...models.theory.next_generation import BranchingProcess, linearised
-from ...models.theory.without_infection import SAME_DATE, Jump, Step, Stretch, follow, settled
+from ...ode.next_generation import BranchingProcess, linearised
+from ...ode.without_infection import SAME_DATE, Jump, Step, Stretch, follow, settled
 from ..multitype import mortal_types, survival_by_type
 from .backward import (
     Lines,

@@ -17,9 +17,9 @@ from ...models import limits
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
-from ...models.theory.dated_moves import expected_firings, moves_by_date
-from ...models.theory.formulas.turning_times import turning_times
-from ...models.theory.meanfield import bad_rate
+from ...ode.dated_moves import expected_firings, moves_by_date
+from ...ode.meanfield import bad_rate
+from ...ode.turning_times import turning_times
 from .budget import INSTEAD, Allowance
 from .rates import faults_in, firing_rates, in_parts, people_in, positions, rates_between, steps_in
 from .states import free_counts

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from ...models import limits
 from ...models.errors import InputError, Unsupported
+from ...models.index_cases import Introduce, introduced, require_room
+from ...models.infection_paths import moving_on_dates, without_importation
 from ...models.language.spec import whole_number
 from ...models.model import Model
+from ...models.stages.staging import Stages
 from ...models.table import Array, Table
-from ...models.theory.index_cases import Introduce, introduced, require_room
-from ...models.theory.infection_paths import moving_on_dates, without_importation
-from ...models.theory.stages.staging import Stages
+from ...ode.introduction import invaded, people_met
 from .budget import FULL, INSTEAD, Allowance, Budget
 from .forward import forward
 from .rates import people_in, positions
@@ -55,13 +56,13 @@ class MasterEquation:
     def __init__(self, model: Model, introduce: Introduce | None = None) -> None:
         self.error_bounds: dict[str, float | None] = {}
         self.budget: Budget = FULL  # the most that an answer may cost
-        self._compiled = model.compiled if introduce is None else model.invaded
+        self._compiled = model.compiled if introduce is None else invaded(model)
         self._periods = model.whole_run if introduce is None else self._compiled.periods
         table = self._compiled.require_well_mixed()[0].table
         cases = []
         state = self._compiled.start
         if introduce is not None:
-            state = model.people_met(Stages([table], most=1))
+            state = people_met(model, Stages([table], most=1))
             cases = introduced(table, introduce, state)
         require_room(cases, state)
         self._start = start_states(state, model.rounding_turns(state), cases)

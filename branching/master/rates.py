@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from ...models import limits
 from ...models.table import Array, Table
-from ...models.theory.meanfield import faulty_rows, flows
+from ...ode.meanfield import faulty_rows, flows
 from .budget import INSTEAD, MOST_RATES
 
 ROUNDING = 1e-12  # of a formula's value

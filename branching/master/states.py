@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...models.errors import Unsupported
+from ...models.index_cases import Cases
+from ...models.infection_paths import moving_on_dates
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
-from ...models.theory.index_cases import Cases
-from ...models.theory.infection_paths import moving_on_dates
 from .budget import INSTEAD, MOST_STATES, Budget
 from .rates import ROUNDING, firing_rates, in_order, steps_in
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import breadth_first_order
 
 from ...models.table import Array, Table
-from ...models.theory.meanfield import bad_rate
+from ...ode.meanfield import bad_rate
 from .budget import Allowance
 from .chains import Bounded, Chain, chain
 from .counted import MOST_MEAN, dying_within, is_bounded

@@ -12,8 +12,8 @@ from ...analysis.solvers.extinction_runs import Outcome, Tally, introductions
 from ...analysis.solvers.teaching import expectation, r0_sentence
 from ...analysis.solvers.transmission_trees import Story, one_by_one, stories
 from ...models.errors import Unsupported
+from ...models.index_cases import TakeOff
 from ...models.table import Array
-from ...models.theory.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 from .watched import WatchedCase
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known
+from ..infection_paths import transmissions
 from ..table import OUTSIDE, Array
-from ..theory.infection_paths import transmissions
 from .agent_inputs import agent_inputs, given_network, person_level
 from .periods import periods_of, starting_from
 from .starting import starting_people

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..formula import Count, Operation
+from ..mixing import Choice, Mixing
 from ..table import OUTSIDE, Array
-from ..theory.mixing import Choice, Mixing
 from .rows import Row
 
 

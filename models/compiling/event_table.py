@@ -15,9 +15,9 @@ from ..language.counts import Counts
 from ..language.expressions import measure
 from ..language.spec import item_key
 from ..layout import Layout
+from ..mixing import Mixing
 from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
-from ..theory.mixing import Mixing
 from .by_level import check_values
 from .coinfection import infections_carried
 from .denominators import keeps_sizes, mixed

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .. import mixing
 from ..errors import InputError, located
 from ..language.expressions import Kind, evaluate, measure
 from ..layout import Layout
+from ..mixing import Preference
 from ..schema.parameters import Values
 from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues, Mixing
 from ..table import Array, Strains
-from ..theory import mixing
-from ..theory.mixing import Preference
 
 _ROUNDING = 1e-6  # by which shares may miss 1
 

@@ -5,10 +5,10 @@ import numpy as np
 from ..compiled import CompiledModel, GivenNetwork, Period
 from ..declaration import Declaration
 from ..language.counts import Counts
+from ..partner_numbers import partner_scale
 from ..schema.calendar import Calendar
 from ..schema.parameters import schedule
 from ..table import Array
-from ..theory.partner_numbers import partner_scale
 from .periods import period_of
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..compiled import CompiledModel, Period
 from ..declaration import Declaration
+from ..formulas.long_term import with_a_past
 from ..language.counts import Counts
 from ..schema.calendar import Calendar
 from ..schema.parameters import schedule
 from ..schema.programmes import Programme
 from ..schema.values import Features, ProgrammeValues
-from ..theory.formulas.long_term import with_a_past
 from .agent_inputs import agent_inputs
 from .periods import period_of
 

@@ -9,10 +9,10 @@ from ..declaration import Declaration
 from ..errors import InputError, located
 from ..language.counts import Counts
 from ..language.expressions import Kind, measure
+from ..partner_numbers import Pairing
 from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
 from ..table import Array
-from ..theory.partner_numbers import Pairing
 from .event_table import build_table
 from .starting import starting_people
 

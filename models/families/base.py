@@ -7,11 +7,11 @@ import numpy as np
 
 from ..language.spec import Spec
 from ..layout import Layout, Selection
+from ..mixing import Preference
 from ..schema.events import Event
 from ..schema.parameters import Values
 from ..schema.strata import FactorValues
 from ..table import Array
-from ..theory.mixing import Preference
 
 
 class Family(Spec):

@@ -7,14 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..infection_paths import WayBack, either, ever_occupied, recovery_chances, trace_ways_back
 from ..table import Array, Table
-from ..theory.infection_paths import (
-    WayBack,
-    either,
-    ever_occupied,
-    recovery_chances,
-    trace_ways_back,
-)
 from .values import Features
 
 _NEGOTIATION_WEIGHT = {"lower": 0.0, "mean": 0.5, "higher": 1.0}

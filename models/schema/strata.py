@@ -10,8 +10,8 @@ from ..errors import InputError, located, require_known, shorten, unknown
 from ..language.from_file import FromFile
 from ..language.spec import Amount, Names, Spec, parsed_by, to_amount, to_names
 from ..layout import suffix
+from ..mixing import Preference
 from ..table import Array
-from ..theory.mixing import Preference
 from .events import Event
 
 ByLevel = dict[str, Amount]

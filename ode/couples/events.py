@@ -10,10 +10,10 @@ import numpy as np
 from ...models.compiled import Period
 from ...models.compiling.sexual_contacts import ContactRows
 from ...models.formula import Count, Formula, Operation
+from ...models.partner_numbers import partner_hazards
 from ...models.schema.contacts import ONE_OFF
 from ...models.schema.effects import condom_protection, conduct, negotiation_weight
 from ...models.table import OUTSIDE, Array
-from ...models.theory.partner_numbers import partner_hazards
 from .outcomes import Outcome, Rules
 from .rows import Row, per_person
 from .units import SINGLE, Person, Unit, Units

@@ -9,16 +9,16 @@ import numpy as np
 from ...models.compiled import Period
 from ...models.compiling.sexual_contacts import contact_rows, require_known_contacts
 from ...models.errors import Unsupported
+from ...models.infection_paths import without_importation
 from ...models.model import Model
+from ...models.partner_numbers import leaving_rates
 from ...models.schema.effects import cures_of, detectable
 from ...models.schema.values import Features
-from ...models.table import OUTSIDE, Array, Table
-from ...models.theory.infection_paths import without_importation
-from ...models.theory.meanfield import shares
-from ...models.theory.next_generation import BranchingProcess, linearised
-from ...models.theory.partner_numbers import leaving_rates
-from ...models.theory.steady_state import NoSteadyState, steady_state
-from ...models.theory.without_infection import free_at_time_0
+from ...models.table import OUTSIDE, Array, Table, shares
+from ..introduction import before_introduction, introduction_periods, invaded
+from ..next_generation import BranchingProcess, linearised
+from ..steady_state import NoSteadyState, steady_state
+from ..without_infection import free_at_time_0
 from .events import Events
 from .moves import move_of_units
 from .outcomes import CARE, Rules
@@ -108,9 +108,9 @@ class Couples:
     @classmethod
     def for_introduction(cls, model: Model) -> "Couples":
         """From the people that cases arrive among. Any resident does not count as infected."""
-        require_couples(model.invaded)
-        stretches = _stretches(model.introduction_periods, model.compiled.agents.features)
-        return cls(model, stretches, model.before_introduction)
+        require_couples(invaded(model))
+        stretches = _stretches(introduction_periods(model), model.compiled.agents.features)
+        return cls(model, stretches, before_introduction(model))
 
     def _rules(self, table: Table, features: Features) -> Rules:
         events, declared = self._model.events, self._model.compiled.table

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...models.table import OUTSIDE, DatedMove
-from ...models.theory.dated_moves import MoveOfUnits
+from ..dated_moves import MoveOfUnits
 from .outcomes import Outcome, Rules
 from .rows import Row
 from .units import SINGLE

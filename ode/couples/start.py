@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.schema.values import Features
 from ...models.table import Array
-from ...models.theory.steady_state import steady_state
+from ..steady_state import steady_state
 from .pairing import pairing_rows, parting_rows
 from .rows import table_of
 from .units import Person, Units

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.table import Array, Table
-from ...models.theory.meanfield import flow_gradient
+from ..meanfield import flow_gradient
 from .jumps import moves_at
 from .path import Path
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...models.compiled import Period
 from ...models.errors import Unsupported
-from ...models.table import Array, Table
-from ...models.theory.meanfield import nobody, shares
+from ...models.table import Array, Table, shares
+from ..meanfield import nobody
 from .covariance import spread_along
 from .path import Steps, path_through
 from .scaling import Scaling, scaling_along

@@ -9,10 +9,10 @@ import numpy as np
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import Array, Table
-from ...models.theory.dated_moves import moves_by_date
-from ...models.theory.formulas.turning_times import turning_times
-from ...models.theory.meanfield import at_risk, contact_factors, flows
+from ..dated_moves import moves_by_date
 from ..integrator import integrate
+from ..meanfield import at_risk, contact_factors, flows
+from ..turning_times import turning_times
 
 _TOLERANCE = 1e-8  # of the ODE
 _MOMENT = 1e-8  # years

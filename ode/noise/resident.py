@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.compiled import Period
+from ...models.infection_paths import without_importation
 from ...models.table import Array
-from ...models.theory.infection_paths import without_importation
 from .covariance import spread_along
 from .path import Path, Steps, path_through
 

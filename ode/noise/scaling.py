@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.table import OUTSIDE, Array
-from ...models.theory.meanfield import flows
+from ..meanfield import flows
 from .path import Path
 
 _OTHER_SIZES = (1e-3, 1e3)  # factors on the population

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.compiled import Period
+from ...models.infection_paths import typical_rates
 from ...models.table import OUTSIDE, Array
-from ...models.theory.infection_paths import typical_rates
-from ...models.theory.meanfield import flow_gradient
+from ..meanfield import flow_gradient
 from .jumps import moves_at
 from .path import Steps, path_through
 

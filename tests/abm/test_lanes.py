@@ -17,7 +17,7 @@ from fadeout.abm.lanes.vectors import DOUBLE, Builder, Memory
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec
 from fadeout.analysis import sweep
 from fadeout.models import Unsupported
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 from support import SIGMAS, assert_sample_mean, assert_share, event, sis
 

@@ -3,7 +3,7 @@ import pytest
 
 from fadeout.abm.live_run import LiveRun
 from fadeout.analysis import extinction, simulate
-from fadeout.models.theory.partner_numbers import Pairing, partner_numbers
+from fadeout.models.partner_numbers import Pairing, partner_numbers
 from fadeout.scenarios import load
 from support import assert_estimate, assert_mean, assert_sample_mean, event, pairs, sis
 

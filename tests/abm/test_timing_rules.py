@@ -12,7 +12,7 @@ from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.events.status import DIED_OUT
 from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, simulate, trace
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario
 from support import (
     assert_estimate,

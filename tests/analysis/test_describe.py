@@ -9,7 +9,7 @@ import pytest
 
 from fadeout import Scenario, describe, load
 from fadeout.models.describing.diagram import diagram
-from fadeout.models.theory.meanfield import drift
+from fadeout.ode.meanfield import drift
 from fadeout.scenarios import built_in
 from support import STRATIFIED, sis
 

@@ -14,7 +14,7 @@ from fadeout.analysis import extinction
 from fadeout.analysis.execution.resuming import Checkpoint
 from fadeout.analysis.stats.renewal import Cohort, Renewal
 from fadeout.branching import partnership_branching
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 from support import SIGMAS, birth_death, event, fixed, on_graph, pairs, sis
 

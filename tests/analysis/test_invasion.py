@@ -14,7 +14,8 @@ from fadeout.branching import (
     outbreak_sizes,
 )
 from fadeout.models import InputError, Unsupported
-from fadeout.models.theory.meanfield import drift
+from fadeout.ode.introduction import invaded
+from fadeout.ode.meanfield import drift
 from fadeout.ode.noise.resident import least_safe_level
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, event, pairs
@@ -130,7 +131,7 @@ def test_a_seasonal_resident_is_on_its_cycle():
 
 
 def test_a_small_resident_earns_a_warning():
-    view = two_strains().invaded
+    view = invaded(two_strains())
     level = least_safe_level(view.periods[0], np.array([False, True, False]), view.start, 1e6)
     assert level == pytest.approx((1500, 1500**0.5))  # an SIS has the variance N / R0
     assert "may itself die out" in " ".join(theory(two_strains(size=25)).warnings)
@@ -233,7 +234,7 @@ def test_a_rare_resistant_strain_grows_at_the_treatment_rate(values):
     scenario = load("resistant-gonorrhoea", values)
     tau = scenario.values()["treatment"]
     assert EarlySpread(scenario).growth_rate == pytest.approx(tau, rel=1e-6)
-    start = dict(zip(scenario.compartments, scenario.invaded.start.tolist(), strict=True))
+    start = dict(zip(scenario.compartments, invaded(scenario).start.tolist(), strict=True))
     initial = {"S": 0, "I": 0} | start | {"I_high_R": 1e-4}
     rare = scenario.set(
         {"initial": initial, "run.until": 8 / tau, "run.every": 1 / tau}, mutation=0

@@ -17,7 +17,7 @@ from fadeout.analysis.execution import job as jobs
 from fadeout.analysis.execution.memory import MemoryLimit
 from fadeout.analysis.execution.workload import Work, at_points
 from fadeout.models import Unsupported
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import load
 from support import on_graph, pairs, sis
 

@@ -13,7 +13,7 @@ from fadeout.abm.run_spec import introduction_spec, trajectory_spec, with_settli
 from fadeout.analysis import extinction, sweep
 from fadeout.analysis.solvers.extinction_runs import introductions
 from fadeout.models import Unsupported
-from fadeout.models.theory.index_cases import Cases, TakeOff
+from fadeout.models.index_cases import Cases, TakeOff
 from fadeout.scenarios import Scenario
 from support import SIGMAS, assert_sample_mean, assert_share, event, pairs
 

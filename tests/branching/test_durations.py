@@ -16,7 +16,7 @@ from fadeout.analysis.solvers.engines.registry import SOLVERS
 from fadeout.branching import extinction_by, extinction_probability, outbreak_sizes
 from fadeout.branching.non_markovian import Shaped
 from fadeout.models import FadeoutWarning
-from fadeout.models.theory.stages.staging import Stages
+from fadeout.models.stages.staging import Stages
 
 
 def laplace(duration, rate):

@@ -11,8 +11,8 @@ from fadeout.analysis import extinction, sweep
 from fadeout.analysis.solvers.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
 from fadeout.models.errors import Unsupported
-from fadeout.models.theory.formulas.long_term import eventual_period
-from fadeout.models.theory.index_cases import TakeOff
+from fadeout.models.formulas.long_term import eventual_period
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario
 from support import assert_estimate, birth_death, codes, event, sis
 

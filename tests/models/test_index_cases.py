@@ -4,7 +4,7 @@ import pytest
 
 from fadeout import InputError
 from fadeout.branching import extinction_probability
-from fadeout.models.theory.index_cases import introduced
+from fadeout.models.index_cases import introduced
 from fadeout.scenarios import Scenario
 from support import event
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fadeout.models import Event, InputError, Model
-from fadeout.models.theory.meanfield import drift, jacobian
+from fadeout.ode.meanfield import drift, jacobian
 from fadeout.scenarios import load
 from support import event, sis
 

@@ -11,7 +11,7 @@ import pytest
 from fadeout.analysis import equilibria, extinction, simulate
 from fadeout.branching import extinction_probability
 from fadeout.models import InputError, Unsupported
-from fadeout.models.theory.meanfield import drift
+from fadeout.ode.meanfield import drift
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, assert_mean, event, fixed, pairs, sis
 

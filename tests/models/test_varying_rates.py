@@ -8,9 +8,9 @@ from fadeout.analysis.solvers.early_spread import EarlySpread
 from fadeout.analysis.solvers.ode import equilibria, integrate_over, reproduction_number
 from fadeout.branching import extinction_probability
 from fadeout.models.errors import Unsupported
-from fadeout.models.theory.infection_paths import imports_infection, origins, without_importation
-from fadeout.models.theory.meanfield import drift, jacobian
+from fadeout.models.infection_paths import imports_infection, origins, without_importation
 from fadeout.ode.integrator import integrate
+from fadeout.ode.meanfield import drift, jacobian
 from fadeout.scenarios import Scenario
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ....models.errors import Unsupported
+from ....models.formulas.long_term import common_period
+from ....models.infection_paths import origins
 from ....models.schema.effects import cures_of
 from ....models.table import OUTSIDE, Array, Table
-from ....models.theory.formulas.long_term import common_period
-from ....models.theory.infection_paths import origins
 from ...run_spec import RunSpec
 from .burn_in import LONGEST
 from .network import has_timed_contacts

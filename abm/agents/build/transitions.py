@@ -11,11 +11,10 @@ from ....models import limits
 from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import Unsupported
 from ....models.model import Model
+from ....models.partner_numbers import leaving_rates
 from ....models.schema.effects import cures_of, detectable
 from ....models.schema.values import DurationValues
-from ....models.table import CONSTANT, OUTSIDE, Array, Table
-from ....models.theory.meanfield import shares
-from ....models.theory.partner_numbers import leaving_rates
+from ....models.table import CONSTANT, OUTSIDE, Array, Table, shares
 from ...events.build import with_outside_last
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records

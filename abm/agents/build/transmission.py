@@ -5,8 +5,8 @@ import numpy as np
 from ....models import limits
 from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import InputError, Unsupported
+from ....models.partner_numbers import partner_hazards
 from ....models.table import CONSTANT, Array
-from ....models.theory.partner_numbers import partner_hazards
 from ...kernel.records import Numbers
 from ...run_spec import RunSpec
 from .network import has_spells, has_timed_contacts

@@ -6,10 +6,9 @@ import numpy as np
 
 from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import Caveat
-from ....models.table import CONSTANT
-from ....models.theory.infection_paths import transmissions
-from ....models.theory.meanfield import shares
-from ....models.theory.partner_numbers import leaving_rates
+from ....models.infection_paths import transmissions
+from ....models.partner_numbers import leaving_rates
+from ....models.table import CONSTANT, shares
 from ....scenarios.scenario import Scenario
 from ...results.parts import Findings
 

@@ -4,6 +4,7 @@ from ....branching.non_markovian import stages_for_branching
 from ....models.errors import Unsupported
 from ....models.features import Feature
 from ....models.table import Array
+from ....ode.introduction import invaded
 from ....scenarios.scenario import Scenario
 from ..early_spread import EarlySpread
 from .interface import Solver
@@ -28,7 +29,7 @@ class Branching(Solver):
         missing = super().features_left_out(scenario)
         if not any(feature.event for feature in missing) or not _is_steady(scenario):
             return missing
-        inexact = {timer.name for timer in stages_for_branching(scenario.invaded).inexact.values()}
+        inexact = {timer.name for timer in stages_for_branching(invaded(scenario)).inexact.values()}
         return [feature for feature in missing if not feature.event or feature.event in inexact]
 
     def chance(self, spread: EarlySpread) -> Array | float:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....abm.output import Output
 from ....models.compiled import in_stages
+from ....models.stages.staging import Stages
 from ....models.table import Array
-from ....models.theory.stages.staging import Stages
 from ....ode.integrator import Resumed, people_by_stage
 from ....ode.noise.sums import variance_by_chance
 from ....scenarios.scenario import Scenario

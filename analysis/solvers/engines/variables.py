@@ -8,7 +8,7 @@ import pandas as pd
 from ....abm.output import Output
 from ....models.model import Model
 from ....models.table import Array
-from ....models.theory.meanfield import nobody
+from ....ode.meanfield import nobody
 
 PERCENTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FINAL_OUTCOMES = ("final_prevalence", "infections")

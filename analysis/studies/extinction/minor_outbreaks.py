@@ -10,10 +10,11 @@ from ....branching.in_time.course import Undecided
 from ....branching.sizes import sizes_by_type, sizes_for
 from ....branching.timing import extinction_by, outbreak_risk
 from ....models.errors import Caveat, Unsupported
+from ....models.formulas.long_term import has_trend
 from ....models.language.expressions import measure
 from ....models.table import Array
-from ....models.theory.equilibria import uninfected
-from ....models.theory.formulas.long_term import has_trend
+from ....ode.equilibria import uninfected
+from ....ode.introduction import invaded
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import counted, listed, number, percent
 from ...results.parts import Findings, Section
@@ -65,7 +66,7 @@ def telling_times(spread: EarlySpread, has_theory: bool) -> Array:
 def _by_arrival(spread: EarlySpread) -> Findings:
     scenario = spread.scenario
     question = scenario.extinction
-    start = uninfected(scenario.invaded.table, scenario.invaded.start)
+    start = uninfected(invaded(scenario).table, invaded(scenario).start)
     found = Findings({"outbreak_risk": None})
     if question.importation is not None:
         try:

@@ -10,8 +10,8 @@ import pandas as pd
 from ....branching.in_time.course import Course
 from ....branching.timing import dying_out
 from ....models.errors import Caveat, Unsupported
+from ....models.formulas.long_term import has_trend
 from ....models.table import OUTSIDE
-from ....models.theory.formulas.long_term import has_trend
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import number, percent, reproduction_text
 from ...results.parts import Findings, Section

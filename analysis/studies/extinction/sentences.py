@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ....models.theory.formulas.long_term import eventual_period
+from ....models.formulas.long_term import eventual_period
 from ....scenarios.scenario import Scenario
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from ...solvers.engines.branching import BRANCHING

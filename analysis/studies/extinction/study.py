@@ -10,7 +10,7 @@ import pandas as pd
 
 from ....branching.in_time.course import Undecided
 from ....models.errors import Caveat, Unsupported
-from ....models.theory.resident import resident_of
+from ....ode.resident import resident_of
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Options

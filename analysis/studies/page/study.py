@@ -14,8 +14,8 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from ....models import limits
 from ....models.errors import InputError, Unsupported
+from ....models.index_cases import TakeOff
 from ....models.language.spec import whole_number
-from ....models.theory.index_cases import TakeOff
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ....scenarios.writing import paths_in

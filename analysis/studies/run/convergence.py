@@ -14,7 +14,7 @@ import pandas as pd
 
 from ....branching.master.budget import INSTEAD, Budget
 from ....models.errors import Caveat, InputError, Unsupported
-from ....models.theory.index_cases import require_room
+from ....models.index_cases import require_room
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, TaskResult
 from ...results.parts import Findings

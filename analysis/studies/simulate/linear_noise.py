@@ -10,7 +10,7 @@ import pandas as pd
 from ....models.compiled import in_stages
 from ....models.errors import Caveat, Unsupported
 from ....models.schema.calendar import Calendar
-from ....models.theory.stages.staging import Stages
+from ....models.stages.staging import Stages
 from ....ode.noise.deviations import SAFE_DEVIATIONS, Z90, Deviations, deviations
 from ....ode.noise.jumps import rounding_covariance
 from ....scenarios.scenario import Scenario

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....models.errors import Caveat, Unsupported
 from ....models.table import Array
-from ....models.theory.steady_state import occupied
+from ....ode.steady_state import occupied
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...execution.job import Job, Options

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ....models.theory.infection_paths import imports_infection
+from ....models.infection_paths import imports_infection
 from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import formatted, listed
 from ...results.parts import Section

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...table import Array, Timer
+from ..table import Array, Timer
 
 MOST_STAGES = 25  # for one duration, so that the least cv is 0.2
 _ROUNDING = 1e-9

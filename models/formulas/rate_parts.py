@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formula import OPERATIONS, Array, Count, Formula, Operation
+from ..formula import OPERATIONS, Array, Count, Formula, Operation
 
 _ROUNDING = 1e-12
 _PROBE_TIMES = (0.0, 0.37, 0.81)  # years; in different seasons

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..table import Array, Table
 from .infection_paths import typical_rates
-from .meanfield import shares
+from .table import Array, Table, shares
 
 
 @dataclass(frozen=True)

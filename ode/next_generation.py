@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Unsupported
-from ..linear import leading_eigenvalue, reaching
-from ..table import Array, Table
-from .formulas.derivatives import rates_with_gradient
-from .infection_paths import caused_by_cases, without_importation
-from .meanfield import at_point, at_risk, bad_rate, contact_factors, shares
+from ..models.errors import Unsupported
+from ..models.formulas.derivatives import rates_with_gradient
+from ..models.infection_paths import caused_by_cases, without_importation
+from ..models.linear import leading_eigenvalue, reaching
+from ..models.table import Array, Table, shares
+from .meanfield import at_point, at_risk, bad_rate, contact_factors
 
 _ROUNDING = 1e-12  # of a formula's value
 

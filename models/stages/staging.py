@@ -11,13 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import limits
-from ...errors import FadeoutWarning
-from ...table import OUTSIDE, Array, Table, Timer
-from ..equilibria import endemic
+from .. import limits
+from ..errors import FadeoutWarning
 from ..index_cases import Cases, Introduce, introduced
-from ..meanfield import shares
-from ..without_infection import free_at_time_0
+from ..table import OUTSIDE, Array, Table, Timer, shares
 from .chains import MOST_STAGES, Clock, cv_used, is_exact
 from .rows import StagedRows
 
@@ -128,14 +125,6 @@ class Stages:
             for stage in self._rows.stages
         ]
         return self.each(people) * np.stack(np.broadcast_arrays(*parts), axis=-1)
-
-    def free(self, people: Array) -> Array:
-        """People by stage, in the infection-free state into which cases are introduced."""
-        return free_at_time_0(self.table, self.under_way(people))
-
-    def endemic(self, people: Array) -> Array | None:
-        """People by stage, in the steady state that the ODE reaches; None if infection goes."""
-        return endemic(self.table, self.at_start(people))
 
     def cases(self, declared: Sequence[Cases]) -> Sequence[Cases]:
         """An index case keeps any timer that was running already, and starts the others."""

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formula import OPERATIONS, Array, Count, Formula, Operation, value_at
-from ...table import Table
+from ..formula import OPERATIONS, Array, Count, Formula, Operation, value_at
+from ..table import Table
 
 # For each operand, the derivative of the result, from the operands and then the result.
 _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {

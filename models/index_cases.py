@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, Unsupported, unknown
-from ..language.spec import whole_number
-from ..table import OUTSIDE, Array, Table
+from .errors import InputError, Unsupported, unknown
 from .infection_paths import contact_strength, entries, origins, transmissions, typical_rates
+from .language.spec import whole_number
+from .table import OUTSIDE, Array, Table
 
 Introduce = int | Mapping[str, int]
 Routes = dict[tuple[int, int], Array]  # from a source to a target: the share who go that way

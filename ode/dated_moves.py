@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..table import OUTSIDE, Array, DatedMove, Table
+from ..models.table import OUTSIDE, Array, DatedMove, Table
 from .meanfield import at_risk
 
 _SAME_DATE = 2e-9  # years

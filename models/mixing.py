@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..table import Array
+from . import limits
+from .table import Array
 
 
 class Preference(NamedTuple):

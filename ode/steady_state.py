@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..errors import Unsupported
-from ..linear import LARGE, can_grow, compact, factorised, solve_shifted
-from ..table import CONSTANT, OUTSIDE, Array, Table
-from .formulas.rate_parts import parts
-from .infection_paths import typical_rates
+from ..models.errors import Unsupported
+from ..models.formulas.rate_parts import parts
+from ..models.infection_paths import typical_rates
+from ..models.linear import LARGE, can_grow, compact, factorised, solve_shifted
+from ..models.table import CONSTANT, OUTSIDE, Array, Table
 from .meanfield import LSODA_LOCK, drift, flows, jacobian, rate_fault
 
 # These four are shares of the population.

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import Unsupported
-from ..formula import Count, Operation
-from ..table import OUTSIDE, Array, Table
-from .formulas.derivatives import rates_with_gradient
+from ..models import limits
+from ..models.errors import Unsupported
+from ..models.formula import Count, Operation
+from ..models.formulas.derivatives import rates_with_gradient
+from ..models.table import OUTSIDE, Array, Table, shares
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
@@ -25,14 +25,6 @@ _MOST_NAMED = 12  # compartments in an error
 def apply(matrix: Array, vector: Array) -> Array:
     """Matrix times vector, over any leading axes."""
     return (matrix @ vector[..., None])[..., 0]
-
-
-def shares(state: Array) -> Array:
-    """Each compartment's share of the population; all 0 if there is nobody."""
-    if state.ndim == 1:  # as at every step of the ODE, where the general way takes twice as long
-        return state / (people if (people := state.sum()) > 0 else 1)
-    total = state.sum(axis=-1, keepdims=True)
-    return state / np.where(total > 0, total, 1)
 
 
 def nobody(start: Array) -> float:

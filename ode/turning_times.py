@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ... import limits
-from ...formula import Array, Curve, Formula, Operation, value_at
+from ..models import limits
+from ..models.formula import Array, Curve, Formula, Operation, value_at
 
 _SAMPLES = 512
 _MOST_SAMPLES = 2_000_000

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..errors import Unsupported
-from ..formula import Formula
-from ..table import CONSTANT, OUTSIDE, Array, Table
+from .errors import Unsupported
+from .formula import Formula
 from .formulas.derivatives import rates_with_gradient
 from .formulas.rate_parts import parts
+from .table import CONSTANT, OUTSIDE, Array, Table
 
 # What is left of a rate that is 0 just now, so that routes out of season keep their proportions.
 _OUT_OF_SEASON = 1e-100

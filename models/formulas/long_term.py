@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formula import OPERATIONS, Count, Curve, Formula, Operation, Time
-from ...table import Array, Table
+from ..formula import OPERATIONS, Count, Curve, Formula, Operation, Time
+from ..table import Array, Table
 
 _WAVES = ("sin", "cos")
 _SUMS = ("add", "subtract", "negative")

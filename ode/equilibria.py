@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..errors import Unsupported
-from ..linear import LARGE
-from ..table import OUTSIDE, Array, Table
-from .infection_paths import (
+from ..models.errors import Unsupported
+from ..models.infection_paths import (
     caused_by_cases,
     contact_strength,
     either,
@@ -15,6 +13,9 @@ from .infection_paths import (
     ways_back,
     without_importation,
 )
+from ..models.linear import LARGE
+from ..models.stages.staging import Stages
+from ..models.table import OUTSIDE, Array, Table
 from .meanfield import apply, at_point, hazards, rate_fault
 from .steady_state import NoSteadyState, is_steady, steady_state
 
@@ -172,6 +173,11 @@ def endemic(table: Table, initial: Array) -> Array | None:
             f"with infection this population {error}, so no endemic state was found"
         ) from None
     return state if state[table.infected].any() else None
+
+
+def endemic_by_stage(stages: Stages, people: Array) -> Array | None:
+    """The same over hidden stages, from people by declared compartment."""
+    return endemic(stages.table, stages.at_start(people))
 
 
 def seeded(table: Table, state: Array, compartments: Array | None = None) -> Array:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formula import Count, Operation
-from ...layout import Layout
-from ...table import CONSTANT, OUTSIDE, Array, Strains, Table
+from ..formula import Count, Operation
+from ..layout import Layout
+from ..table import CONSTANT, OUTSIDE, Array, Strains, Table
 from .chains import Clock
 
 NEXT_STAGE = ""  # the name of the rows that only advance a timer; no event can have it

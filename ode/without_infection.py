@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import orth
 
-from ..errors import Unsupported
-from ..table import Array, DatedMove, Table
+from ..models.errors import Unsupported
+from ..models.formulas.long_term import before_time_0, common_period, held_at, only_rows
+from ..models.infection_paths import caused_by_cases, moving_on_dates, without_importation
+from ..models.stages.staging import Stages
+from ..models.table import Array, DatedMove, Table
 from .dated_moves import expected_firings
 from .equilibria import infection_free, uninfected
-from .formulas.long_term import before_time_0, common_period, held_at, only_rows
-from .formulas.turning_times import turning_times
-from .infection_paths import caused_by_cases, moving_on_dates, without_importation
 from .meanfield import drift, rate_fault, solve_in_time
+from .turning_times import turning_times
 
 RELATIVE_ERROR = 1e-10
 SAME_DATE = 1e-9  # years
@@ -192,3 +193,8 @@ def free_at_time_0(table: Table, initial: Array) -> Array:
         return infection_free(table, initial)
     past = replace(before_time_0(without_importation(table)), moves=())
     return settled(past, 0.0, uninfected(past, initial))
+
+
+def free_by_stage(stages: Stages, people: Array) -> Array:
+    """The same over hidden stages, from people by declared compartment."""
+    return free_at_time_0(stages.table, stages.under_way(people))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..table import Array, Table
+from .table import Array, Table
 
 _ROUNDING = 1e-7  # of a person
 

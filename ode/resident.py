@@ -10,10 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, Unsupported, located
-from ..table import OUTSIDE, Array, DatedMove, Table
+from ..models.compiled import CompiledModel, with_tables
+from ..models.errors import InputError, Unsupported, located
+from ..models.infection_paths import caused_by_cases, origins
+from ..models.stages.staging import Stages
+from ..models.table import OUTSIDE, Array, DatedMove, Table
 from .equilibria import seeded, uninfected
-from .infection_paths import caused_by_cases, origins
 from .steady_state import occupied
 from .without_infection import free_at_time_0
 
@@ -110,7 +112,7 @@ def _without_mutation(table: Table, rivals: Sequence[Array], mutates: Array) -> 
     )
 
 
-def invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
+def _invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
     """Each period's table, with only the invader infected, and no mutation to it."""
     mutates = mutations(tables, resident)
     rivals = _rival_outcomes(tables, mutates)
@@ -121,7 +123,7 @@ def invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
     ]
 
 
-def resident_state(table: Table, resident: Array, initial: Array) -> Array:
+def _resident_state(table: Table, resident: Array, initial: Array) -> Array:
     """Where the population settles with the resident alone. `table` is the invader's."""
     both = replace(table, infected=table.infected | resident)
     state = uninfected(table, initial)
@@ -139,7 +141,7 @@ def resident_state(table: Table, resident: Array, initial: Array) -> Array:
     return state
 
 
-def resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
+def _resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
     """The infection-free steady state, with the resident's share of `initial` infected."""
     if not initial[resident].any():
         raise Unsupported(
@@ -157,3 +159,16 @@ def resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
             state[compartment] = min(wanted[compartment], people)
             state[sources] *= 1 - state[compartment] / people
     return state
+
+
+def with_resident(compiled: CompiledModel, names: Sequence[str]) -> CompiledModel:
+    """The named strains start at their endemic level, and only the others count as infected."""
+    resident = resident_of(compiled.table, names)
+    tables = _invader_tables([period.table for period in compiled.periods], resident)
+    if compiled.has_rates:
+        stages = Stages(tables)
+        people = stages.under_way(compiled.start)
+        start = stages.summed(_resident_state(stages.table, stages.each(resident), people))
+    else:
+        start = _resident_as_given(tables[0], resident, compiled.start)
+    return replace(compiled, periods=with_tables(compiled.periods, tables), start=start)

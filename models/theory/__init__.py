@@ -1,1 +1,0 @@
-"""What follows from an event table alone, in a large and well-mixed population."""
