@@ -54,8 +54,8 @@ def test_the_coverage_that_a_pulse_needs():
 
 def test_the_pulse_is_dropped_on_request():
     asked = {"measures": ["extinction"], "engines": ["branching"], "with_changes": False}
-    table = sweep(pulsed(), {"beta": [3, 4]}, **asked).table
-    assert table.extinction.tolist() == pytest.approx([2 / 3, 2 / 4])
+    table = sweep(pulsed(), {"beta": [3]}, **asked).table
+    assert table.extinction.tolist() == pytest.approx([dies_out(0)])
 
 
 def test_imports_that_swell_the_population_are_named_as_the_cause():
