@@ -4,10 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .grids.elasticity import elasticities
     from .loading import load_result
     from .results.result import Result
-    from .solvers.elasticity import elasticities
-    from .solvers.ode import equilibria
     from .studies.compare.study import compare
     from .studies.describe.study import describe
     from .studies.extinction.study import extinction
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
     from .studies.outbreaks.study import outbreaks
     from .studies.page.study import page
     from .studies.partnerships import partnerships
-    from .studies.persistence import persistence
+    from .studies.persistence.study import persistence
     from .studies.reproduce.study import reproduce
     from .studies.run import run
     from .studies.simulate.study import simulate
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from .studies.threshold.study import threshold
     from .studies.trace import trace
     from .studies.uncertainty.study import uncertainty
+    from .theory.ode import equilibria
 
 __all__ = [
     "Result",
@@ -54,14 +54,14 @@ _MODULES = {
     "compare": ".studies.compare.study",
     "describe": ".studies.describe.study",
     "page": ".studies.page.study",
-    "elasticities": ".solvers.elasticity",
-    "equilibria": ".solvers.ode",
+    "elasticities": ".grids.elasticity",
+    "equilibria": ".theory.ode",
     "extinction": ".studies.extinction.study",
     "fit": ".studies.fit.study",
     "load_result": ".loading",
     "outbreaks": ".studies.outbreaks.study",
     "partnerships": ".studies.partnerships",
-    "persistence": ".studies.persistence",
+    "persistence": ".studies.persistence.study",
     "reproduce": ".studies.reproduce.study",
     "run": ".studies.run",
     "simulate": ".studies.simulate.study",

@@ -15,8 +15,8 @@ from fadeout.abm.run_spec import RunSpec
 from fadeout.analysis import equilibria
 from fadeout.analysis.execution.memory import ROOT, figures_in
 from fadeout.analysis.execution.workload import Work
-from fadeout.analysis.solvers.extinction_runs import introductions
-from fadeout.analysis.solvers.trajectories import trajectory_work
+from fadeout.analysis.introductions.runs import introductions
+from fadeout.analysis.outputs.trajectories import trajectory_work
 from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 

@@ -5,9 +5,10 @@ import pandas as pd
 
 from ...ode.equilibria import endemic_by_stage, seeded
 from ...scenarios.scenario import Scenario
+from ..findings import Findings
 from ..results.figures.curves import PREVALENCE, Axis, lines
 from ..results.formatting import number, percent
-from ..results.parts import Findings, Section
+from ..results.parts import Section
 from ..results.result import Result
 
 RISK = Axis("risk", "Risk r (partners a year)", log=True)

@@ -17,9 +17,10 @@ from ...ode.equilibria import endemic_by_stage, seeded
 from ...ode.integrator import integrate
 from ...ode.meanfield import drift
 from ...scenarios.scenario import Scenario
+from ..findings import Findings
 from ..results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, legend_above, literal
 from ..results.formatting import formatted, number, percent
-from ..results.parts import Chart, Findings, Section
+from ..results.parts import Chart, Section
 from ..results.result import Result
 
 # The family lays out each subpopulation's susceptible and infected compartments in turn.

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from ...models.errors import FadeoutWarning, require_known
 from ...scenarios.scenario import Scenario
+from ..findings import Findings
 from . import saving
 from .contents import Contents
 from .figures.style import draw, in_calendar
-from .parts import Chart, Findings
+from .parts import Chart
 from .report import as_html, as_text
 
 if TYPE_CHECKING:

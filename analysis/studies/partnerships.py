@@ -15,17 +15,18 @@ from ...models.table import CONSTANT, Array, shares
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
+from ..engines.agents import AGENTS
+from ..engines.choice import resolved
 from ..execution.job import Job, Options, TaskResult
 from ..execution.workload import Work
+from ..findings import Findings
+from ..outputs.strata import ALL
 from ..results.figures.curves import Axis, bars
 from ..results.formatting import formatted, interval, number
-from ..results.parts import Findings, Section
+from ..results.parts import Section
 from ..results.result import Result
-from ..solvers.choice import resolved
-from ..solvers.engines.agents import AGENTS
-from ..solvers.partner_numbers import leaving_rate, wanted_by
-from ..solvers.strata import ALL
 from ..stats.intervals import NO_SPREAD, mean_interval
+from ..theory.partner_numbers import leaving_rate, wanted_by
 
 _NEW = "new partners a year"
 _HELD = "partners at once"

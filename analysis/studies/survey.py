@@ -15,16 +15,17 @@ from ...models.table import Array
 from ...scenarios.files import ScenarioLike
 from ...scenarios.keys.targets import Question
 from ...scenarios.scenario import Scenario
+from ..caveats.scenario import caveats_for
+from ..engines.agents import AGENTS
+from ..engines.choice import resolved
 from ..execution.job import Job, Options, TaskResult, batches
 from ..execution.workload import Work
+from ..findings import Findings
+from ..outputs.strata import ALL
+from ..outputs.survey import require_a_past, require_answerable, surveyed
 from ..results.formatting import counted, interval, number, percent
-from ..results.parts import Findings, Section
+from ..results.parts import Section
 from ..results.result import Result
-from ..solvers.caveats import caveats_for
-from ..solvers.choice import resolved
-from ..solvers.engines.agents import AGENTS
-from ..solvers.strata import ALL
-from ..solvers.survey import require_a_past, require_answerable, surveyed
 from ..stats.intervals import mean_interval
 
 _USUAL_RUNS = 20

@@ -13,17 +13,14 @@ from ...models.language.spec import to_names
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ...scenarios.settings_table import Settings, read_settings
+from ..caveats.scenario import caveats_for, findings_from
+from ..engines.choice import resolved, with_rules
+from ..engines.registry import solvers_of
 from ..execution.job import Job, Options
-from ..results.figures import sweeps as figures
-from ..results.formatting import counted, formatted, interval, percent
-from ..results.parts import Findings, Section
-from ..results.result import Result
-from ..solvers.caveats import caveats_for, findings_from
-from ..solvers.choice import resolved, with_rules
-from ..solvers.engines.registry import solvers_of
-from ..solvers.grids.grid import MOST_TEXTS_CHECKED, points_of
-from ..solvers.grids.point_runs import work_at
-from ..solvers.grids.points import (
+from ..findings import Findings
+from ..grids.grid import MOST_TEXTS_CHECKED, points_of
+from ..grids.point_runs import work_at
+from ..grids.points import (
     FROM_INITIAL,
     MEASURES,
     WHOLE_COLUMNS,
@@ -32,6 +29,10 @@ from ..solvers.grids.points import (
     warnings_in,
     with_both_starts,
 )
+from ..results.figures import sweeps as figures
+from ..results.formatting import counted, formatted, interval, percent
+from ..results.parts import Section
+from ..results.result import Result
 from ..stats.intervals import NO_SPREAD
 
 if TYPE_CHECKING:

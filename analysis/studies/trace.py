@@ -19,15 +19,15 @@ from ...models.language.spec import whole_number
 from ...models.model import Model
 from ...models.networks.network import kept_name
 from ...scenarios.files import ScenarioLike
+from ..caveats.scenario import caveats_for
+from ..engines.agents import AGENTS
+from ..engines.choice import resolved
 from ..execution.job import Job, Options
 from ..execution.workload import Work
 from ..results.figures import graph as figures
 from ..results.formatting import counted
 from ..results.parts import Section
 from ..results.result import Result
-from ..solvers.caveats import caveats_for
-from ..solvers.choice import resolved
-from ..solvers.engines.agents import AGENTS
 
 _LABELS = {"person", "other", "infector", "source", "target"}
 

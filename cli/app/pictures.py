@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.introductions.runs import Outcome
+from ...analysis.introductions.teaching import OUTCOME_COLOURS, span_text, why_stopped
+from ...analysis.introductions.transmission_trees import Story
 from ...analysis.results.figures.style import (
     BLACK,
     BLUE,
@@ -15,9 +18,6 @@ from ...analysis.results.figures.style import (
     VERMILION,
 )
 from ...analysis.results.formatting import number, percent, plain_words
-from ...analysis.solvers.extinction_runs import Outcome
-from ...analysis.solvers.teaching import OUTCOME_COLOURS, span_text, why_stopped
-from ...analysis.solvers.transmission_trees import Story
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .graph_layout import Snapshot

@@ -3,25 +3,25 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ...analysis.results.formatting import (
-    counted,
-    interval,
-    listed,
-    percent,
-    plain_words,
-)
-from ...analysis.solvers.choice import following
-from ...analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
-from ...analysis.solvers.engines.interface import Need
-from ...analysis.solvers.engines.ode import ODE
-from ...analysis.solvers.extinction_runs import Outcome
-from ...analysis.solvers.teaching import (
+from ...analysis.engines.choice import following
+from ...analysis.engines.couples import PARTNERSHIP_ODE
+from ...analysis.engines.ode import ODE
+from ...analysis.engines.protocols import Need
+from ...analysis.introductions.runs import Outcome
+from ...analysis.introductions.teaching import (
     OUTCOME_COLOURS,
     assuming,
     how_it_went,
     meaning,
     span_text,
     why_no_theory,
+)
+from ...analysis.results.formatting import (
+    counted,
+    interval,
+    listed,
+    percent,
+    plain_words,
 )
 from ...scenarios.scenario import Scenario
 from . import pictures

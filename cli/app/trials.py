@@ -6,11 +6,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...analysis.solvers.early_spread import EarlySpread
-from ...analysis.solvers.engines.agents import AGENTS
-from ...analysis.solvers.extinction_runs import Outcome, Tally, introductions
-from ...analysis.solvers.teaching import expectation, r0_sentence
-from ...analysis.solvers.transmission_trees import Story, one_by_one, stories
+from ...analysis.engines.agents import AGENTS
+from ...analysis.introductions.runs import Outcome, Tally, introductions
+from ...analysis.introductions.teaching import expectation, r0_sentence
+from ...analysis.introductions.transmission_trees import Story, one_by_one, stories
+from ...analysis.theory.early_spread import EarlySpread
 from ...models.errors import Unsupported
 from ...models.index_cases import TakeOff
 from ...models.table import Array

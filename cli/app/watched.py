@@ -10,7 +10,7 @@ from ...abm.ensemble import Ensemble
 from ...abm.events.status import RESIDENT_LOST
 from ...abm.kernel.indexed_sets import NONE
 from ...abm.live_run import LiveRun
-from ...analysis.solvers.transmission_trees import Story, Tree
+from ...analysis.introductions.transmission_trees import Story, Tree
 from .graph_layout import Crowd
 
 _GROWTH = 0.05  # a step is at least this share of the time so far, so that long runs speed up

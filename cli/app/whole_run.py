@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
 from ...abm import Epidemic
+from ...analysis.engines.couples import PARTNERSHIP_ODE
+from ...analysis.engines.ode import ODE
+from ...analysis.introductions.teaching import span_text
 from ...analysis.results.formatting import listed
 from ...analysis.results.settings import amount_text, kind_of
-from ...analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
-from ...analysis.solvers.engines.ode import ODE
-from ...analysis.solvers.teaching import span_text
 from ...models.errors import InputError
 from ...models.formula import Formula
 from ...models.table import Array

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout.abm.agents import storage
-from fadeout.analysis.solvers.trajectories import trajectory_work
+from fadeout.analysis.outputs.trajectories import trajectory_work
 from fadeout.scenarios import load
 
 # The run outlasts a turn of the wheel, and some lessons are due to fade more than a turn ahead.

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.events.counts import make_counts
 from fadeout.abm.run_spec import trajectory_spec
-from fadeout.analysis.solvers.engines.agent_caveats import agent_caveats
+from fadeout.analysis.caveats.agents import agent_caveats
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario
 from support import assert_sample_mean, assert_share, event, every_sampler, pairs

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from fadeout.analysis import compare, elasticities, equilibria, fit, simulate, trace
-from fadeout.analysis.solvers.choice import choose_engine
-from fadeout.analysis.solvers.engines.interface import Need
+from fadeout.analysis.engines.choice import choose_engine
+from fadeout.analysis.engines.protocols import Need
 from fadeout.models import Caveat, InputError
 from fadeout.scenarios import load
 from support import codes, event, fixed, on_graph, pairs, sis

@@ -11,9 +11,9 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from fadeout.analysis import extinction, persistence, sweep, threshold, uncertainty
-from fadeout.analysis.solvers.early_spread import EarlySpread
-from fadeout.analysis.solvers.extinction_runs import introductions
+from fadeout.analysis.introductions.runs import introductions
 from fadeout.analysis.stats.lifetimes import Lifetimes
+from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import MasterEquation, extinction_by
 from fadeout.scenarios import Scenario, built_in, load
 from support import assert_estimate, assert_share, event, fixed, on_graph, pairs, sis

@@ -2,7 +2,7 @@ import pytest
 from scipy.stats import binomtest
 
 from fadeout.analysis import extinction, run
-from fadeout.analysis.solvers.extinction_runs import wilson
+from fadeout.analysis.introductions.runs import wilson
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, codes, event, sis

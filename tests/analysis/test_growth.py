@@ -197,6 +197,6 @@ def test_a_fixed_infectious_period_gives_poisson_offspring():
 
 
 def test_a_few_large_blocks_of_runs_are_enough(monkeypatch):
-    monkeypatch.setattr("fadeout.analysis.solvers.early_cases.MOST_CASES", 500)
+    monkeypatch.setattr("fadeout.analysis.studies.extinction.early_cases.MOST_CASES", 500)
     result = study(sis(2, size=20_000), 1600)
     assert_measured(result, growth_rate=(1, 0.03))

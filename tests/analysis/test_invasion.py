@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 from fadeout.analysis import equilibria, extinction, simulate, sweep
-from fadeout.analysis.solvers.early_spread import EarlySpread
+from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import (
     MasterEquation,
     extinction_by,

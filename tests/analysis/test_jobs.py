@@ -23,7 +23,7 @@ from fadeout.analysis import load_result, simulate, sweep
 from fadeout.analysis.execution import cluster as clusters
 from fadeout.analysis.execution import job as jobs
 from fadeout.analysis.execution import resuming
-from fadeout.analysis.solvers.grids import points
+from fadeout.analysis.grids import points
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
 from support import on_graph, sis

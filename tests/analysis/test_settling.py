@@ -11,7 +11,7 @@ from fadeout.abm.agents.build.assemble import make_inputs
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec, with_settling
 from fadeout.analysis import extinction, sweep
-from fadeout.analysis.solvers.extinction_runs import introductions
+from fadeout.analysis.introductions.runs import introductions
 from fadeout.models import Unsupported
 from fadeout.models.index_cases import Cases, TakeOff
 from fadeout.scenarios import Scenario

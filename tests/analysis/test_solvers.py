@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 from fadeout import analysis
-from fadeout.analysis.solvers.engines.interface import Solver
-from fadeout.analysis.solvers.engines.ode import Ode
-from fadeout.analysis.solvers.engines.registry import SOLVERS
+from fadeout.analysis.engines.ode import Ode
+from fadeout.analysis.engines.protocols import Solver
+from fadeout.analysis.engines.registry import SOLVERS
 from fadeout.models import InputError
 from fadeout.models.features import IN_COUPLES
 from fadeout.scenarios import load, run_keys
 
 ANALYSIS = Path(analysis.__file__).parent
 STUDIES = sorted((ANALYSIS / "studies").rglob("*.py"))
-SOLVER_FILES = sorted((ANALYSIS / "solvers").rglob("*.py"))
+SOLVER_FILES = sorted((ANALYSIS / "engines").rglob("*.py"))
 LISTS_OF_NAMES = {"ENGINES", "SIMULATED", "TRAJECTORIES"}
 OBJECTS = {name.upper() for name in SOLVERS} | {type(one).__name__ for one in SOLVERS.values()}
 
@@ -87,7 +87,7 @@ def test_nothing_but_the_registry_branches_on_a_solver_or_lists_some():
         for path in STUDIES + SOLVER_FILES
         if branches_on_solvers(path.read_text(encoding="utf-8"))
     }
-    assert found == {"solvers/engines/registry.py"}
+    assert found == {"engines/registry.py"}
 
 
 def test_solvers_know_nothing_of_studies_or_reports():

@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fadeout.analysis import compare, extinction, fit, run, simulate, sweep
-from fadeout.analysis.solvers.engines.in_couples import PARTNERSHIP_ODE
+from fadeout.analysis.engines.couples import PARTNERSHIP_ODE
 from fadeout.branching import partnership_branching
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load

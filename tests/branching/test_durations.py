@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from shaped_models import event, lasting, model, sir
 
 import fadeout
-from fadeout.analysis.solvers.early_spread import EarlySpread
-from fadeout.analysis.solvers.engines.registry import SOLVERS
+from fadeout.analysis.engines.registry import SOLVERS
+from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_sizes
 from fadeout.branching.non_markovian import Shaped
 from fadeout.models import FadeoutWarning

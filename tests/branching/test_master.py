@@ -89,7 +89,7 @@ def test_it_matches_simulation(name):
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():
-    from fadeout.analysis.solvers.extinction_runs import Tally, introductions, tally_batch
+    from fadeout.analysis.introductions.runs import Tally, introductions, tally_batch
 
     scenario = sis(1.5, size=100, run={"until": 500}, extinction={"outbreak": 20})
     ensemble, covered = introductions(scenario, "counts"), []

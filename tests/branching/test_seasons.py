@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, sweep
-from fadeout.analysis.solvers.early_spread import EarlySpread
+from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
 from fadeout.models.errors import Unsupported
 from fadeout.models.formulas.long_term import eventual_period

@@ -9,7 +9,7 @@ import pytest
 
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from fadeout.analysis import extinction, simulate
-from fadeout.analysis.solvers.transmission_trees import stories
+from fadeout.analysis.introductions.transmission_trees import stories
 from fadeout.analysis.stats.intervals import wilson
 from fadeout.cli.app import pictures
 from fadeout.cli.app.driver import drive

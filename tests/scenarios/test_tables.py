@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from fadeout.abm import Epidemic
-from fadeout.analysis.solvers.caveats import caveats_for
+from fadeout.analysis.caveats.scenario import caveats_for
 from fadeout.models import InputError, limits
 from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios import load

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from fadeout.analysis import compare, fit, simulate, sweep, trace
-from fadeout.analysis.solvers.caveats import caveats_for
+from fadeout.analysis.caveats.scenario import caveats_for
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, built_in, load, template
 from fadeout.scenarios.unused import unused_warnings

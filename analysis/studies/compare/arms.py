@@ -13,7 +13,7 @@ from ....models.language.expressions import measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
-from ...solvers.engines.interface import Solver
+from ...engines.protocols import Solver
 from ...stats.running import Comoments
 from .by_group import group_prevalence, shared_groups
 from .ledger import MOMENT, Ledger, ledger_of, measures

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from ....models.table import Array
+from ...findings import Findings
 from ...results.formatting import listed
-from ...results.parts import Findings
 from ...stats.intervals import NO_SPREAD, with_width
 from ...stats.running import Comoments
 from .arms import selectors

@@ -12,7 +12,7 @@ from ....models.language.expressions import Kind, measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
-from ...solvers.engines.variables import firing_names, prevalence
+from ...engines.variables import firing_names, prevalence
 from .by_group import group_infections
 
 COST, QALYS = range(2)  # places in `measures`

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...engines.registry import SOLVERS
 from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import counted, formatted, interval, listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.engines.registry import SOLVERS
 from .arms import arms_of, dates_of
 from .by_group import AVERTED
 from .effects import SHARES

@@ -12,14 +12,14 @@ from ....models.language.expressions import Kind, measure
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import caveats_for
+from ...engines.choice import choose_engine, drawn_once, resolved, with_rules
+from ...engines.protocols import Need, Solver
+from ...engines.variables import firing_names
 from ...execution.job import Job, Options, Task, TaskResult, batches
 from ...execution.workload import Work, at_points
-from ...results.parts import Findings
-from ...solvers.caveats import caveats_for
-from ...solvers.choice import choose_engine, drawn_once, resolved, with_rules
-from ...solvers.engines.interface import Need, Solver
-from ...solvers.engines.variables import firing_names
-from ...solvers.known import known_prevalence, people_asked, short_moves
+from ...findings import Findings
+from ...outputs.known import known_prevalence, people_asked, short_moves
 from ...stats.intervals import mean_interval
 from ...stats.running import Comoments, Moments
 from ...stats.sampling import drawn

@@ -8,8 +8,8 @@ from ....models.describing.flows import folded
 from ....models.schema.calendar import Calendar
 from ....models.schema.values import DurationValues, ProgrammeValues
 from ....scenarios.scenario import Scenario
+from ...engines.registry import SOLVERS
 from ...results.formatting import counted, listed, number, percent
-from ...solvers.engines.registry import SOLVERS
 
 
 def _compartments(scenario: Scenario) -> Iterator[str]:

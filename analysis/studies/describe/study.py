@@ -9,11 +9,12 @@ from ....models.describing.equations import equations
 from ....models.describing.latex import escaped, symbol
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.unused import unused_warnings
+from ...engines.ode import ODE
 from ...execution.job import Job, Options
+from ...findings import Findings
 from ...results.formatting import interval, listed, number
-from ...results.parts import Findings, Section
+from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.engines.ode import ODE
 from .methods import paragraph
 from .tables import event_table, formula_table, parameter_table
 

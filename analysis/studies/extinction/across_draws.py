@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import unused_draws
+from ...engines.registry import SOLVERS
 from ...execution.job import Job
+from ...findings import Findings
+from ...grids.draws import SHARES, with_own_seeds
+from ...grids.points import evaluate, warnings_in
 from ...results.formatting import interval, percent
-from ...results.parts import Findings, Section
+from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.caveats import unused_draws
-from ...solvers.engines.registry import SOLVERS
-from ...solvers.grids.draws import SHARES, with_own_seeds
-from ...solvers.grids.points import evaluate, warnings_in
 from ...stats.intervals import mean_interval
 from ...stats.sampling import drawn
 

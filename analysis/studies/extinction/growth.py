@@ -9,14 +9,15 @@ import pandas as pd
 
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.scenario import Scenario
+from ...engines.agents import AGENTS
+from ...findings import Findings
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import interval, number, percent, reproduction_text
-from ...results.parts import Findings, Section
+from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.early_cases import EarlyCases
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.agents import AGENTS
 from ...stats.renewal import Cohort, Estimate, Renewal
+from ...theory.early_spread import EarlySpread
+from .early_cases import EarlyCases
 from .offspring import Broods, chance_of_extinction, distribution
 
 Summary = Mapping[str, Any]

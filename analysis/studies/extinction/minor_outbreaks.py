@@ -15,14 +15,15 @@ from ....models.language.expressions import measure
 from ....models.table import Array
 from ....ode.equilibria import uninfected
 from ....ode.introduction import invaded
+from ...engines.branching import BRANCHING
+from ...engines.ode import ODE
+from ...findings import Findings
+from ...introductions.runs import LARGEST_SIZE, Tally
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import counted, listed, number, percent
-from ...results.parts import Findings, Section
+from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.ode import ODE
-from ...solvers.extinction_runs import LARGEST_SIZE, Tally
+from ...theory.early_spread import EarlySpread
 from . import seasons
 
 _TIMES = 81  # in a curve that theory has fitted to the extinctions, or that follows changes

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...caveats.gaps import STEPS_IN_EXTINCTION, Figure, gaps_between
+from ...engines.protocols import Solver
+from ...engines.registry import SOLVERS
 from ...results.figures import chances as figures
 from ...results.formatting import interval, percent
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.engines.interface import Solver
-from ...solvers.engines.registry import SOLVERS
-from ...solvers.gaps import STEPS_IN_EXTINCTION, Figure, gaps_between
 from . import across_draws, growth, minor_outbreaks, seasons
 from .sentences import reading, with_interval
 

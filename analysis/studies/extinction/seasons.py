@@ -12,13 +12,14 @@ from ....branching.timing import dying_out
 from ....models.errors import Caveat, Unsupported
 from ....models.formulas.long_term import has_trend
 from ....models.table import OUTSIDE
+from ...engines.branching import BRANCHING
+from ...findings import Findings
+from ...introductions.question import NOTICEABLE
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import number, percent, reproduction_text
-from ...results.parts import Findings, Section
+from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.extinction_theory import NOTICEABLE
+from ...theory.early_spread import EarlySpread
 
 _SEASONS = 120  # dates in a cycle; for a year, ten to the month
 _AFTER_A_MOVE = 1e-6  # years

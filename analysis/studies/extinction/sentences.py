@@ -6,11 +6,11 @@ from typing import Any
 
 from ....models.formulas.long_term import eventual_period
 from ....scenarios.scenario import Scenario
+from ...engines.branching import BRANCHING
+from ...engines.exact import EXACT
+from ...engines.registry import SOLVERS
+from ...introductions.question import by_the_horizon
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.exact import EXACT
-from ...solvers.engines.registry import SOLVERS
-from ...solvers.extinction_theory import by_the_horizon
 from .growth import threshold_sentence
 
 Summary = Mapping[str, Any]

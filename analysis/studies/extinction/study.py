@@ -13,18 +13,16 @@ from ....models.errors import Caveat, Unsupported
 from ....ode.resident import resident_of
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import caveats_for
+from ...engines.branching import BRANCHING
+from ...engines.choice import resolved, with_rules
+from ...engines.protocols import Solver
+from ...engines.registry import SOLVERS, simulators_of, solvers_of
 from ...execution.job import Job, Options
 from ...execution.workload import Work
-from ...results.formatting import listed, number
-from ...results.parts import Findings
-from ...solvers.caveats import caveats_for
-from ...solvers.choice import resolved, with_rules
-from ...solvers.early_cases import EarlyCases
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.interface import Solver
-from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
-from ...solvers.extinction_runs import (
+from ...findings import Findings
+from ...introductions.question import NOTICEABLE, chance_by, finite_warnings, from_initial
+from ...introductions.runs import (
     Tally,
     introduction_work,
     introductions_in,
@@ -32,8 +30,10 @@ from ...solvers.extinction_runs import (
     tally_batch,
     tally_until_precise,
 )
-from ...solvers.extinction_theory import NOTICEABLE, chance_by, finite_warnings, from_initial
+from ...results.formatting import listed, number
+from ...theory.early_spread import EarlySpread
 from . import across_draws, growth, minor_outbreaks, seasons
+from .early_cases import EarlyCases
 from .result import Extinction
 from .sentences import chance_in, leading_engine
 

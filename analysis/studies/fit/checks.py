@@ -9,8 +9,8 @@ from scipy import stats
 
 from ....models.errors import Caveat
 from ....models.table import Array
+from ...findings import Findings
 from ...results.formatting import listed
-from ...results.parts import Findings
 from ...stats.intervals import Z95, wilson
 from .likelihood import DISPERSION, Likelihood
 from .maximum import Estimator, Mle, covariance_from, inward_steps

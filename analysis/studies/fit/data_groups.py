@@ -12,9 +12,9 @@ from ....models.table import Array
 from ....scenarios.keys.targets import AMONG_CASES
 from ....scenarios.readers.observations import ALL
 from ....scenarios.scenario import Scenario
+from ...findings import Findings
+from ...outputs.survey import group_named
 from ...results.formatting import listed
-from ...results.parts import Findings
-from ...solvers.survey import group_named
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from ....models.errors import Caveat, InputError
 from ....models.language.units import DAYS_PER_YEAR
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
-from ...solvers.engines.limit import Limit
-from ...solvers.engines.ode import ODE
+from ...engines.limit import Limit
+from ...engines.ode import ODE
 from .readings import TINY, Readings, binomial_log_chance, count_log_chance, questions_in
 
 REPORTING, DISPERSION = "reporting", "dispersion"

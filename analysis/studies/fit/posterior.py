@@ -10,7 +10,7 @@ from ....models.errors import Caveat
 from ....models.table import Array
 from ...execution.job import Job, TaskResult
 from ...extras import extra
-from ...results.parts import Findings
+from ...findings import Findings
 from .likelihood import DISPERSION
 from .maximum import Estimator, Mle
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...engines.ode import ODE
+from ...engines.registry import SOLVERS
 from ...results.figures import fits as figures
 from ...results.formatting import counted, formatted, interval, listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.engines.ode import ODE
-from ...solvers.engines.registry import SOLVERS
 from .bayes.evidence import TARGETS
 from .likelihood import DISPERSION, REPORTING
 

@@ -18,16 +18,16 @@ from ....scenarios.overrides import parse_bounds
 from ....scenarios.readers.observations import Layout, read_observations
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Distribution
+from ...caveats.scenario import caveats_for, findings_from
+from ...engines.choice import choose_engine, drawn_once, following, resolved
+from ...engines.ode import ODE
+from ...engines.protocols import Need, Solver
+from ...engines.registry import LIMITS
 from ...execution.job import Job, Options
 from ...extras import extra
+from ...findings import Findings
+from ...grids.grid import points_of
 from ...results.formatting import listed
-from ...results.parts import Findings
-from ...solvers.caveats import caveats_for, findings_from
-from ...solvers.choice import choose_engine, drawn_once, following, resolved
-from ...solvers.engines.interface import Need, Solver
-from ...solvers.engines.ode import ODE
-from ...solvers.engines.registry import LIMITS
-from ...solvers.grids.grid import points_of
 from . import checks, posterior
 from .bayes import history_matching, verdicts
 from .bayes.evidence import DataFile, Evidence

@@ -12,10 +12,10 @@ from ....models import limits
 from ....models.errors import InputError, shorten
 from ....models.language.spec import whole_number
 from ....scenarios.readers.outbreak_sizes import merged, read_outbreaks
+from ...caveats.scenario import findings_from
 from ...execution.job import Job, Options
+from ...findings import Findings
 from ...results.formatting import counted
-from ...results.parts import Findings
-from ...solvers.caveats import findings_from
 from .estimates import DISPERSION, Estimate, Profiles, R, twin_above_one
 from .likelihood import SizeLikelihood
 from .result import Outbreaks, shown

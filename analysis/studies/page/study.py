@@ -19,21 +19,15 @@ from ....models.language.spec import whole_number
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ....scenarios.writing import paths_in
+from ...caveats.scenario import caveats_for
+from ...engines.agents import AGENTS
+from ...engines.choice import resolved
+from ...engines.ode import ODE
 from ...execution.job import Job, Options, TaskResult
-from ...results.contents import plain
-from ...results.formatting import plain_words
-from ...results.report import templates
-from ...results.settings import setting_label, setting_text
-from ...solvers.caveats import caveats_for
-from ...solvers.choice import resolved
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.agents import AGENTS
-from ...solvers.engines.ode import ODE
-from ...solvers.extinction_runs import Outcome, Tally, introduction_work, introductions, tally_batch
-from ...solvers.extinction_theory import chance_by
-from ...solvers.grids.grid import points_of
-from ...solvers.ode import endemic_prevalence
-from ...solvers.teaching import (
+from ...grids.grid import points_of
+from ...introductions.question import chance_by
+from ...introductions.runs import Outcome, Tally, introduction_work, introductions, tally_batch
+from ...introductions.teaching import (
     OUTCOME_COLOURS,
     assuming,
     expectation,
@@ -43,7 +37,13 @@ from ...solvers.teaching import (
     r0_sentence,
     why_stopped,
 )
-from ...solvers.transmission_trees import Story, stories
+from ...introductions.transmission_trees import Story, stories
+from ...results.contents import plain
+from ...results.formatting import plain_words
+from ...results.report import templates
+from ...results.settings import setting_label, setting_text
+from ...theory.early_spread import EarlySpread
+from ...theory.ode import endemic_prevalence
 
 _USUAL_GRID = {"delta": [0, 0.5, 1, 2, 4, 8, 12], "k": [0.75, 1, 1.25, 1.5, 2]}
 _USUAL_RUNS, _STORIES = 400, 40  # at each point: counted, and kept to be played

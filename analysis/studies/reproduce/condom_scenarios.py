@@ -5,9 +5,9 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...families import risk_profile
+from ...outputs.trajectories import ode_table
 from ...results.figures.curves import PREVALENCE, TIME, lines
 from ...results.parts import Chart
-from ...solvers.trajectories import ode_table
 from .claims import TRUE, Claim, Tables, printed, settling_time, stacked
 
 # The paper gives no grid. We chose this step because it gives the paper's 18% with no condoms.

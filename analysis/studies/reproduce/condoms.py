@@ -9,8 +9,8 @@ from scipy.optimize import curve_fit
 from ....models.families.risk import wanted_use
 from ....scenarios.files import load
 from ...families import risk_profile
-from ...solvers.elasticity import elasticities
-from ...solvers.ode import reproduction_number
+from ...grids.elasticity import elasticities
+from ...theory.ode import reproduction_number
 from . import condom_scenarios
 from .claims import TRUE, Claim, Tables, printed, stacked
 

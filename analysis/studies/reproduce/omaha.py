@@ -10,8 +10,8 @@ from scipy import stats
 from ....abm.output import Columns, Output
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
-from ...solvers.ode import equilibria, integrate_over
-from ...solvers.trajectories import ode_table, prevalence_in
+from ...outputs.trajectories import ode_table, prevalence_in
+from ...theory.ode import equilibria, integrate_over
 from . import omaha_table_3
 from .claims import Claim, Published, Tables, exactly, printed, settling_time, stacked
 

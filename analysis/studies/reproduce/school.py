@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 from ....branching.school import ALPHA, BETA, Form, education_needed, theta
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
+from ...outputs.trajectories import ode_table
 from ...results.figures import theta as theta_figures
-from ...solvers.ode import equilibria, reproduction_number
-from ...solvers.trajectories import ode_table
+from ...theory.ode import equilibria, reproduction_number
 from .claims import TRUE, Claim, Published, Tables, exactly, printed, settling_time, stacked
 
 TITLE = "school: Garcia and others (1998)"

@@ -16,13 +16,13 @@ from ....branching.master.budget import INSTEAD, Budget
 from ....models.errors import Caveat, InputError, Unsupported
 from ....models.index_cases import require_room
 from ....scenarios.scenario import Scenario
+from ...engines.branching import BRANCHING
+from ...engines.counts import COUNTS
+from ...engines.exact import EXACT, chance_within
 from ...execution.job import Job, TaskResult
-from ...results.parts import Findings
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.counts import COUNTS
-from ...solvers.engines.exact import EXACT, chance_within
-from ...solvers.extinction_runs import Tally, introductions, tally_batch
+from ...findings import Findings
+from ...introductions.runs import Tally, introductions, tally_batch
+from ...theory.early_spread import EarlySpread
 
 TABLE = "convergence"
 _SIZES = (10, 15, 20, 50, 200)

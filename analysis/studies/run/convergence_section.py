@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...engines.counts import COUNTS
+from ...engines.exact import bound_text
 from ...results.figures.style import SOLVER_COLOURS, Axes, as_percent, legend_above, logarithmic
 from ...results.formatting import interval, listed, percent
 from ...results.parts import Chart, Section
-from ...solvers.engines.counts import COUNTS
-from ...solvers.engines.exact import bound_text
 
 
 def _chart(table: pd.DataFrame) -> Chart:

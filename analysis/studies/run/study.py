@@ -9,16 +9,16 @@ from ....abm.own_rules import one_run
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.scenario import Scenario
+from ...engines.choice import resolved, with_rules
+from ...engines.couples import PARTNERSHIP_ODE
+from ...engines.registry import solvers_of
 from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...results.figures import graph as graph_figures
 from ...results.figures import theta as theta_figures
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.choice import resolved, with_rules
-from ...solvers.early_spread import EarlySpread
-from ...solvers.engines.in_couples import PARTNERSHIP_ODE
-from ...solvers.engines.registry import solvers_of
+from ...theory.early_spread import EarlySpread
 from ..extinction.result import Extinction
 from ..extinction.study import extinction_in, extinction_work
 from ..simulate.result import Simulation

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ....models.errors import Caveat
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import unused_draws
+from ...engines.protocols import Solver
 from ...execution.job import Job
+from ...findings import Findings
 from ...results.figures.curves import TIME, Axis, lines
 from ...results.formatting import interval, percent
-from ...results.parts import Findings, Section
+from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.caveats import unused_draws
-from ...solvers.engines.interface import Solver
 from ...stats.sampling import drawn
 
 KEY = "across_draws"
@@ -26,7 +27,7 @@ def findings(
     """The scenario's runs are shared out among the draws."""
     if not samples:
         return Findings(notes=unused_draws(scenario))
-    from ...solvers.grids.draws import bands, prevalence_at  # which loads Numba
+    from ...grids.draws import bands, prevalence_at
 
     draws = drawn(scenario, samples, "lhs", _FEWEST_RUNS)
     each = max(math.ceil(scenario.run.runs / samples), _FEWEST_RUNS)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...outputs.strata import ALL, KEYS, counted_names
 from ...results.figures.curves import PREVALENCE, TIME, lines
 from ...results.formatting import formatted, percent
 from ...results.parts import Chart, Section
 from ...results.result import Result
-from ...solvers.strata import ALL, KEYS, counted_names
 from ...stats.intervals import mean_interval
 
 _ON_SCREEN = ("incidence", "reinfections", "tests", "diagnoses", "treatments")

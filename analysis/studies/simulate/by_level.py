@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...engines.ode import ODE
+from ...outputs.known import known_prevalence
 from ...results.figures.curves import PREVALENCE, TIME, Axis, draw_lines
 from ...results.figures.paths import axis_label, mark_changes, per_year
 from ...results.figures.style import Axes, series_style
 from ...results.formatting import interval, number, percent
 from ...results.parts import Chart, Section
 from ...results.result import Result
-from ...solvers.engines.ode import ODE
-from ...solvers.known import known_prevalence
 from ...stats.intervals import mean_interval
 
 _MOST_LINES = 12

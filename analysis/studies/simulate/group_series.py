@@ -4,11 +4,11 @@ import pandas as pd
 
 from ....models.errors import InputError, Unsupported, require_known
 from ....models.groups import Group
+from ...engines.group_variables import GROUP_VARIABLES, group_states
+from ...engines.variables import PERCENTILES
+from ...outputs.strata import ALL
 from ...results.figures.paths import rows_of
 from ...results.result import Result
-from ...solvers.engines.group_variables import GROUP_VARIABLES, group_states
-from ...solvers.engines.variables import PERCENTILES
-from ...solvers.strata import ALL
 
 _STATISTICS = ("mean", "sd", "se", *PERCENTILES)
 

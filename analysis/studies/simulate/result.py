@@ -9,18 +9,18 @@ from ....models.language.spec import Amount
 from ....models.schema.events import Change
 from ....models.schema.parameters import Values
 from ....scenarios.scenario import Scenario
+from ...caveats.gaps import STEPS_IN_PREVALENCE, Figure, gaps_between
+from ...caveats.scenario import date_text
+from ...engines.agents import AGENTS
+from ...engines.branching import BRANCHING
+from ...engines.ode import ODE
+from ...engines.registry import SOLVERS
 from ...families import risk_profile, subpopulations
+from ...outputs.known import known_prevalence
 from ...results.figures import paths as figures
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from ...results.parts import Chart, Section
 from ...results.result import Result
-from ...solvers.caveats import date_text
-from ...solvers.engines.agents import AGENTS
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.ode import ODE
-from ...solvers.engines.registry import SOLVERS
-from ...solvers.gaps import STEPS_IN_PREVALENCE, Figure, gaps_between
-from ...solvers.known import known_prevalence
 from ...stats.intervals import mean_interval
 from . import across_draws, agent_outcomes, by_level, group_series, linear_noise
 

@@ -11,22 +11,22 @@ from ....models.table import Array
 from ....ode.steady_state import occupied
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import caveats_for, rounding_note
+from ...engines.choice import resolved, with_rules
+from ...engines.couples import PARTNERSHIP_ODE
+from ...engines.group_variables import GROUP_VARIABLES
+from ...engines.limit import Limit
+from ...engines.ode import ODE
+from ...engines.protocols import Solver
+from ...engines.registry import SOLVERS, simulators_of, solvers_of
+from ...engines.variables import PERCENTILES, Trajectories, variable_names
 from ...execution.job import Job, Options
 from ...execution.workload import Work
+from ...findings import Findings
+from ...outputs.known import people_asked, short_moves
+from ...outputs.trajectories import group_band_runs, trajectories_by, trajectory_work
 from ...results.formatting import listed
-from ...results.parts import Findings
-from ...solvers.caveats import caveats_for, rounding_note
-from ...solvers.choice import resolved, with_rules
-from ...solvers.engines.group_variables import GROUP_VARIABLES
-from ...solvers.engines.in_couples import PARTNERSHIP_ODE
-from ...solvers.engines.interface import Solver
-from ...solvers.engines.limit import Limit
-from ...solvers.engines.ode import ODE
-from ...solvers.engines.registry import SOLVERS, simulators_of, solvers_of
-from ...solvers.engines.variables import PERCENTILES, Trajectories, variable_names
-from ...solvers.known import people_asked, short_moves
-from ...solvers.ode import equilibria
-from ...solvers.trajectories import group_band_runs, trajectories_by, trajectory_work
+from ...theory.ode import equilibria
 from . import across_draws, linear_noise
 from .result import FAMILIES, Simulation
 

@@ -10,12 +10,12 @@ from scipy.optimize import brentq
 
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.scenario import Scenario
+from ...engines.protocols import Solver
 from ...execution.job import Job
 from ...execution.workload import Work
-from ...results.parts import Findings
-from ...solvers.engines.interface import Solver
-from ...solvers.grids.point_runs import work_at
-from ...solvers.grids.points import evaluate, warnings_in
+from ...findings import Findings
+from ...grids.point_runs import work_at
+from ...grids.points import evaluate, warnings_in
 
 _WHOLE = ("population", ".introduce", ".max_partners")  # the endings of keys that take no fraction
 _WIDE = 50  # a range is wide if its ends differ by this factor

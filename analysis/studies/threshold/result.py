@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 
+from ...engines.registry import SOLVERS
+from ...grids.points import chance_sentence
 from ...results.figures.curves import lines
 from ...results.figures.sweeps import OUTCOMES, setting_axis
 from ...results.formatting import listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.engines.registry import SOLVERS
-from ...solvers.grids.points import chance_sentence
 
 
 class Threshold(Result):

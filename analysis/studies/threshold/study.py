@@ -11,14 +11,14 @@ from ....models.language.expressions import measure
 from ....scenarios.files import ScenarioLike
 from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import caveats_for, unused_draws
+from ...engines.choice import choose_engine, resolved, with_rules
+from ...engines.protocols import Need, Solver
 from ...execution.job import Job, Options
-from ...results.parts import Findings
-from ...solvers.caveats import caveats_for, unused_draws
-from ...solvers.choice import choose_engine, resolved, with_rules
-from ...solvers.engines.interface import Need, Solver
-from ...solvers.extinction_theory import from_initial
-from ...solvers.grids.draws import SHARES, with_own_seeds
-from ...solvers.grids.grid import points_of
+from ...findings import Findings
+from ...grids.draws import SHARES, with_own_seeds
+from ...grids.grid import points_of
+from ...introductions.question import from_initial
 from ...stats.sampling import drawn
 from .crossings import Search, first_look, search_work
 from .result import Threshold

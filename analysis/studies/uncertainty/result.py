@@ -3,14 +3,14 @@
 import pandas as pd
 
 from ....models.infection_paths import imports_infection
+from ...engines.branching import BRANCHING
+from ...engines.protocols import Solver
+from ...engines.registry import SOLVERS
+from ...engines.variables import FINAL_OUTCOMES
 from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import formatted, listed
 from ...results.parts import Section
 from ...results.result import Result
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.interface import Solver
-from ...solvers.engines.registry import SOLVERS
-from ...solvers.engines.variables import FINAL_OUTCOMES
 
 
 class Uncertainty(Result):

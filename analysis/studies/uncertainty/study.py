@@ -13,18 +13,18 @@ from ....models.table import Array
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import caveats_for
+from ...engines.branching import BRANCHING
+from ...engines.choice import choose_engine, following, resolved, with_rules
+from ...engines.couples import PARTNERSHIP_BRANCHING
+from ...engines.protocols import Need, Solver
+from ...engines.variables import FINAL_OUTCOMES
 from ...execution.job import Job, Options
+from ...findings import Findings
+from ...grids.draws import SHARES, Solved, bands, solve_draws, work_of
+from ...grids.points import FROM_INITIAL, apart_from, warnings_in
+from ...outputs.trajectories import MOST_HELD_VALUES
 from ...results.formatting import listed
-from ...results.parts import Findings
-from ...solvers.caveats import caveats_for
-from ...solvers.choice import choose_engine, following, resolved, with_rules
-from ...solvers.engines.branching import BRANCHING
-from ...solvers.engines.in_couples import PARTNERSHIP_BRANCHING
-from ...solvers.engines.interface import Need, Solver
-from ...solvers.engines.variables import FINAL_OUTCOMES
-from ...solvers.grids.draws import SHARES, Solved, bands, solve_draws, work_of
-from ...solvers.grids.points import FROM_INITIAL, apart_from, warnings_in
-from ...solvers.trajectories import MOST_HELD_VALUES
 from ...stats.intervals import with_width
 from ...stats.sampling import drawn
 from . import sensitivity

@@ -17,12 +17,12 @@ from .....models.errors import Caveat, Unsupported
 from .....models.table import Array
 from .....scenarios.keys.targets import OF_PARTNERSHIPS
 from .....scenarios.scenario import Scenario
+from ....engines.agents import AGENTS
 from ....execution.job import Job, TaskResult
 from ....execution.workload import Work
+from ....findings import Findings
+from ....outputs.survey import require_answerable, surveyed
 from ....results.formatting import listed
-from ....results.parts import Findings
-from ....solvers.engines.agents import AGENTS
-from ....solvers.survey import require_answerable, surveyed
 from ....stats.emulator import Emulator
 from ....stats.smc import Particles, Tempering
 from ..likelihood import DISPERSION

@@ -13,11 +13,11 @@ from .....abm.run_spec import trajectory_spec
 from .....models.errors import Unsupported
 from .....models.table import Array
 from .....scenarios.scenario import Scenario
+from ....engines.counts import COUNTS
+from ....engines.limit import Limit
 from ....execution.job import Job, TaskResult
+from ....findings import Findings
 from ....results.formatting import number
-from ....results.parts import Findings
-from ....solvers.engines.counts import COUNTS
-from ....solvers.engines.limit import Limit
 from ....stats.smc import Particles, Tempering
 from ..readings import Readings
 from .evidence import Evidence

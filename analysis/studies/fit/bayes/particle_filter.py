@@ -7,7 +7,7 @@ from .....abm.events.moves import JUST_BEFORE_0
 from .....abm.run_spec import trajectory_spec
 from .....models.table import Array
 from .....scenarios.scenario import Scenario
-from ....solvers.engines.counts import COUNTS
+from ....engines.counts import COUNTS
 from ....stats.smc import resampled
 from ..readings import Readings
 from .evidence import Evidence

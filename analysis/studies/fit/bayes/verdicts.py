@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from .....models.errors import Caveat
 from .....models.table import Array
+from ....findings import Findings
+from ....grids.draws import SHARES
 from ....results.formatting import listed
-from ....results.parts import Findings
-from ....solvers.grids.draws import SHARES
 from ..likelihood import DISPERSION
 from .likelihoods import Posterior, Problem
 

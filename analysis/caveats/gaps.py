@@ -1,0 +1,88 @@
+"""Why two methods give different figures for one scenario, in a sentence each."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ...scenarios.scenario import Scenario
+from ..engines.agents import AGENTS
+from ..engines.branching import BRANCHING
+from ..engines.counts import COUNTS
+from ..engines.couples import PARTNERSHIP_BRANCHING, PARTNERSHIP_ODE
+from ..engines.exact import EXACT
+from ..engines.ode import ODE
+from ..engines.protocols import CONTACTS, Solver
+from ..results.formatting import listed, number
+
+_TOO_SMALL_TO_SEE = 0.0005  # figures are shown to a tenth of a point
+
+_ONE_TYPE = (
+    "the rule of thumb takes no account of who the first case is, how infection runs, or what "
+    "changes before the horizon"
+)
+_COUPLES = "in a couple, contacts go to the same partner, who may be infected already"
+_FEW_TO_INFECT = (
+    "among {size} people the first cases use up some of those left to infect, and even an "
+    "outbreak that has grown can end"
+)
+_CHANCE = "among {size} people chance moves prevalence about, and can end the infection altogether"
+
+
+class Figure(NamedTuple):
+    """A share. One that comes from runs has the ends of its 95% interval."""
+
+    estimate: float
+    low: float | None = None
+    high: float | None = None
+
+
+class Step(NamedTuple):
+    """Two methods that differ in one assumption."""
+
+    simpler: Solver
+    fuller: Solver
+    reason: str
+    simpler_label: str | None = None  # if it does not go by its name
+
+
+STEPS_IN_EXTINCTION = (
+    Step(ODE, BRANCHING, _ONE_TYPE, ODE.rule_of_thumb),
+    Step(BRANCHING, EXACT, _FEW_TO_INFECT),
+    Step(BRANCHING, COUNTS, _FEW_TO_INFECT),
+    Step(BRANCHING, PARTNERSHIP_BRANCHING, _COUPLES),
+    Step(PARTNERSHIP_BRANCHING, AGENTS, _FEW_TO_INFECT),
+)
+STEPS_IN_PREVALENCE = (
+    Step(ODE, EXACT, _CHANCE),
+    Step(ODE, COUNTS, _CHANCE),
+    Step(ODE, PARTNERSHIP_ODE, _COUPLES),
+    Step(PARTNERSHIP_ODE, AGENTS, _CHANCE),
+)
+
+
+def _sentence(scenario: Scenario, step: Step, simple: Figure, full: Figure) -> str:
+    simpler, fuller = f"`{step.simpler_label or step.simpler.name}`", f"`{step.fuller.name}`"
+    gap = full.estimate - simple.estimate
+    points = f"{number(100 * abs(gap), 2)} points {'above' if gap > 0 else 'below'}"
+    if full.low is not None and full.high is not None and full.low <= simple.estimate <= full.high:
+        return f"{fuller} agrees with {simpler}, within the error of its runs."
+    if full.low is not None and full.high is not None and abs(gap) < full.high - full.low:
+        return f"{fuller} is {points} {simpler}, which may be only the error of its runs."
+    if abs(gap) < _TOO_SMALL_TO_SEE:
+        return f"{fuller} agrees with {simpler}."
+    reason = step.reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
+    left_out = [set(solver.leaves_out(scenario)) for solver in (step.simpler, step.fuller)]
+    if uneven := sorted(left_out[0].symmetric_difference(left_out[1]) - {CONTACTS}):
+        reason = f"only one of the two follows {listed(uneven)}; and besides, {reason}"
+    return f"{fuller} is {points} {simpler}: {reason}."
+
+
+def gaps_between(
+    scenario: Scenario, figures: Mapping[str, Figure], steps: tuple[Step, ...]
+) -> list[str]:
+    """One paragraph or none. `figures` are by solver; a step that lacks either is passed over."""
+    sentences = [
+        _sentence(scenario, step, figures[step.simpler.name], figures[step.fuller.name])
+        for step in steps
+        if step.simpler.name in figures and step.fuller.name in figures
+    ]
+    return [" ".join(sentences)] if sentences else []

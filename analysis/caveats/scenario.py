@@ -1,0 +1,294 @@
+"""What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ...branching.non_markovian import Shaped, stages_for_branching
+from ...models.errors import Caveat, Unsupported
+from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind
+from ...models.formulas.long_term import eventual_period, has_trend
+from ...models.infection_paths import imports_infection
+from ...models.language.expressions import names_in
+from ...models.table import Table
+from ...ode.balance import balance_warnings
+from ...ode.next_generation import invasion
+from ...ode.resident import mutations, resident_of
+from ...ode.without_infection import free_by_stage
+from ...scenarios.account import Account
+from ...scenarios.data import accounts_of
+from ...scenarios.scenario import Scenario
+from ...scenarios.unused import unused_warnings
+from ..engines.branching import BRANCHING
+from ..engines.ode import ODE
+from ..engines.protocols import Solver, features_of
+from ..engines.registry import SOLVERS
+from ..findings import Findings
+from ..results.formatting import listed, number
+
+_DATES_SHOWN = 5
+_SLIGHT = 0.002  # as a share of R0
+
+
+def _overridden(scenario: Scenario, varied: Iterable[str], since: float | None) -> Iterator[Caveat]:
+    """An arm that parts on the date `since` overrules the changes up to then."""
+    for name in varied:
+        for change in scenario.changes:
+            is_later = since is None or scenario.date("", change.until or change.at) > since
+            if is_later and name in change.set and name not in names_in(change.set[name]):
+                yield Caveat(
+                    "overridden-by-change",
+                    f"From {date_text(scenario, change.at)} on, a dated change sets {name}, "
+                    "whatever value it is given here.",
+                    name,
+                )
+                break
+
+
+def date_text(scenario: Scenario, date: float | str) -> str:
+    """As it was written, with a unit if it is a bare number of years."""
+    if isinstance(date, str):
+        return date
+    return (
+        f"{date:g}" if scenario.run.start and date else f"{date:g} year{'' if date == 1 else 's'}"
+    )
+
+
+def _rates_of_time(table: Table) -> Caveat:
+    """What R0, the growth rate and the chance of extinction mean when rates depend on `t`."""
+    period = eventual_period(table)
+    meaning = "are those of the rates of time 0, and no threshold, since the rates never settle"
+    if period == 0:
+        meaning = "are those of the rates that hold in the end"
+    elif period:
+        meaning = (
+            f"are for whole cycles of {period:g} year{'' if period == 1 else 's'}"
+            f"{', once any trend has ended' if has_trend(table) else ''}: R0 is the factor by "
+            "which transmission must be divided to stop growth"
+        )
+    return Caveat(
+        "rates-of-time",
+        f"Some rates depend on time. R0 and the growth rate {meaning}. The chance of extinction is "
+        "for cases introduced at time 0, with those rates going on changing; the rule of thumb "
+        "1/R0 takes no account of the date.",
+        "r0",
+    )
+
+
+def _about_the_resident(scenario: Scenario) -> Caveat:
+    names = scenario.extinction.resident
+    tables = [period.table for period in scenario.compiled.periods]
+    mutates = mutations(tables, resident_of(tables[0], names))
+    events = dict.fromkeys(repr(tables[0].names[row]) for row in np.flatnonzero(mutates))
+    labels = ", ".join(map(scenario.layout.label, names))
+    text = (
+        "R0 given with a chance of extinction is the invasion number: both are for an invader of "
+        f"the resident ({labels}) at its endemic level. Trajectories, their R0 and "
+        "`persistence` count every strain."
+    )
+    if events:
+        text += (
+            f" The chance leaves out mutation to the invader, in {', '.join(events)}: such an "
+            "event goes to its other outcomes, or does not happen if it has none."
+        )
+    return Caveat("resident", text, "r0")
+
+
+def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
+    """How far out the stages are, if that shows."""
+    stages, shaped = scenario.compiled.stages, None
+    with suppress(Unsupported):
+        shaped = Shaped.of(scenario.compiled)
+    if shaped is None:
+        return []
+    staged = float(invasion(stages.table, free_by_stage(stages, scenario.compiled.start)).r0())
+    is_across = (staged > 1) != (shaped.r0 > 1)
+    if not is_across and np.isclose(staged, shaped.r0, rtol=_SLIGHT):
+        return []
+    text = (
+        f"In a settled population, R0 is {number(staged)} with those stages, against "
+        f"{number(shaped.r0)} without them"
+    )
+    if is_across:
+        text += ", so they are on the wrong side of the threshold; use `agents`"
+    return [Caveat("r0-of-stages", text + ".", "r0")]
+
+
+def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
+    """How closely hidden stages follow the durations that are not exponential."""
+    found, compiled = Findings(), scenario.compiled
+    stages, in_theory = compiled.stages, stages_for_branching(compiled)
+    if not stages.inexact:
+        text = "Hidden stages give every duration exactly in `ode`, `counts` and the equilibria."
+        found.note("exact-stages", text)
+    else:
+        text = "Only `agents` has every duration exactly."
+        if in_theory is not stages:
+            text = (
+                "`ode`, `counts` and the equilibria approximate durations, as `branching` does by "
+                "time, by date of arrival and through dated changes."
+            )
+        found.warn("approximate-durations", f"{text} {stages.approximations()}")
+    if in_theory is not stages:
+        found.warnings += _r0_of_stages(scenario)
+        if in_theory.inexact:
+            text = (
+                "R0, the growth rate and the chance and sizes from `branching` need stages for a "
+                f"timer that runs before infection or beside another. {in_theory.approximations()}"
+            )
+            found.warn("approximate-durations", text, "r0")
+    behind = scenario.references.behind(lambda key: key[0] == "events" and key[-1] == "cv")
+    if any(name.removeprefix("parameters.") in behind or name.endswith(".cv") for name in varied):
+        found.warn(
+            "varied-cv",
+            "A duration's cv varies here. Stages give a gamma duration exactly only where 1/cv² is "
+            f"a whole number up to {stages.most}. Elsewhere they have its mean, and its cv if that "
+            f"is at least {stages.most**-0.5:.2g}.",
+        )
+    return found
+
+
+def findings_from(account: Account) -> Findings:
+    found = Findings()
+    found.notes += [account.line, *account.notes]
+    found.warnings += account.warnings
+    return found
+
+
+def _year_without_calendar(scenario: Scenario) -> list[Caveat]:
+    until = scenario.run.until
+    if scenario.run.start is None and isinstance(until, int | float) and 2000 < until <= 2200:
+        return [
+            Caveat(
+                "year-without-calendar",
+                f"The run lasts {until:g} years. If that is a calendar year, give run.start.",
+                "run.until",
+            )
+        ]
+    return []
+
+
+def _left_out(scenario: Scenario, solvers: Sequence[Solver], gives_r0: bool) -> Findings:
+    """What the figures of simpler models leave out. `_about_stages` says what they approximate."""
+    methods = {f"`{solver.name}`": solver for solver in solvers}
+    if gives_r0 and scenario.compiled.has_rates:
+        methods = {"R0": BRANCHING, "the equilibria": ODE} | methods
+    left_out_by: dict[Feature, list[str]] = {}
+    for method, solver in methods.items():
+        for feature in solver.features_left_out(scenario):
+            if not (feature.event and Kind.STAGES in solver.follows):
+                left_out_by.setdefault(feature, []).append(method)
+    found, parts = Findings(), {}
+    for feature, those in left_out_by.items():
+        subject = f"{listed(those)} {'leaves' if len(those) == 1 else 'leave'} out"
+        if feature.name == CONTACTS:
+            text = f"{subject} {CONTACTS}, as if everyone mixed at random."
+            found.note("random-mixing", text, CONTACTS)
+        else:
+            parts.setdefault(subject, []).append(feature.name)
+    for subject, names in parts.items():
+        about = ", ".join(names)
+        found.warn("left-out", f"{subject} {about}.", about)
+    return found
+
+
+def caveats_for(
+    scenario: Scenario,
+    engines: Sequence[str],
+    varied: Iterable[str] = (),
+    *,
+    since: float | None = None,
+    gives_r0: bool = True,
+    r0_by_engine: bool = False,
+) -> Findings:
+    """`varied` names what the study sets.
+
+    Without `gives_r0` there is nothing on R0, the equilibria or the chance of extinction. With
+    `r0_by_engine`, each engine has its own R0 or none, and not that of random mixing.
+    """
+    found = Findings()
+    varied = list(varied)
+    found.warnings += unused_warnings(scenario, varied) + _year_without_calendar(scenario)
+    for account in accounts_of(scenario):
+        found.add(findings_from(account))
+    found.warnings += _overridden(scenario, varied, since)
+    solvers = [SOLVERS[engine] for engine in engines]
+    found.add(_left_out(scenario, solvers, gives_r0 and not r0_by_engine))
+    uses_stages = gives_r0 or any(solver.follows is WELL_MIXED for solver in solvers)
+    if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
+        found.add(_about_stages(scenario, varied))
+    found.warnings += balance_warnings(scenario, scenario.compiled)
+    for solver in solvers:
+        found.add(solver.caveats(scenario))
+    if later := scenario.compiled.periods[1:]:
+        dates = ", ".join(
+            f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]
+        )
+        more = ", ..." if len(later) > _DATES_SHOWN else ""
+        found.note(
+            "values-of-time-0",
+            "R0, θ and the equilibria use the parameters of time 0. Trajectories and the chance of "
+            f"dying out follow the dated changes (year {dates}{more}).",
+            "r0",
+        )
+    if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
+        found.notes.append(_rates_of_time(scenario.compiled.table))
+    if scenario.compiled.table.moves:
+        found.note(
+            "moves-left-out",
+            "θ, the equilibria and the R0 of time 0 leave out the moves on a date. Trajectories "
+            "and the chance of dying out follow them.",
+            "r0",
+        )
+    found.notes += [
+        Caveat(
+            "own-rules",
+            f"The runs of `agents` follow {feature.name}, so the scenario alone does not repeat "
+            "them.",
+        )
+        for feature in features_of(scenario)
+        if feature.kind is Kind.RULES
+    ]
+    if scenario.extinction.resident:
+        found.notes.append(_about_the_resident(scenario))
+    if imports_infection(scenario.compiled.table):
+        found.note(
+            "importation",
+            "Infection also comes in from outside. R0 and the chance of extinction leave that out "
+            "and follow only the introduced cases; trajectories and the endemic state include it.",
+            "r0",
+        )
+    if not gives_r0:
+        found.notes = [caveat for caveat in found.notes if caveat.about != "r0"]
+        found.warnings = [caveat for caveat in found.warnings if caveat.about != "r0"]
+    return found
+
+
+def rounding_note(scenario: Scenario) -> list[Caveat]:
+    start = scenario.compiled.start
+    if np.allclose(start, np.round(start), rtol=0, atol=1e-7):
+        return []
+    small = int(np.sum((start > 0) & (start < 1)))
+    detail = f" ({small} compartments start with less than one person)" if small else ""
+    return [
+        Caveat(
+            "rounded-start",
+            f"The initial numbers are not all whole{detail}. Each stochastic run rounds them up or "
+            "down at random, so that every compartment is right on average and none is dropped.",
+            "initial",
+        )
+    ]
+
+
+def unused_draws(scenario: Scenario) -> list[Caveat]:
+    """A note, for a study that was not asked for samples."""
+    if not scenario.draws:
+        return []
+    return [
+        Caveat(
+            "unused-draws",
+            "These are for one set of parameters. To carry [draws] through, ask for --samples.",
+            "draws",
+        )
+    ]

@@ -1,0 +1,37 @@
+"""`agents`: random runs of individual people and their contacts. It leaves nothing out."""
+
+from ...abm.run_spec import RunSpec
+from ...models.features import EVERYTHING
+from ...scenarios.scenario import Scenario
+from ..caveats.agents import agent_caveats
+from ..findings import Findings
+from .protocols import Simulator
+
+_PEOPLE_PER_SHARED_RUN = 20
+# An introduction ends early, so it costs less than moving everyone would.
+_PEOPLE_PER_WEIGHT = 10
+_MOST_WEIGHT = 1e5
+
+
+class Agents(Simulator):
+    name = "agents"
+    description = "people and their contacts"
+    method_in_words = "simulated individual people exactly, in continuous time"
+    follows = EVERYTHING
+
+    def caveats(self, scenario: Scenario) -> Findings:
+        return agent_caveats(scenario)
+
+    def runs_per_start(self, spec: RunSpec) -> int:
+        from ...abm.agents.build.burn_in import can_share_a_start
+
+        if spec.model.defaults.epidemic or not can_share_a_start(spec):
+            return 1
+        # Starts differ less the larger the population, and cost more to build.
+        return max(int(spec.start.sum() / _PEOPLE_PER_SHARED_RUN), 1)
+
+    def introduction_weight(self, scenario: Scenario) -> float:
+        return min(scenario.compiled.start.sum() / _PEOPLE_PER_WEIGHT, _MOST_WEIGHT)
+
+
+AGENTS = Agents()

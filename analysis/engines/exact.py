@@ -1,0 +1,171 @@
+"""`exact`: the master equation, which has the chance of every state of a finite population."""
+
+import math
+import time
+
+import numpy as np
+
+from ...branching.master.budget import FULL, QUICK, Budget
+from ...branching.master.master_equation import MasterEquation
+from ...models.errors import Caveat, Unsupported
+from ...models.features import Kind
+from ...models.model import Model
+from ...models.table import Array
+from ...scenarios.scenario import Scenario
+from ..findings import Findings
+from ..theory.early_spread import EarlySpread
+from ..theory.early_stopping import level_by_ode
+from .group_variables import group_incidence, group_states
+from .protocols import Solver
+from .variables import PERCENTILES, Trajectories, state_variables
+
+_LEAST_CHANCE = 1e-9  # of having anyone; what follows from a smaller one is the solver's error
+
+
+def _percentile(values: Array, chances: Array, share: float) -> Array:
+    """Time by variable, from `values`, state by variable, and `chances`, time by state."""
+    ranks = [
+        (np.cumsum(chances[:, rising], axis=1) >= share).argmax(axis=1)
+        for rising in np.argsort(values, axis=0).T
+    ]
+    return np.take_along_axis(np.sort(values, axis=0), np.transpose(ranks), axis=0)
+
+
+def _where_defined(values: Array, chances: Array) -> dict[str, Array]:
+    """One variable's statistics over time, given that it is not NaN. `values` is per state."""
+    known = np.isfinite(values)
+    # States that share a value are merged first, since there are far fewer values than states.
+    distinct, place = np.unique(values[known], return_inverse=True)
+    merged = np.array([np.bincount(place, own[known], len(distinct)) for own in chances])
+    defined = merged.sum(axis=1)
+    given = merged / np.where(defined > 0, defined, np.nan)[:, None]
+    missing = np.where(defined > _LEAST_CHANCE, 0, np.nan)
+    mean = given @ distinct + missing
+    variance = (given * (distinct - mean[:, None]) ** 2).sum(axis=1) + missing
+    found = {"mean": mean, "sd": np.sqrt(np.maximum(variance, 0)), "se": missing}
+    for name, share in PERCENTILES.items():
+        ranked = _percentile(distinct[:, None], given, share)[:, 0] if known.any() else 0
+        found[name] = ranked + missing
+    return found | {"defined": np.minimum(defined, 1)}
+
+
+def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> dict[str, Array]:
+    groups = model.result_groups.recorded.values()
+    by_state = [group_states(model, [group], states)[..., 0].T for group in groups]
+    columns = [
+        _where_defined(values, chances)
+        for variable in zip(*by_state, strict=True)
+        for values in variable
+    ]
+    incidence = group_incidence(model, groups, firings @ model.compiled.table.entered)
+    known = {"mean": incidence, "defined": np.isfinite(incidence)}
+    return {
+        name: np.column_stack(
+            [*(own[name] for own in columns), known.get(name, incidence * np.nan)]
+        )
+        for name in columns[0]
+    }
+
+
+def _accuracy_note(of_chance: float | None, of_time: float | None) -> list[Caveat]:
+    claims = [f"{bound_text(of_chance)} in the chance of extinction"] if of_chance else []
+    if of_time:
+        claims.append(f"{bound_text(of_time)} of the mean time")
+    text = f"The numerical error of `exact` is at most {', and '.join(claims)}."
+    return [Caveat("numerical-error", text, "exact")] if claims else []
+
+
+def bound_text(bound: float) -> str:
+    """Rounded up to a power of ten, so that it is still a bound."""
+    return f"1e{math.ceil(math.log10(bound))}"
+
+
+def chance_within(spread: EarlySpread, budget: Budget) -> float:
+    master, scenario = spread.master, spread.scenario
+    master.budget, level, horizon = budget, scenario.extinction.outbreak, scenario.settings.horizon
+    if not level:
+        return master.extinction_by(
+            horizon, outbreak=level_by_ode(spread), infections=spread.epidemic
+        )
+    if scenario.meets_changes or spread.table.uses_time:
+        return master.extinction_by(horizon, outbreak=level)
+    return master.extinction(level)
+
+
+class Exact(Solver):
+    name = "exact"
+    description = "finite, well mixed"
+    method_in_words = "solved its master equation"
+    follows = Kind.TIME
+    is_costly = True
+    is_finite = True
+    gives_extinction = True
+    gives_trajectories = True
+    is_tried_unasked = True
+    detail_keys = (
+        "exact_error_bound",
+        "mean_time_to_extinction",
+        "log10_mean_time_to_extinction",
+        "mean_time_relative_error_bound",
+    )
+
+    def _budget(self, model: Model) -> Budget:
+        """Minutes if the user named this solver, and about a second if it is only being tried."""
+        is_asked = isinstance(model, Scenario) and self.name in model.run.engines
+        return FULL if is_asked else QUICK
+
+    def chance(self, spread: EarlySpread) -> float:
+        return chance_within(spread, self._budget(spread.scenario))
+
+    def extinction_details(self, spread: EarlySpread) -> Findings:
+        found = Findings()
+        try:
+            # The logarithm is kept even where the time itself is too large to give.
+            power = spread.master.log10_mean_time()
+            found.summary["log10_mean_time_to_extinction"] = power
+            if power == math.inf:
+                found.note(
+                    "may-last-for-ever",
+                    "The infection may last for ever, so it has no mean time to extinction.",
+                )
+            found.summary["mean_time_to_extinction"] = spread.master.mean_time()
+        except Unsupported as error:
+            found.note("no-mean-time", f"The summary has no `mean_time_to_extinction`: {error}.")
+        bounds = spread.master.error_bounds
+        found.summary["exact_error_bound"] = bounds.get("extinction")
+        found.summary["mean_time_relative_error_bound"] = bounds.get("mean_time")
+        found.notes += _accuracy_note(bounds.get("extinction"), bounds.get("mean_time"))
+        return found
+
+    def mean_time_from(self, model: Model, state: Array) -> float:
+        """The mean years until nobody is infected."""
+        master = MasterEquation.from_state(model, state)
+        master.budget = self._budget(model)
+        return master.mean_time()
+
+    def trajectories(self, scenario: Scenario) -> Trajectories:
+        started = time.perf_counter()
+        master = MasterEquation(scenario)
+        states, chances, firings = master.evolve(scenario.times)
+        values = state_variables(scenario, states.astype(float))
+        columns = [_where_defined(variable, chances) for variable in values.T]
+        spread = {
+            name: np.column_stack([column[name] for column in columns])
+            for name in ("mean", "sd", "se", *PERCENTILES)
+        }
+        mean = spread.pop("mean")
+        # Counts of events are no part of the state, so only their means are known.
+        counted = np.diff(firings @ scenario.compiled.table.tallies, axis=0, prepend=np.nan)
+        statistics = {"mean": np.hstack([mean, counted])}
+        statistics |= {name: np.hstack([known, counted * np.nan]) for name, known in spread.items()}
+        solved = Trajectories.without_runs(statistics, time.perf_counter() - started)
+        if scenario.result_groups.main:
+            solved.by_group = _by_group(scenario, states, chances, firings)
+        return solved
+
+    def final_outcomes(self, scenario: Scenario) -> Array:
+        mean = self.trajectories(scenario).by_name(scenario, "mean")
+        return np.array([mean["prevalence"][-1], np.nansum(mean["incidence"])])
+
+
+EXACT = Exact()

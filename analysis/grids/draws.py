@@ -1,0 +1,135 @@
+"""The outcomes and the path of prevalence at each draw of the parameters."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...abm.ensemble import Ensemble
+from ...abm.output import Output
+from ...abm.run_spec import trajectory_spec
+from ...models.table import Array
+from ...scenarios.scenario import Scenario
+from ..engines.protocols import Solver
+from ..engines.variables import FINAL_OUTCOMES, prevalence
+from ..execution.job import Job, TaskResult, batches
+from ..execution.workload import Work, at_points
+from ..stats.running import Moments, quantiles_over_defined
+from .grid import Grid, scenarios_at, slices
+from .point_runs import work_at
+from .points import PATHS_A_BATCH, with_both_starts
+
+SHARES = {"median": 0.5, "low": 0.025, "high": 0.975}  # of the draws
+# The two parts of `_path`, which share the prevalence at the end.
+_OVER_TIME = slice(-1)
+_FINAL = slice(-len(FINAL_OUTCOMES), None)
+
+
+class Solved(NamedTuple):
+    """Each has a row for each draw."""
+
+    points: pd.DataFrame
+    outcomes: pd.DataFrame
+    chance: pd.DataFrame  # the variance between runs
+    paths: dict[str, Array]  # of prevalence, by the source of their variation
+
+
+def _path(scenario: Scenario, output: Output) -> Array:
+    """Prevalence at each time, then the infections in all."""
+    return np.column_stack([prevalence(scenario, output.counts), output.infections[:, -1]])
+
+
+def _ensemble(one: Scenario, solver: Solver, times: Array) -> Ensemble:
+    return Ensemble(trajectory_spec(one), solver.name, times, one.run.seed)
+
+
+def _solved_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResult:
+    return {"mean": _path(scenario, solver.output_over(scenario, grid, scenario.times))}
+
+
+def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResult:
+    """For the grid's one draw: the mean path, the final outcomes' variance, and the first run."""
+    (one,) = scenarios_at(scenario, grid)
+    ensemble = _ensemble(one, solver, scenario.times)
+    moments = Moments(0, np.zeros(1), np.zeros(1))
+    found = {}
+    values = len(scenario.times) * ensemble.columns.width
+    for first, count in batches(one.run.runs, values, ensemble.runs_at_once):
+        _, output = ensemble.run(first, count, with_paths=True)
+        paths = _path(one, output)
+        moments.add(Moments.of(paths))
+        if first == 0:
+            found["one"] = paths[:1].copy()
+    return found | {"mean": moments.mean[None], "variance": moments.sd[None, _FINAL] ** 2}
+
+
+def work_of(
+    scenario: Scenario, draws: pd.DataFrame, solver: Solver, for_chance: Solver
+) -> list[Work]:
+    """For `Job.plan`."""
+
+    def paths(one: Scenario) -> list[Work]:
+        return [Work(_ensemble(one, solver, scenario.times), one.run.runs)]
+
+    work = at_points(scenario, draws, paths) if solver.is_random else []
+    return work + work_at(scenario, draws, [for_chance], ["extinction"])
+
+
+def with_own_seeds(scenario: Scenario, draws: pd.DataFrame, solver: Solver) -> pd.DataFrame:
+    """So that the chance in one draw is independent of that in another."""
+    if not solver.is_random:
+        return draws
+    seeds = np.random.default_rng(scenario.run.seed).integers(2**62, size=len(draws))
+    return draws.assign(**{"run.seed": seeds})
+
+
+def _paths_at(job: Job, scenario: Scenario, points: pd.DataFrame, solver: Solver) -> TaskResult:
+    task, size = (_simulated_paths, 1) if solver.is_random else (_solved_paths, PATHS_A_BATCH)
+    tasks = (partial(task, scenario, grid, solver) for grid in slices(points, size))
+    pieces = list(job.map(f"{solver.name}: trajectories", tasks, math.ceil(len(points) / size)))
+    return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+
+
+def _by_source(found: TaskResult) -> dict[str, Array]:
+    paths = {"parameters": found["mean"][:, _OVER_TIME]}
+    if "one" in found:
+        paths["parameters and chance"] = found["one"][:, _OVER_TIME]
+    return paths
+
+
+def prevalence_at(
+    job: Job, scenario: Scenario, draws: pd.DataFrame, solver: Solver
+) -> dict[str, Array]:
+    """Draw by time, for each source of variation."""
+    return _by_source(_paths_at(job, scenario, with_own_seeds(scenario, draws, solver), solver))
+
+
+def bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame(
+            {"source": name, "time": times}
+            | dict(zip(SHARES, quantiles_over_defined(paths, list(SHARES.values())), strict=True))
+        )
+        for name, paths in sources.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def solve_draws(
+    job: Job, scenario: Scenario, draws: pd.DataFrame, solver: Solver, for_chance: Solver
+) -> Solved:
+    """`solver` gives the paths, and `for_chance` the chance of extinction."""
+    points = with_own_seeds(scenario, draws, solver)
+    seeded = with_own_seeds(scenario, draws, for_chance)
+    outcomes = with_both_starts(job, scenario, seeded, for_chance, ["extinction"])
+    found = _paths_at(job, scenario, points, solver)
+    outcomes[list(FINAL_OUTCOMES)] = found["mean"][:, _FINAL]
+    chance = pd.DataFrame()
+    if solver.is_random:
+        chance = pd.DataFrame(found["variance"], columns=list(FINAL_OUTCOMES))
+    share, runs = outcomes.extinction, outcomes.introductions
+    chance["extinction"] = share * (1 - share) * runs / (runs - 1)
+    return Solved(points, outcomes, chance, _by_source(found))

@@ -1,0 +1,180 @@
+"""A simulator at many settings: each point's runs, shared out as tasks and put together again."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...abm.ensemble import Ensemble
+from ...abm.run_spec import trajectory_spec
+from ...models.errors import Unsupported
+from ...scenarios.scenario import Scenario
+from ..engines.protocols import Solver
+from ..engines.registry import SOLVERS
+from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
+from ..execution.job import Job, TaskResult, batches
+from ..execution.workload import Work, at_points
+from ..introductions.question import finite_warnings
+from ..introductions.runs import (
+    Tally,
+    find_stopping,
+    introduction_work,
+    introductions,
+    planned_batches,
+    tally_batch,
+)
+from ..outputs.known import known_prevalence
+from ..stats.intervals import mean_interval
+from ..stats.running import Moments
+from ..theory.early_spread import EarlySpread
+from .grid import Grid, scenarios_at, slices
+
+# Enough tasks to keep a cluster busy, and few enough that building scenarios is not the cost.
+_WANTED_TASKS = 64
+_LEAST_RUNS_A_TASK = 20
+_LEAST_PEOPLE_A_TASK = 20_000  # summed over its runs
+
+
+def no_answer(error: Unsupported) -> str:
+    return f"No answer: {error}."
+
+
+def _to_the_end(scenario: Scenario, engine: str) -> Ensemble:
+    return Ensemble(trajectory_spec(scenario), engine, scenario.times[-1:], scenario.run.seed)
+
+
+def _prevalence_share(one: Scenario, engine: str, share: slice) -> TaskResult:
+    ensemble = _to_the_end(one, engine)
+    moments = Moments(0, np.zeros(len(FINAL_OUTCOMES)), np.zeros(len(FINAL_OUTCOMES)))
+    for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
+        _, output = ensemble.run(first, count, with_paths=True)
+        moments.add(Moments.of(outcomes_at_end(one, output)))
+    return moments.piece() | {"known": known_prevalence(one, one.times[-1:])}
+
+
+def _before_runs(one: Scenario, engine: str) -> TaskResult:
+    """When a point's introductions may stop, and what theory says of them."""
+    spread = EarlySpread(one)
+    return find_stopping(one, engine) | {
+        "r0": np.asarray(SOLVERS[engine].r0(spread)),
+        "outbreak": np.array(one.extinction.outbreak or np.nan),
+        "warning": np.array(" ".join(finite_warnings(spread))),
+    }
+
+
+def _extinction_share(one: Scenario, engine: str, share: slice, known: TaskResult) -> TaskResult:
+    if "declined" in known:
+        return known
+    ensemble = introductions(one, engine, stopping=known)
+    own = list(planned_batches(one, ensemble))[share]
+    if not own:  # runs in lanes come in few batches
+        return {}
+    pieces = (tally_batch(ensemble, *runs) for runs in own)
+    sums = vars(Tally.of(pieces, one.settings.precision, one.settings.introductions))
+    return {name: np.asarray(value) for name, value in sums.items()}
+
+
+def _at_point(
+    scenario: Scenario, grid: Grid, work: Callable[..., TaskResult], *details: Any
+) -> TaskResult:
+    (one,) = scenarios_at(scenario, grid)
+    try:
+        return work(one, *details)
+    except Unsupported as error:
+        return {"declined": np.array(no_answer(error))}
+
+
+def _prevalence_row(pieces: list[TaskResult]) -> dict[str, Any]:
+    moments = Moments.merged(pieces)
+    row = {}
+    for index, name in enumerate(FINAL_OUTCOMES):
+        mean, sd, runs = moments.mean[index], moments.sd[index], moments.counts[index]
+        most, known = (
+            (1, pieces[0]["known"][0]) if name == "final_prevalence" else (math.inf, np.nan)
+        )
+        low, high = mean_interval(mean, sd, runs, 0, most, known)
+        row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_sd": sd}
+    return row | {"runs": moments.runs}
+
+
+def _extinction_row(
+    scenario: Scenario, pieces: list[TaskResult], engine: str, known: TaskResult
+) -> dict[str, Any]:
+    tally = Tally.of(piece for piece in pieces if piece)
+    found = tally.summary()
+    return {
+        "r0": known["r0"].item(),
+        "outbreak": known["outbreak"].item(),
+        "warning": " ".join([known["warning"].item(), *tally.warnings(engine, scenario)]),
+        "extinction": found["estimate"],
+        "extinction_low": found["low"],
+        "extinction_high": found["high"],
+        "introductions": tally.runs,
+        "undecided": tally.undecided,
+    }
+
+
+def _shares_a_point(scenario: Scenario, points: pd.DataFrame, measure: str) -> int:
+    """A point is shared out only if all have the same runs, and none may stop early."""
+    runs_may_differ = any(name.startswith(("run", "extinction")) for name in points)
+    runs = scenario.run.runs if measure == "prevalence" else scenario.settings.introductions
+    worthwhile = min(
+        runs // _LEAST_RUNS_A_TASK,
+        int(runs * scenario.compiled.start.sum() / _LEAST_PEOPLE_A_TASK),
+        len(batches(runs)),
+    )
+    if scenario.settings.precision or runs_may_differ:
+        return 1
+    return max(min(_WANTED_TASKS // len(points), worthwhile), 1)
+
+
+def simulated_at(
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measure: str
+) -> pd.DataFrame:
+    """One measure's columns, with a row for each point."""
+    shares, grids = _shares_a_point(scenario, points, measure), list(slices(points, 1))
+    job.prepare(_to_the_end(scenario, engine))
+    work, known = _prevalence_share, [()] * len(grids)
+    if measure == "extinction":
+        tasks = (partial(_at_point, scenario, grid, _before_runs, engine) for grid in grids)
+        work = _extinction_share
+        known = [(piece,) for piece in job.map(f"{engine}: pilot runs", tasks, len(grids))]
+    tasks = (
+        partial(_at_point, scenario, grid, work, engine, slice(first, None, shares), *before)
+        for grid, before in zip(grids, known, strict=True)
+        for first in range(shares)
+    )
+    pieces = job.map(f"{engine}: {measure}", tasks, len(points) * shares)
+    rows = []
+    for before in known:
+        own = [next(pieces) for _ in range(shares)]
+        if reasons := [str(piece["declined"]) for piece in own if "declined" in piece]:
+            rows.append({"warning": reasons[0]})
+        elif measure == "extinction":
+            rows.append(_extinction_row(scenario, own, engine, *before))
+        else:
+            rows.append(_prevalence_row(own))
+    next(pieces, None)  # lets the progress bar close
+    return pd.DataFrame(rows)
+
+
+def work_at(
+    scenario: Scenario, points: pd.DataFrame, solvers: Sequence[Solver], measures: Sequence[str]
+) -> list[Work]:
+    """For `Job.plan`: the runs that `evaluate` will make."""
+
+    def work(engine: str, measure: str, one: Scenario) -> list[Work]:
+        if measure == "prevalence":
+            return [Work(_to_the_end(one, engine), one.run.runs)]
+        return [introduction_work(one, engine)]
+
+    found = []
+    for solver in solvers:
+        if solver.is_random:
+            for measure in measures:
+                at_one = partial(work, solver.name, measure)
+                found += at_points(scenario, points, at_one, may_decline=True)
+    return found

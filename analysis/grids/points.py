@@ -1,0 +1,200 @@
+"""One scenario at many settings: the work behind sweeps, searches and uncertainty analyses."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...branching.in_time.course import Undecided
+from ...models.errors import Caveat, Unsupported
+from ...scenarios.batch import before_introduction, can_batch
+from ...scenarios.scenario import Scenario
+from ..engines.protocols import Solver
+from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
+from ..execution.job import Job, TaskResult
+from ..introductions.question import (
+    NOTICEABLE,
+    by_the_horizon,
+    chance_by,
+    finite_warnings,
+    from_initial,
+)
+from ..results.formatting import counted
+from ..theory.early_spread import EarlySpread
+from .grid import Grid, scenarios_at, slices
+from .point_runs import no_answer, simulated_at
+
+MEASURES = ("extinction", "prevalence")
+_COLUMNS = {
+    "extinction": [
+        "r0",
+        "extinction",
+        "extinction_low",
+        "extinction_high",
+        "outbreak",
+        "introductions",
+        "undecided",
+        "theta",
+    ],
+    "prevalence": [
+        *(f"{name}{part}" for name in FINAL_OUTCOMES for part in ("", "_low", "_high", "_sd")),
+        "runs",
+    ],
+}
+FROM_INITIAL = "extinction_from_initial"
+WHOLE_COLUMNS = ("outbreak", "introductions", "undecided", "runs")
+PATHS_A_BATCH = 64
+_MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
+
+
+def _solve_batch(scenario: Scenario, grid: Grid, solver: Solver, measure: str) -> TaskResult:
+    if measure == "prevalence":
+        found = outcomes_at_end(scenario, solver.output_over(scenario, grid, scenario.times[-1:]))
+        return dict(zip(FINAL_OUTCOMES, found.T, strict=True))
+    spread = EarlySpread(scenario, before_introduction(scenario, grid))
+    if not spread.at_rest:
+        raise Unsupported("a population that changes is followed at one setting at a time")
+    return {name: np.asarray(values) for name, values in _chances(solver, spread).items()}
+
+
+def _chances(solver: Solver, spread: EarlySpread) -> dict[str, Any]:
+    found = {"extinction": chance_by(solver, spread), "r0": solver.r0(spread)}
+    with suppress(Undecided):
+        found["theta"] = solver.theta(spread)
+    return found
+
+
+def _solve_one(one: Scenario, solver: Solver, measure: str) -> dict[str, Any]:
+    if measure == "prevalence":
+        return dict(zip(FINAL_OUTCOMES, solver.final_outcomes(one), strict=True))
+    spread = EarlySpread(one)
+    found = _chances(solver, spread)
+    if solver.is_finite:
+        found["outbreak"] = one.extinction.outbreak or np.nan
+        found["warning"] = " ".join(finite_warnings(spread))
+    return found
+
+
+def _solve(
+    scenario: Scenario, grid: Grid, solver: Solver, measure: str, batched: bool
+) -> TaskResult:
+    """One task of a solver that is not random: a measure's columns at some points."""
+    if batched:
+        try:
+            return _solve_batch(scenario, grid, solver, measure)
+        except Unsupported:  # some point has no answer; find out which
+            pass
+    rows = []
+    for one in scenarios_at(scenario, grid):
+        try:
+            rows.append(_solve_one(one, solver, measure))
+        except Unsupported as error:
+            rows.append({"warning": no_answer(error)})
+    table = pd.DataFrame(rows)
+    return {
+        name: np.array(column.fillna(""), str) if name == "warning" else column.to_numpy(float)
+        for name, column in table.items()
+    }
+
+
+def _batch_size(scenario: Scenario, measure: str) -> int:
+    if measure == "prevalence":
+        return PATHS_A_BATCH
+    return max(_MATRIX_ENTRIES_A_BATCH // len(scenario.compartments) ** 2, 1)
+
+
+def _measured(
+    job: Job,
+    scenario: Scenario,
+    points: pd.DataFrame,
+    solver: Solver,
+    measure: str,
+) -> pd.DataFrame:
+    """One measure's columns; none if the solver does not give it."""
+    is_given = solver.gives_trajectories if measure == "prevalence" else solver.gives_extinction
+    if not is_given:
+        return pd.DataFrame()
+    if solver.is_random:
+        return simulated_at(job, scenario, points, solver.name, measure)
+    batched = solver.can_batch and can_batch(scenario, next(slices(points, 1)))
+    if measure == "extinction":
+        table = scenario.compiled.table
+        # Each point has a course of its own, or a level of the resident.
+        changes = table.uses_time or table.timers or table.moves
+        batched = batched and not (changes or scenario.extinction.resident)
+    size = _batch_size(scenario, measure) if batched else 1
+    tasks = (
+        partial(_solve, scenario, grid, solver, measure, batched) for grid in slices(points, size)
+    )
+    pieces = job.map(f"{solver.name}: {measure}", tasks, math.ceil(len(points) / size))
+    return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
+
+
+def evaluate(
+    job: Job,
+    scenario: Scenario,
+    points: pd.DataFrame,
+    solver: Solver,
+    measures: Sequence[str],
+) -> pd.DataFrame:
+    """A row for each point. Every point uses the same seed, so that differences are less noisy."""
+    found = []
+    warning = pd.Series("", range(len(points)))
+    for measure in measures:
+        table = _measured(job, scenario, points, solver, measure)
+        if "warning" in table:
+            new = table["warning"].fillna("")
+            warning = (warning + " " + new.mask(new == warning, "")).str.strip()
+        found.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))
+    return pd.concat(found, axis=1).assign(warning=warning)
+
+
+def with_both_starts(
+    job: Job, scenario: Scenario, points: pd.DataFrame, solver: Solver, measures: Sequence[str]
+) -> pd.DataFrame:
+    """As `evaluate`, with a second chance if the scenario leaves the start open and it matters."""
+    table = evaluate(job, scenario, points, solver, measures)
+    has_chances = "extinction" in measures and table.extinction.count()
+    if has_chances and "extinction.start" not in points and (other := from_initial(scenario)):
+        chances = evaluate(job, other, points, solver, ["extinction"]).extinction
+        noise = (table.extinction_high - table.extinction_low).fillna(0)
+        if ((chances - table.extinction).abs() > noise.clip(lower=NOTICEABLE)).any():
+            table[FROM_INITIAL] = chances
+    return table
+
+
+def chance_sentence(scenario: Scenario, table: pd.DataFrame) -> str:
+    """What the column `extinction` of a study of many points means."""
+    text = f"The chance of extinction is that of dying out {by_the_horizon(scenario)}."
+    if len(levels := table.outbreak.dropna().unique()) == 1:
+        text = f"At every point a run has taken off once {levels[0]:,.0f} are infected at once."
+    elif len(levels):
+        text = "The `outbreak` column has the number infected at once that counts as taking off."
+    if FROM_INITIAL in table:
+        text += (
+            " It is for a population that has first settled without infection, and "
+            f"`{FROM_INITIAL}` for the people of [initial]; extinction.start chooses one."
+        )
+    return text
+
+
+def warnings_in(table: pd.DataFrame) -> list[Caveat]:
+    flagged = table[table.warning != ""]
+    return [
+        Caveat(
+            "warning-at-points",
+            f"The `warning` column has a caveat for `{engine}` at {counted(len(rows), 'point')}. "
+            f"The first: {rows.warning.iloc[0]}",
+            str(engine),
+        )
+        for engine, rows in flagged.groupby("engine", sort=False)
+    ]
+
+
+def apart_from(results: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The points, under names that no column of the results has."""
+    return points.rename(columns=lambda name: f"parameters.{name}" if name in results else name)

@@ -1,0 +1,1 @@
+"""Introduced cases and whether they die out, for every study that asks."""

@@ -1,0 +1,301 @@
+"""Simulated introductions: how many die out, how soon and after how many cases."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, dataclass, field, replace
+from enum import StrEnum
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from ...abm.ensemble import Ensemble
+from ...abm.events.status import DIED_OUT, RESIDENT_LOST, RUNNING
+from ...abm.run_spec import introduction_spec, with_settling
+from ...models.errors import Caveat, Unsupported
+from ...models.index_cases import TakeOff
+from ...models.table import Array
+from ...scenarios.scenario import Scenario
+from ..engines.ode import ODE
+from ..engines.registry import SOLVERS
+from ..execution.job import Job, TaskResult, batches
+from ..execution.workload import Work
+from ..stats.intervals import Z95, wilson
+from ..theory.early_spread import EarlySpread
+from ..theory.early_stopping import stopping_rule
+from .settled_resident import Settled
+
+LARGEST_SIZE = 60  # of the outbreaks that are counted by size
+_RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
+_LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
+_USUAL_LEVEL = 200  # at which runs stop, for each case introduced; only for a forecast
+_FEW = 0.002  # of the runs: too few to be worth a warning
+_SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
+_FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
+_TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
+
+
+class Outcome(StrEnum):
+    """What an introduction has come to by the horizon."""
+
+    DIED_OUT = "died out"
+    ENDED = "ended after an epidemic"
+    LASTED = "lasted"
+    # It was stopped at `extinction.outbreak`, or in an epidemic too large to follow to its end.
+    TOOK_OFF = "took off"
+    UNDECIDED = "undecided"  # it neither ended nor reached `extinction.outbreak`
+    VOID = "had no resident to invade"
+
+
+def outcomes(ensemble: Ensemble, endings: Array) -> Array:
+    """The `Outcome` of each run."""
+    scenario, rule = cast("Scenario", ensemble.spec.model), ensemble.spec.outbreak
+    assert rule is not None
+    status, infections = endings["status"], endings["cases"]
+    when = {Outcome.VOID: status == RESIDENT_LOST}
+    if scenario.extinction.outbreak:
+        when |= {Outcome.DIED_OUT: status == DIED_OUT, Outcome.UNDECIDED: status == RUNNING}
+    else:
+        when |= {
+            Outcome.DIED_OUT: (status == DIED_OUT) & (infections < (rule.epidemic or math.inf)),
+            Outcome.ENDED: status == DIED_OUT,
+            Outcome.LASTED: infections < (rule.infections or math.inf),
+        }
+    return np.select(list(when.values()), list(map(str, when)), str(Outcome.TOOK_OFF))
+
+
+def _is_in_contacts(scenario: Scenario, engine: str) -> bool:
+    return SOLVERS[engine].follows_contacts and scenario.contacts.kind != "mixed"
+
+
+def _lets_resident_settle(scenario: Scenario, engine: str) -> bool:
+    """It does if well-mixed theory's endemic level leaves something out, or if asked to."""
+    if not (scenario.extinction.resident and SOLVERS[engine].has_individuals):
+        return False
+    is_asked = scenario.settings.settling is not None
+    return is_asked or bool(scenario.compiled.agents_only) or _is_in_contacts(scenario, engine)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over runs, so that batches add up. The arrays count runs that died out."""
+
+    runs: int  # in which cases were introduced
+    died_out: int
+    ended: int  # after an epidemic
+    lasted: int
+    undecided: int
+    large: int  # those that died out below `extinction.outbreak`, but only after an epidemic
+    by_time: Array  # at or before each of the ensemble's times
+    by_size: Array
+    # A block is n runs that shared a start, of which d died out.
+    blocks: Array  # their number, and the sums of d², dn and n²
+    resident_lost: int = 0  # further runs, whose resident died out as it settled
+    settled: Array = field(default_factory=lambda: np.array(Settled()))
+
+    @classmethod
+    def of(
+        cls, pieces: Iterable[TaskResult], precision: float | None = None, least: int = 0
+    ) -> "Tally":
+        """Add up batches, stopping after `least` runs once the interval is narrow enough."""
+        sums: dict[str, Any] = {}
+        for piece in pieces:
+            sums = {name: sums.get(name, 0) + value for name, value in piece.items()}
+            if precision and sums["runs"] >= max(least, 1):
+                low, high = cls(**sums).interval(sums["died_out"])
+                # A few undecided runs widen the interval too. More runs would not make up for many.
+                undecided = cls(**sums).undecided / sums["runs"]
+                widening = undecided if undecided < _FEW_UNDECIDED * precision else 0
+                if high - low + widening <= 2 * precision:
+                    break
+        return cls(**sums)
+
+    @property
+    def took_off(self) -> int:
+        return self.runs - self.died_out - self.undecided
+
+    @property
+    def design_effect(self) -> float:
+        """By how much sharing starting populations raises the estimate's variance; at least 1."""
+        blocks, dd, dn, nn = self.blocks
+        share = self.died_out / self.runs
+        if not 1 < blocks < self.runs or share in (0, 1):
+            return 1.0
+        # The sum of (d - share × n)² over blocks, against that of independent runs.
+        between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
+        return max(between / (self.runs * share * (1 - share)), 1.0)
+
+    def interval(self, count: Any) -> tuple[Any, Any]:
+        return wilson(count / self.design_effect, self.runs / self.design_effect)
+
+    def shares(self, counts: Array, is_known: Array) -> dict[str, Array]:
+        shares = counts / self.runs
+        low, high = (np.where(is_known, shares, end) for end in self.interval(counts))
+        return {"probability": shares, "low": low, "high": high}
+
+    def summary(self) -> dict[str, Any]:
+        """Undecided runs could go either way, so the interval is widened to allow for both."""
+        estimate = low = high = math.nan
+        if self.runs:
+            estimate = self.died_out / self.runs
+            low = self.interval(self.died_out)[0]
+            high = self.interval(self.died_out + self.undecided)[1]
+        all_followed = self.died_out + self.ended + self.lasted == self.runs
+        found = {
+            "estimate": estimate,
+            "low": low,
+            "high": high,
+            "runs": self.runs,
+            "undecided": self.undecided,
+            "died_out": self.died_out,
+            "took_off": self.took_off,
+            "ended_after_epidemic": self.ended if all_followed else None,
+            "lasted": self.lasted if all_followed else None,
+        }
+        if self.settled.any():
+            found |= Settled(*self.settled).summary() | {"resident_lost": self.resident_lost}
+        return found
+
+    def _undecided_matter(self) -> bool:
+        low, high = self.interval(self.died_out)
+        return self.undecided / self.runs > _SLIGHT_WIDENING * (high - low)
+
+    def warnings(self, engine: str, scenario: Scenario) -> list[Caveat]:
+        found = Settled(*self.settled).warnings(engine, self.resident_lost)
+        level, key = scenario.extinction.outbreak, "extinction.outbreak"
+        if not level:
+            return found
+        if self.undecided and self._undecided_matter():
+            text = (
+                f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
+                f"taken off after {scenario.settings.horizon:g} years. The estimate counts only "
+                "those that died out, and the interval allows for the rest; raise extinction.until "
+                "to settle them."
+            )
+            found.append(Caveat("undecided-runs", text, engine))
+        if self.large > _FEW * self.runs:
+            text = (
+                f"{self.large:,} of the {self.died_out:,} `{engine}` runs that 'died out' had "
+                f"first caused an epidemic, though never {level:,} cases at once. Lower {key}, or "
+                "leave it out."
+            )
+            found.append(Caveat("outbreak-too-high", text, key))
+        lines = level / max(scenario.extinction.cases, 1)
+        is_likely = self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY
+        if is_likely and _is_in_contacts(scenario, engine):
+            text = (
+                f"Few `{engine}` runs took off, so reaching {level:,} infected may not mean that "
+                f"the infection lasts. Leave out {key}."
+            )
+            found.append(Caveat("outbreak-too-low", text, key))
+        return found
+
+
+def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
+    """Of consecutive runs, from the start of a block."""
+    endings, _ = ensemble.run(first, count)
+    outcome, rule = outcomes(ensemble, endings), ensemble.spec.outbreak
+    assert rule is not None
+    is_dead, introduced = outcome == Outcome.DIED_OUT, outcome != Outcome.VOID
+    dead = endings[is_dead]
+    sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
+    block = np.arange(len(endings)) // ensemble.block
+    d, n = np.bincount(block, is_dead), np.bincount(block, introduced)
+    found = {
+        "blocks": [np.count_nonzero(n), d @ d, d @ n, n @ n],
+        "runs": introduced.sum(),
+        "resident_lost": np.sum(~introduced),
+        "settled": Settled.of(endings[:: ensemble.block]),
+        "died_out": len(dead),
+        "ended": np.sum(outcome == Outcome.ENDED),
+        "lasted": np.sum(outcome == Outcome.LASTED),
+        "undecided": np.sum(outcome == Outcome.UNDECIDED),
+        "large": np.sum(dead["cases"] >= (rule.epidemic or np.inf)),
+        "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
+        "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
+    }
+    return {name: np.asarray(value) for name, value in found.items()}
+
+
+def _runs_for(precision: float) -> float:
+    """For a 95% interval of ± `precision` at a chance of one half, which needs the most."""
+    return (Z95 / 2 / precision) ** 2
+
+
+def _most_runs(scenario: Scenario) -> int:
+    runs, precision = scenario.settings.introductions, scenario.settings.precision
+    return max(runs, math.ceil(_runs_for(precision))) if precision else runs
+
+
+def _ensemble(scenario: Scenario, engine: str, rule: TakeOff, times: Iterable[float]) -> Ensemble:
+    spec = introduction_spec(scenario, scenario.extinction.introduce, rule)
+    if _lets_resident_settle(scenario, engine):
+        spec = with_settling(spec, scenario.settings.settling)
+    reported = np.array([*times, scenario.settings.horizon])
+    return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
+
+
+def find_stopping(scenario: Scenario, engine: str) -> TaskResult:
+    """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
+    spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
+    if not rule.infected:
+        is_well_mixed = not SOLVERS[engine].has_individuals or ODE.follows_all(scenario)
+        to_the_end = _ensemble(scenario, engine, rule, ())
+        rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
+    limits = astuple(replace(rule, epidemic=spread.epidemic))
+    return {"limits": np.array([limit or 0 for limit in limits])}
+
+
+def introductions(
+    scenario: Scenario, engine: str, times: Iterable[float] = (), stopping: TaskResult | None = None
+) -> Ensemble:
+    """`stopping` is from `find_stopping`, if a task has done that already."""
+    limits = (stopping or find_stopping(scenario, engine))["limits"].tolist()
+    return _ensemble(scenario, engine, TakeOff(*(limit or None for limit in limits)), times)
+
+
+def introductions_in(
+    job: Job, scenario: Scenario, engine: str, times: Iterable[float] = ()
+) -> Ensemble:
+    """With the loop compiled, and any pilot runs made where the job makes its runs."""
+    job.prepare(introduction_work(scenario, engine).ensemble)
+    (stopping,) = job.in_order([partial(find_stopping, scenario, engine)])
+    return introductions(scenario, engine, times, stopping)
+
+
+def introduction_work(scenario: Scenario, engine: str) -> Work:
+    """For `Job.plan`, which comes before any pilot run."""
+    level = scenario.extinction.outbreak or _USUAL_LEVEL * max(scenario.extinction.cases, 1)
+    ensemble = _ensemble(scenario, engine, TakeOff(level), ())
+    return Work(ensemble, _most_runs(scenario))
+
+
+def _runs_together(ensemble: "Ensemble", runs: int) -> int:
+    """How many introductions are cheaper to make in one batch than in several."""
+    if ensemble.in_lanes:
+        return ensemble.runs_at_once * _RUNS_IN_A_LANE
+    if ensemble.spec.settling:  # a resident's level differs between starts, so many are wanted
+        return 1
+    # Each batch builds its own start, which can cost as much as many runs.
+    return min(ensemble.block, math.ceil(runs / _LEAST_BLOCKS))
+
+
+def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[int, int]]:
+    """The runs asked for, then as many more as the wanted precision could need."""
+    runs, precision = scenario.settings.introductions, scenario.settings.precision
+    weight = SOLVERS[ensemble.engine].introduction_weight(scenario)
+    at_once = _runs_together(ensemble, runs)
+    yield from batches(runs, weight, at_once)
+    # Twice as many, since runs that share a start count for less than independent ones.
+    more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0
+    yield from ((runs + first, count) for first, count in batches(max(more, 0), weight, at_once))
+
+
+def tally_until_precise(scenario: Scenario, engine: str, pieces: Iterable[TaskResult]) -> Tally:
+    tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
+    if not tally.runs:
+        raise Unsupported(
+            f"{Settled(*tally.settled).loss(engine)}, so it has no endemic level there; "
+            "leave out extinction.resident to ask about a population free of infection"
+        )
+    return tally

@@ -1,0 +1,171 @@
+"""What the app and the page for a class say of introductions, and of their theory."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from ...models.errors import Unsupported
+from ...models.index_cases import TakeOff
+from ...scenarios.scenario import Scenario
+from ..engines.branching import BRANCHING
+from ..engines.choice import following
+from ..engines.couples import PARTNERSHIP_BRANCHING
+from ..engines.protocols import CONTACTS, Need, Solver
+from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..results.formatting import counted, listed, percent, plain_words, reproduction_text
+from ..theory.early_spread import EarlySpread
+from .question import chance_by
+from .runs import Outcome
+from .transmission_trees import Story
+
+OUTCOME_COLOURS = {
+    Outcome.DIED_OUT: BLUE,
+    Outcome.ENDED: GREEN,
+    Outcome.LASTED: VERMILION,
+    Outcome.TOOK_OFF: PURPLE,
+    Outcome.UNDECIDED: GREY,
+}
+_MONTHS, _DAYS = 12, 365.25  # in a year
+# For the keys by which engines name what they cannot follow.
+_IN_WORDS = {
+    "contacts.same_sex": "same-sex couples",
+    "contacts.same_age": "a preference for partners of one's own age",
+    "people.debut": "a wait before sexual debut",
+    "testing.delay": "a wait for treatment",
+    "testing.retest_after": "retesting",
+    "notification.delay": "a wait before partners are told",
+    "notification.look_back": "telling former partners",
+    "[people]": "ages and personal traits",
+    "[activity]": "differences in activity",
+}
+
+
+def span_text(years: float) -> str:
+    """In the largest unit of which there are two or more."""
+    if years * _MONTHS < 2:
+        amount, unit = years * _DAYS, "day"
+    elif years < 2:
+        amount, unit = years * _MONTHS, "month"
+    else:
+        amount, unit = years, "year"
+    shown = f"{round(amount, 1 if amount < 10 else 0):,g}"
+    return f"{shown} {unit}" if shown == "1" else f"{shown} {unit}s"
+
+
+def _in_words(feature: str) -> str:
+    return _IN_WORDS.get(feature) or plain_words(feature)
+
+
+def meaning(scenario: Scenario, rule: TakeOff) -> str:
+    """Of each outcome that these introductions can have."""
+    span = span_text(scenario.settings.horizon)
+    if level := scenario.extinction.outbreak:
+        return (
+            f"An introduction took off if {level:,} people were infected at once, and died out if "
+            f"it ended before that. With neither after {span}, it is undecided."
+        )
+    text = f"An introduction lasted if someone is still infected after {span}."
+    if not rule.epidemic:
+        return f"{text} If not, it died out."
+    return (
+        f"{text} If not, it ended after an epidemic if it caused {rule.epidemic:,} infections or "
+        "more, and died out if it caused fewer."
+    )
+
+
+def why_stopped(scenario: Scenario, rule: TakeOff, stopped: Iterable[str]) -> str:
+    """`stopped` has the outcomes of the paths that are drawn with an arrow."""
+    reasons = {
+        Outcome.LASTED: f"with {rule.infected or 0:,} infected at once, it is all but sure to last",
+        Outcome.TOOK_OFF: "it had taken off"
+        if scenario.extinction.outbreak
+        else f"with {rule.infections or 0:,} infections, it had taken off as an epidemic",
+    }
+    text = "; or, ".join(reasons[Outcome(outcome)] for outcome in sorted(set(stopped)))
+    return text and f"A path with an arrow goes on, but was followed no further: {text}."
+
+
+def how_it_went(story: Story) -> str:
+    span, cases = span_text(story.years), counted(story.cases, "case")
+    infected = f"{story.infected[-1]:,}"
+    if story.outcome is Outcome.LASTED and story.was_stopped:
+        return f"It lasted: with {infected} infected after {span}, it is all but sure to go on."
+    return {
+        Outcome.LASTED: f"It lasted: {infected} still infected after {span} and {cases}.",
+        Outcome.ENDED: f"It ended after an epidemic of {cases}, which took {span}.",
+        Outcome.UNDECIDED: f"It is still undecided after {span} and {cases}.",
+    }.get(story.outcome, f"It {story.outcome} after {span} and {cases}.")
+
+
+def assuming(left_out: Sequence[str], no_changes: bool = False) -> str:
+    """What a figure of random mixing takes for granted, as a clause; empty if nothing."""
+    missing = [_in_words(name) for name in left_out if name != CONTACTS]
+    missing += ["the dated changes"] * no_changes
+    clauses = ["if everyone mixed at random"] * (CONTACTS in left_out)
+    return ", ".join([*clauses, f"leaving out {listed(missing)}"] if missing else clauses)
+
+
+def r0_sentence(spread: EarlySpread) -> str:
+    """With no full stop; empty if there is no R0."""
+    scenario, r0 = spread.scenario, math.nan
+    with suppress(Unsupported):
+        r0 = float(spread.r0)
+    if math.isnan(r0):
+        return ""
+    name = "the invasion number" if scenario.extinction.resident else "R₀"
+    if not is_threshold(spread):
+        name += " at the start"
+    clause = assuming(BRANCHING.leaves_out(scenario), scenario.meets_changes)
+    text = f"{clause}, {name} would be" if clause else f"here {name} is"
+    return f"{text[0].upper()}{text[1:]} {reproduction_text(r0)}"
+
+
+def is_threshold(spread: EarlySpread) -> bool:
+    """Whether its R0 holds for the long run, dated changes apart."""
+    return bool(spread.long_run) if spread.follows_time else spread.starts_steady
+
+
+class Expectation(NamedTuple):
+    """What theory says of the chance that an introduction dies out by the horizon."""
+
+    chance: float | None  # from the theory that follows the whole scenario, if one does
+    text: str  # which gives that chance, or says why there is none
+    simpler: float | None  # from `branching`, if that leaves something out
+    left_out: list[str]  # by `branching`
+
+
+def why_no_theory(scenario: Scenario, if_mixed: Solver, in_couples: Solver) -> str:
+    """For agents whom neither of these large-population limits follows."""
+    if scenario.contacts.given:
+        return "only simulation can follow a given network of contacts"
+    solver, opening = if_mixed, "the theory of random mixing leaves out"
+    if scenario.contacts.kind == "partnerships":
+        solver, opening = in_couples, "the theory of couples cannot follow"
+    if missing := solver.leaves_out(scenario):
+        return f"{opening} {_in_words(missing[0])}"
+    return "there are too many kinds of people for the theory of couples"
+
+
+def expectation(spread: EarlySpread) -> Expectation:
+    scenario, simpler = spread.scenario, None
+    left_out = BRANCHING.leaves_out(scenario)
+    if left_out and scenario.compiled.has_rates:
+        with suppress(Unsupported):
+            simpler = float(chance_by(BRANCHING, spread))
+    reason = ""
+    for solver in following(Need.CHANCE, scenario):
+        if solver.is_random:
+            break
+        try:
+            chance = float(chance_by(solver, spread))
+        except Unsupported as error:
+            reason = reason or plain_words(error.problem)
+            continue
+        people = "people in couples" if solver.follows_contacts else "people"
+        span = span_text(scenario.settings.horizon)
+        text = f"Theory for very many {people}: it dies out within {span} with chance"
+        text += f" {percent(chance)}."
+        return Expectation(chance, text, simpler, left_out)
+    reason = reason or why_no_theory(scenario, BRANCHING, PARTNERSHIP_BRANCHING)
+    return Expectation(None, f"No theory applies here: {reason}.", simpler, left_out)

@@ -1,0 +1,1 @@
+"""What studies derive from the `Output` of any engine."""

@@ -1,0 +1,1 @@
+"""`persistence`: how long an established infection lasts."""
