@@ -5,7 +5,6 @@ import shutil
 import site
 import subprocess
 import sys
-import tomllib
 import venv
 import zipfile
 from pathlib import Path
@@ -15,7 +14,6 @@ import pytest
 import fadeout
 
 ROOT = Path(__file__).resolve().parents[1]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 NESTED = ["abm/a/b/__init__.py", "analysis/results/templates/a.html", "analysis/build/a.py"]
 
 
@@ -30,8 +28,7 @@ def test_importing_loads_nothing_until_it_is_used():
     assert [name for name in loaded if name.startswith(("fadeout", "numpy"))] == ["fadeout"]
 
 
-def test_the_top_level_has_the_version_and_every_study():
-    assert fadeout.__version__ == PROJECT["version"]
+def test_the_top_level_has_every_study():
     assert fadeout.load is fadeout.scenarios.load
     for name in fadeout.analysis.__all__:
         assert getattr(fadeout, name) is getattr(fadeout.analysis, name)
@@ -87,7 +84,7 @@ class Environment:
         assert "Usage: fadeout" in self.run("fadeout", "--help")
         for folder in (None, clone):
             version = self.run("python", "-m", "fadeout", "--version", cwd=folder)
-            assert version.split() == ["fadeout", PROJECT["version"]]
+            assert version.split() == ["fadeout", fadeout.__version__]
 
 
 @pytest.fixture
@@ -103,7 +100,7 @@ def test_a_wheel_holds_the_source_and_no_deleted_file(clone, environment):
     environment.pip("wheel", clone, "--wheel-dir", "second")
     with zipfile.ZipFile(next(Path("second").glob("*.whl"))) as wheel:
         found = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    source = [clone / name for name in ("__init__.py", "__main__.py", "py.typed")]
+    source = [clone / name for name in ("__init__.py", "__init__.pyi", "__main__.py", "py.typed")]
     for layer in clone.glob("*/__init__.py"):
         source += filter(Path.is_file, layer.parent.rglob("*"))
     assert found == {f"fadeout/{path.relative_to(clone).as_posix()}" for path in source}

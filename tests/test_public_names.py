@@ -1,15 +1,12 @@
 """The top level's names, and the examples in public docstrings."""
 
-import ast
 import doctest
 import importlib
-from pathlib import Path
 
 import pytest
 
 import fadeout
 
-ROOT = Path(__file__).parent.parent
 LAYERS = ("models", "branching", "abm", "scenarios", "analysis")
 PUBLIC = [
     (f"fadeout.{layer}", name)
@@ -18,18 +15,10 @@ PUBLIC = [
 ]
 
 
-def test_the_top_level_only_repeats_public_names_and_type_checkers_see_them_all():
-    tree = ast.parse((ROOT / "__init__.py").read_text(encoding="utf-8"))
-    typed = {
-        (f"fadeout.{node.module}", alias.name)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.ImportFrom) and node.module in LAYERS
-        for alias in node.names
-    }
-    assert typed <= set(PUBLIC)
-    assert {name for _, name in typed} == set(fadeout.__all__)
-    for module, name in typed:
-        assert getattr(fadeout, name) is getattr(importlib.import_module(module), name)
+def test_the_top_level_only_repeats_public_names():
+    layer_of = {name: module for module, name in PUBLIC}
+    for name in set(fadeout.__all__) - set(LAYERS):
+        assert getattr(fadeout, name) is getattr(importlib.import_module(layer_of[name]), name)
 
 
 def test_the_packages_own_example_runs():

@@ -1,0 +1,9 @@
+from .laws.offspring import Offspring as Offspring
+from .master.master_equation import MasterEquation as MasterEquation
+from .pairs import partnership_branching as partnership_branching
+from .school import education_needed as education_needed
+from .school import theta as theta
+from .sizes import outbreak_sizes as outbreak_sizes
+from .timing import extinction_by as extinction_by
+from .timing import extinction_probability as extinction_probability
+from .timing import outbreak_risk as outbreak_risk
