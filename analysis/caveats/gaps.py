@@ -10,7 +10,7 @@ from ..engines.counts import COUNTS
 from ..engines.couples import PARTNERSHIP_BRANCHING, PARTNERSHIP_ODE
 from ..engines.exact import EXACT
 from ..engines.ode import ODE
-from ..engines.protocols import CONTACTS, Solver
+from ..engines.protocols import CONTACTS, Engine
 from ..results.formatting import listed, number
 
 _TOO_SMALL_TO_SEE = 0.0005  # figures are shown to a tenth of a point
@@ -38,8 +38,8 @@ class Figure(NamedTuple):
 class Step(NamedTuple):
     """Two methods that differ in one assumption."""
 
-    simpler: Solver
-    fuller: Solver
+    simpler: Engine
+    fuller: Engine
     reason: str
     simpler_label: str | None = None  # if it does not go by its name
 
@@ -70,7 +70,7 @@ def _sentence(scenario: Scenario, step: Step, simple: Figure, full: Figure) -> s
     if abs(gap) < _TOO_SMALL_TO_SEE:
         return f"{fuller} agrees with {simpler}."
     reason = step.reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
-    left_out = [set(solver.leaves_out(scenario)) for solver in (step.simpler, step.fuller)]
+    left_out = [set(engine.leaves_out(scenario)) for engine in (step.simpler, step.fuller)]
     if uneven := sorted(left_out[0].symmetric_difference(left_out[1]) - {CONTACTS}):
         reason = f"only one of the two follows {listed(uneven)}; and besides, {reason}"
     return f"{fuller} is {points} {simpler}: {reason}."
@@ -79,7 +79,7 @@ def _sentence(scenario: Scenario, step: Step, simple: Figure, full: Figure) -> s
 def gaps_between(
     scenario: Scenario, figures: Mapping[str, Figure], steps: tuple[Step, ...]
 ) -> list[str]:
-    """One paragraph or none. `figures` are by solver; a step that lacks either is passed over."""
+    """One paragraph or none. `figures` are by engine; a step that lacks either is passed over."""
     sentences = [
         _sentence(scenario, step, figures[step.simpler.name], figures[step.fuller.name])
         for step in steps

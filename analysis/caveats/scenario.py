@@ -1,4 +1,4 @@
-"""What a solver leaves out of a scenario, in words. Nothing is dropped silently."""
+"""What an engine leaves out of a scenario, in words. Nothing is dropped silently."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -22,8 +22,8 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
 from ..engines.branching import BRANCHING
 from ..engines.ode import ODE
-from ..engines.protocols import Solver, features_of
-from ..engines.registry import SOLVERS
+from ..engines.protocols import Engine, features_of
+from ..engines.registry import ENGINES
 from ..findings import Findings
 from ..results.formatting import listed, number
 
@@ -169,15 +169,15 @@ def _year_without_calendar(scenario: Scenario) -> list[Caveat]:
     return []
 
 
-def _left_out(scenario: Scenario, solvers: Sequence[Solver], gives_r0: bool) -> Findings:
+def _left_out(scenario: Scenario, engines: Sequence[Engine], gives_r0: bool) -> Findings:
     """What the figures of simpler models leave out. `_about_stages` says what they approximate."""
-    methods = {f"`{solver.name}`": solver for solver in solvers}
+    methods = {f"`{engine.name}`": engine for engine in engines}
     if gives_r0 and scenario.compiled.has_rates:
         methods = {"R0": BRANCHING, "the equilibria": ODE} | methods
     left_out_by: dict[Feature, list[str]] = {}
-    for method, solver in methods.items():
-        for feature in solver.features_left_out(scenario):
-            if not (feature.event and Kind.STAGES in solver.follows):
+    for method, engine in methods.items():
+        for feature in engine.features_left_out(scenario):
+            if not (feature.event and Kind.STAGES in engine.follows):
                 left_out_by.setdefault(feature, []).append(method)
     found, parts = Findings(), {}
     for feature, those in left_out_by.items():
@@ -213,14 +213,14 @@ def caveats_for(
     for account in accounts_of(scenario):
         found.add(findings_from(account))
     found.warnings += _overridden(scenario, varied, since)
-    solvers = [SOLVERS[engine] for engine in engines]
-    found.add(_left_out(scenario, solvers, gives_r0 and not r0_by_engine))
-    uses_stages = gives_r0 or any(solver.follows is WELL_MIXED for solver in solvers)
+    shown = [ENGINES[engine] for engine in engines]
+    found.add(_left_out(scenario, shown, gives_r0 and not r0_by_engine))
+    uses_stages = gives_r0 or any(engine.follows is WELL_MIXED for engine in shown)
     if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
         found.add(_about_stages(scenario, varied))
     found.warnings += balance_warnings(scenario, scenario.compiled)
-    for solver in solvers:
-        found.add(solver.caveats(scenario))
+    for engine in shown:
+        found.add(engine.caveats(scenario))
     if later := scenario.compiled.periods[1:]:
         dates = ", ".join(
             f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]

@@ -1,1 +1,1 @@
-"""A file for each solver. Start at `interface.py`; `registry.py` lists them."""
+"""A file for each engine. Start at `interface.py`; `registry.py` lists them."""

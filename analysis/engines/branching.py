@@ -7,7 +7,7 @@ from ...models.table import Array
 from ...ode.introduction import invaded
 from ...scenarios.scenario import Scenario
 from ..theory.early_spread import EarlySpread
-from .protocols import Solver
+from .protocols import Engine
 
 
 def _is_steady(scenario: Scenario) -> bool:
@@ -17,7 +17,7 @@ def _is_steady(scenario: Scenario) -> bool:
         return not scenario.meets_changes
 
 
-class Branching(Solver):
+class Branching(Engine):
     name = "branching"
     description = "infinite, well mixed"
     method_in_words = "approximated its first cases by a multitype branching process"

@@ -1,4 +1,4 @@
-"""Which solvers a study uses: those asked for, or else the cheapest that follows everything."""
+"""Which engines a study uses: those asked for, or else the cheapest that follows everything."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,8 +9,8 @@ from ...models.errors import InputError
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 from ...scenarios.study_keys import Distribution
-from .protocols import Need, Solver
-from .registry import SOLVERS
+from .protocols import Engine, Need
+from .registry import ENGINES
 
 _NO_ROUND_NUMBER = np.array([0.618034])  # a quantile
 
@@ -40,20 +40,20 @@ def drawn_once(scenario: Scenario, laws: Mapping[str, Distribution]) -> list[Sce
         return []
 
 
-def following(need: Need, *scenarios: Scenario) -> list[Solver]:
+def following(need: Need, *scenarios: Scenario) -> list[Engine]:
     """Those that meet the need and follow all of every scenario, cheapest first.
 
     The last is always `agents`. A rule of thumb does not count as a chance of extinction, and
     `exact` is passed over, since only trying it shows whether a population is small enough.
     """
-    by_cost = sorted(SOLVERS.values(), key=lambda one: (one.is_random, one.follows_contacts))
+    by_cost = sorted(ENGINES.values(), key=lambda one: (one.is_random, one.follows_contacts))
     return [
-        solver
-        for solver in by_cost
-        if solver.gives(need)
-        and (solver.is_random or not solver.is_costly)
-        and not (Need.CHANCE in need and solver.rule_of_thumb)
-        and solver.follows_all(*scenarios)
+        engine
+        for engine in by_cost
+        if engine.gives(need)
+        and (engine.is_random or not engine.is_costly)
+        and not (Need.CHANCE in need and engine.rule_of_thumb)
+        and engine.follows_all(*scenarios)
     ]
 
 
@@ -64,19 +64,19 @@ def choose_engine(
     *,
     variants: Iterable[Scenario] = (),
     unless_named: Need | None = None,
-) -> Solver:
+) -> Engine:
     """The engine that the user named, or else the cheapest that follows the whole scenario.
 
     A user names one in `engines`, or as the only one in [run]. `variants` are the study's arms or
     varied points, which it must follow too. `unless_named` is a further need of the default.
     """
-    able = [name for name, solver in SOLVERS.items() if solver.gives(need)]
+    able = [name for name, engine in ENGINES.items() if engine.gives(need)]
     if engines is not None:
-        engine, *others = scenario.with_run({"engines": engines}).run.engines
-        if others or engine not in able:
+        named, *others = scenario.with_run({"engines": engines}).run.engines
+        if others or named not in able:
             raise InputError(f"this study takes one of {', '.join(able)}", "engines")
-        return SOLVERS[engine]
-    engine, *others = scenario.run.engines
-    if not others and engine in able:
-        return SOLVERS[engine]
+        return ENGINES[named]
+    named, *others = scenario.run.engines
+    if not others and named in able:
+        return ENGINES[named]
     return following(need | (unless_named or need), scenario, *variants)[0]

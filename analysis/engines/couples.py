@@ -20,10 +20,10 @@ from .couples_output import (
     variance_in_couples,
 )
 from .limit import Limit
-from .protocols import Solver
+from .protocols import Engine
 
 
-class InCouples(Solver):
+class InCouples(Engine):
     """These decline a model that they cannot follow."""
 
     follows = IN_COUPLES

@@ -16,10 +16,10 @@ from ..findings import Findings
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import level_by_ode
 from .group_variables import group_incidence, group_states
-from .protocols import Solver
+from .protocols import Engine
 from .variables import PERCENTILES, Trajectories, state_variables
 
-_LEAST_CHANCE = 1e-9  # of having anyone; what follows from a smaller one is the solver's error
+_LEAST_CHANCE = 1e-9  # of having anyone; what follows from a smaller one is numerical error
 
 
 def _percentile(values: Array, chances: Array, share: float) -> Array:
@@ -92,7 +92,7 @@ def chance_within(spread: EarlySpread, budget: Budget) -> float:
     return master.extinction(level)
 
 
-class Exact(Solver):
+class Exact(Engine):
     name = "exact"
     description = "finite, well mixed"
     method_in_words = "solved its master equation"
@@ -110,7 +110,7 @@ class Exact(Solver):
     )
 
     def _budget(self, model: Model) -> Budget:
-        """Minutes if the user named this solver, and about a second if it is only being tried."""
+        """Minutes if the user named this engine, and about a second if it is only being tried."""
         is_asked = isinstance(model, Scenario) and self.name in model.run.engines
         return FULL if is_asked else QUICK
 

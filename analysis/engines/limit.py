@@ -12,7 +12,7 @@ from ...models.table import Array
 from ...ode.integrator import Resumed
 from ...scenarios.scenario import Scenario
 from .group_variables import group_variables
-from .protocols import Solver
+from .protocols import Engine
 from .variables import PERCENTILES, Trajectories, outcomes_at_end, variables
 
 
@@ -20,7 +20,7 @@ def _without_spread(mean: Array) -> dict[str, Array]:
     return {"mean": mean} | dict.fromkeys(["sd", "se", *PERCENTILES], mean * np.nan)
 
 
-class Limit(Solver):
+class Limit(Engine):
     """A subclass gives the methods that are not implemented here."""
 
     gives_trajectories = True

@@ -1,6 +1,6 @@
-"""What a solver declares, and what a study may ask of it.
+"""What an engine declares, and what a study may ask of it.
 
-Throughout, an `engine` is a solver's name, as users write it, and a `solver` is the object.
+Throughout, an `engine` is an engine's name, as users write it, and a `engine` is the object.
 """
 
 import math
@@ -39,8 +39,8 @@ def features_of(scenario: Scenario) -> list[Feature]:
     return [*scenario.compiled.features, Feature(Kind.RULES, f"the rules of {name}")]
 
 
-class Solver:
-    """A solver overrides the declarations that hold for it, and the methods that they promise."""
+class Engine:
+    """An engine overrides the declarations that hold for it, and the methods that they promise."""
 
     name: ClassVar[str]
     description: ClassVar[str]  # what it takes the population to be, for a row of a table
@@ -180,8 +180,8 @@ class Solver:
         return Unsupported(f"`{self.name}` cannot give {answer}")
 
 
-class Simulator(Solver):
-    """A solver that makes random runs. `trajectories.py` and `extinction_runs.py` sum them up."""
+class Simulator(Engine):
+    """An engine that makes random runs. `trajectories.py` and `extinction_runs.py` sum them up."""
 
     is_random = True
     is_costly = True

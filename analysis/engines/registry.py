@@ -1,4 +1,4 @@
-"""Every solver by name. A new one goes here, and its name in the scenario format's `ENGINES`."""
+"""Every engine by name. A new one goes here, and its name in the scenario format's `ENGINES`."""
 
 from ...scenarios.scenario import Scenario
 from .agents import AGENTS
@@ -8,12 +8,12 @@ from .couples import PARTNERSHIP_BRANCHING, PARTNERSHIP_ODE
 from .exact import EXACT
 from .limit import Limit
 from .ode import ODE
-from .protocols import Solver
+from .protocols import Engine
 
 # Results list them in this order.
-SOLVERS: dict[str, Solver] = {
-    solver.name: solver
-    for solver in (
+ENGINES: dict[str, Engine] = {
+    engine.name: engine
+    for engine in (
         ODE,
         BRANCHING,
         EXACT,
@@ -23,13 +23,13 @@ SOLVERS: dict[str, Solver] = {
         AGENTS,
     )
 }
-LIMITS = {name: solver for name, solver in SOLVERS.items() if isinstance(solver, Limit)}
+LIMITS = {name: engine for name, engine in ENGINES.items() if isinstance(engine, Limit)}
 
 
-def solvers_of(scenario: Scenario) -> list[Solver]:
+def engines_of(scenario: Scenario) -> list[Engine]:
     """Those that the scenario's [run] asks for."""
-    return [SOLVERS[engine] for engine in scenario.run.engines]
+    return [ENGINES[engine] for engine in scenario.run.engines]
 
 
-def simulators_of(scenario: Scenario) -> list[Solver]:
-    return [solver for solver in solvers_of(scenario) if solver.is_random]
+def simulators_of(scenario: Scenario) -> list[Engine]:
+    return [engine for engine in engines_of(scenario) if engine.is_random]

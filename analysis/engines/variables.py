@@ -1,4 +1,4 @@
-"""The variables in which every solver's trajectories are reported."""
+"""The variables in which every engine's trajectories are reported."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ FINAL_OUTCOMES = ("final_prevalence", "infections")
 
 @dataclass
 class Trajectories:
-    """One solver's statistics and sample paths. Arrays are time by variable."""
+    """One engine's statistics and sample paths. Arrays are time by variable."""
 
     statistics: dict[str, Array]  # mean, sd, se and percentiles, over the runs that have a value
     samples: Array  # some whole runs

@@ -13,7 +13,7 @@ from ...abm.output import Output
 from ...abm.run_spec import trajectory_spec
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Solver
+from ..engines.protocols import Engine
 from ..engines.variables import FINAL_OUTCOMES, prevalence
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work, at_points
@@ -42,18 +42,18 @@ def _path(scenario: Scenario, output: Output) -> Array:
     return np.column_stack([prevalence(scenario, output.counts), output.infections[:, -1]])
 
 
-def _ensemble(one: Scenario, solver: Solver, times: Array) -> Ensemble:
-    return Ensemble(trajectory_spec(one), solver.name, times, one.run.seed)
+def _ensemble(one: Scenario, engine: Engine, times: Array) -> Ensemble:
+    return Ensemble(trajectory_spec(one), engine.name, times, one.run.seed)
 
 
-def _solved_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResult:
-    return {"mean": _path(scenario, solver.output_over(scenario, grid, scenario.times))}
+def _solved_paths(scenario: Scenario, grid: Grid, engine: Engine) -> TaskResult:
+    return {"mean": _path(scenario, engine.output_over(scenario, grid, scenario.times))}
 
 
-def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResult:
+def _simulated_paths(scenario: Scenario, grid: Grid, engine: Engine) -> TaskResult:
     """For the grid's one draw: the mean path, the final outcomes' variance, and the first run."""
     (one,) = scenarios_at(scenario, grid)
-    ensemble = _ensemble(one, solver, scenario.times)
+    ensemble = _ensemble(one, engine, scenario.times)
     moments = Moments(0, np.zeros(1), np.zeros(1))
     found = {}
     values = len(scenario.times) * ensemble.columns.width
@@ -67,29 +67,29 @@ def _simulated_paths(scenario: Scenario, grid: Grid, solver: Solver) -> TaskResu
 
 
 def work_of(
-    scenario: Scenario, draws: pd.DataFrame, solver: Solver, for_chance: Solver
+    scenario: Scenario, draws: pd.DataFrame, engine: Engine, for_chance: Engine
 ) -> list[Work]:
     """For `Job.plan`."""
 
     def paths(one: Scenario) -> list[Work]:
-        return [Work(_ensemble(one, solver, scenario.times), one.run.runs)]
+        return [Work(_ensemble(one, engine, scenario.times), one.run.runs)]
 
-    work = at_points(scenario, draws, paths) if solver.is_random else []
+    work = at_points(scenario, draws, paths) if engine.is_random else []
     return work + work_at(scenario, draws, [for_chance], ["extinction"])
 
 
-def with_own_seeds(scenario: Scenario, draws: pd.DataFrame, solver: Solver) -> pd.DataFrame:
+def with_own_seeds(scenario: Scenario, draws: pd.DataFrame, engine: Engine) -> pd.DataFrame:
     """So that the chance in one draw is independent of that in another."""
-    if not solver.is_random:
+    if not engine.is_random:
         return draws
     seeds = np.random.default_rng(scenario.run.seed).integers(2**62, size=len(draws))
     return draws.assign(**{"run.seed": seeds})
 
 
-def _paths_at(job: Job, scenario: Scenario, points: pd.DataFrame, solver: Solver) -> TaskResult:
-    task, size = (_simulated_paths, 1) if solver.is_random else (_solved_paths, PATHS_A_BATCH)
-    tasks = (partial(task, scenario, grid, solver) for grid in slices(points, size))
-    pieces = list(job.map(f"{solver.name}: trajectories", tasks, math.ceil(len(points) / size)))
+def _paths_at(job: Job, scenario: Scenario, points: pd.DataFrame, engine: Engine) -> TaskResult:
+    task, size = (_simulated_paths, 1) if engine.is_random else (_solved_paths, PATHS_A_BATCH)
+    tasks = (partial(task, scenario, grid, engine) for grid in slices(points, size))
+    pieces = list(job.map(f"{engine.name}: trajectories", tasks, math.ceil(len(points) / size)))
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
@@ -101,10 +101,10 @@ def _by_source(found: TaskResult) -> dict[str, Array]:
 
 
 def prevalence_at(
-    job: Job, scenario: Scenario, draws: pd.DataFrame, solver: Solver
+    job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Engine
 ) -> dict[str, Array]:
     """Draw by time, for each source of variation."""
-    return _by_source(_paths_at(job, scenario, with_own_seeds(scenario, draws, solver), solver))
+    return _by_source(_paths_at(job, scenario, with_own_seeds(scenario, draws, engine), engine))
 
 
 def bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
@@ -119,16 +119,16 @@ def bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def solve_draws(
-    job: Job, scenario: Scenario, draws: pd.DataFrame, solver: Solver, for_chance: Solver
+    job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Engine, for_chance: Engine
 ) -> Solved:
-    """`solver` gives the paths, and `for_chance` the chance of extinction."""
-    points = with_own_seeds(scenario, draws, solver)
+    """`engine` gives the paths, and `for_chance` the chance of extinction."""
+    points = with_own_seeds(scenario, draws, engine)
     seeded = with_own_seeds(scenario, draws, for_chance)
     outcomes = with_both_starts(job, scenario, seeded, for_chance, ["extinction"])
-    found = _paths_at(job, scenario, points, solver)
+    found = _paths_at(job, scenario, points, engine)
     outcomes[list(FINAL_OUTCOMES)] = found["mean"][:, _FINAL]
     chance = pd.DataFrame()
-    if solver.is_random:
+    if engine.is_random:
         chance = pd.DataFrame(found["variance"], columns=list(FINAL_OUTCOMES))
     share, runs = outcomes.extinction, outcomes.introductions
     chance["extinction"] = share * (1 - share) * runs / (runs - 1)

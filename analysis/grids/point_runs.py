@@ -12,8 +12,8 @@ from ...abm.ensemble import Ensemble
 from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Solver
-from ..engines.registry import SOLVERS
+from ..engines.protocols import Engine
+from ..engines.registry import ENGINES
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work, at_points
@@ -59,7 +59,7 @@ def _before_runs(one: Scenario, engine: str) -> TaskResult:
     """When a point's introductions may stop, and what theory says of them."""
     spread = EarlySpread(one)
     return find_stopping(one, engine) | {
-        "r0": np.asarray(SOLVERS[engine].r0(spread)),
+        "r0": np.asarray(ENGINES[engine].r0(spread)),
         "outbreak": np.array(one.extinction.outbreak or np.nan),
         "warning": np.array(" ".join(finite_warnings(spread))),
     }
@@ -162,7 +162,7 @@ def simulated_at(
 
 
 def work_at(
-    scenario: Scenario, points: pd.DataFrame, solvers: Sequence[Solver], measures: Sequence[str]
+    scenario: Scenario, points: pd.DataFrame, engines: Sequence[Engine], measures: Sequence[str]
 ) -> list[Work]:
     """For `Job.plan`: the runs that `evaluate` will make."""
 
@@ -172,9 +172,9 @@ def work_at(
         return [introduction_work(one, engine)]
 
     found = []
-    for solver in solvers:
-        if solver.is_random:
+    for engine in engines:
+        if engine.is_random:
             for measure in measures:
-                at_one = partial(work, solver.name, measure)
+                at_one = partial(work, engine.name, measure)
                 found += at_points(scenario, points, at_one, may_decline=True)
     return found

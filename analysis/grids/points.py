@@ -13,7 +13,7 @@ from ...branching.in_time.course import Undecided
 from ...models.errors import Caveat, Unsupported
 from ...scenarios.batch import before_introduction, can_batch
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Solver
+from ..engines.protocols import Engine
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from ..execution.job import Job, TaskResult
 from ..introductions.question import (
@@ -51,47 +51,47 @@ PATHS_A_BATCH = 64
 _MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
 
 
-def _solve_batch(scenario: Scenario, grid: Grid, solver: Solver, measure: str) -> TaskResult:
+def _solve_batch(scenario: Scenario, grid: Grid, engine: Engine, measure: str) -> TaskResult:
     if measure == "prevalence":
-        found = outcomes_at_end(scenario, solver.output_over(scenario, grid, scenario.times[-1:]))
+        found = outcomes_at_end(scenario, engine.output_over(scenario, grid, scenario.times[-1:]))
         return dict(zip(FINAL_OUTCOMES, found.T, strict=True))
     spread = EarlySpread(scenario, before_introduction(scenario, grid))
     if not spread.at_rest:
         raise Unsupported("a population that changes is followed at one setting at a time")
-    return {name: np.asarray(values) for name, values in _chances(solver, spread).items()}
+    return {name: np.asarray(values) for name, values in _chances(engine, spread).items()}
 
 
-def _chances(solver: Solver, spread: EarlySpread) -> dict[str, Any]:
-    found = {"extinction": chance_by(solver, spread), "r0": solver.r0(spread)}
+def _chances(engine: Engine, spread: EarlySpread) -> dict[str, Any]:
+    found = {"extinction": chance_by(engine, spread), "r0": engine.r0(spread)}
     with suppress(Undecided):
-        found["theta"] = solver.theta(spread)
+        found["theta"] = engine.theta(spread)
     return found
 
 
-def _solve_one(one: Scenario, solver: Solver, measure: str) -> dict[str, Any]:
+def _solve_one(one: Scenario, engine: Engine, measure: str) -> dict[str, Any]:
     if measure == "prevalence":
-        return dict(zip(FINAL_OUTCOMES, solver.final_outcomes(one), strict=True))
+        return dict(zip(FINAL_OUTCOMES, engine.final_outcomes(one), strict=True))
     spread = EarlySpread(one)
-    found = _chances(solver, spread)
-    if solver.is_finite:
+    found = _chances(engine, spread)
+    if engine.is_finite:
         found["outbreak"] = one.extinction.outbreak or np.nan
         found["warning"] = " ".join(finite_warnings(spread))
     return found
 
 
 def _solve(
-    scenario: Scenario, grid: Grid, solver: Solver, measure: str, batched: bool
+    scenario: Scenario, grid: Grid, engine: Engine, measure: str, batched: bool
 ) -> TaskResult:
-    """One task of a solver that is not random: a measure's columns at some points."""
+    """One task of an engine that is not random: a measure's columns at some points."""
     if batched:
         try:
-            return _solve_batch(scenario, grid, solver, measure)
+            return _solve_batch(scenario, grid, engine, measure)
         except Unsupported:  # some point has no answer; find out which
             pass
     rows = []
     for one in scenarios_at(scenario, grid):
         try:
-            rows.append(_solve_one(one, solver, measure))
+            rows.append(_solve_one(one, engine, measure))
         except Unsupported as error:
             rows.append({"warning": no_answer(error)})
     table = pd.DataFrame(rows)
@@ -111,16 +111,16 @@ def _measured(
     job: Job,
     scenario: Scenario,
     points: pd.DataFrame,
-    solver: Solver,
+    engine: Engine,
     measure: str,
 ) -> pd.DataFrame:
-    """One measure's columns; none if the solver does not give it."""
-    is_given = solver.gives_trajectories if measure == "prevalence" else solver.gives_extinction
+    """One measure's columns; none if the engine does not give it."""
+    is_given = engine.gives_trajectories if measure == "prevalence" else engine.gives_extinction
     if not is_given:
         return pd.DataFrame()
-    if solver.is_random:
-        return simulated_at(job, scenario, points, solver.name, measure)
-    batched = solver.can_batch and can_batch(scenario, next(slices(points, 1)))
+    if engine.is_random:
+        return simulated_at(job, scenario, points, engine.name, measure)
+    batched = engine.can_batch and can_batch(scenario, next(slices(points, 1)))
     if measure == "extinction":
         table = scenario.compiled.table
         # Each point has a course of its own, or a level of the resident.
@@ -128,9 +128,9 @@ def _measured(
         batched = batched and not (changes or scenario.extinction.resident)
     size = _batch_size(scenario, measure) if batched else 1
     tasks = (
-        partial(_solve, scenario, grid, solver, measure, batched) for grid in slices(points, size)
+        partial(_solve, scenario, grid, engine, measure, batched) for grid in slices(points, size)
     )
-    pieces = job.map(f"{solver.name}: {measure}", tasks, math.ceil(len(points) / size))
+    pieces = job.map(f"{engine.name}: {measure}", tasks, math.ceil(len(points) / size))
     return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
 
 
@@ -138,14 +138,14 @@ def evaluate(
     job: Job,
     scenario: Scenario,
     points: pd.DataFrame,
-    solver: Solver,
+    engine: Engine,
     measures: Sequence[str],
 ) -> pd.DataFrame:
     """A row for each point. Every point uses the same seed, so that differences are less noisy."""
     found = []
     warning = pd.Series("", range(len(points)))
     for measure in measures:
-        table = _measured(job, scenario, points, solver, measure)
+        table = _measured(job, scenario, points, engine, measure)
         if "warning" in table:
             new = table["warning"].fillna("")
             warning = (warning + " " + new.mask(new == warning, "")).str.strip()
@@ -154,13 +154,13 @@ def evaluate(
 
 
 def with_both_starts(
-    job: Job, scenario: Scenario, points: pd.DataFrame, solver: Solver, measures: Sequence[str]
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: Engine, measures: Sequence[str]
 ) -> pd.DataFrame:
     """As `evaluate`, with a second chance if the scenario leaves the start open and it matters."""
-    table = evaluate(job, scenario, points, solver, measures)
+    table = evaluate(job, scenario, points, engine, measures)
     has_chances = "extinction" in measures and table.extinction.count()
     if has_chances and "extinction.start" not in points and (other := from_initial(scenario)):
-        chances = evaluate(job, other, points, solver, ["extinction"]).extinction
+        chances = evaluate(job, other, points, engine, ["extinction"]).extinction
         noise = (table.extinction_high - table.extinction_low).fillna(0)
         if ((chances - table.extinction).abs() > noise.clip(lower=NOTICEABLE)).any():
             table[FROM_INITIAL] = chances

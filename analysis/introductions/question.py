@@ -1,4 +1,4 @@
-"""The question that `[extinction]` asks, and its answer by any solver that needs no runs."""
+"""The question that `[extinction]` asks, and its answer by any engine that needs no runs."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -12,8 +12,8 @@ from ...ode.noise.deviations import SAFE_DEVIATIONS
 from ...ode.noise.resident import least_safe_level
 from ...ode.resident import resident_of
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Solver
-from ..engines.registry import solvers_of
+from ..engines.protocols import Engine
+from ..engines.registry import engines_of
 from ..results.formatting import number, percent
 from ..theory.early_spread import EarlySpread
 
@@ -22,11 +22,11 @@ _SAME_PEOPLE = 1e-3  # as a share of the population
 _TOO_LIKELY = 0.01  # the chance of dying out even from the outbreak level
 
 
-def chance_by(solver: Solver, spread: EarlySpread) -> Array | float:
-    """The chance of extinction by a solver that is not random."""
-    if not solver.follows_contacts:
+def chance_by(engine: Engine, spread: EarlySpread) -> Array | float:
+    """The chance of extinction by an engine that is not random."""
+    if not engine.follows_contacts:
         spread.scenario.compiled.require_well_mixed(follows_timers=True)
-    return solver.chance(spread)
+    return engine.chance(spread)
 
 
 def from_initial(scenario: Scenario) -> Scenario | None:
@@ -48,7 +48,7 @@ def by_the_horizon(scenario: Scenario) -> str:
 
 def _timers_of_the_uninfected(scenario: Scenario) -> list[Caveat]:
     """Agents draw what is left of each timer with no regard to the moves that compete with it."""
-    has_agents = any(solver.has_individuals for solver in solvers_of(scenario))
+    has_agents = any(engine.has_individuals for engine in engines_of(scenario))
     if not has_agents or scenario.arrives_in == "initial":
         return []
     if scenario.extinction.resident and not scenario.compiled.has_rates:
@@ -111,6 +111,6 @@ def _low_outbreak_level(spread: EarlySpread) -> list[Caveat]:
 
 
 def finite_warnings(spread: EarlySpread) -> list[Caveat]:
-    """For the solvers of a finite population."""
+    """For the engines of a finite population."""
     about_the_start = _timers_of_the_uninfected(spread.scenario) + _few_residents(spread)
     return about_the_start + _low_outbreak_level(spread)

@@ -17,7 +17,7 @@ from ...models.index_cases import TakeOff
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
-from ..engines.registry import SOLVERS
+from ..engines.registry import ENGINES
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
@@ -65,12 +65,12 @@ def outcomes(ensemble: Ensemble, endings: Array) -> Array:
 
 
 def _is_in_contacts(scenario: Scenario, engine: str) -> bool:
-    return SOLVERS[engine].follows_contacts and scenario.contacts.kind != "mixed"
+    return ENGINES[engine].follows_contacts and scenario.contacts.kind != "mixed"
 
 
 def _lets_resident_settle(scenario: Scenario, engine: str) -> bool:
     """It does if well-mixed theory's endemic level leaves something out, or if asked to."""
-    if not (scenario.extinction.resident and SOLVERS[engine].has_individuals):
+    if not (scenario.extinction.resident and ENGINES[engine].has_individuals):
         return False
     is_asked = scenario.settings.settling is not None
     return is_asked or bool(scenario.compiled.agents_only) or _is_in_contacts(scenario, engine)
@@ -232,14 +232,14 @@ def _ensemble(scenario: Scenario, engine: str, rule: TakeOff, times: Iterable[fl
     if _lets_resident_settle(scenario, engine):
         spec = with_settling(spec, scenario.settings.settling)
     reported = np.array([*times, scenario.settings.horizon])
-    return Ensemble(spec, engine, reported, scenario.run.seed, SOLVERS[engine].runs_per_start(spec))
+    return Ensemble(spec, engine, reported, scenario.run.seed, ENGINES[engine].runs_per_start(spec))
 
 
 def find_stopping(scenario: Scenario, engine: str) -> TaskResult:
     """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
     spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
     if not rule.infected:
-        is_well_mixed = not SOLVERS[engine].has_individuals or ODE.follows_all(scenario)
+        is_well_mixed = not ENGINES[engine].has_individuals or ODE.follows_all(scenario)
         to_the_end = _ensemble(scenario, engine, rule, ())
         rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
     limits = astuple(replace(rule, epidemic=spread.epidemic))
@@ -283,7 +283,7 @@ def _runs_together(ensemble: "Ensemble", runs: int) -> int:
 def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
-    weight = SOLVERS[ensemble.engine].introduction_weight(scenario)
+    weight = ENGINES[ensemble.engine].introduction_weight(scenario)
     at_once = _runs_together(ensemble, runs)
     yield from batches(runs, weight, at_once)
     # Twice as many, since runs that share a start count for less than independent ones.

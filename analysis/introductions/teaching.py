@@ -11,7 +11,7 @@ from ...scenarios.scenario import Scenario
 from ..engines.branching import BRANCHING
 from ..engines.choice import following
 from ..engines.couples import PARTNERSHIP_BRANCHING
-from ..engines.protocols import CONTACTS, Need, Solver
+from ..engines.protocols import CONTACTS, Engine, Need
 from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..results.formatting import counted, listed, percent, plain_words, reproduction_text
 from ..theory.early_spread import EarlySpread
@@ -135,14 +135,14 @@ class Expectation(NamedTuple):
     left_out: list[str]  # by `branching`
 
 
-def why_no_theory(scenario: Scenario, if_mixed: Solver, in_couples: Solver) -> str:
+def why_no_theory(scenario: Scenario, if_mixed: Engine, in_couples: Engine) -> str:
     """For agents whom neither of these large-population limits follows."""
     if scenario.contacts.given:
         return "only simulation can follow a given network of contacts"
-    solver, opening = if_mixed, "the theory of random mixing leaves out"
+    engine, opening = if_mixed, "the theory of random mixing leaves out"
     if scenario.contacts.kind == "partnerships":
-        solver, opening = in_couples, "the theory of couples cannot follow"
-    if missing := solver.leaves_out(scenario):
+        engine, opening = in_couples, "the theory of couples cannot follow"
+    if missing := engine.leaves_out(scenario):
         return f"{opening} {_in_words(missing[0])}"
     return "there are too many kinds of people for the theory of couples"
 
@@ -154,15 +154,15 @@ def expectation(spread: EarlySpread) -> Expectation:
         with suppress(Unsupported):
             simpler = float(chance_by(BRANCHING, spread))
     reason = ""
-    for solver in following(Need.CHANCE, scenario):
-        if solver.is_random:
+    for engine in following(Need.CHANCE, scenario):
+        if engine.is_random:
             break
         try:
-            chance = float(chance_by(solver, spread))
+            chance = float(chance_by(engine, spread))
         except Unsupported as error:
             reason = reason or plain_words(error.problem)
             continue
-        people = "people in couples" if solver.follows_contacts else "people"
+        people = "people in couples" if engine.follows_contacts else "people"
         span = span_text(scenario.settings.horizon)
         text = f"Theory for very many {people}: it dies out within {span} with chance"
         text += f" {percent(chance)}."

@@ -1,4 +1,4 @@
-"""Trajectories from any solver that gives them. A simulator's runs are summed up here."""
+"""Trajectories from any engine that gives them. A simulator's runs are summed up here."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -16,8 +16,8 @@ from ...models.model import Model
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.group_variables import GROUP_VARIABLES, group_variables
-from ..engines.protocols import Solver
-from ..engines.registry import SOLVERS
+from ..engines.protocols import Engine
+from ..engines.registry import ENGINES
 from ..engines.variables import PERCENTILES, Trajectories, prevalence, variable_names, variables
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
@@ -101,7 +101,7 @@ def trajectory_work(scenario: Scenario, engine: str) -> Work:
     from ...abm.ensemble import Ensemble
 
     spec = trajectory_spec(scenario)
-    detailed = SOLVERS[engine].has_individuals or bool(scenario.result_groups.main)
+    detailed = ENGINES[engine].has_individuals or bool(scenario.result_groups.main)
     ensemble = Ensemble(spec, engine, scenario.times, scenario.run.seed, detailed=detailed)
     with located("run.every"):
         values = max(len(scenario.times) * ensemble.columns.width, _group_size(scenario))
@@ -153,7 +153,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     return solved
 
 
-def trajectories_by(job: Job, scenario: Scenario, solver: Solver) -> Trajectories:
-    if solver.is_random:
-        return _from_runs(job, scenario, solver.name)
-    return solver.trajectories(scenario)
+def trajectories_by(job: Job, scenario: Scenario, engine: Engine) -> Trajectories:
+    if engine.is_random:
+        return _from_runs(job, scenario, engine.name)
+    return engine.trajectories(scenario)

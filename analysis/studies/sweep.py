@@ -1,4 +1,4 @@
-"""`sweep`: extinction and prevalence over a grid of settings, by any solvers side by side."""
+"""`sweep`: extinction and prevalence over a grid of settings, by any engines side by side."""
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,7 +15,7 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.settings_table import Settings, read_settings
 from ..caveats.scenario import caveats_for, findings_from
 from ..engines.choice import resolved, with_rules
-from ..engines.registry import solvers_of
+from ..engines.registry import engines_of
 from ..execution.job import Job, Options
 from ..findings import Findings
 from ..grids.grid import MOST_TEXTS_CHECKED, points_of
@@ -43,7 +43,7 @@ _INTERVAL_HEADINGS = {"extinction": "95% interval", "final_prevalence": "95% int
 
 
 class Sweep(Result):
-    """Its one table, `results`, has a row for each point and solver."""
+    """Its one table, `results`, has a row for each point and engine."""
 
     kind = "sweep"
     _foreseen = ("results.csv",)
@@ -66,9 +66,9 @@ class Sweep(Result):
         text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
         if "extinction" in self.table:
             text += f" {chance_sentence(self.studied, self.table)}"
-            for solver in solvers_of(self.studied):
-                if rule := solver.rule_of_thumb:
-                    text += f" For `{solver.name}`, extinction is {rule} for each case introduced."
+            for engine in engines_of(self.studied):
+                if rule := engine.rule_of_thumb:
+                    text += f" For `{engine.name}`, extinction is {rule} for each case introduced."
         if len(self.table) > _SHOWN_ROWS:
             text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
         charts = figures.charts(self.studied, self.table, self.summary["varied"])
@@ -76,13 +76,13 @@ class Sweep(Result):
 
 
 def _left_out(scenario: Scenario, points: pd.DataFrame, has_chance: bool) -> dict[str, list[str]]:
-    """For each solver, what it leaves out at any point. Only text can change what there is."""
+    """For each engine, what it leaves out at any point. Only text can change what there is."""
     texts = points.select_dtypes(exclude="number").drop_duplicates()
     checked = texts.head(MOST_TEXTS_CHECKED).to_dict("records")
     variants = [scenario.set(point) for point in checked] or [scenario]
     return {
-        solver.name: (solver.chance_leaves_out if has_chance else solver.leaves_out)(*variants)
-        for solver in solvers_of(scenario)
+        engine.name: (engine.chance_leaves_out if has_chance else engine.leaves_out)(*variants)
+        for engine in engines_of(scenario)
     }
 
 
@@ -108,18 +108,18 @@ def _digest(points: pd.DataFrame, settings: Settings | None) -> str:
 def _solve(
     job: Job, scenario: Scenario, points: pd.DataFrame, measures: Sequence[str]
 ) -> pd.DataFrame:
-    """A row for each point and solver, indexed by the point."""
+    """A row for each point and engine, indexed by the point."""
     parts = [
-        with_both_starts(job, scenario, points, solver, measures).assign(engine=solver.name)
-        for solver in solvers_of(scenario)
+        with_both_starts(job, scenario, points, engine, measures).assign(engine=engine.name)
+        for engine in engines_of(scenario)
     ]
     table = pd.concat(parts).sort_index(kind="stable").assign(seed=scenario.run.seed)
     return table.astype({name: "Int64" for name in WHOLE_COLUMNS if name in table})
 
 
-def _with_remarks(table: pd.DataFrame, remarks: pd.DataFrame, solvers: int) -> pd.DataFrame:
-    """Copy a table's other columns to each solver's row for the point."""
-    copied = remarks.loc[remarks.index.repeat(solvers)]
+def _with_remarks(table: pd.DataFrame, remarks: pd.DataFrame, engines: int) -> pd.DataFrame:
+    """Copy a table's other columns to each engine's row for the point."""
+    copied = remarks.loc[remarks.index.repeat(engines)]
     copied = copied.rename(columns=lambda name: f"{name} (table)" if name in table else name)
     return table.join(copied.reset_index(drop=True))
 
@@ -188,5 +188,5 @@ def sweep(
     points = points_of(scenario, vary)
     asked = {"points": _digest(points, settings), "measures": measures}
     with Job(Sweep.kind, scenario, asked, inputs, **options) as job:
-        job.plan(work_at(scenario, points, solvers_of(scenario), measures))
+        job.plan(work_at(scenario, points, engines_of(scenario), measures))
         return job.finish(Sweep.of(scenario, _findings(job, scenario, points, measures, settings)))

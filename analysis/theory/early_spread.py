@@ -39,7 +39,7 @@ def _concentration(scenario: Scenario) -> float:
 
 
 class EarlySpread:
-    """What several solvers and reports read, each part worked out once.
+    """What several engines and reports read, each part worked out once.
 
     With `at`, a batch of periods and of the states that the cases arrive in, `r0` and the chances
     have a leading axis for the batch. They must then stay `at_rest`. Where rates depend on

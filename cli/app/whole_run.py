@@ -58,11 +58,11 @@ def _with_dated_change(scenario: Scenario, years: float, knob: Knob, value: floa
 
 def _limits(scenario: Scenario) -> dict[str, Array]:
     found = {}
-    for solver in (ODE, PARTNERSHIP_ODE):
+    for engine in (ODE, PARTNERSHIP_ODE):
         with suppress(InputError):
-            if not solver.obstacle_if_unasked(scenario):
-                means = solver.trajectories(scenario).by_name(scenario, "mean")
-                found[solver.name] = means["prevalence"]
+            if not engine.obstacle_if_unasked(scenario):
+                means = engine.trajectories(scenario).by_name(scenario, "mean")
+                found[engine.name] = means["prevalence"]
     return found
 
 

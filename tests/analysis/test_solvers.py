@@ -9,8 +9,8 @@ import pytest
 
 from fadeout import analysis
 from fadeout.analysis.engines.ode import Ode
-from fadeout.analysis.engines.protocols import Solver
-from fadeout.analysis.engines.registry import SOLVERS
+from fadeout.analysis.engines.protocols import Engine
+from fadeout.analysis.engines.registry import ENGINES
 from fadeout.models import InputError
 from fadeout.models.features import IN_COUPLES
 from fadeout.scenarios import load, run_keys
@@ -19,7 +19,7 @@ ANALYSIS = Path(analysis.__file__).parent
 STUDIES = sorted((ANALYSIS / "studies").rglob("*.py"))
 SOLVER_FILES = sorted((ANALYSIS / "engines").rglob("*.py"))
 LISTS_OF_NAMES = {"ENGINES", "SIMULATED", "TRAJECTORIES"}
-OBJECTS = {name.upper() for name in SOLVERS} | {type(one).__name__ for one in SOLVERS.values()}
+OBJECTS = {name.upper() for name in ENGINES} | {type(one).__name__ for one in ENGINES.values()}
 
 
 def is_a_solver(node):
@@ -27,7 +27,7 @@ def is_a_solver(node):
     if isinstance(node, ast.Attribute):
         return node.attr == "name" and is_a_solver(node.value)
     if isinstance(node, ast.Constant):
-        return node.value in SOLVERS
+        return node.value in ENGINES
     return isinstance(node, ast.Name) and node.id in OBJECTS
 
 
@@ -98,21 +98,21 @@ def test_solvers_know_nothing_of_studies_or_reports():
 
 
 def test_the_registry_has_the_names_of_the_scenario_format_in_their_order():
-    assert tuple(SOLVERS) == run_keys.ENGINES
+    assert tuple(ENGINES) == run_keys.ENGINES
 
 
-@pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
-def test_a_solver_has_the_methods_that_it_promises_and_no_others(solver):
-    by_formula = not solver.is_random
+@pytest.mark.parametrize("solver", ENGINES.values(), ids=ENGINES)
+def test_a_solver_has_the_methods_that_it_promises_and_no_others(engine):
+    by_formula = not engine.is_random
     promised = {
-        "chance": solver.gives_extinction and by_formula,
-        "trajectories": solver.gives_trajectories and by_formula,
-        "final_outcomes": solver.gives_trajectories and by_formula,
-        "detailed_output": solver.gives_output,
-        "output_over": solver.gives_output and by_formula,
-        "extinction_details": bool(solver.detail_keys),
+        "chance": engine.gives_extinction and by_formula,
+        "trajectories": engine.gives_trajectories and by_formula,
+        "final_outcomes": engine.gives_trajectories and by_formula,
+        "detailed_output": engine.gives_output,
+        "output_over": engine.gives_output and by_formula,
+        "extinction_details": bool(engine.detail_keys),
     }
-    own = {name: getattr(type(solver), name) is not getattr(Solver, name) for name in promised}
+    own = {name: getattr(type(engine), name) is not getattr(Engine, name) for name in promised}
     assert own == promised
 
 
@@ -126,8 +126,8 @@ class Twin(Ode):
 
 
 def test_a_new_solver_needs_only_its_name_listed(monkeypatch):
-    monkeypatch.setitem(SOLVERS, "twin", Twin())
-    monkeypatch.setattr(run_keys, "ENGINES", tuple(SOLVERS))
+    monkeypatch.setitem(ENGINES, "twin", Twin())
+    monkeypatch.setattr(run_keys, "ENGINES", tuple(ENGINES))
     arms = [{"name": "as now"}, {"name": "lessons", "set": {"delta": 12}}]
     school = load("school", {"run.until": 1, "arms": arms})
 

@@ -13,7 +13,7 @@ import fadeout
 import support
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import trajectory_spec
-from fadeout.analysis.engines.registry import SOLVERS
+from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.theory.ode import detailed_output_of, integrate_over, output_of
 from fadeout.branching import extinction_probability
 from fadeout.models import FadeoutWarning
@@ -63,7 +63,7 @@ def test_approximate_stages_have_the_mean_and_the_cv_that_they_state(duration, c
 def test_each_method_names_only_what_it_leaves_out():
     def left_out(duration):
         names = ["ode", "counts", "branching", "exact"]
-        return [SOLVERS[name].leaves_out(cohort(duration)) for name in names]
+        return [ENGINES[name].leaves_out(cohort(duration)) for name in names]
 
     shape = "shape of the duration of 'recovery'"
     assert left_out(ERLANG) == [[], [], [], [f"the {shape}"]]

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from shaped_models import event, lasting, model, sir
 
 import fadeout
-from fadeout.analysis.engines.registry import SOLVERS
+from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_sizes
 from fadeout.branching.non_markovian import Shaped
@@ -60,7 +60,7 @@ def test_a_duration_that_competes_with_screening_has_its_closed_forms(duration):
     assert spread.r0 == pytest.approx(beta * years_alive(duration, screening), rel=1e-9)
     assert spread.growth_rate == pytest.approx(beta * survival, rel=1e-8)
     assert fadeout.equilibria(scenario).r0 == pytest.approx(spread.r0)
-    assert SOLVERS["branching"].leaves_out(scenario) == []
+    assert ENGINES["branching"].leaves_out(scenario) == []
 
 
 @pytest.mark.parametrize("duration", [lasting("fixed"), lasting("gamma", cv=0.8)])
@@ -159,7 +159,7 @@ def test_a_stay_that_began_before_infection_is_under_way():
     found = fadeout.equilibria(scenario)
     assert found.r0 == pytest.approx(r0)
     assert found.next_generation.loc["I", "I"] == pytest.approx(r0)
-    assert SOLVERS["branching"].leaves_out(scenario) == []
+    assert ENGINES["branching"].leaves_out(scenario) == []
 
 
 def test_a_fixed_stay_is_approximate_and_says_so():
@@ -169,7 +169,7 @@ def test_a_fixed_stay_is_approximate_and_says_so():
         extinction_probability(scenario)
     assert EarlySpread(scenario).r0 == pytest.approx(exact, rel=1e-3)
     left_out = ["the exact shape of the duration of 'leaving'"]
-    assert SOLVERS["branching"].leaves_out(scenario) == left_out
+    assert ENGINES["branching"].leaves_out(scenario) == left_out
 
 
 def test_extinction_by_time_is_by_stages_and_warns_if_they_are_approximate():
@@ -181,7 +181,7 @@ def test_extinction_by_time_is_by_stages_and_warns_if_they_are_approximate():
 
 def test_with_seasons_a_fixed_duration_is_named_as_approximate():
     scenario = sir(lasting("fixed"), beta="1.5 + 0.5 * cos(2 * pi * t)")
-    assert SOLVERS["branching"].leaves_out(scenario) == [
+    assert ENGINES["branching"].leaves_out(scenario) == [
         "the exact shape of the duration of 'recovery'"
     ]
 

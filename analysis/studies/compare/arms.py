@@ -13,7 +13,7 @@ from ....models.language.expressions import measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
-from ...engines.protocols import Solver
+from ...engines.protocols import Engine
 from ...stats.running import Comoments
 from .by_group import group_prevalence, shared_groups
 from .ledger import MOMENT, Ledger, ledger_of, measures
@@ -105,11 +105,11 @@ class _Plan:
         self.dates = dates or [0.0] * len(self.arms)
         self.times = _times(self.arms, [parting.date for parting in self.partings])
 
-    def _ledgers(self, solver: Solver, runs: range) -> list[Ledger]:
+    def _ledgers(self, engine: Engine, runs: range) -> list[Ledger]:
         if self.partings:
-            outputs = solver.parted_outputs(self.arms[0], self.partings, self.times, runs)
+            outputs = engine.parted_outputs(self.arms[0], self.partings, self.times, runs)
         else:
-            outputs = [solver.detailed_output(one, self.times, runs) for one in self.arms]
+            outputs = [engine.detailed_output(one, self.times, runs) for one in self.arms]
         ledgers = [
             ledger_of(
                 one, arm, self.names, self.groups, output, self.times[-output.lines.shape[1] :]
@@ -144,8 +144,8 @@ class _Plan:
             ledger.prevalence[:, drawn],
         ]
 
-    def run(self, solver: Solver, runs: range) -> list[Array]:
-        by_arm = [self._totals(*entry) for entry in enumerate(self._ledgers(solver, runs))]
+    def run(self, engine: Engine, runs: range) -> list[Array]:
+        by_arm = [self._totals(*entry) for entry in enumerate(self._ledgers(engine, runs))]
         return [np.stack(part, axis=1) for part in zip(*by_arm, strict=True)]
 
 
@@ -154,9 +154,9 @@ def check_arms(scenario: Scenario) -> None:
     _Plan(scenario)
 
 
-def run_arms(scenario: Scenario, solver: Solver, runs: range) -> list[Array]:
+def run_arms(scenario: Scenario, engine: Engine, runs: range) -> list[Array]:
     """Each is run by arm by value: the measures, those by group, and prevalence over time."""
     plan = _Plan(scenario)
     parts = [runs[first : first + _RUNS_AT_ONCE] for first in range(0, len(runs), _RUNS_AT_ONCE)]
-    by_part = [plan.run(solver, part) for part in parts]
+    by_part = [plan.run(engine, part) for part in parts]
     return [np.concatenate(own) for own in zip(*by_part, strict=True)]

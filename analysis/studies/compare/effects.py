@@ -64,7 +64,7 @@ def effects(
     draws: Array | None,
     by_chance: Array | None = None,
 ) -> Iterator[Row]:
-    """`trials` is the number of runs in each unit, or None if the solver is not random."""
+    """`trials` is the number of runs in each unit, or None if the engine is not random."""
     first, *others = (dict(zip(names, own, strict=True)) for own in selectors(moments, len(arms)))
     if trials:
         yield arms[0], _ELIMINATION, *moments.share(first["eliminated"], trials)

@@ -44,7 +44,7 @@ def _flows(one: Scenario, output: Output, times: Array) -> dict[str, Array]:
     firings = np.diff(output.firings, axis=1)
     flows |= dict(zip(firing_names(one), np.moveaxis(firings, -1, 0), strict=True))
     for name in _AGENT_COUNTS:
-        # A solver without individuals has no strata, so these sums are 0.
+        # An engine without individuals has no strata, so these sums are 0.
         flows[name] = np.diff(output.strata[..., OUTCOMES.index(name)].sum(axis=-1), axis=1)
     with located("economics.test_rate"):
         rates = _in_force(one, one.economics.test_rate, "rate", times)

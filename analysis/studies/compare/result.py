@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import counted, formatted, interval, listed, number, percent
 from ...results.parts import Section
@@ -103,7 +103,7 @@ class Comparison(Result):
         return text
 
     def sections(self) -> list[Section]:
-        left_out = SOLVERS[self.summary["engine"]].leaves_out(*arms_of(self.studied))
+        left_out = ENGINES[self.summary["engine"]].leaves_out(*arms_of(self.studied))
         measure = self.table.measure
         chart = bars(
             "averted",

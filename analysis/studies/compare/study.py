@@ -14,7 +14,7 @@ from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
 from ...engines.choice import choose_engine, drawn_once, resolved, with_rules
-from ...engines.protocols import Need, Solver
+from ...engines.protocols import Engine, Need
 from ...engines.variables import firing_names
 from ...execution.job import Job, Options, Task, TaskResult, batches
 from ...execution.workload import Work, at_points
@@ -52,14 +52,14 @@ class _Sums(NamedTuple):
     asked: Array  # arm by measure: the people that moves should take
 
 
-def _asked(scenario: Scenario, solver: Solver) -> Array:
+def _asked(scenario: Scenario, engine: Engine) -> Array:
     """Arm by measure: `people_asked`, from the date on which the arm parts."""
     arms = arms_of(scenario)
     names = measures(arms)
     asked = np.zeros((len(arms), len(names)))
     for row, arm, date in zip(asked, arms, dates_of(scenario) or [0.0] * len(arms), strict=True):
         span = np.array([date, arm.times[-1] - _LAST_MOMENT])
-        row[list(map(names.index, firing_names(arm)))] = people_asked(arm, span, solver.is_random)[
+        row[list(map(names.index, firing_names(arm)))] = people_asked(arm, span, engine.is_random)[
             0
         ]
     return asked
@@ -67,7 +67,7 @@ def _asked(scenario: Scenario, solver: Solver) -> Array:
 
 def _batch(
     scenario: Scenario,
-    solver: Solver,
+    engine: Engine,
     prices: Array,
     asks: bool,
     draw: Mapping[str, float] | None,
@@ -75,10 +75,10 @@ def _batch(
     keep: int,
 ) -> TaskResult:
     scenario = scenario.set(draw or {})
-    units, by_group, paths = run_arms(scenario, solver, runs)
+    units, by_group, paths = run_arms(scenario, engine, runs)
     # A run with nobody left has no final prevalence, so `totals` takes that from the paths.
     units = np.nan_to_num(units)
-    piece = {"asked": _asked(scenario, solver) if asks else np.zeros(units.shape[1:])}
+    piece = {"asked": _asked(scenario, engine) if asks else np.zeros(units.shape[1:])}
     if draw is not None:
         if len(runs) > 1:
             piece[_BY_CHANCE] = np.cov(units.reshape(len(runs), -1).T) / len(runs)
@@ -95,12 +95,12 @@ def _batch(
 
 
 def _tasks(
-    scenario: Scenario, solver: Solver, runs: int, draws: pd.DataFrame | None, prices: Array
+    scenario: Scenario, engine: Engine, runs: int, draws: pd.DataFrame | None, prices: Array
 ) -> list[Task]:
     asks = any(move.share is None for arm in arms_of(scenario) for move in arm.compiled.table.moves)
-    batch = partial(_batch, scenario, solver, prices, asks)
+    batch = partial(_batch, scenario, engine, prices, asks)
     if draws is None:
-        at_once = arm_ensemble(scenario, solver.name).runs_at_once
+        at_once = arm_ensemble(scenario, engine.name).runs_at_once
         return [
             partial(batch, None, range(first, first + count), KEPT - first)
             for first, count in batches(runs, scenario.compiled.start.sum(), at_once)
@@ -277,7 +277,7 @@ def compare(
     model: Callable[..., "Epidemic"] | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
-    """Run each of the scenario's `[[arms]]` on one solver, and set them against the first.
+    """Run each of the scenario's `[[arms]]` on one engine, and set them against the first.
 
     With `samples`, `[uncertainty]` and `[draws]` are drawn from that many times, with `runs` each.
     A scenario that holds `[draws]` takes 100 with 4 runs each, unless `samples` is 0.
@@ -292,10 +292,10 @@ def compare(
     variants = [scenario.in_arm(arm) for arm in scenario.arms]
     if samples:
         variants += drawn_once(scenario, scenario.uncertainty)
-    solver = choose_engine(
+    engine = choose_engine(
         scenario, Need.TOTALS, engines, variants=variants, unless_named=Need.RUNS
     )
-    scenario = resolved(scenario, [solver.name], runs, seed)
+    scenario = resolved(scenario, [engine.name], runs, seed)
     if samples is None and scenario.draws:
         samples = _USUAL_SAMPLES
         scenario = scenario.with_run({"runs": runs or _USUAL_RUNS_A_DRAW})
@@ -305,17 +305,17 @@ def compare(
     names = measures(arms)
     willingness = _economic(scenario, "willingness", "number")
     prices = prices_around(willingness)
-    each = scenario.run.runs if solver.is_random else 1
+    each = scenario.run.runs if engine.is_random else 1
     draws = None if samples is None else drawn(scenario, samples, "lhs", each * len(arms))
-    tasks = _tasks(scenario, solver, each, draws, prices)
-    found = _caveats(scenario, arms, solver.name, samples)
+    tasks = _tasks(scenario, engine, each, draws, prices)
+    found = _caveats(scenario, arms, engine.name, samples)
     with Job(Comparison.kind, scenario, {"samples": samples}, **options) as job:
         trials = None
-        if solver.is_random:
+        if engine.is_random:
             trials = each if samples else 1
-            job.plan(_work(scenario, solver.name, draws))
-            job.prepare(arm_ensemble(arms[0], solver.name))
-        sums = _summed(job, f"{solver.name}: arms", tasks, len(prices), len(arms))
+            job.plan(_work(scenario, engine.name, draws))
+            job.prepare(arm_ensemble(arms[0], engine.name))
+        sums = _summed(job, f"{engine.name}: arms", tasks, len(prices), len(arms))
         # Without chance, what no draw alters is known too.
         known = _known(scenario, draws) if trials else sums.prevalence.mean
         found.tables = _tables(scenario, names, sums, trials, draws, known, willingness)
@@ -332,13 +332,13 @@ def compare(
         ]
         settle_blanks(found, twins, uninfected, sums.moments.runs)
         found.warnings += _short_moves(scenario, names, sums)
-        found.warnings += _never_counted(scenario, solver.name, names, sums.moments)
+        found.warnings += _never_counted(scenario, engine.name, names, sums.moments)
         found.summary = {
             "arms": [arm.name for arm in scenario.arms],
-            "engine": solver.name,
+            "engine": engine.name,
             "seed": scenario.run.seed,
             "samples": samples,
-            "runs": each if solver.is_random else None,
+            "runs": each if engine.is_random else None,
             "units": sums.moments.runs,
             "willingness": willingness,
             "chance_taken_out": bool(trials and samples),

@@ -8,7 +8,7 @@ from ....models.describing.flows import folded
 from ....models.schema.calendar import Calendar
 from ....models.schema.values import DurationValues, ProgrammeValues
 from ....scenarios.scenario import Scenario
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
 
 
@@ -121,14 +121,14 @@ def _solving(scenario: Scenario) -> Iterator[str]:
             f"These are the values at the start, before {changes}, {first}at "
             f"{calendar.name(dates[0])}."
         )
-    for solver in (SOLVERS[engine] for engine in scenario.settings.engines):
+    for engine in (ENGINES[name] for name in scenario.settings.engines):
         runs = (
             f", with {scenario.run.runs:,} runs from the seed {scenario.run.seed}"
-            * solver.is_random
+            * engine.is_random
         )
-        parts = [part.strip("[]") for part in solver.leaves_out(scenario)]
+        parts = [part.strip("[]") for part in engine.leaves_out(scenario)]
         without = f"; this leaves out the model's {listed(parts)}" if parts else ""
-        yield f"We {solver.method_in_words}{runs}{without}."
+        yield f"We {engine.method_in_words}{runs}{without}."
     if scenario.draws:
         yield f"We calibrated {listed(list(scenario.draws))}, and kept joint draws of them."
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import unused_draws
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...execution.job import Job
 from ...findings import Findings
 from ...grids.draws import SHARES, with_own_seeds
@@ -47,11 +47,11 @@ def findings(
     each = max(math.ceil(scenario.settings.introductions / samples), _FEWEST_RUNS)
     shared = scenario.set({"extinction.runs": each, "extinction.precision": None})
     parts = []
-    for name, solver in SOLVERS.items():
-        is_wanted = name in scenario.run.engines or not solver.is_costly
+    for name, engine in ENGINES.items():
+        is_wanted = name in scenario.run.engines or not engine.is_costly
         if is_wanted and (name in summary["engines"] or summary.get(name) is not None):
-            points = with_own_seeds(shared, draws, solver)
-            found = evaluate(job, shared, points, solver, ["extinction"])
+            points = with_own_seeds(shared, draws, engine)
+            found = evaluate(job, shared, points, engine, ["extinction"])
             parts.append(found.assign(engine=name, draw=range(samples)))
     table = pd.concat(parts, ignore_index=True)
     by_engine = {name: _summary(rows) for name, rows in table.groupby("engine", sort=False)}

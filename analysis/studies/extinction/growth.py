@@ -107,8 +107,8 @@ def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
 
 
 def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -> Findings:
-    """The estimates are put in `of_agents`, which is that solver's part of the summary."""
-    if not early:  # a solver with no individuals
+    """The estimates are put in `of_agents`, which is that engine's part of the summary."""
+    if not early:  # an engine with no individuals
         return Findings()
     of_agents |= dict.fromkeys(ESTIMATES) | {"early_cases": early.later_cases}
     try:

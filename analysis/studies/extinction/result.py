@@ -4,8 +4,8 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...caveats.gaps import STEPS_IN_EXTINCTION, Figure, gaps_between
-from ...engines.protocols import Solver
-from ...engines.registry import SOLVERS
+from ...engines.protocols import Engine
+from ...engines.registry import ENGINES
 from ...results.figures import chances as figures
 from ...results.formatting import interval, percent
 from ...results.parts import Section
@@ -14,12 +14,12 @@ from . import across_draws, growth, minor_outbreaks, seasons
 from .sentences import reading, with_interval
 
 
-def _assumes(solver: Solver, scenario: Scenario) -> str:
-    if solver.rule_of_thumb:
+def _assumes(engine: Engine, scenario: Scenario) -> str:
+    if engine.rule_of_thumb:
         return "a rule of thumb"
     if not scenario.compiled.mixes_by_strata:
-        return solver.description
-    return solver.description.replace("well mixed", "mixing by strata")
+        return engine.description
+    return engine.description.replace("well mixed", "mixing by strata")
 
 
 class Extinction(Result):
@@ -33,7 +33,7 @@ class Extinction(Result):
     kind = "extinction"
 
     def _gaps(self) -> list[str]:
-        names = {solver.method: name for name, solver in SOLVERS.items()}
+        names = {engine.method: name for name, engine in ENGINES.items()}
         chances = {
             names[row["method"]]: Figure(row["estimate"], row["low"], row["high"])
             for row in self.table.to_dict("records")
@@ -42,24 +42,24 @@ class Extinction(Result):
 
     def sections(self) -> list[Section]:
         scenario = self.studied
-        by_method = {solver.method: solver for solver in SOLVERS.values()}
+        by_method = {engine.method: engine for engine in ENGINES.values()}
         rows = []
         changed = self.summary.get("with_changes") or {}
         for row in self.table.to_dict("records"):
             method = row["method"]
-            solver = by_method[method]
+            engine = by_method[method]
             shown = {
                 "engine": method,
-                "assumes": _assumes(solver, scenario),
+                "assumes": _assumes(engine, scenario),
                 "dies out": percent(row["estimate"]),
                 "95% interval": interval(row["low"], row["high"]),
-                "runs": f"{row['runs']:,}" if solver.is_random else "",
+                "runs": f"{row['runs']:,}" if engine.is_random else "",
             }
             if self.summary["outbreak"]:
-                shown["undecided"] = f"{row['undecided']:,}" if solver.is_random else ""
+                shown["undecided"] = f"{row['undecided']:,}" if engine.is_random else ""
             if changed.get(method, row)["estimate"] != row["estimate"]:
                 shown["with dated changes"] = with_interval(changed[method])
-            if parts := solver.chance_leaves_out(scenario):
+            if parts := engine.chance_leaves_out(scenario):
                 shown["leaves out"] = ", ".join(parts)
             rows.append(shown)
         text = [*reading(scenario, self.summary), *self._gaps()]

@@ -8,7 +8,7 @@ from ....models.formulas.long_term import eventual_period
 from ....scenarios.scenario import Scenario
 from ...engines.branching import BRANCHING
 from ...engines.exact import EXACT
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...introductions.question import by_the_horizon
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from .growth import threshold_sentence
@@ -33,11 +33,11 @@ def chance_in(summary: Summary, engine: str) -> dict[str, Any]:
 def leading_engine(scenario: Scenario, summary: Summary) -> str | None:
     """Of those that answered and leave nothing out, the first with a finite population, if any."""
     whole = [
-        solver
-        for name, solver in SOLVERS.items()
-        if chance_in(summary, name) and not solver.leaves_out(scenario)
+        engine
+        for name, engine in ENGINES.items()
+        if chance_in(summary, name) and not engine.leaves_out(scenario)
     ]
-    return min(whole, key=lambda solver: not solver.is_finite).name if whole else None
+    return min(whole, key=lambda engine: not engine.is_finite).name if whole else None
 
 
 def _who(scenario: Scenario) -> str:
@@ -90,15 +90,15 @@ def _other_outcomes(chance: Summary) -> str:
     return f" It ended after an epidemic in {ended}, and lasted in {lasted}."
 
 
-def _answer(scenario: Scenario, summary: Summary, engine: str | None) -> str:
-    if engine is None:
+def _answer(scenario: Scenario, summary: Summary, name: str | None) -> str:
+    if name is None:
         return "No figure here is for the scenario as declared; for that, use the `agents` engine."
-    solver, chance = SOLVERS[engine], chance_in(summary, engine)
+    engine, chance = ENGINES[name], chance_in(summary, name)
     # A run that is stopped at a level has died out whenever it ends before that.
-    when = "" if summary["outbreak"] and solver.is_finite else f" {by_the_horizon(scenario)}"
-    text = f"It died out{when} in {with_interval(chance)} of `{engine}` runs"
-    if not solver.is_random:
-        opening = "It" if solver.is_finite else "In a large population it"
+    when = "" if summary["outbreak"] and engine.is_finite else f" {by_the_horizon(scenario)}"
+    text = f"It died out{when} in {with_interval(chance)} of `{name}` runs"
+    if not engine.is_random:
+        opening = "It" if engine.is_finite else "In a large population it"
         text = f"{opening} dies out {percent(chance['estimate'])} of the time{when}"
     if other := summary.get("from_initial"):
         text += (
@@ -151,7 +151,7 @@ def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
 
 def _definitions(scenario: Scenario, summary: Summary) -> str:
     text = ""
-    if any(SOLVERS[name].is_finite and chance_in(summary, name) for name in SOLVERS):
+    if any(ENGINES[name].is_finite and chance_in(summary, name) for name in ENGINES):
         state = "have the invader" if scenario.extinction.resident else "are infected"
         size = summary.get("outbreak_infections")
         if summary["outbreak"]:

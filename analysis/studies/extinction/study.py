@@ -16,8 +16,8 @@ from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
 from ...engines.branching import BRANCHING
 from ...engines.choice import resolved, with_rules
-from ...engines.protocols import Solver
-from ...engines.registry import SOLVERS, simulators_of, solvers_of
+from ...engines.protocols import Engine
+from ...engines.registry import ENGINES, engines_of, simulators_of
 from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...findings import Findings
@@ -43,38 +43,38 @@ if TYPE_CHECKING:
 _MOST_RESIDENTS = 5  # more would not fit in a sentence
 
 
-def _unasked(spread: EarlySpread, solver: Solver) -> Findings:
+def _unasked(spread: EarlySpread, engine: Engine) -> Findings:
     """Its chance; or, if a reader would miss that, the reason that there is none."""
     scenario = spread.scenario
-    reason = solver.obstacle_if_unasked(scenario)
-    if reason is None and solver.is_tried_unasked and solver.leaves_out(scenario):
+    reason = engine.obstacle_if_unasked(scenario)
+    if reason is None and engine.is_tried_unasked and engine.leaves_out(scenario):
         return Findings()
     if reason is None:
         try:
-            return Findings({solver.name: float(chance_by(solver, spread))})
+            return Findings({engine.name: float(chance_by(engine, spread))})
         except Unsupported as error:
             reason = str(error)
-    if not solver.is_meant_for(scenario):
+    if not engine.is_meant_for(scenario):
         return Findings()
-    text = f"`{solver.name}` is left out: {reason}."
-    return Findings(notes=[Caveat("engine-declined", text, solver.name)])
+    text = f"`{engine.name}` is left out: {reason}."
+    return Findings(notes=[Caveat("engine-declined", text, engine.name)])
 
 
 def _by_theory(spread: EarlySpread) -> Findings:
-    """By the solvers that need no runs. One that was asked for may not decline."""
+    """By the engines that need no runs. One that was asked for may not decline."""
     scenario = spread.scenario
-    theories = [BRANCHING, *(solver for solver in SOLVERS.values() if solver.is_tried_unasked)]
-    keys = [key for solver in theories for key in (solver.name, *solver.detail_keys)]
+    theories = [BRANCHING, *(engine for engine in ENGINES.values() if engine.is_tried_unasked)]
+    keys = [key for engine in theories for key in (engine.name, *engine.detail_keys)]
     found = Findings(dict.fromkeys(keys))
-    if any(not solver.follows_contacts for solver in solvers_of(scenario)):
+    if any(not engine.follows_contacts for engine in engines_of(scenario)):
         scenario.compiled.require_well_mixed(follows_timers=True)
-    for solver in theories:
-        if solver.name in scenario.run.engines:
-            found.summary[solver.name] = float(chance_by(solver, spread))
-        elif scenario.compiled.has_rates or solver.follows_contacts:
-            found.add(_unasked(spread, solver))
-        if found.summary[solver.name] is not None:
-            found.add(solver.extinction_details(spread))
+    for engine in theories:
+        if engine.name in scenario.run.engines:
+            found.summary[engine.name] = float(chance_by(engine, spread))
+        elif scenario.compiled.has_rates or engine.follows_contacts:
+            found.add(_unasked(spread, engine))
+        if found.summary[engine.name] is not None:
+            found.add(engine.extinction_details(spread))
     return found
 
 
@@ -88,16 +88,16 @@ def _theta(spread: EarlySpread) -> Findings:
 
 
 def _methods(spread: EarlySpread, summary: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each solver that gave a chance. A rule of thumb is here, but not in the summary."""
+    """A row for each engine that gave a chance. A rule of thumb is here, but not in the summary."""
     scenario = spread.scenario
     rows = []
-    for name, solver in SOLVERS.items():
+    for name, engine in ENGINES.items():
         found = chance_in(summary, name)
-        if solver.rule_of_thumb and scenario.compiled.has_rates:
-            found = {"estimate": float(chance_by(solver, spread))}
+        if engine.rule_of_thumb and scenario.compiled.has_rates:
+            found = {"estimate": float(chance_by(engine, spread))}
         if found:
-            left_out = ", ".join(solver.chance_leaves_out(scenario))
-            rows.append({"method": solver.method, "leaves_out": left_out} | found)
+            left_out = ", ".join(engine.chance_leaves_out(scenario))
+            rows.append({"method": engine.method, "leaves_out": left_out} | found)
     types = dict.fromkeys(["estimate", "low", "high"], "float64")
     counts = ["runs", "died_out", "took_off", "undecided", "ended_after_epidemic", "lasted"]
     types |= dict.fromkeys(counts, "Int64")
@@ -113,7 +113,7 @@ def _simulated(job: Job, scenario: Scenario, ensemble: "Ensemble") -> Tally:
 
 def _early_cases(job: Job, scenario: Scenario, ensemble: "Ensemble", runs: int) -> EarlyCases:
     """There are none unless the runs have individuals, and the scenario alone decides them."""
-    if not SOLVERS[ensemble.engine].has_individuals or ensemble.has_own_rules:
+    if not ENGINES[ensemble.engine].has_individuals or ensemble.has_own_rules:
         return EarlyCases()
     parts = [part for part in planned_batches(scenario, ensemble) if part[0] < runs]
     return EarlyCases.traced(job, ensemble, parts)
@@ -124,10 +124,10 @@ def _from_initial(job: Job, scenario: Scenario, summary: Mapping[str, Any]) -> F
     other, engine = from_initial(scenario), leading_engine(scenario, summary)
     if other is None or engine is None:
         return Findings({"from_initial": None})
-    if SOLVERS[engine].is_random:
+    if ENGINES[engine].is_random:
         chance = _simulated(job, other, introductions_in(job, other, engine)).summary()
     else:
-        chance = {"estimate": float(chance_by(SOLVERS[engine], EarlySpread(other)))}
+        chance = {"estimate": float(chance_by(ENGINES[engine], EarlySpread(other)))}
     noise = chance.get("high", 0) - chance.get("low", 0)
     gap = abs(chance["estimate"] - chance_in(summary, engine)["estimate"])
     differs = gap > max(NOTICEABLE, noise)
@@ -174,12 +174,12 @@ def _uncleared_note(spread: EarlySpread) -> list[Caveat]:
 
 def extinction_work(scenario: Scenario) -> list[Work]:
     """For `Job.plan`, which comes before `extinction_in`."""
-    return [introduction_work(scenario, solver.name) for solver in simulators_of(scenario)]
+    return [introduction_work(scenario, engine.name) for engine in simulators_of(scenario)]
 
 
 def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> Extinction:
     scenario, question = spread.scenario, spread.scenario.extinction
-    engines = [solver.name for solver in simulators_of(scenario)]
+    engines = [engine.name for engine in simulators_of(scenario)]
     found = caveats_for(scenario, engines)
     found.notes += _uncleared_note(spread) + _other_strains_note(spread)
     found.summary = {
@@ -206,8 +206,8 @@ def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> 
         early[engine] = _early_cases(job, scenario, ensemble, tallies[engine].runs)
         found.warnings += tallies[engine].warnings(engine, scenario)
     found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
-    chances = {name: chance for name in SOLVERS if (chance := chance_in(found.summary, name))}
-    if any(SOLVERS[name].is_finite for name in chances):
+    chances = {name: chance for name in ENGINES if (chance := chance_in(found.summary, name))}
+    if any(ENGINES[name].is_finite for name in chances):
         found.warnings += finite_warnings(spread)
     found.summary["with_changes"] = deepcopy(chances) if scenario.meets_changes else None
     found.add(_from_initial(job, scenario, found.summary))

@@ -35,7 +35,7 @@ class Likelihood:
     ranges: Mapping[str, tuple[float, float]]  # apart from the dispersion
     reporting: float = 1.0
     event: str | None = None
-    solver: Limit = ODE
+    engine: Limit = ODE
 
     @property
     def counted(self) -> bool:
@@ -76,7 +76,7 @@ class Likelihood:
             reporting = grid.pop(REPORTING, reporting)
         times, tallies = readings.times, readings.tallies
         sums, people = readings.read(
-            self.solver.totals_over(self.scenario, grid, times, _TOLERANCE, tallies)
+            self.engine.totals_over(self.scenario, grid, times, _TOLERANCE, tallies)
         )
         each = sums / np.maximum(people, TINY)
         if not self.counted:
@@ -108,7 +108,7 @@ class Likelihood:
         scenario, readings = self.at(point), self._readings
         _, reporting = self._settings(point)
         expected, times = self.expected(point[None])[0], readings.times
-        records = self.solver.totals_over(scenario, {}, times, _ROUGH_TOLERANCE, readings.tallies)
+        records = self.engine.totals_over(scenario, {}, times, _ROUGH_TOLERANCE, readings.tallies)
         people = np.maximum(readings.read(records[0])[1], TINY)
         if self.counted:
             sampling = expected * (1 - reporting)
@@ -123,7 +123,7 @@ class Likelihood:
         np.add.at(on_records, readings.since, -by_row * readings.is_total)
         on_people = on_records[..., ~readings.is_total]
         on_firings = on_records[..., readings.is_total] @ readings.tallies.T
-        chance = self.solver.variance_of_sums(scenario, times, on_people, on_firings)
+        chance = self.engine.variance_of_sums(scenario, times, on_people, on_firings)
         return chance + sampling @ weights**2
 
     def log_chances(self, expected: Array, dispersion: float | Array) -> Array:

@@ -1,4 +1,4 @@
-"""Figures read from the counts and the running totals of a solver that has no individuals."""
+"""Figures read from the counts and the running totals of an engine that has no individuals."""
 
 from collections.abc import Sequence
 

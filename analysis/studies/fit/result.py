@@ -6,7 +6,7 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...engines.ode import ODE
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...results.figures import fits as figures
 from ...results.formatting import counted, formatted, interval, listed, number, percent
 from ...results.parts import Section
@@ -83,26 +83,26 @@ class Fit(Result):
             f"the log-likelihood is {summary['log_likelihood']:.2f}. Intervals allow for sampling "
             "in the data, and not for chance in the epidemic or for a wrong model."
         )
-        if parts := SOLVERS[self._engine].leaves_out(self.studied):
+        if parts := ENGINES[self._engine].leaves_out(self.studied):
             text += f" It leaves out {listed(parts)}."
         charts = [figures.over_data(self), *figures.posteriors(self)]
         return [Section("Fit", [text + self._where_saved()], shown, charts)]
 
     def _method(self) -> str:
-        summary, solver = self.summary, SOLVERS[self._engine]
+        summary, engine = self.summary, ENGINES[self._engine]
         figures_used = counted(summary["observations"], "figure")
-        text = f"This is the posterior on `{solver.name}`, from {figures_used}"
+        text = f"This is the posterior on `{engine.name}`, from {figures_used}"
         if "waves" in summary:
             text += f" and {summary['runs']:,} runs in {summary['waves']} waves"
         if "particles" in summary:
             text += f", by a filter of {summary['particles']:,} particles"
         text += f" (seed {self.studied.run.seed}). Intervals allow for error in the data"
         people = f"{self.studied.compiled.start.sum():,.0f}"
-        text += f" and for chance among {people} people, but" if solver.is_random else ", but"
+        text += f" and for chance among {people} people, but" if engine.is_random else ", but"
         text += (
-            " not for a wrong model." if solver.is_random else " not for chance or a wrong model."
+            " not for a wrong model." if engine.is_random else " not for chance or a wrong model."
         )
-        if parts := solver.leaves_out(self.studied):
+        if parts := engine.leaves_out(self.studied):
             text += f" It leaves out {listed(parts)}."
         return text + " The estimates are one central draw, so they belong together."
 

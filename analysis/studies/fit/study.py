@@ -21,7 +21,7 @@ from ....scenarios.study_keys import Distribution
 from ...caveats.scenario import caveats_for, findings_from
 from ...engines.choice import choose_engine, drawn_once, following, resolved
 from ...engines.ode import ODE
-from ...engines.protocols import Need, Solver
+from ...engines.protocols import Engine, Need
 from ...engines.registry import LIMITS
 from ...execution.job import Job, Options
 from ...extras import extra
@@ -46,13 +46,13 @@ _DRAWS, _COSTLY_DRAWS = 1000, 300
 _EXTREMES = np.array([0.0001, 0.9999])  # of a prior, at which the scenario is tried
 
 
-def _solver(
+def _engine(
     scenario: Scenario,
     engines: Sequence[str] | None,
     ranges: Mapping[str, tuple[float, float]],
     files: Sequence[DataFile],
     event: str | None,
-) -> Solver:
+) -> Engine:
     """The default follows the scenario over the ranges, and has every figure that is fitted.
 
     The engines of [run] are for running the fitted scenario, so they do not count as named.
@@ -158,7 +158,7 @@ def _by_maximum(job: Job, scenario: Scenario, estimator: Estimator, steps: int) 
 
 def _priors(
     scenario: Scenario,
-    solver: Solver,
+    engine: Engine,
     ranges: Mapping[str, tuple[float, float]],
     about_counts: tuple[float, tuple[float, float]] | None,
 ) -> Priors:
@@ -171,21 +171,21 @@ def _priors(
     if about_counts is None:
         return Priors(laws, {})
     reporting, (least, most) = about_counts
-    if least < most and solver.has_individuals and DISPERSION in ranges:
+    if least < most and engine.has_individuals and DISPERSION in ranges:
         raise InputError("`agents` takes one value, such as dispersion=20:20", DISPERSION)
-    if least < most and not solver.has_individuals:
+    if least < most and not engine.has_individuals:
         laws[DISPERSION] = Distribution(distribution="loguniform", low=least, high=most)
     return Priors(laws, {REPORTING: reporting, DISPERSION: most})
 
 
 def _posterior(
-    job: Job, problem: Problem, solver: Solver, draws: int | None, runs: int | None
+    job: Job, problem: Problem, engine: Engine, draws: int | None, runs: int | None
 ) -> Posterior:
-    if limit := LIMITS.get(solver.name):
+    if limit := LIMITS.get(engine.name):
         return by_equations(
             job, problem, limit, draws or (_DRAWS if limit.can_batch else _COSTLY_DRAWS)
         )
-    if not solver.has_individuals:
+    if not engine.has_individuals:
         return by_particles(job, problem, draws or _COSTLY_DRAWS, runs)
     axes = len(problem.priors.names)
     runs = runs or max(history_matching.RUNS_AN_AXIS * axes, history_matching.FEWEST_RUNS)
@@ -263,31 +263,31 @@ def fit(
         )
         files.append(file)
         about_data.add(about_it)
-    solver = _solver(scenario, engines, ranges, files, event)
-    found = caveats_for(scenario, [solver.name], ranges or scenario.uncertainty, gives_r0=False)
+    engine = _engine(scenario, engines, ranges, files, event)
+    found = caveats_for(scenario, [engine.name], ranges or scenario.uncertainty, gives_r0=False)
     found.add(about_data)
     has_counts = any("count" in file.rows for file in files)
     if not has_counts and (event or reporting is not None):
         raise InputError("`event` and `reporting` are for counts, and these data are surveys")
     about_counts = _about_counts(scenario, ranges, reporting) if has_counts else None
     of_data = (REPORTING, DISPERSION) if has_counts else ()
-    limit = LIMITS.get(solver.name)
+    limit = LIMITS.get(engine.name)
     is_plain = len(files) == 1 and not (scenario.aims or draws) and bool(ranges)
     if steps and not (limit and is_plain):
         raise InputError("this fit gives a posterior already; --draws says how large", "steps")
     if runs and limit:
-        raise InputError(f"`{solver.name}` makes no runs", "runs")
+        raise InputError(f"`{engine.name}` makes no runs", "runs")
     settings = {
         "data": hashlib.sha256("".join(file.rows.to_csv() for file in files).encode()).hexdigest(),
         "ranges": ranges,
         "event": event,
         REPORTING: about_counts[0] if about_counts else 1.0,
         "steps": steps,
-        "engine": solver.name,
+        "engine": engine.name,
         "runs": runs,
         "draws": draws,
     }
-    found.summary["engine"] = solver.name
+    found.summary["engine"] = engine.name
     if limit and is_plain:
         _require_free(scenario, ranges, of_data)
         if steps:
@@ -301,7 +301,7 @@ def fit(
         with Job(Fit.kind, scenario, settings, sources, **options) as job:
             found.add(_by_maximum(job, scenario, estimator, steps))
             return job.finish(Fit.of(scenario, found))
-    priors = _priors(scenario, solver, ranges, about_counts)
+    priors = _priors(scenario, engine, ranges, about_counts)
     extremes = {name: law.quantiles(_EXTREMES) for name, law in priors.laws.items()}
     _require_free(scenario, extremes, of_data)
     found.add(_assumed(scenario, priors.names))
@@ -309,5 +309,5 @@ def fit(
     bare = scenario.set(dict.fromkeys(["arms", "draws", "uncertainty", "economics", "targets"]))
     problem = Problem(bare, Evidence(scenario, files, event), priors)
     with Job(Fit.kind, scenario, settings, sources, **options) as job:
-        found.add(verdicts.findings(problem, _posterior(job, problem, solver, draws, runs)))
+        found.add(verdicts.findings(problem, _posterior(job, problem, engine, draws, runs)))
         return job.finish(Fit.of(scenario, found))

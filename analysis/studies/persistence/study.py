@@ -23,8 +23,8 @@ from ...caveats.scenario import caveats_for
 from ...engines.choice import resolved
 from ...engines.counts import COUNTS
 from ...engines.exact import EXACT
-from ...engines.protocols import Solver, features_of
-from ...engines.registry import SOLVERS, simulators_of
+from ...engines.protocols import Engine, features_of
+from ...engines.registry import ENGINES, simulators_of
 from ...execution.job import Job, Options, TaskResult, batches
 from ...execution.workload import Work
 from ...results.figures.curves import Axis, lines
@@ -59,7 +59,7 @@ _COLUMNS = (
 
 
 class Persistence(Result):
-    """Tables: `persistence`, a row for each population and solver, and `survival`, the curves."""
+    """Tables: `persistence`, a row for each population and engine, and `survival`, the curves."""
 
     kind = "persistence"
 
@@ -148,9 +148,9 @@ def _established(sized: Scenario, level: Level) -> RunSpec:
     return RunSpec(model, periods, level.people, outbreak=_NEVER)
 
 
-def _specs(sized: list[Scenario], solver: Solver) -> list[RunSpec]:
+def _specs(sized: list[Scenario], engine: Engine) -> list[RunSpec]:
     """For each size, from the level that this engine reaches."""
-    if solver.has_individuals and not COUNTS.follows_all(sized[0]):
+    if engine.has_individuals and not COUNTS.follows_all(sized[0]):
         levels = levels_of_agents(sized)
     else:
         levels = [Level(level_of_ode(scenario)) for scenario in sized]
@@ -163,8 +163,8 @@ def _left_out_of_exact(scenario: Scenario) -> list[str]:
     return [feature.name for feature in missing]
 
 
-def _is_asked(solver: Solver, scenario: Scenario) -> bool:
-    return solver.name in scenario.run.engines
+def _is_asked(engine: Engine, scenario: Scenario) -> bool:
+    return engine.name in scenario.run.engines
 
 
 def _exact_mean(sized: Scenario) -> float | None:
@@ -245,9 +245,9 @@ def persistence(
     sizes = sorted({whole_number(size, "populations", 1) for size in populations})
     if not 0 < len(sizes) <= _MOST_SIZES:
         raise InputError(f"give from 1 to {_MOST_SIZES} sizes", "populations")
-    engines = [solver.name for solver in simulators_of(scenario)]
+    engines = [engine.name for engine in simulators_of(scenario)]
     if not engines:
-        able = [f"`{name}`" for name, solver in SOLVERS.items() if solver.is_random]
+        able = [f"`{name}`" for name, engine in ENGINES.items() if engine.is_random]
         raise InputError(f"survival curves need {' or '.join(able)}", "engines")
     runs = scenario.settings.introductions
     horizon = np.array([scenario.settings.horizon])
@@ -258,7 +258,7 @@ def persistence(
         by_engine = []
         for engine in engines:
             job.prepare(Ensemble(trajectory_spec(sized[0]), engine, horizon, 0))
-            specs = _specs(sized, SOLVERS[engine])
+            specs = _specs(sized, ENGINES[engine])
             found.warnings += _barely_established(specs[0], engine)
             by_engine.append([Ensemble(spec, engine, horizon, scenario.run.seed) for spec in specs])
         job.plan(Work(ensemble, runs, kept=runs) for row in by_engine for ensemble in row)
@@ -272,7 +272,7 @@ def persistence(
                 cases = {"cases_at_start": _cases(ensemble.spec)}
                 rows.append(keys | _row(lifetimes) | cases)
                 curves.append(pd.DataFrame(keys | lifetimes.survival()))
-        parts = {engine: SOLVERS[engine].leaves_out(scenario) for engine in engines}
+        parts = {engine: ENGINES[engine].leaves_out(scenario) for engine in engines}
         parts[EXACT.name] = _left_out_of_exact(scenario)
         rows = [row | {"leaves_out": ", ".join(parts[row["engine"]])} for row in rows]
         columns = ["population", "engine", *_COLUMNS, "cases_at_start", "leaves_out"]

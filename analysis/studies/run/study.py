@@ -11,7 +11,7 @@ from ....scenarios.files import ScenarioLike, load
 from ....scenarios.scenario import Scenario
 from ...engines.choice import resolved, with_rules
 from ...engines.couples import PARTNERSHIP_ODE
-from ...engines.registry import solvers_of
+from ...engines.registry import engines_of
 from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...results.figures import graph as graph_figures
@@ -79,13 +79,13 @@ def _no_chance(error: Unsupported) -> Caveat:
 
 def _has_graph(scenario: Scenario) -> bool:
     lasting_contacts = scenario.contacts.kind in ("partnerships", "network")
-    return lasting_contacts and any(solver.has_individuals for solver in solvers_of(scenario))
+    return lasting_contacts and any(engine.has_individuals for engine in engines_of(scenario))
 
 
 def with_main_engines(
     scenario: ScenarioLike, engines: Sequence[str] | None, runs: int | None, seed: int | None
 ) -> Scenario:
-    """As `resolved`. Where nobody chose the solvers, it adds the limit of agents in couples."""
+    """As `resolved`. Where nobody chose the engines, it adds the limit of agents in couples."""
     scenario = load(scenario)
     is_chosen = engines is not None or "engines" in scenario.run.model_fields_set
     if not is_chosen and not PARTNERSHIP_ODE.obstacle_if_unasked(scenario):

@@ -8,7 +8,7 @@ import pandas as pd
 from ....models.errors import Caveat
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import unused_draws
-from ...engines.protocols import Solver
+from ...engines.protocols import Engine
 from ...execution.job import Job
 from ...findings import Findings
 from ...results.figures.curves import TIME, Axis, lines
@@ -22,7 +22,7 @@ _FEWEST_RUNS = 2  # of one draw
 
 
 def findings(
-    job: Job, scenario: Scenario, solvers: Sequence[Solver], samples: int | None
+    job: Job, scenario: Scenario, engines: Sequence[Engine], samples: int | None
 ) -> Findings:
     """The scenario's runs are shared out among the draws."""
     if not samples:
@@ -33,9 +33,9 @@ def findings(
     each = max(math.ceil(scenario.run.runs / samples), _FEWEST_RUNS)
     shared = scenario.with_run({"runs": each})
     parts = [
-        bands(scenario.times, prevalence_at(job, shared, draws, solver)).assign(engine=solver.name)
-        for solver in solvers
-        if solver.gives_output
+        bands(scenario.times, prevalence_at(job, shared, draws, engine)).assign(engine=engine.name)
+        for engine in engines
+        if engine.gives_output
     ]
     if not parts:
         return Findings(

@@ -116,7 +116,7 @@ def sections(result: Result) -> list[Section]:
     sets = dict(scenario.result_groups.factors)
     if scenario.groups:
         sets["declared group" if _DECLARED in sets else _DECLARED] = list(scenario.groups)
-    engine = list(result.summary["engines"])[-1]  # solvers are in rising order of detail
+    engine = list(result.summary["engines"])[-1]  # engines are in rising order of detail
     overview = _overview(result, engine, sets)
     text, charts = [_reading(result, engine)], _charts(result, engine, sets)
     return [Section("By level and group", text, overview, charts, len(overview) <= _MOST_ROWS)]

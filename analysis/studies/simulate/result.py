@@ -14,7 +14,7 @@ from ...caveats.scenario import date_text
 from ...engines.agents import AGENTS
 from ...engines.branching import BRANCHING
 from ...engines.ode import ODE
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...families import risk_profile, subpopulations
 from ...outputs.known import known_prevalence
 from ...results.figures import paths as figures
@@ -78,7 +78,7 @@ class Simulation(Result):
     def series(
         self, variable: str = "prevalence", statistic: str = "mean", *, group: str | None = None
     ) -> pd.DataFrame:
-        """One variable over time, with a column for each solver.
+        """One variable over time, with a column for each engine.
 
         A name such as `I`, `female` or `I_female` gives its people. With `group`, the variable is
         `people`, `prevalence`, `share_of_cases` or `incidence`.
@@ -130,18 +130,18 @@ class Simulation(Result):
                     ),
                 }
             )
-            if parts := SOLVERS[engine].leaves_out(self.studied):
+            if parts := ENGINES[engine].leaves_out(self.studied):
                 rows[-1]["leaves out"] = ", ".join(parts)
         return pd.DataFrame(rows).fillna("")
 
     def _whole_scenario(self) -> list[str]:
-        """Where theory leaves something out, the opening comes from the solver that does not."""
+        """Where theory leaves something out, the opening comes from the engine that does not."""
         parts = ODE.leaves_out(self.studied)
         agents = self.summary["engines"].get(AGENTS.name)
         if not parts:
             return []
         if agents is None:
-            if not all(SOLVERS[name].leaves_out(self.studied) for name in self.summary["engines"]):
+            if not all(ENGINES[name].leaves_out(self.studied) for name in self.summary["engines"]):
                 return []
             return [f"Every figure here leaves out {listed(parts)}, which `agents` represents."]
         text = (

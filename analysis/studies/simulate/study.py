@@ -17,8 +17,8 @@ from ...engines.couples import PARTNERSHIP_ODE
 from ...engines.group_variables import GROUP_VARIABLES
 from ...engines.limit import Limit
 from ...engines.ode import ODE
-from ...engines.protocols import Solver
-from ...engines.registry import SOLVERS, simulators_of, solvers_of
+from ...engines.protocols import Engine
+from ...engines.registry import ENGINES, engines_of, simulators_of
 from ...engines.variables import PERCENTILES, Trajectories, variable_names
 from ...execution.job import Job, Options
 from ...execution.workload import Work
@@ -91,7 +91,7 @@ def _engine_summary(scenario: Scenario, engine: str, found: Trajectories) -> dic
     return {
         "mean": {name: mean[name] for name in scenario.compartments},
         "sd": {name: sd[name] for name in scenario.compartments} if has_spread else None,
-        "leaves_out": SOLVERS[engine].leaves_out(scenario),
+        "leaves_out": ENGINES[engine].leaves_out(scenario),
         "runs": found.runs,
         "events": found.events,
         "seconds": found.seconds,
@@ -141,45 +141,45 @@ def _steady_states(scenario: Scenario) -> Findings:
     return found
 
 
-def _short_moves(scenario: Scenario, solver: Solver, solved: Trajectories) -> list[Caveat]:
+def _short_moves(scenario: Scenario, engine: Engine, solved: Trajectories) -> list[Caveat]:
     table = scenario.compiled.table
-    asked = people_asked(scenario, scenario.times, not isinstance(solver, Limit))
+    asked = people_asked(scenario, scenario.times, not isinstance(engine, Limit))
     made = solved.statistics["mean"][1:, len(variable_names(scenario)) - len(table.event_names) :]
-    where = "the mean of " * (not isinstance(solver, Limit)) + f"`{solver.name}`"
+    where = "the mean of " * (not isinstance(engine, Limit)) + f"`{engine.name}`"
     return short_moves(table.event_names, asked, made, where)
 
 
 def simulation_work(scenario: Scenario) -> list[Work]:
     """For `Job.plan`, which comes before `simulate_in`."""
-    return [trajectory_work(scenario, solver.name) for solver in simulators_of(scenario)]
+    return [trajectory_work(scenario, engine.name) for engine in simulators_of(scenario)]
 
 
 def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Simulation:
-    """Solvers that make no runs come first in the registry, so they refuse before any is made."""
-    asked = solvers_of(scenario)
-    limit = PARTNERSHIP_ODE if all(solver.follows_contacts for solver in asked) else ODE
-    solvers = [solver for solver in asked if solver.gives_trajectories] or [limit]
-    engines = [solver.name for solver in solvers]
+    """Engines that make no runs come first in the registry, so they refuse before any is made."""
+    asked = engines_of(scenario)
+    limit = PARTNERSHIP_ODE if all(engine.follows_contacts for engine in asked) else ODE
+    chosen = [engine for engine in asked if engine.gives_trajectories] or [limit]
+    engines = [engine.name for engine in chosen]
     # Those of random mixing stand beside an engine that assumes it, or where they are right.
-    gives_r0 = not all(solver.follows_contacts for solver in solvers) or ODE.follows_all(scenario)
+    gives_r0 = not all(engine.follows_contacts for engine in chosen) or ODE.follows_all(scenario)
     found = caveats_for(scenario, engines, gives_r0=gives_r0)
-    if not all(solver.gives_trajectories for solver in asked):
+    if not all(engine.gives_trajectories for engine in asked):
         found.note(
             "no-trajectories",
             f"Branching gives no trajectories; these are from {', '.join(engines)}.",
         )
     solved = {}
-    for solver in solvers:
-        solved[solver.name] = own = trajectories_by(job, scenario, solver)
-        found.warnings += _short_moves(scenario, solver, own)
-        if solver.is_random:
+    for engine in chosen:
+        solved[engine.name] = own = trajectories_by(job, scenario, engine)
+        found.warnings += _short_moves(scenario, engine, own)
+        if engine.is_random:
             found.notes += rounding_note(scenario)
             if own.band_runs < scenario.run.runs:
                 found.note(
                     "first-runs-only",
                     f"Percentiles come from the first {own.band_runs:,} runs; means and standard "
                     "deviations come from all.",
-                    solver.name,
+                    engine.name,
                 )
             if own.by_group and group_band_runs(scenario) < own.band_runs:
                 found.note(
@@ -191,10 +191,10 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     found.summary |= {"r0": None, "endemic_prevalence": None, "equilibria_leave_out": []}
     if gives_r0:
         found.add(_steady_states(scenario))
-    for solver in solvers:
-        found.add(solver.steady_states(scenario))
+    for engine in chosen:
+        found.add(engine.steady_states(scenario))
     found.add(linear_noise.findings(scenario, solved))
-    found.add(across_draws.findings(job, scenario, solvers, samples))
+    found.add(across_draws.findings(job, scenario, chosen, samples))
     found.summary |= {
         "seed": scenario.run.seed,
         "times": scenario.times,

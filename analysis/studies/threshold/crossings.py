@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.scenario import Scenario
-from ...engines.protocols import Solver
+from ...engines.protocols import Engine
 from ...execution.job import Job
 from ...execution.workload import Work
 from ...findings import Findings
@@ -37,16 +37,16 @@ class _Effort(NamedTuple):
     zooms: int  # on dips and peaks
 
 
-def _effort(solver: Solver) -> _Effort:
-    if solver.is_costly:
+def _effort(engine: Engine) -> _Effort:
+    if engine.is_costly:
         return _Effort(values=9, low_values=4, zooms=3)
     return _Effort(values=33, low_values=12, zooms=6)
 
 
-def first_look(name: str, ends: list[float], solver: Solver) -> list[float]:
+def first_look(name: str, ends: list[float], engine: Engine) -> list[float]:
     """Evenly spaced values, and others in even ratios, since rates matter by their ratios."""
     low, high = ends
-    effort = _effort(solver)
+    effort = _effort(engine)
     if high > _WIDE * low > 0:
         grid = np.geomspace(low, high, effort.values)
     else:
@@ -59,9 +59,9 @@ def first_look(name: str, ends: list[float], solver: Solver) -> list[float]:
     return sorted(set(map(round, grid))) if name.endswith(_WHOLE) else grid.tolist()
 
 
-def search_work(scenario: Scenario, name: str, grid: list[float], solver: Solver) -> list[Work]:
+def search_work(scenario: Scenario, name: str, grid: list[float], engine: Engine) -> list[Work]:
     """For `Job.plan`. Halving towards the answer and its two bounds about doubles the points."""
-    looks = work_at(scenario, pd.DataFrame({name: grid}), [solver], ["extinction"])
+    looks = work_at(scenario, pd.DataFrame({name: grid}), [engine], ["extinction"])
     return [replace(work, runs=2 * work.runs) for work in looks]
 
 
@@ -79,17 +79,17 @@ def _bounds(row: Row) -> tuple[float, float]:
 class Search:
     """Chances at values of one setting, each worked out once."""
 
-    def __init__(self, job: Job, scenario: Scenario, name: str, solver: Solver) -> None:
+    def __init__(self, job: Job, scenario: Scenario, name: str, engine: Engine) -> None:
         self._job = job
         self._scenario = scenario
         self._name = name
-        self._solver = solver
+        self._engine = engine
         self._rows: dict[float, Row] = {}
 
     def _at(self, *values: float) -> list[Row]:
         if new := [value for value in dict.fromkeys(values) if value not in self._rows]:
             points = pd.DataFrame({self._name: new})
-            found = evaluate(self._job, self._scenario, points, self._solver, ["extinction"])
+            found = evaluate(self._job, self._scenario, points, self._engine, ["extinction"])
             if found.extinction.isna().any():
                 raise Unsupported(found.warning[found.extinction.isna()].iloc[0])
             self._rows |= dict(zip(new, found.to_dict("records"), strict=True))
@@ -114,7 +114,7 @@ class Search:
 
     def _zoom_in_on_turns(self) -> None:
         """A dip or a peak may reach the target between the values that showed it."""
-        for _ in range(_effort(self._solver).zooms):
+        for _ in range(_effort(self._engine).zooms):
             for before, turn, after in self._turns()[:_MOST_TURNS]:
                 self._at(_middle(before, turn), _middle(turn, after))
 
@@ -136,9 +136,9 @@ class Search:
     def _halve(
         self, short: float, enough: float, column: str, target: float
     ) -> tuple[float, float]:
-        if not self._solver.is_random and not isinstance(short, int):
+        if not self._engine.is_random and not isinstance(short, int):
             return self._close_in(short, enough, target)
-        for _ in range(_SIMULATED_HALVINGS if self._solver.is_random else _HALVINGS):
+        for _ in range(_SIMULATED_HALVINGS if self._engine.is_random else _HALVINGS):
             middle = _middle(short, enough)
             if self._at(middle)[0][column] >= target:
                 enough = middle
@@ -192,7 +192,7 @@ class Search:
         along = grid if rising else grid[::-1]
         _, estimate = self._first(along, "extinction", target)
         low = high = None
-        if self._solver.is_random:
+        if self._engine.is_random:
             doubtful, sure = self._doubt(along, target)
             low, high = (doubtful, sure) if rising else (sure, doubtful)
         table = pd.DataFrame(self._rows.values(), list(self._rows)).sort_index()
@@ -203,7 +203,7 @@ class Search:
         near = (
             table if estimate is None else table[(table.extinction - target).abs() < _NEAR_TARGET]
         )
-        found.warnings += warnings_in(near.assign(engine=self._solver.name))
+        found.warnings += warnings_in(near.assign(engine=self._engine.name))
         if turns:
             text = (
                 f"The chance of extinction both rises and falls with {self._name}, so no one "

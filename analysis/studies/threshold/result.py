@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from ...engines.registry import SOLVERS
+from ...engines.registry import ENGINES
 from ...grids.points import chance_sentence
 from ...results.figures.curves import lines
 from ...results.figures.sweeps import OUTCOMES, setting_axis
@@ -58,7 +58,7 @@ class Threshold(Result):
 
     def _reading(self) -> str:
         summary, values = self.summary, self.table.value
-        text, solver = self._answer(), SOLVERS[summary["engine"]]
+        text, engine = self._answer(), ENGINES[summary["engine"]]
         if other := summary.get("from_initial"):
             among = (
                 "none does" if other["estimate"] is None else f"it is {number(other['estimate'])}"
@@ -68,10 +68,10 @@ class Threshold(Result):
                 f"people of [initial], {among} (extinction.start chooses one)."
             )
         text += self._noise() if summary["runs"] else ""
-        if parts := solver.chance_leaves_out(self.studied):
+        if parts := engine.chance_leaves_out(self.studied):
             text = f"Leaving out {listed(parts)}, {text[0].lower()}{text[1:]}"
         return (
-            f"{text} This is by `{solver.name}` ({solver.description}), at {len(values)} values "
+            f"{text} This is by `{engine.name}` ({engine.description}), at {len(values)} values "
             f"from {number(values.min())} to {number(values.max())}, with no gap wider than "
             f"{number(values.diff().max(), 2)}; a narrower dip could be missed. "
             + chance_sentence(self.studied, self.table)

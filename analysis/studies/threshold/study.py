@@ -13,7 +13,7 @@ from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for, unused_draws
 from ...engines.choice import choose_engine, resolved, with_rules
-from ...engines.protocols import Need, Solver
+from ...engines.protocols import Engine, Need
 from ...execution.job import Job, Options
 from ...findings import Findings
 from ...grids.draws import SHARES, with_own_seeds
@@ -29,11 +29,11 @@ _SAME = 0.002  # as a share of the range that is searched
 
 
 def _across_draws(
-    scenario: Scenario, samples: int, solver: Solver, search: Callable[[Scenario], Findings]
+    scenario: Scenario, samples: int, engine: Engine, search: Callable[[Scenario], Findings]
 ) -> Findings:
     """A search at each draw. One that never meets the target counts as beyond the range."""
-    draws = drawn(scenario, samples, "lhs", scenario.settings.introductions * solver.is_random)
-    points = with_own_seeds(scenario, draws, solver).to_dict("records")
+    draws = drawn(scenario, samples, "lhs", scenario.settings.introductions * engine.is_random)
+    points = with_own_seeds(scenario, draws, engine).to_dict("records")
     answers = [search(scenario.set(point)).summary for point in points]
     beyond = [math.inf if one["rising"] else -math.inf for one in answers]
     values = [
@@ -73,7 +73,7 @@ def threshold(
     """The least value of a parameter or dotted key that makes extinction as likely as `target`.
 
     If more of it makes extinction less likely, the answer is the greatest value. With a simulated
-    solver, `low` and `high` bound the values that the runs cannot tell from the target.
+    engine, `low` and `high` bound the values that the runs cannot tell from the target.
     `crossings` lists every value found at which the chance passes the target. With
     `with_changes=False`, the values of time 0 hold throughout, and no move is made. `samples`
     repeats the search at so many draws of `[draws]` and `[uncertainty]`.
@@ -92,28 +92,28 @@ def threshold(
         raise InputError("must be above 0 and below 1", "target")
     points_of(scenario, {parameter: ends})  # refuses ends that the scenario cannot take
     at_ends = [scenario.set({parameter: end}) for end in ends]
-    solver = choose_engine(scenario, Need.CHANCE, engines, variants=at_ends)
-    scenario = resolved(scenario, [solver.name], runs, seed)
-    grid = first_look(parameter, ends, solver)
+    engine = choose_engine(scenario, Need.CHANCE, engines, variants=at_ends)
+    scenario = resolved(scenario, [engine.name], runs, seed)
+    grid = first_look(parameter, ends, engine)
     asked = {parameter: ends, "target": target} | ({"samples": samples} if samples else {})
     with Job(Threshold.kind, scenario, asked, **options) as job:
-        job.plan(search_work(scenario, parameter, grid, solver))
-        found = caveats_for(scenario, [solver.name], [parameter], r0_by_engine=True)
+        job.plan(search_work(scenario, parameter, grid, engine))
+        found = caveats_for(scenario, [engine.name], [parameter], r0_by_engine=True)
 
         def search(one: Scenario) -> Findings:
-            return Search(job, one, parameter, solver).findings(grid, target)
+            return Search(job, one, parameter, engine).findings(grid, target)
 
         found.add(search(scenario))
         if other := from_initial(scenario):
             found.add(_if_different(found.summary, search(other).summary, ends))
         found.notes += [] if samples else unused_draws(scenario)
         if samples:
-            found.add(_across_draws(scenario, samples, solver, search))
+            found.add(_across_draws(scenario, samples, engine, search))
         found.summary |= {"parameter": parameter, "range": ends, "target": target}
         found.summary |= {
             "with_changes": bool(scenario.changes),
-            "engine": solver.name,
-            "runs": scenario.settings.introductions if solver.is_random else None,
+            "engine": engine.name,
+            "runs": scenario.settings.introductions if engine.is_random else None,
             "seed": scenario.run.seed,
         }
         return job.finish(Threshold.of(scenario, found))

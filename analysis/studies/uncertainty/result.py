@@ -4,8 +4,8 @@ import pandas as pd
 
 from ....models.infection_paths import imports_infection
 from ...engines.branching import BRANCHING
-from ...engines.protocols import Solver
-from ...engines.registry import SOLVERS
+from ...engines.protocols import Engine
+from ...engines.registry import ENGINES
 from ...engines.variables import FINAL_OUTCOMES
 from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import formatted, listed
@@ -19,18 +19,18 @@ class Uncertainty(Result):
     kind = "uncertainty"
 
     @property
-    def _solver(self) -> Solver:
-        return SOLVERS[self.summary["engine"]]
+    def _engine(self) -> Engine:
+        return ENGINES[self.summary["engine"]]
 
     @property
-    def _for_chance(self) -> Solver:
-        usual = BRANCHING if self._solver.rule_of_thumb else self._solver
-        return SOLVERS[self.summary.get("extinction_engine", usual.name)]
+    def _for_chance(self) -> Engine:
+        usual = BRANCHING if self._engine.rule_of_thumb else self._engine
+        return ENGINES[self.summary.get("extinction_engine", usual.name)]
 
     def _left_out(self, outcome: str) -> list[str]:
         scenario = self.studied
         if outcome in FINAL_OUTCOMES:
-            return self._solver.leaves_out(scenario)
+            return self._engine.leaves_out(scenario)
         parts = self._for_chance.leaves_out(scenario)
         return parts + (["importation"] if imports_infection(scenario.compiled.table) else [])
 
@@ -45,9 +45,9 @@ class Uncertainty(Result):
             f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
             f"{summary['seed']}). `low` to `high` holds 95% of them."
         )
-        if parts := self._solver.leaves_out(self.studied):
+        if parts := self._engine.leaves_out(self.studied):
             text = f"Every figure here leaves out {listed(parts)}. {text}"
-        if self._for_chance is not self._solver:
+        if self._for_chance is not self._engine:
             text += f" R0 and the chance of extinction are from `{self._for_chance.name}`."
         text += f" The draws replace the scenario's {', '.join(self.studied.uncertainty)}."
         if summary["runs"]:

@@ -17,7 +17,7 @@ from ...caveats.scenario import caveats_for
 from ...engines.branching import BRANCHING
 from ...engines.choice import choose_engine, following, resolved, with_rules
 from ...engines.couples import PARTNERSHIP_BRANCHING
-from ...engines.protocols import Need, Solver
+from ...engines.protocols import Engine, Need
 from ...engines.variables import FINAL_OUTCOMES
 from ...execution.job import Job, Options
 from ...findings import Findings
@@ -68,17 +68,17 @@ def _independent(draws: int, parameters: int, indices: bool) -> Array:
     return np.isin(np.arange(draws) % block, [0, block - 1])
 
 
-def _for_chance(scenario: Scenario, solver: Solver, is_named: bool) -> Solver:
+def _for_chance(scenario: Scenario, engine: Engine, is_named: bool) -> Engine:
     """The engine for the chance of extinction: the branching process that goes with an ODE."""
-    if solver.is_random:
-        return solver
+    if engine.is_random:
+        return engine
     if not is_named:
         return following(Need.CHANCE, scenario)[0]
-    return PARTNERSHIP_BRANCHING if solver.follows_contacts else BRANCHING
+    return PARTNERSHIP_BRANCHING if engine.follows_contacts else BRANCHING
 
 
 def _findings(
-    scenario: Scenario, solver: Solver, for_chance: Solver, solved: Solved, indices: bool
+    scenario: Scenario, engine: Engine, for_chance: Engine, solved: Solved, indices: bool
 ) -> Findings:
     names = [name for name in solved.points if name != "run.seed"]
     outcomes = solved.outcomes.filter(_OUTCOMES)
@@ -88,7 +88,7 @@ def _findings(
     measures = [sensitivity.rank_correlations(solved.points[names][free], outcomes[free])]
     if indices:
         measures.append(sensitivity.sobol_indices(names, outcomes, scenario.run.seed))
-    found = caveats_for(scenario, sorted({solver.name, for_chance.name}), names, r0_by_engine=True)
+    found = caveats_for(scenario, sorted({engine.name, for_chance.name}), names, r0_by_engine=True)
     spread = list(_spread(outcomes[free], solved.chance[free], runs))
     found.warnings += warnings_in(solved.outcomes.assign(engine=for_chance.name))
     for row in spread:
@@ -120,13 +120,13 @@ def _findings(
         )
         found.notes.append(Caveat("sensitivity-without-interval", text))
     found.summary = {
-        "engine": solver.name,
+        "engine": engine.name,
         "extinction_engine": for_chance.name,
         "seed": scenario.run.seed,
         "draws": free.sum(),
         "outcomes": spread,
     }
-    found.summary["runs"] = scenario.run.runs if solver.is_random else None
+    found.summary["runs"] = scenario.run.runs if engine.is_random else None
     found.summary["sensitivity"] = found.tables["sensitivity"].to_dict("records")
     return found
 
@@ -157,9 +157,9 @@ def uncertainty(
         declared = {name: _declared(given) for name, given in parameters.items()}
         scenario = load(scenario, {"uncertainty": declared, "draws": None})
     scenario = with_rules(scenario, model)
-    solver = choose_engine(scenario, Need.TOTALS, engines)
-    for_chance = _for_chance(scenario, solver, bool(engines) or len(scenario.run.engines) == 1)
-    scenario = resolved(scenario, [solver.name], runs, seed)
+    engine = choose_engine(scenario, Need.TOTALS, engines)
+    for_chance = _for_chance(scenario, engine, bool(engines) or len(scenario.run.engines) == 1)
+    scenario = resolved(scenario, [engine.name], runs, seed)
     runs_a_draw = 0
     if for_chance.is_random:
         # The variance by chance needs two runs of each kind.
@@ -170,7 +170,7 @@ def uncertainty(
     limits.within(size, MOST_HELD_VALUES, "values", "report less often")
     settings = {"samples": samples, "sampling": sampling, "indices": indices}
     with Job(Uncertainty.kind, scenario, settings, **options) as job:
-        job.plan(work_of(scenario, draws, solver, for_chance))
-        solved = solve_draws(job, scenario, draws, solver, for_chance)
-        found = _findings(scenario, solver, for_chance, solved, indices)
+        job.plan(work_of(scenario, draws, engine, for_chance))
+        solved = solve_draws(job, scenario, draws, engine, for_chance)
+        found = _findings(scenario, engine, for_chance, solved, indices)
         return job.finish(Uncertainty.of(scenario, found))

@@ -1,1 +1,1 @@
-"""Fits that give a posterior: to targets and several files, and on solvers with chance."""
+"""Fits that give a posterior: to targets and several files, and on engines with chance."""

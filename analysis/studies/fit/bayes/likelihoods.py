@@ -48,7 +48,7 @@ class Problem:
 @dataclass
 class Posterior:
     cloud: Particles
-    predicted: Array  # draw by figure, for the first draws; with chance, if the solver has any
+    predicted: Array  # draw by figure, for the first draws; with chance, if the engine has any
     means: Array  # the same without chance, where that is known
     found: Findings  # what is particular to the method
 
@@ -68,25 +68,25 @@ def in_tasks(
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
-def _solved(problem: Problem, solver: Limit, values: pd.DataFrame, _: int) -> TaskResult:
+def _solved(problem: Problem, engine: Limit, values: pd.DataFrame, _: int) -> TaskResult:
     readings, priors = problem.readings, problem.priors
     grid = {str(name): own.to_numpy() for name, own in priors.of_model(values).items()}
-    records = solver.totals_over(problem.scenario, grid, readings.times, tallies=readings.tallies)
+    records = engine.totals_over(problem.scenario, grid, readings.times, tallies=readings.tallies)
     reporting, dispersion = priors.of_data(values)
     expected = problem.evidence.expected(*readings.read(records), reporting)
     expected = np.broadcast_to(expected, (len(values), expected.shape[1]))
     return {"expected": expected, "height": problem.evidence.log_chance(expected, dispersion)}
 
 
-def by_equations(job: Job, problem: Problem, solver: Limit, draws: int) -> Posterior:
+def by_equations(job: Job, problem: Problem, engine: Limit, draws: int) -> Posterior:
     def solved(points: Array) -> TaskResult:
-        size = _SOLVED_A_TASK if solver.can_batch else _FILTERS_A_TASK
+        size = _SOLVED_A_TASK if engine.can_batch else _FILTERS_A_TASK
         values = problem.priors.values(points)
-        return in_tasks(job, "posterior", partial(_solved, problem, solver), values, size)
+        return in_tasks(job, "posterior", partial(_solved, problem, engine), values, size)
 
     rng, axes = np.random.default_rng(problem.scenario.run.seed), len(problem.priors.names)
     sampler = Tempering(lambda points: solved(points)["height"], axes, rng, _MOVES_BY_ODE)
-    cloud = sampler.draws(max(draws, _POINTS) if solver.can_batch else draws).thinned(draws, rng)
+    cloud = sampler.draws(max(draws, _POINTS) if engine.can_batch else draws).thinned(draws, rng)
     expected = solved(cloud.points)["expected"]
     return Posterior(cloud, expected, expected, Findings())
 
