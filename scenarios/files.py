@@ -69,7 +69,9 @@ def parse_toml(text: str) -> Data:
 
 def _read(path: Path) -> tuple[Data, Origin]:
     """A file's data over that of its base, and which of the keys are the user's own."""
-    data = parse_toml(decode(read_bytes(path, limits.FILE_BYTES)))
+    built_in = path in _BUILT_IN.values()
+    content = read_bytes(path, limits.FILE_BYTES)
+    data = parse_toml(content.decode() if built_in else decode(content).text)
     if data.get("format", FORMAT) != FORMAT:
         found = shorten(data["format"])
         raise InputError(f"this fadeout reads format {FORMAT}, not {found}; upgrade it", "format")
@@ -80,7 +82,7 @@ def _read(path: Path) -> tuple[Data, Origin]:
         require_known("key", key, ["base", *VERBS, *Scenario.model_fields])
     based = "base" in data
     merged, origin = over_base(_base(data.pop("base")) if based else {}, data)
-    if path in _BUILT_IN.values():
+    if built_in:
         return merged, Origin()
     if not based:
         origin = Origin.declaring(merged)

@@ -4,25 +4,22 @@ import codecs
 import gzip
 import hashlib
 import io
+import math
 import re
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from ..models import limits
 from ..models.errors import InputError, located, shorten
 
 _GZIP = b"\x1f\x8b"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# Not UTF-16 without its byte-order mark: short files in UTF-8 would be mistaken for that.
+_UNICODE = ["utf_8", "utf_16", "utf_32"]
+WINDOWS_1252 = "cp1252"
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -83,43 +80,42 @@ def is_workbook(file: DataFile) -> bool:
     return file.content.startswith(b"PK\x03\x04")
 
 
+def is_old_excel(file: DataFile) -> bool:
+    return file.content.startswith(b"\xd0\xcf\x11\xe0")
+
+
 def is_parquet(file: DataFile) -> bool:
     return file.content.startswith(b"PAR1") and b"\0" in file.content
 
 
-def is_windows_1252(raw: bytes) -> bool:
-    """Whether text has bytes that UTF-8 cannot explain, none that it can, and suits that page."""
-    if raw.isascii() or _marked_encoding(raw) or not raw.decode(errors="ignore").isascii():
-        return False
-    return "\ufffd" not in raw.decode("cp1252", "replace")
+class Decoded(NamedTuple):
+    text: str  # with \n line ends
+    encoding: str
 
 
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte that every ASCII character carries.
-    head = raw[:400]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if len(head) > 3 and head[offset::2].count(0) > len(head) / 4:
-            return encoding
-    return None
+def decode(raw: bytes, encoding: str | None = None) -> Decoded:
+    """Unicode, or else Windows-1252. Code pages cannot be told apart, so others must be named."""
+    from charset_normalizer import from_bytes
 
-
-def decode(raw: bytes, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
-    """Text with \\n line ends. A legacy code page cannot be recognised, so it must be named."""
-    encoding = _marked_encoding(raw) or encoding or "utf-8"
     try:
-        text = raw.decode(encoding)
-    except LookupError:
+        code_page = codecs.lookup(encoding or WINDOWS_1252).name
+    except (LookupError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}; try cp1252 or latin-1") from None
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        line = len((raw[:start] + b"x").splitlines())
+    # With no threshold, a table is not refused for looking unlike prose.
+    match = from_bytes(raw, cp_isolation=[*_UNICODE, code_page], threshold=math.inf).best()
+    if match is None or "\0" in str(match):
         raise InputError(
-            f"line {line} is not {encoding.upper()} text (byte 0x{raw[start]:02x}), so the file "
-            f"has another encoding, such as a Windows code page; {remedy}"
-        ) from None
-    if "\0" in text:
-        raise InputError("this is not a text file")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+            f"this is not text in UTF-8, in {code_page}, or in UTF-16 with a byte-order mark. Save "
+            'it as UTF-8, or for a data file set `encoding`, such as "cp1250" or "utf-16-le"'
+        )
+    text = str(match).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(text, match.encoding)
+
+
+def encoding_notes(file: DataFile, decoded: Decoded, named: str | None) -> list[str]:
+    if named or decoded.encoding != WINDOWS_1252:
+        return []
+    return [
+        f"{file.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, "
+        "set `encoding`."
+    ]

@@ -48,7 +48,7 @@ def holds(path: Path, content: bytes) -> bool:
 def toml_in(path: Path) -> str | None:
     """A TOML file's text, or None if there is no such thing to read."""
     try:
-        text = decode(read_bytes(path, limits.FILE_BYTES))
+        text = decode(read_bytes(path, limits.FILE_BYTES)).text
         tomllib.loads(text)
     except (ValueError, RecursionError):
         return None

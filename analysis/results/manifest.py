@@ -40,7 +40,7 @@ def _lists_only_its_own(manifest: dict[str, Any]) -> bool:
 def read_manifest(folder: Path) -> dict[str, Any]:
     with located(file=str(folder / MANIFEST)):
         try:
-            manifest = json.loads(decode(read_bytes(folder / MANIFEST, _MOST_BYTES)))
+            manifest = json.loads(decode(read_bytes(folder / MANIFEST, _MOST_BYTES)).text)
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"is damaged: {error}") from None
         if not isinstance(manifest, dict) or "study" not in manifest:

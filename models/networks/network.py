@@ -167,31 +167,6 @@ class Network:
         _require_consistent(network)
         return network
 
-    @classmethod
-    def of(
-        cls,
-        pairs: Iterable[Sequence[Hashable]],
-        people: Mapping[Hashable, Mapping[str, Any]],
-        weights: Iterable[Any] | None = None,
-        times: Any = None,
-        notes: Sequence[str] = (),
-        until: Any = None,
-    ) -> "Network":
-        """From pairs of labels. `people` come first, and then the rest in order of appearance."""
-        index = {label: place for place, label in enumerate(people)}
-        ends = [index.setdefault(label, len(index)) for pair in pairs for label in pair[:2]]
-        names = dict.fromkeys(name for data in people.values() for name in data)
-        attributes = {name: [people.get(label, {}).get(name) for label in index] for name in names}
-        return cls.from_arrays(
-            index,
-            np.array(ends, np.int32),
-            weights=weights,
-            times=times,
-            until=until,
-            attributes=attributes,
-            notes=notes,
-        )
-
     def pair_text(self, edge: int) -> str:
         """An edge's two people, for a message."""
         return " and ".join(shorten(self.labels[end]) for end in self.ends[edge])

@@ -11,7 +11,7 @@ from ...models.errors import InputError, require_known, shorten, unknown
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
-from ..text import DataFile, decode, is_parquet, is_windows_1252, is_workbook, unpacked
+from ..text import DataFile, decode, encoding_notes, is_old_excel, is_parquet, is_workbook, unpacked
 from . import headers
 from . import typed as typed_tables
 from .delimited import split
@@ -31,20 +31,14 @@ def opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
         )
     if is_parquet(file):
         return Sheet(source.name, None, typed_tables.from_parquet(file.content), options)
-    if file.content.startswith(b"\xd0\xcf\x11\xe0"):
+    if is_old_excel(file):
         raise InputError("this is an old Excel file; save it as xlsx or CSV")
-    guessed = options.encoding is None and is_windows_1252(file.content)
-    remedy = 'save it as UTF-8, or set `encoding`, such as "cp1250"'
-    text = decode(file.content, "cp1252" if guessed else options.encoding, remedy)
-    text = re.sub(r'\A"?sep=."?\n', "\n", text)
+    decoded = decode(file.content, options.encoding)
+    text = re.sub(r'\A"?sep=."?\n', "\n", decoded.text)
     grid, stray = split(text, headers.delimiter_of(text, needed))
     sheet = Sheet(source.name, None, grid, options)
-    if guessed:
-        sheet.note(
-            "guessed-encoding",
-            f"{sheet.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, "
-            "set `encoding`.",
-        )
+    for note in encoding_notes(source, decoded, options.encoding):
+        sheet.note("guessed-encoding", note)
     if stray:
         sheet.warn(
             "stray-quote",

@@ -41,14 +41,15 @@ def test_formats_are_known_by_their_content(write):
     graph = nx.Graph((*pair, {"weight": weight}) for pair, weight in EDGES.items())
     graph.add_node("alone")
     write(graph, buffer := io.BytesIO())
-    for content in (buffer.getvalue(), buffer.getvalue().decode().encode("utf-16")):
+    wide = buffer.getvalue().decode().replace("utf-8", "utf-16").encode("utf-16")
+    for content in (buffer.getvalue(), wide):
         network = read(content, "data.gz")
         assert (edges_of(network), list(network.labels)) == (EDGES, list(graph))
 
 
 @pytest.mark.parametrize(
     ("declared", "actual"),
-    [("UTF-16", "utf-16"), ("UTF-16", "utf-8"), ("ISO-8859-1", "latin-1"), ("cp850", "cp850")],
+    [("UTF-16", "utf-16"), ("ISO-8859-1", "latin-1"), ("cp850", "cp850")],
 )
 def test_graphml_has_its_encoding_defaults_and_dates(declared, actual):
     network = read(GRAPHML.format(declared).encode(actual))
@@ -56,6 +57,14 @@ def test_graphml_has_its_encoding_defaults_and_dates(declared, actual):
     born = [date(1999, 12, 31), date(2001, 2, 3), date(2001, 2, 3)]
     assert network.attributes["born"] == born
     assert read(network.as_json).attributes["born"] == born
+
+
+@pytest.mark.parametrize(("declared", "actual"), [("UTF-16", "utf-8"), ("UTF-8", "cp1252")])
+def test_xml_that_is_not_as_it_declares_asks_for_its_encoding(declared, actual):
+    file = DataFile("a.graphml", GRAPHML.format(declared).encode(actual))
+    with pytest.raises(InputError, match="`encoding`"):
+        read_graph(file, FromFile())
+    assert edges_of(read_graph(file, FromFile(encoding=actual))) == EDGES
 
 
 def test_gexf_spells():

@@ -15,7 +15,7 @@ from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios import load
 from fadeout.scenarios.readers.edge_lists import read_edges
 from fadeout.scenarios.tables import delimited
-from fadeout.scenarios.text import data_file
+from fadeout.scenarios.text import data_file, decode
 from support import on_graph
 
 CLEAN = "source,target,weight\n007,Zoë,1.5\nZoë,12,1200\n"
@@ -40,7 +40,7 @@ def edges_of(scenario):
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.replace("ë", "e\u0308", 1),
-        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("utf-32"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\r\n\r\n") + ",,\n",
         CLEAN.replace(",", "\t"),
@@ -71,8 +71,28 @@ def test_windows_1252_is_read_with_a_note_and_other_code_pages_are_named():
     assert edges_of(scenario) == EDGES
     assert "read as Windows-1252" in said(scenario)[1]
     assert edges_of(read(CLEAN.encode("cp850"), encoding="cp850")) == EDGES
-    with pytest.raises(InputError, match="line 4 is not UTF-8"):
-        read(CLEAN.encode() + "Zoë,9,1".encode("cp1252"))
+    assert edges_of(read(CLEAN.encode("utf-8-sig"), encoding="cp850")) == EDGES
+
+
+def test_utf_16_with_no_mark_is_named():
+    with pytest.raises(InputError, match="`encoding`"):
+        read(CLEAN.encode("utf-16-le"))
+    assert edges_of(read(None, encoding="utf-16-le")) == EDGES
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("José,Zoë\nJ", "cp1252"),
+        ("O’Neil 1\n\n", "cp1252"),
+        ("é;è;à\né;è;à\n", "cp1252"),
+        ("é;è;à\né;è;à\n", "utf-8"),
+        ("source;target\nОльга;12\n", "utf-8"),
+        ("# coding: cp1252\nZoë,b\n", "utf-8"),
+    ],
+)
+def test_a_short_text_keeps_its_letters(text, encoding):
+    assert decode(text.encode(encoding)).text == text
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ from ....models.errors import InputError
 from ....models.language.from_file import FromFile
 from ....models.networks.graphs import People, to_network
 from ....models.networks.network import Network
-from ...text import DataFile, decode
-from . import graph_xml
+from ...text import DataFile, decode, encoding_notes
 from .graph_matrix import read_matrix
 from .graph_text import opening, read_adjacency_list, read_gml, read_pajek
+from .graph_xml import read_xml
 
 _SAVED, _XML, _GML, _PAJEK = "saved", "xml", "gml", "pajek"
 _LISTS = "adjacency list"
@@ -26,12 +26,7 @@ _OPENINGS = {
 # Not .net, which edge lists also have. A Pajek file always shows itself by its opening.
 _SUFFIXES = {".json": _SAVED, ".graphml": _XML, ".gexf": _XML, ".xml": _XML, ".gml": _GML}
 _SUFFIXES |= {".adjlist": _LISTS}
-_READERS = {
-    _XML: graph_xml.read_xml,
-    _GML: read_gml,
-    _PAJEK: read_pajek,
-    _LISTS: read_adjacency_list,
-}
+_TEXT_READERS = {_GML: read_gml, _PAJEK: read_pajek, _LISTS: read_adjacency_list}
 
 
 def _format(file: DataFile) -> str | None:
@@ -55,11 +50,11 @@ def _parsed(file: DataFile, options: FromFile, found: str | None) -> tuple[Any, 
     """A networkx graph, with notes."""
     if found is None:
         return read_matrix(file, options)
-    encoding = options.encoding
     if found == _XML:
-        encoding = encoding or graph_xml.declared_encoding(file.content)
-    text = decode(file.content, encoding, 'set `encoding`, such as "cp1252"')
-    return _READERS[found](text)
+        return read_xml(file.content, options.encoding)
+    decoded = decode(file.content, options.encoding)
+    graph, notes = _TEXT_READERS[found](decoded.text)
+    return graph, [*encoding_notes(file, decoded, options.encoding), *notes]
 
 
 def read_graph(
@@ -74,7 +69,7 @@ def read_graph(
     if found == _SAVED:
         if people:
             raise InputError("this file has its own nodes, so leave out contacts.nodes")
-        return replace(Network.from_json(decode(file.content, options.encoding)), from_file=True)
+        return replace(Network.from_json(decode(file.content).text), from_file=True)
     parsed = _parsed(file, options, found)
     if parsed is None:
         return None

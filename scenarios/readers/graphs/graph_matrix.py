@@ -11,14 +11,13 @@ from ....models.language.from_file import FromFile
 from ....models.networks.column_roles import ENDS
 from ....models.networks.graph_values import MISSING_MARKS
 from ....models.table import Array
-from ...text import DataFile, decode, is_workbook
+from ...text import DataFile, decode, encoding_notes, is_old_excel, is_parquet, is_workbook
 from .graph_text import opening
 
 MATRIX = ["matrix"]  # as `columns`, the user's word that a table is one
 _EDGE_LIST_COLUMNS = 5  # source, target, time, end and weight
 _LINES_AROUND = 20  # room for a header and comments, in the quick look at a file's opening
 _NUMERIC = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_NOT_TEXT = (b"PK\x03\x04", b"PAR1")
 
 Rows = list[list[str]]
 
@@ -138,28 +137,19 @@ def _is_matrix(square: _Square) -> bool:
     )
 
 
-def _text(file: DataFile, options: FromFile) -> tuple[str, list[str]]:
-    try:
-        return decode(file.content, options.encoding), []
-    except InputError:
-        if options.encoding is not None:
-            raise
-    return decode(file.content, "cp1252"), [f"{file.name} was read as Windows-1252."]
-
-
 def read_matrix(file: DataFile, options: FromFile) -> tuple[Any, list[str]] | None:
     """None if the file is not a matrix."""
     declared = options.columns is not None and list(options.columns) == MATRIX
     workbook = is_workbook(file)
     if not declared and (options.columns or (not workbook and _too_long(file.content))):
         return None
-    try:
-        text, notes = ("", []) if file.content.startswith(_NOT_TEXT) else _text(file, options)
-    except InputError:
-        if declared:
-            raise
-        return None
-    square = _square(_workbook_rows(file, options.sheet) if workbook else _rows(text))
+    rows, notes = [], []
+    if workbook:
+        rows = _workbook_rows(file, options.sheet)
+    elif not (is_parquet(file) or is_old_excel(file)):
+        decoded = decode(file.content, options.encoding)
+        rows, notes = _rows(decoded.text), encoding_notes(file, decoded, options.encoding)
+    square = _square(rows)
     if square is None and declared:
         raise InputError(
             "a matrix must be a square table in a text file or a workbook, with any labels the "

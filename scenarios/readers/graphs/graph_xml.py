@@ -5,7 +5,6 @@ networkx reads one dialect of each, so a file's tree is first rewritten in that 
 
 import copy
 import io
-import re
 from datetime import date, datetime
 from typing import Any
 from xml.etree import ElementTree
@@ -13,22 +12,11 @@ from xml.etree.ElementTree import Element
 
 from ....models.errors import InputError, shorten
 
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GEXF = "http://www.gexf.net/1.2draft"
 _DATE_TYPES = ("date", "datetime")
 _PLAIN_TYPES = ("int", "integer", "long", "float", "double", "boolean", "string")
 _GEXF_BOUNDS = {"start": ("start", "startopen", "timestamp"), "end": ("end", "endopen")}
-
-
-def declared_encoding(raw: bytes) -> str | None:
-    """None where the bytes show that an editor saved the file anew and left the declaration."""
-    declared = _DECLARED.match(raw)
-    if declared is None or re.match(rb"utf-?(16|32)|ucs|unicode", declared[1].lower()):
-        return None
-    if not raw.isascii() and raw.decode("utf-8", "ignore").encode() == raw:
-        return None
-    return declared[1].decode()
 
 
 def _name(element: Element) -> str:
@@ -156,12 +144,22 @@ def _complete(graph: Any, dates: set[str]) -> None:
         data |= graph.graph.get("edge_default", {}) | data
 
 
-def read_xml(text: str) -> tuple[Any, list[str]]:
-    if "<!ENTITY" in text:
+def _parsed(content: bytes, encoding: str | None) -> Element:
+    """In the encoding that the file declares, unless the user names another."""
+    if b"<!ENTITY" in content.replace(b"\0", b""):  # UTF-16 has zeros between the letters
         raise InputError("XML entities are not read")
-    what = "GraphML or GEXF"
     try:
-        root = ElementTree.fromstring(text.lstrip())
+        return ElementTree.fromstring(content.lstrip(), ElementTree.XMLParser(encoding=encoding))
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise InputError(
+            f"this is not readable XML ({error}). If it was saved in another encoding than its "
+            'first line declares, set `encoding`, such as "utf-8", "utf-16" or "cp1252"'
+        ) from None
+
+
+def read_xml(content: bytes, encoding: str | None) -> tuple[Any, list[str]]:
+    root, what = _parsed(content, encoding), "GraphML or GEXF"
+    try:
         if _name(root) not in ("graphml", "gexf"):
             raise ValueError(f"it holds <{_name(root)}>")
         what = "GEXF" if _name(root) == "gexf" else "GraphML"
