@@ -17,6 +17,7 @@ from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
 from .events.moves import JUST_BEFORE_0
 from .events.sampler import EventSampler
+from .gauges import gauged
 from .halting import halt_flag, raise_if_stopped
 from .kernel.jit import before_compiling
 from .kernel.random import key_of
@@ -160,9 +161,19 @@ class Ensemble:
             self._run_singly(key, first, segment, paths, endings)
         else:
             adapted = partial(segment.adapted, first)
-            if stopped := self._lanes.run(key, first, segment.times, paths, endings, adapted):
+            share_made = partial(self._share_made, segment, endings)
+            work = (key, first, segment.times, paths, endings)
+            if stopped := self._lanes.run(*work, adapted, share_made):
                 raise_if_stopped(stopped, self._as_run.periods)
         return np.asarray(endings), Output(paths, columns)
+
+    def _share_made(self, segment: Segment, endings: Records[Ending], clocks: Array) -> float:
+        """Of a batch whose unfinished runs have got to the times in `clocks`."""
+        runs = np.count_nonzero(np.asarray(endings)["time"])
+        years = segment.times[-1] - segment.since
+        if self.spec.outbreak is None and years > 0:  # or else a run may stop at any time
+            runs += np.clip((clocks - segment.since) / years, 0, 1).sum()
+        return float(runs) / max(len(endings), 1)
 
     def trace(self, first: int, count: int) -> tuple[Array, Array]:
         """How each run of agents ended, and their cases in order, with the fields of `Case`."""
@@ -181,6 +192,10 @@ class Ensemble:
         traced: bool = False,
     ) -> list[Array]:
         arrays, done, cases = self._take_arrays(), 0, []
+
+        def share_made() -> float:
+            return self._share_made(segment, endings, np.array([sampler.now.time]))
+
         while True:
             sampler = arrays.sampler if isinstance(arrays, AgentState) else arrays
             sampler = segment.adapted(first, sampler)
@@ -191,10 +206,12 @@ class Ensemble:
                 if traced:
                     sizes = len(arrays.people), int(sampler.now.outside)
                     lineage = make_lineage(_RUNS_TRACED_AT_ONCE, *sizes, self.early_only)
-                done += run_agents(arrays._replace(sampler=sampler, lineage=lineage), *work)
+                with gauged(share_made):
+                    done += run_agents(arrays._replace(sampler=sampler, lineage=lineage), *work)
                 cases.append(np.array(lineage.cases[: lineage.cursor.first]))  # of finished runs
             else:
-                done += run_counts(sampler, *work)
+                with gauged(share_made):
+                    done += run_counts(sampler, *work)
             if done == len(endings):
                 self._idle.append(arrays)
                 return cases

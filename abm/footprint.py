@@ -19,7 +19,6 @@ class Footprint(NamedTuple):
 
     written: float = 0.0
     reserved: float = 0.0  # at its peak, with the spare room that is never written to
-    warm_up: float = 0.0  # years of burn-in, and of a resident's settling
 
 
 def footprint(ensemble: Ensemble, logged: bool) -> Footprint:
@@ -36,5 +35,4 @@ def footprint(ensemble: Ensemble, logged: bool) -> Footprint:
     written = used * (2 if len(state.saved) else 1)
     # While the arena is made, its parts exist beside it.
     reserved = 2 * state.arena.nbytes + state.saved.nbytes + state.log.entries.nbytes
-    warm_up = float(state.inputs.constants.burn_in + state.inputs.constants.settling - spec.since)
-    return Footprint(written * scale, reserved * scale, warm_up)
+    return Footprint(written * scale, reserved * scale)

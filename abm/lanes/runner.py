@@ -7,6 +7,7 @@ import numpy as np
 from ...models.table import Array
 from ..events.counts import make_counts
 from ..events.sampler import EventSampler
+from ..gauges import gauged
 from ..kernel.records import Records
 from ..reporting import Ending
 from ..run_spec import RunSpec
@@ -14,7 +15,7 @@ from .build import make_lanes
 from .driver import run_lanes
 from .machine import MachineCode, machine_code
 from .rates import stay_valid
-from .state import Lanes
+from .state import STOP, TIME, Lanes
 from .translation import Translation, translated
 
 
@@ -45,10 +46,12 @@ class LaneRunner:
         paths: Array,
         endings: Records[Ending],
         adapted: Callable[[EventSampler], EventSampler],
+        share_made: Callable[[Array], float],
     ) -> EventSampler | None:
         """Fill `paths` and `endings`. If a run stops the batch, give the sampler that holds it.
 
-        `adapted` makes a sampler ready for this batch.
+        `adapted` makes a sampler ready for this batch. `share_made` says how far the batch has
+        got, from the times of its runs under way.
         """
         try:
             lanes = self._idle.pop()
@@ -57,7 +60,10 @@ class LaneRunner:
         lanes = lanes._replace(sampler=adapted(lanes.sampler))
         code = self._code = self._code or machine_code(self._translation.program)
         work = (key, first, times, paths, endings)
-        if run_lanes(lanes, code.function, code.constants.ctypes.data, *work) < len(endings):
+        clocks = np.asarray(lanes.shared.clocks)
+        with gauged(lambda: share_made(clocks[TIME, ~np.isnan(clocks[STOP])])):
+            ended = run_lanes(lanes, code.function, code.constants.ctypes.data, *work)
+        if ended < len(endings):
             return lanes.sampler
         self._idle.append(lanes)
         return None

@@ -166,11 +166,10 @@ class Cluster:
     def count(self) -> int:
         return max(self._threads(), 1)
 
-    @property
-    def cores(self) -> int:
-        return self.count
+    def under_way(self) -> float:
+        return 0.0  # the clocks of its runs are on other machines
 
-    def rooms(self) -> list[tuple[memory.MemoryLimit, int]]:
+    def memory_limits(self) -> list[tuple[memory.MemoryLimit, int]]:
         return [
             (
                 memory.MemoryLimit(worker["memory_limit"], f"on the worker at {address}"),

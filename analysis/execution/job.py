@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar, Unpack
 
 from ...models import limits
-from ...models.errors import InputError, require_known
+from ...models.errors import InputError, Unsupported, require_known
 from ...scenarios.scenario import Scenario
 from ...scenarios.writing import paths_in
 from ..results.folder import ResultFolder
+from ..results.formatting import counted
 from ..results.result import KINDS, Result
 from ..results.saving import write
-from . import planning
 from .compiling import AgentCompiler
 from .progress import Progress
 from .resuming import PATIENCE, Checkpoint, TaskResult
@@ -134,24 +134,32 @@ class Job:
             self._progress.say("Stopped. The same command resumes from here.")
 
     def plan(self, works: Iterable[Work]) -> None:
-        """Before any run: refuse what is past a limit or will not fit, and say if it will be long.
+        """Before any run, refuse what is past a limit or will not fit in memory.
 
         The pieces of work are taken to follow one another, each shared among all the workers.
         """
         works = list(works)
         for work in works:
-            work.check_limits()
-        fewer = planning.workers_that_fit(works, self._workers, self._may_use_fewer, self._progress)
-        if fewer is not None:
-            self._workers.close()
-            self._workers = Threads(fewer)
+            work.measure()
+        for work in works:
+            self._fit_in_memory(work)
         engines = {work.ensemble.engine for work in works}
         has_a_spare_core = isinstance(self._workers, Threads) and self._workers.cores > 1
         if has_a_spare_core and "agents" in engines and len(engines) > 1:
             self._compiler.start()
-        if not self._progress.quiet:  # a forecast takes time, and is only ever said
-            planning.warn_of_full_logs(works, self._progress)
-            planning.announce_if_long(works, self._workers.cores, self._progress)
+
+    def _fit_in_memory(self, work: Work) -> None:
+        for limit, sharing in self._workers.memory_limits():
+            most = work.workers_that_fit(sharing, limit)
+            if most == sharing:
+                continue
+            problem = work.shortage(sharing, limit)
+            if not self._may_use_fewer:
+                raise Unsupported(f"{problem}; use at most {counted(most, 'worker')}")
+            if most < self._workers.count:
+                self._progress.say(f"Using {counted(most, 'worker')}, because {problem}.")
+                self._workers.close()
+                self._workers = Threads(most)
 
     def prepare(self, ensemble: "Ensemble") -> None:
         """Compile the event loop before the threads need it. A cluster compiles its own."""
@@ -164,11 +172,12 @@ class Job:
 
     def watch(self, label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
         """The same items, counted on a progress bar."""
-        return self._progress.watch(label, items, total, lambda: self._workers.count)
+        return self._progress.watch(label, items, total)
 
     def _wait_for(self, future: Any) -> TaskResult:
         while (piece := self._workers.result(future, PATIENCE)) is None:
             self._checkpoint.save()
+            self._progress.announce_if_long(self._workers.under_way())
         return piece
 
     def in_order(self, tasks: Iterable[Task]) -> Iterator[TaskResult]:

@@ -94,5 +94,5 @@ def _process_limits() -> Iterator[MemoryLimit]:
             yield MemoryLimit(free, f"under `ulimit {flag}`", counts_reserved=True)
 
 
-def rooms() -> list[MemoryLimit]:
+def limits() -> list[MemoryLimit]:
     return [*_machine(), *_group_limits(), *_process_limits()]

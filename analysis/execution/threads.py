@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...abm.gauges import batches_under_way
 from ...abm.halting import obey
 from . import memory
 
@@ -41,10 +43,18 @@ class Threads:
         self.count = workers or cores
         self.cores = min(self.count, cores)
         self._halt = np.zeros(1, np.uint8)  # the compiled loops stop when this is set
-        self._pool = ThreadPoolExecutor(self.count, initializer=obey, initargs=(self._halt,))
+        self._threads: set[int] = set()
+        self._pool = ThreadPoolExecutor(self.count, initializer=self._begin_thread)
 
-    def rooms(self) -> list[tuple[memory.MemoryLimit, int]]:
-        return [(room, self.count) for room in memory.rooms()]
+    def _begin_thread(self) -> None:
+        obey(self._halt)
+        self._threads.add(threading.get_ident())
+
+    def under_way(self) -> float:
+        return batches_under_way(self._threads)
+
+    def memory_limits(self) -> list[tuple[memory.MemoryLimit, int]]:
+        return [(limit, self.count) for limit in memory.limits()]
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
         return self._pool.submit(task)

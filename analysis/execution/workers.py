@@ -20,12 +20,11 @@ class Workers(Protocol):
         """How many tasks can be under way at once."""
         ...
 
-    @property
-    def cores(self) -> int:
-        """How many of those really run side by side."""
+    def under_way(self) -> float:
+        """How much of the unfinished tasks is known to be done, in tasks."""
         ...
 
-    def rooms(self) -> list[tuple[MemoryLimit, int]]:
+    def memory_limits(self) -> list[tuple[MemoryLimit, int]]:
         """Each limit on memory, with the number of workers that share it."""
         ...
 

@@ -1,25 +1,25 @@
-"""Limits, memory and time are judged before any run is made."""
+"""Limits and memory are judged before any run is made, and a wait from the measured pace."""
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
+from fadeout.abm import gauges
 from fadeout.abm.agents.storage import make_state
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import RunSpec, introduction_spec, trajectory_spec
+from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis import compare, partnerships, simulate, trace, uncertainty
-from fadeout.analysis.execution import forecast, memory, progress, threads
 from fadeout.analysis.execution import job as jobs
+from fadeout.analysis.execution import memory, progress, threads
 from fadeout.analysis.execution.memory import MemoryLimit
 from fadeout.analysis.execution.workload import Work, at_points
 from fadeout.models import Unsupported
-from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import load
-from support import on_graph, pairs, sis
+from support import pairs, sis
 
 ARMS = [{"name": "a"}, {"name": "b", "set": {"beta": 2}}]
 STUDIES = {
@@ -50,11 +50,11 @@ def couples(size):
 
 
 def with_memory(monkeypatch, free):
-    monkeypatch.setattr(memory, "rooms", lambda: [MemoryLimit(free, "here")])
+    monkeypatch.setattr(memory, "limits", lambda: [MemoryLimit(free, "here")])
 
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
-def test_every_study_refuses_or_warns_before_it_runs(study, no_runs, monkeypatch, capsys):
+def test_every_study_refuses_before_it_runs(study, no_runs, monkeypatch):
     with pytest.raises(Unsupported, match="12,000,000 agents is past the limit"):
         study(couples(12_000_000))
     with_memory(monkeypatch, 3e8)
@@ -63,7 +63,6 @@ def test_every_study_refuses_or_warns_before_it_runs(study, no_runs, monkeypatch
     with_memory(monkeypatch, 1e12)
     with pytest.raises(StartedError):
         study(couples(5_000_000))
-    assert "This will take roughly" in capsys.readouterr().err
 
 
 def test_a_limit_of_a_later_arm_or_of_one_draw_is_found_first(no_runs):
@@ -74,16 +73,9 @@ def test_a_limit_of_a_later_arm_or_of_one_draw_is_found_first(no_runs):
         uncertainty(couples(1000).set(drawn), samples=20, engines=["agents"])
 
 
-def test_quick_or_silenced_work_says_nothing(no_runs, capsys):
-    for size, shown in ((1000, None), (1e9, False)):
-        with pytest.raises(StartedError):
-            simulate(sis(size=size), engines=["counts"], progress=shown)
-    assert capsys.readouterr().err == ""
-
-
 def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monkeypatch, capsys):
     scenario = sis(size=4_000_000)
-    each = Work(Ensemble(trajectory_spec(scenario), "agents", scenario.times, 0), 1).footprint
+    each = Work(Ensemble(trajectory_spec(scenario), "agents", scenario.times, 0), 1).measure()
     with_memory(monkeypatch, 2.5 * each.written)
     with pytest.raises(Unsupported, match=r"for 8 workers.*use at most 2 workers"):
         simulate(scenario, engines=["agents"], workers=8)
@@ -92,13 +84,13 @@ def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monke
     monkeypatch.setattr(threads, "usable_cores", lambda: 8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"])
-    assert re.search(r"Using 2 workers, because.*\n.* on 2 cores", capsys.readouterr().err)
+    assert "Using 2 workers" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", ["omaha", "school", "young-adults"])
 def test_memory_is_that_of_the_real_arrays(name):
     plan = trajectory_spec(load(name, population=700_000))
-    foreseen = Work(Ensemble(plan, "agents", np.ones(1), 0), 1).footprint.reserved
+    foreseen = Work(Ensemble(plan, "agents", np.ones(1), 0), 1).measure().reserved
     assert foreseen == pytest.approx(2 * make_state(plan).arena.nbytes, rel=0.1)
 
 
@@ -128,7 +120,7 @@ def test_a_cgroup_limit_is_read_from_a_group_above(line, folder, limit, use, cac
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
     monkeypatch.setattr(memory, "ROOT", Path.cwd())
-    assert [room.free for room in memory.rooms() if not room.counts_reserved] == [819_200, 2500]
+    assert [room.free for room in memory.limits() if not room.counts_reserved] == [819_200, 2500]
 
 
 @pytest.mark.parametrize(
@@ -178,40 +170,6 @@ def test_memory_that_still_runs_out_gets_one_line(command, monkeypatch):
     assert err.startswith("Error: out of memory (Unable to allocate")
 
 
-def established(size):
-    scenario = sis(1.5, size=size)
-    return RunSpec(
-        scenario, scenario.compiled.periods, size * np.array([2, 1]) / 3, outbreak=TakeOff(10**9)
-    )
-
-
-def on_random_graph():
-    graph = nx.gnm_random_graph(500, 4000, seed=1)
-    scenario = on_graph(graph, 50).set({"events.infection.per_partner": 0.2})
-    return trajectory_spec(scenario)
-
-
-@pytest.mark.parametrize(
-    ("plan", "engine", "years", "runs", "factor"),
-    [
-        (lambda: trajectory_spec(load("school")), "counts", 20, 20, 1.1),
-        (lambda: trajectory_spec(load("school")), "agents", 20, 3, 1.5),
-        (on_random_graph, "agents", 5, 10, 1.5),
-        (lambda: introduction_spec(sis(2, size=1e5), 1, TakeOff(300)), "counts", 100, 2000, 1.2),
-        (lambda: introduction_spec(sis(1, size=1e5), 3, TakeOff(50)), "counts", 1000, 2000, 1.2),
-        (lambda: introduction_spec(sis(0.7, size=1e5), 5, TakeOff(50)), "counts", 100, 2000, 1.2),
-        (lambda: established(60), "counts", 1e4, 200, 1.5),
-        (lambda: established(3000), "counts", 10, 10, 1.1),
-    ],
-)
-def test_events_are_foreseen(plan, engine, years, runs, factor):
-    ensemble = Ensemble(plan(), engine, np.array([float(years)]), 1)
-    real = ensemble.run(0, runs)[0]["events"].mean()
-    assert 1 / factor < Work(ensemble, runs).events / real < factor
-    if engine == "counts":
-        assert forecast.most_events(ensemble.spec, years) > real
-
-
 def test_many_points_are_judged_from_a_few():
     def work_at(one):
         return [Work(Ensemble(trajectory_spec(one), "agents", one.times, 0), 10)]
@@ -219,20 +177,52 @@ def test_many_points_are_judged_from_a_few():
     points = pd.DataFrame({"population": np.linspace(1000, 9000, 500)})
     works = at_points(sis(), points, work_at)
     assert len(works) < 10
-    assert sum(work.runs * work.people for work in works) == pytest.approx(5000 * 5000, rel=0.01)
+    assert max(work.people for work in works) == 9000
     points.loc[7, "population"] = 2e7
     assert max(one.people for one in at_points(sis(), points, work_at, may_decline=True)) < 1e4
 
 
-def test_long_work_with_no_plan_is_reported_once_from_its_pace(monkeypatch, capsys):
-    clock = [0]
-    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(seconds=0, monotonic=lambda: clock.seconds)
+    monkeypatch.setattr(progress, "time", clock)
+    return clock
 
-    def one_a_second():
-        for _ in range(605):
-            clock[0] += 1
+
+@pytest.mark.parametrize(
+    ("seconds", "shown", "wait"),
+    [
+        ([1] * 606, None, "10 minutes"),
+        ([100] + [1] * 605, None, "10 minutes"),
+        ([0] * 900 + [1] * 605, None, "10 minutes"),
+        ([1] * 60, None, None),
+        ([1] * 606, False, None),
+    ],
+    ids=["steady", "slow to start", "resumed", "short", "silenced"],
+)
+def test_a_long_wait_is_said_once_from_the_pace(seconds, shown, wait, clock, capsys):
+    def tasks():
+        for each in seconds:
+            clock.seconds += each
             yield
 
-    with jobs.Job("sweep", None, workers=1) as job:
-        list(job.watch("ode", one_a_second(), 605))
-    assert capsys.readouterr().err == "At this pace, ode may take another 10 minutes.\n"
+    with jobs.Job("sweep", None, progress=shown) as job:
+        list(job.watch("ode", tasks(), len(seconds)))
+    assert re.findall(r"another (.*)\.", capsys.readouterr().err) == ([wait] if wait else [])
+
+
+@pytest.mark.parametrize(("engine", "size"), [("counts", 1e9), ("agents", 1e4)])
+def test_a_wait_is_said_within_the_first_run(engine, size, monkeypatch):
+    def stop_at_a_wait(_, message):
+        if "pace" in message:
+            raise StartedError
+
+    monkeypatch.setattr(gauges, "_LONG_SECONDS", 0)
+    monkeypatch.setattr(jobs, "PATIENCE", 0.02)
+    monkeypatch.setattr(progress, "_WARM_UP_SECONDS", 0)
+    monkeypatch.setattr(progress, "_MEASURED_SECONDS", 0.05)
+    monkeypatch.setattr(progress, "_LONG_SECONDS", 1)
+    monkeypatch.setattr(progress.Progress, "say", stop_at_a_wait)
+    scenario = sis(1000, size=size).set({"recovery": 500, "run.until": 20})
+    with pytest.raises(StartedError):
+        simulate(scenario, engines=[engine], runs=1)
