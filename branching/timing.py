@@ -15,11 +15,12 @@ from ..models.infection_paths import without_importation
 from ..models.language.expressions import measure
 from ..models.model import Model, Start
 from ..models.table import Array, Table
+from ..ode.integrator import TOLERANCE
 from ..ode.introduction import invaded, people_met, stages_before_introduction
 from ..ode.meanfield import solve_in_time
 from ..ode.next_generation import BranchingProcess, invasion, linearised
 from ..ode.steady_state import is_steady
-from ..ode.without_infection import RELATIVE_ERROR
+from ..ode.timeline import DatedTable
 from .in_time.course import Course
 from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
 from .non_markovian import Shaped
@@ -45,7 +46,7 @@ def lasting(process: BranchingProcess, years: Array, afterwards: Array | float =
         (0, max(stops[-1], _INSTANT)),
         np.broadcast_to(afterwards, shape).ravel(),
         t_eval=stops,
-        rtol=RELATIVE_ERROR,
+        rtol=TOLERANCE,
         atol=_CHANCE_ERROR,
         **stiffness,
     )
@@ -66,8 +67,7 @@ def lasting_until(periods: Sequence[Period], people: Array, years: float) -> Arr
     """
     periods = [period for period in periods if period.start <= years]
     if not stays_at_rest(periods, people):
-        course = Course([(period.start, period.table) for period in periods], people)
-        return course.by(years).at(0.0)[0]
+        return Course(periods, people).by(years).at(0.0)[0]
     chances: Any = 1.0
     for period in reversed(periods):
         span = np.array([years - period.start])
@@ -86,7 +86,7 @@ def course_of(model: Model, start: Start | None = None) -> Course:
     require_known("start", start or "steady", ["steady", "initial"])
     stages = invaded(model).stages
     periods = in_stages(invaded(model).require_well_mixed(follows_timers=True), stages)
-    tables = [(period.start, without_importation(period.table)) for period in periods]
+    tables = [DatedTable(period.start, without_importation(period.table)) for period in periods]
     return Course(tables, people_met(model, stages, start))
 
 

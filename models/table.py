@@ -18,7 +18,7 @@ Array = NDArray[Any]
 # so code often appends one more entry that stands for the outside.
 OUTSIDE = -1
 CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipliers` ends with
-_ON_THE_DAY = 1e-9  # years; a repeat that rounding puts this far past the last date still counts
+SAME_DATE = 1e-9  # years; dates that are closer than this differ only by rounding
 
 
 def shares(state: Array) -> Array:
@@ -42,8 +42,7 @@ class DatedMove:
 
     Each person in the rows' sources is taken with the chance `share`. Or else `people` of them are
     taken, all equally likely, or everyone if there are fewer. With no source, `people` arrive.
-    Simulators round a fraction of a person at random. Moves on one date are made in their order,
-    after any change of parameters. A report on that date includes them, except at time 0.
+    Simulators round a fraction of a person at random.
     """
 
     rows: Array
@@ -54,12 +53,16 @@ class DatedMove:
     every: float  # 0 if it is made once
     last: float  # it is not made after this, which may be infinite
 
+    def repeats(self, horizon: float = math.inf) -> float:
+        """How often it is made again after its first date, up to a horizon. It may be infinite."""
+        span = min(self.last, horizon) + SAME_DATE - self.first
+        return float(np.floor(span / self.every)) if self.every else 0
+
     def dates(self, horizon: float) -> Array:
         """Those up to a finite horizon."""
-        span = min(self.last, horizon) + _ON_THE_DAY - self.first
-        if span < 0:
+        if self.first > min(self.last, horizon) + SAME_DATE:
             return np.zeros(0)
-        repeats = math.floor(span / self.every) if self.every else 0
+        repeats = int(self.repeats(horizon))
         limits.within(repeats, limits.MOVES, "repeats of a move")
         return self.first + self.every * np.arange(repeats + 1)
 

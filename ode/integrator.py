@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..models.infection_paths import imports_infection
 from ..models.linear import compact
 from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
-from .dated_moves import expected_firings, moves_by_date
+from .dated_moves import expected_firings
 from .meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
+from .timeline import Jump, Segment, timeline
 from .troughs import (
     FEWEST,
     TRACE,
@@ -26,11 +28,9 @@ from .troughs import (
     people_in,
     siphons,
 )
-from .turning_times import turning_times
 
-_TOLERANCE = 1e-10
-_MOST_STEPS = 2_000_000
-_MOST_GROWTH = 1e12  # of the population
+TOLERANCE = 1e-10
+_MOST_EVALUATIONS = 2_000_000
 _TROUGH = 1e-8  # people; a siphon that falls below this is magnified
 _LOOK_EVERY = 8  # steps, for a siphon that is sinking
 # People. A formula may start to fill a compartment at any moment, which no step could follow to a
@@ -44,25 +44,34 @@ class _ImportsBegin(Exception):
     """Within a step, cases start to enter a siphon that is magnified."""
 
 
-class _Segment:
-    """The ODE over a stretch of time with no change, move or turn of a rate.
+class Integrator:
+    """The ODE over one segment of the timeline.
 
     Time counts from the year `since`, which lets the first steps be very short. A line has the
     `packed` counts, the running totals of `tallies`, and any person-years. The solver's state has
     the same columns, and then the levels of any siphons that are magnified.
     """
 
+    most_growth = 1e12  # of the population
+
     def __init__(
-        self, table: Table, start: Array, since: float, tolerance: float, tallies: Array
+        self,
+        table: Table,
+        start: Array,
+        since: float,
+        tolerance: float = TOLERANCE,
+        tallies: Array | None = None,
     ) -> None:
         self.table, self.start, self.since, self.tolerance = table, start, since, tolerance
         self.count, self.width = len(table.compartments), start.shape[-1]
         self.shape = (*start.shape[:-1], -1)  # with at most one axis for a batch
         # Running totals ride along, so that incidence is a count over an interval.
-        self.by_column = compact(np.hstack([table.change, tallies]).T)
-        self.steps = 0
+        self.by_column = table.effect
+        if tallies is not None:
+            self.by_column = compact(np.hstack([table.change, tallies]).T)
+        self.evaluations = 0
         people = np.maximum(people_in(start[..., : self.count]).sum(axis=-1, keepdims=True), 1.0)
-        self.most = _MOST_GROWTH * people.sum()
+        self.most = self.most_growth * people.sum()
         self.error = np.repeat(1e-3 * tolerance * people, self.width, axis=-1)
         self.trace_error = 1e-3 * tolerance * TRACE
         infected = np.flatnonzero(table.infected)
@@ -97,8 +106,8 @@ class _Segment:
                 f"the population grows without bound, a trillionfold by year {year:.3g}; "
                 "balance arrivals and departures, or shorten run.until"
             )
-        self.steps += 1
-        if self.steps > _MOST_STEPS:
+        self.evaluations += 1
+        if self.evaluations > _MOST_EVALUATIONS:
             raise Unsupported(f"the ODE needs too many steps to pass year {year:.3g}")
         if self.magnified:
             if self.has_imports and (fed := self._fed(people, time) & self.active).any():
@@ -194,39 +203,59 @@ class _Segment:
                 good = time
         return fault
 
-    def lines_at(self, times: Array) -> Array:
+    def _steps(self, end: float) -> Iterator[Any]:
+        """The solver after each of its steps. The caller holds LSODA_LOCK."""
         people = people_in(self.start[..., : self.count])
         if self.table.formulas and (fault := self._fault(people, 0.0)):
             raise fault
         totals = people @ self.siphons.T
+        solver = self._solver(self.start, 0.0, end)
+        for step in itertools.count(1):
+            try:
+                failure = solver.step()
+            except _ImportsBegin:
+                solver = self._solver(self._line(solver.y), solver.t, end)
+                continue
+            if failure:
+                raise Unsupported(f"the ODE could not be solved: {failure}")
+            if self.table.formulas and (fault := self._fault(self._people(solver.y), solver.t)):
+                raise self._first_fault(solver, fault)
+            yield solver
+            if solver.t >= end:
+                return
+            if step % _LOOK_EVERY == 0:
+                people = self._people(solver.y)
+                before, totals = totals, people @ self.siphons.T
+                sinking = (totals < np.minimum(before, _TROUGH)) & ~self.active
+                if sinking.any() and (sinking & self._can_magnify(people, solver.t)).any():
+                    solver = self._solver(self._line(solver.y), solver.t, end)
+
+    def lines_at(self, dates: Array) -> Array:
+        times, where = np.unique(dates - self.since, return_inverse=True)
         lines: list[Array] = []
         with LSODA_LOCK:
-            solver = self._solver(self.start, 0.0, times[-1])
-            for step in itertools.count(1):
-                try:
-                    failure = solver.step()
-                except _ImportsBegin:
-                    solver = self._solver(self._line(solver.y), solver.t, times[-1])
-                    continue
-                if failure:
-                    raise Unsupported(f"the ODE could not be solved: {failure}")
-                if self.table.formulas and (fault := self._fault(self._people(solver.y), solver.t)):
-                    raise self._first_fault(solver, fault)
+            for solver in self._steps(times[-1]):
                 if solver.t >= times[len(lines)]:
                     passed = times[len(lines) : np.searchsorted(times, solver.t, "right")]
                     lines += map(self._line, solver.dense_output()(passed).T)
-                    if len(lines) == len(times):
-                        break
-                if step % _LOOK_EVERY == 0:
-                    people = self._people(solver.y)
-                    before, totals = totals, people @ self.siphons.T
-                    sinking = (totals < np.minimum(before, _TROUGH)) & ~self.active
-                    if sinking.any() and (sinking & self._can_magnify(people, solver.t)).any():
-                        solver = self._solver(self._line(solver.y), solver.t, times[-1])
-        return np.array(lines)
+        return np.array(lines)[where]
+
+    def solution(self, end: float) -> Callable[[float], Array]:
+        """From any date up to `end` to the line then. It is for a table with no infection."""
+        times, interpolants = [], []
+        with LSODA_LOCK:
+            for solver in self._steps(end - self.since):
+                times.append(solver.t)
+                interpolants.append(solver.dense_output())
+
+        def line_at(date: float) -> Array:
+            step = min(bisect_left(times, date - self.since), len(times) - 1)
+            return self._line(interpolants[step](date - self.since))
+
+        return line_at
 
 
-def _after_move(table: Table, move: DatedMove, counts: Array) -> tuple[Array, Array]:
+def after_move(table: Table, move: DatedMove, counts: Array) -> tuple[Array, Array]:
     """The `packed` counts, and how often each of its rows fired."""
     people = people_in(counts)
     fired = expected_firings(table, move, people)
@@ -254,14 +283,14 @@ def people_by_stage(periods: Sequence[Period], start: Array, date: float) -> Arr
     stages = Stages([period.table for period in periods])
     no_tallies = np.zeros((len(stages.table.names), 0))
     staged = in_stages(periods, stages)
-    return _packed_path(staged, stages.at_start(start), np.array([date]), _TOLERANCE, no_tallies)[0]
+    return _packed_path(staged, stages.at_start(start), np.array([date]), TOLERANCE, no_tallies)[0]
 
 
 def integrate(
     periods: Sequence[Period],
     start: Array | Resumed,
     times: Array,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
     tallies: Array | None = None,
     with_years: bool = False,
 ) -> Array:
@@ -281,6 +310,28 @@ def integrate(
     return people_in(_packed_path(periods, start, times, tolerance, tallies, with_years))
 
 
+def walk(
+    periods: Sequence[Period], line: Array, times: Array, tolerance: float, tallies: Array
+) -> Iterator[tuple[Segment | Jump, Array]]:
+    """Each step of the timeline, with the lines of its reports and then the line that it leaves.
+
+    A jump has only the last. `line` is that of the first period's start; see `Integrator`.
+    """
+    count = len(periods[0].table.compartments)
+    for step in timeline(periods, periods[0].start, times[-1], times):
+        if isinstance(step, Segment):
+            integrator = Integrator(step.table, line, step.start, tolerance, tallies)
+            lines = integrator.lines_at(np.append(times[step.reports], step.end))
+        else:
+            lines = line[None].copy()
+            lines[..., :count], fired = after_move(step.table, step.move, line[..., :count])
+            lines[..., count : count + tallies.shape[1]] += fired @ tallies[step.move.rows]
+        if step.in_burn_in:  # nothing is counted
+            lines[..., count:] = 0
+        line = lines[-1]
+        yield step, lines
+
+
 def _packed_path(
     periods: Sequence[Period],
     start: Array,
@@ -289,35 +340,10 @@ def _packed_path(
     tallies: Array,
     with_years: bool = False,
 ) -> Array:
-    count = start.shape[-1]
-    years = count if with_years else 0
+    years = start.shape[-1] if with_years else 0
     totals = np.zeros((*start.shape[:-1], tallies.shape[1] + years))
-    state = np.concatenate([start, totals], axis=-1)
-    path = np.repeat(state[None], len(times), axis=0)
-    starts = [period.start for period in periods]
-    moves = moves_by_date(periods[-1].table, times[-1], [*starts, *times])
-    for period, next_start in zip(periods, [*starts[1:], np.inf], strict=True):
-        table, end = period.table, min(next_start, times[-1])
-        if period.start > end:
-            break
-        dates = [date for date in moves if period.start <= date < next_start]
-        turns = turning_times(table.formulas, period.start, end)
-        breaks = np.unique([period.start, *dates, *turns, end]).tolist()
-        for since, until in zip(breaks, [*breaks[1:], end], strict=True):
-            if since in moves and since < next_start:
-                state = state.copy()
-                for move in (table.moves[index] for index in moves[since]):
-                    state[..., :count], fired = _after_move(table, move, state[..., :count])
-                    state[..., count : count + tallies.shape[1]] += fired @ tallies[move.rows]
-                path[(times == since) & (times > 0)] = state
-            if until > since:
-                inside = (times > since) & (times <= until)
-                # The end is solved for too, since what follows starts from it.
-                elapsed = np.array([*times[inside], until]) - since
-                stops, where = np.unique(elapsed, return_inverse=True)
-                solved = _Segment(table, state, since, tolerance, tallies).lines_at(stops)
-                path[inside] = solved[where[:-1]]
-                state = solved[-1]
-        if period.start < 0:  # nothing in a burn-in is counted
-            state[..., count:] = path[..., count:] = 0
+    first = np.concatenate([start, totals], axis=-1)
+    path = np.repeat(first[None], len(times), axis=0)
+    for step, lines in walk(periods, first, times, tolerance, tallies):
+        path[step.reports] = lines[:-1] if isinstance(step, Segment) else lines[-1]
     return np.moveaxis(path, 0, -2)

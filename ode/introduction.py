@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import wraps
 from typing import TypeVar
 
-from ..models.compiled import CompiledModel, Period
+from ..models.compiled import CompiledModel, Period, in_stages
 from ..models.infection_paths import without_importation
 from ..models.model import Model, Start
 from ..models.stages.staging import Stages
@@ -59,9 +59,7 @@ def people_met(model: Model, stages: Stages, start: Start | None = None) -> Arra
     earlier = Stages([without_importation(period.table) for period in past])
     is_alike = earlier.table.compartments == stages.table.compartments
     people = people if is_alike else earlier.under_way(stages.summed(people))
-    ends = [*(period.start for period in past[1:]), 0.0]
-    for period, table, end in zip(past, earlier.tables, ends, strict=True):
-        _, people = follow(table, period.start, end, people)
+    _, people = follow(in_stages(past, earlier), past[0].start, 0.0, people)
     return people if is_alike else stages.under_way(earlier.summed(people))
 
 

@@ -3,9 +3,10 @@
 The tables here import no infection; see `without_importation`.
 """
 
-from bisect import bisect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,20 +17,17 @@ from ..models.errors import Unsupported
 from ..models.formulas.long_term import before_time_0, common_period, held_at, only_rows
 from ..models.infection_paths import caused_by_cases, moving_on_dates, without_importation
 from ..models.stages.staging import Stages
-from ..models.table import Array, DatedMove, Table
-from .dated_moves import expected_firings
+from ..models.table import SAME_DATE, Array, DatedMove, Table
 from .equilibria import infection_free, uninfected
-from .meanfield import drift, rate_fault, solve_in_time
-from .turning_times import turning_times
+from .integrator import Integrator, after_move
+from .meanfield import drift, rate_fault
+from .timeline import DatedTable, Jump, Periods, Segment, timeline
 
-RELATIVE_ERROR = 1e-10
-SAME_DATE = 1e-9  # years
 _PEOPLE_ERROR = 1e-13  # as a share of the population
 _SETTLED = 1e-9  # likewise
 _NUDGE = 1e-7  # as a share of the population
 _SLOWEST = 1e-5  # per year; a change that dies away more slowly than this counts as lasting
 _FIRST_PART = 16.0  # years
-_ROUNDING = 1e-14
 _MOST_CYCLES = 300
 _NO_CYCLE = (
     "without infection this population does not settle into a cycle, so R0 and extinction have "
@@ -38,8 +36,8 @@ _NO_CYCLE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
-    """A span of time with one table and no move, and the people at each moment of it."""
+class SolvedSegment:
+    """A segment of the timeline, with the people at each moment of it."""
 
     start: float
     end: float
@@ -47,8 +45,8 @@ class Stretch:
     people: Callable[[Any], Array]
 
 
-class Jump(NamedTuple):
-    """A move, with the people as they are just before it."""
+class SolvedJump(NamedTuple):
+    """A jump of the timeline, with the people as they are just before it."""
 
     date: float
     table: Table
@@ -56,7 +54,7 @@ class Jump(NamedTuple):
     people: Array
 
 
-Step = Stretch | Jump
+Step = SolvedSegment | SolvedJump
 
 
 def _among_uninfected(table: Table) -> Table:
@@ -67,73 +65,51 @@ def _among_uninfected(table: Table) -> Table:
     return only_rows(table, matters)
 
 
-def _stops(table: Table, start: float, end: float) -> Array:
-    """The dates at which a solver must stop, so as not to step over a short season."""
-    if not table.uses_time:
-        return np.zeros(0)
-    # A long span is searched in parts that double in length.
-    parts = np.unique(np.clip([start, *_FIRST_PART * 2.0 ** np.arange(40), end], start, end))
-    formulas = only_rows(table, table.rate > 0).formulas
-    return np.concatenate([parts, *(turning_times(formulas, *span) for span in pairwise(parts))])
+class _Uninfected(Integrator):
+    """A population may grow for ever, since only its shares matter to a case."""
+
+    most_growth = math.inf
+
+    def _fault(self, people: Array, time: float) -> Unsupported | None:
+        # In a batch, all but the first have been nudged, and may be just out of a rate's range.
+        return rate_fault(self.table, np.atleast_2d(people)[0], self.since + time, _SETTLED**0.5)
 
 
-def _path(table: Table, span: tuple[float, float], state: Array) -> Any:
-    """From a time to the people then. `state` may have a leading axis of different starts."""
+def _path(table: Table, segment: Segment, state: Array) -> Callable[[float], Array]:
+    """From a date to the people then. `state` may have a leading axis of different starts."""
     if not table.uses_time and not drift(table, state).any():
         return lambda _: state
-    live = ~table.infected  # rounding must not seed an epidemic
-
-    def slope(time: float, flat: Array) -> Array:
-        return drift(table, np.maximum(flat.reshape(state.shape), 0) * live, time).ravel()
-
-    band = dict.fromkeys(["lband", "uband"], len(live) - 1) if state.ndim > 1 else {}
-    solved = solve_in_time(
-        slope,
-        span,
-        state.ravel(),
-        dense_output=True,
-        rtol=RELATIVE_ERROR,
-        atol=_PEOPLE_ERROR * max(state.sum(axis=-1).max(), 1),
-        **band,
-    )
-    if table.formulas:
-        for time, flat in zip(solved.t, solved.y.T, strict=True):
-            people = np.atleast_2d(flat.reshape(state.shape))[0] * live
-            if fault := rate_fault(table, people, time, _SETTLED**0.5):
-                raise fault
-    return lambda time: np.maximum(solved.sol(time).reshape(state.shape), 0) * live
+    solution = _Uninfected(table, state, segment.start).solution(segment.end)
+    return lambda date: solution(date) * ~segment.table.infected  # rounding must seed no epidemic
 
 
-def _after(table: Table, move: DatedMove, state: Array) -> Array:
-    after = state + expected_firings(table, move, state) @ table.change[move.rows]
-    return np.where(after > _ROUNDING * state, after, 0.0) * ~table.infected
+def _steps_before(periods: Periods, start: float, end: float) -> Iterator[Segment | Jump]:
+    """The timeline, without the moves of its last date."""
+    # Turns of a rate would be missed in a long span, so it is taken in parts that double in length.
+    uses_time = any(period.table.uses_time for period in periods)
+    doubling = _FIRST_PART * 2.0 ** np.arange(40 if uses_time else 0)
+    for since, until in pairwise(np.unique(np.clip([start, *doubling, end], start, end)).tolist()):
+        for step in timeline(periods, since, until):
+            if (step.date if isinstance(step, Jump) else step.start) < until - SAME_DATE:
+                yield step
 
 
-def follow(table: Table, start: float, end: float, state: Array) -> tuple[list[Step], Array]:
+def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[list[Step], Array]:
     """What happens from `start` until just before `end`, and the people then."""
-    due = [
-        (date, move)
-        for move in table.moves
-        for date in move.dates(end)
-        if start - SAME_DATE <= date < end - SAME_DATE
-    ]
-    inside = np.unique([*_stops(table, start, end), *(date for date, _ in due)])
-    inside = inside[(inside > start + SAME_DATE) & (inside < end - SAME_DATE)]
-    inside = inside[np.diff(inside, prepend=start) > SAME_DATE]
-    cuts = [start, *inside.tolist(), end]
-    moves_at: list[list[DatedMove]] = [[] for _ in cuts]
-    for date, move in due:
-        moves_at[max(bisect(cuts, date + SAME_DATE) - 1, 0)].append(move)
-    uninfected_rows = _among_uninfected(table)
+
+    @cache
+    def with_no_infection(table: Table) -> Table:
+        return replace(_among_uninfected(table), infected=np.zeros_like(table.infected))
+
     steps: list[Step] = []
-    for span, moves in zip(pairwise(cuts), moves_at, strict=False):
-        for move in moves:
-            steps.append(Jump(span[0], table, move, state))
-            state = _after(table, move, state)
-        if span[1] - span[0] > SAME_DATE / 2:
-            people = _path(uninfected_rows, span, state)
-            steps.append(Stretch(*span, table, people))
-            state = people(span[1])
+    for step in _steps_before(periods, start, end):
+        if isinstance(step, Jump):
+            steps.append(SolvedJump(step.date, step.table, step.move, state))
+            state = after_move(step.table, step.move, state)[0] * ~step.table.infected
+        else:
+            people = _path(with_no_infection(step.table), step, state)
+            steps.append(SolvedSegment(step.start, step.end, step.table, people))
+            state = people(step.end)
     return steps, state
 
 
@@ -152,7 +128,8 @@ def _on_the_cycle(table: Table, date: float, period: float, state: Array) -> Arr
     for _ in range(_MOST_CYCLES):
         present = np.flatnonzero(state > 0)
         nudges = _NUDGE * people * np.eye(len(state))[present]
-        after, *nudged = follow(table, date, date + period, np.vstack([state, state + nudges]))[1]
+        starts = np.vstack([state, state + nudges])
+        after, *nudged = follow([DatedTable(date, table)], date, date + period, starts)[1]
         if not _NUDGE * people < after.sum() < people / _NUDGE:
             break
         if is_near(after, state) and np.allclose(after, state, rtol=_NUDGE**0.5, atol=_SETTLED):

@@ -7,13 +7,12 @@ import numpy as np
 
 from ...models.errors import Caveat
 from ...models.infection_paths import imports_infection
-from ...models.table import Array
+from ...models.table import SAME_DATE, Array
 from ...scenarios.scenario import Scenario
 from ..engines.variables import prevalence
 from ..results.formatting import number
 
 _SLACK = 1e-6  # of the people asked for
-_SAME_DATE = 2e-9  # years
 
 
 def first_infection(scenario: Scenario) -> float:
@@ -49,10 +48,10 @@ def people_asked(scenario: Scenario, times: Array, is_whole: bool) -> Array:
         if move.share is not None:
             continue
         dates = move.dates(times[-1])
-        dates = dates[dates >= times[0] - _SAME_DATE]
+        dates = dates[dates >= times[0] - SAME_DATE]
         people = np.array([float(period.table.moves[index].people) for period in periods])
-        people = people[np.searchsorted(starts, dates + _SAME_DATE, "right") - 1]
-        interval = np.searchsorted(times[1:-1], dates - _SAME_DATE)
+        people = people[np.searchsorted(starts, dates + SAME_DATE, "right") - 1]
+        interval = np.searchsorted(times[1:-1], dates - SAME_DATE)
         column = names.index(scenario.compiled.table.names[move.rows[0]])
         # A fraction of a person is rounded at random.
         np.add.at(asked[:, column], interval, np.floor(people) if is_whole else people)

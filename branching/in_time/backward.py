@@ -14,11 +14,12 @@ import numpy as np
 from scipy.fft import dct
 
 from ...models.errors import Unsupported
-from ...models.table import OUTSIDE, Array
+from ...models.table import OUTSIDE, SAME_DATE, Array
 from ...ode.dated_moves import expected_firings
+from ...ode.integrator import TOLERANCE
 from ...ode.meanfield import solve_in_time
 from ...ode.next_generation import BranchingProcess, linearised
-from ...ode.without_infection import RELATIVE_ERROR, SAME_DATE, Jump, Step, Stretch
+from ...ode.without_infection import SolvedJump, SolvedSegment, Step
 from ..multitype import backward_drift
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
@@ -29,7 +30,7 @@ Rates = Callable[[float], BranchingProcess]
 
 _DEGREES = (16, 32)
 _LAST_TERMS = 3  # of a series, which show its error
-_KNOWN: WeakKeyDictionary[Stretch, Rates] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[SolvedSegment, Rates] = WeakKeyDictionary()
 _TRACE = 2.0**-100  # people
 _SIZE_ERROR = 1e-16
 _LINEAR = -200.0  # the log of a chance so small that lines no longer overlap
@@ -61,7 +62,7 @@ def surviving(process: BranchingProcess, sizes: Array, log_scale: Array) -> Arra
     return backward_drift(process, sizes * scale) / scale
 
 
-def move_matrix(jump: Jump) -> Array:
+def move_matrix(jump: SolvedJump) -> Array:
     """Type by type: the chance that a case of one type is of the other after the move."""
     table, move = jump.table, jump.move
     sources = table.source[move.rows]
@@ -81,22 +82,22 @@ def move_matrix(jump: Jump) -> Array:
     return matrix - np.diag(leaving.sum(axis=1)) + leaving @ table.to_matrix[move.rows][:, infected]
 
 
-def before_jump(jump: Jump, lines: Lines) -> Lines:
+def before_jump(jump: SolvedJump, lines: Lines) -> Lines:
     return lines_of(np.maximum(lines[..., :-1], 0) @ move_matrix(jump).T, lines[..., -1:])
 
 
-def _series(stretch: Stretch, degree: int) -> Rates | None:
+def _series(segment: SolvedSegment, degree: int) -> Rates | None:
     """None if the series is not close enough, as when a rate has a corner."""
-    start, end, orders = stretch.start, stretch.end, np.arange(degree + 1)
+    start, end, orders = segment.start, segment.end, np.arange(degree + 1)
     # These points include both ends, where any peak or trough is.
     times = start + (end - start) * (1 + np.cos(np.pi * orders / degree)) / 2
-    sampled = linearised(stretch.table, np.array([stretch.people(time) for time in times]), times)
+    sampled = linearised(segment.table, np.array([segment.people(time) for time in times]), times)
     moves = sampled.move_rate.shape[-1]
     rates = np.concatenate([sampled.move_rate, sampled.transmission_rate], axis=-1)
     shape, used = rates.shape[1:], rates.any(axis=0)
     terms = dct(rates[:, used], type=1, axis=0) / degree
     terms[[0, -1]] /= 2
-    if np.any(np.abs(terms[-_LAST_TERMS:]) > RELATIVE_ERROR * rates[:, used].max(axis=0)):
+    if np.any(np.abs(terms[-_LAST_TERMS:]) > TOLERANCE * rates[:, used].max(axis=0)):
         return None
 
     def at(time: float) -> BranchingProcess:
@@ -114,25 +115,25 @@ def _series(stretch: Stretch, degree: int) -> Rates | None:
     return at
 
 
-def rates_in(stretch: Stretch) -> Rates:
+def rates_in(segment: SolvedSegment) -> Rates:
     """From a time to the process that cases follow then.
 
     A stretch is solved many times over, and linearising a large table is slow. So where the rates
     are smooth, a Chebyshev series that matches them to the solver's error stands in for them.
     """
-    if stretch not in _KNOWN:
-        table, people = stretch.table, stretch.people
+    if segment not in _KNOWN:
+        table, people = segment.table, segment.people
 
         def exact(time: float) -> BranchingProcess:
             return linearised(table, people(time), time)
 
-        tried = (_series(stretch, degree) for degree in _DEGREES)
-        _KNOWN[stretch] = next(filter(None, tried), exact)
-    return _KNOWN[stretch]
+        tried = (_series(segment, degree) for degree in _DEGREES)
+        _KNOWN[segment] = next(filter(None, tried), exact)
+    return _KNOWN[segment]
 
 
 def back_through(
-    stretch: Stretch,
+    segment: SolvedSegment,
     span: tuple[float, float],
     lines: Lines,
     equations: Equations = surviving,
@@ -140,7 +141,7 @@ def back_through(
 ) -> Any:
     """SciPy's solution, from the later date to the earlier. Its values are flat `Lines`."""
 
-    process_at = lru_cache(2)(rates_in(stretch))  # the solver asks about a moment several times
+    process_at = lru_cache(2)(rates_in(segment))  # the solver asks about a moment several times
 
     def slope(time: float, flat: Array) -> Array:
         now = flat.reshape(lines.shape)
@@ -150,7 +151,7 @@ def back_through(
         return -np.concatenate([change - growth * sizes, growth], axis=-1).ravel()
 
     errors = np.full(lines.shape, _SIZE_ERROR)
-    errors[..., -1] = RELATIVE_ERROR / 10
+    errors[..., -1] = TOLERANCE / 10
     # Lines do not interact, so the Jacobian is banded.
     band = dict.fromkeys(["lband", "uband"], lines.shape[-1] - 1) if lines.ndim > 1 else {}
     return solve_in_time(
@@ -158,7 +159,7 @@ def back_through(
         span,
         lines.ravel(),
         dense_output=dense,
-        rtol=RELATIVE_ERROR / 10,
+        rtol=TOLERANCE / 10,
         atol=errors.ravel(),
         **band,
     )
@@ -167,7 +168,7 @@ def back_through(
 def at_the_start(steps: Sequence[Step], lines: Lines, equations: Equations = surviving) -> Lines:
     """Lines before the first step, from those after the last."""
     for step in reversed(steps):
-        if isinstance(step, Jump):
+        if isinstance(step, SolvedJump):
             lines = before_jump(step, lines)
         else:
             solved = back_through(step, (step.end, step.start), lines, equations)
@@ -183,7 +184,7 @@ class Survival:
         self.effort = 0  # how often the equations were evaluated
         lines = at_the_end
         for step in reversed(steps):
-            if isinstance(step, Jump):
+            if isinstance(step, SolvedJump):
                 lines = before_jump(step, lines)
                 piece = step.date, _always(lines), _always(step.people)
             elif are_gone(lines):

@@ -6,7 +6,7 @@ the date in question, when every case that is still there counts as surviving.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -25,9 +25,10 @@ from ...models.formulas.long_term import (
 )
 from ...models.infection_paths import without_importation
 from ...models.linear import reaching
-from ...models.table import Array, Table
+from ...models.table import SAME_DATE, Array, Table
 from ...ode.next_generation import linearised
-from ...ode.without_infection import SAME_DATE, Jump, Step, Stretch, follow, is_near
+from ...ode.timeline import DatedTable, Periods
+from ...ode.without_infection import SolvedJump, SolvedSegment, Step, follow, is_near
 from .backward import (
     Lines,
     NoBranchingLimit,
@@ -66,39 +67,31 @@ class Threshold(NamedTuple):
 
 
 class Course:
-    """`tables` come with the dates on which they take over, and import no infection.
+    """The periods import no infection, and `people` are those of time 0."""
 
-    `people` are those of time 0.
-    """
-
-    def __init__(self, tables: Sequence[tuple[float, Table]], people: Array) -> None:
-        self._tables = tables
-        self._last = self._tables[-1][1]
+    def __init__(self, periods: Periods, people: Array) -> None:
+        self._periods = periods
+        self._last_change, self._last = periods[-1].start, periods[-1].table
         self.people = people
         self._certain = lines_of(np.ones(self._last.infected.sum()))
-        self._followed: list[tuple[float, list[Step], Array]] = [(0.0, [], people)]
+        self._followed: dict[float, tuple[list[Step], Array]] = {0.0: ([], people)}
 
     @classmethod
     def unchanged(cls, table: Table, people: Array) -> "Course":
         """With no dated change or move. Rates of time go on changing."""
-        return cls([(0.0, replace(without_importation(table), moves=()))], people)
+        return cls([DatedTable(0.0, replace(without_importation(table), moves=()))], people)
 
     def _until(self, date: float) -> tuple[list[Step], Array]:
         """The steps before a date, and the people then. Earlier work is built on."""
-        reached, steps, people = max(
-            (one for one in self._followed if one[0] <= date), key=lambda one: one[0]
-        )
-        ends = [*(start for start, _ in self._tables[1:]), math.inf]
-        for (start, table), end in zip(self._tables, ends, strict=True):
-            if max(start, reached) < min(end, date):
-                more, people = follow(table, max(start, reached), min(end, date), people)
-                steps = steps + more
-        self._followed.append((date, steps, people))
-        return steps, people
+        reached = max(known for known in self._followed if known <= date)
+        steps, people = self._followed[reached]
+        more, people = follow(self._periods, reached, date, people)
+        self._followed[date] = steps + more, people
+        return self._followed[date]
 
     def stops(self, date: float) -> list[float]:
         """The dates, up to this one, at which something turns, changes or jumps."""
-        return [step.end for step in self._until(date)[0] if isinstance(step, Stretch)]
+        return [step.end for step in self._until(date)[0] if isinstance(step, SolvedSegment)]
 
     def by(self, date: float) -> Survival:
         """The chance of lasting through a date, and any move on it, by date of arrival."""
@@ -108,7 +101,7 @@ class Course:
         """The same for one arrival and many dates, in one pass; and the people that it meets."""
         lines = np.tile(self._certain, (len(dates), 1))
         for step in reversed(self._until(dates.max() + _INSTANT)[0]):
-            if isinstance(step, Jump):
+            if isinstance(step, SolvedJump):
                 met = (dates > arrival) & (dates >= step.date - SAME_DATE)
                 if step.date >= arrival - SAME_DATE:
                     lines[met] = before_jump(step, lines[met])
@@ -124,13 +117,13 @@ class Course:
     @cached_property
     def _settling_date(self) -> float:
         """From then on the rates are periodic or constant, or close to that if they ever are."""
-        date = max(self._tables[-1][0], settling_date(self._last))
+        date = max(self._last_change, settling_date(self._last))
         return date + _INSTANT if self._last.moves else date
 
     @cached_property
     def _longest(self) -> float:
         """The date up to which it is affordable to follow the population."""
-        return self._tables[-1][0] + min(
+        return self._last_change + min(
             _MOST_CYCLES * min(periods_in(self._last), default=math.inf), _LONGEST_WAIT
         )
 
@@ -242,12 +235,12 @@ class Course:
         return True
 
 
-def _back_from_each(stretch: Stretch, dates: Array, arrival: float, lines: Lines) -> None:
+def _back_from_each(segment: SolvedSegment, dates: Array, arrival: float, lines: Lines) -> None:
     """Carry each date's line back through a stretch. It joins in once the pass has come to it."""
-    inside = dates[(dates > stretch.start) & (dates < stretch.end)]
-    cuts = np.unique(np.clip([stretch.start, *inside, stretch.end], arrival, dates.max()))
+    inside = dates[(dates > segment.start) & (dates < segment.end)]
+    cuts = np.unique(np.clip([segment.start, *inside, segment.end], arrival, dates.max()))
     for later, earlier in pairwise(cuts[::-1]):
         if later - earlier > SAME_DATE / 2:
             begun = dates >= later
-            solved = back_through(stretch, (later, earlier), lines[begun])
+            solved = back_through(segment, (later, earlier), lines[begun])
             lines[begun] = solved.y[:, -1].reshape(-1, lines.shape[-1])

@@ -11,9 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from ...models.errors import Unsupported
 from ...models.linear import reaching
-from ...models.table import Array, Table
+from ...models.table import SAME_DATE, Array, Table
 from ...ode.next_generation import BranchingProcess, linearised
-from ...ode.without_infection import SAME_DATE, Jump, Step, Stretch, follow, settled
+from ...ode.timeline import DatedTable
+from ...ode.without_infection import SolvedJump, SolvedSegment, Step, follow, settled
 from ..multitype import mortal_types, survival_by_type
 from .backward import (
     Lines,
@@ -36,13 +37,13 @@ _MOST_NEWTON_STEPS = 80
 
 def mean_process(steps: Sequence[Step]) -> BranchingProcess:
     """The process with each rate at about its mean over these steps. Moves are left out."""
-    stretches = [step for step in steps if isinstance(step, Stretch)]
-    years = sum(stretch.end - stretch.start for stretch in stretches)
+    stretches = [step for step in steps if isinstance(step, SolvedSegment)]
+    years = sum(segment.end - segment.start for segment in stretches)
     moving, catching = 0.0, 0.0
-    for stretch in stretches:
-        length = stretch.end - stretch.start
+    for segment in stretches:
+        length = segment.end - segment.start
         for node, weight in zip(_NODES, _WEIGHTS * length / years / 2, strict=True):
-            process = rates_in(stretch)(stretch.start + length * (node + 1) / 2)
+            process = rates_in(segment)(segment.start + length * (node + 1) / 2)
             moving = moving + weight * process.move_rate
             catching = catching + weight * process.transmission_rate
     first = rates_in(stretches[0])(stretches[0].start)
@@ -53,7 +54,7 @@ def leads_to(steps: Sequence[Step], mean: BranchingProcess) -> Array:
     """Type by type: whether a case of the second can become or cause one of the first."""
     links = mean.growth_matrix() > 0
     for step in steps:
-        if isinstance(step, Jump):
+        if isinstance(step, SolvedJump):
             links |= move_matrix(step).T > 0
     return links
 
@@ -67,7 +68,7 @@ class Cycle:
     def __init__(self, table: Table, period: float, date: float, people: Array) -> None:
         self.table, self.period, self.date = table, period, date
         self.people = settled(table, date, people)
-        self.steps = follow(table, date, date + period, self.people)[0] if period else []
+        self.steps, _ = follow([DatedTable(date, table)], date, date + period, self.people)
 
     @cached_property
     def mean(self) -> BranchingProcess:

@@ -7,6 +7,7 @@ of chances, and both are carried forward together.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,9 @@ from ...models import limits
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
-from ...ode.dated_moves import expected_firings, moves_by_date
+from ...ode.dated_moves import expected_firings
 from ...ode.meanfield import bad_rate
-from ...ode.turning_times import turning_times
+from ...ode.timeline import Jump, Segment, timeline
 from .budget import INSTEAD, Allowance
 from .rates import faults_in, firing_rates, in_parts, people_in, positions, rates_between, steps_in
 from .states import free_counts
@@ -238,6 +239,12 @@ def _move_matrix(table: Table, move: DatedMove, states: Array) -> csr_array:
     return coo_array((ways.chance, (ends, ways.origin)), (len(states) + 1,) * 2).tocsr()
 
 
+def _stops(step: Segment | Jump, times: Array) -> Array:
+    if isinstance(step, Jump):
+        return np.array([step.date])
+    return np.unique([step.start, *times[step.reports], step.end])
+
+
 def forward(
     periods: Sequence[Period],
     states: Array,
@@ -250,36 +257,30 @@ def forward(
     With an `allowance` it takes the cheapest method, which may give no firings.
     """
     vector = np.append(chance, np.zeros(len(periods[0].table.names)))
-    found = np.tile(vector, (len(times), 1))
-    work = 0.0
-    starts = [period.start for period in periods]
-    moves = moves_by_date(periods[-1].table, times[-1], [*starts, *times])
-    for period, next_start in zip(periods, [*starts[1:], np.inf], strict=True):
-        table, now, end = period.table, period.start, min(next_start, times[-1])
-        dates = {date: made for date, made in moves.items() if now <= date < next_start}
-        reports = times[(times > now) & (times < end)]
-        stops = np.unique([now, *reports, *dates, *turning_times(table.formulas, now, end), end])
-        course = _cheapest(table, states, stops, allowance is not None)
+    path = np.tile(vector, (len(times), 1))
+    work, firings = 0.0, slice(len(chance), None)
+    whole_run = timeline(periods, periods[0].start, times[-1], times)
+    for table, group in groupby(whole_run, lambda step: step.table):
+        steps = list(group)
+        stops = np.unique(np.concatenate([_stops(step, times) for step in steps]))
+        method = _cheapest(table, states, stops, allowance is not None)
         if allowance:
-            allowance.spend(course.work(stops))
-        work += course.work(stops)
+            allowance.spend(method.work(stops))
+        work += method.work(stops)
         limits.within(round(work), _MOST_WORK, "rates times events for `exact`", INSTEAD)
-        matrices: dict[int, csr_array] = {}
-        for stop in stops.tolist():
-            if stop > now:
-                vector = course.advance(vector, now, stop)
-            for place in dates.get(stop, []):
-                move = table.moves[place]
-                if place not in matrices:
-                    matrices[place] = _move_matrix(table, move, states)
-                fired = vector[: len(states)] @ expected_firings(
-                    table, move, people_in(table, states)
-                )
-                vector[len(chance) + move.rows] += fired
-                vector[: len(chance)] = matrices[place] @ vector[: len(chance)]
-            found[(times == stop) & (times > 0)] = vector
-            now = stop
-        if period.start < 0:  # nothing in a burn-in is counted
-            vector[len(chance) :] = 0
-            found[times == 0] = vector
-    return found
+        matrices: dict[DatedMove, csr_array] = {}
+        for step in steps:
+            if isinstance(step, Jump):
+                if step.move not in matrices:
+                    matrices[step.move] = _move_matrix(table, step.move, states)
+                fired = expected_firings(table, step.move, people_in(table, states))
+                vector[firings][step.move.rows] += vector[: len(states)] @ fired
+                vector[: len(chance)] = matrices[step.move] @ vector[: len(chance)]
+                path[step.reports] = vector
+            else:
+                for now, stop in pairwise(_stops(step, times).tolist()):
+                    vector = method.advance(vector, now, stop)
+                    path[times == stop] = vector
+            if step.in_burn_in:  # nothing is counted
+                vector[firings] = path[step.reports, firings] = 0
+    return path

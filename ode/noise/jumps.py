@@ -47,11 +47,11 @@ def _move_noise(table: Table, move: DatedMove, state: Array) -> MoveNoise:
 
 def moves_at(path: Path, edge: int) -> list[MoveNoise]:
     """In the order in which they are made."""
-    table, people, found = path.tables[edge], path.before[edge], []
-    for place in path.moves.get(path.edges[edge], []):
-        found.append(move := _move_noise(table, table.moves[place], people))
-        people = np.maximum(people + move.mean @ table.change[move.rows], 0)
-    return found
+    table, people, noises = path.tables[edge], path.before[edge], []
+    for move in path.moves.get(path.edges[edge], []):
+        noises.append(noise := _move_noise(table, move, people))
+        people = np.maximum(people + noise.mean @ table.change[move.rows], 0)
+    return noises
 
 
 def rounding_covariance(start: Array, turns: Array) -> Array:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ...models.compiled import Period
 from ...models.errors import Unsupported
-from ...models.table import Array, Table
-from ..dated_moves import moves_by_date
-from ..integrator import integrate
+from ...models.table import Array, DatedMove, Table
+from ..integrator import walk
 from ..meanfield import at_risk, contact_factors, flows
-from ..turning_times import turning_times
+from ..timeline import Jump, Segment, timeline
+from ..troughs import people_in
 
 _TOLERANCE = 1e-8  # of the ODE
-_MOMENT = 1e-8  # years
+_SHORTEST = 1e-8  # years, of a step that is made by cutting
 _NEGLIGIBLE = 1e-4  # firings in a step
 _OFF_SEASON = 0.1  # of its mean: below this, a rate of time need not be followed so closely
 _MOST_PIECES = 32  # into which a step is cut at one go
@@ -39,7 +39,7 @@ class Path:
     tables: Sequence[Table]  # per edge: the one that holds from then on
     before: Array  # edge by compartment: people before any moves on that date
     after: Array  # and after them
-    moves: dict[float, list[int]]  # as `moves_by_date` gives them
+    moves: dict[float, list[DatedMove]]  # by date, in their order
     opening: Array  # step by row: the flows as it begins
     closing: Array  # and as it ends
 
@@ -50,24 +50,24 @@ class Path:
         return cls(np.array([0, years]), [table, table], states, states, {}, flow, flow)
 
 
-def _solved(
-    periods: Sequence[Period], start: Array, edges: Array, moves: dict[float, list[int]]
-) -> Path:
-    jumps = np.isin(edges, list(moves))
-    earlier = np.where(jumps & (edges != 0), np.maximum(edges - _MOMENT, edges[0]), edges)
-    # The ODE reports time 0 before its moves, and any later date after them.
-    later = np.where(jumps & (edges <= 0), edges + _MOMENT, edges)
-    asked, places = np.unique([earlier, later], return_inverse=True)
+def _solved(periods: Sequence[Period], start: Array, edges: Array) -> Path:
     no_tallies = np.zeros((len(periods[0].table.names), 0))
-    states = integrate(periods, start, asked, _TOLERANCE, no_tallies)
-    before, after = states[places.reshape(2, -1)]
-    period_of = np.searchsorted([period.start for period in periods], edges, "right") - 1
+    before, after = np.tile(start.astype(float), (2, len(edges), 1))
     opening, closing = np.zeros((2, len(edges) - 1, len(no_tallies)))
-    for place in np.unique(period_of[:-1]):
-        table, steps = periods[place].table, np.flatnonzero(period_of[:-1] == place)
-        opening[steps] = flows(table, after[steps], edges[steps])
-        closing[steps] = flows(table, before[steps + 1], edges[steps + 1])
-    tables = [periods[place].table for place in period_of]
+    tables = [periods[0].table] * len(edges)
+    moves: dict[float, list[DatedMove]] = {}
+    for step, lines in walk(periods, before[0], edges, _TOLERANCE, no_tallies):
+        if isinstance(step, Jump):
+            edge = int(np.searchsorted(edges, step.date))
+            after[edge], tables[edge] = people_in(lines[-1]), step.table
+            moves.setdefault(step.date, []).append(step.move)
+            continue
+        ends = step.reports
+        begins = slice(ends.start - 1, ends.stop - 1)
+        before[ends] = after[ends] = people_in(lines[:-1])
+        tables[begins.start : ends.stop] = [step.table] * len(lines)
+        opening[begins] = flows(step.table, after[begins], edges[begins])
+        closing[begins] = flows(step.table, before[ends], edges[ends])
     # A rate such as r * (1 - N / K) can be a hair below 0.
     return Path(edges, tables, before, after, moves, opening.clip(0), closing.clip(0))
 
@@ -102,17 +102,13 @@ def _cut(edges: Array, pieces: Array) -> Array:
 def path_through(periods: Sequence[Period], start: Array, times: Array, steps: Steps) -> Path:
     """From the first period's start to the last of some rising times, each of which is an edge."""
     begin, end = periods[0].start, times[-1]
-    dates = [period.start for period in periods if period.start <= end]
-    moves = moves_by_date(periods[-1].table, end, [*dates, *times])
-    stops = np.unique([0, *dates, *times, *moves])
     # With an edge at each peak and trough of a rate, no season can hide inside a step.
-    turns = turning_times([one for period in periods for one in period.table.formulas], begin, end)
-    is_apart = np.searchsorted(stops, turns - _MOMENT) == np.searchsorted(stops, turns + _MOMENT)
-    edges = np.union1d(stops, turns[is_apart])
+    cuts = [step.end for step in timeline(periods, begin, end, times) if isinstance(step, Segment)]
+    edges = np.unique([begin, *cuts, *times])
     edges = _cut(edges, steps.fewest * np.diff(edges) / (end - begin or 1))
     while len(edges) - 1 <= steps.most:
-        path = _solved(periods, start, edges, moves)
-        can_be_cut = np.diff(edges) > _MOST_PIECES * _MOMENT
+        path = _solved(periods, start, edges)
+        can_be_cut = np.diff(edges) > _MOST_PIECES * _SHORTEST
         excess = can_be_cut * _changes(path) / steps.change
         if not (excess > 1).any():
             return path

@@ -1,5 +1,6 @@
 """Whether a model with more people, in the same shares, has the same ODE."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -35,9 +36,7 @@ def scaling_along(path: Path) -> Scaling:
             is_steady_arrival = _is_alike(other, usual) & (table.source == OUTSIDE)
             fixed |= out_of_proportion & is_steady_arrival
             by_counts |= out_of_proportion & ~is_steady_arrival
-    for date, places in path.moves.items():
-        table = path.tables[int(np.searchsorted(path.edges, date))]
-        for move in (table.moves[place] for place in places):
-            fixed[move.rows] |= bool(move.share is None and move.people > 0)
+    for move in chain.from_iterable(path.moves.values()):
+        fixed[move.rows] |= bool(move.share is None and move.people > 0)
     names = np.array(first.names, object)
     return Scaling(*(list(dict.fromkeys(names[rows])) for rows in (fixed, by_counts)))

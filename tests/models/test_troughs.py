@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from fadeout.analysis import simulate
 from fadeout.analysis.theory.ode import integrate_over, whole_run
-from fadeout.ode import integrator as trajectory
+from fadeout.ode import integrator
 from fadeout.ode.integrator import Resumed, integrate, people_by_stage
 from fadeout.scenarios import Scenario
 from support import event, pairs, sis
@@ -52,7 +52,7 @@ def test_an_infection_in_a_trough_is_not_extinct():
 
 
 def test_a_dying_infection_takes_few_steps(monkeypatch):
-    monkeypatch.setattr(trajectory, "_MOST_STEPS", 6000)
+    monkeypatch.setattr(integrator, "_MOST_EVALUATIONS", 6000)
     lines = integrate_over(sis(0, 50), {"recovery": np.geomspace(1, 500, 30)}, np.array([100.0]))
     assert lines[0, 0, 1] == pytest.approx(10 * np.exp(-100), rel=1e-4, abs=0)
 
