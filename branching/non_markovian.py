@@ -14,12 +14,9 @@ from ..models.compiled import CompiledModel
 from ..models.errors import Unsupported
 from ..models.index_cases import Introduce, targets_of
 from ..models.linear import leading_mix
-from ..models.model import Model
 from ..models.stages.staging import Stages
 from ..models.table import Array
-from ..ode.introduction import invaded, people_met
 from ..ode.next_generation import BranchingProcess
-from ..ode.without_infection import free_by_stage
 from .age_dependent import Lives
 from .multitype import for_cases
 
@@ -97,22 +94,6 @@ class Shaped:
         if introduce is not None:
             first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
             self._involved = self.lives.reached_from(first)
-
-    @staticmethod
-    def of(compiled: CompiledModel) -> "Shaped | None":
-        """In the steady state. None if it could add nothing to what `compiled.stages` gives."""
-        stages = stages_for_branching(compiled)
-        if stages is compiled.stages:
-            return None
-        return Shaped(stages, free_by_stage(stages, compiled.start), None)
-
-    @staticmethod
-    def for_introduction(model: Model, introduce: Introduce) -> "Shaped | None":
-        """The same, in the population that the cases arrive in."""
-        stages = stages_for_branching(invaded(model))
-        if stages is invaded(model).stages:
-            return None
-        return Shaped(stages, people_met(model, stages), introduce)
 
     @cached_property
     def r0(self) -> float:

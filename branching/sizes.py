@@ -23,10 +23,10 @@ from ..models.index_cases import Cases, Introduce
 from ..models.language.spec import whole_number
 from ..models.model import Model
 from ..models.table import Array, Table
-from ..ode.introduction import invaded, stages_before_introduction
-from ..ode.next_generation import BranchingProcess, invasion
+from ..ode.introduction import invaded
+from ..ode.next_generation import BranchingProcess
+from .early_theory import EarlyTheory
 from .multitype import mortal_types
-from .non_markovian import Shaped
 
 _MOST_TERMS = 2e10
 _LARGEST_SIZE = 20_000
@@ -106,14 +106,12 @@ def outbreak_sizes(
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    compiled, introduce = invaded(model), model.to_introduce(introduce)
-    if compiled.require_well_mixed(follows_timers=True)[0].table.uses_time:
+    if invaded(model).require_well_mixed(follows_timers=True)[0].table.uses_time:
         raise Unsupported(SIZES_NEED_CONSTANT_RATES)
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
-    if shaped := Shaped.for_introduction(model, introduce):
-        shaped.stages.warn()
+    theory = EarlyTheory(model, model.to_introduce(introduce))
+    theory.stages_used.warn()
+    if shaped := theory.shaped:
         return sizes_for(shaped.table, shaped.state, shaped.cases, shaped.sizes_by_type(largest))
-    compiled.stages.warn()
-    table, state = compiled.stages.table, stages_before_introduction(model)
-    cases = compiled.stages.introduced(introduce, state)
-    return sizes_for(table, state, cases, sizes_by_type(invasion(table, state), largest))
+    by_type = sizes_by_type(theory.process, largest)
+    return sizes_for(theory.table, theory.state, theory.cases, by_type)

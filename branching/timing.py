@@ -16,14 +16,14 @@ from ..models.language.expressions import measure
 from ..models.model import Model, Start
 from ..models.table import Array, Table
 from ..ode.integrator import TOLERANCE
-from ..ode.introduction import invaded, people_met, stages_before_introduction
+from ..ode.introduction import invaded, people_met
 from ..ode.meanfield import solve_in_time
-from ..ode.next_generation import BranchingProcess, invasion, linearised
+from ..ode.next_generation import BranchingProcess, linearised
 from ..ode.steady_state import is_steady
 from ..ode.timeline import DatedTable
+from .early_theory import EarlyTheory
 from .in_time.course import Course
-from .multitype import backward_drift, backward_jacobian, for_cases, survival_by_type
-from .non_markovian import Shaped
+from .multitype import backward_drift, backward_jacobian, for_cases
 
 _CHANCE_ERROR = 1e-14
 _INSTANT = 1e-9  # years; it keeps a span from being empty
@@ -103,19 +103,10 @@ def extinction_probability(model: Model, introduce: Introduce | None = None) -> 
     >>> round(extinction_probability(load("school"), {"Im": 1}), 6)
     0.637807
     """
-    compiled, introduce = invaded(model), model.to_introduce(introduce)
-    compiled.require_well_mixed(follows_timers=True)
-    if shaped := Shaped.for_introduction(model, introduce):
-        shaped.stages.warn()
-        return shaped.extinction
-    compiled.stages.warn()
-    table, state = compiled.stages.table, stages_before_introduction(model)
-    cases = compiled.stages.introduced(introduce, state)
-    if table.uses_time:
-        survival, _ = Course.unchanged(table, state).for_ever()(0.0)
-    else:
-        survival = survival_by_type(invasion(table, state))
-    return float(dying_out(table, cases, survival, state))
+    invaded(model).require_well_mixed(follows_timers=True)
+    theory = EarlyTheory(model, model.to_introduce(introduce))
+    theory.stages_used.warn()
+    return float(theory.theta)
 
 
 def _years(given: ArrayLike, key: str) -> Array:

@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...branching.non_markovian import Shaped, stages_for_branching
+from ...branching.early_theory import EarlyTheory
+from ...branching.non_markovian import stages_for_branching
 from ...models.errors import Caveat, Unsupported
 from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind
 from ...models.formulas.long_term import eventual_period, has_trend
@@ -99,7 +100,7 @@ def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
     """How far out the stages are, if that shows."""
     stages, shaped = scenario.compiled.stages, None
     with suppress(Unsupported):
-        shaped = Shaped.of(scenario.compiled)
+        shaped = EarlyTheory(scenario, None).shaped
     if shaped is None:
         return []
     staged = float(invasion(stages.table, free_by_stage(stages, scenario.compiled.start)).r0())

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...abm.output import Columns, Output
-from ...branching.in_time.course import Course, Threshold
-from ...branching.non_markovian import Shaped, next_generation_matrix
+from ...branching.early_theory import EarlyTheory
 from ...models.compiled import Period
 from ...models.compiling.past import with_burn_in
 from ...models.features import WELL_MIXED, left_out
@@ -18,9 +17,7 @@ from ...models.stages.staging import Stages
 from ...models.table import Array, Table, shares
 from ...ode.equilibria import endemic_by_stage
 from ...ode.integrator import Resumed, integrate
-from ...ode.next_generation import invasion
 from ...ode.steady_state import NoSteadyState, is_stable
-from ...ode.without_infection import free_by_stage
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
@@ -90,23 +87,11 @@ def _prevalence(model: Model, stages: Stages, state: Array | None) -> float:
     return 0.0 if state is None else float(shares(stages.summed(state)) @ model.compiled.prevalent)
 
 
-def _in_the_long_run(table: Table, free: Array) -> Threshold | None:
-    """R0 and growth where rates of time end up periodic or constant, for every kind of case."""
-    if not (table.uses_time and table.infected.any()):
-        return None
-    return Course.unchanged(table, free).threshold(np.ones(table.infected.sum(), bool))
-
-
 def reproduction_number(model: Model) -> float:
-    first = model.compiled.require_well_mixed(follows_timers=True)[0]
-    if shaped := Shaped.of(model.compiled):
-        shaped.stages.warn()
-        return shaped.r0
-    stages = Stages([first.table])
-    stages.warn()
-    table, free = stages.table, free_by_stage(stages, model.compiled.start)
-    long_run = _in_the_long_run(table, free)
-    return long_run.r0 if long_run else float(invasion(table, free).r0())
+    model.compiled.require_well_mixed(follows_timers=True)
+    theory = EarlyTheory(model, None)
+    theory.stages_used.warn()
+    return float(theory.r0)
 
 
 def endemic_prevalence(model: Model) -> float:
@@ -181,31 +166,23 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     0.8889
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
-    stages = Stages([_periods(model)[0].table])
-    table, free = stages.table, free_by_stage(stages, model.compiled.start)
+    _periods(model)
+    theory = EarlyTheory(model, None)
+    stages, table, free = theory.stages, theory.table, theory.state
     infected = unsettled = None
     try:
         infected = endemic_by_stage(stages, model.compiled.start)
     except NoSteadyState as error:
         unsettled = str(error)
-    shaped = Shaped.of(model.compiled)
-    process = shaped.lives.in_the_mean if shaped else invasion(table, free)
-    long_run = _in_the_long_run(table, free)
-    r0 = long_run.r0 if long_run else float(process.r0())
-    growth_rate = shaped.growth_rate if shaped else float(process.growth_rate())
-    try:
-        offspring = next_generation_matrix(process, shaped.stages if shaped else stages)
-        matrix = pd.DataFrame(offspring, model.compiled.infected, model.compiled.infected)
-    except np.linalg.LinAlgError:
-        matrix = None
+    r0, matrix, types = float(theory.r0), theory.next_generation, model.compiled.infected
 
     def named(state: Array) -> dict[str, float]:
         return dict(zip(model.compartments, stages.summed(state).tolist(), strict=True))
 
     return Equilibria(
         r0=r0,
-        growth_rate=long_run.growth_rate if long_run else growth_rate,
-        next_generation=None if long_run else matrix,
+        growth_rate=theory.growth_rate,
+        next_generation=None if matrix is None else pd.DataFrame(matrix, types, types),
         infection_free=named(free),
         infection_free_stable=r0 < 1 and not imports_infection(table),
         endemic=None if infected is None else named(infected),
