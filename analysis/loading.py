@@ -14,13 +14,8 @@ from ..scenarios.files import load_stored
 from . import studies
 from .results.folder import unfinished_in
 from .results.manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, read_manifest
+from .results.migration import migrate
 from .results.result import KINDS, Result
-from .results.saving import to_csv
-
-
-def _cut_short(path: Path, table: pd.DataFrame) -> bool:
-    """For a CSV file with no digest. Lines are counted, since pandas' digits may have changed."""
-    return not path.is_file() or path.read_bytes().count(b"\n") != to_csv(table).count(b"\n")
 
 
 def _class_of(kind: str) -> type[Result]:
@@ -46,9 +41,6 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
     tables = {
         name: pd.read_parquet(folder / Path(f"{name}.parquet").name) for name in manifest["tables"]
     }
-    if "sha256" not in manifest:  # saved by 0.1.0
-        copies = {Path(f"{name}.csv").name: table for name, table in tables.items()}
-        changed += [name for name, table in copies.items() if _cut_short(folder / name, table)]
     summary = manifest["summary"]
     result = _class_of(manifest["kind"])(
         scenario,
@@ -59,8 +51,8 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
         manifest["settings"],
         manifest["versions"],
         folder / REPORT,
-        manifest.get("definitions", 1),
     )
+    migrate(result, manifest)
     return result, changed
 
 

@@ -28,7 +28,6 @@ from .settled_resident import Settled
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
-_USUAL_LEVEL = 200  # at which runs stop, for each case introduced; only for a forecast
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
@@ -265,8 +264,7 @@ def introductions_in(
 
 def introduction_work(scenario: Scenario, engine: str) -> Work:
     """For `Job.plan`, which comes before any pilot run."""
-    level = scenario.extinction.outbreak or _USUAL_LEVEL * max(scenario.extinction.cases, 1)
-    ensemble = _ensemble(scenario, engine, TakeOff(level), ())
+    ensemble = _ensemble(scenario, engine, TakeOff(scenario.extinction.outbreak), ())
     return Work(ensemble, _most_runs(scenario))
 
 

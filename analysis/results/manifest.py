@@ -60,7 +60,7 @@ def is_data(name: str) -> bool:
 
 def changed_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
     """The files that are missing, or are not as they were saved."""
-    # A data file's name has the start of its digest, and a folder from 0.1.0 has no others.
+    # A data file's name has the start of its digest, whether or not the manifest lists it.
     named = filter(None, map(_DATA_NAME.match, manifest.get("files", [])))
     digests = {match.string: match[1] for match in named} | manifest.get("sha256", {})
     changed = [name for name, digest in digests.items() if not _matches(folder / name, digest)]

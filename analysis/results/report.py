@@ -18,8 +18,8 @@ from ...models.describing.diagram import diagram
 from ...models.errors import Caveat, FadeoutWarning
 from ...scenarios.scenario import Scenario
 from .contents import Contents
-from .definitions import shown_sections
 from .figures import style
+from .migration import shown_sections
 from .parts import Chart, Section
 
 # Characters to a line of plain text.

@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fadeout.analysis import elasticities, equilibria, load_result, reproduce, run, simulate
+from fadeout.analysis.results.migration import migrate
 from fadeout.analysis.studies.reproduce import condom_scenarios, omaha_table_3
 from fadeout.analysis.studies.reproduce.claims import (
     CONTRADICTED,
@@ -274,8 +275,8 @@ def check_that_the_first_releases_layout_prints(result):
     result.table["verdict"] = np.where(
         result.table.verdict == MATCHES, MATCHES, "does not reproduce"
     )
+    migrate(result, {})
     assert re.search(r"does not reproduce +7 +0 +5 +4", str(result))
-    assert "saved by fadeout 0.1.0" in str(result)
     assert "condoms-5" in result.figures
     assert not {"omaha-3-recovered", "omaha-implied", "condoms-5-step"} & set(result.figures)
 

@@ -206,8 +206,13 @@ def test_a_change_to_any_file_is_noticed(with_digests):
     cut(shutil.copytree("saved", Path("parquet")) / "paths.parquet")
     with pytest.raises(InputError, match="damaged"):
         load_result("parquet")
-    cut(shutil.copytree("saved", Path("csv")) / "paths.csv")
-    with pytest.warns(FadeoutWarning, match=r"paths\.csv has been edited, cut short"):
+
+
+@pytest.mark.filterwarnings("error::fadeout.models.FadeoutWarning")
+def test_a_change_to_a_copy_is_only_warned_of():
+    saved = on_network(out="csv")
+    cut(Path("csv/paths.csv"))
+    with pytest.warns(FadeoutWarning, match=r"paths\.csv"):
         load_result("csv").save("csv", overwrite=True)
     assert load_result("csv").table.equals(saved.table)
 

@@ -73,9 +73,10 @@ def test_built_in_scenarios_keep_their_values():
 def test_a_stored_result_opens_whole_and_its_keys_are_still_given(study):
     folder = Path("results", study)
     stored, manifest = load_result(folder), recorded(folder / "result.json")
-    assert stored.summary == manifest["summary"]
+    assert stored.summary.items() >= manifest["summary"].items()
     for name in manifest["tables"]:
-        assert stored.tables[name].equals(pd.read_parquet(folder / f"{name}.parquet"))
+        saved = pd.read_parquet(folder / f"{name}.parquet")
+        assert stored.tables[name][saved.columns].equals(saved)
     assert str(stored)
     assert not stored.figures or stored.plot().has_data()
     fresh = studies()[study]()
@@ -121,6 +122,12 @@ def test_a_chance_that_had_no_horizon_is_not_given_one_even_when_saved_again(stu
         assert "by year 2" not in text
         assert "ever dying out" in text
         assert figure in text
+
+
+@each_folder(["reproduce"])
+def test_only_the_first_releases_verdicts_are_disowned_even_when_saved_again(release, study):
+    load_result(Path("results", study)).save("again")
+    assert ("misread" in str(load_result("again"))) == (release.stem == "0.1.0")
 
 
 @every_release

@@ -50,17 +50,13 @@ class Comparison(Result):
         return "There is no chance or uncertainty in these."
 
     def _span(self) -> str:
-        calendar, since, until = (
-            self.studied.calendar,
-            self.summary.get("from"),
-            self.studied.times[-1],
-        )
+        calendar, since, until = self.studied.calendar, self.summary["from"], self.studied.times[-1]
         if not since and calendar.start is None:
             return f"Over {until:g} years"
-        return f"From {calendar.name(since or 0)} to {calendar.name(until)}"
+        return f"From {calendar.name(since)} to {calendar.name(until)}"
 
     def _levels(self) -> list[Section]:
-        if "prevalence" not in self.tables:  # as in a result of release 0.1.0
+        if "prevalence" not in self.tables:
             return []
         totals = self.tables["totals"].set_index(["arm", "measure"])
         rows = []
@@ -111,7 +107,7 @@ class Comparison(Result):
             self.table[measure.str.endswith(" averted") & ~measure.str.startswith("tests")],
             Axis(
                 "estimate",
-                f"Cases in {self.studied.times[-1] - self.summary.get('from', 0):g} years",
+                f"Cases in {self.studied.times[-1] - self.summary['from']:g} years",
             ),
             "arm",
             "measure",
@@ -140,7 +136,7 @@ def _by_group(result: Result) -> Section:
 
 
 def _is_separated(result: Result) -> bool:
-    return bool(result.summary.get("chance_taken_out"))
+    return result.summary["chance_taken_out"]
 
 
 def _how_often_best(result: Result) -> str:
@@ -165,11 +161,9 @@ def _cost_effectiveness(result: Result, spread: str, left_out: Sequence[str]) ->
     rows, summary = result.tables["cost_effectiveness"], result.summary
     shown = formatted(rows[["arm", "extra_cost", "qalys_gained", "status", "icer"]])
     shown = shown.rename(columns={"icer": "cost per QALY", "qalys gained": "QALYs gained"})
-    # Results saved by 0.1.0 have no such column.
-    unbounded = rows.get("unbounded", rows.icer_low.isna() & (rows.against != ""))
     shown["95% interval"] = [
         "unbounded" if endless and summary["units"] > 1 else interval(low, high, number)
-        for low, high, endless in zip(rows.icer_low, rows.icer_high, unbounded, strict=True)
+        for low, high, endless in zip(rows.icer_low, rows.icer_high, rows.unbounded, strict=True)
     ]
     best = rows.arm[rows.net_benefit.idxmax()]
     text = (

@@ -141,7 +141,7 @@ def _verdict(scenario: Scenario, ratio: Summary) -> str:
 
 
 def threshold_sentence(scenario: Scenario, summary: Summary) -> str:
-    """Empty if nothing was measured, as in the results that release 0.1.0 stored."""
+    """Empty if nothing was measured."""
     ratio = summary["engines"].get(AGENTS.name, {}).get("generation_ratio")
     if ratio is None:
         return ""

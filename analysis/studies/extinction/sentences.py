@@ -127,7 +127,7 @@ def _in_theory(scenario: Scenario, summary: Summary, engine: str | None) -> str:
 
 
 def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
-    rate, r0 = summary.get("growth_rate"), summary["r0"]  # release 0.1.0 stored no growth rate
+    rate, r0 = summary.get("growth_rate"), summary["r0"]
     if rate is None:
         return ""
     setting = _setting(scenario, parts)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
-from ...engines.ode import ODE
 from ...engines.registry import ENGINES
 from ...results.figures import fits as figures
 from ...results.formatting import counted, formatted, interval, listed, number, percent
@@ -52,10 +51,6 @@ class Fit(Result):
     def extra_files(self) -> dict[str, bytes]:
         return {"fitted.toml": self.fitted.to_toml().encode()}
 
-    @property
-    def _engine(self) -> str:
-        return self.summary.get("engine", ODE.name)  # release 0.1.0 had no other
-
     def _where_saved(self) -> str:
         return (
             f" The fitted scenario is {self.report.with_name('fitted.toml')}."
@@ -78,18 +73,18 @@ class Fit(Result):
                 interval(one["low"], one["high"], number) for one in found
             ]
         text = (
-            f"Maximum {summary['likelihood']} likelihood on `{self._engine}`, from "
+            f"Maximum {summary['likelihood']} likelihood on `{summary['engine']}`, from "
             f"{counted(summary['observations'], 'observation')}; "
             f"the log-likelihood is {summary['log_likelihood']:.2f}. Intervals allow for sampling "
             "in the data, and not for chance in the epidemic or for a wrong model."
         )
-        if parts := ENGINES[self._engine].leaves_out(self.studied):
+        if parts := ENGINES[self.summary["engine"]].leaves_out(self.studied):
             text += f" It leaves out {listed(parts)}."
         charts = [figures.over_data(self), *figures.posteriors(self)]
         return [Section("Fit", [text + self._where_saved()], shown, charts)]
 
     def _method(self) -> str:
-        summary, engine = self.summary, ENGINES[self._engine]
+        summary, engine = self.summary, ENGINES[self.summary["engine"]]
         figures_used = counted(summary["observations"], "figure")
         text = f"This is the posterior on `{engine.name}`, from {figures_used}"
         if "waves" in summary:

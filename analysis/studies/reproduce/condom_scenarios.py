@@ -151,5 +151,5 @@ def charts(tables: Tables) -> list[Chart]:
     return [
         lines(name, f"{caption}, {grid}.", tables[table], TIME, PREVALENCE, "scenario")
         for name, table, grid in grids
-        if table in tables  # a result saved by 0.1.0 has only the converged grid
+        if table in tables
     ]

@@ -12,7 +12,7 @@ from .omaha import DRAWS, SEED
 def sections(tables: Tables) -> list[Section]:
     """What follows the claims and their figures."""
     found = omaha_table_3.sections(load("omaha"), tables)
-    if "omaha_outcomes" in tables:  # a result saved by 0.1.0 has no such table
+    if "omaha_outcomes" in tables:
         text = (
             "Infections and recoveries among 8,000 people in the first two years, and the time to "
             "a steady state, in the model as described and in the one that Table 3 implies."
@@ -55,7 +55,7 @@ def charts(tables: Tables) -> list[Chart]:
             Axis("total_recovered", "Recoveries so far"),
         ),
     ):
-        if total.column in screening:  # a result saved by 0.1.0 has no totals
+        if total.column in screening:
             found.append(lines(name, caption, screening, TIME, total, "screening"))
     for figure, name, law in (
         (3, "lambda", "λ from Normal(1.95, variance 0.95), cut off at 0"),

@@ -186,6 +186,6 @@ def _implied_section(omaha: Scenario, found: Tables) -> Section:
 def sections(omaha: Scenario, found: Tables) -> list[Section]:
     text = "Prevalence in percent: ours with γ per year, and the paper's in brackets."
     parts = [Section("omaha: Table 3", [text], _side_by_side(found))]
-    if "omaha_implied" in found:  # a result saved by 0.1.0 has no such table
+    if "omaha_implied" in found:
         parts.append(_implied_section(omaha, found))
     return parts

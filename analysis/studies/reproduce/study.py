@@ -35,10 +35,6 @@ _METHOD = (
     "sampling noise plus its rounding (sampling), or our numerical error (exact). Where a formula "
     "is wrong, `computed` comes from the corrected formula and `as printed` from the paper's."
 )
-_SUPERSEDED = (
-    "These verdicts were saved by fadeout 0.1.0, which misread some of the claims. Run "
-    "`fadeout reproduce` again before you cite them."
-)
 
 
 def _claims_as_text(claims: pd.DataFrame) -> pd.DataFrame:
@@ -46,12 +42,11 @@ def _claims_as_text(claims: pd.DataFrame) -> pd.DataFrame:
     # Rounding first shows a solver's error around 0 as 0.
     digits = dict.fromkeys(values, lambda value: number(round(value, 9), 5))
     shown = formatted(claims[["claim", *values, "tolerance"]], **digits).set_index(claims.index)
-    if "tolerance_basis" in claims:
-        shown["tolerance"] += " (" + claims.tolerance_basis + ")"
-        worded = claims.tolerance_basis == YES_OR_NO
-        for column in ("published", "computed"):
-            shown.loc[worded, column] = claims[column].map({1: "yes", 0: "no"})
-        shown.loc[worded, "tolerance"] = "-"
+    shown["tolerance"] += " (" + claims.tolerance_basis + ")"
+    worded = claims.tolerance_basis == YES_OR_NO
+    for column in ("published", "computed"):
+        shown.loc[worded, column] = claims[column].map({1: "yes", 0: "no"})
+    shown.loc[worded, "tolerance"] = "-"
     # One column for both, since a page has room to wrap only the first and the last.
     shown["verdict and reason"] = [
         f"{verdict}. {reason}" if reason else verdict
@@ -61,17 +56,16 @@ def _claims_as_text(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 class Reproduction(Result):
-    """The main table is `claims`. The others hold the numbers behind the figures."""
+    """The main table is `claims`. The others are behind the figures, each drawn if it has one."""
 
     kind = "reproduce"
 
     def _verdicts(self) -> Section:
-        current = "source" in self.table  # 0.1.0 saved no such column
-        verdicts = VERDICTS if current else self.table.verdict.unique()
+        verdicts = list(dict.fromkeys([*VERDICTS, *self.table.verdict]))
         counts = pd.crosstab(self.table.verdict, self.table.study)
         counts = counts.reindex(verdicts, columns=self.table.study.unique(), fill_value=0)
         shown = formatted(counts.reset_index(names="verdict"))
-        return Section("Verdicts", [_METHOD if current else _SUPERSEDED], shown)
+        return Section("Verdicts", [_METHOD], shown)
 
     def sections(self) -> list[Section]:
         found = [self._verdicts()]

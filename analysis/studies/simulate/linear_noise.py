@@ -152,7 +152,7 @@ def _at_this_size(summary: Mapping[str, Any], calendar: Calendar) -> str:
 
 
 def sections(result: Result) -> list[Section]:
-    summary = result.summary.get(KEY)  # a result of release 0.1.0 has none
+    summary = result.summary.get(KEY)
     if not summary or not summary["widest"] or not summary["tolerance"]:
         return []
     text = f"{_from_what_size(summary)} {_at_this_size(summary, result.studied.calendar)}"

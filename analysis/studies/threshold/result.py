@@ -19,7 +19,7 @@ class Threshold(Result):
     def _answer(self) -> str:
         summary, rows = self.summary, self.table
         name, target = summary["parameter"], percent(summary["target"])
-        crossings = summary.get("crossings", [])
+        crossings = summary["crossings"]
         if len(crossings) > 1:
             starts_high = rows.extinction.iloc[0] >= summary["target"]
             edges = [rows.value.iloc[0], *crossings, rows.value.iloc[-1]]
@@ -52,7 +52,7 @@ class Threshold(Result):
         runs = f"({summary['runs']:,} runs a point, seed {summary['seed']})"
         if low == high:
             return f" Sampling noise does not change that {runs}."
-        if len(summary.get("crossings", [])) > 1:
+        if len(summary["crossings"]) > 1:
             return f" The bands in the figure show the sampling noise {runs}."
         return f" Allowing for sampling noise, the threshold lies from {low} to {high} {runs}."
 
@@ -96,7 +96,7 @@ class Threshold(Result):
         summary = self.summary
         rows = self.table.rename(columns={"extinction_low": "low", "extinction_high": "high"})
         axis = setting_axis(self.studied, summary["parameter"], rows.value)
-        marks = summary.get("crossings") or []
+        marks = summary["crossings"]
         if not marks and summary["estimate"] is not None:
             marks = [summary["estimate"]]
         caption = (

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from ....models.infection_paths import imports_infection
-from ...engines.branching import BRANCHING
 from ...engines.protocols import Engine
 from ...engines.registry import ENGINES
 from ...engines.variables import FINAL_OUTCOMES
@@ -24,8 +23,7 @@ class Uncertainty(Result):
 
     @property
     def _for_chance(self) -> Engine:
-        usual = BRANCHING if self._engine.rule_of_thumb else self._engine
-        return ENGINES[self.summary.get("extinction_engine", usual.name)]
+        return ENGINES[self.summary["extinction_engine"]]
 
     def _left_out(self, outcome: str) -> list[str]:
         scenario = self.studied

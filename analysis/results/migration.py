@@ -1,7 +1,7 @@
-"""Showing a stored result whose figures answer a question that has since been redefined.
+"""Results that earlier releases saved. Nothing else knows how those differ from today's.
 
-A study's sentences say what today's figures mean, so they would be false of it. Its tables and
-charts are shown under the definition that they had.
+`migrate` fills in what they left unsaid. If their figures answer a question that has since been
+redefined, today's sentences would be false of them, so `shown_sections` gives the old definition.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,14 +20,39 @@ _DYING_OUT = (
     "infection. Dated changes and moves are left out of it, and of R0, unless a figure is marked "
     "as with changes."
 )
+_MISREAD = "That release misread some of the claims, so do not cite these verdicts."
 # By `Contents.definitions`: the studies that have been redefined since, and what they meant.
 _MEANT = {
+    0: {"reproduce": _MISREAD},
     1: dict.fromkeys(["extinction", "run", "sweep", "threshold", "uncertainty"], _DYING_OUT)
     | {
         "persistence": "Each run starts at the endemic level of the well-mixed ODE, and leaves out "
         "dated changes and moves. Times are in years."
-    }
+    },
 }
+
+
+def migrate(result: Contents, manifest: Mapping[str, Any]) -> None:
+    """Give a result that has just been read the keys and columns that studies rely on."""
+    summary, tables = result.summary, result.tables
+    result.definitions = manifest.get("definitions", 1)
+    match result.kind:
+        case "compare":
+            summary.setdefault("from", 0.0)
+            summary.setdefault("chance_taken_out", False)
+            rows = tables.get("cost_effectiveness")
+            if rows is not None and "unbounded" not in rows:
+                rows["unbounded"] = rows.icer_low.isna() & (rows.against != "")
+        case "fit":
+            summary.setdefault("engine", "ode")
+        case "threshold":
+            summary.setdefault("crossings", [])
+        case "uncertainty":
+            engine = summary["engine"]
+            summary.setdefault("extinction_engine", "branching" if engine == "ode" else engine)
+        case "reproduce" if "tolerance_basis" not in tables["claims"]:
+            tables["claims"]["tolerance_basis"] = "unstated"
+            result.definitions = 0
 
 
 def _figures(summary: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str]]:
