@@ -59,8 +59,8 @@ def threshold_search(seed: int) -> bool:
     """One case in 100 infects at the rate 2.97, so it recovers first 3 times in 4 at 8.91."""
     scenario = SIS.set({"extinction.outbreak": 2, "population": 100})
     keys = {"target": 0.75, "engines": ["counts"], "runs": 640, "seed": seed, "workers": 1}
-    found = threshold(scenario, "recovery", (2, 30), **keys).summary
-    return found["low"] < 8.91 < found["high"]
+    summary = threshold(scenario, "recovery", (2, 30), **keys).summary
+    return summary["low"] < 8.91 < summary["high"]
 
 
 def shared_starts(seed: int) -> bool:
@@ -74,8 +74,8 @@ def shared_starts(seed: int) -> bool:
         Event(name="recovery", source="I", to="S", rate=1),
     ]
     settings["extinction"] = {"introduce": {"I": 1}, "outbreak": 2}
-    found = extinction(SIS.set(settings), runs=2000, seed=seed, workers=1).table.iloc[0]
-    return found.low < 1 - 1 / 3 / 2 < found.high
+    row = extinction(SIS.set(settings), runs=2000, seed=seed, workers=1).table.iloc[0]
+    return row.low < 1 - 1 / 3 / 2 < row.high
 
 
 def report(trial: Callable[[int], bool]) -> None:
@@ -88,8 +88,8 @@ def report(trial: Callable[[int], bool]) -> None:
 
 
 def measure_growth(scenario: Scenario, seed: int) -> dict:
-    found = extinction(scenario, engines=["agents"], runs=1000, seed=seed, workers=1)
-    return found.summary["engines"]["agents"]
+    result = extinction(scenario, engines=["agents"], runs=1000, seed=seed, workers=1)
+    return result.summary["engines"]["agents"]
 
 
 def report_growth(name: str) -> None:
@@ -97,19 +97,19 @@ def report_growth(name: str) -> None:
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(partial(measure_growth, scenario), range(TRIALS)))
     for key, truth in truths.items():
-        found = pd.DataFrame([trial[key] or {} for trial in trials], dtype=float)
-        found = found.reindex(columns=["estimate", "low", "high"]).dropna()
-        hits = int(((found.low < truth) & (truth < found.high)).sum())
+        estimates = pd.DataFrame([trial[key] or {} for trial in trials], dtype=float)
+        estimates = estimates.reindex(columns=["estimate", "low", "high"]).dropna()
+        hits = int(((estimates.low < truth) & (truth < estimates.high)).sum())
         print(
-            f"{name}, {key}: {hits} of {len(found)} given; truth {truth:.3f}, mean "
-            f"{found.estimate.mean():.3f}, standard deviation {found.estimate.std():.3f}",
+            f"{name}, {key}: {hits} of {len(estimates)} given; truth {truth:.3f}, mean "
+            f"{estimates.estimate.mean():.3f}, standard deviation {estimates.estimate.std():.3f}",
             flush=True,
         )
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] != ["growth"]:
-        for one in (threshold_search, shared_starts, fit_to_surveys, fit_to_counts):
-            report(one)
+        for check in (threshold_search, shared_starts, fit_to_surveys, fit_to_counts):
+            report(check)
     for model in sys.argv[2:] or MODELS:
         report_growth(model)

@@ -17,10 +17,10 @@ def in_turn(*works: Callable[[int], Any], repeats: int) -> list[tuple[float, lis
     """For each piece of work, its median seconds and its results. Each is given a seed."""
     seconds, results = np.zeros((len(works), repeats)), [[] for _ in works]
     for repeat in range(repeats):
-        for place, work in enumerate(works):
+        for index, work in enumerate(works):
             started = time.perf_counter()
-            results[place].append(work(repeat + 1))
-            seconds[place, repeat] = time.perf_counter() - started
+            results[index].append(work(repeat + 1))
+            seconds[index, repeat] = time.perf_counter() - started
     return list(zip(np.median(seconds, axis=1).tolist(), results, strict=True))
 
 
@@ -29,9 +29,9 @@ def report(work: str, peer: str, our_seconds: float, their_seconds: float) -> No
     print(f"{work}: {our_seconds:.3g} s; {peer} {their_seconds:.3g} s; {ratio:.1f} times")
 
 
-def require_agreement(what: str, one: Any, other: Any) -> None:
-    chance = stats.ttest_ind(one, other).pvalue
-    print(f"  {what}: {np.mean(one):.4g} and {np.mean(other):.4g} (p = {chance:.2f})")
+def require_agreement(what: str, first: Any, second: Any) -> None:
+    chance = stats.ttest_ind(first, second).pvalue
+    print(f"  {what}: {np.mean(first):.4g} and {np.mean(second):.4g} (p = {chance:.2f})")
     if not chance > 0.001:
         raise SystemExit("The answers differ.")
 

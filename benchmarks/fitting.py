@@ -42,8 +42,8 @@ SAMPLE = 1500  # people behind each target
 
 
 def covered(result, truth: dict[str, float]) -> list[bool]:  # noqa: ANN001
-    found = result.summary["parameters"]
-    return [found[name]["low"] < value < found[name]["high"] for name, value in truth.items()]
+    fitted = result.summary["parameters"]
+    return [fitted[name]["low"] < value < fitted[name]["high"] for name, value in truth.items()]
 
 
 def counts_trial(seed: int) -> list[bool]:
@@ -140,11 +140,13 @@ def school(file: str) -> None:
     rows = pd.DataFrame({"time": np.arange(1, len(in_bed) + 1) / 365, "count": in_bed})
     evidence = Evidence(scenario, [DataFile(file, rows.assign(group="all"))], "B")
     readings, poisson = Readings(scenario, evidence.questions), (0.9453, 1e9)
-    found = [
-        log_likelihood(scenario, evidence, readings, poisson, 20_000, one) for one in range(20)
+    estimates = [
+        log_likelihood(scenario, evidence, readings, poisson, 20_000, seed) for seed in range(20)
     ]
-    mean = np.logaddexp.reduce(found) - np.log(len(found))
-    print(f"log-likelihood {mean:.2f}; single filters have an sd of {np.std(found, ddof=1):.2f}")
+    mean = np.logaddexp.reduce(estimates) - np.log(len(estimates))
+    print(
+        f"log-likelihood {mean:.2f}; single filters have an sd of {np.std(estimates, ddof=1):.2f}"
+    )
 
 
 if __name__ == "__main__":

@@ -35,12 +35,12 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print("| Scenario | Size given | Within the tolerance, at the worst time |")
     for name, scenario in CASES.items():
-        found = simulate(scenario, engines=["ode"]).summary["linear_noise"]
-        size = found["population_needed"]
+        noise = simulate(scenario, engines=["ode"]).summary["linear_noise"]
+        size = noise["population_needed"]
         sized = scenario.set({"population": size, "run.paths": RUNS})
         result = simulate(sized, engines=["ode", "counts"], runs=RUNS)
         paths = result.tables["paths"].pivot(index="run", columns="time", values="prevalence")
-        within = (paths - result.series()["ode"]).abs() <= found["tolerance"]
+        within = (paths - result.series()["ode"]).abs() <= noise["tolerance"]
         always = within.all(axis=1).mean()
         print(f"| {name} | {size:,.0f} | {within.mean().min():.1%} | throughout: {always:.1%}")
 

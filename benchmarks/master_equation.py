@@ -22,8 +22,8 @@ def disguised_sis() -> Model:
         Event(name="recovery", source=NAMES, to="S", rate=1),
     ]
     events += [
-        Event(name="renaming", source=name, to=NAMES[place - 1], rate=place + 0.5)
-        for place, name in enumerate(NAMES)
+        Event(name="renaming", source=name, to=NAMES[index - 1], rate=index + 0.5)
+        for index, name in enumerate(NAMES)
     ]
     initial = {"S": PEOPLE - 1} | dict.fromkeys(NAMES, 0) | {"I": 1}
     return Model(infected=NAMES, initial=initial, events=events)
@@ -36,11 +36,11 @@ def gamblers_ruin() -> float:
 
 def timed(what: str, states: int, answer: Callable[[], float]) -> float:
     started = time.process_time()
-    found = answer()
+    value = answer()
     seconds = time.process_time() - started
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # as Linux counts it
-    print(f"{what}: {found:.10g}; {states:,} states; {seconds:.1f} s; peak {megabytes:,.0f} MB")
-    return found
+    print(f"{what}: {value:.10g}; {states:,} states; {seconds:.1f} s; peak {megabytes:,.0f} MB")
+    return value
 
 
 def main() -> None:

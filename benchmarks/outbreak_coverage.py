@@ -63,9 +63,9 @@ def trial(design: Design, rng: np.random.Generator) -> list[float]:
     likelihood = SizeLikelihood(observe(design, rng), design.smallest)
     profiles = Profiles(likelihood, None)
     return [
-        profiles.height - profiles.held(R, design.r)[0] <= INTERVAL_DROP,
-        profiles.height - profiles.held(DISPERSION, design.dispersion)[0] <= INTERVAL_DROP,
-        profiles.height - likelihood(design.r, design.dispersion) <= REGION_DROP,
+        profiles.maximum - profiles.held(R, design.r)[0] <= INTERVAL_DROP,
+        profiles.maximum - profiles.held(DISPERSION, design.dispersion)[0] <= INTERVAL_DROP,
+        profiles.maximum - likelihood(design.r, design.dispersion) <= REGION_DROP,
         profiles.peak[R],
     ]
 
@@ -74,11 +74,11 @@ def main(trials: int = 400) -> None:
     print(f"{trials} data sets each, seed {SEED}; standard error {(0.0475 / trials) ** 0.5:.1%}")
     for name, design in DESIGNS.items():
         rng = np.random.default_rng(SEED)
-        found = np.array([trial(design, rng) for _ in range(trials)])
-        r, dispersion, region = found[:, :3].mean(axis=0)
+        outcomes = np.array([trial(design, rng) for _ in range(trials)])
+        r, dispersion, region = outcomes[:, :3].mean(axis=0)
         print(
             f"{name}: R {r:.1%}, dispersion {dispersion:.1%}, region {region:.1%}; "
-            f"median R {np.median(found[:, 3]):.3f} for {design.r}",
+            f"median R {np.median(outcomes[:, 3]):.3f} for {design.r}",
             flush=True,
         )
 

@@ -29,7 +29,7 @@ def static_graph(repeats: int) -> None:
     )
     report("SIS on a graph of 100,000", "EoN", mine, other)
     require_agreement(
-        "infected", [one.series("I").agents.iloc[11:].mean() for one in results], levels
+        "infected", [result.series("I").agents.iloc[11:].mean() for result in results], levels
     )
 
 
@@ -53,14 +53,16 @@ def young_adults(people: int, repeats: int) -> None:
 
     theirs(0, 1000, 1)
     scenario = load("young-adults", population=people)
-    (mine, results), (other, found) = in_turn(ours(scenario, "agents"), theirs, repeats=repeats)
+    (mine, results), (other, their_results) = in_turn(
+        ours(scenario, "agents"), theirs, repeats=repeats
+    )
     report(f"young-adults, {people:,} people", "STIsim", mine, other)
     held = partnerships(scenario, runs=1).table.query(
         "measure == 'partners at once' and activity == 'all'"
     )
-    prevalence, partners = np.mean(found, axis=0)
+    prevalence, partners = np.mean(their_results, axis=0)
     print(
-        f"  prevalence: {np.mean([one.series().iloc[-1] for one in results]):.1%} and "
+        f"  prevalence: {np.mean([result.series().iloc[-1] for result in results]):.1%} and "
         f"{prevalence:.1%}; "
         f"partners at once: {held.realised.sum():.2f} an active person and {partners:.2f} a person"
     )

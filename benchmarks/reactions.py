@@ -74,9 +74,9 @@ def _bngsim(scenario: Scenario, watched: str) -> Callable[[int], list[float]]:
     builder, years = bngsim.ModelBuilder(), round(scenario.times[-1])
     for name, people in _start(scenario).items():
         builder.add_species(name, people)
-    for place, (constant, reactants, products) in enumerate(_reactions(scenario)):
-        builder.add_parameter(f"k{place}", float(constant))
-        builder.add_reaction(reactants, products, rate=f"k{place}")
+    for index, (constant, reactants, products) in enumerate(_reactions(scenario)):
+        builder.add_parameter(f"k{index}", float(constant))
+        builder.add_reaction(reactants, products, rate=f"k{index}")
     peer, column = bngsim.Simulator(builder.build(), "ssa"), scenario.compartments.index(watched)
 
     def work(seed: int) -> list[float]:
@@ -112,8 +112,8 @@ def beside(peer: str, repeats: int) -> None:
 
 def with_avx2_only(repeats: int) -> None:
     """As on a processor without AVX-512."""
-    own, machine.this_processor = machine.this_processor, lambda: machine.Processor("x86-64-v3")
+    real, machine.this_processor = machine.this_processor, lambda: machine.Processor("x86-64-v3")
     try:
         beside("bngsim", repeats)
     finally:
-        machine.this_processor = own
+        machine.this_processor = real

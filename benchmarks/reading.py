@@ -57,8 +57,10 @@ def with_fadeout(path: str, form: str) -> float:
 def measured(reader: str, path: str, form: str) -> tuple[float, float]:
     """Median seconds, and the highest peak in MB."""
     command = [sys.executable, __file__, reader, path, form]
-    found = [subprocess.check_output(command).split() for _ in range(REPEATS)]
-    return statistics.median(float(one[0]) for one in found), max(float(one[1]) for one in found)
+    readings = [subprocess.check_output(command).split() for _ in range(REPEATS)]
+    return statistics.median(float(reading[0]) for reading in readings), max(
+        float(reading[1]) for reading in readings
+    )
 
 
 if __name__ == "__main__" and len(sys.argv) == 4:

@@ -78,8 +78,8 @@ def compare(name: str, other: str) -> None:
             seconds(name, *version)
     turns = [[seconds(name, *version) for version in versions] for _ in range(REPEATS)]
     shown = []
-    for place, clock in enumerate(["wall", "CPU"]):
-        old, new = (statistics.median(turn[side][place] for turn in turns) for side in (0, 1))
+    for index, clock in enumerate(["wall", "CPU"]):
+        old, new = (statistics.median(turn[side][index] for turn in turns) for side in (0, 1))
         shown.append(f"{clock} {old:6.2f} s to {new:6.2f} s, {old / new:4.1f} times")
     print(f"{name:36}", "; ".join(shown), flush=True)
 

@@ -28,17 +28,17 @@ def growth(what: str, engine: str, *pair: tuple[Scenario, int], repeats: int = 7
         ensemble.run(0, 0)
         return lambda seed: ensemble.run(seed * runs, runs)[0]["events"].sum()
 
-    timed = in_turn(*(batch(*one) for one in pair), repeats=repeats)
+    timed = in_turn(*(batch(*case) for case in pair), repeats=repeats)
     small, large = (1e9 * seconds / np.median(events) for seconds, events in timed)
     print(f"{what}: {small:.0f} to {large:.0f} ns an event; {large / small:.1f} times")
 
 
 def workers() -> None:
     for engine, runs in (("counts", 3000), ("agents", 500)):
-        (one, _), (two, _) = in_turn(
+        (alone, _), (together, _) = in_turn(
             *(ours(load("school"), engine, runs, n) for n in (1, 2)), repeats=3
         )
-        print(f"two workers on `{engine}`: {one / two:.2f} times one")
+        print(f"two workers on `{engine}`: {alone / together:.2f} times one")
 
 
 def people() -> None:

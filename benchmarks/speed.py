@@ -13,8 +13,8 @@ if __name__ == "__main__":
     import scaling
 
     # `command` comes first, since a child process inherits its parent's peak of memory.
-    own = ("command", "workers", "people", "awkward", "classes", "short_runs")
-    benchmarks = {name: getattr(scaling, name) for name in own} | {
+    of_scaling = ("command", "workers", "people", "awkward", "classes", "short_runs")
+    benchmarks = {name: getattr(scaling, name) for name in of_scaling} | {
         "bngsim": lambda: reactions.beside("bngsim", 9),
         "avx2": lambda: reactions.with_avx2_only(9),
         "rebop": lambda: reactions.beside("rebop", 5),

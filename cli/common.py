@@ -68,15 +68,15 @@ def study(
 
         solvers = Annotated[Texts, repeated("--engine", "NAMES", engines)]
         # Typer reads a command's options from its signature, so one is put together for it.
-        first, *own, _ = inspect.signature(function).parameters.values()
+        first, *particular, _ = inspect.signature(function).parameters.values()
         shared = [
             inspect.Parameter(key, first.KEYWORD_ONLY, default=None, annotation=annotation)
             for key, annotation in ({"engines": solvers} | _SHARED).items()
             if key not in without
         ]
-        parameters = [first.replace(annotation=ScenarioName), *own, *shared]
+        parameters = [first.replace(annotation=ScenarioName), *particular, *shared]
         setattr(command, "__signature__", inspect.Signature(parameters))  # noqa: B010
-        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         commands.command(name, help=function.__doc__)(command)
 
     return register
@@ -85,15 +85,15 @@ def study(
 def assignments(texts: Texts, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
     from ..models.errors import InputError
 
-    found = {}
+    values = {}
     for text in texts or []:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise InputError(f"expected {form}, got {text!r}", option)
-        if name in found and option != "--set":
+        if name in values and option != "--set":
             raise InputError(f"{name!r} is given twice", option)
-        found[name] = value
-    return found
+        values[name] = value
+    return values
 
 
 def scenario_from(source: str, settings: Texts) -> "Scenario":

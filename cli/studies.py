@@ -163,7 +163,7 @@ def _fit(
     layout |= {"groups": as_mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
     layout |= {"start": start, "time": time, "time_unit": time_unit, "time_format": time_format}
     layout |= {"population": population, "per": per, "year_begins": year_begins}
-    own: Any = {
+    arguments: Any = {
         "layout": layout,
         "interval": interval,
         "event": event,
@@ -171,8 +171,8 @@ def _fit(
         "steps": steps,
     }
     files, ranges = [data_file(path) for path in data or []], _ranges(param)
-    asked = own | {"data": ", ".join(file.stored_name for file in files), "ranges": ranges}
+    asked = arguments | {"data": ", ".join(file.stored_name for file in files), "ranges": ranges}
     asked |= {"seed": shared.get("seed"), **({"draws": draws} if draws else {})}
     asked |= {key: shared[key] for key in ("engines", "runs") if key in shared}
     shared.setdefault("out", default_folder("fit", scenario, asked))
-    return fit(scenario, files, ranges, draws=draws, **own, **shared)
+    return fit(scenario, files, ranges, draws=draws, **arguments, **shared)

@@ -18,24 +18,24 @@ def _pairs(texts: Texts, option: str, form: str) -> list[tuple[str, str]]:
     """Either side may be empty, since headers and categories can be blank."""
     from ..models.errors import InputError
 
-    found = []
+    pairs = []
     for text in texts or []:
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"expected {form}, got {text!r}", option)
-        found.append((name.strip(), value.strip()))
-    return found
+        pairs.append((name.strip(), value.strip()))
+    return pairs
 
 
 def as_mapping(texts: Texts, option: str, form: str) -> dict[str, str]:
     from ..models.errors import InputError
 
-    found = {}
+    mapping = {}
     for name, value in _pairs(texts, option, form):
-        if name in found:
+        if name in mapping:
             raise InputError(f"{name!r} is given twice", option)
-        found[name] = value
-    return found
+        mapping[name] = value
+    return mapping
 
 
 def as_layout(column: Texts, where: Texts, **others: Any) -> dict[str, Any]:

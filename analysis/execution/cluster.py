@@ -57,8 +57,8 @@ class _Unpacker(pickle.Unpickler):
         super().__init__(io.BytesIO(packed))
         self._parts = parts
 
-    def persistent_load(self, place: int) -> Any:
-        return _model(self._parts[place])
+    def persistent_load(self, index: int) -> Any:
+        return _model(self._parts[index])
 
 
 def _source() -> str:
@@ -151,9 +151,9 @@ class Cluster:
             raise InputError(
                 "it has no workers; start some with `dask worker`", "scheduler"
             ) from None
-        for worker, found in self._client.run(_source, on_error="return").items():
-            if found != SOURCE:
-                problem = f"the worker at {worker} has a different fadeout ({found}, not {SOURCE})"
+        for worker, digest in self._client.run(_source, on_error="return").items():
+            if digest != SOURCE:
+                problem = f"the worker at {worker} has a different fadeout ({digest}, not {SOURCE})"
                 raise InputError(f"{problem}; {_REMEDY}", "scheduler")
 
     def _threads(self) -> int:
@@ -206,19 +206,21 @@ class Cluster:
         if submitted.download is None:
             submitted.download = _download(submitted.task)
         with _failures_named():
-            piece = result_within(submitted.download, seconds)
-        if piece is not None or self._threads():
+            result = result_within(submitted.download, seconds)
+        if result is not None or self._threads():
             self._deserted_at = None
         elif self._deserted_at is None:
             self._deserted_at = time.monotonic()
             self._say(f"The cluster has no workers left. Waiting {_WORKER_SECONDS} s for one.")
         elif time.monotonic() - self._deserted_at > _WORKER_SECONDS:
             raise InputError("it has no workers left; start some with `dask worker`", "scheduler")
-        return piece
+        return result
 
     def close(self) -> None:
         """Cancel the tasks that wait, and stop the runs that have begun."""
-        tasks = [one.task for one in self._submitted] + [sent for _, sent in self._sent.values()]
+        tasks = [submitted.task for submitted in self._submitted] + [
+            sent for _, sent in self._sent.values()
+        ]
         try:
             if self._client.status == "running":
                 with suppress(OSError, futures.CancelledError):

@@ -108,7 +108,7 @@ class Job:
 
     def _open(self, output: ResultFolder, foreseen: Iterable[str]) -> None:
         folders = (output.folder, *output.folder.parents)
-        self._new_folders = [one for one in folders if not os.path.exists(one)]
+        self._new_folders = [folder for folder in folders if not os.path.exists(folder)]
         self._claim.enter_context(output.claimed(foreseen))
         self._output = output
         self._checkpoint = Checkpoint(output.progress)
@@ -175,30 +175,30 @@ class Job:
         return self._progress.watch(label, items, total)
 
     def _wait_for(self, future: Any) -> TaskResult:
-        while (piece := self._workers.result(future, PATIENCE)) is None:
+        while (result := self._workers.result(future, PATIENCE)) is None:
             self._checkpoint.save()
             self._progress.announce_if_long(self._workers.under_way())
-        return piece
+        return result
 
     def in_order(self, tasks: Iterable[Task]) -> Iterator[TaskResult]:
         """Each task's result. Only a few are in hand at once, so memory stays flat."""
         tasks = iter(tasks)
         # First come the results that an earlier attempt saved.
         for task in tasks:
-            if (piece := self._checkpoint.recall()) is None:
+            if (result := self._checkpoint.recall()) is None:
                 tasks = chain([task], tasks)
                 break
-            yield piece
+            yield result
         pending: deque[Any] = deque()
         try:
             while True:
-                room = max(_TASKS_IN_HAND * self._workers.count - len(pending), 0)
-                pending.extend(map(self._workers.submit, islice(tasks, room)))
+                wanted = max(_TASKS_IN_HAND * self._workers.count - len(pending), 0)
+                pending.extend(map(self._workers.submit, islice(tasks, wanted)))
                 if not pending:
                     return
-                piece = self._wait_for(pending.popleft())
-                self._checkpoint.keep(piece)
-                yield piece
+                result = self._wait_for(pending.popleft())
+                self._checkpoint.keep(result)
+                yield result
         except GeneratorExit:  # the study has all that it needs, as on reaching a precision
             for future in pending:
                 if isinstance(future, Future):

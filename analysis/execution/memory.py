@@ -58,11 +58,11 @@ def control_groups(controller: str) -> Iterator[tuple[Path, int]]:
         _, controllers, group = line.split(":", 2)
         if controllers and controller not in controllers.split(","):
             continue
-        own = Path(group.lstrip("/"))
+        path = Path(group.lstrip("/"))
         version = 1 if controllers else 2
         # In version 1, a controller that shares a folder also has a link of its own name.
         mounts = dict.fromkeys([controllers, controller]) if version == 1 else [""]
-        for level in (own, *own.parents):
+        for level in (path, *path.parents):
             for mount in mounts:
                 yield ROOT / "sys/fs/cgroup" / mount / level, version
 

@@ -16,7 +16,7 @@ from ...scenarios.writing import write_whole
 from ..results.folder import writing_to
 from .source import SOURCE
 
-TaskResult = dict[str, Array]  # a task's result
+TaskResult = dict[str, Array]
 PATIENCE = 1.0  # seconds of finished work that may go unsaved
 
 
@@ -37,18 +37,18 @@ class Checkpoint:
         return self._folder / f"{SOURCE}-{first}.npz"
 
     def _read(self) -> list[TaskResult]:
-        pieces: dict[str, TaskResult] = defaultdict(dict)
+        results: dict[str, TaskResult] = defaultdict(dict)
         try:
             with (
                 self._path(self._done).open("rb") as file,
                 np.load(file, allow_pickle=False) as saved,
             ):
                 for key in saved.files:
-                    place, _, name = key.partition("/")
-                    pieces[place][name] = saved[key]
+                    index, _, name = key.partition("/")
+                    results[index][name] = saved[key]
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing or damaged: redo it
             return []
-        return list(pieces.values())
+        return list(results.values())
 
     def recall(self) -> TaskResult | None:
         """The next task's result, if an earlier attempt saved it."""
@@ -61,11 +61,11 @@ class Checkpoint:
         self._done += 1
         return self._recalled.popleft()
 
-    def keep(self, piece: TaskResult) -> None:
+    def keep(self, result: TaskResult) -> None:
         """Take the next task's result, and save if that is due."""
         self._done += 1
         if self._folder is not None:
-            self._unsaved.append(piece)
+            self._unsaved.append(result)
             if time.monotonic() - self._saved_at > PATIENCE:
                 self.save()
 
@@ -73,9 +73,9 @@ class Checkpoint:
         if self._folder is None or not self._unsaved:
             return
         arrays = {
-            f"{place}/{name}": value
-            for place, piece in enumerate(self._unsaved)
-            for name, value in piece.items()
+            f"{index}/{name}": value
+            for index, result in enumerate(self._unsaved)
+            for name, value in result.items()
         }
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)

@@ -40,8 +40,8 @@ def fingerprint(epidemic: Callable[..., Any]) -> str:
     kind = getattr(epidemic, "func", epidemic)  # of a `functools.partial`
     try:
         classes = kind.__mro__ if isinstance(kind, type) else [kind]
-        own = (one for one in classes if not one.__module__.startswith(_NOT_THE_USERS))
-        text = "".join(map(inspect.getsource, own))
+        users_classes = (base for base in classes if not base.__module__.startswith(_NOT_THE_USERS))
+        text = "".join(map(inspect.getsource, users_classes))
     except (OSError, TypeError):  # as in a notebook, where nothing can show that it is the same
         text = uuid.uuid4().hex
     text += repr([getattr(epidemic, part, None) for part in ("args", "keywords")])

@@ -74,7 +74,9 @@ class Contents:
     def __post_init__(self) -> None:
         self.notes, self.warnings = _distinct(self.notes), _distinct(self.warnings)
         if self.start is not None:
-            self.tables = {name: _with_years(own, self.start) for name, own in self.tables.items()}
+            self.tables = {
+                name: _with_years(table, self.start) for name, table in self.tables.items()
+            }
         self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
 
     def sections(self) -> list[Section]:

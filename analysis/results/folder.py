@@ -180,7 +180,7 @@ class ResultFolder:
         if "summary" not in manifest:  # it was never finished
             return
         paths = (self.folder / name for name in changed_files(self.folder, manifest))
-        edited = [one.name for one in paths if one.exists() and not is_among(one, self._inputs)]
+        edited = [path.name for path in paths if path.exists() and not is_among(path, self._inputs)]
         if edited:
             problem = f"{' and '.join(edited)} changed after the result was saved"
             raise InputError(

@@ -30,8 +30,8 @@ def percent(value: float | None) -> str:
     if 0 < edge < _LEAST_SHARE:
         return "<0.0001%" if value < 0.5 else ">99.9999%"
     # As far as the first digit of the distance from 0 or 100%.
-    places = max(1, -2 - math.floor(math.log10(edge))) if edge else 0
-    return f"{100 * value:.{places}f}%"
+    decimals = max(1, -2 - math.floor(math.log10(edge))) if edge else 0
+    return f"{100 * value:.{decimals}f}%"
 
 
 def interval(
@@ -45,8 +45,8 @@ def interval(
     if show(low) != show(high):
         return f"{show(low)} to {show(high)}"
     scale, unit = (100, "%") if show(low).endswith("%") else (1, "")
-    places = max(-math.floor(math.log10(scale * abs(high - low))), 0)
-    return " to ".join(f"{scale * end:,.{places}f}{unit}" for end in (low, high))
+    decimals = max(-math.floor(math.log10(scale * abs(high - low))), 0)
+    return " to ".join(f"{scale * end:,.{decimals}f}{unit}" for end in (low, high))
 
 
 def two_figures(amount: float) -> float:

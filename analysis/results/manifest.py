@@ -46,8 +46,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if not isinstance(manifest, dict) or "study" not in manifest:
             raise InputError("is not a fadeout result")
         if manifest.get("format") != FORMAT:
-            found = manifest.get("format")
-            raise InputError(f"this fadeout reads result format {FORMAT}, not {found}; upgrade it")
+            stored = manifest.get("format")
+            raise InputError(f"this fadeout reads result format {FORMAT}, not {stored}; upgrade it")
         if not _lists_only_its_own(manifest):
             raise InputError("is damaged: it lists a file outside its folder")
         return manifest

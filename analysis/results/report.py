@@ -55,21 +55,21 @@ def _diagram(scenario: Scenario | None) -> dict[str, Any] | None:
     if drawn is None:
         return None
     return {
-        "images": [_address("svg+xml", one.encode()) for one in drawn.parts],
+        "images": [_address("svg+xml", svg.encode()) for svg in drawn.parts],
         "caption": drawn.caption,
     }
 
 
 def templates() -> jinja2.Environment:
-    found = jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    found.filters["code"] = _with_code
-    found.globals["diagram"] = _diagram
-    return found
+    environment.filters["code"] = _with_code
+    environment.globals["diagram"] = _diagram
+    return environment
 
 
 def as_html(result: Contents, whole_page: bool = True) -> str:

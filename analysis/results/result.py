@@ -45,8 +45,8 @@ class Result(Contents):
         return cls._foreseen
 
     @classmethod
-    def of(cls, scenario: Scenario | None, found: Findings) -> Self:
-        return cls(scenario, found.summary, found.tables, found.notes, found.warnings)
+    def of(cls, scenario: Scenario | None, findings: Findings) -> Self:
+        return cls(scenario, findings.summary, findings.tables, findings.notes, findings.warnings)
 
     def warn(self) -> None:
         """Issue each warning from the line that called the study, past it and `Job.finish`."""

@@ -51,9 +51,9 @@ class Emulator:
                 fits.append(_regressed(terms, outputs))
         best = np.argmin([(misses**2).sum(axis=0) for _, misses in fits], axis=0)
         coefficients, misses = np.zeros_like(fits[-1][0]), np.zeros_like(outputs)
-        for place, (own, own_misses) in enumerate(fits):
-            coefficients[: len(own), best == place] = own[:, best == place]
-            misses[:, best == place] = own_misses[:, best == place]
+        for index, (fitted, its_misses) in enumerate(fits):
+            coefficients[: len(fitted), best == index] = fitted[:, best == index]
+            misses[:, best == index] = its_misses[:, best == index]
         return cls(centre, scale, len(fits), coefficients, misses.T @ misses / len(misses))
 
     def mean(self, inputs: Array) -> Array:

@@ -18,7 +18,7 @@ from .intervals import student
 _LARGEST_EXPONENT = 300  # so that sums of exponentials stay finite
 _MOST_DOUBLINGS = 12  # of the range in which a growth rate is sought
 _LENDERS_DRAWN = 32
-_SLOPE_STEP = 1e-4  # in growth per generation
+_DERIVATIVE_STEP = 1e-4  # in growth per generation
 
 
 class Estimate(NamedTuple):
@@ -56,7 +56,7 @@ class Cohort:
     def by_age(self) -> list[Array]:
         """For each type, its cases in order of last age. At a tie, the censored come last."""
         order = np.lexsort((self.censored, self.last_age))
-        return [order[self.type[order] == one] for one in range(self.type.max() + 1)]
+        return [order[self.type[order] == kind] for kind in range(self.type.max() + 1)]
 
     @cached_property
     def _first_child(self) -> Array:
@@ -93,10 +93,10 @@ class Cohort:
                 nearest = np.abs(earlier - so_far[waiting]).argmin(axis=0), np.arange(len(waiting))
                 lender, earlier = drawn[nearest], earlier[nearest]
                 lent = offspring[lender] - earlier
-                place_in_loan = np.arange(lent.sum()) - np.repeat(np.cumsum(lent) - lent, lent)
+                index_in_loan = np.arange(lent.sum()) - np.repeat(np.cumsum(lent) - lent, lent)
                 cases.append(np.repeat(waiting, lent))
                 children.append(
-                    np.repeat(self._first_child[lender] + earlier, lent) + place_in_loan
+                    np.repeat(self._first_child[lender] + earlier, lent) + index_in_loan
                 )
                 so_far[waiting] += lent
                 goes_on = self.censored[lender]
@@ -118,11 +118,11 @@ class _OneType:
         others = at_risk[:, censored] - 1
         steps = 1 + (kept[:, censored] & (others > 0)) / np.maximum(others, 1)
         share = np.cumprod(np.column_stack([1 / np.maximum(at_risk[:, 0], 1), steps]), axis=1)
-        own = cohort.type[cohort.parent] == cohort.type[members[0]]
-        self.ages, self.child_type = cohort.parent_age[own], cohort.child_type[own]
+        are_theirs = cohort.type[cohort.parent] == cohort.type[members[0]]
+        self.ages, self.child_type = cohort.parent_age[are_theirs], cohort.child_type[are_theirs]
         censored_before = np.searchsorted(cohort.last_age[members[censored]], self.ages)
-        is_kept = cohort.group[cohort.parent[own]] != left_out
-        self.parts = share[:, censored_before] * is_kept * cohort.weight[own]
+        is_kept = cohort.group[cohort.parent[are_theirs]] != left_out
+        self.parts = share[:, censored_before] * is_kept * cohort.weight[are_theirs]
         self.cases, self.oldest = len(members), float(cohort.last_age[members[-1]])
         self.outliving = float(share[0, -1]) if censored[-1] else 0.0  # the share, at that age
 
@@ -145,10 +145,10 @@ class Renewal:
     def _eigenvalues(self, rate: float, rows: int = 1) -> Array:
         size = len(self._types)
         matrices = np.zeros((rows, size, size))
-        for place, one in enumerate(self._types):
-            discount = _discount(rate, one.ages)
+        for index, of_type in enumerate(self._types):
+            discount = _discount(rate, of_type.ages)
             for row in range(rows):
-                matrices[row, place] = one.mean_offspring(row, discount, size)
+                matrices[row, index] = of_type.mean_offspring(row, discount, size)
         return _dominant(matrices)
 
     def _excess(self, rate: float) -> float:
@@ -160,8 +160,10 @@ class Renewal:
         What they go on to do is unknown. It would be this share of all offspring if age made no
         difference, so the upper end of each interval is raised by as much.
         """
-        shares = [one.outliving * _discount(rate, one.oldest) for one in self._types]
-        return min(float(np.average(shares, weights=[one.cases for one in self._types])), 1.0)
+        shares = [of_type.outliving * _discount(rate, of_type.oldest) for of_type in self._types]
+        return min(
+            float(np.average(shares, weights=[of_type.cases for of_type in self._types])), 1.0
+        )
 
     def generation_ratio(self) -> Estimate:
         """The dominant eigenvalue. Its interval is symmetric on the log scale."""
@@ -181,7 +183,7 @@ class Renewal:
         if end is None:
             return Estimate()
         rate = float(brentq(self._excess, 0.0, end))  # type: ignore[arg-type]
-        step = _SLOPE_STEP / self._mean_age
-        slope = -self._excess(rate + step) / step
-        margin = jackknife_margin(self._eigenvalues(rate, self._groups + 1)[1:]) / slope
-        return Estimate(rate, rate - margin, rate + margin + self.unseen(rate) / slope)
+        step = _DERIVATIVE_STEP / self._mean_age
+        derivative = -self._excess(rate + step) / step
+        margin = jackknife_margin(self._eigenvalues(rate, self._groups + 1)[1:]) / derivative
+        return Estimate(rate, rate - margin, rate + margin + self.unseen(rate) / derivative)

@@ -33,19 +33,19 @@ class Moments:
         return cls(0, np.zeros(1), np.zeros(1))
 
     @classmethod
-    def from_piece(cls, piece: dict[str, Array], prefix: str = "") -> Self:
-        arrays = (piece[prefix + name] for name in ("mean", "squares", "gaps"))
-        return cls(int(piece[f"{prefix}runs"]), *arrays)
+    def from_piece(cls, arrays: dict[str, Array], prefix: str = "") -> Self:
+        sums = (arrays[prefix + name] for name in ("mean", "squares", "gaps"))
+        return cls(int(arrays[f"{prefix}runs"]), *sums)
 
     @classmethod
-    def merged(cls, pieces: Iterable[dict[str, Array]]) -> Self:
+    def merged(cls, batches: Iterable[dict[str, Array]]) -> Self:
         moments = cls.of_nothing()
-        for piece in pieces:
-            moments.add(cls.from_piece(piece))
+        for arrays in batches:
+            moments.add(cls.from_piece(arrays))
         return moments
 
     def piece(self, prefix: str = "") -> dict[str, Array]:
-        """A prefix lets one piece hold several sets of moments."""
+        """A prefix lets one task's result hold several sets of moments."""
         return {prefix + name: np.asarray(value) for name, value in vars(self).items()}
 
     @property
@@ -103,8 +103,8 @@ class Comoments(Moments):
     def _between(gap: Array, weights: Array) -> Array:
         return np.outer(gap, gap) * weights
 
-    def covariance(self, one: Array, other: Array) -> float:
-        return float(one @ self.squares @ other) / (self.runs - 1) if self.runs > 1 else math.nan
+    def covariance(self, first: Array, second: Array) -> float:
+        return float(first @ self.squares @ second) / (self.runs - 1) if self.runs > 1 else math.nan
 
     def varies(self, weights: Array) -> bool:
         """Whether a weighted sum differs between runs by more than its terms' rounding."""
@@ -140,23 +140,23 @@ class Comoments(Moments):
         # Rounding in the running mean must not hide that none or all succeeded.
         return share, *wilson(min(round(share, 12) * size, size), size)
 
-    def gain(self, own: Array, other: Array, trials: int = 1) -> tuple[float, float, float]:
+    def gain(self, first: Array, second: Array, trials: int = 1) -> tuple[float, float, float]:
         """The difference of two paired shares, with Newcombe's interval.
 
         The continuity correction keeps it wide when every pair agrees.
         """
-        p, p_low, p_high = self.share(own, trials)
-        q, q_low, q_high = self.share(other, trials)
+        p, p_low, p_high = self.share(first, trials)
+        q, q_low, q_high = self.share(second, trials)
         correlation = 0.0
-        if self.varies(own) and self.varies(other):
-            together = self.covariance(own, other)
+        if self.varies(first) and self.varies(second):
+            together = self.covariance(first, second)
             if together > 0:
                 together = max(together - 1 / (2 * (self.runs - 1) * trials), 0)
-            variances = self.covariance(own, own) * self.covariance(other, other)
+            variances = self.covariance(first, first) * self.covariance(second, second)
             correlation = together / math.sqrt(variances)
 
-        def margin(one: float, another: float) -> float:
-            return math.sqrt(max(one**2 + another**2 - 2 * correlation * one * another, 0))
+        def margin(below: float, above: float) -> float:
+            return math.sqrt(max(below**2 + above**2 - 2 * correlation * below * above, 0))
 
         return p - q, p - q - margin(p - p_low, q_high - q), p - q + margin(p_high - p, q - q_low)
 

@@ -60,8 +60,8 @@ def drawn(
         sampler: Any = qmc.LatinHypercube if sampling == "lhs" else qmc.Sobol
         shares = sampler(len(names) or 1, rng=np.random.default_rng(seed)).random(samples)
     apart = {
-        name: scenario.uncertainty[name].quantiles(shares[:, place])
-        for place, name in enumerate(names)
+        name: scenario.uncertainty[name].quantiles(shares[:, index])
+        for index, name in enumerate(names)
     }
     draws = pd.DataFrame(_together(scenario, samples) | apart)
     # Trying each parameter's extremes refuses an impossible value before any work is done.

@@ -15,13 +15,13 @@ from ...models.errors import Unsupported
 from ...models.table import Array
 
 _KEPT_SHARE = 0.5  # of the effective number of points, by each step in the likelihood's power
-_HALVINGS = 60
+_MOST_SHORTENINGS = 240  # of one step
 _MOST_STEPS = 200
 _DISTINCT_SHARE = 0.8  # of the points, at the least, once they have been moved
 _MOST_MEMORY = 0.5  # the correlation on any axis between where points were and where they are
 _TAILS = 6  # degrees of freedom of a proposal
 _SHORTEST_JUMP = 0.05  # as a share of the one that suits a normal posterior
-_JITTER = 1e-10  # a variance, which keeps a cloud of equal points from having none
+_JITTER = 1e-10  # a variance, which keeps equal points from having none
 
 
 class Particles(NamedTuple):
@@ -43,12 +43,12 @@ class Particles(NamedTuple):
 
 
 def resampled(log_weights: Array, rng: np.random.Generator) -> Array:
-    """Places in proportion to their weights, by systematic sampling."""
+    """Indices in proportion to their weights, by systematic sampling."""
     count = len(log_weights)
-    places = np.searchsorted(
+    indices = np.searchsorted(
         np.cumsum(softmax(log_weights)), (rng.random() + np.arange(count)) / count
     )
-    return np.minimum(places, count - 1)
+    return np.minimum(indices, count - 1)
 
 
 def _next_step(gains: Array, most: float) -> float:
@@ -58,7 +58,7 @@ def _next_step(gains: Array, most: float) -> float:
         return 1 / np.sum(softmax(step * gains) ** 2) >= _KEPT_SHARE * np.isfinite(gains).sum()
 
     step = most
-    for _ in range(4 * _HALVINGS):
+    for _ in range(_MOST_SHORTENINGS):
         if keeps_enough(step):
             break
         step *= 0.8
@@ -110,10 +110,10 @@ class Tempering:
             law = particles.law()
             points = self._drawn(law, count)
             return points, law.logpdf(particles.points) - law.logpdf(points)
-        one, other = particles.points[self._rng.integers(count, size=(2, count))]
+        first, second = particles.points[self._rng.integers(count, size=(2, count))]
         length = _SHORTEST_JUMP ** self._rng.random((count, 1)) * 2.38 / np.sqrt(2 * self._axes)
         noise = self._rng.normal(0, np.sqrt(_JITTER), particles.points.shape)
-        return particles.points + length * (one - other) + noise, 0.0
+        return particles.points + length * (first - second) + noise, 0.0
 
     def _moved(self, particles: Particles, power: float) -> Particles:
         """By Metropolis steps, which leave the distribution at this power as it is."""

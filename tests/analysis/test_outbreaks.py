@@ -262,5 +262,5 @@ def test_the_intervals_cover_the_truth():
         rows = pd.DataFrame({"size": np.minimum(size, 20), "censored": size >= 20})
         profiles = Profiles(SizeLikelihood(read_outbreaks(rows, {})[0], 1), None)
         for place, (name, truth) in enumerate([("R", r), ("dispersion", k)]):
-            covered[place] += profiles.height - profiles.held(name, truth)[0] <= DROP
+            covered[place] += profiles.maximum - profiles.held(name, truth)[0] <= DROP
     assert np.abs(covered / trials - 0.95).max() < 4 * math.sqrt(0.95 * 0.05 / trials)

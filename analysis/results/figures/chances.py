@@ -11,13 +11,13 @@ _FEWEST_ROWS = 4  # room is left for this many, so that a lone bar does not fill
 
 def methods(table: pd.DataFrame) -> Chart:
     def draw(ax: Axes) -> None:
-        for place, row in enumerate(table.to_dict("records")):
+        for index, row in enumerate(table.to_dict("records")):
             colour = SOLVER_COLOURS[row["method"]]
             value = row["estimate"]
-            ax.barh(place, value, color=colour, alpha=0.75, height=0.6)
+            ax.barh(index, value, color=colour, alpha=0.75, height=0.6)
             if pd.notna(row["low"]):
-                ax.plot([row["low"], row["high"]], [place, place], "|-", color="black", ms=12)
-            ax.text(1.02, place, percent(value), va="center")
+                ax.plot([row["low"], row["high"]], [index, index], "|-", color="black", ms=12)
+            ax.text(1.02, index, percent(value), va="center")
         ax.set_yticks(range(len(table)), table.method.str.replace("_", "\n"))
         ax.set(xlim=(0, 1), xlabel="Chance that the infection dies out")
         ax.set_ylim(max(len(table), _FEWEST_ROWS) - 0.5, -0.5)

@@ -58,11 +58,11 @@ def draw_lines(
     """A line for each value of `by`, with a band if the table has `low` and `high`."""
     groups = table.groupby(by, sort=False) if by else [("", table)]
     numeric = table[x.column].dtype.kind in "if"
-    for place, (name, rows) in enumerate(groups):
+    for index, (name, rows) in enumerate(groups):
         label = f"{by} = {name:.4g}" if isinstance(name, int | float) else str(name)
-        look = series_style(place) | style
+        look = series_style(index) | style
         if look.get("marker") == MARKERS[0]:
-            look["marker"] = once_colours_repeat(place, MARKERS)
+            look["marker"] = once_colours_repeat(index, MARKERS)
         if label in SOLVER_COLOURS:
             look["linestyle"] = style.get("linestyle", _DASHES.get(label, "-"))
             look["color"] = SOLVER_COLOURS[label]
@@ -138,11 +138,11 @@ def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str
         names = list(table[of].unique())
         groups = table.groupby(by, sort=False)
         height = _BARS_HEIGHT / len(groups)
-        for place, (label, rows) in enumerate(groups):
+        for index, (label, rows) in enumerate(groups):
             tops = [names.index(item) - _BARS_HEIGHT / 2 for item in rows[of]]
-            spots = [top + height * (place + 0.5) for top in tops]
-            colour = series_style(place)["color"]
-            hatch = once_colours_repeat(place, HATCHES)
+            spots = [top + height * (index + 0.5) for top in tops]
+            colour = series_style(index)["color"]
+            hatch = once_colours_repeat(index, HATCHES)
             ax.barh(spots, rows[x.column], height, color=colour, hatch=hatch, label=literal(label))
             if "low" in rows:
                 ax.hlines(spots, rows.low, rows.high, color="black", linewidth=1.5)

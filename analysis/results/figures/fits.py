@@ -27,11 +27,13 @@ _APART = 0.15  # of the space between two targets
 def _over_data(result: Contents, ax: Axes) -> None:
     rows = result.tables["observations"]
     counted = "count" in rows
-    for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
-        colour = series_style(place)["color"]
-        ax.plot(own.time, own.observed, MARKERS[place % len(MARKERS)], color=colour, markersize=5)
+    for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
+        colour = series_style(index)["color"]
+        ax.plot(
+            group.time, group.observed, MARKERS[index % len(MARKERS)], color=colour, markersize=5
+        )
         if not counted:
-            ax.vlines(own.time, own.low, own.high, color=colour, linewidth=1)
+            ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
     if counted:
         y = Axis("fitted", "Count in the interval up to this time")
     else:
@@ -67,13 +69,15 @@ def posteriors(result: Contents) -> list[Chart]:
 
 
 def _targets(rows: pd.DataFrame, ax: Axes) -> None:
-    places = np.arange(len(rows))
+    positions = np.arange(len(rows))
     scale = rows.observed.where(rows.observed > 0, rows.high)
     parts = (("target", "observed", "", GREY, -_APART), ("fit", "fitted", "fitted_", BLUE, _APART))
     for label, middle, of, colour, shift in parts:
-        ax.hlines(places + shift, rows[f"{of}low"] / scale, rows[f"{of}high"] / scale, color=colour)
-        ax.plot(rows[middle] / scale, places + shift, "o", color=colour, label=label)
-    ax.set_yticks(places, map(literal, rows["name"]))
+        ax.hlines(
+            positions + shift, rows[f"{of}low"] / scale, rows[f"{of}high"] / scale, color=colour
+        )
+        ax.plot(rows[middle] / scale, positions + shift, "o", color=colour, label=label)
+    ax.set_yticks(positions, map(literal, rows["name"]))
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="As a share of the target")
     as_percent(ax.xaxis)
     legend_above(ax)
@@ -82,10 +86,12 @@ def _targets(rows: pd.DataFrame, ax: Axes) -> None:
 def _file(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
     rows = rows.sort_values("time", kind="stable")
     rows = rows.assign(group=rows.group.map(result.studied.layout.label))
-    for place, (_, own) in enumerate(rows.groupby("group", sort=False)):
-        colour = series_style(place)["color"]
-        ax.plot(own.time, own.observed, MARKERS[place % len(MARKERS)], color=colour, markersize=5)
-        ax.vlines(own.time, own.low, own.high, color=colour, linewidth=1)
+    for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
+        colour = series_style(index)["color"]
+        ax.plot(
+            group.time, group.observed, MARKERS[index % len(MARKERS)], color=colour, markersize=5
+        )
+        ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
     is_share = (rows.unit == "share").all()
     y = Axis("fitted", "Prevalence" if is_share else "Count", percent=is_share)
     draw_lines(ax, rows.assign(low=rows.fitted_low, high=rows.fitted_high), TIME, y, "group")
@@ -93,19 +99,19 @@ def _file(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
 
 def against_each(result: Contents, targets: str) -> list[Chart]:
     """For a posterior: the source that is named `targets`, and each data file."""
-    found = []
+    charts = []
     for source, rows in result.tables["observations"].groupby("source", sort=False):
         if source == targets:
             caption = (
                 "Each target with its 95% interval, beside the median of the fit and the range of "
                 "95% of it. Both are divided by the target's value, so a fit at 100% meets it."
             )
-            found.append(Chart(targets, caption, partial(_targets, rows)))
+            charts.append(Chart(targets, caption, partial(_targets, rows)))
         else:
             caption = (
                 f"The data of {source} as points, with any 95% intervals. Lines are the median of "
                 "the fitted model, and bands hold 95% of it, leaving out the data's own error."
             )
-            name = f"fit-{len(found) + 1}" if found else "fit"
-            found.append(Chart(name, caption, partial(_file, result, rows)))
-    return found
+            name = f"fit-{len(charts) + 1}" if charts else "fit"
+            charts.append(Chart(name, caption, partial(_file, result, rows)))
+    return charts

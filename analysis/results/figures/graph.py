@@ -23,7 +23,7 @@ _SIDE_MARKERS = ("o", "s")
 def _sample(graph: nx.Graph) -> nx.Graph:
     """Whole components in a fixed random order, the last cut short if need be."""
     components = list(nx.connected_components(graph))
-    rank = {node: place for place, node in enumerate(graph)}
+    rank = {node: index for index, node in enumerate(graph)}
     chosen: list[Any] = []
     for index in np.random.default_rng(0).permutation(len(components)):
         if len(chosen) >= MOST_DRAWN:
@@ -44,7 +44,7 @@ def _box(people: int) -> tuple[float, float]:
 
 
 def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
-    """Each person's place. Components fill rows like words, the largest and most infected first."""
+    """Each person's position. Components fill rows like words, the largest and most infected first."""
 
     def order(nodes: set[Any]) -> tuple[int, int]:
         return -len(nodes), -sum(graph.nodes[node]["state"] in infected for node in nodes)
@@ -52,7 +52,7 @@ def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
     parts = [graph.subgraph(nodes) for nodes in sorted(nx.connected_components(graph), key=order)]
     sizes = [_box(len(part)) for part in parts]
     width = 1.3 * math.sqrt(sum(across * down for across, down in sizes))  # wider than it is tall
-    places = {}
+    positions = {}
     x = y = row_height = 0.0
     for part, (across, down) in zip(parts, sizes, strict=True):
         if x + across > width and x > 0:
@@ -60,44 +60,46 @@ def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
             x = row_height = 0.0
         if len(part) <= _MOST_IN_LINE:
             middle = (len(part) - 1) / 2
-            inside = {node: (_SPACING * (place - middle), 0) for place, node in enumerate(part)}
+            inside = {node: (_SPACING * (index - middle), 0) for index, node in enumerate(part)}
         else:
             inside = nx.spring_layout(part, seed=0, scale=across / 2 - 0.45, weight=None)
-        places |= {node: np.add(at, (x + across / 2, y - down / 2)) for node, at in inside.items()}
+        positions |= {
+            node: np.add(at, (x + across / 2, y - down / 2)) for node, at in inside.items()
+        }
         x += across
         row_height = max(row_height, down)
-    return places
+    return positions
 
 
 def _colours(model: Model, side: int, group: str) -> dict[str, tuple[str, list[str]]]:
     """Warm for infected and cool for not: by compartment, unless there are too many."""
-    found = {}
+    colours_by_label = {}
     layout = model.layout
-    own = np.array(model.compartments)[model.compiled.sides == side].tolist()
+    on_side = np.array(model.compartments)[model.compiled.sides == side].tolist()
     side_label = layout.label(group) if group else ""
     for infected, word, colours in ((True, "infected", _WARM), (False, "uninfected", _COOL)):
-        names = [name for name in own if (name in model.compiled.infected) == infected]
+        names = [name for name in on_side if (name in model.compiled.infected) == infected]
         labels = [layout.label(name) for name in names]
         if len(names) > len(colours):
-            found[f"{word} {side_label}".strip()] = colours[0], names
+            colours_by_label[f"{word} {side_label}".strip()] = colours[0], names
         else:
             for name, label, colour in zip(names, labels, colours, strict=False):
                 # Compartments that share a label share a colour.
-                found.setdefault(label, (colour, []))[1].append(name)
-    return found
+                colours_by_label.setdefault(label, (colour, []))[1].append(name)
+    return colours_by_label
 
 
 def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
     from matplotlib.collections import LineCollection
 
     graph = _sample(graph)
-    places = _layout(graph, model.compiled.infected)
-    lines = [(places[one], places[other]) for one, other in graph.edges]
+    positions = _layout(graph, model.compiled.infected)
+    lines = [(positions[person], positions[partner]) for person, partner in graph.edges]
     ax.add_collection(LineCollection(lines, colors=BLACK, linewidths=1, zorder=1))
     states = nx.get_node_attributes(graph, "state")
     for side, group in enumerate(model.contacts.between or [""]):
         for label, (colour, members) in _colours(model, side, group).items():
-            spots = [places[node] for node in graph if states[node] in members]
+            spots = [positions[node] for node in graph if states[node] in members]
             x, y = np.reshape(spots, (-1, 2)).T
             marker = _SIDE_MARKERS[side]
             ax.scatter(x, y, s=34, c=colour, marker=marker, label=literal(label), linewidths=0)

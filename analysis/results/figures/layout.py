@@ -33,23 +33,23 @@ def wrap_labels(ax: "Axes") -> None:
     ax.xaxis.label.set_text(_wrapped(ax.get_xlabel(), _X_LABEL_LINE))
     ax.yaxis.label.set_text(_wrapped(ax.get_ylabel(), _Y_LABEL_LINE))
     if names := _names_on_y(ax):
-        ax.set_yticks(ax.get_yticks(), [_wrapped(one.get_text(), _TICK_LINE) for one in names])
+        ax.set_yticks(ax.get_yticks(), [_wrapped(name.get_text(), _TICK_LINE) for name in names])
 
 
 def fitted_legend(ax: "Axes", columns: int, **settings: Any) -> None:
     """A legend with as many of `columns` as fit within the width of the axes."""
     wrap_labels(ax)
-    room = ax.get_window_extent().width
+    width = ax.get_window_extent().width
     if names := _names_on_y(ax):
         # Long names on the left will push the axes, and the legend with them, to the right.
-        widest = max(one.get_window_extent().width for one in names)
-        room = min(room, room * 1.2 - widest)
+        widest = max(name.get_window_extent().width for name in names)
+        width = min(width, width * 1.2 - widest)
     line = _LEGEND_LINE
     while True:
         legend = ax.legend(ncols=columns, **settings)
         for text in legend.get_texts():
             text.set_text(_wrapped(text.get_text(), line))
-        if legend.get_window_extent().width <= room or line <= _TICK_LINE // 2:
+        if legend.get_window_extent().width <= width or line <= _TICK_LINE // 2:
             return
         if columns > 1:
             columns -= 1
@@ -66,7 +66,7 @@ def make_tall_enough(ax: Any) -> None:
     above = legend.get_window_extent().height / figure.dpi if legend else 0
     needed = height + max(above - _LEGEND_INCHES, 0)
     if names:
-        tallest = max(one.get_window_extent().height for one in names) / figure.dpi
+        tallest = max(name.get_window_extent().height for name in names) / figure.dpi
         for_names = len(names) * (tallest + _GAP_POINTS / _POINTS_AN_INCH)
         for_bars = len(ax.patches) * _BAR_INCHES
         rows = 1.1 * max(for_names, for_bars)  # the axes leave a twentieth free at each end

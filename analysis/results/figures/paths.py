@@ -60,10 +60,10 @@ def _dates_of_changes(result: Contents) -> dict[str, list[float]]:
     compiled, end = result.studied.compiled, result.studied.times[-1]
     dates = {_NEW_VALUES: [period.start for period in compiled.periods[1:][:_MOST_CHANGES]]}
     for move in compiled.table.moves:
-        if len(own := move.dates(end).tolist()) <= _MOST_CHANGES:
-            dates.setdefault(compiled.table.names[move.rows[0]], []).extend(own)
-    shown = {name: [date for date in own if date < end] for name, own in dates.items()}
-    return {name: own for name, own in shown.items() if own}
+        if len(its_dates := move.dates(end).tolist()) <= _MOST_CHANGES:
+            dates.setdefault(compiled.table.names[move.rows[0]], []).extend(its_dates)
+    shown = {name: [date for date in its_dates if date < end] for name, its_dates in dates.items()}
+    return {name: its_dates for name, its_dates in shown.items() if its_dates}
 
 
 def mark_changes(ax: Axes, result: Contents) -> None:
@@ -71,11 +71,16 @@ def mark_changes(ax: Axes, result: Contents) -> None:
     dates = _dates_of_changes(result)
     for date in dates.pop(_NEW_VALUES, []):
         ax.axvline(date, color=GREY, linestyle=":", linewidth=1.5)
-    for place, ((name, own), marker) in enumerate(zip(dates.items(), cycle(_MOVE_MARKERS))):
-        heights = np.full(len(own), 1 - _MARKER_ROW * (place + 1))
+    for index, ((name, its_dates), marker) in enumerate(zip(dates.items(), cycle(_MOVE_MARKERS))):
+        heights = np.full(len(its_dates), 1 - _MARKER_ROW * (index + 1))
         look = {"color": "black", "markersize": 5, "markerfacecolor": "white", "zorder": 6}
         ax.plot(
-            own, heights, marker, transform=ax.get_xaxis_transform(), label=literal(name), **look
+            its_dates,
+            heights,
+            marker,
+            transform=ax.get_xaxis_transform(),
+            label=literal(name),
+            **look,
         )
     if dates:
         ax.set_ymargin(min(2 * _MARKER_ROW * (len(dates) + 1), 1))
@@ -87,7 +92,7 @@ def _statistics_and_paths(result: Contents, variable: str) -> tuple[pd.DataFrame
     if variable in paths:
         return rows_of(result.table, variable), paths
     people = rows_of(result.tables["by_group"], "people")
-    parts = [layout.names[place] for place in layout.members(variable)]
+    parts = [layout.names[index] for index in layout.members(variable)]
     totals = paths[["engine", "run", "time"]].copy()
     totals[variable] = paths[parts].sum(axis=1)
     return people.loc[people.group == variable], totals

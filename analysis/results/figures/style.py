@@ -116,7 +116,7 @@ def in_calendar(chart: Chart, start: float | None) -> Chart:
             low, high = ax.get_xlim()
             ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=high - low > 2)
             years = ticks.tick_values(low + start, high + start)
-            years = [one for one in years if low - _HAIR <= one - start <= high + _HAIR]
+            years = [year for year in years if low - _HAIR <= year - start <= high + _HAIR]
             ax.set_xticks([year - start for year in years], [f"{year:.7g}" for year in years])
             ax.set_xlabel("Year")
 
@@ -126,7 +126,7 @@ def in_calendar(chart: Chart, start: float | None) -> Chart:
 def _letters_in(drawing: "Axes | Figure") -> set[str]:
     from matplotlib.text import Text
 
-    return {letter for one in drawing.findobj(Text) for letter in one.get_text()}
+    return {letter for text in drawing.findobj(Text) for letter in text.get_text()}
 
 
 def _missing(letters: set[str]) -> set[int]:
@@ -161,13 +161,13 @@ def draw(chart: Chart, ax: "Axes | None") -> Axes:
     # This loads the backend. Inside the context, a notebook's would lose its settings.
     pyplot.draw_if_interactive()
     with matplotlib.rc_context(_SETTINGS):
-        own = ax is None
+        is_new_figure = ax is None
         if ax is None:
             ax = pyplot.figure(layout="constrained").add_subplot()
         chart.draw(ax)
         _find_fonts(ax)
         layout.wrap_labels(ax)
-        if own:
+        if is_new_figure:
             layout.make_tall_enough(ax)
             layout.arrange(ax)
         layout.separate_ticks(ax)
@@ -176,7 +176,9 @@ def draw(chart: Chart, ax: "Axes | None") -> Axes:
 
 def _needs_a_browser(letters: set[str]) -> bool:
     """For letters that Matplotlib's own font lacks, or that it would not join or turn round."""
-    return bool(_missing(letters)) or any(bidirectional(one) in ("R", "AL") for one in letters)
+    return bool(_missing(letters)) or any(
+        bidirectional(letter) in ("R", "AL") for letter in letters
+    )
 
 
 def as_image(chart: Chart) -> tuple[str, bytes]:

@@ -41,18 +41,18 @@ def _side_by_side(name: str, where: str, rows: pd.DataFrame, x: Axis, y: Axis) -
 
 def _over_grid(rows: pd.DataFrame, x: Axis, other: Axis, y: Axis) -> list[Chart]:
     """Slices at values of the `other` setting, then a surface for each solver."""
-    found = []
+    drawn = []
     levels = rows[other.column].unique()
     for level in levels if len(levels) <= _MOST_SLICES else levels[[0, -1]]:
         shown = f"{level:.4g}" if isinstance(level, float) else level
         name = f"{y.column}-{other.column}={shown}"
         at_level = rows.loc[rows[other.column] == level]
-        found.append(_side_by_side(name, f" at {other.column} = {shown}", at_level, x, y))
+        drawn.append(_side_by_side(name, f" at {other.column} = {shown}", at_level, x, y))
     if len(levels) > 2 and all(rows[axis.column].dtype.kind in "if" for axis in (x, other)):
-        for engine, own in rows.groupby("engine", sort=False):
+        for engine, by_engine in rows.groupby("engine", sort=False):
             caption = f"{y.label}, by `{engine}`."
-            found.append(surface(f"{y.column}-{engine}", caption, own, x, other, y))
-    return found
+            drawn.append(surface(f"{y.column}-{engine}", caption, by_engine, x, other, y))
+    return drawn
 
 
 def _scatter(rows: pd.DataFrame, x: Axis, y: Axis) -> Chart:
@@ -73,16 +73,16 @@ def charts(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str]) -> li
         setting_axis(scenario, name, table[name]) for name in varied if table[name].nunique() > 1
     ]
     axes.sort(key=lambda axis: -table[axis.column].nunique())
-    found = []
+    drawn = []
     for name, y in OUTCOMES.items():
         if name not in table or table[name].isna().all():
             continue
         rows = table.dropna(subset=name)
         if len(axes) == 1:
             in_order = rows.sort_values(axes[0].column, kind="stable")
-            found.append(_side_by_side(name, "", in_order, axes[0], y))
+            drawn.append(_side_by_side(name, "", in_order, axes[0], y))
         elif len(axes) == 2 and _is_grid(table, varied, axes):
-            found += _over_grid(rows, axes[0], axes[1], y)
+            drawn += _over_grid(rows, axes[0], axes[1], y)
         else:
-            found += [_scatter(rows, x, y) for x in axes[:_MOST_SCATTERS]]
-    return found
+            drawn += [_scatter(rows, x, y) for x in axes[:_MOST_SCATTERS]]
+    return drawn

@@ -46,7 +46,7 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
         kind = "static" if contacts.kind == "network" else "timed"
         yield f"Contacts followed a given {kind} network."
     else:
-        sides = [scenario.layout.label(one) for one in contacts.between or ()]
+        sides = [scenario.layout.label(side) for side in contacts.between or ()]
         between = f" between {listed(sides)}" if sides else ""
         yield f"Partnerships formed and ended{between} in continuous time."
         for name, kind in agents.features[0].partnerships.items():

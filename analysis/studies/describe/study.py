@@ -54,13 +54,13 @@ class Description(Result):
 
     def sections(self) -> list[Section]:
         summary = self.summary
-        found = [Section("Methods, to adapt", [summary["methods"]])]
+        sections = [Section("Methods, to adapt", [summary["methods"]])]
         if len(self.table):
-            found.append(Section("Parameters", table=self._shown()))
+            sections.append(Section("Parameters", table=self._shown()))
         if summary["equations"]:
             source = "\n".join([summary["equations"], *summary["remarks"]])
-            found.append(Section("The ODE, as LaTeX", source=source))
-        return found
+            sections.append(Section("The ODE, as LaTeX", source=source))
+        return sections
 
 
 def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
@@ -73,25 +73,25 @@ def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
     """
     scenario = load(scenario)
     with Job(Description.kind, scenario, **options) as job:
-        found, ode = Findings(), equations(scenario)
-        found.tables = {"parameters": parameter_table(scenario), "events": event_table(scenario)}
-        found.tables["formulas"] = formula_table(scenario)
+        findings, ode = Findings(), equations(scenario)
+        findings.tables = {"parameters": parameter_table(scenario), "events": event_table(scenario)}
+        findings.tables["formulas"] = formula_table(scenario)
         if ode and (parts := ODE.leaves_out(scenario)):
             ode.remarks.append(f"These equations leave out {escaped(listed(parts))}.")
-        found.summary = {
+        findings.summary = {
             "methods": paragraph(scenario),
             "equations": ode and ode.latex,
             "remarks": ode.remarks if ode else [],
-            "parameters": found.tables["parameters"].to_dict("records"),
+            "parameters": findings.tables["parameters"].to_dict("records"),
         }
-        found.warnings += unused_warnings(scenario)
+        findings.warnings += unused_warnings(scenario)
         if ode is None:
-            found.note(
+            findings.note(
                 "no-ode", "There is no ODE to write out, since contacts have no well-mixed `rate`."
             )
         if diagram(scenario) is None:
-            found.note(
+            findings.note(
                 "no-diagram",
                 f"A diagram is drawn for up to {MOST_BOXES} compartments; see [strata].",
             )
-        return job.finish(Description.of(scenario, found))
+        return job.finish(Description.of(scenario, findings))

@@ -58,7 +58,7 @@ def parameter_table(scenario: Scenario) -> pd.DataFrame:
                 "as_written": written if isinstance(written, str) else "",
                 "value": at_time_0[name],
                 "varies": isinstance(value, Formula)
-                or any(name in one.set for one in scenario.changes),
+                or any(name in change.set for change in scenario.changes),
                 "unit": _UNITS.get(getattr(given, "kind", ""), _BY_POWER.get(int(power or 0), "")),
                 "low": low,
                 "high": high,

@@ -22,7 +22,7 @@ _TOLERANCE = 1e-7  # in the log of a parameter
 _TIE = 1e-5  # in the log-likelihood
 
 
-class Estimate(NamedTuple):
+class ProfileInterval(NamedTuple):
     """An open end is 0 or infinity. The estimate is NaN if the data favour no value."""
 
     estimate: float
@@ -30,19 +30,19 @@ class Estimate(NamedTuple):
     high: float
 
 
-def _highest(function: Callable[[float], float], span: tuple[float, float]) -> tuple[float, float]:
-    """The peak's height and place. A scan comes first, since the far ends are flat."""
+def _maximise(function: Callable[[float], float], span: tuple[float, float]) -> tuple[float, float]:
+    """The maximum, and where it is. A scan comes first, since the far ends are flat."""
     logs = np.linspace(math.log(span[0]), math.log(span[1]), _SCAN_POINTS)
-    heights = [function(math.exp(log)) for log in logs]
-    best = int(np.argmax(heights))
-    found = minimize_scalar(
+    scanned = [function(math.exp(log)) for log in logs]
+    best = int(np.argmax(scanned))
+    optimum = minimize_scalar(
         lambda log: -function(math.exp(log)),
         bounds=(logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)]),
         method="bounded",
         options={"xatol": _TOLERANCE},
     )
-    height, log = max((-found.fun, found.x), (heights[best], logs[best]))
-    return float(height), math.exp(log)
+    maximum, log = max((-optimum.fun, optimum.x), (scanned[best], logs[best]))
+    return float(maximum), math.exp(log)
 
 
 class Profiles:
@@ -51,20 +51,22 @@ class Profiles:
     def __init__(self, likelihood: Callable[[float, float], float], fixed: float | None) -> None:
         self.likelihood, self.fixed = likelihood, fixed
         self.held = cache(self._held)
-        dispersion = fixed or _highest(lambda k: self.held(DISPERSION, k)[0], _SPANS[DISPERSION])[1]
-        self.height, r = self.held(DISPERSION, dispersion)
+        dispersion = (
+            fixed or _maximise(lambda k: self.held(DISPERSION, k)[0], _SPANS[DISPERSION])[1]
+        )
+        self.maximum, r = self.held(DISPERSION, dispersion)
         self.peak = {R: r, DISPERSION: dispersion}
 
     def _held(self, name: str, value: float) -> tuple[float, float]:
         """The highest log-likelihood with one parameter held, and the other's value there."""
         if name == DISPERSION:
-            return _highest(lambda r: self.likelihood(r, value), _FREE_SPAN)
+            return _maximise(lambda r: self.likelihood(r, value), _FREE_SPAN)
         if self.fixed:
             return self.likelihood(value, self.fixed), self.fixed
-        return _highest(lambda dispersion: self.likelihood(value, dispersion), _FREE_SPAN)
+        return _maximise(lambda dispersion: self.likelihood(value, dispersion), _FREE_SPAN)
 
     def _fits(self, name: str, value: float, drop: float) -> bool:
-        return self.held(name, value)[0] >= self.height - drop
+        return self.held(name, value)[0] >= self.maximum - drop
 
     def _end(self, name: str, edge: float, open_end: float, drop: float) -> float:
         peak = self.peak[name]
@@ -73,7 +75,7 @@ class Profiles:
             return open_end
 
         def margin(log: float) -> float:
-            return self.held(name, math.exp(log))[0] - (self.height - drop)
+            return self.held(name, math.exp(log))[0] - (self.maximum - drop)
 
         end = math.exp(brentq(margin, math.log(peak), math.log(edge), xtol=_TOLERANCE))
         # If a still larger R would fit better, the search made this end, and the data did not.
@@ -85,7 +87,7 @@ class Profiles:
         least, most = _SPANS[name]
         return self._end(name, least, 0.0, drop), self._end(name, most, math.inf, drop)
 
-    def estimate(self, name: str) -> Estimate:
+    def estimate(self, name: str) -> ProfileInterval:
         least, most = _SPANS[name]
         at_zero = self._fits(name, least, _TIE) or self.peak[name] < 2 * _FREE_SPAN[0]
         at_infinity = self._fits(name, most, _TIE) or self.peak[name] >= most
@@ -99,7 +101,7 @@ class Profiles:
             best = 0.0
         else:
             best = math.inf if at_infinity else self.peak[name]
-        return Estimate(best, *self.interval(name))
+        return ProfileInterval(best, *self.interval(name))
 
 
 def twin_above_one(r: float, dispersion: float) -> float:

@@ -16,7 +16,7 @@ from ...caveats.scenario import findings_from
 from ...execution.job import Job, Options
 from ...findings import Findings
 from ...results.formatting import counted
-from .estimates import DISPERSION, Estimate, Profiles, R, twin_above_one
+from .estimates import DISPERSION, ProfileInterval, Profiles, R, twin_above_one
 from .likelihood import SizeLikelihood
 from .result import Outbreaks, shown
 from .tables import likelihood_table, sizes_table
@@ -42,21 +42,21 @@ def _fixed(dispersion: Any) -> float | None:
 
 
 def _as_analysed(
-    rows: pd.DataFrame, smallest: int, censor_at: int | None, found: Findings
+    rows: pd.DataFrame, smallest: int, censor_at: int | None, findings: Findings
 ) -> pd.DataFrame:
     """The rows, truncated and censored as asked."""
     small = rows["size"] < smallest
     if small.all():
         raise InputError(f"no outbreak has {smallest:,} or more cases", "smallest")
     if smallest > 1:
-        found.note(
+        findings.note(
             "unseen-outbreaks",
             f"Outbreaks of fewer than {smallest:,} cases are taken to go unseen. The data have "
             f"{counted(int(rows['count'][small].sum()), 'such outbreak')}, and none is used.",
         )
     rows = rows[~small].copy()
     if (rows.censored & (rows["size"] < (censor_at or math.inf))).any():
-        found.warn(
+        findings.warn(
             "censored-outbreaks",
             "A censored outbreak counts as having at least its size. That is exact if counting "
             "stopped at a size chosen beforehand, which `censor_at` declares. If it stopped on a "
@@ -67,7 +67,7 @@ def _as_analysed(
         large = rows["size"] >= censor_at
         rows.loc[large, "censored"] = True
         rows.loc[large, "size"] = np.maximum(censor_at, rows.index_cases[large])
-        found.note(
+        findings.note(
             "censored-at", f"Outbreaks of {censor_at:,} or more cases count as at least that size."
         )
     if rows.censored.any():
@@ -76,38 +76,40 @@ def _as_analysed(
     return merged(rows)
 
 
-def _caveats(rows: pd.DataFrame, smallest: int, r: Estimate, dispersion: Estimate) -> Findings:
-    found = Findings({"twin_r": None})
+def _caveats(
+    rows: pd.DataFrame, smallest: int, r: ProfileInterval, dispersion: ProfileInterval
+) -> Findings:
+    findings = Findings({"twin_r": None})
     ended, cases = rows[~rows.censored], rows["size"] @ rows["count"]
     if not (0 < r.estimate < math.inf and dispersion.estimate > 0):
-        found.warn(
+        findings.warn(
             "no-peak",
             "The likelihood has no peak at one finite, positive R and dispersion, so report the "
             "intervals and not the estimates. More outbreaks, or a fixed `dispersion`, may help.",
         )
     elif not rows.censored.any() and r.estimate < 1:
-        twin = found.summary["twin_r"] = twin_above_one(r.estimate, dispersion.estimate)
+        twin = findings.summary["twin_r"] = twin_above_one(r.estimate, dispersion.estimate)
         other = f"R = {shown(twin)}" if twin < math.inf else "an R far above 1"
-        found.note(
+        findings.note(
             "all-ended",
             "Every outbreak in the data ended. If others took off and were left out, the same "
             f"sizes would fit {other} just as well; add those as censored outbreaks.",
         )
     largest = int(ended["size"].to_numpy().max(initial=0))
     if largest >= _LARGE_OUTBREAK and largest > cases / 2:
-        found.warn(
+        findings.warn(
             "one-large-outbreak",
             f"One outbreak, of {largest:,}, has most of the cases. If control or a lack of "
             "susceptible people ended it, R is underestimated; `censor_at` allows for that.",
         )
     least_seen = np.maximum(rows.index_cases, smallest)
     if len(ended) and (rows["size"] > least_seen).all():
-        found.warn(
+        findings.warn(
             "no-smallest-size",
             "No outbreak has the smallest size that could be seen. If small ones went unrecorded, "
             "set `smallest`, or R is overestimated.",
         )
-    return found
+    return findings
 
 
 def _findings(rows: pd.DataFrame, smallest: int, fixed: float | None) -> Findings:
@@ -115,22 +117,24 @@ def _findings(rows: pd.DataFrame, smallest: int, fixed: float | None) -> Finding
     profiles = Profiles(likelihood, fixed)
     estimates = {
         R: profiles.estimate(R),
-        DISPERSION: Estimate(fixed, math.nan, math.nan) if fixed else profiles.estimate(DISPERSION),
+        DISPERSION: ProfileInterval(fixed, math.nan, math.nan)
+        if fixed
+        else profiles.estimate(DISPERSION),
     }
     parameters = {
-        name: one._asdict()
+        name: estimate._asdict()
         | {
             "fixed": name == DISPERSION and fixed is not None,
             # JSON has no infinity, so these say what a null stands for.
-            "infinite": one.estimate == math.inf,
-            "open_below": one.low == 0,
-            "open_above": one.high == math.inf,
+            "infinite": estimate.estimate == math.inf,
+            "open_below": estimate.low == 0,
+            "open_above": estimate.high == math.inf,
         }
-        for name, one in estimates.items()
+        for name, estimate in estimates.items()
     }
     summary = {
         "parameters": parameters,
-        "log_likelihood": profiles.height,
+        "log_likelihood": profiles.maximum,
         "outbreaks": rows["count"].sum(),
         "cases": rows["size"] @ rows["count"],
         "censored": rows["count"][rows.censored].sum(),
@@ -141,9 +145,9 @@ def _findings(rows: pd.DataFrame, smallest: int, fixed: float | None) -> Finding
         "sizes": sizes_table(rows, likelihood, profiles),
         "likelihood": likelihood_table(profiles),
     }
-    found = Findings(summary, tables)
-    found.add(_caveats(rows, smallest, estimates[R], estimates[DISPERSION]))
-    return found
+    findings = Findings(summary, tables)
+    findings.add(_caveats(rows, smallest, estimates[R], estimates[DISPERSION]))
+    return findings
 
 
 def outbreaks(
@@ -174,8 +178,8 @@ def outbreaks(
         censor_at = whole_number(censor_at, "censor_at", smallest + 1, _LARGEST_CENSORED)
     fixed = _fixed(dispersion)
     rows, account = read_outbreaks(data, layout or {})
-    found = findings_from(account)
-    rows = _as_analysed(rows, smallest, censor_at, found)
+    findings = findings_from(account)
+    rows = _as_analysed(rows, smallest, censor_at, findings)
     settings = {
         "data": hashlib.sha256(rows.to_csv().encode()).hexdigest(),
         "smallest": smallest,
@@ -183,5 +187,5 @@ def outbreaks(
         "dispersion": "inf" if fixed == math.inf else fixed,
     }
     with Job(Outbreaks.kind, None, settings, [data], **options) as job:
-        found.add(_findings(rows, smallest, fixed))
-        return job.finish(Outbreaks.of(None, found))
+        findings.add(_findings(rows, smallest, fixed))
+        return job.finish(Outbreaks.of(None, findings))

@@ -52,5 +52,5 @@ def likelihood_table(profiles: Profiles) -> pd.DataFrame:
         rs, dispersions = _axis(profiles, R, _PROFILE_POINTS), [profiles.fixed]
     else:
         rs, dispersions = (_axis(profiles, name, _REGION_POINTS) for name in (R, DISPERSION))
-    grid = [(r, k, profiles.height - profiles.likelihood(r, k)) for k in dispersions for r in rs]
+    grid = [(r, k, profiles.maximum - profiles.likelihood(r, k)) for k in dispersions for r in rs]
     return pd.DataFrame(grid, columns=[R, DISPERSION, "drop"])

@@ -35,14 +35,14 @@ def _course(scenario: Scenario) -> pd.DataFrame:
 
 def courses(scenario: Scenario, with_mixed_couples: bool = False) -> pd.DataFrame:
     """Prevalence over time in each scenario. SCU is as with `risk.users_mix = false`."""
-    found = {name: _course(scenario.set(settings)) for name, settings in _USES.items()}
+    paths = {name: _course(scenario.set(settings)) for name, settings in _USES.items()}
     # Users and non-users who never mix are two populations. Solving them apart is far quicker.
     users = _course(scenario.set(_USES["FCU"], c_bar=1))
     share = scenario.values()["c_bar"]
-    found[_APART] = share * users + (1 - share) * found["NCU"]
+    paths[_APART] = share * users + (1 - share) * paths["NCU"]
     if with_mixed_couples:
-        found |= {name: _course(scenario.set(rule)) for name, rule in _MIXED_COUPLES.items()}
-    return stacked("scenario", found, lambda name: found[name].reset_index())
+        paths |= {name: _course(scenario.set(rule)) for name, rule in _MIXED_COUPLES.items()}
+    return stacked("scenario", paths, lambda name: paths[name].reset_index())
 
 
 def _steady_states(table: pd.DataFrame) -> pd.DataFrame:

@@ -33,8 +33,8 @@ _REVERSAL = 0.95  # the α from which Figure 3 has prevalence falling at high ri
 
 
 def _fit() -> pd.DataFrame:
-    found: Any = curve_fit(wanted_use, *np.transpose(SURVEY), p0=(0.7, 1))
-    columns = {"estimate": found[0], "se": np.sqrt(np.diag(found[1]))}
+    fit: Any = curve_fit(wanted_use, *np.transpose(SURVEY), p0=(0.7, 1))
+    columns = {"estimate": fit[0], "se": np.sqrt(np.diag(fit[1]))}
     return pd.DataFrame({"parameter": ["alpha", "c0"]} | columns)
 
 
@@ -157,13 +157,13 @@ def compute() -> tuple[list[Claim], Tables]:
     preferences = np.linspace(0, 1, 11)
 
     def r0(alpha: float) -> pd.DataFrame:
-        found = [reproduction_number(condoms.set(epsilon=e, alpha=alpha)) for e in preferences]
-        return pd.DataFrame({"ε": preferences, "r0": found})
+        r0s = [reproduction_number(condoms.set(epsilon=e, alpha=alpha)) for e in preferences]
+        return pd.DataFrame({"ε": preferences, "r0": r0s})
 
     def by_risk(preference: float) -> pd.DataFrame:
         def profile(alpha: float) -> pd.DataFrame:
-            found = risk_profile.findings(condoms.set(epsilon=preference, alpha=alpha))
-            return found.tables["risk"][["risk", "people", "prevalence"]]
+            findings = risk_profile.findings(condoms.set(epsilon=preference, alpha=alpha))
+            return findings.tables["risk"][["risk", "people", "prevalence"]]
 
         return stacked("α", _ALPHAS, profile)
 

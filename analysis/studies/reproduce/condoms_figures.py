@@ -41,7 +41,7 @@ def charts(tables: Tables) -> list[Chart]:
     hats = stacked(
         "r", (1, 3, 10), lambda r: pd.DataFrame({"risk": partner, "density": hat(r, partner)})
     )
-    found = [
+    drawn = [
         lines(
             "condoms-1",
             "Figure 1: the risk of preferred partners.",
@@ -65,13 +65,13 @@ def charts(tables: Tables) -> list[Chart]:
         name = f"condoms-3-{preference}"
         caption = f"Figure 3: endemic prevalence at ε = {preference}."
         slices = rows.query("α in (0, 0.7, 0.9, 0.95, 1)")
-        found.append(surface(name, caption, rows, risk_profile.RISK, alpha, PREVALENCE))
-        found.append(lines(f"{name}-slices", caption, slices, risk_profile.RISK, PREVALENCE, "α"))
+        drawn.append(surface(name, caption, rows, risk_profile.RISK, alpha, PREVALENCE))
+        drawn.append(lines(f"{name}-slices", caption, slices, risk_profile.RISK, PREVALENCE, "α"))
     indices = tables["condoms_elasticities"].melt(
         "parameter", ["r0", "prevalence"], "output", "change"
     )
     return [
-        *found,
+        *drawn,
         lines(
             "condoms-4",
             "Figure 4: endemic prevalence against condom use.",

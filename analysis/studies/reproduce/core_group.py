@@ -26,9 +26,9 @@ def _path_from(scenario: Scenario, sizes: Array, prevalence: float) -> Output:
 
 def compute() -> tuple[list[Claim], Tables]:
     scenario = load("core-group")
-    found = subpopulations.findings(scenario)
-    summary = found.summary["subpopulations"]
-    table = found.tables["subpopulations"]
+    findings = subpopulations.findings(scenario)
+    summary = findings.summary["subpopulations"]
+    table = findings.tables["subpopulations"]
     sizes = table.people.to_numpy()
     steady = table.prevalence.to_numpy()
     # The book's symbols: q is the chance of transmission in a contact, and h the infectivity.
@@ -77,7 +77,7 @@ def compute() -> tuple[list[Claim], Tables]:
         Claim("Equation 3.6", "the others' prevalence", exactly(formula[1]), steady[1]),
         Claim("Equation 3.10", "yearly incidence", exactly(summary["yearly_incidence"]), incidence),
     ]
-    return claims, {f"core_group_{name}": table for name, table in found.tables.items()}
+    return claims, {f"core_group_{name}": table for name, table in findings.tables.items()}
 
 
 def charts(tables: Tables) -> list[Chart]:

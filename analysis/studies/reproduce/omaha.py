@@ -36,8 +36,8 @@ def _screening(omaha: Scenario, rate: float) -> pd.DataFrame:
     path = _course(omaha, rate, 3)
     base = _course(omaha, _RATES[0], 3)
     averted = base.cumulative_cases - path.cumulative_cases
-    found = path.assign(cases_averted=averted, share_averted=averted / base.cumulative_cases)
-    return found.reset_index()
+    table = path.assign(cases_averted=averted, share_averted=averted / base.cumulative_cases)
+    return table.reset_index()
 
 
 def _outcomes(omaha: Scenario) -> pd.DataFrame:

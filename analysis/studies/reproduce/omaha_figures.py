@@ -11,21 +11,21 @@ from .omaha import DRAWS, SEED
 
 def sections(tables: Tables) -> list[Section]:
     """What follows the claims and their figures."""
-    found = omaha_table_3.sections(load("omaha"), tables)
+    parts = omaha_table_3.sections(load("omaha"), tables)
     if "omaha_outcomes" in tables:
         text = (
             "Infections and recoveries among 8,000 people in the first two years, and the time to "
             "a steady state, in the model as described and in the one that Table 3 implies."
         )
         outcomes = formatted(tables["omaha_outcomes"].set_index("model").reset_index())
-        found.append(Section("omaha: totals by screening rate", [text], outcomes))
-    return found
+        parts.append(Section("omaha: totals by screening rate", [text], outcomes))
+    return parts
 
 
 def charts(tables: Tables) -> list[Chart]:
     screening = tables["omaha_screening"]
     averted = Axis("cases_averted", "Infections averted so far")
-    found = [
+    drawn = [
         lines(
             "omaha-2",
             "Figure 2: (Ia + Is)/N at each yearly screening rate.",
@@ -56,7 +56,7 @@ def charts(tables: Tables) -> list[Chart]:
         ),
     ):
         if total.column in screening:
-            found.append(lines(name, caption, screening, TIME, total, "screening"))
+            drawn.append(lines(name, caption, screening, TIME, total, "screening"))
     for figure, name, law in (
         (3, "lambda", "λ from Normal(1.95, variance 0.95), cut off at 0"),
         (4, "untreated", "the untreated duration from Uniform(200, 400) days"),
@@ -64,5 +64,5 @@ def charts(tables: Tables) -> list[Chart]:
         rows = tables["omaha_uncertainty"].query(f"parameter == '{name}'")
         caption = f"Figure {figure}: mean prevalence and its 10th to 90th percentile with {law}"
         caption += f"; {DRAWS:,} draws, seed {SEED}."
-        found.append(lines(f"omaha-{figure}", caption, rows, TIME, PREVALENCE))
-    return found
+        drawn.append(lines(f"omaha-{figure}", caption, rows, TIME, PREVALENCE))
+    return drawn

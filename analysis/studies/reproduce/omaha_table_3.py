@@ -105,8 +105,8 @@ def implied_model(omaha: Scenario, fit: pd.DataFrame) -> Scenario:
     )
 
 
-def claims(omaha: Scenario, found: Tables) -> list[Claim]:
-    cells = found["omaha_table_3"]
+def claims(omaha: Scenario, results: Tables) -> list[Claim]:
+    cells = results["omaha_table_3"]
     met = _met(cells, "computed").groupby(cells.gamma_unit).sum()
     misses = (cells.computed - cells.published).abs().groupby(cells.gamma_unit).max()
     tried = ", ".join(f"{misses[unit]:.3g} with γ per {unit}" for unit in _UNITS)
@@ -160,9 +160,9 @@ def _implied_chart(cells: pd.DataFrame) -> Chart:
     return Chart("omaha-implied", caption, draw)
 
 
-def _implied_section(omaha: Scenario, found: Tables) -> Section:
-    fit = found["omaha_implied"]
-    cells = found["omaha_table_3"].query("gamma_unit == 'year'")
+def _implied_section(omaha: Scenario, results: Tables) -> Section:
+    fit = results["omaha_implied"]
+    cells = results["omaha_table_3"].query("gamma_unit == 'year'")
     clearance, screening, unprotected = fit.yearly_decay
     r0 = reproduction_number(implied_model(omaha, fit))
     first, third = _TABLE_3[1][0][0], _TABLE_3[3][0][0]
@@ -183,9 +183,9 @@ def _implied_section(omaha: Scenario, found: Tables) -> Section:
     return Section(title, text, formatted(fit), [_implied_chart(cells)])
 
 
-def sections(omaha: Scenario, found: Tables) -> list[Section]:
+def sections(omaha: Scenario, results: Tables) -> list[Section]:
     text = "Prevalence in percent: ours with γ per year, and the paper's in brackets."
-    parts = [Section("omaha: Table 3", [text], _side_by_side(found))]
-    if "omaha_implied" in found:
-        parts.append(_implied_section(omaha, found))
+    parts = [Section("omaha: Table 3", [text], _side_by_side(results))]
+    if "omaha_implied" in results:
+        parts.append(_implied_section(omaha, results))
     return parts

@@ -18,13 +18,13 @@ def _paths(tables: Tables) -> list[Chart]:
         5: "Model II, δ = 15",
         6: "Model II with less transmission",
     }
-    found = []
+    drawn = []
     people = Axis("people", "People")
     for figure, text in about.items():
         rows = tables["school_paths"].query(f"figure == {figure}")
         caption = f"Figure {figure}: {text}."
-        found.append(lines(f"school-{figure}", caption, rows, TIME, people, "compartment"))
-    return found
+        drawn.append(lines(f"school-{figure}", caption, rows, TIME, people, "compartment"))
+    return drawn
 
 
 def _r0_against_education(tables: Tables) -> list[Chart]:
@@ -62,15 +62,15 @@ def _r0_against_education(tables: Tables) -> list[Chart]:
 
 
 def _theta(tables: Tables) -> list[Chart]:
-    found = [theta_figures.surface(form).renamed(f"school-9-{form}", "Figure 9") for form in FORMS]
+    drawn = [theta_figures.surface(form).renamed(f"school-9-{form}", "Figure 9") for form in FORMS]
     for form in FORMS:
         rows = tables["school_theta"].query(f"form == '{form}'")
         chance = Axis("theta", "One-sex θ", percent=True)
         caption = f"Figure 10: θ against k, using the {form} θ."
-        found.append(
+        drawn.append(
             lines(f"school-10-{form}", caption, rows, Axis("k", "Contact factor k"), chance, "δ")
         )
-    return [*found, theta_figures.against_education().renamed("school-11", "Figure 11")]
+    return [*drawn, theta_figures.against_education().renamed("school-11", "Figure 11")]
 
 
 def charts(tables: Tables) -> list[Chart]:

@@ -68,15 +68,15 @@ class Reproduction(Result):
         return Section("Verdicts", [_METHOD], shown)
 
     def sections(self) -> list[Section]:
-        found = [self._verdicts()]
+        sections = [self._verdicts()]
         for name, claims in self.table.groupby("study", sort=False):
             paper = STUDIES[str(name)]
-            found.append(
+            sections.append(
                 Section(paper.title, [], _claims_as_text(claims), paper.charts(self.tables))
             )
             if paper.further_sections:
-                found += paper.further_sections(self.tables)
-        return found
+                sections += paper.further_sections(self.tables)
+        return sections
 
 
 def reproduce(study: str | None = None, **options: Unpack[Options]) -> Reproduction:
@@ -92,8 +92,8 @@ def reproduce(study: str | None = None, **options: Unpack[Options]) -> Reproduct
         claims = []
         tables = {}
         for name in job.watch("Recomputing", names, len(names)):
-            found, behind = STUDIES[name].compute()
-            claims += [{"study": name} | claim.row() for claim in found]
+            of_paper, behind = STUDIES[name].compute()
+            claims += [{"study": name} | claim.row() for claim in of_paper]
             tables |= behind
         return job.finish(
             Reproduction(None, {"claims": claims}, {"claims": pd.DataFrame(claims)} | tables)
