@@ -52,7 +52,7 @@ def _prevalence_share(one: Scenario, engine: str, share: slice) -> TaskResult:
     for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
         _, output = ensemble.run(first, count, with_paths=True)
         moments.add(Moments.of(outcomes_at_end(one, output)))
-    return moments.piece() | {"known": known_prevalence(one, one.times[-1:])}
+    return moments.as_arrays() | {"known": known_prevalence(one, one.times[-1:])}
 
 
 def _before_runs(one: Scenario, engine: str) -> TaskResult:

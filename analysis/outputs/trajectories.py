@@ -54,13 +54,13 @@ def _batch(
     parts = [values]
     if output.columns.strata:
         parts.append(strata.by_group(model, output).reshape(count, len(ensemble.times), -1))
-    piece = Moments.of(np.concatenate(parts, axis=-1)).piece() | {
+    piece = Moments.of(np.concatenate(parts, axis=-1)).as_arrays() | {
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
     if output.columns.with_entered:
         by_group = group_variables(model, output)
-        piece |= Moments.of(by_group).piece(_OF_GROUPS)
+        piece |= Moments.of(by_group).as_arrays(_OF_GROUPS)
         piece["kept by group"] = by_group[: max(keep_by_group - first, 0)].copy()
     return piece
 
@@ -131,7 +131,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
                 kept.append(piece["kept"])
             events.append(int(piece["events"]))
             if ensemble.columns.with_entered:
-                group_moments.add(Moments.from_piece(piece, _OF_GROUPS))
+                group_moments.add(Moments.from_arrays(piece, _OF_GROUPS))
                 kept_by_group.append(piece["kept by group"])
             yield piece
 

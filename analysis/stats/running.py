@@ -33,7 +33,7 @@ class Moments:
         return cls(0, np.zeros(1), np.zeros(1))
 
     @classmethod
-    def from_piece(cls, arrays: dict[str, Array], prefix: str = "") -> Self:
+    def from_arrays(cls, arrays: dict[str, Array], prefix: str = "") -> Self:
         sums = (arrays[prefix + name] for name in ("mean", "squares", "gaps"))
         return cls(int(arrays[f"{prefix}runs"]), *sums)
 
@@ -41,10 +41,10 @@ class Moments:
     def merged(cls, batches: Iterable[dict[str, Array]]) -> Self:
         moments = cls.of_nothing()
         for arrays in batches:
-            moments.add(cls.from_piece(arrays))
+            moments.add(cls.from_arrays(arrays))
         return moments
 
-    def piece(self, prefix: str = "") -> dict[str, Array]:
+    def as_arrays(self, prefix: str = "") -> dict[str, Array]:
         """A prefix lets one task's result hold several sets of moments."""
         return {prefix + name: np.asarray(value) for name, value in vars(self).items()}
 

@@ -95,7 +95,7 @@ def test_fiellers_interval_covers_a_ratio():
     rng, hits = np.random.default_rng(1), 0
     for _ in range(2000):
         values = rng.multivariate_normal([6, 2], [[4, -1], [-1, 1]], 10)
-        moments = Comoments.merged(Comoments.of(part).piece() for part in np.split(values, [3]))
+        moments = Comoments.merged(Comoments.of(part).as_arrays() for part in np.split(values, [3]))
         _, low, high = moments.ratio(*np.eye(2))
         hits += not (low > 3 or high < 3)
     assert_share(hits / 2000, 0.95, 2000)

@@ -118,7 +118,7 @@ def test_the_master_equation_and_the_runs_agree_on_incidence_by_group():
 def test_statistics_with_gaps_are_numpys():
     values = np.random.default_rng(1).random((40, 3))
     values[values < [0, 0.3, 0.8]] = np.nan
-    pieces = [Moments.of(part).piece() for part in np.split(values, [1, 7])]
+    pieces = [Moments.of(part).as_arrays() for part in np.split(values, [1, 7])]
     found = Moments.merged(pieces)
     assert found.mean == pytest.approx(np.nanmean(values, axis=0))
     assert found.sd == pytest.approx(np.nanstd(values, axis=0, ddof=1))

@@ -24,7 +24,7 @@ def wilson(share, trials):
 
 
 def test_moments_added_up_in_batches_are_those_of_all_the_values():
-    pieces = [Moments.of(batch).piece() for batch in (PAIRED[:2], PAIRED[2:])]
+    pieces = [Moments.of(batch).as_arrays() for batch in (PAIRED[:2], PAIRED[2:])]
     assert Moments.merged(pieces).sd == pytest.approx(PAIRED.std(axis=0, ddof=1))
 
 

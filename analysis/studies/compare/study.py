@@ -85,9 +85,9 @@ def _batch(
         paths = Moments.of(paths).mean[None]
         units = units.mean(axis=0, keepdims=True)
         by_group = by_group.mean(axis=0, keepdims=True)
-    piece |= Moments.of(paths).piece(_OF_PATHS)
-    piece |= Comoments.of(units.reshape(len(units), -1)).piece()
-    piece |= Comoments.of(by_group.reshape(len(units), -1)).piece(_OF_GROUPS)
+    piece |= Moments.of(paths).as_arrays(_OF_PATHS)
+    piece |= Comoments.of(units.reshape(len(units), -1)).as_arrays()
+    piece |= Comoments.of(by_group.reshape(len(units), -1)).as_arrays(_OF_GROUPS)
     return piece | {
         "best": times_best(units, prices),
         "kept": units[: max(keep, 0)],
@@ -121,12 +121,12 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
     def keeping(piece: TaskResult) -> TaskResult:
         best[:] += piece["best"]
         kept.extend(piece["kept"])
-        prevalence.add(Moments.from_piece(piece, _OF_PATHS))
+        prevalence.add(Moments.from_arrays(piece, _OF_PATHS))
         asked.add(Moments.of(piece["asked"][None]))
         if _BY_CHANCE in piece:
             by_chance.add(Moments.of(piece[_BY_CHANCE][None]))
         if piece[f"{_OF_GROUPS}mean"].size:
-            by_group.add(Comoments.from_piece(piece, _OF_GROUPS))
+            by_group.add(Comoments.from_arrays(piece, _OF_GROUPS))
         return piece
 
     moments = Comoments.merged(map(keeping, job.map(label, tasks, len(tasks))))
