@@ -13,8 +13,8 @@ from fadeout.analysis.studies.outbreaks.estimates import (
     REGION_DROP,
     Profiles,
     R,
+    SizeLikelihood,
 )
-from fadeout.analysis.studies.outbreaks.likelihood import SizeLikelihood
 from fadeout.scenarios.readers.outbreak_sizes import merged
 
 SEED = 1

@@ -58,7 +58,7 @@ def seconds(name: str, python: str, path: str) -> tuple[float, float]:
         if name in CALLS:
             words = ["-c", TIMED_CALL.format(CALLS[name])]
         else:
-            words = ["-m", "fadeout.cli", *COMMANDS[name].split()]
+            words = ["-c", "from fadeout.cli import main; main()", *COMMANDS[name].split()]
         wall, cpu = time.perf_counter(), children_cpu()
         done = subprocess.run(
             [python, *words], cwd=folder, env=os.environ | settings, capture_output=True, text=True

@@ -17,7 +17,7 @@ from fadeout.abm.run_spec import introduction_spec, trajectory_spec
 from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 
-COMMAND = [sys.executable, "-m", "fadeout.cli"]
+COMMAND = [sys.executable, "-m", "fadeout"]
 
 
 def growth(what: str, engine: str, *pair: tuple[Scenario, int], repeats: int = 7) -> None:

@@ -66,12 +66,12 @@ def study(
             given = {key: value for key, value in given.items() if value is not None}
             show(function(scenario_from(scenario, settings), **given), as_json)
 
-        solvers = Annotated[Texts, repeated("--engine", "NAMES", engines)]
+        engine_option = Annotated[Texts, repeated("--engine", "NAMES", engines)]
         # Typer reads a command's options from its signature, so one is put together for it.
         first, *particular, _ = inspect.signature(function).parameters.values()
         shared = [
             inspect.Parameter(key, first.KEYWORD_ONLY, default=None, annotation=annotation)
-            for key, annotation in ({"engines": solvers} | _SHARED).items()
+            for key, annotation in ({"engines": engine_option} | _SHARED).items()
             if key not in without
         ]
         parameters = [first.replace(annotation=ScenarioName), *particular, *shared]

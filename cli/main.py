@@ -13,7 +13,8 @@ from typing import Annotated
 
 import typer
 
-from . import outbreaks, solving, studies
+from .. import __version__
+from . import solving, studies
 from .common import (
     Json,
     ScenarioName,
@@ -40,14 +41,11 @@ app = typer.Typer(
 )
 app.add_typer(solving.commands)
 app.add_typer(studies.commands)
-app.add_typer(outbreaks.commands)
 
 
 def _version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"fadeout {version('fadeout')}")
+        print(f"fadeout {__version__}")
         raise typer.Exit
 
 
@@ -166,7 +164,7 @@ def app_command(
     serve(load(scenario), host, port, browser)
 
 
-add_examples(app, solving.commands, studies.commands, outbreaks.commands)
+add_examples(app, solving.commands, studies.commands)
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

@@ -1,11 +1,22 @@
-"""The commands that solve a scenario many times over."""
+"""The commands that solve a scenario many times over, or read a table of data."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import Samples, Texts, assignments, repeated, study, text_option
+from .common import (
+    Json,
+    Out,
+    Overwrite,
+    Samples,
+    Texts,
+    assignments,
+    repeated,
+    show,
+    study,
+    text_option,
+)
 from .table_options import Columns, Decimal, Encoding, Sheet, Where, as_layout, as_mapping
 
 if TYPE_CHECKING:
@@ -30,11 +41,7 @@ def _ranges(texts: Texts) -> dict[str, Any]:
 
 
 @study(commands, "compare", engines="One of ode, partnership_ode, counts and agents.")
-def _compare(
-    scenario: "Scenario",
-    samples: Samples = None,
-    **shared: Any,
-) -> "Result":
+def _compare(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "Result":
     """What each of the scenario's [[arms]] averts, and at what cost."""
     from ..analysis import compare
 
@@ -176,3 +183,39 @@ def _fit(
     asked |= {key: shared[key] for key in ("engines", "runs") if key in shared}
     shared.setdefault("out", default_folder("fit", scenario, asked))
     return fit(scenario, files, ranges, draws=draws, **arguments, **shared)
+
+
+@commands.command("outbreaks")
+def _outbreaks(
+    file: Annotated[
+        Path, typer.Argument(help="Has size, and may have count, index_cases and censored.")
+    ],
+    smallest: Annotated[int, typer.Option(help="Smaller outbreaks go unseen.")] = 1,
+    censor_at: Annotated[
+        int | None, typer.Option(help="Count larger outbreaks as at least this size.")
+    ] = None,
+    dispersion: Annotated[
+        float | None, typer.Option(help="Hold it fixed: 1 is geometric, and inf is Poisson.")
+    ] = None,
+    column: Columns = None,
+    where: Where = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Estimate R and the dispersion from the sizes of outbreaks."""
+    from ..analysis import outbreaks
+
+    result = outbreaks(
+        file,
+        smallest=smallest,
+        censor_at=censor_at,
+        dispersion=dispersion,
+        layout=as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet),
+        out=out,
+        overwrite=overwrite,
+    )
+    show(result, as_json)

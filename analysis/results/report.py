@@ -35,13 +35,8 @@ def _image(result: Contents, on_failure: Callable[[Caveat], object], chart: Char
     try:
         return _address(*style.as_image(chart))
     except Exception as error:  # whatever it was, the rest of the page is still worth having
-        on_failure(
-            Caveat(
-                "not-drawn",
-                f"The figure `{chart.name}` could not be drawn ({error!r}).",
-                chart.name,
-            )
-        )
+        text = f"The figure `{chart.name}` could not be drawn ({error!r})."
+        on_failure(Caveat("not-drawn", text, chart.name))
         return None
 
 
@@ -93,13 +88,8 @@ def as_report(result: Contents) -> tuple[str, list[Caveat]]:
     try:
         sections = shown_sections(result)
     except Exception as error:  # some figures are worked out here
-        failures.append(
-            Caveat(
-                "not-drawn",
-                f"The report could not be drawn ({error!r}), but the tables are saved.",
-                "report",
-            )
-        )
+        text = f"The report could not be drawn ({error!r}), but the tables are saved."
+        failures.append(Caveat("not-drawn", text, "report"))
         sections = [Section("Report", failures)]
     image = partial(_image, result, failures.append)
     page = templates().get_template("page.html")

@@ -10,8 +10,7 @@ import pytest
 from scipy import optimize, stats
 
 from fadeout.analysis import load_result
-from fadeout.analysis.studies.outbreaks.estimates import Profiles
-from fadeout.analysis.studies.outbreaks.likelihood import SizeLikelihood
+from fadeout.analysis.studies.outbreaks.estimates import Profiles, SizeLikelihood
 from fadeout.analysis.studies.outbreaks.study import outbreaks
 from fadeout.branching import Offspring
 from fadeout.models import FadeoutWarning, InputError

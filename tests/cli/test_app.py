@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(not BROWSER, reason="needs Chromium on PATH, or 
 def address(tmp_path_factory):
     file = tmp_path_factory.mktemp("app") / "own.toml"
     load("school").set(name=MARKUP, description=MARKUP).save(file)
-    command = [sys.executable, "-m", "fadeout.cli", "app", file, "--port", "0", "--no-browser"]
+    command = [sys.executable, "-m", "fadeout", "app", file, "--port", "0", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             yield re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0]

@@ -73,7 +73,7 @@ def test_bad_input_exits_with_2_and_one_line(command, words, message):
 
 
 def test_help_imports_nothing_heavy():
-    arguments = [sys.executable, "-X", "importtime", "-m", "fadeout.cli", "--help"]
+    arguments = [sys.executable, "-X", "importtime", "-m", "fadeout", "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
@@ -111,7 +111,7 @@ def test_a_result_loads_in_a_process_that_has_imported_no_study(command):
 
 def test_output_survives_a_console_without_greek_and_a_users_own_analysis_module():
     Path("analysis.py").write_text("raise SystemExit('shadowed')")
-    arguments = [sys.executable, "-m", "fadeout.cli", "theta", "--delta", "1"]
+    arguments = [sys.executable, "-m", "fadeout", "theta", "--delta", "1"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run(arguments, capture_output=True, text=True, check=True, env=environment)
     assert "The chance theta" in done.stdout

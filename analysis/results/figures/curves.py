@@ -77,13 +77,8 @@ def draw_lines(
     x.dress(ax, "x")
     y.dress(ax, "y")
     if not y.log and not table[y.column].min() < 0:
-        ax.set_ylim(
-            0,
-            max(
-                ax.get_ylim()[1],
-                _HEADROOM * table[y.column].astype(float).replace(np.inf, 0).fillna(0).max(),
-            ),
-        )
+        highest = table[y.column].astype(float).replace(np.inf, 0).fillna(0).max()
+        ax.set_ylim(0, max(ax.get_ylim()[1], _HEADROOM * highest))
     if by:
         legend_above(ax)
 

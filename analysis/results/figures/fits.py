@@ -24,16 +24,18 @@ from .sweeps import setting_axis
 _APART = 0.15  # of the space between two targets
 
 
+def _observed(ax: Axes, rows: pd.DataFrame, with_intervals: bool) -> None:
+    for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
+        colour, marker = series_style(index)["color"], MARKERS[index % len(MARKERS)]
+        ax.plot(group.time, group.observed, marker, color=colour, markersize=5)
+        if with_intervals:
+            ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
+
+
 def _over_data(result: Contents, ax: Axes) -> None:
     rows = result.tables["observations"]
     counted = "count" in rows
-    for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
-        colour = series_style(index)["color"]
-        ax.plot(
-            group.time, group.observed, MARKERS[index % len(MARKERS)], color=colour, markersize=5
-        )
-        if not counted:
-            ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
+    _observed(ax, rows, with_intervals=not counted)
     if counted:
         y = Axis("fitted", "Count in the interval up to this time")
     else:
@@ -86,12 +88,7 @@ def _targets(rows: pd.DataFrame, ax: Axes) -> None:
 def _file(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
     rows = rows.sort_values("time", kind="stable")
     rows = rows.assign(group=rows.group.map(result.studied.layout.label))
-    for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
-        colour = series_style(index)["color"]
-        ax.plot(
-            group.time, group.observed, MARKERS[index % len(MARKERS)], color=colour, markersize=5
-        )
-        ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
+    _observed(ax, rows, with_intervals=True)
     is_share = (rows.unit == "share").all()
     y = Axis("fitted", "Prevalence" if is_share else "Count", percent=is_share)
     draw_lines(ax, rows.assign(low=rows.fitted_low, high=rows.fitted_high), TIME, y, "group")

@@ -44,7 +44,7 @@ def _box(people: int) -> tuple[float, float]:
 
 
 def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
-    """Each person's position. Components fill rows like words, the largest and most infected first."""
+    """Each person's position. Components fill rows like words, largest and most infected first."""
 
     def order(nodes: set[Any]) -> tuple[int, int]:
         return -len(nodes), -sum(graph.nodes[node]["state"] in infected for node in nodes)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from importlib.metadata import version
 
+from .... import __version__
 from ....models.describing.flows import folded
 from ....models.schema.calendar import Calendar
 from ....models.schema.values import DurationValues, ProgrammeValues
@@ -112,7 +112,7 @@ def _solving(scenario: Scenario) -> Iterator[str]:
     calendar = scenario.calendar
     span = f"{scenario.times[-1]:g} years" + (f" from {calendar.start:g}" if calendar.start else "")
     burn_in = f", after a burn-in of {calendar.burn_in:g} years" if calendar.burn_in else ""
-    yield f"The model was followed for {span}{burn_in}, with fadeout {version('fadeout')}."
+    yield f"The model was followed for {span}{burn_in}, with fadeout {__version__}."
     if scenario.changes:
         changes = counted(len(scenario.changes), "dated change")
         dates = sorted({scenario.date("changes.at", change.at) for change in scenario.changes})

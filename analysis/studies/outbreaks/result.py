@@ -6,11 +6,10 @@ import pandas as pd
 
 from ....branching.laws.offspring import Offspring
 from ....models.errors import InputError
-from ...results.figures import outbreak_sizes as figures
 from ...results.formatting import counted, interval, number
 from ...results.parts import Section
 from ...results.result import Result
-from .estimates import INTERVAL_DROP, REGION_DROP
+from . import figures
 
 
 def shown(value: float | None) -> str:
@@ -57,7 +56,7 @@ class Outbreaks(Result):
             "infects. The smaller the dispersion, the more of them are infected by a few cases.",
             " ".join(self._verdicts()),
         ]
-        charts = figures.charts(self, INTERVAL_DROP, REGION_DROP)
+        charts = figures.charts(self)
         return [Section("R and the dispersion from outbreak sizes", text, table, charts)]
 
     def _verdicts(self) -> list[str]:

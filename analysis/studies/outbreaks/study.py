@@ -16,10 +16,9 @@ from ...caveats.scenario import findings_from
 from ...execution.job import Job, Options
 from ...findings import Findings
 from ...results.formatting import counted
-from .estimates import DISPERSION, ProfileInterval, Profiles, R, twin_above_one
-from .likelihood import SizeLikelihood
+from .estimates import DISPERSION, ProfileInterval, Profiles, R, SizeLikelihood, twin_above_one
+from .figures import likelihood_table, sizes_table
 from .result import Outbreaks, shown
-from .tables import likelihood_table, sizes_table
 
 _LARGEST_CENSORED = 10_000  # the chance of reaching a size is a sum over all smaller sizes
 _LARGE_OUTBREAK = 100  # cases, from which one outbreak that outweighs the rest is questioned
