@@ -1,6 +1,5 @@
 """Azizi, Ríos-Soto, Mubayi and Hyman (2017): Figures 1 to 4, Table 2 and sensitivity."""
 
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,8 +32,8 @@ _REVERSAL = 0.95  # the α from which Figure 3 has prevalence falling at high ri
 
 
 def _fit() -> pd.DataFrame:
-    fit: Any = curve_fit(wanted_use, *np.transpose(SURVEY), p0=(0.7, 1))
-    columns = {"estimate": fit[0], "se": np.sqrt(np.diag(fit[1]))}
+    estimates, covariance, *_ = curve_fit(wanted_use, *np.transpose(SURVEY), p0=(0.7, 1))
+    columns = {"estimate": estimates, "se": np.sqrt(np.diag(covariance))}
     return pd.DataFrame({"parameter": ["alpha", "c0"]} | columns)
 
 
