@@ -13,7 +13,7 @@ from .compiled import CompiledModel, Period
 from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
 from .compiling.partner_scale import default_scale
-from .compiling.past import features_with_burn_in, with_burn_in
+from .compiling.periods import features_with_burn_in, with_burn_in
 from .declaration import Declaration
 from .errors import located
 from .formula import value_at

@@ -14,8 +14,7 @@ from ..models.infection_paths import imports_infection
 from ..models.linear import compact
 from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
-from .dated_moves import expected_firings
-from .meanfield import LSODA_LOCK, at_risk, flow_gradient, flows, rate_fault
+from .meanfield import LSODA_LOCK, at_risk, expected_firings, flow_gradient, flows, rate_fault
 from .timeline import Jump, Segment, timeline
 from .troughs import (
     FEWEST,

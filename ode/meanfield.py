@@ -1,8 +1,8 @@
-"""The table's rates in a large, well-mixed population. States are people per compartment."""
+"""Rates and moves in a large, well-mixed population. States are people per compartment."""
 
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..models import limits
 from ..models.errors import Unsupported
 from ..models.formula import Count, Operation
 from ..models.formulas.derivatives import rates_with_gradient
-from ..models.table import OUTSIDE, Array, Table, shares
+from ..models.table import OUTSIDE, Array, DatedMove, Table, shares
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
@@ -185,3 +185,36 @@ def bad_rate(table: Table, row: int, time: float, state: Array) -> Unsupported:
         f"the rate of {table.names[row]!r} is {fault} in year {time:.6g}, with {shown}; "
         "keep it in range, for example with max(0, ...)"
     )
+
+
+@dataclass(frozen=True, eq=False)
+class MoveOfUnits(DatedMove):
+    """In a table whose compartments hold singles and couples. It still takes people."""
+
+    taken: Array  # per row: how many of the unit's people
+    spared: Array  # per row: how many more it could have taken
+    eligible: Array  # per compartment: how many it could take
+
+    def chance_of_rows(self, state: Array) -> Array:
+        """That just so many of a unit's people are taken."""
+        share = self.share
+        if share is None:
+            total = state @ self.eligible
+            share = np.minimum(self.people, total) / np.where(total > 0, total, 1)
+        share = np.asarray(share)[..., None]
+        return share**self.taken * (1 - share) ** self.spared
+
+
+def expected_firings(table: Table, move: DatedMove, state: Array) -> Array:
+    """For each of the move's rows, how many people it takes."""
+    eligible = at_risk(table, state)[..., move.rows] * move.chances
+    arrives = table.source[move.rows[0]] == OUTSIDE
+    if isinstance(move, MoveOfUnits) and not arrives:
+        return eligible * move.chance_of_rows(state)
+    if move.share is not None:
+        return eligible * np.asarray(move.share)[..., None]
+    people = np.asarray(move.people, float)[..., None]
+    if arrives:
+        return eligible * people
+    total = eligible.sum(axis=-1, keepdims=True)
+    return eligible * (np.minimum(people, total) / np.where(total > 0, total, 1))

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from ...abm.output import Output
 from ...models.features import IN_COUPLES
 from ...models.table import Array
-from ...ode.couples.limit import Couples
-from ...ode.couples.scope import MOST_UNITS_UNASKED, obstacle
+from ...ode.couples.limit import MOST_UNITS_UNASKED, Couples, obstacle
 from ...ode.integrator import Resumed, people_by_stage
 from ...scenarios.scenario import Scenario
 from ..caveats.agents import agent_caveats

@@ -8,8 +8,7 @@ import numpy as np
 from ...models.errors import Caveat, Unsupported
 from ...models.table import Array
 from ...ode.introduction import before_introduction, invaded
-from ...ode.noise.deviations import SAFE_DEVIATIONS
-from ...ode.noise.resident import least_safe_level
+from ...ode.noise.deviations import SAFE_DEVIATIONS, least_safe_level
 from ...ode.resident import resident_of
 from ...scenarios.scenario import Scenario
 from ..engines.protocols import Engine

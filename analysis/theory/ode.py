@@ -9,7 +9,7 @@ import pandas as pd
 from ...abm.output import Columns, Output
 from ...branching.early_theory import EarlyTheory
 from ...models.compiled import Period
-from ...models.compiling.past import with_burn_in
+from ...models.compiling.periods import with_burn_in
 from ...models.features import WELL_MIXED, left_out
 from ...models.infection_paths import imports_infection
 from ...models.model import Model

@@ -15,9 +15,8 @@ from scipy.fft import dct
 
 from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, SAME_DATE, Array
-from ...ode.dated_moves import expected_firings
 from ...ode.integrator import TOLERANCE
-from ...ode.meanfield import solve_in_time
+from ...ode.meanfield import expected_firings, solve_in_time
 from ...ode.next_generation import BranchingProcess, linearised
 from ...ode.without_infection import SolvedJump, SolvedSegment, Step
 from ..multitype import backward_drift

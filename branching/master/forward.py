@@ -18,8 +18,7 @@ from ...models import limits
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
-from ...ode.dated_moves import expected_firings
-from ...ode.meanfield import bad_rate
+from ...ode.meanfield import bad_rate, expected_firings
 from ...ode.timeline import Jump, Segment, timeline
 from .budget import INSTEAD, Allowance
 from .rates import faults_in, firing_rates, in_parts, people_in, positions, rates_between, steps_in

@@ -18,10 +18,9 @@ from ..layout import Layout
 from ..mixing import Mixing
 from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
-from .by_level import check_values
 from .coinfection import infections_carried
 from .denominators import keeps_sizes, mixed
-from .factors import factor_values, mixing_of, strains_of
+from .factors import check_values, factor_values, mixing_of, strains_of
 from .rows import Row, Rows
 from .starting import starting_people
 

@@ -1,16 +1,16 @@
 """The numbers of [strata] under one set of parameter values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import mixing
 from ..errors import InputError, located
-from ..language.expressions import Kind, evaluate, measure
-from ..layout import Layout
+from ..language.expressions import Kind, Quantity, evaluate, measure
+from ..layout import Layout, Levels
 from ..mixing import Preference
-from ..schema.parameters import Values
+from ..schema.parameters import Values, resolve
 from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues, Mixing
 from ..table import Array, Strains
 
@@ -139,3 +139,46 @@ def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> mixing.Mix
         levels=np.array([layout.level_numbers(name) for name in preferences]),
         partners=per_compartment(layout, {name: one.partners for name, one in factors.items()}),
     )
+
+
+class AtLevels(Mapping[str, Quantity]):
+    """The value of every name for someone at some levels. `shared` has the other names."""
+
+    def __init__(self, factors: Mapping[str, FactorValues], levels: Levels, shared: Values) -> None:
+        self._factors, self._levels, self._shared = factors, levels, shared
+        self._factor_of = {name: key for key, one in factors.items() for name in one.parameters}
+
+    def __getitem__(self, name: str) -> Quantity:
+        if name not in self._factor_of:
+            return self._shared[name]
+        factor = self._factor_of[name]
+        if factor not in self._levels:
+            raise InputError(
+                f"{name!r} differs by {factor}, and there is no one level of {factor} here; write "
+                "this once for each level, with a value of its own"
+            )
+        return evaluate(self._factors[factor].parameters[name][self._levels[factor]], self)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._factor_of, *self._shared])
+
+    def __len__(self) -> int:
+        return len(self._factor_of) + len(self._shared)
+
+
+def check_values(factors: Mapping[str, FactorValues], shared: Values) -> None:
+    """Work out each value once, so that a fault is named where it is, even if nothing uses it."""
+    first = {
+        name: by_level[factor.levels[0]]
+        for factor in factors.values()
+        for name, by_level in factor.parameters.items()
+    }
+    for key, factor in factors.items():
+        for level in factor.levels if factor.parameters else ():
+            own = {name: by_level[level] for name, by_level in factor.parameters.items()}
+            try:
+                resolve(first | own, {}, shared)
+            except InputError as error:
+                owner = next((one for one in factors if error.key in factors[one].parameters), key)
+                with located(f"strata.{owner}.parameters"):
+                    raise

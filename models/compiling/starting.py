@@ -12,7 +12,7 @@ from ..language.expressions import measure
 from ..schema.parameters import Values
 from ..table import Array
 from .factors import factor_values
-from .node_attributes import REST
+from .placement import REST
 
 
 def _names_people(amount: Any) -> bool:

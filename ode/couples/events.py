@@ -1,4 +1,4 @@
-"""The model's own events and its screening, as they befall singles and couples in one period."""
+"""The model's events, screening and moves, as they befall singles and couples in one period."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from ...models.formula import Count, Formula, Operation
 from ...models.partner_numbers import partner_hazards
 from ...models.schema.contacts import ONE_OFF
 from ...models.schema.effects import condom_protection, conduct, negotiation_weight
-from ...models.table import OUTSIDE, Array
+from ...models.table import OUTSIDE, Array, DatedMove
+from ..meanfield import MoveOfUnits
 from .outcomes import Outcome, Rules
 from .rows import Row, per_person
 from .units import SINGLE, Person, Unit, Units
@@ -180,3 +181,57 @@ class Events:
                 if rules.features.screening:
                     tested = rules.test(Outcome.before(unit), who, rules.notification_steps)
                     yield from self._rows("screening", source, tested, testing_rates[person])
+
+
+def _after(rules: Rules, move: DatedMove, now: Outcome, who: int) -> Iterator[Outcome]:
+    """The ways in which the move can take one person."""
+    person = now.people[who]
+    assert person is not None
+    for row, chance in zip(move.rows.tolist(), move.chances, strict=True):
+        if rules.table.source[row] == person.compartment:
+            yield from rules.fire(now.given(chance), who, row)
+
+
+def _outcomes(rules: Rules, move: DatedMove) -> Iterator[tuple[int, int, Outcome]]:
+    """Each with its source, and the number of eligible people in it."""
+    table = rules.table
+    sources = table.source[move.rows]
+    if sources[0] == OUTSIDE:
+        for row, chance in zip(move.rows.tolist(), move.chances, strict=True):
+            nobody = Outcome((), SINGLE, chance, fired=(row,))
+            for outcome in rules.with_newcomers(nobody, table.products[row].tolist()):
+                yield OUTSIDE, 1, outcome
+        return
+    for source, unit in enumerate(rules.units.all):
+        eligible = [who for who, one in enumerate(unit.people) if one.compartment in sources]
+        outcomes = [Outcome.before(unit)]
+        for who in eligible:
+            outcomes += [taken for now in outcomes for taken in _after(rules, move, now, who)]
+        yield from ((source, len(eligible), outcome) for outcome in outcomes[1:])
+
+
+def move_of_units(rules: Rules, move: DatedMove, first_row: int) -> tuple[list[Row], DatedMove]:
+    """Its rows, and the move that fires them once they stand from `first_row` on.
+
+    Each partner is taken or spared independently.
+    """
+    found = list(_outcomes(rules, move))
+    name = rules.table.names[move.rows[0]]
+    rows = [
+        Row(name, source, outcome.places(rules.units), 0.0, fired=outcome.fired)
+        for source, _, outcome in found
+    ]
+    taken = np.array([len(outcome.fired) for _, _, outcome in found])
+    is_source = np.isin(np.arange(len(rules.units.compartments)), rules.table.source[move.rows])
+    return rows, MoveOfUnits(
+        rows=first_row + np.arange(len(rows)),
+        chances=np.array([outcome.chance for _, _, outcome in found]),
+        share=move.share,
+        people=move.people,
+        first=move.first,
+        every=move.every,
+        last=move.last,
+        taken=taken,
+        spared=np.array([eligible for _, eligible, _ in found]) - taken,
+        eligible=rules.units.by_compartment @ is_source,
+    )

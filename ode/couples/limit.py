@@ -1,4 +1,8 @@
-"""The large-population limit of agents in couples: its table, its start and its steady states."""
+"""The large-population limit of agents in couples: its table, its start and its steady states.
+
+It exists when a person has one partner at a time, and what happens next depends only on the two
+people's compartments and activity classes. Anything with a clock or a memory has no place in it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.compiled import Period
+from ...models.compiled import CompiledModel, Period
 from ...models.compiling.sexual_contacts import contact_rows, require_known_contacts
 from ...models.errors import Unsupported
+from ...models.features import IN_COUPLES, left_out
 from ...models.infection_paths import without_importation
 from ...models.model import Model
 from ...models.partner_numbers import leaving_rates
@@ -19,14 +24,36 @@ from ..introduction import before_introduction, introduction_periods, invaded
 from ..next_generation import BranchingProcess, linearised
 from ..steady_state import NoSteadyState, steady_state
 from ..without_infection import free_at_time_0
-from .events import Events
-from .moves import move_of_units
+from .events import Events, move_of_units
 from .outcomes import CARE, Rules
-from .pairing import pairing_rows, parting_rows
+from .pairing import after_burn_in, pairing_rows, parting_rows
 from .rows import Row, table_of
-from .scope import require_couples
-from .start import after_burn_in
-from .units import Units
+from .units import Units, count_units
+
+MOST_UNITS = 1000
+MOST_UNITS_UNASKED = 330  # which takes about a second
+
+
+def obstacle(compiled: CompiledModel, most_units: int = MOST_UNITS) -> str | None:
+    """Why the model has no limit in couples that can be solved, as the end of a sentence."""
+    agents = compiled.agents
+    if agents.features[0].contacts.kind != "partnerships":
+        return 'needs contacts.kind = "partnerships", with max_partners = 1'
+    if beyond := left_out(compiled.features, IN_COUPLES):
+        parts = [
+            f"{part.name} (it needs {part.remedy})" if part.remedy else part.name for part in beyond
+        ]
+        return f"cannot follow {'; '.join(parts)}"
+    units = count_units(compiled.sides, len(agents.levels.level), len(agents.kinds))
+    if units > most_units:
+        unasked = ", unless it is asked for with --engine" if units <= MOST_UNITS else ""
+        return f"takes up to {most_units:,} sorts of single and couple{unasked}, not {units:,}"
+    return None
+
+
+def require_couples(compiled: CompiledModel, most_units: int = MOST_UNITS) -> None:
+    if reason := obstacle(compiled, most_units):
+        raise Unsupported(f"the theory of couples {reason}")
 
 
 def programme_dates(features: Features) -> list[float]:

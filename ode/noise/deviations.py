@@ -1,17 +1,20 @@
 """Standard deviations around the ODE, and how near they bring cases to none."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from ...models.compiled import Period
 from ...models.errors import Unsupported
-from ...models.table import Array, Table, shares
-from ..meanfield import nobody
+from ...models.infection_paths import without_importation
+from ...models.table import OUTSIDE, Array, Table, shares
+from ..meanfield import flows, nobody
 from .covariance import spread_along
-from .path import Steps, path_through
-from .scaling import Scaling, scaling_along
+from .path import Path, Steps, path_through
 
 Z90 = 1.6448536269514722  # 90% of a normal law is within so many standard deviations of its mean
 SAFE_DEVIATIONS = 4  # standard deviations between a number of cases and none
@@ -19,6 +22,39 @@ _CHANGE, _FEWEST_STEPS = 0.1, 50
 _MOST_WORK = 5e8  # steps times the cube of the compartments, which is about a second
 _LEAST_COSTLY_SIZE = 40  # with fewer compartments, a step takes about the same time
 _SHARE_OF_PEAK = 0.1  # cases matter from this share of their peak, whatever the tolerance
+_OTHER_SIZES = (1e-3, 1e3)  # factors on the population
+_YEARS_FOLLOWED = 5  # where rates depend on time
+_STEPS = Steps(change=0.5, fewest=100)  # coarse, since a warning needs only two figures
+
+
+class Scaling(NamedTuple):
+    """Whether more people, in the same shares, have the same ODE: the events that prevent it."""
+
+    fixed: list[str]  # arrivals and moves of so many people, which could be multiplied too
+    by_counts: list[str]  # rates such as 1 / (1 + I / 200)
+
+
+def _is_alike(one: Array, other: Array) -> Array:
+    return np.all(np.isclose(one, other, rtol=1e-6, atol=1e-9), axis=0)
+
+
+def scaling_along(path: Path) -> Scaling:
+    first = path.tables[0]
+    fixed, by_counts = np.zeros((2, len(first.names)), bool)
+    for table in dict.fromkeys(path.tables):
+        edges = np.array([own is table for own in path.tables])
+        people, times = path.before[edges], path.edges[edges]
+        usual = flows(table, people, times)
+        for factor in _OTHER_SIZES:
+            other = flows(table, factor * people, times)
+            out_of_proportion = ~_is_alike(other / factor, usual)
+            is_steady_arrival = _is_alike(other, usual) & (table.source == OUTSIDE)
+            fixed |= out_of_proportion & is_steady_arrival
+            by_counts |= out_of_proportion & ~is_steady_arrival
+    for move in chain.from_iterable(path.moves.values()):
+        fixed[move.rows] |= bool(move.share is None and move.people > 0)
+    names = np.array(first.names, object)
+    return Scaling(*(list(dict.fromkeys(names[rows])) for rows in (fixed, by_counts)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,3 +151,27 @@ def deviations(
         cases_sd=along[:, columns:-2],
     )
     return Deviations(sd[:, :columns], sd[:, -2], sd[:, -1], course, scaling_along(path))
+
+
+def least_safe_level(
+    period: Period, resident: Array, state: Array, years: float
+) -> tuple[float, float]:
+    """The resident's mean and standard deviation in a run, when they are nearest to each other.
+
+    `period` is the invader's. The resident is alone, and no moves are made.
+    """
+    table = without_importation(period.table)
+    of_invader = table.from_infected | (table.new_cases > 0)
+    table = replace(table, rate=table.rate * ~of_invader, moves=())
+    state = state * ~table.infected
+    if table.uses_time:
+        times = np.array([min(years, _YEARS_FOLLOWED)])
+        path = path_through([replace(period, table=table)], state, times, _STEPS)
+    else:
+        path = Path.at_rest(table, state, years)
+    counted = np.append(resident, False)  # and not the infections
+    levels = [
+        (float(spread.people @ resident), math.sqrt(abs(counted @ spread.by_chance @ counted)))
+        for spread in spread_along(path)
+    ]
+    return min(levels, key=lambda level: math.atan2(*level))

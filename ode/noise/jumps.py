@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.table import OUTSIDE, Array, DatedMove, Table
-from ..dated_moves import expected_firings
+from ..meanfield import expected_firings
 from .path import Path
 
 

@@ -16,7 +16,7 @@ from fadeout.branching import (
 from fadeout.models import InputError, Unsupported
 from fadeout.ode.introduction import invaded
 from fadeout.ode.meanfield import drift
-from fadeout.ode.noise.resident import least_safe_level
+from fadeout.ode.noise.deviations import least_safe_level
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, event, pairs
 

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import bicgstab
 
 from fadeout.analysis import extinction
 from fadeout.branching import MasterEquation
-from fadeout.branching.master import chains, counted, equations
+from fadeout.branching.master import chains, equations
+from fadeout.branching.master import transient as counted
 from fadeout.branching.master.budget import FULL
 from fadeout.models import Unsupported
 from fadeout.scenarios import load
