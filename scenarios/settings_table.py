@@ -62,7 +62,7 @@ def _remarks(sheet: Sheet) -> pd.DataFrame:
     found = {}
     for place in sheet.others():
         name = sheet.heading(place)
-        found[name] = sheet.grid.columns[place].text.to_pylist()
+        found[name] = sheet.grid.columns[place].text.tolist()
         doubtful = _holds_numbers(sheet, place) and not sheet.options.columns
         messages = sheet.warnings if doubtful else sheet.notes
         messages.append(

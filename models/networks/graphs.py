@@ -12,7 +12,7 @@ from ..language.from_file import to_columns
 from ..table import Array
 from .column_roles import ENDS, LABEL, Columns, edge_roles, header_for, normal
 from .graph_values import check_labels, known, typed_times
-from .network import Network
+from .network import Network, number_people
 
 People = Mapping[Hashable, Mapping[str, Any]]
 
@@ -140,18 +140,14 @@ def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
     """The labels in order of appearance, and the two ends of each edge as places among them."""
     import pandas as pd
 
-    both = [
-        side if isinstance(side, pd.Series) else pd.Series(side, dtype=object)
+    sources, targets = (
+        pd.Index(side, dtype=getattr(side, "dtype", object), tupleize_cols=False)
         for side in (sources, targets)
-    ]
-    if both[0].dtype != both[1].dtype:
-        both = [side.astype(object) for side in both]
-    codes, labels = pd.factorize(pd.concat(both, ignore_index=True))
-    if (codes < 0).any():
-        raise InputError("a source or a target is missing")
-    # That numbered all sources before any target, so number again, edge by edge.
-    places, order = pd.factorize(codes.reshape(2, -1).T.ravel())
-    return labels.take(order).tolist(), places.reshape(-1, 2)
+    )
+    if sources.dtype != targets.dtype:
+        sources, targets = sources.astype(object), targets.astype(object)
+    labels, ends = number_people(sources, targets, sources[:0])
+    return labels.tolist(), ends
 
 
 def _joined(own: People, ends: list[Hashable], table: People) -> People:

@@ -49,6 +49,22 @@ def kept_name(name: str, taken: Collection[str], others: Collection[str]) -> str
     return kept
 
 
+def number_people(sources: Any, targets: Any, listed: Any) -> tuple[Any, Array]:
+    """The labels, `listed` first and then in order of appearance, and each edge's two indices.
+
+    Labels come and go as a pandas Index.
+    """
+    import pandas as pd
+
+    codes, labels = listed.append([sources, targets]).factorize()
+    if (codes < 0).any():
+        raise InputError("a source or a target is missing")
+    # That numbered all sources before any target, so number again, edge by edge.
+    by_edge = codes[len(listed) :].reshape(2, -1).T
+    codes, order = pd.factorize(np.append(codes[: len(listed)], by_edge))
+    return labels.take(order), codes[len(listed) :].reshape(-1, 2)
+
+
 def _kind_of(values: Any) -> str:
     return getattr(getattr(values, "dtype", None), "kind", "")
 

@@ -5,21 +5,21 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 
 from ...models.errors import InputError, shorten
 from ...models.language.from_file import FromFile
 from ...models.networks import column_roles
-from ...models.networks.network import Network
+from ...models.networks.network import Network, number_people
 from ...models.table import Array
 from ..account import Account
-from ..tables.grid import matches, pc, system_memory, texts_to_arrow, to_arrow, to_numpy
+from ..tables.grid import as_text, matches, replaced
 from ..tables.headers import Role, Roles
 from ..tables.number_style import MISSING, NumberStyle, number_style
 from ..tables.sheet import TOTAL_ROW, Sheet
 from ..tables.table import filtered, read_table, require_named, require_roles
 from ..tables.time_columns import is_numeric, join_times_of_day, read_times, settle_date_order
-from ..text import DataFile
+from ..text import WINDOWS_1252, DataFile
 from .edge_rows import check_first_row, leave_out_last_total, starts_with_an_edge
 
 _ENDS = {role: Role(names) for role, names in column_roles.ENDS.items()}
@@ -115,54 +115,49 @@ def _edge_sheet(file: DataFile, options: FromFile, timed: bool, listed: list[str
     return sheet
 
 
-def _numbered(sheet: Sheet, listed: list[str]) -> tuple[Any, Array]:
-    """The labels, `listed` first and then in order of appearance, and each edge's two places."""
-    chunks = [texts_to_arrow(listed)]
-    for role in _ENDS:
-        text = sheet.column(role, required=True).text
-        chunks += text.chunks if isinstance(text, pa.ChunkedArray) else [text]
-    encoded = pc.dictionary_encode(pa.chunked_array(chunks))
-    labels = encoded.chunks[-1].dictionary
-    codes = to_numpy(pa.chunked_array([chunk.indices for chunk in encoded.chunks]))
-    ends = codes[len(listed) :].reshape(2, -1).T
-    first = np.full(len(labels), ends.size, np.int32)
-    for side in (0, 1):
-        np.minimum.at(first, ends[:, side], np.arange(side, ends.size, 2, dtype=np.int32))
-    first[: len(listed)] = np.arange(-len(listed), 0)
-    order = np.argsort(first)
-    return labels.take(to_arrow(order)), np.argsort(order).astype(np.int32)[ends]
-
-
-def _without_nobody(sheet: Sheet, labels: Any, ends: Array, listed: int) -> tuple[Any, Array]:
+def _without_nobody(
+    sheet: Sheet,
+    labels: pd.Index,
+    ends: Array,
+    listed: int,
+) -> tuple[pd.Index, Array]:
     """A mark for a missing value would become a hub. Whoever named it stays in the network."""
     nobody = matches(labels, _NOBODY)
     nobody[:listed] = False
     if not nobody.any():
         return labels, ends
-    mark, rows = labels[int(nobody.argmax())].as_py(), nobody[ends[:, 0]] | nobody[ends[:, 1]]
+    mark, rows = labels[int(nobody.argmax())], nobody[ends[:, 0]] | nobody[ends[:, 1]]
     what = f"have a missing value ({mark}) for a person, and give no edge"
     sheet.leave_out(rows, what, warn=True)
     places = np.cumsum(~nobody, dtype=np.int32) - 1
-    return labels.take(to_arrow(np.flatnonzero(~nobody))), places[ends[~rows]]
+    return labels[~nobody], places[ends[~rows]]
 
 
-def _warn_of_totals(sheet: Sheet, labels: Any) -> None:
+def _warn_of_totals(sheet: Sheet, labels: pd.Index) -> None:
     if (totals := matches(labels, TOTAL_ROW)).any():
         sheet.warn(
             "total-as-person",
-            f"{shorten(labels[int(totals.argmax())].as_py())} in {sheet.name} counts as a person. "
+            f"{shorten(labels[int(totals.argmax())])} in {sheet.name} counts as a person. "
             "If its rows are totals, delete them; if not, list everyone in `nodes`.",
         )
 
 
-def _warn_of_look_alikes(sheet: Sheet, labels: Any) -> None:
-    odd = labels.take(to_arrow(np.flatnonzero(matches(labels, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$"""))))
+def _ungarbled(label: str) -> str:
+    """Zoë for ZoÃ«, which is how UTF-8 comes out of a file that also has Windows-1252."""
+    try:
+        return label.encode(WINDOWS_1252).decode()
+    except UnicodeError:
+        return label
+
+
+def _warn_of_look_alikes(sheet: Sheet, labels: pd.Index) -> None:
+    odd = labels[matches(labels, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$|[Â-Å][^[:ascii:]]""")]
     if not len(odd):
         return
-    plain = pc.replace_substring_regex(pc.utf8_trim(odd, "\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1")
-    twins = to_numpy(pc.is_in(plain, labels))
+    plain = replaced(odd.str.strip("\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1").map(_ungarbled)
+    twins = plain.isin(labels[labels.isin(plain)]) & (plain.to_numpy() != odd.to_numpy())
     if twins.any():
-        one, other = (shorten(texts[int(twins.argmax())].as_py()) for texts in (odd, plain))
+        one, other = (shorten(texts[int(twins.argmax())]) for texts in (odd, plain))
         sheet.warn(
             "look-alike-labels",
             f"{one} and {other} in {sheet.name} count as different people, and {twins.sum():,} "
@@ -183,7 +178,6 @@ def _endings(sheet: Sheet, style: NumberStyle, unit: str | None) -> Array | None
     return found
 
 
-@system_memory()
 def read_edges(
     file: DataFile, options: FromFile, people: People | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:
@@ -193,21 +187,21 @@ def read_edges(
     numeric = [role for role in ("time", "end") if role in sheet.roles and is_numeric(sheet, role)]
     numeric += ["weight"] if "weight" in sheet.roles else []
     style = number_style(sheet, numeric)
-    labels, ends = _numbered(filtered(sheet), listed)
+    sheet = filtered(sheet)
+    sources, targets = (sheet.column(role, required=True).text for role in _ENDS)
+    labels, ends = number_people(sources, targets, as_text(listed))
     labels, ends = _without_nobody(sheet, labels, ends, len(listed))
     if people and len(labels) > len(listed):
         strangers = (ends >= len(listed)).any(axis=1)
         place = f"line {sheet.line(strangers.argmax())}: " if strangers.any() else ""
-        raise InputError(
-            f"{place}{shorten(labels[len(listed)].as_py())} is not in the file of nodes"
-        )
+        raise InputError(f"{place}{shorten(labels[len(listed)])} is not in the file of nodes")
     if not people:
         _warn_of_look_alikes(sheet, labels)
         _warn_of_totals(sheet, labels)
     sheet.note_unused()
     times = read_times(sheet, "time", style, unit, utc=True) if "time" in sheet.roles else None
     network = Network.from_arrays(
-        labels.to_pylist(),
+        labels.tolist(),
         ends,
         weights=style.numbers(sheet, "weight") if "weight" in sheet.roles else None,
         times=None if times is None else times.starts,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.errors import shorten
 from ...models.networks.column_roles import ENDS
-from ..tables.grid import matches, pc, texts_to_arrow
+from ..tables.grid import matches
 from ..tables.sheet import TOTAL_ROW, Sheet
 
 
@@ -17,9 +17,9 @@ def _is_whole(cell: str) -> bool:
 
 def _first_row_returns(sheet: Sheet, places: list[int]) -> bool:
     """Whether a label of the first row is also in a later one."""
-    first = texts_to_arrow([sheet.first_row[place] for place in places])
+    first = [sheet.first_row[place] for place in places]
     later = (sheet.grid.columns[place].text[1:] for place in places)
-    return any(pc.any(pc.is_in(text, first)).as_py() for text in later)
+    return any(text.isin(first).any() for text in later)
 
 
 def starts_with_an_edge(sheet: Sheet) -> bool:

@@ -13,7 +13,7 @@ from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
 from ..account import Account
-from ..tables.grid import Column, matches, pc
+from ..tables.grid import Column, matches, replaced
 from ..tables.headers import Role
 from ..tables.number_style import number_style
 from ..tables.sheet import TOTAL_ROW, Sheet
@@ -82,9 +82,9 @@ def _without_marks(sheet: Sheet) -> tuple[Array, Array]:
     """Leaves 20 for 20+, ≥20 and >20. Gives which sizes are "at least", and which "more than"."""
     place = sheet.index("size")
     column = sheet.grid.columns[place]
-    bare = pc.replace_substring_regex(column.text, _AT_LEAST, "")
+    bare = replaced(column.text, _AT_LEAST)
     columns = list(sheet.grid.columns)
-    columns[place] = Column(pc.replace_substring_regex(bare, _MORE_THAN, ""), column.numbers)
+    columns[place] = Column(replaced(bare, _MORE_THAN), column.numbers)
     sheet.grid = replace(sheet.grid, columns=columns)
     return matches(column.text, _AT_LEAST), matches(bare, _MORE_THAN)
 

@@ -76,7 +76,7 @@ def with_ends_recognised(
         reason = "as the header says"
     elif days.nunique() > 1 and days.dt.is_month_end.all():
         reason = "since all are ends of months. If they are first days, head them Period start"
-    elif week is not None and _close_their_weeks(days, sheet.grid.columns[week].text.to_pylist()):
+    elif week is not None and _close_their_weeks(days, sheet.grid.columns[week].text.tolist()):
         reason = "since all are ends of weeks. If they are first days, head them Week start"
         heading = "week"
     else:

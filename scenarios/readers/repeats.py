@@ -22,7 +22,7 @@ def without_repeats(rows: pd.DataFrame, sheet: Sheet, pool: bool) -> pd.DataFram
     if not pool and (repeat := sheet.repeated_row()):
         raise InputError(f"{repeat}; delete one{or_pool}")
     cells = {sheet.heading(place): sheet.grid.columns[place].text for place in sheet.others()}
-    texts = pd.DataFrame({name: text.to_pylist() for name, text in cells.items()}, index=rows.index)
+    texts = pd.DataFrame({name: text.tolist() for name, text in cells.items()}, index=rows.index)
     other = list(texts)
     totals = texts.map(lambda cell: bool(TOTAL.fullmatch(normal(cell)))).sum(axis=1)
     kept = totals == totals.groupby([rows.time, rows.group]).transform("max")

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
 
 from ...models.errors import InputError, shorten
+from ...models.table import Array
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -12,7 +15,8 @@ _MONTH_NAMES = (
 MONTHS = {
     form: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for form in (name, name[:3])
 } | {"sept": 9}
-MONTH = "(?P<month>" + "|".join(sorted(MONTHS, key=len, reverse=True)) + r")\.?"
+_MONTH_NAME = "|".join(sorted(MONTHS, key=len, reverse=True))
+MONTH = rf"(?P<month>{_MONTH_NAME})\.?"
 # Hours ahead of UTC. Where an abbreviation has several meanings, it is the American or British one.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "aest": 10, "aedt": 11}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -22,19 +26,20 @@ _CLOCK = re.compile(
     rf" ?(?P<zone>{'|'.join(_ZONES)})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_UNAMBIGUOUS = [
-    re.compile(pattern)
-    for pattern in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        rf"(?P<year>\d{{4}})[-/ ]{MONTH}[-/ ]{_DAY}",
-        rf"{_DAY}[-/ ]?{MONTH}[-/, ]*(?P<year>\d{{4}}|\d\d)",
-        rf"{MONTH}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})",
-    )
-]
+_DAY, _MONTH = r"\d\d?(st|nd|rd|th|\.)?", rf"({_MONTH_NAME})\.?"
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+# Each spelling of a day, and the format of its words. pandas' own guess is not used: it swaps the
+# day and the month in a cell that does not fit, and its century for "69" moves with today's date.
+_SPELLINGS = {
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?": "%Y %m %d",
+    r"(19|20)\d{6}": "%Y%m%d",
+    rf"\d{{4}}[-/ ]{_MONTH}[-/ ]{_DAY}": "%Y %b %d",
+    rf"{_DAY}[-/ ]?{_MONTH}[-/, ]*\d{{4}}": "%d %b %Y",
+    rf"{_DAY}[-/ ]?{_MONTH}[-/, ]*\d\d": "%d %b %y",
+    rf"{_MONTH}[-/ ]{_DAY}[-/, ]+\d{{4}}": "%b %d %Y",
+}
+_ORDERS = {DAY_FIRST: "%d %m", MONTH_FIRST: "%m %d"}
 _FIRST_YEAR_OF_TWO_DIGITS = 1969  # as in POSIX
 
 
@@ -78,7 +83,7 @@ def is_clock(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     day = _parts(cell)[0]
-    return any(form.fullmatch(day) for form in (*_UNAMBIGUOUS, _YEAR_LAST))
+    return any(re.fullmatch(form, day) for form in (*_SPELLINGS, _YEAR_LAST))
 
 
 def order_shown(cells: Sequence[str]) -> str | None:
@@ -105,47 +110,57 @@ def _order(cells: Sequence[str], days: Sequence[str], given: str | None) -> str:
     )
 
 
-def _midnight(day: str, order: str) -> datetime:
-    for form in _UNAMBIGUOUS:
-        if part := form.fullmatch(day):
-            return datetime(full_year(part["year"]), month_number(part["month"]), int(part["day"]))
-    if not (part := _YEAR_LAST.fullmatch(day)):
-        raise ValueError
-    number, month = (part[1], part[3]) if order == DAY_FIRST else (part[3], part[1])
-    return datetime(full_year(part[4]), int(month), int(number))
+def _midnights(days: Sequence[str], order: str) -> Array:
+    """With NaT for what is not a day of the calendar."""
+    rows, distinct = pd.Index(days, dtype=object).factorize()
+    words = distinct.str.findall(rf"\d+|{'|'.join(name for name in MONTHS if len(name) == 3)}")
+    words = words.str.join(" ")
+    year_last = {
+        r"\d\d?([-/.])\d\d?\1\d{4}": f"{_ORDERS[order]} %Y",
+        r"\d\d?([-/.])\d\d?\1\d\d": f"{_ORDERS[order]} %y",
+    }
+    midnights = np.full(len(distinct), np.datetime64("NaT", "us"))
+    for spelling, form in (_SPELLINGS | year_last).items():
+        spelt = np.array(distinct.str.fullmatch(spelling), bool)
+        midnights[spelt] = pd.to_datetime(words[spelt], format=form, errors="coerce")
+    return midnights[rows]
 
 
-def _since_midnight(clock: re.Match[str]) -> timedelta:
+def _seconds_since_midnight(clock: re.Match[str] | None) -> float:
+    """NaN if no clock shows this time."""
+    if clock is None:
+        return 0
     hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
     second = float((clock["second"] or "0").replace(",", "."))
     if hour > (12 if clock["half"] else 24) or minute > 59 or second >= 61:
-        raise ValueError
+        return np.nan
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"] == "p" else 0)
-    return timedelta(hours=hour, minutes=minute, seconds=second)
+    return 3600 * hour + 60 * minute + second
 
 
-def _offset(clock: re.Match[str] | None) -> timedelta | None:
+def _seconds_ahead_of_utc(clock: re.Match[str] | None) -> float:
+    """NaN if it has no zone."""
     if clock is None or not (clock["zone"] or clock["sign"]):
-        return None
+        return np.nan
     if not clock["sign"]:
-        return timedelta(hours=_ZONES[clock["zone"]])
-    ahead = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
+        return 3600 * _ZONES[clock["zone"]]
+    ahead = 3600 * int(clock["hours"]) + 60 * int(clock["minutes"] or 0)
     return ahead if clock["sign"] == "+" else -ahead
 
 
-def read_dates(cells: Sequence[str], time_format: str | None, utc: bool) -> list[datetime]:
+def read_dates(cells: Sequence[str], time_format: str | None, utc: bool) -> Array:
     """Times with zones are moved to UTC if `utc`, and otherwise stay as their clocks showed."""
-    parts = [_parts(cell) for cell in cells]
-    order, found = _order(cells, [day for day, _ in parts], time_format), []
-    offsets = [_offset(clock) for _, clock in parts]
-    zoned = utc and any(offsets)
-    for cell, (day, clock), offset in zip(cells, parts, offsets, strict=True):
-        if zoned and offset is None:
+    days, clocks = zip(*map(_parts, cells), strict=True)
+    seconds = np.array([_seconds_since_midnight(clock) for clock in clocks], float)
+    ahead = np.array([_seconds_ahead_of_utc(clock) for clock in clocks], float)
+    if utc and np.nan_to_num(ahead).any():
+        if np.isnan(ahead).any():
+            cell = cells[int(np.isnan(ahead).argmax())]
             raise UnreadTime(cell, "a time with a zone, as the others are")
-        try:
-            moment = _midnight(day, order) + (_since_midnight(clock) if clock else timedelta())
-            found.append(moment - offset if utc and offset else moment)
-        except (ValueError, OverflowError):
-            raise UnreadTime(cell, "a date; write YYYY-MM-DD") from None
-    return found
+        seconds -= ahead
+    dates = _midnights(days, _order(cells, days, time_format))
+    dates += np.round(seconds * 1e6).astype("m8[us]")
+    if np.isnat(dates).any():
+        raise UnreadTime(cells[int(np.isnat(dates).argmax())], "a date; write YYYY-MM-DD")
+    return dates

@@ -4,36 +4,26 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 
 from ...models.errors import InputError
 from ...models.table import Array
-from .grid import (
-    Column,
-    Grid,
-    Line,
-    pc,
-    require_room,
-    texts_to_arrow,
-    tidied,
-    to_arrow,
-    to_numpy,
-    without_end_blanks,
-)
+from .grid import TEXT, Column, Grid, Line, require_room, tidied, without_end_blanks
 
 WHITESPACE = " "
-# Text is cut a block at a time, so that the working copies stay small.
-_BLOCK_CHARACTERS, _BLOCK_ROWS = 250_000, 15_000
-Block = tuple[Array, Any, Array]  # the rows' lines, all their cells in order, and each row's count
+
+
+def _single_spaced(text: str, delimiter: str) -> str:
+    if delimiter != WHITESPACE:
+        return text
+    text = re.sub("  +", " ", text.replace("\t", " "))
+    return text.replace(" \n", "\n").replace("\n ", "\n").strip(" ")
 
 
 def _records(lines: Iterable[str], delimiter: str) -> Iterator[Line]:
-    if delimiter == WHITESPACE:
-        lines = (re.sub(r"[ \t]+", " ", line.strip()) + "\n" for line in lines)
+    """Rows one by one, with the line on which each begins, which pandas does not tell."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     first = 1
     try:
@@ -48,7 +38,7 @@ def _records(lines: Iterable[str], delimiter: str) -> Iterator[Line]:
 
 def first_rows(text: str, delimiter: str, count: int) -> list[Line]:
     """A look at how the text begins under one delimiter."""
-    head = text[: 2_000 * count].split("\n", count)[:count]
+    head = _single_spaced(text[: 2_000 * count], delimiter).split("\n", count)[:count]
     try:
         rows = list(_records(head, delimiter))
     except InputError:
@@ -57,101 +47,59 @@ def first_rows(text: str, delimiter: str, count: int) -> list[Line]:
     return [row for row in trimmed if row[1]]
 
 
-def _pieces(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK_CHARACTERS)
-        end = len(text) if end < 0 else end
-        yield text[start:end]
-        start = end + 1
+def _count_by_line(text: str, mark: str) -> Array:
+    characters = np.frombuffer(text.encode(), np.uint8)
+    marks, ends = (np.flatnonzero(characters == ord(wanted)) for wanted in (mark, "\n"))
+    return np.diff(np.searchsorted(marks, ends), prepend=0, append=len(marks))
 
 
-def _quotes_are_plain(text: str, delimiter: str) -> bool:
-    """Whether quotation marks only wrap whole cells that would be the same without them."""
-    if '"' not in text:
-        return True
-    parting = r" \t" if delimiter == WHITESPACE else re.escape(delimiter)
-    cell = rf'("[^"\n{parting}]+"|[^"\n{parting}]*)'
-    pattern = rf"\A{cell}([\n{parting}]{cell})*\z"
-    return all(
-        pc.match_substring_regex(texts_to_arrow([piece]), pattern)[0].as_py()
-        for piece in _pieces(text)
-    )
-
-
-def _plain_blocks(text: str, delimiter: str) -> Iterator[Block]:
-    first = 1
-    for piece in _pieces(text):
-        lines = pc.split_pattern(texts_to_arrow([piece.replace('"', "")]), "\n").flatten()
-        if delimiter == WHITESPACE:
-            rows = pc.ascii_split_whitespace(pc.utf8_trim_whitespace(lines))
-        else:
-            rows = pc.split_pattern(lines, delimiter)
-        numbers = np.arange(first, first + len(lines), dtype=np.int32)
-        yield numbers, rows.flatten(), np.diff(to_numpy(rows.offsets))
-        first += len(lines)
-
-
-def _quoted_blocks(lines: Iterable[str], delimiter: str) -> Iterator[Block]:
-    records = _records(lines, delimiter)
-    while block := list(islice(records, _BLOCK_ROWS)):
-        cells = texts_to_arrow(list(chain.from_iterable(row for _, row in block)))
-        counts = np.array([len(row) for _, row in block])
-        yield np.array([line for line, _ in block], np.int32), cells, counts
-
-
-def _stray_quotes(text: str, delimiter: str) -> list[int]:
-    """The lines of any quoted cell that has swallowed whole rows."""
-    lines, found = text.split("\n"), []
-    if not any(line.count('"') % 2 for line in lines):
-        return found
+def _long_rows(text: str, delimiter: str) -> Iterator[tuple[range, int]]:
+    """The rows in which a quoted cell has line breaks: their lines, and their number of cells."""
+    if '"' not in text or not (_count_by_line(text, '"') % 2).any():
+        return
     for first, cells in _records(io.StringIO(text), delimiter):
-        breaks = sum(cell.count("\n") for cell in cells)
-        if not breaks:
-            continue
-        if text.count('"') % 2:
-            raise InputError(f"line {first} cannot be read: a quotation mark is never closed")
-        spanned = lines[first - 1 : first + breaks]
-        widths = [len(line.split(delimiter.strip() or None)) for line in spanned if line.strip()]
-        if min(widths) >= max(len(cells), 2):
-            found += range(first, first + breaks + 1)
-    return found
+        if breaks := sum(cell.count("\n") for cell in cells):
+            if text.count('"') % 2:
+                raise InputError(f"line {first} cannot be read: a quotation mark is never closed")
+            yield range(first, first + breaks + 1), len(cells)
 
 
-def _grid_of(block: Block) -> Grid:
-    lines, cells, counts = block
-    require_room(len(lines), int(counts.max()))
-    cells = pa.concat_arrays([tidied(cells), texts_to_arrow([""])])
-    starts, blank = np.cumsum(counts) - counts, len(cells) - 1
-    places = (np.where(place < counts, starts + place, blank) for place in range(counts.max()))
-    return Grid.of(lines, [Column(cells.take(to_arrow(one))) for one in places])
-
-
-def _joined(blocks: Iterable[Block], delimiter: str) -> Grid:
-    parts = [part for part in map(_grid_of, blocks) if len(part)]
-    width, columns = max((len(part.columns) for part in parts), default=0), []
-    require_room(sum(map(len, parts)), width)
-    for place in range(width):
-        chunks = [
-            part.columns[place].text
-            if place < len(part.columns)
-            else texts_to_arrow([""] * len(part))
-            for part in parts
-        ]
-        columns.append(Column(pa.chunked_array(chunks)))
-    return Grid(
-        np.concatenate([part.lines for part in parts] or [np.zeros(0, int)]), columns, delimiter
-    )
+def _without_stray_quotes(text: str, delimiter: str) -> tuple[str, list[int]]:
+    """A quoted cell that swallows whole rows is a slip. Also gives the lines of such cells."""
+    lines, stray = text.split("\n"), []
+    for span, cells in _long_rows(text, delimiter):
+        filled = [lines[number - 1] for number in span if lines[number - 1].strip()]
+        if all(line.count(delimiter) + 1 >= max(cells, 2) for line in filled):
+            stray += span
+    for number in stray:
+        if lines[number - 1].count('"') % 2:
+            lines[number - 1] = lines[number - 1].replace('"', "")
+    return "\n".join(lines), stray
 
 
 def split(text: str, delimiter: str) -> tuple[Grid, list[int]]:
     """The grid, and the lines whose stray quotation marks were ignored."""
-    if _quotes_are_plain(text, delimiter):
-        return _joined(_plain_blocks(text, delimiter), delimiter), []
-    stray = _stray_quotes(text, delimiter)
-    ignored = set(stray)
-    lines = (
-        line.replace('"', "") if number in ignored and line.count('"') % 2 else line
-        for number, line in enumerate(io.StringIO(text), 1)
-    )
-    return _joined(_quoted_blocks(lines, delimiter), delimiter), stray
+    text, stray = _single_spaced(text, delimiter).rstrip("\n"), []
+    if long_rows := list(_long_rows(text, delimiter)):
+        text, stray = _without_stray_quotes(text, delimiter)
+        long_rows = list(_long_rows(text, delimiter))
+    lines = np.arange(1, text.count("\n") + 2, dtype=np.int32)
+    lines = np.delete(lines, [number - 1 for span, _ in long_rows for number in span[1:]])
+    # Titles and footnotes make the rows ragged, so pandas is given a header as wide as any.
+    width = max([1 + _count_by_line(text, delimiter).max(), *(cells for _, cells in long_rows)])
+    require_room(len(lines), width)
+    header = delimiter.join(map(str, range(width)))
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(f"{header}\n{text}\n".encode()),
+            sep=delimiter,
+            dtype=TEXT,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except pd.errors.ParserError as error:
+        raise InputError(f"a quotation mark is never closed ({error})") from None
+    if len(frame) != len(lines):
+        raise InputError("it cannot be read, since some quotation marks are not in pairs")
+    return Grid.of(lines, [Column(tidied(cells)) for _, cells in frame.items()], delimiter), stray

@@ -1,7 +1,6 @@
 """A rectangle of cells, held by column. Numbers and dates that came typed stay typed."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from numbers import Real
@@ -9,6 +8,7 @@ from typing import Any, Self
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute
 
@@ -17,58 +17,34 @@ from ...models.errors import InputError
 from ...models.table import Array
 
 pc: Any = pyarrow.compute  # its functions are made on import, where type checkers cannot see
+# Text is held in Arrow, which searches a million cells in milliseconds.
+TEXT = pd.ArrowDtype(pa.string())
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 MOST_CELLS = 200_000_000
 
 
-@contextmanager
-def system_memory() -> Iterator[None]:
-    """Arrow's own allocator keeps what is freed, which is several times the size of the file."""
-    usual = pa.default_memory_pool()
-    pa.set_memory_pool(pa.system_memory_pool())
-    try:
-        yield
-    finally:
-        pa.default_memory_pool().release_unused()
-        pa.set_memory_pool(usual)
+def as_text(cells: Iterable[str]) -> pd.Index:
+    return pd.Index(pd.array(cells, TEXT))
 
 
-def to_numpy(values: Any) -> Array:
-    """Arrow's numbers or truth values, none of them null. Its own method would load pandas."""
-    if isinstance(values, pa.ChunkedArray):
-        parts = [to_numpy(chunk) for chunk in values.chunks]
-        return np.concatenate(parts) if parts else to_numpy(pa.nulls(0, values.type))
-    if pa.types.is_boolean(values.type):
-        return to_numpy(values.cast(pa.uint8())).astype(bool)
-    return values.to_tensor().to_numpy()
+def matches(text: pd.Index, pattern: str) -> Array:
+    """The pattern is RE2's, such as \\pL for a letter, which `str.contains` would refuse."""
+    return np.array(pc.match_substring_regex(pa.array(text), pattern), bool)
 
 
-def to_arrow(places: Array) -> Any:
-    """Whole numbers for Arrow, again without pandas."""
-    buffer = pa.py_buffer(np.ascontiguousarray(places, np.int64))
-    return pa.Array.from_buffers(pa.int64(), len(places), [None, buffer])
+def replaced(text: pd.Index, pattern: str, replacement: str = "") -> pd.Index:
+    return as_text(pc.replace_substring_regex(pa.array(text), pattern, replacement))
 
 
-def texts_to_arrow(texts: Sequence[str]) -> Any:
-    encoded = [text.encode(errors="replace") for text in texts]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
-
-
-def matches(text: Any, pattern: str) -> Array:
-    return to_numpy(pc.match_substring_regex(text, pattern))
-
-
-def tidied(text: Any) -> Any:
+def tidied(cells: Iterable[str]) -> pd.Index:
     """Without spaces at the ends, and with one spelling for each accented letter."""
-    text = pc.utf8_trim_whitespace(text)
-    if pc.all(pc.string_is_ascii(text)).as_py() is not False:
+    text = as_text(cells).str.strip()
+    if np.asarray(pc.string_is_ascii(pa.array(text))).all():
         return text
-    return texts_to_arrow([normalize("NFC", cell) for cell in text.to_pylist()])
+    return as_text([normalize("NFC", cell) for cell in text.tolist()])
 
 
-def _period_text(period: Any) -> str:
+def _period_text(period: pd.Period) -> str:
     """pandas writes 2024Q1 even where the year ends in June, so such periods go by their dates."""
     first, last = period.start_time.date(), period.end_time.date()
     if first == last or period.freqstr in ("M", "Q-DEC", "Y-DEC", "A-DEC"):
@@ -77,7 +53,7 @@ def _period_text(period: Any) -> str:
 
 
 def text_of(value: Any) -> str:
-    if type(value).__name__ == "Period":  # by name, since pandas is slow to import
+    if isinstance(value, pd.Period):
         return _period_text(value)
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
@@ -88,7 +64,7 @@ def text_of(value: Any) -> str:
 class Column:
     """Every cell has a text, which serves for labels, filters and messages."""
 
-    text: Any  # an Arrow array of strings
+    text: pd.Index
     numbers: Array | None = None  # NaN where the cell did not come as a number
     dates: Array | None = None  # NaT where the cell did not come as a date
 
@@ -103,14 +79,14 @@ class Column:
             elif isinstance(value, date) and not (isinstance(value, datetime) and value.tzinfo):
                 dates[row] = value
         return cls(
-            tidied(texts_to_arrow([text_of(value) for value in values])),
+            tidied([text_of(value) for value in values]),
             None if np.isnan(numbers).all() else numbers,
             None if np.isnat(dates).all() else dates,
         )
 
     @property
     def blank(self) -> Array:
-        return to_numpy(pc.binary_length(self.text)) == 0
+        return np.array(self.text == "", bool)
 
     @property
     def typed(self) -> Array:
@@ -118,21 +94,24 @@ class Column:
         return np.zeros(len(self.text), bool) if self.numbers is None else ~np.isnan(self.numbers)
 
     def cell(self, row: int) -> str:
-        return self.text[int(row)].as_py()
+        return self.text[int(row)]
 
     def values(self) -> list[Any]:
         """Each cell as it came: a number, a date or text."""
-        found = self.text.to_pylist()
-        for row in np.flatnonzero(self.typed) if self.numbers is not None else ():
-            number = float(self.numbers[row])  # type: ignore[index]
-            found[row] = int(number) if number.is_integer() else number
-        for row in np.flatnonzero(~np.isnat(self.dates)) if self.dates is not None else ():
-            found[row] = self.dates[row].item()  # type: ignore[index]
-        return found
+        cells = self.text.tolist()
+        if self.numbers is not None:
+            for row in np.flatnonzero(self.typed):
+                number = float(self.numbers[row])
+                cells[row] = int(number) if number.is_integer() else number
+        if self.dates is not None:
+            for row in np.flatnonzero(~np.isnat(self.dates)):
+                cells[row] = self.dates[row].item()
+        return cells
 
     def take(self, rows: slice | Array) -> "Column":
-        text = self.text[rows] if isinstance(rows, slice) else self.text.take(to_arrow(rows))
-        return Column(text, *(None if a is None else a[rows] for a in (self.numbers, self.dates)))
+        numbers = None if self.numbers is None else self.numbers[rows]
+        dates = None if self.dates is None else self.dates[rows]
+        return Column(self.text[rows], numbers, dates)
 
 
 @dataclass(frozen=True)
@@ -148,8 +127,8 @@ class Grid:
     percentages: frozenset[tuple[int, int]] = field(default_factory=frozenset)
 
     @classmethod
-    def of(cls, lines: Array, columns: list[Column]) -> "Grid":
-        grid = cls(lines, columns)
+    def of(cls, lines: Array, columns: list[Column], delimiter: str = "") -> "Grid":
+        grid = cls(lines, columns, delimiter)
         return grid.keeping(grid.widths() > 0)
 
     def __len__(self) -> int:
@@ -171,7 +150,7 @@ class Grid:
 
     def rows(self, part: slice) -> list[Line]:
         """A few rows as text, each without the blanks at its end."""
-        cells = zip(*(column.text[part].to_pylist() for column in self.columns), strict=True)
+        cells = zip(*(column.text[part].tolist() for column in self.columns), strict=True)
         return [
             (line, without_end_blanks(row))
             for line, row in zip(self.lines[part].tolist(), cells, strict=True)

@@ -4,14 +4,15 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ...models.errors import InputError, shorten
 from ...models.table import Array
-from .grid import Column, matches, pc, to_arrow, to_numpy
+from .grid import Column, matches, replaced
 from .sheet import Sheet
 
 POINT, COMMA = ".", ","
@@ -35,62 +36,55 @@ def _form(mark: str) -> str:
 _FORMS = {mark: _form(mark) for mark in (POINT, COMMA)}
 
 
-def read_text(text: Any, mark: str) -> Array:
-    """The numbers in an Arrow array of text, with NaN for each cell that is not one."""
+def _floats(text: pd.Index) -> Array:
+    """Arrow gives the nearest float, which pandas' `to_numeric` may miss."""
+    numbers = np.asarray(pa.array(text).cast(pa.float64()))
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def read_text(text: pd.Index, mark: str) -> Array:
+    """With NaN for each cell that is not a number."""
     if mark == POINT:
         with suppress(pa.ArrowInvalid):
-            found = to_numpy(text.cast(pa.float64()))
-            return np.where(np.isfinite(found), found, np.nan)
-    found, rows = np.full(len(text), np.nan), np.flatnonzero(matches(text, _FORMS[mark]))
-    text = pc.replace_substring(text.take(to_arrow(rows)), "−", "-")
-    digits = pc.replace_substring_regex(text, rf"^\+|[^-+0-9eE{mark}]", "")
-    values = to_numpy(pc.replace_substring(digits, COMMA, POINT).cast(pa.float64()))
-    found[rows] = values / np.where(matches(text, "%$"), 100, 1)
-    return np.where(np.isfinite(found), found, np.nan)
+            return _floats(text)
+    numbers, valid = np.full(len(text), np.nan), matches(text, _FORMS[mark])
+    text = replaced(text[valid], "−", "-")
+    digits = replaced(text, rf"^\+|[^-+0-9eE{mark}]")
+    numbers[valid] = _floats(replaced(digits, COMMA, POINT)) / np.where(matches(text, "%$"), 100, 1)
+    return numbers
 
 
-def _written(column: Column) -> Any:
+def _written(column: Column) -> pd.Index:
     """The cells that came as text, without any footnote marks."""
-    text = (
-        column.text if column.numbers is None else column.take(np.flatnonzero(~column.typed)).text
-    )
-    return _unmarked(text)
-
-
-def _unmarked(text: Any) -> Any:
-    if not matches(text, rf"{FOOTNOTE_MARK}$").any():
+    text = column.text if column.numbers is None else column.text[~column.typed]
+    if not matches(text, rf"{FOOTNOTE_MARK}$").any():  # which is quicker than replacing
         return text
-    return pc.replace_substring_regex(text, rf"([\d%]){FOOTNOTE_MARK}$", r"\1")
+    return replaced(text, rf"([\d%]){FOOTNOTE_MARK}$", r"\1")
 
 
 class _Evidence(NamedTuple):
     needs: dict[str, str]  # for each mark, a cell that can be read only with it
-    doubtful: Any  # cells such as 1.200, which each mark reads differently
+    doubtful: pd.Index  # cells such as 1.200, which each mark reads differently
     plain: bool  # whether other cells are written with no mark at all
 
 
 def _evidence(column: Column) -> _Evidence:
     text = _written(column)
-    marked = text.filter(pc.match_substring_regex(text, "[.,]"))
+    marked = text[matches(text, "[.,]")]
     fits = {mark: matches(marked, form) for mark, form in _FORMS.items()}
     # Nobody groups thousands before an exponent, so the mark in 1.300E+03 is a decimal one.
     fits[POINT] &= ~matches(marked, r"^[^.]*,[^.]*[eE]")
     fits[COMMA] &= ~matches(marked, r"^[^,]*\.[^,]*[eE]")
     both = fits[POINT] & fits[COMMA]
-    needs = {
-        mark: marked[int((fit & ~both).argmax())].as_py()
-        for mark, fit in fits.items()
-        if (fit & ~both).any()
-    }
-    doubtful = marked.take(to_arrow(np.flatnonzero(both)))
-    return _Evidence(needs, doubtful, bool(both.any() and matches(text, r"^[1-9]\d*$").any()))
+    needs = {mark: marked[fit & ~both][0] for mark, fit in fits.items() if (fit & ~both).any()}
+    return _Evidence(needs, marked[both], bool(both.any() and matches(text, r"^[1-9]\d*$").any()))
 
 
 def _from_counts(evidence: _Evidence, delimiter: str, exact: bool) -> str | None:
     """The mark under which doubtful counts are whole. Inexact ones, such as people, may not be."""
     if not len(evidence.doubtful):
         return None
-    as_thousands = POINT if COMMA in evidence.doubtful[0].as_py() else COMMA
+    as_thousands = POINT if COMMA in evidence.doubtful[0] else COMMA
     if delimiter == COMMA and as_thousands == POINT:
         return POINT
     if not exact and delimiter == COMMA:
@@ -130,7 +124,7 @@ class NumberStyle:
     def read(self, column: Column) -> Array:
         """With NaN for each cell that is not a number."""
         if column.numbers is None:
-            return read_text(_unmarked(column.text), self.mark)
+            return read_text(_written(column), self.mark)
         found = np.where(np.isinf(column.numbers), np.nan, column.numbers)
         found[~column.typed] = read_text(_written(column), self.mark)
         return found
@@ -181,7 +175,7 @@ def number_style(
     columns = {name: sheet.grid.columns[sheet.index(name)] for name in used}
     evidence = {name: _evidence(column) for name, column in columns.items()}
     needs = {mark: cell for one in evidence.values() for mark, cell in one.needs.items()}
-    doubts = {name: one.doubtful[0].as_py() for name, one in evidence.items() if len(one.doubtful)}
+    doubts = {name: one.doubtful[0] for name, one in evidence.items() if len(one.doubtful)}
     if len(needs) == 2 and not sheet.options.decimal:
         raise InputError(
             f"{shorten(needs[POINT])} has a decimal point, but {shorten(needs[COMMA])} has a "

@@ -173,7 +173,7 @@ def _ranges(cells: Sequence[str], time_format: str | None) -> Times:
     for cell, pair in zip(cells, halves, strict=True):
         if len(pair) != 2 or not all(map(is_date, pair)):
             raise UnlikeTheFirst(cell, "a range of dates")
-    days = as_dates(read_dates([half for pair in halves for half in pair], time_format, False))
+    days = read_dates([half for pair in halves for half in pair], time_format, False)
     return Times("periods", days[::2], days[1::2] + DAY)
 
 
@@ -195,7 +195,7 @@ def read_periods(cells: Sequence[str], time_format: str | None, utc: bool = Fals
     """
     first = cells[0]
     if is_date(first):
-        return Times("dates", as_dates(read_dates(cells, time_format, utc)))
+        return Times("dates", read_dates(cells, time_format, utc))
     if len(halves := _RANGE.split(first)) == 2 and all(map(is_date, halves)):
         return _ranges(cells, time_format)
     if _match(first, _WEEKS):

@@ -133,7 +133,7 @@ class Sheet:
         return matches(self.column(name).text, "%") | np.array(formatted)
 
     def texts(self, name: str, required: bool = False) -> list[str]:
-        return self.column(name, required).text.to_pylist()
+        return self.column(name, required).text.tolist()
 
     def note(self, code: str, text: str) -> None:
         self.notes.append(Caveat(code, text, self.name))

@@ -5,7 +5,7 @@ import numpy as np
 from ...models.errors import InputError, shorten
 from ...models.table import Array
 from . import headers
-from .grid import Grid, matches, pc, texts_to_arrow, to_numpy
+from .grid import Grid, matches
 from .headers import HEAD
 from .sheet import Sheet
 
@@ -47,7 +47,7 @@ def without_surroundings(sheet: Sheet) -> int:
     if sheet.header:
         again = np.ones(len(sheet), bool)
         for name, column in zip(sheet.header, sheet.grid.columns, strict=False):
-            again &= to_numpy(pc.equal(column.text, texts_to_arrow([name])[0]))
+            again &= np.array(column.text == name, bool)
         sheet.grid, width = sheet.grid.keeping(~again), len(sheet.header)
     else:
         widths = sheet.grid.widths()[~_comments(sheet.grid)]

@@ -4,15 +4,14 @@ import re
 import shlex
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 
 from ...models.errors import InputError, shorten
 from ...models.networks.column_roles import normal
 from .dates import UnlikeTheFirst, UnreadTime, is_clock, is_date, order_shown
-from .grid import Column, matches, pc, text_of, texts_to_arrow, to_numpy
+from .grid import Column, matches, replaced, text_of
 from .headers import Role
 from .number_style import FOOTNOTE_MARK, NumberStyle
 from .periods import Times, looks_like_codes, read_periods
@@ -66,9 +65,8 @@ def settle_date_order(sheet: Sheet) -> None:
         return
     days = set()
     for column in columns:
-        year_last = pc.match_substring_regex(column.text, r"(^| )\d\d?[-/.]\d\d?[-/.]\d\d")
-        without_clock = pc.replace_substring_regex(column.text.filter(year_last), r" \d+:.*", "")
-        days.update(pc.unique(without_clock).to_pylist())
+        year_last = matches(column.text, r"(^| )\d\d?[-/.]\d\d?[-/.]\d\d")
+        days.update(replaced(column.text[year_last], r" \d+:.*").unique())
     sheet.options = sheet.options.model_copy(update={"time_format": order_shown(list(days))})
 
 
@@ -94,43 +92,41 @@ def join_times_of_day(sheet: Sheet) -> None:
         day, clock = pair
         columns = list(sheet.grid.columns)
         # Typed dates are written with midnight.
-        days = pc.replace_substring_regex(columns[day].text, r"[ T]00:00(:00)?$", "")
-        joined = pc.binary_join_element_wise(days, columns[clock].text, texts_to_arrow([" "])[0])
+        days = replaced(columns[day].text, r"[ T]00:00(:00)?$")
         if (untimed := columns[clock].blank & matches(days, r"\d")).any():
             sheet.warn(
                 "no-time-of-day",
                 f"{untimed.sum():,} line(s) of {sheet.name} have no {sheet.heading(clock)}, and "
                 f"are put at midnight; the first is line {sheet.line(untimed.argmax())}.",
             )
-        columns[day] = Column(pc.utf8_trim_whitespace(joined))
+        columns[day] = Column((days + " " + columns[clock].text).str.strip())
         sheet.grid = replace(sheet.grid, columns=columns)
         sheet.roles |= {role: day, f"{role} of day": clock}
 
 
-def _with_part(sheet: Sheet, year: Any, part: str) -> Any:
+def _with_part(sheet: Sheet, year: pd.Index, part: str) -> pd.Index:
     """Such as "2019 week 5", from 2019 and 5, W05 or 201905."""
     cells = sheet.column(part, required=True).text
     prefix = {"week": r"\1 W", "month": r"\1-M", "quarter": r"\1 Q"}[part]
-    joined = pc.binary_join_element_wise(year, cells, texts_to_arrow([" "])[0])
-    joined = pc.replace_substring_regex(joined, r"^\S+ (\d{4}\D)", r"\1")
-    return pc.replace_substring_regex(joined, r"^(.+) (?:\d{4})?(\d\d?)$", prefix + r"\2")
+    joined = replaced(year + " " + cells, r"^\S+ (\d{4}\D)", r"\1")
+    return replaced(joined, r"^(.+) (?:\d{4})?(\d\d?)$", prefix + r"\2")
 
 
-def _iso_dates(text: Any, utc: bool) -> Times | None:
+def _iso_dates(text: pd.Index, utc: bool) -> Times | None:
     """The commonest spelling, read in bulk."""
     zone = r"(Z|[-+]\d\d:\d\d)$"
-    for ending, kind in (("$", pa.timestamp("us")), (zone, pa.timestamp("us", "UTC"))):
-        if (utc or ending == "$") and matches(text, _ISO_DATE + ending).all():
-            with suppress(pa.ArrowInvalid):
-                return Times("dates", to_numpy(text.cast(kind).cast(pa.int64())).view("M8[us]"))
+    if matches(text, _ISO_DATE + "$").all() or (utc and matches(text, _ISO_DATE + zone).all()):
+        with suppress(ValueError):
+            dates = pd.to_datetime(text.to_numpy(), format="ISO8601", utc=True)
+            return Times("dates", dates.tz_localize(None).to_numpy("M8[us]"))
     return None
 
 
-def _are_codes(text: Any, time_format: str | None, unit: str | None) -> bool:
+def _are_codes(text: pd.Index, time_format: str | None, unit: str | None) -> bool:
     if time_format == "number" or (unit or "").lower().startswith(("second", "minute", "hour")):
         return False
-    return looks_like_codes(pc.unique(text[:_SAMPLE]).to_pylist(), time_format) and (
-        looks_like_codes(pc.unique(text).to_pylist(), time_format)
+    return looks_like_codes(text[:_SAMPLE].unique().tolist(), time_format) and (
+        looks_like_codes(text.unique().tolist(), time_format)
     )
 
 
@@ -156,9 +152,8 @@ def read_times(
         return Times("times", style.numbers(sheet, role))
     elif in_bulk := _iso_dates(text, utc):
         return in_bulk
-    encoded = pc.dictionary_encode(pc.replace_substring_regex(text, rf"{FOOTNOTE_MARK}$", ""))
-    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-    cells, rows = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
+    rows, distinct = replaced(text, rf"{FOOTNOTE_MARK}$").factorize()
+    cells = distinct.tolist()
     try:
         found = read_periods(cells, time_format, utc)
     except UnreadTime as error:

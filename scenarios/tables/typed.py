@@ -4,18 +4,18 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ...models import limits
 from ...models.errors import InputError, require_known
-from .grid import Column, Grid, require_room, texts_to_arrow, tidied
+from .grid import Column, Grid, as_text, require_room
 
 UNCALCULATED = "=formula"
 Cells = dict[tuple[int, int], Any]  # by line from 1, and column from 0
@@ -75,8 +75,8 @@ def _sheet_grid(values: Cells, padded: Cells, percentages: Places, source: IO[by
     require_room(len(lines), width)
     for place in range(width):
         column = Column.of([values.get((line, place)) for line in lines])
-        shown = zip(lines, column.text.to_pylist(), strict=True)
-        text = texts_to_arrow([padded.get((line, place), cell) for line, cell in shown])
+        shown = zip(lines, column.text.tolist(), strict=True)
+        text = as_text([padded.get((line, place), cell) for line, cell in shown])
         columns.append(replace(column, text=text))
     return Grid(
         np.array(lines, int), columns, "", frozenset(merged), frozenset(formulas), percentages
@@ -112,26 +112,26 @@ def from_workbook(content: bytes, wanted: str | None) -> Grid:
         raise InputError(f"this is not a readable xlsx workbook ({error})") from None
 
 
-def _headed(name: object, series: Any) -> Column:
+def _headed(name: object, series: pd.Series) -> Column:
     """A pandas column, below its name."""
-    heading, missing = texts_to_arrow([str(name).strip()]), series.isna().to_numpy()
+    heading = as_text([str(name).strip()])
     if series.dtype.kind in "iuf":
-        text = pa.array(series, from_pandas=True).cast(pa.string()).fill_null("")
+        text = pa.array(series, from_pandas=True).cast(pa.string()).fill_null("")  # 2, not 2.0
         numbers = np.append(np.nan, series.to_numpy(float, na_value=np.nan))
-        return Column(pa.chunked_array([heading, *pa.chunked_array(text).chunks]), numbers)
+        return Column(heading.append(as_text(text)), numbers)
     if series.dtype.kind == "M" and series.dt.tz is None:
         dates = np.append(np.datetime64("NaT", "us"), series.to_numpy("datetime64[us]"))
-        text = texts_to_arrow(np.where(missing, "", series.astype(str)).tolist())
-        return Column(pa.concat_arrays([heading, tidied(text)]), dates=dates)
-    return Column.of([str(name), *np.where(missing, np.array(None), series.to_numpy(object))])
+        text = series.astype(str).mask(series.isna(), "")
+        return Column(heading.append(as_text(text)), dates=dates)
+    return Column.of([str(name), *series.astype(object).mask(series.isna(), "")])
 
 
 def from_frame(frame: Any) -> Grid:
     """The names are line 1, as in a CSV file. An index counts if it has a name of its own."""
-    levels: Sequence[Any] = [name for name in frame.index.names if name and name not in frame]
+    levels = [name for name in frame.index.names if name and name not in frame]
     frame = frame.reset_index(levels) if levels else frame
-    named: Iterable[Any] = frame.items()
-    return Grid.of(np.arange(1, len(frame) + 2), [_headed(name, series) for name, series in named])
+    columns = [_headed(name, series) for name, series in frame.items()]
+    return Grid.of(np.arange(1, len(frame) + 2), columns)
 
 
 def from_parquet(content: bytes) -> Grid:

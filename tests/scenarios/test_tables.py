@@ -14,7 +14,6 @@ from fadeout.models import InputError, limits
 from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios import load
 from fadeout.scenarios.readers.edge_lists import read_edges
-from fadeout.scenarios.tables import delimited
 from fadeout.scenarios.text import data_file, decode
 from support import on_graph
 
@@ -103,6 +102,7 @@ def test_a_short_text_keeps_its_letters(text, encoding):
         ("0,1\na,b\nb,c\n", ["a-b", "b-c"], "only number the columns"),
         ("3 2\n1 2\n2 3\n", ["3-2", "1-2", "2-3"], "the numbers of people and of edges"),
         ("source,target\n1,2.0\n2,3.0\n", ["1-2.0", "2-3.0"], "'2.0' and '2' in edges.csv"),
+        ("from,to\na,Zoë\n".encode() + b"Zo\xeb,b", ["a-ZoÃ«", "Zoë-b"], "different people"),
         ("source,target\na,'b'\nb,c\n", ["a-'b'", "b-c"], "count as different people"),
     ],
 )
@@ -112,14 +112,14 @@ def test_what_may_not_be_people_gets_a_warning(content, pairs, warning):
     assert warning in said(scenario)[0]
 
 
-def test_a_long_file_is_the_same_across_blocks(monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 20)
-    monkeypatch.setattr(delimited, "_BLOCK_ROWS", 3)
+def test_ragged_rows_and_empty_lines_keep_their_line_numbers():
     rows = "source,target,place\n" + "".join(f"{n},{n + 1}\n\n" for n in range(20))
     for last in ("20,21,x", '20,21,"x,\ny"'):
         assert pairs_of(read(rows + last)) == [f"{n}-{n + 1}" for n in range(21)]
     with pytest.raises(InputError, match="line 42 has no target"):
         read(rows + "20,")
+    with pytest.raises(InputError, match="line 44 has no target"):
+        read(rows + '20,21,"x\ny"\n21,')
 
 
 def test_gzip_has_a_bound(monkeypatch):
@@ -245,6 +245,8 @@ def test_repeated_edges_are_merged_as_asked_and_nodes_bring_attributes():
         ("source;target;weight\na;b;1,200\n", "set `decimal`"),
         ('source,target\n"a,b\nc,d\n', "quotation mark"),
         ("source,target,date\na,b,01/02/2024\n", "day or its month first"),
+        ("from,to,date\na,b,13/02/2024\nb,c,02/14/2024\n", "line 3: '02/14/2024' is not a date"),
+        ("from,to,date\na,b,1 May 2024 25:00\n", "line 2: .* is not a date"),
     ],
 )
 def test_doubt_is_an_error_that_names_its_cause(content, message):

@@ -59,7 +59,7 @@ def _workbook_rows(file: DataFile, sheet: str | None) -> Rows:
     grid = from_workbook(file.content, sheet)
     if len(grid) > len(grid.columns) + _LINES_AROUND:
         return []
-    columns = [column.text.to_pylist() for column in grid.columns if not column.blank.all()]
+    columns = [column.text.tolist() for column in grid.columns if not column.blank.all()]
     return _trimmed([list(row) for row in zip(*columns, strict=True)])
 
 
