@@ -113,9 +113,10 @@ def first_rounds(features: Features) -> Records[Round]:
 def stream_salts(model: Model) -> list[int]:
     """A programme's stream goes by its name, so adding another leaves it alone.
 
-    The name of its class is part of that: renaming `Programme` or `Education` changes results.
+    Every seeded result with a programme depends on the exact text that is hashed here.
     """
-    names = [f"{type(one).__name__} {one.name}" for one in (*model.screening, *model.education)]
+    names = [f"Programme {programme.name}" for programme in model.screening]
+    names += [f"Education {programme.name}" for programme in model.education]
     namesakes_before = [names[:place].count(name) for place, name in enumerate(names)]
     return [
         zlib.crc32(f"{name} {count}".encode())
