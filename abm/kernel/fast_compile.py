@@ -1,6 +1,7 @@
 """Patches to Numba's private parts, which shorten compiling and change no result.
 
-`jit` imports this only on the versions in `TESTED_NUMBA`.
+This file and `pointers` are why pyproject.toml bounds Numba and llvmlite from above. To admit a
+new release, raise the bounds and run `.ci/run`.
 """
 
 from graphlib import TopologicalSorter

@@ -11,23 +11,12 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from . import interpreter
+from . import fast_compile, interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# The oldest and newest releases on which the patches have passed the tests.
-TESTED_NUMBA = ((0, 61), (0, 68))
-
-
-def is_tested(version: str) -> bool:
-    oldest, newest = TESTED_NUMBA
-    release = version.split(".")[:2]
-    return all(map(str.isdecimal, release)) and oldest <= tuple(map(int, release)) <= newest
-
-
 _numba: Any = numba
 INTERPRETED = bool(_numba.config.DISABLE_JIT)
-PATCHED = is_tested(numba.__version__) and not INTERPRETED
 
 
 def _digest_of(folder: Path) -> str:
@@ -49,11 +38,7 @@ def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if that is possible."""
     if INTERPRETED:
         return cast(Function, interpreter.entry_point(function))
-    options = _OPTIONS
-    if PATCHED:
-        from .fast_compile import ENTRY_OPTIONS
-
-        options = options | ENTRY_OPTIONS
+    options = _OPTIONS | fast_compile.ENTRY_OPTIONS
     function.__qualname__ += f"_{DIGEST}"
     uncached = _numba.njit(**options)(function)
     try:
@@ -86,11 +71,9 @@ def awaits_caching(entry: Callable[..., Any]) -> bool:
 
 
 def _internal(function: Function, **options: bool) -> Function:
-    if PATCHED:
-        from .fast_compile import internal
-
-        return internal(function, **_OPTIONS, **options)
-    return _numba.njit(**_OPTIONS, **options)(function)
+    if INTERPRETED:
+        return function
+    return fast_compile.internal(function, **_OPTIONS, **options)
 
 
 def compiled(function: Function) -> Function:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fadeout.abm.kernel import jit
+from fadeout.abm.kernel.fast_compile import ENTRY_OPTIONS
 from fadeout.abm.kernel.indexed_sets import NONE, empty, make_sets, members_of, put
 from fadeout.abm.kernel.random import (
     below_with_rest,
@@ -20,10 +20,6 @@ from support import assert_share
 
 def calling_the_kernel(function):
     """The kernel's functions are left for an entry point's pipeline to link in."""
-    if not jit.PATCHED:
-        return numba.njit(function)
-    from fadeout.abm.kernel.fast_compile import ENTRY_OPTIONS
-
     return numba.njit(pipeline_class=ENTRY_OPTIONS["pipeline_class"])(function)
 
 

@@ -1,4 +1,4 @@
-"""However the loops are compiled, or if they are not, they take the same paths."""
+"""Compiling and caching the loops, and running them as plain Python."""
 
 import errno
 import json
@@ -20,44 +20,17 @@ from fadeout.abm.kernel.records import Float32, Int8, Record, packed
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = str(Path(__file__).with_name("seeded_paths.py"))
-ON_A_FUTURE_NUMBA = "import numba, runpy, sys; numba.__version__ = '9.0.0'; "
-
-
-def assert_same_paths(*words, **variables):
-    subprocess.run([sys.executable, *words], env=os.environ | variables, check=True)
-    expected = runpy.run_path(SCRIPT)["seeded_paths"]()
-    assert expected["counts events"].min() > 50
-    assert expected["agents events"].min() > 50
-    with np.load("paths.npz") as found:
-        for name, values in expected.items():
-            np.testing.assert_array_equal(found[name], values, err_msg=name)
 
 
 def test_plain_python_takes_the_same_paths():
-    assert_same_paths("-W", "error::RuntimeWarning", SCRIPT, NUMBA_DISABLE_JIT="1")
-
-
-@pytest.mark.installs
-def test_an_untested_numba_takes_the_same_paths(tmp_path):
-    code = ON_A_FUTURE_NUMBA + f"runpy.run_path({SCRIPT!r}, run_name='__main__')"
-    assert_same_paths("-c", code, NUMBA_CACHE_DIR=str(tmp_path))
-
-
-def test_an_untested_numba_is_not_patched_and_may_refuse_pointers():
-    code = """
-sys.modules["fadeout.abm.kernel.fast_compile"] = sys.modules["fadeout.abm.kernel.pointers"] = None
-from fadeout.abm.kernel.references import by_reference
-from fadeout.abm.kernel.indexed_sets import make_sets, member
-sets = make_sets(1, 5)
-sets.pool[2] = 4
-assert numba.njit(lambda arrays: member(by_reference(arrays), 0, 2))(sets) == 4
-"""
-    subprocess.run([sys.executable, "-c", ON_A_FUTURE_NUMBA + code], check=True)
-
-
-def test_which_versions_count_as_tested():
-    assert all(map(jit.is_tested, ["0.61.0", "0.68.1"]))
-    assert not any(map(jit.is_tested, ["0.7.0", "0.610.0", "1.62.0", "0+unknown"]))
+    command = [sys.executable, "-W", "error::RuntimeWarning", SCRIPT]
+    subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)
+    expected = runpy.run_path(SCRIPT)["seeded_paths"]()
+    assert expected["counts events"].min() > 50
+    assert expected["agents events"].min() > 50
+    with np.load("paths.npz") as interpreted:
+        for name, values in expected.items():
+            np.testing.assert_array_equal(interpreted[name], values, err_msg=name)
 
 
 def test_an_edit_in_any_room_changes_the_name_under_which_the_loops_are_cached(tmp_path):
