@@ -6,16 +6,16 @@ What they share takes `state=None` for `counts`, and Numba compiles it once for 
 import numpy as np
 
 from .agents.commands import carry_out_command
-from .agents.dated_moves import move_next_person
 from .agents.graph.lineage import end_tracing, is_full
 from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
+from .agents.rules.dated_moves import move_next_person
 from .agents.start import start_agents
 from .agents.state import AgentState
+from .events.codes import BOUNDS_EXPIRED, HALTED, RUNNING
 from .events.counts import advance_counts, move_counts, redraw_next_time, start_counts
 from .events.formula_bounds import expire_bounds, renew_bounds
 from .events.moves import find_next_move, just_after, just_before
 from .events.sampler import EventSampler
-from .events.status import BOUNDS_EXPIRED, HALTED, RUNNING
 from .events.thinning import check_progress, resize, retune
 from .kernel.jit import compiled, entry_point
 from .kernel.records import Array, Numbers, Records

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .agents.codes import LOGGED
-from .agents.log import column_names
+from .agents.outcomes import column_names
 from .agents.storage import make_state
 from .ensemble import Ensemble
 from .events.counts import make_counts

@@ -10,7 +10,7 @@ from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.table import Array
 from ..ode.meanfield import bad_rate
-from .events.status import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
+from .events.codes import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
 
 if TYPE_CHECKING:
     from .events.sampler import EventSampler

@@ -19,12 +19,12 @@ from .agents import commands
 from .agents.codes import EDUCATED, IGNORED, IN_USE, LOGGED, SAME_SEX, WATCHED
 from .agents.graph.edges import partners_of
 from .agents.handover import handed_over, require_same_people, take_totals
-from .agents.log import column_names
+from .agents.outcomes import column_names
 from .agents.state import LogEntry
 from .agents.storage import copy_state, essentials, make_state, with_room
 from .entry_points import CARRY_ON, COMMAND, run_agents
+from .events.codes import PAUSED, RUNNING
 from .events.moves import JUST_BEFORE_0, ON_TIME
-from .events.status import PAUSED, RUNNING
 from .halting import halt_flag, raise_if_stopped
 from .kernel.indexed_sets import NONE, members_of
 from .kernel.random import key_of

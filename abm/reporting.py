@@ -2,8 +2,8 @@
 
 from .agents.codes import OUTCOMES, PARTNERSHIPS
 from .agents.state import AgentState
+from .events.codes import RUNNING
 from .events.sampler import EventSampler
-from .events.status import RUNNING
 from .kernel.jit import compiled
 from .kernel.records import Numbers, Record
 

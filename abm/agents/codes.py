@@ -1,6 +1,6 @@
 """The numbering that the compiled agent loop and the Python around it agree on."""
 
-from ..events.streams import TABLE_STREAM
+from ..events.codes import TABLE_STREAM
 
 # Each process has its own clock and random stream, so that a change to one leaves the others'
 # history alone. Programme p is process PROGRAMMES + p.

@@ -10,7 +10,7 @@ from ..kernel.arena import copied
 from ..kernel.indexed_sets import NONE
 from .build.partnering import pool_count, shaped
 from .codes import PARTNERSHIPS, PROGRAMMES
-from .log import column_names
+from .outcomes import column_names
 from .state import AgentState
 from .storage import Sizes, allocate, copy_growing, sizes_of
 

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..kernel.durations import Wait
+from ..kernel.distributions import Wait
 from ..kernel.records import Int8, Int32, Int32Pair, Numbers, Record, Records
 
 

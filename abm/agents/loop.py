@@ -6,7 +6,7 @@ depend on when it is looked at.
 
 import math
 
-from ..events.status import RUNNING
+from ..events.codes import RUNNING
 from ..events.thinning import check_progress
 from ..kernel.indexed_sets import NONE, set_of
 from ..kernel.jit import compiled, inlined
@@ -20,9 +20,8 @@ from .rules.ageing import enter_next_band, make_debut
 from .rules.attributes import raise_personal_ceiling, set_flag
 from .rules.hazards import refile_edge
 from .rules.partner_choice import reweigh
-from .rules.partnerships import end_partnership, pairing_event, pairing_rate
+from .rules.partnerships import begin_spell, end_partnership, pairing_event, pairing_rate
 from .rules.programmes import hold_round, offer_on_entry, offer_rate, offer_to_anyone
-from .rules.spells import begin_spell
 from .rules.testing import answer_notification, run_test, treat
 from .rules.timers import prefetch_with_timers
 from .rules.transitions import timed_event, turnover_event, turnover_rate

@@ -1,12 +1,15 @@
-"""The start of an `agents` run: build the population, burn it in, then bring in the cases."""
+"""The start of an `agents` run: build the population, burn it in, then bring in the cases.
+
+Before an invasion, the whole model also runs up to time 0 with the resident strain alone.
+"""
 
 import math
 
 import numpy as np
 
+from ..events.codes import BOUNDS_EXPIRED, RESIDENT_LOST, RUNNING, START_STREAM
+from ..events.formula_bounds import renew_bounds
 from ..events.initial import MARGIN, choose_route, draw_counts, reset, rounding_offset
-from ..events.status import RESIDENT_LOST, RUNNING
-from ..events.streams import START_STREAM
 from ..events.thinning import retune
 from ..kernel.indexed_sets import NONE, empty, forget_picks, pick
 from ..kernel.jit import compiled
@@ -15,17 +18,16 @@ from ..kernel.references import copy_bytes
 from .codes import CONTACT, IN_USE, INCIDENCE
 from .graph.edges import add_edge
 from .graph.lineage import begin_tracing
-from .loop import advance_agents
+from .loop import advance_agents, redraw_thinned_clocks
 from .queue import queue_bytes_in_use, schedule
 from .rules.attributes import personal_ceiling, raise_personal_ceiling
 from .rules.compartments import move_person
 from .rules.demography import add_person, place_person
 from .rules.hazards import refile_edge
+from .rules.partnerships import begin_first_spells
 from .rules.programmes import schedule_rounds
-from .rules.spells import begin_first_spells
 from .rules.timers import keep_event_timers
 from .seeking import recount_keenness
-from .settling import settle_resident
 from .state import AgentState, compartment_of
 
 # How often to look for someone who is sexually active, before making do with someone who is not.
@@ -33,6 +35,46 @@ _TRIES_FOR_AN_INDEX_CASE = 10_000
 _TRIES_FOR_A_SWAP = 200
 _CYCLES = 2**20  # of the longest round, over which the phase is drawn
 _PHASE_KEY = np.uint64(0x5555_5555_5555_5555)  # sets the phase's stream apart from the run's others
+
+
+@compiled
+def _count_residents(state: AgentState) -> int:
+    people = 0
+    for compartment in range(state.sampler.now.outside):
+        if state.inputs.compartments[compartment].resident_strain:
+            people += state.by_compartment.size[compartment]
+    return people
+
+
+@compiled
+def _settle_until(state: AgentState, until: float) -> None:
+    """No dated change or move comes before time 0, so only the formulas' bounds can expire."""
+    sampler, now = state.sampler, state.sampler.now
+    while now.status == RUNNING and now.time < until:
+        if now.bounds_end <= now.time:
+            renew_bounds(sampler)
+            retune(sampler)
+            redraw_thinned_clocks(state)
+        pause = min(now.bounds_end, until)
+        advance_agents(state, pause)
+        if now.status == RUNNING:
+            now.time = pause
+        elif now.status == BOUNDS_EXPIRED:
+            now.status = RUNNING
+
+
+@compiled
+def settle_resident(state: AgentState) -> None:
+    """Its cases are counted halfway and at the end, which shows whether it had long enough."""
+    now, totals = state.sampler.now, state.totals
+    extinct_at = now.extinct_at
+    now.extinct_at = -1  # having no invader does not yet end the run
+    totals.size_changed = True  # turnover differs from that of the burn-in
+    _settle_until(state, now.time / 2)
+    totals.residents_halfway = _count_residents(state)
+    _settle_until(state, 0.0)
+    totals.residents = _count_residents(state)
+    now.extinct_at = extinct_at
 
 
 @compiled

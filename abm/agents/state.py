@@ -95,7 +95,7 @@ class WheelHand(Record):
 
 
 class Wheel(NamedTuple):
-    """See `wheel`. A place is an index of `entries`, and 0 stands for none."""
+    """See `queue`. A place is an index of `entries`, and 0 stands for none."""
 
     hand: WheelHand
     latest: Numbers[int]  # per slot: the place of the entry that came last

@@ -11,7 +11,7 @@ from ...models.table import Array
 from ..events.build import make_sampler
 from ..events.sampler import EventSampler
 from ..kernel.arena import aligned_bytes, copied, in_one_block
-from ..kernel.durations import NEVER
+from ..kernel.distributions import NEVER
 from ..kernel.indexed_sets import Sets, copy_sets, make_sets
 from ..kernel.random import Stream, make_streams
 from ..kernel.records import Numbers, Records, blank, packed, records
@@ -19,12 +19,12 @@ from ..run_spec import RunSpec
 from . import codes
 from .build.assemble import make_inputs
 from .build.programmes import stream_salts
-from .build.transitions import rows_that_infect, well_mixed_rates
-from .build.transmission import rows_along_partnerships
+from .build.transitions import rows_along_partnerships, rows_that_infect, well_mixed_rates
 from .graph.edge_sampler import OCTAVES
 from .graph.lineage import make_lineage
 from .inputs import GivenContact, Inputs
-from .log import LOG_ROOM, column_names
+from .outcomes import LOG_ROOM, column_names
+from .queue import PAGE
 from .state import (
     AgentState,
     Command,
@@ -44,7 +44,6 @@ from .state import (
     Wheel,
     WheelHand,
 )
-from .wheel import PAGE
 
 _IN_ARENA = AgentState._fields[AgentState._fields.index("totals") :]
 _GROWING = AgentState._fields[AgentState._fields.index("people") :]

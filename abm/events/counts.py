@@ -12,11 +12,10 @@ from ..kernel.random import exponential, seed_streams
 from ..kernel.sum_tree import total_weight
 from ..run_spec import RunSpec
 from .build import make_sampler
+from .codes import RUNNING, TABLE_STREAM
 from .initial import choose_route, draw_counts, reset
 from .moves import draw_move
 from .sampler import EventSampler
-from .status import RUNNING
-from .streams import TABLE_STREAM
 from .thinning import check_progress, count_in, count_out, propose, resize, retune
 
 _MOST_GROWTH = 100  # times the starting population; past that, it is taken to have run away

@@ -12,9 +12,9 @@ import numpy as np
 from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, out_of_line
 from ..kernel.random import Stream, uniform
+from .codes import BAD_RATE, BOUNDS_EXPIRED, BROKEN_BOUND, RUNNING
 from .formulas import COUNT, bound_formula, value_now
 from .sampler import ALONG_A_PARTNERSHIP, AT_RANDOM, EventSampler, FormulaInForce
-from .status import BAD_RATE, BOUNDS_EXPIRED, BROKEN_BOUND, RUNNING
 
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 2.0, 1e-5, 1e4

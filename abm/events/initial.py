@@ -5,11 +5,10 @@ import math
 from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled
 from ..kernel.random import uniform
+from .codes import RUNNING, START_STREAM
 from .formula_bounds import forget_bounds
 from .moves import already_done, dates_past, find_next_move
 from .sampler import EventSampler
-from .status import RUNNING
-from .streams import START_STREAM
 from .thinning import FIRST_HEADROOM
 
 # Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.

@@ -2,11 +2,11 @@
 
 import math
 
-from ..kernel.binomial import binomial
+from ..kernel.distributions import binomial
 from ..kernel.jit import compiled
 from ..kernel.random import Stream, uniform
+from .codes import START_STREAM
 from .sampler import EventSampler, Move
-from .streams import START_STREAM
 
 # Dates that differ by less than this factor differ only by rounding.
 ON_TIME = 1 + 1e-12

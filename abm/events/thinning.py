@@ -15,9 +15,9 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined, out_of_line
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
+from .codes import DIED_OUT, HALTED, TOO_MANY, TOOK_OFF
 from .formula_bounds import leave_held_band, passes_formula, tighten_bounds
 from .sampler import AT_RANDOM, EventSampler
-from .status import DIED_OUT, HALTED, TOO_MANY, TOOK_OFF
 
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
 FIRST_HEADROOM = 2.0

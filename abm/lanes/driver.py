@@ -9,23 +9,78 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..events.codes import BAD_RATE, HALTED, RUNNING, START_STREAM, TABLE_STREAM, TOO_MANY
 from ..events.counts import move_counts, place_people
 from ..events.initial import reset
 from ..events.moves import find_next_move, just_after
 from ..events.sampler import EventSampler
-from ..events.status import BAD_RATE, HALTED, RUNNING, TOO_MANY
-from ..events.streams import TABLE_STREAM
 from ..events.thinning import check_progress
 from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, entry_point
+from ..kernel.random import Stream
 from ..kernel.records import Array, Numbers, Records
 from ..kernel.references import by_reference
 from ..reporting import Ending, report, write_ending
 from . import state
-from .exchange import put_back, set_next_event, take_out
-from .packing import CHANNEL_SHIFT
+from .program import CHANNEL_SHIFT
 from .rates import FIRST_WINDOW, begin_next_window, fires_in_doubt, set_rates
 from .state import Lanes
+
+
+@compiled
+def copy_stream(source: Stream, target: Stream) -> None:
+    target.a, target.b, target.c, target.d = source.a, source.b, source.c, source.d
+
+
+@compiled
+def take_out(lanes: Lanes, lane: int) -> None:
+    sampler, shared, now = lanes.sampler, lanes.shared, lanes.sampler.now
+    now.status, now.period = RUNNING, lanes.runs[lane].period
+    now.time = shared.clocks[state.TIME, lane]
+    now.population, now.infected, now.infections = 0.0, 0, 0
+    for index in range(now.outside):
+        compartment = sampler.compartments[index]
+        compartment.count = shared.counts[index, lane]
+        compartment.years_offset = shared.years[index, lane]
+        now.population += compartment.count
+        if compartment.infected:
+            now.infected += int(compartment.count)
+    for index in range(len(sampler.rows)):
+        row = sampler.rows[index]
+        row.fired = shared.fired[index, lane]
+        now.infections += row.fired * row.new_infections
+    for move in range(len(sampler.moves)):
+        sampler.moves[move].made = lanes.moves_made[lane, move]
+    find_next_move(sampler)
+    copy_stream(lanes.streams[lane], sampler.streams[START_STREAM])
+
+
+@compiled
+def put_back(lanes: Lanes, lane: int) -> None:
+    """After the sampler has started a run, or has changed its period or its counts."""
+    sampler, shared, now = lanes.sampler, lanes.shared, lanes.sampler.now
+    lanes.runs[lane].period = now.period
+    for index in range(now.outside):
+        shared.counts[index, lane] = sampler.compartments[index].count
+        shared.years[index, lane] = sampler.compartments[index].years_offset
+    shared.counts[now.outside + state.POPULATION, lane] = now.population
+    shared.counts[now.outside + state.INFECTED, lane] = now.infected
+    shared.counts[now.outside + state.INFECTIONS, lane] = now.infections
+    shared.clocks[state.PER_PERSON, lane] = 1 / max(now.population, 1.0)
+    for index in range(len(sampler.rows)):
+        shared.fired[index, lane] = sampler.rows[index].fired
+    for move in range(len(sampler.moves)):
+        lanes.moves_made[lane, move] = sampler.moves[move].made
+    for place in range(len(shared.numbers)):
+        shared.numbers[place, lane] = lanes.period_numbers[now.period, place]
+    copy_stream(sampler.streams[START_STREAM], lanes.streams[lane])
+
+
+@compiled
+def set_next_event(lanes: Lanes, lane: int, channel: int, due: float) -> None:
+    lanes.shared.clocks[state.DUE, lane] = due
+    for word in range(len(lanes.shared.next_event)):
+        lanes.shared.next_event[word, lane] = lanes.words[channel, word]
 
 
 @compiled

@@ -14,8 +14,17 @@ from typing import Any
 from llvmlite import ir
 
 from . import state
-from .packing import CHANNEL_SHIFT, fields_of, words_of
-from .program import Apply, Block, Expression, Number, People, Program
+from .program import (
+    CHANNEL_SHIFT,
+    Apply,
+    Block,
+    Expression,
+    Number,
+    People,
+    Program,
+    fields_of,
+    words_of,
+)
 from .random import logarithm, uniform, whole_number
 from .vectors import DOUBLE, INTEGER, Builder, Loop, Memory, Vector
 

@@ -8,10 +8,10 @@ and fires if the formula's value says so. The window is kept short enough for do
 import math
 
 from ...models import limits
+from ..events.codes import BROKEN_BOUND
 from ..events.formula_bounds import is_within_bounds
 from ..events.formulas import bound_formula, value_now
 from ..events.sampler import AT_RANDOM, EventSampler
-from ..events.status import BROKEN_BOUND
 from ..kernel.jit import compiled, entry_point
 from ..kernel.random import uniform
 from ..kernel.references import by_reference

@@ -50,7 +50,7 @@ class Shared(NamedTuple):
     numbers: Numbers[float]  # those of the formulas and weights, in the lane's period
     rates: Numbers[float]  # for each channel: its constant plus the earlier ones of its block
     generators: Numbers[np.uint64]  # the four words of the stream that draws events
-    next_event: Numbers[np.uint64]  # in words; see `packing`
+    next_event: Numbers[np.uint64]  # in words; see `program`
     fired: Numbers[int]  # by channel, up to the one for nothing
 
 

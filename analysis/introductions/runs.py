@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...abm.ensemble import Ensemble
-from ...abm.events.status import DIED_OUT, RESIDENT_LOST, RUNNING
+from ...abm.events.codes import DIED_OUT, RESIDENT_LOST, RUNNING
 from ...abm.run_spec import introduction_spec, with_settling
 from ...models.errors import Caveat, Unsupported
 from ...models.index_cases import TakeOff

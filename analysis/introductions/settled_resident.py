@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...abm.events.status import RESIDENT_LOST
+from ...abm.events.codes import RESIDENT_LOST
 from ...models.errors import Caveat
 from ...models.table import Array
 from ..results.formatting import number

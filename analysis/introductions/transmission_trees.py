@@ -8,7 +8,7 @@ import numpy as np
 
 from ...abm.agents.graph.lineage import CASES_PER_RUN
 from ...abm.ensemble import Ensemble
-from ...abm.events.status import TOOK_OFF
+from ...abm.events.codes import TOOK_OFF
 from ...models.errors import Unsupported
 from ...models.table import Array
 from .runs import Outcome, outcomes

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...abm.events.status import DIED_OUT, RUNNING
+from ...abm.events.codes import DIED_OUT, RUNNING
 from ...models import limits
 from ...models.errors import Unsupported
 from ...models.index_cases import TakeOff, with_cases

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...abm.agents.graph.lineage import CASES_PER_RUN
 from ...abm.ensemble import Ensemble
-from ...abm.events.status import RESIDENT_LOST
+from ...abm.events.codes import RESIDENT_LOST
 from ...abm.kernel.indexed_sets import NONE
 from ...abm.live_run import LiveRun
 from ...analysis.introductions.transmission_trees import Story, Tree

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fadeout.abm.events.build_formulas import lay_out_formulas
+from fadeout.abm.events.build import lay_out_formulas
 from fadeout.abm.events.counts import make_counts
 from fadeout.abm.events.formulas import CODES, bound_formula, value_now
 from fadeout.abm.kernel.jit import entry_point

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.events.status import DIED_OUT, TOOK_OFF
+from fadeout.abm.events.codes import DIED_OUT, TOOK_OFF
 from fadeout.abm.lanes import machine, rates
 from fadeout.abm.lanes.random import logarithm
 from fadeout.abm.lanes.state import LANES

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 from fadeout.abm import Epidemic
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.events.status import DIED_OUT
+from fadeout.abm.events.codes import DIED_OUT
 from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, simulate, trace
 from fadeout.models.index_cases import TakeOff

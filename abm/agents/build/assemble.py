@@ -6,15 +6,17 @@ import numpy as np
 
 from ....models.compiling.sexual_contacts import contact_rows, require_known_contacts
 from ....models.schema.effects import condom_protection, negotiation_weight
-from ....models.schema.values import Features
+from ....models.schema.values import DurationValues, Features
 from ....models.table import OUTSIDE, Array
+from ...kernel.distributions import Wait, wait_for
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, packed, table_of
 from ...run_spec import RunSpec
+from ..codes import DEBUT, DIAGNOSIS_ENDS, NOTIFY, RETEST, TIMED_EVENTS, TREATMENT_TIMER
 from ..inputs import ActivityClass, Behaviour, Constants, Inputs, PeriodValues, ProgrammeRule
 from ..rules.hazards import highest_hazards
 from .behaviour import behaviour_table, one_off_bound, risk_left, trait_laws
-from .burn_in import burn_in_years
+from .burn_in import burn_in_years, settling_years
 from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
 from .partnering import (
     activity_classes,
@@ -22,24 +24,60 @@ from .partnering import (
     markets,
     partnership_kinds,
     pool_count,
+    shaped,
     supply_cells,
 )
-from .programmes import eligible_compartments, first_rounds, programme_rules
-from .settling_time import settling_years
+from .programmes import eligible_compartments, first_rounds, programme_rules, programmes_of
 from .transitions import (
     Exits,
     compartment_rules,
     cure_rules,
     exits_of,
+    hazard_tables,
     row_rules,
     rows_by_source,
     scheduled_rates,
     timed_event_of_rows,
 )
-from .transmission import hazard_tables
-from .waits import first_kind_wait, first_programme_wait, uses_timers, wait_table
+
+_AT_ONCE = DurationValues(mean=0.0, distribution="fixed")
 
 _JUST_OVER = 1 + 1e-9  # a contact exactly at the look-back is traced, whatever the rounding
+
+
+def first_kind_wait(features: Features) -> int:
+    return TIMED_EVENTS + len(features.events)
+
+
+def first_programme_wait(features: Features) -> int:
+    return first_kind_wait(features) + len(features.partnerships)
+
+
+def _timer_durations(features: Features) -> list[DurationValues | None]:
+    durations: list[DurationValues | None] = [None] * TIMED_EVENTS
+    durations[DEBUT] = features.people.debut
+    durations[DIAGNOSIS_ENDS] = features.testing.diagnosed_for
+    durations[TREATMENT_TIMER] = features.testing.delay
+    durations[RETEST] = features.testing.retest_after
+    if features.notification:
+        durations[NOTIFY] = features.notification.delay or _AT_ONCE
+    return [*durations, *features.events.values()]
+
+
+def wait_table(periods: Sequence[Features]) -> Records[Wait]:
+    durations: list[DurationValues | None] = []
+    for features in periods:
+        durations += _timer_durations(features)
+        durations += [shaped(kind.duration) for kind in features.partnerships.values()]
+        durations += [None for _ in features.screening]
+        durations += [programme.lasts for programme in features.education]
+    return table_of(Wait, [wait_for(duration) for duration in durations], len(periods), -1)
+
+
+def uses_timers(periods: Sequence[Features], age_bands: int, timed_contacts: bool) -> bool:
+    """Whether any rule of this model sets or reads a person's timer. A new timer belongs here."""
+    has_durations = any(any(_timer_durations(features)) for features in periods)
+    return has_durations or bool(programmes_of(periods[0])) or age_bands > 1 or timed_contacts
 
 
 def _period_values(

@@ -3,7 +3,7 @@
 End number e belongs to edge `e >> 1`, on side `e & 1`. An end of NONE gives an edge of NONE.
 """
 
-from ...events.status import PAUSED
+from ...events.codes import PAUSED
 from ...kernel.indexed_sets import NONE, put
 from ...kernel.jit import compiled, inlined
 from ...kernel.references import prefetch

@@ -2,7 +2,7 @@
 
 import math
 
-from ...kernel.durations import NEVER, draw_duration
+from ...kernel.distributions import NEVER, draw_duration
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled
 from ...kernel.random import exponential, uniform

@@ -3,7 +3,7 @@
 import math
 
 from ...events.thinning import retune
-from ...kernel.durations import draw_gamma, draw_normal
+from ...kernel.distributions import draw_gamma, draw_normal
 from ...kernel.indexed_sets import NONE, member
 from ...kernel.jit import compiled, out_of_line
 from ...kernel.random import Stream, uniform

@@ -1,6 +1,6 @@
 """People enter, leave and are replaced. A `resident` is someone who is there from the start."""
 
-from ...events.status import PAUSED
+from ...events.codes import PAUSED
 from ...events.thinning import resize
 from ...kernel.indexed_sets import NONE, member, put
 from ...kernel.jit import compiled

@@ -5,7 +5,7 @@ What a notified partner then does is `testing.answer_notification`.
 
 import math
 
-from ...events.status import PAUSED
+from ...events.codes import PAUSED
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform

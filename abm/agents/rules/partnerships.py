@@ -1,17 +1,21 @@
-"""Partnerships form and end. Everyone with room proposes, at half of their rate, to another."""
+"""Partnerships form and end. Everyone with room proposes, at half of their rate, to another.
+
+A spell is a partnership that the user gives, with its start and its end.
+"""
 
 import math
 
-from ...kernel.durations import NEVER, draw_time_left
+from ...events.codes import RUNNING
+from ...kernel.distributions import NEVER, draw_time_left
 from ...kernel.indexed_sets import NONE, pick_ahead
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
 from ...kernel.references import prefetch
-from ..codes import EDGE_ENDS, PAIRING, PARTNER_RATE, PARTNERSHIPS
+from ..codes import EDGE_ENDS, PAIRING, PARTNER_RATE, PARTNERSHIPS, SPELL_BEGINS
 from ..graph.edges import add_edge, find_edge, prefetch_person, remove_edge
 from ..outcomes import note
 from ..queue import schedule
-from ..state import AgentState
+from ..state import AgentState, compartment_of
 from .hazards import refile_edge
 from .notification import remember_contact
 from .partner_choice import choose_partner, is_keen, pick_available, update_availability
@@ -126,3 +130,40 @@ def pairing_event(state: AgentState) -> None:
         _end_any(state, passed)
     elif passed < len(state.pairing_sums):  # past them all is the clock's headroom
         _propose(state, passed - kinds)
+
+
+@compiled
+def _start_spell(state: AgentState, index: int) -> None:
+    spell = state.inputs.contacts[index]
+    one, other = int(spell.person[0]), int(spell.person[1])
+    if compartment_of(state, one) == NONE or compartment_of(state, other) == NONE:
+        return
+    edge = start_partnership(state, 0, one, other, spell.weight)
+    if spell.until > state.sampler.now.time:
+        state.edge_end_times[edge] = spell.until
+        schedule(state, spell.until, EDGE_ENDS, edge)
+    else:  # it has no length, but notification can still trace it
+        end_partnership(state, edge)
+
+
+@compiled
+def _await_spell(state: AgentState, index: int) -> None:
+    if index < len(state.inputs.contacts):
+        schedule(state, state.inputs.contacts[index].time, SPELL_BEGINS, index)
+
+
+@compiled
+def begin_spell(state: AgentState, index: int) -> None:
+    """The spells are in order of start, and only the next is queued."""
+    _await_spell(state, index + 1)
+    _start_spell(state, index)
+
+
+@compiled
+def begin_first_spells(state: AgentState) -> None:
+    """Those under way at time 0 belong to the starting population."""
+    spells, index = state.inputs.contacts, 0
+    while index < len(spells) and spells[index].time <= 0 and state.sampler.now.status == RUNNING:
+        _start_spell(state, index)
+        index += 1
+    _await_spell(state, index)

@@ -2,7 +2,7 @@
 
 import math
 
-from ...kernel.durations import NEVER
+from ...kernel.distributions import NEVER
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled
 from ...kernel.random import uniform

@@ -2,7 +2,7 @@
 
 import math
 
-from ...kernel.durations import draw_duration, draw_time_left
+from ...kernel.distributions import draw_duration, draw_time_left
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import Stream
 from ...kernel.references import prefetch

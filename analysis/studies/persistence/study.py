@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ....abm.ensemble import Ensemble
-from ....abm.events.status import DIED_OUT
+from ....abm.events.codes import DIED_OUT
 from ....abm.run_spec import RunSpec, trajectory_spec
 from ....models import limits
 from ....models.errors import Caveat, InputError, Unsupported

@@ -1,5 +1,8 @@
-"""Why a loop came back."""
+"""The numbering of a run's random streams, and of its statuses, which both simulators share."""
 
+START_STREAM, TABLE_STREAM = range(2)  # the first also draws the moves on a date
+
+# Why a loop came back.
 RUNNING = 0  # also when it has reached the time asked for
 DIED_OUT = 1
 TOOK_OFF = 2

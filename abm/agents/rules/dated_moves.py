@@ -1,11 +1,11 @@
 """A move on a date, among agents. All who move are chosen before the first of them does."""
 
-from ..events.moves import draw_move
-from ..events.streams import START_STREAM
-from ..kernel.indexed_sets import NONE, pick_without_replacement
-from ..kernel.jit import compiled
-from .rules.transitions import fire
-from .state import AgentState, compartment_of
+from ...events.codes import START_STREAM
+from ...events.moves import draw_move
+from ...kernel.indexed_sets import NONE, pick_without_replacement
+from ...kernel.jit import compiled
+from ..state import AgentState, compartment_of
+from .transitions import fire
 
 
 @compiled

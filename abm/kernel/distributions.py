@@ -1,9 +1,9 @@
-"""Random lengths of time that need not be exponential."""
+"""Draws from the normal, gamma and binomial distributions, and of durations of any shape."""
 
 import math
 
 from ...models.schema.values import DurationValues
-from .jit import compiled
+from .jit import compiled, out_of_line
 from .random import Stream, exponential, uniform
 from .records import Record
 
@@ -12,6 +12,8 @@ _DISTRIBUTIONS = {"fixed": _FIXED, "exponential": _GAMMA, "gamma": _GAMMA, "logn
 # A fixed time that ends at a contact, a round or a report ends first, whatever the rounding.
 _JUST_BEFORE = 1 - 1e-10
 _LEAST_SPREAD = 1e-18  # at or below this a duration is taken as fixed
+
+_FEW_TRIALS = 16  # these are then made one by one
 
 
 class Wait(Record):
@@ -75,3 +77,30 @@ def draw_duration(wait: Wait, stream: Stream, under_way: bool) -> float:
 def draw_time_left(wait: Wait, stream: Stream, under_way: bool) -> float:
     """All of a duration that starts now, or what is left of one that is `under_way`."""
     return draw_duration(wait, stream, under_way) * (uniform(stream) if under_way else 1.0)
+
+
+@out_of_line
+def binomial(stream: Stream, trials: int, chance: float) -> int:
+    """How many of so many uniform numbers lie below `chance`.
+
+    The middle one has a beta distribution, and drawing it settles half of the others. So the draw
+    is exact, and its cost grows only with the logarithm of the number of trials.
+    """
+    successes = 0
+    while trials > _FEW_TRIALS and 0 < chance < 1:
+        rank = (trials + 1) >> 1
+        lower = draw_gamma(stream, float(rank))
+        middle = lower / (lower + draw_gamma(stream, float(trials + 1 - rank)))
+        if middle < chance:
+            successes += rank
+            trials -= rank
+            chance = (chance - middle) / (1 - middle)
+        else:
+            trials = rank - 1
+            chance /= middle
+    if chance >= 1:
+        return successes + trials
+    if chance > 0:
+        for _ in range(trials):
+            successes += uniform(stream) < chance
+    return successes
