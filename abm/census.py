@@ -5,8 +5,8 @@ import numpy as np
 from ..models.model import Model
 from ..models.table import Array
 from .agents.codes import PARTNERSHIPS
+from .custom_rules import Visit, one_run
 from .live_run import LiveRun
-from .own_rules import Visit, one_run
 
 _LOOKS = 20
 
@@ -34,7 +34,7 @@ def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str,
     years, before = np.zeros((classes, 2 + kinds)), {}
 
     def look(live: LiveRun) -> None:
-        people = live.arrays.people[live.places]
+        people = live.arrays.people[live.slots]
         held = people["partners"][:, :kinds]
         counted = np.column_stack([people["active"], held.sum(axis=1) > 1, held])
         np.add.at(years, people["activity"], counted * until / _LOOKS)
@@ -42,4 +42,4 @@ def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str,
     visits: list[Visit] = [(0.0, lambda live: before.update(_so_far(live)))]
     visits += [(until * (number + 0.5) / _LOOKS, look) for number in range(_LOOKS)]
     live = one_run(model, seed, run, until, visits)
-    return {"years": years} | {name: own - before[name] for name, own in _so_far(live).items()}
+    return {"years": years} | {name: total - before[name] for name, total in _so_far(live).items()}

@@ -13,6 +13,7 @@ from ..models.table import Array, Table
 from .agents.graph.lineage import make_lineage
 from .agents.state import AgentState
 from .agents.storage import make_state, with_room
+from .custom_rules import RunRequest, run_with_rules
 from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
 from .events.moves import JUST_BEFORE_0
@@ -25,7 +26,6 @@ from .kernel.records import Records, records
 from .lanes.runner import LaneRunner
 from .lanes.state import LANES
 from .output import Columns, Output
-from .own_rules import Commission, run_with_rules
 from .reporting import Ending
 from .run_spec import RunSpec, with_numbered_rows, with_stages
 
@@ -69,7 +69,8 @@ class Ensemble:
     _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {one.name: getattr(self, one.name) for one in fields(self)} | {"_idle": []}
+        state = {member.name: getattr(self, member.name) for member in fields(self)}
+        return state | {"_idle": []}
 
     @cached_property
     def _as_run(self) -> RunSpec:
@@ -87,7 +88,7 @@ class Ensemble:
         return LaneRunner.of(self._as_run, self.detailed) if self.engine == "counts" else None
 
     @property
-    def has_own_rules(self) -> bool:
+    def has_custom_rules(self) -> bool:
         """Whether each run is made by a user's subclass of `Epidemic`."""
         return self.engine == "agents" and self.spec.model.defaults.epidemic is not None
 
@@ -147,16 +148,16 @@ class Ensemble:
     def run_segment(
         self, segment: Segment, first: int, count: int, with_paths: bool = True
     ) -> tuple[Array, Output]:
-        """As `run`, but in the columns of `table_as_run`, and with totals from the leg's start."""
+        """As `run`, but in the columns of `table_as_run`, with totals from the segment's start."""
         endings, columns = records(Ending, count), self.columns.for_table(self.table_as_run)
         paths = np.zeros((count if with_paths else 0, len(segment.times), columns.width))
         key = key_of(self.seed) ^ np.uint64(segment.number)
-        if self.has_own_rules:
-            for place in range(count):
-                commission = Commission(self.spec, self.seed, first + place)
-                live = run_with_rules(commission, segment.times, columns if with_paths else None)
-                endings[place : place + 1] = live.ending
-                paths[place : place + 1] = live.reported.lines if with_paths else 0
+        if self.has_custom_rules:
+            for index in range(count):
+                request = RunRequest(self.spec, self.seed, first + index)
+                live = run_with_rules(request, segment.times, columns if with_paths else None)
+                endings[index : index + 1] = live.ending
+                paths[index : index + 1] = live.reported.lines if with_paths else 0
         elif self._lanes is None:
             self._run_singly(key, first, segment, paths, endings)
         else:

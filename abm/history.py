@@ -26,8 +26,10 @@ def event_table(run: LiveRun) -> pd.DataFrame:
     states = np.array([*run.model.compiled.table.compartments, None], object)
 
     def labels(identities: Array) -> pd.Series:
-        found = [None if one == NONE else run.label(one) for one in identities.tolist()]
-        return pd.Series(found, dtype=object if run.model.compiled.agents.network else "Int64")
+        names = [
+            None if identity == NONE else run.label(identity) for identity in identities.tolist()
+        ]
+        return pd.Series(names, dtype=object if run.model.compiled.agents.network else "Int64")
 
     return pd.DataFrame(
         {
@@ -47,11 +49,14 @@ def infection_table(run: LiveRun) -> pd.DataFrame:
     log, infections = _entries(run)
     identities, states = run.first_cases
     carried = np.append(run.model.compiled.table.carried, 0)
-    cases = [(0.0, one, NONE, None, 0) for one in np.repeat(identities, carried[states]).tolist()]
+    cases = [
+        (0.0, identity, NONE, None, 0)
+        for identity in np.repeat(identities, carried[states]).tolist()
+    ]
     for entry, caught in zip(log[infections > 0], infections[infections > 0], strict=True):
         name, had = run.names[entry["what"]], carried[entry["before"]]
         time, people = float(entry["time"]), entry["identity"].tolist()
-        cases += [(time, *people, name, had + place) for place in range(caught)]
+        cases += [(time, *people, name, had + extra) for extra in range(caught)]
     rows = []
     episodes = Counter[int]()
     # For each person, the latest episode by each event since they were last free of infection.

@@ -31,7 +31,7 @@ from .kernel.random import key_of
 from .kernel.records import Records, records
 from .output import Columns, Output
 from .reporting import Ending
-from .run_spec import Change, Parting, RunSpec, for_model, trajectory_spec
+from .run_spec import Change, Fork, RunSpec, for_model, trajectory_spec
 
 _ROUNDING = 1e-12  # years
 _POOLS_THAT_PAIR = ([0, 1], [SAME_SEX, SAME_SEX], [SAME_SEX + 1, SAME_SEX + 1])
@@ -43,7 +43,7 @@ def _on_time(years: Any) -> Any:
 
 
 class LiveRun:
-    """People are addressed by their place in the arrays, which a newcomer may take over.
+    """People are addressed by their slot in the arrays, which a newcomer may take over.
 
     `copy.deepcopy` and `pickle` give a run of its own that continues the same path. Both go
     through `__getstate__` and `__setstate__`, which take in every attribute.
@@ -75,7 +75,7 @@ class LiveRun:
         self._logged = 0
         self._changes: list[Change] = []
         self._due_reports = np.zeros(0)
-        self._planned: tuple[Parting, Array, Columns] | None = None
+        self._planned: tuple[Fork, Array, Columns] | None = None
         self._visits: deque[tuple[float, Callable[[LiveRun], object]]] = deque()
         self.reported = Output(np.zeros((0, 0)), Columns(0, 0))
         while not self._run(run):  # an array ran short, so start again with a larger one
@@ -90,8 +90,8 @@ class LiveRun:
         """Forget what has been logged, so that those who are infected now are the first cases."""
         self.log = None if self.log is None else [records(LogEntry, 0)]
         self._logged = 0
-        places = self.places
-        self.first_cases = self.identities(places), self._compartments[places]
+        slots = self.slots
+        self.first_cases = self.identities(slots), self._compartments[slots]
 
     def _log_levels(self, only: Collection[str] | None = None) -> Array:
         levels = np.full(len(self.names), IGNORED if self.log is None else LOGGED, np.int8)
@@ -156,7 +156,7 @@ class LiveRun:
             remedy = "log a shorter run"
             limits.within(self._logged, limits.OUTPUT_VALUES, "events in a log", remedy)
         watched = entries[log.level[entries["what"]] == WATCHED]
-        self._watched.extend(watched[place] for place in range(len(watched)))
+        self._watched.extend(watched[index] for index in range(len(watched)))
 
     def advance_to(self, years: float, on_event: Callable[[LogEntry], None] | None = None) -> None:
         """`on_event` is given the log's entry for each watched event, with the run paused there."""
@@ -168,9 +168,9 @@ class LiveRun:
             self._visits = visits
             visit(self)
         if self._planned and self._planned[0].date <= years:
-            (parting, times, columns), self._planned = self._planned, None
-            self.advance_to(parting.date, on_event)
-            self.take_over(parting.after(self._changes))
+            (fork, times, columns), self._planned = self._planned, None
+            self.advance_to(fork.date, on_event)
+            self.take_over(fork.after(self._changes))
             self.report_at(times, columns)
         while True:
             while self._watched:
@@ -191,12 +191,12 @@ class LiveRun:
         """Call `look` as the run passes this date, after any earlier visit. A copy has none."""
         self._visits.append((date, look))
 
-    def plan(self, parting: Parting, times: Array, columns: Columns) -> None:
+    def plan(self, fork: Fork, times: Array, columns: Columns) -> None:
         """Have another model take over on its date, and report at these times from then on."""
-        self._planned = parting, times, columns
+        self._planned = fork, times, columns
 
     def set(self, settings: Mapping[str, Any]) -> None:
-        """Change parameters or dotted keys from now on, also in any arm that is yet to part."""
+        """Change parameters or dotted keys from now on, also in any arm that is yet to fork."""
         self.take_over(self.model.changed_from(self.years, settings))
         if self._planned:
             self._changes.append((self.years, settings))
@@ -248,25 +248,25 @@ class LiveRun:
 
     @property
     def _compartments(self) -> Array:
-        """By place."""
+        """By slot."""
         return self.arrays.by_compartment.items["in_set"]
 
     @property
-    def places(self) -> Array:
-        return np.sort(members_of(self.arrays.places, IN_USE))
+    def slots(self) -> Array:
+        return np.sort(members_of(self.arrays.slots, IN_USE))
 
-    def identities(self, places: Array | int) -> Array:
-        """Each person's number, which is never reused; NONE for a vacant place."""
-        present = self.arrays.places.items["in_set"][places] == IN_USE
-        return np.where(present, self.arrays.people["identity"][places], NONE)
+    def identities(self, slots: Array | int) -> Array:
+        """Each person's number, which is never reused; NONE for a vacant slot."""
+        present = self.arrays.slots.items["in_set"][slots] == IN_USE
+        return np.where(present, self.arrays.people["identity"][slots], NONE)
 
     def label(self, identity: int) -> Hashable:
-        """On a given network its label, or "label/2" for the second to hold that place."""
+        """On a given network its label, or "label/2" for the second to hold that node."""
         network = self.model.compiled.agents.network
         if network is None:
             return identity
-        turn, place = divmod(identity, len(network.labels))
-        return f"{network.labels[place]}/{turn + 1}" if turn else network.labels[place]
+        turn, node = divmod(identity, len(network.labels))
+        return f"{network.labels[node]}/{turn + 1}" if turn else network.labels[node]
 
     def counts(self) -> dict[str, int]:
         names, sizes = self.model.compiled.table.compartments, self.arrays.by_compartment.size[:]
@@ -279,13 +279,13 @@ class LiveRun:
     def state(self, person: int) -> str:
         return self.model.compiled.table.compartments[self._compartments[person]]
 
-    def traits(self, places: Array | int) -> dict[str, Array]:
+    def traits(self, slots: Array | int) -> dict[str, Array]:
         people = self.arrays.people
         return {
-            "age": self.years - people["born"][places],
-            "activity": self.model.compiled.agents.levels.level[people["activity"][places]],
-            "active": people["active"][places],
-            "educated": (people["flag_bits"][places] & EDUCATED) != 0,
+            "age": self.years - people["born"][slots],
+            "activity": self.model.compiled.agents.levels.level[people["activity"][slots]],
+            "active": people["active"][slots],
+            "educated": (people["flag_bits"][slots] & EDUCATED) != 0,
         }
 
     def partners(self, person: int) -> list[int]:
@@ -329,37 +329,39 @@ class LiveRun:
             raise InputError("these two are not partners")
         self.act(commands.SEPARATE, person, other)
 
-    def _node_attributes(self, places: Array) -> list[dict[str, object]]:
+    def _node_attributes(self, slots: Array) -> list[dict[str, object]]:
         """Those that a given network had, then the run's own."""
         compiled, between = self.model.compiled, self.model.contacts.between
-        compartments = self._compartments[places]
+        compartments = self._compartments[slots]
         columns = {"state": np.array(compiled.table.compartments, object)[compartments]}
         if between:
             columns["group"] = np.array(between, object)[compiled.sides[compartments]]
         if compiled.agents_only:
-            columns |= self.traits(places)
+            columns |= self.traits(slots)
         given = compiled.agents.network.attributes if compiled.agents.network else {}
         given = {kept_name(name, columns, given): values for name, values in given.items()}
-        own = {name: values.tolist() for name, values in columns.items()}
+        current = {name: values.tolist() for name, values in columns.items()}
         nodes = []
-        for row, place in enumerate(places):
+        for row, slot in enumerate(slots):
             node = {
-                name: values[place] for name, values in given.items() if values[place] is not None
+                name: values[slot] for name, values in given.items() if values[slot] is not None
             }
-            nodes.append(node | {name: values[row] for name, values in own.items()})
+            nodes.append(node | {name: values[row] for name, values in current.items()})
         return nodes
 
     def graph(self) -> nx.Graph:
-        graph, places = nx.Graph(), self.places
-        identities = zip(places.tolist(), self.identities(places).tolist(), strict=True)
-        labels = {place: self.label(identity) for place, identity in identities}
-        graph.add_nodes_from(zip(labels.values(), self._node_attributes(places), strict=True))
+        graph, slots = nx.Graph(), self.slots
+        identities = zip(slots.tolist(), self.identities(slots).tolist(), strict=True)
+        labels = {slot: self.label(identity) for slot, identity in identities}
+        graph.add_nodes_from(zip(labels.values(), self._node_attributes(slots), strict=True))
         for number, kind in enumerate(self.model.compiled.agents.kinds):
             edges = self.arrays.edges[members_of(self.arrays.edges_by_kind, number)]
-            for (one, other), weight in zip(edges["person"].tolist(), edges["weight"], strict=True):
+            for (person, partner), weight in zip(
+                edges["person"].tolist(), edges["weight"], strict=True
+            ):
                 if self.model.contacts.given:
                     # By way of text, so that a weight stored in 32 bits reads as it was given.
-                    graph.add_edge(labels[one], labels[other], weight=float(str(weight)))
+                    graph.add_edge(labels[person], labels[partner], weight=float(str(weight)))
                 else:
-                    graph.add_edge(labels[one], labels[other], kind=kind)
+                    graph.add_edge(labels[person], labels[partner], kind=kind)
         return graph

@@ -99,9 +99,9 @@ class Output:
     @property
     def strata(self) -> Array:
         """Stratum by outcome: those in `OUTCOMES`, then each named event."""
-        own = self.lines[..., self.columns.first_stratum : self.columns.first_entered]
+        flat = self.lines[..., self.columns.first_stratum : self.columns.first_entered]
         outcomes = len(OUTCOMES) + self.columns.event_names
-        return own.reshape(*own.shape[:-1], self.columns.strata, outcomes)
+        return flat.reshape(*flat.shape[:-1], self.columns.strata, outcomes)
 
     @property
     def entered(self) -> Array:

@@ -35,23 +35,23 @@ def report(
         row = sampler.rows[index]
         line[infections] += row.fired * row.new_infections
         line[first_firing + row.name] += row.fired
-    place = first_firing + sampler.now.event_names
-    if len(line) == place:
+    cursor = first_firing + sampler.now.event_names
+    if len(line) == cursor:
         return
     for column in range(compartments):
-        line[place] = line[column] * time + sampler.compartments[column].years_offset
-        place += 1
+        line[cursor] = line[column] * time + sampler.compartments[column].years_offset
+        cursor += 1
     if state is not None:
         first_named = PARTNERSHIPS + 2 * len(state.edges_by_kind.size)
         for stratum in range(len(state.tallies)):
             for column in range(len(state.log.level)):
                 if column < _OUTCOME_COLUMNS or column >= first_named:
-                    line[place] = state.tallies[stratum, column]
-                    place += 1
-    if len(line) > place:
+                    line[cursor] = state.tallies[stratum, column]
+                    cursor += 1
+    if len(line) > cursor:
         for index in range(len(sampler.entered)):
             entered = sampler.entered[index]
-            line[place + entered.column] += entered.amount * sampler.rows[entered.row].fired
+            line[cursor + entered.column] += entered.amount * sampler.rows[entered.row].fired
 
 
 @compiled

@@ -28,7 +28,7 @@ class Settling(NamedTuple):
 Change = tuple[float, Mapping[str, Any]]  # the arguments of `Model.changed_from`
 
 
-class Parting(NamedTuple):
+class Fork(NamedTuple):
     """A model that takes over another's run."""
 
     model: Model
@@ -87,15 +87,15 @@ def trajectory_spec(model: Model) -> RunSpec:
 
 def carried_over(people: Array, before: Sequence[str], after: Sequence[str]) -> Array:
     """From a last axis of one model's hidden states, by their names, to one of another's."""
-    places = {name: place for place, name in enumerate(after)}
-    if lost := [name for name in before if name not in places]:
+    index_of = {name: index for index, name in enumerate(after)}
+    if lost := [name for name in before if name not in index_of]:
         raise Unsupported(
             f"the people in {lost[0]!r} would have nowhere to be from that date on; keep the "
             "compartments and the shapes of durations as they are"
         )
-    found = np.zeros((*people.shape[:-1], len(after)))
-    found[..., [places[name] for name in before]] = people
-    return found
+    result = np.zeros((*people.shape[:-1], len(after)))
+    result[..., [index_of[name] for name in before]] = people
+    return result
 
 
 def introduction_spec(model: Model, introduce: Introduce, outbreak: TakeOff) -> RunSpec:
@@ -132,7 +132,7 @@ def with_stages(spec: RunSpec) -> RunSpec:
 def with_numbered_rows(spec: RunSpec) -> RunSpec:
     """The same runs, with each row of the table an event of its own."""
     names = tuple(f"{name} ({row + 1})" for row, name in enumerate(spec.periods[0].table.names))
-    periods = [replace(one, table=replace(one.table, names=names)) for one in spec.periods]
+    periods = [replace(period, table=replace(period.table, names=names)) for period in spec.periods]
     return replace(spec, periods=periods)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..models.model import Model
 from ..models.table import Array
+from .custom_rules import one_run
 from .kernel.indexed_sets import members_of
 from .live_run import LiveRun
-from .own_rules import one_run
 
 MOMENT = 1e-9  # years
 
@@ -36,15 +36,15 @@ class Watched(NamedTuple):
 
 
 def _look(live: LiveRun) -> Look:
-    state, places = live.arrays, live.places
-    places = places[np.argsort(live.identities(places))]
-    traits, kinds = live.traits(places), range(len(state.edges_by_kind.size))
+    state, slots = live.arrays, live.slots
+    slots = slots[np.argsort(live.identities(slots))]
+    traits, kinds = live.traits(slots), range(len(state.edges_by_kind.size))
     edges = np.concatenate([[], *(members_of(state.edges_by_kind, kind) for kind in kinds)])
     edges = edges.astype(int)
     return Look(
-        identity=live.identities(places),
+        identity=live.identities(slots),
         age=traits["age"],
-        compartment=state.by_compartment.items["in_set"][places],
+        compartment=state.by_compartment.items["in_set"][slots],
         active=traits["active"],
         couples=state.people["identity"][state.edges["person"][edges]],
         kind=state.edges["kind"][edges],

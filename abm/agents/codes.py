@@ -52,5 +52,5 @@ LOG_NAMES = (
 # The log level of a column. A watched event is logged, and pauses the run.
 IGNORED, LOGGED, WATCHED = range(3)
 
-# The two sets of places in the arrays of people.
+# The two sets of slots in the arrays of people.
 VACANT, IN_USE = range(2)

@@ -44,12 +44,15 @@ def require_same_people(before: Model, after: Model) -> None:
 
 def _take_streams(old: EventSampler, new: EventSampler) -> list[int]:
     """Each process keeps its stream and its clock. Gives each old programme's new number."""
-    place_of = {salt: place for place, salt in enumerate(new.streams["salt"].tolist())}
-    places = [place_of.get(salt) for salt in old.streams["salt"].tolist()]
-    for own, place in enumerate(places):
-        if place is not None:
-            new.streams[place : place + 1] = old.streams[own : own + 1]
-    return [NONE if place is None else place - PROGRAMMES for place in places[PROGRAMMES:]]
+    index_of = {salt: new_index for new_index, salt in enumerate(new.streams["salt"].tolist())}
+    new_indices = [index_of.get(salt) for salt in old.streams["salt"].tolist()]
+    for old_index, new_index in enumerate(new_indices):
+        if new_index is not None:
+            new.streams[new_index : new_index + 1] = old.streams[old_index : old_index + 1]
+    return [
+        NONE if new_index is None else new_index - PROGRAMMES
+        for new_index in new_indices[PROGRAMMES:]
+    ]
 
 
 def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model) -> AgentState:
@@ -74,8 +77,8 @@ def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model)
 
 def _fill(new: object, old: object) -> None:
     if isinstance(new, tuple) and isinstance(old, tuple):
-        for own, other in zip(new, old, strict=True):
-            _fill(own, other)
+        for new_part, old_part in zip(new, old, strict=True):
+            _fill(new_part, old_part)
     elif isinstance(new, np.void) and isinstance(old, np.void):
         for field in new.dtype.names or ():
             new[field] = old[field]
@@ -94,14 +97,17 @@ def _take_tallies(old: AgentState, before: list[str], new: AgentState, after: li
 
 def _identities(table: Table) -> list[tuple[object, ...]]:
     rows = zip(table.names, table.source.tolist(), table.products.tolist(), strict=True)
-    return [(name, source, *(one for one in made if one >= 0)) for name, source, made in rows]
+    return [
+        (name, source, *(product for product in made if product >= 0))
+        for name, source, made in rows
+    ]
 
 
 def take_totals(old: EventSampler, before: Table, new: EventSampler, after: Table) -> None:
     """After TAKE_OVER, which starts them again: go on from the old running totals."""
-    place_of = {row: place for place, row in enumerate(_identities(after))}
+    index_of = {row: index for index, row in enumerate(_identities(after))}
     for row, fired in zip(_identities(before), old.rows["fired"].tolist(), strict=True):
-        if row in place_of:
-            new.rows["fired"][place_of[row]] += fired
+        if row in index_of:
+            new.rows["fired"][index_of[row]] += fired
     new.compartments["years_offset"] = old.compartments["years_offset"]
     new.now.infections, new.now.other_events = old.now.infections, old.now.other_events

@@ -88,7 +88,7 @@ class CureRule(Record):
 
 
 class RowRule(Record):
-    """What agents need of a row of the event table, beyond the sampler's `Row`."""
+    """What agents need of a row of the event table, beyond the sampler's `EventRow`."""
 
     contact: Int32  # its number among the contact rows, or NONE
     column: Int32  # of the tallies
@@ -102,7 +102,7 @@ class PartnershipKind(Record):
     form: float
     separate: float  # 0 if each partnership's end is drawn at its start
     max_partners: int
-    wait: int  # the place of its duration in `waits`
+    wait: int  # the index of its duration in `waits`
     highest_hazard: float  # along an edge of weight 1
 
 
@@ -112,7 +112,7 @@ class Market(Record):
     rate: float  # of proposals, by someone of weight 1
     kind: Int32
     sought: Int32  # the market that they propose to
-    supply: Int32  # the place of its total in `partner_supply`
+    supply: Int32  # the index of its total in `partner_supply`
     sought_supply: Int32
 
 
@@ -124,7 +124,7 @@ class SupplyCell(Record):
     sums: Annotated[Numbers[int], np.uint32, 4]
 
 
-class Behaviour(Record):
+class BehaviourRule(Record):
     acts: float  # a factor
     partners: float  # likewise
     condom_use: float
@@ -137,7 +137,7 @@ class TraitLaw(Record):
     second: float
 
 
-class ActivityClass(Record):
+class ActivityRule(Record):
     level: float
     cumulative_share: float
     active: bool
@@ -154,7 +154,7 @@ class ProgrammeRule(Record):
     min_activity: float
     max_activity: float
     first_round: float
-    wait: int  # the place in `waits` of how long its education lasts
+    wait: int  # the index in `waits` of how long its education lasts
     on_entry: bool
     only_active: bool
     educates: bool  # or else it screens
@@ -201,8 +201,8 @@ class Inputs(NamedTuple):
     markets: Records[Market]  # * by kind and pool
     cells: Records[SupplyCell]  # * by kind, pool, age band, activity class and status
     status_class: Numbers[int]  # by kind, and by whether partnered and flags
-    behaviour: Records[Behaviour]  # * by kind, with one-off contacts last, by stratum and flags
-    classes: Records[ActivityClass]
+    behaviour: Records[BehaviourRule]  # * by kind, with one-off contacts last, by stratum and flags
+    classes: Records[ActivityRule]
     trait_laws: Records[TraitLaw]
     age_edges: Numbers[float]
     programmes: Records[ProgrammeRule]  # *

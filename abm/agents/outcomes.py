@@ -30,7 +30,7 @@ def write_entry(
     entry.time, entry.what = state.sampler.now.time, what
     entry.born = state.people[person].born
     entry.before, entry.after = before, after
-    entry.place[0], entry.place[1] = person, other
+    entry.slot[0], entry.slot[1] = person, other
     entry.identity[0] = state.people[person].identity
     entry.identity[1] = NONE if other == NONE else state.people[other].identity
     cursor.written += 1

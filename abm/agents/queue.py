@@ -22,7 +22,7 @@ _PAGES_FETCHED = 4  # of the next slot, before they are needed
 _YEARS_A_TURN = 64
 _LAST_DATE = 1e9  # years; far beyond it, the times of two slots could not be told apart
 
-# With the root here, each node's children fill one cache line. Those of the entry at place p
+# With the root here, each node's children fill one cache line. Those of the entry at index p
 # begin at 4 × (p − _OFFSET), so the parent of p is at p // 4 + _OFFSET.
 _ROOT = 3
 _OFFSET = _ROOT - 1
@@ -58,7 +58,7 @@ def _take_page(state: AgentState) -> int:
 
 @inlined
 def park(state: AgentState, time: float, order: int) -> bool:
-    """Whether the wheel had a place for this entry."""
+    """Whether the wheel had room for this entry."""
     wheel, hand = state.wheel, state.wheel.hand
     if hand.parked == 0:  # an empty wheel is not turned, so its hand may have fallen behind
         now, width = min(state.sampler.now.time, _LAST_DATE), _slot_years(state)
@@ -67,25 +67,25 @@ def park(state: AgentState, time: float, order: int) -> bool:
         return False
     slot = _slot_at(state, time)
     latest = wheel.latest[slot]
-    place = latest + 1
-    if latest == 0 or place % PAGE == 0:
+    index = latest + 1
+    if latest == 0 or index % PAGE == 0:
         page = _take_page(state)
         if page == NONE:
             return False
         wheel.earlier[page] = latest
-        place = page * PAGE
-    wheel.entries[place].time, wheel.entries[place].order = time, order
-    wheel.latest[slot] = place
+        index = page * PAGE
+    wheel.entries[index].time, wheel.entries[index].order = time, order
+    wheel.latest[slot] = index
     hand.parked += 1
     return True
 
 
 @inlined
 def open_next_slot(state: AgentState) -> int:
-    """Move the hand past a slot. Gives the place of its latest entry, or 0 if it has none."""
+    """Move the hand past a slot. Gives the index of its latest entry, or 0 if it has none."""
     wheel, hand = state.wheel, state.wheel.hand
     slot = _slot_at(state, hand.time)
-    place = wheel.latest[slot]
+    index = wheel.latest[slot]
     wheel.latest[slot] = 0
     hand.time += _slot_years(state)
     coming = wheel.latest[_slot_at(state, hand.time)]
@@ -94,16 +94,16 @@ def open_next_slot(state: AgentState) -> int:
         prefetch(wheel.entries, page * PAGE)
         prefetch(wheel.entries, coming)
         coming = wheel.earlier[page]
-    return place
+    return index
 
 
 @inlined
-def unpark(state: AgentState, place: int) -> int:
-    """Give up a place in an opened slot. Gives that of the entry before it, or 0."""
-    wheel, hand, page = state.wheel, state.wheel.hand, place // PAGE
+def unpark(state: AgentState, index: int) -> int:
+    """Free an entry of an opened slot. Gives the index of the one before it, or 0."""
+    wheel, hand, page = state.wheel, state.wheel.hand, index // PAGE
     hand.parked -= 1
-    if place % PAGE:
-        return place - 1
+    if index % PAGE:
+        return index - 1
     earlier = wheel.earlier[page]
     wheel.earlier[page] = hand.vacant_page
     hand.vacant_page = page
@@ -118,15 +118,15 @@ def _before(entry: QueueEntry, time: float, order: int) -> bool:
 
 @inlined
 def _push(state: AgentState, time: float, order: int) -> None:
-    queue, place = state.queue, _ROOT + state.totals.queued
+    queue, index = state.queue, _ROOT + state.totals.queued
     state.totals.queued += 1
-    while place > _ROOT:
-        parent = (place >> 2) + _OFFSET
+    while index > _ROOT:
+        parent = (index >> 2) + _OFFSET
         if _before(queue[parent], time, order):
             break
-        queue[place].time, queue[place].order = queue[parent].time, queue[parent].order
-        place = parent
-    queue[place].time, queue[place].order = time, order
+        queue[index].time, queue[index].order = queue[parent].time, queue[parent].order
+        index = parent
+    queue[index].time, queue[index].order = time, order
 
 
 @compiled
@@ -162,11 +162,11 @@ def wheel_is_due(state: AgentState, time: float) -> bool:
 @compiled
 def turn_wheel(state: AgentState) -> None:
     """Move the wheel's next slot to the heap."""
-    place = open_next_slot(state)
-    while place:
-        entry = state.wheel.entries[place]
+    index = open_next_slot(state)
+    while index:
+        entry = state.wheel.entries[index]
         _push(state, entry.time, entry.order)
-        place = unpark(state, place)
+        index = unpark(state, index)
 
 
 @inlined
@@ -175,16 +175,16 @@ def queue_bytes_in_use(state: AgentState) -> int:
 
 
 @inlined
-def _earlier(queue: Records[QueueEntry], one: int, other: int) -> int:
-    # Hot loop: this picks `other` if it comes first, with no branch.
-    return one + (other - one) * _before(queue[other], queue[one].time, queue[one].order)
+def _earlier(queue: Records[QueueEntry], left: int, right: int) -> int:
+    # Hot loop: this picks `right` if it comes first, with no branch.
+    return left + (right - left) * _before(queue[right], queue[left].time, queue[left].order)
 
 
 @compiled
 def take_next(state: AgentState) -> tuple[float, int, int]:
     """The time, task and subject of the first entry. The last one sinks from the root."""
-    queue, place, first = state.queue, _ROOT, _ROOT + 1
-    found = queue[_ROOT].time, queue[_ROOT].order >> _SUBJECT_BITS, next_subject(state)
+    queue, index, first = state.queue, _ROOT, _ROOT + 1
+    earliest = queue[_ROOT].time, queue[_ROOT].order >> _SUBJECT_BITS, next_subject(state)
     state.totals.queued -= 1
     last = _ROOT + state.totals.queued
     time, order = queue[last].time, queue[last].order
@@ -195,8 +195,8 @@ def take_next(state: AgentState) -> tuple[float, int, int]:
         least = _earlier(queue, left, right)
         if not _before(queue[least], time, order):
             break
-        queue[place].time, queue[place].order = queue[least].time, queue[least].order
-        place = least
+        queue[index].time, queue[index].order = queue[least].time, queue[least].order
+        index = least
         first = 4 * (least - _OFFSET)
-    queue[place].time, queue[place].order = time, order
-    return found
+    queue[index].time, queue[index].order = time, order
+    return earliest

@@ -46,8 +46,8 @@ def recount_keenness(state: AgentState) -> None:
     for side in range(2):
         state.totals.extra_keenness[side] = 0.0
         state.totals.keenest[side] = 0.0 if people_differ(state) else 1.0
-    for place in range(state.places.size[IN_USE] if people_differ(state) else 0):
-        count_keenness(state, member(state.places, IN_USE, place), 1)
+    for index in range(state.slots.size[IN_USE] if people_differ(state) else 0):
+        count_keenness(state, member(state.slots, IN_USE, index), 1)
 
 
 @compiled
@@ -63,10 +63,10 @@ def _meeting(state: AgentState, side: int, other_side: int) -> float:
 
 
 @compiled
-def seeking_factor(state: AgentState, one: int, other: int) -> float:
+def seeking_factor(state: AgentState, person: int, partner: int) -> float:
     """On the rate of a one-off contact between two people."""
-    both = _keenness(state, one) * _keenness(state, other)
-    return both * _meeting(state, _side_of(state, one), _side_of(state, other))
+    both = _keenness(state, person) * _keenness(state, partner)
+    return both * _meeting(state, _side_of(state, person), _side_of(state, partner))
 
 
 @compiled

@@ -189,7 +189,7 @@ def _move_infection_to_the_active(state: AgentState) -> None:
         if _is_named(state, person):
             continue
         for _ in range(_TRIES_FOR_A_SWAP):
-            other = pick(state.places, IN_USE, stream)
+            other = pick(state.slots, IN_USE, stream)
             theirs = compartment_of(state, other)
             if compartments[theirs].cell != compartments[mine].cell or _is_named(state, other):
                 continue
@@ -212,7 +212,7 @@ def _draw_phase(state: AgentState, key: np.uint64, run: int) -> None:
 def _clear(state: AgentState) -> None:
     for byte in range(state.layout.header_bytes):
         state.arena[byte] = 0
-    empty(state.places)
+    empty(state.slots)
     empty(state.by_compartment)
     empty(state.available)
     empty(state.edges_by_kind)

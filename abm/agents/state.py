@@ -1,6 +1,6 @@
 """Everything that one run of the agent model holds. `storage` makes, enlarges and copies it.
 
-A person is known by their place in the arrays, which a newcomer may take over.
+A person is known by their slot in the arrays, which a newcomer may take over.
 """
 
 from typing import Annotated, NamedTuple
@@ -95,17 +95,17 @@ class WheelHand(Record):
 
 
 class Wheel(NamedTuple):
-    """See `queue`. A place is an index of `entries`, and 0 stands for none."""
+    """See `queue`. An entry is known by its index in `entries`, and 0 stands for none."""
 
     hand: WheelHand
-    latest: Numbers[int]  # per slot: the place of the entry that came last
-    earlier: Numbers[int]  # per page: the place before its first. In a vacant one, the next page
+    latest: Numbers[int]  # per slot: the index of the entry that came last
+    earlier: Numbers[int]  # per page: the index before its first. In a vacant one, the next page
     entries: Records[QueueEntry]
 
 
 class Totals(Record):
     identities: int  # given out so far
-    people_used: int  # places that have ever been in use, and likewise edges and hazard bins
+    people_used: int  # slots that have ever been in use, and likewise edges and hazard bins
     edges_used: int
     bins_used: int
     vacant_edge: int  # the first of a list, or NONE
@@ -131,7 +131,7 @@ class Totals(Record):
     pairing_changed: bool
 
 
-class Options(Record):
+class StateOptions(Record):
     block: int  # how many runs in a row share a starting population
     first_run: int  # from which the blocks are counted
     with_timers: bool
@@ -139,13 +139,13 @@ class Options(Record):
     is_live: bool  # whether it takes commands, and can be surveyed
 
 
-class Layout(Record):
+class ArenaLayout(Record):
     header_bytes: int  # at the head of the arena: the parts that never grow
     queue_margin: int  # the most entries that one event can add
     queue_start: int  # its first byte in the arena
 
 
-class Snapshot(Record):
+class SavedStart(Record):
     """What `saved` holds."""
 
     first_run: int  # of the block that starts from it
@@ -168,7 +168,7 @@ class LogEntry(Record):
     time: float
     born: float  # the person
     identity: Int64Pair  # of the person, and of the other if there is one
-    place: Int32Pair
+    slot: Int32Pair
     what: Int32  # a column of the tallies
     before: Int32  # compartments
     after: Int32
@@ -228,12 +228,12 @@ class AgentState(NamedTuple):
     sampler: EventSampler  # with the time, the status, and the streams that have clocks
     inputs: Inputs
     streams: Records[Stream]  # those with no clock
-    options: Options
+    options: StateOptions
     command: Command
     log: Log
     lineage: Lineage
-    layout: Layout
-    snapshot: Snapshot
+    layout: ArenaLayout
+    snapshot: SavedStart
     saved: Numbers[int]  # a copy of the arena, when runs share a starting population
     arena: Numbers[int]  # the bytes of all that follows
 
@@ -253,7 +253,7 @@ class AgentState(NamedTuple):
     edges: Records[Edge]
     edge_end_times: Numbers[float]  # empty if every end is left to a rate
     edge_begin_times: Numbers[float]  # empty unless the run is live
-    places: Sets[Item]  # VACANT or IN_USE
+    slots: Sets[Item]  # VACANT or IN_USE
     by_compartment: Sets[Occupant]
     available: Sets[Item]  # a person and a kind for which they have room, by supply cell
     edges_by_kind: Sets[Item]
@@ -264,7 +264,7 @@ class AgentState(NamedTuple):
 
 @inlined
 def compartment_of(state: AgentState, person: int) -> int:
-    """NONE for a vacant place."""
+    """NONE for a vacant slot."""
     return np.int64(state.by_compartment.items[person].in_set)  # type: ignore[return-value]
 
 

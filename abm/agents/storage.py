@@ -27,19 +27,19 @@ from .outcomes import LOG_ROOM, column_names
 from .queue import PAGE
 from .state import (
     AgentState,
+    ArenaLayout,
     Command,
     Edge,
     HazardBin,
-    Layout,
     Log,
     LogCursor,
     LogEntry,
     Occupant,
-    Options,
     PastContact,
     PersonRecord,
     QueueEntry,
-    Snapshot,
+    SavedStart,
+    StateOptions,
     Totals,
     Wheel,
     WheelHand,
@@ -48,7 +48,7 @@ from .state import (
 _IN_ARENA = AgentState._fields[AgentState._fields.index("totals") :]
 _GROWING = AgentState._fields[AgentState._fields.index("people") :]
 _LARGEST_ARRAY = 20 * limits.AGENTS
-_SPARE_QUEUE_ENTRIES = 16  # for the places before the root, and the next timed contact
+_SPARE_QUEUE_ENTRIES = 16  # for the indices before the root, and the next timed contact
 
 # First guesses. They cost time or memory if they are wrong, and change no result.
 _MOST_PARTNERS_EACH = 3
@@ -105,7 +105,7 @@ def _first_sizes(spec: RunSpec, inputs: Inputs, people: int, with_timers: bool) 
     return Sizes(people, edges + 4, int(history), int(queue), wheel=int(queue) // (2 * PAGE) + 1)
 
 
-def _log_entries(sizes: Sizes, options: Options) -> Records[LogEntry]:
+def _log_entries(sizes: Sizes, options: StateOptions) -> Records[LogEntry]:
     if not options.with_log:
         return records(LogEntry, 0)
     # Room for a round in which everyone is tested, treated and names every partner.
@@ -122,7 +122,7 @@ def allocate(
     sampler: EventSampler,
     inputs: Inputs,
     streams: Records[Stream],
-    options: Options,
+    options: StateOptions,
     log_level: Numbers[int],
     sizes: Sizes,
 ) -> AgentState:
@@ -144,8 +144,8 @@ def allocate(
         command=blank(Command),
         log=Log(log_level, _log_entries(sizes, options), blank(LogCursor)),
         lineage=make_lineage(),
-        layout=blank(Layout),
-        snapshot=blank(Snapshot),
+        layout=blank(ArenaLayout),
+        snapshot=blank(SavedStart),
         saved=aligned_bytes(0),
         arena=aligned_bytes(0),
         totals=blank(Totals),
@@ -161,7 +161,7 @@ def allocate(
         edges=records(Edge, sizes.edges),
         edge_end_times=np.zeros(sizes.edges if _ends_are_queued(inputs) else 0),
         edge_begin_times=np.zeros(sizes.edges if options.is_live else 0),
-        places=make_sets(2, sizes.people),
+        slots=make_sets(2, sizes.people),
         by_compartment=make_sets(sampler.now.outside, sizes.people, Occupant),
         available=make_sets(cells, sizes.people << constants.kind_bits if forming else 0),
         edges_by_kind=make_sets(kinds, sizes.edges),
@@ -170,7 +170,7 @@ def allocate(
         queue=records(QueueEntry, sizes.queue + queue_margin),
     )
     arena = in_one_block({name: getattr(loose, name) for name in _IN_ARENA}, with_contents=False)
-    layout = Layout(
+    layout = ArenaLayout(
         header_bytes=arena.starts[_GROWING[0]],
         queue_margin=queue_margin,
         queue_start=arena.starts["queue"],
@@ -198,7 +198,7 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     if log_level is None:
         log_level = np.full(len(column_names(spec.model)), codes.IGNORED, np.int8)
     uses = {"with_timers": with_timers, "with_log": bool(log_level.any()), "is_live": is_live}
-    options = packed(Options(block=block, first_run=0, **uses))
+    options = packed(StateOptions(block=block, first_run=0, **uses))
     room_for_births = 2 * (int(sampler.now.most_products) + 1)
     sizes = _first_sizes(spec, inputs, people + room_for_births, with_timers)
     return allocate(sampler, inputs, streams, options, log_level, sizes)
@@ -228,7 +228,7 @@ def _sizes_needed(state: AgentState, sizes: Sizes) -> Sizes:
 
 
 def _spread_history(old: AgentState, new: AgentState) -> None:
-    """An entry's place in the ring is its number modulo the length, which may have changed."""
+    """An entry's index in the ring is its number modulo the length, which may have changed."""
     last, length = int(old.totals.past_contacts), len(old.partner_history)
     numbers = np.arange(max(last - length, 0), last) + 1
     new.partner_history["time"] = -np.inf

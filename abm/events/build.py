@@ -25,14 +25,14 @@ from .sampler import (
     CaseGroup,
     Compartment,
     Entered,
+    EventRow,
     EventSampler,
     FormulaInForce,
-    Move,
+    FormulaStep,
     MoveRow,
-    Progress,
-    Row,
+    MoveRule,
+    RunProgress,
     SeedingRoute,
-    Step,
     Term,
 )
 
@@ -45,14 +45,14 @@ _TUNING_COST = 16  # proposals, for each action, compartment and formula
 class FormulaArrays(NamedTuple):
     """The fields of an `EventSampler` that have these names."""
 
-    steps: Records[Step]
+    steps: Records[FormulaStep]
     terms: Records[Term]
     formulas: Records[FormulaInForce]
     formula_of: Array
     sets_off: Array
 
 
-class _Program:
+class _FormulaSteps:
     """The steps of many formulas, one formula after another."""
 
     def __init__(self) -> None:
@@ -66,21 +66,21 @@ class _Program:
         key = formula.key if isinstance(formula, Formula) else formula
         if key not in self._spans:
             first = len(self.steps)
-            self._place(formula, {})
+            self._add(formula, {})
             self._spans[key] = first, len(self.steps)
         return self._spans[key]
 
-    def _place(self, node: Any, placed: dict[int, int]) -> int:
+    def _add(self, node: Any, index_of: dict[int, int]) -> int:
         """The step that gives its value. A part that is used twice is worked out once."""
-        if id(node) not in placed:
-            step = self._step(node, placed)
-            placed[id(node)] = len(self.steps)
+        if id(node) not in index_of:
+            step = self._step(node, index_of)
+            index_of[id(node)] = len(self.steps)
             self.steps.append(step)
-        return placed[id(node)]
+        return index_of[id(node)]
 
-    def _step(self, node: Any, placed: dict[int, int]) -> dict[str, float]:
+    def _step(self, node: Any, index_of: dict[int, int]) -> dict[str, float]:
         if isinstance(node, Operation):
-            operands = [self._place(operand, placed) for operand in node.operands]
+            operands = [self._add(operand, index_of) for operand in node.operands]
             return {"code": CODES[node.name], "left": operands[0], "right": operands[-1]}
         if isinstance(node, Count):
             return {"code": COUNT, **self._terms_of(node)}
@@ -92,19 +92,21 @@ class _Program:
         if node.key not in self._term_spans:
             first = len(self.terms)
             if isinstance(node, Count):
-                for place in np.flatnonzero(node.weights).tolist():
-                    self.terms.append(Term(compartment=place, time=0, amount=node.weights[place]))
+                for compartment in np.flatnonzero(node.weights).tolist():
+                    self.terms.append(
+                        Term(compartment=compartment, time=0, amount=node.weights[compartment])
+                    )
             else:
                 for time, value in zip(node.times, node.values, strict=True):
                     self.terms.append(Term(compartment=0, time=time, amount=value))
             self._term_spans[node.key] = {"first_term": first, "end_term": len(self.terms)}
         return self._term_spans[node.key]
 
-    def step_records(self) -> Records[Step]:
-        steps = records(Step, len(self.steps))
-        for place, fields in enumerate(self.steps):
+    def step_records(self) -> Records[FormulaStep]:
+        steps = records(FormulaStep, len(self.steps))
+        for index, fields in enumerate(self.steps):
             for name, value in fields.items():
-                steps[name][place] = value
+                steps[name][index] = value
         return steps
 
 
@@ -113,36 +115,40 @@ def lay_out_formulas(tables: Sequence[Table], in_use: Array) -> FormulaArrays:
 
     Slot 0 holds the constant 1, and a table's formulas follow. With no formula, all is empty.
     """
-    own = np.array([[table.rate_formula, table.partner_formula] for table in tables])
-    formula_of = np.where(in_use, own - CONSTANT, 0).astype(np.int32)
+    declared = np.array([[table.rate_formula, table.partner_formula] for table in tables])
+    formula_of = np.where(in_use, declared - CONSTANT, 0).astype(np.int32)
     if not formula_of.any():
         tables, formula_of = [], formula_of[:0]
-    program = _Program()
+    all_steps = _FormulaSteps()
     formulas = records(FormulaInForce, len(tables), int(formula_of.max(initial=0)) + 1)
     compartments = max((len(table.compartments) for table in tables), default=0)
-    sets_off = np.zeros((len(tables), own.shape[-1], compartments), bool)
+    sets_off = np.zeros((len(tables), declared.shape[-1], compartments), bool)
     for period, table in enumerate(tables):
         sets_off[period, table.contacts] = table.weights > 0
         for slot in np.union1d(formula_of[period], [0]).tolist():
             formula, record = table.formulas[slot - 1] if slot else 1.0, formulas[period, slot]
-            record.first_step, record.end_step = program.span_of(formula)
+            record.first_step, record.end_step = all_steps.span_of(formula)
             record.uses_time = isinstance(formula, Formula) and formula.uses_time
         along = (period, ALONG_A_PARTNERSHIP)
         formulas["on_partnerships"][period, formula_of[along][in_use[along]]] = True
-    terms = table_of(Term, program.terms)
-    return FormulaArrays(program.step_records(), terms, formulas, formula_of, sets_off)
+    terms = table_of(Term, all_steps.terms)
+    return FormulaArrays(all_steps.step_records(), terms, formulas, formula_of, sets_off)
 
 
 def compartments_read(arrays: FormulaArrays) -> list[int]:
     counts = arrays.steps[arrays.steps["code"] == COUNT]
     spans = set(zip(counts["first_term"].tolist(), counts["end_term"].tolist(), strict=True))
-    return [place for first, end in spans for place in arrays.terms["compartment"][first:end]]
+    return [
+        compartment
+        for first, end in spans
+        for compartment in arrays.terms["compartment"][first:end]
+    ]
 
 
 class MoveArrays(NamedTuple):
     """The fields of an `EventSampler` that have these names."""
 
-    moves: Records[Move]
+    moves: Records[MoveRule]
     move_rows: Records[MoveRow]
     move_amounts: Array
     move_chances: Array
@@ -158,44 +164,44 @@ def _number_of_dates(move: DatedMove) -> float:
 
 def _chances_in_turn(chances: Array, first_of_source: Array) -> Array:
     """For each row, its chance among the people whom the source's earlier rows have left."""
-    found, left = np.zeros(len(chances)), 1.0
-    for place, chance in enumerate(chances):
-        if first_of_source[place]:
+    conditional, left = np.zeros(len(chances)), 1.0
+    for index, chance in enumerate(chances):
+        if first_of_source[index]:
             left = 1.0
-        found[place] = 1.0 if chance > left - _ROUNDING else chance / left
+        conditional[index] = 1.0 if chance > left - _ROUNDING else chance / left
         left -= chance
-    return found
+    return conditional
 
 
 def lay_out_moves(tables: Sequence[Table]) -> MoveArrays:
     first = tables[0]
     rows = records(MoveRow, sum(len(move.rows) for move in first.moves))
     amounts, chances = np.zeros((len(tables), len(first.moves))), np.zeros((len(tables), len(rows)))
-    moves: list[Move] = []
+    moves: list[MoveRule] = []
     for index, move in enumerate(first.moves):
         start = moves[-1].end_row if moves else 0
-        own = slice(start, start + len(move.rows))
+        span = slice(start, start + len(move.rows))
         order = np.argsort(first.source[move.rows], kind="stable")
-        rows["row"][own] = move.rows[order]
-        rows["first_of_source"][own] = np.diff(first.source[move.rows[order]], prepend=np.inf) != 0
+        rows["row"][span] = move.rows[order]
+        rows["first_of_source"][span] = np.diff(first.source[move.rows[order]], prepend=np.inf) != 0
         for period, table in enumerate(tables):
             now = table.moves[index]
             amounts[period, index] = now.people if now.share is None else now.share
-            chances[period, own] = _chances_in_turn(
-                now.chances[order], rows["first_of_source"][own]
+            chances[period, span] = _chances_in_turn(
+                now.chances[order], rows["first_of_source"][span]
             )
         moves.append(
-            Move(
+            MoveRule(
                 first=move.first,
                 every=move.every,
                 dates=_number_of_dates(move),
                 made=0,
-                first_row=own.start,
-                end_row=own.stop,
+                first_row=span.start,
+                end_row=span.stop,
                 by_share=move.share is not None,
             )
         )
-    return MoveArrays(table_of(Move, moves), rows, amounts, chances)
+    return MoveArrays(table_of(MoveRule, moves), rows, amounts, chances)
 
 
 def with_outside_last(compartments: Array, table: Table) -> Array:
@@ -203,9 +209,9 @@ def with_outside_last(compartments: Array, table: Table) -> Array:
     return np.where(compartments == OUTSIDE, len(table.compartments), compartments)
 
 
-def _rows(table: Table) -> Records[Row]:
+def _rows(table: Table) -> Records[EventRow]:
     outside = len(table.compartments)
-    rows = records(Row, len(table.names))
+    rows = records(EventRow, len(table.names))
     rows["source"] = with_outside_last(table.source, table)
     rows["destination"] = with_outside_last(table.products[:, 0], table)
     rows["aimed_at"] = np.where(table.is_contact, table.source, outside)
@@ -230,18 +236,20 @@ def _entered(table: Table) -> Records[Entered]:
 def _actions(spec: RunSpec, rates: Sequence[Array]) -> tuple[Array, Array, Array]:
     """Each action's actor and row, sorted by actor, and its strength in each period."""
     table = spec.periods[0].table
-    own = np.flatnonzero(~table.is_contact)
+    spontaneous = np.flatnonzero(~table.is_contact)
     contact, actor = np.nonzero(np.sum([period.table.weights for period in spec.periods], axis=0))
-    row = np.concatenate([own, table.contacts[contact]])
-    actors = np.concatenate([with_outside_last(table.source[own], table), actor])
+    row = np.concatenate([spontaneous, table.contacts[contact]])
+    actors = np.concatenate([with_outside_last(table.source[spontaneous], table), actor])
     weights = [period.table.weights[contact, actor] for period in spec.periods]
-    strength = np.array(rates)[:, row] * np.hstack([np.ones((len(rates), len(own))), weights])
+    strength = np.array(rates)[:, row] * np.hstack(
+        [np.ones((len(rates), len(spontaneous))), weights]
+    )
     order = np.argsort(actors, kind="stable")
     order = order[strength[:, order].any(axis=0)]  # those that can ever happen
     return actors[order], row[order], np.ascontiguousarray(strength[:, order])
 
 
-def _closed_classes(table: Table, rows: Records[Row], size: int) -> Array:
+def _closed_classes(table: Table, rows: Records[EventRow], size: int) -> Array:
     """Compartments joined by moves share a number, or NONE if arrivals or births can reach them."""
     outside = len(table.compartments)
     births = table.products[:, 1:]
@@ -255,7 +263,7 @@ def _closed_classes(table: Table, rows: Records[Row], size: int) -> Array:
 
 
 def _compartments(
-    spec: RunSpec, rows: Records[Row], actors: Array, size: int
+    spec: RunSpec, rows: Records[EventRow], actors: Array, size: int
 ) -> Records[Compartment]:
     table = spec.periods[0].table
     compartments = records(Compartment, size)
@@ -284,8 +292,8 @@ def _index_cases(spec: RunSpec) -> tuple[Records[CaseGroup], Records[SeedingRout
 
 def _progress(
     spec: RunSpec, most_people: int, tuning_cost: int, formulas: FormulaArrays
-) -> Progress:
-    table, now = spec.periods[0].table, blank(Progress)
+) -> RunProgress:
+    table, now = spec.periods[0].table, blank(RunProgress)
     now.outside = len(table.compartments)
     now.event_names = len(table.event_names)
     now.most_products = table.products.shape[1]

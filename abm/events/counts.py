@@ -34,9 +34,9 @@ def _fire_resizing(sampler: EventSampler, row: int) -> None:
     if sampler.rows[row].source != sampler.now.outside:
         count_out(sampler, sampler.rows[row].source, True)
         change -= 1
-    for place in range(sampler.now.most_products):
-        if sampler.products[row, place] != NONE:
-            count_in(sampler, sampler.products[row, place], True)
+    for index in range(sampler.now.most_products):
+        if sampler.products[row, index] != NONE:
+            count_in(sampler, sampler.products[row, index], True)
             change += 1
     resize(sampler, change)
 
@@ -47,8 +47,8 @@ def move_counts(sampler: EventSampler) -> int:
     now, move = sampler.now, sampler.moves[sampler.now.move]
     draw_move(sampler)
     arrivals = 0
-    for place in range(move.first_row, move.end_row):
-        row, people = sampler.rows[sampler.move_rows[place].row], sampler.move_rows[place].taken
+    for index in range(move.first_row, move.end_row):
+        row, people = sampler.rows[sampler.move_rows[index].row], sampler.move_rows[index].taken
         row.fired += people
         now.infected += row.infected_change * people
         now.infections += row.new_infections * people

@@ -125,8 +125,8 @@ def _row_that_could_fire(sampler: EventSampler, slot: int) -> int:
 def _narrow_bands(sampler: EventSampler, formula: FormulaInForce) -> bool:
     """Halve the held bands of the counts that it reads. False if all are single numbers."""
     narrowed = False
-    for place in range(formula.first_step, formula.end_step):
-        step = sampler.steps[place]
+    for index in range(formula.first_step, formula.end_step):
+        step = sampler.steps[index]
         if step.code == COUNT:
             for term in range(step.first_term, step.end_term):
                 band = sampler.compartments[sampler.terms[term].compartment]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..kernel.jit import compiled, out_of_line
-from .sampler import EventSampler, FormulaInForce, Step
+from .sampler import EventSampler, FormulaInForce, FormulaStep
 
 NUMBER, TIME, COUNT, CURVE = range(4)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_OR_ZERO, POWER, MINIMUM, MAXIMUM = range(4, 12)
@@ -53,7 +53,7 @@ def _apply(code: int, left: float, right: float) -> float:
 
 
 @out_of_line
-def _on_curve(sampler: EventSampler, step: Step, time: float) -> tuple[float, int]:
+def _on_curve(sampler: EventSampler, step: FormulaStep, time: float) -> tuple[float, int]:
     """The curve's value, and the point that begins the line on which it lies."""
     points, before, after = sampler.terms, step.first_term, step.end_term - 1
     if step.every > 0:
@@ -74,14 +74,14 @@ def _on_curve(sampler: EventSampler, step: Step, time: float) -> tuple[float, in
 @out_of_line
 def value_now(sampler: EventSampler, formula: FormulaInForce) -> float:
     steps = sampler.steps
-    for place in range(formula.first_step, formula.end_step):
-        step = steps[place]
+    for index in range(formula.first_step, formula.end_step):
+        step = steps[index]
         if step.code == TIME:
             step.value = sampler.now.time
         elif step.code == COUNT:
             people = 0.0
-            for index in range(step.first_term, step.end_term):
-                term = sampler.terms[index]
+            for term_index in range(step.first_term, step.end_term):
+                term = sampler.terms[term_index]
                 people += term.amount * sampler.compartments[term.compartment].count
             step.value = people
         elif step.code == CURVE:
@@ -92,13 +92,13 @@ def value_now(sampler: EventSampler, formula: FormulaInForce) -> float:
 
 
 @compiled
-def _take_in(step: Step, value: float) -> None:
+def _take_in(step: FormulaStep, value: float) -> None:
     step.low = min(step.low, value)
     step.high = max(step.high, value)
 
 
 @compiled
-def _bound_curve(sampler: EventSampler, step: Step, start: float, end: float) -> None:
+def _bound_curve(sampler: EventSampler, step: FormulaStep, start: float, end: float) -> None:
     """Its extremes are at the ends of the window, or at its points in between."""
     first_value, point = _on_curve(sampler, step, start)
     _take_in(step, first_value)
@@ -119,7 +119,7 @@ def _bound_curve(sampler: EventSampler, step: Step, start: float, end: float) ->
 
 
 @compiled
-def _bound_operation(step: Step, left: Step, right: Step) -> bool:
+def _bound_operation(step: FormulaStep, left: FormulaStep, right: FormulaStep) -> bool:
     """Set the range of the values that are defined, and say whether all are.
 
     An operation that is monotonic in each operand has its extremes at the corners.
@@ -164,8 +164,8 @@ def _bound_operation(step: Step, left: Step, right: Step) -> bool:
 def bound_formula(sampler: EventSampler, formula: FormulaInForce, years: float) -> None:
     """Find its range for so many years from now, while each count stays in its held band."""
     steps, start, defined = sampler.steps, sampler.now.time, True
-    for place in range(formula.first_step, formula.end_step):
-        step = steps[place]
+    for index in range(formula.first_step, formula.end_step):
+        step = steps[index]
         step.low, step.high = math.inf, -math.inf
         if step.code == NUMBER:
             step.low = step.high = step.value
@@ -173,8 +173,8 @@ def bound_formula(sampler: EventSampler, formula: FormulaInForce, years: float) 
             step.low, step.high = start, start + years
         elif step.code == COUNT:
             fewest = most = 0.0
-            for index in range(step.first_term, step.end_term):
-                term = sampler.terms[index]
+            for term_index in range(step.first_term, step.end_term):
+                term = sampler.terms[term_index]
                 fewest += term.amount * sampler.compartments[term.compartment].held_low
                 most += term.amount * sampler.compartments[term.compartment].held_high
             step.low, step.high = fewest, most

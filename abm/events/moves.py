@@ -6,7 +6,7 @@ from ..kernel.distributions import binomial
 from ..kernel.jit import compiled
 from ..kernel.random import Stream, uniform
 from .codes import START_STREAM
-from .sampler import EventSampler, Move
+from .sampler import EventSampler, MoveRule
 
 # Dates that differ by less than this factor differ only by rounding.
 ON_TIME = 1 + 1e-12
@@ -55,7 +55,7 @@ def find_next_move(sampler: EventSampler) -> None:
 
 
 @compiled
-def _take_people(sampler: EventSampler, move: Move, wanted: int, stream: Stream) -> None:
+def _take_people(sampler: EventSampler, move: MoveRule, wanted: int, stream: Stream) -> None:
     """Take so many of the candidates, all equally likely, without going through them singly.
 
     Each candidate is drawn with one chance. If that gives too many, only those drawn remain
@@ -63,21 +63,21 @@ def _take_people(sampler: EventSampler, move: Move, wanted: int, stream: Stream)
     """
     while wanted > 0:
         candidates = drawn = 0
-        for place in range(move.first_row, move.end_row):
-            candidates += sampler.move_rows[place].candidates
+        for index in range(move.first_row, move.end_row):
+            candidates += sampler.move_rows[index].candidates
         if candidates == 0:
             return
-        for place in range(move.first_row, move.end_row):
-            own = sampler.move_rows[place]
-            own.drawn = binomial(stream, own.candidates, wanted / candidates)
-            drawn += own.drawn
-        for place in range(move.first_row, move.end_row):
-            own = sampler.move_rows[place]
+        for index in range(move.first_row, move.end_row):
+            move_row = sampler.move_rows[index]
+            move_row.drawn = binomial(stream, move_row.candidates, wanted / candidates)
+            drawn += move_row.drawn
+        for index in range(move.first_row, move.end_row):
+            move_row = sampler.move_rows[index]
             if drawn > wanted:
-                own.candidates = own.drawn
+                move_row.candidates = move_row.drawn
             else:
-                own.candidates -= own.drawn
-                own.taken += own.drawn
+                move_row.candidates -= move_row.drawn
+                move_row.taken += move_row.drawn
         if drawn <= wanted:
             wanted -= drawn
 
@@ -89,18 +89,18 @@ def draw_move(sampler: EventSampler) -> None:
     move, amount = sampler.moves[now.move], sampler.move_amounts[now.period, now.move]
     people = 0 if move.by_share else int(amount + uniform(stream))
     # A source's first row stands for it, until its people are shared among its rows.
-    for place in range(move.first_row, move.end_row):
-        own = sampler.move_rows[place]
-        source = sampler.rows[own.row].source
+    for index in range(move.first_row, move.end_row):
+        move_row = sampler.move_rows[index]
+        source = sampler.rows[move_row.row].source
         present = people if source == now.outside else int(sampler.compartments[source].count)
-        own.candidates = present if own.first_of_source else 0
-        own.taken = binomial(stream, own.candidates, amount) if move.by_share else 0
+        move_row.candidates = present if move_row.first_of_source else 0
+        move_row.taken = binomial(stream, move_row.candidates, amount) if move.by_share else 0
     _take_people(sampler, move, people, stream)
     left = 0
-    for place in range(move.first_row, move.end_row):
-        own = sampler.move_rows[place]
-        if own.first_of_source:
-            left = own.taken
-        own.taken = binomial(stream, left, sampler.move_chances[now.period, place])
-        left -= own.taken
+    for index in range(move.first_row, move.end_row):
+        move_row = sampler.move_rows[index]
+        if move_row.first_of_source:
+            left = move_row.taken
+        move_row.taken = binomial(stream, left, sampler.move_chances[now.period, index])
+        left -= move_row.taken
     move.made += 1

@@ -10,7 +10,7 @@ from ..kernel.records import Int32, Numbers, Record, Records, UInt32
 AT_RANDOM, ALONG_A_PARTNERSHIP = range(2)  # the ways in which a row can happen
 
 
-class Progress(Record):
+class RunProgress(Record):
     """Where a run has got to, and the single numbers that the sampler needs at every event."""
 
     time: float
@@ -85,7 +85,7 @@ class Compartment(Record):
     infected: bool
 
 
-class Row(Record):
+class EventRow(Record):
     """A row of the event table."""
 
     fired: int
@@ -134,7 +134,7 @@ class SeedingRoute(Record):
     share: float
 
 
-class Step(Record):
+class FormulaStep(Record):
     """One number, count, curve or operation in a formula, with its latest results."""
 
     code: int  # see `formulas`
@@ -166,7 +166,7 @@ class FormulaInForce(Record):
     on_partnerships: bool
 
 
-class Move(Record):
+class MoveRule(Record):
     """A move on a date; see `DatedMove`."""
 
     first: float
@@ -189,10 +189,10 @@ class MoveRow(Record):
 
 
 class EventSampler(NamedTuple):
-    now: Progress
+    now: RunProgress
     compartments: Records[Compartment]  # the model's, then one for arrivals, then padding
     tree: Numbers[float]  # each compartment's bound on its total rate
-    rows: Records[Row]
+    rows: Records[EventRow]
     products: Numbers[int]  # by row: the person's own destination, then any births
     entered: Records[Entered]
     actions: Records[Action]
@@ -200,12 +200,12 @@ class EventSampler(NamedTuple):
     period_starts: Numbers[float]
     cases: Records[CaseGroup]
     routes: Records[SeedingRoute]
-    steps: Records[Step]
+    steps: Records[FormulaStep]
     terms: Records[Term]
     formulas: Records[FormulaInForce]  # period by slot
     formula_of: Numbers[int]  # period by way by row: a slot
     sets_off: Numbers[bool]  # period by row by compartment: whether a contact with it counts
-    moves: Records[Move]
+    moves: Records[MoveRule]
     move_rows: Records[MoveRow]
     move_amounts: Numbers[float]  # period by move: the share, or the number of people
     move_chances: Numbers[float]  # period by move row: among those whom earlier rows have left

@@ -16,11 +16,11 @@ from ...models.language.spec import to_names, whole_number
 from ...models.model import Model
 from .. import history
 from ..agents.state import LogEntry
+from ..custom_rules import step_once, take_request
 from ..live_run import LiveRun
-from ..own_rules import step_once, take_commission
 from . import repairs, seeds
 from .person import Person, PersonViews
-from .space import Partnerships, ReplaceableProperty
+from .space import PartnershipSpace, ReplaceableProperty
 
 _JUST_BEFORE = 1 - 1e-9  # the last step reaches the scenario's end, whatever the rounding
 
@@ -100,8 +100,8 @@ class Epidemic(mesa.Model):
         self._until = defaults.until
         source = seeds.one_of(seed, rng, default=None if run is None else defaults.seed)
         run = 0 if run is None else whole_number(run, "run")
-        if commission := take_commission(scenario):
-            source, run = commission.seed, commission.run
+        if request := take_request(scenario):
+            source, run = request.seed, request.run
         self._ensemble_seed = seeds.seed_from(source)
         super().__init__(rng=seeds.mesa_seed(self._ensemble_seed, run))
         self._agents_made = 0
@@ -112,12 +112,12 @@ class Epidemic(mesa.Model):
         if type(self).on_event is not Epidemic.on_event and not self.watch:
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
-        spec = commission.spec if commission else None
-        log = log or bool(commission and commission.log)
+        spec = request.spec if request else None
+        log = log or bool(request and request.log)
         burnt_in = type(self) is Epidemic  # which has no rules to step
         live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec, burnt_in)
-        if commission:
-            commission.prepare(live_run)
+        if request:
+            request.prepare(live_run)
         self.person_views = PersonViews(self, live_run)  # for `Person`; not part of the API
         self._intervals = 0
         self.person_views.catch_up()
@@ -170,10 +170,8 @@ class Epidemic(mesa.Model):
         views.drop_graph()
         people = []
         for side in range(2):
-            place = int(entry.place[side])
-            people.append(
-                views.at(place) if views.is_present(place, entry.identity[side]) else None
-            )
+            slot = int(entry.slot[side])
+            people.append(views.at(slot) if views.is_present(slot, entry.identity[side]) else None)
         self.on_event(Occurrence(views.run.names[entry.what], float(entry.time), *people))
         views.drop_graph()  # the run goes on from here
 
@@ -256,7 +254,7 @@ class Epidemic(mesa.Model):
         return self.person_views.graph()
 
     @ReplaceableProperty
-    def space(self) -> Partnerships:
+    def space(self) -> PartnershipSpace:
         """`graph` as a Mesa `Network`, for Mesa to draw. It is made anew after any change."""
         return self.person_views.space()
 

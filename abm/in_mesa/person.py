@@ -16,7 +16,7 @@ from ...models.schema.people import TRAITS
 from ..agents import commands
 from ..kernel.indexed_sets import NONE
 from ..live_run import LiveRun
-from .space import Partnerships, ReplaceableProperty
+from .space import PartnershipSpace, ReplaceableProperty
 
 _LARGEST_FACTOR = 1000
 
@@ -33,7 +33,7 @@ def _checked(trait: str, amount: Any, model: Model) -> float:
 class RunAddress(NamedTuple):
     """Where a person is in the run's arrays. The identity tells them from others who hold it."""
 
-    place: int
+    slot: int
     identity: int
 
 
@@ -49,10 +49,10 @@ class Person(mesa.Agent):
     0
     """
 
-    def __init__(self, model: Any, place: int) -> None:
+    def __init__(self, model: Any, slot: int) -> None:
         super().__init__(model)
         self._epidemic = model
-        self.run_address = RunAddress(place, int(model.person_views.run.identities(place)))
+        self.run_address = RunAddress(slot, int(model.person_views.run.identities(slot)))
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """A subclass that is also one of Mesa's `CellAgent`s keeps Mesa's own `cell`."""
@@ -78,8 +78,8 @@ class Person(mesa.Agent):
         return self._epidemic.person_views
 
     @property
-    def _place(self) -> int:
-        return self._views.place_of(self)
+    def _slot(self) -> int:
+        return self._views.slot_of(self)
 
     @property
     def label(self) -> Any:
@@ -89,7 +89,7 @@ class Person(mesa.Agent):
     @ReplaceableProperty
     def cell(self) -> Any:
         """This person's cell in `model.space`, or None once they have left."""
-        return self._views.space().cell_at[self._place] if self.present else None
+        return self._views.space().cell_at[self._slot] if self.present else None
 
     @property
     def present(self) -> bool:
@@ -98,18 +98,18 @@ class Person(mesa.Agent):
 
     @property
     def state(self) -> str:
-        return self._views.run.state(self._place)
+        return self._views.run.state(self._slot)
 
     @state.setter
     def state(self, compartment: str) -> None:
-        self._views.to_change().set_state(self._place, compartment)
+        self._views.to_change().set_state(self._slot, compartment)
 
     @property
     def infected(self) -> bool:
         return self.state in self._views.run.model.compiled.infected
 
     def _trait(self, name: str) -> Any:
-        return self._views.run.traits(self._place)[name].item()
+        return self._views.run.traits(self._slot)[name].item()
 
     @property
     def age(self) -> float:
@@ -132,7 +132,7 @@ class Person(mesa.Agent):
 
     @educated.setter
     def educated(self, value: bool) -> None:
-        self._views.to_change().act(commands.EDUCATE, self._place, bool(value))
+        self._views.to_change().act(commands.EDUCATE, self._slot, bool(value))
 
     def set(
         self,
@@ -160,43 +160,43 @@ class Person(mesa.Agent):
                 with located(name):
                     checked[name] = _checked(name, amount, self._views.run.model)
         for name, value in checked.items():
-            self._views.to_change().set_trait(self._place, name, value)
+            self._views.to_change().set_trait(self._slot, name, value)
 
     def get(self, trait: str) -> float | None:
         """A trait that `set` gave, or the scenario drew. None is the usual `condom_use`."""
         require_known("trait", trait, TRAITS)
-        return self._views.run.trait(self._place, trait)
+        return self._views.run.trait(self._slot, trait)
 
     def test(self) -> bool:
         """Test the person as `[testing]` says, with all that follows. True if positive."""
-        return self._views.to_treat().test(self._place)
+        return self._views.to_treat().test(self._slot)
 
     def treat(self) -> None:
         """Treat the person now, which fails with the chance `testing.failure`."""
-        self._views.to_treat().act(commands.TREAT, self._place)
+        self._views.to_treat().act(commands.TREAT, self._slot)
 
     @property
     def partners(self) -> list["Person"]:
-        places = self._views.run.partners(self._place)
-        return [self._views.at(place) for place in places]
+        slots = self._views.run.partners(self._slot)
+        return [self._views.at(slot) for slot in slots]
 
     def pair_with(self, other: "Person", kind: str | None = None) -> None:
         """Start a partnership, by default of the first kind. It ends by chance like any other."""
-        self._views.to_change().pair(self._place, self._views.place_of(other), kind)
+        self._views.to_change().pair(self._slot, self._views.slot_of(other), kind)
 
     def separate_from(self, other: "Person") -> None:
-        self._views.to_change().separate(self._place, self._views.place_of(other))
+        self._views.to_change().separate(self._slot, self._views.slot_of(other))
 
     def remove(self) -> None:
         """Take the person out of the population, with nobody in their place."""
         if self.present:
-            self._views.to_change().act(commands.REMOVE, self._place)
+            self._views.to_change().act(commands.REMOVE, self._slot)
         self._views.forget(self)
         super().remove()
 
 
 class PersonViews:
-    """What an `Epidemic` and its people share: the run, and the `Person` who views each place.
+    """What an `Epidemic` and its people share: the run, and the `Person` who views each slot.
 
     In a copy or a pickle, it carries people's attributes for them. If each carried their own,
     people who refer to one another would be copied one inside the next, and a few hundred would
@@ -208,11 +208,13 @@ class PersonViews:
         self._model = model
         self._people: dict[int, Person] = {}
         self._graph: nx.Graph | None = None
-        self._space: Partnerships | None = None
+        self._space: PartnershipSpace | None = None
         self._has_cures = False
 
     def __getstate__(self) -> dict[str, Any]:
-        carried = [(one, vars(one)) for one in self._people.values() if self.carries(one)]
+        carried = [
+            (person, vars(person)) for person in self._people.values() if self.carries(person)
+        ]
         return vars(self) | {"_graph": None, "_space": None, "carried": carried}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -223,7 +225,7 @@ class PersonViews:
     def carries(self, person: Person) -> bool:
         """Not those who have left, nor those with `__slots__` or their own way to be pickled."""
         return (
-            self._people.get(person.run_address.place) is person
+            self._people.get(person.run_address.slot) is person
             and type(person).__getstate__ is Person.__getstate__
             and not hasattr(person, "__setstate__")
             and isinstance(object.__getstate__(person), dict)
@@ -235,10 +237,10 @@ class PersonViews:
             nx.freeze(self._graph)
         return self._graph
 
-    def space(self) -> Partnerships:
+    def space(self) -> PartnershipSpace:
         if self._space is None:
-            people = [self.at(place) for place in self.run.places.tolist()]
-            self._space = Partnerships(self.graph(), people, self._model.random)
+            people = [self.at(slot) for slot in self.run.slots.tolist()]
+            self._space = PartnershipSpace(self.graph(), people, self._model.random)
         return self._space
 
     def drop_graph(self) -> None:
@@ -259,32 +261,32 @@ class PersonViews:
             self._has_cures = True
         return self.to_change()
 
-    def is_present(self, place: int, identity: int) -> bool:
-        return place != NONE and bool(self.run.identities(place) == identity)
+    def is_present(self, slot: int, identity: int) -> bool:
+        return slot != NONE and bool(self.run.identities(slot) == identity)
 
-    def place_of(self, person: Person) -> int:
+    def slot_of(self, person: Person) -> int:
         if not person.present:
             raise InputError(f"person {person.label} has left the population")
-        return person.run_address.place
+        return person.run_address.slot
 
-    def at(self, place: int) -> Person:
+    def at(self, slot: int) -> Person:
         """Within a step, a newcomer may not have been met yet."""
-        if place in self._people and not self._people[place].present:
-            self._people[place].remove()
-        if place not in self._people:
-            self._people[place] = self._model.agent_type(self._model, place)
-        return self._people[place]
+        if slot in self._people and not self._people[slot].present:
+            self._people[slot].remove()
+        if slot not in self._people:
+            self._people[slot] = self._model.agent_type(self._model, slot)
+        return self._people[slot]
 
     def forget(self, person: Person) -> None:
-        if self._people.get(person.run_address.place) is person:
-            del self._people[person.run_address.place]
+        if self._people.get(person.run_address.slot) is person:
+            del self._people[person.run_address.slot]
 
     def catch_up(self) -> None:
         """Remove those who have left, and meet the newcomers."""
-        places = np.array(list(self._people), int)
+        slots = np.array(list(self._people), int)
         were = np.array([person.run_address.identity for person in self._people.values()], int)
-        for place in places[self.run.identities(places) != were].tolist():
-            self._people[place].remove()
-        for place in self.run.places.tolist():
-            if place not in self._people:
-                self._people[place] = self._model.agent_type(self._model, place)
+        for slot in slots[self.run.identities(slots) != were].tolist():
+            self._people[slot].remove()
+        for slot in self.run.slots.tolist():
+            if slot not in self._people:
+                self._people[slot] = self._model.agent_type(self._model, slot)

@@ -54,4 +54,4 @@ def mesa_seed(seed: int, run: int) -> int:
     if run == 0:
         return seed
     words = np.random.SeedSequence(seed, spawn_key=[run]).generate_state(4)
-    return sum(int(word) << 32 * place for place, word in enumerate(words))
+    return sum(int(word) << 32 * index for index, word in enumerate(words))

@@ -29,14 +29,14 @@ class ReplaceableProperty(Generic[Value]):
         return self._read(instance)
 
 
-class Partnerships(Network):
+class PartnershipSpace(Network):
     """A cell for each person. They are numbered from 0, since Mesa draws by those numbers."""
 
     def __init__(self, graph: nx.Graph, people: Sequence[Any], random: Random) -> None:
         """`people` are in the order of the graph's nodes."""
         numbered = nx.freeze(nx.convert_node_labels_to_integers(graph))
         super().__init__(numbered, random=random, **_NO_LAYOUT)
-        self.cell_at: dict[int, Any] = {}  # by place in the run's arrays
+        self.cell_at: dict[int, Any] = {}  # by slot in the run's arrays
         for number, person in enumerate(people):
             self[number].add_agent(person)
-            self.cell_at[person.run_address.place] = self[number]
+            self.cell_at[person.run_address.slot] = self[number]

@@ -61,10 +61,10 @@ def in_one_block(parts: Mapping[str, object], *, with_contents: bool) -> Arena:
             end += _whole_lines(array)
     block, views = aligned_bytes(end), []
     for start, array in placed:
-        own_bytes = block[start : start + array.nbytes]
+        its_bytes = block[start : start + array.nbytes]
         if with_contents:
-            own_bytes[:] = array.reshape(-1).view(np.uint8)
-        views.append(own_bytes.view(array.dtype).reshape(array.shape))
+            its_bytes[:] = array.reshape(-1).view(np.uint8)
+        views.append(its_bytes.view(array.dtype).reshape(array.shape))
     remaining = iter(views)
     return Arena(block, {name: _made_of(remaining, part) for name, part in parts.items()}, starts)
 

@@ -16,7 +16,7 @@ NONE = -1
 _PAGE_BITS = 7
 _PAGE = 1 << _PAGE_BITS
 _AHEAD = 3  # picks that are drawn before they are needed
-_FREE_COUNT = 0  # the place in `free_pages` that says how many there are
+_FREE_COUNT = 0  # the index in `free_pages` that says how many there are
 
 
 class Item(Record):
@@ -99,13 +99,13 @@ def empty(sets: Sets[Item]) -> None:
 
 
 @inlined
-def _place(sets: Sets[Item], which: int, position: int) -> int:
+def _pool_index(sets: Sets[Item], which: int, position: int) -> int:
     return sets.pages[which, position >> _PAGE_BITS] + (position & (_PAGE - 1))
 
 
 @inlined
 def member(sets: Sets[Item], which: int, position: int) -> int:
-    return np.int64(sets.pool[_place(sets, which, position)])  # type: ignore[return-value]
+    return np.int64(sets.pool[_pool_index(sets, which, position)])  # type: ignore[return-value]
 
 
 @inlined
@@ -118,9 +118,9 @@ def pick_without_replacement(sets: Sets[Item], which: int, picked: int, stream: 
     """One more member, after so many have been picked. Those are kept at the head of the set."""
     position = picked + below(stream, sets.size[which] - picked)
     chosen, displaced = member(sets, which, position), member(sets, which, picked)
-    sets.pool[_place(sets, which, position)] = displaced
+    sets.pool[_pool_index(sets, which, position)] = displaced
     sets.items[displaced].position = position
-    sets.pool[_place(sets, which, picked)] = chosen
+    sets.pool[_pool_index(sets, which, picked)] = chosen
     sets.items[chosen].position = picked
     return chosen
 
@@ -141,7 +141,7 @@ def pick_ahead(sets: Sets[Item], which: int, stream: Stream) -> tuple[int, int, 
     ahead.position[0], ahead.among[0] = ahead.position[1], ahead.among[1]
     ahead.position[1], ahead.among[1] = ahead.position[2], ahead.among[2]
     ahead.position[2], ahead.among[2] = last, size
-    prefetch(sets.pool, _place(sets, which, last))
+    prefetch(sets.pool, _pool_index(sets, which, last))
     return member(sets, which, position), member(sets, which, soon), member(sets, which, later)
 
 
@@ -158,7 +158,7 @@ def _remove(sets: Sets[Item], item: int) -> None:
     sets.size[which] -= 1
     end = sets.size[which]
     last = member(sets, which, end)
-    sets.pool[_place(sets, which, position)] = last
+    sets.pool[_pool_index(sets, which, position)] = last
     sets.items[last].position = position
     if end & (_PAGE - 1) == 0:  # that emptied a page
         sets.free_pages[_FREE_COUNT] += 1
@@ -172,7 +172,7 @@ def _add(sets: Sets[Item], item: int, which: int) -> None:
         sets.pages[which, position >> _PAGE_BITS] = sets.free_pages[sets.free_pages[_FREE_COUNT]]
         sets.free_pages[_FREE_COUNT] -= 1
     sets.size[which] += 1
-    sets.pool[_place(sets, which, position)] = item
+    sets.pool[_pool_index(sets, which, position)] = item
     sets.items[item].position = position
 
 

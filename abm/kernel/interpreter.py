@@ -40,8 +40,8 @@ def _view(value: Any) -> Any:
     return value
 
 
-def _store(target: Any, place: Any, value: Any) -> None:
-    target[place] = np.asarray(value).astype(target[place].dtype)
+def _store(target: Any, index: Any, value: Any) -> None:
+    target[index] = np.asarray(value).astype(target[index].dtype)
 
 
 class _Array:

@@ -112,7 +112,9 @@ by_reference: Callable[[Any], Any] = intrinsic(_by_reference)  # type: ignore[as
 def _copy_bytes(typing_context: Any, source: Any, target: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         make = context.make_array(source.target)
-        origin, destination = (make(context, builder, builder.load(one)).data for one in values[:2])
+        origin, destination = (
+            make(context, builder, builder.load(value)).data for value in values[:2]
+        )
         cgutils.raw_memcpy(builder, destination, origin, values[2], 1)
         return context.get_dummy_value()
 

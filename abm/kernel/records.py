@@ -114,7 +114,7 @@ def blank(kind: type[Kind]) -> Kind:
 
 def table_of(kind: type[Kind], values: Sequence[Kind], *shape: int) -> Records[Kind]:
     """These values as an array of records, row after row if it has a shape."""
-    table = np.array([dataclasses.astuple(one) for one in values], dtype_of(kind))
+    table = np.array([dataclasses.astuple(value) for value in values], dtype_of(kind))
     return cast(Records[Kind], table.reshape(shape) if shape else table)
 
 

@@ -1,6 +1,6 @@
 """Whole runs in lanes. The machine code makes the events, and this does everything else.
 
-Each lane keeps its own time and streams, and attention draws from no stream unless the run itself
+Each lane keeps its own time and streams, and the driver draws from no stream unless the run itself
 calls for it. So a run is the same in any lane, beside any others, whenever it is reported.
 """
 
@@ -33,7 +33,7 @@ def copy_stream(source: Stream, target: Stream) -> None:
 
 
 @compiled
-def take_out(lanes: Lanes, lane: int) -> None:
+def load_lane(lanes: Lanes, lane: int) -> None:
     sampler, shared, now = lanes.sampler, lanes.shared, lanes.sampler.now
     now.status, now.period = RUNNING, lanes.runs[lane].period
     now.time = shared.clocks[state.TIME, lane]
@@ -56,7 +56,7 @@ def take_out(lanes: Lanes, lane: int) -> None:
 
 
 @compiled
-def put_back(lanes: Lanes, lane: int) -> None:
+def store_lane(lanes: Lanes, lane: int) -> None:
     """After the sampler has started a run, or has changed its period or its counts."""
     sampler, shared, now = lanes.sampler, lanes.shared, lanes.sampler.now
     lanes.runs[lane].period = now.period
@@ -71,8 +71,8 @@ def put_back(lanes: Lanes, lane: int) -> None:
         shared.fired[index, lane] = sampler.rows[index].fired
     for move in range(len(sampler.moves)):
         lanes.moves_made[lane, move] = sampler.moves[move].made
-    for place in range(len(shared.numbers)):
-        shared.numbers[place, lane] = lanes.period_numbers[now.period, place]
+    for number in range(len(shared.numbers)):
+        shared.numbers[number, lane] = lanes.period_numbers[now.period, number]
     copy_stream(sampler.streams[START_STREAM], lanes.streams[lane])
 
 
@@ -93,11 +93,11 @@ def _report_before(
     lanes: Lanes, lane: int, time: float, times: Numbers[float], paths: Array
 ) -> None:
     """Write the reports that are due before anything more can happen, which is at `time`."""
-    own = lanes.runs[lane]
-    while own.next_report < len(times) and just_after(times[own.next_report]) <= time:
+    run = lanes.runs[lane]
+    while run.next_report < len(times) and just_after(times[run.next_report]) <= time:
         if len(paths):
-            report(lanes.sampler, None, times[own.next_report], paths[own.run, own.next_report])
-        own.next_report += 1
+            report(lanes.sampler, None, times[run.next_report], paths[run.index, run.next_report])
+        run.next_report += 1
 
 
 @compiled
@@ -110,7 +110,7 @@ def _make_changes(lanes: Lanes, lane: int) -> None:
         else:
             now.population += move_counts(sampler)
             find_next_move(sampler)
-    put_back(lanes, lane)
+    store_lane(lanes, lane)
     set_rates(lanes, lane)
 
 
@@ -118,18 +118,18 @@ def _make_changes(lanes: Lanes, lane: int) -> None:
 def _first_in_force(lanes: Lanes, row: int) -> int:
     """In the block that begins with this row, the first whose rate is not 0 in this period."""
     reached = False
-    for place in range(len(lanes.channels)):
-        own = lanes.channels[place].row
-        reached = reached or own == row
-        if reached and lanes.period_rates[lanes.sampler.now.period, own] > 0:
-            return own
+    for index in range(len(lanes.channels)):
+        candidate = lanes.channels[index].row
+        reached = reached or candidate == row
+        if reached and lanes.period_rates[lanes.sampler.now.period, candidate] > 0:
+            return candidate
     return row
 
 
 @compiled
 def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> None:
     """Let it stand, or put in its place whatever comes first. Waits have no memory."""
-    sampler, now, own = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
+    sampler, now, run = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
     due, nothing = lanes.shared.clocks[state.DUE, lane], len(sampler.rows)
     channel = int(lanes.shared.next_event[0, lane] >> np.uint64(CHANNEL_SHIFT))
     # These invert `Program.in_doubt` and `Program.at_fault`.
@@ -138,9 +138,9 @@ def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Ar
         now.status, now.faulty_row = BAD_RATE, _first_in_force(lanes, row_at_fault)
         return
     change = _next_change(sampler)
-    pause = min(change, own.bounds_end)
+    pause = min(change, run.bounds_end)
     _report_before(lanes, lane, min(due, pause), times, paths)
-    if own.next_report == len(times):
+    if run.next_report == len(times):
         return
     if pause <= due:
         now.time = pause
@@ -157,48 +157,48 @@ def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Ar
 
 @compiled
 def _set_stop(lanes: Lanes, lane: int, times: Numbers[float]) -> None:
-    own = lanes.runs[lane]
-    pause = min(_next_change(lanes.sampler), own.bounds_end)
-    report_due = just_after(times[own.next_report]) if own.next_report < len(times) else 0.0
+    run = lanes.runs[lane]
+    pause = min(_next_change(lanes.sampler), run.bounds_end)
+    report_due = just_after(times[run.next_report]) if run.next_report < len(times) else 0.0
     lanes.shared.clocks[state.STOP, lane] = min(pause, report_due)
 
 
 @compiled
 def _begin(
-    lanes: Lanes, lane: int, key: np.uint64, run: int, times: Numbers[float], paths: Array
+    lanes: Lanes, lane: int, key: np.uint64, run_number: int, times: Numbers[float], paths: Array
 ) -> None:
-    sampler, own, generators = lanes.sampler, lanes.runs[lane], lanes.shared.generators
-    place_people(sampler, key, run)
+    sampler, run, generators = lanes.sampler, lanes.runs[lane], lanes.shared.generators
+    place_people(sampler, key, run_number)
     reset(sampler)
     stream = sampler.streams[TABLE_STREAM]
     generators[0, lane], generators[1, lane] = stream.a, stream.b
     generators[2, lane], generators[3, lane] = stream.c, stream.d
-    own.next_report, own.window = 0 if len(paths) else len(times) - 1, FIRST_WINDOW
+    run.next_report, run.window = 0 if len(paths) else len(times) - 1, FIRST_WINDOW
     set_next_event(lanes, lane, len(sampler.rows), sampler.now.since)
     _report_before(lanes, lane, sampler.now.since, times, paths)
     check_progress(sampler)
-    if sampler.now.status == RUNNING and own.next_report < len(times):
+    if sampler.now.status == RUNNING and run.next_report < len(times):
         _make_changes(lanes, lane)
     else:
-        put_back(lanes, lane)
+        store_lane(lanes, lane)
         set_rates(lanes, lane)
     _set_stop(lanes, lane, times)
 
 
 @compiled
 def _leave_idle(lanes: Lanes, lane: int) -> None:
-    lanes.runs[lane].run = NONE
+    lanes.runs[lane].index = NONE
     lanes.shared.clocks[state.STOP, lane] = math.nan
     set_next_event(lanes, lane, len(lanes.sampler.rows), 0.0)
-    for place in range(len(lanes.channels)):
-        lanes.shared.rates[place, lane] = 0.0
+    for index in range(len(lanes.channels)):
+        lanes.shared.rates[index, lane] = 0.0
 
 
 @compiled
-def _attend(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> bool:
+def _serve(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> bool:
     """Whether the run has ended. The sampler is left holding it."""
     now = lanes.sampler.now
-    take_out(lanes, lane)
+    load_lane(lanes, lane)
     check_progress(lanes.sampler)
     if now.population > now.most_people:
         now.status = TOO_MANY
@@ -233,17 +233,17 @@ def run_lanes(
     in_use = min(len(lanes.runs), len(endings))
     while True:
         for lane in range(in_use):
-            own = lanes.runs[lane]
+            run = lanes.runs[lane]
             if not lanes.shared.clocks[state.WAITING, lane]:
                 continue
-            if own.run != NONE and _attend(lanes, lane, times, paths):
+            if run.index != NONE and _serve(lanes, lane, times, paths):
                 if sampler.now.status >= HALTED:
                     return 0
-                write_ending(sampler, times[len(times) - 1], endings[own.run])
+                write_ending(sampler, times[len(times) - 1], endings[run.index])
                 ended += 1
                 _leave_idle(lanes, lane)
-            if own.run == NONE and begun < len(endings):
-                own.run = begun
+            if run.index == NONE and begun < len(endings):
+                run.index = begun
                 _begin(lanes, lane, key, first + begun, times, paths)
                 begun += 1
         if ended == len(endings):

@@ -1,7 +1,7 @@
 """Writes one model's event loop in LLVM's language: Gillespie's direct method, in every lane.
 
 A step makes each lane's next event, and then draws the one after. The loop ends when any lane
-needs attention, which `driver.py` gives. Only a `Program` is read, and never a user's text.
+needs `driver.py`. Only a `Program` is read, and never a user's text.
 """
 
 import math
@@ -18,9 +18,9 @@ from .program import (
     CHANNEL_SHIFT,
     Apply,
     Block,
+    CountSum,
     Expression,
     Number,
-    People,
     Program,
     fields_of,
     words_of,
@@ -39,11 +39,11 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
     "divide": lambda top, bottom: top / (bottom + 0),
     "divide_or_zero": lambda top, bottom: (~bottom.equals(0)).choose(top / bottom, 0),
     "power": lambda base, exponent: (base + 0).call("pow", exponent),
-    "minimum": lambda one, other: ((one < other) | one.is_nan()).choose(one, other),
-    "maximum": lambda one, other: ((one > other) | one.is_nan()).choose(one, other),
-    "negative": lambda one: one * -1,
+    "minimum": lambda left, right: ((left < right) | left.is_nan()).choose(left, right),
+    "maximum": lambda left, right: ((left > right) | left.is_nan()).choose(left, right),
+    "negative": lambda operand: operand * -1,
     **{
-        function: lambda one, function=function: one.call(function)
+        function: lambda operand, function=function: operand.call(function)
         for function in ("exp", "log", "sqrt", "sin", "cos")
     },
 }
@@ -80,8 +80,8 @@ class _Step:
         """Change the counts, and give the time."""
         time = self.clocks[state.TIME] = self.clocks[state.DUE]
         for field in fields_of(self.program):
-            own_bits = self.next_event[field.word] & ((2**field.bits - 1) << field.shift)
-            change = whole_number(own_bits, field.shift, field.least)
+            field_bits = self.next_event[field.word] & ((2**field.bits - 1) << field.shift)
+            change = whole_number(field_bits, field.shift, field.least)
             self.changed[field.column] = self.counts[field.column] + change
             self.counts[field.column] = self.changed[field.column]
             if self.program.counts_years and field.column < self.program.compartments:
@@ -100,17 +100,17 @@ class _Step:
     def value(self, expression: Expression) -> Vector:
         if expression not in self.worked_out:
             match expression:
-                case Number(place):
-                    found = self.numbers[place]
-                case People(terms):
+                case Number(position):
+                    result = self.numbers[position]
+                case CountSum(terms):
                     people = [
                         self.count(column) * self.value(weight) if weight else self.count(column)
                         for column, weight in terms
                     ]
-                    found = _total(people) if people else self.count(0).alike(0)
+                    result = _total(people) if people else self.count(0).alike(0)
                 case Apply(operation, operands):
-                    found = _OPERATIONS[operation](*map(self.value, operands))
-            self.worked_out[expression] = found
+                    result = _OPERATIONS[operation](*map(self.value, operands))
+            self.worked_out[expression] = result
         return self.worked_out[expression]
 
     def per_person(self) -> Vector:
@@ -145,22 +145,25 @@ class _Step:
         # Each running sum that the mark reaches moves the choice on to the next channel. If
         # rounding puts the mark past them all, nothing happens.
         mark, like = share * total, time.as_bits()
-        channels = [*(one for block in blocks for one in block.channels), self.program.nothing]
+        channels = [
+            *(channel for block in blocks for channel in block.channels),
+            self.program.nothing,
+        ]
         chosen = self.event(channels[0], like)
-        for block, end, exposure, own_total in zip(blocks, ends, exposures, totals, strict=True):
-            for place in range(end - len(block.channels), end):
-                passed = mark >= (own_total if place == end - 1 else exposure * self.rates[place])
-                following = self.event(channels[place + 1], like)
+        for block, end, exposure, block_total in zip(blocks, ends, exposures, totals, strict=True):
+            for index in range(end - len(block.channels), end):
+                passed = mark >= (block_total if index == end - 1 else exposure * self.rates[index])
+                following = self.event(channels[index + 1], like)
                 chosen = [passed.choose(*words) for words in zip(following, chosen, strict=True)]
-            mark = mark - own_total
-        for block, exposure, own_total in zip(blocks, exposures, totals, strict=True):
+            mark = mark - block_total
+        for block, exposure, block_total in zip(blocks, exposures, totals, strict=True):
             if block.formula is not None:
-                valid = (exposure >= 0) & (own_total < math.inf)
+                valid = (exposure >= 0) & (block_total < math.inf)
                 fault = self.event(self.program.at_fault(block.channels[0]), like)
                 chosen[0] = valid.choose(chosen[0], fault[0])
         return time + wait / (total + 0), chosen  # a total of −0 would make the wait negative
 
-    def needs_attention(self, due: Vector, chosen: list[Vector]) -> Vector:
+    def needs_driver(self, due: Vector, chosen: list[Vector]) -> Vector:
         stop = self.clocks[state.STOP]
         reasons = [due >= stop, chosen[0] >= (self.program.in_doubt(0) << CHANNEL_SHIFT)]
         if self.resizes:
@@ -174,22 +177,22 @@ class _Step:
         return reduce(operator.or_, reasons) & ~stop.is_nan()
 
     def take(self) -> Vector:
-        """The whole step. It gives the lanes that now need attention."""
+        """The whole step. It gives the lanes that now need the driver."""
         due, chosen = self.draw_next_event(self.make_next_event())
         self.clocks[state.DUE] = due
         for word, bits in enumerate(chosen):
             self.next_event[word] = bits
-        waiting = self.needs_attention(due, chosen)
+        waiting = self.needs_driver(due, chosen)
         self.clocks[state.WAITING] = waiting.choose(due.alike(1), 0)
         return waiting
 
 
 def _arrays(builder: Any, addresses: Any, first_lane: Any, width: int) -> dict[str, Memory]:
     table, arrays = builder.inttoptr(addresses, INTEGER.as_pointer()), {}
-    for place, name in enumerate(state.Shared._fields):
+    for index, name in enumerate(state.Shared._fields):
         kind = INTEGER if name in _HOLD_INTEGERS else DOUBLE
         start = builder.inttoptr(
-            builder.load(builder.gep(table, [INTEGER(place)])), kind.as_pointer()
+            builder.load(builder.gep(table, [INTEGER(index)])), kind.as_pointer()
         )
         arrays[name] = Memory(builder, builder.gep(start, [first_lane]), state.LANES, width)
     return arrays

@@ -21,10 +21,10 @@ CHANNEL_SHIFT = 64 - CHANNEL_BITS  # the channel is at the top of the first word
 class Number(NamedTuple):
     """A number that is read as the code runs."""
 
-    place: int  # in `Shared.numbers`
+    position: int  # in `Shared.numbers`
 
 
-class People(NamedTuple):
+class CountSum(NamedTuple):
     """A weighted sum of counts. A weight of None is 1."""
 
     terms: tuple[tuple[int, Number | None], ...]  # a compartment and its weight
@@ -32,17 +32,17 @@ class People(NamedTuple):
 
 class Apply(NamedTuple):
     operation: str  # one of `formula.OPERATIONS`
-    operands: tuple["Number | People | Apply", ...]
+    operands: tuple["Number | CountSum | Apply", ...]
 
 
-Expression = Number | People | Apply
+Expression = Number | CountSum | Apply
 
 
 class Block(NamedTuple):
     """Channels whose rates are one function of the counts, each times a constant of its own."""
 
     source: int | None  # None for arrivals
-    contacts: People | None  # for a contact event; it is taken as a share of the population
+    contacts: CountSum | None  # for a contact event; it is taken as a share of the population
     formula: Expression | None
     channels: tuple[int, ...]
 

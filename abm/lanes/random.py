@@ -10,8 +10,8 @@ _EXPONENT_BIAS = 1023
 _SERIES_TERMS = 10  # which leaves less than one part in 10^16 of a logarithm
 
 
-def _rotated(bits: Vector, places: int) -> Vector:
-    return (bits << places) | (bits >> (64 - places))
+def _rotated(bits: Vector, shift: int) -> Vector:
+    return (bits << shift) | (bits >> (64 - shift))
 
 
 def uniform(generators: Memory) -> Vector:
@@ -26,7 +26,7 @@ def uniform(generators: Memory) -> Vector:
 
 
 def whole_number(bits: Vector, shift: int, least: int) -> Vector:
-    """As a double: `least`, plus the number that `bits` has `shift` places up.
+    """As a double: `least`, plus the number that `bits` has `shift` bits up.
 
     It is put in the fraction of a double whose units lie there, since few processors can convert.
     """

@@ -46,13 +46,13 @@ def stay_valid(arrays: EventSampler, above_zero: bool) -> bool:
 
 @compiled
 def _renew_bounds(lanes: Lanes, lane: int) -> None:
-    sampler, now, own = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
-    own.window = min(max(own.window, _SHORTEST_WINDOW * max(now.time, 1.0)), _LONGEST_WINDOW)
-    own.bounds_end, own.doubts = now.time + own.window, 0
+    sampler, now, run = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
+    run.window = min(max(run.window, _SHORTEST_WINDOW * max(now.time, 1.0)), _LONGEST_WINDOW)
+    run.bounds_end, run.doubts = now.time + run.window, 0
     for slot in range(now.formula_slots):
         formula = sampler.formulas[now.period, slot]
         if formula.end_step > 0:
-            bound_formula(sampler, formula, own.window)
+            bound_formula(sampler, formula, run.window)
             lanes.low[lane, slot], lanes.high[lane, slot] = formula.low, formula.high
             if not formula.always_valid:
                 now.status = BROKEN_BOUND
@@ -65,8 +65,8 @@ def set_rates(lanes: Lanes, lane: int) -> None:
     lanes.runs[lane].bounds_end = math.inf
     if now.varies:
         _renew_bounds(lanes, lane)
-    for place in range(len(lanes.channels)):
-        channel = lanes.channels[place]
+    for index in range(len(lanes.channels)):
+        channel = lanes.channels[index]
         rate = lanes.period_rates[now.period, channel.row]
         if now.varies:
             slot = sampler.formula_of[now.period, AT_RANDOM, channel.row]
@@ -75,7 +75,7 @@ def set_rates(lanes: Lanes, lane: int) -> None:
         elif channel.in_doubt:
             rate = 0.0
         running_sum = rate if channel.begins_block else running_sum + rate
-        lanes.shared.rates[place, lane] = running_sum
+        lanes.shared.rates[index, lane] = running_sum
 
 
 @compiled
@@ -88,15 +88,15 @@ def begin_next_window(lanes: Lanes, lane: int) -> None:
 @compiled
 def fires_in_doubt(lanes: Lanes, lane: int, row: int) -> bool:
     """Settle an event that is due at the sampler's time."""
-    sampler, own = lanes.sampler, lanes.runs[lane]
-    slot = sampler.formula_of[own.period, AT_RANDOM, row]
-    formula = sampler.formulas[own.period, slot]
+    sampler, run = lanes.sampler, lanes.runs[lane]
+    slot = sampler.formula_of[run.period, AT_RANDOM, row]
+    formula = sampler.formulas[run.period, slot]
     formula.low, formula.high = lanes.low[lane, slot], lanes.high[lane, slot]
     value = value_now(sampler, formula)
     mark = formula.low + uniform(lanes.streams[lane]) * (formula.high - formula.low)
     fires = is_within_bounds(sampler, formula, row, value) and mark < value
-    own.doubts += 1
-    if own.doubts >= _MOST_DOUBTS:
-        own.window *= _NARROW
+    run.doubts += 1
+    if run.doubts >= _MOST_DOUBTS:
+        run.window *= _NARROW
         set_rates(lanes, lane)
     return fires

@@ -34,13 +34,13 @@ def _aligned(kind: Any, *shape: int) -> Array:
 
 
 def _channels(program: Program) -> Records[Channel]:
-    found = []
+    channels = []
     for block in program.blocks:
-        for place, channel in enumerate(block.channels):
+        for index, channel in enumerate(block.channels):
             in_doubt = channel > program.nothing
             row = channel - program.in_doubt(0) if in_doubt else channel
-            found.append(Channel(row=row, in_doubt=in_doubt, begins_block=place == 0))
-    return table_of(Channel, found)
+            channels.append(Channel(row=row, in_doubt=in_doubt, begins_block=index == 0))
+    return table_of(Channel, channels)
 
 
 def make_lanes(translation: Translation) -> Lanes:

@@ -14,9 +14,9 @@ LANES = 16  # runs at once
 TIME = 0  # of the last event
 DUE = 1  # the time of the next
 STOP = 2  # no event may be made at or after this; NaN in a lane with no run
-WAITING = 3  # 1 if the lane needs attention before it can go on
+WAITING = 3  # 1 if the lane needs the driver before it can go on
 PER_PERSON = 4  # 1 over the population, if events cannot change that
-EXTINCT_AT, OUTBREAK_INFECTED, OUTBREAK_INFECTIONS, MOST_PEOPLE = range(5, 9)  # as in `Progress`
+EXTINCT_AT, OUTBREAK_INFECTED, OUTBREAK_INFECTIONS, MOST_PEOPLE = range(5, 9)  # as in `RunProgress`
 CLOCKS = 9
 
 # The rows of `Shared.counts` that follow the compartments.
@@ -27,7 +27,7 @@ TOTALS = 3
 class Lane(Record):
     """What the machine code does not need to know of a lane's run."""
 
-    run: int  # its place in the batch, or NONE
+    index: int  # of the run in its batch, or NONE
     period: int
     next_report: int
     window: float  # years for which the bounds of rates of time are made to hold
@@ -67,6 +67,6 @@ class Lanes(NamedTuple):
     words: Numbers[np.uint64]  # channel by word
     period_numbers: Numbers[float]
     period_rates: Numbers[float]  # period by row
-    # A lane that needs attention is copied into this, so that starts, moves and reports are made
+    # A lane that needs the driver is copied into this, so that starts, moves and reports are made
     # by the same code as for a single run. Its formulas are the parts that vary with time.
     sampler: EventSampler

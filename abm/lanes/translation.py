@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...models.formula import Count, Formula, Operation
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
 from ..run_spec import RunSpec
-from .program import CHANNEL_BITS, Apply, Block, Expression, Number, People, Program
+from .program import CHANNEL_BITS, Apply, Block, CountSum, Expression, Number, Program
 
 # Vector operations for one step, past which thinning is about as fast.
 _MOST_OPERATIONS = 1000
@@ -22,7 +22,7 @@ _MOST_ROWS = (2**CHANNEL_BITS - 1) // 3  # each has three channels
 
 class Translation(NamedTuple):
     program: Program
-    numbers: Array  # period by place
+    numbers: Array  # period by `Number.position`
     rates: Array  # period by row
     timed: RunSpec  # the same spec, with only the part of each formula that varies with time
     has_products: bool  # whether any rate varies with both time and counts
@@ -32,7 +32,7 @@ class _Unsuited(Exception):
     """The table cannot be run in lanes."""
 
 
-def _parted(amount: Any) -> tuple[Any, Any]:
+def _factored(amount: Any) -> tuple[Any, Any]:
     """A factor that varies with time alone, and one that does with counts alone; 1 for none."""
     if not isinstance(amount, Formula) or not amount.uses_counts:
         return amount, 1
@@ -40,7 +40,7 @@ def _parted(amount: Any) -> tuple[Any, Any]:
         return 1, amount
     if not isinstance(amount, Operation) or amount.name not in ("multiply", "divide"):
         raise _Unsuited
-    left, right = map(_parted, amount.operands)
+    left, right = map(_factored, amount.operands)
     in_time, in_counts = (_joined(amount.name, *pair) for pair in zip(left, right, strict=True))
     return in_time, in_counts
 
@@ -63,15 +63,20 @@ class _Expressions:
         self.numbers.append(values)
         return Number(len(self.numbers) - 1)
 
-    def people(self, weights: Array) -> People:
+    def people(self, weights: Array) -> CountSum:
         """`weights` is period by compartment."""
         if (key := weights.tobytes()) not in self._known:
             terms = tuple(
-                (place, None if np.all(weights[:, place] == 1) else self._number(weights[:, place]))
-                for place in np.flatnonzero(weights.any(axis=0)).tolist()
+                (
+                    compartment,
+                    None
+                    if np.all(weights[:, compartment] == 1)
+                    else self._number(weights[:, compartment]),
+                )
+                for compartment in np.flatnonzero(weights.any(axis=0)).tolist()
             )
             self.operations += sum(1 if weight is None else 2 for _, weight in terms)
-            self._known[key] = People(terms)
+            self._known[key] = CountSum(terms)
         return self._known[key]
 
     def of(self, nodes: Sequence[Any]) -> Expression:
@@ -89,9 +94,11 @@ class _Expressions:
 
 
 def _with_formulas(table: Table, by_row: Sequence[Any]) -> Table:
-    distinct = {one.key: one for one in by_row if isinstance(one, Formula)}
-    place = {key: at for at, key in enumerate(distinct)}
-    used = np.array([place[one.key] if isinstance(one, Formula) else CONSTANT for one in by_row])
+    distinct = {formula.key: formula for formula in by_row if isinstance(formula, Formula)}
+    index_of = {key: index for index, key in enumerate(distinct)}
+    used = np.array(
+        [index_of[formula.key] if isinstance(formula, Formula) else CONSTANT for formula in by_row]
+    )
     return replace(
         table, formulas=tuple(distinct.values()), rate_formula=used, partner_formula=used
     )
@@ -114,7 +121,7 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
         raise _Unsuited
     in_time, in_counts = [], []  # period by row
     for table in tables:
-        parts = [*map(_parted, table.formulas), (1, 1)]
+        parts = [*map(_factored, table.formulas), (1, 1)]
         in_time.append([parts[formula][0] for formula in table.rate_formula])
         in_counts.append([parts[formula][1] for formula in table.rate_formula])
     program = Program(
@@ -137,14 +144,16 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
     if operations + _OPERATIONS_PER_CHANNEL * sum(map(len, channels.values())) > _MOST_OPERATIONS:
         raise _Unsuited
     blocks = tuple(
-        Block(source, contacts, formula, tuple(own))
-        for (source, contacts, formula), own in channels.items()
+        Block(source, contacts, formula, tuple(members))
+        for (source, contacts, formula), members in channels.items()
     )
     periods = [
         replace(period, table=_with_formulas(period.table, parts))
         for period, parts in zip(spec.periods, in_time, strict=True)
     ]
-    both = any(one.uses_time and one.uses_counts for table in tables for one in table.formulas)
+    both = any(
+        formula.uses_time and formula.uses_counts for table in tables for formula in table.formulas
+    )
     numbers = np.array(expressions.numbers, float).reshape(-1, len(tables)).T.copy()
     return Translation(
         program._replace(blocks=blocks), numbers, rates, replace(spec, periods=periods), both

@@ -30,23 +30,23 @@ class Builder(ir.IRBuilder):
         )
         super().__init__(function.append_basic_block())
         *self.arguments, self._start = function.args
-        self._places: dict[int, int] = {}
+        self._index_of: dict[int, int] = {}
 
     @property
     def constants(self) -> NDArray[np.uint64]:
-        return np.array(list(self._places), np.uint64)
+        return np.array(list(self._index_of), np.uint64)
 
     def in_every_lane(self, bits: int, vector: Any) -> Any:
-        place = INTEGER(self._places.setdefault(bits, len(self._places)))
+        index = INTEGER(self._index_of.setdefault(bits, len(self._index_of)))
         start = self.inttoptr(self._start, vector.element.as_pointer())
-        first = self.insert_element(vector(None), self.load(self.gep(start, [place])), INTEGER(0))
+        first = self.insert_element(vector(None), self.load(self.gep(start, [index])), INTEGER(0))
         return self.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _shift(instruction: str) -> Operator:
-    def operator(bits: "Vector", places: int) -> "Vector":
+    def operator(bits: "Vector", shift: int) -> "Vector":
         emit = getattr(bits.builder, instruction)
-        return bits.result(emit(bits.value, ir.Constant(bits.value.type, [places] * bits.width)))
+        return bits.result(emit(bits.value, ir.Constant(bits.value.type, [shift] * bits.width)))
 
     return operator
 
@@ -150,8 +150,8 @@ class Memory:
     def element(self, row: Any, column: int) -> Any:
         """A pointer to one number. The row is an LLVM integer."""
         builder = self._builder
-        place = builder.add(builder.mul(row, INTEGER(self._columns)), INTEGER(column))
-        return builder.gep(self._start, [place])
+        index = builder.add(builder.mul(row, INTEGER(self._columns)), INTEGER(column))
+        return builder.gep(self._start, [index])
 
     def _row(self, row: int) -> Any:
         start = self._builder.gep(self._start, [INTEGER(row * self._columns)])

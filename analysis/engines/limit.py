@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from ...abm.output import Columns, Output
-from ...abm.run_spec import Parting, carried_over
+from ...abm.run_spec import Fork, carried_over
 from ...models.table import Array
 from ...ode.integrator import Resumed
 from ...scenarios.scenario import Scenario
@@ -74,7 +74,7 @@ class Limit(Engine):
         return Output(output.lines[None], output.columns)
 
     def parted_outputs(
-        self, comparator: Scenario, partings: Sequence[Parting], times: Array, runs: range
+        self, comparator: Scenario, partings: Sequence[Fork], times: Array, runs: range
     ) -> list[Output]:
         outputs = [self.path(comparator, times, True)]
         for model, date, *_ in partings:

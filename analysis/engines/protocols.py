@@ -9,7 +9,7 @@ from enum import Flag, auto
 from typing import ClassVar
 
 from ...abm.output import Output
-from ...abm.run_spec import Parting, RunSpec, trajectory_spec
+from ...abm.run_spec import Fork, RunSpec, trajectory_spec
 from ...models.errors import Unsupported
 from ...models.features import CONTACTS as CONTACTS
 from ...models.features import WELL_MIXED, Feature, Kind, left_out
@@ -156,7 +156,7 @@ class Engine:
         raise self._cannot("running totals")
 
     def parted_outputs(
-        self, comparator: Scenario, partings: Sequence[Parting], times: Array, runs: range
+        self, comparator: Scenario, partings: Sequence[Fork], times: Array, runs: range
     ) -> list[Output]:
         """`detailed_output` of the comparator, then of each model that takes over a copy of it.
 
@@ -199,9 +199,9 @@ class Simulator(Engine):
         return output
 
     def parted_outputs(
-        self, comparator: Scenario, partings: Sequence[Parting], times: Array, runs: range
+        self, comparator: Scenario, partings: Sequence[Fork], times: Array, runs: range
     ) -> list[Output]:
-        from ...abm.fork import parted_agents, parted_counts
+        from ...abm.fork import forked_agents, forked_counts
 
-        parted = parted_agents if self.has_individuals else parted_counts
+        parted = forked_agents if self.has_individuals else forked_counts
         return parted(comparator, partings, times, comparator.run.seed, runs)

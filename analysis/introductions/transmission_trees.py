@@ -84,7 +84,7 @@ def _cases(ensemble: Ensemble, ending: Array) -> int:
 
 def one_by_one(ensemble: Ensemble) -> Ensemble:
     """Each run has a starting population of its own, so that they are independent."""
-    if ensemble.has_own_rules:
+    if ensemble.has_custom_rules:
         raise Unsupported("single introductions are not shown under a subclass of Epidemic")
     return replace(ensemble, block=1, _idle=[]) if ensemble.block > 1 else ensemble
 

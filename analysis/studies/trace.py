@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...abm import history
+from ...abm.custom_rules import Visit, one_run
 from ...abm.ensemble import Ensemble
 from ...abm.live_run import LiveRun
-from ...abm.own_rules import Visit, one_run
 from ...abm.run_spec import trajectory_spec
 from ...models import limits
 from ...models.errors import Caveat, InputError

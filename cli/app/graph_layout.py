@@ -93,7 +93,7 @@ class Crowd:
     def _arranged(
         self, run: LiveRun, focus: Array | None, infections: Mapping[int, int]
     ) -> Snapshot:
-        places, names = run.places, run.model.compiled.table.compartments
+        places, names = run.slots, run.model.compiled.table.compartments
         number_of = {name: number for number, name in enumerate(names)}
         # Places are filled a compartment at a time, so their order would not be a fair one.
         order = np.random.default_rng(0).permutation(places.max(initial=0) + 1)

@@ -177,7 +177,7 @@ class Lesson:
             assert self.case
             self.case.step(self.scenario.settings.every / _STEPS_IN_AN_INTERVAL)
             self._count_if_over()
-            is_done = self.case.is_over or self._are_too_many(len(self.case.run.places))
+            is_done = self.case.is_over or self._are_too_many(len(self.case.run.slots))
         elif self.doing is Doing.REPEATING:
             self._repeat_a_few()
             is_done = not self.repeats_left

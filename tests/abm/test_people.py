@@ -216,7 +216,7 @@ def test_invariants_hold_in_random_scenarios(features, people, seed):
     scenario = load("young-adults", features | {"population": people, "initial.Af": 0.3})
     population = LiveRun(scenario, seed, 0, log=True)
     population.advance_to(3)
-    state, places = population.arrays, set(population.places.tolist())
+    state, places = population.arrays, set(population.slots.tolist())
     for place in places:
         partners, record = population.partners(place), state.people[place]
         assert len(set(partners) & places - {place}) == len(partners) == record["partners"].sum()

@@ -13,7 +13,7 @@ from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, packed, table_of
 from ...run_spec import RunSpec
 from ..codes import DEBUT, DIAGNOSIS_ENDS, NOTIFY, RETEST, TIMED_EVENTS, TREATMENT_TIMER
-from ..inputs import ActivityClass, Behaviour, Constants, Inputs, PeriodValues, ProgrammeRule
+from ..inputs import ActivityRule, BehaviourRule, Constants, Inputs, PeriodValues, ProgrammeRule
 from ..rules.hazards import highest_hazards
 from .behaviour import behaviour_table, one_off_bound, risk_left, trait_laws
 from .burn_in import burn_in_years, settling_years
@@ -81,7 +81,10 @@ def uses_timers(periods: Sequence[Features], age_bands: int, timed_contacts: boo
 
 
 def _period_values(
-    spec: RunSpec, behaviour: Records[Behaviour], scheduled_rate: Array, leaving: Sequence[float]
+    spec: RunSpec,
+    behaviour: Records[BehaviourRule],
+    scheduled_rate: Array,
+    leaving: Sequence[float],
 ) -> Records[PeriodValues]:
     arrivals = scheduled_rate @ (spec.periods[0].table.source == OUTSIDE)
     values = []
@@ -113,10 +116,10 @@ def _constants(
     spec: RunSpec,
     periods: Sequence[Features],
     exits: Exits,
-    classes: Records[ActivityClass],
+    classes: Records[ActivityRule],
     status_class: Array,
     programmes: Records[ProgrammeRule],
-    behaviour: Records[Behaviour],
+    behaviour: Records[BehaviourRule],
 ) -> Constants:
     model, agents, features = spec.model, spec.model.compiled.agents, periods[0]
     notification, bands = features.notification, len(agents.age_edges)
@@ -127,7 +130,8 @@ def _constants(
     timed_contacts = has_timed_contacts(agents)
     look_back = notification.look_back if notification else 0.0
     least_risk = min(
-        risk_left(behaviour, place, condom_protection(one)) for place, one in enumerate(periods)
+        risk_left(behaviour, period, condom_protection(values))
+        for period, values in enumerate(periods)
     )
     cycles = programmes["every"][programmes["cycling"]]
     return Constants(

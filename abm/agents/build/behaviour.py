@@ -13,7 +13,7 @@ from ....models.schema.values import Features, TraitValues
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records, table_of
 from ..codes import BETA, DIAGNOSED, EDUCATED, FLAG_VALUES, GAMMA, LOGNORMAL, UNIFORM
-from ..inputs import Behaviour, TraitLaw
+from ..inputs import BehaviourRule, TraitLaw
 
 _LEAST_RISK = 1e-3
 _FLAGS = {"educated": EDUCATED, "diagnosed": DIAGNOSED}
@@ -29,24 +29,24 @@ def conduct_by_sort(model: Model, features: Features, kind: str = ONE_OFF) -> Co
     states = [
         [state for state, bit in _FLAGS.items() if flags & bit] for flags in range(FLAG_VALUES)
     ]
-    each = [
-        conduct(features, agents.levels.level, kind, own, group, age)
+    conducts = [
+        conduct(features, agents.levels.level, kind, flags_set, group, age)
         for group in groups
         for age in ages
-        for own in states
+        for flags_set in states
     ]
-    parts = np.reshape(each, (len(groups), len(ages), FLAG_VALUES, len(Conduct._fields), -1))
+    parts = np.reshape(conducts, (len(groups), len(ages), FLAG_VALUES, len(Conduct._fields), -1))
     return Conduct(*(np.broadcast_to(part, shape) for part in parts.transpose(3, 0, 1, 4, 2)))
 
 
-def behaviour_table(model: Model, periods: Sequence[Features]) -> Records[Behaviour]:
+def behaviour_table(model: Model, periods: Sequence[Features]) -> Records[BehaviourRule]:
     kinds = [*periods[0].partnerships, ONE_OFF]
-    table = records(Behaviour, len(periods), len(kinds), model.compiled.strata * FLAG_VALUES)
+    table = records(BehaviourRule, len(periods), len(kinds), model.compiled.strata * FLAG_VALUES)
     for period, features in enumerate(periods):
         for kind, name in enumerate(kinds):
-            own = conduct_by_sort(model, features, name)
+            by_sort = conduct_by_sort(model, features, name)
             for part in Conduct._fields:
-                table[part][period, kind] = getattr(own, part).ravel()
+                table[part][period, kind] = getattr(by_sort, part).ravel()
     if not has_one_off_sex(model, model.compiled):
         table["partners"] = 1  # partnerships take theirs from `supply_cells`
     return table
@@ -72,11 +72,11 @@ def trait_laws(features: Features) -> Records[TraitLaw]:
     return table_of(TraitLaw, [_trait_law(trait) for trait in features.people.traits])
 
 
-def risk_left(behaviour: Records[Behaviour], period: int, protection: float) -> float:
+def risk_left(behaviour: Records[BehaviourRule], period: int, protection: float) -> float:
     """In a one-off contact of those who use condoms least. It is kept above 0, to divide by."""
     return max(1 - protection * behaviour["condom_use"][period, -1].min(), _LEAST_RISK)
 
 
-def one_off_bound(behaviour: Records[Behaviour], period: int, protection: float) -> float:
+def one_off_bound(behaviour: Records[BehaviourRule], period: int, protection: float) -> float:
     """The most acts with the least condom use, which no couple's one-off contact can exceed."""
     return behaviour["acts"][period, -1].max() * risk_left(behaviour, period, protection)

@@ -70,8 +70,8 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
     ]
     rates += [
         _education_settles(programme, leaving)
-        for place, programme in enumerate(features.education, len(features.screening))
-        if is_at_equilibrium(spec, place)
+        for index, programme in enumerate(features.education, len(features.screening))
+        if is_at_equilibrium(spec, index)
     ]
     slowest = min((rate for rate in rates if rate), default=math.inf)
     years = min(_E_FOLDS / slowest, LONGEST)
@@ -84,7 +84,9 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
 def can_share_a_start(spec: RunSpec) -> bool:
     """Not if the start depends on where in a programme's cycle of rounds each run begins."""
     programmes = range(len(programmes_of(spec.model.compiled.agents.features[0])))
-    return not any(is_cycling(spec, one) and is_at_equilibrium(spec, one) for one in programmes)
+    return not any(
+        is_cycling(spec, index) and is_at_equilibrium(spec, index) for index in programmes
+    )
 
 
 def _years_out_of_reach(table: Table, resident: Array) -> float:
@@ -113,7 +115,7 @@ def _season(table: Table) -> float:
     """The years after which rates of time repeat, at random or along partnerships; or else 0."""
     hazard = np.nan_to_num(np.fmax(table.per_partner, table.per_act))
     along = replace(table, rate=hazard, rate_formula=table.partner_formula)
-    return max(common_period(replace(one, moves=())) or 0 for one in (table, along))
+    return max(common_period(replace(rates, moves=())) or 0 for rates in (table, along))
 
 
 def _require_a_past(spec: RunSpec, purpose: str) -> None:
@@ -126,7 +128,9 @@ def _require_a_past(spec: RunSpec, purpose: str) -> None:
 def _require_no_mutation(spec: RunSpec, resident: Array) -> None:
     compiled, table = spec.model.compiled, spec.periods[0].table
     (cures,) = cures_of(compiled.table, compiled.agents.features[0], [table])
-    if any(table.infected[list(cures[place])].any() for place in np.flatnonzero(resident)):
+    if any(
+        table.infected[list(cures[compartment])].any() for compartment in np.flatnonzero(resident)
+    ):
         raise Unsupported(
             "testing.cures turns the resident into the invader, which a question about the "
             "introduced cases must leave out; name an uninfected compartment there"

@@ -12,7 +12,7 @@ from ....models.schema.values import DurationValues, Features
 from ....models.table import Array
 from ...kernel.records import Records, records, table_of
 from ..codes import FLAG_VALUES, SAME_SEX
-from ..inputs import ActivityClass, Market, PartnershipKind, SupplyCell
+from ..inputs import ActivityRule, Market, PartnershipKind, SupplyCell
 from .behaviour import conduct_by_sort
 
 _STATUSES = 2 * FLAG_VALUES  # single with each value of the flags, then partnered
@@ -35,9 +35,9 @@ def forming_kinds(model: Model) -> int:
     return 0 if model.contacts.given else len(model.compiled.agents.kinds)
 
 
-def activity_classes(model: Model) -> Records[ActivityClass]:
+def activity_classes(model: Model) -> Records[ActivityRule]:
     levels = model.compiled.agents.levels
-    classes = records(ActivityClass, len(levels.level))
+    classes = records(ActivityRule, len(levels.level))
     classes["level"] = levels.level
     classes["cumulative_share"] = np.cumsum(levels.share)
     classes["active"] = (levels.level > 0) | model.contacts.given
@@ -52,11 +52,11 @@ def partnership_kinds(
             form=kind.form,
             separate=0 if shaped(kind.duration) else kind.ending,
             max_partners=kind.max_partners,
-            wait=first_wait + place,
-            highest_hazard=highest_hazards[period, place],
+            wait=first_wait + index,
+            highest_hazard=highest_hazards[period, index],
         )
         for period, features in enumerate(periods)
-        for place, kind in enumerate(features.partnerships.values())
+        for index, kind in enumerate(features.partnerships.values())
     ]
     return table_of(PartnershipKind, kinds, len(periods), len(periods[0].partnerships))
 
@@ -66,13 +66,13 @@ def markets(model: Model, kinds: Records[PartnershipKind]) -> Records[Market]:
     agents, pools = model.compiled.agents, pool_count(model)
     kind, pool = np.indices((forming_kinds(model), pools)).reshape(2, -1)
     across = (pool < SAME_SEX) & (pools > 1)
-    own, sought = kind * pools + pool, kind * pools + np.where(across, 1 - pool, pool)
+    market, sought = kind * pools + pool, kind * pools + np.where(across, 1 - pool, pool)
     sums_each = (len(agents.age_edges) + 1) * (len(agents.levels.level) + 1)  # the total is last
     table = records(Market, len(kinds), len(kind))
     table["rate"] = kinds["form"][:, kind] / 2
     table["kind"] = kind
     table["sought"] = sought
-    table["supply"] = (own + 1) * sums_each - 1
+    table["supply"] = (market + 1) * sums_each - 1
     table["sought_supply"] = (sought + 1) * sums_each - 1
     return table
 
@@ -84,8 +84,8 @@ def _weights(model: Model, periods: Sequence[Features]) -> Array:
     weights = np.zeros((len(periods), kinds, sides, len(agents.age_edges), len(levels), _STATUSES))
     for period, features in enumerate(periods):
         single = levels[:, None] * conduct_by_sort(model, features).partners
-        for place, kind in enumerate(list(features.partnerships.values())[:kinds]):
-            weights[period, place] = np.concatenate([single, single * kind.concurrency], axis=-1)
+        for index, kind in enumerate(list(features.partnerships.values())[:kinds]):
+            weights[period, index] = np.concatenate([single, single * kind.concurrency], axis=-1)
     _, exponent = np.frexp(weights.max(axis=(2, 3, 4, 5), keepdims=True))
     unit = 2.0 ** (exponent - _WEIGHT_BITS)
     return np.round(weights / unit) * unit
@@ -117,9 +117,9 @@ def supply_cells(model: Model, periods: Sequence[Features]) -> tuple[Records[Sup
     side = np.where(pool < SAME_SEX, pool, pool - SAME_SEX)
     cells["weight"] = weights[:, kind, side, band, activity, example]
     # One past the last band or class stands for all of them.
-    own_or_all = itertools.product((band, bands), (activity, classes))
-    for place, (of_band, of_class) in enumerate(own_or_all):
-        cells["sums"][..., place] = np.ravel_multi_index(
+    these_or_all = itertools.product((band, bands), (activity, classes))
+    for index, (of_band, of_class) in enumerate(these_or_all):
+        cells["sums"][..., index] = np.ravel_multi_index(
             (kind, pool, of_band, of_class), (kinds, pools, bands + 1, classes + 1)
         )
     return cells, status_class

@@ -21,8 +21,8 @@ def programmes_of(features: Features) -> list[ProgrammeValues]:
     return [*features.screening, *features.education]
 
 
-def _programme(spec: RunSpec, place: int) -> ProgrammeValues:
-    return programmes_of(spec.features[0])[place]
+def _programme(spec: RunSpec, index: int) -> ProgrammeValues:
+    return programmes_of(spec.features[0])[index]
 
 
 def _has_no_history(spec: RunSpec) -> bool:
@@ -30,13 +30,13 @@ def _has_no_history(spec: RunSpec) -> bool:
     return spec.has_settled and spec.since == 0
 
 
-def is_cycling(spec: RunSpec, place: int) -> bool:
+def is_cycling(spec: RunSpec, index: int) -> bool:
     """Whether cases are introduced at a random point in the cycle of its rounds."""
-    programme = _programme(spec, place)
+    programme = _programme(spec, index)
     return _has_no_history(spec) and is_under_way(programme.start, programme.every or 0)
 
 
-def is_at_equilibrium(spec: RunSpec, place: int) -> bool:
+def is_at_equilibrium(spec: RunSpec, index: int) -> bool:
     """Whether it has been running since long before time 0.
 
     Education in force at time 0 is part of the steady state that cases are introduced into. So is
@@ -44,8 +44,8 @@ def is_at_equilibrium(spec: RunSpec, place: int) -> bool:
     """
     if not _has_no_history(spec):
         return False
-    programme = _programme(spec, place)
-    in_force = is_cycling(spec, place) or (programme.start == 0 and not programme.at)
+    programme = _programme(spec, index)
+    in_force = is_cycling(spec, index) or (programme.start == 0 and not programme.at)
     return in_force and (isinstance(programme, EducationValues) or spec.settling is not None)
 
 
@@ -53,11 +53,11 @@ def _or_infinity(limit: float | None) -> float:
     return math.inf if limit is None else limit
 
 
-def _rule(spec: RunSpec, place: int, programme: ProgrammeValues, first_wait: int) -> ProgrammeRule:
+def _rule(spec: RunSpec, index: int, programme: ProgrammeValues, first_wait: int) -> ProgrammeRule:
     start = programme.start
-    if is_at_equilibrium(spec, place):
+    if is_at_equilibrium(spec, index):
         start = -math.inf
-    elif is_cycling(spec, place):
+    elif is_cycling(spec, index):
         start = 0
     return ProgrammeRule(
         rate=programme.rate or 0,
@@ -70,11 +70,11 @@ def _rule(spec: RunSpec, place: int, programme: ProgrammeValues, first_wait: int
         min_activity=programme.min_activity,
         max_activity=_or_infinity(programme.max_activity),
         first_round=programme.start,
-        wait=first_wait + place,
+        wait=first_wait + index,
         on_entry=programme.on_entry,
         only_active=programme.only_active,
         educates=isinstance(programme, EducationValues),
-        cycling=is_cycling(spec, place),
+        cycling=is_cycling(spec, index),
     )
 
 
@@ -82,9 +82,9 @@ def programme_rules(
     spec: RunSpec, periods: Sequence[Features], first_wait: int
 ) -> Records[ProgrammeRule]:
     rules = [
-        _rule(spec, place, programme, first_wait)
+        _rule(spec, index, programme, first_wait)
         for features in periods
-        for place, programme in enumerate(programmes_of(features))
+        for index, programme in enumerate(programmes_of(features))
     ]
     return table_of(ProgrammeRule, rules, len(periods), len(programmes_of(periods[0])))
 
@@ -94,19 +94,19 @@ def eligible_compartments(model: Model) -> Array:
     names = model.compiled.table.compartments
     programmes = programmes_of(model.compiled.agents.features[0])
     eligible = np.ones((len(programmes), len(names)), bool)
-    for place, programme in enumerate(programmes):
+    for index, programme in enumerate(programmes):
         if programme.group:
-            eligible[place] = np.isin(names, model.layout.groups[programme.group])
+            eligible[index] = np.isin(names, model.layout.groups[programme.group])
     return eligible
 
 
 def first_rounds(features: Features) -> Records[Round]:
     """Each listed date, and the first of each programme's repeating rounds."""
     listed, repeating = [], []
-    for place, programme in enumerate(programmes_of(features)):
-        listed += [Round(time=time, programme=place) for time in sorted(set(programme.at))]
+    for index, programme in enumerate(programmes_of(features)):
+        listed += [Round(time=time, programme=index) for time in sorted(set(programme.at))]
         if programme.every:
-            repeating.append(Round(time=programme.start, programme=place))
+            repeating.append(Round(time=programme.start, programme=index))
     return table_of(Round, listed + repeating)
 
 
@@ -117,7 +117,7 @@ def stream_salts(model: Model) -> list[int]:
     """
     names = [f"Programme {programme.name}" for programme in model.screening]
     names += [f"Education {programme.name}" for programme in model.education]
-    namesakes_before = [names[:place].count(name) for place, name in enumerate(names)]
+    namesakes_before = [names[:index].count(name) for index, name in enumerate(names)]
     return [
         zlib.crc32(f"{name} {count}".encode())
         for name, count in zip(names, namesakes_before, strict=True)

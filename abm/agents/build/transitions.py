@@ -41,7 +41,7 @@ class Exits(NamedTuple):
 
 def timed_event_of_rows(model: Model) -> Array:
     """Each row's number among the events whose duration is not exponential, or NONE."""
-    timed = [int(place) - 1 for place in model.compiled.agents.features[0].events]
+    timed = [int(number) - 1 for number in model.compiled.agents.features[0].events]
     limits.within(len(timed), _MOST_TIMED_EVENTS, "events with a duration that is not exponential")
     events = model.compiled.table.event
     return np.array([timed.index(event) if event in timed else NONE for event in events], int)
@@ -73,10 +73,10 @@ def well_mixed_rates(spec: RunSpec, inputs: Inputs) -> list[Array]:
     """
     rates, scheduled = [], np.asarray(inputs.scheduled_rate)
     contacts = contact_rows(spec.model, spec.model.compiled)
-    for place, period in enumerate(spec.periods):
-        bound = np.where(contacts.sexual, inputs.periods[place].one_off_bound, 1)
+    for index, period in enumerate(spec.periods):
+        bound = np.where(contacts.sexual, inputs.periods[index].one_off_bound, 1)
         factor = contacts.at_random(period.pairing.casual) * bound
-        rates.append(factor * period.table.rate - scheduled[place])
+        rates.append(factor * period.table.rate - scheduled[index])
     return rates
 
 
@@ -138,12 +138,14 @@ def cure_rules(spec: RunSpec) -> Records[CureRule]:
     rules = records(CureRule, len(tables), len(cures[0]), 1 + max(map(len, cures[0])))
     for period, features in enumerate(spec.features):
         failure = features.testing.failure
-        for place, cure in enumerate(cures[period]):
-            outcomes = [(place, failure), *((to, (1 - failure) * cure[to]) for to in cure)]
-            places, chances = zip(*(one for one in outcomes if one[1] > 0), strict=True)
-            rules["to"][period, place, : len(places)] = places
+        for compartment, cure in enumerate(cures[period]):
+            outcomes = [(compartment, failure), *((to, (1 - failure) * cure[to]) for to in cure)]
+            destinations, chances = zip(
+                *(outcome for outcome in outcomes if outcome[1] > 0), strict=True
+            )
+            rules["to"][period, compartment, : len(destinations)] = destinations
             # The last takes all that is left, whatever the rounding.
-            rules["below"][period, place, : len(places)] = *accumulate(chances[:-1]), 1
+            rules["below"][period, compartment, : len(destinations)] = *accumulate(chances[:-1]), 1
     return rules
 
 
@@ -190,13 +192,13 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
     # A timed contact with no length is one act, so its hazards are chances.
     instants = has_timed_contacts(agents) and not has_spells(agents)
     by_row = np.zeros((periods, kinds, rows, compartments))
-    for place, period in enumerate(spec.periods):
+    for index, period in enumerate(spec.periods):
         at_random = contacts.at_random(period.pairing.casual)
-        for kind, values in enumerate(spec.features[place].partnerships.values()):
+        for kind, values in enumerate(spec.features[index].partnerships.values()):
             acts = 1 if instants else values.acts or 0
-            by_row[place, kind] = partner_hazards(period.table, at_random, scale, acts)
+            by_row[index, kind] = partner_hazards(period.table, at_random, scale, acts)
         varies = period.table.partner_formula[table.contacts] != CONSTANT
-        if instants and by_row[place][:, varies].any():
+        if instants and by_row[index][:, varies].any():
             raise Unsupported("the chance that a timed contact passes something on cannot vary")
     directed = table.from_matrix[table.contacts].T @ by_row
     if instants and directed.max(initial=0) > 1 + _CHANCE_ROUNDING:

@@ -61,9 +61,9 @@ def file_edge(state: AgentState, edge: int, hazard: float) -> None:
     kind = state.inputs.kinds[state.sampler.now.period, record.kind]
     highest = kind.highest_hazard * record.weight
     if state.totals.has_traits:  # a change in these files the edge again
-        one, other = int(record.person[0]), int(record.person[1])
+        person, partner = int(record.person[0]), int(record.person[1])
         highest *= max(
-            susceptibility_to(state, one, other), susceptibility_to(state, other, one), 1
+            susceptibility_to(state, person, partner), susceptibility_to(state, partner, person), 1
         )
     _mark_low(state, record, bound_of(state, hazard_bin) < highest)
     record.rejections = 0

@@ -24,13 +24,13 @@ def next_end(state: AgentState, end: int) -> int:
 
 def partners_of(state: AgentState, person: int) -> list[int]:
     """The same walk, for Python."""
-    others, following = state.edges["person"], state.edges["next"]
-    found, end = [], int(state.people["first_end"][person])
+    people, following = state.edges["person"], state.edges["next"]
+    partners, end = [], int(state.people["first_end"][person])
     while end != NONE:
         edge, side = divmod(end, 2)
-        found.append(int(others[edge, 1 - side]))
+        partners.append(int(people[edge, 1 - side]))
         end = int(following[edge, side])
-    return found
+    return partners
 
 
 @inlined
@@ -41,10 +41,10 @@ def prefetch_person(state: AgentState, person: int) -> None:
 
 
 @compiled
-def find_edge(state: AgentState, person: int, other: int) -> int:
+def find_edge(state: AgentState, person: int, partner: int) -> int:
     """The edge between two people, or NONE."""
     end = int(state.people[person].first_end)
-    while end != NONE and partner_at(state, end) != other:
+    while end != NONE and partner_at(state, end) != partner:
         end = next_end(state, end)
     return end >> 1
 
@@ -76,23 +76,23 @@ def _link_forward(state: AgentState, end: int, following: int, spare: int) -> No
 
 
 @compiled
-def add_edge(state: AgentState, kind: int, one: int, other: int, weight: float) -> int:
+def add_edge(state: AgentState, kind: int, person: int, partner: int, weight: float) -> int:
     """Nothing can happen along it until it is filed under its hazard."""
     edge = _vacant_edge(state)
     put(state.edges_by_kind, edge, kind)
     record = state.edges[edge]
-    record.person[0], record.person[1] = one, other
+    record.person[0], record.person[1] = person, partner
     record.kind, record.weight = kind, weight
     record.low = False
     if len(state.edge_begin_times):
         state.edge_begin_times[edge] = state.sampler.now.time
     for side in range(2):
-        person, end = state.people[record.person[side]], 2 * edge + side
-        _link_back(state, person.first_end, end, end)
-        record.next[side] = person.first_end
+        holder, end = state.people[record.person[side]], 2 * edge + side
+        _link_back(state, holder.first_end, end, end)
+        record.next[side] = holder.first_end
         record.previous[side] = NONE
-        person.first_end = end
-        person.partners[kind] += 1
+        holder.first_end = end
+        holder.partners[kind] += 1
     return edge
 
 

@@ -56,7 +56,7 @@ def begin_tracing(state: AgentState) -> None:
     cursor.infector, cursor.kind, cursor.depletion = INTRODUCED, NONE, 1.0
     cursor.origin = NONE
     cursor.early = cursor.introduced = cursor.removed = 0
-    people = max(state.places.size[IN_USE], 1)
+    people = max(state.slots.size[IN_USE], 1)
     share = _USED_SHARE_WITH_PARTNERS if len(state.edges_by_kind.size) else _USED_SHARE
     cursor.most_used = max(share * people, _USED_PEOPLE)
     for compartment in range(len(lineage.first_shares)):
@@ -102,7 +102,7 @@ def trace_source(state: AgentState, person: int, infector: int) -> bool:
     if edge != NONE:
         cursor.kind = state.edges[edge].kind
     compartment = compartment_of(state, person)
-    share = state.by_compartment.size[compartment] / state.places.size[IN_USE]
+    share = state.by_compartment.size[compartment] / state.slots.size[IN_USE]
     cursor.depletion = state.lineage.first_shares[compartment] / share
     cursor.origin = compartment
     return True
@@ -110,7 +110,7 @@ def trace_source(state: AgentState, person: int, infector: int) -> bool:
 
 @compiled
 def trace_change(state: AgentState, person: int, infected: bool) -> None:
-    """End any infection of whoever held this place, and begin one if `infected`."""
+    """End any infection of whoever held this slot, and begin one if `infected`."""
     lineage, cursor, now = state.lineage, state.lineage.cursor, state.sampler.now
     earlier = _open_case(state, person)
     if earlier != NONE:

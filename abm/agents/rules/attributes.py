@@ -104,15 +104,15 @@ def raise_personal_ceiling(state: AgentState) -> None:
 @out_of_line
 def note_rejection(state: AgentState) -> None:
     """Now and then lower the ceiling, which is far too high if all partner rates are small."""
-    totals, people = state.totals, state.places.size[IN_USE]
+    totals, people = state.totals, state.slots.size[IN_USE]
     totals.trait_rejections += 1
     if totals.trait_rejections < people:
         return
     totals.trait_rejections = 0
     if totals.has_traits:
         highest = 0.0
-        for place in range(people):
-            highest = max(highest, state.traits[member(state.places, IN_USE, place), PARTNER_RATE])
+        for index in range(people):
+            highest = max(highest, state.traits[member(state.slots, IN_USE, index), PARTNER_RATE])
         totals.highest_traits[PARTNER_RATE] = highest
         totals.pairing_changed = True
     recount_keenness(state)
@@ -140,10 +140,10 @@ def _draw_trait(law: TraitLaw, stream: Stream) -> float:
         return math.exp(law.first + law.second * draw_normal(stream))
     if law.distribution == UNIFORM:
         return law.first + (law.second - law.first) * uniform(stream)
-    one, other = 0.0, 0.0
-    while one + other == 0:  # with very small shapes, both can round to 0
-        one, other = draw_gamma(stream, law.first), draw_gamma(stream, law.second)
-    return one / (one + other)
+    first, second = 0.0, 0.0
+    while first + second == 0:  # with very small shapes, both can round to 0
+        first, second = draw_gamma(stream, law.first), draw_gamma(stream, law.second)
+    return first / (first + second)
 
 
 @out_of_line

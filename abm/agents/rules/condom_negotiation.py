@@ -4,18 +4,18 @@ import math
 
 from ...kernel.jit import compiled, inlined
 from ..codes import CONDOM_USE, FLAG_VALUES
-from ..inputs import Behaviour
+from ..inputs import BehaviourRule
 from ..state import AgentState
 
 
 @inlined
-def _behaviour_of(state: AgentState, kind: int, person: int) -> Behaviour:
+def _behaviour_of(state: AgentState, kind: int, person: int) -> BehaviourRule:
     sort = state.by_compartment.items[person].stratum * FLAG_VALUES + state.people[person].flag_bits
     return state.inputs.behaviour[state.sampler.now.period, kind, sort]
 
 
 @inlined
-def _wish(state: AgentState, person: int, behaviour: Behaviour) -> float:
+def _wish(state: AgentState, person: int, behaviour: BehaviourRule) -> float:
     """The share of acts in which they want a condom."""
     if state.totals.has_own_condom_use and not math.isnan(state.traits[person, CONDOM_USE]):
         return 1 - (1 - state.traits[person, CONDOM_USE]) * behaviour.unprotected
@@ -23,15 +23,15 @@ def _wish(state: AgentState, person: int, behaviour: Behaviour) -> float:
 
 
 @compiled
-def negotiate(state: AgentState, kind: int, one: int, other: int) -> tuple[float, float]:
+def negotiate(state: AgentState, kind: int, person: int, partner: int) -> tuple[float, float]:
     """A couple's factor on their acts, and the share of each act's risk that condoms leave.
 
     Acts are the mean of the two people's. Condom use lies between theirs, as `condoms.rule` says.
     """
     inputs, period = state.inputs, state.sampler.now.period
-    first, second = state.people[one], state.people[other]
-    mine, theirs = _behaviour_of(state, kind, one), _behaviour_of(state, kind, other)
-    my_wish, their_wish = _wish(state, one, mine), _wish(state, other, theirs)
+    first, second = state.people[person], state.people[partner]
+    mine, theirs = _behaviour_of(state, kind, person), _behaviour_of(state, kind, partner)
+    my_wish, their_wish = _wish(state, person, mine), _wish(state, partner, theirs)
     higher, lower = max(my_wish, their_wish), min(my_wish, their_wish)
     weight = inputs.constants.negotiation_weight
     use = weight * higher + (1 - weight) * lower

@@ -13,13 +13,13 @@ def _choose_movers(state: AgentState) -> None:
     sampler, chosen, from_source = state.sampler, 0, 0
     draw_move(sampler)
     move, stream = sampler.moves[sampler.now.move], sampler.streams[START_STREAM]
-    for place in range(move.first_row, move.end_row):
-        own = sampler.move_rows[place]
-        source = sampler.rows[own.row].source
-        if own.first_of_source:
+    for index in range(move.first_row, move.end_row):
+        move_row = sampler.move_rows[index]
+        source = sampler.rows[move_row.row].source
+        if move_row.first_of_source:
             from_source = 0
         if source != sampler.now.outside:
-            for _ in range(own.taken):
+            for _ in range(move_row.taken):
                 person = pick_without_replacement(state.by_compartment, source, from_source, stream)
                 state.movers[chosen] = person
                 chosen += 1
@@ -36,16 +36,16 @@ def move_next_person(state: AgentState) -> bool:
     if not totals.moving:
         _choose_movers(state)
     while totals.move_row < sampler.moves[sampler.now.move].end_row:
-        own = sampler.move_rows[totals.move_row]
-        if own.taken > 0:
-            own.taken -= 1
-            person, source = NONE, sampler.rows[own.row].source
+        move_row = sampler.move_rows[totals.move_row]
+        if move_row.taken > 0:
+            move_row.taken -= 1
+            person, source = NONE, sampler.rows[move_row.row].source
             if source != sampler.now.outside:
                 person = int(state.movers[totals.next_mover])
                 totals.next_mover += 1
             # A user's callback may have moved the person since they were chosen.
             if person == NONE or compartment_of(state, person) == source:
-                fire(state, own.row, person, NONE)
+                fire(state, move_row.row, person, NONE)
             return False
         totals.move_row += 1
     totals.moving = False

@@ -28,7 +28,7 @@ _EVERY_KIND = -1  # all bits set
 
 @compiled
 def _enter(state: AgentState, person: int, compartment: int, parent: int, resident: bool) -> None:
-    """Fill a place's record for someone new."""
+    """Fill a slot's record for someone new."""
     constants, record = state.inputs.constants, state.people[person]
     put(state.by_compartment, person, compartment)
     state.by_compartment.items[person].ever_infected = False
@@ -59,9 +59,9 @@ def _enter(state: AgentState, person: int, compartment: int, parent: int, reside
 
 @compiled
 def place_person(state: AgentState, compartment: int, parent: int, resident: bool) -> int:
-    """Give a place to someone, without telling the event sampler."""
-    totals, vacant = state.totals, state.places.size[VACANT]
-    person = member(state.places, VACANT, vacant - 1) if vacant else totals.people_used
+    """Give a slot to someone, without telling the event sampler."""
+    totals, vacant = state.totals, state.slots.size[VACANT]
+    person = member(state.slots, VACANT, vacant - 1) if vacant else totals.people_used
     totals.people_used = max(totals.people_used, person + 1)
     if totals.people_used + state.sampler.now.most_products >= len(state.people):
         state.sampler.now.status = PAUSED  # the next event might find no room
@@ -72,7 +72,7 @@ def place_person(state: AgentState, compartment: int, parent: int, resident: boo
     for kind in range(len(record.partners)):
         record.partners[kind] = 0
     state.by_compartment.items[person].low_edges = 0
-    put(state.places, person, IN_USE)
+    put(state.slots, person, IN_USE)
     _enter(state, person, compartment, parent, resident)
     return person
 
@@ -97,7 +97,7 @@ def remove_person(state: AgentState, person: int) -> None:
         trace_change(state, person, False)
     count_move(state, compartment_of(state, person), NONE)
     put(state.by_compartment, person, NONE)
-    put(state.places, person, VACANT)
+    put(state.slots, person, VACANT)
     resize(state.sampler, -1)
     if people_differ(state):
         raise_personal_ceiling(state)

@@ -40,8 +40,8 @@ def _row_by_row(
 ) -> float:
     """For when traits or behaviour leave alone some of what passes between two people."""
     compartment, total = state.inputs.compartments[compartment_of(state, infectee)], 0.0
-    for place in range(compartment.first_row, compartment.end_row):
-        row = state.inputs.rows_by_source[place]
+    for index in range(compartment.first_row, compartment.end_row):
+        row = state.inputs.rows_by_source[index]
         total += _row_hazard(state, kind, row, infector, infectee, exposure)
     return total
 
@@ -63,24 +63,24 @@ def directed_hazard(
 
 
 @inlined
-def relative_exposure(state: AgentState, kind: int, one: int, other: int) -> float:
+def relative_exposure(state: AgentState, kind: int, person: int, partner: int) -> float:
     """For choosing among an edge's rows. If all are sexual, exposure does not alter the odds."""
     if not state.inputs.constants.has_social_edges:
         return 1.0
-    acts, risk = negotiate(state, kind, one, other)
+    acts, risk = negotiate(state, kind, person, partner)
     return acts * risk
 
 
 @inlined
 def edge_hazard(state: AgentState, edge: Edge) -> float:
     """Of an event in either direction."""
-    one, other, kind = int(edge.person[0]), int(edge.person[1]), int(edge.kind)
-    exposure = relative_exposure(state, kind, one, other)
-    hazard = directed_hazard(state, kind, other, one, exposure)
-    hazard += directed_hazard(state, kind, one, other, exposure)
+    person, partner, kind = int(edge.person[0]), int(edge.person[1]), int(edge.kind)
+    exposure = relative_exposure(state, kind, person, partner)
+    hazard = directed_hazard(state, kind, partner, person, exposure)
+    hazard += directed_hazard(state, kind, person, partner, exposure)
     # Hot loop: most edges have no hazard, and their two people's behaviour need not be fetched.
     if behaviour_varies(state) and hazard > 0 and not state.inputs.constants.has_social_edges:
-        acts, risk = negotiate(state, kind, one, other)
+        acts, risk = negotiate(state, kind, person, partner)
         hazard *= acts * risk
     return hazard * edge.weight
 
@@ -100,8 +100,8 @@ def contact_row(
 ) -> tuple[int, float]:
     """The row in which the running directed hazard passes `mark`; else NONE and what is left."""
     compartment = state.inputs.compartments[compartment_of(state, infectee)]
-    for place in range(compartment.first_row, compartment.end_row):
-        row = state.inputs.rows_by_source[place]
+    for index in range(compartment.first_row, compartment.end_row):
+        row = state.inputs.rows_by_source[index]
         mark -= _row_hazard(state, kind, row, infector, infectee, exposure)
         if mark < 0:
             return row, mark

@@ -26,7 +26,7 @@ def _past_contact(state: AgentState, number: int) -> PastContact:
 
 
 @compiled
-def remember_contact(state: AgentState, one: int, other: int) -> None:
+def remember_contact(state: AgentState, person: int, partner: int) -> None:
     """Keep a contact that is over, in a ring that always spans the look-back."""
     constants, totals, time = state.inputs.constants, state.totals, state.sampler.now.time
     if constants.remembered == 0:
@@ -34,12 +34,12 @@ def remember_contact(state: AgentState, one: int, other: int) -> None:
     totals.past_contacts += 1
     entry = _past_contact(state, totals.past_contacts)
     entry.time = time
-    entry.person[0], entry.person[1] = one, other
+    entry.person[0], entry.person[1] = person, partner
     for side in range(2):
-        person = state.people[entry.person[side]]
-        entry.identity[side] = person.identity
-        entry.earlier[side] = person.last_contact
-        person.last_contact = totals.past_contacts
+        record = state.people[entry.person[side]]
+        entry.identity[side] = record.identity
+        entry.earlier[side] = record.last_contact
+        record.last_contact = totals.past_contacts
     # The next event may end all of someone's partnerships. It must overwrite nothing in reach.
     ahead = totals.past_contacts + constants.most_edges + 1
     prefetch(state.partner_history, (ahead + _FETCHED_AHEAD) & (len(state.partner_history) - 1))
@@ -83,7 +83,7 @@ def notify_partners(state: AgentState, person: int, steps: int) -> None:
             return
         side = 1 if entry.person[1] == person else 0
         partner = int(entry.person[1 - side])
-        # The partner may have left, and a newcomer may have their place.
+        # The partner may have left, and a newcomer may have their slot.
         occupied = compartment_of(state, partner) != NONE
         if occupied and state.people[partner].identity == entry.identity[1 - side]:
             _notify(state, partner, person, steps)

@@ -21,13 +21,13 @@ _DRAWS_OF_ONESELF = 3  # before the chooser is taken out of the draw, which cost
 def _add_to_supply(state: AgentState, cell: int, people: int) -> None:
     record = state.inputs.cells[state.sampler.now.period, cell]
     weight = people * record.weight
-    for place in range(len(record.sums)):
-        state.partner_supply[record.sums[place]] += weight
+    for index in range(len(record.sums)):
+        state.partner_supply[record.sums[index]] += weight
 
 
 @inlined
 def _sum_of(state: AgentState, market: int, band: int, activity: int) -> int:
-    """A place in `partner_supply`. One past the last band or class means all of them."""
+    """An index of `partner_supply`. One past the last band or class means all of them."""
     sizes = state.inputs.constants
     return (market * (sizes.bands + 1) + band) * (sizes.classes + 1) + activity
 
@@ -72,8 +72,8 @@ def update_availability(state: AgentState, person: int, withdrawn: bool) -> None
 @compiled
 def reweigh(state: AgentState) -> None:
     """Take up the weights of a new period."""
-    for place in range(len(state.partner_supply)):
-        state.partner_supply[place] = 0
+    for index in range(len(state.partner_supply)):
+        state.partner_supply[index] = 0
     for cell in range(len(state.available.size)):
         _add_to_supply(state, cell, state.available.size[cell])
     state.totals.pairing_changed = True
@@ -85,9 +85,9 @@ def _passing(
 ) -> tuple[int, float]:
     """At which of some sums their running total passes `mark`, and by how much."""
     passed, total, before = 0, 0.0, 0.0
-    for place in range(count - 1):
+    for index in range(count - 1):
         # Hot loop: all are looked at, since where to stop cannot be predicted.
-        total += state.partner_supply[first + place * step]
+        total += state.partner_supply[first + index * step]
         passed += total <= mark
         before = total if total <= mark else before
     return passed, mark - before
@@ -138,13 +138,13 @@ def _anyone_else(
     state: AgentState, person: int, market: int, band: int, activity: int, stream: Stream
 ) -> int:
     for _ in range(_DRAWS_OF_ONESELF):
-        other = pick_available(state, market, band, activity, stream)
-        if other != person:
-            return other
+        partner = pick_available(state, market, band, activity, stream)
+        if partner != person:
+            return partner
     update_availability(state, person, True)
-    other = pick_available(state, market, band, activity, stream)
+    partner = pick_available(state, market, band, activity, stream)
     update_availability(state, person, False)
-    return other
+    return partner
 
 
 @inlined
@@ -154,7 +154,7 @@ def choose_partner(state: AgentState, person: int, market: int, stream: Stream) 
     chances = state.inputs.periods[state.sampler.now.period]
     band = record.band if uniform(stream) < chances.same_age else sizes.bands
     activity = record.activity if uniform(stream) < chances.same_activity else sizes.classes
-    other = _anyone_else(state, person, market, band, activity, stream)
-    while other != NONE and not is_keen(state, other, stream):
-        other = _anyone_else(state, person, market, band, activity, stream)
-    return other
+    partner = _anyone_else(state, person, market, band, activity, stream)
+    while partner != NONE and not is_keen(state, partner, stream):
+        partner = _anyone_else(state, person, market, band, activity, stream)
+    return partner

@@ -29,48 +29,50 @@ def _schedule_end(state: AgentState, edge: int) -> None:
     if wait.distribution == NEVER:
         return
     # The first partnerships of a burn-in start together. Cut short, they do not end together.
-    one, other = state.people[record.person[0]], state.people[record.person[1]]
+    person, partner = state.people[record.person[0]], state.people[record.person[1]]
     bit = 1 << record.kind
     halfway = now.since - inputs.constants.settling - inputs.constants.burn_in / 2
-    under_way = (one.paired_before & bit) == 0 and now.time < halfway
-    one.paired_before |= bit
-    other.paired_before |= bit
+    under_way = (person.paired_before & bit) == 0 and now.time < halfway
+    person.paired_before |= bit
+    partner.paired_before |= bit
     end = now.time + draw_time_left(wait, state.sampler.streams[PAIRING], under_way)
     state.edge_end_times[edge] = end
     schedule(state, end, EDGE_ENDS, edge)
 
 
 @inlined
-def _couple_changed(state: AgentState, what: int, one: int, other: int) -> None:
-    update_availability(state, one, False)
-    update_availability(state, other, False)
+def _couple_changed(state: AgentState, what: int, person: int, partner: int) -> None:
+    update_availability(state, person, False)
+    update_availability(state, partner, False)
     # It is logged once, but counted for both.
-    note(state, what, one, other)
-    state.tallies[state.by_compartment.items[other].stratum, what] += 1
+    note(state, what, person, partner)
+    state.tallies[state.by_compartment.items[partner].stratum, what] += 1
     state.sampler.now.other_events += 1
     state.totals.pairing_changed = True
 
 
 @compiled
-def start_partnership(state: AgentState, kind: int, one: int, other: int, weight: float) -> int:
-    edge = add_edge(state, kind, one, other, weight)
+def start_partnership(
+    state: AgentState, kind: int, person: int, partner: int, weight: float
+) -> int:
+    edge = add_edge(state, kind, person, partner, weight)
     refile_edge(state, edge)
     _schedule_end(state, edge)
     state.totals.couple_years[kind] -= state.sampler.now.time
-    _couple_changed(state, PARTNERSHIPS + 2 * kind, one, other)
+    _couple_changed(state, PARTNERSHIPS + 2 * kind, person, partner)
     return edge
 
 
 @compiled
 def end_partnership(state: AgentState, edge: int) -> None:
     record = state.edges[edge]
-    one, other = int(record.person[0]), int(record.person[1])
+    person, partner = int(record.person[0]), int(record.person[1])
     remove_edge(state, edge)
     if len(state.edge_end_times):
         state.edge_end_times[edge] = math.inf
-    remember_contact(state, one, other)
+    remember_contact(state, person, partner)
     state.totals.couple_years[record.kind] += state.sampler.now.time
-    _couple_changed(state, PARTNERSHIPS + 2 * record.kind + 1, one, other)
+    _couple_changed(state, PARTNERSHIPS + 2 * record.kind + 1, person, partner)
 
 
 @compiled
@@ -87,11 +89,11 @@ def pairing_rate(state: AgentState) -> float:
     for kind in range(kinds):
         total += inputs.kinds[period, kind].separate * state.edges_by_kind.size[kind]
         state.pairing_sums[kind] = total
-    for place in range(kinds, len(state.pairing_sums)):
-        market = inputs.markets[period, place - kinds]
+    for index in range(kinds, len(state.pairing_sums)):
+        market = inputs.markets[period, index - kinds]
         if supply[market.sought_supply] > 0:
             total += market.rate * supply[market.supply] * state.totals.highest_traits[PARTNER_RATE]
-        state.pairing_sums[place] = total
+        state.pairing_sums[index] = total
     return total
 
 
@@ -99,12 +101,12 @@ def pairing_rate(state: AgentState) -> float:
 def _propose(state: AgentState, market: int) -> None:
     sizes, stream = state.inputs.constants, state.sampler.streams[PAIRING]
     kind, sought = state.inputs.markets[0, market].kind, state.inputs.markets[0, market].sought
-    one = pick_available(state, market, sizes.bands, sizes.classes, stream)
-    if one == NONE or not is_keen(state, one, stream):
+    person = pick_available(state, market, sizes.bands, sizes.classes, stream)
+    if person == NONE or not is_keen(state, person, stream):
         return
-    other = choose_partner(state, one, sought, stream)
-    if other != NONE and find_edge(state, one, other) == NONE:
-        start_partnership(state, kind, one, other, 1.0)
+    partner = choose_partner(state, person, sought, stream)
+    if partner != NONE and find_edge(state, person, partner) == NONE:
+        start_partnership(state, kind, person, partner, 1.0)
 
 
 @inlined
@@ -123,9 +125,9 @@ def _end_any(state: AgentState, kind: int) -> None:
 def pairing_event(state: AgentState) -> None:
     stream, kinds = state.sampler.streams[PAIRING], state.inputs.constants.forming_kinds
     mark, passed = uniform(stream) * stream.rate, 0
-    for place in range(len(state.pairing_sums)):
+    for index in range(len(state.pairing_sums)):
         # Hot loop: a comparison is added as 0 or 1.
-        passed += state.pairing_sums[place] <= mark
+        passed += state.pairing_sums[index] <= mark
     if passed < kinds:
         _end_any(state, passed)
     elif passed < len(state.pairing_sums):  # past them all is the clock's headroom
@@ -135,10 +137,10 @@ def pairing_event(state: AgentState) -> None:
 @compiled
 def _start_spell(state: AgentState, index: int) -> None:
     spell = state.inputs.contacts[index]
-    one, other = int(spell.person[0]), int(spell.person[1])
-    if compartment_of(state, one) == NONE or compartment_of(state, other) == NONE:
+    person, partner = int(spell.person[0]), int(spell.person[1])
+    if compartment_of(state, person) == NONE or compartment_of(state, partner) == NONE:
         return
-    edge = start_partnership(state, 0, one, other, spell.weight)
+    edge = start_partnership(state, 0, person, partner, spell.weight)
     if spell.until > state.sampler.now.time:
         state.edge_end_times[edge] = spell.until
         schedule(state, spell.until, EDGE_ENDS, edge)

@@ -74,16 +74,16 @@ def offer_rate(state: AgentState, index: int) -> float:
     programme = state.inputs.programmes[state.sampler.now.period, index]
     if state.totals.burning_in and programme.start > -math.inf:
         return 0.0
-    return programme.rate * state.places.size[IN_USE]
+    return programme.rate * state.slots.size[IN_USE]
 
 
 @compiled
 def offer_to_anyone(state: AgentState, index: int) -> None:
     stream = state.sampler.streams[PROGRAMMES + index]
-    _offer(state, index, pick(state.places, IN_USE, stream))
-    # The next offer follows one draw for its clock. Places are mostly in their first order.
-    likely = foresee_below(stream, state.places.size[IN_USE])
-    prefetch(state.places.pool, likely)
+    _offer(state, index, pick(state.slots, IN_USE, stream))
+    # The next offer follows one draw for its clock. Slots are mostly in their first order.
+    likely = foresee_below(stream, state.slots.size[IN_USE])
+    prefetch(state.slots.pool, likely)
     prefetch_with_timers(state, likely)
 
 
@@ -111,8 +111,8 @@ def _schedule_round(state: AgentState, time: float, index: int) -> None:
 @compiled
 def schedule_rounds(state: AgentState, in_burn_in: bool) -> None:
     """Start the rounds that are part of the steady state, or else all the others."""
-    for place in range(len(state.inputs.rounds)):
-        index, time = state.inputs.rounds[place].programme, state.inputs.rounds[place].time
+    for number in range(len(state.inputs.rounds)):
+        index, time = state.inputs.rounds[number].programme, state.inputs.rounds[number].time
         programme = state.inputs.programmes[0, index]
         if (programme.start == -math.inf) != in_burn_in:
             continue
@@ -127,8 +127,8 @@ def schedule_rounds(state: AgentState, in_burn_in: bool) -> None:
 def schedule_rounds_to_come(state: AgentState) -> None:
     """For a run that has been taken over from another model."""
     done = already_done(state.sampler)
-    for place in range(len(state.inputs.rounds)):
-        index, time = state.inputs.rounds[place].programme, state.inputs.rounds[place].time
+    for number in range(len(state.inputs.rounds)):
+        index, time = state.inputs.rounds[number].programme, state.inputs.rounds[number].time
         every = state.inputs.programmes[0, index].every
         if every > 0:
             origin = _any_round(state, index)

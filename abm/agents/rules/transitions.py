@@ -64,13 +64,13 @@ def _fire_scheduled(state: AgentState, scheduler: int, person: int, stream: Stre
     inputs, now = state.inputs, state.sampler.now
     source = inputs.compartments[now.outside if person == NONE else compartment_of(state, person)]
     total = 0.0
-    for place in range(source.first_row, source.end_row):
-        row = inputs.rows_by_source[place]
+    for index in range(source.first_row, source.end_row):
+        row = inputs.rows_by_source[index]
         if inputs.rows[row].scheduler == scheduler:
             total += inputs.scheduled_rate[now.period, row]
     mark = uniform(stream) * total
-    for place in range(source.first_row, source.end_row):
-        row = inputs.rows_by_source[place]
+    for index in range(source.first_row, source.end_row):
+        row = inputs.rows_by_source[index]
         if inputs.rows[row].scheduler == scheduler:
             mark -= inputs.scheduled_rate[now.period, row]
             if mark < 0:
@@ -92,7 +92,7 @@ def timed_event(state: AgentState, timer: int, person: int) -> None:
 @inlined
 def turnover_rate(state: AgentState) -> float:
     """Of arrivals, and of the leaving that takes no account of a person's compartment."""
-    rates, people = state.inputs.periods[state.sampler.now.period], state.places.size[IN_USE]
+    rates, people = state.inputs.periods[state.sampler.now.period], state.slots.size[IN_USE]
     if state.totals.burning_in:
         return state.inputs.constants.leaving * people
     return rates.arrivals + rates.leaving * people
@@ -102,10 +102,10 @@ def turnover_rate(state: AgentState) -> float:
 def turnover_event(state: AgentState) -> None:
     stream = state.sampler.streams[TURNOVER]
     if state.totals.burning_in:
-        person = pick(state.places, IN_USE, stream)
+        person = pick(state.slots, IN_USE, stream)
         replace_person(state, person, compartment_of(state, person))
         return
     rates = state.inputs.periods[state.sampler.now.period]
     arrives = uniform(stream) * stream.rate < rates.arrivals
-    person = NONE if arrives else pick(state.places, IN_USE, stream)
+    person = NONE if arrives else pick(state.slots, IN_USE, stream)
     _fire_scheduled(state, TURNOVER, person, stream)

@@ -69,7 +69,7 @@ def well_mixed_event(state: AgentState) -> None:
         return
     person, soon, later = pick_ahead(people, source, stream)
     prefetch(people.items, later)
-    # Hot loop: only someone with low edges needs their record. Others fetch place 0, for nothing.
+    # Hot loop: only someone with low edges needs their record. Others fetch slot 0, for nothing.
     prefetch(state.people, soon * (people.items[soon].low_edges > 0))
     rule, infector = inputs.rows[row], NONE
     varies = inputs.constants.behaviour_varies and rule.sexual
@@ -89,15 +89,15 @@ def well_mixed_event(state: AgentState) -> None:
 @inlined
 def _fire_along(state: AgentState, edge: Edge, share: float) -> None:
     """Fire what lies at this share of all that can happen to either person."""
-    one, other = int(edge.person[0]), int(edge.person[1])
-    exposure = relative_exposure(state, edge.kind, one, other)
-    onto_one = directed_hazard(state, edge.kind, other, one, exposure)
-    mark = share * (onto_one + directed_hazard(state, edge.kind, one, other, exposure))
+    person, partner = int(edge.person[0]), int(edge.person[1])
+    exposure = relative_exposure(state, edge.kind, person, partner)
+    onto_person = directed_hazard(state, edge.kind, partner, person, exposure)
+    mark = share * (onto_person + directed_hazard(state, edge.kind, person, partner, exposure))
     # Hot loop: the direction is a toss-up, so it is chosen by selection and arithmetic.
-    onto_other = mark >= onto_one
-    infector = one if onto_other else other
-    infectee = other if onto_other else one
-    mark -= onto_other * onto_one
+    onto_partner = mark >= onto_person
+    infector = person if onto_partner else partner
+    infectee = partner if onto_partner else person
+    mark -= onto_partner * onto_person
     row, _ = contact_row(state, edge.kind, infector, infectee, exposure, mark)
     if row == NONE:
         return
@@ -153,13 +153,13 @@ def timed_contact(state: AgentState, index: int) -> None:
     contacts = state.inputs.contacts
     if index + 1 < len(contacts):
         schedule(state, contacts[index + 1].time, CONTACT, index + 1)
-    one, other = int(contacts[index].person[0]), int(contacts[index].person[1])
-    if compartment_of(state, one) == NONE or compartment_of(state, other) == NONE:
+    person, partner = int(contacts[index].person[0]), int(contacts[index].person[1])
+    if compartment_of(state, person) == NONE or compartment_of(state, partner) == NONE:
         return
-    remember_contact(state, one, other)
-    acts, risk = negotiate(state, 0, one, other)
-    _expose(state, other, one, acts, risk, contacts[index].weight)
-    _expose(state, one, other, acts, risk, contacts[index].weight)
+    remember_contact(state, person, partner)
+    acts, risk = negotiate(state, 0, person, partner)
+    _expose(state, partner, person, acts, risk, contacts[index].weight)
+    _expose(state, person, partner, acts, risk, contacts[index].weight)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....abm.agents.handover import require_same_people
 from ....abm.ensemble import Ensemble
-from ....abm.run_spec import Parting, trajectory_spec
+from ....abm.run_spec import Fork, trajectory_spec
 from ....models.errors import InputError, located
 from ....models.language.expressions import measure
 from ....models.table import Array
@@ -47,7 +47,7 @@ def dates_of(scenario: Scenario) -> list[float] | None:
     return [min(dates), *dates]
 
 
-def _partings(scenario: Scenario, comparator: Scenario, dates: list[float]) -> list[Parting]:
+def _partings(scenario: Scenario, comparator: Scenario, dates: list[float]) -> list[Fork]:
     """Each is a moment early, so that what is dated that very day happens in the arm."""
     shared, found = scenario.in_arm(Arm(name=scenario.arms[0].name)), []
     for arm, date in zip(scenario.arms[1:], dates[1:], strict=True):
@@ -56,7 +56,7 @@ def _partings(scenario: Scenario, comparator: Scenario, dates: list[float]) -> l
             base, settings = (comparator, {}) if is_twin else (shared, arm.set)
             model = base.changed_from(date, settings) if settings else base
             require_same_people(comparator, model)
-        found.append(Parting(model, max(date - MOMENT, 0.0), base, (date, settings)))
+        found.append(Fork(model, max(date - MOMENT, 0.0), base, (date, settings)))
     return found
 
 

@@ -113,7 +113,7 @@ def _simulated(job: Job, scenario: Scenario, ensemble: "Ensemble") -> Tally:
 
 def _early_cases(job: Job, scenario: Scenario, ensemble: "Ensemble", runs: int) -> EarlyCases:
     """There are none unless the runs have individuals, and the scenario alone decides them."""
-    if not ENGINES[ensemble.engine].has_individuals or ensemble.has_own_rules:
+    if not ENGINES[ensemble.engine].has_individuals or ensemble.has_custom_rules:
         return EarlyCases()
     parts = [part for part in planned_batches(scenario, ensemble) if part[0] < runs]
     return EarlyCases.traced(job, ensemble, parts)

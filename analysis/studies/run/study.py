@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import pandas as pd
 
-from ....abm.own_rules import one_run
+from ....abm.custom_rules import one_run
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.scenario import Scenario

@@ -9,14 +9,14 @@ from ..models.model import Model
 from ..models.table import Array
 from .live_run import LiveRun
 from .output import Columns
-from .run_spec import Parting, RunSpec, trajectory_spec
+from .run_spec import Fork, RunSpec, trajectory_spec
 
 _ROUNDING = 1 - 1e-9  # a last step that falls short of the end by this is not made again
 
 Visit = tuple[float, Callable[[LiveRun], object]]
 
 
-class Commission(NamedTuple):
+class RunRequest(NamedTuple):
     """The run that a study wants of the next `Epidemic` to be made on this thread.
 
     It is not passed as arguments, since a subclass need not pass those on.
@@ -29,15 +29,15 @@ class Commission(NamedTuple):
     log: bool = False
 
 
-_waiting: ContextVar[Commission | None] = ContextVar("commission", default=None)
+_waiting: ContextVar[RunRequest | None] = ContextVar("request", default=None)
 
 
-def take_commission(scenario: Model) -> Commission | None:
-    commission = _waiting.get()
+def take_request(scenario: Model) -> RunRequest | None:
+    request = _waiting.get()
     _waiting.set(None)
-    if commission and scenario is not commission.spec.model:
+    if request and scenario is not request.spec.model:
         raise InputError("pass the study's own scenario on to Epidemic, unchanged", "model")
-    return commission
+    return request
 
 
 def step_once(live: LiveRun, step: Callable[[], object]) -> None:
@@ -48,17 +48,17 @@ def step_once(live: LiveRun, step: Callable[[], object]) -> None:
 
 
 def run_with_rules(
-    commission: Commission, times: Array, columns: Columns | None, parting: Parting | None = None
+    request: RunRequest, times: Array, columns: Columns | None, fork: Fork | None = None
 ) -> LiveRun:
     """To the last of the `times`, with a report at each if there are `columns`."""
 
     def prepare(live: LiveRun) -> None:
-        if columns and parting:
-            live.plan(parting, times, columns)
+        if columns and fork:
+            live.plan(fork, times, columns)
         elif columns:
             live.report_at(times, columns)
 
-    return _stepped(commission._replace(prepare=prepare), float(times[-1]))
+    return _stepped(request._replace(prepare=prepare), float(times[-1]))
 
 
 def one_run(
@@ -77,7 +77,7 @@ def one_run(
 
     if model.defaults.epidemic:
         return _stepped(
-            Commission(trajectory_spec(model), seed, run, prepare, log), max(until, 0.0)
+            RunRequest(trajectory_spec(model), seed, run, prepare, log), max(until, 0.0)
         )
     live = LiveRun(model, seed, run, log, burnt_in=False)
     prepare(live)
@@ -85,10 +85,10 @@ def one_run(
     return live
 
 
-def _stepped(commission: Commission, until: float) -> LiveRun:
-    scenario = commission.spec.model
+def _stepped(request: RunRequest, until: float) -> LiveRun:
+    scenario = request.spec.model
     assert scenario.defaults.epidemic is not None
-    _waiting.set(commission)
+    _waiting.set(request)
     try:
         epidemic = scenario.defaults.epidemic(scenario)
         if _waiting.get() is not None:
