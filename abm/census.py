@@ -31,7 +31,8 @@ def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str,
     The columns of "years" are those spent active, with several partners, and in each kind.
     """
     classes, kinds = len(model.compiled.agents.levels.level), len(model.compiled.agents.kinds)
-    years, before = np.zeros((classes, 2 + kinds)), {}
+    years = np.zeros((classes, 2 + kinds))
+    before = {}
 
     def look(live: LiveRun) -> None:
         people = live.arrays.people[live.slots]

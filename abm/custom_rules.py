@@ -76,9 +76,8 @@ def one_run(
             live.visit(date, look)
 
     if model.defaults.epidemic:
-        return _stepped(
-            RunRequest(trajectory_spec(model), seed, run, prepare, log), max(until, 0.0)
-        )
+        request = RunRequest(trajectory_spec(model), seed, run, prepare, log)
+        return _stepped(request, max(until, 0.0))
     live = LiveRun(model, seed, run, log, burnt_in=False)
     prepare(live)
     live.advance_to(until)

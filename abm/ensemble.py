@@ -43,9 +43,9 @@ class Segment(NamedTuple):
     def adapted(self, first: int, sampler: EventSampler) -> EventSampler:
         """The sampler, made ready for runs `first`, `first` + 1, ... on this thread."""
         sampler.now.since, sampler.now.first_run = self.since, first
-        counts = (
-            np.zeros((0, 0)) if self.counts is None else np.array(self.counts, float, order="C")
-        )
+        counts = np.zeros((0, 0))
+        if self.counts is not None:
+            counts = np.array(self.counts, float, order="C")
         return sampler._replace(halt=halt_flag(), given_counts=counts)
 
 
@@ -62,9 +62,7 @@ class Ensemble:
     seed: int
     block: int = 1
     detailed: bool = False
-    by_row: bool = (
-        False  # for `run_segment` of `counts`: whether each row's firings are reported apart
-    )
+    by_row: bool = False  # for `run_segment` of `counts`: whether each row is reported apart
     early_only: bool = False  # for `trace`: whether only early cases pass infection on
     _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
@@ -125,12 +123,12 @@ class Ensemble:
 
     def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Array, Output]:
         """How each run ended, with the fields of `Ending`, and if asked, what it reported."""
-        times, burns_in = self.times, with_paths and self.spec.since < 0
+        times = self.times
+        burns_in = with_paths and self.spec.since < 0
         if burns_in:
             times = np.append(JUST_BEFORE_0, np.where(times == 0, JUST_BEFORE_0, times))
-        endings, output = self.run_segment(
-            Segment(times, self.spec.since), first, count, with_paths
-        )
+        segment = Segment(times, self.spec.since)
+        endings, output = self.run_segment(segment, first, count, with_paths)
         if burns_in:
             output = Output(output.from_first().lines[:, 1:], output.columns)
         return endings, self.as_declared(output)
@@ -157,7 +155,8 @@ class Ensemble:
                 request = RunRequest(self.spec, self.seed, first + index)
                 live = run_with_rules(request, segment.times, columns if with_paths else None)
                 endings[index : index + 1] = live.ending
-                paths[index : index + 1] = live.reported.lines if with_paths else 0
+                if with_paths:
+                    paths[index] = live.reported.lines
         elif self._lanes is None:
             self._run_singly(key, first, segment, paths, endings)
         else:
@@ -192,7 +191,9 @@ class Ensemble:
         endings: Records[Ending],
         traced: bool = False,
     ) -> list[Array]:
-        arrays, done, cases = self._take_arrays(), 0, []
+        arrays = self._take_arrays()
+        done = 0
+        cases = []
 
         def share_made() -> float:
             return self._share_made(segment, endings, np.array([sampler.now.time]))

@@ -30,26 +30,22 @@ def forked_counts(
     stretches = list(pairwise([*dates, times[-1]]))
 
     def segments(ensemble: Ensemble, counts: Array, first: int) -> list[Output]:
-        outputs_so_far: list[Output] = []
+        parts = []
         for number, (since, until) in enumerate(stretches[first:], first + 1):
-            within = times[(times >= since) & (times <= until)]
-            segment = Segment(
-                within,
-                since,
-                outputs_so_far[-1].counts[:, -1] if outputs_so_far else counts,
-                number,
-            )
-            outputs_so_far.append(ensemble.run_segment(segment, runs.start, len(runs))[1])
-        return outputs_so_far
+            segment = Segment(times[(times >= since) & (times <= until)], since, counts, number)
+            _, output = ensemble.run_segment(segment, runs.start, len(runs))
+            parts.append(output)
+            counts = output.counts[:, -1]
+        return parts
 
     shared = _ensemble(comparator, "counts", times, seed)
     until_the_first = Segment(np.array([dates[0] or JUST_BEFORE_0]), shared.spec.since)
-    history = segments(
-        shared, shared.run_segment(until_the_first, runs.start, len(runs))[1].counts[:, 0], 0
-    )
+    _, at_the_first = shared.run_segment(until_the_first, runs.start, len(runs))
+    history = segments(shared, at_the_first.counts[:, 0], 0)
     outputs = [shared.as_declared(reduce(Output.followed_by, history))]
-    for model, date, *_ in forks:
-        arm, first = _ensemble(model, "counts", times, seed), dates.index(date)
+    for fork in forks:
+        arm = _ensemble(fork.model, "counts", times, seed)
+        first = dates.index(fork.date)
         names = shared.table_as_run.compartments, arm.table_as_run.compartments
         counts = carried_over(history[first].counts[:, 0], *names)
         outputs.append(arm.as_declared(reduce(Output.followed_by, segments(arm, counts, first))))
@@ -73,21 +69,20 @@ def _one_run(
     if spec.model.defaults.epidemic:
         # Its steps need not end on a date, so each arm lives through the same history again.
         request = RunRequest(spec, seed, run)
-        return [
-            run_with_rules(
-                request, times[times >= (fork.date if fork else 0)], arm_columns, fork
-            ).reported
-            for fork, arm_columns in zip([None, *forks], columns, strict=True)
-        ]
+        outputs = [run_with_rules(request, times[times >= 0], columns[0]).reported]
+        for fork, arm_columns in zip(forks, columns[1:], strict=True):
+            arm = run_with_rules(request, times[times >= fork.date], arm_columns, fork)
+            outputs.append(arm.reported)
+        return outputs
     shared = LiveRun(spec.model, seed, run, spec=spec)
     shared.report_at(times, columns[0])
     outputs = [shared.reported] * len(columns)
-    for index, (model, date, *_) in sorted(enumerate(forks, 1), key=lambda pair: pair[1].date):
-        shared.advance_to(date)
+    for index, fork in sorted(enumerate(forks, 1), key=lambda pair: pair[1].date):
+        shared.advance_to(fork.date)
         arm = copy.deepcopy(shared)
         arm.report_at(times[:0], columns[index])
-        arm.take_over(model)
-        arm.report_at(times[times >= date], columns[index])
+        arm.take_over(fork.model)
+        arm.report_at(times[times >= fork.date], columns[index])
         arm.advance_to(times[-1])
         outputs[index] = arm.reported
     shared.advance_to(times[-1])

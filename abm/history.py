@@ -67,7 +67,9 @@ def infection_table(run: LiveRun) -> pd.DataFrame:
             episode = caught_by.get(name) or caught_by.get(None) or episodes[source]
             infector = run.label(source), episode
         episodes[identity] += 1
-        present[identity] = (present.get(identity, {}) if had else {}) | {name: episodes[identity]}
+        if not had:
+            present[identity] = {}
+        present.setdefault(identity, {})[name] = episodes[identity]
         rows.append((time, run.label(identity), episodes[identity], *infector, name))
     columns = ["time", "person", "episode", "infector", "infector_episode", "event"]
     kinds = {"time": float, "episode": int, "infector_episode": "Int64"}

@@ -88,7 +88,8 @@ class LiveRun:
 
     def begin_log(self) -> None:
         """Forget what has been logged, so that those who are infected now are the first cases."""
-        self.log = None if self.log is None else [records(LogEntry, 0)]
+        if self.log is not None:
+            self.log = [records(LogEntry, 0)]
         self._logged = 0
         slots = self.slots
         self.first_cases = self.identities(slots), self._compartments[slots]
@@ -124,7 +125,8 @@ class LiveRun:
         """Whether it got to the end. If not, it is ready to go on."""
         now = self.arrays.sampler.now
         due = self._due_reports[self._due_reports <= _on_time(self.years) + _ROUNDING]
-        due = due if run == CARRY_ON else due[:0]
+        if run != CARRY_ON:
+            due = due[:0]
         times = np.append(due, self.years)
         times[times == 0] = JUST_BEFORE_0
         paths = np.zeros((1 if len(due) else 0, len(times), self.reported.columns.width))
@@ -168,7 +170,8 @@ class LiveRun:
             self._visits = visits
             visit(self)
         if self._planned and self._planned[0].date <= years:
-            (fork, times, columns), self._planned = self._planned, None
+            fork, times, columns = self._planned
+            self._planned = None
             self.advance_to(fork.date, on_event)
             self.take_over(fork.after(self._changes))
             self.report_at(times, columns)
@@ -212,7 +215,9 @@ class LiveRun:
         names = column_names(model)
         if names != self.names and (self.log is not None or len(self._due_reports)):
             raise InputError("the events' names cannot change in a run that is logged or reported")
-        self.model, self._spec, self.names = model, for_model(self._spec, model), names
+        self.model = model
+        self._spec = for_model(self._spec, model)
+        self.names = names
         blank = make_state(self._spec, log_level=self._log_levels())
         if self.log is not None:
             blank.log.level[:] = old.log.level[:]

@@ -43,7 +43,8 @@ class Fork(NamedTuple):
             return self.model
         model = self.base
         for years, settings in (*changes, self.change):
-            model = model.changed_from(years, settings) if settings else model
+            if settings:
+                model = model.changed_from(years, settings)
         return model
 
 

@@ -56,7 +56,9 @@ def watch(
     model: Model, seed: int, run: int, times: Iterable[float], logged: Collection[str]
 ) -> Watched:
     """Look at each of the times, which may be in the burn-in, and log these events in between."""
-    times, looks, logs = sorted(set(times)), {}, []
+    times = sorted(set(times))
+    looks = {}
+    logs = []
 
     def begin_log(live: LiveRun) -> None:
         live.keep_log(logged)

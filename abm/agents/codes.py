@@ -42,13 +42,11 @@ PEOPLE, PREVALENT, INCIDENCE, REINFECTIONS = range(4)
 TESTS, DIAGNOSES, TREATMENTS, NOTIFICATIONS, LESSONS = range(4, 9)
 DEBUTS, ENTRIES, EDITS, PARTNERSHIPS = range(9, 13)
 OUTCOMES = (
-    *("people", "prevalent", "incidence", "reinfections"),
-    *("tests", "diagnoses", "treatments", "notifications", "lessons"),
-)
-LOG_NAMES = (
-    *[""] * TESTS,
-    *("test", "diagnosis", "treatment", "notification", "lesson", "debut", "entry", "edit"),
-)
+    "people", "prevalent", "incidence", "reinfections",
+    "tests", "diagnoses", "treatments", "notifications", "lessons",
+)  # fmt: skip
+_LOGGED = ("test", "diagnosis", "treatment", "notification", "lesson", "debut", "entry", "edit")
+LOG_NAMES = ("",) * TESTS + _LOGGED
 # The log level of a column. A watched event is logged, and pauses the run.
 IGNORED, LOGGED, WATCHED = range(3)
 

@@ -57,7 +57,8 @@ def _take_streams(old: EventSampler, new: EventSampler) -> list[int]:
 
 def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model) -> AgentState:
     """`blank` is a state of the new model that has never run. TAKE_OVER must follow."""
-    needed = Sizes(*map(max, sizes_of(old), sizes_of(blank)))._replace(wheel=sizes_of(old).wheel)
+    larger = Sizes(*map(max, sizes_of(old), sizes_of(blank)))
+    needed = larger._replace(wheel=sizes_of(old).wheel)  # the wheel is copied as it is
     parts = blank.sampler, blank.inputs, copied(old.streams), blank.options, blank.log.level
     new = allocate(*parts, needed)
     for name in _WHOLE:

@@ -125,7 +125,8 @@ def advance_agents(state: AgentState, until: float) -> None:
     while now.status == RUNNING:
         _update_clocks(state)
         # The process that is due first, or NONE for the queue, which wins a tie.
-        process, due = NONE, next_due(state)
+        process = NONE
+        due = next_due(state)
         for other in range(WELL_MIXED, len(clocks)):
             # Hot loop: written as two selections, which need no branch.
             process = other if clocks[other].due < due else process

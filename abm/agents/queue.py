@@ -100,7 +100,9 @@ def open_next_slot(state: AgentState) -> int:
 @inlined
 def unpark(state: AgentState, index: int) -> int:
     """Free an entry of an opened slot. Gives the index of the one before it, or 0."""
-    wheel, hand, page = state.wheel, state.wheel.hand, index // PAGE
+    wheel = state.wheel
+    hand = state.wheel.hand
+    page = index // PAGE
     hand.parked -= 1
     if index % PAGE:
         return index - 1
@@ -183,7 +185,9 @@ def _earlier(queue: Records[QueueEntry], left: int, right: int) -> int:
 @compiled
 def take_next(state: AgentState) -> tuple[float, int, int]:
     """The time, task and subject of the first entry. The last one sinks from the root."""
-    queue, index, first = state.queue, _ROOT, _ROOT + 1
+    queue = state.queue
+    index = _ROOT
+    first = _ROOT + 1
     earliest = queue[_ROOT].time, queue[_ROOT].order >> _SUBJECT_BITS, next_subject(state)
     state.totals.queued -= 1
     last = _ROOT + state.totals.queued

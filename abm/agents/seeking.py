@@ -46,8 +46,9 @@ def recount_keenness(state: AgentState) -> None:
     for side in range(2):
         state.totals.extra_keenness[side] = 0.0
         state.totals.keenest[side] = 0.0 if people_differ(state) else 1.0
-    for index in range(state.slots.size[IN_USE] if people_differ(state) else 0):
-        count_keenness(state, member(state.slots, IN_USE, index), 1)
+    if people_differ(state):
+        for index in range(state.slots.size[IN_USE]):
+            count_keenness(state, member(state.slots, IN_USE, index), 1)
 
 
 @compiled

@@ -197,11 +197,13 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     with_timers = bool(inputs.constants.uses_timers) or is_live
     if log_level is None:
         log_level = np.full(len(column_names(spec.model)), codes.IGNORED, np.int8)
-    uses = {"with_timers": with_timers, "with_log": bool(log_level.any()), "is_live": is_live}
-    options = packed(StateOptions(block=block, first_run=0, **uses))
+    with_log = bool(log_level.any())
+    options = StateOptions(
+        block=block, first_run=0, with_timers=with_timers, with_log=with_log, is_live=is_live
+    )
     room_for_births = 2 * (int(sampler.now.most_products) + 1)
     sizes = _first_sizes(spec, inputs, people + room_for_births, with_timers)
-    return allocate(sampler, inputs, streams, options, log_level, sizes)
+    return allocate(sampler, inputs, streams, packed(options), log_level, sizes)
 
 
 def sizes_of(state: AgentState) -> Sizes:

@@ -126,7 +126,8 @@ def lay_out_formulas(tables: Sequence[Table], in_use: Array) -> FormulaArrays:
     for period, table in enumerate(tables):
         sets_off[period, table.contacts] = table.weights > 0
         for slot in np.union1d(formula_of[period], [0]).tolist():
-            formula, record = table.formulas[slot - 1] if slot else 1.0, formulas[period, slot]
+            formula = table.formulas[slot - 1] if slot else 1.0
+            record = formulas[period, slot]
             record.first_step, record.end_step = all_steps.span_of(formula)
             record.uses_time = isinstance(formula, Formula) and formula.uses_time
         along = (period, ALONG_A_PARTNERSHIP)
@@ -164,7 +165,8 @@ def _number_of_dates(move: DatedMove) -> float:
 
 def _chances_in_turn(chances: Array, first_of_source: Array) -> Array:
     """For each row, its chance among the people whom the source's earlier rows have left."""
-    conditional, left = np.zeros(len(chances)), 1.0
+    conditional = np.zeros(len(chances))
+    left = 1.0
     for index, chance in enumerate(chances):
         if first_of_source[index]:
             left = 1.0
@@ -334,7 +336,8 @@ def make_sampler(
     actions["rows"][:-1, 0] = action_rows
     compartments = _compartments(spec, rows, actors, leaf_count(tree))
     cases, routes = _index_cases(spec)
-    tables, at_random = [period.table for period in spec.periods], np.array(rates) > 0
+    tables = [period.table for period in spec.periods]
+    at_random = np.array(rates) > 0
     if along_partnerships is None:
         along_partnerships = np.zeros_like(at_random)
     formulas = lay_out_formulas(tables, np.stack([at_random, along_partnerships], axis=1))

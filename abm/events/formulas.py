@@ -15,9 +15,20 @@ NUMBER, TIME, COUNT, CURVE = range(4)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_OR_ZERO, POWER, MINIMUM, MAXIMUM = range(4, 12)
 NEGATIVE, EXP, LOG, SQRT, SIN, COS = range(12, 18)
 CODES = {
-    **{"add": ADD, "subtract": SUBTRACT, "multiply": MULTIPLY, "divide": DIVIDE},
-    **{"divide_or_zero": DIVIDE_OR_ZERO, "power": POWER, "minimum": MINIMUM, "maximum": MAXIMUM},
-    **{"negative": NEGATIVE, "exp": EXP, "log": LOG, "sqrt": SQRT, "sin": SIN, "cos": COS},
+    "add": ADD,
+    "subtract": SUBTRACT,
+    "multiply": MULTIPLY,
+    "divide": DIVIDE,
+    "divide_or_zero": DIVIDE_OR_ZERO,
+    "power": POWER,
+    "minimum": MINIMUM,
+    "maximum": MAXIMUM,
+    "negative": NEGATIVE,
+    "exp": EXP,
+    "log": LOG,
+    "sqrt": SQRT,
+    "sin": SIN,
+    "cos": COS,
 }
 _TURN = 2 * math.pi
 
@@ -55,7 +66,9 @@ def _apply(code: int, left: float, right: float) -> float:
 @out_of_line
 def _on_curve(sampler: EventSampler, step: FormulaStep, time: float) -> tuple[float, int]:
     """The curve's value, and the point that begins the line on which it lies."""
-    points, before, after = sampler.terms, step.first_term, step.end_term - 1
+    points = sampler.terms
+    before = step.first_term
+    after = step.end_term - 1
     if step.every > 0:
         time %= step.every
     while after - before > 1:
@@ -124,12 +137,15 @@ def _bound_operation(step: FormulaStep, left: FormulaStep, right: FormulaStep) -
 
     An operation that is monotonic in each operand has its extremes at the corners.
     """
-    code, low, high, defined, anything = step.code, left.low, left.high, True, False
-    left_meets_zero, right_meets_zero = low <= 0 <= high, right.low <= 0 <= right.high
+    code, low, high = step.code, left.low, left.high
+    defined = True
+    anything = False  # whether the corners say nothing of its range
+    left_meets_zero = low <= 0 <= high
+    right_meets_zero = right.low <= 0 <= right.high
     if code == MULTIPLY:  # zero times infinity is undefined
-        defined = not (left_meets_zero and right.high - right.low == math.inf) and not (
-            right_meets_zero and high - low == math.inf
-        )
+        zero_by_infinity = left_meets_zero and right.high - right.low == math.inf
+        infinity_by_zero = right_meets_zero and high - low == math.inf
+        defined = not (zero_by_infinity or infinity_by_zero)
     elif code == DIVIDE:
         defined = not (left_meets_zero and right_meets_zero)
         anything = right_meets_zero and right.low < 0
@@ -147,7 +163,9 @@ def _bound_operation(step: FormulaStep, left: FormulaStep, right: FormulaStep) -
             _take_in(step, _apply(POWER, 0.0, right.low))
     elif low < 0 and (code == POWER or code >= LOG):
         anything = code == POWER and (right.low < right.high or low == -math.inf)
-        low, high, defined = 0.0, max(high, 0.0), False
+        low = 0.0
+        high = max(high, 0.0)
+        defined = False
     for corner in range(4):
         value = _apply(code, high if corner & 1 else low, right.high if corner & 2 else right.low)
         if math.isnan(value):

@@ -113,7 +113,8 @@ class Epidemic(mesa.Model):
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
         spec = request.spec if request else None
-        log = log or bool(request and request.log)
+        if request and request.log:
+            log = True
         burnt_in = type(self) is Epidemic  # which has no rules to step
         live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec, burnt_in)
         if request:
@@ -171,7 +172,8 @@ class Epidemic(mesa.Model):
         people = []
         for side in range(2):
             slot = int(entry.slot[side])
-            people.append(views.at(slot) if views.is_present(slot, entry.identity[side]) else None)
+            is_present = views.is_present(slot, entry.identity[side])
+            people.append(views.at(slot) if is_present else None)
         self.on_event(Occurrence(views.run.names[entry.what], float(entry.time), *people))
         views.drop_graph()  # the run goes on from here
 

@@ -59,7 +59,8 @@ def in_one_block(parts: Mapping[str, object], *, with_contents: bool) -> Arena:
         for array in _arrays_in(part):
             placed.append((end, array))
             end += _whole_lines(array)
-    block, views = aligned_bytes(end), []
+    block = aligned_bytes(end)
+    views = []
     for start, array in placed:
         its_bytes = block[start : start + array.nbytes]
         if with_contents:

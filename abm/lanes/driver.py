@@ -173,7 +173,8 @@ def _begin(
     stream = sampler.streams[TABLE_STREAM]
     generators[0, lane], generators[1, lane] = stream.a, stream.b
     generators[2, lane], generators[3, lane] = stream.c, stream.d
-    run.next_report, run.window = 0 if len(paths) else len(times) - 1, FIRST_WINDOW
+    run.next_report = 0 if len(paths) else len(times) - 1
+    run.window = FIRST_WINDOW
     set_next_event(lanes, lane, len(sampler.rows), sampler.now.since)
     _report_before(lanes, lane, sampler.now.since, times, paths)
     check_progress(sampler)

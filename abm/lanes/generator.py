@@ -188,12 +188,12 @@ class _Step:
 
 
 def _arrays(builder: Any, addresses: Any, first_lane: Any, width: int) -> dict[str, Memory]:
-    table, arrays = builder.inttoptr(addresses, INTEGER.as_pointer()), {}
+    table = builder.inttoptr(addresses, INTEGER.as_pointer())
+    arrays = {}
     for index, name in enumerate(state.Shared._fields):
         kind = INTEGER if name in _HOLD_INTEGERS else DOUBLE
-        start = builder.inttoptr(
-            builder.load(builder.gep(table, [INTEGER(index)])), kind.as_pointer()
-        )
+        address = builder.load(builder.gep(table, [INTEGER(index)]))
+        start = builder.inttoptr(address, kind.as_pointer())
         arrays[name] = Memory(builder, builder.gep(start, [first_lane]), state.LANES, width)
     return arrays
 

@@ -87,7 +87,8 @@ def fields_of(program: Program) -> list[Field]:
         least = min(0, *changes)
         if bits := (max(0, *changes) - least).bit_length():
             if shift + bits > CHANNEL_SHIFT:
-                word, shift = word + 1, 0
+                word = word + 1
+                shift = 0
             fields.append(Field(column, word, shift, bits, least))
             shift += bits
     return fields

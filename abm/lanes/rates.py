@@ -48,7 +48,8 @@ def stay_valid(arrays: EventSampler, above_zero: bool) -> bool:
 def _renew_bounds(lanes: Lanes, lane: int) -> None:
     sampler, now, run = lanes.sampler, lanes.sampler.now, lanes.runs[lane]
     run.window = min(max(run.window, _SHORTEST_WINDOW * max(now.time, 1.0)), _LONGEST_WINDOW)
-    run.bounds_end, run.doubts = now.time + run.window, 0
+    run.bounds_end = now.time + run.window
+    run.doubts = 0
     for slot in range(now.formula_slots):
         formula = sampler.formulas[now.period, slot]
         if formula.end_step > 0:
@@ -70,8 +71,8 @@ def set_rates(lanes: Lanes, lane: int) -> None:
         rate = lanes.period_rates[now.period, channel.row]
         if now.varies:
             slot = sampler.formula_of[now.period, AT_RANDOM, channel.row]
-            low = lanes.low[lane, slot]
-            rate *= lanes.high[lane, slot] - low if channel.in_doubt else low
+            low, high = lanes.low[lane, slot], lanes.high[lane, slot]
+            rate *= (high - low) if channel.in_doubt else low
         elif channel.in_doubt:
             rate = 0.0
         running_sum = rate if channel.begins_block else running_sum + rate

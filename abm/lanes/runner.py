@@ -10,6 +10,7 @@ from ...models.table import Array
 from ..events.counts import make_counts
 from ..events.sampler import EventSampler
 from ..gauges import gauged
+from ..kernel.arena import aligned_bytes
 from ..kernel.random import make_streams
 from ..kernel.records import Records, records, table_of
 from ..reporting import Ending
@@ -22,15 +23,11 @@ from .rates import stay_valid
 from .state import LANES, STOP, TIME, Channel, Lane, Lanes, Shared
 from .translation import Translation, translated
 
-_CACHE_LINE = 64  # bytes
-
 
 def _aligned(kind: Any, *shape: int) -> Array:
     """Zeros that begin at a cache line, so that no vector is split between two."""
     size = math.prod(shape) * np.dtype(kind).itemsize
-    room = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start + size].view(kind).reshape(shape)
+    return aligned_bytes(size).view(kind).reshape(shape)
 
 
 def _channels(program: Program) -> Records[Channel]:
@@ -45,7 +42,9 @@ def _channels(program: Program) -> Records[Channel]:
 
 def make_lanes(translation: Translation) -> Lanes:
     program, sampler = translation.program, make_counts(translation.timed)
-    channels, words, now = _channels(program), words_of(program), sampler.now
+    channels = _channels(program)
+    words = words_of(program)
+    now = sampler.now
     shared = Shared(
         clocks=_aligned(float, state.CLOCKS, LANES),
         counts=_aligned(float, program.compartments + state.TOTALS, LANES),
@@ -118,7 +117,9 @@ class LaneRunner:
         except IndexError:
             lanes = make_lanes(self._translation)
         lanes = lanes._replace(sampler=adapted(lanes.sampler))
-        code = self._code = self._code or machine_code(self._translation.program)
+        if self._code is None:
+            self._code = machine_code(self._translation.program)
+        code = self._code
         work = (key, first, times, paths, endings)
         clocks = np.asarray(lanes.shared.clocks)
         with gauged(lambda: share_made(clocks[TIME, ~np.isnan(clocks[STOP])])):

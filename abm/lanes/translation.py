@@ -105,7 +105,8 @@ def _with_formulas(table: Table, by_row: Sequence[Any]) -> Table:
 
 
 def _changes(spec: RunSpec) -> tuple[tuple[int, ...], ...]:
-    table, decides = spec.periods[0].table, spec.outbreak is not None
+    table = spec.periods[0].table
+    decides = spec.outbreak is not None
     totals = [
         table.change.sum(axis=1),
         decides * table.change @ table.infected,
@@ -116,7 +117,8 @@ def _changes(spec: RunSpec) -> tuple[tuple[int, ...], ...]:
 
 def _translated(spec: RunSpec, counts_years: bool) -> Translation:
     tables = [period.table for period in spec.periods]
-    first, rates = tables[0], np.array([table.rate for table in tables])
+    first = tables[0]
+    rates = np.array([table.rate for table in tables])
     if len(first.names) > _MOST_ROWS or not rates.any():
         raise _Unsuited
     in_time, in_counts = [], []  # period by row
@@ -125,9 +127,14 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
         in_time.append([parts[formula][0] for formula in table.rate_formula])
         in_counts.append([parts[formula][1] for formula in table.rate_formula])
     program = Program(
-        (), _changes(spec), len(first.compartments), bool(spec.outbreak), counts_years
+        blocks=(),
+        changes=_changes(spec),
+        compartments=len(first.compartments),
+        stops_when_decided=bool(spec.outbreak),
+        counts_years=counts_years,
     )
-    expressions, weights = _Expressions(), np.array([table.weights for table in tables])
+    expressions = _Expressions()
+    weights = np.array([table.weights for table in tables])
     channels: dict[Any, list[int]] = defaultdict(list)
     # A row whose rate is always 0 is left out, which changes no run.
     for row in np.flatnonzero(rates.any(axis=0)).tolist():

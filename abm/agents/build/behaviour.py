@@ -22,7 +22,8 @@ _FLAGS = {"educated": EDUCATED, "diagnosed": DIAGNOSED}
 def conduct_by_sort(model: Model, features: Features, kind: str = ONE_OFF) -> Conduct:
     """Each part is side by age band by activity class by flags."""
     agents = model.compiled.agents
-    groups, ages = model.contacts.between or [None], agents.age_edges.tolist()
+    groups = model.contacts.between or [None]
+    ages = agents.age_edges.tolist()
     shape = len(groups), len(ages), len(agents.levels.level), FLAG_VALUES
     if not any(change.is_aimed for change in features.behaviour):
         groups, ages = groups[:1], ages[:1]

@@ -108,7 +108,7 @@ def _longest_partnership(spec: RunSpec, leaving: float) -> float:
     """The mean years of the longest kind that forms and ends; 0 if there is none."""
     kinds = spec.model.compiled.agents.features[0].partnerships.values()
     endings = [kind.ending + 2 * leaving for kind in kinds if kind.form > 0]
-    return 1 / min(filter(None, endings), default=math.inf)
+    return max((1 / rate for rate in endings if rate), default=0.0)
 
 
 def _season(table: Table) -> float:

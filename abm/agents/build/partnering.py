@@ -80,7 +80,8 @@ def markets(model: Model, kinds: Records[PartnershipKind]) -> Records[Market]:
 def _weights(model: Model, periods: Sequence[Features]) -> Array:
     """How keenly a person looks for a partner, by period, kind, side, band, class and status."""
     agents, kinds = model.compiled.agents, forming_kinds(model)
-    levels, sides = agents.levels.level, len(model.contacts.between) or 1
+    levels = agents.levels.level
+    sides = len(model.contacts.between) or 1
     weights = np.zeros((len(periods), kinds, sides, len(agents.age_edges), len(levels), _STATUSES))
     for period, features in enumerate(periods):
         single = levels[:, None] * conduct_by_sort(model, features).partners

@@ -62,7 +62,8 @@ def scheduled_rates(table: Table, timed: Array) -> tuple[Array, float]:
     leaving = (table.rate * leaves) @ table.from_matrix
     share = np.where(leaving > 0, leaving.min() / np.maximum(leaving, _TINY), 0)
     share = np.where(share > 1 - _ROUNDING, 1.0, share)
-    part = np.where(((table.source == OUTSIDE) & steady) | timed, 1.0, leaves * share[table.source])
+    arrives = (table.source == OUTSIDE) & steady
+    part = np.where(arrives | timed, 1.0, leaves * share[table.source])
     return table.rate * part, float(leaving.min())
 
 
@@ -71,7 +72,8 @@ def well_mixed_rates(spec: RunSpec, inputs: Inputs) -> list[Array]:
 
     One-off contacts are proposed at their bound, and thinned once the two people are known.
     """
-    rates, scheduled = [], np.asarray(inputs.scheduled_rate)
+    rates = []
+    scheduled = np.asarray(inputs.scheduled_rate)
     contacts = contact_rows(spec.model, spec.model.compiled)
     for index, period in enumerate(spec.periods):
         bound = np.where(contacts.sexual, inputs.periods[index].one_off_bound, 1)
@@ -110,7 +112,8 @@ def rows_by_source(table: Table) -> Array:
 
 def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentRule]:
     compiled, table = spec.model.compiled, spec.periods[0].table
-    names, timed = table.compartments, timed_event != NONE
+    names = table.compartments
+    timed = timed_event != NONE
     rules = records(CompartmentRule, len(names) + 1)
     rows = np.bincount(with_outside_last(table.source, table), minlength=len(rules))
     rules["end_row"] = np.cumsum(rows)
@@ -133,7 +136,8 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
 
 def cure_rules(spec: RunSpec) -> Records[CureRule]:
     """Failure comes first, as an outcome that leaves the person where they are."""
-    compiled, tables = spec.model.compiled, [period.table for period in spec.periods]
+    compiled = spec.model.compiled
+    tables = [period.table for period in spec.periods]
     cures = cures_of(compiled.table, compiled.agents.features[0], tables)
     rules = records(CureRule, len(tables), len(cures[0]), 1 + max(map(len, cures[0])))
     for period, features in enumerate(spec.features):

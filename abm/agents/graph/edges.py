@@ -25,7 +25,8 @@ def next_end(state: AgentState, end: int) -> int:
 def partners_of(state: AgentState, person: int) -> list[int]:
     """The same walk, for Python."""
     people, following = state.edges["person"], state.edges["next"]
-    partners, end = [], int(state.people["first_end"][person])
+    partners = []
+    end = int(state.people["first_end"][person])
     while end != NONE:
         edge, side = divmod(end, 2)
         partners.append(int(people[edge, 1 - side]))

@@ -39,7 +39,8 @@ def _row_by_row(
     state: AgentState, kind: int, infector: int, infectee: int, exposure: float
 ) -> float:
     """For when traits or behaviour leave alone some of what passes between two people."""
-    compartment, total = state.inputs.compartments[compartment_of(state, infectee)], 0.0
+    compartment = state.inputs.compartments[compartment_of(state, infectee)]
+    total = 0.0
     for index in range(compartment.first_row, compartment.end_row):
         row = state.inputs.rows_by_source[index]
         total += _row_hazard(state, kind, row, infector, infectee, exposure)

@@ -60,7 +60,8 @@ def update_availability(state: AgentState, person: int, withdrawn: bool) -> None
     status = (record.first_end != NONE) * FLAG_VALUES + record.flag_bits
     first = _first_cell(state, record.pool, record.band, record.activity)
     cells_each = _first_cell(state, inputs.constants.pools, 0, 0)  # for each kind
-    seeking, first_item = record.active and not withdrawn, person << inputs.constants.kind_bits
+    seeking = record.active and not withdrawn
+    first_item = person << inputs.constants.kind_bits
     if state.totals.has_traits and state.traits[person, PARTNER_RATE] == 0:
         seeking = False
     for kind in range(inputs.constants.forming_kinds):

@@ -124,7 +124,8 @@ def _end_any(state: AgentState, kind: int) -> None:
 @compiled
 def pairing_event(state: AgentState) -> None:
     stream, kinds = state.sampler.streams[PAIRING], state.inputs.constants.forming_kinds
-    mark, passed = uniform(stream) * stream.rate, 0
+    mark = uniform(stream) * stream.rate
+    passed = 0
     for index in range(len(state.pairing_sums)):
         # Hot loop: a comparison is added as 0 or 1.
         passed += state.pairing_sums[index] <= mark

@@ -27,7 +27,8 @@ from .timers import set_timer, time_after
 @compiled
 def treat(state: AgentState, person: int) -> None:
     before, period = compartment_of(state, person), state.sampler.now.period
-    mark, outcome = uniform(state.streams[CARE]), 0
+    mark = uniform(state.streams[CARE])
+    outcome = 0
     while mark >= state.inputs.cures[period, before, outcome].below:
         outcome += 1
     after = state.inputs.cures[period, before, outcome].to

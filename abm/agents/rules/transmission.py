@@ -43,7 +43,8 @@ def _one_off_chance(state: AgentState, person: int, infector: int) -> float:
 def _personal_event(state: AgentState, row: int, person: int, infectors: int) -> None:
     """It was proposed at the ceiling on people's traits, and is thinned by their own."""
     traits, stream = state.traits, state.streams[ACTORS]
-    infects, infector = state.totals.has_traits and state.sampler.rows[row].infects, NONE
+    infects = state.totals.has_traits and state.sampler.rows[row].infects
+    infector = NONE
     factor = traits[person, SUSCEPTIBILITY] if infects else 1.0
     if state.inputs.rows[row].contact != NONE:
         infector = pick(state.by_compartment, infectors, stream)
