@@ -266,7 +266,10 @@ def test_the_digest_of_the_source_covers_every_folder_and_its_data():
     assert source.digest_of([Path("layer")]) in digests
     shipped = [path for layer in source.LAYERS for path in layer.rglob("[!.]*.*")]
     others = {path.suffix for path in shipped if "__pycache__" not in path.parts}
-    assert others - set(source.SUFFIXES) <= {".html", ".js", ".typed"}
+    assert others - set(source.SUFFIXES) <= {".html", ".js", ".pyi", ".typed"}
+    root = source.LAYERS[0].parent
+    layers = {path.parent for path in root.glob("*/__init__.py")}
+    assert set(source.LAYERS) == layers - {root / "cli"}  # which only parses and prints
 
 
 @pytest.mark.parametrize("name", ["scenario.toml", "trajectories.csv"])
