@@ -4,11 +4,13 @@ Following the couple counts what random mixing misses: contacts spent on a partn
 infected, and partners who reinfect each other.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.index_cases import Cases, Introduce, introduced
 from ..models.linear import leading_eigenvalue
@@ -89,6 +91,13 @@ class CoupleProcess:
         # Group by infected unit: the chance that one of its cases starts there.
         self._first = np.array([_first_unit(couples, self._state, group) for group in groups])
         self._first = self._first[:, couples.table.infected]
+
+    @property
+    def arrival(self) -> tuple[Sequence[Period], Array, Array]:
+        """The periods, the units that the cases meet, and the expected units that they make."""
+        cases = np.zeros(len(self._state))
+        cases[self._couples.table.infected] = self._numbers @ self._first
+        return self._couples.periods, self._state, cases
 
     def _all_end(self, survival: Array) -> float:
         return float(

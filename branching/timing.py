@@ -81,12 +81,16 @@ def dying_out(table: Table, cases: Sequence[Cases], survival: Array, people: Arr
     return for_cases(table, people, cases, 1 - survival)
 
 
-def course_of(model: Model, start: Start | None = None) -> Course:
-    """Through every dated change and move. Its people and types are by stage."""
+def course_of(model: Model, start: Start | None = None, until: float = np.inf) -> Course:
+    """Through the dated changes up to `until`, and every move. It is by stage."""
     require_known("start", start or "steady", ["steady", "initial"])
     stages = invaded(model).stages
     periods = in_stages(invaded(model).require_well_mixed(follows_timers=True), stages)
-    tables = [DatedTable(period.start, without_importation(period.table)) for period in periods]
+    tables = [
+        DatedTable(period.start, without_importation(period.table))
+        for period in periods
+        if period.start <= until
+    ]
     return Course(tables, people_met(model, stages, start))
 
 
@@ -168,9 +172,10 @@ def outbreak_risk(
     *,
     start: Start | None = None,
 ) -> Any:
-    """The chance that an introduction within `years` starts a major outbreak.
+    """The chance that an introduction within `years` starts an outbreak that never dies out.
 
-    Introductions come at random, `importation` times a year. Otherwise as `extinction_by`.
+    Introductions come at random, `importation` times a year. Changes that are dated after
+    `years` are left out. Otherwise as `extinction_by`.
 
     >>> from fadeout.scenarios import load
     >>> round(outbreak_risk(load("school-one-sex"), "2/year", years=1), 4)
@@ -179,7 +184,10 @@ def outbreak_risk(
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
     ends = _years(years, "years")
-    course, stages = course_of(model, start), invaded(model).stages
+    course, stages = (
+        course_of(model, start, ends.max(initial=0)),
+        invaded(model).stages,
+    )
     table, cases = stages.table, stages.introduced(model.to_introduce(introduce), course.people)
     stages.warn()
     if np.isinf(ends).any():

@@ -235,7 +235,12 @@ def caveats_for(
         )
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         found.notes.append(_rates_of_time(scenario.compiled.table))
-    if scenario.compiled.table.moves:
+    if r0_by_engine and any(move.last == np.inf for move in scenario.compiled.table.moves):
+        text = (
+            "R0 is that of the long run, under the moves that repeat for ever. θ leaves them out."
+        )
+        found.note("r0-under-moves", text, "r0")
+    elif scenario.compiled.table.moves:
         found.note(
             "moves-left-out",
             "θ, the equilibria and the R0 of time 0 leave out the moves on a date. Trajectories "

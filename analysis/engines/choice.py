@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...models.errors import InputError
+from ...models.errors import InputError, Unsupported
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 from ...scenarios.study_keys import Distribution
+from ..theory.early_spread import EarlySpread
+from ..theory.early_stopping import outgrows_theory
 from .protocols import Engine, Need
 from .registry import ENGINES
 
@@ -57,6 +59,24 @@ def following(need: Need, *scenarios: Scenario) -> list[Engine]:
     ]
 
 
+def _needs_its_size(engine: Engine, scenario: Scenario) -> bool:
+    try:
+        return outgrows_theory(EarlySpread(scenario), engine.follows_contacts)
+    except Unsupported:  # the study says why, or the population has no limit to feel
+        return False
+
+
+def cheapest(need: Need, *scenarios: Scenario) -> Engine:
+    """The first that is `following`, unless a chance depends on the population being finite."""
+    return next(
+        engine
+        for engine in following(need, *scenarios)
+        if Need.CHANCE not in need
+        or engine.is_finite
+        or not any(_needs_its_size(engine, scenario) for scenario in scenarios)
+    )
+
+
 def choose_engine(
     scenario: Scenario,
     need: Need,
@@ -79,4 +99,4 @@ def choose_engine(
     named, *others = scenario.run.engines
     if not others and named in able:
         return ENGINES[named]
-    return following(need | (unless_named or need), scenario, *variants)[0]
+    return cheapest(need | (unless_named or need), scenario, *variants)

@@ -37,6 +37,8 @@ _MOST_PILOT_EVENTS = 5e7
 _TIMES, _MOST_DATES = 250, 500
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _TOLERANCE = 1e-4
+_VANISHING = 1e-200  # of a case, whose outbreak never feels the population's size
+_HELD_BACK, _DEEP_FALL = 0.98, 5  # as factors
 
 
 def _times(scenario: Scenario) -> Array:
@@ -83,6 +85,33 @@ def level_by_ode(spread: EarlySpread) -> int | None:
     if not _has_room(spread):
         return None
     return _level_for(_mean_path(spread)[0], spread.scenario.extinction.cases)
+
+
+def outgrows_theory(spread: EarlySpread, in_couples: bool = False) -> bool:
+    """Whether something that changes can end an outbreak that has felt the population's size.
+
+    Branching then answers another question. Its outbreak has gone on growing where the real one
+    has levelled off, and it counts as dying out what was an epidemic.
+    """
+    if spread.is_steady:
+        return False
+    periods, free = spread.periods, spread.state
+    cases = with_cases(free, spread.cases) * spread.table.infected
+    if in_couples:
+        periods, free, cases = spread.couples.arrival
+    times, is_infected = _times(spread.scenario), periods[0].table.infected
+    real, rare = (
+        integrate(periods, free + scale * cases, times, _TOLERANCE) for scale in (1, _VANISHING)
+    )
+    finite, infinite = (lines[:, : len(free)] @ is_infected for lines in (real, rare / _VANISHING))
+    is_epidemic = real[:, len(free)] >= (spread.epidemic or math.inf)
+    has_grown = np.logical_or.accumulate(is_epidemic | (finite < _HELD_BACK * infinite))
+
+    def has_fallen(path: Array) -> Array:
+        peak = np.maximum.accumulate(path * has_grown)
+        return (path < _LOWEST_LEVEL) & (path < peak / _DEEP_FALL) & (peak > cases.sum())
+
+    return bool(np.any(has_fallen(infinite) | (has_fallen(finite) & ~is_epidemic)))
 
 
 def safe_level(infected: Array, endings: Array, cases: int) -> int | None:

@@ -429,3 +429,30 @@ def test_a_changing_population_takes_a_fixed_duration_beyond_theory():
     assert "growth-not-measured" in codes(result)
     at_rest = extinction(drifting.set({"events.3.rate": 0}), engines=["ode"])
     assert not at_rest.table.set_index("method").leaves_out["branching"]
+
+
+def test_an_epidemic_that_a_later_change_would_end_is_not_left_to_theory():
+    """In an infinite population the change ends every outbreak, however large it has grown."""
+    keys = {"parameters": {"beta": 20}, "events.1.rate": "beta", "events.2.rate": 10}
+    ended = sir(1000, run={"until": 12}).set(keys | {"changes": [{"at": 2, "set": {"beta": 0}}]})
+    found = threshold(ended, "beta", (8, 40), target=0.5, runs=400).summary
+    assert found["engine"] == "counts"
+    assert found["low"] < 20 < found["high"] < 25
+    result = uncertainty(ended, {"beta": (19.99, 20.01)}, samples=5, runs=1000)
+    assert_share(result.table.set_index("outcome")["mean"]["extinction"], 0.5, 5000)
+    imported = extinction(ended.set({"extinction.importation": 1}), engines=["ode"])
+    assert imported.summary["outbreak_risk"] is None
+
+
+def test_a_change_that_ends_a_settled_infection_is_not_left_to_theory():
+    def engine(beta):
+        scenario = sis(3, 1, 2000, changes=[{"at": 8, "set": {"beta": beta}}], run={"until": 18})
+        return threshold(scenario, "recovery", (0.9, 1.1), runs=20).summary["engine"]
+
+    assert (engine(0.3), engine(2)) == ("counts", "branching")
+
+
+def test_the_risk_from_importation_takes_no_account_of_changes_after_the_horizon():
+    later = sis(4, 2, changes=[{"at": 30, "set": {"beta": 1}}], extinction={"importation": 0.1})
+    risk = extinction(later, engines=["ode"]).summary["outbreak_risk"]
+    assert risk == pytest.approx(1 - math.exp(-1))

@@ -170,7 +170,7 @@ def _reading(result: Result) -> list[str]:
         "As an approximation, a branching process with the measured offspring dies out "
         f"{_in_words(chance, percent)} of the time, beside {_in_words(agents, percent)} of the "
         "runs. It takes cases to be independent, which partners are not, and the population "
-        "to be infinite.",
+        f"to be infinite{', and it leaves out the dated changes' if scenario.changes else ''}.",
     ]
 
 

@@ -24,6 +24,7 @@ from ...results.formatting import counted, listed, number, percent
 from ...results.parts import Section
 from ...results.result import Result
 from ...theory.early_spread import EarlySpread
+from ...theory.early_stopping import outgrows_theory
 from . import seasons
 
 _TIMES = 81  # in a curve that theory has fitted to the extinctions, or that follows changes
@@ -71,6 +72,8 @@ def _by_arrival(spread: EarlySpread) -> Findings:
     found = Findings({"outbreak_risk": None})
     if question.importation is not None:
         try:
+            if outgrows_theory(spread):
+                raise Undecided("a later change can end an outbreak that has already grown large")
             found.summary["outbreak_risk"] = outbreak_risk(
                 scenario, question.importation, scenario.settings.horizon, question.introduce
             )
@@ -155,7 +158,7 @@ def _reading(result: Result) -> list[str]:
         rate = measure(scenario.extinction.importation, "rate", scenario.compiled.values)
         text.append(
             f"{setting}, with {rate:.3g} introductions a year and any dated changes, the chance "
-            f"that one within {scenario.settings.horizon:g} years starts a major outbreak is "
+            f"that one within {scenario.settings.horizon:g} years starts an outbreak that lasts is "
             f"{percent(summary['outbreak_risk'])}."
         )
     return text

@@ -22,6 +22,7 @@ _WIDE = 50  # a range is wide if its ends differ by this factor
 _DECADES = 4  # by which the first look closes in on the low end of a wide range
 _NOISE = 1e-9  # in a chance that comes without runs
 _NEAR_TARGET = 0.02  # only the caveats of points this close bear on the answer
+_VALUES_CHECKED = 5
 _MOST_TURNS = 4
 # Past a few halvings, sampling noise is wider than what is left of the range.
 _SIMULATED_HALVINGS = 6
@@ -57,6 +58,12 @@ def first_look(name: str, ends: list[float], engine: Engine) -> list[float]:
             )
             grid = np.union1d(grid, low + (high - low) * closer)
     return sorted(set(map(round, grid))) if name.endswith(_WHOLE) else grid.tolist()
+
+
+def some_values(name: str, ends: list[float]) -> list[float]:
+    """Enough to show what an engine would have to follow."""
+    values = np.linspace(*ends, _VALUES_CHECKED).tolist()
+    return list(map(round, values)) if name.endswith(_WHOLE) else values
 
 
 def search_work(scenario: Scenario, name: str, grid: list[float], engine: Engine) -> list[Work]:

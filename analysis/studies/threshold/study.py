@@ -20,7 +20,7 @@ from ...grids.draws import SHARES, with_own_seeds
 from ...grids.grid import points_of
 from ...introductions.question import from_initial
 from ...stats.sampling import drawn
-from .crossings import Search, first_look, search_work
+from .crossings import Search, first_look, search_work, some_values
 from .result import Threshold
 
 if TYPE_CHECKING:
@@ -91,8 +91,8 @@ def threshold(
     if not 0 < target < 1:
         raise InputError("must be above 0 and below 1", "target")
     points_of(scenario, {parameter: ends})  # refuses ends that the scenario cannot take
-    at_ends = [scenario.set({parameter: end}) for end in ends]
-    engine = choose_engine(scenario, Need.CHANCE, engines, variants=at_ends)
+    variants = [scenario.set({parameter: value}) for value in some_values(parameter, ends)]
+    engine = choose_engine(scenario, Need.CHANCE, engines, variants=variants)
     scenario = resolved(scenario, [engine.name], runs, seed)
     grid = first_look(parameter, ends, engine)
     asked = {parameter: ends, "target": target} | ({"samples": samples} if samples else {})

@@ -15,7 +15,7 @@ from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
 from ...engines.branching import BRANCHING
-from ...engines.choice import choose_engine, following, resolved, with_rules
+from ...engines.choice import cheapest, choose_engine, drawn_once, resolved, with_rules
 from ...engines.couples import PARTNERSHIP_BRANCHING
 from ...engines.protocols import Engine, Need
 from ...engines.variables import FINAL_OUTCOMES
@@ -73,7 +73,7 @@ def _for_chance(scenario: Scenario, engine: Engine, is_named: bool) -> Engine:
     if engine.is_random:
         return engine
     if not is_named:
-        return following(Need.CHANCE, scenario)[0]
+        return cheapest(Need.CHANCE, scenario, *drawn_once(scenario, scenario.uncertainty))
     return PARTNERSHIP_BRANCHING if engine.follows_contacts else BRANCHING
 
 
@@ -157,7 +157,9 @@ def uncertainty(
         declared = {name: _declared(given) for name, given in parameters.items()}
         scenario = load(scenario, {"uncertainty": declared, "draws": None})
     scenario = with_rules(scenario, model)
-    engine = choose_engine(scenario, Need.TOTALS, engines)
+    engine = choose_engine(
+        scenario, Need.TOTALS, engines, variants=drawn_once(scenario, scenario.uncertainty)
+    )
     for_chance = _for_chance(scenario, engine, bool(engines) or len(scenario.run.engines) == 1)
     scenario = resolved(scenario, [engine.name], runs, seed)
     runs_a_draw = 0
