@@ -62,7 +62,7 @@ def first_look(name: str, ends: list[float], engine: Engine) -> list[float]:
 
 def some_values(name: str, ends: list[float]) -> list[float]:
     """Enough to show what an engine would have to follow."""
-    values = np.linspace(*ends, _VALUES_CHECKED).tolist()
+    values = np.linspace(ends[0], ends[1], _VALUES_CHECKED).tolist()
     return list(map(round, values)) if name.endswith(_WHOLE) else values
 
 
