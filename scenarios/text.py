@@ -17,7 +17,7 @@ from ..models import limits
 from ..models.errors import InputError, located, shorten
 
 _GZIP = b"\x1f\x8b"
-# Not UTF-16 without its byte-order mark: short files in UTF-8 would be mistaken for that.
+# The last two need their byte-order marks, since almost any bytes fit them without one.
 _UNICODE = ["utf_8", "utf_16", "utf_32"]
 WINDOWS_1252 = "cp1252"
 
@@ -101,12 +101,24 @@ def decode(raw: bytes, encoding: str | None = None) -> Decoded:
         code_page = codecs.lookup(encoding or WINDOWS_1252).name
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}; try cp1252 or latin-1") from None
-    # With no threshold, a table is not refused for looking unlike prose.
-    match = from_bytes(raw, cp_isolation=[*_UNICODE, code_page], threshold=math.inf).best()
-    if match is None or "\0" in str(match):
+    candidates = [code_page] if code_page.endswith(("-le", "-be")) else [*_UNICODE, code_page]
+    # The first that fits wins. A sample of one byte turns off the judging of what looks like prose,
+    # which refuses some tables and takes some UTF-8 for Windows-1252.
+    match = from_bytes(
+        raw,
+        cp_isolation=candidates,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    ).best()
+    remedy = "Save it as UTF-8, or for a data file set `encoding`"
+    if match is None:
+        raise InputError(f'this is neither UTF-8 nor {code_page}. {remedy}, such as "cp1250"')
+    if "\0" in str(match):
         raise InputError(
-            f"this is not text in UTF-8, in {code_page}, or in UTF-16 with a byte-order mark. Save "
-            'it as UTF-8, or for a data file set `encoding`, such as "cp1250" or "utf-16-le"'
+            "this has zero bytes, so it is not plain text, or is UTF-16 with no byte-order mark. "
+            f'{remedy} to "utf-16-le"'
         )
     text = str(match).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return Decoded(text, match.encoding)

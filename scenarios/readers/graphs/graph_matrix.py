@@ -3,6 +3,7 @@
 import csv
 import re
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _rows(text: str) -> Rows:
         lines = [line.strip() for line in lines]
     try:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = [[cell.strip() for cell in row] for row in reader]
+        rows = [[normalize("NFC", cell.strip()) for cell in row] for row in reader]
     except csv.Error:
         return []
     return _trimmed(rows)
