@@ -139,7 +139,7 @@ class _Spell:
         return ~np.any(self.due, axis=1)
 
 
-class Lives:
+class AgeDependentProcess:
     """As `BranchingProcess`, for one table with timers, around an infection-free state."""
 
     def __init__(self, table: Table, state: Array) -> None:
@@ -150,20 +150,22 @@ class Lives:
         count = len(self.types)
         rows = np.flatnonzero(table.from_infected)
         type_of = np.cumsum(table.infected) - 1
-        source, own = type_of[table.source[rows]], process.move_products[:, 0]
+        source, destination = type_of[table.source[rows]], process.move_products[:, 0]
         timer_of = np.full(count + 1, _UNTIMED)
         is_due = np.zeros(len(rows), bool)
-        for place, timer in enumerate(table.timers):
-            timer_of[type_of[table.timed_in(timer)]] = place
+        for index, timer in enumerate(table.timers):
+            timer_of[type_of[table.timed_in(timer)]] = index
             is_due |= np.isin(rows, timer.rows)
-        stays = (own < count) & (timer_of[own] == timer_of[source])
+        stays = (destination < count) & (timer_of[destination] == timer_of[source])
         stays &= ~is_due & ~table.replaces[rows]
-        links = coo_array((np.ones(stays.sum()), (source[stays], own[stays])), (count, count))
+        links = coo_array(
+            (np.ones(stays.sum()), (source[stays], destination[stays])), (count, count)
+        )
         _, group = connected_components(links, directed=False)
         group[timer_of[:count] == _UNTIMED] = _UNTIMED  # one solve does for all of these
         transforms = [Transform(timer) for timer in table.timers]
         self._spells = []
-        for types in (np.flatnonzero(group == one) for one in np.unique(group)):
+        for types in (np.flatnonzero(group == label) for label in np.unique(group)):
             moves = np.flatnonzero(np.isin(source, types))
             rates = process.move_rate[np.ix_(types, moves)]
             due = rates * is_due[moves]
@@ -176,7 +178,7 @@ class Lives:
                 staying=rates * stays[moves],
                 leaving=rates * (~stays & ~is_due)[moves],
                 due=due / np.where(total > 0, total, 1),
-                into=(own[moves, None] == types).astype(float),
+                into=(destination[moves, None] == types).astype(float),
             )
             self._spells.append(spell)
 
@@ -208,23 +210,23 @@ class Lives:
             size = len(spell.types)
             births, caught = born[..., spell.moves], spread[..., spell.types]
             # With t years left on the timer, survival u follows du/dt = slope · u + gain.
-            slope = spell.rates - (spell.staying * births[..., None, :]) @ spell.into
-            slope = slope - caught[..., None] * np.eye(size)
+            matrix = spell.rates - (spell.staying * births[..., None, :]) @ spell.into
+            matrix = matrix - caught[..., None] * np.eye(size)
             gain = caught + births @ spell.staying.T + after[..., spell.moves] @ spell.leaving.T
             if spell.transform is None:
                 mortal = self.mortal[spell.types]
-                slope = np.where(mortal[:, None], slope, -np.eye(size))
-                found = np.linalg.solve(-slope, np.where(mortal, gain, 1)[..., None])[..., 0]
+                matrix = np.where(mortal[:, None], matrix, -np.eye(size))
+                lasting = np.linalg.solve(-matrix, np.where(mortal, gain, 1)[..., None])[..., 0]
             else:
                 at_end = after[..., spell.moves] @ spell.due.T
                 at_end = at_end + spell.restarts * chance[..., spell.types]
                 # One more state, which is always 1, carries the gain.
                 system = np.zeros((*gain.shape[:-1], size + 1, size + 1), gain.dtype)
-                system[..., :size, :size], system[..., :size, size] = slope, gain
+                system[..., :size, :size], system[..., :size, size] = matrix, gain
                 change = spell.transform.change(system)[..., :size, :]
-                found = at_end + (change[..., :size] @ at_end[..., None])[..., 0]
-                found += change[..., size]
-            result[..., spell.types] = found
+                lasting = at_end + (change[..., :size] @ at_end[..., None])[..., 0]
+                lasting += change[..., size]
+            result[..., spell.types] = lasting
         return result
 
     def survival(self) -> Array:
@@ -257,11 +259,11 @@ class Lives:
         moves, caught = process.move_rate.copy(), process.transmission_rate.copy()
         births = np.zeros_like(moves)
         restarts = np.zeros((len(self.types), len(self.types)))
-        for spell in (one for one in self._spells if one.transform):
+        for spell in (spell for spell in self._spells if spell.transform):
             years, at_end = self._stay(spell, np.ones(len(spell.types)), 0.0)
-            own = np.ix_(spell.types, spell.moves)
-            moves[own] = years @ spell.leaving + at_end @ spell.due
-            births[own] = years @ spell.staying
+            block = np.ix_(spell.types, spell.moves)
+            moves[block] = years @ spell.leaving + at_end @ spell.due
+            births[block] = years @ spell.staying
             caught[spell.types] = years @ caught[spell.types]
             restarts[np.ix_(spell.types, spell.types)] = at_end * spell.restarts
         nobody = len(self.types)
@@ -284,12 +286,16 @@ class Lives:
         born = process.made(process.move_products[:, 1:])
         caught = process.transmission_rate @ process.made(process.transmission_products)
         matrix = process.growth_matrix().T - rate * identity
-        for spell in (one for one in self._spells if one.transform and among[one.types].any()):
+        for spell in (
+            spell for spell in self._spells if spell.transform and among[spell.types].any()
+        ):
             years, at_end = self._stay(spell, among[spell.types], rate)
             meanwhile = spell.leaving @ made[spell.moves] + spell.staying @ born[spell.moves]
-            own = identity[spell.types]
-            then = spell.due @ made[spell.moves] + spell.restarts[:, None] * own
-            matrix[spell.types] = years @ (meanwhile + caught[spell.types]) + at_end @ then - own
+            same_type = identity[spell.types]
+            then = spell.due @ made[spell.moves] + spell.restarts[:, None] * same_type
+            matrix[spell.types] = (
+                years @ (meanwhile + caught[spell.types]) + at_end @ then - same_type
+            )
         return float(leading_eigenvalue(matrix[np.ix_(among, among)]))
 
     def growth_rate(self, among: Array) -> float:
@@ -300,8 +306,8 @@ class Lives:
         """
         floors = [(-np.inf, np.nan)]  # the least rate to try, and the answer if it is reached
         for spell in self._spells:
-            if spell.transform and (own := among[spell.types]).any():
-                decay = float(leading_eigenvalue(spell.rates[np.ix_(own, own)]))
+            if spell.transform and (inside := among[spell.types]).any():
+                decay = float(leading_eigenvalue(spell.rates[np.ix_(inside, inside)]))
                 tail, most = spell.transform.tail_rate, _LARGEST_EXPONENT / spell.transform.mean
                 floors.append((decay - min(tail, most), decay - tail if tail < most else np.nan))
         floor, at_floor = max(floors, key=lambda pair: pair[0])

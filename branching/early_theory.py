@@ -20,9 +20,9 @@ from ..models.table import Array
 from ..ode.introduction import invaded, people_met, stages_before_introduction
 from ..ode.next_generation import BranchingProcess, invasion
 from ..ode.without_infection import free_by_stage
-from .in_time.course import Course, Threshold
+from .in_time.course import Course, LongRun
 from .multitype import for_cases, survival_by_type
-from .non_markovian import Shaped, next_generation_matrix, stages_for_branching
+from .non_markovian import NonMarkovian, next_generation_matrix, stages_for_branching
 
 
 class EarlyTheory:
@@ -78,21 +78,21 @@ class EarlyTheory:
     # The three theories
 
     @cached_property
-    def shaped(self) -> Shaped | None:
+    def non_markovian(self) -> NonMarkovian | None:
         """None if it could add nothing to what the stages give."""
         if self._at and not self.stages.inexact:
             return None
         stages = stages_for_branching(self._compiled)
         if stages is self._compiled.stages:
             return None
-        return Shaped(stages, self._people(stages), self._introduce)
+        return NonMarkovian(stages, self._people(stages), self._introduce)
 
     @cached_property
     def course(self) -> Course:
         return Course.unchanged(self.table, self.state)
 
     @cached_property
-    def long_run(self) -> Threshold | None:
+    def long_run(self) -> LongRun | None:
         """None unless rates depend on time, and end up periodic or constant."""
         if self.follows_time and self.table.infected.any():
             return self.course.threshold(self.first)
@@ -107,15 +107,15 @@ class EarlyTheory:
     @property
     def stages_used(self) -> Stages:
         """Those whose approximations are left in the answers."""
-        return self.shaped.stages if self.shaped else self.stages
+        return self.non_markovian.stages if self.non_markovian else self.stages
 
     @cached_property
     def r0(self) -> Array | float:
         """If rates of time never settle, this and the growth rate are those of time 0."""
         if not self._compiled.has_rates:
             return np.nan
-        if self.shaped:
-            return self.shaped.r0
+        if self.non_markovian:
+            return self.non_markovian.r0
         return self.long_run.r0 if self.long_run else self.process.r0(self.involved)
 
     @cached_property
@@ -123,8 +123,8 @@ class EarlyTheory:
         """The yearly exponential growth of the cases that the first ones lead to."""
         if not self._compiled.has_rates or (self.first.size and not self.involved.any()):
             return np.nan
-        if self.shaped:
-            return self.shaped.growth_rate
+        if self.non_markovian:
+            return self.non_markovian.growth_rate
         if self.long_run:
             return self.long_run.growth_rate
         growth = self.process.growth_matrix()[np.ix_(self.involved, self.involved)]
@@ -135,7 +135,9 @@ class EarlyTheory:
         """Over the declared infected compartments. None with cycles, or if some cases never end."""
         if self.long_run:
             return None
-        process = self.shaped.lives.in_the_mean if self.shaped else self.process
+        process = (
+            self.non_markovian.age_dependent.in_the_mean if self.non_markovian else self.process
+        )
         try:
             return next_generation_matrix(process, self.stages_used)
         except np.linalg.LinAlgError:
@@ -150,7 +152,7 @@ class EarlyTheory:
     @property
     def theta(self) -> Array | float:
         """The chance of ever dying out. It raises `Undecided` if rates of time leave that open."""
-        return self.shaped.extinction if self.shaped else self.theta_by_stages
+        return self.non_markovian.extinction if self.non_markovian else self.theta_by_stages
 
     def for_cases(self, by_type: Array) -> Array:
         """The chance that something holds of all the introduced cases, from that for each type."""

@@ -31,9 +31,9 @@ def survival(excess: Callable[[Array], tuple[Array, Array]], mortal: Array) -> A
     for _ in range(_MOST_STEPS):
         # Types whose answer is known to be 1 or 0 are held still, by a row of the identity.
         free = mortal & (chance > 0)
-        value, slope = excess(chance)
-        slope = np.where(free[..., None], slope, identity)
-        step = np.linalg.solve(slope, np.where(free, value, 0)[..., None])[..., 0]
+        value, jacobian = excess(chance)
+        jacobian = np.where(free[..., None], jacobian, identity)
+        step = np.linalg.solve(jacobian, np.where(free, value, 0)[..., None])[..., 0]
         # Exact iterates never rise, so a rise is rounding and means that we have arrived.
         lower = np.minimum(chance - step, chance)
         lower = np.where(lower > _NEGLIGIBLE, lower, 0.0)
@@ -56,20 +56,20 @@ def any_survives(chance: Array, products: Array) -> Array:
         return np.zeros((*chance.shape[:-1], len(products)), dtype=chance.dtype)
     each = _padded(chance, 0).take(products, axis=-1)
     result = each[..., 0]
-    for place in range(1, products.shape[1]):
+    for column in range(1, products.shape[1]):
         # Unlike 1 - Π(1 - s), this keeps its precision when every chance is small.
-        result = result + each[..., place] * (1 - result)
+        result = result + each[..., column] * (1 - result)
     return result
 
 
-def _gradient(chance: Array, products: Array) -> Array:
+def _jacobian_of_any(chance: Array, products: Array) -> Array:
     """Event by type: the derivative of `any_survives`. A line matters only if the others die."""
     types = np.arange(chance.shape[-1])
-    gradient = np.zeros((*chance.shape[:-1], len(products), len(types)))
-    for place, column in enumerate(products.T):
-        others_die = 1 - any_survives(chance, np.delete(products, place, axis=1))
-        gradient += others_die[..., None] * (column[:, None] == types)
-    return gradient
+    jacobian = np.zeros((*chance.shape[:-1], len(products), len(types)))
+    for index, column in enumerate(products.T):
+        others_die = 1 - any_survives(chance, np.delete(products, index, axis=1))
+        jacobian += others_die[..., None] * (column[:, None] == types)
+    return jacobian
 
 
 def backward_drift(process: BranchingProcess, chance: Array) -> Array:
@@ -90,8 +90,8 @@ def backward_drift(process: BranchingProcess, chance: Array) -> Array:
 def backward_jacobian(process: BranchingProcess, chance: Array) -> Array:
     """Type by type: the derivative of `backward_drift`."""
     spread = apply(process.transmission_rate, any_survives(chance, process.transmission_products))
-    moved = process.move_rate @ _gradient(chance, process.move_products)
-    caught = process.transmission_rate @ _gradient(chance, process.transmission_products)
+    moved = process.move_rate @ _jacobian_of_any(chance, process.move_products)
+    caught = process.transmission_rate @ _jacobian_of_any(chance, process.transmission_products)
     diagonal = (process.move_rate.sum(axis=-1) + spread)[..., None] * np.eye(chance.shape[-1])
     return moved + (1 - chance)[..., None] * caught - diagonal
 

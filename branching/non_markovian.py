@@ -1,7 +1,8 @@
 """Introduced cases whose durations have any shape, under the parameters of time 0.
 
-`Lives` follows a timer exactly if it starts with or after infection, and is the only such timer
-running. Any other becomes hidden stages first, which is exact only for some gamma durations.
+The age-dependent process follows a timer exactly if it starts with or after infection, and is the
+only such timer running. Any other becomes hidden stages first, which is exact only for some gamma
+durations.
 """
 
 import math
@@ -17,7 +18,7 @@ from ..models.linear import leading_mix
 from ..models.stages.staging import Stages
 from ..models.table import Array
 from ..ode.next_generation import BranchingProcess
-from .age_dependent import Lives
+from .age_dependent import AgeDependentProcess
 from .multitype import for_cases
 
 _POINTS_PER_SIZE = 4
@@ -31,7 +32,7 @@ _MOST_WORK = 1e9  # multiplications in one generation
 
 
 def stages_for_branching(compiled: CompiledModel) -> Stages:
-    """Its tables still have the timers that `Lives` is to follow. With none it is not needed."""
+    """Its tables keep the timers that are to be followed exactly, if there are any."""
     every = compiled.stages
     table = compiled.table
     if not every.inexact or table.uses_time or not compiled.has_rates:
@@ -39,10 +40,10 @@ def stages_for_branching(compiled: CompiledModel) -> Stages:
     kept: list[int] = []
     is_free = table.infected.copy()
     # The narrowest durations have first claim, since stages do worst for them.
-    for place, timer in sorted(every.inexact.items(), key=lambda item: float(item[1].cv)):
+    for index, timer in sorted(every.inexact.items(), key=lambda item: float(item[1].cv)):
         if is_free[running := table.timed_in(timer)].all():
             is_free[running] = False
-            kept.append(place)
+            kept.append(index)
     return Stages([table], kept) if kept else every
 
 
@@ -62,16 +63,16 @@ def next_generation_matrix(process: BranchingProcess, stages: Stages) -> Array:
     return members @ matrix @ (mix / mix.sum(axis=1, keepdims=True)).T
 
 
-def _sizes_by_type(lives: Lives, largest: int) -> Array:
+def _sizes_by_type(age_dependent: AgeDependentProcess, largest: int) -> Array:
     """The generating function is solved for on a circle, and its coefficients follow by FFT."""
     points = max(_POINTS_PER_SIZE * largest, _FEWEST_POINTS)
     radius = _ALIASING ** (1 / points)
     z = radius * np.exp(-2j * math.pi * np.arange(points // 2 + 1) / points)
-    limits.within(len(z) * lives.cost, _MOST_WORK, "steps in working out the sizes")
-    chance = np.ones((len(z), len(lives.types)), complex)
+    limits.within(len(z) * age_dependent.cost, _MOST_WORK, "steps in working out the sizes")
+    chance = np.ones((len(z), len(age_dependent.types)), complex)
     moving = np.arange(len(z))
     for _ in range(_MOST_GENERATIONS):
-        later = lives.generation(chance[moving], 1 - z[moving, None])
+        later = age_dependent.generation(chance[moving], 1 - z[moving, None])
         has_moved = np.abs(later - chance[moving]).max(axis=1) > _SETTLED
         chance[moving] = later
         moving = moving[has_moved]
@@ -82,31 +83,33 @@ def _sizes_by_type(lives: Lives, largest: int) -> Array:
     raise Unsupported("the chances of each size did not converge; simulate with `counts`")
 
 
-class Shaped:
+class NonMarkovian:
     """With no `introduce`, `r0` and `growth_rate` are for every kind of case."""
 
     def __init__(self, stages: Stages, state: Array, introduce: Introduce | None) -> None:
         self.stages, self.table = stages, stages.table
         self.state = state
-        self.lives = Lives(self.table, self.state)
+        self.age_dependent = AgeDependentProcess(self.table, self.state)
         self.cases = [] if introduce is None else stages.introduced(introduce, self.state)
-        self._involved = np.ones(len(self.lives.types), bool)
+        self._involved = np.ones(len(self.age_dependent.types), bool)
         if introduce is not None:
             first = np.isin(np.flatnonzero(self.table.infected), targets_of(self.cases))
-            self._involved = self.lives.reached_from(first)
+            self._involved = self.age_dependent.reached_from(first)
 
     @cached_property
     def r0(self) -> float:
-        return float(self.lives.in_the_mean.r0(self._involved))
+        return float(self.age_dependent.in_the_mean.r0(self._involved))
 
     @cached_property
     def growth_rate(self) -> float:
-        return self.lives.growth_rate(self._involved) if self._involved.any() else np.nan
+        return self.age_dependent.growth_rate(self._involved) if self._involved.any() else np.nan
 
     @cached_property
     def extinction(self) -> float:
-        return float(for_cases(self.table, self.state, self.cases, 1 - self.lives.survival()))
+        return float(
+            for_cases(self.table, self.state, self.cases, 1 - self.age_dependent.survival())
+        )
 
     def sizes_by_type(self, largest: int) -> Array:
         """Size by type: the chance that one case's line ends after exactly that many cases."""
-        return _sizes_by_type(self.lives, largest)
+        return _sizes_by_type(self.age_dependent, largest)

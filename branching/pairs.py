@@ -43,16 +43,16 @@ class PairBranching:
 def _units_infected(couples: Couples, state: Array, source: int, target: int) -> Array:
     """Per unit: the chance that it is the result, if an active person in `source` is infected."""
     units = couples.units
-    found = np.zeros(len(units.all))
+    infected = np.zeros(len(units.all))
     for number, (people, kind) in zip(state, units.all, strict=True):
         for who, person in enumerate(people):
             if person.compartment == source and units.levels.level[person.activity] > 0:
                 case = Person(target, person.activity)
-                found[units.place([case, *people[:who], *people[who + 1 :]], kind)] += number
-    if source == OUTSIDE or not found.any():  # a case who is added to the population is single
+                infected[units.index_of([case, *people[:who], *people[who + 1 :]], kind)] += number
+    if source == OUTSIDE or not infected.any():  # a case who is added to the population is single
         for activity, share in enumerate(units.levels.share):
-            found[units.place([Person(target, activity)])] = share
-    return found / found.sum()
+            infected[units.index_of([Person(target, activity)])] = share
+    return infected / infected.sum()
 
 
 def _first_unit(couples: Couples, state: Array, group: Cases) -> Array:

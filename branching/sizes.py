@@ -46,9 +46,9 @@ class _Products:
 
     def at(self, order: int, series: Array) -> Array:
         """Each event's coefficient of this order. Lower orders must have been asked for before."""
-        for place, column in enumerate(self.columns):
-            terms = self.partial[place, : order + 1] * series[order::-1, column]
-            self.partial[place + 1, order] = terms.sum(axis=0)
+        for index, column in enumerate(self.columns):
+            terms = self.partial[index, : order + 1] * series[order::-1, column]
+            self.partial[index + 1, order] = terms.sum(axis=0)
         return self.partial[-1, order]
 
 
@@ -87,10 +87,12 @@ def sizes_for(table: Table, state: Array, cases: Sequence[Cases], by_type: Array
     chances = np.zeros(len(by_type))
     chances[0] = 1  # with no cases, the size is 0
     for group in cases:
-        one = by_type[:, np.cumsum(table.infected)[group.targets] - 1] @ group.chances(state)
+        of_one_case = by_type[:, np.cumsum(table.infected)[group.targets] - 1] @ group.chances(
+            state
+        )
         # Each case adds at least 1, so more cases than entries would change nothing further.
-        for _ in range(min(group.number, len(one))):
-            chances = np.convolve(chances, one)[: len(one)]
+        for _ in range(min(group.number, len(of_one_case))):
+            chances = np.convolve(chances, of_one_case)[: len(of_one_case)]
     return chances
 
 
@@ -111,7 +113,12 @@ def outbreak_sizes(
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
     theory = EarlyTheory(model, model.to_introduce(introduce))
     theory.stages_used.warn()
-    if shaped := theory.shaped:
-        return sizes_for(shaped.table, shaped.state, shaped.cases, shaped.sizes_by_type(largest))
+    if non_markovian := theory.non_markovian:
+        return sizes_for(
+            non_markovian.table,
+            non_markovian.state,
+            non_markovian.cases,
+            non_markovian.sizes_by_type(largest),
+        )
     by_type = sizes_by_type(theory.process, largest)
     return sizes_for(theory.table, theory.state, theory.cases, by_type)

@@ -40,7 +40,7 @@ def lasting(process: BranchingProcess, years: Array, afterwards: Array | float =
     stiffness: dict[str, Any] = dict.fromkeys(["lband", "uband"], shape[-1] - 1)
     if len(shape) == 1:
         stiffness = {"jac": lambda _, chance: backward_jacobian(process, chance)}
-    stops, places = np.unique(years, return_inverse=True)
+    stops, indices = np.unique(years, return_inverse=True)
     solved = solve_in_time(
         lambda _, chance: backward_drift(process, chance.reshape(shape)).ravel(),
         (0, max(stops[-1], _INSTANT)),
@@ -50,7 +50,7 @@ def lasting(process: BranchingProcess, years: Array, afterwards: Array | float =
         atol=_CHANCE_ERROR,
         **stiffness,
     )
-    return np.clip(solved.y.T[places].reshape(-1, *shape), 0, 1)
+    return np.clip(solved.y.T[indices].reshape(-1, *shape), 0, 1)
 
 
 def stays_at_rest(periods: Sequence[Period], people: Array) -> bool:

@@ -47,7 +47,7 @@ def from_date(periods: Sequence[Period], date: float) -> list[Period]:
     return [replace(current, start=date), *(period for period in periods if period.start > date)]
 
 
-class Levels(NamedTuple):
+class ActivityLevels(NamedTuple):
     """The activity classes."""
 
     names: list[str]
@@ -83,7 +83,7 @@ class AgentInputs:
     kinds: Mapping[str, Partnership]  # of partnership
     features: Sequence[Features]  # for each period
     age_edges: Array  # the lower edge of each age band
-    levels: Levels  # the activity classes
+    levels: ActivityLevels  # the activity classes
     class_of: Array | None  # each person's activity class, if the network gives it
     given: GivenNetwork | None
 
@@ -167,7 +167,9 @@ class CompiledModel:
             "rates of time": any(period.table.uses_time for period in self.periods),
             "dated changes": len(self.periods) > 1,
             "moves on a date": table.moves,
-            "screening with dates": any(one.start or one.end for one in people[0].screening),
+            "screening with dates": any(
+                programme.start or programme.end for programme in people[0].screening
+            ),
         }
         features += [Feature(Kind.TIME, name) for name in in_time if in_time[name]]
         return list(dict.fromkeys(features))

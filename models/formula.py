@@ -153,7 +153,7 @@ class Operation(Formula):
     operands: tuple[Any, ...]  # formulas and numbers
 
     def at(self, time: Any, state: Array) -> Any:
-        return OPERATIONS[self.name](*(value_at(one, time, state) for one in self.operands))
+        return OPERATIONS[self.name](*(value_at(operand, time, state) for operand in self.operands))
 
     @cached_property
     def key(self) -> Hashable:  # type: ignore[override]
@@ -168,33 +168,35 @@ class Operation(Formula):
     @cached_property
     def size(self) -> int:
         """How many nodes it has. This is quick even where shared parts make that vast."""
-        return 1 + sum(one.size if isinstance(one, Operation) else 1 for one in self.operands)
+        return 1 + sum(
+            operand.size if isinstance(operand, Operation) else 1 for operand in self.operands
+        )
 
 
 class Together:
     """Several formulas. A part that they share, such as a season, is worked out once."""
 
     def __init__(self, formulas: Sequence[Formula]) -> None:
-        self._places: dict[Hashable, int] = {}
+        self._indices: dict[Hashable, int] = {}
         self._parts: list[tuple[Any, list[int]]] = []  # each with the places of its operands
         self._wanted = [self._place_of(formula) for formula in formulas]
 
     def _place_of(self, part: Any) -> int:
         key = _key_of(part)
-        if key not in self._places:
+        if key not in self._indices:
             operands = part.operands if isinstance(part, Operation) else ()
             self._parts.append((part, [self._place_of(operand) for operand in operands]))
-            self._places[key] = len(self._parts) - 1
-        return self._places[key]
+            self._indices[key] = len(self._parts) - 1
+        return self._indices[key]
 
     def at(self, time: Any, state: Array) -> list[Any]:
         values: list[Any] = []
         for part, operands in self._parts:
             if operands:
-                values.append(OPERATIONS[part.name](*[values[place] for place in operands]))
+                values.append(OPERATIONS[part.name](*[values[index] for index in operands]))
             else:
                 values.append(value_at(part, time, state))
-        return [values[place] for place in self._wanted]
+        return [values[index] for index in self._wanted]
 
 
 def split(amount: Any) -> tuple[Any, Formula | None]:

@@ -45,12 +45,12 @@ class Groups:
     @cached_property
     def of_infection(self) -> list[str]:
         """The factors that divide infections, such as strain or symptoms, and not people."""
-        found = []
+        groups = []
         for factor in self.layout.factors:
             split = self.layout.level_numbers(factor) >= 0
             if factor in self.strains or (self.infected[split].all() and not split.all()):
-                found.append(factor)
-        return found
+                groups.append(factor)
+        return groups
 
     def _selected(self, name: str) -> Group:
         layout = self.layout
@@ -77,7 +77,7 @@ class Groups:
         listed = layout.declared_groups[name]
         members = layout.mask(layout.groups[name])
         if listed and all(map(self._is_an_infection, listed)):
-            population = np.any([self._selected(one).population for one in listed], axis=0)
+            population = np.any([self._selected(part).population for part in listed], axis=0)
             return Group(members, population, True)
         return Group(members, members, False)
 
@@ -91,12 +91,14 @@ class Groups:
     def factors(self) -> dict[str, Sequence[str]]:
         """Those with few enough levels to record."""
         factors = self.layout.factors
-        return {factor: own for factor, own in factors.items() if len(own) <= MOST_LEVELS}
+        return {
+            factor: members for factor, members in factors.items() if len(members) <= MOST_LEVELS
+        }
 
     @cached_property
     def main(self) -> list[str]:
         """The levels of those factors, and the declared groups."""
-        levels = [level for own in self.factors.values() for level in own]
+        levels = [level for members in self.factors.values() for level in members]
         return list(dict.fromkeys([*levels, *self.layout.declared_groups]))
 
     @cached_property
@@ -107,8 +109,8 @@ class Groups:
         names = [*self.main, *bases]
         pairs = []
         for ones, others in combinations([bases, *self.factors.values()], 2):
-            for one, other in product(ones, others):
-                pairs.append((one if ones is bases else suffix(one)[1:]) + suffix(other))
+            for first, other in product(ones, others):
+                pairs.append((first if ones is bases else suffix(first)[1:]) + suffix(other))
         if len(names) + len(pairs) <= MOST_WITH_PAIRS:
             names += filter(layout.find, pairs)
         return {name: self.named(name) for name in names}
@@ -117,8 +119,8 @@ class Groups:
         """Few names that together stand for just these compartments, given as a mask."""
         layout, left, names = self.layout, compartments.copy(), []
         for name in [*layout.bases, *layout.levels] if self.factors else []:
-            own = layout.members(name)
-            if len(own) > 1 and compartments[own].all() and left[own].any():
+            members = layout.members(name)
+            if len(members) > 1 and compartments[members].all() and left[members].any():
                 names.append(name)
-                left[own] = False
-        return names + [layout.names[place] for place in np.flatnonzero(left)]
+                left[members] = False
+        return names + [layout.names[compartment] for compartment in np.flatnonzero(left)]

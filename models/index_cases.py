@@ -83,11 +83,11 @@ def _routes_into(table: Table, chosen: set[int], entered_only: bool, state: Arra
     stage: Routes = {}
     for at, route in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
         stage[route] = stage.get(route, 0.0) + shares[..., at]
-    found: Routes = {}
+    routes: Routes = {}
     seen: set[int] = set()
     while stage:
-        served = {source for source, _ in found}
-        found |= {
+        served = {source for source, _ in routes}
+        routes |= {
             (source, target): share
             for (source, target), share in stage.items()
             if target in chosen and source not in served
@@ -96,16 +96,18 @@ def _routes_into(table: Table, chosen: set[int], entered_only: bool, state: Arra
         if chosen <= seen or (entered_only and chosen & set(targets.tolist())):
             break
         stage = _next_stage(table, typical_rates(table, state), stage, seen)
-    return found
+    return routes
 
 
 def _cases_in(table: Table, name: str, number: int, state: Array | None) -> Cases:
     """Cases in a compartment, or in whatever else the layout knows by this name."""
     layout = table.layout
-    chosen = [place for place in layout.find(name) if table.infected[place]]
+    chosen = [compartment for compartment in layout.find(name) if table.infected[compartment]]
     if not chosen:
         known = [*layout.bases, *layout.groups, *layout.names]
-        infected = [one for one in known if table.infected[layout.find(one)].any()]
+        infected = [
+            candidate for candidate in known if table.infected[layout.find(candidate)].any()
+        ]
         raise InputError(unknown("infected compartment", name, list(dict.fromkeys(infected))))
     if len(chosen) == 1:
         sources = np.array(origins(table).get(chosen[0], [OUTSIDE]))

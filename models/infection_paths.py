@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from .errors import Unsupported
 from .formula import Formula
-from .formulas.derivatives import rates_with_gradient
+from .formulas.derivatives import rates_with_jacobian
 from .formulas.rate_parts import parts
 from .table import CONSTANT, OUTSIDE, Array, Table
 
@@ -43,12 +43,12 @@ def _find_causes(table: Table) -> _Causes:
     infects = (table.new_cases > 0) & (~table.from_infected | table.replaces)
     by_cases, without_cases = np.zeros_like(infects), infects.copy()
     formulas = {}
-    for place in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
-        caused, remains = parts(table.formulas[place], table.infected)
-        rows = infects & (table.rate_formula == place)
+    for formula_index in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
+        caused, remains = parts(table.formulas[formula_index], table.infected)
+        rows = infects & (table.rate_formula == formula_index)
         without_cases[rows] = remains
         if caused is not None:
-            formulas[place], by_cases[rows] = caused, True
+            formulas[formula_index], by_cases[rows] = caused, True
     return _Causes(formulas, by_cases, without_cases)
 
 
@@ -156,7 +156,7 @@ def ever_occupied(table: Table, *, with_infection: bool) -> Array:
 class WayBack(NamedTuple):
     """Where one compartment's cases could be put, to be rid of their infection."""
 
-    places: list[int]  # more than one, or none, if that is open
+    compartments: list[int]  # more than one, or none, if that is open
     recovered: list[int]  # those that the model's own recovery leads to
     rows: Array  # the rows by which it may do so
 
@@ -171,18 +171,22 @@ def trace_ways_back(
     """
     sources_of, no_rows = origins(table), np.zeros(0, int)
     ways = {case: WayBack(sources_of.get(case, []), [], no_rows) for case in cases}
-    unsettled = [case for case, way in ways.items() if len(way.places) != 1]
+    unsettled = [case for case, way in ways.items() if len(way.compartments) != 1]
     if not unsettled:
         return ways
     possible = ever_occupied(table, with_infection=with_infection)
-    is_origin = np.isin(table.source, [one for sources in sources_of.values() for one in sources])
+    is_origin = np.isin(
+        table.source, [origin for sources in sources_of.values() for origin in sources]
+    )
     own_course = ~table.replaces & ~table.is_contact & ~moving_on_dates(table)
     own_course &= (table.source != OUTSIDE) & ~is_origin
     recovery = own_course & table.from_infected
     and_waning = own_course & (table.from_infected | (table.new_cases == 0))
     courses = [(rows, _steps(table, rows)) for rows in (recovery, and_waning)]
     for case in unsettled:
-        left = [one for one in ways[case].places if possible[one]] or ways[case].places
+        left = [origin for origin in ways[case].compartments if possible[origin]] or ways[
+            case
+        ].compartments
         rows, steps = courses[bool(left)]
         reached = breadth_first_order(steps, case)[0]
         open_to = left or np.flatnonzero(possible & ~table.infected).tolist()
@@ -195,7 +199,7 @@ def trace_ways_back(
 def ways_back(table: Table, cases: Iterable[int]) -> dict[int, list[int]]:
     """In a population with no infection. Where a case has several, the caller has to ask."""
     traced = trace_ways_back(table, cases, with_infection=False)
-    return {case: way.places for case, way in traced.items()}
+    return {case: way.compartments for case, way in traced.items()}
 
 
 def recovery_chances(table: Table, case: int, way: WayBack, chance: Array) -> Array | None:
@@ -229,12 +233,14 @@ def recovery_chances(table: Table, case: int, way: WayBack, chance: Array) -> Ar
 
 
 def either(table: Table, compartments: Iterable[int]) -> str:
-    return " or ".join(sorted(repr(table.compartments[place]) for place in compartments))
+    return " or ".join(
+        sorted(repr(table.compartments[compartment]) for compartment in compartments)
+    )
 
 
-def is_one_place(table: Table, compartments: list[int]) -> bool:
+def is_one_compartment(table: Table, compartments: list[int]) -> bool:
     """Whether they are at most the stages of one declared compartment."""
-    parts = [table.layout.part(place) for place in compartments]
+    parts = [table.layout.part(compartment) for compartment in compartments]
     return all(part == parts[0] for part in parts)
 
 
@@ -243,19 +249,19 @@ def _arriving_uninfected(table: Table, rows: Array, products: Array) -> Array:
     is_case = np.append(table.infected, False)[products]
     newcomers = table.products[(table.source == OUTSIDE) | table.replaces, 0]
     acts = (table.rate > 0).any(axis=tuple(range(table.rate.ndim - 1))) | moving_on_dates(table)
-    place = np.append(np.arange(len(table.infected)), OUTSIDE)
+    destination = np.append(np.arange(len(table.infected)), OUTSIDE)
     cases = np.unique(products[is_case]).tolist()
     for case, ways in ways_back(table, cases).items():
-        ways = [one for one in ways if one in newcomers] or ways
+        ways = [way for way in ways if way in newcomers] or ways
         bringing = rows & acts & (table.products == case).any(axis=1)
-        if not is_one_place(table, ways) and bringing.any():
+        if not is_one_compartment(table, ways) and bringing.any():
             name = min(table.names[row] for row in np.flatnonzero(bringing))
             raise Unsupported(
                 f"{name!r} brings in cases, who without their infection could be in "
                 f"{either(table, ways)}; for R0 and extinction, put one of those in its `to`"
             )
-        place[case] = ways[0] if ways else OUTSIDE
-    return place[products]
+        destination[case] = ways[0] if ways else OUTSIDE
+    return destination[products]
 
 
 def _reservoirs(table: Table, causes: _Causes) -> Array:
@@ -273,10 +279,10 @@ def _with_only_what_cases_cause(table: Table, causes: _Causes, rows: Array) -> T
             f"{table.names[(rows & joins).argmax()]!r} brings in infected newcomers both with and "
             "without cases present; for R0 and extinction, write the two as separate events"
         )
-    used, places = np.unique(table.rate_formula[rows], return_inverse=True)
+    used, indices = np.unique(table.rate_formula[rows], return_inverse=True)
     rate_formula = table.rate_formula.copy()
-    rate_formula[rows] = len(table.formulas) + places
-    formulas = (*table.formulas, *(causes.formulas[place] for place in used.tolist()))
+    rate_formula[rows] = len(table.formulas) + indices
+    formulas = (*table.formulas, *(causes.formulas[index] for index in used.tolist()))
     along = np.where(rows, rate_formula, table.partner_formula)
     return replace(table, formulas=formulas, rate_formula=rate_formula, partner_formula=along)
 
@@ -316,12 +322,12 @@ def typical_rates(table: Table, state: Array | None = None) -> Array:
     if not table.formulas or state is None:
         return table.rate
     causes = _causes(table)
-    formulas = [causes.formulas.get(place, one) for place, one in enumerate(table.formulas)]
+    formulas = [causes.formulas.get(index, formula) for index, formula in enumerate(table.formulas)]
     free = state * ~table.infected
-    rates, _ = rates_with_gradient(table, free)
+    rates, _ = rates_with_jacobian(table, free)
     if (counting := causes.by_cases & ~table.is_contact).any():
-        _, slopes = rates_with_gradient(replace(table, formulas=tuple(formulas)), free)
-        per_case = slopes[..., table.infected].max(axis=-1)
+        _, jacobian = rates_with_jacobian(replace(table, formulas=tuple(formulas)), free)
+        per_case = jacobian[..., table.infected].max(axis=-1)
         rates = np.where(counting, per_case * free.sum(axis=-1, keepdims=True), rates)
     return np.where(np.isfinite(rates), np.maximum(rates, _OUT_OF_SEASON * table.rate), table.rate)
 

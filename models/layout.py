@@ -37,7 +37,9 @@ def read_levels(text: str, factors: Mapping[str, Sequence[str]]) -> Levels | Non
     for factor, levels in factors.items():
         for level in levels:
             if text.startswith(suffix(level)):
-                others = {name: own for name, own in factors.items() if name != factor}
+                others = {
+                    name: its_levels for name, its_levels in factors.items() if name != factor
+                }
                 rest = read_levels(text.removeprefix(suffix(level)), others)
                 if rest is not None:
                     return {factor: level, **rest}
@@ -57,7 +59,7 @@ class Layout:
 
     @cached_property
     def index(self) -> dict[str, int]:
-        return {name: place for place, name in enumerate(self.parts)}
+        return {name: index for index, name in enumerate(self.parts)}
 
     @cached_property
     def bases(self) -> tuple[str, ...]:
@@ -79,16 +81,17 @@ class Layout:
         for name in self.declared_groups:
             with located(f"groups.{name}"):
                 named[name] = self._in_group(name)
-        return {name: tuple(self.names[at] for at in places) for name, places in named.items()}
+        return {name: tuple(self.names[at] for at in indices) for name, indices in named.items()}
 
     @cached_property
     def _selections(self) -> list[Selection]:
         return list(self.parts.values())
 
     @cached_property
-    def _places(self) -> dict[tuple[str | None, frozenset[tuple[str, str]]], int]:
+    def _indices(self) -> dict[tuple[str | None, frozenset[tuple[str, str]]], int]:
         return {
-            (base, frozenset(own.items())): at for at, (base, own) in enumerate(self._selections)
+            (base, frozenset(levels.items())): at
+            for at, (base, levels) in enumerate(self._selections)
         }
 
     @cached_property
@@ -98,18 +101,18 @@ class Layout:
     @cached_property
     def _having(self) -> dict[Any, set[int]]:
         """The parts of each declared compartment, and those at each (factor, level)."""
-        found = defaultdict(set)
-        for place, (base, levels) in enumerate(self._selections):
+        having = defaultdict(set)
+        for index, (base, levels) in enumerate(self._selections):
             for trait in (base, *levels.items()):
-                found[trait].add(place)
-        return dict(found)
+                having[trait].add(index)
+        return dict(having)
 
     def part(self, compartment: int) -> Selection:
         return self._selections[compartment]
 
-    def place(self, base: str | None, levels: Levels) -> int:
+    def index_of(self, base: str | None, levels: Levels) -> int:
         """The reverse of `part`."""
-        return self._places[base, frozenset(levels.items())]
+        return self._indices[base, frozenset(levels.items())]
 
     def factors_of(self, base: str | None) -> list[str]:
         """Those that split a declared compartment."""
@@ -117,7 +120,7 @@ class Layout:
 
     def level_numbers(self, factor: str) -> NDArray[Any]:
         """Per compartment: its place among the factor's levels, or -1 if it has none."""
-        number: dict[str | None, int] = {one: at for at, one in enumerate(self.factors[factor])}
+        number: dict[str | None, int] = {level: at for at, level in enumerate(self.factors[factor])}
         return np.array([number.get(part.levels.get(factor), -1) for part in self._selections])
 
     def destination(self, name: str, source: int = -1) -> Selection:
@@ -152,7 +155,7 @@ class Layout:
         for factor in self.factors_of(base):
             if factor not in levels:
                 raise InputError(f"name the level of {factor} in {min(given)!r} too")
-        return self.place(base, {factor: levels[factor] for factor in self.factors_of(base)})
+        return self.index_of(base, {factor: levels[factor] for factor in self.factors_of(base)})
 
     def _names_a_compartment(self, name: str) -> bool:
         selection = self.selection(name)
@@ -194,12 +197,12 @@ class Layout:
         return [self.index[name]] if name in self.index else self._matching(self.selection(name))
 
     def _in_group(self, group: str) -> list[int]:
-        places: list[int] = []
+        indices: list[int] = []
         for name in self.declared_groups[group]:
             if not (selected := self.selected(name)):
                 raise InputError(unknown("compartment", name, self._choices()))
-            places += selected
-        return list(dict.fromkeys(places))
+            indices += selected
+        return list(dict.fromkeys(indices))
 
     def _choices(self) -> list[str]:
         return list(dict.fromkeys([*self.bases, *self.levels, *self.names]))
@@ -212,10 +215,10 @@ class Layout:
 
     def members(self, name: str) -> list[int]:
         """As `find`, but an unknown name is an error."""
-        places = self.find(name)
-        if not places and name not in self.declared_groups:
+        indices = self.find(name)
+        if not indices and name not in self.declared_groups:
             raise InputError(unknown("compartment", name, self._choices()))
-        return places
+        return indices
 
     def mask(self, names: Iterable[str]) -> NDArray[Any]:
         """Per compartment: whether any of the names stands for it."""

@@ -39,11 +39,11 @@ class Preference(NamedTuple):
 
     @classmethod
     def assortative(cls, levels: int, own_share: Any) -> "Preference":
-        own, anyone = np.eye(levels, levels + 1), np.zeros((levels, levels + 1))
+        same, anyone = np.eye(levels, levels + 1), np.zeros((levels, levels + 1))
         anyone[:, -1] = 1
         share = np.asarray(own_share)[..., None, None]
-        possible = own + anyone > 0
-        return cls(possible.T, share * own + (1 - share) * anyone, possible)
+        possible = same + anyone > 0
+        return cls(possible.T, share * same + (1 - share) * anyone, possible)
 
 
 class Choice(NamedTuple):

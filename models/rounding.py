@@ -20,10 +20,14 @@ def _whole_entries(table: Table, entries: Sequence[str], people: Array) -> dict[
     """A number for each compartment of an entry that splits whole people into fractions."""
     masks = np.array([~table.infected, *(table.layout.mask([name]) for name in sorted(entries))])
     members = defaultdict(list)
-    for place in np.flatnonzero(masks[1:].any(axis=0) & ~_is_whole(people)).tolist():
-        members[tuple(masks[:, place])].append(place)
+    for compartment in np.flatnonzero(masks[1:].any(axis=0) & ~_is_whole(people)).tolist():
+        members[tuple(masks[:, compartment])].append(compartment)
     whole = [members[key] for key in sorted(members) if _is_whole(people[members[key]].sum())]
-    return {place: number for number, places in enumerate(whole) for place in places}
+    return {
+        compartment: number
+        for number, compartments in enumerate(whole)
+        for compartment in compartments
+    }
 
 
 def _is_whole(people: Array) -> Array:
@@ -46,16 +50,30 @@ def rounding_turns(table: Table, sides: Array, entries: Sequence[str], people: A
     touched = csr_array(table.change != 0)
     closed = connected_components(touched.T @ touched, directed=False)[1]
     by_name = sorted(range(len(parts)), key=names.__getitem__)
-    first = {closed[place]: names[place] for place in reversed(by_name)}
+    first = {closed[compartment]: names[compartment] for compartment in reversed(by_name)}
     shared = sorted(set.intersection(*(set(part.levels) for part in parts)))
 
-    def stratum(place: int) -> tuple[object, ...]:
-        return sides[place], first[closed[place]], [parts[place].levels[name] for name in shared]
+    def stratum(compartment: int) -> tuple[object, ...]:
+        return (
+            sides[compartment],
+            first[closed[compartment]],
+            [parts[compartment].levels[name] for name in shared],
+        )
 
     entry_of, ordered = _whole_entries(table, entries, people), sorted(by_name, key=stratum)
     turns = []
     for entry in sorted(set(entry_of.values())):
-        turns += [place for place in ordered if entry_of.get(place) == entry][:: (-1) ** entry]
-    cases = [place for place in ordered if place not in entry_of and table.infected[place]]
-    others = [place for place in ordered if place not in entry_of and not table.infected[place]]
+        turns += [compartment for compartment in ordered if entry_of.get(compartment) == entry][
+            :: (-1) ** entry
+        ]
+    cases = [
+        compartment
+        for compartment in ordered
+        if compartment not in entry_of and table.infected[compartment]
+    ]
+    others = [
+        compartment
+        for compartment in ordered
+        if compartment not in entry_of and not table.infected[compartment]
+    ]
     return np.argsort([*turns, *cases, *reversed(others)])

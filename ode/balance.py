@@ -28,12 +28,12 @@ def _imbalance(model: Declaration, period: Period, state: Array) -> str | None:
     if unmet.any():
         return f"those in {named(int(unmet.argmax()))} seek partners at a level that has nobody"
     excess = (sought - sought.T) / np.where(sought > 0, sought, 1)
-    one, other = divmod(int(excess.argmax()), len(sought))
-    if excess[one, other] <= _TOLERANCE:
+    seeker, other = divmod(int(excess.argmax()), len(sought))
+    if excess[seeker, other] <= _TOLERANCE:
         return None
     return (
-        f"those in {named(one)} have {sought[one, other]:,.4g} with those in {named(other)}, "
-        f"who have {sought[other, one]:,.4g} with them"
+        f"those in {named(seeker)} have {sought[seeker, other]:,.4g} with those in {named(other)}, "
+        f"who have {sought[other, seeker]:,.4g} with them"
     )
 
 

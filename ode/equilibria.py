@@ -7,7 +7,7 @@ from ..models.infection_paths import (
     caused_by_cases,
     contact_strength,
     either,
-    is_one_place,
+    is_one_compartment,
     origins,
     transmissions,
     ways_back,
@@ -100,10 +100,12 @@ def uninfected(table: Table, initial: Array) -> Array:
 def _require_settled(table: Table, initial: Array, rest: Array) -> None:
     """Ask, if it makes a lasting difference which way the cases are put back."""
     ways = _ways_back(table, initial)
-    unsettled = [case for case, sources in ways.items() if not is_one_place(table, sources)]
+    unsettled = [case for case, sources in ways.items() if not is_one_compartment(table, sources)]
     if np.all(initial[..., unsettled].sum(axis=-1) <= _FEW * initial.sum(axis=-1)):
         return
-    declared = {case: [table.layout.part(one).base for one in ways[case]] for case in unsettled}
+    declared = {
+        case: [table.layout.part(source).base for source in ways[case]] for case in unsettled
+    }
     for base in {base for bases in declared.values() for base in bases}:
         chosen = {
             case: [ways[case][bases.index(base)]]

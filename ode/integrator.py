@@ -14,7 +14,7 @@ from ..models.infection_paths import imports_infection
 from ..models.linear import compact
 from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
-from .meanfield import LSODA_LOCK, at_risk, expected_firings, flow_gradient, flows, rate_fault
+from .meanfield import LSODA_LOCK, at_risk, expected_firings, flow_jacobian, flows, rate_fault
 from .timeline import Jump, Segment, timeline
 from .troughs import (
     FEWEST,
@@ -113,16 +113,16 @@ class Integrator:
                 self.fed_until[fed] = time
                 raise _ImportsBegin
             states, zoom = self.magnified.states(people, levels)
-            people, slopes = states[0], self._slopes(states, year)
-            drifts, slopes = slopes[..., : self.count], slopes[0]
-            slopes[..., : self.count], levels = self.magnified.rhs(states, drifts, zoom, levels)
+            people, change = states[0], self._changes(states, year)
+            drifts, change = change[..., : self.count], change[0]
+            change[..., : self.count], levels = self.magnified.rhs(states, drifts, zoom, levels)
         else:
-            slopes = self._slopes(people, year)
-        if self.width > slopes.shape[-1]:
-            slopes = np.concatenate([slopes, people], -1)
-        return (np.concatenate([slopes, levels.T], -1) if self.magnified else slopes).ravel()
+            change = self._changes(people, year)
+        if self.width > change.shape[-1]:
+            change = np.concatenate([change, people], -1)
+        return (np.concatenate([change, levels.T], -1) if self.magnified else change).ravel()
 
-    def _slopes(self, people: Array, year: float) -> Array:
+    def _changes(self, people: Array, year: float) -> Array:
         moving = flows(self.table, people, year)
         if moving.ndim == 1:
             return self.by_column @ moving
@@ -135,11 +135,11 @@ class Integrator:
         people = scaled if self.table.formulas else flat[:count]
         states = self.magnified.states(scaled, levels)[0] if self.magnified else people[None]
         matrix = np.zeros((len(flat), len(flat)))
-        matrix[:counted, :count] = self.by_column @ flow_gradient(self.table, states.max(0), year)
+        matrix[:counted, :count] = self.by_column @ flow_jacobian(self.table, states.max(0), year)
         # Each compartment's person-years grow at its count.
         np.fill_diagonal(matrix[counted : self.width], 1)
         if self.magnified:
-            drifts = self._slopes(states, year)[:, :count]
+            drifts = self._changes(states, year)[:, :count]
             own_rows = np.r_[:count, self.width : len(flat)]
             matrix[own_rows, :count] = self.magnified.jacobian(
                 states, drifts, levels, matrix[:count, :count]

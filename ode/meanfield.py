@@ -10,7 +10,7 @@ import numpy as np
 from ..models import limits
 from ..models.errors import Unsupported
 from ..models.formula import Count, Operation
-from ..models.formulas.derivatives import rates_with_gradient
+from ..models.formulas.derivatives import rates_with_jacobian
 from ..models.table import OUTSIDE, Array, DatedMove, Table, shares
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
@@ -75,7 +75,7 @@ def drift(table: Table, state: Array, time: Any = 0.0) -> Array:
     return table.effect @ moving if moving.ndim == 1 else moving @ table.change
 
 
-def flow_gradient(table: Table, state: Array, time: float = 0.0) -> Array:
+def flow_jacobian(table: Table, state: Array, time: float = 0.0) -> Array:
     """Row by compartment: the derivative of `flows`, among the changes that events can make.
 
     A contact row's flow is rate · source · (weights · state) / N, which gives a term for each of
@@ -85,22 +85,24 @@ def flow_gradient(table: Table, state: Array, time: float = 0.0) -> Array:
     rates = table.rate
     through_rates = None
     if table.formulas:
-        exact, slopes = rates_with_gradient(table, state, time)
+        exact, derivatives = rates_with_jacobian(table, state, time)
         rates = _usable(table, exact)
-        slopes = np.where(np.isfinite(slopes) & (rates == exact)[:, None], slopes, 0.0)
-        through_rates = slopes * (factors * at_risk(table, state))[:, None]
-    gradient = (rates * factors)[:, None] * table.from_matrix
+        derivatives = np.where(
+            np.isfinite(derivatives) & (rates == exact)[:, None], derivatives, 0.0
+        )
+        through_rates = derivatives * (factors * at_risk(table, state))[:, None]
+    jacobian = (rates * factors)[:, None] * table.from_matrix
     if state.sum() > 0:
         exposed = (rates * at_risk(table, shares(state)))[table.contacts]
-        gradient[table.contacts] += exposed[:, None] * table.weights
+        jacobian[table.contacts] += exposed[:, None] * table.weights
         if table.resizes:  # anyone added to N dilutes every contact
-            gradient[table.contacts] -= (exposed * factors[table.contacts])[:, None]
-    return gradient if through_rates is None else gradient + through_rates
+            jacobian[table.contacts] -= (exposed * factors[table.contacts])[:, None]
+    return jacobian if through_rates is None else jacobian + through_rates
 
 
 def jacobian(table: Table, state: Array, time: float = 0.0) -> Array:
     """Compartment by compartment: the derivative of `drift`."""
-    return table.effect @ flow_gradient(table, state, time)
+    return table.effect @ flow_jacobian(table, state, time)
 
 
 def faulty_rows(table: Table, state: Array, time: Any = 0.0) -> Array:
@@ -126,8 +128,8 @@ def rate_fault(table: Table, state: Array, time: float, error: float) -> Unsuppo
         if not faulty.any():
             return None
     *point, row = np.argwhere(faulty)[0].tolist()
-    own = np.broadcast_to(state, (*faulty.shape[:-1], state.shape[-1]))[tuple(point)]
-    return bad_rate(at_point(table, tuple(point)), row, time, own)
+    people = np.broadcast_to(state, (*faulty.shape[:-1], state.shape[-1]))[tuple(point)]
+    return bad_rate(at_point(table, tuple(point)), row, time, people)
 
 
 def _nearby(state: Array, time: float, error: float) -> Iterator[tuple[float, Array]]:
@@ -157,12 +159,12 @@ def at_point(table: Table, point: tuple[int, ...]) -> Table:
     return replace(table, rate=table.rate[point], weights=table.weights[point], formulas=formulas)
 
 
-def solve_in_time(slope: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
+def solve_in_time(rhs: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
     """SciPy's `solve_ivp` with LSODA, which notices stiffness by itself."""
     from scipy.integrate import solve_ivp
 
     with LSODA_LOCK:
-        solution = solve_ivp(slope, span, start, "LSODA", **options)
+        solution = solve_ivp(rhs, span, start, "LSODA", **options)
     if not solution.success:
         raise Unsupported(f"the ODE could not be solved: {solution.message}")
     return solution

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..models.errors import Unsupported
-from ..models.formulas.derivatives import rates_with_gradient
+from ..models.formulas.derivatives import rates_with_jacobian
 from ..models.infection_paths import caused_by_cases, without_importation
 from ..models.linear import leading_eigenvalue, reaching
 from ..models.table import Array, Table, shares
@@ -129,7 +129,7 @@ def rates_while_rare(table: Table, state: Array, time: Any = 0.0) -> Array:
     rates = table.rates_at(time, state)
     if np.all(np.isfinite(rates) & (rates >= 0)):
         return rates
-    rates, _ = rates_with_gradient(table, state, time)
+    rates, _ = rates_with_jacobian(table, state, time)
     acts_on_cases = table.from_infected & (contact_factors(table, state) > 0)
     catches = np.isin(np.arange(len(table.names)), caused_by_cases(table))
     matters = acts_on_cases | (catches & (at_risk(table, state) > 0))
@@ -137,9 +137,9 @@ def rates_while_rare(table: Table, state: Array, time: Any = 0.0) -> Array:
     negative = matters & (rates < -_ROUNDING * table.rate)
     if negative.any():
         *point, row = np.argwhere(negative)[0].tolist()
-        own = np.broadcast_to(state, (*negative.shape[:-1], state.shape[-1]))[tuple(point)]
+        people = np.broadcast_to(state, (*negative.shape[:-1], state.shape[-1]))[tuple(point)]
         when = np.broadcast_to(time, negative.shape[:-1])[tuple(point)]
-        raise bad_rate(at_point(table, tuple(point)), row, float(when), own)
+        raise bad_rate(at_point(table, tuple(point)), row, float(when), people)
     return np.where(np.isfinite(rates) & (rates > 0), rates, 0.0)
 
 
@@ -156,17 +156,17 @@ def caught_per_case(table: Table, state: Array, time: Any, rates: Array, rows: A
     caught[..., contacts, :] = by_contact
     reached = (contact_factors(table, state) * at_risk(table, state))[..., rows, None]
     if reached.any():
-        slopes = rates_with_gradient(table, state, time)[1][..., rows, :][..., table.infected]
-        slopes = np.where(reached > 0, slopes, 0.0)
-        _require_finite(table, slopes.sum(axis=-1), rows)
-        if (falls := slopes.min(axis=-1) < -_ROUNDING * table.rate[..., rows]).any():
+        derivatives = rates_with_jacobian(table, state, time)[1][..., rows, :][..., table.infected]
+        derivatives = np.where(reached > 0, derivatives, 0.0)
+        _require_finite(table, derivatives.sum(axis=-1), rows)
+        if (falls := derivatives.min(axis=-1) < -_ROUNDING * table.rate[..., rows]).any():
             *point, row = np.argwhere(falls)[0].tolist()
             when = np.broadcast_to(time, falls.shape[:-1])[tuple(point)]
             raise Unsupported(
                 f"the rate of {table.names[rows[row]]!r} is negative in year "
                 f"{when:.6g} as soon as there is a case; keep it in range, as with max(0, ...)"
             )
-        caught = caught + reached * np.maximum(slopes, 0)
+        caught = caught + reached * np.maximum(derivatives, 0)
     return caught
 
 

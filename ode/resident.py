@@ -62,8 +62,8 @@ def _rival_outcomes(tables: Sequence[Table], mutates: Array) -> list[Array]:
     """Sets of rows that are outcomes of one event for one person, and that include a mutation."""
     first, infectors = tables[0], _infectors(tables)
     move_of = np.full(len(first.names), OUTSIDE)
-    for place, move in enumerate(first.moves):
-        move_of[move.rows] = place
+    for index, move in enumerate(first.moves):
+        move_of[move.rows] = index
     outcomes = defaultdict(list)
     for row, name in enumerate(first.names):
         event = name, first.event[row], move_of[row]

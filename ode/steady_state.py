@@ -47,9 +47,9 @@ class NoSteadyState(Unsupported):
 def _idle(table: Table, present: Array) -> Array:
     """Per row: whether its rate is 0 for want of anyone else, as beta * I is with nobody in I."""
     idle = np.zeros(len(table.names), bool)
-    for place in set(table.rate_formula[~table.is_contact].tolist()) - {CONSTANT}:
-        _, remains = parts(table.formulas[place], ~present)
-        idle[table.rate_formula == place] = not remains
+    for formula in set(table.rate_formula[~table.is_contact].tolist()) - {CONSTANT}:
+        _, remains = parts(table.formulas[formula], ~present)
+        idle[table.rate_formula == formula] = not remains
     return idle
 
 
@@ -105,7 +105,7 @@ def is_stable(table: Table, state: Array) -> bool:
     return not _has_growing_mode(matrix)
 
 
-class _Course:
+class _Approach:
     """The ODE from one start, in the compartments that can hold anyone."""
 
     def __init__(self, table: Table, start: Array) -> None:
@@ -118,10 +118,10 @@ class _Course:
         per_person = rates[(rates > _ROUNDING * table.rate) & (table.source != OUTSIDE)]
         self.pace = float(np.median(per_person)) if len(per_person) else 1.0  # per year
 
-    def whole(self, own: Array) -> Array:
+    def whole(self, live_people: Array) -> Array:
         """A state with every compartment, from one with only those that can hold anyone."""
         state = np.zeros(len(self.live))
-        state[self.live] = own
+        state[self.live] = live_people
         return state
 
     def _jacobian(self, state: Array) -> Array:
@@ -131,11 +131,11 @@ class _Course:
     def solver(self) -> Any:
         from scipy.integrate import BDF, LSODA
 
-        def slope(_: float, own: Array) -> Array:
-            trace = _TRACE * self.pace * own.sum()
+        def rhs(_: float, live_people: Array) -> Array:
+            trace = _TRACE * self.pace * live_people.sum()
             if self.table.formulas:  # which may have no value just below 0
-                own = np.maximum(own, 0)
-            return drift(self.table, self.whole(own))[self.live] + trace
+                live_people = np.maximum(live_people, 0)
+            return drift(self.table, self.whole(live_people))[self.live] + trace
 
         fastest = max(self.table.rate[self.table.source != OUTSIDE].max(initial=0), self.pace)
         settings: dict[str, Any] = {
@@ -147,16 +147,16 @@ class _Course:
             "atol": 1e-3 * _TRACE * self.pace / fastest * self.people,
         }
 
-        def gradient(_: float, own: Array) -> Array:
-            return self._jacobian(self.whole(own))
+        def live_jacobian(_: float, live_people: Array) -> Array:
+            return self._jacobian(self.whole(live_people))
 
         if not sparse.issparse(compact(self._jacobian(self.live * 1.0))):
-            return LSODA(slope, rtol=_TOLERANCE, jac=gradient, **settings)
+            return LSODA(rhs, rtol=_TOLERANCE, jac=live_jacobian, **settings)
         # LSODA is the quicker, but takes only dense matrices.
         solver: Any = BDF(
-            slope,
+            rhs,
             rtol=_TOLERANCE_IF_LARGE,
-            jac=lambda time, own: sparse.csc_array(gradient(time, own)),
+            jac=lambda time, live_people: sparse.csc_array(live_jacobian(time, live_people)),
             **settings,
         )
         solver.lu = factorised
@@ -174,8 +174,8 @@ class _Course:
         for _ in range(_NEWTON_STEPS):
             # As a long implicit step in time, this keeps every total that the events keep.
             matrix = compact(self._jacobian(state))
-            slope = drift(self.table, state)[self.live]
-            step = self.whole(solve_shifted(matrix, 1 / (100 * years), slope))
+            change = drift(self.table, state)[self.live]
+            step = self.whole(solve_shifted(matrix, 1 / (100 * years), change))
             before = state
             state = self._conserving(np.maximum(state + step, 0))
             if not np.all((low <= state) & (state <= high)):
@@ -236,28 +236,28 @@ def steady_state(table: Table, start: Array) -> Array:
     _require_rates(table, start)
     if not drift(table, start).any():
         return start.astype(float)
-    course = _Course(table, start)
-    looks = iter(_FIRST_LOOK / course.pace * float(_LOOK_EVERY) ** np.arange(_MOST_LOOKS))
+    approach = _Approach(table, start)
+    looks = iter(_FIRST_LOOK / approach.pace * float(_LOOK_EVERY) ** np.arange(_MOST_LOOKS))
     look = next(looks)
     times, path = [], []  # since the last look
     with LSODA_LOCK:
-        solver = course.solver()
+        solver = approach.solver()
         for _ in range(_MOST_STEPS):
             failure = solver.step()
             # Written with `not`, so that NaN counts as running away.
-            if failure is not None or not solver.y.sum() < _RUNAWAY * course.people:
+            if failure is not None or not solver.y.sum() < _RUNAWAY * approach.people:
                 break
             times.append(solver.t)
-            path.append(course.whole(np.maximum(solver.y, 0)))
+            path.append(approach.whole(np.maximum(solver.y, 0)))
             _require_rates(table, path[-1], solver.t)
             if solver.t >= look or len(times) >= _MOST_UNSEEN:
-                rest = course.close_to(path[-1], solver.t)
+                rest = approach.close_to(path[-1], solver.t)
                 if rest is None:
-                    rest = course.circling(np.array(times), np.array(path))
+                    rest = approach.circling(np.array(times), np.array(path))
                 if rest is not None:
                     return rest
                 if solver.t >= look and (look := next(looks, None)) is None:
                     break
                 times, path = [], []
-    growing = not solver.y.sum() < _GROWN * course.people
+    growing = not solver.y.sum() < _GROWN * approach.people
     raise NoSteadyState("keeps growing" if growing else "does not settle")

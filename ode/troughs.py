@@ -147,8 +147,8 @@ class Magnified:
     def coordinates(self, counts: Array) -> tuple[Array, Array]:
         """Those of the compartments and of the siphons, from `packed` counts."""
         logs = logs_of(counts)
-        heights = log_sum(np.where(self._within, logs, -np.inf), -1) - np.log(TRACE)
-        levels = np.arcsinh(np.where(self._active, heights, 0.0))
+        log_totals = log_sum(np.where(self._within, logs, -np.inf), -1) - np.log(TRACE)
+        levels = np.arcsinh(np.where(self._active, log_totals, 0.0))
         return np.where(self.held, np.exp(logs + self._zooms(levels)[2]), people_in(counts)), levels
 
     def counts(self, scaled: Array, levels: Array) -> Array:

@@ -85,17 +85,17 @@ def turning_times(formulas: Iterable[Formula], start: float, end: float) -> Arra
     }.values()
     if not nodes or end <= start:
         return np.zeros(0)
-    found = [_turns_of_curve(node, start, end) for node in nodes if isinstance(node, Curve)]
+    turns = [_turns_of_curve(node, start, end) for node in nodes if isinstance(node, Curve)]
     operations = [node for node in nodes if isinstance(node, Operation)]
     with np.errstate(all="ignore"):
-        samples = np.unique(np.concatenate([_samples(operations, start, end), *found]))
+        samples = np.unique(np.concatenate([_samples(operations, start, end), *turns]))
         for node in operations:
             # Anything else turns just where its one varying operand does.
             both_vary = sum(isinstance(operand, Formula) for operand in node.operands) > 1
             if both_vary or node.name in ("sin", "cos", "power"):
-                found.append(_changes(partial(_direction, node), samples))
+                turns.append(_changes(partial(_direction, node), samples))
             if node.name in ("minimum", "maximum"):
-                found.append(_changes(partial(_larger_operand, node), samples))
-    times = np.sort(np.concatenate([np.zeros(0), *found]))
+                turns.append(_changes(partial(_larger_operand, node), samples))
+    times = np.sort(np.concatenate([np.zeros(0), *turns]))
     times = times[(times > start + _INSTANT) & (times < end - _INSTANT)]
     return times[np.diff(times, prepend=start) > _INSTANT]

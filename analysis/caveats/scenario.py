@@ -98,18 +98,18 @@ def _about_the_resident(scenario: Scenario) -> Caveat:
 
 def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
     """How far out the stages are, if that shows."""
-    stages, shaped = scenario.compiled.stages, None
+    stages, non_markovian = scenario.compiled.stages, None
     with suppress(Unsupported):
-        shaped = EarlyTheory(scenario, None).shaped
-    if shaped is None:
+        non_markovian = EarlyTheory(scenario, None).non_markovian
+    if non_markovian is None:
         return []
     staged = float(invasion(stages.table, free_by_stage(stages, scenario.compiled.start)).r0())
-    is_across = (staged > 1) != (shaped.r0 > 1)
-    if not is_across and np.isclose(staged, shaped.r0, rtol=_SLIGHT):
+    is_across = (staged > 1) != (non_markovian.r0 > 1)
+    if not is_across and np.isclose(staged, non_markovian.r0, rtol=_SLIGHT):
         return []
     text = (
         f"In a settled population, R0 is {number(staged)} with those stages, against "
-        f"{number(shaped.r0)} without them"
+        f"{number(non_markovian.r0)} without them"
     )
     if is_across:
         text += ", so they are on the wrong side of the threshold; use `agents`"

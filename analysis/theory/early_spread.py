@@ -127,8 +127,8 @@ class EarlySpread(EarlyTheory):
         """`gone_by` the horizon. Stages need give only the part of θ that comes after it."""
         horizon = self.scenario.settings.horizon
         gone = self.for_cases(1 - lasting_until(self.periods, self.state, horizon))
-        if self.shaped and self.is_steady:
-            return gone * self.shaped.extinction / self.theta_by_stages if gone else 0.0
+        if self.non_markovian and self.is_steady:
+            return gone * self.non_markovian.extinction / self.theta_by_stages if gone else 0.0
         return gone
 
     @cached_property

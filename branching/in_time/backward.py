@@ -101,13 +101,13 @@ def _series(segment: SolvedSegment, degree: int) -> Rates | None:
 
     def at(time: float) -> BranchingProcess:
         angle = math.acos(min(max(2 * (time - start) / (end - start) - 1, -1), 1))
-        found = np.zeros(shape)
-        found[used] = np.maximum(np.cos(orders * angle) @ terms, 0)
+        current = np.zeros(shape)
+        current[used] = np.maximum(np.cos(orders * angle) @ terms, 0)
         return BranchingProcess(
             sampled.types,
-            found[:, :moves],
+            current[:, :moves],
             sampled.move_products,
-            found[:, moves:],
+            current[:, moves:],
             sampled.transmission_products,
         )
 
@@ -142,7 +142,7 @@ def back_through(
 
     process_at = lru_cache(2)(rates_in(segment))  # the solver asks about a moment several times
 
-    def slope(time: float, flat: Array) -> Array:
+    def rhs(time: float, flat: Array) -> Array:
         now = flat.reshape(lines.shape)
         sizes = now[..., :-1]
         change = equations(process_at(time), sizes, now[..., -1:])
@@ -154,7 +154,7 @@ def back_through(
     # Lines do not interact, so the Jacobian is banded.
     band = dict.fromkeys(["lband", "uband"], lines.shape[-1] - 1) if lines.ndim > 1 else {}
     return solve_in_time(
-        slope,
+        rhs,
         span,
         lines.ravel(),
         dense_output=dense,
@@ -199,8 +199,8 @@ class Survival:
 
     def at(self, arrival: float) -> tuple[Array, Array]:
         """The chances, and the people met. Cases come just before any move on their date."""
-        place = min(np.searchsorted(self._ends, arrival - SAME_DATE), len(self._ends) - 1)
-        _, lines, people = self._pieces[place]
+        index = min(np.searchsorted(self._ends, arrival - SAME_DATE), len(self._ends) - 1)
+        _, lines, people = self._pieces[index]
         return chances_of(lines(arrival)), people(arrival)
 
 

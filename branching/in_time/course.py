@@ -60,7 +60,7 @@ class Undecided(Unsupported):
     """The chance of ever dying out was not found, though that of doing so by a date can be."""
 
 
-class Threshold(NamedTuple):
+class LongRun(NamedTuple):
     r0: float  # the factor by which transmission must be divided to make the growth 0
     growth_rate: float  # per year
     period: float  # years; 0 if the rates end up constant
@@ -149,12 +149,12 @@ class Course:
             wait *= 2
         return cycle
 
-    def threshold(self, first: Array) -> Threshold | None:
+    def threshold(self, first: Array) -> LongRun | None:
         """In the long run, for cases of the `first` types. None if the rates never settle."""
         if self.cycle is None:
             return None
         among = self.descendants(first, self.cycle.date) if self.cycle.date else first
-        return Threshold(self.cycle.r0(among), self.cycle.growth_rate(among), self.cycle.period)
+        return LongRun(self.cycle.r0(among), self.cycle.growth_rate(among), self.cycle.period)
 
     def for_ever(self, latest: float = 0.0) -> Prospects:
         """The chance of lasting for ever, for arrivals up to `latest`."""

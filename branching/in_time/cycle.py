@@ -151,13 +151,13 @@ class Cycle:
             sizes, log_scale = lines[:-1], lines[-1:]
             free = np.flatnonzero((sizes > _TOLERANCE**2) & (chances_of(lines) < 1 - _TOLERANCE))
             nudges = _NUDGE * np.diag(sizes)[free]
-            found = at_the_start(
+            earlier = at_the_start(
                 self.steps, lines_of(np.vstack([sizes, sizes - nudges]), log_scale)
             )
-            after, *nudged = found[:, :-1] * np.exp(found[:, -1:] - log_scale)
+            after, *nudged = earlier[:, :-1] * np.exp(earlier[:, -1:] - log_scale)
             if np.abs(after - sizes).max() <= _TOLERANCE / 10:
                 is_critical = self.fastest_growth < NO_GROWTH and np.exp(log_scale[0]) < _NUDGE
-                return lines_of(np.zeros(types)) if is_critical else found[0]
+                return lines_of(np.zeros(types)) if is_critical else earlier[0]
             response = (after - np.reshape(nudged, (-1, types)))[:, free].T / (_NUDGE * sizes[free])
             step = np.linalg.solve(np.eye(len(free)) - response, (after - sizes)[free])
             leap = after.copy()

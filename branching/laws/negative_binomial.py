@@ -60,12 +60,12 @@ def log_at_least(sizes: Array, cases: int, mean: float, dispersion: float) -> Ar
     spreads = -np.expm1(exactly[0])
     reaches = np.concatenate([[1, spreads], spreads - np.cumsum(np.exp(exactly[1:]))])
     lost = reaches < _LEAST_REMAINDER * spreads
-    found = np.log(np.where(lost, 1, reaches))
+    logs = np.log(np.where(lost, 1, reaches))
     if lost.any():
         # Chances this small arise only where every outbreak ends, so they are sums of later terms.
         terms = np.append(exactly, _log_tail(largest, cases, mean, dispersion))
-        found[lost] = np.logaddexp.accumulate(terms[::-1])[::-1][lost]
-    return found[np.maximum(sizes - cases, 0)]
+        logs[lost] = np.logaddexp.accumulate(terms[::-1])[::-1][lost]
+    return logs[np.maximum(sizes - cases, 0)]
 
 
 def _log_tail(start: int, cases: int, mean: float, dispersion: float) -> float:

@@ -13,7 +13,7 @@ from ...models.language.spec import whole_number
 from ...models.table import Array
 from ..multitype import survival
 from .negative_binomial import log_size
-from .one_type import Brood, MixedPoisson, Tabulated
+from .one_type import Law, MixedPoisson, Tabulated
 from .series import NextOrder, added_up, sizes_by_type
 
 # Past this many cases a simulated line is no longer followed, so that counts cannot overflow.
@@ -26,9 +26,9 @@ _ROUNDING = 1e-12
 class Mixture:
     """Shares of cases, each with a law of its own. The rest infect nobody."""
 
-    def __init__(self, parts: list[tuple[float, Brood]]) -> None:
+    def __init__(self, parts: list[tuple[float, Law]]) -> None:
         # Never nested, so that each share is of all the cases of this type.
-        self.parts: list[tuple[float, Brood]] = []
+        self.parts: list[tuple[float, Law]] = []
         for share, law in parts:
             inner = law.parts if isinstance(law, Mixture) else [(1.0, law)]
             self.parts += [(share * within, part) for within, part in inner]
@@ -37,15 +37,15 @@ class Mixture:
         self.mean = self.shares @ np.array([law.mean for _, law in self.parts])
 
     def any_survives(self, chance: Array) -> tuple[float, Array]:
-        values, slopes = zip(*(law.any_survives(chance) for _, law in self.parts), strict=True)
-        return float(self.shares @ np.array(values)), self.shares @ np.array(slopes)
+        values, derivatives = zip(*(law.any_survives(chance) for _, law in self.parts), strict=True)
+        return float(self.shares @ np.array(values)), self.shares @ np.array(derivatives)
 
     def can_end(self, mortal: Array) -> bool:
         return self.stopped > 0 or any(law.can_end(mortal) for _, law in self.parts)
 
     def children(self, parents: Array, rng: np.random.Generator) -> Array:
         split = rng.multinomial(parents, [*self.shares, self.stopped])
-        born = [law.children(split[:, place], rng) for place, (_, law) in enumerate(self.parts)]
+        born = [law.children(split[:, index], rng) for index, (_, law) in enumerate(self.parts)]
         return np.sum(born, axis=0)
 
     def series(self, largest: int) -> NextOrder:
@@ -57,10 +57,10 @@ class Mixture:
 
         return next_order
 
-    def thinned(self, kept: float) -> Brood:
+    def thinned(self, kept: float) -> Law:
         return Mixture([(share, law.thinned(kept)) for share, law in self.parts])
 
-    def least_infectious(self, share: float) -> tuple[float, Brood]:
+    def least_infectious(self, share: float) -> tuple[float, Law]:
         parts = []
         for weight, law in self.parts:
             among, lowest = law.least_infectious(share)
@@ -68,11 +68,11 @@ class Mixture:
         return share, Mixture(parts)
 
 
-def stopped_at_random(law: Brood, share: float) -> Brood:
+def stopped_at_random(law: Law, share: float) -> Law:
     return Mixture([(1 - share, law)]) if share else law
 
 
-def stopped_by_rank(law: Brood, share: float, top: float, focus: float) -> Brood:
+def stopped_by_rank(law: Law, share: float, top: float, focus: float) -> Law:
     """A `share` of cases infect nobody, and `focus` of those are in the most infectious `top`."""
     if not share:
         return law
@@ -120,19 +120,19 @@ def _tables(chances: Any) -> list[Tabulated]:
     tables = []
     for law in laws or [{}]:
         weights = _numbers(list(law.values()), "chances")
-        broods = _numbers(list(law), "chances").reshape(len(law), -1)
-        if broods.shape[1] != len(laws) or np.any(broods % 1):
+        outcomes = _numbers(list(law), "chances").reshape(len(law), -1)
+        if outcomes.shape[1] != len(laws) or np.any(outcomes % 1):
             raise InputError(f"each outcome needs {len(laws)} whole number(s) of cases", "chances")
         if abs(weights.sum() - 1) > 1e-9:
             raise InputError(f"they add up to {weights.sum():.10g}, not 1", "chances")
-        tables.append(Tabulated(broods, weights))
+        tables.append(Tabulated(outcomes, weights))
     return tables
 
 
-def _any_survives(broods: Sequence[Brood], chance: Array) -> tuple[Array, Array]:
+def _any_survives(laws: Sequence[Law], chance: Array) -> tuple[Array, Array]:
     """The chance that some child's line survives, given each type's, and its Jacobian."""
-    values, slopes = zip(*(law.any_survives(chance) for law in broods), strict=True)
-    return np.minimum(values, 1), np.array(slopes)
+    values, derivatives = zip(*(law.any_survives(chance) for law in laws), strict=True)
+    return np.minimum(values, 1), np.array(derivatives)
 
 
 class Offspring:
@@ -149,9 +149,9 @@ class Offspring:
     0.4
     """
 
-    def __init__(self, broods: Sequence[Brood] = ()) -> None:
-        self.broods = tuple(broods)  # each type's own law
-        self.mean: Array = np.array([law.mean for law in broods])
+    def __init__(self, laws: Sequence[Law] = ()) -> None:
+        self.laws = tuple(laws)  # each type's own law
+        self.mean: Array = np.array([law.mean for law in laws])
 
     @staticmethod
     def poisson(mean: ArrayLike) -> "Offspring":
@@ -206,7 +206,7 @@ class Offspring:
         def shares(given: ArrayLike, key: str) -> list[float]:
             return _for_each_type(_numbers(given, key, 1, "from 0 to 1"), len(self.mean), key)
 
-        prevented = zip(self.broods, shares(population, "population"), strict=True)
+        prevented = zip(self.laws, shares(population, "population"), strict=True)
         laws = [law.thinned(1 - share) if share else law for law, share in prevented]
         stopped = shares(individual, "individual")
         if top is None and focus is None:
@@ -217,10 +217,10 @@ class Offspring:
         return Offspring(list(map(stopped_by_rank, laws, stopped, *aims)))
 
     def _cases(self, cases: ArrayLike) -> Array:
-        found = np.atleast_1d(_numbers(cases, "cases"))
-        if found.shape != (len(self.mean),) or np.any(found % 1):
+        numbers = np.atleast_1d(_numbers(cases, "cases"))
+        if numbers.shape != (len(self.mean),) or np.any(numbers % 1):
             raise InputError(f"give a whole number for each of the {len(self.mean)} types", "cases")
-        return found.astype(np.int64)
+        return numbers.astype(np.int64)
 
     def _first(self, first: "Offspring | None") -> "Offspring":
         if first is None:
@@ -237,7 +237,7 @@ class Offspring:
         first: "Offspring | None" = None,
     ) -> float:
         """The chance that these cases' lines all end: ever, or so that `generation` is empty."""
-        cases, first_laws = self._cases(cases), self._first(first).broods
+        cases, first_laws = self._cases(cases), self._first(first).laws
         if generation is None:
             chance = self._survival()
             if first is not None:
@@ -246,18 +246,18 @@ class Offspring:
             # A line reaches generation n + 1 if some child's line reaches generation n.
             chance = np.ones(len(self.mean))
             for parents in reversed(range(whole_number(generation, "generation", most=10**6))):
-                chance = _any_survives(self.broods if parents else first_laws, chance)[0]
+                chance = _any_survives(self.laws if parents else first_laws, chance)[0]
         return float(np.prod((1 - chance) ** cases))
 
     def _survival(self) -> Array:
         def excess(chance: Array) -> tuple[Array, Array]:
-            value, slope = _any_survives(self.broods, chance)
-            return value - chance, slope - np.eye(len(chance))
+            value, derivative = _any_survives(self.laws, chance)
+            return value - chance, derivative - np.eye(len(chance))
 
         mortal = np.zeros(len(self.mean), bool)
         # A type is mortal if it has a brood with only mortal types. Each round can add more.
-        for _ in self.broods:
-            mortal = np.array([law.can_end(mortal) for law in self.broods])
+        for _ in self.laws:
+            mortal = np.array([law.can_end(mortal) for law in self.laws])
         return survival(excess, mortal)
 
     def sizes(
@@ -277,16 +277,16 @@ class Offspring:
         return min(float(self._sizes(self._cases(cases), size, "size", first).sum()), 1.0)
 
     def _sizes(self, cases: Array, largest: int, key: str, first: "Offspring | None") -> Array:
-        law = self.broods[0]
+        law = self.laws[0]
         if isinstance(law, MixedPoisson) and len(cases) == 1 and cases[0] and first is None:
             chances = np.zeros(whole_number(largest, key, 1, _LARGEST_BY_FORMULA) + 1)
             sizes = np.arange(cases[0], len(chances))
             chances[sizes] = np.exp(log_size(sizes, cases[0], law.mean[0], law.dispersion))
             return chances
         largest = whole_number(largest, key, 1, _LARGEST_BY_SERIES)
-        by_type = sizes_by_type([law.series(largest) for law in self.broods], largest)
+        by_type = sizes_by_type([law.series(largest) for law in self.laws], largest)
         if first is not None:
-            series = [law.series(largest) for law in self._first(first).broods]
+            series = [law.series(largest) for law in self._first(first).laws]
             by_type = sizes_by_type(series, largest, later=by_type)
         return added_up(by_type, cases)
 
@@ -308,13 +308,13 @@ class Offspring:
         now = np.tile(self._cases(cases), (runs, 1))
         history = np.zeros((runs, steps, len(self.mean)))
         large = np.zeros((runs, 1), bool)
-        laws = self._first(first).broods
+        laws = self._first(first).laws
         for step in range(steps):
             history[:, step] = np.where(large, np.nan, now)
             large |= now.sum(axis=1, keepdims=True) > _LARGE
             by_type = np.where(large, 0, now).T
             born = [law.children(parents, rng) for law, parents in zip(laws, by_type, strict=True)]
-            now, laws = np.sum(born, axis=0), self.broods
+            now, laws = np.sum(born, axis=0), self.laws
         keys = dict(zip(["run", "generation", "type"], np.indices(history.shape), strict=True))
         columns = {key: value.ravel() for key, value in (keys | {"cases": history}).items()}
         return pd.DataFrame(columns | {"seed": seed})

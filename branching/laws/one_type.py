@@ -18,7 +18,7 @@ _ALL_ALIKE_FROM = 1e15
 _DEVIATIONS, _MARGIN = 40, 200
 
 
-class Brood(Protocol):
+class Law(Protocol):
     mean: Array  # by type of child
 
     def any_survives(self, chance: Array) -> tuple[float, Array]:
@@ -37,11 +37,11 @@ class Brood(Protocol):
         """The generating function of the cases in all the children's lines."""
         ...
 
-    def thinned(self, kept: float) -> "Brood":
+    def thinned(self, kept: float) -> "Law":
         """The law when each transmission still happens with the chance `kept`."""
         ...
 
-    def least_infectious(self, share: float) -> tuple[float, "Brood"]:
+    def least_infectious(self, share: float) -> tuple[float, "Law"]:
         """How many of these cases are in that lowest share of their type, and the law of those."""
         ...
 
@@ -72,53 +72,53 @@ class MixedPoisson:
     def series(self, largest: int) -> NextOrder:
         return NegativeBinomialSeries(self.mean, self.dispersion, largest)
 
-    def thinned(self, kept: float) -> Brood:
+    def thinned(self, kept: float) -> Law:
         return MixedPoisson(kept * self.mean, self.dispersion)
 
-    def least_infectious(self, share: float) -> tuple[float, Brood]:
+    def least_infectious(self, share: float) -> tuple[float, Law]:
         return share, LeastInfectious(self, share)
 
 
 class Tabulated:
-    """The possible broods, as outcome by type of child, and the chance of each."""
+    """The possible offspring, as outcome by type of child, and the chance of each."""
 
-    def __init__(self, broods: Array, weights: Array) -> None:
+    def __init__(self, outcomes: Array, weights: Array) -> None:
         possible = weights > 0
-        self.broods = broods[possible].astype(np.int64)
+        self.outcomes = outcomes[possible].astype(np.int64)
         self.weights = weights[possible] / weights.sum()
-        self.mean = self.weights @ self.broods
+        self.mean = self.weights @ self.outcomes
 
     def any_survives(self, chance: Array) -> tuple[float, Array]:
         # A brood's lines all die with chance Π(1 - s)^n. The derivative has one child fewer.
-        value = self.weights @ -np.expm1(xlog1py(self.broods, -chance).sum(axis=1))
-        others = np.maximum(self.broods[:, None] - np.eye(len(chance)), 0)
-        return value, self.weights @ (self.broods * np.exp(xlog1py(others, -chance).sum(axis=2)))
+        value = self.weights @ -np.expm1(xlog1py(self.outcomes, -chance).sum(axis=1))
+        others = np.maximum(self.outcomes[:, None] - np.eye(len(chance)), 0)
+        return value, self.weights @ (self.outcomes * np.exp(xlog1py(others, -chance).sum(axis=2)))
 
     def can_end(self, mortal: Array) -> bool:
-        return bool((self.broods @ ~mortal == 0).any())
+        return bool((self.outcomes @ ~mortal == 0).any())
 
     def children(self, parents: Array, rng: np.random.Generator) -> Array:
-        return rng.multinomial(parents, self.weights) @ self.broods
+        return rng.multinomial(parents, self.weights) @ self.outcomes
 
     def series(self, largest: int) -> NextOrder:
-        return PolynomialSeries(self.broods, self.weights, largest)
+        return PolynomialSeries(self.outcomes, self.weights, largest)
 
-    def thinned(self, kept: float) -> Brood:
+    def thinned(self, kept: float) -> Law:
         from scipy.stats import binom  # slow to import, and needed only here
 
-        broods, weights = self.broods, self.weights
-        for kind in range(broods.shape[1]):
-            choices = broods[:, kind] + 1
+        outcomes, weights = self.outcomes, self.weights
+        for kind in range(outcomes.shape[1]):
+            choices = outcomes[:, kind] + 1
             limits.within(choices.sum(), _MOST_OUTCOMES, "outcomes in the controlled table")
             left = np.concatenate([np.arange(count) for count in choices])
-            broods, weights = np.repeat(broods, choices, axis=0), np.repeat(weights, choices)
-            weights = weights * binom.pmf(left, broods[:, kind], kept)
-            broods[:, kind] = left
-            broods, same = np.unique(broods, axis=0, return_inverse=True)
+            outcomes, weights = np.repeat(outcomes, choices, axis=0), np.repeat(weights, choices)
+            weights = weights * binom.pmf(left, outcomes[:, kind], kept)
+            outcomes[:, kind] = left
+            outcomes, same = np.unique(outcomes, axis=0, return_inverse=True)
             weights = np.bincount(same.ravel(), weights)
-        return Tabulated(broods, weights)
+        return Tabulated(outcomes, weights)
 
-    def least_infectious(self, share: float) -> tuple[float, Brood]:
+    def least_infectious(self, share: float) -> tuple[float, Law]:
         raise Unsupported(
             "a table says how many people a case infected, and not how infectious it was, so "
             "control cannot be aimed; use `negative_binomial`",
@@ -155,8 +155,8 @@ class LeastInfectious:
         return Tabulated(counts[:, None], weights)
 
     def any_survives(self, chance: Array) -> tuple[float, Array]:
-        value, slope = self.totals.any_survives(np.minimum([self.mix @ chance], 1))
-        return value, slope[0] * self.mix
+        value, derivative = self.totals.any_survives(np.minimum([self.mix @ chance], 1))
+        return value, derivative[0] * self.mix
 
     def can_end(self, mortal: Array) -> bool:
         return True
@@ -168,11 +168,11 @@ class LeastInfectious:
         of_totals = self.totals.series(largest)
         return lambda known: of_totals(known @ self.mix[:, None])
 
-    def thinned(self, kept: float) -> Brood:
+    def thinned(self, kept: float) -> Law:
         return LeastInfectious(
             MixedPoisson(kept * self.whole.mean, self.whole.dispersion), self.share
         )
 
-    def least_infectious(self, share: float) -> tuple[float, Brood]:
+    def least_infectious(self, share: float) -> tuple[float, Law]:
         lowest = min(share, self.share)
         return lowest / self.share, LeastInfectious(self.whole, lowest)

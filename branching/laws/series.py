@@ -50,30 +50,30 @@ class NegativeBinomialSeries:
 class PolynomialSeries:
     """G(H) for a table. Each brood's series is that of a brood with one child fewer, times H."""
 
-    def __init__(self, broods: Array, weights: Array, largest: int) -> None:
-        fits = broods.sum(axis=1) < largest
-        chances = dict(zip(map(tuple, broods[fits].tolist()), weights[fits], strict=True))
-        steps = self._steps(list(chances), broods.shape[1])
+    def __init__(self, outcomes: Array, weights: Array, largest: int) -> None:
+        fits = outcomes.sum(axis=1) < largest
+        chances = dict(zip(map(tuple, outcomes[fits].tolist()), weights[fits], strict=True))
+        steps = self._steps(list(chances), outcomes.shape[1])
         remedy = "ask for smaller outbreaks"
         limits.within(len(steps) * largest**2, _MOST_TERMS, "terms in the series of sizes", remedy)
         limits.within(len(steps) * largest, _MOST_STORED, "numbers in the series of sizes", remedy)
-        rows = {brood: row for row, brood in enumerate([(0,) * broods.shape[1], *steps])}
+        rows = {outcome: row for row, outcome in enumerate([(0,) * outcomes.shape[1], *steps])}
         self.smaller = np.array([rows[smaller] for smaller, _ in steps.values()], int)
         self.added = np.array([kind for _, kind in steps.values()], int)
-        self.weights = np.array([chances.get(brood, 0.0) for brood in rows])
+        self.weights = np.array([chances.get(outcome, 0.0) for outcome in rows])
         self.series = np.zeros((largest, len(rows)))
         self.series[0, 0] = 1
 
     @staticmethod
-    def _steps(broods: list[tuple[int, ...]], types: int) -> dict[tuple, tuple[tuple, int]]:
+    def _steps(outcomes: list[tuple[int, ...]], types: int) -> dict[tuple, tuple[tuple, int]]:
         """From each brood on the way to these, to a smaller one and the type of the child added."""
         steps = {}
-        for brood in broods:
-            while any(brood) and brood not in steps:
-                kind = next(kind for kind in range(types) if brood[kind])
-                smaller = (*brood[:kind], brood[kind] - 1, *brood[kind + 1 :])
-                steps[brood] = (smaller, kind)
-                brood = smaller
+        for outcome in outcomes:
+            while any(outcome) and outcome not in steps:
+                kind = next(kind for kind in range(types) if outcome[kind])
+                smaller = (*outcome[:kind], outcome[kind] - 1, *outcome[kind + 1 :])
+                steps[outcome] = (smaller, kind)
+                outcome = smaller
         return steps
 
     def __call__(self, known: Array) -> float:

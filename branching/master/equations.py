@@ -77,9 +77,9 @@ class Equations:
         wanted = first.solve(b if transposed else b / self._leaving, way)
         scale = np.abs(wanted).max()  # SciPy's test for a breakdown expects numbers near 1
         operator = LinearOperator(self._rates.shape, preconditioned, dtype=float)  # pyright: ignore[reportCallIssue]
-        found, _ = bicgstab(operator, wanted / scale, rtol=gain, maxiter=_MOST_ITERATIONS)
-        found = scale * second.solve(found, way)
-        return found / self._leaving if transposed else found
+        solution, _ = bicgstab(operator, wanted / scale, rtol=gain, maxiter=_MOST_ITERATIONS)
+        solution = scale * second.solve(solution, way)
+        return solution / self._leaving if transposed else solution
 
     def _correction(self, b: Array, transposed: bool, gain: float, allowance: Allowance) -> Array:
         allowance.spend(self._cost)

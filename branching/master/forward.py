@@ -123,9 +123,9 @@ class _Seasonal:
     def _solver(self, vector: Array, now: float, stop: float) -> Any:
         from scipy.integrate import RK45
 
-        return RK45(self._slope, now, vector, stop, rtol=_TOLERANCE, atol=_LEAST_CHANCE)
+        return RK45(self._rhs, now, vector, stop, rtol=_TOLERANCE, atol=_LEAST_CHANCE)
 
-    def _slope(self, time: float, vector: Array) -> Array:
+    def _rhs(self, time: float, vector: Array) -> Array:
         return self.matrix @ (self._factors(time) * vector[: len(self.states), None]).T.ravel()
 
     def advance(self, vector: Array, now: float, stop: float) -> Array:
@@ -160,10 +160,10 @@ class _Stiff(_Seasonal):
             factors = np.broadcast_to(self._factors(time), (len(self.states), len(self.used)))
             shape = len(self.states), len(vector)
             return (
-                self.matrix @ vstack([diags_array(own, shape=shape) for own in factors.T])
+                self.matrix @ vstack([diags_array(column, shape=shape) for column in factors.T])
             ).tocsc()
 
-        return BDF(self._slope, now, vector, stop, rtol=_TOLERANCE, atol=_STIFF_ERROR, jac=jacobian)
+        return BDF(self._rhs, now, vector, stop, rtol=_TOLERANCE, atol=_STIFF_ERROR, jac=jacobian)
 
 
 def _cheapest(table: Table, states: Array, stops: Array, may_be_stiff: bool) -> _Steady | _Seasonal:
@@ -188,7 +188,9 @@ def _drawn(ways: _Outcomes, most: Array, law: Any, *shape: Array) -> tuple[_Outc
     limits.within(np.sum(most + 1), _MOST_OUTCOMES, "outcomes of a move for `exact`", INSTEAD)
     way = np.repeat(np.arange(len(most)), most + 1)
     number = np.arange(len(way)) - np.searchsorted(way, way)
-    log_chance = law.logpmf(number, *(np.broadcast_to(one, most.shape)[way] for one in shape))
+    log_chance = law.logpmf(
+        number, *(np.broadcast_to(parameter, most.shape)[way] for parameter in shape)
+    )
     chance = ways.chance[way] * np.where(most[way] > 0, np.exp(log_chance), 1.0)
     kept = chance > _NEGLIGIBLE
     split = _Outcomes(*(field[way[kept]] for field in ways))
@@ -211,21 +213,21 @@ def _move_matrix(table: Table, move: DatedMove, states: Array) -> csr_array:
 
     ways = _with_whole_people(states, float(move.people or 0))
     sources = list(dict.fromkeys(table.source[move.rows].tolist()))
-    for place, source in enumerate(sources):
+    for index, source in enumerate(sources):
         there = states[ways.origin, source]
         if source == OUTSIDE:
             taken = ways.to_take
         elif move.share is not None:
             ways, taken = _drawn(ways, there, binom, there, move.share)
         else:
-            eligible = states[:, sources[place:]].sum(axis=1)[ways.origin]
+            eligible = states[:, sources[index:]].sum(axis=1)[ways.origin]
             wanted = np.minimum(ways.to_take, eligible)
             ways, taken = _drawn(
                 ways, np.minimum(there, wanted), hypergeom, eligible, there, wanted
             )
         ways = ways._replace(to_take=ways.to_take - taken, to_place=taken)
-        own = (table.source[move.rows] == source) & (move.chances > 0)
-        rows, chances = move.rows[own], move.chances[own]
+        from_source = (table.source[move.rows] == source) & (move.chances > 0)
+        rows, chances = move.rows[from_source], move.chances[from_source]
         for turn, row in enumerate(rows):
             going = ways.to_place
             if turn < len(rows) - 1:

@@ -29,8 +29,8 @@ _LARGEST_POWER = 308  # of ten, that a float holds
 
 def _chance_of_each(states: Array, start: Start) -> Array:
     """Of starting in each state or, last, in none of them."""
-    places = positions(states, np.array(list(start)))
-    return np.bincount(places, list(start.values()), len(states) + 1)
+    indices = positions(states, np.array(list(start)))
+    return np.bincount(indices, list(start.values()), len(states) + 1)
 
 
 class MasterEquation:
@@ -104,8 +104,8 @@ class MasterEquation:
         With `infections`, it must also die out before there have been that many new ones.
         """
         most = None if infections is None else whole_number(infections, "infections", 1)
-        found = self._transient(whole_number(outbreak, "outbreak", 1))
-        chance, self.error_bounds["extinction"] = found.dies_out(most, Allowance(self.budget))
+        transient = self._transient(whole_number(outbreak, "outbreak", 1))
+        chance, self.error_bounds["extinction"] = transient.dies_out(most, Allowance(self.budget))
         return chance
 
     def extinction_by(
@@ -160,9 +160,9 @@ class MasterEquation:
     @property
     def _endless(self) -> bool:
         """Whether infection can reach, or start in, a state from which it never ends."""
-        found = self._whole
-        stuck = found.chain is not None and bool(found.chain.escaping.any())
-        return stuck or found.gone + found.start.sum() < 1 - 1e-9
+        whole = self._whole
+        stuck = whole.chain is not None and bool(whole.chain.escaping.any())
+        return stuck or whole.gone + whole.start.sum() < 1 - 1e-9
 
     @cached_property
     def _settled(self) -> Array:
@@ -203,8 +203,8 @@ class MasterEquation:
         periods = [period for period in self._periods if period.start <= times[-1]]
         states, chance = self._listed([period.table for period in periods], np.inf, with_moves=True)
         limits.within(len(states) * len(times), limits.OUTPUT_VALUES, "probabilities", INSTEAD)
-        found = forward(periods, states, chance, times)
-        return states, np.maximum(found[:, : len(states)], 0), found[:, len(chance) :]
+        path = forward(periods, states, chance, times)
+        return states, np.maximum(path[:, : len(states)], 0), path[:, len(chance) :]
 
     def distribution(self, times: ArrayLike) -> pd.DataFrame:
         """The probability of each state at each time: a row for each time and state."""

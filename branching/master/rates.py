@@ -40,11 +40,11 @@ class _Codes:
         return self.of(states[which] + step)
 
 
-def _places(codes: Array, sought: Array) -> Array:
+def _indices(codes: Array, sought: Array) -> Array:
     if not len(codes):
         return np.zeros(len(sought), np.int64)
-    places = np.minimum(np.searchsorted(codes, sought), len(codes) - 1)
-    return np.where(codes[places] == sought, places, len(codes))
+    indices = np.minimum(np.searchsorted(codes, sought), len(codes) - 1)
+    return np.where(codes[indices] == sought, indices, len(codes))
 
 
 def in_order(states: Array) -> Array:
@@ -56,7 +56,7 @@ def positions(states: Array, wanted: Array) -> Array:
     """Where each wanted state is in the list, or the list's length if it is not there."""
     codes = _Codes(states)
     inside = ((wanted >= 0) & (wanted <= states.max(axis=0, initial=0))).all(axis=1)
-    return np.where(inside, _places(codes.of(states), codes.of(wanted)), len(states))
+    return np.where(inside, _indices(codes.of(states), codes.of(wanted)), len(states))
 
 
 def people_in(table: Table, states: Array) -> Array:
@@ -106,10 +106,10 @@ def rates_between(table: Table, states: Array, rows: Array | bool = True) -> csr
     blocks, count = [], 0
     for part in in_parts(table, states):
         rates = makes_step @ firing_rates(table, part).T
-        own, fires = keys.of(part), rates > 0
+        part_keys, fires = keys.of(part), rates > 0
         ends = np.zeros(rates.shape, np.int32)
-        for place, (step, which) in enumerate(zip(steps, fires, strict=True)):
-            ends[place, which] = _places(codes, keys.after(part, step, own, which))
+        for index, (step, which) in enumerate(zip(steps, fires, strict=True)):
+            ends[index, which] = _indices(codes, keys.after(part, step, part_keys, which))
         firsts = np.append(0, np.cumsum(fires.sum(axis=0))).astype(np.int32)
         blocks.append(csr_array((rates.T[fires.T], ends.T[fires.T], firsts), (len(part), size)))
         count += blocks[-1].nnz

@@ -29,15 +29,15 @@ def _rounded(expected: Array, turns: Array) -> Start:
     """
     running = np.cumsum(expected[np.argsort(turns)])
     cuts = np.unique([0, 1, *np.round(-running % 1, 7)])
-    found: Start = defaultdict(float)
+    start: Start = defaultdict(float)
     for offset, chance in zip((cuts[:-1] + cuts[1:]) / 2, np.diff(cuts), strict=True):
         people = np.diff(np.floor(running + offset), prepend=0).astype(int)[turns]
-        found[tuple(people.tolist())] += chance
-    return found
+        start[tuple(people.tolist())] += chance
+    return start
 
 
 def _with_one_case(before: Start, group: Cases) -> Start:
-    found: Start = defaultdict(float)
+    with_case: Start = defaultdict(float)
     for state, chance in before.items():
         shares = group.chances(np.array(state))
         for source, target, share in zip(group.sources, group.targets, shares, strict=True):
@@ -45,21 +45,21 @@ def _with_one_case(before: Start, group: Cases) -> Start:
             if source != OUTSIDE and state[source]:
                 after[source] -= 1
             after[target] += 1
-            found[tuple(after)] += chance * share
-    return found
+            with_case[tuple(after)] += chance * share
+    return with_case
 
 
 def start_states(expected: Array, turns: Array, cases: Sequence[Cases]) -> Start:
     """The starts that the stochastic solvers draw: rounded at random, then with cases put in."""
     if len(expected) > _MOST_COMPARTMENTS:
         raise Unsupported(f"`exact` takes up to {_MOST_COMPARTMENTS} compartments; {INSTEAD}")
-    found = _rounded(expected, turns)
+    start = _rounded(expected, turns)
     for group in cases:
         for _ in range(group.number):
-            if len(found) * group.number > _MOST_STARTS_TIMES_CASES:
+            if len(start) * group.number > _MOST_STARTS_TIMES_CASES:
                 raise Unsupported(f"too many cases are introduced for `exact`; {INSTEAD}")
-            found = _with_one_case(found, group)
-    return {state: chance for state, chance in found.items() if chance > 0}
+            start = _with_one_case(start, group)
+    return {state: chance for state, chance in start.items() if chance > 0}
 
 
 class _Circle(NamedTuple):
@@ -105,7 +105,7 @@ def _choices(
     circles: list[_Circle], sizes: Array, infected: Array, below: float, budget: Budget
 ) -> list[_Choice]:
     """Compartments are filled one at a time, in every way that those before them leave room for."""
-    found = []
+    choices = []
     cases = np.zeros(1)
     for (members, falls, rises), size in zip(circles, sizes, strict=True):
         room = np.full(len(cases), np.inf if rises else size, float)
@@ -122,8 +122,8 @@ def _choices(
                 people = np.arange(len(earlier)) - (np.cumsum(ways) - ways)[earlier]
             room = room[earlier] - people
             cases = cases[earlier] + infected[member] * people
-            found.append(_Choice(member, people, earlier))
-    return found
+            choices.append(_Choice(member, people, earlier))
+    return choices
 
 
 def _require_few(states: float, budget: Budget) -> None:
@@ -146,13 +146,13 @@ def all_states(change: Array, infected: Array, start: Start, below: float, budge
     starts = np.array(list(start))
     totals = [starts[:, circle.members].sum(axis=1) for circle in circles]
     # They are counted before any is written out, so that declining takes no time.
-    found, count = [], 0
+    blocks, count = [], 0
     for sizes in np.unique(np.transpose(totals), axis=0):
-        found.append(_choices(circles, sizes, infected, below, budget))
-        count += len(found[-1][-1].people)
+        blocks.append(_choices(circles, sizes, infected, below, budget))
+        count += len(blocks[-1][-1].people)
         _require_few(count, budget)
     budget.require_room(count, free_counts(change))
-    return in_order(np.concatenate([_written_out(choices) for choices in found]))
+    return in_order(np.concatenate([_written_out(choices) for choices in blocks]))
 
 
 def _as_bytes(states: Array) -> set[bytes]:
@@ -172,22 +172,22 @@ def reachable_states(
     moved = moving_on_dates(tables[0])
     used = np.any([table.rate > 0 for table in tables], axis=0) | moved
     most = budget.most_states(free_counts(change[used]))
-    found: set[bytes] = set()
+    seen: set[bytes] = set()
     rounds = []
     for _ in range(_MOST_ROUNDS):
         is_inside = (after @ infected < below) & (after[:, -1] < infections) & (after >= 0).all(1)
-        new = _as_bytes(after[is_inside]) - found
+        new = _as_bytes(after[is_inside]) - seen
         states = np.frombuffer(b"".join(new), np.int64).reshape(-1, width)
         rounds.append(states)
         if not new:
             return in_order(np.concatenate(rounds))
-        found |= new
-        if len(found) > most:
+        seen |= new
+        if len(seen) > most:
             break
         fires = np.any([_may_fire(table, states) for table in tables], axis=0) | moved
         origins, rows = np.nonzero(fires)
         after = states[origins] + change[rows]
-    remedy = budget.remedy if most < len(found) and most < MOST_STATES else INSTEAD
+    remedy = budget.remedy if most < len(seen) and most < MOST_STATES else INSTEAD
     raise Unsupported(f"this population has more states than `exact` can list; {remedy}")
 
 

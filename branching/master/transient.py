@@ -103,9 +103,9 @@ def _reached(rates: csr_array, sources: Array) -> Array:
     # The search starts from one more state, which leads to every source.
     graph = csr_array(vstack([rates, csr_array(sources[None].astype(float))], "csr"))
     graph.resize((size + 1, size + 1))
-    found = np.zeros(size + 1, bool)
-    found[breadth_first_order(graph, size, return_predecessors=False)] = True
-    return found[:size]
+    reached = np.zeros(size + 1, bool)
+    reached[breadth_first_order(graph, size, return_predecessors=False)] = True
+    return reached[:size]
 
 
 class Transient:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import limits
-from ..compiled import AgentInputs, GivenNetwork, Levels, Period
+from ..compiled import ActivityLevels, AgentInputs, GivenNetwork, Period
 from ..declaration import Declaration
 from ..errors import InputError, located
 from ..networks.cleaning import cleaned
@@ -15,7 +15,7 @@ from ..schema.parameters import Values
 from ..schema.values import ActivityValues, Features, PeopleValues, PowerLawValues
 from ..table import Array
 from .evaluating import evaluated
-from .placement import contact_years, numbers_of, place
+from .placement import contact_years, numbers_of, placement_of
 
 # A table that is named here makes every other solver say that it leaves the table out.
 PERSON_LEVEL_KEYS = (
@@ -31,7 +31,7 @@ PERSON_LEVEL_KEYS = (
 )
 
 
-def _power_law(law: PowerLawValues) -> Levels:
+def _power_law(law: PowerLawValues) -> ActivityLevels:
     from scipy.special import exprel
 
     if not 0 < law.lowest < law.highest or law.exponent > 20:
@@ -42,13 +42,13 @@ def _power_law(law: PowerLawValues) -> Levels:
     # to the next, x^-a integrates to e^(1-a) · step · exprel((1-a) · step), even at a = 1.
     level = edges[:-1] * exprel((2 - law.exponent) * step) / exprel((1 - law.exponent) * step)
     share = (edges[:-1] / edges[0]) ** (1 - law.exponent)
-    return Levels([f"{value:.4g}" for value in level], level, share / share.sum())
+    return ActivityLevels([f"{value:.4g}" for value in level], level, share / share.sum())
 
 
-def activity_levels(activity: ActivityValues | None) -> Levels:
+def activity_levels(activity: ActivityValues | None) -> ActivityLevels:
     """The classes of an evaluated [activity], or the single one that there is without it."""
     if activity is None:
-        return Levels(["all"], np.ones(1), np.ones(1))
+        return ActivityLevels(["all"], np.ones(1), np.ones(1))
     if activity.power_law and activity.file is None:
         return _power_law(activity.power_law)
     limits.within(len(activity.classes), limits.CLASSES, "activity classes", "merge some")
@@ -57,7 +57,7 @@ def activity_levels(activity: ActivityValues | None) -> Levels:
         raise InputError(f"the shares add up to {share.sum():g}, not 1", "classes")
     level = np.array([group.level for group in activity.classes.values()], float)
     limits.within(level.max(), limits.ACTIVITY, "as an activity level")
-    return Levels(list(activity.classes), level, share / share.sum())
+    return ActivityLevels(list(activity.classes), level, share / share.sum())
 
 
 def age_edges(people: PeopleValues) -> Array:
@@ -69,11 +69,11 @@ def age_edges(people: PeopleValues) -> Array:
     return np.unique([people.entry_age, *edges])
 
 
-def levels_of(activity: Array) -> tuple[Levels, Array]:
+def levels_of(activity: Array) -> tuple[ActivityLevels, Array]:
     """Activity classes from each person's level, and each person's class."""
     level, members, counts = np.unique(activity, return_inverse=True, return_counts=True)
     limits.within(len(level), limits.CLASSES, "different activity levels", "round them")
-    return Levels([f"{value:g}" for value in level], level, counts / counts.sum()), members
+    return ActivityLevels([f"{value:g}" for value in level], level, counts / counts.sum()), members
 
 
 def person_level(model: Declaration) -> list[str]:
@@ -109,14 +109,14 @@ def _features(
         str(index + 1): event.duration for index, event in enumerate(model.events) if event.timed
     }
     first = periods[0].values
-    found = [
+    by_period = [
         Features(**evaluated(declared, period.values, first, model.calendar)) for period in periods
     ]
-    for now in found:
+    for now in by_period:
         for name, kind in now.partnerships.items():
             if kind.duration and kind.duration.mean < 1 / limits.RATE:
                 raise InputError("a duration must be above 0", f"partnerships.{name}.duration")
-    return found
+    return by_period
 
 
 def _cleaned_network(model: Declaration) -> Network | None:
@@ -133,14 +133,15 @@ def _cleaned_network(model: Declaration) -> Network | None:
 
 def _uses_age(model: Declaration) -> bool:
     aimed = any(
-        one.min_age or one.max_age for one in (*model.screening, *model.education, *model.behaviour)
+        programme.min_age or programme.max_age
+        for programme in (*model.screening, *model.education, *model.behaviour)
     )
     return aimed or "people" in model.model_fields_set
 
 
 def _uses_activity(model: Declaration) -> bool:
     programmes = (*model.screening, *model.education)
-    aimed = any(one.min_activity or one.max_activity for one in programmes)
+    aimed = any(programme.min_activity or programme.max_activity for programme in programmes)
     return aimed or any(behaviour.min_activity for behaviour in model.behaviour)
 
 
@@ -153,7 +154,7 @@ def given_network(model: Declaration, sides: Array, values: Values) -> GivenNetw
     if model.population is not None:
         raise InputError("the network sets the number of people", "population")
 
-    placement = place(network, model, sides, values)
+    placement = placement_of(network, model, sides, values)
 
     def attribute(name: str, used: bool) -> Array | None:
         try:

@@ -41,7 +41,7 @@ def _check_transmission(model: Declaration, compiled: CompiledModel, event: Even
             "have an `end`, every event can take `per_partner` or `per_act` instead"
         )
     kinds = compiled.agents.kinds.values()
-    if event.per_act is not None and any(one.acts is None for one in kinds):
+    if event.per_act is not None and any(partnership.acts is None for partnership in kinds):
         raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
     # `partner_scale` can turn a well-mixed rate into a hazard only if everyone pairs alike.
     varied = model.activity or model.partnerships or model.people.debut or model.contacts.same_sex
@@ -103,7 +103,7 @@ def _check_programme(
 def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
     layout = compiled.layout
     for name in [*(testing.detects or ()), *testing.cures]:
-        if not (places := layout.find(name)) or not compiled.table.infected[places].all():
+        if not (members := layout.find(name)) or not compiled.table.infected[members].all():
             raise InputError(unknown("infected compartment", name, compiled.infected))
     if testing.cures:
         with located("cures"):
@@ -116,8 +116,8 @@ def _check_period(model: Declaration, compiled: CompiledModel, now: Features) ->
     with located("testing"):
         _check_testing(compiled, now.testing)
     for key, programmes in (("screening", now.screening), ("education", now.education)):
-        for place, programme in enumerate(programmes):
-            with located(item_key(key, place, programme.name)):
+        for index, programme in enumerate(programmes):
+            with located(item_key(key, index, programme.name)):
                 _check_programme(model, compiled, programme)
 
 
@@ -186,8 +186,8 @@ def require_room_for(trait: str, model: Declaration) -> None:
 
 def _check_people(model: Declaration, compiled: CompiledModel) -> None:
     features = compiled.agents.features[0]
-    for place, change in enumerate(features.behaviour):
-        with located(item_key("behaviour", place)):
+    for index, change in enumerate(features.behaviour):
+        with located(item_key("behaviour", index)):
             _check_behaviour(model, compiled, change)
     for name, trait in zip(TRAITS, features.people.traits, strict=True):
         if trait is not None:
@@ -199,9 +199,9 @@ def check_features(model: Declaration, compiled: CompiledModel) -> None:
     _check_contacts(model, compiled)
     _check_people(model, compiled)
     along = compiled.table.event[contact_rows(model, compiled).along]
-    for place, event in enumerate(model.events):
-        if place in along:
-            with located(item_key("events", place, event.name)):
+    for index, event in enumerate(model.events):
+        if index in along:
+            with located(item_key("events", index, event.name)):
                 _check_transmission(model, compiled, event)
     limits.within(len(model.screening) + len(model.education), limits.CLASSES, "programmes")
     for now in compiled.agents.features:

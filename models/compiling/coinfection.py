@@ -24,11 +24,11 @@ def _infectors(table: Table, named: Sequence[Array | None]) -> Array:
             infectors[row] = by & infected
     # Cases also have rates such as cap / I, so only a formula that infects the uninfected counts.
     infects = (table.new_cases > 0) & ~table.from_infected & ~table.is_contact
-    for place in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
-        for node in table.formulas[place].nodes():
+    for formula in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
+        for node in table.formulas[formula].nodes():
             if isinstance(node, Count) and not node.weights[..., ~infected].any():
                 counted = node.weights.reshape(-1, len(infected)).any(axis=0)
-                infectors[(table.rate_formula == place) & ~table.is_contact] |= counted
+                infectors[(table.rate_formula == formula) & ~table.is_contact] |= counted
     return infectors
 
 

@@ -19,8 +19,8 @@ def _measure_in(annotation: Any) -> Measured | None:
     if isinstance(annotation, Measured):
         return annotation
     for part in get_args(annotation):
-        if found := _measure_in(part):
-            return found
+        if measured := _measure_in(part):
+            return measured
     return None
 
 
@@ -46,9 +46,9 @@ def evaluated(
     if isinstance(given, list | tuple):
         return [
             evaluated(
-                item, values, first, calendar, item_key(key, place, getattr(item, "name", "")), how
+                item, values, first, calendar, item_key(key, index, getattr(item, "name", "")), how
             )
-            for place, item in enumerate(given)
+            for index, item in enumerate(given)
         ]
     with located(key):
         if isinstance(given, Spec):

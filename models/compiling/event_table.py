@@ -29,11 +29,11 @@ Shape = tuple[int, ...]  # of a grid of parameter values; empty for a single set
 
 def _listed(rows: Iterable[Row], before: int = 0) -> list[Row]:
     """Too many are refused as they are made, since there may be no end of them."""
-    found = []
+    listed = []
     for row in rows:
-        found.append(row)
-        limits.within(before + len(found), limits.EVENT_ROWS, "rows in the event table")
-    return found
+        listed.append(row)
+        limits.within(before + len(listed), limits.EVENT_ROWS, "rows in the event table")
+    return listed
 
 
 def _family_rows(model: Declaration, infected: Array, values: Values) -> list[Row]:
@@ -99,7 +99,7 @@ def _timers(model: Declaration, table: Table, values: Values, shape: Shape) -> I
                 mean = measure(duration.mean, "duration", values)
                 with located("cv"):
                     cv = measure(duration.cv or 0, "number", values)
-            mean, cv = (np.full(shape, one, float) for one in (mean, cv))
+            mean, cv = (np.full(shape, amount, float) for amount in (mean, cv))
             yield Timer(event.name, rows, duration.distribution, mean, cv)
 
 
@@ -107,18 +107,18 @@ class _Formulas:
     """The distinct formulas of a table."""
 
     def __init__(self) -> None:
-        self.found: list[Formula] = []
-        self._places: dict[Any, int] = {}
+        self.distinct: list[Formula] = []
+        self._indices: dict[Any, int] = {}
 
     def split(self, amount: Any) -> tuple[Any, int]:
         """An amount's constant, which is NaN if it is not given, and the place of its formula."""
         constant, formula = split(np.nan if amount is None else amount)
         if formula is None:
             return constant, CONSTANT
-        if formula.key not in self._places:
-            self._places[formula.key] = len(self.found)
-            self.found.append(formula)
-        return constant, self._places[formula.key]
+        if formula.key not in self._indices:
+            self._indices[formula.key] = len(self.distinct)
+            self.distinct.append(formula)
+        return constant, self._indices[formula.key]
 
 
 def _as_table(
@@ -145,8 +145,8 @@ def _as_table(
         else:
             partner_formula[at] = rate_formula[at] if row.per_act is None else of_chance
     weights = np.zeros((*shape, len(contacts), len(layout.names)))
-    for place, position in enumerate(contacts):
-        weights[..., place, :] = rows[position].weights
+    for index, position in enumerate(contacts):
+        weights[..., index, :] = rows[position].weights
     return Table(
         layout=layout,
         infected=infected,
@@ -163,7 +163,7 @@ def _as_table(
         partner_formula=partner_formula,
         contacts=np.array(contacts, dtype=np.int64),
         weights=weights,
-        formulas=tuple(formulas.found),
+        formulas=tuple(formulas.distinct),
         moves=tuple(moves),
         chance=chance,
     )
@@ -190,9 +190,9 @@ def build_table(
         people = starting_people(model, first) if keeps_sizes(declared + moved, mixing) else None
     rows = generated + _listed(mixed(declared, mixing, people), len(generated))
     dated = []
-    for move, own in moves:
+    for move, move_rows in moves:
         dated.append(replace(move, rows=move.rows + len(rows)))
-        rows += _listed(own, len(rows))
+        rows += _listed(move_rows, len(rows))
     table = _as_table(layout, infected, strains_of(layout, factors), rows, dated, shape)
     carried = infections_carried(table, [row.infectors for row in rows])
     timers = tuple(_timers(model, table, parameters, shape))

@@ -39,13 +39,13 @@ def _by_level(
     given: Mapping[str, Any], levels: Sequence[str], default: float, values: Values
 ) -> Array:
     """Any axes of a grid, then level. Each is a plain number, or a yearly one such as partners."""
-    found = []
+    numbers = []
     for level in levels:
         amount = given.get(level, default)
         with located(level):
             kind: Kind = "rate" if evaluate(amount, values).time_power else "number"
-            found.append(measure(amount, kind, values))
-    return np.stack(np.broadcast_arrays(*found), axis=-1).astype(float)
+            numbers.append(measure(amount, kind, values))
+    return np.stack(np.broadcast_arrays(*numbers), axis=-1).astype(float)
 
 
 def _from_matrix(declared: Mixing, levels: Sequence[str], values: Values) -> Preference:
@@ -60,7 +60,9 @@ def _from_matrix(declared: Mixing, levels: Sequence[str], values: Values) -> Pre
                 _require_one(row.sum(axis=-1), PRINTED_ROUNDING, advice)
                 row = row / row.sum(axis=-1, keepdims=True)
         rows.append(row)
-    possible = [[declared.matrix[own].get(other, 0) != 0 for other in levels] for own in levels]
+    possible = [
+        [declared.matrix[seeker].get(other, 0) != 0 for other in levels] for seeker in levels
+    ]
     return Preference.by_matrix(np.stack(np.broadcast_arrays(*rows), axis=-2), np.array(possible))
 
 
@@ -100,11 +102,11 @@ def _factor_values(factor: Factor, values: Values) -> FactorValues:
 
 
 def factor_values(strata: Mapping[str, Factor], values: Values) -> dict[str, FactorValues]:
-    found = {}
+    factors = {}
     for name, factor in strata.items():
         with located(f"strata.{name}"):
-            found[name] = _factor_values(factor, values)
-    return found
+            factors[name] = _factor_values(factor, values)
+    return factors
 
 
 def per_compartment(layout: Layout, by_factor: Mapping[str, Array | None]) -> Array:
@@ -131,13 +133,15 @@ def strains_of(layout: Layout, factors: Mapping[str, FactorValues]) -> Strains:
 
 def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> mixing.Mixing | None:
     """None if any two people are equally likely to have contact."""
-    preferences = {name: one.preference for name, one in factors.items() if one.preference}
+    preferences = {name: factor.preference for name, factor in factors.items() if factor.preference}
     if not preferences:
         return None
     return mixing.Mixing(
         preferences=list(preferences.values()),
         levels=np.array([layout.level_numbers(name) for name in preferences]),
-        partners=per_compartment(layout, {name: one.partners for name, one in factors.items()}),
+        partners=per_compartment(
+            layout, {name: factor.partners for name, factor in factors.items()}
+        ),
     )
 
 
@@ -146,7 +150,9 @@ class AtLevels(Mapping[str, Quantity]):
 
     def __init__(self, factors: Mapping[str, FactorValues], levels: Levels, shared: Values) -> None:
         self._factors, self._levels, self._shared = factors, levels, shared
-        self._factor_of = {name: key for key, one in factors.items() for name in one.parameters}
+        self._factor_of = {
+            name: key for key, factor in factors.items() for name in factor.parameters
+        }
 
     def __getitem__(self, name: str) -> Quantity:
         if name not in self._factor_of:
@@ -175,10 +181,17 @@ def check_values(factors: Mapping[str, FactorValues], shared: Values) -> None:
     }
     for key, factor in factors.items():
         for level in factor.levels if factor.parameters else ():
-            own = {name: by_level[level] for name, by_level in factor.parameters.items()}
+            at_level = {name: by_level[level] for name, by_level in factor.parameters.items()}
             try:
-                resolve(first | own, {}, shared)
+                resolve(first | at_level, {}, shared)
             except InputError as error:
-                owner = next((one for one in factors if error.key in factors[one].parameters), key)
+                owner = next(
+                    (
+                        candidate
+                        for candidate in factors
+                        if error.key in factors[candidate].parameters
+                    ),
+                    key,
+                )
                 with located(f"strata.{owner}.parameters"):
                     raise

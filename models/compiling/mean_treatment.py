@@ -33,16 +33,16 @@ def with_mean_treatment(table: Table, declared: Table, features: Features) -> Ta
     cure_rates = _cure_rates(declared, features)
     (cures,) = cures_of(declared, features, [table])
     rows = [
-        (case, place, cure_rates[case] * chance)
+        (case, destination, cure_rates[case] * chance)
         for case in np.flatnonzero(table.infected & (cure_rates > 0))
-        for place, chance in cures[case].items()
+        for destination, chance in cures[case].items()
         if chance
     ]
     if not rows:
         return replace(table, rate=rate)
-    cases, places, rates = map(np.array, zip(*rows, strict=True))
+    cases, destinations, rates = map(np.array, zip(*rows, strict=True))
     products = np.full((len(cases), table.products.shape[1]), OUTSIDE)
-    products[:, 0] = places
+    products[:, 0] = destinations
 
     def extended(column: Array, value: float) -> Array:
         return np.append(column, np.full(len(cases), value, column.dtype))

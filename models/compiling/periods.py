@@ -56,7 +56,7 @@ def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
 def starting_from(periods: Sequence[Period], start: Array) -> list[Period]:
     """With tables that know which compartments are empty at time 0, all over any grid."""
     populated = start.reshape(-1, start.shape[-1]).any(axis=0)
-    return [replace(one, table=replace(one.table, populated=populated)) for one in periods]
+    return [replace(period, table=replace(period.table, populated=populated)) for period in periods]
 
 
 def _with_earlier_moves(period: Period, calendar: Calendar) -> Period:

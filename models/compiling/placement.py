@@ -39,8 +39,8 @@ def _as_text(value: Any) -> str:
 
 def _levels(network: Network, name: str, given: Sequence[Any], layout: Layout) -> Array:
     levels, texts = layout.factors[name], [_as_text(value) for value in given]
-    number = {level.lower(): place for place, level in enumerate(levels)}
-    number |= {level: place for place, level in enumerate(levels)}
+    number = {level.lower(): index for index, level in enumerate(levels)}
+    number |= {level: index for index, level in enumerate(levels)}
     if (layout.level_numbers(name) == NO_LEVEL).any():  # as with a strain, for the uninfected
         number[""] = NO_LEVEL
     for label, text in zip(network.labels, texts, strict=True):
@@ -186,9 +186,9 @@ class _Placing:
         """Per compartment: its share of those in its cell whom an entry of [initial] takes."""
         settled = {*self._layout.destination(key).levels, *self._levels}
         shares = np.zeros(len(self._people))
-        for place in self._layout.members(key):
-            levels = self._layout.part(place).levels
-            shares[place] = math.prod(
+        for compartment in self._layout.members(key):
+            levels = self._layout.part(compartment).levels
+            shares[compartment] = math.prod(
                 self._factors[name].shares[levels[name]] for name in levels.keys() - settled
             )
         in_cell = self._cells.totals(shares)[self._cells.of_compartment]
@@ -222,19 +222,21 @@ class _Placing:
                     )
 
     def _place_listed(self, key: str, labels: list) -> None:
-        places = np.flatnonzero(self._split(key))
+        compartments = np.flatnonzero(self._split(key))
         for label in labels:
             person = self._network.place_of(label)
-            own = places[self._cells.of_compartment[places] == self._cells.of_person[person]]
+            in_cell = compartments[
+                self._cells.of_compartment[compartments] == self._cells.of_person[person]
+            ]
             if self._state[person] != OUTSIDE:
                 raise InputError(f"{shorten(label)} is listed twice")
-            if not len(own):
+            if not len(in_cell):
                 words = self._in_words(person)
                 raise InputError(f"{shorten(label)} is in another group or level ({words})")
-            if len(own) > 1:
-                raise InputError(f"name one compartment, such as {self._layout.names[own[0]]}")
-            self._state[person] = own[0]
-            self._people[own[0]] += 1
+            if len(in_cell) > 1:
+                raise InputError(f"name one compartment, such as {self._layout.names[in_cell[0]]}")
+            self._state[person] = in_cell[0]
+            self._people[in_cell[0]] += 1
 
     def _place_counted(self, counts: Mapping[str, float]) -> None:
         """At random among those still free. Entries with fewer cells to draw on go first."""
@@ -294,7 +296,7 @@ class _Placing:
         return Placement(self._side, self._state, self._people, self._levels)
 
 
-def place(network: Network, model: Declaration, sides: Array, values: Values) -> Placement:
+def placement_of(network: Network, model: Declaration, sides: Array, values: Values) -> Placement:
     """Each entry of [initial] is a list of labels, a number of people, or the rest."""
     with model.needed_to_run():
         levels = given_levels(network, model.strata, model.layout)

@@ -51,15 +51,15 @@ class Destinations:
         given = {**caught, **named}
         factors = self._layout.factors_of(base)
         if not given and not (newcomer and self._has_entry) and list(held) == factors:
-            return [(self._layout.place(base, held), 1.0)]  # the usual case: every level is kept
+            return [(self._layout.index_of(base, held), 1.0)]  # the usual case: every level is kept
         choices = [
             {given[name]: 1.0} if name in given else self._choices(name, held, newcomer)
             for name in factors
         ]
         return [
             (
-                self._layout.place(base, dict(zip(factors, levels, strict=True))),
-                math.prod(own[level] for own, level in zip(choices, levels, strict=True)),
+                self._layout.index_of(base, dict(zip(factors, levels, strict=True))),
+                math.prod(chances[level] for chances, level in zip(choices, levels, strict=True)),
             )
             for levels in product(*choices)
         ]
@@ -73,13 +73,13 @@ class Destinations:
         """
         if len(to) == 1:
             ways = self._of_one(to[0], source, caught, replaces)
-            return (([place], chance) for place, chance in ways)
+            return (([index], chance) for index, chance in ways)
         each = [
-            self._of_one(name, source, caught, newcomer=replaces or place > 0)
-            for place, name in enumerate(to)
+            self._of_one(name, source, caught, newcomer=replaces or index > 0)
+            for index, name in enumerate(to)
         ]
         return (
-            ([place for place, _ in outcome], math.prod(chance for _, chance in outcome))
+            ([index for index, _ in outcome], math.prod(chance for _, chance in outcome))
             for outcome in product(*each)
         )
 
@@ -150,7 +150,7 @@ def _outcomes(event: Event, values: Values, compartments: int) -> list[tuple[Seq
 
 
 def _amounts(event: Event, values: Values, compartments: int) -> _Amounts:
-    found = _Amounts(
+    numbers = _Amounts(
         rate=_rate_of(event, values),
         per_partner=_optional(event, "per_partner", "rate", values),
         per_act=_optional(
@@ -158,12 +158,12 @@ def _amounts(event: Event, values: Values, compartments: int) -> _Amounts:
         ),
         outcomes=_outcomes(event, values, compartments),
     )
-    amounts = [found.rate, found.per_act, *(chance for _, chance in found.outcomes)]
+    amounts = [numbers.rate, numbers.per_act, *(chance for _, chance in numbers.outcomes)]
     if event.timed and any(isinstance(amount, Formula) for amount in amounts):
         raise InputError("only an event with an exponential duration can vary with time or counts")
-    if event.per_contact is not None and any(isinstance(one, Formula) for one in amounts[1:]):
+    if event.per_contact is not None and any(isinstance(value, Formula) for value in amounts[1:]):
         raise InputError("the chances of a timed contact cannot vary with time or counts")
-    return found
+    return numbers
 
 
 def _names_in(event: Event) -> set[str]:
@@ -171,7 +171,9 @@ def _names_in(event: Event) -> set[str]:
     chances = event.to.values() if isinstance(event.to, Mapping) else ()
     along = event.per_partner, event.per_act, event.per_contact
     amounts = [event.rate, event.duration and event.duration.mean, *along, *chances]
-    return {name for one in amounts if isinstance(one, str) for name in re.findall(r"\w+", one)}
+    return {
+        name for amount in amounts if isinstance(amount, str) for name in re.findall(r"\w+", amount)
+    }
 
 
 class Rows:
@@ -200,11 +202,13 @@ class Rows:
         named = np.zeros(len(self._layout.names), bool)
         weights = np.zeros((*self._shape, len(named)))
         for name, amount in event.by.items():
-            for place in self._layout.members(name):
-                weight = measure(amount, "number", self.values_at(self._layout.part(place).levels))
-                if named[place] and np.any(weights[..., place] != weight):
-                    raise InputError(f"{self._layout.names[place]!r} is given two weights")
-                named[place], weights[..., place] = True, weight
+            for compartment in self._layout.members(name):
+                weight = measure(
+                    amount, "number", self.values_at(self._layout.part(compartment).levels)
+                )
+                if named[compartment] and np.any(weights[..., compartment] != weight):
+                    raise InputError(f"{self._layout.names[compartment]!r} is given two weights")
+                named[compartment], weights[..., compartment] = True, weight
         if event.mixing:
             by_factor = {name: factor.infectiousness for name, factor in self._factors.items()}
             weights = weights * per_compartment(self._layout, by_factor)
@@ -213,10 +217,10 @@ class Rows:
     def _by_strain(self, named: Array, strains: Sequence[str]) -> list[tuple[Levels, Array]]:
         """Each strain has its own force of infection, and so its own rows."""
         members = defaultdict(lambda: np.zeros(len(named), bool))
-        for place in np.flatnonzero(named).tolist():
-            levels = self._layout.part(place).levels
+        for compartment in np.flatnonzero(named).tolist():
+            levels = self._layout.part(compartment).levels
             strain = tuple((name, levels[name]) for name in strains if name in levels)
-            members[strain][place] = True
+            members[strain][compartment] = True
         return [(dict(strain), infectors) for strain, infectors in members.items()]
 
     def _strains_caught(self, event: Event, source: int) -> list[str]:
@@ -240,8 +244,10 @@ class Rows:
 
     def _sources(self, event: Event) -> list[int]:
         with located("from"):
-            places = [place for name in event.source for place in self._layout.members(name)]
-        return list(dict.fromkeys(places)) if event.source else [OUTSIDE]
+            sources = [
+                compartment for name in event.source for compartment in self._layout.members(name)
+            ]
+        return list(dict.fromkeys(sources)) if event.source else [OUTSIDE]
 
     def _require_one_duration(self, event: Event) -> None:
         """An agent's timer goes on running when the person changes level, so it has one law."""

@@ -28,12 +28,12 @@ def _is_from_cases(compiled: CompiledModel, event: Event) -> bool:
     return bool(compiled.table.infected[compiled.layout.mask(event.by)].all())
 
 
-def _is_sexual(compiled: CompiledModel, place: int, event: Event) -> bool | None:
+def _is_sexual(compiled: CompiledModel, position: int, event: Event) -> bool | None:
     """It is if it passes infection on. None if the event itself does not show whether it does."""
     if event.sexual is not None:
         return event.sexual
     table = compiled.table
-    rows = table.event == place
+    rows = table.event == position
     if event.per_act is not None or table.new_infections[rows].any():
         return True
     if not (event.mixing and _is_from_cases(compiled, event)):
@@ -47,9 +47,12 @@ def contact_rows(model: Declaration, compiled: CompiledModel) -> ContactRows:
     table = compiled.table
     # The rows of a family come from no declared event, and are all infections.
     sexual, along, from_cases = (table.is_contact.copy() for _ in ContactRows._fields)
-    for place, event in enumerate(model.events):
+    for position, event in enumerate(model.events):
         if event.by:
-            rows, is_sexual = table.event == place, _is_sexual(compiled, place, event) is not False
+            rows, is_sexual = (
+                table.event == position,
+                _is_sexual(compiled, position, event) is not False,
+            )
             sexual[rows] = is_sexual
             along[rows] = event.names_partners or (is_sexual and event.mixing)
             from_cases[rows] = _is_from_cases(compiled, event)
@@ -66,8 +69,8 @@ def require_known_contacts(model: Declaration, compiled: CompiledModel) -> None:
     model.runnable()
     features = compiled.agents.features[0]
     people_differ = features.people.debut or any(features.people.traits) or model.activity
-    for place, event in enumerate(model.events):
-        if not event.by or _is_sexual(compiled, place, event) is not None:
+    for position, event in enumerate(model.events):
+        if not event.by or _is_sexual(compiled, position, event) is not None:
             continue
         may_follow_partners = model.contacts.kind != "mixed" and not event.names_partners
         if model.condoms or model.behaviour or people_differ or may_follow_partners:
@@ -75,5 +78,5 @@ def require_known_contacts(model: Declaration, compiled: CompiledModel) -> None:
                 "cases set this off, but it infects nobody. Add sexual = true if it happens "
                 "through sex, so that partnerships, condoms and behaviour bear on it, or "
                 "sexual = false if it does not, as with advice",
-                item_key("events", place, event.name),
+                item_key("events", position, event.name),
             )

@@ -24,16 +24,20 @@ def initial_by_compartment(model: Declaration, values: Values) -> dict[str, Any]
     if not model.strata:
         return model.all_initial
     layout, factors = model.layout, factor_values(model.strata, values)
-    found: dict[str, Any] = dict.fromkeys(layout.names, 0.0)
+    initial: dict[str, Any] = dict.fromkeys(layout.names, 0.0)
     for key, amount in model.initial.items():
         with located(f"initial.{key}"):
-            places, named = layout.members(key), layout.destination(key).levels
+            members, named = layout.members(key), layout.destination(key).levels
             people = measure(amount, "number", values)
-            for place in places:
-                name, levels = layout.names[place], layout.part(place).levels
-                shares = [factors[one].shares[levels[one]] for one in levels if one not in named]
-                found[name] = found[name] + people * math.prod(shares)
-    return found
+            for compartment in members:
+                name, levels = layout.names[compartment], layout.part(compartment).levels
+                shares = [
+                    factors[factor].shares[levels[factor]]
+                    for factor in levels
+                    if factor not in named
+                ]
+                initial[name] = initial[name] + people * math.prod(shares)
+    return initial
 
 
 def starting_people(model: Declaration, values: Values) -> Array:

@@ -67,9 +67,9 @@ def _untangled(order: list[str], flows: Sequence[Flow]) -> list[str]:
     while True:
         moves = [order]
         for box in order[1:]:
-            others = [one for one in order if one != box]
+            others = [other for other in order if other != box]
             moves += [[*others[:at], box, *others[at:]] for at in range(1, len(order))]
-        best = min(moves, key=lambda one: _crossings(one, flows))
+        best = min(moves, key=lambda other: _crossings(other, flows))
         if best == order:
             return order
         order = best
@@ -111,8 +111,8 @@ class _Sheet:
     def _text(self, centre: Array, lines: Sequence[str], look: str) -> None:
         top = centre[1] - _LINE * (len(lines) - 1) / 2 + 4
         self.words += [
-            f'<text x="{centre[0]:.0f}" y="{top + _LINE * place:.0f}" {look}>{escape(line)}</text>'
-            for place, line in enumerate(lines)
+            f'<text x="{centre[0]:.0f}" y="{top + _LINE * index:.0f}" {look}>{escape(line)}</text>'
+            for index, line in enumerate(lines)
         ]
 
     def box(self, centre: Array, name: str, label: str, is_infected: bool) -> None:
@@ -208,7 +208,10 @@ def _drawn(model: Model, whole: Folded, boxes: list[str]) -> Drawing:
 
 def _svg(drawings: Sequence[Drawing], title: str) -> str:
     """Side by side."""
-    width, height = sum(one.size[0] for one in drawings), max(one.size[1] for one in drawings)
+    width, height = (
+        sum(drawing.size[0] for drawing in drawings),
+        max(drawing.size[1] for drawing in drawings),
+    )
     left, groups = 0.0, []
     for body, corner, size in drawings:
         groups.append(
@@ -253,5 +256,5 @@ def diagram(model: Model) -> Diagram | None:
         return None
     drawings = [_drawn(model, whole, boxes) for boxes in whole.parts()]
     title = f"Flows between {', '.join(whole.boxes)}"
-    parts = [_svg([one], title) for one in drawings]
+    parts = [_svg([drawing], title) for drawing in drawings]
     return Diagram(_svg(drawings, title), parts, " ".join(_sentences(model, whole)))

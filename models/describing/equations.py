@@ -9,24 +9,24 @@ from ..language.expressions import names_in
 from ..model import Model
 from ..schema.events import Event
 from .flows import folded
-from .latex import PRODUCT, SUM, TaskResult, escaped, product, quotient, symbol, typeset
+from .latex import PRODUCT, SUM, Latex, escaped, product, quotient, symbol, typeset
 
 _TERMS_A_LINE = 3
-Terms = list[tuple[int, TaskResult]]  # each with the number of people that it adds
+Terms = list[tuple[int, Latex]]  # each with the number of people that it adds
 
 
-class Equations(NamedTuple):
+class ModelEquations(NamedTuple):
     latex: str  # an `aligned` environment
     remarks: list[str]  # in LaTeX too
 
 
 def _members(model: Model, name: str) -> list[str]:
-    return [model.compartments[place] for place in model.layout.members(name)]
+    return [model.compartments[compartment] for compartment in model.layout.members(name)]
 
 
-def _total(pieces: list[TaskResult]) -> TaskResult:
+def _total(pieces: list[Latex]) -> Latex:
     return (
-        pieces[0] if len(pieces) == 1 else TaskResult(" + ".join(one.latex for one in pieces), SUM)
+        pieces[0] if len(pieces) == 1 else Latex(" + ".join(piece.latex for piece in pieces), SUM)
     )
 
 
@@ -34,18 +34,18 @@ def _everyone(model: Model) -> str:
     return r"N_{\mathrm{all}}" if "N" in (*model.parameters, *model.compartments) else "N"
 
 
-def _shown(model: Model, amount: float | str) -> TaskResult:
+def _shown(model: Model, amount: float | str) -> Latex:
     by_level = [name for factor in model.strata.values() for name in factor.parameters]
     return typeset(amount, [*model.parameters, *by_level, *model.compartments, *model.groups])
 
 
-def _declared_rate(model: Model, event: Event) -> TaskResult:
+def _declared_rate(model: Model, event: Event) -> Latex:
     if event.duration is not None:
-        return quotient(TaskResult("1"), _shown(model, event.duration.mean))
+        return quotient(Latex("1"), _shown(model, event.duration.mean))
     return _shown(model, event.rate or 0)
 
 
-def _per_person(model: Model, event: Event) -> TaskResult:
+def _per_person(model: Model, event: Event) -> Latex:
     rate = _declared_rate(model, event)
     if event.by is None:
         return rate
@@ -53,35 +53,40 @@ def _per_person(model: Model, event: Event) -> TaskResult:
         member: weight for name, weight in event.by.items() for member in _members(model, name)
     }
     others = [
-        product(_shown(model, own), TaskResult(symbol(name))) for name, own in weights.items()
+        product(_shown(model, its_weight), Latex(symbol(name)))
+        for name, its_weight in weights.items()
     ]
-    return product(rate, quotient(_total(others), TaskResult(_everyone(model))))
+    return product(rate, quotient(_total(others), Latex(_everyone(model))))
 
 
-def _event_terms(model: Model, event: Event) -> Iterator[tuple[str, int, TaskResult]]:
+def _event_terms(model: Model, event: Event) -> Iterator[tuple[str, int, Latex]]:
     rate = _per_person(model, event)
-    sources = list(dict.fromkeys(one for name in event.source for one in _members(model, name)))
+    sources = list(
+        dict.fromkeys(member for name in event.source for member in _members(model, name))
+    )
     if not isinstance(event.to, Mapping):
         gains = Counter(event.to)
         for source in sources or [None]:
-            flow = product(rate, TaskResult(symbol(source))) if source else rate
+            flow = product(rate, Latex(symbol(source))) if source else rate
             for name in dict.fromkeys([*filter(None, [source]), *gains]):
                 yield name, gains[name] - (name == source), flow
         return
-    yield from ((source, -1, product(rate, TaskResult(symbol(source)))) for source in sources)
-    people = _total([TaskResult(symbol(name)) for name in sources]) if sources else TaskResult("1")
+    yield from ((source, -1, product(rate, Latex(symbol(source)))) for source in sources)
+    people = _total([Latex(symbol(name)) for name in sources]) if sources else Latex("1")
     if set(sources) == set(model.compartments):
-        people = TaskResult(_everyone(model))
+        people = Latex(_everyone(model))
     for name, chance in event.to.items():
         yield name, 1, product(typeset(chance, model.parameters), rate, people)
 
 
 def _aligned(terms: Mapping[str, Terms]) -> str:
     lines = []
-    for name, own in terms.items():
+    for name, summands in terms.items():
         shown = []
-        for people, flow in sorted((term for term in own if term[0]), key=lambda term: term[0] < 0):
-            size = product(TaskResult(str(abs(people))), flow).within(PRODUCT)
+        for people, flow in sorted(
+            (term for term in summands if term[0]), key=lambda term: term[0] < 0
+        ):
+            size = product(Latex(str(abs(people))), flow).within(PRODUCT)
             shown.append(f"{'+' if people > 0 else '-'} {size}")
         rows = [
             " ".join(shown[at : at + _TERMS_A_LINE]) for at in range(0, len(shown), _TERMS_A_LINE)
@@ -101,7 +106,7 @@ def _varying(model: Model) -> dict[str, str]:
     }
 
 
-def _term_by_term(model: Model) -> Equations:
+def _term_by_term(model: Model) -> ModelEquations:
     terms: dict[str, Terms] = {name: [] for name in model.compartments}
     for event in model.events:
         for name, people, flow in _event_terms(model, event):
@@ -113,16 +118,16 @@ def _term_by_term(model: Model) -> Equations:
         members = " + ".join(map(symbol, _members(model, name)))
         if name in used:
             remarks.append(f"${symbol(name)}$ is ${members or 0}$.")
-    return Equations(_aligned(terms), remarks)
+    return ModelEquations(_aligned(terms), remarks)
 
 
-def _folded(model: Model) -> Equations:
+def _folded(model: Model) -> ModelEquations:
     whole = folded(model)
     terms: dict[str, Terms] = defaultdict(list, {box: [] for box in whole.boxes})
     for flow in whole.flows:
         if flow.source != flow.target:
             source, target = (symbol(end) if end else r"\emptyset" for end in flow[1:3])
-            named = TaskResult(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")
+            named = Latex(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")
             for box, people in ((flow.source, -1), (flow.target, 1)):
                 if box and (people, named) not in terms[box]:
                     terms[box].append((people, named))
@@ -147,30 +152,30 @@ def _folded(model: Model) -> Equations:
             sources = escaped(", ".join(event.source) or "outside")
             rate = _declared_rate(model, event).latex
             remarks.append(f"The rate of {escaped(event.name)}, from {sources}, is ${rate}$.")
-    return Equations(_aligned(terms), remarks)
+    return ModelEquations(_aligned(terms), remarks)
 
 
-def equations(model: Model) -> Equations | None:
+def equations(model: Model) -> ModelEquations | None:
     """None if some contact event has no well-mixed rate, since there is then no such ODE."""
     if not model.compiled.has_rates:
         return None
-    found = _folded(model) if model.strata or model.family else _term_by_term(model)
+    lines = _folded(model) if model.strata or model.family else _term_by_term(model)
     for name, amount in _varying(model).items():
-        found.remarks.append(f"${symbol(name)}$ is ${_shown(model, amount).latex}$.")
-    for factor, own in model.strata.items():
-        by_name = {"infectiousness": own.infectiousness, "partners": own.partners}
-        for name, by_level in (by_name | own.parameters).items():
+        lines.remarks.append(f"${symbol(name)}$ is ${_shown(model, amount).latex}$.")
+    for factor, declared in model.strata.items():
+        by_name = {"infectiousness": declared.infectiousness, "partners": declared.partners}
+        for name, by_level in (by_name | declared.parameters).items():
             if values := [
                 f"${_shown(model, amount).latex}$ for {escaped(level)}"
                 for level, amount in by_level.items()
             ]:
-                found.remarks.append(
+                lines.remarks.append(
                     f"By {escaped(factor)}, ${symbol(name)}$ is {', '.join(values)}."
                 )
     if model.compiled.shapes:
-        found.remarks.append(
+        lines.remarks.append(
             "A duration that is not exponential is shown by its mean. It is solved in stages."
         )
     if model.changes:
-        found.remarks.append("Dated changes alter parameters or move people, and are not shown.")
-    return found
+        lines.remarks.append("Dated changes alter parameters or move people, and are not shown.")
+    return lines

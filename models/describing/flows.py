@@ -33,20 +33,20 @@ class Folded:
         graph = nx.DiGraph()
         graph.add_nodes_from(self.boxes)
         graph.add_edges_from(flow[1:3] for flow in self.flows if flow.source and flow.target)
-        found = []
+        parts = []
         for members in nx.weakly_connected_components(graph):
-            own = [box for box in self.boxes if box in members]
-            walks = (nx.dfs_preorder_nodes(graph, box) for box in own)
-            found.append(list(dict.fromkeys(box for walk in walks for box in walk)))
-        return found
+            inside = [box for box in self.boxes if box in members]
+            walks = (nx.dfs_preorder_nodes(graph, box) for box in inside)
+            parts.append(list(dict.fromkeys(box for walk in walks for box in walk)))
+        return parts
 
 
 def row_flows(model: Model, box_of: list[str]) -> Iterator[tuple[int, Flow]]:
     """For each row that can ever fire: whom it takes from one box, and puts in another."""
     table = model.compiled.table
     amounts = [
-        np.nan_to_num([one.table.rate, one.table.per_partner, one.table.per_act])
-        for one in model.compiled.periods
+        np.nan_to_num([item.table.rate, item.table.per_partner, item.table.per_act])
+        for item in model.compiled.periods
     ]
     # A declared event is shown even at a rate of 0, but not each of its outcomes that never happen.
     is_live = np.any(amounts, axis=(0, 1))
@@ -55,14 +55,17 @@ def row_flows(model: Model, box_of: list[str]) -> Iterator[tuple[int, Flow]]:
         if name in live_events and not is_live[row]:
             continue
         source = None if table.source[row] == OUTSIDE else box_of[table.source[row]]
-        own, *born = (None if one == OUTSIDE else box_of[one] for one in table.products[row])
+        destination, *born = (
+            None if item == OUTSIDE else box_of[item] for item in table.products[row]
+        )
         is_contact = bool(table.is_contact[row])
         if table.replaces[row]:
             yield from (
-                (row, Flow(name, *ends, is_contact)) for ends in ((source, None), (None, own))
+                (row, Flow(name, *ends, is_contact))
+                for ends in ((source, None), (None, destination))
             )
         else:
-            yield row, Flow(name, source, own, is_contact)
+            yield row, Flow(name, source, destination, is_contact)
         yield from ((row, Flow(name, None, child, is_contact)) for child in born if child)
 
 
@@ -70,5 +73,5 @@ def folded(model: Model) -> Folded:
     layout, table = model.layout, model.compiled.table
     box_of = [layout.parts[name].base or name for name in layout.names]
     flows = list(dict.fromkeys(flow for _, flow in row_flows(model, box_of)))
-    infected = {box for box, own in zip(box_of, table.infected, strict=True) if own}
+    infected = {box for box, is_infected in zip(box_of, table.infected, strict=True) if is_infected}
     return Folded(list(dict.fromkeys(box_of)), box_of, infected, flows)

@@ -37,7 +37,7 @@ _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textas
 _SIGNS = {ast.Add: "+", ast.Sub: "-"}
 
 
-class TaskResult(NamedTuple):
+class Latex(NamedTuple):
     latex: str
     binding: int = ATOM
 
@@ -66,62 +66,58 @@ def symbol(name: str) -> str:
     return _word(name)
 
 
-def _number(value: float) -> TaskResult:
+def _number(value: float) -> Latex:
     digits, _, power = f"{value:.10g}".partition("e")
-    return (
-        TaskResult(rf"{digits} \times 10^{{{int(power)}}}", PRODUCT)
-        if power
-        else TaskResult(digits)
-    )
+    return Latex(rf"{digits} \times 10^{{{int(power)}}}", PRODUCT) if power else Latex(digits)
 
 
-def product(*factors: TaskResult) -> TaskResult:
-    kept = [one for one in factors if one.latex != "1"]
+def product(*factors: Latex) -> Latex:
+    kept = [factor for factor in factors if factor.latex != "1"]
     if len(kept) < 2:
-        return kept[0] if kept else TaskResult("1")
+        return kept[0] if kept else Latex("1")
     text = kept[0].within(PRODUCT)
-    for one in kept[1:]:
-        shown = one.within(PRODUCT)
+    for factor in kept[1:]:
+        shown = factor.within(PRODUCT)
         text += (r" \cdot " if shown[0].isdigit() else r" \, ") + shown
-    return TaskResult(text, PRODUCT)
+    return Latex(text, PRODUCT)
 
 
-def quotient(above: TaskResult, below: TaskResult) -> TaskResult:
-    return TaskResult(rf"\frac{{{above.latex}}}{{{below.latex}}}", PRODUCT)
+def quotient(above: Latex, below: Latex) -> Latex:
+    return Latex(rf"\frac{{{above.latex}}}{{{below.latex}}}", PRODUCT)
 
 
-def _call(name: str, arguments: list[TaskResult]) -> TaskResult:
-    inside = ", ".join(one.latex for one in arguments)
-    return TaskResult(rf"\sqrt{{{inside}}}" if name == "sqrt" else rf"\{name}\left({inside}\right)")
+def _call(name: str, arguments: list[Latex]) -> Latex:
+    inside = ", ".join(argument.latex for argument in arguments)
+    return Latex(rf"\sqrt{{{inside}}}" if name == "sqrt" else rf"\{name}\left({inside}\right)")
 
 
-def _combined(operator: ast.operator, left: TaskResult, right: TaskResult) -> TaskResult:
+def _combined(operator: ast.operator, left: Latex, right: Latex) -> Latex:
     match operator:
         case ast.Mult():
             return product(left, right)
         case ast.Div():
             return quotient(left, right)
         case ast.Pow():
-            return TaskResult(f"{{{left.within(ATOM)}}}^{{{right.latex}}}", PRODUCT)
-    return TaskResult(f"{left.latex} {_SIGNS[type(operator)]} {right.within(PRODUCT)}", SUM)
+            return Latex(f"{{{left.within(ATOM)}}}^{{{right.latex}}}", PRODUCT)
+    return Latex(f"{left.latex} {_SIGNS[type(operator)]} {right.within(PRODUCT)}", SUM)
 
 
-def typeset(amount: float | str, declared: Collection[str]) -> TaskResult:
+def typeset(amount: float | str, declared: Collection[str]) -> Latex:
     """`declared` are the names that are not units, whatever they look like."""
     if not isinstance(amount, str):
-        return _number(amount) if amount >= 0 else TaskResult(f"-{_number(-amount).latex}", SUM)
+        return _number(amount) if amount >= 0 else Latex(f"-{_number(-amount).latex}", SUM)
     tree, names = parse(amount)
 
-    def piece(node: ast.expr) -> TaskResult:
+    def piece(node: ast.expr) -> Latex:
         match node:
             case ast.Constant(value=float(value)):
                 return _number(value)
             case ast.Name(id=place):
                 name = names[int(place[1:])]
                 is_unit = name not in declared and name.lower() in UNITS
-                return TaskResult(rf"\text{{{name}}}" if is_unit else symbol(name))
+                return Latex(rf"\text{{{name}}}" if is_unit else symbol(name))
             case ast.UnaryOp(op=ast.USub()):
-                return TaskResult(f"-{piece(node.operand).within(PRODUCT)}", SUM)
+                return Latex(f"-{piece(node.operand).within(PRODUCT)}", SUM)
             case ast.UnaryOp():
                 return piece(node.operand)
             case ast.BinOp():
@@ -129,12 +125,12 @@ def typeset(amount: float | str, declared: Collection[str]) -> TaskResult:
                 while isinstance(node, ast.BinOp):  # a long sum is nested too deeply to recur on
                     steps.append(node)
                     node = node.left
-                found = piece(node)
+                combined = piece(node)
                 for step in reversed(steps):
-                    found = _combined(step.op, found, piece(step.right))
-                return found
+                    combined = _combined(step.op, combined, piece(step.right))
+                return combined
             case ast.Call(func=ast.Name(id=place)):
-                return _call(names[int(place[1:])], [piece(one) for one in node.args])
+                return _call(names[int(place[1:])], [piece(argument) for argument in node.args])
         raise AssertionError("the amount has been checked")
 
     return piece(tree)

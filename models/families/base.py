@@ -36,12 +36,12 @@ class Family(Spec):
         return 0.0
 
     def people(self, values: Values) -> dict[str, float]:
-        found = {}
+        people = {}
         for (name, size), share in zip(
             self.classes(values).items(), self.prevalence(values), strict=True
         ):
-            found |= {f"S_{name}": size - size * share, f"I_{name}": size * share}
-        return found
+            people |= {f"S_{name}": size - size * share, f"I_{name}": size * share}
+        return people
 
     def parts(self, values: Values, others: Collection[str]) -> dict[str, Selection]:
         """Its compartments, beside `others` that the user adds, which may be named S or I."""

@@ -41,13 +41,13 @@ class CoreGroups(Family):
 
     def column(self, key: str, kind: Kind, values: Values) -> Array:
         """One key's value in each subpopulation."""
-        found = []
+        amounts = []
         for name, group in self.members.items():
             with located(f"{name}.{key}"):
-                found.append(measure(getattr(group, key), kind, values))
-                if key in ("people", "duration") and found[-1] == 0:
+                amounts.append(measure(getattr(group, key), kind, values))
+                if key in ("people", "duration") and amounts[-1] == 0:
                     raise InputError("must be above 0")
-        return np.array(found, float)
+        return np.array(amounts, float)
 
     def classes(self, values: Values) -> dict[str, float]:
         return dict(zip(self.members, self.column("people", "number", values), strict=True))

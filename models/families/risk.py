@@ -24,9 +24,9 @@ class Classes(NamedTuple):
     use: Array  # the share of acts in which a member wants a condom
 
 
-def harmonic_mean(one: Array, other: Array) -> Array:
+def harmonic_mean(first: Array, other: Array) -> Array:
     """0 where either is 0, which is the limit from every direction."""
-    return 2 * one * other / np.where(one + other > 0, one + other, 1)
+    return 2 * first * other / np.where(first + other > 0, first + other, 1)
 
 
 def hat(risk: Array, partner: Array) -> Array:
@@ -124,7 +124,7 @@ class Risk(Family):
 
     def classes(self, values: Values) -> dict[str, float]:
         people = self.layout(values).share * self.number("size", "number", values)
-        return {str(place + 1): size for place, size in enumerate(people)}
+        return {str(index + 1): size for index, size in enumerate(people)}
 
     def prevalence(self, values: Values) -> Array:
         return np.full(

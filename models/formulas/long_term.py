@@ -50,11 +50,11 @@ def _shape(node: Any) -> _Shape | None:
         return _Shape(0.0, periods | {2 * math.pi / abs(slopes[0])})
     if node.name in _SUMS:
         return _Shape(float(OPERATIONS[node.name](*slopes)), periods)
-    is_number = [not isinstance(one, Formula) for one in node.operands]
+    is_number = [not isinstance(operand, Formula) for operand in node.operands]
     if (node.name == "multiply" and any(is_number)) or (node.name == "divide" and is_number[1]):
         factors = [
-            one if number else slope
-            for one, number, slope in zip(node.operands, is_number, slopes, strict=True)
+            operand if number else slope
+            for operand, number, slope in zip(node.operands, is_number, slopes, strict=True)
         ]
         return _Shape(float(OPERATIONS[node.name](*factors)), periods)
     return None
@@ -104,7 +104,7 @@ def _tends_to(node: Any) -> Any:
         return Operation(node.name, operands)
     if not all(map(_repeats, operands)):
         return node
-    is_zero = [not isinstance(one, Formula) and one == 0 for one in operands]
+    is_zero = [not isinstance(operand, Formula) and operand == 0 for operand in operands]
     if node.name == "multiply" and any(is_zero):
         return 0.0
     if node.name in ("divide", "divide_or_zero", "log") and is_zero[-1]:
@@ -117,25 +117,28 @@ def _held(node: Any, time: float, keep: Callable[[Any], bool]) -> Any:
     if not isinstance(node, Formula) or not node.uses_time or keep(node):
         return node
     if isinstance(node, Operation):
-        return Operation(node.name, tuple(_held(one, time, keep) for one in node.operands))
+        return Operation(node.name, tuple(_held(operand, time, keep) for operand in node.operands))
     return float(node.at(time, _NOBODY))
 
 
 def _with_formulas(table: Table, formulas: Iterable[Any]) -> Table:
     wrapped = (
-        one if isinstance(one, Formula) else Operation("add", (one, 0.0)) for one in formulas
+        formula if isinstance(formula, Formula) else Operation("add", (formula, 0.0))
+        for formula in formulas
     )
     return replace(table, formulas=tuple(wrapped))
 
 
 def held_at(table: Table, time: float) -> Table:
     """The table in which every rate of time stays as it is on this date."""
-    return _with_formulas(table, (_held(one, time, lambda _: False) for one in table.formulas))
+    return _with_formulas(
+        table, (_held(formula, time, lambda _: False) for formula in table.formulas)
+    )
 
 
 def before_time_0(table: Table) -> Table:
     """Seasons have always come round, but a trend is taken to have been as it is at time 0."""
-    return _with_formulas(table, (_held(one, 0.0, _repeats) for one in table.formulas))
+    return _with_formulas(table, (_held(formula, 0.0, _repeats) for formula in table.formulas))
 
 
 def _held_in_the_past(node: Any, keeps_curves: bool) -> Any:
@@ -165,13 +168,13 @@ def only_rows(table: Table, rows: Array) -> Table:
     """The table in which other rows have no rate, and formulas that no rate uses are 1."""
     rate = table.rate * rows
     used = table.rate_formula[rate > 0]
-    formulas = (one if place in used else 1.0 for place, one in enumerate(table.formulas))
+    formulas = (formula if index in used else 1.0 for index, formula in enumerate(table.formulas))
     return _with_formulas(replace(table, rate=rate), formulas)
 
 
 def eventual(table: Table) -> Table | None:
     """The table that this one tends to, with its endless moves. None if a trend has no limit."""
-    formulas = [_tends_to(one) for one in only_rows(table, table.rate > 0).formulas]
+    formulas = [_tends_to(formula) for formula in only_rows(table, table.rate > 0).formulas]
     if not all(map(_repeats, formulas)):
         return None
     endless = tuple(move for move in table.moves if move.last == math.inf)
@@ -185,13 +188,13 @@ def has_trend(table: Table) -> bool:
 
 def periods_in(table: Table) -> list[float]:
     """The years after which each periodic part of a rate, and each endless move, repeats."""
-    found = {move.every for move in table.moves if move.last == math.inf}
+    periods = {move.every for move in table.moves if move.last == math.inf}
     for formula in only_rows(table, table.rate > 0).formulas:
         for node in formula.nodes():
             is_wave = isinstance(node, Operation) and node.name in _WAVES
             if (is_wave or isinstance(node, Curve)) and (shape := _shape(_tends_to(node))):
-                found |= shape.periods
-    return sorted(found)
+                periods |= shape.periods
+    return sorted(periods)
 
 
 def common_period(table: Table) -> float | None:
@@ -220,7 +223,7 @@ def _trends(node: Any) -> list[tuple[Formula, float]]:
         return []
     if _is_trend(node) and (limit := _limit(node)) is not None:
         return [(node, limit)]
-    return [trend for one in node.operands for trend in _trends(one)]
+    return [trend for operand in node.operands for trend in _trends(operand)]
 
 
 def has_endless_trend(table: Table) -> bool:

@@ -44,7 +44,9 @@ def _without_cases(amount: Any, infected: Array) -> Any:
         return amount
     if not isinstance(amount, Operation):
         return 0.0
-    return _combined(amount.name, *(_without_cases(one, infected) for one in amount.operands))
+    return _combined(
+        amount.name, *(_without_cases(operand, infected) for operand in amount.operands)
+    )
 
 
 def _from_cases(amount: Any, infected: Array) -> Any:
@@ -88,7 +90,9 @@ def _terms_that_need_cases(amount: Any, infected: Array) -> Any:
     if not isinstance(amount, Operation) or amount.name not in ("add", "multiply", "divide"):
         return 0.0
     left, right = amount.operands
-    from_left, from_right = (_terms_that_need_cases(one, infected) for one in amount.operands)
+    from_left, from_right = (
+        _terms_that_need_cases(operand, infected) for operand in amount.operands
+    )
     if amount.name == "add":
         return _combined("add", from_left, from_right)
     if amount.name == "multiply" and is_zero(from_left):

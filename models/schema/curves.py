@@ -114,12 +114,16 @@ class Interpolated(FromFile):
             return self._in_unit(self.values, self.unit)
         with located("values"):
             if "kind" in self.model_fields_set:
-                return Quantity(np.array([measure(one, self.kind) for one in self.values]), None)
-            found = [evaluate(value, {}) for value in self.values]
-            powers = {quantity.time_power for quantity in found if quantity.time_power}
-            if len(powers) > 1 or not all(np.isscalar(quantity.value) for quantity in found):
+                return Quantity(
+                    np.array([measure(amount, self.kind) for amount in self.values]), None
+                )
+            quantities = [evaluate(value, {}) for value in self.values]
+            powers = {quantity.time_power for quantity in quantities if quantity.time_power}
+            if len(powers) > 1 or not all(np.isscalar(quantity.value) for quantity in quantities):
                 raise InputError("give numbers of one kind, such as rates or durations")
-        return Quantity(np.array([quantity.value for quantity in found]), next(iter(powers), None))
+        return Quantity(
+            np.array([quantity.value for quantity in quantities]), next(iter(powers), None)
+        )
 
     def _years_and_values(self) -> tuple[Array, Quantity]:
         if self.points is not None:

@@ -59,19 +59,23 @@ def _ways(table: Table, features: Features) -> dict[int, WayBack]:
     """For each infected compartment, where treatment could lead."""
     named = defaultdict(list)
     for name, cure in features.testing.cures.items():
-        for place in table.layout.members(name):
-            named[place].append(cure)
+        for compartment in table.layout.members(name):
+            named[compartment].append(cure)
     given = {
-        place: WayBack([table.layout.moved(place, *cures)], [], np.zeros(0, int))
-        for place, cures in named.items()
+        compartment: WayBack([table.layout.moved(compartment, *cures)], [], np.zeros(0, int))
+        for compartment, cures in named.items()
     }
-    others = [place for place in np.flatnonzero(table.infected).tolist() if place not in given]
+    others = [
+        compartment
+        for compartment in np.flatnonzero(table.infected).tolist()
+        if compartment not in given
+    ]
     return given | trace_ways_back(table, others, with_infection=True)
 
 
 def _cure(table: Table, case: int, way: WayBack, period: Table) -> Cure | None:
-    if len(way.places) == 1:
-        return {way.places[0]: 1.0}
+    if len(way.compartments) == 1:
+        return {way.compartments[0]: 1.0}
     assert period.chance is not None
     chances = recovery_chances(table, case, way, period.chance)
     return None if chances is None else dict(zip(way.recovered, chances.tolist(), strict=True))
@@ -79,15 +83,15 @@ def _cure(table: Table, case: int, way: WayBack, period: Table) -> Cure | None:
 
 def cures_of(table: Table, features: Features, periods: Sequence[Table]) -> list[list[Cure]]:
     """By period and compartment. Where treatment is open it does nothing; see `require_cures`."""
-    ways, found = _ways(table, features), []
+    ways, by_period = _ways(table, features), []
     for period in periods:
-        cures = [{place: 1.0} for place in range(len(table.compartments))]
+        cures = [{compartment: 1.0} for compartment in range(len(table.compartments))]
         for case, way in ways.items():
             # The theory of couples needs the same outcomes in every period.
             outcomes = dict.fromkeys([case, *way.recovered], 0.0)
             cures[case] = outcomes | (_cure(table, case, way, period) or cures[case])
-        found.append(cures)
-    return found
+        by_period.append(cures)
+    return by_period
 
 
 def require_cures(table: Table, features: Features, periods: Sequence[Table]) -> None:
@@ -95,7 +99,7 @@ def require_cures(table: Table, features: Features, periods: Sequence[Table]) ->
     possible = ever_occupied(table, with_infection=True)
     for case, way in _ways(table, features).items():
         if possible[case] and not all(_cure(table, case, way, period) for period in periods):
-            name, ways = table.compartments[case], way.places
+            name, ways = table.compartments[case], way.compartments
             example = f'{{ {name} = "{table.compartments[ways[0]] if ways else "S"}" }}'
             why = f"; it could be {either(table, ways)}, and recovery does not say which"
             problem = f"say where treatment takes {name!r}, such as {example}{why if ways else ''}"

@@ -178,7 +178,7 @@ def _earlier_repeats(
     changing: _Changing, dates: Mapping[int, Dates], calendar: Calendar
 ) -> list[Setting]:
     """Those in the burn-in. A trend has none, as a trend in a formula has no past."""
-    under_way = {place: when for place, when in dates.items() if is_under_way(*when[:2])}
+    under_way = {index: when for index, when in dates.items() if is_under_way(*when[:2])}
     trends = _trends(changing, _settings(under_way))
     settings: list[Setting] = []
     for position, (first, every, _) in under_way.items():

@@ -81,18 +81,24 @@ class Splitting:
         splits = {
             base: [name for name in self.levels if self._applies(name, base)] for base in self.bases
         }
-        count = sum(math.prod(len(self.levels[name]) for name in own) for own in splits.values())
+        count = sum(
+            math.prod(len(self.levels[name]) for name in factors) for factors in splits.values()
+        )
         limits.within(count, limits.COMPARTMENTS, "compartments", "use fewer strata or levels")
-        found = [
-            Selection(base, dict(zip(own, levels, strict=True)))
-            for base, own in splits.items()
-            for levels in product(*(self.levels[name] for name in own))
+        ordered = [
+            Selection(base, dict(zip(factors, levels, strict=True)))
+            for base, factors in splits.items()
+            for levels in product(*(self.levels[name] for name in factors))
         ]
-        shared = [name for name in self.levels if all(name in own for own in splits.values())]
-        found.sort(key=lambda part: [self.levels[one].index(part.levels[one]) for one in shared])
+        shared = [
+            name for name in self.levels if all(name in factors for factors in splits.values())
+        ]
+        ordered.sort(
+            key=lambda part: [self.levels[factor].index(part.levels[factor]) for factor in shared]
+        )
         parts = {
-            "".join([str(part.base), *map(suffix, part.levels.values())]): part for part in found
+            "".join([str(part.base), *map(suffix, part.levels.values())]): part for part in ordered
         }
-        if len(parts) < len(found):
+        if len(parts) < len(ordered):
             raise InputError("two compartments would have the same name; rename a level", "strata")
         return parts

@@ -98,7 +98,7 @@ class Factor(Spec):
         with located(key):
             for level in given:
                 require_known("level", level, self.names)
-            if complete and (missing := [one for one in self.names if one not in given]):
+            if complete and (missing := [name for name in self.names if name not in given]):
                 raise InputError(f"give a value for {missing[0]!r} too")
 
     @model_validator(mode="after")

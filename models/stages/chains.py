@@ -10,7 +10,7 @@ MOST_STAGES = 25  # for one duration, so that the least cv is 0.2
 _ROUNDING = 1e-9
 
 
-class Chain(NamedTuple):
+class PhaseType(NamedTuple):
     """Any axes of a grid, then stage. Everyone starts in the first stage."""
 
     rates: Array  # of leaving each stage
@@ -42,7 +42,7 @@ def _quick_and_slow(spread: Array, distribution: str) -> tuple[Array, Array]:
     return longer / product, 1 / longer
 
 
-def chain_for(timer: Timer, most: int) -> Chain:
+def chain_for(timer: Timer, most: int) -> PhaseType:
     """Where the points of a grid need different numbers of stages, some go unused."""
     spread = cv_used(timer, most)[..., None] ** 2
     mean = timer.mean[..., None]
@@ -60,7 +60,7 @@ def chain_for(timer: Timer, most: int) -> Chain:
     wide_rates = np.where(stage == 1, quick, slow)
     wide_ends = np.where(stage == 1, 1 - slow * (1 - 1 / quick), 1.0)
     rates = np.where(is_wide, wide_rates, count - early) / mean
-    return Chain(rates, np.where(is_wide, wide_ends, ends))
+    return PhaseType(rates, np.where(is_wide, wide_ends, ends))
 
 
 class Clock:
@@ -71,7 +71,7 @@ class Clock:
     """
 
     def __init__(self, by_period: list[Timer], most: int) -> None:
-        chains: list[Chain] = []
+        chains: list[PhaseType] = []
         firsts: dict[bytes, int] = {}
         self.first: list[int] = []  # per period: the stage in which the timer starts
         for timer in by_period:

@@ -35,7 +35,7 @@ class _Row(NamedTuple):
 def _over_stages(amount: Any, compartment_of: Array) -> Any:
     """A formula that counts every stage of the compartments that it counted."""
     if isinstance(amount, Operation):
-        operands = tuple(_over_stages(one, compartment_of) for one in amount.operands)
+        operands = tuple(_over_stages(operand, compartment_of) for operand in amount.operands)
         return Operation(amount.name, operands)
     return Count(amount.weights[..., compartment_of]) if isinstance(amount, Count) else amount
 
@@ -58,7 +58,7 @@ class StagedRows:
             for steps in product(*(range(clocks[timer].stages) for timer in timers))
         ]
         self.compartment_of = np.array([stage.compartment for stage in self.stages])
-        self._place = {stage: place for place, stage in enumerate(self.stages)}
+        self._indices = {stage: index for index, stage in enumerate(self.stages)}
         self._rows = [*self._declared_rows(), *self._onward_rows()]
         self.row_of = np.array([row.declared for row in self._rows], np.int64)
 
@@ -77,14 +77,14 @@ class StagedRows:
             (timer, kept.get(timer, self._clocks[timer].first[period]))
             for timer in self._running[compartment]
         )
-        return self._place[Stage(compartment, progress)]
+        return self._indices[Stage(compartment, progress)]
 
     def _declared_rows(self) -> Iterator[_Row]:
         table = self._tables[0]
         # Periods that start every timer alike send people to the same stages.
         firsts = np.array([clock.first for clock in self._clocks.values()])
         _, examples, kind = np.unique(firsts, axis=1, return_index=True, return_inverse=True)
-        for row, (own, *born) in enumerate(table.products.tolist()):
+        for row, (destination, *born) in enumerate(table.products.tolist()):
             timer = self._timer_of_row.get(row, _NONE)
             for source in self.stages_of(table.source[row]):
                 step = _NONE if timer == _NONE else dict(self.stages[source].progress)[timer]
@@ -92,10 +92,10 @@ class StagedRows:
                     continue
                 before = OUTSIDE if table.replaces[row] else source
                 ways: dict[tuple[int, ...], Any] = {}
-                for place, period in enumerate(examples):
-                    newborn = (self.entered(one, OUTSIDE, period) for one in born)
-                    products = (self.entered(own, before, period, timer), *newborn)
-                    ways[products] = ways.get(products, False) | (kind.ravel() == place)
+                for index, period in enumerate(examples):
+                    newborn = (self.entered(product, OUTSIDE, period) for product in born)
+                    products = (self.entered(destination, before, period, timer), *newborn)
+                    ways[products] = ways.get(products, False) | (kind.ravel() == index)
                 for products, applies in ways.items():
                     yield _Row(row, source, products, applies, timer, step)
 
@@ -106,7 +106,7 @@ class StagedRows:
             for timer, step in progress:
                 if self._clocks[timer].onward_rate[..., step].any():
                     later = tuple((dict(progress) | {timer: step + 1}).items())
-                    products = (self._place[Stage(compartment, later)], *padding)
+                    products = (self._indices[Stage(compartment, later)], *padding)
                     yield _Row(_NONE, source, products, always, timer, step)
 
     def _per_row(self, values: Array, onward: Any) -> Array:
@@ -116,21 +116,21 @@ class StagedRows:
     def _rates(self, period: int, applies: Array) -> Array:
         table = self._tables[period]
         rates = self._per_row(table.rate, 0.0) * applies
-        for place, row in enumerate(self._rows):
+        for index, row in enumerate(self._rows):
             if row.declared == _NONE:
-                rates[..., place] = self._clocks[row.timer].onward_rate[..., row.step]
+                rates[..., index] = self._clocks[row.timer].onward_rate[..., row.step]
             elif row.timer != _NONE:
                 # A timed row's rate is its outcome's chance over the mean duration.
                 ending = self._clocks[row.timer].ending_rate[..., row.step]
-                rates[..., place] *= table.timers[row.timer].mean * ending
+                rates[..., index] *= table.timers[row.timer].mean * ending
         return rates
 
     def _layout(self, declared: Layout) -> Layout:
         """A compartment's first stage has its name, which is what a message would show."""
         firsts = np.searchsorted(self.compartment_of, self.compartment_of)
         parts = {}
-        for place, compartment in enumerate(self.compartment_of):
-            later = place - firsts[place]
+        for index, compartment in enumerate(self.compartment_of):
+            later = index - firsts[index]
             name = declared.names[compartment] + (f" (stage {later + 1})" if later else "")
             parts[name] = declared.part(compartment)
         return Layout(parts)

@@ -39,14 +39,14 @@ class Stages:
     ) -> None:
         self.declared, self._kept = declared, kept
         self._timers = {
-            place: [table.timers[place] for table in declared]
-            for place in range(len(declared[0].timers))
-            if place not in kept
+            index: [table.timers[index] for table in declared]
+            for index in range(len(declared[0].timers))
+            if index not in kept
         }
         self._clocks: dict[int, Clock] = {}
         self.most = most
         while self._timers and self.most > 1:
-            clocks = {place: Clock(timers, self.most) for place, timers in self._timers.items()}
+            clocks = {index: Clock(timers, self.most) for index, timers in self._timers.items()}
             if self._fits(clocks):
                 self._clocks = clocks
                 break
@@ -55,8 +55,8 @@ class Stages:
     def _fits(self, clocks: dict[int, Clock]) -> bool:
         table = self.declared[0]
         stages = np.ones(len(table.compartments) + 1)  # the last is for the outside
-        for place, clock in clocks.items():
-            stages[table.timed_in(table.timers[place])] *= clock.stages
+        for index, clock in clocks.items():
+            stages[table.timed_in(table.timers[index])] *= clock.stages
         starts = len(set(zip(*(clock.first for clock in clocks.values()), strict=True)))
         added_rows = starts * stages[table.source].sum() - len(table.names)
         return (stages - 1).sum() <= _MOST_ADDED and added_rows <= _MOST_ADDED_ROWS
@@ -77,7 +77,7 @@ class Stages:
         if not self._timers:
             return self.declared
         return [
-            replace(table, timers=tuple(table.timers[place] for place in self._kept))
+            replace(table, timers=tuple(table.timers[index] for index in self._kept))
             for table in self.declared
         ]
 
@@ -115,11 +115,11 @@ class Stages:
         rates = np.nan_to_num(table.rates_at(0.0, people), posinf=0).clip(0) * at_a_rate
         leaving = (rates @ table.from_matrix * shares(people)).sum(axis=-1, keepdims=True)
         by_step = {}
-        for place, clock in self._clocks.items():
-            if (table.leaves & ~table.from_infected)[table.timers[place].rows].any():
-                by_step[place] = clock.under_way(leaving)
+        for index, clock in self._clocks.items():
+            if (table.leaves & ~table.from_infected)[table.timers[index].rows].any():
+                by_step[index] = clock.under_way(leaving)
             else:
-                by_step[place] = clock.under_way() if all_under_way else np.eye(clock.stages)[0]
+                by_step[index] = clock.under_way() if all_under_way else np.eye(clock.stages)[0]
         parts = [
             math.prod(by_step[timer][..., step] for timer, step in stage.progress)
             for stage in self._rows.stages
@@ -130,7 +130,7 @@ class Stages:
         """An index case keeps any timer that was running already, and starts the others."""
         if not self.splits:
             return declared
-        found = []
+        staged = []
         for group in declared:
             routes = [
                 (route, stage, self._rows.entered(group.targets[route], stage))
@@ -138,8 +138,8 @@ class Stages:
                 for stage in self._rows.stages_of(source)
             ]
             route, sources, targets = np.array(routes).T
-            found.append(Cases(group.number, sources, targets, group.shares[..., route]))
-        return found
+            staged.append(Cases(group.number, sources, targets, group.shares[..., route]))
+        return staged
 
     def introduced(self, introduce: Introduce, state: Array) -> Sequence[Cases]:
         """`state` is by stage."""
@@ -167,11 +167,11 @@ class Stages:
     @cached_property
     def inexact(self) -> dict[int, Timer]:
         """By their places, the timers whose stages have another distribution, in any period."""
-        found = {}
-        for place, by_period in self._timers.items():
+        inexact = {}
+        for index, by_period in self._timers.items():
             if wrong := [timer for timer in by_period if not is_exact(timer, self.most)]:
-                found[place] = wrong[0]
-        return found
+                inexact[index] = wrong[0]
+        return inexact
 
     def approximations(self) -> str:
         """A sentence on each duration that the stages do not give exactly; empty if none."""

@@ -16,7 +16,7 @@ from ...models.schema.effects import condom_protection, conduct, negotiation_wei
 from ...models.table import OUTSIDE, Array, DatedMove
 from ..meanfield import MoveOfUnits
 from .outcomes import Outcome, Rules
-from .rows import Row, per_person
+from .rows import UnitRow, per_person
 from .units import SINGLE, Person, Unit, Units
 
 
@@ -25,7 +25,9 @@ def _over_units(amount: Any, units: Units) -> Any:
     if isinstance(amount, Count):
         return Count(units.by_compartment @ amount.weights)
     if isinstance(amount, Operation):
-        return Operation(amount.name, tuple(_over_units(one, units) for one in amount.operands))
+        return Operation(
+            amount.name, tuple(_over_units(operand, units) for operand in amount.operands)
+        )
     return amount
 
 
@@ -45,12 +47,15 @@ class Events:
     @cached_property
     def _formulas(self) -> list[Formula | None]:
         """The last is for CONSTANT."""
-        return [*(_over_units(one, self.rules.units) for one in self.rules.table.formulas), None]
+        return [
+            *(_over_units(formula, self.rules.units) for formula in self.rules.table.formulas),
+            None,
+        ]
 
     @cached_property
     def _one_off_formulas(self) -> list[Formula]:
         factor = per_person(self.rules.units)
-        return [factor if one is None else one * factor for one in self._formulas]
+        return [factor if formula is None else formula * factor for formula in self._formulas]
 
     def _risk(self, kind: str) -> Array:
         """Contact row by class by class: the factor that behaviour and condoms put on it."""
@@ -125,14 +130,21 @@ class Events:
         rate: float,
         formula: Formula | None = None,
         weights: Array | None = None,
-    ) -> Iterator[Row]:
-        for one in outcomes:
-            products = one.places(self.rules.units)
-            yield Row(
-                name, source, products, rate * one.chance, formula, weights, one.fired, one.care
+    ) -> Iterator[UnitRow]:
+        for outcome in outcomes:
+            products = outcome.products(self.rules.units)
+            yield UnitRow(
+                name,
+                source,
+                products,
+                rate * outcome.chance,
+                formula,
+                weights,
+                outcome.fired,
+                outcome.care,
             )
 
-    def _own_events(self, source: int, unit: Unit, who: int) -> Iterator[Row]:
+    def _own_events(self, source: int, unit: Unit, who: int) -> Iterator[UnitRow]:
         table, person = self.rules.table, unit.people[who]
         for row in np.flatnonzero(table.source == person.compartment).tolist():
             outcomes = list(self.rules.fire(Outcome.before(unit), who, row))
@@ -167,7 +179,7 @@ class Events:
                 total += (programme.rate or 0) * programme.coverage
         return total
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[UnitRow]:
         rules, table = self.rules, self.rules.table
         for row in np.flatnonzero(table.source == OUTSIDE).tolist():
             nobody = Outcome((), SINGLE, fired=(row,))
@@ -203,35 +215,35 @@ def _outcomes(rules: Rules, move: DatedMove) -> Iterator[tuple[int, int, Outcome
                 yield OUTSIDE, 1, outcome
         return
     for source, unit in enumerate(rules.units.all):
-        eligible = [who for who, one in enumerate(unit.people) if one.compartment in sources]
+        eligible = [who for who, person in enumerate(unit.people) if person.compartment in sources]
         outcomes = [Outcome.before(unit)]
         for who in eligible:
             outcomes += [taken for now in outcomes for taken in _after(rules, move, now, who)]
         yield from ((source, len(eligible), outcome) for outcome in outcomes[1:])
 
 
-def move_of_units(rules: Rules, move: DatedMove, first_row: int) -> tuple[list[Row], DatedMove]:
+def move_of_units(rules: Rules, move: DatedMove, first_row: int) -> tuple[list[UnitRow], DatedMove]:
     """Its rows, and the move that fires them once they stand from `first_row` on.
 
     Each partner is taken or spared independently.
     """
-    found = list(_outcomes(rules, move))
+    outcomes = list(_outcomes(rules, move))
     name = rules.table.names[move.rows[0]]
     rows = [
-        Row(name, source, outcome.places(rules.units), 0.0, fired=outcome.fired)
-        for source, _, outcome in found
+        UnitRow(name, source, outcome.products(rules.units), 0.0, fired=outcome.fired)
+        for source, _, outcome in outcomes
     ]
-    taken = np.array([len(outcome.fired) for _, _, outcome in found])
+    taken = np.array([len(outcome.fired) for _, _, outcome in outcomes])
     is_source = np.isin(np.arange(len(rules.units.compartments)), rules.table.source[move.rows])
     return rows, MoveOfUnits(
         rows=first_row + np.arange(len(rows)),
-        chances=np.array([outcome.chance for _, _, outcome in found]),
+        chances=np.array([outcome.chance for _, _, outcome in outcomes]),
         share=move.share,
         people=move.people,
         first=move.first,
         every=move.every,
         last=move.last,
         taken=taken,
-        spared=np.array([eligible for _, eligible, _ in found]) - taken,
+        spared=np.array([eligible for _, eligible, _ in outcomes]) - taken,
         eligible=rules.units.by_compartment @ is_source,
     )

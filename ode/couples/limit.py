@@ -27,7 +27,7 @@ from ..without_infection import free_at_time_0
 from .events import Events, move_of_units
 from .outcomes import CARE, Rules
 from .pairing import after_burn_in, pairing_rows, parting_rows
-from .rows import Row, table_of
+from .rows import UnitRow, table_of
 from .units import Units, count_units
 
 MOST_UNITS = 1000
@@ -58,7 +58,12 @@ def require_couples(compiled: CompiledModel, most_units: int = MOST_UNITS) -> No
 
 def programme_dates(features: Features) -> list[float]:
     """Those on which screening starts or ends, apart from time 0."""
-    return [date for one in features.screening for date in (one.start, one.end) if date]
+    return [
+        date
+        for programme in features.screening
+        for date in (programme.start, programme.end)
+        if date
+    ]
 
 
 def _stretches(
@@ -67,10 +72,10 @@ def _stretches(
     """The periods, cut again wherever a programme starts or ends."""
     starts = [period.start for period in periods]
     dates = np.unique([*starts, *programme_dates(features[0])])
-    places = np.searchsorted(starts, dates, "right") - 1
+    indices = np.searchsorted(starts, dates, "right") - 1
     return [
-        (replace(periods[place], start=float(date)), features[place])
-        for date, place in zip(dates, places, strict=True)
+        (replace(periods[index], start=float(date)), features[index])
+        for date, index in zip(dates, indices, strict=True)
     ]
 
 
@@ -104,7 +109,7 @@ class Couples:
         can_fire = np.any([[row.rate > 0 for row in rows] for rows in listed], axis=0)
         self.periods: list[Period] = []
         for (period, _), rules, rows in zip(stretches, all_rules, listed, strict=True):
-            self._rows = [rows[place] for place in np.flatnonzero(can_fire)]
+            self._rows = [rows[index] for index in np.flatnonzero(can_fire)]
             moves = []
             for move in period.table.moves:
                 own_rows, own_move = move_of_units(rules, move, len(self._rows))
@@ -145,7 +150,7 @@ class Couples:
         care = detectable(declared, features), cures_of(declared, features, [table])[0]
         return Rules(table, features, self.units, np.array(is_diagnosis, bool), *care)
 
-    def _rows_in(self, period: Period, rules: Rules) -> list[Row]:
+    def _rows_in(self, period: Period, rules: Rules) -> list[UnitRow]:
         return [
             *Events(period, rules, self._scale, self._contacts).rows(),
             *pairing_rows(self.units, rules.features, self._infected),
@@ -172,7 +177,7 @@ class Couples:
     @property
     def second_halves(self) -> list[int]:
         """The rows that complete a pairing, each of which fires with the row before it."""
-        return [place for place, row in enumerate(self._rows) if row.is_second_half]
+        return [index for index, row in enumerate(self._rows) if row.is_second_half]
 
     @property
     def care(self) -> Array:

@@ -32,14 +32,14 @@ class Outcome(NamedTuple):
     def given(self, chance: float, *care: str) -> "Outcome":
         return self._replace(chance=self.chance * chance, care=self.care + care)
 
-    def places(self, units: Units) -> tuple[int, ...]:
+    def products(self, units: Units) -> tuple[int, ...]:
         """The units that there are afterwards."""
         present = [person for person in self.people if person is not None]
         if len(present) == 2 and not self.parted:
-            own = [units.place(present, self.kind)]
+            units_after = [units.index_of(present, self.kind)]
         else:
-            own = [units.place([person]) for person in present]
-        return (*own, *(units.place([person]) for person in self.newcomers))
+            units_after = [units.index_of([person]) for person in present]
+        return (*units_after, *(units.index_of([person]) for person in self.newcomers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +93,9 @@ class Rules:
         cure = self.cures[person.compartment]
         stays = cure.get(person.compartment, 0.0)
         yield now.given(stays + (1 - stays) * failure, "treatments")
-        for place, chance in cure.items():
-            if place != person.compartment:
-                yield self._moved(now, who, place).given((1 - failure) * chance, "treatments")
+        for destination, chance in cure.items():
+            if destination != person.compartment:
+                yield self._moved(now, who, destination).given((1 - failure) * chance, "treatments")
 
     def test(self, now: Outcome, who: int, steps: int) -> Iterator[Outcome]:
         person, testing = now.people[who], self.features.testing

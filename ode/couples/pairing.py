@@ -16,7 +16,7 @@ from ...models.schema.effects import conduct
 from ...models.schema.values import Features
 from ...models.table import Array
 from ..steady_state import steady_state
-from .rows import Row, every_unit, table_of
+from .rows import UnitRow, every_unit, table_of
 from .units import SINGLE, Person, Units
 
 _LARGEST_TRACE = 1e-6  # more would slow pairing enough to show
@@ -32,7 +32,7 @@ def _trace(features: Features, keenness: Array) -> float:
     return min(form * float(keenness.max()) ** 2 / limits.RATE, _LARGEST_TRACE)
 
 
-def pairing_rows(units: Units, features: Features, infected: Array) -> Iterator[Row]:
+def pairing_rows(units: Units, features: Features, infected: Array) -> Iterator[UnitRow]:
     """A row has one source, so each pairing is two rows: one single becomes the couple, one goes.
 
     An infected single is the one who becomes it, so that a branching process follows their line.
@@ -73,18 +73,20 @@ def pairing_rows(units: Units, features: Features, infected: Array) -> Iterator[
         if one == other:  # each such couple takes two of them
             rate /= 2
         formula = meeting(one.activity if one.activity == other.activity else None)
-        goes, becomes = sorted((units.place([one]), units.place([other])), key=infected.__getitem__)
-        yield Row("pairing", becomes, (couple,), rate, formula, only[goes])
-        yield Row("pairing", goes, (), rate, formula, only[becomes], is_second_half=True)
+        goes, becomes = sorted(
+            (units.index_of([one]), units.index_of([other])), key=infected.__getitem__
+        )
+        yield UnitRow("pairing", becomes, (couple,), rate, formula, only[goes])
+        yield UnitRow("pairing", goes, (), rate, formula, only[becomes], is_second_half=True)
 
 
-def parting_rows(units: Units, features: Features, leaving: float = 0.0) -> Iterator[Row]:
+def parting_rows(units: Units, features: Features, leaving: float = 0.0) -> Iterator[UnitRow]:
     """`leaving` is a rate at which each partner is replaced by their like, as in a burn-in."""
     kinds = list(features.partnerships.values())
     for couple, (people, kind) in enumerate(units.all):
         if kind != SINGLE:
-            singles = tuple(units.place([person]) for person in people)
-            yield Row("parting", couple, singles, kinds[kind].ending + 2 * leaving)
+            singles = tuple(units.index_of([person]) for person in people)
+            yield UnitRow("parting", couple, singles, kinds[kind].ending + 2 * leaving)
 
 
 def _by_class(units: Units, people: Array, infected: Array) -> Array:
@@ -119,10 +121,12 @@ def after_burn_in(
     settled = steady_state(table_of(rows, plain, healthy), all_single)
     share = by_class / np.where(by_side > 0, by_side, 1)[units.sides]
     state = np.zeros(len(units.all))
-    for place, (members, kind) in enumerate(units.all):
-        alike = [Person(int(units.sides[one.compartment]), one.activity) for one in members]
+    for index, (members, kind) in enumerate(units.all):
+        alike = [
+            Person(int(units.sides[person.compartment]), person.activity) for person in members
+        ]
         # Two people who differ only in compartment make the same couple either way round.
         orders = len(set(members)) / len(set(alike))
-        chance = orders * np.prod([share[one] for one in members])
-        state[place] = settled[plain.place(alike, kind)] * chance
+        chance = orders * np.prod([share[person] for person in members])
+        state[index] = settled[plain.index_of(alike, kind)] * chance
     return state

@@ -11,7 +11,7 @@ from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table
 from .units import Units
 
 
-class Row(NamedTuple):
+class UnitRow(NamedTuple):
     name: str
     source: int
     products: tuple[int, ...]
@@ -34,16 +34,16 @@ def per_person(units: Units) -> Formula:
 
 
 def table_of(
-    rows: Sequence[Row], units: Units, infected: Array, moves: Sequence[DatedMove] = ()
+    rows: Sequence[UnitRow], units: Units, infected: Array, moves: Sequence[DatedMove] = ()
 ) -> Table:
     """`infected` is per unit. Its rates are all well mixed, so any solver of tables can take it."""
     formulas = {row.formula.key: row.formula for row in rows if row.formula is not None}
-    places = {key: place for place, key in enumerate(formulas)}
-    rate_formula = [CONSTANT if row.formula is None else places[row.formula.key] for row in rows]
+    index_of = {key: index for index, key in enumerate(formulas)}
+    rate_formula = [CONSTANT if row.formula is None else index_of[row.formula.key] for row in rows]
     products = np.full((len(rows), max([1, *(len(row.products) for row in rows)])), OUTSIDE)
-    for place, row in enumerate(rows):
-        products[place, : len(row.products)] = row.products
-    contacts = [place for place, row in enumerate(rows) if row.weights is not None]
+    for index, row in enumerate(rows):
+        products[index, : len(row.products)] = row.products
+    contacts = [index for index, row in enumerate(rows) if row.weights is not None]
     count, not_given = len(units.all), np.full(len(rows), np.nan)
     return Table(
         layout=Layout({name: Selection(name, {}) for name in units.names}),
@@ -60,7 +60,7 @@ def table_of(
         rate_formula=np.array(rate_formula, int),
         partner_formula=np.full(len(rows), CONSTANT),
         contacts=np.array(contacts, int),
-        weights=np.array([rows[place].weights for place in contacts]).reshape(-1, count),
+        weights=np.array([rows[index].weights for index in contacts]).reshape(-1, count),
         formulas=tuple(formulas.values()),
         moves=tuple(moves),
         of_people=False,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.compiled import Levels
+from ...models.compiled import ActivityLevels
 from ...models.table import Array
 
 SINGLE = -1  # in place of a kind of partnership
@@ -38,38 +38,39 @@ class Units:
 
     compartments: Sequence[str]
     sides: Array  # per compartment
-    levels: Levels
+    levels: ActivityLevels
     kinds: Sequence[str]
 
     @cached_property
     def people(self) -> list[Person]:
         shape = len(self.compartments), len(self.levels.level)
-        return [Person(*place) for place in np.ndindex(shape)]
+        return [Person(*indices) for indices in np.ndindex(shape)]
 
     @cached_property
     def all(self) -> list[Unit]:
         matches = [
-            (one, other)
-            for one, other in combinations_with_replacement(self.people, 2)
-            if self.sides[one.compartment] != self.sides[other.compartment] or not self.sides.any()
+            (first, other)
+            for first, other in combinations_with_replacement(self.people, 2)
+            if self.sides[first.compartment] != self.sides[other.compartment]
+            or not self.sides.any()
         ]
         singles = [Unit((person,)) for person in self.people]
         return singles + [Unit(two, kind) for kind in range(len(self.kinds)) for two in matches]
 
     @cached_property
-    def _places(self) -> dict[Unit, int]:
-        return {unit: place for place, unit in enumerate(self.all)}
+    def _indices(self) -> dict[Unit, int]:
+        return {unit: index for index, unit in enumerate(self.all)}
 
-    def place(self, people: Sequence[Person], kind: int = SINGLE) -> int:
-        return self._places[Unit(tuple(sorted(people)), kind)]
+    def index_of(self, people: Sequence[Person], kind: int = SINGLE) -> int:
+        return self._indices[Unit(tuple(sorted(people)), kind)]
 
     @cached_property
     def members(self) -> Array:
         """Unit by compartment by activity class: how many such people it holds."""
         held = np.zeros((len(self.all), len(self.compartments), len(self.levels.level)))
-        for place, unit in enumerate(self.all):
+        for index, unit in enumerate(self.all):
             for person in unit.people:
-                held[place, *person] += 1
+                held[index, *person] += 1
         return held
 
     @cached_property

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.table import Array, Table
-from ..meanfield import flow_gradient
+from ..meanfield import flow_jacobian
 from .jumps import moves_at
 from .path import Path
 
@@ -29,16 +29,16 @@ class Spread(NamedTuple):
     is_reported: bool  # whether this is what a reporting time shows
 
 
-def _held(slope: Array, noise: Array, years: Array) -> tuple[Array, Array]:
+def _held(jacobian: Array, noise: Array, years: Array) -> tuple[Array, Array]:
     """For stacks of constant J and B: the matrix that carries a deviation, and the noise added.
 
     One short implicit midpoint step is doubled until it is long enough.
     """
-    fastest = (np.abs(slope).sum(axis=1).max(axis=1) * years).max()
+    fastest = (np.abs(jacobian).sum(axis=1).max(axis=1) * years).max()
     doublings = int(np.ceil(np.log2(max(fastest / _SHORT, 1))))
     short = years[:, None, None] / 2**doublings
-    identity = np.eye(slope.shape[-1])
-    to_middle = np.linalg.inv(identity - slope * short / 2)
+    identity = np.eye(jacobian.shape[-1])
+    to_middle = np.linalg.inv(identity - jacobian * short / 2)
     carry = 2 * to_middle - identity
     added = to_middle @ (noise * short) @ to_middle.swapaxes(1, 2)
     for _ in range(doublings):
@@ -54,20 +54,20 @@ def _effects(table: Table) -> Array:
 
 def _half_steps(path: Path, steps: range) -> tuple[Array, Array]:
     size = path.after.shape[1] + 1
-    slope, noise = np.zeros((2, len(steps), 2, size, size))
-    for place, step in enumerate(steps):
+    jacobian, noise = np.zeros((2, len(steps), 2, size, size))
+    for index, step in enumerate(steps):
         table, (since, until) = path.tables[step], path.edges[step : step + 2]
         effects = _effects(table)
         opening = since, path.after[step], path.opening[step]
         closing = until, path.before[step + 1], path.closing[step]
         for half, (time, people, flow) in enumerate([opening, closing]):
-            slope[place, half, :, :-1] = effects.T @ flow_gradient(table, people, time)
-            noise[place, half] = (effects.T * flow) @ effects
+            jacobian[index, half, :, :-1] = effects.T @ flow_jacobian(table, people, time)
+            noise[index, half] = (effects.T * flow) @ effects
     # An absent strain does not vary, however fast it would grow; following it would overflow.
     is_present = (path.after[:-1][steps] > 0) | (path.before[1:][steps] > 0)
-    slope[..., :-1] *= is_present[:, None, None]
+    jacobian[..., :-1] *= is_present[:, None, None]
     years = np.repeat(np.diff(path.edges)[steps] / 2, 2)
-    return _held(slope.reshape(-1, size, size), noise.reshape(-1, size, size), years)
+    return _held(jacobian.reshape(-1, size, size), noise.reshape(-1, size, size), years)
 
 
 def _whole_steps(path: Path, size: int) -> Iterator[tuple[Array, Array]]:
@@ -83,7 +83,7 @@ def _through_moves(path: Path, edge: int, covariance: Array) -> Array:
     for move in moves_at(path, edge):
         effects = _effects(path.tables[edge])[move.rows]
         carry = np.eye(effects.shape[1])
-        carry[:, :-1] += effects.T @ move.gradient
+        carry[:, :-1] += effects.T @ move.jacobian
         added = effects.T @ np.stack([move.by_chance, move.by_rounding]) @ effects
         covariance = carry @ covariance @ carry.T + added
     return covariance

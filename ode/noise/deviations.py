@@ -34,15 +34,15 @@ class Scaling(NamedTuple):
     by_counts: list[str]  # rates such as 1 / (1 + I / 200)
 
 
-def _is_alike(one: Array, other: Array) -> Array:
-    return np.all(np.isclose(one, other, rtol=1e-6, atol=1e-9), axis=0)
+def _is_alike(first: Array, other: Array) -> Array:
+    return np.all(np.isclose(first, other, rtol=1e-6, atol=1e-9), axis=0)
 
 
 def scaling_along(path: Path) -> Scaling:
     first = path.tables[0]
     fixed, by_counts = np.zeros((2, len(first.names)), bool)
     for table in dict.fromkeys(path.tables):
-        edges = np.array([own is table for own in path.tables])
+        edges = np.array([current is table for current in path.tables])
         people, times = path.before[edges], path.edges[edges]
         usual = flows(table, people, times)
         for factor in _OTHER_SIZES:
@@ -58,7 +58,7 @@ def scaling_along(path: Path) -> Scaling:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class NoiseAlongPath:
     """At every step of the path, and not only when it is reported. Rounding is left out."""
 
     times: Array
@@ -92,7 +92,7 @@ class Deviations:
     compartments: Array  # time by compartment
     prevalence: Array
     incidence: Array  # of the infections since the time before; NaN at the first
-    course: Course
+    course: NoiseAlongPath
     scaling: Scaling
 
 
@@ -142,7 +142,7 @@ def deviations(
     states[states.sum(axis=1) <= nobody(start)] = 0
     sd[0, -1] = np.nan
     columns = reported.shape[1]
-    course = Course(
+    course = NoiseAlongPath(
         times=np.array(steps),
         people=states.sum(axis=1),
         prevalence=shares(states) @ prevalent,

@@ -14,7 +14,7 @@ class MoveNoise(NamedTuple):
 
     rows: Array
     mean: Array
-    gradient: Array  # row by compartment: how many more it takes for each person there
+    jacobian: Array  # row by compartment: how many more it takes for each person there
     by_chance: Array  # the covariance from who is taken, and where they go
     by_rounding: Array  # and from making `people` a whole number
 
@@ -41,8 +41,8 @@ def _move_noise(table: Table, move: DatedMove, state: Array) -> MoveNoise:
     # The number is fixed, so only the mix of sources varies, as in drawing without replacement.
     share = taken / present
     who_goes = (1 - share) * (of_one_source - np.outer(fired, mix))
-    gradient = share * (eligible - np.outer(mix, eligible.sum(axis=0)))
-    return MoveNoise(rows, fired, gradient, where_they_go + who_goes, rounding)
+    jacobian = share * (eligible - np.outer(mix, eligible.sum(axis=0)))
+    return MoveNoise(rows, fired, jacobian, where_they_go + who_goes, rounding)
 
 
 def moves_at(path: Path, edge: int) -> list[MoveNoise]:
@@ -64,5 +64,5 @@ def rounding_covariance(start: Array, turns: Array) -> Array:
     fractions = np.append(0, np.cumsum(start[order] % 1).round(9) % 1)
     of_totals = np.minimum.outer(fractions, fractions) - np.outer(fractions, fractions)
     in_turn = np.diff(np.diff(of_totals, axis=0), axis=1)
-    place = np.argsort(order)
-    return in_turn[np.ix_(place, place)]
+    turn_of = np.argsort(order)
+    return in_turn[np.ix_(turn_of, turn_of)]

@@ -74,16 +74,16 @@ def _solved(periods: Sequence[Period], start: Array, edges: Array) -> Path:
 
 def _at_mean_rates(path: Path) -> Array:
     """Step by row: the flow if a rate of time alone were at its mean; 0 for any other rate."""
-    found = np.zeros_like(path.opening)
+    at_mean = np.zeros_like(path.opening)
     for table in (table for table in set(path.tables[:-1]) if table.uses_time):
-        steps = np.flatnonzero([own is table for own in path.tables[:-1]])
+        steps = np.flatnonzero([current is table for current in path.tables[:-1]])
         people, times = path.after[steps], path.edges[steps]
-        of_time = np.array([*(not one.uses_counts for one in table.formulas), False])
-        rates = np.broadcast_to(table.rates_at(times, people), found[steps].shape)
+        of_time = np.array([*(not formula.uses_counts for formula in table.formulas), False])
+        rates = np.broadcast_to(table.rates_at(times, people), at_mean[steps].shape)
         mean = np.average(rates, axis=0, weights=np.diff(path.edges)[steps])
         mean = np.where(of_time[table.rate_formula] & np.isfinite(mean), mean.clip(0), 0)
-        found[steps] = mean * contact_factors(table, people) * at_risk(table, people)
-    return found
+        at_mean[steps] = mean * contact_factors(table, people) * at_risk(table, people)
+    return at_mean
 
 
 def _changes(path: Path) -> Array:
@@ -95,8 +95,8 @@ def _changes(path: Path) -> Array:
 
 def _cut(edges: Array, pieces: Array) -> Array:
     """Each step in so many equal pieces."""
-    places = np.append(0, np.cumsum(np.maximum(np.ceil(pieces), 1)))
-    return np.interp(np.arange(places[-1] + 1), places, edges)
+    indices = np.append(0, np.cumsum(np.maximum(np.ceil(pieces), 1)))
+    return np.interp(np.arange(indices[-1] + 1), indices, edges)
 
 
 def path_through(periods: Sequence[Period], start: Array, times: Array, steps: Steps) -> Path:

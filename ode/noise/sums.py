@@ -11,7 +11,7 @@ import numpy as np
 from ...models.compiled import Period
 from ...models.infection_paths import typical_rates
 from ...models.table import OUTSIDE, Array
-from ..meanfield import flow_gradient
+from ..meanfield import flow_jacobian
 from .jumps import moves_at
 from .path import Steps, path_through
 
@@ -41,29 +41,29 @@ def variance_by_chance(
     )
     fewest = int(np.clip(2 * fastest * times[-1], _FEWEST_STEPS, _ENOUGH_STEPS))
     path = path_through(periods, start, times, Steps(_CHANGE, fewest))
-    place_of = {time: place for place, time in enumerate(times)}
+    report_at = {time: index for index, time in enumerate(times)}
     seconds = np.array(joined, int)
     variance = np.zeros(on_people.shape[1])
     effect = np.zeros(on_people.shape[1:])
     direct = np.zeros(on_firings.shape[1:])  # what a firing adds by being counted itself
     for edge in reversed(range(len(path.edges))):
         time = path.edges[edge]
-        if time and time in place_of:
-            effect = effect + on_people[place_of[time]]
-            direct = direct + on_firings[place_of[time]]
+        if time and time in report_at:
+            effect = effect + on_people[report_at[time]]
+            direct = direct + on_firings[report_at[time]]
         for move in reversed(moves_at(path, edge)):
             worth = effect @ path.tables[edge].change[move.rows].T + direct[:, move.rows]
             variance += (worth @ move.by_chance * worth).sum(axis=1)
-            effect = effect + worth @ move.gradient
-        if not time and time in place_of:  # time 0 is reported before its moves
-            effect = effect + on_people[place_of[time]]
+            effect = effect + worth @ move.jacobian
+        if not time and time in report_at:  # time 0 is reported before its moves
+            effect = effect + on_people[report_at[time]]
         if not time:  # nothing in a burn-in is counted
             direct = np.zeros_like(direct)
         if edge:
             step = edge - 1
             table, years = path.tables[step], time - path.edges[step]
             people = (path.after[step] + path.before[edge]) / 2
-            half = flow_gradient(table, people, time - years / 2) * years / 2
+            half = flow_jacobian(table, people, time - years / 2) * years / 2
             implicit = np.eye(len(start)) - (table.effect @ half).T
             midway = np.linalg.solve(implicit, (effect + direct @ half).T).T
             firings = (path.opening[step] + path.closing[step]) * years / 2

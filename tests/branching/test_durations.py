@@ -14,7 +14,7 @@ import fadeout
 from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_sizes
-from fadeout.branching.non_markovian import Shaped
+from fadeout.branching.non_markovian import NonMarkovian
 from fadeout.models import FadeoutWarning
 from fadeout.models.stages.staging import Stages
 
@@ -138,13 +138,17 @@ def test_transforms_and_stages_agree_where_both_are_exact():
         by={"I": 1, "J": 0.2, "K": 0.5},
     )
     by_stages = EarlySpread(scenario)
-    assert by_stages.shaped is None
-    shaped = Shaped(Stages([scenario.compiled.table], kept=[0]), scenario.compiled.start, 1)
-    assert 0.1 < shaped.extinction < 0.9
-    assert shaped.extinction == pytest.approx(by_stages.theta)
-    assert shaped.r0 == pytest.approx(by_stages.r0)
-    assert shaped.growth_rate == pytest.approx(by_stages.growth_rate)
-    assert shaped.sizes_by_type(10)[:, 0] == pytest.approx(outbreak_sizes(scenario, largest=10))
+    assert by_stages.non_markovian is None
+    non_markovian = NonMarkovian(
+        Stages([scenario.compiled.table], kept=[0]), scenario.compiled.start, 1
+    )
+    assert 0.1 < non_markovian.extinction < 0.9
+    assert non_markovian.extinction == pytest.approx(by_stages.theta)
+    assert non_markovian.r0 == pytest.approx(by_stages.r0)
+    assert non_markovian.growth_rate == pytest.approx(by_stages.growth_rate)
+    assert non_markovian.sizes_by_type(10)[:, 0] == pytest.approx(
+        outbreak_sizes(scenario, largest=10)
+    )
 
 
 def with_a_stay(stay, recovery, **keys):

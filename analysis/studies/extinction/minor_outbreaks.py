@@ -44,9 +44,9 @@ def _by_size(spread: EarlySpread) -> Array:
     )
     if not is_steady:
         raise Unsupported("its theory of sizes needs rates and a population that do not change")
-    if shaped := spread.shaped:
-        by_type = shaped.sizes_by_type(LARGEST_SIZE)
-        return sizes_for(shaped.table, shaped.state, shaped.cases, by_type)
+    if non_markovian := spread.non_markovian:
+        by_type = non_markovian.sizes_by_type(LARGEST_SIZE)
+        return sizes_for(non_markovian.table, non_markovian.state, non_markovian.cases, by_type)
     by_type = sizes_by_type(spread.process, LARGEST_SIZE)
     return sizes_for(spread.table, spread.state, spread.cases, by_type)
 
