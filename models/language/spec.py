@@ -148,6 +148,10 @@ class Spec(BaseModel):
         }
         return type(self)(**declared | dict(update))
 
+    def copy(self, **options: Any) -> Self:  # type: ignore[override]
+        """pydantic's own `copy` would keep the compiled numbers of the original."""
+        return self.model_copy(**options)
+
     def to_dict(self) -> dict[str, Any]:
         """What was declared, as it would stand in a file."""
         fields = type(self).model_fields
