@@ -1,6 +1,5 @@
 """Azizi, Ríos-Soto, Mubayi and Hyman (2017): Figures 1 to 4, Table 2 and sensitivity."""
 
-
 import numpy as np
 import pandas as pd
 from scipy.optimize import curve_fit
