@@ -5,6 +5,7 @@ import sys
 import warnings
 
 from fadeout.abm.ensemble import Ensemble
+from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.execution.memory import ROOT, figures_in
 from fadeout.analysis.execution.workload import Work
 from fadeout.analysis.outputs.trajectories import trajectory_work
@@ -14,7 +15,7 @@ LARGE = ("school", "young-adults", "omaha")
 
 
 def paths(scenario: Scenario, engine: str) -> Ensemble:
-    return trajectory_work(scenario, engine).ensemble
+    return trajectory_work(scenario, ENGINES[engine]).ensemble
 
 
 def memory(name: str) -> None:

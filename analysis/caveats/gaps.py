@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...models.features import CONTACTS
 from ...scenarios.scenario import Scenario
 from ..engines.agents import AGENTS
 from ..engines.branching import BRANCHING
@@ -10,7 +11,7 @@ from ..engines.counts import COUNTS
 from ..engines.couples import PARTNERSHIP_BRANCHING, PARTNERSHIP_ODE
 from ..engines.exact import EXACT
 from ..engines.ode import ODE
-from ..engines.protocols import CONTACTS, Engine
+from ..engines.protocols import Engine
 from ..results.formatting import listed, number
 
 _TOO_SMALL_TO_SEE = 0.0005  # figures are shown to a tenth of a point

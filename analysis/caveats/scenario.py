@@ -27,6 +27,7 @@ from ..engines.protocols import Engine, features_of
 from ..engines.registry import ENGINES
 from ..findings import Findings
 from ..results.formatting import listed, number
+from .agents import agent_caveats
 
 _DATES_SHOWN = 5
 _SLIGHT = 0.002  # as a share of R0
@@ -214,14 +215,14 @@ def caveats_for(
     for account in accounts_of(scenario):
         found.add(findings_from(account))
     found.warnings += _overridden(scenario, varied, since)
-    shown = [ENGINES[engine] for engine in engines]
+    shown = [ENGINES[name] for name in engines]
     found.add(_left_out(scenario, shown, gives_r0 and not r0_by_engine))
     uses_stages = gives_r0 or any(engine.follows is WELL_MIXED for engine in shown)
     if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
         found.add(_about_stages(scenario, varied))
     found.warnings += balance_warnings(scenario, scenario.compiled)
-    for engine in shown:
-        found.add(engine.caveats(scenario))
+    if any(engine.follows_contacts for engine in shown):
+        found.add(agent_caveats(scenario))
     if later := scenario.compiled.periods[1:]:
         dates = ", ".join(
             f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]

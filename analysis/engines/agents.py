@@ -1,10 +1,12 @@
 """`agents`: random runs of individual people and their contacts. It leaves nothing out."""
 
-from ...abm.run_spec import RunSpec
+from collections.abc import Sequence
+
+from ...abm.output import Output
+from ...abm.run_spec import Fork, RunSpec
 from ...models.features import EVERYTHING
+from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from ..caveats.agents import agent_caveats
-from ..findings import Findings
 from .protocols import Simulator
 
 _PEOPLE_PER_SHARED_RUN = 20
@@ -17,10 +19,15 @@ class Agents(Simulator):
     name = "agents"
     description = "people and their contacts"
     method_in_words = "simulated individual people exactly, in continuous time"
+    colour = "#D55E00"  # vermilion
     follows = EVERYTHING
 
-    def caveats(self, scenario: Scenario) -> Findings:
-        return agent_caveats(scenario)
+    def forked_outputs(
+        self, comparator: Scenario, forks: Sequence[Fork], times: Array, runs: range
+    ) -> list[Output]:
+        from ...abm.fork import forked_agents
+
+        return forked_agents(comparator, forks, times, comparator.run.seed, runs)
 
     def runs_per_start(self, spec: RunSpec) -> int:
         from ...abm.agents.build.burn_in import can_share_a_start

@@ -7,7 +7,7 @@ from ...models.table import Array
 from ...ode.introduction import invaded
 from ...scenarios.scenario import Scenario
 from ..theory.early_spread import EarlySpread
-from .protocols import Engine
+from .protocols import ChanceEngine
 
 
 def _is_steady(scenario: Scenario) -> bool:
@@ -17,12 +17,13 @@ def _is_steady(scenario: Scenario) -> bool:
         return not scenario.meets_changes
 
 
-class Branching(Engine):
+class Branching(ChanceEngine):
     name = "branching"
     description = "infinite, well mixed"
     method_in_words = "approximated its first cases by a multitype branching process"
+    colour = "#009E73"  # green
     can_batch = True
-    gives_extinction = True
+    is_baseline = True
 
     def features_left_out(self, scenario: Scenario) -> list[Feature]:
         """It follows some durations exactly, with no stages, as long as nothing changes."""
@@ -33,6 +34,7 @@ class Branching(Engine):
         return [feature for feature in missing if not feature.event or feature.event in inexact]
 
     def chance(self, spread: EarlySpread) -> Array | float:
+        spread.scenario.compiled.require_well_mixed(follows_timers=True)
         return spread.extinction
 
     def theta(self, spread: EarlySpread) -> Array | float:

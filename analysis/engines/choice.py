@@ -11,8 +11,8 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.study_keys import Distribution
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import outgrows_theory
-from .protocols import Engine, Need
-from .registry import ENGINES
+from .protocols import ChanceEngine, Engine
+from .registry import AnEngine, engines_that_are
 
 _NO_ROUND_NUMBER = np.array([0.618034])  # a quantile
 
@@ -42,21 +42,21 @@ def drawn_once(scenario: Scenario, laws: Mapping[str, Distribution]) -> list[Sce
         return []
 
 
-def following(need: Need, *scenarios: Scenario) -> list[Engine]:
-    """Those that meet the need and follow all of every scenario, cheapest first.
+def following(protocols: tuple[type[AnEngine], ...], *scenarios: Scenario) -> list[AnEngine]:
+    """Those with any of the protocols that follow all of every scenario, cheapest first.
 
-    The last is always `agents`. A rule of thumb does not count as a chance of extinction, and
-    `exact` is passed over, since only trying it shows whether a population is small enough.
+    With `Simulator`, the last is always `agents`. A rule of thumb does not count as a chance of
+    extinction. `exact` is passed over, since only trying it shows whether a population is too big.
     """
-    by_cost = sorted(ENGINES.values(), key=lambda one: (one.is_random, one.follows_contacts))
-    return [
+    wants_chance = ChanceEngine in protocols
+    able = [
         engine
-        for engine in by_cost
-        if engine.gives(need)
-        and (engine.is_random or not engine.is_costly)
-        and not (Need.CHANCE in need and engine.rule_of_thumb)
+        for engine in engines_that_are(*protocols)
+        if (engine.is_random or not engine.is_finite)
+        and not (wants_chance and engine.rule_of_thumb)
         and engine.follows_all(*scenarios)
     ]
+    return sorted(able, key=lambda engine: (engine.is_random, engine.follows_contacts))
 
 
 def _needs_its_size(engine: Engine, scenario: Scenario) -> bool:
@@ -66,12 +66,12 @@ def _needs_its_size(engine: Engine, scenario: Scenario) -> bool:
         return False
 
 
-def cheapest(need: Need, *scenarios: Scenario) -> Engine:
+def cheapest(protocols: tuple[type[AnEngine], ...], *scenarios: Scenario) -> AnEngine:
     """The first that is `following`, unless a chance depends on the population being finite."""
     return next(
         engine
-        for engine in following(need, *scenarios)
-        if Need.CHANCE not in need
+        for engine in following(protocols, *scenarios)
+        if ChanceEngine not in protocols
         or engine.is_finite
         or not any(_needs_its_size(engine, scenario) for scenario in scenarios)
     )
@@ -79,24 +79,33 @@ def cheapest(need: Need, *scenarios: Scenario) -> Engine:
 
 def choose_engine(
     scenario: Scenario,
-    need: Need,
+    protocols: tuple[type[AnEngine], ...],
     engines: Sequence[str] | None = None,
     *,
     variants: Iterable[Scenario] = (),
-    unless_named: Need | None = None,
-) -> Engine:
+    unless_named: tuple[type[AnEngine], ...] | None = None,
+) -> AnEngine:
     """The engine that the user named, or else the cheapest that follows the whole scenario.
 
     A user names one in `engines`, or as the only one in [run]. `variants` are the study's arms or
-    varied points, which it must follow too. `unless_named` is a further need of the default.
+    varied points, which it must follow too. `unless_named` narrows the protocols of the default.
     """
-    able = [name for name, engine in ENGINES.items() if engine.gives(need)]
+    able = {engine.name: engine for engine in engines_that_are(*protocols)}
+    asked = scenario if engines is None else scenario.with_run({"engines": engines})
+    name, *others = asked.run.engines
+    if name in able and not others:
+        return able[name]
     if engines is not None:
-        named, *others = scenario.with_run({"engines": engines}).run.engines
-        if others or named not in able:
-            raise InputError(f"this study takes one of {', '.join(able)}", "engines")
-        return ENGINES[named]
-    named, *others = scenario.run.engines
-    if not others and named in able:
-        return ENGINES[named]
-    return cheapest(need | (unless_named or need), scenario, *variants)
+        raise InputError(f"this study takes one of {', '.join(able)}", "engines")
+    return cheapest(unless_named or protocols, scenario, *variants)
+
+
+def large_population(protocol: type[AnEngine], follows_contacts: bool) -> AnEngine:
+    """The theory of couples, or that of random mixing. For a chance, it is no rule of thumb."""
+    return next(
+        engine
+        for engine in engines_that_are(protocol)
+        if engine.follows_contacts == follows_contacts
+        and not engine.is_finite
+        and not (protocol is ChanceEngine and engine.rule_of_thumb)
+    )

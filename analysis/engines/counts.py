@@ -1,5 +1,11 @@
 """`counts`: exact random runs of the number in each compartment, with everyone well mixed."""
 
+from collections.abc import Sequence
+
+from ...abm.output import Output
+from ...abm.run_spec import Fork
+from ...models.table import Array
+from ...scenarios.scenario import Scenario
 from .protocols import Simulator
 
 
@@ -7,6 +13,14 @@ class Counts(Simulator):
     name = "counts"
     description = "finite, well mixed"
     method_in_words = "simulated the numbers in each compartment exactly, in continuous time"
+    colour = "#0072B2"  # blue
+
+    def forked_outputs(
+        self, comparator: Scenario, forks: Sequence[Fork], times: Array, runs: range
+    ) -> list[Output]:
+        from ...abm.fork import forked_counts
+
+        return forked_counts(comparator, forks, times, comparator.run.seed, runs)
 
 
 COUNTS = Counts()

@@ -15,9 +15,8 @@ from ...scenarios.scenario import Scenario
 from ..findings import Findings
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import level_by_ode
-from .group_variables import group_incidence, group_states
-from .protocols import Engine
-from .variables import PERCENTILES, Trajectories, state_variables
+from .protocols import ChanceEngine, PathEngine
+from .variables import PERCENTILES, Trajectories, group_incidence, group_states, state_variables
 
 _LEAST_CHANCE = 1e-9  # of having anyone; what follows from a smaller one is numerical error
 
@@ -92,16 +91,13 @@ def chance_within(spread: EarlySpread, budget: Budget) -> float:
     return master.extinction(level)
 
 
-class Exact(Engine):
+class Exact(ChanceEngine, PathEngine):
     name = "exact"
     description = "finite, well mixed"
     method_in_words = "solved its master equation"
+    colour = "#CC79A7"  # purple
     follows = Kind.TIME
-    is_costly = True
     is_finite = True
-    gives_extinction = True
-    gives_trajectories = True
-    is_tried_unasked = True
     detail_keys = (
         "exact_error_bound",
         "mean_time_to_extinction",
@@ -109,15 +105,15 @@ class Exact(Engine):
         "mean_time_relative_error_bound",
     )
 
-    def _budget(self, model: Model) -> Budget:
+    def _budget(self, scenario: Scenario) -> Budget:
         """Minutes if the user named this engine, and about a second if it is only being tried."""
-        is_asked = isinstance(model, Scenario) and self.name in model.run.engines
-        return FULL if is_asked else QUICK
+        return FULL if self.is_named_in(scenario) else QUICK
 
     def chance(self, spread: EarlySpread) -> float:
+        spread.scenario.compiled.require_well_mixed(follows_timers=True)
         return chance_within(spread, self._budget(spread.scenario))
 
-    def extinction_details(self, spread: EarlySpread) -> Findings:
+    def details(self, spread: EarlySpread) -> Findings:
         found = Findings()
         try:
             # The logarithm is kept even where the time itself is too large to give.
@@ -137,10 +133,10 @@ class Exact(Engine):
         found.notes += _accuracy_note(bounds.get("extinction"), bounds.get("mean_time"))
         return found
 
-    def mean_time_from(self, model: Model, state: Array) -> float:
+    def mean_time_from(self, scenario: Scenario, state: Array) -> float:
         """The mean years until nobody is infected."""
-        master = MasterEquation.from_state(model, state)
-        master.budget = self._budget(model)
+        master = MasterEquation.from_state(scenario, state)
+        master.budget = self._budget(scenario)
         return master.mean_time()
 
     def trajectories(self, scenario: Scenario) -> Trajectories:
@@ -162,10 +158,6 @@ class Exact(Engine):
         if scenario.result_groups.main:
             solved.by_group = _by_group(scenario, states, chances, firings)
         return solved
-
-    def final_outcomes(self, scenario: Scenario) -> Array:
-        mean = self.trajectories(scenario).by_name(scenario, "mean")
-        return np.array([mean["prevalence"][-1], np.nansum(mean["incidence"])])
 
 
 EXACT = Exact()

@@ -1,6 +1,7 @@
-"""What the deterministic limits share: one path, with no spread."""
+"""The `PathEngine` of a large population: differential equations, with one path and no spread."""
 
 import time
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import cast
 
@@ -8,37 +9,37 @@ import numpy as np
 
 from ...abm.output import Columns, Output
 from ...abm.run_spec import Fork, carried_over
+from ...models.compiled import Period
+from ...models.stages.staging import Stages
 from ...models.table import Array
-from ...ode.integrator import Resumed
+from ...ode.integrator import Resumed, people_by_stage
 from ...scenarios.scenario import Scenario
-from .group_variables import group_variables
-from .protocols import Engine
-from .variables import PERCENTILES, Trajectories, outcomes_at_end, variables
+from .protocols import PathEngine
+from .variables import PERCENTILES, Trajectories, group_variables, outcomes_at_end, variables
 
 
 def _without_spread(mean: Array) -> dict[str, Array]:
     return {"mean": mean} | dict.fromkeys(["sd", "se", *PERCENTILES], mean * np.nan)
 
 
-class Limit(Engine):
-    """A subclass gives the methods that are not implemented here."""
+def _stage_names(periods: Sequence[Period]) -> Sequence[str]:
+    return Stages([period.table for period in periods]).table.compartments
 
-    gives_trajectories = True
-    gives_output = True
 
+class Limit(PathEngine):
+    """Its `output` and `forked_outputs` are those of a `Simulator` that makes one run."""
+
+    @abstractmethod
     def path(
         self, scenario: Scenario, times: Array, detailed: bool, resumed: Resumed | None = None
     ) -> Output:
         """Time by column. It may be `detailed` even if that is not asked for."""
-        raise NotImplementedError
 
-    def state_at(self, scenario: Scenario, date: float) -> Array:
-        """All that its equations need to go on: how many are in each of `state_names`."""
-        raise NotImplementedError
+    @abstractmethod
+    def equations(self, scenario: Scenario) -> tuple[Sequence[Period], Array]:
+        """The periods and the start that it integrates, in its own compartments."""
 
-    def state_names(self, scenario: Scenario) -> Sequence[str]:
-        raise NotImplementedError
-
+    @abstractmethod
     def totals_over(
         self,
         scenario: Scenario,
@@ -48,13 +49,12 @@ class Limit(Engine):
         tallies: Array | None = None,
     ) -> Array:
         """Point by time by column: the compartments, then running totals of any rows' `tallies`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def variance_of_sums(
         self, scenario: Scenario, times: Array, on_people: Array, on_firings: Array
     ) -> Array:
         """Between the runs of which this is the limit, with weights as in `variance_by_chance`."""
-        raise NotImplementedError
 
     def trajectories(self, scenario: Scenario) -> Trajectories:
         started = time.perf_counter()
@@ -69,18 +69,20 @@ class Limit(Engine):
     def final_outcomes(self, scenario: Scenario) -> Array:
         return outcomes_at_end(scenario, self.path(scenario, scenario.times[-1:], False))
 
-    def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
+    def output(self, scenario: Scenario, times: Array, runs: range) -> Output:
         output = self.path(scenario, times, True)
         return Output(output.lines[None], output.columns)
 
-    def parted_outputs(
-        self, comparator: Scenario, partings: Sequence[Fork], times: Array, runs: range
+    def forked_outputs(
+        self, comparator: Scenario, forks: Sequence[Fork], times: Array, runs: range
     ) -> list[Output]:
         outputs = [self.path(comparator, times, True)]
-        for model, date, *_ in partings:
+        periods, start = self.equations(comparator)
+        for model, date, *_ in forks:
             arm = cast("Scenario", model)
-            names = self.state_names(comparator), self.state_names(arm)
-            people = carried_over(self.state_at(comparator, date), *names)
+            arm_periods, _ = self.equations(arm)
+            people = people_by_stage(periods, start, date)
+            people = carried_over(people, _stage_names(periods), _stage_names(arm_periods))
             outputs.append(self.path(arm, times[times >= date], True, Resumed(date, people)))
         return [Output(output.lines[None], output.columns) for output in outputs]
 

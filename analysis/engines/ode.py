@@ -5,30 +5,29 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...abm.output import Output
-from ...models.compiled import in_stages
+from ...models.compiled import Period, in_stages
 from ...models.stages.staging import Stages
 from ...models.table import Array
-from ...ode.integrator import Resumed, people_by_stage
+from ...ode.integrator import Resumed
 from ...ode.noise.sums import variance_by_chance
 from ...scenarios.scenario import Scenario
 from ..theory.early_spread import EarlySpread
 from ..theory.ode import detailed_output_of, integrate_over, output_of, whole_run
 from .limit import Limit
+from .protocols import ChanceEngine
 
 
-class Ode(Limit):
+class Ode(ChanceEngine, Limit):
     name = "ode"
     description = "infinite, well mixed, with no chance"
     method_in_words = "solved its ordinary differential equations"
+    colour = "#000000"  # black
+    dashes = "--"
     can_batch = True
-    gives_extinction = True
     rule_of_thumb = "1/R0"
 
-    def chance_leaves_out(self, *scenarios: Scenario) -> list[str]:
-        has_changes = any(scenario.meets_changes for scenario in scenarios)
-        return self.leaves_out(*scenarios) + ["dated changes (in 1/R0)"] * has_changes
-
     def chance(self, spread: EarlySpread) -> Array | float:
+        spread.scenario.compiled.require_well_mixed(follows_timers=True)
         return np.maximum(spread.r0, 1) ** -float(spread.scenario.extinction.cases)
 
     def path(
@@ -38,11 +37,8 @@ class Ode(Limit):
             return detailed_output_of(scenario, times, resumed)
         return output_of(scenario, times, resumed=resumed)
 
-    def state_at(self, scenario: Scenario, date: float) -> Array:
-        return people_by_stage(whole_run(scenario), scenario.compiled.start, date)
-
-    def state_names(self, scenario: Scenario) -> Sequence[str]:
-        return Stages([period.table for period in scenario.whole_run]).table.compartments
+    def equations(self, scenario: Scenario) -> tuple[Sequence[Period], Array]:
+        return whole_run(scenario), scenario.compiled.start
 
     def totals_over(
         self,

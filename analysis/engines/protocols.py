@@ -1,17 +1,19 @@
-"""What an engine declares, and what a study may ask of it.
+"""What an engine is, and the three things that it may do.
 
-Throughout, an `engine` is an engine's name, as users write it, and a `engine` is the object.
+A `ChanceEngine` works out a chance of extinction, a `PathEngine` works out a path through time,
+and a `Simulator` makes random runs, from which studies estimate both. An engine subclasses those
+that it can do, and studies go by that and by what it declares, never by its name.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from enum import Flag, auto
-from typing import ClassVar
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
 
 from ...abm.output import Output
 from ...abm.run_spec import Fork, RunSpec, trajectory_spec
-from ...models.errors import Unsupported
-from ...models.features import CONTACTS as CONTACTS
 from ...models.features import WELL_MIXED, Feature, Kind, left_out
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
@@ -19,15 +21,8 @@ from ..findings import Findings
 from ..theory.early_spread import EarlySpread
 from .variables import Trajectories
 
-
-class Need(Flag):
-    """What a study asks of an engine. Needs combine with `|`."""
-
-    CHANCE = auto()  # of extinction
-    PATH = auto()  # through time
-    TOTALS = auto()  # running totals of events and person-years, and arms that share a history
-    RUNS = auto()  # random ones
-    INDIVIDUALS = auto()  # with their ages, partners and care
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
 
 
 def features_of(scenario: Scenario) -> list[Feature]:
@@ -40,35 +35,27 @@ def features_of(scenario: Scenario) -> list[Feature]:
 
 
 class Engine:
-    """An engine overrides the declarations that hold for it, and the methods that they promise."""
+    """One way to answer a scenario: how it is shown, and what it takes the population to be."""
 
-    name: ClassVar[str]
-    description: ClassVar[str]  # what it takes the population to be, for a row of a table
+    name: ClassVar[str]  # as users write it
+    description: ClassVar[str]  # for a row of a table
     method_in_words: ClassVar[str]  # what a paper would say, after "We"
+    colour: ClassVar[str]  # one of Okabe and Ito's, if any is left
+    dashes: ClassVar[str] = "-"
 
-    # What it represents.
     follows: ClassVar[Kind] = WELL_MIXED
-
-    # How it works.
-    is_random: ClassVar[bool] = False  # its answers come from runs, and have intervals
-    is_costly: ClassVar[bool] = False  # so a search tries fewer points
-    is_finite: ClassVar[bool] = False  # its population is, and so can lose a settled infection
+    is_finite: ClassVar[bool] = False  # so it can lose a settled infection, and is slow to answer
     can_batch: ClassVar[bool] = False  # it solves many settings in one call
-
-    # What it answers.
-    gives_extinction: ClassVar[bool] = False  # by `chance`, or by runs
-    gives_trajectories: ClassVar[bool] = False  # by `trajectories` and `final_outcomes`, or by runs
-    gives_output: ClassVar[bool] = False  # by `detailed_output`, and by `output_over` or runs
-
-    # How `extinction` reports its chance.
-    rule_of_thumb: ClassVar[str | None] = None  # the formula, if the chance is no more than that
-    is_tried_unasked: ClassVar[bool] = False  # it suits only some scenarios, and may decline
-    detail_keys: ClassVar[tuple[str, ...]] = ()  # of the summary that `extinction_details` gives
+    rule_of_thumb: ClassVar[str | None] = None  # the formula, if its chance is no more than that
 
     @property
     def method(self) -> str:
         """The label on its chance of extinction."""
         return self.rule_of_thumb or self.name
+
+    @property
+    def is_random(self) -> bool:
+        return isinstance(self, Simulator)
 
     @property
     def follows_contacts(self) -> bool:
@@ -80,41 +67,25 @@ class Engine:
         """And so ages, programmes, strata and a graph."""
         return Kind.INDIVIDUAL in self.follows
 
-    def gives(self, need: Need) -> bool:
-        offers = {
-            Need.CHANCE: self.gives_extinction,
-            Need.PATH: self.gives_trajectories,
-            Need.TOTALS: self.gives_output,
-            Need.RUNS: self.is_random,
-            Need.INDIVIDUALS: self.has_individuals,
-        }
-        return all(offers[part] for part in need)
+    def is_named_in(self, scenario: Scenario) -> bool:
+        return self.name in scenario.run.engines
 
     def features_left_out(self, scenario: Scenario) -> list[Feature]:
         return left_out(features_of(scenario), self.follows)
 
     def leaves_out(self, *scenarios: Scenario) -> list[str]:
         """The names of the features of any of these scenarios that it does not follow."""
-        missing = (feature for one in scenarios for feature in self.features_left_out(one))
-        return list(dict.fromkeys(feature.name for feature in missing))
+        names = [
+            feature.name for scenario in scenarios for feature in self.features_left_out(scenario)
+        ]
+        return list(dict.fromkeys(names))
 
     def chance_leaves_out(self, *scenarios: Scenario) -> list[str]:
-        """The same for its chance of extinction."""
-        return self.leaves_out(*scenarios)
-
-    def follows_all(self, *scenarios: Scenario) -> bool:
-        """Whether it leaves out nothing of these scenarios, and would decline none of them."""
-        return not any(
-            self.features_left_out(one) or self.obstacle_if_unasked(one) for one in scenarios
-        )
-
-    def caveats(self, scenario: Scenario) -> Findings:
-        """Where it would treat the scenario otherwise than its author may expect."""
-        return Findings()
-
-    def is_meant_for(self, scenario: Scenario) -> bool:
-        """Whether a reader would miss its answer, and so should be told why it declined."""
-        return True
+        """The same for its chance of extinction. A rule of thumb knows nothing of dates."""
+        parts = self.leaves_out(*scenarios)
+        if self.rule_of_thumb and any(scenario.meets_changes for scenario in scenarios):
+            parts.append(f"dated changes (in {self.rule_of_thumb})")
+        return parts
 
     def obstacle_if_unasked(self, scenario: Scenario) -> str | None:
         """Why it should not be tried where nobody named it, if that is known at once."""
@@ -122,13 +93,12 @@ class Engine:
             return None
         return "a contact event has no well-mixed `rate`"
 
-    def chance(self, spread: EarlySpread) -> Array | float:
-        """The chance of dying out by the horizon; an array if `spread` is of a batch."""
-        raise self._cannot("a chance of extinction without runs")
-
-    def theta(self, spread: EarlySpread) -> Array | float:
-        """The chance of ever dying out if the values of time 0 held; NaN if it gives none."""
-        return math.nan
+    def follows_all(self, *scenarios: Scenario) -> bool:
+        """Whether it leaves out nothing of these scenarios, and would decline none of them."""
+        return not any(
+            self.features_left_out(scenario) or self.obstacle_if_unasked(scenario)
+            for scenario in scenarios
+        )
 
     def r0(self, spread: EarlySpread) -> Array | float:
         """To stand beside its chance. NaN if that of random mixing would be another model's."""
@@ -136,37 +106,74 @@ class Engine:
         is_another = any(feature.kind in self.follows for feature in beyond)
         return math.nan if is_another else spread.r0_with_pulses
 
-    def extinction_details(self, spread: EarlySpread) -> Findings:
+
+class ChanceEngine(Engine, ABC):
+    """Works out the chance of extinction, with no runs. `extinction` tries it even unasked."""
+
+    is_baseline: ClassVar[bool] = False  # it is shown unasked even where it leaves something out
+    detail_keys: ClassVar[tuple[str, ...]] = ()  # of the summary that `details` gives
+
+    @abstractmethod
+    def chance(self, spread: EarlySpread) -> Array | float:
+        """Of dying out by the horizon; an array if `spread` is of a batch."""
+
+    def theta(self, spread: EarlySpread) -> Array | float:
+        """The chance of ever dying out if the values of time 0 held; NaN if it gives none."""
+        return math.nan
+
+    def details(self, spread: EarlySpread) -> Findings:
         """What else it knows, once it has given a chance."""
         return Findings()
 
-    def trajectories(self, scenario: Scenario) -> Trajectories:
-        raise self._cannot("trajectories without runs")
+    def is_meant_for(self, scenario: Scenario) -> bool:
+        """Whether a reader would miss its answer, and so should be told why it declined."""
+        return True
+
+
+class PathEngine(Engine, ABC):
+    """Works out the path through time, with no runs. For differential equations, see `Limit`."""
+
+    @abstractmethod
+    def trajectories(self, scenario: Scenario) -> Trajectories: ...
+
+    def final_outcomes(self, scenario: Scenario) -> Array:
+        """Prevalence at the end, and the infections up to then."""
+        mean = self.trajectories(scenario).by_name(scenario, "mean")
+        return np.array([mean["prevalence"][-1], np.nansum(mean["incidence"])])
 
     def steady_states(self, scenario: Scenario) -> Findings:
         """Its own threshold and equilibria, if they are not those of random mixing."""
         return Findings()
 
-    def final_outcomes(self, scenario: Scenario) -> Array:
-        """Prevalence at the end, and the infections up to then."""
-        raise self._cannot("final outcomes without runs")
 
-    def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
-        """Run by time, with person-years and any strata. Without chance there is one run."""
-        raise self._cannot("running totals")
+class Simulator(Engine, ABC):
+    """Makes random runs. `outputs/trajectories.py` and `introductions/runs.py` sum them up."""
 
-    def parted_outputs(
-        self, comparator: Scenario, partings: Sequence[Fork], times: Array, runs: range
+    is_finite = True
+
+    def ensemble(
+        self, scenario: Scenario, times: Array, spec: RunSpec | None = None, **options: Any
+    ) -> "Ensemble":
+        """With no `spec`, the runs start from [initial]. The `options` are those of `Ensemble`."""
+        from ...abm.ensemble import Ensemble  # which loads Numba
+
+        spec = spec or trajectory_spec(scenario)
+        return Ensemble(spec, self.name, times, scenario.run.seed, **options)
+
+    def output(self, scenario: Scenario, times: Array, runs: range) -> Output:
+        """Run by time, with person-years and any strata."""
+        ensemble = self.ensemble(scenario, times, detailed=True)
+        _, output = ensemble.run(runs.start, len(runs), with_paths=True)
+        return output
+
+    @abstractmethod
+    def forked_outputs(
+        self, comparator: Scenario, forks: Sequence[Fork], times: Array, runs: range
     ) -> list[Output]:
-        """`detailed_output` of the comparator, then of each model that takes over a copy of it.
+        """`output` of the comparator, then of each model that takes over a copy of it.
 
         Each is from its own date on. Every date is among the `times`.
         """
-        raise self._cannot("arms that share a history")
-
-    def output_over(self, scenario: Scenario, grid: Mapping[str, Array], times: Array) -> Output:
-        """Point by time, for settings given as equally long columns."""
-        raise self._cannot("running totals at many settings at once")
 
     def runs_per_start(self, spec: RunSpec) -> int:
         """How many introductions in a row may share one starting population."""
@@ -175,33 +182,3 @@ class Engine:
     def introduction_weight(self, scenario: Scenario) -> float:
         """The cost of one introduction, as the `weight` by which runs are batched."""
         return 0.0
-
-    def _cannot(self, answer: str) -> Unsupported:
-        return Unsupported(f"`{self.name}` cannot give {answer}")
-
-
-class Simulator(Engine):
-    """An engine that makes random runs. `trajectories.py` and `extinction_runs.py` sum them up."""
-
-    is_random = True
-    is_costly = True
-    is_finite = True
-    gives_extinction = True
-    gives_trajectories = True
-    gives_output = True
-
-    def detailed_output(self, scenario: Scenario, times: Array, runs: range) -> Output:
-        from ...abm.ensemble import Ensemble
-
-        spec, seed = trajectory_spec(scenario), scenario.run.seed
-        ensemble = Ensemble(spec, self.name, times, seed, detailed=True)
-        _, output = ensemble.run(runs.start, len(runs), with_paths=True)
-        return output
-
-    def parted_outputs(
-        self, comparator: Scenario, partings: Sequence[Fork], times: Array, runs: range
-    ) -> list[Output]:
-        from ...abm.fork import forked_agents, forked_counts
-
-        parted = forked_agents if self.has_individuals else forked_counts
-        return parted(comparator, partings, times, comparator.run.seed, runs)

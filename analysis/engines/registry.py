@@ -1,14 +1,17 @@
 """Every engine by name. A new one goes here, and its name in the scenario format's `ENGINES`."""
 
+from typing import TypeVar
+
 from ...scenarios.scenario import Scenario
 from .agents import AGENTS
 from .branching import BRANCHING
 from .counts import COUNTS
 from .couples import PARTNERSHIP_BRANCHING, PARTNERSHIP_ODE
 from .exact import EXACT
-from .limit import Limit
 from .ode import ODE
-from .protocols import Engine
+from .protocols import Engine, Simulator
+
+AnEngine = TypeVar("AnEngine", bound=Engine)
 
 # Results list them in this order.
 ENGINES: dict[str, Engine] = {
@@ -23,13 +26,23 @@ ENGINES: dict[str, Engine] = {
         AGENTS,
     )
 }
-LIMITS = {name: engine for name, engine in ENGINES.items() if isinstance(engine, Limit)}
 
 
 def engines_of(scenario: Scenario) -> list[Engine]:
     """Those that the scenario's [run] asks for."""
-    return [ENGINES[engine] for engine in scenario.run.engines]
+    return [ENGINES[name] for name in scenario.run.engines]
 
 
-def simulators_of(scenario: Scenario) -> list[Engine]:
-    return [engine for engine in engines_of(scenario) if engine.is_random]
+def simulators_of(scenario: Scenario) -> list[Simulator]:
+    return [engine for engine in engines_of(scenario) if isinstance(engine, Simulator)]
+
+
+def engines_that_are(*protocols: type[AnEngine]) -> list[AnEngine]:
+    """Those that have any of these protocols."""
+    return [engine for engine in ENGINES.values() if isinstance(engine, protocols)]
+
+
+def engine_labelled(label: str) -> Engine | None:
+    """By its name, or by the label on its chance of extinction."""
+    by_method = {engine.method: engine for engine in ENGINES.values()}
+    return (ENGINES | by_method).get(label)

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...abm.ensemble import Ensemble
 from ...abm.output import Output
-from ...abm.run_spec import trajectory_spec
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Engine
+from ..engines.limit import Limit
+from ..engines.protocols import Engine, Simulator
 from ..engines.variables import FINAL_OUTCOMES, prevalence
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work, at_points
@@ -42,18 +41,14 @@ def _path(scenario: Scenario, output: Output) -> Array:
     return np.column_stack([prevalence(scenario, output.counts), output.infections[:, -1]])
 
 
-def _ensemble(one: Scenario, engine: Engine, times: Array) -> Ensemble:
-    return Ensemble(trajectory_spec(one), engine.name, times, one.run.seed)
-
-
-def _solved_paths(scenario: Scenario, grid: Grid, engine: Engine) -> TaskResult:
+def _solved_paths(scenario: Scenario, grid: Grid, engine: Limit) -> TaskResult:
     return {"mean": _path(scenario, engine.output_over(scenario, grid, scenario.times))}
 
 
-def _simulated_paths(scenario: Scenario, grid: Grid, engine: Engine) -> TaskResult:
+def _simulated_paths(scenario: Scenario, grid: Grid, engine: Simulator) -> TaskResult:
     """For the grid's one draw: the mean path, the final outcomes' variance, and the first run."""
     (one,) = scenarios_at(scenario, grid)
-    ensemble = _ensemble(one, engine, scenario.times)
+    ensemble = engine.ensemble(one, scenario.times)
     moments = Moments(0, np.zeros(1), np.zeros(1))
     found = {}
     values = len(scenario.times) * ensemble.columns.width
@@ -67,14 +62,17 @@ def _simulated_paths(scenario: Scenario, grid: Grid, engine: Engine) -> TaskResu
 
 
 def work_of(
-    scenario: Scenario, draws: pd.DataFrame, engine: Engine, for_chance: Engine
+    scenario: Scenario, draws: pd.DataFrame, engine: Limit | Simulator, for_chance: Engine
 ) -> list[Work]:
     """For `Job.plan`."""
 
-    def paths(one: Scenario) -> list[Work]:
-        return [Work(_ensemble(one, engine, scenario.times), one.run.runs)]
-
-    work = at_points(scenario, draws, paths) if engine.is_random else []
+    work = []
+    if isinstance(engine, Simulator):
+        work = at_points(
+            scenario,
+            draws,
+            lambda variant: [Work(engine.ensemble(variant, scenario.times), variant.run.runs)],
+        )
     return work + work_at(scenario, draws, [for_chance], ["extinction"])
 
 
@@ -86,9 +84,14 @@ def with_own_seeds(scenario: Scenario, draws: pd.DataFrame, engine: Engine) -> p
     return draws.assign(**{"run.seed": seeds})
 
 
-def _paths_at(job: Job, scenario: Scenario, points: pd.DataFrame, engine: Engine) -> TaskResult:
-    task, size = (_simulated_paths, 1) if engine.is_random else (_solved_paths, PATHS_A_BATCH)
-    tasks = (partial(task, scenario, grid, engine) for grid in slices(points, size))
+def _paths_at(
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: Limit | Simulator
+) -> TaskResult:
+    if isinstance(engine, Simulator):
+        task, size = partial(_simulated_paths, scenario, engine=engine), 1
+    else:
+        task, size = partial(_solved_paths, scenario, engine=engine), PATHS_A_BATCH
+    tasks = (partial(task, grid) for grid in slices(points, size))
     pieces = list(job.map(f"{engine.name}: trajectories", tasks, math.ceil(len(points) / size)))
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
@@ -101,7 +104,7 @@ def _by_source(found: TaskResult) -> dict[str, Array]:
 
 
 def prevalence_at(
-    job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Engine
+    job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Limit | Simulator
 ) -> dict[str, Array]:
     """Draw by time, for each source of variation."""
     return _by_source(_paths_at(job, scenario, with_own_seeds(scenario, draws, engine), engine))
@@ -119,7 +122,7 @@ def bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def solve_draws(
-    job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Engine, for_chance: Engine
+    job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Limit | Simulator, for_chance: Engine
 ) -> Solved:
     """`engine` gives the paths, and `for_chance` the chance of extinction."""
     points = with_own_seeds(scenario, draws, engine)

@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...abm.ensemble import Ensemble
-from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Engine
-from ..engines.registry import ENGINES
+from ..engines.protocols import Engine, Simulator
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work, at_points
@@ -42,11 +40,11 @@ def no_answer(error: Unsupported) -> str:
     return f"No answer: {error}."
 
 
-def _to_the_end(scenario: Scenario, engine: str) -> Ensemble:
-    return Ensemble(trajectory_spec(scenario), engine, scenario.times[-1:], scenario.run.seed)
+def _to_the_end(scenario: Scenario, engine: Simulator) -> Ensemble:
+    return engine.ensemble(scenario, scenario.times[-1:])
 
 
-def _prevalence_share(one: Scenario, engine: str, share: slice) -> TaskResult:
+def _prevalence_share(one: Scenario, engine: Simulator, share: slice) -> TaskResult:
     ensemble = _to_the_end(one, engine)
     moments = Moments(0, np.zeros(len(FINAL_OUTCOMES)), np.zeros(len(FINAL_OUTCOMES)))
     for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
@@ -55,21 +53,23 @@ def _prevalence_share(one: Scenario, engine: str, share: slice) -> TaskResult:
     return moments.as_arrays() | {"known": known_prevalence(one, one.times[-1:])}
 
 
-def _before_runs(one: Scenario, engine: str) -> TaskResult:
+def _before_runs(one: Scenario, engine: Simulator) -> TaskResult:
     """When a point's introductions may stop, and what theory says of them."""
     spread = EarlySpread(one)
     return find_stopping(one, engine) | {
-        "r0": np.asarray(ENGINES[engine].r0(spread)),
+        "r0": np.asarray(engine.r0(spread)),
         "outbreak": np.array(one.extinction.outbreak or np.nan),
         "warning": np.array(" ".join(finite_warnings(spread))),
     }
 
 
-def _extinction_share(one: Scenario, engine: str, share: slice, known: TaskResult) -> TaskResult:
+def _extinction_share(
+    one: Scenario, engine: Simulator, share: slice, known: TaskResult
+) -> TaskResult:
     if "declined" in known:
         return known
     ensemble = introductions(one, engine, stopping=known)
-    own = list(planned_batches(one, ensemble))[share]
+    own = list(planned_batches(one, engine, ensemble))[share]
     if not own:  # runs in lanes come in few batches
         return {}
     pieces = (tally_batch(ensemble, *runs) for runs in own)
@@ -101,7 +101,7 @@ def _prevalence_row(pieces: list[TaskResult]) -> dict[str, Any]:
 
 
 def _extinction_row(
-    scenario: Scenario, pieces: list[TaskResult], engine: str, known: TaskResult
+    scenario: Scenario, pieces: list[TaskResult], engine: Simulator, known: TaskResult
 ) -> dict[str, Any]:
     tally = Tally.of(piece for piece in pieces if piece)
     found = tally.summary()
@@ -132,7 +132,7 @@ def _shares_a_point(scenario: Scenario, points: pd.DataFrame, measure: str) -> i
 
 
 def simulated_at(
-    job: Job, scenario: Scenario, points: pd.DataFrame, engine: str, measure: str
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: Simulator, measure: str
 ) -> pd.DataFrame:
     """One measure's columns, with a row for each point."""
     shares, grids = _shares_a_point(scenario, points, measure), list(slices(points, 1))
@@ -141,13 +141,13 @@ def simulated_at(
     if measure == "extinction":
         tasks = (partial(_at_point, scenario, grid, _before_runs, engine) for grid in grids)
         work = _extinction_share
-        known = [(piece,) for piece in job.map(f"{engine}: pilot runs", tasks, len(grids))]
+        known = [(piece,) for piece in job.map(f"{engine.name}: pilot runs", tasks, len(grids))]
     tasks = (
         partial(_at_point, scenario, grid, work, engine, slice(first, None, shares), *before)
         for grid, before in zip(grids, known, strict=True)
         for first in range(shares)
     )
-    pieces = job.map(f"{engine}: {measure}", tasks, len(points) * shares)
+    pieces = job.map(f"{engine.name}: {measure}", tasks, len(points) * shares)
     rows = []
     for before in known:
         own = [next(pieces) for _ in range(shares)]
@@ -166,15 +166,15 @@ def work_at(
 ) -> list[Work]:
     """For `Job.plan`: the runs that `evaluate` will make."""
 
-    def work(engine: str, measure: str, one: Scenario) -> list[Work]:
+    def work(engine: Simulator, measure: str, one: Scenario) -> list[Work]:
         if measure == "prevalence":
             return [Work(_to_the_end(one, engine), one.run.runs)]
         return [introduction_work(one, engine)]
 
     found = []
     for engine in engines:
-        if engine.is_random:
+        if isinstance(engine, Simulator):
             for measure in measures:
-                at_one = partial(work, engine.name, measure)
+                at_one = partial(work, engine, measure)
                 found += at_points(scenario, points, at_one, may_decline=True)
     return found

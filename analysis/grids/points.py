@@ -1,7 +1,7 @@
 """One scenario at many settings: the work behind sweeps, searches and uncertainty analyses."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,13 +13,13 @@ from ...branching.in_time.course import Undecided
 from ...models.errors import Caveat, Unsupported
 from ...scenarios.batch import before_introduction, can_batch
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import Engine
+from ..engines.limit import Limit
+from ..engines.protocols import ChanceEngine, Engine, PathEngine, Simulator
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from ..execution.job import Job, TaskResult
 from ..introductions.question import (
     NOTICEABLE,
     by_the_horizon,
-    chance_by,
     finite_warnings,
     from_initial,
 )
@@ -51,47 +51,52 @@ PATHS_A_BATCH = 64
 _MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
 
 
-def _solve_batch(scenario: Scenario, grid: Grid, engine: Engine, measure: str) -> TaskResult:
-    if measure == "prevalence":
-        found = outcomes_at_end(scenario, engine.output_over(scenario, grid, scenario.times[-1:]))
-        return dict(zip(FINAL_OUTCOMES, found.T, strict=True))
+def _chances(engine: ChanceEngine, spread: EarlySpread) -> dict[str, Any]:
+    columns = {"extinction": engine.chance(spread), "r0": engine.r0(spread)}
+    with suppress(Undecided):
+        columns["theta"] = engine.theta(spread)
+    return columns
+
+
+def _chance_at(engine: ChanceEngine, scenario: Scenario) -> dict[str, Any]:
+    spread = EarlySpread(scenario)
+    row = _chances(engine, spread)
+    if engine.is_finite:
+        row["outbreak"] = scenario.extinction.outbreak or np.nan
+        row["warning"] = " ".join(finite_warnings(spread))
+    return row
+
+
+def _chances_over(engine: ChanceEngine, scenario: Scenario, grid: Grid) -> TaskResult:
     spread = EarlySpread(scenario, before_introduction(scenario, grid))
     if not spread.at_rest:
         raise Unsupported("a population that changes is followed at one setting at a time")
     return {name: np.asarray(values) for name, values in _chances(engine, spread).items()}
 
 
-def _chances(engine: Engine, spread: EarlySpread) -> dict[str, Any]:
-    found = {"extinction": chance_by(engine, spread), "r0": engine.r0(spread)}
-    with suppress(Undecided):
-        found["theta"] = engine.theta(spread)
-    return found
+def _prevalence_at(engine: PathEngine, scenario: Scenario) -> dict[str, Any]:
+    return dict(zip(FINAL_OUTCOMES, engine.final_outcomes(scenario), strict=True))
 
 
-def _solve_one(one: Scenario, engine: Engine, measure: str) -> dict[str, Any]:
-    if measure == "prevalence":
-        return dict(zip(FINAL_OUTCOMES, engine.final_outcomes(one), strict=True))
-    spread = EarlySpread(one)
-    found = _chances(engine, spread)
-    if engine.is_finite:
-        found["outbreak"] = one.extinction.outbreak or np.nan
-        found["warning"] = " ".join(finite_warnings(spread))
-    return found
+def _prevalence_over(engine: Limit, scenario: Scenario, grid: Grid) -> TaskResult:
+    outcomes = outcomes_at_end(scenario, engine.output_over(scenario, grid, scenario.times[-1:]))
+    return dict(zip(FINAL_OUTCOMES, outcomes.T, strict=True))
 
 
 def _solve(
-    scenario: Scenario, grid: Grid, engine: Engine, measure: str, batched: bool
+    scenario: Scenario,
+    grid: Grid,
+    at_one: Callable[[Scenario], dict[str, Any]],
+    at_once: Callable[[Scenario, Grid], TaskResult] | None,
 ) -> TaskResult:
     """One task of an engine that is not random: a measure's columns at some points."""
-    if batched:
-        try:
-            return _solve_batch(scenario, grid, engine, measure)
-        except Unsupported:  # some point has no answer; find out which
-            pass
+    if at_once:
+        with suppress(Unsupported):  # some point has no answer; find out which
+            return at_once(scenario, grid)
     rows = []
-    for one in scenarios_at(scenario, grid):
+    for variant in scenarios_at(scenario, grid):
         try:
-            rows.append(_solve_one(one, engine, measure))
+            rows.append(at_one(variant))
         except Unsupported as error:
             rows.append({"warning": no_answer(error)})
     table = pd.DataFrame(rows)
@@ -101,35 +106,28 @@ def _solve(
     }
 
 
-def _batch_size(scenario: Scenario, measure: str) -> int:
-    if measure == "prevalence":
-        return PATHS_A_BATCH
-    return max(_MATRIX_ENTRIES_A_BATCH // len(scenario.compartments) ** 2, 1)
-
-
 def _measured(
-    job: Job,
-    scenario: Scenario,
-    points: pd.DataFrame,
-    engine: Engine,
-    measure: str,
+    job: Job, scenario: Scenario, points: pd.DataFrame, engine: Engine, measure: str
 ) -> pd.DataFrame:
     """One measure's columns; none if the engine does not give it."""
-    is_given = engine.gives_trajectories if measure == "prevalence" else engine.gives_extinction
-    if not is_given:
-        return pd.DataFrame()
-    if engine.is_random:
-        return simulated_at(job, scenario, points, engine.name, measure)
+    if isinstance(engine, Simulator):
+        return simulated_at(job, scenario, points, engine, measure)
     batched = engine.can_batch and can_batch(scenario, next(slices(points, 1)))
-    if measure == "extinction":
-        table = scenario.compiled.table
-        # Each point has a course of its own, or a level of the resident.
-        changes = table.uses_time or table.timers or table.moves
-        batched = batched and not (changes or scenario.extinction.resident)
-    size = _batch_size(scenario, measure) if batched else 1
-    tasks = (
-        partial(_solve, scenario, grid, engine, measure, batched) for grid in slices(points, size)
-    )
+    at_once, size = None, 1
+    if measure == "prevalence" and isinstance(engine, PathEngine):
+        at_one = partial(_prevalence_at, engine)
+        if batched and isinstance(engine, Limit):
+            at_once, size = partial(_prevalence_over, engine), PATHS_A_BATCH
+    elif measure == "extinction" and isinstance(engine, ChanceEngine):
+        at_one, table = partial(_chance_at, engine), scenario.compiled.table
+        # With these, each point has a course of its own, or a level of the resident.
+        differs = table.uses_time or table.timers or table.moves or scenario.extinction.resident
+        if batched and not differs:
+            at_once = partial(_chances_over, engine)
+            size = max(_MATRIX_ENTRIES_A_BATCH // len(scenario.compartments) ** 2, 1)
+    else:
+        return pd.DataFrame()
+    tasks = (partial(_solve, scenario, grid, at_one, at_once) for grid in slices(points, size))
     pieces = job.map(f"{engine.name}: {measure}", tasks, math.ceil(len(points) / size))
     return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
 

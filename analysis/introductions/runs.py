@@ -17,7 +17,7 @@ from ...models.index_cases import TakeOff
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
-from ..engines.registry import ENGINES
+from ..engines.protocols import Simulator
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
@@ -63,13 +63,13 @@ def outcomes(ensemble: Ensemble, endings: Array) -> Array:
     return np.select(list(when.values()), list(map(str, when)), str(Outcome.TOOK_OFF))
 
 
-def _is_in_contacts(scenario: Scenario, engine: str) -> bool:
-    return ENGINES[engine].follows_contacts and scenario.contacts.kind != "mixed"
+def _is_in_contacts(scenario: Scenario, engine: Simulator) -> bool:
+    return engine.follows_contacts and scenario.contacts.kind != "mixed"
 
 
-def _lets_resident_settle(scenario: Scenario, engine: str) -> bool:
+def _lets_resident_settle(scenario: Scenario, engine: Simulator) -> bool:
     """It does if well-mixed theory's endemic level leaves something out, or if asked to."""
-    if not (scenario.extinction.resident and ENGINES[engine].has_individuals):
+    if not (scenario.extinction.resident and engine.has_individuals):
         return False
     is_asked = scenario.settings.settling is not None
     return is_asked or bool(scenario.compiled.agents_only) or _is_in_contacts(scenario, engine)
@@ -159,22 +159,22 @@ class Tally:
         low, high = self.interval(self.died_out)
         return self.undecided / self.runs > _SLIGHT_WIDENING * (high - low)
 
-    def warnings(self, engine: str, scenario: Scenario) -> list[Caveat]:
-        found = Settled(*self.settled).warnings(engine, self.resident_lost)
+    def warnings(self, engine: Simulator, scenario: Scenario) -> list[Caveat]:
+        found = Settled(*self.settled).warnings(engine.name, self.resident_lost)
         level, key = scenario.extinction.outbreak, "extinction.outbreak"
         if not level:
             return found
         if self.undecided and self._undecided_matter():
             text = (
-                f"{self.undecided:,} of {self.runs:,} `{engine}` runs had neither died out nor "
-                f"taken off after {scenario.settings.horizon:g} years. The estimate counts only "
-                "those that died out, and the interval allows for the rest; raise extinction.until "
-                "to settle them."
+                f"{self.undecided:,} of {self.runs:,} `{engine.name}` runs had neither died out "
+                f"nor taken off after {scenario.settings.horizon:g} years. The estimate counts "
+                "only those that died out, and the interval allows for the rest; raise "
+                "extinction.until to settle them."
             )
-            found.append(Caveat("undecided-runs", text, engine))
+            found.append(Caveat("undecided-runs", text, engine.name))
         if self.large > _FEW * self.runs:
             text = (
-                f"{self.large:,} of the {self.died_out:,} `{engine}` runs that 'died out' had "
+                f"{self.large:,} of the {self.died_out:,} `{engine.name}` runs that 'died out' had "
                 f"first caused an epidemic, though never {level:,} cases at once. Lower {key}, or "
                 "leave it out."
             )
@@ -183,8 +183,8 @@ class Tally:
         is_likely = self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY
         if is_likely and _is_in_contacts(scenario, engine):
             text = (
-                f"Few `{engine}` runs took off, so reaching {level:,} infected may not mean that "
-                f"the infection lasts. Leave out {key}."
+                f"Few `{engine.name}` runs took off, so reaching {level:,} infected may not mean "
+                f"that the infection lasts. Leave out {key}."
             )
             found.append(Caveat("outbreak-too-low", text, key))
         return found
@@ -226,19 +226,21 @@ def _most_runs(scenario: Scenario) -> int:
     return max(runs, math.ceil(_runs_for(precision))) if precision else runs
 
 
-def _ensemble(scenario: Scenario, engine: str, rule: TakeOff, times: Iterable[float]) -> Ensemble:
+def _ensemble(
+    scenario: Scenario, engine: Simulator, rule: TakeOff, times: Iterable[float]
+) -> Ensemble:
     spec = introduction_spec(scenario, scenario.extinction.introduce, rule)
     if _lets_resident_settle(scenario, engine):
         spec = with_settling(spec, scenario.settings.settling)
     reported = np.array([*times, scenario.settings.horizon])
-    return Ensemble(spec, engine, reported, scenario.run.seed, ENGINES[engine].runs_per_start(spec))
+    return engine.ensemble(scenario, reported, spec, block=engine.runs_per_start(spec))
 
 
-def find_stopping(scenario: Scenario, engine: str) -> TaskResult:
+def find_stopping(scenario: Scenario, engine: Simulator) -> TaskResult:
     """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
     spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
     if not rule.infected:
-        is_well_mixed = not ENGINES[engine].has_individuals or ODE.follows_all(scenario)
+        is_well_mixed = not engine.has_individuals or ODE.follows_all(scenario)
         to_the_end = _ensemble(scenario, engine, rule, ())
         rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
     limits = astuple(replace(rule, epidemic=spread.epidemic))
@@ -246,7 +248,10 @@ def find_stopping(scenario: Scenario, engine: str) -> TaskResult:
 
 
 def introductions(
-    scenario: Scenario, engine: str, times: Iterable[float] = (), stopping: TaskResult | None = None
+    scenario: Scenario,
+    engine: Simulator,
+    times: Iterable[float] = (),
+    stopping: TaskResult | None = None,
 ) -> Ensemble:
     """`stopping` is from `find_stopping`, if a task has done that already."""
     limits = (stopping or find_stopping(scenario, engine))["limits"].tolist()
@@ -254,7 +259,7 @@ def introductions(
 
 
 def introductions_in(
-    job: Job, scenario: Scenario, engine: str, times: Iterable[float] = ()
+    job: Job, scenario: Scenario, engine: Simulator, times: Iterable[float] = ()
 ) -> Ensemble:
     """With the loop compiled, and any pilot runs made where the job makes its runs."""
     job.prepare(introduction_work(scenario, engine).ensemble)
@@ -262,7 +267,7 @@ def introductions_in(
     return introductions(scenario, engine, times, stopping)
 
 
-def introduction_work(scenario: Scenario, engine: str) -> Work:
+def introduction_work(scenario: Scenario, engine: Simulator) -> Work:
     """For `Job.plan`, which comes before any pilot run."""
     ensemble = _ensemble(scenario, engine, TakeOff(scenario.extinction.outbreak), ())
     return Work(ensemble, _most_runs(scenario))
@@ -278,10 +283,12 @@ def _runs_together(ensemble: "Ensemble", runs: int) -> int:
     return min(ensemble.block, math.ceil(runs / _LEAST_BLOCKS))
 
 
-def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[int, int]]:
+def planned_batches(
+    scenario: Scenario, engine: Simulator, ensemble: Ensemble
+) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
-    weight = ENGINES[ensemble.engine].introduction_weight(scenario)
+    weight = engine.introduction_weight(scenario)
     at_once = _runs_together(ensemble, runs)
     yield from batches(runs, weight, at_once)
     # Twice as many, since runs that share a start count for less than independent ones.
@@ -289,11 +296,16 @@ def planned_batches(scenario: Scenario, ensemble: Ensemble) -> Iterator[tuple[in
     yield from ((runs + first, count) for first, count in batches(max(more, 0), weight, at_once))
 
 
-def tally_until_precise(scenario: Scenario, engine: str, pieces: Iterable[TaskResult]) -> Tally:
+def tally_until_precise(
+    job: Job, scenario: Scenario, engine: Simulator, ensemble: Ensemble
+) -> Tally:
+    parts = list(planned_batches(scenario, engine, ensemble))
+    tasks = (partial(tally_batch, ensemble, *part) for part in parts)
+    pieces = job.map(f"{engine.name}: introductions", tasks, len(parts))
     tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
     if not tally.runs:
         raise Unsupported(
-            f"{Settled(*tally.settled).loss(engine)}, so it has no endemic level there; "
+            f"{Settled(*tally.settled).loss(engine.name)}, so it has no endemic level there; "
             "leave out extinction.resident to ask about a population free of infection"
         )
     return tally

@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ...abm.output import Columns, Output
-from ...abm.run_spec import trajectory_spec
 from ...models import limits
 from ...models.errors import located
 from ...models.model import Model
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from ..engines.group_variables import GROUP_VARIABLES, group_variables
-from ..engines.protocols import Engine
-from ..engines.registry import ENGINES
-from ..engines.variables import PERCENTILES, Trajectories, prevalence, variable_names, variables
+from ..engines.protocols import PathEngine, Simulator
+from ..engines.variables import (
+    GROUP_VARIABLES,
+    PERCENTILES,
+    Trajectories,
+    group_variables,
+    prevalence,
+    variable_names,
+    variables,
+)
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..stats.running import Moments, quantiles_over_defined
@@ -96,13 +101,10 @@ def _kept_runs(scenario: Scenario) -> int:
     return max(min(_BAND_RUNS, limits.OUTPUT_VALUES // size, scenario.run.runs), samples, 1)
 
 
-def trajectory_work(scenario: Scenario, engine: str) -> Work:
+def trajectory_work(scenario: Scenario, engine: Simulator) -> Work:
     """The runs behind a simulator's trajectories. It refuses more output than can be held."""
-    from ...abm.ensemble import Ensemble
-
-    spec = trajectory_spec(scenario)
-    detailed = ENGINES[engine].has_individuals or bool(scenario.result_groups.main)
-    ensemble = Ensemble(spec, engine, scenario.times, scenario.run.seed, detailed=detailed)
+    detailed = engine.has_individuals or bool(scenario.result_groups.main)
+    ensemble = engine.ensemble(scenario, scenario.times, detailed=detailed)
     with located("run.every"):
         values = max(len(scenario.times) * ensemble.columns.width, _group_size(scenario))
         limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
@@ -111,7 +113,7 @@ def trajectory_work(scenario: Scenario, engine: str) -> Work:
     return Work(ensemble, scenario.run.runs, held)
 
 
-def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
+def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     runs, times = scenario.run.runs, scenario.times
     ensemble = trajectory_work(scenario, engine).ensemble
     job.prepare(ensemble)
@@ -135,7 +137,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
                 kept_by_group.append(piece["kept by group"])
             yield piece
 
-    moments = Moments.merged(keeping(job.map(f"{engine}: trajectories", tasks, len(parts))))
+    moments = Moments.merged(keeping(job.map(f"{engine.name}: trajectories", tasks, len(parts))))
     seconds = time.perf_counter() - started
     paths = np.concatenate(kept)
     statistics, of_groups = {}, {}
@@ -153,7 +155,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: str) -> Trajectories:
     return solved
 
 
-def trajectories_by(job: Job, scenario: Scenario, engine: Engine) -> Trajectories:
-    if engine.is_random:
-        return _from_runs(job, scenario, engine.name)
+def trajectories_by(job: Job, scenario: Scenario, engine: PathEngine | Simulator) -> Trajectories:
+    if isinstance(engine, Simulator):
+        return _from_runs(job, scenario, engine)
     return engine.trajectories(scenario)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ...abm.census import partner_census
-from ...abm.ensemble import Ensemble
 from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, Array, shares
@@ -126,8 +125,8 @@ def partnerships(
         raise Unsupported(f"no partnerships form in {scenario.contacts.kind} contacts")
     with Job(Partnerships.kind, scenario, **options) as job:
         spec = trajectory_spec(scenario)
-        job.plan([Work(Ensemble(spec, AGENTS.name, scenario.times[-1:], 0), runs)])
-        job.prepare(Ensemble(spec, AGENTS.name, scenario.times, 0))
+        job.plan([Work(AGENTS.ensemble(scenario, scenario.times[-1:], spec), runs)])
+        job.prepare(AGENTS.ensemble(scenario, scenario.times, spec))
         pieces = list(
             job.map("partnerships", (partial(_observe, scenario, run) for run in range(runs)), runs)
         )

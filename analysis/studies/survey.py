@@ -8,8 +8,6 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ...abm.ensemble import Ensemble
-from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...models.table import Array
 from ...scenarios.files import ScenarioLike
@@ -162,7 +160,7 @@ def survey(
     for question in aimed:
         require_answerable(scenario, question)
     with Job(Survey.kind, scenario, {"time": years}, **options) as job:
-        ensemble = Ensemble(trajectory_spec(scenario), AGENTS.name, np.array([max(years, 1)]), 0)
+        ensemble = AGENTS.ensemble(scenario, np.array([max(years, 1)]))
         job.plan([Work(ensemble, scenario.run.runs, logged=True)])
         job.prepare(ensemble)
         parts = [range(first, first + count) for first, count in batches(scenario.run.runs)]

@@ -10,9 +10,7 @@ import pandas as pd
 
 from ...abm import history
 from ...abm.custom_rules import Visit, one_run
-from ...abm.ensemble import Ensemble
 from ...abm.live_run import LiveRun
-from ...abm.run_spec import trajectory_spec
 from ...models import limits
 from ...models.errors import Caveat, InputError
 from ...models.language.spec import whole_number
@@ -162,7 +160,7 @@ def trace(
     scenario = resolved(scenario, [AGENTS.name], None, seed)
     run = whole_number(run, "run", 0, limits.RUNS)
     with Job(Trace.kind, scenario, {"run": run}, **options) as job:
-        ensemble = Ensemble(trajectory_spec(scenario), AGENTS.name, scenario.times, 0)
+        ensemble = AGENTS.ensemble(scenario, scenario.times)
         job.plan([Work(ensemble, 1, logged=True)])
         job.prepare(ensemble)
         progress = job.watch(AGENTS.name, scenario.times, len(scenario.times))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout.abm.agents import storage
+from fadeout.analysis.engines.agents import AGENTS
 from fadeout.analysis.outputs.trajectories import trajectory_work
 from fadeout.scenarios import load
 
@@ -24,7 +25,7 @@ def run_with_wheel(pages, monkeypatch):
         patch.setattr(
             storage, "_first_sizes", lambda *given: first_sizes(*given)._replace(wheel=pages)
         )
-        ensemble = trajectory_work(load("young-adults", SETTINGS), "agents").ensemble
+        ensemble = trajectory_work(load("young-adults", SETTINGS), AGENTS).ensemble
         endings, _ = ensemble.run(0, 2)
     (state,) = ensemble._idle
     return endings["events"].tolist(), np.array(state.people["born"]), state.wheel.hand.pages_used

@@ -9,7 +9,7 @@ import pytest
 
 from fadeout.analysis import compare, elasticities, equilibria, fit, simulate, trace
 from fadeout.analysis.engines.choice import choose_engine
-from fadeout.analysis.engines.protocols import Need
+from fadeout.analysis.engines.protocols import ChanceEngine, PathEngine, Simulator
 from fadeout.models import Caveat, InputError
 from fadeout.scenarios import load
 from support import codes, event, fixed, on_graph, pairs, sis
@@ -19,6 +19,7 @@ SHAPED = {"events.recovery.rate": None, "events.recovery.duration": fixed(1)}
 LATER = {"changes": [{"at": 1, "set": {"beta": 2}}]}
 CROWDED = pairs(max_partners=2)
 IN_THEORY = ("branching", "ode", "counts")
+PATHS = PathEngine, Simulator
 IN_COUPLES = ("partnership_branching", "partnership_ode", "agents")
 ONLY_AGENTS = ("agents",) * 3
 
@@ -39,22 +40,22 @@ ONLY_AGENTS = ("agents",) * 3
     ],
 )
 def test_the_cheapest_engine_that_follows_everything_is_chosen(scenario, expected):
-    needs = Need.CHANCE, Need.PATH, Need.TOTALS | Need.RUNS
+    needs = (ChanceEngine, Simulator), PATHS, (Simulator,)
     assert tuple(choose_engine(scenario, need).name for need in needs) == expected
 
 
 def test_it_follows_every_arm_or_point_too():
-    assert choose_engine(sis(), Need.PATH, variants=[sis(**SCREENED)]).name == "agents"
-    assert choose_engine(sis(), Need.PATH, variants=[sis(contacts=pairs())]).name == "agents"
+    assert choose_engine(sis(), PATHS, variants=[sis(**SCREENED)]).name == "agents"
+    assert choose_engine(sis(), PATHS, variants=[sis(contacts=pairs())]).name == "agents"
 
 
 def test_a_named_engine_is_used_if_it_can_answer():
     couples = sis(contacts=pairs())
-    assert choose_engine(couples, Need.PATH, ["ode"]).name == "ode"
-    assert choose_engine(couples.set({"run.engines": "ode"}), Need.PATH).name == "ode"
-    assert choose_engine(sis(run={"engines": "branching"}), Need.PATH).name == "ode"
+    assert choose_engine(couples, PATHS, ["ode"]).name == "ode"
+    assert choose_engine(couples.set({"run.engines": "ode"}), PATHS).name == "ode"
+    assert choose_engine(sis(run={"engines": "branching"}), PATHS).name == "ode"
     with pytest.raises(InputError, match="this study takes one of"):
-        choose_engine(couples, Need.PATH, ["branching"])
+        choose_engine(couples, PATHS, ["branching"])
 
 
 def test_a_fit_follows_partnerships():

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from fadeout.analysis import extinction, persistence, sweep, threshold, uncertainty
+from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.introductions.runs import introductions
 from fadeout.analysis.stats.lifetimes import Lifetimes
 from fadeout.analysis.theory.early_spread import EarlySpread
@@ -139,7 +140,7 @@ def test_a_given_level_is_the_only_rule_but_large_epidemics_bring_a_warning():
 @pytest.mark.parametrize("engine", ["counts", "agents"])
 def test_a_run_stops_early_only_where_nothing_could_still_end_it(engine):
     def level(scenario):
-        return introductions(scenario, engine).spec.outbreak.infected
+        return introductions(scenario, ENGINES[engine]).spec.outbreak.infected
 
     lasting = sis(3, 1, 600, run={"until": 12})
     assert 50 <= level(lasting) <= 400  # the endemic level

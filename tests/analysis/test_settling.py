@@ -11,6 +11,7 @@ from fadeout.abm.agents.build.assemble import make_inputs
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec, with_settling
 from fadeout.analysis import extinction, sweep
+from fadeout.analysis.engines.agents import AGENTS
 from fadeout.analysis.introductions.runs import introductions
 from fadeout.models import Unsupported
 from fadeout.models.index_cases import Cases, TakeOff
@@ -127,7 +128,7 @@ def test_screening_lowers_the_level_that_the_invader_meets():
 
 def test_rounds_of_screening_are_met_at_a_random_point():
     scenario = strains(screening=[{"every": 4, "coverage": 0.8}])
-    ensemble = introductions(scenario.set({"extinction.outbreak": 10**6}), "agents", [0])
+    ensemble = introductions(scenario.set({"extinction.outbreak": 10**6}), AGENTS, [0])
     assert ensemble.block == 1
     levels = counts_at(ensemble.spec, [0], 200)[:, 0, W] / 400
     # A round leaves 0.1 infected. Logistic growth at 2 a year takes ln(4) / 2 years to reach 0.25.

@@ -89,10 +89,11 @@ def test_it_matches_simulation(name):
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():
+    from fadeout.analysis.engines.counts import COUNTS
     from fadeout.analysis.introductions.runs import Tally, introductions, tally_batch
 
     scenario = sis(1.5, size=100, run={"until": 500}, extinction={"outbreak": 20})
-    ensemble, covered = introductions(scenario, "counts"), []
+    ensemble, covered = introductions(scenario, COUNTS), []
     for seed in range(1000):
         found = Tally.of([tally_batch(replace(ensemble, seed=seed, _idle=[]), 0, 300)]).summary()
         covered.append(found["low"] <= 0.689950 <= found["high"])

@@ -2,17 +2,20 @@
 
 import pandas as pd
 
+from ...engines.registry import ENGINES
 from ..formatting import percent
 from ..parts import Chart
-from .style import SOLVER_COLOURS, Axes, as_percent
+from .style import Axes, as_percent
 
 _FEWEST_ROWS = 4  # room is left for this many, so that a lone bar does not fill the figure
 
 
 def methods(table: pd.DataFrame) -> Chart:
+    colours = {engine.method: engine.colour for engine in ENGINES.values()}
+
     def draw(ax: Axes) -> None:
         for index, row in enumerate(table.to_dict("records")):
-            colour = SOLVER_COLOURS[row["method"]]
+            colour = colours[row["method"]]
             value = row["estimate"]
             ax.barh(index, value, color=colour, alpha=0.75, height=0.6)
             if pd.notna(row["low"]):

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...engines.registry import engine_labelled
 from ..parts import Chart
 from .style import (
     GREY,
     HATCHES,
-    LIMITS,
     MARKERS,
-    SOLVER_COLOURS,
     YEARS,
     Axes,
     as_percent,
@@ -26,7 +25,6 @@ from .style import (
 )
 
 _HEADROOM = 1.05  # so that a level curve stays clear of the frame
-_DASHES = LIMITS | {"1/R0": LIMITS["ode"]}
 _MOST_WHOLE_CELLS = 12  # along a surface's side; with more, the axis stops at the last values
 _BARS_HEIGHT = 0.8  # of the bars for one name, where names are 1 apart
 
@@ -63,9 +61,9 @@ def draw_lines(
         look = series_style(index) | style
         if look.get("marker") == MARKERS[0]:
             look["marker"] = once_colours_repeat(index, MARKERS)
-        if label in SOLVER_COLOURS:
-            look["linestyle"] = style.get("linestyle", _DASHES.get(label, "-"))
-            look["color"] = SOLVER_COLOURS[label]
+        if engine := engine_labelled(label):
+            look["linestyle"] = style.get("linestyle", engine.dashes)
+            look["color"] = engine.colour
         across = rows[x.column] if numeric else rows[x.column].map(literal)
         ax.plot(across, rows[y.column], label=literal(label), **look)
         if "low" in rows and rows.low.count():

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
+from ...engines.registry import ENGINES
 from ..contents import Contents
 from ..parts import Chart
 from .paths import axis_label, mark_changes, per_year, rows_of
-from .style import BLACK, SOLVER_COLOURS, YEARS, Axes, as_percent, legend_above, round_ticks
+from .style import BLACK, YEARS, Axes, as_percent, legend_above, round_ticks
 
 _SIMULATOR = "counts"  # the runs that the approximation is about
 
@@ -24,7 +25,7 @@ def band(result: Contents, variable: str) -> Chart:
             ax.plot(theory.time, theory[end], color=BLACK, linewidth=1, label=label, zorder=4)
         if simulated:
             runs = rows_in(result.table.loc[result.table.engine == _SIMULATOR])
-            look = {"color": SOLVER_COLOURS[_SIMULATOR], "alpha": 0.3, "linewidth": 0}
+            look = {"color": ENGINES[_SIMULATOR].colour, "alpha": 0.3, "linewidth": 0}
             ax.fill_between(runs.time, runs.q05, runs.q95, label=f"{_SIMULATOR}, 90%", **look)
         mark_changes(ax, result)
         ax.set(xlabel=YEARS, ylabel=axis_label(result, variable), xlim=(0, theory.time.max()))

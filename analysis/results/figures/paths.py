@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ....models.errors import require_known
+from ...engines.registry import ENGINES
 from ..contents import Contents
 from ..parts import Chart
 from .style import (
     GREY,
-    LIMITS,
-    SOLVER_COLOURS,
     YEARS,
     Axes,
     as_percent,
@@ -105,8 +104,9 @@ def over_time(result: Contents, variable: str) -> Chart:
             statistics = per_year(result, statistics, ["mean", "q05", "q95"])
             paths = per_year(result, paths, [variable])
         for engine, rows in statistics.groupby("engine", sort=False):
-            colour = SOLVER_COLOURS[str(engine)]
-            if dashes := LIMITS.get(str(engine)):
+            drawn = ENGINES[str(engine)]
+            colour, dashes = drawn.colour, drawn.dashes
+            if not drawn.is_finite:  # so it has one path, and no spread
                 label = str(engine).replace("_", " ")
                 ax.plot(rows.time, rows["mean"], dashes, color=colour, label=label, zorder=5)
                 continue

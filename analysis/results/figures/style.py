@@ -20,18 +20,6 @@ else:
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 BLACK, BLUE, VERMILION, GREEN = "#000000", "#0072B2", "#D55E00", "#009E73"
 ORANGE, PURPLE, SKY, GREY = "#E69F00", "#CC79A7", "#56B4E9", "#888888"
-DARK_RED = "#7A2A00"  # a shade of the agents' colour, for their limit
-LIMITS = {"ode": "--", "partnership_ode": "-."}  # solvers that give one path, and its dashes
-SOLVER_COLOURS = {
-    "ode": BLACK,
-    "1/R0": BLACK,
-    "branching": GREEN,
-    "exact": PURPLE,
-    "partnership_branching": ORANGE,
-    "partnership_ode": DARK_RED,
-    "counts": BLUE,
-    "agents": VERMILION,
-}
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "D", "^")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...engines.registry import ENGINES
 from ..parts import Chart
 from .curves import Axis, lines, surface
 
@@ -33,7 +34,7 @@ def setting_axis(scenario: Scenario, name: str, values: pd.Series) -> Axis:
 def _side_by_side(name: str, where: str, rows: pd.DataFrame, x: Axis, y: Axis) -> Chart:
     rows = rows.rename(columns={f"{y.column}_low": "low", f"{y.column}_high": "high"})
     if y.column == "extinction":
-        rows = rows.replace({"engine": {"ode": "1/R0"}})
+        rows = rows.replace({"engine": {name: engine.method for name, engine in ENGINES.items()}})
     marker = "o" if rows[x.column].nunique() <= _MOST_MARKERS else ""
     caption = f"{y.label}{where}, with 95% bands where simulated."
     return lines(name, caption, rows, x, y, "engine", marker=marker)

@@ -7,13 +7,14 @@ import numpy as np
 
 from ....abm.agents.handover import require_same_people
 from ....abm.ensemble import Ensemble
-from ....abm.run_spec import Fork, trajectory_spec
+from ....abm.run_spec import Fork
 from ....models.errors import InputError, located
 from ....models.language.expressions import measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
-from ...engines.protocols import Engine
+from ...engines.limit import Limit
+from ...engines.protocols import Simulator
 from ...stats.running import Comoments
 from .by_group import group_prevalence, shared_groups
 from .ledger import MOMENT, Ledger, ledger_of, measures
@@ -47,7 +48,7 @@ def dates_of(scenario: Scenario) -> list[float] | None:
     return [min(dates), *dates]
 
 
-def _partings(scenario: Scenario, comparator: Scenario, dates: list[float]) -> list[Fork]:
+def _forks(scenario: Scenario, comparator: Scenario, dates: list[float]) -> list[Fork]:
     """Each is a moment early, so that what is dated that very day happens in the arm."""
     shared, found = scenario.in_arm(Arm(name=scenario.arms[0].name)), []
     for arm, date in zip(scenario.arms[1:], dates[1:], strict=True):
@@ -71,8 +72,8 @@ def _end(one: Scenario) -> float:
     return min(until, one.times[-1] - MOMENT) if one.compiled.table.moves else until
 
 
-def _times(arms: Sequence[Scenario], partings: Sequence[float] = ()) -> Array:
-    until, dates = min(map(_end, arms)), list(partings)
+def _times(arms: Sequence[Scenario], forks: Sequence[float] = ()) -> Array:
+    until, dates = min(map(_end, arms)), list(forks)
     for one in arms:
         dates += [period.start for period in one.compiled.periods if period.start < until]
         made = np.concatenate([[], *(move.dates(until) for move in one.compiled.table.moves)])
@@ -87,9 +88,9 @@ def times_drawn(scenario: Scenario) -> Array:
     return np.linspace(0, scenario.times[-1], _STEPS_DRAWN + 1)
 
 
-def arm_ensemble(one: Scenario, engine: str) -> Ensemble:
+def arm_ensemble(one: Scenario, engine: Simulator) -> Ensemble:
     """The runs that `run_arms` makes of one arm, for planning them."""
-    return Ensemble(trajectory_spec(one), engine, _times([one]), one.run.seed, detailed=True)
+    return engine.ensemble(one, _times([one]), detailed=True)
 
 
 class _Plan:
@@ -99,17 +100,17 @@ class _Plan:
         self.scenario, self.arms = scenario, arms_of(scenario)
         self.names, self.groups = measures(self.arms), shared_groups(self.arms)
         dates = dates_of(scenario)
-        self.partings = _partings(scenario, self.arms[0], dates) if dates else []
+        self.forks = _forks(scenario, self.arms[0], dates) if dates else []
         if dates:
-            self.arms[1:] = [cast("Scenario", parting.model) for parting in self.partings]
+            self.arms[1:] = [cast("Scenario", fork.model) for fork in self.forks]
         self.dates = dates or [0.0] * len(self.arms)
-        self.times = _times(self.arms, [parting.date for parting in self.partings])
+        self.times = _times(self.arms, [fork.date for fork in self.forks])
 
-    def _ledgers(self, engine: Engine, runs: range) -> list[Ledger]:
-        if self.partings:
-            outputs = engine.parted_outputs(self.arms[0], self.partings, self.times, runs)
+    def _ledgers(self, engine: Limit | Simulator, runs: range) -> list[Ledger]:
+        if self.forks:
+            outputs = engine.forked_outputs(self.arms[0], self.forks, self.times, runs)
         else:
-            outputs = [engine.detailed_output(one, self.times, runs) for one in self.arms]
+            outputs = [engine.output(one, self.times, runs) for one in self.arms]
         ledgers = [
             ledger_of(
                 one, arm, self.names, self.groups, output, self.times[-output.lines.shape[1] :]
@@ -144,7 +145,7 @@ class _Plan:
             ledger.prevalence[:, drawn],
         ]
 
-    def run(self, engine: Engine, runs: range) -> list[Array]:
+    def run(self, engine: Limit | Simulator, runs: range) -> list[Array]:
         by_arm = [self._totals(*entry) for entry in enumerate(self._ledgers(engine, runs))]
         return [np.stack(part, axis=1) for part in zip(*by_arm, strict=True)]
 
@@ -154,7 +155,7 @@ def check_arms(scenario: Scenario) -> None:
     _Plan(scenario)
 
 
-def run_arms(scenario: Scenario, engine: Engine, runs: range) -> list[Array]:
+def run_arms(scenario: Scenario, engine: Limit | Simulator, runs: range) -> list[Array]:
     """Each is run by arm by value: the measures, those by group, and prevalence over time."""
     plan = _Plan(scenario)
     parts = [runs[first : first + _RUNS_AT_ONCE] for first in range(0, len(runs), _RUNS_AT_ONCE)]

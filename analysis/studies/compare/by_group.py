@@ -8,7 +8,7 @@ import pandas as pd
 from ....abm.output import Output
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
-from ...engines.group_variables import GROUP_VARIABLES, group_incidence, group_states
+from ...engines.variables import GROUP_VARIABLES, group_incidence, group_states
 from ...stats.running import Comoments
 
 AVERTED = "infections averted"

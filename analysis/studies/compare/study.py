@@ -14,7 +14,8 @@ from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
 from ...engines.choice import choose_engine, drawn_once, resolved, with_rules
-from ...engines.protocols import Engine, Need
+from ...engines.limit import Limit
+from ...engines.protocols import Simulator
 from ...engines.variables import firing_names
 from ...execution.job import Job, Options, Task, TaskResult, batches
 from ...execution.workload import Work, at_points
@@ -52,22 +53,21 @@ class _Sums(NamedTuple):
     asked: Array  # arm by measure: the people that moves should take
 
 
-def _asked(scenario: Scenario, engine: Engine) -> Array:
+def _asked(scenario: Scenario, engine: Limit | Simulator) -> Array:
     """Arm by measure: `people_asked`, from the date on which the arm parts."""
     arms = arms_of(scenario)
     names = measures(arms)
     asked = np.zeros((len(arms), len(names)))
     for row, arm, date in zip(asked, arms, dates_of(scenario) or [0.0] * len(arms), strict=True):
         span = np.array([date, arm.times[-1] - _LAST_MOMENT])
-        row[list(map(names.index, firing_names(arm)))] = people_asked(arm, span, engine.is_random)[
-            0
-        ]
+        columns = [names.index(name) for name in firing_names(arm)]
+        row[columns] = people_asked(arm, span, engine.is_random)[0]
     return asked
 
 
 def _batch(
     scenario: Scenario,
-    engine: Engine,
+    engine: Limit | Simulator,
     prices: Array,
     asks: bool,
     draw: Mapping[str, float] | None,
@@ -95,12 +95,18 @@ def _batch(
 
 
 def _tasks(
-    scenario: Scenario, engine: Engine, runs: int, draws: pd.DataFrame | None, prices: Array
+    scenario: Scenario,
+    engine: Limit | Simulator,
+    runs: int,
+    draws: pd.DataFrame | None,
+    prices: Array,
 ) -> list[Task]:
     asks = any(move.share is None for arm in arms_of(scenario) for move in arm.compiled.table.moves)
     batch = partial(_batch, scenario, engine, prices, asks)
     if draws is None:
-        at_once = arm_ensemble(scenario, engine.name).runs_at_once
+        at_once = 1
+        if isinstance(engine, Simulator):
+            at_once = arm_ensemble(scenario, engine).runs_at_once
         return [
             partial(batch, None, range(first, first + count), KEPT - first)
             for first, count in batches(runs, scenario.compiled.start.sum(), at_once)
@@ -134,7 +140,7 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
     return _Sums(moments, best, np.array(kept), by_group, prevalence, noise, asked.mean)
 
 
-def _work(scenario: Scenario, engine: str, draws: pd.DataFrame | None) -> list[Work]:
+def _work(scenario: Scenario, engine: Simulator, draws: pd.DataFrame | None) -> list[Work]:
     def of_arms(one: Scenario) -> list[Work]:
         return [Work(arm_ensemble(arm, engine), one.run.runs) for arm in arms_of(one)]
 
@@ -293,7 +299,7 @@ def compare(
     if samples:
         variants += drawn_once(scenario, scenario.uncertainty)
     engine = choose_engine(
-        scenario, Need.TOTALS, engines, variants=variants, unless_named=Need.RUNS
+        scenario, (Limit, Simulator), engines, variants=variants, unless_named=(Simulator,)
     )
     scenario = resolved(scenario, [engine.name], runs, seed)
     if samples is None and scenario.draws:
@@ -311,10 +317,10 @@ def compare(
     found = _caveats(scenario, arms, engine.name, samples)
     with Job(Comparison.kind, scenario, {"samples": samples}, **options) as job:
         trials = None
-        if engine.is_random:
+        if isinstance(engine, Simulator):
             trials = each if samples else 1
-            job.plan(_work(scenario, engine.name, draws))
-            job.prepare(arm_ensemble(arms[0], engine.name))
+            job.plan(_work(scenario, engine, draws))
+            job.prepare(arm_ensemble(arms[0], engine))
         sums = _summed(job, f"{engine.name}: arms", tasks, len(prices), len(arms))
         # Without chance, what no draw alters is known too.
         known = _known(scenario, draws) if trials else sums.prevalence.mean

@@ -48,7 +48,7 @@ def findings(
     shared = scenario.set({"extinction.runs": each, "extinction.precision": None})
     parts = []
     for name, engine in ENGINES.items():
-        is_wanted = name in scenario.run.engines or not engine.is_costly
+        is_wanted = engine.is_named_in(scenario) or not engine.is_finite
         if is_wanted and (name in summary["engines"] or summary.get(name) is not None):
             points = with_own_seeds(shared, draws, engine)
             found = evaluate(job, shared, points, engine, ["extinction"])

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ....models.errors import Caveat, Unsupported
 from ....scenarios.scenario import Scenario
-from ...engines.agents import AGENTS
 from ...findings import Findings
 from ...results.figures.curves import Axis, lines
 from ...results.formatting import interval, number, percent, reproduction_text
@@ -140,9 +139,14 @@ def _verdict(scenario: Scenario, ratio: Summary) -> str:
     return "These runs cannot tell that from the threshold of 1"
 
 
+def _of_agents(summary: Summary) -> Summary:
+    """The part of the summary that is of the engine whose early cases were followed, if any."""
+    return next((runs for runs in summary["engines"].values() if "early_cases" in runs), {})
+
+
 def threshold_sentence(scenario: Scenario, summary: Summary) -> str:
     """Empty if nothing was measured."""
-    ratio = summary["engines"].get(AGENTS.name, {}).get("generation_ratio")
+    ratio = _of_agents(summary).get("generation_ratio")
     if ratio is None:
         return ""
     return (
@@ -152,7 +156,7 @@ def threshold_sentence(scenario: Scenario, summary: Summary) -> str:
 
 
 def _reading(result: Result) -> list[str]:
-    scenario, agents = result.studied, result.summary["engines"][AGENTS.name]
+    scenario, agents = result.studied, _of_agents(result.summary)
     when = ", under the parameters of time 0" if scenario.changes else ""
     text = f"This is measured on {agents['early_cases']:,} early cases in `agents`{when}. "
     text += threshold_sentence(scenario, result.summary)

@@ -8,7 +8,8 @@ from ....models.formulas.long_term import eventual_period
 from ....scenarios.scenario import Scenario
 from ...engines.branching import BRANCHING
 from ...engines.exact import EXACT
-from ...engines.registry import ENGINES
+from ...engines.protocols import ChanceEngine, Engine, Simulator
+from ...engines.registry import ENGINES, engines_that_are
 from ...introductions.question import by_the_horizon
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from .growth import threshold_sentence
@@ -30,14 +31,14 @@ def chance_in(summary: Summary, engine: str) -> dict[str, Any]:
     return {} if summary.get(engine) is None else {"estimate": summary[engine]}
 
 
-def leading_engine(scenario: Scenario, summary: Summary) -> str | None:
+def leading_engine(scenario: Scenario, summary: Summary) -> ChanceEngine | Simulator | None:
     """Of those that answered and leave nothing out, the first with a finite population, if any."""
     whole = [
         engine
-        for name, engine in ENGINES.items()
-        if chance_in(summary, name) and not engine.leaves_out(scenario)
+        for engine in engines_that_are(ChanceEngine, Simulator)
+        if chance_in(summary, engine.name) and not engine.leaves_out(scenario)
     ]
-    return min(whole, key=lambda engine: not engine.is_finite).name if whole else None
+    return min(whole, key=lambda engine: not engine.is_finite, default=None)
 
 
 def _who(scenario: Scenario) -> str:
@@ -60,9 +61,11 @@ def _where(scenario: Scenario, summary: Summary) -> str:
         return f"the population of [initial]{after}"
     if not scenario.extinction.resident:
         return "a population that has settled without that infection"
-    if settled := summary["engines"].get("agents", {}).get("resident"):
+    for engine, runs in summary["engines"].items():
+        if not (settled := runs.get("resident")):
+            continue
         names = listed([scenario.layout.label(name) for name in scenario.extinction.resident])
-        level = f"{number(settled, 3)} people in `agents`"
+        level = f"{number(settled, 3)} people in `{engine}`"
         if summary["resident"]:
             level += f", against {number(sum(summary['resident'].values()), 3)} by theory"
         return f"a population where the resident infection, {names}, has settled ({level})"
@@ -90,13 +93,13 @@ def _other_outcomes(chance: Summary) -> str:
     return f" It ended after an epidemic in {ended}, and lasted in {lasted}."
 
 
-def _answer(scenario: Scenario, summary: Summary, name: str | None) -> str:
-    if name is None:
+def _answer(scenario: Scenario, summary: Summary, engine: Engine | None) -> str:
+    if engine is None:
         return "No figure here is for the scenario as declared; for that, use the `agents` engine."
-    engine, chance = ENGINES[name], chance_in(summary, name)
+    chance = chance_in(summary, engine.name)
     # A run that is stopped at a level has died out whenever it ends before that.
     when = "" if summary["outbreak"] and engine.is_finite else f" {by_the_horizon(scenario)}"
-    text = f"It died out{when} in {with_interval(chance)} of `{name}` runs"
+    text = f"It died out{when} in {with_interval(chance)} of `{engine.name}` runs"
     if not engine.is_random:
         opening = "It" if engine.is_finite else "In a large population it"
         text = f"{opening} dies out {percent(chance['estimate'])} of the time{when}"
@@ -108,7 +111,7 @@ def _answer(scenario: Scenario, summary: Summary, name: str | None) -> str:
     return f"{text}.{_other_outcomes(chance)}"
 
 
-def _in_theory(scenario: Scenario, summary: Summary, engine: str | None) -> str:
+def _in_theory(scenario: Scenario, summary: Summary, engine: Engine | None) -> str:
     """The infinite population beside the answer, and θ if that is another figure."""
     chance, theta = summary[BRANCHING.name], summary.get("theta")
     if chance is None:
@@ -116,7 +119,7 @@ def _in_theory(scenario: Scenario, summary: Summary, engine: str | None) -> str:
     r0 = math.inf if summary["r0"] is None else summary["r0"]
     text = f"{_setting(scenario, BRANCHING.leaves_out(scenario))}, {_r0_is(scenario, r0)}"
     text += " at time 0" if scenario.meets_changes else ""
-    if not engine or summary.get(engine) != chance:  # or else the answer has given it
+    if not engine or summary.get(engine.name) != chance:  # or else the answer has given it
         text += f", and in a large population it dies out {percent(chance)} of the time"
     if theta is not None:
         text += (

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -16,18 +15,17 @@ from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
 from ...engines.branching import BRANCHING
 from ...engines.choice import resolved, with_rules
-from ...engines.protocols import Engine
-from ...engines.registry import ENGINES, engines_of, simulators_of
+from ...engines.protocols import ChanceEngine, Simulator
+from ...engines.registry import ENGINES, engines_of, engines_that_are, simulators_of
 from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...findings import Findings
-from ...introductions.question import NOTICEABLE, chance_by, finite_warnings, from_initial
+from ...introductions.question import NOTICEABLE, finite_warnings, from_initial
 from ...introductions.runs import (
     Tally,
     introduction_work,
     introductions_in,
     planned_batches,
-    tally_batch,
     tally_until_precise,
 )
 from ...results.formatting import listed, number
@@ -43,15 +41,15 @@ if TYPE_CHECKING:
 _MOST_RESIDENTS = 5  # more would not fit in a sentence
 
 
-def _unasked(spread: EarlySpread, engine: Engine) -> Findings:
+def _unasked(spread: EarlySpread, engine: ChanceEngine) -> Findings:
     """Its chance; or, if a reader would miss that, the reason that there is none."""
     scenario = spread.scenario
     reason = engine.obstacle_if_unasked(scenario)
-    if reason is None and engine.is_tried_unasked and engine.leaves_out(scenario):
+    if reason is None and not engine.is_baseline and engine.leaves_out(scenario):
         return Findings()
     if reason is None:
         try:
-            return Findings({engine.name: float(chance_by(engine, spread))})
+            return Findings({engine.name: float(engine.chance(spread))})
         except Unsupported as error:
             reason = str(error)
     if not engine.is_meant_for(scenario):
@@ -63,18 +61,18 @@ def _unasked(spread: EarlySpread, engine: Engine) -> Findings:
 def _by_theory(spread: EarlySpread) -> Findings:
     """By the engines that need no runs. One that was asked for may not decline."""
     scenario = spread.scenario
-    theories = [BRANCHING, *(engine for engine in ENGINES.values() if engine.is_tried_unasked)]
+    theories = [engine for engine in engines_that_are(ChanceEngine) if not engine.rule_of_thumb]
     keys = [key for engine in theories for key in (engine.name, *engine.detail_keys)]
     found = Findings(dict.fromkeys(keys))
     if any(not engine.follows_contacts for engine in engines_of(scenario)):
         scenario.compiled.require_well_mixed(follows_timers=True)
     for engine in theories:
-        if engine.name in scenario.run.engines:
-            found.summary[engine.name] = float(chance_by(engine, spread))
+        if engine.is_named_in(scenario):
+            found.summary[engine.name] = float(engine.chance(spread))
         elif scenario.compiled.has_rates or engine.follows_contacts:
             found.add(_unasked(spread, engine))
         if found.summary[engine.name] is not None:
-            found.add(engine.extinction_details(spread))
+            found.add(engine.details(spread))
     return found
 
 
@@ -93,8 +91,12 @@ def _methods(spread: EarlySpread, summary: Mapping[str, Any]) -> pd.DataFrame:
     rows = []
     for name, engine in ENGINES.items():
         found = chance_in(summary, name)
-        if engine.rule_of_thumb and scenario.compiled.has_rates:
-            found = {"estimate": float(chance_by(engine, spread))}
+        if (
+            isinstance(engine, ChanceEngine)
+            and engine.rule_of_thumb
+            and scenario.compiled.has_rates
+        ):
+            found = {"estimate": float(engine.chance(spread))}
         if found:
             left_out = ", ".join(engine.chance_leaves_out(scenario))
             rows.append({"method": engine.method, "leaves_out": left_out} | found)
@@ -104,18 +106,13 @@ def _methods(spread: EarlySpread, summary: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["method", *types, "leaves_out"]).astype(types)
 
 
-def _simulated(job: Job, scenario: Scenario, ensemble: "Ensemble") -> Tally:
-    parts = list(planned_batches(scenario, ensemble))
-    tasks = (partial(tally_batch, ensemble, *part) for part in parts)
-    pieces = job.map(f"{ensemble.engine}: introductions", tasks, len(parts))
-    return tally_until_precise(scenario, ensemble.engine, pieces)
-
-
-def _early_cases(job: Job, scenario: Scenario, ensemble: "Ensemble", runs: int) -> EarlyCases:
+def _early_cases(
+    job: Job, scenario: Scenario, engine: Simulator, ensemble: "Ensemble", runs: int
+) -> EarlyCases:
     """There are none unless the runs have individuals, and the scenario alone decides them."""
-    if not ENGINES[ensemble.engine].has_individuals or ensemble.has_custom_rules:
+    if not engine.has_individuals or ensemble.has_custom_rules:
         return EarlyCases()
-    parts = [part for part in planned_batches(scenario, ensemble) if part[0] < runs]
+    parts = [part for part in planned_batches(scenario, engine, ensemble) if part[0] < runs]
     return EarlyCases.traced(job, ensemble, parts)
 
 
@@ -124,14 +121,15 @@ def _from_initial(job: Job, scenario: Scenario, summary: Mapping[str, Any]) -> F
     other, engine = from_initial(scenario), leading_engine(scenario, summary)
     if other is None or engine is None:
         return Findings({"from_initial": None})
-    if ENGINES[engine].is_random:
-        chance = _simulated(job, other, introductions_in(job, other, engine)).summary()
+    if isinstance(engine, Simulator):
+        ensemble = introductions_in(job, other, engine)
+        chance = tally_until_precise(job, other, engine, ensemble).summary()
     else:
-        chance = {"estimate": float(chance_by(ENGINES[engine], EarlySpread(other)))}
+        chance = {"estimate": float(engine.chance(EarlySpread(other)))}
     noise = chance.get("high", 0) - chance.get("low", 0)
-    gap = abs(chance["estimate"] - chance_in(summary, engine)["estimate"])
+    gap = abs(chance["estimate"] - chance_in(summary, engine.name)["estimate"])
     differs = gap > max(NOTICEABLE, noise)
-    return Findings({"from_initial": chance | {"engine": engine} if differs else None})
+    return Findings({"from_initial": chance | {"engine": engine.name} if differs else None})
 
 
 def _resident_levels(spread: EarlySpread) -> dict[str, float] | None:
@@ -174,13 +172,13 @@ def _uncleared_note(spread: EarlySpread) -> list[Caveat]:
 
 def extinction_work(scenario: Scenario) -> list[Work]:
     """For `Job.plan`, which comes before `extinction_in`."""
-    return [introduction_work(scenario, engine.name) for engine in simulators_of(scenario)]
+    return [introduction_work(scenario, engine) for engine in simulators_of(scenario)]
 
 
 def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> Extinction:
     scenario, question = spread.scenario, spread.scenario.extinction
-    engines = [engine.name for engine in simulators_of(scenario)]
-    found = caveats_for(scenario, engines)
+    engines = simulators_of(scenario)
+    found = caveats_for(scenario, [engine.name for engine in engines])
     found.notes += _uncleared_note(spread) + _other_strains_note(spread)
     found.summary = {
         "r0": float(spread.r0),
@@ -202,10 +200,10 @@ def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> 
     early: dict[str, EarlyCases] = {}
     for engine in engines:
         ensemble = introductions_in(job, scenario, engine, times)
-        tallies[engine] = _simulated(job, scenario, ensemble)
-        early[engine] = _early_cases(job, scenario, ensemble, tallies[engine].runs)
-        found.warnings += tallies[engine].warnings(engine, scenario)
-    found.summary["engines"] = {engine: tally.summary() for engine, tally in tallies.items()}
+        tallies[engine.name] = tally = tally_until_precise(job, scenario, engine, ensemble)
+        early[engine.name] = _early_cases(job, scenario, engine, ensemble, tally.runs)
+        found.warnings += tally.warnings(engine, scenario)
+    found.summary["engines"] = {name: tally.summary() for name, tally in tallies.items()}
     chances = {name: chance for name in ENGINES if (chance := chance_in(found.summary, name))}
     if any(ENGINES[name].is_finite for name in chances):
         found.warnings += finite_warnings(spread)
@@ -214,8 +212,8 @@ def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> 
     found.tables["extinction"] = _methods(spread, found.summary)
     found.add(minor_outbreaks.findings(spread, times, tallies, has_theory))
     found.add(seasons.findings(spread, found.summary))
-    for engine in engines:
-        found.add(growth.findings(scenario, early[engine], found.summary["engines"][engine]))
+    for name, cases in early.items():
+        found.add(growth.findings(scenario, cases, found.summary["engines"][name]))
     found.add(across_draws.findings(job, scenario, found.summary, samples))
     return Extinction.of(scenario, found)
 

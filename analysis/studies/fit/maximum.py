@@ -133,8 +133,8 @@ class Estimator:
         own = np.clip(start[free], _INSIDE, 1 - _INSIDE)
         dispersion, height = self._best_dispersion(around(own)[0])
         for _ in range(_MOST_ROUNDS if len(free) else 0):
-            engine: Any = least_squares
-            own = engine(
+            solver: Any = least_squares
+            own = solver(
                 residuals, own, slopes, (0, 1), x_scale="jac", ftol=1e-7, xtol=1e-9, max_nfev=100
             ).x
             before = height

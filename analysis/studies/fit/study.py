@@ -20,9 +20,9 @@ from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Distribution
 from ...caveats.scenario import caveats_for, findings_from
 from ...engines.choice import choose_engine, drawn_once, following, resolved
+from ...engines.limit import Limit
 from ...engines.ode import ODE
-from ...engines.protocols import Engine, Need
-from ...engines.registry import LIMITS
+from ...engines.protocols import Engine, Simulator
 from ...execution.job import Job, Options
 from ...extras import extra
 from ...findings import Findings
@@ -58,21 +58,23 @@ def _engine(
     The engines of [run] are for running the fitted scenario, so they do not count as named.
     """
     if engines is not None:
-        return choose_engine(scenario, Need.TOTALS, engines)
+        return choose_engine(scenario, (Limit, Simulator), engines)
     questions = [aim.question for aim in scenario.aims]
     questions += [one for file in files for one in questions_in(scenario, file.rows, event)]
-    need = Need.TOTALS
+    needs_individuals = False
     if not ODE.follows_all(scenario):  # otherwise `agents` has no more to give, so it is refused
         try:
             Readings(scenario, questions)
         except Unsupported:
-            need |= Need.INDIVIDUALS
+            needs_individuals = True
     laws = {
         name: Distribution(low=low, high=high)
         for name, (low, high) in ranges.items()
         if name not in (REPORTING, DISPERSION)
     }
-    return following(need, scenario, *drawn_once(scenario, laws or scenario.uncertainty))[0]
+    variants = drawn_once(scenario, laws or scenario.uncertainty)
+    able = following((Limit, Simulator), scenario, *variants)
+    return next(engine for engine in able if engine.has_individuals or not needs_individuals)
 
 
 def _read(
@@ -181,9 +183,9 @@ def _priors(
 def _posterior(
     job: Job, problem: Problem, engine: Engine, draws: int | None, runs: int | None
 ) -> Posterior:
-    if limit := LIMITS.get(engine.name):
+    if isinstance(engine, Limit):
         return by_equations(
-            job, problem, limit, draws or (_DRAWS if limit.can_batch else _COSTLY_DRAWS)
+            job, problem, engine, draws or (_DRAWS if engine.can_batch else _COSTLY_DRAWS)
         )
     if not engine.has_individuals:
         return by_particles(job, problem, draws or _COSTLY_DRAWS, runs)
@@ -271,7 +273,7 @@ def fit(
         raise InputError("`event` and `reporting` are for counts, and these data are surveys")
     about_counts = _about_counts(scenario, ranges, reporting) if has_counts else None
     of_data = (REPORTING, DISPERSION) if has_counts else ()
-    limit = LIMITS.get(engine.name)
+    limit = engine if isinstance(engine, Limit) else None
     is_plain = len(files) == 1 and not (scenario.aims or draws) and bool(ranges)
     if steps and not (limit and is_plain):
         raise InputError("this fit gives a posterior already; --draws says how large", "steps")

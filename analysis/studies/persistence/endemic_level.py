@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....abm.ensemble import Ensemble, Segment
+from ....abm.ensemble import Segment
 from ....abm.events.moves import JUST_BEFORE_0
 from ....abm.run_spec import RunSpec
 from ....models.compiled import Period
@@ -103,7 +103,7 @@ def _pilot(scenario: Scenario, start: Array) -> tuple[Level, bool] | None:
     """The level of the runs that keep the infection, if any do, and whether it has settled."""
     spec = RunSpec(scenario, closed_periods(scenario), start, since=-scenario.calendar.burn_in)
     times = np.append(spec.since / 2 * (1 - _LOOKS), JUST_BEFORE_0)
-    ensemble = Ensemble(spec, AGENTS.name, times, scenario.run.seed)
+    ensemble = AGENTS.ensemble(scenario, times, spec)
     runs = round(_PILOT_PEOPLE / start.sum())
     _, output = ensemble.run_segment(Segment(times, spec.since, number=1), 0, max(runs, 1))
     infected = scenario.compiled.table.infected

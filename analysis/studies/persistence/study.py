@@ -11,7 +11,7 @@ import pandas as pd
 
 from ....abm.ensemble import Ensemble
 from ....abm.events.codes import DIED_OUT
-from ....abm.run_spec import RunSpec, trajectory_spec
+from ....abm.run_spec import RunSpec
 from ....models import limits
 from ....models.errors import Caveat, InputError, Unsupported
 from ....models.features import Kind, left_out
@@ -23,8 +23,8 @@ from ...caveats.scenario import caveats_for
 from ...engines.choice import resolved
 from ...engines.counts import COUNTS
 from ...engines.exact import EXACT
-from ...engines.protocols import Engine, features_of
-from ...engines.registry import ENGINES, simulators_of
+from ...engines.protocols import Simulator, features_of
+from ...engines.registry import engines_that_are, simulators_of
 from ...execution.job import Job, Options, TaskResult, batches
 from ...execution.workload import Work
 from ...results.figures.curves import Axis, lines
@@ -148,7 +148,7 @@ def _established(sized: Scenario, level: Level) -> RunSpec:
     return RunSpec(model, periods, level.people, outbreak=_NEVER)
 
 
-def _specs(sized: list[Scenario], engine: Engine) -> list[RunSpec]:
+def _specs(sized: list[Scenario], engine: Simulator) -> list[RunSpec]:
     """For each size, from the level that this engine reaches."""
     if engine.has_individuals and not COUNTS.follows_all(sized[0]):
         levels = levels_of_agents(sized)
@@ -163,13 +163,9 @@ def _left_out_of_exact(scenario: Scenario) -> list[str]:
     return [feature.name for feature in missing]
 
 
-def _is_asked(engine: Engine, scenario: Scenario) -> bool:
-    return engine.name in scenario.run.engines
-
-
 def _exact_mean(sized: Scenario) -> float | None:
     """None if it cannot be had, or would be for another model and was not asked for."""
-    if _left_out_of_exact(sized) and not _is_asked(EXACT, sized):
+    if _left_out_of_exact(sized) and not EXACT.is_named_in(sized):
         return None
     unchanging = sized.set({"changes": None})
     with suppress(Unsupported):
@@ -245,22 +241,22 @@ def persistence(
     sizes = sorted({whole_number(size, "populations", 1) for size in populations})
     if not 0 < len(sizes) <= _MOST_SIZES:
         raise InputError(f"give from 1 to {_MOST_SIZES} sizes", "populations")
-    engines = [engine.name for engine in simulators_of(scenario)]
-    if not engines:
-        able = [f"`{name}`" for name, engine in ENGINES.items() if engine.is_random]
+    simulators = simulators_of(scenario)
+    if not simulators:
+        able = [f"`{engine.name}`" for engine in engines_that_are(Simulator)]
         raise InputError(f"survival curves need {' or '.join(able)}", "engines")
     runs = scenario.settings.introductions
     horizon = np.array([scenario.settings.horizon])
     sized = [scenario.set(population=size) for size in sizes]
-    found = caveats_for(scenario, engines, gives_r0=False)
+    found = caveats_for(scenario, [engine.name for engine in simulators], gives_r0=False)
     rows, curves = [], []
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
         by_engine = []
-        for engine in engines:
-            job.prepare(Ensemble(trajectory_spec(sized[0]), engine, horizon, 0))
-            specs = _specs(sized, ENGINES[engine])
-            found.warnings += _barely_established(specs[0], engine)
-            by_engine.append([Ensemble(spec, engine, horizon, scenario.run.seed) for spec in specs])
+        for engine in simulators:
+            job.prepare(engine.ensemble(sized[0], horizon))
+            specs = _specs(sized, engine)
+            found.warnings += _barely_established(specs[0], engine.name)
+            by_engine.append([engine.ensemble(scenario, horizon, spec) for spec in specs])
         job.plan(Work(ensemble, runs, kept=runs) for row in by_engine for ensemble in row)
         exact_means = [_exact_mean(one) for one in sized]
         for size, exact, *ensembles in zip(sizes, exact_means, *by_engine, strict=True):
@@ -272,7 +268,7 @@ def persistence(
                 cases = {"cases_at_start": _cases(ensemble.spec)}
                 rows.append(keys | _row(lifetimes) | cases)
                 curves.append(pd.DataFrame(keys | lifetimes.survival()))
-        parts = {engine: ENGINES[engine].leaves_out(scenario) for engine in engines}
+        parts = {engine.name: engine.leaves_out(scenario) for engine in simulators}
         parts[EXACT.name] = _left_out_of_exact(scenario)
         rows = [row | {"leaves_out": ", ".join(parts[row["engine"]])} for row in rows]
         columns = ["population", "engine", *_COLUMNS, "cases_at_start", "leaves_out"]
@@ -284,7 +280,7 @@ def persistence(
         }
         found.summary = {"seed": scenario.run.seed, "persistence": rows}
         is_constant = not _left_out_of_exact(scenario)
-        if None in exact_means and (is_constant or _is_asked(EXACT, scenario)):
+        if None in exact_means and (is_constant or EXACT.is_named_in(scenario)):
             found.note(
                 "engine-declined",
                 "`exact` is left out where it has too many states, would lose its accuracy, or "

@@ -95,7 +95,7 @@ def _solved(scenarios: Sequence[Scenario]) -> TaskResult:
 
 def _simulated(scenario: Scenario, first: int) -> TaskResult:
     """A few trial runs show how many can be afforded. They are left out, lest they bias it."""
-    ensemble = introductions(scenario, COUNTS.name)
+    ensemble = introductions(scenario, COUNTS)
     trials, _ = ensemble.run(first, _TRIAL_RUNS)
     cost = max(trials["events"].mean(), 1) * (1 if ensemble.in_lanes else _SLOWER_WITHOUT_LANES)
     runs = int(np.clip(round(_EVENTS / cost, -2), _LEAST_RUNS, _MOST_RUNS))

@@ -6,22 +6,23 @@ from typing import Any
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...engines.branching import BRANCHING
 from ...engines.counts import COUNTS
-from ...engines.exact import bound_text
-from ...results.figures.style import SOLVER_COLOURS, Axes, as_percent, legend_above, logarithmic
+from ...engines.exact import EXACT, bound_text
+from ...results.figures.style import Axes, as_percent, legend_above, logarithmic
 from ...results.formatting import interval, listed, percent
 from ...results.parts import Chart, Section
 
 
 def _chart(table: pd.DataFrame) -> Chart:
     def draw(ax: Axes) -> None:
-        ax.axhline(table.branching[0], color=SOLVER_COLOURS["branching"], label="branching")
+        ax.axhline(table.branching[0], color=BRANCHING.colour, label="branching")
         solved = table.dropna(subset="exact")
         if len(solved):
-            look = {"color": SOLVER_COLOURS["exact"], "markersize": 11, "markerfacecolor": "none"}
+            look = {"color": EXACT.colour, "markersize": 11, "markerfacecolor": "none"}
             ax.plot(solved.population, solved.exact, "s-", label="exact", **look)
         arms = [(table.counts - table.low).clip(lower=0), (table.high - table.counts).clip(lower=0)]
-        look = {"color": SOLVER_COLOURS["counts"], "fmt": "o", "capsize": 4}
+        look = {"color": COUNTS.colour, "fmt": "o", "capsize": 4}
         ax.errorbar(table.population, table.counts, arms, label="counts", **look)
         ax.set(xlabel="Population N", ylabel="Chance of dying out")
         logarithmic(ax)

@@ -8,7 +8,8 @@ import pandas as pd
 from ....models.errors import Caveat
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import unused_draws
-from ...engines.protocols import Engine
+from ...engines.limit import Limit
+from ...engines.protocols import Engine, Simulator
 from ...execution.job import Job
 from ...findings import Findings
 from ...results.figures.curves import TIME, Axis, lines
@@ -35,7 +36,7 @@ def findings(
     parts = [
         bands(scenario.times, prevalence_at(job, shared, draws, engine)).assign(engine=engine.name)
         for engine in engines
-        if engine.gives_output
+        if isinstance(engine, Limit | Simulator)
     ]
     if not parts:
         return Findings(

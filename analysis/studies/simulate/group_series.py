@@ -4,8 +4,7 @@ import pandas as pd
 
 from ....models.errors import InputError, Unsupported, require_known
 from ....models.groups import Group
-from ...engines.group_variables import GROUP_VARIABLES, group_states
-from ...engines.variables import PERCENTILES
+from ...engines.variables import GROUP_VARIABLES, PERCENTILES, group_states
 from ...outputs.strata import ALL
 from ...results.figures.paths import rows_of
 from ...results.result import Result

@@ -11,7 +11,6 @@ from ....models.schema.parameters import Values
 from ....scenarios.scenario import Scenario
 from ...caveats.gaps import STEPS_IN_PREVALENCE, Figure, gaps_between
 from ...caveats.scenario import date_text
-from ...engines.agents import AGENTS
 from ...engines.branching import BRANCHING
 from ...engines.ode import ODE
 from ...engines.registry import ENGINES
@@ -137,19 +136,19 @@ class Simulation(Result):
     def _whole_scenario(self) -> list[str]:
         """Where theory leaves something out, the opening comes from the engine that does not."""
         parts = ODE.leaves_out(self.studied)
-        agents = self.summary["engines"].get(AGENTS.name)
         if not parts:
             return []
-        if agents is None:
-            if not all(ENGINES[name].leaves_out(self.studied) for name in self.summary["engines"]):
-                return []
+        shown = [ENGINES[name] for name in self.summary["engines"]]
+        if all(engine.leaves_out(self.studied) for engine in shown):
             return [f"Every figure here leaves out {listed(parts)}, which `agents` represents."]
-        text = (
-            f"In `agents`, mean prevalence at {self._end} is "
-            f"{percent(agents['prevalence']['mean'][-1])}, over {counted(agents['runs'], 'run')} "
-            f"(seed {self.summary['seed']})."
-        )
-        return [text]
+        by_name = self.summary["engines"]
+        return [
+            f"In `{engine.name}`, mean prevalence at {self._end} is "
+            f"{percent(by_name[engine.name]['prevalence']['mean'][-1])}, over "
+            f"{counted(by_name[engine.name]['runs'], 'run')} (seed {self.summary['seed']})."
+            for engine in shown
+            if engine.has_individuals
+        ]
 
     def _in_couples(self) -> list[str]:
         threshold = self.summary.get("partnership_threshold")

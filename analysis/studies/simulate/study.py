@@ -12,14 +12,11 @@ from ....ode.steady_state import occupied
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for, rounding_note
-from ...engines.choice import resolved, with_rules
-from ...engines.couples import PARTNERSHIP_ODE
-from ...engines.group_variables import GROUP_VARIABLES
-from ...engines.limit import Limit
+from ...engines.choice import large_population, resolved, with_rules
 from ...engines.ode import ODE
-from ...engines.protocols import Engine
+from ...engines.protocols import Engine, PathEngine, Simulator
 from ...engines.registry import ENGINES, engines_of, simulators_of
-from ...engines.variables import PERCENTILES, Trajectories, variable_names
+from ...engines.variables import GROUP_VARIABLES, PERCENTILES, Trajectories, variable_names
 from ...execution.job import Job, Options
 from ...execution.workload import Work
 from ...findings import Findings
@@ -143,27 +140,28 @@ def _steady_states(scenario: Scenario) -> Findings:
 
 def _short_moves(scenario: Scenario, engine: Engine, solved: Trajectories) -> list[Caveat]:
     table = scenario.compiled.table
-    asked = people_asked(scenario, scenario.times, not isinstance(engine, Limit))
+    asked = people_asked(scenario, scenario.times, engine.is_finite)
     made = solved.statistics["mean"][1:, len(variable_names(scenario)) - len(table.event_names) :]
-    where = "the mean of " * (not isinstance(engine, Limit)) + f"`{engine.name}`"
+    where = "the mean of " * engine.is_finite + f"`{engine.name}`"
     return short_moves(table.event_names, asked, made, where)
 
 
 def simulation_work(scenario: Scenario) -> list[Work]:
     """For `Job.plan`, which comes before `simulate_in`."""
-    return [trajectory_work(scenario, engine.name) for engine in simulators_of(scenario)]
+    return [trajectory_work(scenario, engine) for engine in simulators_of(scenario)]
 
 
 def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Simulation:
     """Engines that make no runs come first in the registry, so they refuse before any is made."""
     asked = engines_of(scenario)
-    limit = PARTNERSHIP_ODE if all(engine.follows_contacts for engine in asked) else ODE
-    chosen = [engine for engine in asked if engine.gives_trajectories] or [limit]
+    able = [engine for engine in asked if isinstance(engine, PathEngine | Simulator)]
+    in_couples = all(engine.follows_contacts for engine in asked)
+    chosen = able or [large_population(PathEngine, in_couples)]
     engines = [engine.name for engine in chosen]
     # Those of random mixing stand beside an engine that assumes it, or where they are right.
     gives_r0 = not all(engine.follows_contacts for engine in chosen) or ODE.follows_all(scenario)
     found = caveats_for(scenario, engines, gives_r0=gives_r0)
-    if not all(engine.gives_trajectories for engine in asked):
+    if able != asked:
         found.note(
             "no-trajectories",
             f"Branching gives no trajectories; these are from {', '.join(engines)}.",
@@ -192,7 +190,8 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     if gives_r0:
         found.add(_steady_states(scenario))
     for engine in chosen:
-        found.add(engine.steady_states(scenario))
+        if isinstance(engine, PathEngine):
+            found.add(engine.steady_states(scenario))
     found.add(linear_noise.findings(scenario, solved))
     found.add(across_draws.findings(job, scenario, chosen, samples))
     found.summary |= {

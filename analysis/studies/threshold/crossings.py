@@ -39,7 +39,7 @@ class _Effort(NamedTuple):
 
 
 def _effort(engine: Engine) -> _Effort:
-    if engine.is_costly:
+    if engine.is_finite:
         return _Effort(values=9, low_values=4, zooms=3)
     return _Effort(values=33, low_values=12, zooms=6)
 

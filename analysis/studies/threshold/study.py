@@ -13,7 +13,7 @@ from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for, unused_draws
 from ...engines.choice import choose_engine, resolved, with_rules
-from ...engines.protocols import Engine, Need
+from ...engines.protocols import ChanceEngine, Engine, Simulator
 from ...execution.job import Job, Options
 from ...findings import Findings
 from ...grids.draws import SHARES, with_own_seeds
@@ -92,7 +92,7 @@ def threshold(
         raise InputError("must be above 0 and below 1", "target")
     points_of(scenario, {parameter: ends})  # refuses ends that the scenario cannot take
     variants = [scenario.set({parameter: value}) for value in some_values(parameter, ends)]
-    engine = choose_engine(scenario, Need.CHANCE, engines, variants=variants)
+    engine = choose_engine(scenario, (ChanceEngine, Simulator), engines, variants=variants)
     scenario = resolved(scenario, [engine.name], runs, seed)
     grid = first_look(parameter, ends, engine)
     asked = {parameter: ends, "target": target} | ({"samples": samples} if samples else {})

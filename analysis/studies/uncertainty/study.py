@@ -14,10 +14,16 @@ from ....scenarios.files import ScenarioLike, load
 from ....scenarios.overrides import parse_bounds
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
-from ...engines.branching import BRANCHING
-from ...engines.choice import cheapest, choose_engine, drawn_once, resolved, with_rules
-from ...engines.couples import PARTNERSHIP_BRANCHING
-from ...engines.protocols import Engine, Need
+from ...engines.choice import (
+    cheapest,
+    choose_engine,
+    drawn_once,
+    large_population,
+    resolved,
+    with_rules,
+)
+from ...engines.limit import Limit
+from ...engines.protocols import ChanceEngine, Engine, Simulator
 from ...engines.variables import FINAL_OUTCOMES
 from ...execution.job import Job, Options
 from ...findings import Findings
@@ -73,8 +79,9 @@ def _for_chance(scenario: Scenario, engine: Engine, is_named: bool) -> Engine:
     if engine.is_random:
         return engine
     if not is_named:
-        return cheapest(Need.CHANCE, scenario, *drawn_once(scenario, scenario.uncertainty))
-    return PARTNERSHIP_BRANCHING if engine.follows_contacts else BRANCHING
+        variants = drawn_once(scenario, scenario.uncertainty)
+        return cheapest((ChanceEngine, Simulator), scenario, *variants)
+    return large_population(ChanceEngine, engine.follows_contacts)
 
 
 def _findings(
@@ -157,9 +164,8 @@ def uncertainty(
         declared = {name: _declared(given) for name, given in parameters.items()}
         scenario = load(scenario, {"uncertainty": declared, "draws": None})
     scenario = with_rules(scenario, model)
-    engine = choose_engine(
-        scenario, Need.TOTALS, engines, variants=drawn_once(scenario, scenario.uncertainty)
-    )
+    variants = drawn_once(scenario, scenario.uncertainty)
+    engine = choose_engine(scenario, (Limit, Simulator), engines, variants=variants)
     for_chance = _for_chance(scenario, engine, bool(engines) or len(scenario.run.engines) == 1)
     scenario = resolved(scenario, [engine.name], runs, seed)
     runs_a_draw = 0
