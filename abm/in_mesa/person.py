@@ -49,10 +49,10 @@ class Person(mesa.Agent):
     0
     """
 
-    def __init__(self, model: Any, slot: int) -> None:
+    def __init__(self, model: Any, place: int) -> None:
         super().__init__(model)
         self._epidemic = model
-        self.run_address = RunAddress(slot, int(model.person_views.run.identities(slot)))
+        self.run_address = RunAddress(place, int(model.person_views.run.identities(place)))
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """A subclass that is also one of Mesa's `CellAgent`s keeps Mesa's own `cell`."""
