@@ -32,7 +32,7 @@ from .run_spec import RunSpec, with_numbered_rows, with_stages
 _RUNS_TRACED_AT_ONCE = 32  # of the longest; most are far shorter
 
 
-class Segment(NamedTuple):
+class RunSegment(NamedTuple):
     """A stretch of some runs. Those of `counts` can go on from where others have got to."""
 
     times: Array  # of reporting
@@ -127,7 +127,7 @@ class Ensemble:
         burns_in = with_paths and self.spec.since < 0
         if burns_in:
             times = np.append(JUST_BEFORE_0, np.where(times == 0, JUST_BEFORE_0, times))
-        segment = Segment(times, self.spec.since)
+        segment = RunSegment(times, self.spec.since)
         endings, output = self.run_segment(segment, first, count, with_paths)
         if burns_in:
             output = Output(output.from_first().lines[:, 1:], output.columns)
@@ -144,7 +144,7 @@ class Ensemble:
         return output.summed(stages, self.columns) if stages else output
 
     def run_segment(
-        self, segment: Segment, first: int, count: int, with_paths: bool = True
+        self, segment: RunSegment, first: int, count: int, with_paths: bool = True
     ) -> tuple[Array, Output]:
         """As `run`, but in the columns of `table_as_run`, with totals from the segment's start."""
         endings, columns = records(Ending, count), self.columns.for_table(self.table_as_run)
@@ -167,7 +167,7 @@ class Ensemble:
                 raise_if_stopped(stopped, self._as_run.periods)
         return np.asarray(endings), Output(paths, columns)
 
-    def _share_made(self, segment: Segment, endings: Records[Ending], clocks: Array) -> float:
+    def _share_made(self, segment: RunSegment, endings: Records[Ending], clocks: Array) -> float:
         """Of a batch whose unfinished runs have got to the times in `clocks`."""
         runs = np.count_nonzero(np.asarray(endings)["time"])
         years = segment.times[-1] - segment.since
@@ -178,7 +178,7 @@ class Ensemble:
     def trace(self, first: int, count: int) -> tuple[Array, Array]:
         """How each run of agents ended, and their cases in order, with the fields of `Case`."""
         endings, no_paths = records(Ending, count), np.zeros((0, 0, 0))
-        segment = Segment(self.times, self.spec.since)
+        segment = RunSegment(self.times, self.spec.since)
         cases = self._run_singly(key_of(self.seed), first, segment, no_paths, endings, traced=True)
         return np.asarray(endings), np.concatenate(cases)
 
@@ -186,7 +186,7 @@ class Ensemble:
         self,
         key: np.uint64,
         first: int,
-        segment: Segment,
+        segment: RunSegment,
         paths: Array,
         endings: Records[Ending],
         traced: bool = False,

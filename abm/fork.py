@@ -11,7 +11,7 @@ import numpy as np
 from ..models.model import Model
 from ..models.table import Array
 from .custom_rules import RunRequest, run_with_rules
-from .ensemble import Ensemble, Segment
+from .ensemble import Ensemble, RunSegment
 from .events.moves import JUST_BEFORE_0
 from .live_run import LiveRun
 from .output import Output
@@ -32,14 +32,14 @@ def forked_counts(
     def segments(ensemble: Ensemble, counts: Array, first: int) -> list[Output]:
         parts = []
         for number, (since, until) in enumerate(stretches[first:], first + 1):
-            segment = Segment(times[(times >= since) & (times <= until)], since, counts, number)
+            segment = RunSegment(times[(times >= since) & (times <= until)], since, counts, number)
             _, output = ensemble.run_segment(segment, runs.start, len(runs))
             parts.append(output)
             counts = output.counts[:, -1]
         return parts
 
     shared = _ensemble(comparator, "counts", times, seed)
-    until_the_first = Segment(np.array([dates[0] or JUST_BEFORE_0]), shared.spec.since)
+    until_the_first = RunSegment(np.array([dates[0] or JUST_BEFORE_0]), shared.spec.since)
     _, at_the_first = shared.run_segment(until_the_first, runs.start, len(runs))
     history = segments(shared, at_the_first.counts[:, 0], 0)
     outputs = [shared.as_declared(reduce(Output.followed_by, history))]

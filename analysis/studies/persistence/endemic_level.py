@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....abm.ensemble import Segment
+from ....abm.ensemble import RunSegment
 from ....abm.events.moves import JUST_BEFORE_0
 from ....abm.run_spec import RunSpec
 from ....models.compiled import Period
@@ -105,7 +105,7 @@ def _pilot(scenario: Scenario, start: Array) -> tuple[Level, bool] | None:
     times = np.append(spec.since / 2 * (1 - _LOOKS), JUST_BEFORE_0)
     ensemble = AGENTS.ensemble(scenario, times, spec)
     runs = round(_PILOT_PEOPLE / start.sum())
-    _, output = ensemble.run_segment(Segment(times, spec.since, number=1), 0, max(runs, 1))
+    _, output = ensemble.run_segment(RunSegment(times, spec.since, number=1), 0, max(runs, 1))
     infected = scenario.compiled.table.infected
     lasted = output.counts[:, -1] @ infected > 0
     if not lasted.any():

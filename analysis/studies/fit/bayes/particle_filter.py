@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .....abm.ensemble import Ensemble, Segment
+from .....abm.ensemble import Ensemble, RunSegment
 from .....abm.events.moves import JUST_BEFORE_0
 from .....abm.run_spec import trajectory_spec
 from .....models.table import Array
@@ -27,7 +27,9 @@ class ParticleRuns:
 
     def advance_to(self, time: float) -> Array:
         """Particle by column of a record."""
-        segment = Segment(np.array([time or JUST_BEFORE_0]), self._time, self._counts, self._legs)
+        segment = RunSegment(
+            np.array([time or JUST_BEFORE_0]), self._time, self._counts, self._legs
+        )
         _, output = self._ensemble.run_segment(segment, *self._runs)
         self._time, self._legs, self._counts = time, self._legs + 1, output.counts[:, 0]
         self._totals = self._totals + output.firings[:, 0] @ self._tallies
