@@ -74,8 +74,9 @@ def shared_starts(seed: int) -> bool:
         Event(name="recovery", source="I", to="S", rate=1),
     ]
     settings["extinction"] = {"introduce": {"I": 1}, "outbreak": 2}
-    row = extinction(SIS.set(settings), runs=2000, seed=seed, workers=1).table.iloc[0]
-    return row.low < 1 - 1 / 3 / 2 < row.high
+    result = extinction(SIS.set(settings), runs=2000, seed=seed, workers=1)
+    agents = result.summary["engines"]["agents"]
+    return agents["low"] < 1 - 1 / 3 / 2 < agents["high"]
 
 
 def report(trial: Callable[[int], bool]) -> None:
