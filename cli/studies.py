@@ -164,7 +164,7 @@ def _fit(
     """Estimate parameters from [[targets]], prevalence surveys and counts of diagnoses."""
     from ..analysis import fit
     from ..analysis.results.saving import default_folder
-    from ..scenarios.text import data_file
+    from ..scenarios.data_file import data_file
 
     layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
     layout |= {"groups": as_mapping(group, "--group", "VALUE=GROUP"), "pool": pool}

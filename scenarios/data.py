@@ -17,11 +17,10 @@ from ..models.networks.network import Network
 from ..models.schema.contacts import Contacts
 from ..models.schema.curves import Interpolated, Points
 from ..models.schema.strata import Factor, Mixing
-from .account import Account
-from .keys.files import CURVE, MATRIX, Data, dotted, file_keys, given_at, holder_of
-from .keys.own_values import WITHOUT_ARM
+from .data_file import Account, DataFile, data_file, is_workbook, unpacked
+from .keys.paths import CURVE, MATRIX, Data, dotted, file_keys, given_at, holder_of
+from .keys.self_reference import WITHOUT_ARM
 from .readers.graphs.graph_files import read_graph
-from .text import DataFile, data_file, is_workbook, unpacked
 
 # The readers of tables are imported when they are needed, since Arrow is slow to load.
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ from typing import Any
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from .data import relative_to
-from .keys.files import Data
+from .data_file import decode, read_bytes
+from .keys.paths import Data
 from .origin import Origin
 from .overrides import VERBS, over_base, with_settings
 from .scenario import FORMAT, Scenario, StoredScenario
-from .text import decode, read_bytes
 from .writing import data_paths, paths_in
 
 ScenarioLike = Scenario | str | PathLike[str]
@@ -69,9 +69,9 @@ def parse_toml(text: str) -> Data:
 
 def _read(path: Path) -> tuple[Data, Origin]:
     """A file's data over that of its base, and which of the keys are the user's own."""
-    built_in = path in _BUILT_IN.values()
+    is_built_in = path in _BUILT_IN.values()
     content = read_bytes(path, limits.FILE_BYTES)
-    data = parse_toml(content.decode() if built_in else decode(content).text)
+    data = parse_toml(content.decode() if is_built_in else decode(content).text)
     if data.get("format", FORMAT) != FORMAT:
         found = shorten(data["format"])
         raise InputError(f"this fadeout reads format {FORMAT}, not {found}; upgrade it", "format")
@@ -82,7 +82,7 @@ def _read(path: Path) -> tuple[Data, Origin]:
         require_known("key", key, ["base", *VERBS, *Scenario.model_fields])
     based = "base" in data
     merged, origin = over_base(_base(data.pop("base")) if based else {}, data)
-    if built_in:
+    if is_built_in:
         return merged, Origin()
     if not based:
         origin = Origin.declaring(merged)

@@ -15,8 +15,8 @@ from ..models.linear import reaching
 from ..models.schema.curves import Interpolated
 from ..models.schema.parameters import Parameter
 from ..models.table import CONSTANT, OUTSIDE, Array, Table
-from .keys.files import Key
-from .keys.own_values import WITHOUT_ARM
+from .keys.paths import Key
+from .keys.self_reference import WITHOUT_ARM
 from .scenario import Scenario
 
 _PERCENTAGE = re.compile(r"[\d. ]+%\s*")

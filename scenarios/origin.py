@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from ..models.language.spec import to_list
 from ..models.model import Model
-from .keys.files import Key
+from .keys.paths import Key
 from .study_keys import Arm
 
 # The lists whose entries act unseen. Lost arms are not among them, since a result names its arms.

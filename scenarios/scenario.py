@@ -23,8 +23,8 @@ from ..models.schema.calendar import Calendar
 from ..models.table import Array, Table
 from ..ode.resident import resident_of
 from .data import bundled, with_files_read
-from .keys.own_values import with_own_values
 from .keys.references import References
+from .keys.self_reference import with_own_values
 from .keys.targets import Aim, Target
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
@@ -50,7 +50,9 @@ def _precision(key: str, amount: Amount | None) -> float | None:
 
 
 def _require_invaders(table: Table, invader: Array, question: Introduction) -> None:
-    for name in question.introduce if isinstance(question.introduce, Mapping) else ():
+    if not isinstance(question.introduce, Mapping):
+        return
+    for name in question.introduce:
         places = table.layout.find(name)
         if table.infected[places].any() and not invader[places].any():
             raise InputError(f"{name!r} is the resident; introduce the strain that invades it")

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..models.errors import Caveat, InputError, located, shorten
+from ..models.errors import InputError, located, shorten
 from ..models.language.from_file import FromFile
 from ..models.networks.column_roles import normal
-from .account import Account
+from .data_file import Account, data_file
 from .scenario import Scenario
 from .tables.headers import Role
 from .tables.number_style import COMMA, POINT, NumberStyle, number_style
 from .tables.sheet import Sheet
 from .tables.table import filtered, read_table, require_named
-from .text import data_file
 
 _TEXT_KEYS = ("name", "description")
 _NEARLY = 0.8  # a header so like a setting's name is taken for a slip, and refused later
@@ -64,14 +63,11 @@ def _remarks(sheet: Sheet) -> pd.DataFrame:
         name = sheet.heading(place)
         found[name] = sheet.grid.columns[place].text.tolist()
         doubtful = _holds_numbers(sheet, place) and not sheet.options.columns
-        messages = sheet.warnings if doubtful else sheet.notes
-        messages.append(
-            Caveat(
-                "unused-columns",
-                f"The column {shorten(name)} of {sheet.name} names no setting, so it is only "
-                "copied to the results. To use it, give --column SETTING=HEADER.",
-                sheet.name,
-            )
+        say = sheet.warn if doubtful else sheet.note
+        say(
+            "unused-columns",
+            f"The column {shorten(name)} of {sheet.name} names no setting, so it is only "
+            "copied to the results. To use it, give --column SETTING=HEADER.",
         )
     return pd.DataFrame(found, index=range(len(sheet)))
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..models.errors import Caveat, InputError, shorten
 from ..models.language.expressions import names_in
 from ..models.language.spec import item_key
-from .keys.files import Key
+from .keys.paths import Key
 from .keys.references import parameter_at
 from .lint import doubts
 from .origin import is_under, values_in

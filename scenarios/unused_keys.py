@@ -13,10 +13,10 @@ from ..models.schema.contacts import ONE_OFF
 from ..models.schema.curves import Interpolated
 from ..models.schema.strata import Mixing
 from .data import OPTIONS, edges_are_a_table
-from .keys.files import Key
+from .data_file import DataFile, is_parquet, is_workbook, unpacked
+from .keys.paths import Key
 from .readers.graphs.graph_files import unused_options
 from .scenario import Scenario
-from .text import DataFile, is_parquet, is_workbook, unpacked
 
 # A study that varies a key with one of these names can bring idle keys into use.
 SWITCHES = {"kind", "casual", "condom_use", "match_mean", "action", "when", "diagnosis"}

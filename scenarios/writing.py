@@ -12,8 +12,8 @@ import tomli_w
 
 from ..models import limits
 from ..models.errors import InputError
+from .data_file import DataFile, decode, read_bytes
 from .origin import values_in
-from .text import DataFile, decode, read_bytes
 
 
 def paths_in(values: Iterable[Any]) -> tuple[str, ...]:

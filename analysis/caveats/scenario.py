@@ -17,8 +17,8 @@ from ...ode.balance import balance_warnings
 from ...ode.next_generation import invasion
 from ...ode.resident import mutations, resident_of
 from ...ode.without_infection import free_by_stage
-from ...scenarios.account import Account
 from ...scenarios.data import accounts_of
+from ...scenarios.data_file import Account
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
 from ..engines.branching import BRANCHING

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError, located
-from ...scenarios.text import decode, read_bytes
+from ...scenarios.data_file import decode, read_bytes
 from ...scenarios.writing import toml_in, without_comments
 from .contents import plain
 

@@ -17,7 +17,7 @@ from ..errors import InputError, located, require_known, shorten
 from ..language.expressions import measure
 from ..language.units import UNITS
 from ..layout import Layout
-from ..networks.graph_values import instant
+from ..networks.graphs import instant
 from ..networks.network import Network, days_since_1970
 from ..schema.parameters import Values
 from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues

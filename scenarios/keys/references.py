@@ -7,7 +7,7 @@ from typing import Any, get_args
 from ...models.errors import InputError
 from ...models.language.expressions import names_in
 from ...models.language.spec import Spec
-from .files import Key
+from .paths import Key
 
 
 def _holds_amounts(annotation: Any) -> bool:

@@ -7,11 +7,10 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
-from ..account import Account
+from ..data_file import Account, DataFile
 from ..tables.headers import Role
 from ..tables.number_style import number_style
 from ..tables.table import filtered, read_table, require_roles
-from ..text import DataFile
 
 _SHARES = ["share", "proportion", "weight"]
 _ROLES = {

@@ -11,14 +11,13 @@ from ...models.language.units import CALENDAR_YEAR, DAYS_PER_YEAR, UNITS
 from ...models.networks.column_roles import normal
 from ...models.schema.curves import UNIT, Interpolated, Points, ask_for_start
 from ...models.table import Array
-from ..account import Account
+from ..data_file import Account, DataFile
 from ..tables.headers import Role
 from ..tables.number_style import NumberStyle, number_style
 from ..tables.periods import DAY, Times
 from ..tables.sheet import Sheet
 from ..tables.table import filtered, read_table, require_named, require_roles
 from ..tables.time_columns import PARTS, is_numeric
-from ..text import DataFile
 from .rates import are_percentages
 from .row_times import TIME, TIME_UNITS, row_times
 from .timeline import origin_of

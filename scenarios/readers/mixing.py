@@ -10,14 +10,12 @@ from ...models.errors import InputError, shorten, unknown
 from ...models.networks.column_roles import normal
 from ...models.schema.strata import PRINTED_ROUNDING, Mixing
 from ...models.table import Array
-from ..account import Account
+from ..data_file import Account, DataFile
 from ..tables.grid import matches
 from ..tables.headers import HEAD, Role, header_at, uncommented
 from ..tables.number_style import NumberStyle, number_style
 from ..tables.sheet import TOTAL_ROW, Sheet
-from ..tables.surroundings import without_surroundings
-from ..tables.table import filtered, opened, read_table, require_roles
-from ..text import DataFile
+from ..tables.table import filtered, opened, read_table, require_roles, without_surroundings
 
 Matrix = dict[str, dict[str, float]]
 _PAIRS = {

@@ -12,13 +12,12 @@ from ...models.errors import InputError, located, require_known, shorten
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
-from ..account import Account
+from ..data_file import Account, data_file
 from ..tables.grid import Column, matches, replaced
 from ..tables.headers import Role
 from ..tables.number_style import number_style
 from ..tables.sheet import TOTAL_ROW, Sheet
 from ..tables.table import filtered, read_table, require_roles
-from ..text import data_file
 
 _LARGEST_SIZE = 10**6
 _MOST_OUTBREAKS = 10**9  # in one row

@@ -8,9 +8,8 @@ import pandas as pd
 from ...models.errors import InputError, located, shorten
 from ...models.language.units import CALENDAR_YEAR, DAYS_PER_YEAR
 from ...models.table import Array
-from ..tables.periods import DAY, FINANCIAL, YEARS, Times, as_dates
+from ..tables.periods import DAY, FINANCIAL, WEEK_NAMES, YEARS, Times, as_dates, first_week
 from ..tables.time_columns import time_of
-from ..tables.weeks import WEEK_NAMES, first_week
 
 _YEAR = DAYS_PER_YEAR * DAY
 _SAME_GAP = 1.12  # months differ by less than this factor, and 6, 7 and 8 days by more

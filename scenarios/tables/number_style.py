@@ -101,8 +101,9 @@ def _question_split_numbers(sheet: Sheet, name: str) -> None:
         return
     split = matches(columns[place].text, r"^[1-9]\d{0,2}$")
     split &= matches(columns[place + 1].text, r"^\d{3}(\.\d+)?$")
-    headed = len(sheet.header or ())
-    for later in range(place + 1, headed) if split.any() else ():
+    if not split.any():
+        return
+    for later in range(place + 1, len(sheet.header or ())):
         numbers = matches(columns[later].text, r"^[\d.]+$")
         if numbers[~split].any() or not numbers.any():
             continue

@@ -10,7 +10,7 @@ from ...models.errors import Caveat, InputError, shorten, unknown
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
-from ..account import Account
+from ..data_file import Account
 from .dates import is_clock
 from .grid import Column, Grid, matches
 from .headers import Roles
@@ -160,8 +160,9 @@ class Sheet:
         """Rows that say Total in this column, or have a blank there and say Total in another."""
         column = self.grid.columns[self.index(name)]
         totals = matches(column.text, TOTAL_ROW)
-        for other in self.grid.columns if column.blank.any() else ():
-            totals |= column.blank & matches(other.text, TOTAL_ROW)
+        if column.blank.any():
+            for other in self.grid.columns:
+                totals |= column.blank & matches(other.text, TOTAL_ROW)
         if last_only:
             totals[:-1] = False
         self.leave_out(totals, "are totals, and are left out")
@@ -183,10 +184,5 @@ class Sheet:
     def note_unused(self) -> None:
         if unused := [self.heading(place) for place in self.others()]:
             more = f" and {len(unused) - 12} more" if len(unused) > 12 else ""
-            self.notes.append(
-                Caveat(
-                    "unused-columns",
-                    f"{self.name} has columns that are not used: {', '.join(unused[:12])}{more}.",
-                    self.name,
-                )
-            )
+            names = ", ".join(unused[:12]) + more
+            self.note("unused-columns", f"{self.name} has columns that are not used: {names}.")

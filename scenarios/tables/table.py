@@ -11,13 +11,78 @@ from ...models.errors import InputError, require_known, shorten, unknown
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
-from ..text import DataFile, decode, encoding_notes, is_old_excel, is_parquet, is_workbook, unpacked
+from ..data_file import (
+    DataFile,
+    decode,
+    encoding_notes,
+    is_old_excel,
+    is_parquet,
+    is_workbook,
+    unpacked,
+)
 from . import headers
 from . import typed as typed_tables
 from .delimited import split
+from .grid import Grid, matches
 from .headers import HEAD, Role, Roles
 from .sheet import Sheet
-from .surroundings import without_surroundings
+
+_MARKED_LABELS = (r"^#\pL*\d[\w-]*$", r"^# \d+$")
+
+
+def _comments(grid: Grid) -> Array:
+    """Which rows are comments. #101 is a label if the second column has such labels too."""
+    first = grid.columns[0].text
+    found = matches(first, headers.COMMENT)
+    if not found.any():
+        return found
+    found &= ~matches(first, headers.SPREADSHEET_ERROR)
+    for label in _MARKED_LABELS if len(grid.columns) > 1 else ():
+        if matches(grid.columns[1].text, label).any():
+            found &= ~(matches(first, label) & ~grid.columns[1].blank)
+    return found
+
+
+def _without_comments(sheet: Sheet, width: int) -> None:
+    first, comments = sheet.grid.columns[0].text, _comments(sheet.grid)
+    if not comments.any():
+        return
+    doubtful = comments & matches(first, r"^[#%][\pL\pN_]") & (sheet.grid.widths() == width)
+    if sheet.header is None:
+        doubtful[: comments.argmin()] = False
+    if width > 1 and doubtful.any():
+        row = int(doubtful.argmax())
+        mark = sheet.grid.columns[0].cell(row)[0]
+        raise InputError(
+            f"line {sheet.line(row)} may be a comment or data. If it is a comment, delete it; if "
+            f"it is data, remove the {mark} wherever that label stands, or put another column first"
+        )
+    sheet.leave_out(comments, "were skipped as comments")
+
+
+def without_surroundings(sheet: Sheet) -> int:
+    """Drops repeated headers, comments, titles and footnotes. Gives the table's width."""
+    if sheet.header:
+        again = np.ones(len(sheet), bool)
+        for name, column in zip(sheet.header, sheet.grid.columns, strict=False):
+            again &= np.array(column.text == name, bool)
+        sheet.grid, width = sheet.grid.keeping(~again), len(sheet.header)
+    else:
+        widths = sheet.grid.widths()[~_comments(sheet.grid)]
+        counts = np.bincount(widths, minlength=2)
+        width = int(np.flatnonzero(counts == counts.max())[-1])
+    if not len(sheet):
+        raise InputError("it has no rows of data")
+    _without_comments(sheet, width)
+    if sheet.header is None and width > 1:
+        titles = np.arange(len(sheet)) < np.argmax(sheet.grid.widths() > 1)
+        sheet.leave_out(titles, "were taken as a title")
+    last = sheet.grid.rows(slice(max(len(sheet) - HEAD, 0), None))
+    if count := headers.footnotes_in(last, width, sheet.grid.delimiter):
+        sheet.captions += [" ".join(cells) for _, cells in last[-count:]]
+        footnotes = np.arange(len(sheet)) >= len(sheet) - count
+        sheet.leave_out(footnotes, f"were taken as footnotes ({shorten(last[-count][1][0])})")
+    return width
 
 
 def opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
@@ -101,16 +166,20 @@ def read_table(
     """
     given = options.columns
     known = {name: None for roles in (*kinds, optional) for name in roles}
-    for role in () if any_role else given or ():
-        if role or isinstance(given, Mapping):
-            require_known("role in `columns`", role, known)
+    if given and not any_role:
+        for role in given:
+            if role or isinstance(given, Mapping):  # in a list, "" skips a column
+                require_known("role in `columns`", role, known)
     named = {k: Role([v]) for k, v in given.items()} if isinstance(given, Mapping) else {}
     sheet = opened(source, options, {**kinds[0], **named})
     if not len(sheet):
         raise InputError("it has no rows of data")
     head = sheet.grid.rows(slice(HEAD))
-    places = [(headers.find_header(head, {**kind, **named}), kind) for kind in kinds]
-    header, needed = next((found for found in places if found[0] is not None), places[0])
+    header, needed = None, kinds[0]
+    for kind in kinds:
+        if header := headers.find_header(head, {**kind, **named}):
+            needed = kind
+            break
     if header is None and len(kinds) > 1 and sheet.grid.delimiter:
         # The delimiter was chosen for the first kind.
         other = read_table(source, options, kinds[1:], optional, any_role=True)
@@ -143,8 +212,8 @@ def require_named(sheet: Sheet) -> None:
     for role, name in given.items():
         if role not in sheet.roles and normal(name) not in map(normal, names):
             raise InputError(unknown("column", name, names))
-    for role, name in given.items() if sheet.header else ():
-        if role not in sheet.roles:
+    for role, name in given.items():
+        if sheet.header and role not in sheet.roles:
             raise InputError(f"the column {shorten(name)} is empty, or is given two roles")
 
 

@@ -14,9 +14,8 @@ from .dates import UnlikeTheFirst, UnreadTime, is_clock, is_date, order_shown
 from .grid import Column, matches, replaced, text_of
 from .headers import Role
 from .number_style import FOOTNOTE_MARK, NumberStyle
-from .periods import Times, looks_like_codes, read_periods
+from .periods import EPI, ISO, MMWR, Times, looks_like_codes, read_periods
 from .sheet import Sheet
-from .weeks import EPI, ISO, MMWR
 
 _SYSTEMS = ("", "iso ", "mmwr ", "epi ", "cdc ", "epidemiological ", "iso", "mmwr", "epi")
 YEAR_HEADERS = [f"{system}year" for system in _SYSTEMS]

@@ -12,8 +12,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fadeout.models import InputError
+from fadeout.scenarios.data_file import DataFile
 from fadeout.scenarios.readers.observations import Layout, read_observations
-from fadeout.scenarios.text import DataFile
 
 # Each spelling is of a period's first day. Several cells stand in several columns.
 SPELLINGS = {

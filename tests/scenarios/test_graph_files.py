@@ -13,8 +13,8 @@ from fadeout.models.language.from_file import FromFile
 from fadeout.models.networks.cleaning import cleaned
 from fadeout.models.networks.graphs import to_network
 from fadeout.models.networks.network import Network
+from fadeout.scenarios.data_file import DataFile
 from fadeout.scenarios.readers.graphs.graph_files import read_graph
-from fadeout.scenarios.text import DataFile
 
 EDGES = {("Ana", "Zoë"): 1.5, ("Cy", "Zoë"): 2.0}
 GRAPHML = """<?xml version="1.0" encoding="{}"?>

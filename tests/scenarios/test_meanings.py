@@ -12,10 +12,10 @@ import pytest
 
 from fadeout.models import InputError
 from fadeout.models.language.from_file import FromFile
+from fadeout.scenarios.data_file import DataFile, data_file
 from fadeout.scenarios.readers.edge_lists import read_edges
 from fadeout.scenarios.readers.graphs.graph_files import read_graph
 from fadeout.scenarios.readers.observations import Layout, read_observations
-from fadeout.scenarios.text import DataFile, data_file
 
 MEMBERS = {"all": {"S", "M"}, "female": {"S"}, "male": {"M"}}
 ORIGIN = pd.Timestamp("2015-01-01")

@@ -13,8 +13,8 @@ from fadeout.analysis.caveats.scenario import caveats_for
 from fadeout.models import InputError, limits
 from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios import load
+from fadeout.scenarios.data_file import data_file, decode
 from fadeout.scenarios.readers.edge_lists import read_edges
-from fadeout.scenarios.text import data_file, decode
 from support import on_graph
 
 CLEAN = "source,target,weight\n007,Zoë,1.5\nZoë,12,1200\n"

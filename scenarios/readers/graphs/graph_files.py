@@ -10,7 +10,7 @@ from ....models.errors import InputError
 from ....models.language.from_file import FromFile
 from ....models.networks.graphs import People, to_network
 from ....models.networks.network import Network
-from ...text import DataFile, decode, encoding_notes
+from ...data_file import DataFile, decode, encoding_notes
 from .graph_matrix import read_matrix
 from .graph_text import opening, read_adjacency_list, read_gml, read_pajek
 from .graph_xml import read_xml

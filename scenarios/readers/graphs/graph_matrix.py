@@ -10,9 +10,9 @@ import numpy as np
 from ....models.errors import InputError, shorten
 from ....models.language.from_file import FromFile
 from ....models.networks.column_roles import ENDS
-from ....models.networks.graph_values import MISSING_MARKS
+from ....models.networks.graphs import MISSING_MARKS
 from ....models.table import Array
-from ...text import DataFile, decode, encoding_notes, is_old_excel, is_parquet, is_workbook
+from ...data_file import DataFile, decode, encoding_notes, is_old_excel, is_parquet, is_workbook
 from .graph_text import opening
 
 MATRIX = ["matrix"]  # as `columns`, the user's word that a table is one

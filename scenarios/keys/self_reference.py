@@ -10,7 +10,7 @@ from ...models.formula import Formula
 from ...models.language.counts import Counts
 from ...models.language.expressions import evaluate, names_in
 from ...models.model import Model
-from .files import Data, given_at
+from .paths import Data, given_at
 
 WITHOUT_ARM = "_without_arm"  # ends the name under which an arm keeps a parameter's definition
 _NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\()")  # and not that of a function

@@ -1,4 +1,4 @@
-"""The keys at which a scenario names data files."""
+"""Paths to a scenario's keys, and the keys at which it names data files."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -36,12 +36,16 @@ def given_at(node: Any, pattern: Key) -> Iterator[tuple[Key, Any]]:
 
 def _set_by_arm(settings: Any, steps: tuple[str, ...] = ()) -> Iterator[Key]:
     """The files of curves and matrices among an arm's settings, whose keys may be dotted."""
-    for name, value in settings.items() if isinstance(settings, Mapping) else ():
+    if not isinstance(settings, Mapping):
+        return
+    for name, value in settings.items():
         path = (*steps, *str(name).split("."))
+        if value is None:
+            continue
         if isinstance(value, Mapping):
             yield from ((name, *rest) for rest in _set_by_arm(value, path))
         elif path[1:] and path[-1] == "file" and path[0] not in ("contacts", "activity"):
-            yield from [] if value is None else [(name,)]
+            yield (name,)
 
 
 def file_keys(data: Data) -> list[Key]:

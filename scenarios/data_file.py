@@ -1,4 +1,4 @@
-"""Users' files as text, whichever way they were saved."""
+"""A user's file: its bytes, its text, and the account of how it was read."""
 
 import codecs
 import gzip
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from ..models import limits
-from ..models.errors import InputError, located, shorten
+from ..models.errors import Caveat, InputError, located, shorten
 
 _GZIP = b"\x1f\x8b"
 # The last two need their byte-order marks, since almost any bytes fit them without one.
@@ -131,3 +131,10 @@ def encoding_notes(file: DataFile, decoded: Decoded, named: str | None) -> list[
         f"{file.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, "
         "set `encoding`."
     ]
+
+
+class Account(NamedTuple):
+    line: Caveat  # the rows, columns, time span and number style
+    notes: tuple[Caveat, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
+    is_table: bool = True
