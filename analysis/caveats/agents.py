@@ -18,12 +18,12 @@ _LONG_RETEST = 3
 
 
 def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
-    found: list[Caveat] = []
+    warnings: list[Caveat] = []
     period = scenario.compiled.periods[0]
     table, sides = period.table, scenario.compiled.sides
     if period.pairing.casual == 1:
         if not np.isnan(table.per_partner).all():
-            found.append(
+            warnings.append(
                 Caveat(
                     "only-one-off",
                     "With casual = 1 every contact is one-off, so per_partner has no effect.",
@@ -31,7 +31,7 @@ def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
                 )
             )
         if not np.isnan(table.per_act).all():
-            found.append(
+            warnings.append(
                 Caveat(
                     "only-one-off",
                     "With casual = 1 every contact is one-off, so per_act and per_contact have no "
@@ -39,13 +39,13 @@ def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
                     "per_act",
                 )
             )
-        return found
+        return warnings
     forming = [
         kind.form for now in scenario.compiled.agents.features for kind in now.partnerships.values()
     ]
     along = contact_rows(scenario, scenario.compiled).along[table.contacts]
     if not (any(forming) or scenario.contacts.given) and along.any():
-        found.append(
+        warnings.append(
             Caveat(
                 "no-partners",
                 "With form = 0 agents have no partners, so only casual contacts happen.",
@@ -57,7 +57,7 @@ def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
         scenario.contacts.same_sex or scenario.compiled.agents.network
     )
     if opposite and (table.weights * same_side)[along].any():
-        found.append(
+        warnings.append(
             Caveat(
                 "contacts-within-side",
                 "Some contact events act within one of the groups in contacts.between. Agents have "
@@ -65,7 +65,7 @@ def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
                 "contacts.between",
             )
         )
-    return found
+    return warnings
 
 
 def _out_of_reach(scenario: Scenario) -> Iterator[Caveat]:
@@ -104,22 +104,22 @@ def _out_of_reach(scenario: Scenario) -> Iterator[Caveat]:
 
 def _about_ends(scenario: Scenario) -> Findings:
     """What becomes of timed contacts' ends, where they have them."""
-    found = Findings()
+    findings = Findings()
     if scenario.has_spells:
         if over := int(np.sum(scenario.compiled.agents.spell_end_years < 0)):
-            found.note(
+            findings.note(
                 "past-spells",
                 f"{over:,} spell(s) end before time 0, and are left out.",
                 "contacts",
             )
     elif scenario.contacts.graph.until is not None:
-        found.warn(
+        findings.warn(
             "unused-ends",
             "The contacts have ends, but with `per_contact` each acts once, at its start. For "
             "a hazard from start to end, give `per_partner` or `per_act` instead.",
             "contacts",
         )
-    return found
+    return findings
 
 
 def _late_contacts(scenario: Scenario) -> Iterator[Caveat]:
@@ -158,7 +158,7 @@ def _limited_effects(scenario: Scenario) -> Iterator[Caveat]:
 
 def _rates_that_vary(scenario: Scenario) -> Findings:
     """Where a formula or a move takes less account of partners than its author may expect."""
-    found, table = Findings(), scenario.compiled.table
+    findings, table = Findings(), scenario.compiled.table
     has_partners = scenario.contacts.kind != "mixed"
     rows = transmissions(table)
     for name in dict.fromkeys(table.names[row] for row in rows[~table.is_contact[rows]]):
@@ -170,12 +170,12 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
             name,
         )
         matters = has_partners or scenario.condoms or scenario.behaviour
-        (found.warnings if matters else found.notes).append(message)
+        (findings.warnings if matters else findings.notes).append(message)
     given = ~np.isnan(np.fmax(table.per_partner, table.per_act))
     steady = given & (table.partner_formula == CONSTANT)
     for row in np.flatnonzero(steady & (table.rate_formula != CONSTANT) & has_partners):
         if table.formulas[table.rate_formula[row]].uses_time:
-            found.warn(
+            findings.warn(
                 "steady-partner-rate",
                 f"The `rate` of {table.names[row]!r} varies with time, but its `per_partner` or "
                 "`per_act` does not, so in `agents` only one-off contacts vary.",
@@ -183,32 +183,32 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
             )
             break
     if table.moves and scenario.compiled.agents_only:
-        found.note(
+        findings.note(
             "move-by-compartment",
             "A move takes people by compartment alone, whatever their age, activity or partners.",
             "changes",
         )
-    return found
+    return findings
 
 
 def agent_caveats(scenario: Scenario) -> Findings:
-    found = Findings()
+    findings = Findings()
     if network := scenario.compiled.agents.network:
         # A saved network keeps only the text of these.
-        found.notes += [Caveat("network-read", note, "contacts") for note in network.notes]
+        findings.notes += [Caveat("network-read", note, "contacts") for note in network.notes]
     if scenario.contacts.kind == "timed":
-        found.warnings += _late_contacts(scenario)
-        found.add(_about_ends(scenario))
+        findings.warnings += _late_contacts(scenario)
+        findings.add(_about_ends(scenario))
     if scenario.contacts.kind != "mixed":
-        found.warnings += _partnership_warnings(scenario)
-    found.add(_rates_that_vary(scenario))
-    found.warnings += _limited_effects(scenario)
-    found.warnings += _out_of_reach(scenario)
+        findings.warnings += _partnership_warnings(scenario)
+    findings.add(_rates_that_vary(scenario))
+    findings.warnings += _limited_effects(scenario)
+    findings.warnings += _out_of_reach(scenario)
     acted_on = {change.when for change in scenario.behaviour}
     if scenario.education and "educated" not in acted_on:
-        found.warn(
+        findings.warn(
             "idle-education",
             '[[education]] has no effect without a [[behaviour]] when "educated".',
             "education",
         )
-    return found
+    return findings

@@ -28,7 +28,7 @@ _FEW_TO_INFECT = (
 _CHANCE = "among {size} people chance moves prevalence about, and can end the infection altogether"
 
 
-class Figure(NamedTuple):
+class Share(NamedTuple):
     """A share. One that comes from runs has the ends of its 95% interval."""
 
     estimate: float
@@ -36,7 +36,7 @@ class Figure(NamedTuple):
     high: float | None = None
 
 
-class Step(NamedTuple):
+class Contrast(NamedTuple):
     """Two methods that differ in one assumption."""
 
     simpler: Engine
@@ -45,23 +45,26 @@ class Step(NamedTuple):
     simpler_label: str | None = None  # if it does not go by its name
 
 
-STEPS_IN_EXTINCTION = (
-    Step(ODE, BRANCHING, _ONE_TYPE, ODE.rule_of_thumb),
-    Step(BRANCHING, EXACT, _FEW_TO_INFECT),
-    Step(BRANCHING, COUNTS, _FEW_TO_INFECT),
-    Step(BRANCHING, PARTNERSHIP_BRANCHING, _COUPLES),
-    Step(PARTNERSHIP_BRANCHING, AGENTS, _FEW_TO_INFECT),
+IN_EXTINCTION = (
+    Contrast(ODE, BRANCHING, _ONE_TYPE, ODE.rule_of_thumb),
+    Contrast(BRANCHING, EXACT, _FEW_TO_INFECT),
+    Contrast(BRANCHING, COUNTS, _FEW_TO_INFECT),
+    Contrast(BRANCHING, PARTNERSHIP_BRANCHING, _COUPLES),
+    Contrast(PARTNERSHIP_BRANCHING, AGENTS, _FEW_TO_INFECT),
 )
-STEPS_IN_PREVALENCE = (
-    Step(ODE, EXACT, _CHANCE),
-    Step(ODE, COUNTS, _CHANCE),
-    Step(ODE, PARTNERSHIP_ODE, _COUPLES),
-    Step(PARTNERSHIP_ODE, AGENTS, _CHANCE),
+IN_PREVALENCE = (
+    Contrast(ODE, EXACT, _CHANCE),
+    Contrast(ODE, COUNTS, _CHANCE),
+    Contrast(ODE, PARTNERSHIP_ODE, _COUPLES),
+    Contrast(PARTNERSHIP_ODE, AGENTS, _CHANCE),
 )
 
 
-def _sentence(scenario: Scenario, step: Step, simple: Figure, full: Figure) -> str:
-    simpler, fuller = f"`{step.simpler_label or step.simpler.name}`", f"`{step.fuller.name}`"
+def _sentence(scenario: Scenario, contrast: Contrast, simple: Share, full: Share) -> str:
+    simpler, fuller = (
+        f"`{contrast.simpler_label or contrast.simpler.name}`",
+        f"`{contrast.fuller.name}`",
+    )
     gap = full.estimate - simple.estimate
     points = f"{number(100 * abs(gap), 2)} points {'above' if gap > 0 else 'below'}"
     if full.low is not None and full.high is not None and full.low <= simple.estimate <= full.high:
@@ -70,20 +73,20 @@ def _sentence(scenario: Scenario, step: Step, simple: Figure, full: Figure) -> s
         return f"{fuller} is {points} {simpler}, which may be only the error of its runs."
     if abs(gap) < _TOO_SMALL_TO_SEE:
         return f"{fuller} agrees with {simpler}."
-    reason = step.reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
-    left_out = [set(engine.leaves_out(scenario)) for engine in (step.simpler, step.fuller)]
+    reason = contrast.reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
+    left_out = [set(engine.leaves_out(scenario)) for engine in (contrast.simpler, contrast.fuller)]
     if uneven := sorted(left_out[0].symmetric_difference(left_out[1]) - {CONTACTS}):
         reason = f"only one of the two follows {listed(uneven)}; and besides, {reason}"
     return f"{fuller} is {points} {simpler}: {reason}."
 
 
 def gaps_between(
-    scenario: Scenario, figures: Mapping[str, Figure], steps: tuple[Step, ...]
+    scenario: Scenario, figures: Mapping[str, Share], contrasts: tuple[Contrast, ...]
 ) -> list[str]:
-    """One paragraph or none. `figures` are by engine; a step that lacks either is passed over."""
+    """One paragraph or none, from the contrasts for which `figures` has both engines."""
     sentences = [
-        _sentence(scenario, step, figures[step.simpler.name], figures[step.fuller.name])
-        for step in steps
-        if step.simpler.name in figures and step.fuller.name in figures
+        _sentence(scenario, contrast, figures[contrast.simpler.name], figures[contrast.fuller.name])
+        for contrast in contrasts
+        if contrast.simpler.name in figures and contrast.fuller.name in figures
     ]
     return [" ".join(sentences)] if sentences else []

@@ -119,11 +119,11 @@ def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
 
 def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
     """How closely hidden stages follow the durations that are not exponential."""
-    found, compiled = Findings(), scenario.compiled
+    findings, compiled = Findings(), scenario.compiled
     stages, in_theory = compiled.stages, stages_for_branching(compiled)
     if not stages.inexact:
         text = "Hidden stages give every duration exactly in `ode`, `counts` and the equilibria."
-        found.note("exact-stages", text)
+        findings.note("exact-stages", text)
     else:
         text = "Only `agents` has every duration exactly."
         if in_theory is not stages:
@@ -131,31 +131,31 @@ def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
                 "`ode`, `counts` and the equilibria approximate durations, as `branching` does by "
                 "time, by date of arrival and through dated changes."
             )
-        found.warn("approximate-durations", f"{text} {stages.approximations()}")
+        findings.warn("approximate-durations", f"{text} {stages.approximations()}")
     if in_theory is not stages:
-        found.warnings += _r0_of_stages(scenario)
+        findings.warnings += _r0_of_stages(scenario)
         if in_theory.inexact:
             text = (
                 "R0, the growth rate and the chance and sizes from `branching` need stages for a "
                 f"timer that runs before infection or beside another. {in_theory.approximations()}"
             )
-            found.warn("approximate-durations", text, "r0")
+            findings.warn("approximate-durations", text, "r0")
     behind = scenario.references.behind(lambda key: key[0] == "events" and key[-1] == "cv")
     if any(name.removeprefix("parameters.") in behind or name.endswith(".cv") for name in varied):
-        found.warn(
+        findings.warn(
             "varied-cv",
             "A duration's cv varies here. Stages give a gamma duration exactly only where 1/cv² is "
             f"a whole number up to {stages.most}. Elsewhere they have its mean, and its cv if that "
             f"is at least {stages.most**-0.5:.2g}.",
         )
-    return found
+    return findings
 
 
 def findings_from(account: Account) -> Findings:
-    found = Findings()
-    found.notes += [account.line, *account.notes]
-    found.warnings += account.warnings
-    return found
+    findings = Findings()
+    findings.notes += [account.line, *account.notes]
+    findings.warnings += account.warnings
+    return findings
 
 
 def _year_without_calendar(scenario: Scenario) -> list[Caveat]:
@@ -181,18 +181,18 @@ def _left_out(scenario: Scenario, engines: Sequence[Engine], gives_r0: bool) -> 
         for feature in engine.features_left_out(scenario):
             if not (feature.event and Kind.STAGES in engine.follows):
                 left_out_by.setdefault(feature, []).append(method)
-    found, parts = Findings(), {}
+    findings, parts = Findings(), {}
     for feature, those in left_out_by.items():
         subject = f"{listed(those)} {'leaves' if len(those) == 1 else 'leave'} out"
         if feature.name == CONTACTS:
             text = f"{subject} {CONTACTS}, as if everyone mixed at random."
-            found.note("random-mixing", text, CONTACTS)
+            findings.note("random-mixing", text, CONTACTS)
         else:
             parts.setdefault(subject, []).append(feature.name)
     for subject, names in parts.items():
         about = ", ".join(names)
-        found.warn("left-out", f"{subject} {about}.", about)
-    return found
+        findings.warn("left-out", f"{subject} {about}.", about)
+    return findings
 
 
 def caveats_for(
@@ -209,46 +209,46 @@ def caveats_for(
     Without `gives_r0` there is nothing on R0, the equilibria or the chance of extinction. With
     `r0_by_engine`, each engine has its own R0 or none, and not that of random mixing.
     """
-    found = Findings()
+    findings = Findings()
     varied = list(varied)
-    found.warnings += unused_warnings(scenario, varied) + _year_without_calendar(scenario)
+    findings.warnings += unused_warnings(scenario, varied) + _year_without_calendar(scenario)
     for account in accounts_of(scenario):
-        found.add(findings_from(account))
-    found.warnings += _overridden(scenario, varied, since)
+        findings.add(findings_from(account))
+    findings.warnings += _overridden(scenario, varied, since)
     shown = [ENGINES[name] for name in engines]
-    found.add(_left_out(scenario, shown, gives_r0 and not r0_by_engine))
+    findings.add(_left_out(scenario, shown, gives_r0 and not r0_by_engine))
     uses_stages = gives_r0 or any(engine.follows is WELL_MIXED for engine in shown)
     if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
-        found.add(_about_stages(scenario, varied))
-    found.warnings += balance_warnings(scenario, scenario.compiled)
+        findings.add(_about_stages(scenario, varied))
+    findings.warnings += balance_warnings(scenario, scenario.compiled)
     if any(engine.follows_contacts for engine in shown):
-        found.add(agent_caveats(scenario))
+        findings.add(agent_caveats(scenario))
     if later := scenario.compiled.periods[1:]:
         dates = ", ".join(
             f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]
         )
         more = ", ..." if len(later) > _DATES_SHOWN else ""
-        found.note(
+        findings.note(
             "values-of-time-0",
             "R0, θ and the equilibria use the parameters of time 0. Trajectories and the chance of "
             f"dying out follow the dated changes (year {dates}{more}).",
             "r0",
         )
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
-        found.notes.append(_rates_of_time(scenario.compiled.table))
+        findings.notes.append(_rates_of_time(scenario.compiled.table))
     if r0_by_engine and any(move.last == np.inf for move in scenario.compiled.table.moves):
         text = (
             "R0 is that of the long run, under the moves that repeat for ever. θ leaves them out."
         )
-        found.note("r0-under-moves", text, "r0")
+        findings.note("r0-under-moves", text, "r0")
     elif scenario.compiled.table.moves:
-        found.note(
+        findings.note(
             "moves-left-out",
             "θ, the equilibria and the R0 of time 0 leave out the moves on a date. Trajectories "
             "and the chance of dying out follow them.",
             "r0",
         )
-    found.notes += [
+    findings.notes += [
         Caveat(
             "own-rules",
             f"The runs of `agents` follow {feature.name}, so the scenario alone does not repeat "
@@ -258,18 +258,18 @@ def caveats_for(
         if feature.kind is Kind.RULES
     ]
     if scenario.extinction.resident:
-        found.notes.append(_about_the_resident(scenario))
+        findings.notes.append(_about_the_resident(scenario))
     if imports_infection(scenario.compiled.table):
-        found.note(
+        findings.note(
             "importation",
             "Infection also comes in from outside. R0 and the chance of extinction leave that out "
             "and follow only the introduced cases; trajectories and the endemic state include it.",
             "r0",
         )
     if not gives_r0:
-        found.notes = [caveat for caveat in found.notes if caveat.about != "r0"]
-        found.warnings = [caveat for caveat in found.warnings if caveat.about != "r0"]
-    return found
+        findings.notes = [caveat for caveat in findings.notes if caveat.about != "r0"]
+        findings.warnings = [caveat for caveat in findings.warnings if caveat.about != "r0"]
+    return findings
 
 
 def rounding_note(scenario: Scenario) -> list[Caveat]:

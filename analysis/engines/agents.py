@@ -15,7 +15,7 @@ _PEOPLE_PER_WEIGHT = 10
 _MOST_WEIGHT = 1e5
 
 
-class Agents(Simulator):
+class AgentsEngine(Simulator):
     name = "agents"
     description = "people and their contacts"
     method_in_words = "simulated individual people exactly, in continuous time"
@@ -41,4 +41,4 @@ class Agents(Simulator):
         return min(scenario.compiled.start.sum() / _PEOPLE_PER_WEIGHT, _MOST_WEIGHT)
 
 
-AGENTS = Agents()
+AGENTS = AgentsEngine()

@@ -9,7 +9,7 @@ from ...scenarios.scenario import Scenario
 from .protocols import Simulator
 
 
-class Counts(Simulator):
+class CountsEngine(Simulator):
     name = "counts"
     description = "finite, well mixed"
     method_in_words = "simulated the numbers in each compartment exactly, in continuous time"
@@ -23,4 +23,4 @@ class Counts(Simulator):
         return forked_counts(comparator, forks, times, comparator.run.seed, runs)
 
 
-COUNTS = Counts()
+COUNTS = CountsEngine()

@@ -121,7 +121,9 @@ class PartnershipOde(InCouples, Limit):
 
     def steady_states(self, scenario: Scenario) -> Findings:
         """The threshold and the steady states, under the parameters of time 0 and with no moves."""
-        found = Findings(dict.fromkeys(["partnership_threshold", "partnership_endemic_prevalence"]))
+        findings = Findings(
+            dict.fromkeys(["partnership_threshold", "partnership_endemic_prevalence"])
+        )
         compiled = scenario.compiled
         try:
             if compiled.table.uses_time or programme_dates(compiled.agents.features[0]):
@@ -133,20 +135,22 @@ class PartnershipOde(InCouples, Limit):
                 Couples.through_time(scenario, False),
             )
             states = [_rows("infection-free", free)]
-            found.summary["partnership_threshold"] = float(free.invasion.r0())
+            findings.summary["partnership_threshold"] = float(free.invasion.r0())
             if infected.rest[infected.table.infected].any():
                 states.append(_rows("endemic", infected))
         except Unsupported as error:
-            found.note(
+            findings.note(
                 "no-equilibrium",
                 f"There is no steady state of couples to give: {error}.",
                 self.name,
             )
-            return found
+            return findings
         people = states[-1].people.to_numpy()
-        found.summary["partnership_endemic_prevalence"] = float(shares(people) @ compiled.prevalent)
-        found.tables["partnership_equilibria"] = pd.concat(states, ignore_index=True)
-        return found
+        findings.summary["partnership_endemic_prevalence"] = float(
+            shares(people) @ compiled.prevalent
+        )
+        findings.tables["partnership_equilibria"] = pd.concat(states, ignore_index=True)
+        return findings
 
 
 class PartnershipBranching(InCouples, ChanceEngine):

@@ -34,18 +34,18 @@ def _where_defined(values: Array, chances: Array) -> dict[str, Array]:
     """One variable's statistics over time, given that it is not NaN. `values` is per state."""
     known = np.isfinite(values)
     # States that share a value are merged first, since there are far fewer values than states.
-    distinct, place = np.unique(values[known], return_inverse=True)
-    merged = np.array([np.bincount(place, own[known], len(distinct)) for own in chances])
+    distinct, index = np.unique(values[known], return_inverse=True)
+    merged = np.array([np.bincount(index, at_time[known], len(distinct)) for at_time in chances])
     defined = merged.sum(axis=1)
     given = merged / np.where(defined > 0, defined, np.nan)[:, None]
     missing = np.where(defined > _LEAST_CHANCE, 0, np.nan)
     mean = given @ distinct + missing
     variance = (given * (distinct - mean[:, None]) ** 2).sum(axis=1) + missing
-    found = {"mean": mean, "sd": np.sqrt(np.maximum(variance, 0)), "se": missing}
+    statistics = {"mean": mean, "sd": np.sqrt(np.maximum(variance, 0)), "se": missing}
     for name, share in PERCENTILES.items():
         ranked = _percentile(distinct[:, None], given, share)[:, 0] if known.any() else 0
-        found[name] = ranked + missing
-    return found | {"defined": np.minimum(defined, 1)}
+        statistics[name] = ranked + missing
+    return statistics | {"defined": np.minimum(defined, 1)}
 
 
 def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> dict[str, Array]:
@@ -60,7 +60,7 @@ def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> di
     known = {"mean": incidence, "defined": np.isfinite(incidence)}
     return {
         name: np.column_stack(
-            [*(own[name] for own in columns), known.get(name, incidence * np.nan)]
+            [*(column[name] for column in columns), known.get(name, incidence * np.nan)]
         )
         for name in columns[0]
     }
@@ -114,24 +114,24 @@ class Exact(ChanceEngine, PathEngine):
         return chance_within(spread, self._budget(spread.scenario))
 
     def details(self, spread: EarlySpread) -> Findings:
-        found = Findings()
+        findings = Findings()
         try:
             # The logarithm is kept even where the time itself is too large to give.
             power = spread.master.log10_mean_time()
-            found.summary["log10_mean_time_to_extinction"] = power
+            findings.summary["log10_mean_time_to_extinction"] = power
             if power == math.inf:
-                found.note(
+                findings.note(
                     "may-last-for-ever",
                     "The infection may last for ever, so it has no mean time to extinction.",
                 )
-            found.summary["mean_time_to_extinction"] = spread.master.mean_time()
+            findings.summary["mean_time_to_extinction"] = spread.master.mean_time()
         except Unsupported as error:
-            found.note("no-mean-time", f"The summary has no `mean_time_to_extinction`: {error}.")
+            findings.note("no-mean-time", f"The summary has no `mean_time_to_extinction`: {error}.")
         bounds = spread.master.error_bounds
-        found.summary["exact_error_bound"] = bounds.get("extinction")
-        found.summary["mean_time_relative_error_bound"] = bounds.get("mean_time")
-        found.notes += _accuracy_note(bounds.get("extinction"), bounds.get("mean_time"))
-        return found
+        findings.summary["exact_error_bound"] = bounds.get("extinction")
+        findings.summary["mean_time_relative_error_bound"] = bounds.get("mean_time")
+        findings.notes += _accuracy_note(bounds.get("extinction"), bounds.get("mean_time"))
+        return findings
 
     def mean_time_from(self, scenario: Scenario, state: Array) -> float:
         """The mean years until nobody is infected."""

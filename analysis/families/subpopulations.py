@@ -102,15 +102,15 @@ def findings(scenario: Scenario) -> Findings:
     tables = {"subpopulations": table, "components": parts}
     tables["transmission"] = matrix.melt(value_name="contacts", ignore_index=False).reset_index()
     summary |= {"irreducible": len(parts) == 1, "members": table.to_dict("records")}
-    found = Findings({"subpopulations": summary}, tables)
+    findings = Findings({"subpopulations": summary}, tables)
     if len(parts) > 1:
-        found.warn(
+        findings.warn(
             "reducible-mixing",
             f"Mixing is reducible: infection cannot pass both ways between its {len(parts)} "
             "components, so each has its own threshold. R0 is the largest, and the figures by "
             "subpopulation are those reached once every component has had a case.",
         )
-    return found
+    return findings
 
 
 def phase_portrait(scenario: Scenario, table: pd.DataFrame) -> Chart:
@@ -165,7 +165,7 @@ def sections(scenario: Scenario, result: Result) -> list[Section]:
     )
     shown["subpopulation"] = table.subpopulation.map(scenario.layout.label)
     charts = [phase_portrait(scenario, table)] if len(table) > 1 else []
-    found = [Section("Subpopulations at equilibrium", [text], shown, charts)]
+    sections = [Section("Subpopulations at equilibrium", [text], shown, charts)]
     if not summary["irreducible"]:
-        found.append(Section("Components", table=formatted(result.tables["components"])))
-    return found
+        sections.append(Section("Components", table=formatted(result.tables["components"])))
+    return sections

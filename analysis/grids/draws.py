@@ -27,7 +27,7 @@ _OVER_TIME = slice(-1)
 _FINAL = slice(-len(FINAL_OUTCOMES), None)
 
 
-class Solved(NamedTuple):
+class SolvedDraws(NamedTuple):
     """Each has a row for each draw."""
 
     points: pd.DataFrame
@@ -47,18 +47,18 @@ def _solved_paths(scenario: Scenario, grid: Grid, engine: Limit) -> TaskResult:
 
 def _simulated_paths(scenario: Scenario, grid: Grid, engine: Simulator) -> TaskResult:
     """For the grid's one draw: the mean path, the final outcomes' variance, and the first run."""
-    (one,) = scenarios_at(scenario, grid)
-    ensemble = engine.ensemble(one, scenario.times)
+    (variant,) = scenarios_at(scenario, grid)
+    ensemble = engine.ensemble(variant, scenario.times)
     moments = Moments(0, np.zeros(1), np.zeros(1))
-    found = {}
+    first_run = {}
     values = len(scenario.times) * ensemble.columns.width
-    for first, count in batches(one.run.runs, values, ensemble.runs_at_once):
+    for first, count in batches(variant.run.runs, values, ensemble.runs_at_once):
         _, output = ensemble.run(first, count, with_paths=True)
-        paths = _path(one, output)
+        paths = _path(variant, output)
         moments.add(Moments.of(paths))
         if first == 0:
-            found["one"] = paths[:1].copy()
-    return found | {"mean": moments.mean[None], "variance": moments.sd[None, _FINAL] ** 2}
+            first_run["one"] = paths[:1].copy()
+    return first_run | {"mean": moments.mean[None], "variance": moments.sd[None, _FINAL] ** 2}
 
 
 def work_of(
@@ -96,10 +96,10 @@ def _paths_at(
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
-def _by_source(found: TaskResult) -> dict[str, Array]:
-    paths = {"parameters": found["mean"][:, _OVER_TIME]}
-    if "one" in found:
-        paths["parameters and chance"] = found["one"][:, _OVER_TIME]
+def _by_source(solved: TaskResult) -> dict[str, Array]:
+    paths = {"parameters": solved["mean"][:, _OVER_TIME]}
+    if "one" in solved:
+        paths["parameters and chance"] = solved["one"][:, _OVER_TIME]
     return paths
 
 
@@ -123,16 +123,16 @@ def bands(times: Array, sources: Mapping[str, Array]) -> pd.DataFrame:
 
 def solve_draws(
     job: Job, scenario: Scenario, draws: pd.DataFrame, engine: Limit | Simulator, for_chance: Engine
-) -> Solved:
+) -> SolvedDraws:
     """`engine` gives the paths, and `for_chance` the chance of extinction."""
     points = with_own_seeds(scenario, draws, engine)
     seeded = with_own_seeds(scenario, draws, for_chance)
     outcomes = with_both_starts(job, scenario, seeded, for_chance, ["extinction"])
-    found = _paths_at(job, scenario, points, engine)
-    outcomes[list(FINAL_OUTCOMES)] = found["mean"][:, _FINAL]
+    solved = _paths_at(job, scenario, points, engine)
+    outcomes[list(FINAL_OUTCOMES)] = solved["mean"][:, _FINAL]
     chance = pd.DataFrame()
     if engine.is_random:
-        chance = pd.DataFrame(found["variance"], columns=list(FINAL_OUTCOMES))
+        chance = pd.DataFrame(solved["variance"], columns=list(FINAL_OUTCOMES))
     share, runs = outcomes.extinction, outcomes.introductions
     chance["extinction"] = share * (1 - share) * runs / (runs - 1)
-    return Solved(points, outcomes, chance, _by_source(found))
+    return SolvedDraws(points, outcomes, chance, _by_source(solved))

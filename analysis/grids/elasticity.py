@@ -38,7 +38,9 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
     rows = []
     given = {name: getattr(item, "value", item) for name, item in scenario.parameters.items()}
     varying = [
-        name for name, one in scenario.compiled.values.items() if isinstance(one.value, Formula)
+        name
+        for name, parameter in scenario.compiled.values.items()
+        if isinstance(parameter.value, Formula)
     ]
     free = [name for name in given if name not in varying and not names_in(given[name])]
     if scenario.compiled.table.moves:
@@ -49,13 +51,13 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
         require_known("parameter", name, values)
         if name in varying:
             raise InputError(f"{name} varies, so multiply it by a new parameter and ask about that")
-        found = {}
+        by_step = {}
         for step in (-_STEP, _STEP):
             try:
-                found[step] = _outputs(scenario.set({name: values[name] * (1 + step)}))
+                by_step[step] = _outputs(scenario.set({name: values[name] * (1 + step)}))
             except InputError:  # at the edge of its range, so the difference is one-sided
-                found[0.0] = centre
-        (low, below), (high, above) = min(found.items()), max(found.items())
+                by_step[0.0] = centre
+        (low, below), (high, above) = min(by_step.items()), max(by_step.items())
         with np.errstate(all="ignore"):
             index = np.where(centre > 0, (above - below) / (high - low) / centre, np.nan)
         rows.append((name, values[name], *index))

@@ -45,10 +45,10 @@ def _try_extremes(scenario: Scenario, points: pd.DataFrame) -> None:
     for name in points:
         distinct = points[name].drop_duplicates()
         if distinct.dtype.kind in "if":
-            places = [distinct.idxmin(), distinct.idxmax()]
+            rows = [distinct.idxmin(), distinct.idxmax()]
         else:
-            places = distinct.index[:MOST_TEXTS_CHECKED]
-        for point in points.loc[places].to_dict("records"):
+            rows = distinct.index[:MOST_TEXTS_CHECKED]
+        for point in points.loc[rows].to_dict("records"):
             scenario.set(point)
 
 
@@ -63,10 +63,10 @@ def points_of(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | pd.DataFra
     runs = size * len(simulated) * max(scenario.run.runs, scenario.settings.introductions)
     limits.within(runs, limits.RUNS, "runs in a sweep", "use fewer points or fewer --runs")
     if isinstance(vary, Mapping):
-        places = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
+        indices = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
         axes = {
-            name: np.array(axes[name], object)[place]
-            for name, place in zip(axes, places, strict=True)
+            name: np.array(axes[name], object)[index]
+            for name, index in zip(axes, indices, strict=True)
         }
     points = pd.DataFrame(axes).infer_objects()
     if {"run.seed", "run.engines"} & set(points):

@@ -44,45 +44,47 @@ def _to_the_end(scenario: Scenario, engine: Simulator) -> Ensemble:
     return engine.ensemble(scenario, scenario.times[-1:])
 
 
-def _prevalence_share(one: Scenario, engine: Simulator, share: slice) -> TaskResult:
-    ensemble = _to_the_end(one, engine)
+def _prevalence_share(variant: Scenario, engine: Simulator, share: slice) -> TaskResult:
+    ensemble = _to_the_end(variant, engine)
     moments = Moments(0, np.zeros(len(FINAL_OUTCOMES)), np.zeros(len(FINAL_OUTCOMES)))
-    for first, count in batches(one.run.runs, ensemble.columns.width, ensemble.runs_at_once)[share]:
+    for first, count in batches(variant.run.runs, ensemble.columns.width, ensemble.runs_at_once)[
+        share
+    ]:
         _, output = ensemble.run(first, count, with_paths=True)
-        moments.add(Moments.of(outcomes_at_end(one, output)))
-    return moments.as_arrays() | {"known": known_prevalence(one, one.times[-1:])}
+        moments.add(Moments.of(outcomes_at_end(variant, output)))
+    return moments.as_arrays() | {"known": known_prevalence(variant, variant.times[-1:])}
 
 
-def _before_runs(one: Scenario, engine: Simulator) -> TaskResult:
+def _before_runs(variant: Scenario, engine: Simulator) -> TaskResult:
     """When a point's introductions may stop, and what theory says of them."""
-    spread = EarlySpread(one)
-    return find_stopping(one, engine) | {
+    spread = EarlySpread(variant)
+    return find_stopping(variant, engine) | {
         "r0": np.asarray(engine.r0(spread)),
-        "outbreak": np.array(one.extinction.outbreak or np.nan),
+        "outbreak": np.array(variant.extinction.outbreak or np.nan),
         "warning": np.array(" ".join(finite_warnings(spread))),
     }
 
 
 def _extinction_share(
-    one: Scenario, engine: Simulator, share: slice, known: TaskResult
+    variant: Scenario, engine: Simulator, share: slice, known: TaskResult
 ) -> TaskResult:
     if "declined" in known:
         return known
-    ensemble = introductions(one, engine, stopping=known)
-    own = list(planned_batches(one, engine, ensemble))[share]
-    if not own:  # runs in lanes come in few batches
+    ensemble = introductions(variant, engine, stopping=known)
+    parts = list(planned_batches(variant, engine, ensemble))[share]
+    if not parts:  # runs in lanes come in few batches
         return {}
-    pieces = (tally_batch(ensemble, *runs) for runs in own)
-    sums = vars(Tally.of(pieces, one.settings.precision, one.settings.introductions))
+    pieces = (tally_batch(ensemble, *runs) for runs in parts)
+    sums = vars(Tally.of(pieces, variant.settings.precision, variant.settings.introductions))
     return {name: np.asarray(value) for name, value in sums.items()}
 
 
 def _at_point(
     scenario: Scenario, grid: Grid, work: Callable[..., TaskResult], *details: Any
 ) -> TaskResult:
-    (one,) = scenarios_at(scenario, grid)
+    (variant,) = scenarios_at(scenario, grid)
     try:
-        return work(one, *details)
+        return work(variant, *details)
     except Unsupported as error:
         return {"declined": np.array(no_answer(error))}
 
@@ -104,14 +106,14 @@ def _extinction_row(
     scenario: Scenario, pieces: list[TaskResult], engine: Simulator, known: TaskResult
 ) -> dict[str, Any]:
     tally = Tally.of(piece for piece in pieces if piece)
-    found = tally.summary()
+    summary = tally.summary()
     return {
         "r0": known["r0"].item(),
         "outbreak": known["outbreak"].item(),
         "warning": " ".join([known["warning"].item(), *tally.warnings(engine, scenario)]),
-        "extinction": found["estimate"],
-        "extinction_low": found["low"],
-        "extinction_high": found["high"],
+        "extinction": summary["estimate"],
+        "extinction_low": summary["low"],
+        "extinction_high": summary["high"],
         "introductions": tally.runs,
         "undecided": tally.undecided,
     }
@@ -150,13 +152,13 @@ def simulated_at(
     pieces = job.map(f"{engine.name}: {measure}", tasks, len(points) * shares)
     rows = []
     for before in known:
-        own = [next(pieces) for _ in range(shares)]
-        if reasons := [str(piece["declined"]) for piece in own if "declined" in piece]:
+        of_point = [next(pieces) for _ in range(shares)]
+        if reasons := [str(piece["declined"]) for piece in of_point if "declined" in piece]:
             rows.append({"warning": reasons[0]})
         elif measure == "extinction":
-            rows.append(_extinction_row(scenario, own, engine, *before))
+            rows.append(_extinction_row(scenario, of_point, engine, *before))
         else:
-            rows.append(_prevalence_row(own))
+            rows.append(_prevalence_row(of_point))
     next(pieces, None)  # lets the progress bar close
     return pd.DataFrame(rows)
 
@@ -166,15 +168,15 @@ def work_at(
 ) -> list[Work]:
     """For `Job.plan`: the runs that `evaluate` will make."""
 
-    def work(engine: Simulator, measure: str, one: Scenario) -> list[Work]:
+    def work(engine: Simulator, measure: str, variant: Scenario) -> list[Work]:
         if measure == "prevalence":
-            return [Work(_to_the_end(one, engine), one.run.runs)]
-        return [introduction_work(one, engine)]
+            return [Work(_to_the_end(variant, engine), variant.run.runs)]
+        return [introduction_work(variant, engine)]
 
-    found = []
+    planned = []
     for engine in engines:
         if isinstance(engine, Simulator):
             for measure in measures:
                 at_one = partial(work, engine, measure)
-                found += at_points(scenario, points, at_one, may_decline=True)
-    return found
+                planned += at_points(scenario, points, at_one, may_decline=True)
+    return planned

@@ -140,15 +140,15 @@ def evaluate(
     measures: Sequence[str],
 ) -> pd.DataFrame:
     """A row for each point. Every point uses the same seed, so that differences are less noisy."""
-    found = []
+    tables = []
     warning = pd.Series("", range(len(points)))
     for measure in measures:
         table = _measured(job, scenario, points, engine, measure)
         if "warning" in table:
             new = table["warning"].fillna("")
             warning = (warning + " " + new.mask(new == warning, "")).str.strip()
-        found.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))
-    return pd.concat(found, axis=1).assign(warning=warning)
+        tables.append(table.reindex(range(len(points)), columns=_COLUMNS[measure]).astype(float))
+    return pd.concat(tables, axis=1).assign(warning=warning)
 
 
 def with_both_starts(

@@ -24,7 +24,7 @@ from ..execution.workload import Work
 from ..stats.intervals import Z95, wilson
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import stopping_rule
-from .settled_resident import Settled
+from .settled_resident import SettledResident
 
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
@@ -91,7 +91,7 @@ class Tally:
     # A block is n runs that shared a start, of which d died out.
     blocks: Array  # their number, and the sums of d², dn and n²
     resident_lost: int = 0  # further runs, whose resident died out as it settled
-    settled: Array = field(default_factory=lambda: np.array(Settled()))
+    settled: Array = field(default_factory=lambda: np.array(SettledResident()))
 
     @classmethod
     def of(
@@ -141,7 +141,7 @@ class Tally:
             low = self.interval(self.died_out)[0]
             high = self.interval(self.died_out + self.undecided)[1]
         all_followed = self.died_out + self.ended + self.lasted == self.runs
-        found = {
+        summary = {
             "estimate": estimate,
             "low": low,
             "high": high,
@@ -153,18 +153,20 @@ class Tally:
             "lasted": self.lasted if all_followed else None,
         }
         if self.settled.any():
-            found |= Settled(*self.settled).summary() | {"resident_lost": self.resident_lost}
-        return found
+            summary |= SettledResident(*self.settled).summary() | {
+                "resident_lost": self.resident_lost
+            }
+        return summary
 
     def _undecided_matter(self) -> bool:
         low, high = self.interval(self.died_out)
         return self.undecided / self.runs > _SLIGHT_WIDENING * (high - low)
 
     def warnings(self, engine: Simulator, scenario: Scenario) -> list[Caveat]:
-        found = Settled(*self.settled).warnings(engine.name, self.resident_lost)
+        warnings = SettledResident(*self.settled).warnings(engine.name, self.resident_lost)
         level, key = scenario.extinction.outbreak, "extinction.outbreak"
         if not level:
-            return found
+            return warnings
         if self.undecided and self._undecided_matter():
             text = (
                 f"{self.undecided:,} of {self.runs:,} `{engine.name}` runs had neither died out "
@@ -172,14 +174,14 @@ class Tally:
                 "only those that died out, and the interval allows for the rest; raise "
                 "extinction.until to settle them."
             )
-            found.append(Caveat("undecided-runs", text, engine.name))
+            warnings.append(Caveat("undecided-runs", text, engine.name))
         if self.large > _FEW * self.runs:
             text = (
                 f"{self.large:,} of the {self.died_out:,} `{engine.name}` runs that 'died out' had "
                 f"first caused an epidemic, though never {level:,} cases at once. Lower {key}, or "
                 "leave it out."
             )
-            found.append(Caveat("outbreak-too-high", text, key))
+            warnings.append(Caveat("outbreak-too-high", text, key))
         lines = level / max(scenario.extinction.cases, 1)
         is_likely = self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY
         if is_likely and _is_in_contacts(scenario, engine):
@@ -187,8 +189,8 @@ class Tally:
                 f"Few `{engine.name}` runs took off, so reaching {level:,} infected may not mean "
                 f"that the infection lasts. Leave out {key}."
             )
-            found.append(Caveat("outbreak-too-low", text, key))
-        return found
+            warnings.append(Caveat("outbreak-too-low", text, key))
+        return warnings
 
 
 def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
@@ -201,11 +203,11 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
     sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
     block = np.arange(len(endings)) // ensemble.block
     d, n = np.bincount(block, is_dead), np.bincount(block, introduced)
-    found = {
+    sums = {
         "blocks": [np.count_nonzero(n), d @ d, d @ n, n @ n],
         "runs": introduced.sum(),
         "resident_lost": np.sum(~introduced),
-        "settled": Settled.of(endings[:: ensemble.block]),
+        "settled": SettledResident.of(endings[:: ensemble.block]),
         "died_out": len(dead),
         "ended": np.sum(outcome == Outcome.ENDED),
         "lasted": np.sum(outcome == Outcome.LASTED),
@@ -214,7 +216,7 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
         "by_time": np.searchsorted(np.sort(dead["time"]), ensemble.times, "right"),
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
-    return {name: np.asarray(value) for name, value in found.items()}
+    return {name: np.asarray(value) for name, value in sums.items()}
 
 
 def _runs_for(precision: float) -> float:
@@ -311,7 +313,7 @@ def tally_until_precise(
     tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
     if not tally.runs:
         raise Unsupported(
-            f"{Settled(*tally.settled).loss(engine.name)}, so it has no endemic level there; "
-            "leave out extinction.resident to ask about a population free of infection"
+            f"{SettledResident(*tally.settled).loss(engine.name)}, so it has no endemic level "
+            "there; leave out extinction.resident to ask about a population free of infection"
         )
     return tally

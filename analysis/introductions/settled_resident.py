@@ -16,7 +16,7 @@ _NOTICEABLE_DRIFT = 0.05  # as a share of the level
 _STANDARD_ERRORS = 3
 
 
-class Settled(NamedTuple):
+class SettledResident(NamedTuple):
     """Sums over starts, so that batches add up. All but `lost` are of those with a resident."""
 
     lost: float = 0  # starts in which it died out
@@ -27,7 +27,7 @@ class Settled(NamedTuple):
     drift_squared: float = 0
 
     @classmethod
-    def of(cls, endings: Array) -> "Settled":
+    def of(cls, endings: Array) -> "SettledResident":
         """From the ending of one run for each start."""
         kept = endings[endings["residents"] > 0]
         level = kept["residents"].astype(float)
@@ -55,9 +55,9 @@ class Settled(NamedTuple):
         )
 
     def warnings(self, engine: str, runs_lost: int) -> list[Caveat]:
-        found = []
+        warnings = []
         if self.lost:
-            found.append(
+            warnings.append(
                 Caveat(
                     "resident-lost",
                     f"{runs_lost:,} runs are left out, because {self.loss(engine)}. The chance is "
@@ -70,7 +70,7 @@ class Settled(NamedTuple):
             drift, sd = self._mean_and_sd(self.drift, self.drift_squared)
             by_chance = _STANDARD_ERRORS * sd / math.sqrt(self.starts)
             if abs(drift) > max(_NOTICEABLE_DRIFT * level, by_chance):
-                found.append(
+                warnings.append(
                     Caveat(
                         "resident-unsettled",
                         f"The resident may not have settled in `{engine}`: in the second half of "
@@ -79,4 +79,4 @@ class Settled(NamedTuple):
                         engine,
                     )
                 )
-        return found
+        return warnings

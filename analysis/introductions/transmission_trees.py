@@ -101,8 +101,8 @@ def stories(ensemble: Ensemble, first: int, count: int) -> Iterator[Story]:
     ensemble = one_by_one(ensemble)
     endings, cases = ensemble.trace(first, count)
     traced = np.split(cases, np.cumsum(endings["traced"])[:-1])
-    for place in np.flatnonzero(outcomes(ensemble, endings) != Outcome.VOID).tolist():
-        ending, record = endings[place : place + 1], traced[place]
+    for index in np.flatnonzero(outcomes(ensemble, endings) != Outcome.VOID).tolist():
+        ending, record = endings[index : index + 1], traced[index]
         years = float(ending["time"][0])
         tree = Tree(record["began"], record["ended"], record["infector"], years)
         if len(record) < CASES_PER_RUN:
@@ -111,5 +111,5 @@ def stories(ensemble: Ensemble, first: int, count: int) -> Iterator[Story]:
         else:  # nothing after its last case is in the record, not even the ends of earlier ones
             tree = tree._replace(until=float(tree.began[-1]))
             later = np.linspace(tree.until, years, _COUNTS)
-            infected = _counted_again(ensemble, first + place, later)
+            infected = _counted_again(ensemble, first + index, later)
         yield Story.of(ensemble, ending, tree, later, infected)

@@ -70,7 +70,11 @@ def _logged_for(scenario: Scenario, question: Question) -> list[str]:
         return [f"{kind} {_ONE_WAY[outcome]}" for kind in kinds]
     if outcome == "incidence":
         infects = compiled.table.new_infections > 0
-        return [name for name, own in zip(compiled.table.names, infects, strict=True) if own]
+        return [
+            name
+            for name, does_infect in zip(compiled.table.names, infects, strict=True)
+            if does_infect
+        ]
     if outcome in ("tested", "positivity"):
         return ["test", "diagnosis"]
     if outcome in CARE:
@@ -108,7 +112,7 @@ class _Interview:
         wanted, names = _logged_for(self._scenario, question), self._watched.names
         if question.outcome in CARE:
             return [OUTCOMES.index(question.outcome)]
-        return [place for place in range(PARTNERSHIPS, len(names)) if names[place] in wanted]
+        return [index for index in range(PARTNERSHIPS, len(names)) if names[index] in wanted]
 
     def _ongoing(self, question: Question) -> Array:
         look, kinds = self._watched.looks[question.time], list(self._scenario.compiled.agents.kinds)
@@ -159,8 +163,8 @@ class _Interview:
     def answer(self, question: Question) -> tuple[float, float]:
         group, time = group_named(self._scenario, question.group), question.time
         if question.outcome == "positivity":
-            found = (question._replace(outcome=name) for name in ("diagnoses", "tests"))
-            positive, tests = (self._events(one, group) for one in found)
+            parts = (question._replace(outcome=name) for name in ("diagnoses", "tests"))
+            positive, tests = (self._events(part, group) for part in parts)
             return positive, tests
         everyone = self._people(question, group.population, time).sum()
         if question.is_rate:
@@ -180,7 +184,8 @@ class _Interview:
 
 def surveyed(scenario: Scenario, questions: Sequence[Question], run: int) -> Array:
     """The sums, and then the numbers of people, tests or partnerships, for each question."""
-    times = [one.time for one in questions] + [one.since for one in questions if one.looks_back]
+    times = [asked.time for asked in questions]
+    times += [asked.since for asked in questions if asked.looks_back]
     logged = {name for question in questions for name in _logged_for(scenario, question)}
     interview = _Interview(scenario, watch(scenario, scenario.run.seed, run, times, logged))
     return np.array([interview.answer(question) for question in questions], float).T

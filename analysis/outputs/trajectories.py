@@ -141,8 +141,8 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     seconds = time.perf_counter() - started
     paths = np.concatenate(kept)
     statistics, of_groups = {}, {}
-    found = {"mean": moments.mean, "sd": moments.sd, "se": moments.se}
-    for name, columns in found.items():
+    by_statistic = {"mean": moments.mean, "sd": moments.sd, "se": moments.se}
+    for name, columns in by_statistic.items():
         statistics[name], of_groups[name] = np.hsplit(columns, [len(variable_names(scenario))])
     bands = quantiles_over_defined(paths, list(PERCENTILES.values()))
     statistics |= dict(zip(PERCENTILES, bands, strict=True))

@@ -88,24 +88,24 @@ def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
     by_class = [wanted_by(list(kinds.values()), level, leave) for level in levels.level]
     gained, held, concurrent = map(np.array, zip(*by_class, strict=True))
     active = np.flatnonzero(levels.level > 0)
-    classes = {levels.names[place]: [place] for place in active} if len(active) > 1 else {}
+    classes = {levels.names[index]: [index] for index in active} if len(active) > 1 else {}
     for name, members in ({ALL: active} | classes).items():
         share = shares(levels.share[members])
         years = seen["years"][:, members].sum(axis=1)
         active_years = years[:, _ACTIVE_YEARS]
-        for place, (kind, given) in enumerate(kinds.items()):
+        for index, (kind, given) in enumerate(kinds.items()):
             if len(members) > 1:
                 declared = given.form * share @ levels.level[members]
             else:
                 declared = given.form * levels.level[members].sum()
-            realised = _ratio(seen["begun"][:, members, place].sum(axis=1), active_years)
-            yield _NEW, kind, name, declared, share @ gained[members, place], *realised
-            realised = _ratio(years[:, _FIRST_KIND + place], active_years)
-            yield _HELD, kind, name, np.nan, share @ held[members, place], *realised
+            realised = _ratio(seen["begun"][:, members, index].sum(axis=1), active_years)
+            yield _NEW, kind, name, declared, share @ gained[members, index], *realised
+            realised = _ratio(years[:, _FIRST_KIND + index], active_years)
+            yield _HELD, kind, name, np.nan, share @ held[members, index], *realised
             if name == ALL:
                 # A partnership also ends when either of the two leaves.
                 declared, wanted = _mean_wait(given.ending), _mean_wait(given.ending + 2 * leave)
-                realised = _ratio(seen["couple_years"][:, place], seen["ended"][:, place])
+                realised = _ratio(seen["couple_years"][:, index], seen["ended"][:, index])
                 yield _LENGTH, kind, name, declared, wanted, *realised
         realised = _ratio(years[:, _CONCURRENT_YEARS], active_years)
         yield _CONCURRENT, ALL, name, np.nan, share @ concurrent[members], *realised
@@ -133,22 +133,22 @@ def partnerships(
         seen = {name: np.array([piece[name] for piece in pieces]) for name in pieces[0]}
         table = pd.DataFrame(list(_rows(scenario, seen)), columns=_COLUMNS)
         summary = {"runs": runs, "seed": scenario.run.seed, "diagnostics": table.to_dict("records")}
-        found = Findings(summary, {"diagnostics": table})
-        found.warnings += unused_warnings(scenario)
+        findings = Findings(summary, {"diagnostics": table})
+        findings.warnings += unused_warnings(scenario)
         if runs > 1 and (table.realised.notna() & table.low.isna()).any():
-            found.note("no-spread", NO_SPREAD)
+            findings.note("no-spread", NO_SPREAD)
         if len(scenario.compiled.periods) > 1 or any(
             change.partners != 1 for change in scenario.behaviour
         ):
-            found.note(
+            findings.note(
                 "wanted-at-time-0",
                 "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them.",
             )
         rows = scenario.compiled.table
         if (rows.leaves & (rows.rate_formula != CONSTANT)).any() or rows.moves:
-            found.note(
+            findings.note(
                 "wanted-turnover",
                 "`wanted` takes turnover at its rate of time 0 with no infection, and leaves out "
                 "moves; `realised` follows both.",
             )
-        return job.finish(Partnerships.of(scenario, found))
+        return job.finish(Partnerships.of(scenario, findings))

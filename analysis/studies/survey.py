@@ -91,12 +91,12 @@ class Survey(Result):
             "new partners, tests, diagnoses and incidence are those of the last year. The table "
             "`survey` has 95% intervals."
         )
-        found = [Section("As a survey would find it", [text], self._wide(rows[rows.age == ALL]))]
+        sections = [Section("As a survey would find it", [text], self._wide(rows[rows.age == ALL]))]
         if len(by_age := rows[rows.age != ALL]):
-            found.append(
+            sections.append(
                 Section("By age", [], self._wide(by_age[by_age.group.isin(summary["sides"])]))
             )
-        return found + self._against_targets()
+        return sections + self._against_targets()
 
 
 def _questions(scenario: Scenario, time: float) -> Iterator[Question]:
@@ -125,13 +125,13 @@ def _pooled(questions: Sequence[Question], answers: Array) -> pd.DataFrame:
     low, high = mean_interval(estimate, sd, runs, least=0)
     keys = [
         {
-            "figure": one.what,
-            "group": one.group or ALL,
-            "age": one.ages or ALL,
-            "time": one.time,
-            "unit": one.unit,
+            "figure": asked.what,
+            "group": asked.group or ALL,
+            "age": asked.ages or ALL,
+            "time": asked.time,
+            "unit": asked.unit,
         }
-        for one in questions
+        for asked in questions
     ]
     return pd.DataFrame(keys).assign(estimate=estimate, low=low, high=high)
 
@@ -164,23 +164,23 @@ def survey(
         job.plan([Work(ensemble, scenario.run.runs, logged=True)])
         job.prepare(ensemble)
         parts = [range(first, first + count) for first, count in batches(scenario.run.runs)]
-        tasks = (partial(_batch, scenario, questions + aimed, own) for own in parts)
+        tasks = (partial(_batch, scenario, questions + aimed, part) for part in parts)
         answers = [piece["answers"] for piece in job.map(AGENTS.name, tasks, len(parts))]
         table = _pooled(questions + aimed, np.concatenate(answers))
-        found = Findings(tables={"survey": table[: len(questions)]})
+        findings = Findings(tables={"survey": table[: len(questions)]})
         if aimed:
             names = [aim.name for aim in scenario.aims]
-            found.tables["targets"] = (
+            findings.tables["targets"] = (
                 table[len(questions) :].assign(name=names).reset_index(drop=True)
             )
-        found.warnings = caveats_for(scenario, [AGENTS.name], gives_r0=False).warnings
+        findings.warnings = caveats_for(scenario, [AGENTS.name], gives_r0=False).warnings
         if scenario.compiled.has_one_off_contacts and scenario.contacts.kind != "mixed":
-            found.note(
+            findings.note(
                 "one-off-not-partners",
                 "One-off contacts (contacts.casual) are not counted as partners.",
                 "contacts.casual",
             )
-        found.summary = {"time": years, "runs": scenario.run.runs, "seed": scenario.run.seed}
-        found.summary["sides"] = list(scenario.contacts.between) or [ALL]
-        found.summary["survey"] = found.tables["survey"].to_dict("records")
-        return job.finish(Survey.of(scenario, found))
+        findings.summary = {"time": years, "runs": scenario.run.runs, "seed": scenario.run.seed}
+        findings.summary["sides"] = list(scenario.contacts.between) or [ALL]
+        findings.summary["survey"] = findings.tables["survey"].to_dict("records")
+        return job.finish(Survey.of(scenario, findings))

@@ -139,17 +139,17 @@ def _findings(
     table = table.join(solved.reset_index(drop=True))
     omitted = _left_out(scenario, points, "extinction" in measures)
     table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
-    found = caveats_for(scenario, scenario.run.engines, list(points), r0_by_engine=True)
+    findings = caveats_for(scenario, scenario.run.engines, list(points), r0_by_engine=True)
     if settings:
-        found.add(findings_from(settings.account))
+        findings.add(findings_from(settings.account))
         table = _with_remarks(table, settings.remarks, len(scenario.run.engines))
     if "runs" in table and (table.runs.notna() & table.infections_low.isna()).any():
-        found.note("no-spread", NO_SPREAD)
-    found.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
-    found.summary["with_changes"] = bool(scenario.changes)
-    found.tables = {"results": table}
-    found.warnings += warnings_in(table)
-    return found
+        findings.note("no-spread", NO_SPREAD)
+    findings.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
+    findings.summary["with_changes"] = bool(scenario.changes)
+    findings.tables = {"results": table}
+    findings.warnings += warnings_in(table)
+    return findings
 
 
 def sweep(

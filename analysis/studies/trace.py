@@ -67,7 +67,8 @@ def graph_tables(live: LiveRun) -> dict[str, pd.DataFrame]:
     ]
     columns = dict.fromkeys(["person", "state", *(key for row in people for key in row)])
     couples = [
-        {"source": one, "target": other} | data for one, other, data in graph.edges(data=True)
+        {"source": source, "target": target} | data
+        for source, target, data in graph.edges(data=True)
     ]
     return {
         "people": _storable(pd.DataFrame(people, columns=list(columns)), live.model),
@@ -168,12 +169,12 @@ def trace(
         visits += [(time, lambda _: next(progress)) for time in scenario.times]
         live = one_run(scenario, scenario.run.seed, run, scenario.times[-1], visits, log=True)
         next(progress, None)
-        found = caveats_for(scenario, [AGENTS.name], gives_r0=False)
-        found.tables = {
+        findings = caveats_for(scenario, [AGENTS.name], gives_r0=False)
+        findings.tables = {
             "events": _storable(history.event_table(live), scenario),
             "infections": _storable(history.infection_table(live), scenario),
         } | graph_tables(live)
-        found.notes += _renamed(scenario, found.tables["people"])
-        found.summary = {"seed": scenario.run.seed, "run": run}
-        found.summary |= {name: len(found.tables[name]) for name in ("events", "infections")}
-        return job.finish(Trace.of(scenario, found))
+        findings.notes += _renamed(scenario, findings.tables["people"])
+        findings.summary = {"seed": scenario.run.seed, "run": run}
+        findings.summary |= {name: len(findings.tables[name]) for name in ("events", "infections")}
+        return job.finish(Trace.of(scenario, findings))

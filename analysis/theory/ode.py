@@ -79,7 +79,10 @@ def integrate_over(
         return integrate(periods, start, times, tolerance, tallies)
     points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
     return np.array(
-        [integrate(whole_run(one), one.compiled.start, times, tolerance, tallies) for one in points]
+        [
+            integrate(whole_run(variant), variant.compiled.start, times, tolerance, tallies)
+            for variant in points
+        ]
     )
 
 

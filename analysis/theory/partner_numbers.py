@@ -64,9 +64,9 @@ def wanted_by(kinds: Sequence[PartnershipValues], level: float, leave: float) ->
     moves = sparse.coo_array(
         (np.full(size, leave), (range(size), [0] * size)), (size, size)
     ).tocsr()
-    for place in range(len(kinds)):
-        step = math.prod(shape[place + 1 :])  # to the state with one more partner of this kind
-        rates = [gains[place, :-step], losses[place] * held[place, step:]]
+    for index in range(len(kinds)):
+        step = math.prod(shape[index + 1 :])  # to the state with one more partner of this kind
+        rates = [gains[index, :-step], losses[index] * held[index, step:]]
         moves += sparse.diags_array(rates, offsets=[step, -step], shape=(size, size))
     # The balance equations fix the chances only up to a factor, so state 0 is first given 1.
     balance = (moves - sparse.diags_array(moves.sum(axis=1))).T.tocsc()

@@ -12,7 +12,7 @@ from scipy.special import gammaincinv, logsumexp
 from fadeout.analysis import compare, extinction, fit, load_result, simulate, threshold, uncertainty
 from fadeout.analysis.stats.emulator import Emulator
 from fadeout.analysis.stats.smc import Tempering
-from fadeout.analysis.studies.fit.bayes.evidence import DataFile, Evidence
+from fadeout.analysis.studies.fit.bayes.evidence import Evidence, FittedFile
 from fadeout.analysis.studies.fit.bayes.particle_filter import log_likelihood
 from fadeout.analysis.studies.fit.readings import Readings
 from fadeout.models import InputError, Unsupported
@@ -49,7 +49,7 @@ def exact_for_surveys(beta):
 
 
 def filtered(rows, of_data=(1.0, np.inf), scenario=SMALL):
-    evidence = Evidence(scenario, [DataFile("data", rows.assign(group="all"))], None)
+    evidence = Evidence(scenario, [FittedFile("data", rows.assign(group="all"))], None)
     readings = Readings(scenario, evidence.questions)
     return np.array(
         [log_likelihood(scenario, evidence, readings, of_data, 200, n) for n in range(60)]
@@ -72,7 +72,7 @@ def test_so_is_that_of_counts_with_a_gap_between_them():
 def test_a_count_keeps_its_own_past_through_a_survey_in_its_interval():
     count = pd.DataFrame({"since": [4.0], "time": 5.0, "count": 0, "group": "all"})
     survey = SURVEYS[1:2].assign(time=4.5, group="all")
-    evidence = Evidence(SMALL, [DataFile("count", count), DataFile("survey", survey)], None)
+    evidence = Evidence(SMALL, [FittedFile("count", count), FittedFile("survey", survey)], None)
     readings = Readings(SMALL, evidence.questions)
     found = [log_likelihood(SMALL, evidence, readings, (0.1, 1e9), 200, n) for n in range(60)]
     unseen = expm(0.5 * generator(2, np.exp(-0.1)))

@@ -50,15 +50,15 @@ def dates_of(scenario: Scenario) -> list[float] | None:
 
 def _forks(scenario: Scenario, comparator: Scenario, dates: list[float]) -> list[Fork]:
     """Each is a moment early, so that what is dated that very day happens in the arm."""
-    shared, found = scenario.in_arm(Arm(name=scenario.arms[0].name)), []
+    shared, forks = scenario.in_arm(Arm(name=scenario.arms[0].name)), []
     for arm, date in zip(scenario.arms[1:], dates[1:], strict=True):
         with located(f"arms[{arm.name}].set"):
             is_twin = arm.set == scenario.arms[0].set
             base, settings = (comparator, {}) if is_twin else (shared, arm.set)
             model = base.changed_from(date, settings) if settings else base
             require_same_people(comparator, model)
-        found.append(Fork(model, max(date - MOMENT, 0.0), base, (date, settings)))
-    return found
+        forks.append(Fork(model, max(date - MOMENT, 0.0), base, (date, settings)))
+    return forks
 
 
 def selectors(moments: Comoments, arms: int) -> Array:
@@ -66,17 +66,17 @@ def selectors(moments: Comoments, arms: int) -> Array:
     return np.eye(len(moments.mean)).reshape(arms, -1, len(moments.mean))
 
 
-def _end(one: Scenario) -> float:
+def _end(variant: Scenario) -> float:
     """A round or a move on the last date would be paid for, and have no time to do any good."""
-    until = one.times[-1] * (1 - 1e-9)
-    return min(until, one.times[-1] - MOMENT) if one.compiled.table.moves else until
+    until = variant.times[-1] * (1 - 1e-9)
+    return min(until, variant.times[-1] - MOMENT) if variant.compiled.table.moves else until
 
 
 def _times(arms: Sequence[Scenario], forks: Sequence[float] = ()) -> Array:
     until, dates = min(map(_end, arms)), list(forks)
-    for one in arms:
-        dates += [period.start for period in one.compiled.periods if period.start < until]
-        made = np.concatenate([[], *(move.dates(until) for move in one.compiled.table.moves)])
+    for variant in arms:
+        dates += [period.start for period in variant.compiled.periods if period.start < until]
+        made = np.concatenate([[], *(move.dates(until) for move in variant.compiled.table.moves)])
         # An interval of its own discounts each move from its date. Very many are as good as even.
         if len(made) <= _MOST_MOVES_DATED:
             dates += np.clip([*(made - MOMENT), *(made + MOMENT)], 0, until).tolist()
@@ -88,9 +88,9 @@ def times_drawn(scenario: Scenario) -> Array:
     return np.linspace(0, scenario.times[-1], _STEPS_DRAWN + 1)
 
 
-def arm_ensemble(one: Scenario, engine: Simulator) -> Ensemble:
+def arm_ensemble(variant: Scenario, engine: Simulator) -> Ensemble:
     """The runs that `run_arms` makes of one arm, for planning them."""
-    return engine.ensemble(one, _times([one]), detailed=True)
+    return engine.ensemble(variant, _times([variant]), detailed=True)
 
 
 class _Plan:
@@ -110,38 +110,38 @@ class _Plan:
         if self.forks:
             outputs = engine.forked_outputs(self.arms[0], self.forks, self.times, runs)
         else:
-            outputs = [engine.output(one, self.times, runs) for one in self.arms]
+            outputs = [engine.output(variant, self.times, runs) for variant in self.arms]
         ledgers = [
             ledger_of(
-                one, arm, self.names, self.groups, output, self.times[-output.lines.shape[1] :]
+                variant, arm, self.names, self.groups, output, self.times[-output.lines.shape[1] :]
             )
-            for one, arm, output in zip(self.arms, self.scenario.arms, outputs, strict=True)
+            for variant, arm, output in zip(self.arms, self.scenario.arms, outputs, strict=True)
         ]
         return [ledger.after(ledgers[0]) for ledger in ledgers]
 
-    def _totals(self, place: int, ledger: Ledger) -> list[Array]:
+    def _totals(self, index: int, ledger: Ledger) -> list[Array]:
         """From the decision on, which is the first date on which any arm parts."""
-        one, arm, times = self.arms[place], self.scenario.arms[place], self.times
-        values = one.compiled.values
+        variant, arm, times = self.arms[index], self.scenario.arms[index], self.times
+        values = variant.compiled.values
         with located("economics.discount"):
-            growth = 1 + measure(one.economics.discount, "probability", values)
+            growth = 1 + measure(variant.economics.discount, "probability", values)
         with located(f"arms[{arm.name}]"):
             once = measure(arm.cost, "number", values) * growth ** (
-                self.dates[0] - self.dates[place]
+                self.dates[0] - self.dates[index]
             )
         counts = times[:-1] >= self.dates[0] - 2 * MOMENT
         discount = counts * growth ** np.minimum(self.dates[0] - (times[1:] + times[:-1]) / 2, 0)
-        found = {name: flow[:, counts].sum(axis=1) for name, flow in ledger.flows.items()} | {
+        totals = {name: flow[:, counts].sum(axis=1) for name, flow in ledger.flows.items()} | {
             "cost": once + (ledger.flows["cost"] * discount).sum(axis=1),
             "qalys": (ledger.flows["qalys"] * discount).sum(axis=1),
-            "eliminated": ledger.at_end @ one.compiled.table.infected == 0,
+            "eliminated": ledger.at_end @ variant.compiled.table.infected == 0,
             "final_prevalence": ledger.prevalence[:, -1],
         }
         by_group = ledger.by_group[:, counts].sum(axis=1)
         drawn = np.searchsorted(times, np.linspace(0, times[-1], _STEPS_DRAWN + 1) - 2 * MOMENT)
         return [
-            np.column_stack([found[name] for name in self.names]),
-            np.hstack([by_group, group_prevalence(one, self.groups, ledger.at_end)]),
+            np.column_stack([totals[name] for name in self.names]),
+            np.hstack([by_group, group_prevalence(variant, self.groups, ledger.at_end)]),
             ledger.prevalence[:, drawn],
         ]
 
@@ -160,4 +160,4 @@ def run_arms(scenario: Scenario, engine: Limit | Simulator, runs: range) -> list
     plan = _Plan(scenario)
     parts = [runs[first : first + _RUNS_AT_ONCE] for first in range(0, len(runs), _RUNS_AT_ONCE)]
     by_part = [plan.run(engine, part) for part in parts]
-    return [np.concatenate(own) for own in zip(*by_part, strict=True)]
+    return [np.concatenate(arrays) for arrays in zip(*by_part, strict=True)]

@@ -20,40 +20,44 @@ _BY_CHANCE = "share of that spread due to chance"
 SHARES = (_ELIMINATION, _GAIN, _SAVED, _BY_CHANCE)
 _PID = ("pid events", "pelvic inflammatory disease events")
 
-Estimate = tuple[float, float, float]  # with the ends of its interval
-Row = tuple[str, str, float, float, float]
-Arm = Mapping[str, Array]  # the `selectors` of its measures
+WithInterval = tuple[float, float, float]  # with the ends of its interval
+EffectRow = tuple[str, str, float, float, float]
+Selectors = Mapping[str, Array]  # the `selectors` of its measures
 
 
 def _averted(
-    moments: Comoments, own: Arm, first: Arm, draws: Array | None, by_chance: Array | None
-) -> dict[str, Estimate]:
+    moments: Comoments,
+    arm: Selectors,
+    first: Selectors,
+    draws: Array | None,
+    by_chance: Array | None,
+) -> dict[str, WithInterval]:
     cases = [("infections", "infections", "infection")]
-    cases += [(name, "PID", "PID") for name in own if name.lower() in _PID]
-    tests = own["tests"] - first["tests"]
+    cases += [(name, "PID", "PID") for name in arm if name.lower() in _PID]
+    tests = arm["tests"] - first["tests"]
     more_tests = tests @ moments.mean > 0 and not moments.may_be_zero(tests)
-    found = {}
+    estimates = {}
     for name, plural, singular in cases:
-        averted = first[name] - own[name]
-        found[f"{plural} averted"] = moments.interval(averted)
+        averted = first[name] - arm[name]
+        estimates[f"{plural} averted"] = moments.interval(averted)
         if draws is not None:
             by_draw = draws.reshape(len(draws), -1) @ averted
             median, low, high = np.quantile(by_draw, [0.5, 0.025, 0.975])
-            found[f"{plural} averted, across draws"] = median, *with_width(low, high)
+            estimates[f"{plural} averted, across draws"] = median, *with_width(low, high)
         if by_chance is not None and name == "infections" and moments.varies(averted):
             share = float(averted @ by_chance @ averted) / moments.covariance(averted, averted)
-            found[_BY_CHANCE] = min(share, 1.0), np.nan, np.nan
+            estimates[_BY_CHANCE] = min(share, 1.0), np.nan, np.nan
         if more_tests and averted @ moments.mean > 0:
-            found[f"tests per {singular} averted"] = moments.ratio(tests, averted)
-    return found
+            estimates[f"tests per {singular} averted"] = moments.ratio(tests, averted)
+    return estimates
 
 
-def _saved_by_pairing(moments: Comoments, own: Array, first: Array) -> dict[str, Estimate]:
+def _saved_by_pairing(moments: Comoments, arm: Array, first: Array) -> dict[str, WithInterval]:
     """The share of a difference's variance that independent runs would have and these do not."""
-    apart = moments.covariance(own, own) + moments.covariance(first, first)
+    apart = moments.covariance(arm, arm) + moments.covariance(first, first)
     if not apart > 0:
         return {}
-    return {_SAVED: (2 * moments.covariance(own, first) / apart, np.nan, np.nan)}
+    return {_SAVED: (2 * moments.covariance(arm, first) / apart, np.nan, np.nan)}
 
 
 def effects(
@@ -63,24 +67,26 @@ def effects(
     trials: int | None,
     draws: Array | None,
     by_chance: Array | None = None,
-) -> Iterator[Row]:
+) -> Iterator[EffectRow]:
     """`trials` is the number of runs in each unit, or None if the engine is not random."""
-    first, *others = (dict(zip(names, own, strict=True)) for own in selectors(moments, len(arms)))
+    first, *others = (
+        dict(zip(names, picks, strict=True)) for picks in selectors(moments, len(arms))
+    )
     if trials:
         yield arms[0], _ELIMINATION, *moments.share(first["eliminated"], trials)
-    for arm, own in zip(arms[1:], others, strict=True):
-        found = _averted(moments, own, first, draws, by_chance)
+    for arm, picks in zip(arms[1:], others, strict=True):
+        estimates = _averted(moments, picks, first, draws, by_chance)
         if trials:
-            found[_ELIMINATION] = moments.share(own["eliminated"], trials)
-            found[_GAIN] = moments.gain(own["eliminated"], first["eliminated"], trials)
-        found |= _saved_by_pairing(moments, own["infections"], first["infections"])
-        for name, estimate in found.items():
+            estimates[_ELIMINATION] = moments.share(picks["eliminated"], trials)
+            estimates[_GAIN] = moments.gain(picks["eliminated"], first["eliminated"], trials)
+        estimates |= _saved_by_pairing(moments, picks["infections"], first["infections"])
+        for name, estimate in estimates.items():
             yield arm, name, *estimate
 
 
 def totals(
     names: Sequence[str], arms: Sequence[str], moments: Comoments, trials: int | None
-) -> Iterator[Row]:
+) -> Iterator[EffectRow]:
     for (arm, name), pick in zip(product(arms, names), np.eye(len(moments.mean)), strict=True):
         if name == "eliminated" and trials:
             yield arm, name, *moments.share(pick, trials)
@@ -90,37 +96,37 @@ def totals(
             yield arm, name, *moments.interval(pick, least, most)
 
 
-def settle_blanks(found: Findings, twins: list[str], uninfected: list[str], units: int) -> None:
+def settle_blanks(findings: Findings, twins: list[str], uninfected: list[str], units: int) -> None:
     """What is known gets an interval of one point, and other blanks a reason.
 
     `twins` are the comparator itself, and `uninfected` are the arms that never have a case.
     """
     if units < 2:
         return
-    rows = found.tables["comparison"]
+    rows = findings.tables["comparison"]
     averted = rows.measure.str.contains("averted") & ~rows.measure.str.startswith("tests")
-    alike = twins + uninfected * (found.tables["totals"].arm[0] in uninfected)
+    alike = twins + uninfected * (findings.tables["totals"].arm[0] in uninfected)
     differences = [*rows.measure[averted], _GAIN]
     levels = ["infections", "final_prevalence", "eliminated", _ELIMINATION]
-    for name in {"comparison", "totals", "by_group"} & set(found.tables):
-        table = found.tables[name]
+    for name in {"comparison", "totals", "by_group"} & set(findings.tables):
+        table = findings.tables[name]
         is_known = table.arm.isin(alike) & table.measure.isin(differences)
         is_known |= table.arm.isin(uninfected) & table.measure.isin(levels)
         table.loc[is_known, "low"] = table.loc[is_known, "high"] = table.estimate[is_known]
     if twins:
-        found.note(
+        findings.note(
             "same-as-comparator",
             f"The model of {listed([repr(name) for name in twins])} is the comparator's own, so "
             "it averts exactly nothing.",
         )
     if rows.low[averted].isna().any():
-        found.note("no-spread", NO_SPREAD)
-    elif found.tables["totals"].low.isna().any():
-        found.note(
+        findings.note("no-spread", NO_SPREAD)
+    elif findings.tables["totals"].low.isna().any():
+        findings.note(
             "no-spread", "In `totals`, a figure that never varied has no interval.", "totals"
         )
     if (rows.measure.str.startswith("tests") & rows.low.isna()).any():
-        found.note(
+        findings.note(
             "no-interval",
             "Tests per case have no interval where no case may be averted, or where the ratio "
             "never varies.",

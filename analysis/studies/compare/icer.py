@@ -19,7 +19,7 @@ def frontier(costs: Array, qalys: Array) -> tuple[list[int], list[str]]:
     status = [ON_FRONTIER] * len(costs)
     kept: list[int] = []
 
-    def slope(low: int, high: int) -> float:
+    def icer(low: int, high: int) -> float:
         return (costs[high] - costs[low]) / (qalys[high] - qalys[low])
 
     for arm in np.lexsort((-qalys, costs)).tolist():
@@ -27,7 +27,7 @@ def frontier(costs: Array, qalys: Array) -> tuple[list[int], list[str]]:
             same = (costs[arm], qalys[arm]) == (costs[kept[-1]], qalys[kept[-1]])
             status[arm] = TIED if same else DOMINATED
             continue
-        while len(kept) > 1 and slope(kept[-2], kept[-1]) > slope(kept[-1], arm):
+        while len(kept) > 1 and icer(kept[-2], kept[-1]) > icer(kept[-1], arm):
             status[kept.pop()] = EXTENDED
         kept.append(arm)
     return kept, status
@@ -54,13 +54,13 @@ def cost_effectiveness(
         }
         extra, gained = cost[arm] - cost[0], qalys[arm] - qalys[0]
         cheaper = against.get(arm, arm)  # against itself, an arm has no ICER
-        found = {
+        estimates = {
             "extra_cost": moments.interval(extra),
             "qalys_gained": moments.interval(gained),
             "net_benefit": moments.interval(willingness * gained - extra),
             "icer": moments.ratio(cost[arm] - cost[cheaper], qalys[arm] - qalys[cheaper]),
         }
-        for key, values in found.items():
+        for key, values in estimates.items():
             row |= dict(zip([key, f"{key}_low", f"{key}_high"], values, strict=True))
         unbounded = arm in against and moments.may_be_zero(qalys[arm] - qalys[cheaper])
         rows.append(

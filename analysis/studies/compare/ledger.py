@@ -27,71 +27,71 @@ def measures(arms: list[Scenario]) -> list[str]:
     return [*_NOT_COUNTS, "infections", *_AGENT_COUNTS, *events]
 
 
-def _in_force(one: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
+def _in_force(variant: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
     """An amount in each interval, following any dated changes."""
-    periods = one.compiled.periods
+    periods = variant.compiled.periods
     by_period = np.array([measure(amount, kind, period.values) for period in periods])
     starts = [period.start for period in periods]
     # A move on the date of a change is counted just before it, and pays the new amount.
     return by_period[np.searchsorted(starts, times[:-1] + 2 * MOMENT, "right") - 1]
 
 
-def _flows(one: Scenario, output: Output, times: Array) -> dict[str, Array]:
+def _flows(variant: Scenario, output: Output, times: Array) -> dict[str, Array]:
     """Each thing counted, run by interval. A compartment counts person-years."""
     years = np.diff(output.person_years, axis=1)
-    flows = dict(zip(one.compartments, np.moveaxis(years, -1, 0), strict=True))
+    flows = dict(zip(variant.compartments, np.moveaxis(years, -1, 0), strict=True))
     flows["infections"] = np.diff(output.infections, axis=1)
     firings = np.diff(output.firings, axis=1)
-    flows |= dict(zip(firing_names(one), np.moveaxis(firings, -1, 0), strict=True))
+    flows |= dict(zip(firing_names(variant), np.moveaxis(firings, -1, 0), strict=True))
     for name in _AGENT_COUNTS:
         # An engine without individuals has no strata, so these sums are 0.
         flows[name] = np.diff(output.strata[..., OUTCOMES.index(name)].sum(axis=-1), axis=1)
     with located("economics.test_rate"):
-        rates = _in_force(one, one.economics.test_rate, "rate", times)
+        rates = _in_force(variant, variant.economics.test_rate, "rate", times)
     flows["tests"] = flows["tests"] + years.sum(axis=-1) * rates
     return flows
 
 
 def _flow_named(
-    one: Scenario, name: str, known: list[str], flows: Mapping[str, Array]
+    variant: Scenario, name: str, known: list[str], flows: Mapping[str, Array]
 ) -> Array | float:
     """Wherever compartments are known, so is any name for several. An event's name comes first."""
-    layout = one.layout
+    layout = variant.layout
     short = [each.removesuffix(" events") for each in known]
     choices = [*short, *known]
     if name not in choices and layout.names[0] in known:
         if members := layout.find(name):
-            return sum(flows[layout.names[place]] for place in members)
+            return sum(flows[layout.names[index]] for index in members)
         choices += [*layout.bases, *layout.groups]
     require_known("event, outcome or compartment", name, choices)
     return flows.get(name if name in known else f"{name} events", 0.0)
 
 
-def _in_full_health(one: Scenario) -> list[str]:
+def _in_full_health(variant: Scenario) -> list[str]:
     """The compartments that have no QALY weight. None may have two."""
     weighted: dict[int, str] = {}
-    for name in one.economics.qaly_weights:
-        for place in one.layout.find(name):
-            if weighted.setdefault(place, name) != name:
+    for name in variant.economics.qaly_weights:
+        for index in variant.layout.find(name):
+            if weighted.setdefault(index, name) != name:
                 raise InputError(
-                    f"{weighted[place]!r} and {name!r} both give a weight to "
-                    f"{one.compartments[place]}; name each compartment once",
+                    f"{weighted[index]!r} and {name!r} both give a weight to "
+                    f"{variant.compartments[index]}; name each compartment once",
                     "economics.qaly_weights",
                 )
-    return [name for place, name in enumerate(one.compartments) if place not in weighted]
+    return [name for index, name in enumerate(variant.compartments) if index not in weighted]
 
 
 def _worth(
-    one: Scenario, key: str, known: list[str], flows: Mapping[str, Array], times: Array
+    variant: Scenario, key: str, known: list[str], flows: Mapping[str, Array], times: Array
 ) -> Array | float:
     """The sum of each amount in one of [economics]'s tables times its flow, run by interval."""
     kind = "probability" if key == "qaly_weights" else "number"
     total = 0.0
-    for name, amount in getattr(one.economics, key).items():
+    for name, amount in getattr(variant.economics, key).items():
         with located(f"economics.{key}"):
-            flow = _flow_named(one, name, known, flows)
+            flow = _flow_named(variant, name, known, flows)
             with located(name):
-                total = total + _in_force(one, amount, kind, times) * flow
+                total = total + _in_force(variant, amount, kind, times) * flow
     return total
 
 
@@ -107,11 +107,11 @@ class Ledger(NamedTuple):
         """With the times before its own taken from another's."""
         shared = history.prevalence.shape[1] - self.prevalence.shape[1]
 
-        def joined(before: Array, own: Array) -> Array:
-            return np.concatenate([before[:, :shared], own], axis=1)
+        def joined(before: Array, later: Array) -> Array:
+            return np.concatenate([before[:, :shared], later], axis=1)
 
         return Ledger(
-            {name: joined(history.flows[name], own) for name, own in self.flows.items()},
+            {name: joined(history.flows[name], later) for name, later in self.flows.items()},
             joined(history.by_group, self.by_group),
             joined(history.prevalence, self.prevalence),
             self.at_end,
@@ -119,17 +119,19 @@ class Ledger(NamedTuple):
 
 
 def ledger_of(
-    one: Scenario, arm: Arm, names: list[str], groups: list[str], output: Output, times: Array
+    variant: Scenario, arm: Arm, names: list[str], groups: list[str], output: Output, times: Array
 ) -> Ledger:
-    flows = _flows(one, output, times)
+    flows = _flows(variant, output, times)
     counted = [name for name in names if name not in _NOT_COUNTS]
-    living, nothing = list(one.compartments), np.zeros_like(flows["infections"])
-    in_full_health = sum(flows[name] for name in _in_full_health(one))
-    qalys = nothing + in_full_health + _worth(one, "qaly_weights", living, flows, times)
-    qalys -= _worth(one, "qalys_lost", counted, flows, times)
+    living, nothing = list(variant.compartments), np.zeros_like(flows["infections"])
+    in_full_health = sum(flows[name] for name in _in_full_health(variant))
+    qalys = nothing + in_full_health + _worth(variant, "qaly_weights", living, flows, times)
+    qalys -= _worth(variant, "qalys_lost", counted, flows, times)
     with located(f"arms[{arm.name}]"):
-        yearly = _in_force(one, arm.yearly_cost, "number", times)
-    cost = nothing + _worth(one, "costs", counted + living, flows, times) + yearly * np.diff(times)
+        yearly = _in_force(variant, arm.yearly_cost, "number", times)
+    cost = (
+        nothing + _worth(variant, "costs", counted + living, flows, times) + yearly * np.diff(times)
+    )
     kept = {name: flows.get(name, nothing) for name in counted} | {"cost": cost, "qalys": qalys}
-    by_group = group_infections(one, groups, output)
-    return Ledger(kept, by_group, prevalence(one, output.counts), output.counts[:, -1])
+    by_group = group_infections(variant, groups, output)
+    return Ledger(kept, by_group, prevalence(variant, output.counts), output.counts[:, -1])

@@ -113,13 +113,13 @@ class Comparison(Result):
             "measure",
         )
         text = self._reading(left_out)
-        found = [Section("What each programme averts", [text], self._shown(), [chart])]
-        found += self._levels()
+        sections = [Section("What each programme averts", [text], self._shown(), [chart])]
+        sections += self._levels()
         if "by_group" in self.tables:
-            found.append(_by_group(self))
+            sections.append(_by_group(self))
         if "cost_effectiveness" in self.tables:
-            found.append(_cost_effectiveness(self, self._spread(), left_out))
-        return found
+            sections.append(_cost_effectiveness(self, self._spread(), left_out))
+        return sections
 
 
 def _by_group(result: Result) -> Section:

@@ -113,8 +113,8 @@ def _tasks(
         ]
     # Each draw has runs of its own, so that the chance in one is independent of that in another.
     return [
-        partial(batch, draw, range(place * runs, (place + 1) * runs), 1)
-        for place, draw in enumerate(draws.to_dict("records"))
+        partial(batch, draw, range(index * runs, (index + 1) * runs), 1)
+        for index, draw in enumerate(draws.to_dict("records"))
     ]
 
 
@@ -141,8 +141,8 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
 
 
 def _work(scenario: Scenario, engine: Simulator, draws: pd.DataFrame | None) -> list[Work]:
-    def of_arms(one: Scenario) -> list[Work]:
-        return [Work(arm_ensemble(arm, engine), one.run.runs) for arm in arms_of(one)]
+    def of_arms(variant: Scenario) -> list[Work]:
+        return [Work(arm_ensemble(arm, engine), variant.run.runs) for arm in arms_of(variant)]
 
     return of_arms(scenario) if draws is None else at_points(scenario, draws, of_arms)
 
@@ -176,19 +176,19 @@ def _never_counted(
 def _caveats(
     scenario: Scenario, arms: list[Scenario], engine: str, samples: int | None
 ) -> Findings:
-    found = Findings()
+    findings = Findings()
     dates = [None, *(dates_of(scenario) or [None] * len(arms))[1:]]
-    for one, arm, date in zip(arms, scenario.arms, dates, strict=True):
-        found.add(caveats_for(one, [engine], arm.set, since=date, gives_r0=False))
+    for variant, arm, date in zip(arms, scenario.arms, dates, strict=True):
+        findings.add(caveats_for(variant, [engine], arm.set, since=date, gives_r0=False))
     if scenario.origin.epidemic and dates_of(scenario):
-        found.warn(
+        findings.warn(
             "rules-made-once",
             "The arms share a history, so your model is made with the first arm's values in each. "
             "Only what it reads from `values()` as it steps can differ between them.",
         )
     if (scenario.uncertainty or scenario.draws) and not samples:
         unused = "draws" if scenario.draws else "uncertainty"
-        found.note(
+        findings.note(
             "unused-draws",
             f"[{unused}] is not used; ask for --samples to carry it through.",
             unused,
@@ -196,13 +196,13 @@ def _caveats(
     arms_cost = any(arm.cost or arm.yearly_cost for arm in scenario.arms)
     has_costs = bool(scenario.economics.costs) or arms_cost
     if has_costs != _has_qalys(scenario):
-        found.warn(
+        findings.warn(
             "no-cost-effectiveness",
             "Cost-effectiveness needs both costs and QALYs; see the `totals` table for either "
             "alone.",
             "economics",
         )
-    return found
+    return findings
 
 
 def _short_moves(scenario: Scenario, names: list[str], sums: _Sums) -> list[Caveat]:
@@ -210,8 +210,8 @@ def _short_moves(scenario: Scenario, names: list[str], sums: _Sums) -> list[Cave
     made = sums.moments.mean.reshape(sums.asked.shape)
     return [
         caveat
-        for arm, asked, own in zip(scenario.arms, sums.asked, made, strict=True)
-        for caveat in short_moves(events, asked[None], own[None], f"the arm {arm.name!r}")
+        for arm, asked, firings in zip(scenario.arms, sums.asked, made, strict=True)
+        for caveat in short_moves(events, asked[None], firings[None], f"the arm {arm.name!r}")
     ]
 
 
@@ -233,7 +233,7 @@ def _prevalence(scenario: Scenario, moments: Moments, known: Array) -> pd.DataFr
     low, high = mean_interval(moments.mean, moments.sd, moments.counts, 0, 1, known)
     keys = {"arm": np.repeat(names, len(times)), "time": np.tile(times, len(names))}
     values = {"prevalence": moments.mean, "low": low, "high": high, "sd": moments.sd}
-    return pd.DataFrame(keys | {name: own.ravel() for name, own in values.items()})
+    return pd.DataFrame(keys | {name: column.ravel() for name, column in values.items()})
 
 
 def _tables(
@@ -314,7 +314,7 @@ def compare(
     each = scenario.run.runs if engine.is_random else 1
     draws = None if samples is None else drawn(scenario, samples, "lhs", each * len(arms))
     tasks = _tasks(scenario, engine, each, draws, prices)
-    found = _caveats(scenario, arms, engine.name, samples)
+    findings = _caveats(scenario, arms, engine.name, samples)
     with Job(Comparison.kind, scenario, {"samples": samples}, **options) as job:
         trials = None
         if isinstance(engine, Simulator):
@@ -324,11 +324,11 @@ def compare(
         sums = _summed(job, f"{engine.name}: arms", tasks, len(prices), len(arms))
         # Without chance, what no draw alters is known too.
         known = _known(scenario, draws) if trials else sums.prevalence.mean
-        found.tables = _tables(scenario, names, sums, trials, draws, known, willingness)
+        findings.tables = _tables(scenario, names, sums, trials, draws, known, willingness)
         if groups := shared_groups(arms):
-            found.tables["by_group"] = group_table(scenario, groups, sums.by_group)
+            findings.tables["by_group"] = group_table(scenario, groups, sums.by_group)
         elif scenario.result_groups.main:
-            found.note(
+            findings.note(
                 "no-shared-levels",
                 "The arms share no levels, or too many, to give outcomes by level.",
             )
@@ -336,10 +336,10 @@ def compare(
         uninfected = [
             arm.name for arm, row in zip(scenario.arms, known, strict=True) if not row.any()
         ]
-        settle_blanks(found, twins, uninfected, sums.moments.runs)
-        found.warnings += _short_moves(scenario, names, sums)
-        found.warnings += _never_counted(scenario, engine.name, names, sums.moments)
-        found.summary = {
+        settle_blanks(findings, twins, uninfected, sums.moments.runs)
+        findings.warnings += _short_moves(scenario, names, sums)
+        findings.warnings += _never_counted(scenario, engine.name, names, sums.moments)
+        findings.summary = {
             "arms": [arm.name for arm in scenario.arms],
             "engine": engine.name,
             "seed": scenario.run.seed,
@@ -352,6 +352,6 @@ def compare(
             "discount": _economic(scenario, "discount", "probability"),
         }
         for name in ("comparison", "cost_effectiveness"):
-            table = found.tables.get(name)
-            found.summary[name] = None if table is None else table.to_dict("records")
-        return job.finish(Comparison.of(scenario, found))
+            table = findings.tables.get(name)
+            findings.summary[name] = None if table is None else table.to_dict("records")
+        return job.finish(Comparison.of(scenario, findings))

@@ -51,12 +51,12 @@ def findings(
         is_wanted = engine.is_named_in(scenario) or not engine.is_finite
         if is_wanted and (name in summary["engines"] or summary.get(name) is not None):
             points = with_own_seeds(shared, draws, engine)
-            found = evaluate(job, shared, points, engine, ["extinction"])
-            parts.append(found.assign(engine=name, draw=range(samples)))
+            chances = evaluate(job, shared, points, engine, ["extinction"])
+            parts.append(chances.assign(engine=name, draw=range(samples)))
     table = pd.concat(parts, ignore_index=True)
     by_engine = {name: _summary(rows) for name, rows in table.groupby("engine", sort=False)}
-    found = {"samples": samples, "runs": each, "engines": by_engine}
-    return Findings({KEY: found}, {TABLE: table}, warnings=warnings_in(table))
+    chances = {"samples": samples, "runs": each, "engines": by_engine}
+    return Findings({KEY: chances}, {TABLE: table}, warnings=warnings_in(table))
 
 
 def sections(result: Result) -> list[Section]:
@@ -65,12 +65,12 @@ def sections(result: Result) -> list[Section]:
     shown = [
         {
             "engine": name,
-            "dies out": percent(own["mean"]),
-            "95% interval of the mean": interval(own["mean_low"], own["mean_high"]),
-            "95% of draws": interval(own["low"], own["high"]),
-            "spread due to chance": percent(own["share_by_chance"]),
+            "dies out": percent(figures["mean"]),
+            "95% interval of the mean": interval(figures["mean_low"], figures["mean_high"]),
+            "95% of draws": interval(figures["low"], figures["high"]),
+            "spread due to chance": percent(figures["share_by_chance"]),
         }
-        for name, own in summary["engines"].items()
+        for name, figures in summary["engines"].items()
     ]
     text = (
         f"This is over {summary['samples']:,} draws of the parameters; all else is for one set. "

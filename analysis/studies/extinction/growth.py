@@ -17,7 +17,7 @@ from ...results.result import Result
 from ...stats.renewal import Cohort, Estimate, Renewal
 from ...theory.early_spread import EarlySpread
 from .early_cases import EarlyCases
-from .offspring import Broods, chance_of_extinction, distribution
+from .offspring import Families, chance_of_extinction, distribution
 
 Summary = Mapping[str, Any]
 TABLE = "extinction_offspring"
@@ -52,13 +52,13 @@ def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
     return later
 
 
-def _from_broods(scenario: Scenario, early: EarlyCases) -> tuple[Estimate, pd.DataFrame]:
+def _from_families(scenario: Scenario, early: EarlyCases) -> tuple[Estimate, pd.DataFrame]:
     index, later = early.cohorts(_MOST_TYPES_IN_A_LAW)
     rng, types = np.random.default_rng(scenario.run.seed), len(later.by_age)
-    of_index, of_later = Broods.of(index, types, rng), Broods.of(later, types, rng)
+    of_index, of_later = Families.of(index, types, rng), Families.of(later, types, rng)
     parts = [
-        distribution(cohort, broods, rng).assign(cases=name)
-        for name, cohort, broods in ((_INDEX, index, of_index), (_LATER, later, of_later))
+        distribution(cohort, families, rng).assign(cases=name)
+        for name, cohort, families in ((_INDEX, index, of_index), (_LATER, later, of_later))
     ]
     table = pd.concat(parts, ignore_index=True)
     chance = chance_of_extinction(of_index.by_run(early.index_runs), of_later, later.type)
@@ -67,42 +67,42 @@ def _from_broods(scenario: Scenario, early: EarlyCases) -> tuple[Estimate, pd.Da
 
 def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
     later = _later_cases(scenario, early)
-    renewal, found = Renewal(later), Findings()
+    renewal, findings = Renewal(later), Findings()
     rate, ratio, chance = renewal.growth_rate(), renewal.generation_ratio(), Estimate()
     if math.isnan(ratio.estimate):
         raise Unsupported("no chain of infection went on for long enough")
     if math.isnan(rate.estimate) or renewal.unseen(rate.estimate) > _MOST_UNSEEN:
         rate = Estimate()
-        found.note(
+        findings.note(
             "growth-not-timed",
             "The `agents` runs do not show enough of each infection to time growth.",
         )
     if renewal.unseen() > _MOST_UNSEEN:
         ratio = Estimate(low=ratio.low)
-        found.note(
+        findings.note(
             "infections-outlast-runs",
             f"About {percent(renewal.unseen())} of infections last longer than any that `agents` "
             "followed, so the ratio between generations has only a lower limit, and the offspring "
             "distribution is left out. Raising extinction.until may help.",
         )
     else:
-        chance, found.tables[TABLE] = _from_broods(scenario, early)
+        chance, findings.tables[TABLE] = _from_families(scenario, early)
     if ratio.estimate < _FAR_BELOW and not math.isnan(rate.estimate):
-        found.note(
+        findings.note(
             "far-below-threshold",
             "Far below the threshold, a few late infections decide the growth rate of `agents`. "
             "Its interval is then too narrow, and the decline may be slower.",
         )
     if (depletion := float(later.weight.mean()) - 1) > _NOTICEABLE_DEPLETION:
-        found.warn(
+        findings.warn(
             "depleted-early-cases",
             "The population is small for measuring early growth: offspring in `agents` were raised "
             f"by {percent(depletion)} to allow for the susceptible people already used up.",
         )
     for name, estimate in zip(ESTIMATES, (rate, ratio, chance), strict=True):
         known = {key: None if math.isnan(x) else x for key, x in estimate._asdict().items()}
-        found.summary[name] = known if any(x is not None for x in known.values()) else None
-    return found
+        findings.summary[name] = known if any(x is not None for x in known.values()) else None
+    return findings
 
 
 def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -> Findings:
@@ -111,22 +111,22 @@ def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -
         return Findings()
     of_agents |= dict.fromkeys(ESTIMATES) | {"early_cases": early.later_cases}
     try:
-        found = _measured(scenario, early)
+        findings = _measured(scenario, early)
     except Unsupported as error:
         return Findings(
             notes=[
                 Caveat("growth-not-measured", f"The growth of `agents` was not measured: {error}.")
             ]
         )
-    of_agents |= found.summary
-    return Findings(tables=found.tables, notes=found.notes, warnings=found.warnings)
+    of_agents |= findings.summary
+    return Findings(tables=findings.tables, notes=findings.notes, warnings=findings.warnings)
 
 
-def _in_words(found: Summary, show: Callable[[Any], str]) -> str:
-    if found["estimate"] is None:
-        return f"at least {show(found['low'])}"
-    ends = interval(found["low"], found["high"], show)
-    return show(found["estimate"]) + (f" ({ends})" if ends else "")
+def _in_words(figures: Summary, show: Callable[[Any], str]) -> str:
+    if figures["estimate"] is None:
+        return f"at least {show(figures['low'])}"
+    ends = interval(figures["low"], figures["high"], show)
+    return show(figures["estimate"]) + (f" ({ends})" if ends else "")
 
 
 def _verdict(scenario: Scenario, ratio: Summary) -> str:
@@ -181,8 +181,8 @@ def _reading(result: Result) -> list[str]:
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each sort of case, and a column for each small number of offspring."""
     rows = []
-    for name, own in table.groupby("cases", sort=False):
-        offspring, chance = own["offspring"].to_numpy(), own["probability"].to_numpy()
+    for name, of_cases in table.groupby("cases", sort=False):
+        offspring, chance = of_cases["offspring"].to_numpy(), of_cases["probability"].to_numpy()
         shares = np.bincount(np.minimum(offspring, _COUNTS_IN_TABLE), chance, _COUNTS_IN_TABLE + 1)
         heads = [*map(str, range(_COUNTS_IN_TABLE)), f"{_COUNTS_IN_TABLE} or more"]
         row = {"people infected by": name} | dict(zip(heads, map(percent, shares), strict=True))

@@ -69,19 +69,19 @@ def _by_arrival(spread: EarlySpread) -> Findings:
     scenario = spread.scenario
     question = scenario.extinction
     start = uninfected(invaded(scenario).table, invaded(scenario).start)
-    found = Findings({"outbreak_risk": None})
+    findings = Findings({"outbreak_risk": None})
     if question.importation is not None:
         try:
             if outgrows_theory(spread):
                 raise Undecided("a later change can end an outbreak that has already grown large")
-            found.summary["outbreak_risk"] = outbreak_risk(
+            findings.summary["outbreak_risk"] = outbreak_risk(
                 scenario, question.importation, scenario.settings.horizon, question.introduce
             )
         except (Undecided, NoBranchingLimit) as error:
             text = f"The risk of a major outbreak is left out: {error}."
-            found.warnings.append(Caveat("no-outbreak-risk", text))
+            findings.warnings.append(Caveat("no-outbreak-risk", text))
     if not scenario.compiled.has_rates:
-        return found
+        return findings
     is_unsteady = np.abs(start - spread.people).sum() > _FAR_FROM_STEADY * start.sum()
     is_unsteady |= not (spread.starts_steady or spread.follows_time)
     if scenario.first_change < np.inf or has_trend(spread.table) or is_unsteady:
@@ -90,28 +90,28 @@ def _by_arrival(spread: EarlySpread) -> Findings:
             gone = extinction_by(
                 scenario, np.inf, question.introduce, arrival=dates, start="initial"
             )
-            found.tables["extinction_by_arrival"] = pd.DataFrame(
+            findings.tables["extinction_by_arrival"] = pd.DataFrame(
                 {"arrival": dates, "probability": gone}
             )
         except Unsupported as error:
             reason = seasons.why_no_long_run(spread, error)
             text = f"Extinction by date of arrival is left out: {reason}."
-            found.notes.append(Caveat("no-chance-by-arrival", text))
-    return found
+            findings.notes.append(Caveat("no-chance-by-arrival", text))
+    return findings
 
 
 def findings(
     spread: EarlySpread, times: Array, tallies: Mapping[str, Tally], has_theory: bool
 ) -> Findings:
     by_time, by_size, sizes = {}, {}, np.arange(LARGEST_SIZE + 1)
-    found = _by_arrival(spread)
+    findings = _by_arrival(spread)
     if has_theory:
         by_time[BRANCHING.name] = {"probability": spread.gone_by(times)}
         try:
             by_size[BRANCHING.name] = {"probability": _by_size(spread)}
         except Unsupported as error:
             text = f"By size, `branching` is left out: {error}."
-            found.notes.append(Caveat("no-sizes", text, BRANCHING.name))
+            findings.notes.append(Caveat("no-sizes", text, BRANCHING.name))
     for engine, tally in tallies.items():
         # None is gone as it arrives, or has fewer cases than were introduced.
         by_time[engine] = tally.shares(tally.by_time[:-1], times == 0)
@@ -126,9 +126,9 @@ def findings(
             return pd.DataFrame({"method": pd.Series(dtype=str), key: [], "probability": []})
         return pd.concat(parts, ignore_index=True)
 
-    found.tables["extinction_by_time"] = tidy("time", times, by_time)
-    found.tables["extinction_by_size"] = tidy("cases", sizes, by_size)
-    return found
+    findings.tables["extinction_by_time"] = tidy("time", times, by_time)
+    findings.tables["extinction_by_size"] = tidy("cases", sizes, by_size)
+    return findings
 
 
 def _by_branching(rows: pd.DataFrame) -> pd.DataFrame:

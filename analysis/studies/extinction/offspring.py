@@ -11,24 +11,24 @@ from ...stats.intervals import wilson, with_width
 from ...stats.renewal import Cohort, Estimate, jackknife_margin
 
 
-class Broods(NamedTuple):
+class Families(NamedTuple):
     children: Array  # parent by type of child
     group: Array  # of each parent
 
     @classmethod
-    def of(cls, cohort: Cohort, types: int, rng: np.random.Generator) -> "Broods":
+    def of(cls, cohort: Cohort, types: int, rng: np.random.Generator) -> "Families":
         cases, children = cohort.completed(rng)
         cells = cases * types + cohort.child_type[children]
         counts = np.bincount(cells, minlength=len(cohort.type) * types)
         return cls(counts.reshape(-1, types), cohort.group)
 
-    def only(self, parents: Array) -> "Broods":
-        return Broods(self.children[parents], self.group[parents])
+    def only(self, parents: Array) -> "Families":
+        return Families(self.children[parents], self.group[parents])
 
-    def by_run(self, run: Array) -> "Broods":
+    def by_run(self, run: Array) -> "Families":
         """With the parents of each run, who are next to each other, taken as one."""
         firsts = np.unique(run, return_index=True)[1]
-        return Broods(np.add.reduceat(self.children, firsts), self.group[firsts])
+        return Families(np.add.reduceat(self.children, firsts), self.group[firsts])
 
 
 def _by_group(outcome: Array, group: Array, groups: int) -> Array:
@@ -37,13 +37,13 @@ def _by_group(outcome: Array, group: Array, groups: int) -> Array:
     return np.bincount(group * outcomes + outcome, minlength=groups * outcomes).reshape(groups, -1)
 
 
-def distribution(cohort: Cohort, broods: Broods, rng: np.random.Generator) -> pd.DataFrame:
+def distribution(cohort: Cohort, families: Families, rng: np.random.Generator) -> pd.DataFrame:
     """The chance of each number of offspring.
 
     The intervals are Wilson's for the cases that were followed to the end, or for fewer if groups
     differ by more than chance. To show that, each group fills in its own censored cases.
     """
-    sizes = broods.children.sum(axis=1)
+    sizes = families.children.sum(axis=1)
     chance = np.bincount(sizes) / len(sizes)
     apart = np.bincount(cohort.with_groups_apart().completed(rng)[0], minlength=len(sizes))
     counts = _by_group(np.minimum(apart, sizes.max()), cohort.group, cohort.group.max() + 1)
@@ -53,7 +53,7 @@ def distribution(cohort: Cohort, broods: Broods, rng: np.random.Generator) -> pd
     within = len(sizes) * own_chance * (1 - own_chance)
     design_effect = np.ones(len(chance))
     np.divide(between, within, out=design_effect[: len(within)], where=within > 0)
-    # Longer broods rest on fewer cases followed for long, so the effect can only grow.
+    # Larger families rest on fewer cases followed for long, so the effect can only grow.
     design_effect = np.maximum.accumulate(np.maximum(design_effect, 1))
     worth = max(np.sum(~cohort.censored), 1) / design_effect
     low, high = wilson(chance * worth, worth)
@@ -61,18 +61,18 @@ def distribution(cohort: Cohort, broods: Broods, rng: np.random.Generator) -> pd
     return pd.DataFrame({"offspring": offspring, "probability": chance, "low": low, "high": high})
 
 
-def chance_of_extinction(introductions: Broods, later: Broods, later_type: Array) -> Estimate:
+def chance_of_extinction(introductions: Families, later: Families, later_type: Array) -> Estimate:
     """In a Galton-Watson process whose first type is a whole introduction, and never arises again.
 
-    It takes the broods to be independent, which those of partners are not.
+    It takes the families to be independent, which those of partners are not.
     """
     types, groups = later.children.shape[1], int(introductions.group.max()) + 1
     tables = []
-    for broods in (introductions, *(later.only(later_type == one) for one in range(types))):
-        outcome = pd.DataFrame(broods.children).groupby(list(range(types))).ngroup().to_numpy()
-        examples = broods.children[np.unique(outcome, return_index=True)[1]]
-        outcomes = [(0, *brood) for brood in examples.tolist()]
-        tables.append((outcomes, _by_group(outcome, broods.group, groups)))
+    for families in (introductions, *(later.only(later_type == kind) for kind in range(types))):
+        outcome = pd.DataFrame(families.children).groupby(list(range(types))).ngroup().to_numpy()
+        examples = families.children[np.unique(outcome, return_index=True)[1]]
+        outcomes = [(0, *family) for family in examples.tolist()]
+        tables.append((outcomes, _by_group(outcome, families.group, groups)))
 
     def chance(left_out: int | None) -> float:
         laws = []

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
-from ...caveats.gaps import STEPS_IN_EXTINCTION, Figure, gaps_between
+from ...caveats.gaps import IN_EXTINCTION, Share, gaps_between
 from ...engines.protocols import Engine
 from ...engines.registry import ENGINES
 from ...results.figures import chances as figures
@@ -35,10 +35,10 @@ class Extinction(Result):
     def _gaps(self) -> list[str]:
         names = {engine.method: name for name, engine in ENGINES.items()}
         chances = {
-            names[row["method"]]: Figure(row["estimate"], row["low"], row["high"])
+            names[row["method"]]: Share(row["estimate"], row["low"], row["high"])
             for row in self.table.to_dict("records")
         }
-        return gaps_between(self.studied, chances, STEPS_IN_EXTINCTION)
+        return gaps_between(self.studied, chances, IN_EXTINCTION)
 
     def sections(self) -> list[Section]:
         scenario = self.studied

@@ -67,21 +67,21 @@ def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     """Under moves that never end, `branching` gains its long-run figures in `with_changes`."""
     with_changes = summary["with_changes"]
     period = spread.long_run.period if spread.long_run else None
-    found = Findings({"period": period or None})
+    findings = Findings({"period": period or None})
     tables = [_by_season(spread, spread.course, _WITHOUT_CHANGES)] if period else []
     if spread.has_endless_moves and with_changes and with_changes.get(BRANCHING.name):
         try:
             course = spread.changing_course
             figures = with_changes[BRANCHING.name] | _with_changes(spread, course)
-            found.summary["with_changes"] = {**with_changes, BRANCHING.name: figures}
+            findings.summary["with_changes"] = {**with_changes, BRANCHING.name: figures}
             tables.append(_by_season(spread, course, _WITH_CHANGES))
         except Unsupported as error:
             reason = why_no_long_run(spread, error)
             text = f"The long run with the repeated moves is left out: {reason}."
-            found.notes.append(Caveat("no-long-run", text))
+            findings.notes.append(Caveat("no-long-run", text))
     if tables := [table for table in tables if table is not None]:
-        found.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
-    return found
+        findings.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
+    return findings
 
 
 def _years(period: float) -> str:

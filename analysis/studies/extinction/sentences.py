@@ -19,9 +19,9 @@ _LARGEST_POWER = 300  # of ten, safely within a float
 _NO_GROWTH = 1e-8  # per year; less than this is rounding
 
 
-def with_interval(found: Summary) -> str:
-    ends = interval(found.get("low"), found.get("high"))
-    return percent(found["estimate"]) + (f" ({ends})" if ends else "")
+def with_interval(chance: Summary) -> str:
+    ends = interval(chance.get("low"), chance.get("high"))
+    return percent(chance["estimate"]) + (f" ({ends})" if ends else "")
 
 
 def chance_in(summary: Summary, engine: str) -> dict[str, Any]:

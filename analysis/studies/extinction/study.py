@@ -63,17 +63,17 @@ def _by_theory(spread: EarlySpread) -> Findings:
     scenario = spread.scenario
     theories = [engine for engine in engines_that_are(ChanceEngine) if not engine.rule_of_thumb]
     keys = [key for engine in theories for key in (engine.name, *engine.detail_keys)]
-    found = Findings(dict.fromkeys(keys))
+    findings = Findings(dict.fromkeys(keys))
     if any(not engine.follows_contacts for engine in engines_of(scenario)):
         scenario.compiled.require_well_mixed(follows_timers=True)
     for engine in theories:
         if engine.is_named_in(scenario):
-            found.summary[engine.name] = float(engine.chance(spread))
+            findings.summary[engine.name] = float(engine.chance(spread))
         elif scenario.compiled.has_rates or engine.follows_contacts:
-            found.add(_unasked(spread, engine))
-        if found.summary[engine.name] is not None:
-            found.add(engine.details(spread))
-    return found
+            findings.add(_unasked(spread, engine))
+        if findings.summary[engine.name] is not None:
+            findings.add(engine.details(spread))
+    return findings
 
 
 def _theta(spread: EarlySpread) -> Findings:
@@ -90,16 +90,16 @@ def _methods(spread: EarlySpread, summary: Mapping[str, Any]) -> pd.DataFrame:
     scenario = spread.scenario
     rows = []
     for name, engine in ENGINES.items():
-        found = chance_in(summary, name)
+        chance = chance_in(summary, name)
         if (
             isinstance(engine, ChanceEngine)
             and engine.rule_of_thumb
             and scenario.compiled.has_rates
         ):
-            found = {"estimate": float(engine.chance(spread))}
-        if found:
+            chance = {"estimate": float(engine.chance(spread))}
+        if chance:
             left_out = ", ".join(engine.chance_leaves_out(scenario))
-            rows.append({"method": engine.method, "leaves_out": left_out} | found)
+            rows.append({"method": engine.method, "leaves_out": left_out} | chance)
     types = dict.fromkeys(["estimate", "low", "high"], "float64")
     counts = ["runs", "died_out", "took_off", "undecided", "ended_after_epidemic", "lasted"]
     types |= dict.fromkeys(counts, "Int64")
@@ -178,9 +178,9 @@ def extinction_work(scenario: Scenario) -> list[Work]:
 def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> Extinction:
     scenario, question = spread.scenario, spread.scenario.extinction
     engines = simulators_of(scenario)
-    found = caveats_for(scenario, [engine.name for engine in engines])
-    found.notes += _uncleared_note(spread) + _other_strains_note(spread)
-    found.summary = {
+    findings = caveats_for(scenario, [engine.name for engine in engines])
+    findings.notes += _uncleared_note(spread) + _other_strains_note(spread)
+    findings.summary = {
         "r0": float(spread.r0),
         "invasion_number": float(spread.r0) if question.resident else None,
         "growth_rate": spread.growth_rate,
@@ -192,9 +192,9 @@ def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> 
         "introduce": question.introduce,
         "seed": scenario.run.seed,
     }
-    found.add(_by_theory(spread))
-    found.add(_theta(spread))
-    has_theory = found.summary[BRANCHING.name] is not None
+    findings.add(_by_theory(spread))
+    findings.add(_theta(spread))
+    has_theory = findings.summary[BRANCHING.name] is not None
     times = minor_outbreaks.telling_times(spread, has_theory)
     tallies: dict[str, Tally] = {}
     early: dict[str, EarlyCases] = {}
@@ -202,20 +202,20 @@ def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> 
         ensemble = introductions_in(job, scenario, engine, times)
         tallies[engine.name] = tally = tally_until_precise(job, scenario, engine, ensemble)
         early[engine.name] = _early_cases(job, scenario, engine, ensemble, tally.runs)
-        found.warnings += tally.warnings(engine, scenario)
-    found.summary["engines"] = {name: tally.summary() for name, tally in tallies.items()}
-    chances = {name: chance for name in ENGINES if (chance := chance_in(found.summary, name))}
+        findings.warnings += tally.warnings(engine, scenario)
+    findings.summary["engines"] = {name: tally.summary() for name, tally in tallies.items()}
+    chances = {name: chance for name in ENGINES if (chance := chance_in(findings.summary, name))}
     if any(ENGINES[name].is_finite for name in chances):
-        found.warnings += finite_warnings(spread)
-    found.summary["with_changes"] = deepcopy(chances) if scenario.meets_changes else None
-    found.add(_from_initial(job, scenario, found.summary))
-    found.tables["extinction"] = _methods(spread, found.summary)
-    found.add(minor_outbreaks.findings(spread, times, tallies, has_theory))
-    found.add(seasons.findings(spread, found.summary))
+        findings.warnings += finite_warnings(spread)
+    findings.summary["with_changes"] = deepcopy(chances) if scenario.meets_changes else None
+    findings.add(_from_initial(job, scenario, findings.summary))
+    findings.tables["extinction"] = _methods(spread, findings.summary)
+    findings.add(minor_outbreaks.findings(spread, times, tallies, has_theory))
+    findings.add(seasons.findings(spread, findings.summary))
     for name, cases in early.items():
-        found.add(growth.findings(scenario, cases, found.summary["engines"][name]))
-    found.add(across_draws.findings(job, scenario, found.summary, samples))
-    return Extinction.of(scenario, found)
+        findings.add(growth.findings(scenario, cases, findings.summary["engines"][name]))
+    findings.add(across_draws.findings(job, scenario, findings.summary, samples))
+    return Extinction.of(scenario, findings)
 
 
 def extinction(

@@ -53,12 +53,12 @@ def _confusion(estimator: Estimator, best: Mle, ends: Array) -> Iterator[Caveat]
             )
     covariance = best.covariance
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
-    for one, other in combinations(range(len(names)), 2):
-        if abs(correlation[one, other]) > _CONFUSED:
+    for first, second in combinations(range(len(names)), 2):
+        if abs(correlation[first, second]) > _CONFUSED:
             yield Caveat(
                 "confounded",
-                f"{names[one]} and {names[other]} can hardly be told apart (correlation "
-                f"{correlation[one, other]:.3f}); fix one from other evidence.",
+                f"{names[first]} and {names[second]} can hardly be told apart (correlation "
+                f"{correlation[first, second]:.3f}); fix one from other evidence.",
             )
 
 
@@ -106,10 +106,10 @@ def widening_by_chance(likelihood: Likelihood, best: Mle) -> Array:
     """
     steps = inward_steps(best.point)
     expected = likelihood.expected(np.vstack([best.point, best.point + np.diag(steps)]))
-    slopes = (expected[1:] - expected[0]).T / steps
+    jacobian = (expected[1:] - expected[0]).T / steps
     variance = likelihood.sampling_variance(expected[0], best.dispersion)
-    scores = slopes / variance[:, None]
-    weights = scores @ covariance_from(slopes.T @ scores)
+    scores = jacobian / variance[:, None]
+    weights = scores @ covariance_from(jacobian.T @ scores)
     stated = variance @ weights**2
     whole = likelihood.variance_with_chance(best.point, weights)
     return np.sqrt(np.divide(whole, stated, out=np.ones(len(steps)), where=stated > 0))
@@ -167,7 +167,7 @@ def findings(estimator: Estimator, best: Mle, ends: Array) -> Findings:
     summary = {
         "parameters": table.set_index("parameter").to_dict("index"),
         "likelihood": "negative binomial" if likelihood.counted else "binomial",
-        "log_likelihood": best.height,
+        "log_likelihood": best.log_likelihood,
         "observations": len(rows),
     }
     tables = {"parameters": table, "observations": rows, "curve": _curve(likelihood, best, rows)}
@@ -177,7 +177,7 @@ def findings(estimator: Estimator, best: Mle, ends: Array) -> Findings:
         "Those tested are taken as a random sample. Positivity among people who seek a test is "
         "not prevalence.",
     )
-    found = Findings(summary, tables, [] if likelihood.counted else [note])
-    found.warnings += warnings
-    found.add(_chance(likelihood, best))
-    return found
+    findings = Findings(summary, tables, [] if likelihood.counted else [note])
+    findings.warnings += warnings
+    findings.add(_chance(likelihood, best))
+    return findings

@@ -38,7 +38,7 @@ class DataGroups(Mapping[str, set[str]]):
         except InputError:
             raise KeyError(name) from None
         if name.endswith(AMONG_CASES):  # these add to a survey of people, and overlap none
-            return {one + AMONG_CASES for one in self._names(group.population)}
+            return {member + AMONG_CASES for member in self._names(group.population)}
         cases = group.members & self.scenario.compiled.table.infected
         # Strains make up the whole only if the uninfected are left aside.
         return self._names(cases if self._has_strains and cases.any() else group.members)

@@ -113,12 +113,12 @@ class Likelihood:
         if self.counted:
             sampling = expected * (1 - reporting)
             real = self.rows.population.to_numpy() if "population" in self.rows else people
-            slopes = (reporting * np.sqrt(real / people))[:, None] * readings.sums
+            jacobian = (reporting * np.sqrt(real / people))[:, None] * readings.sums
         else:
             sampling = self.sampling_variance(expected, np.inf)
-            slopes = (readings.sums - readings.people * expected[:, None]) / people[:, None]
-        on_records = np.zeros((len(times), weights.shape[1], slopes.shape[1]))
-        by_row = weights[..., None] * slopes[:, None]
+            jacobian = (readings.sums - readings.people * expected[:, None]) / people[:, None]
+        on_records = np.zeros((len(times), weights.shape[1], jacobian.shape[1]))
+        by_row = weights[..., None] * jacobian[:, None]
         np.add.at(on_records, readings.end, by_row)
         np.add.at(on_records, readings.since, -by_row * readings.is_total)
         on_people = on_records[..., ~readings.is_total]

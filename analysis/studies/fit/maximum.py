@@ -13,11 +13,11 @@ from ...execution.job import TaskResult
 from ...stats.intervals import Z95, student
 from .likelihood import DISPERSIONS, Likelihood
 
-_STEP = 1e-5  # for slopes, by finite differences
-_INSIDE = 1e-9  # how far from the cube's faces a climb must start
+_STEP = 1e-5  # for the Jacobian, by finite differences
+_INSIDE = 1e-9  # how far from the cube's faces a search must start
 _MOST_SCATTER_POWER = 9  # at most 2**9 points are tried as starts
 _SOLVED_TOGETHER = 32  # points
-_MOST_ROUNDS = 20  # of climbing and then fitting the dispersion
+_MOST_ROUNDS = 20  # of maximising and then fitting the dispersion
 _LEAST_GAIN = 1e-3  # in log-likelihood, for another round
 # A profile's first step goes a little past where a quadratic peak would put the interval's end.
 _OVERSHOOT, _LONGEST_FIRST_STEP = 1.1, 0.1
@@ -41,18 +41,18 @@ def covariance_from(curvature: Array) -> Array:
 class Mle:
     point: Array
     dispersion: float
-    height: float  # the log-likelihood
-    slopes: Array  # of the residuals, by the parameters that were free
+    log_likelihood: float
+    jacobian: Array  # of the residuals, by the parameters that were free
 
     @classmethod
     def of(cls, piece: TaskResult) -> Self:
-        dispersion, height = float(piece["dispersion"]), float(piece["height"])
-        return cls(piece["point"], dispersion, height, piece["slopes"])
+        dispersion, log_likelihood = float(piece["dispersion"]), float(piece["log_likelihood"])
+        return cls(piece["point"], dispersion, log_likelihood, piece["jacobian"])
 
     @property
     def covariance(self) -> Array:
         """Of the estimates, as if the peak were quadratic."""
-        return covariance_from(self.slopes.T @ self.slopes)
+        return covariance_from(self.jacobian.T @ self.jacobian)
 
     def piece(self) -> TaskResult:
         return {name: np.asarray(value) for name, value in vars(self).items()}
@@ -92,10 +92,10 @@ class Estimator:
 
         power = math.log(self.dispersions[1])
         if self.fits_dispersion:
-            found: Any = minimize_scalar(
+            best: Any = minimize_scalar(
                 loss, bounds=np.log(self.dispersions), options={"xatol": 1e-3}
             )
-            power = min(power, found.x, key=loss)
+            power = min(power, best.x, key=loss)
         return math.exp(power), -loss(power)
 
     def starts(self, count: int) -> Array:
@@ -104,49 +104,58 @@ class Estimator:
         points = qmc.Sobol(size, rng=0).random_base2(min(4 + size, _MOST_SCATTER_POWER))
         parts = np.split(points, len(points) // _SOLVED_TOGETHER)
         expected = np.concatenate([self.likelihood.expected(part) for part in parts])
-        heights = np.array([self._best_dispersion(one)[1] for one in expected])
-        return points[np.argsort(-heights)[:count]]
+        log_likelihoods = np.array([self._best_dispersion(means)[1] for means in expected])
+        return points[np.argsort(-log_likelihoods)[:count]]
 
-    def climb(self, start: Array, held: int | None = None) -> Mle:
+    def maximise(self, start: Array, held: int | None = None) -> Mle:
         """The nearest maximum, by Gauss-Newton steps in turn with the dispersion.
 
-        The axis that is `held` stays at its start. `own` is a point on the other axes.
+        The axis that is `held` stays at its start. `free_point` is a point on the other axes.
         """
         free = np.flatnonzero(np.arange(len(start)) != held)
         solved: dict[bytes, Array] = {}
 
-        def around(own: Array) -> Array:
+        def around(free_point: Array) -> Array:
             """The expected values at a point, then a step along each axis, solved together."""
-            if own.tobytes() not in solved:
+            if free_point.tobytes() not in solved:
                 points = np.tile(start, (len(free) + 1, 1))
-                points[:, free] = own + np.vstack([np.zeros_like(own), np.diag(inward_steps(own))])
-                solved[own.tobytes()] = self.likelihood.expected(points)
-            return solved[own.tobytes()]
+                points[:, free] = free_point + np.vstack(
+                    [np.zeros_like(free_point), np.diag(inward_steps(free_point))]
+                )
+                solved[free_point.tobytes()] = self.likelihood.expected(points)
+            return solved[free_point.tobytes()]
 
-        def residuals(own: Array) -> Array:
-            return self.likelihood.residuals(around(own)[0], dispersion)
+        def residuals(free_point: Array) -> Array:
+            return self.likelihood.residuals(around(free_point)[0], dispersion)
 
-        def slopes(own: Array) -> Array:
-            found = self.likelihood.residuals(around(own), dispersion)
-            return (found[1:] - found[0]).T / inward_steps(own)
+        def jacobian(free_point: Array) -> Array:
+            around_point = self.likelihood.residuals(around(free_point), dispersion)
+            return (around_point[1:] - around_point[0]).T / inward_steps(free_point)
 
-        own = np.clip(start[free], _INSIDE, 1 - _INSIDE)
-        dispersion, height = self._best_dispersion(around(own)[0])
+        free_point = np.clip(start[free], _INSIDE, 1 - _INSIDE)
+        dispersion, log_likelihood = self._best_dispersion(around(free_point)[0])
         for _ in range(_MOST_ROUNDS if len(free) else 0):
             solver: Any = least_squares
-            own = solver(
-                residuals, own, slopes, (0, 1), x_scale="jac", ftol=1e-7, xtol=1e-9, max_nfev=100
+            free_point = solver(
+                residuals,
+                free_point,
+                jacobian,
+                (0, 1),
+                x_scale="jac",
+                ftol=1e-7,
+                xtol=1e-9,
+                max_nfev=100,
             ).x
-            before = height
-            dispersion, height = self._best_dispersion(around(own)[0])
-            if not self.fits_dispersion or height - before < _LEAST_GAIN:
+            before = log_likelihood
+            dispersion, log_likelihood = self._best_dispersion(around(free_point)[0])
+            if not self.fits_dispersion or log_likelihood - before < _LEAST_GAIN:
                 break
         point = start.copy()
-        point[free] = own
-        return Mle(point, dispersion, height, slopes(own))
+        point[free] = free_point
+        return Mle(point, dispersion, log_likelihood, jacobian(free_point))
 
-    def climb_piece(self, start: Array) -> TaskResult:
-        return self.climb(start).piece()
+    def maximise_task(self, start: Array) -> TaskResult:
+        return self.maximise(start).piece()
 
     def interval_end(self, peak: Mle, axis: int, edge: int) -> TaskResult:
         """Where the profile crosses the drop on the way to the cube's `edge`, or NaN.
@@ -167,8 +176,10 @@ class Estimator:
                     along = (met[others[0]].point - met[near].point) / (others[0] - near)
                 start = np.clip(met[near].point + along * (spot - near), 0, 1)
                 start[axis] = spot
-                met[spot] = self.climb(start, axis)
-            return math.sqrt(max(peak.height - met[spot].height, 0)) - math.sqrt(self.drop)
+                met[spot] = self.maximise(start, axis)
+            return math.sqrt(max(peak.log_likelihood - met[spot].log_likelihood, 0)) - math.sqrt(
+                self.drop
+            )
 
         inside = peak.point[axis]
         end = math.nan
@@ -180,5 +191,5 @@ class Estimator:
                 end = brentq(excess, inside, spot, xtol=1e-3 * abs(step))
             inside = spot
             step *= 2
-        highest = max(met.values(), key=lambda one: one.height)
+        highest = max(met.values(), key=lambda mle: mle.log_likelihood)
         return highest.piece() | {"end": np.array(end)}

@@ -29,17 +29,17 @@ def _dispersion(estimator: Estimator, points: Array) -> float | Array:
 
 def _log_density(estimator: Estimator, points: Array) -> Array:
     likelihood = estimator.likelihood
-    found = np.full(len(points), -np.inf)
+    density = np.full(len(points), -np.inf)
     inside = np.all((points >= 0) & (points <= 1), axis=1)
     if inside.any():
-        own = points[inside, : len(likelihood.ranges)]
+        parameters = points[inside, : len(likelihood.ranges)]
         chances = likelihood.log_chances(
-            likelihood.expected(own), _dispersion(estimator, points[inside])
+            likelihood.expected(parameters), _dispersion(estimator, points[inside])
         )
         # A prior that is flat in a parameter is not flat along an axis laid out by logarithm.
-        stretch = np.log(likelihood.values(own)[:, likelihood.logarithmic])
-        found[inside] = chances.sum(axis=1) + stretch.sum(axis=1)
-    return found
+        stretch = np.log(likelihood.values(parameters)[:, likelihood.logarithmic])
+        density[inside] = chances.sum(axis=1) + stretch.sum(axis=1)
+    return density
 
 
 def _walk(estimator: Estimator, walkers: Array, seed: list[int], steps: int) -> TaskResult:
@@ -97,9 +97,9 @@ def sample(job: Job, estimator: Estimator, peak: Mle, steps: int, seed: int) -> 
         "effective_draws": drawn / autocorrelation_time,
         "seed": seed,
     }
-    found = Findings({"posterior": summary}, {"posterior": draws})
-    found.warnings += _too_short(len(chain) / autocorrelation_time, steps)
-    return found
+    findings = Findings({"posterior": summary}, {"posterior": draws})
+    findings.warnings += _too_short(len(chain) / autocorrelation_time, steps)
+    return findings
 
 
 def _too_short(times: float, steps: int) -> list[Caveat]:

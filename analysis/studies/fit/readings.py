@@ -53,7 +53,7 @@ def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     incidence = table.entered @ table.incidence_weights(group.members)
     if outcome == "incidence":
         return incidence
-    is_event = np.array([own == outcome for own in table.names])
+    is_event = np.array([event == outcome for event in table.names])
     # Screening, notification and retests diagnose people outside the event table.
     by_programme = scenario.screening or scenario.notification or scenario.testing.retest_after
     if outcome == "diagnoses" and not (is_event.any() or by_programme):
@@ -92,26 +92,26 @@ class Readings:
     """A record is the people in each compartment, and then the totals of `tallies`."""
 
     def __init__(self, scenario: Scenario, questions: Sequence[Question]) -> None:
-        ends = [[one.time, one.since if one.is_rate else one.time] for one in questions]
-        self.times, places = np.unique(ends, return_inverse=True)
-        self.end, self.since = places.reshape(-1, 2).T
+        ends = [[sort.time, sort.since if sort.is_rate else sort.time] for sort in questions]
+        self.times, indices = np.unique(ends, return_inverse=True)
+        self.end, self.since = indices.reshape(-1, 2).T
         for question in questions:
             _require_readable(scenario, question)
-        timeless = [one._replace(time=0, since=0) for one in questions]
-        sorts = {one: place for place, one in enumerate(dict.fromkeys(timeless))}
-        counted = [one for one in sorts if one.is_rate]
+        timeless = [sort._replace(time=0, since=0) for sort in questions]
+        sorts = {sort: index for index, sort in enumerate(dict.fromkeys(timeless))}
+        counted = [sort for sort in sorts if sort.is_rate]
         table, size = scenario.compiled.table, len(scenario.compartments)
-        tallies = [_tally(scenario, one.outcome, one.group) for one in counted]
+        tallies = [_tally(scenario, sort.outcome, sort.group) for sort in counted]
         self.tallies = np.reshape(tallies, (len(counted), len(table.names))).T.astype(float)
         sums, people = np.zeros((2, len(sorts), size + len(counted)))
-        for place, one in enumerate(sorts):
-            people[place, :size] = group_named(scenario, one.group).population
-            if one.is_rate:
-                sums[place, size + counted.index(one)] = 1
+        for index, sort in enumerate(sorts):
+            people[index, :size] = group_named(scenario, sort.group).population
+            if sort.is_rate:
+                sums[index, size + counted.index(sort)] = 1
             else:
-                sums[place, :size] = counted_in(scenario, one)
+                sums[index, :size] = counted_in(scenario, sort)
         # Question by column of a record: the weights of what is counted, and of those at risk.
-        sort_of = [sorts[one] for one in timeless]
+        sort_of = [sorts[sort] for sort in timeless]
         self.sums, self.people = sums[sort_of], people[sort_of]
         self.is_total = np.arange(size + len(counted)) >= size
 

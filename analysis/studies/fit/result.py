@@ -67,10 +67,10 @@ class Fit(Result):
             for row in rows.to_dict("records")
         ]
         if summary["posterior"]:
-            found = [summary["posterior"]["parameters"][name] for name in rows.parameter]
-            shown["posterior median"] = [number(one["median"]) for one in found]
+            posteriors = [summary["posterior"]["parameters"][name] for name in rows.parameter]
+            shown["posterior median"] = [number(posterior["median"]) for posterior in posteriors]
             shown["95% credible interval"] = [
-                interval(one["low"], one["high"], number) for one in found
+                interval(posterior["low"], posterior["high"], number) for posterior in posteriors
             ]
         text = (
             f"Maximum {summary['likelihood']} likelihood on `{summary['engine']}`, from "

@@ -16,7 +16,7 @@ _HIGHER = 0.01  # in log-likelihood: a profile that finds this much more has met
 
 
 def _highest(peaks: list[Mle]) -> Mle:
-    return max(peaks, key=lambda peak: peak.height)
+    return max(peaks, key=lambda peak: peak.log_likelihood)
 
 
 def _profile(job: Job, estimator: Estimator, peak: Mle) -> tuple[Array, Mle]:
@@ -31,21 +31,25 @@ def _profile(job: Job, estimator: Estimator, peak: Mle) -> tuple[Array, Mle]:
 def best_peak(job: Job, estimator: Estimator) -> tuple[Mle, Array, bool]:
     """The best peak, ends that span every peak nearly as high, and whether there are several."""
     starts = estimator.starts(_STARTS)
-    tasks = (partial(estimator.climb_piece, start) for start in starts)
+    tasks = (partial(estimator.maximise_task, start) for start in starts)
     peaks = [Mle.of(piece) for piece in job.map("maximum", tasks, len(starts))]
     while True:
         best = _highest(peaks)
         ends, met = _profile(job, estimator, best)
-        if met.height < best.height + _HIGHER or len(peaks) > _MOST_PEAKS:
+        if met.log_likelihood < best.log_likelihood + _HIGHER or len(peaks) > _MOST_PEAKS:
             break
-        (piece,) = job.in_order([partial(estimator.climb_piece, met.point)])
+        (piece,) = job.in_order([partial(estimator.maximise_task, met.point)])
         peaks.append(Mle.of(piece))
     several = False
     for rival in peaks:
         outside = np.any((rival.point < ends[0]) | (rival.point > ends[1]))
-        if outside and best.height - rival.height < estimator.drop:
+        if outside and best.log_likelihood - rival.log_likelihood < estimator.drop:
             several = True
             # Its interval too ends where the likelihood has dropped from the best peak's.
-            own, _ = _profile(job, estimator, replace(rival, height=best.height))
-            ends = np.array([np.minimum(ends[0], own[0]), np.maximum(ends[1], own[1])])
+            rival_ends, _ = _profile(
+                job, estimator, replace(rival, log_likelihood=best.log_likelihood)
+            )
+            ends = np.array(
+                [np.minimum(ends[0], rival_ends[0]), np.maximum(ends[1], rival_ends[1])]
+            )
     return best, ends, several

@@ -30,7 +30,7 @@ from ...grids.grid import points_of
 from ...results.formatting import listed
 from . import checks, posterior
 from .bayes import history_matching, verdicts
-from .bayes.evidence import DataFile, Evidence
+from .bayes.evidence import Evidence, FittedFile
 from .bayes.likelihoods import Posterior, Problem, by_equations, by_particles
 from .bayes.priors import Priors
 from .data_groups import DataGroups, denominator_findings
@@ -50,7 +50,7 @@ def _engine(
     scenario: Scenario,
     engines: Sequence[str] | None,
     ranges: Mapping[str, tuple[float, float]],
-    files: Sequence[DataFile],
+    files: Sequence[FittedFile],
     event: str | None,
 ) -> Engine:
     """The default follows the scenario over the ranges, and has every figure that is fitted.
@@ -60,7 +60,9 @@ def _engine(
     if engines is not None:
         return choose_engine(scenario, (Limit, Simulator), engines)
     questions = [aim.question for aim in scenario.aims]
-    questions += [one for file in files for one in questions_in(scenario, file.rows, event)]
+    questions += [
+        question for file in files for question in questions_in(scenario, file.rows, event)
+    ]
     needs_individuals = False
     if not ODE.follows_all(scenario):  # otherwise `agents` has no more to give, so it is refused
         try:
@@ -78,18 +80,18 @@ def _engine(
 
 
 def _read(
-    scenario: Scenario, data: Any, place: int, how: Layout, length: float | None, event: str | None
-) -> tuple[DataFile, Findings]:
+    scenario: Scenario, data: Any, index: int, how: Layout, length: float | None, event: str | None
+) -> tuple[FittedFile, Findings]:
     rows, account = read_observations(data, how, DataGroups(scenario), length)
-    found = findings_from(account)
-    found.add(denominator_findings(scenario, rows))
+    findings = findings_from(account)
+    findings.add(denominator_findings(scenario, rows))
     if "count" in rows and not is_a_census(scenario, event):
         rows, note = with_intervals(rows, length, how.start is not None)
-        found.notes.append(note)
+        findings.notes.append(note)
     name = (
         Path(data).name if isinstance(data, str | PathLike) else getattr(data, "stored_name", None)
     )
-    return DataFile(name if isinstance(name, str) else f"data {place + 1}", rows), found
+    return FittedFile(name if isinstance(name, str) else f"data {index + 1}", rows), findings
 
 
 def _layout(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
@@ -138,24 +140,24 @@ def _require_free(scenario: Scenario, extremes: Mapping[str, Any], of_data: Sequ
         raise InputError(
             "give a parameter and its range, such as --param beta=1:5, or a prior in [uncertainty]"
         )
-    if own := {name: ends for name, ends in extremes.items() if name not in of_data}:
-        points_of(scenario, pd.DataFrame(own))
+    if of_model := {name: ends for name, ends in extremes.items() if name not in of_data}:
+        points_of(scenario, pd.DataFrame(of_model))
 
 
 def _by_maximum(job: Job, scenario: Scenario, estimator: Estimator, steps: int) -> Findings:
     best, ends, several = best_peak(job, estimator)
-    found = checks.findings(estimator, best, ends)
+    findings = checks.findings(estimator, best, ends)
     if several:
         also = " The posterior covers only the best; narrow the ranges." if steps else ""
-        found.warn(
+        findings.warn(
             "several-peaks",
             "Separate sets of parameters fit about as well. The profile intervals span them "
             f"all.{also}",
         )
-    found.summary["posterior"] = None
+    findings.summary["posterior"] = None
     if steps:
-        found.add(posterior.sample(job, estimator, best, steps, scenario.run.seed))
-    return found
+        findings.add(posterior.sample(job, estimator, best, steps, scenario.run.seed))
+    return findings
 
 
 def _priors(
@@ -196,22 +198,22 @@ def _posterior(
 
 
 def _assumed(scenario: Scenario, names: Sequence[str]) -> Findings:
-    found = Findings()
+    findings = Findings()
     targets = zip(scenario.aims, scenario.targets, strict=True)
     if bare := [repr(aim.name) for aim, target in targets if target.low is None]:
-        found.note(
+        findings.note(
             "assumed-interval",
             "With no `low` and `high`, the 95% interval is taken as 10% to each side of the "
             f"value, which is illustrative, for {listed(bare)}.",
             "targets",
         )
     if held := [name for name in scenario.draws if name not in names]:
-        found.note(
+        findings.note(
             "dropped-draws",
             f"The earlier [draws] are dropped, and {listed(held)} held as given.",
             "draws",
         )
-    return found
+    return findings
 
 
 def fit(
@@ -259,15 +261,15 @@ def fit(
     if not sources and not scenario.aims:
         raise InputError("there is nothing to fit to; give a data file, or [[targets]]")
     files, about_data = [], Findings()
-    for place, source in enumerate(sources):
+    for index, source in enumerate(sources):
         file, about_it = _read(
-            scenario, source, place, _layout(scenario, layout or {}), length, event
+            scenario, source, index, _layout(scenario, layout or {}), length, event
         )
         files.append(file)
         about_data.add(about_it)
     engine = _engine(scenario, engines, ranges, files, event)
-    found = caveats_for(scenario, [engine.name], ranges or scenario.uncertainty, gives_r0=False)
-    found.add(about_data)
+    findings = caveats_for(scenario, [engine.name], ranges or scenario.uncertainty, gives_r0=False)
+    findings.add(about_data)
     has_counts = any("count" in file.rows for file in files)
     if not has_counts and (event or reporting is not None):
         raise InputError("`event` and `reporting` are for counts, and these data are surveys")
@@ -289,27 +291,29 @@ def fit(
         "runs": runs,
         "draws": draws,
     }
-    found.summary["engine"] = engine.name
+    findings.summary["engine"] = engine.name
     if limit and is_plain:
         _require_free(scenario, ranges, of_data)
         if steps:
             extra("emcee", "studies")
             whole_number(steps, "steps", _FEWEST_STEPS)
         fixed, dispersions = about_counts or (1.0, DISPERSIONS)
-        own = {name: ends for name, ends in ranges.items() if name not in of_data[1:]}
+        of_model = {name: ends for name, ends in ranges.items() if name not in of_data[1:]}
         rows = files[0].rows.drop(columns="gap")
-        estimator = Estimator(Likelihood(scenario, rows, own, fixed, event, limit), dispersions)
-        settings["ranges"] = own | {DISPERSION: dispersions}
+        estimator = Estimator(
+            Likelihood(scenario, rows, of_model, fixed, event, limit), dispersions
+        )
+        settings["ranges"] = of_model | {DISPERSION: dispersions}
         with Job(Fit.kind, scenario, settings, sources, **options) as job:
-            found.add(_by_maximum(job, scenario, estimator, steps))
-            return job.finish(Fit.of(scenario, found))
+            findings.add(_by_maximum(job, scenario, estimator, steps))
+            return job.finish(Fit.of(scenario, findings))
     priors = _priors(scenario, engine, ranges, about_counts)
     extremes = {name: law.quantiles(_EXTREMES) for name, law in priors.laws.items()}
     _require_free(scenario, extremes, of_data)
-    found.add(_assumed(scenario, priors.names))
+    findings.add(_assumed(scenario, priors.names))
     # The runs need none of these, and are quicker to set up without them.
     bare = scenario.set(dict.fromkeys(["arms", "draws", "uncertainty", "economics", "targets"]))
     problem = Problem(bare, Evidence(scenario, files, event), priors)
     with Job(Fit.kind, scenario, settings, sources, **options) as job:
-        found.add(verdicts.findings(problem, _posterior(job, problem, engine, draws, runs)))
-        return job.finish(Fit.of(scenario, found))
+        findings.add(verdicts.findings(problem, _posterior(job, problem, engine, draws, runs)))
+        return job.finish(Fit.of(scenario, findings))

@@ -34,7 +34,7 @@ _LOOKS = np.sort(np.arange(1, 65) * (5**0.5 - 1) / 2 % 1)  # uneven, so as to fo
 _NO_LEVEL = "there is no endemic state to fade out from, as when R0 is below 1"
 
 
-class Level(NamedTuple):
+class EndemicLevel(NamedTuple):
     people: Array  # per compartment
     generation: float = 0.0  # the mean years for which someone is infected, if runs have shown it
 
@@ -52,7 +52,9 @@ def _longer_and_longer(scenario: Scenario) -> Iterator[Scenario]:
 
 def closed_periods(scenario: Scenario) -> list[Period]:
     """Those of its whole run, with no importation."""
-    return [replace(one, table=without_importation(one.table)) for one in scenario.whole_run]
+    return [
+        replace(period, table=without_importation(period.table)) for period in scenario.whole_run
+    ]
 
 
 def repeats(scenario: Scenario) -> bool:
@@ -94,12 +96,14 @@ def level_of_ode(scenario: Scenario) -> Array:
 def _scales_up(scenario: Scenario) -> bool:
     """Whether its level is the same share of a population of any size."""
     small, large = (scenario.set(population=size) for size in (100, _PILOT_SIZE))
-    rates = [one.compiled.table.rates_at(0.0, _with_cases(one)) for one in (small, large)]
+    rates = [
+        variant.compiled.table.rates_at(0.0, _with_cases(variant)) for variant in (small, large)
+    ]
     moves_a_number = any(move.people for move in scenario.compiled.table.moves)
     return np.allclose(rates[0], rates[1], equal_nan=True) and not moves_a_number
 
 
-def _pilot(scenario: Scenario, start: Array) -> tuple[Level, bool] | None:
+def _pilot(scenario: Scenario, start: Array) -> tuple[EndemicLevel, bool] | None:
     """The level of the runs that keep the infection, if any do, and whether it has settled."""
     spec = RunSpec(scenario, closed_periods(scenario), start, since=-scenario.calendar.burn_in)
     times = np.append(spec.since / 2 * (1 - _LOOKS), JUST_BEFORE_0)
@@ -116,10 +120,10 @@ def _pilot(scenario: Scenario, start: Array) -> tuple[Level, bool] | None:
     early, late = (half.mean() for half in np.array_split(cases, 2))
     has_settled = generations >= _GENERATIONS and abs(late - early) < _DRIFT * late
     people = counts[-1] if repeats(scenario) else counts.mean(axis=0)
-    return Level(people, float(np.ptp(times) / max(generations, 1))), bool(has_settled)
+    return EndemicLevel(people, float(np.ptp(times) / max(generations, 1))), bool(has_settled)
 
 
-def _level_of_agents(scenario: Scenario) -> Level:
+def _level_of_agents(scenario: Scenario) -> EndemicLevel:
     """If a small population always loses the infection, this is its level until then."""
     start, level = _with_cases(scenario), None
     if scenario.compiled.has_rates:
@@ -138,9 +142,12 @@ def _level_of_agents(scenario: Scenario) -> Level:
     return level
 
 
-def levels_of_agents(sized: list[Scenario]) -> list[Level]:
+def levels_of_agents(sized: list[Scenario]) -> list[EndemicLevel]:
     """For one scenario at several sizes. Large runs serve for them all, where they can."""
     if not _scales_up(sized[0]):
         return [_level_of_agents(scenario) for scenario in sized]
     people, generation = _level_of_agents(sized[0].set(population=_PILOT_SIZE))
-    return [Level(people * one.compiled.start.sum() / _PILOT_SIZE, generation) for one in sized]
+    return [
+        EndemicLevel(people * variant.compiled.start.sum() / _PILOT_SIZE, generation)
+        for variant in sized
+    ]

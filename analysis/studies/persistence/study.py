@@ -33,7 +33,7 @@ from ...results.parts import Section
 from ...results.result import Result
 from ...stats.lifetimes import Lifetimes
 from .endemic_level import (
-    Level,
+    EndemicLevel,
     closed_periods,
     level_of_ode,
     levels_of_agents,
@@ -130,7 +130,7 @@ def _span(low: float, high: float) -> str:
     return f"over {number(low)}" if high == np.inf else interval(low, high, number)
 
 
-def _established(sized: Scenario, level: Level) -> RunSpec:
+def _established(sized: Scenario, level: EndemicLevel) -> RunSpec:
     """Runs that start at this level, and follow all that is dated from time 0 on."""
     if abs(level.people.sum() / sized.compiled.start.sum() - 1) > _ROUNDING:
         raise Unsupported(
@@ -153,7 +153,7 @@ def _specs(sized: list[Scenario], engine: Simulator) -> list[RunSpec]:
     if engine.has_individuals and not COUNTS.follows_all(sized[0]):
         levels = levels_of_agents(sized)
     else:
-        levels = [Level(level_of_ode(scenario)) for scenario in sized]
+        levels = [EndemicLevel(level_of_ode(scenario)) for scenario in sized]
     return [_established(*pair) for pair in zip(sized, levels, strict=True)]
 
 
@@ -214,8 +214,8 @@ def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
 
 def _row(lifetimes: Lifetimes) -> dict[str, Any]:
     median, median_low, median_high = lifetimes.median()
-    found = lifetimes.runs, lifetimes.censored, median, *lifetimes.mean(), median_low, median_high
-    return dict(zip(_COLUMNS, found, strict=True))
+    figures = lifetimes.runs, lifetimes.censored, median, *lifetimes.mean(), median_low, median_high
+    return dict(zip(_COLUMNS, figures, strict=True))
 
 
 def persistence(
@@ -248,17 +248,17 @@ def persistence(
     runs = scenario.settings.introductions
     horizon = np.array([scenario.settings.horizon])
     sized = [scenario.set(population=size) for size in sizes]
-    found = caveats_for(scenario, [engine.name for engine in simulators], gives_r0=False)
+    findings = caveats_for(scenario, [engine.name for engine in simulators], gives_r0=False)
     rows, curves = [], []
     with Job(Persistence.kind, scenario, {"populations": sizes}, **options) as job:
         by_engine = []
         for engine in simulators:
             job.prepare(engine.ensemble(sized[0], horizon))
             specs = _specs(sized, engine)
-            found.warnings += _barely_established(specs[0], engine.name)
+            findings.warnings += _barely_established(specs[0], engine.name)
             by_engine.append([engine.ensemble(scenario, horizon, spec) for spec in specs])
         job.plan(Work(ensemble, runs, kept=runs) for row in by_engine for ensemble in row)
-        exact_means = [_exact_mean(one) for one in sized]
+        exact_means = [_exact_mean(variant) for variant in sized]
         for size, exact, *ensembles in zip(sizes, exact_means, *by_engine, strict=True):
             if exact is not None:
                 rows.append({"population": size, "engine": EXACT.name, "mean_time": exact})
@@ -274,17 +274,17 @@ def persistence(
         columns = ["population", "engine", *_COLUMNS, "cases_at_start", "leaves_out"]
         table = pd.DataFrame(rows, columns=columns)
         survival = pd.concat(curves, ignore_index=True)
-        found.tables = {
+        findings.tables = {
             "persistence": table.astype({"runs": "Int64", "censored": "Int64"}),
             "survival": survival,
         }
-        found.summary = {"seed": scenario.run.seed, "persistence": rows}
+        findings.summary = {"seed": scenario.run.seed, "persistence": rows}
         is_constant = not _left_out_of_exact(scenario)
         if None in exact_means and (is_constant or EXACT.is_named_in(scenario)):
-            found.note(
+            findings.note(
                 "engine-declined",
                 "`exact` is left out where it has too many states, would lose its accuracy, or "
                 "meets rates of time.",
                 EXACT.name,
             )
-        return job.finish(Persistence.of(scenario, found))
+        return job.finish(Persistence.of(scenario, findings))

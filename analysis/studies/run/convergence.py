@@ -66,30 +66,30 @@ def _resized(scenario: Scenario, people: int) -> Scenario:
 
 def _smaller(spread: EarlySpread) -> list[EarlySpread]:
     _require_sense(spread)
-    people, found = spread.state.sum(), []
+    people, spreads = spread.state.sum(), []
     for size in _SIZES:
         try:
             require_room(spread.cases, spread.state * size / people / _PEOPLE_PER_CASE)
         except Unsupported:
             continue
         if not 1 / _APART < size / people < _APART:
-            found.append(EarlySpread(_resized(spread.scenario, size)))
-    if not found:
+            spreads.append(EarlySpread(_resized(spread.scenario, size)))
+    if not spreads:
         raise Unsupported("a small population has no room for the cases that are introduced")
-    smallest = found[0]
+    smallest = spreads[0]
     has_that_size = math.isclose(smallest.state.sum(), smallest.scenario.compiled.start.sum())
     if not (has_that_size and math.isclose(smallest.r0, spread.r0, rel_tol=_SAME)):
         raise Unsupported("the model's rates set its size, or depend on it")
-    return found
+    return spreads
 
 
 def _solved(scenarios: Sequence[Scenario]) -> TaskResult:
     """From the smallest size up, until one is too costly."""
     chances, bounds = np.full((2, len(scenarios)), np.nan)
     with suppress(Unsupported):
-        for place, spread in enumerate(map(EarlySpread, scenarios)):
-            chances[place] = chance_within(spread, _EXACT_BUDGET)
-            bounds[place] = spread.master.error_bounds["extinction"] or np.nan
+        for index, spread in enumerate(map(EarlySpread, scenarios)):
+            chances[index] = chance_within(spread, _EXACT_BUDGET)
+            bounds[index] = spread.master.error_bounds["extinction"] or np.nan
     return {"chances": chances, "bounds": bounds}
 
 
@@ -115,18 +115,20 @@ def _row(spread: EarlySpread, counts: Mapping[str, Any]) -> dict[str, Any]:
     } | {key: counts[key] for key in ("low", "high", "runs", "undecided")}
 
 
-def findings(job: Job, own: EarlySpread, summary: Mapping[str, Any]) -> Findings:
+def findings(job: Job, declared: EarlySpread, summary: Mapping[str, Any]) -> Findings:
     """`summary` is that of `extinction`, which has the figures for the scenario's own size."""
-    own_counts = summary["engines"].get(COUNTS.name)
-    if own_counts is None:  # its runs are what the sizes are compared by
+    declared_counts = summary["engines"].get(COUNTS.name)
+    if declared_counts is None:  # its runs are what the sizes are compared by
         return Findings()
     try:
-        smaller = _smaller(own)
+        smaller = _smaller(declared)
     except Unsupported as error:
         text = f"Sizes of population are not compared: {error}."
         return Findings(notes=[Caveat("sizes-not-compared", text)])
     tasks = [partial(_solved, [spread.scenario for spread in smaller])]
-    tasks += [partial(_simulated, one.scenario, _people(one) * _RUNS_APART) for one in smaller]
+    tasks += [
+        partial(_simulated, resized.scenario, _people(resized) * _RUNS_APART) for resized in smaller
+    ]
     solved, *simulated = job.map("other population sizes", tasks, len(tasks))
     rows = [
         _row(spread, Tally.of([piece]).summary()) | {EXACT.name: chance, "exact_error_bound": bound}
@@ -134,7 +136,7 @@ def findings(job: Job, own: EarlySpread, summary: Mapping[str, Any]) -> Findings
             smaller, simulated, solved["chances"], solved["bounds"], strict=True
         )
     ]
-    row = _row(own, own_counts)
+    row = _row(declared, declared_counts)
     rows.append(row | {key: summary[key] for key in (EXACT.name, "exact_error_bound")})
     types = dict.fromkeys([EXACT.name, "exact_error_bound"], "float64")
     table = pd.DataFrame(rows).astype(

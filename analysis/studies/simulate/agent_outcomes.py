@@ -48,11 +48,11 @@ def _charts(scenario: Scenario, rows: pd.DataFrame) -> list[Chart]:
     charts = []
     for key in KEYS:
         others = (prevalence[[other for other in KEYS if other != key]] == ALL).all(axis=1)
-        own = prevalence[others & (prevalence[key] != ALL)]
-        if 1 < own[key].nunique() <= _MOST_LINES:
+        by_key = prevalence[others & (prevalence[key] != ALL)]
+        if 1 < by_key[key].nunique() <= _MOST_LINES:
             caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean "
             caption += "wherever the runs differ."
-            charts.append(lines(f"prevalence-{key}", caption, own, TIME, PREVALENCE, key))
+            charts.append(lines(f"prevalence-{key}", caption, by_key, TIME, PREVALENCE, key))
     return charts
 
 

@@ -36,8 +36,10 @@ def _chart(
         rows = rows.rename(columns={"mean": y.column})
         if with_ode:
             limit = rows.set_index("engine").loc[[ODE.name]].groupby("group", sort=False)
-            for place, (_, own) in enumerate(limit):
-                ax.plot(own.time, own[y.column], color=series_style(place)["color"], linewidth=0.8)
+            for index, (_, path) in enumerate(limit):
+                ax.plot(
+                    path.time, path[y.column], color=series_style(index)["color"], linewidth=0.8
+                )
         mark_changes(ax, result)
         draw_lines(ax, rows[rows.engine == engine], TIME, y, "group")
         ax.set_xlim(0, result.studied.times[-1])
@@ -74,17 +76,17 @@ def _overview(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> pd
     rows = []
     for factor, names in sets.items():
         for name, label in result.studied.layout.distinct_labels(names).items():
-            own = last[name, "prevalence"]
+            at_end = last[name, "prevalence"]
             row = {
                 "by": factor if name == names[0] else "",
                 "level": label,
                 "people": number(last[name, "people"]["mean"]),
-                "prevalence": percent(own["mean"]),
+                "prevalence": percent(at_end["mean"]),
             }
             if runs:
-                counted = round(runs * own["defined"])
+                counted = round(runs * at_end["defined"])
                 ends = (
-                    mean_interval(own["mean"], own["sd"], counted, 0, 1, known)
+                    mean_interval(at_end["mean"], at_end["sd"], counted, 0, 1, known)
                     if counted
                     else (None, None)
                 )

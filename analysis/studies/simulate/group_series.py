@@ -14,13 +14,13 @@ _STATISTICS = ("mean", "sd", "se", *PERCENTILES)
 
 def _from_means(result: Result, variable: str, group: Group) -> pd.DataFrame:
     scenario = result.studied
-    found = []
+    tables = []
     for engine, rows in result.table.groupby("engine", sort=False):
         counts = rows.pivot(index="time", columns="variable", values="mean")
         states = group_states(scenario, [group], counts[list(scenario.compartments)].to_numpy())
         mean = states[:, GROUP_VARIABLES.index(variable), 0]
-        found.append(pd.DataFrame({"engine": engine, "time": counts.index, "mean": mean}))
-    return pd.concat(found)
+        tables.append(pd.DataFrame({"engine": engine, "time": counts.index, "mean": mean}))
+    return pd.concat(tables)
 
 
 def _rows_of_group(result: Result, variable: str, statistic: str, name: str) -> pd.DataFrame:
@@ -28,13 +28,13 @@ def _rows_of_group(result: Result, variable: str, statistic: str, name: str) -> 
     scenario = result.studied
     group = scenario.result_groups.named(name)
     if (table := result.tables.get("by_group")) is not None:
-        for own, recorded in scenario.result_groups.recorded.items():
+        for recorded_name, recorded in scenario.result_groups.recorded.items():
             if group.is_like(recorded):
-                return table.loc[(table.group == own) & (table.variable == variable)]
+                return table.loc[(table.group == recorded_name) & (table.variable == variable)]
     if variable == "people" and name in scenario.compartments:
         return rows_of(result.table, name)
     # The mean of a sum is the sum of the means. A share's mean needs each run, unless there is one.
-    is_certain = all(found["sd"] is None for found in result.summary["engines"].values())
+    is_certain = all(summary["sd"] is None for summary in result.summary["engines"].values())
     if statistic == "mean" and (variable == "people" or (is_certain and variable != "incidence")):
         return _from_means(result, variable, group)
     remedy = f'declare it under [groups], as in chosen = ["{name}"], and run again'

@@ -44,14 +44,14 @@ def _rounded_up(people: float) -> float:
     return max(math.ceil(people / unit), 1) * unit
 
 
-def _summary(scenario: Scenario, found: Deviations) -> dict[str, Any]:
-    course, size = found.course, float(scenario.compiled.start.sum())
+def _summary(scenario: Scenario, noise: Deviations) -> dict[str, Any]:
+    course, size = noise.course, float(scenario.compiled.start.sum())
     tolerance = scenario.settings.tolerance or two_figures(_SHARE_OF_PEAK * course.prevalence.max())
     distance, nearest_at = course.least_distance(tolerance)
     widest = Z90 * float(course.prevalence_sd.max())
     reliable = distance >= SAFE_DEVIATIONS
     needed = None
-    if tolerance > 0 and distance > 0 and not found.scaling.by_counts:
+    if tolerance > 0 and distance > 0 and not noise.scaling.by_counts:
         # In proportion to the population, every standard deviation falls as 1 / √N.
         shrinking = max(widest / tolerance, SAFE_DEVIATIONS / distance)
         needed = size * shrinking * shrinking
@@ -65,16 +65,16 @@ def _summary(scenario: Scenario, found: Deviations) -> dict[str, Any]:
         "reliable": reliable,
         "enough": reliable and widest <= tolerance,
         "population_needed": _rounded_up(needed) if needed and math.isfinite(needed) else None,
-        "must_grow_too": found.scaling.fixed,
-        "does_not_scale": found.scaling.by_counts,
+        "must_grow_too": noise.scaling.fixed,
+        "does_not_scale": noise.scaling.by_counts,
     }
 
 
-def _table(scenario: Scenario, ode: Trajectories, found: Deviations) -> pd.DataFrame:
+def _table(scenario: Scenario, ode: Trajectories, noise: Deviations) -> pd.DataFrame:
     names, times = [*scenario.compartments, "prevalence", "incidence"], scenario.times
     means = ode.by_name(scenario, "mean")
     mean = np.concatenate([means[name] for name in names])
-    sd = np.column_stack([found.compartments, found.prevalence, found.incidence]).T.ravel()
+    sd = np.column_stack([noise.compartments, noise.prevalence, noise.incidence]).T.ravel()
     sd[np.isnan(mean)] = np.nan
     variable = np.repeat(names, len(times))
     return pd.DataFrame(
@@ -94,15 +94,15 @@ def findings(scenario: Scenario, solved: Mapping[str, Trajectories]) -> Findings
     if centre is None:
         return Findings({KEY: None})
     try:
-        found = _deviations(scenario)
+        noise = _deviations(scenario)
     except Unsupported as error:
         note = Caveat(
             "no-linear-noise",
             f"There is no linear noise approximation of the spread around the ODE: {error}.",
         )
         return Findings({KEY: None}, notes=[note])
-    table = _table(scenario, centre, found)
-    return Findings({KEY: _summary(scenario, found)}, {KEY: table})
+    table = _table(scenario, centre, noise)
+    return Findings({KEY: _summary(scenario, noise)}, {KEY: table})
 
 
 def _points(share: float) -> str:

@@ -9,7 +9,7 @@ from ....models.language.spec import Amount
 from ....models.schema.events import Change
 from ....models.schema.parameters import Values
 from ....scenarios.scenario import Scenario
-from ...caveats.gaps import STEPS_IN_PREVALENCE, Figure, gaps_between
+from ...caveats.gaps import IN_PREVALENCE, Share, gaps_between
 from ...caveats.scenario import date_text
 from ...engines.branching import BRANCHING
 from ...engines.ode import ODE
@@ -162,10 +162,10 @@ class Simulation(Result):
 
     def _gaps(self) -> list[str]:
         at_end = {}
-        for engine, found in self.summary["engines"].items():
-            if (mean := found["prevalence"]["mean"][-1]) is not None and not math.isnan(mean):
-                at_end[engine] = Figure(mean, *self._final_interval(engine))
-        gaps = gaps_between(self.studied, at_end, STEPS_IN_PREVALENCE)
+        for engine, summary in self.summary["engines"].items():
+            if (mean := summary["prevalence"]["mean"][-1]) is not None and not math.isnan(mean):
+                at_end[engine] = Share(mean, *self._final_interval(engine))
+        gaps = gaps_between(self.studied, at_end, IN_PREVALENCE)
         return [f"At {self._end}, {text}" for text in gaps]
 
     def _fate(self, endemic: float | None) -> str:
@@ -215,14 +215,16 @@ class Simulation(Result):
             shown.append("extinct")
         charts = [figures.over_time(self, variable) for variable in shown]
         charts += figures.by_compartment(self)
-        found = [Section("The course of the infection", self._reading(), self._overview(), charts)]
-        found += across_draws.sections(self)
+        sections = [
+            Section("The course of the infection", self._reading(), self._overview(), charts)
+        ]
+        sections += across_draws.sections(self)
         for key, family in FAMILIES.items():
             if key in self.tables:
                 first, *others = family.sections(self.studied, self)
                 if parts := ODE.leaves_out(self.studied):
                     label = f"These figures leave out {listed(parts)}."
                     first = replace(first, text=[*first.text, label])
-                found += [first, *others]
-        found += by_level.sections(self) + agent_outcomes.sections(self)
-        return found + linear_noise.sections(self)
+                sections += [first, *others]
+        sections += by_level.sections(self) + agent_outcomes.sections(self)
+        return sections + linear_noise.sections(self)

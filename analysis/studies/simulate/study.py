@@ -32,14 +32,16 @@ if TYPE_CHECKING:
 _NAMES_SHOWN = 5
 
 
-def _statistics_table(scenario: Scenario, engine: str, found: Trajectories) -> pd.DataFrame:
+def _statistics_table(scenario: Scenario, engine: str, trajectories: Trajectories) -> pd.DataFrame:
     names, times = variable_names(scenario), scenario.times
     keys = {
         "engine": engine,
         "time": np.tile(times, len(names)),
         "variable": np.repeat(names, len(times)),
     }
-    return pd.DataFrame(keys | {key: value.T.ravel() for key, value in found.statistics.items()})
+    return pd.DataFrame(
+        keys | {key: value.T.ravel() for key, value in trajectories.statistics.items()}
+    )
 
 
 def _group_table(scenario: Scenario, engine: str, statistics: Mapping[str, Array]) -> pd.DataFrame:
@@ -54,44 +56,48 @@ def _group_table(scenario: Scenario, engine: str, statistics: Mapping[str, Array
     return pd.DataFrame(keys | {name: statistics[name].T.ravel() for name in names})
 
 
-def _paths_table(scenario: Scenario, engine: str, found: Trajectories) -> pd.DataFrame:
+def _paths_table(scenario: Scenario, engine: str, trajectories: Trajectories) -> pd.DataFrame:
     names, times = variable_names(scenario), scenario.times
-    runs = np.arange(len(found.samples))
+    runs = np.arange(len(trajectories.samples))
     keys = {"engine": engine, "run": np.repeat(runs, len(times)), "time": np.tile(times, len(runs))}
-    columns = found.samples.reshape(-1, len(names)).T
+    columns = trajectories.samples.reshape(-1, len(names)).T
     return pd.DataFrame(keys | dict(zip(names, columns, strict=True)))
 
 
 def _tables(scenario: Scenario, solved: Mapping[str, Trajectories]) -> dict[str, pd.DataFrame]:
-    statistics = [_statistics_table(scenario, engine, found) for engine, found in solved.items()]
-    paths = [_paths_table(scenario, engine, found) for engine, found in solved.items()]
+    statistics = [
+        _statistics_table(scenario, engine, trajectories) for engine, trajectories in solved.items()
+    ]
+    paths = [
+        _paths_table(scenario, engine, trajectories) for engine, trajectories in solved.items()
+    ]
     tables = {
         "trajectories": pd.concat(statistics, ignore_index=True),
         "paths": pd.concat(paths, ignore_index=True),
     }
-    for found in solved.values():
-        if found.outcomes is not None:
-            tables["outcomes"] = found.outcomes
+    for trajectories in solved.values():
+        if trajectories.outcomes is not None:
+            tables["outcomes"] = trajectories.outcomes
     by_group = [
-        _group_table(scenario, engine, found.by_group)
-        for engine, found in solved.items()
-        if found.by_group
+        _group_table(scenario, engine, trajectories.by_group)
+        for engine, trajectories in solved.items()
+        if trajectories.by_group
     ]
     if by_group:
         tables["by_group"] = pd.concat(by_group, ignore_index=True)
     return tables
 
 
-def _engine_summary(scenario: Scenario, engine: str, found: Trajectories) -> dict[str, Any]:
-    mean, sd = found.by_name(scenario, "mean"), found.by_name(scenario, "sd")
-    has_spread = found.runs is not None or not np.isnan(found.statistics["sd"]).all()
+def _engine_summary(scenario: Scenario, engine: str, trajectories: Trajectories) -> dict[str, Any]:
+    mean, sd = trajectories.by_name(scenario, "mean"), trajectories.by_name(scenario, "sd")
+    has_spread = trajectories.runs is not None or not np.isnan(trajectories.statistics["sd"]).all()
     return {
         "mean": {name: mean[name] for name in scenario.compartments},
         "sd": {name: sd[name] for name in scenario.compartments} if has_spread else None,
         "leaves_out": ENGINES[engine].leaves_out(scenario),
-        "runs": found.runs,
-        "events": found.events,
-        "seconds": found.seconds,
+        "runs": trajectories.runs,
+        "events": trajectories.events,
+        "seconds": trajectories.seconds,
     } | {
         name: {"mean": mean[name], "sd": sd[name] if has_spread else None}
         for name in ("prevalence", "incidence", "extinct")
@@ -116,26 +122,28 @@ def _absent_strains(scenario: Scenario) -> list[Caveat]:
 
 
 def _steady_states(scenario: Scenario) -> Findings:
-    found = Findings()
+    findings = Findings()
     try:
         steady = equilibria(scenario)
     except Unsupported as error:
-        found.note("no-equilibrium", f"There is no R0 or equilibrium: {error}.", "r0")
-        return found
-    found.summary = {"r0": steady.r0, "endemic_prevalence": steady.endemic_prevalence}
-    found.tables["equilibria"] = steady.table
+        findings.note("no-equilibrium", f"There is no R0 or equilibrium: {error}.", "r0")
+        return findings
+    findings.summary = {"r0": steady.r0, "endemic_prevalence": steady.endemic_prevalence}
+    findings.tables["equilibria"] = steady.table
     if parts := ODE.leaves_out(scenario):
-        found.summary["equilibria_leave_out"] = parts
-        found.tables["equilibria"] = steady.table.assign(leaves_out=", ".join(parts))
+        findings.summary["equilibria_leave_out"] = parts
+        findings.tables["equilibria"] = steady.table.assign(leaves_out=", ".join(parts))
     if scenario.compiled.table.uses_time and steady.note:
-        found.summary["endemic_prevalence"] = None
-        found.note("rates-held-still", steady.note, "r0")
+        findings.summary["endemic_prevalence"] = None
+        findings.note("rates-held-still", steady.note, "r0")
     if steady.r0 == float("inf"):
-        found.note("infinite-r0", "R0 is infinite, since some cases never stop transmitting.", "r0")
-    found.notes += _absent_strains(scenario)
+        findings.note(
+            "infinite-r0", "R0 is infinite, since some cases never stop transmitting.", "r0"
+        )
+    findings.notes += _absent_strains(scenario)
     if steady.unsettled:
-        found.note("unsettled", f"Under the starting parameters, {steady.unsettled}.")
-    return found
+        findings.note("unsettled", f"Under the starting parameters, {steady.unsettled}.")
+    return findings
 
 
 def _short_moves(scenario: Scenario, engine: Engine, solved: Trajectories) -> list[Caveat]:
@@ -160,50 +168,51 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     engines = [engine.name for engine in chosen]
     # Those of random mixing stand beside an engine that assumes it, or where they are right.
     gives_r0 = not all(engine.follows_contacts for engine in chosen) or ODE.follows_all(scenario)
-    found = caveats_for(scenario, engines, gives_r0=gives_r0)
+    findings = caveats_for(scenario, engines, gives_r0=gives_r0)
     if able != asked:
-        found.note(
+        findings.note(
             "no-trajectories",
             f"Branching gives no trajectories; these are from {', '.join(engines)}.",
         )
     solved = {}
     for engine in chosen:
-        solved[engine.name] = own = trajectories_by(job, scenario, engine)
-        found.warnings += _short_moves(scenario, engine, own)
+        solved[engine.name] = trajectories = trajectories_by(job, scenario, engine)
+        findings.warnings += _short_moves(scenario, engine, trajectories)
         if engine.is_random:
-            found.notes += rounding_note(scenario)
-            if own.band_runs < scenario.run.runs:
-                found.note(
+            findings.notes += rounding_note(scenario)
+            if trajectories.band_runs < scenario.run.runs:
+                findings.note(
                     "first-runs-only",
-                    f"Percentiles come from the first {own.band_runs:,} runs; means and standard "
-                    "deviations come from all.",
+                    f"Percentiles come from the first {trajectories.band_runs:,} runs; means and "
+                    "standard deviations come from all.",
                     engine.name,
                 )
-            if own.by_group and group_band_runs(scenario) < own.band_runs:
-                found.note(
+            if trajectories.by_group and group_band_runs(scenario) < trajectories.band_runs:
+                findings.note(
                     "first-runs-only",
                     f"Percentiles by group come from the first {group_band_runs(scenario):,} runs.",
                     "by_group",
                 )
-    found.tables = _tables(scenario, solved)
-    found.summary |= {"r0": None, "endemic_prevalence": None, "equilibria_leave_out": []}
+    findings.tables = _tables(scenario, solved)
+    findings.summary |= {"r0": None, "endemic_prevalence": None, "equilibria_leave_out": []}
     if gives_r0:
-        found.add(_steady_states(scenario))
+        findings.add(_steady_states(scenario))
     for engine in chosen:
         if isinstance(engine, PathEngine):
-            found.add(engine.steady_states(scenario))
-    found.add(linear_noise.findings(scenario, solved))
-    found.add(across_draws.findings(job, scenario, chosen, samples))
-    found.summary |= {
+            findings.add(engine.steady_states(scenario))
+    findings.add(linear_noise.findings(scenario, solved))
+    findings.add(across_draws.findings(job, scenario, chosen, samples))
+    findings.summary |= {
         "seed": scenario.run.seed,
         "times": scenario.times,
         "engines": {
-            engine: _engine_summary(scenario, engine, own) for engine, own in solved.items()
+            engine: _engine_summary(scenario, engine, trajectories)
+            for engine, trajectories in solved.items()
         },
     }
     if scenario.family and gives_r0:  # its figures are those of the equilibria
-        found.add(FAMILIES[scenario.family.key].findings(scenario))
-    return Simulation.of(scenario, found)
+        findings.add(FAMILIES[scenario.family.key].findings(scenario))
+    return Simulation.of(scenario, findings)
 
 
 def simulate(

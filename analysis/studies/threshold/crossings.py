@@ -29,7 +29,7 @@ _SIMULATED_HALVINGS = 6
 _HALVINGS = 30
 _BARELY = 1e-16
 
-Row = dict[Any, Any]
+PointRow = dict[Any, Any]
 
 
 class _Effort(NamedTuple):
@@ -72,11 +72,11 @@ def search_work(scenario: Scenario, name: str, grid: list[float], engine: Engine
     return [replace(work, runs=2 * work.runs) for work in looks]
 
 
-def _middle(one: float, other: float) -> float:
-    return (one + other) // 2 if isinstance(one, int) else (one + other) / 2
+def _middle(first: float, second: float) -> float:
+    return (first + second) // 2 if isinstance(first, int) else (first + second) / 2
 
 
-def _bounds(row: Row) -> tuple[float, float]:
+def _bounds(row: PointRow) -> tuple[float, float]:
     low, high = row["extinction_low"], row["extinction_high"]
     if np.isnan(low):
         return row["extinction"] - _NOISE, row["extinction"] + _NOISE
@@ -91,33 +91,33 @@ class Search:
         self._scenario = scenario
         self._name = name
         self._engine = engine
-        self._rows: dict[float, Row] = {}
+        self._rows: dict[float, PointRow] = {}
 
-    def _at(self, *values: float) -> list[Row]:
+    def _at(self, *values: float) -> list[PointRow]:
         if new := [value for value in dict.fromkeys(values) if value not in self._rows]:
             points = pd.DataFrame({self._name: new})
-            found = evaluate(self._job, self._scenario, points, self._engine, ["extinction"])
-            if found.extinction.isna().any():
-                raise Unsupported(found.warning[found.extinction.isna()].iloc[0])
-            self._rows |= dict(zip(new, found.to_dict("records"), strict=True))
+            table = evaluate(self._job, self._scenario, points, self._engine, ["extinction"])
+            if table.extinction.isna().any():
+                raise Unsupported(table.warning[table.extinction.isna()].iloc[0])
+            self._rows |= dict(zip(new, table.to_dict("records"), strict=True))
         return [self._rows[value] for value in values]
 
     def _turns(self) -> list[tuple[float, float, float]]:
         """Each value whose chance is a dip or a peak beyond noise, between its two neighbours."""
-        found = []
+        turns = []
         values = sorted(self._rows)
         chance = [self._rows[value]["extinction"] for value in values]
         low, high = np.transpose([_bounds(self._rows[value]) for value in values])
-        for place in range(1, len(values) - 1):
-            near = chance[place - 1 : place + 2]
-            before, after = slice(place), slice(place + 1, None)
-            clearly_lower = high[place] < min(low[before].max(), low[after].max())
-            clearly_higher = low[place] > max(high[before].min(), high[after].min())
-            dip = chance[place] == min(near) and clearly_lower
-            peak = chance[place] == max(near) and clearly_higher
+        for index in range(1, len(values) - 1):
+            near = chance[index - 1 : index + 2]
+            before, after = slice(index), slice(index + 1, None)
+            clearly_lower = high[index] < min(low[before].max(), low[after].max())
+            clearly_higher = low[index] > max(high[before].min(), high[after].min())
+            dip = chance[index] == min(near) and clearly_lower
+            peak = chance[index] == max(near) and clearly_higher
             if dip or peak:
-                found.append((values[place - 1], values[place], values[place + 1]))
-        return found
+                turns.append((values[index - 1], values[index], values[index + 1]))
+        return turns
 
     def _zoom_in_on_turns(self) -> None:
         """A dip or a peak may reach the target between the values that showed it."""
@@ -135,9 +135,13 @@ class Search:
             return tried[value]
 
         brentq(excess, short, enough, xtol=abs(enough - short) / 2**_HALVINGS, disp=False)
-        met = min((value for value in tried if tried[value] > 0), key=lambda one: abs(one - short))
+        met = min(
+            (value for value in tried if tried[value] > 0),
+            key=lambda candidate: abs(candidate - short),
+        )
         return min(
-            (value for value in tried if tried[value] < 0), key=lambda one: abs(one - met)
+            (value for value in tried if tried[value] < 0),
+            key=lambda candidate: abs(candidate - met),
         ), met
 
     def _halve(
@@ -160,8 +164,8 @@ class Search:
             return grid[-1], None
         if met[0]:
             return grid[0], grid[0]
-        place = met.index(True)
-        return self._halve(grid[place - 1], grid[place], column, target)
+        index = met.index(True)
+        return self._halve(grid[index - 1], grid[index], column, target)
 
     def _crossings(self, grid: list[float], target: float) -> list[float]:
         """Between values that are clearly above the target and values that are clearly below."""
@@ -170,20 +174,20 @@ class Search:
             low, high = _bounds(row)
             if not low < target <= high:
                 sides.append((value, low >= target))
-        found = []
-        for (one, above), (other, other_above) in pairwise(sides):
-            if above != other_above:
-                between = [value for value in grid if one <= value <= other]
-                found.append(
+        crossings = []
+        for (lower, above), (upper, upper_above) in pairwise(sides):
+            if above != upper_above:
+                between = [value for value in grid if lower <= value <= upper]
+                crossings.append(
                     self._first(between[::-1] if above else between, "extinction", target)[1]
                 )
-        return found
+        return crossings
 
-    def _doubt(self, along: list[float], target: float) -> tuple[float | None, float | None]:
+    def _interval(self, along: list[float], target: float) -> tuple[float | None, float | None]:
         """The last value that surely falls short, and the first that surely does not."""
         short, possible = self._first(along, "extinction_high", target)
         _, sure = self._first(along, "extinction_low", target)
-        if sure == along[0]:  # the whole of the doubt lies outside the range
+        if sure == along[0]:  # the whole interval lies outside the range
             return None, None
         if possible is None or short == possible:
             return None, sure
@@ -200,21 +204,21 @@ class Search:
         _, estimate = self._first(along, "extinction", target)
         low = high = None
         if self._engine.is_random:
-            doubtful, sure = self._doubt(along, target)
-            low, high = (doubtful, sure) if rising else (sure, doubtful)
+            short, sure = self._interval(along, target)
+            low, high = (short, sure) if rising else (sure, short)
         table = pd.DataFrame(self._rows.values(), list(self._rows)).sort_index()
         summary = {"rising": bool(rising), "estimate": estimate, "low": low, "high": high}
-        found = Findings(
+        findings = Findings(
             summary | {"crossings": crossings}, {"points": table.reset_index(names="value")}
         )
         near = (
             table if estimate is None else table[(table.extinction - target).abs() < _NEAR_TARGET]
         )
-        found.warnings += warnings_in(near.assign(engine=self._engine.name))
+        findings.warnings += warnings_in(near.assign(engine=self._engine.name))
         if turns:
             text = (
                 f"The chance of extinction both rises and falls with {self._name}, so no one "
                 "threshold describes it; `estimate` is only the first value that meets the target."
             )
-            found.warnings.append(Caveat("chance-not-monotone", text, self._name))
-        return found
+            findings.warnings.append(Caveat("chance-not-monotone", text, self._name))
+        return findings

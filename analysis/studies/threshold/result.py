@@ -78,18 +78,18 @@ class Threshold(Result):
         )
 
     def _across_draws(self) -> list[str]:
-        if not (found := self.summary.get("across_draws")):
+        if not (draws := self.summary.get("across_draws")):
             return []
         median, low, high = (
-            "beyond the range" if found[key] is None else number(found[key], 3)
+            "beyond the range" if draws[key] is None else number(draws[key], 3)
             for key in ("median", "low", "high")
         )
         text = (
-            f"Across {found['samples']:,} draws of the parameters, the median threshold is "
+            f"Across {draws['samples']:,} draws of the parameters, the median threshold is "
             f"{median}, and 95% lie from {low} to {high}."
         )
-        if found["never_met"]:
-            text += f" In {found['never_met']:,} of them no value that was tried meets the target."
+        if draws["never_met"]:
+            text += f" In {draws['never_met']:,} of them no value that was tried meets the target."
         return [text + (" That range includes sampling noise." if self.summary["runs"] else "")]
 
     def sections(self) -> list[Section]:

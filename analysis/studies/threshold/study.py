@@ -35,10 +35,10 @@ def _across_draws(
     draws = drawn(scenario, samples, "lhs", scenario.settings.introductions * engine.is_random)
     points = with_own_seeds(scenario, draws, engine).to_dict("records")
     answers = [search(scenario.set(point)).summary for point in points]
-    beyond = [math.inf if one["rising"] else -math.inf for one in answers]
+    beyond = [math.inf if answer["rising"] else -math.inf for answer in answers]
     values = [
-        end if one["estimate"] is None else one["estimate"]
-        for one, end in zip(answers, beyond, strict=True)
+        end if answer["estimate"] is None else answer["estimate"]
+        for answer, end in zip(answers, beyond, strict=True)
     ]
     ends = np.quantile(values, list(SHARES.values()), method="inverted_cdf")
     summary = dict(zip(SHARES, ends, strict=True))
@@ -49,9 +49,9 @@ def _across_draws(
 
 def _if_different(steady: dict[str, Any], initial: dict[str, Any], ends: list[float]) -> Findings:
     """The answer among the people of [initial], if it is not that of a settled population."""
-    one, other = steady["estimate"], initial["estimate"]
+    settled, other = steady["estimate"], initial["estimate"]
     noise = abs((steady["high"] or 0) - (steady["low"] or 0)) + _SAME * (ends[1] - ends[0])
-    if one == other or (None not in (one, other) and abs(one - other) <= noise):
+    if settled == other or (None not in (settled, other) and abs(settled - other) <= noise):
         return Findings()
     return Findings({"from_initial": {key: initial[key] for key in ("estimate", "low", "high")}})
 
@@ -98,22 +98,22 @@ def threshold(
     asked = {parameter: ends, "target": target} | ({"samples": samples} if samples else {})
     with Job(Threshold.kind, scenario, asked, **options) as job:
         job.plan(search_work(scenario, parameter, grid, engine))
-        found = caveats_for(scenario, [engine.name], [parameter], r0_by_engine=True)
+        findings = caveats_for(scenario, [engine.name], [parameter], r0_by_engine=True)
 
-        def search(one: Scenario) -> Findings:
-            return Search(job, one, parameter, engine).findings(grid, target)
+        def search(variant: Scenario) -> Findings:
+            return Search(job, variant, parameter, engine).findings(grid, target)
 
-        found.add(search(scenario))
+        findings.add(search(scenario))
         if other := from_initial(scenario):
-            found.add(_if_different(found.summary, search(other).summary, ends))
-        found.notes += [] if samples else unused_draws(scenario)
+            findings.add(_if_different(findings.summary, search(other).summary, ends))
+        findings.notes += [] if samples else unused_draws(scenario)
         if samples:
-            found.add(_across_draws(scenario, samples, engine, search))
-        found.summary |= {"parameter": parameter, "range": ends, "target": target}
-        found.summary |= {
+            findings.add(_across_draws(scenario, samples, engine, search))
+        findings.summary |= {"parameter": parameter, "range": ends, "target": target}
+        findings.summary |= {
             "with_changes": bool(scenario.changes),
             "engine": engine.name,
             "runs": scenario.settings.introductions if engine.is_random else None,
             "seed": scenario.run.seed,
         }
-        return job.finish(Threshold.of(scenario, found))
+        return job.finish(Threshold.of(scenario, findings))

@@ -56,14 +56,14 @@ class Uncertainty(Result):
         bands = self.tables["bands"].rename(columns={"median": "prevalence"})
         caption = "Median prevalence, with bands that hold 95% of the variation from each source."
         chart = lines("bands", caption, bands, TIME, PREVALENCE, "source")
-        found = [Section("Uncertainty", [text], self._outcomes(), [chart])]
+        sections = [Section("Uncertainty", [text], self._outcomes(), [chart])]
         for name, rows in measures.groupby("measure", sort=False):
             # Adding 0.0 turns a rounded -0.0 into 0.0.
             wide = rows.pivot_table("estimate", "parameter", "outcome", sort=False).round(3) + 0.0
             axis = Axis("estimate", str(name))
             caption = f"{name}, with 95% intervals. A longer bar is a parameter that matters more."
             chart = bars(str(name).split()[0].lower(), caption, rows, axis, "parameter", "outcome")
-            found.append(
+            sections.append(
                 Section(f"Sensitivity: {name}", [], formatted(wide.reset_index()), [chart])
             )
-        return found
+        return sections

@@ -31,10 +31,10 @@ def rank_correlations(draws: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFra
             pair = np.column_stack([ranks[name], outcomes[outcome].rank()])
             rest = pair - others @ np.linalg.lstsq(others, pair)[0]
             # The other parameters may leave nothing of the outcome to explain.
-            found = np.corrcoef(rest.T)[0, 1] if rest[:, 1].std() > 1e-8 else 0.0
-            centre = np.arctanh(np.clip(found, -1 + 1e-15, 1 - 1e-15))
+            correlation = np.corrcoef(rest.T)[0, 1] if rest[:, 1].std() > 1e-8 else 0.0
+            centre = np.arctanh(np.clip(correlation, -1 + 1e-15, 1 - 1e-15))
             ends = with_width(*np.tanh([centre - margin, centre + margin]))
-            rows.append((outcome, name, "PRCC", found, *ends))
+            rows.append((outcome, name, "PRCC", correlation, *ends))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -44,11 +44,13 @@ def sobol_indices(names: list[str], outcomes: pd.DataFrame, seed: int) -> pd.Dat
     rows = []
     for outcome in _varying(outcomes):
         values = outcomes[outcome].to_numpy()
-        found = analysis.analyze(
+        indices = analysis.analyze(
             unit_problem(names), values, calc_second_order=False, seed=seed + 1
         )
         for key, measure in (("S1", "first-order Sobol"), ("ST", "total Sobol")):
-            for name, index, margin in zip(names, found[key], found[f"{key}_conf"], strict=True):
+            for name, index, margin in zip(
+                names, indices[key], indices[f"{key}_conf"], strict=True
+            ):
                 rows.append(
                     (outcome, name, measure, index, *with_width(index - margin, index + margin))
                 )

@@ -27,7 +27,7 @@ from ...engines.protocols import ChanceEngine, Engine, Simulator
 from ...engines.variables import FINAL_OUTCOMES
 from ...execution.job import Job, Options
 from ...findings import Findings
-from ...grids.draws import SHARES, Solved, bands, solve_draws, work_of
+from ...grids.draws import SHARES, SolvedDraws, bands, solve_draws, work_of
 from ...grids.points import FROM_INITIAL, apart_from, warnings_in
 from ...outputs.trajectories import MOST_HELD_VALUES
 from ...results.formatting import listed
@@ -85,7 +85,7 @@ def _for_chance(scenario: Scenario, engine: Engine, is_named: bool) -> Engine:
 
 
 def _findings(
-    scenario: Scenario, engine: Engine, for_chance: Engine, solved: Solved, indices: bool
+    scenario: Scenario, engine: Engine, for_chance: Engine, solved: SolvedDraws, indices: bool
 ) -> Findings:
     names = [name for name in solved.points if name != "run.seed"]
     outcomes = solved.outcomes.filter(_OUTCOMES)
@@ -95,9 +95,11 @@ def _findings(
     measures = [sensitivity.rank_correlations(solved.points[names][free], outcomes[free])]
     if indices:
         measures.append(sensitivity.sobol_indices(names, outcomes, scenario.run.seed))
-    found = caveats_for(scenario, sorted({engine.name, for_chance.name}), names, r0_by_engine=True)
+    findings = caveats_for(
+        scenario, sorted({engine.name, for_chance.name}), names, r0_by_engine=True
+    )
     spread = list(_spread(outcomes[free], solved.chance[free], runs))
-    found.warnings += warnings_in(solved.outcomes.assign(engine=for_chance.name))
+    findings.warnings += warnings_in(solved.outcomes.assign(engine=for_chance.name))
     for row in spread:
         name, noise = row["outcome"], row["sd_from_chance"] ** 2
         if noise / runs[name] > _NOISY * outcomes[name].var():
@@ -105,10 +107,10 @@ def _findings(
                 f"Over a tenth of the variation in {name} between draws is chance, which widens "
                 "its range and weakens its sensitivities; raise --runs."
             )
-            found.warnings.append(Caveat("noisy-draws", text, name))
-    found.tables = {
+            findings.warnings.append(Caveat("noisy-draws", text, name))
+    findings.tables = {
         "outcomes": pd.DataFrame(spread),
-        "bands": bands(scenario.times, {name: one[free] for name, one in solved.paths.items()}),
+        "bands": bands(scenario.times, {name: paths[free] for name, paths in solved.paths.items()}),
         "sensitivity": pd.concat(measures, ignore_index=True),
         "samples": apart_from(solved.outcomes, solved.points).join(
             solved.outcomes[[*outcomes, "warning"]]
@@ -119,23 +121,23 @@ def _findings(
             f"There is no range for {listed(alike)}: nearly every draw gave the same value, which "
             "cannot show how far a rare draw or run would differ."
         )
-        found.notes.append(Caveat("draws-all-alike", text))
-    if found.tables["sensitivity"].low.isna().any():
+        findings.notes.append(Caveat("draws-all-alike", text))
+    if findings.tables["sensitivity"].low.isna().any():
         text = (
             "A sensitivity has no interval where the draws show no scatter around it, as with a "
             "rank correlation of exactly 1."
         )
-        found.notes.append(Caveat("sensitivity-without-interval", text))
-    found.summary = {
+        findings.notes.append(Caveat("sensitivity-without-interval", text))
+    findings.summary = {
         "engine": engine.name,
         "extinction_engine": for_chance.name,
         "seed": scenario.run.seed,
         "draws": free.sum(),
         "outcomes": spread,
     }
-    found.summary["runs"] = scenario.run.runs if engine.is_random else None
-    found.summary["sensitivity"] = found.tables["sensitivity"].to_dict("records")
-    return found
+    findings.summary["runs"] = scenario.run.runs if engine.is_random else None
+    findings.summary["sensitivity"] = findings.tables["sensitivity"].to_dict("records")
+    return findings
 
 
 def uncertainty(
@@ -180,5 +182,5 @@ def uncertainty(
     with Job(Uncertainty.kind, scenario, settings, **options) as job:
         job.plan(work_of(scenario, draws, engine, for_chance))
         solved = solve_draws(job, scenario, draws, engine, for_chance)
-        found = _findings(scenario, engine, for_chance, solved, indices)
-        return job.finish(Uncertainty.of(scenario, found))
+        findings = _findings(scenario, engine, for_chance, solved, indices)
+        return job.finish(Uncertainty.of(scenario, findings))

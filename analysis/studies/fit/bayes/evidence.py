@@ -18,7 +18,7 @@ _VALUE, _RANGE, _SURVEY, _COUNT = range(4)  # laws
 _EDGE = 0.002  # of a range's width: how sharply its likelihood falls outside it
 
 
-class DataFile(NamedTuple):
+class FittedFile(NamedTuple):
     name: str
     rows: pd.DataFrame
 
@@ -36,24 +36,24 @@ def _of_target(aim: Aim) -> dict[str, object]:
     }
 
 
-def _of_file(scenario: Scenario, file: DataFile) -> pd.DataFrame:
+def _of_file(scenario: Scenario, file: FittedFile) -> pd.DataFrame:
     rows = file.rows.reset_index(drop=True)
     names = [
         f"{file.name} ({row.group}, {scenario.calendar.name(row.time)})"
         for row in rows.itertuples()
     ]
-    found = pd.DataFrame({"name": names, "source": file.name, "per": 1})
+    table = pd.DataFrame({"name": names, "source": file.name, "per": 1})
     if "count" in rows:
-        return found.assign(law=_COUNT, observed=rows["count"], population=rows.get("population"))
+        return table.assign(law=_COUNT, observed=rows["count"], population=rows.get("population"))
     low, high = wilson(rows.positive, rows.tested)
     share = rows.positive / rows.tested
-    return found.assign(law=_SURVEY, observed=share, tested=rows.tested, low=low, high=high)
+    return table.assign(law=_SURVEY, observed=share, tested=rows.tested, low=low, high=high)
 
 
 class Evidence:
     """Square roots are taken wherever a figure is treated as normal, since that evens out noise."""
 
-    def __init__(self, scenario: Scenario, files: Sequence[DataFile], event: str | None) -> None:
+    def __init__(self, scenario: Scenario, files: Sequence[FittedFile], event: str | None) -> None:
         self.questions: list[Question] = [aim.question for aim in scenario.aims]
         parts = [pd.DataFrame(map(_of_target, scenario.aims))] if scenario.aims else []
         for file in files:
@@ -93,20 +93,20 @@ class Evidence:
         self, expected: Array, dispersion: Array | float, which: Array | slice = slice(None)
     ) -> Array:
         """Of all these figures together, if the model's own are `expected`."""
-        places, total = np.arange(len(self._law))[which], np.zeros(expected.shape[:-1])
-        for law in np.unique(self._law[places]):
-            is_own = self._law[places] == law
-            own, model = places[is_own], np.maximum(expected[..., is_own], TINY)
-            seen, low, high = self.observed[own], self._low[own], self._high[own]
+        indices, total = np.arange(len(self._law))[which], np.zeros(expected.shape[:-1])
+        for law in np.unique(self._law[indices]):
+            is_own = self._law[indices] == law
+            chosen, model = indices[is_own], np.maximum(expected[..., is_own], TINY)
+            seen, low, high = self.observed[chosen], self._low[chosen], self._high[chosen]
             if law == _COUNT:
                 chances = count_log_chance(seen, model, dispersion)
             elif law == _SURVEY:
-                tested = self._tested[own]
+                tested = self._tested[chosen]
                 chances = binomial_log_chance(seen * tested, tested, np.minimum(model, 1 - TINY))
             elif law == _RANGE:
                 outside = model - np.clip(model, low, high)
                 chances = -((outside / (_EDGE * (high - low))) ** 2) / 2
             else:
-                chances = -(((np.sqrt(model) - np.sqrt(seen)) / self._target_sd[own]) ** 2) / 2
+                chances = -(((np.sqrt(model) - np.sqrt(seen)) / self._target_sd[chosen]) ** 2) / 2
             total += chances.sum(axis=-1)
         return total

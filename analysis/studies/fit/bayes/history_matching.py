@@ -34,7 +34,7 @@ _WAVES, _NETWORK_WAVES = 5, 2
 _CHECKED_SHARE = 0.06  # of the runs, which are made at the final draws
 _RUNS_A_TASK = 4
 _MOVES = range(15, 40)
-_POINTS = 1500  # in a cloud, at the least
+_POINTS = 1500  # particles, at the least
 _DESIGN_POWER = 0.3  # of the likelihood, so that a wave's runs reach well beyond the posterior
 _COVERED = 0.99  # of a wave's runs, by the region that is kept
 _STEEPNESS = 2.0  # with which a point is penalised for lying beyond that region
@@ -61,12 +61,12 @@ def _runs(
     problem: Problem, figures: Array, is_quick: bool, values: pd.DataFrame, first: int
 ) -> TaskResult:
     """One run at each row. A quick one is only as long as its partnerships need to settle."""
-    scenario, questions = problem.scenario, [problem.evidence.questions[one] for one in figures]
+    scenario, questions = problem.scenario, [problem.evidence.questions[index] for index in figures]
     if is_quick:
         scenario = scenario.set({"run.burn_in": _NETWORK_YEARS, "targets": None})
         questions = [question._replace(time=0.0, since=-1.0) for question in questions]
     each = problem.priors.scenarios(scenario, values)
-    answers = np.array([surveyed(one, questions, run) for run, one in enumerate(each, first)])
+    answers = np.array([surveyed(index, questions, run) for run, index in enumerate(each, first)])
     reporting, _ = problem.priors.of_data(values)
     return {"expected": problem.evidence.expected(answers[:, 0], answers[:, 1], reporting, figures)}
 
@@ -75,14 +75,14 @@ def _about_the_network(problem: Problem) -> Array:
     """The figures that need no infection, and that no date alters."""
     scenario, questions = problem.scenario, problem.evidence.questions
     features, table = scenario.compiled.agents.features[0], scenario.compiled.table
-    reacts = any(one.when != "always" and one.partners != 1 for one in features.behaviour)
+    reacts = any(change.when != "always" and change.partners != 1 for change in features.behaviour)
     if reacts or table.resizes or table.moves or scenario.contacts.kind != "partnerships":
         return np.zeros(0, int)
     if sum(period.start < 0 for period in scenario.whole_run) > 1:
         return np.zeros(0, int)
     first_change = min((period.start for period in scenario.compiled.periods[1:]), default=np.inf)
     return np.flatnonzero(
-        [one.outcome in OF_PARTNERSHIPS and one.time < first_change for one in questions]
+        [change.outcome in OF_PARTNERSHIPS and change.time < first_change for change in questions]
     )
 
 
@@ -126,10 +126,10 @@ class _Matching:
                 # Earlier runs serve again, if they lie where these do.
                 is_kept = self.waves[-1].excess(inputs) == 0
                 inputs, roots = inputs[is_kept], roots[is_kept]
-            found = self.simulated(f"wave {len(self.waves) + 1}", points, figures, is_quick)
+            outcomes = self.simulated(f"wave {len(self.waves) + 1}", points, figures, is_quick)
             inputs, roots = (
                 np.vstack([inputs, priors.inputs(points)]),
-                np.vstack([roots, np.sqrt(found)]),
+                np.vstack([roots, np.sqrt(outcomes)]),
             )
             emulator = Emulator.of(inputs, roots)
             lower = np.linalg.cholesky(emulator.scatter + np.diag(self._sd[figures] ** 2))
@@ -177,9 +177,9 @@ def by_history_matching(job: Job, problem: Problem, draws: int, runs: int) -> Po
     matching.add_waves([size] * first_waves, network, is_quick=True)
     only_network = len(network) == len(everything)
     matching.add_waves([size] * (_WAVES - 1) + [2 * size], everything, is_quick=only_network)
-    cloud = matching.draws(draws)
-    means = matching.waves[-1].emulator.mean(problem.priors.inputs(cloud.points)).clip(0) ** 2
-    predicted = matching.simulated("check", cloud.points[:checked], everything)
-    found = Findings({"runs": matching.runs, "waves": len(matching.waves)})
-    found.warnings += matching.unsettled(means[:checked], predicted)
-    return Posterior(cloud, predicted, means, found)
+    particles = matching.draws(draws)
+    means = matching.waves[-1].emulator.mean(problem.priors.inputs(particles.points)).clip(0) ** 2
+    predicted = matching.simulated("check", particles.points[:checked], everything)
+    findings = Findings({"runs": matching.runs, "waves": len(matching.waves)})
+    findings.warnings += matching.unsettled(means[:checked], predicted)
+    return Posterior(particles, predicted, means, findings)

@@ -47,10 +47,10 @@ class Problem:
 
 @dataclass
 class Posterior:
-    cloud: Particles
+    particles: Particles
     predicted: Array  # draw by figure, for the first draws; with chance, if the engine has any
     means: Array  # the same without chance, where that is known
-    found: Findings  # what is particular to the method
+    findings: Findings  # what is particular to the method
 
 
 def in_tasks(
@@ -63,19 +63,22 @@ def in_tasks(
 ) -> TaskResult:
     """`work` takes some rows and the number of the first, and gives arrays with a row for each."""
     firsts = range(0, len(values), size)
-    tasks = (partial(work, values[place : place + size], first + place) for place in firsts)
+    tasks = (partial(work, values[start : start + size], first + start) for start in firsts)
     pieces = list(job.map(label, tasks, len(firsts)))
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
 def _solved(problem: Problem, engine: Limit, values: pd.DataFrame, _: int) -> TaskResult:
     readings, priors = problem.readings, problem.priors
-    grid = {str(name): own.to_numpy() for name, own in priors.of_model(values).items()}
+    grid = {str(name): column.to_numpy() for name, column in priors.of_model(values).items()}
     records = engine.totals_over(problem.scenario, grid, readings.times, tallies=readings.tallies)
     reporting, dispersion = priors.of_data(values)
     expected = problem.evidence.expected(*readings.read(records), reporting)
     expected = np.broadcast_to(expected, (len(values), expected.shape[1]))
-    return {"expected": expected, "height": problem.evidence.log_chance(expected, dispersion)}
+    return {
+        "expected": expected,
+        "log_likelihood": problem.evidence.log_chance(expected, dispersion),
+    }
 
 
 def by_equations(job: Job, problem: Problem, engine: Limit, draws: int) -> Posterior:
@@ -85,26 +88,28 @@ def by_equations(job: Job, problem: Problem, engine: Limit, draws: int) -> Poste
         return in_tasks(job, "posterior", partial(_solved, problem, engine), values, size)
 
     rng, axes = np.random.default_rng(problem.scenario.run.seed), len(problem.priors.names)
-    sampler = Tempering(lambda points: solved(points)["height"], axes, rng, _MOVES_BY_ODE)
-    cloud = sampler.draws(max(draws, _POINTS) if engine.can_batch else draws).thinned(draws, rng)
-    expected = solved(cloud.points)["expected"]
-    return Posterior(cloud, expected, expected, Findings())
+    sampler = Tempering(lambda points: solved(points)["log_likelihood"], axes, rng, _MOVES_BY_ODE)
+    particles = sampler.draws(max(draws, _POINTS) if engine.can_batch else draws).thinned(
+        draws, rng
+    )
+    expected = solved(particles.points)["expected"]
+    return Posterior(particles, expected, expected, Findings())
 
 
 def _filtered(problem: Problem, count: int, values: pd.DataFrame, first: int) -> TaskResult:
     scenarios = problem.priors.scenarios(problem.scenario, values)
     of_data = np.hstack(problem.priors.of_data(values))
-    heights = [
-        log_likelihood(one, problem.evidence, problem.readings, tuple(own), count, number)
-        for number, (one, own) in enumerate(zip(scenarios, of_data, strict=True), first)
+    log_likelihoods = [
+        log_likelihood(variant, problem.evidence, problem.readings, tuple(nuisance), count, number)
+        for number, (variant, nuisance) in enumerate(zip(scenarios, of_data, strict=True), first)
     ]
-    return {"height": np.array(heights)}
+    return {"log_likelihood": np.array(log_likelihoods)}
 
 
 def _one_run_each(problem: Problem, values: pd.DataFrame, first: int) -> TaskResult:
     readings, records = problem.readings, []
-    for place, one in enumerate(problem.priors.scenarios(problem.scenario, values), first):
-        run = ParticleRuns(one, readings, 1, place)
+    for index, variant in enumerate(problem.priors.scenarios(problem.scenario, values), first):
+        run = ParticleRuns(variant, readings, 1, index)
         records.append([run.advance_to(time)[0] for time in readings.times.tolist()])
     reporting, _ = problem.priors.of_data(values)
     return {"expected": problem.evidence.expected(*readings.read(np.array(records)), reporting)}
@@ -121,7 +126,7 @@ class _Filters:
         self.made += len(points)
         work = partial(_filtered, self._problem, count)
         return in_tasks(self._job, "particle filters", work, values, _FILTERS_A_TASK, first)[
-            "height"
+            "log_likelihood"
         ]
 
     def at(self, count: int, point: Array) -> Array:
@@ -151,19 +156,21 @@ def by_particles(job: Job, problem: Problem, draws: int, particles: int | None) 
     pilot = rough.draws(_PILOT_DRAWS + _PILOT_DRAWS_AN_AXIS * axes)
     count = particles or _enough_particles(filters, np.median(pilot.points, axis=0))
     fine = Tempering(partial(filters, count), axes, rng, _MOVES_BY_PARTICLES, pilot.law(_WIDENING))
-    cloud = fine.draws(draws)
-    heights = filters.at(count, np.median(cloud.points, axis=0))
-    variance = float(np.var(heights, ddof=1))
-    found = Findings({"particles": count, "log_likelihood_sd": math.sqrt(variance)})
-    found.summary["log_likelihood"] = float(np.logaddexp.reduce(heights) - math.log(len(heights)))
+    sample = fine.draws(draws)
+    log_likelihoods = filters.at(count, np.median(sample.points, axis=0))
+    variance = float(np.var(log_likelihoods, ddof=1))
+    findings = Findings({"particles": count, "log_likelihood_sd": math.sqrt(variance)})
+    findings.summary["log_likelihood"] = float(
+        np.logaddexp.reduce(log_likelihoods) - math.log(len(log_likelihoods))
+    )
     if variance > _TOO_MUCH_VARIANCE:
-        found.warn(
+        findings.warn(
             "noisy-likelihood",
             f"Even with {count:,} particles the log-likelihood has an error of "
             f"{number(math.sqrt(variance), 2)}, so the intervals may be too narrow. Few runs come "
             "near these data: the model may not suit them, or they may be too precise for a "
             "filter.",
         )
-    values = problem.priors.values(cloud.points)
+    values = problem.priors.values(sample.points)
     runs = in_tasks(job, "check", partial(_one_run_each, problem), values, _FILTERS_A_TASK)
-    return Posterior(cloud, runs["expected"], runs["expected"], found)
+    return Posterior(sample, runs["expected"], runs["expected"], findings)

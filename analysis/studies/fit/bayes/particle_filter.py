@@ -35,9 +35,9 @@ class ParticleRuns:
         self._totals = self._totals + output.firings[:, 0] @ self._tallies
         return np.hstack([self._ensemble.stages.summed(self._counts), self._totals])
 
-    def keep(self, places: Array) -> None:
+    def keep(self, indices: Array) -> None:
         assert self._counts is not None
-        self._counts, self._totals = self._counts[places], self._totals[places]
+        self._counts, self._totals = self._counts[indices], self._totals[indices]
 
 
 def log_likelihood(
@@ -68,5 +68,5 @@ def log_likelihood(
             total += float(np.logaddexp.reduce(weights)) - np.log(count)
             particles.keep(kept := resampled(weights, rng))
             needed = set(readings.since[readings.end > step].tolist())
-            earlier = {since: own[kept] for since, own in earlier.items() if since in needed}
+            earlier = {since: totals[kept] for since, totals in earlier.items() if since in needed}
     return total

@@ -33,14 +33,16 @@ class Priors:
 
     def values(self, points: Array) -> pd.DataFrame:
         columns = zip(self.laws, points.T, self._quantiles, strict=True)
-        return pd.DataFrame({name: np.interp(own, _POINTS, ends) for name, own, ends in columns})
+        return pd.DataFrame(
+            {name: np.interp(column, _POINTS, ends) for name, column, ends in columns}
+        )
 
     def inputs(self, points: Array) -> Array:
         """For an emulator: the logarithms of those that stay clear of 0, since effects multiply."""
         columns = []
-        for own, ends in zip(points.T, self._quantiles, strict=True):
+        for column, ends in zip(points.T, self._quantiles, strict=True):
             is_clear = ends[0] > ends[len(ends) // 2] / 1000
-            columns.append(np.interp(own, _POINTS, np.log(ends) if is_clear else ends))
+            columns.append(np.interp(column, _POINTS, np.log(ends) if is_clear else ends))
         return np.column_stack(columns)
 
     def of_model(self, values: pd.DataFrame) -> pd.DataFrame:

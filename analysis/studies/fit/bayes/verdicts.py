@@ -27,15 +27,15 @@ _RUNS_A_FIGURE = 8
 
 def _central(posterior: Posterior) -> int:
     """Of the draws that fit best, the nearest to the medians, which on a ridge may not fit."""
-    points, heights = posterior.cloud
+    points, log_likelihoods = posterior.particles
     distance = (((points - np.median(points, axis=0)) / (points.std(axis=0) + 1e-12)) ** 2).sum(
         axis=1
     )
-    return int(np.where(heights >= np.median(heights), distance, np.inf).argmin())
+    return int(np.where(log_likelihoods >= np.median(log_likelihoods), distance, np.inf).argmin())
 
 
 def _parameters(problem: Problem, posterior: Posterior, draws: pd.DataFrame) -> pd.DataFrame:
-    shares = ndtr(posterior.cloud.points)
+    shares = ndtr(posterior.particles.points)
     low, high = np.quantile(shares, [SHARES["low"], SHARES["high"]], axis=0)
     at_an_end = np.maximum(
         (shares < _AT_THE_END).mean(axis=0), (shares > 1 - _AT_THE_END).mean(axis=0)
@@ -65,7 +65,7 @@ def _observations(problem: Problem, posterior: Posterior, dispersion: float) -> 
     return evidence.table[["name", "source", "observed", "low", "high", "per"]].assign(
         group=[question.group or "all" for question in evidence.questions],
         time=[question.time for question in evidence.questions],
-        unit=np.where(evidence.is_count, "count", [one.unit for one in evidence.questions]),
+        unit=np.where(evidence.is_count, "count", [asked.unit for asked in evidence.questions]),
         **dict(zip(["fitted", "fitted_low", "fitted_high"], fitted, strict=True)),
         miss=np.where(is_well_known & (abs(given_others) > abs(alone)), given_others, alone),
         pull=precision @ gap if is_well_known else gap / sd**2,
@@ -76,14 +76,14 @@ def _conflicts(rows: pd.DataFrame, means: Array) -> list[list[str]]:
     """Each missed figure, with those that pull the parameters the other way."""
     miss, names = rows["miss"].to_numpy(), rows["name"].to_numpy()
     pulls = np.atleast_2d(np.cov(np.sqrt(means).T)) * rows["pull"].to_numpy()
-    found: list[set[int]] = []
-    for place in np.flatnonzero(np.abs(miss) > -ndtri(_FALSE_ALARMS / len(rows))):
-        own = pulls[place, place]
-        opposes = (pulls[place] * np.sign(own) < -_OPPOSING * abs(own)) & (own != 0)
-        together = {int(place), *np.flatnonzero(opposes).tolist()}
-        together = together.union(*(other for other in found if other & together))
-        found = [*(other for other in found if not other & together), together]
-    return [names[sorted(places)].tolist() for places in found]
+    conflicts: list[set[int]] = []
+    for index in np.flatnonzero(np.abs(miss) > -ndtri(_FALSE_ALARMS / len(rows))):
+        own_pull = pulls[index, index]
+        opposes = (pulls[index] * np.sign(own_pull) < -_OPPOSING * abs(own_pull)) & (own_pull != 0)
+        together = {int(index), *np.flatnonzero(opposes).tolist()}
+        together = together.union(*(other for other in conflicts if other & together))
+        conflicts = [*(other for other in conflicts if not other & together), together]
+    return [names[sorted(indices)].tolist() for indices in conflicts]
 
 
 def _named(names: list[str]) -> str:
@@ -109,57 +109,60 @@ def _conflict_warnings(conflicts: list[list[str]]) -> Iterator[Caveat]:
 
 def _trade_offs(names: list[str], points: Array) -> Iterator[Caveat]:
     correlation = np.atleast_2d(np.corrcoef(points.T))
-    for one, other in combinations(range(len(names)), 2):
-        if abs(correlation[one, other]) > _TRADED:
+    for first, second in combinations(range(len(names)), 2):
+        if abs(correlation[first, second]) > _TRADED:
             yield Caveat(
                 "trade-off",
-                f"The data pin down {names[one]} and {names[other]} together far better than "
-                f"apart (correlation {correlation[one, other]:.2f}). The draws keep them in step.",
+                f"The data pin down {names[first]} and {names[second]} together far better than "
+                f"apart (correlation {correlation[first, second]:.2f}). The draws keep them "
+                "in step.",
             )
 
 
 def findings(problem: Problem, posterior: Posterior) -> Findings:
-    cloud, priors = posterior.cloud, problem.priors
-    draws = priors.values(cloud.points)
+    particles, priors = posterior.particles, problem.priors
+    draws = priors.values(particles.points)
     table = _parameters(problem, posterior, draws)
     rows = _observations(problem, posterior, float(np.median(priors.of_data(draws)[1])))
     conflicts = _conflicts(rows, posterior.means)
-    own = table[table.parameter != DISPERSION] if DISPERSION in priors.fixed else table
-    loose = own.parameter[own.share_of_prior > _LOOSE].tolist()
-    found = Findings(tables={"parameters": table, "observations": rows.drop(columns="pull")})
-    found.tables["posterior"] = draws
-    found.warnings += _conflict_warnings(conflicts)
+    estimated = table[table.parameter != DISPERSION] if DISPERSION in priors.fixed else table
+    loose = estimated.parameter[estimated.share_of_prior > _LOOSE].tolist()
+    findings = Findings(tables={"parameters": table, "observations": rows.drop(columns="pull")})
+    findings.tables["posterior"] = draws
+    findings.warnings += _conflict_warnings(conflicts)
     if loose:
-        found.note(
+        findings.note(
             "not-pinned-down",
             f"The data do not pin down {listed(loose)}, whose draws span most of the prior.",
         )
-    if pressed := own.parameter[own.open & (own.share_of_prior <= _LOOSE)].tolist():
-        found.warn(
+    if pressed := estimated.parameter[
+        estimated.open & (estimated.share_of_prior <= _LOOSE)
+    ].tolist():
+        findings.warn(
             "at-end-of-prior",
             f"The draws of {listed(pressed)} reach an end of the prior; widen it.",
         )
-    if cloud.distinct < _FEW_DISTINCT * len(draws):
-        found.warn(
+    if particles.distinct < _FEW_DISTINCT * len(draws):
+        findings.warn(
             "few-distinct-draws",
-            f"Only {cloud.distinct} draws are distinct, so intervals are rough.",
+            f"Only {particles.distinct} draws are distinct, so intervals are rough.",
         )
     else:
-        found.notes += _trade_offs(priors.names, cloud.points)
+        findings.notes += _trade_offs(priors.names, particles.points)
     by_name = table.set_index("parameter")
-    found.summary = {
+    findings.summary = {
         "parameters": by_name.to_dict("index"),
         "likelihood": "of each source",
-        "log_likelihood": float(cloud.log_likelihood[_central(posterior)]),
+        "log_likelihood": float(particles.log_likelihood[_central(posterior)]),
         "observations": len(rows),
         "conflicts": conflicts,
         "not_pinned_down": loose,
         "posterior": {
             "parameters": by_name[list(SHARES)].to_dict("index"),
             "steps": None,
-            "effective_draws": cloud.distinct,
+            "effective_draws": particles.distinct,
             "seed": problem.scenario.run.seed,
         },
     }
-    found.add(posterior.found)
-    return found
+    findings.add(posterior.findings)
+    return findings
