@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass, field, replace
 from enum import StrEnum
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -21,11 +21,14 @@ from ..engines.protocols import Simulator
 from ..engines.registry import ENGINES
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
-from ..stats.intervals import Z95, wilson
+from ..results.formatting import number
+from ..stats.intervals import Z95, mean_interval, wilson
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import stopping_rule
-from .settled_resident import SettledResident
 
+# A drift in the second half of the settling earns a warning if it passes both of these.
+_NOTICEABLE_DRIFT = 0.05  # as a share of the level
+_STANDARD_ERRORS = 3
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
@@ -33,6 +36,72 @@ _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
 _TOO_LIKELY = 0.05  # the chance of dying out even from the outbreak level
+
+
+class SettledResident(NamedTuple):
+    """Sums over starts, so that batches add up. All but `lost` are of those with a resident."""
+
+    lost: float = 0  # starts in which it died out
+    starts: float = 0
+    level: float = 0  # its cases at time 0
+    level_squared: float = 0
+    drift: float = 0  # the change in its cases since halfway
+    drift_squared: float = 0
+
+    @classmethod
+    def of(cls, endings: Array) -> "SettledResident":
+        """From the ending of one run for each start."""
+        kept = endings[endings["residents"] > 0]
+        level = kept["residents"].astype(float)
+        drift = level - kept["residents_halfway"]
+        lost = float(np.sum(endings["status"] == RESIDENT_LOST))
+        return cls(lost, len(kept), level.sum(), (level**2).sum(), drift.sum(), (drift**2).sum())
+
+    def _mean_and_sd(self, total: float, squares: float) -> tuple[float, float]:
+        mean = total / self.starts
+        return mean, math.sqrt(max(squares - total * mean, 0) / max(self.starts - 1, 1))
+
+    def summary(self) -> dict[str, float]:
+        """Empty if nothing was left to settle."""
+        if not self.starts:
+            return {}
+        mean, sd = self._mean_and_sd(self.level, self.level_squared)
+        low, high = mean_interval(mean, sd, int(self.starts), 0)
+        return {"resident": mean, "resident_low": float(low), "resident_high": float(high)}
+
+    def loss(self, engine: str) -> str:
+        starts = self.lost + self.starts
+        return (
+            f"the resident died out before the invader came in {self.lost:,.0f} of the "
+            f"{starts:,.0f} populations in which `{engine}` let it settle"
+        )
+
+    def warnings(self, engine: str, runs_lost: int) -> list[Caveat]:
+        warnings = []
+        if self.lost:
+            warnings.append(
+                Caveat(
+                    "resident-lost",
+                    f"{runs_lost:,} runs are left out, because {self.loss(engine)}. The chance is "
+                    "that of invading a resident that has lasted.",
+                    engine,
+                )
+            )
+        if self.starts > 1:
+            level = self.level / self.starts
+            drift, sd = self._mean_and_sd(self.drift, self.drift_squared)
+            by_chance = _STANDARD_ERRORS * sd / math.sqrt(self.starts)
+            if abs(drift) > max(_NOTICEABLE_DRIFT * level, by_chance):
+                warnings.append(
+                    Caveat(
+                        "resident-unsettled",
+                        f"The resident may not have settled in `{engine}`: in the second half of "
+                        f"the time allowed, it went from {number(level - drift, 3)} cases to "
+                        f"{number(level, 3)}. Give a longer extinction.settling.",
+                        engine,
+                    )
+                )
+        return warnings
 
 
 class Outcome(StrEnum):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from fadeout.analysis.studies.compare.acceptability import over_draws
+from fadeout.analysis.studies.compare.cost_effectiveness import over_draws
 from support import assert_sample_mean
 
 NAMES = ["usual", "new", "twin of new"]

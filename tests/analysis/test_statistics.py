@@ -7,8 +7,7 @@ from scipy import stats
 from fadeout.analysis import extinction
 from fadeout.analysis.stats.lifetimes import Lifetimes
 from fadeout.analysis.stats.running import Comoments, Moments
-from fadeout.analysis.studies.compare.acceptability import plane
-from fadeout.analysis.studies.compare.icer import cost_effectiveness, frontier
+from fadeout.analysis.studies.compare.cost_effectiveness import cost_effectiveness, frontier, plane
 from fadeout.scenarios import Scenario
 from support import birth_death, event
 

@@ -24,11 +24,17 @@ from ...outputs.known import known_prevalence, people_asked, short_moves
 from ...stats.intervals import mean_interval
 from ...stats.running import Comoments, Moments
 from ...stats.sampling import drawn
-from .acceptability import acceptability, over_draws, plane, prices_around, times_best
 from .arms import arm_ensemble, arms_of, check_arms, dates_of, run_arms, times_drawn
 from .by_group import group_table, shared_groups
+from .cost_effectiveness import (
+    acceptability,
+    cost_effectiveness,
+    over_draws,
+    plane,
+    prices_around,
+    times_best,
+)
 from .effects import COLUMNS, effects, settle_blanks, totals
-from .icer import cost_effectiveness
 from .ledger import COST, measures
 from .result import Comparison
 

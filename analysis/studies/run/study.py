@@ -24,7 +24,7 @@ from ..extinction.study import extinction_in, extinction_work
 from ..simulate.result import Simulation
 from ..simulate.study import simulate_in, simulation_work
 from ..trace import graph_tables
-from . import convergence, convergence_section
+from . import convergence
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
@@ -59,7 +59,7 @@ class Overview(Result):
     def sections(self) -> list[Section]:
         sections = [] if self.extinction is None else self.extinction.sections()
         if convergence.TABLE in self.tables:
-            sections += convergence_section.sections(self.studied, self.tables[convergence.TABLE])
+            sections += convergence.sections(self.studied, self.tables[convergence.TABLE])
         sections += self.simulation.sections()
         if {"delta", "k", "gamma"} <= set(self.studied.parameters):
             sections.append(theta_figures.section())

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ....models.errors import InputError, Unsupported, require_known
+from ....models.groups import Group
 from ....models.language.spec import Amount
 from ....models.schema.events import Change
 from ....models.schema.parameters import Values
@@ -14,18 +16,70 @@ from ...caveats.scenario import date_text
 from ...engines.branching import BRANCHING
 from ...engines.ode import ODE
 from ...engines.registry import ENGINES
+from ...engines.variables import GROUP_VARIABLES, PERCENTILES, group_states
 from ...families import risk_profile, subpopulations
 from ...outputs.known import known_prevalence
+from ...outputs.strata import ALL
 from ...results.figures import paths as figures
+from ...results.figures.paths import rows_of
 from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
 from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...stats.intervals import mean_interval
-from . import across_draws, agent_outcomes, by_level, group_series, linear_noise
+from . import across_draws, agent_outcomes, by_level, linear_noise
 
+_STATISTICS = ("mean", "sd", "se", *PERCENTILES)
 # What each family of models adds, under the key of its table in a scenario.
 FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 _CHANGES_SHOWN = 5
+
+
+def _from_means(result: Result, variable: str, group: Group) -> pd.DataFrame:
+    scenario = result.studied
+    tables = []
+    for engine, rows in result.table.groupby("engine", sort=False):
+        counts = rows.pivot(index="time", columns="variable", values="mean")
+        states = group_states(scenario, [group], counts[list(scenario.compartments)].to_numpy())
+        mean = states[:, GROUP_VARIABLES.index(variable), 0]
+        tables.append(pd.DataFrame({"engine": engine, "time": counts.index, "mean": mean}))
+    return pd.concat(tables)
+
+
+def _rows_of_group(result: Result, variable: str, statistic: str, name: str) -> pd.DataFrame:
+    require_known("variable of a group", variable, GROUP_VARIABLES)
+    scenario = result.studied
+    group = scenario.result_groups.named(name)
+    if (table := result.tables.get("by_group")) is not None:
+        for recorded_name, recorded in scenario.result_groups.recorded.items():
+            if group.is_like(recorded):
+                return table.loc[(table.group == recorded_name) & (table.variable == variable)]
+    if variable == "people" and name in scenario.compartments:
+        return rows_of(result.table, name)
+    # The mean of a sum is the sum of the means. A share's mean needs each run, unless there is one.
+    is_certain = all(summary["sd"] is None for summary in result.summary["engines"].values())
+    if statistic == "mean" and (variable == "people" or (is_certain and variable != "incidence")):
+        return _from_means(result, variable, group)
+    remedy = f'declare it under [groups], as in chosen = ["{name}"], and run again'
+    if name in scenario.result_groups.recorded:
+        remedy = "run the study again, since this result is from an earlier version"
+    raise Unsupported(
+        f"the {statistic} of {variable} was not recorded for {name!r}, and does not follow from "
+        f"the compartments' means; {remedy}"
+    )
+
+
+def _rows_for(result: Result, variable: str, statistic: str, group: str | None) -> pd.DataFrame:
+    """Rows with the columns `engine`, `time` and the statistic."""
+    layout = result.studied.layout
+    if statistic not in (*_STATISTICS, "defined") and layout.find(statistic):
+        raise InputError(f"{statistic!r} is no statistic; write group={statistic!r}")
+    if group is not None and (group != ALL or layout.find(group)):
+        require_known("statistic", statistic, (*_STATISTICS, "defined"))
+        return _rows_of_group(result, variable, statistic, group)
+    require_known("statistic", statistic, _STATISTICS)
+    if layout.find(variable) and not (result.table.variable == variable).any():
+        return _rows_of_group(result, "people", statistic, variable)
+    return rows_of(result.table, variable)
 
 
 def _years(amount: Amount) -> str:
@@ -82,7 +136,7 @@ class Simulation(Result):
         A name such as `I`, `female` or `I_female` gives its people. With `group`, the variable is
         `people`, `prevalence`, `share_of_cases` or `incidence`.
         """
-        rows = group_series.rows_for(self, variable, statistic, group)
+        rows = _rows_for(self, variable, statistic, group)
         wide = rows.pivot(index="time", columns="engine", values=statistic)
         return wide.reindex(columns=rows.engine.unique())
 
@@ -112,7 +166,7 @@ class Simulation(Result):
 
     def _overview(self) -> pd.DataFrame:
         rows = []
-        prevalence = figures.rows_of(self.table, "prevalence")
+        prevalence = rows_of(self.table, "prevalence")
         extinct = self.series("extinct").iloc[-1]
         for last in prevalence.groupby("engine", sort=False).tail(1).to_dict("records"):
             runs = self.summary["engines"][last["engine"]]["runs"]
@@ -210,7 +264,7 @@ class Simulation(Result):
 
     def sections(self) -> list[Section]:
         shown = ["prevalence", "incidence"]
-        extinct = figures.rows_of(self.table, "extinct")
+        extinct = rows_of(self.table, "extinct")
         if extinct["mean"].to_numpy().any():
             shown.append("extinct")
         charts = [figures.over_time(self, variable) for variable in shown]
