@@ -14,7 +14,6 @@ import numpy as np
 
 from ...abm.output import Output
 from ...abm.run_spec import Fork, RunSpec, trajectory_spec
-from ...models.features import CONTACTS as CONTACTS
 from ...models.features import WELL_MIXED, Feature, Kind, left_out
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
@@ -183,10 +182,3 @@ class Simulator(Engine, ABC):
     def introduction_weight(self, scenario: Scenario) -> float:
         """The cost of one introduction, as the `weight` by which runs are batched."""
         return 0.0
-
-
-class Need:
-    """The protocols that give each answer."""
-
-    CHANCE = ChanceEngine, Simulator
-    PATH = PathEngine, Simulator

@@ -6,12 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.errors import Caveat, Unsupported
-from ...models.table import Array
 from ...ode.introduction import before_introduction, invaded
 from ...ode.noise.deviations import SAFE_DEVIATIONS, least_safe_level
 from ...ode.resident import resident_of
 from ...scenarios.scenario import Scenario
-from ..engines.protocols import ChanceEngine, Engine
 from ..engines.registry import engines_of
 from ..results.formatting import number, percent
 from ..theory.early_spread import EarlySpread
@@ -19,11 +17,6 @@ from ..theory.early_spread import EarlySpread
 NOTICEABLE = 0.005  # a difference between two chances that is worth giving both
 _SAME_PEOPLE = 1e-3  # as a share of the population
 _TOO_LIKELY = 0.01  # the chance of dying out even from the outbreak level
-
-
-def chance_by(engine: Engine, spread: EarlySpread) -> Array | float:
-    assert isinstance(engine, ChanceEngine)
-    return engine.chance(spread)
 
 
 def from_initial(scenario: Scenario) -> Scenario | None:

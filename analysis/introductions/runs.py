@@ -18,7 +18,6 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
 from ..engines.protocols import Simulator
-from ..engines.registry import ENGINES
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..results.formatting import number
@@ -298,10 +297,6 @@ def _most_runs(scenario: Scenario) -> int:
     return max(runs, math.ceil(_runs_for(precision))) if precision else runs
 
 
-def _simulator(engine: Simulator | str) -> Simulator:
-    return cast("Simulator", ENGINES[engine]) if isinstance(engine, str) else engine
-
-
 def _ensemble(
     scenario: Scenario, engine: Simulator, rule: TakeOff, times: Iterable[float]
 ) -> Ensemble:
@@ -325,12 +320,11 @@ def find_stopping(scenario: Scenario, engine: Simulator) -> TaskResult:
 
 def introductions(
     scenario: Scenario,
-    engine: Simulator | str,
+    engine: Simulator,
     times: Iterable[float] = (),
     stopping: TaskResult | None = None,
 ) -> Ensemble:
     """`stopping` is from `find_stopping`, if a task has done that already."""
-    engine = _simulator(engine)
     limits = (stopping or find_stopping(scenario, engine))["limits"].tolist()
     return _ensemble(scenario, engine, TakeOff(*(limit or None for limit in limits)), times)
 
@@ -344,9 +338,9 @@ def introductions_in(
     return introductions(scenario, engine, times, stopping)
 
 
-def introduction_work(scenario: Scenario, engine: Simulator | str) -> Work:
+def introduction_work(scenario: Scenario, engine: Simulator) -> Work:
     """For `Job.plan`, which comes before any pilot run."""
-    ensemble = _ensemble(scenario, _simulator(engine), TakeOff(scenario.extinction.outbreak), ())
+    ensemble = _ensemble(scenario, engine, TakeOff(scenario.extinction.outbreak), ())
     return Work(ensemble, _most_runs(scenario))
 
 

@@ -6,16 +6,16 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...models.errors import Unsupported
+from ...models.features import CONTACTS
 from ...models.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 from ..engines.branching import BRANCHING
 from ..engines.choice import following
 from ..engines.couples import PARTNERSHIP_BRANCHING
-from ..engines.protocols import CONTACTS, Engine, Need
+from ..engines.protocols import ChanceEngine, Engine, Simulator
 from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..results.formatting import counted, listed, percent, plain_words, reproduction_text
 from ..theory.early_spread import EarlySpread
-from .question import chance_by
 from .runs import Outcome
 from .transmission_trees import Story
 
@@ -152,13 +152,13 @@ def expectation(spread: EarlySpread) -> Expectation:
     left_out = BRANCHING.leaves_out(scenario)
     if left_out and scenario.compiled.has_rates:
         with suppress(Unsupported):
-            simpler = float(chance_by(BRANCHING, spread))
+            simpler = float(BRANCHING.chance(spread))
     reason = ""
-    for engine in following(Need.CHANCE, scenario):
-        if engine.is_random:
+    for engine in following((ChanceEngine, Simulator), scenario):
+        if isinstance(engine, Simulator):
             break
         try:
-            chance = float(chance_by(engine, spread))
+            chance = float(engine.chance(spread))
         except Unsupported as error:
             reason = reason or plain_words(error.problem)
             continue

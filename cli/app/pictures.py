@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.engines.agents import AGENTS
+from ...analysis.engines.registry import ENGINES
 from ...analysis.introductions.runs import Outcome
 from ...analysis.introductions.teaching import OUTCOME_COLOURS, span_text, why_stopped
 from ...analysis.introductions.transmission_trees import Story
@@ -14,7 +16,6 @@ from ...analysis.results.figures.style import (
     GREEN,
     GREY,
     SKY,
-    SOLVER_COLOURS,
     VERMILION,
 )
 from ...analysis.results.formatting import number, percent, plain_words
@@ -203,19 +204,19 @@ def prevalence(whole: WholeRun, caption: str) -> Picture:
     highest = max(np.nanmax(one) for one in [collected["prevalence"], *whole.limits.values()])
     time = Scale(start, start + scenario.settings.until, "Year", lambda year: f"{year:.6g}")
     plot = Plot(time, Scale(0, _HEADROOM * (highest or 1), text=_share_text))
-    keys = [Key("this run of the agents", SOLVER_COLOURS["agents"], "solid")]
+    keys = [Key("this run of the agents", AGENTS.colour, "solid")]
     for engine, shares in whole.limits.items():
         label, style = _LIMITS[engine]
         plot.lines(
-            [(start + scenario.times, np.nan_to_num(shares))], SOLVER_COLOURS[engine], 2, style
+            [(start + scenario.times, np.nan_to_num(shares))], ENGINES[engine].colour, 2, style
         )
-        keys.append(Key(label, SOLVER_COLOURS[engine], style))
+        keys.append(Key(label, ENGINES[engine].colour, style))
     for label, by_slider, colour in (("dated change", False, GREY), ("slider moved", True, BLUE)):
         dates = [start + mark.years for mark in whole.marks if mark.by_slider == by_slider]
         plot.lines([([date, date], [0, plot.y.high]) for date in dates], colour, 1.5, "dotted")
         if dates:
             keys.append(Key(label, colour, "dotted"))
     run = np.add(start, collected["years"]), collected["prevalence"]
-    plot.lines([run], SOLVER_COLOURS["agents"], 2.5)
-    plot.dots(run[0][-1:], run[1][-1:], SOLVER_COLOURS["agents"], 9)
+    plot.lines([run], AGENTS.colour, 2.5)
+    plot.dots(run[0][-1:], run[1][-1:], AGENTS.colour, 9)
     return _picture("The share of people infected", plot, keys, caption)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...analysis.engines.choice import following
 from ...analysis.engines.couples import PARTNERSHIP_ODE
 from ...analysis.engines.ode import ODE
-from ...analysis.engines.protocols import Need
+from ...analysis.engines.protocols import PathEngine, Simulator
 from ...analysis.introductions.runs import Outcome
 from ...analysis.introductions.teaching import (
     OUTCOME_COLOURS,
@@ -140,7 +140,7 @@ def _one_case(lesson: Lesson, screen: Screen) -> Screen:
 
 def _limit_text(whole: WholeRun) -> str:
     scenario = whole.history
-    limit = following(Need.PATH, scenario)[0]
+    limit = following((PathEngine, Simulator), scenario)[0]
     if limit.is_random:
         reason = why_no_theory(scenario, ODE, PARTNERSHIP_ODE)
         other = " The ODE is for comparison only." if whole.limits else ""

@@ -54,7 +54,7 @@ class Trials:
         few = scenario.with_run({"runs": REPEATS})
         if few.extinction.precision:
             few = few.set({"extinction.precision": None})
-        self.ensemble = one_by_one(introductions(few, AGENTS.name))
+        self.ensemble = one_by_one(introductions(few, AGENTS))
         self.rule = cast("TakeOff", self.ensemble.spec.outbreak)
         self.first = self.next = first
         self.outcomes = Counter[Outcome]()

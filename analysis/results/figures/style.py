@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 from unicodedata import bidirectional
 
-from ...engines.registry import ENGINES
 from ..parts import Chart
 from . import layout
 
@@ -21,7 +20,6 @@ else:
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 BLACK, BLUE, VERMILION, GREEN = "#000000", "#0072B2", "#D55E00", "#009E73"
 ORANGE, PURPLE, SKY, GREY = "#E69F00", "#CC79A7", "#56B4E9", "#888888"
-SOLVER_COLOURS = {name: engine.colour for name, engine in ENGINES.items()}
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "D", "^")

@@ -25,7 +25,6 @@ from ...engines.choice import resolved
 from ...engines.ode import ODE
 from ...execution.job import Job, Options, TaskResult
 from ...grids.grid import points_of
-from ...introductions.question import chance_by
 from ...introductions.runs import Outcome, Tally, introduction_work, introductions, tally_batch
 from ...introductions.teaching import (
     OUTCOME_COLOURS,
@@ -92,7 +91,7 @@ def _at(
     scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, place: int
 ) -> TaskResult:
     scenario = scenario.set(point)
-    ensemble, first = introductions(scenario, AGENTS.name), place * (runs + kept)
+    ensemble, first = introductions(scenario, AGENTS), place * (runs + kept)
     told = list(stories(ensemble, first + runs, kept))
     tally = Tally.of([tally_batch(ensemble, first, runs)])
     spread, rule = EarlySpread(scenario), cast("TakeOff", ensemble.spec.outbreak)
@@ -115,7 +114,7 @@ def _at(
         "stories": [_told(story) for story in told],
     }
     with suppress(Unsupported):
-        result["rule"] = float(chance_by(ODE, spread))
+        result["rule"] = float(ODE.chance(spread))
     return {"json": np.array(dumps(plain(result), separators=(",", ":")))}
 
 
@@ -195,7 +194,7 @@ def page(
     points = points_of(scenario, grid).to_dict("records")
     kept = min(_STORIES, _MOST_BYTES // (len(points) * 14 * (_CORNERS_KEPT + _CASES_KEPT)))
     with Job("page", scenario, **options) as job:
-        work = introduction_work(scenario, AGENTS.name)
+        work = introduction_work(scenario, AGENTS)
         job.plan([work] * len(points))
         job.prepare(work.ensemble)
         tasks = (partial(_at, scenario, one, runs, kept, place) for place, one in enumerate(points))
