@@ -88,10 +88,10 @@ def _in_the_ode(spread: EarlySpread) -> str:
 
 
 def _at(
-    scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, place: int
+    scenario: Scenario, point: Mapping[str, Any], runs: int, kept: int, index: int
 ) -> TaskResult:
     scenario = scenario.set(point)
-    ensemble, first = introductions(scenario, AGENTS), place * (runs + kept)
+    ensemble, first = introductions(scenario, AGENTS), index * (runs + kept)
     told = list(stories(ensemble, first + runs, kept))
     tally = Tally.of([tally_batch(ensemble, first, runs)])
     spread, rule = EarlySpread(scenario), cast("TakeOff", ensemble.spec.outbreak)
@@ -137,7 +137,9 @@ def _grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | None) -> dict[
     if not vary:
         if not _USUAL_GRID.keys() <= scenario.parameters.keys():
             raise InputError("name one or two settings for the sliders, as in --vary beta=1,2,4")
-        vary = {name: sorted({*own, scenario.values()[name]}) for name, own in _USUAL_GRID.items()}
+        vary = {
+            name: sorted({*usual, scenario.values()[name]}) for name, usual in _USUAL_GRID.items()
+        }
     if len(vary) > 2:
         raise InputError("a page has one or two sliders", "vary")
     points = points_of(scenario, vary)
@@ -146,10 +148,10 @@ def _grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]] | None) -> dict[
 
 
 def _slider(scenario: Scenario, name: str, values: list[Any]) -> dict[str, Any]:
-    own = scenario.values().get(name)
+    declared = scenario.values().get(name)
     first = len(values) // 2
-    if own is not None and not any(isinstance(value, str) for value in values):
-        first = int(np.abs(np.subtract(values, own)).argmin())
+    if declared is not None and not any(isinstance(value, str) for value in values):
+        first = int(np.abs(np.subtract(values, declared)).argmin())
     texts = [setting_text(scenario, name, value) for value in values]
     return {"label": setting_label(scenario, name), "values": texts, "first": first}
 
@@ -159,7 +161,7 @@ def _require_free(path: Path, scenario: Scenario, overwrite: bool) -> None:
         raise InputError("expected the name of a file, in a folder that exists", file=str(path))
     if not path.exists():
         return
-    if any(os.path.exists(one) and path.samefile(one) for one in paths_in(scenario.files_read)):
+    if any(os.path.exists(read) and path.samefile(read) for read in paths_in(scenario.files_read)):
         raise InputError("the scenario was read from this file", file=str(path))
     with path.open("rb") as file:
         if not overwrite and _MARK.encode() not in file.read(200):
@@ -197,12 +199,14 @@ def page(
         work = introduction_work(scenario, AGENTS)
         job.plan([work] * len(points))
         job.prepare(work.ensemble)
-        tasks = (partial(_at, scenario, one, runs, kept, place) for place, one in enumerate(points))
-        found = [loads(str(piece["json"])) for piece in job.map("points", tasks, len(points))]
+        tasks = (
+            partial(_at, scenario, point, runs, kept, index) for index, point in enumerate(points)
+        )
+        results = [loads(str(piece["json"])) for piece in job.map("points", tasks, len(points))]
     caveats = caveats_for(scenario, [AGENTS.name], grid)
     sliders = [_slider(scenario, *item) for item in grid.items()]
-    curves = _curves(found, scenario.extinction.cases)
-    data = {"sliders": sliders, "points": found, "curves": curves, "colours": OUTCOME_COLOURS}
+    curves = _curves(results, scenario.extinction.cases)
+    data = {"sliders": sliders, "points": results, "curves": curves, "colours": OUTCOME_COLOURS}
     text = (
         templates()
         .get_template("standalone.html")
