@@ -17,55 +17,45 @@ _LONG_DELAY = 1
 _LONG_RETEST = 3
 
 
-def _partnership_warnings(scenario: Scenario) -> list[Caveat]:
-    warnings: list[Caveat] = []
+def _partnership_warnings(scenario: Scenario) -> Iterator[Caveat]:
     period = scenario.compiled.periods[0]
     table, sides = period.table, scenario.compiled.sides
     if period.pairing.casual == 1:
         if not np.isnan(table.per_partner).all():
-            warnings.append(
-                Caveat(
-                    "only-one-off",
-                    "With casual = 1 every contact is one-off, so per_partner has no effect.",
-                    "per_partner",
-                )
+            yield Caveat(
+                "only-one-off",
+                "With casual = 1 every contact is one-off, so per_partner has no effect.",
+                "per_partner",
             )
         if not np.isnan(table.per_act).all():
-            warnings.append(
-                Caveat(
-                    "only-one-off",
-                    "With casual = 1 every contact is one-off, so per_act and per_contact have no "
-                    "effect.",
-                    "per_act",
-                )
+            yield Caveat(
+                "only-one-off",
+                "With casual = 1 every contact is one-off, so per_act and per_contact have no "
+                "effect.",
+                "per_act",
             )
-        return warnings
+        return
     forming = [
         kind.form for now in scenario.compiled.agents.features for kind in now.partnerships.values()
     ]
     along = contact_rows(scenario, scenario.compiled).along[table.contacts]
     if not (any(forming) or scenario.contacts.given) and along.any():
-        warnings.append(
-            Caveat(
-                "no-partners",
-                "With form = 0 agents have no partners, so only casual contacts happen.",
-                "contacts.form",
-            )
+        yield Caveat(
+            "no-partners",
+            "With form = 0 agents have no partners, so only casual contacts happen.",
+            "contacts.form",
         )
     same_side = sides[table.source[table.contacts], None] == sides
     opposite = scenario.contacts.between and not (
         scenario.contacts.same_sex or scenario.compiled.agents.network
     )
     if opposite and (table.weights * same_side)[along].any():
-        warnings.append(
-            Caveat(
-                "contacts-within-side",
-                "Some contact events act within one of the groups in contacts.between. Agents have "
-                "no partners there, so only the casual share of those contacts happens.",
-                "contacts.between",
-            )
+        yield Caveat(
+            "contacts-within-side",
+            "Some contact events act within one of the groups in contacts.between. Agents have "
+            "no partners there, so only the casual share of those contacts happens.",
+            "contacts.between",
         )
-    return warnings
 
 
 def _out_of_reach(scenario: Scenario) -> Iterator[Caveat]:

@@ -11,7 +11,6 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ...abm.census import partner_census
-from ...abm.run_spec import trajectory_spec
 from ...models.errors import Unsupported
 from ...models.partner_numbers import leaving_rates
 from ...models.schema.values import PartnershipValues
@@ -188,9 +187,8 @@ def partnerships(
     if scenario.contacts.kind != "partnerships":
         raise Unsupported(f"no partnerships form in {scenario.contacts.kind} contacts")
     with Job(Partnerships.kind, scenario, **options) as job:
-        spec = trajectory_spec(scenario)
-        job.plan([Work(AGENTS.ensemble(scenario, scenario.times[-1:], spec), runs)])
-        job.prepare(AGENTS.ensemble(scenario, scenario.times, spec))
+        job.plan([Work(AGENTS.ensemble(scenario, scenario.times[-1:]), runs)])
+        job.prepare(AGENTS.ensemble(scenario, scenario.times))
         pieces = list(
             job.map("partnerships", (partial(_observe, scenario, run) for run in range(runs)), runs)
         )

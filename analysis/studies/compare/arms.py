@@ -126,9 +126,8 @@ class _Plan:
         with located("economics.discount"):
             growth = 1 + measure(variant.economics.discount, "probability", values)
         with located(f"arms[{arm.name}]"):
-            once = measure(arm.cost, "number", values) * growth ** (
-                self.dates[0] - self.dates[index]
-            )
+            paid = measure(arm.cost, "number", values)
+        once = paid * growth ** (self.dates[0] - self.dates[index])
         counts = times[:-1] >= self.dates[0] - 2 * MOMENT
         discount = counts * growth ** np.minimum(self.dates[0] - (times[1:] + times[:-1]) / 2, 0)
         totals = {name: flow[:, counts].sum(axis=1) for name, flow in ledger.flows.items()} | {

@@ -129,10 +129,9 @@ def over_draws(
         others = [times_best(by_arm(next(bases) + error), prices).T.ravel() for error in errors]
         low, high = np.quantile(others, [0.025, 0.975], axis=0) / draws
         share = table.probability
-        table["low"] = (share - np.hypot(share - table.low, np.maximum(share - low, 0))).clip(0)
-        table["high"] = (share + np.hypot(table.high - share, np.maximum(high - share, 0))).clip(
-            0, 1
-        )
+        below = np.hypot(share - table.low, np.maximum(share - low, 0))
+        above = np.hypot(table.high - share, np.maximum(high - share, 0))
+        table["low"], table["high"] = (share - below).clip(0), (share + above).clip(0, 1)
     return table, by_arm(estimate.values)
 
 

@@ -113,11 +113,8 @@ def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -
     try:
         findings = _measured(scenario, early)
     except Unsupported as error:
-        return Findings(
-            notes=[
-                Caveat("growth-not-measured", f"The growth of `agents` was not measured: {error}.")
-            ]
-        )
+        text = f"The growth of `agents` was not measured: {error}."
+        return Findings(notes=[Caveat("growth-not-measured", text)])
     of_agents |= findings.summary
     return Findings(tables=findings.tables, notes=findings.notes, warnings=findings.warnings)
 

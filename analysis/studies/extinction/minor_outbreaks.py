@@ -9,7 +9,7 @@ from ....branching.in_time.backward import NoBranchingLimit
 from ....branching.in_time.course import Undecided
 from ....branching.sizes import sizes_by_type, sizes_for
 from ....branching.timing import extinction_by, outbreak_risk
-from ....models.errors import Caveat, Unsupported
+from ....models.errors import Unsupported
 from ....models.formulas.long_term import has_trend
 from ....models.language.expressions import measure
 from ....models.table import Array
@@ -79,7 +79,7 @@ def _by_arrival(spread: EarlySpread) -> Findings:
             )
         except (Undecided, NoBranchingLimit) as error:
             text = f"The risk of a major outbreak is left out: {error}."
-            findings.warnings.append(Caveat("no-outbreak-risk", text))
+            findings.warn("no-outbreak-risk", text)
     if not scenario.compiled.has_rates:
         return findings
     is_unsteady = np.abs(start - spread.people).sum() > _FAR_FROM_STEADY * start.sum()
@@ -96,7 +96,7 @@ def _by_arrival(spread: EarlySpread) -> Findings:
         except Unsupported as error:
             reason = seasons.why_no_long_run(spread, error)
             text = f"Extinction by date of arrival is left out: {reason}."
-            findings.notes.append(Caveat("no-chance-by-arrival", text))
+            findings.note("no-chance-by-arrival", text)
     return findings
 
 
@@ -111,7 +111,7 @@ def findings(
             by_size[BRANCHING.name] = {"probability": _by_size(spread)}
         except Unsupported as error:
             text = f"By size, `branching` is left out: {error}."
-            findings.notes.append(Caveat("no-sizes", text, BRANCHING.name))
+            findings.note("no-sizes", text, BRANCHING.name)
     for engine, tally in tallies.items():
         # None is gone as it arrives, or has fewer cases than were introduced.
         by_time[engine] = tally.shares(tally.by_time[:-1], times == 0)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....branching.in_time.course import Course
 from ....branching.timing import dying_out
-from ....models.errors import Caveat, Unsupported
+from ....models.errors import Unsupported
 from ....models.formulas.long_term import has_trend
 from ....models.table import OUTSIDE
 from ...engines.branching import BRANCHING
@@ -78,7 +78,7 @@ def findings(spread: EarlySpread, summary: Mapping[str, Any]) -> Findings:
         except Unsupported as error:
             reason = why_no_long_run(spread, error)
             text = f"The long run with the repeated moves is left out: {reason}."
-            findings.notes.append(Caveat("no-long-run", text))
+            findings.note("no-long-run", text)
     if tables := [table for table in tables if table is not None]:
         findings.tables["extinction_by_season"] = pd.concat(tables, ignore_index=True)
     return findings

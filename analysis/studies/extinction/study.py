@@ -78,9 +78,8 @@ def _by_theory(spread: EarlySpread) -> Findings:
 
 def _theta(spread: EarlySpread) -> Findings:
     try:
-        return Findings(
-            {"theta": float(spread.theta) if spread.scenario.compiled.has_rates else None}
-        )
+        theta = float(spread.theta) if spread.scenario.compiled.has_rates else None
+        return Findings({"theta": theta})
     except Undecided as error:
         return Findings({"theta": None}, notes=[Caveat("no-theta", f"θ is left out: {error}.")])
 

@@ -39,14 +39,8 @@ def findings(
         if isinstance(engine, Limit | Simulator)
     ]
     if not parts:
-        return Findings(
-            notes=[
-                Caveat(
-                    "no-bands-across-draws",
-                    "None of these engines follows prevalence across draws.",
-                )
-            ]
-        )
+        text = "None of these engines follows prevalence across draws."
+        return Findings(notes=[Caveat("no-bands-across-draws", text)])
     table = pd.concat(parts, ignore_index=True)
     at_end = table[table.time == scenario.times[-1]].drop(columns="time").to_dict("records")
     return Findings({KEY: {"samples": samples, "runs": each, "at_end": at_end}}, {KEY: table})

@@ -150,7 +150,7 @@ def _short_moves(scenario: Scenario, engine: Engine, solved: Trajectories) -> li
     table = scenario.compiled.table
     asked = people_asked(scenario, scenario.times, engine.is_finite)
     made = solved.statistics["mean"][1:, len(variable_names(scenario)) - len(table.event_names) :]
-    where = "the mean of " * engine.is_finite + f"`{engine.name}`"
+    where = f"the mean of `{engine.name}`" if engine.is_finite else f"`{engine.name}`"
     return short_moves(table.event_names, asked, made, where)
 
 

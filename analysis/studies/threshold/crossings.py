@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ....models.errors import Caveat, Unsupported
+from ....models.errors import Unsupported
 from ....scenarios.scenario import Scenario
 from ...engines.protocols import Engine
 from ...execution.job import Job
@@ -135,14 +135,10 @@ class Search:
             return tried[value]
 
         brentq(excess, short, enough, xtol=abs(enough - short) / 2**_HALVINGS, disp=False)
-        met = min(
-            (value for value in tried if tried[value] > 0),
-            key=lambda candidate: abs(candidate - short),
-        )
-        return min(
-            (value for value in tried if tried[value] < 0),
-            key=lambda candidate: abs(candidate - met),
-        ), met
+        above = [value for value in tried if tried[value] > 0]
+        below = [value for value in tried if tried[value] < 0]
+        met = min(above, key=lambda value: abs(value - short))
+        return min(below, key=lambda value: abs(value - met)), met
 
     def _halve(
         self, short: float, enough: float, column: str, target: float
@@ -220,5 +216,5 @@ class Search:
                 f"The chance of extinction both rises and falls with {self._name}, so no one "
                 "threshold describes it; `estimate` is only the first value that meets the target."
             )
-            findings.warnings.append(Caveat("chance-not-monotone", text, self._name))
+            findings.warn("chance-not-monotone", text, self._name)
         return findings

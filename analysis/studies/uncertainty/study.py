@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ....models import limits
-from ....models.errors import Caveat
 from ....models.language.spec import whole_number
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike, load
@@ -107,7 +106,7 @@ def _findings(
                 f"Over a tenth of the variation in {name} between draws is chance, which widens "
                 "its range and weakens its sensitivities; raise --runs."
             )
-            findings.warnings.append(Caveat("noisy-draws", text, name))
+            findings.warn("noisy-draws", text, name)
     findings.tables = {
         "outcomes": pd.DataFrame(spread),
         "bands": bands(scenario.times, {name: paths[free] for name, paths in solved.paths.items()}),
@@ -121,13 +120,13 @@ def _findings(
             f"There is no range for {listed(alike)}: nearly every draw gave the same value, which "
             "cannot show how far a rare draw or run would differ."
         )
-        findings.notes.append(Caveat("draws-all-alike", text))
+        findings.note("draws-all-alike", text)
     if findings.tables["sensitivity"].low.isna().any():
         text = (
             "A sensitivity has no interval where the draws show no scatter around it, as with a "
             "rank correlation of exactly 1."
         )
-        findings.notes.append(Caveat("sensitivity-without-interval", text))
+        findings.note("sensitivity-without-interval", text)
     findings.summary = {
         "engine": engine.name,
         "extinction_engine": for_chance.name,
