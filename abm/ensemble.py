@@ -10,13 +10,13 @@ import numpy as np
 from ..models import limits
 from ..models.stages.staging import Stages
 from ..models.table import Array, Table
+from ..ode.timeline import JUST_BEFORE_0
 from .agents.graph.lineage import make_lineage
 from .agents.state import AgentState
 from .agents.storage import make_state, with_room
 from .custom_rules import RunRequest, run_with_rules
 from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
-from .events.moves import JUST_BEFORE_0
 from .events.sampler import EventSampler
 from .gauges import gauged
 from .halting import halt_flag, raise_if_stopped

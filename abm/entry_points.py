@@ -14,7 +14,7 @@ from .agents.state import AgentState
 from .events.codes import BOUNDS_EXPIRED, HALTED, RUNNING
 from .events.counts import advance_counts, move_counts, redraw_next_time, start_counts
 from .events.formula_bounds import expire_bounds, renew_bounds
-from .events.moves import find_next_move, just_after, just_before
+from .events.moves import begin_successor, find_next_move, just_after, just_before, next_change
 from .events.sampler import EventSampler
 from .events.thinning import check_progress, resize, retune
 from .kernel.jit import compiled, entry_point
@@ -41,8 +41,7 @@ def _make_change(sampler: EventSampler, state: AgentState | None) -> None:
     """Begin the period that is due, or else go on with the move that is."""
     now = sampler.now
     expire_bounds(sampler)
-    if sampler.period_starts[now.period + 1] <= just_after(now.time):
-        now.period += 1
+    if begin_successor(sampler, just_after(now.time)):
         if state is not None:
             refresh_agents(state)
     else:
@@ -64,7 +63,7 @@ def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> N
     now, end = sampler.now, just_after(until)
     while now.status == RUNNING or now.status == BOUNDS_EXPIRED:
         now.status = RUNNING
-        change = min(sampler.period_starts[now.period + 1], now.move_due)
+        change = next_change(sampler)
         if change <= just_after(now.time):
             _make_change(sampler, state)
             continue

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..models.model import Model
 from ..models.table import Array
+from ..ode.timeline import JUST_BEFORE_0
 from .custom_rules import RunRequest, run_with_rules
 from .ensemble import Ensemble, RunSegment
-from .events.moves import JUST_BEFORE_0
 from .live_run import LiveRun
 from .output import Output
 from .run_spec import Fork, RunSpec, carried_over, trajectory_spec

@@ -15,6 +15,7 @@ from ..models.model import Model
 from ..models.networks.network import kept_name
 from ..models.schema.people import TRAITS
 from ..models.table import Array
+from ..ode.timeline import JUST_BEFORE_0, ON_TIME
 from .agents import commands
 from .agents.codes import EDUCATED, IGNORED, IN_USE, LOGGED, SAME_SEX, WATCHED
 from .agents.graph.edges import partners_of
@@ -24,7 +25,6 @@ from .agents.state import LogEntry
 from .agents.storage import copy_state, essentials, make_state, with_room
 from .entry_points import CARRY_ON, COMMAND, run_agents
 from .events.codes import PAUSED, RUNNING
-from .events.moves import JUST_BEFORE_0, ON_TIME
 from .halting import halt_flag, raise_if_stopped
 from .kernel.indexed_sets import NONE, members_of
 from .kernel.random import key_of

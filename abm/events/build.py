@@ -3,7 +3,6 @@
 Formulas and moves on a date become data too, so that nothing is compiled for a model.
 """
 
-import math
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +10,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ...models.compiled import Period
 from ...models.formula import Count, Curve, Formula, Operation, Time
-from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
+from ...models.table import CONSTANT, OUTSIDE, Array, Table
+from ...ode.timeline import handovers
 from ..kernel.indexed_sets import NONE
 from ..kernel.random import make_streams
 from ..kernel.records import Records, blank, records, table_of
@@ -31,12 +32,13 @@ from .sampler import (
     FormulaStep,
     MoveRow,
     MoveRule,
+    PeriodDates,
     RunProgress,
     SeedingRoute,
     Term,
 )
 
-_ROUNDING = 1e-9  # of a date in years, and of a chance
+_ROUNDING = 1e-9  # of a chance
 
 _NEVER = 2**62  # a count that no run reaches
 _TUNING_COST = 16  # proposals, for each action, compartment and formula
@@ -155,12 +157,12 @@ class MoveArrays(NamedTuple):
     move_chances: Array
 
 
-def _number_of_dates(move: DatedMove) -> float:
-    if not move.every:
-        return 1
-    if move.last == math.inf:
-        return math.inf
-    return math.floor((move.last + _ROUNDING - move.first) / move.every) + 1
+def _period_dates(periods: Sequence[Period]) -> Records[PeriodDates]:
+    dates = [
+        PeriodDates(start=period.start, end=handover.date, successor=handover.successor)
+        for period, handover in zip(periods, handovers(periods), strict=True)
+    ]
+    return table_of(PeriodDates, dates)
 
 
 def _chances_in_turn(chances: Array, first_of_source: Array) -> Array:
@@ -196,7 +198,7 @@ def lay_out_moves(tables: Sequence[Table]) -> MoveArrays:
             MoveRule(
                 first=move.first,
                 every=move.every,
-                dates=_number_of_dates(move),
+                dates=move.repeats() + 1,
                 made=0,
                 first_row=span.start,
                 end_row=span.stop,
@@ -352,7 +354,7 @@ def make_sampler(
         entered=_entered(table),
         actions=actions,
         strength=strength,
-        period_starts=np.array([*(period.start for period in spec.periods), np.inf]),
+        periods=_period_dates(spec.periods),
         cases=cases,
         routes=routes,
         **formulas._asdict(),

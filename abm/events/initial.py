@@ -7,7 +7,7 @@ from ..kernel.jit import compiled
 from ..kernel.random import uniform
 from .codes import RUNNING, START_STREAM
 from .formula_bounds import forget_bounds
-from .moves import already_done, dates_past, find_next_move
+from .moves import already_done, begin_successor, dates_past, find_next_move
 from .sampler import EventSampler
 from .thinning import FIRST_HEADROOM
 
@@ -72,8 +72,8 @@ def reset(sampler: EventSampler) -> None:
         sampler.rows[row].fired = 0
     now.time = now.since
     now.period = now.proposals = now.other_events = 0
-    while sampler.period_starts[now.period + 1] <= already_done(sampler):
-        now.period += 1
+    while begin_successor(sampler, already_done(sampler)):
+        pass
     now.status = RUNNING
     now.headroom = FIRST_HEADROOM
     if now.varies:

@@ -1,17 +1,13 @@
-"""Moves on a date: when the next is due, and how many people take each of its rows."""
+"""Changes and moves in the order of `ode/timeline.py`, and how many people a move takes."""
 
 import math
 
+from ...ode.timeline import JUST_BEFORE_0, ON_TIME
 from ..kernel.distributions import binomial
 from ..kernel.jit import compiled
 from ..kernel.random import Stream, uniform
 from .codes import START_STREAM
 from .sampler import EventSampler, MoveRule
-
-# Dates that differ by less than this factor differ only by rounding.
-ON_TIME = 1 + 1e-12
-# A report of time 0 comes before anything that is dated then, so a burn-in is run only this far.
-JUST_BEFORE_0 = -1e-12
 
 
 @compiled
@@ -30,8 +26,24 @@ def just_before(time: float) -> float:
 def already_done(sampler: EventSampler) -> float:
     """The latest date whose changes, moves and rounds are past, as a run begins or is resumed."""
     since = sampler.now.since
-    is_new = since == sampler.period_starts[0]
+    is_new = since == sampler.periods[0].start
     return just_before(since) if since == 0 or is_new else just_after(since)
+
+
+@compiled
+def next_change(sampler: EventSampler) -> float:
+    """The date on which the period ends or a move is due."""
+    return min(sampler.periods[sampler.now.period].end, sampler.now.move_due)
+
+
+@compiled
+def begin_successor(sampler: EventSampler, date: float) -> bool:
+    """If the period has ended by this date, go on to the next and say so. Ask before any move."""
+    period = sampler.periods[sampler.now.period]
+    if period.end > date:
+        return False
+    sampler.now.period = period.successor
+    return True
 
 
 @compiled

@@ -120,6 +120,12 @@ class Action(Record):
     rows: Annotated[Numbers[int], np.uint32, 2]  # its own, then its alias
 
 
+class PeriodDates(Record):
+    start: float
+    end: float
+    successor: int
+
+
 class CaseGroup(Record):
     """Index cases that come in by the same routes."""
 
@@ -197,7 +203,7 @@ class EventSampler(NamedTuple):
     entered: Records[Entered]
     actions: Records[Action]
     strength: Numbers[float]  # period by action: the rate, times the actor's weight for a contact
-    period_starts: Numbers[float]
+    periods: Records[PeriodDates]
     cases: Records[CaseGroup]
     routes: Records[SeedingRoute]
     steps: Records[FormulaStep]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from ...ode.timeline import JUST_BEFORE_0, ON_TIME
 from . import fast_compile, interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,6 +22,7 @@ INTERPRETED = bool(_numba.config.DISABLE_JIT)
 
 def _digest_of(folder: Path) -> str:
     sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    sources += repr((ON_TIME, JUST_BEFORE_0)).encode()  # which are compiled in too
     return hashlib.sha256(sources).hexdigest()[:10]
 
 

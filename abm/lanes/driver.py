@@ -12,8 +12,7 @@ import numpy as np
 from ..events.codes import BAD_RATE, HALTED, RUNNING, START_STREAM, TABLE_STREAM, TOO_MANY
 from ..events.counts import move_counts, place_people
 from ..events.initial import reset
-from ..events.moves import find_next_move, just_after
-from ..events.sampler import EventSampler
+from ..events.moves import begin_successor, find_next_move, just_after, next_change
 from ..events.thinning import check_progress
 from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, entry_point
@@ -84,11 +83,6 @@ def set_next_event(lanes: Lanes, lane: int, channel: int, due: float) -> None:
 
 
 @compiled
-def _next_change(sampler: EventSampler) -> float:
-    return min(sampler.period_starts[sampler.now.period + 1], sampler.now.move_due)
-
-
-@compiled
 def _report_before(
     lanes: Lanes, lane: int, time: float, times: Numbers[float], paths: Array
 ) -> None:
@@ -104,10 +98,8 @@ def _report_before(
 def _make_changes(lanes: Lanes, lane: int) -> None:
     """Begin any period that is due, and then make the moves that are."""
     sampler, now = lanes.sampler, lanes.sampler.now
-    while _next_change(sampler) <= just_after(now.time):
-        if sampler.period_starts[now.period + 1] <= just_after(now.time):
-            now.period += 1
-        else:
+    while next_change(sampler) <= just_after(now.time):
+        if not begin_successor(sampler, just_after(now.time)):
             now.population += move_counts(sampler)
             find_next_move(sampler)
     store_lane(lanes, lane)
@@ -137,7 +129,7 @@ def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Ar
     if row_at_fault >= 0:
         now.status, now.faulty_row = BAD_RATE, _first_in_force(lanes, row_at_fault)
         return
-    change = _next_change(sampler)
+    change = next_change(sampler)
     pause = min(change, run.bounds_end)
     _report_before(lanes, lane, min(due, pause), times, paths)
     if run.next_report == len(times):
@@ -158,7 +150,7 @@ def _settle_next_event(lanes: Lanes, lane: int, times: Numbers[float], paths: Ar
 @compiled
 def _set_stop(lanes: Lanes, lane: int, times: Numbers[float]) -> None:
     run = lanes.runs[lane]
-    pause = min(_next_change(lanes.sampler), run.bounds_end)
+    pause = min(next_change(lanes.sampler), run.bounds_end)
     report_due = just_after(times[run.next_report]) if run.next_report < len(times) else 0.0
     lanes.shared.clocks[state.STOP, lane] = min(pause, report_due)
 

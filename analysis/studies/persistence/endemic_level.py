@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....abm.ensemble import RunSegment
-from ....abm.events.moves import JUST_BEFORE_0
 from ....abm.run_spec import RunSpec
 from ....models.compiled import Period
 from ....models.errors import Unsupported
@@ -18,6 +17,7 @@ from ....models.stages.staging import Stages
 from ....models.table import Array, shares
 from ....ode.equilibria import endemic_by_stage, seeded
 from ....ode.integrator import integrate
+from ....ode.timeline import JUST_BEFORE_0
 from ....scenarios.scenario import Scenario
 from ...engines.agents import AGENTS
 

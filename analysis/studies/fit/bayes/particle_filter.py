@@ -3,9 +3,9 @@
 import numpy as np
 
 from .....abm.ensemble import Ensemble, RunSegment
-from .....abm.events.moves import JUST_BEFORE_0
 from .....abm.run_spec import trajectory_spec
 from .....models.table import Array
+from .....ode.timeline import JUST_BEFORE_0
 from .....scenarios.scenario import Scenario
 from ....engines.counts import COUNTS
 from ....stats.smc import resampled
