@@ -102,3 +102,12 @@ def reaching(steps: NDArray[Any], goal: NDArray[Any]) -> NDArray[Any]:
     while not np.array_equal(wider := goal | (steps & goal[..., None, :]).any(axis=-1), goal):
         goal = wider
     return goal
+
+
+def closure(steps: NDArray[Any]) -> NDArray[Any]:
+    """Which states lead to which in any number of steps, none included, over any leading axes."""
+    paths = steps | np.eye(steps.shape[-1], dtype=bool)
+    # Each squaring doubles the number of steps, and is quickest in floating point.
+    while not np.array_equal(longer := paths.astype(np.float32) @ paths > 0, paths):
+        paths = longer
+    return paths

@@ -133,9 +133,8 @@ def _rest_without_infection(table: Table, start: Array) -> Array:
     can_fire = ~table.from_infected & ~table.is_contact & table.changes_counts
     can_fire[caused_by_cases(table)] = False
     counting = np.array([*(formula.uses_counts for formula in table.formulas), False])
-    nonlinear = (table.weights * among_uninfected).any() or counting[
-        table.rate_formula[can_fire]
-    ].any()
+    has_counts = counting[table.rate_formula[can_fire]].any()
+    nonlinear = (table.weights * among_uninfected).any() or has_counts
     if live.sum() <= LARGE and not nonlinear:
         state = _linear_rest(table, start)
         solved = is_steady(table, state)

@@ -9,7 +9,7 @@ import numpy as np
 from ..models.errors import Unsupported
 from ..models.formulas.derivatives import rates_with_jacobian
 from ..models.infection_paths import caused_by_cases, without_importation
-from ..models.linear import leading_eigenvalue, reaching
+from ..models.linear import closure, leading_eigenvalue, reaching
 from ..models.table import Array, Table, shares
 from .meanfield import at_point, at_risk, bad_rate, contact_factors
 
@@ -89,21 +89,13 @@ class BranchingProcess:
         if not endless.any():
             return radius
         infects = (new > 0).swapaxes(-1, -2)
-        leads = _closure(steps | infects)
-        becomes = _closure(steps)
+        leads = closure(steps | infects)
+        becomes = closure(steps)
         # A case stays for ever among types that can all come back to each other. If it infects a
         # type that can lead back to its own, it has no end of such offspring.
         trapped = endless & np.all(~becomes | becomes.swapaxes(-1, -2), axis=-1)
         returns = (infects & leads.swapaxes(-1, -2)).any(axis=-1)
         return np.where((trapped & returns).any(axis=-1), np.inf, radius)
-
-
-def _closure(steps: Array) -> Array:
-    """Which types lead to which in any number of steps. Each squaring doubles that number."""
-    reach = steps | np.eye(steps.shape[-1], dtype=bool)
-    for _ in range(steps.shape[-1].bit_length()):
-        reach = reach.astype(float) @ reach > 0
-    return reach
 
 
 def invasion(table: Table, state: Array) -> BranchingProcess:

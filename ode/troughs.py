@@ -12,6 +12,7 @@ import numpy as np
 
 from ..models.formula import Count
 from ..models.formulas.rate_parts import parts
+from ..models.linear import closure
 from ..models.table import CONSTANT, Array, Table
 from .meanfield import flows
 
@@ -72,14 +73,6 @@ def _linked(first: Array, second: Array) -> Array:
     return first.astype(np.float32) @ second.astype(np.float32) > 0
 
 
-def _upstream(steps: Array) -> Array:
-    """Whether j leads to i in any number of steps, if steps[i, j] says that it does in one."""
-    paths = steps | np.eye(len(steps), dtype=bool)
-    while not np.array_equal(longer := _linked(paths, paths), paths):
-        paths = longer
-    return paths
-
-
 def _find_siphons(table: Table) -> Array:
     infected = table.infected
     infectors, sources = _infectors(table)[:, infected], table.from_matrix[:, infected] > 0
@@ -87,10 +80,10 @@ def _find_siphons(table: Table) -> Array:
     fires = _in_any(table.rate, 1)
     # A second infection needs both a case and an infector, so a siphon need hold only one of them.
     needs_both = infectors.any(axis=1) & table.from_infected
-    feeding = _upstream(_linked(fills & fires & ~needs_both, sources | infectors))
+    feeding = closure(_linked(fills & fires & ~needs_both, sources | infectors))
     multiplying = sources[table.new_infections > 0].any(axis=0) | infectors.any(axis=0)
     # The rest cannot bring an infection back, and need only the siphon of all the infected.
-    can_return = _upstream(_linked(fills, sources))[multiplying].any(axis=0)
+    can_return = closure(_linked(fills, sources))[multiplying].any(axis=0)
     members = np.vstack([feeding[can_return], np.ones(len(feeding), bool)])
     while needs_both.any():
         leaks = _linked(members, fills) & fires & needs_both

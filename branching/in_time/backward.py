@@ -1,4 +1,4 @@
-"""The backward equations, solved back through stretches of time and moves on a date.
+"""The backward equations, solved back through segments of time and moves on a date.
 
 In a long bad spell the chance of surviving can fall below any tolerance, and still decide what
 happens before it. So chances are held as `Lines`: relative sizes, and the log of their scale.
@@ -22,9 +22,8 @@ from ...ode.without_infection import SolvedJump, SolvedSegment, Step
 from ..multitype import backward_drift
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
-Equations = Callable[
-    [BranchingProcess, Array, Array], Array
-]  # to a change in sizes, given sizes and scale
+# To a change in sizes, from the sizes and the scale.
+Equations = Callable[[BranchingProcess, Array, Array], Array]
 Rates = Callable[[float], BranchingProcess]
 
 _DEGREES = (16, 32)
@@ -117,7 +116,7 @@ def _series(segment: SolvedSegment, degree: int) -> Rates | None:
 def rates_in(segment: SolvedSegment) -> Rates:
     """From a time to the process that cases follow then.
 
-    A stretch is solved many times over, and linearising a large table is slow. So where the rates
+    A segment is solved many times over, and linearising a large table is slow. So where the rates
     are smooth, a Chebyshev series that matches them to the solver's error stands in for them.
     """
     if segment not in _KNOWN:

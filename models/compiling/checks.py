@@ -89,9 +89,8 @@ def _check_programme(
     if programme.every is not None and programme.every < _ABOUT_AN_HOUR:
         raise InputError("must be at least an hour", "every")
     for low, high in (("start", "end"), ("min_age", "max_age"), ("min_activity", "max_activity")):
-        if getattr(programme, high) is not None and getattr(programme, high) < getattr(
-            programme, low
-        ):
+        least, most = getattr(programme, low), getattr(programme, high)
+        if most is not None and most < least:
             raise InputError(f"must not be below {low}", high)
     aged = "people" in model.model_fields_set or compiled.agents.ages is not None
     if (programme.min_age or programme.max_age is not None) and not aged:
