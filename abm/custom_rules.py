@@ -98,5 +98,7 @@ def _stepped(request: RunRequest, until: float) -> LiveRun:
     live.horizon = until
     while live.years < live.horizon * _ROUNDING and not live.is_decided:
         step_once(live, epidemic.step)
-    live.advance_to(live.horizon)
+    # What a rule does after the last report must not alter how the run ended either.
+    if live.years < live.horizon or not live.horizon:
+        live.advance_to(live.horizon)
     return live

@@ -149,9 +149,9 @@ class Offspring:
     0.4
     """
 
-    def __init__(self, laws: Sequence[Law] = ()) -> None:
-        self.laws = tuple(laws)  # each type's own law
-        self.mean: Array = np.array([law.mean for law in laws])
+    def __init__(self, broods: Sequence[Law] = ()) -> None:
+        self.laws = tuple(broods)  # each type's own law
+        self.mean: Array = np.array([law.mean for law in self.laws])
 
     @staticmethod
     def poisson(mean: ArrayLike) -> "Offspring":

@@ -106,3 +106,20 @@ def test_a_file_with_a_base_may_declare_a_parameter_for_them():
     file.write_text('base = "school"\nparameters.pull = { value = 1, about = "of peers" }')
     assert "pull" in " ".join(simulate(file, engines=["ode"]).warnings)
     assert not simulate(file, engines=["agents"], runs=1, model=Epidemic).warnings
+
+
+@pytest.mark.parametrize(("date", "is_cured"), [(1, True), (2, False)])
+def test_a_rule_counts_for_extinction_exactly_when_it_counts_for_prevalence(date, is_cured):
+    class CureAll(Epidemic):
+        def __init__(self, scenario, **options):
+            super().__init__(scenario, every=1, **options)
+
+        def step(self):
+            super().step()
+            if self.years >= date:
+                for person in self.agents:
+                    person.state = "S"
+
+    scenario = sis(0, 0, 20, 1, run={"until": 2})
+    row = sweep(scenario, {"beta": [0]}, model=CureAll, engines="agents", runs=4).table.iloc[0]
+    assert (row.extinction == 1, row.final_prevalence == 0) == (is_cured, is_cured)
