@@ -184,7 +184,7 @@ def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):
 @pytest.mark.parametrize("scenario", [sis(5, contacts=pairs()), load("school")])
 def test_couples_grow_as_partnership_branching_says(scenario):
     truth = partnership_branching(scenario).growth_rate
-    assert_measured(study(scenario, 5000), growth_rate=(truth, 0.025))
+    assert_measured(study(scenario, 10_000), growth_rate=(truth, 0.025))
 
 
 @pytest.mark.thorough
