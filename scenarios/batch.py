@@ -16,7 +16,9 @@ from .scenario import Scenario
 def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:
     """Whether arrays can stand in for these settings. Dates must be the same at every point."""
     numbers = all(name in scenario.parameters and grid[name].dtype.kind in "if" for name in grid)
-    dates = [date for one in scenario.changes for date in (one.at, one.every, one.until)]
+    dates = [
+        date for change in scenario.changes for date in (change.at, change.every, change.until)
+    ]
     dates += [scenario.run.until, scenario.run.every, scenario.extinction.until]
     plain = scenario.compiled.family is None and scenario.compiled.agents.given is None
     return numbers and plain and not any(map(names_in, dates))

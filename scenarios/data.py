@@ -24,7 +24,7 @@ from .readers.graphs.graph_files import read_graph
 
 # The readers of tables are imported when they are needed, since Arrow is slow to load.
 if TYPE_CHECKING:
-    from .readers.edge_lists import People
+    from .readers.edge_lists import NodeList
 
 OPTIONS = [key for key in FromFile.model_fields if key != "file"]
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ][\d:.]+)?)?)?$")
@@ -36,7 +36,7 @@ def _layout(table: Mapping[str, Any]) -> str:
 
 
 @lru_cache(maxsize=4)
-def _people(file: DataFile, layout: str) -> "People":
+def _people(file: DataFile, layout: str) -> "NodeList":
     from .readers.edge_lists import read_people
 
     with located(file=file.name):
@@ -108,18 +108,18 @@ def _matrix_of(factor: Data) -> tuple[Data, Account]:
 def _nodes_file(contacts: Mapping[str, Any]) -> tuple[DataFile, str] | None:
     """The file of people, with its own options and those that it takes from [contacts]."""
     nodes, edges = contacts.get("nodes"), contacts.get("file")
-    own = dict(nodes) if isinstance(nodes, Mapping) else {"file": nodes}
-    if not isinstance(own["file"], DataFile):
+    given = dict(nodes) if isinstance(nodes, Mapping) else {"file": nodes}
+    if not isinstance(given["file"], DataFile):
         return None
     with located("nodes"):
-        FromFile(**own)
+        FromFile(**given)
     shared = ["encoding", "decimal"]
     if not (edges and is_workbook(edges)):  # otherwise the sheet is that of the edges
         shared.append("sheet")
     options = {key: contacts[key] for key in shared if key in contacts}
     if isinstance(columns := contacts.get("columns"), Mapping) and "label" in columns:
         options["columns"] = {"label": columns["label"]}
-    return own["file"], _layout(options | own)
+    return given["file"], _layout(options | given)
 
 
 def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:

@@ -42,10 +42,10 @@ def template(name: str) -> str:
 
 
 def _syntax_error(error: Exception, text: str) -> InputError:
-    found = re.search(r"line (\d+)", str(error))
-    if not found:
+    match = re.search(r"line (\d+)", str(error))
+    if not match:
         return InputError(f"this is not valid TOML: {error}")
-    line = text.split("\n")[int(found[1]) - 1].strip()
+    line = text.split("\n")[int(match[1]) - 1].strip()
     hint = ""
     if re.search("[“”‘’]", line):
         hint = '; use straight quotes (") in place of curly ones'
@@ -73,8 +73,8 @@ def _read(path: Path) -> tuple[Data, Origin]:
     content = read_bytes(path, limits.FILE_BYTES)
     data = parse_toml(content.decode() if is_built_in else decode(content).text)
     if data.get("format", FORMAT) != FORMAT:
-        found = shorten(data["format"])
-        raise InputError(f"this fadeout reads format {FORMAT}, not {found}; upgrade it", "format")
+        version = shorten(data["format"])
+        raise InputError(f"this fadeout reads format {FORMAT}, not {version}; upgrade it", "format")
     named = "name" in data
     data.setdefault("name", path.stem)
     relative_to(path.parent, data)

@@ -228,7 +228,7 @@ def _uncounted_stages(scenario: Scenario) -> Iterator[Caveat]:
     stages &= ~table.infected
     for name in scenario.extinction.resident:
         stages[layout.find(name)] = False
-    parts = (layout.parts[layout.names[place]] for place in np.flatnonzero(stages))
+    parts = (layout.parts[layout.names[index]] for index in np.flatnonzero(stages))
     if names := ", ".join(dict.fromkeys(str(part.base) for part in parts)):
         yield Caveat(
             "uncounted-stage",
@@ -240,7 +240,7 @@ def _uncounted_stages(scenario: Scenario) -> Iterator[Caveat]:
         )
 
 
-def doubts(scenario: Scenario, varied: Sequence[str] = ()) -> list[Caveat]:
+def lint_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[Caveat]:
     """`varied` names what a study gives numbers to."""
     in_rates = scenario.references.behind(_is_a_rate)
     return [

@@ -27,8 +27,8 @@ def values_in(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
         for name, item in data.items():
             yield from values_in(item, (*key, name))
     elif isinstance(data, list) and all(isinstance(item, Mapping) for item in data):
-        for place, item in enumerate(data):
-            yield from values_in(item, (*key, place))
+        for index, item in enumerate(data):
+            yield from values_in(item, (*key, index))
     elif data is not None:
         yield key, data
 
@@ -96,8 +96,8 @@ class Origin:
 
     def still_lost(self, data: Mapping[str, Any]) -> dict[str, list[Mapping[str, Any]]]:
         """The lost entries of each list, apart from any that were put back."""
-        found: dict[str, list[Mapping[str, Any]]] = {}
+        lost: dict[str, list[Mapping[str, Any]]] = {}
         for key, entry in self.lost:
             if not _is_kept(key, entry, data.get(key, [])):
-                found.setdefault(key, []).append(entry)
-        return found
+                lost.setdefault(key, []).append(entry)
+        return lost

@@ -140,14 +140,14 @@ def _listed(verb: str, lists: Any) -> dict[str, list[Any]]:
     """The lists under `add` or `replace`. One table stands for a list of one."""
     if not isinstance(lists, Mapping):
         raise InputError(f"name a list, such as [[{verb}.screening]]", verb)
-    found = {}
+    entries = {}
     for key, given in plain_data(lists).items():
         with located(verb):
             require_known("list", key, _LISTS)
-        found[key] = given if isinstance(given, list) else [given]
-        if not all(isinstance(entry, Mapping) for entry in found[key]):
+        entries[key] = given if isinstance(given, list) else [given]
+        if not all(isinstance(entry, Mapping) for entry in entries[key]):
             raise InputError(f"expected tables, got {shorten(given)}", f"{verb}.{key}")
-    return found
+    return entries
 
 
 def _add(data: Data, origin: Origin, key: str, entries: list[Any]) -> Origin:
@@ -155,12 +155,12 @@ def _add(data: Data, origin: Origin, key: str, entries: list[Any]) -> Origin:
     if not isinstance(present, list):
         raise InputError(f"expected a list, got {shorten(present)}", key)
     taken = [old.get("name") for old in present if isinstance(old, Mapping)]
-    for place, entry in enumerate(entries, len(present)):
+    for index, entry in enumerate(entries, len(present)):
         # Only events may share a name.
         if key != "events" and entry.get("name") and entry["name"] in taken:
             problem = f"there already is one named {shorten(entry['name'])}; choose another name"
             raise InputError(problem, f"{ADD}.{key}")
-        origin = origin.giving((key, place), entry)
+        origin = origin.giving((key, index), entry)
     data[key] = [*present, *entries]
     return origin
 
@@ -173,7 +173,7 @@ def _drop_draws(data: Data, names: Collection[str], with_priors: bool = True) ->
     fixed = [name for name in draws if name.removeprefix("parameters.") in given]
     for key in ("draws", "uncertainty") if with_priors else ("draws",):
         if isinstance(table := data.get(key), Mapping):
-            data[key] = {name: own for name, own in table.items() if name not in fixed}
+            data[key] = {name: values for name, values in table.items() if name not in fixed}
 
 
 def over_base(base: Data, given: Data) -> tuple[Data, Origin]:
@@ -321,16 +321,16 @@ def with_settings(
 
 def flattened(settings: Mapping[str, Any], parameters: Collection[str], prefix: str = "") -> Data:
     """TOML reads an unquoted dotted key as nested tables; this gives the dotted key back."""
-    found = {}
+    flat = {}
     for key, item in settings.items():
         name = prefix + key
         path = ("parameters", name) if name in parameters else tuple(name.split("."))
         nested = isinstance(item, Mapping) and item and not is_whole(path, item)
         if nested and name.rpartition(".")[0] not in VERBS:
-            found |= flattened(item, parameters, f"{name}.")
+            flat |= flattened(item, parameters, f"{name}.")
         else:
-            found[name] = item
-    return found
+            flat[name] = item
+    return flat
 
 
 def parse_value(text: str) -> Any:

@@ -24,7 +24,7 @@ from ..models.table import Array, Table
 from ..ode.resident import resident_of
 from .data import bundled, with_files_read
 from .keys.references import References
-from .keys.self_reference import with_own_values
+from .keys.self_reference import without_self_reference
 from .keys.targets import Aim, Target
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
@@ -53,8 +53,8 @@ def _require_invaders(table: Table, invader: Array, question: Introduction) -> N
     if not isinstance(question.introduce, Mapping):
         return
     for name in question.introduce:
-        places = table.layout.find(name)
-        if table.infected[places].any() and not invader[places].any():
+        indices = table.layout.find(name)
+        if table.infected[indices].any() and not invader[indices].any():
             raise InputError(f"{name!r} is the resident; introduce the strain that invades it")
 
 
@@ -63,9 +63,9 @@ def _new_rounds(before: Model, after: Model, years: float) -> dict[str, str]:
     settings = {}
     for key in ("screening", "education"):
         old, new = getattr(before, key), getattr(after, key)
-        for place, programme in enumerate(new[len(old) :], len(old) + 1):
+        for index, programme in enumerate(new[len(old) :], len(old) + 1):
             if years > 0 and programme.every and "start" not in programme.model_fields_set:
-                settings[f"{key}.{place}.start"] = f"{years!r} years"
+                settings[f"{key}.{index}.start"] = f"{years!r} years"
     return settings
 
 
@@ -159,9 +159,9 @@ class Scenario(Model):
         limits.within(len(self.arms), limits.ARMS, "arms")
         if len({arm.name for arm in self.arms}) < len(self.arms):
             raise InputError("two arms have the same name", "arms")
-        for place, arm in enumerate(self.arms):
+        for index, arm in enumerate(self.arms):
             key = f"arms[{arm.name}].at"
-            if arm.at is not None and place == 0:
+            if arm.at is not None and index == 0:
                 raise InputError("the first arm is the history that the others part from", key)
             self.date(key, arm.at or 0)
         limits.within(len(self.aims), limits.TARGETS, "targets")
@@ -179,7 +179,9 @@ class Scenario(Model):
         """Which parameters each key reads."""
         return References(self)
 
-    def with_own(self, given: Mapping[str, Any], origin: Origin | None = None, **also: Any) -> Self:
+    def set_relative(
+        self, given: Mapping[str, Any], origin: Origin | None = None, **also: Any
+    ) -> Self:
         """As `set`, but a parameter that names itself means its value here."""
         keys = list(type(self).model_fields)
         settings = flattened(given, self.parameters.keys() - keys)
@@ -187,14 +189,14 @@ class Scenario(Model):
             table = next((step for step in name.split(".") if step not in VERBS), name)
             if table in _ABOUT_STUDIES:
                 raise InputError("this is the same for every arm, and throughout a run", name)
-        data, settings = with_own_values(self, settings)
+        data, settings = without_self_reference(self, settings)
         return self.from_data(*with_settings(data, origin or self._origin, settings | also, keys))
 
     def in_arm(self, arm: Arm) -> Self:
         """With the arm's settings from the very start, whatever its date."""
         with located(f"arms[{arm.name}].set"):
             origin = Origin(arm_of=(self, arm), epidemic=self._origin.epidemic)
-            in_arm = self.with_own(arm.set, origin, arms=[])
+            in_arm = self.set_relative(arm.set, origin, arms=[])
         if self.contacts.kind != "mixed" and self.arms and arm != self.arms[0]:
             in_arm.keep_hazard_of(self.in_arm(self.arms[0]) if self.arms[0].set else self)
         return in_arm
@@ -214,7 +216,7 @@ class Scenario(Model):
         Parameters change as on a date, so that no earlier change overrules them.
         """
         settings = flattened(settings, self.parameters.keys() - type(self).model_fields.keys())
-        outright = self.with_own(settings)
+        outright = self.set_relative(settings)
         if not np.array_equal(outright.compiled.start, self.compiled.start):
             raise InputError("this changes the people at the start, which is past by then")
         numbers = {
@@ -223,13 +225,13 @@ class Scenario(Model):
             if key.removeprefix("parameters.") in self.parameters and not isinstance(value, Mapping)
         }
         others = {key: value for key, value in settings.items() if key not in numbers}
-        changed = self.with_own(others) if numbers else outright
+        changed = self.set_relative(others) if numbers else outright
         for key, value in numbers.items():
             change = {"at": f"{years!r} years", "set": {key.removeprefix("parameters."): value}}
             try:
                 changed = changed.set({"add.changes": change})
             except InputError:  # one that sets a programme's aim, say, cannot change on a date
-                changed = changed.with_own({key: value})
+                changed = changed.set_relative({key: value})
         changed = changed.set(_new_rounds(self, changed, years))
         changed.keep_hazard_of(self)
         return changed
@@ -318,11 +320,11 @@ class Scenario(Model):
     @cached_property
     def aims(self) -> list[Aim]:
         """[[targets]], with their amounts worked out."""
-        found = []
-        for place, target in enumerate(self.targets):
-            with located(item_key("targets", place, target.name)):
-                found.append(target.aim(self))
-        return found
+        aims = []
+        for index, target in enumerate(self.targets):
+            with located(item_key("targets", index, target.name)):
+                aims.append(target.aim(self))
+        return aims
 
     @property
     def times(self) -> Array:

@@ -21,7 +21,7 @@ _TEXT_KEYS = ("name", "description")
 _NEARLY = 0.8  # a header so like a setting's name is taken for a slip, and refused later
 
 
-class Settings(NamedTuple):
+class SettingsTable(NamedTuple):
     points: pd.DataFrame
     remarks: pd.DataFrame  # the columns that set nothing
     account: Account
@@ -29,22 +29,22 @@ class Settings(NamedTuple):
 
 def _keys(data: Any, prefix: str = "") -> Iterator[str]:
     if isinstance(data, list) and all(isinstance(item, Mapping) for item in data):
-        data = {item.get("name", place + 1): item for place, item in enumerate(data)}
+        data = {item.get("name", index + 1): item for index, item in enumerate(data)}
     if isinstance(data, Mapping):
         for key, item in data.items():
             yield f"{prefix}{key}"
             yield from _keys(item, f"{prefix}{key}.")
 
 
-def _holds_numbers(sheet: Sheet, place: int) -> bool:
-    column = sheet.grid.columns[place]
+def _holds_numbers(sheet: Sheet, index: int) -> bool:
+    column = sheet.grid.columns[index]
     read = [~np.isnan(NumberStyle(mark).read(column)) for mark in (POINT, COMMA)]
     return bool((read[0] | read[1] | column.blank).all())
 
 
 def _assign_settings(sheet: Sheet, known: list[str], tables: list[str]) -> None:
-    for place in sheet.others():
-        header = sheet.heading(place)
+    for index in sheet.others():
+        header = sheet.heading(index)
         alike = {name for name in known if normal(name) == normal(header)}
         name = alike.pop() if len(alike) == 1 else header
         is_key = name in known or name.partition(".")[0] in tables
@@ -52,27 +52,27 @@ def _assign_settings(sheet: Sheet, known: list[str], tables: list[str]) -> None:
             name.lower(), known, 1, _NEARLY
         )
         if name in sheet.roles and not sheet.options.columns:
-            raise InputError(f"column {place + 1} repeats another's header")
+            raise InputError(f"column {index + 1} repeats another's header")
         if (is_key or slip) and name not in sheet.roles:
-            sheet.roles[name] = place
+            sheet.roles[name] = index
 
 
 def _remarks(sheet: Sheet) -> pd.DataFrame:
-    found = {}
-    for place in sheet.others():
-        name = sheet.heading(place)
-        found[name] = sheet.grid.columns[place].text.tolist()
-        doubtful = _holds_numbers(sheet, place) and not sheet.options.columns
+    remarks = {}
+    for index in sheet.others():
+        name = sheet.heading(index)
+        remarks[name] = sheet.grid.columns[index].text.tolist()
+        doubtful = _holds_numbers(sheet, index) and not sheet.options.columns
         say = sheet.warn if doubtful else sheet.note
         say(
             "unused-columns",
             f"The column {shorten(name)} of {sheet.name} names no setting, so it is only "
             "copied to the results. To use it, give --column SETTING=HEADER.",
         )
-    return pd.DataFrame(found, index=range(len(sheet)))
+    return pd.DataFrame(remarks, index=range(len(sheet)))
 
 
-def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Settings:
+def read_settings(source: Any, scenario: Scenario, options: FromFile) -> SettingsTable:
     """`options.columns` gives the setting of a header, or lists the settings in order."""
     source = source if isinstance(source, pd.DataFrame) else data_file(source)
     known = [*scenario.parameters, "population", *_keys(scenario.to_dict())]
@@ -110,4 +110,4 @@ def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Setting
         if repeat := sheet.repeated_row():
             sheet.warn("repeated-rows", f"In {sheet.name}, {repeat}, and so do its results.")
         remarks = _remarks(sheet)
-    return Settings(pd.DataFrame(points), remarks, sheet.account(style.text))
+    return SettingsTable(pd.DataFrame(points), remarks, sheet.account(style.text))

@@ -21,7 +21,9 @@ _NEEDS = {
 
 def _to_draws(given: Any) -> dict[str, list[float]]:
     columns = plain_data(given)
-    if not isinstance(columns, dict) or not all(isinstance(one, list) for one in columns.values()):
+    if not isinstance(columns, dict) or not all(
+        isinstance(item, list) for item in columns.values()
+    ):
         raise InputError("expected a list of numbers for each parameter; quote a dotted key")
     if len({len(column) for column in columns.values()}) > 1 or [] in columns.values():
         raise InputError("the lists must be equally long, since each place in them is one draw")
@@ -72,11 +74,11 @@ class Distribution(Spec):
     sd: Amount | None = None
 
     def _numbers(self) -> list[float]:
-        found = []
+        numbers = []
         for key in _NEEDS[self.distribution]:
             with located(key):
-                found.append(float(evaluate(getattr(self, key), {}).value))
-        return found
+                numbers.append(float(evaluate(getattr(self, key), {}).value))
+        return numbers
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,12 +10,12 @@ from ..models.language.expressions import names_in
 from ..models.language.spec import item_key
 from .keys.paths import Key
 from .keys.references import parameter_at
-from .lint import doubts
+from .lint import lint_warnings
 from .origin import is_under, values_in
 from .overrides import ADD, REPLACE
 from .scenario import Scenario
 from .study_keys import Arm
-from .unused_keys import SWITCHES, Idle, idle_keys
+from .unused_keys import SWITCHES, Unused, unused_keys
 
 _MOST_NAMED = 8
 _ONLY_COMPARED = ("arms", "economics")
@@ -26,40 +26,40 @@ class _Use:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._idle: dict[Key, Idle] = {}
-        for idle in idle_keys(scenario):
-            for key in idle.keys:
-                self._idle.setdefault(key, idle)
+        self._unused: dict[Key, Unused] = {}
+        for unused in unused_keys(scenario):
+            for key in unused.keys:
+                self._unused.setdefault(key, unused)
 
-    def idle(self, key: Key) -> tuple[Key, Idle] | None:
-        """The idle key or table that holds this key, with the reason."""
+    def why_unused(self, key: Key) -> tuple[Key, Unused] | None:
+        """The unused key or table that holds this key, with the reason."""
         tables = (key[:length] for length in range(1, len(key) + 1))
-        found = [(table, self._idle[table]) for table in tables if table in self._idle]
-        return min(found, key=lambda pair: not pair[1].wholly, default=None)
+        holders = [(table, self._unused[table]) for table in tables if table in self._unused]
+        return min(holders, key=lambda pair: not pair[1].wholly, default=None)
 
     def parameters(
         self, compared: bool, also: Iterable[str] = (), any_key: bool = False
     ) -> set[str]:
         """Those that a key in use refers to, directly or through other parameters.
 
-        `compared` counts arms and economics, and `any_key` counts idle keys too.
+        `compared` counts arms and economics, and `any_key` counts unused keys too.
         """
 
         def is_in_use(key: Key) -> bool:
             if key[0] in _ONLY_COMPARED:
                 return compared
-            idle = None if any_key else self.idle(key)
-            return idle is None or not idle[1].wholly
+            unused = None if any_key else self.why_unused(key)
+            return unused is None or not unused[1].wholly
 
         return self.scenario.references.behind(is_in_use, also)
 
     @cached_property
     def arms(self) -> list["_Use"]:
-        found = []
+        uses = []
         for arm in self.scenario.arms:
             with suppress(InputError):  # `compare` reports a faulty arm
-                found.append(_Use(self.scenario.in_arm(arm)))
-        return found
+                uses.append(_Use(self.scenario.in_arm(arm)))
+        return uses
 
 
 def _keys_named(scenario: Scenario, name: str) -> list[Key]:
@@ -73,9 +73,9 @@ def _keys_named(scenario: Scenario, name: str) -> list[Key]:
     if not (steps and isinstance(entries, list)):
         return [(table, *steps)]
     return [
-        (table, place, *steps[1:])
-        for place, entry in enumerate(entries)
-        if steps[0] in (str(place + 1), getattr(entry, "name", None))
+        (table, index, *steps[1:])
+        for index, entry in enumerate(entries)
+        if steps[0] in (str(index + 1), getattr(entry, "name", None))
     ]
 
 
@@ -83,9 +83,9 @@ def _written(scenario: Scenario, key: Key) -> str:
     match key:
         case (str(table),):
             return f"[{table}]"
-        case (str(table), int(place), *rest):
-            name = getattr(getattr(scenario, table)[place], "name", None)
-            return ".".join([item_key(table, place, name), *map(str, rest)])
+        case (str(table), int(index), *rest):
+            name = getattr(getattr(scenario, table)[index], "name", None)
+            return ".".join([item_key(table, index, name), *map(str, rest)])
     return ".".join(map(str, key))
 
 
@@ -96,15 +96,16 @@ def _listing(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _idle_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> Iterator[Caveat]:
+def _key_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> Iterator[Caveat]:
     by_reason: dict[tuple[str, bool], dict[str, None]] = {}
     for key in sorted({*given, *varied}, key=str):
-        if (found := use.idle(key)) is None:
+        if (holder := use.why_unused(key)) is None:
             continue
-        if key not in varied and any(arm.idle(key) is None for arm in use.arms):
+        if key not in varied and any(arm.why_unused(key) is None for arm in use.arms):
             continue
-        table, idle = found
-        by_reason.setdefault((idle.reason, idle.wholly), {})[_written(use.scenario, table)] = None
+        table, unused = holder
+        names = by_reason.setdefault((unused.reason, unused.wholly), {})
+        names[_written(use.scenario, table)] = None
     for (reason, wholly), names in by_reason.items():
         verb = "is" if len(names) == 1 else "are"
         opening = f"{_listing(names)} {verb} not used" if wholly else f"Check {_listing(names)}"
@@ -161,7 +162,7 @@ def _lost_warnings(scenario: Scenario) -> Iterator[Caveat]:
         )
 
 
-def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[Caveat]:
+def _warnings_for(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[Caveat]:
     use = _Use(scenario)
     given = set(scenario.origin.given)
     varied = [key for name in names for key in _keys_named(scenario, name)]
@@ -169,11 +170,11 @@ def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
         if any(is_under(key, ("uncertainty", name)) for key in given):
             given.update(_keys_named(scenario, name))
     switched = any(
-        key[-1] in SWITCHES and key[0] != "parameters" and not use.idle(key) for key in varied
+        key[-1] in SWITCHES and key[0] != "parameters" and not use.why_unused(key) for key in varied
     )
     return [
         *_lost_warnings(scenario),
-        *([] if switched else _idle_warnings(use, given, varied)),
+        *([] if switched else _key_warnings(use, given, varied)),
         *_parameter_warnings(use, given, varied, arm, switched),
     ]
 
@@ -181,10 +182,10 @@ def _own_warnings(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
 def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[Caveat]:
     """What the user gave, or a study varies, to no effect. A use in any arm counts."""
     if scenario.origin.arm_of is None:
-        return _own_warnings(scenario, varied, None) + doubts(scenario, varied)
+        return _warnings_for(scenario, varied, None) + lint_warnings(scenario, varied)
     whole, arm = scenario.origin.arm_of
     assert isinstance(whole, Scenario)
     shared = unused_warnings(whole)
-    own = _own_warnings(scenario, (), arm)
-    own += [doubt for doubt in doubts(scenario) if doubt not in shared]
-    return shared + [caveat.prefixed(f"In the arm {arm.name!r}: ") for caveat in own]
+    in_arm = _warnings_for(scenario, (), arm)
+    in_arm += [caveat for caveat in lint_warnings(scenario) if caveat not in shared]
+    return shared + [caveat.prefixed(f"In the arm {arm.name!r}: ") for caveat in in_arm]

@@ -18,7 +18,7 @@ from .keys.paths import Key
 from .readers.graphs.graph_files import unused_options
 from .scenario import Scenario
 
-# A study that varies a key with one of these names can bring idle keys into use.
+# A study that varies a key with one of these names can bring unused keys into use.
 SWITCHES = {"kind", "casual", "condom_use", "match_mean", "action", "when", "diagnosis"}
 SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "file"}
 _OF_ROWS = ("time_format", "where", "exclude")
@@ -26,7 +26,7 @@ _PAIRING = ("form", "separate", "max_partners", "same_sex", "same_activity", "sa
 _ALONG_LINKS = ("per_partner", "per_act", "per_contact")
 
 
-class Idle(NamedTuple):
+class Unused(NamedTuple):
     keys: list[Key]  # a table stands for all that is in it
     reason: str
     wholly: bool = True  # False where they still do something, but not what they seem to
@@ -41,243 +41,247 @@ def _is_zero(amount: Any) -> bool:
     return not names_in(amount) and measure(amount, "number") == 0
 
 
-def _contacts(scenario: Scenario) -> Iterator[Idle]:
+def _contacts(scenario: Scenario) -> Iterator[Unused]:
     contacts = scenario.contacts
     because = f'contacts.kind is "{contacts.kind}"'
     if contacts.kind != "partnerships":
-        yield Idle([*_under("contacts", *_PAIRING), ("partnerships",)], because)
+        yield Unused([*_under("contacts", *_PAIRING), ("partnerships",)], because)
     if contacts.kind in ("mixed", "timed") and not scenario.has_spells:
-        yield Idle(_under("contacts", "acts"), because)
+        yield Unused(_under("contacts", "acts"), because)
     if contacts.kind == "mixed":
-        yield Idle([("contacts", "casual"), ("notification",)], because)
-        for place in range(len(scenario.events)):
-            yield Idle(_under(("events", place), *_ALONG_LINKS), because)
+        yield Unused([("contacts", "casual"), ("notification",)], because)
+        for index in range(len(scenario.events)):
+            yield Unused(_under(("events", index), *_ALONG_LINKS), because)
     if contacts.kind != "timed":
-        yield Idle(_under("contacts", "time_unit", "start"), because)
+        yield Unused(_under("contacts", "time_unit", "start"), because)
     elif not scenario.has_spells:
-        yield Idle(_under("contacts", "repeated"), because)
+        yield Unused(_under("contacts", "repeated"), because)
         # Where it says that codes count weeks or months, it has been used.
         if contacts.graph.dated and not str(contacts.time_unit).startswith(("week", "month")):
-            yield Idle(_under("contacts", "time_unit"), "the contacts' times are dates")
+            yield Unused(_under("contacts", "time_unit"), "the contacts' times are dates")
     if contacts.kind == "network":
-        yield Idle(_under("notification", "look_back"), "a network's partnerships do not end")
+        yield Unused(_under("notification", "look_back"), "a network's partnerships do not end")
     if contacts.graph is not None and not contacts.given:
         source = "graph" if contacts.file is None else "file"
         reason = f'{because}, so the network gives the people, but only "network" keeps its edges'
-        yield Idle(_under("contacts", source), reason, wholly=False)
+        yield Unused(_under("contacts", source), reason, wholly=False)
 
 
-def _partnerships(scenario: Scenario) -> Iterator[Idle]:
+def _partnerships(scenario: Scenario) -> Iterator[Unused]:
     if scenario.contacts.kind == "partnerships" and scenario.contacts.form is None:
         reason = "each kind in [partnerships] has its own"
-        yield Idle(_under("contacts", "max_partners", "acts"), reason)
+        yield Unused(_under("contacts", "max_partners", "acts"), reason)
     if all(event.per_act is None for event in scenario.events):
         kinds = [("partnerships", name, "acts") for name in scenario.partnerships]
-        yield Idle([("contacts", "acts"), *kinds], "no event has `per_act`")
+        yield Unused([("contacts", "acts"), *kinds], "no event has `per_act`")
     if len(scenario.compiled.agents.levels.level) == 1:
-        yield Idle(_under("contacts", "same_activity"), "there is only one activity class")
+        yield Unused(_under("contacts", "same_activity"), "there is only one activity class")
     if len(scenario.compiled.agents.age_edges) == 1:
-        yield Idle(_under("contacts", "same_age"), "there is only one band in people.age_bands")
+        yield Unused(_under("contacts", "same_age"), "there is only one band in people.age_bands")
 
 
-def _layout(table: Key, *given: Any) -> Iterator[Idle]:
+def _layout(table: Key, *given: Any) -> Iterator[Unused]:
     """For options that the given files share."""
-    files = [unpacked(one) for one in given if isinstance(one, DataFile)]
+    files = [unpacked(file) for file in given if isinstance(file, DataFile)]
     if not files:
-        yield Idle(_under(table, "encoding", "decimal", "sheet"), "there is no file to read")
+        yield Unused(_under(table, "encoding", "decimal", "sheet"), "there is no file to read")
     elif all(is_workbook(file) or is_parquet(file) for file in files):
-        yield Idle(_under(table, "encoding"), "a workbook or a Parquet file has its own encoding")
+        yield Unused(_under(table, "encoding"), "a workbook or a Parquet file has its own encoding")
     if not any(map(is_workbook, files)):
-        yield Idle(_under(table, "sheet"), f"{'.'.join(map(str, table))}.file is not a workbook")
+        yield Unused(_under(table, "sheet"), f"{'.'.join(map(str, table))}.file is not a workbook")
 
 
-def _network_files(scenario: Scenario) -> Iterator[Idle]:
+def _network_files(scenario: Scenario) -> Iterator[Unused]:
     contacts, nodes = scenario.contacts, scenario.contacts.nodes
     if contacts.graph is None:
-        yield Idle(_under("contacts", *OPTIONS, "nodes", "repeated"), "there is no file or graph")
+        yield Unused(_under("contacts", *OPTIONS, "nodes", "repeated"), "there is no file or graph")
         return
     if isinstance(nodes, Mapping):
         nodes = nodes["file"]
         yield from _layout(("contacts", "nodes"), nodes)
-        yield Idle([("contacts", "nodes", "time_format")], "a table of people has no times")
+        yield Unused([("contacts", "nodes", "time_format")], "a table of people has no times")
     yield from _layout(("contacts",), contacts.file, nodes)
     if contacts.file is None:
-        yield Idle(_under("contacts", *_OF_ROWS), "there is no contacts.file")
+        yield Unused(_under("contacts", *_OF_ROWS), "there is no contacts.file")
         if contacts.graph.from_file:
             reason = "the graph was read from a file before"
-            yield Idle(_under("contacts", "columns", "nodes"), reason)
+            yield Unused(_under("contacts", "columns", "nodes"), reason)
         elif isinstance(contacts.columns, list) and contacts.graph.has_header:
             reason = 'the columns have names; give roles to them, such as { weight = "acts" }'
-            yield Idle(_under("contacts", "columns"), reason)
+            yield Unused(_under("contacts", "columns"), reason)
     elif not edges_are_a_table(contacts):
         unused = unused_options(unpacked(contacts.file), contacts)
         unused = [key for key in unused if key != "decimal" or nodes is None]
-        yield Idle(_under("contacts", *unused, *_OF_ROWS), "contacts.file is not an edge list")
+        yield Unused(_under("contacts", *unused, *_OF_ROWS), "contacts.file is not an edge list")
     elif contacts.graph.times is None:
-        yield Idle(_under("contacts", "time_format"), "contacts.file has no times")
+        yield Unused(_under("contacts", "time_format"), "contacts.file has no times")
 
 
-def _file_options(table: Key, file: Any) -> Iterator[Idle]:
+def _file_options(table: Key, file: Any) -> Iterator[Unused]:
     if file is None:
-        yield Idle(_under(table, *OPTIONS), "there is no file to read")
+        yield Unused(_under(table, *OPTIONS), "there is no file to read")
     else:
         yield from _layout(table, file)
 
 
-def _curves(scenario: Scenario) -> Iterator[Idle]:
+def _curves(scenario: Scenario) -> Iterator[Unused]:
     for name, curve in scenario.parameters.items():
         if isinstance(curve, Interpolated):
             yield from _file_options(("parameters", name), curve.file)
 
 
-def _strata(scenario: Scenario) -> Iterator[Idle]:
+def _strata(scenario: Scenario) -> Iterator[Unused]:
     events = scenario.events
     arrivals = [*events, *(change.move.as_event() for change in scenario.changes if change.move)]
     newcomers = any(
-        one.replace or not one.source or (isinstance(one.to, list) and len(one.to) > 1)
-        for one in arrivals
+        arrival.replace
+        or not arrival.source
+        or (isinstance(arrival.to, list) and len(arrival.to) > 1)
+        for arrival in arrivals
     )
     for name, factor in scenario.strata.items():
         table = ("strata", name)
         if not any(event.by and event.mixing for event in events):
             reason = "no contact event, which is one with `by`, follows the strata's mixing"
-            yield Idle(_under(table, "mixing", "partners", "infectiousness"), reason)
+            yield Unused(_under(table, "mixing", "partners", "infectiousness"), reason)
         if not (newcomers or factor.only or factor.strains):
-            yield Idle(_under(table, "entry"), "nobody arrives, is born or is replaced")
+            yield Unused(_under(table, "entry"), "nobody arrives, is born or is replaced")
         if isinstance(mixing := factor.mixing, Mixing):
             yield from _file_options((*table, "mixing"), mixing.file)
-            yield Idle([(*table, "mixing", "time_format")], "a matrix has no times")
+            yield Unused([(*table, "mixing", "time_format")], "a matrix has no times")
             if mixing.assortative is not None:
-                yield Idle([(*table, "mixing", "holds")], "assortative mixing has no matrix")
+                yield Unused([(*table, "mixing", "holds")], "assortative mixing has no matrix")
 
 
-def _people(scenario: Scenario) -> Iterator[Idle]:
+def _people(scenario: Scenario) -> Iterator[Unused]:
     activity = scenario.activity
     if scenario.people.debut is None:
-        yield Idle(_under("people", "active_at_entry"), "without people.debut everyone is active")
+        yield Unused(_under("people", "active_at_entry"), "without people.debut everyone is active")
     if activity is None:
         return
     if scenario.compiled.agents.class_of is not None:
-        yield Idle([("activity",)], "the network gives each person's activity")
+        yield Unused([("activity",)], "the network gives each person's activity")
     elif scenario.contacts.given:
         reason = "the network is given, so a level does not change anyone's partners"
-        yield Idle([("activity",)], reason, wholly=False)
+        yield Unused([("activity",)], reason, wholly=False)
     if activity.file is not None:
-        yield Idle(_under("activity", "classes", "power_law"), "activity.file gives the classes")
+        yield Unused(_under("activity", "classes", "power_law"), "activity.file gives the classes")
         yield from _layout(("activity",), activity.file)
-        yield Idle(_under("activity", "time_format"), "a survey of activity has no times")
+        yield Unused(_under("activity", "time_format"), "a survey of activity has no times")
         return
-    yield Idle(_under("activity", *OPTIONS), "there is no file to read")
+    yield Unused(_under("activity", *OPTIONS), "there is no file to read")
     if activity.power_law:
-        yield Idle(_under("activity", "classes"), "activity.power_law gives the classes")
+        yield Unused(_under("activity", "classes"), "activity.power_law gives the classes")
 
 
-def _condoms(scenario: Scenario) -> Iterator[Idle]:
+def _condoms(scenario: Scenario) -> Iterator[Unused]:
     condoms, contacts = scenario.condoms, scenario.contacts
     if not contact_rows(scenario, scenario.compiled).sexual.any():
-        yield Idle([("condoms",)], "there is no contact event, one with `by`, that is sexual")
+        yield Unused([("condoms",)], "there is no contact event, one with `by`, that is sexual")
     if condoms is None:
         return
     by_kind = isinstance(condoms.use, dict)
     has_own_use = scenario.people.condom_use or scenario.origin.epidemic
     if not has_own_use and all(_is_zero(change.extra_use) for change in scenario.behaviour):
-        yield Idle(_under("condoms", "rule"), "with no `extra_use`, partners never differ in use")
+        yield Unused(_under("condoms", "rule"), "with no `extra_use`, partners never differ in use")
         if not by_kind and _is_zero(condoms.use):
-            yield Idle(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
+            yield Unused(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
     if by_kind:
         one_off = has_one_off_sex(scenario, scenario.compiled) or not _is_zero(contacts.casual)
         kinds = list(scenario.compiled.agents.kinds)
         present = [*kinds, ONE_OFF] if one_off else kinds
         absent = [name for name in condoms.use if name not in present]
-        yield Idle(_under(("condoms", "use"), *absent), "there are no such contacts")
+        yield Unused(_under(("condoms", "use"), *absent), "there are no such contacts")
 
 
 def _diagnoses(scenario: Scenario) -> bool:
     return bool(scenario.screening) or any(event.diagnosis for event in scenario.events)
 
 
-def _behaviour(scenario: Scenario) -> Iterator[Idle]:
-    for place, change in enumerate(scenario.behaviour):
-        keys: list[Key] = [("behaviour", place)]
+def _behaviour(scenario: Scenario) -> Iterator[Unused]:
+    for index, change in enumerate(scenario.behaviour):
+        keys: list[Key] = [("behaviour", index)]
         if change.when == "educated" and not scenario.education:
-            yield Idle(keys, "there is no [[education]]")
+            yield Unused(keys, "there is no [[education]]")
         if change.when == "diagnosed" and not _diagnoses(scenario):
-            yield Idle(keys, "nobody is ever diagnosed")
-        least = scenario.compiled.agents.features[0].behaviour[place].min_activity
+            yield Unused(keys, "nobody is ever diagnosed")
+        least = scenario.compiled.agents.features[0].behaviour[index].min_activity
         if least > scenario.compiled.agents.levels.level.max():
-            yield Idle(keys, "at these values nobody reaches its min_activity", wholly=False)
+            yield Unused(keys, "at these values nobody reaches its min_activity", wholly=False)
 
 
-def _care(scenario: Scenario) -> Iterator[Idle]:
+def _care(scenario: Scenario) -> Iterator[Unused]:
     if not _diagnoses(scenario):
         reason = "there is no [[screening]], and no event has `diagnosis = true`"
-        yield Idle([("testing",), ("notification",)], reason)
+        yield Unused([("testing",), ("notification",)], reason)
         return
     retests = scenario.testing.retest_after is not None
     notification = None if scenario.contacts.kind == "mixed" else scenario.notification
     tests = scenario.screening or retests or (notification and notification.action == "test")
     if not tests:
         reason = "no screening, retest or notification offers a test"
-        yield Idle(_under("testing", "sensitivity", "specificity", "detects", "delay"), reason)
+        yield Unused(_under("testing", "sensitivity", "specificity", "detects", "delay"), reason)
         if not notification:
-            yield Idle(_under("testing", "failure", "cures"), reason)
+            yield Unused(_under("testing", "failure", "cures"), reason)
     if not retests:
-        yield Idle(_under("testing", "retest_coverage"), "there is no testing.retest_after")
+        yield Unused(_under("testing", "retest_coverage"), "there is no testing.retest_after")
     if all(change.when != "diagnosed" for change in scenario.behaviour):
-        yield Idle(_under("testing", "diagnosed_for"), 'no [[behaviour]] has when = "diagnosed"')
+        yield Unused(_under("testing", "diagnosed_for"), 'no [[behaviour]] has when = "diagnosed"')
 
 
-def _families(scenario: Scenario) -> Iterator[Idle]:
+def _families(scenario: Scenario) -> Iterator[Unused]:
     for name, group in scenario.subpopulations.items():
         if group.reaches is not None:
             keys = _under(("subpopulations", name), "activity", "transmission")
-            yield Idle(keys, "`reaches` gives the contacts")
+            yield Unused(keys, "`reaches` gives the contacts")
     if (risk := scenario.risk) is None:
         return
     if scenario.population is not None and not scenario.initial:
-        yield Idle(_under("risk", "size"), "`population` gives the number of people")
+        yield Unused(_under("risk", "size"), "`population` gives the number of people")
     if risk.step is not None:
-        yield Idle(_under("risk", "cells"), "risk.step gives the classes")
+        yield Unused(_under("risk", "cells"), "risk.step gives the classes")
     because = f'risk.condom_use is "{risk.condom_use}"'
     if risk.condom_use != "RCU":
-        yield Idle(_under("risk", "most_use", "half_use", "match_mean"), because)
+        yield Unused(_under("risk", "most_use", "half_use", "match_mean"), because)
     elif risk.match_mean:
-        yield Idle(_under("risk", "most_use"), "risk.match_mean is true")
+        yield Unused(_under("risk", "most_use"), "risk.match_mean is true")
     else:
-        yield Idle(_under("risk", "mean_use"), f"{because} and risk.match_mean is false")
+        yield Unused(_under("risk", "mean_use"), f"{because} and risk.match_mean is false")
     if risk.condom_use in ("NCU", "FCU"):
-        yield Idle(_under("risk", "negotiation"), because)
+        yield Unused(_under("risk", "negotiation"), because)
     if risk.condom_use == "NCU":
-        yield Idle(_under("risk", "mean_use", "per_condom_act"), because)
+        yield Unused(_under("risk", "mean_use", "per_condom_act"), because)
 
 
-def _labels(scenario: Scenario) -> Iterator[Idle]:
+def _labels(scenario: Scenario) -> Iterator[Unused]:
     """No error, since a scenario may drop compartments that its base has labels for."""
     unknown = [name for name in scenario.labels if not scenario.layout.find(name)]
-    yield Idle(_under("labels", *unknown), "no compartment, level or group has that name")
+    yield Unused(_under("labels", *unknown), "no compartment, level or group has that name")
 
 
-def _studies(scenario: Scenario) -> Iterator[Idle]:
+def _studies(scenario: Scenario) -> Iterator[Unused]:
     money = scenario.economics
     if scenario.arms and not (money.qalys_lost or money.qaly_weights):
-        yield Idle(_under("economics", "willingness"), "no QALYs are counted")
+        yield Unused(_under("economics", "willingness"), "no QALYs are counted")
     engines = scenario.settings.engines
     # Asked for branching alone, `simulate` falls back on the ODE.
     if "ode" not in engines and not all(name.endswith("branching") for name in engines):
-        yield Idle(_under("run", "tolerance"), "it is about `ode`, which is not among the engines")
+        yield Unused(
+            _under("run", "tolerance"), "it is about `ode`, which is not among the engines"
+        )
     end = max(scenario.times[-1], scenario.settings.horizon)
-    for place, change in enumerate(scenario.changes):
-        # A fit follows its data past the end, so this is not certain to be idle.
-        key = item_key("changes", place) + ".at"
+    for index, change in enumerate(scenario.changes):
+        # A fit follows its data past the end, so this is not certain to be unused.
+        key = item_key("changes", index) + ".at"
         if not names_in(change.at) and scenario.date(key, change.at) > end:
             reason = "this comes after run.until"
             if scenario.run.start is None:
                 reason += "; dates are years from time 0, unless you give run.start"
-            yield Idle([("changes", place, "at")], reason, wholly=False)
+            yield Unused([("changes", index, "at")], reason, wholly=False)
 
 
-def idle_keys(scenario: Scenario) -> list[Idle]:
+def unused_keys(scenario: Scenario) -> list[Unused]:
     """Whether given or not. Where several reasons hold for a key, the first is the plainest."""
     rules = (_contacts, _partnerships, _network_files, _people, _condoms, _behaviour, _care)
     rules += (_curves, _strata, _families, _labels, _studies)
-    return [idle for rule in rules for idle in rule(scenario)]
+    return [unused for rule in rules for unused in rule(scenario)]

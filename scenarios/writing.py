@@ -18,13 +18,13 @@ from .origin import values_in
 
 def paths_in(values: Iterable[Any]) -> tuple[str, ...]:
     """Where those of the values that are paths or data files were read from."""
-    found = []
+    paths = []
     for value in values:
         if isinstance(value, str | os.PathLike):
-            found.append(os.path.realpath(value))
+            paths.append(os.path.realpath(value))
         elif isinstance(value, DataFile) and value.path:
-            found.append(value.path)
-    return tuple(found)
+            paths.append(value.path)
+    return tuple(paths)
 
 
 def data_paths(data: Mapping[str, Any]) -> tuple[str, ...]:
@@ -89,22 +89,22 @@ def write_whole(path: Path, content: bytes) -> None:
 def save_scenario(path: Path, text: str, data: Mapping[str, bytes], read: Iterable[str]) -> None:
     """A scenario may replace the file that it came from, unless that would lose comments."""
     files = {path.with_name(name): content for name, content in data.items()}
-    files = {place: content for place, content in files.items() if not holds(place, content)}
+    files = {target: content for target, content in files.items() if not holds(target, content)}
     read = list(read)
     old = toml_in(path)
     # An input that is not TOML is a data file, which the scenario must not replace either.
     protected = [*files, path] if old is None else list(files)
-    for place in protected:
-        if is_among(place, read):
+    for target in protected:
+        if is_among(target, read):
             problem = "the scenario was read from this file; save it under another name"
-            raise InputError(problem, file=str(place))
+            raise InputError(problem, file=str(target))
     if old is None or tomllib.loads(old) != tomllib.loads(text):
         if old and is_among(path, read) and old.count("#") > without_comments(old).count("#"):
             problem = "the scenario was read from this file, whose comments would be lost"
             raise InputError(f"{problem}; save it under another name", file=str(path))
         files[path] = text.encode()
-    for place, content in files.items():
-        if place.exists() and not place.is_file():  # such as a pipe, which must not be replaced
-            place.write_bytes(content)
+    for target, content in files.items():
+        if target.exists() and not target.is_file():  # such as a pipe, which must not be replaced
+            target.write_bytes(content)
         else:
-            write_whole(place.resolve(), content)
+            write_whole(target.resolve(), content)

@@ -12,7 +12,7 @@ from ...models.language.from_file import FromFile
 from ...models.language.spec import to_names
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
-from ...scenarios.settings_table import Settings, read_settings
+from ...scenarios.settings_table import SettingsTable, read_settings
 from ..caveats.scenario import caveats_for, findings_from
 from ..engines.choice import resolved, with_rules
 from ..engines.registry import engines_of
@@ -86,7 +86,7 @@ def _left_out(scenario: Scenario, points: pd.DataFrame, has_chance: bool) -> dic
     }
 
 
-def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> Settings | None:
+def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> SettingsTable | None:
     """What a file holds. A DataFrame is used as it stands, unless it has a layout."""
     for key in layout:
         require_known("key of layout", key, [key for key in FromFile.model_fields if key != "file"])
@@ -97,7 +97,7 @@ def _settings_in(vary: Any, scenario: Scenario, layout: Mapping[str, Any]) -> Se
     return None
 
 
-def _digest(points: pd.DataFrame, settings: Settings | None) -> str:
+def _digest(points: pd.DataFrame, settings: SettingsTable | None) -> str:
     """What tells one sweep of a scenario from another, for resuming."""
     digest = hashlib.sha256(points.to_csv(index=False).encode()).hexdigest()
     if settings and settings.remarks.size:
@@ -129,7 +129,7 @@ def _findings(
     scenario: Scenario,
     points: pd.DataFrame,
     measures: Sequence[str],
-    settings: Settings | None,
+    settings: SettingsTable | None,
 ) -> Findings:
     solved = _solve(job, scenario, points, measures)
     # A column of numbers and text together could not be stored.

@@ -224,7 +224,7 @@ class _Placing:
     def _place_listed(self, key: str, labels: list) -> None:
         compartments = np.flatnonzero(self._split(key))
         for label in labels:
-            person = self._network.place_of(label)
+            person = self._network.index_of(label)
             in_cell = compartments[
                 self._cells.of_compartment[compartments] == self._cells.of_person[person]
             ]

@@ -24,7 +24,7 @@ def _to_filters(value: Any) -> dict[str, list[str]] | None:
         raise InputError(f"expected a table from header to values, got {shorten(value)}")
     several = list | tuple | range | np.ndarray
     return {
-        str(header): [str(one) for one in (given if isinstance(given, several) else [given])]
+        str(header): [str(item) for item in (given if isinstance(given, several) else [given])]
         for header, given in value.items()
     }
 

@@ -22,8 +22,8 @@ def _take(network: Network, edges: Array) -> Network:
 
 def _pair_keys(ends: Array) -> Array:
     """One number for each edge, the same for the same two people in either order."""
-    one, other = ends.T
-    return np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+    first, second = ends.T
+    return np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
 
 
 def _is_new(ordered: Array) -> Array:
@@ -162,21 +162,21 @@ def cleaned(network: Network, timed: bool, repeated: str | None, spells: bool = 
     if timed and network.times is None:
         raise InputError("timed contacts need a time column", "file")
     loops = network.ends[:, 0] == network.ends[:, 1]
-    found = _take(network, np.flatnonzero(~loops)) if loops.any() else network
-    if timed and found.weights is None:
-        found = replace(found, weights=np.ones(len(found.ends)))
+    clean = _take(network, np.flatnonzero(~loops)) if loops.any() else network
+    if timed and clean.weights is None:
+        clean = replace(clean, weights=np.ones(len(clean.ends)))
     if not timed:
-        found, changes = _static(found, repeated)
-    elif not len(found.ends):
+        clean, changes = _static(clean, repeated)
+    elif not len(clean.ends):
         changes = {}
     else:
-        found, changes = _spells(found, repeated) if spells else _instants(found)
-    linked = np.zeros(len(found.labels), bool)
-    linked[found.ends] = True
+        clean, changes = _spells(clean, repeated) if spells else _instants(clean)
+    linked = np.zeros(len(clean.labels), bool)
+    linked[clean.ends] = True
     counts = {
         "self-loop(s), which were dropped": int(loops.sum()),
         **changes,
         "isolated people, who stay in N": int(np.sum(~linked)),
     }
     said = "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-    return replace(found, notes=(*network.notes, f"The network has {said}.")) if said else found
+    return replace(clean, notes=(*network.notes, f"The network has {said}.")) if said else clean

@@ -61,12 +61,12 @@ def header_for(role: str, wanted: Sequence[str], headers: Sequence[Hashable]) ->
     if wanted[0] in headers:
         return wanted[0]
     for names in (wanted[:1], wanted):
-        found = [header for header in headers if normal(header) in map(normal, names)]
-        if len(found) > 1:
-            both = " and ".join(map(shorten, found))
+        candidates = [header for header in headers if normal(header) in map(normal, names)]
+        if len(candidates) > 1:
+            both = " and ".join(map(shorten, candidates))
             raise InputError(f"{both} could each be the {role}; say which in `columns`")
-        if found:
-            return found[0]
+        if candidates:
+            return candidates[0]
     return None
 
 

@@ -23,7 +23,7 @@ MISSING_MARKS = frozenset(
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
 _LIST_THEM = "If that is meant, list everyone in `nodes`"
-People = Mapping[Hashable, Mapping[str, Any]]
+Nodes = Mapping[Hashable, Mapping[str, Any]]
 
 
 def known(value: Any) -> Any:
@@ -100,11 +100,11 @@ def typed_times(values: Any, what: str) -> tuple[Array, set[bool]]:
         codes, distinct = pd.factorize(column.astype(object).mask(column.isin(MISSING_MARKS)))
     except TypeError:
         raise InputError(f"every {what} must be one number or one date") from None
-    found = [_parsed(value) for value in distinct]
+    parsed = [_parsed(value) for value in distinct]
     # A missing value has code -1, and so takes the last entry.
-    if found and all(isinstance(value, date | np.datetime64) for value in found):
-        zones = {getattr(value, "tzinfo", None) is not None for value in found}
-        return np.array([*map(instant, found), "NaT"], "datetime64[us]")[codes], zones
+    if parsed and all(isinstance(value, date | np.datetime64) for value in parsed):
+        zones = {getattr(value, "tzinfo", None) is not None for value in parsed}
+        return np.array([*map(instant, parsed), "NaT"], "datetime64[us]")[codes], zones
     suspects_first = sorted(distinct, key=lambda value: isinstance(_parsed(value), date))
     numbers = {value: _number(value, what) for value in suspects_first}
     return np.array([*(numbers[value] for value in distinct), np.nan])[codes], set()
@@ -137,7 +137,7 @@ class NodeTable(_Snapshot):
         return self._frame.to_csv(index=False, decimal=decimal).encode("utf-8-sig")
 
     @cached_property
-    def people(self) -> People:
+    def people(self) -> Nodes:
         header = header_for("label", LABEL["label"], list(self._frame.columns))
         if header is None:
             raise InputError("it needs a column named label, id, person or node")
@@ -160,7 +160,7 @@ class _Graph(_Snapshot):
     """Every column of the edges, so that other `columns` can be chosen later."""
 
     edges: dict[Hashable, Any]
-    people: People
+    people: Nodes
     notes: tuple[str, ...] = ()
     from_frame: bool = False
 
@@ -172,17 +172,17 @@ class Reading:
     graph: _Graph
     columns: Columns
     timed: bool
-    people: People | None
+    people: Nodes | None
 
 
 def _by_normal_name(data: Mapping[Hashable, Any]) -> dict[str, Any]:
     """`Weight` serves as `weight`, unless the edge has both. Then the other is set aside."""
-    found = {}
+    renamed = {}
     for name, value in data.items():
         plain = normal(name)
-        shadowed = plain in ENDS or plain in found or (name != plain and plain in data)
-        found[f"{name} (a second)" if shadowed else plain] = value
-    return found
+        shadowed = plain in ENDS or plain in renamed or (name != plain and plain in data)
+        renamed[f"{name} (a second)" if shadowed else plain] = value
+    return renamed
 
 
 def _from_networkx(graph: Any) -> _Graph:
@@ -207,7 +207,7 @@ def _snapshot(graph: Any) -> _Graph:
 
 def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], list[str]]:
     """The edges' starts and ends, with notes. A static network does not mind what they are."""
-    found, zoned = {}, set()
+    timing, zoned = {}, set()
     for role, key in (("time", "times"), ("end", "until")):
         if role not in column:
             continue
@@ -218,19 +218,19 @@ def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], lis
                 raise
             continue
         if timed or np.isfinite(values).all():
-            found[key] = values
+            timing[key] = values
             zoned |= zones
     if timed and len(zoned) > 1:
         raise InputError("some times have a time zone and some have none; give all of them one")
     note = "The times have zones, and were put in UTC. A `start` with no zone is in UTC too."
     notes = [note] if timed and True in zoned else []
-    if "times" not in found:  # ends mean nothing without starts
-        found = {}
-    return found, notes
+    if "times" not in timing:  # ends mean nothing without starts
+        timing = {}
+    return timing, notes
 
 
 def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
-    """The labels in order of appearance, and the two ends of each edge as places among them."""
+    """The labels in order of appearance, and the two ends of each edge as indices among them."""
     import pandas as pd
 
     sources, targets = (
@@ -243,18 +243,18 @@ def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
     return labels.tolist(), ends
 
 
-def _joined(own: People, ends: list[Hashable], table: People) -> People:
+def _joined(nodes: Nodes, ends: list[Hashable], table: Nodes) -> Nodes:
     """The table's people in its order, under the graph's labels: a file's "7" is the graph's 7."""
     listed = {str(label): label for label in table}
     in_graph = {}
-    for label in dict.fromkeys([*own, *ends]):
+    for label in dict.fromkeys([*nodes, *ends]):
         row = label if label in table else listed.get(str(label))
         if row is None or row in in_graph:
             raise InputError(f"{shorten(label)} is not in the table of nodes")
         in_graph[row] = label
     labels = [in_graph.get(row, row) for row in table]
     return {
-        label: {**own.get(label, {}), **attributes}
+        label: {**nodes.get(label, {}), **attributes}
         for label, attributes in zip(labels, table.values(), strict=True)
     }
 
@@ -274,8 +274,8 @@ def _network(reading: Reading) -> Network:
     else:
         check_labels([*people, *labels] if people else labels, by_column=graph.from_frame)
     if people:
-        index = {label: place for place, label in enumerate(people)}
-        ends = np.array([index[label] for label in labels], np.int32)[ends]
+        index_of = {label: index for index, label in enumerate(people)}
+        ends = np.array([index_of[label] for label in labels], np.int32)[ends]
         labels = list(people)
     names = dict.fromkeys(name for data in people.values() for name in data)
     attributes = {name: [known(data.get(name)) for data in people.values()] for name in names}
@@ -290,7 +290,7 @@ def _network(reading: Reading) -> Network:
 
 
 def to_network(
-    graph: Any, columns: Columns = None, timed: bool = False, people: People | None = None
+    graph: Any, columns: Columns = None, timed: bool = False, people: Nodes | None = None
 ) -> Network:
     """From a networkx graph or a DataFrame, or from a network that was made from one."""
     if not isinstance(graph, Network):
@@ -301,12 +301,12 @@ def to_network(
     return graph if wanted == graph.reading else _network(wanted)
 
 
-def with_graph_read(contacts: Mapping[str, Any], listed: People | None = None) -> dict[str, Any]:
+def with_graph_read(contacts: Mapping[str, Any], listed: Nodes | None = None) -> dict[str, Any]:
     """The keys of [contacts], with a network for `graph`. `listed` is from a file of nodes."""
     graph, nodes = contacts.get("graph"), to_nodes(contacts.get("nodes"))
-    found = dict(contacts) if nodes is None else {**contacts, "nodes": nodes}
+    keys = dict(contacts) if nodes is None else {**contacts, "nodes": nodes}
     if graph is None:
-        return found
+        return keys
     if isinstance(nodes, NodeTable):
         with located("nodes"):
             listed = nodes.people
@@ -315,4 +315,4 @@ def with_graph_read(contacts: Mapping[str, Any], listed: People | None = None) -
     with located("columns"):
         columns = to_columns(contacts.get("columns"))
     with located("graph"):
-        return found | {"graph": to_network(graph, columns, found.get("kind") == "timed", listed)}
+        return keys | {"graph": to_network(graph, columns, keys.get("kind") == "timed", listed)}

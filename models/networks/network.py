@@ -88,10 +88,10 @@ def _numbers(values: Any, what: str) -> Array:
 def _complete(values: Any, what: str) -> Array | None:
     if values is None:
         return None
-    found = _numbers(values, what)
-    if not np.all(np.isfinite(found)) or (what == "weight" and np.any(found < 0)):
+    numbers = _numbers(values, what)
+    if not np.all(np.isfinite(numbers)) or (what == "weight" and np.any(numbers < 0)):
         raise InputError(f"a {what} is missing, infinite or negative")
-    return found
+    return numbers
 
 
 def _endings(until: Any, times: Any) -> Array | None:
@@ -99,12 +99,12 @@ def _endings(until: Any, times: Any) -> Array | None:
         return None
     if times is None:
         raise InputError("contacts that have an end also need a start")
-    found = _numbers(until, "end")
-    missing = np.isnan(found)
+    endings = _numbers(until, "end")
+    missing = np.isnan(endings)
     if (_kind_of(until) == "M") != (_kind_of(times) == "M") and not missing.all():
         raise InputError("the starts and the ends must both be dates, or both be numbers")
-    found[missing] = np.inf
-    return found
+    endings[missing] = np.inf
+    return endings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,7 +156,7 @@ class Network:
         attributes: Mapping[str, Iterable[Any]] | None = None,
         notes: Sequence[str] = (),
     ) -> "Network":
-        """`ends` has a row for each edge, with two places in `labels`.
+        """`ends` has a row for each edge, with two indices in `labels`.
 
         `times` and `until` are both numbers or both datetime64, in UTC if they had zones. A
         missing `until` means that the contact goes on. Each attribute has a value, or None, for
@@ -212,8 +212,8 @@ class Network:
             if len(set(labels)) < len(labels):
                 raise ValueError("a person is listed twice")
             parts = {name: given[name] for name in ("weights", "times", "attributes", "notes")}
-            found = cls.from_arrays(labels, given["ends"], until=given.get("until"), **parts)
-            return replace(found, dated=bool(given["dated"]))
+            network = cls.from_arrays(labels, given["ends"], until=given.get("until"), **parts)
+            return replace(network, dated=bool(given["dated"]))
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"this is not a network that fadeout saved ({error})") from None
 
@@ -223,11 +223,11 @@ class Network:
 
     @cached_property
     def _index(self) -> dict[Hashable, int]:
-        exact = {label: place for place, label in enumerate(self.labels)}
-        as_text = {str(label): place for label, place in exact.items() if type(label) is not str}
+        exact = {label: index for index, label in enumerate(self.labels)}
+        as_text = {str(label): index for label, index in exact.items() if type(label) is not str}
         return as_text | exact if as_text else exact
 
-    def place_of(self, label: Hashable) -> int:
+    def index_of(self, label: Hashable) -> int:
         """A file's labels are text, so 7 finds "7"; it does not find "007"."""
         for form in (_hashable(label), str(label)):
             if form in self._index:

@@ -49,14 +49,14 @@ def _set_by_arm(settings: Any, steps: tuple[str, ...] = ()) -> Iterator[Key]:
 
 
 def file_keys(data: Data) -> list[Key]:
-    found: list[Key] = []
+    keys: list[Key] = []
     for pattern in _FILE_KEYS:
         for key, value in given_at(data, pattern):
             has_options = pattern == _NODES and isinstance(value, Mapping)
-            found.append((*key, "file") if has_options else key)
+            keys.append((*key, "file") if has_options else key)
     for key, settings in given_at(data, ("arms", ANY, "set")):
-        found += [(*key, *rest) for rest in _set_by_arm(settings)]
-    return found
+        keys += [(*key, *rest) for rest in _set_by_arm(settings)]
+    return keys
 
 
 def holder_of(data: Data, key: Key) -> Any:

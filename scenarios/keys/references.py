@@ -28,8 +28,8 @@ def _names_by_key(given: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
         for name, item in given.items():
             yield from _names_by_key(item, (*key, name))
     elif isinstance(given, list | tuple):
-        for place, item in enumerate(given):
-            yield from _names_by_key(item, (*key, place))
+        for index, item in enumerate(given):
+            yield from _names_by_key(item, (*key, index))
     elif isinstance(given, str):
         with suppress(InputError):  # a person's label, say
             yield from ((key, name) for name in names_in(given))

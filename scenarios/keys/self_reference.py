@@ -41,9 +41,9 @@ def _before_the_arm(amount: Any, parameters: Data, settings: Mapping[str, Any]) 
     return _replaced(amount, copies)
 
 
-def with_own_values(scenario: Model, settings: Mapping[str, Any]) -> tuple[Data, Data]:
+def without_self_reference(scenario: Model, settings: Mapping[str, Any]) -> tuple[Data, Data]:
     """The scenario's data and an arm's settings, with no parameter left naming itself."""
-    data, found = scenario.to_dict(), dict(settings)
+    data, resolved = scenario.to_dict(), dict(settings)
     values = scenario.compiled.values
     known = ChainMap(values, Counts(scenario.layout))  # type: ignore[arg-type]
     for key, given in settings.items():
@@ -53,11 +53,11 @@ def with_own_values(scenario: Model, settings: Mapping[str, Any]) -> tuple[Data,
                     value = evaluate(given, known).value
                 # What varies has no one value, so its definition stays under another name.
                 if isinstance(value, Formula):
-                    found[key] = _before_the_arm(given, data["parameters"], settings)
+                    resolved[key] = _before_the_arm(given, data["parameters"], settings)
                 else:
-                    found[key] = float(value)
+                    resolved[key] = float(value)
             case ["strata", _, "parameters", name, _] as path if name in names_in(given):
                 for _, old in given_at(data, tuple(path)):
-                    own = _replaced(given, {name: f"({old})"})
-                    found[key] = _before_the_arm(own, data.get("parameters", {}), settings)
-    return data, found
+                    expanded = _replaced(given, {name: f"({old})"})
+                    resolved[key] = _before_the_arm(expanded, data.get("parameters", {}), settings)
+    return data, resolved

@@ -48,25 +48,25 @@ _OTHER_SPELLINGS = {
 
 def _name_and_rest(heading: str) -> tuple[str, str]:
     text = normal(heading)
-    found = _AFTER_NAME.search(text, 1)
-    return (text[: found.start()].strip(), text[found.start() :]) if found else (text, "")
+    match = _AFTER_NAME.search(text, 1)
+    return (text[: match.start()].strip(), text[match.start() :]) if match else (text, "")
 
 
 def _value_column(sheet: Sheet, parameter: str) -> int:
     """The one named for the parameter, or else a general name, or else the only one left."""
     others = sheet.others()
-    names = {place: _name_and_rest(sheet.heading(place))[0] for place in others}
-    for found in (
-        [place for place in others if sheet.heading(place) == parameter],
-        [place for place in others if normal(sheet.heading(place)) == normal(parameter)],
-        [place for place in others if names[place] == normal(parameter)],
-        [place for place in others if names[place] in _VALUE_HEADERS],
+    names = {index: _name_and_rest(sheet.heading(index))[0] for index in others}
+    for candidates in (
+        [index for index in others if sheet.heading(index) == parameter],
+        [index for index in others if normal(sheet.heading(index)) == normal(parameter)],
+        [index for index in others if names[index] == normal(parameter)],
+        [index for index in others if names[index] in _VALUE_HEADERS],
         others,
     ):
-        if len(found) == 1:
-            return found[0]
-        if found:
-            headers = ", ".join(shorten(sheet.heading(place)) for place in found[:8])
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            headers = ", ".join(shorten(sheet.heading(index)) for index in candidates[:8])
             raise InputError(
                 f"the values could be under any of {headers}; say which with "
                 "columns = { value = HEADER }"

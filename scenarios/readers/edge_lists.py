@@ -42,10 +42,10 @@ def _is_whole(cell: str) -> bool:
     return cell.isascii() and cell.isdecimal()
 
 
-def _first_row_returns(sheet: Sheet, places: list[int]) -> bool:
+def _first_row_returns(sheet: Sheet, indices: list[int]) -> bool:
     """Whether a label of the first row is also in a later one."""
-    first = [sheet.first_row[place] for place in places]
-    later = (sheet.grid.columns[place].text[1:] for place in places)
+    first = [sheet.first_row[index] for index in indices]
+    later = (sheet.grid.columns[index].text[1:] for index in indices)
     return any(text.isin(first).any() for text in later)
 
 
@@ -55,26 +55,26 @@ def starts_with_an_edge(sheet: Sheet) -> bool:
     return len(first) == 2 and (all(map(_is_whole, first)) or _first_row_returns(sheet, [0, 1]))
 
 
-def _may_be_header(sheet: Sheet, places: list[int]) -> bool:
+def _may_be_header(sheet: Sheet, indices: list[int]) -> bool:
     """Words that come only once, and are not codes like those below them, as P1 is like P3."""
-    first, second = ([sheet.grid.columns[place].cell(row) for place in places] for row in (0, 1))
+    first, second = ([sheet.grid.columns[index].cell(row) for index in indices] for row in (0, 1))
     stems = {re.sub(r"\d+", "0", cell) for cell in second}
     if any(_is_whole(cell) or re.sub(r"\d+", "0", cell) in stems for cell in first):
         return False
     # A header would not have a weight or a time that is a number.
     rest = [
-        sheet.grid.columns[place].cell(0) for place in sheet.roles.values() if place not in places
+        sheet.grid.columns[index].cell(0) for index in sheet.roles.values() if index not in indices
     ]
-    return not any(cell[:1].isdecimal() for cell in rest) and not _first_row_returns(sheet, places)
+    return not any(cell[:1].isdecimal() for cell in rest) and not _first_row_returns(sheet, indices)
 
 
 def check_first_row(sheet: Sheet) -> None:
     """With no header, the first row may be something other than an edge."""
-    first, places = sheet.first_row, [sheet.roles[role] for role in ENDS]
-    if len(sheet) < 2 or len(first) <= max(places):
+    first, indices = sheet.first_row, [sheet.roles[role] for role in ENDS]
+    if len(sheet) < 2 or len(first) <= max(indices):
         return
-    numbered = [matches(sheet.grid.columns[place].text[1:], r"^\d+$") for place in places]
-    if first == [str(place) for place in range(len(first))] and not np.any(numbered):
+    numbered = [matches(sheet.grid.columns[index].text[1:], r"^\d+$") for index in indices]
+    if first == [str(index) for index in range(len(first))] and not np.any(numbered):
         header = np.arange(len(sheet)) == 0
         sheet.leave_out(header, "only number the columns, and are left out", warn=True)
         return
@@ -83,11 +83,11 @@ def check_first_row(sheet: Sheet) -> None:
         doubt = "may be the numbers of people and of edges" if not sheet.options.columns else None
     elif first == ["0", "1"] and sheet.grid.delimiter == "," and not sheet.options.columns:
         doubt = "may be a header that numbers the columns"
-    elif _may_be_header(sheet, places):
+    elif _may_be_header(sheet, indices):
         doubt = "may be a header"
         pairs = (
-            f"{role} = {json.dumps(sheet.grid.columns[place].cell(0), ensure_ascii=False)}"
-            for role, place in sheet.roles.items()
+            f"{role} = {json.dumps(sheet.grid.columns[index].cell(0), ensure_ascii=False)}"
+            for role, index in sheet.roles.items()
         )
         remedy = f"set columns = {{ {', '.join(pairs)} }}"
     if doubt:
@@ -115,7 +115,7 @@ def leave_out_last_total(sheet: Sheet, listed: list[str]) -> None:
                 return
 
 
-class People(NamedTuple):
+class NodeList(NamedTuple):
     labels: list[str]
     attributes: dict[str, list[Any]]
     account: Account
@@ -132,7 +132,7 @@ def _has_a_number(sheet: Sheet, name: str) -> bool:
     return any(re.fullmatch(r"[\d.,]+", str(value)) for value in sheet.column(name).values())
 
 
-def read_people(file: DataFile, options: FromFile) -> People:
+def read_people(file: DataFile, options: FromFile) -> NodeList:
     sheet = read_table(file, options, [_LABEL], {}, any_role=True)
     require_named(sheet)
     if "label" not in sheet.roles:
@@ -142,9 +142,9 @@ def read_people(file: DataFile, options: FromFile) -> People:
         )
     sheet.leave_out_totals("label", last_only=True)
     if sheet.header:
-        for place in sheet.others():
-            name = sheet.heading(place)
-            sheet.roles[f"{name} (column {place + 1})" if name in sheet.roles else name] = place
+        for index in sheet.others():
+            name = sheet.heading(index)
+            sheet.roles[f"{name} (column {index + 1})" if name in sheet.roles else name] = index
     names = [name for name in sheet.roles if name != "label"]
     numeric = [
         name for name in names if name.lower() in _NUMERIC_ATTRIBUTES and _has_a_number(sheet, name)
@@ -161,7 +161,7 @@ def read_people(file: DataFile, options: FromFile) -> People:
         else sheet.column(name).values()
         for name in names
     }
-    return People(labels, attributes, sheet.account(style.text if numeric else ""))
+    return NodeList(labels, attributes, sheet.account(style.text if numeric else ""))
 
 
 def _with_start_as_time(options: FromFile) -> FromFile:
@@ -207,8 +207,8 @@ def _without_nobody(
     mark, rows = labels[int(nobody.argmax())], nobody[ends[:, 0]] | nobody[ends[:, 1]]
     what = f"have a missing value ({mark}) for a person, and give no edge"
     sheet.leave_out(rows, what, warn=True)
-    places = np.cumsum(~nobody, dtype=np.int32) - 1
-    return labels[~nobody], places[ends[~rows]]
+    indices = np.cumsum(~nobody, dtype=np.int32) - 1
+    return labels[~nobody], indices[ends[~rows]]
 
 
 def _warn_of_totals(sheet: Sheet, labels: pd.Index) -> None:
@@ -235,10 +235,10 @@ def _warn_of_look_alikes(sheet: Sheet, labels: pd.Index) -> None:
     plain = replaced(odd.str.strip("\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1").map(_ungarbled)
     twins = plain.isin(labels[labels.isin(plain)]) & (plain.to_numpy() != odd.to_numpy())
     if twins.any():
-        one, other = (shorten(texts[int(twins.argmax())]) for texts in (odd, plain))
+        label, twin = (shorten(texts[int(twins.argmax())]) for texts in (odd, plain))
         sheet.warn(
             "look-alike-labels",
-            f"{one} and {other} in {sheet.name} count as different people, and {twins.sum():,} "
+            f"{label} and {twin} in {sheet.name} count as different people, and {twins.sum():,} "
             "label(s) have such a twin. If they are one person, write them alike; if not, "
             "list everyone in `nodes`.",
         )
@@ -251,13 +251,13 @@ def _endings(sheet: Sheet, style: NumberStyle, unit: str | None) -> Array | None
     if not known.any():
         return np.full(len(sheet), np.nan)
     times = read_times(replace(sheet, grid=sheet.grid.keeping(known)), "end", style, unit, utc=True)
-    found = np.full(len(sheet), np.datetime64("NaT", "us") if times.dated else np.nan)
-    found[known] = times.starts if times.ends is None else times.ends
-    return found
+    endings = np.full(len(sheet), np.datetime64("NaT", "us") if times.dated else np.nan)
+    endings[known] = times.starts if times.ends is None else times.ends
+    return endings
 
 
 def read_edges(
-    file: DataFile, options: FromFile, people: People | None, timed: bool, unit: str | None
+    file: DataFile, options: FromFile, people: NodeList | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:
     """`unit` is what the times are said to count."""
     listed = people.labels if people else []
@@ -271,8 +271,8 @@ def read_edges(
     labels, ends = _without_nobody(sheet, labels, ends, len(listed))
     if people and len(labels) > len(listed):
         strangers = (ends >= len(listed)).any(axis=1)
-        place = f"line {sheet.line(strangers.argmax())}: " if strangers.any() else ""
-        raise InputError(f"{place}{shorten(labels[len(listed)])} is not in the file of nodes")
+        where = f"line {sheet.line(strangers.argmax())}: " if strangers.any() else ""
+        raise InputError(f"{where}{shorten(labels[len(listed)])} is not in the file of nodes")
     if not people:
         _warn_of_look_alikes(sheet, labels)
         _warn_of_totals(sheet, labels)

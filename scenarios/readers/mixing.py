@@ -34,19 +34,19 @@ def _loosely(label: str) -> str:
     return re.sub("[‐‑–—−]", "-", normal(label)).replace(" ", "")
 
 
-def _place_of(label: str, levels: Sequence[str], line: int) -> int:
+def _index_of(label: str, levels: Sequence[str], line: int) -> int:
     """Letter case, spaces and the kind of dash matter only if they tell two levels apart."""
     if label in levels:
         return levels.index(label)
-    found = [place for place, level in enumerate(levels) if _loosely(level) == _loosely(label)]
-    if len(found) != 1:
+    alike = [index for index, level in enumerate(levels) if _loosely(level) == _loosely(label)]
+    if len(alike) != 1:
         raise InputError(f"line {line}: {unknown('level', label, levels)}")
-    return found[0]
+    return alike[0]
 
 
-def _require_each_once(places: Sequence[int], levels: Sequence[str], what: str) -> None:
-    for place, level in enumerate(levels):
-        if (count := places.count(place)) != 1:
+def _require_each_once(indices: Sequence[int], levels: Sequence[str], what: str) -> None:
+    for index, level in enumerate(levels):
+        if (count := indices.count(index)) != 1:
             raise InputError(f"it has {count or 'no'} {what}s for the level {level!r}")
 
 
@@ -75,20 +75,20 @@ def _from_pairs(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]:
     labels = zip(sheet.texts("from", True), sheet.texts("to", True), strict=True)
     for row, pair in enumerate(labels):
         line = sheet.line(row)
-        own, other = (_place_of(label, levels, line) for label in pair)
-        if lines.setdefault((own, other), line) != line:
+        ego, alter = (_index_of(label, levels, line) for label in pair)
+        if lines.setdefault((ego, alter), line) != line:
             raise InputError(
-                f"lines {lines[own, other]} and {line} are for the same pair of levels; delete "
+                f"lines {lines[ego, alter]} and {line} are for the same pair of levels; delete "
                 "one, or choose rows with `where`"
             )
-        matrix[own, other] = numbers[row, 0]
-    _require_each_once(list({own for own, _ in lines}), levels, "row")
+        matrix[ego, alter] = numbers[row, 0]
+    _require_each_once(list({ego for ego, _ in lines}), levels, "row")
     if absent := sorted(set(np.ndindex(matrix.shape)) - set(lines)):
-        own, other = absent[0]
+        ego, alter = absent[0]
         sheet.warn(
             "missing-pairs",
             f"{len(absent):,} pair(s) of levels have no row in {sheet.name}, and so no contact; "
-            f"the first is from {levels[own]} to {levels[other]}. A row with 0 says that is meant.",
+            f"the first is from {levels[ego]} to {levels[alter]}. A row with 0 says that is meant.",
         )
     sheet.note_unused()
     return matrix, signed, style.text
@@ -106,22 +106,24 @@ def _take_top_labels(sheet: Sheet, levels: Sequence[str]) -> tuple[int, list[str
     """The line of labels, if there is one. It and all that surrounds the table leave the sheet."""
     filled = [column for column in sheet.grid.columns if not column.blank.all()]
     if len(filled) < len(sheet.grid.columns):
-        kept = [at for at, column in enumerate(sheet.grid.columns) if not column.blank.all()]
-        signed = {(line, kept.index(at)) for line, at in sheet.grid.percentages if at in kept}
+        kept = [index for index, column in enumerate(sheet.grid.columns) if not column.blank.all()]
+        signed = {
+            (line, kept.index(index)) for line, index in sheet.grid.percentages if index in kept
+        }
         sheet.grid = replace(sheet.grid, columns=filled, percentages=frozenset(signed))
     head = sheet.grid.rows(slice(HEAD))
     loose = [(line, list(map(_loosely, uncommented(cells))) or [""]) for line, cells in head]
-    place = header_at(loose, {level: Role([_loosely(level)]) for level in levels})
-    if place is None:
+    top = header_at(loose, {level: Role([_loosely(level)]) for level in levels})
+    if top is None:
         without_surroundings(sheet)
-        head, place = sheet.grid.rows(slice(1)), 0
+        head, top = sheet.grid.rows(slice(1)), 0
         others = head[0][1][1:]
         if len(sheet) <= len(levels) and all(map(_NUMBER.fullmatch, filter(None, others))):
             if _has_numbers_first(sheet):
                 return None
             raise InputError("it has labels down the side only; put the levels on top too")
-    line, cells = head[place]
-    sheet.grid = sheet.grid.take(slice(place + 1, None))
+    line, cells = head[top]
+    sheet.grid = sheet.grid.take(slice(top + 1, None))
     without_surroundings(sheet)
     return line, uncommented(cells) or [""]
 
@@ -131,7 +133,7 @@ def _rows_by_label(sheet: Sheet, levels: Sequence[str]) -> list[int]:
     totals = [_is_total(label, levels) for label in sheet.texts("level", required=True)]
     sheet.leave_out(np.array(totals), "are totals, and are left out")
     labels = enumerate(sheet.texts("level"))
-    rows = [_place_of(label, levels, sheet.line(row)) for row, label in labels]
+    rows = [_index_of(label, levels, sheet.line(row)) for row, label in labels]
     _require_each_once(rows, levels, "row")
     return rows
 
@@ -157,7 +159,7 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
             if _PARTNERS_FIRST.fullmatch(normal(corner)):
                 raise InputError(f"{shorten(corner)} says that rows are partners; transpose it")
         try:
-            rows = columns = [_place_of(label, levels, line) for label in labels]
+            rows = columns = [_index_of(label, levels, line) for label in labels]
         except InputError as error:
             advice = ". Rows' labels go in the first column, and every other column is a level's"
             advice = f". {_OR_PAIRS}" if len(sheet) > size else advice
@@ -172,8 +174,8 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
             f"{size} levels need {size} rows of {size} numbers, but it has {len(sheet)} row(s) of "
             f"{width - has_side}. {_OR_PAIRS}"
         )
-    roles = [f"value for {levels[place]}" for place in columns]
-    sheet.roles = {role: place + has_side for place, role in enumerate(roles)}
+    roles = [f"value for {levels[index]}" for index in columns]
+    sheet.roles = {role: index + has_side for index, role in enumerate(roles)}
     style = number_style(sheet, roles)
     matrix = np.zeros((size, size))
     matrix[np.ix_(rows, columns)], signed = _numbers(sheet, roles, style)
@@ -222,8 +224,8 @@ def read_mixing(file: DataFile, options: Mixing, levels: Sequence[str]) -> tuple
     elif signed:
         raise InputError('percentages are shares of partners; leave out holds = "contacts"')
     by_level = {
-        own: dict(zip(levels, row, strict=True))
-        for own, row in zip(levels, matrix.tolist(), strict=True)
+        ego: dict(zip(levels, row, strict=True))
+        for ego, row in zip(levels, matrix.tolist(), strict=True)
     }
     meaning = "shares of partners" if options.holds == "shares" else "contacts per person"
     example = f"as in {matrix[0, -1]:.4g} for {levels[0]} with {levels[-1]}"

@@ -52,7 +52,7 @@ def without_repeats(rows: pd.DataFrame, sheet: Sheet, pool: bool) -> pd.DataFram
     or_pool = ", or if they are separate surveys give --pool" if "tested" in rows else ""
     if not pool and (repeat := sheet.repeated_row()):
         raise InputError(f"{repeat}; delete one{or_pool}")
-    cells = {sheet.heading(place): sheet.grid.columns[place].text for place in sheet.others()}
+    cells = {sheet.heading(index): sheet.grid.columns[index].text for index in sheet.others()}
     texts = pd.DataFrame({name: text.tolist() for name, text in cells.items()}, index=rows.index)
     other = list(texts)
     totals = texts.map(lambda cell: bool(TOTAL.fullmatch(normal(cell)))).sum(axis=1)
@@ -115,15 +115,15 @@ def each_person_once(
 def overlap_warning(rows: pd.DataFrame) -> list[Caveat]:
     if "count" not in rows:
         return []
-    for _, own in rows.sort_values("time").groupby("group"):
-        early = np.diff(own.time) < 0.5 * own.gap.to_numpy()[:-1]
+    for _, series in rows.sort_values("time").groupby("group"):
+        early = np.diff(series.time) < 0.5 * series.gap.to_numpy()[:-1]
         if early.any():
-            one, other = own.line.iloc[early.argmax() :][:2]
+            first, second = series.line.iloc[early.argmax() :][:2]
             return [
                 Caveat(
                     "overlapping-periods",
-                    f"Lines {one} and {other} are much closer in time than the period that a count "
-                    "usually covers. Check their times, or give their ends with --column "
+                    f"Lines {first} and {second} are much closer in time than the period that a "
+                    "count usually covers. Check their times, or give their ends with --column "
                     "end=HEADER.",
                 )
             ]
@@ -131,7 +131,7 @@ def overlap_warning(rows: pd.DataFrame) -> list[Caveat]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class DataOptions:
     """How to read the file. The fields are arguments of `fit`."""
 
     columns: Any = None
@@ -172,14 +172,14 @@ def _question_wide_counts(sheet: Sheet) -> None:
         each = " ".join(
             "--column " + shlex.quote(f"{group}.count={name}") for group, name in headings.items()
         )
-        one = shlex.quote(f"count={next(iter(headings.values()))}")
+        single = shlex.quote(f"count={next(iter(headings.values()))}")
         raise InputError(
             f"it has several columns of counts. If they are the scenario's groups, give {each}; "
-            f"or choose one, as with --column {one}"
+            f"or choose one, as with --column {single}"
         )
 
 
-def _sheet(source: Any, layout: Layout) -> Sheet:
+def _sheet(source: Any, layout: DataOptions) -> Sheet:
     options = layout.options
     given = [role for role in options.columns or () if role]
     for role in given:
@@ -196,15 +196,15 @@ def _sheet(source: Any, layout: Layout) -> Sheet:
     }
     sheet = read_table(source, options, needed, optional, any_role=True)
     require_named(sheet)
-    found = set(map(_plain_role, sheet.roles))
-    if not any(found >= {*timed, *kind} for kind in kinds):
+    present = set(map(_plain_role, sheet.roles))
+    if not any(present >= {*timed, *kind} for kind in kinds):
         _question_wide_counts(sheet)
         raise InputError(
             "expected the columns time, positive and tested, or time and count, or time and rate. "
             f"The first row is {shorten(sheet.header or sheet.first_row, 200)}. Name others with "
             "--column ROLE=HEADER, and with no time column give --time"
         )
-    if "tested" in found and "population" not in named:
+    if "tested" in present and "population" not in named:
         sheet.roles.pop("population", None)
     return sheet
 
@@ -217,11 +217,11 @@ def _values(sheet: Sheet, style: NumberStyle, role: str) -> Array:
     return style.numbers(sheet, role, whole=_plain_role(role) in _COUNTS, required=False)
 
 
-def _group(value: str, layout: Layout, known: Collection[str]) -> str:
+def _group(value: str, layout: DataOptions, known: Collection[str]) -> str:
     value = {normal(key): name for key, name in layout.groups.items()}.get(normal(value), value)
     names = {normal(name): name for name in known} | {name: name for name in known}
-    if found := names.get(value, names.get(normal(value))):
-        return found
+    if known_name := names.get(value, names.get(normal(value))):
+        return known_name
     if TOTAL.fullmatch(normal(value)):
         return ALL
     # `known` may hold combinations of levels that it does not list.
@@ -232,7 +232,7 @@ def _group(value: str, layout: Layout, known: Collection[str]) -> str:
 
 
 def _rows(
-    sheet: Sheet, layout: Layout, style: NumberStyle, known: Collection[str], group: str
+    sheet: Sheet, layout: DataOptions, style: NumberStyle, known: Collection[str], group: str
 ) -> pd.DataFrame:
     """The line, group and values of each row. `group` is one of a wide table's, or blank."""
     labels = [group or ALL] * len(sheet)
@@ -241,14 +241,14 @@ def _rows(
     rows = pd.DataFrame({"line": sheet.grid.lines.astype(int)})
     names = {label: _group(label, layout, known) for label in dict.fromkeys(labels)}
     rows["group"] = [names[label] for label in labels]
-    own = {
+    columns = {
         role: f"{group}.{role}" if f"{group}.{role}" in sheet.roles else role for role in _VALUES
     }
-    for role, column in own.items():
+    for role, column in columns.items():
         if column in sheet.roles:
             rows[role] = _values(sheet, style, column)
     if "population" in rows:
-        rows["population"] *= population_unit(sheet, own["population"])
+        rows["population"] *= population_unit(sheet, columns["population"])
     if not any(set(kind) <= set(rows) for kind in _KINDS):
         raise InputError(f"the group {shorten(group)} needs positive and tested, a count or a rate")
     if layout.population is not None:
@@ -257,7 +257,7 @@ def _rows(
                 raise InputError("this is for counts or rates that have no population column")
             rows["population"] = float(measure(layout.population, "number"))
     if "rate" in rows:
-        rows = counts_from_rates(rows, sheet, own["rate"], layout.per)
+        rows = counts_from_rates(rows, sheet, columns["rate"], layout.per)
     elif layout.per is not None:
         raise InputError("this is for rates, and the file was not read as rates", "per")
     wrong = (rows[[role for role in _VALUES if role in rows]] < 0).any(axis=1)
@@ -293,7 +293,7 @@ def _style_of(sheet: Sheet) -> NumberStyle:
 
 
 def _times(
-    sheet: Sheet, layout: Layout, style: NumberStyle, interval: float | None
+    sheet: Sheet, layout: DataOptions, style: NumberStyle, interval: float | None
 ) -> tuple[Times, str]:
     """With what plain numbers count."""
     if layout.time is None:
@@ -310,7 +310,7 @@ def _times(
 
 
 def read_observations(
-    source: Any, layout: Layout, members: Mapping[str, set[str]], interval: float | None = None
+    source: Any, layout: DataOptions, members: Mapping[str, set[str]], interval: float | None = None
 ) -> tuple[pd.DataFrame, Account]:
     """Rows of time in years, group, values, and the `gap` that each covers.
 

@@ -79,11 +79,11 @@ def _sheet(source: Any, options: FromFile) -> Sheet:
 
 def _without_marks(sheet: Sheet) -> tuple[Array, Array]:
     """Leaves 20 for 20+, ≥20 and >20. Gives which sizes are "at least", and which "more than"."""
-    place = sheet.index("size")
-    column = sheet.grid.columns[place]
+    index = sheet.index("size")
+    column = sheet.grid.columns[index]
     bare = replaced(column.text, _AT_LEAST)
     columns = list(sheet.grid.columns)
-    columns[place] = Column(replaced(bare, _MORE_THAN), column.numbers)
+    columns[index] = Column(replaced(bare, _MORE_THAN), column.numbers)
     sheet.grid = replace(sheet.grid, columns=columns)
     return matches(column.text, _AT_LEAST), matches(bare, _MORE_THAN)
 

@@ -35,15 +35,15 @@ _ANNUAL = r"per[ -](year|annum)|person[ -]years?|annuali[sz]ed"
 
 
 def _bases_in(text: str) -> set[float]:
-    found = set()
+    bases = set()
     text = re.sub("10([³⁴⁵⁶])", lambda power: f"10^{'³⁴⁵⁶'.index(power[1]) + 3}", normal(text))
     for said in _PER.finditer(re.sub(_PER_TIME, "", text).replace("‰", " per mille ")):
         if said["power"] or said["digits"] or said["words"]:
             base = 10 ** int(said["power"] or 0) * float(re.sub(r"\D", "", said["digits"] or "1"))
             for word in re.findall(_FACTOR, said["words"]):
                 base *= _FACTORS[word]
-            found.add(base)
-    return found
+            bases.add(base)
+    return bases
 
 
 def are_percentages(sheet: Sheet, role: str, rates: Array) -> bool:
@@ -128,7 +128,7 @@ def population_unit(sheet: Sheet, role: str) -> int:
 
 
 def warn_of_annual_rates(sheet: Sheet, lengths: Array) -> None:
-    headings = [sheet.heading(place) for role, place in sheet.roles.items() if "rate" in role]
+    headings = [sheet.heading(index) for role, index in sheet.roles.items() if "rate" in role]
     said = normal(" ".join([*headings, *sheet.captions]))
     if headings and re.search(_ANNUAL, said) and not np.allclose(lengths, 1, rtol=0.01):
         sheet.warn(

@@ -57,7 +57,7 @@ TIME = Role(
         *FISCAL_HEADERS,
         *WEEK_DATES,
         *(name for part in PARTS.values() for name in part.otherwise),
-        *(name for one in ("month", "quarter", "year", "period") for name in dated_headers(one)),
+        *(name for span in ("month", "quarter", "year", "period") for name in dated_headers(span)),
     ],
 )
 TIME_UNITS = UNITS | {"quarter": 0.25, "quarters": 0.25}
@@ -96,7 +96,7 @@ def _first_days(days: pd.Series, heading: str) -> Array:
 def with_ends_recognised(
     sheet: Sheet, times: Times, week: int | None, interval: float | None
 ) -> Times:
-    """Periods, if the dates are last days. `week` is the place of any column of weeks' numbers."""
+    """Periods, if the dates are last days. `week` is the index of any column of weeks' numbers."""
     heading = normal(sheet.heading(sheet.index("time")))
     if times.kind != "dates" or _STARTING.search(heading):
         return times
@@ -129,9 +129,9 @@ def _prefer_dates_of_weeks(sheet: Sheet) -> None:
     weekly = "week" in sheet.roles or len(set(years)) < len(years)
     if chosen or not weekly or sheet.options.time_format in WEEK_NAMES or is_date(years[0]):
         return
-    for place in sheet.others():
-        if normal(sheet.heading(place)) in WEEK_DATES and is_date(sheet.first_value(place)):
-            sheet.roles["time"] = place
+    for index in sheet.others():
+        if normal(sheet.heading(index)) in WEEK_DATES and is_date(sheet.first_value(index)):
+            sheet.roles["time"] = index
             return
 
 
@@ -144,11 +144,11 @@ def _choose_part(sheet: Sheet) -> None:
     if day is not None and "month" in parts and sheet.first_value(day).isdecimal():
         parts = {"month": parts["month"]}
         sheet.roles["day"] = day
-    for name, place in parts.items():
-        column = sheet.grid.columns[place]
+    for name, index in parts.items():
+        column = sheet.grid.columns[index]
         whole_years = column.blank | matches(column.text, rf"{TOTAL_ROW}|^(all|annual)$")
         if not whole_years.all():
-            sheet.roles[name] = place
+            sheet.roles[name] = index
             sheet.leave_out(whole_years, f"have no {name}, and are left out as totals")
             break
     if "day" in sheet.roles:

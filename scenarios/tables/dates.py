@@ -88,12 +88,12 @@ def is_date(cell: str) -> bool:
 
 def order_shown(cells: Sequence[str]) -> str | None:
     """Whether dates such as 14/03/2024 have the day or the month first, if they show it."""
-    found = [part for cell in cells if (part := _YEAR_LAST.fullmatch(_parts(cell)[0]))]
-    if any(len(part[4]) == 2 for part in found):
+    dates = [part for cell in cells if (part := _YEAR_LAST.fullmatch(_parts(cell)[0]))]
+    if any(len(part[4]) == 2 for part in dates):
         return None
-    if any(int(part[1]) > 12 or part[2] == "." for part in found):
+    if any(int(part[1]) > 12 or part[2] == "." for part in dates):
         return DAY_FIRST
-    return MONTH_FIRST if any(int(part[3]) > 12 for part in found) else None
+    return MONTH_FIRST if any(int(part[3]) > 12 for part in dates) else None
 
 
 def _order(cells: Sequence[str], days: Sequence[str], given: str | None) -> str:

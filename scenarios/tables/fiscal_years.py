@@ -22,9 +22,9 @@ _LAST = {"week": 53, "month": 12, "quarter": 4}
 
 
 def _ask(label: str, weekly: bool) -> InputError:
-    found = _LABEL.fullmatch(label.lower())
-    if found and not found[2]:
-        year = full_year(found[1])
+    match = _LABEL.fullmatch(label.lower())
+    if match and not match[2]:
+        year = full_year(match[1])
         early, late = ("W40", "W14") if weekly else ("10", "04")
         examples = f"FY{year}={year - 1}-{early} or --year-begins FY{year}={year}-{late}"
     else:
@@ -54,25 +54,25 @@ class FiscalYear:
     @classmethod
     def beginning(cls, text: object) -> "FiscalYear":
         """From April, W40, FY2020=2019-10 or FY2020=2019-W40."""
-        if found := _BEGINNING.fullmatch(str(text).strip().lower()):
-            lag = int(found[1]) - int(found[2]) if found[1] else None
+        if match := _BEGINNING.fullmatch(str(text).strip().lower()):
+            lag = int(match[1]) - int(match[2]) if match[1] else None
             with suppress(UnreadTime):
                 if lag in (None, 0, 1):
-                    part = "week" if found[3] else "month"
-                    return cls(part == "week", _number(found[4], part), lag)
+                    part = "week" if match[3] else "month"
+                    return cls(part == "week", _number(match[4], part), lag)
         raise InputError(
             f"expected the like of April, W40 or FY2020=2019-10; got {shorten(text)}", "year_begins"
         )
 
     def _first_year(self, label: str) -> int:
-        found = _LABEL.fullmatch(label.lower())
-        if not found or (found[2] and (int(found[2]) - int(found[1])) % 100 != 1):
+        match = _LABEL.fullmatch(label.lower())
+        if not match or (match[2] and (int(match[2]) - int(match[1])) % 100 != 1):
             raise UnreadTime(label, "a fiscal year")
-        if found[2]:
-            return full_year(found[1])
+        if match[2]:
+            return full_year(match[1])
         if self.lag is None:
             raise _ask(label, self.weekly)
-        return full_year(found[1]) - self.lag
+        return full_year(match[1]) - self.lag
 
     def in_calendar(self, label: str, part: str | None = None, cell: str = "") -> str:
         """A fiscal year, or a part of it, spelled as a period of the calendar."""

@@ -136,10 +136,10 @@ class Grid:
 
     def widths(self) -> Array:
         """Each row's number of cells, up to the last that is not blank."""
-        found = np.zeros(len(self), np.int32)
-        for place, column in enumerate(self.columns, 1):
-            found[~column.blank] = place
-        return found
+        widths = np.zeros(len(self), np.int32)
+        for count, column in enumerate(self.columns, 1):
+            widths[~column.blank] = count
+        return widths
 
     def take(self, rows: slice | Array) -> "Grid":
         columns = [column.take(rows) for column in self.columns]
@@ -158,10 +158,10 @@ class Grid:
 
 
 def without_end_blanks(cells: Sequence[str]) -> list[str]:
-    found = list(cells)
-    while found and not found[-1]:
-        found.pop()
-    return found
+    kept = list(cells)
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
 
 
 def require_room(rows: int, columns: int) -> None:

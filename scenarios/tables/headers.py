@@ -43,19 +43,19 @@ def header_at(lines: Sequence[Line], needed: Roles) -> int | None:
     """The first line with a cell for every needed role. Titles and comments come before it."""
     wanted = [set(map(normal, (*role.headers, *role.otherwise))) for role in needed.values()]
     commented = None
-    for place, (_, cells) in enumerate(lines[:HEAD]):
+    for index, (_, cells) in enumerate(lines[:HEAD]):
         # A blank header may be the last, where it cannot be seen.
         names = {"", *map(normal, uncommented(cells))}
         if all(names & headers for headers in wanted):
             if not _is_comment(cells[0]):
-                return place
-            commented = place
+                return index
+            commented = index
     return commented
 
 
 class Header(NamedTuple):
     names: list[str]
-    first: int  # its first and last places among the lines
+    first: int  # its first and last indices among the lines
     last: int
 
 
@@ -75,12 +75,12 @@ def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
 
 def find_header(lines: Sequence[Line], needed: Roles) -> Header | None:
     """The header that names every needed role, in one row or in two."""
-    place = header_at(lines, needed)
-    for upper in range(len(lines) - 1) if place is None else [place]:
+    index = header_at(lines, needed)
+    for upper in range(len(lines) - 1) if index is None else [index]:
         names = _joined(lines[upper][1], lines[upper + 1][1]) if upper + 1 < len(lines) else None
-        if names and (place is not None or header_at([(0, names)], needed) is not None):
+        if names and (index is not None or header_at([(0, names)], needed) is not None):
             return Header(names, upper, upper + 1)
-    return None if place is None else Header(uncommented(lines[place][1]) or [""], place, place)
+    return None if index is None else Header(uncommented(lines[index][1]) or [""], index, index)
 
 
 def delimiter_of(text: str, needed: Roles) -> str:
@@ -104,12 +104,12 @@ def delimiter_of(text: str, needed: Roles) -> str:
 def footnotes_in(lines: Sequence[Line], width: int, delimiter: str) -> int:
     """How many of the last rows are remarks below the table. The first row is never one."""
     count = 0
-    for place in range(len(lines) - 1, 0, -1):
-        number, cells = lines[place]
+    for index in range(len(lines) - 1, 0, -1):
+        number, cells = lines[index]
         prose = " ".join(cells) if delimiter == WHITESPACE and len(cells) > width else cells[0]
         alone = width > 1 and (len(cells) == 1 or prose != cells[0])
         words = len(re.findall(r"\b[^\W\d]{2,}\b", prose))
-        apart = number > lines[place - 1][0] + 1
+        apart = number > lines[index - 1][0] + 1
         if (
             _FOOTNOTE.match(prose)
             or (
@@ -119,7 +119,7 @@ def footnotes_in(lines: Sequence[Line], width: int, delimiter: str) -> int:
             )
             or (alone and apart and words > 2)
         ):
-            count = len(lines) - place
+            count = len(lines) - index
         elif not alone:
             break
     return count

@@ -96,21 +96,21 @@ def _from_counts(evidence: _Evidence, delimiter: str, exact: bool) -> str | None
 
 def _question_split_numbers(sheet: Sheet, name: str) -> None:
     """Unquoted, 1,440 is two cells, and pushes a number into a column that otherwise has none."""
-    place, columns = sheet.index(name), sheet.grid.columns
-    if sheet.grid.delimiter != COMMA or name in ("time", "end") or place + 1 >= len(columns):
+    index, columns = sheet.index(name), sheet.grid.columns
+    if sheet.grid.delimiter != COMMA or name in ("time", "end") or index + 1 >= len(columns):
         return
-    split = matches(columns[place].text, r"^[1-9]\d{0,2}$")
-    split &= matches(columns[place + 1].text, r"^\d{3}(\.\d+)?$")
+    split = matches(columns[index].text, r"^[1-9]\d{0,2}$")
+    split &= matches(columns[index + 1].text, r"^\d{3}(\.\d+)?$")
     if not split.any():
         return
-    for later in range(place + 1, len(sheet.header or ())):
+    for later in range(index + 1, len(sheet.header or ())):
         numbers = matches(columns[later].text, r"^[\d.]+$")
         if numbers[~split].any() or not numbers.any():
             continue
         row = int(numbers.argmax())
-        whole = f"{columns[place].cell(row)},{columns[place + 1].cell(row)}"
+        whole = f"{columns[index].cell(row)},{columns[index + 1].cell(row)}"
         doubt = f"the {name} may be {whole}, cut in two at its comma. If so, write it without one"
-        if later == place + 1 and re.fullmatch(_REMARKS, sheet.heading(later)):
+        if later == index + 1 and re.fullmatch(_REMARKS, sheet.heading(later)):
             raise InputError(f"line {sheet.line(row)}: {doubt}; if not, put the remark in brackets")
         if not split.all():
             sheet.warn("split-number", f"On line {sheet.line(row)} of {sheet.name}, {doubt}.")
@@ -126,9 +126,9 @@ class NumberStyle:
         """With NaN for each cell that is not a number."""
         if column.numbers is None:
             return read_text(_written(column), self.mark)
-        found = np.where(np.isinf(column.numbers), np.nan, column.numbers)
-        found[~column.typed] = read_text(_written(column), self.mark)
-        return found
+        numbers = np.where(np.isinf(column.numbers), np.nan, column.numbers)
+        numbers[~column.typed] = read_text(_written(column), self.mark)
+        return numbers
 
     def numbers(
         self, sheet: Sheet, name: str, *, whole: bool = False, required: bool = True
@@ -136,12 +136,12 @@ class NumberStyle:
         """A column's numbers. Unless `required`, a missing or suppressed one is NaN, never 0."""
         column = sheet.column(name, required)
         _question_split_numbers(sheet, name)
-        found = self.read(column)
-        wrong = np.isnan(found)
+        numbers = self.read(column)
+        wrong = np.isnan(numbers)
         if not required and wrong.any():
             wrong &= ~matches(column.text, MISSING)
         if whole:
-            wrong |= found % 1 > 0
+            wrong |= numbers % 1 > 0
         if wrong.any():
             row, kind = int(wrong.argmax()), "whole number" if whole else "number"
             raise InputError(
@@ -153,7 +153,7 @@ class NumberStyle:
                 f"Footnote marks beside the {name} in {sheet.name} were ignored, as in "
                 f"{shorten(column.cell(int(marked.argmax())))}.",
             )
-        return found
+        return numbers
 
 
 def _style(mark: str, separates: bool) -> NumberStyle:
@@ -175,8 +175,8 @@ def number_style(
     """One style for all the `used` columns. `counts` are whole, and `people` usually are."""
     columns = {name: sheet.grid.columns[sheet.index(name)] for name in used}
     evidence = {name: _evidence(column) for name, column in columns.items()}
-    needs = {mark: cell for one in evidence.values() for mark, cell in one.needs.items()}
-    doubts = {name: one.doubtful[0] for name, one in evidence.items() if len(one.doubtful)}
+    needs = {mark: cell for clues in evidence.values() for mark, cell in clues.needs.items()}
+    doubts = {name: clues.doubtful[0] for name, clues in evidence.items() if len(clues.doubtful)}
     if len(needs) == 2 and not sheet.options.decimal:
         raise InputError(
             f"{shorten(needs[POINT])} has a decimal point, but {shorten(needs[COMMA])} has a "
@@ -192,7 +192,7 @@ def number_style(
     if not mark:
         name, cell = next(iter(doubts.items()))
         doubt = f"in {name}, {shorten(cell)} may have a decimal mark or a thousands separator"
-        commas = any(matches(one.doubtful, COMMA).any() for one in evidence.values())
+        commas = any(matches(clues.doubtful, COMMA).any() for clues in evidence.values())
         if commas or sheet.grid.delimiter == ";":
             raise InputError(f'{doubt}; set `decimal` to "." or ","')
         mark = POINT

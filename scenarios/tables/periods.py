@@ -150,16 +150,16 @@ def as_dates(moments: Sequence[date | datetime]) -> Array:
 
 def _match(cell: str, forms: Sequence[re.Pattern[str]]) -> dict[str, str] | None:
     text = " ".join(cell.lower().replace("–", "-").split())
-    return next((found.groupdict() for form in forms if (found := form.fullmatch(text))), None)
+    return next((match.groupdict() for form in forms if (match := form.fullmatch(text))), None)
 
 
 def _all(cells: Sequence[str], forms: Sequence[re.Pattern[str]], kind: str) -> list[dict[str, str]]:
-    found = []
+    parsed = []
     for cell in cells:
         if (parts := _match(cell, forms)) is None:
             raise UnlikeTheFirst(cell, kind)
-        found.append(parts)
-    return found
+        parsed.append(parts)
+    return parsed
 
 
 def _weeks(cells: Sequence[str], weeks: Sequence[tuple[int, int]], system: str | None) -> Times:
@@ -179,10 +179,12 @@ def _months(cells: Sequence[str], months: Sequence[tuple[int, int]], length: int
 
 
 def _named_months(cells: Sequence[str], time_format: str | None) -> Times:
-    found = _all(cells, _MONTHS, "a month")
-    times = _months(cells, [(full_year(one["year"]), month_number(one["month"])) for one in found])
+    parsed = _all(cells, _MONTHS, "a month")
+    times = _months(
+        cells, [(full_year(fields["year"]), month_number(fields["month"])) for fields in parsed]
+    )
     # Jan-19 is how spreadsheets show both January 2019 and 19 January.
-    short = any(len(one["year"]) == 2 for one in found) and len(cells) > 1
+    short = any(len(fields["year"]) == 2 for fields in parsed) and len(cells) > 1
     consecutive = np.sum(np.diff(np.sort(times.starts)) <= 31 * DAY)
     like_a_day = re.match(r"\d\d\D", cells[0])
     if time_format != "month" and (like_a_day or (short and consecutive < len(cells) / 2)):
@@ -196,16 +198,16 @@ def _named_months(cells: Sequence[str], time_format: str | None) -> Times:
 def _years(cells: Sequence[str], forms: Sequence[re.Pattern[str]]) -> Times:
     """Financial years, and ranges of years. They count from their first year's number."""
     starts, lengths = [], []
-    for cell, one in zip(cells, _all(cells, forms, "a financial year"), strict=True):
-        year = full_year(one["year"])
-        last = one.get("last") or str(year + 1)
+    for cell, fields in zip(cells, _all(cells, forms, "a financial year"), strict=True):
+        year = full_year(fields["year"])
+        last = fields.get("last") or str(year + 1)
         apart = int(last) - year if len(last) == 4 else (int(last) - year) % 100
-        if apart < 1 or apart > (1 if "quarter" in one else _LONGEST_RANGE):
+        if apart < 1 or apart > (1 if "quarter" in fields else _LONGEST_RANGE):
             raise UnreadTime(cell, "a financial year")
-        starts.append(year + (int(one.get("quarter", 1)) - 1) / 4)
+        starts.append(year + (int(fields.get("quarter", 1)) - 1) / 4)
         # 2019-2020 is one financial year, but 2019-2021 is three calendar years.
         years = 1 if apart == 1 else apart + 1
-        lengths.append(0.25 if "quarter" in one else years)
+        lengths.append(0.25 if "quarter" in fields else years)
     first, length = np.array(starts, float), np.array(lengths, float)
     steps = np.diff(np.unique(first))
     if (length == 1).all() and len(steps) and steps.min() > 1:
@@ -215,8 +217,8 @@ def _years(cells: Sequence[str], forms: Sequence[re.Pattern[str]]) -> Times:
 
 
 def _codes(cells: Sequence[str], time_format: str | None) -> Times:
-    found = _all(cells, _CODES, "a year with a week or a month")
-    pairs = [(int(one["year"]), int(one["part"])) for one in found]
+    parsed = _all(cells, _CODES, "a year with a week or a month")
+    pairs = [(int(fields["year"]), int(fields["part"])) for fields in parsed]
     if time_format in WEEK_FORMATS:
         return _weeks(cells, pairs, time_format)
     if time_format == "month":
@@ -269,11 +271,13 @@ def read_periods(cells: Sequence[str], time_format: str | None, utc: bool = Fals
     if len(halves := _RANGE.split(first)) == 2 and all(map(is_date, halves)):
         return _ranges(cells, time_format)
     if _match(first, _WEEKS):
-        found = _all(cells, _WEEKS, "a week")
-        return _weeks(cells, [(int(one["year"]), int(one["week"])) for one in found], time_format)
+        parsed = _all(cells, _WEEKS, "a week")
+        return _weeks(
+            cells, [(int(fields["year"]), int(fields["week"])) for fields in parsed], time_format
+        )
     if _match(first, _QUARTERS):
-        found = _all(cells, _QUARTERS, "a quarter")
-        months = [(full_year(one["year"]), 3 * int(one["quarter"]) - 2) for one in found]
+        parsed = _all(cells, _QUARTERS, "a quarter")
+        months = [(full_year(fields["year"]), 3 * int(fields["quarter"]) - 2) for fields in parsed]
         return _months(cells, months, 3)
     if _match(first, _MONTHS):
         return _named_months(cells, time_format)

@@ -41,49 +41,59 @@ class Sheet:
     def line(self, row: Any) -> int:
         return int(self.grid.lines[row])
 
-    def heading(self, place: int) -> str:
-        return (self.header[place] if self.header else "") or f"column {place + 1}"
+    def heading(self, index: int) -> str:
+        return (self.header[index] if self.header else "") or f"column {index + 1}"
 
     def index(self, column: str) -> int:
-        """The place of a role or of a header."""
+        """The index of a role or of a header."""
         if column in self.roles:
             return self.roles[column]
-        found = self._headed([column])
-        if len(found) != 1:
+        candidates = self._headed([column])
+        if len(candidates) != 1:
             twice = f"more than one column is headed {shorten(column)}"
-            raise InputError(twice if found else unknown("column", column, self.header or []))
-        return found[0]
+            raise InputError(twice if candidates else unknown("column", column, self.header or []))
+        return candidates[0]
 
     def _headed(self, names: Sequence[str]) -> list[int]:
         wanted = set(map(normal, names))
-        found = [place for place, name in enumerate(self.header or []) if normal(name) in wanted]
-        return [place for place in found if (self.header or [])[place] or self._is_filled(place)]
+        candidates = [
+            index for index, name in enumerate(self.header or []) if normal(name) in wanted
+        ]
+        return [
+            index for index in candidates if (self.header or [])[index] or self._is_filled(index)
+        ]
 
-    def _is_filled(self, place: int) -> bool:
-        return not self.grid.columns[place].blank.all()
+    def _is_filled(self, index: int) -> bool:
+        return not self.grid.columns[index].blank.all()
 
-    def first_value(self, place: int) -> str:
+    def first_value(self, index: int) -> str:
         """A column's first cell that is not blank, if it has one."""
-        column = self.grid.columns[place]
+        column = self.grid.columns[index]
         return column.cell(int(column.blank.argmin()))
 
     def assign(self, roles: Roles) -> None:
         """Give each role the column whose header stands for it, unless that has another role."""
         for name, role in roles.items():
             for names in (role.headers, *([other] for other in role.otherwise)):
-                found = [place for place in self._headed(names) if place not in self.roles.values()]
-                if len(found) > 1:
+                candidates = [
+                    index for index in self._headed(names) if index not in self.roles.values()
+                ]
+                if len(candidates) > 1:
                     # Beside a column of dates, one of times of day is no rival.
-                    found = [one for one in found if not is_clock(self.first_value(one))] or found
-                if len(found) > 1:
-                    both = " and ".join(shorten(self.heading(place)) for place in found)
+                    candidates = [
+                        candidate
+                        for candidate in candidates
+                        if not is_clock(self.first_value(candidate))
+                    ] or candidates
+                if len(candidates) > 1:
+                    both = " and ".join(shorten(self.heading(index)) for index in candidates)
                     raise InputError(f"{both} could each be the {name}; say which in `columns`")
-                if found:
-                    self.roles[name] = found[0]
+                if candidates:
+                    self.roles[name] = candidates[0]
                     break
 
     def assign_in_order(self, roles: Sequence[str]) -> None:
-        self.roles = {role: place for place, role in enumerate(roles) if role}
+        self.roles = {role: index for index, role in enumerate(roles) if role}
         self.require_width(len(roles))
 
     def require_width(self, width: int) -> None:
@@ -105,15 +115,15 @@ class Sheet:
 
     def others(self) -> list[int]:
         """The columns that have a header or hold something, and have no role."""
-        named = {place for place, name in enumerate(self.header or []) if name}
-        places = [p for p in range(len(self.grid.columns)) if p in named or self._is_filled(p)]
-        return [place for place in places if place not in self.roles.values()]
+        named = {index for index, name in enumerate(self.header or []) if name}
+        indices = [p for p in range(len(self.grid.columns)) if p in named or self._is_filled(p)]
+        return [index for index in indices if index not in self.roles.values()]
 
     def first_among(self, cells: frozenset[tuple[int, int]], column: str) -> int | None:
         """The first line on which a column has one of these cells."""
-        lines = [line for line, place in cells if place == self.index(column)]
-        found = np.intersect1d(lines, self.grid.lines) if lines else []
-        return int(found[0]) if len(found) else None
+        lines = [line for line, index in cells if index == self.index(column)]
+        present = np.intersect1d(lines, self.grid.lines) if lines else []
+        return int(present[0]) if len(present) else None
 
     def column(self, name: str, required: bool = False) -> Column:
         column = self.grid.columns[self.index(name)]
@@ -128,8 +138,8 @@ class Sheet:
 
     def percentages(self, name: str) -> Array:
         """Which of a column's cells have a % sign, or a workbook's percent format."""
-        place = self.index(name)
-        formatted = [(line, place) in self.grid.percentages for line in self.grid.lines.tolist()]
+        index = self.index(name)
+        formatted = [(line, index) in self.grid.percentages for line in self.grid.lines.tolist()]
         return matches(self.column(name).text, "%") | np.array(formatted)
 
     def texts(self, name: str, required: bool = False) -> list[str]:
@@ -171,9 +181,9 @@ class Sheet:
         """How the file was read: its rows and columns, and whatever `details` add."""
         named = [
             role
-            if normal(role) == normal(self.heading(place))
-            else f"{self.heading(place)} as {role}"
-            for role, place in sorted(self.roles.items(), key=lambda item: item[1])
+            if normal(role) == normal(self.heading(index))
+            else f"{self.heading(index)} as {role}"
+            for role, index in sorted(self.roles.items(), key=lambda item: item[1])
         ]
         parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}", ", ".join(named), *details]
         line = Caveat(
@@ -182,7 +192,7 @@ class Sheet:
         return Account(line, tuple(dict.fromkeys(self.notes)), tuple(self.warnings))
 
     def note_unused(self) -> None:
-        if unused := [self.heading(place) for place in self.others()]:
+        if unused := [self.heading(index) for index in self.others()]:
             more = f" and {len(unused) - 12} more" if len(unused) > 12 else ""
             names = ", ".join(unused[:12]) + more
             self.note("unused-columns", f"{self.name} has columns that are not used: {names}.")

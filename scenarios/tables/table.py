@@ -33,14 +33,14 @@ _MARKED_LABELS = (r"^#\pL*\d[\w-]*$", r"^# \d+$")
 def _comments(grid: Grid) -> Array:
     """Which rows are comments. #101 is a label if the second column has such labels too."""
     first = grid.columns[0].text
-    found = matches(first, headers.COMMENT)
-    if not found.any():
-        return found
-    found &= ~matches(first, headers.SPREADSHEET_ERROR)
+    comments = matches(first, headers.COMMENT)
+    if not comments.any():
+        return comments
+    comments &= ~matches(first, headers.SPREADSHEET_ERROR)
     for label in _MARKED_LABELS if len(grid.columns) > 1 else ():
         if matches(grid.columns[1].text, label).any():
-            found &= ~(matches(first, label) & ~grid.columns[1].blank)
-    return found
+            comments &= ~(matches(first, label) & ~grid.columns[1].blank)
+    return comments
 
 
 def _without_comments(sheet: Sheet, width: int) -> None:

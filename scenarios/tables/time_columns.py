@@ -39,8 +39,8 @@ def is_numeric(sheet: Sheet, role: str) -> bool:
 
 def implied_format(sheet: Sheet, role: str, unit: str | None) -> str | None:
     """What the header or the unit of time says that codes count."""
-    places = [sheet.roles[name] for name in (role, "week") if name in sheet.roles]
-    words = " ".join([*(normal(sheet.heading(place)) for place in places), (unit or "").lower()])
+    indices = [sheet.roles[name] for name in (role, "week") if name in sheet.roles]
+    words = " ".join([*(normal(sheet.heading(index)) for index in indices), (unit or "").lower()])
     hints = {
         "mmwr|cdc": MMWR,
         "iso ?[wy]": ISO,
@@ -52,13 +52,13 @@ def implied_format(sheet: Sheet, role: str, unit: str | None) -> str | None:
     return next((meant for word, meant in hints.items() if re.search(word, words)), None)
 
 
-def _time_places(sheet: Sheet) -> dict[str, int]:
+def _time_indices(sheet: Sheet) -> dict[str, int]:
     return {role: sheet.roles[role] for role in ("time", "end") if role in sheet.roles}
 
 
 def settle_date_order(sheet: Sheet) -> None:
     """Starts and ends are written alike, so either may show whether the day comes first."""
-    columns = [sheet.grid.columns[place] for place in _time_places(sheet).values()]
+    columns = [sheet.grid.columns[index] for index in _time_indices(sheet).values()]
     typed = any(column.dates is not None for column in columns)
     if len(columns) < 2 or typed or sheet.options.time_format:
         return
@@ -69,15 +69,15 @@ def settle_date_order(sheet: Sheet) -> None:
     sheet.options = sheet.options.model_copy(update={"time_format": order_shown(list(days))})
 
 
-def _date_and_clock(sheet: Sheet, place: int) -> tuple[int, int] | None:
+def _date_and_clock(sheet: Sheet, index: int) -> tuple[int, int] | None:
     """This column and its partner, such as Start date and Start time."""
 
-    def subject(one: int) -> str:
-        return re.sub(r"\b(date|day|time|of|hour|clock)\b| ", "", normal(sheet.heading(one)))
+    def subject(column: int) -> str:
+        return re.sub(r"\b(date|day|time|of|hour|clock)\b| ", "", normal(sheet.heading(column)))
 
     for other in sheet.others():
-        if subject(other) in (subject(place), "" if place == sheet.roles["time"] else None):
-            for day, clock in ((place, other), (other, place)):
+        if subject(other) in (subject(index), "" if index == sheet.roles["time"] else None):
+            for day, clock in ((index, other), (other, index)):
                 if is_date(sheet.first_value(day)) and is_clock(sheet.first_value(clock)):
                     return day, clock
     return None
@@ -85,8 +85,8 @@ def _date_and_clock(sheet: Sheet, place: int) -> tuple[int, int] | None:
 
 def join_times_of_day(sheet: Sheet) -> None:
     """A column of times of day becomes part of its dates."""
-    for role, place in _time_places(sheet).items():
-        if (pair := _date_and_clock(sheet, place)) is None:
+    for role, index in _time_indices(sheet).items():
+        if (pair := _date_and_clock(sheet, index)) is None:
             continue
         day, clock = pair
         columns = list(sheet.grid.columns)
@@ -154,18 +154,18 @@ def read_times(
     rows, distinct = replaced(text, rf"{FOOTNOTE_MARK}$").factorize()
     cells = distinct.tolist()
     try:
-        found = read_periods(cells, time_format, utc)
+        times = read_periods(cells, time_format, utc)
     except UnreadTime as error:
         # The cell at fault may be one half of a range.
-        holding = [place for place, cell in enumerate(cells) if error.cell in cell]
-        place = cells.index(error.cell) if error.cell in cells else holding[0]
+        holding = [index for index, cell in enumerate(cells) if error.cell in cell]
+        index = cells.index(error.cell) if error.cell in cells else holding[0]
         problem = error.problem
         if isinstance(error, UnlikeTheFirst) and not part and sheet.header:
-            rule = f"{sheet.heading(sheet.index(role))}!={cells[place]}"
+            rule = f"{sheet.heading(sheet.index(role))}!={cells[index]}"
             problem += f"; to leave it out, set `exclude`, or in a fit --where {shlex.quote(rule)}"
-        raise InputError(f"line {sheet.line(np.argmax(rows == place))}: {problem}") from None
-    if found is not None:
-        return found.take(rows)
+        raise InputError(f"line {sheet.line(np.argmax(rows == index))}: {problem}") from None
+    if times is not None:
+        return times.take(rows)
     if part or np.isnan(style.read(column.take(slice(1)))[0]):
         raise InputError(
             f"line {sheet.line(0)}: the {role} {shorten(cells[0])} is not a number, a date, or a "
@@ -181,9 +181,9 @@ def time_of(value: object, time_format: str | None = None) -> Times:
     if numeric and (time_format == "number" or not looks_like_codes([text], time_format)):
         return Times("times", np.array([float(text)]))
     try:
-        found = read_periods([text], time_format)
+        times = read_periods([text], time_format)
     except UnreadTime as error:
         raise InputError(error.problem) from None
-    if found is None:
+    if times is None:
         raise InputError(f"{shorten(value)} is not a number, a date or a period")
-    return found
+    return times

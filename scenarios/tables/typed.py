@@ -19,25 +19,25 @@ from .grid import Column, Grid, as_text, require_room
 
 UNCALCULATED = "=formula"
 Cells = dict[tuple[int, int], Any]  # by line from 1, and column from 0
-Places = frozenset[tuple[int, int]]
+Positions = frozenset[tuple[int, int]]
 _LITERAL = r'"[^"]*"|\\.'  # in a number format, text that does not scale the number
 
 
-def _stored_cells(sheet: Any) -> tuple[Cells, Cells, Places]:
+def _stored_cells(sheet: Any) -> tuple[Cells, Cells, Positions]:
     """The values, the text of those shown with leading zeros, and those shown as percentages."""
     values, padded, percentages = {}, {}, set()
     sheet.reset_dimensions()
     for line, row in enumerate(sheet.iter_rows(), 1):
-        for place, cell in enumerate(row):
+        for index, cell in enumerate(row):
             if cell.value is None or not str(cell.value).strip():
                 continue
-            values[line, place] = cell.value
+            values[line, index] = cell.value
             zeros = re.fullmatch("00+", cell.number_format or "")
             if zeros and isinstance(cell.value, int | float) and cell.value % 1 == 0:
-                padded[line, place] = str(int(cell.value)).zfill(len(zeros[0]))
+                padded[line, index] = str(int(cell.value)).zfill(len(zeros[0]))
             is_number = isinstance(cell.value, int | float)
             if is_number and "%" in re.sub(_LITERAL, "", cell.number_format or ""):
-                percentages.add((line, place))
+                percentages.add((line, index))
     return values, padded, frozenset(percentages)
 
 
@@ -60,7 +60,7 @@ def _merges_and_formulas(source: IO[bytes]) -> tuple[list[Any], list[tuple[int, 
     return ranges, formulas
 
 
-def _sheet_grid(values: Cells, padded: Cells, percentages: Places, source: IO[bytes]) -> Grid:
+def _sheet_grid(values: Cells, padded: Cells, percentages: Positions, source: IO[bytes]) -> Grid:
     ranges, formulas = _merges_and_formulas(source)
     values = values | dict.fromkeys(formulas, UNCALCULATED)
     lines, merged = sorted({line for line, _ in values}), set()
@@ -71,12 +71,12 @@ def _sheet_grid(values: Cells, padded: Cells, percentages: Places, source: IO[by
                 if (top, left - 1) in cells:
                     cells[line, left - 1] = cells[top, left - 1]
                     merged.add((line, left - 1))
-    width, columns = max((place + 1 for _, place in values), default=0), []
+    width, columns = max((index + 1 for _, index in values), default=0), []
     require_room(len(lines), width)
-    for place in range(width):
-        column = Column.of([values.get((line, place)) for line in lines])
+    for index in range(width):
+        column = Column.of([values.get((line, index)) for line in lines])
         shown = zip(lines, column.text.tolist(), strict=True)
-        text = as_text([padded.get((line, place), cell) for line, cell in shown])
+        text = as_text([padded.get((line, index), cell) for line, cell in shown])
         columns.append(replace(column, text=text))
     return Grid(
         np.array(lines, int), columns, "", frozenset(merged), frozenset(formulas), percentages

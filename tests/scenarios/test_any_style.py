@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from fadeout.models import InputError
 from fadeout.scenarios.data_file import DataFile
-from fadeout.scenarios.readers.observations import Layout, read_observations
+from fadeout.scenarios.readers.observations import DataOptions, read_observations
 
 # Each spelling is of a period's first day. Several cells stand in several columns.
 SPELLINGS = {
@@ -123,7 +123,7 @@ def test_a_table_reads_back_or_is_questioned(spelling, year, skipped, values, st
         rows.append([*form.format(day, (day.month + 2) // 3).split("|"), *pair, "Doña Ana"])
     try:
         found, account = read_observations(
-            written(rows, *style), Layout(start="2009-01-01"), {"all": {"S"}}
+            written(rows, *style), DataOptions(start="2009-01-01"), {"all": {"S"}}
         )
     except InputError as error:
         question = str(error)

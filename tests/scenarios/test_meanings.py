@@ -15,7 +15,7 @@ from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios.data_file import DataFile, data_file
 from fadeout.scenarios.readers.edge_lists import read_edges
 from fadeout.scenarios.readers.graphs.graph_files import read_graph
-from fadeout.scenarios.readers.observations import Layout, read_observations
+from fadeout.scenarios.readers.observations import DataOptions, read_observations
 
 MEMBERS = {"all": {"S", "M"}, "female": {"S"}, "male": {"M"}}
 ORIGIN = pd.Timestamp("2015-01-01")
@@ -27,7 +27,7 @@ def file(text, name="data.csv"):
 
 def read(source, **layout):
     source = file(source) if isinstance(source, str) else source
-    return read_observations(source, Layout(**{"start": "2015-01-01"} | layout), MEMBERS)
+    return read_observations(source, DataOptions(**{"start": "2015-01-01"} | layout), MEMBERS)
 
 
 def periods(source, **layout):
@@ -113,7 +113,7 @@ def test_the_period_that_a_count_covers(text, expected):
 
 def test_an_interval_counts_back_from_a_last_day():
     source = file("Week ending,Cases|2024-03-09,4|2024-04-06,5")
-    rows = read_observations(source, Layout(start="2024-03-03"), MEMBERS, 7 / 365)[0]
+    rows = read_observations(source, DataOptions(start="2024-03-03"), MEMBERS, 7 / 365)[0]
     assert (rows.time * 365).tolist() == pytest.approx([0, 28])
 
 

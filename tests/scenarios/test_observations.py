@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from fadeout.models import InputError
-from fadeout.scenarios.readers.observations import Layout, read_observations
+from fadeout.scenarios.readers.observations import DataOptions, read_observations
 
 MEMBERS = {"all": {"S", "M"}, "female": {"S"}, "male": {"M"}}
 
@@ -17,7 +17,7 @@ def read(content, **layout):
     if isinstance(content, str):
         Path("data.csv").write_text(content, encoding="utf-8")
         content = "data.csv"
-    return read_observations(content, Layout(**{"start": 2020} | layout), MEMBERS)
+    return read_observations(content, DataOptions(**{"start": 2020} | layout), MEMBERS)
 
 
 def in_days(times, header="time", **layout):

@@ -3,7 +3,7 @@
 import pytest
 
 from fadeout.scenarios import Scenario
-from fadeout.scenarios.lint import doubts
+from fadeout.scenarios.lint import lint_warnings
 
 CATCH = {"name": "infection", "from": "S", "to": "I", "by": ["I"], "rate": 3}
 NO_BY = {"name": "infection", "from": "S", "to": "I"}
@@ -15,7 +15,7 @@ SEXES = {"sex": {"levels": ["male", "female"], "mixing": "opposite"}}
 
 def said(**keys):
     usual = {"infected": ["I"], "initial": {"S": 9900, "I": 100}, "events": [CATCH, CURE]}
-    return doubts(Scenario(**usual | keys))
+    return lint_warnings(Scenario(**usual | keys))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ....models.language.expressions import measure
 from ....models.language.spec import whole_number
 from ....scenarios.files import ScenarioLike
 from ....scenarios.overrides import parse_bounds
-from ....scenarios.readers.observations import Layout, read_observations
+from ....scenarios.readers.observations import DataOptions, read_observations
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Distribution
 from ...caveats.scenario import caveats_for, findings_from
@@ -80,7 +80,12 @@ def _engine(
 
 
 def _read(
-    scenario: Scenario, data: Any, index: int, how: Layout, length: float | None, event: str | None
+    scenario: Scenario,
+    data: Any,
+    index: int,
+    how: DataOptions,
+    length: float | None,
+    event: str | None,
 ) -> tuple[FittedFile, Findings]:
     rows, account = read_observations(data, how, DataGroups(scenario), length)
     findings = findings_from(account)
@@ -94,13 +99,13 @@ def _read(
     return FittedFile(name if isinstance(name, str) else f"data {index + 1}", rows), findings
 
 
-def _layout(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
+def _layout(scenario: Scenario, given: Mapping[str, Any]) -> DataOptions:
     for key in given:
-        require_known("key of layout", key, list(Layout.__dataclass_fields__))
+        require_known("key of layout", key, list(DataOptions.__dataclass_fields__))
     how = dict(given)
     if how.get("start") is None and how.get("time") is None and scenario.run.start is not None:
         how["start"] = f"{scenario.run.start:g}"
-    return Layout(**how)
+    return DataOptions(**how)
 
 
 def _ranges(parameters: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ....models.errors import InputError
 from ....models.language.from_file import FromFile
-from ....models.networks.graphs import People, to_network
+from ....models.networks.graphs import Nodes, to_network
 from ....models.networks.network import Network
 from ...data_file import DataFile, decode, encoding_notes
 from .graph_matrix import read_matrix
@@ -39,38 +39,38 @@ def _format(file: DataFile) -> str | None:
 
 def unused_options(file: DataFile, options: FromFile) -> list[str]:
     """The options that cannot act on this file, because it is not a table."""
-    found = _format(file)
-    if found is None:
+    form = _format(file)
+    if form is None:
         return []
-    names_attributes = found != _SAVED and isinstance(options.columns, Mapping)
+    names_attributes = form != _SAVED and isinstance(options.columns, Mapping)
     return ["decimal"] if names_attributes else ["columns", "decimal"]
 
 
-def _parsed(file: DataFile, options: FromFile, found: str | None) -> tuple[Any, list[str]] | None:
+def _parsed(file: DataFile, options: FromFile, form: str | None) -> tuple[Any, list[str]] | None:
     """A networkx graph, with notes."""
-    if found is None:
+    if form is None:
         return read_matrix(file, options)
-    if found == _XML:
+    if form == _XML:
         return read_xml(file.content, options.encoding)
     decoded = decode(file.content, options.encoding)
-    graph, notes = _TEXT_READERS[found](decoded.text)
+    graph, notes = _TEXT_READERS[form](decoded.text)
     return graph, [*encoding_notes(file, decoded, options.encoding), *notes]
 
 
 def read_graph(
-    file: DataFile, options: FromFile, timed: bool | None = None, people: People | None = None
+    file: DataFile, options: FromFile, timed: bool | None = None, people: Nodes | None = None
 ) -> Network | None:
     """The network in a file, or None if the file is a plain table such as an edge list.
 
     `timed` says whether the edges' times are needed; by default they are kept if they can be
     read. `people` is a table of nodes, which adds to the file's own attributes.
     """
-    found = _format(file)
-    if found == _SAVED:
+    form = _format(file)
+    if form == _SAVED:
         if people:
             raise InputError("this file has its own nodes, so leave out contacts.nodes")
         return replace(Network.from_json(decode(file.content).text), from_file=True)
-    parsed = _parsed(file, options, found)
+    parsed = _parsed(file, options, form)
     if parsed is None:
         return None
     graph, notes = parsed

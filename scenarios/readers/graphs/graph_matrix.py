@@ -113,8 +113,8 @@ def _weights(square: _Square, decimal: str | None) -> Array:
         except ValueError:
             row, column = np.argwhere(cells == cell)[0] + 1
             remedy = '; for a decimal comma, set decimal = ","' if "," in cell else ""
-            place = f"row {row}, column {column} of the matrix"
-            raise InputError(f"{shorten(cell)} in {place} is not a number{remedy}") from None
+            where = f"row {row}, column {column} of the matrix"
+            raise InputError(f"{shorten(cell)} in {where} is not a number{remedy}") from None
     return np.vectorize(numbers.get, [float])(cells)
 
 
@@ -125,7 +125,7 @@ def _is_matrix(square: _Square) -> bool:
         return False
     zeros = {cell for cell in cells if not re.search("[1-9]", cell)}
     binary = all(cell in zeros or re.fullmatch(r"1([.,]0*)?([eE]\+?0+)?", cell) for cell in cells)
-    if not binary and not all(row[place] in zeros for place, row in enumerate(square.cells)):
+    if not binary and not all(row[index] in zeros for index, row in enumerate(square.cells)):
         return False
     first_row, first_column = square.cells[0], [row[0] for row in square.cells]
     numbered = first_row == first_column and len(set(first_row)) == len(first_row)
@@ -162,7 +162,7 @@ def read_matrix(file: DataFile, options: FromFile) -> tuple[Any, list[str]] | No
 
     weights = _weights(square, None if workbook else options.decimal)
     kind = nx.Graph if np.array_equal(weights, weights.T) else nx.DiGraph
-    labels = square.labels or [str(place + 1) for place in range(len(weights))]
+    labels = square.labels or [str(index + 1) for index in range(len(weights))]
     graph = nx.relabel_nodes(
         nx.from_numpy_array(weights, create_using=kind), dict(enumerate(labels))
     )

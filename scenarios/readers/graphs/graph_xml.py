@@ -24,9 +24,9 @@ def _name(element: Element) -> str:
 
 
 def _move_to(namespace: str, root: Element) -> None:
-    own = root.tag.removesuffix(_name(root))
+    old_namespace = root.tag.removesuffix(_name(root))
     for element in root.iter():
-        if element.tag == own + _name(element):
+        if element.tag == old_namespace + _name(element):
             element.tag = f"{{{namespace}}}{_name(element)}"
         elif element.tag.partition("}")[0].endswith("/viz"):
             element.tag = f"{{{namespace}/viz}}{_name(element)}"
@@ -171,7 +171,7 @@ def read_xml(content: bytes, encoding: str | None) -> tuple[Any, list[str]]:
     except Exception as error:  # the parsers have no error type of their own
         raise InputError(f"this is not readable {what} ({error})") from None
     comes_and_goes = root.find(".//{*}node[@start]"), root.find(".//{*}node[@end]")
-    if any(found is not None for found in (*comes_and_goes, root.find(".//{*}node/{*}spells"))):
+    if any(element is not None for element in (*comes_and_goes, root.find(".//{*}node/{*}spells"))):
         return graph, [
             "People's own starts and ends are only attributes: all are there from time 0."
         ]
