@@ -6,7 +6,7 @@ from .studies.describe.study import describe as describe
 from .studies.extinction.study import extinction as extinction
 from .studies.fit.study import fit as fit
 from .studies.outbreaks.study import outbreaks as outbreaks
-from .studies.page.study import page as page
+from .studies.page import page as page
 from .studies.partnerships import partnerships as partnerships
 from .studies.persistence.study import persistence as persistence
 from .studies.reproduce.study import reproduce as reproduce
@@ -16,5 +16,5 @@ from .studies.survey import survey as survey
 from .studies.sweep import sweep as sweep
 from .studies.threshold.study import threshold as threshold
 from .studies.trace import trace as trace
-from .studies.uncertainty.study import uncertainty as uncertainty
-from .theory.ode import equilibria as equilibria
+from .studies.uncertainty import uncertainty as uncertainty
+from .theory.equilibria import equilibria as equilibria

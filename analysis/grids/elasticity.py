@@ -13,7 +13,7 @@ from ...models.table import Array
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
-from ..theory.ode import endemic_prevalence, reproduction_number
+from ..theory.equilibria import endemic_prevalence, reproduction_number
 
 _STEP = 1e-4  # of a parameter's value, to each side
 

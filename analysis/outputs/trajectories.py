@@ -14,6 +14,7 @@ from ...models.errors import located
 from ...models.model import Model
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
+from ..engines.ode import output_of
 from ..engines.protocols import PathEngine, Simulator
 from ..engines.variables import (
     GROUP_VARIABLES,
@@ -27,7 +28,6 @@ from ..engines.variables import (
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..stats.running import Moments, quantiles_over_defined
-from ..theory.ode import output_of
 from . import strata
 
 if TYPE_CHECKING:

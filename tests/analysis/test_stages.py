@@ -13,8 +13,8 @@ import fadeout
 import support
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import trajectory_spec
+from fadeout.analysis.engines.ode import detailed_output_of, integrate_over, output_of
 from fadeout.analysis.engines.registry import ENGINES
-from fadeout.analysis.theory.ode import detailed_output_of, integrate_over, output_of
 from fadeout.branching import extinction_probability
 from fadeout.models import FadeoutWarning
 

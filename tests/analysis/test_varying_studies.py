@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout import compare, elasticities, equilibria, simulate, sweep
-from fadeout.analysis.theory.ode import reproduction_number
+from fadeout.analysis.theory.equilibria import reproduction_number
 from fadeout.branching import MasterEquation
 from fadeout.models.errors import InputError
 from fadeout.ode.noise.sums import variance_by_chance

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fadeout.analysis import simulate
-from fadeout.analysis.theory.ode import integrate_over, whole_run
+from fadeout.analysis.engines.ode import integrate_over, whole_run
 from fadeout.ode import integrator
 from fadeout.ode.integrator import Resumed, integrate, people_by_stage
 from fadeout.scenarios import Scenario

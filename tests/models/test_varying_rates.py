@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import erf
 
+from fadeout.analysis.engines.ode import integrate_over
 from fadeout.analysis.theory.early_spread import EarlySpread
-from fadeout.analysis.theory.ode import equilibria, integrate_over, reproduction_number
+from fadeout.analysis.theory.equilibria import equilibria, reproduction_number
 from fadeout.branching import extinction_probability
 from fadeout.models.errors import Unsupported
 from fadeout.models.infection_paths import imports_infection, origins, without_importation

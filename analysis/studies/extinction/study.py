@@ -32,8 +32,7 @@ from ...results.formatting import listed, number
 from ...theory.early_spread import EarlySpread
 from . import across_draws, growth, minor_outbreaks, seasons
 from .early_cases import EarlyCases
-from .result import Extinction
-from .sentences import chance_in, leading_engine
+from .result import Extinction, chance_in, leading_engine
 
 if TYPE_CHECKING:
     from ....abm import Epidemic

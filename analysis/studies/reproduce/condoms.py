@@ -8,7 +8,7 @@ from ....models.families.risk import wanted_use
 from ....scenarios.files import load
 from ...families import risk_profile
 from ...grids.elasticity import elasticities
-from ...theory.ode import reproduction_number
+from ...theory.equilibria import reproduction_number
 from . import condom_scenarios
 from .claims import TRUE, Claim, Tables, printed, stacked
 

@@ -9,7 +9,7 @@ from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...families import subpopulations
 from ...results.parts import Chart
-from ...theory.ode import endemic_prevalence, reproduction_number
+from ...theory.equilibria import endemic_prevalence, reproduction_number
 from .claims import TRUE, Claim, Tables, exactly
 
 TITLE = "core-group: Hethcote and Yorke (1984)"

@@ -10,8 +10,9 @@ from scipy import stats
 from ....abm.output import Columns, Output
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
+from ...engines.ode import integrate_over
 from ...outputs.trajectories import ode_table, prevalence_in
-from ...theory.ode import equilibria, integrate_over
+from ...theory.equilibria import equilibria
 from . import omaha_table_3
 from .claims import Claim, Published, Tables, exactly, printed, settling_time, stacked
 

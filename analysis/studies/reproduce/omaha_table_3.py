@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
+from ...engines.ode import integrate_over
 from ...outputs.trajectories import ode_table, prevalence_in
 from ...results.figures.curves import Axis, draw_lines
 from ...results.figures.style import BLACK, Axes, legend_above
 from ...results.formatting import formatted
 from ...results.parts import Chart, Section
-from ...theory.ode import integrate_over, reproduction_number
+from ...theory.equilibria import reproduction_number
 from .claims import TRUE, Claim, Published, Tables, stacked
 
 _INTERVALS = (20, 10, 5, 2, 1)  # years between screens

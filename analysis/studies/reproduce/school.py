@@ -11,7 +11,7 @@ from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
 from ...outputs.trajectories import ode_table
 from ...results.figures import theta as theta_figures
-from ...theory.ode import equilibria, reproduction_number
+from ...theory.equilibria import equilibria, reproduction_number
 from .claims import TRUE, Claim, Published, Tables, exactly, printed, settling_time, stacked
 
 TITLE = "school: Garcia and others (1998)"

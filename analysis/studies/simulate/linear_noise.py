@@ -14,14 +14,13 @@ from ....models.stages.staging import Stages
 from ....ode.noise.deviations import SAFE_DEVIATIONS, Z90, Deviations, deviations
 from ....ode.noise.jumps import rounding_covariance
 from ....scenarios.scenario import Scenario
-from ...engines.ode import ODE
+from ...engines.ode import ODE, whole_run
 from ...engines.variables import Trajectories
 from ...findings import Findings
 from ...results.figures import noise as figures
 from ...results.formatting import listed, number, two_figures
 from ...results.parts import Section
 from ...results.result import Result
-from ...theory.ode import whole_run
 
 KEY = "linear_noise"  # of both the summary and the table
 _SHARE_OF_PEAK = 0.1  # of prevalence, which is the tolerance unless one is given

@@ -23,7 +23,7 @@ from ...findings import Findings
 from ...outputs.known import people_asked, short_moves
 from ...outputs.trajectories import group_band_runs, trajectories_by, trajectory_work
 from ...results.formatting import listed
-from ...theory.ode import equilibria
+from ...theory.equilibria import equilibria
 from . import across_draws, linear_noise
 from .result import FAMILIES, Simulation
 

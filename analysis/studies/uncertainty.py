@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ....models import limits
-from ....models.language.spec import whole_number
-from ....models.table import Array
-from ....scenarios.files import ScenarioLike, load
-from ....scenarios.overrides import parse_bounds
-from ....scenarios.scenario import Scenario
-from ...caveats.scenario import caveats_for
-from ...engines.choice import (
+from ...models import limits
+from ...models.infection_paths import imports_infection
+from ...models.language.spec import whole_number
+from ...models.table import Array
+from ...scenarios.files import ScenarioLike, load
+from ...scenarios.overrides import parse_bounds
+from ...scenarios.scenario import Scenario
+from ..caveats.scenario import caveats_for
+from ..engines.choice import (
     cheapest,
     choose_engine,
     drawn_once,
@@ -21,24 +22,134 @@ from ...engines.choice import (
     resolved,
     with_rules,
 )
-from ...engines.limit import Limit
-from ...engines.protocols import ChanceEngine, Engine, Simulator
-from ...engines.variables import FINAL_OUTCOMES
-from ...execution.job import Job, Options
-from ...findings import Findings
-from ...grids.draws import SHARES, SolvedDraws, bands, solve_draws, work_of
-from ...grids.points import FROM_INITIAL, apart_from, warnings_in
-from ...outputs.trajectories import MOST_HELD_VALUES
-from ...results.formatting import listed
-from ...stats.intervals import with_width
-from ...stats.sampling import drawn
-from . import sensitivity
-from .result import Uncertainty
+from ..engines.limit import Limit
+from ..engines.protocols import ChanceEngine, Engine, Simulator
+from ..engines.registry import ENGINES
+from ..engines.variables import FINAL_OUTCOMES
+from ..execution.job import Job, Options
+from ..extras import extra
+from ..findings import Findings
+from ..grids.draws import SHARES, SolvedDraws, bands, solve_draws, work_of
+from ..grids.points import FROM_INITIAL, apart_from, warnings_in
+from ..outputs.trajectories import MOST_HELD_VALUES
+from ..results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
+from ..results.formatting import formatted, listed
+from ..results.parts import Section
+from ..results.result import Result
+from ..stats.intervals import Z95, with_width
+from ..stats.sampling import drawn, unit_problem
 
 if TYPE_CHECKING:
-    from ....abm import Epidemic
+    from ...abm import Epidemic
+
+
+COLUMNS = ["outcome", "parameter", "measure", "estimate", "low", "high"]
 _OUTCOMES = ["r0", "extinction", FROM_INITIAL, *FINAL_OUTCOMES]
 _NOISY = 0.1  # the share of the variance between draws from which chance earns a warning
+
+
+class Uncertainty(Result):
+    """Tables: `outcomes` (the main one), `bands`, `sensitivity`, and every draw in `samples`."""
+
+    kind = "uncertainty"
+
+    @property
+    def _engine(self) -> Engine:
+        return ENGINES[self.summary["engine"]]
+
+    @property
+    def _for_chance(self) -> Engine:
+        return ENGINES[self.summary["extinction_engine"]]
+
+    def _left_out(self, outcome: str) -> list[str]:
+        scenario = self.studied
+        if outcome in FINAL_OUTCOMES:
+            return self._engine.leaves_out(scenario)
+        parts = self._for_chance.leaves_out(scenario)
+        return parts + (["importation"] if imports_infection(scenario.compiled.table) else [])
+
+    def _outcomes(self) -> pd.DataFrame:
+        shown = formatted(self.table.dropna(axis=1, how="all"))
+        left_out = [", ".join(self._left_out(outcome)) for outcome in self.table.outcome]
+        return shown.assign(**{"leaves out": left_out}) if any(left_out) else shown
+
+    def sections(self) -> list[Section]:
+        summary, measures = self.summary, self.tables["sensitivity"]
+        text = (
+            f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
+            f"{summary['seed']}). `low` to `high` holds 95% of them."
+        )
+        if parts := self._engine.leaves_out(self.studied):
+            text = f"Every figure here leaves out {listed(parts)}. {text}"
+        if self._for_chance is not self._engine:
+            text += f" R0 and the chance of extinction are from `{self._for_chance.name}`."
+        text += f" The draws replace the scenario's {', '.join(self.studied.uncertainty)}."
+        if summary["runs"]:
+            text += (
+                f" Each is the mean of {summary['runs']:,} runs. The standard deviations split "
+                "the variation of a single run into that from parameters and that from chance."
+            )
+        bands = self.tables["bands"].rename(columns={"median": "prevalence"})
+        caption = "Median prevalence, with bands that hold 95% of the variation from each source."
+        chart = lines("bands", caption, bands, TIME, PREVALENCE, "source")
+        sections = [Section("Uncertainty", [text], self._outcomes(), [chart])]
+        for name, rows in measures.groupby("measure", sort=False):
+            # Adding 0.0 turns a rounded -0.0 into 0.0.
+            wide = rows.pivot_table("estimate", "parameter", "outcome", sort=False).round(3) + 0.0
+            axis = Axis("estimate", str(name))
+            caption = f"{name}, with 95% intervals. A longer bar is a parameter that matters more."
+            chart = bars(str(name).split()[0].lower(), caption, rows, axis, "parameter", "outcome")
+            sections.append(
+                Section(f"Sensitivity: {name}", [], formatted(wide.reset_index()), [chart])
+            )
+        return sections
+
+
+def _varying(outcomes: pd.DataFrame) -> list[str]:
+    """The outcomes that differ between draws by more than the ODE's own error."""
+    finite = (name for name in outcomes if np.isfinite(outcomes[name]).all())
+    return [
+        name
+        for name in finite
+        if np.ptp(outcomes[name]) > 1e-7 * outcomes[name].abs().max() + 1e-12
+    ]
+
+
+def rank_correlations(draws: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """With 95% intervals by Fisher's transformation."""
+    rows = []
+    ranks = draws.rank().assign(**{"": 1.0})  # the intercept, under a name that no parameter has
+    margin = Z95 / np.sqrt(len(draws) - draws.shape[1] - 2)
+    for outcome in _varying(outcomes):
+        for name in draws:
+            others = ranks.drop(columns=name).to_numpy()
+            pair = np.column_stack([ranks[name], outcomes[outcome].rank()])
+            rest = pair - others @ np.linalg.lstsq(others, pair)[0]
+            # The other parameters may leave nothing of the outcome to explain.
+            correlation = np.corrcoef(rest.T)[0, 1] if rest[:, 1].std() > 1e-8 else 0.0
+            centre = np.arctanh(np.clip(correlation, -1 + 1e-15, 1 - 1e-15))
+            ends = with_width(*np.tanh([centre - margin, centre + margin]))
+            rows.append((outcome, name, "PRCC", correlation, *ends))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def sobol_indices(names: list[str], outcomes: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """From the outcomes of Saltelli's design, with 95% bootstrap intervals."""
+    analysis = extra("SALib.analyze.sobol", "studies")
+    rows = []
+    for outcome in _varying(outcomes):
+        values = outcomes[outcome].to_numpy()
+        indices = analysis.analyze(
+            unit_problem(names), values, calc_second_order=False, seed=seed + 1
+        )
+        for key, measure in (("S1", "first-order Sobol"), ("ST", "total Sobol")):
+            for name, index, margin in zip(
+                names, indices[key], indices[f"{key}_conf"], strict=True
+            ):
+                rows.append(
+                    (outcome, name, measure, index, *with_width(index - margin, index + margin))
+                )
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def _spread(
@@ -91,9 +202,9 @@ def _findings(
     free = _independent(len(outcomes), len(names), indices)
     runs: dict[str, float] = dict.fromkeys(_OUTCOMES, scenario.run.runs)
     runs["extinction"] = solved.outcomes.introductions.mean()
-    measures = [sensitivity.rank_correlations(solved.points[names][free], outcomes[free])]
+    measures = [rank_correlations(solved.points[names][free], outcomes[free])]
     if indices:
-        measures.append(sensitivity.sobol_indices(names, outcomes, scenario.run.seed))
+        measures.append(sobol_indices(names, outcomes, scenario.run.seed))
     findings = caveats_for(
         scenario, sorted({engine.name, for_chance.name}), names, r0_by_engine=True
     )

@@ -12,21 +12,21 @@ from typing import Any, Unpack, cast
 import numpy as np
 from jinja2.utils import htmlsafe_json_dumps
 
-from ....models import limits
-from ....models.errors import InputError, Unsupported
-from ....models.index_cases import TakeOff
-from ....models.language.spec import whole_number
-from ....scenarios.files import ScenarioLike
-from ....scenarios.scenario import Scenario
-from ....scenarios.writing import paths_in
-from ...caveats.scenario import caveats_for
-from ...engines.agents import AGENTS
-from ...engines.choice import resolved
-from ...engines.ode import ODE
-from ...execution.job import Job, Options, TaskResult
-from ...grids.grid import points_of
-from ...introductions.runs import Outcome, Tally, introduction_work, introductions, tally_batch
-from ...introductions.teaching import (
+from ...models import limits
+from ...models.errors import InputError, Unsupported
+from ...models.index_cases import TakeOff
+from ...models.language.spec import whole_number
+from ...scenarios.files import ScenarioLike
+from ...scenarios.scenario import Scenario
+from ...scenarios.writing import paths_in
+from ..caveats.scenario import caveats_for
+from ..engines.agents import AGENTS
+from ..engines.choice import resolved
+from ..engines.ode import ODE
+from ..execution.job import Job, Options, TaskResult
+from ..grids.grid import points_of
+from ..introductions.runs import Outcome, Tally, introduction_work, introductions, tally_batch
+from ..introductions.teaching import (
     OUTCOME_COLOURS,
     assuming,
     expectation,
@@ -36,13 +36,13 @@ from ...introductions.teaching import (
     r0_sentence,
     why_stopped,
 )
-from ...introductions.transmission_trees import Story, stories
-from ...results.contents import plain
-from ...results.formatting import plain_words
-from ...results.report import templates
-from ...results.settings import setting_label, setting_text
-from ...theory.early_spread import EarlySpread
-from ...theory.ode import endemic_prevalence
+from ..introductions.transmission_trees import Story, stories
+from ..results.contents import plain
+from ..results.formatting import plain_words
+from ..results.report import templates
+from ..results.settings import setting_label, setting_text
+from ..theory.early_spread import EarlySpread
+from ..theory.equilibria import endemic_prevalence
 
 _USUAL_GRID = {"delta": [0, 0.5, 1, 2, 4, 8, 12], "k": [0.75, 1, 1.25, 1.5, 2]}
 _USUAL_RUNS, _STORIES = 400, 40  # at each point: counted, and kept to be played

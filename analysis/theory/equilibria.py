@@ -1,89 +1,28 @@
-"""The deterministic limit of the event table: trajectories, equilibria and R0."""
+"""R0 and the steady states of the well-mixed ODE."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...abm.output import Columns, Output
 from ...branching.early_theory import EarlyTheory
 from ...models.compiled import Period
-from ...models.compiling.periods import with_burn_in
 from ...models.features import WELL_MIXED, left_out
 from ...models.infection_paths import imports_infection
 from ...models.model import Model
 from ...models.stages.staging import Stages
 from ...models.table import Array, Table, shares
 from ...ode.equilibria import endemic_by_stage
-from ...ode.integrator import Resumed, integrate
 from ...ode.steady_state import NoSteadyState, is_stable
-from ...scenarios.batch import batch, can_batch
 from ...scenarios.files import ScenarioLike, load
-from ...scenarios.scenario import Scenario
 
 
-def _periods(model: Model) -> Sequence[Period]:
+def well_mixed_periods(model: Model) -> Sequence[Period]:
     """It warns of what the ODE leaves out or approximates."""
     periods = model.compiled.require_well_mixed(follows_timers=True)
     model.compiled.stages.warn()
     return periods
-
-
-def whole_run(model: Model) -> Sequence[Period]:
-    """The periods of a trajectory, with any burn-in."""
-    _periods(model)
-    return model.whole_run
-
-
-def output_of(
-    model: Model,
-    times: Array,
-    tolerance: float = 1e-10,
-    with_years: bool = False,
-    resumed: Resumed | None = None,
-) -> Output:
-    """`integrate` from the model's own start, with the columns named as a run's are."""
-    start = resumed or model.compiled.start
-    lines = integrate(whole_run(model), start, times, tolerance, with_years=with_years)
-    return Output(lines, Columns.of(model.compiled.table, with_years))
-
-
-def detailed_output_of(model: Model, times: Array, resumed: Resumed | None = None) -> Output:
-    """With person-years, and if there are levels or groups, the compartments that cases entered."""
-    if not model.result_groups.main:
-        return output_of(model, times, with_years=True, resumed=resumed)
-    table, start = model.compiled.table, resumed or model.compiled.start
-    entries = np.flatnonzero(table.entered.any(axis=0))
-    tallies = np.hstack([table.tallies, table.entered[:, entries]])
-    lines = integrate(whole_run(model), start, times, tallies=tallies, with_years=True)
-    columns = Columns.of(table, with_person_years=True, with_entered=True)
-    first = columns.first_person_year
-    usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
-    entered = np.zeros((len(times), table.entered.shape[1]))
-    entered[:, entries] = into_entries
-    return Output(np.hstack([usual, years, entered]), columns)
-
-
-def integrate_over(
-    scenario: Scenario,
-    grid: Mapping[str, Array],
-    times: Array,
-    tolerance: float = 1e-8,
-    tallies: Array | None = None,
-) -> Array:
-    """`integrate` for each point of a grid, given as equally long columns."""
-    if grid and can_batch(scenario, grid):
-        periods, start = batch(scenario, grid)
-        periods = with_burn_in(scenario, periods, {name: grid[name].astype(float) for name in grid})
-        return integrate(periods, start, times, tolerance, tallies)
-    points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
-    return np.array(
-        [
-            integrate(whole_run(variant), variant.compiled.start, times, tolerance, tallies)
-            for variant in points
-        ]
-    )
 
 
 def _prevalence(model: Model, stages: Stages, state: Array | None) -> float:
@@ -99,7 +38,7 @@ def reproduction_number(model: Model) -> float:
 
 def endemic_prevalence(model: Model) -> float:
     """NaN if the ODE reaches no steady state, as when rates depend on time."""
-    stages = Stages([_periods(model)[0].table])
+    stages = Stages([well_mixed_periods(model)[0].table])
     if stages.table.uses_time:
         return np.nan
     try:
@@ -169,7 +108,7 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     0.8889
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
-    _periods(model)
+    well_mixed_periods(model)
     theory = EarlyTheory(model, None)
     stages, table, free = theory.stages, theory.table, theory.state
     infected = unsettled = None

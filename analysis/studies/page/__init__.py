@@ -1,1 +1,0 @@
-"""`page`: one HTML file with sliders, which holds results and needs no Python."""

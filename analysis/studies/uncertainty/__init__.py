@@ -1,1 +1,0 @@
-"""`uncertainty`: what unknown parameters do to the answers."""
