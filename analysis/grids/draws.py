@@ -92,8 +92,8 @@ def _paths_at(
     else:
         task, size = partial(_solved_paths, scenario, engine=engine), PATHS_A_BATCH
     tasks = (partial(task, grid) for grid in slices(points, size))
-    pieces = list(job.map(f"{engine.name}: trajectories", tasks, math.ceil(len(points) / size)))
-    return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+    by_task = list(job.map(f"{engine.name}: trajectories", tasks, math.ceil(len(points) / size)))
+    return {key: np.concatenate([arrays[key] for arrays in by_task]) for key in by_task[0]}
 
 
 def _by_source(solved: TaskResult) -> dict[str, Array]:

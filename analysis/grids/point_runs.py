@@ -74,8 +74,8 @@ def _extinction_share(
     parts = list(planned_batches(variant, engine, ensemble))[share]
     if not parts:  # runs in lanes come in few batches
         return {}
-    pieces = (tally_batch(ensemble, *runs) for runs in parts)
-    sums = vars(Tally.of(pieces, variant.settings.precision, variant.settings.introductions))
+    by_task = (tally_batch(ensemble, *runs) for runs in parts)
+    sums = vars(Tally.of(by_task, variant.settings.precision, variant.settings.introductions))
     return {name: np.asarray(value) for name, value in sums.items()}
 
 
@@ -89,13 +89,13 @@ def _at_point(
         return {"declined": np.array(no_answer(error))}
 
 
-def _prevalence_row(pieces: list[TaskResult]) -> dict[str, Any]:
-    moments = Moments.merged(pieces)
+def _prevalence_row(by_task: list[TaskResult]) -> dict[str, Any]:
+    moments = Moments.merged(by_task)
     row = {}
     for index, name in enumerate(FINAL_OUTCOMES):
         mean, sd, runs = moments.mean[index], moments.sd[index], moments.counts[index]
         most, known = (
-            (1, pieces[0]["known"][0]) if name == "final_prevalence" else (math.inf, np.nan)
+            (1, by_task[0]["known"][0]) if name == "final_prevalence" else (math.inf, np.nan)
         )
         low, high = mean_interval(mean, sd, runs, 0, most, known)
         row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_sd": sd}
@@ -103,9 +103,9 @@ def _prevalence_row(pieces: list[TaskResult]) -> dict[str, Any]:
 
 
 def _extinction_row(
-    scenario: Scenario, pieces: list[TaskResult], engine: Simulator, known: TaskResult
+    scenario: Scenario, by_task: list[TaskResult], engine: Simulator, known: TaskResult
 ) -> dict[str, Any]:
-    tally = Tally.of(piece for piece in pieces if piece)
+    tally = Tally.of(arrays for arrays in by_task if arrays)
     summary = tally.summary()
     return {
         "r0": known["r0"].item(),
@@ -143,23 +143,23 @@ def simulated_at(
     if measure == "extinction":
         tasks = (partial(_at_point, scenario, grid, _before_runs, engine) for grid in grids)
         work = _extinction_share
-        known = [(piece,) for piece in job.map(f"{engine.name}: pilot runs", tasks, len(grids))]
+        known = [(arrays,) for arrays in job.map(f"{engine.name}: pilot runs", tasks, len(grids))]
     tasks = (
         partial(_at_point, scenario, grid, work, engine, slice(first, None, shares), *before)
         for grid, before in zip(grids, known, strict=True)
         for first in range(shares)
     )
-    pieces = job.map(f"{engine.name}: {measure}", tasks, len(points) * shares)
+    by_task = job.map(f"{engine.name}: {measure}", tasks, len(points) * shares)
     rows = []
     for before in known:
-        of_point = [next(pieces) for _ in range(shares)]
-        if reasons := [str(piece["declined"]) for piece in of_point if "declined" in piece]:
+        of_point = [next(by_task) for _ in range(shares)]
+        if reasons := [str(arrays["declined"]) for arrays in of_point if "declined" in arrays]:
             rows.append({"warning": reasons[0]})
         elif measure == "extinction":
             rows.append(_extinction_row(scenario, of_point, engine, *before))
         else:
             rows.append(_prevalence_row(of_point))
-    next(pieces, None)  # lets the progress bar close
+    next(by_task, None)  # lets the progress bar close
     return pd.DataFrame(rows)
 
 

@@ -128,8 +128,8 @@ def _measured(
     else:
         return pd.DataFrame()
     tasks = (partial(_solve, scenario, grid, at_one, at_once) for grid in slices(points, size))
-    pieces = job.map(f"{engine.name}: {measure}", tasks, math.ceil(len(points) / size))
-    return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
+    by_task = job.map(f"{engine.name}: {measure}", tasks, math.ceil(len(points) / size))
+    return pd.concat(map(pd.DataFrame, by_task), ignore_index=True)
 
 
 def evaluate(

@@ -163,12 +163,12 @@ class Tally:
 
     @classmethod
     def of(
-        cls, pieces: Iterable[TaskResult], precision: float | None = None, least: int = 0
+        cls, by_task: Iterable[TaskResult], precision: float | None = None, least: int = 0
     ) -> "Tally":
         """Add up batches, stopping after `least` runs once the interval is narrow enough."""
         sums: dict[str, Any] = {}
-        for piece in pieces:
-            sums = {name: sums.get(name, 0) + value for name, value in piece.items()}
+        for arrays in by_task:
+            sums = {name: sums.get(name, 0) + value for name, value in arrays.items()}
             if precision and sums["runs"] >= max(least, 1):
                 low, high = cls(**sums).interval(sums["died_out"])
                 # A few undecided runs widen the interval too. More runs would not make up for many.
@@ -372,8 +372,8 @@ def tally_until_precise(
 ) -> Tally:
     parts = list(planned_batches(scenario, engine, ensemble))
     tasks = (partial(tally_batch, ensemble, *part) for part in parts)
-    pieces = job.map(f"{engine.name}: introductions", tasks, len(parts))
-    tally = Tally.of(pieces, scenario.settings.precision, scenario.settings.introductions)
+    by_task = job.map(f"{engine.name}: introductions", tasks, len(parts))
+    tally = Tally.of(by_task, scenario.settings.precision, scenario.settings.introductions)
     if not tally.runs:
         raise Unsupported(
             f"{SettledResident(*tally.settled).loss(engine.name)}, so it has no endemic level "

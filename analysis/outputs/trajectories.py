@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
 
 _BAND_RUNS = 1000  # the most that percentiles are taken from
-_OF_GROUPS = "group "  # begins the keys of a piece that hold their moments
+_OF_GROUPS = "group "  # begins the keys of a task's result that hold their moments
 MOST_HELD_VALUES = 5 * limits.OUTPUT_VALUES  # in the whole paths that a study keeps
 
 
@@ -59,15 +59,15 @@ def _batch(
     parts = [values]
     if output.columns.strata:
         parts.append(strata.by_group(model, output).reshape(count, len(ensemble.times), -1))
-    piece = Moments.of(np.concatenate(parts, axis=-1)).as_arrays() | {
+    arrays = Moments.of(np.concatenate(parts, axis=-1)).as_arrays() | {
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
     if output.columns.with_entered:
         by_group = group_variables(model, output)
-        piece |= Moments.of(by_group).as_arrays(_OF_GROUPS)
-        piece["kept by group"] = by_group[: max(keep_by_group - first, 0)].copy()
-    return piece
+        arrays |= Moments.of(by_group).as_arrays(_OF_GROUPS)
+        arrays["kept by group"] = by_group[: max(keep_by_group - first, 0)].copy()
+    return arrays
 
 
 def _group_size(scenario: Scenario) -> int:
@@ -127,15 +127,15 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     group_moments = Moments.of_nothing()
     kept_by_group: list[Array] = []
 
-    def keeping(pieces: Iterable[TaskResult]) -> Iterator[TaskResult]:
-        for piece in pieces:
-            if len(piece["kept"]):
-                kept.append(piece["kept"])
-            events.append(int(piece["events"]))
+    def keeping(by_task: Iterable[TaskResult]) -> Iterator[TaskResult]:
+        for arrays in by_task:
+            if len(arrays["kept"]):
+                kept.append(arrays["kept"])
+            events.append(int(arrays["events"]))
             if ensemble.columns.with_entered:
-                group_moments.add(Moments.from_arrays(piece, _OF_GROUPS))
-                kept_by_group.append(piece["kept by group"])
-            yield piece
+                group_moments.add(Moments.from_arrays(arrays, _OF_GROUPS))
+                kept_by_group.append(arrays["kept by group"])
+            yield arrays
 
     moments = Moments.merged(keeping(job.map(f"{engine.name}: trajectories", tasks, len(parts))))
     seconds = time.perf_counter() - started

@@ -202,7 +202,7 @@ def page(
         tasks = (
             partial(_at, scenario, point, runs, kept, index) for index, point in enumerate(points)
         )
-        results = [loads(str(piece["json"])) for piece in job.map("points", tasks, len(points))]
+        results = [loads(str(arrays["json"])) for arrays in job.map("points", tasks, len(points))]
     caveats = caveats_for(scenario, [AGENTS.name], grid)
     sliders = [_slider(scenario, *item) for item in grid.items()]
     curves = _curves(results, scenario.extinction.cases)

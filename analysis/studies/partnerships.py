@@ -189,10 +189,10 @@ def partnerships(
     with Job(Partnerships.kind, scenario, **options) as job:
         job.plan([Work(AGENTS.ensemble(scenario, scenario.times[-1:]), runs)])
         job.prepare(AGENTS.ensemble(scenario, scenario.times))
-        pieces = list(
+        by_task = list(
             job.map("partnerships", (partial(_observe, scenario, run) for run in range(runs)), runs)
         )
-        seen = {name: np.array([piece[name] for piece in pieces]) for name in pieces[0]}
+        seen = {name: np.array([arrays[name] for arrays in by_task]) for name in by_task[0]}
         table = pd.DataFrame(list(_rows(scenario, seen)), columns=_COLUMNS)
         summary = {"runs": runs, "seed": scenario.run.seed, "diagnostics": table.to_dict("records")}
         findings = Findings(summary, {"diagnostics": table})

@@ -84,17 +84,17 @@ def _batch(
     units, by_group, paths = run_arms(scenario, engine, runs)
     # A run with nobody left has no final prevalence, so `totals` takes that from the paths.
     units = np.nan_to_num(units)
-    piece = {"asked": _asked(scenario, engine) if asks else np.zeros(units.shape[1:])}
+    arrays = {"asked": _asked(scenario, engine) if asks else np.zeros(units.shape[1:])}
     if draw is not None:
         if len(runs) > 1:
-            piece[_BY_CHANCE] = np.cov(units.reshape(len(runs), -1).T) / len(runs)
+            arrays[_BY_CHANCE] = np.cov(units.reshape(len(runs), -1).T) / len(runs)
         paths = Moments.of(paths).mean[None]
         units = units.mean(axis=0, keepdims=True)
         by_group = by_group.mean(axis=0, keepdims=True)
-    piece |= Moments.of(paths).as_arrays(_OF_PATHS)
-    piece |= Comoments.of(units.reshape(len(units), -1)).as_arrays()
-    piece |= Comoments.of(by_group.reshape(len(units), -1)).as_arrays(_OF_GROUPS)
-    return piece | {
+    arrays |= Moments.of(paths).as_arrays(_OF_PATHS)
+    arrays |= Comoments.of(units.reshape(len(units), -1)).as_arrays()
+    arrays |= Comoments.of(by_group.reshape(len(units), -1)).as_arrays(_OF_GROUPS)
+    return arrays | {
         "best": times_best(units, prices),
         "kept": units[: max(keep, 0)],
     }
@@ -130,16 +130,16 @@ def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> 
     by_group, prevalence = Comoments.of_nothing(), Moments.of_nothing()
     by_chance, asked = Moments.of_nothing(), Moments.of_nothing()
 
-    def keeping(piece: TaskResult) -> TaskResult:
-        best[:] += piece["best"]
-        kept.extend(piece["kept"])
-        prevalence.add(Moments.from_arrays(piece, _OF_PATHS))
-        asked.add(Moments.of(piece["asked"][None]))
-        if _BY_CHANCE in piece:
-            by_chance.add(Moments.of(piece[_BY_CHANCE][None]))
-        if piece[f"{_OF_GROUPS}mean"].size:
-            by_group.add(Comoments.from_arrays(piece, _OF_GROUPS))
-        return piece
+    def keeping(arrays: TaskResult) -> TaskResult:
+        best[:] += arrays["best"]
+        kept.extend(arrays["kept"])
+        prevalence.add(Moments.from_arrays(arrays, _OF_PATHS))
+        asked.add(Moments.of(arrays["asked"][None]))
+        if _BY_CHANCE in arrays:
+            by_chance.add(Moments.of(arrays[_BY_CHANCE][None]))
+        if arrays[f"{_OF_GROUPS}mean"].size:
+            by_group.add(Comoments.from_arrays(arrays, _OF_GROUPS))
+        return arrays
 
     moments = Comoments.merged(map(keeping, job.map(label, tasks, len(tasks))))
     noise = by_chance.mean if by_chance.runs else None

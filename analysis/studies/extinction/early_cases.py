@@ -110,7 +110,7 @@ def _types(followed: Array, children: Array, most: int) -> tuple[Array, Array]:
 class EarlyCases:
     """Gathers batches in order, until it has enough."""
 
-    pieces: list[TaskResult] = field(default_factory=list)
+    by_task: list[TaskResult] = field(default_factory=list)
     blocks: set[int] = field(default_factory=set)
     later_cases: int = 0  # those followed, other than index cases
 
@@ -121,19 +121,19 @@ class EarlyCases:
         tasks = [
             partial(_traced_batch, follow_up, *part) for part in batches if part[0] < MOST_RUNS
         ]
-        for piece in job.map(f"{ensemble.engine}: early cases", tasks, len(tasks)):
-            early.pieces.append(piece)
-            early.blocks.update(piece["block"].tolist())
-            early.later_cases += int(np.sum(~piece["is_index"]))
+        for arrays in job.map(f"{ensemble.engine}: early cases", tasks, len(tasks)):
+            early.by_task.append(arrays)
+            early.blocks.update(arrays["block"].tolist())
+            early.later_cases += int(np.sum(~arrays["is_index"]))
             if early.later_cases >= MOST_CASES and len(early.blocks) >= _LEAST_BLOCKS:
                 break
         return early
 
     def __bool__(self) -> bool:
-        return bool(self.pieces)
+        return bool(self.by_task)
 
     def _all(self, name: str) -> Array:
-        return np.concatenate([piece[name] for piece in self.pieces])
+        return np.concatenate([arrays[name] for arrays in self.by_task])
 
     @property
     def unexplained(self) -> int:

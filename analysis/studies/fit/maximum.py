@@ -45,16 +45,16 @@ class Mle:
     jacobian: Array  # of the residuals, by the parameters that were free
 
     @classmethod
-    def of(cls, piece: TaskResult) -> Self:
-        dispersion, log_likelihood = float(piece["dispersion"]), float(piece["log_likelihood"])
-        return cls(piece["point"], dispersion, log_likelihood, piece["jacobian"])
+    def of(cls, arrays: TaskResult) -> Self:
+        dispersion, log_likelihood = float(arrays["dispersion"]), float(arrays["log_likelihood"])
+        return cls(arrays["point"], dispersion, log_likelihood, arrays["jacobian"])
 
     @property
     def covariance(self) -> Array:
         """Of the estimates, as if the peak were quadratic."""
         return covariance_from(self.jacobian.T @ self.jacobian)
 
-    def piece(self) -> TaskResult:
+    def arrays(self) -> TaskResult:
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
 
@@ -155,12 +155,12 @@ class Estimator:
         return Mle(point, dispersion, log_likelihood, jacobian(free_point))
 
     def maximise_task(self, start: Array) -> TaskResult:
-        return self.maximise(start).piece()
+        return self.maximise(start).arrays()
 
     def interval_end(self, peak: Mle, axis: int, edge: int) -> TaskResult:
         """Where the profile crosses the drop on the way to the cube's `edge`, or NaN.
 
-        The piece also holds the highest point that was met, in case it beats the peak.
+        The result also holds the highest point that was met, in case it beats the peak.
         """
         covariance = peak.covariance
         ridge = covariance[axis] / covariance[axis, axis]  # how the others move with this axis
@@ -192,4 +192,4 @@ class Estimator:
             inside = spot
             step *= 2
         highest = max(met.values(), key=lambda mle: mle.log_likelihood)
-        return highest.piece() | {"end": np.array(end)}
+        return highest.arrays() | {"end": np.array(end)}

@@ -71,9 +71,9 @@ def _chain(job: Job, estimator: Estimator, walkers: Array, steps: int, seed: int
     firsts = range(0, steps, _STEPS_A_TASK)
     for first in job.watch("posterior", firsts, len(firsts)):
         task = partial(_walk, estimator, walkers, [seed, first], min(_STEPS_A_TASK, steps - first))
-        (piece,) = job.in_order([task])
-        parts.append(piece["chain"])
-        walkers = piece["chain"][-1]
+        (arrays,) = job.in_order([task])
+        parts.append(arrays["chain"])
+        walkers = arrays["chain"][-1]
     return np.concatenate(parts)
 
 

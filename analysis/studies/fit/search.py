@@ -23,23 +23,23 @@ def _profile(job: Job, estimator: Estimator, peak: Mle) -> tuple[Array, Mle]:
     """The low and the high ends around a peak, and the highest point met on the way."""
     edges = product(range(len(peak.point)), (0, 1))
     tasks = [partial(estimator.interval_end, peak, axis, edge) for axis, edge in edges]
-    pieces = list(job.map("profiles", tasks, len(tasks)))
-    ends = np.array([piece["end"] for piece in pieces]).reshape(-1, 2).T
-    return ends, _highest([Mle.of(piece) for piece in pieces])
+    by_task = list(job.map("profiles", tasks, len(tasks)))
+    ends = np.array([arrays["end"] for arrays in by_task]).reshape(-1, 2).T
+    return ends, _highest([Mle.of(arrays) for arrays in by_task])
 
 
 def best_peak(job: Job, estimator: Estimator) -> tuple[Mle, Array, bool]:
     """The best peak, ends that span every peak nearly as high, and whether there are several."""
     starts = estimator.starts(_STARTS)
     tasks = (partial(estimator.maximise_task, start) for start in starts)
-    peaks = [Mle.of(piece) for piece in job.map("maximum", tasks, len(starts))]
+    peaks = [Mle.of(arrays) for arrays in job.map("maximum", tasks, len(starts))]
     while True:
         best = _highest(peaks)
         ends, met = _profile(job, estimator, best)
         if met.log_likelihood < best.log_likelihood + _HIGHER or len(peaks) > _MOST_PEAKS:
             break
-        (piece,) = job.in_order([partial(estimator.maximise_task, met.point)])
-        peaks.append(Mle.of(piece))
+        (arrays,) = job.in_order([partial(estimator.maximise_task, met.point)])
+        peaks.append(Mle.of(arrays))
     several = False
     for rival in peaks:
         outside = np.any((rival.point < ends[0]) | (rival.point > ends[1]))

@@ -202,7 +202,7 @@ def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
     parts = batches(runs, at_once=ensemble.runs_at_once)
     tasks = (partial(_end_times, ensemble, *part) for part in parts)
     label = f"{ensemble.engine}: N = {ensemble.spec.start.sum():,.0f}"
-    times = np.concatenate([piece["times"] for piece in job.map(label, tasks, len(parts))])
+    times = np.concatenate([arrays["times"] for arrays in job.map(label, tasks, len(parts))])
     runs -= int(np.sum(times < 0))
     if not runs:
         raise Unsupported(

@@ -134,8 +134,9 @@ def findings(job: Job, declared: EarlySpread, summary: Mapping[str, Any]) -> Fin
     ]
     solved, *simulated = job.map("other population sizes", tasks, len(tasks))
     rows = [
-        _row(spread, Tally.of([piece]).summary()) | {EXACT.name: chance, "exact_error_bound": bound}
-        for spread, piece, chance, bound in zip(
+        _row(spread, Tally.of([arrays]).summary())
+        | {EXACT.name: chance, "exact_error_bound": bound}
+        for spread, arrays, chance, bound in zip(
             smaller, simulated, solved["chances"], solved["bounds"], strict=True
         )
     ]

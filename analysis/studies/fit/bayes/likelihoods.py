@@ -64,8 +64,8 @@ def in_tasks(
     """`work` takes some rows and the number of the first, and gives arrays with a row for each."""
     firsts = range(0, len(values), size)
     tasks = (partial(work, values[start : start + size], first + start) for start in firsts)
-    pieces = list(job.map(label, tasks, len(firsts)))
-    return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+    by_task = list(job.map(label, tasks, len(firsts)))
+    return {key: np.concatenate([arrays[key] for arrays in by_task]) for key in by_task[0]}
 
 
 def _solved(problem: Problem, engine: Limit, values: pd.DataFrame, _: int) -> TaskResult:
