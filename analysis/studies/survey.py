@@ -147,8 +147,8 @@ def survey(
     """Ask everyone in 20 runs of the agents, on one date: by default the end of the run.
 
     >>> from fadeout.scenarios import load
-    >>> found = survey(load("young-adults", population=2000), time=2, runs=2)
-    >>> found.table.figure.unique()[:4].tolist()
+    >>> result = survey(load("young-adults", population=2000), time=2, runs=2)
+    >>> result.table.figure.unique()[:4].tolist()
     ['prevalence', 'incidence', 'active', 'partners']
     """
     scenario = resolved(scenario, [AGENTS.name], runs or _USUAL_RUNS, seed)

@@ -172,8 +172,8 @@ def sweep(
     With `with_changes=False`, the values of time 0 hold throughout, and no move is made.
     `layout` says how to read a table, with the keys that any data file takes, such as `sheet`.
 
-    >>> found = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
-    >>> found.table.extinction.round(3).tolist()
+    >>> result = sweep("school", {"delta": [2, 15], "k": [1, 2]}, engines=["branching"])
+    >>> result.table.extinction.round(3).tolist()
     [0.638, 0.309, 0.828, 0.396]
     """
     scenario = resolved(with_rules(scenario, model), engines, runs, seed)

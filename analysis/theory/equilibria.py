@@ -74,8 +74,8 @@ class Equilibria:
     time 0. Moves on a date are left out. `note` says so where either applies.
     `leaves_out` names what else the ODE does not follow, such as [contacts].
 
-    >>> found = equilibria("school")
-    >>> round(found.r0**2, 4), round(found.endemic["Im"] / 1150, 6), found.endemic_stable
+    >>> result = equilibria("school")
+    >>> round(result.r0**2, 4), round(result.endemic["Im"] / 1150, 6), result.endemic_stable
     (2.3467, 0.156127, True)
     """
 

@@ -57,7 +57,9 @@ def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     # Screening, notification and retests diagnose people outside the event table.
     by_programme = scenario.screening or scenario.notification or scenario.testing.retest_after
     if outcome == "diagnoses" and not (is_event.any() or by_programme):
-        is_event = np.array([own >= 0 and scenario.events[own].diagnosis for own in table.event])
+        is_event = np.array(
+            [event >= 0 and scenario.events[event].diagnosis for event in table.event]
+        )
     if not is_event.any():
         raise Unsupported(f"only `agents` counts {outcome}; name one of the model's own events")
     # An event counts for the group that it takes a person from, or for an arrival's own.

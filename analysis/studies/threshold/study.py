@@ -78,8 +78,8 @@ def threshold(
     `with_changes=False`, the values of time 0 hold throughout, and no move is made. `samples`
     repeats the search at so many draws of `[draws]` and `[uncertainty]`.
 
-    >>> found = threshold("school", "screening", (0, 5), engines=["branching"])
-    >>> round(found.summary["estimate"], 2)
+    >>> result = threshold("school", "screening", (0, 5), engines=["branching"])
+    >>> round(result.summary["estimate"], 2)
     0.78
     """
     scenario = with_rules(scenario, model)
