@@ -21,7 +21,9 @@ def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:
     ]
     dates += [scenario.run.until, scenario.run.every, scenario.extinction.until]
     plain = scenario.compiled.family is None and scenario.compiled.agents.given is None
-    return numbers and plain and not any(map(names_in, dates))
+    # A changed duration has stages of its own, and whether it changes may differ by point.
+    restaged = scenario.compiled.table.timers and any(change.set for change in scenario.changes)
+    return numbers and plain and not restaged and not any(map(names_in, dates))
 
 
 def batch(scenario: Scenario, grid: Mapping[str, Array]) -> tuple[list[Period], Array]:

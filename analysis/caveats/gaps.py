@@ -25,6 +25,10 @@ _FEW_TO_INFECT = (
     "among {size} people the first cases use up some of those left to infect, and even an "
     "outbreak that has grown can end"
 )
+_EPIDEMICS = (
+    "among {size} people an outbreak that ends may have been an epidemic, which only an infinite "
+    "population counts as dying out"
+)
 _CHANCE = "among {size} people chance moves prevalence about, and can end the infection altogether"
 
 
@@ -73,7 +77,8 @@ def _sentence(scenario: Scenario, contrast: Contrast, simple: Share, full: Share
         return f"{fuller} is {points} {simpler}, which may be only the error of its runs."
     if abs(gap) < _TOO_SMALL_TO_SEE:
         return f"{fuller} agrees with {simpler}."
-    reason = contrast.reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
+    reason = _EPIDEMICS if contrast.reason == _FEW_TO_INFECT and gap < 0 else contrast.reason
+    reason = reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
     left_out = [set(engine.leaves_out(scenario)) for engine in (contrast.simpler, contrast.fuller)]
     if uneven := sorted(left_out[0].symmetric_difference(left_out[1]) - {CONTACTS}):
         reason = f"only one of the two follows {listed(uneven)}; and besides, {reason}"

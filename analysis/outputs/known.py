@@ -28,6 +28,17 @@ def first_infection(scenario: Scenario) -> float:
     return min(dates, default=math.inf)
 
 
+def without_cases(scenario: Scenario) -> list[Caveat]:
+    """A note, for a study that gives prevalence beside the chance of extinction."""
+    if first_infection(scenario) < math.inf:
+        return []
+    text = (
+        "[initial] has no case, so prevalence and infections stay 0. Only the chance of extinction "
+        "is for introduced cases."
+    )
+    return [Caveat("no-initial-cases", text, "initial")]
+
+
 def known_prevalence(scenario: Scenario, times: Array) -> Array:
     """At each time, the prevalence that every run must have, or else NaN."""
     known = np.where(times < first_infection(scenario), 0.0, np.nan)

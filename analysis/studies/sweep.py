@@ -29,6 +29,7 @@ from ..grids.points import (
     warnings_in,
     with_both_starts,
 )
+from ..outputs.known import without_cases
 from ..results.figures import sweeps as figures
 from ..results.formatting import counted, formatted, interval, percent
 from ..results.parts import Section
@@ -140,6 +141,8 @@ def _findings(
     omitted = _left_out(scenario, points, "extinction" in measures)
     table["leaves_out"] = [", ".join(omitted[engine]) for engine in table.engine]
     findings = caveats_for(scenario, scenario.run.engines, list(points), r0_by_engine=True)
+    if "prevalence" in measures and not any(name.startswith("initial") for name in points):
+        findings.notes += without_cases(scenario)
     if settings:
         findings.add(findings_from(settings.account))
         table = _with_remarks(table, settings.remarks, len(scenario.run.engines))

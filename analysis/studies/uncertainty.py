@@ -31,6 +31,7 @@ from ..extras import extra
 from ..findings import Findings
 from ..grids.draws import SHARES, SolvedDraws, bands, solve_draws, work_of
 from ..grids.points import FROM_INITIAL, apart_from, warnings_in
+from ..outputs.known import without_cases
 from ..outputs.trajectories import MOST_HELD_VALUES
 from ..results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ..results.formatting import formatted, listed
@@ -208,6 +209,7 @@ def _findings(
     findings = caveats_for(
         scenario, sorted({engine.name, for_chance.name}), names, r0_by_engine=True
     )
+    findings.notes += without_cases(scenario)
     spread = list(_spread(outcomes[free], solved.chance[free], runs))
     findings.warnings += warnings_in(solved.outcomes.assign(engine=for_chance.name))
     for row in spread:

@@ -149,7 +149,9 @@ class Interpolated(FromFile):
 
 
 def ask_for_start(example: str) -> str:
-    return f"these are calendar times; say which is time 0 of the run, such as start = {example}"
+    return (
+        f"these are calendar times; in this table, say which is time 0, such as start = {example}"
+    )
 
 
 def _repeating(times: Array, values: Array, every: float) -> Curve:

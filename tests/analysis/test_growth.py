@@ -200,3 +200,10 @@ def test_a_few_large_blocks_of_runs_are_enough(monkeypatch):
     monkeypatch.setattr("fadeout.analysis.studies.extinction.early_cases.MOST_CASES", 500)
     result = study(sis(2, size=20_000), 1600)
     assert_measured(result, growth_rate=(1, 0.03))
+
+
+def test_the_chance_from_offspring_allows_for_a_small_population():
+    result = extinction(sis(1.3, size=40, run={"until": 8}), engines=["agents"], runs=6000)
+    chance = result.summary["engines"]["agents"]["offspring_extinction"]
+    error = (chance["high"] - chance["low"]) / 4
+    assert abs(chance["estimate"] - 1 / 1.3) < SIGMAS * error < 0.05

@@ -221,3 +221,17 @@ def test_a_wide_lognormal_keeps_its_skewness_and_the_error_in_r0_is_given():
     (warning,) = [caveat for caveat in result.caveats if caveat.code == "r0-of-stages"]
     assert "R0 is 1.011, against 0.996" in warning
     assert "wrong side of the threshold" in warning
+
+
+@pytest.mark.parametrize("change", [{"beta": 2}, {"recovery": 2}])
+def test_a_sweep_follows_a_shaped_duration_through_a_dated_change(change):
+    erlang = {"mean": "1 / recovery", "distribution": "gamma", "cv": 0.5}
+    recovery = {"name": "recovery", "from": "I", "to": "S", "duration": erlang}
+    scenario = support.sis(changes=[{"at": 1, "set": change}], run={"until": 3}).set(
+        {"events.2": recovery}
+    )
+    for name, values in {"beta": [3, 4], "recovery": [1, 1.5]}.items():
+        table = fadeout.sweep(scenario, {name: values}, engines="ode", measures="prevalence").table
+        alone = [fadeout.simulate(scenario.set({name: value}), engines="ode") for value in values]
+        expected = [result.series("prevalence").ode.iloc[-1] for result in alone]
+        assert table.final_prevalence.tolist() == pytest.approx(expected, rel=1e-5)

@@ -119,3 +119,9 @@ def test_a_single_column_may_have_units_and_a_slip_in_a_header_is_refused():
     Path("sets.csv").write_text("k,deltas\n1,2\n")
     with pytest.raises(InputError, match="did you mean 'delta'"):
         sweep("school", "sets.csv", engines=["ode"])
+
+
+@pytest.mark.parametrize("cases", [0, 1])
+def test_a_sweep_says_why_prevalence_stays_at_0(cases):
+    result = sweep(sis(cases=cases), {"beta": [2]}, engines="ode")
+    assert ("no-initial-cases" in {caveat.code for caveat in result.caveats}) == (cases == 0)

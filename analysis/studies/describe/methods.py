@@ -87,7 +87,11 @@ def _offers(what: str, programme: ProgrammeValues, calendar: Calendar) -> str:
         if programme.rate is not None:
             when = f"at {number(programme.rate, 3)} a year"
         elif programme.every is not None:
-            when = f"in rounds every {number(programme.every, 3)} years"
+            when = (
+                "in yearly rounds"
+                if programme.every == 1
+                else f"in rounds every {number(programme.every, 3)} years"
+            )
         when += " from the start of the burn-in" if start < 0 else f" from {calendar.name(start)}"
         when += " on" if programme.end is None else f" to {calendar.name(end)}"
     uptake = percent(programme.coverage)
@@ -98,7 +102,22 @@ def _care(scenario: Scenario) -> Iterator[str]:
     # Those of time 0, in which a programme that is under way starts in the burn-in.
     features = scenario.whole_run_features[-len(scenario.compiled.periods)]
     if features.condoms:
-        yield f"A condom removed {percent(features.condoms.efficacy)} of the risk of an act."
+        use = features.condoms.use
+        shares = (
+            [f"{percent(use[kind])} ({kind})" for kind in use]
+            if isinstance(use, dict)
+            else [percent(use)]
+        )
+        yield (
+            f"Condoms were used in {listed(shares)} of acts, and each removed "
+            f"{percent(features.condoms.efficacy)} of the risk."
+        )
+    if features.screening or features.notification:
+        testing = features.testing
+        yield (
+            f"A test had a sensitivity of {percent(testing.sensitivity)} and a specificity of "
+            f"{percent(testing.specificity)}, and {percent(testing.failure)} of treatments failed."
+        )
     programmes = [("Screening", programme) for programme in features.screening]
     programmes += [("Education", programme) for programme in features.education]
     for what, programme in programmes:

@@ -42,9 +42,14 @@ class Families(NamedTuple):
     group: Array  # of each parent
 
     @classmethod
-    def of(cls, cohort: Cohort, types: int, rng: np.random.Generator) -> "Families":
+    def of(
+        cls, cohort: Cohort, types: int, rng: np.random.Generator, undepleted: bool = False
+    ) -> "Families":
+        """If `undepleted`, a child also stands for those whom a larger population would add."""
         cases, children = cohort.completed(rng)
         cells = cases * types + cohort.child_type[children]
+        if undepleted:
+            cells = np.repeat(cells, (cohort.weight[children] + rng.random(len(cells))).astype(int))
         counts = np.bincount(cells, minlength=len(cohort.type) * types)
         return cls(counts.reshape(-1, types), cohort.group)
 
@@ -141,6 +146,7 @@ def _from_families(scenario: Scenario, early: EarlyCases) -> tuple[Estimate, pd.
         for name, cohort, families in ((_INDEX, index, of_index), (_LATER, later, of_later))
     ]
     table = pd.concat(parts, ignore_index=True)
+    of_index, of_later = (Families.of(each, types, rng, undepleted=True) for each in (index, later))
     chance = chance_of_extinction(of_index.by_run(early.index_runs), of_later, later.type)
     return chance, table.reindex(columns=["cases", *table.columns[:-1]])
 

@@ -108,7 +108,7 @@ def _answer(scenario: Scenario, summary: Summary, engine: Engine | None) -> str:
     when = "" if summary["outbreak"] and engine.is_finite else f" {by_the_horizon(scenario)}"
     text = f"It died out{when} in {with_interval(chance)} of `{engine.name}` runs"
     if not engine.is_random:
-        opening = "It" if engine.is_finite else "In a large population it"
+        opening = "It" if engine.is_finite else "In an infinite population it"
         text = f"{opening} dies out {percent(chance['estimate'])} of the time{when}"
     if other := summary.get("from_initial"):
         text += (
@@ -127,7 +127,7 @@ def _in_theory(scenario: Scenario, summary: Summary, engine: Engine | None) -> s
     text = f"{_setting(scenario, BRANCHING.leaves_out(scenario))}, {_r0_is(scenario, r0)}"
     text += " at time 0" if scenario.meets_changes else ""
     if not engine or summary.get(engine.name) != chance:  # or else the answer has given it
-        text += f", and in a large population it dies out {percent(chance)} of the time"
+        text += f", and in an infinite population it dies out {percent(chance)} of the time"
     if theta is not None:
         text += (
             f". There θ, the chance of ever dying out if the values of time 0 held, is "
