@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..errors import InputError, shorten
 from ..language.expressions import Quantity, evaluate, measure, names_in
 
+_FINEST, _LOST = 10_000, 1e-11  # parts of a year; years
 _ROUNDING = 9  # decimals of a year, which subtracting two calendar years leaves intact
 
 
@@ -48,7 +50,10 @@ class Calendar(NamedTuple):
                 f"{shorten(date)} is before the run begins, in {self.start + earliest:g}. With "
                 'run.start, a bare date is a calendar year; count from the start as in "5 years"'
             )
-        return round(years - self.start, _ROUNDING)
+        # Subtracting years loses digits, and a sixth of a year must still be two months exactly.
+        since = years - self.start
+        fraction = float(Fraction(since).limit_denominator(_FINEST))
+        return fraction if abs(fraction - since) < _LOST else round(since, _ROUNDING)
 
     def name(self, years: float) -> str:
         """Such as "year 2.5", or with a start, "2028.5"."""

@@ -231,3 +231,11 @@ def test_traits_that_would_reach_only_newcomers_are_refused():
     with pytest.raises(InputError, match="traits cannot change"):
         compare(scenario, runs=2)
     assert "efficacy" not in " ".join(simulate(scenario, engines=["ode"]).warnings)
+
+
+@pytest.mark.parametrize("engine", ["ode", "counts"])
+def test_a_move_dated_by_its_month_is_in_that_months_report(engine):
+    cure = {"at": 2020 + 2 / 12, "move": {"from": "I", "to": "S", "share": 1}}
+    run = {"start": 2020, "until": 2020.25, "every": "1 month", "runs": 2}
+    result = simulate(sis(0, 0, 10, 10, changes=[cure], run=run), engines=[engine])
+    assert result.series("prevalence")[engine].tolist() == [1, 1, 0, 0]
