@@ -87,7 +87,7 @@ def test_utf_16_with_no_mark_is_named():
         ("é;è;à\né;è;à\n", "cp1252"),
         ("é;è;à\né;è;à\n", "utf-8"),
         ("source;target\nОльга;12\n", "utf-8"),
-        ('name = "辅兵豆甘辅"\n[run]\nuntil = 5\n', "utf-8"),
+        ('base = "school"\nname = "辅兵豆甘辅"\n[run]\nuntil = 5\n', "utf-8"),
         ("€\té\n", "utf-8"),
         ("# coding: cp1252\nZoë,b\n", "utf-8"),
     ],
