@@ -10,11 +10,10 @@ from typing import Any
 import pandas as pd
 
 from ..models.errors import FadeoutWarning, InputError
-from ..scenarios.files import load_stored
 from . import studies
 from .results.folder import unfinished_in
 from .results.manifest import MANIFEST, REPORT, SCENARIO, changed_files, is_data, read_manifest
-from .results.migration import migrate
+from .results.migration import migrate, stored_scenario
 from .results.result import KINDS, Result
 
 
@@ -36,7 +35,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> tuple[Result, list[str]]:
                 "it was, or run the study again",
                 file=str(folder / name),
             )
-    scenario = load_stored(folder / SCENARIO) if SCENARIO in manifest.get("files", []) else None
+    scenario = stored_scenario(folder, manifest) if SCENARIO in manifest.get("files", []) else None
     # Taking only the last part of each name keeps a damaged manifest inside its folder.
     tables = {
         name: pd.read_parquet(folder / Path(f"{name}.parquet").name) for name in manifest["tables"]

@@ -76,6 +76,8 @@ FILES = {
 }
 EDGES = "source;target;weight\r\nZoë;José;1,5\r\nJosé;Šárka;2\r\n"
 SAVED_AS = {"utf-16": "edges-utf-16.txt", "cp1252": "edges-cp1252.csv", "workbook": "edges.xlsx"}
+# Only releases up to 0.2.0 read these as they stand.
+GUESSED = {"utf-16-be": "edges-unmarked.txt", "misdeclared": "edges.graphml"}
 
 
 def write_inputs():
@@ -85,6 +87,10 @@ def write_inputs():
         Path(SAVED_AS[encoding]).write_bytes(EDGES.encode(encoding))
     edges = pd.read_csv(SAVED_AS["cp1252"], sep=";", decimal=",", encoding="cp1252")
     edges.to_excel(SAVED_AS["workbook"], index=False)
+    Path(GUESSED["utf-16-be"]).write_bytes(EDGES.encode("utf-16-be"))
+    lines = nx.generate_graphml(nx.from_pandas_edgelist(edges, edge_attr=True))
+    text = '<?xml version="1.0" encoding="UTF-8"?>\n' + "\n".join(lines)
+    Path(GUESSED["misdeclared"]).write_bytes(text.encode("utf-16"))
 
 
 def on_edges(file):
@@ -221,6 +227,9 @@ def main():
         promised = shown_in_the_manual(surface())
         Path("surface.json").write_text(json.dumps(promised), encoding="utf-8")
         refused = {name: study for name, (study, _) in refused_since().items()}
+        refused |= {
+            name: lambda file=file: analysis.trace(on_edges(file)) for name, file in GUESSED.items()
+        }
         for name, study in (studies() | (refused if target.stem == "0.2.0" else {})).items():
             # A report is never read back, and is nearly all of a folder's size.
             study().save(Path("results", name)).write_text("", encoding="utf-8")

@@ -4,14 +4,24 @@
 redefined, today's sentences would be false of them, so `shown_sections` gives the old definition.
 """
 
+import codecs
+import re
+import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
+from ...models.errors import InputError
+from ...scenarios.data_file import data_file, decode, is_parquet, is_workbook, unpacked
+from ...scenarios.files import load_stored
+from ...scenarios.scenario import Scenario
 from .contents import Contents
 from .formatting import number
+from .manifest import SCENARIO, is_data
 from .parts import Section
 
 _DYING_OUT = (
@@ -30,6 +40,30 @@ _MEANT = {
         "dated changes and moves. Times are in years."
     },
 }
+
+
+def _as_utf_8(path: Path) -> bytes:
+    """Up to 0.2.0, UTF-16 needed no byte-order mark, and XML could belie its declaration."""
+    file = unpacked(data_file(path))
+    if is_workbook(file) or is_parquet(file):
+        return file.content
+    start, encoding = file.content[:400], None
+    if b"\0" in start and not start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return re.sub(r"\A\s*<\?xml.*?\?>", "", decode(file.content, encoding).text).encode()
+
+
+def stored_scenario(folder: Path, manifest: Mapping[str, Any]) -> Scenario:
+    try:
+        return load_stored(folder / SCENARIO)
+    except InputError as refusal:
+        with TemporaryDirectory() as scratch:
+            try:
+                for name in filter(is_data, manifest["files"]):
+                    Path(scratch, Path(name).name).write_bytes(_as_utf_8(folder / Path(name).name))
+                return load_stored(Path(shutil.copy(folder / SCENARIO, scratch)))
+            except InputError:
+                raise refusal from None
 
 
 def migrate(result: Contents, manifest: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from release_fixtures import SAVED_AS, refused_since, studies, surface
+from release_fixtures import GUESSED, SAVED_AS, refused_since, studies, surface
 
 from fadeout.analysis import load_result, simulate
 from fadeout.models import InputError
@@ -143,7 +143,7 @@ def test_stored_networks_keep_their_people_edges_and_dates():
         assert model.graph.nodes["007"]["school"] == "north"
 
 
-@each_folder(SAVED_AS)
+@each_folder(SAVED_AS | GUESSED)
 def test_stored_data_files_keep_their_letters_and_numbers(study):
     from fadeout.abm import Epidemic
 
