@@ -255,7 +255,7 @@ EXPECTED = [
 
 
 def check_the_manuals_counts(claims):
-    manual = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "validation.md").read_text(encoding="utf-8")
     for study, verdicts in claims.groupby("study").verdict:
         counts = " | ".join(str(sum(verdicts == verdict)) for verdict in VERDICTS)
         assert f"(studies/{study}.md) | {counts} |" in manual
