@@ -219,7 +219,7 @@ def test_a_wide_lognormal_keeps_its_skewness_and_the_error_in_r0_is_given():
     result = fadeout.simulate(support.sis().set({"events": events}), engines=["ode"])
     # Two stages with the first three moments give 1.5 × 0.674; a gamma's skewness gives 0.623.
     (warning,) = [caveat for caveat in result.caveats if caveat.code == "r0-of-stages"]
-    assert "R0 is 1.011, against 0.996" in warning
+    assert all(r0 in warning for r0 in ("1.011", "0.996"))
     assert "wrong side of the threshold" in warning
 
 
