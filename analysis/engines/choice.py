@@ -59,7 +59,7 @@ def following(protocols: tuple[type[AnEngine], ...], *scenarios: Scenario) -> li
     return sorted(able, key=lambda engine: (engine.is_random, engine.follows_contacts))
 
 
-def _needs_its_size(engine: Engine, scenario: Scenario) -> bool:
+def _needs_finite_population(engine: Engine, scenario: Scenario) -> bool:
     try:
         return outgrows_theory(EarlySpread(scenario), engine.follows_contacts)
     except Unsupported:  # the study says why, or the population has no limit to feel
@@ -67,13 +67,13 @@ def _needs_its_size(engine: Engine, scenario: Scenario) -> bool:
 
 
 def cheapest(protocols: tuple[type[AnEngine], ...], *scenarios: Scenario) -> AnEngine:
-    """The first that is `following`, unless a chance depends on the population being finite."""
+    """The first of `following`. Branching is passed over where an outbreak outgrows it."""
     return next(
         engine
         for engine in following(protocols, *scenarios)
         if ChanceEngine not in protocols
         or engine.is_finite
-        or not any(_needs_its_size(engine, scenario) for scenario in scenarios)
+        or not any(_needs_finite_population(engine, scenario) for scenario in scenarios)
     )
 
 

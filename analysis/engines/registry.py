@@ -13,7 +13,7 @@ from .protocols import Engine, Simulator
 
 AnEngine = TypeVar("AnEngine", bound=Engine)
 
-# Results list them in this order.
+# Results list them in this order. Of those that cost alike, a study's default is the earliest.
 ENGINES: dict[str, Engine] = {
     engine.name: engine
     for engine in (

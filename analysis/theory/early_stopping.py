@@ -88,10 +88,11 @@ def level_by_ode(spread: EarlySpread) -> int | None:
 
 
 def outgrows_theory(spread: EarlySpread, in_couples: bool = False) -> bool:
-    """Whether something that changes can end an outbreak that has felt the population's size.
+    """Whether a change, move or season can end an outbreak after it has grown large.
 
-    Branching then answers another question. Its outbreak has gone on growing where the real one
-    has levelled off, and it counts as dying out what was an epidemic.
+    Large means an epidemic, or held back by a lack of people to infect. Branching then answers
+    another question: its outbreak has gone on growing where the real one has levelled off, and it
+    counts as dying out what was an epidemic.
     """
     if spread.is_steady:
         return False
@@ -100,11 +101,13 @@ def outgrows_theory(spread: EarlySpread, in_couples: bool = False) -> bool:
     if in_couples:
         periods, free, cases = spread.couples.arrival
     times, is_infected = _times(spread.scenario), periods[0].table.infected
-    real, rare = (
+    in_population, while_rare = (
         integrate(periods, free + scale * cases, times, _TOLERANCE) for scale in (1, _VANISHING)
     )
-    finite, infinite = (lines[:, : len(free)] @ is_infected for lines in (real, rare / _VANISHING))
-    is_epidemic = real[:, len(free)] >= (spread.epidemic or math.inf)
+    finite, infinite = (
+        lines[:, : len(free)] @ is_infected for lines in (in_population, while_rare / _VANISHING)
+    )
+    is_epidemic = in_population[:, len(free)] >= (spread.epidemic or math.inf)
     has_grown = np.logical_or.accumulate(is_epidemic | (finite < _HELD_BACK * infinite))
 
     def has_fallen(path: Array) -> Array:

@@ -84,14 +84,14 @@ def _from_counts(evidence: _Evidence, delimiter: str, exact: bool) -> str | None
     """The mark under which doubtful counts are whole. Inexact ones, such as people, may not be."""
     if not len(evidence.doubtful):
         return None
-    as_thousands = POINT if COMMA in evidence.doubtful[0] else COMMA
-    if delimiter == COMMA and as_thousands == POINT:
+    mark_if_whole = POINT if COMMA in evidence.doubtful[0] else COMMA
+    if delimiter == COMMA and mark_if_whole == POINT:
         return POINT
     if not exact and delimiter == COMMA:
         # Weighted counts have decimals, but whatever wrote 800 would not write 1.200 for 1.2.
-        return as_thousands if evidence.plain and matches(evidence.doubtful, "0$").any() else None
+        return mark_if_whole if evidence.plain and matches(evidence.doubtful, "0$").any() else None
     whole_either_way = matches(evidence.doubtful, "000$").all()
-    return as_thousands if evidence.plain or not whole_either_way else None
+    return mark_if_whole if evidence.plain or not whole_either_way else None
 
 
 def _question_split_numbers(sheet: Sheet, name: str) -> None:
