@@ -51,14 +51,17 @@ def _extinction(
 @study(commands, "persistence")
 def _persistence(
     scenario: "Scenario",
-    population: Annotated[str, typer.Option(metavar="SIZES", help="50,100,200 or LOW:HIGH:COUNT.")],
+    population: Annotated[
+        str | None, typer.Option(metavar="SIZES", help="50,100,200 or LOW:HIGH:COUNT.")
+    ] = None,
     **shared: Any,
 ) -> "Result":
     """How long an established infection lasts, by population size."""
     from ..analysis import persistence
     from ..scenarios.overrides import parse_values
 
-    return persistence(scenario, parse_values(population, "population"), **shared)
+    sizes = None if population is None else parse_values(population, "population")
+    return persistence(scenario, sizes, **shared)
 
 
 @study(commands, "partnerships", "engines")

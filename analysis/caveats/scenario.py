@@ -238,7 +238,8 @@ def caveats_for(
         findings.notes.append(_rates_of_time(scenario.compiled.table))
     if r0_by_engine and any(move.last == np.inf for move in scenario.compiled.table.moves):
         text = (
-            "R0 is that of the long run, under the moves that repeat for ever. θ leaves them out."
+            "R0 is that of the long run, under the moves that repeat for ever. θ, and a row of "
+            "1/R0, leave them out."
         )
         findings.note("r0-under-moves", text, "r0")
     elif scenario.compiled.table.moves:

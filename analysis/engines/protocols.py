@@ -104,7 +104,9 @@ class Engine:
         """To stand beside its chance. NaN if that of random mixing would be another model's."""
         beyond = left_out(features_of(spread.scenario), WELL_MIXED | Kind.SHAPE)
         is_another = any(feature.kind in self.follows for feature in beyond)
-        return math.nan if is_another else spread.r0_with_pulses
+        if is_another:
+            return math.nan
+        return spread.r0 if self.rule_of_thumb else spread.r0_with_pulses
 
 
 class ChanceEngine(Engine, ABC):

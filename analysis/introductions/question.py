@@ -56,8 +56,8 @@ def _timers_of_the_uninfected(scenario: Scenario) -> list[Caveat]:
     )
     if invaded(scenario).stages.splits:
         text = (
-            "In `agents`, the timers of the uninfected start under way with no regard to their "
-            "other moves, so the numbers in their compartments may drift from the steady state."
+            "In `agents`, the timers of those whom the cases meet start under way with no regard "
+            "to their other moves, so their compartments may drift from the steady state."
         )
     return [Caveat("timers-not-steady", text, "agents")]
 

@@ -187,7 +187,11 @@ def reachable_states(
         fires = np.any([_may_fire(table, states) for table in tables], axis=0) | moved
         origins, rows = np.nonzero(fires)
         after = states[origins] + change[rows]
-    remedy = budget.remedy if most < len(seen) and most < MOST_STATES else INSTEAD
+    # Rates of counts may set a ceiling on births, which a larger budget would reach.
+    may_be_bounded = (
+        tables[0].uses_counts or change[used, : len(tables[0].infected)].sum(1).max() <= 0
+    )
+    remedy = budget.remedy if most < min(len(seen), MOST_STATES) and may_be_bounded else INSTEAD
     raise Unsupported(f"this population has more states than `exact` can list; {remedy}")
 
 

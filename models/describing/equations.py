@@ -124,7 +124,9 @@ def _term_by_term(model: Model) -> ModelEquations:
 def _folded(model: Model) -> ModelEquations:
     whole = folded(model)
     terms: dict[str, Terms] = defaultdict(list, {box: [] for box in whole.boxes})
-    for flow in whole.flows:
+    table = model.compiled.table
+    moves = {table.names[row] for move in table.moves for row in move.rows}
+    for flow in (flow for flow in whole.flows if flow.event not in moves):
         if flow.source != flow.target:
             source, target = (symbol(end) if end else r"\emptyset" for end in flow[1:3])
             named = Latex(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")

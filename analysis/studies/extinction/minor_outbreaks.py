@@ -5,8 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ....branching.in_time.backward import NoBranchingLimit
-from ....branching.in_time.course import Undecided
 from ....branching.sizes import sizes_by_type, sizes_for
 from ....branching.timing import extinction_by, outbreak_risk
 from ....models.errors import Unsupported
@@ -73,11 +71,11 @@ def _by_arrival(spread: EarlySpread) -> Findings:
     if question.importation is not None:
         try:
             if outgrows_theory(spread):
-                raise Undecided("a later change can end an outbreak that has already grown large")
+                raise Unsupported("a later change can end an outbreak that has already grown large")
             findings.summary["outbreak_risk"] = outbreak_risk(
                 scenario, question.importation, scenario.settings.horizon, question.introduce
             )
-        except (Undecided, NoBranchingLimit) as error:
+        except Unsupported as error:
             text = f"The risk of a major outbreak is left out: {error}."
             findings.warn("no-outbreak-risk", text)
     if not scenario.compiled.has_rates:

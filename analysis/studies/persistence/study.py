@@ -220,7 +220,7 @@ def _row(lifetimes: Lifetimes) -> dict[str, Any]:
 
 def persistence(
     scenario: ScenarioLike,
-    populations: Sequence[int],
+    populations: Sequence[int] | None = None,
     *,
     engines: Sequence[str] | None = None,
     runs: int | None = None,
@@ -238,6 +238,8 @@ def persistence(
     [2.4, 5.2]
     """
     scenario = resolved(scenario, engines, runs, seed)
+    if populations is None:
+        populations = [round(scenario.compiled.start.sum())]
     sizes = sorted({whole_number(size, "populations", 1) for size in populations})
     if not 0 < len(sizes) <= _MOST_SIZES:
         raise InputError(f"give from 1 to {_MOST_SIZES} sizes", "populations")

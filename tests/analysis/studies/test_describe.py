@@ -9,6 +9,7 @@ import pytest
 
 from fadeout import Scenario, describe, load
 from fadeout.models.describing.diagram import diagram
+from fadeout.models.describing.equations import equations
 from fadeout.ode.meanfield import drift
 from fadeout.scenarios import built_in
 from support import STRATIFIED, sis
@@ -152,3 +153,9 @@ def test_the_methods_give_each_programmes_dates():
     assert "in 2 rounds (at 2042 and 2044)," in summary["methods"]
     assert "every 2 years from 2040 on," in summary["methods"]
     assert "screening" in summary["remarks"][-1]
+
+
+def test_a_move_on_a_date_is_no_term_of_the_equations():
+    doses = {"at": 1, "move": {"name": "doses", "from": "I", "to": "S", "share": 0.5}}
+    scenario = sis(strata={"age": {"levels": ["young", "old"]}})
+    assert equations(scenario.set({"changes": [doses]}))[0] == equations(scenario)[0]

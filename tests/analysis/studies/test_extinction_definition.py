@@ -457,3 +457,22 @@ def test_the_risk_from_importation_takes_no_account_of_changes_after_the_horizon
     later = sis(4, 2, changes=[{"at": 30, "set": {"beta": 1}}], extinction={"importation": 0.1})
     risk = extinction(later, engines=["ode"]).summary["outbreak_risk"]
     assert risk == pytest.approx(1 - math.exp(-1))
+
+
+def test_a_risk_that_cannot_be_given_does_not_lose_the_chance():
+    growing = sis(cases=0, events=[event("S", ["S", "S"], 0.05)], extinction={"importation": 1})
+    result = extinction(growing, engines=["ode"])
+    assert result.summary["branching"] == pytest.approx(1 / 3)
+    assert "no-outbreak-risk" in {caveat.code for caveat in result.caveats}
+
+
+def test_the_rule_of_thumb_stands_beside_the_r0_that_it_is_made_of():
+    pulses = [{"at": 1, "every": 1, "move": {"from": "I", "to": "S", "share": 0.5}}]
+    table = sweep(sis(changes=pulses), {"beta": [3]}, engines="ode,branching").table
+    assert table.r0.tolist() == pytest.approx([3, 3 / (1 + math.log(2))])
+    assert table.extinction[0] == pytest.approx(1 / 3)
+
+
+def test_persistence_takes_the_scenarios_own_size_by_default():
+    result = persistence(sis(1.5, size=12, cases=1), engines=["counts"], runs=20)
+    assert set(result.table.population) == {12}
