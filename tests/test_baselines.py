@@ -1,10 +1,11 @@
-"""Seeded results of every built-in scenario and solver, so that no change alters one by accident.
+"""Seeded results of every built-in scenario and engine, so that no change alters one by accident.
 
 When an algorithm is changed on purpose, renew them with `python tests/test_baselines.py`.
 """
 
 import json
 import warnings
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -34,32 +35,56 @@ FOR_EXACT = {
     "omaha": {"population": 5, "extinction.until": 2},
     "school-model-1": {"population": 6, "run.until": 2},
 }
+# The scenarios and engines that have no result, by the cause that the refusal must name.
+COUPLES = ("partnership_ode", "partnership_branching")
+ADULTS = ("chlamydia-britain", "young-adults")
+WELL_MIXED = (
+    "condoms",
+    "core-group",
+    "omaha",
+    "resistant-gonorrhoea",
+    "school-model-1",
+    "school-one-sex",
+)
+DECLINED = {
+    pair: cause
+    for cause, names, engines in [
+        ("no well-mixed `rate`", ADULTS, ("ode", "branching", "exact", "counts")),
+        ("several partners at once", ADULTS, COUPLES),
+        ("needs contacts.kind", WELL_MIXED, COUPLES),
+        ("states that `exact` takes", ("condoms", "resistant-gonorrhoea", "school"), ("exact",)),
+    ]
+    for pair in product(names, engines)
+}
+SOLVED = [pair for pair in product(built_in(), ENGINES) if pair not in DECLINED]
 
 
 def results(name, engine):
     scenario = load(name, {"run.until": 2, "run.every": 1} | SMALLER[name])
     if engine == "exact":
         scenario = scenario.set(FOR_EXACT.get(name, {}))
-    found = {}
-    try:
-        chances = extinction(scenario, engines=[engine], runs=60).summary
-        if engine in SIMULATED:
-            for key, value in chances["engines"][engine].items():
-                found[f"extinction {key}"] = value["estimate"] if isinstance(value, dict) else value
-        else:
-            found["r0" if "ode" in engine else "extinction"] = chances.get(engine, chances["r0"])
-        if "branching" not in engine:
-            result = simulate(scenario, engines=[engine], runs=4)
-            last = result.table[result.table.time == scenario.times[-1]]
-            found |= dict(zip(last.variable, last["mean"], strict=True))
-            found["events"] = result.summary["engines"][engine]["events"] or 0
-    except Unsupported:
-        found["declined"] = True
-    return found
+    values = {}
+    chances = extinction(scenario, engines=[engine], runs=60).summary
+    if engine in SIMULATED:
+        for key, value in chances["engines"][engine].items():
+            values[f"extinction {key}"] = value["estimate"] if isinstance(value, dict) else value
+    else:
+        values["r0" if "ode" in engine else "extinction"] = chances.get(engine, chances["r0"])
+    if "branching" not in engine:
+        result = simulate(scenario, engines=[engine], runs=4)
+        last = result.table[result.table.time == scenario.times[-1]]
+        values |= dict(zip(last.variable, last["mean"], strict=True))
+        values["events"] = result.summary["engines"][engine]["events"] or 0
+    return values
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize(("name", "engine"), DECLINED)
+def test_an_engine_that_declines_names_the_cause(name, engine):
+    with pytest.raises(Unsupported, match=DECLINED[name, engine]):
+        results(name, engine)
+
+
+@pytest.mark.parametrize(("name", "engine"), SOLVED)
 def test_a_seeded_result_is_as_stored(name, engine):
     stored = json.loads(STORED.read_text(encoding="utf-8"))[f"{name}, {engine}"]
     # Whole counts must be equal. Solved values may differ in their last digits between machines.
@@ -73,9 +98,5 @@ def test_a_seeded_result_is_as_stored(name, engine):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    lines = [
-        f'"{name}, {engine}": {json.dumps(results(name, engine))}'
-        for name in built_in()
-        for engine in ENGINES
-    ]
+    lines = [f'"{name}, {engine}": {json.dumps(results(name, engine))}' for name, engine in SOLVED]
     STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

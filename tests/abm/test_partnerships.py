@@ -19,7 +19,7 @@ def test_all_casual_contacts_is_well_mixed():
     scenario = sis(per_partner=10, size=5000, cases=500, contacts=pairs(casual=1))
     result = simulate(scenario.set({"run.until": 1}), engines=["ode", "agents"], runs=100)
     assert_mean(result, "agents", "I", result.series("I")["ode"].iloc[-1])
-    assert "per_partner has no effect" in result.warnings[0]
+    assert (result.warnings[0].code, result.warnings[0].about) == ("only-one-off", "per_partner")
 
 
 @pytest.mark.parametrize("most", [1, 3])

@@ -222,7 +222,8 @@ def test_agents_say_when_an_infection_follows_no_partnership():
     def warnings(infection):
         initial = {"S": 90, "I": 10}
         scenario = Scenario(infected=["I"], initial=initial, events=[infection], contacts=pairs())
-        return " ".join(agent_caveats(scenario).warnings)
+        return {(warning.code, warning.about) for warning in agent_caveats(scenario).warnings}
 
-    assert "'catch' has no `by`" in warnings(event("S", "I", "3 * I / N", name="catch"))
-    assert "has no `by`" not in warnings(event("S", "I", "3 / (1 + I / N)", by="I"))
+    assert ("no-infector", "catch") in warnings(event("S", "I", "3 * I / N", name="catch"))
+    followed = warnings(event("S", "I", "3 / (1 + I / N)", by="I"))
+    assert "no-infector" not in dict(followed)

@@ -13,6 +13,7 @@ from support import (
     assert_mean,
     assert_share,
     birth_death,
+    codes,
     event,
     every_sampler,
     pairs,
@@ -123,7 +124,7 @@ def test_fractions_of_people_are_right_on_average_and_n_is_kept(engine):
     for name, expected in scenario.initial.items():
         assert_mean(result, engine, name, expected)
     assert set(result.tables["paths"][["A", "B", "C"]].sum(axis=1)) == {5}
-    assert "rounds them" in " ".join(result.notes)
+    assert "rounded-start" in codes(result.notes)
 
 
 @every_sampler

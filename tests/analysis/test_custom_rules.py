@@ -10,7 +10,7 @@ from fadeout.abm import Epidemic
 from fadeout.analysis import compare, extinction, simulate, sweep
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_estimate, assert_mean, pairs, sis, still
+from support import assert_estimate, assert_mean, codes, pairs, sis, still
 
 
 class Careful(Epidemic):
@@ -65,7 +65,7 @@ def test_its_rules_read_each_arms_parameters_from_the_arms_date(at, steps):
     arms = [{"name": "none"}, {"name": "clinic", "at": at, "set": {"beta": 0.5}}]
     scenario = still(200, 200, until=3.5, arms=arms).set({"run.every": 1, "events.1.rate": 0})
     result = compare(scenario, model=Clinic, runs=30)
-    assert ("share a history" in " ".join(result.warnings)) == (at is not None)
+    assert ("rules-made-once" in codes(result.warnings)) == (at is not None)
     totals = result.tables["totals"]
     none, clinic = totals.query("measure == 'final_prevalence'").itertuples()
     assert none.estimate == 1

@@ -7,7 +7,17 @@ from fadeout.abm import Epidemic
 from fadeout.analysis import compare, load_result, simulate
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
-from support import SIGMAS, assert_mean, assert_outcome, event, every_sampler, pairs, sis, still
+from support import (
+    SIGMAS,
+    assert_mean,
+    assert_outcome,
+    codes,
+    event,
+    every_sampler,
+    pairs,
+    sis,
+    still,
+)
 
 FROM_2026 = {"start": 2026, "until": 2030, "every": 1}
 
@@ -216,10 +226,10 @@ def test_a_written_date_is_not_taken_for_arithmetic(date):
 
 def test_a_year_with_no_calendar_is_questioned():
     def warnings(run):
-        return " ".join(simulate(sis(run=run), engines=["ode"]).warnings)
+        return codes(simulate(sis(run=run), engines=["ode"]).warnings)
 
-    assert "give run.start" in warnings({"until": 2035})
-    assert "give run.start" not in warnings({"until": 2035, "start": 2030})
+    assert "year-without-calendar" in warnings({"until": 2035})
+    assert "year-without-calendar" not in warnings({"until": 2035, "start": 2030})
 
 
 def test_traits_that_would_reach_only_newcomers_are_refused():

@@ -11,7 +11,7 @@ from fadeout.ode.noise.jumps import rounding_covariance
 from fadeout.ode.noise.sums import variance_by_chance
 from fadeout.scenarios import Scenario, load
 from fadeout.scenarios.unused import unused_warnings
-from support import SIGMAS, assert_share, birth_death, event, pairs, sis
+from support import SIGMAS, assert_share, birth_death, codes, event, pairs, sis
 
 ACCURACY = 3e-3  # of a standard deviation, from the steps in time
 
@@ -227,7 +227,7 @@ def test_the_older_keys_stay_empty_and_a_saved_result_keeps_the_section(tmp_path
 def test_a_large_table_is_skipped_with_a_note():
     result = by_ode(load("condoms", {"risk.cells": 120, "run.until": 1}))
     assert result.summary["linear_noise"] is None
-    assert "no linear noise approximation" in " ".join(result.notes)
+    assert "no-linear-noise" in codes(result.notes)
 
 
 def test_the_tolerance_is_checked_and_is_named_if_unused():

@@ -9,7 +9,7 @@ from fadeout.branching import extinction_probability
 from fadeout.models.errors import Unsupported
 from fadeout.models.linear import LARGE, leading_eigenvalue
 from fadeout.scenarios import Scenario
-from support import assert_estimate, event, sis
+from support import assert_estimate, codes, event, sis
 
 
 def strains(fit=5, weak=4, infected=("A", "B"), a=30, b=50, **keys):
@@ -37,7 +37,7 @@ def test_an_absent_strain_stays_absent_and_the_result_says_so():
     found = equilibria(strains(a=0))
     assert found.endemic == pytest.approx({"S": 2000, "A": 0, "B": 2000})
     assert not found.endemic_stable
-    assert "Nobody is in A" in simulate(strains(a=0), engines=["ode"]).notes[0]
+    assert "absent-strain" in codes(simulate(strains(a=0), engines=["ode"]).notes)
 
 
 def test_with_no_case_at_the_start_nothing_settles():

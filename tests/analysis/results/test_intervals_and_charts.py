@@ -13,7 +13,7 @@ from fadeout.analysis.results.formatting import interval, number
 from fadeout.analysis.stats.intervals import NO_SPREAD, mean_interval
 from fadeout.analysis.stats.running import Comoments
 from fadeout.ode.noise.sums import variance_by_chance
-from support import SIGMAS, pairs, sis
+from support import SIGMAS, codes, pairs, sis
 
 # Wilson's upper end for none out of n is z² / (n + z²).
 Z2 = 1.959964**2
@@ -85,7 +85,7 @@ def test_partnerships_and_uncertainty_give_the_reason_for_a_blank():
     scenario = sis(0.1, 5, size=100, run={"until": 10})
     doomed = uncertainty(scenario, {"beta": (0.1, 0.2)}, samples=6, engines=["counts"], runs=3)
     assert_no_point_intervals(doomed)
-    assert any("no range for extinction and final_prevalence" in note for note in doomed.notes)
+    assert "draws-all-alike" in codes(doomed.notes)
 
 
 def test_a_figure_says_what_it_leaves_out():
@@ -117,7 +117,7 @@ def test_the_linear_noise_of_independent_recoveries_is_binomial():
 
 
 def noise_warnings(result):
-    return [text for text in result.warnings if "chance in the epidemic" in text]
+    return [text for text in result.warnings if text.code == "chance-left-out"]
 
 
 def endemic(size):

@@ -10,7 +10,7 @@ from fadeout.analysis.results.figures.style import as_image
 from fadeout.analysis.results.parts import Chart
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import event, sis
+from support import codes, event, sis
 
 
 def quick(scenario, **options):
@@ -70,9 +70,8 @@ def test_users_names_stay_text():
 def test_a_posterior_needs_fifty_autocorrelation_times(times, warned, monkeypatch):
     monkeypatch.setattr("emcee.autocorr.integrated_time", lambda chain, tol: [len(chain) / times])
     data = pd.DataFrame({"time": [1, 2], "positive": [60, 300], "tested": 1000})
-    said = " ".join(fit(sis(), data, {"beta": (2, 4)}, steps=20).warnings)
-    assert ("only 49 autocorrelation times long, and 50 are needed" in said) == warned
-    assert ("--steps" in said) == warned
+    result = fit(sis(), data, {"beta": (2, 4)}, steps=20)
+    assert ("short-chains" in codes(result.warnings)) == warned
 
 
 def test_results_draw_themselves():

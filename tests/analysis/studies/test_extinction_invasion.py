@@ -18,7 +18,7 @@ from fadeout.ode.introduction import invaded
 from fadeout.ode.meanfield import drift
 from fadeout.ode.noise.deviations import least_safe_level
 from fadeout.scenarios import Scenario, load
-from support import assert_estimate, event, pairs
+from support import assert_estimate, codes, event, pairs
 
 CURE = event("W", "S", "tau", name="treatment")
 QUESTION = {"introduce": {"R": 1}, "resident": ["W"]}
@@ -134,8 +134,8 @@ def test_a_small_resident_earns_a_warning():
     view = invaded(two_strains())
     level = least_safe_level(view.periods[0], np.array([False, True, False]), view.start, 1e6)
     assert level == pytest.approx((1500, 1500**0.5))  # an SIS has the variance N / R0
-    assert "may itself die out" in " ".join(theory(two_strains(size=25)).warnings)
-    assert "may itself die out" not in " ".join(theory(two_strains(size=40)).warnings)
+    assert "few-residents" in codes(theory(two_strains(size=25)).warnings)
+    assert "few-residents" not in codes(theory(two_strains(size=40)).warnings)
 
 
 def test_partnership_branching_declines_a_resident():

@@ -16,7 +16,7 @@ from fadeout.analysis.introductions.runs import introductions
 from fadeout.models import Unsupported
 from fadeout.models.index_cases import Cases, TakeOff
 from fadeout.scenarios import Scenario
-from support import SIGMAS, assert_sample_mean, assert_share, event, pairs
+from support import SIGMAS, assert_sample_mean, assert_share, codes, event, pairs
 
 S, W, R = range(3)
 NEVER = TakeOff(10**9)
@@ -63,7 +63,7 @@ def test_with_only_casual_contacts_it_is_the_well_mixed_answer():
     assert exact == pytest.approx(0.5, abs=0.01)
     assert abs(found["resident"] - 299) < found["resident_high"] - found["resident_low"] < 5
     assert (found["runs"], found["resident_lost"]) == (8000, 0)
-    assert not any("resident" in warning for warning in result.warnings)
+    assert not codes(result) & {"resident-lost", "resident-unsettled", "few-residents"}
     assert "in `agents`, against 300 by theory" in " ".join(str(result).split())
 
 
@@ -165,8 +165,8 @@ def test_a_resident_that_dies_out_is_counted_and_left_out():
 def test_too_short_a_time_earns_a_warning():
     keys = {"contacts": pairs(), "spread": {"per_partner": 12}, "tau": 0}
     hurried = extinction(strains(question={"settling": 2}, **keys), runs=30)
-    assert "may not have settled" in " ".join(hurried.warnings)
-    assert "may not have settled" not in " ".join(extinction(strains(**keys), runs=30).warnings)
+    assert "resident-unsettled" in codes(hurried.warnings)
+    assert "resident-unsettled" not in codes(extinction(strains(**keys), runs=30).warnings)
 
 
 def test_workers_make_no_difference():

@@ -9,7 +9,7 @@ from scipy import stats
 from fadeout.analysis import fit, simulate
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_share, event, sis
+from support import assert_share, codes, event, sis
 
 TIMES = np.arange(1, 9) / 2
 RANGE = {"beta": (1, 6)}
@@ -69,7 +69,7 @@ def test_it_warns_of_parameters_that_cannot_be_told_apart_and_of_a_poor_fit():
         fit(sis(), level, RANGE | {"recovery": (0.5, 2)}).warnings
     )
     falling = surveys(1).assign(time=TIMES[::-1])
-    assert "The fit is poor" in " ".join(fit(sis(), falling, RANGE).warnings)
+    assert "poor-fit" in codes(fit(sis(), falling, RANGE).warnings)
 
 
 def test_the_command_writes_a_scenario_that_runs(command):
@@ -167,7 +167,7 @@ def test_the_interval_spans_two_equal_peaks():
     scenario = sis().set({"events.infection.rate": "2 + 4 * (beta - 3)^2"})
     result = fit(scenario, surveys(1), {"beta": (2, 4)})
     assert result.table.low[0] + result.table.high[0] == pytest.approx(6, abs=1e-3)
-    assert "Separate sets" in " ".join(result.warnings)
+    assert "several-peaks" in codes(result.warnings)
 
 
 def test_blanks_can_be_named_on_the_command_line(command):

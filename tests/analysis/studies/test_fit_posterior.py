@@ -17,7 +17,7 @@ from fadeout.analysis.studies.fit.bayes.particle_filter import log_likelihood
 from fadeout.analysis.studies.fit.readings import Readings
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
-from support import SIGMAS, assert_sample_mean, every_sampler, pairs, sis
+from support import SIGMAS, assert_sample_mean, codes, every_sampler, pairs, sis
 
 PEOPLE, BETAS = 30, np.linspace(1, 5, 81)
 SURVEYS = pd.DataFrame({"time": [1.0, 2, 3, 4], "positive": [9, 14, 8, 12], "tested": 25})
@@ -196,7 +196,7 @@ def test_it_names_targets_that_conflict_and_parameters_that_are_left_open():
     assert result.summary["not_pinned_down"] == ["p"]
     assert "'half' and 'cures' cannot be met together" in result.warnings[0]
     beyond = fit(aimed(HALF), parameters={"beta": (1, 1.5)})
-    assert "do not reach within their ranges" in beyond.warnings[0]
+    assert beyond.warnings[0].code == "missed-target"
 
 
 def test_agents_are_matched_to_a_network_first_and_then_to_the_infection(tmp_path):
@@ -259,7 +259,7 @@ def test_draws_stay_together_in_every_study():
     assert result.summary["samples"] == 100
     assert result.tables["prevalence"].prevalence.iloc[-1] == pytest.approx(1 / 3)
     assert compare(scenario, engines=["ode"], samples=0).summary["samples"] is None
-    assert any("--samples" in note for note in simulate(scenario, engines=["ode"]).notes)
+    assert "unused-draws" in codes(simulate(scenario, engines=["ode"]).notes)
 
 
 def test_the_spread_across_draws_is_told_from_chance():

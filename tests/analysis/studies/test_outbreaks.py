@@ -15,6 +15,7 @@ from fadeout.analysis.studies.outbreaks.study import outbreaks
 from fadeout.branching import Offspring
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios.readers.outbreak_sizes import read_outbreaks
+from support import codes
 
 SIZES = {1: 60, 2: 9, 3: 4, 4: 1, 7: 2, 15: 1}
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -202,12 +203,12 @@ def test_a_series_of_value_counts_is_not_taken_for_sizes():
 
 
 def test_frequencies_under_an_unknown_header_or_given_twice_are_questioned():
-    assert "--column count=" in read("size,seen\n1,40\n2,7\n5,1\n")[1].warnings[0]
+    assert "no-size-twice" in codes(read("size,seen\n1,40\n2,7\n5,1\n")[1].warnings)
     assert "repeats" in read("size,count\n1,40\n2,7\n2,7\n")[1].warnings[0]
 
 
 def test_row_numbers_that_were_taken_for_counts_are_questioned():
-    assert "numbers the rows" in read("number,size\n1,1\n2,7\n3,1\n")[1].warnings[0]
+    assert "row-numbers-as-counts" in codes(read("number,size\n1,1\n2,7\n3,1\n")[1].warnings)
     assert not read("id,size\n1,1\n2,7\n3,1\n")[1].warnings
 
 

@@ -22,7 +22,7 @@ from fadeout.analysis.studies.reproduce.claims import (
 )
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_mean, sis
+from support import assert_mean, codes, sis
 
 
 def theory(scenario):
@@ -68,7 +68,7 @@ def test_reducible_mixing_is_handled_component_by_component():
     # In b, (0.5 + 0.5 E)(1 - E) = E.
     expected = [0.5, np.sqrt(2) - 1, 0]
     assert result.tables["subpopulations"].prevalence.tolist() == pytest.approx(expected)
-    assert "reducible" in result.warnings[0]
+    assert "reducible-mixing" in codes(result.warnings)
     assert result.summary["subpopulations"]["infectivity"] is None
 
 
@@ -179,7 +179,7 @@ def test_the_stochastic_mean_is_the_ode_at_large_n(engine, name, years):
 def test_the_main_job_runs(name):
     result = run(load(name, {"run.until": 0.5}), runs=4, out="out")
     assert load_result("out").figures == result.figures
-    assert ("less than one person" in " ".join(result.notes)) == (name == "condoms")
+    assert ("rounded-start" in codes(result.notes)) == (name == "condoms")
 
 
 def test_a_verdict_follows_from_the_numbers():
