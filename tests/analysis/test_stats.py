@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from fadeout.analysis import extinction
+from fadeout.analysis.stats import intervals
 from fadeout.analysis.stats.lifetimes import Lifetimes
 from fadeout.analysis.stats.running import Comoments, Moments
 from fadeout.analysis.studies.compare.cost_effectiveness import cost_effectiveness, frontier, plane
@@ -114,3 +115,9 @@ def test_a_censored_mean_has_the_error_that_the_jackknife_gives():
     assert mean == pytest.approx(1, rel=0.01)
     error = mean * np.log(high / mean) / stats.t.ppf(0.975, 399)
     assert error == pytest.approx(np.std(without_one) * np.sqrt(399), rel=0.02)
+
+
+@pytest.mark.parametrize("successes", [0, 1, 17, 40])
+def test_the_interval_is_wilsons(successes):
+    expected = stats.binomtest(successes, 40).proportion_ci(method="wilson")
+    assert intervals.wilson(successes, 40) == pytest.approx(tuple(expected))

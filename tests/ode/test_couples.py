@@ -13,7 +13,7 @@ from fadeout.analysis.engines.couples import PARTNERSHIP_ODE
 from fadeout.branching import partnership_branching
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load
-from support import SIGMAS, assert_estimate, assert_mean, codes, event, pairs, sis
+from support import SIGMAS, assert_estimate, assert_mean, event, pairs, sis
 
 BOTH = ["partnership_ode", "agents"]
 
@@ -266,7 +266,7 @@ def test_a_fit_recovers_the_chance_per_act_and_sizes_the_chance_in_the_epidemic(
     result = fit(scenario, surveys, {"beta": (5, 30)}, engines=["partnership_ode"])
     assert result.summary["parameters"]["beta"]["estimate"] == pytest.approx(12, rel=1e-3)
     assert result.summary["engine"] == "partnership_ode"
-    assert "chance-left-out" in codes(result.warnings)
+    assert result.warnings[-1].code == "chance-left-out"
 
 
 def test_the_variance_between_runs_is_that_of_the_agents():

@@ -1,17 +1,9 @@
 import pytest
-from scipy.stats import binomtest
 
 from fadeout.analysis import extinction, run
-from fadeout.analysis.introductions.runs import wilson
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, load
 from support import assert_estimate, codes, event, sis
-
-
-@pytest.mark.parametrize("successes", [0, 1, 17, 40])
-def test_the_interval_is_wilsons(successes):
-    expected = binomtest(successes, 40).proportion_ci(method="wilson")
-    assert wilson(successes, 40) == pytest.approx(tuple(expected))
 
 
 def test_undecided_runs_are_counted_and_widen_the_interval():

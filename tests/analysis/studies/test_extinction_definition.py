@@ -10,14 +10,14 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
-from fadeout.analysis import extinction, persistence, sweep, threshold, uncertainty
+from fadeout.analysis import equilibria, extinction, sweep, threshold, uncertainty
 from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.introductions.runs import introductions
-from fadeout.analysis.stats.lifetimes import Lifetimes
 from fadeout.analysis.theory.early_spread import EarlySpread
-from fadeout.branching import MasterEquation, extinction_by
+from fadeout.branching import MasterEquation, extinction_by, extinction_probability
+from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, built_in, load
-from support import assert_estimate, assert_share, event, fixed, on_graph, pairs, sis
+from support import assert_estimate, assert_share, codes, event, fixed, on_graph, pairs, sis
 
 
 def sir(size=400, beta=1.4, others=None, events=(), **keys):
@@ -25,10 +25,6 @@ def sir(size=400, beta=1.4, others=None, events=(), **keys):
     initial = {"S": size - 1, "I": 1, "R": 0} | (others or {})
     keys = {"run": {"until": 500}} | keys
     return Scenario(infected="I", initial=initial, events=events, **keys)
-
-
-def codes(result):
-    return {caveat.code for caveat in result.caveats}
 
 
 def epidemic(scenario):
@@ -243,19 +239,6 @@ def test_a_search_asks_the_same_question():
     assert sis_gone(60, (20, 2, found.summary["estimate"])) == pytest.approx(0.9, abs=1e-6)
 
 
-def test_a_search_follows_a_campaign():
-    """Kendall's formula: each half year multiplies the expected cases by 0.5 exp(growth / 2)."""
-    campaign = {"at": 0.5, "every": 0.5, "move": {"from": "I", "to": "S", "share": 0.5}}
-    scenario = sis(4, size=10**5, changes=[campaign], run={"until": 15})
-    found = threshold(scenario, "recovery", (0.5, 3), target=0.7)
-    growth = 4 - found.summary["estimate"]
-    first = -math.expm1(-growth / 2) / growth
-    shrinks = (2 * math.exp(-growth / 2)) ** np.arange(31)
-    assert 1 - 1 / (shrinks[-1] + 4 * first * shrinks[:-1].sum()) == pytest.approx(0.7, abs=1e-6)
-    unchanged = threshold(scenario, "recovery", (0.5, 3), target=0.7, with_changes=False)
-    assert unchanged.summary["estimate"] == pytest.approx(2.8, abs=1e-4)
-
-
 def test_couples_follow_changes_moves_and_seasons():
     pulses = {"at": 0.25, "every": 0.5, "move": {"from": "I", "to": "S", "share": 0.3}}
     changes = [pulses, {"at": 0.6, "set": {"recovery": 0.4}}]
@@ -364,48 +347,6 @@ def test_a_figure_that_leaves_something_out_is_not_the_headline():
     assert "No figure here" in opening(extinction(scenario, engines=["branching"]))
 
 
-def test_a_search_finds_a_dip_between_its_first_probes():
-    couples = sis(per_partner=30, contacts=pairs(form=4), extinction={"until": 5000})
-    found = threshold(couples, "contacts.separate", (0, 5000), engines=["partnership_branching"])
-    falls, recovers = found.summary["crossings"]
-    for value in (falls, recovers):
-        at = extinction(
-            couples.set({"contacts.separate": value}), engines=["partnership_branching"]
-        )
-        assert at.summary["partnership_branching"] == pytest.approx(0.9)
-    assert "Every" not in str(found)
-
-
-def test_a_search_says_how_far_it_looked():
-    text = " ".join(str(threshold(sis(0.5), "recovery", (1, 2))).split())
-    assert "Every recovery that was tried" in text
-    assert "33 values from 1 to 2, with no gap wider than 0.031" in text
-
-
-def test_times_to_fade_out_do_not_depend_on_a_far_horizon():
-    def found(until):
-        scenario = sis(1.5, extinction={"until": until})
-        return persistence(scenario, [10], engines=["counts"], runs=200).table.iloc[-1]
-
-    near, far = found(200), found(10**6)
-    assert near.censored == 0
-    assert near.equals(far)
-    assert far.median_low < far.median_time < far.median_high < far.high
-    assert far.low < far.mean_time < far.high
-
-
-def test_the_median_and_its_interval_come_from_the_ranked_times():
-    assert Lifetimes(np.arange(1.0, 101), 100, 500).median() == (50.5, 40, 61)
-    median, low, high = Lifetimes(np.arange(1.0, 46), 100, 500).median()
-    assert (np.isnan(median), low, high) == (True, 40, np.inf)
-
-
-def test_an_endemic_state_of_under_one_case_brings_a_warning():
-    result = persistence(sis(1.01), [20], engines=["counts"], runs=100)
-    assert "only 0.2 cases" in result.warnings[0]
-    assert np.isnan(result.table.median_low.iloc[-1])
-
-
 def test_exact_does_not_count_a_small_outbreak_that_ends_after_the_horizon():
     alone = sir(60, 1e-9, run={"until": 0.5})
     found = extinction(alone, engines=["exact"]).summary
@@ -463,7 +404,7 @@ def test_a_risk_that_cannot_be_given_does_not_lose_the_chance():
     growing = sis(cases=0, events=[event("S", ["S", "S"], 0.05)], extinction={"importation": 1})
     result = extinction(growing, engines=["ode"])
     assert result.summary["branching"] == pytest.approx(1 / 3)
-    assert "no-outbreak-risk" in {caveat.code for caveat in result.caveats}
+    assert "no-outbreak-risk" in codes(result)
 
 
 def test_the_rule_of_thumb_stands_beside_the_r0_that_it_is_made_of():
@@ -473,6 +414,62 @@ def test_the_rule_of_thumb_stands_beside_the_r0_that_it_is_made_of():
     assert table.extinction[0] == pytest.approx(1 / 3)
 
 
-def test_persistence_takes_the_scenarios_own_size_by_default():
-    result = persistence(sis(1.5, size=12, cases=1), engines=["counts"], runs=20)
-    assert set(result.table.population) == {12}
+def by_theory(scenario):
+    return extinction(scenario, engines=["ode"])
+
+
+def partly_protected(**keys):
+    events = [event("S", "I", 2, "I"), event("R", "I", "again", "I"), event("I", "R", 1)]
+    initial = {"S": 99, "I": 1, "R": 0}
+    return Scenario(infected="I", parameters={"again": 1}, initial=initial, events=events, **keys)
+
+
+def test_partial_protection_takes_more_infections_to_use_up_transmission():
+    """Each infection halves one person's risk, so M is 200, and an epidemic is a fifth of that."""
+    assert by_theory(partly_protected()).summary["outbreak_infections"] == 40
+
+
+def test_a_point_of_a_sweep_does_not_depend_on_the_others():
+    """The first point has epidemics, and the second has none."""
+    scenario = partly_protected(population=30)
+    rows = sweep(scenario, {"again": [0, 2]}, engines="exact", measures="extinction").table
+    alone = [by_theory(scenario.set(again=again)).summary["exact"] for again in (0, 2)]
+    assert rows.extinction.tolist() == pytest.approx(alone)
+
+
+def test_a_case_that_is_replaced_by_a_case_counts_as_an_infection():
+    events = [event("I", "I", 1, "I", replace=True), event("I", "S", 3), event("S", "I", 0, "I")]
+    exact = MasterEquation(Scenario(infected="I", initial={"S": 0, "I": 1}, events=events))
+    assert exact.extinction(5, infections=2) == pytest.approx(1 - (1 / 4) ** 2)
+
+
+def two_ways_in(**keys):
+    """Those infected from A never recover, and those from B do at once."""
+    events = [event("A", "Lasting", 1e-9, "Lasting"), event("B", "Brief", 5e-9, "Brief")]
+    events += [event("Lasting", ["Lasting"] * 2, 1), event("Brief", "B", 1)]
+    initial = {"A": 10, "B": 30, "Lasting": 0, "Brief": 0}
+    return Scenario(infected=["Lasting", "Brief"], initial=initial, events=events, **keys)
+
+
+def test_a_case_chosen_at_random_is_any_person_alike_however_easily_infected():
+    assert extinction_probability(two_ways_in()) == pytest.approx(3 / 4)
+
+
+def test_cases_of_two_kinds_cannot_be_the_same_people():
+    events = [event("S", "A", 2, "A"), event("S", "B", 2, "B"), event(["A", "B"], "S", 1)]
+    scenario = Scenario(infected=["A", "B"], initial={"S": 10, "A": 0, "B": 0}, events=events)
+    with pytest.raises(Unsupported, match="cannot introduce 12 cases"):
+        extinction(scenario.set({"extinction.introduce": {"A": 6, "B": 6}}), engines=["counts"])
+
+
+def test_a_case_is_put_back_in_the_first_compartment_that_it_could_be_caught_from():
+    found = equilibria(partly_protected()).infection_free
+    assert found == pytest.approx({"S": 100, "I": 0, "R": 0})
+
+
+def test_r0_leaves_out_infection_from_a_reservoir():
+    events = [event("S", "I", 3, ["I", "Pool"]), event("I", "R", 1), event("R", "S", 1)]
+    initial = {"S": 900, "I": 0, "R": 0, "Pool": 100}
+    assert equilibria(Scenario(infected="I", initial=initial, events=events)).r0 == pytest.approx(
+        2.7
+    )

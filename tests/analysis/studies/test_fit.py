@@ -65,9 +65,7 @@ def test_counts_give_back_transmission_reporting_and_dispersion():
 
 def test_it_warns_of_parameters_that_cannot_be_told_apart_and_of_a_poor_fit():
     level = pd.DataFrame({"time": [30, 40, 50], "positive": [660, 670, 668], "tested": 1000})
-    assert "can hardly be told apart" in " ".join(
-        fit(sis(), level, RANGE | {"recovery": (0.5, 2)}).warnings
-    )
+    assert "confounded" in codes(fit(sis(), level, RANGE | {"recovery": (0.5, 2)}).warnings)
     falling = surveys(1).assign(time=TIMES[::-1])
     assert "poor-fit" in codes(fit(sis(), falling, RANGE).warnings)
 

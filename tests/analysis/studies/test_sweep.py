@@ -125,3 +125,19 @@ def test_a_single_column_may_have_units_and_a_slip_in_a_header_is_refused():
 def test_a_sweep_says_why_prevalence_stays_at_0(cases):
     result = sweep(sis(cases=cases), {"beta": [2]}, engines="ode")
     assert ("no-initial-cases" in {caveat.code for caveat in result.caveats}) == (cases == 0)
+
+
+def test_a_sweep_over_a_file_of_parameter_sets():
+    Path("sets.csv").write_text(
+        "Sets to try\nBETA;events.recovery.rate\n2,5;1/year\n4;1/(6 months)\n"
+    )
+    found = sweep(sis(), "sets.csv", engines=["branching"], measures=["extinction"])
+    assert found.table.extinction.tolist() == pytest.approx([0.4, 0.5])
+    Path("sets.csv").write_text("beta,recovry\n1,2\n")
+    with pytest.raises(InputError, match="did you mean 'recovery'"):
+        sweep(sis(), "sets.csv")
+
+
+def test_a_value_that_a_change_overrides_brings_a_warning():
+    swept = sweep("school", {"screening": [0, 1]}, engines=["ode"])
+    assert swept.warnings[0].code == "overridden-by-change"

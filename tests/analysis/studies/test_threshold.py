@@ -1,73 +1,12 @@
-"""The size of an epidemic, who the first cases are, and what a search reports."""
+"""The search for the value at which the chance of dying out meets a target."""
 
+import math
+
+import numpy as np
 import pytest
 
-from fadeout.analysis import equilibria, extinction, sweep, threshold
-from fadeout.branching import MasterEquation, extinction_probability
-from fadeout.models import Unsupported
-from fadeout.scenarios import Scenario
-from support import event, sis
-
-
-def by_theory(scenario):
-    return extinction(scenario, engines=["ode"])
-
-
-def partly_protected(**keys):
-    events = [event("S", "I", 2, "I"), event("R", "I", "again", "I"), event("I", "R", 1)]
-    initial = {"S": 99, "I": 1, "R": 0}
-    return Scenario(infected="I", parameters={"again": 1}, initial=initial, events=events, **keys)
-
-
-def test_partial_protection_takes_more_infections_to_use_up_transmission():
-    """Each infection halves one person's risk, so M is 200, and an epidemic is a fifth of that."""
-    assert by_theory(partly_protected()).summary["outbreak_infections"] == 40
-
-
-def test_a_point_of_a_sweep_does_not_depend_on_the_others():
-    """The first point has epidemics, and the second has none."""
-    scenario = partly_protected(population=30)
-    rows = sweep(scenario, {"again": [0, 2]}, engines="exact", measures="extinction").table
-    alone = [by_theory(scenario.set(again=again)).summary["exact"] for again in (0, 2)]
-    assert rows.extinction.tolist() == pytest.approx(alone)
-
-
-def test_a_case_that_is_replaced_by_a_case_counts_as_an_infection():
-    events = [event("I", "I", 1, "I", replace=True), event("I", "S", 3), event("S", "I", 0, "I")]
-    exact = MasterEquation(Scenario(infected="I", initial={"S": 0, "I": 1}, events=events))
-    assert exact.extinction(5, infections=2) == pytest.approx(1 - (1 / 4) ** 2)
-
-
-def two_ways_in(**keys):
-    """Those infected from A never recover, and those from B do at once."""
-    events = [event("A", "Lasting", 1e-9, "Lasting"), event("B", "Brief", 5e-9, "Brief")]
-    events += [event("Lasting", ["Lasting"] * 2, 1), event("Brief", "B", 1)]
-    initial = {"A": 10, "B": 30, "Lasting": 0, "Brief": 0}
-    return Scenario(infected=["Lasting", "Brief"], initial=initial, events=events, **keys)
-
-
-def test_a_case_chosen_at_random_is_any_person_alike_however_easily_infected():
-    assert extinction_probability(two_ways_in()) == pytest.approx(3 / 4)
-
-
-def test_cases_of_two_kinds_cannot_be_the_same_people():
-    events = [event("S", "A", 2, "A"), event("S", "B", 2, "B"), event(["A", "B"], "S", 1)]
-    scenario = Scenario(infected=["A", "B"], initial={"S": 10, "A": 0, "B": 0}, events=events)
-    with pytest.raises(Unsupported, match="cannot introduce 12 cases"):
-        extinction(scenario.set({"extinction.introduce": {"A": 6, "B": 6}}), engines=["counts"])
-
-
-def test_a_case_is_put_back_in_the_first_compartment_that_it_could_be_caught_from():
-    found = equilibria(partly_protected()).infection_free
-    assert found == pytest.approx({"S": 100, "I": 0, "R": 0})
-
-
-def test_r0_leaves_out_infection_from_a_reservoir():
-    events = [event("S", "I", 3, ["I", "Pool"]), event("I", "R", 1), event("R", "S", 1)]
-    initial = {"S": 900, "I": 0, "R": 0, "Pool": 100}
-    assert equilibria(Scenario(infected="I", initial=initial, events=events)).r0 == pytest.approx(
-        2.7
-    )
+from fadeout.analysis import extinction, threshold
+from support import assert_share, birth_death, pairs, sis
 
 
 def with_beta(formula):
@@ -95,3 +34,56 @@ def test_a_falling_thresholds_bounds_are_where_the_intervals_clear_the_target():
     rows = found.table.set_index("value")
     assert low < estimate < high
     assert rows.extinction_high[high] < 0.5 <= rows.extinction_low[low]
+
+
+def test_a_threshold_by_theory_in_either_direction_or_not_at_all():
+    scenario = sis(extinction={"until": 200})  # by when the chance is θ
+    assert threshold(scenario, "recovery", (0.1, 5)).summary["estimate"] == pytest.approx(2.7)
+    falling = threshold(scenario, "beta", (0.5, 9), target="50%")
+    assert (falling.summary["estimate"], "greatest" in str(falling)) == (pytest.approx(2), True)
+    assert threshold(sis(), "recovery", (0.1, 2)).summary["estimate"] is None
+
+
+def test_a_simulated_threshold_is_right_within_its_noise():
+    """A case dies before it gives birth with the chance death / (1 + death)."""
+    scenario = birth_death(1, 1, extinction={"outbreak": 2})
+    close = threshold(
+        scenario, "death", (0.5, 8), target=0.75, engines=["counts"], runs=100_000
+    ).summary
+    assert_share(close["estimate"] / (1 + close["estimate"]), 0.75, 100_000)
+    assert close["low"] < close["estimate"] < close["high"] < close["low"] + 0.15
+
+
+def test_a_search_follows_a_campaign():
+    """Kendall's formula: each half year multiplies the expected cases by 0.5 exp(growth / 2)."""
+    campaign = {"at": 0.5, "every": 0.5, "move": {"from": "I", "to": "S", "share": 0.5}}
+    scenario = sis(4, size=10**5, changes=[campaign], run={"until": 15})
+    found = threshold(scenario, "recovery", (0.5, 3), target=0.7)
+    growth = 4 - found.summary["estimate"]
+    first = -math.expm1(-growth / 2) / growth
+    shrinks = (2 * math.exp(-growth / 2)) ** np.arange(31)
+    assert 1 - 1 / (shrinks[-1] + 4 * first * shrinks[:-1].sum()) == pytest.approx(0.7, abs=1e-6)
+    unchanged = threshold(scenario, "recovery", (0.5, 3), target=0.7, with_changes=False)
+    assert unchanged.summary["estimate"] == pytest.approx(2.8, abs=1e-4)
+
+
+def test_a_search_finds_a_dip_between_its_first_probes():
+    couples = sis(per_partner=30, contacts=pairs(form=4), extinction={"until": 5000})
+    found = threshold(couples, "contacts.separate", (0, 5000), engines=["partnership_branching"])
+    falls, recovers = found.summary["crossings"]
+    for value in (falls, recovers):
+        at = extinction(
+            couples.set({"contacts.separate": value}), engines=["partnership_branching"]
+        )
+        assert at.summary["partnership_branching"] == pytest.approx(0.9)
+    assert "Every" not in str(found)
+
+
+def test_a_search_says_how_far_it_looked():
+    text = " ".join(str(threshold(sis(0.5), "recovery", (1, 2))).split())
+    assert "Every recovery that was tried" in text
+    assert "33 values from 1 to 2, with no gap wider than 0.031" in text
+
+
+def test_a_threshold_in_whole_numbers():
+    assert threshold(sis(), "extinction.introduce", (1, 30), target=0.01).summary["estimate"] == 4
