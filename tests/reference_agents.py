@@ -8,7 +8,7 @@ per year, or the names of parameters.
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, wraps
 from itertools import count
 
 NEVER = math.inf
@@ -48,6 +48,19 @@ def as_list(given):
 def is_shaped(duration):
     """Whether a duration needs a timer. An exponential one is just a rate."""
     return isinstance(duration, dict) and duration["distribution"] != "exponential"
+
+
+def once_a_step(method):
+    """Nothing changes while the possible events are being listed, so each answer is kept."""
+
+    @wraps(method)
+    def remembered(self, *arguments):
+        key = method, arguments
+        if key not in self.answers:
+            self.answers[key] = method(self, *arguments)
+        return self.answers[key]
+
+    return remembered
 
 
 class Reference:
@@ -122,6 +135,7 @@ class Reference:
 
     def possible_events(self):
         """Each thing that can happen by chance, as its yearly rate and what it does."""
+        self.answers = {}
         yield from self.partnership_events()
         for event in self.scenario["events"]:
             if is_shaped(event.get("duration")) or (self.settling and not event.get("replace")):
@@ -301,6 +315,7 @@ class Reference:
 
     # Behaviour and condoms
 
+    @once_a_step
     def behaviours(self, person):
         holds = {"always": True, "educated": person.educated, "diagnosed": person.diagnosed}
         return [
@@ -310,9 +325,11 @@ class Reference:
             and person.activity["level"] >= one.get("min_activity", 0)
         ]
 
+    @once_a_step
     def factor(self, person, key):
         return math.prod(self.value(one.get(key, 1)) for one in self.behaviours(person))
 
+    @once_a_step
     def wants_a_condom(self, person, kind):
         usual = self.scenario["condoms"].get("use", 0)
         without = 1 - self.value(usual[kind] if isinstance(usual, dict) else usual)
@@ -320,12 +337,14 @@ class Reference:
             without *= 1 - self.value(behaviour.get("extra_use", 0))
         return 1 - without
 
+    @once_a_step
     def appeal(self, person):
         """Their factor on partners, over the mean of their side."""
         side = [one for one in self.people if self.group(one) == self.group(person)]
         total = sum(self.factor(one, "partners") for one in side)
         return self.factor(person, "partners") * len(side) / total if total else 0.0
 
+    @once_a_step
     def risk(self, kind, *two):
         """The factor that two people's behaviour puts on a sexual contact between them."""
         if not all(person.active for person in two):

@@ -3,12 +3,12 @@
 import re
 import runpy
 import shlex
-import tomllib
 from pathlib import Path
 
 import nbformat
 import pytest
 
+import fadeout
 from fadeout.scenarios import load
 
 ROOT = Path(__file__).parent.parent
@@ -69,9 +69,8 @@ def test_a_study_page_has_the_diagram_and_equations_of_today(study):
 
 
 def test_the_citation_has_the_package_s_version():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
-    assert f"version: {project['version']}" in lines
+    assert f"version: {fadeout.__version__}" in lines
 
 
 @pytest.mark.examples
