@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout.analysis import survey
+from fadeout.analysis.execution.job import Job
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
 from support import SIGMAS, event, pairs, sis, still
@@ -98,3 +99,10 @@ def test_a_figure_may_be_of_the_sexually_active_alone():
     ]
     rows = survey(still(100, people=people, targets=targets)).tables["targets"]
     assert (abs(rows.estimate - [0.1, 0.05]) <= (rows.high - rows.low).fillna(1e-9)).all()
+
+
+def test_a_survey_in_the_first_year_does_not_compile_the_loop_again_for_whole_times(monkeypatch):
+    prepared = []
+    monkeypatch.setattr(Job, "prepare", lambda _, ensemble: prepared.append(ensemble.times.dtype))
+    survey(still(10, 20, contacts=pairs()), time=0.5, runs=2)
+    assert prepared == [float]
