@@ -152,6 +152,6 @@ def test_a_run_copied_halfway_through_a_move_goes_on_alike():
 @every_sampler
 def test_introductions_follow_moves_and_theta_does_not(engine):
     scenario = birth_death(2, 1, changes=[move(0, "X", None, share=0.5)])
-    result = extinction(scenario, engines=[engine], runs=4000)
+    result = extinction(scenario.set({"extinction.outbreak": 30}), engines=[engine], runs=4000)
     assert_estimate(result, engine, 0.75)
     assert result.summary["theta"] == pytest.approx(0.5)

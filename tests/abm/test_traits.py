@@ -47,6 +47,7 @@ def test_a_drawn_trait_gives_the_mean_field_level(trait, catching, passing):
     assert_mean(simulate(scenario, engines=["agents"]), "agents", "prevalence", expected, 0.001)
 
 
+@pytest.mark.thorough
 def test_traits_that_are_set_together_give_the_mean_field_level():
     ends = []
     for run in range(10):

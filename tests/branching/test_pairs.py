@@ -32,6 +32,7 @@ def test_its_well_mixed_limits():
         assert partnership_branching(school).extinction == pytest.approx(mixed, abs=1e-5)
 
 
+@pytest.mark.thorough
 def test_two_sexes_with_casual_contacts_match_the_agents():
     settings = {"k": 1.6, "extinction.outbreak": 16, "population": 1500}
     result = extinction(load("school", settings), engines=["agents"], runs=8000)

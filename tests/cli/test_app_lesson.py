@@ -96,6 +96,7 @@ def test_a_watched_case_is_the_ensembles_own_run(name):
     assert lesson.trials.outcomes.total() == len(told)
 
 
+@pytest.mark.thorough
 def test_the_tally_closes_on_the_theory_of_couples_and_not_that_of_random_mixing():
     lesson, theory = Lesson(SCHOOL), extinction(SCHOOL, engines=["ode"]).summary
     lesson.trials.repeat(1500)

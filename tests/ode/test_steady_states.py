@@ -66,6 +66,7 @@ def test_of_two_stable_states_the_start_decides(cases, lasts):
     assert (equilibria(model).endemic is not None) == lasts
 
 
+@pytest.mark.thorough
 def test_a_model_that_cycles_for_ever_has_an_r0_but_no_endemic_state():
     stages = [f"R{place}" for place in range(24)]
     events = [event("S", "I", 30, "I"), event("I", "R0", 10)]

@@ -80,6 +80,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.thorough
 def test_threads_and_a_cluster_agree_even_when_a_worker_is_killed(scenario, cluster, monkeypatch):
     client, worker = cluster
     expected = sweep(scenario, GRID, workers=1).table
@@ -216,7 +217,7 @@ def test_a_tasks_own_timeout_is_not_taken_for_waiting():
         list(job.in_order([fail]))
 
 
-@pytest.mark.parametrize("stop", ["kill", "Ctrl-C"])
+@pytest.mark.parametrize("stop", ["kill", pytest.param("Ctrl-C", marks=pytest.mark.thorough)])
 def test_a_stopped_command_resumes_to_the_same_result(scenario, stop, command):
     if stop == "Ctrl-C" and sys.platform == "win32":
         pytest.skip("Windows cannot send Ctrl-C to one process")

@@ -133,7 +133,7 @@ def test_a_given_level_is_the_only_rule_but_large_epidemics_bring_a_warning():
     assert "outbreak-too-high" in codes(result)
 
 
-@pytest.mark.parametrize("engine", ["counts", "agents"])
+@pytest.mark.parametrize("engine", ["counts", pytest.param("agents", marks=pytest.mark.thorough)])
 def test_a_run_stops_early_only_where_nothing_could_still_end_it(engine):
     def level(scenario):
         return introductions(scenario, ENGINES[engine]).spec.outbreak.infected

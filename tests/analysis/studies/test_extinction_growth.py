@@ -113,6 +113,7 @@ def test_cases_that_are_born_count_as_offspring():
     assert_measured(result, growth_rate=(0.5, 0.02), generation_ratio=(1.5, 0.025))
 
 
+@pytest.mark.thorough
 def test_the_index_case_on_a_network_has_one_more_neighbour_to_infect():
     graph = nx.random_regular_graph(4, 4000, seed=1)
     infection = {"name": "infection", "from": "S", "to": "I", "by": "I", "per_partner": 1}

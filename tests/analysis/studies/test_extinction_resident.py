@@ -54,6 +54,7 @@ def assert_same_mean(one, other):
     assert abs(np.mean(one) - np.mean(other)) <= SIGMAS * error, (np.mean(one), np.mean(other))
 
 
+@pytest.mark.thorough
 def test_with_only_casual_contacts_it_is_the_well_mixed_answer():
     scenario = strains(contacts=pairs(casual=1, form=0.5), size=600, question={"settling": 6})
     result = extinction(scenario, engines=["agents"], runs=8000)

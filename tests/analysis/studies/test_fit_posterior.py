@@ -199,6 +199,7 @@ def test_it_names_targets_that_conflict_and_parameters_that_are_left_open():
     assert beyond.warnings[0].code == "missed-target"
 
 
+@pytest.mark.thorough
 def test_agents_are_matched_to_a_network_first_and_then_to_the_infection(tmp_path):
     partnered = {"outcome": "current_partners", "value": "75%", "low": "73%", "high": "77%"}
     scenario = aimed(HALF, partnered, per_partner="beta", contacts=pairs()).set(

@@ -281,6 +281,7 @@ def check_that_the_first_releases_layout_prints(result):
     assert not {"omaha-3-recovered", "omaha-implied", "condoms-5-step"} & set(result.figures)
 
 
+@pytest.mark.thorough
 def test_reproduce(command):
     code, out, _ = command("reproduce", "--json", "--out", "out")
     claims, result = pd.DataFrame(json.loads(out)["claims"]), load_result("out")

@@ -54,6 +54,7 @@ def test_a_simulated_threshold_is_right_within_its_noise():
     assert close["low"] < close["estimate"] < close["high"] < close["low"] + 0.15
 
 
+@pytest.mark.thorough
 def test_a_search_follows_a_campaign():
     """Kendall's formula: each half year multiplies the expected cases by 0.5 exp(growth / 2)."""
     campaign = {"at": 0.5, "every": 0.5, "move": {"from": "I", "to": "S", "share": 0.5}}
@@ -67,6 +68,7 @@ def test_a_search_follows_a_campaign():
     assert unchanged.summary["estimate"] == pytest.approx(2.8, abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_search_finds_a_dip_between_its_first_probes():
     couples = sis(per_partner=30, contacts=pairs(form=4), extinction={"until": 5000})
     found = threshold(couples, "contacts.separate", (0, 5000), engines=["partnership_branching"])
