@@ -104,5 +104,5 @@ def test_a_figure_may_be_of_the_sexually_active_alone():
 def test_a_survey_in_the_first_year_does_not_compile_the_loop_again_for_whole_times(monkeypatch):
     prepared = []
     monkeypatch.setattr(Job, "prepare", lambda _, ensemble: prepared.append(ensemble.times.dtype))
-    survey(still(10, 20, contacts=pairs()), time=0.5, runs=2)
+    survey(still(10, 20, contacts=pairs()).set({"run.burn_in": 1}), time=0.5, runs=2)
     assert prepared == [float]
