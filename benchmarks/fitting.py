@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from fadeout import FadeoutWarning, Scenario, compare, fit, load, simulate, survey
-from fadeout.analysis.studies.fit.bayes.evidence import DataFile, Evidence
+from fadeout.analysis.studies.fit.bayes.evidence import Evidence, FittedFile
 from fadeout.analysis.studies.fit.bayes.particle_filter import log_likelihood
 from fadeout.analysis.studies.fit.readings import Readings
 
@@ -138,7 +138,7 @@ def school(file: str) -> None:
         ],
     )
     rows = pd.DataFrame({"time": np.arange(1, len(in_bed) + 1) / 365, "count": in_bed})
-    evidence = Evidence(scenario, [DataFile(file, rows.assign(group="all"))], "B")
+    evidence = Evidence(scenario, [FittedFile(file, rows.assign(group="all"))], "B")
     readings, poisson = Readings(scenario, evidence.questions), (0.9453, 1e9)
     estimates = [
         log_likelihood(scenario, evidence, readings, poisson, 20_000, seed) for seed in range(20)

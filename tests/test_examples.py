@@ -115,3 +115,10 @@ def test_links_lead_somewhere(page):
             else [""]
         )
         assert anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
+
+
+@pytest.mark.examples
+@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=stem)
+def test_a_benchmark_finds_what_it_imports(script, monkeypatch):
+    monkeypatch.syspath_prepend(script.parent)
+    assert runpy.run_path(str(script))["__doc__"]
