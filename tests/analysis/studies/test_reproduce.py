@@ -179,7 +179,7 @@ def test_the_stochastic_mean_is_the_ode_at_large_n(engine, name, years):
 def test_the_main_job_runs(name):
     result = run(load(name, {"run.until": 0.5}), runs=4, out="out")
     assert load_result("out").figures == result.figures
-    assert ("rounded-start" in codes(result.notes)) == (name == "condoms")
+    assert ("less than one person" in " ".join(result.notes)) == (name == "condoms")
 
 
 def test_a_verdict_follows_from_the_numbers():
