@@ -59,6 +59,11 @@ def test_everyone_has_their_own_level_and_the_cases_are_as_many_as_asked(contact
         assert Counter(state[0] for state in found.values()) == {"S": 39, "I": 1}
 
 
+def test_under_random_mixing_a_network_gives_no_partners():
+    people = Epidemic(placed({"S": "rest", "I": 1}, contacts={"kind": "mixed"}), run=0).agents
+    assert [len(person.partners) for person in people] == [0] * 40
+
+
 def test_a_graphs_attributes_and_a_file_of_words_or_numbers_serve_too(tmp_path):
     graph = nx.from_pandas_edgelist(EDGES)
     nx.set_node_attributes(graph, {one: 9.0 + (one < 4) for one in graph}, "year")

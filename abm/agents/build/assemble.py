@@ -212,5 +212,5 @@ def make_inputs(spec: RunSpec) -> Inputs:
         eligible=eligible_compartments(model),
         rounds=first_rounds(periods[0]),
         nodes=given_nodes(spec),
-        contacts=given_contacts(agents.given),
+        contacts=given_contacts(agents),
     )

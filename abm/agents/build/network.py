@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....models.compiled import AgentInputs, GivenNetwork
+from ....models.compiled import AgentInputs
 from ....models.compiling.placement import Cells
 from ....models.errors import Unsupported
 from ....models.table import Array
@@ -71,8 +71,10 @@ def given_nodes(spec: RunSpec) -> Records[Node]:
     return nodes
 
 
-def given_contacts(given: GivenNetwork | None) -> Records[GivenContact]:
-    if given is None:
+def given_contacts(agents: AgentInputs) -> Records[GivenContact]:
+    """Under random mixing, a network gives only its people."""
+    given = agents.given
+    if given is None or not agents.kinds:
         return records(GivenContact, 0)
     contacts = records(GivenContact, len(given.network.ends))
     contacts["person"] = given.network.ends
