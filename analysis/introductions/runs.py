@@ -170,9 +170,10 @@ class Tally:
         for arrays in by_task:
             sums = {name: sums.get(name, 0) + value for name, value in arrays.items()}
             if precision and sums["runs"] >= max(least, 1):
-                low, high = cls(**sums).interval(sums["died_out"])
+                so_far = cls(**sums)
+                low, high = so_far.interval(so_far.died_out)
                 # A few undecided runs widen the interval too. More runs would not make up for many.
-                undecided = cls(**sums).undecided / sums["runs"]
+                undecided = so_far.undecided / so_far.runs
                 widening = undecided if undecided < _FEW_UNDECIDED * precision else 0
                 if high - low + widening <= 2 * precision:
                     break
@@ -344,7 +345,7 @@ def introduction_work(scenario: Scenario, engine: Simulator) -> Work:
     return Work(ensemble, _most_runs(scenario))
 
 
-def _runs_together(ensemble: "Ensemble", runs: int) -> int:
+def _runs_together(ensemble: Ensemble, runs: int) -> int:
     """How many introductions are cheaper to make in one batch than in several."""
     if ensemble.in_lanes:
         return ensemble.runs_at_once * _RUNS_IN_A_LANE
