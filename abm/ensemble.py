@@ -66,6 +66,9 @@ class Ensemble:
     early_only: bool = False  # for `trace`: whether only early cases pass infection on
     _idle: list[EventSampler | AgentState] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.times = np.asarray(self.times, float)  # whole numbers would compile the loops again
+
     def __getstate__(self) -> dict[str, Any]:
         state = {member.name: getattr(self, member.name) for member in fields(self)}
         return state | {"_idle": []}

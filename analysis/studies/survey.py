@@ -160,7 +160,7 @@ def survey(
     for question in aimed:
         require_answerable(scenario, question)
     with Job(Survey.kind, scenario, {"time": years}, **options) as job:
-        ensemble = AGENTS.ensemble(scenario, np.array([max(years, 1.0)]))
+        ensemble = AGENTS.ensemble(scenario, np.array([max(years, 1)]))
         job.plan([Work(ensemble, scenario.run.runs, logged=True)])
         job.prepare(ensemble)
         parts = [range(first, first + count) for first, count in batches(scenario.run.runs)]

@@ -156,9 +156,7 @@ class _Matching:
 
 def _planned(scenario: Scenario, problem: Problem, runs: int) -> Work:
     last = max(question.time for question in problem.evidence.questions)
-    return Work(
-        Ensemble(trajectory_spec(scenario), AGENTS.name, np.array([max(last, 1.0)]), 0), runs
-    )
+    return Work(Ensemble(trajectory_spec(scenario), AGENTS.name, np.array([max(last, 1)]), 0), runs)
 
 
 def by_history_matching(job: Job, problem: Problem, draws: int, runs: int) -> Posterior:
