@@ -57,7 +57,7 @@ class Ensemble:
     """
 
     spec: RunSpec
-    engine: str
+    engine: str  # `counts` or `agents`
     times: Array
     seed: int
     block: int = 1
@@ -73,10 +73,15 @@ class Ensemble:
         state = {member.name: getattr(self, member.name) for member in fields(self)}
         return state | {"_idle": []}
 
+    @property
+    def has_agents(self) -> bool:
+        """If not, it has only the counts in each compartment."""
+        return self.engine == "agents"
+
     @cached_property
     def _as_run(self) -> RunSpec:
         """`counts` has hidden stages where agents have timers."""
-        spec = with_stages(self.spec) if self.engine == "counts" else self.spec
+        spec = self.spec if self.has_agents else with_stages(self.spec)
         return with_numbered_rows(spec) if self.by_row else spec
 
     @property
@@ -86,12 +91,12 @@ class Ensemble:
 
     @cached_property
     def _lanes(self) -> LaneRunner | None:
-        return LaneRunner.of(self._as_run, self.detailed) if self.engine == "counts" else None
+        return None if self.has_agents else LaneRunner.of(self._as_run, self.detailed)
 
     @property
     def has_custom_rules(self) -> bool:
         """Whether each run is made by a user's subclass of `Epidemic`."""
-        return self.engine == "agents" and self.spec.model.defaults.epidemic is not None
+        return self.has_agents and self.spec.model.defaults.epidemic is not None
 
     @property
     def in_lanes(self) -> bool:
@@ -106,7 +111,7 @@ class Ensemble:
     @property
     def columns(self) -> Columns:
         compiled = self.spec.model.compiled
-        strata = compiled.strata if self.detailed and self.engine == "agents" else 0
+        strata = compiled.strata if self.detailed and self.has_agents else 0
         by_group = self.detailed and bool(self.spec.model.result_groups.main)
         return Columns.of(compiled.table, self.detailed, strata, by_group)
 
@@ -120,9 +125,9 @@ class Ensemble:
         try:
             return self._idle.pop()
         except IndexError:
-            if self.engine == "counts":
-                return make_counts(self._as_run)
-            return make_state(self.spec, self.block)
+            if self.has_agents:
+                return make_state(self.spec, self.block)
+            return make_counts(self._as_run)
 
     def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Array, Output]:
         """How each run ended, with the fields of `Ending`, and if asked, what it reported."""

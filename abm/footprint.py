@@ -1,10 +1,12 @@
 """The memory that one run will take."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..models import limits
 from .agents.codes import LOGGED
 from .agents.outcomes import column_names
 from .agents.storage import make_state
@@ -24,9 +26,13 @@ class Footprint(NamedTuple):
 def footprint(ensemble: Ensemble, logged: bool) -> Footprint:
     """Measured on the arrays of a smaller population. Laying them out checks every limit."""
     spec, people = ensemble.spec, float(ensemble.spec.start.sum())
-    if ensemble.engine != "agents":
+    if not ensemble.has_agents:
         make_counts(spec)
         return Footprint()
+    cases = sum(group.number for group in spec.cases)
+    # The most that any run starts with, however the start and its cases are rounded.
+    most = max(round(people), math.ceil(people) + cases - 1)
+    limits.within(most, limits.AGENTS, "agents", "use the `counts` engine")
     scale = 1.0 if spec.model.compiled.agents.network else max(people / _MEASURED_PEOPLE, 1.0)
     log_level = np.full(len(column_names(spec.model)), LOGGED, np.int8) if logged else None
     state = make_state(replace(spec, start=spec.start / scale), ensemble.block, log_level)

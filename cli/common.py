@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..engine_names import DEFAULT_ENGINES, ENGINES
+
 if TYPE_CHECKING:
     from ..analysis import Result
     from ..scenarios import Scenario
@@ -35,9 +37,7 @@ def text_option(about: str) -> Any:
 
 
 Settings = Annotated[Texts, repeated("--set", "NAME=VALUE", "Change a parameter or a dotted key.")]
-_ENGINES = (
-    "By default ode,counts,agents. Also branching, exact, partnership_ode, partnership_branching."
-)
+_ENGINES = f"Any of {', '.join(ENGINES)}. By default {','.join(DEFAULT_ENGINES)}."
 _SHARED: dict[str, Any] = {
     "settings": Settings,
     "runs": Annotated[int | None, typer.Option(help="Stochastic runs for each engine.")],

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..engine_names import LIMITS_AND_SIMULATORS
 from .common import (
     Json,
     Out,
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 commands = typer.Typer()
-_ONE_ENGINE = "ode, partnership_ode, counts or agents. By default the cheapest that follows it all."
+_CHEAPEST = "By default the cheapest that follows it all."
+_ONE_ENGINE = f"One of {', '.join(LIMITS_AND_SIMULATORS)}."
 Ranges = Annotated[Texts, repeated("--param", "NAME=LOW:HIGH", "A parameter and its range.")]
 WithChanges = Annotated[
     bool,
@@ -40,7 +42,7 @@ def _ranges(texts: Texts) -> dict[str, Any]:
     return {name: text.split(":") for name, text in given.items()}
 
 
-@study(commands, "compare", engines="One of ode, partnership_ode, counts and agents.")
+@study(commands, "compare", engines=_ONE_ENGINE)
 def _compare(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "Result":
     """What each of the scenario's [[arms]] averts, and at what cost."""
     from ..analysis import compare
@@ -85,9 +87,7 @@ def _sweep(
     )
 
 
-@study(
-    commands, "threshold", engines="Any one engine. By default the cheapest that follows it all."
-)
+@study(commands, "threshold", engines=f"Any one engine. {_CHEAPEST}")
 def _threshold(
     scenario: "Scenario",
     param: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="What to search over.")],
@@ -105,7 +105,7 @@ def _threshold(
     )
 
 
-@study(commands, "uncertainty", engines=_ONE_ENGINE)
+@study(commands, "uncertainty", engines=f"{_ONE_ENGINE} {_CHEAPEST}")
 def _uncertainty(
     scenario: "Scenario",
     param: Ranges = None,
@@ -122,7 +122,7 @@ def _uncertainty(
     )
 
 
-@study(commands, "fit", engines=_ONE_ENGINE)
+@study(commands, "fit", engines=f"{_ONE_ENGINE} {_CHEAPEST}")
 def _fit(
     scenario: "Scenario",
     data: Annotated[

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..engine_names import DEFAULT_ENGINES, ENGINES
 from ..models import limits
 from ..models.errors import InputError, require_known, shorten
 from ..models.language.spec import (
@@ -19,16 +20,6 @@ from ..models.language.spec import (
     to_whole,
 )
 
-SIMULATED = ("counts", "agents")
-ENGINES = (
-    "ode",
-    "branching",
-    "exact",
-    "counts",
-    "partnership_ode",
-    "partnership_branching",
-    "agents",
-)
 _LAST_YEAR = 9999
 Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 
@@ -78,7 +69,7 @@ class Run(Spec):
     every: Amount | None = None
     runs: Runs = 1000
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
-    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = ("ode", *SIMULATED)
+    engines: Annotated[Sequence[str], parsed_by(_to_engines)] = DEFAULT_ENGINES
     paths: Annotated[Whole, Field(ge=0)] = 10
     main_job: MainJob | None = None
     tolerance: Amount | None = None

@@ -1,4 +1,4 @@
 """A file for each engine. Start at `protocols.py`.
 
-To add one, write its class, list it in `registry.py`, and list its name in `scenarios/run_keys.py`.
+To add one, write its class, list it in `registry.py`, and list its name in `engine_names.py`.
 """

@@ -1,4 +1,4 @@
-"""Every engine by name. A new one goes here, and its name in the scenario format's `ENGINES`."""
+"""Every engine by name. A new one goes here, and its name in `engine_names.py`."""
 
 from typing import TypeVar
 

@@ -143,9 +143,9 @@ class Job:
             work.measure()
         for work in works:
             self._fit_in_memory(work)
-        engines = {work.ensemble.engine for work in works}
+        uses_both_loops = {work.ensemble.has_agents for work in works} == {True, False}
         has_a_spare_core = isinstance(self._workers, Threads) and self._workers.cores > 1
-        if has_a_spare_core and "agents" in engines and len(engines) > 1:
+        if has_a_spare_core and uses_both_loops:
             self._compiler.start()
 
     def _fit_in_memory(self, work: Work) -> None:
@@ -164,7 +164,7 @@ class Job:
     def prepare(self, ensemble: "Ensemble") -> None:
         """Compile the event loop before the threads need it. A cluster compiles its own."""
         message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
-        if self._compiler.is_started and ensemble.engine == "agents":
+        if self._compiler.is_started and ensemble.has_agents:
             self._progress.say(message)
             self._compiler.wait()
         if isinstance(self._workers, Threads):

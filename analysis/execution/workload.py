@@ -1,6 +1,5 @@
 """The runs that a study plans, and whether they are within the limits and fit in memory."""
 
-import math
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...models import limits
 from ...models.errors import Unsupported
 from ...scenarios.scenario import Scenario
 from ..results.formatting import counted, memory_size
@@ -44,11 +42,6 @@ class Work:
         from ...abm.footprint import footprint
 
         if self._footprint is None:
-            if self.ensemble.engine == "agents":
-                cases = sum(group.number for group in self.ensemble.spec.cases)
-                # The most that any run starts with, however the start and its cases are rounded.
-                people = max(round(self.people), math.ceil(self.people) + cases - 1)
-                limits.within(people, limits.AGENTS, "agents", "use the `counts` engine")
             self._footprint = footprint(self.ensemble, self.logged)
         return self._footprint
 
@@ -76,7 +69,7 @@ class Work:
             if self.bytes_needed(count, limit) <= limit.free:
                 return count
         remedy = "report less often"
-        if self.ensemble.engine == "agents":
+        if self.ensemble.has_agents:
             remedy = "use fewer people or the `counts` engine"
         raise Unsupported(f"{self.shortage(1, limit)}; {remedy}")
 

@@ -8,12 +8,12 @@ import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from fadeout import analysis
+from fadeout import analysis, engine_names
 from fadeout.analysis.engines.counts import COUNTS
 from fadeout.analysis.engines.limit import Limit
 from fadeout.analysis.engines.ode import ODE
 from fadeout.analysis.engines.protocols import ChanceEngine, Simulator
-from fadeout.analysis.engines.registry import ENGINES
+from fadeout.analysis.engines.registry import ENGINES, engines_that_are
 from fadeout.models import InputError
 from fadeout.models.features import IN_COUPLES
 from fadeout.scenarios import load, run_keys
@@ -27,10 +27,11 @@ FOLDERS = [
     "introductions",
     "grids",
     "families",
+    "execution",
     "studies",
 ]
 SOURCES = [path for folder in FOLDERS for path in (ANALYSIS / folder).rglob("*.py")]
-LISTS_OF_NAMES = {"SIMULATED"}
+LISTS_OF_NAMES = {"DEFAULT_ENGINES", "LIMITS_AND_SIMULATORS"}
 OBJECTS = {name.upper() for name in ENGINES} | {type(one).__name__ for one in ENGINES.values()}
 
 
@@ -73,7 +74,7 @@ def branches_on_engines(source):
         'x = "agents" in scenario.run.engines',
         'x = engine not in ["exact"]',
         'COSTLY = ("exact", "counts")',
-        "x = engine in SIMULATED",
+        "x = engine in DEFAULT_ENGINES",
         "x = engine is ODE",
         "x = engine.name != AGENTS.name",
         "x = isinstance(engine, Exact)",
@@ -93,8 +94,10 @@ def test_nothing_but_the_registry_branches_on_an_engine_or_lists_some():
     assert found == {"engines/registry.py"}
 
 
-def test_the_registry_has_the_names_of_the_scenario_format_in_their_order():
-    assert tuple(ENGINES) == run_keys.ENGINES
+def test_the_registry_has_the_names_that_users_are_offered_in_their_order():
+    assert tuple(ENGINES) == engine_names.ENGINES
+    able = engines_that_are(Limit, Simulator)
+    assert tuple(engine.name for engine in able) == engine_names.LIMITS_AND_SIMULATORS
 
 
 class Coin(ChanceEngine):
