@@ -12,7 +12,7 @@ from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
 from .features import Feature, Kind, left_out, of_contacts, of_durations, of_individuals
 from .layout import Layout
-from .mixing import Mixing
+from .mixing import PartnerPools
 from .networks.network import Network
 from .partner_numbers import Pairing
 from .schema.contacts import Partnership
@@ -30,7 +30,7 @@ class Period:
     values: Values
     table: Table
     pairing: Pairing
-    mixing: Mixing | None  # among strata, if they shape contacts; the table has it worked in
+    mixing: PartnerPools | None  # among strata, if they shape contacts; the table has it worked in
 
 
 def with_tables(periods: Sequence[Period], tables: Sequence[Table]) -> list[Period]:

@@ -46,15 +46,15 @@ class Preference(NamedTuple):
         return cls(possible.T, share * same + (1 - share) * anyone, possible)
 
 
-class Choice(NamedTuple):
-    """Where one person's partners come from. The last axis is that of `Mixing.pools`."""
+class PoolChoice(NamedTuple):
+    """Where one person's partners come from. The last axis is that of `PartnerPools.pools`."""
 
     chances: Array
     possible: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Mixing:
+class PartnerPools:
     preferences: Sequence[Preference]  # of the factors that shape contacts
     levels: Array  # factor by compartment: its level, or -1 if the factor does not split it
     partners: Array  # any axes of a grid, then compartment: the product over the factors
@@ -78,13 +78,13 @@ class Mixing:
             members = (members[:, None] * inside).reshape(-1, len(levels))
         return members
 
-    def choice_of(self, compartment: int) -> Choice:
+    def choice_of(self, compartment: int) -> PoolChoice:
         chances, possible = np.ones(1), np.ones(1, bool)
         for preference, level in zip(self.preferences, self.levels[:, compartment], strict=True):
             chances = chances[..., :, None] * preference.chances[..., level, None, :]
             chances = chances.reshape(*chances.shape[:-2], -1)
             possible = (possible[:, None] & preference.possible[level]).ravel()
-        return Choice(chances, possible)
+        return PoolChoice(chances, possible)
 
     def partnerships(self, state: Array) -> tuple[Array, Array]:
         """How many each stratum seeks with each other one, and how many it seeks in empty pools."""

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..formula import Count, Operation
-from ..mixing import Choice, Mixing
+from ..mixing import PartnerPools, PoolChoice
 from ..table import OUTSIDE, Array
 from .rows import Row
 
 
-def keeps_sizes(rows: Sequence[Row], mixing: Mixing) -> bool:
+def keeps_sizes(rows: Sequence[Row], mixing: PartnerPools) -> bool:
     """Whether nothing can change the number of people in any stratum that mixing tells apart."""
     return all(
         row.source != OUTSIDE
@@ -28,12 +28,12 @@ def keeps_sizes(rows: Sequence[Row], mixing: Mixing) -> bool:
 class _FixedPools:
     """All of a person's pools share one row."""
 
-    def __init__(self, mixing: Mixing, people: Array) -> None:
+    def __init__(self, mixing: PartnerPools, people: Array) -> None:
         self._mixing = mixing
         sizes = (mixing.partners * people) @ mixing.pools.T
         self._scale = people.sum(axis=-1, keepdims=True) / np.where(sizes > 0, sizes, np.inf)
 
-    def rows(self, row: Row, choice: Choice) -> Iterator[Row]:
+    def rows(self, row: Row, choice: PoolChoice) -> Iterator[Row]:
         partners, pools = self._mixing.partners, self._mixing.pools
         rate, scale = row.rate * partners[..., row.source], choice.chances * self._scale
         if choice.possible.sum() > 1:
@@ -47,10 +47,10 @@ class _FixedPools:
 class _ChangingPools:
     """Each pool has a row, and a formula, of its own."""
 
-    def __init__(self, mixing: Mixing) -> None:
+    def __init__(self, mixing: PartnerPools) -> None:
         self._mixing = mixing
 
-    def rows(self, row: Row, choice: Choice) -> Iterator[Row]:
+    def rows(self, row: Row, choice: PoolChoice) -> Iterator[Row]:
         partners, pools = self._mixing.partners, self._mixing.pools
         everyone = Count(np.ones(pools.shape[1]))
         for pool in np.flatnonzero(choice.possible & (pools @ row.infectors > 0)):
@@ -60,7 +60,7 @@ class _ChangingPools:
             yield row._replace(rate=rate, weights=row.weights * offered)
 
 
-def mixed(rows: Sequence[Row], mixing: Mixing | None, people: Array | None) -> Iterator[Row]:
+def mixed(rows: Sequence[Row], mixing: PartnerPools | None, people: Array | None) -> Iterator[Row]:
     """The rows with their denominators. `people` is given if the strata keep their sizes."""
     if mixing is None:
         yield from rows

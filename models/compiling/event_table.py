@@ -15,16 +15,16 @@ from ..language.counts import Counts
 from ..language.expressions import measure
 from ..language.spec import item_key
 from ..layout import Layout
-from ..mixing import Mixing
+from ..mixing import PartnerPools
 from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
 from .coinfection import infections_carried
 from .denominators import keeps_sizes, mixed
 from .factors import check_values, factor_values, mixing_of, strains_of
-from .rows import Row, Rows
+from .rows import Row, RowBuilder
 from .starting import starting_people
 
-Shape = tuple[int, ...]  # of a grid of parameter values; empty for a single set
+GridShape = tuple[int, ...]  # of a grid of parameter values; empty for a single set
 
 
 def _listed(rows: Iterable[Row], before: int = 0) -> list[Row]:
@@ -44,38 +44,38 @@ def _family_rows(model: Declaration, infected: Array, values: Values) -> list[Ro
         if family.people(values) != model.generated_people:
             raise InputError("the sizes of the classes cannot change on a date")
         factors, events = {family.key: family.factor(values)}, family.events(layout, values)
-    maker = Rows(layout, infected, factors, {}, ())
-    rows = [row for event in events for row in maker.of(event)]
+    builder = RowBuilder(layout, infected, factors, {}, ())
+    rows = [row for event in events for row in builder.of(event)]
     # A family's contact matrix is for the sizes that it declares, whatever else is added.
     people = np.array([model.generated_people.get(name, 0) for name in layout.names])
     return list(mixed(rows, mixing_of(layout, factors), people))
 
 
-def _event_rows(model: Declaration, maker: Rows) -> Iterator[Row]:
+def _event_rows(model: Declaration, builder: RowBuilder) -> Iterator[Row]:
     for position, event in enumerate(model.events):
         with located(item_key("events", position, event.name)):
-            yield from maker.of(event, position)
+            yield from builder.of(event, position)
     for name, factor in model.strata.items():
         with located(f"strata.{name}.ageing"):
             for event in factor.ageing_events():
-                yield from maker.of(event)
+                yield from builder.of(event)
         if factor.redraw is not None:
             with located(f"strata.{name}.redraw"):
                 # To draw one's own level again changes nothing, so it needs no row.
-                rows = maker.of(factor.redraw_event(name))
+                rows = builder.of(factor.redraw_event(name))
                 yield from (row for row in rows if row.products != [row.source])
 
 
 def _moves(
-    model: Declaration, maker: Rows, first: Values, shape: Shape
+    model: Declaration, builder: RowBuilder, first: Values, shape: GridShape
 ) -> Iterator[tuple[DatedMove, list[Row]]]:
     """Each move, with its rows counted from 0."""
-    values = maker.values_at({})
+    values = builder.values_at({})
     for position, change in enumerate(model.changes):
         if (move := change.move) is None:
             continue
         with located(item_key("changes", position) + ".move"):
-            rows = _listed(maker.of(move.as_event()))
+            rows = _listed(builder.of(move.as_event()))
             if any(isinstance(row.rate, Formula) for row in rows):
                 raise InputError("the chances of a move cannot vary with time or counts", "to")
             with located("share"):
@@ -91,7 +91,7 @@ def _moves(
         yield dated, [row._replace(rate=0.0) for row in rows]
 
 
-def _timers(model: Declaration, table: Table, values: Values, shape: Shape) -> Iterator[Timer]:
+def _timers(model: Declaration, table: Table, values: Values, shape: GridShape) -> Iterator[Timer]:
     for position, event in enumerate(model.events):
         duration = event.duration
         if duration and event.timed and len(rows := np.flatnonzero(table.event == position)):
@@ -127,7 +127,7 @@ def _as_table(
     strains: Strains,
     rows: Sequence[Row],
     moves: Sequence[DatedMove],
-    shape: Shape,
+    shape: GridShape,
 ) -> Table:
     contacts = [position for position, row in enumerate(rows) if row.weights is not None]
     products = np.full((len(rows), max([1, *(len(row.products) for row in rows)])), OUTSIDE)
@@ -171,7 +171,7 @@ def _as_table(
 
 def build_table(
     model: Declaration, parameters: Values, first: Values
-) -> tuple[Table, Mixing | None]:
+) -> tuple[Table, PartnerPools | None]:
     """The table, and the mixing of its strata. `first` holds the parameters of time 0."""
     layout = model.layout
     shape = np.broadcast_shapes(*(np.shape(quantity.value) for quantity in parameters.values()))
@@ -180,10 +180,13 @@ def build_table(
         infected = layout.mask(model.all_infected)
     factors = factor_values(model.strata, values)
     check_values(factors, values)
-    maker, mixing = Rows(layout, infected, factors, values, shape), mixing_of(layout, factors)
+    builder, mixing = (
+        RowBuilder(layout, infected, factors, values, shape),
+        mixing_of(layout, factors),
+    )
     generated = _family_rows(model, infected, parameters)
-    declared = _listed(_event_rows(model, maker), len(generated))
-    moves = list(_moves(model, maker, first, shape))
+    declared = _listed(_event_rows(model, builder), len(generated))
+    moves = list(_moves(model, builder, first, shape))
     people = None
     if mixing and not model.contacts.given:
         moved = [row for _, rows in moves for row in rows]

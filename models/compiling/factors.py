@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import mixing
 from ..errors import InputError, located
-from ..language.expressions import Kind, Quantity, evaluate, measure
+from ..language.expressions import AmountKind, Quantity, evaluate, measure
 from ..layout import Layout, Levels
-from ..mixing import Preference
+from ..mixing import PartnerPools, Preference
 from ..schema.parameters import Values, resolve
 from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues, Mixing
 from ..table import Array, Strains
@@ -43,7 +42,7 @@ def _by_level(
     for level in levels:
         amount = given.get(level, default)
         with located(level):
-            kind: Kind = "rate" if evaluate(amount, values).time_power else "number"
+            kind: AmountKind = "rate" if evaluate(amount, values).time_power else "number"
             numbers.append(measure(amount, kind, values))
     return np.stack(np.broadcast_arrays(*numbers), axis=-1).astype(float)
 
@@ -131,12 +130,12 @@ def strains_of(layout: Layout, factors: Mapping[str, FactorValues]) -> Strains:
     return Strains(number, per_compartment(layout, shares))
 
 
-def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> mixing.Mixing | None:
+def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> PartnerPools | None:
     """None if any two people are equally likely to have contact."""
     preferences = {name: factor.preference for name, factor in factors.items() if factor.preference}
     if not preferences:
         return None
-    return mixing.Mixing(
+    return PartnerPools(
         preferences=list(preferences.values()),
         levels=np.array([layout.level_numbers(name) for name in preferences]),
         partners=per_compartment(

@@ -9,7 +9,7 @@ from ..declaration import Declaration
 from ..errors import InputError, located
 from ..formulas.long_term import with_a_past
 from ..language.counts import Counts
-from ..language.expressions import Kind, measure
+from ..language.expressions import AmountKind, measure
 from ..partner_numbers import Pairing
 from ..schema.calendar import Calendar
 from ..schema.contacts import Contacts
@@ -23,7 +23,7 @@ from .starting import starting_people
 
 
 def _pairing(contacts: Contacts, values: Values) -> Pairing:
-    def number(key: str, kind: Kind) -> float:
+    def number(key: str, kind: AmountKind) -> float:
         with located(f"contacts.{key}"):
             return measure(getattr(contacts, key) or 0, kind, values)
 

@@ -12,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, located, shorten
 from ..formula import Count, Formula, value_at
-from ..language.expressions import Kind, checked, measure, names_in
+from ..language.expressions import AmountKind, checked, measure, names_in
 from ..layout import Layout, Levels
 from ..schema.events import Event
 from ..schema.parameters import Values
@@ -125,7 +125,7 @@ def _rate_of(event: Event, values: Values) -> Any:
         return 1 / years
 
 
-def _optional(event: Event, key: str, kind: Kind, values: Values) -> Any:
+def _optional(event: Event, key: str, kind: AmountKind, values: Values) -> Any:
     with located(key):
         given = getattr(event, key)
         return None if given is None else checked(given, kind, values).value
@@ -176,7 +176,7 @@ def _names_in(event: Event) -> set[str]:
     }
 
 
-class Rows:
+class RowBuilder:
     """`values` has the parameters and the counts. `shape` is that of any grid of parameters."""
 
     def __init__(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model import Model
 from ..table import Array
-from .flows import Flow, Folded, folded
+from .flows import Flow, FlowChart, flow_chart
 
 MOST_BOXES = 16
 # In pixels.
@@ -94,7 +94,7 @@ class _Label(NamedTuple):
     away: Array  # the side on which it stands
 
 
-class _Sheet:
+class _Canvas:
     """The shapes so far, and the rectangles that labels should keep clear of."""
 
     def __init__(self) -> None:
@@ -161,17 +161,19 @@ class _Sheet:
         return Drawing("".join(self.lines + self.words), low, high - low)
 
 
-def _between(sheet: _Sheet, source: Array, target: Array, flows: list[Flow], bends: bool) -> _Label:
+def _between(
+    canvas: _Canvas, source: Array, target: Array, flows: list[Flow], bends: bool
+) -> _Label:
     way = _unit(target - source)
     side = np.array([way[1], -way[0]])
     bend = (source + target) / 2 + side * 2 * _BEND * bends
     start, end = _edge_of_box(source, bend), _edge_of_box(target, bend)
-    sheet.arrow(start, bend, end, any(flow.is_contact for flow in flows))
+    canvas.arrow(start, bend, end, any(flow.is_contact for flow in flows))
     is_inward = not bends and side @ bend < 0
     return _Label(flows, _along(start, bend, end, _PLACES), -side if is_inward else side)
 
 
-def _with_outside(sheet: _Sheet, centre: Array, flows: list[Flow], leaves: bool) -> _Label:
+def _with_outside(canvas: _Canvas, centre: Array, flows: list[Flow], leaves: bool) -> _Label:
     """Away from the ring's middle, but mostly up or down, to keep the diagram narrow."""
     outward = -math.pi / 2 if centre[1] < 1 else math.pi / 2
     if abs(centre[1]) < 1 and leaves:
@@ -181,29 +183,31 @@ def _with_outside(sheet: _Sheet, centre: Array, flows: list[Flow], leaves: bool)
     way = np.array([math.cos(angle), math.sin(angle)])
     near = _edge_of_box(centre, centre + way)
     ends = [near, near + way * _STUB][:: 1 if leaves else -1]
-    sheet.arrow(ends[0], (ends[0] + ends[1]) / 2, ends[1], any(flow.is_contact for flow in flows))
+    canvas.arrow(ends[0], (ends[0] + ends[1]) / 2, ends[1], any(flow.is_contact for flow in flows))
     return _Label(flows, [near + way * _STUB], np.array([0, math.sin(outward)]))
 
 
-def _drawn(model: Model, whole: Folded, boxes: list[str]) -> Drawing:
-    sheet = _Sheet()
-    centres = dict(zip(_untangled(boxes, whole.flows), _ring(len(boxes)), strict=True))
+def _drawn(model: Model, chart: FlowChart, boxes: list[str]) -> Drawing:
+    canvas = _Canvas()
+    centres = dict(zip(_untangled(boxes, chart.flows), _ring(len(boxes)), strict=True))
     for box, centre in centres.items():
-        sheet.box(centre, box, model.layout.label(box), box in whole.infected)
+        canvas.box(centre, box, model.layout.label(box), box in chart.infected)
     by_ends: dict[tuple[str | None, str | None], list[Flow]] = defaultdict(list)
-    for flow in whole.flows:
+    for flow in chart.flows:
         if flow.source != flow.target and (flow.source in centres or flow.target in centres):
             by_ends[flow.source, flow.target].append(flow)
     labels = []
     for (source, target), flows in sorted(by_ends.items(), key=lambda item: all(item[0])):
         if source and target:
             bends = (target, source) in by_ends
-            labels.append(_between(sheet, centres[source], centres[target], flows, bends))
+            labels.append(_between(canvas, centres[source], centres[target], flows, bends))
         else:
-            labels.append(_with_outside(sheet, centres[str(source or target)], flows, bool(source)))
+            labels.append(
+                _with_outside(canvas, centres[str(source or target)], flows, bool(source))
+            )
     for label in labels:
-        sheet.label(*label)
-    return sheet.drawing()
+        canvas.label(*label)
+    return canvas.drawing()
 
 
 def _svg(drawings: Sequence[Drawing], title: str) -> str:
@@ -227,17 +231,17 @@ def _svg(drawings: Sequence[Drawing], title: str) -> str:
     )
 
 
-def _sentences(model: Model, whole: Folded) -> Iterator[str]:
+def _sentences(model: Model, chart: FlowChart) -> Iterator[str]:
     yield "People move along the arrows. Orange boxes are infected."
-    if any(flow.is_contact for flow in whole.flows):
+    if any(flow.is_contact for flow in chart.flows):
         yield "Thick arrows need contact with someone else."
-    if any(None in (flow.source, flow.target) for flow in whole.flows):
+    if any(None in (flow.source, flow.target) for flow in chart.flows):
         yield "Loose ends are arrivals and departures."
-    if len(whole.boxes) < len(whole.box_of):
+    if len(chart.boxes) < len(chart.box_of):
         split = [f"{name} ({len(levels)} levels)" for name, levels in model.layout.factors.items()]
-        yield f"The boxes are split by {', '.join(split)}, into {len(whole.box_of):,} compartments."
-    drawn = {flow.event for flow in whole.flows if flow.source != flow.target}
-    if inside := dict.fromkeys(flow.event for flow in whole.flows if flow.event not in drawn):
+        yield f"The boxes are split by {', '.join(split)}, into {len(chart.box_of):,} compartments."
+    drawn = {flow.event for flow in chart.flows if flow.source != flow.target}
+    if inside := dict.fromkeys(flow.event for flow in chart.flows if flow.event not in drawn):
         yield f"These leave people in their box: {', '.join(inside)}."
     if model.screening or model.notification:
         yield "Treatment after a test is not drawn."
@@ -251,10 +255,10 @@ class Diagram(NamedTuple):
 
 def diagram(model: Model) -> Diagram | None:
     """None if there are too many boxes to read."""
-    whole = folded(model)
-    if len(whole.boxes) > MOST_BOXES:
+    chart = flow_chart(model)
+    if len(chart.boxes) > MOST_BOXES:
         return None
-    drawings = [_drawn(model, whole, boxes) for boxes in whole.parts()]
-    title = f"Flows between {', '.join(whole.boxes)}"
+    drawings = [_drawn(model, chart, boxes) for boxes in chart.parts()]
+    title = f"Flows between {', '.join(chart.boxes)}"
     parts = [_svg([drawing], title) for drawing in drawings]
-    return Diagram(_svg(drawings, title), parts, " ".join(_sentences(model, whole)))
+    return Diagram(_svg(drawings, title), parts, " ".join(_sentences(model, chart)))

@@ -8,7 +8,7 @@ from ..formula import Formula
 from ..language.expressions import names_in
 from ..model import Model
 from ..schema.events import Event
-from .flows import folded
+from .flows import flow_chart
 from .latex import PRODUCT, SUM, Latex, escaped, product, quotient, symbol, typeset
 
 _TERMS_A_LINE = 3
@@ -122,11 +122,11 @@ def _term_by_term(model: Model) -> ModelEquations:
 
 
 def _folded(model: Model) -> ModelEquations:
-    whole = folded(model)
-    terms: dict[str, Terms] = defaultdict(list, {box: [] for box in whole.boxes})
+    chart = flow_chart(model)
+    terms: dict[str, Terms] = defaultdict(list, {box: [] for box in chart.boxes})
     table = model.compiled.table
     moves = {table.names[row] for move in table.moves for row in move.rows}
-    for flow in (flow for flow in whole.flows if flow.event not in moves):
+    for flow in (flow for flow in chart.flows if flow.event not in moves):
         if flow.source != flow.target:
             source, target = (symbol(end) if end else r"\emptyset" for end in flow[1:3])
             named = Latex(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")

@@ -20,7 +20,7 @@ class Flow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Folded:
+class FlowChart:
     boxes: list[str]
     box_of: list[str]  # per compartment
     infected: set[str]
@@ -69,9 +69,9 @@ def row_flows(model: Model, box_of: list[str]) -> Iterator[tuple[int, Flow]]:
         yield from ((row, Flow(name, None, child, is_contact)) for child in born if child)
 
 
-def folded(model: Model) -> Folded:
+def flow_chart(model: Model) -> FlowChart:
     layout, table = model.layout, model.compiled.table
     box_of = [layout.parts[name].base or name for name in layout.names]
     flows = list(dict.fromkeys(flow for _, flow in row_flows(model, box_of)))
     infected = {box for box, is_infected in zip(box_of, table.infected, strict=True) if is_infected}
-    return Folded(list(dict.fromkeys(box_of)), box_of, infected, flows)
+    return FlowChart(list(dict.fromkeys(box_of)), box_of, infected, flows)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ..errors import InputError, located, require_known
-from ..language.expressions import Kind, measure
+from ..language.expressions import AmountKind, measure
 from ..language.spec import Amount, Spec
 from ..schema.parameters import Values
 from ..table import Array
@@ -39,7 +39,7 @@ class CoreGroups(Family):
     def proportionate(self) -> bool:
         return all(group.reaches is None for group in self.members.values())
 
-    def column(self, key: str, kind: Kind, values: Values) -> Array:
+    def column(self, key: str, kind: AmountKind, values: Values) -> Array:
         """One key's value in each subpopulation."""
         amounts = []
         for name, group in self.members.items():

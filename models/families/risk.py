@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool
 
 from .. import limits
 from ..errors import InputError, located
-from ..language.expressions import Kind, measure
+from ..language.expressions import AmountKind, measure
 from ..language.spec import Amount, Whole
 from ..schema.parameters import Values
 from ..table import Array
@@ -66,7 +66,7 @@ class Risk(Family):
     cells: Annotated[Whole, Field(ge=1)] = 200
     step: Amount | None = None
 
-    def number(self, key: str, kind: Kind, values: Values) -> float:
+    def number(self, key: str, kind: AmountKind, values: Values) -> float:
         with located(key):
             value = float(measure(getattr(self, key), kind, values))
             if value == 0 and key in ("lowest", "step", "size"):

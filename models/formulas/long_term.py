@@ -25,45 +25,45 @@ _YEARS_SEARCHED = np.concatenate([np.arange(0, 500, 0.01), np.geomspace(500, _FA
 _NOBODY = np.zeros(0)  # a trend reads no counts
 
 
-class _Shape(NamedTuple):
+class _TimeCourse(NamedTuple):
     """A straight line in time, plus something that repeats with each of these periods."""
 
     slope: float
     periods: frozenset[float]
 
 
-def _shape(node: Any) -> _Shape | None:
+def _time_course(node: Any) -> _TimeCourse | None:
     if isinstance(node, Time):
-        return _Shape(1.0, frozenset())
+        return _TimeCourse(1.0, frozenset())
     if isinstance(node, Curve):
-        return _Shape(0.0, frozenset([node.every])) if node.every else None
+        return _TimeCourse(0.0, frozenset([node.every])) if node.every else None
     if not isinstance(node, Operation):
-        return _Shape(0.0, frozenset())
-    shapes = [shape for shape in map(_shape, node.operands) if shape is not None]
-    if len(shapes) < len(node.operands):
+        return _TimeCourse(0.0, frozenset())
+    courses = [course for course in map(_time_course, node.operands) if course is not None]
+    if len(courses) < len(node.operands):
         return None
-    slopes = [shape.slope for shape in shapes]
-    periods = frozenset[float]().union(*(shape.periods for shape in shapes))
+    slopes = [course.slope for course in courses]
+    periods = frozenset[float]().union(*(course.periods for course in courses))
     if not any(slopes):
-        return _Shape(0.0, periods)
+        return _TimeCourse(0.0, periods)
     if node.name in _WAVES:
-        return _Shape(0.0, periods | {2 * math.pi / abs(slopes[0])})
+        return _TimeCourse(0.0, periods | {2 * math.pi / abs(slopes[0])})
     if node.name in _SUMS:
-        return _Shape(float(OPERATIONS[node.name](*slopes)), periods)
+        return _TimeCourse(float(OPERATIONS[node.name](*slopes)), periods)
     is_number = [not isinstance(operand, Formula) for operand in node.operands]
     if (node.name == "multiply" and any(is_number)) or (node.name == "divide" and is_number[1]):
         factors = [
             operand if number else slope
             for operand, number, slope in zip(node.operands, is_number, slopes, strict=True)
         ]
-        return _Shape(float(OPERATIONS[node.name](*factors)), periods)
+        return _TimeCourse(float(OPERATIONS[node.name](*factors)), periods)
     return None
 
 
 def _repeats(node: Any) -> bool:
     """Whether it is periodic, which a constant is too."""
-    shape = _shape(node)
-    return shape is not None and shape.slope == 0
+    course = _time_course(node)
+    return course is not None and course.slope == 0
 
 
 def _is_trend(node: Formula) -> bool:
@@ -95,7 +95,7 @@ def _limit(trend: Formula) -> float | None:
 
 def _tends_to(node: Any) -> Any:
     """The formula with each trend at its limit. A part that has no limit is left as it is."""
-    if _shape(node) is not None:
+    if _time_course(node) is not None:
         return node
     if _is_trend(node) and (limit := _limit(node)) is not None:
         return limit
@@ -192,8 +192,8 @@ def periods_in(table: Table) -> list[float]:
     for formula in only_rows(table, table.rate > 0).formulas:
         for node in formula.nodes():
             is_wave = isinstance(node, Operation) and node.name in _WAVES
-            if (is_wave or isinstance(node, Curve)) and (shape := _shape(_tends_to(node))):
-                periods |= shape.periods
+            if (is_wave or isinstance(node, Curve)) and (course := _time_course(_tends_to(node))):
+                periods |= course.periods
     return sorted(periods)
 
 
@@ -219,7 +219,7 @@ def eventual_period(table: Table) -> float | None:
 
 def _trends(node: Any) -> list[tuple[Formula, float]]:
     """The largest parts that have a limit, each with that limit."""
-    if _shape(node) is not None:
+    if _time_course(node) is not None:
         return []
     if _is_trend(node) and (limit := _limit(node)) is not None:
         return [(node, limit)]

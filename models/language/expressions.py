@@ -18,7 +18,7 @@ from .parsing import parse
 from .spec import plain_value
 from .units import UNITS, YEARS_IN
 
-Kind = Literal["rate", "duration", "probability", "number"]
+AmountKind = Literal["rate", "duration", "probability", "number"]
 
 
 class Quantity(NamedTuple):
@@ -27,9 +27,9 @@ class Quantity(NamedTuple):
     time_power: float | None
 
 
-_POWER_OF: dict[Kind, int] = {"rate": -1, "duration": 1, "probability": 0, "number": 0}
+_POWER_OF: dict[AmountKind, int] = {"rate": -1, "duration": 1, "probability": 0, "number": 0}
 _POWER_NAMES: dict[float, str] = {-1: "a rate", 1: "a duration", 0: "a plain number"}
-_EXAMPLES: dict[Kind, str] = {
+_EXAMPLES: dict[AmountKind, str] = {
     "rate": '2 or "2/year"',
     "duration": '"6 months"',
     "probability": '0.35 or "35%"',
@@ -176,7 +176,7 @@ def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
     return Quantity(value, power if names else None)
 
 
-def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity:
+def checked(amount: Any, kind: AmountKind, values: Mapping[str, Quantity]) -> Quantity:
     """Evaluate something that has to be a rate, a duration, a probability or a number >= 0.
 
     If it varies, only its dimension can be checked here, and solvers check its values.
@@ -200,7 +200,7 @@ def checked(amount: Any, kind: Kind, values: Mapping[str, Quantity]) -> Quantity
     return Quantity(value, _POWER_OF[kind])
 
 
-def measure(amount: Any, kind: Kind, values: Mapping[str, Quantity] | None = None) -> Any:
+def measure(amount: Any, kind: AmountKind, values: Mapping[str, Quantity] | None = None) -> Any:
     """The checked value alone, in years or per year, of something that may not vary."""
     value = checked(amount, kind, values or {}).value
     if isinstance(value, Formula):

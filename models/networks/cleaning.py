@@ -11,7 +11,7 @@ from ..table import Array
 from .network import Network
 
 _BATCH = 100_000  # contacts
-Counts = dict[str, int]  # how many there are of each thing that a note should report
+NoteCounts = dict[str, int]  # how many there are of each thing that a note should report
 
 
 def _take(network: Network, edges: Array) -> Network:
@@ -42,7 +42,7 @@ def _fate(repeated: str | None) -> str:
     return "whose weights were added" if repeated == "sum" else "which count once"
 
 
-def _static(network: Network, repeated: str | None) -> tuple[Network, Counts]:
+def _static(network: Network, repeated: str | None) -> tuple[Network, NoteCounts]:
     keys = _pair_keys(network.ends)
     if network.weights is None:
         keys.sort()
@@ -70,7 +70,7 @@ def _in_order(network: Network) -> Network:
     return _take(network, np.argsort(network.times, kind="stable"))
 
 
-def _instants(network: Network) -> tuple[Network, Counts]:
+def _instants(network: Network) -> tuple[Network, NoteCounts]:
     network = _in_order(replace(network, until=None))
     assert network.times is not None
     # A batch at a time, to spare memory. Each cut falls between two moments.
@@ -144,7 +144,7 @@ def _disjoint(network: Network, repeated: str | None) -> tuple[Network, int]:
     return merged, len(overlapping)
 
 
-def _spells(network: Network, repeated: str | None) -> tuple[Network, Counts]:
+def _spells(network: Network, repeated: str | None) -> tuple[Network, NoteCounts]:
     """In order of start, and such that a pair has one link at a time."""
     merged, overlapping = _disjoint(network, repeated)
     assert merged.times is not None

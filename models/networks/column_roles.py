@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import InputError, require_known, shorten, unknown
 
-Columns = Mapping[str, str] | Sequence[str] | None
+ColumnRoles = Mapping[str, str] | Sequence[str] | None
 # Each role, with the headers that stand for it in a file or a DataFrame.
 ENDS = {
     "source": [
@@ -71,7 +71,7 @@ def header_for(role: str, wanted: Sequence[str], headers: Sequence[Hashable]) ->
 
 
 def edge_roles(
-    headers: list[Hashable], columns: Columns, timed: bool
+    headers: list[Hashable], columns: ColumnRoles, timed: bool
 ) -> tuple[dict[str, Any], bool]:
     """The header of each role that has one, and whether the headers themselves said so."""
     wanted = ENDS | WEIGHT | (TIME | UNTIL if timed else {"time": ["time"]})

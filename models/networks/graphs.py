@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, located, shorten
 from ..language.from_file import to_columns
 from ..table import Array
-from .column_roles import ENDS, LABEL, Columns, edge_roles, header_for, normal
+from .column_roles import ENDS, LABEL, ColumnRoles, edge_roles, header_for, normal
 from .network import Network, number_people
 
 # Letter case counts, since Na and Nan are names.
@@ -115,14 +115,14 @@ def _require_distinct(frame: Any) -> None:
         raise InputError(f"two columns are named {shorten(twice[0])}")
 
 
-class _Snapshot:
+class _SharedData:
     """The user's data as it was when given. Copies of a scenario share it."""
 
     def __deepcopy__(self, _: object) -> Self:
         return self
 
 
-class NodeTable(_Snapshot):
+class NodeTable(_SharedData):
     """A DataFrame of people, with their labels in a column or in its named index."""
 
     def __init__(self, frame: Any) -> None:
@@ -156,7 +156,7 @@ def to_nodes(nodes: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class _Graph(_Snapshot):
+class _Graph(_SharedData):
     """Every column of the edges, so that other `columns` can be chosen later."""
 
     edges: dict[Hashable, Any]
@@ -170,7 +170,7 @@ class Reading:
     """A graph, and the options with which a network was made from it."""
 
     graph: _Graph
-    columns: Columns
+    columns: ColumnRoles
     timed: bool
     people: Nodes | None
 
@@ -290,7 +290,7 @@ def _network(reading: Reading) -> Network:
 
 
 def to_network(
-    graph: Any, columns: Columns = None, timed: bool = False, people: Nodes | None = None
+    graph: Any, columns: ColumnRoles = None, timed: bool = False, people: Nodes | None = None
 ) -> Network:
     """From a networkx graph or a DataFrame, or from a network that was made from one."""
     if not isinstance(graph, Network):

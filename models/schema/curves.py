@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, located, require_known, shorten
 from ..formula import Array, Curve
-from ..language.expressions import Kind, Quantity, evaluate, measure
+from ..language.expressions import AmountKind, Quantity, evaluate, measure
 from ..language.from_file import FromFile
 from ..language.spec import Amount, parsed_by, to_amount
 from ..language.units import CALENDAR_YEAR, UNITS
@@ -64,7 +64,7 @@ class Interpolated(FromFile):
     start: Annotated[Any, parsed_by(_to_start)] = None
     time_unit: str | None = None
     unit: str | None = None
-    kind: Kind = "number"
+    kind: AmountKind = "number"
     about: str = ""
     points: Annotated[Any, parsed_by(_to_points)] = None  # a Scenario fills this in from `file`
 

@@ -12,7 +12,15 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, located, require_known, shorten
 from ..formula import split
-from ..language.expressions import RESERVED, Kind, Quantity, checked, evaluate, measure, names_in
+from ..language.expressions import (
+    RESERVED,
+    AmountKind,
+    Quantity,
+    checked,
+    evaluate,
+    measure,
+    names_in,
+)
 from ..language.spec import Amount, Spec, item_key, parsed_by, to_amount
 from .calendar import Calendar, is_under_way
 from .curves import Interpolated
@@ -31,7 +39,7 @@ class Parameter(Spec):
     """
 
     value: Amount
-    kind: Kind = "number"
+    kind: AmountKind = "number"
     about: str = ""
 
 
@@ -57,7 +65,7 @@ def check_name(name: str, what: str, reserved: set[str]) -> None:
         raise InputError(f"{name!r} has a meaning of its own and cannot name a {what}")
 
 
-def resolve(amounts: Mapping[str, Any], kinds: Mapping[str, Kind], known: Values) -> Values:
+def resolve(amounts: Mapping[str, Any], kinds: Mapping[str, AmountKind], known: Values) -> Values:
     """The values of names that may refer to each other, and to those already `known`."""
     needs = {}
     for name, amount in amounts.items():
@@ -131,7 +139,7 @@ class _Changing(NamedTuple):
     """Parameters as they are declared, and the changes that set them."""
 
     amounts: Mapping[str, Any]
-    kinds: Mapping[str, Kind]
+    kinds: Mapping[str, AmountKind]
     counts: Values
     values: Values
     changes: Sequence[Change]
@@ -206,7 +214,7 @@ def schedule(
     `counts` are the compartments and groups that a parameter may refer to.
     """
     amounts: dict[str, Any] = {}
-    kinds: dict[str, Kind] = {}
+    kinds: dict[str, AmountKind] = {}
     with located("parameters"):
         for name, given in parameters.items():
             check_name(name, "parameter", RESERVED)

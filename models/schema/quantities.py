@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ..errors import InputError
-from ..language.expressions import Kind
+from ..language.expressions import AmountKind
 from ..language.spec import Amount, Spec, parsed_by, to_amount
 
 
@@ -16,7 +16,7 @@ from ..language.spec import Amount, Spec, parsed_by, to_amount
 class Measured:
     """Marks a key as an amount, which compiling works out and checks for each period."""
 
-    kind: Kind
+    kind: AmountKind
     fixed: bool = False  # whether dated changes must leave it alone
     most: float = np.inf
     is_date: bool = False  # and so may be a calendar year

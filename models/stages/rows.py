@@ -23,7 +23,7 @@ class Stage(NamedTuple):
     progress: tuple[tuple[int, int], ...]  # pairs of a timer and a stage of its clock
 
 
-class _Row(NamedTuple):
+class _StagedRow(NamedTuple):
     declared: int  # the row that it is part of, or _NONE if it only advances a timer
     source: int
     products: tuple[int, ...]
@@ -79,7 +79,7 @@ class StagedRows:
         )
         return self._indices[Stage(compartment, progress)]
 
-    def _declared_rows(self) -> Iterator[_Row]:
+    def _declared_rows(self) -> Iterator[_StagedRow]:
         table = self._tables[0]
         # Periods that start every timer alike send people to the same stages.
         firsts = np.array([clock.first for clock in self._clocks.values()])
@@ -97,9 +97,9 @@ class StagedRows:
                     products = (self.entered(destination, before, period, timer), *newborn)
                     ways[products] = ways.get(products, False) | (kind.ravel() == index)
                 for products, applies in ways.items():
-                    yield _Row(row, source, products, applies, timer, step)
+                    yield _StagedRow(row, source, products, applies, timer, step)
 
-    def _onward_rows(self) -> Iterator[_Row]:
+    def _onward_rows(self) -> Iterator[_StagedRow]:
         always = np.ones(len(self._tables), bool)
         padding = [OUTSIDE] * (self._tables[0].products.shape[1] - 1)
         for source, (compartment, progress) in enumerate(self.stages):
@@ -107,7 +107,7 @@ class StagedRows:
                 if self._clocks[timer].onward_rate[..., step].any():
                     later = tuple((dict(progress) | {timer: step + 1}).items())
                     products = (self._indices[Stage(compartment, later)], *padding)
-                    yield _Row(_NONE, source, products, always, timer, step)
+                    yield _StagedRow(_NONE, source, products, always, timer, step)
 
     def _per_row(self, values: Array, onward: Any) -> Array:
         """Each row has its declared row's value, and one that advances a timer has `onward`."""

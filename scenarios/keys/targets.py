@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import Field, StrictBool, model_validator
 
 from ...models.errors import InputError, located, require_known
-from ...models.language.expressions import Kind, measure
+from ...models.language.expressions import AmountKind, measure
 from ...models.language.spec import Amount, Spec, Whole
 from ...models.model import Model
 
@@ -143,7 +143,7 @@ class Target(Spec):
         return Question(self.outcome, time, time - 1, self.group, *ages, *counts)
 
     def _number(self, key: str, question: Question) -> float:
-        kind: Kind = "probability" if question.is_share else "number"
+        kind: AmountKind = "probability" if question.is_share else "number"
         kind = "duration" if self.outcome == "partnership_age" else kind
         with located(key):
             value = float(measure(getattr(self, key), "rate" if question.is_rate else kind))

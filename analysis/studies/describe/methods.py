@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from .... import __version__
-from ....models.describing.flows import folded
+from ....models.describing.flows import flow_chart
 from ....models.schema.calendar import Calendar
 from ....models.schema.values import DurationValues, ProgrammeValues
 from ....scenarios.scenario import Scenario
@@ -13,11 +13,11 @@ from ...results.formatting import counted, listed, number, percent
 
 
 def _compartments(scenario: Scenario) -> Iterator[str]:
-    whole, layout = folded(scenario), scenario.layout
-    boxes = [layout.name_with_label(box) for box in whole.boxes]
+    chart, layout = flow_chart(scenario), scenario.layout
+    boxes = [layout.name_with_label(box) for box in chart.boxes]
     people = number(float(scenario.compiled.start.sum()))
     yield f"We modelled {people} people in {counted(len(boxes), 'compartment')}: {listed(boxes)}."
-    if len(whole.boxes) < len(whole.box_of):
+    if len(chart.boxes) < len(chart.box_of):
         factors = [f"{name} ({len(levels)} levels)" for name, levels in layout.factors.items()]
         yield f"These were stratified by {listed(factors)}."
     if names := list(scenario.compiled.table.event_names):
