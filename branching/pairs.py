@@ -17,7 +17,7 @@ from ..models.linear import leading_eigenvalue
 from ..models.model import Model
 from ..models.table import OUTSIDE, Array
 from ..ode.couples.limit import Couples
-from ..ode.couples.units import Person
+from ..ode.couples.units import PersonType
 from ..ode.introduction import invaded
 from ..ode.next_generation import linearised
 from ..ode.resident import resident_of
@@ -47,11 +47,11 @@ def _units_infected(couples: Couples, state: Array, source: int, target: int) ->
     for number, (people, kind) in zip(state, units.all, strict=True):
         for who, person in enumerate(people):
             if person.compartment == source and units.levels.level[person.activity] > 0:
-                case = Person(target, person.activity)
+                case = PersonType(target, person.activity)
                 infected[units.index_of([case, *people[:who], *people[who + 1 :]], kind)] += number
     if source == OUTSIDE or not infected.any():  # a case who is added to the population is single
         for activity, share in enumerate(units.levels.share):
-            infected[units.index_of([Person(target, activity)])] = share
+            infected[units.index_of([PersonType(target, activity)])] = share
     return infected / infected.sum()
 
 

@@ -36,7 +36,7 @@ _LOOK_EVERY = 8  # steps, for a siphon that is sinking
 # smaller error.
 _ERROR_IF_FILLED = 1e-15
 _ROUNDING = 1e-14
-_DOUBT = 100  # how far the state may be out, in tolerances
+_MOST_ERROR = 100  # how far the state may be out, in tolerances
 
 
 class _ImportsBegin(Exception):
@@ -190,7 +190,7 @@ class Integrator:
     def _fault(self, people: Array, time: float) -> Unsupported | None:
         # A compartment that is empty but for the solver's error has no events.
         people = np.where(people > self.error[..., : self.count], people, 0.0)
-        return rate_fault(self.table, people, self.since + time, _DOUBT * self.tolerance)
+        return rate_fault(self.table, people, self.since + time, _MOST_ERROR * self.tolerance)
 
     def _first_fault(self, solver: Any, fault: Unsupported) -> Unsupported:
         """By bisection within the last step."""

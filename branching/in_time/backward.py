@@ -23,7 +23,7 @@ from ..multitype import backward_drift
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
 # To a change in sizes, from the sizes and the scale.
-Equations = Callable[[BranchingProcess, Array, Array], Array]
+BackwardEquations = Callable[[BranchingProcess, Array, Array], Array]
 Rates = Callable[[float], BranchingProcess]
 
 _DEGREES = (16, 32)
@@ -134,7 +134,7 @@ def back_through(
     segment: SolvedSegment,
     span: tuple[float, float],
     lines: Lines,
-    equations: Equations = surviving,
+    equations: BackwardEquations = surviving,
     dense: bool = False,
 ) -> Any:
     """SciPy's solution, from the later date to the earlier. Its values are flat `Lines`."""
@@ -163,7 +163,9 @@ def back_through(
     )
 
 
-def at_the_start(steps: Sequence[Step], lines: Lines, equations: Equations = surviving) -> Lines:
+def at_the_start(
+    steps: Sequence[Step], lines: Lines, equations: BackwardEquations = surviving
+) -> Lines:
     """Lines before the first step, from those after the last."""
     for step in reversed(steps):
         if isinstance(step, SolvedJump):

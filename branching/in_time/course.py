@@ -236,7 +236,7 @@ class Course:
 
 
 def _back_from_each(segment: SolvedSegment, dates: Array, arrival: float, lines: Lines) -> None:
-    """Carry each date's line back through a stretch. It joins in once the pass has come to it."""
+    """Carry each date's line back through a segment. It joins in once the pass has come to it."""
     inside = dates[(dates > segment.start) & (dates < segment.end)]
     cuts = np.unique(np.clip([segment.start, *inside, segment.end], arrival, dates.max()))
     for later, earlier in pairwise(cuts[::-1]):

@@ -28,7 +28,7 @@ from .backward import (
 )
 
 NO_GROWTH = 1e-9  # per year; less than this is the solver's error
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for the mean over a stretch
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for the mean over a segment
 _WIDEST_R0 = 1e6  # times the first guess; beyond that R0 is taken to be 0 or infinite
 _NUDGE = 1e-6  # relative
 _TOLERANCE = 1e-9
@@ -37,16 +37,16 @@ _MOST_NEWTON_STEPS = 80
 
 def mean_process(steps: Sequence[Step]) -> BranchingProcess:
     """The process with each rate at about its mean over these steps. Moves are left out."""
-    stretches = [step for step in steps if isinstance(step, SolvedSegment)]
-    years = sum(segment.end - segment.start for segment in stretches)
+    segments = [step for step in steps if isinstance(step, SolvedSegment)]
+    years = sum(segment.end - segment.start for segment in segments)
     moving, catching = 0.0, 0.0
-    for segment in stretches:
+    for segment in segments:
         length = segment.end - segment.start
         for node, weight in zip(_NODES, _WEIGHTS * length / years / 2, strict=True):
             process = rates_in(segment)(segment.start + length * (node + 1) / 2)
             moving = moving + weight * process.move_rate
             catching = catching + weight * process.transmission_rate
-    first = rates_in(stretches[0])(stretches[0].start)
+    first = rates_in(segments[0])(segments[0].start)
     return replace(first, move_rate=moving, transmission_rate=catching)
 
 

@@ -255,7 +255,7 @@ class Offspring:
             return value - chance, derivative - np.eye(len(chance))
 
         mortal = np.zeros(len(self.mean), bool)
-        # A type is mortal if it has a brood with only mortal types. Each round can add more.
+        # A type is mortal if all its children can be of mortal types. Each round can add more.
         for _ in self.laws:
             mortal = np.array([law.can_end(mortal) for law in self.laws])
         return survival(excess, mortal)

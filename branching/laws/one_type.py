@@ -1,4 +1,4 @@
-"""The law of the brood of one type of case: how many people of each type it infects."""
+"""The offspring law of one type of case: how many people of each type it infects."""
 
 from typing import Protocol
 
@@ -26,7 +26,7 @@ class Law(Protocol):
         ...
 
     def can_end(self, mortal: Array) -> bool:
-        """Whether some brood has children of the `mortal` types only."""
+        """Whether it is possible to have children of the `mortal` types only."""
         ...
 
     def children(self, parents: Array, rng: np.random.Generator) -> Array:
@@ -89,7 +89,7 @@ class Tabulated:
         self.mean = self.weights @ self.outcomes
 
     def any_survives(self, chance: Array) -> tuple[float, Array]:
-        # A brood's lines all die with chance Π(1 - s)^n. The derivative has one child fewer.
+        # An outcome's lines all die with chance Π(1 - s)^n. The derivative has one child fewer.
         value = self.weights @ -np.expm1(xlog1py(self.outcomes, -chance).sum(axis=1))
         others = np.maximum(self.outcomes[:, None] - np.eye(len(chance)), 0)
         return value, self.weights @ (self.outcomes * np.exp(xlog1py(others, -chance).sum(axis=2)))

@@ -48,7 +48,7 @@ class NegativeBinomialSeries:
 
 
 class PolynomialSeries:
-    """G(H) for a table. Each brood's series is that of a brood with one child fewer, times H."""
+    """G(H) for a table. Each outcome's series is that of one with one child fewer, times H."""
 
     def __init__(self, outcomes: Array, weights: Array, largest: int) -> None:
         fits = outcomes.sum(axis=1) < largest
@@ -66,7 +66,7 @@ class PolynomialSeries:
 
     @staticmethod
     def _steps(outcomes: list[tuple[int, ...]], types: int) -> dict[tuple, tuple[tuple, int]]:
-        """From each brood on the way to these, to a smaller one and the type of the child added."""
+        """From each outcome on the way to these, to a smaller one and the type of child added."""
         steps = {}
         for outcome in outcomes:
             while any(outcome) and outcome not in steps:

@@ -59,7 +59,7 @@ def _more_ticks_than(mean: float) -> Array:
     return more[: np.count_nonzero(more > _TAIL) + 1]
 
 
-class _Steady:
+class _Uniformisation:
     """Rates that do not vary with time, followed by uniformisation.
 
     A clock ticks at random, as fast as events happen in the busiest state. At each tick a state
@@ -99,7 +99,7 @@ class _Steady:
         return vector
 
 
-class _Seasonal:
+class _RungeKutta:
     """Rates of time. Each formula has its own matrix, and scales the chances that enter it."""
 
     def __init__(self, table: Table, states: Array) -> None:
@@ -139,7 +139,7 @@ class _Seasonal:
         return solver.y
 
 
-class _Stiff(_Seasonal):
+class _Implicit(_RungeKutta):
     """Implicit steps, which need not keep pace with the events. For one or two free counts."""
 
     def __init__(self, table: Table, states: Array) -> None:
@@ -166,14 +166,18 @@ class _Stiff(_Seasonal):
         return BDF(self._rhs, now, vector, stop, rtol=_TOLERANCE, atol=_STIFF_ERROR, jac=jacobian)
 
 
-def _cheapest(table: Table, states: Array, stops: Array, may_be_stiff: bool) -> _Steady | _Seasonal:
-    ways: list[_Steady | _Seasonal] = [(_Seasonal if table.uses_time else _Steady)(table, states)]
+def _cheapest(
+    table: Table, states: Array, stops: Array, may_be_stiff: bool
+) -> _Uniformisation | _RungeKutta:
+    ways: list[_Uniformisation | _RungeKutta] = [
+        (_RungeKutta if table.uses_time else _Uniformisation)(table, states)
+    ]
     if may_be_stiff and 0 < free_counts(steps_in(table, states)[table.rate > 0]) <= 2:
-        ways.append(_Stiff(table, states))
+        ways.append(_Implicit(table, states))
     return min(ways, key=lambda way: way.work(stops))
 
 
-class _Outcomes(NamedTuple):
+class _MoveOutcomes(NamedTuple):
     """The ways in which a move can have gone so far. Each array has an entry for each way."""
 
     origin: Array  # the state before the move
@@ -183,7 +187,9 @@ class _Outcomes(NamedTuple):
     to_place: Array  # people taken from the present source, who have yet to go anywhere
 
 
-def _drawn(ways: _Outcomes, most: Array, law: Any, *shape: Array) -> tuple[_Outcomes, Array]:
+def _drawn(
+    ways: _MoveOutcomes, most: Array, law: Any, *shape: Array
+) -> tuple[_MoveOutcomes, Array]:
     """Each way split by a number from 0 to `most`, drawn from a distribution of SciPy's."""
     limits.within(np.sum(most + 1), _MOST_OUTCOMES, "outcomes of a move for `exact`", INSTEAD)
     way = np.repeat(np.arange(len(most)), most + 1)
@@ -193,18 +199,18 @@ def _drawn(ways: _Outcomes, most: Array, law: Any, *shape: Array) -> tuple[_Outc
     )
     chance = ways.chance[way] * np.where(most[way] > 0, np.exp(log_chance), 1.0)
     kept = chance > _NEGLIGIBLE
-    split = _Outcomes(*(field[way[kept]] for field in ways))
+    split = _MoveOutcomes(*(field[way[kept]] for field in ways))
     return split._replace(chance=chance[kept]), number[kept]
 
 
-def _with_whole_people(states: Array, people: float) -> _Outcomes:
+def _with_whole_people(states: Array, people: float) -> _MoveOutcomes:
     """A fraction of a person is rounded at random."""
     whole = math.floor(people)
     origin = np.tile(np.arange(len(states)), 2)
     chance = np.repeat([1 - (people - whole), people - whole], len(states))
     to_take = np.repeat([whole, whole + 1], len(states))
-    ways = _Outcomes(origin, chance, states[origin], to_take, 0 * origin)
-    return _Outcomes(*(field[chance > 0] for field in ways))
+    ways = _MoveOutcomes(origin, chance, states[origin], to_take, 0 * origin)
+    return _MoveOutcomes(*(field[chance > 0] for field in ways))
 
 
 def _move_matrix(table: Table, move: DatedMove, states: Array) -> csr_array:

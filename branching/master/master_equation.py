@@ -21,13 +21,13 @@ from ...ode.introduction import invaded, people_met
 from .budget import FULL, INSTEAD, Allowance, Budget
 from .forward import forward
 from .rates import people_in, positions
-from .states import Start, all_states, reachable_states, start_states
+from .states import StartChances, all_states, reachable_states, start_states
 from .transient import RARE, Transient
 
 _LARGEST_POWER = 308  # of ten, that a float holds
 
 
-def _chance_of_each(states: Array, start: Start) -> Array:
+def _chance_of_each(states: Array, start: StartChances) -> Array:
     """Of starting in each state or, last, in none of them."""
     indices = positions(states, np.array(list(start)))
     return np.bincount(indices, list(start.values()), len(states) + 1)

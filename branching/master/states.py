@@ -15,13 +15,13 @@ from ...models.table import CONSTANT, OUTSIDE, Array, Table
 from .budget import INSTEAD, MOST_STATES, Budget
 from .rates import ROUNDING, firing_rates, in_order, steps_in
 
-Start = dict[tuple[int, ...], float]  # the chance of each state, as people per compartment
+StartChances = dict[tuple[int, ...], float]  # the chance of each state, as people per compartment
 _MOST_COMPARTMENTS = 30
 _MOST_STARTS_TIMES_CASES = 100_000
 _MOST_ROUNDS = 3_000  # of events, in a search for the states
 
 
-def _rounded(expected: Array, turns: Array) -> Start:
+def _rounded(expected: Array, turns: Array) -> StartChances:
     """Whole people, by adding one uniform offset to the running totals and rounding them down.
 
     The result changes only where the offset takes a total past a whole number, so one offset
@@ -29,15 +29,15 @@ def _rounded(expected: Array, turns: Array) -> Start:
     """
     running = np.cumsum(expected[np.argsort(turns)])
     cuts = np.unique([0, 1, *np.round(-running % 1, 7)])
-    start: Start = defaultdict(float)
+    start: StartChances = defaultdict(float)
     for offset, chance in zip((cuts[:-1] + cuts[1:]) / 2, np.diff(cuts), strict=True):
         people = np.diff(np.floor(running + offset), prepend=0).astype(int)[turns]
         start[tuple(people.tolist())] += chance
     return start
 
 
-def _with_one_case(before: Start, group: Cases) -> Start:
-    with_case: Start = defaultdict(float)
+def _with_one_case(before: StartChances, group: Cases) -> StartChances:
+    with_case: StartChances = defaultdict(float)
     for state, chance in before.items():
         shares = group.chances(np.array(state))
         for source, target, share in zip(group.sources, group.targets, shares, strict=True):
@@ -49,7 +49,7 @@ def _with_one_case(before: Start, group: Cases) -> Start:
     return with_case
 
 
-def start_states(expected: Array, turns: Array, cases: Sequence[Cases]) -> Start:
+def start_states(expected: Array, turns: Array, cases: Sequence[Cases]) -> StartChances:
     """The starts that the stochastic solvers draw: rounded at random, then with cases put in."""
     if len(expected) > _MOST_COMPARTMENTS:
         raise Unsupported(f"`exact` takes up to {_MOST_COMPARTMENTS} compartments; {INSTEAD}")
@@ -62,7 +62,7 @@ def start_states(expected: Array, turns: Array, cases: Sequence[Cases]) -> Start
     return {state: chance for state, chance in start.items() if chance > 0}
 
 
-class _Circle(NamedTuple):
+class _Group(NamedTuple):
     """Compartments that exchange people with each other and with no others, such as one sex's."""
 
     members: Array  # the infected first
@@ -70,11 +70,11 @@ class _Circle(NamedTuple):
     rises: bool
 
 
-def _circles(change: Array, infected: Array, bounded: bool) -> list[_Circle]:
+def _groups(change: Array, infected: Array, bounded: bool) -> list[_Group]:
     """`bounded` says that there is a limit on the number infected, so cases alone may multiply."""
     touched = change != 0
     count, labels = connected_components(touched.T @ touched, directed=False)
-    circles = []
+    groups = []
     for label in range(count):
         members = np.flatnonzero(labels == label)
         net = change[:, members].sum(axis=1)
@@ -84,8 +84,8 @@ def _circles(change: Array, infected: Array, bounded: bool) -> list[_Circle]:
                 f"this population has no upper bound, so `exact` cannot list its states; {INSTEAD}"
             )
         infected_first = members[np.argsort(~infected[members], kind="stable")]
-        circles.append(_Circle(infected_first, falls=bool((net < 0).any()), rises=rises))
-    return circles
+        groups.append(_Group(infected_first, falls=bool((net < 0).any()), rises=rises))
+    return groups
 
 
 def free_counts(change: Array) -> int:
@@ -93,21 +93,21 @@ def free_counts(change: Array) -> int:
     return int(np.linalg.matrix_rank(change)) if len(change) else 0
 
 
-class _Choice(NamedTuple):
+class _Filling(NamedTuple):
     """One compartment filled in. Each array has an entry for each state, as far as it is known."""
 
     compartment: int
     people: Array
-    earlier: Array  # the entry of the choice before that it goes on from
+    earlier: Array  # the entry of the filling before that it goes on from
 
 
-def _choices(
-    circles: list[_Circle], sizes: Array, infected: Array, below: float, budget: Budget
-) -> list[_Choice]:
+def _fillings(
+    groups: list[_Group], sizes: Array, infected: Array, below: float, budget: Budget
+) -> list[_Filling]:
     """Compartments are filled one at a time, in every way that those before them leave room for."""
-    choices = []
+    fillings = []
     cases = np.zeros(1)
-    for (members, falls, rises), size in zip(circles, sizes, strict=True):
+    for (members, falls, rises), size in zip(groups, sizes, strict=True):
         room = np.full(len(cases), np.inf if rises else size, float)
         for member in members:
             most = np.minimum(room, below - 1 - cases) if infected[member] else room
@@ -122,8 +122,8 @@ def _choices(
                 people = np.arange(len(earlier)) - (np.cumsum(ways) - ways)[earlier]
             room = room[earlier] - people
             cases = cases[earlier] + infected[member] * people
-            choices.append(_Choice(member, people, earlier))
-    return choices
+            fillings.append(_Filling(member, people, earlier))
+    return fillings
 
 
 def _require_few(states: float, budget: Budget) -> None:
@@ -131,28 +131,30 @@ def _require_few(states: float, budget: Budget) -> None:
         raise Unsupported(f"this has more than the {most:,} states that `exact` takes; {INSTEAD}")
 
 
-def _written_out(choices: list[_Choice]) -> Array:
-    entries = np.arange(len(choices[-1].people))
-    states = np.zeros((len(entries), len(choices)), np.int64)
-    for compartment, people, earlier in reversed(choices):
+def _written_out(fillings: list[_Filling]) -> Array:
+    entries = np.arange(len(fillings[-1].people))
+    states = np.zeros((len(entries), len(fillings)), np.int64)
+    for compartment, people, earlier in reversed(fillings):
         states[:, compartment] = people[entries]
         entries = earlier[entries]
     return states
 
 
-def all_states(change: Array, infected: Array, start: Start, below: float, budget: Budget) -> Array:
+def all_states(
+    change: Array, infected: Array, start: StartChances, below: float, budget: Budget
+) -> Array:
     """State by compartment: all with fewer than `below` infected that keep the starts' totals."""
-    circles = _circles(change, infected, below < np.inf)
+    groups = _groups(change, infected, below < np.inf)
     starts = np.array(list(start))
-    totals = [starts[:, circle.members].sum(axis=1) for circle in circles]
+    totals = [starts[:, group.members].sum(axis=1) for group in groups]
     # They are counted before any is written out, so that declining takes no time.
     blocks, count = [], 0
     for sizes in np.unique(np.transpose(totals), axis=0):
-        blocks.append(_choices(circles, sizes, infected, below, budget))
+        blocks.append(_fillings(groups, sizes, infected, below, budget))
         count += len(blocks[-1][-1].people)
         _require_few(count, budget)
     budget.require_room(count, free_counts(change))
-    return in_order(np.concatenate([_written_out(choices) for choices in blocks]))
+    return in_order(np.concatenate([_written_out(fillings) for fillings in blocks]))
 
 
 def _as_bytes(states: Array) -> set[bytes]:
@@ -160,7 +162,11 @@ def _as_bytes(states: Array) -> set[bytes]:
 
 
 def reachable_states(
-    tables: Sequence[Table], start: Start, below: float, budget: Budget, infections: float = np.inf
+    tables: Sequence[Table],
+    start: StartChances,
+    below: float,
+    budget: Budget,
+    infections: float = np.inf,
 ) -> Array:
     """As `all_states`, by following the events, for a population that only its rates bound.
 

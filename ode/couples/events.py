@@ -15,9 +15,9 @@ from ...models.schema.contacts import ONE_OFF
 from ...models.schema.effects import condom_protection, conduct, negotiation_weight
 from ...models.table import OUTSIDE, Array, DatedMove
 from ..meanfield import MoveOfUnits
-from .outcomes import Outcome, Rules
+from .outcomes import UnitOutcome, UnitRules
 from .rows import UnitRow, per_person
-from .units import SINGLE, Person, Unit, Units
+from .units import SINGLE, PersonType, Unit, Units
 
 
 def _over_units(amount: Any, units: Units) -> Any:
@@ -32,11 +32,11 @@ def _over_units(amount: Any, units: Units) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class UnitEvents:
     """Every period gives the same rows in the same order, some perhaps with a rate of 0."""
 
     period: Period
-    rules: Rules
+    rules: UnitRules
     scale: float  # from `partner_scale`
     contacts: ContactRows
 
@@ -99,7 +99,7 @@ class Events:
         )
 
     def _one_off(
-        self, row: int, contact: int, person: Person
+        self, row: int, contact: int, person: PersonType
     ) -> Iterator[tuple[float, Formula, Array]]:
         """Rates, formulas and weights. Each seeks the other in proportion to their keenness."""
         table, per_mean = self.rules.table, self._per_mean_keenness
@@ -126,7 +126,7 @@ class Events:
         self,
         name: str,
         source: int,
-        outcomes: Iterable[Outcome],
+        outcomes: Iterable[UnitOutcome],
         rate: float,
         formula: Formula | None = None,
         weights: Array | None = None,
@@ -144,10 +144,10 @@ class Events:
                 outcome.care,
             )
 
-    def _own_events(self, source: int, unit: Unit, who: int) -> Iterator[UnitRow]:
+    def _events_of(self, source: int, unit: Unit, who: int) -> Iterator[UnitRow]:
         table, person = self.rules.table, unit.people[who]
         for row in np.flatnonzero(table.source == person.compartment).tolist():
-            outcomes = list(self.rules.fire(Outcome.before(unit), who, row))
+            outcomes = list(self.rules.fire(UnitOutcome.before(unit), who, row))
             what = table.names[row], source, outcomes
             if not table.is_contact[row]:
                 yield from self._rows(
@@ -163,7 +163,7 @@ class Events:
                 rate *= risk[contact, person.activity, partner.activity]
                 yield from self._rows(*what, rate, self._formulas[table.partner_formula[row]])
 
-    def _testing_rate(self, person: Person) -> float:
+    def _testing_rate(self, person: PersonType) -> float:
         layout, total = self.rules.table.layout, 0.0
         level = self.rules.units.levels.level[person.activity]
         for programme in self.rules.features.screening:
@@ -182,20 +182,20 @@ class Events:
     def rows(self) -> Iterator[UnitRow]:
         rules, table = self.rules, self.rules.table
         for row in np.flatnonzero(table.source == OUTSIDE).tolist():
-            nobody = Outcome((), SINGLE, fired=(row,))
+            nobody = UnitOutcome((), SINGLE, fired=(row,))
             outcomes = rules.with_newcomers(nobody, table.products[row].tolist())
             formula = self._formulas[table.rate_formula[row]]
             yield from self._rows(table.names[row], OUTSIDE, outcomes, table.rate[row], formula)
         testing_rates = {person: self._testing_rate(person) for person in rules.units.people}
         for source, unit in enumerate(rules.units.all):
             for who, person in enumerate(unit.people):
-                yield from self._own_events(source, unit, who)
+                yield from self._events_of(source, unit, who)
                 if rules.features.screening:
-                    tested = rules.test(Outcome.before(unit), who, rules.notification_steps)
+                    tested = rules.test(UnitOutcome.before(unit), who, rules.notification_steps)
                     yield from self._rows("screening", source, tested, testing_rates[person])
 
 
-def _after(rules: Rules, move: DatedMove, now: Outcome, who: int) -> Iterator[Outcome]:
+def _after(rules: UnitRules, move: DatedMove, now: UnitOutcome, who: int) -> Iterator[UnitOutcome]:
     """The ways in which the move can take one person."""
     person = now.people[who]
     assert person is not None
@@ -204,25 +204,27 @@ def _after(rules: Rules, move: DatedMove, now: Outcome, who: int) -> Iterator[Ou
             yield from rules.fire(now.given(chance), who, row)
 
 
-def _outcomes(rules: Rules, move: DatedMove) -> Iterator[tuple[int, int, Outcome]]:
+def _outcomes(rules: UnitRules, move: DatedMove) -> Iterator[tuple[int, int, UnitOutcome]]:
     """Each with its source, and the number of eligible people in it."""
     table = rules.table
     sources = table.source[move.rows]
     if sources[0] == OUTSIDE:
         for row, chance in zip(move.rows.tolist(), move.chances, strict=True):
-            nobody = Outcome((), SINGLE, chance, fired=(row,))
+            nobody = UnitOutcome((), SINGLE, chance, fired=(row,))
             for outcome in rules.with_newcomers(nobody, table.products[row].tolist()):
                 yield OUTSIDE, 1, outcome
         return
     for source, unit in enumerate(rules.units.all):
         eligible = [who for who, person in enumerate(unit.people) if person.compartment in sources]
-        outcomes = [Outcome.before(unit)]
+        outcomes = [UnitOutcome.before(unit)]
         for who in eligible:
             outcomes += [taken for now in outcomes for taken in _after(rules, move, now, who)]
         yield from ((source, len(eligible), outcome) for outcome in outcomes[1:])
 
 
-def move_of_units(rules: Rules, move: DatedMove, first_row: int) -> tuple[list[UnitRow], DatedMove]:
+def move_of_units(
+    rules: UnitRules, move: DatedMove, first_row: int
+) -> tuple[list[UnitRow], DatedMove]:
     """Its rows, and the move that fires them once they stand from `first_row` on.
 
     Each partner is taken or spared independently.

@@ -24,8 +24,8 @@ from ..introduction import before_introduction, introduction_periods, invaded
 from ..next_generation import BranchingProcess, linearised
 from ..steady_state import NoSteadyState, steady_state
 from ..without_infection import free_at_time_0
-from .events import Events, move_of_units
-from .outcomes import CARE, Rules
+from .events import UnitEvents, move_of_units
+from .outcomes import CARE, UnitRules
 from .pairing import after_burn_in, pairing_rows, parting_rows
 from .rows import UnitRow, table_of
 from .units import Units, count_units
@@ -66,7 +66,7 @@ def programme_dates(features: Features) -> list[float]:
     ]
 
 
-def _stretches(
+def _cut_at_programmes(
     periods: Sequence[Period], features: Sequence[Features]
 ) -> list[tuple[Period, Features]]:
     """The periods, cut again wherever a programme starts or ends."""
@@ -86,13 +86,13 @@ class Couples:
     """
 
     def __init__(
-        self, model: Model, stretches: Sequence[tuple[Period, Features]], people: Array
+        self, model: Model, dated: Sequence[tuple[Period, Features]], people: Array
     ) -> None:
         compiled = model.compiled
         require_known_contacts(model, compiled)
         self._model, self._people = model, people
         self._contacts = contact_rows(model, compiled)
-        self._first, self._features = stretches[0]
+        self._first, self._features = dated[0]
         self._scale = model.partner_scale(people)
         self.units = Units(
             compiled.compartments,
@@ -101,20 +101,20 @@ class Couples:
             list(compiled.agents.kinds),
         )
         self._infected = self.units.by_compartment @ self._first.table.infected > 0
-        all_rules = [self._rules(period.table, features) for period, features in stretches]
+        all_rules = [self._rules(period.table, features) for period, features in dated]
         listed = [
             self._rows_in(period, rules)
-            for (period, _), rules in zip(stretches, all_rules, strict=True)
+            for (period, _), rules in zip(dated, all_rules, strict=True)
         ]
         can_fire = np.any([[row.rate > 0 for row in rows] for rows in listed], axis=0)
         self.periods: list[Period] = []
-        for (period, _), rules, rows in zip(stretches, all_rules, listed, strict=True):
+        for (period, _), rules, rows in zip(dated, all_rules, listed, strict=True):
             self._rows = [rows[index] for index in np.flatnonzero(can_fire)]
             moves = []
             for move in period.table.moves:
-                own_rows, own_move = move_of_units(rules, move, len(self._rows))
-                self._rows += own_rows
-                moves.append(own_move)
+                move_rows, unit_move = move_of_units(rules, move, len(self._rows))
+                self._rows += move_rows
+                moves.append(unit_move)
             table = table_of(self._rows, self.units, self._infected, moves)
             self.periods.append(replace(period, table=table))
 
@@ -123,10 +123,10 @@ class Couples:
         """From [initial], with the dated changes and moves."""
         require_couples(model.compiled)
         if burns_in:
-            stretches = _stretches(model.whole_run, model.whole_run_features)
+            dated = _cut_at_programmes(model.whole_run, model.whole_run_features)
         else:
-            stretches = _stretches(model.compiled.periods, model.compiled.agents.features)
-        return cls(model, stretches, model.compiled.start)
+            dated = _cut_at_programmes(model.compiled.periods, model.compiled.agents.features)
+        return cls(model, dated, model.compiled.start)
 
     @classmethod
     def without_infection(cls, model: Model) -> "Couples":
@@ -134,25 +134,25 @@ class Couples:
         compiled = model.compiled
         require_couples(compiled)
         table = replace(without_importation(compiled.table), moves=())
-        stretch = replace(compiled.periods[0], table=table), compiled.agents.features[0]
-        return cls(model, [stretch], free_at_time_0(compiled.table, compiled.start))
+        first = replace(compiled.periods[0], table=table), compiled.agents.features[0]
+        return cls(model, [first], free_at_time_0(compiled.table, compiled.start))
 
     @classmethod
     def for_introduction(cls, model: Model) -> "Couples":
         """From the people that cases arrive among. Any resident does not count as infected."""
         require_couples(invaded(model))
-        stretches = _stretches(introduction_periods(model), model.compiled.agents.features)
-        return cls(model, stretches, before_introduction(model))
+        dated = _cut_at_programmes(introduction_periods(model), model.compiled.agents.features)
+        return cls(model, dated, before_introduction(model))
 
-    def _rules(self, table: Table, features: Features) -> Rules:
+    def _rules(self, table: Table, features: Features) -> UnitRules:
         events, declared = self._model.events, self._model.compiled.table
         is_diagnosis = [event != OUTSIDE and events[event].diagnosis for event in table.event]
         care = detectable(declared, features), cures_of(declared, features, [table])[0]
-        return Rules(table, features, self.units, np.array(is_diagnosis, bool), *care)
+        return UnitRules(table, features, self.units, np.array(is_diagnosis, bool), *care)
 
-    def _rows_in(self, period: Period, rules: Rules) -> list[UnitRow]:
+    def _rows_in(self, period: Period, rules: UnitRules) -> list[UnitRow]:
         return [
-            *Events(period, rules, self._scale, self._contacts).rows(),
+            *UnitEvents(period, rules, self._scale, self._contacts).rows(),
             *pairing_rows(self.units, rules.features, self._infected),
             *parting_rows(self.units, rules.features),
         ]
@@ -169,10 +169,10 @@ class Couples:
         leaving = float(leaving_rates(table, people) @ shares(people))
         return after_burn_in(self.units, self._features, leaving, people, table.infected)
 
-    def tallies(self, by_own_row: Array) -> Array:
+    def tallies(self, by_model_row: Array) -> Array:
         """Row by counter, from the same for the model's own table."""
-        counts = [by_own_row[list(row.fired)].sum(axis=0) for row in self._rows]
-        return np.reshape(counts, (len(self._rows), by_own_row.shape[1]))
+        counts = [by_model_row[list(row.fired)].sum(axis=0) for row in self._rows]
+        return np.reshape(counts, (len(self._rows), by_model_row.shape[1]))
 
     @property
     def second_halves(self) -> list[int]:

@@ -9,27 +9,27 @@ from typing import NamedTuple
 from ...models.schema.effects import Cure
 from ...models.schema.values import Features
 from ...models.table import OUTSIDE, Array, Table
-from .units import Person, Unit, Units
+from .units import PersonType, Unit, Units
 
 CARE = ("tests", "diagnoses", "treatments", "notifications")
 
 
-class Outcome(NamedTuple):
-    """A unit, part of the way through an event. `who`, below, is a place in its `people`."""
+class UnitOutcome(NamedTuple):
+    """A unit, part of the way through an event. `who`, below, is an index into its `people`."""
 
-    people: tuple[Person | None, ...]  # None for one who has left
+    people: tuple[PersonType | None, ...]  # None for one who has left
     kind: int
     chance: float = 1.0
     parted: bool = False
-    newcomers: tuple[Person, ...] = ()
+    newcomers: tuple[PersonType, ...] = ()
     fired: tuple[int, ...] = ()  # rows of the model's own table
     care: tuple[str, ...] = ()  # from CARE
 
     @classmethod
-    def before(cls, unit: Unit) -> "Outcome":
+    def before(cls, unit: Unit) -> "UnitOutcome":
         return cls(unit.people, unit.kind)
 
-    def given(self, chance: float, *care: str) -> "Outcome":
+    def given(self, chance: float, *care: str) -> "UnitOutcome":
         return self._replace(chance=self.chance * chance, care=self.care + care)
 
     def products(self, units: Units) -> tuple[int, ...]:
@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class UnitRules:
     """Those of `agents`, for one period. Outcomes are listed even where their chance is 0."""
 
     table: Table
@@ -57,25 +57,25 @@ class Rules:
     def notification_steps(self) -> int:
         return self.features.notification.steps if self.features.notification else 0
 
-    def _moved(self, now: Outcome, who: int, compartment: int) -> Outcome:
+    def _moved(self, now: UnitOutcome, who: int, compartment: int) -> UnitOutcome:
         """Leaving or changing side ends a partnership."""
         people, person = list(now.people), now.people[who]
         assert person is not None
-        people[who] = None if compartment == OUTSIDE else Person(compartment, person.activity)
+        people[who] = None if compartment == OUTSIDE else PersonType(compartment, person.activity)
         sides = self.units.sides
         parts = compartment == OUTSIDE or sides[compartment] != sides[person.compartment]
         return now._replace(people=tuple(people), parted=now.parted or bool(parts))
 
-    def with_newcomers(self, now: Outcome, compartments: list[int]) -> Iterator[Outcome]:
+    def with_newcomers(self, now: UnitOutcome, compartments: list[int]) -> Iterator[UnitOutcome]:
         """Each is single, and has an activity class drawn afresh."""
         entering = [compartment for compartment in compartments if compartment != OUTSIDE]
         shares = self.units.levels.share
         for classes in product(range(len(shares)), repeat=len(entering)):
-            newcomers = now.newcomers + tuple(map(Person, entering, classes))
+            newcomers = now.newcomers + tuple(map(PersonType, entering, classes))
             chance = prod(shares[activity] for activity in classes)
             yield now.given(chance)._replace(newcomers=newcomers)
 
-    def fire(self, now: Outcome, who: int, row: int) -> Iterator[Outcome]:
+    def fire(self, now: UnitOutcome, who: int, row: int) -> Iterator[UnitOutcome]:
         destination, *entering = self.table.products[row].tolist()
         if self.table.replaces[row]:
             destination, entering = OUTSIDE, [destination, *entering]
@@ -87,7 +87,7 @@ class Rules:
         for outcome in outcomes:
             yield from self.with_newcomers(outcome, entering)
 
-    def _treat(self, now: Outcome, who: int) -> Iterator[Outcome]:
+    def _treat(self, now: UnitOutcome, who: int) -> Iterator[UnitOutcome]:
         person, failure = now.people[who], self.features.testing.failure
         assert person is not None
         cure = self.cures[person.compartment]
@@ -97,7 +97,7 @@ class Rules:
             if destination != person.compartment:
                 yield self._moved(now, who, destination).given((1 - failure) * chance, "treatments")
 
-    def test(self, now: Outcome, who: int, steps: int) -> Iterator[Outcome]:
+    def test(self, now: UnitOutcome, who: int, steps: int) -> Iterator[UnitOutcome]:
         person, testing = now.people[who], self.features.testing
         assert person is not None
         is_there = self.detectable[person.compartment]
@@ -106,7 +106,7 @@ class Rules:
         for treated in self._treat(now.given(positive, "tests", "diagnoses"), who):
             yield from self._notify(treated, who, steps)
 
-    def _notify(self, now: Outcome, who: int, steps: int) -> Iterator[Outcome]:
+    def _notify(self, now: UnitOutcome, who: int, steps: int) -> Iterator[UnitOutcome]:
         notification = self.features.notification
         if notification is None or not steps or len(now.people) == 1 or now.parted:
             yield now

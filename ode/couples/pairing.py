@@ -17,7 +17,7 @@ from ...models.schema.values import Features
 from ...models.table import Array
 from ..steady_state import steady_state
 from .rows import UnitRow, every_unit, table_of
-from .units import SINGLE, Person, Units
+from .units import SINGLE, PersonType, Units
 
 _LARGEST_TRACE = 1e-6  # more would slow pairing enough to show
 
@@ -68,13 +68,13 @@ def pairing_rows(units: Units, features: Features, infected: Array) -> Iterator[
     for couple, (people, kind) in enumerate(units.all):
         if kind == SINGLE:
             continue
-        one, other = people
-        rate = kinds[kind].form / 2 * keenness[one.activity] * keenness[other.activity]
-        if one == other:  # each such couple takes two of them
+        first, second = people
+        rate = kinds[kind].form / 2 * keenness[first.activity] * keenness[second.activity]
+        if first == second:  # each such couple takes two of them
             rate /= 2
-        formula = meeting(one.activity if one.activity == other.activity else None)
+        formula = meeting(first.activity if first.activity == second.activity else None)
         goes, becomes = sorted(
-            (units.index_of([one]), units.index_of([other])), key=infected.__getitem__
+            (units.index_of([first]), units.index_of([second])), key=infected.__getitem__
         )
         yield UnitRow("pairing", becomes, (couple,), rate, formula, only[goes])
         yield UnitRow("pairing", goes, (), rate, formula, only[becomes], is_second_half=True)
@@ -123,7 +123,7 @@ def after_burn_in(
     state = np.zeros(len(units.all))
     for index, (members, kind) in enumerate(units.all):
         alike = [
-            Person(int(units.sides[person.compartment]), person.activity) for person in members
+            PersonType(int(units.sides[person.compartment]), person.activity) for person in members
         ]
         # Two people who differ only in compartment make the same couple either way round.
         orders = len(set(members)) / len(set(alike))

@@ -19,7 +19,7 @@ class UnitRow(NamedTuple):
     formula: Formula | None = None
     # Per unit. If given, the rate is also multiplied by this weighted share of all units.
     weights: Array | None = None
-    fired: tuple[int, ...] = ()  # as in `Outcome`
+    fired: tuple[int, ...] = ()  # as in `UnitOutcome`
     care: tuple[str, ...] = ()
     is_second_half: bool = False  # of an event with two sources
 

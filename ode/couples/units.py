@@ -14,7 +14,7 @@ from ...models.table import Array
 SINGLE = -1  # in place of a kind of partnership
 
 
-class Person(NamedTuple):
+class PersonType(NamedTuple):
     compartment: int
     activity: int  # their class
 
@@ -22,7 +22,7 @@ class Person(NamedTuple):
 class Unit(NamedTuple):
     """One single, or one couple."""
 
-    people: tuple[Person, ...]  # sorted
+    people: tuple[PersonType, ...]  # sorted
     kind: int = SINGLE
 
 
@@ -42,9 +42,9 @@ class Units:
     kinds: Sequence[str]
 
     @cached_property
-    def people(self) -> list[Person]:
+    def people(self) -> list[PersonType]:
         shape = len(self.compartments), len(self.levels.level)
-        return [Person(*indices) for indices in np.ndindex(shape)]
+        return [PersonType(*indices) for indices in np.ndindex(shape)]
 
     @cached_property
     def all(self) -> list[Unit]:
@@ -61,7 +61,7 @@ class Units:
     def _indices(self) -> dict[Unit, int]:
         return {unit: index for index, unit in enumerate(self.all)}
 
-    def index_of(self, people: Sequence[Person], kind: int = SINGLE) -> int:
+    def index_of(self, people: Sequence[PersonType], kind: int = SINGLE) -> int:
         return self._indices[Unit(tuple(sorted(people)), kind)]
 
     @cached_property
@@ -83,7 +83,7 @@ class Units:
         """Per unit: 1 or 2."""
         return self.by_compartment.sum(axis=-1)
 
-    def _name_of(self, person: Person) -> str:
+    def _name_of(self, person: PersonType) -> str:
         name = self.compartments[person.compartment]
         has_classes = len(self.levels.level) > 1
         return f"{name}[{self.levels.names[person.activity]}]" if has_classes else name

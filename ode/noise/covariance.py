@@ -13,13 +13,13 @@ import numpy as np
 from ...models.table import Array, Table
 from ..meanfield import flow_jacobian
 from .jumps import moves_at
-from .path import Path
+from .path import SteppedPath
 
 _SHORT = 0.1  # a rate times a length of time, up to which one implicit midpoint step will do
 _NUMBERS_AT_ONCE = 100_000  # in a stack of matrices
 
 
-class Spread(NamedTuple):
+class Covariances(NamedTuple):
     """Covariances are over the compartments, and then the infections since the last report."""
 
     time: float
@@ -52,7 +52,7 @@ def _effects(table: Table) -> Array:
     return np.column_stack([table.change, table.new_infections])
 
 
-def _half_steps(path: Path, steps: range) -> tuple[Array, Array]:
+def _half_steps(path: SteppedPath, steps: range) -> tuple[Array, Array]:
     size = path.after.shape[1] + 1
     jacobian, noise = np.zeros((2, len(steps), 2, size, size))
     for index, step in enumerate(steps):
@@ -70,7 +70,7 @@ def _half_steps(path: Path, steps: range) -> tuple[Array, Array]:
     return _held(jacobian.reshape(-1, size, size), noise.reshape(-1, size, size), years)
 
 
-def _whole_steps(path: Path, size: int) -> Iterator[tuple[Array, Array]]:
+def _whole_steps(path: SteppedPath, size: int) -> Iterator[tuple[Array, Array]]:
     steps, at_once = range(len(path.edges) - 1), max(_NUMBERS_AT_ONCE // size**2, 1)
     for first in steps[::at_once]:
         carry, added = _half_steps(path, steps[first : first + at_once])
@@ -79,7 +79,7 @@ def _whole_steps(path: Path, size: int) -> Iterator[tuple[Array, Array]]:
         yield from zip(second @ carry[::2], both, strict=True)
 
 
-def _through_moves(path: Path, edge: int, covariance: Array) -> Array:
+def _through_moves(path: SteppedPath, edge: int, covariance: Array) -> Array:
     for move in moves_at(path, edge):
         effects = _effects(path.tables[edge])[move.rows]
         carry = np.eye(effects.shape[1])
@@ -96,9 +96,9 @@ def _uncounted(covariance: Array) -> Array:
     return covariance
 
 
-def spread_along(
-    path: Path, reports: Collection[float] = (), rounding: Array | float = 0.0
-) -> Iterator[Spread]:
+def covariances_along(
+    path: SteppedPath, reports: Collection[float] = (), rounding: Array | float = 0.0
+) -> Iterator[Covariances]:
     """At each edge, and on both sides of a move. `rounding` is the covariance at time 0."""
     size = path.after.shape[1] + 1
     covariance = np.zeros((2, size, size))  # by chance, and by rounding
@@ -112,9 +112,9 @@ def spread_along(
         people, is_reported = path.before[edge], time in reports
         if time in path.moves:
             # Time 0 is reported before its moves, and any other date after them.
-            yield Spread(time, people, covariance[0], covariance[1], is_reported and not time)
+            yield Covariances(time, people, covariance[0], covariance[1], is_reported and not time)
             covariance = _through_moves(path, edge, covariance if time else _uncounted(covariance))
             people, is_reported = path.after[edge], is_reported and time > 0
-        yield Spread(time, people, covariance[0], covariance[1], is_reported)
+        yield Covariances(time, people, covariance[0], covariance[1], is_reported)
         if is_reported:
             covariance = _uncounted(covariance)

@@ -13,8 +13,8 @@ from ...models.errors import Unsupported
 from ...models.infection_paths import without_importation
 from ...models.table import OUTSIDE, Array, Table, shares
 from ..meanfield import flows, nobody
-from .covariance import spread_along
-from .path import Path, Steps, path_through
+from .covariance import covariances_along
+from .path import Resolution, SteppedPath, path_through
 
 Z90 = 1.6448536269514722  # 90% of a normal law is within so many standard deviations of its mean
 SAFE_DEVIATIONS = 4  # standard deviations between a number of cases and none
@@ -24,7 +24,7 @@ _LEAST_COSTLY_SIZE = 40  # with fewer compartments, a step takes about the same 
 _SHARE_OF_PEAK = 0.1  # cases matter from this share of their peak, whatever the tolerance
 _OTHER_SIZES = (1e-3, 1e3)  # factors on the population
 _YEARS_FOLLOWED = 5  # where rates depend on time
-_STEPS = Steps(change=0.5, fewest=100)  # coarse, since a warning needs only two figures
+_RESOLUTION = Resolution(change=0.5, fewest=100)  # coarse, since a warning needs only two figures
 
 
 class Scaling(NamedTuple):
@@ -38,7 +38,7 @@ def _is_alike(first: Array, other: Array) -> Array:
     return np.all(np.isclose(first, other, rtol=1e-6, atol=1e-9), axis=0)
 
 
-def scaling_along(path: Path) -> Scaling:
+def scaling_along(path: SteppedPath) -> Scaling:
     first = path.tables[0]
     fixed, by_counts = np.zeros((2, len(first.names)), bool)
     for table in dict.fromkeys(path.tables):
@@ -114,7 +114,7 @@ def deviations(
     """`reported` is compartment by column, if several compartments are reported as one."""
     table, count = periods[0].table, len(start)
     most = _MOST_WORK / max(count, _LEAST_COSTLY_SIZE) ** 3
-    path = path_through(periods, start, times, Steps(_CHANGE, _FEWEST_STEPS, most))
+    path = path_through(periods, start, times, Resolution(_CHANGE, _FEWEST_STEPS, most))
     reported = np.eye(count) if reported is None else reported
     sets = _sets_of_cases(table, reported)
     # A row for each thing measured. The last two are prevalence and incidence.
@@ -123,18 +123,20 @@ def deviations(
     weights[-1, -1] = 1
     steps, states, by_chance, in_all = [], [], [], []
     with np.errstate(over="ignore", invalid="ignore"):
-        for spread in spread_along(path, set(times.tolist()), rounding):
-            if spread.time < 0:  # in a burn-in
+        for covariances in covariances_along(path, set(times.tolist()), rounding):
+            if covariances.time < 0:  # in a burn-in
                 continue
-            people = spread.people.sum()
+            people = covariances.people.sum()
             if people <= nobody(start):  # of whom there is no prevalence to vary
                 people = np.inf
-            weights[-2, :count] = (prevalent - spread.people @ prevalent / people) / people
-            steps.append(spread.time)
-            states.append(spread.people)
-            by_chance.append((weights @ spread.by_chance * weights).sum(axis=1))
-            if spread.is_reported:
-                in_all.append(by_chance[-1] + (weights @ spread.by_rounding * weights).sum(axis=1))
+            weights[-2, :count] = (prevalent - covariances.people @ prevalent / people) / people
+            steps.append(covariances.time)
+            states.append(covariances.people)
+            by_chance.append((weights @ covariances.by_chance * weights).sum(axis=1))
+            if covariances.is_reported:
+                in_all.append(
+                    by_chance[-1] + (weights @ covariances.by_rounding * weights).sum(axis=1)
+                )
     if not (np.isfinite(by_chance).all() and np.isfinite(in_all).all()):
         raise Unsupported("runs part from the ODE too fast for their spread to be followed")
     along, sd = np.sqrt(np.maximum(by_chance, 0)), np.sqrt(np.maximum(in_all, 0))
@@ -166,12 +168,15 @@ def least_safe_level(
     state = state * ~table.infected
     if table.uses_time:
         times = np.array([min(years, _YEARS_FOLLOWED)])
-        path = path_through([replace(period, table=table)], state, times, _STEPS)
+        path = path_through([replace(period, table=table)], state, times, _RESOLUTION)
     else:
-        path = Path.at_rest(table, state, years)
+        path = SteppedPath.at_rest(table, state, years)
     counted = np.append(resident, False)  # and not the infections
     levels = [
-        (float(spread.people @ resident), math.sqrt(abs(counted @ spread.by_chance @ counted)))
-        for spread in spread_along(path)
+        (
+            float(covariances.people @ resident),
+            math.sqrt(abs(counted @ covariances.by_chance @ counted)),
+        )
+        for covariances in covariances_along(path)
     ]
     return min(levels, key=lambda level: math.atan2(*level))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.table import OUTSIDE, Array, DatedMove, Table
 from ..meanfield import expected_firings
-from .path import Path
+from .path import SteppedPath
 
 
 class MoveNoise(NamedTuple):
@@ -45,7 +45,7 @@ def _move_noise(table: Table, move: DatedMove, state: Array) -> MoveNoise:
     return MoveNoise(rows, fired, jacobian, where_they_go + who_goes, rounding)
 
 
-def moves_at(path: Path, edge: int) -> list[MoveNoise]:
+def moves_at(path: SteppedPath, edge: int) -> list[MoveNoise]:
     """In the order in which they are made."""
     table, people, noises = path.tables[edge], path.before[edge], []
     for move in path.moves.get(path.edges[edge], []):

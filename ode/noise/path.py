@@ -23,7 +23,7 @@ _SPARE_PIECES = 2  # a factor, so that few rounds of cutting are needed
 
 
 @dataclass(frozen=True)
-class Steps:
+class Resolution:
     """How finely a path is cut. `change` is the most by which a flow's logarithm may change."""
 
     change: float
@@ -32,7 +32,7 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class SteppedPath:
     """Step `i` goes from `edges[i]` to `edges[i + 1]`. Moves are made between steps."""
 
     edges: Array
@@ -44,13 +44,13 @@ class Path:
     closing: Array  # and as it ends
 
     @classmethod
-    def at_rest(cls, table: Table, state: Array, years: float) -> "Path":
+    def at_rest(cls, table: Table, state: Array, years: float) -> "SteppedPath":
         """One step, in a steady state."""
         states, flow = np.array([state, state]), flows(table, state)[None]
         return cls(np.array([0, years]), [table, table], states, states, {}, flow, flow)
 
 
-def _solved(periods: Sequence[Period], start: Array, edges: Array) -> Path:
+def _solved(periods: Sequence[Period], start: Array, edges: Array) -> SteppedPath:
     no_tallies = np.zeros((len(periods[0].table.names), 0))
     before, after = np.tile(start.astype(float), (2, len(edges), 1))
     opening, closing = np.zeros((2, len(edges) - 1, len(no_tallies)))
@@ -69,10 +69,10 @@ def _solved(periods: Sequence[Period], start: Array, edges: Array) -> Path:
         opening[begins] = flows(step.table, after[begins], edges[begins])
         closing[begins] = flows(step.table, before[ends], edges[ends])
     # A rate such as r * (1 - N / K) can be a hair below 0.
-    return Path(edges, tables, before, after, moves, opening.clip(0), closing.clip(0))
+    return SteppedPath(edges, tables, before, after, moves, opening.clip(0), closing.clip(0))
 
 
-def _at_mean_rates(path: Path) -> Array:
+def _at_mean_rates(path: SteppedPath) -> Array:
     """Step by row: the flow if a rate of time alone were at its mean; 0 for any other rate."""
     at_mean = np.zeros_like(path.opening)
     for table in (table for table in set(path.tables[:-1]) if table.uses_time):
@@ -86,7 +86,7 @@ def _at_mean_rates(path: Path) -> Array:
     return at_mean
 
 
-def _changes(path: Path) -> Array:
+def _changes(path: SteppedPath) -> Array:
     """Per step: the most by which the logarithm of any flow that matters changes."""
     floor = _NEGLIGIBLE / np.diff(path.edges)[:, None] + _OFF_SEASON * _at_mean_rates(path)
     ratios = (path.closing + floor) / (path.opening + floor)
@@ -99,17 +99,19 @@ def _cut(edges: Array, pieces: Array) -> Array:
     return np.interp(np.arange(indices[-1] + 1), indices, edges)
 
 
-def path_through(periods: Sequence[Period], start: Array, times: Array, steps: Steps) -> Path:
+def path_through(
+    periods: Sequence[Period], start: Array, times: Array, resolution: Resolution
+) -> SteppedPath:
     """From the first period's start to the last of some rising times, each of which is an edge."""
     begin, end = periods[0].start, times[-1]
     # With an edge at each peak and trough of a rate, no season can hide inside a step.
     cuts = [step.end for step in timeline(periods, begin, end, times) if isinstance(step, Segment)]
     edges = np.unique([begin, *cuts, *times])
-    edges = _cut(edges, steps.fewest * np.diff(edges) / (end - begin or 1))
-    while len(edges) - 1 <= steps.most:
+    edges = _cut(edges, resolution.fewest * np.diff(edges) / (end - begin or 1))
+    while len(edges) - 1 <= resolution.most:
         path = _solved(periods, start, edges)
         can_be_cut = np.diff(edges) > _MOST_PIECES * _SHORTEST
-        excess = can_be_cut * _changes(path) / steps.change
+        excess = can_be_cut * _changes(path) / resolution.change
         if not (excess > 1).any():
             return path
         edges = _cut(edges, np.minimum(_SPARE_PIECES * excess, _MOST_PIECES))

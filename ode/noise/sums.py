@@ -13,7 +13,7 @@ from ...models.infection_paths import typical_rates
 from ...models.table import OUTSIDE, Array
 from ..meanfield import flow_jacobian
 from .jumps import moves_at
-from .path import Steps, path_through
+from .path import Resolution, path_through
 
 _CHANGE = 0.5  # coarse, since a fit's warning needs only two figures
 _FEWEST_STEPS, _ENOUGH_STEPS = 100, 2000
@@ -40,7 +40,7 @@ def variance_by_chance(
         for period in periods
     )
     fewest = int(np.clip(2 * fastest * times[-1], _FEWEST_STEPS, _ENOUGH_STEPS))
-    path = path_through(periods, start, times, Steps(_CHANGE, fewest))
+    path = path_through(periods, start, times, Resolution(_CHANGE, fewest))
     report_at = {time: index for index, time in enumerate(times)}
     seconds = np.array(joined, int)
     variance = np.zeros(on_people.shape[1])
