@@ -108,7 +108,7 @@ class Introduction(Spec):
 
 
 @dataclass(frozen=True)
-class Settings:
+class RunSettings:
     """Times are in years."""
 
     until: float

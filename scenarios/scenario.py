@@ -25,11 +25,11 @@ from ..ode.resident import resident_of
 from .data import bundled, with_files_read
 from .keys.references import References
 from .keys.self_reference import without_self_reference
-from .keys.targets import Aim, Target
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
-from .run_keys import Introduction, Run, Settings
+from .run_keys import Introduction, Run, RunSettings
 from .study_keys import Arm, Distribution, Draws, Economics
+from .targets import Aim, Target
 from .writing import data_paths, save_scenario
 
 FORMAT = 1
@@ -260,7 +260,7 @@ class Scenario(Model):
         return tolerance
 
     @cached_property
-    def settings(self) -> Settings:
+    def settings(self) -> RunSettings:
         """[run] and [extinction], with their amounts worked out."""
         run, question = self.run, self.extinction
         until = self._years("run.until", run.until, is_date=True)
@@ -271,7 +271,7 @@ class Scenario(Model):
         if question.settling is not None:
             settling = self._years("extinction.settling", question.settling)
         chosen = "engines" in run.model_fields_set
-        return Settings(
+        return RunSettings(
             until=until,
             every=until / 100 if run.every is None else self._years("run.every", run.every),
             engines=list(run.engines) if chosen or self.compiled.has_rates else ["agents"],
@@ -334,7 +334,7 @@ class Scenario(Model):
         intervals = math.ceil(until / every * (1 - 1e-9))
         return np.append(np.arange(intervals) * every, until)
 
-    def _require_few_enough_times(self, settings: Settings) -> None:
+    def _require_few_enough_times(self, settings: RunSettings) -> None:
         times = settings.until / settings.every + 1
         values = np.floor(times * (len(self.compartments) + _OTHER_COLUMNS))
         with located("run.every"):

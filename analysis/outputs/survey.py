@@ -13,9 +13,9 @@ from ...abm.survey import MOMENT, Look, Watched, watch
 from ...models.errors import Unsupported
 from ...models.groups import Group
 from ...models.table import Array
-from ...scenarios.keys.targets import AMONG_CASES, CARE, OF_PARTNERSHIPS, PEOPLE, Question
 from ...scenarios.readers.observations import ALL
 from ...scenarios.scenario import Scenario
+from ...scenarios.targets import AMONG_CASES, CARE, OF_PARTNERSHIPS, PEOPLE, Question
 
 _IDENTITY_BITS = 32
 _ONE_WAY = {"partners": "ends", "new_partners": "begins"}  # what the log must hold for each

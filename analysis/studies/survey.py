@@ -11,8 +11,8 @@ import pandas as pd
 from ...models.errors import Unsupported
 from ...models.table import Array
 from ...scenarios.files import ScenarioLike
-from ...scenarios.keys.targets import Question
 from ...scenarios.scenario import Scenario
+from ...scenarios.targets import Question
 from ..caveats.scenario import caveats_for
 from ..engines.agents import AGENTS
 from ..engines.choice import resolved

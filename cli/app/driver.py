@@ -18,12 +18,12 @@ _LEAST_REST = 0.03  # seconds, in which the server can pass on clicks however sl
 
 def _due(commands: SimpleQueue[Command | None], wait: float | None) -> list[Command | None]:
     """All that are waiting, once the first has come or the wait is over."""
-    found = []
+    waiting = []
     with suppress(Empty):
-        found.append(commands.get(timeout=wait))
+        waiting.append(commands.get(timeout=wait))
         while True:
-            found.append(commands.get_nowait())
-    return found
+            waiting.append(commands.get_nowait())
+    return waiting
 
 
 def _explained(error: Exception) -> str:

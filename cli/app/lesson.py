@@ -7,7 +7,7 @@ from typing import cast
 
 from ...models.errors import InputError
 from ...scenarios.scenario import Scenario
-from .sliders import MOST_PEOPLE, Knob, knobs
+from .sliders import MOST_PEOPLE, Slider, sliders
 from .trials import REPEATS, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun
@@ -69,13 +69,13 @@ class Lesson:
             self._whole = WholeRun(self.scenario, self._whole_number)
         return self._whole
 
-    def knobs(self) -> list[Knob]:
+    def sliders(self) -> list[Slider]:
         """With the values in force in what is on show."""
         if self.tab is Tab.EPIDEMIC:
-            return knobs(self.original, self.whole.in_force, self.whole.model.years)
+            return sliders(self.original, self.whole.in_force, self.whole.model.years)
         if self.case and self.case_is_under_way:
-            return knobs(self.original, cast("Scenario", self.case.run.model), self.case.years)
-        return knobs(self.original, self.scenario)
+            return sliders(self.original, cast("Scenario", self.case.run.model), self.case.years)
+        return sliders(self.original, self.scenario)
 
     def show(self, tab: Tab) -> None:
         self.pause()
@@ -95,7 +95,7 @@ class Lesson:
             first = self.trials.next + (1 if self.case_is_under_way else 0)
         try:
             self.trials = Trials(self.scenario, first)
-            self.case = going_on or self.trials.ready_one()
+            self.case = going_on or self.trials.next_case()
         except InputError as error:
             self.trials, self.case, self.why_no_case = None, None, str(error)
             if self.doing is not Doing.PLAYING:
@@ -115,12 +115,12 @@ class Lesson:
         """To drop a case because it was taking long would favour those that die out."""
         if self.trials and self.case and self.case_is_under_way and not self.case.was_altered:
             self.trials.repeat(1)  # the same run, which is far quicker unwatched
-            self.case = self.trials.ready_one()
+            self.case = self.trials.next_case()
 
     def introduce(self) -> None:
         if self.trials:
             self._finish_case()
-            self.case = self.trials.ready_one()
+            self.case = self.trials.next_case()
             self.doing, self.notice = Doing.WATCHING, ""
 
     def go_on(self) -> None:
@@ -143,14 +143,14 @@ class Lesson:
 
     def slide(self, key: str, value: float) -> None:
         """It acts on the run that is on show from now on, and on every later run from time 0."""
-        knob = next((one for one in self.knobs() if one.key == key), None)
-        if knob is None or value == knob.value:
+        slider = next((slider for slider in self.sliders() if slider.key == key), None)
+        if slider is None or value == slider.value:
             return
         try:
             self.scenario = _with_setting(self.scenario, key, value)
         except InputError as error:
             self.refusals += 1
-            self.notice = f"{knob.label} cannot be {knob.text(value)} here: {error.problem}."
+            self.notice = f"{slider.label} cannot be {slider.text(value)} here: {error.problem}."
             return
         self.notice = ""
         going_on = None
@@ -161,12 +161,12 @@ class Lesson:
                     self.case.set({key: value})
                     going_on = self.case
             elif self.whole.model.years > 0 and self.whole.model.running:
-                self.whole.set(knob, value)
+                self.whole.set(slider, value)
             else:
                 self._whole = None
         except InputError:
             self._whole = None
-            self.notice = f"{knob.label} cannot change during a run, so a new one has begun."
+            self.notice = f"{slider.label} cannot change during a run, so a new one has begun."
         self._start_tally(going_on)
 
     def tick(self) -> None:

@@ -14,7 +14,7 @@ from .driver import drive
 from .lesson import Tab
 from .pictures import Picture
 from .screen import Button, Command, Screen
-from .sliders import Knob
+from .sliders import Slider
 
 ui: Any = solara  # its components take any number of forms
 Send = Callable[[Command], None]
@@ -22,8 +22,8 @@ _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _TABS = list(Tab)
 
 
-def _is_same(one: object, other: object) -> bool:
-    return one is other
+def _is_same(old: object, new: object) -> bool:
+    return old is new
 
 
 def _text(text: str, *classes: str, style: str = "") -> None:
@@ -31,23 +31,23 @@ def _text(text: str, *classes: str, style: str = "") -> None:
 
 
 @ui.component
-def _Slider(knob: Knob, send: Send) -> None:
-    def slide(_widget: Any, _event: str, place: int) -> None:
-        send(lambda lesson: lesson.slide(knob.key, knob.choices[place]))
+def _SliderWidget(slider: Slider, send: Send) -> None:
+    def slide(_widget: Any, _event: str, index: int) -> None:
+        send(lambda lesson: lesson.slide(slider.key, slider.choices[index]))
 
     with ui.Div(classes=["knob"]):
         with ui.Div(classes=["name"]):
-            _text(knob.label)
-            _text(knob.text(knob.value), "value")
-        slider = ui.v.Slider(
-            v_model=knob.choices.index(knob.value),
-            max=len(knob.choices) - 1,
+            _text(slider.label)
+            _text(slider.text(slider.value), "value")
+        widget = ui.v.Slider(
+            v_model=slider.choices.index(slider.value),
+            max=len(slider.choices) - 1,
             dense=True,
             hide_details=True,
-            attributes={"aria-label": knob.label, "aria-valuetext": knob.text(knob.value)},
+            attributes={"aria-label": slider.label, "aria-valuetext": slider.text(slider.value)},
         )
     # This comes when a person lets go, and not when a dated change moves the slider.
-    ui.v.use_event(slider, "change", slide)
+    ui.v.use_event(widget, "change", slide)
 
 
 @ui.component
@@ -55,7 +55,7 @@ def _Picture(picture: Picture) -> None:
     with ui.Div(classes=["picture"]):
         _text(picture.title, "heading")
         with ui.Div(classes=["keys"]):
-            for label, colour, shape in picture.keys:
+            for label, colour, shape in picture.legend:
                 _text(label, "key", shape, style=f"--colour: {colour}; --shape: {shape}")
         # The only markup on the page. `Plot` escapes every text that goes into it.
         ui.HTML(unsafe_innerHTML=picture.svg, classes=["drawing"])
@@ -89,13 +89,13 @@ def _Chooser(first: Scenario, send: Send) -> None:
 
 @ui.component
 def _Tabs(send: Send) -> None:
-    place, set_place = ui.use_state(0)
+    index, set_index = ui.use_state(0)
 
     def choose(chosen: int) -> None:
-        set_place(chosen)
+        set_index(chosen)
         send(lambda lesson: lesson.show(_TABS[chosen]))
 
-    with ui.v.Tabs(v_model=place, on_v_model=choose, height=38):
+    with ui.v.Tabs(v_model=index, on_v_model=choose, height=38):
         for tab in _TABS:
             ui.v.Tab(children=[tab.value])
 
@@ -108,10 +108,10 @@ def _Download(scenario: Scenario) -> None:
 
 def _side(screen: Screen, send: Send) -> None:
     _text(screen.scenario.description, "quiet")
-    for knob in screen.knobs:
+    for slider in screen.sliders:
         # After a refusal the slider is made anew, which puts it back where it was.
-        slider: Any = _Slider(knob, send)
-        slider.key(f"{knob.key} {screen.refusals}")
+        widget: Any = _SliderWidget(slider, send)
+        widget.key(f"{slider.key} {screen.refusals}")
     _Download(screen.scenario)
 
 
@@ -151,8 +151,8 @@ def Page(first: Scenario) -> None:
         with ui.Div(classes=["main"]):
             with ui.Div(classes=["bar"]):
                 _Tabs(send)
-                for place, button in enumerate(screen.buttons if screen else ()):
-                    _Button(button, place == 0, send)
+                for index, button in enumerate(screen.buttons if screen else ()):
+                    _Button(button, index == 0, send)
             if problem:
                 _text(problem, "notice")
             if screen:

@@ -23,7 +23,7 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .graph_layout import Snapshot
 from .plot import Plot, Scale, round_above
-from .trials import MOST_PATHS, Path, Trials
+from .trials import MOST_PATHS, DrawnPath, Trials
 from .whole_run import WholeRun
 
 _MOST_CASES = 150  # in a tree
@@ -38,7 +38,7 @@ _LIMITS = {
 }
 
 
-class Key(NamedTuple):
+class LegendEntry(NamedTuple):
     label: str
     colour: str
     shape: str  # "dot", "square", or a style of line
@@ -47,13 +47,13 @@ class Key(NamedTuple):
 class Picture(NamedTuple):
     title: str
     svg: str
-    keys: Sequence[Key]
+    legend: Sequence[LegendEntry]
     caption: str = ""
     finding: str = ""  # stands out, before the caption
 
 
-def _picture(title: str, plot: Plot, keys: Sequence[Key], caption: str = "") -> Picture:
-    return Picture(title, plot.svg(title), keys, caption)
+def _picture(title: str, plot: Plot, legend: Sequence[LegendEntry], caption: str = "") -> Picture:
+    return Picture(title, plot.svg(title), legend, caption)
 
 
 def _share_text(share: float) -> str:
@@ -68,12 +68,12 @@ def _years_since(scenario: Scenario, longest: float) -> Scale:
 def graph(snapshot: Snapshot, scenario: Scenario, cases: Array, is_fair: bool) -> Picture:
     """`cases` marks the compartments that count as infected. Others may hold a resident strain."""
     unit = Scale(0, 1, text=None)
-    plot, spots = Plot(unit, unit), snapshot.spots
-    plot.lines((spots[pair].T for pair in snapshot.partnerships), _DARK, 1.2)
-    plot.lines((spots[pair].T for pair in snapshot.infections), VERMILION, 1.8)
+    plot, positions = Plot(unit, unit), snapshot.positions
+    plot.lines((positions[pair].T for pair in snapshot.partnerships), _DARK, 1.2)
+    plot.lines((positions[pair].T for pair in snapshot.infections), VERMILION, 1.8)
     infected = scenario.compiled.table.infected
     sides = scenario.compiled.sides[snapshot.compartments]
-    keys = []
+    legend = []
     for label, members, colour, size in (
         ("not infected", ~infected, SKY, 6),
         ("resident strain", infected & ~cases, GREEN, 7),
@@ -81,22 +81,22 @@ def graph(snapshot: Snapshot, scenario: Scenario, cases: Array, is_fair: bool) -
     ):
         for side in (0, 1):
             chosen = members[snapshot.compartments] & (sides == side)
-            plot.dots(spots[chosen, 0], spots[chosen, 1], colour, size, square=side == 1)
+            plot.dots(positions[chosen, 0], positions[chosen, 1], colour, size, square=side == 1)
         if members.any():
-            keys.append(Key(label, colour, "dot"))
+            legend.append(LegendEntry(label, colour, "dot"))
     for group, shape in zip(scenario.contacts.between or (), ("dot", "square"), strict=False):
-        keys.append(Key(plain_words(scenario.layout.label(group)), _PALE, shape))
+        legend.append(LegendEntry(plain_words(scenario.layout.label(group)), _PALE, shape))
     if scenario.contacts.kind != "mixed":
-        keys.append(Key("partners", _DARK, "solid"))
+        legend.append(LegendEntry("partners", _DARK, "solid"))
     if not is_fair:
-        keys.append(Key("passed it on", VERMILION, "solid"))
+        legend.append(LegendEntry("passed it on", VERMILION, "solid"))
     caption = f"All {snapshot.population:,} people."
-    if len(spots) < snapshot.population:
+    if len(positions) < snapshot.population:
         whom = "taken at random" if is_fair else "starting with the infected"
-        caption = f"{len(spots):,} of {snapshot.population:,} people, {whom}."
+        caption = f"{len(positions):,} of {snapshot.population:,} people, {whom}."
     if scenario.contacts.kind == "mixed":
-        return _picture("The people", plot, keys, f"{caption} They have no lasting partners.")
-    return _picture("The partnership graph", plot, keys, caption)
+        return _picture("The people", plot, legend, f"{caption} They have no lasting partners.")
+    return _picture("The partnership graph", plot, legend, caption)
 
 
 def _rows(infectors: Array) -> Array:
@@ -133,8 +133,8 @@ def tree(story: Story, scenario: Scenario) -> Picture:
     if story.cases > len(began):
         still = "still infected then"
         caption = f"The first {len(began)} of {story.cases:,} cases, after {span_text(until)}."
-    keys = [Key(still, VERMILION, "solid"), Key("no longer", BLUE, "solid")]
-    return _picture("Who infected whom", plot, keys, caption)
+    legend = [LegendEntry(still, VERMILION, "solid"), LegendEntry("no longer", BLUE, "solid")]
+    return _picture("Who infected whom", plot, legend, caption)
 
 
 def _dated_changes(scenario: Scenario, until: float) -> list[float]:
@@ -145,14 +145,14 @@ def _dated_changes(scenario: Scenario, until: float) -> list[float]:
 
 
 def fan(trials: Trials, watched: Story) -> Picture:
-    scenario, current = trials.scenario, Path.of(watched)
+    scenario, current = trials.scenario, DrawnPath.of(watched)
     paths, outbreak = [*trials.paths, current], scenario.extinction.outbreak
     highest = _HEADROOM * max(
         outbreak or _FEWEST_INFECTED, *(path.infected.max() for path in paths)
     )
     years = _years_since(scenario, max(path.times[-1] for path in paths))
     plot = Plot(years, Scale(0, highest, is_whole=True))
-    keys = [Key("this case", BLACK, "solid")]
+    legend = [LegendEntry("this case", BLACK, "solid")]
     usual = {Outcome.DIED_OUT, Outcome.TOOK_OFF if outbreak else Outcome.LASTED}
     for outcome, colour in reversed(OUTCOME_COLOURS.items()):  # the smallest are drawn on top
         alike = [path for path in trials.paths if path.outcome is outcome]
@@ -160,7 +160,7 @@ def fan(trials: Trials, watched: Story) -> Picture:
         stopped = [path for path in alike if path.was_stopped]
         plot.arrows([p.times[-1] for p in stopped], [p.infected[-1] for p in stopped], colour)
         if alike or outcome in usual:
-            keys.insert(1, Key(outcome, colour, "solid"))
+            legend.insert(1, LegendEntry(outcome, colour, "solid"))
     gone = [path.times[-1] for path in trials.paths if path.outcome is Outcome.DIED_OUT]
     plot.dots(gone, np.zeros(len(gone)), OUTCOME_COLOURS[Outcome.DIED_OUT], 5)
     plot.lines([(current.times, current.infected)], BLACK, 2.2)
@@ -170,53 +170,53 @@ def fan(trials: Trials, watched: Story) -> Picture:
         plot.level(outbreak, GREY, "dashed")
     if dates := _dated_changes(scenario, min(years.high, scenario.settings.horizon)):
         plot.lines([([date, date], [0, highest]) for date in dates], GREY, 1.5, "dotted")
-        keys.append(Key("dated change", GREY, "dotted"))
+        legend.append(LegendEntry("dated change", GREY, "dotted"))
     stopped = (path.outcome for path in trials.paths if path.was_stopped)
     caption = why_stopped(scenario, trials.rule, stopped)
     if trials.outcomes.total() > MOST_PATHS:
         caption += f" The last {MOST_PATHS} are drawn."
-    return _picture("People infected, in each introduction", plot, keys, caption.strip())
+    return _picture("People infected, in each introduction", plot, legend, caption.strip())
 
 
 def tally(trials: Trials, finding: str, caption: str) -> Picture:
     end = round_above(max(trials.outcomes.total(), _FEWEST_RUNS))
     plot = Plot(Scale(0, end, "Introductions", is_whole=True), Scale(0, 1, text=_share_text))
-    keys, expected = [Key("so far, with 95% interval", BLUE, "solid")], trials.expected
+    legend, expected = [LegendEntry("so far, with 95% interval", BLUE, "solid")], trials.expected
     for label, chance, colour, style in (
         ("theory", expected.chance, BLACK, "solid"),
         ("simpler theory", expected.simpler, GREY, "dashed"),
     ):
         if chance is not None:
             plot.level(chance, colour, style)
-            keys.append(Key(f"{label}: {percent(chance)}", colour, style))
+            legend.append(LegendEntry(f"{label}: {percent(chance)}", colour, style))
     if trials.estimates:
         runs, share, low, high = np.array(trials.estimates).T
         plot.band(runs, low, high, BLUE)
         plot.lines([(runs, share)], BLUE)
         plot.lines([([runs[-1]] * 2, [low[-1], high[-1]])], BLUE, 1.5)
         plot.dots(runs[-1:], share[-1:], BLUE, 8)
-    return _picture("The share that died out", plot, keys, caption)._replace(finding=finding)
+    return _picture("The share that died out", plot, legend, caption)._replace(finding=finding)
 
 
 def prevalence(whole: WholeRun, caption: str) -> Picture:
     scenario, collected = whole.history, whole.model.datacollector.model_vars
     start = scenario.run.start or 0
-    highest = max(np.nanmax(one) for one in [collected["prevalence"], *whole.limits.values()])
+    highest = max(np.nanmax(shares) for shares in [collected["prevalence"], *whole.limits.values()])
     time = Scale(start, start + scenario.settings.until, "Year", lambda year: f"{year:.6g}")
     plot = Plot(time, Scale(0, _HEADROOM * (highest or 1), text=_share_text))
-    keys = [Key("this run of the agents", AGENTS.colour, "solid")]
+    legend = [LegendEntry("this run of the agents", AGENTS.colour, "solid")]
     for engine, shares in whole.limits.items():
         label, style = _LIMITS[engine]
         plot.lines(
             [(start + scenario.times, np.nan_to_num(shares))], ENGINES[engine].colour, 2, style
         )
-        keys.append(Key(label, ENGINES[engine].colour, style))
+        legend.append(LegendEntry(label, ENGINES[engine].colour, style))
     for label, by_slider, colour in (("dated change", False, GREY), ("slider moved", True, BLUE)):
         dates = [start + mark.years for mark in whole.marks if mark.by_slider == by_slider]
         plot.lines([([date, date], [0, plot.y.high]) for date in dates], colour, 1.5, "dotted")
         if dates:
-            keys.append(Key(label, colour, "dotted"))
+            legend.append(LegendEntry(label, colour, "dotted"))
     run = np.add(start, collected["years"]), collected["prevalence"]
     plot.lines([run], AGENTS.colour, 2.5)
     plot.dots(run[0][-1:], run[1][-1:], AGENTS.colour, 9)
-    return _picture("The share of people infected", plot, keys, caption)
+    return _picture("The share of people infected", plot, legend, caption)

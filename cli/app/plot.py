@@ -63,7 +63,7 @@ class Plot:
 
     def _points(self, x: Any, y: Any) -> list[str]:
         across, down = _UNITS * self.x.share(x), _UNITS * (1 - self.y.share(y))
-        return [f"{one:.0f} {other:.0f}" for one, other in zip(across, down, strict=True)]
+        return [f"{left:.0f} {top:.0f}" for left, top in zip(across, down, strict=True)]
 
     def _stroke(self, path: str, colour: str, width: float, attributes: str = "") -> None:
         if path:

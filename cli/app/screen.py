@@ -27,7 +27,7 @@ from ...scenarios.scenario import Scenario
 from . import pictures
 from .lesson import Doing, Lesson, Tab
 from .pictures import Picture
-from .sliders import Knob
+from .sliders import Slider
 from .trials import REPEATS, Trials
 from .watched import WatchedCase
 from .whole_run import WholeRun
@@ -45,7 +45,7 @@ class Button(NamedTuple):
 class Screen(NamedTuple):
     scenario: Scenario
     tab: Tab
-    knobs: Sequence[Knob]
+    sliders: Sequence[Slider]
     refusals: int
     notice: str
     buttons: Sequence[Button] = ()
@@ -118,7 +118,10 @@ def _one_case(lesson: Lesson, screen: Screen) -> Screen:
     if lesson.doing is Doing.REPEATING:
         status = f"Repeating: {lesson.repeats_left} to go."
     source = f"Seed {trials.scenario.run.seed}, from run {trials.first:,}."
-    story, snapshot = case.story(), case.crowd.look(case.run, case.infected, case.infections)
+    story, snapshot = (
+        case.story(),
+        case.graph_layout.snapshot(case.run, case.infected, case.infections),
+    )
     return screen._replace(
         buttons=[
             Button("Introduce a case", Lesson.introduce),
@@ -159,10 +162,10 @@ def _changes(whole: WholeRun) -> list[str]:
     for mark in whole.marks:
         dates.setdefault(mark.text, []).append(whole.history.calendar.name(mark.years))
     lines = []
-    for text, own in dates.items():
-        if len(own) > _MOST_DATES:
-            own = [*own[: _MOST_DATES - 1], f"{len(own) - _MOST_DATES + 1:,} later dates"]
-        lines.append(f"At {listed(own)}, {text}.")
+    for text, when in dates.items():
+        if len(when) > _MOST_DATES:
+            when = [*when[: _MOST_DATES - 1], f"{len(when) - _MOST_DATES + 1:,} later dates"]
+        lines.append(f"At {listed(when)}, {text}.")
     return lines
 
 
@@ -171,7 +174,7 @@ def _epidemic(lesson: Lesson, screen: Screen) -> Screen:
     model, scenario = whole.model, whole.history
     is_playing = lesson.doing is Doing.PLAYING
     year = (scenario.run.start or 0) + model.years
-    snapshot = whole.crowd.look(model.person_views.run)
+    snapshot = whole.graph_layout.snapshot(model.person_views.run)
     return screen._replace(
         buttons=[
             Button("Pause", Lesson.pause) if is_playing else Button("Play", Lesson.play),
@@ -189,5 +192,5 @@ def _epidemic(lesson: Lesson, screen: Screen) -> Screen:
 
 def screen_of(lesson: Lesson) -> Screen:
     notice = plain_words(lesson.notice)
-    screen = Screen(lesson.scenario, lesson.tab, lesson.knobs(), lesson.refusals, notice)
+    screen = Screen(lesson.scenario, lesson.tab, lesson.sliders(), lesson.refusals, notice)
     return _one_case(lesson, screen) if lesson.tab is Tab.ONE_CASE else _epidemic(lesson, screen)

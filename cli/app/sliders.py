@@ -22,7 +22,7 @@ _MULTIPLES = [step / 4 for step in range(1, 13)]  # of its own value, for any ot
 
 
 @dataclass(frozen=True)
-class Knob:
+class Slider:
     key: str  # as `Scenario.set` takes it
     label: str
     kind: str
@@ -37,22 +37,22 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _knob(key: str, label: str, kind: str, value: float, choices: Sequence[float]) -> Knob:
+def _slider(key: str, label: str, kind: str, value: float, choices: Sequence[float]) -> Slider:
     """The value in force is always one of the choices."""
     value = _rounded(value)
-    return Knob(key, label, kind, value, sorted({*choices, value}))
+    return Slider(key, label, kind, value, sorted({*choices, value}))
 
 
 def parameter_labels(scenario: Scenario, names: Sequence[str]) -> dict[str, str]:
     """Those that are described alike are told apart by the words in which their names differ."""
     labels = {name: setting_label(scenario, name) for name in names}
-    found = {}
+    distinct = {}
     for name, label in labels.items():
         alike = [set(other.split("_")) for other in names if labels[other] == label]
         shared = set.intersection(*alike)
-        own = " ".join(word for word in name.split("_") if word not in shared)
-        found[name] = f"{label} ({own})" if own else label
-    return found
+        words = " ".join(word for word in name.split("_") if word not in shared)
+        distinct[name] = f"{label} ({words})" if words else label
+    return distinct
 
 
 def _parameter_names(scenario: Scenario) -> list[str]:
@@ -60,7 +60,9 @@ def _parameter_names(scenario: Scenario) -> list[str]:
     steady = [
         name
         for name in scenario.compiled.values
-        if not any(isinstance(one.values[name].value, Formula) for one in scenario.compiled.periods)
+        if not any(
+            isinstance(period.values[name].value, Formula) for period in scenario.compiled.periods
+        )
     ]
     dated = [name for change in scenario.changes for name in change.set]
     names = [name for name in dict.fromkeys([*_USUAL_PARAMETERS, *dated]) if name in steady]
@@ -72,48 +74,48 @@ def _parameter_names(scenario: Scenario) -> list[str]:
 
 
 def _choices(scenario: Scenario, name: str) -> list[float]:
-    own = scenario.values()[name]
+    value = scenario.values()[name]
     if kind_of(scenario, name) == "probability":
         usual = _SHARES
     elif name in ("delta", "screening"):
         usual = _RATES
     else:
-        usual = [float(f"{(own or 1) * multiple:.3g}") for multiple in _MULTIPLES]
+        usual = [float(f"{(value or 1) * multiple:.3g}") for multiple in _MULTIPLES]
     # Its own value takes the place of any choice that would read the same.
-    return [_rounded(own), *(one for one in usual if f"{one:.3g}" != f"{own:.3g}")]
+    return [_rounded(value), *(choice for choice in usual if f"{choice:.3g}" != f"{value:.3g}")]
 
 
-def _partnerships(scenario: Scenario, period: int) -> Iterator[Knob]:
+def _partnerships(scenario: Scenario, period: int) -> Iterator[Slider]:
     for name, kind in scenario.compiled.agents.features[period].partnerships.items():
         named = name in scenario.partnerships
         table = f"partnerships.{name}" if named else "contacts"
         partners = f"{plain_words(name)} partners" if named else "partners"
         title = partners.capitalize()
-        yield _knob(f"{table}.form", f"Finding {partners}", "rate", kind.form, _RATES)
+        yield _slider(f"{table}.form", f"Finding {partners}", "rate", kind.form, _RATES)
         if kind.duration is None:
-            yield _knob(f"{table}.separate", f"{title} separate", "rate", kind.ending, _RATES)
+            yield _slider(f"{table}.separate", f"{title} separate", "rate", kind.ending, _RATES)
         elif kind.duration.distribution == "exponential":
             mean = kind.duration.mean
-            yield _knob(f"{table}.duration", f"{title} last", "duration", mean, _DURATIONS)
+            yield _slider(f"{table}.duration", f"{title} last", "duration", mean, _DURATIONS)
         most = kind.max_partners
-        yield _knob(f"{table}.max_partners", f"{title} at once", "number", most, _MOST_PARTNERS)
+        yield _slider(f"{table}.max_partners", f"{title} at once", "number", most, _MOST_PARTNERS)
     if scenario.compiled.has_rates:
         key, casual = "contacts.casual", scenario.compiled.periods[period].pairing.casual
-        yield _knob(key, setting_label(scenario, key), "probability", casual, _SHARES)
+        yield _slider(key, setting_label(scenario, key), "probability", casual, _SHARES)
 
 
-def knobs(original: Scenario, current: Scenario, years: float = 0.0) -> list[Knob]:
+def sliders(original: Scenario, current: Scenario, years: float = 0.0) -> list[Slider]:
     """With the values in force in `current` at that time. The scales are those of `original`."""
     values = current.values(years)
-    found = [
-        _knob(name, label, kind_of(original, name), values[name], _choices(original, name))
+    offered = [
+        _slider(name, label, kind_of(original, name), values[name], _choices(original, name))
         for name, label in parameter_labels(original, _parameter_names(original)).items()
     ]
     if current.contacts.kind == "partnerships":
-        period = sum(one.start <= years for one in current.compiled.periods) - 1
-        found += _partnerships(current, period)
+        period = sum(period.start <= years for period in current.compiled.periods) - 1
+        offered += _partnerships(current, period)
     if not current.contacts.given:
-        people, at_first = (round(one.compiled.start.sum()) for one in (current, original))
+        people, at_first = (round(model.compiled.start.sum()) for model in (current, original))
         label = setting_label(current, "population")
-        found.append(_knob("population", label, "number", people, [*_SIZES, at_first]))
-    return found
+        offered.append(_slider("population", label, "number", people, [*_SIZES, at_first]))
+    return offered

@@ -24,18 +24,18 @@ _MOST_ESTIMATES = 200
 _TRIES_FOR_A_RESIDENT = 20
 
 
-class Path(NamedTuple):
+class DrawnPath(NamedTuple):
     outcome: Outcome
     was_stopped: bool
     times: Array
     infected: Array
 
     @classmethod
-    def of(cls, story: Story) -> "Path":
+    def of(cls, story: Story) -> "DrawnPath":
         return cls(story.outcome, story.was_stopped, *story.line(_MOST_CORNERS))
 
 
-class Estimate(NamedTuple):
+class ShareSoFar(NamedTuple):
     """The share that died out, with its 95% interval."""
 
     runs: int
@@ -58,10 +58,10 @@ class Trials:
         self.rule = cast("TakeOff", self.ensemble.spec.outbreak)
         self.first = self.next = first
         self.outcomes = Counter[Outcome]()
-        self.paths = deque[Path](maxlen=MOST_PATHS)
-        self.estimates: list[Estimate] = []
+        self.paths = deque[DrawnPath](maxlen=MOST_PATHS)
+        self.estimates: list[ShareSoFar] = []
 
-    def ready_one(self) -> WatchedCase:
+    def next_case(self) -> WatchedCase:
         """The next run, at time 0. It keeps its number until `count` is given its story."""
         for _ in range(_TRIES_FOR_A_RESIDENT):
             case = WatchedCase(self.ensemble, self.next)
@@ -81,16 +81,16 @@ class Trials:
 
     def _add(self, story: Story) -> None:
         self.outcomes[story.outcome] += 1
-        self.paths.append(Path.of(story))
+        self.paths.append(DrawnPath.of(story))
         if len(self.estimates) >= _MOST_ESTIMATES:
             self.estimates = self._evenly_spread_estimates()
         self.estimates.append(self._estimate())
 
-    def _evenly_spread_estimates(self) -> list[Estimate]:
+    def _evenly_spread_estimates(self) -> list[ShareSoFar]:
         width = math.ceil(2 * self.outcomes.total() / _MOST_ESTIMATES)
-        return list({one.runs // width: one for one in self.estimates}.values())
+        return list({share.runs // width: share for share in self.estimates}.values())
 
-    def _estimate(self) -> Estimate:
+    def _estimate(self) -> ShareSoFar:
         runs, died_out = self.outcomes.total(), self.outcomes[Outcome.DIED_OUT]
         tally = Tally(
             runs=runs,
@@ -104,4 +104,4 @@ class Trials:
             blocks=np.array([runs, died_out, died_out, runs]),  # each run has its own start
         )
         found = tally.summary()
-        return Estimate(runs, *(float(found[key]) for key in ("estimate", "low", "high")))
+        return ShareSoFar(runs, *(float(found[key]) for key in ("estimate", "low", "high")))

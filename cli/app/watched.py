@@ -11,7 +11,7 @@ from ...abm.events.codes import RESIDENT_LOST
 from ...abm.kernel.indexed_sets import NONE
 from ...abm.live_run import LiveRun
 from ...analysis.introductions.transmission_trees import Story, Tree
-from .graph_layout import Crowd
+from .graph_layout import GraphLayout
 
 _GROWTH = 0.05  # a step is at least this share of the time so far, so that long runs speed up
 
@@ -22,7 +22,7 @@ class WatchedCase:
     def __init__(self, ensemble: Ensemble, number: int) -> None:
         self._ensemble, spec = ensemble, ensemble.spec
         self.run = LiveRun(spec.model, ensemble.seed, number, log=True, spec=spec)
-        self.crowd = Crowd()
+        self.graph_layout = GraphLayout()
         self.was_altered = False
         # Any resident strain does not count here.
         self.infected = spec.periods[0].table.infected

@@ -15,8 +15,8 @@ from ...models.errors import InputError
 from ...models.formula import Formula
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from .graph_layout import Crowd
-from .sliders import Knob, parameter_labels
+from .graph_layout import GraphLayout
+from .sliders import Slider, parameter_labels
 
 _STEPS = 160  # in a run
 _JUST_BEFORE = 1 - 1e-12  # as a factor on a date
@@ -38,39 +38,41 @@ def _value_text(scenario: Scenario, name: str, years: float) -> str:
 
 
 def _as_written(scenario: Scenario, key: str) -> Any:
-    found: Any = scenario.to_dict()
+    value: Any = scenario.to_dict()
     for step in key.split("."):
-        found = found.get(step, {})
-    return found.get("mean") if isinstance(found, Mapping) else found
+        value = value.get(step, {})
+    return value.get("mean") if isinstance(value, Mapping) else value
 
 
-def _with_dated_change(scenario: Scenario, years: float, knob: Knob, value: float) -> Scenario:
+def _with_dated_change(scenario: Scenario, years: float, slider: Slider, value: float) -> Scenario:
     """Only a parameter can change on a date, so any other key is first made to name one."""
-    name = knob.key
+    name = slider.key
     if name not in scenario.parameters:
-        name = "slider_" + knob.key.encode().hex()  # a kind of partnership may have any name
+        name = "slider_" + slider.key.encode().hex()  # a kind of partnership may have any name
         if name not in scenario.parameters:
-            before = _as_written(scenario, knob.key)
-            parameters = {**scenario.parameters, name: knob.value if before is None else before}
-            scenario = scenario.model_copy(update={"parameters": parameters}).set({knob.key: name})
+            before = _as_written(scenario, slider.key)
+            parameters = {**scenario.parameters, name: slider.value if before is None else before}
+            scenario = scenario.model_copy(update={"parameters": parameters}).set(
+                {slider.key: name}
+            )
     return scenario.changed_from(years, {name: value})
 
 
 def _limits(scenario: Scenario) -> dict[str, Array]:
-    found = {}
+    limits = {}
     for engine in (ODE, PARTNERSHIP_ODE):
         with suppress(InputError):
             if not engine.obstacle_if_unasked(scenario):
                 means = engine.trajectories(scenario).by_name(scenario, "mean")
-                found[engine.name] = means["prevalence"]
-    return found
+                limits[engine.name] = means["prevalence"]
+    return limits
 
 
 class WholeRun:
     def __init__(self, scenario: Scenario, number: int) -> None:
         self.number = number
         self.model = Epidemic(scenario, run=number, every=scenario.settings.until / _STEPS)
-        self.crowd = Crowd()
+        self.graph_layout = GraphLayout()
         self._at_first = scenario
         self.history = scenario  # with the sliders' moves as dated changes, for the limits
         self.limits = _limits(scenario)  # prevalence at the scenario's times, by engine
@@ -83,18 +85,18 @@ class WholeRun:
     def in_force(self) -> Scenario:
         return cast("Scenario", self.model.person_views.run.model)
 
-    def set(self, knob: Knob, value: float) -> None:
+    def set(self, slider: Slider, value: float) -> None:
         years = self.model.years
-        self.model.set({knob.key: value})
+        self.model.set({slider.key: value})
         try:
-            self.history = _with_dated_change(self.history, years, knob, value)
+            self.history = _with_dated_change(self.history, years, slider, value)
         except InputError:  # such as the number of partners at once
-            self.history = self.history.set({knob.key: value})
+            self.history = self.history.set({slider.key: value})
             self.has_left_theory = True
         self.limits = _limits(self.history)
         if self.has_left_theory:
             self.limits.pop(PARTNERSHIP_ODE.name, None)
-        self._moved[years, knob.key] = f"you set {knob.label} to {knob.text(value)}"
+        self._moved[years, slider.key] = f"you set {slider.label} to {slider.text(value)}"
         self.marks = self._marks()
 
     def _marks(self) -> list[Mark]:

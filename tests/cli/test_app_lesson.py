@@ -65,16 +65,16 @@ def under_way(scenario):
     return lesson
 
 
-def sliders(lesson):
-    return {knob.label: knob.text(knob.value) for knob in lesson.knobs()}
+def shown_values(lesson):
+    return {slider.label: slider.text(slider.value) for slider in lesson.sliders()}
 
 
 def words(screen):
     yield from (screen.notice, screen.status, screen.theory, *screen.notes)
-    for knob in screen.knobs:
-        yield from (knob.label, *map(knob.text, knob.choices))
+    for slider in screen.sliders:
+        yield from (slider.label, *map(slider.text, slider.choices))
     for picture in screen.pictures:
-        yield from (picture.finding, picture.caption, *(key.label for key in picture.keys))
+        yield from (picture.finding, picture.caption, *(key.label for key in picture.legend))
         yield from re.findall(r">([^<]+)</text>", picture.svg)
 
 
@@ -158,9 +158,9 @@ def test_a_case_meets_the_later_changes_even_after_a_slider_has_moved():
     lesson = under_way(ENDED_LATE)
     lesson.slide("beta", 6)
     while lesson.case.years < 8:
-        assert sliders(lesson)["Beta"] == "6"
+        assert shown_values(lesson)["Beta"] == "6"
         lesson.tick()
-    assert sliders(lesson)["Beta"] == "0"
+    assert shown_values(lesson)["Beta"] == "0"
     finish(lesson)
     assert lesson.case.story().outcome == "died out"
 
@@ -213,7 +213,7 @@ def test_a_run_that_was_stopped_is_drawn_as_going_on(keys, outcome):
     assert outcomes.keys() == {"died out", outcome}
     assert fan.svg.count("→") == outcomes[outcome]
     assert "followed no further" in fan.caption
-    assert [key.label for key in fan.keys] == ["this case", "died out", outcome]
+    assert [key.label for key in fan.legend] == ["this case", "died out", outcome]
 
 
 def test_a_slider_overrules_a_change_that_is_dated_0():
@@ -226,8 +226,8 @@ def test_a_slider_overrules_a_change_that_is_dated_0():
 def test_sliders_follow_dated_changes_and_both_are_marked():
     lesson = played_to(Lesson(SCHOOL), 2)
     lesson.slide("screening", 0.1)
-    assert sliders(played_to(lesson, 9.8))["Screening"] == "0.1 a year"
-    assert sliders(played_to(lesson, 10))["Screening"] == "0.35 a year"
+    assert shown_values(played_to(lesson, 9.8))["Screening"] == "0.1 a year"
+    assert shown_values(played_to(lesson, 10))["Screening"] == "0.35 a year"
     lesson.slide("screening", 1)
     assert screen_of(lesson).notes == [
         "At year 2, you set Screening to 0.1 a year.",
@@ -274,16 +274,16 @@ def test_a_population_that_keeps_growing_is_stopped():
 def test_a_value_that_the_scenario_refuses_changes_nothing():
     lesson = Lesson(sis(events=[event("I", "S", "4 - beta")]))
     lesson.slide("beta", 6)
-    assert (sliders(lesson)["Beta"], lesson.refusals) == ("3", 1)
+    assert (shown_values(lesson)["Beta"], lesson.refusals) == ("3", 1)
     assert screen_of(lesson).notice.startswith("Beta cannot be 6 here")
 
 
 def test_the_graph_shows_every_case_with_their_partner_and_infector():
     case = under_way(sis(beta=5, per_partner=5, contacts=pairs())).case
-    seen = case.crowd.look(case.run, case.infected, case.infections)
+    seen = case.graph_layout.snapshot(case.run, case.infected, case.infections)
     graph, is_infected = case.run.graph(), case.infected[seen.compartments]
     cases = [person for person, state in graph.nodes(data="state") if state == "I"]
-    assert (len(seen.spots), is_infected.sum()) == (MOST_DRAWN, len(cases))
+    assert (len(seen.positions), is_infected.sum()) == (MOST_DRAWN, len(cases))
     assert is_infected[seen.partnerships].sum() == sum(graph.degree[one] for one in cases) > 0
     assert is_infected[seen.infections[:, 1]].sum() == len(case.infections)
 
@@ -300,7 +300,7 @@ def test_every_scenario_plays_in_plain_words(scenario):
         assert [
             one for one in words(screen) if re.search(r"[`_\[]|\.\d{5}|nan\b|\de[+-]", one)
         ] == []
-        assert len({knob.label for knob in screen.knobs}) == len(screen.knobs)
+        assert len({slider.label for slider in screen.sliders}) == len(screen.sliders)
 
 
 def test_an_error_is_told_and_the_next_command_is_carried_out():

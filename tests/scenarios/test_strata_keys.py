@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fadeout.cli.app.sliders import knobs
+from fadeout.cli.app.sliders import sliders
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, load
 from fadeout.scenarios.origin import values_in
@@ -178,9 +178,9 @@ def test_a_study_that_flattens_a_season_brings_a_warning():
 
 
 def test_no_slider_flattens_a_parameter_that_varies():
-    assert [knob.key for knob in knobs(seasonal(), seasonal())] == [
+    assert [slider.key for slider in sliders(seasonal(), seasonal())] == [
         "mean",
         "recovery",
         "population",
     ]
-    assert "beta" not in [knob.key for knob in knobs(*[sis(beta=RISING)] * 2)]
+    assert "beta" not in [slider.key for slider in sliders(*[sis(beta=RISING)] * 2)]

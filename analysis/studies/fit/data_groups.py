@@ -9,9 +9,9 @@ import pandas as pd
 
 from ....models.errors import Caveat, InputError
 from ....models.table import Array
-from ....scenarios.keys.targets import AMONG_CASES
 from ....scenarios.readers.observations import ALL
 from ....scenarios.scenario import Scenario
+from ....scenarios.targets import AMONG_CASES
 from ...findings import Findings
 from ...outputs.survey import group_named
 from ...results.formatting import listed

@@ -8,8 +8,8 @@ from scipy.special import betaln, xlogy
 
 from ....models.errors import Unsupported, require_known
 from ....models.table import OUTSIDE, Array
-from ....scenarios.keys.targets import CARE, OF_PEOPLE, PEOPLE, Question
 from ....scenarios.scenario import Scenario
+from ....scenarios.targets import CARE, OF_PEOPLE, PEOPLE, Question
 from ...outputs.survey import counted_in, group_named
 
 TINY = 1e-12  # keeps logarithms and quotients finite

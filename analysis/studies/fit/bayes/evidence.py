@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .....models.table import Array
-from .....scenarios.keys.targets import Aim, Question
 from .....scenarios.scenario import Scenario
+from .....scenarios.targets import Aim, Question
 from ....stats.intervals import Z95, wilson
 from ..readings import TINY, binomial_log_chance, count_log_chance, questions_in
 

@@ -15,8 +15,8 @@ from .....abm.ensemble import Ensemble
 from .....abm.run_spec import trajectory_spec
 from .....models.errors import Caveat, Unsupported
 from .....models.table import Array
-from .....scenarios.keys.targets import OF_PARTNERSHIPS
 from .....scenarios.scenario import Scenario
+from .....scenarios.targets import OF_PARTNERSHIPS
 from ....engines.agents import AGENTS
 from ....execution.job import Job, TaskResult
 from ....execution.workload import Work

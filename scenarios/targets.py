@@ -4,10 +4,10 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from ...models.errors import InputError, located, require_known
-from ...models.language.expressions import AmountKind, measure
-from ...models.language.spec import Amount, Spec, Whole
-from ...models.model import Model
+from ..models.errors import InputError, located, require_known
+from ..models.language.expressions import AmountKind, measure
+from ..models.language.spec import Amount, Spec, Whole
+from ..models.model import Model
 
 # What a survey asks people on one day. Those of partners are means, or with a count, shares.
 PARTNER_COUNTS = ("partners", "new_partners", "current_partners")
