@@ -1,5 +1,7 @@
 """Small models, and comparisons whose tolerance comes from the standard error."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -144,3 +146,15 @@ def assert_outcome(result, variable, expected, **group):
 def codes(found):
     """Those of a result's caveats, or of a list of them."""
     return {caveat.code for caveat in getattr(found, "caveats", found)}
+
+
+def caveat(result, code):
+    """Its only one with that code."""
+    (only,) = (caveat for caveat in result.caveats if caveat.code == code)
+    return only
+
+
+def numbers_in(text):
+    """In order and without signs, for a figure that is printed and stored nowhere. 5% gives 5."""
+    numbers = re.findall(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?", str(text))
+    return [float(number.replace(",", "")) for number in numbers]

@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from fadeout.abm import Epidemic
 from fadeout.analysis import extinction, load_result, simulate, trace
 from fadeout.models import InputError
-from support import assert_estimate, assert_mean, assert_share, event, fixed, on_graph
+from support import assert_estimate, assert_mean, assert_share, caveat, event, fixed, on_graph
 
 DAYS = {"time_unit": "days"}
 
@@ -93,10 +93,11 @@ def test_labels_and_attributes_come_back_as_given_and_survive_saving(tmp_path):
     graph = nx.Graph([("007", "7"), ("7", "Zoë"), ("Zoë", "Zoë")])
     graph.add_node("=alone", town="Omaha")
     scenario = on_graph(graph, ["007"], beta=100, recovery=0)
-    trace(scenario, out=tmp_path)
+    original = trace(scenario, out=tmp_path)
     traced = load_result(tmp_path)
     assert list(traced.transmission_tree.edges) == [(("007", 1), ("7", 1)), (("7", 1), ("Zoë", 1))]
-    assert "1 self-loop(s), which were dropped; 1 isolated" in traced.notes[0]
+    assert not nx.number_of_selfloops(Epidemic(scenario).graph)
+    assert caveat(original, "network-read") in traced.notes
     exported = nx.read_graphml(tmp_path / "partnerships.graphml")
     assert dict(exported.nodes(data="state")) == {"007": "I", "7": "I", "Zoë": "I", "=alone": "S"}
     assert exported.nodes["=alone"]["town"] == "Omaha"

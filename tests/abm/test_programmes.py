@@ -253,16 +253,15 @@ def test_given_ages_are_those_of_time_0_even_after_a_warm_up():
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "code", "about"),
     [
-        ({"screening.women.start": 2025}, "starts after the run has ended"),
-        ({"screening.women.min_age": 25}, "ages by which people have left"),
-        ({"people.debut": 16}, "people.debut is a wait of 16 years"),
-        ({"testing.delay": 7}, "testing.delay is a wait of 7 years"),
-        ({"behaviour": []}, "has no effect"),
+        ({"screening.women.start": 2025}, "late-programme", "women"),
+        ({"screening.women.min_age": 25}, "ages-out-of-reach", "women"),
+        ({"people.debut": 16}, "long-wait", "people.debut"),
+        ({"testing.delay": 7}, "long-wait", "testing.delay"),
+        ({"behaviour": []}, "idle-education", "education"),
     ],
 )
-def test_a_setting_that_can_hardly_be_meant_gets_a_warning(settings, message):
-    assert message in " ".join(
-        str(simulate(load("young-adults", {"population": 50} | settings), runs=2)).split()
-    )
+def test_a_setting_that_can_hardly_be_meant_gets_a_warning(settings, code, about):
+    result = simulate(load("young-adults", {"population": 50} | settings), runs=2)
+    assert (code, about) in {(warning.code, warning.about) for warning in result.warnings}

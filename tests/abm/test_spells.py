@@ -156,7 +156,7 @@ def test_attributes_keep_their_values_when_the_run_needs_their_names(tmp_path):
     node = Epidemic(scenario).graph.nodes[0]
     assert (node["state"], node["given_state"], node["person"]) == ("I", "Ohio", "index")
     traced = trace(scenario, out=tmp_path)
-    assert any("`given_state`" in note for note in traced.notes)
+    assert ("renamed-attribute", "state") in {(note.code, note.about) for note in traced.notes}
     row = load_result(tmp_path).tables["people"].iloc[0]
     assert (row.person, row.given_person, row.given_state) == (0, "index", "Ohio")
     assert (row.born, row.seen) == (pd.Timestamp("2001-02-03"), graph.nodes[0]["seen"])

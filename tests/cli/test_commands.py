@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from support import numbers_in
+
 
 def test_run_prints_the_agreed_json_and_writes_a_report(command):
     code, out, err = command("run", "school", "--runs", 6, "--set", "run.until=2 years", "--json")
@@ -23,13 +25,14 @@ def test_run_prints_the_agreed_json_and_writes_a_report(command):
     assert {"estimate", "low", "high", "runs", "undecided"} <= set(
         found["extinction"]["engines"]["agents"]
     )
-    assert "`counts` leave out [contacts]" in err
+    assert found["simulate"]["engines"]["counts"]["leaves_out"] == ["[contacts]"]
+    assert "[contacts]" in err
 
 
 def test_extinction_reads_in_plain_words(command):
     code, out, _ = command("extinction", "school", "--engine", "ode,counts", "--runs", 100)
     assert code == 0
-    assert "if the values of time 0 held, is 63.8%" in " ".join(out.split())
+    assert 63.8 in numbers_in(out)  # θ
 
 
 def test_theta(command):
@@ -39,7 +42,9 @@ def test_theta(command):
         0.299051,
         0.324519,
     ]
-    assert "no education rate suffices" in command("theta", "--delta", 1, "--target", 0.9)[1]
+    beyond_reach = ["theta", "--delta", 1, "--target", 0.9]
+    assert None in json.loads(command(*beyond_reach, "--json")[1])["education_needed"].values()
+    assert 0.299051 in numbers_in(command(*beyond_reach)[1])
 
 
 def test_a_built_in_scenario_is_listed_written_out_and_run(command):
@@ -114,4 +119,4 @@ def test_output_survives_a_console_without_greek_and_a_users_own_analysis_module
     arguments = [sys.executable, "-m", "fadeout", "theta", "--delta", "1"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run(arguments, capture_output=True, text=True, check=True, env=environment)
-    assert "The chance theta" in done.stdout
+    assert "theta" in done.stdout

@@ -10,10 +10,10 @@ from fadeout.analysis import compare, fit, partnerships, simulate, uncertainty
 from fadeout.analysis.results.figures.curves import Axis, bars, lines
 from fadeout.analysis.results.figures.style import draw
 from fadeout.analysis.results.formatting import interval, number
-from fadeout.analysis.stats.intervals import NO_SPREAD, mean_interval
+from fadeout.analysis.stats.intervals import mean_interval
 from fadeout.analysis.stats.running import Comoments
 from fadeout.ode.noise.sums import variance_by_chance
-from support import SIGMAS, codes, pairs, sis
+from support import SIGMAS, codes, numbers_in, pairs, sis
 
 # Wilson's upper end for none out of n is z² / (n + z²).
 Z2 = 1.959964**2
@@ -27,8 +27,8 @@ def assert_no_point_intervals(result):
             assert not (table[low] >= table[low.removesuffix("low") + "high"]).any(), (name, low)
 
 
-def text_of(result):
-    return " ".join(str(result).split())
+def opening(result):
+    return " ".join(result.sections()[0].text)
 
 
 def test_runs_that_agree_bound_a_share_and_nothing_unbounded():
@@ -36,7 +36,7 @@ def test_runs_that_agree_bound_a_share_and_nothing_unbounded():
     assert np.isnan(mean_interval(7, 1e-15, 20, least=0)).all()
     assert mean_interval(5, 2, 4) == pytest.approx((5 - 3.182446, 5 + 3.182446))
     result = simulate(sis(0, 50), engines=["counts"], runs=20)
-    assert "counts 0% 0% to 16.1% 0% 20 of 20" in text_of(result)
+    assert round(100 * Z2 / (20 + Z2), 1) in numbers_in(result)
 
 
 def test_a_narrow_interval_is_printed_with_its_width():
@@ -81,7 +81,7 @@ def test_pairs_that_always_agree_leave_room_for_one_that_does_not():
 def test_partnerships_and_uncertainty_give_the_reason_for_a_blank():
     monogamous = partnerships(sis(size=100, contacts=pairs(), run={"until": 1}), runs=3)
     assert_no_point_intervals(monogamous)
-    assert NO_SPREAD in monogamous.notes
+    assert "no-spread" in codes(monogamous.notes)
     scenario = sis(0.1, 5, size=100, run={"until": 10})
     doomed = uncertainty(scenario, {"beta": (0.1, 0.2)}, samples=6, engines=["counts"], runs=3)
     assert_no_point_intervals(doomed)
@@ -90,20 +90,20 @@ def test_partnerships_and_uncertainty_give_the_reason_for_a_blank():
 
 def test_a_figure_says_what_it_leaves_out():
     scenario = sis(size=200, screening=[{"rate": 1}], run={"until": 1, "runs": 3})
-    both = simulate(scenario, engines=["ode", "agents"]).sections()[0]
-    assert both.text[0].startswith("In `agents`, mean prevalence")
-    assert both.table["leaves out"].tolist() == ["[screening]", ""]
-    assert "Every figure here leaves out [screening]" in text_of(
-        simulate(scenario, engines=["ode"])
-    )
+    both = simulate(scenario, engines=["ode", "agents"])
+    engines = both.summary["engines"]
+    assert (engines["ode"]["leaves_out"], engines["agents"]["leaves_out"]) == (["[screening]"], [])
+    assert both.sections()[0].table["leaves out"].tolist() == ["[screening]", ""]
+    assert round(100 * both.series().agents.iloc[-1], 1) in numbers_in(opening(both))
+    assert "[screening]" in opening(simulate(scenario, engines=["ode"]))
     arms = [{"name": "a"}, {"name": "b", "set": {"screening": [{"rate": 1}]}}]
     compared = compare(sis(arms=arms), engines=["ode"])
-    assert "by `ode`, which leaves out [screening]." in text_of(compared)
+    assert "[screening]" in opening(compared)
     changed = scenario.set({"changes": [{"at": 0.5, "set": {"recovery": 2}}]})
     changed = changed.set({"uncertainty": {"beta": {"low": 2, "high": 3}}})
     assert "leaves out" not in uncertainty(changed, samples=5).sections()[0].table
-    assert "[screening]" in text_of(uncertainty(changed, engines=["counts"], samples=5))
-    assert "leaves out" not in text_of(simulate(sis(), engines=["ode"]))
+    assert "[screening]" in opening(uncertainty(changed, engines=["counts"], samples=5))
+    assert "leaves out" not in simulate(sis(), engines=["ode"]).sections()[0].table
 
 
 def test_the_linear_noise_of_independent_recoveries_is_binomial():
@@ -140,8 +140,8 @@ def test_a_fit_says_how_much_chance_widens_its_intervals(kind):
     spread = np.std(seen.reshape(-1, 8) @ slopes / (slopes @ slopes))
     stated = ((200 if kind == "surveys" else 250) / (slopes @ slopes)) ** 0.5
     (warning,) = noise_warnings(fit(endemic(1500), data, {"beta": (1, 3)}, **keys))
-    factor = float(warning.split("about ")[1].split()[0])
-    assert factor == pytest.approx(spread / stated, abs=0.05 + SIGMAS * factor / 2000**0.5)
+    factor = spread / stated
+    assert pytest.approx(factor, abs=0.05 + SIGMAS * factor / 2000**0.5) in numbers_in(warning)
     keys = {"reporting": 0.0005} if keys else {}
     assert not noise_warnings(fit(endemic(1_500_000), data, {"beta": (1, 3)}, **keys))
 

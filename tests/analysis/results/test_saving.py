@@ -57,10 +57,10 @@ def cut(path):
 @pytest.mark.parametrize(
     ("words", "named"),
     [
-        (["fit", "scenario.toml", "observations.csv", *FIT], "observations.csv and scenario.toml"),
-        (["fit", "mine.toml", "observations.csv", *FIT], "observations.csv"),
-        (["simulate", "scenario.toml", "--set", "beta=2", "--engine", "ode"], "scenario.toml"),
-        (["sweep", "mine.toml", "--table", "results.csv", "--engine", "ode"], "results.csv"),
+        (["fit", "scenario.toml", "observations.csv", *FIT], ["observations.csv", "scenario.toml"]),
+        (["fit", "mine.toml", "observations.csv", *FIT], ["observations.csv"]),
+        (["simulate", "scenario.toml", "--set", "beta=2", "--engine", "ode"], ["scenario.toml"]),
+        (["sweep", "mine.toml", "--table", "results.csv", "--engine", "ode"], ["results.csv"]),
     ],
 )
 def test_a_command_refuses_at_once_to_replace_what_it_read(command, words, named, flags):
@@ -71,7 +71,7 @@ def test_a_command_refuses_at_once_to_replace_what_it_read(command, words, named
     before = contents()
     code, _, err = command(*words, "--out", ".", *flags)
     assert (code, contents()) == (2, before)
-    assert f"would replace {named}, which this study read" in err
+    assert all(name in err for name in named)
     assert "--overwrite" not in err
 
 
@@ -179,7 +179,7 @@ def test_a_folder_has_one_writer_at_a_time():
     result = quick(sis())
     with jobs.Job("simulate", sis(), out="out"):
         for _ in range(2):
-            with pytest.raises(InputError, match="another fadeout command is writing here"):
+            with pytest.raises(InputError, match="is writing here"):
                 result.save("out", overwrite=True)
     result.save("out")
     with pytest.raises(InputError, match="different study"):
@@ -229,11 +229,11 @@ def test_a_figure_that_fails_costs_only_itself(monkeypatch):
     monkeypatch.setattr(
         style, "as_image", lambda chart: ("png", b"") if chart.name != "prevalence" else 1 / 0
     )
-    with pytest.warns(FadeoutWarning, match="`prevalence` could not be drawn .ZeroDivisionError"):
+    with pytest.warns(FadeoutWarning, match="prevalence.*ZeroDivisionError"):
         result = quick(sis(), out="out")
     page = result.report.read_text(encoding="utf-8")
     assert page.count("data:image/png") == len(result.figures) - 1
-    assert page.count("This figure could not be drawn") == 1
+    assert page.count("ZeroDivisionError") == 1
     assert load_result("out").table.equals(result.table)
 
 
@@ -249,8 +249,8 @@ def test_the_tables_are_saved_before_anything_is_drawn(monkeypatch):
     assert load_result("out").table.equals(result.table)
     assert not Path("out/report.html").exists()
     monkeypatch.setattr(type(result), "sections", Result.sections)
-    with pytest.warns(FadeoutWarning, match="The report could not be drawn"):
-        assert "tables are saved" in result.save("out").read_text(encoding="utf-8")
+    with pytest.warns(FadeoutWarning, match="NotImplementedError"):
+        assert "NotImplementedError" in result.save("out").read_text(encoding="utf-8")
 
 
 def test_the_digest_of_the_source_covers_every_folder_and_its_data():

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from fadeout import Scenario, describe, load
+from fadeout.analysis.engines.registry import ENGINES
 from fadeout.models.describing.diagram import diagram
 from fadeout.models.describing.equations import equations
 from fadeout.ode.meanfield import drift
 from fadeout.scenarios import built_in
-from support import STRATIFIED, sis
+from support import STRATIFIED, numbers_in, sis
 
 AWKWARD = Scenario(
     infected=["I"],
@@ -71,7 +72,7 @@ def test_every_built_in_is_drawn_and_has_a_source_for_each_parameter(name):
 def test_strata_are_folded():
     drawn = diagram(load("resistant-gonorrhoea"))
     assert [word for word in words_in(drawn.svg) if word[0].isupper()] == ["S", "I"]
-    assert "activity (2 levels), strain (2 levels), into 6 compartments" in drawn.caption
+    assert numbers_in(drawn.caption) == [2, 2, 6]  # the levels of each factor, and compartments
 
 
 def test_a_value_of_ones_own_does_not_keep_the_papers_name():
@@ -83,8 +84,8 @@ def test_a_value_of_ones_own_does_not_keep_the_papers_name():
 
 def test_the_methods_name_only_engines_that_can_run_it():
     text = describe("young-adults").summary["methods"]
-    assert "individual people" in text
-    assert "differential equations" not in text
+    assert ENGINES["agents"].method_in_words in text
+    assert ENGINES["ode"].method_in_words not in text
 
 
 def test_a_users_words_stay_words():
@@ -101,8 +102,8 @@ def test_folded_equations_keep_seasons_and_the_values_of_each_level():
     strain = {"levels": {"old": 0.5, "new": 0.5}, "parameters": {"cure": {"old": 1, "new": 0.25}}}
     scenario = AWKWARD.set({"strata.kind": strain, "events.death.rate": "cure * (1 + sin(t))"})
     remarks = " ".join(describe(scenario).summary["remarks"])
-    assert r"death, from S, R, is $\mathrm{cure} \, \left(1 + \sin\left(t\right)\right)$" in remarks
-    assert "$1$ for old, $0.25$ for new" in remarks
+    assert r"$\mathrm{cure} \, \left(1 + \sin\left(t\right)\right)$" in remarks
+    assert re.search(r"\$1\$[^$]*old[^$]*\$0\.25\$[^$]*new", remarks)
 
 
 def slopes_from_the_tables(scenario, state, time):
@@ -143,15 +144,14 @@ def test_the_tables_give_the_slopes_of_a_stratified_ode_away_from_its_start(scen
 
 def test_a_parameter_that_varies_is_written_out():
     scenario = AWKWARD.set({"parameters.beta": "3 + sin(t)"})
-    assert r"$\beta$ is $3 + \sin\left(t\right)$." in describe(scenario).summary["remarks"]
+    assert r"$3 + \sin\left(t\right)$" in " ".join(describe(scenario).summary["remarks"])
 
 
 def test_the_methods_give_each_programmes_dates():
     screening = [{"rate": 2, "start": 2041, "end": 2043.5}, {"at": [2042, 2044]}, {"every": 2}]
     summary = describe(sis(screening=screening, run={"start": 2040, "until": 2050})).summary
-    assert "at 2 a year from 2041 to 2043.5," in summary["methods"]
-    assert "in 2 rounds (at 2042 and 2044)," in summary["methods"]
-    assert "every 2 years from 2040 on," in summary["methods"]
+    dates = [number for number in numbers_in(summary["methods"]) if number > 2000]
+    assert dates[dates.index(2041) :][:5] == [2041, 2043.5, 2042, 2044, 2040]
     assert "screening" in summary["remarks"][-1]
 
 

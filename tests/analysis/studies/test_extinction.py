@@ -44,7 +44,7 @@ def test_more_cases_than_people_is_refused():
 def test_the_main_job_runs_a_model_with_no_infection():
     result = run(Scenario(initial={"X": 5}, events=[event("X", None, 1)]), runs=5)
     assert result.extinction is None
-    assert "no infected compartment" in result.notes[0]
+    assert "no-chance" in codes(result.notes)
 
 
 def test_a_case_chosen_at_random_goes_each_way_as_often_as_others_do():

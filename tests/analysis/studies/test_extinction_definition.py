@@ -13,11 +13,22 @@ from scipy.optimize import brentq
 from fadeout.analysis import equilibria, extinction, sweep, threshold, uncertainty
 from fadeout.analysis.engines.registry import ENGINES
 from fadeout.analysis.introductions.runs import introductions
+from fadeout.analysis.studies.extinction.result import leading_engine
 from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import MasterEquation, extinction_by, extinction_probability
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, built_in, load
-from support import assert_estimate, assert_share, codes, event, fixed, on_graph, pairs, sis
+from support import (
+    assert_estimate,
+    assert_share,
+    codes,
+    event,
+    fixed,
+    numbers_in,
+    on_graph,
+    pairs,
+    sis,
+)
 
 
 def sir(size=400, beta=1.4, others=None, events=(), **keys):
@@ -40,10 +51,6 @@ def sis_gone(size, *stretches):
         rates = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
         chances = chances @ expm(years * rates)
     return chances[0]
-
-
-def opening(result):
-    return " ".join(str(result).split("Introduce ")[1].split("\n\n")[0].split())
 
 
 @pytest.mark.parametrize("size", [10, 40, 90])
@@ -189,9 +196,7 @@ def test_where_the_start_is_open_every_study_gives_both_answers():
     scenario = waning_vaccine(5).set({"parameters": {"cure": 1}, "events.2.rate": "cure"})
     result = extinction(scenario, engines=["branching"])
     assert result.summary["from_initial"]["estimate"] == pytest.approx(2 / 3, abs=1e-3)
-    first_answer = opening(result).split(". ")[1]
-    assert "33.3%" in first_answer
-    assert "66.7%" in first_answer
+    assert {33.3, 66.7} <= set(numbers_in(result.sections()[0].text[0]))
     row = sweep(scenario, {"cure": [1]}, engines="branching").table.iloc[0]
     assert (row.extinction, row.extinction_from_initial) == pytest.approx((1 / 3, 2 / 3), abs=1e-3)
     found = threshold(scenario, "cure", (0.2, 4), target=0.5).summary
@@ -340,11 +345,13 @@ def test_a_figure_that_leaves_something_out_is_not_the_headline():
     scenario = sis(2, size=4000, screening=[{"rate": 0.5}])
     result = extinction(scenario, runs=3000)
     assert_estimate(result, "agents", 1.5 / 2)
-    simulated = f"{result.summary['engines']['agents']['estimate']:.1%}"
-    assert opening(result).index(simulated) < opening(result).index("Leaving out")
-    assert opening(result).index("Leaving out") < opening(result).index("50.0%")
+    simulated = round(100 * result.summary["engines"]["agents"]["estimate"], 1)
+    opening = result.sections()[0].text[0]
+    assert numbers_in(opening).index(simulated) < numbers_in(opening).index(50)
+    assert "[screening]" in opening
     assert list(result.table.leaves_out != "") == list(result.table.method != "agents")
-    assert "No figure here" in opening(extinction(scenario, engines=["branching"]))
+    theory = extinction(scenario, engines=["branching"])
+    assert leading_engine(scenario, theory.summary) is None
 
 
 def test_exact_does_not_count_a_small_outbreak_that_ends_after_the_horizon():

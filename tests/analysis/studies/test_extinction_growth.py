@@ -16,7 +16,7 @@ from fadeout.analysis.stats.renewal import Cohort, Renewal
 from fadeout.branching import partnership_branching
 from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
-from support import SIGMAS, birth_death, event, fixed, on_graph, pairs, sis
+from support import SIGMAS, birth_death, codes, event, fixed, numbers_in, on_graph, pairs, sis
 
 pytestmark = pytest.mark.filterwarnings("ignore::fadeout.models.FadeoutWarning")
 
@@ -38,6 +38,11 @@ def assert_offspring(result, cases, expected):
     rows = result.tables["extinction_offspring"].query("cases == @cases").head(len(expected))
     errors = (rows.high - rows.low) / 4
     assert np.all(np.abs(rows.probability - expected) < SIGMAS * errors), rows
+
+
+def assert_shows_the_ratio(result, section, end="estimate"):
+    ratio = result.summary["engines"]["agents"]["generation_ratio"][end]
+    assert pytest.approx(ratio, abs=0.005) in numbers_in(result.sections()[section].text[0])
 
 
 def sir(*events, people=1000, **keys):
@@ -97,7 +102,7 @@ def test_offspring_are_geometric_although_runs_stop_at_take_off():
     result = study(sis(2, extinction={"outbreak": 40}), 2000)
     assert_measured(result, growth_rate=(1, 0.02), offspring_extinction=(0.5, 0.012))
     assert_offspring(result, "later cases", (2 / 3) ** np.arange(12) / 3)
-    assert "above the threshold of 1" in " ".join(result.sections()[1].text)
+    assert_shows_the_ratio(result, section=1)
 
 
 def test_below_the_threshold_with_cases_who_leave_or_are_replaced():
@@ -105,7 +110,7 @@ def test_below_the_threshold_with_cases_who_leave_or_are_replaced():
     result = study(sis(0.8, 0.5, size=1000, events=exits), 10_000)
     assert_measured(result, growth_rate=(-0.2, 0.012), generation_ratio=(0.8, 0.01))
     assert result.summary["engines"]["agents"]["offspring_extinction"]["estimate"] == 1
-    assert "below the threshold of 1" in " ".join(result.sections()[1].text)
+    assert_shows_the_ratio(result, section=1)
 
 
 def test_cases_that_are_born_count_as_offspring():
@@ -123,19 +128,17 @@ def test_the_index_case_on_a_network_has_one_more_neighbour_to_infect():
     # With equal rates, recovery is as likely to come at any place in the order.
     assert_offspring(result, "index cases", [1 / 5] * 5)
     assert_offspring(result, "later cases", [1 / 4] * 4)
-    opening = result.sections()[0].text[0]
-    assert "above the threshold" in opening
-    assert "No theory" not in opening
+    assert_shows_the_ratio(result, section=0)  # since no theory gives an R0
 
 
-def test_timed_contacts_say_that_the_answer_is_for_those_given():
+def test_timed_contacts_open_with_the_measured_ratio():
     # Each day, everyone in a ring meets someone further off, so the cases double.
     rows = [(one, (one + 2**day) % 512, day + 1) for day in range(8) for one in range(512)]
     contacts = pd.DataFrame(rows, columns=["source", "target", "time"])
     scenario = on_graph(
         contacts, 0, 0.5, 0.5, "timed", {"time_unit": "years"}, extinction={"until": 20}
     )
-    assert "for the contacts given" in study(scenario, 400).sections()[0].text[0]
+    assert_shows_the_ratio(study(scenario, 400), section=0)
 
 
 def test_an_infection_that_never_ends_has_a_growth_rate_and_only_a_least_ratio():
@@ -146,20 +149,19 @@ def test_an_infection_that_never_ends_has_a_growth_rate_and_only_a_least_ratio()
     assert ratio["high"] is None
     assert ratio["low"] > 1
     assert "extinction_offspring" not in result.tables
-    assert "at least" in result.sections()[1].text[0]
+    assert "infections-outlast-runs" in codes(result)
+    assert_shows_the_ratio(result, section=1, end="low")
 
 
 @pytest.mark.parametrize(
-    ("scenario", "reason"),
-    [
-        (sis(0.01, size=100), "early cases besides"),
-        (sir(event("S", "I", "2 + cos(2 * pi * t)", "I"), event("I", "R", 1)), "varies with time"),
-    ],
+    "scenario",
+    [sis(0.01, size=100), sir(event("S", "I", "2 + cos(2 * pi * t)", "I"), event("I", "R", 1))],
+    ids=["too few cases", "a rate of time"],
 )
-def test_it_says_why_there_is_no_estimate(scenario, reason):
+def test_it_says_why_there_is_no_estimate(scenario):
     result = study(scenario, 100)
     assert result.summary["engines"]["agents"]["growth_rate"] is None
-    assert any(reason in note for note in result.notes)
+    assert "growth-not-measured" in codes(result.notes)
 
 
 def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):

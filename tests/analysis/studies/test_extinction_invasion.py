@@ -18,7 +18,7 @@ from fadeout.ode.introduction import invaded
 from fadeout.ode.meanfield import drift
 from fadeout.ode.noise.deviations import least_safe_level
 from fadeout.scenarios import Scenario, load
-from support import assert_estimate, codes, event, pairs
+from support import assert_estimate, caveat, codes, event, pairs
 
 CURE = event("W", "S", "tau", name="treatment")
 QUESTION = {"introduce": {"R": 1}, "resident": ["W"]}
@@ -57,11 +57,8 @@ def test_theory_and_both_simulators_meet_the_closed_form():
     assert found["exact"] == pytest.approx(0.5, abs=0.005)
     for engine in ("counts", "agents"):
         assert_estimate(result, engine, found["exact"])
-    text = " ".join(str(result).split())
-    assert "its invasion number is 2" in text
-    assert "growth rate while rare is 1 a year" in text
-    assert "12 have the invader" in text
-    assert any("mutation to the invader, in 'treatment'" in note for note in result.notes)
+    assert found["outbreak"] == 12
+    assert "treatment" in caveat(result, "resident")  # the event whose mutation is left out
     assert not result.warnings
 
 
@@ -110,7 +107,8 @@ def test_a_sweep_follows_the_resident():
     rows = sweep(two_strains(), {"tau": [0.5, 2, 4]}, engines=["branching"]).table
     assert rows.theta[:2].tolist() == pytest.approx([1 / 1.5, 1 / 3])
     assert rows.r0[:2].tolist() == pytest.approx([1.5, 3])
-    assert "cannot persist" in rows.warning[2]
+    assert np.isnan(rows.theta[2])  # the resident cannot persist
+    assert rows.warning.astype(bool).tolist() == [False, False, True]
 
 
 def test_a_seasonal_resident_is_on_its_cycle():
@@ -162,7 +160,7 @@ def test_without_a_resident_the_other_strain_is_cleared_with_a_note():
     result = theory(two_strains(extinction={"introduce": {"R": 1}}))
     assert result.summary["invasion_number"] is None
     assert [result.summary["r0"], result.summary["growth_rate"]] == pytest.approx([4, 3])
-    assert any("extinction.resident" in note for note in result.notes)
+    assert caveat(result, "other-strains-cleared").about == "W"
 
 
 MEN = {

@@ -16,7 +16,16 @@ from fadeout.analysis.introductions.runs import introductions
 from fadeout.models import Unsupported
 from fadeout.models.index_cases import Cases, TakeOff
 from fadeout.scenarios import Scenario
-from support import SIGMAS, assert_sample_mean, assert_share, codes, event, pairs
+from support import (
+    SIGMAS,
+    assert_sample_mean,
+    assert_share,
+    caveat,
+    codes,
+    event,
+    numbers_in,
+    pairs,
+)
 
 S, W, R = range(3)
 NEVER = TakeOff(10**9)
@@ -65,7 +74,7 @@ def test_with_only_casual_contacts_it_is_the_well_mixed_answer():
     assert abs(found["resident"] - 299) < found["resident_high"] - found["resident_low"] < 5
     assert (found["runs"], found["resident_lost"]) == (8000, 0)
     assert not codes(result) & {"resident-lost", "resident-unsettled", "few-residents"}
-    assert "in `agents`, against 300 by theory" in " ".join(str(result).split())
+    assert result.summary["resident"] == {"W": pytest.approx(300)}
 
 
 @pytest.mark.parametrize(
@@ -155,12 +164,12 @@ def test_a_resident_that_dies_out_is_counted_and_left_out():
     assert found["runs"] + found["resident_lost"] == 4000
     assert_share(found["resident_lost"] / 4000, (1 - np.exp(-2)) ** 2, 4000)
     assert found["estimate"] == 1
-    assert f"{found['resident_lost']:,} runs are left out" in " ".join(result.warnings)
-    with pytest.raises(Unsupported, match="died out before the invader came in 20 of the 20"):
+    assert found["resident_lost"] in numbers_in(caveat(result, "resident-lost"))
+    with pytest.raises(Unsupported, match="died out.*20 of the 20"):
         extinction(strains(**keys), runs=20)
     rows = sweep(scenario, {"extinction.settling": [1, 30]}, runs=50).table
     assert rows.extinction.tolist() == pytest.approx([1, np.nan], nan_ok=True)
-    assert "50 runs are left out" in rows.warning[1]
+    assert 50 in numbers_in(rows.warning[1])
 
 
 def test_too_short_a_time_earns_a_warning():

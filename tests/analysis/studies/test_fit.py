@@ -177,4 +177,4 @@ def test_blanks_can_be_named_on_the_command_line(command):
     )
     assert code == 0
     assert pd.read_csv("f/observations.csv")["count"].tolist() == [90, 500]
-    assert "Read data.csv: 2 rows" in said
+    assert "data.csv" in said

@@ -194,7 +194,7 @@ def test_it_names_targets_that_conflict_and_parameters_that_are_left_open():
     result = fit(scenario, parameters={"beta": (1, 9), "p": (0, 1)})
     assert result.summary["conflicts"] == [["half", "cures"]]
     assert result.summary["not_pinned_down"] == ["p"]
-    assert "'half' and 'cures' cannot be met together" in result.warnings[0]
+    assert result.warnings[0].code == "conflicting-targets"
     beyond = fit(aimed(HALF), parameters={"beta": (1, 1.5)})
     assert beyond.warnings[0].code == "missed-target"
 

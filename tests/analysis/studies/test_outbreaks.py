@@ -15,7 +15,7 @@ from fadeout.analysis.studies.outbreaks.study import outbreaks
 from fadeout.branching import Offspring
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios.readers.outbreak_sizes import read_outbreaks
-from support import codes
+from support import codes, numbers_in
 
 SIZES = {1: 60, 2: 9, 3: 4, 4: 1, 7: 2, 15: 1}
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -48,7 +48,7 @@ def fitted():
 
 def test_with_ended_outbreaks_r_is_the_share_of_cases_that_are_secondary(fitted):
     assert ends(fitted, "R")[0] == pytest.approx(1 - 77 / 123, rel=1e-6)
-    assert "R is below 1" in str(fitted)
+    assert "all-ended" in codes(fitted.notes)
     assert not fitted.warnings
 
 
@@ -58,10 +58,9 @@ def test_the_poisson_interval_has_its_closed_form():
     for end in (low, high):
         assert 46 * math.log(r / end) - 123 * (r - end) == pytest.approx(DROP, rel=1e-5)
     assert low < r < high
-    assert result.plot("likelihood").get_ylabel().startswith("Log-likelihood")
+    assert result.plot("likelihood").lines
 
 
-@pytest.mark.filterwarnings("ignore:A censored outbreak")
 def test_censoring_truncation_and_index_cases_agree_with_a_plain_likelihood():
     result = outbreaks(MIXED_WITH_SINGLES, smallest=2, dispersion=0.5)
     expected = plain_log_likelihood(MIXED, ends(result, "R")[0], 0.5, 2)
@@ -70,7 +69,6 @@ def test_censoring_truncation_and_index_cases_agree_with_a_plain_likelihood():
 
 
 @pytest.mark.parametrize("smallest", [1, pytest.param(2, marks=pytest.mark.thorough)])
-@pytest.mark.filterwarnings("ignore:A censored outbreak")
 def test_each_end_of_an_interval_is_where_the_plain_profile_has_fallen(fitted, smallest):
     rows, result = [(size, 1, 0, count) for size, count in SIZES.items()], fitted
     if smallest > 1:
@@ -103,7 +101,7 @@ def test_r_above_1_is_found_from_censored_outbreaks(dispersion):
     )
     sizes = result.tables["sizes"]
     assert sizes.observed.tolist() == pytest.approx(sizes.fitted.tolist(), rel=1e-4)
-    assert "R is above 1" in str(result)
+    assert 1.8 in numbers_in(result)
 
 
 def test_the_twin_r_gives_the_same_sizes_among_outbreaks_that_end(fitted):
@@ -113,9 +111,9 @@ def test_the_twin_r_gives_the_same_sizes_among_outbreaks_that_end(fitted):
 
 
 def test_the_observed_shares_allow_for_censoring():
-    with pytest.warns(FadeoutWarning, match="stopped on a date"):
-        sizes = outbreaks({1: 4, "2+": 2, 2: 1, 3: 3}, dispersion=1).tables["sizes"]
-    assert sizes.observed.tolist() == pytest.approx([1, 0.6, 0.6 * 3 / 4])
+    result = outbreaks({1: 4, "2+": 2, 2: 1, 3: 3}, dispersion=1)
+    assert "censored-outbreaks" in codes(result.warnings)
+    assert result.tables["sizes"].observed.tolist() == pytest.approx([1, 0.6, 0.6 * 3 / 4])
 
 
 def test_sizes_that_vary_little_give_an_infinite_dispersion():
@@ -129,13 +127,13 @@ def test_sizes_that_vary_little_give_an_infinite_dispersion():
 
 @pytest.mark.thorough
 def test_data_that_settle_nothing_say_so():
-    with pytest.warns(FadeoutWarning, match="no peak"):
-        result = outbreaks([1] * 20)
+    result = outbreaks([1] * 20)
+    assert "no-peak" in codes(result.warnings)
     assert ends(result, "R")[1:] == ends(result, "dispersion")[1:] == [0, math.inf]
     with pytest.raises(InputError, match="no one law"):
         result.law.extinction()
-    with pytest.warns(FadeoutWarning, match="no peak"):
-        poisson = outbreaks([1] * 20, dispersion=math.inf)
+    poisson = outbreaks([1] * 20, dispersion=math.inf)
+    assert "no-peak" in codes(poisson.warnings)
     assert ends(poisson, "R") == pytest.approx([0, 0, DROP / 20])
 
 
@@ -149,11 +147,11 @@ def test_an_end_that_only_the_search_made_is_open():
 
 
 @pytest.mark.parametrize(
-    ("sizes", "words"), [([1, 1, 2, 500], "most of the cases"), ([2, 2, 3, 6], "set `smallest`")]
+    ("sizes", "code"), [([1, 1, 2, 500], "one-large-outbreak"), ([2, 2, 3, 6], "no-smallest-size")]
 )
-def test_data_that_would_mislead_bring_a_warning(sizes, words):
-    with pytest.warns(FadeoutWarning, match=words):
-        outbreaks(sizes, dispersion=1)
+def test_data_that_would_mislead_bring_a_warning(sizes, code):
+    with pytest.warns(FadeoutWarning):
+        assert code in codes(outbreaks(sizes, dispersion=1).warnings)
 
 
 def test_the_command_saves_a_result_that_reloads_and_draws(command, fitted):
@@ -204,7 +202,7 @@ def test_a_series_of_value_counts_is_not_taken_for_sizes():
 
 def test_frequencies_under_an_unknown_header_or_given_twice_are_questioned():
     assert "no-size-twice" in codes(read("size,seen\n1,40\n2,7\n5,1\n")[1].warnings)
-    assert "repeats" in read("size,count\n1,40\n2,7\n2,7\n")[1].warnings[0]
+    assert "repeated-rows" in codes(read("size,count\n1,40\n2,7\n2,7\n")[1].warnings)
 
 
 def test_row_numbers_that_were_taken_for_counts_are_questioned():

@@ -4,7 +4,7 @@ import numpy as np
 
 from fadeout.analysis import persistence
 from fadeout.analysis.stats.lifetimes import Lifetimes
-from support import sis
+from support import caveat, numbers_in, sis
 
 
 def test_times_to_fade_out_do_not_depend_on_a_far_horizon():
@@ -27,7 +27,7 @@ def test_the_median_and_its_interval_come_from_the_ranked_times():
 
 def test_an_endemic_state_of_under_one_case_brings_a_warning():
     result = persistence(sis(1.01), [20], engines=["counts"], runs=100)
-    assert "only 0.2 cases" in result.warnings[0]
+    assert 0.2 in numbers_in(caveat(result, "barely-established"))
     assert np.isnan(result.table.median_low.iloc[-1])
 
 

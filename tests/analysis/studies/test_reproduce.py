@@ -22,7 +22,7 @@ from fadeout.analysis.studies.reproduce.claims import (
 )
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_mean, codes, sis
+from support import assert_mean, caveat, codes, numbers_in, sis
 
 
 def theory(scenario):
@@ -179,7 +179,9 @@ def test_the_stochastic_mean_is_the_ode_at_large_n(engine, name, years):
 def test_the_main_job_runs(name):
     result = run(load(name, {"run.until": 0.5}), runs=4, out="out")
     assert load_result("out").figures == result.figures
-    assert ("less than one person" in " ".join(result.notes)) == (name == "condoms")
+    if name == "condoms":  # only here do compartments start with less than one person
+        start = result.scenario.compiled.start
+        assert np.sum((start > 0) & (start < 1)) in numbers_in(caveat(result, "rounded-start"))
 
 
 def test_a_verdict_follows_from_the_numbers():

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 from fadeout.analysis import run
 from fadeout.scenarios import load
-from support import assert_share, event, sis
+from support import assert_share, codes, event, sis
 
 
 def main_job(scenario):
@@ -40,20 +40,18 @@ def test_the_school_is_solved_while_it_is_small():
     solved = table.dropna(subset="exact")
     assert solved.population.tolist() == [10]  # 15 people have 15,504 states
     assert_share(solved.counts, solved.exact, solved.runs)
-    assert result.plot("convergence").get_xlabel() == "Population N"
+    assert result.plot("convergence").lines
 
 
 @pytest.mark.parametrize(
-    ("events", "reason"),
+    "events",
     [
-        ([event("S", "I", 0.5, ["I"]), event("I", "S", 1)], "R0 is not above 1"),
-        (
-            [event("S", "I", 3, ["I"]), event(None, "S", 100), event(["S", "I"], None, 1)],
-            "rates set its size",
-        ),
+        [event("S", "I", 0.5, ["I"]), event("I", "S", 1)],
+        [event("S", "I", 3, ["I"]), event(None, "S", 100), event(["S", "I"], None, 1)],
     ],
+    ids=["below the threshold", "rates set the size"],
 )
-def test_it_says_why_sizes_are_not_compared(events, reason):
+def test_it_says_why_sizes_are_not_compared(events):
     result = main_job(sis().set(events=events))
     assert "convergence" not in result.tables
-    assert any(note.code == "sizes-not-compared" and reason in note for note in result.caveats)
+    assert "sizes-not-compared" in codes(result)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout import Scenario, compare, simulate, sweep
-from support import assert_mean, event, sis
+from support import assert_mean, event, numbers_in, sis
 
 ARMS = [{"name": "usual"}, {"name": "other", "set": {"recovery": 2}}, {"name": "twin"}]
 
@@ -46,13 +46,13 @@ def test_there_is_no_prevalence_once_nobody_is_left():
         assert swept.table.final_prevalence.isna().all()
 
 
-@pytest.mark.parametrize(("people", "short"), [(70, "30"), (40, None), (10.5, None)])
+@pytest.mark.parametrize(("people", "short"), [(70, 30), (40, None), (10.5, None)])
 def test_a_move_that_finds_too_few_says_so(people, short):
     move = {"name": "cures", "from": "I", "to": "S", "people": people}
     scenario = sis(0, 0, 60, 40, changes=[{"at": 1, "move": move}], run={"until": 2, "runs": 3})
     warnings = too_few(simulate(scenario, engines=["ode", "exact", "counts", "agents"]))
     assert len(warnings) == (4 if short else 0)
-    assert all(f"{short} short of the 70" in warning for warning in warnings)
+    assert all({short, 70} <= set(numbers_in(warning)) for warning in warnings)
 
 
 def test_a_comparison_names_the_arm_whose_move_runs_out():
@@ -63,8 +63,8 @@ def test_a_comparison_names_the_arm_whose_move_runs_out():
     arms = [{"name": "few"}, {"name": "many", "set": {"doses": 20}}]
     scenario = scenario.set({"changes": [{"at": 1, "every": 1, "move": move}], "arms": arms})
     (warning,) = too_few(compare(scenario, engines=["ode"]))
-    assert "'many'" in warning
-    assert "20 short of the 60" in warning
+    assert (warning.about, "many" in warning) == ("cures", True)
+    assert {20, 60} <= set(numbers_in(warning))
 
 
 def widths(table):

@@ -8,7 +8,7 @@ from fadeout.analysis import extinction, load_result, simulate, sweep
 from fadeout.branching import extinction_probability, theta
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_share, event, sis
+from support import assert_share, caveat, codes, event, sis
 
 
 def test_a_surface_is_theta_in_its_ode_form():
@@ -56,7 +56,8 @@ def test_a_point_with_no_answer_is_flagged_and_the_others_stand():
     scenario = sis(events=[event(None, "S", "recovery - 1")])
     result = sweep(scenario, pd.DataFrame({"recovery": [1, 2]}), engines=["branching"])
     assert result.table.extinction.tolist() == pytest.approx([1 / 3, np.nan], nan_ok=True)
-    assert "keeps growing" in result.warnings[0]
+    assert result.table.warning.astype(bool).tolist() == [False, True]
+    assert result.table.warning[1] in caveat(result, "warning-at-points")
 
 
 def test_runs_go_on_until_the_precision_is_reached():
@@ -110,7 +111,7 @@ def test_a_table_keeps_its_text_and_takes_the_options_of_any_file(command):
         ["$1 or 5% of $2", 1.5, "=ok"],
         ["free", 2.5, "no"],
     ]
-    assert "Read sets.csv: 2 rows" in " ".join(result.notes)
+    assert any("sets.csv" in note for note in result.notes)
 
 
 def test_a_single_column_may_have_units_and_a_slip_in_a_header_is_refused():
@@ -124,7 +125,7 @@ def test_a_single_column_may_have_units_and_a_slip_in_a_header_is_refused():
 @pytest.mark.parametrize("cases", [0, 1])
 def test_a_sweep_says_why_prevalence_stays_at_0(cases):
     result = sweep(sis(cases=cases), {"beta": [2]}, engines="ode")
-    assert ("no-initial-cases" in {caveat.code for caveat in result.caveats}) == (cases == 0)
+    assert ("no-initial-cases" in codes(result)) == (cases == 0)
 
 
 def test_a_sweep_over_a_file_of_parameter_sets():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fadeout.analysis import extinction, threshold
-from support import assert_share, birth_death, pairs, sis
+from support import assert_share, birth_death, numbers_in, pairs, sis
 
 
 def with_beta(formula):
@@ -40,7 +40,7 @@ def test_a_threshold_by_theory_in_either_direction_or_not_at_all():
     scenario = sis(extinction={"until": 200})  # by when the chance is θ
     assert threshold(scenario, "recovery", (0.1, 5)).summary["estimate"] == pytest.approx(2.7)
     falling = threshold(scenario, "beta", (0.5, 9), target="50%")
-    assert (falling.summary["estimate"], "greatest" in str(falling)) == (pytest.approx(2), True)
+    assert (falling.summary["estimate"], falling.summary["rising"]) == (pytest.approx(2), False)
     assert threshold(sis(), "recovery", (0.1, 2)).summary["estimate"] is None
 
 
@@ -78,13 +78,14 @@ def test_a_search_finds_a_dip_between_its_first_probes():
             couples.set({"contacts.separate": value}), engines=["partnership_branching"]
         )
         assert at.summary["partnership_branching"] == pytest.approx(0.9)
-    assert "Every" not in str(found)
+    assert found.table.extinction.min() < 0.9
 
 
 def test_a_search_says_how_far_it_looked():
-    text = " ".join(str(threshold(sis(0.5), "recovery", (1, 2))).split())
-    assert "Every recovery that was tried" in text
-    assert "33 values from 1 to 2, with no gap wider than 0.031" in text
+    result = threshold(sis(0.5), "recovery", (1, 2))
+    assert result.table.extinction.min() > 0.9
+    assert result.table.value.tolist() == pytest.approx(np.linspace(1, 2, 33))
+    assert {33, 0.031} <= set(numbers_in(result))  # the values tried, and the widest gap
 
 
 def test_a_threshold_in_whole_numbers():
