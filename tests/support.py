@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from fadeout.scenarios import Scenario
 
@@ -62,6 +63,25 @@ def sis(beta=3.0, recovery=1.0, size=1000, cases=10, per_partner=None, **keys):
         ],
         **keys,
     )
+
+
+def sir(size=400, beta=1.4, others=None, events=(), **keys):
+    """One case, who recovers for good at the rate 1."""
+    events = [event("S", "I", beta, "I"), event("I", "R", 1), *events]
+    initial = {"S": size - 1, "I": 1, "R": 0} | (others or {})
+    keys = {"run": {"until": 500}} | keys
+    return Scenario(infected="I", initial=initial, events=events, **keys)
+
+
+def sis_gone(size, *stretches):
+    """One case's chance to be gone, by the matrix exponential. A stretch: years, beta, recovery."""
+    cases = np.arange(size + 1)
+    chances = np.eye(size + 1)[1]
+    for years, beta, recovery in stretches:
+        up, down = beta * cases * (1 - cases / size), recovery * cases
+        rates = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
+        chances = chances @ expm(years * rates)
+    return chances[0]
 
 
 def birth_death(birth, death, start=1, **keys):

@@ -229,7 +229,7 @@ def test_a_figure_that_fails_costs_only_itself(monkeypatch):
     monkeypatch.setattr(
         style, "as_image", lambda chart: ("png", b"") if chart.name != "prevalence" else 1 / 0
     )
-    with pytest.warns(FadeoutWarning, match="prevalence.*ZeroDivisionError"):
+    with pytest.warns(FadeoutWarning, match=r"prevalence.*ZeroDivisionError"):
         result = quick(sis(), out="out")
     page = result.report.read_text(encoding="utf-8")
     assert page.count("data:image/png") == len(result.figures) - 1

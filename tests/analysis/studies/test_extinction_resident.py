@@ -165,7 +165,7 @@ def test_a_resident_that_dies_out_is_counted_and_left_out():
     assert_share(found["resident_lost"] / 4000, (1 - np.exp(-2)) ** 2, 4000)
     assert found["estimate"] == 1
     assert found["resident_lost"] in numbers_in(caveat(result, "resident-lost"))
-    with pytest.raises(Unsupported, match="died out.*20 of the 20"):
+    with pytest.raises(Unsupported, match=r"died out.*20 of the 20"):
         extinction(strains(**keys), runs=20)
     rows = sweep(scenario, {"extinction.settling": [1, 30]}, runs=50).table
     assert rows.extinction.tolist() == pytest.approx([1, np.nan], nan_ok=True)

@@ -1,24 +1,14 @@
 """The main job's comparison of `exact`, `counts` and `branching` at several sizes."""
 
-import numpy as np
 import pytest
-from scipy.linalg import expm
 
 from fadeout.analysis import run
 from fadeout.scenarios import load
-from support import assert_share, codes, event, sis
+from support import assert_share, codes, event, sis, sis_gone
 
 
 def main_job(scenario):
     return run(scenario.set({"run.until": 1}), engines=["counts"], runs=200, workers=1)
-
-
-def gone_by(people, years):
-    """From the generator of SIS with R0 = 3."""
-    cases = np.arange(people + 1.0)
-    up, down = 3 * cases * (1 - cases / people), cases
-    generator = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
-    return expm(years * generator)[1, 0]
 
 
 def test_each_size_has_the_chance_of_being_gone_by_the_horizon():
@@ -26,7 +16,7 @@ def test_each_size_has_the_chance_of_being_gone_by_the_horizon():
     table = result.tables["convergence"]
     assert table.population.iloc[[0, -1]].tolist() == [10, 5000]
     for row in table.iloc[:-1].itertuples():
-        assert row.exact == pytest.approx(gone_by(row.population, 20))
+        assert row.exact == pytest.approx(sis_gone(row.population, (20, 3, 1)))
         assert_share(row.counts, row.exact, row.runs)
     assert table.exact.is_monotonic_decreasing
     assert table.branching.tolist() == pytest.approx([1 / 3] * len(table))
