@@ -233,7 +233,7 @@ def test_a_figure_that_fails_costs_only_itself(monkeypatch):
         result = quick(sis(), out="out")
     page = result.report.read_text(encoding="utf-8")
     assert page.count("data:image/png") == len(result.figures) - 1
-    assert page.count("ZeroDivisionError") == 1
+    assert page.count("<figure>") == len(result.figures)
     assert load_result("out").table.equals(result.table)
 
 
