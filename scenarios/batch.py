@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from ..models.compiled import Period
 from ..models.compiling.periods import periods_of
@@ -11,6 +12,11 @@ from ..models.language.expressions import names_in
 from ..models.table import Array
 from ..ode.equilibria import infection_free, uninfected
 from .scenario import Scenario
+
+
+def scenarios_at(scenario: Scenario, grid: Mapping[str, Array]) -> list[Scenario]:
+    """One for each point, where arrays cannot stand in. A grid of no settings has one point."""
+    return [scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}]]
 
 
 def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:

@@ -100,7 +100,7 @@ def test_a_wheel_holds_the_source_and_no_deleted_file(clone, environment):
     environment.pip("wheel", clone, "--wheel-dir", "second")
     with zipfile.ZipFile(next(Path("second").glob("*.whl"))) as wheel:
         found = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    source = [*clone.glob("*.py*"), clone / "py.typed"]
+    source = [*clone.glob("*.py"), clone / "__init__.pyi", clone / "py.typed"]
     for layer in clone.glob("*/__init__.py"):
         source += filter(Path.is_file, layer.parent.rglob("*"))
     assert found == {f"fadeout/{path.relative_to(clone).as_posix()}" for path in source}

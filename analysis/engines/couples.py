@@ -1,7 +1,7 @@
 """`partnership_ode` and `partnership_branching`: the two limits of `agents` in couples."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -91,23 +91,14 @@ class PartnershipOde(InCouples, Limit):
         couples = Couples.through_time(scenario)
         return couples.periods, couples.start
 
-    def totals_over(
-        self,
-        scenario: Scenario,
-        grid: Mapping[str, Array],
-        times: Array,
-        tolerance: float = 1e-8,
-        tallies: Array | None = None,
+    def totals(
+        self, scenario: Scenario, times: Array, tolerance: float, tallies: Array | None = None
     ) -> Array:
-        paths = []
-        for point in pd.DataFrame(grid).to_dict("records") or [{}]:
-            variant = scenario.set(point)
-            couples = Couples.through_time(variant)
-            of_couples = couples.tallies(
-                variant.compiled.table.tallies if tallies is None else tallies
-            )
-            paths.append(np.hstack(_by_compartment(couples, times, tolerance, of_couples)))
-        return np.array(paths)
+        couples = Couples.through_time(scenario)
+        of_couples = couples.tallies(
+            scenario.compiled.table.tallies if tallies is None else tallies
+        )
+        return np.hstack(_by_compartment(couples, times, tolerance, of_couples))
 
     def variance_of_sums(
         self, scenario: Scenario, times: Array, on_people: Array, on_firings: Array

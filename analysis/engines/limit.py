@@ -13,9 +13,12 @@ from ...models.compiled import Period
 from ...models.stages.staging import Stages
 from ...models.table import Array
 from ...ode.integrator import Resumed, people_by_stage
+from ...scenarios.batch import scenarios_at
 from ...scenarios.scenario import Scenario
 from .protocols import PathEngine
 from .variables import PERCENTILES, Trajectories, group_variables, outcomes_at_end, variables
+
+GRID_TOLERANCE = 1e-8
 
 
 def _without_spread(mean: Array) -> dict[str, Array]:
@@ -40,15 +43,10 @@ class Limit(PathEngine):
         """The periods and the start that it integrates, in its own compartments."""
 
     @abstractmethod
-    def totals_over(
-        self,
-        scenario: Scenario,
-        grid: Mapping[str, Array],
-        times: Array,
-        tolerance: float = 1e-8,
-        tallies: Array | None = None,
+    def totals(
+        self, scenario: Scenario, times: Array, tolerance: float, tallies: Array | None = None
     ) -> Array:
-        """Point by time by column: the compartments, then running totals of any rows' `tallies`."""
+        """Time by column: the compartments, then running totals of any rows' `tallies`."""
 
     @abstractmethod
     def variance_of_sums(
@@ -85,6 +83,18 @@ class Limit(PathEngine):
             people = carried_over(people, _stage_names(periods), _stage_names(arm_periods))
             outputs.append(self.path(arm, times[times >= date], True, Resumed(date, people)))
         return [Output(output.lines[None], output.columns) for output in outputs]
+
+    def totals_over(
+        self,
+        scenario: Scenario,
+        grid: Mapping[str, Array],
+        times: Array,
+        tolerance: float = GRID_TOLERANCE,
+        tallies: Array | None = None,
+    ) -> Array:
+        """`totals` at each point of a grid, with a first axis of points."""
+        variants = scenarios_at(scenario, grid)
+        return np.array([self.totals(variant, times, tolerance, tallies) for variant in variants])
 
     def output_over(self, scenario: Scenario, grid: Mapping[str, Array], times: Array) -> Output:
         return Output(self.totals_over(scenario, grid, times), Columns.of(scenario.compiled.table))

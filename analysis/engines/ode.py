@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from ...abm.output import Columns, Output
 from ...models.compiled import Period, in_stages
@@ -17,7 +16,7 @@ from ...scenarios.batch import batch, can_batch
 from ...scenarios.scenario import Scenario
 from ..theory.early_spread import EarlySpread
 from ..theory.equilibria import well_mixed_periods
-from .limit import Limit
+from .limit import GRID_TOLERANCE, Limit
 from .protocols import ChanceEngine
 
 
@@ -25,56 +24,6 @@ def whole_run(model: Model) -> Sequence[Period]:
     """The periods of a trajectory, with any burn-in."""
     well_mixed_periods(model)
     return model.whole_run
-
-
-def output_of(
-    model: Model,
-    times: Array,
-    tolerance: float = 1e-10,
-    with_years: bool = False,
-    resumed: Resumed | None = None,
-) -> Output:
-    """`integrate` from the model's own start, with the columns named as a run's are."""
-    start = resumed or model.compiled.start
-    lines = integrate(whole_run(model), start, times, tolerance, with_years=with_years)
-    return Output(lines, Columns.of(model.compiled.table, with_years))
-
-
-def detailed_output_of(model: Model, times: Array, resumed: Resumed | None = None) -> Output:
-    """With person-years, and if there are levels or groups, the compartments that cases entered."""
-    if not model.result_groups.main:
-        return output_of(model, times, with_years=True, resumed=resumed)
-    table, start = model.compiled.table, resumed or model.compiled.start
-    entries = np.flatnonzero(table.entered.any(axis=0))
-    tallies = np.hstack([table.tallies, table.entered[:, entries]])
-    lines = integrate(whole_run(model), start, times, tallies=tallies, with_years=True)
-    columns = Columns.of(table, with_person_years=True, with_entered=True)
-    first = columns.first_person_year
-    usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
-    entered = np.zeros((len(times), table.entered.shape[1]))
-    entered[:, entries] = into_entries
-    return Output(np.hstack([usual, years, entered]), columns)
-
-
-def integrate_over(
-    scenario: Scenario,
-    grid: Mapping[str, Array],
-    times: Array,
-    tolerance: float = 1e-8,
-    tallies: Array | None = None,
-) -> Array:
-    """`integrate` for each point of a grid, given as equally long columns."""
-    if grid and can_batch(scenario, grid):
-        periods, start = batch(scenario, grid)
-        periods = with_burn_in(scenario, periods, {name: grid[name].astype(float) for name in grid})
-        return integrate(periods, start, times, tolerance, tallies)
-    points = (scenario.set(point) for point in pd.DataFrame(grid).to_dict("records") or [{}])
-    return np.array(
-        [
-            integrate(whole_run(variant), variant.compiled.start, times, tolerance, tallies)
-            for variant in points
-        ]
-    )
 
 
 class Ode(ChanceEngine, Limit):
@@ -93,22 +42,43 @@ class Ode(ChanceEngine, Limit):
     def path(
         self, scenario: Scenario, times: Array, detailed: bool, resumed: Resumed | None = None
     ) -> Output:
-        if detailed:
-            return detailed_output_of(scenario, times, resumed)
-        return output_of(scenario, times, resumed=resumed)
+        """If `detailed`: person-years, and with levels or groups, the compartments entered."""
+        periods, table = whole_run(scenario), scenario.compiled.table
+        start = resumed or scenario.compiled.start
+        if not (detailed and scenario.result_groups.main):
+            lines = integrate(periods, start, times, with_years=detailed)
+            return Output(lines, Columns.of(table, detailed))
+        entries = np.flatnonzero(table.entered.any(axis=0))
+        tallies = np.hstack([table.tallies, table.entered[:, entries]])
+        lines = integrate(periods, start, times, tallies=tallies, with_years=True)
+        columns = Columns.of(table, with_person_years=True, with_entered=True)
+        first = columns.first_person_year
+        usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
+        entered = np.zeros((len(times), table.entered.shape[1]))
+        entered[:, entries] = into_entries
+        return Output(np.hstack([usual, years, entered]), columns)
 
     def equations(self, scenario: Scenario) -> tuple[Sequence[Period], Array]:
         return whole_run(scenario), scenario.compiled.start
+
+    def totals(
+        self, scenario: Scenario, times: Array, tolerance: float, tallies: Array | None = None
+    ) -> Array:
+        return integrate(whole_run(scenario), scenario.compiled.start, times, tolerance, tallies)
 
     def totals_over(
         self,
         scenario: Scenario,
         grid: Mapping[str, Array],
         times: Array,
-        tolerance: float = 1e-8,
+        tolerance: float = GRID_TOLERANCE,
         tallies: Array | None = None,
     ) -> Array:
-        return integrate_over(scenario, grid, times, tolerance, tallies)
+        if not (grid and can_batch(scenario, grid)):
+            return super().totals_over(scenario, grid, times, tolerance, tallies)
+        periods, start = batch(scenario, grid)
+        periods = with_burn_in(scenario, periods, {name: grid[name].astype(float) for name in grid})
+        return integrate(periods, start, times, tolerance, tallies)
 
     def variance_of_sums(
         self, scenario: Scenario, times: Array, on_people: Array, on_firings: Array

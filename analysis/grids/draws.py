@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...abm.output import Output
 from ...models.table import Array
+from ...scenarios.batch import scenarios_at
 from ...scenarios.scenario import Scenario
 from ..engines.limit import Limit
 from ..engines.protocols import Engine, Simulator
@@ -17,7 +18,7 @@ from ..engines.variables import FINAL_OUTCOMES, prevalence
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work, at_points
 from ..stats.running import Moments, quantiles_over_defined
-from .grid import Grid, scenarios_at, slices
+from .grid import Grid, slices
 from .point_runs import work_at
 from .points import PATHS_A_BATCH, with_both_starts
 

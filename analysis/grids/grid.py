@@ -17,10 +17,6 @@ Grid = Mapping[str, Array]
 MOST_TEXTS_CHECKED = 100
 
 
-def scenarios_at(scenario: Scenario, grid: Grid) -> list[Scenario]:
-    return [scenario.set(point) for point in pd.DataFrame(grid).to_dict("records")]
-
-
 def slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
     columns = {name: points[name].to_numpy() for name in points}
     for first in range(0, len(points), size):

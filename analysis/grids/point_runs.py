@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...abm.ensemble import Ensemble
 from ...models.errors import Unsupported
+from ...scenarios.batch import scenarios_at
 from ...scenarios.scenario import Scenario
 from ..engines.protocols import Engine, Simulator
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
@@ -28,7 +29,7 @@ from ..outputs.known import known_prevalence
 from ..stats.intervals import mean_interval
 from ..stats.running import Moments
 from ..theory.early_spread import EarlySpread
-from .grid import Grid, scenarios_at, slices
+from .grid import Grid, slices
 
 # Enough tasks to keep a cluster busy, and few enough that building scenarios is not the cost.
 _WANTED_TASKS = 64

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...branching.in_time.course import Undecided
 from ...models.errors import Caveat, Unsupported
-from ...scenarios.batch import before_introduction, can_batch
+from ...scenarios.batch import before_introduction, can_batch, scenarios_at
 from ...scenarios.scenario import Scenario
 from ..engines.limit import Limit
 from ..engines.protocols import ChanceEngine, Engine, PathEngine, Simulator
@@ -25,7 +25,7 @@ from ..introductions.question import (
 )
 from ..results.formatting import counted
 from ..theory.early_spread import EarlySpread
-from .grid import Grid, scenarios_at, slices
+from .grid import Grid, slices
 from .point_runs import no_answer, simulated_at
 
 MEASURES = ("extinction", "prevalence")

@@ -11,17 +11,15 @@ import pandas as pd
 from ...abm.output import Columns, Output
 from ...models import limits
 from ...models.errors import located
-from ...models.model import Model
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
-from ..engines.ode import output_of
+from ..engines.ode import ODE
 from ..engines.protocols import PathEngine, Simulator
 from ..engines.variables import (
     GROUP_VARIABLES,
     PERCENTILES,
     Trajectories,
     group_variables,
-    prevalence,
     variable_names,
     variables,
 )
@@ -38,14 +36,10 @@ _OF_GROUPS = "group "  # begins the keys of a task's result that hold their mome
 MOST_HELD_VALUES = 5 * limits.OUTPUT_VALUES  # in the whole paths that a study keeps
 
 
-def prevalence_in(model: Model, lines: Array) -> Array:
-    """From what `integrate` or `integrate_over` gives."""
-    return prevalence(model, Output(lines, Columns.of(model.compiled.table)).counts)
-
-
 def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.DataFrame:
     """The ODE's variables, a column each, at rising times from 0 on."""
-    values = variables(scenario, output_of(scenario, times, tolerance))
+    output = Output(ODE.totals(scenario, times, tolerance), Columns.of(scenario.compiled.table))
+    values = variables(scenario, output)
     return pd.DataFrame(values, pd.Index(times, name="time"), variable_names(scenario))
 
 

@@ -13,7 +13,7 @@ import fadeout
 import support
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import trajectory_spec
-from fadeout.analysis.engines.ode import detailed_output_of, integrate_over, output_of
+from fadeout.analysis.engines.ode import ODE
 from fadeout.analysis.engines.registry import ENGINES
 from fadeout.branching import extinction_probability
 from fadeout.models import FadeoutWarning
@@ -32,11 +32,11 @@ def cohort(duration, *events, **keys):
 
 
 def cases(scenario, times=TIMES):
-    return output_of(scenario, times).counts @ scenario.compiled.table.infected
+    return ODE.path(scenario, times, detailed=False).counts @ scenario.compiled.table.infected
 
 
 def test_timers_start_afresh_and_stages_are_summed_away():
-    output = detailed_output_of(cohort(ERLANG), TIMES)
+    output = ODE.path(cohort(ERLANG), TIMES, detailed=True)
     assert output.counts.shape == (3, 3)
     assert output.counts[:, 2] == pytest.approx(1000 * still_going(TIMES))
     assert output.firings[:, 1] == pytest.approx(1000 * (1 - still_going(TIMES)))
@@ -85,7 +85,7 @@ def test_a_stay_in_the_population_starts_under_way():
         return still_going(years, mean) * math.exp(-0.5 * years)
 
     left = [quad(here, 1, 60, (mean,))[0] / quad(here, 0, 60, (mean,))[0] for mean in (1, 3)]
-    lines = integrate_over(scenario, {"stay": np.array([1, 3])}, np.array([1.0]))
+    lines = ODE.totals_over(scenario, {"stay": np.array([1, 3])}, np.array([1.0]))
     assert lines[:, 0, 0] / 1000 == pytest.approx(left)
 
 
@@ -111,7 +111,9 @@ def test_a_batch_may_need_different_stages_at_each_point():
     grid = {"mean": np.array([1.0, 2.0, 0.5]), "cv": np.array([0.5, 1.0, 1 / 3])}
     shape = grid["cv"][:, None] ** -2
     expected = stats.gamma.sf(TIMES, shape, scale=grid["mean"][:, None] / shape)
-    assert integrate_over(scenario, grid, TIMES)[..., 2] == pytest.approx(1000 * expected, abs=1e-3)
+    assert ODE.totals_over(scenario, grid, TIMES)[..., 2] == pytest.approx(
+        1000 * expected, abs=1e-3
+    )
 
 
 def test_the_endemic_state_has_the_r0_of_the_shaped_duration():
@@ -191,7 +193,7 @@ def means(scenario, engine, runs):
 def test_large_runs_follow_the_ode(engine):
     scenario = busy(10_000)
     mean, variance = means(scenario, engine, runs=30)
-    gaps = np.abs(mean - detailed_output_of(scenario, TIMES).lines)
+    gaps = np.abs(mean - ODE.path(scenario, TIMES, detailed=True).lines)
     assert np.all(gaps <= 4 * np.sqrt(variance) + 1e-6)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fadeout.analysis import simulate
-from fadeout.analysis.engines.ode import integrate_over, whole_run
+from fadeout.analysis.engines.ode import ODE, whole_run
 from fadeout.ode import integrator
 from fadeout.ode.integrator import Resumed, integrate, people_by_stage
 from fadeout.scenarios import Scenario
@@ -42,7 +42,7 @@ def test_waves_return_as_immunity_wanes(swing):
     scenario = sirs(f"(1 + {swing} * cos(t))" if swing else "1")
     expected = [infections_by_logs(beta, swing, 130) for beta in (200, 230)]
     assert path(scenario, 130)["infections"] == pytest.approx(expected[0], rel=1e-6)
-    batch = integrate_over(scenario, {"beta": np.array([200, 230, 0])}, np.array([130.0]))
+    batch = ODE.totals_over(scenario, {"beta": np.array([200, 230, 0])}, np.array([130.0]))
     assert batch[:, 0, 3] == pytest.approx([*expected, 0], rel=1e-4)
 
 
@@ -53,7 +53,7 @@ def test_an_infection_in_a_trough_is_not_extinct():
 
 def test_a_dying_infection_takes_few_steps(monkeypatch):
     monkeypatch.setattr(integrator, "_MOST_EVALUATIONS", 6000)
-    lines = integrate_over(sis(0, 50), {"recovery": np.geomspace(1, 500, 30)}, np.array([100.0]))
+    lines = ODE.totals_over(sis(0, 50), {"recovery": np.geomspace(1, 500, 30)}, np.array([100.0]))
     assert lines[0, 0, 1] == pytest.approx(10 * np.exp(-100), rel=1e-4, abs=0)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import erf
 
-from fadeout.analysis.engines.ode import integrate_over
+from fadeout.analysis.engines.ode import ODE
 from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.analysis.theory.equilibria import equilibria, reproduction_number
 from fadeout.branching import extinction_probability
@@ -121,7 +121,7 @@ def test_a_batch_of_seasons_and_moves_is_its_members():
         changes=[{"at": 1, "every": 1, "move": {"from": "I", "to": "S", "share": "p"}}],
     )
     grid = {"a": [0.2, 1], "phase": [0.1, 0.4], "k": [50, 900], "p": [0.9, 0.3]}
-    together = integrate_over(scenario, {k: np.array(v) for k, v in grid.items()}, np.arange(4.0))
+    together = ODE.totals_over(scenario, {k: np.array(v) for k, v in grid.items()}, np.arange(4.0))
     for place, found in enumerate(together):
         one = scenario.set({name: values[place] for name, values in grid.items()})
         assert found == pytest.approx(path(one, 0, 1, 2, 3), rel=1e-5)
@@ -134,7 +134,7 @@ def test_a_rate_that_turns_negative_or_undefined_stops_the_ode_at_that_time():
         path(sis(30, "sqrt(1 - I / 500)"), 5)
     scenario = sis(3, "2 - a * t", parameters={"a": 0})
     with pytest.raises(Unsupported, match="negative in year 4,"):
-        integrate_over(scenario, {"a": np.array([0.1, 0.5])}, np.array([5.0]))
+        ODE.totals_over(scenario, {"a": np.array([0.1, 0.5])}, np.array([5.0]))
 
 
 @pytest.mark.parametrize("rate", ["40 * (1 - N / 2000)", "40 * sqrt(1 - N / 2000)"])

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ....abm.output import Columns, Output
 from ....scenarios.files import load
 from ....scenarios.scenario import Scenario
-from ...engines.ode import integrate_over
-from ...outputs.trajectories import ode_table, prevalence_in
+from ...engines.ode import ODE
+from ...engines.variables import prevalence
+from ...outputs.trajectories import ode_table
 from ...theory.equilibria import equilibria
 from . import omaha_table_3
 from .claims import Claim, Published, Tables, exactly, printed, settling_time, stacked
@@ -70,8 +70,8 @@ def _uncertainty(omaha: Scenario, name: str) -> tuple[pd.DataFrame, pd.DataFrame
     }[name]
     draws = law.ppf(stats.qmc.LatinHypercube(1, rng=SEED).random(DRAWS)[:, 0])
     times = np.linspace(0, 5, 61)
-    records = integrate_over(omaha, {name: draws}, times)
-    paths = prevalence_in(omaha, records)
+    output = ODE.output_over(omaha, {name: draws}, times)
+    paths = prevalence(omaha, output.counts)
     # A Latin hypercube places each percentile to within a stratum or two.
     low, high = (
         np.quantile(paths, np.add(at, [-1 / DRAWS, 0, 1 / DRAWS]), axis=0) for at in (0.1, 0.9)
@@ -79,8 +79,7 @@ def _uncertainty(omaha: Scenario, name: str) -> tuple[pd.DataFrame, pd.DataFrame
     error = (low[2] - low[0] + high[2] - high[0]) / 2
     columns = {"time": times, "prevalence": paths.mean(axis=0), "low": low[1], "high": high[1]}
     band = pd.DataFrame(columns | {"width_error": error, "draws": DRAWS, "seed": SEED})
-    at_end = Output(records[:, -1], Columns.of(omaha.compiled.table))
-    cases = at_end.infections / at_end.counts.sum(axis=1)
+    cases = output.infections[:, -1] / output.counts[:, -1].sum(axis=1)
     widths = [
         (outcome, *_sampled_width(100 * values), SEED)
         for outcome, values in (("cumulative cases", cases), ("prevalence", paths[:, -1]))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
-from ...engines.ode import integrate_over
-from ...outputs.trajectories import ode_table, prevalence_in
+from ...engines.ode import ODE
+from ...engines.variables import prevalence
+from ...outputs.trajectories import ode_table
 from ...results.figures.curves import Axis, draw_lines
 from ...results.figures.style import BLACK, Axes, legend_above
 from ...results.formatting import formatted
@@ -65,7 +66,7 @@ def _recomputed(omaha: Scenario, unit: str) -> pd.DataFrame:
     arms = cells.drop_duplicates(["interval", "condom_use"])
     read = omaha.set({name: given[name] * _UNITS[unit] for name in ("gamma_a", "gamma_s")})
     grid = {"screening": 1 / arms.interval.to_numpy(), "condom_use": arms.condom_use.to_numpy()}
-    paths = prevalence_in(read, integrate_over(read, grid, _YEARS))
+    paths = prevalence(read, ODE.output_over(read, grid, _YEARS).counts)
     return cells.assign(computed=100 * paths[:, 1:].ravel())
 
 
