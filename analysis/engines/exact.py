@@ -1,7 +1,7 @@
 """`exact`: the master equation, which has the chance of every state of a finite population."""
 
 import math
-import time
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -21,15 +21,6 @@ from .variables import PERCENTILES, Trajectories, group_incidence, group_states,
 _LEAST_CHANCE = 1e-9  # of having anyone; what follows from a smaller one is numerical error
 
 
-def _percentile(values: Array, chances: Array, share: float) -> Array:
-    """Time by variable, from `values`, state by variable, and `chances`, time by state."""
-    ranks = [
-        (np.cumsum(chances[:, rising], axis=1) >= share).argmax(axis=1)
-        for rising in np.argsort(values, axis=0).T
-    ]
-    return np.take_along_axis(np.sort(values, axis=0), np.transpose(ranks), axis=0)
-
-
 def _where_defined(values: Array, chances: Array) -> dict[str, Array]:
     """One variable's statistics over time, given that it is not NaN. `values` is per state."""
     known = np.isfinite(values)
@@ -43,27 +34,32 @@ def _where_defined(values: Array, chances: Array) -> dict[str, Array]:
     variance = (given * (distinct - mean[:, None]) ** 2).sum(axis=1) + missing
     statistics = {"mean": mean, "sd": np.sqrt(np.maximum(variance, 0)), "se": missing}
     for name, share in PERCENTILES.items():
-        ranked = _percentile(distinct[:, None], given, share)[:, 0] if known.any() else 0
+        ranked = distinct[(given.cumsum(axis=1) >= share).argmax(axis=1)] if known.any() else 0
         statistics[name] = ranked + missing
     return statistics | {"defined": np.minimum(defined, 1)}
 
 
-def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> dict[str, Array]:
-    groups = model.result_groups.recorded.values()
-    by_state = [group_states(model, [group], states)[..., 0].T for group in groups]
-    columns = [
-        _where_defined(values, chances)
-        for variable in zip(*by_state, strict=True)
-        for values in variable
-    ]
-    incidence = group_incidence(model, groups, firings @ model.compiled.table.entered)
-    known = {"mean": incidence, "defined": np.isfinite(incidence)}
+def _statistics(by_state: Iterable[Array], chances: Array, counted: Array) -> dict[str, Array]:
+    """Time by variable: those that have a value in each state, then counts of events.
+
+    The counts are no part of the state, so only their means are known.
+    """
+    columns = [_where_defined(values, chances) for values in by_state]
+    known = {"mean": counted, "defined": np.isfinite(counted)}
     return {
         name: np.column_stack(
-            [*(column[name] for column in columns), known.get(name, incidence * np.nan)]
+            [*(column[name] for column in columns), known.get(name, counted * np.nan)]
         )
         for name in columns[0]
     }
+
+
+def _by_group(model: Model, states: Array, chances: Array, firings: Array) -> dict[str, Array]:
+    groups = model.result_groups.recorded.values()
+    by_group = [group_states(model, [group], states)[..., 0].T for group in groups]
+    by_state = (values for variable in zip(*by_group, strict=True) for values in variable)
+    incidence = group_incidence(model, groups, firings @ model.compiled.table.entered)
+    return _statistics(by_state, chances, incidence)
 
 
 def _accuracy_note(of_chance: float | None, of_time: float | None) -> list[Caveat]:
@@ -140,21 +136,13 @@ class Exact(ChanceEngine, PathEngine):
         return master.mean_time()
 
     def trajectories(self, scenario: Scenario) -> Trajectories:
-        started = time.perf_counter()
-        master = MasterEquation(scenario)
-        states, chances, firings = master.evolve(scenario.times)
-        values = state_variables(scenario, states.astype(float))
-        columns = [_where_defined(variable, chances) for variable in values.T]
-        spread = {
-            name: np.column_stack([column[name] for column in columns])
-            for name in ("mean", "sd", "se", *PERCENTILES)
-        }
-        mean = spread.pop("mean")
-        # Counts of events are no part of the state, so only their means are known.
+        states, chances, firings = MasterEquation(scenario).evolve(scenario.times)
         counted = np.diff(firings @ scenario.compiled.table.tallies, axis=0, prepend=np.nan)
-        statistics = {"mean": np.hstack([mean, counted])}
-        statistics |= {name: np.hstack([known, counted * np.nan]) for name, known in spread.items()}
-        solved = Trajectories.without_runs(statistics, time.perf_counter() - started)
+        statistics = _statistics(
+            state_variables(scenario, states.astype(float)).T, chances, counted
+        )
+        del statistics["defined"]
+        solved = Trajectories.without_runs(statistics)
         if scenario.result_groups.main:
             solved.by_group = _by_group(scenario, states, chances, firings)
         return solved

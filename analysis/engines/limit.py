@@ -1,6 +1,5 @@
 """The `PathEngine` of a large population: differential equations, with one path and no spread."""
 
-import time
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -55,10 +54,8 @@ class Limit(PathEngine):
         """Between the runs of which this is the limit, with weights as in `variance_by_chance`."""
 
     def trajectories(self, scenario: Scenario) -> Trajectories:
-        started = time.perf_counter()
         output = self.path(scenario, scenario.times, bool(scenario.result_groups.main))
-        statistics = _without_spread(variables(scenario, output))
-        solved = Trajectories.without_runs(statistics, time.perf_counter() - started)
+        solved = Trajectories.without_runs(_without_spread(variables(scenario, output)))
         if output.columns.with_entered:
             mean = group_variables(scenario, output)
             solved.by_group = _without_spread(mean) | {"defined": np.isfinite(mean).astype(float)}

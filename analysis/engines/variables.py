@@ -24,7 +24,7 @@ class Trajectories:
 
     statistics: dict[str, Array]  # mean, sd, se and percentiles, over the runs that have a value
     samples: Array  # some whole runs
-    seconds: float
+    seconds: float = 0.0  # that it took
     runs: int | None = None
     events: int | None = None
     band_runs: int = 0  # from which the percentiles come
@@ -34,8 +34,8 @@ class Trajectories:
     by_group: dict[str, Array] | None = None
 
     @classmethod
-    def without_runs(cls, statistics: dict[str, Array], seconds: float) -> "Trajectories":
-        return cls(statistics, np.zeros((0, *statistics["mean"].shape)), seconds)
+    def without_runs(cls, statistics: dict[str, Array]) -> "Trajectories":
+        return cls(statistics, np.zeros((0, *statistics["mean"].shape)))
 
     def by_name(self, model: Model, statistic: str) -> dict[str, Array]:
         """One statistic of each variable, over time."""

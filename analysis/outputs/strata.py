@@ -68,8 +68,6 @@ def _pooled_prevalence(mean: Array, error: Array) -> tuple[Array, Array]:
 def outcomes_table(model: Model, times: Array, mean: Array, error: Array) -> pd.DataFrame:
     """From the means of `by_group` and their standard errors. Prevalence pools all the runs."""
     names = outcome_names(model)
-    shape = len(times), -1, len(names) + 1
-    mean, error = mean.reshape(shape), error.reshape(shape)
     pooled = _pooled_prevalence(mean, error)
     mean, error = mean[..., :_THEIR_SUM].copy(), error[..., :_THEIR_SUM].copy()
     mean[..., PREVALENT], error[..., PREVALENT] = pooled

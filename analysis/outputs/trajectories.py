@@ -1,7 +1,6 @@
 """Trajectories from any engine that gives them. A simulator's runs are summed up here."""
 
 import time
-from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -32,7 +31,8 @@ if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
 
 _BAND_RUNS = 1000  # the most that percentiles are taken from
-_OF_GROUPS = "group "  # begins the keys of a task's result that hold their moments
+# These begin the keys of a task's result that hold their moments.
+_OF_STRATA, _OF_GROUPS = "strata ", "group "
 MOST_HELD_VALUES = 5 * limits.OUTPUT_VALUES  # in the whole paths that a study keeps
 
 
@@ -46,17 +46,16 @@ def ode_table(scenario: Scenario, times: Array, tolerance: float = 1e-10) -> pd.
 def _batch(
     ensemble: "Ensemble", first: int, count: int, keep: int, keep_by_group: int
 ) -> TaskResult:
-    """The moments of the variables and then of any groups' outcomes, and runs below `keep`."""
+    """The moments of the variables and of any strata and groups, and the runs below `keep`."""
     endings, output = ensemble.run(first, count, with_paths=True)
     model = ensemble.spec.model
     values = variables(model, output)
-    parts = [values]
-    if output.columns.strata:
-        parts.append(strata.by_group(model, output).reshape(count, len(ensemble.times), -1))
-    arrays = Moments.of(np.concatenate(parts, axis=-1)).as_arrays() | {
+    arrays = Moments.of(values).as_arrays() | {
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
+    if output.columns.strata:
+        arrays |= Moments.of(strata.by_group(model, output)).as_arrays(_OF_STRATA)
     if output.columns.with_entered:
         by_group = group_variables(model, output)
         arrays |= Moments.of(by_group).as_arrays(_OF_GROUPS)
@@ -75,10 +74,10 @@ def group_band_runs(scenario: Scenario) -> int:
     return max(min(_BAND_RUNS, room, scenario.run.runs), 1)
 
 
-def _group_statistics(moments: Moments, kept: list[Array]) -> dict[str, Array]:
-    bands = quantiles_over_defined(np.concatenate(kept), list(PERCENTILES.values()))
+def _statistics(moments: Moments, kept: Array) -> dict[str, Array]:
+    """The percentiles are of the runs that were `kept` whole."""
+    bands = quantiles_over_defined(kept, list(PERCENTILES.values()))
     statistics = {"mean": moments.mean, "sd": moments.sd, "se": moments.se}
-    statistics["defined"] = moments.counts / moments.runs
     return statistics | dict(zip(PERCENTILES, bands, strict=True))
 
 
@@ -116,40 +115,34 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     parts = batches(runs, max(values, scenario.compiled.start.sum()), ensemble.runs_at_once)
     keep = _kept_runs(scenario), group_band_runs(scenario)
     tasks = (partial(_batch, ensemble, first, count, *keep) for first, count in parts)
-    kept: list[Array] = []
-    events: list[int] = []
-    group_moments = Moments.of_nothing()
-    kept_by_group: list[Array] = []
-
-    def keeping(by_task: Iterable[TaskResult]) -> Iterator[TaskResult]:
-        for arrays in by_task:
-            if len(arrays["kept"]):
-                kept.append(arrays["kept"])
-            events.append(int(arrays["events"]))
-            if ensemble.columns.with_entered:
-                group_moments.add(Moments.from_arrays(arrays, _OF_GROUPS))
-                kept_by_group.append(arrays["kept by group"])
-            yield arrays
-
-    moments = Moments.merged(keeping(job.map(f"{engine.name}: trajectories", tasks, len(parts))))
+    moments, of_strata, of_groups = (Moments.of_nothing() for _ in range(3))
+    kept, kept_by_group, events = [], [], 0
+    for arrays in job.map(f"{engine.name}: trajectories", tasks, len(parts)):
+        moments.add(Moments.from_arrays(arrays))
+        events += int(arrays["events"])
+        if len(arrays["kept"]):
+            kept.append(arrays["kept"])
+        if ensemble.columns.strata:
+            of_strata.add(Moments.from_arrays(arrays, _OF_STRATA))
+        if ensemble.columns.with_entered:
+            of_groups.add(Moments.from_arrays(arrays, _OF_GROUPS))
+            kept_by_group.append(arrays["kept by group"])
     seconds = time.perf_counter() - started
     paths = np.concatenate(kept)
-    statistics, of_groups = {}, {}
-    by_statistic = {"mean": moments.mean, "sd": moments.sd, "se": moments.se}
-    for name, columns in by_statistic.items():
-        statistics[name], of_groups[name] = np.hsplit(columns, [len(variable_names(scenario))])
-    bands = quantiles_over_defined(paths, list(PERCENTILES.values()))
-    statistics |= dict(zip(PERCENTILES, bands, strict=True))
-    samples = paths[: min(scenario.run.paths, runs)]
-    solved = Trajectories(statistics, samples, seconds, runs, sum(events), band_runs=len(paths))
+    samples = paths[: scenario.run.paths]
+    solved = Trajectories(_statistics(moments, paths), samples, seconds, runs, events, len(paths))
     if ensemble.columns.strata:
-        solved.outcomes = strata.outcomes_table(scenario, times, of_groups["mean"], of_groups["se"])
+        solved.outcomes = strata.outcomes_table(scenario, times, of_strata.mean, of_strata.se)
     if ensemble.columns.with_entered:
-        solved.by_group = _group_statistics(group_moments, kept_by_group)
+        solved.by_group = _statistics(of_groups, np.concatenate(kept_by_group))
+        solved.by_group["defined"] = of_groups.counts / of_groups.runs
     return solved
 
 
 def trajectories_by(job: Job, scenario: Scenario, engine: PathEngine | Simulator) -> Trajectories:
     if isinstance(engine, Simulator):
         return _from_runs(job, scenario, engine)
-    return engine.trajectories(scenario)
+    started = time.perf_counter()
+    solved = engine.trajectories(scenario)
+    solved.seconds = time.perf_counter() - started
+    return solved
