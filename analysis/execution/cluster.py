@@ -119,13 +119,13 @@ def _failures_named() -> Iterator[None]:
 
 
 class Cluster:
-    """`scheduler` is an address, or a `distributed.Client`, which is left open."""
+    """In place of `Threads`. `scheduler` is an address, or a Dask client, which is left open."""
 
     def __init__(self, scheduler: Any, say: Callable[[str], None]) -> None:
-        self._own = isinstance(scheduler, str)
-        if not (self._own or isinstance(scheduler, distributed.Client)):
+        self._owns_client = isinstance(scheduler, str)
+        if not (self._owns_client or isinstance(scheduler, distributed.Client)):
             raise InputError("expected an address or a distributed.Client", "scheduler")
-        self._client: Any = self._connect(scheduler) if self._own else scheduler
+        self._client: Any = self._connect(scheduler) if self._owns_client else scheduler
         self._say = say
         self._study = uuid.uuid4().hex
         self._submitted: weakref.WeakSet[_Submitted] = weakref.WeakSet()
@@ -229,5 +229,5 @@ class Cluster:
                         _halt, self._study, on_error="ignore", callback_timeout=_CONNECT_SECONDS
                     )
         finally:
-            if self._own:
+            if self._owns_client:
                 self._client.close()

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar, Unpack
 
 from ...models import limits
 from ...models.errors import InputError, Unsupported, require_known
+from ...models.language.spec import whole_number
 from ...scenarios.scenario import Scenario
 from ...scenarios.writing import paths_in
+from ..extras import extra
 from ..results.folder import ResultFolder
 from ..results.formatting import counted
 from ..results.result import KINDS, Result
@@ -23,11 +25,11 @@ from .progress import Progress
 from .resuming import PATIENCE, Checkpoint, TaskResult
 from .source import fingerprint
 from .threads import Threads
-from .workers import start_workers
 from .workload import Work
 
 if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
+    from .cluster import Cluster
 
 # Runs are split into this many batches, or into more if a batch would pass one of the two limits.
 # Results are summed batch by batch, so changing any of these changes their last digits.
@@ -35,6 +37,7 @@ _BATCHES = 64
 _MOST_BATCH_WEIGHT = 2_000_000
 _MOST_BATCH_RUNS = 50_000
 _TASKS_IN_HAND = 4  # for each worker
+_MOST_THREADS = 1024
 Task = Callable[[], TaskResult]
 Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -64,6 +67,22 @@ def batches(runs: int, weight: float = 1, at_once: int = 1) -> list[tuple[int, i
     return [(first, min(size, runs - first)) for first in range(0, runs, size)]
 
 
+def _start_workers(
+    threads: int | None, scheduler: Any, say: Callable[[str], None]
+) -> "Threads | Cluster":
+    """With neither a number of threads nor a scheduler, a thread for each usable core."""
+    if threads is not None and scheduler is not None:
+        raise InputError("give workers or a scheduler, not both")
+    if threads is not None:
+        return Threads(whole_number(threads, "workers", 1, _MOST_THREADS))
+    if scheduler is None:
+        return Threads(None)
+    extra("distributed", "cluster")
+    from .cluster import Cluster
+
+    return Cluster(scheduler, say)
+
+
 class Job:
     """One study being carried out. It checks and locks the output folder before any work is done.
 
@@ -88,7 +107,7 @@ class Job:
             self._settings |= {"model": fingerprint(epidemic)}
         self._checkpoint = Checkpoint(None)
         self._progress = Progress(quiet=options.get("progress") is False)
-        self._workers = start_workers(workers, scheduler, self._progress.say)
+        self._workers = _start_workers(workers, scheduler, self._progress.say)
         self._may_use_fewer = workers is None and scheduler is None
         self._new_folders: list[Path] = []
         self._output: ResultFolder | None = None

@@ -51,9 +51,11 @@ class Threads:
         self._threads.add(threading.get_ident())
 
     def under_way(self) -> float:
+        """How much of the unfinished tasks is done, in tasks."""
         return batches_under_way(self._threads)
 
     def memory_limits(self) -> list[tuple[memory.MemoryLimit, int]]:
+        """Each limit on memory, with the number of workers that share it."""
         return [(limit, self.count) for limit in memory.limits()]
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
