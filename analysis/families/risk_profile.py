@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ...ode.equilibria import endemic_by_stage, seeded
 from ...scenarios.scenario import Scenario
 from ..findings import Findings
 from ..results.figures.curves import PREVALENCE, Axis, lines
 from ..results.formatting import number, percent
 from ..results.parts import Section
 from ..results.result import Result
+from ..theory.equilibria import endemic_once_seeded
 
 RISK = Axis("risk", "Risk r (partners a year)", log=True)
 
@@ -26,9 +26,7 @@ def findings(scenario: Scenario) -> Findings:
     period = scenario.compiled.periods[0]
     classes = scenario.risk.layout(period.values)
     count = len(classes.risk)
-    stages = scenario.compiled.stages
-    steady = endemic_by_stage(stages, seeded(period.table, scenario.compiled.start))
-    steady = None if steady is None else stages.summed(steady)
+    steady = endemic_once_seeded(scenario)
     people = scenario.compiled.start[: 2 * count].reshape(-1, 2).sum(axis=1)
     table = pd.DataFrame(
         {
@@ -37,7 +35,7 @@ def findings(scenario: Scenario) -> Findings:
             "people": people,
             "condom_use": classes.use,
             "partners": scenario.risk.partnerships(period.values).sum(axis=1) / classes.share,
-            "prevalence": 0.0 if steady is None else steady[1 : 2 * count : 2] / people,
+            "prevalence": steady[1 : 2 * count : 2] / people,
         }
     )
     rises = scenario.risk.condom_use == "RCU"

@@ -13,7 +13,6 @@ from ...models.families.core_groups import CoreGroups
 from ...models.language.units import DAYS_PER_YEAR
 from ...models.linear import leading_eigenvalue, reaching
 from ...models.table import Array
-from ...ode.equilibria import endemic_by_stage, seeded
 from ...ode.integrator import integrate
 from ...ode.meanfield import drift
 from ...scenarios.scenario import Scenario
@@ -22,6 +21,7 @@ from ..results.figures.style import BLUE, GREY, VERMILION, Axes, as_percent, leg
 from ..results.formatting import formatted, number, percent
 from ..results.parts import Chart, Section
 from ..results.result import Result
+from ..theory.equilibria import endemic_once_seeded
 
 # The family lays out each subpopulation's susceptible and infected compartments in turn.
 _INFECTED = slice(1, None, 2)
@@ -74,13 +74,11 @@ def findings(scenario: Scenario) -> Findings:
     names = list(family.members)
     sizes = scenario.compiled.start.reshape(-1, 2).sum(axis=1)
     contacts, recovery = (np.divide(rate, DAYS_PER_YEAR) for rate in family.rates(period.values))
-    stages = scenario.compiled.stages
-    steady = endemic_by_stage(stages, seeded(period.table, scenario.compiled.start))
-    steady = None if steady is None else stages.summed(steady)
+    steady = endemic_once_seeded(scenario)
     transmission = contacts / recovery
     linear = contacts * sizes - np.diag(sizes * recovery)
     parts, reached = _components(names, transmission)
-    prevalence = np.zeros(len(names)) if steady is None else reached * steady[_INFECTED] / sizes
+    prevalence = reached * steady[_INFECTED] / sizes
     table = pd.DataFrame({"subpopulation": names, "people": sizes, "prevalence": prevalence})
     table["contact_number"] = numbers = transmission.sum(axis=0)
     table["yearly_incidence"] = DAYS_PER_YEAR * prevalence * recovery

@@ -50,7 +50,7 @@ def _simulated_paths(scenario: Scenario, grid: Grid, engine: Simulator) -> TaskR
     """For the grid's one draw: the mean path, the final outcomes' variance, and the first run."""
     (variant,) = scenarios_at(scenario, grid)
     ensemble = engine.ensemble(variant, scenario.times)
-    moments = Moments(0, np.zeros(1), np.zeros(1))
+    moments = Moments.of_nothing()
     first_run = {}
     values = len(scenario.times) * ensemble.columns.width
     for first, count in batches(variant.run.runs, values, ensemble.runs_at_once):
@@ -58,7 +58,7 @@ def _simulated_paths(scenario: Scenario, grid: Grid, engine: Simulator) -> TaskR
         paths = _path(variant, output)
         moments.add(Moments.of(paths))
         if first == 0:
-            first_run["one"] = paths[:1].copy()
+            first_run["first run"] = paths[:1].copy()
     return first_run | {"mean": moments.mean[None], "variance": moments.sd[None, _FINAL] ** 2}
 
 
@@ -66,7 +66,6 @@ def work_of(
     scenario: Scenario, draws: pd.DataFrame, engine: Limit | Simulator, for_chance: Engine
 ) -> list[Work]:
     """For `Job.plan`."""
-
     work = []
     if isinstance(engine, Simulator):
         work = at_points(
@@ -99,8 +98,8 @@ def _paths_at(
 
 def _by_source(solved: TaskResult) -> dict[str, Array]:
     paths = {"parameters": solved["mean"][:, _OVER_TIME]}
-    if "one" in solved:
-        paths["parameters and chance"] = solved["one"][:, _OVER_TIME]
+    if "first run" in solved:
+        paths["parameters and chance"] = solved["first run"][:, _OVER_TIME]
     return paths
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -47,10 +48,9 @@ def _to_the_end(scenario: Scenario, engine: Simulator) -> Ensemble:
 
 def _prevalence_share(variant: Scenario, engine: Simulator, share: slice) -> TaskResult:
     ensemble = _to_the_end(variant, engine)
-    moments = Moments(0, np.zeros(len(FINAL_OUTCOMES)), np.zeros(len(FINAL_OUTCOMES)))
-    for first, count in batches(variant.run.runs, ensemble.columns.width, ensemble.runs_at_once)[
-        share
-    ]:
+    parts = batches(variant.run.runs, ensemble.columns.width, ensemble.runs_at_once)
+    moments = Moments.of_nothing()
+    for first, count in parts[share]:
         _, output = ensemble.run(first, count, with_paths=True)
         moments.add(Moments.of(outcomes_at_end(variant, output)))
     return moments.as_arrays() | {"known": known_prevalence(variant, variant.times[-1:])}
@@ -93,12 +93,10 @@ def _at_point(
 def _prevalence_row(by_task: list[TaskResult]) -> dict[str, Any]:
     moments = Moments.merged(by_task)
     row = {}
+    bounds = (0, 1, by_task[0]["known"][0]), (0, math.inf)
     for index, name in enumerate(FINAL_OUTCOMES):
         mean, sd, runs = moments.mean[index], moments.sd[index], moments.counts[index]
-        most, known = (
-            (1, by_task[0]["known"][0]) if name == "final_prevalence" else (math.inf, np.nan)
-        )
-        low, high = mean_interval(mean, sd, runs, 0, most, known)
+        low, high = mean_interval(mean, sd, runs, *bounds[index])
         row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_sd": sd}
     return row | {"runs": moments.runs}
 
@@ -174,10 +172,8 @@ def work_at(
             return [Work(_to_the_end(variant, engine), variant.run.runs)]
         return [introduction_work(variant, engine)]
 
+    simulators = [engine for engine in engines if isinstance(engine, Simulator)]
     planned = []
-    for engine in engines:
-        if isinstance(engine, Simulator):
-            for measure in measures:
-                at_one = partial(work, engine, measure)
-                planned += at_points(scenario, points, at_one, may_decline=True)
+    for engine, measure in product(simulators, measures):
+        planned += at_points(scenario, points, partial(work, engine, measure), may_decline=True)
     return planned

@@ -13,7 +13,7 @@ from ...models.infection_paths import imports_infection
 from ...models.model import Model
 from ...models.stages.staging import Stages
 from ...models.table import Array, Table, shares
-from ...ode.equilibria import endemic_by_stage
+from ...ode.equilibria import endemic_by_stage, seeded
 from ...ode.steady_state import NoSteadyState, is_stable
 from ...scenarios.files import ScenarioLike, load
 
@@ -45,6 +45,13 @@ def endemic_prevalence(model: Model) -> float:
         return _prevalence(model, stages, endemic_by_stage(stages, model.compiled.start))
     except NoSteadyState:
         return np.nan
+
+
+def endemic_once_seeded(model: Model) -> Array:
+    """People by compartment, once every part of the population has had a case; 0 if none lasts."""
+    compiled = model.compiled
+    steady = endemic_by_stage(compiled.stages, seeded(compiled.periods[0].table, compiled.start))
+    return np.zeros(len(compiled.start)) if steady is None else compiled.stages.summed(steady)
 
 
 def _held_still(table: Table) -> str | None:
