@@ -180,7 +180,8 @@ class Tally:
         return cls(**sums)
 
     @property
-    def took_off(self) -> int:
+    def escaped(self) -> int:
+        """Those that ended after an epidemic, lasted or took off: `took_off` in the summary."""
         return self.runs - self.died_out - self.undecided
 
     @property
@@ -217,7 +218,7 @@ class Tally:
             "runs": self.runs,
             "undecided": self.undecided,
             "died_out": self.died_out,
-            "took_off": self.took_off,
+            "took_off": self.escaped,
             "ended_after_epidemic": self.ended if all_followed else None,
             "lasted": self.lasted if all_followed else None,
         }
@@ -252,7 +253,7 @@ class Tally:
             )
             warnings.append(Caveat("outbreak-too-high", text, key))
         lines = level / max(scenario.extinction.cases, 1)
-        is_likely = self.took_off and (self.died_out / self.runs) ** lines > _TOO_LIKELY
+        is_likely = self.escaped and (self.died_out / self.runs) ** lines > _TOO_LIKELY
         if is_likely and _is_in_contacts(scenario, engine):
             text = (
                 f"Few `{engine.name}` runs took off, so reaching {level:,} infected may not mean "

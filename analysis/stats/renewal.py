@@ -21,7 +21,7 @@ _LENDERS_DRAWN = 32
 _DERIVATIVE_STEP = 1e-4  # in growth per generation
 
 
-class Estimate(NamedTuple):
+class IntervalEstimate(NamedTuple):
     estimate: float = math.nan
     low: float = math.nan
     high: float = math.nan
@@ -165,25 +165,25 @@ class Renewal:
             float(np.average(shares, weights=[of_type.cases for of_type in self._types])), 1.0
         )
 
-    def generation_ratio(self) -> Estimate:
+    def generation_ratio(self) -> IntervalEstimate:
         """The dominant eigenvalue. Its interval is symmetric on the log scale."""
         ratio, *replicates = self._eigenvalues(0.0, self._groups + 1).tolist()
         if ratio == 0:
-            return Estimate()
+            return IntervalEstimate()
         factor, seen = math.exp(jackknife_margin(np.array(replicates)) / ratio), 1 - self.unseen()
-        return Estimate(ratio, ratio / factor, ratio * factor / seen if seen else math.inf)
+        return IntervalEstimate(ratio, ratio / factor, ratio * factor / seen if seen else math.inf)
 
-    def growth_rate(self) -> Estimate:
+    def growth_rate(self) -> IntervalEstimate:
         """The rate at which the eigenvalue is 1: the root of the Euler-Lotka equation."""
         if not self._mean_age:
-            return Estimate()
+            return IntervalEstimate()
         at_zero = self._excess(0.0)
         ends = math.copysign(1 / self._mean_age, at_zero) * 2.0 ** np.arange(_MOST_DOUBLINGS)
         end = next((end for end in ends if self._excess(end) * at_zero <= 0), None)
         if end is None:
-            return Estimate()
+            return IntervalEstimate()
         rate = float(brentq(self._excess, 0.0, end))  # type: ignore[arg-type]
         step = _DERIVATIVE_STEP / self._mean_age
         derivative = -self._excess(rate + step) / step
         margin = jackknife_margin(self._eigenvalues(rate, self._groups + 1)[1:]) / derivative
-        return Estimate(rate, rate - margin, rate + margin + self.unseen(rate) / derivative)
+        return IntervalEstimate(rate, rate - margin, rate + margin + self.unseen(rate) / derivative)

@@ -101,7 +101,7 @@ def _at(
         "others": {
             Outcome.ENDED: tally.ended,
             Outcome.LASTED: tally.lasted,
-            Outcome.TOOK_OFF: tally.took_off - tally.ended - tally.lasted,
+            Outcome.TOOK_OFF: tally.escaped - tally.ended - tally.lasted,
             Outcome.UNDECIDED: tally.undecided,
         },
         "theory": expected.chance,

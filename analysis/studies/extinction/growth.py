@@ -17,7 +17,7 @@ from ...results.formatting import interval, number, percent, reproduction_text
 from ...results.parts import Section
 from ...results.result import Result
 from ...stats.intervals import wilson, with_width
-from ...stats.renewal import Cohort, Estimate, Renewal, jackknife_margin
+from ...stats.renewal import Cohort, IntervalEstimate, Renewal, jackknife_margin
 from ...theory.early_spread import EarlySpread
 from .early_cases import EarlyCases
 
@@ -92,7 +92,9 @@ def distribution(cohort: Cohort, families: Families, rng: np.random.Generator) -
     return pd.DataFrame({"offspring": offspring, "probability": chance, "low": low, "high": high})
 
 
-def chance_of_extinction(introductions: Families, later: Families, later_type: Array) -> Estimate:
+def chance_of_extinction(
+    introductions: Families, later: Families, later_type: Array
+) -> IntervalEstimate:
     """In a Galton-Watson process whose first type is a whole introduction, and never arises again.
 
     It takes the families to be independent, which those of partners are not.
@@ -117,7 +119,7 @@ def chance_of_extinction(introductions: Families, later: Families, later_type: A
     estimate = chance(None)
     margin = jackknife_margin(np.array([chance(group) for group in range(groups)]))
     low, high = with_width(max(estimate - margin, 0.0), min(estimate + margin, 1.0))
-    return Estimate(estimate, float(low), float(high))
+    return IntervalEstimate(estimate, float(low), float(high))
 
 
 def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
@@ -137,7 +139,7 @@ def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
     return later
 
 
-def _from_families(scenario: Scenario, early: EarlyCases) -> tuple[Estimate, pd.DataFrame]:
+def _from_families(scenario: Scenario, early: EarlyCases) -> tuple[IntervalEstimate, pd.DataFrame]:
     index, later = early.cohorts(_MOST_TYPES_IN_A_LAW)
     rng, types = np.random.default_rng(scenario.run.seed), len(later.by_age)
     of_index, of_later = Families.of(index, types, rng), Families.of(later, types, rng)
@@ -154,17 +156,17 @@ def _from_families(scenario: Scenario, early: EarlyCases) -> tuple[Estimate, pd.
 def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
     later = _later_cases(scenario, early)
     renewal, findings = Renewal(later), Findings()
-    rate, ratio, chance = renewal.growth_rate(), renewal.generation_ratio(), Estimate()
+    rate, ratio, chance = renewal.growth_rate(), renewal.generation_ratio(), IntervalEstimate()
     if math.isnan(ratio.estimate):
         raise Unsupported("no chain of infection went on for long enough")
     if math.isnan(rate.estimate) or renewal.unseen(rate.estimate) > _MOST_UNSEEN:
-        rate = Estimate()
+        rate = IntervalEstimate()
         findings.note(
             "growth-not-timed",
             "The `agents` runs do not show enough of each infection to time growth.",
         )
     if renewal.unseen() > _MOST_UNSEEN:
-        ratio = Estimate(low=ratio.low)
+        ratio = IntervalEstimate(low=ratio.low)
         findings.note(
             "infections-outlast-runs",
             f"About {percent(renewal.unseen())} of infections last longer than any that `agents` "
