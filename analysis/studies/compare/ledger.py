@@ -8,7 +8,7 @@ import numpy as np
 from ....abm.agents.codes import OUTCOMES, REINFECTIONS
 from ....abm.output import Output
 from ....models.errors import InputError, located, require_known
-from ....models.language.expressions import Kind, measure
+from ....models.language.expressions import AmountKind, measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
@@ -27,7 +27,7 @@ def measures(arms: list[Scenario]) -> list[str]:
     return [*_NOT_COUNTS, "infections", *_AGENT_COUNTS, *events]
 
 
-def _in_force(variant: Scenario, amount: Any, kind: Kind, times: Array) -> Array:
+def _in_force(variant: Scenario, amount: Any, kind: AmountKind, times: Array) -> Array:
     """An amount in each interval, following any dated changes."""
     periods = variant.compiled.periods
     by_period = np.array([measure(amount, kind, period.values) for period in periods])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.errors import Caveat, located
-from ....models.language.expressions import Kind, measure
+from ....models.language.expressions import AmountKind, measure
 from ....models.table import Array
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
@@ -153,7 +153,7 @@ def _work(scenario: Scenario, engine: Simulator, draws: pd.DataFrame | None) -> 
     return of_arms(scenario) if draws is None else at_points(scenario, draws, of_arms)
 
 
-def _economic(scenario: Scenario, key: str, kind: Kind) -> float:
+def _economic(scenario: Scenario, key: str, kind: AmountKind) -> float:
     with located(f"economics.{key}"):
         return float(measure(getattr(scenario.economics, key), kind, scenario.compiled.values))
 
