@@ -41,19 +41,19 @@ class Declaration(Spec):
     infected: Names = ()
     prevalent: Names | None = None
     population: Amount | None = None
-    parameters: dict[str, Definition] = {}  # noqa: RUF012 (pydantic copies defaults)
-    initial: dict[str, Annotated[Any, parsed_by(_to_members)]] = {}  # noqa: RUF012
-    groups: dict[str, Names] = {}  # noqa: RUF012
-    strata: dict[str, Factor] = {}  # noqa: RUF012
-    labels: dict[str, str] = {}  # noqa: RUF012
+    parameters: dict[str, Definition] = {}
+    initial: dict[str, Annotated[Any, parsed_by(_to_members)]] = {}
+    groups: dict[str, Names] = {}
+    strata: dict[str, Factor] = {}
+    labels: dict[str, str] = {}
     events: Sequence[Event] = ()
     contacts: Contacts = Contacts()
     changes: Sequence[Change] = ()
-    subpopulations: dict[str, Subpopulation] = {}  # noqa: RUF012
+    subpopulations: dict[str, Subpopulation] = {}
     risk: Risk | None = None
     people: People = People()
     activity: Activity | None = None
-    partnerships: dict[str, Partnership] = {}  # noqa: RUF012
+    partnerships: dict[str, Partnership] = {}
     condoms: Condoms | None = None
     behaviour: Sequence[Behaviour] = ()
     education: Sequence[Education] = ()
@@ -95,7 +95,9 @@ class Declaration(Spec):
                         raise InputError(f"{name!r} is given in {taken[name]} too")
                 taken[name] = f"[strata.{key}]"
         by_level = taken.keys() - self.parameters.keys()
-        for name, given in self.parameters.items() if by_level else ():
+        if not by_level:
+            return
+        for name, given in self.parameters.items():
             with located(f"parameters.{name}"):
                 for other in names_in(given.value if isinstance(given, Parameter) else given):
                     if other in by_level:

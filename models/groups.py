@@ -45,12 +45,12 @@ class Groups:
     @cached_property
     def of_infection(self) -> list[str]:
         """The factors that divide infections, such as strain or symptoms, and not people."""
-        groups = []
+        factors = []
         for factor in self.layout.factors:
             split = self.layout.level_numbers(factor) >= 0
             if factor in self.strains or (self.infected[split].all() and not split.all()):
-                groups.append(factor)
-        return groups
+                factors.append(factor)
+        return factors
 
     def _selected(self, name: str) -> Group:
         layout = self.layout
@@ -91,9 +91,7 @@ class Groups:
     def factors(self) -> dict[str, Sequence[str]]:
         """Those with few enough levels to record."""
         factors = self.layout.factors
-        return {
-            factor: members for factor, members in factors.items() if len(members) <= MOST_LEVELS
-        }
+        return {name: levels for name, levels in factors.items() if len(levels) <= MOST_LEVELS}
 
     @cached_property
     def main(self) -> list[str]:

@@ -1,9 +1,10 @@
 """How infection runs through a table: which rows make cases, from whom, and which import them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import wraps
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,6 +19,7 @@ from .table import CONSTANT, OUTSIDE, Array, Table
 
 # What is left of a rate that is 0 just now, so that routes out of season keep their proportions.
 _OUT_OF_SEASON = 1e-100
+_Result = TypeVar("_Result")
 
 
 class _Causes(NamedTuple):
@@ -28,18 +30,21 @@ class _Causes(NamedTuple):
     without_cases: Array  # per row: whether its rate has a part that they do not
 
 
-# Solvers that follow time ask about one table at every step.
-_KNOWN_CAUSES: WeakKeyDictionary[Table, _Causes] = WeakKeyDictionary()
-_KNOWN_ORIGINS: WeakKeyDictionary[Table, dict[int, list[int]]] = WeakKeyDictionary()
+def _once_per_table(function: Callable[[Table], _Result]) -> Callable[[Table], _Result]:
+    """Solvers that follow time ask about one table at every step."""
+    results: WeakKeyDictionary[Table, _Result] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(table: Table) -> _Result:
+        if table not in results:
+            results[table] = function(table)
+        return results[table]
+
+    return remembered
 
 
+@_once_per_table
 def _causes(table: Table) -> _Causes:
-    if table not in _KNOWN_CAUSES:
-        _KNOWN_CAUSES[table] = _find_causes(table)
-    return _KNOWN_CAUSES[table]
-
-
-def _find_causes(table: Table) -> _Causes:
     infects = (table.new_cases > 0) & (~table.from_infected | table.replaces)
     by_cases, without_cases = np.zeros_like(infects), infects.copy()
     formulas = {}
@@ -81,29 +86,23 @@ def entries(table: Table) -> tuple[Array, Array]:
     """For each of the `transmissions`, the compartment it leaves and the infected one it enters."""
     rows = transmissions(table)
     products = table.products[rows]
-    first_case = np.append(table.infected, False)[products].argmax(axis=1)
+    first_case = table.is_case(products).argmax(axis=1)
     return table.source[rows], products[np.arange(len(rows)), first_case]
 
 
+@_once_per_table
 def origins(table: Table) -> dict[int, list[int]]:
     """For each infected compartment, the uninfected ones in which its cases would otherwise be.
 
     In SEIR both E and I have the origin S. Each stage of infection inherits from those before it.
     An event that the uninfected share, such as ageing, moves the origin along with the case.
     """
-    if table not in _KNOWN_ORIGINS:
-        _KNOWN_ORIGINS[table] = _find_origins(table)
-    return _KNOWN_ORIGINS[table]
-
-
-def _find_origins(table: Table) -> dict[int, list[int]]:
     gained: dict[int, set[int]] = defaultdict(set)
     for source, caught in np.transpose(entries(table)).tolist():
         gained[caught].add(source)
     onwards, shared = defaultdict(list), defaultdict(list)
-    for row in np.flatnonzero(
-        (table.source != OUTSIDE) & ~table.replaces & ~moving_on_dates(table)
-    ):
+    own_course = (table.source != OUTSIDE) & ~table.replaces & ~moving_on_dates(table)
+    for row in np.flatnonzero(own_course):
         name, source, products = table.names[row], int(table.source[row]), table.products[row]
         if not table.infected[source]:
             # Rows with no name advance the stages of timers, which need not be the same timer.
@@ -184,9 +183,8 @@ def trace_ways_back(
     and_waning = own_course & (table.from_infected | (table.new_cases == 0))
     courses = [(rows, _steps(table, rows)) for rows in (recovery, and_waning)]
     for case in unsettled:
-        left = [origin for origin in ways[case].compartments if possible[origin]] or ways[
-            case
-        ].compartments
+        candidates = ways[case].compartments
+        left = [origin for origin in candidates if possible[origin]] or candidates
         rows, steps = courses[bool(left)]
         reached = breadth_first_order(steps, case)[0]
         open_to = left or np.flatnonzero(possible & ~table.infected).tolist()
@@ -246,11 +244,10 @@ def is_one_compartment(table: Table, compartments: list[int]) -> bool:
 
 def _arriving_uninfected(table: Table, rows: Array, products: Array) -> Array:
     """The products of these rows, with each case where they would be without their infection."""
-    is_case = np.append(table.infected, False)[products]
     newcomers = table.products[(table.source == OUTSIDE) | table.replaces, 0]
     acts = (table.rate > 0).any(axis=tuple(range(table.rate.ndim - 1))) | moving_on_dates(table)
     destination = np.append(np.arange(len(table.infected)), OUTSIDE)
-    cases = np.unique(products[is_case]).tolist()
+    cases = np.unique(products[table.is_case(products)]).tolist()
     for case, ways in ways_back(table, cases).items():
         ways = [way for way in ways if way in newcomers] or ways
         bringing = rows & acts & (table.products == case).any(axis=1)
@@ -300,7 +297,7 @@ def without_importation(table: Table) -> Table:
     void &= table.infected[table.products[:, 0]]
     products = table.products.copy()
     products[void, 0] = table.source[void]
-    arriving = imported & np.append(table.infected, False)[products].any(axis=1)
+    arriving = imported & table.is_case(products).any(axis=1)
     if arriving.any():
         products[arriving] = _arriving_uninfected(table, arriving, products[arriving])
     return replace(table, products=products, weights=weights)

@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .errors import InputError, located, unknown
+from .formula import Array
 
 Levels = Mapping[str, str]  # from the name of a factor, such as sex, to one of its levels
 
@@ -118,7 +118,7 @@ class Layout:
         """Those that split a declared compartment."""
         return self._factors_of[base]
 
-    def level_numbers(self, factor: str) -> NDArray[Any]:
+    def level_numbers(self, factor: str) -> Array:
         """Per compartment: its place among the factor's levels, or -1 if it has none."""
         number: dict[str | None, int] = {level: at for at, level in enumerate(self.factors[factor])}
         return np.array([number.get(part.levels.get(factor), -1) for part in self._selections])
@@ -220,7 +220,7 @@ class Layout:
             raise InputError(unknown("compartment", name, self._choices()))
         return indices
 
-    def mask(self, names: Iterable[str]) -> NDArray[Any]:
+    def mask(self, names: Iterable[str]) -> Array:
         """Per compartment: whether any of the names stands for it."""
         chosen = np.zeros(len(self.names), bool)
         for name in names:

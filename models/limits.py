@@ -19,6 +19,7 @@ RUNS = 10**9
 POINTS = 1_000_000
 RATE = 1e9  # per year
 YEARS = 1e6
+SHORTEST_REPEAT = 1e-4  # years, or about an hour; anything more frequent would swamp a run
 FILE_BYTES = 5_000_000
 DATA_BYTES = 300_000_000
 EXPRESSION_LENGTH = 2_000

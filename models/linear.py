@@ -7,10 +7,11 @@ independently, as cases do while they are rare.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import SuperLU, splu
+
+from .formula import Array
 
 # Past this many rows, finding every eigenvalue or multiplying by every zero is too slow.
 LARGE = 250
@@ -20,7 +21,7 @@ _MOST_SHIFTS = 500
 Matrix = Any  # a NumPy array or a SciPy sparse array
 
 
-def compact(matrix: NDArray[Any]) -> Matrix:
+def compact(matrix: Array) -> Matrix:
     """The matrix itself, or its sparse form if it is large and mostly zeros."""
     if len(matrix) > LARGE and np.count_nonzero(matrix) < _SPARSE_SHARE * matrix.size:
         return sparse.csc_array(matrix)
@@ -32,7 +33,7 @@ def factorised(matrix: Matrix) -> SuperLU:
     return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 1e-6, options={"SymmetricMode": True})
 
 
-def solve_shifted(matrix: Matrix, shift: float, wanted: NDArray[Any]) -> NDArray[Any]:
+def solve_shifted(matrix: Matrix, shift: float, wanted: Array) -> Array:
     """The x for which (shift · I − matrix) x is `wanted`; NaN if there is none."""
     try:
         if sparse.issparse(matrix):
@@ -47,7 +48,7 @@ def _grows_slower_than(metzler: Matrix, rate: float) -> bool:
     return bool(np.all(solve_shifted(metzler, rate, np.ones(metzler.shape[0])) > 0))
 
 
-def _by_shifted_solves(metzler: NDArray[Any]) -> float:
+def _by_shifted_solves(metzler: Array) -> float:
     """Noda's iteration: each solve gives a lower shift that is still above the growth rate."""
     matrix = compact(metzler)
     vector = np.ones(len(metzler))
@@ -68,14 +69,14 @@ def _by_shifted_solves(metzler: NDArray[Any]) -> float:
     return float(np.linalg.eigvals(metzler).real.max())
 
 
-def leading_eigenvalue(metzler: NDArray[Any]) -> Any:
+def leading_eigenvalue(metzler: Array) -> Any:
     """The growth rate of a Metzler matrix, over any leading axes."""
     if metzler.ndim == 2 and len(metzler) > LARGE:
         return np.float64(_by_shifted_solves(metzler))
     return np.linalg.eigvals(metzler).real.max(axis=-1, initial=-np.inf)
 
 
-def leading_mix(metzler: NDArray[Any]) -> NDArray[Any]:
+def leading_mix(metzler: Array) -> Array:
     """The shares that the states come to hold, from an even start."""
     matrix = compact(metzler)
     mix = np.ones(len(metzler))
@@ -87,14 +88,14 @@ def leading_mix(metzler: NDArray[Any]) -> NDArray[Any]:
     return mix
 
 
-def can_grow(metzler: NDArray[Any]) -> bool:
+def can_grow(metzler: Array) -> bool:
     """Whether the growth rate is above 0, by more than rounding."""
     if not metzler.any():
         return False
     return not _grows_slower_than(compact(metzler), 1e-12 * np.abs(metzler).max())
 
 
-def reaching(steps: NDArray[Any], goal: NDArray[Any]) -> NDArray[Any]:
+def reaching(steps: Array, goal: Array) -> Array:
     """Which states can get to one in `goal`, when steps[i, j] says that i leads to j."""
     if steps.ndim == 2 and len(steps) > LARGE and goal.any():
         backwards = sparse.csr_array(steps.T)
@@ -104,7 +105,7 @@ def reaching(steps: NDArray[Any], goal: NDArray[Any]) -> NDArray[Any]:
     return goal
 
 
-def closure(steps: NDArray[Any]) -> NDArray[Any]:
+def closure(steps: Array) -> Array:
     """Which states lead to which in any number of steps, none included, over any leading axes."""
     paths = steps | np.eye(steps.shape[-1], dtype=bool)
     # Each squaring doubles the number of steps, and is quickest in floating point.

@@ -63,17 +63,9 @@ def rounding_turns(table: Table, sides: Array, entries: Sequence[str], people: A
     entry_of, ordered = _whole_entries(table, entries, people), sorted(by_name, key=stratum)
     turns = []
     for entry in sorted(set(entry_of.values())):
-        turns += [compartment for compartment in ordered if entry_of.get(compartment) == entry][
-            :: (-1) ** entry
-        ]
-    cases = [
-        compartment
-        for compartment in ordered
-        if compartment not in entry_of and table.infected[compartment]
-    ]
-    others = [
-        compartment
-        for compartment in ordered
-        if compartment not in entry_of and not table.infected[compartment]
-    ]
+        members = [compartment for compartment in ordered if entry_of.get(compartment) == entry]
+        turns += reversed(members) if entry % 2 else members
+    rest = [compartment for compartment in ordered if compartment not in entry_of]
+    cases = [compartment for compartment in rest if table.infected[compartment]]
+    others = [compartment for compartment in rest if not table.infected[compartment]]
     return np.argsort([*turns, *cases, *reversed(others)])

@@ -6,14 +6,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import limits
-from .formula import Formula, Together
+from .formula import Array, Formula, Together
 from .layout import Layout
 from .linear import Matrix, compact
 
-Array = NDArray[Any]
 # In place of a compartment: not in the population. As an index it picks an array's last entry,
 # so code often appends one more entry that stands for the outside.
 OUTSIDE = -1
@@ -119,6 +117,10 @@ class Table:
     @property
     def compartments(self) -> tuple[str, ...]:
         return self.layout.names
+
+    def is_case(self, compartments: Array) -> Array:
+        """Whether each is infected, which OUTSIDE is not."""
+        return np.append(self.infected, False)[compartments]
 
     def timed_in(self, timer: Timer) -> Array:
         """The compartments in which a timer runs."""

@@ -8,6 +8,7 @@ from .. import limits
 from ..compiled import ActivityLevels, AgentInputs, GivenNetwork, Period
 from ..declaration import Declaration
 from ..errors import InputError, located
+from ..language.expressions import require_total_of_one
 from ..networks.cleaning import cleaned
 from ..networks.network import Network
 from ..schema.contacts import Partnership
@@ -15,6 +16,7 @@ from ..schema.parameters import Values
 from ..schema.values import ActivityValues, Features, PeopleValues, PowerLawValues
 from ..table import Array
 from .evaluating import evaluated
+from .factors import SHARE_ROUNDING
 from .placement import contact_years, numbers_of, placement_of
 
 # A table that is named here makes every other solver say that it leaves the table out.
@@ -45,7 +47,7 @@ def _power_law(law: PowerLawValues) -> ActivityLevels:
     return ActivityLevels([f"{value:.4g}" for value in level], level, share / share.sum())
 
 
-def activity_levels(activity: ActivityValues | None) -> ActivityLevels:
+def _activity_levels(activity: ActivityValues | None) -> ActivityLevels:
     """The classes of an evaluated [activity], or the single one that there is without it."""
     if activity is None:
         return ActivityLevels(["all"], np.ones(1), np.ones(1))
@@ -53,14 +55,14 @@ def activity_levels(activity: ActivityValues | None) -> ActivityLevels:
         return _power_law(activity.power_law)
     limits.within(len(activity.classes), limits.CLASSES, "activity classes", "merge some")
     share = np.array([group.share for group in activity.classes.values()])
-    if abs(share.sum() - 1) > 1e-6:
-        raise InputError(f"the shares add up to {share.sum():g}, not 1", "classes")
+    with located("classes"):
+        require_total_of_one(share.sum(), "shares", SHARE_ROUNDING)
     level = np.array([group.level for group in activity.classes.values()], float)
     limits.within(level.max(), limits.ACTIVITY, "as an activity level")
     return ActivityLevels(list(activity.classes), level, share / share.sum())
 
 
-def age_edges(people: PeopleValues) -> Array:
+def _age_edges(people: PeopleValues) -> Array:
     """The lower edge of each age band, from the age at entry up."""
     edges = np.array(people.age_bands, float)
     if np.any(np.diff(edges) <= 0) or np.any(edges < people.entry_age):
@@ -69,7 +71,7 @@ def age_edges(people: PeopleValues) -> Array:
     return np.unique([people.entry_age, *edges])
 
 
-def levels_of(activity: Array) -> tuple[ActivityLevels, Array]:
+def _levels_of(activity: Array) -> tuple[ActivityLevels, Array]:
     """Activity classes from each person's level, and each person's class."""
     level, members, counts = np.unique(activity, return_inverse=True, return_counts=True)
     limits.within(len(level), limits.CLASSES, "different activity levels", "round them")
@@ -112,8 +114,8 @@ def _features(
     by_period = [
         Features(**evaluated(declared, period.values, first, model.calendar)) for period in periods
     ]
-    for now in by_period:
-        for name, kind in now.partnerships.items():
+    for features in by_period:
+        for name, kind in features.partnerships.items():
             if kind.duration and kind.duration.mean < 1 / limits.RATE:
                 raise InputError("a duration must be above 0", f"partnerships.{name}.duration")
     return by_period
@@ -186,11 +188,11 @@ def agent_inputs(
     kinds = _kinds(model)
     features = _features(model, kinds, periods)
     with located("people"):
-        edges = age_edges(features[0].people)
+        edges = _age_edges(features[0].people)
     if given and given.activity is not None:
-        levels, class_of = levels_of(given.activity)
+        levels, class_of = _levels_of(given.activity)
     else:
         with located("activity"):
-            levels = activity_levels(features[0].activity)
+            levels = _activity_levels(features[0].activity)
         class_of = None
     return AgentInputs(kinds, tuple(features), edges, levels, class_of, given)

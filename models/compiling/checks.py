@@ -21,8 +21,6 @@ from ..schema.values import (
 from ..table import OUTSIDE
 from .sexual_contacts import contact_rows, has_one_off_sex
 
-_ABOUT_AN_HOUR = 1e-4  # years; anything repeated more often would swamp the event queue
-
 
 def _check_transmission(model: Declaration, compiled: CompiledModel, event: Event) -> None:
     """A contact event must say how it passes along each kind of contact that there is."""
@@ -86,7 +84,7 @@ def _check_programme(
         raise InputError("declare [groups] of compartments, such as one set for each sex", "group")
     if programme.group is not None:
         require_known("group", programme.group, model.layout.groups)
-    if programme.every is not None and programme.every < _ABOUT_AN_HOUR:
+    if programme.every is not None and programme.every < limits.SHORTEST_REPEAT:
         raise InputError("must be at least an hour", "every")
     for low, high in (("start", "end"), ("min_age", "max_age"), ("min_activity", "max_activity")):
         least, most = getattr(programme, low), getattr(programme, high)
@@ -107,15 +105,15 @@ def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
     if testing.cures:
         with located("cures"):
             cures_of(compiled.table, compiled.agents.features[0], [])
-    if testing.retest_after and testing.retest_after.mean < _ABOUT_AN_HOUR:
+    if testing.retest_after and testing.retest_after.mean < limits.SHORTEST_REPEAT:
         raise InputError("must be at least an hour", "retest_after")
 
 
-def _check_period(model: Declaration, compiled: CompiledModel, now: Features) -> None:
+def _check_period(model: Declaration, compiled: CompiledModel, features: Features) -> None:
     with located("testing"):
-        _check_testing(compiled, now.testing)
-    for key, programmes in (("screening", now.screening), ("education", now.education)):
-        for index, programme in enumerate(programmes):
+        _check_testing(compiled, features.testing)
+    for key in ("screening", "education"):
+        for index, programme in enumerate(getattr(features, key)):
             with located(item_key(key, index, programme.name)):
                 _check_programme(model, compiled, programme)
 
@@ -203,8 +201,8 @@ def check_features(model: Declaration, compiled: CompiledModel) -> None:
             with located(item_key("events", index, event.name)):
                 _check_transmission(model, compiled, event)
     limits.within(len(model.screening) + len(model.education), limits.CLASSES, "programmes")
-    for now in compiled.agents.features:
-        _check_period(model, compiled, now)
+    for features in compiled.agents.features:
+        _check_period(model, compiled, features)
     if model.screening or model.notification or model.testing.retest_after:
         periods = [period.table for period in compiled.periods]
         require_cures(compiled.table, compiled.agents.features[0], periods)

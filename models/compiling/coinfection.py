@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from ..formula import Count
+from ..formulas.rate_parts import case_counts
 from ..linear import reaching
 from ..table import CONSTANT, OUTSIDE, Array, Table
 
@@ -25,17 +25,16 @@ def _infectors(table: Table, named: Sequence[Array | None]) -> Array:
     # Cases also have rates such as cap / I, so only a formula that infects the uninfected counts.
     infects = (table.new_cases > 0) & ~table.from_infected & ~table.is_contact
     for formula in set(table.rate_formula[infects].tolist()) - {CONSTANT}:
-        for node in table.formulas[formula].nodes():
-            if isinstance(node, Count) and not node.weights[..., ~infected].any():
-                counted = node.weights.reshape(-1, len(infected)).any(axis=0)
-                infectors[(table.rate_formula == formula) & ~table.is_contact] |= counted
+        for count in case_counts(table.formulas[formula], infected):
+            counted = count.weights.reshape(-1, len(infected)).any(axis=0)
+            infectors[(table.rate_formula == formula) & ~table.is_contact] |= counted
     return infectors
 
 
 def infections_carried(table: Table, named: Sequence[Array | None]) -> Array:
     """`named` has each row's `by` as a mask, whatever the weights are at present."""
     infected, source, went = table.infected, table.source, table.products[:, 0]
-    into_a_case = np.append(infected, False)[went] & (source != OUTSIDE) & ~table.replaces
+    into_a_case = table.is_case(went) & (source != OUTSIDE) & ~table.replaces
     infectors = _infectors(table, named)
     is_caught = into_a_case & infectors.any(axis=1)
     first, again = is_caught & ~table.from_infected, is_caught & table.from_infected

@@ -25,39 +25,26 @@ def keeps_sizes(rows: Sequence[Row], mixing: PartnerPools) -> bool:
     )
 
 
-class _FixedPools:
-    """All of a person's pools share one row."""
-
-    def __init__(self, mixing: PartnerPools, people: Array) -> None:
-        self._mixing = mixing
-        sizes = (mixing.partners * people) @ mixing.pools.T
-        self._scale = people.sum(axis=-1, keepdims=True) / np.where(sizes > 0, sizes, np.inf)
-
-    def rows(self, row: Row, choice: PoolChoice) -> Iterator[Row]:
-        partners, pools = self._mixing.partners, self._mixing.pools
-        rate, scale = row.rate * partners[..., row.source], choice.chances * self._scale
-        if choice.possible.sum() > 1:
-            yield row._replace(rate=rate, weights=row.weights * partners * (scale @ pools))
-        else:  # the weights then keep their size, since they act along partnerships too
-            pool = choice.possible.argmax()
-            weights = row.weights * partners * pools[pool]
-            yield row._replace(rate=rate * scale[..., pool], weights=weights)
+def _in_fixed_pools(row: Row, choice: PoolChoice, mixing: PartnerPools, scales: Array) -> Row:
+    """All of a person's pools share one row. `scales` is N over each pool's size."""
+    partners, pools = mixing.partners, mixing.pools
+    rate, scale = row.rate * partners[..., row.source], choice.chances * scales
+    if choice.possible.sum() > 1:
+        return row._replace(rate=rate, weights=row.weights * partners * (scale @ pools))
+    # With one pool the weights keep their size, since they act along partnerships too.
+    pool = choice.possible.argmax()
+    return row._replace(rate=rate * scale[..., pool], weights=row.weights * partners * pools[pool])
 
 
-class _ChangingPools:
+def _in_changing_pools(row: Row, choice: PoolChoice, mixing: PartnerPools) -> Iterator[Row]:
     """Each pool has a row, and a formula, of its own."""
-
-    def __init__(self, mixing: PartnerPools) -> None:
-        self._mixing = mixing
-
-    def rows(self, row: Row, choice: PoolChoice) -> Iterator[Row]:
-        partners, pools = self._mixing.partners, self._mixing.pools
-        everyone = Count(np.ones(pools.shape[1]))
-        for pool in np.flatnonzero(choice.possible & (pools @ row.infectors > 0)):
-            offered = partners * pools[pool]
-            scale = Operation("divide_or_zero", (everyone, Count(offered)))
-            rate = row.rate * (partners[..., row.source] * choice.chances[..., pool]) * scale
-            yield row._replace(rate=rate, weights=row.weights * offered)
+    partners, pools = mixing.partners, mixing.pools
+    everyone = Count(np.ones(pools.shape[1]))
+    for pool in np.flatnonzero(choice.possible & (pools @ row.infectors > 0)):
+        offered = partners * pools[pool]
+        scale = Operation("divide_or_zero", (everyone, Count(offered)))
+        rate = row.rate * (partners[..., row.source] * choice.chances[..., pool]) * scale
+        yield row._replace(rate=rate, weights=row.weights * offered)
 
 
 def mixed(rows: Sequence[Row], mixing: PartnerPools | None, people: Array | None) -> Iterator[Row]:
@@ -65,7 +52,10 @@ def mixed(rows: Sequence[Row], mixing: PartnerPools | None, people: Array | None
     if mixing is None:
         yield from rows
         return
-    pools = _ChangingPools(mixing) if people is None else _FixedPools(mixing, people)
+    scales = None
+    if people is not None:
+        sizes = (mixing.partners * people) @ mixing.pools.T
+        scales = people.sum(axis=-1, keepdims=True) / np.where(sizes > 0, sizes, np.inf)
     never_meet = {row.event: row.name for row in rows if row.mixes}
     for row in rows:
         if not row.mixes:
@@ -74,7 +64,10 @@ def mixed(rows: Sequence[Row], mixing: PartnerPools | None, people: Array | None
         choice = mixing.choice_of(row.source)
         if choice.possible @ (mixing.pools @ row.infectors):
             never_meet.pop(row.event, None)
-            yield from pools.rows(row, choice)
+            if scales is None:
+                yield from _in_changing_pools(row, choice, mixing)
+            else:
+                yield _in_fixed_pools(row, choice, mixing, scales)
     for name in never_meet.values():
         raise InputError(
             "under the mixing in [strata], those in `from` never meet those in `by`; for contacts "

@@ -1,17 +1,19 @@
 """Working out the numbers in a declared table, under one set of parameter values."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from functools import cache
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
 from ..errors import InputError, located
-from ..language.expressions import Quantity, measure
+from ..language.expressions import measure
 from ..language.spec import Spec, item_key
 from ..schema.calendar import Calendar
+from ..schema.parameters import Values
 from ..schema.quantities import Measured
-from ..schema.values import as_values
+from ..schema.values import VALUES_OF
 
 
 def _measure_in(annotation: Any) -> Measured | None:
@@ -25,48 +27,41 @@ def _measure_in(annotation: Any) -> Measured | None:
 
 
 @cache
-def _measures(spec: type[Spec]) -> dict[str, Measured | None]:
+def _counterpart(spec: type[Spec]) -> tuple[type, dict[str, Measured | None]]:
+    """A table's class of values, and the mark on each key that it has."""
+    kind = next(VALUES_OF[base] for base in spec.__mro__ if base in VALUES_OF)
     hints = get_type_hints(spec, include_extras=True)
-    return {name: _measure_in(hints[name]) for name in spec.model_fields}
+    return kind, {field.name: _measure_in(hints[field.name]) for field in fields(kind)}
 
 
-def evaluated(
-    given: Any,
-    values: Mapping[str, Quantity],
-    first: Mapping[str, Quantity],
-    calendar: Calendar,
-    key: str = "",
-    how: Measured | None = None,
-) -> Any:
+def evaluated(declared: Any, values: Values, first: Values, calendar: Calendar) -> Any:
     """A declaration with numbers for its amounts. `first` holds the parameters of time 0.
 
     It walks through lists, dicts and tables, and each table becomes its class in `schema.values`.
-    `key` names the place in an error, and `how` is the mark of the key that holds `given`.
     """
-    if isinstance(given, list | tuple):
-        return [
-            evaluated(
-                item, values, first, calendar, item_key(key, index, getattr(item, "name", "")), how
-            )
-            for index, item in enumerate(given)
-        ]
-    with located(key):
-        if isinstance(given, Spec):
-            numbers = {
-                name: evaluated(getattr(given, name), values, first, calendar, name, measured)
-                for name, measured in _measures(type(given)).items()
-            }
-            return as_values(given, numbers)
-        if isinstance(given, Mapping):
-            return {
-                name: evaluated(item, values, first, calendar, name, how)
-                for name, item in given.items()
-            }
-        if given is None or how is None:
-            return given
-        value = measure(given, how.kind, values)
-        if value > how.most:
-            raise InputError(f"must be at most {how.most:g}")
-        if how.fixed and np.any(value != measure(given, how.kind, first)):
+
+    def number(amount: Any, mark: Measured) -> Any:
+        value = measure(amount, mark.kind, values)
+        if value > mark.most:
+            raise InputError(f"must be at most {mark.most:g}")
+        if mark.fixed and np.any(value != measure(amount, mark.kind, first)):
             raise InputError("this cannot change on a date")
-        return calendar.years_to(given, values) if how.is_date else value
+        return calendar.years_to(amount, values) if mark.is_date else value
+
+    def walk(given: Any, key: str, mark: Measured | None) -> Any:
+        if isinstance(given, list | tuple):
+            return [
+                walk(item, item_key(key, index, getattr(item, "name", "")), mark)
+                for index, item in enumerate(given)
+            ]
+        with located(key):
+            if isinstance(given, Spec):
+                kind, marks = _counterpart(type(given))
+                return kind(
+                    **{name: walk(getattr(given, name), name, marks[name]) for name in marks}
+                )
+            if isinstance(given, Mapping):
+                return {name: walk(item, name, mark) for name, item in given.items()}
+            return given if given is None or mark is None else number(given, mark)
+
+    return walk(declared, "", None)

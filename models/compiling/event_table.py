@@ -1,7 +1,7 @@
 """A model's events, strata and dated moves become one table, under one set of parameter values."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -103,24 +103,6 @@ def _timers(model: Declaration, table: Table, values: Values, shape: GridShape) 
             yield Timer(event.name, rows, duration.distribution, mean, cv)
 
 
-class _Formulas:
-    """The distinct formulas of a table."""
-
-    def __init__(self) -> None:
-        self.distinct: list[Formula] = []
-        self._indices: dict[Any, int] = {}
-
-    def split(self, amount: Any) -> tuple[Any, int]:
-        """An amount's constant, which is NaN if it is not given, and the place of its formula."""
-        constant, formula = split(np.nan if amount is None else amount)
-        if formula is None:
-            return constant, CONSTANT
-        if formula.key not in self._indices:
-            self._indices[formula.key] = len(self.distinct)
-            self.distinct.append(formula)
-        return constant, self._indices[formula.key]
-
-
 def _as_table(
     layout: Layout,
     infected: Array,
@@ -133,13 +115,20 @@ def _as_table(
     products = np.full((len(rows), max([1, *(len(row.products) for row in rows)])), OUTSIDE)
     chance, rate, per_partner, per_act = np.zeros((4, *shape, len(rows)))
     rate_formula, partner_formula = np.full((2, len(rows)), CONSTANT)
-    formulas = _Formulas()
+    formulas: dict[Hashable, tuple[int, Formula]] = {}  # the distinct ones, each with its index
+
+    def constant_and_index(amount: Any) -> tuple[Any, int]:
+        constant, formula = split(np.nan if amount is None else amount)
+        if formula is None:
+            return constant, CONSTANT
+        return constant, formulas.setdefault(formula.key, (len(formulas), formula))[0]
+
     for at, row in enumerate(rows):
         products[at, : len(row.products)] = row.products
         chance[..., at] = np.nan if isinstance(row.chance, Formula) else row.chance
-        rate[..., at], rate_formula[at] = formulas.split(row.rate)
-        per_partner[..., at], of_hazard = formulas.split(row.per_partner)
-        per_act[..., at], of_chance = formulas.split(row.per_act)
+        rate[..., at], rate_formula[at] = constant_and_index(row.rate)
+        per_partner[..., at], of_hazard = constant_and_index(row.per_partner)
+        per_act[..., at], of_chance = constant_and_index(row.per_act)
         if row.per_partner is not None:
             partner_formula[at] = of_hazard
         else:
@@ -163,7 +152,7 @@ def _as_table(
         partner_formula=partner_formula,
         contacts=np.array(contacts, dtype=np.int64),
         weights=weights,
-        formulas=tuple(formulas.distinct),
+        formulas=tuple(formula for _, formula in formulas.values()),
         moves=tuple(moves),
         chance=chance,
     )

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, located
-from ..language.expressions import AmountKind, Quantity, evaluate, measure
+from ..language.expressions import AmountKind, Quantity, evaluate, measure, require_total_of_one
 from ..layout import Layout, Levels
 from ..mixing import PartnerPools, Preference
 from ..schema.parameters import Values, resolve
 from ..schema.strata import PRINTED_ROUNDING, Factor, FactorValues, Mixing
 from ..table import Array, Strains
 
-_ROUNDING = 1e-6  # by which shares may miss 1
+SHARE_ROUNDING = 1e-6  # by which shares may miss 1
 
 
 def _shares(given: Any, values: Values) -> dict[str, Any]:
@@ -24,14 +24,8 @@ def _shares(given: Any, values: Values) -> dict[str, Any]:
         with located(level):
             shares[level] = measure(amount, "probability", values)
     total = sum(shares.values())
-    _require_one(total, _ROUNDING)
+    require_total_of_one(total, "shares", SHARE_ROUNDING)
     return {level: share / total for level, share in shares.items()}
-
-
-def _require_one(total: Any, slack: float, advice: str = "") -> None:
-    total = np.ravel(total)
-    if np.any(wrong := np.abs(total - 1) > slack):
-        raise InputError(f"the shares add up to {total[wrong][0]:g}, not 1{advice}")
 
 
 def _by_level(
@@ -56,7 +50,7 @@ def _from_matrix(declared: Mixing, levels: Sequence[str], values: Values) -> Pre
             row = _by_level(declared.matrix[level], levels, 0, values)
             if declared.holds == "shares":
                 advice = '; if these are contacts per person, add holds = "contacts"'
-                _require_one(row.sum(axis=-1), PRINTED_ROUNDING, advice)
+                require_total_of_one(row.sum(axis=-1), "shares", PRINTED_ROUNDING, advice)
                 row = row / row.sum(axis=-1, keepdims=True)
         rows.append(row)
     possible = [
@@ -144,14 +138,16 @@ def mixing_of(layout: Layout, factors: Mapping[str, FactorValues]) -> PartnerPoo
     )
 
 
+def _factor_of_parameter(factors: Mapping[str, FactorValues]) -> dict[str, str]:
+    return {name: key for key, factor in factors.items() for name in factor.parameters}
+
+
 class AtLevels(Mapping[str, Quantity]):
     """The value of every name for someone at some levels. `shared` has the other names."""
 
     def __init__(self, factors: Mapping[str, FactorValues], levels: Levels, shared: Values) -> None:
         self._factors, self._levels, self._shared = factors, levels, shared
-        self._factor_of = {
-            name: key for key, factor in factors.items() for name in factor.parameters
-        }
+        self._factor_of = _factor_of_parameter(factors)
 
     def __getitem__(self, name: str) -> Quantity:
         if name not in self._factor_of:
@@ -178,19 +174,13 @@ def check_values(factors: Mapping[str, FactorValues], shared: Values) -> None:
         for factor in factors.values()
         for name, by_level in factor.parameters.items()
     }
-    for key, factor in factors.items():
-        for level in factor.levels if factor.parameters else ():
+    factor_of = _factor_of_parameter(factors)
+    for key in dict.fromkeys(factor_of.values()):
+        factor = factors[key]
+        for level in factor.levels:
             at_level = {name: by_level[level] for name, by_level in factor.parameters.items()}
             try:
                 resolve(first | at_level, {}, shared)
             except InputError as error:
-                owner = next(
-                    (
-                        candidate
-                        for candidate in factors
-                        if error.key in factors[candidate].parameters
-                    ),
-                    key,
-                )
-                with located(f"strata.{owner}.parameters"):
+                with located(f"strata.{factor_of.get(error.key, key)}.parameters"):
                     raise

@@ -55,7 +55,7 @@ def _levels(network: Network, name: str, given: Sequence[Any], layout: Layout) -
     return np.array([number[text if text in number else text.lower()] for text in texts])
 
 
-def given_levels(
+def _given_levels(
     network: Network, strata: Mapping[str, Factor], layout: Layout
 ) -> dict[str, Array]:
     """Each person's level of each factor for which an attribute is named."""
@@ -67,7 +67,7 @@ def given_levels(
     }
 
 
-def given_sides(
+def _given_sides(
     network: Network, between: Sequence[str], levels: Mapping[str, Array], layout: Layout
 ) -> Array:
     if not between:
@@ -117,13 +117,11 @@ def contact_years(network: Network, times: Array, unit: str | None, start: Any) 
         elif start is not None:
             origin = float(start)
     except (TypeError, ValueError):
-        raise InputError(
-            f"expected a time like the file's, got {shorten(start)}", "start"
-        ) from None
-    # A spell may be under way at time 0, or over by then.
-    under_way = network.until is not None and start is not None
+        origin = np.nan
     if not np.isfinite(origin) and start is not None:
         raise InputError(f"expected a time like the file's, got {shorten(start)}", "start")
+    # A spell may be under way at time 0, or over by then.
+    under_way = network.until is not None and start is not None
     if not under_way and not np.all(times >= origin):
         raise InputError(
             "some contacts come before time 0; set this to the first one's time", "start"
@@ -166,7 +164,7 @@ class _Placing:
         self._layout, self._sides = model.layout, sides
         self._factors: Mapping[str, FactorValues] = factor_values(model.strata, values)
         self._levels = levels
-        self._side = given_sides(network, model.contacts.between, self._levels, model.layout)
+        self._side = _given_sides(network, model.contacts.between, self._levels, model.layout)
         self._cells = Cells.of(self._side, self._levels, sides, model.layout)
         self._state = np.full(len(self._side), OUTSIDE)
         self._people = np.zeros(len(sides))
@@ -299,7 +297,7 @@ class _Placing:
 def placement_of(network: Network, model: Declaration, sides: Array, values: Values) -> Placement:
     """Each entry of [initial] is a list of labels, a number of people, or the rest."""
     with model.needed_to_run():
-        levels = given_levels(network, model.strata, model.layout)
+        levels = _given_levels(network, model.strata, model.layout)
         return _Placing(network, model, sides, values, levels).placement()
     # A stored result whose columns disagree with its strata was run without them.
     return _Placing(network, model, sides, values, {}).placement()

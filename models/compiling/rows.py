@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located, shorten
-from ..formula import Count, Formula, value_at
-from ..language.expressions import AmountKind, checked, measure, names_in
+from ..formula import Formula, value_at
+from ..formulas.rate_parts import case_counts
+from ..language.expressions import AmountKind, checked, measure, names_in, require_total_of_one
 from ..layout import Layout, Levels
 from ..schema.events import Event
 from ..schema.parameters import Values
@@ -143,9 +144,8 @@ def _outcomes(event: Event, values: Values, compartments: int) -> list[tuple[Seq
         people = _TRIAL_PEOPLE * np.linspace(1, 2, compartments)
         with np.errstate(all="ignore"):  # the last axis is left for a grid of parameters
             total = value_at(total, _TRIAL_TIMES[..., None], people[:, None])
-    total = np.ravel(total)
-    if np.any(wrong := np.abs(total - 1) > 1e-9):
-        raise InputError(f"the probabilities add up to {total[wrong][0]:g}, not 1", "to")
+    with located("to"):
+        require_total_of_one(total, "probabilities", 1e-9)
     return [([name], chance) for name, chance in chances.items()]
 
 
@@ -257,10 +257,7 @@ class RowBuilder:
 
     def _require_known_strain(self, event: Event, source: int, rate: Any) -> None:
         """Without `by` there is no infector, so the shares would decide the strain of each case."""
-        if not (self._strains and isinstance(rate, Formula) and source != OUTSIDE):
-            return
-        counted = [node.weights for node in rate.nodes() if isinstance(node, Count)]
-        if all(weights[..., ~self._infected].any() for weights in counted):
+        if not (self._strains and source != OUTSIDE and case_counts(rate, self._infected)):
             return
         strains = set(self._strains_caught(event, source))
         for name in event.to:

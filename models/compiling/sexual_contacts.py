@@ -49,10 +49,8 @@ def contact_rows(model: Declaration, compiled: CompiledModel) -> ContactRows:
     sexual, along, from_cases = (table.is_contact.copy() for _ in ContactRows._fields)
     for position, event in enumerate(model.events):
         if event.by:
-            rows, is_sexual = (
-                table.event == position,
-                _is_sexual(compiled, position, event) is not False,
-            )
+            rows = table.event == position
+            is_sexual = _is_sexual(compiled, position, event) is not False
             sexual[rows] = is_sexual
             along[rows] = event.names_partners or (is_sexual and event.mixing)
             from_cases[rows] = _is_from_cases(compiled, event)

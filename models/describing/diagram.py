@@ -88,6 +88,10 @@ def _along(start: Array, bend: Array, end: Array, shares: Iterable[float]) -> li
     return [(1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end for t in shares]
 
 
+def _colour(flows: Sequence[Flow]) -> str:
+    return _WARM if any(flow.is_contact for flow in flows) else _INK
+
+
 class _Label(NamedTuple):
     flows: Sequence[Flow]
     spots: Sequence[Array]  # on its arrow, beside any of which it may stand
@@ -129,15 +133,15 @@ class _Canvas:
         self._text(centre + shift, below, 'font-size="11"')
         self.taken.append((centre, _BOX))
 
-    def arrow(self, start: Array, bend: Array, end: Array, is_contact: bool) -> None:
-        colour, way = _WARM if is_contact else _INK, _unit(end - bend)
+    def arrow(self, start: Array, bend: Array, end: Array, flows: Sequence[Flow]) -> None:
+        colour, way = _colour(flows), _unit(end - bend)
         side, back = np.array([-way[1], way[0]]) * 4.5, end - 10 * way
         start_at, bend_at, back_at, *head = (
             f"{x:.1f},{y:.1f}" for x, y in (start, bend, back, end, back + side, back - side)
         )
         self.lines.append(
             f'<path d="M{start_at} Q{bend_at} {back_at}" fill="none" stroke="{colour}" '
-            f'stroke-width="{2.4 if is_contact else 1.3}"/>'
+            f'stroke-width="{2.4 if colour == _WARM else 1.3}"/>'
             f'<polygon points="{" ".join(head)}" fill="{colour}"/>'
         )
         course = _along(start, bend, end, np.linspace(0, 1, _DOTS))
@@ -150,9 +154,8 @@ class _Canvas:
         size = np.array([max(map(_width, lines)), _LINE * len(lines)])
         shift = away * (2 + np.abs(away) @ size / 2)
         centre = min((spot + shift for spot in spots), key=lambda at: self._overlap(at, size))
-        colour = _WARM if any(flow.is_contact for flow in flows) else _INK
         halo = 'stroke="white" stroke-width="3" stroke-linejoin="round" paint-order="stroke"'
-        self._text(centre, lines, f'font-size="12" fill="{colour}" {halo}')
+        self._text(centre, lines, f'font-size="12" fill="{_colour(flows)}" {halo}')
         self.taken.append((centre, size + _MARGIN))
 
     def drawing(self) -> Drawing:
@@ -168,22 +171,22 @@ def _between(
     side = np.array([way[1], -way[0]])
     bend = (source + target) / 2 + side * 2 * _BEND * bends
     start, end = _edge_of_box(source, bend), _edge_of_box(target, bend)
-    canvas.arrow(start, bend, end, any(flow.is_contact for flow in flows))
+    canvas.arrow(start, bend, end, flows)
     is_inward = not bends and side @ bend < 0
     return _Label(flows, _along(start, bend, end, _PLACES), -side if is_inward else side)
 
 
 def _with_outside(canvas: _Canvas, centre: Array, flows: list[Flow], leaves: bool) -> _Label:
     """Away from the ring's middle, but mostly up or down, to keep the diagram narrow."""
-    outward = -math.pi / 2 if centre[1] < 1 else math.pi / 2
-    if abs(centre[1]) < 1 and leaves:
-        outward = math.pi / 2
+    is_level = abs(centre[1]) < 1  # with the ring's middle
+    is_down = leaves if is_level else centre[1] > 0
+    outward = math.pi / 2 if is_down else -math.pi / 2
     lean = math.copysign(_STUB_TURN, (centre[0] or 1) * -math.sin(outward))
-    angle = outward + (lean if leaves or abs(centre[1]) < 1 else -lean / 2)
+    angle = outward + (lean if leaves or is_level else -lean / 2)
     way = np.array([math.cos(angle), math.sin(angle)])
     near = _edge_of_box(centre, centre + way)
     ends = [near, near + way * _STUB][:: 1 if leaves else -1]
-    canvas.arrow(ends[0], (ends[0] + ends[1]) / 2, ends[1], any(flow.is_contact for flow in flows))
+    canvas.arrow(ends[0], (ends[0] + ends[1]) / 2, ends[1], flows)
     return _Label(flows, [near + way * _STUB], np.array([0, math.sin(outward)]))
 
 
@@ -212,10 +215,8 @@ def _drawn(model: Model, chart: FlowChart, boxes: list[str]) -> Drawing:
 
 def _svg(drawings: Sequence[Drawing], title: str) -> str:
     """Side by side."""
-    width, height = (
-        sum(drawing.size[0] for drawing in drawings),
-        max(drawing.size[1] for drawing in drawings),
-    )
+    width = sum(drawing.size[0] for drawing in drawings)
+    height = max(drawing.size[1] for drawing in drawings)
     left, groups = 0.0, []
     for body, corner, size in drawings:
         groups.append(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..language.parsing import parse
+from ..language.parsing import parse, terms_of
 from ..language.units import UNITS
 
 SUM, PRODUCT, ATOM = range(3)  # how tightly a piece binds
@@ -106,14 +106,12 @@ def typeset(amount: float | str, declared: Collection[str]) -> Latex:
     """`declared` are the names that are not units, whatever they look like."""
     if not isinstance(amount, str):
         return _number(amount) if amount >= 0 else Latex(f"-{_number(-amount).latex}", SUM)
-    tree, names = parse(amount)
 
     def piece(node: ast.expr) -> Latex:
         match node:
             case ast.Constant(value=float(value)):
                 return _number(value)
-            case ast.Name(id=place):
-                name = names[int(place[1:])]
+            case ast.Name(id=name):
                 is_unit = name not in declared and name.lower() in UNITS
                 return Latex(rf"\text{{{name}}}" if is_unit else symbol(name))
             case ast.UnaryOp(op=ast.USub()):
@@ -121,16 +119,13 @@ def typeset(amount: float | str, declared: Collection[str]) -> Latex:
             case ast.UnaryOp():
                 return piece(node.operand)
             case ast.BinOp():
-                steps: list[ast.BinOp] = []
-                while isinstance(node, ast.BinOp):  # a long sum is nested too deeply to recur on
-                    steps.append(node)
-                    node = node.left
-                combined = piece(node)
-                for step in reversed(steps):
+                first, steps = terms_of(node)
+                combined = piece(first)
+                for step in steps:
                     combined = _combined(step.op, combined, piece(step.right))
                 return combined
-            case ast.Call(func=ast.Name(id=place)):
-                return _call(names[int(place[1:])], [piece(argument) for argument in node.args])
+            case ast.Call(func=ast.Name(id=name)):
+                return _call(name, [piece(argument) for argument in node.args])
         raise AssertionError("the amount has been checked")
 
-    return piece(tree)
+    return piece(parse(amount)[0])

@@ -61,9 +61,7 @@ class Family(Spec):
         received = contacts * sizes / sizes[:, None]
         return FactorValues(
             shares=dict(zip(classes, sizes / sizes.sum(), strict=True)),
-            parameters={
-                "recovery": dict(zip(classes, recovery, strict=True)),
-            },
+            parameters={"recovery": dict(zip(classes, recovery, strict=True))},
             preference=Preference.by_matrix(received, np.ones(received.shape, bool)),
         )
 

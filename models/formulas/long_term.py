@@ -14,6 +14,7 @@ import numpy as np
 
 from ..formula import OPERATIONS, Count, Curve, Formula, Operation, Time
 from ..table import Array, Table
+from .rate_parts import is_zero
 
 _WAVES = ("sin", "cos")
 _SUMS = ("add", "subtract", "negative")
@@ -104,10 +105,9 @@ def _tends_to(node: Any) -> Any:
         return Operation(node.name, operands)
     if not all(map(_repeats, operands)):
         return node
-    is_zero = [not isinstance(operand, Formula) and operand == 0 for operand in operands]
-    if node.name == "multiply" and any(is_zero):
+    if node.name == "multiply" and any(map(is_zero, operands)):
         return 0.0
-    if node.name in ("divide", "divide_or_zero", "log") and is_zero[-1]:
+    if node.name in ("divide", "divide_or_zero", "log") and is_zero(operands[-1]):
         return node
     return Operation(node.name, operands)
 
@@ -172,9 +172,13 @@ def only_rows(table: Table, rows: Array) -> Table:
     return _with_formulas(replace(table, rate=rate), formulas)
 
 
+def _used_formulas(table: Table) -> tuple[Formula, ...]:
+    return only_rows(table, table.rate > 0).formulas
+
+
 def eventual(table: Table) -> Table | None:
     """The table that this one tends to, with its endless moves. None if a trend has no limit."""
-    formulas = [_tends_to(formula) for formula in only_rows(table, table.rate > 0).formulas]
+    formulas = [_tends_to(formula) for formula in _used_formulas(table)]
     if not all(map(_repeats, formulas)):
         return None
     endless = tuple(move for move in table.moves if move.last == math.inf)
@@ -183,13 +187,13 @@ def eventual(table: Table) -> Table | None:
 
 def has_trend(table: Table) -> bool:
     """Whether any rate is neither constant nor periodic from the start."""
-    return not all(map(_repeats, only_rows(table, table.rate > 0).formulas))
+    return not all(map(_repeats, _used_formulas(table)))
 
 
 def periods_in(table: Table) -> list[float]:
     """The years after which each periodic part of a rate, and each endless move, repeats."""
     periods = {move.every for move in table.moves if move.last == math.inf}
-    for formula in only_rows(table, table.rate > 0).formulas:
+    for formula in _used_formulas(table):
         for node in formula.nodes():
             is_wave = isinstance(node, Operation) and node.name in _WAVES
             if (is_wave or isinstance(node, Curve)) and (course := _time_course(_tends_to(node))):
@@ -228,8 +232,7 @@ def _trends(node: Any) -> list[tuple[Formula, float]]:
 
 def has_endless_trend(table: Table) -> bool:
     """For a table that has an `eventual` one: whether it only nears that. A curve gets there."""
-    formulas = only_rows(table, table.rate > 0).formulas
-    trends = (trend for formula in formulas for trend, _ in _trends(formula))
+    trends = (trend for formula in _used_formulas(table) for trend, _ in _trends(formula))
     return any(isinstance(node, Time) for trend in trends for node in trend.nodes())
 
 

@@ -33,14 +33,15 @@ def _combined(name: str, *operands: Any) -> Any:
     return Operation(name, operands)
 
 
-def _counts_cases(amount: Any, infected: Array) -> bool:
-    """Whether any of its counts is of infected people alone."""
+def case_counts(amount: Any, infected: Array) -> list[Count]:
+    """Those of its counts that are of infected people alone."""
     nodes = amount.nodes() if isinstance(amount, Formula) else ()
-    return any(isinstance(node, Count) and not node.weights[..., ~infected].any() for node in nodes)
+    counts = [node for node in nodes if isinstance(node, Count)]
+    return [count for count in counts if not count.weights[..., ~infected].any()]
 
 
 def _without_cases(amount: Any, infected: Array) -> Any:
-    if not _counts_cases(amount, infected):
+    if not case_counts(amount, infected):
         return amount
     if not isinstance(amount, Operation):
         return 0.0
@@ -50,7 +51,7 @@ def _without_cases(amount: Any, infected: Array) -> Any:
 
 
 def _from_cases(amount: Any, infected: Array) -> Any:
-    if not _counts_cases(amount, infected):
+    if not case_counts(amount, infected):
         return 0.0
     rest = _without_cases(amount, infected)
     if is_zero(rest) or not (isinstance(rest, Formula) or np.isfinite(rest).all()):
@@ -102,6 +103,6 @@ def _terms_that_need_cases(amount: Any, infected: Array) -> Any:
 
 def parts(formula: Formula, infected: Array) -> tuple[Formula | None, bool]:
     """The part that cases cause, if there is one; and whether anything else remains."""
-    find = _from_cases if _counts_cases(formula, infected) else _terms_that_need_cases
+    find = _from_cases if case_counts(formula, infected) else _terms_that_need_cases
     caused = find(formula, infected)
     return (caused if isinstance(caused, Formula) else None), caused is not formula

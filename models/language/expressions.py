@@ -5,7 +5,7 @@ whole grid of parameter values at once. What depends on `t` or on a count comes 
 """
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, shorten, unknown
 from ..formula import Formula, Operation, Time
-from .parsing import parse
+from .parsing import parse, terms_of
 from .spec import plain_value
 from .units import UNITS, YEARS_IN
 
@@ -118,41 +118,30 @@ def _look_up(name: str, values: Mapping[str, Quantity]) -> Quantity:
     raise InputError(unknown("parameter or unit", name, [*values, *YEARS_IN]))
 
 
-def _chain(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
-    """The first term of a + b + c, and the steps after it. Python nests them; a reader does not."""
-    steps = []
-    while isinstance(node, ast.BinOp):
-        steps.append(node)
-        node = node.left
-    return node, steps[::-1]
-
-
-def _walk(
-    node: ast.expr, name_of: Callable[[str], str], values: Mapping[str, Quantity], depth: int
-) -> Quantity:
+def _walk(node: ast.expr, values: Mapping[str, Quantity], depth: int = 0) -> Quantity:
     limits.within(depth, limits.EXPRESSION_DEPTH, "levels of nesting in an expression")
 
     def inner(child: ast.expr) -> Quantity:
-        return _walk(child, name_of, values, depth + 1)
+        return _walk(child, values, depth + 1)
 
     result = None
     match node:
         case ast.Constant(value=float(number)):
             result = Quantity(number, 0)
         case ast.Name():
-            result = _look_up(name_of(node.id), values)
+            result = _look_up(node.id, values)
         case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
             value, power = inner(node.operand)
             result = Quantity(-value if isinstance(node.op, ast.USub) else value, power)
         case ast.BinOp():
-            first, steps = _chain(node)
+            first, steps = terms_of(node)
             result = inner(first)
             for step in steps:
                 result = _combine(step.op, result, inner(step.right))
                 if result is None:
                     break
         case ast.Call(func=ast.Name(id=function), keywords=[]):
-            result = _call(name_of(function), [inner(argument) for argument in node.args])
+            result = _call(function, [inner(argument) for argument in node.args])
     if result is None:
         raise InputError("only numbers, parameters, units, + - * / ^ and brackets are allowed")
     return result
@@ -167,7 +156,7 @@ def evaluate(amount: Any, values: Mapping[str, Quantity]) -> Quantity:
         return Quantity(amount, None)
     tree, names = parse(amount)
     with np.errstate(all="ignore"):
-        value, power = _walk(tree, lambda name: names[int(name[1:])], values, 0)
+        value, power = _walk(tree, values)
     if isinstance(value, Operation):
         limits.within(value.size, limits.FORMULA_SIZE, "terms in a quantity that varies")
     if not isinstance(value, Formula) and not np.isfinite(value).all():
@@ -209,3 +198,10 @@ def measure(amount: Any, kind: AmountKind, values: Mapping[str, Quantity] | None
             "only an event's `rate`, `duration`, `per_partner`, `per_act` and `to` may do"
         )
     return value
+
+
+def require_total_of_one(total: Any, what: str, slack: float, advice: str = "") -> None:
+    """At every point of any grid."""
+    total = np.ravel(total)
+    if np.any(wrong := np.abs(total - 1) > slack):
+        raise InputError(f"the {what} add up to {total[wrong][0]:g}, not 1{advice}")

@@ -57,7 +57,7 @@ def _as_python(text: str) -> tuple[str, list[str]]:
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> tuple[ast.expr, list[str]]:
-    """The tree, and the names that its n0, n1, ... stand for."""
+    """The tree, and the names in it."""
     limits.within(len(text), limits.EXPRESSION_LENGTH, "characters in an expression")
     if _DATE.fullmatch(text.strip()):
         raise InputError(
@@ -71,4 +71,16 @@ def parse(text: str) -> tuple[ast.expr, list[str]]:
         raise InputError(f"cannot read {shorten(text)} as a number or as arithmetic") from None
     if isinstance(tree, ast.Tuple) and tree.elts:
         raise InputError(f"{shorten(text)} has a comma; write 1.5 and 1500, not 1,5 and 1,500")
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = names[int(node.id.removeprefix("n"))]
     return tree, names
+
+
+def terms_of(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
+    """The first term of a + b + c, and the steps after it. Python nests a long sum too deeply."""
+    steps = []
+    while isinstance(node, ast.BinOp):
+        steps.append(node)
+        node = node.left
+    return node, steps[::-1]

@@ -68,13 +68,16 @@ def to_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def to_names_or_amounts(value: Any) -> list[str] | dict[str, float | str]:
+    if isinstance(value, Mapping):
+        return {str(name): to_amount(amount) for name, amount in value.items()}
+    return to_names(value)
+
+
 def _to_weights(value: Any) -> dict[str, float | str] | None:
     """A list of names means a weight of 1 each."""
-    if value is None:
-        return None
-    if isinstance(value, Mapping):
-        return {str(name): to_amount(weight) for name, weight in value.items()}
-    return dict.fromkeys(to_names(value), 1)
+    weights = None if value is None else to_names_or_amounts(value)
+    return dict.fromkeys(weights, 1) if isinstance(weights, list) else weights
 
 
 def to_names(value: Any) -> list[str]:
@@ -91,6 +94,7 @@ def parsed_by(function: Any) -> PlainValidator:
 Amount = Annotated[float | str, parsed_by(to_amount)]
 Whole = Annotated[int, BeforeValidator(to_whole)]
 Names = Annotated[Sequence[str], parsed_by(to_names)]
+NamesOrAmounts = Annotated[Any, parsed_by(to_names_or_amounts)]
 Weights = Annotated[Any, parsed_by(_to_weights)]
 
 

@@ -247,8 +247,6 @@ def _require_consistent(network: Network) -> None:
             raise InputError("weights, times and ends must be one for each edge")
     if any(len(values) != len(network.labels) for values in network.attributes.values()):
         raise InputError("an attribute must have one value for each person")
-    if network.until is not None and len(
-        backwards := np.flatnonzero(network.until < network.times)
-    ):
-        pair = network.pair_text(backwards[0])
+    if network.until is not None and (backwards := network.until < network.times).any():
+        pair = network.pair_text(int(backwards.argmax()))
         raise InputError(f"a contact of {pair} ends before it starts")

@@ -51,7 +51,7 @@ class Contacts(FromFile):
     acts: Rate | None = None
     casual: Amount = 0
     between: Names = ()
-    same_sex: dict[str, FixedChance] = {}  # noqa: RUF012 (pydantic copies defaults)
+    same_sex: dict[str, FixedChance] = {}
     same_activity: Chance = 0
     same_age: Chance = 0
     graph: Any = None

@@ -1,22 +1,22 @@
 """Events and dated changes, as users declare them."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from ..errors import InputError
-from ..language.spec import Amount, Names, Spec, Weights, parsed_by, to_amount, to_names
+from ..language.spec import (
+    Amount,
+    Names,
+    NamesOrAmounts,
+    Spec,
+    Weights,
+)
 from .quantities import Wait
 
 _ALONG = ("per_partner", "per_act", "per_contact")
-
-
-def _to_destination(value: Any) -> list[str] | dict[str, float | str]:
-    if isinstance(value, Mapping):
-        return {str(name): to_amount(chance) for name, chance in value.items()}
-    return to_names(value)
 
 
 class Event(Spec):
@@ -37,7 +37,7 @@ class Event(Spec):
 
     name: Annotated[str, Field(min_length=1)]
     source: Names = Field(default=(), validation_alias="from")
-    to: Annotated[Any, parsed_by(_to_destination)] = ()
+    to: NamesOrAmounts = ()
     rate: Amount | None = None
     duration: Wait | None = None
     by: Weights = None
@@ -70,12 +70,11 @@ class Event(Spec):
             raise InputError("a compartment is listed twice", "from")
         if self.by is not None and not (self.by and self.source):
             raise InputError("a contact event needs 'from' and at least one compartment", "by")
-        if along and self.by is None:
-            raise InputError("only a contact event has this; add 'by'", along[0])
-        if not self.mixing and self.by is None:
-            raise InputError("only a contact event has this; add 'by'", "mixing")
-        if self.sexual is not None and self.by is None:
-            raise InputError("only a contact event has this; add 'by'", "sexual")
+        of_contacts = dict.fromkeys(along, True)
+        of_contacts |= {"mixing": not self.mixing, "sexual": self.sexual is not None}
+        for key, is_given in of_contacts.items():
+            if is_given and self.by is None:
+                raise InputError("only a contact event has this; add 'by'", key)
         if self.sexual is False and self.per_act is not None:
             raise InputError("acts are sexual, so give `per_partner` in place of this", "per_act")
         if len(along) > 1:
@@ -101,7 +100,7 @@ class Move(Spec):
 
     name: Annotated[str, Field(min_length=1)] = "move"
     source: Names = Field(default=(), validation_alias="from")
-    to: Annotated[Any, parsed_by(_to_destination)] = ()
+    to: NamesOrAmounts = ()
     share: Amount | None = None
     people: Amount | None = None
 
@@ -134,7 +133,7 @@ class Change(Spec):
     """
 
     at: Amount
-    set: dict[str, Amount] = {}  # noqa: RUF012 (pydantic copies defaults)
+    set: dict[str, Amount] = {}
     move: Move | None = None
     every: Amount | None = None
     until: Amount | None = None

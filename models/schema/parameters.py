@@ -27,7 +27,6 @@ from .curves import Interpolated
 from .events import Change
 
 Values = Mapping[str, Quantity]
-_SHORTEST_REPEAT = 1e-4  # years, which is a little under an hour
 _ROUNDING = 1e-9
 
 
@@ -114,7 +113,7 @@ def dates_of(change: Change, values: Values, calendar: Calendar) -> Dates:
     if change.every is None:
         return Dates(first, 0.0, first)
     dates = Dates(first, years("every"), math.inf if change.until is None else years("until"))
-    if dates.every < _SHORTEST_REPEAT:
+    if dates.every < limits.SHORTEST_REPEAT:
         raise InputError("must be at least an hour", "every")
     if dates.last < first:
         raise InputError("must not be before `at`", "until")

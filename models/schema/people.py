@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from .. import limits
 from ..errors import InputError
 from ..language.from_file import FromFile
-from ..language.spec import Spec, Whole, parsed_by, to_amount
+from ..language.spec import Spec, Whole, parsed_by, to_amount, to_names_or_amounts
 from .quantities import Chance, Delay, FixedChance, FixedNumber, FixedYears, Measured, Number
 
 TRAITS = ("susceptibility", "infectiousness", "partner_rate", "condom_use")
@@ -62,14 +62,12 @@ class PowerLaw(Spec):
 class Activity(FromFile):
     """A person's level multiplies `form`. A file or a power law replaces `classes`."""
 
-    classes: dict[str, ActivityClass] = {}  # noqa: RUF012 (pydantic copies defaults)
+    classes: dict[str, ActivityClass] = {}
     power_law: PowerLaw | None = None
 
 
 def _to_use(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(name): to_amount(share) for name, share in value.items()}
-    return to_amount(value)
+    return to_names_or_amounts(value) if isinstance(value, Mapping) else to_amount(value)
 
 
 class Condoms(Spec):

@@ -51,7 +51,7 @@ class Care(Spec):
     sensitivity: Chance = 1
     specificity: Chance = 1
     detects: Names | None = None
-    cures: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    cures: dict[str, str] = {}
     delay: Delay | None = None
     failure: Chance = 0
     retest_after: Delay | None = None

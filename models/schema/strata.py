@@ -8,7 +8,7 @@ from pydantic import StrictBool, model_validator
 
 from ..errors import InputError, located, require_known, shorten, unknown
 from ..language.from_file import FromFile
-from ..language.spec import Amount, Names, Spec, parsed_by, to_amount, to_names
+from ..language.spec import Amount, Names, NamesOrAmounts, Spec, parsed_by
 from ..layout import suffix
 from ..mixing import Preference
 from ..table import Array
@@ -19,13 +19,6 @@ _NAMED_MIXING = ("proportionate", "opposite")
 # By which the shares in a row of a matrix may miss 1, since they are often copied from a paper.
 PRINTED_ROUNDING = 0.011
 _LONGEST_LEVEL = 40  # characters
-
-
-def _to_shares(value: Any) -> list[str] | ByLevel:
-    """Levels with their shares, or a list of levels that share equally."""
-    if isinstance(value, Mapping):
-        return {str(level): to_amount(share) for level, share in value.items()}
-    return to_names(value)
 
 
 class Mixing(FromFile):
@@ -74,16 +67,16 @@ class Factor(Spec):
     ['low', 'high']
     """
 
-    levels: Annotated[Any, parsed_by(_to_shares)]
+    levels: NamesOrAmounts  # a list of levels shares equally
     only: Names = ()
     strains: StrictBool | None = None
-    parameters: dict[str, ByLevel] = {}  # noqa: RUF012 (pydantic copies defaults)
-    infectiousness: ByLevel = {}  # noqa: RUF012
-    partners: ByLevel = {}  # noqa: RUF012
+    parameters: dict[str, ByLevel] = {}
+    infectiousness: ByLevel = {}
+    partners: ByLevel = {}
     mixing: Annotated[Mixing | str, parsed_by(_to_mixing)] = "proportionate"
-    ageing: ByLevel = {}  # noqa: RUF012
+    ageing: ByLevel = {}
     redraw: Amount | None = None
-    entry: Annotated[Any, parsed_by(_to_shares)] = ()
+    entry: NamesOrAmounts = ()
 
     @property
     def names(self) -> list[str]:

@@ -1,12 +1,12 @@
 """The person-level tables with numbers in place of amounts, under one set of parameter values.
 
-Each class has the keys of the table that it is named for, apart from those in `OMITTED_KEYS`.
-Times are in years, and rates per year.
+Each class has the keys of the table that it is named for, bar any that reach solvers in another
+way; a test lists those. Times are in years, and rates per year.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 from ..language.spec import Spec
 from .contacts import Contacts, Partnership
@@ -200,21 +200,3 @@ VALUES_OF: dict[type[Spec], type] = {
     Care: TestingValues,
     Notification: NotificationValues,
 }
-
-_FILE_LAYOUT = {"columns", "encoding", "decimal", "sheet", "time_format", "where", "exclude"}
-# Declared keys that reach solvers in another way. A test refuses any other key that is missing.
-OMITTED_KEYS: dict[type[Spec], set[str]] = {
-    Activity: _FILE_LAYOUT,  # the file is read into `classes`
-    Contacts: {
-        *("form", "separate", "casual"),  # become a period's `pairing`
-        "between",  # becomes `sides`
-        *("file", "graph", "nodes", "repeated", "time_unit", "start"),  # become the given network
-        *_FILE_LAYOUT,
-    },
-}
-
-
-def as_values(declared: Spec, numbers: Mapping[str, Any]) -> Any:
-    """The counterpart here of a declared table, given each of its keys with numbers in place."""
-    kind = next(VALUES_OF[base] for base in type(declared).__mro__ if base in VALUES_OF)
-    return kind(**{field.name: numbers[field.name] for field in fields(kind)})

@@ -7,8 +7,11 @@ import pytest
 
 from fadeout.models.compiling.agent_inputs import PERSON_LEVEL_KEYS
 from fadeout.models.declaration import Declaration
+from fadeout.models.language.from_file import FromFile
 from fadeout.models.language.spec import Spec
-from fadeout.models.schema.values import OMITTED_KEYS, VALUES_OF, Features
+from fadeout.models.schema.contacts import Contacts
+from fadeout.models.schema.people import Activity
+from fadeout.models.schema.values import VALUES_OF, Features
 from support import event, sis
 
 
@@ -20,6 +23,16 @@ def tables_in(annotation):
     return set().union(*map(tables_in, get_args(annotation)))
 
 
+# Declared keys that reach solvers in another way.
+OMITTED_KEYS = {
+    Activity: set(FromFile.model_fields) - {"file"},  # the file is read into `classes`
+    Contacts: {
+        *("form", "separate", "casual"),  # become a period's `pairing`
+        "between",  # becomes `sides`
+        *("graph", "nodes", "repeated", "time_unit", "start"),  # become the given network
+        *FromFile.model_fields,
+    },
+}
 HINTS = get_type_hints(Declaration)
 TABLES = set().union(*(tables_in(HINTS[key]) for key in (*PERSON_LEVEL_KEYS, "contacts")))
 
