@@ -76,7 +76,7 @@ def _event_terms(model: Model, event: Event) -> Iterator[tuple[str, int, Latex]]
     if set(sources) == set(model.compartments):
         people = Latex(_everyone(model))
     for name, chance in event.to.items():
-        yield name, 1, product(typeset(chance, model.parameters), rate, people)
+        yield name, 1, product(_shown(model, chance), rate, people)
 
 
 def _aligned(terms: Mapping[str, Terms]) -> str:
@@ -122,11 +122,9 @@ def _term_by_term(model: Model) -> ModelEquations:
 
 
 def _folded(model: Model) -> ModelEquations:
-    chart = flow_chart(model)
+    chart = flow_chart(model, with_moves=False)
     terms: dict[str, Terms] = defaultdict(list, {box: [] for box in chart.boxes})
-    table = model.compiled.table
-    moves = {table.names[row] for move in table.moves for row in move.rows}
-    for flow in (flow for flow in chart.flows if flow.event not in moves):
+    for flow in chart.flows:
         if flow.source != flow.target:
             source, target = (symbol(end) if end else r"\emptyset" for end in flow[1:3])
             named = Latex(rf"F^{{\text{{{escaped(flow.event)}}}}}_{{{source} \to {target}}}")
@@ -161,9 +159,9 @@ def equations(model: Model) -> ModelEquations | None:
     """None if some contact event has no well-mixed rate, since there is then no such ODE."""
     if not model.compiled.has_rates:
         return None
-    lines = _folded(model) if model.strata or model.family else _term_by_term(model)
+    shown = _folded(model) if model.strata or model.family else _term_by_term(model)
     for name, amount in _varying(model).items():
-        lines.remarks.append(f"${symbol(name)}$ is ${_shown(model, amount).latex}$.")
+        shown.remarks.append(f"${symbol(name)}$ is ${_shown(model, amount).latex}$.")
     for factor, declared in model.strata.items():
         by_name = {"infectiousness": declared.infectiousness, "partners": declared.partners}
         for name, by_level in (by_name | declared.parameters).items():
@@ -171,13 +169,13 @@ def equations(model: Model) -> ModelEquations | None:
                 f"${_shown(model, amount).latex}$ for {escaped(level)}"
                 for level, amount in by_level.items()
             ]:
-                lines.remarks.append(
+                shown.remarks.append(
                     f"By {escaped(factor)}, ${symbol(name)}$ is {', '.join(values)}."
                 )
     if model.compiled.shapes:
-        lines.remarks.append(
+        shown.remarks.append(
             "A duration that is not exponential is shown by its mean. It is solved in stages."
         )
     if model.changes:
-        lines.remarks.append("Dated changes alter parameters or move people, and are not shown.")
-    return lines
+        shown.remarks.append("Dated changes alter parameters or move people, and are not shown.")
+    return shown

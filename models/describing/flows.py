@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from ..infection_paths import moving_on_dates
 from ..model import Model
-from ..table import OUTSIDE
+from ..table import OUTSIDE, Table
 
 
 class Flow(NamedTuple):
@@ -41,37 +43,36 @@ class FlowChart:
         return parts
 
 
-def row_flows(model: Model, box_of: list[str]) -> Iterator[tuple[int, Flow]]:
-    """For each row that can ever fire: whom it takes from one box, and puts in another."""
+def _rows_to_show(model: Model, with_moves: bool) -> Iterator[int]:
+    """A declared event is shown even at a rate of 0, but not its outcomes that never happen."""
     table = model.compiled.table
     amounts = [
-        np.nan_to_num([item.table.rate, item.table.per_partner, item.table.per_act])
-        for item in model.compiled.periods
+        np.nan_to_num([period.table.rate, period.table.per_partner, period.table.per_act])
+        for period in model.compiled.periods
     ]
-    # A declared event is shown even at a rate of 0, but not each of its outcomes that never happen.
-    is_live = np.any(amounts, axis=(0, 1))
-    live_events = {name for name, live in zip(table.names, is_live, strict=True) if live}
+    is_live, is_move = np.any(amounts, axis=(0, 1)), moving_on_dates(table)
+    live_events = set(compress(table.names, is_live))
     for row, name in enumerate(table.names):
-        if name in live_events and not is_live[row]:
-            continue
-        source = None if table.source[row] == OUTSIDE else box_of[table.source[row]]
-        destination, *born = (
-            None if item == OUTSIDE else box_of[item] for item in table.products[row]
-        )
-        is_contact = bool(table.is_contact[row])
-        if table.replaces[row]:
-            yield from (
-                (row, Flow(name, *ends, is_contact))
-                for ends in ((source, None), (None, destination))
-            )
-        else:
-            yield row, Flow(name, source, destination, is_contact)
-        yield from ((row, Flow(name, None, child, is_contact)) for child in born if child)
+        is_shown = with_moves if is_move[row] else is_live[row] or name not in live_events
+        if is_shown:
+            yield row
 
 
-def flow_chart(model: Model) -> FlowChart:
+def _flows(table: Table, row: int, box_of: list[str]) -> list[Flow]:
+    """Whom a row takes from one box, and puts in another."""
+    source, destination, *born = (
+        None if compartment == OUTSIDE else box_of[compartment]
+        for compartment in (table.source[row], *table.products[row])
+    )
+    ends = [(source, None), (None, destination)] if table.replaces[row] else [(source, destination)]
+    ends += [(None, child) for child in born if child]
+    return [Flow(table.names[row], *pair, bool(table.is_contact[row])) for pair in ends]
+
+
+def flow_chart(model: Model, *, with_moves: bool = True) -> FlowChart:
     layout, table = model.layout, model.compiled.table
     box_of = [layout.parts[name].base or name for name in layout.names]
-    flows = list(dict.fromkeys(flow for _, flow in row_flows(model, box_of)))
-    infected = {box for box, is_infected in zip(box_of, table.infected, strict=True) if is_infected}
-    return FlowChart(list(dict.fromkeys(box_of)), box_of, infected, flows)
+    rows = _rows_to_show(model, with_moves)
+    flows = dict.fromkeys(flow for row in rows for flow in _flows(table, row, box_of))
+    infected = set(compress(box_of, table.infected))
+    return FlowChart(list(dict.fromkeys(box_of)), box_of, infected, list(flows))
