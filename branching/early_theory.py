@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from ..models.index_cases import Cases, Introduce, targets_of
-from ..models.linear import leading_eigenvalue
 from ..models.model import Model
 from ..models.stages.staging import Stages
 from ..models.table import Array
@@ -21,7 +20,7 @@ from ..ode.introduction import invaded, people_met, stages_before_introduction
 from ..ode.next_generation import BranchingProcess, invasion
 from ..ode.without_infection import free_by_stage
 from .in_time.course import Course, LongRun
-from .multitype import for_cases, survival_by_type
+from .multitype import dying_out, survival_by_type
 from .non_markovian import NonMarkovian, next_generation_matrix, stages_for_branching
 
 
@@ -127,8 +126,7 @@ class EarlyTheory:
             return self.non_markovian.growth_rate
         if self.long_run:
             return self.long_run.growth_rate
-        growth = self.process.growth_matrix()[np.ix_(self.involved, self.involved)]
-        return float(leading_eigenvalue(growth))
+        return self.process.growth_rate(self.involved)
 
     @property
     def next_generation(self) -> Array | None:
@@ -146,14 +144,14 @@ class EarlyTheory:
     @cached_property
     def theta_by_stages(self) -> Array:
         if self.follows_time:
-            return self.for_cases(1 - self.course.for_ever()(0.0)[0])
-        return self.for_cases(1 - survival_by_type(self.process))
+            return self.dying_out(self.course.for_ever()(0.0)[0])
+        return self.dying_out(survival_by_type(self.process))
 
     @property
     def theta(self) -> Array | float:
         """The chance of ever dying out. It raises `Undecided` if rates of time leave that open."""
         return self.non_markovian.extinction if self.non_markovian else self.theta_by_stages
 
-    def for_cases(self, by_type: Array) -> Array:
-        """The chance that something holds of all the introduced cases, from that for each type."""
-        return for_cases(self.table, self.state, self.cases, by_type)
+    def dying_out(self, lasting: Array) -> Array:
+        """The chance that all the introduced cases' lines end, from each type's of `lasting`."""
+        return dying_out(self.table, self.cases, lasting, self.state)

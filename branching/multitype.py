@@ -116,12 +116,12 @@ def survival_by_type(process: BranchingProcess) -> Array:
     return survival(excess, mortal_types(process))
 
 
-def for_cases(table: Table, state: Array, cases: Sequence[Cases], by_type: Array) -> Array:
-    """Combine a chance for each type of case into the chance for all cases, independently."""
+def dying_out(table: Table, cases: Sequence[Cases], lasting: Array, people: Array) -> Array:
+    """The chance that all the cases' lines end, from each type's chance of `lasting`."""
     type_of = np.cumsum(table.infected) - 1
-    result = np.ones(by_type.shape[:-1], dtype=by_type.dtype)
+    result = np.ones(lasting.shape[:-1])
     for group in cases:
         # One case's type is drawn at random, so its chance is a mean over the types.
-        survives = (group.chances(state) * (1 - by_type[..., type_of[group.targets]])).sum(axis=-1)
+        survives = (group.chances(people) * lasting[..., type_of[group.targets]]).sum(axis=-1)
         result = result * (1 - survives) ** group.number
     return result

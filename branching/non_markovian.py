@@ -19,7 +19,7 @@ from ..models.stages.staging import Stages
 from ..models.table import Array
 from ..ode.next_generation import BranchingProcess
 from .age_dependent import AgeDependentProcess
-from .multitype import for_cases
+from .multitype import dying_out
 
 _POINTS_PER_SIZE = 4
 _FEWEST_POINTS = 64
@@ -63,26 +63,6 @@ def next_generation_matrix(process: BranchingProcess, stages: Stages) -> Array:
     return members @ matrix @ (mix / mix.sum(axis=1, keepdims=True)).T
 
 
-def _sizes_by_type(age_dependent: AgeDependentProcess, largest: int) -> Array:
-    """The generating function is solved for on a circle, and its coefficients follow by FFT."""
-    points = max(_POINTS_PER_SIZE * largest, _FEWEST_POINTS)
-    radius = _ALIASING ** (1 / points)
-    z = radius * np.exp(-2j * math.pi * np.arange(points // 2 + 1) / points)
-    limits.within(len(z) * age_dependent.cost, _MOST_WORK, "steps in working out the sizes")
-    chance = np.ones((len(z), len(age_dependent.types)), complex)
-    moving = np.arange(len(z))
-    for _ in range(_MOST_GENERATIONS):
-        later = age_dependent.generation(chance[moving], 1 - z[moving, None])
-        has_moved = np.abs(later - chance[moving]).max(axis=1) > _SETTLED
-        chance[moving] = later
-        moving = moving[has_moved]
-        if not len(moving):
-            scale = radius ** np.arange(largest + 1)[:, None]
-            sizes = np.fft.irfft(1 - chance, points, axis=0)[: largest + 1] / scale
-            return np.where(sizes > _NOISE, sizes, 0.0)
-    raise Unsupported("the chances of each size did not converge; simulate with `counts`")
-
-
 class NonMarkovian:
     """With no `introduce`, `r0` and `growth_rate` are for every kind of case."""
 
@@ -106,10 +86,28 @@ class NonMarkovian:
 
     @cached_property
     def extinction(self) -> float:
-        return float(
-            for_cases(self.table, self.state, self.cases, 1 - self.age_dependent.survival())
-        )
+        return float(dying_out(self.table, self.cases, self.age_dependent.survival(), self.state))
 
     def sizes_by_type(self, largest: int) -> Array:
-        """Size by type: the chance that one case's line ends after exactly that many cases."""
-        return _sizes_by_type(self.age_dependent, largest)
+        """Size by type: the chance that one case's line ends after exactly that many cases.
+
+        The generating function is solved for on a circle, and its coefficients follow by FFT.
+        """
+        points = max(_POINTS_PER_SIZE * largest, _FEWEST_POINTS)
+        radius = _ALIASING ** (1 / points)
+        z = radius * np.exp(-2j * math.pi * np.arange(points // 2 + 1) / points)
+        limits.within(
+            len(z) * self.age_dependent.cost, _MOST_WORK, "steps in working out the sizes"
+        )
+        chance = np.ones((len(z), len(self.age_dependent.types)), complex)
+        moving = np.arange(len(z))
+        for _ in range(_MOST_GENERATIONS):
+            later = self.age_dependent.generation(chance[moving], 1 - z[moving, None])
+            has_moved = np.abs(later - chance[moving]).max(axis=1) > _SETTLED
+            chance[moving] = later
+            moving = moving[has_moved]
+            if not len(moving):
+                scale = radius ** np.arange(largest + 1)[:, None]
+                sizes = np.fft.irfft(1 - chance, points, axis=0)[: largest + 1] / scale
+                return np.where(sizes > _NOISE, sizes, 0.0)
+        raise Unsupported("the chances of each size did not converge; simulate with `counts`")

@@ -13,7 +13,6 @@ import numpy as np
 from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.index_cases import Cases, Introduce, introduced
-from ..models.linear import leading_eigenvalue
 from ..models.model import Model
 from ..models.table import OUTSIDE, Array
 from ..ode.couples.limit import Couples
@@ -119,9 +118,7 @@ class CoupleProcess:
         return PairBranching(
             extinction=self._all_end(survival),
             threshold=float(process.r0(involved)),
-            growth_rate=float(
-                leading_eigenvalue(process.growth_matrix()[np.ix_(involved, involved)])
-            ),
+            growth_rate=process.growth_rate(involved),
             by_unit=dict(zip(process.types, (1 - survival).tolist(), strict=True)),
         )
 

@@ -12,20 +12,19 @@ where a move with no product is an ending, and has z in place of its Π. Since G
 term, order n depends on itself only through moves with one product. The rest is known already.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from ..models import limits
 from ..models.errors import Unsupported
-from ..models.index_cases import Cases, Introduce
+from ..models.index_cases import Introduce
 from ..models.language.spec import whole_number
 from ..models.model import Model
-from ..models.table import Array, Table
+from ..models.table import Array
 from ..ode.introduction import invaded
 from ..ode.next_generation import BranchingProcess
 from .early_theory import EarlyTheory
+from .laws.series import added_up
 from .multitype import mortal_types
 
 _MOST_TERMS = 2e10
@@ -52,7 +51,7 @@ class _Products:
         return self.partial[-1, order]
 
 
-def sizes_by_type(process: BranchingProcess, largest: int) -> Array:
+def _sizes_by_type(process: BranchingProcess, largest: int) -> Array:
     """Size by type: the chance that one case's line ends after exactly that many cases."""
     count = len(process.types)
     limits.within(
@@ -62,7 +61,7 @@ def sizes_by_type(process: BranchingProcess, largest: int) -> Array:
     series[0, count] = 1  # the padding stands for no product
     moves = _Products(process.move_products, largest + 1)
     catches = _Products(process.transmission_products, largest + 1)
-    made = (process.move_products[:, :, None] == np.arange(count)).sum(axis=1)
+    made = process.made(process.move_products)
     total = process.move_rate.sum(axis=1) + process.transmission_rate.sum(axis=1)
     has_one_product = made.sum(axis=1, keepdims=True) == 1
     matrix = np.diag(total) - process.move_rate @ (made * has_one_product)
@@ -82,18 +81,17 @@ def sizes_by_type(process: BranchingProcess, largest: int) -> Array:
     return series[:, :count]
 
 
-def sizes_for(table: Table, state: Array, cases: Sequence[Cases], by_type: Array) -> Array:
+def minor_outbreak_sizes(theory: EarlyTheory, largest: int) -> Array:
     """The sizes of all the introduced cases' lines together, which add up independently."""
-    chances = np.zeros(len(by_type))
-    chances[0] = 1  # with no cases, the size is 0
-    for group in cases:
-        of_one_case = by_type[:, np.cumsum(table.infected)[group.targets] - 1] @ group.chances(
-            state
-        )
-        # Each case adds at least 1, so more cases than entries would change nothing further.
-        for _ in range(min(group.number, len(of_one_case))):
-            chances = np.convolve(chances, of_one_case)[: len(of_one_case)]
-    return chances
+    if source := theory.non_markovian:
+        by_type = source.sizes_by_type(largest)
+    else:
+        source, by_type = theory, _sizes_by_type(theory.process, largest)
+    type_of = np.cumsum(source.table.infected) - 1
+    of_one_case = np.zeros((largest + 1, len(source.cases)))
+    for index, group in enumerate(source.cases):
+        of_one_case[:, index] = by_type[:, type_of[group.targets]] @ group.chances(source.state)
+    return added_up(of_one_case, np.array([group.number for group in source.cases]))
 
 
 def outbreak_sizes(
@@ -113,12 +111,4 @@ def outbreak_sizes(
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
     theory = EarlyTheory(model, model.to_introduce(introduce))
     theory.stages_used.warn()
-    if non_markovian := theory.non_markovian:
-        return sizes_for(
-            non_markovian.table,
-            non_markovian.state,
-            non_markovian.cases,
-            non_markovian.sizes_by_type(largest),
-        )
-    by_type = sizes_by_type(theory.process, largest)
-    return sizes_for(theory.table, theory.state, theory.cases, by_type)
+    return minor_outbreak_sizes(theory, largest)

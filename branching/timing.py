@@ -10,20 +10,19 @@ from scipy.integrate import quad
 
 from ..models.compiled import Period, in_stages
 from ..models.errors import InputError, located, require_known, shorten
-from ..models.index_cases import Cases, Introduce
+from ..models.index_cases import Introduce
 from ..models.infection_paths import without_importation
 from ..models.language.expressions import measure
 from ..models.model import Model, Start
-from ..models.table import Array, Table
-from ..ode.integrator import TOLERANCE
+from ..models.table import Array
+from ..ode.integrator import TOLERANCE, solve_in_time
 from ..ode.introduction import invaded, people_met
-from ..ode.meanfield import solve_in_time
 from ..ode.next_generation import BranchingProcess, linearised
 from ..ode.steady_state import is_steady
 from ..ode.timeline import DatedTable
 from .early_theory import EarlyTheory
 from .in_time.course import Course
-from .multitype import backward_drift, backward_jacobian, for_cases
+from .multitype import backward_drift, backward_jacobian, dying_out
 
 _CHANCE_ERROR = 1e-14
 _INSTANT = 1e-9  # years; it keeps a span from being empty
@@ -74,11 +73,6 @@ def lasting_until(periods: Sequence[Period], people: Array, years: float) -> Arr
         (chances,) = lasting(linearised(period.table, people), span, chances)
         years = period.start
     return chances
-
-
-def dying_out(table: Table, cases: Sequence[Cases], survival: Array, people: Array) -> Array:
-    """The chance that all the cases' lines end, from each type's and the people that they meet."""
-    return for_cases(table, people, cases, 1 - survival)
 
 
 def course_of(model: Model, start: Start | None = None, until: float = np.inf) -> Course:
@@ -184,10 +178,7 @@ def outbreak_risk(
     with located("importation"):
         rate = measure(importation, "rate", model.compiled.values)
     ends = _years(years, "years")
-    course, stages = (
-        course_of(model, start, ends.max(initial=0)),
-        invaded(model).stages,
-    )
+    course, stages = course_of(model, start, ends.max(initial=0)), invaded(model).stages
     table, cases = stages.table, stages.introduced(model.to_introduce(introduce), course.people)
     stages.warn()
     if np.isinf(ends).any():

@@ -163,22 +163,21 @@ def infection_free(table: Table, initial: Array) -> Array:
         raise Unsupported(_NO_STEADY_STATE.format(error)) from None
 
 
-def endemic(table: Table, initial: Array) -> Array | None:
-    """The steady state that the ODE reaches from `initial`, or None if that has no infection."""
+def endemic_by_stage(stages: Stages, people: Array) -> Array | None:
+    """The steady state that the ODE reaches from `people`, or None if that has no infection.
+
+    They are by declared compartment, and the result is over hidden stages.
+    """
+    table = stages.table
     if not table.infected.any():
         return None
     try:
-        state = steady_state(table, initial)
+        state = steady_state(table, stages.at_start(people))
     except NoSteadyState as error:
         raise NoSteadyState(
             f"with infection this population {error}, so no endemic state was found"
         ) from None
     return state if state[table.infected].any() else None
-
-
-def endemic_by_stage(stages: Stages, people: Array) -> Array | None:
-    """The same over hidden stages, from people by declared compartment."""
-    return endemic(stages.table, stages.at_start(people))
 
 
 def seeded(table: Table, state: Array, compartments: Array | None = None) -> Array:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import threading
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from ..models.infection_paths import imports_infection
 from ..models.linear import compact
 from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
-from .meanfield import LSODA_LOCK, at_risk, expected_firings, flow_jacobian, flows, rate_fault
+from .meanfield import at_risk, expected_firings, flow_jacobian, flows, rate_fault
 from .timeline import Jump, Segment, timeline
 from .troughs import (
     FEWEST,
@@ -28,6 +29,8 @@ from .troughs import (
     siphons,
 )
 
+# Before SciPy 1.17, LSODA keeps its state in globals.
+LSODA_LOCK = threading.Lock()
 TOLERANCE = 1e-10
 _MOST_EVALUATIONS = 2_000_000
 _TROUGH = 1e-8  # people; a siphon that falls below this is magnified
@@ -37,6 +40,17 @@ _LOOK_EVERY = 8  # steps, for a siphon that is sinking
 _ERROR_IF_FILLED = 1e-15
 _ROUNDING = 1e-14
 _MOST_ERROR = 100  # how far the state may be out, in tolerances
+
+
+def solve_in_time(rhs: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
+    """SciPy's `solve_ivp` with LSODA, which notices stiffness by itself."""
+    from scipy.integrate import solve_ivp
+
+    with LSODA_LOCK:
+        solution = solve_ivp(rhs, span, start, "LSODA", **options)
+    if not solution.success:
+        raise Unsupported(f"the ODE could not be solved: {solution.message}")
+    return solution
 
 
 class _ImportsBegin(Exception):

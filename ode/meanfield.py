@@ -1,6 +1,5 @@
 """Rates and moves in a large, well-mixed population. States are people per compartment."""
 
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,8 +12,6 @@ from ..models.formula import Count, Operation
 from ..models.formulas.derivatives import rates_with_jacobian
 from ..models.table import OUTSIDE, Array, DatedMove, Table, shares
 
-# Before SciPy 1.17, LSODA keeps its state in globals.
-LSODA_LOCK = threading.Lock()
 _LEAST_PEOPLE = 1e-90  # a compartment with fewer is empty, as far as a solver can tell
 _NOBODY = 1e-9  # of the starting population
 _THE_OUTSIDE = np.ones(1)
@@ -127,9 +124,15 @@ def rate_fault(table: Table, state: Array, time: float, error: float) -> Unsuppo
         faulty = faulty & faulty_rows(table, nearby_state, nearby_time)
         if not faulty.any():
             return None
+    return first_bad_rate(table, faulty, time, state)
+
+
+def first_bad_rate(table: Table, faulty: Array, time: Any, state: Array) -> Unsupported:
+    """`bad_rate`, at the first point of any batch that has a `faulty` row."""
     *point, row = np.argwhere(faulty)[0].tolist()
     people = np.broadcast_to(state, (*faulty.shape[:-1], state.shape[-1]))[tuple(point)]
-    return bad_rate(at_point(table, tuple(point)), row, time, people)
+    when = np.broadcast_to(time, faulty.shape[:-1])[tuple(point)]
+    return bad_rate(at_point(table, tuple(point)), row, float(when), people)
 
 
 def _nearby(state: Array, time: float, error: float) -> Iterator[tuple[float, Array]]:
@@ -157,17 +160,6 @@ def at_point(table: Table, point: tuple[int, ...]) -> Table:
         return table
     formulas = tuple(_formula_at_point(formula, point) for formula in table.formulas)
     return replace(table, rate=table.rate[point], weights=table.weights[point], formulas=formulas)
-
-
-def solve_in_time(rhs: Any, span: tuple[float, float], start: Array, **options: Any) -> Any:
-    """SciPy's `solve_ivp` with LSODA, which notices stiffness by itself."""
-    from scipy.integrate import solve_ivp
-
-    with LSODA_LOCK:
-        solution = solve_ivp(rhs, span, start, "LSODA", **options)
-    if not solution.success:
-        raise Unsupported(f"the ODE could not be solved: {solution.message}")
-    return solution
 
 
 def bad_rate(table: Table, row: int, time: float, state: Array) -> Unsupported:

@@ -11,7 +11,7 @@ from ..models.formulas.derivatives import rates_with_jacobian
 from ..models.infection_paths import caused_by_cases, without_importation
 from ..models.linear import closure, leading_eigenvalue, reaching
 from ..models.table import Array, Table, shares
-from .meanfield import at_point, at_risk, bad_rate, contact_factors
+from .meanfield import at_risk, contact_factors, first_bad_rate
 
 _ROUNDING = 1e-12  # of a formula's value
 
@@ -59,9 +59,9 @@ class BranchingProcess:
         new, transitions = self.next_generation
         return new - transitions
 
-    def growth_rate(self) -> Array:
-        """The yearly exponential growth rate of the expected number of cases."""
-        return leading_eigenvalue(self.growth_matrix())
+    def growth_rate(self, among: Array) -> float:
+        """The yearly exponential growth rate of the expected number of cases of these types."""
+        return float(leading_eigenvalue(self.growth_matrix()[np.ix_(among, among)]))
 
     def descendants(self, first: Array) -> Array:
         """The types that cases of the `first` types can lead to, those included."""
@@ -128,10 +128,7 @@ def rates_while_rare(table: Table, state: Array, time: Any = 0.0) -> Array:
     _require_finite(table, np.where(matters, rates, 0.0), np.arange(len(table.names)))
     negative = matters & (rates < -_ROUNDING * table.rate)
     if negative.any():
-        *point, row = np.argwhere(negative)[0].tolist()
-        people = np.broadcast_to(state, (*negative.shape[:-1], state.shape[-1]))[tuple(point)]
-        when = np.broadcast_to(time, negative.shape[:-1])[tuple(point)]
-        raise bad_rate(at_point(table, tuple(point)), row, float(when), people)
+        raise first_bad_rate(table, negative, time, state)
     return np.where(np.isfinite(rates) & (rates > 0), rates, 0.0)
 
 

@@ -2,6 +2,10 @@
 
 A model may have several steady states, or a whole line of them, and solving for one can land on
 any. So the ODE is followed until it is close to rest, and Newton's method adds the last digits.
+
+`Integrator` is not used, since it carries only the `infected` through a deep trough, and would
+lose a resident strain, which counts as uninfected. Rest does not depend on when a wave comes back,
+so here a trace in every compartment will do, and is several times quicker.
 """
 
 from typing import Any
@@ -15,7 +19,8 @@ from ..models.formulas.rate_parts import parts
 from ..models.infection_paths import typical_rates
 from ..models.linear import LARGE, can_grow, compact, factorised, solve_shifted
 from ..models.table import CONSTANT, OUTSIDE, Array, Table
-from .meanfield import LSODA_LOCK, drift, flows, jacobian, rate_fault
+from .integrator import LSODA_LOCK
+from .meanfield import drift, flows, jacobian, rate_fault
 
 # These four are shares of the population.
 _TRACE = 1e-18  # kept in each compartment, so that infection comes back from however deep a trough

@@ -11,8 +11,9 @@ import numpy as np
 from ...branching.early_theory import EarlyTheory
 from ...branching.in_time.course import Course
 from ...branching.master.master_equation import MasterEquation
+from ...branching.multitype import dying_out
 from ...branching.pairs import CoupleProcess
-from ...branching.timing import course_of, dying_out, lasting, lasting_until, stays_at_rest
+from ...branching.timing import course_of, lasting, lasting_until, stays_at_rest
 from ...models.compiled import Period, in_stages
 from ...models.compiling.mean_treatment import with_mean_treatment
 from ...models.errors import Unsupported
@@ -119,14 +120,14 @@ class EarlySpread(EarlyTheory):
     def gone_by(self, times: Array) -> Array:
         """By time: the chance that the infection is gone, in an infinite population."""
         if self.starts_steady and times.max() < self.scenario.first_change:
-            return self.for_cases(1 - lasting(self.process, times))
+            return self.dying_out(lasting(self.process, times))
         return dying_out(self.table, self.cases, *self.changing_course.through(times, 0.0))
 
     @cached_property
     def extinction(self) -> Array | float:
         """`gone_by` the horizon. Stages need give only the part of θ that comes after it."""
         horizon = self.scenario.settings.horizon
-        gone = self.for_cases(1 - lasting_until(self.periods, self.state, horizon))
+        gone = self.dying_out(lasting_until(self.periods, self.state, horizon))
         if self.non_markovian and self.is_steady:
             return gone * self.non_markovian.extinction / self.theta_by_stages if gone else 0.0
         return gone

@@ -15,8 +15,8 @@ from scipy.fft import dct
 
 from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, SAME_DATE, Array
-from ...ode.integrator import TOLERANCE
-from ...ode.meanfield import expected_firings, solve_in_time
+from ...ode.integrator import TOLERANCE, solve_in_time
+from ...ode.meanfield import expected_firings
 from ...ode.next_generation import BranchingProcess, linearised
 from ...ode.without_infection import SolvedJump, SolvedSegment, Step
 from ..multitype import backward_drift

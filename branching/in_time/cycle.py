@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -83,7 +83,7 @@ class Cycle:
         if not types.any():
             return -math.inf
         if not self.period:
-            return float(np.linalg.eigvals(self.mean.growth_matrix()[types][:, types]).real.max())
+            return self.mean.growth_rate(types)
 
         def expected(process: BranchingProcess, sizes: Array, _: Array) -> Array:
             new, transitions = process.next_generation
@@ -111,12 +111,10 @@ class Cycle:
         loops = connected_components(self._links, connection="strong")[1]
         closes = (self.mean.next_generation[0] > 0) & (loops[:, None] == loops)
         types = involved & np.isin(loops, loops[closes.any(axis=0)])
-        known: dict[float, float] = {}
 
+        @cache
         def growth(factor: float) -> float:  # of transmission, in which growth is nearly linear
-            if factor not in known:
-                known[factor] = self._growth(types, 1 / factor)
-            return known[factor]
+            return self._growth(types, 1 / factor)
 
         start = near = 1 / guess if 0 < guess < math.inf else 1.0
         if growth(start) == -math.inf:

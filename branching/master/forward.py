@@ -18,10 +18,19 @@ from ...models import limits
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
-from ...ode.meanfield import bad_rate, expected_firings
+from ...ode.meanfield import expected_firings
 from ...ode.timeline import Jump, Segment, timeline
 from .budget import INSTEAD, Allowance
-from .rates import faults_in, firing_rates, in_parts, people_in, positions, rates_between, steps_in
+from .rates import (
+    faults_in,
+    firing_rates,
+    in_parts,
+    people_in,
+    positions,
+    rates_between,
+    require_rates,
+    steps_in,
+)
 from .states import free_counts
 
 _MOST_WORK = 1e11
@@ -48,9 +57,7 @@ def _generator(table: Table, states: Array) -> csr_array:
 
 def _require_rates(table: Table, states: Array, vector: Array, time: float) -> None:
     if table.formulas:
-        likely = states[vector[: len(states)] > _POSSIBLE]
-        for state, row in np.argwhere(faults_in(table, likely, time))[:1]:
-            raise bad_rate(table, row, time, people_in(table, likely)[state])
+        require_rates(table, states[vector[: len(states)] > _POSSIBLE], time)
 
 
 def _more_ticks_than(mean: float) -> Array:
@@ -169,12 +176,10 @@ class _Implicit(_RungeKutta):
 def _cheapest(
     table: Table, states: Array, stops: Array, may_be_stiff: bool
 ) -> _Uniformisation | _RungeKutta:
-    ways: list[_Uniformisation | _RungeKutta] = [
-        (_RungeKutta if table.uses_time else _Uniformisation)(table, states)
-    ]
+    explicit = _RungeKutta(table, states) if table.uses_time else _Uniformisation(table, states)
     if may_be_stiff and 0 < free_counts(steps_in(table, states)[table.rate > 0]) <= 2:
-        ways.append(_Implicit(table, states))
-    return min(ways, key=lambda way: way.work(stops))
+        return min(explicit, _Implicit(table, states), key=lambda method: method.work(stops))
+    return explicit
 
 
 class _MoveOutcomes(NamedTuple):

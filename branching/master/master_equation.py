@@ -74,7 +74,9 @@ class MasterEquation:
     @staticmethod
     def from_state(model: Model, state: Array) -> "MasterEquation":
         """Starting from these expected people per compartment, in place of [initial]."""
-        return _FromState(model, state)
+        master = MasterEquation(model)
+        master._start = start_states(state, model.rounding_turns(state), [])
+        return master
 
     def _listed(
         self, tables: list[Table], below: float, with_moves: bool = False
@@ -127,17 +129,15 @@ class MasterEquation:
             # Following both the time and the infections is costly, and one of them seldom matters.
             cases = max(np.array(list(self._start)) @ self._table.infected)
             with suppress(Unsupported):
-                small, allowance = (
-                    self._transient(min(below, cases + infections)),
-                    Allowance(self.budget),
-                )
+                small = self._transient(min(below, cases + infections))
+                allowance = Allowance(self.budget)
                 if small.rules_out(infections, years, allowance, is_late=True):
                     chance, error = small.dies_out(infections, allowance)
                     self.error_bounds["extinction"] = RARE + (error or 0)
                     return chance
             with suppress(Unsupported):
-                whole, allowance = self._transient(below), Allowance(self.budget)
-                if whole.rules_out(infections, years, allowance, is_late=False):
+                whole = self._transient(below)
+                if whole.rules_out(infections, years, Allowance(self.budget), is_late=False):
                     infections, self.error_bounds["extinction"] = None, RARE
         if infections:
             counted = {(*state, 0): chance for state, chance in self._start.items()}
@@ -215,9 +215,3 @@ class MasterEquation:
         table = self._as_table(np.tile(states, (len(times), 1)), chances.ravel())
         table.insert(0, "time", np.repeat(times, len(states)))
         return table
-
-
-class _FromState(MasterEquation):
-    def __init__(self, model: Model, state: Array) -> None:
-        super().__init__(model)
-        self._start = start_states(state, model.rounding_turns(state), [])

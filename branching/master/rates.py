@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from ...models import limits
 from ...models.table import Array, Table
-from ...ode.meanfield import faulty_rows, flows
+from ...ode.meanfield import bad_rate, faulty_rows, flows
 from .budget import INSTEAD, MOST_RATES
 
 ROUNDING = 1e-12  # of a formula's value
@@ -77,6 +77,16 @@ def faults_in(table: Table, states: Array, time: float = 0.0) -> Array:
     return np.broadcast_to(
         faulty_rows(table, people, time) & ~rounding, (len(states), len(table.names))
     )
+
+
+def require_rates(table: Table, states: Array, time: float = 0.0) -> None:
+    """For states that are known to be reached."""
+    if not table.formulas:
+        return
+    for part in in_parts(table, states):
+        if (faults := faults_in(table, part, time)).any():
+            state, row = np.argwhere(faults)[0]
+            raise bad_rate(table, row, time, people_in(table, part)[state])
 
 
 def firing_rates(table: Table, states: Array, time: float = 0.0) -> Array:

@@ -11,11 +11,10 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ...models.errors import Unsupported
 from ...models.table import Array, Table
-from ...ode.meanfield import bad_rate
 from .budget import FULL, Allowance
 from .chains import AIM, Bounded, Chain, chain, require_accuracy
 from .equations import Equations
-from .rates import faults_in, in_parts, rates_between
+from .rates import rates_between, require_rates
 from .states import free_counts
 
 RARE = 5e-6  # the chance of the outbreaks that `rules_out` passes over
@@ -120,10 +119,7 @@ class Transient:
         rates.data[np.repeat(extinct, np.diff(rates.indptr))] = 0
         rates.eliminate_zeros()
         reached = _reached(rates, start > 0)
-        if table.formulas:
-            for met in in_parts(table, listed[(reached & ongoing)[:-1]]):
-                for state, row in np.argwhere(faults_in(table, met))[:1]:
-                    raise bad_rate(table, row, 0.0, met[state])
+        require_rates(table, listed[(reached & ongoing)[:-1]])
         # States from which extinction is out of reach count as escapes, like an outbreak.
         kept = reached & _reached(csr_array(rates.T), extinct) & ongoing
         self._extinct, self._escaped = extinct, ~kept & ongoing

@@ -51,8 +51,8 @@ def obstacle(compiled: CompiledModel, most_units: int = MOST_UNITS) -> str | Non
     return None
 
 
-def require_couples(compiled: CompiledModel, most_units: int = MOST_UNITS) -> None:
-    if reason := obstacle(compiled, most_units):
+def _require_couples(compiled: CompiledModel) -> None:
+    if reason := obstacle(compiled):
         raise Unsupported(f"the theory of couples {reason}")
 
 
@@ -121,7 +121,7 @@ class Couples:
     @classmethod
     def through_time(cls, model: Model, burns_in: bool = True) -> "Couples":
         """From [initial], with the dated changes and moves."""
-        require_couples(model.compiled)
+        _require_couples(model.compiled)
         if burns_in:
             dated = _cut_at_programmes(model.whole_run, model.whole_run_features)
         else:
@@ -132,7 +132,7 @@ class Couples:
     def without_infection(cls, model: Model) -> "Couples":
         """With no case and none imported, as things are at time 0."""
         compiled = model.compiled
-        require_couples(compiled)
+        _require_couples(compiled)
         table = replace(without_importation(compiled.table), moves=())
         first = replace(compiled.periods[0], table=table), compiled.agents.features[0]
         return cls(model, [first], free_at_time_0(compiled.table, compiled.start))
@@ -140,7 +140,7 @@ class Couples:
     @classmethod
     def for_introduction(cls, model: Model) -> "Couples":
         """From the people that cases arrive among. Any resident does not count as infected."""
-        require_couples(invaded(model))
+        _require_couples(invaded(model))
         dated = _cut_at_programmes(introduction_periods(model), model.compiled.agents.features)
         return cls(model, dated, before_introduction(model))
 

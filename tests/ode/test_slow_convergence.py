@@ -52,3 +52,13 @@ def test_a_brief_infection_that_lives_on_slow_births(births):
     endemic = equilibria(Scenario(infected=["E", "I"], initial=initial, events=events)).endemic
     r0 = 400 * 90 / (90 + births) ** 2
     assert endemic["I"] == pytest.approx(1e6 * births * (r0 - 1) / 400)
+
+
+def test_a_strain_that_is_not_listed_as_infected_also_comes_back_from_a_deep_trough():
+    events = [event("S", "A", 300, "A"), event("A", "R", 100), event("R", "S", 0.01)]
+    events += [event("S", "B", 6, "B"), event("B", "S", 1)]
+    model = Scenario(infected="B", initial={"S": 899, "A": 1, "R": 0, "B": 0}, events=events)
+    cases = 600 * 0.01 / 100.01
+    result = equilibria(model)
+    assert result.infection_free == pytest.approx({"S": 300, "A": cases, "R": 600 - cases, "B": 0})
+    assert result.r0 == pytest.approx(2)

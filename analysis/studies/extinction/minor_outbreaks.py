@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ....branching.sizes import sizes_by_type, sizes_for
+from ....branching.sizes import minor_outbreak_sizes
 from ....branching.timing import extinction_by, outbreak_risk
 from ....models.errors import Unsupported
 from ....models.formulas.long_term import has_trend
@@ -42,11 +42,7 @@ def _by_size(spread: EarlySpread) -> Array:
     )
     if not is_steady:
         raise Unsupported("its theory of sizes needs rates and a population that do not change")
-    if non_markovian := spread.non_markovian:
-        by_type = non_markovian.sizes_by_type(LARGEST_SIZE)
-        return sizes_for(non_markovian.table, non_markovian.state, non_markovian.cases, by_type)
-    by_type = sizes_by_type(spread.process, LARGEST_SIZE)
-    return sizes_for(spread.table, spread.state, spread.cases, by_type)
+    return minor_outbreak_sizes(spread, LARGEST_SIZE)
 
 
 def telling_times(spread: EarlySpread, has_theory: bool) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....branching.in_time.course import Course
-from ....branching.timing import dying_out
+from ....branching.multitype import dying_out
 from ....models.errors import Unsupported
 from ....models.formulas.long_term import has_trend
 from ....models.table import OUTSIDE
