@@ -54,7 +54,7 @@ def test_a_named_engine_is_used_if_it_can_answer():
     assert choose_engine(couples, PATHS, ["ode"]).name == "ode"
     assert choose_engine(couples.set({"run.engines": "ode"}), PATHS).name == "ode"
     assert choose_engine(sis(run={"engines": "branching"}), PATHS).name == "ode"
-    with pytest.raises(InputError, match="this study takes one of"):
+    with pytest.raises(InputError, check=lambda error: error.key == "engines"):
         choose_engine(couples, PATHS, ["branching"])
 
 

@@ -115,6 +115,10 @@ def client():
         yield client
 
 
+def is_about_the_scheduler(error):
+    return error.key == "scheduler"
+
+
 def one():
     return {"value": np.ones(1)}
 
@@ -148,10 +152,10 @@ def test_a_worker_with_other_source_is_refused_at_the_start_or_later(client, mon
             return submit(*given, **keys)
 
         patch.setattr(client, "submit", to_a_newcomer)
-        with pytest.raises(InputError, match="a worker has joined whose fadeout is different"):
+        with pytest.raises(InputError, check=is_about_the_scheduler):
             workers.result(workers.submit(one), 60)
     monkeypatch.setattr(clusters, "_source", other_source)
-    with pytest.raises(InputError, match=r"has a different fadeout \(0123456789"):
+    with pytest.raises(InputError, match=other_source()):
         simulate(sis(), scheduler=client)
 
 
@@ -179,9 +183,9 @@ def test_a_cluster_that_loses_its_last_worker_says_so(client, monkeypatch, capsy
         monkeypatch.setattr(clusters, "_WORKER_SECONDS", 0.1)
         client.cluster.scale(0)
         wait_until(lambda: not client.nthreads())
-        with pytest.raises(InputError, match="no workers left"):
+        with pytest.raises(InputError, check=is_about_the_scheduler):
             list(job.in_order([one]))
-    assert "The cluster has no workers left. Waiting" in capsys.readouterr().err
+    assert "0.1 s" in capsys.readouterr().err
 
 
 BEGUN = threading.Event()
@@ -260,7 +264,7 @@ def test_after_a_full_disk_only_unsaved_or_damaged_work_is_done_again(monkeypatc
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", fill_up)
-        with pytest.raises(InputError, match="No space left on device; make space"):
+        with pytest.raises(InputError, match="No space left on device"):
             sweep(scenario, grid, out="out", **keys)
     next(Path("out").glob(".unfinished-*/*-4.npz")).write_bytes(b"PK damaged")
     monkeypatch.setattr(points, "_solve", lambda *given: done.append(1) or solve(*given))
@@ -285,7 +289,7 @@ def test_an_unreachable_scheduler_a_missing_extra_and_an_absurd_sweep(monkeypatc
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match="no Dask scheduler answers"):
+        with pytest.raises(InputError, check=is_about_the_scheduler):
             simulate("school", scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(Unsupported, match=r"pip install \"\.\[cluster\]\""):

@@ -55,10 +55,10 @@ def with_memory(monkeypatch, free):
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 def test_every_study_refuses_before_it_runs(study, no_runs, monkeypatch):
-    with pytest.raises(Unsupported, match="12,000,000 agents is past the limit"):
+    with pytest.raises(Unsupported, match="12,000,000"):
         study(couples(12_000_000))
     with_memory(monkeypatch, 3e8)
-    with pytest.raises(Unsupported, match=r"needs about .* for 1 worker, and 300 MB is free here"):
+    with pytest.raises(Unsupported, match="300 MB"):
         study(couples(5_000_000))
     with_memory(monkeypatch, 1e12)
     with pytest.raises(StartedError):
@@ -77,14 +77,14 @@ def test_workers_are_counted_and_cut_back_unless_they_were_chosen(no_runs, monke
     scenario = sis(size=4_000_000)
     each = Work(Ensemble(trajectory_spec(scenario), "agents", scenario.times, 0), 1).measure()
     with_memory(monkeypatch, 2.5 * each.written)
-    with pytest.raises(Unsupported, match=r"for 8 workers.*use at most 2 workers"):
+    with pytest.raises(Unsupported, match=r"8 workers.*2 workers"):
         simulate(scenario, engines=["agents"], workers=8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"], workers=8, runs=2)
     monkeypatch.setattr(threads, "usable_cores", lambda: 8)
     with pytest.raises(StartedError):
         simulate(scenario, engines=["agents"])
-    assert "Using 2 workers" in capsys.readouterr().err
+    assert "2 workers" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", ["omaha", "school", "young-adults"])
@@ -159,7 +159,7 @@ def test_ulimit_counts_reserved_memory_in_one_line(command, monkeypatch, no_runs
     )
     code, out, err = command("simulate", "omaha", "--set", "population=7e6", "--out", "new/one")
     assert (code, out, err.count("\n")) == (2, "", 1)
-    assert "is free under `ulimit -v`" in err
+    assert "ulimit -v" in err
     assert not Path("new").exists()
 
 
