@@ -30,31 +30,35 @@ OPTIONS = [key for key in FromFile.model_fields if key != "file"]
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ][\d:.]+)?)?)?$")
 
 
-def _layout(table: Mapping[str, Any]) -> str:
-    """A table's options for its file, in a form that a cache can keep."""
-    return json.dumps(FromFile(**{key: table[key] for key in OPTIONS if key in table}).to_dict())
+def _options(declared: FromFile) -> str:
+    """How to read a file, in a form that a cache can keep."""
+    return json.dumps({key: value for key, value in declared.to_dict().items() if key != "file"})
+
+
+def _options_in(table: Mapping[str, Any]) -> str:
+    return _options(FromFile(**{key: table[key] for key in OPTIONS if key in table}))
 
 
 @lru_cache(maxsize=4)
-def _people(file: DataFile, layout: str) -> "NodeList":
+def _people(file: DataFile, options: str) -> "NodeList":
     from .readers.edge_lists import read_people
 
     with located(file=file.name):
-        return read_people(file, FromFile(**json.loads(layout)))
+        return read_people(file, FromFile(**json.loads(options)))
 
 
 @lru_cache(maxsize=4)
 def _network(
-    file: DataFile, layout: str, nodes: tuple[DataFile, str] | None, timed: bool, unit: str | None
+    file: DataFile, options: str, nodes: tuple[DataFile, str] | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:
     from .readers.edge_lists import read_edges
 
-    options = FromFile(**json.loads(layout))
+    declared = FromFile(**json.loads(options))
     people = _people(*nodes) if nodes else None
     with located(file=file.name):
-        network = read_graph(unpacked(file), options, timed, people and people.by_label())
+        network = read_graph(unpacked(file), declared, timed, people and people.by_label())
         if network is None:
-            return read_edges(file, options, people, timed, unit)
+            return read_edges(file, declared, people, timed, unit)
     size = f"{len(network.ends):,} edges; {len(network.labels):,} people"
     return network, Account(
         Caveat("file-read", f"Read {file.name} as a graph: {size}.", file.name), is_table=False
@@ -62,31 +66,27 @@ def _network(
 
 
 @lru_cache(maxsize=4)
-def _survey(file: DataFile, layout: str) -> tuple[Data, Account]:
+def _survey(file: DataFile, options: str) -> tuple[Data, Account]:
     from .readers.activity_survey import read_activity
 
     with located(file=file.name):
-        return read_activity(file, FromFile(**json.loads(layout)))
+        return read_activity(file, FromFile(**json.loads(options)))
 
 
 @lru_cache(maxsize=64)
-def _curve(file: DataFile, layout: str, parameter: str) -> tuple[Points, Account]:
+def _curve(file: DataFile, options: str, parameter: str) -> tuple[Points, Account]:
     from .readers.curves import read_curve
 
     with located(file=file.name):
-        return read_curve(file, Interpolated(**json.loads(layout)), parameter)
+        return read_curve(file, Interpolated(**json.loads(options)), parameter)
 
 
 @lru_cache(maxsize=16)
-def _matrix(file: DataFile, layout: str, levels: tuple[str, ...]) -> tuple[Data, Account]:
+def _matrix(file: DataFile, options: str, levels: tuple[str, ...]) -> tuple[Data, Account]:
     from .readers.mixing import read_mixing
 
     with located(file=file.name):
-        return read_mixing(file, Mixing(file=file, **json.loads(layout)), levels)
-
-
-def _options(declared: FromFile) -> str:
-    return json.dumps({key: value for key, value in declared.to_dict().items() if key != "file"})
+        return read_mixing(file, Mixing(file=file, **json.loads(options)), levels)
 
 
 def _points_of(curve: Data, parameter: str) -> tuple[Points, Account]:
@@ -119,7 +119,7 @@ def _nodes_file(contacts: Mapping[str, Any]) -> tuple[DataFile, str] | None:
     options = {key: contacts[key] for key in shared if key in contacts}
     if isinstance(columns := contacts.get("columns"), Mapping) and "label" in columns:
         options["columns"] = {"label": columns["label"]}
-    return given["file"], _layout(options | given)
+    return given["file"], _options_in(options | given)
 
 
 def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:
@@ -129,7 +129,7 @@ def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:
         edges["columns"] = {role: name for role, name in columns.items() if role != "label"} or None
     timed = contacts.get("kind") == "timed"
     unit = contacts.get("time_unit")
-    return _network(contacts["file"], _layout(edges), nodes, timed, unit and str(unit))
+    return _network(contacts["file"], _options_in(edges), nodes, timed, unit and str(unit))
 
 
 def relative_to(folder: Path, data: Data) -> None:
@@ -198,7 +198,7 @@ def with_files_read(data: Data) -> Data:
             data["contacts"] = _with_network(contacts)
     if isinstance(activity, dict) and activity.get("file"):
         with located("activity"):
-            activity["classes"] = _survey(activity["file"], _layout(activity))[0]
+            activity["classes"] = _survey(activity["file"], _options_in(activity))[0]
     return data
 
 
@@ -215,7 +215,7 @@ def accounts_of(model: Declaration) -> Iterator[Account]:
     if contacts.graph is not None and (nodes := _nodes_file(contacts.to_dict())):
         yield _people(*nodes).account
     if activity is not None and activity.file is not None:
-        yield _survey(activity.file, _layout(activity.to_dict()))[1]
+        yield _survey(activity.file, _options_in(activity.to_dict()))[1]
     for name, curve in model.parameters.items():
         if isinstance(curve, Interpolated) and curve.file is not None:
             yield _points_of(curve.to_dict(), name)[1]

@@ -14,11 +14,12 @@ from .data import relative_to
 from .data_file import decode, read_bytes
 from .keys.paths import Data
 from .origin import Origin
-from .overrides import VERBS, over_base, with_settings
+from .overrides import VERBS, over_base
 from .scenario import FORMAT, Scenario, StoredScenario
 from .writing import data_paths, paths_in
 
 ScenarioLike = Scenario | str | PathLike[str]
+_KEYS = (*VERBS, *Scenario.model_fields)
 _BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 
 
@@ -79,17 +80,17 @@ def _read(path: Path) -> tuple[Data, Origin]:
     data.setdefault("name", path.stem)
     relative_to(path.parent, data)
     for key in data:
-        require_known("key", key, ["base", *VERBS, *Scenario.model_fields])
+        require_known("key", key, ["base", *_KEYS])
     based = "base" in data
     merged, origin = over_base(_base(data.pop("base")) if based else {}, data)
     if is_built_in:
-        return merged, Origin()
-    if not based:
+        origin = Origin()
+    elif not based:
         origin = Origin.declaring(merged)
     # A file from `fadeout new`, or a result's scenario.toml, keeps its built-in scenario's name.
-    if named and str(data["name"]) in _BUILT_IN:
+    if not is_built_in and named and str(data["name"]) in _BUILT_IN:
         origin = origin.copied_from(_read(_BUILT_IN[data["name"]])[0], merged)
-    return merged, origin
+    return merged, replace(origin, files=paths_in([path]) + data_paths(merged))
 
 
 def _base(name: object) -> Data:
@@ -126,16 +127,14 @@ def load(
         path = _find(source)
         with located(file=str(source)):
             data, origin = _read(path)
-            origin = replace(origin, files=paths_in([path]) + data_paths(data))
             try:
                 source = Scenario.from_data(data, origin)
             except InputError:
                 # The settings may supply what the file lacks.
                 given = dict(settings or {}) | parameters
-                keys = list(Scenario.model_fields)
-                if not any(name.split(".")[0] in (*keys, *VERBS) for name in given):
+                if not any(name.split(".")[0] in _KEYS for name in given):
                     raise
-                return Scenario.from_data(*with_settings(data, origin, given, keys))
+                return Scenario.from_data(data, origin, given)
     return source.set(settings, **parameters).runnable()
 
 
@@ -145,6 +144,4 @@ def load_stored(path: Path) -> Scenario:
         return load(path)
     except InputError:
         with located(file=str(path)):
-            data, origin = _read(path)
-            files = paths_in([path]) + data_paths(data)
-            return StoredScenario.from_data(data, replace(origin, files=files))
+            return StoredScenario.from_data(*_read(path))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 from ..models.language.spec import to_list
 from ..models.model import Model
@@ -21,12 +21,16 @@ def is_under(key: Key, table: Key) -> bool:
     return key[: len(table)] == table
 
 
+def is_tables(value: Any) -> TypeGuard[list[Mapping[str, Any]]]:
+    return isinstance(value, list) and all(isinstance(entry, Mapping) for entry in value)
+
+
 def values_in(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
     """Every value in plain data, with its key. A list of anything but tables is one value."""
     if isinstance(data, Mapping):
         for name, item in data.items():
             yield from values_in(item, (*key, name))
-    elif isinstance(data, list) and all(isinstance(item, Mapping) for item in data):
+    elif is_tables(data):
         for index, item in enumerate(data):
             yield from values_in(item, (*key, index))
     elif data is not None:
@@ -47,10 +51,6 @@ def _is_kept(key: str, entry: Mapping[str, Any], entries: list[Any]) -> bool:
         covered = [source for new in namesakes for source in _sources(new)]
         return all(source in covered for source in _sources(entry))
     return bool(namesakes)
-
-
-def _is_tables(value: Any) -> bool:
-    return isinstance(value, list) and all(isinstance(entry, Mapping) for entry in value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +88,9 @@ class Origin:
         """After one list has taken another's place. An empty one can only be meant to clear it."""
         if key not in _ACTING_LISTS:
             return self
-        if not (new and _is_tables(new)):
+        if not (new and is_tables(new)):
             return replace(self, lost=tuple(lost for lost in self.lost if lost[0] != key))
-        entries = old if _is_tables(old) else []
+        entries = old if is_tables(old) else []
         lost = [(key, entry) for entry in entries if not _is_kept(key, entry, new)]
         return replace(self, lost=(*self.lost, *lost))
 

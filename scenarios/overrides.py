@@ -13,7 +13,7 @@ from ..models.errors import InputError, located, require_known, shorten, unknown
 from ..models.language.expressions import evaluate
 from ..models.language.spec import plain_data, to_amount, whole_number
 from .keys.paths import Data, Key, given_at
-from .origin import Origin, values_in
+from .origin import Origin, is_tables, values_in
 
 Steps = tuple[str, ...]
 _WHOLE = {"introduce", "to", "by", "classes", "columns", "use"}
@@ -145,7 +145,7 @@ def _listed(verb: str, lists: Any) -> dict[str, list[Any]]:
         with located(verb):
             require_known("list", key, _LISTS)
         entries[key] = given if isinstance(given, list) else [given]
-        if not all(isinstance(entry, Mapping) for entry in entries[key]):
+        if not is_tables(entries[key]):
             raise InputError(f"expected tables, got {shorten(given)}", f"{verb}.{key}")
     return entries
 
@@ -186,7 +186,7 @@ def over_base(base: Data, given: Data) -> tuple[Data, Origin]:
     merged = merge(base, given)
     origin = Origin().giving((), given)
     events = given.get("events")
-    if isinstance(events, list) and all(isinstance(event, Mapping) for event in events):
+    if is_tables(events):
         names = [event.get("name") for event in events]
         merged["events"] = [old for old in base.get("events", []) if old["name"] not in names]
         origin = _add(merged, origin.giving(("events",), None), "events", events)

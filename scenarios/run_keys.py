@@ -1,14 +1,17 @@
-"""What a scenario declares about how to run it: [run] and [extinction]."""
+"""[run] and [extinction]: their keys, their amounts worked out, and their checks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from ..engine_names import DEFAULT_ENGINES, ENGINES
 from ..models import limits
-from ..models.errors import InputError, require_known, shorten
+from ..models.errors import InputError, located, require_known, shorten
+from ..models.index_cases import introduced
+from ..models.language.expressions import measure
 from ..models.language.spec import (
     Amount,
     Names,
@@ -19,8 +22,13 @@ from ..models.language.spec import (
     to_names,
     to_whole,
 )
+from ..models.model import Model
+from ..models.table import Array, Table
+from ..ode.resident import resident_of
 
 _LAST_YEAR = 9999
+_OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
+_FINEST_PRECISION = 5e-5
 Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 
 
@@ -117,5 +125,95 @@ class RunSettings:
     horizon: float  # how long an introduction is followed
     introductions: int
     precision: float | None
-    settling: float | None = None  # for a resident, if it is given
-    tolerance: float | None = None  # a difference in prevalence, if it is given
+    settling: float | None  # for a resident, if it is given
+    tolerance: float | None  # a difference in prevalence, if it is given
+
+
+def _years(model: Model, key: str, amount: Amount, is_date: bool = False) -> float:
+    with located(key):
+        if is_date:
+            years = model.calendar.years_to(amount, model.compiled.values)
+        else:
+            years = float(measure(amount, "duration", model.compiled.values))
+        limits.within(years, limits.YEARS, "years")
+        if years == 0:
+            raise InputError("must be above 0")
+    return years
+
+
+def _precision(key: str, amount: Amount | None) -> float | None:
+    if amount is None:
+        return None
+    with located(key):
+        precision = float(measure(amount, "probability"))
+        if precision < _FINEST_PRECISION:
+            raise InputError("must be at least 0.00005, which can take 400 million runs")
+    return precision
+
+
+def _tolerance(model: Model, amount: Amount | None) -> float | None:
+    if amount is None:
+        return None
+    with located("run.tolerance"):
+        tolerance = float(measure(amount, "probability", model.compiled.values))
+        if not 0 < tolerance < 1:
+            raise InputError('must be above 0 and below 1; one percentage point is "1%"')
+    return tolerance
+
+
+def run_settings(model: Model, run: Run, extinction: Introduction) -> RunSettings:
+    until = horizon = _years(model, "run.until", run.until, is_date=True)
+    if extinction.until is not None:
+        horizon = _years(model, "extinction.until", extinction.until, is_date=True)
+    settling = None
+    if extinction.settling is not None:
+        settling = _years(model, "extinction.settling", extinction.settling)
+    chosen = "engines" in run.model_fields_set
+    return RunSettings(
+        until=until,
+        every=until / 100 if run.every is None else _years(model, "run.every", run.every),
+        engines=list(run.engines) if chosen or model.compiled.has_rates else ["agents"],
+        horizon=horizon,
+        introductions=extinction.runs or run.runs,
+        precision=_precision("extinction.precision", extinction.precision),
+        settling=settling,
+        tolerance=_tolerance(model, run.tolerance),
+    )
+
+
+def check_run(model: Model, run: Run, settings: RunSettings) -> None:
+    times = settings.until / settings.every + 1
+    values = np.floor(times * (len(model.compartments) + _OTHER_COLUMNS))
+    with located("run.every"):
+        limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
+    if run.main_job:
+        _precision("run.main_job.precision", run.main_job.precision)
+
+
+def _require_invaders(table: Table, invader: Array, names: Iterable[str]) -> None:
+    for name in names:
+        indices = table.layout.find(name)
+        if table.infected[indices].any() and not invader[indices].any():
+            raise InputError(f"{name!r} is the resident; introduce the strain that invades it")
+
+
+def check_extinction(model: Model, extinction: Introduction) -> None:
+    with located("extinction.importation"):
+        measure(extinction.importation or 0, "rate", model.compiled.values)
+    table = model.compiled.table
+    if extinction.resident:
+        invader = table.infected & ~resident_of(table, extinction.resident)
+        if isinstance(extinction.introduce, Mapping):
+            with located("extinction.introduce"):
+                _require_invaders(table, invader, extinction.introduce)
+        if extinction.start == "initial":
+            raise InputError("a resident is met at its endemic level", "extinction.start")
+        table = replace(table, infected=invader)
+    elif extinction.settling is not None:
+        raise InputError("there is no extinction.resident to settle", "extinction.settling")
+    if "introduce" in extinction.model_fields_set:
+        with model.needed_to_run(), located("extinction.introduce"):
+            introduced(table, extinction.introduce)
+    if extinction.outbreak is not None and extinction.outbreak <= extinction.cases:
+        problem = f"must be above the {extinction.cases} introduced, or every run has taken off"
+        raise InputError(problem, "extinction.outbreak")

@@ -15,19 +15,18 @@ from pydantic import PrivateAttr, model_validator
 
 from ..models import limits
 from ..models.errors import InputError, located
-from ..models.index_cases import introduced
 from ..models.language.expressions import measure
 from ..models.language.spec import Amount, Spec, Whole, item_key, plain_data
 from ..models.model import Defaults, Model
 from ..models.schema.calendar import Calendar
-from ..models.table import Array, Table
-from ..ode.resident import resident_of
+from ..models.table import Array
 from .data import bundled, with_files_read
+from .keys.paths import Data
 from .keys.references import References
 from .keys.self_reference import without_self_reference
 from .origin import Origin
 from .overrides import VERBS, flattened, with_settings
-from .run_keys import Introduction, Run, RunSettings
+from .run_keys import Introduction, Run, RunSettings, check_extinction, check_run, run_settings
 from .study_keys import Arm, Distribution, Draws, Economics
 from .targets import Aim, Target
 from .writing import data_paths, save_scenario
@@ -35,27 +34,6 @@ from .writing import data_paths, save_scenario
 FORMAT = 1
 _ABOUT_STUDIES = ("run", "arms", "economics", "uncertainty", "targets", "draws")
 _SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own rounding of dates
-_OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
-_FINEST_PRECISION = 5e-5
-
-
-def _precision(key: str, amount: Amount | None) -> float | None:
-    if amount is None:
-        return None
-    with located(key):
-        precision = float(measure(amount, "probability"))
-        if precision < _FINEST_PRECISION:
-            raise InputError("must be at least 0.00005, which can take 400 million runs")
-    return precision
-
-
-def _require_invaders(table: Table, invader: Array, question: Introduction) -> None:
-    if not isinstance(question.introduce, Mapping):
-        return
-    for name in question.introduce:
-        indices = table.layout.find(name)
-        if table.infected[indices].any() and not invader[indices].any():
-            raise InputError(f"{name!r} is the resident; introduce the strain that invades it")
 
 
 def _new_rounds(before: Model, after: Model, years: float) -> dict[str, str]:
@@ -107,8 +85,12 @@ class Scenario(Model):
             self._origin = self._origin.giving(("activity", "classes"), others)
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any], origin: Origin) -> Self:
+    def from_data(
+        cls, data: Data, origin: Origin, settings: Mapping[str, Any] | None = None
+    ) -> Self:
         """From keys that are not all the user's own, such as those of a file over its base."""
+        if settings:
+            data, origin = with_settings(data, origin, settings, list(cls.model_fields))
         scenario = cls(**data)
         scenario.record_origin(origin)
         return scenario
@@ -134,28 +116,9 @@ class Scenario(Model):
         return copied
 
     @model_validator(mode="after")
-    def _check_question(self) -> Self:
-        self._require_few_enough_times(self.settings)
-        if self.run.main_job:
-            _precision("run.main_job.precision", self.run.main_job.precision)
-        question = self.extinction
-        with located("extinction.importation"):
-            measure(question.importation or 0, "rate", self.compiled.values)
-        table = self.compiled.table
-        if question.resident:
-            table = replace(table, infected=table.infected & ~resident_of(table, question.resident))
-            with located("extinction.introduce"):
-                _require_invaders(self.compiled.table, table.infected, question)
-            if question.start == "initial":
-                raise InputError("a resident is met at its endemic level", "extinction.start")
-        elif question.settling is not None:
-            raise InputError("there is no extinction.resident to settle", "extinction.settling")
-        if "introduce" in question.model_fields_set:
-            with self.needed_to_run(), located("extinction.introduce"):
-                introduced(table, question.introduce)
-        if question.outbreak is not None and question.outbreak <= question.cases:
-            problem = f"must be above the {question.cases} introduced, or every run has taken off"
-            raise InputError(problem, "extinction.outbreak")
+    def _check_studies(self) -> Self:
+        check_run(self, self.run, self.settings)
+        check_extinction(self, self.extinction)
         limits.within(len(self.arms), limits.ARMS, "arms")
         if len({arm.name for arm in self.arms}) < len(self.arms):
             raise InputError("two arms have the same name", "arms")
@@ -179,18 +142,20 @@ class Scenario(Model):
         """Which parameters each key reads."""
         return References(self)
 
+    def _flattened(self, settings: Mapping[str, Any]) -> Data:
+        return flattened(settings, self.parameters.keys() - type(self).model_fields.keys())
+
     def set_relative(
         self, given: Mapping[str, Any], origin: Origin | None = None, **also: Any
     ) -> Self:
         """As `set`, but a parameter that names itself means its value here."""
-        keys = list(type(self).model_fields)
-        settings = flattened(given, self.parameters.keys() - keys)
+        settings = self._flattened(given)
         for name in settings:
             table = next((step for step in name.split(".") if step not in VERBS), name)
             if table in _ABOUT_STUDIES:
                 raise InputError("this is the same for every arm, and throughout a run", name)
         data, settings = without_self_reference(self, settings)
-        return self.from_data(*with_settings(data, origin or self._origin, settings | also, keys))
+        return self.from_data(data, origin or self._origin, settings | also)
 
     def in_arm(self, arm: Arm) -> Self:
         """With the arm's settings from the very start, whatever its date."""
@@ -215,7 +180,7 @@ class Scenario(Model):
 
         Parameters change as on a date, so that no earlier change overrules them.
         """
-        settings = flattened(settings, self.parameters.keys() - type(self).model_fields.keys())
+        settings = self._flattened(settings)
         outright = self.set_relative(settings)
         if not np.array_equal(outright.compiled.start, self.compiled.start):
             raise InputError("this changes the people at the start, which is past by then")
@@ -241,46 +206,10 @@ class Scenario(Model):
         with located(key):
             return self.calendar.years_to(amount, self.compiled.values, earliest)
 
-    def _years(self, key: str, amount: Amount, is_date: bool = False) -> float:
-        with located(key):
-            years = float(measure(amount, "duration", self.compiled.values))
-            years = self.date("", amount) if is_date else years
-            limits.within(years, limits.YEARS, "years")
-            if years == 0:
-                raise InputError("must be above 0")
-        return years
-
-    def _tolerance(self) -> float | None:
-        if self.run.tolerance is None:
-            return None
-        with located("run.tolerance"):
-            tolerance = float(measure(self.run.tolerance, "probability", self.compiled.values))
-            if not 0 < tolerance < 1:
-                raise InputError('must be above 0 and below 1; one percentage point is "1%"')
-        return tolerance
-
     @cached_property
     def settings(self) -> RunSettings:
         """[run] and [extinction], with their amounts worked out."""
-        run, question = self.run, self.extinction
-        until = self._years("run.until", run.until, is_date=True)
-        horizon = until
-        if question.until is not None:
-            horizon = self._years("extinction.until", question.until, is_date=True)
-        settling = None
-        if question.settling is not None:
-            settling = self._years("extinction.settling", question.settling)
-        chosen = "engines" in run.model_fields_set
-        return RunSettings(
-            until=until,
-            every=until / 100 if run.every is None else self._years("run.every", run.every),
-            engines=list(run.engines) if chosen or self.compiled.has_rates else ["agents"],
-            horizon=horizon,
-            introductions=question.runs or run.runs,
-            precision=_precision("extinction.precision", question.precision),
-            settling=settling,
-            tolerance=self._tolerance(),
-        )
+        return run_settings(self, self.run, self.extinction)
 
     @property
     def defaults(self) -> Defaults:
@@ -334,19 +263,10 @@ class Scenario(Model):
         intervals = math.ceil(until / every * (1 - 1e-9))
         return np.append(np.arange(intervals) * every, until)
 
-    def _require_few_enough_times(self, settings: RunSettings) -> None:
-        times = settings.until / settings.every + 1
-        values = np.floor(times * (len(self.compartments) + _OTHER_COLUMNS))
-        with located("run.every"):
-            limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
-
     def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Self:
         """A copy with parameters or dotted keys changed, as `--set` does. None removes a key."""
         given = dict(settings or {}) | parameters
-        if not given:
-            return self
-        keys = list(type(self).model_fields)
-        return self.from_data(*with_settings(self.to_dict(), self._origin, given, keys))
+        return self.from_data(self.to_dict(), self._origin, given) if given else self
 
     def with_rules(self, epidemic: Callable[..., Any]) -> Self:
         """A copy whose runs of `agents` are made by a subclass of `Epidemic`."""
@@ -358,14 +278,14 @@ class Scenario(Model):
 
     def with_run(self, given: dict[str, Any]) -> Self:
         """As `set`, for the run's engines, runs and seed. Nothing else need be worked out anew."""
+        if not given:
+            return self
         with located("run"):
             parts: dict[str, Spec] = {"run": Run(**self.run.to_dict() | given)}
         if "runs" in given and self.extinction.runs:
             parts["extinction"] = Introduction(
                 **self.extinction.to_dict() | {"runs": given["runs"]}
             )
-        if not given:
-            return self
         # pydantic's own copy keeps the compiled model, where that of `Spec` would compile again.
         copied = cast("Self", super(Spec, self).model_copy(update=parts))
         vars(copied).pop("settings", None)  # cached from the old run

@@ -80,7 +80,7 @@ def _partnerships(scenario: Scenario) -> Iterator[Unused]:
         yield Unused(_under("contacts", "same_age"), "there is only one band in people.age_bands")
 
 
-def _layout(table: Key, *given: Any) -> Iterator[Unused]:
+def _format_options(table: Key, *given: Any) -> Iterator[Unused]:
     """For options that the given files share."""
     files = [unpacked(file) for file in given if isinstance(file, DataFile)]
     if not files:
@@ -98,9 +98,9 @@ def _network_files(scenario: Scenario) -> Iterator[Unused]:
         return
     if isinstance(nodes, Mapping):
         nodes = nodes["file"]
-        yield from _layout(("contacts", "nodes"), nodes)
+        yield from _format_options(("contacts", "nodes"), nodes)
         yield Unused([("contacts", "nodes", "time_format")], "a table of people has no times")
-    yield from _layout(("contacts",), contacts.file, nodes)
+    yield from _format_options(("contacts",), contacts.file, nodes)
     if contacts.file is None:
         yield Unused(_under("contacts", *_OF_ROWS), "there is no contacts.file")
         if contacts.graph.from_file:
@@ -121,7 +121,7 @@ def _file_options(table: Key, file: Any) -> Iterator[Unused]:
     if file is None:
         yield Unused(_under(table, *OPTIONS), "there is no file to read")
     else:
-        yield from _layout(table, file)
+        yield from _format_options(table, file)
 
 
 def _curves(scenario: Scenario) -> Iterator[Unused]:
@@ -166,7 +166,7 @@ def _people(scenario: Scenario) -> Iterator[Unused]:
         yield Unused([("activity",)], reason, wholly=False)
     if activity.file is not None:
         yield Unused(_under("activity", "classes", "power_law"), "activity.file gives the classes")
-        yield from _layout(("activity",), activity.file)
+        yield from _format_options(("activity",), activity.file)
         yield Unused(_under("activity", "time_format"), "a survey of activity has no times")
         return
     yield Unused(_under("activity", *OPTIONS), "there is no file to read")

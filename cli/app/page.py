@@ -1,6 +1,9 @@
 """The app's page. It shows a `Screen` and sends commands, and decides nothing itself."""
 
+import io
+import operator
 import threading
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
@@ -9,7 +12,6 @@ from typing import Any
 import solara
 
 from ...scenarios import Scenario, built_in, load
-from .download import as_download
 from .driver import drive
 from .lesson import Tab
 from .pictures import Picture
@@ -20,10 +22,6 @@ ui: Any = solara  # its components take any number of forms
 Send = Callable[[Command], None]
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _TABS = list(Tab)
-
-
-def _is_same(old: object, new: object) -> bool:
-    return old is new
 
 
 def _text(text: str, *classes: str, style: str = "") -> None:
@@ -100,9 +98,21 @@ def _Tabs(send: Send) -> None:
             ui.v.Tab(children=[tab.value])
 
 
+def _as_download(scenario: Scenario) -> tuple[bytes, str]:
+    """The scenario file, or if it names data files, an archive with those too; and its name."""
+    text, files = scenario.bundle()
+    if not files:
+        return text.encode(), "scenario.toml"
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as zipped:
+        for name, content in (files | {"scenario.toml": text}).items():
+            zipped.writestr(name, content)
+    return archive.getvalue(), "scenario.zip"
+
+
 @ui.component
 def _Download(scenario: Scenario) -> None:
-    content, name = ui.use_memo(lambda: as_download(scenario), [scenario])
+    content, name = ui.use_memo(lambda: _as_download(scenario), [scenario])
     ui.FileDownload(content, name, "Download scenario")
 
 
@@ -131,7 +141,7 @@ def _main(screen: Screen) -> None:
 
 @ui.component
 def Page(first: Scenario) -> None:
-    screen, show = ui.use_state(None, eq=_is_same)
+    screen, show = ui.use_state(None, eq=operator.is_)
     problem, complain = ui.use_state("")
     commands = ui.use_memo(SimpleQueue, [])
     send = ui.use_memo(lambda: commands.put, [])

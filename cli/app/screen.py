@@ -69,14 +69,6 @@ def _case_status(case: WatchedCase) -> str:
     return f"{text} Not counted, since a slider moved." if case.was_altered else text
 
 
-def _theory_text(trials: Trials) -> str:
-    return (
-        f"{trials.expected.text} {trials.r0_sentence}."
-        if trials.r0_sentence
-        else trials.expected.text
-    )
-
-
 def _tally_text(trials: Trials) -> str:
     if not trials.estimates:
         return "None counted yet."
@@ -98,10 +90,12 @@ def _case_notes(trials: Trials) -> list[str]:
     if expected.chance is not None and trials.estimates:
         latest = trials.estimates[-1]
         if not latest.low <= expected.chance <= latest.high:
-            other = "has no level for taking off" if scenario.extinction.outbreak else ""
+            reason = "is for very many people, and these may be too few"
+            if scenario.extinction.outbreak:
+                reason = "has no level for taking off"
             notes.append(
                 "The theory is outside the interval. Chance does that one time in 20. Also, the "
-                f"theory {other or 'is for very many people, and these may be too few'}."
+                f"theory {reason}."
             )
     return notes
 
@@ -130,7 +124,7 @@ def _one_case(lesson: Lesson, screen: Screen) -> Screen:
             Button("Clear", Lesson.clear),
         ],
         status=status,
-        theory=_theory_text(trials),
+        theory=trials.theory_text,
         pictures=[
             pictures.graph(snapshot, trials.scenario, case.infected, is_fair=False),
             pictures.tree(story, trials.scenario),

@@ -21,6 +21,10 @@ _MOST_PARTNERS = [1, 2, 3, 4, 5]
 _MULTIPLES = [step / 4 for step in range(1, 13)]  # of its own value, for any other parameter
 
 
+def value_text(value: float, kind: str) -> str:
+    return span_text(value) if kind == "duration" else amount_text(value, kind)
+
+
 @dataclass(frozen=True)
 class Slider:
     key: str  # as `Scenario.set` takes it
@@ -30,7 +34,7 @@ class Slider:
     choices: list[float]
 
     def text(self, value: float) -> str:
-        return span_text(value) if self.kind == "duration" else amount_text(value, self.kind)
+        return value_text(value, self.kind)
 
 
 def _rounded(value: float) -> float:

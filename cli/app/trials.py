@@ -4,12 +4,11 @@ import math
 from collections import Counter, deque
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from ...analysis.engines.agents import AGENTS
-from ...analysis.introductions.runs import Outcome, Tally, introductions
+from ...analysis.introductions.runs import Outcome, introductions
 from ...analysis.introductions.teaching import expectation, r0_sentence
 from ...analysis.introductions.transmission_trees import Story, one_by_one, stories
+from ...analysis.stats.intervals import wilson
 from ...analysis.theory.early_spread import EarlySpread
 from ...models.errors import Unsupported
 from ...models.index_cases import TakeOff
@@ -49,7 +48,10 @@ class Trials:
 
     def __init__(self, scenario: Scenario, first: int = 0) -> None:
         self.scenario, spread = scenario, EarlySpread(scenario)
-        self.expected, self.r0_sentence = expectation(spread), r0_sentence(spread)
+        self.expected = expectation(spread)
+        self.theory_text = self.expected.text
+        if r0 := r0_sentence(spread):
+            self.theory_text += f" {r0}."
         # The pilot runs are in proportion to these, and every move of a slider waits for them.
         few = scenario.with_run({"runs": REPEATS})
         if few.extinction.precision:
@@ -83,25 +85,14 @@ class Trials:
         self.outcomes[story.outcome] += 1
         self.paths.append(DrawnPath.of(story))
         if len(self.estimates) >= _MOST_ESTIMATES:
-            self.estimates = self._evenly_spread_estimates()
+            width = math.ceil(2 * self.outcomes.total() / _MOST_ESTIMATES)
+            evenly_spread = {share.runs // width: share for share in self.estimates}
+            self.estimates = list(evenly_spread.values())
         self.estimates.append(self._estimate())
-
-    def _evenly_spread_estimates(self) -> list[ShareSoFar]:
-        width = math.ceil(2 * self.outcomes.total() / _MOST_ESTIMATES)
-        return list({share.runs // width: share for share in self.estimates}.values())
 
     def _estimate(self) -> ShareSoFar:
         runs, died_out = self.outcomes.total(), self.outcomes[Outcome.DIED_OUT]
-        tally = Tally(
-            runs=runs,
-            died_out=died_out,
-            ended=self.outcomes[Outcome.ENDED],
-            lasted=self.outcomes[Outcome.LASTED],
-            large=0,
-            undecided=self.outcomes[Outcome.UNDECIDED],
-            by_time=np.zeros(0),
-            by_size=np.zeros(0),
-            blocks=np.array([runs, died_out, died_out, runs]),  # each run has its own start
-        )
-        found = tally.summary()
-        return ShareSoFar(runs, *(float(found[key]) for key in ("estimate", "low", "high")))
+        # An undecided run could go either way, as in `extinction`.
+        low = wilson(died_out, runs)[0]
+        high = wilson(died_out + self.outcomes[Outcome.UNDECIDED], runs)[1]
+        return ShareSoFar(runs, died_out / runs, float(low), float(high))

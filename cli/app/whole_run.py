@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, cast
 from ...abm import Epidemic
 from ...analysis.engines.couples import PARTNERSHIP_ODE
 from ...analysis.engines.ode import ODE
-from ...analysis.introductions.teaching import span_text
 from ...analysis.results.formatting import listed
-from ...analysis.results.settings import amount_text, kind_of
+from ...analysis.results.settings import kind_of
+from ...models.compiled import from_date
 from ...models.errors import InputError
 from ...models.formula import Formula
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .graph_layout import GraphLayout
-from .sliders import Slider, parameter_labels
+from .sliders import Slider, parameter_labels, value_text
 
 _STEPS = 160  # in a run
 _JUST_BEFORE = 1 - 1e-12  # as a factor on a date
@@ -29,12 +29,11 @@ class Mark(NamedTuple):
     by_slider: bool = False
 
 
-def _value_text(scenario: Scenario, name: str, years: float) -> str:
-    period = [one for one in scenario.compiled.periods if one.start <= years][-1]
+def _parameter_text(scenario: Scenario, name: str, years: float) -> str:
+    period = from_date(scenario.compiled.periods, years)[0]
     if isinstance(period.values[name].value, Formula):
         return "a value that varies"
-    value, kind = scenario.values(years)[name], kind_of(scenario, name)
-    return span_text(value) if kind == "duration" else amount_text(value, kind)
+    return value_text(scenario.values(years)[name], kind_of(scenario, name))
 
 
 def _as_written(scenario: Scenario, key: str) -> Any:
@@ -117,7 +116,7 @@ class WholeRun:
         names = list(dict.fromkeys(name for change in scenario.changes for name in change.set))
         before, after = self.history.values(years * _JUST_BEFORE), self.history.values(years)
         settings = [
-            f"{label} to {_value_text(self.history, name, years)}"
+            f"{label} to {_parameter_text(self.history, name, years)}"
             for name, label in parameter_labels(scenario, names).items()
             if not math.isclose(before[name], after[name], rel_tol=_NO_CHANGE)
         ]

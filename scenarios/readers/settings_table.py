@@ -11,6 +11,7 @@ from ...models.errors import InputError, located, shorten
 from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ..data_file import Account, data_file
+from ..origin import is_tables
 from ..scenario import Scenario
 from ..tables.headers import Role
 from ..tables.number_style import COMMA, POINT, NumberStyle, number_style
@@ -28,7 +29,7 @@ class SettingsTable(NamedTuple):
 
 
 def _keys(data: Any, prefix: str = "") -> Iterator[str]:
-    if isinstance(data, list) and all(isinstance(item, Mapping) for item in data):
+    if is_tables(data):
         data = {item.get("name", index + 1): item for index, item in enumerate(data)}
     if isinstance(data, Mapping):
         for key, item in data.items():
