@@ -6,6 +6,7 @@ from queue import SimpleQueue
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from fadeout.analysis import extinction, simulate
@@ -108,6 +109,16 @@ def test_the_tally_closes_on_the_theory_of_couples_and_not_that_of_random_mixing
     tally = screen_of(lesson).pictures[-1]
     assert f"of 1,500 died out: {share:.1%} ({low:.1%} to {high:.1%})" in tally.finding
     assert "Seed 1" in tally.caption
+
+
+def test_the_tally_allows_for_undecided_runs_going_either_way():
+    trials = Lesson(sis(cases=0, extinction={"outbreak": 30}, run={"until": 1})).trials
+    trials.repeat(40)
+    died_out, undecided = trials.outcomes["died out"], trials.outcomes["undecided"]
+    low = binomtest(died_out, 40).proportion_ci(method="wilson").low
+    high = binomtest(died_out + undecided, 40).proportion_ci(method="wilson").high
+    assert 0 < died_out < died_out + undecided < 40
+    assert trials.estimates[-1] == pytest.approx((40, died_out / 40, low, high))
 
 
 @pytest.mark.parametrize(

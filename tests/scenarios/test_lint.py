@@ -13,29 +13,50 @@ WITH_E = {"S": 9900, "E": 0, "I": 100}
 SEXES = {"sex": {"levels": ["male", "female"], "mixing": "opposite"}}
 
 
-def said(**keys):
+def linted(**keys):
     usual = {"infected": ["I"], "initial": {"S": 9900, "I": 100}, "events": [CATCH, CURE]}
     return lint_warnings(Scenario(**usual | keys))
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "code", "about"),
     [
-        ({"initial": {"S": "99%", "I": 100}, "population": 10000}, "I = 9,902"),
-        ({"initial": {"S": 9900, "I": "1%"}}, "I = 0.01"),
-        ({"initial": {"S": "99%", "I": "1%"}}, "N is 1 "),
-        ({"initial": WITH_E, "events": LATENT}, "Add E to `infected`"),
-        ({"initial": WITH_E, "events": LATENT, "strata": SEXES}, "Add E to `infected`"),
-        ({"events": [CATCH | {"rate": "3 * I / N"}, CURE]}, "cases count twice"),
-        ({"events": [CATCH | {"rate": "3 * I / N"}, CURE], "strata": SEXES}, "cases count twice"),
-        ({"events": [NO_BY | {"rate": "3 * S * I / N"}, CURE]}, "S squared"),
-        ({"events": [CATCH, CURE | {"rate": "2 * I"}]}, "I squared"),
-        ({"events": [CATCH, CURE, {"name": "death", "from": "S", "rate": "S / 50"}]}, "S squared"),
+        (
+            {"initial": {"S": "99%", "I": 100}, "population": 10000},
+            "percentages-with-people",
+            "initial",
+        ),
+        ({"initial": {"S": 9900, "I": "1%"}}, "percentages-with-people", "initial"),
+        ({"initial": {"S": "99%", "I": "1%"}}, "no-population", "initial"),
+        ({"initial": WITH_E, "events": LATENT}, "uncounted-stage", "infected"),
+        ({"initial": WITH_E, "events": LATENT, "strata": SEXES}, "uncounted-stage", "infected"),
+        ({"events": [CATCH | {"rate": "3 * I / N"}, CURE]}, "cases-counted-twice", "infection"),
+        (
+            {"events": [CATCH | {"rate": "3 * I / N"}, CURE], "strata": SEXES},
+            "cases-counted-twice",
+            "infection",
+        ),
+        (
+            {"events": [NO_BY | {"rate": "3 * S * I / N"}, CURE]},
+            "source-counted-twice",
+            "infection",
+        ),
+        ({"events": [CATCH, CURE | {"rate": "2 * I"}]}, "source-counted-twice", "cure"),
+        (
+            {"events": [CATCH, CURE, {"name": "death", "from": "S", "rate": "S / 50"}]},
+            "source-counted-twice",
+            "death",
+        ),
     ],
 )
-def test_a_slip_brings_one_warning(keys, words):
-    (warning,) = said(**keys)
-    assert words in warning
+def test_a_slip_brings_one_warning(keys, code, about):
+    (warning,) = linted(**keys)
+    assert (warning.code, warning.about) == (code, about)
+
+
+def test_a_warning_of_percentages_gives_the_start_that_they_lead_to():
+    (warning,) = linted(initial={"S": "99%", "I": 100}, population=10000)
+    assert "9,902" in warning  # 10,000 × 100 / 100.99
 
 
 @pytest.mark.parametrize(
@@ -53,9 +74,9 @@ def test_a_slip_brings_one_warning(keys, words):
     ],
 )
 def test_a_model_that_means_it_brings_none(keys):
-    assert said(**keys) == []
+    assert linted(**keys) == []
 
 
 def test_a_repeated_time_says_how_to_write_a_step():
     with pytest.raises(ValueError, match="two times close together"):
-        said(parameters={"term": {"times": [0, 1, 1], "values": [4, 4, 1]}})
+        linted(parameters={"term": {"times": [0, 1, 1], "values": [4, 4, 1]}})

@@ -42,8 +42,8 @@ def at(scenario, key):
     return data
 
 
-def said(scenario):
-    return "\n".join(unused_warnings(scenario))
+def warned(scenario, *varied):
+    return [(caveat.code, caveat.about) for caveat in unused_warnings(scenario, varied)]
 
 
 def test_every_key_survives_saving_and_pickling(split):
@@ -132,49 +132,59 @@ def test_an_arm_scales_a_parameter_that_varies(split):
 
 
 def test_parameters_used_only_in_strata_moves_or_curves_bring_no_warning(split):
-    assert said(split) == ""
-    assert said(in_arm(split, 'season = "season / 2"')) == ""
+    assert warned(split) == []
+    assert warned(in_arm(split, 'season = "season / 2"')) == []
 
 
 @pytest.mark.parametrize(
-    ("settings", "warning"),
+    ("settings", "code", "about"),
     [
-        ({"strata.sex.parameters.spare": {"male": 1, "female": 2}}, "'spare' is used by nothing"),
-        ({"events.cure.rate": 1}, "'fast' and 'cure' are used by nothing"),
-        ({"strata.sex.mixing": {"assortative": 0, "holds": "contacts"}}, "holds is not used"),
-        ({"strata.age.mixing.sheet": "A"}, "mixing.sheet is not used: there is no file"),
-        ({"season.decimal": ","}, "parameters.season.decimal is not used: there is no file"),
-        ({"events.infection.mixing": False}, "strata.sex.mixing are not used: no contact event"),
-        ({"events.leaving.replace": False}, "strata.age.entry is not used"),
-        ({"season.every": None}, "goes on to 20 years, but the last time of 'season' is at 0.5"),
-        ({"season": {"times": [100, 200], "values": [1, 2]}}, "constant until the run ends"),
+        ({"strata.sex.parameters.spare": {"male": 1, "female": 2}}, "unused-parameter", "spare"),
+        ({"events.cure.rate": 1}, "unused-parameter", "fast, cure"),
+        (
+            {"strata.sex.mixing": {"assortative": 0, "holds": "contacts"}},
+            "unused-key",
+            "strata.sex.mixing.holds",
+        ),
+        ({"strata.age.mixing.sheet": "A"}, "unused-key", "strata.age.mixing.sheet"),
+        ({"season.decimal": ","}, "unused-key", "parameters.season.decimal"),
+        (
+            {"events.infection.mixing": False},
+            "unused-key",
+            "strata.age.mixing, strata.sex.infectiousness, strata.sex.mixing",
+        ),
+        ({"events.leaving.replace": False}, "unused-key", "strata.age.entry"),
+        ({"season.every": None}, "short-curve", "season"),
+        ({"season": {"times": [100, 200], "values": [1, 2]}}, "late-curve", "season"),
     ],
 )
-def test_what_has_no_effect_brings_a_warning(split, settings, warning):
-    assert warning in said(split.set(settings))
+def test_what_has_no_effect_brings_a_warning(split, settings, code, about):
+    assert warned(split.set(settings)) == [(code, about)]
 
 
 def test_a_curve_that_lasts_or_is_replaced_in_time_brings_no_warning():
-    assert said(sis(beta=RISING)) == ""
-    assert said(sis(beta=RISING, run={"until": 40}, changes=[{"at": 30, "set": {"beta": 2}}])) == ""
+    assert warned(sis(beta=RISING)) == []
+    assert (
+        warned(sis(beta=RISING, run={"until": 40}, changes=[{"at": 30, "set": {"beta": 2}}])) == []
+    )
 
 
 def test_a_parameter_that_hides_a_count_or_the_time_brings_a_warning():
     def with_rate(rate, extra=(), **parameters):
         data = sis(events=[event("I", "S", rate), *extra]).to_dict()
-        return said(Scenario(**data | {"parameters": data["parameters"] | parameters}))
+        return warned(Scenario(**data | {"parameters": data["parameters"] | parameters}))
 
     deaths = [event("I", None, 1)]
-    assert "not the time" in with_rate("1 + cos(2 * pi * t)", t=2)
-    assert "not the number of people in S" in with_rate("I / S", S=5)
-    assert "not the number of people alive" in with_rate("I / N", deaths, N=1000)
-    assert with_rate("S / N", N=1000) == ""
-    assert with_rate("t * S / N", deaths, t=2, S=5, N=1000) == ""
+    assert ("hidden-name", "t") in with_rate("1 + cos(2 * pi * t)", t=2)
+    assert ("hidden-name", "S") in with_rate("I / S", S=5)
+    assert ("hidden-name", "N") in with_rate("I / N", deaths, N=1000)
+    assert with_rate("S / N", N=1000) == []
+    assert with_rate("t * S / N", deaths, t=2, S=5, N=1000) == []
 
 
 def test_a_study_that_flattens_a_season_brings_a_warning():
-    assert "takes the place of all that" in unused_warnings(seasonal(), ["beta"])[0]
-    assert unused_warnings(seasonal(), ["mean"]) == []
+    assert warned(seasonal(), "beta") == [("flattened-parameter", "beta")]
+    assert warned(seasonal(), "mean") == []
 
 
 def test_no_slider_flattens_a_parameter_that_varies():
