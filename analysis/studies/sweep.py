@@ -11,8 +11,8 @@ from ...models.errors import InputError, require_known
 from ...models.language.from_file import FromFile
 from ...models.language.spec import to_names
 from ...scenarios.files import ScenarioLike
-from ...scenarios.readers.settings_table import SettingsTable, read_settings
 from ...scenarios.scenario import Scenario
+from ...scenarios.settings_table import SettingsTable, read_settings
 from ..caveats.scenario import caveats_for, findings_from
 from ..engines.choice import resolved, with_rules
 from ..engines.registry import engines_of

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError, located, shorten
-from ...models.language.from_file import FromFile
-from ...models.networks.column_roles import normal
-from ..data_file import Account, data_file
-from ..origin import is_tables
-from ..scenario import Scenario
-from ..tables.headers import Role
-from ..tables.number_style import COMMA, POINT, NumberStyle, number_style
-from ..tables.sheet import Sheet
-from ..tables.table import filtered, read_table, require_named
+from ..models.errors import InputError, located, shorten
+from ..models.language.from_file import FromFile
+from ..models.networks.column_roles import normal
+from .data_file import Account, data_file
+from .origin import is_tables
+from .scenario import Scenario
+from .tables.headers import Role
+from .tables.number_style import COMMA, POINT, NumberStyle, number_style
+from .tables.sheet import Sheet
+from .tables.table import filtered, read_table, require_named
 
 _TEXT_KEYS = ("name", "description")
 _NEARLY = 0.8  # a header so like a setting's name is taken for a slip, and refused later
