@@ -17,14 +17,14 @@ RISK = Axis("risk", "Risk r (partners a year)", log=True)
 def mean_condom_use(scenario: Scenario) -> float:
     """The share of acts in which a person wants a condom, averaged over people."""
     assert scenario.risk is not None
-    classes = scenario.risk.layout(scenario.compiled.values)
+    classes = scenario.risk.risk_classes(scenario.compiled.values)
     return float(classes.share @ classes.use)
 
 
 def findings(scenario: Scenario) -> Findings:
     assert scenario.risk is not None
     period = scenario.compiled.periods[0]
-    classes = scenario.risk.layout(period.values)
+    classes = scenario.risk.risk_classes(period.values)
     count = len(classes.risk)
     steady = endemic_once_seeded(scenario)
     people = scenario.compiled.start[: 2 * count].reshape(-1, 2).sum(axis=1)

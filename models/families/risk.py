@@ -17,7 +17,7 @@ from ..table import Array
 from .base import Family
 
 
-class Classes(NamedTuple):
+class RiskClasses(NamedTuple):
     risk: Array
     width: Array  # of the stretch of risk, times the part of its people that the class holds
     share: Array  # of the population
@@ -103,7 +103,7 @@ class Risk(Family):
             raise InputError(f"RCU averages at most {reach:.4g}, at α = 1", "mean_use")
         return mean / reach
 
-    def layout(self, values: Values) -> Classes:
+    def risk_classes(self, values: Values) -> RiskClasses:
         if not self.users_mix and self.condom_use != "SCU":
             problem = 'needs risk.condom_use = "SCU", the only one that has users and non-users'
             raise InputError(problem, "users_mix")
@@ -111,29 +111,29 @@ class Risk(Family):
         mean = self.number("mean_use", "probability", values)
         if self.condom_use == "RCU":
             half = self.number("half_use", "rate", values)
-            return Classes(risk, width, share, wanted_use(risk, self.top_use(values), half))
+            return RiskClasses(risk, width, share, wanted_use(risk, self.top_use(values), half))
         if self.condom_use == "SCU" and 0 < mean < 1:
             # Each class is split in two: those who never want a condom, and those who always do.
             split = np.repeat([1 - mean, mean], len(risk))
             use = np.repeat([0, 1], len(risk))
             risk, width, share = np.tile([risk, width, share], 2)
-            return Classes(risk, width * split, share * split, use)
-        return Classes(
+            return RiskClasses(risk, width * split, share * split, use)
+        return RiskClasses(
             risk, width, share, np.full(len(risk), 0.0 if self.condom_use == "NCU" else mean)
         )
 
     def classes(self, values: Values) -> dict[str, float]:
-        people = self.layout(values).share * self.number("size", "number", values)
+        people = self.risk_classes(values).share * self.number("size", "number", values)
         return {str(index + 1): size for index, size in enumerate(people)}
 
     def prevalence(self, values: Values) -> Array:
         return np.full(
-            len(self.layout(values).risk), self.number("infected", "probability", values)
+            len(self.risk_classes(values).risk), self.number("infected", "probability", values)
         )
 
     def partnerships(self, values: Values) -> Array:
         """2.3 to 2.6: yearly partnerships between each two classes, per head of population."""
-        risk, width, share, use = self.layout(values)
+        risk, width, share, use = self.risk_classes(values)
         eligible = np.ones((len(risk), len(risk)), bool)
         if not self.users_mix:
             eligible = use[:, None] == use
@@ -151,7 +151,7 @@ class Risk(Family):
 
     def per_partner(self, values: Values) -> Array:
         """2.8 to 2.13: the chance of transmission in a partnership between each two classes."""
-        risk, _, _, use = self.layout(values)
+        risk, _, _, use = self.risk_classes(values)
         # Everyone wants the same acts a year, so those with more partners have fewer with each.
         wanted = self.number("acts", "rate", values) * self.number("lowest", "rate", values) / risk
         acts = harmonic_mean(wanted[:, None], wanted)
@@ -164,7 +164,7 @@ class Risk(Family):
         return 1 - (1 - protected) ** (used * acts) * (1 - unprotected) ** ((1 - used) * acts)
 
     def rates(self, values: Values) -> tuple[Array, Array]:
-        share = self.layout(values).share
+        share = self.risk_classes(values).share
         recovery = np.full(len(share), self.number("recovery", "rate", values))
         contacts = self.partnerships(values) * self.per_partner(values) / share
         return contacts, recovery
