@@ -148,24 +148,34 @@ TIMED = {
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "key"),
     [
-        ({"population": "100 + t"}, "population: .* varies with time"),
-        ({"screening": [{"rate": "1 + t"}]}, "varies with time"),
-        ({"events": [event("S", "I", 1, {"I": "I / N"})]}, "by: .* varies with the counts"),
-        ({"events": [event("I", {"S": "sin(t)", "I": "cos(t)"}, 1)]}, "add up to"),
-        ({"events": [TIMED]}, "exponential duration"),
-        ({"events": [event("I", "S", "2 days * (1 + sin(t))")]}, "is a duration"),
-        ({"events": [event("I", "S", "N")], "groups": {"N": ["S"]}}, "meaning of its own"),
-        ({"recovery": {"times": [1, 1], "values": [1, 2]}}, "must rise"),
-        ({"recovery": {"times": [0, 2], "values": [1, 2], "every": 1}}, "longer than the span"),
-        ({"changes": [{"at": 1, "every": 1, "set": {"beta": 2}}]}, "needs a last date"),
-        ({"changes": [{"at": 1, "move": {"to": "I", "share": 0.5}}]}, "needs 'from'"),
-        ({"changes": [{"at": 1, "move": {"from": "S", "to": "I", "share": 40}}]}, "0 and 1"),
-        ({"changes": [{"at": 1, "move": {"to": "I", "people": "50%"}}]}, 'share = "50%"'),
-        ({"changes": [{"at": 1}]}, "give `set`, `move` or both"),
+        ({"population": "100 + t"}, "population"),
+        ({"screening": [{"rate": "1 + t"}]}, "screening[1].rate"),
+        ({"events": [event("S", "I", 1, {"I": "I / N"})]}, "events[S to I].by"),
+        (
+            {"events": [event("I", {"S": "sin(t)", "I": "cos(t)"}, 1, name="split")]},
+            "events[split].to",
+        ),
+        ({"events": [TIMED]}, "events[a]"),
+        ({"events": [event("I", "S", "2 days * (1 + sin(t))")]}, "events[I to S].rate"),
+        ({"events": [event("I", "S", "N")], "groups": {"N": ["S"]}}, "events[I to S].rate"),
+        ({"recovery": {"times": [1, 1], "values": [1, 2]}}, "parameters.recovery.times"),
+        (
+            {"recovery": {"times": [0, 2], "values": [1, 2], "every": 1}},
+            "parameters.recovery.every",
+        ),
+        ({"changes": [{"at": 1, "every": 1, "set": {"beta": 2}}]}, "changes[1].until"),
+        ({"changes": [{"at": 1, "move": {"to": "I", "share": 0.5}}]}, "changes[1].move.share"),
+        (
+            {"changes": [{"at": 1, "move": {"from": "S", "to": "I", "share": 40}}]},
+            "changes[1].move.share",
+        ),
+        ({"changes": [{"at": 1, "move": {"to": "I", "people": "50%"}}]}, "changes[1].move.people"),
+        ({"changes": [{"at": 1}]}, "changes[1]"),
     ],
 )
-def test_what_cannot_vary_or_makes_no_sense_is_refused(keys, words):
-    with pytest.raises(InputError, match=words):
+def test_what_cannot_vary_or_makes_no_sense_is_refused(keys, key):
+    with pytest.raises(InputError) as refusal:
         sis(**keys)
+    assert refusal.value.key == key

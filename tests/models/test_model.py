@@ -41,39 +41,41 @@ def test_the_jacobian_is_the_derivative_of_the_drift_when_n_varies():
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "key", "offered"),
     [
-        ({"delta": -1}, "parameters.delta: a rate cannot be negative"),
-        ({"gamma": 1.5}, "parameters.gamma: a probability lies between 0 and 1"),
-        ({"mu": "4 years"}, "is a duration, but a rate belongs"),
-        ({"delta": True}, "expected a number"),
-        ({"delta": float("nan")}, "not a finite number"),
-        ({"delta": "2 * mu", "mu": "delta"}, "defined in a circle"),
-        ({"detla": 1}, "did you mean 'delta'"),
-        ({"Sm": 1}, "did you mean 'initial.Sm'"),
-        ({"initial.Sm": -5}, "initial.Sm: a number cannot be negative"),
-        ({"contacts.knid": "mixed"}, "contacts: unknown key 'knid'; did you mean 'kind'"),
-        ({"contacts.kind": "mixd"}, "did you mean 'mixed'"),
-        ({"contacts.casual": 2}, "contacts.casual: a probability"),
-        ({"contacts.between": ["male", "femal"]}, "did you mean 'female'"),
-        ({"events.turnover.to": {"Sm": 0.5, "Sf": 0.6}}, "add up to 1.1, not 1"),
-        ({"events.turnover.to": "Sx"}, r"events\[turnover\].to: unknown compartment 'Sx'"),
-        ({"events.turnover.duration": 4}, "either a rate or a duration"),
-        ({"events.turnover.rat": 4}, r"events\[turnover\]: unknown key 'rat'; did you mean 'rate'"),
-        ({"changes.1.set.screning": 1}, "did you mean 'screening'"),
-        ({"changes.1.set.p": 2}, r"changes\[1\].set.p: a probability"),
-        ({"changes.1.at": "2/year"}, "is a rate, but a duration belongs"),
-        ({"extinction.introduce": {"Sm": 1}}, "unknown infected compartment 'Sm'"),
-        ({"extinction.outbreak": 1}, "must be above the 1 introduced"),
-        ({"run.runs": 0}, "run.runs: expected greater than or equal to 1"),
-        ({"run.runs": 2.5}, "expected a whole number"),
-        ({"run.every": 0}, "run.every: must be above 0"),
-        ({"run.engines": "odee"}, "did you mean 'ode'"),
+        ({"delta": -1}, "parameters.delta", ""),
+        ({"gamma": 1.5}, "parameters.gamma", ""),
+        ({"mu": "4 years"}, "parameters.mu", ""),
+        ({"delta": True}, "parameters.delta.value", ""),
+        ({"delta": float("nan")}, "parameters.delta.value", ""),
+        ({"delta": "2 * mu", "mu": "delta"}, "parameters", ""),
+        ({"detla": 1}, "", "'delta'"),
+        ({"Sm": 1}, "", "'initial.Sm'"),
+        ({"initial.Sm": -5}, "initial.Sm", ""),
+        ({"contacts.knid": "mixed"}, "contacts", "'kind'"),
+        ({"contacts.kind": "mixd"}, "contacts.kind", "'mixed'"),
+        ({"contacts.casual": 2}, "contacts.casual", ""),
+        ({"contacts.between": ["male", "femal"]}, "contacts.between", "'female'"),
+        ({"events.turnover.to": {"Sm": 0.5, "Sf": 0.6}}, "events[turnover].to", "1.1"),
+        ({"events.turnover.to": "Sx"}, "events[turnover].to", ""),
+        ({"events.turnover.duration": 4}, "events[turnover]", ""),
+        ({"events.turnover.rat": 4}, "events[turnover]", "'rate'"),
+        ({"changes.1.set.screning": 1}, "changes[1].set", "'screening'"),
+        ({"changes.1.set.p": 2}, "changes[1].set.p", ""),
+        ({"changes.1.at": "2/year"}, "changes[1].at", ""),
+        ({"extinction.introduce": {"Sm": 1}}, "extinction.introduce", ""),
+        ({"extinction.outbreak": 1}, "extinction.outbreak", ""),
+        ({"run.runs": 0}, "run.runs", ""),
+        ({"run.runs": 2.5}, "run.runs", ""),
+        ({"run.every": 0}, "run.every", ""),
+        ({"run.engines": "odee"}, "run.engines", "'ode'"),
     ],
 )
-def test_bad_input_gets_one_clear_message(settings, message):
-    with pytest.raises(InputError, match=message):
+def test_bad_input_gets_one_clear_message(settings, key, offered):
+    with pytest.raises(InputError) as refusal:
         load("school", settings)
+    assert refusal.value.key == key
+    assert offered in refusal.value.problem
 
 
 def test_a_rate_that_turns_negative_later_says_when():

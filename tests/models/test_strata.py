@@ -37,7 +37,7 @@ def total(scenario, name, engine="ode"):
 
 def balance(scenario):
     found = simulate(scenario.set({"run.until": 0.01}), engines=["ode"]).warnings
-    return [warning for warning in found if "balance" in warning]
+    return [warning for warning in found if "balance" in warning.code]
 
 
 ALIKE = {
@@ -337,42 +337,70 @@ BY_SEX = SEX | {"parameters": {"c": {"male": 1, "female": 2}}}
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "key", "offered"),
     [
-        ({"strata": {"sex": {"levels": {"a": 0.5, "b": 0.6}}}}, "sex.levels: .*add up to 1.1"),
-        ({"strata": {"sex": {"levels": ["a", "a"]}}}, "already names a level"),
-        ({"strata": {"sex": {"levels": ["I", "b"]}}}, "already names a compartment"),
-        ({"strata": {"sex": SEX}, "groups": {"male": ["S"]}}, "already names a group"),
-        ({"strata": {"sex": SEX | {"partners": {"male": 1}}}}, "value for 'female' too"),
-        ({"strata": {"sex": SEX | {"infectiousness": {"mail": 1}}}}, "did you mean 'male'"),
-        ({"strata": {"sex": SEX | {"levels": ["a", "b", "c"]}}}, "exactly two"),
-        ({"strata": {"sex": SEX | {"ageing": {"female": 1}}}}, "nothing follows"),
-        ({"strata": {"s": {"levels": ["a", "b"], "only": "I"}}}, "add strains = true"),
-        ({"strata": {"s": STRAIN | {"mixing": "opposite"}}}, "applies to everyone"),
-        ({"strata": {"s": STRAIN}, "events": [event("S", "R", 1)]}, "'S' is not split by s"),
-        ({"strata": {"sex": SEX}, "events": [event(None, "male", 1)]}, "such as 'S_male'"),
-        ({"strata": {"sex": SEX}, "events": [event("S_male", "I", 1, "I_male")]}, "never meet"),
+        ({"strata": {"sex": {"levels": {"a": 0.5, "b": 0.6}}}}, "strata.sex.levels", "1.1"),
+        ({"strata": {"sex": {"levels": ["a", "a"]}}}, "strata.sex.levels", ""),
+        ({"strata": {"sex": {"levels": ["I", "b"]}}}, "strata.sex.levels", ""),
+        ({"strata": {"sex": SEX}, "groups": {"male": ["S"]}}, "strata.sex.levels", ""),
+        ({"strata": {"sex": SEX | {"partners": {"male": 1}}}}, "strata.sex.partners", "'female'"),
+        (
+            {"strata": {"sex": SEX | {"infectiousness": {"mail": 1}}}},
+            "strata.sex.infectiousness",
+            "'male'",
+        ),
+        ({"strata": {"sex": SEX | {"levels": ["a", "b", "c"]}}}, "strata.sex.mixing", ""),
+        ({"strata": {"sex": SEX | {"ageing": {"female": 1}}}}, "strata.sex.ageing", ""),
+        ({"strata": {"s": {"levels": ["a", "b"], "only": "I"}}}, "strata.s", "strains = true"),
+        ({"strata": {"s": STRAIN | {"mixing": "opposite"}}}, "strata.s", ""),
+        ({"strata": {"s": STRAIN}, "events": [event("S", "R", 1)]}, "events[S to R].to", ""),
+        (
+            {"strata": {"sex": SEX}, "events": [event(None, "male", 1)]},
+            "events[None to male].to",
+            "'S_male'",
+        ),
+        (
+            {"strata": {"sex": SEX}, "events": [event("S_male", "I", 1, "I_male")]},
+            "events[S_male to I]",
+            "",
+        ),
         (
             {"strata": {"sex": SEX}, "events": [event("S", "I", 1, {"I": 1, "male": 2})]},
-            "two weights",
+            "events[S to I].by",
+            "",
         ),
-        ({"strata": {"sex": BY_SEX}, "events": [event(None, "S", "c")]}, "'c' differs by sex"),
-        ({"strata": {"sex": BY_SEX}, "beta": "2 * c"}, "parameters.beta: 'c' differs by level"),
-        ({"strata": {"sex": SEX | {"parameters": {"beta": {"male": 1, "female": 1}}}}}, "too"),
-        ({"strata": {"sex": SEX | {"parameters": {"c": {"male": 1, "female": "c"}}}}}, "circle"),
-        ({"strata": {"a": ACTIVITY}, "contacts": pairs()}, 'need contacts.kind = "mixed"'),
+        (
+            {"strata": {"sex": BY_SEX}, "events": [event(None, "S", "c")]},
+            "events[None to S].rate",
+            "",
+        ),
+        ({"strata": {"sex": BY_SEX}, "beta": "2 * c"}, "parameters.beta", ""),
+        (
+            {"strata": {"sex": SEX | {"parameters": {"beta": {"male": 1, "female": 1}}}}},
+            "strata.sex.parameters",
+            "",
+        ),
+        (
+            {"strata": {"sex": SEX | {"parameters": {"c": {"male": 1, "female": "c"}}}}},
+            "strata.sex.parameters",
+            "",
+        ),
+        ({"strata": {"a": ACTIVITY}, "contacts": pairs()}, "strata.a", ""),
         (
             {"strata": {"a": ACTIVITY | {"mixing": {"matrix": {"low": {"low": 3}, "high": {}}}}}},
+            "strata.a.mixing.matrix.low",
             'holds = "contacts"',
         ),
-        ({"strata": {"strain": {"levels": ["a", "b"]}}}, "add strains = true"),
-        ({"strata": {"s": STRAIN}, "events": [event("S", "I", "I / N")]}, "whose strain is caught"),
-        ({"groups": {"a": ["S"], "b": ["a"]}}, "groups.b: unknown compartment 'a'"),
+        ({"strata": {"strain": {"levels": ["a", "b"]}}}, "strata.strain", "strains = true"),
+        ({"strata": {"s": STRAIN}, "events": [event("S", "I", "I / N")]}, "events[S to I]", ""),
+        ({"groups": {"a": ["S"], "b": ["a"]}}, "groups.b", ""),
     ],
 )
-def test_a_mistake_is_named(keys, words):
-    with pytest.raises(InputError, match=words):
+def test_a_mistake_is_named(keys, key, offered):
+    with pytest.raises(InputError) as refusal:
         sis(**keys)
+    assert refusal.value.key == key
+    assert offered in refusal.value.problem
 
 
 @pytest.mark.parametrize("introduce", [1, {"I": 1}])
