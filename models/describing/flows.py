@@ -66,7 +66,8 @@ def _flows(table: Table, row: int, box_of: list[str]) -> list[Flow]:
     )
     ends = [(source, None), (None, destination)] if table.replaces[row] else [(source, destination)]
     ends += [(None, child) for child in born if child]
-    return [Flow(table.names[row], *pair, bool(table.is_contact[row])) for pair in ends]
+    name, is_contact = table.names[row], bool(table.is_contact[row])
+    return [Flow(name, start, end, is_contact) for start, end in ends]
 
 
 def flow_chart(model: Model, *, with_moves: bool = True) -> FlowChart:
