@@ -20,7 +20,7 @@ MOST_LEVELS = 50  # of a factor whose levels are recorded
 MOST_WITH_PAIRS = 100  # groups recorded; past this, no pair of levels is
 
 
-class Group(NamedTuple):
+class ResultGroup(NamedTuple):
     """Each array says, per compartment, whether it is included."""
 
     members: Array
@@ -32,7 +32,7 @@ class Group(NamedTuple):
         """Those among whose cases the members' have their share."""
         return self.population if self.is_state else np.ones_like(self.members)
 
-    def is_like(self, other: "Group") -> bool:
+    def is_like(self, other: "ResultGroup") -> bool:
         return all(map(np.array_equal, self, other))
 
 
@@ -52,7 +52,7 @@ class Groups:
                 factors.append(factor)
         return factors
 
-    def _selected(self, name: str) -> Group:
+    def _selected(self, name: str) -> ResultGroup:
         layout = self.layout
         selection = layout.selection(name)
         assert selection is not None
@@ -65,9 +65,9 @@ class Groups:
                 population &= layout.level_numbers(factor) == layout.factors[factor].index(level)
         members = np.zeros_like(population)
         members[layout.selected(name)] = True
-        return Group(members, population, is_state)
+        return ResultGroup(members, population, is_state)
 
-    def named(self, name: str) -> Group:
+    def named(self, name: str) -> ResultGroup:
         """A declared group is a population of its own, unless it lists only infections."""
         layout = self.layout
         if name not in layout.declared_groups:
@@ -78,8 +78,8 @@ class Groups:
         members = layout.mask(layout.groups[name])
         if listed and all(map(self._is_an_infection, listed)):
             population = np.any([self._selected(part).population for part in listed], axis=0)
-            return Group(members, population, True)
-        return Group(members, members, False)
+            return ResultGroup(members, population, True)
+        return ResultGroup(members, members, False)
 
     def _is_an_infection(self, name: str) -> bool:
         selection = self.layout.selection(name)
@@ -100,7 +100,7 @@ class Groups:
         return list(dict.fromkeys([*levels, *self.layout.declared_groups]))
 
     @cached_property
-    def recorded(self) -> dict[str, Group]:
+    def recorded(self) -> dict[str, ResultGroup]:
         """What is worked out within each run: `main`, compartments that are split, and pairs."""
         layout = self.layout
         bases = [base for base in layout.bases if self.factors and base not in layout.index]

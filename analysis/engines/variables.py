@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...abm.output import Output
-from ...models.groups import Group
+from ...models.groups import ResultGroup
 from ...models.model import Model
 from ...models.table import Array
 from ...ode.meanfield import nobody
@@ -78,7 +78,7 @@ def outcomes_at_end(model: Model, output: Output) -> Array:
     return np.stack([final_prevalence, output.infections[..., -1]], -1)
 
 
-def group_states(model: Model, groups: Collection[Group], counts: Array) -> Array:
+def group_states(model: Model, groups: Collection[ResultGroup], counts: Array) -> Array:
     """Any leading axes, then variable by group, for all but `incidence`."""
     members = np.transpose([group.members for group in groups]).astype(float)
     population = np.transpose([group.population for group in groups]).astype(float)
@@ -89,7 +89,7 @@ def group_states(model: Model, groups: Collection[Group], counts: Array) -> Arra
     return np.stack([counts @ members, *shares], axis=-2)
 
 
-def group_incidence(model: Model, groups: Collection[Group], entered: Array) -> Array:
+def group_incidence(model: Model, groups: Collection[ResultGroup], entered: Array) -> Array:
     """Time by group, from running totals of `Table.entered`."""
     weights = [model.compiled.table.incidence_weights(group.members) for group in groups]
     return np.diff(entered, axis=-2, prepend=np.nan) @ np.transpose(weights)

@@ -11,7 +11,7 @@ import numpy as np
 from ...abm.agents.codes import LOG_NAMES, OUTCOMES, PARTNERSHIPS, TESTS
 from ...abm.survey import MOMENT, Look, Watched, watch
 from ...models.errors import Unsupported
-from ...models.groups import Group
+from ...models.groups import ResultGroup
 from ...models.table import Array
 from ...scenarios.readers.observations import ALL
 from ...scenarios.scenario import Scenario
@@ -21,11 +21,11 @@ _IDENTITY_BITS = 32
 _ONE_WAY = {"partners": "ends", "new_partners": "begins"}  # what the log must hold for each
 
 
-def group_named(scenario: Scenario, name: str | None) -> Group:
+def group_named(scenario: Scenario, name: str | None) -> ResultGroup:
     groups = scenario.result_groups
     if name is None or name == ALL:
         everyone = np.ones(len(scenario.compartments), bool)
-        return Group(everyone, everyone, False)
+        return ResultGroup(everyone, everyone, False)
     if name.endswith(AMONG_CASES) and name not in scenario.groups:
         group = groups.named(name.removesuffix(AMONG_CASES))
         return group._replace(population=group.rivals & scenario.compiled.prevalent.astype(bool))
@@ -145,7 +145,7 @@ class _Interview:
         is_asked = compartments[look.compartment] & _is_aged(question, look.age)
         return is_asked & look.active if question.only_active else is_asked
 
-    def _events(self, question: Question, group: Group) -> int:
+    def _events(self, question: Question, group: ResultGroup) -> int:
         """One counts for the group that the person was in; an infection, for the strain caught."""
         entries = self._entries(question, self._columns(question))
         members = np.append(group.members, False)  # the last is for outside the population

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ....models.errors import InputError, Unsupported, require_known
-from ....models.groups import Group
+from ....models.groups import ResultGroup
 from ....models.language.spec import Amount
 from ....models.schema.events import Change
 from ....models.schema.parameters import Values
@@ -34,7 +34,7 @@ FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 _CHANGES_SHOWN = 5
 
 
-def _from_means(result: Result, variable: str, group: Group) -> pd.DataFrame:
+def _from_means(result: Result, variable: str, group: ResultGroup) -> pd.DataFrame:
     scenario = result.studied
     tables = []
     for engine, rows in result.table.groupby("engine", sort=False):
