@@ -110,6 +110,7 @@ class Table:
     # These are per compartment. With None, every case has one infection, and anyone may be present.
     coinfection: Array | None = None  # how many infections its people have
     populated: Array | None = None  # whether it holds anyone at time 0
+    resident: Array | None = None  # whether it has a strain that `infected` leaves out, if any does
     # Per row of a model's own table: its outcome's chance within its event, or NaN if that varies.
     chance: Array | None = None
     of_people: bool = True  # or of singles and couples, where no product is the source's own self

@@ -95,16 +95,20 @@ class Integrator:
         self.active = np.zeros((*start.shape[:-1], len(self.siphons)), bool)
         self.fed_until = np.full(self.active.shape, -np.inf)
         self.magnified: Magnified | None = None
+        # Compartments that nobody has entered yet are kept out of the Jacobian. Otherwise rounding
+        # in an implicit step would seed an absent strain, and that could take over.
+        self.empty = start[..., : self.count] == 0
+        self.has_empty = bool(self.empty.any())
 
     def _split(self, flat: Array) -> tuple[Array, Array]:
         # Rounding below 0 must not grow into a negative epidemic.
         state = flat.reshape(self.shape)
         return np.maximum(state[..., : self.count], 0), state[..., self.width :].T
 
-    def _line(self, flat: Array) -> Array:
+    def _line(self, flat: Array, magnified: Magnified | None) -> Array:
         line = np.maximum(flat.reshape(self.shape)[..., : self.width], 0)
-        if self.magnified:
-            line[..., : self.count] = self.magnified.counts(*self._split(flat))
+        if magnified:
+            line[..., : self.count] = magnified.counts(*self._split(flat))
         return line
 
     def _people(self, flat: Array) -> Array:
@@ -113,6 +117,8 @@ class Integrator:
 
     def _rhs(self, time: float, flat: Array) -> Array:
         people, levels = self._split(flat)
+        if self.has_empty:  # a batch's Jacobian is by finite differences
+            people[self.empty] = 0
         year = self.since + time
         if not people.sum() < self.most:
             raise Unsupported(
@@ -132,6 +138,9 @@ class Integrator:
             change[..., : self.count], levels = self.magnified.rhs(states, drifts, zoom, levels)
         else:
             change = self._changes(people, year)
+        if self.has_empty:
+            self.empty &= change[..., : self.count] == 0
+            self.has_empty = bool(self.empty.any())
         if self.width > change.shape[-1]:
             change = np.concatenate([change, people], -1)
         return (np.concatenate([change, levels.T], -1) if self.magnified else change).ravel()
@@ -159,6 +168,7 @@ class Integrator:
                 states, drifts, levels, matrix[:count, :count]
             )
             matrix[count : self.width, :count] *= states[0] / np.maximum(scaled, FEWEST)
+        matrix[:, np.flatnonzero(self.empty)] = 0
         return matrix
 
     def _fed(self, people: Array, time: float) -> Array:
@@ -227,7 +237,7 @@ class Integrator:
             try:
                 failure = solver.step()
             except _ImportsBegin:
-                solver = self._solver(self._line(solver.y), solver.t, end)
+                solver = self._solver(self._line(solver.y, self.magnified), solver.t, end)
                 continue
             if failure:
                 raise Unsupported(f"the ODE could not be solved: {failure}")
@@ -241,7 +251,7 @@ class Integrator:
                 before, totals = totals, people @ self.siphons.T
                 sinking = (totals < np.minimum(before, _TROUGH)) & ~self.active
                 if sinking.any() and (sinking & self._can_magnify(people, solver.t)).any():
-                    solver = self._solver(self._line(solver.y), solver.t, end)
+                    solver = self._solver(self._line(solver.y, self.magnified), solver.t, end)
 
     def lines_at(self, dates: Array) -> Array:
         times, where = np.unique(dates - self.since, return_inverse=True)
@@ -250,20 +260,22 @@ class Integrator:
             for solver in self._steps(times[-1]):
                 if solver.t >= times[len(lines)]:
                     passed = times[len(lines) : np.searchsorted(times, solver.t, "right")]
-                    lines += map(self._line, solver.dense_output()(passed).T)
+                    states = solver.dense_output()(passed).T
+                    lines += (self._line(state, self.magnified) for state in states)
         return np.array(lines)[where]
 
     def solution(self, end: float) -> Callable[[float], Array]:
-        """From any date up to `end` to the line then. It is for a table with no infection."""
+        """From any date up to `end` to the line then."""
         times, interpolants = [], []
         with LSODA_LOCK:
             for solver in self._steps(end - self.since):
                 times.append(solver.t)
-                interpolants.append(solver.dense_output())
+                interpolants.append((solver.dense_output(), self.magnified))
 
         def line_at(date: float) -> Array:
             step = min(bisect_left(times, date - self.since), len(times) - 1)
-            return self._line(interpolants[step](date - self.since))
+            interpolant, magnified = interpolants[step]
+            return self._line(interpolant(date - self.since), magnified)
 
         return line_at
 

@@ -118,7 +118,12 @@ def _invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
     rivals = _rival_outcomes(tables, mutates)
     invader = tables[0].infected & ~resident
     return [
-        replace(_without_mutation(table, rivals, mutates), infected=invader, coinfection=None)
+        replace(
+            _without_mutation(table, rivals, mutates),
+            infected=invader,
+            resident=resident,
+            coinfection=None,
+        )
         for table in tables
     ]
 

@@ -4,8 +4,8 @@ A model may have several steady states, or a whole line of them, and solving for
 any. So the ODE is followed until it is close to rest, and Newton's method adds the last digits.
 
 `Integrator` is not used, since it carries only the `infected` through a deep trough, and would
-lose a resident strain, which counts as uninfected. Rest does not depend on when a wave comes back,
-so here a trace in every compartment will do, and is several times quicker.
+lose any other infection there. Rest does not depend on when a wave comes back, so here a trace in
+every compartment will do, and is several times quicker.
 """
 
 from typing import Any

@@ -22,6 +22,7 @@ from .equilibria import infection_free, uninfected
 from .integrator import Integrator, after_move
 from .meanfield import drift, rate_fault
 from .timeline import DatedTable, Jump, Periods, Segment, timeline
+from .troughs import people_in
 
 _PEOPLE_ERROR = 1e-13  # as a share of the population
 _SETTLED = 1e-9  # likewise
@@ -80,7 +81,8 @@ def _path(table: Table, segment: Segment, state: Array) -> Callable[[float], Arr
     if not table.uses_time and not drift(table, state).any():
         return lambda _: state
     solution = _Uninfected(table, state, segment.start).solution(segment.end)
-    return lambda date: solution(date) * ~segment.table.infected  # rounding must seed no epidemic
+    # Rounding must seed no epidemic.
+    return lambda date: people_in(solution(date)) * ~segment.table.infected
 
 
 def _steps_before(periods: Periods, start: float, end: float) -> Iterator[Segment | Jump]:
@@ -98,8 +100,10 @@ def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[li
     """What happens from `start` until just before `end`, and the people then."""
 
     @cache
-    def with_no_infection(table: Table) -> Table:
-        return replace(_among_uninfected(table), infected=np.zeros_like(table.infected))
+    def without_invader(table: Table) -> Table:
+        # The integrator follows the `infected` through troughs, and here only a resident has any.
+        resident = np.zeros_like(table.infected) if table.resident is None else table.resident
+        return replace(_among_uninfected(table), infected=resident, coinfection=None)
 
     steps: list[Step] = []
     for step in _steps_before(periods, start, end):
@@ -107,7 +111,7 @@ def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[li
             steps.append(SolvedJump(step.date, step.table, step.move, state))
             state = after_move(step.table, step.move, state)[0] * ~step.table.infected
         else:
-            people = _path(with_no_infection(step.table), step, state)
+            people = _path(without_invader(step.table), step, state)
             steps.append(SolvedSegment(step.start, step.end, step.table, people))
             state = people(step.end)
     return steps, state

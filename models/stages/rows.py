@@ -174,5 +174,6 @@ class StagedRows:
             moves=tuple(moves),
             timers=tuple(replace(timer, rows=parts_of(timer.rows)) for timer in timers),
             coinfection=table.carried[of],
+            resident=None if table.resident is None else table.resident[of],
             populated=None if table.populated is None else table.populated[of],
         )

@@ -116,6 +116,9 @@ class Couples:
                 self._rows += move_rows
                 moves.append(unit_move)
             table = table_of(self._rows, self.units, self._infected, moves)
+            if period.table.resident is not None:
+                has_resident = self.units.by_compartment @ period.table.resident > 0
+                table = replace(table, resident=has_resident & ~self._infected)
             self.periods.append(replace(period, table=table))
 
     @classmethod

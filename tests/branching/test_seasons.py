@@ -10,9 +10,12 @@ from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, sweep
 from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
+from fadeout.branching.timing import course_of
 from fadeout.models.errors import Unsupported
 from fadeout.models.formulas.long_term import eventual_period
 from fadeout.models.index_cases import TakeOff
+from fadeout.ode.integrator import integrate
+from fadeout.ode.introduction import invaded
 from fadeout.scenarios import Scenario
 from support import assert_estimate, birth_death, codes, event, sis
 
@@ -209,6 +212,34 @@ def test_a_seasonal_resident_is_met_on_its_cycle():
     )
     spread = EarlySpread(scenario)
     assert (spread.r0, spread.growth_rate) == pytest.approx((1.5, 1), abs=1e-6)
+
+
+@pytest.mark.parametrize("pause", [4, 15])
+@pytest.mark.parametrize("stages", [1, 2])
+def test_a_resident_comes_back_on_time_from_a_deep_trough(pause, stages):
+    """The ODE of both strains, with no case of the second, has the people that an invader meets."""
+    duration = {"distribution": "gamma", "mean": 0.2, "cv": stages**-0.5}
+    recovery = {"name": "recovery", "from": "W", "to": "S", "duration": duration}
+    scenario = Scenario(
+        infected=["W", "R"],
+        parameters={"beta": 15},
+        initial={"S": 300, "W": 600, "R": 0},
+        events=[
+            event("S", "W", "beta", "W"),
+            event("S", "R", 9, "R"),
+            recovery,
+            event("R", "S", 2),
+        ],
+        changes=[{"at": 1, "set": {"beta": 0}}, {"at": 1 + pause, "set": {"beta": 15}}],
+        extinction={"introduce": {"R": 1}, "resident": ["W"]},
+    )
+    times = np.linspace(pause, 2 * pause + 5, 60)
+    expected = integrate(scenario.compiled.periods, scenario.compiled.start, times)[:, :3]
+    prospects = course_of(scenario).by(times[-1] + 1)
+    met = [invaded(scenario).stages.summed(prospects.at(time)[1]) for time in times]
+    assert np.array(met) == pytest.approx(expected, rel=1e-3, abs=0)
+    # Once it is back, a third of people are susceptible, so the invasion number is 1.5.
+    assert extinction_by(scenario, np.inf, arrival=times[-1]) == pytest.approx(1 / 1.5, abs=1e-5)
 
 
 def test_pulse_vaccination_has_its_known_threshold():

@@ -11,6 +11,8 @@ from scipy.integrate import solve_ivp
 from fadeout.analysis import compare, extinction, fit, run, simulate, sweep
 from fadeout.analysis.engines.couples import PARTNERSHIP_ODE
 from fadeout.branching import partnership_branching
+from fadeout.branching.in_time.course import Course
+from fadeout.branching.pairs import CoupleProcess
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load
 from support import SIGMAS, assert_estimate, assert_mean, event, pairs, sis
@@ -223,6 +225,25 @@ def test_branching_follows_an_invader_of_a_resident():
     )
     result = extinction(scenario, runs=6000)
     assert_estimate(result, "agents", result.summary["partnership_branching"])
+
+
+def test_a_resident_among_couples_comes_back_from_a_deep_trough():
+    def chance(changes):
+        catching = [event("S", strain, 8, strain) | {"per_partner": 40} for strain in "WR"]
+        scenario = Scenario(
+            infected=["W", "R"],
+            parameters={"cure": 1.5},
+            initial={"S": 3000, "W": 1000, "R": 0},
+            events=[*catching, event("W", "S", "cure"), event("R", "S", 0.5)],
+            contacts=pairs(form=20, separate=10),
+            changes=changes,
+            extinction={"resident": ["W"]},
+        )
+        periods, units, _ = CoupleProcess(scenario, {"R": 1}).arrival
+        return Course(periods, units).by(160).at(150)[0]
+
+    campaign = [{"at": 1, "set": {"cure": 60}}, {"at": 3, "set": {"cure": 1.5}}]
+    assert chance(campaign) == pytest.approx(chance([]))
 
 
 def test_a_sweep_needs_no_well_mixed_rate():

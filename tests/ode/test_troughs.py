@@ -139,3 +139,31 @@ def test_couples_come_back():
     waits = [(prevalence(pause).iloc[pause + 2 :] > 0.01).idxmax() for pause in (1, 2, 4)]
     assert waits[2] - waits[1] == pytest.approx(2 * (waits[1] - waits[0]), abs=3)
     assert waits[1] > waits[0] + 50
+
+
+def test_rounding_never_seeds_a_fitter_strain_that_is_absent():
+    events = [event("S", "W", "beta", "W"), event("W", "S", 5)]
+    events += [event("S", "R", 9, "R"), event("R", "S", 2)]
+    scenario = Scenario(
+        infected=["W", "R"],
+        parameters={"beta": 15},
+        initial={"S": 300, "W": 600, "R": 0},
+        events=events,
+        changes=[{"at": 1, "set": {"beta": 0}}, {"at": 16, "set": {"beta": 15}}],
+    )
+    alone = path(scenario, 200)
+    assert (alone["W"][0], alone["R"][0]) == (pytest.approx(600), 0)
+
+
+def test_rounding_never_seeds_an_absent_strain_in_a_batch():
+    events = [event("S", "W", "beta", "W"), event("S", "R", "rival", "R")]
+    events += [event("W", "V", 1), event("V", "S", 500), event("R", "S", 2)]
+    scenario = Scenario(
+        infected=["W", "R"],
+        parameters={"beta": 3, "rival": 9},
+        initial={"R": 0, "V": 10, "W": 600, "S": 300},
+        events=events,
+        changes=[{"at": 1, "set": {"beta": 0}}, {"at": 16, "set": {"beta": 3}}],
+    )
+    batch = ODE.totals_over(scenario, {"rival": np.array([7.0, 9])}, np.array([0, 200.0]))
+    assert not batch[..., 0].any()
