@@ -13,7 +13,6 @@ from ...models.formulas.long_term import eventual_period, has_trend
 from ...models.infection_paths import imports_infection
 from ...models.language.expressions import names_in
 from ...models.table import Table
-from ...ode.balance import balance_warnings
 from ...ode.next_generation import invasion
 from ...ode.resident import mutations, resident_of
 from ...ode.without_infection import free_by_stage
@@ -28,6 +27,7 @@ from ..engines.registry import ENGINES
 from ..findings import Findings
 from ..results.formatting import listed, number
 from .agents import agent_caveats
+from .balance import balance_warnings
 
 _DATES_SHOWN = 5
 _SLIGHT = 0.002  # as a share of R0

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.compiled import CompiledModel, Period
-from ..models.declaration import Declaration
-from ..models.errors import Caveat, Unsupported
-from ..models.table import Array
-from .equilibria import infection_free
+from ...models.compiled import CompiledModel, Period
+from ...models.declaration import Declaration
+from ...models.errors import Caveat, Unsupported
+from ...models.table import Array
+from ...ode.equilibria import infection_free
 
 _TOLERANCE = 0.02  # of the larger number; published shares and matrices are rounded
 
