@@ -68,8 +68,8 @@ def test_edge_cases():
 
 def test_the_distribution_follows_changes():
     model = sis(0, 1, 12, 12, changes=[{"at": 0.5, "set": {"recovery": 3}}])
-    found = MasterEquation(model).distribution([1]).sort_values("I").probability
-    assert found.tolist() == pytest.approx(stats.binom.pmf(range(13), 12, np.exp(-2)))
+    actual = MasterEquation(model).distribution([1]).sort_values("I").probability
+    assert actual.tolist() == pytest.approx(stats.binom.pmf(range(13), 12, np.exp(-2)))
 
 
 @pytest.mark.parametrize("name", ["school", "school-one-sex"])
@@ -95,8 +95,8 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
     scenario = sis(1.5, size=100, run={"until": 500}, extinction={"outbreak": 20})
     ensemble, covered = introductions(scenario, COUNTS), []
     for seed in range(1000):
-        found = Tally.of([tally_batch(replace(ensemble, seed=seed, _idle=[]), 0, 300)]).summary()
-        covered.append(found["low"] <= 0.689950 <= found["high"])
+        actual = Tally.of([tally_batch(replace(ensemble, seed=seed, _idle=[]), 0, 300)]).summary()
+        covered.append(actual["low"] <= 0.689950 <= actual["high"])
     assert abs(np.mean(covered) - 0.95) < SIGMAS * np.sqrt(0.95 * 0.05 / 1000)
 
 
@@ -104,10 +104,12 @@ def test_fade_out_with_censoring_matches_the_exact_mean():
     result = persistence(
         sis(1.5, extinction={"until": 40}), [30, 60], engines=["counts"], runs=60_000
     )
-    exact, found = (result.table[result.table.engine == name] for name in ("exact", "counts"))
-    assert found.censored.iloc[1] > 30_000
-    errors = (found.high - found.low).to_numpy() / 3.92
-    assert np.all(np.abs(found.mean_time.to_numpy() - exact.mean_time.to_numpy()) < SIGMAS * errors)
+    exact, actual = (result.table[result.table.engine == name] for name in ("exact", "counts"))
+    assert actual.censored.iloc[1] > 30_000
+    errors = (actual.high - actual.low).to_numpy() / 3.92
+    assert np.all(
+        np.abs(actual.mean_time.to_numpy() - exact.mean_time.to_numpy()) < SIGMAS * errors
+    )
     assert np.all(errors < 0.02 * exact.mean_time.to_numpy())
     assert result.plot().get_ylabel() == "Runs still infected"
 

@@ -24,7 +24,7 @@ def disguised_sis(people=PEOPLE):
     """Cases wander among four names that make no difference, so the answers are those of SIS."""
     names = ["I", "J", "K", "L"]
     events = [event("S", "I", float(BETA), names), event(names, "S", 1)]
-    events += [event(name, names[place - 1], place + 0.5) for place, name in enumerate(names)]
+    events += [event(name, names[index - 1], index + 0.5) for index, name in enumerate(names)]
     initial = dict.fromkeys(names, 0) | {"S": people - 1, "I": 1}
     return sis().set(infected=names, initial=initial, events=events)
 
@@ -98,8 +98,8 @@ def test_iterations_that_fail_give_no_answer(question, fault, monkeypatch):
 def test_iterations_agree_with_complete_factors_on_the_school(monkeypatch):
     def answers():
         exact = MasterEquation(load("school", population=9), {"Im": 1})
-        found = [exact.extinction(5), exact.extinction(5, infections=6), exact.mean_time()]
-        return np.array(found), exact.quasi_stationary().probability.to_numpy()
+        actual = [exact.extinction(5), exact.extinction(5, infections=6), exact.mean_time()]
+        return np.array(actual), exact.quasi_stationary().probability.to_numpy()
 
     monkeypatch.setattr(equations, "_WIDEST_CUT", 0)
     iterated, settled = answers()

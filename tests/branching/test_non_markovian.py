@@ -160,9 +160,9 @@ def test_a_stay_that_began_before_infection_is_under_way():
     """A new case has what is left of its stay, which outlasts t with the chance below."""
     scenario = with_a_stay(lasting("gamma", 2, 0.5**0.5), lasting("fixed"))
     r0 = 3 * quad(lambda t: math.exp(-t) * (1 + t / 2), 0, 1)[0]
-    found = fadeout.equilibria(scenario)
-    assert found.r0 == pytest.approx(r0)
-    assert found.next_generation.loc["I", "I"] == pytest.approx(r0)
+    actual = fadeout.equilibria(scenario)
+    assert actual.r0 == pytest.approx(r0)
+    assert actual.next_generation.loc["I", "I"] == pytest.approx(r0)
     assert ENGINES["branching"].leaves_out(scenario) == []
 
 

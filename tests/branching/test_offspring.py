@@ -16,8 +16,8 @@ def test_reference_values():
         Offspring.negative_binomial(1.63, 0.16),
         Offspring.poisson(1.5),
     ]
-    found = [1 - law.extinction() for law in laws]
-    assert found == pytest.approx([0.2324081, 0.1198705, 0.5828116], abs=5e-8)
+    actual = [1 - law.extinction() for law in laws]
+    assert actual == pytest.approx([0.2324081, 0.1198705, 0.5828116], abs=5e-8)
 
 
 @pytest.mark.parametrize("r0", [1.0001, 1 + 1e-8, 40])

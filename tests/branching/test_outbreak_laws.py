@@ -22,8 +22,8 @@ def borel_tanner(mean, cases, largest):
     return np.append(np.zeros(cases), np.exp(logs))
 
 
-def close(found, expected, rtol=1e-9):
-    np.testing.assert_allclose(found, expected, rtol=rtol, atol=0)
+def close(actual, expected, rtol=1e-9):
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=0)
 
 
 @pytest.mark.parametrize(("mean", "cases"), [(0.4, 1), (1.0, 1), (1.7, 5)])
@@ -134,14 +134,14 @@ def test_aimed_control_agrees_with_integrating_over_infectiousness():
     twice = once.controlled(individual=0.25, top=0.5).controlled(individual=0.06, top=0.6)
     rest = 1 - 0.15 / 0.8
     bands = [(0, 0.4, rest), (0.4, 0.5, rest * 0.9), (0.5, 0.8, rest * 0.45), (0.8, 1, 0.1125)]
-    for found, expected in [
+    for actual, expected in [
         (once, table_by_quadrature(3, 2, [(0, 0.8, rest), (0.8, 1, 0.25)])),
         (twice, table_by_quadrature(3, 2, bands)),
         (twice.controlled(population=0.1), table_by_quadrature(2.7, 2, bands)),
     ]:
-        close(found.r0, expected.r0, 1e-7)
-        close(found.extinction(), expected.extinction(), 1e-7)
-        close(found.sizes(2, largest=60), expected.sizes(2, largest=60), 1e-6)
+        close(actual.r0, expected.r0, 1e-7)
+        close(actual.extinction(), expected.extinction(), 1e-7)
+        close(actual.sizes(2, largest=60), expected.sizes(2, largest=60), 1e-6)
 
 
 def test_control_that_leaves_only_the_least_infectious_of_a_very_skewed_law():

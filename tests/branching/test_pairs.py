@@ -9,20 +9,20 @@ from support import assert_estimate, pairs, sis
 
 
 def test_reference_values():
-    found = partnership_branching(sis(per_partner=10, contacts=pairs()))
-    assert [found.by_unit["I"], found.by_unit["S+I"], found.extinction] == pytest.approx(
+    actual = partnership_branching(sis(per_partner=10, contacts=pairs()))
+    assert [actual.by_unit["I"], actual.by_unit["S+I"], actual.extinction] == pytest.approx(
         [7 / 15, 17 / 45, 0.4]
     )
 
 
 @pytest.mark.parametrize("separate", [0.2, 0.5, 2, 30, 100])
 def test_the_threshold_is_where_extinction_becomes_certain(separate):
-    found = partnership_branching(sis(per_partner=10, contacts=pairs(separate=separate)))
+    actual = partnership_branching(sis(per_partner=10, contacts=pairs(separate=separate)))
     # Expected numbers of infected singles, discordant couples and infected couples.
     change = [[-7, separate, 2 * separate], [6, -11 - separate, 2], [0, 10, -2 - separate]]
     growth = np.linalg.eigvals(change).real.max()
-    assert found.growth_rate == pytest.approx(growth)
-    assert (found.threshold > 1) == (found.extinction < 1) == (growth > 0)
+    assert actual.growth_rate == pytest.approx(growth)
+    assert (actual.threshold > 1) == (actual.extinction < 1) == (growth > 0)
 
 
 def test_its_well_mixed_limits():

@@ -173,16 +173,16 @@ def test_where_theta_is_open_there_is_still_a_chance_by_the_horizon():
     scenario = sis("3 - 0.01 * t", 0.1, run={"until": 5})
     with pytest.raises(Unsupported, match="was not found"):
         extinction_probability(scenario)
-    found = sweep(scenario, {"recovery": [0.1]}, measures=["extinction"], **THEORY).table.iloc[0]
-    assert found.extinction == pytest.approx(kendall(lambda t: 3 - 0.01 * t, 0.1, by=5))
-    assert np.isnan(found.theta)
+    actual = sweep(scenario, {"recovery": [0.1]}, measures=["extinction"], **THEORY).table.iloc[0]
+    assert actual.extinction == pytest.approx(kendall(lambda t: 3 - 0.01 * t, 0.1, by=5))
+    assert np.isnan(actual.theta)
 
 
 def test_a_sweep_follows_each_points_own_cycle():
-    found = sweep(sis(SEASONAL), {"recovery": [2, 4]}, measures=["extinction"], **THEORY).table
-    assert list(found.r0) == pytest.approx([1.5, 0.75])
-    assert list(found.theta) == pytest.approx([kendall(seasonal, 2), 1])
-    assert list(found.extinction) == pytest.approx([kendall(seasonal, r, by=20) for r in (2, 4)])
+    actual = sweep(sis(SEASONAL), {"recovery": [2, 4]}, measures=["extinction"], **THEORY).table
+    assert list(actual.r0) == pytest.approx([1.5, 0.75])
+    assert list(actual.theta) == pytest.approx([kendall(seasonal, 2), 1])
+    assert list(actual.extinction) == pytest.approx([kendall(seasonal, r, by=20) for r in (2, 4)])
 
 
 def test_theory_and_simulators_start_on_the_cycle_of_the_uninfected():
@@ -249,10 +249,10 @@ def test_pulse_vaccination_has_its_known_threshold():
     result = extinction(scenario, **THEORY)
     after_a_pulse = share / (1 - (1 - share) * np.exp(-waning))
     susceptible = 1 + after_a_pulse * np.expm1(-waning) / waning
-    found = result.summary["with_changes"]["branching"]
+    actual = result.summary["with_changes"]["branching"]
     assert (result.summary["r0"], result.summary["theta"]) == pytest.approx((3, 1 / 3))
-    assert found["r0"] == pytest.approx(3 * susceptible, rel=1e-7)
-    assert found["growth_rate"] == pytest.approx(6 * susceptible - 2, rel=1e-6)
+    assert actual["r0"] == pytest.approx(3 * susceptible, rel=1e-7)
+    assert actual["growth_rate"] == pytest.approx(6 * susceptible - 2, rel=1e-6)
 
     def birth(t):
         pulses = np.floor(t)
@@ -260,7 +260,7 @@ def test_pulse_vaccination_has_its_known_threshold():
         return 6 * (1 - protected * np.exp(-waning * (t - pulses)))
 
     assert result.summary["branching"] == pytest.approx(kendall(birth, 2, by=3), abs=1e-4)
-    assert found["ever"] == pytest.approx(kendall(birth, 2), abs=1e-4)
+    assert actual["ever"] == pytest.approx(kendall(birth, 2), abs=1e-4)
 
 
 @pytest.mark.parametrize("amount", [{"share": 0.5}, {"people": 500}])

@@ -31,8 +31,8 @@ def test_a_changing_population_follows_kendalls_formula():
         total = quad(lambda t: 2.25 * np.exp(net_deaths(t)), arrival, 2)[0]
         return total / (1 + total)
 
-    found = extinction_by(UNSCHOOLED, 2, arrival=[0, 0.25, 1], start="initial")
-    assert found == pytest.approx([gone(0), gone(0.25), gone(1)], abs=1e-7)
+    actual = extinction_by(UNSCHOOLED, 2, arrival=[0, 0.25, 1], start="initial")
+    assert actual == pytest.approx([gone(0), gone(0.25), gone(1)], abs=1e-7)
 
 
 def test_extinction_by_time_matches_simulation_through_a_change():
@@ -40,8 +40,8 @@ def test_extinction_by_time_matches_simulation_through_a_change():
         {"changes": [{"at": 0.5, "set": {"screening": 2}}], "run.until": 2, "run.every": 0.5}
     )
     slow = scenario.set({"initial.S": 3000})
-    found = simulate(slow, engines=["counts"], runs=8000).series("extinct").counts
-    assert_share(found.iloc[1:], extinction_by(scenario, found.index[1:], start="initial"), 8000)
+    actual = simulate(slow, engines=["counts"], runs=8000).series("extinct").counts
+    assert_share(actual.iloc[1:], extinction_by(scenario, actual.index[1:], start="initial"), 8000)
 
 
 def test_sizes_and_times_match_simulation_for_many_types():
@@ -56,10 +56,10 @@ def test_sizes_and_times_match_simulation_for_many_types():
         tables["extinction_by_size"].query("cases < 12"),
         tables["extinction_by_time"].query("time > 0.5"),
     ):
-        found, theory = (
+        actual, theory = (
             table.probability[table.method == name].to_numpy() for name in ("counts", "branching")
         )
-        assert_share(found, theory, 30_000)
+        assert_share(actual, theory, 30_000)
 
 
 def test_outbreak_risk():
@@ -73,5 +73,5 @@ def test_outbreak_risk():
         event("I", None, "recovery"),
     ]
     scenario = sis(cases=0).set(settings | {"events": events, "run": {"until": 6.5, "every": 6.5}})
-    found = simulate(scenario, engines=["counts"], runs=20_000).series("extinct").counts.iloc[-1]
-    assert_share(1 - found, outbreak_risk(scenario, 0.4, 2), 20_000)
+    actual = simulate(scenario, engines=["counts"], runs=20_000).series("extinct").counts.iloc[-1]
+    assert_share(1 - actual, outbreak_risk(scenario, 0.4, 2), 20_000)

@@ -76,9 +76,9 @@ def test_a_short_season_gives_a_binomial_and_no_chance_of_extinction():
 def test_a_move_made_twice_has_its_closed_form(move, name, expected):
     changes = [{"at": 0, "every": 1, "move": move}]
     scenario = model({"S": 6, "I": 4, "V": 0}, event("recovery", "I", "S", 0), changes=changes)
-    found = law(scenario, 1, name)
-    assert found == pytest.approx(expected.pmf(range(len(found))))
-    assert found.sum() == pytest.approx(1)
+    actual = law(scenario, 1, name)
+    assert actual == pytest.approx(expected.pmf(range(len(actual))))
+    assert actual.sum() == pytest.approx(1)
 
 
 def test_exact_tallies_moves_from_after_time_0():

@@ -30,8 +30,8 @@ def verdict(scenario):
 
 
 def section(result):
-    (found,) = [one for one in result.sections() if one.title == "When is the ODE enough?"]
-    return " ".join(found.text)
+    (actual,) = [one for one in result.sections() if one.title == "When is the ODE enough?"]
+    return " ".join(actual.text)
 
 
 def model(initial, *events, until=2, every=1, **keys):
@@ -122,9 +122,9 @@ def test_compartments_that_are_reported_as_one_have_the_variance_of_their_sum():
     stages = [event("I", "J", 2), event("J", "S", 2)]
     built = model({"S": 0, "I": 500, "J": 0}, *stages).compiled
     together = np.array([[1.0, 0], [0, 1], [0, 1]])
-    found = deviations(built.periods, built.start, np.arange(2), built.prevalent, 0, together)
+    actual = deviations(built.periods, built.start, np.arange(2), built.prevalent, 0, together)
     left = 3 * np.exp(-2)
-    assert found.compartments[1] == pytest.approx((500 * left * (1 - left)) ** 0.5, rel=ACCURACY)
+    assert actual.compartments[1] == pytest.approx((500 * left * (1 - left)) ** 0.5, rel=ACCURACY)
 
 
 def test_an_absent_infection_has_no_spread_however_fast_it_would_grow():
@@ -152,18 +152,18 @@ def test_going_backwards_gives_the_same_variance_as_going_forwards():
     on_people, on_firings = np.zeros((3, 2, 6)), np.zeros((3, 2, len(built.table.names)))
     on_people[2, 0] = built.prevalent / 1150
     on_firings[1:, 1] = np.outer([-1, 1], built.table.new_infections)
-    found = variance_by_chance(built.periods, built.start, scenario.times, on_people, on_firings)
+    actual = variance_by_chance(built.periods, built.start, scenario.times, on_people, on_firings)
     expected = [sd_of(result, name)[-1] for name in ("prevalence", "incidence")]
-    assert found**0.5 == pytest.approx(expected, rel=ACCURACY)
+    assert actual**0.5 == pytest.approx(expected, rel=ACCURACY)
 
 
 def test_the_size_needed_follows_from_the_stationary_variance():
     scenario = sis(2, 1, 1000, 500, run={"until": 30, "tolerance": "1%"})
     result = by_ode(scenario)
-    found = result.summary["linear_noise"]
-    assert found["population_needed"] == 14_000  # (1.645 / 0.01)² / R0 is 13,528
-    assert found["reliable"]
-    assert not found["enough"]
+    actual = result.summary["linear_noise"]
+    assert actual["population_needed"] == 14_000  # (1.645 / 0.01)² / R0 is 13,528
+    assert actual["reliable"]
+    assert not actual["enough"]
     assert "From about 14,000 people on" in section(result)
     assert "within 1 percentage point of" in section(result)
     larger = verdict(scenario.set(population=14_000))
@@ -173,12 +173,12 @@ def test_the_size_needed_follows_from_the_stationary_variance():
 
 def test_few_cases_set_the_size_even_between_reports_and_with_a_wide_tolerance():
     result = by_ode(sis(3, 1, 100_000, 1, run={"until": 30, "every": 30, "tolerance": 0.9}))
-    found = result.summary["linear_noise"]
+    actual = result.summary["linear_noise"]
     # While one case multiplies, the variance is (R0 + 1) / (R0 - 1) times the squared mean.
-    assert found["distance_from_zero"] == pytest.approx(2**-0.5, rel=0.15)
-    assert not found["reliable"]
-    assert not found["enough"]
-    assert found["population_needed"] > 2e6
+    assert actual["distance_from_zero"] == pytest.approx(2**-0.5, rel=0.15)
+    assert not actual["reliable"]
+    assert not actual["enough"]
+    assert actual["population_needed"] > 2e6
     assert "do not rely on the ODE" in section(result)
     assert "too few cases" in result.figures["noise-prevalence"]
 
@@ -194,10 +194,10 @@ def test_a_trough_and_the_threshold_are_unreliable_but_the_end_of_an_epidemic_is
 def test_a_rare_strain_that_takes_over_is_unreliable_among_many_other_cases():
     events = [event("S", "I", 2, "I"), event("S", "J", 2.5, "J"), event(["I", "J"], "S", 1)]
     initial = {"S": 50_000, "I": 50_000, "J": 2}
-    found = verdict(
+    actual = verdict(
         Scenario(infected=["I", "J"], initial=initial, events=events, run={"until": 90})
     )
-    assert not found["reliable"]
+    assert not actual["reliable"]
 
 
 def test_no_size_is_given_where_rates_count_people_and_arrivals_must_grow_too():
@@ -259,11 +259,11 @@ def test_the_school_has_the_standard_deviations_of_counts():
     ],
 )
 def test_at_the_size_given_nine_runs_in_ten_are_within_the_tolerance_at_the_worst_time(scenario):
-    runs, found = 4000, verdict(scenario)
-    sized = scenario.set({"population": found["population_needed"], "run.paths": runs})
+    runs, actual = 4000, verdict(scenario)
+    sized = scenario.set({"population": actual["population_needed"], "run.paths": runs})
     result = simulate(sized, engines=["ode", "counts"], runs=runs)
     paths = result.tables["paths"].pivot(index="run", columns="time", values="prevalence")
-    within = (paths - result.series().ode).abs() <= found["tolerance"]
+    within = (paths - result.series().ode).abs() <= actual["tolerance"]
     assert_share(within.mean().min(), 0.9, runs)
 
 

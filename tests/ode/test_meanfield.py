@@ -17,16 +17,16 @@ def ode(scenario, variable):
     [({}, 2.3467), ({"delta": 15}, 1.4530), ({"beta_m": 9, "beta_f": 14}, 0.8889)],
 )
 def test_school_r0(settings, two_generations):
-    found = equilibria(load("school", settings))
-    assert found.r0**2 == pytest.approx(two_generations, abs=5e-5)
-    assert found.infection_free_stable == (found.endemic is None) == (two_generations < 1)
+    actual = equilibria(load("school", settings))
+    assert actual.r0**2 == pytest.approx(two_generations, abs=5e-5)
+    assert actual.infection_free_stable == (actual.endemic is None) == (two_generations < 1)
 
 
 def test_school_endemic_state():
-    found = equilibria("school")
-    shares = [found.endemic[name] / 1150 for name in ("Im", "If")]
+    actual = equilibria("school")
+    shares = [actual.endemic[name] / 1150 for name in ("Im", "If")]
     assert shares == pytest.approx([0.156127, 0.208098], abs=5e-7)
-    assert found.endemic_stable
+    assert actual.endemic_stable
 
 
 @pytest.mark.parametrize("delta", [2, 365])
@@ -46,10 +46,10 @@ def test_school_follows_its_equations_written_out_by_hand(delta):
 
 
 def test_incidence_is_the_count_over_each_interval():
-    found = ode(sis(beta=3, recovery=0, run={"until": 2.5, "every": 1}), "incidence")
+    actual = ode(sis(beta=3, recovery=0, run={"until": 2.5, "every": 1}), "incidence")
     infected = 1000 / (1 + 99 * np.exp(-3 * np.array([0, 1, 2, 2.5])))
-    assert np.isnan(found[0])
-    assert found.iloc[1:].to_numpy() == pytest.approx(np.diff(infected), rel=1e-7)
+    assert np.isnan(actual[0])
+    assert actual.iloc[1:].to_numpy() == pytest.approx(np.diff(infected), rel=1e-7)
 
 
 def test_infection_returns_on_time_from_a_very_deep_trough():
@@ -60,18 +60,18 @@ def test_infection_returns_on_time_from_a_very_deep_trough():
 
 def test_r0_refers_to_a_population_that_was_never_infected():
     events = [event("S", "I", 3, by="I"), event("I", "R", 1)]
-    found = equilibria(Model(infected="I", initial={"S": 400, "I": 100, "R": 500}, events=events))
-    assert found.r0 == pytest.approx(1.5)
-    assert (found.endemic, found.endemic_prevalence) == (None, 0)
+    actual = equilibria(Model(infected="I", initial={"S": 400, "I": 100, "R": 500}, events=events))
+    assert actual.r0 == pytest.approx(1.5)
+    assert (actual.endemic, actual.endemic_prevalence) == (None, 0)
 
 
 def test_endemic_state_of_a_fast_infection_in_an_open_population():
     events = [event("S", "I", 500, by="I"), event("I", "R", 50)]
     events += [event(None, "S", 200), event(["S", "I", "R"], None, 0.02)]
-    found = equilibria(Model(infected="I", initial={"S": 99, "I": 1, "R": 0}, events=events))
+    actual = equilibria(Model(infected="I", initial={"S": 99, "I": 1, "R": 0}, events=events))
     r0 = 500 / 50.02
-    assert found.infection_free["S"] == pytest.approx(10_000)
-    assert found.endemic["I"] == pytest.approx(200 * (1 - 1 / r0) / 50.02)
+    assert actual.infection_free["S"] == pytest.approx(10_000)
+    assert actual.endemic["I"] == pytest.approx(200 * (1 - 1 / r0) / 50.02)
 
 
 @pytest.mark.parametrize("r0", [0.999999, 1, 1.000001, 2, 1000])

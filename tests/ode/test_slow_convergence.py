@@ -10,8 +10,8 @@ from support import event
 def test_a_fitter_strain_wins_from_far_less_than_one_person():
     events = [event("S", "A", 3.001, "A"), event("S", "B", 3, "B"), event(["A", "B"], "S", 1)]
     initial = {"S": 300, "A": 1e-10, "B": 601}
-    found = equilibria(Scenario(infected=["A", "B"], initial=initial, events=events)).endemic
-    assert found == pytest.approx({"S": 901 / 3.001, "A": 901 - 901 / 3.001, "B": 0})
+    actual = equilibria(Scenario(infected=["A", "B"], initial=initial, events=events)).endemic
+    assert actual == pytest.approx({"S": 901 / 3.001, "A": 901 - 901 / 3.001, "B": 0})
 
 
 def test_a_slow_start_beside_an_unstable_state_is_followed_to_the_stable_one():
@@ -19,8 +19,8 @@ def test_a_slow_start_beside_an_unstable_state_is_followed_to_the_stable_one():
     events = [event("S", "I", 0.5, "I"), event("P", "I", 8, "I"), event("I", "P", 1)]
     events += [event("P", "S", 0.5), event(["V", "W", "X", "Y", "Z"], "S", 1e4)]
     initial = {"S": 835, "I": 90, "P": 75} | dict.fromkeys("VWXYZ", 0)
-    found = equilibria(Scenario(infected="I", initial=initial, events=events))
-    assert found.endemic_prevalence == pytest.approx((3.25 + (3.25**2 - 4) ** 0.5) / 8)
+    actual = equilibria(Scenario(infected="I", initial=initial, events=events))
+    assert actual.endemic_prevalence == pytest.approx((3.25 + (3.25**2 - 4) ** 0.5) / 8)
 
 
 def test_infection_comes_back_from_a_trough_too_deep_for_floating_point():

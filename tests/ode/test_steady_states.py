@@ -19,9 +19,9 @@ def strains(fit=5, weak=4, infected=("A", "B"), a=30, b=50, **keys):
 
 
 def test_the_fitter_strain_wins_and_people_are_conserved():
-    found = equilibria(strains())
-    assert found.endemic == pytest.approx({"S": 1600, "A": 2400, "B": 0})
-    assert found.endemic_stable
+    actual = equilibria(strains())
+    assert actual.endemic == pytest.approx({"S": 1600, "A": 2400, "B": 0})
+    assert actual.endemic_stable
 
 
 def test_a_rare_strain_still_wins_when_it_is_barely_fitter():
@@ -29,14 +29,14 @@ def test_a_rare_strain_still_wins_when_it_is_barely_fitter():
 
 
 def test_equal_strains_keep_their_starting_ratio():
-    found = equilibria(strains(fit=4)).endemic
-    assert found == pytest.approx({"S": 2000, "A": 750, "B": 1250}, rel=1e-5)
+    actual = equilibria(strains(fit=4)).endemic
+    assert actual == pytest.approx({"S": 2000, "A": 750, "B": 1250}, rel=1e-5)
 
 
 def test_an_absent_strain_stays_absent_and_the_result_says_so():
-    found = equilibria(strains(a=0))
-    assert found.endemic == pytest.approx({"S": 2000, "A": 0, "B": 2000})
-    assert not found.endemic_stable
+    actual = equilibria(strains(a=0))
+    assert actual.endemic == pytest.approx({"S": 2000, "A": 0, "B": 2000})
+    assert not actual.endemic_stable
     assert "absent-strain" in codes(simulate(strains(a=0), engines=["ode"]).notes)
 
 
@@ -68,7 +68,7 @@ def test_of_two_stable_states_the_start_decides(cases, lasts):
 
 @pytest.mark.thorough
 def test_a_model_that_cycles_for_ever_has_an_r0_but_no_endemic_state():
-    stages = [f"R{place}" for place in range(24)]
+    stages = [f"R{index}" for index in range(24)]
     events = [event("S", "I", 30, "I"), event("I", "R0", 10)]
     events += [event(one, to, 24) for one, to in zip(stages, [*stages[1:], "S"], strict=True)]
     initial = {"S": 990, "I": 10} | dict.fromkeys(stages, 0)
@@ -80,15 +80,15 @@ def test_a_model_that_cycles_for_ever_has_an_r0_but_no_endemic_state():
 
 
 def test_a_large_model_takes_the_sparse_way_to_the_same_answer():
-    stages = [f"I{place}" for place in range(LARGE + 10)]
+    stages = [f"I{index}" for index in range(LARGE + 10)]
     events = [event("S", "I0", 2, stages)]
     onwards = zip(stages, [*stages[1:], "S"], strict=True)
     events += [event(one, to, len(stages), name="stage") for one, to in onwards]
     initial = {"S": 990} | dict.fromkeys(stages, 0) | {"I0": 10}
-    found = equilibria(Scenario(infected=stages, initial=initial, events=events))
-    assert (found.r0, found.endemic_prevalence) == pytest.approx((2, 0.5))
-    survive = (1 + found.growth_rate / len(stages)) ** -len(stages)
-    assert 2 * (1 - survive) == pytest.approx(found.growth_rate)
+    actual = equilibria(Scenario(infected=stages, initial=initial, events=events))
+    assert (actual.r0, actual.endemic_prevalence) == pytest.approx((2, 0.5))
+    survive = (1 + actual.growth_rate / len(stages)) ** -len(stages)
+    assert 2 * (1 - survive) == pytest.approx(actual.growth_rate)
 
 
 @pytest.mark.parametrize("reducible", [False, True])
@@ -141,14 +141,14 @@ def after_a_long_time(model):
 @pytest.mark.parametrize("seed", range(24))
 def test_a_steady_state_conserves_people_and_is_where_the_ode_goes(seed):
     model = random_model(seed)
-    found, reached = equilibria(model), after_a_long_time(model)
+    actual, reached = equilibria(model), after_a_long_time(model)
     people = sum(model.initial.values())
-    assert sum(found.infection_free.values()) == pytest.approx(people)
-    if found.endemic is None:
+    assert sum(actual.infection_free.values()) == pytest.approx(people)
+    if actual.endemic is None:
         assert np.abs(reached[2:]).sum() < 0.01
     else:
-        assert sum(found.endemic.values()) == pytest.approx(people, rel=1e-12)
-        assert list(found.endemic.values()) == pytest.approx(reached, abs=0.5)
+        assert sum(actual.endemic.values()) == pytest.approx(people, rel=1e-12)
+        assert list(actual.endemic.values()) == pytest.approx(reached, abs=0.5)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -172,10 +172,10 @@ def test_under_one_level_more_recovery_never_lowers_extinction(seed):
 
 
 def test_a_population_that_only_grows_with_infection_has_no_endemic_state():
-    found = equilibria(sis(events=[event("I", ["I", "S"], 0.5)]))
-    assert (found.r0, found.endemic) == (pytest.approx(3), None)
-    assert np.isnan(found.endemic_prevalence)
-    assert "keeps growing" in found.unsettled
+    actual = equilibria(sis(events=[event("I", ["I", "S"], 0.5)]))
+    assert (actual.r0, actual.endemic) == (pytest.approx(3), None)
+    assert np.isnan(actual.endemic_prevalence)
+    assert "keeps growing" in actual.unsettled
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -122,9 +122,9 @@ def test_a_batch_of_seasons_and_moves_is_its_members():
     )
     grid = {"a": [0.2, 1], "phase": [0.1, 0.4], "k": [50, 900], "p": [0.9, 0.3]}
     together = ODE.totals_over(scenario, {k: np.array(v) for k, v in grid.items()}, np.arange(4.0))
-    for place, found in enumerate(together):
-        one = scenario.set({name: values[place] for name, values in grid.items()})
-        assert found == pytest.approx(path(one, 0, 1, 2, 3), rel=1e-5)
+    for index, actual in enumerate(together):
+        one = scenario.set({name: values[index] for name, values in grid.items()})
+        assert actual == pytest.approx(path(one, 0, 1, 2, 3), rel=1e-5)
 
 
 def test_a_rate_that_turns_negative_or_undefined_stops_the_ode_at_that_time():
@@ -234,7 +234,7 @@ def test_a_saturating_clinic_has_two_stable_states():
 
 @pytest.mark.parametrize("death", [0, 0.5])
 def test_r0_is_taken_at_the_carrying_capacity(death):
-    found = equilibria(
+    actual = equilibria(
         model(
             event("birth", [], "S", "2 * N * (1 - N / 4000)"),
             event("death", ["S", "I"], [], death),
@@ -243,9 +243,9 @@ def test_r0_is_taken_at_the_carrying_capacity(death):
         )
     )
     people = 4000 * (1 - death / 2)
-    assert found.infection_free["S"] == pytest.approx(people)
-    assert found.r0 == pytest.approx(0.001 * people / (1 + death))
-    assert found.endemic["S"] == pytest.approx(1000 * (1 + death))
+    assert actual.infection_free["S"] == pytest.approx(people)
+    assert actual.r0 == pytest.approx(0.001 * people / (1 + death))
+    assert actual.endemic["S"] == pytest.approx(1000 * (1 + death))
 
 
 def test_with_no_by_an_infection_can_die_away_and_an_absent_strain_stays_absent():
@@ -257,6 +257,6 @@ def test_with_no_by_an_infection_can_die_away_and_an_absent_strain_stays_absent(
         initial={"S": 990, "I": 10, "J": 0},
         infected=["I", "J"],
     )
-    found = equilibria(strains)
-    assert found.endemic == pytest.approx({"S": 500, "I": 500, "J": 0})
-    assert not found.endemic_stable
+    actual = equilibria(strains)
+    assert actual.endemic == pytest.approx({"S": 500, "I": 500, "J": 0})
+    assert not actual.endemic_stable
