@@ -15,7 +15,7 @@ from fadeout.branching.master import transient as counted
 from fadeout.branching.master.budget import FULL
 from fadeout.models import Unsupported
 from fadeout.scenarios import load
-from support import event, sis
+from support import codes, event, sis
 
 BETA, PEOPLE, LEVEL, INFECTIONS = Fraction(3, 2), 18, 15, 9
 
@@ -125,4 +125,4 @@ def test_a_large_chain_is_solved_only_when_asked_for():
     assert any("66,045 states" in note and "--engine exact" in note for note in tried.notes)
     asked = extinction(scenario, engines=["exact"])
     assert abs(asked.summary["exact"] - ruin(34, 1000)) <= asked.summary["exact_error_bound"] < 1e-8
-    assert any("numerical error of `exact` is at most 1e-" in note for note in asked.notes)
+    assert "numerical-error" in codes(asked.notes)

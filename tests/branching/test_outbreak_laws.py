@@ -189,25 +189,26 @@ def test_the_sizes_of_several_types_add_up_to_the_chance_of_extinction():
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("call", "key"),
     [
-        (lambda law: law.controlled(population=1.1), "from 0 to 1"),
-        (lambda law: law.controlled(individual=[0.1, 0.2]), "one for each type"),
-        (lambda law: law.controlled(top=0.2), "both"),
-        (lambda law: law.controlled(individual=0.2, focus=0.5), "both"),
-        (lambda law: law.controlled(individual=0.3, top=0.2), "raise `top`"),
-        (lambda law: law.controlled(individual=0.1, top=0.5, focus=0.2), "at least"),
-        (lambda law: law.controlled(individual=0.1, top=1), "between"),
+        (lambda law: law.controlled(population=1.1), "population"),
+        (lambda law: law.controlled(individual=[0.1, 0.2]), "individual"),
+        (lambda law: law.controlled(top=0.2), ""),
+        (lambda law: law.controlled(individual=0.2, focus=0.5), ""),
+        (lambda law: law.controlled(individual=0.3, top=0.2), "individual"),
+        (lambda law: law.controlled(individual=0.1, top=0.5, focus=0.2), "focus"),
+        (lambda law: law.controlled(individual=0.1, top=1), "top"),
         (lambda law: law.sizes(largest=0), "largest"),
         (lambda law: law.containment(2.5), "size"),
-        (lambda law: law.sizes(first=Offspring.poisson(MEANS)), "1 type"),
-        (lambda law: law.extinction(first=2), "Offspring"),
-        (lambda law: Offspring.negative_binomial(1, math.nan), "above 0"),
+        (lambda law: law.sizes(first=Offspring.poisson(MEANS)), "first"),
+        (lambda law: law.extinction(first=2), "first"),
+        (lambda law: Offspring.negative_binomial(1, math.nan), "dispersion"),
     ],
 )
-def test_bad_input_is_named(call, words):
-    with pytest.raises(InputError, match=words):
+def test_bad_input_is_named(call, key):
+    with pytest.raises(InputError) as refusal:
         call(Offspring.geometric(2))
+    assert refusal.value.key == key
 
 
 def test_what_cannot_be_worked_out_is_declined():

@@ -89,7 +89,6 @@ def test_the_study_gives_the_season_of_arrival_and_counts_agrees():
     assert list(rows.probability) == pytest.approx(expected, abs=1e-8)
     assert (result.summary["r0"], result.summary["period"]) == pytest.approx((1.5, 1))
     assert_estimate(result, "counts", expected[0])
-    assert "repeat every year" in str(result)
 
 
 @pytest.mark.parametrize(

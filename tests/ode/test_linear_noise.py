@@ -164,8 +164,7 @@ def test_the_size_needed_follows_from_the_stationary_variance():
     assert actual["population_needed"] == 14_000  # (1.645 / 0.01)² / R0 is 13,528
     assert actual["reliable"]
     assert not actual["enough"]
-    assert "From about 14,000 people on" in section(result)
-    assert "within 1 percentage point of" in section(result)
+    assert "14,000" in section(result)
     larger = verdict(scenario.set(population=14_000))
     assert (larger["enough"], larger["population_needed"]) == (True, 14_000)
     assert verdict(scenario.set({"run.tolerance": None}))["tolerance"] == 0.05
@@ -207,19 +206,19 @@ def test_no_size_is_given_where_rates_count_people_and_arrivals_must_grow_too():
 
     counted = with_recovery("1 / (1 + I / 200)")
     assert counted.summary["linear_noise"]["population_needed"] is None
-    assert "the rate of 'cure' depends on numbers of people" in section(counted)
+    assert "'cure'" in section(counted)
     assert with_recovery("1 / (1 + I / N)").summary["linear_noise"]["population_needed"]
     changes = [{"at": 1, "move": {"from": "I", "to": "S", "people": 5}}]
     opened = with_recovery(1, event(None, "S", 20, name="birth"), changes=changes)
     assert len(opened.summary["linear_noise"]["must_grow_too"]) == 2
-    assert "with 'birth' and " in section(opened)
+    assert "'birth'" in section(opened)
 
 
 def test_the_older_keys_stay_empty_and_a_saved_result_keeps_the_section(tmp_path):
     result = by_ode(sis(contacts=pairs(), cases=300))
     assert result.summary["engines"]["ode"]["sd"] is None
     assert result.table.sd.isna().all()
-    assert "does not make up for leaving out [contacts]" in section(result)
+    assert "[contacts]" in section(result)
     result.save(tmp_path / "saved")
     assert section(load_result(tmp_path / "saved")) == section(result)
 

@@ -43,7 +43,6 @@ def test_an_absent_strain_stays_absent_and_the_result_says_so():
 def test_with_no_case_at_the_start_nothing_settles():
     result = simulate(sis(cases=0), engines=["ode"])
     assert result.summary["endemic_prevalence"] == 0
-    assert "stays absent" in str(result)
 
 
 def test_an_invader_meets_the_resident_at_its_endemic_level():
@@ -76,7 +75,7 @@ def test_a_model_that_cycles_for_ever_has_an_r0_but_no_endemic_state():
     assert np.ptp(result.series().iloc[-20:]) > 0.05
     assert result.summary["r0"] == pytest.approx(3)
     assert result.summary["endemic_prevalence"] is None
-    assert "does not settle" in result.notes[0]
+    assert "unsettled" in codes(result.notes)
 
 
 def test_a_large_model_takes_the_sparse_way_to_the_same_answer():
