@@ -2,7 +2,7 @@
 
 import inspect
 import json
-import sys
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,6 +21,7 @@ ScenarioName = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and tables here.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in DIR.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Print the details and notes too.")]
 Samples = Annotated[
     int | None, typer.Option(help="Carry so many draws from [draws] and [uncertainty] through.")
 ]
@@ -49,6 +50,15 @@ _SHARED: dict[str, Any] = {
     "out": Out,
     "overwrite": Overwrite,
     "as_json": Json,
+    "verbose": Verbose,
+}
+_LOOKS: dict[str, dict[str, Any]] = {
+    "title": {"fg": "cyan", "bold": True},
+    "answer": {"bold": True},
+    "text": {},
+    "limit": {"fg": "yellow"},
+    "warning": {"fg": "red"},
+    "aside": {"dim": True},
 }
 
 
@@ -62,9 +72,11 @@ def study(
     """
 
     def register(function: Callable[..., "Result"]) -> None:
-        def command(scenario: str, settings: Texts, as_json: bool, **given: Any) -> None:
+        def command(
+            scenario: str, settings: Texts, as_json: bool, verbose: bool, **given: Any
+        ) -> None:
             given = {key: value for key, value in given.items() if value is not None}
-            show(function(scenario_from(scenario, settings), **given), as_json)
+            show(function(scenario_from(scenario, settings), **given), as_json, verbose)
 
         engine_option = Annotated[Texts, repeated("--engine", "NAMES", engines)]
         # Typer reads a command's options from its signature, so one is put together for it.
@@ -96,6 +108,12 @@ def assignments(texts: Texts, option: str, form: str = "NAME=VALUE") -> dict[str
     return values
 
 
+def values_by_name(texts: Texts, option: str) -> dict[str, list[Any]]:
+    from ..scenarios.overrides import parse_values
+
+    return {name: parse_values(text, name) for name, text in assignments(texts, option).items()}
+
+
 def scenario_from(source: str, settings: Texts) -> "Scenario":
     from ..scenarios import load
     from ..scenarios.overrides import parse_value
@@ -108,15 +126,20 @@ def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
-def show(result: "Result", as_json: bool) -> None:
-    from ..analysis.results.report import as_text, caveats_as_text
+def say(text: str, role: str = "text", err: bool = False) -> None:
+    """In colour, unless it goes to a pipe or a file, or NO_COLOR is set."""
+    typer.secho(text, err=err, color=False if os.environ.get("NO_COLOR") else None, **_LOOKS[role])
 
-    report = None if result.report is None else str(result.report.resolve())
+
+def show(result: "Result", as_json: bool, verbose: bool) -> None:
+    from ..analysis.results.screen import caveat_blocks, section_blocks
+
     if as_json:
-        print_json(result.summary | {"report": report})
+        print_json(result.summary | {"report": result.report and str(result.report.resolve())})
     else:
-        print(as_text(result, with_caveats=False), end="\n\n", flush=True)
-    for paragraph in caveats_as_text(result):
-        print(paragraph, file=sys.stderr)
-    if report and not as_json:
-        print(f"Report: {report}")
+        for block in section_blocks(result, verbose):
+            say(f"{block.text}\n", block.role)
+    for block in caveat_blocks(result, verbose):
+        say(block.text, block.role, err=True)
+    if result.report and not as_json:
+        say(f"Report: {result.report}")

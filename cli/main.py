@@ -20,10 +20,10 @@ from .common import (
     ScenarioName,
     Settings,
     Texts,
-    assignments,
     print_json,
     repeated,
     scenario_from,
+    values_by_name,
 )
 from .examples import add_examples
 
@@ -142,9 +142,8 @@ def page_command(
 ) -> None:
     """One HTML file with sliders, for students who have no Python."""
     from ..analysis import page
-    from ..scenarios.overrides import parse_values
 
-    grid = {name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()}
+    grid = values_by_name(vary, "--vary")
     chosen = scenario_from(scenario, settings)
     path = page(chosen, out, grid, runs=runs, seed=seed, workers=workers, overwrite=overwrite)
     print(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB). It opens in any browser, offline.")

@@ -4,7 +4,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import Json, Out, Overwrite, Samples, show, study
+from .common import (
+    Json,
+    Out,
+    Overwrite,
+    Samples,
+    Texts,
+    Verbose,
+    repeated,
+    show,
+    study,
+    values_by_name,
+)
 
 if TYPE_CHECKING:
     from ..analysis import Result
@@ -17,7 +28,14 @@ Precision = Annotated[
 
 
 @study(commands, "run")
-def _run(scenario: "Scenario", precision: Precision = None, **shared: Any) -> "Result":
+def _run(
+    scenario: "Scenario",
+    precision: Precision = None,
+    over: Annotated[
+        Texts, repeated("--map", "NAME=VALUES", "Give two, to map θ over them: 1,2,3 or 0:4:5.")
+    ] = None,
+    **shared: Any,
+) -> "Result":
     """The main job: extinction and trajectories, on screen and as a report."""
     from ..analysis import run
     from ..analysis.results.saving import default_folder
@@ -26,6 +44,7 @@ def _run(scenario: "Scenario", precision: Precision = None, **shared: Any) -> "R
     given = [shared.pop(key, None) for key in ("engines", "runs", "seed")]
     scenario = with_main_engines(scenario, *given)
     scenario = scenario.set({"extinction.precision": precision} if precision else {})
+    scenario = scenario.set({"extinction.map": values_by_name(over, "--map")} if over else {})
     shared.setdefault("out", default_folder("run", scenario, {}))
     return run(scenario, **shared)
 
@@ -117,10 +136,11 @@ def _reproduce(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Recompute the published studies, and judge each of their claims."""
     from ..analysis import reproduce
     from ..analysis.results.saving import default_folder
 
     out = out or default_folder("reproduce", None, {"study": name})
-    show(reproduce(name, out=out, overwrite=overwrite), as_json)
+    show(reproduce(name, out=out, overwrite=overwrite), as_json, verbose)

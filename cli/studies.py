@@ -12,11 +12,13 @@ from .common import (
     Overwrite,
     Samples,
     Texts,
+    Verbose,
     assignments,
     repeated,
     show,
     study,
     text_option,
+    values_by_name,
 )
 from .table_options import Columns, Decimal, Encoding, Sheet, Where, as_layout, as_mapping
 
@@ -70,11 +72,10 @@ def _sweep(
 ) -> "Result":
     """Extinction and prevalence over a grid of settings, by any engines side by side."""
     from ..analysis import sweep
-    from ..scenarios.overrides import parse_values
 
     if vary and table:
         raise typer.BadParameter("give --vary or --table, not both")
-    grid = {name: parse_values(text, name) for name, text in assignments(vary, "--vary").items()}
+    grid = values_by_name(vary, "--vary")
     measures = [name.strip() for name in measure.split(",")]
     layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
     return sweep(
@@ -205,6 +206,7 @@ def _outbreaks(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Estimate R and the dispersion from the sizes of outbreaks."""
     from ..analysis import outbreaks
@@ -218,4 +220,4 @@ def _outbreaks(
         out=out,
         overwrite=overwrite,
     )
-    show(result, as_json)
+    show(result, as_json, verbose)

@@ -16,7 +16,7 @@ from .keys.paths import Data, Key, given_at
 from .origin import Origin, is_tables, values_in
 
 Steps = tuple[str, ...]
-_WHOLE = {"introduce", "to", "by", "classes", "columns", "use"}
+_WHOLE = {"introduce", "to", "by", "classes", "columns", "use", "map"}
 _BY_LEVEL = ("infectiousness", "partners", "ageing")
 # Each is a set of ways to say one thing, and each way has one key or more.
 _DEFINITIONS = ({"value"}, {"file"}, {"times", "values"})

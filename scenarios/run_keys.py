@@ -29,6 +29,7 @@ from ..ode.resident import resident_of
 _LAST_YEAR = 9999
 _OTHER_COLUMNS = 10  # roughly, that a run reports besides its compartments
 _FINEST_PRECISION = 5e-5
+_MOST_MAP_VALUES = 6  # so that its table fits a screen
 Runs = Annotated[Whole, Field(ge=1, le=limits.RUNS)]
 
 
@@ -50,6 +51,17 @@ def _to_introduce(value: Any) -> int | dict[str, int]:
     if isinstance(value, Mapping):
         return {str(name): to_whole(number) for name, number in value.items()}
     return to_whole(value)
+
+
+def _to_map(value: Any) -> dict[str, list[Amount]]:
+    axes = value if isinstance(value, Mapping) else {}
+    sizes = [len(values) if isinstance(values, list | tuple) else 0 for values in axes.values()]
+    if value != {} and not (len(sizes) == 2 and min(sizes) > 1 and max(sizes) <= _MOST_MAP_VALUES):
+        raise InputError(
+            f"expected two parameters with 2 to {_MOST_MAP_VALUES} values each, such as "
+            "{ delta = [1, 2, 12], k = [1, 2] }, or {} for no map"
+        )
+    return {str(name): list(map(to_amount, values)) for name, values in axes.items()}
 
 
 class MainJob(Spec):
@@ -93,6 +105,7 @@ class Introduction(Spec):
     With `precision`, runs go on until the 95% interval is within that much of its middle.
     `importation` is a yearly rate of introductions, for the risk of an outbreak by `until`.
     The strains in `resident` are at their endemic level, and only the others count as infected.
+    `map` names two parameters and the values of each, over which `run` maps θ.
     `settling` is how long `agents` runs them alone first, where it cannot know that level.
 
     >>> Introduction(introduce={"I": 2}, outbreak=50).introduce
@@ -108,6 +121,7 @@ class Introduction(Spec):
     until: Amount | None = None
     precision: Amount | None = None
     importation: Amount | None = None
+    map: Annotated[Mapping[str, Sequence[Amount]], parsed_by(_to_map)] | None = None
 
     @property
     def cases(self) -> int:

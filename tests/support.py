@@ -1,6 +1,8 @@
 """Small models, and comparisons whose tolerance comes from the standard error."""
 
+import os
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from fadeout.scenarios import Scenario
 
 # Four standard errors: a correct result fails about once in 16,000 comparisons.
 SIGMAS = 4
+BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 every_sampler = pytest.mark.parametrize("engine", ["counts", "thinning", "agents"], indirect=True)
 
 # A scenario's keys, with nearly all those of strata, curves and moves.

@@ -154,7 +154,7 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
     for name in dict.fromkeys(table.names[row] for row in rows[~table.is_contact[rows]]):
         message = Caveat(
             "no-infector",
-            f"The event {name!r} has no `by`, so in `agents` it has no infector, follows no "
+            f"The event {name!r} has no `by`, so among people it has no infector, follows no "
             "partnerships, and takes no account of condoms or behaviour. For those, name the "
             "infectious compartments in `by`, and leave their share of N out of the rate.",
             name,
@@ -168,7 +168,7 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
             findings.warn(
                 "steady-partner-rate",
                 f"The `rate` of {table.names[row]!r} varies with time, but its `per_partner` or "
-                "`per_act` does not, so in `agents` only one-off contacts vary.",
+                "`per_act` does not, so among partners only one-off contacts vary.",
                 table.names[row],
             )
             break

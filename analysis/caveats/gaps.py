@@ -12,7 +12,9 @@ from ..engines.couples import PARTNERSHIP_BRANCHING, PARTNERSHIP_ODE
 from ..engines.exact import EXACT
 from ..engines.ode import ODE
 from ..engines.protocols import Engine
-from ..results.formatting import listed, number
+from ..engines.registry import label_of
+from ..results.formatting import number
+from ..results.words import features_text
 
 _TOO_SMALL_TO_SEE = 0.0005  # figures are shown to a tenth of a point
 
@@ -65,10 +67,8 @@ IN_PREVALENCE = (
 
 
 def _sentence(scenario: Scenario, contrast: Contrast, simple: Share, full: Share) -> str:
-    simpler, fuller = (
-        f"`{contrast.simpler_label or contrast.simpler.name}`",
-        f"`{contrast.fuller.name}`",
-    )
+    simpler = f"the {label_of(contrast.simpler_label or contrast.simpler.name)}"
+    fuller = f"The {contrast.fuller.label}"
     gap = full.estimate - simple.estimate
     points = f"{number(100 * abs(gap), 2)} points {'above' if gap > 0 else 'below'}"
     if full.low is not None and full.high is not None and full.low <= simple.estimate <= full.high:
@@ -81,7 +81,7 @@ def _sentence(scenario: Scenario, contrast: Contrast, simple: Share, full: Share
     reason = reason.format(size=f"{scenario.compiled.start.sum():,.0f}")
     left_out = [set(engine.leaves_out(scenario)) for engine in (contrast.simpler, contrast.fuller)]
     if uneven := sorted(left_out[0].symmetric_difference(left_out[1]) - {CONTACTS}):
-        reason = f"only one of the two follows {listed(uneven)}; and besides, {reason}"
+        reason = f"only one of the two follows {features_text(uneven)}; and besides, {reason}"
     return f"{fuller} is {points} {simpler}: {reason}."
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...branching.early_theory import EarlyTheory
 from ...branching.non_markovian import stages_for_branching
 from ...models.errors import Caveat, Unsupported
-from ...models.features import CONTACTS, WELL_MIXED, Feature, Kind
+from ...models.features import CONTACTS, WELL_MIXED, Kind
 from ...models.formulas.long_term import eventual_period, has_trend
 from ...models.infection_paths import imports_infection
 from ...models.language.expressions import names_in
@@ -20,12 +20,12 @@ from ...scenarios.data import accounts_of
 from ...scenarios.data_file import Account
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
-from ..engines.branching import BRANCHING
 from ..engines.ode import ODE
 from ..engines.protocols import Engine, features_of
 from ..engines.registry import ENGINES
 from ..findings import Findings
 from ..results.formatting import listed, number
+from ..results.words import features_text
 from .agents import agent_caveats
 from .balance import balance_warnings
 
@@ -66,14 +66,14 @@ def _rates_of_time(table: Table) -> Caveat:
     elif period:
         meaning = (
             f"are for whole cycles of {period:g} year{'' if period == 1 else 's'}"
-            f"{', once any trend has ended' if has_trend(table) else ''}: R0 is the factor by "
+            f"{', once any trend has ended' if has_trend(table) else ''}: R₀ is the factor by "
             "which transmission must be divided to stop growth"
         )
     return Caveat(
         "rates-of-time",
-        f"Some rates depend on time. R0 and the growth rate {meaning}. The chance of extinction is "
+        f"Some rates depend on time. R₀ and the growth rate {meaning}. The chance of extinction is "
         "for cases introduced at time 0, with those rates going on changing; the rule of thumb "
-        "1/R0 takes no account of the date.",
+        "1/R₀ takes no account of the date.",
         "r0",
     )
 
@@ -85,9 +85,9 @@ def _about_the_resident(scenario: Scenario) -> Caveat:
     events = dict.fromkeys(repr(tables[0].names[row]) for row in np.flatnonzero(mutates))
     labels = ", ".join(map(scenario.layout.label, names))
     text = (
-        "R0 given with a chance of extinction is the invasion number: both are for an invader of "
-        f"the resident ({labels}) at its endemic level. Trajectories, their R0 and "
-        "`persistence` count every strain."
+        "R₀ given with a chance of extinction is the invasion number: both are for an invader of "
+        f"the resident ({labels}) at its endemic level. Trajectories, their R₀ and "
+        "persistence count every strain."
     )
     if events:
         text += (
@@ -109,11 +109,11 @@ def _r0_of_stages(scenario: Scenario) -> list[Caveat]:
     if not is_across and np.isclose(staged, non_markovian.r0, rtol=_SLIGHT):
         return []
     text = (
-        f"In a settled population, R0 is {number(staged)} with those stages, against "
+        f"In a settled population, R₀ is {number(staged)} with those stages, against "
         f"{number(non_markovian.r0)} without them"
     )
     if is_across:
-        text += ", so they are on the wrong side of the threshold; use `agents`"
+        text += ", so they are on the wrong side of the threshold; use --engine agents"
     return [Caveat("r0-of-stages", text + ".", "r0")]
 
 
@@ -122,21 +122,21 @@ def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
     findings, compiled = Findings(), scenario.compiled
     stages, in_theory = compiled.stages, stages_for_branching(compiled)
     if not stages.inexact:
-        text = "Hidden stages give every duration exactly in `ode`, `counts` and the equilibria."
+        text = "Hidden stages give every duration exactly in the well-mixed methods."
         findings.note("exact-stages", text)
     else:
-        text = "Only `agents` has every duration exactly."
+        text = "Only the simulation of people has every duration exactly."
         if in_theory is not stages:
             text = (
-                "`ode`, `counts` and the equilibria approximate durations, as `branching` does by "
-                "time, by date of arrival and through dated changes."
+                "The ODE, the simulation of counts and the equilibria approximate durations, as "
+                "the branching theory does by time, by date of arrival and through dated changes."
             )
         findings.warn("approximate-durations", f"{text} {stages.approximations()}")
     if in_theory is not stages:
         findings.warnings += _r0_of_stages(scenario)
         if in_theory.inexact:
             text = (
-                "R0, the growth rate and the chance and sizes from `branching` need stages for a "
+                "R₀, the growth rate and the branching theory's chance and sizes need stages for a "
                 f"timer that runs before infection or beside another. {in_theory.approximations()}"
             )
             findings.warn("approximate-durations", text, "r0")
@@ -173,25 +173,27 @@ def _year_without_calendar(scenario: Scenario) -> list[Caveat]:
 
 def _left_out(scenario: Scenario, engines: Sequence[Engine], gives_r0: bool) -> Findings:
     """What the figures of simpler models leave out. `_about_stages` says what they approximate."""
-    methods = {f"`{engine.name}`": engine for engine in engines}
     if gives_r0 and scenario.compiled.has_rates:
-        methods = {"R0": BRANCHING, "the equilibria": ODE} | methods
-    left_out_by: dict[Feature, list[str]] = {}
-    for method, engine in methods.items():
-        for feature in engine.features_left_out(scenario):
-            if not (feature.event and Kind.STAGES in engine.follows):
-                left_out_by.setdefault(feature, []).append(method)
-    findings, parts = Findings(), {}
-    for feature, those in left_out_by.items():
-        subject = f"{listed(those)} {'leaves' if len(those) == 1 else 'leave'} out"
+        engines = [ODE, *engines]  # which leaves out all that R0 and the equilibria do
+    features = dict.fromkeys(
+        feature
+        for engine in engines
+        for feature in engine.features_left_out(scenario)
+        if not (feature.event and Kind.STAGES in engine.follows)
+    )
+    findings, by_followers = Findings(), {}
+    for feature in features:
         if feature.name == CONTACTS:
-            text = f"{subject} {CONTACTS}, as if everyone mixed at random."
+            text = "A figure that leaves out partnerships is as if everyone mixed at random."
             findings.note("random-mixing", text, CONTACTS)
         else:
-            parts.setdefault(subject, []).append(feature.name)
-    for subject, names in parts.items():
-        about = ", ".join(names)
-        findings.warn("left-out", f"{subject} {about}.", about)
+            those = [
+                f"the {each.label}" for each in ENGINES.values() if feature.kind in each.follows
+            ]
+            by_followers.setdefault(listed(those), []).append(feature.name)
+    for followers, names in by_followers.items():
+        text = f"Only {followers} can follow {features_text(names)}, which other figures leave out."
+        findings.warn("left-out", text, ", ".join(names))
     return findings
 
 
@@ -230,7 +232,7 @@ def caveats_for(
         more = ", ..." if len(later) > _DATES_SHOWN else ""
         findings.note(
             "values-of-time-0",
-            "R0, θ and the equilibria use the parameters of time 0. Trajectories and the chance of "
+            "R₀, θ and the equilibria use the parameters of time 0. Trajectories and the chance of "
             f"dying out follow the dated changes (year {dates}{more}).",
             "r0",
         )
@@ -238,21 +240,21 @@ def caveats_for(
         findings.notes.append(_rates_of_time(scenario.compiled.table))
     if r0_by_engine and any(move.last == np.inf for move in scenario.compiled.table.moves):
         text = (
-            "R0 is that of the long run, under the moves that repeat for ever. θ, and a row of "
-            "1/R0, leave them out."
+            "R₀ is that of the long run, under the moves that repeat for ever. θ, and a row of "
+            "1/R₀, leave them out."
         )
         findings.note("r0-under-moves", text, "r0")
     elif scenario.compiled.table.moves:
         findings.note(
             "moves-left-out",
-            "θ, the equilibria and the R0 of time 0 leave out the moves on a date. Trajectories "
+            "θ, the equilibria and the R₀ of time 0 leave out the moves on a date. Trajectories "
             "and the chance of dying out follow them.",
             "r0",
         )
     findings.notes += [
         Caveat(
             "own-rules",
-            f"The runs of `agents` follow {feature.name}, so the scenario alone does not repeat "
+            f"The simulated people follow {feature.name}, so the scenario alone does not repeat "
             "them.",
         )
         for feature in features_of(scenario)
@@ -263,7 +265,7 @@ def caveats_for(
     if imports_infection(scenario.compiled.table):
         findings.note(
             "importation",
-            "Infection also comes in from outside. R0 and the chance of extinction leave that out "
+            "Infection also comes in from outside. R₀ and the chance of extinction leave that out "
             "and follow only the introduced cases; trajectories and the endemic state include it.",
             "r0",
         )

@@ -17,7 +17,8 @@ _MOST_WEIGHT = 1e5
 
 class AgentsEngine(Simulator):
     name = "agents"
-    description = "people and their contacts"
+    label = "simulation of people"
+    description = "random runs of individual people and their contacts"
     method_in_words = "simulated individual people exactly, in continuous time"
     colour = "#D55E00"  # vermilion
     follows = EVERYTHING

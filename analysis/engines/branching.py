@@ -19,7 +19,8 @@ def _is_steady(scenario: Scenario) -> bool:
 
 class Branching(ChanceEngine):
     name = "branching"
-    description = "infinite, well mixed"
+    label = "branching theory"
+    description = "the first cases in an infinite population that mixes at random, or by strata"
     method_in_words = "approximated its first cases by a multitype branching process"
     colour = "#009E73"  # green
     can_batch = True

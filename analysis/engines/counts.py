@@ -11,7 +11,8 @@ from .protocols import Simulator
 
 class CountsEngine(Simulator):
     name = "counts"
-    description = "finite, well mixed"
+    label = "simulation of counts"
+    description = "random runs of a population that mixes at random, or by strata"
     method_in_words = "simulated the numbers in each compartment exactly, in continuous time"
     colour = "#0072B2"  # blue
 

@@ -65,7 +65,8 @@ class InCouples(Engine):
 
 class PartnershipOde(InCouples, Limit):
     name = "partnership_ode"
-    description = "infinite, in couples, with no chance"
+    label = "ODE of couples"
+    description = "an infinite population of singles and couples, with no chance"
     method_in_words = "solved the differential equations of its singles and couples"
     colour = "#7A2A00"  # a dark shade of the agents' own
     dashes = "-."
@@ -146,7 +147,8 @@ class PartnershipOde(InCouples, Limit):
 
 class PartnershipBranching(InCouples, ChanceEngine):
     name = "partnership_branching"
-    description = "infinite, in couples"
+    label = "theory of couples"
+    description = "the first cases in an infinite population of singles and couples"
     method_in_words = "approximated its first infected singles and couples by a branching process"
     colour = "#E69F00"  # orange
     detail_keys = ("partnership_threshold", "partnership_growth_rate", "partnership_theta")

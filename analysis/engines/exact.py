@@ -89,7 +89,8 @@ def chance_within(spread: EarlySpread, budget: Budget) -> float:
 
 class Exact(ChanceEngine, PathEngine):
     name = "exact"
-    description = "finite, well mixed"
+    label = "exact solution"
+    description = "the chance of every state of a population that mixes at random, or by strata"
     method_in_words = "solved its master equation"
     colour = "#CC79A7"  # purple
     follows = Kind.TIME

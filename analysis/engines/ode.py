@@ -28,7 +28,8 @@ def whole_run(model: Model) -> Sequence[Period]:
 
 class Ode(ChanceEngine, Limit):
     name = "ode"
-    description = "infinite, well mixed, with no chance"
+    label = "ODE"
+    description = "an infinite population that mixes at random, or by strata, with no chance"
     method_in_words = "solved its ordinary differential equations"
     colour = "#000000"  # black
     dashes = "--"

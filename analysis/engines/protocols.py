@@ -38,7 +38,8 @@ class Engine:
     """One way to answer a scenario: how it is shown, and what it takes the population to be."""
 
     name: ClassVar[str]  # as users write it
-    description: ClassVar[str]  # for a row of a table
+    label: ClassVar[str]  # as results show it, in a legend or after "the"
+    description: ClassVar[str]  # what it takes the population to be
     method_in_words: ClassVar[str]  # what a paper would say, after "We"
     colour: ClassVar[str]  # one of Okabe and Ito's, if any is left
     dashes: ClassVar[str] = "-"

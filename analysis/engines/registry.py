@@ -44,5 +44,16 @@ def engines_that_are(*protocols: type[AnEngine]) -> list[AnEngine]:
 
 def engine_labelled(label: str) -> Engine | None:
     """By its name, or by the label on its chance of extinction."""
-    by_method = {engine.method: engine for engine in ENGINES.values()}
-    return (ENGINES | by_method).get(label)
+    return next((each for each in ENGINES.values() if label in (each.name, each.method)), None)
+
+
+def engine_by_method(method: str) -> Engine:
+    return next(engine for engine in ENGINES.values() if engine.method == method)
+
+
+def label_of(name: str) -> str:
+    """An engine's name or method in plain words. Any other name is given back as it is."""
+    engine = engine_labelled(name)
+    if engine is None:
+        return name
+    return "1/R₀ rule of thumb" if name == engine.rule_of_thumb else engine.label

@@ -15,6 +15,7 @@ from ...scenarios.batch import before_introduction, can_batch, scenarios_at
 from ...scenarios.scenario import Scenario
 from ..engines.limit import Limit
 from ..engines.protocols import ChanceEngine, Engine, PathEngine, Simulator
+from ..engines.registry import label_of
 from ..engines.variables import FINAL_OUTCOMES, outcomes_at_end
 from ..execution.job import Job, TaskResult
 from ..introductions.question import (
@@ -185,8 +186,8 @@ def warnings_in(table: pd.DataFrame) -> list[Caveat]:
     return [
         Caveat(
             "warning-at-points",
-            f"The `warning` column has a caveat for `{engine}` at {counted(len(rows), 'point')}. "
-            f"The first: {rows.warning.iloc[0]}",
+            f"The {label_of(str(engine))} has a caveat at {counted(len(rows), 'point')}, given in "
+            f"the warning column. The first: {rows.warning.iloc[0]}",
             str(engine),
         )
         for engine, rows in flagged.groupby("engine", sort=False)

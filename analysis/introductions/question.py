@@ -56,7 +56,7 @@ def _timers_of_the_uninfected(scenario: Scenario) -> list[Caveat]:
     )
     if invaded(scenario).stages.splits:
         text = (
-            "In `agents`, the timers of those whom the cases meet start under way with no regard "
+            "The timers of the simulated people whom the cases meet start under way with no regard "
             "to their other moves, so their compartments may drift from the steady state."
         )
     return [Caveat("timers-not-steady", text, "agents")]
@@ -73,7 +73,7 @@ def _few_residents(spread: EarlySpread) -> list[Caveat]:
         if mean <= SAFE_DEVIATIONS * sd:
             text = (
                 f"The resident ({name}) may itself die out in a run: it has as few as "
-                f"{number(mean, 3)} cases, give or take {number(sd, 2)} by chance. `branching` "
+                f"{number(mean, 3)} cases, give or take {number(sd, 2)} by chance. Theory "
                 "holds it at its endemic level, so answers for this population can differ."
             )
             return [Caveat("few-residents", text, name)]

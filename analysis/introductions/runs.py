@@ -18,6 +18,7 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
 from ..engines.protocols import Simulator
+from ..engines.registry import label_of
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..results.formatting import number
@@ -72,7 +73,7 @@ class SettledResident(NamedTuple):
         starts = self.lost + self.starts
         return (
             f"the resident died out before the invader came in {self.lost:,.0f} of the "
-            f"{starts:,.0f} populations in which `{engine}` let it settle"
+            f"{starts:,.0f} populations in which the {label_of(engine)} let it settle"
         )
 
     def warnings(self, engine: str, runs_lost: int) -> list[Caveat]:
@@ -94,9 +95,9 @@ class SettledResident(NamedTuple):
                 warnings.append(
                     Caveat(
                         "resident-unsettled",
-                        f"The resident may not have settled in `{engine}`: in the second half of "
-                        f"the time allowed, it went from {number(level - drift, 3)} cases to "
-                        f"{number(level, 3)}. Give a longer extinction.settling.",
+                        f"The resident may not have settled in the {label_of(engine)}: in the "
+                        f"second half of the time allowed, it went from {number(level - drift, 3)} "
+                        f"cases to {number(level, 3)}. Give a longer extinction.settling.",
                         engine,
                     )
                 )
@@ -239,24 +240,24 @@ class Tally:
             return warnings
         if self.undecided and self._undecided_matter():
             text = (
-                f"{self.undecided:,} of {self.runs:,} `{engine.name}` runs had neither died out "
-                f"nor taken off after {scenario.settings.horizon:g} years. The estimate counts "
+                f"{self.undecided:,} of {self.runs:,} runs of the {engine.label} had neither died "
+                f"out nor taken off after {scenario.settings.horizon:g} years. The estimate counts "
                 "only those that died out, and the interval allows for the rest; raise "
                 "extinction.until to settle them."
             )
             warnings.append(Caveat("undecided-runs", text, engine.name))
         if self.large > _FEW * self.runs:
             text = (
-                f"{self.large:,} of the {self.died_out:,} `{engine.name}` runs that 'died out' had "
-                f"first caused an epidemic, though never {level:,} cases at once. Lower {key}, or "
-                "leave it out."
+                f"{self.large:,} of the {self.died_out:,} runs that 'died out' in the "
+                f"{engine.label} had first caused an epidemic, though never {level:,} cases at "
+                f"once. Lower {key}, or leave it out."
             )
             warnings.append(Caveat("outbreak-too-high", text, key))
         lines = level / max(scenario.extinction.cases, 1)
         is_likely = self.escaped and (self.died_out / self.runs) ** lines > _TOO_LIKELY
         if is_likely and _is_in_contacts(scenario, engine):
             text = (
-                f"Few `{engine.name}` runs took off, so reaching {level:,} infected may not mean "
+                f"Few simulated runs took off, so reaching {level:,} infected may not mean "
                 f"that the infection lasts. Leave out {key}."
             )
             warnings.append(Caveat("outbreak-too-low", text, key))

@@ -1,12 +1,11 @@
 """What the app and the page for a class say of introductions, and of their theory."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
 from ...models.errors import Unsupported
-from ...models.features import CONTACTS
 from ...models.index_cases import TakeOff
 from ...scenarios.scenario import Scenario
 from ..engines.branching import BRANCHING
@@ -14,7 +13,8 @@ from ..engines.choice import following
 from ..engines.couples import PARTNERSHIP_BRANCHING
 from ..engines.protocols import ChanceEngine, Engine, Simulator
 from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
-from ..results.formatting import counted, listed, percent, plain_words, reproduction_text
+from ..results.formatting import counted, percent, plain_words, reproduction_text
+from ..results.words import assuming, features_text, span_text
 from ..theory.early_spread import EarlySpread
 from .runs import Outcome
 from .transmission_trees import Story
@@ -26,35 +26,6 @@ OUTCOME_COLOURS = {
     Outcome.TOOK_OFF: PURPLE,
     Outcome.UNDECIDED: GREY,
 }
-_MONTHS, _DAYS = 12, 365.25  # in a year
-# For the keys by which engines name what they cannot follow.
-_IN_WORDS = {
-    "contacts.same_sex": "same-sex couples",
-    "contacts.same_age": "a preference for partners of one's own age",
-    "people.debut": "a wait before sexual debut",
-    "testing.delay": "a wait for treatment",
-    "testing.retest_after": "retesting",
-    "notification.delay": "a wait before partners are told",
-    "notification.look_back": "telling former partners",
-    "[people]": "ages and personal traits",
-    "[activity]": "differences in activity",
-}
-
-
-def span_text(years: float) -> str:
-    """In the largest unit of which there are two or more."""
-    if years * _MONTHS < 2:
-        amount, unit = years * _DAYS, "day"
-    elif years < 2:
-        amount, unit = years * _MONTHS, "month"
-    else:
-        amount, unit = years, "year"
-    shown = f"{round(amount, 1 if amount < 10 else 0):,g}"
-    return f"{shown} {unit}" if shown == "1" else f"{shown} {unit}s"
-
-
-def _in_words(feature: str) -> str:
-    return _IN_WORDS.get(feature) or plain_words(feature)
 
 
 def meaning(scenario: Scenario, rule: TakeOff) -> str:
@@ -98,14 +69,6 @@ def how_it_went(story: Story) -> str:
     }.get(story.outcome, f"It {story.outcome} after {span} and {cases}.")
 
 
-def assuming(left_out: Sequence[str], no_changes: bool = False) -> str:
-    """What a figure of random mixing takes for granted, as a clause; empty if nothing."""
-    missing = [_in_words(name) for name in left_out if name != CONTACTS]
-    missing += ["the dated changes"] * no_changes
-    clauses = ["if everyone mixed at random"] * (CONTACTS in left_out)
-    return ", ".join([*clauses, f"leaving out {listed(missing)}"] if missing else clauses)
-
-
 def r0_sentence(spread: EarlySpread) -> str:
     """With no full stop; empty if there is no R0."""
     scenario, r0 = spread.scenario, math.nan
@@ -143,7 +106,7 @@ def why_no_theory(scenario: Scenario, if_mixed: Engine, in_couples: Engine) -> s
     if scenario.contacts.kind == "partnerships":
         engine, opening = in_couples, "the theory of couples cannot follow"
     if missing := engine.leaves_out(scenario):
-        return f"{opening} {_in_words(missing[0])}"
+        return f"{opening} {features_text(missing[:1])}"
     return "there are too many kinds of people for the theory of couples"
 
 

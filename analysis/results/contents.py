@@ -57,7 +57,7 @@ class Contents:
     """A study's numbers and caveats, and what is needed to repeat it."""
 
     kind: ClassVar[str]  # the study's name, as result.json stores it
-    opens_with_diagram: ClassVar[bool] = False  # in a notebook too, and not only in its report
+    opens_with_diagram: ClassVar[bool] = False  # if the flow diagram is the answer's figure
 
     scenario: Scenario | None
     summary: dict[str, Any]
@@ -79,14 +79,19 @@ class Contents:
             }
         self.summary = plain(self.summary | {"notes": self.notes, "warnings": self.warnings})
 
-    def sections(self) -> list[Section]:
-        """How the result is shown. Each study describes its own."""
+    def sections(self) -> Iterable[Section]:
+        """The answer, and then the details. Each study describes its own."""
         raise NotImplementedError
 
     @property
     def caveats(self) -> list[Caveat]:
         """The warnings and then the notes, with their codes. A folder stores only their text."""
         return [*self.warnings, *self.notes]
+
+    @property
+    def cautions(self) -> list[Caveat]:
+        """The warnings to show with the answer, which itself says what its method leaves out."""
+        return [warning for warning in self.warnings if warning.code != "left-out"]
 
     @property
     def start(self) -> float | None:

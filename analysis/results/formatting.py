@@ -49,6 +49,18 @@ def interval(
     return " to ".join(f"{scale * end:,.{decimals}f}{unit}" for end in (low, high))
 
 
+def with_interval(
+    estimate: float | None,
+    low: float | None,
+    high: float | None,
+    show: Callable[[float | None], str] = percent,
+    named: bool = False,
+) -> str:
+    """As in "73.6% (72.6% to 74.5%)". The first in an answer is `named` as a 95% interval."""
+    ends = "" if low == high else interval(low, high, show)
+    return show(estimate) + (f" ({'95% interval ' * named}{ends})" if ends else "")
+
+
 def two_figures(amount: float) -> float:
     return float(f"{amount:.2g}")
 

@@ -7,7 +7,7 @@ redefined, today's sentences would be false of them, so `shown_sections` gives t
 import codecs
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -97,7 +97,7 @@ def _figures(summary: Mapping[str, Any], within: str = "") -> Iterator[tuple[str
             yield within + key, number(value) if isinstance(value, float) else str(value)
 
 
-def shown_sections(result: Contents) -> list[Section]:
+def shown_sections(result: Contents) -> Iterable[Section]:
     meant = _MEANT.get(result.definitions, {}).get(result.kind)
     if meant is None:
         return result.sections()
@@ -107,5 +107,5 @@ def shown_sections(result: Contents) -> list[Section]:
     )
     summary = pd.DataFrame(_figures(result.summary), columns=["summary", "value"])
     opening = Section(f"As saved by fadeout {result.versions['fadeout']}", [meant, more], summary)
-    bare = [replace(section, text=()) for section in result.sections()]
+    bare = [replace(section, text=(), limit="") for section in result.sections()]
     return [opening, *(section for section in bare if section.table is not None or section.charts)]

@@ -1,4 +1,4 @@
-"""The parts that a result is made of and shown in."""
+"""The parts that a result is shown in."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,11 +22,15 @@ class Chart:
 
 @dataclass(frozen=True)
 class Section:
-    """Part of a result, as the screen, a notebook and the report all show it."""
+    """Part of a result. The first is the answer, which alone is on the screen; the rest are folded.
+
+    The answer's title is the question. Its first paragraph answers that in a sentence or two, its
+    first chart shows it, and its `limit` is what a reader must know before acting on it.
+    """
 
     title: str
-    text: Sequence[str] = ()
+    text: Sequence[str] = ()  # paragraphs; the table follows the last
     table: pd.DataFrame | None = None  # already formatted as text
     charts: Sequence[Chart] = ()
-    on_screen: bool = True
+    limit: str = ""
     source: str = ""  # text whose lines are kept as they are

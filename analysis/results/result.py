@@ -12,7 +12,8 @@ from . import saving
 from .contents import Contents
 from .figures.style import draw, in_calendar
 from .parts import Chart
-from .report import as_html, as_text
+from .report import for_notebook
+from .screen import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,10 +23,10 @@ KINDS: dict[str, type["Result"]] = {}
 
 
 class Result(Contents):
-    """The outcome of a study. It draws itself in a notebook, and `print` gives the short form.
+    """The outcome of a study. `print` and a notebook show its answer, and `verbose` the rest.
 
     `summary` is what `--json` prints. `tables` holds tidy pandas tables, and `table` is the main
-    one. `notes` say what each solver assumed, and `warnings` what is easy to misread.
+    one. `notes` say what each engine assumed, and `warnings` what is easy to misread.
     `caveats` gives both, each with a `code` and what it is `about`.
 
     >>> from fadeout.analysis import simulate
@@ -72,8 +73,13 @@ class Result(Contents):
         """Write the report, the tables and the scenario, for `load_result`. Gives the report."""
         return saving.save(self, Path(folder), overwrite)
 
+    @property
+    def verbose(self) -> str:
+        """Every section and note as text, as `--verbose` prints them."""
+        return as_text(self, verbose=True)
+
     def __repr__(self) -> str:
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self, whole_page=False)
+        return for_notebook(self)

@@ -28,7 +28,6 @@ from ..grids.grid import points_of
 from ..introductions.runs import Outcome, Tally, introduction_work, introductions, tally_batch
 from ..introductions.teaching import (
     OUTCOME_COLOURS,
-    assuming,
     expectation,
     how_it_went,
     is_threshold,
@@ -40,7 +39,7 @@ from ..introductions.transmission_trees import Story, stories
 from ..results.contents import plain
 from ..results.formatting import plain_words
 from ..results.report import templates
-from ..results.settings import setting_label, setting_text
+from ..results.words import assuming, setting_label, setting_text
 from ..theory.early_spread import EarlySpread
 from ..theory.equilibria import endemic_prevalence
 

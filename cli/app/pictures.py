@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.engines.agents import AGENTS
 from ...analysis.engines.registry import ENGINES
 from ...analysis.introductions.runs import Outcome
-from ...analysis.introductions.teaching import OUTCOME_COLOURS, span_text, why_stopped
+from ...analysis.introductions.teaching import OUTCOME_COLOURS, why_stopped
 from ...analysis.introductions.transmission_trees import Story
 from ...analysis.results.figures.style import (
     BLACK,
@@ -19,6 +19,7 @@ from ...analysis.results.figures.style import (
     VERMILION,
 )
 from ...analysis.results.formatting import number, percent, plain_words
+from ...analysis.results.words import span_text
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .graph_layout import Snapshot

@@ -10,10 +10,8 @@ from ...analysis.engines.protocols import PathEngine, Simulator
 from ...analysis.introductions.runs import Outcome
 from ...analysis.introductions.teaching import (
     OUTCOME_COLOURS,
-    assuming,
     how_it_went,
     meaning,
-    span_text,
     why_no_theory,
 )
 from ...analysis.results.formatting import (
@@ -23,6 +21,7 @@ from ...analysis.results.formatting import (
     percent,
     plain_words,
 )
+from ...analysis.results.words import assuming, span_text
 from ...scenarios.scenario import Scenario
 from . import pictures
 from .lesson import Doing, Lesson, Tab

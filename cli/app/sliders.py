@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...analysis.introductions.teaching import span_text
 from ...analysis.results.formatting import plain_words
-from ...analysis.results.settings import amount_text, kind_of, setting_label
+from ...analysis.results.words import amount_text, kind_of, setting_label, span_text
 from ...models.formula import Formula
 from ...scenarios.scenario import Scenario
 

@@ -9,7 +9,7 @@ from ...abm import Epidemic
 from ...analysis.engines.couples import PARTNERSHIP_ODE
 from ...analysis.engines.ode import ODE
 from ...analysis.results.formatting import listed
-from ...analysis.results.settings import kind_of
+from ...analysis.results.words import kind_of
 from ...models.compiled import from_date
 from ...models.errors import InputError
 from ...models.formula import Formula

@@ -1,8 +1,6 @@
 """The app, end to end in headless Chromium, with every request to another host refused."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 
@@ -11,8 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from fadeout.analysis import extinction
 from fadeout.scenarios import built_in, load
+from support import BROWSER
 
-BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
 MARKUP = "<b>bold</b> {{ 1 + 1 }} *starred*"

@@ -26,7 +26,7 @@ def test_run_prints_the_agreed_json_and_writes_a_report(command):
         found["extinction"]["engines"]["agents"]
     )
     assert found["simulate"]["engines"]["counts"]["leaves_out"] == ["[contacts]"]
-    assert "[contacts]" in err
+    assert not err
 
 
 def test_extinction_reads_in_plain_words(command):

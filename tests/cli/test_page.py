@@ -2,9 +2,7 @@
 
 import json
 import math
-import os
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -13,9 +11,8 @@ from playwright.sync_api import expect, sync_playwright
 from fadeout import InputError, extinction, load, page
 from fadeout.abm import Epidemic
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
-from support import sis
+from support import BROWSER, sis
 
-BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 GRID = {"delta": [2, 12], "k": [0.5, 1]}
 SCHOOL = load("school", {"description": "<script>alert(1)</script> & co"})
 

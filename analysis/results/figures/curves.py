@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engines.registry import engine_labelled
+from ...engines.registry import engine_labelled, label_of
 from ..parts import Chart
 from .style import (
     GREY,
@@ -63,7 +63,7 @@ def draw_lines(
             look["marker"] = once_colours_repeat(index, MARKERS)
         if engine := engine_labelled(label):
             look["linestyle"] = style.get("linestyle", engine.dashes)
-            look["color"] = engine.colour
+            look["color"], label = engine.colour, label_of(label)
         across = rows[x.column] if numeric else rows[x.column].map(literal)
         ax.plot(across, rows[y.column], label=literal(label), **look)
         if "low" in rows and rows.low.count():

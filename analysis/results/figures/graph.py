@@ -119,5 +119,5 @@ def partnerships(model: Model, tables: Mapping[str, pd.DataFrame]) -> Chart:
         draw_graph(ax, graph, model)
 
     shown = f"{min(len(people), MOST_DRAWN):,} of {len(people):,} people"
-    caption = f"Partnerships among {shown} at the end of one `agents` run."
+    caption = f"Partnerships among {shown} at the end of one run."
     return Chart("graph", f"{caption} One-off contacts are not drawn.", draw)

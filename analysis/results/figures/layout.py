@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from matplotlib.text import Text
 
 # Characters to a line.
-_LEGEND_LINE, _TICK_LINE, _X_LABEL_LINE, _Y_LABEL_LINE = 44, 28, 60, 42
-_LEGEND_INCHES = 0.7  # the height that a figure of the usual size can spare
+_LEGEND_LINE, _TICK_LINE, _X_LABEL_LINE, _Y_LABEL_LINE = 40, 20, 46, 30
+_LOG_SCALE = "log\N{NO-BREAK SPACE}scale"
+_LEGEND_INCHES = 0.55  # the height that a figure of the usual size can spare
 _MARGIN_INCHES = 0.9  # below the axes, for the ticks and the label
 _BAR_INCHES = 0.07
 _GAP_POINTS = 5
@@ -30,8 +31,12 @@ def _names_on_y(ax: "Axes") -> list["Text"]:
 
 
 def wrap_labels(ax: "Axes") -> None:
-    ax.xaxis.label.set_text(_wrapped(ax.get_xlabel(), _X_LABEL_LINE))
-    ax.yaxis.label.set_text(_wrapped(ax.get_ylabel(), _Y_LABEL_LINE))
+    """A logarithmic axis also says that it is one."""
+    for axis, line in ((ax.xaxis, _X_LABEL_LINE), (ax.yaxis, _Y_LABEL_LINE)):
+        label = axis.label.get_text()
+        if axis.get_scale() == "log" and label and not label.endswith(_LOG_SCALE):
+            label += f", {_LOG_SCALE}"
+        axis.label.set_text(_wrapped(label, line))
     if names := _names_on_y(ax):
         ax.set_yticks(ax.get_yticks(), [_wrapped(name.get_text(), _TICK_LINE) for name in names])
 

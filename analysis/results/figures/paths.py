@@ -107,10 +107,9 @@ def over_time(result: Contents, variable: str) -> Chart:
             drawn = ENGINES[str(engine)]
             colour, dashes = drawn.colour, drawn.dashes
             if not drawn.is_finite:  # so it has one path, and no spread
-                label = str(engine).replace("_", " ")
-                ax.plot(rows.time, rows["mean"], dashes, color=colour, label=label, zorder=5)
+                ax.plot(rows.time, rows["mean"], dashes, color=colour, label=drawn.label, zorder=5)
                 continue
-            ax.plot(rows.time, rows["mean"], color=colour, label=engine, zorder=4)
+            ax.plot(rows.time, rows["mean"], color=colour, label=drawn.label, zorder=4)
             if variable != "extinct":
                 ax.fill_between(rows.time, rows.q05, rows.q95, color=colour, alpha=0.18, lw=0)
                 samples = paths.loc[(paths.engine == engine) & (paths.run < _SAMPLE_PATHS)]

@@ -30,11 +30,15 @@ _HAIR = 1e-6  # years
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and the app draws from threads
 _SETTINGS: Any = {
-    "figure.figsize": (7.2, 4.6),
-    "font.size": 13,
-    "legend.fontsize": 11.5,
+    "figure.figsize": (5.4, 3.7),  # so that on a phone its words are about 12 pixels high
+    "font.size": 12.5,
+    "legend.fontsize": 12,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.7,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.25,
     "legend.frameon": False,
-    "axes.titlesize": 14,
+    "axes.titlesize": 13,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -180,7 +184,7 @@ def as_image(chart: Chart) -> tuple[str, bytes]:
     with _DRAWING, matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         # One pass of tight layout takes half the time of constrained layout.
-        figure = Figure(dpi=120)
+        figure = Figure(dpi=150)
         canvas = FigureCanvasAgg(figure)
         ax = figure.add_subplot()
         chart.draw(ax)

@@ -8,6 +8,7 @@ import pandas as pd
 from ....scenarios.scenario import Scenario
 from ...engines.registry import ENGINES
 from ..parts import Chart
+from ..words import setting_label
 from .curves import Axis, lines, surface
 
 OUTCOMES = {
@@ -28,7 +29,7 @@ def setting_axis(scenario: Scenario, name: str, values: pd.Series) -> Axis:
     unit = _UNITS.get(kind, "") if numeric else ""
     wide = numeric and values.min() > 0 and values.max() > _WIDE_FACTOR * values.min()
     crowded = wide and np.median(values.unique()) < _CROWDED_PART * values.max()
-    return Axis(name, "Population N" if name == "population" else name + unit, log=bool(crowded))
+    return Axis(name, setting_label(scenario, name) + unit, kind == "probability", bool(crowded))
 
 
 def _side_by_side(name: str, where: str, rows: pd.DataFrame, x: Axis, y: Axis) -> Chart:

@@ -3,26 +3,30 @@
 import numpy as np
 
 from ....branching.school import BETA, FORMS, Form, education_needed, theta
+from ....models.table import Array
 from ..parts import Chart, Section
 from .style import BLACK, GREEN, PURPLE, VERMILION, Axes, as_percent, legend_above, logarithmic
 
-EDUCATION = "Education rate δ (per year)"
+EDUCATION = "Education δ (per year)"
 DELTAS = np.geomspace(0.25, 365, 160)
 FORM_STYLES = {"printed": (PURPLE, "-."), "corrected": (GREEN, "-"), "ode": (BLACK, "--")}
+
+
+def draw_map(ax: Axes, x: Array, y: Array, chance: Array, label: str) -> None:
+    """`chance` is y by x."""
+    filled = ax.contourf(x, y, chance.clip(0, 1), np.linspace(0, 1, 11))
+    bar = ax.figure.colorbar(filled, ax=ax, label=label, ticks=[0, 0.5, 1], pad=0.03)
+    as_percent(bar.ax.yaxis)
 
 
 def surface(form: Form) -> Chart:
     def draw(ax: Axes) -> None:
         ks = np.linspace(0.25, 2, 120)
-        chance = theta(DELTAS, ks[:, None], form)
-        filled = ax.contourf(DELTAS, ks, chance, levels=np.linspace(0, 1, 21))
-        bar = ax.figure.colorbar(filled, ax=ax, label=f"θ, {form}", ticks=np.linspace(0, 1, 6))
-        as_percent(bar.ax.yaxis)
+        draw_map(ax, DELTAS, ks, theta(DELTAS, ks[:, None], form), f"Paper's one-sex θ, {form}")
         fine = np.linspace(0.25, 2, 4000)
         # Where no education suffices, the line runs off the right of the figure.
         boundary = np.minimum(education_needed(1, fine, form), 1e6)
         ax.plot(boundary, fine, color=VERMILION, linewidth=3, label="R₀ = 1")
-        ax.axhline(1, color=BLACK, linestyle=":", linewidth=1.5, label="k = 1")
         logarithmic(ax)
         ax.set(xlim=(0.25, 365), xlabel=EDUCATION, ylabel="Contact factor k")
         legend_above(ax)
@@ -53,6 +57,15 @@ def against_education() -> Chart:
     return Chart("theta-education", caption, draw)
 
 
+def closed_form() -> Chart:
+    """To stand beside a scenario's own map."""
+    caption = (
+        "Another model: the one-sex closed form of Garcia and others (1998), with its missing β "
+        "restored. It has the paper's values, whatever this scenario's are."
+    )
+    return Chart("theta-corrected", caption, surface("corrected").draw)
+
+
 def section() -> Section:
     text = [
         f"This is the one-sex model of Garcia and others (1998), with β = {BETA:.4g}, α = 2, "
@@ -62,5 +75,5 @@ def section() -> Section:
         f"look certain from δ = {education_needed(1, 1, 'printed'):.4g} a year. With β restored, "
         f"no amount of education lifts θ above {theta(np.inf):.1%}.",
     ]
-    charts = [surface("printed"), surface("corrected"), against_education()]
-    return Section("The paper's θ(δ,k), printed and corrected", text, None, charts, on_screen=False)
+    charts = [surface("printed"), against_education()]
+    return Section("The paper's θ(δ,k), printed and corrected", text, None, charts)

@@ -13,8 +13,6 @@ from .arms import arms_of, dates_of
 from .by_group import AVERTED
 from .effects import SHARES
 
-_MOST_ROWS = 12  # by group, for the table to be on the screen and not only in the report
-
 
 class Comparison(Result):
     """Tables: `comparison` (the main one), against the first arm, and each arm's `totals` and
@@ -132,7 +130,7 @@ def _by_group(result: Result) -> Section:
     ]
     text = "The `by_group` table also has each arm's infections and final prevalence."
     title = "Infections averted, by level and group"
-    return Section(title, [text], shown, on_screen=len(shown) <= _MOST_ROWS)
+    return Section(title, [text], shown)
 
 
 def _is_separated(result: Result) -> bool:

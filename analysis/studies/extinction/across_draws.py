@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import unused_draws
-from ...engines.registry import ENGINES
+from ...engines.registry import ENGINES, label_of
 from ...execution.job import Job
 from ...findings import Findings
 from ...grids.draws import SHARES, with_own_seeds
@@ -59,12 +59,23 @@ def findings(
     return Findings({KEY: chances}, {TABLE: table}, warnings=warnings_in(table))
 
 
+def sentence(summary: Mapping[str, Any], engine: str) -> str:
+    """To follow the answer; empty without draws."""
+    if not (draws := summary.get(KEY)) or engine not in draws["engines"]:
+        return ""
+    figures = draws["engines"][engine]
+    return (
+        f" Allowing for the uncertain values, it is {percent(figures['mean'])}, and lies within "
+        f"{interval(figures['low'], figures['high'])} in 95% of {draws['samples']:,} draws."
+    )
+
+
 def sections(result: Result) -> list[Section]:
     if not (summary := result.summary.get(KEY)):
         return []
     shown = [
         {
-            "engine": name,
+            "method": label_of(name),
             "dies out": percent(figures["mean"]),
             "95% interval of the mean": interval(figures["mean_low"], figures["mean_high"]),
             "95% of draws": interval(figures["low"], figures["high"]),

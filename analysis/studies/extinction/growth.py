@@ -13,9 +13,10 @@ from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ...findings import Findings
 from ...results.figures.curves import Axis, lines
-from ...results.formatting import interval, number, percent, reproduction_text
+from ...results.formatting import number, percent, reproduction_text, with_interval
 from ...results.parts import Section
 from ...results.result import Result
+from ...results.words import span_text
 from ...stats.intervals import wilson, with_width
 from ...stats.renewal import Cohort, IntervalEstimate, Renewal, jackknife_margin
 from ...theory.early_spread import EarlySpread
@@ -163,13 +164,13 @@ def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
         rate = IntervalEstimate()
         findings.note(
             "growth-not-timed",
-            "The `agents` runs do not show enough of each infection to time growth.",
+            "The runs do not show enough of each infection to time growth.",
         )
     if renewal.unseen() > _MOST_UNSEEN:
         ratio = IntervalEstimate(low=ratio.low)
         findings.note(
             "infections-outlast-runs",
-            f"About {percent(renewal.unseen())} of infections last longer than any that `agents` "
+            f"About {percent(renewal.unseen())} of infections last longer than any that were "
             "followed, so the ratio between generations has only a lower limit, and the offspring "
             "distribution is left out. Raising extinction.until may help.",
         )
@@ -178,13 +179,13 @@ def _measured(scenario: Scenario, early: EarlyCases) -> Findings:
     if ratio.estimate < _FAR_BELOW and not math.isnan(rate.estimate):
         findings.note(
             "far-below-threshold",
-            "Far below the threshold, a few late infections decide the growth rate of `agents`. "
+            "Far below the threshold, a few late infections decide the measured growth rate. "
             "Its interval is then too narrow, and the decline may be slower.",
         )
     if (depletion := float(later.weight.mean()) - 1) > _NOTICEABLE_DEPLETION:
         findings.warn(
             "depleted-early-cases",
-            "The population is small for measuring early growth: offspring in `agents` were raised "
+            "The population is small for measuring early growth: measured offspring were raised "
             f"by {percent(depletion)} to allow for the susceptible people already used up.",
         )
     for name, estimate in zip(ESTIMATES, (rate, ratio, chance), strict=True):
@@ -201,7 +202,7 @@ def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -
     try:
         findings = _measured(scenario, early)
     except Unsupported as error:
-        text = f"The growth of `agents` was not measured: {error}."
+        text = f"Early growth was not measured: {error}."
         return Findings(notes=[Caveat("growth-not-measured", text)])
     of_agents |= findings.summary
     return Findings(tables=findings.tables, notes=findings.notes, warnings=findings.warnings)
@@ -210,8 +211,15 @@ def findings(scenario: Scenario, early: EarlyCases, of_agents: dict[str, Any]) -
 def _in_words(figures: Summary, show: Callable[[Any], str]) -> str:
     if figures["estimate"] is None:
         return f"at least {show(figures['low'])}"
-    ends = interval(figures["low"], figures["high"], show)
-    return show(figures["estimate"]) + (f" ({ends})" if ends else "")
+    return with_interval(figures["estimate"], figures["low"], figures["high"], show)
+
+
+def doubling(rate: float) -> str:
+    """A clause, to follow a growth rate."""
+    if not rate:
+        return ""
+    change = "doubles" if rate > 0 else "halves"
+    return f", so the expected number of cases {change} in {span_text(math.log(2) / abs(rate))}"
 
 
 def _verdict(scenario: Scenario, ratio: Summary) -> str:
@@ -243,15 +251,11 @@ def threshold_sentence(scenario: Scenario, summary: Summary) -> str:
 def _reading(result: Result) -> list[str]:
     scenario, agents = result.studied, _of_agents(result.summary)
     when = ", under the parameters of time 0" if scenario.changes else ""
-    text = f"This is measured on {agents['early_cases']:,} early cases in `agents`{when}. "
+    text = f"This is measured on {agents['early_cases']:,} early cases in the simulation{when}. "
     text += threshold_sentence(scenario, result.summary)
     if rate := agents["growth_rate"]:
         text += f" The growth rate is {_in_words(rate, lambda x: number(x, 3))} a year"
-        if rate["low"] > 0 or rate["high"] < 0:
-            change = "doubles" if rate["low"] > 0 else "halves"
-            years = number(math.log(2) / abs(rate["estimate"]), 2)
-            text += f", so the expected number of cases {change} in {years} years"
-        text += "."
+        text += "." if rate["low"] <= 0 <= rate["high"] else f"{doubling(rate['estimate'])}."
     if not (chance := agents["offspring_extinction"]):
         return [text]
     return [
@@ -286,7 +290,7 @@ def sections(result: Result) -> list[Section]:
     most = table["offspring"][fewer < _SHARE_DRAWN].max()
     chart = lines(
         "extinction-offspring",
-        "The offspring distribution of early cases in `agents`, with 95% bands.",
+        "How many people an early case infects, with 95% bands.",
         table.query(f"offspring <= {most} and probability > 0"),
         Axis("offspring", "People infected by one case"),
         Axis("probability", "Share of cases", percent=True, log=True),

@@ -18,9 +18,10 @@ from ...engines.ode import ODE
 from ...findings import Findings
 from ...introductions.runs import LARGEST_SIZE, Tally
 from ...results.figures.curves import Axis, lines
-from ...results.formatting import counted, listed, number, percent
+from ...results.formatting import counted, percent
 from ...results.parts import Section
 from ...results.result import Result
+from ...results.words import provided, span_text
 from ...theory.early_spread import EarlySpread
 from ...theory.early_stopping import outgrows_theory
 from . import seasons
@@ -104,7 +105,7 @@ def findings(
         try:
             by_size[BRANCHING.name] = {"probability": _by_size(spread)}
         except Unsupported as error:
-            text = f"By size, `branching` is left out: {error}."
+            text = f"By size, the branching theory is left out: {error}."
             findings.note("no-sizes", text, BRANCHING.name)
     for engine, tally in tallies.items():
         # None is gone as it arrives, or has fewer cases than were introduced.
@@ -133,41 +134,33 @@ def _reading(result: Result) -> list[str]:
     summary, scenario = result.summary, result.studied
     times = _by_branching(result.tables["extinction_by_time"])
     sizes = _by_branching(result.tables["extinction_by_size"])
-    setting = "In a large, well-mixed population"
-    if scenario.compiled.mixes_by_strata:
-        setting = "In a large population, mixing by strata"
-    if parts := ODE.leaves_out(scenario):  # over time, `branching` has the same stages as it
-        setting = f"Leaving out {listed(parts)}"
+    left_out = ODE.leaves_out(scenario)  # over time, `branching` has the same stages as it
     text = []
     most = 0.9 * (summary["branching"] or 0)
     small = sizes.cases[sizes.probability.cumsum() >= most]
     if most and len(small) and times.probability.max() >= most:
-        soon = number(np.interp(most, times.probability, times.time), 2)
-        years = "year" if soon == "1" else "years"
+        soon = span_text(np.interp(most, times.probability, times.time))
         text.append(
-            f"{setting}, 90% of the outbreaks that die out are over within {soon} "
-            f"{years}, and 90% have at most {counted(small.min(), 'case')}."
+            f"in a large population, 90% of the outbreaks that die out are over within {soon}, "
+            f"and 90% have at most {counted(small.min(), 'case')}."
         )
     if summary["outbreak_risk"] is not None:
         rate = measure(scenario.extinction.importation, "rate", scenario.compiled.values)
         text.append(
-            f"{setting}, with {rate:.3g} introductions a year and any dated changes, the chance "
+            f"with {rate:.3g} introductions a year into a large population, the chance "
             f"that one within {scenario.settings.horizon:g} years starts an outbreak that lasts is "
             f"{percent(summary['outbreak_risk'])}."
         )
-    return text
+    return [provided(left_out, statement) for statement in text]
 
 
 def _arrival_caption(result: Result) -> str:
-    scenario, chances = result.studied, result.tables["extinction_by_arrival"].probability
-    people = "with the resident strain" if scenario.extinction.resident else "of [initial]"
-    caption = (
+    at_start = result.tables["extinction_by_arrival"].probability.iloc[0]
+    return (
         "The chance of dying out in a large, well-mixed population, by the date on which the case "
-        f"arrives. At time 0 it is {percent(chances.iloc[0])}, as the case then meets the people "
-        f"{people} as they begin. It moves as they change"
+        f"arrives. At time 0, among the starting population, it is {percent(at_start)}. It moves "
+        "as those people change, and ahead of any dated change."
     )
-    caption += ", and ahead of each dated change." if scenario.changes else "."
-    return caption
 
 
 def section(result: Result) -> Section:
@@ -177,7 +170,7 @@ def section(result: Result) -> Section:
     sizes = tables["extinction_by_size"].query("probability > 1e-5")
     following = ""
     if result.studied.compiled.stages.inexact and result.studied.compiled.has_rates:
-        following = ", with approximate stages for durations in `branching` and `counts`"
+        following = ", with approximate stages for durations except in the simulation of people"
     charts = []
     if len(times := tables["extinction_by_time"]):
         caption = (

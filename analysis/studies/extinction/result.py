@@ -1,7 +1,7 @@
 """How the result of `extinction` is shown."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,23 +12,22 @@ from ...caveats.gaps import IN_EXTINCTION, Share, gaps_between
 from ...engines.branching import BRANCHING
 from ...engines.exact import EXACT
 from ...engines.protocols import ChanceEngine, Engine, Simulator
-from ...engines.registry import ENGINES, engines_that_are
+from ...engines.registry import engine_by_method, engines_that_are, label_of
 from ...introductions.question import by_the_horizon
 from ...results.figures import chances as figures
-from ...results.formatting import counted, interval, listed, number, percent, reproduction_text
+from ...results.formatting import counted, listed, number, percent, reproduction_text, with_interval
 from ...results.parts import Section
 from ...results.result import Result
+from ...results.words import features_text, provided
 from . import across_draws, growth, minor_outbreaks, seasons
-from .growth import threshold_sentence
 
 Summary = Mapping[str, Any]
 _LARGEST_POWER = 300  # of ten, safely within a float
 _NO_GROWTH = 1e-8  # per year; less than this is rounding
 
 
-def with_interval(chance: Summary) -> str:
-    ends = interval(chance.get("low"), chance.get("high"))
-    return percent(chance["estimate"]) + (f" ({ends})" if ends else "")
+def _chance_text(chance: Summary, named: bool = False) -> str:
+    return with_interval(chance["estimate"], chance.get("low"), chance.get("high"), named=named)
 
 
 def chance_in(summary: Summary, engine: str) -> dict[str, Any]:
@@ -38,14 +37,13 @@ def chance_in(summary: Summary, engine: str) -> dict[str, Any]:
     return {} if summary.get(engine) is None else {"estimate": summary[engine]}
 
 
-def leading_engine(scenario: Scenario, summary: Summary) -> ChanceEngine | Simulator | None:
-    """Of those that answered and leave nothing out, the first with a finite population, if any."""
-    whole = [
-        engine
-        for engine in engines_that_are(ChanceEngine, Simulator)
-        if chance_in(summary, engine.name) and not engine.leaves_out(scenario)
-    ]
-    return min(whole, key=lambda engine: not engine.is_finite, default=None)
+def best_first(scenario: Scenario, summary: Summary) -> list[ChanceEngine | Simulator]:
+    """Those that answered: by how little they leave out, and then with finite populations first."""
+    engines = engines_that_are(ChanceEngine, Simulator)
+    return sorted(
+        (engine for engine in engines if chance_in(summary, engine.name)),
+        key=lambda engine: (len(engine.leaves_out(scenario)), not engine.is_finite),
+    )
 
 
 def _who(scenario: Scenario) -> str:
@@ -56,37 +54,21 @@ def _who(scenario: Scenario) -> str:
     return f"{counted(introduce, 'case')} chosen at random"
 
 
-def _r0_is(scenario: Scenario, r0: float) -> str:
-    name = "R0 in that population" if scenario.arrives_in == "initial" else "R0"
-    name = "its invasion number" if scenario.extinction.resident else name
-    return f"{name} is {reproduction_text(r0)}"
-
-
 def _where(scenario: Scenario, summary: Summary) -> str:
     if summary.get("start") == "initial":
-        after = " as it is after the burn-in" if scenario.calendar.burn_in else ""
-        return f"the population of [initial]{after}"
+        after = ", as it is after the burn-in" if scenario.calendar.burn_in else ""
+        return f"the scenario's starting population{after}"
     if not scenario.extinction.resident:
-        return "a population that has settled without that infection"
-    for engine, runs in summary["engines"].items():
-        if not (settled := runs.get("resident")):
-            continue
-        names = listed([scenario.layout.label(name) for name in scenario.extinction.resident])
-        level = f"{number(settled, 3)} people in `{engine}`"
-        if summary["resident"]:
-            level += f", against {number(sum(summary['resident'].values()), 3)} by theory"
-        return f"a population where the resident infection, {names}, has settled ({level})"
+        return "a population that has settled without this infection"
+    names = listed([scenario.layout.label(name) for name in scenario.extinction.resident])
     levels = [
-        f"{scenario.layout.label(name)} ({number(people)} people)"
-        for name, people in summary["resident"].items()
+        f"{number(runs['resident'], 3)} cases in simulation"
+        for runs in summary["engines"].values()
+        if runs.get("resident")
     ]
-    return f"a population where the resident infection, {listed(levels)}, is at its endemic level"
-
-
-def _setting(scenario: Scenario, parts: list[str]) -> str:
-    if parts:
-        return f"Leaving out {listed(parts)}"
-    return "Mixing by strata" if scenario.compiled.mixes_by_strata else "Under random mixing"
+    if summary["resident"]:
+        levels.append(f"{number(sum(summary['resident'].values()), 3)} cases by theory")
+    return f"a population where {names} is already established ({listed(levels)})"
 
 
 def _other_outcomes(chance: Summary) -> str:
@@ -96,107 +78,88 @@ def _other_outcomes(chance: Summary) -> str:
         percent(chance[key] / chance["runs"]) for key in ("ended_after_epidemic", "lasted")
     )
     if not chance["ended_after_epidemic"]:
-        return f" It lasted in the other {lasted}." if chance["lasted"] else ""
-    return f" It ended after an epidemic in {ended}, and lasted in {lasted}."
+        return f" It lasts in the other {lasted}." if chance["lasted"] else ""
+    return f" It ends only after an epidemic in {ended}, and lasts in {lasted}."
 
 
-def _answer(scenario: Scenario, summary: Summary, engine: Engine | None) -> str:
-    if engine is None:
-        return "No figure here is for the scenario as declared; for that, use the `agents` engine."
-    chance = chance_in(summary, engine.name)
-    # A run that is stopped at a level has died out whenever it ends before that.
-    when = "" if summary["outbreak"] and engine.is_finite else f" {by_the_horizon(scenario)}"
-    text = f"It died out{when} in {with_interval(chance)} of `{engine.name}` runs"
-    if not engine.is_random:
-        opening = "It" if engine.is_finite else "In an infinite population it"
-        text = f"{opening} dies out {percent(chance['estimate'])} of the time{when}"
-    if other := summary.get("from_initial"):
-        text += (
-            f", or {with_interval(other)} if it arrives among the people of [initial] instead "
-            "(extinction.start chooses one)"
-        )
-    return f"{text}.{_other_outcomes(chance)}"
-
-
-def _in_theory(scenario: Scenario, summary: Summary, engine: Engine | None) -> str:
-    """The infinite population beside the answer, and θ if that is another figure."""
-    chance, theta = summary[BRANCHING.name], summary.get("theta")
-    if chance is None:
-        return threshold_sentence(scenario, summary)
-    r0 = math.inf if summary["r0"] is None else summary["r0"]
-    text = f"{_setting(scenario, BRANCHING.leaves_out(scenario))}, {_r0_is(scenario, r0)}"
-    text += " at time 0" if scenario.meets_changes else ""
-    if not engine or summary.get(engine.name) != chance:  # or else the answer has given it
-        text += f", and in an infinite population it dies out {percent(chance)} of the time"
-    if theta is not None:
-        text += (
-            f". There θ, the chance of ever dying out if the values of time 0 held, is "
-            f"{percent(theta)}"
-        )
-    return text + "."
-
-
-def _growth(scenario: Scenario, summary: Summary, parts: list[str]) -> str:
-    rate, r0 = summary.get("growth_rate"), summary["r0"]
-    if rate is None:
-        return ""
-    setting = _setting(scenario, parts)
-    if scenario.changes:
-        setting += ", with the parameters of time 0"
-    if (table := scenario.compiled.table).uses_time:
-        setting += ", at time 0" if eventual_period(table) is None else ", in the long run"
-    rate = rate if abs(rate) > _NO_GROWTH else 0
-    text = f"{setting}, its growth rate while rare is {number(rate, 3)} a year"
-    if rate:
-        change = "doubles" if rate > 0 else "halves"
-        years = number(math.log(2) / abs(rate), 2)
-        text += f", so the expected number of cases {change} in {years} years"
-    if scenario.extinction.resident and r0 is not None:
-        text += (
-            f". It can spread only if its invasion number, which is its R0 with the resident "
-            f"endemic, is above 1; here that is {reproduction_text(r0)}"
-        )
-    return text + "."
-
-
-def _definitions(scenario: Scenario, summary: Summary) -> str:
-    text = ""
-    if any(ENGINES[name].is_finite and chance_in(summary, name) for name in ENGINES):
-        state = "have the invader" if scenario.extinction.resident else "are infected"
-        size = summary.get("outbreak_infections")
-        if summary["outbreak"]:
-            text = f"A run has taken off once {summary['outbreak']:,} {state} at once"
-            text += f", or after {counted(size, 'new infection')}" if size else ""
-        else:
-            text = f"A run has died out if none {state} {by_the_horizon(scenario)}"
-            text += f", unless it had an epidemic: {size:,} new infections or more" if size else ""
-        text += f" (seed {summary['seed']})."
-    if (power := summary["log10_mean_time_to_extinction"]) is not None:
-        years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
-        setting = _setting(scenario, EXACT.leaves_out(scenario))
-        if scenario.changes:
-            setting += ", with the parameters of time 0"
-        text += f" {setting}, and counting the outbreaks that take off, it lasts "
-        text += f"{years} years on average."
-    return text.strip()
-
-
-def reading(scenario: Scenario, summary: Summary) -> list[str]:
-    engine = leading_engine(scenario, summary)
-    opening = (
-        f"Introduce {_who(scenario)} into {_where(scenario, summary)}. "
-        f"{_answer(scenario, summary, engine)} {_in_theory(scenario, summary, engine)}"
+def _headline(scenario: Scenario, summary: Summary, engine: Engine) -> str:
+    chance, when = chance_in(summary, engine.name), by_the_horizon(scenario)
+    if summary["outbreak"] and engine.is_finite:
+        when = f"before {summary['outbreak']:,} are infected at once"
+    statement = (
+        f"starting from {_who(scenario)}, the chance that the infection dies out {when} is "
+        f"{_chance_text(chance, named=True)}."
     )
-    growth = _growth(scenario, summary, BRANCHING.leaves_out(scenario))
-    return list(filter(None, [opening.strip(), growth, _definitions(scenario, summary)]))
+    more = across_draws.sentence(summary, engine.name) or _other_outcomes(chance)
+    return provided(engine.leaves_out(scenario), statement) + more
 
 
-def _assumes(engine: Engine, scenario: Scenario) -> str:
-    if engine.rule_of_thumb:
-        return "a rule of thumb"
-    if not scenario.compiled.mixes_by_strata:
-        return engine.description
-    return engine.description.replace("well mixed", "mixing by strata")
+def _limit(scenario: Scenario, summary: Summary, engine: Engine) -> str:
+    text = f"This is for cases that arrive in {_where(scenario, summary)}."
+    if other := summary.get("from_initial"):
+        text += f" In the scenario's starting population the chance is {_chance_text(other)}."
+    if runs := chance_in(summary, engine.name).get("runs"):
+        text += f" It rests on {counted(runs, 'simulation')} (seed {summary['seed']}),"
+    else:
+        text += f" It is worked out for {'this' if engine.is_finite else 'an infinite'} population,"
+    if summary.get(across_draws.KEY):
+        return f"{text} at one set of the uncertain values."
+    return f"{text} and takes every value in the scenario as exactly right."
+
+
+def _threshold(scenario: Scenario, summary: Summary) -> str:
+    """R0, or where there is no theory, what the simulated cases show."""
+    if summary[BRANCHING.name] is None:
+        return growth.threshold_sentence(scenario, summary)
+    left_out = BRANCHING.leaves_out(scenario)
+    name = "the invasion number" if scenario.extinction.resident else "R₀"
+    is_at_start = scenario.meets_changes or scenario.arrives_in == "initial"
+    r0 = reproduction_text(math.inf if summary["r0"] is None else summary["r0"])
+    verb = "would be" if left_out else "is"
+    text = f"{name} {verb} {r0}{' at the start' * is_at_start}"
+    if left_out:
+        text += f", and the chance {percent(summary[BRANCHING.name])}"
+    elif (theta := summary.get("theta")) is not None:
+        text += f", and θ is {percent(theta)}"
+    return provided(left_out, f"{text}.")
+
+
+def _growth(scenario: Scenario, summary: Summary) -> str:
+    if (rate := summary.get("growth_rate")) is None:
+        return ""
+    rate = rate if abs(rate) > _NO_GROWTH else 0
+    text = "with the values of time 0, " if scenario.changes else ""
+    if (table := scenario.compiled.table).uses_time:
+        text += "at time 0, " if eventual_period(table) is None else "in the long run, "
+    text += f"the growth rate while infection is rare is {number(rate, 3)} a year"
+    return provided(BRANCHING.leaves_out(scenario), f"{text}{growth.doubling(rate)}.")
+
+
+def _theta(scenario: Scenario, summary: Summary) -> str:
+    if summary.get("theta") is None or not (left_out := BRANCHING.leaves_out(scenario)):
+        return ""  # the answer has given it
+    return provided(left_out, f"θ would be {percent(summary['theta'])}.")
+
+
+def _definition(scenario: Scenario, summary: Summary) -> str:
+    if not any(engine.is_finite for engine in best_first(scenario, summary)):
+        return ""
+    state = "have the invader" if scenario.extinction.resident else "are infected"
+    size = summary.get("outbreak_infections")
+    if summary["outbreak"]:
+        text = f"A run has taken off once {summary['outbreak']:,} {state} at once"
+        return text + (f", or after {counted(size, 'new infection')}." if size else ".")
+    text = f"A run has died out if none {state} {by_the_horizon(scenario)}"
+    return text + (f", unless it had an epidemic of {size:,} infections or more." if size else ".")
+
+
+def _mean_time(scenario: Scenario, summary: Summary) -> str:
+    if (power := summary["log10_mean_time_to_extinction"]) is None:
+        return ""
+    years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
+    held = "with the values of time 0, and " if scenario.changes else ""
+    text = f"{held}counting the outbreaks that take off, it lasts {years} years on average."
+    return provided(EXACT.leaves_out(scenario), text)
 
 
 class Extinction(Result):
@@ -209,43 +172,52 @@ class Extinction(Result):
 
     kind = "extinction"
 
-    def _gaps(self) -> list[str]:
-        names = {engine.method: name for name, engine in ENGINES.items()}
+    def _by_method(self) -> pd.DataFrame:
+        """The answer's row comes first."""
+        order = [engine.method for engine in best_first(self.studied, self.summary)]
+        rank = {method: position for position, method in enumerate(order)}
+        ranks = self.table.method.map(rank).fillna(len(order))
+        return self.table.iloc[ranks.argsort(kind="stable")]
+
+    def _shown(self) -> pd.DataFrame:
+        changed = self.summary.get("with_changes") or {}
+        rows = []
+        for row in self._by_method().to_dict("records"):
+            method = row["method"]
+            shown = {"method": label_of(method), "dies out": _chance_text(row)}
+            if changed.get(method, row)["estimate"] != row["estimate"]:
+                shown["with dated changes"] = _chance_text(changed[method])
+            if parts := engine_by_method(method).chance_leaves_out(self.studied):
+                shown["leaves out"] = features_text(parts)
+            rows.append(shown)
+        return pd.DataFrame(rows).fillna("")
+
+    def answer(self) -> Section:
+        scenario, summary = self.studied, self.summary
+        text, limit = ["No method here could give the chance of dying out."], ""
+        for engine in best_first(scenario, summary)[:1]:
+            text, limit = [_headline(scenario, summary, engine)], _limit(scenario, summary, engine)
+        text += filter(None, [_threshold(scenario, summary)])
+        chart = figures.methods(self._by_method())
+        return Section("Will it die out?", text, self._shown(), [chart], limit)
+
+    def details(self) -> Iterator[Section]:
+        scenario, summary = self.studied, self.summary
         chances = {
-            names[row["method"]]: Share(row["estimate"], row["low"], row["high"])
+            engine_by_method(row["method"]).name: Share(row["estimate"], row["low"], row["high"])
             for row in self.table.to_dict("records")
         }
-        return gaps_between(self.studied, chances, IN_EXTINCTION)
+        parts = _definition, _theta, _growth, _mean_time
+        text = [describe(scenario, summary) for describe in parts]
+        if summary.get("from_initial"):
+            text.append("`extinction.start` chooses the population that the cases arrive in.")
+        text = [*filter(None, text), *gaps_between(scenario, chances, IN_EXTINCTION)]
+        yield Section("What dying out means, and why the methods differ", text)
+        yield from across_draws.sections(self)
+        yield from growth.sections(self)
+        yield from seasons.sections(self)
+        yield minor_outbreaks.section(self)
 
-    def sections(self) -> list[Section]:
-        scenario = self.studied
-        by_method = {engine.method: engine for engine in ENGINES.values()}
-        rows = []
-        changed = self.summary.get("with_changes") or {}
-        for row in self.table.to_dict("records"):
-            method = row["method"]
-            engine = by_method[method]
-            shown = {
-                "engine": method,
-                "assumes": _assumes(engine, scenario),
-                "dies out": percent(row["estimate"]),
-                "95% interval": interval(row["low"], row["high"]),
-                "runs": f"{row['runs']:,}" if engine.is_random else "",
-            }
-            if self.summary["outbreak"]:
-                shown["undecided"] = f"{row['undecided']:,}" if engine.is_random else ""
-            if changed.get(method, row)["estimate"] != row["estimate"]:
-                shown["with dated changes"] = with_interval(changed[method])
-            if parts := engine.chance_leaves_out(scenario):
-                shown["leaves out"] = ", ".join(parts)
-            rows.append(shown)
-        text = [*reading(scenario, self.summary), *self._gaps()]
-        table = pd.DataFrame(rows).fillna("")
-        first = Section("Will it die out?", text, table, [figures.methods(self.table)])
-        return [
-            first,
-            *across_draws.sections(self),
-            *growth.sections(self),
-            *seasons.sections(self),
-            minor_outbreaks.section(self),
-        ]
+    def sections(self) -> Iterator[Section]:
+        yield self.answer()
+        yield from self.details()

@@ -115,7 +115,7 @@ def sections(result: Result) -> list[Section]:
     """None unless something repeats."""
     summary = result.summary
     table = result.tables.get("extinction_by_season")
-    name = "the invasion number" if result.studied.extinction.resident else "R0"
+    name = "the invasion number" if result.studied.extinction.resident else "R₀"
     text = []
     if table is not None and len(rows := table[table.setting == _WITHOUT_CHANGES]):
         opening = "In the end the" if has_trend(result.studied.compiled.table) else "The"

@@ -32,7 +32,7 @@ from ...results.formatting import listed, number
 from ...theory.early_spread import EarlySpread
 from . import across_draws, growth, minor_outbreaks, seasons
 from .early_cases import EarlyCases
-from .result import Extinction, chance_in, leading_engine
+from .result import Extinction, best_first, chance_in
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
@@ -53,7 +53,7 @@ def _unasked(spread: EarlySpread, engine: ChanceEngine) -> Findings:
             reason = str(error)
     if not engine.is_meant_for(scenario):
         return Findings()
-    text = f"`{engine.name}` is left out: {reason}."
+    text = f"The {engine.label} is left out: {reason}."
     return Findings(notes=[Caveat("engine-declined", text, engine.name)])
 
 
@@ -116,8 +116,8 @@ def _early_cases(
 
 def _from_initial(job: Job, scenario: Scenario, summary: Mapping[str, Any]) -> Findings:
     """The leading engine's chance among the people of [initial], if that is another answer."""
-    other, engine = from_initial(scenario), leading_engine(scenario, summary)
-    if other is None or engine is None:
+    other, engine = from_initial(scenario), next(iter(best_first(scenario, summary)), None)
+    if other is None or engine is None or engine.leaves_out(scenario):
         return Findings({"from_initial": None})
     if isinstance(engine, Simulator):
         ensemble = introductions_in(job, other, engine)
@@ -164,7 +164,7 @@ def _uncleared_note(spread: EarlySpread) -> list[Caveat]:
             for c in resident
         ]
     )
-    text = f"Only `infected` is cleared first. The cases arrive with {levels}."
+    text = f"Only the infected compartments are cleared first. The cases arrive with {levels}."
     return [Caveat("contagion-not-cleared", text)]
 
 

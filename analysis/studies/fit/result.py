@@ -130,5 +130,5 @@ class Fit(Result):
         is_loose = rows.parameter.isin(self.summary["not_pinned_down"])
         shown["pinned down"] = ["no" if loose else "yes" for loose in is_loose]
         first = Section("Fit", [self._method() + self._where_saved()], shown)
-        last = Section("Each parameter", charts=figures.posteriors(self), on_screen=False)
+        last = Section("Each parameter", charts=figures.posteriors(self))
         return [first, *self._against_targets(), last]

@@ -23,8 +23,9 @@ from ...execution.job import Job, TaskResult
 from ...findings import Findings
 from ...introductions.runs import Tally, introductions, tally_batch
 from ...results.figures.style import Axes, as_percent, legend_above, logarithmic
-from ...results.formatting import interval, listed, percent
+from ...results.formatting import percent, with_interval
 from ...results.parts import Chart, Section
+from ...results.words import provided
 from ...theory.early_spread import EarlySpread
 
 TABLE = "convergence"
@@ -49,13 +50,13 @@ def _require_sense(spread: EarlySpread) -> None:
     if spread.table.formulas:
         raise Unsupported("some rates vary with time or with counts")
     if any(event.timed for event in scenario.events):
-        raise Unsupported("`exact` takes only exponential durations")
+        raise Unsupported("the exact solution takes only exponential durations")
     if scenario.extinction.resident:
         raise Unsupported("a resident infection would not last in a small population")
     if not spread.r0 > 1:
-        raise Unsupported("R0 is not above 1, so every outbreak ends at any size")
+        raise Unsupported("R₀ is not above 1, so every outbreak ends at any size")
     if len(spread.state) > _MOST_COMPARTMENTS:
-        raise Unsupported(f"`exact` is slow with over {_MOST_COMPARTMENTS} compartments")
+        raise Unsupported(f"the exact solution is slow with over {_MOST_COMPARTMENTS} compartments")
     if not spread.state.sum() > 0:
         raise Unsupported("the model has no population to resize")
 
@@ -152,20 +153,20 @@ def findings(job: Job, declared: EarlySpread, summary: Mapping[str, Any]) -> Fin
 
 def _chart(table: pd.DataFrame) -> Chart:
     def draw(ax: Axes) -> None:
-        ax.axhline(table.branching[0], color=BRANCHING.colour, label="branching")
+        ax.axhline(table.branching[0], color=BRANCHING.colour, label=BRANCHING.label)
         solved = table.dropna(subset="exact")
         if len(solved):
             look = {"color": EXACT.colour, "markersize": 11, "markerfacecolor": "none"}
-            ax.plot(solved.population, solved.exact, "s-", label="exact", **look)
+            ax.plot(solved.population, solved.exact, "s-", label=EXACT.label, **look)
         arms = [(table.counts - table.low).clip(lower=0), (table.high - table.counts).clip(lower=0)]
         look = {"color": COUNTS.colour, "fmt": "o", "capsize": 4}
-        ax.errorbar(table.population, table.counts, arms, label="counts", **look)
-        ax.set(xlabel="Population N", ylabel="Chance of dying out")
+        ax.errorbar(table.population, table.counts, arms, label=COUNTS.label, **look)
+        ax.set(xlabel="People", ylabel="Chance of dying out")
         logarithmic(ax)
         as_percent(ax.yaxis)
         legend_above(ax)
 
-    caption = "The chance of dying out as the population grows, with 95% intervals for `counts`."
+    caption = "The chance of dying out as the population grows, with 95% intervals."
     return Chart("convergence", caption, draw)
 
 
@@ -176,63 +177,30 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
         rule = " or ".join(f"{cases:,} {how}" for how, cases in limits.items() if pd.notna(cases))
         rows.append(
             {
-                "N": f"{row['population']:,}",
+                "people": f"{row['population']:,}",
                 "an epidemic is": rule,
-                "exact": percent(row["exact"]),
-                "counts": percent(row["counts"]),
-                "95% interval": interval(row["low"], row["high"]),
+                EXACT.label: percent(row["exact"]),
+                COUNTS.label: with_interval(row["counts"], row["low"], row["high"]),
                 "runs": f"{row['runs']:,}",
-                "branching": percent(row["branching"]),
             }
         )
     shown = pd.DataFrame(rows)
     return shown.loc[:, shown.astype(bool).any()]
 
 
-def _at(row: Mapping[Any, Any]) -> str:
-    """The chance at one size: by `exact` if that is given, and otherwise by `counts`."""
-    chance = percent(row["exact"])
-    if pd.isna(row["exact"]):
-        chance = f"{percent(row['counts'])} ({interval(row['low'], row['high'])})"
-    return f"{chance} among {row['population']:,} people"
-
-
-def _sentence(table: pd.DataFrame) -> str:
-    smallest, *_, largest = table.to_dict("records")
-    return (
-        f"Under random mixing the chance of dying out is {_at(smallest)} and {_at(largest)}; as "
-        f"the population grows it tends to the {percent(table.branching[0])} of `branching`."
+def section(scenario: Scenario, table: pd.DataFrame) -> Section:
+    smallest, *_, largest = table.itertuples()
+    statement = (
+        f"the chance of dying out is {percent(smallest.counts)} among {smallest.population:,} "
+        f"people and {percent(largest.counts)} among {largest.population:,}, and tends to "
+        f"{percent(largest.branching)} as the population grows."
     )
-
-
-def _against_counts(table: pd.DataFrame) -> str:
-    solved = table.dropna(subset="exact")
-    if solved.empty:
-        return "`exact` could not be solved quickly at any of these sizes."
-    within = solved.exact.between(solved.low, solved.high).sum()
-    text = (
-        "`exact` and `counts` answer the same question, so they differ only by chance: `exact` is "
-        f"within the 95% interval at {within} of the {len(solved)} sizes where it is given."
-    )
-    if solved.exact_error_bound.notna().any():
-        text += f" Its numerical error is at most {bound_text(solved.exact_error_bound.max())}."
-    if len(solved) < len(table):
-        text += " At the other sizes it would be slow, or is out of reach."
-    return text
-
-
-def sections(scenario: Scenario, table: pd.DataFrame) -> list[Section]:
-    """The screen has one sentence. The report adds the figure, the table and the reasons."""
     reasons = (
         "In a small population the first cases use up those whom they could infect, and an "
-        "infection that has settled at a few cases can still be lost by chance."
+        "infection that has settled at a few cases can still be lost by chance. The exact solution "
+        "is given where it is quick, and differs from the simulation only by the error of the runs."
     )
-    if parts := COUNTS.leaves_out(scenario):
-        reasons += f" Every figure leaves out {listed(parts)}."
-    details = [_against_counts(table), reasons]
-    return [
-        Section(
-            "Does the size of the population matter?", [_sentence(table)], None, [_chart(table)]
-        ),
-        Section("The chance at each size", details, _shown(table), on_screen=False),
-    ]
+    if table.exact_error_bound.notna().any():
+        reasons += f" Its numerical error is at most {bound_text(table.exact_error_bound.max())}."
+    text = [provided(COUNTS.leaves_out(scenario), statement), reasons]
+    return Section("Does the size of the population matter?", text, _shown(table), [_chart(table)])

@@ -1,9 +1,8 @@
 """`run`: trajectories and extinction together, with a picture of the partnerships."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, Unpack
-
-import pandas as pd
 
 from ....abm.custom_rules import one_run
 from ....models.errors import Caveat, Unsupported
@@ -14,6 +13,7 @@ from ...engines.couples import PARTNERSHIP_ODE
 from ...engines.registry import engines_of
 from ...execution.job import Job, Options
 from ...execution.workload import Work
+from ...findings import Findings
 from ...results.figures import graph as graph_figures
 from ...results.figures import theta as theta_figures
 from ...results.parts import Section
@@ -24,7 +24,7 @@ from ..extinction.study import extinction_in, extinction_work
 from ..simulate.result import Simulation
 from ..simulate.study import simulate_in, simulation_work
 from ..trace import graph_tables
-from . import convergence
+from . import convergence, theta_map
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
@@ -33,7 +33,10 @@ Half = TypeVar("Half", bound=Result)
 
 
 class Overview(Result):
-    """The main job's result. `simulation` and `extinction` are its two halves."""
+    """The main job's result. `simulation` and `extinction` are its two halves.
+
+    With `extinction.map`, the table `theta_map` has a row for each point and engine.
+    """
 
     kind = "run"
 
@@ -47,7 +50,8 @@ class Overview(Result):
     @property
     def simulation(self) -> Simulation:
         names = [name for name in self.tables if "extinction" not in name]
-        return self._half(Simulation, [name for name in names if name != convergence.TABLE])
+        own = (convergence.TABLE, theta_map.TABLE)
+        return self._half(Simulation, [name for name in names if name not in own])
 
     @property
     def extinction(self) -> Extinction | None:
@@ -56,30 +60,51 @@ class Overview(Result):
             return None
         return self._half(Extinction, [name for name in self.tables if "extinction" in name])
 
-    def sections(self) -> list[Section]:
-        sections = [] if self.extinction is None else self.extinction.sections()
+    def _of_extinction(self, extinction: Extinction, course: str) -> Iterator[Section]:
+        answer = extinction.answer()
+        text = [answer.text[0], " ".join([course, *answer.text[1:]])]
+        has_closed_form = {"delta", "k", "gamma"} <= set(self.studied.parameters)
+        beside = [theta_figures.closed_form()] if has_closed_form else []
+        if theta_map.TABLE in self.tables:
+            mapped = theta_map.ThetaMap(self.studied, self.tables[theta_map.TABLE])
+            opening, table = mapped.table()
+            charts = [mapped.chart(), *beside]
+            yield replace(answer, text=[*text, opening], table=table, charts=charts)
+            yield Section("The chance by each method", table=answer.table, charts=answer.charts)
+            yield from mapped.details()
+        else:
+            yield replace(answer, text=text, charts=[*answer.charts, *beside])
+        yield from extinction.details()
         if convergence.TABLE in self.tables:
-            sections += convergence.sections(self.studied, self.tables[convergence.TABLE])
-        sections += self.simulation.sections()
-        if {"delta", "k", "gamma"} <= set(self.studied.parameters):
-            sections.append(theta_figures.section())
+            yield convergence.section(self.studied, self.tables[convergence.TABLE])
+        if has_closed_form:
+            yield theta_figures.section()
+
+    def sections(self) -> Iterator[Section]:
+        of_simulation = iter(self.simulation.sections())
+        course = next(of_simulation)
+        if extinction := self.extinction:
+            yield from self._of_extinction(extinction, " ".join(course.text[:1]))
+        yield course
+        yield from of_simulation
         if "people" in self.tables:
             chart = graph_figures.partnerships(self.studied, self.tables)
-            sections.append(Section("The partnership graph", charts=[chart], on_screen=False))
-        return sections
+            yield Section("Who is partnered with whom?", charts=[chart])
 
 
-def _final_graph(scenario: Scenario) -> dict[str, pd.DataFrame]:
-    return graph_tables(one_run(scenario, scenario.run.seed, 0, scenario.times[-1]))
+def _final_graph(scenario: Scenario) -> Findings:
+    lasting_contacts = scenario.contacts.kind in ("partnerships", "network")
+    if not (lasting_contacts and any(engine.has_individuals for engine in engines_of(scenario))):
+        return Findings()
+    if scenario.compiled.start.sum() > _MOST_DRAWN:
+        text = f"The graph is drawn only for up to {_MOST_DRAWN:,} people."
+        return Findings(notes=[Caveat("graph-too-large", text)])
+    last = one_run(scenario, scenario.run.seed, 0, scenario.times[-1])
+    return Findings(tables=graph_tables(last))
 
 
 def _no_chance(error: Unsupported) -> Caveat:
     return Caveat("no-chance", f"There is no chance of extinction to give: {error}.")
-
-
-def _has_graph(scenario: Scenario) -> bool:
-    lasting_contacts = scenario.contacts.kind in ("partnerships", "network")
-    return lasting_contacts and any(engine.has_individuals for engine in engines_of(scenario))
 
 
 def with_main_engines(
@@ -116,43 +141,37 @@ def run(
     model: Callable[..., "Epidemic"] | None = None,
     **options: Unpack[Options],
 ) -> Overview:
-    """`extinction` and `simulate` in one result. With `out=folder` it writes the report.
+    """`extinction`, `simulate` and any map of θ in one result. `out=folder` writes the report.
 
     >>> result = run("school", engines=["ode", "counts"], runs=50)
     >>> result.table.method.tolist()[:1], round(result.simulation.summary["r0"], 2)
     (['1/R0'], 1.53)
     """
     scenario = _as_main_job(with_main_engines(with_rules(scenario, model), engines, runs, seed))
+    map_values, notes = theta_map.values_of(scenario)
+    findings = Findings({"simulate": None, "extinction": None}, notes=notes)
     with Job(Overview.kind, scenario, **options) as job:
         work: list[Work] = []
-        notes: list[Caveat] = []
         try:
             spread = EarlySpread(scenario)
             work = extinction_work(scenario)
         except Unsupported as error:
             spread = None
-            notes.append(_no_chance(error))
+            findings.notes.append(_no_chance(error))
         job.plan(work + simulation_work(scenario))
         # The ODE is quick, and may refuse, so its half is solved before any introduction.
-        halves: list[Result] = [simulate_in(job, scenario)]
+        simulation, extinction = simulate_in(job, scenario), None
         try:
-            if spread is not None:
-                halves.insert(0, extinction_in(job, spread))
+            extinction = spread and extinction_in(job, spread)
         except Unsupported as error:
-            notes.append(_no_chance(error))
-        tables = {name: table for half in halves for name, table in half.tables.items()}
-        if spread is not None and isinstance(halves[0], Extinction):
-            by_size = convergence.findings(job, spread, halves[0].summary)
-            tables |= by_size.tables
-            notes += by_size.notes
-        if _has_graph(scenario):
-            if scenario.compiled.start.sum() <= _MOST_DRAWN:
-                tables |= _final_graph(scenario)
-            else:
-                text = f"The graph is drawn only for up to {_MOST_DRAWN:,} people."
-                notes.append(Caveat("graph-too-large", text))
-        summary = {"simulate": None, "extinction": None}
-        summary |= {half.kind: half.summary for half in halves}
-        notes += [note for half in halves for note in half.notes]
-        warnings = [warning for half in halves for warning in half.warnings]
-        return job.finish(Overview(scenario, summary, tables, notes, warnings))
+            findings.notes.append(_no_chance(error))
+        for half in filter(None, [extinction, simulation]):
+            findings.add(
+                Findings({half.kind: half.summary}, half.tables, half.notes, half.warnings)
+            )
+        if spread and extinction:
+            findings.add(convergence.findings(job, spread, extinction.summary))
+            if map_values:
+                findings.add(theta_map.findings(job, scenario, map_values, extinction.summary))
+        findings.add(_final_graph(scenario))
+        return job.finish(Overview.of(scenario, findings))

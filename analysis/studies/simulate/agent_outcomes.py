@@ -71,7 +71,5 @@ def sections(result: Result) -> list[Section]:
     charts = _charts(scenario, rows)
     return [
         Section("Outcomes by sex, age and activity", [text], wide[["group", *main]], charts),
-        Section(
-            "Other events by sex, age and activity", [], wide.drop(columns=main), on_screen=False
-        ),
+        Section("Other events by sex, age and activity", [], wide.drop(columns=main)),
     ]

@@ -15,7 +15,6 @@ from ...results.result import Result
 from ...stats.intervals import mean_interval
 
 _MOST_LINES = 12
-_MOST_ROWS = 24  # of the table, for it to be on the screen and not only in the report
 _DECLARED = "group"  # in place of a factor's name
 _SHARE = "share_of_cases"
 
@@ -121,4 +120,4 @@ def sections(result: Result) -> list[Section]:
     engine = list(result.summary["engines"])[-1]  # engines are in rising order of detail
     overview = _overview(result, engine, sets)
     text, charts = [_reading(result, engine)], _charts(result, engine, sets)
-    return [Section("By level and group", text, overview, charts, len(overview) <= _MOST_ROWS)]
+    return [Section("By level and group", text, overview, charts)]

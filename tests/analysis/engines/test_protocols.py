@@ -102,7 +102,7 @@ def test_the_registry_has_the_names_that_users_are_offered_in_their_order():
 
 class Coin(ChanceEngine):
     name = "coin"
-    description = "a toss"
+    label = description = "a toss"
     method_in_words = "tossed a coin"
     colour = "#888888"
 
@@ -114,7 +114,7 @@ class Twin(Limit):
     """The ODE's equations, said to follow couples."""
 
     name = "twin"
-    description = "as the ODE"
+    label = description = "as the ODE"
     method_in_words = "solved the ODE again"
     colour = "#56B4E9"
     follows = IN_COUPLES
@@ -124,7 +124,7 @@ class Twin(Limit):
 
 class Recount(Simulator):
     name = "recount"
-    description = "as counts"
+    label = description = "as counts"
     method_in_words = "counted again"
     colour = "#F0E442"
     ensemble, forked_outputs = COUNTS.ensemble, COUNTS.forked_outputs

@@ -78,9 +78,9 @@ def test_results_draw_themselves():
     result = simulate(sis(run={"until": 1}), runs=4)
     assert "<img" in result._repr_html_()
     assert [line.get_label() for line in result.plot("S").get_legend().get_lines()] == [
-        "ode",
-        "counts",
-        "agents",
+        "ODE",
+        "simulation of counts",
+        "simulation of people",
     ]
 
 

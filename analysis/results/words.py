@@ -1,0 +1,95 @@
+"""A scenario's settings and features in words, for people who have not read its file."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ...models.features import CONTACTS
+from ...scenarios.scenario import Scenario
+from .formatting import listed, number, plain_words
+
+_SETTINGS = {
+    "delta": "Education δ",
+    "taught": "Educated at entry",
+    "k": "Contact factor k",
+    "screening": "Screening",
+    "population": "People",
+    "contacts.casual": "One-off contacts",
+}
+_FEATURES = {
+    CONTACTS: "partnerships",
+    "dated changes (in 1/R0)": "dated changes",
+    "contacts.same_sex": "same-sex couples",
+    "contacts.same_age": "a preference for partners of one's own age",
+    "people.debut": "a wait before sexual debut",
+    "testing.delay": "a wait for treatment",
+    "testing.retest_after": "retesting",
+    "notification.delay": "a wait before partners are told",
+    "notification.look_back": "telling former partners",
+    "[people]": "ages and personal traits",
+    "[activity]": "differences in activity",
+    "[notification]": "telling partners",
+}
+_UNITS = {"rate": " a year", "duration": " years"}
+_SOURCE = re.compile(r" ?(\(.*?\)|\[.*?\])")  # as built-in scenarios cite them
+_LONGEST_LABEL = 40
+_MONTHS, _DAYS = 12, 365.25  # in a year
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def kind_of(scenario: Scenario, name: str) -> str:
+    if name == "contacts.casual":
+        return "probability"
+    return getattr(scenario.parameters.get(name), "kind", "number")
+
+
+def setting_label(scenario: Scenario, name: str) -> str:
+    about = _SOURCE.sub("", getattr(scenario.parameters.get(name), "about", "")).strip()
+    words = about if 0 < len(about) <= _LONGEST_LABEL else re.sub(r"[._]", " ", name)
+    return _SETTINGS.get(name, capitalised(words))
+
+
+def amount_text(value: float, kind: str) -> str:
+    if kind == "probability":
+        return f"{number(100 * value, 3)}%"
+    return number(value, 3) + _UNITS.get(kind, "")
+
+
+def setting_text(scenario: Scenario, name: str, value: Any) -> str:
+    return value if isinstance(value, str) else amount_text(value, kind_of(scenario, name))
+
+
+def span_text(years: float) -> str:
+    """In the largest unit of which there are two or more."""
+    if years * _MONTHS < 2:
+        amount, unit = years * _DAYS, "day"
+    elif years < 2:
+        amount, unit = years * _MONTHS, "month"
+    else:
+        amount, unit = years, "year"
+    shown = f"{round(amount, 1 if amount < 10 else 0):,g}"
+    return f"{shown} {unit}" if shown == "1" else f"{shown} {unit}s"
+
+
+def features_text(names: Sequence[str]) -> str:
+    """What `Engine.leaves_out` gives, as a list in a sentence or a table's cell."""
+    return listed([_FEATURES.get(name) or plain_words(name) for name in names])
+
+
+def assuming(left_out: Sequence[str], without_changes: bool = False) -> str:
+    """What a simpler model's figure takes for granted, as a clause; empty if nothing."""
+    clauses = ["if everyone mixed at random"] if CONTACTS in left_out else []
+    others = [name for name in left_out if name != CONTACTS]
+    if without_changes:
+        others.append("the dated changes")
+    if others:
+        clauses.append(f"leaving out {features_text(others)}")
+    return ", ".join(clauses)
+
+
+def provided(left_out: Sequence[str], statement: str) -> str:
+    """A sentence that opens with `assuming`, so that it cannot be quoted without it."""
+    return capitalised(", ".join(filter(None, [assuming(left_out), statement])))
