@@ -37,6 +37,12 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def blank_figures(monkeypatch):
+    """Drawing takes most of the time of saving a result."""
+    monkeypatch.setattr("fadeout.analysis.results.figures.style.as_image", lambda _: ("png", b""))
+
+
+@pytest.fixture
 def engine(request, monkeypatch):
     """For `every_sampler`, where "thinning" is `counts` as it runs a table too large for lanes."""
     if request.param != "thinning":

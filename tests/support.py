@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from fadeout.analysis import sweep
 from fadeout.scenarios import Scenario
 
 # Four standard errors: a correct result fails about once in 16,000 comparisons.
@@ -118,6 +119,14 @@ def assert_estimate(result, engine, expected):
     found = result.summary["engines"][engine]
     assert found["undecided"] == 0
     assert_share(found["estimate"], expected, found["runs"])
+
+
+def assert_chance(scenario, engine, runs, expected):
+    """A sweep of one point makes the runs of `extinction`, without its theory and its tracing."""
+    point = {"run.paths": [1]}  # which has no bearing on the chance
+    row = sweep(scenario, point, engines=[engine], runs=runs, measures="extinction").table.iloc[0]
+    assert (row.introductions, row.undecided) == (runs, 0)
+    assert_share(row.extinction, expected, runs)
 
 
 def assert_mean(result, engine, variable, expected, bias=0.0):

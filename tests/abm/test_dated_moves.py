@@ -11,10 +11,10 @@ from fadeout.abm import Epidemic
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.live_run import LiveRun
 from fadeout.abm.run_spec import trajectory_spec
-from fadeout.analysis import extinction
+from fadeout.branching import extinction_probability
 from fadeout.scenarios import Scenario
 from support import (
-    assert_estimate,
+    assert_chance,
     assert_sample_mean,
     assert_share,
     birth_death,
@@ -152,6 +152,5 @@ def test_a_run_copied_halfway_through_a_move_goes_on_alike():
 @every_sampler
 def test_introductions_follow_moves_and_theta_does_not(engine):
     scenario = birth_death(2, 1, changes=[move(0, "X", None, share=0.5)])
-    result = extinction(scenario.set({"extinction.outbreak": 30}), engines=[engine], runs=4000)
-    assert_estimate(result, engine, 0.75)
-    assert result.summary["theta"] == pytest.approx(0.5)
+    assert_chance(scenario.set({"extinction.outbreak": 30}), engine, 4000, 0.75)
+    assert extinction_probability(scenario) == pytest.approx(0.5)

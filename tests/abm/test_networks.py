@@ -9,9 +9,17 @@ import pytest
 from scipy.linalg import expm
 
 from fadeout.abm import Epidemic
-from fadeout.analysis import extinction, load_result, simulate, trace
+from fadeout.analysis import load_result, simulate, trace
 from fadeout.models import InputError
-from support import assert_estimate, assert_mean, assert_share, caveat, event, fixed, on_graph
+from support import (
+    assert_chance,
+    assert_mean,
+    assert_share,
+    caveat,
+    event,
+    fixed,
+    on_graph,
+)
 
 DAYS = {"time_unit": "days"}
 
@@ -49,7 +57,7 @@ def test_extinction_on_a_graph_from_a_random_case():
     """In a couple, the case recovers before passing it on one time in four."""
     couples = nx.Graph((2 * one, 2 * one + 1) for one in range(200))
     scenario = on_graph(couples, 0, beta=3, extinction={"outbreak": 2})
-    assert_estimate(extinction(scenario, runs=20_000), "agents", 0.25)
+    assert_chance(scenario, "agents", 20_000, 0.25)
 
 
 def test_a_rate_alone_gives_the_well_mixed_rate_of_contact():

@@ -2,17 +2,24 @@ import numpy as np
 import pytest
 
 from fadeout.abm.live_run import LiveRun
-from fadeout.analysis import extinction, simulate
+from fadeout.analysis import simulate
 from fadeout.models.partner_numbers import Pairing, partner_numbers
 from fadeout.scenarios import load
-from support import assert_estimate, assert_mean, assert_sample_mean, event, pairs, sis
+from support import (
+    assert_chance,
+    assert_mean,
+    assert_sample_mean,
+    event,
+    pairs,
+    sis,
+)
 
 
 def test_extinction_in_monogamous_pairs():
     scenario = sis(
         per_partner=10, contacts=pairs(), extinction={"outbreak": 25, "until": 200}, size=800
     )
-    assert_estimate(extinction(scenario, engines=["agents"], runs=8000), "agents", 0.4)
+    assert_chance(scenario, "agents", 8000, 0.4)
 
 
 def test_all_casual_contacts_is_well_mixed():

@@ -12,11 +12,11 @@ from fadeout.abm.agents import codes
 from fadeout.abm.agents.storage import make_state
 from fadeout.abm.live_run import LiveRun
 from fadeout.abm.run_spec import trajectory_spec
-from fadeout.analysis import extinction, partnerships, simulate
+from fadeout.analysis import partnerships, simulate
 from fadeout.scenarios import load
 from support import (
     SIGMAS,
-    assert_estimate,
+    assert_chance,
     assert_mean,
     assert_outcome,
     assert_share,
@@ -58,8 +58,8 @@ def test_a_duration_has_its_distribution_even_across_compartments(duration, law)
 
 def test_a_fixed_infectious_period_gives_poisson_offspring():
     scenario = sis(2, 0, 20_000, events=[event("I", "S", None, duration=fixed(1))])
-    result = extinction(scenario.set({"extinction.outbreak": 12}), engines=["agents"], runs=20_000)
-    assert_estimate(result, "agents", 0.2031879)  # q = exp(2 (q - 1))
+    expected = 0.2031879  # q = exp(2 (q - 1))
+    assert_chance(scenario.set({"extinction.outbreak": 12}), "agents", 20_000, expected)
 
 
 @pytest.mark.parametrize("years", [0, 5])
@@ -256,4 +256,4 @@ def test_timers_of_the_uninfected_are_under_way_when_a_case_arrives():
     scenario = scenario.set(
         {"initial": {"S": 4000, "I": 0, "V": 0}, "events": [*scenario.events, *events]}
     )
-    assert_estimate(extinction(scenario, engines=["agents"], runs=3000), "agents", 0.5)
+    assert_chance(scenario, "agents", 3000, 0.5)

@@ -8,10 +8,10 @@ import pytest
 
 from fadeout.abm import Epidemic
 from fadeout.analysis import extinction, simulate
-from fadeout.models import InputError, Unsupported
+from fadeout.models import InputError
 from fadeout.scenarios import load
 from support import (
-    assert_estimate,
+    assert_chance,
     assert_mean,
     assert_outcome,
     codes,
@@ -148,9 +148,8 @@ def test_education_on_entry_is_in_its_steady_state_when_a_case_arrives():
         behaviour=[{"when": "educated", "acts": 0.5}],
         extinction={"outbreak": 12},
     )
-    result = extinction(scenario, engines=["agents"], runs=5000)
-    assert_estimate(result, "agents", 1.25 / 3)
-    assert "left-out" in codes(result)
+    assert_chance(scenario, "agents", 5000, 1.25 / 3)
+    assert "left-out" in codes(extinction(scenario, engines=["agents"], runs=2))
 
 
 def test_a_diagnosis_by_symptoms_counts_and_leads_to_notification():
@@ -217,12 +216,6 @@ def test_a_mistake_in_a_programme_is_named(settings, message):
         load("young-adults", settings)
 
 
-@pytest.mark.parametrize("engine", ["ode", "counts", "branching"])
-def test_a_solver_that_cannot_run_a_scenario_says_so(engine):
-    with pytest.raises(Unsupported, match="only `agents`"):
-        extinction("young-adults", engines=[engine])
-
-
 def test_a_short_lesson_does_not_cancel_a_longer_one():
     lessons = [{"at": 0, "lasts": fixed(5)}, {"at": 1, "lasts": fixed(0.1)}]
     model = Epidemic(still(0, 20, education=lessons), run=0, every=2)
@@ -249,7 +242,7 @@ def test_given_ages_are_those_of_time_0_even_after_a_warm_up():
     nx.set_node_attributes(couples, 16, "age")
     keys = {"screening": [{"rate": 30, "max_age": 17}], "education": [{"rate": 0.5}]}
     scenario = on_graph(couples, 0, 10, 0, extinction={"outbreak": 2}, **keys)
-    assert_estimate(extinction(scenario, runs=2000), "agents", 0.75)
+    assert_chance(scenario, "agents", 2000, 0.75)
 
 
 @pytest.mark.parametrize(

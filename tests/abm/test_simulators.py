@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 from scipy.linalg import expm
 
-from fadeout.analysis import extinction, simulate
+from fadeout.analysis import simulate
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, load
 from support import (
-    assert_estimate,
+    assert_chance,
     assert_mean,
     assert_share,
     birth_death,
@@ -104,9 +104,7 @@ def test_an_open_population_that_shrinks_then_grows_follows_the_ode(engine):
 @every_sampler
 def test_extinction_approaches_the_branching_value(engine):
     settings = {"contacts.kind": "mixed", "population": 4000, "extinction.outbreak": 22}
-    assert_estimate(
-        extinction(load("school", settings), engines=[engine], runs=6000), engine, 0.637807
-    )
+    assert_chance(load("school", settings), engine, 6000, 0.637807)
 
 
 @every_sampler
@@ -114,7 +112,7 @@ def test_extinction_of_a_birth_death_process_is_gamblers_ruin(engine):
     scenario = birth_death(1.2, 1, extinction={"introduce": {"X": 2}, "outbreak": 10, "until": 500})
     odds = 1 / 1.2
     expected = (odds**2 - odds**10) / (1 - odds**10)
-    assert_estimate(extinction(scenario, engines=[engine], runs=50_000), engine, expected)
+    assert_chance(scenario, engine, 50_000, expected)
 
 
 @every_sampler

@@ -147,6 +147,7 @@ def test_overlapping_spells_with_different_weights_need_a_rule():
         assert graph_weights(population.graph()) == edges
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_attributes_keep_their_values_when_the_run_needs_their_names(tmp_path):
     graph = nx.path_graph(2)
     for data in graph.nodes.values():

@@ -15,7 +15,7 @@ from fadeout.analysis import extinction, simulate, trace
 from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario
 from support import (
-    assert_estimate,
+    assert_chance,
     assert_mean,
     assert_outcome,
     assert_share,
@@ -107,7 +107,7 @@ def test_an_introduced_case_is_sexually_active():
     classes = {"no": {"share": 0.5, "level": 0}, "yes": {"share": 0.5, "level": 1}}
     keys = {"screening": [{"at": 0.5}], "extinction": {"until": 1, "outbreak": 2}}
     scenario = sis(0, 0, 100, contacts={"kind": "mixed"}, activity={"classes": classes}, **keys)
-    assert_estimate(extinction(scenario, engines=["agents"], runs=100), "agents", 1)
+    assert_chance(scenario, "agents", 100, 1)
 
 
 @pytest.mark.parametrize("engine", ["counts", "agents"])

@@ -9,6 +9,7 @@ import pytest
 from support import numbers_in
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_run_prints_the_agreed_json_and_writes_a_report(command):
     code, out, err = command("run", "school", "--runs", 6, "--set", "run.until=2 years", "--json")
     found = json.loads(out)
@@ -47,6 +48,7 @@ def test_theta(command):
     assert 0.299051 in numbers_in(command(*beyond_reach)[1])
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_built_in_scenario_is_listed_written_out_and_run(command):
     assert "school" in command("list")[1]
     assert command("new", "school")[0] == 0
@@ -108,6 +110,7 @@ def test_a_command_imports_only_what_it_uses(words, studies, unwanted):
     assert {name.split(".")[3] for name in imported if name.startswith(prefix)} == studies
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_result_loads_in_a_process_that_has_imported_no_study(command):
     assert command("simulate", "omaha", "--engine", "ode", "--out", "saved")[0] == 0
     code = "import fadeout; assert type(fadeout.load_result('saved')).__name__ == 'Simulation'"

@@ -1,6 +1,4 @@
-import json
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -8,7 +6,6 @@ import pytest
 from fadeout.analysis import fit, load_result, run, simulate
 from fadeout.analysis.results.figures.style import as_image
 from fadeout.analysis.results.parts import Chart
-from fadeout.models import InputError
 from fadeout.scenarios import load
 from support import codes, event, sis
 
@@ -29,33 +26,6 @@ def test_a_saved_result_loads_back_whole_and_repeats():
     page = saved.report.read_text(encoding="utf-8")
     assert page.count('src="data:image/png') == len(saved.figures) >= 8
     assert not re.search(r"(src|href)=\"(?!data:)", page)
-
-
-def test_a_different_study_is_not_overwritten_unasked():
-    quick(sis(), out="out")
-    with pytest.raises(InputError, match="different study"):
-        quick(sis(beta=4), out="out")
-    assert load_result("out").scenario.values()["beta"] == 3
-    quick(sis(beta=4), out="out", overwrite=True)
-    assert load_result("out").scenario.values()["beta"] == 4
-
-
-def test_a_users_own_file_is_not_overwritten():
-    Path("scenario.toml").write_text("mine")
-    with pytest.raises(InputError, match=r"already holds a scenario\.toml"):
-        quick(sis(), out=".")
-    assert Path("scenario.toml").read_text() == "mine"
-
-
-def test_a_newer_or_damaged_result_is_refused():
-    quick(sis(), out="out")
-    Path("out/paths.parquet").write_bytes(b"oops")
-    with pytest.raises(InputError, match="damaged"):
-        load_result("out")
-    manifest = Path("out/result.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 99}))
-    with pytest.raises(InputError, match="format 1, not 99"):
-        load_result("out")
 
 
 def test_users_names_stay_text():

@@ -20,12 +20,8 @@ from support import on_graph, sis
 
 SURVEY = "time,positive,tested\n1,60,1000\n2,300,1000\n3,560,1000\n"
 FIT = ["--param", "beta=2:4"]
+pytestmark = pytest.mark.usefixtures("blank_figures")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="links need privileges on Windows")
-
-
-@pytest.fixture(autouse=True)
-def blank_figures(monkeypatch):
-    monkeypatch.setattr(style, "as_image", lambda chart: ("png", b""))
 
 
 def quick(scenario, **options):
@@ -158,6 +154,30 @@ def test_a_scenario_replaces_its_own_file_only_if_nothing_else_is_lost():
     with pytest.raises(InputError, match="read from this file"):
         on_graph(None, 1, contacts={"file": "edges.csv"}).save("edges.csv")
     assert contents() == before
+
+
+def test_a_different_study_is_not_overwritten_unasked():
+    quick(sis(), out="out")
+    with pytest.raises(InputError, match="different study"):
+        quick(sis(beta=4), out="out")
+    assert load_result("out").scenario.values()["beta"] == 3
+    quick(sis(beta=4), out="out", overwrite=True)
+    assert load_result("out").scenario.values()["beta"] == 4
+
+
+def test_a_users_own_file_is_not_overwritten():
+    Path("scenario.toml").write_text("mine")
+    with pytest.raises(InputError, match=r"already holds a scenario\.toml"):
+        quick(sis(), out=".")
+    assert Path("scenario.toml").read_text() == "mine"
+
+
+def test_a_newer_result_is_refused():
+    quick(sis(), out="out")
+    manifest = Path("out/result.json")
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 99}))
+    with pytest.raises(InputError, match="format 1, not 99"):
+        load_result("out")
 
 
 def test_a_full_disk_keeps_the_earlier_result(monkeypatch):

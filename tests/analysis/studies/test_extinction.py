@@ -3,7 +3,7 @@ import pytest
 from fadeout.analysis import extinction, run
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario, load
-from support import assert_estimate, codes, event, sis
+from support import assert_chance, codes, event, sis
 
 
 def test_undecided_runs_are_counted_and_widen_the_interval():
@@ -51,9 +51,10 @@ def test_a_case_chosen_at_random_goes_each_way_as_often_as_others_do():
     """One in four is of a kind that never transmits, so θ = 1/4 + 3/4 · 1/(0.75 · 4)."""
     events = [event("S", {"J": 0.25, "I": 0.75}, 4, by="I"), event(["I", "J"], "S", 1)]
     settings = {"initial": {"S": 10**5, "I": 0, "J": 0}, "infected": ["I", "J"], "events": events}
-    result = extinction(sis(extinction={"outbreak": 60}).set(settings), runs=4000)
+    scenario = sis(extinction={"outbreak": 60}).set(settings)
+    result = extinction(scenario, engines=["ode"])
     assert [result.summary[key] for key in ("branching", "exact")] == pytest.approx(
         [0.5, 0.5], abs=1e-4
     )
     for engine in ("counts", "agents"):
-        assert_estimate(result, engine, 0.5)
+        assert_chance(scenario, engine, 4000, 0.5)

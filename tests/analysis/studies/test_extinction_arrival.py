@@ -9,6 +9,7 @@ from fadeout.branching import MasterEquation, extinction_probability
 from fadeout.models import Unsupported
 from fadeout.scenarios import Scenario, built_in, load
 from support import (
+    assert_chance,
     assert_estimate,
     assert_share,
     codes,
@@ -71,10 +72,10 @@ def test_a_built_in_scenario_says_which_start_it_means(name):
 def test_a_case_arrives_at_a_random_point_between_rounds(start):
     """Nothing spreads, so the wait for the next round is the whole length of the infection."""
     rounds = [{"every": 2, "start": start}]
-    scenario = sis(0, 0, screening=rounds, extinction={"until": 2, "outbreak": 9})
-    rows = extinction(scenario, engines=["agents"], runs=4000).tables["extinction_by_time"]
-    result = extinction(scenario.set({"extinction.until": 0.5}), engines=["agents"], runs=4000)
+    scenario = sis(0, 0, screening=rounds, extinction={"until": 0.5, "outbreak": 9})
+    result = extinction(scenario, engines=["agents"], runs=4000)
     assert_share(result.summary["engines"]["agents"]["estimate"], 1 / 4, 4000)
+    rows = result.tables["extinction_by_time"]
     assert rows.query("method == 'agents'").probability.iloc[0] == 0
 
 
@@ -98,8 +99,7 @@ def test_a_case_arrives_at_a_random_point_between_lessons():
         extinction={"outbreak": 20},
     )
     unprotected = MasterEquation(sis(4, 1, size=200), 1).extinction(20)
-    result = extinction(scenario, engines=["agents"], runs=2000)
-    assert_estimate(result, "agents", (1 + unprotected) / 2)
+    assert_chance(scenario, "agents", 2000, (1 + unprotected) / 2)
 
 
 def test_a_changing_population_takes_a_fixed_duration_beyond_theory():

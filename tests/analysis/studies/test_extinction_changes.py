@@ -9,6 +9,7 @@ from fadeout.analysis import extinction, sweep, threshold, uncertainty
 from fadeout.analysis.studies.extinction.result import leading_engine
 from fadeout.branching import extinction_by
 from support import (
+    assert_chance,
     assert_estimate,
     assert_share,
     codes,
@@ -25,10 +26,10 @@ from support import (
 def test_a_later_change_ends_outbreaks_that_had_grown():
     scenario = sis(3, 1, 150, changes=[{"at": 8, "set": {"beta": 0.2}}], run={"until": 14})
     expected = sis_gone(150, (8, 3, 1), (6, 0.2, 1))
-    result = extinction(scenario, runs=3000)
+    result = extinction(scenario, engines=["counts"], runs=3000)
     assert result.summary["exact"] == pytest.approx(expected, abs=1e-6)
     assert_estimate(result, "counts", expected)
-    assert_estimate(result, "agents", expected)
+    assert_chance(scenario, "agents", 3000, expected)
     table = sweep(scenario, {"recovery": [1]}, engines="exact,counts", measures="extinction").table
     assert table.extinction[0] == pytest.approx(expected, abs=1e-6)
     assert_share(table.extinction[1], expected, 1000)
@@ -40,8 +41,9 @@ def test_couples_follow_changes_moves_and_seasons():
     scenario = sis(
         size=3000, per_partner="9 + 7 * sin(2 * pi * t)", contacts=pairs(), changes=changes
     )
-    result = extinction(scenario.set({"run.until": 1.5}), engines=["agents"], runs=2500)
-    assert_estimate(result, "agents", result.summary["partnership_branching"])
+    scenario = scenario.set({"run.until": 1.5})
+    theory = extinction(scenario, engines=["partnership_branching"]).summary
+    assert_chance(scenario, "agents", 2500, theory["partnership_branching"])
 
 
 def test_uncertainty_and_sweeps_give_no_figure_of_another_model():
@@ -92,14 +94,13 @@ def test_a_change_to_a_programme_is_followed_too():
             "changes": [{"at": "1 second", "set": {"tests": 1}}],
         }
     )
-    result = extinction(scenario, engines=["agents"], runs=4000)
-    assert_estimate(result, "agents", 2 / 4)
+    assert_chance(scenario, "agents", 4000, 2 / 4)
 
 
 def test_a_figure_that_leaves_something_out_is_not_the_headline():
     scenario = sis(2, size=4000, screening=[{"rate": 0.5}])
-    result = extinction(scenario, runs=3000)
-    assert_estimate(result, "agents", 1.5 / 2)
+    assert_chance(scenario, "agents", 3000, 1.5 / 2)
+    result = extinction(scenario, runs=100)
     simulated = round(100 * result.summary["engines"]["agents"]["estimate"], 1)
     opening = result.sections()[0].text[0]
     assert numbers_in(opening).index(simulated) < numbers_in(opening).index(50)

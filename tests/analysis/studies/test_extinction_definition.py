@@ -14,6 +14,7 @@ from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import MasterEquation
 from fadeout.scenarios import Scenario
 from support import (
+    assert_chance,
     assert_estimate,
     assert_share,
     codes,
@@ -31,11 +32,12 @@ def epidemic(scenario):
 
 @pytest.mark.parametrize("size", [10, 40, 90])
 def test_a_small_population_can_lose_an_infection_that_has_settled(size):
-    result = extinction(sis(3.2, 2, size, 1), runs=3000)
+    scenario = sis(3.2, 2, size, 1)
+    result = extinction(scenario, engines=["counts"], runs=3000)
     expected = sis_gone(size, (20, 3.2, 2))
     assert result.summary["exact"] == pytest.approx(expected, abs=1e-6)
     assert_estimate(result, "counts", expected)
-    assert_estimate(result, "agents", expected)
+    assert_chance(scenario, "agents", 3000, expected)
     assert result.summary["theta"] == pytest.approx(2 / 3.2)
 
 

@@ -164,6 +164,7 @@ def test_it_says_why_there_is_no_estimate(scenario):
     assert "growth-not-measured" in codes(result.notes)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):
     scenario, keep, kept = sis(1.5, size=400), Checkpoint.keep, []
     whole = study(scenario, 200, workers=1)

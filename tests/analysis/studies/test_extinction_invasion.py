@@ -18,7 +18,7 @@ from fadeout.ode.introduction import invaded
 from fadeout.ode.meanfield import drift
 from fadeout.ode.noise.deviations import least_safe_level
 from fadeout.scenarios import Scenario, load
-from support import assert_estimate, caveat, codes, event, pairs
+from support import assert_chance, assert_estimate, caveat, codes, event, pairs
 
 CURE = event("W", "S", "tau", name="treatment")
 QUESTION = {"introduce": {"R": 1}, "resident": ["W"]}
@@ -48,15 +48,15 @@ def theory(scenario):
 def test_theory_and_both_simulators_meet_the_closed_form():
     mutating = event("W", {"S": 0.7, "R": 0.3}, "tau", name="treatment")
     scenario = two_strains(treatment=mutating, size=1000).set({"extinction.outbreak": 12})
-    result = extinction(scenario, engines=["counts", "agents"], runs=8000)
+    result = extinction(scenario, engines=["counts"], runs=8000)
     found = result.summary
     assert found["resident"] == {"W": pytest.approx(500)}
     assert [found[key] for key in ("branching", "invasion_number", "r0", "growth_rate")] == (
         pytest.approx([0.5, 2, 2, 1])
     )
     assert found["exact"] == pytest.approx(0.5, abs=0.005)
-    for engine in ("counts", "agents"):
-        assert_estimate(result, engine, found["exact"])
+    assert_estimate(result, "counts", found["exact"])
+    assert_chance(scenario, "agents", 8000, found["exact"])
     assert found["outbreak"] == 12
     assert "treatment" in caveat(result, "resident")  # the event whose mutation is left out
     assert not result.warnings

@@ -173,8 +173,13 @@ def test_the_stochastic_mean_is_the_ode_at_large_n(engine, name, years):
     assert_mean(result, engine, "prevalence", result.series().ode.iloc[-1])
 
 
+# Their reports have no kind of figure that the school's lacks.
+PLAIN = ["school-model-1", "school-one-sex", "omaha"]
+
+
 @pytest.mark.parametrize(
-    "name", ["school-model-1", "school-one-sex", "core-group", "omaha", "condoms"]
+    "name",
+    ["core-group", "condoms", *(pytest.param(name, marks=pytest.mark.thorough) for name in PLAIN)],
 )
 def test_the_main_job_runs(name):
     result = run(load(name, {"run.until": 0.5}), runs=4, out="out")

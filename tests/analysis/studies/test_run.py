@@ -12,7 +12,7 @@ from fadeout.abm.kernel import jit
 from fadeout.analysis import extinction, run
 from fadeout.analysis.execution import compiling
 from fadeout.scenarios import load
-from support import assert_estimate, sis
+from support import assert_chance, sis
 
 
 def runs_in(result):
@@ -30,9 +30,9 @@ def test_the_main_job_gives_a_chance_to_one_point_and_other_studies_do_not():
 
 
 def test_a_number_of_runs_overrules_the_main_job():
-    Path("own.toml").write_text('base = "school"\n[run]\nruns = 1000\nengines = ["counts"]')
-    assert runs_in(run("own.toml")) == [1000, 1000]
-    assert runs_in(run("school", engines=["counts"], runs=30)) == [30, 30]
+    Path("own.toml").write_text('base = "school"\n[run]\nruns = 1000\nuntil = 1')
+    assert runs_in(run("own.toml", engines=["counts"])) == [1000, 1000]
+    assert runs_in(run(load("school", {"run.until": 1}), engines=["counts"], runs=30)) == [30, 30]
 
 
 def test_an_entry_point_awaits_caching_until_it_is_compiled(tmp_path, monkeypatch):
@@ -75,10 +75,9 @@ def test_a_change_on_the_day_of_a_round_is_followed():
         changes=[{"at": 1, "set": {"recovery": 0}}],
         extinction={"until": 2},
     )
-    asked, gone_by_then = {"engines": ["agents"], "runs": 1000}, expm1(0.5) / (1.5 * exp(0.5) - 1)
-    assert_estimate(extinction(scenario.without_changes(), **asked), "agents", 1)
+    assert_chance(scenario.without_changes(), "agents", 1000, 1)
     # Nobody recovers after the change, so only those gone before it die out.
-    assert_estimate(extinction(scenario, **asked), "agents", gone_by_then)
+    assert_chance(scenario, "agents", 1000, expm1(0.5) / (1.5 * exp(0.5) - 1))
 
 
 def test_precision_holds_through_dated_changes():

@@ -134,9 +134,6 @@ def test_a_sweep_over_a_file_of_parameter_sets():
     )
     found = sweep(sis(), "sets.csv", engines=["branching"], measures=["extinction"])
     assert found.table.extinction.tolist() == pytest.approx([0.4, 0.5])
-    Path("sets.csv").write_text("beta,recovry\n1,2\n")
-    with pytest.raises(InputError, match="did you mean 'recovery'"):
-        sweep(sis(), "sets.csv")
 
 
 def test_a_value_that_a_change_overrides_brings_a_warning():
