@@ -16,8 +16,9 @@ from scipy.linalg import orth
 from ..models.errors import Unsupported
 from ..models.formulas.long_term import before_time_0, common_period, held_at, only_rows
 from ..models.infection_paths import caused_by_cases, moving_on_dates, without_importation
+from ..models.linear import reaching
 from ..models.stages.staging import Stages
-from ..models.table import SAME_DATE, Array, DatedMove, Table
+from ..models.table import OUTSIDE, SAME_DATE, Array, DatedMove, Table
 from .equilibria import infection_free, uninfected
 from .integrator import Integrator, after_move
 from .meanfield import drift, rate_fault
@@ -66,6 +67,24 @@ def _among_uninfected(table: Table) -> Table:
     return only_rows(table, matters)
 
 
+def _other_infections(table: Table) -> Array:
+    """Per compartment: whether it has a resident, or an infection that `infected` does not list.
+
+    The second is known by spreading through contact to people who cannot get it in any other way.
+    """
+    if table.resident is not None:
+        return table.resident
+    spreads = ~table.from_infected[table.contacts] & table.changes_counts[table.contacts]
+    weights = table.weights[spreads] * ~table.infected
+    exposed = table.source[table.contacts[spreads][weights.any(axis=1)]]
+    moves = ~table.is_contact & ~table.from_infected & (table.source != OUTSIDE) & (table.rate > 0)
+    steps = np.zeros((len(table.compartments),) * 2, bool)
+    rows, destinations = np.nonzero(table.to_matrix[moves])
+    steps[table.source[moves][rows], destinations] = True
+    carriers = reaching(steps, weights.sum(axis=0) > 0)
+    return carriers & ~carriers[exposed].any()
+
+
 class _Uninfected(Integrator):
     """A population may grow for ever, since only its shares matter to a case."""
 
@@ -101,9 +120,9 @@ def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[li
 
     @cache
     def without_invader(table: Table) -> Table:
-        # The integrator follows the `infected` through troughs, and here only a resident has any.
-        resident = np.zeros_like(table.infected) if table.resident is None else table.resident
-        return replace(_among_uninfected(table), infected=resident, coinfection=None)
+        # The integrator follows the `infected` through troughs, and here only the others have any.
+        others = _other_infections(table)
+        return replace(_among_uninfected(table), infected=others, coinfection=None)
 
     steps: list[Step] = []
     for step in _steps_before(periods, start, end):

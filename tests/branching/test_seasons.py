@@ -213,9 +213,9 @@ def test_a_seasonal_resident_is_met_on_its_cycle():
     assert (spread.r0, spread.growth_rate) == pytest.approx((1.5, 1), abs=1e-6)
 
 
-@pytest.mark.parametrize("pause", [4, 15])
+@pytest.mark.parametrize(("pause", "is_listed"), [(4, True), (15, True), (15, False)])
 @pytest.mark.parametrize("stages", [1, 2])
-def test_a_resident_comes_back_on_time_from_a_deep_trough(pause, stages):
+def test_a_resident_comes_back_on_time_from_a_deep_trough(pause, is_listed, stages):
     """The ODE of both strains, with no case of the second, has the people that an invader meets."""
     duration = {"distribution": "gamma", "mean": 0.2, "cv": stages**-0.5}
     recovery = {"name": "recovery", "from": "W", "to": "S", "duration": duration}
@@ -234,6 +234,9 @@ def test_a_resident_comes_back_on_time_from_a_deep_trough(pause, stages):
     )
     times = np.linspace(pause, 2 * pause + 5, 60)
     expected = integrate(scenario.compiled.periods, scenario.compiled.start, times)[:, :3]
+    if not is_listed:
+        question = {"introduce": {"R": 1}, "start": "steady"}
+        scenario = scenario.set({"infected": ["R"], "extinction": question})
     prospects = course_of(scenario).by(times[-1] + 1)
     met = [invaded(scenario).stages.summed(prospects.at(time)[1]) for time in times]
     assert np.array(met) == pytest.approx(expected, rel=1e-3, abs=0)
