@@ -50,17 +50,17 @@ def is_shaped(duration):
     return isinstance(duration, dict) and duration["distribution"] != "exponential"
 
 
-def once_a_step(method):
-    """Nothing changes while the possible events are being listed, so each answer is kept."""
+def remembered(method):
+    """Keep each answer while `circumstances` stay the same. It must depend on nothing else."""
 
     @wraps(method)
-    def remembered(self, *arguments):
+    def recall(self, *arguments):
         key = method, arguments
-        if key not in self.answers:
-            self.answers[key] = method(self, *arguments)
-        return self.answers[key]
+        if (answer := self.answers.get(key)) is None:
+            answer = self.answers[key] = method(self, *arguments)
+        return answer
 
-    return remembered
+    return recall
 
 
 class Reference:
@@ -71,6 +71,9 @@ class Reference:
         self.parameters = dict(scenario.get("parameters", {}))
         self.contacts, self.testing = scenario.get("contacts", {}), scenario.get("testing", {})
         self.kinds = scenario.get("partnerships", {})
+        between = self.contacts.get("between", [])
+        self.sides = {state: side for side in between for state in scenario["groups"][side]}
+        self.answers, self.answered_in = {}, None
         self.time, self.settling = -burn_in, True
         self.people, self.couples, self.counted = [], [], Counter()
         self.timers, self.keys = {}, count()  # from a key to a time and what then happens
@@ -133,17 +136,26 @@ class Reference:
                 self.time, action = self.timers.pop(key)
                 action()
 
+    def circumstances(self):
+        """All that can change and that bears on behaviour."""
+        return dict(self.parameters), [
+            (person, self.group(person), person.active, person.educated, person.diagnosed)
+            for person in self.people
+        ]
+
     def possible_events(self):
         """Each thing that can happen by chance, as its yearly rate and what it does."""
-        self.answers = {}
+        if (circumstances := self.circumstances()) != self.answered_in:
+            self.answers, self.answered_in = {}, circumstances
         yield from self.partnership_events()
         for event in self.scenario["events"]:
             if is_shaped(event.get("duration")) or (self.settling and not event.get("replace")):
                 continue
             if "from" not in event:
                 yield self.value(event["rate"]), partial(self.fire, event, None)
+            sources = as_list(event.get("from", []))
             for person in self.people:
-                if person.state in as_list(event.get("from", [])):
+                if person.state in sources:
                     yield self.hazard(event, person), partial(self.fire, event, person)
         for programme in () if self.settling else self.programmes():
             if "rate" in programme:
@@ -156,8 +168,7 @@ class Reference:
         return person.state in self.scenario["infected"]
 
     def group(self, person):
-        between = self.contacts.get("between", [])
-        return next((g for g in between if person.state in self.scenario["groups"][g]), None)
+        return self.sides.get(person.state)
 
     def age(self, person):
         return self.time - person.born
@@ -315,7 +326,7 @@ class Reference:
 
     # Behaviour and condoms
 
-    @once_a_step
+    @remembered
     def behaviours(self, person):
         holds = {"always": True, "educated": person.educated, "diagnosed": person.diagnosed}
         return [
@@ -325,11 +336,11 @@ class Reference:
             and person.activity["level"] >= one.get("min_activity", 0)
         ]
 
-    @once_a_step
+    @remembered
     def factor(self, person, key):
         return math.prod(self.value(one.get(key, 1)) for one in self.behaviours(person))
 
-    @once_a_step
+    @remembered
     def wants_a_condom(self, person, kind):
         usual = self.scenario["condoms"].get("use", 0)
         without = 1 - self.value(usual[kind] if isinstance(usual, dict) else usual)
@@ -337,14 +348,14 @@ class Reference:
             without *= 1 - self.value(behaviour.get("extra_use", 0))
         return 1 - without
 
-    @once_a_step
+    @remembered
     def appeal(self, person):
         """Their factor on partners, over the mean of their side."""
         side = [one for one in self.people if self.group(one) == self.group(person)]
         total = sum(self.factor(one, "partners") for one in side)
         return self.factor(person, "partners") * len(side) / total if total else 0.0
 
-    @once_a_step
+    @remembered
     def risk(self, kind, *two):
         """The factor that two people's behaviour puts on a sexual contact between them."""
         if not all(person.active for person in two):
