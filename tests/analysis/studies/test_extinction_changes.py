@@ -6,7 +6,6 @@ import pytest
 from scipy.integrate import quad
 
 from fadeout.analysis import extinction, sweep, threshold, uncertainty
-from fadeout.analysis.studies.extinction.result import leading_engine
 from fadeout.branching import extinction_by
 from support import (
     assert_chance,
@@ -107,7 +106,8 @@ def test_a_figure_that_leaves_something_out_is_not_the_headline():
     assert "[screening]" in opening
     assert list(result.table.leaves_out != "") == list(result.table.method != "agents")
     theory = extinction(scenario, engines=["branching"])
-    assert leading_engine(scenario, theory.summary) is None
+    assert theory.table.leaves_out.all()
+    assert "`agents`" in theory.sections()[0].text[0]  # which could answer
 
 
 def test_an_epidemic_that_a_later_change_would_end_is_not_left_to_theory():
