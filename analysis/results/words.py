@@ -46,10 +46,21 @@ def kind_of(scenario: Scenario, name: str) -> str:
     return getattr(scenario.parameters.get(name), "kind", "number")
 
 
+def setting_name(scenario: Scenario, name: str) -> str:
+    """As in the middle of a sentence. A description will do if it is short and no other's."""
+    if name in _SETTINGS:
+        return _SETTINGS[name][0].lower() + _SETTINGS[name][1:]
+    abouts = {
+        key: _SOURCE.sub("", getattr(item, "about", "")).strip()
+        for key, item in scenario.parameters.items()
+    }
+    about = abouts.pop(name, "")
+    is_usable = 0 < len(about) <= _LONGEST_LABEL and about not in abouts.values()
+    return about if is_usable else re.sub(r"[._]", " ", name)
+
+
 def setting_label(scenario: Scenario, name: str) -> str:
-    about = _SOURCE.sub("", getattr(scenario.parameters.get(name), "about", "")).strip()
-    words = about if 0 < len(about) <= _LONGEST_LABEL else re.sub(r"[._]", " ", name)
-    return _SETTINGS.get(name, capitalised(words))
+    return capitalised(setting_name(scenario, name))
 
 
 def amount_text(value: float, kind: str) -> str:
