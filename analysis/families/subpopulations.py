@@ -104,9 +104,9 @@ def findings(scenario: Scenario) -> Findings:
     if len(parts) > 1:
         findings.warn(
             "reducible-mixing",
-            f"Mixing is reducible: infection cannot pass both ways between its {len(parts)} "
-            "components, so each has its own threshold. R0 is the largest, and the figures by "
-            "subpopulation are those reached once every component has had a case.",
+            f"Infection cannot pass both ways between {len(parts)} parts of the population, so "
+            "each has its own threshold. R₀ is the largest, and the figures by subpopulation are "
+            "those reached once every part has had a case.",
         )
     return findings
 

@@ -33,8 +33,8 @@ def without_cases(scenario: Scenario) -> list[Caveat]:
     if first_infection(scenario) < math.inf:
         return []
     text = (
-        "[initial] has no case, so prevalence and infections stay 0. Only the chance of extinction "
-        "is for introduced cases."
+        "The scenario starts with no case, so prevalence and infections stay 0. Only the chance of "
+        "extinction is for introduced cases."
     )
     return [Caveat("no-initial-cases", text, "initial")]
 

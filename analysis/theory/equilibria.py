@@ -64,7 +64,7 @@ def _held_still(table: Table) -> str | None:
             "infection persists. The infection-free state is that of time 0."
         )
     if table.moves:
-        notes.append("R0 and the equilibria leave out the moves on a date.")
+        notes.append("R₀ and the equilibria leave out the moves on a date.")
     return " ".join(notes) or None
 
 

@@ -44,7 +44,7 @@ def test_its_rules_reach_trajectories_and_other_methods_say_that_they_lack_them(
     result = simulate(scenario, engines=["ode", "agents"], model=Careful)
     halved = simulate(scenario.set(beta=2), engines=["exact"])
     assert_mean(result, "agents", "I", halved.series("I").exact)
-    assert "the rules of Careful" in " ".join(result.sections()[0].text)
+    assert "the rules of Careful" in result.answer().table["leaves out"].iloc[-1]
 
 
 @pytest.mark.thorough

@@ -145,7 +145,8 @@ def test_what_was_not_recorded_is_refused_with_the_remedy_and_a_saved_result_is_
     paths = loaded.tables["paths"].query("time == 2")
     shares = paths["I_female_R_young"] / paths.filter(regex="female.*young").sum(axis=1)
     assert loaded.series("prevalence", "sd", group=name).counts[2] == pytest.approx(shares.std())
-    assert {"I", "prevalence-by-age", "share_of_cases-by-strain"} <= set(loaded.figures)
+    assert {"prevalence-by-age", "share_of_cases-by-strain"} <= set(loaded.figures)
+    assert loaded.plot("I").has_data()
 
 
 def test_a_factor_with_very_many_levels_is_not_recorded():
@@ -255,7 +256,7 @@ def test_every_built_in_compartment_has_a_label(name):
 def test_labels_stay_text_and_out_of_the_data():
     label = r"<b>$\nonsense$</b>"
     result = simulate(two_strains(labels={"male": label, "female": label}), engines=["ode"])
-    section = result.sections()[1]
+    section = list(result.sections())[2]
     assert section.table.level.tolist()[:2] == [f"male ({label})", f"female ({label})"]
     assert style.as_image(section.charts[0])[1]
     assert label not in set(result.tables["by_group"].group)

@@ -38,7 +38,7 @@ def test_a_bare_date_is_a_calendar_year_and_one_with_a_unit_counts_from_the_star
 def test_tables_text_and_axes_are_in_calendar_years(tmp_path):
     result = simulate(sis(run=FROM_2026), engines=["ode"], out=tmp_path / "saved")
     assert result.table.year.unique().tolist() == [2026, 2027, 2028, 2029, 2030]
-    assert "prevalence, 2030" in str(result)
+    assert "at 2030" in result.answer().text[0]
     ax = load_result(tmp_path / "saved").plot("prevalence")
     ticks = dict(
         zip(ax.get_xticks(), [one.get_text() for one in ax.get_xticklabels()], strict=True)

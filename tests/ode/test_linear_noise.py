@@ -218,7 +218,7 @@ def test_the_older_keys_stay_empty_and_a_saved_result_keeps_the_section(tmp_path
     result = by_ode(sis(contacts=pairs(), cases=300))
     assert result.summary["engines"]["ode"]["sd"] is None
     assert result.table.sd.isna().all()
-    assert "[contacts]" in section(result)
+    assert "partnerships" in section(result)
     result.save(tmp_path / "saved")
     assert section(load_result(tmp_path / "saved")) == section(result)
 

@@ -10,6 +10,7 @@ from ....models.errors import require_known
 from ...engines.registry import ENGINES
 from ..contents import Contents
 from ..parts import Chart
+from ..words import capitalised
 from .style import (
     GREY,
     YEARS,
@@ -20,8 +21,6 @@ from .style import (
     round_ticks,
 )
 
-_MOST_COMPARTMENTS = 8
-_MOST_PARTS = 4  # of [strata], drawn one by one
 _MOST_CHANGES = 19
 _SAMPLE_PATHS = 3
 _SHARES = {"prevalence": "Prevalence", "extinct": "Runs with no infection"}
@@ -39,7 +38,7 @@ def _counts_people(result: Contents, variable: str) -> bool:
     return variable in result.studied.compartments or variable not in result.tables["paths"]
 
 
-def axis_label(result: Contents, variable: str) -> str:
+def _axis_label(result: Contents, variable: str) -> str:
     if _counts_people(result, variable):
         label = result.studied.layout.label(variable)
         return f"{literal(label)} (people)" if label == variable else f"People: {literal(label)}"
@@ -47,7 +46,7 @@ def axis_label(result: Contents, variable: str) -> str:
     return named.get(variable, f"{literal(variable)} a year")
 
 
-def per_year(result: Contents, rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+def _per_year(result: Contents, rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     """Tables count events since the last report, and figures give them as yearly rates."""
     times = result.studied.times
     years = np.interp(rows.time, times[1:], np.diff(times))
@@ -98,11 +97,15 @@ def _statistics_and_paths(result: Contents, variable: str) -> tuple[pd.DataFrame
 
 
 def over_time(result: Contents, variable: str) -> Chart:
+    engines = [ENGINES[name] for name in result.summary["engines"]]
+    # Single runs of more than one simulator would hide the means.
+    sampled = [engine.name for engine in engines if engine.is_random][-1:]
+
     def draw(ax: Axes) -> None:
         statistics, paths = _statistics_and_paths(result, variable)
         if variable not in _SHARES and not _counts_people(result, variable):
-            statistics = per_year(result, statistics, ["mean", "q05", "q95"])
-            paths = per_year(result, paths, [variable])
+            statistics = _per_year(result, statistics, ["mean", "q05", "q95"])
+            paths = _per_year(result, paths, [variable])
         for engine, rows in statistics.groupby("engine", sort=False):
             drawn = ENGINES[str(engine)]
             colour, dashes = drawn.colour, drawn.dashes
@@ -113,11 +116,11 @@ def over_time(result: Contents, variable: str) -> Chart:
             if variable != "extinct":
                 ax.fill_between(rows.time, rows.q05, rows.q95, color=colour, alpha=0.18, lw=0)
                 samples = paths.loc[(paths.engine == engine) & (paths.run < _SAMPLE_PATHS)]
-                for _, path in samples.groupby("run"):
+                for _, path in samples.groupby("run") if engine in sampled else ():
                     ax.plot(path.time, path[variable], color=colour, alpha=0.55, linewidth=0.7)
         mark_changes(ax, result)
         ax.set(
-            xlabel=YEARS, ylabel=axis_label(result, variable), xlim=(0, result.studied.times[-1])
+            xlabel=YEARS, ylabel=_axis_label(result, variable), xlim=(0, result.studied.times[-1])
         )
         ax.set_ylim(bottom=0)
         round_ticks(ax.xaxis)
@@ -127,23 +130,11 @@ def over_time(result: Contents, variable: str) -> Chart:
 
     caption = "The share of runs in which nobody is infected."
     if variable != "extinct":
-        words = result.studied.layout.label(variable)
-        caption = f"{words[:1].upper()}{words[1:]}: means, bands that hold 90% of runs, and "
-        caption += "three sample paths each."
+        caption = f"{capitalised(result.studied.layout.label(variable))} over time."
+        if any(engine.is_finite for engine in engines):
+            caption += " Thick lines are means, and bands hold 90% of runs."
+        if sampled:
+            caption += " Thin lines are single runs."
     if _NEW_VALUES in _dates_of_changes(result):
         caption += " Dotted lines mark dated changes."
     return Chart(variable, caption, draw)
-
-
-def by_compartment(result: Contents) -> list[Chart]:
-    """The infected compartments one by one, or all of them if none is infected.
-
-    If they are many, the parts of each declared compartment are added up.
-    """
-    layout = result.studied.layout
-    names = result.studied.compiled.infected or layout.names
-    if len(names) > _MOST_PARTS and result.studied.strata and result.studied.result_groups.factors:
-        names = list(dict.fromkeys(str(layout.parts[name].base) for name in names))
-    if len(names) > _MOST_COMPARTMENTS:
-        return []
-    return [over_time(result, name) for name in names]

@@ -10,6 +10,7 @@ from ....scenarios.scenario import Scenario
 from ...caveats.scenario import unused_draws
 from ...engines.limit import Limit
 from ...engines.protocols import Engine, Simulator
+from ...engines.registry import label_of
 from ...execution.job import Job
 from ...findings import Findings
 from ...results.figures.curves import TIME, Axis, lines
@@ -39,11 +40,22 @@ def findings(
         if isinstance(engine, Limit | Simulator)
     ]
     if not parts:
-        text = "None of these engines follows prevalence across draws."
+        text = "None of these methods follows prevalence across draws."
         return Findings(notes=[Caveat("no-bands-across-draws", text)])
     table = pd.concat(parts, ignore_index=True)
     at_end = table[table.time == scenario.times[-1]].drop(columns="time").to_dict("records")
     return Findings({KEY: {"samples": samples, "runs": each, "at_end": at_end}}, {KEY: table})
+
+
+def sentence(result: Result, engine: Engine) -> str:
+    summary = result.summary.get(KEY) or {}
+    for row in summary.get("at_end", ()):
+        if (row["engine"], row["source"]) == (engine.name, "parameters"):
+            return (
+                f"Over {summary['samples']:,} draws of the uncertain values, 95% end at "
+                f"{interval(row['low'], row['high'])}."
+            )
+    return ""
 
 
 def sections(result: Result) -> list[Section]:
@@ -52,7 +64,7 @@ def sections(result: Result) -> list[Section]:
     end = result.studied.calendar.name(result.studied.times[-1])
     shown = [
         {
-            "engine": row["engine"],
+            "method": label_of(row["engine"]),
             "varying by": row["source"],
             f"median prevalence, {end}": percent(row["median"]),
             "95% of draws": interval(row["low"], row["high"]),
@@ -68,7 +80,7 @@ def sections(result: Result) -> list[Section]:
     charts = [
         lines(
             f"draws-{engine}",
-            f"Prevalence by `{engine}`: the median over the draws, and the range of 95% of them.",
+            f"Prevalence by {label_of(str(engine))}: the median of the draws, and 95% of them.",
             rows,
             TIME,
             Axis("median", "Prevalence", percent=True),

@@ -46,12 +46,13 @@ def _charts(scenario: Scenario, rows: pd.DataFrame) -> list[Chart]:
     low, high = mean_interval(prevalence["mean"], prevalence.se * np.sqrt(runs), runs, least=0)
     prevalence = prevalence.assign(prevalence=prevalence["mean"], low=low, high=high.clip(max=1))
     charts = []
-    for key in KEYS:
+    # The section by level has already drawn the sexes, if they are levels or groups.
+    has_sexes = set(scenario.contacts.between) <= set(scenario.result_groups.main)
+    for key in KEYS[1:] if has_sexes else KEYS:
         others = (prevalence[[other for other in KEYS if other != key]] == ALL).all(axis=1)
         by_key = prevalence[others & (prevalence[key] != ALL)]
         if 1 < by_key[key].nunique() <= _MOST_LINES:
-            caption = f"Prevalence by {key} in `agents`, with 95% bands for the mean "
-            caption += "wherever the runs differ."
+            caption = f"Prevalence by {key} among simulated people, with 95% bands for the mean."
             charts.append(lines(f"prevalence-{key}", caption, by_key, TIME, PREVALENCE, key))
     return charts
 
@@ -61,10 +62,7 @@ def sections(result: Result) -> list[Section]:
     rows = result.tables.get("outcomes")
     if rows is None or not scenario.compiled.agents_only or not scenario.compiled.start.any():
         return []
-    text = (
-        "Means over the whole length of the `agents` runs; counts are per 1,000 people a year. "
-        "The `outcomes` table has each time, with standard errors."
-    )
+    text = "Means over the whole simulation of people. Counts are per 1,000 people a year."
     means, seen = _means(scenario, rows)
     wide = formatted(means, prevalence=percent)
     main = ["prevalence", *(name for name in seen if name in _ON_SCREEN)]

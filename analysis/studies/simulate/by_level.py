@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...engines.ode import ODE
+from ...engines.protocols import Engine
+from ...engines.registry import ENGINES, label_of
 from ...outputs.known import known_prevalence
 from ...results.figures.curves import PREVALENCE, TIME, Axis, draw_lines
-from ...results.figures.paths import axis_label, mark_changes, per_year
+from ...results.figures.paths import mark_changes
 from ...results.figures.style import Axes, series_style
 from ...results.formatting import interval, number, percent
 from ...results.parts import Chart, Section
 from ...results.result import Result
+from ...results.words import provided
 from ...stats.intervals import mean_interval
 
 _MOST_LINES = 12
@@ -28,8 +31,6 @@ def _chart(
     def draw(ax: Axes) -> None:
         table = result.tables["by_group"]
         rows = table[(table.variable == y.column) & table.group.isin(names)]
-        if y.column == "incidence":
-            rows = per_year(result, rows, ["mean", "q05", "q95"])
         labels = result.studied.layout.distinct_labels(names)
         rows = rows.assign(group=rows.group.map(labels), low=rows.q05, high=rows.q95)
         rows = rows.rename(columns={"mean": y.column})
@@ -43,7 +44,7 @@ def _chart(
         draw_lines(ax, rows[rows.engine == engine], TIME, y, "group")
         ax.set_xlim(0, result.studied.times[-1])
 
-    caption = f"{what} by {factor} in `{engine}`"
+    caption = f"{what} by {factor} in the {label_of(engine)}"
     caption += ": means, and bands that hold 90% of runs." if has_spread else "."
     if with_ode:
         caption += " Thin lines are the ODE."
@@ -52,13 +53,12 @@ def _chart(
 
 def _charts(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> list[Chart]:
     groups = result.studied.result_groups
-    incidence = Axis("incidence", axis_label(result, "incidence"))
     share = Axis(_SHARE, "Share of cases", percent=True)
     charts = []
     for factor, names in sets.items():
-        if len(names) > _MOST_LINES:
+        if not 1 < len(names) <= _MOST_LINES:
             continue
-        shown = {"Prevalence": PREVALENCE, "New infections": incidence}
+        shown = {"Prevalence": PREVALENCE}
         if all(groups.recorded[name].is_state for name in names):
             shown["Share of cases"] = share
         charts += [_chart(result, engine, factor, names, y, what) for what, y in shown.items()]
@@ -99,7 +99,9 @@ def _reading(result: Result, engine: str) -> str:
     scenario, table = result.studied, result.tables["by_group"]
     groups = scenario.result_groups
     end = scenario.calendar.name(scenario.times[-1])
-    text = f"From `{engine}`, at {end}; infections are those of the whole run."
+    text = (
+        f"these are from the {label_of(engine)}, at {end}; infections are those of the whole run."
+    )
     if any(groups.recorded[name].is_state for name in groups.main):
         text += (
             " The prevalence of a strain, or other kind of infection, counts the uninfected too."
@@ -107,17 +109,17 @@ def _reading(result: Result, engine: str) -> str:
     shares = table[(table.engine == engine) & table.variable.isin(["prevalence", _SHARE])]
     if shares.defined.between(0, 1 - 1e-9, inclusive="neither").any():
         text += " A share is a mean over the runs that have anyone for it to be a share of."
-    return f"{text} The `by_group` table has each engine and time."
+    return provided(ENGINES[engine].leaves_out(scenario), text)
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Result, best: Engine) -> list[Section]:
     if "by_group" not in result.tables:
         return []
     scenario = result.studied
     sets = dict(scenario.result_groups.factors)
     if scenario.groups:
         sets["declared group" if _DECLARED in sets else _DECLARED] = list(scenario.groups)
-    engine = list(result.summary["engines"])[-1]  # engines are in rising order of detail
+    engine = best.name
     overview = _overview(result, engine, sets)
     text, charts = [_reading(result, engine)], _charts(result, engine, sets)
     return [Section("By level and group", text, overview, charts)]

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ....models.compiled import in_stages
 from ....models.errors import Caveat, Unsupported
-from ....models.schema.calendar import Calendar
 from ....models.stages.staging import Stages
 from ....ode.noise.deviations import SAFE_DEVIATIONS, Z90, Deviations, deviations
 from ....ode.noise.jumps import rounding_covariance
@@ -21,6 +20,7 @@ from ...results.figures import noise as figures
 from ...results.formatting import listed, number, two_figures
 from ...results.parts import Section
 from ...results.result import Result
+from ...results.words import features_text
 
 KEY = "linear_noise"  # of both the summary and the table
 _SHARE_OF_PEAK = 0.1  # of prevalence, which is the tolerance unless one is given
@@ -120,11 +120,8 @@ def _from_what_size(summary: Mapping[str, Any]) -> str:
         alike = "the same shares at time 0"
         if summary["must_grow_too"]:
             alike += f" and with {_named(summary['must_grow_too'])} in proportion"
-        return (
-            f"From about {number(needed, 2)} people on, with {alike}, 90% of well-mixed runs are "
-            f"{within}."
-        )
-    text = f"The ODE is taken to be enough if 90% of well-mixed runs are {within}."
+        return f"From about {number(needed, 2)} people on, with {alike}, 90% of runs are {within}."
+    text = f"The ODE is taken to be enough if 90% of runs are {within}."
     if summary["does_not_scale"]:
         text += (
             f" No size is given for that: the rate of {_named(summary['does_not_scale'])} depends "
@@ -133,30 +130,29 @@ def _from_what_size(summary: Mapping[str, Any]) -> str:
     return text
 
 
-def _at_this_size(summary: Mapping[str, Any], calendar: Calendar) -> str:
+def verdict(result: Result) -> str:
+    """Whether chance matters at the scenario's own size. Empty if there is nothing to say."""
+    summary, calendar = result.summary.get(KEY), result.studied.calendar
+    if not summary or not summary["widest"] or not summary["tolerance"]:
+        return ""
     here = f"With the {number(summary['population'])} people here"
     if not summary["reliable"]:
         return (
-            f"{here}, do not rely on the ODE or on its band: at "
-            f"{calendar.name(summary['distance_at'])} "
-            f"cases are only {math.floor(10 * summary['distance_from_zero']) / 10:g} standard "
-            f"deviations above none, where the approximation needs {SAFE_DEVIATIONS}. Runs may die "
-            "out or lag far behind, which `counts` shows."
+            f"{here}, do not rely on the ODE: at {calendar.name(summary['distance_at'])} cases are "
+            "so few that runs may die out or lag far behind, which --engine counts shows."
         )
     return (
-        f"{here}, the ODE is {'' if summary['enough'] else 'not '}enough for such runs: 90% are "
-        f"within {_points(summary['widest'])} when they differ most, at "
-        f"{calendar.name(summary['widest_at'])}."
+        f"{here}, the ODE is {'' if summary['enough'] else 'not '}enough: 90% of runs are within "
+        f"{_points(summary['widest'])} of it at {calendar.name(summary['widest_at'])}, when they "
+        "differ most."
     )
 
 
 def sections(result: Result) -> list[Section]:
-    summary = result.summary.get(KEY)
-    if not summary or not summary["widest"] or not summary["tolerance"]:
+    if not (at_this_size := verdict(result)):
         return []
-    text = f"{_from_what_size(summary)} {_at_this_size(summary, result.studied.calendar)}"
+    text = f"{_from_what_size(result.summary[KEY])} {at_this_size}"
     method = "This is the linear noise approximation, and is about chance alone."
     if parts := ODE.leaves_out(result.studied):
-        method += f" A larger population does not make up for leaving out {listed(parts)}."
-    charts = [figures.band(result, "prevalence")]
-    return [Section("When is the ODE enough?", [text, method], charts=charts)]
+        method += f" A larger population does not make up for leaving out {features_text(parts)}."
+    return [Section("When is the ODE enough?", [text, method], charts=[figures.band(result)])]

@@ -115,8 +115,8 @@ def _absent_strains(scenario: Scenario) -> list[Caveat]:
     return [
         Caveat(
             "absent-strain",
-            f"Nobody is in {shown} at time 0, and {way_in}. R0 allows for such cases, but the "
-            "endemic state is the one reached without them; put some in [initial] to include them.",
+            f"Nobody is in {shown} at time 0, and {way_in}. R₀ allows for such cases, but the "
+            "endemic state is the one reached without them; put some in `initial` to include them.",
         )
     ]
 
@@ -126,7 +126,7 @@ def _steady_states(scenario: Scenario) -> Findings:
     try:
         steady = equilibria(scenario)
     except Unsupported as error:
-        findings.note("no-equilibrium", f"There is no R0 or equilibrium: {error}.", "r0")
+        findings.note("no-equilibrium", f"There is no R₀ or equilibrium: {error}.", "r0")
         return findings
     findings.summary = {"r0": steady.r0, "endemic_prevalence": steady.endemic_prevalence}
     findings.tables["equilibria"] = steady.table
@@ -138,7 +138,7 @@ def _steady_states(scenario: Scenario) -> Findings:
         findings.note("rates-held-still", steady.note, "r0")
     if steady.r0 == float("inf"):
         findings.note(
-            "infinite-r0", "R0 is infinite, since some cases never stop transmitting.", "r0"
+            "infinite-r0", "R₀ is infinite, since some cases never stop transmitting.", "r0"
         )
     findings.notes += _absent_strains(scenario)
     if steady.unsettled:
@@ -150,7 +150,7 @@ def _short_moves(scenario: Scenario, engine: Engine, solved: Trajectories) -> li
     table = scenario.compiled.table
     asked = people_asked(scenario, scenario.times, engine.is_finite)
     made = solved.statistics["mean"][1:, len(variable_names(scenario)) - len(table.event_names) :]
-    where = f"the mean of `{engine.name}`" if engine.is_finite else f"`{engine.name}`"
+    where = f"the mean of the {engine.label}" if engine.is_finite else f"the {engine.label}"
     return short_moves(table.event_names, asked, made, where)
 
 
@@ -170,9 +170,10 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     gives_r0 = not all(engine.follows_contacts for engine in chosen) or ODE.follows_all(scenario)
     findings = caveats_for(scenario, engines, gives_r0=gives_r0)
     if able != asked:
+        labels = [engine.label for engine in chosen]
         findings.note(
             "no-trajectories",
-            f"Branching gives no trajectories; these are from {', '.join(engines)}.",
+            f"Branching gives no course over time; this is from the {listed(labels)}.",
         )
     solved = {}
     for engine in chosen:

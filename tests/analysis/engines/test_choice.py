@@ -117,7 +117,7 @@ def test_r0_of_a_simpler_model_is_labelled_and_only_beside_such_an_engine():
 
 def test_a_familys_equilibria_say_what_they_leave_out():
     screened = load("core-group", {"run.until": 0.1, "population": 500, **SCREENED})
-    assert "These figures leave out [screening]." in simulate(screened, engines=["ode"]).verbose
+    assert "These figures leave out screening." in simulate(screened, engines=["ode"]).verbose
     assert "subpopulations" not in simulate(screened, engines=["agents"], runs=1).tables
 
 

@@ -93,9 +93,9 @@ def test_a_figure_says_what_it_leaves_out():
     both = simulate(scenario, engines=["ode", "agents"])
     engines = both.summary["engines"]
     assert (engines["ode"]["leaves_out"], engines["agents"]["leaves_out"]) == (["[screening]"], [])
-    assert both.sections()[0].table["leaves out"].tolist() == ["[screening]", ""]
-    assert round(100 * both.series().agents.iloc[-1], 1) in numbers_in(opening(both))
-    assert "[screening]" in opening(simulate(scenario, engines=["ode"]))
+    assert both.answer().table["leaves out"].tolist() == ["", "screening"]
+    assert round(100 * both.series().agents.iloc[-1], 1) in numbers_in(both.answer().text[0])
+    assert "screening" in simulate(scenario, engines=["ode"]).answer().text[0]
     arms = [{"name": "a"}, {"name": "b", "set": {"screening": [{"rate": 1}]}}]
     compared = compare(sis(arms=arms), engines=["ode"])
     assert "[screening]" in opening(compared)
@@ -103,7 +103,7 @@ def test_a_figure_says_what_it_leaves_out():
     changed = changed.set({"uncertainty": {"beta": {"low": 2, "high": 3}}})
     assert "leaves out" not in uncertainty(changed, samples=5).sections()[0].table
     assert "[screening]" in opening(uncertainty(changed, engines=["counts"], samples=5))
-    assert "leaves out" not in simulate(sis(), engines=["ode"]).sections()[0].table
+    assert "leaves out" not in simulate(sis(), runs=2).answer().table
 
 
 def test_the_linear_noise_of_independent_recoveries_is_binomial():

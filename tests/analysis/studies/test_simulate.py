@@ -99,3 +99,26 @@ def test_the_best_arm_does_not_follow_a_parameter_that_changes_nothing():
     scenario = sis(arms=arms, economics=economics, uncertainty=uncertainty, run={"until": 5})
     curves = compare(scenario, engines=["counts"], runs=4, samples=20).tables["acceptability"]
     assert set(curves.probability) == {0, 1}
+
+
+def test_the_answer_is_from_the_engine_that_follows_the_scenario():
+    scenario = sis(size=200, cases=40, screening=[{"rate": 1}], run={"until": 2, "runs": 8})
+    result = simulate(scenario, engines=["ode", "counts", "agents"])
+    mean, se = (100 * result.series(statistic=name).agents.iloc[-1] for name in ("mean", "se"))
+    margin = 2.365 * se  # Student's, for 8 runs
+    expected = [40, 2, mean, 95, mean - margin, mean + margin]
+    assert numbers_in(result.answer().text[0]) == pytest.approx(expected, abs=0.051)
+
+
+def test_the_answer_gives_the_peak_of_an_epidemic_that_has_passed():
+    events = [event("S", "I", 4, "I"), event("I", "R", 1)]
+    initial, run = {"S": 9999, "I": 1, "R": 0}, {"until": 20, "every": 0.02}
+    sir = Scenario(infected="I", initial=initial, events=events, run=run)
+    peak, _ = numbers_in(simulate(sir, engines=["ode"]).answer().text[1])
+    assert peak == pytest.approx(100 * (1 - (1 + np.log(4)) / 4), abs=0.06)
+
+
+def test_the_answer_counts_the_runs_that_lost_the_infection():
+    result = simulate(sis(0, cases=1, run={"until": 1, "runs": 50}), engines=["counts"])
+    gone = round(50 * (1 - result.series("I").counts.iloc[-1]))
+    assert numbers_in(result.answer().text[1])[-2:] == [gone, 50]
