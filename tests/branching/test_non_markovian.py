@@ -192,7 +192,7 @@ def test_with_seasons_a_fixed_duration_is_named_as_approximate():
 
 def test_the_study_opens_with_the_chance_for_a_fixed_period():
     result = fadeout.extinction(sir(lasting("fixed")), engines=["ode"])
-    assert "41.7%" in result.sections()[0].text[0]
+    assert "41.7%" in result.answer().text[0]
     sizes = result.tables["extinction_by_size"].set_index("cases").probability
     assert sizes[2] == pytest.approx(1.5 * math.exp(-3))
     assert any("cv of 0.2" in warning for warning in result.warnings)

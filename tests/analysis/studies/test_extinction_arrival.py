@@ -43,7 +43,7 @@ def test_where_the_start_is_open_every_study_gives_both_answers():
     scenario = waning_vaccine(5).set({"parameters": {"cure": 1}, "events.2.rate": "cure"})
     result = extinction(scenario, engines=["branching"])
     assert result.summary["from_initial"]["estimate"] == pytest.approx(2 / 3, abs=1e-3)
-    assert {33.3, 66.7} <= set(numbers_in(result.sections()[0].text[0]))
+    assert {33.3, 66.7} <= set(numbers_in(result))
     row = sweep(scenario, {"cure": [1]}, engines="branching").table.iloc[0]
     assert (row.extinction, row.extinction_from_initial) == pytest.approx((1 / 3, 2 / 3), abs=1e-3)
     found = threshold(scenario, "cure", (0.2, 4), target=0.5).summary

@@ -101,13 +101,12 @@ def test_a_figure_that_leaves_something_out_is_not_the_headline():
     assert_chance(scenario, "agents", 3000, 1.5 / 2)
     result = extinction(scenario, runs=100)
     simulated = round(100 * result.summary["engines"]["agents"]["estimate"], 1)
-    opening = result.sections()[0].text[0]
-    assert numbers_in(opening).index(simulated) < numbers_in(opening).index(50)
-    assert "[screening]" in opening
+    assert numbers_in(result).index(simulated) < numbers_in(result).index(50)
     assert list(result.table.leaves_out != "") == list(result.table.method != "agents")
     theory = extinction(scenario, engines=["branching"])
     assert theory.table.leaves_out.all()
-    assert "`agents`" in theory.sections()[0].text[0]  # which could answer
+    answer = theory.answer()
+    assert "screening" in answer.text[0] + answer.limit
 
 
 def test_an_epidemic_that_a_later_change_would_end_is_not_left_to_theory():

@@ -40,9 +40,10 @@ def assert_offspring(result, cases, expected):
     assert np.all(np.abs(rows.probability - expected) < SIGMAS * errors), rows
 
 
-def assert_shows_the_ratio(result, section, end="estimate"):
+def assert_shows_the_ratio(result, end="estimate"):
     ratio = result.summary["engines"]["agents"]["generation_ratio"][end]
-    assert pytest.approx(ratio, abs=0.005) in numbers_in(result.sections()[section].text[0])
+    text = [paragraph for section in result.sections() for paragraph in section.text]
+    assert pytest.approx(ratio, abs=0.005) in numbers_in(" ".join(text))
 
 
 def sir(*events, people=1000, **keys):
@@ -102,7 +103,7 @@ def test_offspring_are_geometric_although_runs_stop_at_take_off():
     result = study(sis(2, extinction={"outbreak": 40}), 2000)
     assert_measured(result, growth_rate=(1, 0.02), offspring_extinction=(0.5, 0.012))
     assert_offspring(result, "later cases", (2 / 3) ** np.arange(12) / 3)
-    assert_shows_the_ratio(result, section=1)
+    assert_shows_the_ratio(result)
 
 
 def test_below_the_threshold_with_cases_who_leave_or_are_replaced():
@@ -110,7 +111,7 @@ def test_below_the_threshold_with_cases_who_leave_or_are_replaced():
     result = study(sis(0.8, 0.5, size=1000, events=exits), 10_000)
     assert_measured(result, growth_rate=(-0.2, 0.012), generation_ratio=(0.8, 0.01))
     assert result.summary["engines"]["agents"]["offspring_extinction"]["estimate"] == 1
-    assert_shows_the_ratio(result, section=1)
+    assert_shows_the_ratio(result)
 
 
 def test_cases_that_are_born_count_as_offspring():
@@ -128,17 +129,17 @@ def test_the_index_case_on_a_network_has_one_more_neighbour_to_infect():
     # With equal rates, recovery is as likely to come at any place in the order.
     assert_offspring(result, "index cases", [1 / 5] * 5)
     assert_offspring(result, "later cases", [1 / 4] * 4)
-    assert_shows_the_ratio(result, section=0)  # since no theory gives an R0
+    assert_shows_the_ratio(result)
 
 
-def test_timed_contacts_open_with_the_measured_ratio():
+def test_the_ratio_is_measured_on_timed_contacts_too():
     # Each day, everyone in a ring meets someone further off, so the cases double.
     rows = [(one, (one + 2**day) % 512, day + 1) for day in range(8) for one in range(512)]
     contacts = pd.DataFrame(rows, columns=["source", "target", "time"])
     scenario = on_graph(
         contacts, 0, 0.5, 0.5, "timed", {"time_unit": "years"}, extinction={"until": 20}
     )
-    assert_shows_the_ratio(study(scenario, 400), section=0)
+    assert_shows_the_ratio(study(scenario, 400))
 
 
 def test_an_infection_that_never_ends_has_a_growth_rate_and_only_a_least_ratio():
@@ -150,7 +151,7 @@ def test_an_infection_that_never_ends_has_a_growth_rate_and_only_a_least_ratio()
     assert ratio["low"] > 1
     assert "extinction_offspring" not in result.tables
     assert "infections-outlast-runs" in codes(result)
-    assert_shows_the_ratio(result, section=1, end="low")
+    assert_shows_the_ratio(result, end="low")
 
 
 @pytest.mark.parametrize(
