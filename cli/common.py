@@ -1,8 +1,6 @@
-"""The options that commands share, and how results reach the screen."""
+"""The options that commands share."""
 
 import inspect
-import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,20 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..engine_names import DEFAULT_ENGINES, ENGINES
+from .output import next_command, show
 
 if TYPE_CHECKING:
     from ..analysis import Result
     from ..scenarios import Scenario
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name (see `fadeout list`) or a file.")
+    str, typer.Argument(metavar="SCENARIO", help="A file, or a name from 'fadeout list'.")
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and tables here.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different study in DIR.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Print the details and notes too.")]
 Samples = Annotated[
-    int | None, typer.Option(help="Carry so many draws from [draws] and [uncertainty] through.")
+    int | None, typer.Option(help="Allow for uncertain values, by trying this many sets.")
 ]
 Texts = list[str] | None  # what a repeated option gives
 
@@ -37,28 +36,24 @@ def text_option(about: str) -> Any:
     return typer.Option(metavar="TEXT", help=about)
 
 
-Settings = Annotated[Texts, repeated("--set", "NAME=VALUE", "Change a parameter or a dotted key.")]
-_ENGINES = f"Any of {', '.join(ENGINES)}. By default {','.join(DEFAULT_ENGINES)}."
+Settings = Annotated[
+    Texts, repeated("--set", "NAME=VALUE", "Change a value, as in k=2 or run.until=10.")
+]
+_ENGINES = f"The methods: any of {', '.join(ENGINES)}. By default {','.join(DEFAULT_ENGINES)}."
 _SHARED: dict[str, Any] = {
     "settings": Settings,
-    "runs": Annotated[int | None, typer.Option(help="Stochastic runs for each engine.")],
+    "runs": Annotated[
+        int | None, typer.Option(help="How many simulations. More narrow the intervals.")
+    ],
     "seed": Annotated[int | None, typer.Option(help="The same seed gives the same result.")],
-    "workers": Annotated[int | None, typer.Option(help="Threads. All cores by default.")],
+    "workers": Annotated[int | None, typer.Option(help="How many cores to use. All by default.")],
     "scheduler": Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ],
     "out": Out,
     "overwrite": Overwrite,
     "as_json": Json,
     "verbose": Verbose,
-}
-_LOOKS: dict[str, dict[str, Any]] = {
-    "title": {"fg": "cyan", "bold": True},
-    "answer": {"bold": True},
-    "text": {},
-    "limit": {"fg": "yellow"},
-    "warning": {"fg": "red"},
-    "aside": {"dim": True},
 }
 
 
@@ -76,7 +71,9 @@ def study(
             scenario: str, settings: Texts, as_json: bool, verbose: bool, **given: Any
         ) -> None:
             given = {key: value for key, value in given.items() if value is not None}
-            show(function(scenario_from(scenario, settings), **given), as_json, verbose)
+            result = function(scenario_from(scenario, settings), **given)
+            then = next_command(result, scenario, settings or [], "engines" in given)
+            show(result, as_json, verbose, then)
 
         engine_option = Annotated[Texts, repeated("--engine", "NAMES", engines)]
         # Typer reads a command's options from its signature, so one is put together for it.
@@ -120,26 +117,3 @@ def scenario_from(source: str, settings: Texts) -> "Scenario":
 
     given = assignments(settings, "--set")
     return load(source, {name: parse_value(value) for name, value in given.items()})
-
-
-def print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False))
-
-
-def say(text: str, role: str = "text", err: bool = False) -> None:
-    """In colour, unless it goes to a pipe or a file, or NO_COLOR is set."""
-    typer.secho(text, err=err, color=False if os.environ.get("NO_COLOR") else None, **_LOOKS[role])
-
-
-def show(result: "Result", as_json: bool, verbose: bool) -> None:
-    from ..analysis.results.screen import caveat_blocks, section_blocks
-
-    if as_json:
-        print_json(result.summary | {"report": result.report and str(result.report.resolve())})
-    else:
-        for block in section_blocks(result, verbose):
-            say(f"{block.text}\n", block.role)
-    for block in caveat_blocks(result, verbose):
-        say(block.text, block.role, err=True)
-    if result.report and not as_json:
-        say(f"Report: {result.report}")

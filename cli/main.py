@@ -6,6 +6,7 @@ import gc
 import io
 import os
 import sys
+import textwrap
 import unicodedata
 import warnings
 from pathlib import Path
@@ -20,20 +21,29 @@ from .common import (
     ScenarioName,
     Settings,
     Texts,
-    print_json,
     repeated,
     scenario_from,
     values_by_name,
 )
 from .examples import add_examples
+from .output import command_line, print_json, say
+from .overview import CommandsByTask
 
 _BAD_INPUT = 2
 _BROKEN_PIPE = 141  # as a shell reports a command that SIGPIPE ended
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_WIDTH = 80  # characters
+_THETA_FORMS = {
+    "corrected": "corrected, from the paper's infection rate",
+    "printed": "as published, with β missing for the educated",
+    "ode": "the 1/R₀ rule of thumb",
+}
 
 # Commands import what they need when called, so that --help is quick.
 app = typer.Typer(
     help="Will this infection die out? Start with: fadeout run school",
+    epilog="For a command's options and an example: fadeout COMMAND --help",
+    cls=CommandsByTask,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -60,14 +70,18 @@ def _root(
 
 @app.command("theta")
 def theta_command(
-    delta: Annotated[str, typer.Option(metavar="RATE", help="Education rate, per year.")],
-    k: Annotated[float, typer.Option(help="Factor on contacts.")] = 1.0,
+    delta: Annotated[str, typer.Option(metavar="RATE", help="The rate of education δ, per year.")],
+    k: Annotated[float, typer.Option(help="How many times the usual contacts.")] = 1.0,
     target: Annotated[
         float | None, typer.Option(help="Also give the education rate that reaches this chance.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """The school paper's one-sex extinction probability, in its three forms."""
+    """The school paper's formula for the chance of dying out.
+
+    This is θ(δ,k) in the paper's one-sex model: corrected, as published, and as 1/R₀.
+    """
+    from ..analysis.results.formatting import percent
     from ..branching.school import FORMS, education_needed, theta
     from ..models.errors import located
     from ..models.language.expressions import measure
@@ -80,19 +94,26 @@ def theta_command(
     if as_json:
         print_json(chances | {"delta": rate, "k": k, "education_needed": finite or None})
         return
-    meaning = {
-        "corrected": "follows from the paper's own infection rate",
-        "printed": "as published, with β missing for the educated",
-        "ode": "1/R0 of the one-sex ODE",
-    }
-    print(
-        f"The chance θ that one infection dies out (one-sex model, δ = {rate:g} a year, k = {k:g})"
+    say("Will one case die out? (the school paper's one-sex model)\n", "title")
+    answer = (
+        f"With education δ = {rate:g} a year and contact factor k = {k:g}, the chance θ that one "
+        f"case's chain of infection dies out is {percent(chances['corrected'])}."
     )
+    if target is not None:
+        least, wanted = finite["corrected"], f"{100 * target:g}%"
+        answer += (
+            f" No rate of education reaches {wanted}."
+            if least is None
+            else f" To reach {wanted}, δ must be {least:.4g} a year."
+        )
+    say(textwrap.fill(answer, _WIDTH) + "\n", "answer")
+    say(f"{'formula':<47}{'θ':<10}{'δ needed' if finite else ''}".rstrip())
     for form, chance in chances.items():
-        print(f"  {form:<10} {chance:.6f}  {meaning[form]}")
-    for form, value in finite.items():
-        answer = "no education rate suffices" if value is None else f"δ = {value:.6g} a year"
-        print(f"For θ = {target:g}, {form}: {answer}")
+        needs = f"{needed[form]:.6g}".replace("inf", "none suffices") if needed else ""
+        say(f"{_THETA_FORMS[form]:<47}{chance:<10.6f}{needs}".rstrip())
+    say("\nKeep in mind: this model has one sex, random mixing and a very large school.", "limit")
+    settings = ["--set", f"delta={rate:g}", "--set", f"k={k:g}"] if rate < float("inf") else []
+    say(f"For two sexes and partnerships, try: {command_line('run', 'school', *settings)}")
 
 
 @app.command("list")
@@ -103,8 +124,13 @@ def list_command(as_json: Json = False) -> None:
     if as_json:
         print_json({"scenarios": built_in()})
         return
-    for name, description in built_in().items():
-        print(f"{name:<20} {description}")
+    descriptions = built_in()
+    say(f"There are {len(descriptions)} built-in scenarios. Start with school.\n", "answer")
+    indent = max(map(len, descriptions)) + 2
+    for name in sorted(descriptions, key=lambda name: (name != "school", name)):
+        row = name.ljust(indent) + descriptions[name]
+        say(textwrap.fill(row, _WIDTH, subsequent_indent=" " * indent))
+    say("\nRun one with 'fadeout run school', or copy it to edit with 'fadeout new school'.")
 
 
 @app.command("new")
@@ -112,7 +138,7 @@ def new_command(
     name: Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in scenario.")],
     file: Annotated[Path | None, typer.Argument(help="By default SCENARIO.toml.")] = None,
 ) -> None:
-    """Write a built-in scenario out as a commented file to edit."""
+    """Copy a built-in scenario to a file that you can edit."""
     from ..models.errors import InputError
     from ..scenarios import template
 
@@ -122,7 +148,8 @@ def new_command(
             stream.write(text)
     except OSError as error:
         raise InputError(f"not written: {error.strerror}", file=str(path)) from None
-    print(f"Wrote {path}. Edit it, then: fadeout run {path}")
+    say(f"Wrote {path}, a copy of {name} with comments that explain it.", "answer")
+    say(f"Edit it, then try: {command_line('run', path)}")
 
 
 @app.command("page")
@@ -135,18 +162,21 @@ def page_command(
         "fadeout.html"
     ),
     settings: Settings = None,
-    runs: Annotated[int | None, typer.Option(help="Introductions at each point.")] = None,
+    runs: Annotated[int | None, typer.Option(help="Simulations at each setting.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same page.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads. All cores by default.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="How many cores to use. All by default.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace another file.")] = False,
 ) -> None:
-    """One HTML file with sliders, for students who have no Python."""
+    """Write a web page with sliders, for students with no Python."""
     from ..analysis import page
 
     grid = values_by_name(vary, "--vary")
     chosen = scenario_from(scenario, settings)
     path = page(chosen, out, grid, runs=runs, seed=seed, workers=workers, overwrite=overwrite)
-    print(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB). It opens in any browser, offline.")
+    megabytes = path.stat().st_size / 1e6
+    say(f"Wrote {path} ({megabytes:.1f} MB). It opens in any browser, offline.", "answer")
 
 
 @app.command("app")
@@ -156,7 +186,7 @@ def app_command(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
     browser: Annotated[bool, typer.Option(help="Open it in a browser.")] = True,
 ) -> None:
-    """A live app with sliders, for the classroom."""
+    """Watch an epidemic in your browser, and steer it with sliders."""
     from ..scenarios import load
     from .app.server import serve
 
@@ -200,12 +230,12 @@ def main() -> None:
     except MemoryError as error:
         detail = f" ({error})" if str(error) else ""
         advice = "use fewer --workers or fewer people, or report less often"
-        print(f"Error: out of memory{detail}; {advice}", file=sys.stderr)
+        say(f"Error: out of memory{detail}; {advice}", "warning", err=True)
         sys.exit(_BAD_INPUT)
     except ValueError as error:
         from ..models.errors import InputError
 
         if not isinstance(error, InputError):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}", "warning", err=True)
         sys.exit(_BAD_INPUT)

@@ -12,10 +12,10 @@ from .common import (
     Texts,
     Verbose,
     repeated,
-    show,
     study,
     values_by_name,
 )
+from .output import show
 
 if TYPE_CHECKING:
     from ..analysis import Result
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 Precision = Annotated[
-    str | None, typer.Option(metavar="P", help="Run until extinction is known to ±P.")
+    str | None, typer.Option(metavar="P", help="Simulate until the chance is known to ±P.")
 ]
 
 
@@ -36,7 +36,11 @@ def _run(
     ] = None,
     **shared: Any,
 ) -> "Result":
-    """The main job: extinction and trajectories, on screen and as a report."""
+    """Will it die out, and what if it does not? Writes a report.
+
+    It gives the chance of dying out, how that changes with two settings, and the course of the
+    infection.
+    """
     from ..analysis import run
     from ..analysis.results.saving import default_folder
     from ..analysis.studies.run.study import with_main_engines
@@ -51,7 +55,7 @@ def _run(
 
 @study(commands, "simulate")
 def _simulate(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "Result":
-    """Trajectories from the scenario's initial state."""
+    """How many people will be infected, year by year?"""
     from ..analysis import simulate
 
     return simulate(scenario, samples=samples, **shared)
@@ -61,7 +65,10 @@ def _simulate(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "
 def _extinction(
     scenario: "Scenario", precision: Precision = None, samples: Samples = None, **shared: Any
 ) -> "Result":
-    """The chance that an introduced infection dies out by the horizon, with no epidemic."""
+    """What is the chance that a newly arrived infection dies out?
+
+    Dying out means that nobody is infected at the end, and that there was no epidemic.
+    """
     from ..analysis import extinction
 
     return extinction(scenario, precision=precision, samples=samples, **shared)
@@ -71,11 +78,12 @@ def _extinction(
 def _persistence(
     scenario: "Scenario",
     population: Annotated[
-        str | None, typer.Option(metavar="SIZES", help="50,100,200 or LOW:HIGH:COUNT.")
+        str | None,
+        typer.Option(metavar="SIZES", help="Numbers of people: 50,100,200 or LOW:HIGH:COUNT."),
     ] = None,
     **shared: Any,
 ) -> "Result":
-    """How long an established infection lasts, by population size."""
+    """How long does an established infection last?"""
     from ..analysis import persistence
     from ..scenarios.overrides import parse_values
 
@@ -85,7 +93,10 @@ def _persistence(
 
 @study(commands, "partnerships", "engines")
 def _partnerships(scenario: "Scenario", **shared: Any) -> "Result":
-    """Partner numbers, durations and concurrency: wanted against realised."""
+    """Do simulated people have the partnerships that were asked for?
+
+    It checks how many partners they have, for how long, and how many at once.
+    """
     from ..analysis import partnerships
 
     return partnerships(scenario, **shared)
@@ -99,7 +110,10 @@ def _survey(
     ] = None,
     **shared: Any,
 ) -> "Result":
-    """The agents' partners, tests and diagnoses by sex and age, as surveys report them."""
+    """What would a survey of the simulated people find?
+
+    It gives their partners, tests and diagnoses, by sex and age.
+    """
     from ..analysis import survey
 
     return survey(scenario, time=time, **shared)
@@ -108,10 +122,13 @@ def _survey(
 @study(commands, "trace", "engines", "runs", "workers", "scheduler")
 def _trace(
     scenario: "Scenario",
-    run: Annotated[int, typer.Option(help="Which run of the seed.")] = 0,
+    run: Annotated[int, typer.Option(help="Which of the seed's simulations to follow.")] = 0,
     **shared: Any,
 ) -> "Result":
-    """One `agents` run: its events, who infected whom, and its graph as GraphML."""
+    """Who infected whom in one simulation?
+
+    With --out it writes every event, and the network as GraphML.
+    """
     from ..analysis import trace
 
     return trace(scenario, run=run, **shared)
@@ -119,7 +136,10 @@ def _trace(
 
 @study(commands, "describe", "engines", "runs", "seed", "workers", "scheduler")
 def _describe(scenario: "Scenario", **shared: Any) -> "Result":
-    """A flow diagram, the ODE's equations, the parameters and a paragraph of methods."""
+    """Set out a model's diagram, equations, values and methods.
+
+    With --out it writes them as files for a paper.
+    """
     from ..analysis import describe
 
     return describe(scenario, **shared)
@@ -138,9 +158,10 @@ def _reproduce(
     as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
-    """Recompute the published studies, and judge each of their claims."""
+    """Do the published studies' claims hold when recomputed?"""
     from ..analysis import reproduce
     from ..analysis.results.saving import default_folder
 
     out = out or default_folder("reproduce", None, {"study": name})
-    show(reproduce(name, out=out, overwrite=overwrite), as_json, verbose)
+    then = f"fadeout run {name}" if name else "fadeout reproduce school"
+    show(reproduce(name, out=out, overwrite=overwrite), as_json, verbose, then)

@@ -15,11 +15,11 @@ from .common import (
     Verbose,
     assignments,
     repeated,
-    show,
     study,
     text_option,
     values_by_name,
 )
+from .output import show
 from .table_options import Columns, Decimal, Encoding, Sheet, Where, as_layout, as_mapping
 
 if TYPE_CHECKING:
@@ -27,14 +27,14 @@ if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 commands = typer.Typer()
-_CHEAPEST = "By default the cheapest that follows it all."
-_ONE_ENGINE = f"One of {', '.join(LIMITS_AND_SIMULATORS)}."
+_CHEAPEST = "By default the quickest that follows the whole scenario."
+_ONE_ENGINE = f"The method: one of {', '.join(LIMITS_AND_SIMULATORS)}."
 Ranges = Annotated[Texts, repeated("--param", "NAME=LOW:HIGH", "A parameter and its range.")]
 WithChanges = Annotated[
     bool,
     typer.Option(
         "--with-changes/--without-changes",
-        help="Follow the dated changes, or hold time 0's values.",
+        help="Follow the dated changes, or keep the starting values.",
     ),
 ]
 
@@ -46,7 +46,10 @@ def _ranges(texts: Texts) -> dict[str, Any]:
 
 @study(commands, "compare", engines=_ONE_ENGINE)
 def _compare(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "Result":
-    """What each of the scenario's [[arms]] averts, and at what cost."""
+    """Which programme averts most, and at what cost?
+
+    The programmes are the [[arms]] in the scenario's file.
+    """
     from ..analysis import compare
 
     return compare(scenario, samples=samples, **shared)
@@ -61,7 +64,9 @@ def _sweep(
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="In place of --vary: a row for each point.")
     ] = None,
-    measure: Annotated[str, typer.Option(help="One or both.")] = "extinction,prevalence",
+    measure: Annotated[
+        str, typer.Option(help="What to work out: one or both.")
+    ] = "extinction,prevalence",
     with_changes: WithChanges = True,
     column: Columns = None,
     where: Where = None,
@@ -70,7 +75,10 @@ def _sweep(
     sheet: Sheet = None,
     **shared: Any,
 ) -> "Result":
-    """Extinction and prevalence over a grid of settings, by any engines side by side."""
+    """How does the answer change over a range of settings?
+
+    It gives the chance of dying out and the share infected at each setting.
+    """
     from ..analysis import sweep
 
     if vary and table:
@@ -88,16 +96,21 @@ def _sweep(
     )
 
 
-@study(commands, "threshold", engines=f"Any one engine. {_CHEAPEST}")
+@study(commands, "threshold", engines=f"Any one method. {_CHEAPEST}")
 def _threshold(
     scenario: "Scenario",
     param: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="What to search over.")],
-    target: Annotated[str, typer.Option(metavar="P", help="The wanted chance.")] = "90%",
+    target: Annotated[
+        str, typer.Option(metavar="P", help="The wanted chance of dying out.")
+    ] = "90%",
     with_changes: WithChanges = True,
     samples: Samples = None,
     **shared: Any,
 ) -> "Result":
-    """The least screening, education or other setting that makes extinction likely enough."""
+    """How much screening or education is enough to end it?
+
+    It finds the value of any one setting at which the chance of dying out reaches a target.
+    """
     from ..analysis import threshold
 
     ((name, ends),) = _ranges([param]).items()
@@ -111,11 +124,16 @@ def _uncertainty(
     scenario: "Scenario",
     param: Ranges = None,
     samples: Annotated[int, typer.Option(help="Sets of parameters to draw.")] = 256,
-    sampling: Annotated[str, typer.Option(help="lhs or sobol.")] = "lhs",
-    indices: Annotated[bool, typer.Option("--indices", help="Add Sobol indices.")] = False,
+    sampling: Annotated[str, typer.Option(help="How to spread them: lhs or sobol.")] = "lhs",
+    indices: Annotated[
+        bool, typer.Option("--indices", help="Give each unknown's share of the variance (Sobol).")
+    ] = False,
     **shared: Any,
 ) -> "Result":
-    """Bands and sensitivities from [uncertainty], or from uniform ranges in its place."""
+    """How sure is the answer, and which unknown matters most?
+
+    The unknowns are the ranges given by --param, or else [uncertainty] in the scenario's file.
+    """
     from ..analysis import uncertainty
 
     return uncertainty(
@@ -158,11 +176,16 @@ def _fit(
     reporting: Annotated[
         str | None, text_option("The share counted. Or fit it by --param.")
     ] = None,
-    steps: Annotated[int, typer.Option(help="Steps of emcee for a posterior; try 3000.")] = 0,
-    draws: Annotated[int | None, typer.Option(help="Draws from the posterior.")] = None,
+    steps: Annotated[int, typer.Option(help="Add a Bayesian fit of so many steps; try 3000.")] = 0,
+    draws: Annotated[
+        int | None, typer.Option(help="How many plausible sets of values to keep.")
+    ] = None,
     **shared: Any,
 ) -> "Result":
-    """Estimate parameters from [[targets]], prevalence surveys and counts of diagnoses."""
+    """Which values make the model match your data?
+
+    The data are surveys, counts of diagnoses, or the [[targets]] in the scenario's file.
+    """
     from ..analysis import fit
     from ..analysis.results.saving import default_folder
     from ..scenarios.data_file import data_file
@@ -189,7 +212,7 @@ def _fit(
 @commands.command("outbreaks")
 def _outbreaks(
     file: Annotated[
-        Path, typer.Argument(help="Has size, and may have count, index_cases and censored.")
+        Path, typer.Argument(help="A table with size, and perhaps count, index_cases and censored.")
     ],
     smallest: Annotated[int, typer.Option(help="Smaller outbreaks go unseen.")] = 1,
     censor_at: Annotated[
@@ -208,7 +231,10 @@ def _outbreaks(
     as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
-    """Estimate R and the dispersion from the sizes of outbreaks."""
+    """How many people does a case infect, judging by outbreak sizes?
+
+    It estimates that number, R, and the dispersion, which says how evenly cases spread infection.
+    """
     from ..analysis import outbreaks
 
     result = outbreaks(

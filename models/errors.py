@@ -1,10 +1,12 @@
 """The errors and the warning that fadeout raises on purpose, and the caveats on a result."""
 
 import difflib
+import re
 from collections.abc import Collection
 from typing import Self
 
 _MOST_CHOICES = 15  # that a message lists
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but tabs and new lines
 
 
 class InputError(ValueError):
@@ -87,6 +89,11 @@ def shorten(value: object, width: int = 60) -> str:
     """Quote a user's value in a message without flooding the screen."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def printable(text: str) -> str:
+    """Without the characters by which a user's words could give orders to a terminal."""
+    return _CONTROLS.sub("", text)
 
 
 def unknown(what: str, name: object, known: Collection[str]) -> str:

@@ -182,7 +182,8 @@ class Job:
 
     def prepare(self, ensemble: "Ensemble") -> None:
         """Compile the event loop before the threads need it. A cluster compiles its own."""
-        message = f"Compiling the `{ensemble.engine}` event loop; this happens only once."
+        simulated = "people" if ensemble.has_agents else "counts"
+        message = f"Preparing the simulation of {simulated}. This wait happens only once."
         if self._compiler.is_started and ensemble.has_agents:
             self._progress.say(message)
             self._compiler.wait()

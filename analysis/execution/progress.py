@@ -69,7 +69,9 @@ class Progress:
             return
         if left >= max(_LONG_SECONDS, _FAR_LONGER * self._announced_seconds):
             self._announced_seconds = left
-            self.say(f"At this pace, {self._pace.label} may take another {duration(left)}.")
+            self.say(
+                f"At this pace, this step ({self._pace.label}) may take another {duration(left)}."
+            )
 
     def watch(self, label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
         """The same items, counted on a bar."""

@@ -92,7 +92,7 @@ def _paths_at(
     else:
         task, size = partial(_solved_paths, scenario, engine=engine), PATHS_A_BATCH
     tasks = (partial(task, grid) for grid in slices(points, size))
-    by_task = list(job.map(f"{engine.name}: trajectories", tasks, math.ceil(len(points) / size)))
+    by_task = list(job.map(f"{engine.label}: trajectories", tasks, math.ceil(len(points) / size)))
     return {key: np.concatenate([arrays[key] for arrays in by_task]) for key in by_task[0]}
 
 

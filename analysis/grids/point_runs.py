@@ -142,13 +142,13 @@ def simulated_at(
     if measure == "extinction":
         tasks = (partial(_at_point, scenario, grid, _before_runs, engine) for grid in grids)
         work = _extinction_share
-        known = [(arrays,) for arrays in job.map(f"{engine.name}: pilot runs", tasks, len(grids))]
+        known = [(arrays,) for arrays in job.map(f"{engine.label}: pilot runs", tasks, len(grids))]
     tasks = (
         partial(_at_point, scenario, grid, work, engine, slice(first, None, shares), *before)
         for grid, before in zip(grids, known, strict=True)
         for first in range(shares)
     )
-    by_task = job.map(f"{engine.name}: {measure}", tasks, len(points) * shares)
+    by_task = job.map(f"{engine.label}: {measure}", tasks, len(points) * shares)
     rows = []
     for before in known:
         of_point = [next(by_task) for _ in range(shares)]

@@ -129,7 +129,7 @@ def _measured(
     else:
         return pd.DataFrame()
     tasks = (partial(_solve, scenario, grid, at_one, at_once) for grid in slices(points, size))
-    by_task = job.map(f"{engine.name}: {measure}", tasks, math.ceil(len(points) / size))
+    by_task = job.map(f"{engine.label}: {measure}", tasks, math.ceil(len(points) / size))
     return pd.concat(map(pd.DataFrame, by_task), ignore_index=True)
 
 

@@ -375,7 +375,7 @@ def tally_until_precise(
 ) -> Tally:
     parts = list(planned_batches(scenario, engine, ensemble))
     tasks = (partial(tally_batch, ensemble, *part) for part in parts)
-    by_task = job.map(f"{engine.name}: introductions", tasks, len(parts))
+    by_task = job.map(f"{engine.label}: introductions", tasks, len(parts))
     tally = Tally.of(by_task, scenario.settings.precision, scenario.settings.introductions)
     if not tally.runs:
         raise Unsupported(

@@ -117,7 +117,7 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     tasks = (partial(_batch, ensemble, first, count, *keep) for first, count in parts)
     moments, of_strata, of_groups = (Moments.of_nothing() for _ in range(3))
     kept, kept_by_group, events = [], [], 0
-    for arrays in job.map(f"{engine.name}: trajectories", tasks, len(parts)):
+    for arrays in job.map(f"{engine.label}: trajectories", tasks, len(parts)):
         moments.add(Moments.from_arrays(arrays))
         events += int(arrays["events"])
         if len(arrays["kept"]):

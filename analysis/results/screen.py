@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from ...models.errors import printable
 from .contents import Contents
 from .migration import shown_sections
 from .terms import with_terms
@@ -81,4 +82,4 @@ def section_blocks(result: Contents, verbose: bool) -> Iterator[Block]:
 
 def as_text(result: Contents, verbose: bool = False) -> str:
     blocks = [*section_blocks(result, verbose), *caveat_blocks(result, verbose)]
-    return "\n\n".join(block.text for block in blocks)
+    return printable("\n\n".join(block.text for block in blocks))

@@ -165,7 +165,7 @@ def survey(
         job.prepare(ensemble)
         parts = [range(first, first + count) for first, count in batches(scenario.run.runs)]
         tasks = (partial(_batch, scenario, questions + aimed, part) for part in parts)
-        answers = [arrays["answers"] for arrays in job.map(AGENTS.name, tasks, len(parts))]
+        answers = [arrays["answers"] for arrays in job.map(AGENTS.label, tasks, len(parts))]
         table = _pooled(questions + aimed, np.concatenate(answers))
         findings = Findings(tables={"survey": table[: len(questions)]})
         if aimed:

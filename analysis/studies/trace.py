@@ -164,7 +164,7 @@ def trace(
         ensemble = AGENTS.ensemble(scenario, scenario.times)
         job.plan([Work(ensemble, 1, logged=True)])
         job.prepare(ensemble)
-        progress = job.watch(AGENTS.name, scenario.times, len(scenario.times))
+        progress = job.watch(AGENTS.label, scenario.times, len(scenario.times))
         visits: list[Visit] = [(0.0, LiveRun.keep_log)]
         visits += [(time, lambda _: next(progress)) for time in scenario.times]
         live = one_run(scenario, scenario.run.seed, run, scenario.times[-1], visits, log=True)

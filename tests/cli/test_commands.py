@@ -27,7 +27,7 @@ def test_run_prints_the_agreed_json_and_writes_a_report(command):
         found["extinction"]["engines"]["agents"]
     )
     assert found["simulate"]["engines"]["counts"]["leaves_out"] == ["[contacts]"]
-    assert not err
+    assert "Warning" not in err
 
 
 def test_extinction_reads_in_plain_words(command):

@@ -4,8 +4,21 @@ import shlex
 from pathlib import Path
 
 import pytest
+import typer
 
 from fadeout.cli.examples import EXAMPLES
+from fadeout.cli.main import app
+from fadeout.cli.overview import TASKS
+
+
+def test_help_lists_every_command_once_with_a_whole_sentence(command):
+    commands = typer.main.get_group(app).commands
+    assert sorted(name for names in TASKS.values() for name in names) == sorted(commands)
+    shown = " ".join(command("--help")[1].split())
+    for name, each in commands.items():
+        summary = str(each.help).split("\n\n")[0]
+        assert summary.endswith((".", "?"))
+        assert f"{name} {summary}" in shown
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -121,7 +121,7 @@ class EarlyCases:
         tasks = [
             partial(_traced_batch, follow_up, *part) for part in batches if part[0] < MOST_RUNS
         ]
-        for arrays in job.map(f"{ensemble.engine}: early cases", tasks, len(tasks)):
+        for arrays in job.map("early cases", tasks, len(tasks)):
             early.by_task.append(arrays)
             early.blocks.update(arrays["block"].tolist())
             early.later_cases += int(np.sum(~arrays["is_index"]))

@@ -23,7 +23,7 @@ def _profile(job: Job, estimator: Estimator, peak: Mle) -> tuple[Array, Mle]:
     """The low and the high ends around a peak, and the highest point met on the way."""
     edges = product(range(len(peak.point)), (0, 1))
     tasks = [partial(estimator.interval_end, peak, axis, edge) for axis, edge in edges]
-    by_task = list(job.map("profiles", tasks, len(tasks)))
+    by_task = list(job.map("intervals", tasks, len(tasks)))
     ends = np.array([arrays["end"] for arrays in by_task]).reshape(-1, 2).T
     return ends, _highest([Mle.of(arrays) for arrays in by_task])
 
@@ -32,7 +32,7 @@ def best_peak(job: Job, estimator: Estimator) -> tuple[Mle, Array, bool]:
     """The best peak, ends that span every peak nearly as high, and whether there are several."""
     starts = estimator.starts(_STARTS)
     tasks = (partial(estimator.maximise_task, start) for start in starts)
-    peaks = [Mle.of(arrays) for arrays in job.map("maximum", tasks, len(starts))]
+    peaks = [Mle.of(arrays) for arrays in job.map("best fit", tasks, len(starts))]
     while True:
         best = _highest(peaks)
         ends, met = _profile(job, estimator, best)

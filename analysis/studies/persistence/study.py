@@ -201,7 +201,7 @@ def _lifetimes(job: Job, ensemble: Ensemble, runs: int) -> Lifetimes:
     job.prepare(ensemble)
     parts = batches(runs, at_once=ensemble.runs_at_once)
     tasks = (partial(_end_times, ensemble, *part) for part in parts)
-    label = f"{ensemble.engine}: N = {ensemble.spec.start.sum():,.0f}"
+    label = f"simulating {ensemble.spec.start.sum():,.0f} people"
     times = np.concatenate([arrays["times"] for arrays in job.map(label, tasks, len(parts))])
     runs -= int(np.sum(times < 0))
     if not runs:
