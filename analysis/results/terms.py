@@ -13,6 +13,8 @@ TERMS = {
     "branching": "a theory that follows chains of infection in a very large population",
     "prevalence": "the share of people who are infected",
     "incidence": "the number of new infections in a span of time",
+    "concurrency": "having two or more partners at once",
+    "positivity": "the share of tests that are positive",
     "PID": "pelvic inflammatory disease",
     "QALY": "a quality-adjusted life year, or one year in full health",
     "posterior": "the values that are plausible once the data are taken into account",

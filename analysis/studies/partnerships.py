@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from ..execution.workload import Work
 from ..findings import Findings
 from ..outputs.strata import ALL
 from ..results.figures.curves import Axis, bars
-from ..results.formatting import formatted, interval, number
+from ..results.formatting import counted, number, with_interval
 from ..results.parts import Section
 from ..results.result import Result
 from ..stats.intervals import NO_SPREAD, mean_interval
@@ -33,6 +33,8 @@ from ..stats.intervals import NO_SPREAD, mean_interval
 _MOST_STATES = 20_000
 _TAIL = 8  # standard deviations, and then partners, past the mean at which the chain is cut off
 _LEAST_ACTIVE_SHARE = 0.1  # of a fixed stay
+_CLOSE = 0.05  # of the figure wanted
+_ROWS_SHOWN = 7
 _NEW = "new partners a year"
 _HELD = "partners at once"
 _LENGTH = "duration (years)"
@@ -99,31 +101,75 @@ def wanted_by(kinds: Sequence[PartnershipValues], level: float, leave: float) ->
     return Wanted(gains @ steady, held @ steady, float(steady[held.sum(axis=0) > 1].sum()))
 
 
+def _name(row: Any) -> str:
+    who = [row.partnership] * (row.partnership != ALL)
+    who += [f"{row.activity} activity"] * (row.activity != ALL)
+    return f"{', '.join(who)}: {row.measure}" if who else row.measure
+
+
+def _figure(value: float | None) -> str:
+    return number(value, 3)
+
+
+def _realised(row: Any, named: bool = False) -> str:
+    return with_interval(row.realised, row.low, row.high, _figure, named)
+
+
+def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+    cells = [
+        (_name(row), _figure(row.declared), _figure(row.wanted), _realised(row))
+        for row in rows.itertuples()
+    ]
+    return pd.DataFrame(cells, columns=["measure", "declared", "wanted", "realised"])
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    """It is no only if a whole interval is too far from what was wanted."""
+    rows = table[(table.wanted > 0) & table.realised.notna()]
+    if rows.empty:
+        return "There is no figure that both theory and the simulation give."
+    gap = (rows.realised / rows.wanted - 1).abs()
+    sure_gap = np.maximum(rows.low / rows.wanted - 1, 1 - rows.high / rows.wanted)
+    if sure_gap.max() > _CLOSE:
+        verdict, gap = "No", sure_gap
+    elif gap.max() > _CLOSE:
+        verdict = "More runs are needed to tell"
+    else:
+        verdict = f"Yes, to within {_CLOSE:.0%}"
+    row = rows.loc[gap.idxmax()]
+    return (
+        f"{verdict}. The clearest gap is in “{_name(row)}”, which is {_realised(row, named=True)} "
+        f"where {_figure(row.wanted)} is wanted."
+    )
+
+
 class Partnerships(Result):
     """Its one table, `diagnostics`, has a row for each measure, kind and activity class."""
 
     kind = "partnerships"
 
-    def sections(self) -> list[Section]:
-        rows = self.table
-        shown = formatted(rows.drop(columns=["low", "high"]))
-        shown["95% interval"] = list(map(partial(interval, show=number), rows.low, rows.high))
+    def sections(self) -> Iterator[Section]:
+        overall = self.table[self.table.activity == ALL].head(_ROWS_SHOWN)
         text = (
-            f"Among sexually active people, over {self.summary['runs']} runs with seed "
-            f"{self.summary['seed']}. `declared` is as given, for someone with room "
-            "and no other partner. `wanted` allows for room, concurrency and people leaving, and "
-            "assumes that a partner can always be found and that every wait is exponential."
+            "Declared figures are for someone with no partner. Wanted ones allow for having "
+            "partners already, and for people leaving. Realised ones are simulated."
         )
-        overall = rows[rows.activity == ALL].assign(name=rows.partnership + ": " + rows.measure)
-        both = overall.melt(["name", "low", "high"], ["wanted", "realised"], "source").dropna(
-            subset="value"
+        limit = (
+            f"This rests on {counted(self.summary['runs'], 'simulation')} (seed "
+            f"{self.summary['seed']}), and counts the sexually active. What is wanted assumes that "
+            "a partner can always be found, that waits are exponential, and that nothing changes."
         )
+        drawn = overall[overall.measure != _HELD]  # which follows from the two beside it
+        named = drawn.assign(name=list(map(_name, drawn.itertuples())))
+        both = named.melt(["name", "low", "high"], ["wanted", "realised"], "source")
         both.loc[both.source == "wanted", ["low", "high"]] = np.nan
-        caption = "What the scenario asks for, beside what the runs gave, with 95% intervals."
-        chart = bars(
-            "diagnostics", caption, both, Axis("value", "In the unit named"), "name", "source"
-        )
-        return [Section("Partnerships, wanted and realised", [text], shown, [chart])]
+        caption = "Wanted beside realised, with 95% intervals."
+        axis = Axis("value", "In the unit named")
+        chart = bars("diagnostics", caption, both.dropna(subset="value"), axis, "name", "source")
+        title = "Do people get the partners that the scenario asks for?"
+        yield Section(title, [_verdict(self.table), text], _shown(overall), [chart], limit)
+        if len(self.table) > len(overall):
+            yield Section("By kind of partnership and activity", table=_shown(self.table))
 
 
 def _observe(scenario: Scenario, run: int) -> TaskResult:
@@ -204,13 +250,13 @@ def partnerships(
         ):
             findings.note(
                 "wanted-at-time-0",
-                "`wanted` leaves out dated changes and [[behaviour]]; `realised` has them.",
+                "Only the realised figures follow dated changes and changes of behaviour.",
             )
         rows = scenario.compiled.table
         if (rows.leaves & (rows.rate_formula != CONSTANT)).any() or rows.moves:
             findings.note(
                 "wanted-turnover",
-                "`wanted` takes turnover at its rate of time 0 with no infection, and leaves out "
-                "moves; `realised` follows both.",
+                "The wanted figures take turnover at its rate of time 0 with no infection, and "
+                "leave out moves.",
             )
         return job.finish(Partnerships.of(scenario, findings))

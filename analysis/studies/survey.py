@@ -21,13 +21,16 @@ from ..execution.workload import Work
 from ..findings import Findings
 from ..outputs.strata import ALL
 from ..outputs.survey import require_a_past, require_answerable, surveyed
-from ..results.formatting import counted, interval, number, percent
+from ..results.figures.curves import Axis, bars
+from ..results.formatting import counted, interval, number, percent, with_interval
 from ..results.parts import Section
 from ..results.result import Result
 from ..stats.intervals import mean_interval
 
 _USUAL_RUNS = 20
 _PER = 100_000  # people, for showing a rate
+_MAIN = ("prevalence", "incidence", "partners", "concurrency", "tested", "positivity", "diagnoses")
+_MOST_COLUMNS, _MOST_BARS = 3, 9
 _ASKED: tuple[tuple[str, dict[str, Any]], ...] = (
     ("prevalence", {}),
     ("incidence", {}),
@@ -46,10 +49,13 @@ _ASKED: tuple[tuple[str, dict[str, Any]], ...] = (
 )
 
 
-def _cell(row: Any) -> str:
-    if row.unit == "share":
-        return percent(row.estimate)
-    return number(row.estimate * (_PER if row.unit == "rate" else 1), 3)
+def _cell(row: Any, named: bool = False) -> str:
+    def show(value: Any) -> str:
+        if row.unit == "share":
+            return percent(value)
+        return number(value * (_PER if row.unit == "rate" else 1), 3)
+
+    return with_interval(row.estimate, row.low, row.high, show, named)
 
 
 class Survey(Result):
@@ -57,21 +63,23 @@ class Survey(Result):
 
     kind = "survey"
 
-    def _wide(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def _who(self, rows: pd.DataFrame) -> list[str]:
         label = self.studied.layout.label
-        who = [
+        return [
             ", ".join(part for part in (label(row.group), row.age) if part != ALL) or ALL
             for row in rows.itertuples()
         ]
+
+    def _wide(self, rows: pd.DataFrame) -> pd.DataFrame:
         units = {"rate": f" per {_PER:,}", "years": " in years"}
         what = rows.figure + rows.unit.map(units).fillna("")
-        cells = pd.DataFrame({"figure": what, "who": who, "cell": map(_cell, rows.itertuples())})
-        wide = cells.pivot(index="figure", columns="who", values="cell")
+        cells = pd.DataFrame(
+            {"figure": what, "who": self._who(rows), "cell": map(_cell, rows.itertuples())}
+        )
+        wide = cells.pivot(index="figure", columns="who", values="cell").fillna("")
         return wide.loc[what.unique(), cells.who.unique()].reset_index()
 
-    def _against_targets(self) -> list[Section]:
-        if "targets" not in self.tables:
-            return []
+    def _targets(self) -> pd.DataFrame:
         rows = []
         for aim, row in zip(self.studied.aims, self.tables["targets"].itertuples(), strict=True):
             show = (
@@ -79,24 +87,49 @@ class Survey(Result):
                 if aim.question.is_share
                 else lambda x, per=aim.per: number(x and x * per, 3)
             )
-            rows.append((aim.name, interval(aim.low, aim.high, show), show(row.estimate)))
-        table = pd.DataFrame(rows, columns=["target", "its range", "the agents' mean"])
-        return [Section("Against the targets", [], table)]
+            simulated = with_interval(row.estimate, row.low, row.high, show)
+            within = "yes" if aim.low <= row.estimate <= aim.high else "no"
+            rows.append((aim.name, interval(aim.low, aim.high, show), simulated, within))
+        return pd.DataFrame(rows, columns=["target", "its range", "simulated", "within"])
 
-    def sections(self) -> list[Section]:
+    def answer(self) -> Section:
         summary, rows = self.summary, self.table
+        prevalence = rows[rows.figure == "prevalence"]
         text = (
-            f"At {self.studied.calendar.name(summary['time'])}, over "
-            f"{counted(summary['runs'], 'run')} of `agents` (seed {summary['seed']}). Partners, "
-            "new partners, tests, diagnoses and incidence are those of the last year. The table "
-            "`survey` has 95% intervals."
+            f"At {self.studied.calendar.name(summary['time'])}, a survey of everyone would find a "
+            f"prevalence of {_cell(prevalence.iloc[0], named=True)}."
         )
-        sections = [Section("As a survey would find it", [text], self._wide(rows[rows.age == ALL]))]
-        if len(by_age := rows[rows.age != ALL]):
-            sections.append(
-                Section("By age", [], self._wide(by_age[by_age.group.isin(summary["sides"])]))
-            )
-        return sections + self._against_targets()
+        if "targets" in self.tables:
+            within = self._targets().within == "yes"
+            text += f" It is within range for {within.sum()} of {counted(len(within), 'target')}."
+        main = rows[(rows.age == ALL) & rows.figure.isin(_MAIN)]
+        main = main.assign(low=main.low.where(main.group == ALL))  # more intervals would not fit
+        limit = (
+            "Partners, tests, diagnoses and incidence are those of the last year, with nobody "
+            f"refusing or forgetting. This rests on {counted(summary['runs'], 'simulation')} (seed "
+            f"{summary['seed']}); a real sample would be less certain."
+        )
+        drawn = prevalence.head(_MOST_BARS)
+        chart = bars(
+            "prevalence",
+            "Prevalence by group, with 95% intervals.",
+            drawn.assign(who=self._who(drawn), source="simulated"),
+            Axis("estimate", "Prevalence", percent=True),
+            "who",
+            "source",
+        )
+        table = self._wide(main).iloc[:, : 1 + _MOST_COLUMNS]
+        return Section("What would a survey find?", [text], table, [chart], limit)
+
+    def sections(self) -> Iterator[Section]:
+        yield self.answer()
+        rows = self.table
+        yield Section("Every figure, with its 95% interval", [], self._wide(rows[rows.age == ALL]))
+        by_age = rows[(rows.age != ALL) & rows.group.isin(self.summary["sides"])]
+        if len(by_age):
+            yield Section("By age", [], self._wide(by_age))
+        if "targets" in self.tables:
+            yield Section("Against the targets", [], self._targets())
 
 
 def _questions(scenario: Scenario, time: float) -> Iterator[Question]:
@@ -177,7 +210,7 @@ def survey(
         if scenario.compiled.has_one_off_contacts and scenario.contacts.kind != "mixed":
             findings.note(
                 "one-off-not-partners",
-                "One-off contacts (contacts.casual) are not counted as partners.",
+                "One-off contacts are not counted as partners.",
                 "contacts.casual",
             )
         findings.summary = {"time": years, "runs": scenario.run.runs, "seed": scenario.run.seed}

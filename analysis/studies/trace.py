@@ -1,6 +1,7 @@
 """`trace`: one `agents` run in full, with its events, who infected whom, and its last graph."""
 
 import io
+from collections.abc import Iterator
 from datetime import date
 from typing import Any, Unpack
 
@@ -28,6 +29,7 @@ from ..results.parts import Section
 from ..results.result import Result
 
 _LABELS = {"person", "other", "infector", "source", "target"}
+_EVENTS_SHOWN = 8
 
 
 def _labels_as_text(model: Model) -> bool:
@@ -85,8 +87,7 @@ def _renamed(model: Model, people: pd.DataFrame) -> list[Caveat]:
     return [
         Caveat(
             "renamed-attribute",
-            f"The network's attribute `{name}` is kept as `{column}`, since `{name}` is the run's "
-            "own.",
+            f"The network's attribute {name!r} is kept as {column!r}, since the run has its own.",
             name,
         )
         for name, column in kept.items()
@@ -134,18 +135,23 @@ class Trace(Result):
             files[f"{name}.graphml"] = buffer.getvalue()
         return files
 
-    def sections(self) -> list[Section]:
+    def sections(self) -> Iterator[Section]:
+        scenario, cases = self.studied, self.tables["infections"]
         counts = self.table.event.value_counts().map("{:,}".format).reset_index()
-        cases = self.tables["infections"]
+        left = self.tables["people"].state.isin(scenario.compiled.infected).sum()
         text = (
-            f"Run {self.summary['run']} of seed {self.summary['seed']} had "
-            f"{counted(len(cases), 'infection')}, counting those at time 0, in "
-            f"{cases.person.nunique():,} people. A saved result holds the log, and the last graph "
-            "and the transmission tree as GraphML."
+            f"This run had {counted(len(cases), 'infection')} in {cases.person.nunique():,} "
+            f"people, counting those at the start. It ended at "
+            f"{scenario.calendar.name(scenario.times[-1])} with {left:,} infected."
         )
-        return [
-            Section("One run", [text], counts, [figures.partnerships(self.studied, self.tables)])
-        ]
+        limit = (
+            f"This is one run (number {self.summary['run']} of seed {self.summary['seed']}), and "
+            "another could differ widely. The simulate command gives the range."
+        )
+        charts = [figures.partnerships(scenario, self.tables)]
+        yield Section("What happened in one run?", [text], counts[:_EVENTS_SHOWN], charts, limit)
+        if len(counts) > _EVENTS_SHOWN:
+            yield Section("Every kind of event", table=counts)
 
 
 def trace(

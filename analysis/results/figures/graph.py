@@ -10,7 +10,7 @@ import pandas as pd
 
 from ....models.model import Model
 from ..parts import Chart
-from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, literal
+from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Axes, legend_above, literal
 
 MOST_DRAWN = 450
 # Singles and couples are drawn in a line, this far apart. Larger components are laid out by force.
@@ -51,7 +51,7 @@ def _layout(graph: nx.Graph, infected: Collection[str]) -> dict[Any, Any]:
 
     parts = [graph.subgraph(nodes) for nodes in sorted(nx.connected_components(graph), key=order)]
     sizes = [_box(len(part)) for part in parts]
-    width = 1.3 * math.sqrt(sum(across * down for across, down in sizes))  # wider than it is tall
+    width = 1.45 * math.sqrt(sum(across * down for across, down in sizes))  # wider than it is tall
     positions = {}
     x = y = row_height = 0.0
     for part, (across, down) in zip(parts, sizes, strict=True):
@@ -102,10 +102,10 @@ def draw_graph(ax: Axes, graph: nx.Graph, model: Model) -> None:
             spots = [positions[node] for node in graph if states[node] in members]
             x, y = np.reshape(spots, (-1, 2)).T
             marker = _SIDE_MARKERS[side]
-            ax.scatter(x, y, s=34, c=colour, marker=marker, label=literal(label), linewidths=0)
+            ax.scatter(x, y, s=24, c=colour, marker=marker, label=literal(label), linewidths=0)
     ax.set_aspect("equal")
     ax.set_axis_off()
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0)
+    legend_above(ax, 2)
 
 
 def partnerships(model: Model, tables: Mapping[str, pd.DataFrame]) -> Chart:

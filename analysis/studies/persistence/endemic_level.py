@@ -31,7 +31,7 @@ _GENERATIONS = 25  # in that half
 _DRIFT = 0.05  # the relative change between its two halves
 _LOOKS = np.sort(np.arange(1, 65) * (5**0.5 - 1) / 2 % 1)  # uneven, so as to follow no cycle
 
-_NO_LEVEL = "there is no endemic state to fade out from, as when R0 is below 1"
+_NO_LEVEL = "there is no endemic state to fade out from, as when R₀ is below 1"
 
 
 class EndemicLevel(NamedTuple):

@@ -14,7 +14,6 @@ from ....abm.events.codes import DIED_OUT
 from ....abm.run_spec import RunSpec
 from ....models import limits
 from ....models.errors import Caveat, InputError, Unsupported
-from ....models.features import Kind, left_out
 from ....models.index_cases import TakeOff
 from ....models.language.spec import whole_number
 from ....scenarios.files import ScenarioLike
@@ -23,14 +22,11 @@ from ...caveats.scenario import caveats_for
 from ...engines.choice import resolved
 from ...engines.counts import COUNTS
 from ...engines.exact import EXACT
-from ...engines.protocols import Simulator, features_of
+from ...engines.protocols import Simulator
 from ...engines.registry import engines_that_are, simulators_of
 from ...execution.job import Job, Options, TaskResult, batches
 from ...execution.workload import Work
-from ...results.figures.curves import Axis, lines
-from ...results.formatting import formatted, interval, number
-from ...results.parts import Section
-from ...results.result import Result
+from ...results.formatting import number
 from ...stats.lifetimes import Lifetimes
 from .endemic_level import (
     EndemicLevel,
@@ -40,6 +36,7 @@ from .endemic_level import (
     repeats,
     with_burn_in,
 )
+from .result import Persistence, left_out_of
 
 _FEW_CASES = 2
 _MOST_SIZES = 50
@@ -56,78 +53,6 @@ _COLUMNS = (
     "median_low",
     "median_high",
 )
-
-
-class Persistence(Result):
-    """Tables: `persistence`, a row for each population and engine, and `survival`, the curves."""
-
-    kind = "persistence"
-
-    def sections(self) -> list[Section]:
-        horizon = self.studied.settings.horizon
-        text = (
-            f"Each run starts at its engine's endemic level, and is followed for {horizon:g} "
-            f"years (seed {self.summary['seed']}). One still infected then is censored. For "
-            "the mean, those are taken to go on ending at the rate at which runs ended in the "
-            f"last {horizon / 2:g} years. Times are in years."
-        )
-        if (self.table.runs < self.studied.settings.introductions).any():
-            text += (
-                f" Agents first run for {_GENERATIONS} generations of infection, and `runs` counts "
-                "those that still have it."
-            )
-        if self.studied.extinction.resident:
-            text += " Every strain counts, the resident too, so a run ends when all are gone."
-        charts = []
-        alive = Axis("survival", "Runs still infected", percent=True)
-        for engine, rows in self.tables["survival"].groupby("engine", sort=False):
-            caption = f"The share of `{engine}` runs that still have the infection, with 95% bands."
-            rows = rows.rename(columns={"population": "N"})
-            charts.append(
-                lines(
-                    f"survival-{engine}",
-                    caption,
-                    rows,
-                    Axis("time", "Years since the start"),
-                    alive,
-                    "N",
-                    drawstyle="steps-post",
-                )
-            )
-        if len(known := self._mean_times()):
-            axes = (
-                Axis("population", "Population N"),
-                Axis("mean_time", "Mean time to fade-out (years)", log=True),
-            )
-            charts.append(
-                lines("mean-time", "Mean time to fade-out.", known, *axes, "engine", marker="o")
-            )
-        return [Section("How long does it last?", [text], self._shown(), charts)]
-
-    def _mean_times(self) -> pd.DataFrame:
-        """Where too few runs ended to give a mean, its lower bound is a series of its own."""
-        bounded = self.table.query("mean_time.isna() and low > 0")
-        bounds = bounded[["population"]].assign(
-            mean_time=bounded.low, engine=bounded.engine + ", at least"
-        )
-        return pd.concat([self.table.dropna(subset="mean_time"), bounds])
-
-    def _shown(self) -> pd.DataFrame:
-        rows = self.table
-        shown = formatted(rows[["population", "engine", "runs", "censored", "median_time"]])
-        if "median_low" in rows:
-            shown["95% interval of the median"] = list(
-                map(_span, rows.median_low, rows.median_high)
-            )
-        shown["mean time"] = list(map(number, rows.mean_time))
-        shown["95% interval of the mean"] = list(map(_span, rows.low, rows.high))
-        if "leaves_out" in rows and rows.leaves_out.any():
-            shown["leaves out"] = rows.leaves_out
-        return shown
-
-
-def _span(low: float, high: float) -> str:
-    return f"over {number(low)}" if high == np.inf else interval(low, high, number)
 
 
 def _established(sized: Scenario, level: EndemicLevel) -> RunSpec:
@@ -157,15 +82,9 @@ def _specs(sized: list[Scenario], engine: Simulator) -> list[RunSpec]:
     return [_established(*pair) for pair in zip(sized, levels, strict=True)]
 
 
-def _left_out_of_exact(scenario: Scenario) -> list[str]:
-    """Its mean time is for rates that never change."""
-    missing = left_out(features_of(scenario), EXACT.follows & ~Kind.TIME)
-    return [feature.name for feature in missing]
-
-
 def _exact_mean(sized: Scenario) -> float | None:
     """None if it cannot be had, or would be for another model and was not asked for."""
-    if _left_out_of_exact(sized) and not EXACT.is_named_in(sized):
+    if left_out_of(EXACT, sized) and not EXACT.is_named_in(sized):
         return None
     unchanging = sized.set({"changes": None})
     with suppress(Unsupported):
@@ -177,17 +96,16 @@ def _cases(spec: RunSpec) -> float:
     return float(spec.start @ spec.periods[0].table.infected)
 
 
-def _barely_established(spec: RunSpec, engine: str) -> list[Caveat]:
+def _barely_established(spec: RunSpec, engine: Simulator) -> list[Caveat]:
     cases = _cases(spec)
     if cases >= _FEW_CASES:
         return []
     return [
         Caveat(
             "barely-established",
-            f"At N = {spec.start.sum():,.0f} the endemic state of `{engine}` has only "
-            f"{number(cases, 2)} cases. Runs round that at random, and one that starts with none "
-            "counts as fading out at time 0.",
-            engine,
+            f"Among {spec.start.sum():,.0f} people the {engine.label} settles at only "
+            f"{number(cases, 2)} cases. A run that starts with none counts as lasting no time.",
+            engine.name,
         )
     ]
 
@@ -257,7 +175,7 @@ def persistence(
         for engine in simulators:
             job.prepare(engine.ensemble(sized[0], horizon))
             specs = _specs(sized, engine)
-            findings.warnings += _barely_established(specs[0], engine.name)
+            findings.warnings += _barely_established(specs[0], engine)
             by_engine.append([engine.ensemble(scenario, horizon, spec) for spec in specs])
         job.plan(Work(ensemble, runs, kept=runs) for row in by_engine for ensemble in row)
         exact_means = [_exact_mean(variant) for variant in sized]
@@ -270,8 +188,7 @@ def persistence(
                 cases = {"cases_at_start": _cases(ensemble.spec)}
                 rows.append(keys | _row(lifetimes) | cases)
                 curves.append(pd.DataFrame(keys | lifetimes.survival()))
-        parts = {engine.name: engine.leaves_out(scenario) for engine in simulators}
-        parts[EXACT.name] = _left_out_of_exact(scenario)
+        parts = {engine.name: left_out_of(engine, scenario) for engine in (*simulators, EXACT)}
         rows = [row | {"leaves_out": ", ".join(parts[row["engine"]])} for row in rows]
         columns = ["population", "engine", *_COLUMNS, "cases_at_start", "leaves_out"]
         table = pd.DataFrame(rows, columns=columns)
@@ -281,12 +198,12 @@ def persistence(
             "survival": survival,
         }
         findings.summary = {"seed": scenario.run.seed, "persistence": rows}
-        is_constant = not _left_out_of_exact(scenario)
+        is_constant = not left_out_of(EXACT, scenario)
         if None in exact_means and (is_constant or EXACT.is_named_in(scenario)):
             findings.note(
                 "engine-declined",
-                "`exact` is left out where it has too many states, would lose its accuracy, or "
-                "meets rates of time.",
+                "The exact solution is left out where it has too many states, would lose its "
+                "accuracy, or meets rates of time.",
                 EXACT.name,
             )
         return job.finish(Persistence.of(scenario, findings))

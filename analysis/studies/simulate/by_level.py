@@ -26,7 +26,8 @@ def _chart(
     result: Result, engine: str, factor: str, names: Sequence[str], y: Axis, what: str
 ) -> Chart:
     has_spread = result.summary["engines"][engine]["sd"] is not None
-    with_ode = has_spread and result.summary["engines"].get(ODE.name) is not None
+    with_ode = has_spread and ODE.name in result.summary["engines"]
+    with_ode &= ODE.leaves_out(result.studied) == ENGINES[engine].leaves_out(result.studied)
 
     def draw(ax: Axes) -> None:
         table = result.tables["by_group"]

@@ -38,6 +38,7 @@ from .series import rows_for
 # What each family of models adds, under the key of its table in a scenario.
 FAMILIES = {"subpopulations": subpopulations, "risk": risk_profile}
 _CHANGES_SHOWN = _TIMES_SHOWN = 5
+_RUNS_FOR_RANGE = 20  # with fewer, none falls in the outer 5%
 _PEAK = 1.25  # times the prevalence at both ends, for a peak to be worth a sentence
 
 
@@ -150,7 +151,7 @@ class Simulation(Result):
             sentences.append(f"Its highest reported value is {share}, at {self._date(peak)}.")
         if engine.is_finite and self._runs(engine) != 1:
             last = self._at(engine, -1)
-            if last["q05"] < last["q95"]:
+            if last["q05"] < last["q95"] and (self._runs(engine) or np.inf) >= _RUNS_FOR_RANGE:
                 ends = interval(last["q05"], last["q95"])
                 sentences.append(f"By chance, 90% of runs end at {ends}.")
             if gone := self._at(engine, -1, "extinct")["mean"]:
