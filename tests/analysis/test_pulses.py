@@ -83,5 +83,5 @@ def test_incidence_is_drawn_per_year_and_moves_are_named():
     endemic = pulsed(initial={"S": 2000, "I": 1000}).set({"cover": 0, "run.until": 2})
     ax = simulate(endemic.set({"run.every": 0.3}), engines=["ode"]).plot("incidence")
     drawn = {line.get_label(): line for line in ax.lines}
-    assert drawn["ode"].get_ydata()[1:] == pytest.approx(2000, rel=1e-4)
+    assert drawn["ODE"].get_ydata()[1:] == pytest.approx(2000, rel=1e-4)
     assert list(drawn["pulse"].get_xdata()) == [1]

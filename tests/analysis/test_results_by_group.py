@@ -243,7 +243,7 @@ def test_cases_in_words(number, name, words):
 
 
 def test_a_report_says_one_infected_male():
-    assert "Introduce one infected male into" in str(extinction("school", engines=["branching"]))
+    assert "one infected male" in str(extinction("school", engines=["branching"]))
 
 
 @pytest.mark.parametrize("name", built_in())

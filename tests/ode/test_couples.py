@@ -303,10 +303,10 @@ def test_the_variance_between_runs_is_that_of_the_agents():
 def test_the_main_job_adds_it_and_explains_each_gap():
     result = run("school", runs=40)
     assert "partnership_ode" in result.simulation.series()
-    text = " ".join(str(result).split())
-    assert "`partnership_ode` is 11 points below `ode`: in a couple" in text
-    assert "`partnership_branching` is 9.6 points above `branching`" in text
-    assert "`agents` agrees with `partnership_branching`" in text
+    text = " ".join(result.verbose.split())
+    assert "ODE of couples is 11 points below the ODE: in a couple" in text
+    assert "theory of couples is 9.6 points above the branching theory" in text
+    assert "simulation of people agrees with the theory of couples" in text
     assert "partnership_ode" not in run("school", engines=["ode"]).simulation.series()
 
 

@@ -30,7 +30,7 @@ from ...results.formatting import (
 )
 from ...results.parts import Chart, Section
 from ...results.result import Result
-from ...results.words import features_text, provided, setting_label, setting_text, span_text
+from ...results.words import features_text, provided, setting_name, setting_text, span_text
 from ...stats.intervals import mean_interval
 from . import across_draws, agent_outcomes, by_level, linear_noise
 from .series import rows_for
@@ -65,7 +65,7 @@ def _new_values(scenario: Scenario) -> str:
     sentences = []
     for change in [change for change in scenario.changes if change.set][:_CHANGES_SHOWN]:
         settings = [
-            f"{setting_label(scenario, name)} becomes {setting_text(scenario, name, value)}"
+            f"{setting_name(scenario, name)} becomes {setting_text(scenario, name, value)}"
             for name, value in change.set.items()
         ]
         again = "" if change.every is None else ", and at each repeat"
