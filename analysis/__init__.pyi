@@ -13,8 +13,8 @@ from .studies.reproduce.study import reproduce as reproduce
 from .studies.run import run as run
 from .studies.simulate.study import simulate as simulate
 from .studies.survey import survey as survey
-from .studies.sweep import sweep as sweep
+from .studies.sweep.study import sweep as sweep
 from .studies.threshold.study import threshold as threshold
 from .studies.trace import trace as trace
-from .studies.uncertainty import uncertainty as uncertainty
+from .studies.uncertainty.study import uncertainty as uncertainty
 from .theory.equilibria import equilibria as equilibria

@@ -166,19 +166,12 @@ def with_both_starts(
     return table
 
 
-def chance_sentence(scenario: Scenario, table: pd.DataFrame) -> str:
-    """What the column `extinction` of a study of many points means."""
-    text = f"The chance of extinction is that of dying out {by_the_horizon(scenario)}."
-    if len(levels := table.outbreak.dropna().unique()) == 1:
-        text = f"At every point a run has taken off once {levels[0]:,.0f} are infected at once."
-    elif len(levels):
-        text = "The `outbreak` column has the number infected at once that counts as taking off."
-    if FROM_INITIAL in table:
-        text += (
-            " It is for a population that has first settled without infection, and "
-            f"`{FROM_INITIAL}` for the people of [initial]; extinction.start chooses one."
-        )
-    return text
+def dying_out(scenario: Scenario, table: pd.DataFrame) -> str:
+    """What the column `extinction` of these rows is the chance of."""
+    levels = table.outbreak.dropna().unique() if "outbreak" in table else []
+    if len(levels) == 1:
+        return f"dying out before {levels[0]:,.0f} are infected at once"
+    return f"dying out {'before it takes off' if len(levels) else by_the_horizon(scenario)}"
 
 
 def warnings_in(table: pd.DataFrame) -> list[Caveat]:

@@ -38,6 +38,11 @@ class Axis:
     percent: bool = False
     log: bool = False
 
+    def tick(self, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        return f"{100 * value:.6g}%" if self.percent else f"{value:,.6g}"
+
     def dress(self, ax: Axes, side: str) -> None:
         ax.set(**{f"{side}label": literal(self.label)})
         if self.log:
@@ -143,6 +148,7 @@ def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str
         ax.axvline(0, color="black", linewidth=1)
         ax.invert_yaxis()
         x.dress(ax, "x")
-        legend_above(ax)
+        if len(groups) > 1:
+            legend_above(ax)
 
     return Chart(name, caption, draw)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
-from ...engines.registry import ENGINES
+from ...engines.registry import ENGINES, label_of
 from ..parts import Chart
 from ..words import setting_label
 from .curves import Axis, lines, surface
@@ -19,7 +19,7 @@ _UNITS = {"rate": " (per year)", "duration": " (years)"}
 # A setting gets a log scale if it spans this factor, and half its values lie in this first part.
 _WIDE_FACTOR, _CROWDED_PART = 15, 0.35
 _MOST_MARKERS = 20
-_MOST_SLICES = 4  # of a grid; with more, only the first and last are drawn
+_MOST_LINES = 4  # for a grid; with more, it is drawn as a surface
 _MOST_SCATTERS = 8
 
 
@@ -32,33 +32,43 @@ def setting_axis(scenario: Scenario, name: str, values: pd.Series) -> Axis:
     return Axis(name, setting_label(scenario, name) + unit, kind == "probability", bool(crowded))
 
 
+def _banded(rows: pd.DataFrame, y: Axis) -> pd.DataFrame:
+    return rows.rename(columns={f"{y.column}_low": "low", f"{y.column}_high": "high"})
+
+
+def _marker(rows: pd.DataFrame, x: Axis) -> str:
+    return "o" if rows[x.column].nunique() <= _MOST_MARKERS else ""
+
+
 def _side_by_side(name: str, where: str, rows: pd.DataFrame, x: Axis, y: Axis) -> Chart:
-    rows = rows.rename(columns={f"{y.column}_low": "low", f"{y.column}_high": "high"})
     if y.column == "extinction":
         rows = rows.replace({"engine": {name: engine.method for name, engine in ENGINES.items()}})
-    marker = "o" if rows[x.column].nunique() <= _MOST_MARKERS else ""
     caption = f"{y.label}{where}, with 95% bands where simulated."
-    return lines(name, caption, rows, x, y, "engine", marker=marker)
+    return lines(name, caption, _banded(rows, y), x, y, "engine", marker=_marker(rows, x))
 
 
-def _over_grid(rows: pd.DataFrame, x: Axis, other: Axis, y: Axis) -> list[Chart]:
-    """Slices at values of the `other` setting, then a surface for each solver."""
-    drawn = []
-    levels = rows[other.column].unique()
-    for level in levels if len(levels) <= _MOST_SLICES else levels[[0, -1]]:
-        shown = f"{level:.4g}" if isinstance(level, float) else level
-        name = f"{y.column}-{other.column}={shown}"
-        at_level = rows.loc[rows[other.column] == level]
-        drawn.append(_side_by_side(name, f" at {other.column} = {shown}", at_level, x, y))
-    if len(levels) > 2 and all(rows[axis.column].dtype.kind in "if" for axis in (x, other)):
-        for engine, by_engine in rows.groupby("engine", sort=False):
-            caption = f"{y.label}, by `{engine}`."
-            drawn.append(surface(f"{y.column}-{engine}", caption, by_engine, x, other, y))
+def _over_grid(rows: pd.DataFrame, x: Axis, other: Axis, y: Axis, engine: str) -> list[Chart]:
+    """The `engine` that answers comes first. With others, they are side by side at the two ends."""
+    levels, own = rows[other.column].unique(), rows[rows.engine == engine]
+    name, caption = f"{y.column}-{engine}", f"{y.label}, by the {label_of(engine)}."
+    if len(levels) > _MOST_LINES and all(
+        rows[axis.column].dtype.kind in "if" for axis in (x, other)
+    ):
+        drawn = [surface(name, caption, own, x, other, y)]
+    else:
+        own = own.sort_values(x.column, kind="stable") if own[x.column].dtype.kind in "if" else own
+        own = _banded(own, y).assign(**{other.column: own[other.column].map(other.tick)})
+        caption += f" Each line is for one value of: {other.label}."
+        drawn = [lines(name, caption, own, x, y, other.column, marker=_marker(own, x))]
+    for level in levels[[0, -1]] if rows.engine.nunique() > 1 else ():
+        name = f"{y.column}-{other.column}={f'{level:.4g}' if isinstance(level, float) else level}"
+        where = f" where {other.label} is {other.tick(level)}"
+        drawn.append(_side_by_side(name, where, rows[rows[other.column] == level], x, y))
     return drawn
 
 
 def _scatter(rows: pd.DataFrame, x: Axis, y: Axis) -> Chart:
-    caption = f"{y.label} at every point, against {x.column}."
+    caption = f"{y.label} at every point, against: {x.label}."
     points = rows[["engine", x.column, y.column]]
     name = f"{y.column}-{x.column}"
     return lines(name, caption, points, x, y, "engine", marker=".", linestyle="")
@@ -70,21 +80,17 @@ def _is_grid(table: pd.DataFrame, varied: Sequence[str], axes: Sequence[Axis]) -
     return len(table.drop_duplicates(varied)) == combinations
 
 
-def charts(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str]) -> list[Chart]:
+def charts(
+    scenario: Scenario, table: pd.DataFrame, varied: Sequence[str], outcome: str, engine: str
+) -> list[Chart]:
     axes = [
         setting_axis(scenario, name, table[name]) for name in varied if table[name].nunique() > 1
     ]
     axes.sort(key=lambda axis: -table[axis.column].nunique())
-    drawn = []
-    for name, y in OUTCOMES.items():
-        if name not in table or table[name].isna().all():
-            continue
-        rows = table.dropna(subset=name)
-        if len(axes) == 1:
-            in_order = rows.sort_values(axes[0].column, kind="stable")
-            drawn.append(_side_by_side(name, "", in_order, axes[0], y))
-        elif len(axes) == 2 and _is_grid(table, varied, axes):
-            drawn += _over_grid(rows, axes[0], axes[1], y)
-        else:
-            drawn += [_scatter(rows, x, y) for x in axes[:_MOST_SCATTERS]]
-    return drawn
+    rows, y = table.dropna(subset=outcome), OUTCOMES[outcome]
+    if len(axes) == 1:
+        in_order = rows.sort_values(axes[0].column, kind="stable")
+        return [_side_by_side(outcome, "", in_order, axes[0], y)]
+    if len(axes) == 2 and _is_grid(table, varied, axes):
+        return _over_grid(rows, axes[0], axes[1], y, engine)
+    return [_scatter(rows, x, y) for x in axes[:_MOST_SCATTERS]]

@@ -13,11 +13,11 @@ from ...stats.running import Comoments
 from .arms import selectors
 
 COLUMNS = ["arm", "measure", "estimate", "low", "high"]
-_ELIMINATION = "chance of elimination"
-_GAIN = "gain in that chance"
-_SAVED = "variance saved by pairing"
+ELIMINATION = "chance of elimination"
+GAIN = "gain in that chance"
+SAVED = "variance saved by pairing"
 _BY_CHANCE = "share of that spread due to chance"
-SHARES = (_ELIMINATION, _GAIN, _SAVED, _BY_CHANCE)
+SHARES = (ELIMINATION, GAIN, SAVED, _BY_CHANCE)
 _PID = ("pid events", "pelvic inflammatory disease events")
 
 WithInterval = tuple[float, float, float]  # with the ends of its interval
@@ -57,7 +57,7 @@ def _saved_by_pairing(moments: Comoments, arm: Array, first: Array) -> dict[str,
     apart = moments.covariance(arm, arm) + moments.covariance(first, first)
     if not apart > 0:
         return {}
-    return {_SAVED: (2 * moments.covariance(arm, first) / apart, np.nan, np.nan)}
+    return {SAVED: (2 * moments.covariance(arm, first) / apart, np.nan, np.nan)}
 
 
 def effects(
@@ -73,12 +73,12 @@ def effects(
         dict(zip(names, picks, strict=True)) for picks in selectors(moments, len(arms))
     )
     if trials:
-        yield arms[0], _ELIMINATION, *moments.share(first["eliminated"], trials)
+        yield arms[0], ELIMINATION, *moments.share(first["eliminated"], trials)
     for arm, picks in zip(arms[1:], others, strict=True):
         estimates = _averted(moments, picks, first, draws, by_chance)
         if trials:
-            estimates[_ELIMINATION] = moments.share(picks["eliminated"], trials)
-            estimates[_GAIN] = moments.gain(picks["eliminated"], first["eliminated"], trials)
+            estimates[ELIMINATION] = moments.share(picks["eliminated"], trials)
+            estimates[GAIN] = moments.gain(picks["eliminated"], first["eliminated"], trials)
         estimates |= _saved_by_pairing(moments, picks["infections"], first["infections"])
         for name, estimate in estimates.items():
             yield arm, name, *estimate
@@ -106,8 +106,8 @@ def settle_blanks(findings: Findings, twins: list[str], uninfected: list[str], u
     rows = findings.tables["comparison"]
     averted = rows.measure.str.contains("averted") & ~rows.measure.str.startswith("tests")
     alike = twins + uninfected * (findings.tables["totals"].arm[0] in uninfected)
-    differences = [*rows.measure[averted], _GAIN]
-    levels = ["infections", "final_prevalence", "eliminated", _ELIMINATION]
+    differences = [*rows.measure[averted], GAIN]
+    levels = ["infections", "final_prevalence", "eliminated", ELIMINATION]
     for name in {"comparison", "totals", "by_group"} & set(findings.tables):
         table = findings.tables[name]
         is_known = table.arm.isin(alike) & table.measure.isin(differences)
@@ -123,7 +123,7 @@ def settle_blanks(findings: Findings, twins: list[str], uninfected: list[str], u
         findings.note("no-spread", NO_SPREAD)
     elif findings.tables["totals"].low.isna().any():
         findings.note(
-            "no-spread", "In `totals`, a figure that never varied has no interval.", "totals"
+            "no-spread", "Among the totals, a figure that never varied has no interval.", "totals"
         )
     if (rows.measure.str.startswith("tests") & rows.low.isna()).any():
         findings.note(

@@ -1,8 +1,7 @@
 """`compare`: what each programme averts, and at what cost, with paired intervals."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,16 +15,16 @@ from ...caveats.scenario import caveats_for
 from ...engines.choice import choose_engine, drawn_once, resolved, with_rules
 from ...engines.limit import Limit
 from ...engines.protocols import Simulator
-from ...engines.variables import firing_names
-from ...execution.job import Job, Options, Task, TaskResult, batches
-from ...execution.workload import Work, at_points
+from ...engines.registry import label_of
+from ...execution.job import Job, Options
 from ...findings import Findings
-from ...outputs.known import known_prevalence, people_asked, short_moves
+from ...outputs.known import known_prevalence, short_moves
 from ...stats.intervals import mean_interval
 from ...stats.running import Comoments, Moments
 from ...stats.sampling import drawn
-from .arms import arm_ensemble, arms_of, check_arms, dates_of, run_arms, times_drawn
+from .arms import arm_ensemble, arms_of, check_arms, dates_of, selectors, times_drawn
 from .by_group import group_table, shared_groups
+from .choice import best_arm, share_best
 from .cost_effectiveness import (
     acceptability,
     cost_effectiveness,
@@ -35,122 +34,15 @@ from .cost_effectiveness import (
     times_best,
 )
 from .effects import COLUMNS, effects, settle_blanks, totals
-from .ledger import COST, measures
+from .ledger import COST, QALYS, measures
 from .result import Comparison
+from .sums import Sums, summed, tasks_of, work_of
 
 if TYPE_CHECKING:
     from ....abm import Epidemic
-KEPT = 2000  # runs held whole, for the plane; every draw is held
-_LAST_MOMENT = 1e-6  # years; a move on the last date is not made
-_OF_GROUPS = "group "  # begins the keys of a piece that hold their moments
-_OF_PATHS, _BY_CHANCE = "prevalence ", "by chance"
 _USUAL_SAMPLES, _USUAL_RUNS_A_DRAW = 100, 4  # for a scenario that holds [draws]
-
-
-class _Sums(NamedTuple):
-    """Over units. A unit is one run of every arm, or with draws, the mean of one draw's runs."""
-
-    moments: Comoments  # of every measure of every arm
-    best: Array  # price by arm
-    kept: Array  # unit by arm by measure
-    by_group: Comoments  # of every arm's measures by group
-    prevalence: Moments  # arm by time
-    by_chance: Array | None  # with draws: the covariances that chance leaves in one draw's means
-    asked: Array  # arm by measure: the people that moves should take
-
-
-def _asked(scenario: Scenario, engine: Limit | Simulator) -> Array:
-    """Arm by measure: `people_asked`, from the date on which the arm parts."""
-    arms = arms_of(scenario)
-    names = measures(arms)
-    asked = np.zeros((len(arms), len(names)))
-    for row, arm, date in zip(asked, arms, dates_of(scenario) or [0.0] * len(arms), strict=True):
-        span = np.array([date, arm.times[-1] - _LAST_MOMENT])
-        columns = [names.index(name) for name in firing_names(arm)]
-        row[columns] = people_asked(arm, span, engine.is_random)[0]
-    return asked
-
-
-def _batch(
-    scenario: Scenario,
-    engine: Limit | Simulator,
-    prices: Array,
-    asks: bool,
-    draw: Mapping[str, float] | None,
-    runs: range,
-    keep: int,
-) -> TaskResult:
-    scenario = scenario.set(draw or {})
-    units, by_group, paths = run_arms(scenario, engine, runs)
-    # A run with nobody left has no final prevalence, so `totals` takes that from the paths.
-    units = np.nan_to_num(units)
-    arrays = {"asked": _asked(scenario, engine) if asks else np.zeros(units.shape[1:])}
-    if draw is not None:
-        if len(runs) > 1:
-            arrays[_BY_CHANCE] = np.cov(units.reshape(len(runs), -1).T) / len(runs)
-        paths = Moments.of(paths).mean[None]
-        units = units.mean(axis=0, keepdims=True)
-        by_group = by_group.mean(axis=0, keepdims=True)
-    arrays |= Moments.of(paths).as_arrays(_OF_PATHS)
-    arrays |= Comoments.of(units.reshape(len(units), -1)).as_arrays()
-    arrays |= Comoments.of(by_group.reshape(len(units), -1)).as_arrays(_OF_GROUPS)
-    return arrays | {
-        "best": times_best(units, prices),
-        "kept": units[: max(keep, 0)],
-    }
-
-
-def _tasks(
-    scenario: Scenario,
-    engine: Limit | Simulator,
-    runs: int,
-    draws: pd.DataFrame | None,
-    prices: Array,
-) -> list[Task]:
-    asks = any(move.share is None for arm in arms_of(scenario) for move in arm.compiled.table.moves)
-    batch = partial(_batch, scenario, engine, prices, asks)
-    if draws is None:
-        at_once = 1
-        if isinstance(engine, Simulator):
-            at_once = arm_ensemble(scenario, engine).runs_at_once
-        return [
-            partial(batch, None, range(first, first + count), KEPT - first)
-            for first, count in batches(runs, scenario.compiled.start.sum(), at_once)
-        ]
-    # Each draw has runs of its own, so that the chance in one is independent of that in another.
-    return [
-        partial(batch, draw, range(index * runs, (index + 1) * runs), 1)
-        for index, draw in enumerate(draws.to_dict("records"))
-    ]
-
-
-def _summed(job: Job, label: str, tasks: list[Task], prices: int, arms: int) -> _Sums:
-    best = np.zeros((prices, arms))
-    kept: list[Array] = []
-    by_group, prevalence = Comoments.of_nothing(), Moments.of_nothing()
-    by_chance, asked = Moments.of_nothing(), Moments.of_nothing()
-
-    def keeping(arrays: TaskResult) -> TaskResult:
-        best[:] += arrays["best"]
-        kept.extend(arrays["kept"])
-        prevalence.add(Moments.from_arrays(arrays, _OF_PATHS))
-        asked.add(Moments.of(arrays["asked"][None]))
-        if _BY_CHANCE in arrays:
-            by_chance.add(Moments.of(arrays[_BY_CHANCE][None]))
-        if arrays[f"{_OF_GROUPS}mean"].size:
-            by_group.add(Comoments.from_arrays(arrays, _OF_GROUPS))
-        return arrays
-
-    moments = Comoments.merged(map(keeping, job.map(label, tasks, len(tasks))))
-    noise = by_chance.mean if by_chance.runs else None
-    return _Sums(moments, best, np.array(kept), by_group, prevalence, noise, asked.mean)
-
-
-def _work(scenario: Scenario, engine: Simulator, draws: pd.DataFrame | None) -> list[Work]:
-    def of_arms(variant: Scenario) -> list[Work]:
-        return [Work(arm_ensemble(arm, engine), variant.run.runs) for arm in arms_of(variant)]
-
-    return of_arms(scenario) if draws is None else at_points(scenario, draws, of_arms)
+# The shares within which two arms are alike. Net benefit counts everyone's years, so it is large.
+_SAME_INFECTIONS, _SAME_BENEFIT = 1e-6, 1e-10
 
 
 def _economic(scenario: Scenario, key: str, kind: AmountKind) -> float:
@@ -170,7 +62,8 @@ def _never_counted(
     return [
         Caveat(
             "never-counted",
-            f"economics.{key} has {name!r}, but `{engine}` counted none.",
+            f"No {name} came up in the {label_of(engine)}, so their entry in economics.{key} "
+            "counts for nothing.",
             f"economics.{key}",
         )
         for key in ("costs", "qalys_lost")
@@ -190,13 +83,13 @@ def _caveats(
         findings.warn(
             "rules-made-once",
             "The arms share a history, so your model is made with the first arm's values in each. "
-            "Only what it reads from `values()` as it steps can differ between them.",
+            "Only what it reads from values() as it steps can differ between them.",
         )
     if (scenario.uncertainty or scenario.draws) and not samples:
         unused = "draws" if scenario.draws else "uncertainty"
         findings.note(
             "unused-draws",
-            f"[{unused}] is not used; ask for --samples to carry it through.",
+            "The scenario's uncertain values are not drawn; --samples carries them through.",
             unused,
         )
     arms_cost = any(arm.cost or arm.yearly_cost for arm in scenario.arms)
@@ -204,14 +97,13 @@ def _caveats(
     if has_costs != _has_qalys(scenario):
         findings.warn(
             "no-cost-effectiveness",
-            "Cost-effectiveness needs both costs and QALYs; see the `totals` table for either "
-            "alone.",
+            "Value for money needs both costs and QALYs, and the scenario has only one of them.",
             "economics",
         )
     return findings
 
 
-def _short_moves(scenario: Scenario, names: list[str], sums: _Sums) -> list[Caveat]:
+def _short_moves(scenario: Scenario, names: list[str], sums: Sums) -> list[Caveat]:
     events = [name.removesuffix(" events") for name in names]
     made = sums.moments.mean.reshape(sums.asked.shape)
     return [
@@ -245,7 +137,7 @@ def _prevalence(scenario: Scenario, moments: Moments, known: Array) -> pd.DataFr
 def _tables(
     scenario: Scenario,
     names: list[str],
-    sums: _Sums,
+    sums: Sums,
     trials: int | None,
     draws: pd.DataFrame | None,
     known: Array,
@@ -277,6 +169,85 @@ def _tables(
             curves, units = acceptability(labels, prices, sums.best, moments.runs), sums.kept
         tables["acceptability"], tables["plane"] = curves, plane(labels, units)
     return tables
+
+
+def _best_in_draws(
+    labels: list[str], column: int, sums: Sums, draws: pd.DataFrame, trials: int | None
+) -> pd.DataFrame:
+    """`acceptability` for having least of one measure, which is a cost when QALYs are free."""
+    units, free = sums.kept[..., [column, column]], np.zeros(1)
+    if not trials:
+        return acceptability(labels, free, times_best(units, free), len(units))
+    at = np.repeat(column + sums.kept.shape[-1] * np.arange(len(labels)), 2)
+    noise = None if sums.by_chance is None else sums.by_chance[np.ix_(at, at)]
+    return over_draws(labels, free, units, draws.to_numpy(float), noise, trials)[0]
+
+
+def _choices(
+    scenario: Scenario,
+    sums: Sums,
+    tables: Mapping[str, pd.DataFrame],
+    trials: int | None,
+    draws: pd.DataFrame | None,
+) -> dict[str, Any]:
+    """The arm that averts most, and that to choose: the same one, unless costs can be weighed."""
+    labels, moments = [arm.name for arm in scenario.arms], sums.moments
+    column, pick = measures(arms_of(scenario)).index("infections"), selectors(moments, len(labels))
+    is_exact, price = not trials and draws is None, _economic(scenario, "willingness", "number")
+    most = best_arm(labels, -pick[:, column], moments, is_exact, _SAME_INFECTIONS)
+    choice = most | {"by": "infections", "share_of_draws": None}
+    if (curves := tables.get("acceptability")) is not None:
+        benefit = price * pick[:, QALYS] - pick[:, COST]
+        choice |= best_arm(labels, benefit, moments, is_exact, _SAME_BENEFIT)
+        choice["by"] = "net_benefit"
+    if draws is not None:
+        curves = _best_in_draws(labels, column, sums, draws, trials) if curves is None else curves
+        choice["share_of_draws"] = share_best(curves, [choice["arm"], *choice["tied"]], price)
+    return {"averts_most": most, "recommendation": choice}
+
+
+def _findings(
+    scenario: Scenario,
+    engine: Limit | Simulator,
+    sums: Sums,
+    draws: pd.DataFrame | None,
+    samples: int | None,
+) -> Findings:
+    arms, labels = arms_of(scenario), [arm.name for arm in scenario.arms]
+    names, willingness = measures(arms), _economic(scenario, "willingness", "number")
+    runs = scenario.run.runs if engine.is_random else None
+    trials = runs if samples or not runs else 1
+    # Without chance, what no draw alters is known too.
+    known = _known(scenario, draws) if trials else sums.prevalence.mean
+    findings = Findings(tables=_tables(scenario, names, sums, trials, draws, known, willingness))
+    if groups := shared_groups(arms):
+        findings.tables["by_group"] = group_table(scenario, groups, sums.by_group)
+    elif scenario.result_groups.main:
+        findings.note(
+            "no-shared-levels", "The arms share no levels, or too many, to give outcomes by level."
+        )
+    twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
+    uninfected = [name for name, row in zip(labels, known, strict=True) if not row.any()]
+    settle_blanks(findings, twins, uninfected, sums.moments.runs)
+    findings.warnings += _short_moves(scenario, names, sums)
+    findings.warnings += _never_counted(scenario, engine.name, names, sums.moments)
+    findings.summary = {
+        "arms": labels,
+        "engine": engine.name,
+        "seed": scenario.run.seed,
+        "samples": samples,
+        "runs": runs,
+        "units": sums.moments.runs,
+        "willingness": willingness,
+        "chance_taken_out": bool(trials and samples),
+        "from": (dates_of(scenario) or [0.0])[0],
+        "discount": _economic(scenario, "discount", "probability"),
+    }
+    for name in ("comparison", "cost_effectiveness"):
+        table = findings.tables.get(name)
+        findings.summary[name] = None if table is None else table.to_dict("records")
+    findings.summary |= _choices(scenario, sums, findings.tables, trials, draws)
+    return findings
 
 
 def compare(
@@ -314,50 +285,15 @@ def compare(
     samples = None if samples == 0 else samples
     check_arms(scenario)
     arms = arms_of(scenario)
-    names = measures(arms)
-    willingness = _economic(scenario, "willingness", "number")
-    prices = prices_around(willingness)
+    prices = prices_around(_economic(scenario, "willingness", "number"))
     each = scenario.run.runs if engine.is_random else 1
     draws = None if samples is None else drawn(scenario, samples, "lhs", each * len(arms))
-    tasks = _tasks(scenario, engine, each, draws, prices)
+    tasks = tasks_of(scenario, engine, each, draws, prices)
     findings = _caveats(scenario, arms, engine.name, samples)
     with Job(Comparison.kind, scenario, {"samples": samples}, **options) as job:
-        trials = None
         if isinstance(engine, Simulator):
-            trials = each if samples else 1
-            job.plan(_work(scenario, engine, draws))
+            job.plan(work_of(scenario, engine, draws))
             job.prepare(arm_ensemble(arms[0], engine))
-        sums = _summed(job, f"{engine.name}: arms", tasks, len(prices), len(arms))
-        # Without chance, what no draw alters is known too.
-        known = _known(scenario, draws) if trials else sums.prevalence.mean
-        findings.tables = _tables(scenario, names, sums, trials, draws, known, willingness)
-        if groups := shared_groups(arms):
-            findings.tables["by_group"] = group_table(scenario, groups, sums.by_group)
-        elif scenario.result_groups.main:
-            findings.note(
-                "no-shared-levels",
-                "The arms share no levels, or too many, to give outcomes by level.",
-            )
-        twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
-        uninfected = [
-            arm.name for arm, row in zip(scenario.arms, known, strict=True) if not row.any()
-        ]
-        settle_blanks(findings, twins, uninfected, sums.moments.runs)
-        findings.warnings += _short_moves(scenario, names, sums)
-        findings.warnings += _never_counted(scenario, engine.name, names, sums.moments)
-        findings.summary = {
-            "arms": [arm.name for arm in scenario.arms],
-            "engine": engine.name,
-            "seed": scenario.run.seed,
-            "samples": samples,
-            "runs": each if engine.is_random else None,
-            "units": sums.moments.runs,
-            "willingness": willingness,
-            "chance_taken_out": bool(trials and samples),
-            "from": (dates_of(scenario) or [0.0])[0],
-            "discount": _economic(scenario, "discount", "probability"),
-        }
-        for name in ("comparison", "cost_effectiveness"):
-            table = findings.tables.get(name)
-            findings.summary[name] = None if table is None else table.to_dict("records")
+        sums = summed(job, f"{engine.name}: arms", tasks, len(prices), len(arms))
+        findings.add(_findings(scenario, engine, sums, draws, samples))
         return job.finish(Comparison.of(scenario, findings))

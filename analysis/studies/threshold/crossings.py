@@ -16,6 +16,7 @@ from ...execution.workload import Work
 from ...findings import Findings
 from ...grids.point_runs import work_at
 from ...grids.points import evaluate, warnings_in
+from ...results.words import setting_name
 
 _WHOLE = ("population", ".introduce", ".max_partners")  # the endings of keys that take no fraction
 _WIDE = 50  # a range is wide if its ends differ by this factor
@@ -213,8 +214,8 @@ class Search:
         findings.warnings += warnings_in(near.assign(engine=self._engine.name))
         if turns:
             text = (
-                f"The chance of extinction both rises and falls with {self._name}, so no one "
-                "threshold describes it; `estimate` is only the first value that meets the target."
+                "The chance of dying out both rises and falls with "
+                f"{setting_name(self._scenario, self._name)}, so no one threshold describes it."
             )
             findings.warn("chance-not-monotone", text, self._name)
         return findings

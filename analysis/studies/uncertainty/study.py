@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ...models import limits
-from ...models.infection_paths import imports_infection
-from ...models.language.spec import whole_number
-from ...models.table import Array
-from ...scenarios.files import ScenarioLike, load
-from ...scenarios.overrides import parse_bounds
-from ...scenarios.scenario import Scenario
-from ..caveats.scenario import caveats_for
-from ..engines.choice import (
+from ....models import limits
+from ....models.language.spec import whole_number
+from ....models.table import Array
+from ....scenarios.files import ScenarioLike, load
+from ....scenarios.overrides import parse_bounds
+from ....scenarios.scenario import Scenario
+from ...caveats.scenario import caveats_for
+from ...engines.choice import (
     cheapest,
     choose_engine,
     drawn_once,
@@ -22,88 +21,28 @@ from ..engines.choice import (
     resolved,
     with_rules,
 )
-from ..engines.limit import Limit
-from ..engines.protocols import ChanceEngine, Engine, Simulator
-from ..engines.registry import ENGINES
-from ..engines.variables import FINAL_OUTCOMES
-from ..execution.job import Job, Options
-from ..extras import extra
-from ..findings import Findings
-from ..grids.draws import SHARES, SolvedDraws, bands, solve_draws, work_of
-from ..grids.points import FROM_INITIAL, apart_from, warnings_in
-from ..outputs.known import without_cases
-from ..outputs.trajectories import MOST_HELD_VALUES
-from ..results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
-from ..results.formatting import formatted, listed
-from ..results.parts import Section
-from ..results.result import Result
-from ..stats.intervals import Z95, with_width
-from ..stats.sampling import drawn, unit_problem
+from ...engines.limit import Limit
+from ...engines.protocols import ChanceEngine, Engine, Simulator
+from ...engines.variables import FINAL_OUTCOMES
+from ...execution.job import Job, Options
+from ...extras import extra
+from ...findings import Findings
+from ...grids.draws import SHARES, SolvedDraws, bands, solve_draws, work_of
+from ...grids.points import FROM_INITIAL, apart_from, warnings_in
+from ...outputs.known import without_cases
+from ...outputs.trajectories import MOST_HELD_VALUES
+from ...results.formatting import listed
+from ...stats.intervals import Z95, with_width
+from ...stats.sampling import drawn, unit_problem
+from .result import OUTCOMES, Uncertainty
 
 if TYPE_CHECKING:
-    from ...abm import Epidemic
+    from ....abm import Epidemic
 
 
 COLUMNS = ["outcome", "parameter", "measure", "estimate", "low", "high"]
 _OUTCOMES = ["r0", "extinction", FROM_INITIAL, *FINAL_OUTCOMES]
 _NOISY = 0.1  # the share of the variance between draws from which chance earns a warning
-
-
-class Uncertainty(Result):
-    """Tables: `outcomes` (the main one), `bands`, `sensitivity`, and every draw in `samples`."""
-
-    kind = "uncertainty"
-
-    @property
-    def _engine(self) -> Engine:
-        return ENGINES[self.summary["engine"]]
-
-    @property
-    def _for_chance(self) -> Engine:
-        return ENGINES[self.summary["extinction_engine"]]
-
-    def _left_out(self, outcome: str) -> list[str]:
-        scenario = self.studied
-        if outcome in FINAL_OUTCOMES:
-            return self._engine.leaves_out(scenario)
-        parts = self._for_chance.leaves_out(scenario)
-        return parts + (["importation"] if imports_infection(scenario.compiled.table) else [])
-
-    def _outcomes(self) -> pd.DataFrame:
-        shown = formatted(self.table.dropna(axis=1, how="all"))
-        left_out = [", ".join(self._left_out(outcome)) for outcome in self.table.outcome]
-        return shown.assign(**{"leaves out": left_out}) if any(left_out) else shown
-
-    def sections(self) -> list[Section]:
-        summary, measures = self.summary, self.tables["sensitivity"]
-        text = (
-            f"{summary['draws']:,} sets of parameters, solved by `{summary['engine']}` (seed "
-            f"{summary['seed']}). `low` to `high` holds 95% of them."
-        )
-        if parts := self._engine.leaves_out(self.studied):
-            text = f"Every figure here leaves out {listed(parts)}. {text}"
-        if self._for_chance is not self._engine:
-            text += f" R0 and the chance of extinction are from `{self._for_chance.name}`."
-        text += f" The draws replace the scenario's {', '.join(self.studied.uncertainty)}."
-        if summary["runs"]:
-            text += (
-                f" Each is the mean of {summary['runs']:,} runs. The standard deviations split "
-                "the variation of a single run into that from parameters and that from chance."
-            )
-        bands = self.tables["bands"].rename(columns={"median": "prevalence"})
-        caption = "Median prevalence, with bands that hold 95% of the variation from each source."
-        chart = lines("bands", caption, bands, TIME, PREVALENCE, "source")
-        sections = [Section("Uncertainty", [text], self._outcomes(), [chart])]
-        for name, rows in measures.groupby("measure", sort=False):
-            # Adding 0.0 turns a rounded -0.0 into 0.0.
-            wide = rows.pivot_table("estimate", "parameter", "outcome", sort=False).round(3) + 0.0
-            axis = Axis("estimate", str(name))
-            caption = f"{name}, with 95% intervals. A longer bar is a parameter that matters more."
-            chart = bars(str(name).split()[0].lower(), caption, rows, axis, "parameter", "outcome")
-            sections.append(
-                Section(f"Sensitivity: {name}", [], formatted(wide.reset_index()), [chart])
-            )
-        return sections
 
 
 def _varying(outcomes: pd.DataFrame) -> list[str]:
@@ -195,6 +134,10 @@ def _for_chance(scenario: Scenario, engine: Engine, is_named: bool) -> Engine:
     return large_population(ChanceEngine, engine.follows_contacts)
 
 
+def _in_words(outcomes: list[str]) -> str:
+    return listed([OUTCOMES[name][0] for name in outcomes])
+
+
 def _findings(
     scenario: Scenario, engine: Engine, for_chance: Engine, solved: SolvedDraws, indices: bool
 ) -> Findings:
@@ -212,14 +155,13 @@ def _findings(
     findings.notes += without_cases(scenario)
     spread = list(_spread(outcomes[free], solved.chance[free], runs))
     findings.warnings += warnings_in(solved.outcomes.assign(engine=for_chance.name))
-    for row in spread:
-        name, noise = row["outcome"], row["sd_from_chance"] ** 2
-        if noise / runs[name] > _NOISY * outcomes[name].var():
-            text = (
-                f"Over a tenth of the variation in {name} between draws is chance, which widens "
-                "its range and weakens its sensitivities; raise --runs."
-            )
-            findings.warn("noisy-draws", text, name)
+    noise = {row["outcome"]: row["sd_from_chance"] ** 2 / runs[row["outcome"]] for row in spread}
+    if noisy := [name for name in noise if noise[name] > _NOISY * outcomes[name].var()]:
+        text = (
+            f"Chance makes over a tenth of the variation in the {_in_words(noisy)}, which widens "
+            "the range and hides what drives it; raise --runs."
+        )
+        findings.warn("noisy-draws", text, noisy[0])
     findings.tables = {
         "outcomes": pd.DataFrame(spread),
         "bands": bands(scenario.times, {name: paths[free] for name, paths in solved.paths.items()}),
@@ -230,8 +172,8 @@ def _findings(
     }
     if alike := [row["outcome"] for row in spread if np.isnan(row["low"])]:
         text = (
-            f"There is no range for {listed(alike)}: nearly every draw gave the same value, which "
-            "cannot show how far a rare draw or run would differ."
+            f"There is no range for the {_in_words(alike)}: nearly every draw gave the "
+            "same value, which cannot show how far a rare draw or run would differ."
         )
         findings.note("draws-all-alike", text)
     if findings.tables["sensitivity"].low.isna().any():

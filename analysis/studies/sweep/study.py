@@ -7,73 +7,32 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from ...models.errors import InputError, require_known
-from ...models.language.from_file import FromFile
-from ...models.language.spec import to_names
-from ...scenarios.files import ScenarioLike
-from ...scenarios.scenario import Scenario
-from ...scenarios.settings_table import SettingsTable, read_settings
-from ..caveats.scenario import caveats_for, findings_from
-from ..engines.choice import resolved, with_rules
-from ..engines.registry import engines_of
-from ..execution.job import Job, Options
-from ..findings import Findings
-from ..grids.grid import MOST_TEXTS_CHECKED, points_of
-from ..grids.point_runs import work_at
-from ..grids.points import (
-    FROM_INITIAL,
+from ....models.errors import InputError, require_known
+from ....models.language.from_file import FromFile
+from ....models.language.spec import to_names
+from ....scenarios.files import ScenarioLike
+from ....scenarios.scenario import Scenario
+from ....scenarios.settings_table import SettingsTable, read_settings
+from ...caveats.scenario import caveats_for, findings_from
+from ...engines.choice import resolved, with_rules
+from ...engines.registry import engines_of
+from ...execution.job import Job, Options
+from ...findings import Findings
+from ...grids.grid import MOST_TEXTS_CHECKED, points_of
+from ...grids.point_runs import work_at
+from ...grids.points import (
     MEASURES,
     WHOLE_COLUMNS,
     apart_from,
-    chance_sentence,
     warnings_in,
     with_both_starts,
 )
-from ..outputs.known import without_cases
-from ..results.figures import sweeps as figures
-from ..results.formatting import counted, formatted, interval, percent
-from ..results.parts import Section
-from ..results.result import Result
-from ..stats.intervals import NO_SPREAD
+from ...outputs.known import without_cases
+from ...stats.intervals import NO_SPREAD
+from .result import Sweep
 
 if TYPE_CHECKING:
-    from ...abm import Epidemic
-_SHOWN_ROWS = 40
-# The trailing space lets two columns bear the same heading.
-_INTERVAL_HEADINGS = {"extinction": "95% interval", "final_prevalence": "95% interval "}
-
-
-class Sweep(Result):
-    """Its one table, `results`, has a row for each point and engine."""
-
-    kind = "sweep"
-    _foreseen = ("results.csv",)
-
-    def _shown(self) -> pd.DataFrame:
-        keys = [*self.summary["varied"], "engine"]
-        rows = self.table.head(_SHOWN_ROWS)
-        shown = formatted(rows[keys]).set_axis(keys, axis=1)
-        for name, heading in _INTERVAL_HEADINGS.items():
-            if name in rows and rows[name].count():
-                shown[name.replace("_", " ")] = list(map(percent, rows[name]))
-                shown[heading] = list(map(interval, rows[f"{name}_low"], rows[f"{name}_high"]))
-        if FROM_INITIAL in rows:
-            shown["from [initial]"] = list(map(percent, rows[FROM_INITIAL]))
-        if "leaves_out" in rows and rows.leaves_out.any():
-            shown["leaves out"] = rows.leaves_out.tolist()
-        return shown
-
-    def sections(self) -> list[Section]:
-        text = f"{counted(self.summary['points'], 'point')}, all with seed {self.summary['seed']}."
-        if "extinction" in self.table:
-            text += f" {chance_sentence(self.studied, self.table)}"
-            for engine in engines_of(self.studied):
-                if rule := engine.rule_of_thumb:
-                    text += f" For `{engine.name}`, extinction is {rule} for each case introduced."
-        if len(self.table) > _SHOWN_ROWS:
-            text += f" These are the first {_SHOWN_ROWS} of {len(self.table):,} rows."
-        charts = figures.charts(self.studied, self.table, self.summary["varied"])
-        return [Section("Sweep", [text], self._shown(), charts)]
+    from ....abm import Epidemic
 
 
 def _left_out(scenario: Scenario, points: pd.DataFrame, has_chance: bool) -> dict[str, list[str]]:
@@ -150,6 +109,7 @@ def _findings(
         findings.note("no-spread", NO_SPREAD)
     findings.summary = {"varied": list(keys), "points": len(points), "seed": scenario.run.seed}
     findings.summary["with_changes"] = bool(scenario.changes)
+    findings.summary["leaves_out"] = _left_out(scenario, points, has_chance=False)
     findings.tables = {"results": table}
     findings.warnings += warnings_in(table)
     return findings

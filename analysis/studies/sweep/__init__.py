@@ -1,0 +1,1 @@
+"""`sweep`: the outcomes at many settings."""

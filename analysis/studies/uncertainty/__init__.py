@@ -1,0 +1,1 @@
+"""`uncertainty`: how far unknown parameters could move the answers."""
