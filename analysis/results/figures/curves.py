@@ -26,6 +26,7 @@ from .style import (
 
 _HEADROOM = 1.05  # so that a level curve stays clear of the frame
 _MOST_WHOLE_CELLS = 12  # along a surface's side; with more, the axis stops at the last values
+_LONG_NUMBER = 10_000
 _BARS_HEIGHT = 0.8  # of the bars for one name, where names are 1 apart
 
 
@@ -129,12 +130,12 @@ def surface(name: str, caption: str, table: pd.DataFrame, x: Axis, y: Axis, z: A
     return Chart(name, caption, draw)
 
 
-def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str) -> Chart:
+def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str | None) -> Chart:
     """Horizontal bars for each value of `of`, side by side for each value of `by`."""
 
     def draw(ax: Axes) -> None:
         names = list(table[of].unique())
-        groups = table.groupby(by, sort=False)
+        groups = table.groupby(by, sort=False) if by else [("", table)]
         height = _BARS_HEIGHT / len(groups)
         for index, (label, rows) in enumerate(groups):
             tops = [names.index(item) - _BARS_HEIGHT / 2 for item in rows[of]]
@@ -147,8 +148,11 @@ def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str
         ax.set_yticks(range(len(names)), map(literal, names))
         ax.axvline(0, color="black", linewidth=1)
         ax.invert_yaxis()
+        if table[x.column].abs().max() >= _LONG_NUMBER:
+            ax.locator_params("x", nbins=4)
+            ax.xaxis.set_major_formatter("{x:,.0f}")
         x.dress(ax, "x")
-        if len(groups) > 1:
+        if by:
             legend_above(ax)
 
     return Chart(name, caption, draw)

@@ -49,17 +49,21 @@ def _side_by_side(name: str, where: str, rows: pd.DataFrame, x: Axis, y: Axis) -
 
 def _over_grid(rows: pd.DataFrame, x: Axis, other: Axis, y: Axis, engine: str) -> list[Chart]:
     """The `engine` that answers comes first. With others, they are side by side at the two ends."""
-    levels, own = rows[other.column].unique(), rows[rows.engine == engine]
+    levels, answering = rows[other.column].unique(), rows[rows.engine == engine]
     name, caption = f"{y.column}-{engine}", f"{y.label}, by the {label_of(engine)}."
     if len(levels) > _MOST_LINES and all(
         rows[axis.column].dtype.kind in "if" for axis in (x, other)
     ):
-        drawn = [surface(name, caption, own, x, other, y)]
+        drawn = [surface(name, caption, answering, x, other, y)]
     else:
-        own = own.sort_values(x.column, kind="stable") if own[x.column].dtype.kind in "if" else own
-        own = _banded(own, y).assign(**{other.column: own[other.column].map(other.tick)})
-        caption += f" Each line is for one value of: {other.label}."
-        drawn = [lines(name, caption, own, x, y, other.column, marker=_marker(own, x))]
+        answering = (
+            answering.sort_values(x.column, kind="stable")
+            if answering[x.column].dtype.kind in "if"
+            else answering
+        )
+        labels = [f"{other.label}: {other.tick(level)}" for level in answering[other.column]]
+        answering = _banded(answering, y).assign(**{other.column: labels})
+        drawn = [lines(name, caption, answering, x, y, other.column, marker=_marker(answering, x))]
     for level in levels[[0, -1]] if rows.engine.nunique() > 1 else ():
         name = f"{y.column}-{other.column}={f'{level:.4g}' if isinstance(level, float) else level}"
         where = f" where {other.label} is {other.tick(level)}"

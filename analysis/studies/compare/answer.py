@@ -9,7 +9,7 @@ import pandas as pd
 from ...engines.registry import ENGINES
 from ...results.figures.curves import Axis, bars
 from ...results.formatting import counted, listed, number, with_interval
-from ...results.parts import Section
+from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...results.words import provided, span_text
 from .arms import arms_of
@@ -18,7 +18,7 @@ from .changes import changes
 from .effects import ELIMINATION
 
 _MOST_ARMS, _MOST_NAMED = 5, 2  # besides the first in the table, and in a sentence
-_ROOM_FOR_CHANGES = 200  # characters, shared among the rows
+_ROOM_FOR_CHANGES = 250  # characters, shared among the rows
 _NEAR_CERTAIN = 0.99
 
 
@@ -53,7 +53,9 @@ def _verdict(result: Result) -> str:
     summary, choice = result.summary, result.summary["recommendation"]
     arm, chance, share = repr(choice["arm"]), choice["probability"], choice["share_of_draws"]
     units = "draws" if summary["samples"] else "runs"
-    best = "has the fewest infections"
+    best = (
+        "has fewest infections" if choice["arm"] == summary["arms"][0] else "averts most infections"
+    )
     if choice["by"] == "net_benefit":
         best = f"is the best value at {number(summary['willingness'])} a QALY"
     sure = ""
@@ -84,12 +86,12 @@ def _averts_most(result: Result) -> str:
         unseen = " in these runs" if result.summary["runs"] else ""
         return f"no arm averts any infections against {first!r} {span(result)}{unseen}."
     estimate, low, high = rows.loc[most["arm"], ["estimate", "low", "high"]]
-    text = f"{span(result)}, {most['arm']!r} averts most infections: "
-    text += f"{with_interval(estimate, low, high, number, named=True)} against {first!r}"
+    amount = f"{with_interval(estimate, low, high, number, named=True)} against {first!r}"
+    if result.summary.get("recommendation", {}).get("by") == "infections":  # as has been said
+        return f"{span(result)}, {most['arm']!r} averts {amount}."
     rivals = [*most.get("tied", []), *most.get("not_told_from", [])]
-    if rivals and result.summary["recommendation"]["by"] != "infections":
-        text += f", though {_named(rivals)} may do as well"
-    return f"{text}."
+    doubt = f", though {_named(rivals)} may do as well" if rivals else ""
+    return f"{span(result)}, {most['arm']!r} averts most infections: {amount}{doubt}."
 
 
 def _ranked(result: Result) -> list[str]:
@@ -144,7 +146,25 @@ def _limit(result: Result, hidden: int) -> str:
             text += f" Across draws, {arm!r} averts from {number(low)} to {number(high)}."
     if "cost_effectiveness" not in result.tables:
         text += " Costs are not weighed."
-    return text + (f" The table leaves out {counted(hidden, 'worse arm')}." if hidden else "")
+    return text + (
+        f" The table leaves out {counted(hidden, 'lower-ranked arm')}." if hidden else ""
+    )
+
+
+def outcome_charts(result: Result) -> list[Chart]:
+    """The first shows what the choice rests on."""
+    summary, measure = result.summary, result.table.measure
+    against = f"against {summary['arms'][0]!r}{', with 95% intervals' * (summary['units'] > 1)}."
+    cases = result.table[measure.str.endswith(" averted") & ~measure.str.startswith("tests")]
+    axis = Axis("estimate", f"Cases {span(result)}")
+    charts = [bars("averted", f"Cases averted {against}", cases, axis, "arm", "measure")]
+    if (costs := result.tables.get("cost_effectiveness")) is None:
+        return charts
+    costs = costs.rename(columns={"net_benefit_low": "low", "net_benefit_high": "high"})
+    costs = costs.set_index("arm").loc[_ranked(result)].reset_index()
+    axis = Axis("net_benefit", f"Net benefit at {number(summary['willingness'])} a QALY")
+    caption = f"The worth of the health gained, less the extra cost, {against}"
+    return [bars("net-benefit", caption, costs, axis, "arm", None), *charts]
 
 
 def answer(result: Result) -> Section:
@@ -155,10 +175,7 @@ def answer(result: Result) -> Section:
     else:
         text = provided(left_out, _averts_most(result))
     shown = arms[:_MOST_ARMS]
-    rows = _measured(result, AVERTED).loc[arms].reset_index()
-    caption = f"Infections averted against {summary['arms'][0]!r}"
-    caption += ", with 95% intervals." if summary["units"] > 1 else "."
-    axis = Axis("estimate", f"Infections averted {span(result)}")
-    chart = bars("averted", caption, rows, axis, "arm", "measure")
     limit = _limit(result, len(arms) - len(shown))
-    return Section("Which programme is best?", [text], _table(result, shown), [chart], limit)
+    return Section(
+        "Which programme is best?", [text], _table(result, shown), outcome_charts(result)[:1], limit
+    )

@@ -8,7 +8,7 @@ from ...results.figures.curves import PREVALENCE, TIME, Axis, lines
 from ...results.formatting import number, percent, with_interval
 from ...results.parts import Chart, Section
 from ...results.result import Result
-from .answer import answer, plus_minus, span
+from .answer import answer, outcome_charts, plus_minus, span
 from .arms import dates_of
 from .by_group import AVERTED
 from .changes import changes
@@ -47,7 +47,7 @@ class Comparison(Result):
                 "draws would not narrow."
             )
         table = pd.DataFrame(shown, columns=["arm", "measure", "estimate (95% interval)"])
-        return Section("What each arm changes and averts", text, table)
+        return Section("What each arm changes and averts", text, table, outcome_charts(self)[1:])
 
     def _levels(self) -> Section:
         totals = self.tables["totals"].set_index(["arm", "measure"])

@@ -28,6 +28,7 @@ _MEASURES = {
     "first-order Sobol": "Share of the variance, alone",
     "total Sobol": "Share of the variance, with interactions",
 }
+_CLEAR_CORRELATION = 0.5  # below this, a parameter whose effect rises and falls may matter more
 _LEAST_PREVALENCE = 1e-6  # below this in nearly every draw, the infection has simply gone
 
 
@@ -50,6 +51,8 @@ class Uncertainty(Result):
         rows = rows[(rows.outcome == outcome) & (rows.measure == measure)]
         rows = rows.sort_values("estimate", key=abs, ascending=False, kind="stable")
         if rows.empty or rows.low.iloc[0] <= 0 <= rows.high.iloc[0]:
+            return []
+        if measure == "PRCC" and abs(rows.estimate.iloc[0]) < _CLEAR_CORRELATION:
             return []
         sizes = rows[["estimate", "low", "high"]].abs()
         is_close = sizes.max(axis=1) >= sizes.iloc[0].min()

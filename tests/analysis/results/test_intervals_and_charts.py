@@ -28,7 +28,7 @@ def assert_no_point_intervals(result):
 
 
 def opening(result):
-    return " ".join(result.sections()[0].text)
+    return " ".join(next(iter(result.sections())).text)
 
 
 def test_runs_that_agree_bound_a_share_and_nothing_unbounded():
@@ -98,11 +98,11 @@ def test_a_figure_says_what_it_leaves_out():
     assert "screening" in simulate(scenario, engines=["ode"]).answer().text[0]
     arms = [{"name": "a"}, {"name": "b", "set": {"screening": [{"rate": 1}]}}]
     compared = compare(sis(arms=arms), engines=["ode"])
-    assert "[screening]" in opening(compared)
+    assert "screening" in opening(compared)
     changed = scenario.set({"changes": [{"at": 0.5, "set": {"recovery": 2}}]})
     changed = changed.set({"uncertainty": {"beta": {"low": 2, "high": 3}}})
-    assert "leaves out" not in uncertainty(changed, samples=5).sections()[0].table
-    assert "[screening]" in opening(uncertainty(changed, engines=["counts"], samples=5))
+    assert "leaves out" not in next(uncertainty(changed, samples=5).sections()).table
+    assert "screening" in opening(uncertainty(changed, engines=["counts"], samples=5))
     assert "leaves out" not in simulate(sis(), runs=2).answer().table
 
 

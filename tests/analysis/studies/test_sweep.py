@@ -8,7 +8,7 @@ from fadeout.analysis import extinction, load_result, simulate, sweep
 from fadeout.branching import extinction_probability, theta
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_share, caveat, codes, event, sis
+from support import assert_share, caveat, codes, event, numbers_in, sis
 
 
 def test_a_surface_is_theta_in_its_ode_form():
@@ -81,7 +81,7 @@ def test_the_command(command):
     ]
     assert command("sweep", "school", *words, "--runs", 4, "--out", "out")[0] == 0
     assert len(pd.read_csv("out/results.csv")) == 18
-    assert len(load_result("out").figures) == 4
+    assert len(load_result("out").figures) == 6
 
 
 @pytest.mark.parametrize(
@@ -139,3 +139,13 @@ def test_a_sweep_over_a_file_of_parameter_sets():
 def test_a_value_that_a_change_overrides_brings_a_warning():
     swept = sweep("school", {"screening": [0, 1]}, engines=["ode"])
     assert swept.warnings[0].code == "overridden-by-change"
+
+
+def test_the_answer_has_the_best_and_worst_points_and_the_setting_that_matters_most():
+    """The chance is recovery / beta."""
+    vary = {"recovery": [1, 1.1], "beta": [2, 4, 8]}
+    result = sweep(sis(), vary, engines=["ode", "branching"], measures=["extinction"])
+    extremes, most = next(result.sections()).text
+    assert numbers_in(extremes)[1:] == [55, 1.1, 2, 12.5, 1, 8]
+    assert most.index("beta") < most.index("recovery")
+    assert numbers_in(most) == [39, 2.9]

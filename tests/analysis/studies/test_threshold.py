@@ -85,8 +85,18 @@ def test_a_search_says_how_far_it_looked():
     result = threshold(sis(0.5), "recovery", (1, 2))
     assert result.table.extinction.min() > 0.9
     assert result.table.value.tolist() == pytest.approx(np.linspace(1, 2, 33))
-    assert {33, 0.031} <= set(numbers_in(result))  # the values tried, and the widest gap
+    assert {33, 0.031} <= set(numbers_in(result.verbose))  # the values tried, and the widest gap
 
 
 def test_a_threshold_in_whole_numbers():
     assert threshold(sis(), "extinction.introduce", (1, 30), target=0.01).summary["estimate"] == 4
+
+
+def test_the_answer_has_the_threshold_and_then_the_ends_of_its_interval():
+    result = threshold(
+        sis(2, size=200), "recovery", (0.2, 2), target=0.5, engines=["counts"], runs=100
+    )
+    *_, estimate, _, low, high = numbers_in(next(result.sections()).text[0])
+    expected = [result.summary[key] for key in ("estimate", "low", "high")]
+    assert [estimate, low, high] == pytest.approx(expected, rel=0.005)
+    assert low < 1 < high  # where recovery / beta is a half

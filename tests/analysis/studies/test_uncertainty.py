@@ -7,7 +7,7 @@ import pytest
 
 from fadeout.analysis import uncertainty
 from fadeout.scenarios.study_keys import Distribution
-from support import sis
+from support import numbers_in, sis
 
 
 def test_sobol_indices_match_those_of_a_product():
@@ -52,3 +52,20 @@ def test_a_distribution_has_its_mean_and_sd(name):
         (np.arange(1e5) + 0.5) / 1e5
     )
     assert (values.mean(), values.std()) == pytest.approx((0.4, 0.05), rel=1e-3)
+
+
+def test_the_answer_has_the_range_and_the_parameter_that_drives_it():
+    """Prevalence settles at 1 - recovery / beta, which falls as the driver rises."""
+    ranges = {"beta": (3.99, 4.01), "recovery": (1, 3)}
+    answer = next(uncertainty(sis(run={"until": 30}), ranges, samples=64).sections())
+    assert numbers_in(answer.text[0])[:3] == pytest.approx([50, 26.25, 73.75], abs=1)
+    assert answer.table["depends most on"][0] == "recovery"
+
+
+def test_a_driver_that_ranks_cannot_see_is_not_taken_for_another():
+    """Incidence is recovery × (1 - recovery / beta), which peaks in the middle of the range."""
+    ranges = {"beta": (3.9, 4.1), "recovery": (1, 3)}
+    result = uncertainty(sis(cases=500, run={"until": 30}), ranges, samples=256)
+    ranks = result.tables["sensitivity"].set_index(["outcome", "parameter"])
+    assert ranks.low["infections", "beta"] > 0
+    assert next(result.sections()).table["depends most on"][1] == ""
