@@ -231,9 +231,11 @@ class Simulation(Result):
             :1
         ]
         table = self._by_method() if others else self._by_time(best)
-        charts = [figures.over_time(self, "prevalence")]
+        chart = figures.over_time(self, "prevalence")
+        if others:
+            chart = replace(chart, caption=f"{chart.caption} The {best.label} gives the answer.")
         title = "How many will be infected?"
-        return Section(title, list(filter(None, text)), table, charts, self._limit(best))
+        return Section(title, list(filter(None, text)), table, [chart], self._limit(best))
 
     def _details(self) -> Section:
         shares = {engine.name: self._prevalence(engine) for engine in self._engines}
