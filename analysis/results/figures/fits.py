@@ -37,7 +37,7 @@ def _over_data(result: Contents, ax: Axes) -> None:
     counted = "count" in rows
     _observed(ax, rows, with_intervals=not counted)
     if counted:
-        y = Axis("fitted", "Count in the interval up to this time")
+        y = Axis("fitted", "Count in each period")
     else:
         y = Axis("fitted", "Prevalence", percent=True)
     curve = result.tables["curve"]
@@ -99,15 +99,12 @@ def against_each(result: Contents, targets: str) -> list[Chart]:
     charts = []
     for source, rows in result.tables["observations"].groupby("source", sort=False):
         if source == targets:
-            caption = (
-                "Each target with its 95% interval, beside the median of the fit and the range of "
-                "95% of it. Both are divided by the target's value, so a fit at 100% meets it."
-            )
+            caption = "Each target and its fit, with 95% intervals. A fit at 100% meets its target."
             charts.append(Chart(targets, caption, partial(_targets, rows)))
         else:
             caption = (
-                f"The data of {source} as points, with any 95% intervals. Lines are the median of "
-                "the fitted model, and bands hold 95% of it, leaving out the data's own error."
+                f"The data of {source} (points) and the fit (lines), with 95% intervals. The bands "
+                "leave out the data's own error."
             )
             name = f"fit-{len(charts) + 1}" if charts else "fit"
             charts.append(Chart(name, caption, partial(_file, result, rows)))

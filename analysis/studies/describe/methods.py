@@ -10,6 +10,7 @@ from ....models.schema.values import DurationValues, ProgrammeValues
 from ....scenarios.scenario import Scenario
 from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
+from ...results.words import features_text
 
 
 def _compartments(scenario: Scenario) -> Iterator[str]:
@@ -145,8 +146,8 @@ def _solving(scenario: Scenario) -> Iterator[str]:
             f", with {scenario.run.runs:,} runs from the seed {scenario.run.seed}"
             * engine.is_random
         )
-        parts = [part.strip("[]") for part in engine.leaves_out(scenario)]
-        without = f"; this leaves out the model's {listed(parts)}" if parts else ""
+        parts = engine.leaves_out(scenario)
+        without = f"; this leaves out {features_text(parts)}" if parts else ""
         yield f"We {engine.method_in_words}{runs}{without}."
     if scenario.draws:
         yield f"We calibrated {listed(list(scenario.draws))}, and kept joint draws of them."

@@ -1,22 +1,28 @@
 """`describe`: what a scenario says, as a paper would set it out."""
 
+import textwrap
+from collections.abc import Iterator
 from typing import Unpack
 
 import pandas as pd
 
 from ....models.describing.diagram import MOST_BOXES, diagram
 from ....models.describing.equations import equations
+from ....models.describing.flows import flow_chart
 from ....models.describing.latex import escaped, symbol
 from ....scenarios.files import ScenarioLike, load
 from ....scenarios.unused import unused_warnings
 from ...engines.ode import ODE
 from ...execution.job import Job, Options
 from ...findings import Findings
-from ...results.formatting import interval, listed, number
+from ...results.formatting import counted, interval, number
 from ...results.parts import Section
 from ...results.result import Result
+from ...results.words import features_text, span_text
 from .methods import paragraph
-from .tables import event_table, formula_table, parameter_table
+from .tables import ILLUSTRATIVE, NO_SOURCE, event_table, formula_table, parameter_table
+
+_MOST_ROWS, _LONGEST_MEANING = 8, 70  # of the parameters in the answer
 
 
 class Description(Result):
@@ -52,15 +58,33 @@ class Description(Result):
             texts["flow.svg"] = drawn.svg + "\n"
         return {name: text.encode() for name, text in texts.items()}
 
-    def sections(self) -> list[Section]:
+    def _answer(self) -> Section:
+        scenario, rows = self.studied, self.table
+        people, chart = number(float(scenario.compiled.start.sum())), flow_chart(scenario)
+        strata = f" ({len(chart.box_of):,} with strata)" * (len(chart.boxes) < len(chart.box_of))
+        events = counted(len(scenario.compiled.table.event_names), "kind")
+        text = [
+            f"It follows {people} people for {span_text(scenario.times[-1])}, as {events} of event "
+            f"move them between {counted(len(chart.boxes), 'compartment')}{strata}."
+        ]
+        if len(rows) > _MOST_ROWS:
+            text.append(f"These are the first {_MOST_ROWS} of its {len(rows)} parameters.")
+        limit = "This is what the scenario declares; nothing has been simulated."
+        if unsourced := int(rows.source.isin([NO_SOURCE, ILLUSTRATIVE]).sum()):
+            limit += f" Parameters that cite no source: {unsourced} of {len(rows)}."
+        shown = self._shown().drop(columns="source").head(_MOST_ROWS)
+        shown["meaning"] = [textwrap.shorten(words, _LONGEST_MEANING) for words in shown.meaning]
+        return Section("What does this model say?", text, shown if len(rows) else None, limit=limit)
+
+    def sections(self) -> Iterator[Section]:
         summary = self.summary
-        sections = [Section("Methods, to adapt", [summary["methods"]])]
+        yield self._answer()
+        yield Section("A paragraph of methods, to adapt", [summary["methods"]])
         if len(self.table):
-            sections.append(Section("Parameters", table=self._shown()))
+            yield Section("Every parameter, with its source", table=self._shown())
         if summary["equations"]:
             source = "\n".join([summary["equations"], *summary["remarks"]])
-            sections.append(Section("The ODE, as LaTeX", source=source))
-        return sections
+            yield Section("The ODE, as LaTeX", source=source)
 
 
 def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
@@ -77,7 +101,7 @@ def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
         findings.tables = {"parameters": parameter_table(scenario), "events": event_table(scenario)}
         findings.tables["formulas"] = formula_table(scenario)
         if ode and (parts := ODE.leaves_out(scenario)):
-            ode.remarks.append(f"These equations leave out {escaped(listed(parts))}.")
+            ode.remarks.append(f"These equations leave out {escaped(features_text(parts))}.")
         findings.summary = {
             "methods": paragraph(scenario),
             "equations": ode and ode.latex,
@@ -87,11 +111,11 @@ def describe(scenario: ScenarioLike, **options: Unpack[Options]) -> Description:
         findings.warnings += unused_warnings(scenario)
         if ode is None:
             findings.note(
-                "no-ode", "There is no ODE to write out, since contacts have no well-mixed `rate`."
+                "no-ode", "There is no ODE to write out, since no rate is given for random mixing."
             )
         if diagram(scenario) is None:
             findings.note(
                 "no-diagram",
-                f"A diagram is drawn for up to {MOST_BOXES} compartments; see [strata].",
+                f"A diagram is drawn for up to {MOST_BOXES} compartments; strata share one box.",
             )
         return job.finish(Description.of(scenario, findings))

@@ -12,7 +12,7 @@ from ....models.schema.parameters import Parameter
 from ....models.table import CONSTANT, OUTSIDE, Array
 from ....scenarios.scenario import Scenario
 
-NO_SOURCE = "none given"
+NO_SOURCE, ILLUSTRATIVE = "none given", "illustrative"
 _UNITS = {"rate": "per year", "duration": "years", "probability": "probability"}
 _BY_POWER = {-1: "per year", 1: "years"}
 _CITATION = re.compile(r" ?\[([^\]]+)\]")
@@ -31,8 +31,8 @@ def _source(scenario: Scenario, name: str, about: str) -> str:
     cited = [scenario.sources[key] for key in _CITATION.findall(about) if key in scenario.sources]
     if cited:
         return " ".join(cited)
-    if "illustrative" in about:
-        return "illustrative"
+    if ILLUSTRATIVE in about:
+        return ILLUSTRATIVE
     if given and ("sources", _OTHERS) not in scenario.origin.given:
         return NO_SOURCE
     return scenario.sources.get(_OTHERS, NO_SOURCE)

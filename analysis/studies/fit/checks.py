@@ -1,7 +1,7 @@
 """A fit's tables, and warnings when its parameters cannot be told apart or it misses the data."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -47,19 +47,18 @@ def _confusion(estimator: Estimator, best: Mle, ends: Array) -> Iterator[Caveat]
                 side = "either side"
             yield Caveat(
                 "unbounded",
-                f"The data do not bound {name} from {side} within its range, so that end of its "
-                "interval is the range's.",
+                f"The data do not bound {name} from {side}, so its interval stops at its range.",
                 name,
             )
     covariance = best.covariance
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
-    for first, second in combinations(range(len(names)), 2):
-        if abs(correlation[first, second]) > _CONFUSED:
-            yield Caveat(
-                "confounded",
-                f"{names[first]} and {names[second]} can hardly be told apart (correlation "
-                f"{correlation[first, second]:.3f}); fix one from other evidence.",
-            )
+    np.fill_diagonal(correlation, 0)
+    if confused := list(compress(names, (abs(correlation) > _CONFUSED).any(axis=0))):
+        yield Caveat(
+            "confounded",
+            f"The effects of {listed(confused)} can hardly be told apart; fix one from "
+            "other evidence.",
+        )
 
 
 def _misfit(estimator: Estimator, best: Mle, rows: pd.DataFrame) -> Iterator[Caveat]:
@@ -124,14 +123,14 @@ def _chance(likelihood: Likelihood, best: Mle) -> Findings:
     advice = ""
     if "population" not in likelihood.rows:
         size = f"{likelihood.at(best.point).compiled.start.sum():,.0f}"
-        advice = " If the data come from more people than that, set `population`."
+        advice = " If the data come from more people than that, use --set population=N."
     wider = [f"{factor:,.1f} times as wide for {name}" for name, factor in narrow.items()]
     covered = 2 * stats.norm.cdf(Z95 / max(narrow.values())) - 1
     text = Caveat(
         "chance-left-out",
-        "The intervals are too narrow: the ODE leaves out chance in the epidemic itself, and in a "
-        f"population of {size} that would make them about {listed(wider)}. As given, one may cover "
-        f"the truth only {covered:.0%} of the time.{advice}",
+        "The intervals are too narrow: chance in the epidemic itself, in a population of "
+        f"{size}, would make them about {listed(wider)}. As given, one may cover the truth only "
+        f"{covered:.0%} of the time.{advice}",
     )
     if max(narrow.values()) > _WORTH_A_WARNING:
         return Findings(warnings=[text])

@@ -118,8 +118,6 @@ def _too_short(times: float, steps: int) -> list[Caveat]:
     return [
         Caveat(
             "short-chains",
-            f"The posterior's chains are only {math.floor(times)} autocorrelation times long, and "
-            f"{_AUTOCORRELATION_TIMES} are needed, so it may not have settled; raise --steps to "
-            f"{needed} or more.",
+            f"The posterior may not have settled; raise --steps to {needed} or more.",
         )
     ]

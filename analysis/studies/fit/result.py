@@ -1,20 +1,22 @@
 """How the result of `fit` is shown, and the scenario that it gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...engines.registry import ENGINES
 from ...results.figures import fits as figures
-from ...results.formatting import counted, formatted, interval, listed, number, percent
-from ...results.parts import Section
+from ...results.formatting import counted, interval, listed, number, percent, with_interval
+from ...results.parts import Chart, Section
 from ...results.result import Result
+from ...results.words import amount_text, kind_of, provided
 from .bayes.evidence import TARGETS
 from .likelihood import DISPERSION, REPORTING
 
 _DRAWS_HELD = 200  # in the fitted scenario
 _DIGITS = 5  # of each of them
+_MOST_QUOTED, _MOST_ROWS = 2, 8  # parameters in the answer's sentence, and in its table
 
 
 def _shown_as(unit: str, per: float) -> Callable[[float | None], str]:
@@ -51,57 +53,69 @@ class Fit(Result):
     def extra_files(self) -> dict[str, bytes]:
         return {"fitted.toml": self.fitted.to_toml().encode()}
 
-    def _where_saved(self) -> str:
-        return (
-            f" The fitted scenario is {self.report.with_name('fitted.toml')}."
-            if self.report
-            else ""
-        )
+    @property
+    def _is_posterior(self) -> bool:
+        return "conflicts" in self.summary
 
-    def _by_maximum(self) -> list[Section]:
-        summary, rows = self.summary, self.table
-        shown = formatted(rows[["parameter", "estimate"]])
-        shown["95% profile interval"] = [
-            interval(row["low"], row["high"], number)
-            + (" (meets the range)" if row["open"] else "")
-            for row in rows.to_dict("records")
-        ]
-        if summary["posterior"]:
-            posteriors = [summary["posterior"]["parameters"][name] for name in rows.parameter]
-            shown["posterior median"] = [number(posterior["median"]) for posterior in posteriors]
-            shown["95% credible interval"] = [
-                interval(posterior["low"], posterior["high"], number) for posterior in posteriors
+    def _estimates(self) -> pd.DataFrame:
+        rows, shown = self.table.to_dict("records"), self.table[["parameter"]].copy()
+        shown["estimate"] = [number(row["estimate"]) for row in rows]
+        shown["95% interval"] = [interval(row["low"], row["high"], number) for row in rows]
+        if self._is_posterior:
+            is_loose = self.table.parameter.isin(self.summary["not_pinned_down"])
+            shown["pinned down"] = is_loose.map({True: "no", False: "yes"})
+        elif posterior := self.summary["posterior"]:
+            ends = (posterior["parameters"][row["parameter"]] for row in rows)
+            shown["posterior"] = [
+                with_interval(end["median"], end["low"], end["high"], number) for end in ends
             ]
-        text = (
-            f"Maximum {summary['likelihood']} likelihood on `{summary['engine']}`, from "
-            f"{counted(summary['observations'], 'observation')}; "
-            f"the log-likelihood is {summary['log_likelihood']:.2f}. Intervals allow for sampling "
-            "in the data, and not for chance in the epidemic or for a wrong model."
-        )
-        if parts := ENGINES[self.summary["engine"]].leaves_out(self.studied):
-            text += f" It leaves out {listed(parts)}."
-        charts = [figures.over_data(self), *figures.posteriors(self)]
-        return [Section("Fit", [text + self._where_saved()], shown, charts)]
+        return shown
+
+    def _headline(self) -> str:
+        """It quotes only values that the data have narrowed down."""
+        rows = self.table.dropna(subset="low")
+        is_loose = rows.parameter.isin(self.summary.get("not_pinned_down", ()))
+        pinned, values = rows[~is_loose].to_dict("records"), []
+        for row in pinned[:_MOST_QUOTED]:
+            kind = kind_of(self.studied, row["parameter"])
+            show = percent if kind == "probability" else lambda value: number(value, 3)
+            ends = "95% interval " * (not values) + interval(row["low"], row["high"], show)
+            values.append(f"{row['parameter']} at {amount_text(row['estimate'], kind)} ({ends})")
+        clauses = [f"put {listed(values)}"] if values else []
+        if is_loose.any():
+            clauses.append(f"do not pin down {is_loose.sum()} of the {len(rows)} values sought")
+        left_out = ENGINES[self.summary["engine"]].leaves_out(self.studied)
+        return provided(left_out, f"the data {', but '.join(clauses)}.")
+
+    def _limit(self) -> str:
+        summary, scenario = self.summary, self.studied
+        text = f"This rests on {counted(summary['observations'], 'observation')}"
+        text += f" (seed {scenario.run.seed})" * bool(summary["posterior"])
+        text += ". Intervals allow for error in the data"
+        if ENGINES[summary["engine"]].is_random:
+            text += f" and chance among {scenario.compiled.start.sum():,.0f} people, not for"
+        else:
+            text += ", not for chance in the epidemic or"
+        is_surveyed = summary["likelihood"] == "binomial"
+        return f"{text} a wrong model." + " Those tested must be a random sample." * is_surveyed
 
     def _method(self) -> str:
-        summary, engine = self.summary, ENGINES[self.summary["engine"]]
-        figures_used = counted(summary["observations"], "figure")
-        text = f"This is the posterior on `{engine.name}`, from {figures_used}"
+        summary = self.summary
+        text = f"The fit uses the {ENGINES[summary['engine']].label}"
+        if not self._is_posterior:
+            return (
+                f"{text}, by maximum {summary['likelihood']} likelihood with profile intervals. "
+                f"The log-likelihood is {summary['log_likelihood']:.2f}."
+            )
         if "waves" in summary:
-            text += f" and {summary['runs']:,} runs in {summary['waves']} waves"
+            text += f", with {summary['runs']:,} runs in {summary['waves']} waves"
         if "particles" in summary:
-            text += f", by a filter of {summary['particles']:,} particles"
-        text += f" (seed {self.studied.run.seed}). Intervals allow for error in the data"
-        people = f"{self.studied.compiled.start.sum():,.0f}"
-        text += f" and for chance among {people} people, but" if engine.is_random else ", but"
-        text += (
-            " not for a wrong model." if engine.is_random else " not for chance or a wrong model."
+            text += f", with a filter of {summary['particles']:,} particles"
+        return (
+            f"{text}. The estimates are one central draw from the posterior, so they go together."
         )
-        if parts := engine.leaves_out(self.studied):
-            text += f" It leaves out {listed(parts)}."
-        return text + " The estimates are one central draw, so they belong together."
 
-    def _against_targets(self) -> list[Section]:
+    def _against_targets(self, charts: list[Chart]) -> Section:
         rows, shown = self.tables["observations"], []
         for row in rows[rows.source == TARGETS].to_dict("records"):
             show = _shown_as(row["unit"], row["per"])
@@ -115,20 +129,17 @@ class Fit(Result):
         if is_outside.any():
             names = listed([repr(name) for name in rows["name"][is_outside]])
             text.append(f"The median of the fit lies outside the range of {names}.")
-        return [
-            Section("The fit against the data", text, table, figures.against_each(self, TARGETS))
-        ]
+        return Section("The fit against the data", text, table, charts)
 
-    def sections(self) -> list[Section]:
-        if "conflicts" not in self.summary:
-            return self._by_maximum()
-        rows = self.table
-        shown = formatted(rows[["parameter", "estimate", "median"]])
-        shown["95% credible interval"] = [
-            interval(low, high, number) for low, high in zip(rows.low, rows.high, strict=True)
-        ]
-        is_loose = rows.parameter.isin(self.summary["not_pinned_down"])
-        shown["pinned down"] = ["no" if loose else "yes" for loose in is_loose]
-        first = Section("Fit", [self._method() + self._where_saved()], shown)
-        last = Section("Each parameter", charts=figures.posteriors(self))
-        return [first, *self._against_targets(), last]
+    def sections(self) -> Iterator[Section]:
+        shown, text = self._estimates(), [self._headline()]
+        if len(shown) > _MOST_ROWS:
+            text.append(f"The table has the first {_MOST_ROWS} of {len(shown)} parameters.")
+        is_posterior = self._is_posterior
+        charts = figures.against_each(self, TARGETS) if is_posterior else [figures.over_data(self)]
+        table = shown.head(_MOST_ROWS)
+        yield Section("Which values match the data?", text, table, charts[:1], self._limit())
+        if is_posterior:
+            yield self._against_targets(charts[1:])
+        method = [self._method(), "A saved fit has fitted.toml, the scenario with these values."]
+        yield Section("Every parameter, and the method", method, shown, figures.posteriors(self))

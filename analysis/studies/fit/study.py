@@ -156,8 +156,7 @@ def _by_maximum(job: Job, scenario: Scenario, estimator: Estimator, steps: int) 
         also = " The posterior covers only the best; narrow the ranges." if steps else ""
         findings.warn(
             "several-peaks",
-            "Separate sets of parameters fit about as well. The profile intervals span them "
-            f"all.{also}",
+            f"Separate sets of parameters fit about as well. The intervals span them all.{also}",
         )
     findings.summary["posterior"] = None
     if steps:
@@ -208,14 +207,14 @@ def _assumed(scenario: Scenario, names: Sequence[str]) -> Findings:
     if bare := [repr(aim.name) for aim, target in targets if target.low is None]:
         findings.note(
             "assumed-interval",
-            "With no `low` and `high`, the 95% interval is taken as 10% to each side of the "
-            f"value, which is illustrative, for {listed(bare)}.",
+            f"No low and high are given for {listed(bare)}, so the 95% interval is taken as 10% "
+            "to each side, which is illustrative.",
             "targets",
         )
     if held := [name for name in scenario.draws if name not in names]:
         findings.note(
             "dropped-draws",
-            f"The earlier [draws] are dropped, and {listed(held)} held as given.",
+            f"The draws of an earlier fit are dropped, and {listed(held)} held as given.",
             "draws",
         )
     return findings

@@ -75,8 +75,7 @@ def likelihood_table(profiles: Profiles) -> pd.DataFrame:
 def charts(result: Contents) -> list[Chart]:
     sizes = Chart(
         "sizes",
-        "The share of outbreaks that reach each size. The observed shares allow for censoring, "
-        "and the last few rest on few outbreaks.",
+        "The share of outbreaks that reach each size. The last points rest on few outbreaks.",
         partial(_sizes, result),
     )
     if result.table.fixed.any():
@@ -103,7 +102,7 @@ def _sizes(result: Contents, ax: Axes) -> None:
     seen = table[table["size"].isin(result.tables["observations"]["size"])]
     ax.plot(table["size"], table.fitted, color=BLUE, label="Fitted")
     ax.plot(seen["size"], seen.observed, "o", color=BLACK, label="Observed")
-    ax.set(xlabel="Cases in the outbreak", ylabel="Outbreaks of at least this size")
+    ax.set(xlabel="Cases in the outbreak", ylabel="Share this large")
     _scale(ax, "x", whole=True)
     _scale(ax, "y")
     as_percent(ax.yaxis)
@@ -132,7 +131,7 @@ def _region(result: Contents, ax: Axes) -> None:
     ax.contourf(*surface, levels=[-1, REGION_DROP], colors=[SKY], alpha=0.5)
     ax.contour(*surface, levels=[INTERVAL_DROP], colors=[BLUE], linestyles="--", linewidths=1.5)
     # Contours have no entries of their own in a legend.
-    ax.fill([], [], color=SKY, alpha=0.5, label="95% joint region")
+    ax.fill([], [], color=SKY, alpha=0.5, label="95% region")
     ax.plot([], [], "--", color=BLUE, linewidth=1.5, label="95% intervals")
     r, dispersion = result.table.estimate
     if 0 < r < np.inf and dispersion > 0:

@@ -2,11 +2,9 @@
 
 import math
 
-import pandas as pd
-
 from ....branching.laws.offspring import Offspring
 from ....models.errors import InputError
-from ...results.formatting import counted, interval, number
+from ...results.formatting import counted, interval, number, with_interval
 from ...results.parts import Section
 from ...results.result import Result
 from . import figures
@@ -30,49 +28,49 @@ class Outbreaks(Result):
             raise InputError("these data settle on no one law; fix the `dispersion`, or add data")
         return Offspring.negative_binomial(r, dispersion)
 
-    def sections(self) -> list[Section]:
-        rows, summary = self.table, self.summary
-        intervals = [
-            "fixed" if row["fixed"] else interval(row["low"], row["high"], shown)
-            for row in rows.to_dict("records")
-        ]
-        table = pd.DataFrame(
-            {
-                "parameter": rows.parameter,
-                "estimate": rows.estimate.map(shown),
-                "95% profile interval": intervals,
-            }
-        )
-        data = (
-            f"{counted(summary['outbreaks'], 'outbreak')} with {counted(summary['cases'], 'case')}"
-        )
-        if summary["censored"]:
-            data += (
-                f", of which {counted(summary['censored'], 'outbreak')} may be larger (censored)"
-            )
-        text = [
-            f"Maximum likelihood for negative binomial offspring, from {data}; the log-likelihood "
-            f"is {summary['log_likelihood']:.3f}. R is the mean number of people that a case "
-            "infects. The smaller the dispersion, the more of them are infected by a few cases.",
-            " ".join(self._verdicts()),
-        ]
-        charts = figures.charts(self)
-        return [Section("R and the dispersion from outbreak sizes", text, table, charts)]
-
-    def _verdicts(self) -> list[str]:
-        r, dispersion = self.table.to_dict("records")
+    def _headline(self) -> str:
+        r = self.table.to_dict("records")[0]
+        verdict = "The data do not say whether R is below 1, where outbreaks end by themselves."
         if r["high"] < 1:
-            said = ["R is below 1, so every outbreak ends by itself."]
+            verdict = "That is below 1, so outbreaks end by themselves."
         elif r["low"] > 1:
-            said = ["R is above 1, so some outbreaks do not end by themselves."]
-        else:
-            said = ["The data do not say which side of 1 R is on."]
-        if dispersion["fixed"]:
-            return said
+            verdict = "That is above 1, so some outbreaks do not end by themselves."
+        mean = with_interval(r["estimate"], r["low"], r["high"], shown, named=True)
+        return f"The average number that a case infects, R, is {mean}. {verdict}"
+
+    def _limit(self) -> str:
+        summary = self.summary
+        text = f"This rests on {counted(summary['outbreaks'], 'outbreak')} with "
+        if summary["censored"]:
+            return (
+                f"{text}at least {counted(summary['cases'], 'case')}; {summary['censored']:,} may "
+                "be larger than counted. It takes every case to have been found."
+            )
+        twin = summary.get("twin_r")
+        return (
+            f"{text}{counted(summary['cases'], 'case')}, all of which ended. If others took off "
+            f"and were left out, R could be {shown(twin) if twin else 'higher'}; add those with "
+            "a size such as 50+."
+        )
+
+    def sections(self) -> list[Section]:
+        dispersion = self.table.to_dict("records")[1]
+        text = [self._headline()]
         if dispersion["high"] < math.inf:
-            return [*said, "Sizes vary more than they would if all cases were equally infectious."]
+            text.append("Some cases are more infectious than others.")
+        elif not dispersion["fixed"]:
+            text.append("The data do not rule out that all cases are equally infectious.")
+        table = self.table[["parameter"]].assign(estimate=self.table.estimate.map(shown))
+        table["95% interval"] = [
+            "held fixed" if row["fixed"] else interval(row["low"], row["high"], shown)
+            for row in self.table.to_dict("records")
+        ]
+        method = (
+            "The estimates are by maximum likelihood, for negative binomial offspring, with "
+            f"profile intervals. The log-likelihood is {self.summary['log_likelihood']:.3f}."
+        )
+        sizes, likelihood = figures.charts(self)
         return [
-            *said,
-            "The data do not rule out an infinite dispersion, with all cases equally infectious "
-            "(Poisson offspring).",
+            Section("How many does one case infect?", text, table, [sizes], self._limit()),
+            Section("Which values fit the data", [method], charts=[likelihood]),
         ]

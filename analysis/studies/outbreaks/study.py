@@ -18,7 +18,7 @@ from ...findings import Findings
 from ...results.formatting import counted
 from .estimates import DISPERSION, ProfileInterval, Profiles, R, SizeLikelihood, twin_above_one
 from .figures import likelihood_table, sizes_table
-from .result import Outbreaks, shown
+from .result import Outbreaks
 
 _LARGEST_CENSORED = 10_000  # the chance of reaching a size is a sum over all smaller sizes
 _LARGE_OUTBREAK = 100  # cases, from which one outbreak that outweighs the rest is questioned
@@ -57,10 +57,9 @@ def _as_analysed(
     if (rows.censored & (rows["size"] < (censor_at or math.inf))).any():
         findings.warn(
             "censored-outbreaks",
-            "A censored outbreak counts as having at least its size. That is exact if counting "
-            "stopped at a size chosen beforehand, which `censor_at` declares. If it stopped on a "
-            "date, R is overestimated and its interval is too sure; use only outbreaks that began "
-            "long enough ago to have ended or to have reached `censor_at`.",
+            "Some outbreaks may be larger than counted. If counting stopped on a date, R is "
+            "overestimated and its interval too narrow; use only outbreaks old enough to have "
+            "ended. If it stopped at a size chosen beforehand, give that as --censor-at.",
         )
     if censor_at is not None:
         large = rows["size"] >= censor_at
@@ -83,30 +82,24 @@ def _caveats(
     if not (0 < r.estimate < math.inf and dispersion.estimate > 0):
         findings.warn(
             "no-peak",
-            "The likelihood has no peak at one finite, positive R and dispersion, so report the "
-            "intervals and not the estimates. More outbreaks, or a fixed `dispersion`, may help.",
+            "No one R and dispersion fit best, so report the intervals and not the estimates. "
+            "More outbreaks, or a fixed --dispersion, may help.",
         )
     elif not rows.censored.any() and r.estimate < 1:
-        twin = findings.summary["twin_r"] = twin_above_one(r.estimate, dispersion.estimate)
-        other = f"R = {shown(twin)}" if twin < math.inf else "an R far above 1"
-        findings.note(
-            "all-ended",
-            "Every outbreak in the data ended. If others took off and were left out, the same "
-            f"sizes would fit {other} just as well; add those as censored outbreaks.",
-        )
+        findings.summary["twin_r"] = twin_above_one(r.estimate, dispersion.estimate)
     largest = int(ended["size"].to_numpy().max(initial=0))
     if largest >= _LARGE_OUTBREAK and largest > cases / 2:
         findings.warn(
             "one-large-outbreak",
             f"One outbreak, of {largest:,}, has most of the cases. If control or a lack of "
-            "susceptible people ended it, R is underestimated; `censor_at` allows for that.",
+            "susceptible people ended it, R is underestimated; --censor-at allows for that.",
         )
     least_seen = np.maximum(rows.index_cases, smallest)
     if len(ended) and (rows["size"] > least_seen).all():
         findings.warn(
             "no-smallest-size",
             "No outbreak has the smallest size that could be seen. If small ones went unrecorded, "
-            "set `smallest`, or R is overestimated.",
+            "set --smallest, or R is overestimated.",
         )
     return findings
 

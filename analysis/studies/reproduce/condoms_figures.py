@@ -52,7 +52,7 @@ def charts(tables: Tables) -> list[Chart]:
         ),
         lines(
             "condoms-2",
-            "Figure 2: R0 against biased mixing.",
+            "Figure 2: R₀ against biased mixing.",
             tables["condoms_r0"],
             Axis("ε", "Preference ε"),
             Axis("r0", "R₀"),

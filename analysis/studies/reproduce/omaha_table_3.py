@@ -175,7 +175,7 @@ def _implied_section(omaha: Scenario, results: Tables) -> Section:
         f"From year 1 to year 3, prevalence then decays at {clearance:.3f} + {screening:.3f}s − "
         f"{-unprotected:.3f}(1 − c) a year. Those terms look like natural clearance (365/300 = "
         f"{365 / 300:.3f}), screening, and a transmission rate far below Table 2's 1.95. At 35% "
-        f"screening that model has R0 = {r0:.2f}, where the one described has "
+        f"screening that model has R₀ = {r0:.2f}, where the one described has "
         f"{reproduction_number(omaha):.2f}.",
         "This is an inference from the table, not a reproduction. Nor does it explain the first "
         f"year: run backwards, the decay starts from {first * np.sqrt(first / third):.1f}%, not "

@@ -42,7 +42,7 @@ def _r0_against_education(tables: Tables) -> list[Chart]:
     return [
         lines(
             "school-7",
-            f"Figure 7: R0 of Model I crosses 1 at δ = {critical:.4g}.",
+            f"Figure 7: R₀ of Model I crosses 1 at δ = {critical:.4g}.",
             seven,
             delta,
             Axis("r0", "R₀"),
@@ -51,7 +51,7 @@ def _r0_against_education(tables: Tables) -> list[Chart]:
         ),
         lines(
             "school-8",
-            f"Figure 8: in Model II the two-generation R0 falls only to {floor:.3f}.",
+            f"Figure 8: in Model II the two-generation R₀ falls only to {floor:.3f}.",
             both,
             delta,
             Axis("r0", "R₀", log=True),

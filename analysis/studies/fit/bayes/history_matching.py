@@ -148,7 +148,7 @@ class _Matching:
         return [
             Caveat(
                 "unsettled-emulator",
-                f"The emulator has not settled: it misses new runs in {names}, so the posterior is "
+                f"The fit has not settled: new runs stray from it in {names}, so the intervals are "
                 "rough. Raise --runs, or narrow the ranges.",
             )
         ]

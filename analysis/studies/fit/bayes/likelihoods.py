@@ -166,10 +166,9 @@ def by_particles(job: Job, problem: Problem, draws: int, particles: int | None) 
     if variance > _TOO_MUCH_VARIANCE:
         findings.warn(
             "noisy-likelihood",
-            f"Even with {count:,} particles the log-likelihood has an error of "
-            f"{number(math.sqrt(variance), 2)}, so the intervals may be too narrow. Few runs come "
-            "near these data: the model may not suit them, or they may be too precise for a "
-            "filter.",
+            f"Few of the {count:,} simulations come near these data (the log-likelihood has an "
+            f"error of {number(math.sqrt(variance), 2)}), so the intervals may be too narrow. The "
+            "model may not suit the data, or they may be too precise for this method.",
         )
     values = problem.priors.values(sample.points)
     runs = in_tasks(job, "check", partial(_one_run_each, problem), values, _FILTERS_A_TASK)

@@ -133,14 +133,14 @@ def findings(problem: Problem, posterior: Posterior) -> Findings:
     if loose:
         findings.note(
             "not-pinned-down",
-            f"The data do not pin down {listed(loose)}, whose draws span most of the prior.",
+            f"The data do not pin down {listed(loose)}, whose draws span most of their range.",
         )
     if pressed := estimated.parameter[
         estimated.open & (estimated.share_of_prior <= _LOOSE)
     ].tolist():
         findings.warn(
             "at-end-of-prior",
-            f"The draws of {listed(pressed)} reach an end of the prior; widen it.",
+            f"The data push {listed(pressed)} to an end of the range allowed; widen it.",
         )
     if particles.distinct < _FEW_DISTINCT * len(draws):
         findings.warn(
