@@ -32,6 +32,10 @@ def _observed(ax: Axes, rows: pd.DataFrame, with_intervals: bool) -> None:
             ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
 
 
+def _fitted(ax: Axes, curve: pd.DataFrame, y: Axis) -> None:
+    draw_lines(ax, curve, TIME, y, None if set(curve.group) == {"all"} else "group")
+
+
 def _over_data(result: Contents, ax: Axes) -> None:
     rows = result.tables["observations"]
     counted = "count" in rows
@@ -42,15 +46,14 @@ def _over_data(result: Contents, ax: Axes) -> None:
         y = Axis("fitted", "Prevalence", percent=True)
     curve = result.tables["curve"]
     labels = result.studied.layout.distinct_labels(list(curve.group.unique()))
-    draw_lines(ax, curve.assign(group=curve.group.map(labels)), TIME, y, "group")
+    _fitted(ax, curve.assign(group=curve.group.map(labels)), y)
 
 
 def _histogram(result: Contents, draws: pd.Series, ax: Axes) -> None:
-    ax.hist(draws, bins=40, color=BLUE, alpha=0.75)
+    ax.hist(draws, bins="auto", color=BLUE, alpha=0.75)
     round_ticks(ax.xaxis)
-    ax.set(
-        xlabel=literal(setting_axis(result.studied, str(draws.name), draws).label), ylabel="Draws"
-    )
+    label = setting_axis(result.studied, str(draws.name), draws).label
+    ax.set(xlabel=literal(label), ylabel="Plausible draws")
 
 
 def over_data(result: Contents) -> Chart:
@@ -91,7 +94,7 @@ def _file(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
     _observed(ax, rows, with_intervals=True)
     is_share = (rows.unit == "share").all()
     y = Axis("fitted", "Prevalence" if is_share else "Count", percent=is_share)
-    draw_lines(ax, rows.assign(low=rows.fitted_low, high=rows.fitted_high), TIME, y, "group")
+    _fitted(ax, rows.assign(low=rows.fitted_low, high=rows.fitted_high), y)
 
 
 def against_each(result: Contents, targets: str) -> list[Chart]:

@@ -190,8 +190,10 @@ def as_image(chart: Chart) -> tuple[str, bytes]:
         chart.draw(ax)
         layout.wrap_labels(ax)
         layout.make_tall_enough(ax)
+        ticks = list(ax.get_yticks())
         figure.tight_layout(pad=0.4)
-        if layout.separate_ticks(ax):
+        # Taller axes may get finer ticks, whose wider labels would push the axis's name out.
+        if layout.separate_ticks(ax) or list(ax.get_yticks()) != ticks:
             figure.tight_layout(pad=0.4)
         if _needs_a_browser(_letters_in(figure)):
             figure.savefig(image, format="svg")

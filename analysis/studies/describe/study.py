@@ -67,9 +67,9 @@ class Description(Result):
             f"It follows {people} people for {span_text(scenario.times[-1])}, as {events} of event "
             f"move them between {counted(len(chart.boxes), 'compartment')}{strata}."
         ]
+        limit = "Nothing has been simulated."
         if len(rows) > _MOST_ROWS:
-            text.append(f"These are the first {_MOST_ROWS} of its {len(rows)} parameters.")
-        limit = "This is what the scenario declares; nothing has been simulated."
+            limit += f" The table shows only the first {_MOST_ROWS} parameters."
         if unsourced := int(rows.source.isin([NO_SOURCE, ILLUSTRATIVE]).sum()):
             limit += f" Parameters that cite no source: {unsourced} of {len(rows)}."
         shown = self._shown().drop(columns="source").head(_MOST_ROWS)

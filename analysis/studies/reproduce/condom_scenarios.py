@@ -23,6 +23,7 @@ _MIXED_COUPLES = {
     "SCU, user decides": {"risk.condom_use": "SCU", "risk.negotiation": "high"},
 }
 _APART = "SCU, no mixing"
+_KEY = "Condom use is none (NCU), equal (FCU), rising with risk (RCU) or by only some (SCU)."
 _TIMES = np.linspace(0, 15, 151)
 _SETTLED_BY = 100  # years; every course is steady long before
 _CLOSENESS = {"years_to_1_percent": 0.01, "years_to_0.1_percent": 0.001}
@@ -149,7 +150,7 @@ def charts(tables: Tables) -> list[Chart]:
     )
     caption = "Figure 5: the condom scenarios at ε = 0.8, from 1% infected"
     return [
-        lines(name, f"{caption}, {grid}.", tables[table], TIME, PREVALENCE, "scenario")
+        lines(name, f"{caption}, {grid}. {_KEY}", tables[table], TIME, PREVALENCE, "scenario")
         for name, table, grid in grids
         if table in tables
     ]

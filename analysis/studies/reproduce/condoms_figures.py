@@ -84,7 +84,7 @@ def charts(tables: Tables) -> list[Chart]:
         bars(
             "condoms-sensitivity",
             "Local sensitivity indices at the defaults.",
-            indices,
+            indices.replace({"r0": "R₀"}),
             Axis("change", "% change for a 1% rise"),
             "parameter",
             "output",

@@ -8,6 +8,8 @@ from ...results.parts import Chart
 from .claims import Tables
 from .school import FORMS, critical_education, figure_scenarios, r0_floor
 
+_LETTERS = "S is susceptible, I infected, and E or R educated; m is male and f female."
+
 
 def _paths(tables: Tables) -> list[Chart]:
     about = {
@@ -22,7 +24,7 @@ def _paths(tables: Tables) -> list[Chart]:
     people = Axis("people", "People")
     for figure, text in about.items():
         rows = tables["school_paths"].query(f"figure == {figure}")
-        caption = f"Figure {figure}: {text}."
+        caption = f"Figure {figure}: {text}. {_LETTERS}"
         drawn.append(lines(f"school-{figure}", caption, rows, TIME, people, "compartment"))
     return drawn
 

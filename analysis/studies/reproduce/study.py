@@ -117,6 +117,7 @@ class Reproduction(Result):
         if not more and totals[MATCHES] < len(self.table):
             missed = self.table[self.table.verdict != MATCHES]
             shown = missed[["claim", "verdict"]].replace(_PLAIN, regex=True)
+            shown = shown.replace({verdict: name for verdict, (name, _) in _MARKS.items()})
         chart = Chart(
             "verdicts", "Each paper's claims, by verdict.", partial(_draw_verdicts, counts)
         )

@@ -159,3 +159,9 @@ def test_a_move_on_a_date_is_no_term_of_the_equations():
     doses = {"at": 1, "move": {"name": "doses", "from": "I", "to": "S", "share": 0.5}}
     scenario = sis(strata={"age": {"levels": ["young", "old"]}})
     assert equations(scenario.set({"changes": [doses]}))[0] == equations(scenario)[0]
+
+
+def test_the_answer_counts_people_years_events_and_compartments():
+    answer = next(describe(AWKWARD.set({"run.until": 7})).sections())
+    assert numbers_in(answer.text[0]) == [100, 7, 5, 3]
+    assert numbers_in(answer.limit) == [3, 3]  # parameters with no source

@@ -9,7 +9,7 @@ from scipy import stats
 from fadeout.analysis import fit, simulate
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from support import assert_share, codes, event, sis
+from support import assert_share, codes, event, numbers_in, sis
 
 TIMES = np.arange(1, 9) / 2
 RANGE = {"beta": (1, 6)}
@@ -173,8 +173,18 @@ def test_blanks_can_be_named_on_the_command_line(command):
     Path("data.csv").write_text(",Risk,Rate\n2020,,9000\n2020,High,5\n2021,,50000\n")
     words = ["--column", "time=", "--where", "Risk=", "--population", 1000, "--start", 2020]
     code, _, said = command(
-        "fit", "sis.toml", "data.csv", "--param", "beta=1:6", *words, "--out", "f"
+        "fit", "sis.toml", "data.csv", "--param", "beta=1:6", *words, "--out", "f", "--verbose"
     )
     assert code == 0
     assert pd.read_csv("f/observations.csv")["count"].tolist() == [90, 500]
     assert "data.csv" in said
+
+
+def test_the_answer_gives_the_estimate_and_a_command_on_the_fitted_scenario(command):
+    sis(size=100_000, cases=1000).save("sis.toml")
+    surveys(3).to_csv("data.csv", index=False)
+    output = command("fit", "sis.toml", "data.csv", "--param", "beta=1:6", "--out", "f")[1]
+    estimate, _, low, high = numbers_in(output.split("\n\n")[1])
+    saved = pd.read_csv("f/parameters.csv").loc[0, ["estimate", "low", "high"]].tolist()
+    assert [estimate, low, high] == pytest.approx(saved, rel=0.005)
+    assert load(output.split()[-1]).values()["beta"] == pytest.approx(saved[0])

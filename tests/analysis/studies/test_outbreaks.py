@@ -48,7 +48,8 @@ def fitted():
 
 def test_with_ended_outbreaks_r_is_the_share_of_cases_that_are_secondary(fitted):
     assert ends(fitted, "R")[0] == pytest.approx(1 - 77 / 123, rel=1e-6)
-    assert "all-ended" in codes(fitted.notes)
+    twin = pytest.approx(fitted.summary["twin_r"], rel=0.005)
+    assert numbers_in(fitted.sections()[0].limit)[:3] == [77, 123, twin]
     assert not fitted.warnings
 
 
@@ -262,3 +263,12 @@ def test_the_intervals_cover_the_truth():
         for place, (name, truth) in enumerate([("R", r), ("dispersion", k)]):
             covered[place] += profiles.maximum - profiles.held(name, truth)[0] <= DROP
     assert np.abs(covered / trials - 0.95).max() < 4 * math.sqrt(0.95 * 0.05 / trials)
+
+
+@pytest.mark.parametrize(("sizes", "side"), [(SIZES, "below"), ({1: 10, 2: 2, "50+": 30}, "above")])
+def test_the_answer_gives_r_and_its_side_of_one(sizes, side):
+    result = outbreaks(sizes, censor_at=50)
+    answer = result.sections()[0].text[0]
+    estimate, _, low, high, _ = numbers_in(answer)
+    assert [estimate, low, high] == pytest.approx(ends(result, "R"), rel=0.005)
+    assert f"is {side} 1" in answer

@@ -324,3 +324,11 @@ def test_reproduce(command):
     check_that_the_first_releases_layout_prints(result)
     with pytest.raises(InputError, match="did you mean 'omaha'"):
         reproduce("omha")
+
+
+def test_the_answer_counts_the_verdicts_and_names_the_claims_that_fail():
+    result = reproduce("school")
+    answer, counts = next(result.sections()), result.table.verdict.value_counts()
+    expected = [counts.sum(), counts[MATCHES], counts[WRONG_FORMULA], counts[CONTRADICTED]]
+    assert numbers_in(answer.text[0]) == expected
+    assert len(answer.table) == counts.sum() - counts[MATCHES]
