@@ -53,7 +53,7 @@ def _confusion(estimator: Estimator, best: Mle, ends: Array) -> Iterator[Caveat]
     covariance = best.covariance
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     np.fill_diagonal(correlation, 0)
-    if confused := list(compress(names, (abs(correlation) > _CONFUSED).any(axis=0))):
+    if confused := list(compress(names, abs(correlation).max(axis=0) > _CONFUSED)):
         yield Caveat(
             "confounded",
             f"The effects of {listed(confused)} can hardly be told apart; fix one from "

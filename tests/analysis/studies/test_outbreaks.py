@@ -267,7 +267,7 @@ def test_the_intervals_cover_the_truth():
 
 @pytest.mark.parametrize(("sizes", "side"), [(SIZES, "below"), ({1: 10, 2: 2, "50+": 30}, "above")])
 def test_the_answer_gives_r_and_its_side_of_one(sizes, side):
-    result = outbreaks(sizes, censor_at=50)
+    result = outbreaks(sizes, censor_at=50, dispersion=1)
     answer = result.sections()[0].text[0]
     estimate, _, low, high, _ = numbers_in(answer)
     assert [estimate, low, high] == pytest.approx(ends(result, "R"), rel=0.005)
