@@ -294,6 +294,6 @@ def compare(
         if isinstance(engine, Simulator):
             job.plan(work_of(scenario, engine, draws))
             job.prepare(arm_ensemble(arms[0], engine))
-        sums = summed(job, f"{engine.name}: arms", tasks, len(prices), len(arms))
+        sums = summed(job, f"{engine.label}: arms", tasks, len(prices), len(arms))
         findings.add(_findings(scenario, engine, sums, draws, samples))
         return job.finish(Comparison.of(scenario, findings))
