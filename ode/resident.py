@@ -22,6 +22,10 @@ from .without_infection import free_at_time_0
 _GONE = 1e-9  # of the population
 
 
+class NoResident(Unsupported):
+    """The strain that should be endemic when the invader arrives is not."""
+
+
 def resident_of(table: Table, names: Sequence[str]) -> Array:
     """Per compartment: whether it is one of the infected that these names stand for."""
     with located("extinction.resident"):
@@ -139,7 +143,7 @@ def _resident_state(table: Table, resident: Array, initial: Array) -> Array:
     absent = resident & np.where(is_caught, state == 0, ~occupied(table, state > 0))
     state = free_at_time_0(table, seeded(both, state, np.flatnonzero(absent)))
     if state[resident].sum() <= _GONE * state.sum():
-        raise Unsupported(
+        raise NoResident(
             "the resident cannot persist even with no invader, so it has no endemic level; leave "
             "out extinction.resident to ask about a population free of infection"
         )

@@ -13,7 +13,7 @@ from ..engines.choice import following
 from ..engines.couples import PARTNERSHIP_BRANCHING
 from ..engines.protocols import ChanceEngine, Engine, Simulator
 from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
-from ..results.formatting import counted, percent, plain_words, reproduction_text
+from ..results.formatting import counted, percent, reproduction_text
 from ..results.words import assuming, features_text, span_text
 from ..theory.early_spread import EarlySpread
 from .runs import Outcome
@@ -102,11 +102,9 @@ def why_no_theory(scenario: Scenario, if_mixed: Engine, in_couples: Engine) -> s
     """For agents whom neither of these large-population limits follows."""
     if scenario.contacts.given:
         return "only simulation can follow a given network of contacts"
-    engine, opening = if_mixed, "the theory of random mixing leaves out"
-    if scenario.contacts.kind == "partnerships":
-        engine, opening = in_couples, "the theory of couples cannot follow"
+    engine = in_couples if scenario.contacts.kind == "partnerships" else if_mixed
     if missing := engine.leaves_out(scenario):
-        return f"{opening} {features_text(missing[:1])}"
+        return f"the {engine.label} cannot follow {features_text(missing[:1])}"
     return "there are too many kinds of people for the theory of couples"
 
 
@@ -122,13 +120,13 @@ def expectation(spread: EarlySpread) -> Expectation:
             break
         try:
             chance = float(engine.chance(spread))
-        except Unsupported as error:
-            reason = reason or plain_words(error.problem)
+        except Unsupported:
+            reason = f"the {engine.label} cannot work out a chance for these values"
             continue
         people = "people in couples" if engine.follows_contacts else "people"
         span = span_text(scenario.settings.horizon)
-        text = f"Theory for very many {people}: it dies out within {span} with chance"
-        text += f" {percent(chance)}."
+        text = f"In theory, {percent(chance)} of introductions die out within {span}, among very "
+        text += f"many {people}."
         return Expectation(chance, text, simpler, left_out)
     reason = reason or why_no_theory(scenario, BRANCHING, PARTNERSHIP_BRANCHING)
     return Expectation(None, f"No theory applies here: {reason}.", simpler, left_out)

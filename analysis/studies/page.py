@@ -39,6 +39,7 @@ from ..introductions.transmission_trees import Story, stories
 from ..results.contents import plain
 from ..results.formatting import plain_words
 from ..results.report import templates
+from ..results.terms import TERMS
 from ..results.words import assuming, setting_label, setting_text
 from ..theory.early_spread import EarlySpread
 from ..theory.equilibria import endemic_prevalence
@@ -214,6 +215,7 @@ def page(
             scenario=scenario,
             warnings=[plain_words(warning) for warning in caveats.warnings],
             sliders=sliders,
+            terms=TERMS,
             data=htmlsafe_json_dumps(data, separators=(",", ":")),
         )
     )

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from ...analysis.results.formatting import plain_words
 from ...models.errors import InputError
 from ...scenarios.scenario import Scenario
 from .lesson import Doing, Lesson
@@ -27,9 +26,10 @@ def _due(commands: SimpleQueue[Command | None], wait: float | None) -> list[Comm
 
 
 def _explained(error: Exception) -> str:
-    if not isinstance(error, InputError):
-        logging.getLogger(__name__).error("The app could not go on.", exc_info=error)
-    return f"That could not be done: {plain_words(str(error))}."
+    """An error's own text is for whoever wrote the scenario's file, and may name its keys."""
+    trace = None if isinstance(error, InputError) else error
+    logging.getLogger(__name__).error("The app could not go on: %s", error, exc_info=trace)
+    return "That could not be done. The window from which the app was started says why."
 
 
 def drive(

@@ -1,11 +1,15 @@
 """All that the app knows and does, with no page. Only one thread may use a lesson."""
 
+import logging
 import math
 import time
+from collections.abc import Mapping
 from enum import Enum, auto
 from typing import cast
 
+from ...analysis.introductions.runs import Outcome
 from ...models.errors import InputError
+from ...ode.resident import NoResident
 from ...scenarios.scenario import Scenario
 from .sliders import MOST_PEOPLE, Slider, sliders
 from .trials import REPEATS, Trials
@@ -31,11 +35,12 @@ class Doing(Enum):
     PLAYING = auto()  # the whole epidemic
 
 
-def _with_setting(scenario: Scenario, key: str, value: float) -> Scenario:
+def _with_settings(scenario: Scenario, settings: Mapping[str, float]) -> Scenario:
     """From time 0 on, even if a change that is dated 0 sets the same parameter."""
-    changed = scenario.set({key: value})
-    if key in changed.parameters and not math.isclose(changed.values()[key], value):
-        return changed.changed_from(0.0, {key: value})
+    changed = scenario.set(settings)
+    for key, value in settings.items():
+        if key in changed.parameters and not math.isclose(changed.values()[key], value):
+            changed = changed.changed_from(0.0, {key: value})
     return changed
 
 
@@ -48,17 +53,19 @@ class Lesson:
         self.open(scenario)
 
     def open(self, scenario: Scenario) -> None:
-        people = scenario.compiled.start.sum()
-        self.notice = ""
-        if people > MOST_PEOPLE and not scenario.contacts.given:
+        self.declared = scenario
+        if scenario.compiled.start.sum() > MOST_PEOPLE and not scenario.contacts.given:
             scenario = scenario.set(population=_SCALED_DOWN_TO)
-            self.notice = f"The scenario's {people:,.0f} people are scaled down to fit the app."
         self.original = self.scenario = scenario  # the second has the sliders' values
+        self.settings: dict[str, float] = {}  # of the sliders that are not where they began
+        self.to_download = self.declared
+        self.notice = ""
+        self.is_about_tally = False  # and not about one case
         self.doing = Doing.NOTHING
         self.repeats_left = 0
         self.trials: Trials | None = None
         self.case: WatchedCase | None = None
-        self.why_no_case = ""
+        self.has_no_resident = False
         self._whole: WholeRun | None = None
         self._whole_number = 0
         self._start_tally()
@@ -79,7 +86,7 @@ class Lesson:
 
     def show(self, tab: Tab) -> None:
         self.pause()
-        self.tab = tab
+        self.tab, self.notice = tab, ""
 
     def pause(self) -> None:
         self.doing = Doing.NOTHING
@@ -97,13 +104,29 @@ class Lesson:
             self.trials = Trials(self.scenario, first)
             self.case = going_on or self.trials.next_case()
         except InputError as error:
-            self.trials, self.case, self.why_no_case = None, None, str(error)
+            self.trials, self.case = None, None
+            self.has_no_resident = isinstance(error, NoResident)
+            if not self.settings:  # its advice is for whoever wrote the scenario's file
+                logging.getLogger(__name__).warning("No case can be introduced: %s", error)
             if self.doing is not Doing.PLAYING:
                 self.pause()
 
     def clear(self) -> None:
         self.pause()
+        self.repeats_left, self.is_about_tally, self.notice = 0, False, ""
         self._start_tally()
+
+    def reset(self) -> None:
+        self._use({})
+        self.new_run()
+        self.clear()
+
+    def _use(self, settings: dict[str, float]) -> None:
+        scenario = _with_settings(self.original, settings)
+        self.to_download = scenario
+        if self.original is not self.declared:
+            self.to_download = _with_settings(self.declared, settings)
+        self.scenario, self.settings = scenario, settings
 
     def _count_if_over(self) -> None:
         assert self.trials
@@ -122,15 +145,19 @@ class Lesson:
             self._finish_case()
             self.case = self.trials.next_case()
             self.doing, self.notice = Doing.WATCHING, ""
+            self.repeats_left, self.is_about_tally = 0, False
 
     def go_on(self) -> None:
-        if self.case_is_under_way:
+        if self.trials and self.repeats_left:
+            self.doing = Doing.REPEATING
+        elif self.case_is_under_way:
             self.doing = Doing.WATCHING
 
     def repeat(self) -> None:
         if self.trials:
             self._finish_case()
             self.doing, self.repeats_left, self.notice = Doing.REPEATING, REPEATS, ""
+            self.is_about_tally = True
 
     def play(self) -> None:
         if not self.whole.model.running:
@@ -146,13 +173,16 @@ class Lesson:
         slider = next((slider for slider in self.sliders() if slider.key == key), None)
         if slider is None or value == slider.value:
             return
+        settings = self.settings | {key: value}
+        if (key, value) in ((at.key, at.value) for at in sliders(self.original, self.original)):
+            del settings[key]  # so that the scenario has it as it was written
         try:
-            self.scenario = _with_setting(self.scenario, key, value)
-        except InputError as error:
+            self._use(settings)
+        except InputError:
             self.refusals += 1
-            self.notice = f"{slider.label} cannot be {slider.text(value)} here: {error.problem}."
+            self.notice = f"{slider.label} cannot be {slider.text(value)} in this scenario."
             return
-        self.notice = ""
+        self.notice = self._what_a_slider_ends()
         going_on = None
         try:
             if self.tab is Tab.ONE_CASE:
@@ -160,7 +190,7 @@ class Lesson:
                 if self.case and self.case_is_under_way:
                     self.case.set({key: value})
                     going_on = self.case
-            elif self.whole.model.years > 0 and self.whole.model.running:
+            elif self.whole.model.years > 0:
                 self.whole.set(slider, value)
             else:
                 self._whole = None
@@ -168,6 +198,15 @@ class Lesson:
             self._whole = None
             self.notice = f"{slider.label} cannot change during a run, so a new one has begun."
         self._start_tally(going_on)
+
+    def _what_a_slider_ends(self) -> str:
+        if self.tab is Tab.EPIDEMIC:
+            is_over = not self.whole.model.running
+            return "This run is over. Press Play for one with the new values." if is_over else ""
+        if not self.trials or not (runs := self.trials.outcomes.total()):
+            return ""
+        died_out = self.trials.outcomes[Outcome.DIED_OUT]
+        return f"New values start a new tally. Before, {died_out:,} of {runs:,} died out."
 
     def tick(self) -> None:
         if self.doing is Doing.PLAYING:

@@ -13,7 +13,7 @@ import solara
 
 from ...scenarios import Scenario, built_in, load
 from .driver import drive
-from .lesson import Tab
+from .lesson import Lesson, Tab
 from .pictures import Picture
 from .screen import Button, Command, Screen
 from .sliders import Slider
@@ -30,27 +30,33 @@ def _text(text: str, *classes: str, style: str = "") -> None:
 
 @ui.component
 def _SliderWidget(slider: Slider, send: Send) -> None:
+    # The number follows the hand at once, and the lesson follows when the hand lets go.
+    held, hold = ui.use_state(None)
+    ui.use_effect(lambda: hold(None), [slider.value])
+    value = held if held in slider.choices else slider.value
+
     def slide(_widget: Any, _event: str, index: int) -> None:
         send(lambda lesson: lesson.slide(slider.key, slider.choices[index]))
 
     with ui.Div(classes=["knob"]):
         with ui.Div(classes=["name"]):
             _text(slider.label)
-            _text(slider.text(slider.value), "value")
+            _text(slider.text(value), "value")
         widget = ui.v.Slider(
-            v_model=slider.choices.index(slider.value),
+            v_model=slider.choices.index(value),
+            on_v_model=lambda index: hold(slider.choices[index]),
             max=len(slider.choices) - 1,
             dense=True,
             hide_details=True,
-            attributes={"aria-label": slider.label, "aria-valuetext": slider.text(slider.value)},
+            attributes={"aria-label": slider.label, "aria-valuetext": slider.text(value)},
         )
     # This comes when a person lets go, and not when a dated change moves the slider.
     ui.v.use_event(widget, "change", slide)
 
 
 @ui.component
-def _Picture(picture: Picture) -> None:
-    with ui.Div(classes=["picture"]):
+def _Picture(picture: Picture, is_lead: bool) -> None:
+    with ui.Div(classes=["picture", "lead"] if is_lead else ["picture"]):
         _text(picture.title, "heading")
         with ui.Div(classes=["keys"]):
             for label, colour, shape in picture.legend:
@@ -113,27 +119,28 @@ def _as_download(scenario: Scenario) -> tuple[bytes, str]:
 @ui.component
 def _Download(scenario: Scenario) -> None:
     content, name = ui.use_memo(lambda: _as_download(scenario), [scenario])
-    ui.FileDownload(content, name, "Download scenario")
+    ui.FileDownload(content, name, f"Download with {scenario.compiled.start.sum():,.0f} people")
 
 
 def _side(screen: Screen, send: Send) -> None:
-    _text(screen.scenario.description, "quiet")
     for slider in screen.sliders:
         # After a refusal the slider is made anew, which puts it back where it was.
         widget: Any = _SliderWidget(slider, send)
         widget.key(f"{slider.key} {screen.refusals}")
-    _Download(screen.scenario)
+    with ui.Div(classes=["actions"]):
+        _Button(Button("Reset", Lesson.reset), False, send)
+        _Download(screen.scenario)
 
 
 def _main(screen: Screen) -> None:
-    if screen.notice:
-        _text(screen.notice, "notice")
     with ui.Div():
         _text(screen.status, "status")
         _text(screen.theory)
+    for notice in filter(None, [screen.notice, screen.scaling]):
+        _text(notice, "notice")
     with ui.Div(classes=["pictures", screen.tab.name.lower()]):
-        for picture in screen.pictures:
-            _Picture(picture)
+        for index, picture in enumerate(screen.pictures):
+            _Picture(picture, index == screen.lead)
     with ui.Div(classes=["quiet"] if screen.tab is Tab.ONE_CASE else []):
         for note in screen.notes:
             _text(note)
@@ -154,8 +161,10 @@ def Page(first: Scenario) -> None:
 
     ui.use_effect(start, [])
     with ui.Div(classes=["fadeout"]):
-        with ui.Div(classes=["side"]):
+        with ui.Div(classes=["about"]):
             _Chooser(first, send)
+            _text(screen.scenario.description if screen else "", "quiet")
+        with ui.Div(classes=["side"]):
             if screen:
                 _side(screen, send)
         with ui.Div(classes=["main"]):

@@ -1,6 +1,7 @@
 """The app's pictures, each with its title, key and caption."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +16,19 @@ from ...analysis.results.figures.style import (
     BLUE,
     GREEN,
     GREY,
+    ORANGE,
+    PURPLE,
     SKY,
     VERMILION,
 )
 from ...analysis.results.formatting import number, percent, plain_words
-from ...analysis.results.words import span_text
+from ...analysis.results.words import assuming, span_text
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .graph_layout import Snapshot
 from .plot import Plot, Scale, round_above
 from .trials import MOST_PATHS, DrawnPath, Trials
-from .whole_run import WholeRun
+from .whole_run import WholeRun, strains
 
 _MOST_CASES = 150  # in a tree
 _FEWEST_ROWS = 8  # so that a small tree is not spread over the whole height
@@ -33,10 +36,7 @@ _FEWEST_RUNS = 10  # along the tally's axis
 _FEWEST_INFECTED = 5  # up the axis of the paths
 _HEADROOM = 1.05
 _PALE, _DARK = "#bbbbbb", "#555555"
-_LIMITS = {
-    "ode": ("ODE, mixing at random", "dashed"),
-    "partnership_ode": ("ODE of couples", "solid"),
-}
+_STRAIN_COLOURS = (GREEN, VERMILION, PURPLE, ORANGE, BLACK)
 
 
 class LegendEntry(NamedTuple):
@@ -75,11 +75,12 @@ def graph(snapshot: Snapshot, scenario: Scenario, cases: Array, is_fair: bool) -
     infected = scenario.compiled.table.infected
     sides = scenario.compiled.sides[snapshot.compartments]
     legend = []
-    for label, members, colour, size in (
-        ("not infected", ~infected, SKY, 6),
-        ("resident strain", infected & ~cases, GREEN, 7),
-        ("infected", cases, VERMILION, 10),
-    ):
+    kinds = [
+        (label, members, colour)
+        for (label, members), colour in zip(strains(scenario).items(), cycle(_STRAIN_COLOURS))
+    ] or [("resident strain", infected & ~cases, GREEN), ("infected", cases, VERMILION)]
+    for label, members, colour in [("not infected", ~infected, SKY), *kinds]:
+        size = 10 if (members & cases).any() else 6
         for side in (0, 1):
             chosen = members[snapshot.compartments] & (sides == side)
             plot.dots(positions[chosen, 0], positions[chosen, 1], colour, size, square=side == 1)
@@ -202,22 +203,30 @@ def tally(trials: Trials, finding: str, caption: str) -> Picture:
 def prevalence(whole: WholeRun, caption: str) -> Picture:
     scenario, collected = whole.history, whole.model.datacollector.model_vars
     start = scenario.run.start or 0
-    highest = max(np.nanmax(shares) for shares in [collected["prevalence"], *whole.limits.values()])
+    agents, labels = whole.prevalences, list(strains(scenario))
+    highest = max(np.nanmax(shares) for shares in [agents, *whole.limits.values()])
     time = Scale(start, start + scenario.settings.until, "Year", lambda year: f"{year:.6g}")
     plot = Plot(time, Scale(0, _HEADROOM * (highest or 1), text=_share_text))
-    legend = [LegendEntry("this run of the agents", AGENTS.colour, "solid")]
-    for engine, shares in whole.limits.items():
-        label, style = _LIMITS[engine]
-        plot.lines(
-            [(start + scenario.times, np.nan_to_num(shares))], ENGINES[engine].colour, 2, style
-        )
-        legend.append(LegendEntry(label, ENGINES[engine].colour, style))
+    colours = dict(zip(labels, cycle(_STRAIN_COLOURS))) or {"this run": AGENTS.colour}
+    legend = [LegendEntry(label, colour, "solid") for label, colour in colours.items()]
+    for name, curves in whole.limits.items():
+        engine = ENGINES[name]
+        style = "dashed" if engine.dashes == "--" else "dotted" if labels else "solid"
+        for shares, colour in zip(curves, colours.values(), strict=True):
+            line = start + scenario.times, np.nan_to_num(shares)
+            plot.lines([line], colour if labels else engine.colour, 2, style)
+        label = ", ".join(filter(None, [engine.label, assuming(engine.leaves_out(scenario))]))
+        legend.append(LegendEntry(label, _DARK if labels else engine.colour, style))
     for label, by_slider, colour in (("dated change", False, GREY), ("slider moved", True, BLUE)):
         dates = [start + mark.years for mark in whole.marks if mark.by_slider == by_slider]
         plot.lines([([date, date], [0, plot.y.high]) for date in dates], colour, 1.5, "dotted")
         if dates:
             legend.append(LegendEntry(label, colour, "dotted"))
-    run = np.add(start, collected["years"]), collected["prevalence"]
-    plot.lines([run], AGENTS.colour, 2.5)
-    plot.dots(run[0][-1:], run[1][-1:], AGENTS.colour, 9)
+    years = np.add(start, collected["years"])
+    for shares, colour in zip(agents, colours.values(), strict=True):
+        plot.lines([(years, shares)], colour, 2.5)
+        plot.dots(years[-1:], shares[-1:], colour, 9)
+    if whole.ended_by:
+        plot.dots([start + whole.ended_by], [0], BLACK, 10, square=True)
+        legend.append(LegendEntry("ended", BLACK, "square"))
     return _picture("The share of people infected", plot, legend, caption)

@@ -14,14 +14,9 @@ from ...analysis.introductions.teaching import (
     meaning,
     why_no_theory,
 )
-from ...analysis.results.formatting import (
-    counted,
-    interval,
-    listed,
-    percent,
-    plain_words,
-)
-from ...analysis.results.words import assuming, span_text
+from ...analysis.results.formatting import counted, listed, percent, with_interval
+from ...analysis.results.terms import TERMS
+from ...analysis.results.words import assuming, capitalised, span_text
 from ...scenarios.scenario import Scenario
 from . import pictures
 from .lesson import Doing, Lesson, Tab
@@ -29,7 +24,7 @@ from .pictures import Picture
 from .sliders import Slider
 from .trials import REPEATS, Trials
 from .watched import WatchedCase
-from .whole_run import WholeRun
+from .whole_run import WholeRun, strains
 
 Command = Callable[[Lesson], None]
 _MOST_DATES = 3  # that are listed for one change
@@ -42,22 +37,22 @@ class Button(NamedTuple):
 
 
 class Screen(NamedTuple):
-    scenario: Scenario
+    scenario: Scenario  # with the sliders' values, and its declared size unless one changed that
     tab: Tab
     sliders: Sequence[Slider]
     refusals: int
     notice: str
+    scaling: str
     buttons: Sequence[Button] = ()
     status: str = ""
     theory: str = ""
     pictures: Sequence[Picture] = ()
+    lead: int = 0  # the picture that the status is about, which comes first on a phone
     notes: Sequence[str] = ()
 
 
 def _case_status(case: WatchedCase) -> str:
     story = case.story()
-    if story.years == 0 and not case.is_over:
-        return "Will it spread, or die out?"
     span, infected = span_text(story.years), f"{story.infected[-1]:,}"
     if not case.is_over:
         text = f"After {span}: {infected} infected, {counted(story.cases, 'case')} so far."
@@ -70,15 +65,23 @@ def _case_status(case: WatchedCase) -> str:
 
 def _tally_text(trials: Trials) -> str:
     if not trials.estimates:
-        return "None counted yet."
+        return ""
     runs, share, low, high = trials.estimates[-1]
-    text = f"{trials.outcomes[Outcome.DIED_OUT]:,} of {runs:,} died out: {percent(share)}"
+    text = f"{trials.outcomes[Outcome.DIED_OUT]:,} of {runs:,} died out"
     others = [
         f"{trials.outcomes[outcome]:,} {outcome}"
         for outcome in OUTCOME_COLOURS
         if trials.outcomes[outcome] and outcome is not Outcome.DIED_OUT
     ]
-    return "; ".join([f"{text} ({interval(low, high)})", *others]) + "."
+    return "; ".join([f"{text}: {with_interval(share, low, high, named=True)}", *others]) + "."
+
+
+def _why_no_case(lesson: Lesson) -> str:
+    if lesson.has_no_resident:
+        return "With these values the first strain dies out, so there is none to invade."
+    if lesson.settings:
+        return "No case can be introduced with these values. Move a slider back, or press Reset."
+    return "No case can be introduced. The window from which the app was started says why."
 
 
 def _case_notes(trials: Trials) -> list[str]:
@@ -86,6 +89,9 @@ def _case_notes(trials: Trials) -> list[str]:
     notes = [meaning(scenario, trials.rule)]
     if expected.simpler is not None:
         notes[0] += f" The simpler theory gives the chance {assuming(expected.left_out)}."
+    if trials.r0_text:
+        term = "invasion number" if scenario.extinction.resident else "R₀"
+        notes[0] += f" {capitalised(term)}: {TERMS[term]}."
     if expected.chance is not None and trials.estimates:
         latest = trials.estimates[-1]
         if not latest.low <= expected.chance <= latest.high:
@@ -102,14 +108,23 @@ def _case_notes(trials: Trials) -> list[str]:
 def _one_case(lesson: Lesson, screen: Screen) -> Screen:
     trials, case = lesson.trials, lesson.case
     if trials is None or case is None:
-        reason = plain_words(lesson.why_no_case)
-        return screen._replace(status=f"No case can be introduced here: {reason}.")
+        return screen._replace(status=_why_no_case(lesson))
     pause = Button("Pause", Lesson.pause, lesson.doing is not Doing.NOTHING)
-    if lesson.doing is Doing.NOTHING and lesson.case_is_under_way:
+    if lesson.doing is Doing.NOTHING and (lesson.case_is_under_way or lesson.repeats_left):
         pause = Button("Go on", Lesson.go_on)
-    status = _case_status(case)
-    if lesson.doing is Doing.REPEATING:
-        status = f"Repeating: {lesson.repeats_left} to go."
+    tally, theory = (
+        _tally_text(trials),
+        [trials.expected.text, trials.r0_text and f"{trials.r0_text}."],
+    )
+    is_about_case = not lesson.is_about_tally and (case.years > 0 or case.is_over)
+    if is_about_case:
+        status = _case_status(case)
+    elif tally:
+        status = f"{tally} {lesson.repeats_left} to go." if lesson.repeats_left else tally
+    elif trials.expected.chance is not None:
+        status = theory.pop(0)
+    else:
+        status = "Will one case spread, or die out? Press Repeat to find out."
     source = f"Seed {trials.scenario.run.seed}, from run {trials.first:,}."
     story, snapshot = (
         case.story(),
@@ -123,13 +138,14 @@ def _one_case(lesson: Lesson, screen: Screen) -> Screen:
             Button("Clear", Lesson.clear),
         ],
         status=status,
-        theory=trials.theory_text,
+        theory=" ".join(theory),
         pictures=[
             pictures.graph(snapshot, trials.scenario, case.infected, is_fair=False),
             pictures.tree(story, trials.scenario),
             pictures.fan(trials, story),
-            pictures.tally(trials, _tally_text(trials), source),
+            pictures.tally(trials, tally if is_about_case else "", source),
         ],
+        lead=2 if is_about_case else 3,
         notes=_case_notes(trials),
     )
 
@@ -145,8 +161,21 @@ def _limit_text(whole: WholeRun) -> str:
         return "No theory applies to this run: a slider changed what the theory holds fixed."
     if limit.name not in whole.limits:
         return "No theory applies here: its equations could not be solved for these settings."
-    name = "the ODE of couples" if limit.follows_contacts else "the ODE"
-    return f"With more and more people, the agents would follow {name}."
+    return (
+        f"With very many people, a run would follow the {limit.label}, which has no chance in it."
+    )
+
+
+def _epidemic_status(whole: WholeRun) -> str:
+    model, calendar = whole.model, whole.history.calendar
+    if whole.ended_by:
+        return f"The epidemic ended by {calendar.name(whole.ended_by)}: nobody is infected."
+    shares = zip(strains(whole.history), whole.prevalences[:, -1], strict=False)
+    by_strain = ", ".join(f"{percent(share)} {label}" for label, share in shares)
+    text = f"{percent(model.prevalence)} infected{by_strain and f' ({by_strain})'}."
+    if model.running or whole.ended_by == 0:
+        return f"Year {(whole.history.run.start or 0) + model.years:.2f}: {text}"
+    return f"The epidemic lasted to {calendar.name(model.years)}, with {text}"
 
 
 def _changes(whole: WholeRun) -> list[str]:
@@ -166,14 +195,13 @@ def _epidemic(lesson: Lesson, screen: Screen) -> Screen:
     whole = lesson.whole
     model, scenario = whole.model, whole.history
     is_playing = lesson.doing is Doing.PLAYING
-    year = (scenario.run.start or 0) + model.years
     snapshot = whole.graph_layout.snapshot(model.person_views.run)
     return screen._replace(
         buttons=[
             Button("Pause", Lesson.pause) if is_playing else Button("Play", Lesson.play),
             Button("New run", Lesson.new_run),
         ],
-        status=f"Year {year:.2f}: {percent(model.prevalence)} infected.",
+        status=_epidemic_status(whole),
         theory=_limit_text(whole),
         pictures=[
             pictures.prevalence(whole, f"Seed {model.seed}, run {whole.number}."),
@@ -183,7 +211,20 @@ def _epidemic(lesson: Lesson, screen: Screen) -> Screen:
     )
 
 
+def _scaling(lesson: Lesson) -> str:
+    if lesson.original is lesson.declared:
+        return ""
+    shown, declared = (model.compiled.start.sum() for model in (lesson.scenario, lesson.declared))
+    return f"Scaled down from {declared:,.0f} people to {shown:,.0f}, so chance counts for more."
+
+
 def screen_of(lesson: Lesson) -> Screen:
-    notice = plain_words(lesson.notice)
-    screen = Screen(lesson.scenario, lesson.tab, lesson.sliders(), lesson.refusals, notice)
+    screen = Screen(
+        lesson.to_download,
+        lesson.tab,
+        lesson.sliders(),
+        lesson.refusals,
+        lesson.notice,
+        _scaling(lesson),
+    )
     return _one_case(lesson, screen) if lesson.tab is Tab.ONE_CASE else _epidemic(lesson, screen)

@@ -1,7 +1,8 @@
 """Which of a scenario's settings get a slider, and the values that each offers."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...analysis.results.formatting import plain_words
 from ...analysis.results.words import amount_text, kind_of, setting_label, span_text
@@ -9,7 +10,7 @@ from ...models.formula import Formula
 from ...scenarios.scenario import Scenario
 
 MOST_PEOPLE = 20_000
-_USUAL_PARAMETERS = ("delta", "taught", "k", "screening")
+_USUAL_PARAMETERS = ("delta", "taught", "k", "screening", "treatment", "condom_use")
 _FEWEST_PARAMETERS = 3  # others make up this number if the scenario lacks the usual ones
 _MOST_PARAMETERS = 5
 _SHARES = [step / 20 for step in range(21)]
@@ -30,32 +31,18 @@ class Slider:
     label: str
     kind: str
     value: float
-    choices: list[float]
+    choices: Sequence[float]
 
     def text(self, value: float) -> str:
         return value_text(value, self.kind)
 
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")
-
-
-def _slider(key: str, label: str, kind: str, value: float, choices: Sequence[float]) -> Slider:
-    """The value in force is always one of the choices."""
-    value = _rounded(value)
-    return Slider(key, label, kind, value, sorted({*choices, value}))
-
-
-def parameter_labels(scenario: Scenario, names: Sequence[str]) -> dict[str, str]:
-    """Those that are described alike are told apart by the words in which their names differ."""
-    labels = {name: setting_label(scenario, name) for name in names}
-    distinct = {}
-    for name, label in labels.items():
-        alike = [set(other.split("_")) for other in names if labels[other] == label]
-        shared = set.intersection(*alike)
-        words = " ".join(word for word in name.split("_") if word not in shared)
-        distinct[name] = f"{label} ({words})" if words else label
-    return distinct
+    def with_stops(self, values: Sequence[float]) -> "Slider":
+        """It also stops at exactly these and at its value, in place of choices that read alike."""
+        value = next((stop for stop in values if math.isclose(stop, self.value)), self.value)
+        stops = {*values, value}
+        texts = set(map(self.text, stops))
+        others = [choice for choice in self.choices if self.text(choice) not in texts]
+        return replace(self, value=value, choices=sorted([*stops, *others]))
 
 
 def _parameter_names(scenario: Scenario) -> list[str]:
@@ -76,16 +63,13 @@ def _parameter_names(scenario: Scenario) -> list[str]:
     return names[:_MOST_PARAMETERS]
 
 
-def _choices(scenario: Scenario, name: str) -> list[float]:
-    value = scenario.values()[name]
+def _choices(scenario: Scenario, name: str) -> Sequence[float]:
     if kind_of(scenario, name) == "probability":
-        usual = _SHARES
-    elif name in ("delta", "screening"):
-        usual = _RATES
-    else:
-        usual = [float(f"{(value or 1) * multiple:.3g}") for multiple in _MULTIPLES]
-    # Its own value takes the place of any choice that would read the same.
-    return [_rounded(value), *(choice for choice in usual if f"{choice:.3g}" != f"{value:.3g}")]
+        return _SHARES
+    if name in ("delta", "screening"):
+        return _RATES
+    value = scenario.values()[name] or 1
+    return [float(f"{value * multiple:.3g}") for multiple in _MULTIPLES]
 
 
 def _partnerships(scenario: Scenario, period: int) -> Iterator[Slider]:
@@ -94,31 +78,39 @@ def _partnerships(scenario: Scenario, period: int) -> Iterator[Slider]:
         table = f"partnerships.{name}" if named else "contacts"
         partners = f"{plain_words(name)} partners" if named else "partners"
         title = partners.capitalize()
-        yield _slider(f"{table}.form", f"Finding {partners}", "rate", kind.form, _RATES)
+        yield Slider(f"{table}.form", f"Finding {partners}", "rate", kind.form, _RATES)
         if kind.duration is None:
-            yield _slider(f"{table}.separate", f"{title} separate", "rate", kind.ending, _RATES)
+            yield Slider(f"{table}.separate", f"{title} separate", "rate", kind.ending, _RATES)
         elif kind.duration.distribution == "exponential":
             mean = kind.duration.mean
-            yield _slider(f"{table}.duration", f"{title} last", "duration", mean, _DURATIONS)
+            yield Slider(f"{table}.duration", f"{title} last", "duration", mean, _DURATIONS)
         most = kind.max_partners
-        yield _slider(f"{table}.max_partners", f"{title} at once", "number", most, _MOST_PARTNERS)
+        yield Slider(f"{table}.max_partners", f"{title} at once", "number", most, _MOST_PARTNERS)
     if scenario.compiled.has_rates:
         key, casual = "contacts.casual", scenario.compiled.periods[period].pairing.casual
-        yield _slider(key, setting_label(scenario, key), "probability", casual, _SHARES)
+        yield Slider(key, setting_label(scenario, key), "probability", casual, _SHARES)
+
+
+def _in_force(original: Scenario, current: Scenario, years: float) -> Iterator[Slider]:
+    values = current.values(years)
+    for name in _parameter_names(original):
+        label, kind = setting_label(original, name), kind_of(original, name)
+        yield Slider(name, label, kind, values[name], _choices(original, name))
+    if current.contacts.kind == "partnerships":
+        period = sum(period.start <= years for period in current.compiled.periods) - 1
+        yield from _partnerships(current, period)
+    if not current.contacts.given:
+        people = round(current.compiled.start.sum())
+        yield Slider("population", setting_label(current, "population"), "number", people, _SIZES)
 
 
 def sliders(original: Scenario, current: Scenario, years: float = 0.0) -> list[Slider]:
-    """With the values in force in `current` at that time. The scales are those of `original`."""
-    values = current.values(years)
-    offered = [
-        _slider(name, label, kind_of(original, name), values[name], _choices(original, name))
-        for name, label in parameter_labels(original, _parameter_names(original)).items()
+    """With the values in force in `current` at that time.
+
+    Each can go back to the value that `original` has at the start, and at that time.
+    """
+    declared = [*_in_force(original, original, 0), *_in_force(original, original, years)]
+    return [
+        slider.with_stops([other.value for other in declared if other.key == slider.key])
+        for slider in _in_force(original, current, years)
     ]
-    if current.contacts.kind == "partnerships":
-        period = sum(period.start <= years for period in current.compiled.periods) - 1
-        offered += _partnerships(current, period)
-    if not current.contacts.given:
-        people, at_first = (round(model.compiled.start.sum()) for model in (current, original))
-        label = setting_label(current, "population")
-        offered.append(_slider("population", label, "number", people, [*_SIZES, at_first]))
-    return offered

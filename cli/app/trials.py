@@ -10,9 +10,9 @@ from ...analysis.introductions.teaching import expectation, r0_sentence
 from ...analysis.introductions.transmission_trees import Story, one_by_one, stories
 from ...analysis.stats.intervals import wilson
 from ...analysis.theory.early_spread import EarlySpread
-from ...models.errors import Unsupported
 from ...models.index_cases import TakeOff
 from ...models.table import Array
+from ...ode.resident import NoResident
 from ...scenarios.scenario import Scenario
 from .watched import WatchedCase
 
@@ -49,9 +49,7 @@ class Trials:
     def __init__(self, scenario: Scenario, first: int = 0) -> None:
         self.scenario, spread = scenario, EarlySpread(scenario)
         self.expected = expectation(spread)
-        self.theory_text = self.expected.text
-        if r0 := r0_sentence(spread):
-            self.theory_text += f" {r0}."
+        self.r0_text = r0_sentence(spread)
         # The pilot runs are in proportion to these, and every move of a slider waits for them.
         few = scenario.with_run({"runs": REPEATS})
         if few.extinction.precision:
@@ -70,7 +68,7 @@ class Trials:
             if not case.is_void:
                 return case
             self.next += 1
-        raise Unsupported("the resident strain keeps dying out before the new one arrives")
+        raise NoResident("the resident strain keeps dying out before the new one arrives")
 
     def count(self, story: Story) -> None:
         self.next += 1

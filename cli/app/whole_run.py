@@ -5,18 +5,21 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
 from ...abm import Epidemic
 from ...analysis.engines.couples import PARTNERSHIP_ODE
 from ...analysis.engines.ode import ODE
+from ...analysis.engines.variables import share
 from ...analysis.results.formatting import listed
-from ...analysis.results.words import kind_of
+from ...analysis.results.words import kind_of, setting_label
 from ...models.compiled import from_date
 from ...models.errors import InputError
 from ...models.formula import Formula
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .graph_layout import GraphLayout
-from .sliders import Slider, parameter_labels, value_text
+from .sliders import Slider, value_text
 
 _STEPS = 160  # in a run
 _JUST_BEFORE = 1 - 1e-12  # as a factor on a date
@@ -57,13 +60,28 @@ def _with_dated_change(scenario: Scenario, years: float, slider: Slider, value: 
     return scenario.changed_from(years, {name: value})
 
 
+def strains(scenario: Scenario) -> dict[str, Array]:
+    """The infected compartments of each, by its label."""
+    groups = scenario.result_groups
+    levels = [level for factor in groups.strains for level in scenario.layout.factors[factor]]
+    labels = scenario.layout.distinct_labels(levels)
+    return {labels[level]: groups.named(level).members & groups.infected for level in levels}
+
+
+def _prevalences(scenario: Scenario, counts: Mapping[str, Any]) -> Array:
+    """A row through time for each strain, or just one if there are none."""
+    people = np.array([counts[name] for name in scenario.compartments])
+    members = np.array([*strains(scenario).values()] or [[True]]) * scenario.compiled.prevalent
+    return share(scenario, members @ people, people.sum(axis=0))
+
+
 def _limits(scenario: Scenario) -> dict[str, Array]:
     limits = {}
     for engine in (ODE, PARTNERSHIP_ODE):
         with suppress(InputError):
             if not engine.obstacle_if_unasked(scenario):
                 means = engine.trajectories(scenario).by_name(scenario, "mean")
-                limits[engine.name] = means["prevalence"]
+                limits[engine.name] = _prevalences(scenario, means)
     return limits
 
 
@@ -74,7 +92,7 @@ class WholeRun:
         self.graph_layout = GraphLayout()
         self._at_first = scenario
         self.history = scenario  # with the sliders' moves as dated changes, for the limits
-        self.limits = _limits(scenario)  # prevalence at the scenario's times, by engine
+        self.limits = _limits(scenario)  # prevalences at the scenario's times, by engine
         self.has_left_theory = False  # by a change that no equation can make on a date
         self._moved: dict[tuple[float, str], str] = {}
         self.marks: list[Mark] = []
@@ -84,9 +102,25 @@ class WholeRun:
     def in_force(self) -> Scenario:
         return cast("Scenario", self.model.person_views.run.model)
 
+    @property
+    def prevalences(self) -> Array:
+        return _prevalences(self._at_first, self.model.datacollector.model_vars)
+
+    @property
+    def ended_by(self) -> float | None:
+        """The first step from which nobody has been infected, with or without symptoms."""
+        collected, scenario = self.model.datacollector.model_vars, self._at_first
+        people = np.array([collected[name] for name in scenario.compartments])
+        infected = scenario.compiled.table.infected @ people
+        if infected[-1]:
+            return None
+        return collected["years"][len(np.trim_zeros(infected, "b"))]
+
     def set(self, slider: Slider, value: float) -> None:
         years = self.model.years
         self.model.set({slider.key: value})
+        if not self.model.running:  # its sliders move, and its plot stays as it was
+            return
         try:
             self.history = _with_dated_change(self.history, years, slider, value)
         except InputError:  # such as the number of partners at once
@@ -116,8 +150,8 @@ class WholeRun:
         names = list(dict.fromkeys(name for change in scenario.changes for name in change.set))
         before, after = self.history.values(years * _JUST_BEFORE), self.history.values(years)
         settings = [
-            f"{label} to {_parameter_text(self.history, name, years)}"
-            for name, label in parameter_labels(scenario, names).items()
+            f"{setting_label(scenario, name)} to {_parameter_text(self.history, name, years)}"
+            for name in names
             if not math.isclose(before[name], after[name], rel_tol=_NO_CHANGE)
         ]
         return f"the scenario sets {listed(settings)}" if settings else "a change with no effect"

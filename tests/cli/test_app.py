@@ -12,7 +12,7 @@ from fadeout.scenarios import built_in, load
 from support import BROWSER
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
+LAPTOP, PHONE = {"width": 1366, "height": 650}, {"width": 390, "height": 844}
 MARKUP = "<b>bold</b> {{ 1 + 1 }} *starred*"
 
 pytestmark = pytest.mark.skipif(not BROWSER, reason="needs Chromium on PATH, or in CHROMIUM")
@@ -70,21 +70,41 @@ def test_one_case_fits_a_laptop_and_a_phone(page):
     shows(page, re.compile(r"After .*: \d+ infected"))
     press(page, "Pause")
     shows(page, "Go on")
-    assert page.locator(".side").inner_text().count(MARKUP) == 2
+    assert page.locator(".about").inner_text().count(MARKUP) == 2
     parts = ".picture, .knob, .v-btn"
     assert max(box["y"] + box["height"] for box in boxes(page, parts)) <= LAPTOP["height"]
     page.set_viewport_size(PHONE)
     assert max(box["x"] + box["width"] for box in boxes(page, parts)) <= PHONE["width"]
     assert [box["width"] > 280 for box in boxes(page, ".drawing > svg")] == [True] * 4
-    page.locator(".knob").last.scroll_into_view_if_needed()
-    expect(page.get_by_role("button", name="Go on")).to_be_in_viewport()
+    for knob in page.locator(".knob").all():
+        knob.scroll_into_view_if_needed()
+        for part in (page.locator(".status"), page.get_by_role("button", name="Go on")):
+            expect(part).to_be_in_viewport()
+        (picture,), (tray,) = boxes(page, ".lead .drawing"), boxes(page, ".side")
+        assert 0 < picture["y"] < picture["y"] + picture["height"] < tray["y"]
+        assert tray["y"] + tray["height"] <= PHONE["height"] + 1
+
+
+@pytest.mark.thorough
+def test_a_sliders_number_follows_the_drag_and_reset_puts_it_back(page):
+    knob = page.locator(".knob").first
+    knob.locator(".v-slider__thumb").hover()
+    box = knob.bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"], box["y"] + box["height"], steps=3)
+    expect(knob.locator(".value")).to_have_text("52 a year")
+    shows(page, "73.4% of introductions")
+    page.mouse.up()
+    expect(page.get_by_text("73.4% of introductions")).to_have_count(0)
+    press(page, "Reset")
+    expect(knob.locator(".value")).to_have_text("2 a year")
 
 
 @pytest.mark.thorough
 def test_a_lesson_in_the_app(page):
     page.get_by_role("slider", name="Education δ").press("ArrowRight")
     chance = extinction(load("school", delta=3), engines=["ode"]).summary["partnership_branching"]
-    shows(page, f"within 20 years with chance {chance:.1%}")
+    shows(page, f"{chance:.1%} of introductions")
     press(page, "Repeat 200 times")
     shows(page, re.compile(r"\d+ of 200 died out"))
     page.get_by_role("tab", name="Whole epidemic").click()

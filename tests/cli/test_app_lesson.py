@@ -11,6 +11,7 @@ from scipy.stats import binomtest
 from fadeout.abm.agents.graph.lineage import CASES_PER_RUN
 from fadeout.analysis import extinction, simulate
 from fadeout.analysis.introductions.transmission_trees import stories
+from fadeout.analysis.results.words import setting_name
 from fadeout.analysis.stats.intervals import wilson
 from fadeout.cli.app import pictures
 from fadeout.cli.app.driver import drive
@@ -58,7 +59,7 @@ def played_to(lesson, years):
 
 def under_way(scenario):
     lesson = Lesson(scenario)
-    assert lesson.trials, lesson.why_no_case
+    assert lesson.trials
     while not lesson.case_is_under_way or len(lesson.case.infections) < 5:
         if lesson.doing is Doing.NOTHING:
             lesson.introduce()
@@ -71,7 +72,7 @@ def shown_values(lesson):
 
 
 def words(screen):
-    yield from (screen.notice, screen.status, screen.theory, *screen.notes)
+    yield from (screen.notice, screen.scaling, screen.status, screen.theory, *screen.notes)
     for slider in screen.sliders:
         yield from (slider.label, *map(slider.text, slider.choices))
     for picture in screen.pictures:
@@ -106,9 +107,9 @@ def test_the_tally_closes_on_the_theory_of_couples_and_not_that_of_random_mixing
     assert chance == theory["partnership_branching"]
     assert abs(share - chance) < SIGMAS * error < abs(share - theory["branching"])
     assert (low, high) == pytest.approx(wilson(share * runs, runs), abs=0.003)
-    tally = screen_of(lesson).pictures[-1]
-    assert f"of 1,500 died out: {share:.1%} ({low:.1%} to {high:.1%})" in tally.finding
-    assert "Seed 1" in tally.caption
+    screen = screen_of(lesson)
+    assert f"of 1,500 died out: {share:.1%} (95% interval {low:.1%} to {high:.1%})" in screen.status
+    assert "Seed 1" in screen.pictures[-1].caption
 
 
 def test_the_tally_allows_for_undecided_runs_going_either_way():
@@ -125,7 +126,7 @@ def test_the_tally_allows_for_undecided_runs_going_either_way():
     ("scenario", "reason"),
     [
         (SCHOOL.set({"contacts.max_partners": 2}), "cannot follow several partners at once."),
-        (sis(screening=[{"rate": 1}]), "random mixing leaves out screening."),
+        (sis(screening=[{"rate": 1}]), "cannot follow screening."),
         (ON_A_NETWORK, "a given network"),
     ],
 )
@@ -209,9 +210,7 @@ def test_an_epidemic_that_ends_has_not_died_out():
     lesson.trials.repeat(runs)
     outcomes, screen = lesson.trials.outcomes, screen_of(lesson)
     assert_share(outcomes["died out"] / runs, 0.686, runs)  # from the master equation
-    assert (
-        f"; {runs - outcomes['died out']} ended after an epidemic." in screen.pictures[-1].finding
-    )
+    assert f"; {runs - outcomes['died out']} ended after an epidemic." in screen.status
     assert "caused 80 infections or more" in screen.notes[0]
     assert "→" not in screen.pictures[2].svg
 
@@ -255,7 +254,7 @@ def test_the_limit_and_the_agents_follow_a_slider_from_its_date_on():
     dated = dated.set({"add.changes": {"at": 2, "set": {"one_off": 1}}})
     table = simulate(dated, engines=["partnership_ode"]).tables["trajectories"]
     expected = table[table.variable == "prevalence"]["mean"].to_numpy()
-    assert lesson.whole.limits["partnership_ode"] == pytest.approx(expected, rel=1e-5)
+    assert lesson.whole.limits["partnership_ode"][0] == pytest.approx(expected, rel=1e-5)
     # The slider raises prevalence by 8 points, and 10,000 people stray by less than one.
     at_year_6 = expected[SCHOOL.times == 6]
     assert played_to(lesson, 6).whole.model.prevalence == pytest.approx(at_year_6, abs=0.03)
@@ -286,7 +285,7 @@ def test_a_value_that_the_scenario_refuses_changes_nothing():
     lesson = Lesson(sis(events=[event("I", "S", "4 - beta")]))
     lesson.slide("beta", 6)
     assert (shown_values(lesson)["Beta"], lesson.refusals) == ("3", 1)
-    assert screen_of(lesson).notice.startswith("Beta cannot be 6 here")
+    assert screen_of(lesson).notice.startswith("Beta cannot be 6")
 
 
 def test_the_graph_shows_every_case_with_their_partner_and_infector():
@@ -309,9 +308,129 @@ def test_every_scenario_plays_in_plain_words(scenario):
         screen = screen_of(lesson)
         assert screen.pictures
         assert [
-            one for one in words(screen) if re.search(r"[`_\[]|\.\d{5}|nan\b|\de[+-]", one)
+            one for one in words(screen) if re.search(r"[`_\[]|agents|\.\d{5}|nan\b|\de[+-]", one)
         ] == []
         assert len({slider.label for slider in screen.sliders}) == len(screen.sliders)
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [("young-adults", "partnerships.casual.duration"), ("resistant-gonorrhoea", "treatment")],
+)
+def test_a_slider_returns_to_the_scenario_as_it_was_written(name, key):
+    scenario = load(name, population=500)
+    lesson, moved = Lesson(scenario), []
+    for step in (1, -1):
+        (slider,) = (slider for slider in lesson.sliders() if slider.key == key)
+        lesson.slide(key, slider.choices[slider.choices.index(slider.value) + step])
+        moved.append(screen_of(lesson).scenario.to_dict() != scenario.to_dict())
+    assert moved == [True, False]
+
+
+def test_a_slider_returns_to_the_value_of_a_dated_change():
+    lesson = played_to(Lesson(SCHOOL.set(population=100)), 10)
+    lesson.slide("screening", 0.5)
+    (slider,) = (slider for slider in lesson.sliders() if slider.key == "screening")
+    assert slider.choices[slider.choices.index(0.5) - 1] == 0.35
+
+
+def test_reset_puts_every_slider_back():
+    lesson = played_to(Lesson(SCHOOL), 0)
+    at_first, chance = lesson.sliders(), lesson.trials.expected.chance
+    lesson.slide("population", 100)
+    played_to(lesson, 1).slide("delta", 8)
+    lesson.reset()
+    assert (lesson.sliders(), lesson.trials.expected.chance) == (at_first, chance)
+
+
+def test_it_says_when_the_epidemic_ended():
+    lesson = played_to(Lesson(sis(beta=5, size=300, cases=100, run={"until": 16})), 1)
+    assert lesson.whole.ended_by is None
+    lesson.slide("beta", 0)
+    while lesson.whole.model.counts["I"]:
+        lesson.tick()
+    years = lesson.whole.model.years
+    finish(lesson)
+    assert lesson.whole.ended_by == years < 16
+    assert lesson.scenario.calendar.name(years) in screen_of(lesson).status
+
+
+def test_an_epidemic_has_not_ended_while_infection_is_latent():
+    latent = Scenario(
+        infected=["E", "I"],
+        prevalent=["I"],
+        initial={"S": 20, "E": 5, "I": 0},
+        events=[event("E", "I", 1e-9), event("I", "S", 1)],
+    )
+    whole = played_to(Lesson(latent), 1).whole
+    assert (whole.model.prevalence, whole.ended_by) == (0, None)
+
+
+def test_a_slider_leaves_a_finished_run_on_show_and_acts_on_the_next():
+    lesson = played_to(Lesson(sis(size=100, run={"until": 2})), 2)
+    before = screen_of(lesson)
+    lesson.slide("beta", 6)
+    after = screen_of(lesson)
+    assert (after.pictures, after.status) == (before.pictures, before.status)
+    assert (shown_values(lesson)["Beta"], bool(after.notice)) == ("6", True)
+    lesson.play()
+    assert (lesson.whole.model.years, lesson.whole.model.values()["beta"]) == (0, 6)
+
+
+def test_a_paused_repeat_goes_on_and_the_headline_is_its_tally():
+    lesson = Lesson(sis(size=100, cases=0))
+    lesson.repeat()
+    for _ in range(3):
+        lesson.tick()
+    lesson.pause()
+    screen_of(lesson).buttons[1].command(lesson)
+    finish(lesson)
+    screen, tally = screen_of(lesson), f"{lesson.trials.outcomes['died out']} of {REPEATS} died"
+    assert screen.status.startswith(tally)
+    assert screen.lead == len(screen.pictures) - 1
+    lesson.slide("beta", 6)
+    assert tally in screen_of(lesson).notice
+    assert "16.7%" in screen_of(lesson).status
+
+
+def test_each_strain_is_drawn_beside_its_own_limit():
+    scenario = load("resistant-gonorrhoea")
+    lesson = played_to(Lesson(scenario), 1)
+    table = simulate(lesson.scenario, engines=["ode"]).tables["trajectories"]
+    means = table.pivot(index="time", columns="variable", values="mean")
+    counts = lesson.whole.model.counts
+    for row, strain in enumerate("WR"):
+        names = [name for name in scenario.compartments if name.endswith(strain)]
+        assert lesson.whole.limits["ode"][row] == pytest.approx(means[names].sum(axis=1) / 10_000)
+        assert lesson.whole.prevalences[row, -1] == sum(counts[name] for name in names) / 10_000
+    labels = [key.label for key in screen_of(lesson).pictures[0].legend]
+    assert labels[:3] == ["sensitive", "resistant", "ODE"]
+
+
+def test_no_message_names_a_key_when_the_resident_is_gone():
+    lesson = Lesson(load("resistant-gonorrhoea"))
+    lesson.slide("treatment", 2.5)
+    assert (lesson.trials, lesson.has_no_resident) == (None, True)
+    assert not re.search(r"\w\.\w", screen_of(lesson).status)
+
+
+def test_a_download_has_the_declared_size_unless_a_slider_chose_another():
+    lesson = Lesson(load("core-group"))
+    lesson.slide("q", 0.4)
+    lesson.introduce()
+    screen = screen_of(lesson)
+    assert screen.scenario.to_dict() == load("core-group", q=0.4).to_dict()
+    assert re.findall(r"\d+,000", screen.scaling) == ["100,000", "10,000"]
+    lesson.slide("population", 2000)
+    assert screen_of(lesson).scenario.compiled.start.sum() == pytest.approx(2000)
+
+
+@pytest.mark.parametrize("name", built_in())
+def test_any_built_in_parameter_has_a_label_of_its_own_for_a_slider(name):
+    scenario = load(name)
+    described = [key for key, item in scenario.parameters.items() if hasattr(item, "about")]
+    bare = [key for key in described if setting_name(scenario, key) == key.replace("_", " ")]
+    assert set(bare) <= {"screening"}
 
 
 def test_an_error_is_told_and_the_next_command_is_carried_out():

@@ -37,7 +37,7 @@ def test_sliders_and_buttons_leave_no_runs_behind_and_closing_ends_the_task():
         wait_until(lambda: shown.find(ipyvuetify.Html, children=[text]).widgets)
 
     _, shown = solara.render(Page(sis(size=50, name="watched")), handle_error=False)
-    shows("Will it spread, or die out?")
+    shows("Seed 1, from run 0.")
     (task,) = (one for one in threading.enumerate() if one.name == "fadeout app")
     for place, text in ((0, "0.75"), (1, "1.5")):
         shown.find(ipyvuetify.Slider).widgets[0].fire_event("change", place)

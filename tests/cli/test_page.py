@@ -23,7 +23,7 @@ def file(tmp_path_factory):
 
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium on PATH, or its path in CHROMIUM")
-@pytest.mark.parametrize(("width", "height"), [(1366, 768), (390, 844)])
+@pytest.mark.parametrize(("width", "height"), [(1366, 650), (390, 844)])
 def test_a_lesson_by_keyboard(file, width, height):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER)
@@ -33,6 +33,11 @@ def test_a_lesson_by_keyboard(file, width, height):
         tab.goto(file.as_uri())
         expect(tab.get_by_text("<script>alert(1)</script> & co")).to_be_visible()
         expect(tab.locator("#theory")).to_contain_text(re.compile(r"dated changes.*1\.53"))
+        answer = tab.locator("#answer").inner_text()
+        for part in ("#answer", "#chance", "#slider0", "#slider1"):
+            expect(tab.locator(part)).to_be_in_viewport(ratio=1)
+        chance, controls = (tab.locator(part).bounding_box() for part in ("#chance", ".controls"))
+        assert width > 1000 or chance["y"] + chance["height"] <= controls["y"]
         for key in ("Tab", "Tab", "Tab", "Enter", "Enter"):
             tab.keyboard.press(key)
         expect(tab.locator("#tally")).to_contain_text("of 2 died out")
@@ -44,7 +49,8 @@ def test_a_lesson_by_keyboard(file, width, height):
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
         boxes = [one.bounding_box() for one in tab.locator("figure").all()]
         assert min(box["width"] for box in boxes) > 330
-        assert width < 1000 or max(box["y"] + box["height"] for box in boxes) < height
+        tab.get_by_role("button", name="Reset").click()
+        expect(tab.locator("#answer")).to_have_text(answer)
         browser.close()
     assert faults == []
 

@@ -137,8 +137,8 @@ function others(countOf) {
 
 function answer({ agents, others: counts }) {
   if (agents.estimate == null) return "Here the infection that should be present beforehand does not last.";
-  const share = `${percent(agents.estimate)} (${percent(agents.low)} to ${percent(agents.high)})`;
-  return `Of ${agents.runs} simulated introductions, ${agents.died_out} died out, which is ${share}${others((outcome) => counts[outcome])}.`;
+  const share = `${percent(agents.estimate)} (95% interval ${percent(agents.low)} to ${percent(agents.high)})`;
+  return `${agents.died_out} of ${agents.runs} simulated introductions died out: ${share}${others((outcome) => counts[outcome])}.`;
 }
 
 function draw() {
@@ -193,5 +193,14 @@ function choose() {
 for (const slider of sliders) slider.addEventListener("input", choose);
 byId("one").addEventListener("click", introduce);
 byId("all").addEventListener("click", () => finish(Infinity));
+byId("reset").addEventListener("click", () => {
+  for (const slider of sliders) slider.value = slider.defaultValue;
+  choose();
+});
+// On a phone, what a control changes may be out of sight.
+for (const control of [...sliders, byId("one"), byId("all")]) {
+  const isSlider = sliders.includes(control), figure = byId(isSlider ? "chance" : "paths");
+  control.addEventListener(isSlider ? "input" : "click", () => figure.scrollIntoView({ block: "nearest" }));
+}
 byId("clear").addEventListener("click", () => finish(0));
 choose();
