@@ -26,7 +26,7 @@ from .style import (
 
 _HEADROOM = 1.05  # so that a level curve stays clear of the frame
 _MOST_WHOLE_CELLS = 12  # along a surface's side; with more, the axis stops at the last values
-_LONG_NUMBER = 10_000
+_LONG_NUMBER = 10_000  # from which ticks are fewer, and written in full
 _BARS_HEIGHT = 0.8  # of the bars for one name, where names are 1 apart
 
 
@@ -46,10 +46,14 @@ class Axis:
 
     def dress(self, ax: Axes, side: str) -> None:
         ax.set(**{f"{side}label": literal(self.label)})
+        axis = getattr(ax, f"{side}axis")
         if self.log:
             logarithmic(ax, side)
+        elif _LONG_NUMBER <= np.abs(axis.get_data_interval()).max() < np.inf:
+            axis.set_major_formatter("{x:,.12g}")
+            ax.locator_params(side, nbins=4)
         if self.percent:
-            as_percent(getattr(ax, f"{side}axis"))
+            as_percent(axis)
 
 
 TIME = Axis("time", YEARS)
@@ -148,9 +152,6 @@ def bars(name: str, caption: str, table: pd.DataFrame, x: Axis, of: str, by: str
         ax.set_yticks(range(len(names)), map(literal, names))
         ax.axvline(0, color="black", linewidth=1)
         ax.invert_yaxis()
-        if table[x.column].abs().max() >= _LONG_NUMBER:
-            ax.locator_params("x", nbins=4)
-            ax.xaxis.set_major_formatter("{x:,.0f}")
         x.dress(ax, "x")
         if by:
             legend_above(ax)

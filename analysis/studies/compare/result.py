@@ -96,10 +96,13 @@ class Comparison(Result):
             alpha=0.6,
         )
         how = f"How often each arm is the best value in one {unit}" if each else "The best value"
+        rows = self.tables["acceptability"].copy()
+        # The bands of arms that are never best would pile up along the floor.
+        rows.loc[rows.groupby("arm").probability.transform("max") == 0, ["low", "high"]] = None
         curves = lines(
             "acceptability",
             f"{how}, by what a QALY is worth to you.",
-            self.tables["acceptability"],
+            rows,
             Axis("willingness", "Willingness to pay for a QALY"),
             Axis("probability", "How often it is best", True),
             "arm",

@@ -138,11 +138,13 @@ class Sweep(Result):
         ]
 
     def _some_points(self, outcomes: list[_Outcome]) -> pd.DataFrame:
-        """From the best to the worst, in the order in which they were given."""
+        """From the best to the worst; along one setting, in the order given."""
         main, varied = outcomes[0], self._varied()
-        ranked = main.values.sort_values(kind="stable").index
+        ranked = main.values.sort_values(ascending=main.name != "extinction", kind="stable").index
         picks = np.linspace(0, len(ranked) - 1, _ROWS_IN_ANSWER).round().astype(int)
-        points = sorted(set(ranked[picks]))
+        points = list(ranked[picks].unique())
+        if len(varied) == 1:
+            points.sort()
         shown = pd.DataFrame({"point": [f"{point + 1:,}" for point in points]}, points)
         if len(varied) <= _MOST_NAMED:
             shown = self._settings(main.rows.loc[points], varied)
