@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ class Axis:
             return value
         return f"{100 * value:.6g}%" if self.percent else f"{value:,.6g}"
 
-    def dress(self, ax: Axes, side: str) -> None:
+    def dress(self, ax: Axes, side: Literal["x", "y"]) -> None:
         ax.set(**{f"{side}label": literal(self.label)})
         axis = getattr(ax, f"{side}axis")
         if self.log:

@@ -38,7 +38,7 @@ class Comparison(Result):
         ]
         has_draws = bool(self.summary["samples"])
         text = [
-            f"{arm!r} changes {changes(self.studied, index, has_draws)}."
+            f"{arm!r}: {changes(self.studied, index, has_draws)}."
             for index, arm in enumerate(self.summary["arms"][1:], 1)
         ]
         if has_draws:
