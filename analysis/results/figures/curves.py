@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,14 +44,14 @@ class Axis:
             return value
         return f"{100 * value:.6g}%" if self.percent else f"{value:,.6g}"
 
-    def dress(self, ax: Axes, side: Literal["x", "y"]) -> None:
+    def dress(self, ax: Axes, side: str) -> None:
         ax.set(**{f"{side}label": literal(self.label)})
         axis = getattr(ax, f"{side}axis")
         if self.log:
             logarithmic(ax, side)
         elif _LONG_NUMBER <= np.abs(axis.get_data_interval()).max() < np.inf:
             axis.set_major_formatter("{x:,.12g}")
-            ax.locator_params(side, nbins=4)
+            axis.get_major_locator().set_params(nbins=4)
         if self.percent:
             as_percent(axis)
 
