@@ -30,10 +30,13 @@ def described(study: str) -> dict[Path, str]:
 
 def draw_the_school() -> None:
     result = fadeout.run("school")
-    figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 3.7), layout="constrained")
-    result.plot("extinction", left)
-    result.plot("prevalence", right)
-    figure.savefig(DOCS / "school.png", dpi=90)
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4.1), layout="constrained")
+    figure.get_layout_engine().set(wspace=0.08)
+    result.plot("theta-map", left).set_title("The school, with two sexes and couples", pad=30)
+    result.plot("theta-corrected", right).set_title(
+        "Another model: the paper's closed form", pad=30
+    )
+    figure.savefig(DOCS / "school.png", dpi=90, bbox_inches="tight")
 
 
 if __name__ == "__main__":

@@ -255,8 +255,11 @@ def _families(scenario: Scenario) -> Iterator[Unused]:
 
 def _labels(scenario: Scenario) -> Iterator[Unused]:
     """No error, since a scenario may drop compartments that its base has labels for."""
-    unknown = [name for name in scenario.labels if not scenario.layout.find(name)]
-    yield Unused(_under("labels", *unknown), "no compartment, level or group has that name")
+    names = scenario.labels.keys() - scenario.parameters.keys()
+    unknown = [name for name in sorted(names) if not scenario.layout.find(name)]
+    yield Unused(
+        _under("labels", *unknown), "no compartment, level, group or parameter has that name"
+    )
 
 
 def _studies(scenario: Scenario) -> Iterator[Unused]:

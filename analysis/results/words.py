@@ -8,14 +8,7 @@ from ...models.features import CONTACTS
 from ...scenarios.scenario import Scenario
 from .formatting import listed, number, plain_words
 
-_SETTINGS = {
-    "delta": "Education δ",
-    "taught": "Educated at entry",
-    "k": "Contact factor k",
-    "screening": "Screening",
-    "population": "People",
-    "contacts.casual": "One-off contacts",
-}
+_SETTINGS = {"population": "people", "contacts.casual": "one-off contacts"}
 _FEATURES = {
     CONTACTS: "partnerships",
     "dated changes (in 1/R0)": "dated changes",
@@ -48,8 +41,8 @@ def kind_of(scenario: Scenario, name: str) -> str:
 
 def setting_name(scenario: Scenario, name: str) -> str:
     """As in the middle of a sentence. A description will do if it is short and no other's."""
-    if name in _SETTINGS:
-        return _SETTINGS[name][0].lower() + _SETTINGS[name][1:]
+    if label := (_SETTINGS | scenario.labels).get(name):
+        return label
     abouts = {
         key: _SOURCE.sub("", getattr(item, "about", "")).strip()
         for key, item in scenario.parameters.items()

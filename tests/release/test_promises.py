@@ -118,7 +118,7 @@ def test_a_chance_that_had_no_horizon_is_not_given_one_even_when_saved_again(stu
     fresh.save("fresh")
     assert "by year 2" in " ".join(str(load_result("fresh")).split())
     for result in (stored, load_result("again")):
-        text = " ".join(str(result).split())
+        text = " ".join(result.verbose.split())
         assert "by year 2" not in text
         assert "ever dying out" in text
         assert figure in text

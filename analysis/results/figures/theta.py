@@ -43,7 +43,9 @@ def against_education() -> Chart:
     def draw(ax: Axes) -> None:
         for form in FORMS:
             colour, dash = FORM_STYLES[form]
-            ax.plot(DELTAS, theta(DELTAS, 1, form), dash, color=colour, label=form)
+            ax.plot(
+                DELTAS, theta(DELTAS, 1, form), dash, color=colour, label=form.replace("ode", "ODE")
+            )
             ax.plot(DELTAS, theta(DELTAS, 2, form), dash, color=colour, linewidth=1)
         logarithmic(ax)
         ax.set(xlabel=EDUCATION, ylabel="One-sex θ", ylim=(0, 1.03))

@@ -22,7 +22,7 @@ from ...results.figures.sweeps import setting_axis
 from ...results.figures.theta import draw_map
 from ...results.formatting import counted, listed, with_interval
 from ...results.parts import Chart, Section
-from ...results.words import assuming, setting_label, setting_text
+from ...results.words import assuming, setting_name, setting_text
 from ..extinction.result import best_first
 
 TABLE = "theta_map"
@@ -101,10 +101,6 @@ class ThetaMap:
         self.theory = next((engine for engine in by_engine if not engine.is_random), None)
         self.simulator = next((engine for engine in by_engine if engine.is_random), None)
 
-    def _label(self, name: str) -> str:
-        label = setting_label(self.scenario, name)
-        return label if label[1:2].isupper() else label[0].lower() + label[1:]
-
     def _text(self, name: str, value: Any) -> str:
         return setting_text(self.scenario, name, value)
 
@@ -120,7 +116,7 @@ class ThetaMap:
     def _shown(self, engine: Engine) -> pd.DataFrame:
         rows = self.by_engine[engine].set_index(["x", "y"])
         xs, ys = self.values.values()
-        columns = {self._label(self.x): [self._text(self.x, x) for x in xs]}
+        columns = {setting_name(self.scenario, self.x): [self._text(self.x, x) for x in xs]}
         for y in ys:
             heading = f"{self.y.replace('_', ' ')} = {self._text(self.y, y)}"
             columns[heading] = [with_interval(*rows.loc[(x, y)].iloc[:3]) for x in xs]
@@ -131,7 +127,8 @@ class ThetaMap:
         engine = min(self.by_engine, key=lambda engine: len(engine.leaves_out(self.scenario)))
         declared = self.scenario.values()
         here = [
-            f"{self._label(name)} is {self._text(name, declared[name])}" for name in self.values
+            f"{setting_name(self.scenario, name)} is {self._text(name, declared[name])}"
+            for name in self.values
         ]
         text = f"Here {listed(here)}. At other values, {self._source(engine)} is:"
         return text, self._shown(engine)
