@@ -20,7 +20,7 @@ from .common import (
     values_by_name,
 )
 from .output import show
-from .table_options import Columns, Decimal, Encoding, Sheet, Where, as_layout, as_mapping
+from .table_options import Columns, Decimal, Encoding, Ignore, Sheet, Where, as_layout, as_mapping
 
 if TYPE_CHECKING:
     from ..analysis import Result
@@ -69,6 +69,7 @@ def _sweep(
     ] = "extinction,prevalence",
     with_changes: WithChanges = True,
     column: Columns = None,
+    ignore: Ignore = None,
     where: Where = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -85,7 +86,9 @@ def _sweep(
         raise typer.BadParameter("give --vary or --table, not both")
     grid = values_by_name(vary, "--vary")
     measures = [name.strip() for name in measure.split(",")]
-    layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
+    layout = as_layout(
+        column, where, ignore=ignore, encoding=encoding, decimal=decimal, sheet=sheet
+    )
     return sweep(
         scenario,
         table or grid,
@@ -150,6 +153,7 @@ def _fit(
     ] = None,
     param: Ranges = None,
     column: Columns = None,
+    ignore: Ignore = None,
     where: Where = None,
     group: Annotated[Texts, repeated("--group", "VALUE=GROUP", "Name a value's group.")] = None,
     start: Annotated[str | None, text_option("The year or date of the scenario's time 0.")] = None,
@@ -190,7 +194,9 @@ def _fit(
     from ..analysis.results.saving import default_folder
     from ..scenarios.data_file import data_file
 
-    layout = as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet)
+    layout = as_layout(
+        column, where, ignore=ignore, encoding=encoding, decimal=decimal, sheet=sheet
+    )
     layout |= {"groups": as_mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
     layout |= {"start": start, "time": time, "time_unit": time_unit, "time_format": time_format}
     layout |= {"population": population, "per": per, "year_begins": year_begins}
@@ -222,6 +228,7 @@ def _outbreaks(
         float | None, typer.Option(help="Hold it fixed: 1 is geometric, and inf is Poisson.")
     ] = None,
     column: Columns = None,
+    ignore: Ignore = None,
     where: Where = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -242,7 +249,9 @@ def _outbreaks(
         smallest=smallest,
         censor_at=censor_at,
         dispersion=dispersion,
-        layout=as_layout(column, where, encoding=encoding, decimal=decimal, sheet=sheet),
+        layout=as_layout(
+            column, where, ignore=ignore, encoding=encoding, decimal=decimal, sheet=sheet
+        ),
         out=out,
         overwrite=overwrite,
     )

@@ -8,6 +8,7 @@ Columns = Annotated[
     Texts,
     repeated("--column", "ROLE=HEADER", "Use another column; or all roles in order, as a,b,c."),
 ]
+Ignore = Annotated[Texts, repeated("--ignore", "HEADER", "Leave a column out.")]
 Where = Annotated[Texts, repeated("--where", "HEADER=VALUE", "Keep rows; != drops them.")]
 Encoding = Annotated[str | None, text_option("The file's, such as cp1250.")]
 Decimal = Annotated[str | None, text_option("The file's decimal mark.")]
@@ -49,4 +50,4 @@ def as_layout(column: Texts, where: Texts, **others: Any) -> dict[str, Any]:
         # HEADER!=VALUE is split at its equals sign, which leaves the ! on the header.
         rules = layout["exclude" if name.endswith("!") else "where"]
         rules.setdefault(name.rstrip("! "), []).append(value)
-    return {key: value for key, value in layout.items() if value not in (None, {})}
+    return {key: value for key, value in layout.items() if value not in (None, {}, [])}

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -169,21 +170,22 @@ def _with_network(contacts: Data) -> Data:
     return _start_as_date(contacts | {"graph": _from_file(contacts)[0]})
 
 
-def _content(given: Any, key: str | int) -> Any:
+def _content(given: Any, key: str | int, in_result: bool) -> Any:
     if given is None:
         raise InputError("this key is required")
     if key == "nodes" and isinstance(given := to_nodes(given), NodeTable):
         return given
-    return data_file(given)
+    file = data_file(given)
+    return file if file.in_result == in_result else replace(file, in_result=in_result)
 
 
-def with_files_read(data: Data) -> Data:
+def with_files_read(data: Data, in_result: bool = False) -> Data:
     """The same data with each file's content in place of its path, and with what it holds."""
     data = dict(data)
     for key in file_keys(data):
         table = holder_of(data, key)
         with located(dotted(key)):
-            table[key[-1]] = _content(table.get(key[-1]), key[-1])
+            table[key[-1]] = _content(table.get(key[-1]), key[-1], in_result)
     for (_, name, _), _ in list(given_at(data, CURVE)):
         with located(f"parameters.{name}"):
             curve = data["parameters"][name]

@@ -7,7 +7,7 @@ import io
 import math
 import re
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -41,6 +41,8 @@ class DataFile:
     name: str
     content: bytes = field(repr=False)
     path: str | None = field(default=None, compare=False, repr=False)  # never to be written over
+    # That of a saved result, which must open although its release asked fewer questions.
+    in_result: bool = field(default=False, repr=False)
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -73,7 +75,7 @@ def unpacked(file: DataFile) -> DataFile:
         raise InputError(f"this gzip file is damaged or cut short ({error})") from None
     if len(content) > limits.DATA_BYTES:
         raise InputError(f"unpacked, it is past the limit of {limits.DATA_BYTES:,} bytes")
-    return DataFile(re.sub(r"(?i)\.gz(ip)?$", "", file.name), content)
+    return replace(file, name=re.sub(r"(?i)\.gz(ip)?$", "", file.name), content=content, path=None)
 
 
 def is_workbook(file: DataFile) -> bool:

@@ -76,7 +76,7 @@ class Scenario(Model):
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
     def __init__(self, /, **data: Any) -> None:
-        super().__init__(**with_files_read(data))
+        super().__init__(**with_files_read(data, isinstance(self, StoredScenario)))
         self._origin = Origin.declaring(self.to_dict())
         if self.activity and self.activity.file is not None:
             # The file's classes now stand where any others were given.

@@ -17,6 +17,12 @@ def to_columns(value: Any) -> list[str] | dict[str, str] | None:
     return to_names(value)
 
 
+def _to_headers(value: Any) -> list[str] | None:
+    if value is None:
+        return None
+    return [str(name) for name in (value if isinstance(value, list | tuple) else [value])]
+
+
 def _to_filters(value: Any) -> dict[str, list[str]] | None:
     if value is None:
         return None
@@ -46,11 +52,13 @@ class FromFile(Spec):
     """A data file, and whatever about its layout cannot be worked out from it.
 
     `columns` maps roles to headers, or lists the roles in order. `where` and `exclude` map
-    headers to the values whose rows are kept or dropped.
+    headers to the values whose rows are kept or dropped. `ignore` lists the headers of columns to
+    leave out.
     """
 
     file: Any = None
     columns: Annotated[Any, parsed_by(to_columns)] = None
+    ignore: Annotated[Any, parsed_by(_to_headers)] = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None

@@ -135,6 +135,7 @@ class DataOptions:
     """How to read the file. The fields are arguments of `fit`."""
 
     columns: Any = None
+    ignore: Any = None
     where: Mapping[str, Any] = field(default_factory=dict)
     exclude: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, str] = field(default_factory=dict)

@@ -26,6 +26,7 @@ class Sheet:
     header: list[str] | None
     grid: Grid
     options: FromFile
+    in_result: bool = False  # as in DataFile
     roles: dict[str, int] = field(default_factory=dict)
     notes: list[Caveat] = field(default_factory=list)
     warnings: list[Caveat] = field(default_factory=list)
@@ -63,6 +64,13 @@ class Sheet:
             index for index in candidates if (self.header or [])[index] or self._is_filled(index)
         ]
 
+    def ignored(self) -> list[int]:
+        """The columns that are to have no role. Filters may still use them."""
+        for name in self.options.ignore or ():
+            if not self._headed([name]):
+                raise InputError(unknown("column", name, self.header or []), "ignore")
+        return self._headed(self.options.ignore or ())
+
     def _is_filled(self, index: int) -> bool:
         return not self.grid.columns[index].blank.all()
 
@@ -73,10 +81,13 @@ class Sheet:
 
     def assign(self, roles: Roles) -> None:
         """Give each role the column whose header stands for it, unless that has another role."""
+        ignored = self.ignored() if self.header else []
         for name, role in roles.items():
             for names in (role.headers, *([other] for other in role.otherwise)):
                 candidates = [
-                    index for index in self._headed(names) if index not in self.roles.values()
+                    index
+                    for index in self._headed(names)
+                    if index not in (*self.roles.values(), *ignored)
                 ]
                 if len(candidates) > 1:
                     # Beside a column of dates, one of times of day is no rival.
@@ -117,7 +128,8 @@ class Sheet:
         """The columns that have a header or hold something, and have no role."""
         named = {index for index, name in enumerate(self.header or []) if name}
         indices = [p for p in range(len(self.grid.columns)) if p in named or self._is_filled(p)]
-        return [index for index in indices if index not in self.roles.values()]
+        taken = {*self.roles.values(), *(self.ignored() if self.header else ())}
+        return [index for index in indices if index not in taken]
 
     def first_among(self, cells: frozenset[tuple[int, int]], column: str) -> int | None:
         """The first line on which a column has one of these cells."""
@@ -144,6 +156,11 @@ class Sheet:
 
     def texts(self, name: str, required: bool = False) -> list[str]:
         return self.column(name, required).text.tolist()
+
+    def ask(self, question: str) -> None:
+        """Refuse to guess. A saved result's file goes on, to be read as its release read it."""
+        if not self.in_result:
+            raise InputError(question)
 
     def note(self, code: str, text: str) -> None:
         self.notes.append(Caveat(code, text, self.name))

@@ -91,17 +91,17 @@ def opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
         return Sheet("the table", None, typed_tables.from_frame(source), options)
     file = unpacked(source)
     if is_workbook(file):
-        return Sheet(
-            source.name, None, typed_tables.from_workbook(file.content, options.sheet), options
-        )
+        grid = typed_tables.from_workbook(file.content, options.sheet)
+        return Sheet(source.name, None, grid, options, source.in_result)
     if is_parquet(file):
-        return Sheet(source.name, None, typed_tables.from_parquet(file.content), options)
+        grid = typed_tables.from_parquet(file.content)
+        return Sheet(source.name, None, grid, options, source.in_result)
     if is_old_excel(file):
         raise InputError("this is an old Excel file; save it as xlsx or CSV")
     decoded = decode(file.content, options.encoding)
     text = re.sub(r'\A"?sep=."?\n', "\n", decoded.text)
     grid, stray = split(text, headers.delimiter_of(text, needed))
-    sheet = Sheet(source.name, None, grid, options)
+    sheet = Sheet(source.name, None, grid, options, source.in_result)
     for note in encoding_notes(source, decoded, options.encoding):
         sheet.note("guessed-encoding", note)
     if stray:
