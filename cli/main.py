@@ -2,6 +2,7 @@
 
 import atexit
 import codecs
+import errno
 import gc
 import io
 import os
@@ -9,6 +10,7 @@ import sys
 import textwrap
 import unicodedata
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +33,7 @@ from .overview import CommandsByTask
 
 _BAD_INPUT = 2
 _BROKEN_PIPE = 141  # as a shell reports a command that SIGPIPE ended
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _WIDTH = 80  # characters
 _THETA_FORMS = {
@@ -141,13 +144,12 @@ def new_command(
     """Copy a built-in scenario to a file that you can edit."""
     from ..models.errors import InputError
     from ..scenarios import template
+    from ..scenarios.writing import write_whole
 
     text, path = template(name), file or Path(f"{name}.toml")
-    try:
-        with path.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except OSError as error:
-        raise InputError(f"not written: {error.strerror}", file=str(path)) from None
+    if os.path.lexists(path):
+        raise InputError("already exists; give another name", file=str(path))
+    write_whole(path, text.encode())
     say(f"Wrote {path}, a copy of {name} with comments that explain it.", "answer")
     say(f"Edit it, then try: {command_line('run', path)}")
 
@@ -208,6 +210,11 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return spelt, error.start + 1
 
 
+def _abandon_output() -> None:
+    """Python flushes the output as it exits, which would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main() -> None:
     """Run the `fadeout` command. Bad input exits with 2, and Ctrl-C with 130."""
     # The matrices are small, and idle BLAS threads would take cores from the workers.
@@ -218,15 +225,24 @@ def main() -> None:
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="spell_out")
+            # Line by line, so that a failure to write is met below and not as Python exits.
+            stream.reconfigure(errors="spell_out", line_buffering=True)
     # Results print their own warnings.
     warnings.filterwarnings("ignore", module=r"fadeout\.", category=UserWarning)
     try:
         app(prog_name="fadeout")
     except BrokenPipeError:
-        # Python flushes the output as it exits, which would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_output()
         sys.exit(_BROKEN_PIPE)
+    except OSError as error:
+        # A file that cannot be written is an InputError by now, so this is the printed output.
+        if error.errno not in _NO_ROOM:
+            raise
+        with suppress(OSError):
+            where = error.filename or "standard output"
+            say(f"Error: {where}: cannot be written: {error.strerror}", "warning", err=True)
+        _abandon_output()
+        sys.exit(_BAD_INPUT)
     except MemoryError as error:
         detail = f" ({error})" if str(error) else ""
         advice = "use fewer --workers or fewer people, or report less often"

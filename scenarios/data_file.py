@@ -20,6 +20,7 @@ _GZIP = b"\x1f\x8b"
 # The last two need their byte-order marks, since almost any bytes fit them without one.
 _UNICODE = ["utf_8", "utf_16", "utf_32"]
 WINDOWS_1252 = "cp1252"
+STORED_NAME = re.compile(r"data-([0-9a-f]{12})-")  # with the start of the content's digest
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -32,6 +33,20 @@ def read_bytes(path: Path, most: int) -> bytes:
         if isinstance(error, InputError):
             raise
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def with_lf(content: bytes) -> bytes:
+    """Text as git stores it. A zero byte marks a binary file, which git leaves alone."""
+    return content if b"\0" in content else content.replace(b"\r\n", b"\n")
+
+
+def has_digest(content: bytes, digest: str) -> bool:
+    """Whether its SHA-256 starts so, or did before git changed its line ends either way."""
+
+    def fits(form: bytes) -> bool:
+        return hashlib.sha256(form).hexdigest().startswith(digest)
+
+    return fits(content) or fits(lf := with_lf(content)) or fits(lf.replace(b"\n", b"\r\n"))
 
 
 @dataclass(frozen=True)
@@ -49,9 +64,12 @@ class DataFile:
 
     @cached_property
     def stored_name(self) -> str:
-        """A safe name that changes whenever the content does."""
-        plain = re.sub(r"[^A-Za-z0-9.-]+", "-", re.sub(r"^data-[0-9a-f]{12}-", "", self.name))
-        return f"data-{hashlib.sha256(self.content).hexdigest()[:12]}-{plain[-60:]}"
+        """A safe name that changes whenever the content does, apart from its line ends."""
+        name, digest = self.name, hashlib.sha256(with_lf(self.content)).hexdigest()[:12]
+        if stored := STORED_NAME.match(name):
+            name = name[stored.end() :]
+            digest = stored[1] if has_digest(self.content, stored[1]) else digest
+        return f"data-{digest}-{re.sub(r'[^A-Za-z0-9.-]+', '-', name)[-60:]}"
 
 
 def data_file(source: object) -> DataFile:

@@ -1,10 +1,12 @@
 """Writing files so that none is left in part, and none that was read is lost."""
 
+import errno
 import os
+import secrets
 import shutil
 import tomllib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,16 @@ import tomli_w
 
 from ..models import limits
 from ..models.errors import InputError
-from .data_file import DataFile, decode, read_bytes
+from .data_file import DataFile, decode, read_bytes, with_lf
 from .origin import values_in
+
+_NAME_KEPT = (
+    50  # characters of a file's name in that of its hidden copy, which must not be too long
+)
+_REMEDIES: dict[int | None, str] = {
+    errno.ENOSPC: "; make space, and try again",
+    errno.EACCES: "; if another program has it open, close it and try again",
+}
 
 
 def paths_in(values: Iterable[Any]) -> tuple[str, ...]:
@@ -42,7 +52,11 @@ def is_among(path: Path, others: Iterable[str]) -> bool:
 
 
 def holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+    """Whether the file has this content, apart from its line ends."""
+    try:
+        return path.is_file() and with_lf(path.read_bytes()) == with_lf(content)
+    except OSError:
+        return False
 
 
 def toml_in(path: Path) -> str | None:
@@ -60,30 +74,90 @@ def without_comments(text: str) -> str:
     return tomli_w.dumps(tomllib.loads(text))
 
 
-def stage(path: Path, content: bytes) -> Path:
-    """Write the content beside its place, under a hidden name that `Path.replace` can move."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the file or folder."""
     try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-    except BaseException:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        problem = f"cannot be written: {error.strerror or error}{_REMEDIES.get(error.errno, '')}"
+        raise InputError(problem, file=str(path)) from None
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:_NAME_KEPT]}.{secrets.token_hex(4)}.partial")
+
+
+def _discard(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def clear_leftovers(path: Path) -> None:
+    """Remove the hidden copies of a file that a killed process left."""
+    _discard(path.parent.glob(f".{path.name[:_NAME_KEPT]}.*.partial"))
+
+
+def _stage(path: Path, content: bytes, staged: Path) -> None:
+    with staged.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    with suppress(OSError):  # the file may be new, and some file systems have no permissions
+        shutil.copymode(path, staged)
+
+
+def _put(source: Path, path: Path) -> None:
+    """Make the path as the source is, which may be absent."""
+    with writing_to(path):
+        if os.path.lexists(source):
+            os.replace(source, path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def replace_files(changes: Sequence[tuple[Path, bytes | None]]) -> None:
+    """Make all of these changes, in order, or none. A content of None removes its file.
+
+    The new files and copies of the old ones are on the disk before any is touched, so a full disk
+    changes nothing. If a file cannot be replaced, those before it are put back.
+    """
+    paths = [path for path, _ in changes]
+    staged = [_hidden_beside(path) for path in paths]
+    backups = [_hidden_beside(path) for path in paths[:-1]]  # the last change is never undone
+    begun = 0
+    try:
+        for (path, content), new in zip(changes, staged, strict=True):
+            if content is not None:
+                with writing_to(path):
+                    _stage(path, content, new)
+        for path, backup in zip(paths, backups, strict=False):
+            if os.path.lexists(path):
+                with writing_to(path):
+                    shutil.copy2(path, backup, follow_symlinks=False)
+        for path, new in zip(paths, staged, strict=True):
+            begun += 1
+            _put(new, path)
+    except BaseException as error:
+        # A change that was refused was not made, but one that was interrupted may have been.
+        made = max(begun - 1, 0) if isinstance(error, InputError) else begun
+        for backup, path in reversed(list(zip(backups[:made], paths, strict=False))):
+            _put(backup, path)
+        _discard(backups)  # only now, since any that could not be put back are the last copies
         raise
-    return partial
+    finally:
+        _discard(staged)
+    _discard(backups)
 
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write a file so that it is either complete or untouched, whatever interrupts."""
-    partial = stage(path, content)
-    try:
-        if path.is_file():
-            with suppress(OSError):  # some file systems have no permissions
-                shutil.copymode(path, partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with writing_to(path):
+        if path.exists() and not path.is_file():  # such as a pipe, which must not be replaced
+            path.write_bytes(content)
+        else:
+            replace_files([(Path(os.path.realpath(path)) if path.is_symlink() else path, content)])
 
 
 def save_scenario(path: Path, text: str, data: Mapping[str, bytes], read: Iterable[str]) -> None:
@@ -104,7 +178,4 @@ def save_scenario(path: Path, text: str, data: Mapping[str, bytes], read: Iterab
             raise InputError(f"{problem}; save it under another name", file=str(path))
         files[path] = text.encode()
     for target, content in files.items():
-        if target.exists() and not target.is_file():  # such as a pipe, which must not be replaced
-            target.write_bytes(content)
-        else:
-            write_whole(target.resolve(), content)
+        write_whole(target, content)

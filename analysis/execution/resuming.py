@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ...models.table import Array
-from ...scenarios.writing import write_whole
-from ..results.folder import writing_to
+from ...scenarios.writing import write_whole, writing_to
 from .source import SOURCE
 
 TaskResult = dict[str, Array]

@@ -1,10 +1,10 @@
 """The folder that a study writes to: one writer at a time, and nothing that was read is lost."""
 
-import errno
 import hashlib
 import json
 import os
 import shutil
+import tempfile
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,7 +16,15 @@ import filelock
 from ...models.errors import InputError
 from ...scenarios.files import load
 from ...scenarios.scenario import Scenario
-from ...scenarios.writing import holds, is_among, stage, toml_in, without_comments, write_whole
+from ...scenarios.writing import (
+    clear_leftovers,
+    holds,
+    is_among,
+    replace_files,
+    toml_in,
+    without_comments,
+    writing_to,
+)
 from .manifest import (
     FORMAT,
     KEY_LENGTH,
@@ -37,18 +45,6 @@ class _Earlier(NamedTuple):
 
     study: str | None
     files: list[str]
-
-
-@contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    """Turn a failure to write into an error that names the folder."""
-    try:
-        yield
-    except OSError as error:
-        full = "; make space, and the same command resumes" if error.errno == errno.ENOSPC else ""
-        raise InputError(
-            f"cannot write here: {error.strerror or error}{full}", file=str(folder)
-        ) from None
 
 
 def unfinished_in(folder: Path) -> list[Path]:
@@ -104,6 +100,10 @@ class ResultFolder:
         """Where finished tasks are kept."""
         return self.folder / f"{_PROGRESS}{self._study}"
 
+    @property
+    def has_a_result(self) -> bool:
+        return self._earlier().study is not None
+
     @contextmanager
     def claimed(self, foreseen: Iterable[str] = ()) -> Iterator[None]:
         """Hold the folder, having made sure that these files and the usual ones may be written."""
@@ -116,7 +116,7 @@ class ResultFolder:
                 self._refuse_edited()
                 self._refuse_strangers(usual)
                 # A trial, so that a folder that cannot be written to is found before any work.
-                stage(self.folder / MANIFEST, b"").unlink()
+                tempfile.TemporaryFile(dir=self.folder).close()
             yield
 
     def _earlier(self) -> _Earlier:
@@ -174,7 +174,7 @@ class ResultFolder:
 
     def _refuse_edited(self) -> None:
         """Repeating a study would silently undo what its user has since changed in its files."""
-        if self._overwrite or self._earlier().study is None:
+        if self._overwrite or not self.has_a_result:
             return
         manifest = read_manifest(self.folder)
         if "summary" not in manifest:  # it was never finished
@@ -197,8 +197,10 @@ class ResultFolder:
                     f"{problem}; choose another folder or --overwrite", file=str(self.folder)
                 )
 
-    def write(self, files: Mapping[str, bytes], described: dict[str, Any]) -> None:
-        """Put these files, the scenario and the manifest in place of any earlier result."""
+    def write(
+        self, files: Mapping[str, bytes], described: dict[str, Any], report: bytes | None = None
+    ) -> None:
+        """Put these, the scenario and the manifest in place of any earlier result, all or none."""
         with writing_to(self.folder):
             new = self._scenario_files() | dict(files)
             owned = self._earlier().files
@@ -207,43 +209,28 @@ class ResultFolder:
             # The user's own copy of a data file serves, but stays theirs.
             data = [name for name in self._data if name in new or name in owned]
             names = [REPORT, *files, *data, *([] if self._text is None else [SCENARIO])]
-            # An earlier report goes too, since it must never stand beside other tables.
-            stale = (set(owned) - {*names, MANIFEST}) | {REPORT}
-            stale = {name for name in stale if not is_among(self.folder / name, self._inputs)}
+            stale = sorted(set(owned) - {*names, MANIFEST})
+            stale = [name for name in stale if not is_among(self.folder / name, self._inputs)]
             manifest = {"format": FORMAT, "kind": self._kind, "study": self._study, "files": names}
             digests = {
                 name: hashlib.sha256(content).hexdigest()
                 for name, content in (self._data | dict(files)).items()
             }
-            new[MANIFEST] = json.dumps(
-                manifest | {"sha256": digests} | described, indent=1
-            ).encode()
-            self._replace(new, stale, json.dumps(manifest).encode())
+            finished = manifest | {"sha256": digests} | described
+            changes = [
+                # With no summary, a folder reads as unfinished, so a kill leaves no mixture.
+                (MANIFEST, json.dumps(manifest | {"files": names + stale}).encode()),
+                (REPORT, report),
+                *((name, None) for name in stale),
+                *((name, new[name]) for name in new if not holds(self.folder / name, new[name])),
+                (MANIFEST, json.dumps(finished, indent=1).encode()),
+            ]
+            replace_files([(self.folder / name, content) for name, content in changes])
+            for name in {*owned, *names, MANIFEST}:
+                clear_leftovers(self.folder / name)
 
-    def _replace(self, new: dict[str, bytes], stale: set[str], unfinished: bytes) -> None:
-        staged: dict[str, Path] = {}
-        try:
-            # All is on the disk before anything is touched, so a full disk keeps the old result.
-            for name, content in new.items():
-                staged[name] = stage(self.folder / name, content)
-            # Until the manifest has its summary, the folder reads as unfinished, not as a mixture.
-            interim = stage(self.folder / "unfinished.json", unfinished)
-            interim.replace(self.folder / MANIFEST)
-            for name in stale:
-                (self.folder / name).unlink(missing_ok=True)
-            for name, partial in staged.items():
-                partial.replace(self.folder / name)
-        finally:
-            for partial in staged.values():
-                partial.unlink(missing_ok=True)
-
-    def finish(self, report: bytes) -> Path:
-        """Add the report, and clear away what any earlier attempt left."""
-        with writing_to(self.folder):
-            write_whole(self.folder / REPORT, report)
-            for progress in unfinished_in(self.folder):
-                shutil.rmtree(progress)
-            for name in self._earlier().files:
-                for partial in self.folder.glob(f".{name}.*.partial"):
-                    partial.unlink(missing_ok=True)
+    def finish(self) -> Path:
+        """Clear away the work that was kept for resuming. Gives the report."""
+        for progress in unfinished_in(self.folder):
+            shutil.rmtree(progress, ignore_errors=True)
         return self.folder / REPORT

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import InputError, located
-from ...scenarios.data_file import decode, read_bytes
+from ...scenarios.data_file import STORED_NAME, decode, has_digest, read_bytes
 from ...scenarios.writing import toml_in, without_comments
 from .contents import plain
 
@@ -17,7 +17,6 @@ SCENARIO = "scenario.toml"
 REPORT = "report.html"
 KEY_LENGTH = 16  # hexadecimal digits
 _MOST_BYTES = 2 * 10**9
-_DATA_NAME = re.compile(r"data-([0-9a-f]{12})-")
 
 
 def key_of(kind: str, scenario_text: str | None, settings: dict[str, Any]) -> str:
@@ -55,14 +54,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def is_data(name: str) -> bool:
     """Whether this is the stored copy of a data file."""
-    return _DATA_NAME.match(name) is not None
+    return STORED_NAME.match(name) is not None
 
 
 def changed_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
-    """The files that are missing, or are not as they were saved."""
+    """The files that are missing, or are not as they were saved, apart from their line ends."""
     # A data file's name has the start of its digest, whether or not the manifest lists it.
-    named = filter(None, map(_DATA_NAME.match, manifest.get("files", [])))
-    digests = {match.string: match[1] for match in named} | manifest.get("sha256", {})
+    named = filter(None, map(STORED_NAME.match, manifest.get("files", [])))
+    digests = manifest.get("sha256", {}) | {match.string: match[1] for match in named}
     changed = [name for name, digest in digests.items() if not _matches(folder / name, digest)]
     if SCENARIO in manifest.get("files", []):
         text = toml_in(folder / SCENARIO)
@@ -74,7 +73,4 @@ def changed_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
 
 
 def _matches(path: Path, digest: str) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest().startswith(digest)
+    return path.is_file() and has_digest(path.read_bytes(), digest)

@@ -50,10 +50,12 @@ def write(result: Contents, output: ResultFolder) -> list[Caveat]:
         "settings": plain(result.settings),
         "summary": result.summary,
     }
-    output.write(files, described)
-    # Nothing is drawn until the tables are safe.
+    # Drawing can be slow, so the tables are saved first, unless that would cost an earlier report.
+    if not output.has_a_result:
+        output.write(files, described)
     page, failures = as_report(result)
-    result.report = output.finish(page.encode())
+    output.write(files, described, page.encode())
+    result.report = output.finish()
     return failures
 
 

@@ -18,7 +18,7 @@ from ...models.index_cases import TakeOff
 from ...models.language.spec import whole_number
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
-from ...scenarios.writing import paths_in
+from ...scenarios.writing import paths_in, write_whole
 from ..caveats.scenario import caveats_for
 from ..engines.agents import AGENTS
 from ..engines.choice import resolved
@@ -219,8 +219,5 @@ def page(
             data=htmlsafe_json_dumps(data, separators=(",", ":")),
         )
     )
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"not written: {error.strerror}", file=str(path)) from None
+    write_whole(path, text.encode())
     return path

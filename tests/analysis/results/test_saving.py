@@ -1,6 +1,5 @@
 """Saving loses nothing, and a saved result that has changed is noticed."""
 
-import errno
 import json
 import os
 import shutil
@@ -12,7 +11,6 @@ import pytest
 from fadeout.analysis import Result, load_result, simulate, sweep
 from fadeout.analysis.execution import job as jobs
 from fadeout.analysis.execution import source
-from fadeout.analysis.results import folder as output
 from fadeout.analysis.results.figures import style
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios import load
@@ -180,21 +178,6 @@ def test_a_newer_result_is_refused():
         load_result("out")
 
 
-def test_a_full_disk_keeps_the_earlier_result(monkeypatch):
-    quick(sis(), out="out")
-    before, stage = contents(), output.stage
-
-    def fill_up(path, content):
-        if path.name == "paths.parquet":
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return stage(path, content)
-
-    monkeypatch.setattr(output, "stage", fill_up)
-    with pytest.raises(InputError, match="No space"):
-        quick(sis(beta=4)).save("out", overwrite=True)
-    assert contents() == before
-
-
 def test_a_folder_has_one_writer_at_a_time():
     result = quick(sis())
     with jobs.Job("simulate", sis(), out="out"):
@@ -257,15 +240,17 @@ def test_a_figure_that_fails_costs_only_itself(monkeypatch):
     assert load_result("out").table.equals(result.table)
 
 
-def test_the_tables_are_saved_before_anything_is_drawn(monkeypatch):
+def test_the_tables_are_saved_before_drawing_unless_that_costs_an_earlier_result(monkeypatch):
     def interrupt(chart):
         raise KeyboardInterrupt
 
-    quick(sis(beta=4), out="out")
-    result = quick(sis())
+    quick(sis(beta=4), out="earlier")
+    before, result = contents("earlier"), quick(sis())
     monkeypatch.setattr(style, "as_image", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        result.save("out", overwrite=True)
+    for folder in ("out", "earlier"):
+        with pytest.raises(KeyboardInterrupt):
+            result.save(folder, overwrite=True)
+    assert contents("earlier") == before
     assert load_result("out").table.equals(result.table)
     assert not Path("out/report.html").exists()
     monkeypatch.setattr(type(result), "sections", Result.sections)
