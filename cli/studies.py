@@ -20,7 +20,17 @@ from .common import (
     values_by_name,
 )
 from .output import show
-from .table_options import Columns, Decimal, Encoding, Ignore, Sheet, Where, as_layout, as_mapping
+from .table_options import (
+    Columns,
+    Decimal,
+    Encoding,
+    Ignore,
+    Sheet,
+    Where,
+    as_blank,
+    as_layout,
+    as_mapping,
+)
 
 if TYPE_CHECKING:
     from ..analysis import Result
@@ -170,7 +180,25 @@ def _fit(
         str | None, text_option("Of fiscal years: April, or FY2020=2019-10.")
     ] = None,
     population: Annotated[str | None, text_option("The people behind every rate or count.")] = None,
-    per: Annotated[str | None, text_option("What rates are per. 100000 by default.")] = None,
+    per: Annotated[str | None, text_option("How many people a rate is per.")] = None,
+    rates_over: Annotated[str | None, text_option("The time in a rate: year or row.")] = None,
+    across: Annotated[
+        str | None, text_option("With times as headers, what cells are: count or rate.")
+    ] = None,
+    each_row: Annotated[str | None, text_option("Rows are people: case or respondent.")] = None,
+    covers: Annotated[
+        str | None, text_option('What a list of cases spans: "FIRST to LAST".')
+    ] = None,
+    cumulative: Annotated[
+        bool | None,
+        typer.Option("--cumulative/--not-cumulative", help="Counts are running totals."),
+    ] = None,
+    estimates: Annotated[
+        bool, typer.Option("--estimates", help="Counts need not be whole.")
+    ] = False,
+    blank: Annotated[
+        Texts, repeated("--blank", "[MARK=]MEANING", 'Blanks and marks: missing, 0 or "<5".')
+    ] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Rows are separate surveys.")] = False,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -200,6 +228,8 @@ def _fit(
     layout |= {"groups": as_mapping(group, "--group", "VALUE=GROUP"), "pool": pool}
     layout |= {"start": start, "time": time, "time_unit": time_unit, "time_format": time_format}
     layout |= {"population": population, "per": per, "year_begins": year_begins}
+    layout |= {"rates_over": rates_over, "across": across, "each_row": each_row, "covers": covers}
+    layout |= {"cumulative": cumulative, "estimates": estimates, "blank": as_blank(blank)}
     arguments: Any = {
         "layout": layout,
         "interval": interval,

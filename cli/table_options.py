@@ -1,5 +1,6 @@
 """The options that say how to read a table, which every command that reads one takes."""
 
+import re
 from typing import Annotated, Any
 
 from .common import Texts, repeated, text_option
@@ -37,6 +38,14 @@ def as_mapping(texts: Texts, option: str, form: str) -> dict[str, str]:
             raise InputError(f"{name!r} is given twice", option)
         mapping[name] = value
     return mapping
+
+
+def as_blank(texts: Texts) -> str | dict[str, str] | None:
+    """One meaning for every mark, or MARK=MEANING for each. A meaning may be such as <=4."""
+    pairs = [re.split(r"(?<!<)=", text, maxsplit=1) for text in texts or []]
+    if len(pairs) == 1 and len(pairs[0]) == 1:
+        return pairs[0][0]
+    return {pair[0].strip() if len(pair) > 1 else "": pair[-1] for pair in pairs} or None
 
 
 def as_layout(column: Texts, where: Texts, **others: Any) -> dict[str, Any]:

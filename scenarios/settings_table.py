@@ -15,7 +15,7 @@ from .origin import is_tables
 from .scenario import Scenario
 from .tables.headers import Role
 from .tables.number_style import COMMA, POINT, NumberStyle, number_style
-from .tables.sheet import Sheet
+from .tables.sheet import Sheet, to_ignore
 from .tables.table import filtered, read_table, require_named
 
 _TEXT_KEYS = ("name", "description")
@@ -62,13 +62,17 @@ def _remarks(sheet: Sheet) -> pd.DataFrame:
     remarks = {}
     for index in sheet.others():
         name = sheet.heading(index)
+        if _holds_numbers(sheet, index) and sheet.first_value(index) and not sheet.options.columns:
+            raise InputError(
+                f"the column {shorten(name)} has numbers, but names no setting; give --column "
+                f"SETTING=HEADER, or {to_ignore(name)}"
+            )
+    for index in sorted({*sheet.others(), *sheet.ignored()} - set(sheet.roles.values())):
+        name = sheet.heading(index)
         remarks[name] = sheet.grid.columns[index].text.tolist()
-        doubtful = _holds_numbers(sheet, index) and not sheet.options.columns
-        say = sheet.warn if doubtful else sheet.note
-        say(
+        sheet.note(
             "unused-columns",
-            f"The column {shorten(name)} of {sheet.name} names no setting, so it is only "
-            "copied to the results. To use it, give --column SETTING=HEADER.",
+            f"The column {shorten(name)} of {sheet.name} is only copied to the results.",
         )
     return pd.DataFrame(remarks, index=range(len(sheet)))
 
@@ -109,6 +113,6 @@ def read_settings(source: Any, scenario: Scenario, options: FromFile) -> Setting
             for name in names
         }
         if repeat := sheet.repeated_row():
-            sheet.warn("repeated-rows", f"In {sheet.name}, {repeat}, and so do its results.")
+            sheet.note("repeated-rows", f"In {sheet.name}, {repeat}, and so do its results.")
         remarks = _remarks(sheet)
     return SettingsTable(pd.DataFrame(points), remarks, sheet.account(style.text))

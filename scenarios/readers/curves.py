@@ -12,6 +12,7 @@ from ...models.networks.column_roles import normal
 from ...models.schema.curves import UNIT, Interpolated, Points, ask_for_start
 from ...models.table import Array
 from ..data_file import Account, DataFile
+from ..tables.across import caption_with_labels, read_across
 from ..tables.headers import Role
 from ..tables.number_style import NumberStyle, number_style
 from ..tables.periods import DAY, Times
@@ -113,17 +114,19 @@ def _values(
         # The cells' own signs have already made fractions of them.
         unit = unit and unit.strip().removeprefix("%").strip()
     elif given is None and unit and unit.startswith("%") and values.max() <= 1:
-        sheet.warn(
-            "percent-header",
-            f"The header of {sheet.name} says %, so {values.max():g} is read as "
-            f"{values.max() / 100:g}. If they are fractions already, set `unit` without the %.",
+        sheet.ask(
+            f"the header says %, but no value is above 1. If {values.max():g} means "
+            f'{values.max():g}%, set unit = "{unit}"; if they are fractions already, set '
+            f'unit = "{unit.removeprefix("%").strip()}"'
         )
-    said = re.search(r"\bper (hour|day|week|month|\d+)|percent", normal(" ".join(sheet.captions)))
+    captions = normal(" ".join(sheet.captions))
+    said = re.search(r"(\bper |/ ?)(hour|day|week|month)|\bper \d+|percent", captions)
+    if sheet.is_melted and not are_percentages(sheet, "value", values):
+        said = said or re.search(r"%|[(\[](hour|day|week|month)s?[)\]]", captions)
     if unit is None and said:
-        sheet.warn(
-            "unit-in-title",
-            f"A title or footnote of {sheet.name} says {shorten(said[0])}, but the values are "
-            "taken as they stand, with rates per year. Set `unit` to say.",
+        sheet.ask(
+            f"a title, label or footnote says {shorten(said[0])}; give the values' unit, such "
+            'as unit = "per day", or unit = "" for numbers that stand as they are'
         )
     return values, unit
 
@@ -154,6 +157,8 @@ def _require_order(sheet: Sheet, years: Array) -> None:
                 f"lines {sheet.line(seen[year])} and {sheet.line(row)} have the same time; delete "
                 "one, or choose one series with `where`"
             )
+    if sheet.is_melted:  # months down the side and years on top are in no order
+        return
     rises = np.diff(years) > 0
     wrong = rises != (rises.mean() >= 0.5)
     if wrong.any():
@@ -167,6 +172,12 @@ def _require_order(sheet: Sheet, years: Array) -> None:
 def _table(file: DataFile, curve: Interpolated, parameter: str) -> Sheet:
     optional = {"value": Role([]), "day": Role([], ["day"]), **PARTS}
     sheet = read_table(file, curve, [{"time": _TIME}], optional)
+    has_values = "value" in sheet.roles or any(
+        _name_and_rest(sheet.heading(index))[0] in (normal(parameter), *_VALUE_HEADERS)
+        for index in sheet.others()
+    )
+    if not has_values:
+        sheet = read_across(file, curve, {"time": _TIME, **PARTS}, "value") or sheet
     require_named(sheet)
     if "time" not in sheet.roles:
         require_roles(sheet, {"time": _TIME, "value": Role([])})
@@ -174,6 +185,15 @@ def _table(file: DataFile, curve: Interpolated, parameter: str) -> Sheet:
     if "value" not in sheet.roles:
         sheet.roles["value"] = _value_column(sheet, parameter)
     return sheet
+
+
+def _keep_rows_of(sheet: Sheet, parameter: str) -> None:
+    """With time across the columns, a row's label may name its parameter."""
+    for index in sheet.others() if sheet.is_melted else ():
+        labels = sheet.grid.columns[index].text.tolist()
+        named = np.array([_name_and_rest(label)[0] == normal(parameter) for label in labels])
+        if named.any():
+            sheet.grid = sheet.grid.keeping(named)
 
 
 def _unit_of_times(sheet: Sheet, given: str | None) -> str | None:
@@ -192,6 +212,8 @@ def read_curve(file: DataFile, curve: Interpolated, parameter: str) -> tuple[Poi
     sheet = _table(file, curve, parameter)
     style = number_style(sheet, ["value", "time"] if is_numeric(sheet, "time") else ["value"])
     sheet = filtered(sheet)
+    _keep_rows_of(sheet, parameter)
+    caption_with_labels(sheet)
     limits.within(len(sheet), limits.POINTS, "rows")
     time_unit = _unit_of_times(sheet, curve.time_unit)
     times, time_unit = row_times(sheet, style, time_unit, None, None, counts=False)

@@ -3,8 +3,8 @@
 import re
 import shlex
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,124 +15,51 @@ from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
 from ..data_file import Account, data_file
+from ..tables.across import caption_with_labels, read_across
 from ..tables.fiscal_years import FiscalYear
+from ..tables.grid import matches
 from ..tables.headers import Role
 from ..tables.number_style import NumberStyle, number_style
 from ..tables.periods import Times
 from ..tables.sheet import Sheet
 from ..tables.table import filtered, read_table, require_named
 from ..tables.time_columns import PARTS, is_numeric, time_of
-from .rates import RATE_HEADERS, counts_from_rates, population_unit, warn_of_annual_rates
+from . import line_lists, running_totals
+from .censoring import question_marks, stand_ins, with_stand_ins
+from .rates import RATE_HEADERS, counts_from_rates, population_unit, years_per_rate
+from .repeats import TOTAL, each_person_once, require_apart, without_repeats
 from .row_times import TIME, TIME_UNITS, row_times, start_in_calendar, unit_of_times
 from .timeline import on_timeline
 
-TOTAL = re.compile(
-    r"(grand )?totals?|both( sexes)?|persons|overall|everyone"
-    r"|all( (persons|people|sexes|genders|ages|races|groups|areas|regions|counties|sites))?"
-)
 ALL = "all"
 _ROLES = {
     "time": TIME,
     "day": Role([], ["day"]),
     "end": Role([]),
     "group": Role(["group", "sex"]),
+    "event": Role(["event"]),
     "positive": Role(["positive", "positives"]),
     "tested": Role(["tested", "tests"]),
-    "count": Role(["count", "cases", "diagnoses"]),
+    "count": Role(["count", "cases", "diagnoses"], ["new cases", *running_totals.HEADERS]),
     "rate": Role(["rate"], RATE_HEADERS),
     "population": Role(["population"]),
 } | PARTS
+_RESULT = Role(["positive"], ["result", "test result", "infected"])
 _KINDS = (("positive", "tested"), ("count",), ("rate",))
+_KINDS_OF_PERSON = {"case": (), "respondent": ("positive",)}
 _COUNTS = ("positive", "tested", "count")
 _VALUES = (*_COUNTS, "rate", "population")
-
-
-def without_repeats(rows: pd.DataFrame, sheet: Sheet, pool: bool) -> pd.DataFrame:
-    """Rows with the same time and group may be a total and its parts, so none is taken on trust."""
-    or_pool = ", or if they are separate surveys give --pool" if "tested" in rows else ""
-    if not pool and (repeat := sheet.repeated_row()):
-        raise InputError(f"{repeat}; delete one{or_pool}")
-    cells = {sheet.heading(index): sheet.grid.columns[index].text for index in sheet.others()}
-    texts = pd.DataFrame({name: text.tolist() for name, text in cells.items()}, index=rows.index)
-    other = list(texts)
-    totals = texts.map(lambda cell: bool(TOTAL.fullmatch(normal(cell)))).sum(axis=1)
-    kept = totals == totals.groupby([rows.time, rows.group]).transform("max")
-    if not kept.all():
-        sheet.note(
-            "parts-of-total",
-            f"{(~kept).sum():,} row(s) are parts of a row marked as their total, and are left out.",
-        )
-    rows, texts = rows[kept], texts[kept]
-    for _, same in rows[rows.duplicated(["time", "group"], keep=False)].groupby(["time", "group"]):
-        size = same.get("tested", same.get("count"))
-        lines = " and ".join(map(str, same.line[:2]))
-        if len(same) > 2 and 2 * size.max() == size.sum():
-            raise InputError(
-                f"line {same.line[size.idxmax()]} is the total of other rows; keep it or its "
-                "parts, with --where"
-            )
-        words = [name for name in other if texts[name][same.index].nunique() > 1]
-        if "count" in rows or (words and not pool):
-            by = f", and differ in {', '.join(words[:3])}" if words else ""
-            raise InputError(
-                f"lines {lines} have the same time and group{by}; choose rows with --where{or_pool}"
-            )
-    return rows
-
-
-def each_person_once(
-    rows: pd.DataFrame, members: Mapping[str, set[str]], notes: list[Caveat]
-) -> pd.DataFrame:
-    """At each time, a group is left out if smaller ones cover it; otherwise those are."""
-    dropped = []
-    members = {name: members[name] for name in rows.group.unique()}
-    for _, same in rows.groupby("time"):
-        present = set(same.group)
-        for group in sorted(present, key=lambda name: (len(members[name]), name)):
-            parts = {name for name in present - {group} if members[name] <= members[group]}
-            if group in present and parts:
-                covered = set().union(*(members[name] for name in parts)) == members[group]
-                present -= {group} if covered else parts
-        if sum(len(members[name]) for name in present) > len(
-            set().union(*(members[name] for name in present))
-        ):
-            raise InputError(
-                f"the groups {', '.join(sorted(present))} overlap; keep some of them, with --where"
-            )
-        dropped += list(same.index[~same.group.isin(present)])
-    if dropped:
-        groups = ", ".join(rows.group[dropped].unique())
-        notes.append(
-            Caveat(
-                "overlapping-groups",
-                f"{len(dropped):,} row(s) are left out so that no total is counted with its parts. "
-                f"They are of: {groups}.",
-            )
-        )
-    return rows.drop(dropped)
-
-
-def overlap_warning(rows: pd.DataFrame) -> list[Caveat]:
-    if "count" not in rows:
-        return []
-    for _, series in rows.sort_values("time").groupby("group"):
-        early = np.diff(series.time) < 0.5 * series.gap.to_numpy()[:-1]
-        if early.any():
-            first, second = series.line.iloc[early.argmax() :][:2]
-            return [
-                Caveat(
-                    "overlapping-periods",
-                    f"Lines {first} and {second} are much closer in time than the period that a "
-                    "count usually covers. Check their times, or give their ends with --column "
-                    "end=HEADER.",
-                )
-            ]
-    return []
+_NOT_COUNTS = r"\b(rates?|per|percent\w*|prevalence|incidence|population|tested|positiv\w*)\b|%"
+_CHOICES = {
+    "across": ("count", "rate"),
+    "each_row": _KINDS_OF_PERSON,
+    "rates_over": ("year", "row"),
+}
 
 
 @dataclass(frozen=True)
 class DataOptions:
-    """How to read the file. The fields are arguments of `fit`."""
+    """How to read the file. The fields are the keys of a fit's `layout`."""
 
     columns: Any = None
     ignore: Any = None
@@ -150,6 +77,22 @@ class DataOptions:
     population: Any = None
     per: Any = None
     year_begins: Any = None
+    rates_over: str | None = None
+    across: str | None = None
+    each_row: str | None = None
+    covers: Any = None
+    cumulative: bool | None = None
+    estimates: bool = False
+    blank: Any = None
+
+    def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            if (given := getattr(self, key)) is not None:
+                require_known(f"value of {key}", str(given), choices)
+        if self.covers is not None and self.each_row != "case":
+            raise InputError("this is for lists of cases, with --each-row case", "covers")
+        if self.each_row and (self.cumulative or self.across or self.blank is not None):
+            raise InputError("people have no `cumulative`, `across` or `blank`", "each_row")
 
     @property
     def options(self) -> FromFile:
@@ -157,9 +100,35 @@ class DataOptions:
         return FromFile(**{key: getattr(self, key) or None for key in keys})
 
 
+class _Series(NamedTuple):
+    """In a wide table, roles such as "male.tested" and "count:recovery" read one series each."""
+
+    group: str = ""
+    event: str = ""
+
+    @classmethod
+    def of(cls, role: str) -> "_Series":
+        name, _, event = role.partition(":")
+        return cls(name.rpartition(".")[0], event)
+
+    def role(self, plain: str, sheet: Sheet) -> str:
+        """The most particular of the sheet's roles that is for this series."""
+        of_group = f"{self.group}.{plain}"
+        names = (f"{of_group}:{self.event}", f"{plain}:{self.event}", of_group)
+        return next((name for name in names if name in sheet.roles), plain)
+
+
 def _plain_role(role: str) -> str:
-    """A role such as "male.tested" reads one group from a wide table."""
-    return role.rpartition(".")[2]
+    return role.partition(":")[0].rpartition(".")[2]
+
+
+def _series_in(sheet: Sheet) -> list[_Series]:
+    """A population only serves the series that are counted."""
+    counted = [role for role in sheet.roles if _plain_role(role) in (*_COUNTS, "rate")]
+    series = sorted(set(map(_Series.of, counted)))
+    if len({bool(each.event) for each in series}) > 1:
+        raise InputError("name the event of every count, as in count:infection", "columns")
+    return [each for each in series if any(each)] or [_Series()]
 
 
 def _question_wide_counts(sheet: Sheet) -> None:
@@ -180,87 +149,169 @@ def _question_wide_counts(sheet: Sheet) -> None:
         )
 
 
-def _sheet(source: Any, layout: DataOptions) -> Sheet:
-    options = layout.options
-    given = [role for role in options.columns or () if role]
+def _headed_sheet(source: Any, layout: DataOptions, each_row: str | None) -> tuple[Sheet, bool]:
+    """With whether it has all the columns that it needs."""
+    given = [role for role in layout.options.columns or () if role]
     for role in given:
         require_known("role in `columns`", _plain_role(role), _ROLES)
     named = set(map(_plain_role, given))
     kinds = [kind for kind in _KINDS if named & set(kind)] or _KINDS
-    wide = {_plain_role(role) for role in given if "." in role}
+    roles, extras = _ROLES, ["group", "event", "population"]
+    if each_row:
+        kinds, extras = [_KINDS_OF_PERSON[each_row]], ["group", "event"]
+        roles = _ROLES | {"positive": _RESULT}
+    wide = {_plain_role(role) for role in given if _plain_role(role) != role}
     timed = ["time"] if layout.time is None else []
-    needed = [
-        {role: _ROLES[role] for role in (*timed, *kind) if role not in wide} for kind in kinds
-    ]
-    optional = {
-        role: _ROLES[role] for role in ("group", "population", *([*PARTS, "day"] if timed else ()))
-    }
-    sheet = read_table(source, options, needed, optional, any_role=True)
-    require_named(sheet)
+    needed = [{role: roles[role] for role in (*timed, *kind) if role not in wide} for kind in kinds]
+    optional = {role: roles[role] for role in (*extras, *([*PARTS, "day"] if timed else ()))}
+    sheet = read_table(source, layout.options, needed, optional, any_role=True)
     present = set(map(_plain_role, sheet.roles))
-    if not any(present >= {*timed, *kind} for kind in kinds):
+    return sheet, any(present >= {*timed, *kind} for kind in kinds)
+
+
+def _sheet(source: Any, layout: DataOptions) -> Sheet:
+    sheet, complete = _headed_sheet(source, layout, layout.each_row)
+    if (layout.across or not complete) and not layout.each_row and layout.time is None:
+        roles = {role: _ROLES[role] for role in ("time", "group", "event", "population", *PARTS)}
+        value, numbered = layout.across or "count", bool(layout.across)
+        if melted := read_across(source, layout.options, roles, value, numbered=numbered):
+            sheet, complete = melted, True
+    if layout.across and not sheet.is_melted:
+        raise InputError("no header has two or more times in it", "across")
+    if not complete and not layout.each_row:
+        people, has_results = _headed_sheet(source, layout, "respondent")
+        if has_results and line_lists.are_answers(people):
+            sheet, complete = people, True
+    require_named(sheet)
+    if not complete:
         _question_wide_counts(sheet)
         raise InputError(
             "expected the columns time, positive and tested, or time and count, or time and rate. "
             f"The first row is {shorten(sheet.header or sheet.first_row, 200)}. Name others with "
-            "--column ROLE=HEADER, and with no time column give --time"
+            "--column ROLE=HEADER, and with no time column give --time. If each row is one "
+            "person, give --each-row case or --each-row respondent"
         )
-    if "tested" in present and "population" not in named:
-        sheet.roles.pop("population", None)
     return sheet
 
 
-def _values(sheet: Sheet, style: NumberStyle, role: str) -> Array:
+def _of_people(sheet: Sheet) -> bool:
+    """Whether each row is one case or one respondent."""
+    return not {"tested", "count", "rate"} & set(map(_plain_role, sheet.roles))
+
+
+def _drop_idle_roles(sheet: Sheet, layout: DataOptions, known: Collection[str]) -> None:
+    """Columns that have a role's header, but were not named and cannot have its meaning."""
+    present = set(map(_plain_role, sheet.roles))
+    idle = {"population", "event"} if "positive" in present else set()
+    if "population" in sheet.roles and not matches(sheet.column("population").text, r"^\d").any():
+        idle.add("population")
+    if "group" in sheet.roles and _of_people(sheet) and not layout.groups:
+        # People of several kinds, none of which the scenario knows, are counted together.
+        labels = set(sheet.texts("group")) - {""}
+        if len(labels) > 1 and not any(_known_group(label, known) for label in labels):
+            idle.add("group")
+    for role in idle - set(sheet.options.columns or ()):
+        sheet.roles.pop(role, None)
+
+
+def _question_melted(sheet: Sheet, layout: DataOptions) -> None:
+    caption_with_labels(sheet)
+    said = re.search(_NOT_COUNTS, normal(" ".join(sheet.captions)))
+    if sheet.is_melted and said and not layout.across:
+        raise InputError(
+            f"it says {shorten(said[0])}, so its cells may not be counts; choose rows with "
+            "--where, and give --across count or --across rate"
+        )
+
+
+def _values(
+    sheet: Sheet, layout: DataOptions, style: NumberStyle, role: str, skipped: Array | None
+) -> Array:
     if line := sheet.first_among(sheet.grid.merged, role):
         raise InputError(
             f"line {line}: the {role} is merged with the cell above, so it would count twice"
         )
-    return style.numbers(sheet, role, whole=_plain_role(role) in _COUNTS, required=False)
+    plain = _plain_role(role)
+    whole = plain in ("positive", "tested")
+    values = style.numbers(sheet, role, whole=whole, required=False, skipped=skipped)
+    if plain == "count" and not layout.estimates and (values % 1 > 0).any():
+        row = int((values % 1 > 0).argmax())
+        as_rates = "--across rate" if sheet.is_melted else "--column rate=HEADER"
+        raise InputError(
+            f"line {sheet.line(row)}: the {role} {shorten(sheet.column(role).cell(row))} is not a "
+            f"whole number. If the counts are estimates, give --estimates; if rates, {as_rates}"
+        )
+    return values
 
 
-def _group(value: str, layout: DataOptions, known: Collection[str]) -> str:
-    value = {normal(key): name for key, name in layout.groups.items()}.get(normal(value), value)
+def _known_group(value: str, known: Collection[str]) -> str | None:
     names = {normal(name): name for name in known} | {name: name for name in known}
     if known_name := names.get(value, names.get(normal(value))):
         return known_name
     if TOTAL.fullmatch(normal(value)):
         return ALL
     # `known` may hold combinations of levels that it does not list.
-    for name in (value, "_".join(value.split()), normal(value).replace(" ", "_")):
-        if name in known:
-            return name
-    raise InputError(f"{unknown('group', value, known)} (map it with --group, or exclude its rows)")
+    spellings = (value, "_".join(value.split()), normal(value).replace(" ", "_"))
+    return next((name for name in spellings if name in known), None)
 
 
-def _rows(
-    sheet: Sheet, layout: DataOptions, style: NumberStyle, known: Collection[str], group: str
+def _group(value: str, layout: DataOptions, known: Collection[str]) -> str:
+    value = {normal(key): name for key, name in layout.groups.items()}.get(normal(value), value)
+    if name := _known_group(value, known):
+        return name
+    raise InputError(
+        f"{unknown('group', value, known)} (map it with --group, exclude its rows, or leave the "
+        "column out with --ignore)"
+    )
+
+
+def _labels(
+    sheet: Sheet, layout: DataOptions, known: Collection[str], series: _Series
 ) -> pd.DataFrame:
-    """The line, group and values of each row. `group` is one of a wide table's, or blank."""
-    labels = [group or ALL] * len(sheet)
-    if "group" in sheet.roles and not group:
+    """The line, group and event of each row."""
+    labels = [series.group or ALL] * len(sheet)
+    if "group" in sheet.roles and not series.group:
         labels = sheet.texts("group", required="" not in layout.groups)
     rows = pd.DataFrame({"line": sheet.grid.lines.astype(int)})
     names = {label: _group(label, layout, known) for label in dict.fromkeys(labels)}
     rows["group"] = [names[label] for label in labels]
-    columns = {
-        role: f"{group}.{role}" if f"{group}.{role}" in sheet.roles else role for role in _VALUES
-    }
-    for role, column in columns.items():
-        if column in sheet.roles:
-            rows[role] = _values(sheet, style, column)
+    has_events = "event" in sheet.roles and not series.event
+    return rows.assign(event=sheet.texts("event", required=True) if has_events else series.event)
+
+
+def _with_population(rows: pd.DataFrame, population: Any) -> pd.DataFrame:
+    if population is None:
+        return rows
+    with located("population"):
+        if "population" in rows or "tested" in rows:
+            raise InputError("this is for counts or rates that have no population column")
+        return rows.assign(population=float(measure(population, "number")))
+
+
+def _with_values(
+    rows: pd.DataFrame, sheet: Sheet, layout: DataOptions, style: NumberStyle, series: _Series
+) -> pd.DataFrame:
+    columns = {plain: series.role(plain, sheet) for plain in _VALUES}
+    columns = {plain: role for plain, role in columns.items() if role in sheet.roles}
+    if not any(set(kind) <= set(columns) for kind in _KINDS):
+        name = shorten(series.group or series.event)
+        raise InputError(f"the group {name} needs positive and tested, a count or a rate")
+    counted = next(columns[plain] for plain in ("rate", "positive", "count") if plain in columns)
+    cells = stand_ins(sheet, counted, layout.blank, of_rates="rate" in columns)
+    for plain, role in columns.items():
+        rows[plain] = _values(
+            sheet, layout, style, role, cells.settled if role == counted else None
+        )
     if "population" in rows:
         rows["population"] *= population_unit(sheet, columns["population"])
-    if not any(set(kind) <= set(rows) for kind in _KINDS):
-        raise InputError(f"the group {shorten(group)} needs positive and tested, a count or a rate")
-    if layout.population is not None:
-        with located("population"):
-            if "population" in rows or "tested" in rows:
-                raise InputError("this is for counts or rates that have no population column")
-            rows["population"] = float(measure(layout.population, "number"))
+    rows = _with_population(rows, layout.population)
     if "rate" in rows:
-        rows = counts_from_rates(rows, sheet, columns["rate"], layout.per)
-    elif layout.per is not None:
-        raise InputError("this is for rates, and the file was not read as rates", "per")
+        rows["rate"] *= years_per_rate(sheet, counted, rows.gap.to_numpy(), layout.rates_over)
+        rows = counts_from_rates(rows, sheet, counted, layout.per, layout.estimates)
+    elif layout.per is not None or layout.rates_over:
+        key = "rates_over" if layout.per is None else "per"
+        raise InputError("this is for rates, and the file was not read as rates", key)
+    rows = with_stand_ins(rows, cells, sheet, counted)
     wrong = (rows[[role for role in _VALUES if role in rows]] < 0).any(axis=1)
     wrong |= rows.positive > rows.tested if "tested" in rows else False
     if wrong.any():
@@ -271,26 +322,24 @@ def _rows(
 
 
 def _usable(rows: pd.DataFrame, notes: list[Caveat]) -> pd.DataFrame:
-    usable = rows.notna().all(axis=1) & (rows.get("tested", rows.get("population", 1)) > 0)
+    usable = rows[[role for role in _VALUES if role in rows]].notna().all(axis=1)
+    usable &= rows.get("tested", rows.get("population", 1)) > 0
     if not usable.all():
         notes.append(
-            Caveat(
-                "missing-rows",
-                f"{(~usable).sum():,} row(s) are blank, suppressed or of nobody, and count as "
-                "missing. Where only small counts are suppressed, that biases the fit upwards.",
-            )
+            Caveat("missing-rows", f"{(~usable).sum():,} row(s) are missing, or are of nobody.")
         )
     if not usable.any():
         raise InputError("no row has a usable value")
     return rows[usable]
 
 
-def _style_of(sheet: Sheet) -> NumberStyle:
+def _style_of(sheet: Sheet, estimates: bool) -> NumberStyle:
     def of(*roles: str) -> list[str]:
         return [role for role in sheet.roles if _plain_role(role) in roles]
 
     times = [role for role in of("time", "end") if is_numeric(sheet, role)]
-    return number_style(sheet, [*of(*_VALUES), *times], of(*_COUNTS), of("population"))
+    whole = of("positive", "tested") if estimates else of(*_COUNTS)
+    return number_style(sheet, [*of(*_VALUES), *times], whole, of("population"))
 
 
 def _times(
@@ -298,7 +347,7 @@ def _times(
 ) -> tuple[Times, str]:
     """With what plain numbers count."""
     if layout.time is None:
-        surveys = "tested" in map(_plain_role, sheet.roles)
+        surveys = "positive" in map(_plain_role, sheet.roles)
         return row_times(
             sheet, style, layout.time_unit, layout.year_begins, interval, counts=not surveys
         )
@@ -310,34 +359,80 @@ def _times(
     return times, unit_of_times(sheet, layout.time_unit)
 
 
+def _counted_up(
+    rows: pd.DataFrame,
+    sheet: Sheet,
+    layout: DataOptions,
+    times: Times,
+    unit: float,
+    interval: float | None,
+) -> pd.DataFrame:
+    """From a row for each person."""
+    line_lists.require_each_once(sheet)
+    if "positive" in sheet.roles:
+        rows = rows.assign(positive=line_lists.results(sheet), tested=1.0)
+        return line_lists.surveys_of(
+            _usable(_with_population(rows, layout.population), sheet.notes)
+        )
+    if "time" not in sheet.roles:
+        raise InputError("a list of cases needs a column of times", "time")
+    rows = _with_population(rows.assign(count=1.0), layout.population)
+    calendar = layout.start is not None
+    return line_lists.counts_of(rows, sheet, times, unit, interval, layout.covers, calendar)
+
+
+def _tidied(rows: pd.DataFrame) -> pd.DataFrame:
+    """In order, and with `event` and `most` only if they say something."""
+    rows = rows.assign(most=rows.get("most", np.nan)).sort_values(["time", "line"])
+    names = ["line", "time", "group", *(role for role in _VALUES if role in rows), "gap"]
+    if (rows.event != "").any():
+        names.append("event")
+    if rows.most.notna().any():
+        names.append("most")
+    return rows[names].reset_index(drop=True)
+
+
 def read_observations(
     source: Any, layout: DataOptions, members: Mapping[str, set[str]], interval: float | None = None
 ) -> tuple[pd.DataFrame, Account]:
     """Rows of time in years, group, values, and the `gap` that each covers.
 
     `members` has each group's compartments. `interval` is the years that a count is said to cover.
+    There may also be an `event`, which says what a count is of, and `most`. Where that is not NaN,
+    the row is censored: the truth lies from its `count` or `positive` to `most`, inclusive.
     """
     source = source if isinstance(source, pd.DataFrame) else data_file(source)
     with located(file="the table" if isinstance(source, pd.DataFrame) else source.name):
         sheet = _sheet(source, layout)
-        style = _style_of(sheet)
+        whole_file = replace(sheet)
         sheet = filtered(sheet)
+        _question_melted(sheet, layout)
+        _drop_idle_roles(sheet, layout, members)
+        style = _style_of(whole_file, layout.estimates)
         if "time" in sheet.roles:
             sheet.leave_out_totals("time")
         times, unit = _times(sheet, layout, style, interval)
         start = start_in_calendar(sheet, layout.start, layout.year_begins)
         years, gaps = on_timeline(times, start, TIME_UNITS[unit], sheet.options.time_format)
-        warn_of_annual_rates(sheet, gaps)
         parts = []
-        for group in sorted({role.rpartition(".")[0] for role in sheet.roles} - {""}) or [""]:
-            rows = _rows(sheet, layout, style, members, group).assign(gap=gaps)
-            rows.insert(1, "time", years)
-            parts.append(without_repeats(rows, sheet, layout.pool))
-        rows = _usable(pd.concat(parts, ignore_index=True), sheet.notes)
-        rows = each_person_once(rows, members, sheet.notes)
-    sheet.warnings += overlap_warning(rows)
+        for series in _series_in(sheet):
+            rows = _labels(sheet, layout, members, series).assign(time=years, gap=gaps)
+            if _of_people(sheet):
+                parts.append(_counted_up(rows, sheet, layout, times, TIME_UNITS[unit], interval))
+            else:
+                rows = _with_values(rows, sheet, layout, style, series)
+                parts.append(without_repeats(rows, sheet, layout.pool))
+        rows = pd.concat(parts, ignore_index=True)
+        if not _of_people(sheet):
+            if running_totals.are_running_totals(rows, sheet, layout.cumulative):
+                rows = running_totals.differenced(rows, sheet, times, interval, start is not None)
+            question_marks(rows)
+        usable = _usable(rows, sheet.notes)
+        rows = each_person_once(usable, members, sheet.notes)
+        if _of_people(sheet) and len(rows) < len(usable):
+            raise InputError("its people are of groups that overlap; --ignore their column")
+        if "count" in rows:
+            require_apart(rows, interval)
     sheet.note_unused()
     span = times.span() + (f", in {unit.removesuffix('s')}s" if times.kind == "times" else "")
-    return rows.sort_values(["time", "line"]).reset_index(drop=True), sheet.account(
-        span, style.text
-    )
+    return _tidied(rows), sheet.account(span, style.text)

@@ -20,7 +20,6 @@ RATE_HEADERS = [
     for base in _BASES
     for people in ("", " population")
 ]
-_USUAL_BASE = 100_000
 _FACTORS = {"one": 1, "ten": 10, "hundred": 100, "thousand": 1000, "mille": 1000, "k": 1000}
 _FACTORS |= {"lakh": 100_000, "million": 10**6, "m": 10**6, "capita": 1, "person": 1}
 _FACTOR = rf"(?:{'|'.join(_FACTORS)})\b"
@@ -80,10 +79,12 @@ def _stated_base(sheet: Sheet, role: str) -> float:
                 f"{shorten(text)} does not show how many people a rate is per; give that number "
                 "with --per"
             )
-    return _USUAL_BASE
+    raise InputError("it does not say how many people a rate is per; give the like of --per 100000")
 
 
-def counts_from_rates(rows: pd.DataFrame, sheet: Sheet, role: str, per: Any) -> pd.DataFrame:
+def counts_from_rates(
+    rows: pd.DataFrame, sheet: Sheet, role: str, per: Any, estimates: bool
+) -> pd.DataFrame:
     with located("per"):
         base = None if per is None else float(measure(per, "number"))
         if base == 0:
@@ -91,26 +92,23 @@ def counts_from_rates(rows: pd.DataFrame, sheet: Sheet, role: str, per: Any) -> 
     if are_percentages(sheet, role, rows.rate.to_numpy()):
         if base not in (None, 1, 100):
             raise InputError("these rates have a % sign, so leave this out", "per")
-        base, meaning, other = 1, "a percentage of the people", ""
+        base, meaning = 1, "a percentage of the people"
     else:
         base = base or _stated_base(sheet, role)
-        meaning, other = f"cases per {base:,.0f} people", " Give --per for another base."
+        meaning = f"cases per {base:,.0f} people"
     if "population" not in rows:
         raise InputError(
             "rates need the number of people that they came from: a `population` column, or "
             "--population"
         )
-    sheet.note(
-        "rates-as-counts",
-        f"Each rate is taken as {meaning} over its row's period, and is turned into a whole "
-        f"count.{other}",
-    )
-    counts = (rows.rate * rows.population / base).round()
-    if (lost := (counts == 0) & (rows.rate > 0)).any():
-        sheet.warn(
-            "rates-round-to-0",
-            f"{lost.sum():,} rate(s) above 0 in {sheet.name} give a count of 0. Check the "
-            "population, and --per.",
+    sheet.note("rates-as-counts", f"Each rate is taken as {meaning}, and is turned into a count.")
+    counts = rows.rate * rows.population / base
+    if not estimates:
+        counts = counts.round()
+    if (lost := (counts == 0) & (rows.rate > 0) & (rows.population > 0)).any():
+        raise InputError(
+            f"the rate on line {rows.line[lost].iloc[0]} gives less than half a case. Check the "
+            "population and --per; or if the rates are estimates, give --estimates"
         )
     return rows.assign(count=counts).drop(columns="rate")
 
@@ -127,12 +125,13 @@ def population_unit(sheet: Sheet, role: str) -> int:
     return unit
 
 
-def warn_of_annual_rates(sheet: Sheet, lengths: Array) -> None:
-    headings = [sheet.heading(index) for role, index in sheet.roles.items() if "rate" in role]
-    said = normal(" ".join([*headings, *sheet.captions]))
-    if headings and re.search(_ANNUAL, said) and not np.allclose(lengths, 1, rtol=0.01):
-        sheet.warn(
-            "annual-rates",
-            f"The rates in {sheet.name} seem to be per year, but each is taken over its row's "
-            "period, which is not a year. If so, divide --per by that period's length in years.",
+def years_per_rate(sheet: Sheet, role: str, lengths: Array, rates_over: str | None) -> Array:
+    """What turns each rate into one over its row's period, which lasts so many years."""
+    said = normal(" ".join([sheet.heading(sheet.index(role)), *sheet.captions]))
+    are_years = np.allclose(lengths, 1, rtol=0.01)
+    if rates_over is None and re.search(_ANNUAL, said) and not are_years:
+        raise InputError(
+            "the rates seem to be per year, but the rows are not years; give --rates-over year, "
+            "or --rates-over row if each is over its own row's period"
         )
+    return lengths if rates_over == "year" and not are_years else np.ones(len(lengths))

@@ -31,7 +31,7 @@ from .timeline import usual_gap, whole_months
 _ENDING = re.compile(
     r"(\b|week|wk|month|quarter|year|period)end(ing|ed|s)?(date)?\b|\bw[/.]e\b|^we$|last day"
 )
-_STARTING = re.compile(r"start|begin|commenc|\bw[/.]c\b|first day|\bfrom\b")
+STARTING = re.compile(r"start|begin|commenc|\bw[/.]c\b|first day|\bfrom\b")
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _LONGEST = 200  # years, which a timedelta can hold
 _SATURDAY, _SUNDAY = 5, 6
@@ -98,7 +98,7 @@ def with_ends_recognised(
 ) -> Times:
     """Periods, if the dates are last days. `week` is the index of any column of weeks' numbers."""
     heading = normal(sheet.heading(sheet.index("time")))
-    if times.kind != "dates" or _STARTING.search(heading):
+    if times.kind != "dates" or STARTING.search(heading):
         return times
     days = pd.Series(times.starts).dt.normalize()
     if _ENDING.search(heading):

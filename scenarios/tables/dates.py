@@ -89,9 +89,12 @@ def is_date(cell: str) -> bool:
 def order_shown(cells: Sequence[str]) -> str | None:
     """Whether dates such as 14/03/2024 have the day or the month first, if they show it."""
     dates = [part for cell in cells if (part := _YEAR_LAST.fullmatch(_parts(cell)[0]))]
-    if any(len(part[4]) == 2 for part in dates):
-        return None
-    if any(int(part[1]) > 12 or part[2] == "." for part in dates):
+    # 22/04/09 may also have its year first, unless another date begins with a single digit.
+    year_is_last = all(len(part[4]) == 4 for part in dates) or any(
+        len(part[1]) == 1 for part in dates
+    )
+    day_first = any(int(part[1]) > 12 or part[2] == "." for part in dates)
+    if day_first and year_is_last:
         return DAY_FIRST
     return MONTH_FIRST if any(int(part[3]) > 12 for part in dates) else None
 

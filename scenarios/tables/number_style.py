@@ -13,7 +13,7 @@ import pyarrow as pa
 from ...models.errors import InputError, shorten
 from ...models.table import Array
 from .grid import Column, matches, replaced
-from .sheet import Sheet
+from .sheet import Sheet, to_ignore
 
 POINT, COMMA = ".", ","
 # Blank, suppressed ("<5", "*") or not available.
@@ -23,6 +23,7 @@ MISSING = (
 )
 FOOTNOTE_MARK = r"\s?([*†‡§¹²³]+|\[(note )?\w{1,2}\]|\((\pL|provisional)\))"
 _REMARKS = r"(?i)((foot)?note|comment|remark|flag)s?"
+_SPARE_ROLES = ("population", "weight")  # whose headers often mean something else
 _SAMPLE = 2_000  # rows of other columns that are asked when the used ones leave doubt
 
 
@@ -105,16 +106,14 @@ def _question_split_numbers(sheet: Sheet, name: str) -> None:
         return
     for later in range(index + 1, len(sheet.header or ())):
         numbers = matches(columns[later].text, r"^[\d.]+$")
-        if numbers[~split].any() or not numbers.any():
+        if numbers[~split].any() or not numbers.any() or later in sheet.ignored():
             continue
         row = int(numbers.argmax())
         whole = f"{columns[index].cell(row)},{columns[index + 1].cell(row)}"
         doubt = f"the {name} may be {whole}, cut in two at its comma. If so, write it without one"
-        if later == index + 1 and re.fullmatch(_REMARKS, sheet.heading(later)):
-            raise InputError(f"line {sheet.line(row)}: {doubt}; if not, put the remark in brackets")
-        if not split.all():
-            sheet.warn("split-number", f"On line {sheet.line(row)} of {sheet.name}, {doubt}.")
-            return
+        is_remark = later == index + 1 and re.fullmatch(_REMARKS, sheet.heading(later))
+        if is_remark or not split.all():
+            sheet.ask(f"line {sheet.line(row)}: {doubt}; if not, {to_ignore(sheet.heading(later))}")
 
 
 @dataclass(frozen=True)
@@ -131,22 +130,31 @@ class NumberStyle:
         return numbers
 
     def numbers(
-        self, sheet: Sheet, name: str, *, whole: bool = False, required: bool = True
+        self,
+        sheet: Sheet,
+        name: str,
+        *,
+        whole: bool = False,
+        required: bool = True,
+        skipped: Array | None = None,
     ) -> Array:
         """A column's numbers. Unless `required`, a missing or suppressed one is NaN, never 0."""
         column = sheet.column(name, required)
         _question_split_numbers(sheet, name)
         numbers = self.read(column)
         wrong = np.isnan(numbers)
+        if skipped is not None:  # cells whose meaning the caller knows
+            numbers, wrong = np.where(skipped, np.nan, numbers), wrong & ~skipped
         if not required and wrong.any():
             wrong &= ~matches(column.text, MISSING)
         if whole:
             wrong |= numbers % 1 > 0
         if wrong.any():
             row, kind = int(wrong.argmax()), "whole number" if whole else "number"
-            raise InputError(
-                f"line {sheet.line(row)}: the {name} {shorten(column.cell(row))} is not a {kind}"
-            )
+            problem = f"the {name} {shorten(column.cell(row))} is not a {kind}"
+            if name in _SPARE_ROLES and sheet.header:
+                problem += f"; correct it, or {to_ignore(sheet.heading(sheet.index(name)))}"
+            raise InputError(f"line {sheet.line(row)}: {problem}")
         if (marked := matches(column.text, rf"[\d%]{FOOTNOTE_MARK}$")).any():
             sheet.note(
                 "footnote-marks",
@@ -191,14 +199,12 @@ def number_style(
         mark = mark or _from_counts(evidence[name], sheet.grid.delimiter, name in counts)
     if not mark:
         name, cell = next(iter(doubts.items()))
-        doubt = f"in {name}, {shorten(cell)} may have a decimal mark or a thousands separator"
+        question = (
+            f"in {name}, {shorten(cell)} may have a decimal mark or a thousands separator; set "
+            '`decimal` to "." or ","'
+        )
         commas = any(matches(clues.doubtful, COMMA).any() for clues in evidence.values())
-        if commas or sheet.grid.delimiter == ";":
-            raise InputError(f'{doubt}; set `decimal` to "." or ","')
+        if commas or sheet.grid.delimiter != COMMA or set(doubts) & {*counts, *people}:
+            sheet.ask(question)
         mark = POINT
-        if sheet.grid.delimiter != COMMA or set(doubts) & {*counts, *people}:
-            sheet.warn(
-                "decimal-mark",
-                f"{sheet.name} was read with a decimal point, but {doubt}. Set `decimal` to say.",
-            )
     return _style(mark, any(mark not in cell for cell in doubts.values()))

@@ -260,6 +260,11 @@ def looks_like_codes(cells: Sequence[str], time_format: str | None) -> bool:
     return any(all(re.fullmatch(pattern, cell) for cell in cells) for pattern in patterns)
 
 
+def is_period(cell: str) -> bool:
+    forms = (*_WEEKS, *_QUARTERS, *_MONTHS, *_CODES, *_FINANCIAL, *_FINANCIAL_QUARTERS)
+    return _match(cell, forms) is not None
+
+
 def read_periods(cells: Sequence[str], time_format: str | None, utc: bool = False) -> Times | None:
     """Distinct cells, of the same kind as the first. None if that is neither a period nor a date.
 

@@ -1,5 +1,6 @@
 """A table's rows of data, the roles of its columns, and what is to be said about its reading."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,11 @@ from .headers import Roles
 TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|all years):?$"
 
 
+def to_ignore(heading: str) -> str:
+    """Words for the option that leaves a column out."""
+    return f"leave that column out with --ignore {shlex.quote(heading)}, or the key `ignore`"
+
+
 @dataclass
 class Sheet:
     """A table's rows of data. `header` is None if the file has no header that was recognised."""
@@ -31,6 +37,7 @@ class Sheet:
     notes: list[Caveat] = field(default_factory=list)
     warnings: list[Caveat] = field(default_factory=list)
     captions: list[str] = field(default_factory=list)  # the titles and footnotes
+    is_melted: bool = False  # whether the file has time across its columns
 
     def __len__(self) -> int:
         return len(self.grid)

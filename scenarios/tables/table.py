@@ -105,10 +105,9 @@ def opened(source: Any, options: FromFile, needed: Roles) -> Sheet:
     for note in encoding_notes(source, decoded, options.encoding):
         sheet.note("guessed-encoding", note)
     if stray:
-        sheet.warn(
-            "stray-quote",
-            f"A quotation mark on line {stray[0]} of {sheet.name} would join {len(stray):,} rows "
-            "into cells of several lines. Such marks were ignored; delete them.",
+        sheet.ask(
+            f"a quotation mark on line {stray[0]} would join {len(stray):,} rows into cells of "
+            "several lines; delete the mark if it is a slip, or else the line breaks in its cell"
         )
     return sheet
 
@@ -123,7 +122,7 @@ def _by_position(sheet: Sheet, given: list[str], needed: Roles, width: int) -> N
     )
     if sheet.header is None:
         raise InputError(rule)
-    sheet.warn("roles-from-header", f"The header of {sheet.name} gave the roles, because {rule}.")
+    sheet.ask(f"{rule}; or leave it out, so that the header gives the roles")
 
 
 def _chosen(sheet: Sheet, column: str, values: Sequence[str]) -> Array:
@@ -206,12 +205,13 @@ def read_table(
 
 
 def require_named(sheet: Sheet) -> None:
-    """Each header that `columns` names must be there."""
+    """Each header that `columns` or `ignore` names must be there."""
     given = sheet.options.columns if isinstance(sheet.options.columns, Mapping) else {}
     names = sheet.header or sheet.first_row
     for role, name in given.items():
         if role not in sheet.roles and normal(name) not in map(normal, names):
             raise InputError(unknown("column", name, names))
+    sheet.ignored()
     for role, name in given.items():
         if sheet.header and role not in sheet.roles:
             raise InputError(f"the column {shorten(name)} is empty, or is given two roles")

@@ -15,7 +15,7 @@ from .grid import Column, matches, replaced, text_of
 from .headers import Role
 from .number_style import FOOTNOTE_MARK, NumberStyle
 from .periods import EPI, ISO, MMWR, Times, looks_like_codes, read_periods
-from .sheet import Sheet
+from .sheet import Sheet, to_ignore
 
 _SYSTEMS = ("", "iso ", "mmwr ", "epi ", "cdc ", "epidemiological ", "iso", "mmwr", "epi")
 YEAR_HEADERS = [f"{system}year" for system in _SYSTEMS]
@@ -93,10 +93,9 @@ def join_times_of_day(sheet: Sheet) -> None:
         # Typed dates are written with midnight.
         days = replaced(columns[day].text, r"[ T]00:00(:00)?$")
         if (untimed := columns[clock].blank & matches(days, r"\d")).any():
-            sheet.warn(
-                "no-time-of-day",
-                f"{untimed.sum():,} line(s) of {sheet.name} have no {sheet.heading(clock)}, and "
-                f"are put at midnight; the first is line {sheet.line(untimed.argmax())}.",
+            sheet.ask(
+                f"line {sheet.line(untimed.argmax())} has no {sheet.heading(clock)}; fill it in, "
+                f"or {to_ignore(sheet.heading(clock))}"
             )
         columns[day] = Column((days + " " + columns[clock].text).str.strip())
         sheet.grid = replace(sheet.grid, columns=columns)
@@ -107,7 +106,9 @@ def _with_part(sheet: Sheet, year: pd.Index, part: str) -> pd.Index:
     """Such as "2019 week 5", from 2019 and 5, W05 or 201905."""
     cells = sheet.column(part, required=True).text
     prefix = {"week": r"\1 W", "month": r"\1-M", "quarter": r"\1 Q"}[part]
-    joined = replaced(year + " " + cells, r"^\S+ (\d{4}\D)", r"\1")
+    # A cell such as 2019-W05, "Jan., 2019" or Jan-19 has its year already.
+    dated = r"\d{4}\D.*|.*\D\d{4}" + (r"|\pL{3}\D*-\d\d" if part == "month" else "")
+    joined = replaced(year + " " + cells, rf"^\S+ ({dated})$", r"\1")
     return replaced(joined, r"^(.+) (?:\d{4})?(\d\d?)$", prefix + r"\2")
 
 

@@ -119,7 +119,7 @@ def _headed(name: object, series: pd.Series) -> Column:
         text = pa.array(series, from_pandas=True).cast(pa.string()).fill_null("")  # 2, not 2.0
         numbers = np.append(np.nan, series.to_numpy(float, na_value=np.nan))
         return Column(heading.append(as_text(text)), numbers)
-    if series.dtype.kind == "M" and series.dt.tz is None:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
         dates = np.append(np.datetime64("NaT", "us"), series.to_numpy("datetime64[us]"))
         text = series.astype(str).mask(series.isna(), "")
         return Column(heading.append(as_text(text)), dates=dates)

@@ -111,9 +111,10 @@ def test_a_header_that_is_the_parameters_name_is_never_taken_for_a_unit():
         first_value("acts_per_day")
 
 
-def test_a_doubtful_unit_brings_a_warning():
-    assert "0.4 is read as 0.004" in warned(with_curve("time,beta (%)\n0,0.2\n1,0.4\n"))
-    assert "says 'per day'" in warned(with_curve("Rates per day\ntime,beta\n0,2\n1,4\n"))
+def test_a_unit_settles_a_doubtful_header():
+    for unit in ("%", ""):
+        scenario = with_curve("time,beta (%)\n0,0.2\n1,0.4\n", unit=unit)
+        assert (scenario.parameters["beta"].points.unit or "") == unit
 
 
 def test_times_and_values_in_the_scenario_take_the_same_options():

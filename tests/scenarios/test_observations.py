@@ -120,7 +120,7 @@ def test_one_odd_gap_does_not_set_every_interval():
         ("year,positive,tested\n2020,4,50\n2020,4,50", "line 3 repeats line 2"),
         ("year;cases;population\n2020;4,0;50.5", "write all the numbers in one way"),
         ("date,cases\n43845,4\n43876,5", "a spreadsheet's number for a date"),
-        ("year,rate\n2020,4.5", "--population"),
+        ("year,rate per 100\n2020,4.5", "--population"),
     ],
 )
 def test_doubt_is_questioned(content, message):
@@ -129,7 +129,7 @@ def test_doubt_is_questioned(content, message):
 
 
 def test_rates_become_counts():
-    assert read("year,rate\n2020,412.5", population=2e6)[0]["count"][0] == 8250
+    assert read("year,rate\n2020,412.5", per=1e5, population=2e6)[0]["count"][0] == 8250
     assert read('year,"Rate per 1,000",population\n2020,4.5,2000')[0]["count"][0] == 9
 
 

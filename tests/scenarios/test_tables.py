@@ -100,7 +100,6 @@ def test_a_short_text_keeps_its_letters(text, encoding):
     ("content", "pairs", "warning"),
     [
         ("source,target\nNa,b\nc,NULL\nd,NULL\n", ["Na-b"], "2 line(s) of edges.csv have a miss"),
-        ('source,target\na,"b\nb,c\nc,"d\n', ["a-b", "b-c", "c-d"], "quotation mark on line 2"),
         ("0,1\na,b\nb,c\n", ["a-b", "b-c"], "only number the columns"),
         ("3 2\n1 2\n2 3\n", ["3-2", "1-2", "2-3"], "the numbers of people and of edges"),
         ("source,target\n1,2.0\n2,3.0\n", ["1-2.0", "2-3.0"], "'2.0' and '2' in edges.csv"),
