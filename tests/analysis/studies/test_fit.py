@@ -115,7 +115,9 @@ def fit_export(**layout):
 
 
 def test_suppressed_counts_are_missing_and_totals_are_never_counted_with_their_parts():
-    result = fit_export(where={"disease": "a"}, exclude={"County": ["North", "South"]})
+    result = fit_export(
+        where={"disease": "a"}, exclude={"County": ["North", "South"]}, blank="missing"
+    )
     rows = result.tables["observations"]
     assert rows[["time", "group", "count"]].to_numpy().tolist() == [
         [1, "female", 30],
@@ -172,6 +174,7 @@ def test_blanks_can_be_named_on_the_command_line(command):
     sis(size=100_000, cases=1000).save("sis.toml")
     Path("data.csv").write_text(",Risk,Rate\n2020,,9000\n2020,High,5\n2021,,50000\n")
     words = ["--column", "time=", "--where", "Risk=", "--population", 1000, "--start", 2020]
+    words += ["--per", 100_000]
     code, _, said = command(
         "fit", "sis.toml", "data.csv", "--param", "beta=1:6", *words, "--out", "f", "--verbose"
     )
