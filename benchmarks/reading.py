@@ -49,7 +49,7 @@ def with_fadeout(path: str, form: str) -> float:
         infected=["I"],
         initial={"S": "rest", "I": 10},
         events=[{"name": "infection", "from": "S", "to": "I", "by": "I"} | hazard],
-        contacts={"file": path} | kind,
+        contacts={"file": path, "numbering": "shared"} | kind,
     )
     return time.process_time() - started
 

@@ -14,9 +14,11 @@ from ..models.declaration import Declaration
 from ..models.errors import Caveat, InputError, located
 from ..models.language.from_file import FromFile
 from ..models.networks.graphs import NodeTable, to_nodes, with_graph_read
+from ..models.networks.identities import EdgeFile
 from ..models.networks.network import Network
 from ..models.schema.contacts import Contacts
 from ..models.schema.curves import Interpolated, Points
+from ..models.schema.people import SurveyFile
 from ..models.schema.strata import Factor, Mixing
 from .data_file import Account, DataFile, data_file, is_workbook, unpacked
 from .keys.paths import CURVE, MATRIX, Data, dotted, file_keys, given_at, holder_of
@@ -36,8 +38,8 @@ def _options(declared: FromFile) -> str:
     return json.dumps({key: value for key, value in declared.to_dict().items() if key != "file"})
 
 
-def _options_in(table: Mapping[str, Any]) -> str:
-    return _options(FromFile(**{key: table[key] for key in OPTIONS if key in table}))
+def _options_in(table: Mapping[str, Any], kind: type[FromFile] = FromFile) -> str:
+    return _options(kind(**{key: table[key] for key in kind.model_fields if key in table}))
 
 
 @lru_cache(maxsize=4)
@@ -54,7 +56,7 @@ def _network(
 ) -> tuple[Network, Account]:
     from .readers.edge_lists import read_edges
 
-    declared = FromFile(**json.loads(options))
+    declared = EdgeFile(**json.loads(options))
     people = _people(*nodes) if nodes else None
     with located(file=file.name):
         network = read_graph(unpacked(file), declared, timed, people and people.by_label())
@@ -71,7 +73,7 @@ def _survey(file: DataFile, options: str) -> tuple[Data, Account]:
     from .readers.activity_survey import read_activity
 
     with located(file=file.name):
-        return read_activity(file, FromFile(**json.loads(options)))
+        return read_activity(file, SurveyFile(**json.loads(options)))
 
 
 @lru_cache(maxsize=64)
@@ -130,7 +132,9 @@ def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:
         edges["columns"] = {role: name for role, name in columns.items() if role != "label"} or None
     timed = contacts.get("kind") == "timed"
     unit = contacts.get("time_unit")
-    return _network(contacts["file"], _options_in(edges), nodes, timed, unit and str(unit))
+    return _network(
+        contacts["file"], _options_in(edges, EdgeFile), nodes, timed, unit and str(unit)
+    )
 
 
 def relative_to(folder: Path, data: Data) -> None:
@@ -200,7 +204,7 @@ def with_files_read(data: Data, in_result: bool = False) -> Data:
             data["contacts"] = _with_network(contacts)
     if isinstance(activity, dict) and activity.get("file"):
         with located("activity"):
-            activity["classes"] = _survey(activity["file"], _options_in(activity))[0]
+            activity["classes"] = _survey(activity["file"], _options_in(activity, SurveyFile))[0]
     return data
 
 
@@ -217,7 +221,7 @@ def accounts_of(model: Declaration) -> Iterator[Account]:
     if contacts.graph is not None and (nodes := _nodes_file(contacts.to_dict())):
         yield _people(*nodes).account
     if activity is not None and activity.file is not None:
-        yield _survey(activity.file, _options_in(activity.to_dict()))[1]
+        yield _survey(activity.file, _options_in(activity.to_dict(), SurveyFile))[1]
     for name, curve in model.parameters.items():
         if isinstance(curve, Interpolated) and curve.file is not None:
             yield _points_of(curve.to_dict(), name)[1]
@@ -232,7 +236,7 @@ def bundled(data: Data) -> tuple[Data, dict[str, bytes]]:
     graph = data.get("contacts", {}).pop("graph", None)
     if graph is not None and not data["contacts"].get("file"):
         # The saved network already holds what these keys did.
-        for key in ("nodes", *FromFile.model_fields):
+        for key in ("nodes", *EdgeFile.model_fields):
             data["contacts"].pop(key, None)
         data["contacts"]["file"] = DataFile("network.json", graph.as_json)
     if isinstance(nodes := data.get("contacts", {}).get("nodes"), NodeTable):

@@ -22,6 +22,7 @@ from .scenario import Scenario
 SWITCHES = {"kind", "casual", "condom_use", "match_mean", "action", "when", "diagnosis"}
 SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "file"}
 _OF_ROWS = ("time_format", "where", "exclude")
+_OF_CELLS = ("missing", "as_written")
 _PAIRING = ("form", "separate", "max_partners", "same_sex", "same_activity", "same_age")
 _ALONG_LINKS = ("per_partner", "per_act", "per_contact")
 
@@ -94,8 +95,12 @@ def _format_options(table: Key, *given: Any) -> Iterator[Unused]:
 def _network_files(scenario: Scenario) -> Iterator[Unused]:
     contacts, nodes = scenario.contacts, scenario.contacts.nodes
     if contacts.graph is None:
-        yield Unused(_under("contacts", *OPTIONS, "nodes", "repeated"), "there is no file or graph")
+        keys = _under("contacts", *OPTIONS, *_OF_CELLS, "numbering", "nodes", "repeated")
+        yield Unused(keys, "there is no file or graph")
         return
+    reading = contacts.graph.reading
+    if not (reading.graph.from_frame if reading else edges_are_a_table(contacts)):
+        yield Unused(_under("contacts", "missing", "numbering"), "a graph lists its own people")
     if isinstance(nodes, Mapping):
         nodes = nodes["file"]
         yield from _format_options(("contacts", "nodes"), nodes)
@@ -149,6 +154,8 @@ def _strata(scenario: Scenario) -> Iterator[Unused]:
         if isinstance(mixing := factor.mixing, Mixing):
             yield from _file_options((*table, "mixing"), mixing.file)
             yield Unused([(*table, "mixing", "time_format")], "a matrix has no times")
+            if mixing.file is None:
+                yield Unused([(*table, "mixing", "absent")], "there is no file to read")
             if mixing.assortative is not None:
                 yield Unused([(*table, "mixing", "holds")], "assortative mixing has no matrix")
 
@@ -169,7 +176,7 @@ def _people(scenario: Scenario) -> Iterator[Unused]:
         yield from _format_options(("activity",), activity.file)
         yield Unused(_under("activity", "time_format"), "a survey of activity has no times")
         return
-    yield Unused(_under("activity", *OPTIONS), "there is no file to read")
+    yield Unused(_under("activity", *OPTIONS, *_OF_CELLS, "repeated"), "there is no file to read")
     if activity.power_law:
         yield Unused(_under("activity", "classes"), "activity.power_law gives the classes")
 

@@ -130,7 +130,10 @@ def _cleaned_network(model: Declaration) -> Network | None:
     reading = contacts.graph.reading
     if reading and contacts.nodes is not None and reading.people is None:
         raise InputError("a Model reads no files; use a Scenario, or give a DataFrame", "nodes")
-    return cleaned(contacts.graph, contacts.kind == "timed", contacts.repeated, model.has_spells)
+    timed = contacts.kind == "timed"
+    with model.needed_to_run():
+        return cleaned(contacts.graph, timed, contacts.repeated, model.has_spells)
+    return cleaned(contacts.graph, timed, "first", model.has_spells)
 
 
 def _uses_age(model: Declaration) -> bool:

@@ -10,10 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import InputError, located, shorten
+from ..errors import InputError, located, require_known, shorten
 from ..language.from_file import to_columns
 from ..table import Array
 from .column_roles import ENDS, LABEL, ColumnRoles, edge_roles, header_for, normal
+from .identities import Answers, People, identify, name_two_sides, setting
 from .network import Network, number_people
 
 # Letter case counts, since Na and Nan are names.
@@ -22,7 +23,6 @@ MISSING_MARKS = frozenset(
 )
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
-_LIST_THEM = "If that is meant, list everyone in `nodes`"
 Nodes = Mapping[Hashable, Mapping[str, Any]]
 
 
@@ -33,18 +33,20 @@ def known(value: Any) -> Any:
     return None if pd.isna(value) is True else value
 
 
-def check_labels(labels: Sequence[Hashable], by_column: bool) -> None:
+def check_labels(labels: Sequence[Hashable], by_column: bool, as_written: Sequence[str]) -> None:
     """Refuse marks for a missing value, and one number written in two ways.
 
     Columns get their types one by one, so there 1 and "1" are also one person split in two.
     """
+    labels = [label for label in labels if label not in as_written]
     texts = {label for label in labels if isinstance(label, str)}
     others = [label for label in labels if not isinstance(label, str)]
     marks = sorted(text for text in texts if text.strip() in MISSING_MARKS)
     marks += [label for label in others if known(label) is None]
     if marks:
         problem = f"{shorten(marks[0])} marks a missing value, and is not a person"
-        raise InputError(f"{problem}; drop it and its contacts. {_LIST_THEM}")
+        remedy = setting("as_written", as_written, [str(marks[0])])
+        raise InputError(f"{problem}; drop it and its contacts, or if it is one, set {remedy}")
     if not texts:
         return
     spellings = {str(label): label for label in others}
@@ -57,7 +59,9 @@ def check_labels(labels: Sequence[Hashable], by_column: bool) -> None:
             twins.append((spellings.get(whole[1], whole[1]), spellings.get(text, text)))
     if twins:
         both = " and ".join(map(shorten, min(twins, key=str)))
-        raise InputError(f"{both} would be two people; write them the same way. {_LIST_THEM}")
+        raise InputError(
+            f"{both} would be two people; write them the same way, or list everyone in `nodes`"
+        )
 
 
 def _parsed(value: Any) -> Any:
@@ -173,6 +177,7 @@ class Reading:
     columns: ColumnRoles
     timed: bool
     people: Nodes | None
+    answers: Answers
 
 
 def _by_normal_name(data: Mapping[Hashable, Any]) -> dict[str, Any]:
@@ -229,18 +234,20 @@ def _timing(column: Mapping[str, Any], timed: bool) -> tuple[dict[str, Any], lis
     return timing, notes
 
 
-def _numbered(sources: Any, targets: Any) -> tuple[list[Hashable], Array]:
-    """The labels in order of appearance, and the two ends of each edge as indices among them."""
+def _identified(column: Mapping[str, Any], reading: Reading, two_sided: bool) -> People:
     import pandas as pd
 
     sources, targets = (
         pd.Index(side, dtype=getattr(side, "dtype", object), tupleize_cols=False)
-        for side in (sources, targets)
+        for side in (column["source"], column["target"])
     )
     if sources.dtype != targets.dtype:
         sources, targets = sources.astype(object), targets.astype(object)
-    labels, ends = number_people(sources, targets, sources[:0])
-    return labels.tolist(), ends
+    if not reading.graph.from_frame:  # a graph has said who its people are
+        return People(*number_people(sources, targets, sources[:0]), np.zeros(len(sources), bool))
+    as_written = (*reading.answers.as_written, *map(str, reading.people or ()))
+    answers = reading.answers._replace(as_written=as_written)
+    return identify(sources, targets, sources[:0], answers, two_sided)
 
 
 def _joined(nodes: Nodes, ends: list[Hashable], table: Nodes) -> Nodes:
@@ -261,9 +268,19 @@ def _joined(nodes: Nodes, ends: list[Hashable], table: Nodes) -> Nodes:
 
 def _network(reading: Reading) -> Network:
     graph = reading.graph
-    roles, has_header = edge_roles(list(graph.edges), reading.columns, reading.timed)
+    ignored = set(map(normal, reading.answers.ignore))
+    with located("ignore"):
+        for name in ignored:
+            require_known("column", name, list(map(normal, graph.edges)))
+    headers = [header for header in graph.edges if normal(header) not in ignored]
+    roles, has_header = edge_roles(headers, reading.columns, reading.timed)
     column = {role: graph.edges[header] for role, header in roles.items()}
-    labels, ends = _numbered(column["source"], column["target"])
+    two_sided = name_two_sides([roles["source"], roles["target"]])
+    labels, ends, incomplete = _identified(column, reading, two_sided)
+    labels, notes = labels.tolist(), list(graph.notes)
+    if incomplete.any():
+        column = {role: values[~incomplete] for role, values in column.items()}
+        notes.append(f"{incomplete.sum():,} row(s) lack a person, and give no edge.")
     weights = column.get("weight")
     if weights is not None and not graph.from_frame:
         weights = [1 if weight is None else weight for weight in weights]
@@ -272,15 +289,15 @@ def _network(reading: Reading) -> Network:
     if reading.people is not None:
         people = _joined(people, labels, reading.people)
     else:
-        check_labels([*people, *labels] if people else labels, by_column=graph.from_frame)
+        check_labels([*people, *labels], graph.from_frame, reading.answers.as_written)
     if people:
         index_of = {label: index for index, label in enumerate(people)}
         ends = np.array([index_of[label] for label in labels], np.int32)[ends]
         labels = list(people)
     names = dict.fromkeys(name for data in people.values() for name in data)
     attributes = {name: [known(data.get(name)) for data in people.values()] for name in names}
-    notes = [*graph.notes, *zone_notes]
-    if unused := [str(header) for header in graph.edges if header not in roles.values()]:
+    notes += zone_notes
+    if unused := [str(header) for header in headers if header not in roles.values()]:
         what = "columns" if graph.from_frame else "edge attributes"
         notes.append(f"The graph has {what} that are not used: {', '.join(unused)}.")
     network = Network.from_arrays(
@@ -290,14 +307,19 @@ def _network(reading: Reading) -> Network:
 
 
 def to_network(
-    graph: Any, columns: ColumnRoles = None, timed: bool = False, people: Nodes | None = None
+    graph: Any,
+    columns: ColumnRoles = None,
+    timed: bool = False,
+    people: Nodes | None = None,
+    answers: Answers | None = None,
 ) -> Network:
     """From a networkx graph or a DataFrame, or from a network that was made from one."""
+    answers = answers or Answers()
     if not isinstance(graph, Network):
-        return _network(Reading(_snapshot(graph), columns, timed, people))
+        return _network(Reading(_snapshot(graph), columns, timed, people, answers))
     if graph.reading is None:
         return graph
-    wanted = Reading(graph.reading.graph, columns, timed, people)
+    wanted = Reading(graph.reading.graph, columns, timed, people, answers)
     return graph if wanted == graph.reading else _network(wanted)
 
 
@@ -315,4 +337,5 @@ def with_graph_read(contacts: Mapping[str, Any], listed: Nodes | None = None) ->
     with located("columns"):
         columns = to_columns(contacts.get("columns"))
     with located("graph"):
-        return keys | {"graph": to_network(graph, columns, keys.get("kind") == "timed", listed)}
+        timed = keys.get("kind") == "timed"
+        return keys | {"graph": to_network(graph, columns, timed, listed, Answers.of(keys))}

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ..errors import InputError
-from ..language.from_file import FromFile
 from ..language.spec import Amount, Names, Spec, Whole
 from ..networks.graphs import with_graph_read
+from ..networks.identities import EdgeFile
 from .quantities import Chance, FixedChance, Number, Rate, Wait
 
 ONE_OFF = "one_off"  # stands beside the kinds of partnership, for contacts made outside any
@@ -31,7 +31,7 @@ class Partnership(Spec):
         return self
 
 
-class Contacts(FromFile):
+class Contacts(EdgeFile):
     """How agents meet: `mixed`, in `partnerships`, on a given `network`, or in `timed` contacts.
 
     `form` is the yearly rate at which a person with room gains a partner, and `separate` the

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from .. import limits
 from ..errors import InputError
-from ..language.from_file import FromFile
 from ..language.spec import Spec, Whole, parsed_by, to_amount, to_names_or_amounts
+from ..networks.identities import Coded
 from .quantities import Chance, Delay, FixedChance, FixedNumber, FixedYears, Measured, Number
 
 TRAITS = ("susceptibility", "infectiousness", "partner_rate", "condom_use")
@@ -59,7 +59,13 @@ class PowerLaw(Spec):
     classes: Annotated[Whole, Field(ge=1, le=limits.CLASSES)] = 10
 
 
-class Activity(FromFile):
+class SurveyFile(Coded):
+    """`repeated` says whether a row that repeats another adds to it, or is a slip."""
+
+    repeated: Literal["sum", "first"] | None = None
+
+
+class Activity(SurveyFile):
     """A person's level multiplies `form`. A file or a power law replaces `classes`."""
 
     classes: dict[str, ActivityClass] = {}

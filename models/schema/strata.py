@@ -26,12 +26,13 @@ class Mixing(FromFile):
 
     `assortative` is the share of partners that is kept for one's own level. Or a `matrix`, perhaps
     from a `file`, gives for each level the `shares` of its partners, or its `contacts` per person,
-    with each level.
+    with each level. `absent = 0` says that a pair with no row in the file has no contact.
     """
 
     assortative: Amount | None = None
     matrix: dict[str, ByLevel] | None = None
     holds: Literal["shares", "contacts"] = "shares"
+    absent: Literal[0] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A matrix that was read from `file` was not declared."""

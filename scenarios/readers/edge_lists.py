@@ -12,15 +12,17 @@ from ...models.errors import InputError, shorten
 from ...models.language.from_file import FromFile
 from ...models.networks import column_roles
 from ...models.networks.column_roles import ENDS
-from ...models.networks.network import Network, number_people
+from ...models.networks.identities import Answers, EdgeFile, identify, name_two_sides, setting
+from ...models.networks.network import Network
 from ...models.table import Array
-from ..data_file import WINDOWS_1252, Account, DataFile
+from ..data_file import WINDOWS_1252, Account, DataFile, unpacked
 from ..tables.grid import as_text, matches, replaced
 from ..tables.headers import Role, Roles
 from ..tables.number_style import MISSING, NumberStyle, number_style
 from ..tables.sheet import TOTAL_ROW, Sheet
 from ..tables.table import filtered, read_table, require_named, require_roles
 from ..tables.time_columns import is_numeric, join_times_of_day, read_times, settle_date_order
+from .graphs.graph_text import opening
 
 _ENDS = {role: Role(names) for role, names in column_roles.ENDS.items()}
 _INSTANTS = ["time", "date", "day", "timestamp"]
@@ -28,13 +30,8 @@ _STARTS = [name for name in column_roles.TIME["time"] if name not in _INSTANTS]
 # Gephi's Id is what edges refer to, and its Label is for show.
 _LABEL = {"label": Role(["id"], ["node", "person", "label"])}
 _NUMERIC_ATTRIBUTES = ("age", "activity")
-# Letter case counts, since Na and Nan are names.
-_NOBODY = (
-    r"^(NA|N/A|n/a|#N/A|<NA>|NaN|nan|NULL|null|None|none|\\N|[Mm]issing|[Uu]nknown|[-.?]|-9+)$"
-    r"|(?i)^(anon(ymous|\.)?|unk(nown)?|un(named|identified|specified)|missing|refused|declined"
-    r"|withheld|redacted|n\.a\.|n/k|no (name|partner)|don'?t know|\?+|[-–—]+"
-    r"|not (known|given|stated|named|recorded|available|applicable))$"
-)
+_BIPARTITE = re.compile(r"(?im)^[%#]+ *(bip\b|.*\b(bipartite|two-mode)\b)")  # bip is KONECT's
+_MOST_NAMED = 20  # labels in a question
 _OPEN_END = r"(?i)^(on-?going|continu(ing|es)|current|present|now|open|active|inf(inity)?)$"
 
 
@@ -49,10 +46,14 @@ def _first_row_returns(sheet: Sheet, indices: list[int]) -> bool:
     return any(text.isin(first).any() for text in later)
 
 
-def starts_with_an_edge(sheet: Sheet) -> bool:
-    """For a table with no header that was recognised."""
+def _has_two_ends(sheet: Sheet) -> bool:
+    """For a table with no header that was recognised. `_check_first_row` asks about any doubt."""
     first = sheet.first_row
-    return len(first) == 2 and (all(map(_is_whole, first)) or _first_row_returns(sheet, [0, 1]))
+    if len(first) != 2:
+        return False
+    if all(map(_is_whole, first)) or _first_row_returns(sheet, [0, 1]):
+        return True
+    return len(sheet) > 1 and _may_be_header(sheet, [0, 1])
 
 
 def _may_be_header(sheet: Sheet, indices: list[int]) -> bool:
@@ -68,38 +69,50 @@ def _may_be_header(sheet: Sheet, indices: list[int]) -> bool:
     return not any(cell[:1].isdecimal() for cell in rest) and not _first_row_returns(sheet, indices)
 
 
-def check_first_row(sheet: Sheet) -> None:
+def _may_be_sizes(sheet: Sheet) -> bool:
+    """Whether the first row could give the numbers of people and of edges."""
+    first = sheet.first_row
+    if len(first) != 2 or first[1] != str(len(sheet) - 1) or not _is_whole(first[0]):
+        return False
+    sources, targets = (column.text[1:] for column in sheet.grid.columns[:2])
+    return sources.append(targets).nunique() <= int(first[0])
+
+
+def _check_first_row(sheet: Sheet, options: EdgeFile, listed: list[str]) -> None:
     """With no header, the first row may be something other than an edge."""
     first, indices = sheet.first_row, [sheet.roles[role] for role in ENDS]
     if len(sheet) < 2 or len(first) <= max(indices):
         return
     numbered = [matches(sheet.grid.columns[index].text[1:], r"^\d+$") for index in indices]
     if first == [str(index) for index in range(len(first))] and not np.any(numbered):
-        header = np.arange(len(sheet)) == 0
-        sheet.leave_out(header, "only number the columns, and are left out", warn=True)
+        sheet.leave_out(np.arange(len(sheet)) == 0, "only number the columns, and are left out")
         return
-    doubt, remedy = None, "delete it"
-    if len(first) == 2 and first[1] == str(len(sheet) - 1) and _is_whole(first[0]):
-        doubt = "may be the numbers of people and of edges" if not sheet.options.columns else None
-    elif first == ["0", "1"] and sheet.grid.delimiter == "," and not sheet.options.columns:
-        doubt = "may be a header that numbers the columns"
-    elif _may_be_header(sheet, indices):
-        doubt = "may be a header"
-        pairs = (
-            f"{role} = {json.dumps(sheet.grid.columns[index].cell(0), ensure_ascii=False)}"
-            for role, index in sheet.roles.items()
+    pairs = (
+        f"{role} = {json.dumps(sheet.grid.columns[index].cell(0), ensure_ascii=False)}"
+        for role, index in sheet.roles.items()
+    )
+    doubt, otherwise = None, 'columns = ["source", "target"]'
+    if not options.columns and _may_be_sizes(sheet):
+        doubt = "the numbers of people and of edges"
+    elif not options.columns and first == ["0", "1"] and sheet.grid.delimiter == ",":
+        doubt = "a header that numbers the columns"
+    elif first[indices[0]] not in (*options.as_written, *listed) and _may_be_header(sheet, indices):
+        doubt, otherwise = (
+            "a header",
+            setting("as_written", options.as_written, [first[indices[0]]]),
         )
-        remedy = f"set columns = {{ {', '.join(pairs)} }}"
     if doubt:
-        sheet.warn(
-            "header-as-edge",
-            f"Line {sheet.line(0)} of {sheet.name}, {shorten(first)}, was read as an edge, but "
-            f"{doubt}. If so, {remedy}; if not, put a header above it.",
+        sheet.ask(
+            f"line {sheet.line(0)}, {shorten(first)}, may be {doubt}. If so, set columns = "
+            f"{{ {', '.join(pairs)} }}; if it is an edge, set {otherwise}"
         )
 
 
-def leave_out_last_total(sheet: Sheet, listed: list[str]) -> None:
-    """A last row that says Total, with a blank or a number in place of a person."""
+def _leave_out_totals(sheet: Sheet, options: EdgeFile, listed: list[str]) -> None:
+    """Those that `missing` names, and a last row that says Total beside a blank or a number."""
+    if words := [word for word in options.missing if re.match(TOTAL_ROW, word)]:
+        said = [sheet.column(role).text.isin(words) for role in ENDS]
+        sheet.leave_out(np.any(said, axis=0), "are totals, and are left out")
     last = [column.cell(len(sheet) - 1) for column in sheet.grid.columns]
     ends = [last[sheet.roles[role]] for role in ENDS]
     row = np.arange(len(sheet)) == len(sheet) - 1
@@ -107,12 +120,22 @@ def leave_out_last_total(sheet: Sheet, listed: list[str]) -> None:
         sheet.leave_out(row, "are totals, and are left out")
         return
     for word, other in (ends, ends[::-1]):
-        counted = re.fullmatch(r"\d[\d,. ]*( [a-z]+)?", other)
-        if re.match(TOTAL_ROW, word) and counted and word not in listed:
+        counted = re.fullmatch(r"(\d[\d,. ]*)( [a-z]+)?", other)
+        if re.match(TOTAL_ROW, word) and counted and word not in (*options.as_written, *listed):
             earlier = [sheet.column(role).text[:-1] for role in ENDS]
             if not any(matches(text, TOTAL_ROW).any() for text in earlier):
-                sheet.leave_out(row, "are totals, and are left out", warn=True)
+                if re.sub(r"\D", "", counted[1]) != str(len(sheet) - 1):
+                    _ask_about_totals(sheet, [word], options)
+                sheet.leave_out(row, "are totals, and are left out")
                 return
+
+
+def _ask_about_totals(sheet: Sheet, words: list[str], options: EdgeFile) -> None:
+    sheet.ask(
+        f"the rows with {shorten(words[0])} may be totals. If so, set "
+        f"{setting('missing', options.missing, words)}; if that is a person, set "
+        f"{setting('as_written', options.as_written, words)}"
+    )
 
 
 class NodeList(NamedTuple):
@@ -175,49 +198,22 @@ def _with_start_as_time(options: FromFile) -> FromFile:
     return options.model_copy(update={"columns": columns})
 
 
-def _edge_sheet(file: DataFile, options: FromFile, timed: bool, listed: list[str]) -> Sheet:
+def _edge_sheet(file: DataFile, options: EdgeFile, timed: bool, listed: list[str]) -> Sheet:
     time: Roles = {"time": Role(_INSTANTS, _STARTS if timed else ())}
     optional = {"weight": Role(column_roles.WEIGHT["weight"])}
     optional |= {"end": Role([], column_roles.UNTIL["end"] if timed else ())}
     needed = {**_ENDS, **time} if timed else _ENDS
     sheet = read_table(file, _with_start_as_time(options), [needed], {**optional, **time})
-    if not sheet.roles and not timed and not options.columns and starts_with_an_edge(sheet):
+    if not sheet.roles and not timed and not options.columns and _has_two_ends(sheet):
         sheet.assign_in_order(list(_ENDS))
     require_roles(sheet, needed)
     if sheet.header is None:
-        check_first_row(sheet)
-    leave_out_last_total(sheet, listed)
+        _check_first_row(sheet, options, listed)
+    _leave_out_totals(sheet, options, listed)
     if "time" in sheet.roles:
         join_times_of_day(sheet)
         settle_date_order(sheet)
     return sheet
-
-
-def _without_nobody(
-    sheet: Sheet,
-    labels: pd.Index,
-    ends: Array,
-    listed: int,
-) -> tuple[pd.Index, Array]:
-    """A mark for a missing value would become a hub. Whoever named it stays in the network."""
-    nobody = matches(labels, _NOBODY)
-    nobody[:listed] = False
-    if not nobody.any():
-        return labels, ends
-    mark, rows = labels[int(nobody.argmax())], nobody[ends[:, 0]] | nobody[ends[:, 1]]
-    what = f"have a missing value ({mark}) for a person, and give no edge"
-    sheet.leave_out(rows, what, warn=True)
-    indices = np.cumsum(~nobody, dtype=np.int32) - 1
-    return labels[~nobody], indices[ends[~rows]]
-
-
-def _warn_of_totals(sheet: Sheet, labels: pd.Index) -> None:
-    if (totals := matches(labels, TOTAL_ROW)).any():
-        sheet.warn(
-            "total-as-person",
-            f"{shorten(labels[int(totals.argmax())])} in {sheet.name} counts as a person. "
-            "If its rows are totals, delete them; if not, list everyone in `nodes`.",
-        )
 
 
 def _ungarbled(label: str) -> str:
@@ -228,19 +224,24 @@ def _ungarbled(label: str) -> str:
         return label
 
 
-def _warn_of_look_alikes(sheet: Sheet, labels: pd.Index) -> None:
-    odd = labels[matches(labels, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$|[Â-Å][^[:ascii:]]""")]
+def _question_labels(sheet: Sheet, labels: pd.Index, options: EdgeFile) -> None:
+    """For people whom no table of nodes has listed."""
+    unsure = labels[~labels.isin(options.as_written)] if options.as_written else labels
+    if totals := unsure[matches(unsure, TOTAL_ROW)].tolist():
+        _ask_about_totals(sheet, totals, options)
+    odd = unsure[matches(unsure, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$|[Â-Å][^[:ascii:]]""")]
     if not len(odd):
         return
     plain = replaced(odd.str.strip("\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1").map(_ungarbled)
     twins = plain.isin(labels[labels.isin(plain)]) & (plain.to_numpy() != odd.to_numpy())
     if twins.any():
         label, twin = (shorten(texts[int(twins.argmax())]) for texts in (odd, plain))
-        sheet.warn(
-            "look-alike-labels",
-            f"{label} and {twin} in {sheet.name} count as different people, and {twins.sum():,} "
-            "label(s) have such a twin. If they are one person, write them alike; if not, "
-            "list everyone in `nodes`.",
+        remedy = "list everyone in `nodes`"
+        if twins.sum() <= _MOST_NAMED:
+            remedy = f"set {setting('as_written', options.as_written, odd[twins].tolist())}"
+        sheet.ask(
+            f"{label} and {twin} would be two people, and {twins.sum():,} label(s) have such a "
+            f"twin. If they are one person, write them alike; if not, {remedy}"
         )
 
 
@@ -257,7 +258,7 @@ def _endings(sheet: Sheet, style: NumberStyle, unit: str | None) -> Array | None
 
 
 def read_edges(
-    file: DataFile, options: FromFile, people: NodeList | None, timed: bool, unit: str | None
+    file: DataFile, options: EdgeFile, people: NodeList | None, timed: bool, unit: str | None
 ) -> tuple[Network, Account]:
     """`unit` is what the times are said to count."""
     listed = people.labels if people else []
@@ -267,15 +268,19 @@ def read_edges(
     style = number_style(sheet, numeric)
     sheet = filtered(sheet)
     sources, targets = (sheet.column(role, required=True).text for role in _ENDS)
-    labels, ends = number_people(sources, targets, as_text(listed))
-    labels, ends = _without_nobody(sheet, labels, ends, len(listed))
+    two_sided = name_two_sides([sheet.heading(sheet.roles[role]) for role in ENDS])
+    two_sided |= bool(_BIPARTITE.search(opening(unpacked(file).content)))
+    answers = Answers.of(options.to_dict())
+    labels, ends, incomplete = identify(
+        sources, targets, as_text(listed), answers, two_sided, sheet.ask
+    )
+    sheet.leave_out(incomplete, "lack a person, and give no edge")
     if people and len(labels) > len(listed):
         strangers = (ends >= len(listed)).any(axis=1)
         where = f"line {sheet.line(strangers.argmax())}: " if strangers.any() else ""
         raise InputError(f"{where}{shorten(labels[len(listed)])} is not in the file of nodes")
     if not people:
-        _warn_of_look_alikes(sheet, labels)
-        _warn_of_totals(sheet, labels)
+        _question_labels(sheet, labels, options)
     sheet.note_unused()
     times = read_times(sheet, "time", style, unit, utc=True) if "time" in sheet.roles else None
     network = Network.from_arrays(

@@ -25,6 +25,7 @@ _PAIRS = {
 }
 _NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?\s?%?")
 _PARTNERS_FIRST = re.compile(r"(to|alter|partners?|contacts?) ?[\\/].+")  # in the corner
+_PLACEHOLDER = re.compile(r"(?i)(?:[xv]|col(?:umn)? ?)?(\d+)")
 _OR_PAIRS = (
     "For a row for each pair, head the columns from, to and value, or give these roles in `columns`"
 )
@@ -34,14 +35,34 @@ def _loosely(label: str) -> str:
     return re.sub("[‐‑–—−]", "-", normal(label)).replace(" ", "")
 
 
-def _index_of(label: str, levels: Sequence[str], line: int) -> int:
+def _as_r_name(level: str) -> str:
+    """What R makes of a column's name: X15.19 for 15-19."""
+    return re.sub(r"[^\w.]", ".", level if level[:1].isalpha() else f"X{level}")
+
+
+def _candidates(label: str, levels: Sequence[str]) -> list[int]:
     """Letter case, spaces and the kind of dash matter only if they tell two levels apart."""
     if label in levels:
-        return levels.index(label)
-    alike = [index for index, level in enumerate(levels) if _loosely(level) == _loosely(label)]
-    if len(alike) != 1:
+        return [levels.index(label)]
+    return [
+        index
+        for index, level in enumerate(levels)
+        if _loosely(label) in (_loosely(level), _loosely(_as_r_name(level)))
+    ]
+
+
+def _index_of(label: str, levels: Sequence[str], line: int) -> int:
+    if len(alike := _candidates(label, levels)) != 1:
         raise InputError(f"line {line}: {unknown('level', label, levels)}")
     return alike[0]
+
+
+def _only_count(labels: Sequence[str], levels: Sequence[str]) -> bool:
+    """Whether they are the numbers that R or pandas gives to rows or columns with no names."""
+    numbers = [int(match[1]) for match in map(_PLACEHOLDER.fullmatch, labels) if match]
+    counting = any(numbers == list(range(first, first + len(levels))) for first in (0, 1))
+    named = all(_candidates(label, levels) for label in labels)
+    return counting and len(labels) == len(levels) and not named
 
 
 def _require_each_once(indices: Sequence[int], levels: Sequence[str], what: str) -> None:
@@ -64,7 +85,7 @@ def _numbers(sheet: Sheet, roles: Sequence[str], style: NumberStyle) -> tuple[Ar
     return numbers, bool(signed.any())
 
 
-def _from_pairs(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]:
+def _from_pairs(sheet: Sheet, levels: Sequence[str], options: Mixing) -> tuple[Array, bool, str]:
     require_roles(sheet, _PAIRS)
     if "Total" not in levels:
         sheet.leave_out_totals("from")
@@ -83,12 +104,13 @@ def _from_pairs(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]:
             )
         matrix[ego, alter] = numbers[row, 0]
     _require_each_once(list({ego for ego, _ in lines}), levels, "row")
-    if absent := sorted(set(np.ndindex(matrix.shape)) - set(lines)):
+    absent = sorted(set(np.ndindex(matrix.shape)) - set(lines))
+    # Shares must add up, which shows that nothing is left for an absent pair.
+    if absent and options.holds == "contacts" and options.absent is None:
         ego, alter = absent[0]
-        sheet.warn(
-            "missing-pairs",
-            f"{len(absent):,} pair(s) of levels have no row in {sheet.name}, and so no contact; "
-            f"the first is from {levels[ego]} to {levels[alter]}. A row with 0 says that is meant.",
+        sheet.ask(
+            f"{len(absent):,} pair(s) of levels have no row; the first is from {levels[ego]} to "
+            f"{levels[alter]}. Add their rows, or if they have no contact, set absent = 0"
         )
     sheet.note_unused()
     return matrix, signed, style.text
@@ -128,14 +150,34 @@ def _take_top_labels(sheet: Sheet, levels: Sequence[str]) -> tuple[int, list[str
     return line, uncommented(cells) or [""]
 
 
-def _rows_by_label(sheet: Sheet, levels: Sequence[str]) -> list[int]:
+def _rows_by_label(sheet: Sheet, levels: Sequence[str]) -> list[int] | None:
+    """None if the rows are only numbered."""
     sheet.roles = {"level": 0}
     totals = [_is_total(label, levels) for label in sheet.texts("level", required=True)]
     sheet.leave_out(np.array(totals), "are totals, and are left out")
+    if _only_count(sheet.texts("level"), levels):
+        return None
     labels = enumerate(sheet.texts("level"))
     rows = [_index_of(label, levels, sheet.line(row)) for row, label in labels]
     _require_each_once(rows, levels, "row")
     return rows
+
+
+def _columns_by_label(
+    labels: list[str], levels: Sequence[str], line: int, rows: int
+) -> list[int] | None:
+    """None if the columns are only numbered."""
+    if _only_count(labels, levels):
+        return None
+    try:
+        columns = [_index_of(label, levels, line) for label in labels]
+    except InputError as error:
+        advice = "Rows' labels go in the first column, and every other column is a level's"
+        raise InputError(
+            f"{error.problem}. {_OR_PAIRS if rows > len(levels) else advice}"
+        ) from None
+    _require_each_once(columns, levels, "column")
+    return columns
 
 
 def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]:
@@ -149,26 +191,21 @@ def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]
     has_side = width > size or not _has_numbers_first(sheet)
     has_side = top is not None and (has_side or not top[1][0])
     rows = columns = list(range(size))
-    how = "rows and columns by their labels"
-    if top is None:
-        how = f"no labels, so rows and columns are in the order {', '.join(levels)}"
-    else:
+    how = f"no labels, so rows and columns are in the order {', '.join(levels)}"
+    if top is not None:
         line, labels = top
         if has_side and len(labels) >= max(width, 2):  # R writes no corner
             corner, *labels = labels
             if _PARTNERS_FIRST.fullmatch(normal(corner)):
                 raise InputError(f"{shorten(corner)} says that rows are partners; transpose it")
-        try:
-            rows = columns = [_index_of(label, levels, line) for label in labels]
-        except InputError as error:
-            advice = ". Rows' labels go in the first column, and every other column is a level's"
-            advice = f". {_OR_PAIRS}" if len(sheet) > size else advice
-            raise InputError(error.problem + advice) from None
-        _require_each_once(columns, levels, "column")
-        if has_side:
-            rows = _rows_by_label(sheet, levels)
-        else:
-            how = f"labels on top only, so rows are in the same order: {', '.join(labels)}"
+        on_top = _columns_by_label(labels, levels, line, len(sheet))
+        down_side = _rows_by_label(sheet, levels) if has_side else None
+        rows, columns = down_side or on_top or rows, on_top or down_side or columns
+        if on_top and down_side:
+            how = "rows and columns by their labels"
+        elif on_top or down_side:
+            order = ", ".join(levels[index] for index in rows)
+            how = f"one set of labels, so rows and columns are in the same order: {order}"
     if (len(sheet), width - has_side) != (size, size):
         raise InputError(
             f"{size} levels need {size} rows of {size} numbers, but it has {len(sheet)} row(s) of "
@@ -215,7 +252,7 @@ def read_mixing(file: DataFile, options: Mixing, levels: Sequence[str]) -> tuple
         raise InputError("it has no rows of data")
     if options.columns or header_at(sheet.grid.rows(slice(HEAD)), _PAIRS) is not None:
         sheet = read_table(file, options, [_PAIRS], {})
-        matrix, signed, how = _from_pairs(sheet, levels)
+        matrix, signed, how = _from_pairs(sheet, levels, options)
     else:
         sheet = opened(file, options, {level: Role([level]) for level in levels})
         matrix, signed, how = _from_square(sheet, levels)

@@ -74,7 +74,8 @@ def test_certain_transmission_reaches_exactly_those_reachable_forward_in_time(se
         rng.integers([120, 120, 12], size=(300, 3)), columns=["source", "target", "time"]
     )
     reached = {int(contacts.source[contacts.time.idxmin()])}
-    model = Epidemic(on_graph(contacts, list(reached), 1, 0, "timed", DAYS), run=0, every=1)
+    keys = DAYS | {"numbering": "shared"}
+    model = Epidemic(on_graph(contacts, list(reached), 1, 0, "timed", keys), run=0, every=1)
     for _, day in contacts.groupby("time"):
         reached |= {*day.target[day.source.isin(reached)], *day.source[day.target.isin(reached)]}
     model.step()

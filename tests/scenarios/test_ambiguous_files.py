@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import tomllib
 from pathlib import Path
 
 import networkx as nx
@@ -12,6 +11,7 @@ import pytest
 
 from fadeout.models import InputError
 from fadeout.models.language.from_file import FromFile
+from fadeout.models.networks.identities import EdgeFile
 from fadeout.scenarios.data_file import DataFile, data_file
 from fadeout.scenarios.readers.edge_lists import read_edges
 from fadeout.scenarios.readers.graphs.graph_files import read_graph
@@ -199,34 +199,12 @@ def test_a_header_of_two_rows():
 
 
 def edges(text, timed=False, **options):
-    network, account = read_edges(file(text), FromFile(**options), None, timed, None)
+    network, account = read_edges(file(text), EdgeFile(**options), None, timed, None)
     pairs = " ".join("-".join(network.labels[end] for end in edge) for edge in network.ends)
     return network, pairs, " ".join(account.warnings)
 
 
-@pytest.mark.parametrize(
-    ("text", "pairs", "warning"),
-    [
-        ("from,to|a,b|TOTAL,1", "a-b", "are totals"),
-        ("from,to|Total,7|a,b", "Total-7 a-b", "counts as a person"),
-        ("from,to|a,b|c,Anonymous|d,not known", "a-b", "2 line(s)"),
-        ("from,to|#7,#8|# checked|9,#7", "#7-#8 9-#7", ""),
-    ],
-)
-def test_rows_that_may_not_be_couples(text, pairs, warning):
-    _, found, said = edges(text)
-    assert (found, bool(said)) == (pairs, bool(warning))
-    assert warning in said
-
-
-def test_an_unknown_header_is_offered_as_a_mapping():
-    text = "Index,Named|a,b|b,c"
-    for said in (refusal(edges, text), edges(text, columns=["source", "target"])[2]):
-        assert edges(text, **tomllib.loads(re.search("columns = {.*?}", said)[0]))[1:] == (
-            "a-b b-c",
-            "",
-        )
-    assert not edges("P1,P2|P3,P4", columns=["source", "target"])[2]
+def test_a_timed_list_with_no_header_is_offered_no_order():
     assert '["source"' not in refusal(edges, "20 1 2 A|40 2 3 B", timed=True)
 
 

@@ -189,10 +189,29 @@ def test_a_doubtful_matrix_is_refused(text, options, cause):
         with_matrix(text, **options)
 
 
-def test_a_pair_with_no_row_has_no_contact_and_brings_a_warning():
-    scenario = with_matrix(PAIRS.replace("25+,15-19,0\n", ""))
-    assert matrix_in(scenario) == SHARES
-    assert "from 25+ to 15-19" in warned(scenario)
+def test_a_pair_with_no_row_has_no_contact_if_the_shares_or_the_user_say_so():
+    text = PAIRS.replace("25+,15-19,0\n", "")
+    assert matrix_in(with_matrix(text)) == SHARES
+    with pytest.raises(InputError, match="absent = 0"):
+        with_matrix(text, holds="contacts")
+    assert matrix_in(with_matrix(text, holds="contacts", absent=0)) == SHARES
+
+
+@pytest.mark.parametrize(
+    ("text", "levels"),
+    [
+        ('"V1","V2"\n6,5\n4,3\n', ["old", "young"]),
+        ('"","X1","X2"\n"1",6,5\n"2",4,3\n', ["old", "young"]),
+        (",0,1\n0,6,5\n1,4,3\n", ["1", "2"]),
+        ("0,1\n6,5\n4,3\n", ["old", "young"]),
+        (",V1,V2\nyoung,3,4\nold,5,6\n", ["old", "young"]),
+        (",young,old\n1,3,4\n2,5,6\n", ["old", "young"]),
+        ("X30.,X18.29\n3,4\n5,6\n", ["18-29", "30+"]),
+        ("X1,X2\n3,4\n5,6\n", ["2", "1"]),
+    ],
+)
+def test_the_names_that_r_and_pandas_make_up(text, levels):
+    assert matrix_in(with_matrix(text, levels, holds="contacts")) == [[6, 5], [4, 3]]
 
 
 def test_files_are_found_beside_the_scenario_and_travel_with_it():

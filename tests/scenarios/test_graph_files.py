@@ -73,7 +73,7 @@ def test_gexf_spells():
         <spell start="1970-01-02" end="1970-01-05"/><spell start="1970-01-09"/>
         </spells></edge></edges></graph></gexf>""")
     for found in (network, read(network.as_json)):
-        assert (found.times.tolist(), found.until.tolist()) == ([1, 8], [4, np.inf])
+        assert (found.times.tolist(), found.until.tolist()) == ([1, 8], [5, np.inf])
         assert found.dated
 
 
@@ -157,7 +157,6 @@ def test_times_with_zones_are_the_same_instants():
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"source": ["NA", "b"]}, "'NA' marks a missing value"),
         ({"source": ["1.0", "b"]}, "'1' and '1.0' would be two people"),
         ({"source": [1, 5]}, "1 and '1' would be two people"),
         ({"time": ["2024-01-01T00:00Z", "2024-01-02"]}, "some have none"),

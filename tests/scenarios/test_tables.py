@@ -11,7 +11,7 @@ import pytest
 from fadeout.abm import Epidemic
 from fadeout.analysis.caveats.scenario import caveats_for
 from fadeout.models import InputError, limits
-from fadeout.models.language.from_file import FromFile
+from fadeout.models.networks.identities import EdgeFile
 from fadeout.scenarios import load
 from fadeout.scenarios.data_file import data_file, decode
 from fadeout.scenarios.readers.edge_lists import read_edges
@@ -96,23 +96,6 @@ def test_a_short_text_keeps_its_letters(text, encoding):
     assert decode(text.encode(encoding)).text == text
 
 
-@pytest.mark.parametrize(
-    ("content", "pairs", "warning"),
-    [
-        ("source,target\nNa,b\nc,NULL\nd,NULL\n", ["Na-b"], "2 line(s) of edges.csv have a miss"),
-        ("0,1\na,b\nb,c\n", ["a-b", "b-c"], "only number the columns"),
-        ("3 2\n1 2\n2 3\n", ["3-2", "1-2", "2-3"], "the numbers of people and of edges"),
-        ("source,target\n1,2.0\n2,3.0\n", ["1-2.0", "2-3.0"], "'2.0' and '2' in edges.csv"),
-        ("from,to\na,Zoë\n".encode() + b"Zo\xeb,b", ["a-ZoÃ«", "Zoë-b"], "different people"),
-        ("source,target\na,'b'\nb,c\n", ["a-'b'", "b-c"], "count as different people"),
-    ],
-)
-def test_what_may_not_be_people_gets_a_warning(content, pairs, warning):
-    scenario = read(content)
-    assert pairs_of(scenario) == pairs
-    assert warning in said(scenario)[0]
-
-
 def test_ragged_rows_and_empty_lines_keep_their_line_numbers():
     rows = "source,target,place\n" + "".join(f"{n},{n + 1}\n\n" for n in range(20))
     for last in ("20,21,x", '20,21,"x,\ny"'):
@@ -179,7 +162,7 @@ def test_contacts_with_a_start_and_an_end():
     columns = {"start": "met", "end": "parted"}
     content = "from,to,met,parted\na,b,20240131,20240202\nb,c,20240201,\n"
     Path("edges.csv").write_text(content)
-    network, _ = read_edges(data_file("edges.csv"), FromFile(columns=columns), None, True, None)
+    network, _ = read_edges(data_file("edges.csv"), EdgeFile(columns=columns), None, True, None)
     assert (network.until - network.times).tolist() == [2, float("inf")]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from ....models.errors import InputError
 from ....models.language.from_file import FromFile
 from ....models.networks.graphs import Nodes, to_network
+from ....models.networks.identities import Answers, Ask, refuse, setting
 from ....models.networks.network import Network
 from ...data_file import DataFile, decode, encoding_notes
 from .graph_matrix import read_matrix
@@ -42,18 +43,38 @@ def unused_options(file: DataFile, options: FromFile) -> list[str]:
     form = _format(file)
     if form is None:
         return []
-    names_attributes = form != _SAVED and isinstance(options.columns, Mapping)
-    return ["decimal"] if names_attributes else ["columns", "decimal"]
+    if form == _SAVED:
+        return ["columns", "decimal", "ignore", "as_written"]
+    return ["decimal"] if isinstance(options.columns, Mapping) else ["columns", "decimal"]
 
 
-def _parsed(file: DataFile, options: FromFile, form: str | None) -> tuple[Any, list[str]] | None:
+def _question_values(graph: Any, options: FromFile, ask: Ask) -> None:
+    """Many GML files have their weights under `value`, and others have a kind of tie there."""
+    edges, ignore = [data for *_, data in graph.edges(data=True)], options.ignore or ()
+    if "weight" in (options.columns or ()) or "value" in ignore:
+        return
+    if any("weight" in map(str.lower, data) for data in edges):
+        return
+    if any(isinstance(value := data.get("value"), int | float) and value != 1 for data in edges):
+        ask(
+            'the edges have a `value`. If it is their weight, set columns = { weight = "value" }; '
+            f"if not, set {setting('ignore', ignore, ['value'])}"
+        )
+
+
+def _parsed(
+    file: DataFile, options: FromFile, form: str | None, timed: bool
+) -> tuple[Any, list[str]] | None:
     """A networkx graph, with notes."""
+    ask: Ask = (lambda _: None) if file.in_result else refuse
     if form is None:
         return read_matrix(file, options)
     if form == _XML:
-        return read_xml(file.content, options.encoding)
+        return read_xml(file.content, options.encoding, timed, ask), []
     decoded = decode(file.content, options.encoding)
     graph, notes = _TEXT_READERS[form](decoded.text)
+    if form == _GML:
+        _question_values(graph, options, ask)
     return graph, [*encoding_notes(file, decoded, options.encoding), *notes]
 
 
@@ -70,17 +91,18 @@ def read_graph(
         if people:
             raise InputError("this file has its own nodes, so leave out contacts.nodes")
         return replace(Network.from_json(decode(file.content).text), from_file=True)
-    parsed = _parsed(file, options, form)
+    parsed = _parsed(file, options, form, timed is not False)
     if parsed is None:
         return None
     graph, notes = parsed
     columns = options.columns if isinstance(options.columns, Mapping) else None
+    answers = Answers.of(options.to_dict())
     try:
-        network = to_network(graph, columns, timed is not False, people or None)
+        network = to_network(graph, columns, timed is not False, people or None, answers)
     except InputError as error:
         if timed is not None:
             raise
-        network = to_network(graph, columns, False, people or None)
+        network = to_network(graph, columns, False, people or None, answers)
         notes.append(f"The edges' times cannot be used: {error.problem}.")
     notes = (*notes, *network.notes)
     return replace(network, notes=notes, from_file=True, has_header=False, reading=None)

@@ -10,6 +10,8 @@ from ....models.errors import InputError, shorten
 _OPENING_BYTES = 1 << 16
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# Text and comments come first, so that a number inside them is passed over.
+_BARE_EXPONENT = re.compile(r'"[^"]*"|#.*|(?<![\w.])(\d+)(?=[eE][-+]?\d+\b)')
 
 
 def opening(raw: bytes) -> str:
@@ -35,16 +37,14 @@ def read_gml(text: str) -> tuple[Any, list[str]]:
 
     # networkx refuses a repeated edge unless the file declares that it may have some.
     text = re.sub(r"^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1, flags=re.MULTILINE)
+    # GML's grammar wants a point before an exponent, and networkx would read 5e-05 as 5.
+    text = _BARE_EXPONENT.sub(lambda match: match[0] + ("." if match[1] else ""), text)
     try:
         # With no `destringizer`, text stays text and nothing is evaluated.
         graph = nx.parse_gml(text, label="id")
     except Exception as error:  # the parser has no error type of its own
         raise InputError(f"this is not readable GML ({shorten(str(error), 200)})") from None
-    edges = [data for *_, data in graph.edges(data=True)]
-    graph, notes = _labelled(graph)
-    if any("value" in data for data in edges) and not any("weight" in data for data in edges):
-        notes.append('If the edges\' `value` is a weight, set columns = { weight = "value" }.')
-    return graph, notes
+    return _labelled(graph)
 
 
 def read_adjacency_list(text: str) -> tuple[Any, list[str]]:

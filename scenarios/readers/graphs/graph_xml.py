@@ -11,12 +11,13 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ....models.errors import InputError, shorten
+from ....models.networks.identities import Ask
+from .gexf_times import split_edges
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GEXF = "http://www.gexf.net/1.2draft"
 _DATE_TYPES = ("date", "datetime")
 _PLAIN_TYPES = ("int", "integer", "long", "float", "double", "boolean", "string")
-_GEXF_BOUNDS = {"start": ("start", "startopen", "timestamp"), "end": ("end", "endopen")}
 
 
 def _name(element: Element) -> str:
@@ -85,30 +86,18 @@ def _graphml(root: Element) -> tuple[Any, set[str]]:
     return nx.read_graphml(_as_file(root)), dates
 
 
-def _one_edge_for_each_spell(edge: Element) -> list[Element]:
-    spells = []
-    for holder in [*edge.findall("{*}spells"), *edge.findall("{*}slices")]:
-        spells += list(holder)
-        edge.remove(holder)
-    edges = []
-    for spell in spells or [edge]:
-        twin = copy.deepcopy(edge)
-        for bound, names in _GEXF_BOUNDS.items():
-            given = [spell.attrib[name] for name in names if name in spell.attrib]
-            if given:
-                twin.set(bound, given[0])
-        if "timestamp" in spell.attrib:
-            twin.set("end", spell.attrib["timestamp"])
-        twin.attrib.pop("type", None)
-        edges.append(twin)
-    return edges
-
-
-def _gexf(root: Element) -> tuple[Any, set[str]]:
+def _gexf(root: Element, timed: bool, ask: Ask) -> tuple[Any, set[str]]:
     import networkx as nx
 
     _move_to(_GEXF, root)
     for graph in root.findall("{*}graph"):
+        try:
+            split_edges(graph, timed, ask)
+        except InputError:
+            raise
+        except (ValueError, LookupError) as error:
+            if timed or graph.find(".//{*}edge//{*}attvalue[@start]") is not None:
+                ask(f"its times cannot be read ({error}); write numbers, or dates as 2024-03-31")
         graph.set("timeformat", "string")  # the values show whether they are numbers or dates
     dates = set()
     for group in root.iterfind(".//{*}attributes"):
@@ -117,8 +106,8 @@ def _gexf(root: Element) -> tuple[Any, set[str]]:
                 attribute.set("title", "given_label")
             if _retype(attribute, "type") and group.get("class") == "node":
                 dates.add(attribute.get("title", ""))
-    for edges in root.findall(".//{*}edges"):
-        edges[:] = [twin for edge in edges for twin in _one_edge_for_each_spell(edge)]
+    for edge in root.iterfind(".//{*}edge"):
+        edge.attrib.pop("type", None)
     graph = nx.read_gexf(_as_file(root))
     for node, data in graph.nodes.items():
         if data.get("label") in (None, node):
@@ -157,22 +146,17 @@ def _parsed(content: bytes, encoding: str | None) -> Element:
         ) from None
 
 
-def read_xml(content: bytes, encoding: str | None) -> tuple[Any, list[str]]:
+def read_xml(content: bytes, encoding: str | None, timed: bool, ask: Ask) -> Any:
     root, what = _parsed(content, encoding), "GraphML or GEXF"
     try:
         if _name(root) not in ("graphml", "gexf"):
             raise ValueError(f"it holds <{_name(root)}>")
         what = "GEXF" if _name(root) == "gexf" else "GraphML"
         _check_ends(root)
-        graph, dates = _gexf(root) if what == "GEXF" else _graphml(root)
+        graph, dates = _gexf(root, timed, ask) if what == "GEXF" else _graphml(root)
         _complete(graph, dates)
     except InputError:
         raise
     except Exception as error:  # the parsers have no error type of their own
         raise InputError(f"this is not readable {what} ({error})") from None
-    comes_and_goes = root.find(".//{*}node[@start]"), root.find(".//{*}node[@end]")
-    if any(element is not None for element in (*comes_and_goes, root.find(".//{*}node/{*}spells"))):
-        return graph, [
-            "People's own starts and ends are only attributes: all are there from time 0."
-        ]
-    return graph, []
+    return graph
