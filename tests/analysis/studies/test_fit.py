@@ -116,7 +116,9 @@ def fit_export(**layout):
 
 def test_suppressed_counts_are_missing_and_totals_are_never_counted_with_their_parts():
     result = fit_export(
-        where={"disease": "a"}, exclude={"County": ["North", "South"]}, blank="missing"
+        where={"disease": "a"},
+        exclude={"County": ["North", "South"]},
+        blank=dict.fromkeys(["", "<5"], "missing"),
     )
     rows = result.tables["observations"]
     assert rows[["time", "group", "count"]].to_numpy().tolist() == [
