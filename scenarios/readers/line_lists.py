@@ -67,8 +67,10 @@ def _lengths(times: Times, gaps: Array, unit: float) -> Array:
         return np.full(len(gaps), 0 if (times.starts % 1).any() else unit)
     # Dates are often rounded to their week or month, for privacy.
     days = pd.DatetimeIndex(times.starts).normalize().unique()
-    rounded = len(days) > 2 and 1 in (days.day.nunique(), days.day_of_week.nunique())
-    return gaps if rounded else np.full(len(gaps), _ONE_DAY)
+    if len(days) > 2 and (days.day == 1).all():
+        return gaps
+    weekly = len(days) > 2 and days.day_of_week.nunique() == 1
+    return np.full(len(gaps), (7 if weekly else 1) * _ONE_DAY)
 
 
 def _covered(covers: Any, times: Times, starts: Array, unit: float, sheet: Sheet) -> Array:

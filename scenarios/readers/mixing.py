@@ -181,8 +181,10 @@ def _columns_by_label(
 
 
 def _from_square(sheet: Sheet, levels: Sequence[str]) -> tuple[Array, bool, str]:
-    if sheet.options.where or sheet.options.exclude:
-        raise InputError(f"`where` and `exclude` do not apply to a square table. {_OR_PAIRS}")
+    if sheet.options.where or sheet.options.exclude or sheet.options.ignore:
+        raise InputError(
+            f"`where`, `exclude` and `ignore` do not apply to a square table. {_OR_PAIRS}"
+        )
     size, top = len(levels), _take_top_labels(sheet, levels)
     width = int(sheet.grid.widths().max())
     if top and len(top[1]) > 1 and _is_total(top[1][-1], levels):

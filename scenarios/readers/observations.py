@@ -1,207 +1,53 @@
 """Prevalence surveys and counts of diagnoses, read from a user's export as it stands."""
 
-import re
-import shlex
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...models.errors import Caveat, InputError, located, require_known, shorten, unknown
+from ...models.errors import Caveat, InputError, located, shorten, unknown
 from ...models.language.expressions import measure
-from ...models.language.from_file import FromFile
 from ...models.networks.column_roles import normal
 from ...models.table import Array
 from ..data_file import Account, data_file
-from ..tables.across import caption_with_labels, read_across
 from ..tables.fiscal_years import FiscalYear
 from ..tables.grid import matches
-from ..tables.headers import Role
 from ..tables.number_style import NumberStyle, number_style
 from ..tables.periods import Times
 from ..tables.sheet import Sheet
-from ..tables.table import filtered, read_table, require_named
-from ..tables.time_columns import PARTS, is_numeric, time_of
+from ..tables.table import filtered
+from ..tables.time_columns import is_numeric, time_of
 from . import line_lists, running_totals
 from .censoring import question_marks, stand_ins, with_stand_ins
-from .rates import RATE_HEADERS, counts_from_rates, population_unit, years_per_rate
+from .observation_columns import (
+    COUNTS,
+    KINDS,
+    VALUES,
+    DataOptions,
+    Series,
+    plain_role,
+    question_melted,
+    series_in,
+    sheet_with_roles,
+)
+from .rates import counts_from_rates, population_unit, years_per_rate
 from .repeats import TOTAL, each_person_once, require_apart, without_repeats
-from .row_times import TIME, TIME_UNITS, row_times, start_in_calendar, unit_of_times
+from .row_times import TIME_UNITS, row_times, start_in_calendar, unit_of_times
 from .timeline import on_timeline
 
 ALL = "all"
-_ROLES = {
-    "time": TIME,
-    "day": Role([], ["day"]),
-    "end": Role([]),
-    "group": Role(["group", "sex"]),
-    "event": Role(["event"]),
-    "positive": Role(["positive", "positives"]),
-    "tested": Role(["tested", "tests"]),
-    "count": Role(["count", "cases", "diagnoses"], ["new cases", *running_totals.HEADERS]),
-    "rate": Role(["rate"], RATE_HEADERS),
-    "population": Role(["population"]),
-} | PARTS
-_RESULT = Role(["positive"], ["result", "test result", "infected"])
-_KINDS = (("positive", "tested"), ("count",), ("rate",))
-_KINDS_OF_PERSON = {"case": (), "respondent": ("positive",)}
-_COUNTS = ("positive", "tested", "count")
-_VALUES = (*_COUNTS, "rate", "population")
-_NOT_COUNTS = r"\b(rates?|per|percent\w*|prevalence|incidence|population|tested|positiv\w*)\b|%"
-_CHOICES = {
-    "across": ("count", "rate"),
-    "each_row": _KINDS_OF_PERSON,
-    "rates_over": ("year", "row"),
-}
-
-
-@dataclass(frozen=True)
-class DataOptions:
-    """How to read the file. The fields are the keys of a fit's `layout`."""
-
-    columns: Any = None
-    ignore: Any = None
-    where: Mapping[str, Any] = field(default_factory=dict)
-    exclude: Mapping[str, Any] = field(default_factory=dict)
-    groups: Mapping[str, str] = field(default_factory=dict)
-    start: Any = None
-    time: Any = None
-    time_unit: str | None = None
-    pool: bool = False
-    encoding: str | None = None
-    decimal: Any = None
-    sheet: str | None = None
-    time_format: Any = None
-    population: Any = None
-    per: Any = None
-    year_begins: Any = None
-    rates_over: str | None = None
-    across: str | None = None
-    each_row: str | None = None
-    covers: Any = None
-    cumulative: bool | None = None
-    estimates: bool = False
-    blank: Any = None
-
-    def __post_init__(self) -> None:
-        for key, choices in _CHOICES.items():
-            if (given := getattr(self, key)) is not None:
-                require_known(f"value of {key}", str(given), choices)
-        if self.covers is not None and self.each_row != "case":
-            raise InputError("this is for lists of cases, with --each-row case", "covers")
-        if self.each_row and (self.cumulative or self.across or self.blank is not None):
-            raise InputError("people have no `cumulative`, `across` or `blank`", "each_row")
-
-    @property
-    def options(self) -> FromFile:
-        keys = [key for key in FromFile.model_fields if key != "file"]
-        return FromFile(**{key: getattr(self, key) or None for key in keys})
-
-
-class _Series(NamedTuple):
-    """In a wide table, roles such as "male.tested" and "count:recovery" read one series each."""
-
-    group: str = ""
-    event: str = ""
-
-    @classmethod
-    def of(cls, role: str) -> "_Series":
-        name, _, event = role.partition(":")
-        return cls(name.rpartition(".")[0], event)
-
-    def role(self, plain: str, sheet: Sheet) -> str:
-        """The most particular of the sheet's roles that is for this series."""
-        of_group = f"{self.group}.{plain}"
-        names = (f"{of_group}:{self.event}", f"{plain}:{self.event}", of_group)
-        return next((name for name in names if name in sheet.roles), plain)
-
-
-def _plain_role(role: str) -> str:
-    return role.partition(":")[0].rpartition(".")[2]
-
-
-def _series_in(sheet: Sheet) -> list[_Series]:
-    """A population only serves the series that are counted."""
-    counted = [role for role in sheet.roles if _plain_role(role) in (*_COUNTS, "rate")]
-    series = sorted(set(map(_Series.of, counted)))
-    if len({bool(each.event) for each in series}) > 1:
-        raise InputError("name the event of every count, as in count:infection", "columns")
-    return [each for each in series if any(each)] or [_Series()]
-
-
-def _question_wide_counts(sheet: Sheet) -> None:
-    """Headers such as Cases Male and Cases Female, which a header of two rows also gives."""
-    headings = {}
-    for heading in sheet.header or ():
-        kind, _, group = normal(heading).partition(" ")
-        if group and kind in _ROLES["count"].headers:
-            headings[group] = heading
-    if len(headings) > 1:
-        each = " ".join(
-            "--column " + shlex.quote(f"{group}.count={name}") for group, name in headings.items()
-        )
-        single = shlex.quote(f"count={next(iter(headings.values()))}")
-        raise InputError(
-            f"it has several columns of counts. If they are the scenario's groups, give {each}; "
-            f"or choose one, as with --column {single}"
-        )
-
-
-def _headed_sheet(source: Any, layout: DataOptions, each_row: str | None) -> tuple[Sheet, bool]:
-    """With whether it has all the columns that it needs."""
-    given = [role for role in layout.options.columns or () if role]
-    for role in given:
-        require_known("role in `columns`", _plain_role(role), _ROLES)
-    named = set(map(_plain_role, given))
-    kinds = [kind for kind in _KINDS if named & set(kind)] or _KINDS
-    roles, extras = _ROLES, ["group", "event", "population"]
-    if each_row:
-        kinds, extras = [_KINDS_OF_PERSON[each_row]], ["group", "event"]
-        roles = _ROLES | {"positive": _RESULT}
-    wide = {_plain_role(role) for role in given if _plain_role(role) != role}
-    timed = ["time"] if layout.time is None else []
-    needed = [{role: roles[role] for role in (*timed, *kind) if role not in wide} for kind in kinds]
-    optional = {role: roles[role] for role in (*extras, *([*PARTS, "day"] if timed else ()))}
-    sheet = read_table(source, layout.options, needed, optional, any_role=True)
-    present = set(map(_plain_role, sheet.roles))
-    return sheet, any(present >= {*timed, *kind} for kind in kinds)
-
-
-def _sheet(source: Any, layout: DataOptions) -> Sheet:
-    sheet, complete = _headed_sheet(source, layout, layout.each_row)
-    if (layout.across or not complete) and not layout.each_row and layout.time is None:
-        roles = {role: _ROLES[role] for role in ("time", "group", "event", "population", *PARTS)}
-        value, numbered = layout.across or "count", bool(layout.across)
-        if melted := read_across(source, layout.options, roles, value, numbered=numbered):
-            sheet, complete = melted, True
-    if layout.across and not sheet.is_melted:
-        raise InputError("no header has two or more times in it", "across")
-    if not complete and not layout.each_row:
-        people, has_results = _headed_sheet(source, layout, "respondent")
-        if has_results and line_lists.are_answers(people):
-            sheet, complete = people, True
-    require_named(sheet)
-    if not complete:
-        _question_wide_counts(sheet)
-        raise InputError(
-            "expected the columns time, positive and tested, or time and count, or time and rate. "
-            f"The first row is {shorten(sheet.header or sheet.first_row, 200)}. Name others with "
-            "--column ROLE=HEADER, and with no time column give --time. If each row is one "
-            "person, give --each-row case or --each-row respondent"
-        )
-    return sheet
 
 
 def _of_people(sheet: Sheet) -> bool:
     """Whether each row is one case or one respondent."""
-    return not {"tested", "count", "rate"} & set(map(_plain_role, sheet.roles))
+    return not {"tested", "count", "rate"} & set(map(plain_role, sheet.roles))
 
 
 def _drop_idle_roles(sheet: Sheet, layout: DataOptions, known: Collection[str]) -> None:
     """Columns that have a role's header, but were not named and cannot have its meaning."""
-    present = set(map(_plain_role, sheet.roles))
+    present = set(map(plain_role, sheet.roles))
     idle = {"population", "event"} if "positive" in present else set()
     if "population" in sheet.roles and not matches(sheet.column("population").text, r"^\d").any():
         idle.add("population")
@@ -214,16 +60,6 @@ def _drop_idle_roles(sheet: Sheet, layout: DataOptions, known: Collection[str]) 
         sheet.roles.pop(role, None)
 
 
-def _question_melted(sheet: Sheet, layout: DataOptions) -> None:
-    caption_with_labels(sheet)
-    said = re.search(_NOT_COUNTS, normal(" ".join(sheet.captions)))
-    if sheet.is_melted and said and not layout.across:
-        raise InputError(
-            f"it says {shorten(said[0])}, so its cells may not be counts; choose rows with "
-            "--where, and give --across count or --across rate"
-        )
-
-
 def _values(
     sheet: Sheet, layout: DataOptions, style: NumberStyle, role: str, skipped: Array | None
 ) -> Array:
@@ -231,7 +67,7 @@ def _values(
         raise InputError(
             f"line {line}: the {role} is merged with the cell above, so it would count twice"
         )
-    plain = _plain_role(role)
+    plain = plain_role(role)
     whole = plain in ("positive", "tested")
     values = style.numbers(sheet, role, whole=whole, required=False, skipped=skipped)
     if plain == "count" and not layout.estimates and (values % 1 > 0).any():
@@ -266,7 +102,7 @@ def _group(value: str, layout: DataOptions, known: Collection[str]) -> str:
 
 
 def _labels(
-    sheet: Sheet, layout: DataOptions, known: Collection[str], series: _Series
+    sheet: Sheet, layout: DataOptions, known: Collection[str], series: Series
 ) -> pd.DataFrame:
     """The line, group and event of each row."""
     labels = [series.group or ALL] * len(sheet)
@@ -289,11 +125,11 @@ def _with_population(rows: pd.DataFrame, population: Any) -> pd.DataFrame:
 
 
 def _with_values(
-    rows: pd.DataFrame, sheet: Sheet, layout: DataOptions, style: NumberStyle, series: _Series
+    rows: pd.DataFrame, sheet: Sheet, layout: DataOptions, style: NumberStyle, series: Series
 ) -> pd.DataFrame:
-    columns = {plain: series.role(plain, sheet) for plain in _VALUES}
+    columns = {plain: series.role(plain, sheet) for plain in VALUES}
     columns = {plain: role for plain, role in columns.items() if role in sheet.roles}
-    if not any(set(kind) <= set(columns) for kind in _KINDS):
+    if not any(set(kind) <= set(columns) for kind in KINDS):
         name = shorten(series.group or series.event)
         raise InputError(f"the group {name} needs positive and tested, a count or a rate")
     counted = next(columns[plain] for plain in ("rate", "positive", "count") if plain in columns)
@@ -312,7 +148,7 @@ def _with_values(
         key = "rates_over" if layout.per is None else "per"
         raise InputError("this is for rates, and the file was not read as rates", key)
     rows = with_stand_ins(rows, cells, sheet, counted)
-    wrong = (rows[[role for role in _VALUES if role in rows]] < 0).any(axis=1)
+    wrong = (rows[[role for role in VALUES if role in rows]] < 0).any(axis=1)
     wrong |= rows.positive > rows.tested if "tested" in rows else False
     if wrong.any():
         raise InputError(
@@ -322,7 +158,7 @@ def _with_values(
 
 
 def _usable(rows: pd.DataFrame, notes: list[Caveat]) -> pd.DataFrame:
-    usable = rows[[role for role in _VALUES if role in rows]].notna().all(axis=1)
+    usable = rows[[role for role in VALUES if role in rows]].notna().all(axis=1)
     usable &= rows.get("tested", rows.get("population", 1)) > 0
     if not usable.all():
         notes.append(
@@ -335,11 +171,11 @@ def _usable(rows: pd.DataFrame, notes: list[Caveat]) -> pd.DataFrame:
 
 def _style_of(sheet: Sheet, estimates: bool) -> NumberStyle:
     def of(*roles: str) -> list[str]:
-        return [role for role in sheet.roles if _plain_role(role) in roles]
+        return [role for role in sheet.roles if plain_role(role) in roles]
 
     times = [role for role in of("time", "end") if is_numeric(sheet, role)]
-    whole = of("positive", "tested") if estimates else of(*_COUNTS)
-    return number_style(sheet, [*of(*_VALUES), *times], whole, of("population"))
+    whole = of("positive", "tested") if estimates else of(*COUNTS)
+    return number_style(sheet, [*of(*VALUES), *times], whole, of("population"))
 
 
 def _times(
@@ -347,7 +183,7 @@ def _times(
 ) -> tuple[Times, str]:
     """With what plain numbers count."""
     if layout.time is None:
-        surveys = "positive" in map(_plain_role, sheet.roles)
+        surveys = "positive" in map(plain_role, sheet.roles)
         return row_times(
             sheet, style, layout.time_unit, layout.year_begins, interval, counts=not surveys
         )
@@ -384,7 +220,7 @@ def _counted_up(
 def _tidied(rows: pd.DataFrame) -> pd.DataFrame:
     """In order, and with `event` and `most` only if they say something."""
     rows = rows.assign(most=rows.get("most", np.nan)).sort_values(["time", "line"])
-    names = ["line", "time", "group", *(role for role in _VALUES if role in rows), "gap"]
+    names = ["line", "time", "group", *(role for role in VALUES if role in rows), "gap"]
     if (rows.event != "").any():
         names.append("event")
     if rows.most.notna().any():
@@ -403,10 +239,10 @@ def read_observations(
     """
     source = source if isinstance(source, pd.DataFrame) else data_file(source)
     with located(file="the table" if isinstance(source, pd.DataFrame) else source.name):
-        sheet = _sheet(source, layout)
+        sheet = sheet_with_roles(source, layout)
         whole_file = replace(sheet)
         sheet = filtered(sheet)
-        _question_melted(sheet, layout)
+        question_melted(sheet, layout)
         _drop_idle_roles(sheet, layout, members)
         style = _style_of(whole_file, layout.estimates)
         if "time" in sheet.roles:
@@ -415,7 +251,7 @@ def read_observations(
         start = start_in_calendar(sheet, layout.start, layout.year_begins)
         years, gaps = on_timeline(times, start, TIME_UNITS[unit], sheet.options.time_format)
         parts = []
-        for series in _series_in(sheet):
+        for series in series_in(sheet):
             rows = _labels(sheet, layout, members, series).assign(time=years, gap=gaps)
             if _of_people(sheet):
                 parts.append(_counted_up(rows, sheet, layout, times, TIME_UNITS[unit], interval))
@@ -425,7 +261,9 @@ def read_observations(
         rows = pd.concat(parts, ignore_index=True)
         if not _of_people(sheet):
             if running_totals.are_running_totals(rows, sheet, layout.cumulative):
-                rows = running_totals.differenced(rows, sheet, times, interval, start is not None)
+                rows = running_totals.differenced(
+                    rows, sheet, times, TIME_UNITS[unit], interval, start is not None
+                )
             question_marks(rows)
         usable = _usable(rows, sheet.notes)
         rows = each_person_once(usable, members, sheet.notes)

@@ -10,7 +10,7 @@ from ...models.language.units import DAYS_PER_YEAR
 from ...models.networks.column_roles import normal
 from ..tables.periods import Times
 from ..tables.sheet import Sheet
-from .row_times import STARTING
+from .row_times import STARTING, TIME_UNITS
 
 HEADERS = [
     f"{word} {what}" for word in ("cumulative", "cum") for what in ("cases", "count", "diagnoses")
@@ -52,7 +52,12 @@ def are_running_totals(rows: pd.DataFrame, sheet: Sheet, said: bool | None) -> b
 
 
 def differenced(
-    rows: pd.DataFrame, sheet: Sheet, times: Times, interval: float | None, calendar: bool
+    rows: pd.DataFrame,
+    sheet: Sheet,
+    times: Times,
+    unit: float,
+    interval: float | None,
+    calendar: bool,
 ) -> pd.DataFrame:
     """A series' first total only sets its level, since it may count cases from before time 0.
 
@@ -63,8 +68,12 @@ def differenced(
     rows = rows[rows["count"].notna() & rows.most.isna()].sort_values("time")
     ends = rows.time + rows.gap if calendar else rows.time
     heading = normal(sheet.heading(sheet.roles["time"])) if "time" in sheet.roles else ""
-    if times.kind == "dates" and times.ends is None and not STARTING.search(heading):
-        ends = rows.time + 1 / DAYS_PER_YEAR  # a total includes its own day
+    begins_period = STARTING.search(heading) or (heading in TIME_UNITS and heading != "day")
+    # A total includes its own day or numbered period, however far off the next row is.
+    if times.ends is None and times.kind == "dates" and not begins_period:
+        ends = rows.time + 1 / DAYS_PER_YEAR
+    elif times.ends is None and times.kind == "times" and calendar:
+        ends = rows.time + np.minimum(rows.gap, unit)
     series = rows.assign(end=ends).groupby(["group", "event"])
     counts, gaps = series["count"].diff(), series.end.diff()
     if (counts < 0).any():

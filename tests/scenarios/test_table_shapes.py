@@ -104,6 +104,8 @@ def test_line_lists_with_coarser_or_finer_times():
         rows = read(text, each_row="case", start=2021)
         assert periods(rows) == [[0, 31, 2], [31, 28, 1], [59, 31, 0], [90, 30, 1]]
     assert periods(read("Week|1|3|3", each_row="case"), WEEK) == [[1, 1, 1], [2, 1, 0], [3, 1, 2]]
+    rows = read("Date|2021-03-01|2021-04-05|2021-05-10|2021-05-17", **WEEKLY)
+    assert rows["count"].tolist() == [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 1]
     rows = read("Week|1|3|3|4", 2 * WEEK, each_row="case")
     assert periods(rows, WEEK) == [[2, 2, 1], [4, 2, 3]]
     text = "Date|2021-03-01 23:00|2021-03-07 23:30|2021-03-08 00:10|2021-03-14 01:00"
@@ -127,6 +129,8 @@ def test_running_totals_are_differenced_across_gaps():
     assert periods(read(text, start="2021-03-01", cumulative=True)) == [[1, 3, 2], [4, 4, 7]]
     text = "Month,Sex,Cum cases|2021-01,male,4|2021-01,female,50|2021-02,male,6|2021-02,female,59"
     assert periods(read(text, start=2021)) == [[31, 28, 2], [31, 28, 9]]
+    assert periods(read("Month,Cum cases|2021-01-01,4|2021-02-01,6", start=2021)) == [[31, 28, 2]]
+    assert periods(read("Year,Cum cases|2010,4|2012,9", start=2010), 1) == [[1, 2, 5]]
 
 
 @pytest.mark.parametrize(
