@@ -11,9 +11,11 @@ import pytest
 
 from fadeout.cli.table_options import as_blank
 from fadeout.models import InputError
+from fadeout.models.language.from_file import FromFile
 from fadeout.scenarios import Scenario
 from fadeout.scenarios.files import load_stored
 from fadeout.scenarios.readers.observations import DataOptions, read_observations
+from fadeout.scenarios.settings_table import read_settings
 
 MEMBERS = {"all": {"S", "M"}, "female": {"S"}, "male": {"M"}}
 WEEK = 7 / 365
@@ -313,3 +315,12 @@ def test_a_saved_result_opens_but_running_it_meets_the_question(toml, text, caus
 def test_a_unit_in_the_label_of_a_row_is_a_question():
     with pytest.raises(InputError, match="unit"):
         stored(CURVE, "Week,0,4|beta (per day),2,4").runnable()
+
+
+def test_a_sweep_asks_about_numbers_that_set_nothing():
+    table = pd.DataFrame({"run": [7, 8], "beta": [1, 2]})
+    scenario = stored(SIS + "parameters.beta = 1", "")
+    with pytest.raises(InputError, match="--ignore run"):
+        read_settings(table, scenario, FromFile())
+    points, remarks, _ = read_settings(table, scenario, FromFile(ignore="run"))
+    assert (list(points), remarks.run.tolist()) == (["beta"], ["7", "8"])
