@@ -14,7 +14,7 @@ from ..models.declaration import Declaration
 from ..models.errors import Caveat, InputError, located
 from ..models.language.from_file import FromFile
 from ..models.networks.graphs import NodeTable, to_nodes, with_graph_read
-from ..models.networks.identities import EdgeFile
+from ..models.networks.identities import Coded, EdgeFile
 from ..models.networks.network import Network
 from ..models.schema.contacts import Contacts
 from ..models.schema.curves import Interpolated, Points
@@ -38,7 +38,7 @@ def _options(declared: FromFile) -> str:
     return json.dumps({key: value for key, value in declared.to_dict().items() if key != "file"})
 
 
-def _options_in(table: Mapping[str, Any], kind: type[FromFile] = FromFile) -> str:
+def _options_in(table: Mapping[str, Any], kind: type[FromFile]) -> str:
     return _options(kind(**{key: table[key] for key in kind.model_fields if key in table}))
 
 
@@ -47,7 +47,7 @@ def _people(file: DataFile, options: str) -> "NodeList":
     from .readers.edge_lists import read_people
 
     with located(file=file.name):
-        return read_people(file, FromFile(**json.loads(options)))
+        return read_people(file, Coded(**json.loads(options)))
 
 
 @lru_cache(maxsize=4)
@@ -115,14 +115,14 @@ def _nodes_file(contacts: Mapping[str, Any]) -> tuple[DataFile, str] | None:
     if not isinstance(given["file"], DataFile):
         return None
     with located("nodes"):
-        FromFile(**given)
-    shared = ["encoding", "decimal"]
+        Coded(**given)
+    shared = ["encoding", "decimal", "missing", "as_written"]
     if not (edges and is_workbook(edges)):  # otherwise the sheet is that of the edges
         shared.append("sheet")
     options = {key: contacts[key] for key in shared if key in contacts}
     if isinstance(columns := contacts.get("columns"), Mapping) and "label" in columns:
         options["columns"] = {"label": columns["label"]}
-    return given["file"], _options_in(options | given)
+    return given["file"], _options_in(options | given, Coded)
 
 
 def _from_file(contacts: Mapping[str, Any]) -> tuple[Network, Account]:

@@ -100,7 +100,8 @@ def _network_files(scenario: Scenario) -> Iterator[Unused]:
         return
     reading = contacts.graph.reading
     if not (reading.graph.from_frame if reading else edges_are_a_table(contacts)):
-        yield Unused(_under("contacts", "missing", "numbering"), "a graph lists its own people")
+        keys = ["numbering"] if nodes is not None else ["numbering", "missing"]
+        yield Unused(_under("contacts", *keys), "a graph lists its own people")
     if isinstance(nodes, Mapping):
         nodes = nodes["file"]
         yield from _format_options(("contacts", "nodes"), nodes)

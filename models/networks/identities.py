@@ -72,11 +72,13 @@ def setting(key: str, given: Sequence[str], more: Sequence[str]) -> str:
     return f"{key} = {json.dumps([*given, *more], ensure_ascii=False)}"
 
 
-def code_question(codes: Sequence[str], answers: Answers | Coded) -> str:
+def code_question(codes: Sequence[str], answers: Answers | Coded, possible: bool = True) -> str:
+    """`possible` is whether the codes could mean what they say."""
+    otherwise = f"set {setting('as_written', answers.as_written, codes)}"
     return (
         f"{' and '.join(map(shorten, codes))} may mean that there was no answer. If so, set "
-        f"{setting('missing', answers.missing, codes)}; if not, set "
-        f"{setting('as_written', answers.as_written, codes)}"
+        f"{setting('missing', answers.missing, codes)}; if not, "
+        f"{otherwise if possible else 'correct the file'}"
     )
 
 
@@ -112,7 +114,8 @@ def _nobody(texts: Any, doubtful: Array, known: Array, answers: Answers, ask: As
     for index in np.flatnonzero(marks):
         if alike := _INITIALS.get(texts[index]):
             doubtful[index] = _matching(texts[~marks], alike).any()
-    missing = np.array(texts.isin(answers.missing), bool)
+    doubtful |= _matching(texts, r"#[A-Z/0]+[!?]$")  # a spreadsheet's error, such as #REF!
+    missing = np.array(texts.isin(answers.missing), bool) & ~known
     if (doubtful := doubtful & ~known & ~missing).any():
         ask(code_question(texts[doubtful].tolist(), answers))
     return marks | missing

@@ -12,7 +12,14 @@ from ...models.errors import InputError, shorten
 from ...models.language.from_file import FromFile
 from ...models.networks import column_roles
 from ...models.networks.column_roles import ENDS
-from ...models.networks.identities import Answers, EdgeFile, identify, name_two_sides, setting
+from ...models.networks.identities import (
+    Answers,
+    Coded,
+    EdgeFile,
+    identify,
+    name_two_sides,
+    setting,
+)
 from ...models.networks.network import Network
 from ...models.table import Array
 from ..data_file import WINDOWS_1252, Account, DataFile, unpacked
@@ -23,6 +30,7 @@ from ..tables.sheet import TOTAL_ROW, Sheet
 from ..tables.table import filtered, read_table, require_named, require_roles
 from ..tables.time_columns import is_numeric, join_times_of_day, read_times, settle_date_order
 from .graphs.graph_text import opening
+from .no_answer import unanswered
 
 _ENDS = {role: Role(names) for role, names in column_roles.ENDS.items()}
 _INSTANTS = ["time", "date", "day", "timestamp"]
@@ -152,10 +160,19 @@ class NodeList(NamedTuple):
 
 def _has_a_number(sheet: Sheet, name: str) -> bool:
     """If not, the column holds levels, such as "15-19" or "high"."""
-    return any(re.fullmatch(r"[\d.,]+", str(value)) for value in sheet.column(name).values())
+    return any(
+        re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", str(value)) for value in sheet.column(name).values()
+    )
 
 
-def read_people(file: DataFile, options: FromFile) -> NodeList:
+def _numbers_or_none(sheet: Sheet, name: str, style: NumberStyle, options: Coded) -> list[Any]:
+    known = ~unanswered(sheet, name, style, options)
+    values = np.full(len(sheet), None)
+    values[known] = style.numbers(replace(sheet, grid=sheet.grid.keeping(known)), name)
+    return values.tolist()
+
+
+def read_people(file: DataFile, options: Coded) -> NodeList:
     sheet = read_table(file, options, [_LABEL], {}, any_role=True)
     require_named(sheet)
     if "label" not in sheet.roles:
@@ -179,7 +196,7 @@ def read_people(file: DataFile, options: FromFile) -> NodeList:
             raise InputError(f"line {sheet.line(row)}: {shorten(label)} is listed twice")
         seen.add(label)
     attributes = {
-        name: style.numbers(sheet, name).tolist()
+        name: _numbers_or_none(sheet, name, style, options)
         if name in numeric
         else sheet.column(name).values()
         for name in names
@@ -216,8 +233,10 @@ def _edge_sheet(file: DataFile, options: EdgeFile, timed: bool, listed: list[str
     return sheet
 
 
-def _ungarbled(label: str) -> str:
-    """Zoë for ZoÃ«, which is how UTF-8 comes out of a file that also has Windows-1252."""
+def _plainly(label: str) -> str:
+    """100000 for R's 1e+05, and Zoë for ZoÃ«, which is UTF-8 in a file read as Windows-1252."""
+    if re.fullmatch(r"\d+(\.\d+)?[eE]\+\d\d", label):
+        return f"{float(label):.0f}"
     try:
         return label.encode(WINDOWS_1252).decode()
     except UnicodeError:
@@ -229,10 +248,12 @@ def _question_labels(sheet: Sheet, labels: pd.Index, options: EdgeFile) -> None:
     unsure = labels[~labels.isin(options.as_written)] if options.as_written else labels
     if totals := unsure[matches(unsure, TOTAL_ROW)].tolist():
         _ask_about_totals(sheet, totals, options)
-    odd = unsure[matches(unsure, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$|[Â-Å][^[:ascii:]]""")]
+    odd = unsure[
+        matches(unsure, r"""^["'“‘]|["'”’]$|^\d+[.,]0+$|^\d[\d.]*[eE]\+\d\d$|[Â-Å][^[:ascii:]]""")
+    ]
     if not len(odd):
         return
-    plain = replaced(odd.str.strip("\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1").map(_ungarbled)
+    plain = replaced(odd.str.strip("\"'“‘”’"), r"^(\d+)[.,]0+$", r"\1").map(_plainly)
     twins = plain.isin(labels[labels.isin(plain)]) & (plain.to_numpy() != odd.to_numpy())
     if twins.any():
         label, twin = (shorten(texts[int(twins.argmax())]) for texts in (odd, plain))

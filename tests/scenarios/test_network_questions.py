@@ -71,6 +71,7 @@ QUESTIONS = [
     ("from,to|11,12|12,999|13,999|14,-1", [(4, 1), (6, 4)]),
     ("from,to|Ann,Bo|Cy,97", [(3, 1), (4, 2)]),
     ("from,to|96,99|98,99|100,99|101,99|102,99|96,100", [(5, 1), (6, 6)]),
+    ("from,to|a,#REF!|b,c", [(3, 1), (4, 2)]),
     ("from,to|a,b|Sum,12", [(2, 1), (4, 2)]),
     ("from,to|Total,7|a,b", [(2, 1), (4, 2)]),
     # A header, or an edge.
@@ -79,6 +80,7 @@ QUESTIONS = [
     ("0,1|5,6|6,7", [(3, 2), (5, 3)]),
     # Two people.
     ("from,to|1,2.0|2,3.0", [(4, 2)]),
+    ("from,to|5,2e+05|200000,7", [(4, 2)]),
     ("from,to|a,'b'|b,c", [(4, 2)]),
     ("from,to|a,ZoÃ«|Zoë,c", [(4, 2)]),
 ]
@@ -142,6 +144,15 @@ def test_lists_of_one_population_are_not_asked_about_however_they_are_ordered(gr
         assert size(network(pd.DataFrame(rows, columns=["from", "to"]))) == (len(graph), len(rows))
 
 
+def test_a_code_for_an_age_leaves_the_person_with_that_label_alone():
+    Path("people.csv").write_text("id,age\n98,2.1E+01\n99,9.9E+01\n")
+    scenarios = answered(network, "from,to|98,99", nodes="people.csv")
+    assert [each.contacts.graph.attributes["age"] for each in scenarios] == [[21, None], [21, 99]]
+    assert list(map(size, scenarios)) == [(2, 1), (2, 1)]
+    with pytest.raises(InputError, match="age"):
+        scenarios[0].set({"people.entry_age": 15})
+
+
 def shares(scenario):
     return {level: group.share for level, group in scenario.activity.classes.items()}
 
@@ -156,9 +167,7 @@ def test_a_code_in_a_survey(code):
 @pytest.mark.parametrize("code", ["-1", "-9", "Refused", "NA", ""])
 def test_a_code_that_cannot_be_a_level(code):
     text = f"partners,n|0,1|2,3|{code},4"
-    with pytest.raises(InputError, match=re.escape(f'missing = ["{code}"]')):
-        survey(text)
-    assert shares(survey(text, missing=[code])) == {"0": 0.25, "2": 0.75}
+    assert list(map(shares, answered(survey, text))) == [{"0": 0.25, "2": 0.75}]
 
 
 def test_99_is_a_level_in_a_full_table_and_no_matter_if_nobody_gave_it():
