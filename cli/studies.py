@@ -257,6 +257,10 @@ def _outbreaks(
     dispersion: Annotated[
         float | None, typer.Option(help="Hold it fixed: 1 is geometric, and inf is Poisson.")
     ] = None,
+    reporting: Annotated[
+        str, typer.Option(metavar="SHARE", help="The share of cases that are found.")
+    ] = "100%",
+    each_row: Annotated[str | None, text_option("What a row is: size, outbreak or case.")] = None,
     column: Columns = None,
     ignore: Ignore = None,
     where: Where = None,
@@ -274,14 +278,16 @@ def _outbreaks(
     """
     from ..analysis import outbreaks
 
+    layout = as_layout(
+        column, where, ignore=ignore, encoding=encoding, decimal=decimal, sheet=sheet
+    )
     result = outbreaks(
         file,
         smallest=smallest,
         censor_at=censor_at,
         dispersion=dispersion,
-        layout=as_layout(
-            column, where, ignore=ignore, encoding=encoding, decimal=decimal, sheet=sheet
-        ),
+        reporting=reporting,
+        layout=layout | {"each_row": each_row},
         out=out,
         overwrite=overwrite,
     )

@@ -21,7 +21,8 @@ from ...results.figures.style import (
     round_ticks,
 )
 from ...results.parts import Chart
-from .estimates import DISPERSION, INTERVAL_DROP, REGION_DROP, Profiles, R, SizeLikelihood
+from .estimates import DISPERSION, INTERVAL_DROP, REGION_DROP, Profiles, R
+from .likelihood import SizeLikelihood
 
 _R_LABEL = "R, the mean number infected by a case"
 _WIDEST_LINEAR = 10  # the ratio between the ends of an axis
@@ -102,7 +103,7 @@ def _sizes(result: Contents, ax: Axes) -> None:
     seen = table[table["size"].isin(result.tables["observations"]["size"])]
     ax.plot(table["size"], table.fitted, color=BLUE, label="Fitted")
     ax.plot(seen["size"], seen.observed, "o", color=BLACK, label="Observed")
-    ax.set(xlabel="Cases in the outbreak", ylabel="Share this large")
+    ax.set(xlabel="Cases found in the outbreak", ylabel="Share this large")
     _scale(ax, "x", whole=True)
     _scale(ax, "y")
     as_percent(ax.yaxis)

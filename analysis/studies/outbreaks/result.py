@@ -41,16 +41,23 @@ class Outbreaks(Result):
     def _limit(self) -> str:
         summary = self.summary
         text = f"This rests on {counted(summary['outbreaks'], 'outbreak')} with "
+        reporting = summary.get("reporting", 1)
+        found = "It takes every case to have been found; if not, give --reporting."
+        if reporting < 1:
+            found = (
+                f"It takes each case to have had a {100 * reporting:g}% chance of being found, "
+                "whatever happened to the others."
+            )
         if summary["censored"]:
             return (
                 f"{text}at least {counted(summary['cases'], 'case')}; {summary['censored']:,} may "
-                "be larger than counted. It takes every case to have been found."
+                f"be larger than counted. {found}"
             )
         twin = summary.get("twin_r")
         return (
             f"{text}{counted(summary['cases'], 'case')}, all of which ended. If others took off "
             f"and were left out, R could be {shown(twin) if twin else 'higher'}; add those with "
-            "a size such as 50+."
+            f"a size such as 50+. {found}"
         )
 
     def sections(self) -> list[Section]:

@@ -9,20 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ....models import limits
-from ....models.errors import InputError, shorten
+from ....models.errors import InputError, located, shorten
+from ....models.language.expressions import measure
 from ....models.language.spec import whole_number
 from ....scenarios.readers.outbreak_sizes import merged, read_outbreaks
 from ...caveats.scenario import findings_from
 from ...execution.job import Job, Options
 from ...findings import Findings
 from ...results.formatting import counted
-from .estimates import DISPERSION, ProfileInterval, Profiles, R, SizeLikelihood, twin_above_one
+from .estimates import DISPERSION, ProfileInterval, Profiles, R, twin_above_one
 from .figures import likelihood_table, sizes_table
+from .likelihood import SizeLikelihood, most_true_size
 from .result import Outbreaks
 
 _LARGEST_CENSORED = 10_000  # the chance of reaching a size is a sum over all smaller sizes
 _LARGE_OUTBREAK = 100  # cases, from which one outbreak that outweighs the rest is questioned
 _LEAST_DISPERSION = 1e-6
+_LEAST_REPORTING = 0.005
+_MOST_TRUE_SIZE = 20_000  # where cases are missed, since each true size is a term of a sum
 
 
 def _fixed(dispersion: Any) -> float | None:
@@ -40,8 +44,21 @@ def _fixed(dispersion: Any) -> float | None:
     return value
 
 
+def _share_found(reporting: Any) -> float:
+    with located("reporting"):
+        share = float(measure(reporting, "probability"))
+        if share < _LEAST_REPORTING:
+            raise InputError(f"expected a share from {_LEAST_REPORTING:.1%} up; got {share:g}")
+    return share
+
+
+def _fewest_found(rows: pd.DataFrame, reporting: float) -> Any:
+    """Index cases are sure to be counted only if every case is."""
+    return rows.index_cases if reporting == 1 else 1
+
+
 def _as_analysed(
-    rows: pd.DataFrame, smallest: int, censor_at: int | None, findings: Findings
+    rows: pd.DataFrame, smallest: int, censor_at: int | None, reporting: float, findings: Findings
 ) -> pd.DataFrame:
     """The rows, truncated and censored as asked."""
     small = rows["size"] < smallest
@@ -64,18 +81,26 @@ def _as_analysed(
     if censor_at is not None:
         large = rows["size"] >= censor_at
         rows.loc[large, "censored"] = True
-        rows.loc[large, "size"] = np.maximum(censor_at, rows.index_cases[large])
+        rows.loc[large, "size"] = np.maximum(censor_at, _fewest_found(rows[large], reporting))
         findings.note(
             "censored-at", f"Outbreaks of {censor_at:,} or more cases count as at least that size."
         )
     if rows.censored.any():
         largest = rows["size"][rows.censored].to_numpy().max()
         limits.within(largest, _LARGEST_CENSORED, "cases in a censored outbreak", "set `censor_at`")
+    if reporting < 1:
+        most = most_true_size(rows["size"].to_numpy().max(), reporting) + rows.index_cases.max()
+        limits.within(
+            int(most),
+            _MOST_TRUE_SIZE,
+            "cases, found or not, that an outbreak may have",
+            "set a lower `censor_at`",
+        )
     return merged(rows)
 
 
 def _caveats(
-    rows: pd.DataFrame, smallest: int, r: ProfileInterval, dispersion: ProfileInterval
+    rows: pd.DataFrame, likelihood: SizeLikelihood, r: ProfileInterval, dispersion: ProfileInterval
 ) -> Findings:
     findings = Findings({"twin_r": None})
     ended, cases = rows[~rows.censored], rows["size"] @ rows["count"]
@@ -94,7 +119,7 @@ def _caveats(
             f"One outbreak, of {largest:,}, has most of the cases. If control or a lack of "
             "susceptible people ended it, R is underestimated; --censor-at allows for that.",
         )
-    least_seen = np.maximum(rows.index_cases, smallest)
+    least_seen = np.maximum(_fewest_found(rows, likelihood.reporting), likelihood.smallest)
     if len(ended) and (rows["size"] > least_seen).all():
         findings.warn(
             "no-smallest-size",
@@ -104,8 +129,7 @@ def _caveats(
     return findings
 
 
-def _findings(rows: pd.DataFrame, smallest: int, fixed: float | None) -> Findings:
-    likelihood = SizeLikelihood(rows, smallest)
+def _findings(rows: pd.DataFrame, likelihood: SizeLikelihood, fixed: float | None) -> Findings:
     profiles = Profiles(likelihood, fixed)
     estimates = {
         R: profiles.estimate(R),
@@ -130,6 +154,7 @@ def _findings(rows: pd.DataFrame, smallest: int, fixed: float | None) -> Finding
         "outbreaks": rows["count"].sum(),
         "cases": rows["size"] @ rows["count"],
         "censored": rows["count"][rows.censored].sum(),
+        "reporting": likelihood.reporting,
     }
     tables = {
         "parameters": pd.DataFrame([{"parameter": name} | row for name, row in parameters.items()]),
@@ -138,7 +163,7 @@ def _findings(rows: pd.DataFrame, smallest: int, fixed: float | None) -> Finding
         "likelihood": likelihood_table(profiles),
     }
     findings = Findings(summary, tables)
-    findings.add(_caveats(rows, smallest, estimates[R], estimates[DISPERSION]))
+    findings.add(_caveats(rows, likelihood, estimates[R], estimates[DISPERSION]))
     return findings
 
 
@@ -148,6 +173,7 @@ def outbreaks(
     smallest: int = 1,
     censor_at: int | None = None,
     dispersion: float | None = None,
+    reporting: float | str = 1.0,
     layout: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Outbreaks:
@@ -159,6 +185,9 @@ def outbreaks(
     Outbreaks below `smallest` go unseen, and those from `censor_at` up count as at least that
     size. A `dispersion` is held fixed: 1 is geometric offspring, and infinity is Poisson.
 
+    Each case is found with the chance `reporting`. Sizes count the cases that were found, and
+    `index_cases` counts all who started an outbreak, found or not.
+
     >>> result = outbreaks({1: 30, 2: 6, 3: 2, 12: 1})
     >>> round(result.summary["parameters"]["R"]["estimate"], 3)
     0.35
@@ -169,15 +198,18 @@ def outbreaks(
     if censor_at is not None:
         censor_at = whole_number(censor_at, "censor_at", smallest + 1, _LARGEST_CENSORED)
     fixed = _fixed(dispersion)
-    rows, account = read_outbreaks(data, layout or {})
+    reporting = _share_found(reporting)
+    rows, account = read_outbreaks(data, layout or {}, all_found=reporting == 1)
     findings = findings_from(account)
-    rows = _as_analysed(rows, smallest, censor_at, findings)
+    rows = _as_analysed(rows, smallest, censor_at, reporting, findings)
     settings = {
         "data": hashlib.sha256(rows.to_csv().encode()).hexdigest(),
         "smallest": smallest,
         "censor_at": censor_at,
         "dispersion": "inf" if fixed == math.inf else fixed,
     }
+    if reporting < 1:
+        settings["reporting"] = reporting
     with Job(Outbreaks.kind, None, settings, [data], **options) as job:
-        findings.add(_findings(rows, smallest, fixed))
+        findings.add(_findings(rows, SizeLikelihood(rows, smallest, reporting), fixed))
         return job.finish(Outbreaks.of(None, findings))

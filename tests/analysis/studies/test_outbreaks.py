@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ import pytest
 from scipy import optimize, stats
 
 from fadeout.analysis import load_result
-from fadeout.analysis.studies.outbreaks.estimates import Profiles, SizeLikelihood
+from fadeout.analysis.studies.outbreaks.estimates import Profiles
+from fadeout.analysis.studies.outbreaks.likelihood import SizeLikelihood
 from fadeout.analysis.studies.outbreaks.study import outbreaks
 from fadeout.branching import Offspring
 from fadeout.models import FadeoutWarning, InputError
 from fadeout.scenarios.readers.outbreak_sizes import read_outbreaks
-from support import codes, numbers_in
+from support import assert_share, codes, numbers_in
 
 SIZES = {1: 60, 2: 9, 3: 4, 4: 1, 7: 2, 15: 1}
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -201,14 +203,119 @@ def test_a_series_of_value_counts_is_not_taken_for_sizes():
     assert read_outbreaks(sizes.value_counts(), {})[0].equals(read_outbreaks(sizes, {})[0])
 
 
-def test_frequencies_under_an_unknown_header_or_given_twice_are_questioned():
-    assert "no-size-twice" in codes(read("size,seen\n1,40\n2,7\n5,1\n")[1].warnings)
-    assert "repeated-rows" in codes(read("size,count\n1,40\n2,7\n2,7\n")[1].warnings)
+LINKED = "abccdddee"  # each case's outbreak
+BY_CASE = {1: 2, 2: 2, 3: 1}
 
 
-def test_row_numbers_that_were_taken_for_counts_are_questioned():
-    assert "row-numbers-as-counts" in codes(read("number,size\n1,1\n2,7\n3,1\n")[1].warnings)
-    assert not read("id,size\n1,1\n2,7\n3,1\n")[1].warnings
+@pytest.mark.parametrize(
+    ("text", "answers"),
+    [
+        ("size,seen\n1,40\n2,7\n5,1\n", {"outbreak": {1: 1, 2: 1, 5: 1}}),
+        ("size,count\n1,40\n2,7\n2,7\n", {"size": {1: 40, 2: 14}}),
+        (
+            "number,size\n1,1\n2,2\n3,2\n",
+            {"outbreak": {1: 1, 2: 2}, "case": {1: 1, 2: 1}, "size": {1: 1, 2: 5}},
+        ),
+        (
+            "chain,size\n" + "".join(f"{label},{LINKED.count(label)}\n" for label in LINKED),
+            {"case": BY_CASE, "outbreak": {1: 2, 2: 4, 3: 3}},
+        ),
+        (
+            "school,size\n" + "".join(f"{label},{LINKED.count(label)}\n" for label in LINKED),
+            {"case": BY_CASE, "outbreak": {1: 2, 2: 4, 3: 3}},
+        ),
+        ("age,Cluster ID\n" + "".join(f"17,{label}\n" for label in LINKED), {"case": BY_CASE}),
+        (
+            "1\n" + "4\n" * 4 + "7\n" * 7,
+            {"case": {1: 1, 4: 1, 7: 1}, "outbreak": {1: 1, 4: 4, 7: 7}},
+        ),
+    ],
+)
+def test_doubtful_rows_bring_a_question_whose_every_answer_works(text, answers):
+    with pytest.raises(InputError) as question:
+        read(text)
+    assert set(re.findall(r"--each-row (\w+)", str(question.value))) == set(answers)
+    for answer, counts in answers.items():
+        rows, account = read(text, each_row=answer)
+        assert {size: count for size, _, _, count in rows} == counts
+        assert not account.warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,size\n1,1\n2,7\n3,1\n",
+        "name,size\na,1\nb,2\nc,6\n",
+        "chain,size\n1,1\n2,2\n3,2\n",
+        "1\n2\n2\n",
+    ],
+)
+def test_plain_lists_of_outbreaks_bring_no_question(text):
+    assert sum(count for *_, count in read(text)[0]) == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "chain,size\na,1\nb,3\nb,3\n",
+        "age,chain\n9,a\n9,sporadic\n9,sporadic\n",
+        "age,chain\n9,a\n9,\n",
+        "age,chain\n9,a\n9,N/A\n",
+        "size\n1\n3\n3\n",
+    ],
+)
+def test_a_list_of_cases_that_does_not_settle_the_sizes_is_refused(text):
+    with pytest.raises(InputError):
+        read(text, each_row="case")
+
+
+def test_the_command_counts_the_rows_of_a_list_whose_cases_column_is_all_ones(command):
+    Path("list.csv").write_text("chain,cases\n" + "".join(f"{label},1\n" for label in LINKED))
+    words = ["outbreaks", "list.csv", "--dispersion", 1, "--json"]
+    for answer in (["--each-row", "case"], ["--ignore", "cases"]):
+        status, _, question = command(*words)
+        assert (status, " ".join(answer) in question) == (2, True)
+        words += answer
+    assert json.loads(command(*words)[1])["parameters"]["R"]["estimate"] == pytest.approx(4 / 9)
+
+
+def found_sizes(r, k, cases, reporting, most, runs):
+    """Each case is drawn as found or missed, until `most` are found."""
+    rng = np.random.default_rng(3)
+    active, size = np.full(runs, cases), rng.binomial(cases, reporting, runs)
+    while (going := (active > 0) & (size < most)).any():
+        active[going] = rng.negative_binomial(k * active[going], k / (k + r))
+        size[going] += rng.binomial(active[going], reporting)
+    return np.minimum(size, most)
+
+
+@pytest.mark.parametrize(
+    ("r", "k", "cases", "reporting", "smallest"),
+    [(0.7, 0.4, 1, 0.4, 1), (1.5, 0.6, 3, 0.25, 2), (1.0, 5, 2, 0.05, 1), (0.5, 1, 4, 0.8, 3)],
+)
+def test_with_cases_missed_each_size_has_its_simulated_chance(r, k, cases, reporting, smallest):
+    sizes = found_sizes(r, k, cases, reporting, 8, 200_000)
+    seen, chances = sizes[sizes >= smallest], []
+    for size in range(smallest, 9):
+        row = pd.DataFrame([(size, cases, size == 8, 1)], columns=COLUMNS)
+        likelihood = SizeLikelihood(row, smallest, reporting)
+        chances.append(math.exp(likelihood(r, k)))
+        assert_share(np.mean(seen == size), chances[-1], len(seen))
+    assert sum(chances) == pytest.approx(1, abs=1e-10)
+    reaching = likelihood.share_reaching(np.arange(smallest, 9), r, k)
+    assert reaching == pytest.approx(np.cumsum(chances[::-1])[::-1])
+
+
+def test_the_command_recovers_r_with_cases_missed_and_every_other_option(command):
+    sizes = {cases: found_sizes(1.1, 0.5, cases, 0.3, 9, 20_000) for cases in (1, 8)}
+    tables = [pd.DataFrame({"size": size, "index_cases": cases}) for cases, size in sizes.items()]
+    pd.concat(tables).query("size > 0").value_counts().to_csv("sizes.csv")
+    options = ["--smallest", 2, "--censor-at", 6, "--dispersion", 0.5, "--json"]
+    status, output, _ = command("outbreaks", "sizes.csv", "--reporting", "30%", *options)
+    summary = json.loads(output)
+    r = summary["parameters"]["R"]
+    assert (status, summary["reporting"], summary["warnings"]) == (0, 0.3, [])
+    assert abs(r["estimate"] - 1.1) < r["high"] - r["low"] < 0.04  # the width is 4 standard errors
 
 
 @pytest.mark.parametrize(
@@ -241,6 +348,10 @@ def test_a_bad_file_is_refused_with_its_cause(text, words):
         ([1, 2], {"smallest": 3}, "no outbreak has"),
         ([1, 2], {"smallest": 2, "censor_at": 2}, "censor_at"),
         ([1, 2], {"dispersion": 0}, "dispersion"),
+        ([1, 2], {"reporting": 0}, "reporting"),
+        ([1, 2], {"reporting": 50}, "reporting"),
+        ([1, 5000], {"reporting": 0.1}, "censor_at"),
+        ([1, 2], {"layout": {"each_row": "person"}}, "each_row"),
         ([1, "20000+"], {}, "censor_at"),
         ([1, 2], {"layout": {"colums": []}}, "columns"),
     ],
