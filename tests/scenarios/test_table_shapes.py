@@ -318,9 +318,9 @@ def test_a_unit_in_the_label_of_a_row_is_a_question():
 
 
 def test_a_sweep_asks_about_numbers_that_set_nothing():
-    table = pd.DataFrame({"run": [7, 8], "beta": [1, 2]})
+    table = pd.DataFrame({"batch": [7, 8], "beta": [1, 2]})
     scenario = stored(SIS + "parameters.beta = 1", "")
-    with pytest.raises(InputError, match="--ignore run"):
+    with pytest.raises(InputError, match="--ignore batch"):
         read_settings(table, scenario, FromFile())
-    points, remarks, _ = read_settings(table, scenario, FromFile(ignore="run"))
-    assert (list(points), remarks.run.tolist()) == (["beta"], ["7", "8"])
+    points, remarks, _ = read_settings(table, scenario, FromFile(ignore="batch"))
+    assert (list(points), remarks.batch.tolist()) == (["beta"], ["7", "8"])
