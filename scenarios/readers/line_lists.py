@@ -25,10 +25,12 @@ _DIGITS = 9  # of a year, to which the end of one period is the start of the nex
 
 
 def are_answers(sheet: Sheet) -> bool:
-    """Whether the column of positives holds words such as yes and no, which cannot be counts."""
+    """Whether the column of positives holds words such as yes and no, which cannot be counts.
+
+    If nobody is negative, it may be a list of cases.
+    """
     text = sheet.column("positive").text
-    answers = matches(text, f"{_POSITIVE}|{_NEGATIVE}")
-    return bool(answers.any() and not matches(text, r"\d").any())
+    return bool(matches(text, _NEGATIVE).any() and not matches(text, r"\d").any())
 
 
 def results(sheet: Sheet) -> Array:
@@ -91,7 +93,7 @@ def _edges(starts: Array, lengths: Array, span: Array, interval: float | None) -
     usual = float(np.median(lengths))
     if interval is None and usual < 1.5 * _ONE_DAY:
         raise InputError('say over what time cases are counted up, such as --interval "1 week"')
-    if interval is not None and interval < 0.9 * usual:
+    if interval is not None and interval <= 0.9 * usual:
         raise InputError("this is shorter than the periods in the file", "interval")
     limits.within(int((span[1] - span[0]) / (usual or interval or 1)), limits.POINTS, "periods")
     if interval is not None and usual < 1.5 * _ONE_DAY:

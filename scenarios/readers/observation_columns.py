@@ -75,6 +75,9 @@ class DataOptions:
         for key, choices in _CHOICES.items():
             if (given := getattr(self, key)) is not None:
                 require_known(f"value of {key}", str(given), choices)
+        for key in ("cumulative", "estimates"):
+            if getattr(self, key) not in (None, True, False):
+                raise InputError("expected True or False", key)
         if self.covers is not None and self.each_row != "case":
             raise InputError("this is for lists of cases, with --each-row case", "covers")
         if self.each_row and (self.cumulative or self.across or self.blank is not None):

@@ -16,7 +16,7 @@ from ..tables.fiscal_years import FiscalYear
 from ..tables.grid import matches
 from ..tables.number_style import NumberStyle, number_style
 from ..tables.periods import Times
-from ..tables.sheet import Sheet
+from ..tables.sheet import Sheet, to_ignore
 from ..tables.table import filtered
 from ..tables.time_columns import is_numeric, time_of
 from . import line_lists, running_totals
@@ -107,7 +107,12 @@ def _labels(
     """The line, group and event of each row."""
     labels = [series.group or ALL] * len(sheet)
     if "group" in sheet.roles and not series.group:
-        labels = sheet.texts("group", required="" not in layout.groups)
+        labels = sheet.texts("group")
+        if "" in labels and "" not in layout.groups:
+            raise InputError(
+                f"line {sheet.line(labels.index(''))} has no group; name one with --group =GROUP, "
+                f"or {to_ignore(sheet.heading(sheet.roles['group']))}"
+            )
     rows = pd.DataFrame({"line": sheet.grid.lines.astype(int)})
     names = {label: _group(label, layout, known) for label in dict.fromkeys(labels)}
     rows["group"] = [names[label] for label in labels]

@@ -210,6 +210,8 @@ WEEKLY = {"each_row": "case", "start": "2021-03-01"}
         ("time,cases,population|1,7,15+", {}, "--ignore", {"ignore": "population"}, [7]),
         ("Week,Name|1,Jo|1,Al", {}, "--each-row", {"each_row": "case"}, [2]),
         ("Week,id|1,4|1,4", {"each_row": "case"}, "--ignore id", {"ignore": "id"}, [2]),
+        ("Week,Result|1,positive|1,positive", {}, "--each-row", {"each_row": "case"}, [2]),
+        ("Week,Sex|1,male|1,", {"each_row": "case"}, "--ignore Sex", {"ignore": "Sex"}, [2]),
         (CASES, WEEKLY, "--interval", {"interval": WEEK}, [3, 0, 1]),
         ("time,cases|1,4|2,3|3,4|3.1,1", {}, "--interval", {"interval": 0.1}, [4, 3, 4, 1]),
     ],
