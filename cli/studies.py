@@ -54,6 +54,12 @@ def _ranges(texts: Texts) -> dict[str, Any]:
     return {name: text.split(":") for name, text in given.items()}
 
 
+def _shares(texts: Texts) -> str | dict[str, str] | None:
+    if texts and len(texts) == 1 and "=" not in texts[0]:
+        return texts[0]
+    return assignments(texts, "--reporting", "EVENT=SHARE, or one share for all") or None
+
+
 @study(commands, "compare", engines=_ONE_ENGINE)
 def _compare(scenario: "Scenario", samples: Samples = None, **shared: Any) -> "Result":
     """Which programme averts most, and at what cost?
@@ -204,11 +210,18 @@ def _fit(
     decimal: Decimal = None,
     sheet: Sheet = None,
     interval: Annotated[str | None, text_option("The time that each count covers.")] = None,
-    event: Annotated[str | None, text_option("What is counted. New infections by default.")] = None,
-    reporting: Annotated[
-        str | None, text_option("The share counted. Or fit it by --param.")
+    event: Annotated[
+        Texts, repeated("--event", "NAME", "What is counted; one for all files, or for each.")
     ] = None,
-    steps: Annotated[int, typer.Option(help="Add a Bayesian fit of so many steps; try 3000.")] = 0,
+    reporting: Annotated[
+        Texts,
+        repeated(
+            "--reporting", "[EVENT=]SHARE", "The share counted. It may name parameters, and t."
+        ),
+    ] = None,
+    steps: Annotated[
+        int, typer.Option(help="Add so many draws from the posterior to the best fit.")
+    ] = 0,
     draws: Annotated[
         int | None, typer.Option(help="How many plausible sets of values to keep.")
     ] = None,
@@ -234,7 +247,7 @@ def _fit(
         "layout": layout,
         "interval": interval,
         "event": event,
-        "reporting": reporting,
+        "reporting": _shares(reporting),
         "steps": steps,
     }
     files, ranges = [data_file(path) for path in data or []], _ranges(param)

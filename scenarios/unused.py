@@ -115,13 +115,18 @@ def _key_warnings(use: _Use, given: Iterable[Key], varied: Sequence[Key]) -> Ite
 
 
 def _parameter_warnings(
-    use: _Use, given: Iterable[Key], varied: Sequence[Key], arm: Arm | None, switched: bool
+    use: _Use,
+    given: Iterable[Key],
+    varied: Sequence[Key],
+    read: Sequence[str],
+    arm: Arm | None,
+    switched: bool,
 ) -> Iterator[Caveat]:
     asked = set(map(parameter_at, [*given, *varied]))
     if not any(asked) or use.scenario.origin.epidemic:  # whose rules may read any of them
         return
     priced = [*names_in(arm.cost), *names_in(arm.yearly_cost)] if arm else []
-    used = use.parameters(compared=True, also=priced, any_key=switched)
+    used = use.parameters(compared=True, also=[*priced, *read], any_key=switched)
     by_level = [name for factor in use.scenario.strata.values() for name in factor.parameters]
     declared = [*use.scenario.parameters, *by_level]
     unused = [name for name in declared if name in asked and name not in used]
@@ -134,7 +139,7 @@ def _parameter_warnings(
         if len(unused) == 1:
             text = f"The parameter {names} is used by nothing, so its value has no effect."
         yield Caveat("unused-parameter", text, ", ".join(unused))
-    in_model = use.parameters(compared=False, any_key=switched)
+    in_model = use.parameters(compared=False, also=read, any_key=switched)
     for name in dict.fromkeys(map(parameter_at, varied)):
         if name in used and name not in in_model:
             text = f"Only `compare` uses the parameter {name!r}, so varying it has no effect here."
@@ -162,7 +167,9 @@ def _lost_warnings(scenario: Scenario) -> Iterator[Caveat]:
         )
 
 
-def _warnings_for(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> list[Caveat]:
+def _warnings_for(
+    scenario: Scenario, names: Sequence[str], read: Sequence[str], arm: Arm | None
+) -> list[Caveat]:
     use = _Use(scenario)
     given = set(scenario.origin.given)
     varied = [key for name in names for key in _keys_named(scenario, name)]
@@ -175,17 +182,22 @@ def _warnings_for(scenario: Scenario, names: Sequence[str], arm: Arm | None) -> 
     return [
         *_lost_warnings(scenario),
         *([] if switched else _key_warnings(use, given, varied)),
-        *_parameter_warnings(use, given, varied, arm, switched),
+        *_parameter_warnings(use, given, varied, read, arm, switched),
     ]
 
 
-def unused_warnings(scenario: Scenario, varied: Sequence[str] = ()) -> list[Caveat]:
-    """What the user gave, or a study varies, to no effect. A use in any arm counts."""
+def unused_warnings(
+    scenario: Scenario, varied: Sequence[str] = (), read: Sequence[str] = ()
+) -> list[Caveat]:
+    """What the user gave, or a study varies, to no effect. A use in any arm counts.
+
+    So does that of the study itself, which may `read` some parameters.
+    """
     if scenario.origin.arm_of is None:
-        return _warnings_for(scenario, varied, None) + lint_warnings(scenario, varied)
+        return _warnings_for(scenario, varied, read, None) + lint_warnings(scenario, varied)
     whole, arm = scenario.origin.arm_of
     assert isinstance(whole, Scenario)
     shared = unused_warnings(whole)
-    in_arm = _warnings_for(scenario, (), arm)
+    in_arm = _warnings_for(scenario, (), read, arm)
     in_arm += [caveat for caveat in lint_warnings(scenario) if caveat not in shared]
     return shared + [caveat.prefixed(f"In the arm {arm.name!r}: ") for caveat in in_arm]

@@ -202,18 +202,19 @@ def caveats_for(
     engines: Sequence[str],
     varied: Iterable[str] = (),
     *,
+    read: Sequence[str] = (),
     since: float | None = None,
     gives_r0: bool = True,
     r0_by_engine: bool = False,
 ) -> Findings:
-    """`varied` names what the study sets.
+    """`varied` names what the study sets, and `read` any parameters that it reads itself.
 
     Without `gives_r0` there is nothing on R0, the equilibria or the chance of extinction. With
     `r0_by_engine`, each engine has its own R0 or none, and not that of random mixing.
     """
     findings = Findings()
     varied = list(varied)
-    findings.warnings += unused_warnings(scenario, varied) + _year_without_calendar(scenario)
+    findings.warnings += unused_warnings(scenario, varied, read) + _year_without_calendar(scenario)
     for account in accounts_of(scenario):
         findings.add(findings_from(account))
     findings.warnings += _overridden(scenario, varied, since)

@@ -15,7 +15,7 @@ from ...models.table import Array, shares
 from ...ode.couples.limit import MOST_UNITS_UNASKED, Couples, obstacle, programme_dates
 from ...ode.couples.outcomes import CARE
 from ...ode.integrator import Resumed, integrate
-from ...ode.noise.sums import variance_by_chance
+from ...ode.noise.sums import covariance_by_chance
 from ...scenarios.scenario import Scenario
 from ..findings import Findings
 from ..theory.early_spread import EarlySpread
@@ -101,13 +101,13 @@ class PartnershipOde(InCouples, Limit):
         )
         return np.hstack(_by_compartment(couples, times, tolerance, of_couples))
 
-    def variance_of_sums(
+    def covariance_of_sums(
         self, scenario: Scenario, times: Array, on_people: Array, on_firings: Array
     ) -> Array:
         couples = Couples.through_time(scenario)
         on_units = on_people @ couples.units.by_compartment.T
         on_rows = on_firings @ couples.tallies(np.eye(on_firings.shape[-1])).T
-        return variance_by_chance(
+        return covariance_by_chance(
             couples.periods, couples.start, times, on_units, on_rows, couples.second_halves
         )
 

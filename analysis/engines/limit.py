@@ -48,10 +48,10 @@ class Limit(PathEngine):
         """Time by column: the compartments, then running totals of any rows' `tallies`."""
 
     @abstractmethod
-    def variance_of_sums(
+    def covariance_of_sums(
         self, scenario: Scenario, times: Array, on_people: Array, on_firings: Array
     ) -> Array:
-        """Between the runs of which this is the limit, with weights as in `variance_by_chance`."""
+        """Between the runs of which this is the limit, weighted as in `covariance_by_chance`."""
 
     def trajectories(self, scenario: Scenario) -> Trajectories:
         output = self.path(scenario, scenario.times, bool(scenario.result_groups.main))

@@ -11,7 +11,7 @@ from ...models.model import Model
 from ...models.stages.staging import Stages
 from ...models.table import Array
 from ...ode.integrator import Resumed, integrate
-from ...ode.noise.sums import variance_by_chance
+from ...ode.noise.sums import covariance_by_chance
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.scenario import Scenario
 from ..theory.early_spread import EarlySpread
@@ -81,14 +81,14 @@ class Ode(ChanceEngine, Limit):
         periods = with_burn_in(scenario, periods, {name: grid[name].astype(float) for name in grid})
         return integrate(periods, start, times, tolerance, tallies)
 
-    def variance_of_sums(
+    def covariance_of_sums(
         self, scenario: Scenario, times: Array, on_people: Array, on_firings: Array
     ) -> Array:
         declared = whole_run(scenario)
         stages = Stages([period.table for period in declared])
         periods, start = in_stages(declared, stages), stages.at_start(scenario.compiled.start)
         on_people, on_firings = stages.each(on_people), stages.each_row(on_firings)
-        return variance_by_chance(periods, start, times, on_people, on_firings)
+        return covariance_by_chance(periods, start, times, on_people, on_firings)
 
 
 ODE = Ode()

@@ -79,6 +79,13 @@ def migrate(result: Contents, manifest: Mapping[str, Any]) -> None:
                 rows["unbounded"] = rows.icer_low.isna() & (rows.against != "")
         case "fit":
             summary.setdefault("engine", "ode")
+            summary.setdefault(
+                "chance", "simulated" if "runs" in summary or "particles" in summary else "left out"
+            )
+            declared = result.studied.parameters
+            summary.setdefault(
+                "of_data", [name for name in ("reporting", "dispersion") if name not in declared]
+            )
         case "threshold":
             summary.setdefault("crossings", [])
         case "uncertainty":

@@ -1,9 +1,9 @@
 """`survey`: the agents' partners, tests and diagnoses, as surveys and clinics report them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise, product
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.targets import Question
 from ..caveats.scenario import caveats_for
 from ..engines.agents import AGENTS
-from ..engines.choice import resolved
+from ..engines.choice import resolved, with_rules
 from ..execution.job import Job, Options, TaskResult, batches
 from ..execution.workload import Work
 from ..findings import Findings
@@ -27,6 +27,8 @@ from ..results.parts import Section
 from ..results.result import Result
 from ..stats.intervals import mean_interval
 
+if TYPE_CHECKING:
+    from ...abm import Epidemic
 _USUAL_RUNS = 20
 _PER = 100_000  # people, for showing a rate
 _MAIN = ("prevalence", "incidence", "partners", "concurrency", "tested", "positivity", "diagnoses")
@@ -175,16 +177,19 @@ def survey(
     time: float | str | None = None,
     runs: int | None = None,
     seed: int | None = None,
+    model: Callable[..., "Epidemic"] | None = None,
     **options: Unpack[Options],
 ) -> Survey:
     """Ask everyone in 20 runs of the agents, on one date: by default the end of the run.
+
+    `model` is as in `simulate`.
 
     >>> from fadeout.scenarios import load
     >>> result = survey(load("young-adults", population=2000), time=2, runs=2)
     >>> result.table.figure.unique()[:4].tolist()
     ['prevalence', 'incidence', 'active', 'partners']
     """
-    scenario = resolved(scenario, [AGENTS.name], runs or _USUAL_RUNS, seed)
+    scenario = resolved(with_rules(scenario, model), [AGENTS.name], runs or _USUAL_RUNS, seed)
     years = float(scenario.times[-1])
     if time is not None:
         years = scenario.date("time", time, earliest=-scenario.calendar.burn_in)

@@ -1,7 +1,7 @@
-"""The variance of a few weighted sums over a run, such as the estimates of a fit.
+"""The covariance of some weighted sums over a run, such as the figures or estimates of a fit.
 
 This goes backwards along the path that `covariance.py` follows forwards. It needs no covariance
-matrix, and so suits many compartments.
+of the compartments, and so suits many compartments.
 """
 
 from collections.abc import Sequence
@@ -15,11 +15,11 @@ from ..meanfield import flow_jacobian
 from .jumps import moves_at
 from .path import Resolution, path_through
 
-_CHANGE = 0.5  # coarse, since a fit's warning needs only two figures
+_CHANGE = 0.5  # coarse, since the width of a fit's interval needs only two figures
 _FEWEST_STEPS, _ENOUGH_STEPS = 100, 2000
 
 
-def variance_by_chance(
+def covariance_by_chance(
     periods: Sequence[Period],
     start: Array,
     times: Array,
@@ -27,7 +27,7 @@ def variance_by_chance(
     on_firings: Array,
     joined: Sequence[int] = (),
 ) -> Array:
-    """The variance between runs of several weighted sums over rising `times`.
+    """The covariance between runs of several weighted sums over rising `times`.
 
     The weights are time by sum by compartment, and time by sum by row of the table; the second
     are on each row's firings so far. Going back in time, `effect` is what one more person in each
@@ -43,7 +43,7 @@ def variance_by_chance(
     path = path_through(periods, start, times, Resolution(_CHANGE, fewest))
     report_at = {time: index for index, time in enumerate(times)}
     seconds = np.array(joined, int)
-    variance = np.zeros(on_people.shape[1])
+    covariance = np.zeros((on_people.shape[1],) * 2)
     effect = np.zeros(on_people.shape[1:])
     direct = np.zeros(on_firings.shape[1:])  # what a firing adds by being counted itself
     for edge in reversed(range(len(path.edges))):
@@ -53,7 +53,7 @@ def variance_by_chance(
             direct = direct + on_firings[report_at[time]]
         for move in reversed(moves_at(path, edge)):
             worth = effect @ path.tables[edge].change[move.rows].T + direct[:, move.rows]
-            variance += (worth @ move.by_chance * worth).sum(axis=1)
+            covariance += worth @ move.by_chance @ worth.T
             effect = effect + worth @ move.jacobian
         if not time and time in report_at:  # time 0 is reported before its moves
             effect = effect + on_people[report_at[time]]
@@ -70,6 +70,6 @@ def variance_by_chance(
             worth = midway @ table.change.T + direct
             worth[:, seconds - 1] += worth[:, seconds]
             worth[:, seconds] = 0
-            variance += worth**2 @ firings
+            covariance += (worth * firings) @ worth.T
             effect = 2 * midway - effect
-    return variance
+    return covariance

@@ -250,7 +250,7 @@ def test_a_report_says_one_infected_male():
 def test_every_built_in_compartment_has_a_label(name):
     layout = load(name).layout
     assert all(layout.label(one) != one for one in layout.names)
-    assert all(map(layout.find, layout.labels))
+    assert all(map(layout.find, layout.labels.keys() - load(name).parameters.keys()))
 
 
 def test_labels_stay_text_and_out_of_the_data():

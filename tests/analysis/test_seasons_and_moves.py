@@ -7,7 +7,7 @@ from fadeout import compare, elasticities, equilibria, simulate, sweep
 from fadeout.analysis.theory.equilibria import reproduction_number
 from fadeout.branching import MasterEquation
 from fadeout.models.errors import InputError
-from fadeout.ode.noise.sums import variance_by_chance
+from fadeout.ode.noise.sums import covariance_by_chance
 from fadeout.scenarios import Scenario
 
 
@@ -89,5 +89,5 @@ def test_process_noise_with_a_season_and_a_move_meets_the_master_equation(move):
     exact = chances[0] @ states[:, 1] ** 2 - (chances[0] @ states[:, 1]) ** 2
     on_firings = np.zeros((1, 1, len(compiled.table.names)))
     cases = np.array([[[0.0, 1.0]]])
-    found = variance_by_chance(compiled.periods, compiled.start, times, cases, on_firings)
-    assert found[0] == pytest.approx(exact, rel=0.02)
+    found = covariance_by_chance(compiled.periods, compiled.start, times, cases, on_firings)
+    assert found[0, 0] == pytest.approx(exact, rel=0.02)

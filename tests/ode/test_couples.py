@@ -287,13 +287,13 @@ def test_a_fit_recovers_the_chance_per_act_and_sizes_the_chance_in_the_epidemic(
     result = fit(scenario, surveys, {"beta": (5, 30)}, engines=["partnership_ode"])
     assert result.summary["parameters"]["beta"]["estimate"] == pytest.approx(12, rel=1e-3)
     assert result.summary["engine"] == "partnership_ode"
-    assert result.warnings[-1].code == "chance-left-out"
+    assert "chance-left-out" in {warning.code for warning in result.warnings}
 
 
 def test_the_variance_between_runs_is_that_of_the_agents():
     scenario = sis(per_partner=12, contacts=pairs(), cases=300, run={"until": 2, "every": 2})
     on_people = np.array([[[0, 0]], [[0, 1]]], float)
-    (variance,) = PARTNERSHIP_ODE.variance_of_sums(
+    ((variance,),) = PARTNERSHIP_ODE.covariance_of_sums(
         scenario, scenario.times, on_people, np.zeros((2, 1, 2))
     )
     sd = simulate(scenario, engines=["agents"], runs=2000).series("I", "sd").agents[2]

@@ -8,7 +8,7 @@ from fadeout.analysis import load_result, simulate
 from fadeout.models import InputError
 from fadeout.ode.noise.deviations import deviations
 from fadeout.ode.noise.jumps import rounding_covariance
-from fadeout.ode.noise.sums import variance_by_chance
+from fadeout.ode.noise.sums import covariance_by_chance
 from fadeout.scenarios import Scenario, load
 from fadeout.scenarios.unused import unused_warnings
 from support import SIGMAS, assert_share, birth_death, codes, event, pairs, sis
@@ -152,9 +152,9 @@ def test_going_backwards_gives_the_same_variance_as_going_forwards():
     on_people, on_firings = np.zeros((3, 2, 6)), np.zeros((3, 2, len(built.table.names)))
     on_people[2, 0] = built.prevalent / 1150
     on_firings[1:, 1] = np.outer([-1, 1], built.table.new_infections)
-    actual = variance_by_chance(built.periods, built.start, scenario.times, on_people, on_firings)
+    actual = covariance_by_chance(built.periods, built.start, scenario.times, on_people, on_firings)
     expected = [sd_of(result, name)[-1] for name in ("prevalence", "incidence")]
-    assert actual**0.5 == pytest.approx(expected, rel=ACCURACY)
+    assert np.diag(actual) ** 0.5 == pytest.approx(expected, rel=ACCURACY)
 
 
 def test_the_size_needed_follows_from_the_stationary_variance():

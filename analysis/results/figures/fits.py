@@ -24,6 +24,14 @@ from .sweeps import setting_axis
 _APART = 0.15  # of the space between two targets
 
 
+def _by_series(result: Contents, rows: pd.DataFrame) -> pd.DataFrame:
+    """With each `group` in words, and the event too if there are several."""
+    labels = rows.group.map(result.studied.layout.distinct_labels(list(rows.group.unique())))
+    if "event" in rows and rows.event.nunique() > 1:
+        labels = rows.event + (", " + labels).where(rows.group != "all", "")
+    return rows.assign(group=labels)
+
+
 def _observed(ax: Axes, rows: pd.DataFrame, with_intervals: bool) -> None:
     for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
         colour, marker = series_style(index)["color"], MARKERS[index % len(MARKERS)]
@@ -39,14 +47,12 @@ def _fitted(ax: Axes, curve: pd.DataFrame, y: Axis) -> None:
 def _over_data(result: Contents, ax: Axes) -> None:
     rows = result.tables["observations"]
     counted = "count" in rows
-    _observed(ax, rows, with_intervals=not counted)
+    _observed(ax, _by_series(result, rows), with_intervals=not counted)
     if counted:
         y = Axis("fitted", "Count in each period")
     else:
         y = Axis("fitted", "Prevalence", percent=True)
-    curve = result.tables["curve"]
-    labels = result.studied.layout.distinct_labels(list(curve.group.unique()))
-    _fitted(ax, curve.assign(group=curve.group.map(labels)), y)
+    _fitted(ax, _by_series(result, result.tables["curve"]), y)
 
 
 def _histogram(result: Contents, draws: pd.Series, ax: Axes) -> None:
@@ -73,7 +79,9 @@ def posteriors(result: Contents) -> list[Chart]:
     ]
 
 
-def _targets(rows: pd.DataFrame, ax: Axes) -> None:
+def _targets(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
+    dated = rows["name"] + ", " + rows.time.map(result.studied.calendar.name)
+    names = rows["name"].mask(rows["name"].duplicated(keep=False), dated)
     positions = np.arange(len(rows))
     scale = rows.observed.where(rows.observed > 0, rows.high)
     parts = (("target", "observed", "", GREY, -_APART), ("fit", "fitted", "fitted_", BLUE, _APART))
@@ -82,15 +90,14 @@ def _targets(rows: pd.DataFrame, ax: Axes) -> None:
             positions + shift, rows[f"{of}low"] / scale, rows[f"{of}high"] / scale, color=colour
         )
         ax.plot(rows[middle] / scale, positions + shift, "o", color=colour, label=label)
-    ax.set_yticks(positions, map(literal, rows["name"]))
+    ax.set_yticks(positions, map(literal, names))
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="As a share of the target")
     as_percent(ax.xaxis)
     legend_above(ax)
 
 
 def _file(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
-    rows = rows.sort_values("time", kind="stable")
-    rows = rows.assign(group=rows.group.map(result.studied.layout.label))
+    rows = _by_series(result, rows.sort_values("time", kind="stable"))
     _observed(ax, rows, with_intervals=True)
     is_share = (rows.unit == "share").all()
     y = Axis("fitted", "Prevalence" if is_share else "Count", percent=is_share)
@@ -103,7 +110,7 @@ def against_each(result: Contents, targets: str) -> list[Chart]:
     for source, rows in result.tables["observations"].groupby("source", sort=False):
         if source == targets:
             caption = "Each target and its fit, with 95% intervals. A fit at 100% meets its target."
-            charts.append(Chart(targets, caption, partial(_targets, rows)))
+            charts.append(Chart(targets, caption, partial(_targets, result, rows)))
         else:
             caption = (
                 f"The data of {source} (points) and the fit (lines), with 95% intervals. The bands "

@@ -1,177 +1,227 @@
-"""How likely the observations are under an ODE, for many sets of parameters at once."""
+"""Targets and the rows of data files as one list of figures, and how likely those are.
 
-from collections.abc import Mapping
+`log_chance` is for a model that gave the `expected` figures, as an ODE or one run does. Where runs
+scatter, `normal` allows for that too. It takes square roots, whose noise is nearly normal and even.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
+from scipy.special import betaln, poch, xlogy
 
-from ....models.errors import Caveat, InputError
-from ....models.language.units import DAYS_PER_YEAR
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
-from ...engines.limit import Limit
-from ...engines.ode import ODE
-from .readings import TINY, Readings, binomial_log_chance, count_log_chance, questions_in
+from ....scenarios.targets import Aim, Question
+from ...stats.intervals import Z95, wilson
+from .readings import TINY, questions_in
 
-REPORTING, DISPERSION = "reporting", "dispersion"
-DISPERSIONS = 0.1, 1e6
-_LOGARITHMIC_FACTOR = 50
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6  # of the ODE: for the likelihood, and for a variance
-_TIME_ROUNDING = 1e-9  # years
+TARGETS = "targets"  # as a source
+_VALUE, _RANGE, _SURVEY, _COUNT = range(4)  # laws
+_EDGE = 0.002  # of a range's width: how sharply its likelihood falls outside it
+_NUMBERS = ["observed", "low", "high", "per", "tested", "population", "least", "most"]
+Which = Array | slice
+EVERY = slice(None)
+
+
+class FittedFile(NamedTuple):
+    name: str
+    rows: pd.DataFrame
+
+
+def _of_target(aim: Aim) -> dict[str, object]:
+    is_range = aim.value is None
+    return {
+        "name": aim.name,
+        "source": TARGETS,
+        "law": _RANGE if is_range else _VALUE,
+        "observed": (aim.low + aim.high) / 2 if is_range else aim.value,
+        "low": aim.low,
+        "high": aim.high,
+        "per": aim.per,
+    }
+
+
+def _of_file(scenario: Scenario, file: FittedFile) -> pd.DataFrame:
+    """A censored count, such as "<5", is anything from its `least` to its `most`."""
+    rows = file.rows.reset_index(drop=True)
+    least = rows["count" if "count" in rows else "positive"]
+    most = rows["most"].fillna(least) if "most" in rows else least
+    events = rows.event if "event" in rows else [None] * len(rows)
+    names = [
+        f"{file.name} ({', '.join(filter(None, [event, group, scenario.calendar.name(time)]))})"
+        for event, group, time in zip(events, rows.group, rows.time, strict=True)
+    ]
+    table = pd.DataFrame({"name": names, "source": file.name, "per": 1})
+    table = table.assign(least=least, most=most, observed=(least + most) / 2)
+    if "count" in rows:
+        ends = {"low": least.where(least < most), "high": most.where(least < most)}
+        return table.assign(law=_COUNT, population=rows.get("population"), **ends)
+    ends = {"low": wilson(least, rows.tested)[0], "high": wilson(most, rows.tested)[1]}
+    return table.assign(
+        law=_SURVEY, observed=table.observed / rows.tested, tested=rows.tested, **ends
+    )
+
+
+def _binomial(positive: Array, tested: Array, share: Array) -> Array:
+    ways = -betaln(positive + 1, tested - positive + 1) - np.log1p(tested)
+    return ways + xlogy(positive, share) + xlogy(tested - positive, 1 - share)
+
+
+def _negative_binomial(seen: Array, mean: Array, dispersion: Array | float) -> Array:
+    ways = -betaln(dispersion, seen + 1) - np.log(dispersion + seen)
+    return ways - dispersion * np.log1p(mean / dispersion) + xlogy(seen, mean / (mean + dispersion))
+
+
+class Likelihood:
+    """Surveys are binomial, counts negative binomial, and a target normal in its square root.
+
+    Arrays have any axes of points and then one of figures. A `dispersion` broadcasts with them.
+    """
+
+    def __init__(self, scenario: Scenario, files: Sequence[FittedFile]) -> None:
+        self.questions: list[Question] = [aim.question for aim in scenario.aims]
+        parts = [pd.DataFrame(map(_of_target, scenario.aims))] if scenario.aims else []
+        for file in files:
+            self.questions += questions_in(scenario, file.rows)
+            parts.append(_of_file(scenario, file))
+        table = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
+        self.table = table.reindex(columns=["name", "source", "law", *_NUMBERS])
+        self._law = table["law"].to_numpy()
+        self.observed, self._low, self._high, _, *of_files = self.table[_NUMBERS].to_numpy(float).T
+        self._tested, self.population, self._least, self._most = of_files
+        self.is_count, self._is_survey = self._law == _COUNT, self._law == _SURVEY
+        self._is_censored = self._least < self._most
+        width = np.sqrt(self._high) - np.sqrt(self._low)
+        self._target_sd = np.where(self._law == _RANGE, width / np.sqrt(12), width / (2 * Z95))
+
+    @property
+    def is_positive(self) -> Array:
+        """The figures that a run cannot have given if it has none of what they count."""
+        return np.where(self._law == _RANGE, self._low, np.fmin(self._least, self.observed)) > 0
+
+    @property
+    def is_zero(self) -> Array:
+        return self._most == 0
+
+    def expected(self, sums: Array, people: Array, reported: Array, which: Which = EVERY) -> Array:
+        """Each figure in the terms of its data, from a model's sums and the people behind them."""
+        each, population = sums / np.maximum(people, TINY), self.population[which]
+        counts = reported * np.where(np.isnan(population), sums, each * population)
+        return np.where(self.is_count[which], counts, each)
+
+    def _by_law(self, law: int, rows: Array, mean: Array, dispersion: Array | float) -> Array:
+        if law == _RANGE:
+            low, high = self._low[rows], self._high[rows]
+            return -(((mean - np.clip(mean, low, high)) / (_EDGE * (high - low))) ** 2) / 2
+        if law == _VALUE:
+            gap = np.sqrt(mean) - np.sqrt(self.observed[rows])
+            return -((gap / self._target_sd[rows]) ** 2) / 2
+
+        def of(seen: Array, among: Which) -> Array:
+            if law == _COUNT:
+                return _negative_binomial(seen, mean[..., among], dispersion)
+            return _binomial(seen, self._tested[rows][among], mean[..., among].clip(max=1 - TINY))
+
+        least, most = self._least[rows], self._most[rows]
+        chances = of(least, EVERY)
+        for more in range(1, int((most - least).max()) + 1):
+            among = least + more <= most
+            chances[..., among] = np.logaddexp(chances[..., among], of(least[among] + more, among))
+        return chances
+
+    def log_chances(
+        self, expected: Array, dispersion: Array | float, which: Which = EVERY
+    ) -> Array:
+        """Of each figure apart."""
+        rows, chances = np.arange(len(self._law))[which], np.empty(expected.shape)
+        for law in np.unique(self._law[rows]):
+            among = self._law[rows] == law
+            mean = np.maximum(expected[..., among], TINY)
+            chances[..., among] = self._by_law(law, rows[among], mean, dispersion)
+        return chances
+
+    def log_chance(self, expected: Array, dispersion: Array | float, which: Which = EVERY) -> Array:
+        return self.log_chances(expected, dispersion, which).sum(axis=-1)
+
+    def residuals(self, expected: Array, dispersion: float) -> Array:
+        """Deviance residuals of data, whose squares add up to twice the loss of log-likelihood."""
+        seen, mean = self.observed, np.maximum(expected, TINY)
+        # Each is written out, since a difference of two log-chances would lose its digits.
+        loss = xlogy(seen, seen / mean)
+        if self.is_count.all():
+            loss -= (seen + dispersion) * np.log1p((seen - mean) / (mean + dispersion))
+        else:
+            loss += xlogy(1 - seen, (1 - seen) / np.maximum(1 - mean, TINY))
+            loss *= self._tested
+        if self._is_censored.any():
+            loss = np.where(self._is_censored, -self.log_chances(expected, dispersion), loss)
+        return np.where(self._is_censored, -1, np.sign(seen - mean)) * np.sqrt(2 * loss.clip(0))
+
+    def _sampling_variance(self, means: Array) -> Array:
+        """Of the square roots, with no overdispersion."""
+        of_surveys = (1 - means.clip(max=1) + 1 / self._tested) / (4 * self._tested)
+        return np.select([self.is_count, self._is_survey], [0.25, of_surveys], self._target_sd**2)
+
+    def _shrinking(self, dispersion: Array | float) -> Array:
+        """The mean square root of the gamma factor by which a count is overdispersed."""
+        return np.where(self.is_count, poch(dispersion, 0.5) / np.sqrt(dispersion), 1)
+
+    def root_variance(self, means: Array, dispersion: Array | float) -> Array:
+        """Of each figure's square root, around a model's `means`."""
+        span = (np.sqrt(self._most + 1) - np.sqrt(self._least)) ** 2 / np.fmax(self._tested, 1)
+        censoring = np.where(self._is_censored, span / 12, 0)
+        overdispersion = means * (1 - self._shrinking(dispersion) ** 2)
+        return self._sampling_variance(means) + overdispersion + censoring
+
+    @property
+    def roots(self) -> Array:
+        """Of the observed figures, raised so that on average they are those of their means."""
+        of_data = self._sampling_variance(self.observed) * (self.is_count | self._is_survey)
+        return np.sqrt(self.observed + of_data)
+
+    def normal(
+        self,
+        roots: Array,
+        scatter: Array,
+        means: Array,
+        dispersion: Array | float,
+        which: Which = EVERY,
+    ) -> tuple[Array, Array]:
+        """Each figure's miss given those before it, and the log-likelihood of them all.
+
+        The square roots of a run's figures have the mean `roots` and the covariance `scatter`.
+        """
+        gap = (self.roots - self._shrinking(dispersion) * roots)[..., which]
+        errors = self.root_variance(means, dispersion)[..., which]
+        covariance = scatter[..., which, :][..., which] + errors[..., None] * np.eye(gap.shape[-1])
+        lower = np.linalg.cholesky(covariance)
+        if lower.ndim == 2:  # one for all the points
+            misses = np.linalg.solve(lower, gap.T).T
+        else:
+            misses = np.linalg.solve(lower, gap[..., None])[..., 0]
+        # From the density of a root to the chance of a count, so that likelihoods can be compared.
+        steps = np.where(self._most >= 0, 2 * self.roots * np.fmax(self._tested, 1), 1)[which]
+        scales = np.sqrt(2 * np.pi) * np.diagonal(lower, axis1=-2, axis2=-1) * steps
+        return misses, -(misses**2 / 2 + np.log(scales)).sum(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
-    """Binomial for surveys, and negative binomial for counts over the times `since` to `time`.
+class WithChance:
+    """The likelihood of an ODE's figures, where runs scatter as they do at one set of values."""
 
-    Points lie in the unit cube. A range of more than a factor of 50 is laid out by logarithm.
-    """
+    plain: Likelihood
+    scatter: Array  # the covariance of the figures' square roots between runs
+    means: Array
 
-    scenario: Scenario
-    rows: pd.DataFrame
-    ranges: Mapping[str, tuple[float, float]]  # apart from the dispersion
-    reporting: float = 1.0
-    event: str | None = None
-    engine: Limit = ODE
-
-    @property
-    def counted(self) -> bool:
-        return "count" in self.rows
-
-    @cached_property
-    def observed(self) -> Array:
-        return self.rows["count" if self.counted else "positive"].to_numpy()
-
-    @cached_property
-    def logarithmic(self) -> Array:
-        return np.array(
-            [high > _LOGARITHMIC_FACTOR * low > 0 for low, high in self.ranges.values()]
-        )
-
-    def values(self, points: Array) -> Array:
-        """The parameters at points of the cube."""
-        low, high = np.array(list(self.ranges.values())).T
-        ratio = np.where(self.logarithmic, high, 1) / np.where(self.logarithmic, low, 1)
-        return np.clip(
-            np.where(self.logarithmic, low * ratio**points, low + (high - low) * points), low, high
-        )
-
-    def _readings_of(self, rows: pd.DataFrame) -> Readings:
-        return Readings(self.scenario, questions_in(self.scenario, rows, self.event))
-
-    @cached_property
-    def _readings(self) -> Readings:
-        return self._readings_of(self.rows)
-
-    def expected(self, points: Array, others: pd.DataFrame | None = None) -> Array:
-        """Point by row: the prevalence, or the mean count. `others` are rows to ask of instead."""
-        rows = self.rows if others is None else others
-        readings = self._readings if others is None else self._readings_of(others)
-        grid = dict(zip(self.ranges, self.values(points).T, strict=True))
-        reporting = np.full(len(points), self.reporting)
-        if self.counted:
-            reporting = grid.pop(REPORTING, reporting)
-        times, tallies = readings.times, readings.tallies
-        sums, people = readings.read(
-            self.engine.totals_over(self.scenario, grid, times, _TOLERANCE, tallies)
-        )
-        each = sums / np.maximum(people, TINY)
-        if not self.counted:
-            return np.broadcast_to(np.clip(each, TINY, 1 - TINY), (len(points), len(rows)))
-        mean = each * rows.population.to_numpy() if "population" in rows else sums
-        return np.maximum(reporting[:, None] * mean, TINY)
-
-    def _settings(self, point: Array) -> tuple[dict[str, float], float]:
-        """The scenario's own values at a point, and the reporting fraction."""
-        values = dict(zip(self.ranges, self.values(point).tolist(), strict=True))
-        reporting = values.pop(REPORTING, self.reporting) if self.counted else 1.0
-        return values, reporting
-
-    def at(self, point: Array) -> Scenario:
-        return self.scenario.set(self._settings(point)[0])
-
-    def sampling_variance(self, expected: Array, dispersion: float) -> Array:
-        """Each row's, as the likelihood has it."""
-        if self.counted:
-            return expected + expected**2 / dispersion
-        return expected * (1 - expected) / self.rows.tested.to_numpy()
-
-    def variance_with_chance(self, point: Array, weights: Array) -> Array:
-        """The variance of weighted sums of the rows, if the data came from one random run.
-
-        `weights` is row by sum. Surveys sample that run, and counts report each of its events
-        with the same chance. A `population` column is taken as the real number of people.
-        """
-        scenario, readings = self.at(point), self._readings
-        _, reporting = self._settings(point)
-        expected, times = self.expected(point[None])[0], readings.times
-        records = self.engine.totals_over(scenario, {}, times, _ROUGH_TOLERANCE, readings.tallies)
-        people = np.maximum(readings.read(records[0])[1], TINY)
-        if self.counted:
-            sampling = expected * (1 - reporting)
-            real = self.rows.population.to_numpy() if "population" in self.rows else people
-            jacobian = (reporting * np.sqrt(real / people))[:, None] * readings.sums
-        else:
-            sampling = self.sampling_variance(expected, np.inf)
-            jacobian = (readings.sums - readings.people * expected[:, None]) / people[:, None]
-        on_records = np.zeros((len(times), weights.shape[1], jacobian.shape[1]))
-        by_row = weights[..., None] * jacobian[:, None]
-        np.add.at(on_records, readings.end, by_row)
-        np.add.at(on_records, readings.since, -by_row * readings.is_total)
-        on_people = on_records[..., ~readings.is_total]
-        on_firings = on_records[..., readings.is_total] @ readings.tallies.T
-        chance = self.engine.variance_of_sums(scenario, times, on_people, on_firings)
-        return chance + sampling @ weights**2
-
-    def log_chances(self, expected: Array, dispersion: float | Array) -> Array:
-        """The logarithm of each row's chance."""
-        if self.counted:
-            return count_log_chance(self.observed, expected, dispersion)
-        return binomial_log_chance(self.observed, self.rows.tested.to_numpy(), expected)
+    def _normal(self, expected: Array, dispersion: Array | float) -> tuple[Array, Array]:
+        roots = np.sqrt(np.maximum(expected, TINY))
+        return self.plain.normal(roots, self.scatter, self.means, dispersion)
 
     def residuals(self, expected: Array, dispersion: float) -> Array:
-        """Deviance residuals, whose squares add up to twice the loss of log-likelihood."""
-        seen = self.observed
-        if self.counted:
-            gap = seen - expected
-            rest = seen + dispersion
-            loss = xlogy(seen, seen / expected) - rest * np.log1p(gap / (expected + dispersion))
-        else:
-            tested = self.rows.tested.to_numpy()
-            gap = seen - tested * expected
-            negative = tested - seen
-            loss = xlogy(seen, seen / tested / expected)
-            loss = loss + xlogy(negative, negative / tested / (1 - expected))
-        return np.sign(gap) * np.sqrt(2 * np.maximum(loss, 0))
+        return self._normal(expected, dispersion)[0]
 
-
-def _span(years: float | pd.Series) -> str:
-    """One length or many, in days if they are under a year, so that they are easy to check."""
-    days = np.unique(np.round(np.atleast_1d(years) * DAYS_PER_YEAR, 1))
-    if days[0] >= DAYS_PER_YEAR - 1:
-        amount, unit = f"{np.mean(years):.3g}", "year"
-    else:
-        amount, unit = " to ".join(f"{end:g}" for end in np.unique(days[[0, -1]])), "day"
-    return unit if amount == "1" else f"{amount} {unit}s"
-
-
-def with_intervals(
-    rows: pd.DataFrame, interval: float | None, calendar: bool
-) -> tuple[pd.DataFrame, Caveat]:
-    """Counts are over an interval, which a calendar time begins and a scenario's time ends."""
-    lengths = interval or rows.gap
-    since = rows.time if calendar else rows.time - lengths
-    if since.min() < -_TIME_ROUNDING:
-        raise InputError(
-            f"a count covers the {_span(lengths)} up to its time, so none can be at "
-            f"{rows.time.min():g}; "
-            "if times mark the beginnings of the intervals, give --start 0"
-        )
-    note = Caveat(
-        "count-period",
-        f"Each count covers the {_span(lengths)} {'from' if calendar else 'up to'} its time.",
-    )
-    return rows.assign(since=since.clip(lower=0), time=since + lengths), note
+    def log_chance(self, expected: Array, dispersion: Array | float) -> Array:
+        return self._normal(expected, dispersion)[1]

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq, least_squares, minimize_scalar
 from scipy.stats import qmc
 
 from ....models.table import Array
+from ...engines.limit import Limit
 from ...execution.job import TaskResult
 from ...stats.intervals import Z95, student
-from .likelihood import DISPERSIONS, Likelihood
+from .problem import Problem, Ranges
 
+_LOGARITHMIC_FACTOR = 50
 _STEP = 1e-5  # for the Jacobian, by finite differences
 _INSIDE = 1e-9  # how far from the cube's faces a search must start
 _MOST_SCATTER_POWER = 9  # at most 2**9 points are tried as starts
@@ -60,19 +63,32 @@ class Mle:
 
 @dataclass(frozen=True)
 class Estimator:
-    """`dispersions` is the range of the dispersion, whose two ends may be equal."""
+    """Of one data file. A range of more than a factor of 50 is laid out by logarithm."""
 
-    likelihood: Likelihood
-    dispersions: tuple[float, float] = DISPERSIONS
+    problem: Problem
+    engine: Limit
+    ranges: Ranges  # apart from the dispersion
+
+    def values(self, points: Array) -> pd.DataFrame:
+        """The parameters at points of the cube."""
+        columns = {}
+        for (name, (low, high)), shares in zip(self.ranges.items(), points.T, strict=True):
+            is_wide = high > _LOGARITHMIC_FACTOR * low > 0
+            values = low * (high / low) ** shares if is_wide else low + (high - low) * shares
+            columns[name] = values.clip(low, high)
+        return pd.DataFrame(columns)
+
+    def expected(self, points: Array) -> Array:
+        return self.problem.expected(self.engine, self.values(points))
 
     @property
-    def fits_dispersion(self) -> bool:
-        return self.likelihood.counted and self.dispersions[0] < self.dispersions[1]
+    def observations(self) -> int:
+        return len(self.problem.likelihood.observed)
 
     @property
     def spare(self) -> int:
         """The degrees of freedom that the observations have left."""
-        return len(self.likelihood.rows) - len(self.likelihood.ranges)
+        return self.observations - len(self.ranges)
 
     @property
     def drop(self) -> float:
@@ -80,30 +96,30 @@ class Estimator:
 
         With the scatter estimated from few rows, Student's t takes the place of the normal.
         """
-        if not self.fits_dispersion or self.spare < 1:
+        if not self.problem.fits_dispersion or self.spare < 1:
             return Z95**2 / 2
-        return len(self.likelihood.rows) / 2 * math.log1p(student(self.spare + 1) ** 2 / self.spare)
+        return self.observations / 2 * math.log1p(student(self.spare + 1) ** 2 / self.spare)
 
     def _best_dispersion(self, expected: Array) -> tuple[float, float]:
         """The likeliest dispersion around these means, and the log-likelihood with it."""
 
         def loss(power: float) -> float:
-            return -self.likelihood.log_chances(expected, math.exp(power)).sum()
+            return -float(self.problem.law.log_chance(expected, math.exp(power)))
 
-        power = math.log(self.dispersions[1])
-        if self.fits_dispersion:
+        power = math.log(self.problem.dispersions[1])
+        if self.problem.fits_dispersion:
             best: Any = minimize_scalar(
-                loss, bounds=np.log(self.dispersions), options={"xatol": 1e-3}
+                loss, bounds=np.log(self.problem.dispersions), options={"xatol": 1e-3}
             )
             power = min(power, best.x, key=loss)
         return math.exp(power), -loss(power)
 
     def starts(self, count: int) -> Array:
         """The most likely of an even scatter of points."""
-        size = len(self.likelihood.ranges)
+        size = len(self.ranges)
         points = qmc.Sobol(size, rng=0).random_base2(min(4 + size, _MOST_SCATTER_POWER))
         parts = np.split(points, len(points) // _SOLVED_TOGETHER)
-        expected = np.concatenate([self.likelihood.expected(part) for part in parts])
+        expected = np.concatenate([self.expected(part) for part in parts])
         log_likelihoods = np.array([self._best_dispersion(means)[1] for means in expected])
         return points[np.argsort(-log_likelihoods)[:count]]
 
@@ -122,14 +138,14 @@ class Estimator:
                 points[:, free] = free_point + np.vstack(
                     [np.zeros_like(free_point), np.diag(inward_steps(free_point))]
                 )
-                solved[free_point.tobytes()] = self.likelihood.expected(points)
+                solved[free_point.tobytes()] = self.expected(points)
             return solved[free_point.tobytes()]
 
         def residuals(free_point: Array) -> Array:
-            return self.likelihood.residuals(around(free_point)[0], dispersion)
+            return self.problem.law.residuals(around(free_point)[0], dispersion)
 
         def jacobian(free_point: Array) -> Array:
-            around_point = self.likelihood.residuals(around(free_point), dispersion)
+            around_point = self.problem.law.residuals(around(free_point), dispersion)
             return (around_point[1:] - around_point[0]).T / inward_steps(free_point)
 
         free_point = np.clip(start[free], _INSIDE, 1 - _INSIDE)
@@ -148,7 +164,7 @@ class Estimator:
             ).x
             before = log_likelihood
             dispersion, log_likelihood = self._best_dispersion(around(free_point)[0])
-            if not self.fits_dispersion or log_likelihood - before < _LEAST_GAIN:
+            if not self.problem.fits_dispersion or log_likelihood - before < _LEAST_GAIN:
                 break
         point = start.copy()
         point[free] = free_point

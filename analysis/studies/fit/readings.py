@@ -1,57 +1,48 @@
 """Figures read from the counts and the running totals of an engine that has no individuals."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaln, xlogy
 
-from ....models.errors import Unsupported, require_known
+from ....models.errors import Unsupported
 from ....models.table import OUTSIDE, Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.targets import CARE, OF_PEOPLE, PEOPLE, Question
 from ...outputs.survey import counted_in, group_named
 
+INCIDENCE = "incidence"
 TINY = 1e-12  # keeps logarithms and quotients finite
 
 
-def binomial_log_chance(positive: Array, tested: Array, share: Array) -> Array:
-    ways = -betaln(positive + 1, tested - positive + 1) - np.log1p(tested)
-    return ways + xlogy(positive, share) + xlogy(tested - positive, 1 - share)
+def _question(scenario: Scenario, row: Any) -> Question:
+    if not hasattr(row, "event"):
+        return Question("prevalence", row.time, row.time, row.group)
+    if is_a_census(scenario, row.event):
+        return Question(PEOPLE, row.time, row.time, row.group, compartment=row.event)
+    return Question(row.event, row.time, row.since, row.group)
 
 
-def count_log_chance(seen: Array, mean: Array, dispersion: float | Array) -> Array:
-    """By the negative binomial law."""
-    ways = -betaln(dispersion, seen + 1) - np.log(dispersion + seen)
-    return ways - dispersion * np.log1p(mean / dispersion) + xlogy(seen, mean / (mean + dispersion))
+def questions_in(scenario: Scenario, rows: pd.DataFrame) -> list[Question]:
+    """What each row of a data file reports. Counts have an `event`, which may be a compartment."""
+    return [_question(scenario, row) for row in rows.itertuples()]
 
 
-def questions_in(scenario: Scenario, rows: pd.DataFrame, event: str | None) -> list[Question]:
-    """What each row of a data file reports. `event` may also name a compartment."""
-    if "count" not in rows:
-        return [Question("prevalence", row.time, row.time, row.group) for row in rows.itertuples()]
-    if is_a_census(scenario, event):
-        return [
-            Question(PEOPLE, row.time, row.time, row.group, compartment=event)
-            for row in rows.itertuples()
-        ]
-    if event is not None:
-        require_known("event", event, [*scenario.compiled.table.event_names, *CARE])
-    outcome = event or "incidence"
-    return [Question(outcome, row.time, row.since, row.group) for row in rows.itertuples()]
+def countable(scenario: Scenario) -> list[str]:
+    return list(dict.fromkeys([INCIDENCE, *scenario.compiled.table.event_names, *CARE]))
 
 
-def is_a_census(scenario: Scenario, event: str | None) -> bool:
+def is_a_census(scenario: Scenario, event: str) -> bool:
     """Whether counts are of the people in a compartment, as of those in bed."""
-    is_an_event = event is None or event in (*scenario.compiled.table.event_names, *CARE)
-    return not is_an_event and bool(scenario.layout.find(str(event)))
+    return event not in countable(scenario) and bool(scenario.layout.find(event))
 
 
 def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     """For each row of the event table, what it adds to a group's count."""
     table, group = scenario.compiled.table, group_named(scenario, name)
     incidence = table.entered @ table.incidence_weights(group.members)
-    if outcome == "incidence":
+    if outcome == INCIDENCE:
         return incidence
     is_event = np.array([event == outcome for event in table.names])
     # Screening, notification and retests diagnose people outside the event table.

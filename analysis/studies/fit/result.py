@@ -11,8 +11,7 @@ from ...results.formatting import counted, interval, listed, number, percent, wi
 from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...results.words import amount_text, kind_of, provided
-from .bayes.evidence import TARGETS
-from .likelihood import DISPERSION, REPORTING
+from .likelihood import TARGETS
 
 _DRAWS_HELD = 200  # in the fitted scenario
 _DIGITS = 5  # of each of them
@@ -39,9 +38,7 @@ class Fit(Result):
         A saved result holds it as fitted.toml.
         """
         scenario = self.studied
-        # These describe the data, unless the scenario has a parameter of the same name.
-        of_data = {REPORTING, DISPERSION} - set(scenario.parameters)
-        rows = self.table[~self.table.parameter.isin(of_data)]
+        rows = self.table[~self.table.parameter.isin(self.summary["of_data"])]
         estimates = dict(zip(rows.parameter, rows.estimate.tolist(), strict=True))
         if "posterior" not in self.tables:
             return scenario.set(estimates)
@@ -92,19 +89,29 @@ class Fit(Result):
         text = f"This rests on {counted(summary['observations'], 'observation')}"
         text += f" (seed {scenario.run.seed})" * bool(summary["posterior"])
         text += ". Intervals allow for error in the data"
-        if ENGINES[summary["engine"]].is_random:
-            text += f" and chance among {scenario.compiled.start.sum():,.0f} people, not for"
-        else:
-            text += ", not for chance in the epidemic or"
-        is_surveyed = summary["likelihood"] == "binomial"
-        return f"{text} a wrong model." + " Those tested must be a random sample." * is_surveyed
+        rows = self.tables["observations"]
+        people = f"{scenario.compiled.start.sum():,.0f} people"
+        if "population" in rows and summary["chance"] != "simulated":
+            people = "the people counted"
+        text += {
+            "left out": ", not for chance in the epidemic or",
+            "negligible": f" (chance adds little among {people}), not for",
+        }.get(summary["chance"], f" and chance among {people}, not for")
+        is_surveyed = "tested" in rows or (
+            "unit" in rows and (rows[rows.source != TARGETS].unit == "share").any()
+        )
+        return f"{text} a wrong model." + " Those tested must be a random sample." * bool(
+            is_surveyed
+        )
 
     def _method(self) -> str:
         summary = self.summary
         text = f"The fit uses the {ENGINES[summary['engine']].label}"
+        if summary["chance"] == "linear noise":
+            text += " and the linear noise approximation around it"
         if not self._is_posterior:
             return (
-                f"{text}, by maximum {summary['likelihood']} likelihood with profile intervals. "
+                f"{text}, by maximum likelihood with profile intervals. "
                 f"The log-likelihood is {summary['log_likelihood']:.2f}."
             )
         if "waves" in summary:

@@ -1,5 +1,6 @@
 """The search for a fit's best peak from several starts, as a job's tasks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -28,11 +29,16 @@ def _profile(job: Job, estimator: Estimator, peak: Mle) -> tuple[Array, Mle]:
     return ends, _highest([Mle.of(arrays) for arrays in by_task])
 
 
-def best_peak(job: Job, estimator: Estimator) -> tuple[Mle, Array, bool]:
-    """The best peak, ends that span every peak nearly as high, and whether there are several."""
-    starts = estimator.starts(_STARTS)
+def peaks_from(job: Job, estimator: Estimator, starts: Sequence[Array] = ()) -> list[Mle]:
+    """Highest first. By default it starts from the likeliest of a scatter of points."""
+    starts = starts or list(estimator.starts(_STARTS))
     tasks = (partial(estimator.maximise_task, start) for start in starts)
     peaks = [Mle.of(arrays) for arrays in job.map("best fit", tasks, len(starts))]
+    return sorted(peaks, key=lambda peak: -peak.log_likelihood)
+
+
+def best_peak(job: Job, estimator: Estimator, peaks: list[Mle]) -> tuple[Mle, Array, bool]:
+    """The best peak, ends that span every peak nearly as high, and whether there are several."""
     while True:
         best = _highest(peaks)
         ends, met = _profile(job, estimator, best)

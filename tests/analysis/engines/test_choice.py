@@ -60,7 +60,7 @@ def test_a_named_engine_is_used_if_it_can_answer():
 
 def test_a_fit_follows_partnerships():
     """The data are those of the couples' own equations, so the estimate is the truth."""
-    couples = sis(5, contacts=pairs(), run={"until": 3, "every": 1})
+    couples = sis(5, size=10**6, cases=10**4, contacts=pairs(), run={"until": 3, "every": 1})
     prevalence = simulate(couples, engines=["partnership_ode"]).series().partnership_ode[1:]
     data = pd.DataFrame({"time": [1, 2, 3], "positive": np.round(1e5 * prevalence), "tested": 1e5})
     result = fit(couples.set(beta=2), data, {"beta": (1, 9)})
@@ -70,8 +70,11 @@ def test_a_fit_follows_partnerships():
 
 
 def test_a_fit_does_not_take_the_engines_for_running_the_scenario_as_named():
-    no_rate = sis(per_partner=9, contacts=pairs()).set({"events.infection.rate": None})
-    for scenario, engine in [(no_rate, "partnership_ode"), (sis(run={"engines": "counts"}), "ode")]:
+    no_rate = sis(cases=500, per_partner=9, contacts=pairs()).set({"events.infection.rate": None})
+    for scenario, engine in [
+        (no_rate, "partnership_ode"),
+        (sis(cases=500, run={"engines": "counts"}), "ode"),
+    ]:
         assert fit(scenario, SURVEY, {"recovery": (0.5, 3)}).summary["engine"] == engine
 
 
@@ -90,10 +93,10 @@ OF_PARTNERS = {"contacts": pairs(), "targets": [{"outcome": "partners", "value":
     [(SCREENED, {}), (DELAYED, {"testing.delay": (0, 0.1)}), (OF_PARTNERS, {}), (DIAGNOSED, {})],
 )
 def test_a_fit_turns_to_agents_for_what_only_they_have(keys, ranges, monkeypatch):
-    def stop(job, problem, solver, draws, runs):
-        raise LookupError(solver.name)
+    def stop(fitter, engine, *_):
+        raise LookupError(engine.name)
 
-    monkeypatch.setattr("fadeout.analysis.studies.fit.study._posterior", stop)
+    monkeypatch.setattr("fadeout.analysis.studies.fit.methods.Fitter.by_runs", stop)
     with pytest.raises(LookupError, match="agents"):
         fit(sis(**keys), SURVEY, {"beta": (1, 9)} | ranges)
 

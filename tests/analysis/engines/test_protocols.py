@@ -119,7 +119,7 @@ class Twin(Limit):
     colour = "#56B4E9"
     follows = IN_COUPLES
     path, equations = ODE.path, ODE.equations
-    totals, variance_of_sums = ODE.totals, ODE.variance_of_sums
+    totals, covariance_of_sums = ODE.totals, ODE.covariance_of_sums
 
 
 class Recount(Simulator):

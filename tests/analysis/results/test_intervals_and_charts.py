@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fadeout.analysis import compare, fit, partnerships, simulate, uncertainty
+from fadeout.analysis import compare, partnerships, simulate, uncertainty
 from fadeout.analysis.results.figures.curves import Axis, bars, lines
 from fadeout.analysis.results.figures.style import draw
 from fadeout.analysis.results.formatting import interval, number
 from fadeout.analysis.stats.intervals import mean_interval
 from fadeout.analysis.stats.running import Comoments
-from fadeout.ode.noise.sums import variance_by_chance
+from fadeout.ode.noise.sums import covariance_by_chance
 from support import SIGMAS, codes, numbers_in, pairs, sis
 
 # Wilson's upper end for none out of n is z² / (n + z²).
@@ -110,40 +110,10 @@ def test_the_linear_noise_of_independent_recoveries_is_binomial():
     scenario, left = sis(0, 2, cases=400), np.exp(-2 * 0.75)
     on_people, on_firings = np.zeros((2, 1, 2, 2))
     on_people[0, 0, 1] = on_firings[0, 1, 1] = 1
-    found = variance_by_chance(
+    found = covariance_by_chance(
         scenario.compiled.periods, scenario.compiled.start, np.array([0.75]), on_people, on_firings
     )
-    assert found == pytest.approx([400 * left * (1 - left)] * 2, rel=1e-3)
-
-
-def noise_warnings(result):
-    return [text for text in result.warnings if text.code == "chance-left-out"]
-
-
-def endemic(size):
-    return sis(1.5, size=size, cases=size / 3, run={"until": 8, "every": 1, "paths": 1000})
-
-
-@pytest.mark.parametrize("kind", ["surveys", "counts"])
-def test_a_fit_says_how_much_chance_widens_its_intervals(kind):
-    """Against the spread of estimates from whole simulated epidemics, to first order."""
-    years, rng = np.arange(1, 9), np.random.default_rng(1)
-    paths = simulate(endemic(1500), engines=["counts"], runs=1000).tables["paths"].query("time > 0")
-    if kind == "surveys":
-        variable, size, seen = "prevalence", 900, rng.binomial(900, paths.prevalence)
-        data, keys = pd.DataFrame({"time": years, "positive": 300, "tested": 900}), {}
-    else:
-        variable, size, seen = "incidence", 0.5, rng.binomial(paths.incidence.astype(int), 0.5)
-        data, keys = pd.DataFrame({"time": years, "count": 250}), {"reporting": 0.5}
-    nudged = simulate(endemic(1500).set(beta=1.5001), engines=["ode"]).series(variable).ode[1:]
-    slopes = (size * nudged.to_numpy() - data.iloc[0, 1]) / 1e-4
-    spread = np.std(seen.reshape(-1, 8) @ slopes / (slopes @ slopes))
-    stated = ((200 if kind == "surveys" else 250) / (slopes @ slopes)) ** 0.5
-    (warning,) = noise_warnings(fit(endemic(1500), data, {"beta": (1, 3)}, **keys))
-    factor = spread / stated
-    assert pytest.approx(factor, abs=0.05 + SIGMAS * factor / 2000**0.5) in numbers_in(warning)
-    keys = {"reporting": 0.0005} if keys else {}
-    assert not noise_warnings(fit(endemic(1_500_000), data, {"beta": (1, 3)}, **keys))
+    assert found == pytest.approx(400 * left * (1 - left) * np.array([[1, -1], [-1, 1]]), rel=1e-3)
 
 
 @pytest.mark.parametrize("count", [4, 30])

@@ -3,11 +3,11 @@ import re
 import pandas as pd
 import pytest
 
-from fadeout.analysis import fit, load_result, run, simulate
+from fadeout.analysis import load_result, run, simulate
 from fadeout.analysis.results.figures.style import as_image
 from fadeout.analysis.results.parts import Chart
 from fadeout.scenarios import load
-from support import codes, event, sis
+from support import event, sis
 
 
 def quick(scenario, **options):
@@ -34,14 +34,6 @@ def test_users_names_stay_text():
     assert "<script>" not in result.report.read_text(encoding="utf-8")
     assert f"'{hostile} events" in set(pd.read_csv("out/trajectories.csv").variable)
     result.plot(f"{hostile} events").figure.savefig("figure.png")
-
-
-@pytest.mark.parametrize(("times", "warned"), [(49.5, True), (50.5, False)])
-def test_a_posterior_needs_fifty_autocorrelation_times(times, warned, monkeypatch):
-    monkeypatch.setattr("emcee.autocorr.integrated_time", lambda chain, tol: [len(chain) / times])
-    data = pd.DataFrame({"time": [1, 2], "positive": [60, 300], "tested": 1000})
-    result = fit(sis(), data, {"beta": (2, 4)}, steps=20)
-    assert ("short-chains" in codes(result.warnings)) == warned
 
 
 def test_results_draw_themselves():

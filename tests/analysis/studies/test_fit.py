@@ -30,7 +30,7 @@ def test_estimates_intervals_and_posterior_match_the_closed_form_likelihood():
     data, betas = surveys(1), np.linspace(2.5, 3.5, 20_001)
     height = stats.binom.logpmf(data.positive, 300, logistic(TIMES, betas[:, None])).sum(axis=1)
     inside = betas[height > height.max() - 1.920729]
-    result = fit(sis(), data, RANGE, steps=200)
+    result = fit(sis(), data, RANGE, steps=500, engines=["ode"])
     found, sampled = result.summary["parameters"]["beta"], result.summary["posterior"]
     expected = [betas[height.argmax()], inside[0], inside[-1]]
     assert [found["estimate"], found["low"], found["high"]] == pytest.approx(expected, abs=3e-4)
@@ -43,7 +43,7 @@ def test_estimates_intervals_and_posterior_match_the_closed_form_likelihood():
 
 @pytest.mark.thorough
 def test_intervals_cover_the_truth():
-    found = [fit(sis(), surveys(seed), RANGE).table.iloc[0] for seed in range(40)]
+    found = [fit(sis(), surveys(seed), RANGE, engines=["ode"]).table.iloc[0] for seed in range(40)]
     assert_share(np.mean([row.low < 3 < row.high for row in found]), 0.95, 40)
 
 
@@ -67,14 +67,23 @@ def test_it_warns_of_parameters_that_cannot_be_told_apart_and_of_a_poor_fit():
     level = pd.DataFrame({"time": [30, 40, 50], "positive": [660, 670, 668], "tested": 1000})
     assert "confounded" in codes(fit(sis(), level, RANGE | {"recovery": (0.5, 2)}).warnings)
     falling = surveys(1).assign(time=TIMES[::-1])
-    assert "poor-fit" in codes(fit(sis(), falling, RANGE).warnings)
+    assert "poor-fit" in codes(fit(sis(), falling, RANGE, engines=["ode"]).warnings)
 
 
 def test_the_command_writes_a_scenario_that_runs(command):
     sis().save("sis.toml")
     surveys(2).to_csv("data.csv", index=False)
     code, out, _ = command(
-        "fit", "sis.toml", "data.csv", "--param", "beta=1:6", "--json", "--out", "f"
+        "fit",
+        "sis.toml",
+        "data.csv",
+        "--param",
+        "beta=1:6",
+        "--engine",
+        "ode",
+        "--json",
+        "--out",
+        "f",
     )
     fitted = load("f/fitted.toml")
     assert (code, fitted.values()["beta"]) == (0, json.loads(out)["parameters"]["beta"]["estimate"])
@@ -111,7 +120,13 @@ TWO_SEXES = sis().set(
 
 def fit_export(**layout):
     Path("export.csv").write_text(EXPORT)
-    return fit(TWO_SEXES, "export.csv", {"beta": (0.001, 1)}, layout={"start": 2001} | layout)
+    return fit(
+        TWO_SEXES,
+        "export.csv",
+        {"beta": (0.001, 1)},
+        layout={"start": 2001} | layout,
+        engines=["ode"],
+    )
 
 
 def test_suppressed_counts_are_missing_and_totals_are_never_counted_with_their_parts():
@@ -151,7 +166,7 @@ def test_a_wide_table_with_no_time_column():
     layout = {"columns": {"all.positive": "pos", "all.tested": "n"}, "time": 50}
     with pytest.raises(InputError, match="--pool"):
         fit(sis(), wide, RANGE, layout=layout)
-    assert fit(sis(), wide, RANGE, layout=layout | {"pool": True}).table.estimate[
+    assert fit(sis(), wide, RANGE, layout=layout | {"pool": True}, engines=["ode"]).table.estimate[
         0
     ] == pytest.approx(1 / 0.32, rel=1e-4)
 
@@ -167,7 +182,7 @@ def test_calendar_months_keep_their_lengths_and_all_women_are_not_everyone():
 
 def test_the_interval_spans_two_equal_peaks():
     scenario = sis().set({"events.infection.rate": "2 + 4 * (beta - 3)^2"})
-    result = fit(scenario, surveys(1), {"beta": (2, 4)})
+    result = fit(scenario, surveys(1), {"beta": (2, 4)}, engines=["ode"])
     assert result.table.low[0] + result.table.high[0] == pytest.approx(6, abs=1e-3)
     assert "several-peaks" in codes(result.warnings)
 
@@ -176,7 +191,7 @@ def test_blanks_can_be_named_on_the_command_line(command):
     sis(size=100_000, cases=1000).save("sis.toml")
     Path("data.csv").write_text(",Risk,Rate\n2020,,9000\n2020,High,5\n2021,,50000\n")
     words = ["--column", "time=", "--where", "Risk=", "--population", 1000, "--start", 2020]
-    words += ["--per", 100_000]
+    words += ["--per", 100_000, "--engine", "ode"]
     code, _, said = command(
         "fit", "sis.toml", "data.csv", "--param", "beta=1:6", *words, "--out", "f", "--verbose"
     )

@@ -6,9 +6,10 @@ import pytest
 from scipy import stats
 
 from fadeout.analysis import fit
-from fadeout.analysis.studies.fit.likelihood import Likelihood
+from fadeout.analysis.studies.fit.likelihood import FittedFile, Likelihood
+from fadeout.models import InputError
 from fadeout.scenarios import Scenario
-from support import event
+from support import codes, event
 
 YEARS = np.arange(1, 7)
 COUNTS = np.array([260, 120, 170, 60, 95, 30])
@@ -22,7 +23,9 @@ def leaving(rate=0.3):
 
 def fitted(**columns):
     data = pd.DataFrame({"time": YEARS, "count": COUNTS} | columns)
-    result = fit(leaving(), data, {"rate": (0.05, 1)}, event="leaving", reporting=0.8)
+    result = fit(
+        leaving(), data, {"rate": (0.05, 1)}, event="leaving", reporting=0.8, engines=["ode"]
+    )
     return result, *result.table.set_index("parameter").estimate[["rate", "dispersion"]]
 
 
@@ -54,11 +57,75 @@ def test_a_calendar_year_begins_its_count_even_when_the_data_start_late():
     assert result.tables["observations"].fitted.tolist() == pytest.approx(means)
 
 
-def test_counts_of_a_poisson_process_stay_poisson_however_few_are_reported():
-    """So chance in the process adds nothing to the variance that the likelihood allows for."""
-    arrivals = [event(None, "I", "rate", name="arrival")]
-    scenario = Scenario(infected="I", parameters={"rate": 1}, initial={"I": 0}, events=arrivals)
-    rows = pd.DataFrame({"time": [1.0, 3], "since": [0.0, 1], "count": 0, "group": "all"})
-    likelihood = Likelihood(scenario, rows, {"rate": (100, 300)}, 0.4, "arrival")
-    variances = likelihood.variance_with_chance(np.array([0.5]), np.eye(2))
-    assert variances == pytest.approx([80, 160], rel=1e-3)
+POISSON = {"dispersion": (1e6, 1e6)}
+
+
+def arriving(**keys):
+    """People arrive by two events, each at a steady rate."""
+    events = [event(None, "I", "rate", name="arrival"), event(None, "I", 50, name="other")]
+    parameters = {"rate": 1000} | keys.pop("parameters", {})
+    return Scenario(infected="I", parameters=parameters, initial={"I": 0}, events=events, **keys)
+
+
+def means(scenario, ranges=None, data=None, **keys):
+    data = pd.DataFrame({"time": [1, 2, 3], "count": [150, 250, 350]}) if data is None else data
+    keys = {"event": "arrival", "engines": ["ode"]} | keys
+    result = fit(scenario, data, (ranges or {"rate": (100, 5000)}) | POISSON, **keys)
+    return result, result.tables["observations"].fitted.tolist()
+
+
+CURVE = {"share": {"times": [0, 3], "values": [0.1, 0.4]}}
+STEPS = [{"at": 1, "set": {"share": 0.25}}, {"at": 2, "set": {"share": 0.35}}]
+
+
+@pytest.mark.parametrize(
+    ("keys", "reporting"),
+    [
+        ({}, "0.1 + 0.1 * t"),
+        ({}, {"arrival": "0.1 + t / (120 months)"}),
+        ({"parameters": CURVE}, "share"),
+        ({"parameters": {"share": 0.15}, "changes": STEPS}, "share"),
+        ({"parameters": {"first": 0.1, "reporting": "first * (1 + t)"}}, None),
+    ],
+)
+def test_reporting_that_changes_is_averaged_over_each_count(keys, reporting):
+    result, fitted = means(arriving(**keys), reporting=reporting)
+    assert result.table.estimate[0] == pytest.approx(1000, rel=1e-4)
+    assert fitted == pytest.approx([150, 250, 350], rel=1e-4)
+    assert "unused-parameter" not in codes(result)
+
+
+def test_reporting_is_fitted_through_a_parameter_or_a_name_of_its_own():
+    scenario = arriving(parameters={"first": 0.5})
+    result, _ = means(scenario, {"first": (0, 1), "rise": (0, 1)}, reporting="first + rise * t")
+    assert result.table.estimate.tolist() == pytest.approx([0.1, 0.1], rel=1e-3)
+    assert result.fitted.values() == pytest.approx({"rate": 1000, "first": 0.1}, rel=1e-3)
+
+
+@pytest.mark.parametrize("reporting", ["0.5 * t", "unheard_of", {"other": 0.5}, "I / 100", 2])
+def test_reporting_that_is_no_share_of_these_counts_is_refused(reporting):
+    with pytest.raises(InputError) as refusal:
+        means(arriving(), reporting=reporting)
+    assert refusal.value.key == "reporting"
+
+
+def test_each_file_has_its_own_event_and_each_event_its_own_reporting():
+    files = [pd.DataFrame({"time": [1, 2], "count": count}) for count in (4000, 10)]
+    keys = {"event": ["arrival", "other"], "reporting": {"other": 0.2}, "draws": 400}
+    result, fitted = means(arriving(), data=files, **keys)
+    assert fitted == pytest.approx([4000, 4000, 10, 10], rel=0.01)
+    assert result.tables["observations"].event.tolist() == ["arrival"] * 2 + ["other"] * 2
+
+
+def test_a_censored_count_has_the_chance_of_all_that_it_could_be():
+    rows = pd.DataFrame({"time": [1.0, 2, 3], "count": [0, 1, 7], "most": [4, 4, np.nan]})
+    rows = rows.assign(since=rows.time - 1, group="all", event="arrival")
+    likelihood, law = Likelihood(arriving(), [FittedFile("", rows)]), stats.nbinom(2, 2 / 5)
+    expected = np.log([law.cdf(4), law.cdf(4) - law.cdf(0), law.pmf(7)])
+    assert likelihood.log_chances(np.full(3, 3.0), 2.0) == pytest.approx(expected)
+    assert likelihood.residuals(np.full(3, 3.0), 2.0)[:2] ** 2 == pytest.approx(-2 * expected[:2])
+
+
+def test_an_absurd_number_of_particles_is_refused():
+    with pytest.raises(InputError, match="particles"):
+        means(arriving(), engines=["counts"], runs=10**8)

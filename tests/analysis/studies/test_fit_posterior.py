@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.linalg import expm
-from scipy.special import gammaincinv, logsumexp
+from scipy.special import expit, gammaincinv, logsumexp
 
 from fadeout.analysis import compare, extinction, fit, load_result, simulate, threshold, uncertainty
-from fadeout.analysis.stats.emulator import Emulator
+from fadeout.analysis.stats.emulator import ChanceEmulator, Emulator
 from fadeout.analysis.stats.smc import Tempering
-from fadeout.analysis.studies.fit.bayes.evidence import Evidence, FittedFile
-from fadeout.analysis.studies.fit.bayes.particle_filter import log_likelihood
-from fadeout.analysis.studies.fit.readings import Readings
+from fadeout.analysis.studies.fit.likelihood import FittedFile, Likelihood
+from fadeout.analysis.studies.fit.particle_filter import log_likelihood
+from fadeout.analysis.studies.fit.problem import problem_of
 from fadeout.models import InputError, Unsupported
 from fadeout.scenarios import load
 from support import SIGMAS, assert_sample_mean, codes, every_sampler, pairs, sis
@@ -48,12 +48,11 @@ def exact_for_surveys(beta):
     return np.log(chances.sum())
 
 
-def filtered(rows, of_data=(1.0, np.inf), scenario=SMALL):
-    evidence = Evidence(scenario, [FittedFile("data", rows.assign(group="all"))], None)
-    readings = Readings(scenario, evidence.questions)
-    return np.array(
-        [log_likelihood(scenario, evidence, readings, of_data, 200, n) for n in range(60)]
-    )
+def filtered(*tables, reporting=1.0, scenario=SMALL):
+    files = [FittedFile("data", rows.assign(group="all")) for rows in tables]
+    problem = problem_of(scenario, Likelihood(scenario, files), {"beta": (1, 5)}, None)
+    reported = np.full(sum(map(len, tables)), reporting)
+    return np.array([log_likelihood(problem, scenario, reported, 1e9, 200, n) for n in range(60)])
 
 
 @pytest.mark.parametrize("engine", ["counts", "thinning"], indirect=True)
@@ -63,18 +62,15 @@ def test_the_particle_likelihood_is_the_master_equations(engine):
 
 def test_so_is_that_of_counts_with_a_gap_between_them():
     # No case was reported, which has the chance exp(-reporting) for each infection.
-    rows = pd.DataFrame({"since": [0, 2.0], "time": [1.0, 3], "count": 0})
+    rows = pd.DataFrame({"since": [0, 2.0], "time": [1.0, 3], "count": 0, "event": "incidence"})
     unseen = expm(generator(2, np.exp(-0.1)))
     exact = (unseen @ expm(generator(2)) @ unseen)[6].sum()
-    assert_sample_mean(np.exp(filtered(rows, (0.1, 1e9))) / exact, 1)
+    assert_sample_mean(np.exp(filtered(rows, reporting=0.1)) / exact, 1)
 
 
 def test_a_count_keeps_its_own_past_through_a_survey_in_its_interval():
-    count = pd.DataFrame({"since": [4.0], "time": 5.0, "count": 0, "group": "all"})
-    survey = SURVEYS[1:2].assign(time=4.5, group="all")
-    evidence = Evidence(SMALL, [FittedFile("count", count), FittedFile("survey", survey)], None)
-    readings = Readings(SMALL, evidence.questions)
-    found = [log_likelihood(SMALL, evidence, readings, (0.1, 1e9), 200, n) for n in range(60)]
+    count = pd.DataFrame({"since": [4.0], "time": 5.0, "count": 0, "event": "incidence"})
+    found = filtered(count, SURVEYS[1:2].assign(time=4.5), reporting=0.1)
     unseen = expm(0.5 * generator(2, np.exp(-0.1)))
     surveyed = stats.binom.pmf(14, 25, np.arange(PEOPLE + 1) / PEOPLE)
     exact = ((expm(4 * generator(2)) @ unseen)[6] * surveyed @ unseen).sum()
@@ -147,7 +143,18 @@ def test_an_emulator_finds_the_curve_and_the_scatter():
     truth = np.column_stack([inputs[:, 0] * inputs[:, 1] ** 2, inputs[:, 2]])
     emulator = Emulator.of(inputs, truth + rng.normal(size=(2000, 1)) * [0.1, 0.2])
     assert np.abs(emulator.mean(inputs) - truth).mean() < 0.02
-    assert emulator.scatter == pytest.approx(np.array([[0.01, 0.02], [0.02, 0.04]]), rel=0.13)
+    (scatter,) = emulator.scatter(np.zeros((1, 3)))
+    assert scatter == pytest.approx(np.array([[0.01, 0.02], [0.02, 0.04]]), rel=0.13)
+
+
+def test_an_emulators_scatter_and_chance_vary_with_its_inputs():
+    rng, ends = np.random.default_rng(1), np.array([[-1.0], [1]])
+    inputs = rng.normal(size=(4000, 1))
+    scatter = Emulator.of(inputs, rng.normal(size=(4000, 1)) * np.exp(inputs / 2)).scatter(ends)
+    # The logarithm of a variance has the error √(2 / runs) in its level, and as much in its slope.
+    assert np.log(scatter.ravel()) == pytest.approx([-1, 1], abs=SIGMAS * np.sqrt(4 / 4000))
+    chance = ChanceEmulator.of(inputs, rng.random(4000) < expit(inputs[:, 0]))
+    assert np.exp(chance.log_chance(ends)) == pytest.approx(expit([-1, 1]), abs=SIGMAS * 0.012)
 
 
 def aimed(*targets, **keys):
@@ -162,7 +169,11 @@ def test_targets_a_prior_and_two_files_are_weighed_together():
     survey = pd.DataFrame({"time": [30], "positive": [110], "tested": [200]})
     counts = pd.DataFrame({"time": [29, 30], "count": [104, 110]})
     result = fit(
-        aimed(HALF, uncertainty=prior), [survey, counts], {"dispersion": (1e6, 1e6)}, reporting=0.2
+        aimed(HALF, uncertainty=prior),
+        [survey, counts],
+        {"dispersion": (1e6, 1e6)},
+        reporting=0.2,
+        engines=["ode"],
     )
     grid = np.linspace(1.5, 3.2, 500)
     share, sd = 1 - 1 / grid, (0.54**0.5 - 0.46**0.5) / 3.92
@@ -176,7 +187,7 @@ def test_targets_a_prior_and_two_files_are_weighed_together():
 @pytest.mark.thorough
 def test_a_range_keeps_the_draws_that_lie_in_it():
     target = {"outcome": "recovery", "low": 40_000, "high": 50_000, "per": 100_000}
-    result = fit(aimed(target), parameters={"beta": (1, 5)})
+    result = fit(aimed(target), parameters={"beta": (1, 5)}, engines=["ode"])
     grid = np.linspace(1 / 0.6, 2, 200)
     assert_posterior(result, "beta", grid, 0 * grid)
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .....abm.ensemble import Ensemble, RunSegment
-from .....abm.run_spec import trajectory_spec
-from .....models.table import Array
-from .....ode.timeline import JUST_BEFORE_0
-from .....scenarios.scenario import Scenario
-from ....engines.counts import COUNTS
-from ....stats.smc import resampled
-from ..readings import Readings
-from .evidence import Evidence
+from ....abm.ensemble import Ensemble, RunSegment
+from ....abm.run_spec import trajectory_spec
+from ....models.table import Array
+from ....ode.timeline import JUST_BEFORE_0
+from ....scenarios.scenario import Scenario
+from ...engines.counts import COUNTS
+from ...stats.smc import resampled
+from .problem import Problem
+from .readings import Readings
 
 
 class ParticleRuns:
@@ -41,18 +41,19 @@ class ParticleRuns:
 
 
 def log_likelihood(
+    problem: Problem,
     scenario: Scenario,
-    evidence: Evidence,
-    readings: Readings,
-    of_data: tuple[float, float],
+    reported: Array,
+    dispersion: float,
     count: int,
     number: int,
 ) -> float:
-    """Its exponential is an unbiased estimate. `of_data` is the reporting and the dispersion.
+    """Its exponential is an unbiased estimate. `reported` is each figure's share.
 
     A run that has died out gives next to no chance to any later case, and so is dropped. If all
     have, the estimate is very low but finite, so that such values can still be ranked.
     """
+    likelihood, readings = problem.likelihood, problem.readings
     particles, total = ParticleRuns(scenario, readings, count, number), 0.0
     rng = np.random.default_rng([scenario.run.seed, number])
     earlier: dict[int, Array] = {}  # records from which a later count begins
@@ -61,10 +62,9 @@ def log_likelihood(
         due = np.flatnonzero(readings.end == step)
         if len(due):
             before = np.stack([earlier[since] for since in readings.since[due]], axis=1)
-            expected = evidence.expected(
-                *readings.between(before, now[:, None], due), of_data[0], due
-            )
-            weights = evidence.log_chance(expected, of_data[1], due)
+            read = readings.between(before, now[:, None], due)
+            expected = likelihood.expected(*read, reported[due], due)
+            weights = likelihood.log_chance(expected, dispersion, due)
             total += float(np.logaddexp.reduce(weights)) - np.log(count)
             particles.keep(kept := resampled(weights, rng))
             needed = set(readings.since[readings.end > step].tolist())

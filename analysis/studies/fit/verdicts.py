@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from .....models.errors import Caveat
-from .....models.table import Array
-from ....findings import Findings
-from ....grids.draws import SHARES
-from ....results.formatting import listed
-from ..likelihood import DISPERSION
-from .likelihoods import Posterior, Problem
+from ....models.errors import Caveat
+from ....models.table import Array
+from ...findings import Findings
+from ...grids.draws import SHARES
+from ...results.formatting import listed
+from .posterior import Posterior
+from .problem import DISPERSION, Problem
 
 _FALSE_ALARMS = 0.025  # to each side, over all the figures together
 _OPPOSING = 0.25  # of a missed figure's own pull on the parameters
@@ -25,7 +26,7 @@ _MOST_NAMED = 6
 _RUNS_A_FIGURE = 8
 
 
-def _central(posterior: Posterior) -> int:
+def central(posterior: Posterior) -> int:
     """Of the draws that fit best, the nearest to the medians, which on a ridge may not fit."""
     points, log_likelihoods = posterior.particles
     distance = (((points - np.median(points, axis=0)) / (points.std(axis=0) + 1e-12)) ** 2).sum(
@@ -42,7 +43,7 @@ def _parameters(problem: Problem, posterior: Posterior, draws: pd.DataFrame) -> 
     )
     ends = {key: draws.quantile(SHARES[key]).to_numpy() for key in ("low", "high")}
     return pd.DataFrame(
-        {"parameter": problem.priors.names, "estimate": draws.iloc[_central(posterior)].to_numpy()}
+        {"parameter": problem.priors.names, "estimate": draws.iloc[central(posterior)].to_numpy()}
         | ends
         | {"open": at_an_end > _PILED_UP, "median": draws.median().to_numpy()}
         | {"share_of_prior": (high - low) / (SHARES["high"] - SHARES["low"])}
@@ -55,17 +56,22 @@ def _observations(problem: Problem, posterior: Posterior, dispersion: float) -> 
     Runs that are high in one figure are often high in another. So the miss is also worked out
     given all the others, and the larger is taken.
     """
-    evidence, roots = problem.evidence, np.sqrt(posterior.predicted)
-    covariance = np.diag(evidence.root_sd(dispersion) ** 2) + np.cov(roots.T)
-    gap, precision = roots.mean(axis=0) - np.sqrt(evidence.observed), np.linalg.inv(covariance)
+    likelihood, roots = problem.likelihood, np.sqrt(posterior.predicted)
+    covariance = np.cov(roots.T) + np.diag(
+        likelihood.root_variance(roots.mean(axis=0) ** 2, dispersion)
+    )
+    gap, precision = roots.mean(axis=0) - likelihood.roots, np.linalg.inv(covariance)
     sd = np.sqrt(np.diag(covariance))
     alone, given_others = gap / sd, precision @ gap / np.sqrt(np.diag(precision))
     is_well_known = len(roots) >= _RUNS_A_FIGURE * len(gap)  # enough for a covariance
     fitted = np.quantile(posterior.predicted, list(SHARES.values()), axis=0)
-    return evidence.table[["name", "source", "observed", "low", "high", "per"]].assign(
-        group=[question.group or "all" for question in evidence.questions],
-        time=[question.time for question in evidence.questions],
-        unit=np.where(evidence.is_count, "count", [asked.unit for asked in evidence.questions]),
+    columns = ["name", "source", "observed", "low", "high", "per"]
+    columns += ["population"] if np.isfinite(likelihood.population).any() else []
+    return likelihood.table[columns].assign(
+        group=[question.group or "all" for question in likelihood.questions],
+        event=[asked.compartment or asked.outcome for asked in likelihood.questions],
+        time=[question.time for question in likelihood.questions],
+        unit=np.where(likelihood.is_count, "count", [asked.unit for asked in likelihood.questions]),
         **dict(zip(["fitted", "fitted_low", "fitted_high"], fitted, strict=True)),
         miss=np.where(is_well_known & (abs(given_others) > abs(alone)), given_others, alone),
         pull=precision @ gap if is_well_known else gap / sd**2,
@@ -119,13 +125,23 @@ def _trade_offs(names: list[str], points: Array) -> Iterator[Caveat]:
             )
 
 
+def summary_of(problem: Problem, posterior: Posterior) -> dict[str, Any]:
+    draws = problem.priors.values(posterior.particles.points)
+    return {
+        "parameters": draws.quantile(list(SHARES.values())).set_axis(list(SHARES)).to_dict(),
+        "steps": None,
+        "effective_draws": posterior.particles.distinct,
+        "seed": problem.scenario.run.seed,
+    }
+
+
 def findings(problem: Problem, posterior: Posterior) -> Findings:
     particles, priors = posterior.particles, problem.priors
     draws = priors.values(particles.points)
     table = _parameters(problem, posterior, draws)
-    rows = _observations(problem, posterior, float(np.median(priors.of_data(draws)[1])))
+    rows = _observations(problem, posterior, float(np.median(problem.dispersion(draws))))
     conflicts = _conflicts(rows, posterior.means)
-    estimated = table[table.parameter != DISPERSION] if DISPERSION in priors.fixed else table
+    estimated = table[table.parameter != DISPERSION] if problem.fits_dispersion else table
     loose = estimated.parameter[estimated.share_of_prior > _LOOSE].tolist()
     findings = Findings(tables={"parameters": table, "observations": rows.drop(columns="pull")})
     findings.tables["posterior"] = draws
@@ -153,16 +169,11 @@ def findings(problem: Problem, posterior: Posterior) -> Findings:
     findings.summary = {
         "parameters": by_name.to_dict("index"),
         "likelihood": "of each source",
-        "log_likelihood": float(particles.log_likelihood[_central(posterior)]),
+        "log_likelihood": float(particles.log_likelihood[central(posterior)]),
         "observations": len(rows),
         "conflicts": conflicts,
         "not_pinned_down": loose,
-        "posterior": {
-            "parameters": by_name[list(SHARES)].to_dict("index"),
-            "steps": None,
-            "effective_draws": particles.distinct,
-            "seed": problem.scenario.run.seed,
-        },
+        "posterior": summary_of(problem, posterior),
     }
     findings.add(posterior.findings)
     return findings

@@ -1,1 +1,0 @@
-"""Fits that give a posterior: to targets and several files, and on engines with chance."""
