@@ -116,4 +116,9 @@ def scenario_from(source: str, settings: Texts) -> "Scenario":
     from ..scenarios.overrides import parse_value
 
     given = assignments(settings, "--set")
-    return load(source, {name: parse_value(value) for name, value in given.items()})
+    scenario = load(source, {name: parse_value(value) for name, value in given.items()})
+    if not given or "description" in given:
+        return scenario
+    # So that a report says how it differs from others of the same scenario.
+    changed = ", ".join(f"{name} = {value}" for name, value in given.items())
+    return scenario.set({"description": f"With {changed}. {scenario.description}".strip()})

@@ -99,8 +99,8 @@ def theta_command(
         return
     say("Will one case die out? (the school paper's one-sex model)\n", "title")
     answer = (
-        f"With education δ = {rate:g} a year and contact factor k = {k:g}, the chance θ that one "
-        f"case's chain of infection dies out is {percent(chances['corrected'])}."
+        f"With education δ = {rate:g} a year and contact multiplier k = {k:g}, the chance θ that "
+        f"one case's chain of infection dies out is {percent(chances['corrected'])}."
     )
     if target is not None:
         least, wanted = finite["corrected"], f"{100 * target:g}%"

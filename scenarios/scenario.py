@@ -244,7 +244,8 @@ class Scenario(Model):
             for change in self.changes
             if change.set and self.date("changes", change.at, -self.calendar.burn_in) <= 0
         ]
-        return self.set({"changes": kept}) if self.changes else self
+        description = f"Without its dated changes. {self.description}".strip()
+        return self.set({"changes": kept, "description": description}) if self.changes else self
 
     @cached_property
     def aims(self) -> list[Aim]:

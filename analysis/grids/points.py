@@ -170,8 +170,9 @@ def dying_out(scenario: Scenario, table: pd.DataFrame) -> str:
     """What the column `extinction` of these rows is the chance of."""
     levels = table.outbreak.dropna().unique() if "outbreak" in table else []
     if len(levels) == 1:
-        return f"dying out before {levels[0]:,.0f} are infected at once"
-    return f"dying out {'before it takes off' if len(levels) else by_the_horizon(scenario)}"
+        return f"a new outbreak dying out before {levels[0]:,.0f} are infected at once"
+    when = "before it takes off" if len(levels) else by_the_horizon(scenario)
+    return f"a new outbreak dying out {when}"
 
 
 def warnings_in(table: pd.DataFrame) -> list[Caveat]:

@@ -11,6 +11,7 @@ TERMS = {
     "invasion number": "the R₀ of a new strain where another is already established",
     "ODE": "ordinary differential equations, which give one smooth course with no chance in it",
     "branching": "a theory that follows chains of infection in a very large population",
+    "theory of couples": "a calculation for very many people with steady partners",
     "prevalence": "the share of people who are infected",
     "incidence": "the number of new infections in a span of time",
     "concurrency": "having two or more partners at once",

@@ -138,8 +138,8 @@ def _verdict(table: pd.DataFrame) -> str:
         verdict = f"Yes, to within {_CLOSE:.0%}"
     row = rows.loc[gap.idxmax()]
     return (
-        f"{verdict}. The clearest gap is in “{_name(row)}”, which is {_realised(row, named=True)} "
-        f"where {_figure(row.wanted)} is wanted."
+        f"{verdict}. The furthest from what is wanted is “{_name(row)}”, at "
+        f"{_realised(row, named=True)} against {_figure(row.wanted)}."
     )
 
 
@@ -150,14 +150,11 @@ class Partnerships(Result):
 
     def sections(self) -> Iterator[Section]:
         overall = self.table[self.table.activity == ALL].head(_ROWS_SHOWN)
-        text = (
-            "Declared figures are for someone with no partner. Wanted ones allow for having "
-            "partners already, and for people leaving. Realised ones are simulated."
-        )
+        text = "Wanted figures follow from the scenario's rates, and realised ones are simulated."
         limit = (
             f"This rests on {counted(self.summary['runs'], 'simulation')} (seed "
             f"{self.summary['seed']}), and counts the sexually active. What is wanted assumes that "
-            "a partner can always be found, that waits are exponential, and that nothing changes."
+            "a partner can always be found, and that nothing changes."
         )
         drawn = overall[overall.measure != _HELD]  # which follows from the two beside it
         named = drawn.assign(name=list(map(_name, drawn.itertuples())))
@@ -167,9 +164,13 @@ class Partnerships(Result):
         axis = Axis("value", "In the unit named")
         chart = bars("diagnostics", caption, both.dropna(subset="value"), axis, "name", "source")
         title = "Do people get the partners that the scenario asks for?"
-        yield Section(title, [_verdict(self.table), text], _shown(overall), [chart], limit)
-        if len(self.table) > len(overall):
-            yield Section("By kind of partnership and activity", table=_shown(self.table))
+        table = _shown(overall).drop(columns="declared")
+        yield Section(title, [_verdict(self.table), text], table, [chart], limit)
+        text = (
+            "Declared figures are for someone with no partner. Wanted ones allow for having "
+            "partners already and for people leaving, and take waits to be exponential."
+        )
+        yield Section("By kind of partnership and activity", [text], _shown(self.table))
 
 
 def _observe(scenario: Scenario, run: int) -> TaskResult:

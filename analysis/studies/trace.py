@@ -140,8 +140,8 @@ class Trace(Result):
         counts = self.table.event.value_counts().map("{:,}".format).reset_index()
         left = self.tables["people"].state.isin(scenario.compiled.infected).sum()
         text = (
-            f"This run had {counted(len(cases), 'infection')} in {cases.person.nunique():,} "
-            f"people, counting those at the start. It ended at "
+            f"This run had {counted(len(cases), 'infection')} by all routes, counting those at the "
+            f"start, in {cases.person.nunique():,} different people. It ended at "
             f"{scenario.calendar.name(scenario.times[-1])} with {left:,} infected."
         )
         limit = (

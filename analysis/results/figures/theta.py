@@ -28,7 +28,7 @@ def surface(form: Form) -> Chart:
         boundary = np.minimum(education_needed(1, fine, form), 1e6)
         ax.plot(boundary, fine, color=VERMILION, linewidth=3, label="R₀ = 1")
         logarithmic(ax)
-        ax.set(xlim=(0.25, 365), xlabel=EDUCATION, ylabel="Contact factor k")
+        ax.set(xlim=(0.25, 365), xlabel=EDUCATION, ylabel="Contact multiplier k")
         legend_above(ax)
 
     verdict = {
@@ -62,8 +62,8 @@ def against_education() -> Chart:
 def closed_form() -> Chart:
     """To stand beside a scenario's own map."""
     caption = (
-        "Another model: the one-sex closed form of Garcia and others (1998), with its missing β "
-        "restored. It has the paper's values, whatever this scenario's are."
+        "Another model, for comparison: the one-sex formula of Garcia and others (1998), as "
+        "corrected. It has that paper's values and not this scenario's, so its chances differ."
     )
     return Chart("theta-corrected", caption, surface("corrected").draw)
 

@@ -18,7 +18,7 @@ from .changes import changes
 from .effects import ELIMINATION
 
 _MOST_ARMS, _MOST_NAMED = 5, 2  # besides the first in the table, and in a sentence
-_ROOM_FOR_CHANGES = 250  # characters, shared among the rows
+_ROOM_FOR_CHANGES = 170  # characters, shared among the rows
 _NEAR_CERTAIN = 0.99
 
 
@@ -57,16 +57,17 @@ def _verdict(result: Result) -> str:
         "has fewest infections" if choice["arm"] == summary["arms"][0] else "averts most infections"
     )
     if choice["by"] == "net_benefit":
-        best = f"is the best value at {number(summary['willingness'])} a QALY"
+        best = "is the best value for money"
     sure = ""
     if chance is not None:
         shown = f"over {_NEAR_CERTAIN:.0%}" if chance > _NEAR_CERTAIN else f"{chance:.0%}"
         sure = f" on average, with a probability of {shown}"
     if rivals := choice["not_told_from"]:
-        unsure = f"these {units} cannot tell {arm} from {_named(rivals)}."
+        which = "is better value" if choice["by"] == "net_benefit" else "does better"
+        unsure = f"these {units} cannot tell whether {arm} {which} than {_named(rivals)}."
         if chance is None:
             return f"{unsure} Ask for more {units}."
-        return f"{unsure} {arm} {best}{sure}; more {units} would help."
+        return f"{unsure} It leads, with a probability of {chance:.0%}; more {units} would help."
     if choice["tied"]:
         where = f"these {units}" if summary["runs"] or summary["samples"] else "the model"
         tied = _named(choice["tied"])
@@ -118,9 +119,8 @@ def _table(result: Result, arms: Sequence[str]) -> pd.DataFrame:
             row[AVERTED] = plus_minus(*averted.loc[arm, ends])
         if costs is not None:
             extra = costs.set_index("arm").loc[arm]
-            row["extra cost"] = plus_minus(
-                *extra[["extra_cost", "extra_cost_low", "extra_cost_high"]]
-            )
+            for heading, key in (("QALYs gained", "qalys_gained"), ("extra cost", "extra_cost")):
+                row[heading] = plus_minus(*extra[[key, f"{key}_low", f"{key}_high"]])
         if shows_gone:
             row["gone by the end"] = with_interval(*gone.loc[arm, ends])
         rows.append(row)
@@ -146,6 +146,8 @@ def _limit(result: Result, hidden: int) -> str:
             text += f" Across draws, {arm!r} averts from {number(low)} to {number(high)}."
     if "cost_effectiveness" not in result.tables:
         text += " Costs are not weighed."
+    else:
+        text += f" A QALY is taken to be worth {number(summary['willingness'])}."
     return text + (
         f" The table leaves out {counted(hidden, 'lower-ranked arm')}." if hidden else ""
     )
@@ -170,12 +172,10 @@ def outcome_charts(result: Result) -> list[Chart]:
 def answer(result: Result) -> Section:
     summary, arms = result.summary, _ranked(result)
     left_out = ENGINES[summary["engine"]].leaves_out(*arms_of(result.studied))
-    if summary.get("recommendation"):
-        text = f"{provided(left_out, _verdict(result))} {provided([], _averts_most(result))}"
-    else:
-        text = provided(left_out, _averts_most(result))
+    statements = [_verdict(result)] if summary.get("recommendation") else []
+    text = [provided(left_out, statement) for statement in [*statements, _averts_most(result)]]
     shown = arms[:_MOST_ARMS]
     limit = _limit(result, len(arms) - len(shown))
     return Section(
-        "Which programme is best?", [text], _table(result, shown), outcome_charts(result)[:1], limit
+        "Which programme is best?", text, _table(result, shown), outcome_charts(result)[:1], limit
     )

@@ -68,7 +68,7 @@ def _where(scenario: Scenario, summary: Summary) -> str:
     ]
     if summary["resident"]:
         levels.append(f"{number(sum(summary['resident'].values()), 3)} cases by theory")
-    return f"a population where {names} is already established ({listed(levels)})"
+    return f"a population that already has another strain ({names}; {listed(levels)})"
 
 
 def _other_outcomes(chance: Summary) -> str:
@@ -86,8 +86,9 @@ def _headline(scenario: Scenario, summary: Summary, engine: Engine) -> str:
     chance, when = chance_in(summary, engine.name), by_the_horizon(scenario)
     if summary["outbreak"] and engine.is_finite:
         when = f"before {summary['outbreak']:,} are infected at once"
+    what = "new strain" if scenario.extinction.resident else "infection"
     statement = (
-        f"starting from {_who(scenario)}, the chance that the infection dies out {when} is "
+        f"starting from {_who(scenario)}, the chance that the {what} dies out {when} is "
         f"{_chance_text(chance, named=True)}."
     )
     more = across_draws.sentence(summary, engine.name) or _other_outcomes(chance)
@@ -199,7 +200,8 @@ class Extinction(Result):
             text, limit = [_headline(scenario, summary, engine)], _limit(scenario, summary, engine)
         text += filter(None, [_threshold(scenario, summary)])
         chart = figures.methods(self._by_method())
-        return Section("Will it die out?", text, self._shown(), [chart], limit)
+        table = self._shown() if len(self.table) > 1 else None
+        return Section("Will it die out?", text, table, [chart], limit)
 
     def details(self) -> Iterator[Section]:
         scenario, summary = self.studied, self.summary

@@ -70,7 +70,9 @@ def _theta(tables: Tables) -> list[Chart]:
         chance = Axis("theta", "One-sex θ", percent=True)
         caption = f"Figure 10: θ against k, using the {form} θ."
         drawn.append(
-            lines(f"school-10-{form}", caption, rows, Axis("k", "Contact factor k"), chance, "δ")
+            lines(
+                f"school-10-{form}", caption, rows, Axis("k", "Contact multiplier k"), chance, "δ"
+            )
         )
     return [*drawn, theta_figures.against_education().renamed("school-11", "Figure 11")]
 

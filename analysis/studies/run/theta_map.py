@@ -17,7 +17,7 @@ from ...grids.grid import points_of
 from ...grids.points import evaluate, warnings_in
 from ...introductions.question import by_the_horizon
 from ...results.figures.curves import Axis
-from ...results.figures.style import VERMILION, Axes, legend_above
+from ...results.figures.style import SKY, VERMILION, Axes, legend_above
 from ...results.figures.sweeps import setting_axis
 from ...results.figures.theta import draw_map
 from ...results.formatting import counted, listed, with_interval
@@ -105,7 +105,7 @@ class ThetaMap:
         return setting_text(self.scenario, name, value)
 
     def _source(self, engine: Engine) -> str:
-        clause = assuming(engine.leaves_out(self.scenario))
+        clause = assuming(engine.leaves_out(self.scenario), self.scenario.meets_changes)
         if engine.is_random:
             runs = counted(int(self.by_engine[engine].introductions.max()), "simulation")
             text = f"the share of {runs} that died out {by_the_horizon(self.scenario)}"
@@ -126,9 +126,12 @@ class ThetaMap:
         """The words that lead into it, and the table of whichever engine leaves out less."""
         engine = min(self.by_engine, key=lambda engine: len(engine.leaves_out(self.scenario)))
         declared = self.scenario.values()
+        names = [setting_name(self.scenario, name) for name in self.values]
+        if (heading := self.y.replace("_", " ")) not in names[1]:
+            names[1] += f" ({heading})"
         here = [
-            f"{setting_name(self.scenario, name)} is {self._text(name, declared[name])}"
-            for name in self.values
+            f"{name} is {self._text(key, declared[key])}"
+            for name, key in zip(names, self.values, strict=True)
         ]
         text = f"Here {listed(here)}. At other values, {self._source(engine)} is:"
         return text, self._shown(engine)
@@ -150,9 +153,16 @@ class ThetaMap:
             rows = self.by_engine[self.simulator].dropna(subset="estimate")
             look = {"markerfacecolor": "white", "color": "black", "clip_on": False, "zorder": 4}
             ax.plot(rows.x, rows.y, "o", markersize=23, markeredgewidth=0.6, **look)
-            ax.plot([], [], "o", markersize=10, label="simulated, in %", **look)
+            ax.plot([], [], "o", markersize=10, label="simulated %", **look)
             for x, y, chance in zip(rows.x, rows.y, rows.estimate, strict=True):
                 ax.text(x, y, f"{100 * chance:.0f}", ha="center", va="center", size=11, zorder=5)
+        here = [self.scenario.values()[name] for name in self.values]
+        if all(
+            ends[0] <= at <= ends[-1] for at, ends in zip(here, self.values.values(), strict=True)
+        ):
+            ring = {"markerfacecolor": "none", "markeredgewidth": 2.5, "color": SKY, "zorder": 6}
+            ax.plot(*here, "o", markersize=26, clip_on=False, **ring)
+            ax.plot([], [], "o", markersize=10, label="here", **ring)
         ax.use_sticky_edges = False
         ax.margins(0.08)
         for side, name in zip("xy", self.values, strict=True):
@@ -163,16 +173,15 @@ class ThetaMap:
         parts = [f"Colours show {self._source(self.theory)}."] if self.theory else []
         parts += [f"Dots show {self._source(self.simulator)}."] if self.simulator else []
         if self.theory:
-            parts.append("Where that theory's R₀ is below 1, dying out is certain.")
+            parts.append("On the bright side of the line, θ is 100%.")
         return Chart("theta-map", " ".join(parts), self._draw)
 
     def details(self) -> list[Section]:
         if not (self.theory and self.simulator):
             return []
         text = (
-            "The values of time 0 hold throughout the map, with no dated changes. This is "
-            f"{self._source(self.simulator)}, with 95% intervals. The points share their random "
-            "numbers, so they tend to err together. Near R₀ = 1, and in a small population, the "
-            "share need not be θ, which is for an infinite population and has no horizon."
+            f"This is {self._source(self.simulator)}, with 95% intervals. The points share their "
+            "random numbers, so they tend to err together. Near R₀ = 1, and in a small population, "
+            "the share need not be θ, which is for an infinite population and has no horizon."
         )
         return [Section("The map's simulated points", [text], self._shown(self.simulator))]

@@ -17,7 +17,7 @@ from ...results.words import features_text, provided, setting_name, setting_text
 
 _ROWS_IN_ANSWER, _SHOWN_ROWS = 8, 40
 _MOST_NAMED = 3  # settings; with more, a point goes by its number
-_HEADINGS = {"extinction": "dies out", "final_prevalence": "final prevalence"}
+_HEADINGS = {"extinction": "new outbreak dies out", "final_prevalence": "final prevalence"}
 _ALIKE = 1e-7  # shares that differ by no more than a solver's error
 
 

@@ -19,7 +19,7 @@ from ...results.words import features_text, provided, setting_name
 OUTCOMES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "final_prevalence": ("final prevalence", percent),
     "infections": ("number of infections", number),
-    "extinction": ("chance of dying out", percent),
+    "extinction": ("new outbreak's chance of dying out", percent),
     FROM_INITIAL: ("chance in the starting population", percent),
     "r0": ("R₀", reproduction_text),
 }
@@ -64,6 +64,9 @@ class Uncertainty(Result):
         if pd.isna(row["low"]):
             return f"{text} in nearly every draw of the uncertain values."
         text += f", but could be from {interval(row['low'], row['high'], show)} (95% of draws)."
+        if self.tables["sensitivity"].parameter.nunique() == 1:
+            name = setting_name(self.studied, self.tables["sensitivity"].parameter.iloc[0])
+            return f"{text} That is for the uncertainty in {name}."
         match self._drivers(row["outcome"]):
             case [driver]:
                 return f"{text} It depends most on {driver}."
@@ -82,7 +85,8 @@ class Uncertainty(Result):
             name, show = OUTCOMES[row["outcome"]]
             cells = {"outcome": name, "median": show(row["median"])}
             cells["95% of draws"] = interval(row["low"], row["high"], show)
-            cells["depends most on"] = " or ".join(self._drivers(row["outcome"]))
+            if self.tables["sensitivity"].parameter.nunique() > 1:
+                cells["depends most on"] = " or ".join(self._drivers(row["outcome"]))
             if more := [part for part in self._left_out(row["outcome"]) if part not in left_out]:
                 cells["leaves out"] = features_text(more)
             shown.append(cells)
