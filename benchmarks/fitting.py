@@ -1,24 +1,27 @@
-"""Posteriors against known answers: python benchmarks/fitting.py [PART]...
+"""Fits against known answers: python benchmarks/fitting.py [PART]...
 
-The parts are `counts`, `agents`, `resistance` and `county`. `school FILE` takes the daily numbers
-of boys in bed in the boarding-school influenza of 1978, in a column named B.
+`large`, `small`, `two` and `couples` count how often the default fit's intervals cover the truth,
+and `agents` does so for three parameters. The others are `resistance` and `county`. `school FILE`
+takes the daily numbers in bed in the boarding-school influenza of 1978, in a column named B.
 """
 
 import sys
 import tempfile
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from fadeout import FadeoutWarning, Scenario, compare, fit, load, simulate, survey
-from fadeout.analysis.studies.fit.bayes.evidence import Evidence, FittedFile
-from fadeout.analysis.studies.fit.bayes.particle_filter import log_likelihood
-from fadeout.analysis.studies.fit.readings import Readings
+from fadeout.analysis.studies.fit.likelihood import FittedFile, Likelihood
+from fadeout.analysis.studies.fit.particle_filter import log_likelihood
+from fadeout.analysis.studies.fit.problem import problem_of
 
 warnings.simplefilter("ignore", FadeoutWarning)
 SIS = Scenario(
@@ -29,8 +32,20 @@ SIS = Scenario(
         {"name": "infection", "from": "S", "to": "I", "rate": "beta", "by": ["I"]},
         {"name": "recovery", "from": "I", "to": "S", "rate": 1},
     ],
-    run={"until": 10, "every": 1},
+    run={"until": 8, "every": 1},
 )
+COUPLES = {"contacts": {"kind": "partnerships", "form": 10, "separate": 5}}
+# Each has a scenario, the range that the fit is given, and that of the truths.
+DESIGNS = {
+    "large": (SIS.set({"initial": {"S": 990_000, "I": 10_000}}), (0.5, 4), (1.5, 2.5)),
+    "small": (SIS.set({"initial": {"S": 140, "I": 60}}), (0.5, 4), (1.5, 2.5)),
+    "two": (SIS.set({"initial": {"S": 198, "I": 2}}), (0.5, 4), (1.5, 2.5)),
+    "couples": (SIS.set({"initial": {"S": 300, "I": 200}} | COUPLES), (1, 12), (3.5, 6)),
+}
+TRIALS, TESTED = 100, 300
+Trial = tuple[
+    list[bool], str
+]  # whether each interval covered its truth, and how chance was treated
 TOWN = load("young-adults", {"population": 2000, "run.until": 8, "uncertainty": None})
 RANGES = {"to_female": (0.06, 0.3), "screening": (0.05, 0.8), "partnerships.casual.form": (1, 3)}
 ASKED = [
@@ -41,23 +56,28 @@ ASKED = [
 SAMPLE = 1500  # people behind each target
 
 
-def covered(result, truth: dict[str, float]) -> list[bool]:  # noqa: ANN001
+def covered(result, truth: dict[str, float]) -> Trial:  # noqa: ANN001
     fitted = result.summary["parameters"]
-    return [fitted[name]["low"] < value < fitted[name]["high"] for name, value in truth.items()]
+    hits = [fitted[name]["low"] < value < fitted[name]["high"] for name, value in truth.items()]
+    return hits, result.summary["chance"]
 
 
-def counts_trial(seed: int) -> list[bool]:
-    """Ten yearly surveys of 300, from one run among 1,000 people."""
-    path = simulate(SIS, engines=["counts"], runs=1, seed=1000 + seed, workers=1).tables["paths"][
-        1:
-    ]
-    positive = np.random.default_rng(seed).binomial(300, path.prevalence)
-    data = pd.DataFrame({"time": path.time, "positive": positive, "tested": 300})
-    result = fit(SIS, data, {"beta": (0.5, 3)}, engines=["counts"], seed=seed, workers=1)
-    return covered(result, {"beta": 1.25})
+def default_trial(design: str, seed: int) -> Trial:
+    """Eight yearly surveys of one run in which the infection lasted."""
+    scenario, searched, truths = DESIGNS[design]
+    rng, engine = np.random.default_rng(seed), "agents" if design == "couples" else "counts"
+    while True:
+        truth = {"beta": rng.uniform(*truths)}
+        keys = {"engines": [engine], "runs": 1, "seed": int(rng.integers(2**32)), "workers": 1}
+        path = simulate(scenario.set(truth), **keys).tables["paths"][1:]
+        if path.prevalence.iloc[-1]:
+            break
+    positive = rng.binomial(TESTED, path.prevalence)
+    data = pd.DataFrame({"time": path.time, "positive": positive, "tested": TESTED})
+    return covered(fit(scenario, data, {"beta": searched}, seed=seed, workers=1), truth)
 
 
-def agents_trial(seed: int) -> list[bool]:
+def agents_trial(seed: int) -> Trial:
     """Three targets from samples of one run, whose parameters are drawn from the priors."""
     rng = np.random.default_rng(seed)
     truth = {name: rng.uniform(*ends) for name, ends in RANGES.items()}
@@ -73,15 +93,17 @@ def agents_trial(seed: int) -> list[bool]:
     return covered(result, truth)
 
 
-def coverage(trial: Callable[[int], list[bool]], trials: int) -> None:
-    started = time.perf_counter()
+def timed(trial: Callable[[int], Trial], seed: int) -> tuple[list[bool], str, float]:
+    started = time.process_time()
+    return *trial(seed), time.process_time() - started
+
+
+def coverage(name: str, trial: Callable[[int], Trial]) -> None:
     with ProcessPoolExecutor(2) as pool:
-        hits = np.array(list(pool.map(trial, range(trials))))
-    seconds = 2 * (time.perf_counter() - started) / trials
-    print(
-        f"{trial.__name__}: {hits.sum(axis=0)} of {trials} covered; {seconds:.0f} s a fit",
-        flush=True,
-    )
+        hits, methods, times = zip(*pool.map(partial(timed, trial), range(TRIALS)), strict=True)
+    seconds = np.mean(times)
+    covering = f"{np.sum(hits, axis=0)} of {TRIALS} covered"
+    print(f"{name}: {covering}; {dict(Counter(methods))}; {seconds:.1f} s a fit", flush=True)
 
 
 def resistance() -> None:
@@ -114,9 +136,9 @@ def resistance() -> None:
 
 
 def county() -> None:
-    """The job of the manual's page on calibration, at its full size."""
-    manual = Path(__file__).parents[1] / "docs" / "calibration.md"
-    text = manual.read_text(encoding="utf-8").split("```toml\n")[1].split("```")[0]
+    """The job of the manual's page on fitting, at its full size."""
+    manual = Path(__file__).parents[1] / "docs" / "fitting.md"
+    text = manual.read_text(encoding="utf-8").split("```toml\n# county.toml\n")[1].split("```")[0]
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "county.toml")).write_text(text, encoding="utf-8")
         started = time.perf_counter()
@@ -138,10 +160,11 @@ def school(file: str) -> None:
         ],
     )
     rows = pd.DataFrame({"time": np.arange(1, len(in_bed) + 1) / 365, "count": in_bed})
-    evidence = Evidence(scenario, [FittedFile(file, rows.assign(group="all"))], "B")
-    readings, poisson = Readings(scenario, evidence.questions), (0.9453, 1e9)
+    likelihood = Likelihood(scenario, [FittedFile(file, rows.assign(group="all", event="B"))])
+    problem = problem_of(scenario, likelihood, {"reporting": (0, 1)}, None)
+    reported = np.full(len(rows), 0.9453)
     estimates = [
-        log_likelihood(scenario, evidence, readings, poisson, 20_000, seed) for seed in range(20)
+        log_likelihood(problem, scenario, reported, 1e9, 20_000, seed) for seed in range(20)
     ]
     mean = np.logaddexp.reduce(estimates) - np.log(len(estimates))
     print(
@@ -150,11 +173,11 @@ def school(file: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["counts", "agents", "resistance", "county"]
-    if "counts" in parts:
-        coverage(counts_trial, 100)
+    parts = sys.argv[1:] or [*DESIGNS, "agents", "resistance", "county"]
+    for design in filter(parts.__contains__, DESIGNS):
+        coverage(design, partial(default_trial, design))
     if "agents" in parts:
-        coverage(agents_trial, 30)
+        coverage("agents", agents_trial)
     if "resistance" in parts:
         resistance()
     if "county" in parts:
