@@ -175,7 +175,7 @@ class Sheet:
     def warn(self, code: str, text: str) -> None:
         self.warnings.append(Caveat(code, text, self.name))
 
-    def leave_out(self, rows: Array, what: str, *, warn: bool = False) -> None:
+    def leave_out(self, rows: Array, what: str) -> None:
         """Drop rows, and say so. `what` follows "N line(s) of FILE"."""
         if not rows.any():
             return
@@ -185,7 +185,7 @@ class Sheet:
             f"{rows.sum():,} line(s) of {self.name} {what}; the first is line {first}.",
             self.name,
         )
-        (self.warnings if warn else self.notes).append(said)
+        self.notes.append(said)
         self.grid = self.grid.keeping(~rows)
         if not len(self):
             raise InputError(f"it has no rows of data: {said}")

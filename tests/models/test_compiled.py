@@ -23,14 +23,16 @@ def tables_in(annotation):
     return set().union(*map(tables_in, get_args(annotation)))
 
 
+OF_CODES = "missing", "as_written"
 # Declared keys that reach solvers in another way.
 OMITTED_KEYS = {
-    Activity: set(FromFile.model_fields) - {"file"},  # the file is read into `classes`
+    Activity: {*FromFile.model_fields, *OF_CODES, "repeated"}
+    - {"file"},  # the file is read into `classes`
     Contacts: {
         *("form", "separate", "casual"),  # become a period's `pairing`
         "between",  # becomes `sides`
         *("graph", "nodes", "repeated", "time_unit", "start"),  # become the given network
-        *FromFile.model_fields,
+        *(*FromFile.model_fields, *OF_CODES, "numbering"),
     },
 }
 HINTS = get_type_hints(Declaration)

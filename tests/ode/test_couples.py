@@ -315,5 +315,5 @@ def test_with_no_well_mixed_rate_the_command_still_finds_the_limit(command):
     Path("couples.toml").write_text(
         re.sub(r"engines = \[[^]]*]", "", Path("couples.toml").read_text())
     )
-    assert "partnership_ode" in command("run", "couples.toml", "--runs", "20")[1]
+    assert "partnership_ode" in command("run", "couples.toml", "--runs", "20", "--json")[1]
     assert command("simulate", "couples.toml", "--engine", "partnership_branching")[0] == 0

@@ -10,7 +10,7 @@ from ...results.figures import fits as figures
 from ...results.formatting import counted, interval, listed, number, percent, with_interval
 from ...results.parts import Chart, Section
 from ...results.result import Result
-from ...results.words import amount_text, kind_of, provided
+from ...results.words import amount_text, kind_of, provided, setting_name
 from .likelihood import TARGETS
 
 _DRAWS_HELD = 200  # in the fitted scenario
@@ -77,7 +77,8 @@ class Fit(Result):
             kind = kind_of(self.studied, row["parameter"])
             show = percent if kind == "probability" else lambda value: number(value, 3)
             ends = "95% interval " * (not values) + interval(row["low"], row["high"], show)
-            values.append(f"{row['parameter']} at {amount_text(row['estimate'], kind)} ({ends})")
+            name = setting_name(self.studied, row["parameter"])
+            values.append(f"{name} at {amount_text(row['estimate'], kind)} ({ends})")
         clauses = [f"put {listed(values)}"] if values else []
         if is_loose.any():
             clauses.append(f"do not pin down {is_loose.sum()} of the {len(rows)} values sought")

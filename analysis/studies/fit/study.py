@@ -145,10 +145,11 @@ def fit(
     `draws`. `runs` is their number in all for `agents`, and that of the particles for `counts`.
     `model` is as in `simulate`.
 
-    >>> surveys = pd.DataFrame({"time": [1, 2, 3], "positive": [290, 345, 360], "tested": 1000})
-    >>> result = fit("school", surveys, {"k": (0.5, 2)})
-    >>> round(result.summary["parameters"]["k"]["estimate"], 1)
-    1.1
+    >>> import pandas as pd
+    >>> surveys = pd.DataFrame({"time": [1, 2, 3], "positive": [140, 150, 145], "tested": 1000})
+    >>> result = fit("omaha", surveys, {"lambda": (1, 4)})
+    >>> round(result.summary["parameters"]["lambda"]["estimate"], 1), result.summary["chance"]
+    (2.0, 'linear noise')
     """
     scenario = resolved(with_rules(scenario, model), None, None, seed)
     ranges = _ranges(parameters or {})

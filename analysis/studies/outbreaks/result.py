@@ -40,7 +40,7 @@ class Outbreaks(Result):
 
     def _limit(self) -> str:
         summary = self.summary
-        text = f"This rests on {counted(summary['outbreaks'], 'outbreak')} with "
+        text = f"This rests on {counted(summary['outbreaks'], 'outbreak')}, which together have "
         reporting = summary.get("reporting", 1)
         found = "It takes every case to have been found; if not, give --reporting."
         if reporting < 1:

@@ -25,7 +25,7 @@ _years = partial(number, digits=3)
 
 def left_out_of(engine: Engine, scenario: Scenario) -> list[str]:
     """The exact mean time is for rates that never change."""
-    if engine is not EXACT:
+    if engine.is_random:
         return engine.leaves_out(scenario)
     missing = left_out(features_of(scenario), EXACT.follows & ~Kind.TIME)
     return [feature.name for feature in missing]
@@ -57,7 +57,8 @@ class Persistence(Result):
     def _best_rows(self, simulator: Engine) -> list[dict[Any, Any]]:
         """The simulator's, with the exact mean wherever that leaves out no more."""
         rows = self.table[self.table.engine == simulator.name].to_dict("records")
-        exact = self.table[self.table.engine == EXACT.name].set_index("population").mean_time
+        is_solved = [not ENGINES[name].is_random for name in self.table.engine]
+        exact = self.table.loc[is_solved].set_index("population").mean_time
         is_as_full = set(left_out_of(EXACT, self.studied)) <= set(
             simulator.leaves_out(self.studied)
         )

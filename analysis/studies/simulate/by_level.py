@@ -26,7 +26,7 @@ def _chart(
     result: Result, engine: str, factor: str, names: Sequence[str], y: Axis, what: str
 ) -> Chart:
     has_spread = result.summary["engines"][engine]["sd"] is not None
-    with_ode = has_spread and ODE.name in result.summary["engines"]
+    with_ode = has_spread and ODE.is_named_in(result.studied)
     with_ode &= ODE.leaves_out(result.studied) == ENGINES[engine].leaves_out(result.studied)
 
     def draw(ax: Axes) -> None:

@@ -214,7 +214,7 @@ class Simulation(Result):
             return f"This {rests}, and {taken}."
         if engine.is_finite:
             return f"This is worked out exactly for this population, and {taken}."
-        chance = linear_noise.verdict(self) if engine is ODE else ""
+        chance = "" if engine.follows_contacts else linear_noise.verdict(self)
         return f"This leaves out chance, and {taken}. {chance}".strip()
 
     def _is_as_full(self, theory: Engine) -> bool:

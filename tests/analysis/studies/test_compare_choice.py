@@ -62,9 +62,9 @@ def test_costs_can_make_the_best_arm_another_than_that_which_averts_most(tmp_pat
     assert (choice["arm"], choice["by"]) == ("cheap", "net_benefit")
     assert result.summary["averts_most"]["arm"] == "dear"
     answer = next(result.sections())
-    assert answer.text[0].index("cheap") < answer.text[0].index("dear")
+    assert ["cheap" in answer.text[0], "dear" in answer.text[1]] == [True, True]
     assert list(answer.table.arm) == ["cheap", "dear"]
-    assert round(result.table.estimate.max()) in map(round, numbers_in(answer.text[0]))
+    assert round(result.table.estimate.max()) in map(round, numbers_in(answer.text[1]))
 
 
 @pytest.mark.parametrize(("engine", "runs"), [("ode", None), ("counts", 4)])
