@@ -156,5 +156,4 @@ def encoding_notes(file: DataFile, decoded: Decoded, named: str | None) -> list[
 class Account(NamedTuple):
     line: Caveat  # the rows, columns, time span and number style
     notes: tuple[Caveat, ...] = ()
-    warnings: tuple[Caveat, ...] = ()
     is_table: bool = True

@@ -152,10 +152,7 @@ def _about_stages(scenario: Scenario, varied: Iterable[str]) -> Findings:
 
 
 def findings_from(account: Account) -> Findings:
-    findings = Findings()
-    findings.notes += [account.line, *account.notes]
-    findings.warnings += account.warnings
-    return findings
+    return Findings(notes=[account.line, *account.notes])
 
 
 def _year_without_calendar(scenario: Scenario) -> list[Caveat]:

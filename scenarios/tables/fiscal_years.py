@@ -156,9 +156,8 @@ def read_fiscal_times(sheet: Sheet, year: FiscalYear) -> Times:
     if part in ("week", "month") and all(cell.isdecimal() for cell in cells):
         written = list(zip(labels, map(int, cells), strict=True))
         if year.first > 1 and written[0][1] == 1 and written == sorted(written):
-            sheet.warn(
-                "calendar-or-fiscal",
-                f"The {part}s of {sheet.name} were taken as the calendar's, but they run from 1. "
-                f"If 1 is the fiscal year's first {part}, give dates in their place.",
+            sheet.ask(
+                f"its {part}s run from 1, so they may be the fiscal year's or the calendar's; give "
+                f"{'names of months' if part == 'month' else 'dates'} in their place"
             )
     return times

@@ -35,7 +35,6 @@ class Sheet:
     in_result: bool = False  # as in DataFile
     roles: dict[str, int] = field(default_factory=dict)
     notes: list[Caveat] = field(default_factory=list)
-    warnings: list[Caveat] = field(default_factory=list)
     captions: list[str] = field(default_factory=list)  # the titles and footnotes
     is_melted: bool = False  # whether the file has time across its columns
 
@@ -172,9 +171,6 @@ class Sheet:
     def note(self, code: str, text: str) -> None:
         self.notes.append(Caveat(code, text, self.name))
 
-    def warn(self, code: str, text: str) -> None:
-        self.warnings.append(Caveat(code, text, self.name))
-
     def leave_out(self, rows: Array, what: str) -> None:
         """Drop rows, and say so. `what` follows "N line(s) of FILE"."""
         if not rows.any():
@@ -213,7 +209,7 @@ class Sheet:
         line = Caveat(
             "file-read", f"Read {self.name}: {'; '.join(filter(None, parts))}.", self.name
         )
-        return Account(line, tuple(dict.fromkeys(self.notes)), tuple(self.warnings))
+        return Account(line, tuple(dict.fromkeys(self.notes)))
 
     def note_unused(self) -> None:
         if unused := [self.heading(index) for index in self.others()]:

@@ -77,9 +77,10 @@ def test_fiscal_years_are_dated_only_when_their_beginning_is_known(text, begins,
 
 def test_a_fiscal_year_as_the_start_and_its_doubts():
     text = "Fiscal year,Month,Cases|2022,1,4|2022,12,5"
-    rows, account = read(text, year_begins="FY2022=2021-10", start="FY2022")
+    assert "run from 1" in refusal(read, text, year_begins="FY2022=2021-10", start="FY2022")
+    named = text.replace(",1,", ",January,").replace(",12,", ",December,")
+    rows, _ = read(named, year_begins="FY2022=2021-10", start="FY2022")
     assert (rows.time * 365).round().tolist() == [61, 92]
-    assert "they run from 1" in account.warnings[0]
     assert "FY2022=2021-10" in refusal(read, text, year_begins="October")
     assert "expected the like of" in refusal(read, text, year_begins="FY2022=2019-10")
     assert "line 3: '13' is not a month" in refusal(
@@ -199,9 +200,9 @@ def test_a_header_of_two_rows():
 
 
 def edges(text, timed=False, **options):
-    network, account = read_edges(file(text), EdgeFile(**options), None, timed, None)
+    network, _ = read_edges(file(text), EdgeFile(**options), None, timed, None)
     pairs = " ".join("-".join(network.labels[end] for end in edge) for edge in network.ends)
-    return network, pairs, " ".join(account.warnings)
+    return network, pairs
 
 
 def test_a_timed_list_with_no_header_is_offered_no_order():

@@ -122,14 +122,11 @@ def test_a_table_reads_back_or_is_questioned(spelling, year, skipped, values, st
     for day, pair in zip(days, values, strict=False):
         rows.append([*form.format(day, (day.month + 2) // 3).split("|"), *pair, "Doña Ana"])
     try:
-        found, account = read_observations(
+        found, _ = read_observations(
             written(rows, *style), DataOptions(start="2009-01-01"), {"all": {"S"}}
         )
     except InputError as error:
         question = str(error)
-    else:
-        question = " ".join(account.warnings)
-    if question:
         # Only real doubt may stop it, and the message must name the option that settles it.
         assert "`time_format`" in question or "`decimal`" in question
         return

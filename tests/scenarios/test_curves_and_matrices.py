@@ -10,7 +10,6 @@ from openpyxl import Workbook
 from fadeout.analysis import load_result, simulate
 from fadeout.models import InputError
 from fadeout.scenarios import load
-from fadeout.scenarios.data import accounts_of
 from support import sis
 
 AGES = ["15-19", "20-24", "25+"]
@@ -36,10 +35,6 @@ def with_matrix(text, levels=AGES, **options):
 
 def matrix_in(scenario):
     return [list(row.values()) for row in scenario.strata["age"].mixing.matrix.values()]
-
-
-def warned(scenario):
-    return " ".join(text for account in accounts_of(scenario) for text in account.warnings)
 
 
 # Each rises from 2 at time 0 to 4 a year later.

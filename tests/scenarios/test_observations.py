@@ -48,9 +48,8 @@ def workbook(rows, merge=None):
     ],
 )
 def test_one_number_style_holds_for_the_file(content, expected):
-    rows, account = read(content)
+    rows, _ = read(content)
     assert rows[["count", "population"]].iloc[0].tolist() == expected
-    assert not account.warnings
 
 
 def test_typed_numbers_are_never_taken_for_thousands():

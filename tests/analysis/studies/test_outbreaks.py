@@ -236,9 +236,8 @@ def test_doubtful_rows_bring_a_question_whose_every_answer_works(text, answers):
         read(text)
     assert set(re.findall(r"--each-row (\w+)", str(question.value))) == set(answers)
     for answer, counts in answers.items():
-        rows, account = read(text, each_row=answer)
+        rows, _ = read(text, each_row=answer)
         assert {size: count for size, _, _, count in rows} == counts
-        assert not account.warnings
 
 
 @pytest.mark.parametrize(
