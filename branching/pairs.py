@@ -19,7 +19,6 @@ from ..ode.couples.limit import Couples
 from ..ode.couples.units import PersonType
 from ..ode.introduction import invaded
 from ..ode.next_generation import linearised
-from ..ode.resident import resident_of
 from .multitype import survival_by_type
 from .timing import lasting_until
 
@@ -73,7 +72,8 @@ def _units_met(model: Model, couples: Couples) -> Array:
     if compiled.table.uses_time:
         raise Unsupported("partnership branching cannot follow a resident through rates of time")
     for name in resident:
-        if not couples.rest @ couples.units.by_compartment @ resident_of(compiled.table, [name]):
+        cases = compiled.layout.mask([name]) & compiled.table.infected
+        if not couples.rest @ couples.units.by_compartment @ cases:
             raise Unsupported(f"the resident ({name}) does not persist among couples")
     return couples.rest
 

@@ -1,12 +1,12 @@
 """What a user declares of a model: its keys, and the checks that need no numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from . import limits
 from .errors import InputError, located
@@ -14,7 +14,7 @@ from .families.base import Family
 from .families.core_groups import CoreGroups, Subpopulation
 from .families.risk import Risk
 from .language.expressions import RESERVED, names_in
-from .language.spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list
+from .language.spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list, to_names
 from .layout import Layout, Selection
 from .schema.calendar import Calendar
 from .schema.contacts import Contacts, Partnership
@@ -37,8 +37,14 @@ def _to_members(value: Any) -> Any:
     return to_amount(value)
 
 
+def _to_infections(value: Any) -> Any:
+    """In a list, each infection is the one level or compartment of that name."""
+    return value if isinstance(value, Mapping) else {name: [name] for name in to_names(value)}
+
+
 class Declaration(Spec):
     infected: Names = ()
+    infections: Annotated[dict[str, Names], BeforeValidator(_to_infections)] = {}
     prevalent: Names | None = None
     population: Amount | None = None
     parameters: dict[str, Definition] = {}
@@ -70,7 +76,7 @@ class Declaration(Spec):
         self._check_parameters_by_level()
         if not self.all_initial:
             raise InputError("list the compartments and their people, such as S = 990", "initial")
-        declared = self.family or "infected" in self.model_fields_set
+        declared = self.family or self.infections or "infected" in self.model_fields_set
         if not declared and any(event.by for event in self.events):
             raise InputError('this key is required, such as ["I"], above any [table]', "infected")
         limits.within(len(self.changes), limits.CHANGES, "dated changes")
@@ -78,12 +84,26 @@ class Declaration(Spec):
         with located("initial"):
             for name in self.all_initial:
                 check_name(name, "compartment", _COLUMNS)
+        self._check_infections()
         listed = {f"groups.{name}": members for name, members in self.layout.groups.items()}
         listed |= {"prevalent": self.prevalent or ()}
         for key, members in listed.items():
             with located(key):
                 self.layout.mask(members)
         return self
+
+    def _check_infections(self) -> None:
+        limits.within(len(self.infections), limits.INFECTIONS, "infections")
+        if self.infections and self.family:
+            raise InputError(f"[{self.family.key}] has one infection", "infections")
+        for name, listed in self.infections.items():
+            with located(f"infections.{name}"):
+                check_name(name, "group", _COLUMNS)
+                if not listed:
+                    raise InputError("list the levels or compartments of those who have it")
+                is_taken = self.layout.selection(name) is not None and list(listed) != [name]
+                if is_taken or name in self.groups:
+                    raise InputError("a compartment, level or group has this name; choose another")
 
     def _check_parameters_by_level(self) -> None:
         taken = dict.fromkeys(self.parameters, "[parameters]")
@@ -127,7 +147,7 @@ class Declaration(Spec):
     @cached_property
     def layout(self) -> Layout:
         if self.strata:
-            splitting = Splitting(list(self.initial), self.strata, self.infected)
+            splitting = Splitting(list(self.initial), self.strata, self.all_infected)
             parts, factors = splitting.parts(list(self.groups)), splitting.levels
         elif self.family:
             parts = self.family.parts(self._first_values, self.initial)
@@ -136,7 +156,9 @@ class Declaration(Spec):
             parts, factors = {}, {}
         if not self.strata:
             parts |= {name: Selection(name, {}) for name in self.initial if name not in parts}
-        return Layout(parts, factors, self.groups, self.labels)
+        return Layout(
+            parts, factors, self.infections | self.groups, self.labels, [*self.infections]
+        )
 
     @property
     def _first_values(self) -> Values:
@@ -163,7 +185,8 @@ class Declaration(Spec):
     @property
     def all_infected(self) -> list[str]:
         """`infected`, after a family's own. Its classes have a susceptible and an infected part."""
-        return [*list(self.generated_people)[1::2], *self.infected]
+        listed = [name for names in self.infections.values() for name in names]
+        return [*list(self.generated_people)[1::2], *self.infected, *listed]
 
     @property
     def has_spells(self) -> bool:

@@ -99,6 +99,17 @@ def _routes_into(table: Table, chosen: set[int], entered_only: bool, state: Arra
     return routes
 
 
+def _with_no_other(table: Table, chosen: list[int], routes: Routes) -> Routes:
+    """The routes that bring no infection besides those which all the chosen compartments have."""
+    each = (table.layout.mask([name]) for name in table.layout.infections)
+    others = [cases for cases in each if not cases[chosen].all()]
+    return {
+        (source, target): share
+        for (source, target), share in routes.items()
+        if all(cases[source] or not cases[target] for cases in others)
+    }
+
+
 def _cases_in(table: Table, name: str, number: int, state: Array | None) -> Cases:
     """Cases in a compartment, or in whatever else the layout knows by this name."""
     layout = table.layout
@@ -114,6 +125,7 @@ def _cases_in(table: Table, name: str, number: int, state: Array | None) -> Case
         return Cases(number, sources, np.full(len(sources), chosen[0]), np.ones(len(sources)))
     selection = layout.selection(name)
     routes = _routes_into(table, set(chosen), selection is None or selection.base is None, state)
+    routes = _with_no_other(table, chosen, routes) or routes
     if not routes:
         raise InputError(
             f"nobody catches {name!r} by contact, so name one of its compartments, such as "
@@ -135,6 +147,14 @@ def introduced(table: Table, introduce: Introduce, state: Array | None = None) -
     if not infected:
         raise InputError("the model has no infected compartment to introduce a case into")
     if not isinstance(introduce, Mapping):
+        if len(table.infections) > 1:
+            raise Unsupported(
+                "there are several infections, so extinction.introduce must name one, as in "
+                f"{{ {min(table.infections)} = 1 }}; the others are then absent, unless "
+                "extinction.resident names them"
+            )
+        if table.infections and table.resident is not None:
+            return introduced(table, dict.fromkeys(table.infections, introduce), state)
         if not len(transmissions(table)):
             if len(infected) > 1:
                 raise Unsupported(

@@ -286,6 +286,11 @@ def _with_only_what_cases_cause(table: Table, causes: _Causes, rows: Array) -> T
 
 def without_importation(table: Table) -> Table:
     """The table in which every case has an infector: those who would come in infected do not."""
+    if len(table.infections) > 1:  # one may also be imported into someone who has another
+        alone = table
+        for name, cases in table.infections.items():
+            alone = without_importation(replace(alone, infected=cases, infections={name: cases}))
+        return replace(alone, infected=table.infected, infections=table.infections)
     causes = _causes(table)
     imports = causes.without_cases & ~table.is_contact
     if (partly := imports & causes.by_cases).any():
@@ -295,6 +300,9 @@ def without_importation(table: Table) -> Table:
     # A resident who would have been infected from outside stays where they are.
     void = imported & ~table.replaces & (table.source != OUTSIDE)
     void &= table.infected[table.products[:, 0]]
+    if table.infections:  # the same event brings a case the infection at a further site
+        further = table.from_infected & (table.new_infections > 0) & ~table.replaces
+        void |= further & np.isin(table.event, table.event[void]) & (table.event != OUTSIDE)
     products = table.products.copy()
     products[void, 0] = table.source[void]
     arriving = imported & table.is_case(products).any(axis=1)

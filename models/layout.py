@@ -52,6 +52,7 @@ class Layout:
     factors: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each with its levels
     declared_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
+    infections: Sequence[str] = ()  # those of the declared groups that are in [infections]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -79,7 +80,7 @@ class Layout:
             for level, factor in self.levels.items()
         }
         for name in self.declared_groups:
-            with located(f"groups.{name}"):
+            with located(f"{'infections' if name in self.infections else 'groups'}.{name}"):
                 named[name] = self._in_group(name)
         return {name: tuple(self.names[at] for at in indices) for name, indices in named.items()}
 
@@ -193,19 +194,56 @@ class Layout:
         traits = [*wanted.levels.items(), *([wanted.base] if wanted.base else [])]
         return sorted(set.intersection(*(self._having.get(trait, set()) for trait in traits)))
 
-    def selected(self, name: str) -> list[int]:
+    def _plainly_selected(self, name: str) -> list[int]:
         return [self.index[name]] if name in self.index else self._matching(self.selection(name))
+
+    def infection_at(self, name: str) -> tuple[str, Levels] | None:
+        """The infection and any levels in a name such as `ct` or `ct_female`."""
+        for infection in self.infections:
+            if name.startswith(infection):
+                levels = read_levels(name.removeprefix(infection), self.factors)
+                if levels is not None:
+                    return infection, levels
+        return None
+
+    def selected(self, name: str) -> list[int]:
+        if (plain := self._plainly_selected(name)) or not (named := self.infection_at(name)):
+            return plain
+        infection, levels = named
+        cases = sorted(self._in_group(infection))
+        return [case for case in cases if levels.items() <= self.part(case).levels.items()]
+
+    def sites(self, infection: str) -> dict[str | None, list[str]]:
+        """The names that an infection lists, by the factor of which each is a level, if any is.
+
+        Someone is infected at each such site apart.
+        """
+        sites = defaultdict(list)
+        for name in self.declared_groups[infection]:
+            sites[self.levels.get(name)].append(name)
+        return {None: list(self.declared_groups[infection])} if None in sites else dict(sites)
+
+    @cached_property
+    def courses(self) -> dict[str, list[str]]:
+        """The factors whose levels are the states of an infection, with its infected levels."""
+        courses = defaultdict(list)
+        for infection in self.infections:
+            for factor, levels in self.sites(infection).items():
+                if factor is not None:
+                    courses[factor] += levels
+        return dict(courses)
 
     def _in_group(self, group: str) -> list[int]:
         indices: list[int] = []
+        select = self._plainly_selected if group in self.infections else self.selected
         for name in self.declared_groups[group]:
-            if not (selected := self.selected(name)):
+            if not (selected := select(name)):
                 raise InputError(unknown("compartment", name, self._choices()))
             indices += selected
         return list(dict.fromkeys(indices))
 
     def _choices(self) -> list[str]:
-        return list(dict.fromkeys([*self.bases, *self.levels, *self.names]))
+        return list(dict.fromkeys([*self.bases, *self.levels, *self.infections, *self.names]))
 
     def find(self, name: str) -> list[int]:
         """The compartments that a name stands for, or none if it is unknown."""

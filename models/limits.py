@@ -6,6 +6,7 @@ AGENTS = 10_000_000
 PEOPLE = 10**10
 COMPARTMENTS = 2_000
 FACTORS = 12  # in [strata]
+INFECTIONS = 7  # each has a bit in a byte
 POOLS = 10_000  # of partners, which the mixing of strata makes
 EVENT_ROWS = 20_000
 CLASSES = 100  # activity classes, age bands or programmes

@@ -86,7 +86,7 @@ class Model(Declaration):
     def result_groups(self) -> Groups:
         """The levels and groups by which results are given."""
         strains = [name for name, factor in self.strata.items() if factor.strains]
-        return Groups(self.compiled.layout, self.compiled.table.infected, strains)
+        return Groups(self.compiled.table, self.compiled.prevalent, strains)
 
     @model_validator(mode="after")
     def _check_compiled(self) -> Self:

@@ -1,7 +1,8 @@
 """The event table as numbers: what every solver reads."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -111,6 +112,8 @@ class Table:
     coinfection: Array | None = None  # how many infections its people have
     populated: Array | None = None  # whether it holds anyone at time 0
     resident: Array | None = None  # whether it has a strain that `infected` leaves out, if any does
+    # The cases of each name in [infections] that `infected` holds. It is empty without that table.
+    infections: Mapping[str, Array] = field(default_factory=dict)
     # Per row of a model's own table: its outcome's chance within its event, or NaN if that varies.
     chance: Array | None = None
     of_people: bool = True  # or of singles and couples, where no product is the source's own self
@@ -122,6 +125,11 @@ class Table:
     def is_case(self, compartments: Array) -> Array:
         """Whether each is infected, which OUTSIDE is not."""
         return np.append(self.infected, False)[compartments]
+
+    def of_infection(self, name: str) -> "Table":
+        """The table in which only one of the `infections` makes someone a case."""
+        cases = self.infections[name]
+        return replace(self, infected=cases, infections={name: cases})
 
     def timed_in(self, timer: Timer) -> Array:
         """The compartments in which a timer runs."""
@@ -249,6 +257,8 @@ class Table:
 
         Cases then enter or leave it as they gain or lose an infection, but never leave by a gain.
         """
+        if any(np.array_equal(members, cases) for cases in self.infections.values()):
+            return True
         inside, carried = np.append(members, False), np.append(self.carried, 0)
         before, after = self.source, self.products[:, 0]
         crosses = (inside[before] != inside[after]) & ~self.replaces

@@ -80,8 +80,11 @@ class Integrator:
         self.shape = (*start.shape[:-1], -1)  # with at most one axis for a batch
         # Running totals ride along, so that incidence is a count over an interval.
         self.by_column = table.effect
+        self.least = np.zeros(self.width)
         if tallies is not None:
             self.by_column = compact(np.hstack([table.change, tallies]).T)
+            # A total that some rows take from, as in `Table.entered`, may rightly be below 0.
+            self.least[self.count + np.flatnonzero((tallies < 0).any(axis=0))] = -np.inf
         self.evaluations = 0
         people = np.maximum(people_in(start[..., : self.count]).sum(axis=-1, keepdims=True), 1.0)
         self.most = self.most_growth * people.sum()
@@ -106,7 +109,7 @@ class Integrator:
         return np.maximum(state[..., : self.count], 0), state[..., self.width :].T
 
     def _line(self, flat: Array, magnified: Magnified | None) -> Array:
-        line = np.maximum(flat.reshape(self.shape)[..., : self.width], 0)
+        line = np.maximum(flat.reshape(self.shape)[..., : self.width], self.least)
         if magnified:
             line[..., : self.count] = magnified.counts(*self._split(flat))
         return line
@@ -332,7 +335,12 @@ def integrate(
         return stages.summed_path(lines, with_years)
     if isinstance(start, Resumed):
         periods, start = from_date(periods, start.date), start.people
-    return people_in(_packed_path(periods, start, times, tolerance, tallies, with_years))
+    lines, count = (
+        _packed_path(periods, start, times, tolerance, tallies, with_years),
+        start.shape[-1],
+    )
+    lines[..., :count] = people_in(lines[..., :count])
+    return lines
 
 
 def walk(

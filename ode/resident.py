@@ -13,6 +13,7 @@ import numpy as np
 from ..models.compiled import CompiledModel, with_tables
 from ..models.errors import InputError, Unsupported, located
 from ..models.infection_paths import caused_by_cases, origins
+from ..models.infections import beside
 from ..models.stages.staging import Stages
 from ..models.table import OUTSIDE, Array, DatedMove, Table
 from .equilibria import seeded, uninfected
@@ -27,12 +28,17 @@ class NoResident(Unsupported):
 
 
 def resident_of(table: Table, names: Sequence[str]) -> Array:
-    """Per compartment: whether it is one of the infected that these names stand for."""
+    """Per compartment: whether it is one of the infected that these names stand for.
+
+    Someone who has another of [infections] as well is a case of that one.
+    """
     with located("extinction.resident"):
         for name in names:
             if not (table.layout.mask([name]) & table.infected).any():
                 raise InputError(f"{name!r} has no compartment that is listed in `infected`")
         resident = table.layout.mask(names) & table.infected
+        for cases in beside(table, names).values():
+            resident &= ~cases
         if not (table.infected & ~resident).any():
             raise InputError("every infected compartment is resident, so nothing is left to invade")
     return resident
@@ -116,8 +122,9 @@ def _without_mutation(table: Table, rivals: Sequence[Array], mutates: Array) -> 
     )
 
 
-def _invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
+def _invader_tables(tables: Sequence[Table], names: Sequence[str]) -> list[Table]:
     """Each period's table, with only the invader infected, and no mutation to it."""
+    resident = resident_of(tables[0], names)
     mutates = mutations(tables, resident)
     rivals = _rival_outcomes(tables, mutates)
     invader = tables[0].infected & ~resident
@@ -127,6 +134,7 @@ def _invader_tables(tables: Sequence[Table], resident: Array) -> list[Table]:
             infected=invader,
             resident=resident,
             coinfection=None,
+            infections=beside(table, names),
         )
         for table in tables
     ]
@@ -173,7 +181,7 @@ def _resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
 def with_resident(compiled: CompiledModel, names: Sequence[str]) -> CompiledModel:
     """The named strains start at their endemic level, and only the others count as infected."""
     resident = resident_of(compiled.table, names)
-    tables = _invader_tables([period.table for period in compiled.periods], resident)
+    tables = _invader_tables([period.table for period in compiled.periods], names)
     if compiled.has_rates:
         stages = Stages(tables)
         people = stages.under_way(compiled.start)

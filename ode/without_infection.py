@@ -122,7 +122,7 @@ def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[li
     def without_invader(table: Table) -> Table:
         # The integrator follows the `infected` through troughs, and here only the others have any.
         others = _other_infections(table)
-        return replace(_among_uninfected(table), infected=others, coinfection=None)
+        return replace(_among_uninfected(table), infected=others, coinfection=None, infections={})
 
     steps: list[Step] = []
     for step in _steps_before(periods, start, end):

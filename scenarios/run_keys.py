@@ -11,6 +11,7 @@ from ..engine_names import DEFAULT_ENGINES, ENGINES
 from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten
 from ..models.index_cases import introduced
+from ..models.infections import beside
 from ..models.language.expressions import measure
 from ..models.language.spec import (
     Amount,
@@ -222,7 +223,7 @@ def check_extinction(model: Model, extinction: Introduction) -> None:
                 _require_invaders(table, invader, extinction.introduce)
         if extinction.start == "initial":
             raise InputError("a resident is met at its endemic level", "extinction.start")
-        table = replace(table, infected=invader)
+        table = replace(table, infected=invader, infections=beside(table, extinction.resident))
     elif extinction.settling is not None:
         raise InputError("there is no extinction.resident to settle", "extinction.settling")
     if "introduce" in extinction.model_fields_set:

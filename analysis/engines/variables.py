@@ -84,7 +84,7 @@ def group_states(model: Model, groups: Collection[ResultGroup], counts: Array) -
     population = np.transpose([group.population for group in groups]).astype(float)
     rivals = np.transpose([group.rivals for group in groups]).astype(float)
     prevalent = counts * model.compiled.prevalent
-    cases = prevalent @ members
+    cases = counts @ np.transpose([group.cases for group in groups]).astype(float)
     shares = share(model, cases, counts @ population), share(model, cases, prevalent @ rivals)
     return np.stack([counts @ members, *shares], axis=-2)
 

@@ -8,7 +8,6 @@ import numpy as np
 from ...models.errors import Caveat, Unsupported
 from ...ode.introduction import before_introduction, invaded
 from ...ode.noise.deviations import SAFE_DEVIATIONS, least_safe_level
-from ...ode.resident import resident_of
 from ...scenarios.scenario import Scenario
 from ..engines.registry import engines_of
 from ..results.formatting import number, percent
@@ -68,7 +67,9 @@ def _few_residents(spread: EarlySpread) -> list[Caveat]:
         return []
     period = replace(invaded(scenario).periods[0], table=spread.table)
     for name in scenario.extinction.resident:
-        resident = spread.stages.each(resident_of(scenario.compiled.table, [name]))
+        resident = spread.stages.each(
+            scenario.layout.mask([name]) & scenario.compiled.table.infected
+        )
         mean, sd = least_safe_level(period, resident, spread.state, scenario.settings.horizon)
         if mean <= SAFE_DEVIATIONS * sd:
             text = (

@@ -25,7 +25,7 @@ def group_named(scenario: Scenario, name: str | None) -> ResultGroup:
     groups = scenario.result_groups
     if name is None or name == ALL:
         everyone = np.ones(len(scenario.compartments), bool)
-        return ResultGroup(everyone, everyone, False)
+        return ResultGroup(everyone, everyone, False, scenario.compiled.prevalent)
     if name.endswith(AMONG_CASES) and name not in scenario.groups:
         group = groups.named(name.removesuffix(AMONG_CASES))
         return group._replace(population=group.rivals & scenario.compiled.prevalent.astype(bool))
@@ -34,10 +34,10 @@ def group_named(scenario: Scenario, name: str | None) -> ResultGroup:
 
 def counted_in(scenario: Scenario, question: Question) -> Array:
     """Per compartment: whether its people are those whom a prevalence or a census counts."""
-    members = group_named(scenario, question.group).members
+    group = group_named(scenario, question.group)
     if question.compartment is None:
-        return members & scenario.compiled.prevalent.astype(bool)
-    return members & scenario.layout.mask([question.compartment])
+        return group.cases
+    return group.members & scenario.layout.mask([question.compartment])
 
 
 def require_a_past(scenario: Scenario, question: Question) -> None:

@@ -1,15 +1,19 @@
-"""How many infections the people in each compartment have, as the events themselves show.
+"""How many infections the people in each compartment have.
 
-A case catches a second infection if their infector could not have brought an uninfected person to
-the same compartment, since it must then hold something that the case had already. That tells
-coinfection from a change of strain, and from reinfection that only hastens an infection's course.
+Without [infections], the events show it. A case catches a second infection if their infector could
+not have brought an uninfected person to the same compartment, since it must then hold something
+that the case had already. That tells coinfection from a change of strain, and from reinfection that
+only hastens an infection's course.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
+from ..errors import InputError
 from ..formulas.rate_parts import case_counts
 from ..linear import reaching
 from ..table import CONSTANT, OUTSIDE, Array, Table
@@ -31,8 +35,7 @@ def _infectors(table: Table, named: Sequence[Array | None]) -> Array:
     return infectors
 
 
-def infections_carried(table: Table, named: Sequence[Array | None]) -> Array:
-    """`named` has each row's `by` as a mask, whatever the weights are at present."""
+def _inferred(table: Table, named: Sequence[Array | None]) -> Array:
     infected, source, went = table.infected, table.source, table.products[:, 0]
     into_a_case = table.is_case(went) & (source != OUTSIDE) & ~table.replaces
     infectors = _infectors(table, named)
@@ -64,3 +67,47 @@ def infections_carried(table: Table, named: Sequence[Array | None]) -> Array:
     graph = csgraph_from_dense(catches, null_value=np.inf)
     further = dijkstra(graph, indices=np.flatnonzero(single), min_only=True)
     return (infected + np.where(np.isfinite(further), further, 0)).astype(np.int64)
+
+
+def _require_apart(table: Table, named: Sequence[Array | None]) -> None:
+    """Each infection must be one that could be there without the others."""
+    unclaimed = table.infected & ~np.any(list(table.infections.values()), axis=0)
+    if unclaimed.any():
+        name = table.compartments[unclaimed.argmax()]
+        raise InputError(f"{name!r} is in none of [infections]; leave this key out", "infected")
+    stays = (table.source != OUTSIDE) & ~table.replaces
+    for (name, cases), (other, others) in permutations(table.infections.items(), 2):
+        key = f"infections.{name}"
+        if others[cases].all():
+            problem = f"everyone who has it has {other} too; name a part of an infection"
+            raise InputError(f"{problem} in [groups]", key)
+        own, rival = (np.append(mask, False) for mask in (cases, others))
+        starts = stays & ~own[table.source] & own[table.products[:, 0]]
+        for row in np.flatnonzero(starts).tolist():
+            event, by = table.names[row], named[row]
+            if rival[table.source[row]] and not rival[table.products[row, 0]]:
+                raise InputError(
+                    f"{event!r} puts it in the place of {other}; list strains that displace each "
+                    "other under one infection",
+                    key,
+                )
+            if by is not None and table.infected[by].all() and (by & others & ~cases).any():
+                raise InputError(
+                    f"in {event!r} it is caught from people who have {other} and not {name}; list "
+                    "the sites or strains of one infection under one name",
+                    key,
+                )
+
+
+def with_infections(table: Table, named: Sequence[Array | None]) -> Table:
+    """`named` has each row's `by` as a mask, whatever the weights are at present."""
+    layout = table.layout
+    if not layout.infections:
+        return replace(table, coinfection=_inferred(table, named))
+    sites = [
+        layout.mask(site) for name in layout.infections for site in layout.sites(name).values()
+    ]
+    infections = {name: layout.mask([name]) for name in layout.infections}
+    table = replace(table, infections=infections, coinfection=np.sum(sites, axis=0, dtype=np.int64))
+    _require_apart(table, named)
+    return table

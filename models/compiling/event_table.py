@@ -18,9 +18,9 @@ from ..layout import Layout
 from ..mixing import PartnerPools
 from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
-from .coinfection import infections_carried
+from .coinfection import with_infections
 from .denominators import keeps_sizes, mixed
-from .factors import check_values, factor_values, mixing_of, strains_of
+from .factors import check_values, factor_values, mixing_of, strains_of, with_uninfected_newcomers
 from .rows import Row, RowBuilder
 from .starting import starting_people
 
@@ -167,7 +167,7 @@ def build_table(
     values = ChainMap(parameters, Counts(layout))  # type: ignore[arg-type]
     with located("infected"):
         infected = layout.mask(model.all_infected)
-    factors = factor_values(model.strata, values)
+    factors = with_uninfected_newcomers(factor_values(model.strata, values), layout)
     check_values(factors, values)
     builder, mixing = (
         RowBuilder(layout, infected, factors, values, shape),
@@ -186,6 +186,6 @@ def build_table(
         dated.append(replace(move, rows=move.rows + len(rows)))
         rows += _listed(move_rows, len(rows))
     table = _as_table(layout, infected, strains_of(layout, factors), rows, dated, shape)
-    carried = infections_carried(table, [row.infectors for row in rows])
+    table = with_infections(table, [row.infectors for row in rows])
     timers = tuple(_timers(model, table, parameters, shape))
-    return replace(table, timers=timers, coinfection=carried), mixing
+    return replace(table, timers=timers), mixing

@@ -1,6 +1,7 @@
 """The numbers of [strata] under one set of parameter values."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,18 @@ def factor_values(strata: Mapping[str, Factor], values: Values) -> dict[str, Fac
         with located(f"strata.{name}"):
             factors[name] = _factor_values(factor, values)
     return factors
+
+
+def with_uninfected_newcomers(
+    factors: Mapping[str, FactorValues], layout: Layout
+) -> dict[str, FactorValues]:
+    """A newcomer does not inherit an infection, or immunity to it, unless `entry` says so."""
+    entering = dict(factors)
+    for name, infected in layout.courses.items():
+        if not factors[name].entry and not factors[name].strains:
+            free = [level for level in factors[name].levels if level not in infected]
+            entering[name] = replace(factors[name], entry=dict.fromkeys(free[:1], 1.0))
+    return entering
 
 
 def per_compartment(layout: Layout, by_factor: Mapping[str, Array | None]) -> Array:

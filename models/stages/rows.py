@@ -175,5 +175,6 @@ class StagedRows:
             timers=tuple(replace(timer, rows=parts_of(timer.rows)) for timer in timers),
             coinfection=table.carried[of],
             resident=None if table.resident is None else table.resident[of],
+            infections={name: cases[of] for name, cases in table.infections.items()},
             populated=None if table.populated is None else table.populated[of],
         )

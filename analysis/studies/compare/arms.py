@@ -16,7 +16,7 @@ from ....scenarios.study_keys import Arm
 from ...engines.limit import Limit
 from ...engines.protocols import Simulator
 from ...stats.running import Comoments
-from .by_group import group_prevalence, shared_groups
+from .by_group import group_prevalence, shared_groups, valued_infections
 from .ledger import MOMENT, Ledger, ledger_of, measures
 
 _STEPS = 240  # intervals of the run, each discounted from its middle
@@ -99,6 +99,7 @@ class _Plan:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.arms = scenario, arms_of(scenario)
         self.names, self.groups = measures(self.arms), shared_groups(self.arms)
+        self.infections = valued_infections(scenario, self.groups)
         dates = dates_of(scenario)
         self.forks = _forks(scenario, self.arms[0], dates) if dates else []
         if dates:
@@ -113,7 +114,13 @@ class _Plan:
             outputs = [engine.output(variant, self.times, runs) for variant in self.arms]
         ledgers = [
             ledger_of(
-                variant, arm, self.names, self.groups, output, self.times[-output.lines.shape[1] :]
+                variant,
+                arm,
+                self.names,
+                self.groups,
+                self.infections,
+                output,
+                self.times[-output.lines.shape[1] :],
             )
             for variant, arm, output in zip(self.arms, self.scenario.arms, outputs, strict=True)
         ]
@@ -137,10 +144,11 @@ class _Plan:
             "final_prevalence": ledger.prevalence[:, -1],
         }
         by_group = ledger.by_group[:, counts].sum(axis=1)
+        burden = (ledger.burden * discount[:, None]).sum(axis=1)
         drawn = np.searchsorted(times, np.linspace(0, times[-1], _STEPS_DRAWN + 1) - 2 * MOMENT)
         return [
             np.column_stack([totals[name] for name in self.names]),
-            np.hstack([by_group, group_prevalence(variant, self.groups, ledger.at_end)]),
+            np.hstack([by_group, group_prevalence(variant, self.groups, ledger.at_end), burden]),
             ledger.prevalence[:, drawn],
         ]
 

@@ -13,14 +13,24 @@ from ...stats.running import Comoments
 
 AVERTED = "infections averted"
 _MEASURES = ("infections", "final_prevalence")
+BURDENS = {"cost": "cost saved", "QALYs lost": "QALYs gained"}  # in an arm, and against the first
 _MOST_VALUES = 600  # over all the arms, since every covariance among them is kept
 
 
 def shared_groups(arms: Sequence[Scenario]) -> list[str]:
-    """The levels and declared groups that every arm has; none, if there are too many."""
+    """The levels and declared groups that every arm has; of too many, only the infections."""
     first, *others = (arm.result_groups.main for arm in arms)
     names = [name for name in first if all(name in groups for groups in others)]
-    return names if len(names) * len(_MEASURES) * len(arms) <= _MOST_VALUES else []
+    if len(names) * len(_MEASURES) * len(arms) <= _MOST_VALUES:
+        return names
+    return [name for name in names if name in arms[0].infections]
+
+
+def valued_infections(scenario: Scenario, groups: Sequence[str]) -> list[str]:
+    """Those among the groups that are given their own costs and QALYs."""
+    economics = scenario.economics
+    is_valued = economics.costs or economics.qalys_lost or economics.qaly_weights
+    return [name for name in groups if name in scenario.infections] if is_valued else []
 
 
 def group_infections(variant: Scenario, names: Sequence[str], output: Output) -> Array:
@@ -43,7 +53,10 @@ def group_table(scenario: Scenario, names: Sequence[str], moments: Comoments) ->
     """A prevalence is left blank if the group was empty at the end of any run."""
     known = np.isfinite(moments.mean)
     moments = Comoments(moments.runs, np.nan_to_num(moments.mean), np.nan_to_num(moments.squares))
-    picks = np.eye(len(known)).reshape(len(scenario.arms), len(_MEASURES), len(names), -1)
+    by_arm = np.eye(len(known)).reshape(len(scenario.arms), -1, len(known))
+    picks, burdens = np.split(by_arm, [len(_MEASURES) * len(names)], axis=1)
+    picks = picks.reshape(len(by_arm), len(_MEASURES), len(names), -1)
+    valued = valued_infections(scenario, names)
     rows = []
     for index, (arm, (infections, prevalence)) in enumerate(zip(scenario.arms, picks, strict=True)):
         for at, name in enumerate(names):
@@ -57,6 +70,13 @@ def group_table(scenario: Scenario, names: Sequence[str], moments: Comoments) ->
             }
             if index:
                 estimates[AVERTED] = moments.interval(picks[0, 0, at] - infections[at])
+            if name in valued:
+                first = len(BURDENS) * valued.index(name)
+                for column, (burden, gain) in enumerate(BURDENS.items(), first):
+                    pick = burdens[:, column]
+                    estimates[burden] = moments.interval(pick[index])
+                    if index:
+                        estimates[gain] = moments.interval(pick[0] - pick[index])
             rows += [
                 (arm.name, name, measure, *estimate) for measure, estimate in estimates.items()
             ]

@@ -1,5 +1,7 @@
 """What one arm's runs count, cost and gain in each interval of time."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 from ....abm.agents.codes import OUTCOMES, REINFECTIONS
 from ....abm.output import Output
 from ....models.errors import InputError, located, require_known
+from ....models.infections import infection_in, infection_of
 from ....models.language.expressions import AmountKind, measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
@@ -67,31 +70,72 @@ def _flow_named(
     return flows.get(name if name in known else f"{name} events", 0.0)
 
 
-def _in_full_health(variant: Scenario) -> list[str]:
-    """The compartments that have no QALY weight. None may have two."""
-    weighted: dict[int, str] = {}
-    for name in variant.economics.qaly_weights:
-        for index in variant.layout.find(name):
-            if weighted.setdefault(index, name) != name:
-                raise InputError(
-                    f"{weighted[index]!r} and {name!r} both give a weight to "
-                    f"{variant.compartments[index]}; name each compartment once",
-                    "economics.qaly_weights",
-                )
-    return [name for index, name in enumerate(variant.compartments) if index not in weighted]
+def _weights(variant: Scenario, times: Array) -> dict[str | None, Array]:
+    """Interval by compartment: the QALY weights that each infection gives, and under None the rest.
+
+    Those of two infections multiply. Otherwise no compartment may have two.
+    """
+    weights = defaultdict(lambda: np.ones((len(times) - 1, len(variant.compartments))))
+    named: dict[int, dict[str | None, str]] = defaultdict(dict)
+    for name, amount in variant.economics.qaly_weights.items():
+        members = variant.layout.members(name)
+        infection = infection_of(variant.compiled.table, variant.layout.mask([name]))
+        for index in members:
+            for other, earlier in named[index].items():
+                if other in (None, infection) or infection is None:
+                    raise InputError(
+                        f"{earlier!r} and {name!r} both give a weight to "
+                        f"{variant.compartments[index]}; name each compartment once"
+                    )
+            named[index][infection] = name
+        with located(name):
+            weight = _in_force(variant, amount, "probability", times)
+        weights[infection][:, members] = weight[:, None]
+    return weights
+
+
+def _quality(
+    variant: Scenario, output: Output, times: Array
+) -> tuple[Array, dict[str | None, Array]]:
+    """Run by interval: the QALYs lived, and those lost to each infection.
+
+    What is lost with two at once is shared in proportion to what each would take alone.
+    """
+    years = np.diff(output.person_years, axis=1)
+    with located("economics.qaly_weights"):
+        weights = _weights(variant, times)
+    joint = math.prod(weights.values())
+    apart = np.maximum(sum(1 - weight for weight in weights.values()), np.finfo(float).tiny)
+    lost = {name: (1 - weight) / apart * (1 - joint) for name, weight in weights.items()}
+    return (years * joint).sum(axis=-1), {name: (years * lost[name]).sum(axis=-1) for name in lost}
 
 
 def _worth(
     variant: Scenario, key: str, known: list[str], flows: Mapping[str, Array], times: Array
-) -> Array | float:
-    """The sum of each amount in one of [economics]'s tables times its flow, run by interval."""
-    kind = "probability" if key == "qaly_weights" else "number"
-    total = 0.0
+) -> dict[str, Array]:
+    """Each amount in one of [economics]'s tables times its flow, run by interval."""
+    worth = {}
     for name, amount in getattr(variant.economics, key).items():
         with located(f"economics.{key}"):
             flow = _flow_named(variant, name, known, flows)
             with located(name):
-                total = total + _in_force(variant, amount, kind, times) * flow
+                worth[name] = _in_force(variant, amount, "number", times) * flow
+    return worth
+
+
+def _due_to(
+    variant: Scenario, infection: str, worth: Mapping[str, Array], share_of_infections: Array
+) -> Array:
+    """The part of `_worth` that is one infection's own. Tests, say, belong to none."""
+    table, total = variant.compiled.table, worth.get("infections", 0.0) * share_of_infections
+    for name, amount in worth.items():
+        if name in ("infections", *_AGENT_COUNTS):
+            continue
+        if (event := name.removesuffix(" events")) in table.event_names:
+            owner = infection_in(table, event)
+        else:  # or an event that only another arm has
+            owner = table.layout.find(name) and infection_of(table, table.layout.mask([name]))
+        total = total + amount * (owner == infection)
     return total
 
 
@@ -100,6 +144,7 @@ class Ledger(NamedTuple):
 
     flows: dict[str, Array]  # run by interval: each measure that adds up over time
     by_group: Array  # run by interval by group: infections
+    burden: Array  # run by interval: the cost of each infection, and the QALYs lost to it
     prevalence: Array  # run by time
     at_end: Array  # run by compartment
 
@@ -113,25 +158,39 @@ class Ledger(NamedTuple):
         return Ledger(
             {name: joined(history.flows[name], later) for name, later in self.flows.items()},
             joined(history.by_group, self.by_group),
+            joined(history.burden, self.burden),
             joined(history.prevalence, self.prevalence),
             self.at_end,
         )
 
 
 def ledger_of(
-    variant: Scenario, arm: Arm, names: list[str], groups: list[str], output: Output, times: Array
+    variant: Scenario,
+    arm: Arm,
+    names: list[str],
+    groups: list[str],
+    infections: list[str],
+    output: Output,
+    times: Array,
 ) -> Ledger:
     flows = _flows(variant, output, times)
     counted = [name for name in names if name not in _NOT_COUNTS]
     living, nothing = list(variant.compartments), np.zeros_like(flows["infections"])
-    in_full_health = sum(flows[name] for name in _in_full_health(variant))
-    qalys = nothing + in_full_health + _worth(variant, "qaly_weights", living, flows, times)
-    qalys -= _worth(variant, "qalys_lost", counted, flows, times)
+    lived, lost_while_ill = _quality(variant, output, times)
+    lost = _worth(variant, "qalys_lost", counted, flows, times)
+    qalys = lived - sum(lost.values())
     with located(f"arms[{arm.name}]"):
         yearly = _in_force(variant, arm.yearly_cost, "number", times)
-    cost = (
-        nothing + _worth(variant, "costs", counted + living, flows, times) + yearly * np.diff(times)
-    )
+    costs = _worth(variant, "costs", counted + living, flows, times)
+    cost = nothing + sum(costs.values()) + yearly * np.diff(times)
     kept = {name: flows.get(name, nothing) for name in counted} | {"cost": cost, "qalys": qalys}
     by_group = group_infections(variant, groups, output)
-    return Ledger(kept, by_group, prevalence(variant, output.counts), output.counts[:, -1])
+    burden = [by_group[..., :0]]
+    for name in infections:
+        share = by_group[..., groups.index(name)] / np.where(
+            flows["infections"], flows["infections"], 1
+        )
+        health = _due_to(variant, name, lost, share) + lost_while_ill.get(name, 0.0)
+        burden.append(np.stack([_due_to(variant, name, costs, share), health], axis=-1))
+    counts = output.counts
+    return Ledger(kept, by_group, np.dstack(burden), prevalence(variant, counts), counts[:, -1])

@@ -10,12 +10,16 @@ from ...results.parts import Chart, Section
 from ...results.result import Result
 from .answer import answer, outcome_charts, plus_minus, span
 from .arms import dates_of
-from .by_group import AVERTED
+from .by_group import AVERTED, BURDENS
 from .changes import changes
 from .effects import ELIMINATION, GAIN, SAVED, SHARES
 
 _STATUS = {"dominated": "another gives more for less", "tied": "the same as another"}
 _STATUS["extendedly dominated"] = "a mix of two gives more for less"
+_OWN_COSTS = (
+    "An infection's costs and QALYs are those of its own states and events. Tests, treatments and "
+    "the programmes themselves are only in the totals."
+)
 
 
 class Comparison(Result):
@@ -73,7 +77,14 @@ class Comparison(Result):
         labels = self.studied.layout.distinct_labels(list(rows.group.unique()))
         shown = rows[["arm"]].assign(group=rows.group.map(labels))
         shown[AVERTED] = list(map(plus_minus, rows.estimate, rows.low, rows.high))
-        return Section("Infections averted, by level and group", [], shown)
+        text = []
+        for gain, gains in self.tables["by_group"].groupby("measure", sort=False):
+            if gain in BURDENS.values():
+                values = map(plus_minus, gains.estimate, gains.low, gains.high)
+                known = dict(zip(zip(gains.arm, gains.group, strict=True), values, strict=True))
+                shown[gain] = [known.get(key, "") for key in zip(rows.arm, rows.group, strict=True)]
+                text = [_OWN_COSTS]
+        return Section("Infections averted, by level and group", text, shown)
 
     def _value_charts(self) -> list[Chart]:
         summary = self.summary

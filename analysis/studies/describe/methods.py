@@ -21,6 +21,9 @@ def _compartments(scenario: Scenario) -> Iterator[str]:
     if len(chart.boxes) < len(chart.box_of):
         factors = [f"{name} ({len(levels)} levels)" for name, levels in layout.factors.items()]
         yield f"These were stratified by {listed(factors)}."
+    for name, members in scenario.infections.items():
+        states = " or ".join(map(layout.name_with_label, members))
+        yield f"People in {states} had the infection {layout.label(name)}."
     if names := list(scenario.compiled.table.event_names):
         yield f"The events were {listed(names)}."
     for timer in {timer.name: timer for timer in scenario.compiled.table.timers}.values():

@@ -57,9 +57,11 @@ def _who(scenario: Scenario) -> str:
 def _where(scenario: Scenario, summary: Summary) -> str:
     if summary.get("start") == "initial":
         after = ", as it is after the burn-in" if scenario.calendar.burn_in else ""
-        return f"the scenario's starting population{after}"
+        cleared = ", with every infection cleared" if len(scenario.infections) > 1 else ""
+        return f"the scenario's starting population{after}{cleared}"
     if not scenario.extinction.resident:
-        return "a population that has settled without this infection"
+        others = " or any other" if len(scenario.infections) > 1 else ""
+        return f"a population that has settled without this infection{others}"
     names = listed([scenario.layout.label(name) for name in scenario.extinction.resident])
     levels = [
         f"{number(runs['resident'], 3)} cases in simulation"
@@ -68,7 +70,8 @@ def _where(scenario: Scenario, summary: Summary) -> str:
     ]
     if summary["resident"]:
         levels.append(f"{number(sum(summary['resident'].values()), 3)} cases by theory")
-    return f"a population that already has another strain ({names}; {listed(levels)})"
+    other = "infection" if len(scenario.infections) > 1 else "strain"
+    return f"a population that already has another {other} ({names}; {listed(levels)})"
 
 
 def _other_outcomes(chance: Summary) -> str:
@@ -86,7 +89,11 @@ def _headline(scenario: Scenario, summary: Summary, engine: Engine) -> str:
     chance, when = chance_in(summary, engine.name), by_the_horizon(scenario)
     if summary["outbreak"] and engine.is_finite:
         when = f"before {summary['outbreak']:,} are infected at once"
-    what = "new strain" if scenario.extinction.resident else "infection"
+    what = (
+        "new strain"
+        if scenario.extinction.resident and len(scenario.infections) < 2
+        else "infection"
+    )
     statement = (
         f"starting from {_who(scenario)}, the chance that the {what} dies out {when} is "
         f"{_chance_text(chance, named=True)}."

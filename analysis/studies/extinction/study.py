@@ -9,7 +9,6 @@ import pandas as pd
 
 from ....branching.in_time.course import Undecided
 from ....models.errors import Caveat, Unsupported
-from ....ode.resident import resident_of
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
@@ -135,7 +134,8 @@ def _resident_levels(spread: EarlySpread) -> dict[str, float] | None:
     if not spread.scenario.compiled.has_rates:
         return None
     names, table = spread.scenario.extinction.resident, spread.scenario.compiled.table
-    return {name: float(spread.people @ resident_of(table, [name])) for name in names} or None
+    cases = spread.people * table.infected
+    return {name: float(cases @ table.layout.mask([name])) for name in names} or None
 
 
 def _other_strains_note(spread: EarlySpread) -> list[Caveat]:

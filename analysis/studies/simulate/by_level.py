@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...caveats.gaps import Share
 from ...engines.ode import ODE
 from ...engines.protocols import Engine
 from ...engines.registry import ENGINES, label_of
@@ -66,31 +67,35 @@ def _charts(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> list
     return charts
 
 
+def final_prevalence(result: Result, engine: str, name: str) -> Share:
+    table = result.tables["by_group"]
+    rows = table[(table.engine == engine) & (table.group == name)]
+    at_end = rows[rows.variable == "prevalence"].iloc[-1]
+    runs = result.summary["engines"][engine]["runs"]
+    if not (runs and (counted := round(runs * at_end["defined"]))):
+        return Share(at_end["mean"])
+    known = known_prevalence(result.studied, result.studied.times[-1:])[0]
+    return Share(at_end["mean"], *mean_interval(at_end["mean"], at_end["sd"], counted, 0, 1, known))
+
+
 def _overview(result: Result, engine: str, sets: dict[str, Sequence[str]]) -> pd.DataFrame:
     table = result.tables["by_group"]
     table = table[table.engine == engine]
     last = table[table.time == table.time.max()].set_index(["group", "variable"]).to_dict("index")
     infections = table[table.variable == "incidence"].groupby("group")["mean"].sum()
     runs = result.summary["engines"][engine]["runs"]
-    known = known_prevalence(result.studied, result.studied.times[-1:])[0]
     rows = []
     for factor, names in sets.items():
         for name, label in result.studied.layout.distinct_labels(names).items():
-            at_end = last[name, "prevalence"]
+            prevalence, low, high = final_prevalence(result, engine, name)
             row = {
                 "by": factor if name == names[0] else "",
                 "level": label,
                 "people": number(last[name, "people"]["mean"]),
-                "prevalence": percent(at_end["mean"]),
+                "prevalence": percent(prevalence),
             }
             if runs:
-                counted = round(runs * at_end["defined"])
-                ends = (
-                    mean_interval(at_end["mean"], at_end["sd"], counted, 0, 1, known)
-                    if counted
-                    else (None, None)
-                )
-                row["95% interval"] = interval(*ends)
+                row["95% interval"] = interval(low, high)
             row["share of cases"] = percent(last[name, _SHARE]["mean"])
             rows.append(row | {"infections": number(infections[name])})
     return pd.DataFrame(rows)
@@ -117,7 +122,8 @@ def sections(result: Result, best: Engine) -> list[Section]:
     if "by_group" not in result.tables:
         return []
     scenario = result.studied
-    sets = dict(scenario.result_groups.factors)
+    groups = scenario.result_groups
+    sets = ({"infection": groups.infections} if groups.infections else {}) | groups.factors
     if scenario.groups:
         sets["declared group" if _DECLARED in sets else _DECLARED] = list(scenario.groups)
     engine = best.name

@@ -32,7 +32,7 @@ from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...results.words import features_text, provided, setting_name, setting_text, span_text
 from ...stats.intervals import mean_interval
-from . import across_draws, agent_outcomes, by_level, linear_noise
+from . import across_draws, agent_outcomes, by_infection, by_level, linear_noise
 from .series import rows_for
 
 # What each family of models adds, under the key of its table in a scenario.
@@ -78,6 +78,7 @@ class Simulation(Result):
 
     Levels and groups add `by_group`, `ode` adds `linear_noise`, and `partnership_ode` adds
     `partnership_equilibria`.
+    [infections] adds `infections`.
     `agents` adds `outcomes`, by sex, age and activity. [subpopulations] adds `subpopulations`,
     `transmission` and `components`; [risk] adds `risk`.
     """
@@ -172,7 +173,10 @@ class Simulation(Result):
                 f"{_fate(scenario, summary['partnership_endemic_prevalence'])}."
             )
             text[PARTNERSHIP_ODE] = provided(PARTNERSHIP_ODE.leaves_out(scenario), statement)
-        if (r0 := summary["r0"]) is not None:
+        if by_infection.KEY in self.tables:
+            if statement := by_infection.thresholds(self):
+                text[BRANCHING] = provided(BRANCHING.leaves_out(scenario), opening + statement)
+        elif (r0 := summary["r0"]) is not None:
             statement = f"{opening}R₀ is {reproduction_text(r0)}"
             if scenario.contacts.between:
                 statement += f" ({number(r0**2, 3)} over two generations)"
@@ -226,7 +230,10 @@ class Simulation(Result):
     def answer(self) -> Section:
         best, *others = self._engines
         spread = [self._on_the_way(best), across_draws.sentence(self, best)]
-        text = [self._headline(best), " ".join(filter(None, spread))]
+        text = [
+            self._headline(best) + by_infection.at_the_end(self, best),
+            " ".join(filter(None, spread)),
+        ]
         text += [words for theory, words in self._long_run().items() if self._is_as_full(theory)][
             :1
         ]
@@ -259,6 +266,7 @@ class Simulation(Result):
                     label = f"These figures leave out {features_text(parts)}."
                     first = replace(first, text=[*first.text, label])
                 yield from [first, *others]
+        yield from by_infection.sections(self)
         yield from by_level.sections(self, self._engines[0])
         yield from agent_outcomes.sections(self)
         yield from linear_noise.sections(self)

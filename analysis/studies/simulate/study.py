@@ -24,7 +24,7 @@ from ...outputs.known import people_asked, short_moves
 from ...outputs.trajectories import group_band_runs, trajectories_by, trajectory_work
 from ...results.formatting import listed
 from ...theory.equilibria import equilibria
-from . import across_draws, linear_noise
+from . import across_draws, by_infection, linear_noise
 from .result import FAMILIES, Simulation
 
 if TYPE_CHECKING:
@@ -140,6 +140,7 @@ def _steady_states(scenario: Scenario) -> Findings:
         findings.note(
             "infinite-r0", "R₀ is infinite, since some cases never stop transmitting.", "r0"
         )
+    findings.add(by_infection.findings(scenario, steady))
     findings.notes += _absent_strains(scenario)
     if steady.unsettled:
         findings.note("unsettled", f"Under the starting parameters, {steady.unsettled}.")
