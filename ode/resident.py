@@ -140,9 +140,16 @@ def _invader_tables(tables: Sequence[Table], names: Sequence[str]) -> list[Table
     ]
 
 
+def _with_both(table: Table, resident: Array) -> Table:
+    """The invader's table, with the resident's cases infected again."""
+    # A case of the invader may have the resident too, and is then left with it on recovering.
+    carried = 2 * table.infected + resident if table.infections else None
+    return replace(table, infected=table.infected | resident, coinfection=carried, infections={})
+
+
 def _resident_state(table: Table, resident: Array, initial: Array) -> Array:
     """Where the population settles with the resident alone. `table` is the invader's."""
-    both = replace(table, infected=table.infected | resident)
+    both = _with_both(table, resident)
     state = uninfected(table, initial)
     if not state[resident].any():
         state = free_at_time_0(both, initial)
@@ -165,7 +172,7 @@ def _resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
             "with no well-mixed `rate`, the resident settles from its cases in [initial], so give "
             "it some there"
         )
-    both = replace(table, infected=table.infected | resident)
+    both = _with_both(table, resident)
     state, sources_of = free_at_time_0(both, initial).astype(float), origins(both)
     wanted = initial * resident * state.sum() / initial.sum()
     for compartment in np.flatnonzero(wanted).tolist():

@@ -1,6 +1,6 @@
 """The flows between a model's compartments, with any strata folded away."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class FlowChart:
     box_of: list[str]  # per compartment
     infected: set[str]
     flows: list[Flow]  # with those from a box to itself
+    folded: list[str]  # the factors that split the boxes
 
     def parts(self) -> list[list[str]]:
         """The boxes between which people move, each in the order of a walk along the flows."""
@@ -58,7 +59,7 @@ def _rows_to_show(model: Model, with_moves: bool) -> Iterator[int]:
             yield row
 
 
-def _flows(table: Table, row: int, box_of: list[str]) -> list[Flow]:
+def _flows(table: Table, row: int, box_of: Sequence[str | None]) -> list[Flow]:
     """Whom a row takes from one box, and puts in another."""
     source, destination, *born = (
         None if compartment == OUTSIDE else box_of[compartment]
@@ -73,7 +74,19 @@ def _flows(table: Table, row: int, box_of: list[str]) -> list[Flow]:
 def flow_chart(model: Model, *, with_moves: bool = True) -> FlowChart:
     layout, table = model.layout, model.compiled.table
     box_of = [layout.parts[name].base or name for name in layout.names]
-    rows = _rows_to_show(model, with_moves)
-    flows = dict.fromkeys(flow for row in rows for flow in _flows(table, row, box_of))
+    # The course of each infection is drawn apart, as it was declared.
+    views = [
+        [part.levels.get(factor) for part in layout.parts.values()] for factor in layout.courses
+    ]
+    if len(layout.bases) > 1 or not views:
+        views.insert(0, [*box_of])
+    flows = []
+    for row in _rows_to_show(model, with_moves):
+        each = [flow for view in views for flow in _flows(table, row, view)]
+        flows += [flow for flow in each if flow.source != flow.target] or each[:1]
+    boxes = list(dict.fromkeys(box for view in views for box in view if box))
     infected = set(compress(box_of, table.infected))
-    return FlowChart(list(dict.fromkeys(box_of)), box_of, infected, list(flows))
+    if layout.courses:
+        infected = {box for box in boxes if table.infected[layout.members(box)].all()}
+    folded = [factor for factor in layout.factors if factor not in layout.courses]
+    return FlowChart(boxes, box_of, infected, list(dict.fromkeys(flows)), folded)

@@ -143,6 +143,15 @@ def a_second_infection(first, second, random):
     append(second, "events", {"name": "clearing", "from": "ill", "to": "clear", "rate": "1/year"})
 
 
+@rewriting(not_with="initial_start", alters="r0 endemic infections averted extinct persistence")
+def a_named_second_infection(first, second, random):
+    """It is absent or resident when the first is introduced, and it is imported too."""
+    a_second_infection(first, second, random)
+    second["infections"] = {"own": first["infected"], "second": ["ill"]}
+    second["extinction"] |= {"introduce": {"I": 1}, "resident": random.choice([[], ["second"]])}
+    append(second, "events", {"name": "abroad", "from": "clear", "to": "ill", "rate": "0.1/year"})
+
+
 @rewriting()
 def in_months_and_days(first, second, random):
     """With one unit for both, an error in it would only change the speed of the clock."""

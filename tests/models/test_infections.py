@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout import Scenario, compare, equilibria, extinction, simulate
+from fadeout.models.describing.flows import flow_chart
 from fadeout.models.errors import InputError
 from support import assert_estimate, event, sis_gone
 
@@ -140,6 +141,19 @@ def test_stages_immunity_and_newcomers_are_each_infections_own():
         summary, wanted = extinction(scenario.set(extinction=question)).summary, extinction(alone)
         for key in ("theta", "branching", "outbreak_infections"):
             assert summary[key] == pytest.approx(wanted.summary[key], rel=1e-5)
+
+
+def test_a_resident_leaves_nobody_immune_to_the_invader():
+    course = [event("no_ct", "ct", 2, "ct"), event("ct", "immune", 1)]
+    levels = {"chlamydia": {"levels": {"no_ct": 0.9, "ct": 0.1, "immune": 0}}}
+    scenario = both([*course, *NG], levels, extinction={"resident": "ng"})
+    assert extinction(scenario).summary["r0"] == pytest.approx(2)
+
+
+def test_the_diagram_has_the_course_of_each():
+    chart = flow_chart(both(strata={"sex": {"levels": ["male", "female"]}}))
+    assert chart.parts() == [["no_ct", "ct"], ["no_ng", "ng"]]
+    assert (chart.infected, len(chart.flows), chart.folded) == ({"ct", "ng"}, 4, ["sex"])
 
 
 def test_an_infections_name_takes_levels_and_goes_in_groups():
