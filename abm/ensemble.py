@@ -1,7 +1,7 @@
 """Batches of numbered runs. Run i of a seed is the same whoever runs it, in whatever batch."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -113,7 +113,8 @@ class Ensemble:
         compiled = self.spec.model.compiled
         strata = compiled.strata if self.detailed and self.has_agents else 0
         by_group = self.detailed and bool(self.spec.model.result_groups.main)
-        return Columns.of(compiled.table, self.detailed, strata, by_group)
+        columns = Columns.of(compiled.table, self.detailed, strata, by_group)
+        return replace(columns, programme_counts=len(compiled.programme_counts))
 
     def prepare(self, on_compile: Callable[[], None]) -> None:
         """Load the compiled loop, calling back first if it has to be compiled."""

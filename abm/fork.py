@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..models.model import Model
+from ..models.programmes import rules_of
 from ..models.table import Array
 from ..ode.timeline import JUST_BEFORE_0
 from .custom_rules import RunRequest, run_with_rules
@@ -53,10 +54,8 @@ def forked_counts(
 
 
 def _longest_look_back(forks: Sequence[Fork]) -> float:
-    notifications = (arm.model.compiled.agents.features[0].notification for arm in forks)
-    return max(
-        (notification.look_back for notification in notifications if notification), default=0.0
-    )
+    features = (arm.model.compiled.agents.features[0] for arm in forks)
+    return max((rule.look_back for values in features for rule in rules_of(values)), default=0.0)
 
 
 def _one_run(

@@ -213,14 +213,18 @@ class LiveRun:
         if old.totals.moving:
             raise InputError("a move on this date is half made; change the model after it")
         names = column_names(model)
-        if names != self.names and (self.log is not None or len(self._due_reports)):
-            raise InputError("the events' names cannot change in a run that is logged or reported")
+        renumbers_the_log = self.log is not None and names[: len(self.names)] != self.names
+        if renumbers_the_log or (names != self.names and len(self._due_reports)):
+            raise InputError(
+                "the names of events and programmes cannot change in a run that is logged or "
+                "reported"
+            )
         self.model = model
         self._spec = for_model(self._spec, model)
         self.names = names
         blank = make_state(self._spec, log_level=self._log_levels())
         if self.log is not None:
-            blank.log.level[:] = old.log.level[:]
+            blank.log.level[: len(old.log.level)] = old.log.level[:]
         self.arrays = handed_over(old, before, blank, model)
         self.arrays.sampler.now.since = max(self.years, old.sampler.now.time)
         self.act(commands.TAKE_OVER, 0, self._number)

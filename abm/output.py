@@ -14,8 +14,9 @@ class Columns:
     """The order of a line of output.
 
     First come the counts, then running totals of new infections and of each named event.
-    Person-years in each compartment may follow, and then each stratum's outcomes and named events.
-    After the person-years and any strata may come the running totals of `Table.entered`.
+    Person-years in each compartment may follow, and then each stratum's outcomes, named events and
+    programmes' counts. After the person-years and any strata may come the
+    running totals of `Table.entered`.
     """
 
     compartments: int
@@ -23,6 +24,7 @@ class Columns:
     with_person_years: bool = False
     strata: int = 0
     with_entered: bool = False
+    programme_counts: int = 0
 
     @classmethod
     def of(
@@ -54,8 +56,12 @@ class Columns:
         return self.first_person_year + (self.compartments if self.with_person_years else 0)
 
     @property
+    def per_stratum(self) -> int:
+        return len(OUTCOMES) + self.event_names + self.programme_counts
+
+    @property
     def first_entered(self) -> int:
-        return self.first_stratum + self.strata * (len(OUTCOMES) + self.event_names)
+        return self.first_stratum + self.strata * self.per_stratum
 
     @property
     def width(self) -> int:
@@ -66,7 +72,7 @@ class Columns:
         """Per column: whether it is a running total, and not a number of people."""
         totals = np.arange(self.width) >= self.compartments
         of_strata = totals[self.first_stratum : self.first_entered]
-        of_strata.reshape(self.strata, len(OUTCOMES) + self.event_names)[:, :INCIDENCE] = False
+        of_strata.reshape(self.strata, self.per_stratum)[:, :INCIDENCE] = False
         return totals
 
 
@@ -98,10 +104,9 @@ class Output:
 
     @property
     def strata(self) -> Array:
-        """Stratum by outcome: those in `OUTCOMES`, then each named event."""
+        """Stratum by outcome: those in `OUTCOMES`, each named event, and programmes' counts."""
         flat = self.lines[..., self.columns.first_stratum : self.columns.first_entered]
-        outcomes = len(OUTCOMES) + self.columns.event_names
-        return flat.reshape(*flat.shape[:-1], self.columns.strata, outcomes)
+        return flat.reshape(*flat.shape[:-1], self.columns.strata, self.columns.per_stratum)
 
     @property
     def entered(self) -> Array:

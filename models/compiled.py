@@ -15,6 +15,7 @@ from .layout import Layout
 from .mixing import PartnerPools
 from .networks.network import Network
 from .partner_numbers import Pairing
+from .programmes import CountNames, count_names
 from .schema.contacts import Partnership
 from .schema.parameters import Values
 from .schema.values import Features
@@ -173,6 +174,15 @@ class CompiledModel:
         }
         features += [Feature(Kind.TIME, name) for name in in_time if in_time[name]]
         return list(dict.fromkeys(features))
+
+    @cached_property
+    def count_names(self) -> list[CountNames]:
+        return count_names(self.agents.features[0], self.table)
+
+    @cached_property
+    def programme_counts(self) -> list[str]:
+        """What agents count of their programmes, by name."""
+        return list(dict.fromkeys(name for names in self.count_names for name in names if name))
 
     @cached_property
     def stages(self) -> Stages:

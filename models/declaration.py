@@ -21,7 +21,7 @@ from .schema.contacts import Contacts, Partnership
 from .schema.events import Change, Event
 from .schema.parameters import Definition, Parameter, Values, check_name, schedule
 from .schema.people import Activity, Behaviour, Condoms, People
-from .schema.programmes import Care, Education, Notification, Programme
+from .schema.programmes import Action, Care, Education, Notification, Programme, Screening
 from .schema.splitting import Splitting
 from .schema.strata import Factor
 
@@ -63,7 +63,8 @@ class Declaration(Spec):
     condoms: Condoms | None = None
     behaviour: Sequence[Behaviour] = ()
     education: Sequence[Education] = ()
-    screening: Sequence[Programme] = ()
+    screening: Sequence[Screening] = ()
+    programmes: Sequence[Programme] = ()
     testing: Care = Care()
     notification: Notification | None = None
 
@@ -187,6 +188,19 @@ class Declaration(Spec):
         """`infected`, after a family's own. Its classes have a susceptible and an infected part."""
         listed = [name for names in self.infections.values() for name in names]
         return [*list(self.generated_people)[1::2], *self.infected, *listed]
+
+    @property
+    def all_programmes(self) -> list[Programme]:
+        return [*self.screening, *self.education, *self.programmes]
+
+    def has_programme_to(self, *actions: Action) -> bool:
+        return any(programme.action in actions for programme in self.all_programmes)
+
+    @property
+    def treats(self) -> bool:
+        """Whether anyone can be tested or treated other than by an event."""
+        follows_up = self.notification or self.testing.retest_after
+        return bool(follows_up) or self.has_programme_to("test", "treat")
 
     @property
     def has_spells(self) -> bool:

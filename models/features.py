@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from enum import Flag, auto
 from typing import NamedTuple
 
-from .schema.values import DurationValues, Features, ProgrammeValues
+from .schema.values import DurationValues, Features, NotificationValues, ProgrammeValues
 from .stages.staging import Stages, shape_of
 
 CONTACTS = "[contacts]"
@@ -74,6 +74,10 @@ def _is_at_a_rate_for_all_ages(programme: ProgrammeValues) -> bool:
     return programme.rate is not None and not programme.min_age and programme.max_age is None
 
 
+def _has_its_own_test(rule: ProgrammeValues | NotificationValues) -> bool:
+    return rule.sensitivity is not None or rule.specificity is not None
+
+
 def of_individuals(values: Features) -> Iterator[Feature]:
     """The parts of the person-level tables that counts of singles and couples cannot hold."""
     kinds = values.partnerships.values()
@@ -81,7 +85,7 @@ def of_individuals(values: Features) -> Iterator[Feature]:
         remedy = "max_partners = 1, and concurrency = 0"
         yield Feature(Kind.INDIVIDUAL, "several partners at once", CONTACTS, remedy=remedy)
     contacts, people, behaviour = values.contacts, values.people, values.behaviour
-    testing, notification = values.testing, values.notification
+    testing, notification, screening = values.testing, values.notification, values.screening
     parts = {
         CONTACTS: {
             "durations that are not exponential": any(
@@ -96,10 +100,14 @@ def of_individuals(values: Features) -> Iterator[Feature]:
             "behaviour after a diagnosis": any(change.when == "diagnosed" for change in behaviour),
         },
         "[education]": {"[[education]]": values.education},
+        "[programmes]": {"[[programmes]]": values.programmes},
         "[screening]": {
             "screening in rounds, on entry or by age": not all(
-                map(_is_at_a_rate_for_all_ages, values.screening)
-            )
+                programme.on or _is_at_a_rate_for_all_ages(programme) for programme in screening
+            ),
+            "screening after an event": any(programme.on for programme in screening),
+            "the capacity of screening": any(programme.capacity for programme in screening),
+            "screening with its own test": any(map(_has_its_own_test, screening)),
         },
         "[testing]": {
             "testing.delay": _waits(testing.delay),
@@ -108,6 +116,8 @@ def of_individuals(values: Features) -> Iterator[Feature]:
         "[notification]": {
             "notification.delay": notification and _waits(notification.delay),
             "notification.look_back": notification and notification.look_back,
+            "notification.capacity": notification and notification.capacity,
+            "partners' own test": notification and _has_its_own_test(notification),
         },
     }
     for table, present in parts.items():

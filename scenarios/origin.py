@@ -6,11 +6,12 @@ from typing import Any, Self, TypeGuard
 
 from ..models.language.spec import to_list
 from ..models.model import Model
+from ..models.schema.programmes import PROGRAMME_KEYS
 from .keys.paths import Key
 from .study_keys import Arm
 
 # The lists whose entries act unseen. Lost arms are not among them, since a result names its arms.
-_ACTING_LISTS = ("screening", "education", "behaviour", "changes", "events")
+_ACTING_LISTS = (*PROGRAMME_KEYS, "behaviour", "changes", "events")
 # Every [risk] table must have these, whichever of them are read, so they are not held against it.
 _REQUIRED = {
     ("risk", key) for key in ("most_use", "half_use", "mean_use", "per_condom_act", "size")

@@ -12,6 +12,7 @@ from ..models import limits
 from ..models.errors import InputError, located, require_known, shorten, unknown
 from ..models.language.expressions import evaluate
 from ..models.language.spec import plain_data, to_amount, whole_number
+from ..models.schema.programmes import PROGRAMME_KEYS
 from .keys.paths import Data, Key, given_at
 from .origin import Origin, is_tables, values_in
 
@@ -26,7 +27,7 @@ _MOVED = ({"share"}, {"people"})
 ADD = "add"
 REPLACE = "replace"
 VERBS = (ADD, REPLACE)
-_LISTS = ("screening", "education", "behaviour", "changes", "events", "arms")
+_LISTS = (*PROGRAMME_KEYS, "behaviour", "changes", "events", "arms")
 
 
 def _gives_one(table: Mapping[str, Any], ways: Collection[set[str]]) -> bool:

@@ -19,6 +19,7 @@ from ..models.language.expressions import measure
 from ..models.language.spec import Amount, Spec, Whole, item_key, plain_data
 from ..models.model import Defaults, Model
 from ..models.schema.calendar import Calendar
+from ..models.schema.programmes import PROGRAMME_KEYS
 from ..models.table import Array
 from .data import bundled, with_files_read
 from .keys.paths import Data
@@ -39,7 +40,7 @@ _SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own roundin
 def _new_rounds(before: Model, after: Model, years: float) -> dict[str, str]:
     """The settings by which regular rounds that are added to a run begin then, if undated."""
     settings = {}
-    for key in ("screening", "education"):
+    for key in PROGRAMME_KEYS:
         old, new = getattr(before, key), getattr(after, key)
         for index, programme in enumerate(new[len(old) :], len(old) + 1):
             if years > 0 and programme.every and "start" not in programme.model_fields_set:

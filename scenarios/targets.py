@@ -123,7 +123,7 @@ class Target(Spec):
 
     def _question(self, model: Model) -> Question:
         compiled, calendar = model.compiled, model.calendar
-        known = [*OF_PEOPLE, *OF_THE_YEAR, *compiled.table.event_names]
+        known = [*OF_PEOPLE, *OF_THE_YEAR, *compiled.table.event_names, *compiled.programme_counts]
         with located("outcome"):
             require_known("outcome", self.outcome, known)
         with located("group"):

@@ -11,6 +11,7 @@ from ..models.language.expressions import measure, names_in
 from ..models.language.spec import item_key
 from ..models.schema.contacts import ONE_OFF
 from ..models.schema.curves import Interpolated
+from ..models.schema.programmes import PROGRAMME_KEYS
 from ..models.schema.strata import Mixing
 from .data import OPTIONS, edges_are_a_table
 from .data_file import DataFile, is_parquet, is_workbook, unpacked
@@ -20,7 +21,7 @@ from .scenario import Scenario
 
 # A study that varies a key with one of these names can bring unused keys into use.
 SWITCHES = {"kind", "casual", "condom_use", "match_mean", "action", "when", "diagnosis"}
-SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "file"}
+SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "file", "on"}
 _OF_ROWS = ("time_format", "where", "exclude")
 _OF_CELLS = ("missing", "as_written")
 _PAIRING = ("form", "separate", "max_partners", "same_sex", "same_activity", "same_age")
@@ -203,13 +204,13 @@ def _condoms(scenario: Scenario) -> Iterator[Unused]:
 
 
 def _diagnoses(scenario: Scenario) -> bool:
-    return bool(scenario.screening) or any(event.diagnosis for event in scenario.events)
+    return scenario.has_programme_to("test") or any(event.diagnosis for event in scenario.events)
 
 
 def _behaviour(scenario: Scenario) -> Iterator[Unused]:
     for index, change in enumerate(scenario.behaviour):
         keys: list[Key] = [("behaviour", index)]
-        if change.when == "educated" and not scenario.education:
+        if change.when == "educated" and not scenario.has_programme_to("educate"):
             yield Unused(keys, "there is no [[education]]")
         if change.when == "diagnosed" and not _diagnoses(scenario):
             yield Unused(keys, "nobody is ever diagnosed")
@@ -218,21 +219,50 @@ def _behaviour(scenario: Scenario) -> Iterator[Unused]:
             yield Unused(keys, "at these values nobody reaches its min_activity", wholly=False)
 
 
+def _programmes(scenario: Scenario) -> Iterator[Unused]:
+    happens = {
+        "test": _diagnoses(scenario),
+        "diagnosis": _diagnoses(scenario),
+        "treatment": _diagnoses(scenario) or scenario.has_programme_to("treat"),
+        "lesson": scenario.has_programme_to("educate"),
+    }
+    never = {name for name in happens if not happens[name]}
+    never -= {
+        *scenario.compiled.table.event_names,
+        *(rule.name for rule in scenario.all_programmes),
+    }
+    for key in PROGRAMME_KEYS:
+        for index, programme in enumerate(getattr(scenario, key)):
+            if programme.on and set(programme.on) <= never:
+                yield Unused([(key, index)], f"there is never a {' or a '.join(programme.on)}")
+            elif programme.partners and scenario.contacts.kind == "mixed":
+                yield Unused([(key, index)], 'contacts.kind is "mixed", so nobody has partners')
+
+
 def _care(scenario: Scenario) -> Iterator[Unused]:
     if not _diagnoses(scenario):
-        reason = "there is no [[screening]], and no event has `diagnosis = true`"
-        yield Unused([("testing",), ("notification",)], reason)
+        reason = "no programme offers a test, and no event has `diagnosis = true`"
+        if not scenario.has_programme_to("treat"):
+            yield Unused([("testing",), ("notification",)], reason)
+            return
+        of_tests = scenario.testing.model_fields_set - {"failure", "cures"}
+        yield Unused([*_under("testing", *sorted(of_tests)), ("notification",)], reason)
         return
     retests = scenario.testing.retest_after is not None
     notification = None if scenario.contacts.kind == "mixed" else scenario.notification
-    tests = scenario.screening or retests or (notification and notification.action == "test")
+    tests = (
+        scenario.has_programme_to("test")
+        or retests
+        or (notification and notification.action == "test")
+    )
     if not tests:
         reason = "no screening, retest or notification offers a test"
         yield Unused(_under("testing", "sensitivity", "specificity", "detects", "delay"), reason)
-        if not notification:
+        if not (notification or scenario.has_programme_to("treat")):
             yield Unused(_under("testing", "failure", "cures"), reason)
     if not retests:
-        yield Unused(_under("testing", "retest_coverage"), "there is no testing.retest_after")
+        keys = (f"retest_{key}" for key in ("coverage", "capacity", "sensitivity", "specificity"))
+        yield Unused(_under("testing", *keys), "there is no testing.retest_after")
     if all(change.when != "diagnosed" for change in scenario.behaviour):
         yield Unused(_under("testing", "diagnosed_for"), 'no [[behaviour]] has when = "diagnosed"')
 
@@ -294,5 +324,6 @@ def _studies(scenario: Scenario) -> Iterator[Unused]:
 def unused_keys(scenario: Scenario) -> list[Unused]:
     """Whether given or not. Where several reasons hold for a key, the first is the plainest."""
     rules = (_contacts, _partnerships, _network_files, _people, _condoms, _behaviour, _care)
+    rules += (_programmes,)
     rules += (_curves, _strata, _families, _labels, _studies)
     return [unused for rule in rules for unused in rule(scenario)]

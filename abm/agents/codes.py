@@ -21,9 +21,12 @@ ENTRY_OFFERS = 3
 EDUCATION_ENDS = 4
 DIAGNOSIS_ENDS = 5
 TREATMENT_TIMER = 6
-RETEST = 7
-NOTIFY = 8
-TIMED_EVENTS = 9  # timed event t is timer TIMED_EVENTS + t
+TIMED_EVENTS = 7  # timed event t is timer TIMED_EVENTS + t. The programmes' own timers follow
+FIRST_MOVE_BIT = 32  # of a compartment's `timers`; those below are for timed events
+
+# What a programme does.
+ACTIONS = ("test", "treat", "educate", "move")
+TEST, TREAT, EDUCATE, MOVE = range(len(ACTIONS))
 
 # The bits of a person's flags, and how many values the flags can take.
 EDUCATED, DIAGNOSED = 1, 2
@@ -37,7 +40,8 @@ GAMMA, LOGNORMAL, BETA, UNIFORM = range(4)
 SAME_SEX = 2
 
 # Columns of the tallies. From TESTS on they are also the entries of the log. Kind k of
-# partnership begins in column PARTNERSHIPS + 2k and ends in the next; the named events follow.
+# partnership begins in column PARTNERSHIPS + 2k and ends in the next. The named events follow,
+# and then the programmes' counts.
 PEOPLE, PREVALENT, INCIDENCE, REINFECTIONS = range(4)
 TESTS, DIAGNOSES, TREATMENTS, NOTIFICATIONS, LESSONS = range(4, 9)
 DEBUTS, ENTRIES, EDITS, PARTNERSHIPS = range(9, 13)

@@ -16,7 +16,7 @@ from .rules.compartments import move_person
 from .rules.demography import remove_person
 from .rules.partner_choice import update_availability
 from .rules.partnerships import end_partnership, start_partnership
-from .rules.programmes import schedule_rounds_to_come
+from .rules.programmes import queue_programme_timers, schedule_rounds_to_come
 from .rules.testing import run_test, treat
 from .rules.timers import set_timer
 from .seeking import count_keenness
@@ -43,6 +43,8 @@ def _take_over(state: AgentState, key: np.uint64, run: int) -> None:
     for person in range(state.totals.people_used):
         if compartment_of(state, person) != NONE:
             update_availability(state, person, False)
+            if state.command.renumbers:
+                queue_programme_timers(state, person)
     schedule_rounds_to_come(state)
 
 
@@ -61,7 +63,7 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
         note_change(state, EDITS, person, NONE, compartment_of(state, person), NONE)
         remove_person(state, person)
     elif action == TEST:
-        command.positive = run_test(state, person, state.inputs.constants.notification_steps)
+        command.positive = run_test(state, person, NONE)
     elif action == TREAT:
         treat(state, person)
     elif action == EDUCATE:

@@ -9,7 +9,7 @@ from ..events.sampler import EventSampler
 from ..kernel.arena import copied
 from ..kernel.indexed_sets import NONE
 from .build.partnering import pool_count, shaped
-from .codes import PARTNERSHIPS, PROGRAMMES
+from .codes import PARTNERSHIPS, PROGRAMMES, TIMED_EVENTS
 from .outcomes import column_names
 from .state import AgentState
 from .storage import Sizes, allocate, copy_growing, sizes_of
@@ -40,6 +40,14 @@ def require_same_people(before: Model, after: Model) -> None:
     for name in old:
         if old[name] != new[name]:
             raise InputError(f"{name} cannot change in the middle of a run")
+    later = after.compiled.agents.features[0].programmes
+    kept = [(rule.name, rule.move) for rule in later if rule.goes_back]
+    for rule in before.compiled.agents.features[0].programmes:
+        if rule.goes_back and (rule.name, rule.move) not in kept:
+            raise InputError(
+                f"people must still go back from the move of {rule.name!r}, so keep it as it is; "
+                "to stop it, set its coverage to 0"
+            )
 
 
 def _take_streams(old: EventSampler, new: EventSampler) -> list[int]:
@@ -55,6 +63,28 @@ def _take_streams(old: EventSampler, new: EventSampler) -> list[int]:
     ]
 
 
+def _take_programmes(old: AgentState, new: AgentState, numbers: list[int]) -> None:
+    """Their places and timers. `numbers` has each old rule's new number, or NONE."""
+    for old_index, new_index in enumerate(numbers):
+        if new_index != NONE:
+            new.places[new_index : new_index + 1] = old.places[old_index : old_index + 1]
+    first, people = TIMED_EVENTS + int(old.inputs.constants.timed_events), len(old.timers)
+    old_timers, new_timers = np.asarray(old.timers), np.asarray(new.timers)
+    new_timers[:people, :first] = old_timers[:, :first]
+    new_timers[:, first:] = np.inf
+    timers = [
+        (index, bit != NONE) for index, bit in np.asarray(new.inputs.programme_timers).tolist()
+    ]
+    for old_number, (index, bit) in enumerate(np.asarray(old.inputs.programme_timers).tolist()):
+        if (timer := (numbers[index], bit != NONE)) in timers:
+            number = timers.index(timer)
+            new_timers[:people, first + number] = old_timers[:, first + old_number]
+            np.asarray(new.timer_notes)[:people, number] = np.asarray(old.timer_notes)[
+                :, old_number
+            ]
+            new.command.renumbers |= number != old_number
+
+
 def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model) -> AgentState:
     """`blank` is a state of the new model that has never run. TAKE_OVER must follow."""
     larger = Sizes(*map(max, sizes_of(old), sizes_of(blank)))
@@ -66,8 +96,13 @@ def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model)
     # If people are sorted as before, they stay in order, and so go on to pick the same partners.
     sorted_alike = np.array_equal(old.inputs.status_class, new.inputs.status_class)
     new.command.sorts_anew = not sorted_alike
-    copy_growing(old, new, but=["movers"] if sorted_alike else ["movers", "available"])
-    programmes = np.array([*_take_streams(old.sampler, new.sampler), NONE])
+    by_model = ["movers", "timers", "timer_notes"]
+    copy_growing(old, new, but=by_model if sorted_alike else [*by_model, "available"])
+    declared = _take_streams(old.sampler, new.sampler)
+    # Retests and notification come after the declared programmes.
+    others = [*range(len(after.all_programmes), len(new.inputs.eligible)), NONE]
+    _take_programmes(old, new, [*declared, *others][: len(old.inputs.eligible)])
+    programmes = np.array([*declared, NONE])
     people = new.people[: old.totals.people_used]
     people["educated_by"] = programmes[np.minimum(people["educated_by"], len(programmes) - 1)]
     new.totals.stale_rounds += len(programmes)

@@ -33,10 +33,8 @@ class Constants(Record):
     spells: bool  # whether those last from a start to an end
 
     # Care.
-    look_back: float  # years
-    remembered: float  # years for which past partners are kept, which is at least as long
-    notification_steps: int
-    treats_partners: bool  # without a test
+    remembered: float  # years for which past partners are kept
+    has_capacities: bool
     longest_cycle: float  # of the rounds that are under way at time 0
     offers_on_entry: bool
 
@@ -58,8 +56,6 @@ class PeriodValues(Record):
     specificity: float
     same_age: float
     same_activity: float
-    retest_coverage: float
-    notification_coverage: float
     condom_protection: float  # availability × efficacy
     one_off_bound: float  # the most that behaviour can multiply a one-off contact's rate by
     leaving: float  # the rate per person that is the same in every compartment
@@ -67,7 +63,7 @@ class PeriodValues(Record):
 
 
 class CompartmentRule(Record):
-    timers: int  # a bit for each timed event that runs here
+    timers: int  # a bit for each timed event, and each move that lasts, that runs here
     named: int  # how many people a given network puts here by name
     side: Int32
     cell: Int32  # its side, together with any levels that a given network says people have
@@ -95,6 +91,7 @@ class RowRule(Record):
     scheduler: Int32  # the timer that fires its scheduled part, or else TURNOVER
     sexual: bool
     diagnosis: bool
+    sets_off: bool  # whether a programme follows it
     plain: bool  # it only moves a person between compartments
 
 
@@ -144,21 +141,51 @@ class ActivityRule(Record):
 
 
 class ProgrammeRule(Record):
+    # The trigger. The events that it follows are in `Inputs.followers`.
     rate: float
-    coverage: float
     every: float
+    first_round: float
+    cycling: bool  # its rounds are under way at time 0, at a random point in their cycle
+    on_entry: bool
+    delay: int  # an index in `waits`
+    offer_timer: int  # or NONE if its offers never wait
+    partners: bool
+    look_back: float  # years
+    steps: int
+
+    # The condition. Its compartments are in `Inputs.eligible`.
+    coverage: float
+    capacity: float  # places in each stretch
+    renewal: float  # the years in a stretch, or 0 if each round is one
     start: float  # below 0 if it is in force before time 0
     end: float
     min_age: float
     max_age: float
     min_activity: float
     max_activity: float
-    first_round: float
-    wait: int  # the index in `waits` of how long its education lasts
-    on_entry: bool
     only_active: bool
-    educates: bool  # or else it screens
-    cycling: bool  # its rounds are under way at time 0, at a random point in their cycle
+
+    # The action.
+    action: int
+    sensitivity: float
+    specificity: float
+    lasts: int  # an index in `waits`
+    end_timer: int  # of a move that lasts for a time, or NONE
+
+    # Its columns of the tallies, or NONE.
+    served: int
+    turned_away: int
+    ended: int
+
+
+class ProgrammeTimer(Record):
+    programme: int
+    bit: int  # of `CompartmentRule.timers`, if it ends a move; NONE if it makes an offer
+
+
+class ProgrammeMoveRule(Record):
+    to: Int32  # or NONE
+    way_back: Int32  # a row of `Inputs.ways_back`
 
 
 class Round(Record):
@@ -196,7 +223,7 @@ class Inputs(NamedTuple):
     scheduled_rate: Numbers[float]  # * by row: the part of its rate that turnover or a timer fires
     row_hazard: Numbers[float]  # * by kind by contact row by the infector's compartment
     hazard: Numbers[float]  # * by kind by the infectee's compartment by the infector's
-    waits: Records[Wait]  # * by timer, then by kind of partnership, then by programme
+    waits: Records[Wait]  # * by timer, then by kind of partnership, then two per programme
     kinds: Records[PartnershipKind]  # *
     markets: Records[Market]  # * by kind and pool
     cells: Records[SupplyCell]  # * by kind, pool, age band, activity class and status
@@ -207,6 +234,10 @@ class Inputs(NamedTuple):
     age_edges: Numbers[float]
     programmes: Records[ProgrammeRule]  # *
     eligible: Numbers[bool]  # programme by compartment
+    followers: Numbers[int]  # by column of the tallies: the programmes that it sets off, then NONE
+    programme_timers: Records[ProgrammeTimer]
+    programme_moves: Records[ProgrammeMoveRule]  # programme by compartment
+    ways_back: Numbers[int]  # by the compartment that a person is in when their move ends
     rounds: Records[Round]
     nodes: Records[Node]
     contacts: Records[GivenContact]

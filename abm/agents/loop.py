@@ -21,9 +21,15 @@ from .rules.attributes import raise_personal_ceiling, set_flag
 from .rules.hazards import refile_edge
 from .rules.partner_choice import reweigh
 from .rules.partnerships import begin_spell, end_partnership, pairing_event, pairing_rate
-from .rules.programmes import hold_round, offer_on_entry, offer_rate, offer_to_anyone
-from .rules.testing import answer_notification, run_test, treat
-from .rules.timers import prefetch_with_timers
+from .rules.programmes import (
+    hold_round,
+    offer_on_entry,
+    offer_rate,
+    offer_to_anyone,
+    programme_timer_fires,
+)
+from .rules.testing import treat
+from .rules.timers import first_programme_timer, prefetch_with_timers, timer_count
 from .rules.transitions import timed_event, turnover_event, turnover_rate
 from .rules.transmission import edge_event, pending_infection, timed_contact, well_mixed_event
 from .seeking import recount_keenness
@@ -38,7 +44,9 @@ _EDGE_HEADROOM = 1 / 16
 @compiled
 def _fire_timer(state: AgentState, timer: int, person: int) -> None:
     state.timers[person, timer] = math.inf
-    if timer >= codes.TIMED_EVENTS:
+    if timer >= first_programme_timer(state):
+        programme_timer_fires(state, timer - first_programme_timer(state), person)
+    elif timer >= codes.TIMED_EVENTS:
         timed_event(state, timer, person)
     elif timer == codes.NEXT_BAND:
         enter_next_band(state, person)
@@ -52,10 +60,6 @@ def _fire_timer(state: AgentState, timer: int, person: int) -> None:
         set_flag(state, person, codes.DIAGNOSED, False)
     elif timer == codes.TREATMENT_TIMER:
         treat(state, person)
-    elif timer == codes.RETEST:
-        run_test(state, person, state.inputs.constants.notification_steps)
-    elif timer == codes.NOTIFY:
-        answer_notification(state, person)
     elif timer == codes.INFECT:
         pending_infection(state, person)
 
@@ -74,7 +78,8 @@ def _queued_event(state: AgentState) -> None:
     elif task == codes.EDGE_ENDS:
         if state.edge_end_times[subject] == time:
             end_partnership(state, subject)
-    elif state.timers[subject, task] == time:
+    # The queue may still hold a timer of a model that was left.
+    elif task < timer_count(state) and state.timers[subject, task] == time:
         _fire_timer(state, task, subject)
 
 
@@ -101,7 +106,7 @@ def _keep_above(clock: Stream, time: float, rate: float, headroom: float) -> Non
 def _update_clocks_for_size(state: AgentState) -> None:
     clocks, time = state.sampler.streams, state.sampler.now.time
     _set_rate(clocks[TURNOVER], time, turnover_rate(state))
-    for programme in range(len(state.inputs.eligible)):
+    for programme in range(len(clocks) - PROGRAMMES):
         _set_rate(clocks[PROGRAMMES + programme], time, offer_rate(state, programme))
 
 

@@ -18,7 +18,8 @@ def column_names(model: Model) -> list[str]:
     """What the log calls each column of the tallies."""
     kinds = model.compiled.agents.kinds
     partnerships = [f"{kind} {verb}" for kind in kinds for verb in ("begins", "ends")]
-    return [*LOG_NAMES, *partnerships, *model.compiled.table.event_names]
+    named = *model.compiled.table.event_names, *model.compiled.programme_counts
+    return [*LOG_NAMES, *partnerships, *named]
 
 
 @compiled

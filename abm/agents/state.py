@@ -41,7 +41,6 @@ class PersonRecord(Record):
     pool: Int8
     flag_bits: Int8  # EDUCATED and DIAGNOSED
     paired_before: Int8  # a bit for each kind of partnership; all are set for a newcomer
-    notification_steps: Int8  # that remain if the notification they await finds a case
     educated_by: Int8  # the programme whose lesson is in force
     active: bool  # sexually
 
@@ -112,6 +111,8 @@ class Totals(Record):
     queued: int  # in the heap
     past_contacts: int  # ever entered in the partner history
     searches: int  # for partners to notify
+    acting: int  # 1 + the programme that is acting on someone's partner, or 0
+    steps_left: int  # of its chain from partner to partner
     couple_years: Annotated[Numbers[float], np.float64, limits.KINDS]  # ends less starts
     move_row: int  # how far a move on a date has got, in the sampler's `move_rows`
     next_mover: int  # and in `movers`
@@ -129,6 +130,13 @@ class Totals(Record):
     burning_in: bool
     size_changed: bool  # these two say which clocks' rates are out of date
     pairing_changed: bool
+
+
+class Places(Record):
+    """Of a programme with a capacity."""
+
+    stretch: int  # the number of the present week, say, or round
+    taken: int
 
 
 class StateOptions(Record):
@@ -160,6 +168,7 @@ class Command(Record):
     argument: int  # a compartment, the other person, a trait, a run, or whether educated
     kind: int  # of partnership
     value: float  # of a trait
+    renumbers: bool  # whether a model that takes over has other timers for its programmes
     sorts_anew: bool  # whether a model that takes over has other cells of partner supply
     positive: bool  # a test's result
 
@@ -240,6 +249,7 @@ class AgentState(NamedTuple):
     # These never grow.
     totals: Totals
     tallies: Numbers[int]  # stratum by column
+    places: Records[Places]  # by programme
     hazard_bins: Records[HazardBin]
     partner_supply: Numbers[float]  # see rules/partner_choice.py
     pairing_sums: Numbers[float]  # running rates: each kind's endings, then each market's offers
@@ -248,8 +258,9 @@ class AgentState(NamedTuple):
     # These grow when they run short.
     people: Records[PersonRecord]
     timers: Numbers[float]  # person by timer: when it is due. Empty if no rule needs any
+    timer_notes: Numbers[int]  # person by programme timer: steps left, or where a move began
     traits: Numbers[float]  # person by trait. Empty if nobody can have any of their own
-    movers: Numbers[int]  # the people chosen for a move on a date. Empty if there are no moves
+    movers: Numbers[int]  # those chosen for a move on a date, or queuing in a round; or empty
     edges: Records[Edge]
     edge_end_times: Numbers[float]  # empty if every end is left to a rate
     edge_begin_times: Numbers[float]  # empty unless the run is live

@@ -12,7 +12,7 @@ from ..events.build import make_sampler
 from ..events.sampler import EventSampler
 from ..kernel.arena import aligned_bytes, copied, in_one_block
 from ..kernel.distributions import NEVER
-from ..kernel.indexed_sets import Sets, copy_sets, make_sets
+from ..kernel.indexed_sets import NONE, Sets, copy_sets, make_sets
 from ..kernel.random import Stream, make_streams
 from ..kernel.records import Numbers, Records, blank, packed, records
 from ..run_spec import RunSpec
@@ -37,6 +37,7 @@ from .state import (
     Occupant,
     PastContact,
     PersonRecord,
+    Places,
     QueueEntry,
     SavedStart,
     StateOptions,
@@ -105,11 +106,20 @@ def _first_sizes(spec: RunSpec, inputs: Inputs, people: int, with_timers: bool) 
     return Sizes(people, edges + 4, int(history), int(queue), wheel=int(queue) // (2 * PAGE) + 1)
 
 
-def _log_entries(sizes: Sizes, options: StateOptions) -> Records[LogEntry]:
+def _most_set_off(inputs: Inputs, sizes: Sizes) -> int:
+    """How many offers one round can set off: to everyone, or across every edge both ways."""
+    followers = np.asarray(inputs.followers)
+    of_partners = inputs.programmes["partners"][0, followers[followers != NONE]]
+    return int(np.where(of_partners, 2 * (sizes.edges + sizes.history), sizes.people).sum())
+
+
+def _log_entries(inputs: Inputs, sizes: Sizes, options: StateOptions) -> Records[LogEntry]:
     if not options.with_log:
         return records(LogEntry, 0)
-    # Room for a round in which everyone is tested, treated and names every partner.
-    return records(LogEntry, LOG_ROOM + 5 * sizes.people + 3 * sizes.edges + 2 * sizes.history)
+    # Room for a round in which everyone is served, tested, diagnosed and treated.
+    return records(
+        LogEntry, LOG_ROOM + 4 * sizes.people + 3 * sizes.edges + _most_set_off(inputs, sizes)
+    )
 
 
 def _empty_wheel(pages: int) -> Wheel:
@@ -131,10 +141,13 @@ def allocate(
     sides = int(inputs.compartments["side"].max()) + 1
     kinds, cells = np.shape(inputs.kinds)[1], np.shape(inputs.cells)[1]
     forming, bands, classes = constants.forming_kinds, constants.bands, constants.classes
-    timers = codes.TIMED_EVENTS + constants.timed_events if options.with_timers else 0
-    # One round can set every timer of everyone, and notify across every edge in both directions.
-    notices = 2 * (sizes.edges + sizes.history) if constants.notification_steps else 0
-    queue_margin = notices + timers * sizes.people + len(inputs.rounds) + _SPARE_QUEUE_ENTRIES
+    of_programmes = len(inputs.programme_timers) if options.with_timers else 0
+    others = codes.TIMED_EVENTS + constants.timed_events if options.with_timers else 0
+    timers = others + of_programmes
+    # One round can set every timer of everyone, besides those of the offers that it sets off.
+    offers = _most_set_off(inputs, sizes) if options.with_timers else 0
+    queue_margin = offers + timers * sizes.people + len(inputs.rounds) + _SPARE_QUEUE_ENTRIES
+    has_movers = len(sampler.moves) or constants.has_capacities
     has_traits = options.is_live or constants.draws_traits
     loose = AgentState(
         sampler=sampler,
@@ -142,7 +155,7 @@ def allocate(
         streams=streams,
         options=options,
         command=blank(Command),
-        log=Log(log_level, _log_entries(sizes, options), blank(LogCursor)),
+        log=Log(log_level, _log_entries(inputs, sizes, options), blank(LogCursor)),
         lineage=make_lineage(),
         layout=blank(ArenaLayout),
         snapshot=blank(SavedStart),
@@ -150,14 +163,16 @@ def allocate(
         arena=aligned_bytes(0),
         totals=blank(Totals),
         tallies=np.zeros((sides * bands * classes, len(log_level)), np.int64),
+        places=records(Places, len(inputs.eligible)),
         hazard_bins=records(HazardBin, OCTAVES + 1),
         partner_supply=np.zeros(forming * constants.pools * (bands + 1) * (classes + 1)),
         pairing_sums=np.zeros(forming * (constants.pools + 1)),
         wheel=_empty_wheel(sizes.wheel),
         people=records(PersonRecord, sizes.people),
         timers=np.zeros((sizes.people if timers else 0, timers)),
+        timer_notes=np.zeros((sizes.people if timers else 0, of_programmes), np.int32),
         traits=np.zeros((sizes.people if has_traits else 0, len(inputs.trait_laws))),
-        movers=np.zeros(sizes.people if len(sampler.moves) else 0, np.int32),
+        movers=np.zeros(sizes.people if has_movers else 0, np.int32),
         edges=records(Edge, sizes.edges),
         edge_end_times=np.zeros(sizes.edges if _ends_are_queued(inputs) else 0),
         edge_begin_times=np.zeros(sizes.edges if options.is_live else 0),
@@ -184,7 +199,7 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     inputs = make_inputs(spec)
     people = math.ceil(spec.start.sum()) + sum(group.number for group in spec.cases)
     limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` engine")
-    processes = codes.PROGRAMMES + len(inputs.eligible)
+    processes = codes.PROGRAMMES + len(spec.model.all_programmes)
     rates, along = well_mixed_rates(spec, inputs), rows_along_partnerships(spec, inputs.row_hazard)
     sampler = make_sampler(spec, rates, limits.AGENTS, processes, along)
     sampler.streams["salt"][codes.PROGRAMMES :] = stream_salts(spec.model)
@@ -246,7 +261,7 @@ def copy_growing(state: AgentState, larger: AgentState, but: Collection[str] = (
         if isinstance(old, Sets):
             copy_sets(old, new)
         else:
-            new[: len(old)] = old
+            new[: len(old)] = old[: len(new)]  # another model's queue may have a smaller margin
     if len(state.partner_history):
         _spread_history(state, larger)
 
@@ -282,6 +297,6 @@ def copy_state(state: AgentState) -> AgentState:
     parts = essentials(state)._asdict()
     arena = in_one_block({name: parts.pop(name) for name in _IN_ARENA}, with_contents=True)
     copy = AgentState(**{name: copied(part) for name, part in parts.items()}, **arena.parts)
-    entries = _log_entries(sizes_of(state), state.options)
+    entries = _log_entries(state.inputs, sizes_of(state), state.options)
     entries[: len(copy.log.entries)] = copy.log.entries
     return copy._replace(arena=arena.block, log=copy.log._replace(entries=entries))

@@ -65,7 +65,7 @@ def _out_of_reach(scenario: Scenario) -> Iterator[Caveat]:
     leaving = float(leaving_rates(scenario.compiled.table, start) @ shares(start))
     stay = 1 / leaving if leaving else np.inf
     fixed_stay = any(event.timed and (event.replace or not event.to) for event in scenario.events)
-    for programme in now.screening + now.education:
+    for programme in now.all_programmes:
         name = f"The programme {programme.name!r}" if programme.name else "A programme"
         if max(programme.start, min(programme.at, default=0)) > until:
             yield Caveat(
@@ -138,7 +138,9 @@ def _limited_effects(scenario: Scenario) -> Iterator[Caveat]:
             "The network is given, so behaviour cannot change its `partners`.",
             "behaviour",
         )
-    if scenario.notification and one_off:
+    if one_off and (
+        scenario.notification or any(rule.partners for rule in scenario.all_programmes)
+    ):
         yield Caveat(
             "unreachable-contacts",
             "Notification cannot reach one-off or well-mixed contacts.",
@@ -195,7 +197,7 @@ def agent_caveats(scenario: Scenario) -> Findings:
     findings.warnings += _limited_effects(scenario)
     findings.warnings += _out_of_reach(scenario)
     acted_on = {change.when for change in scenario.behaviour}
-    if scenario.education and "educated" not in acted_on:
+    if scenario.has_programme_to("educate") and "educated" not in acted_on:
         findings.warn(
             "idle-education",
             '[[education]] has no effect without a [[behaviour]] when "educated".',

@@ -25,7 +25,7 @@ def from_initial(scenario: Scenario) -> Scenario | None:
         return None
     other, steady = scenario.set({"extinction.start": "initial"}), before_introduction(scenario)
     # Agents who have settled have also had their lessons, and are between two rounds.
-    has_a_past = scenario.education or any(programme.every for programme in scenario.screening)
+    has_a_past = any(rule.every or rule.action == "educate" for rule in scenario.all_programmes)
     moved = np.abs(before_introduction(other) - steady).sum()
     return other if has_a_past or moved > _SAME_PEOPLE * steady.sum() else None
 

@@ -18,7 +18,7 @@ _THEIR_SUM = -1  # the column that `by_group` adds to the outcomes
 
 
 def outcome_names(model: Model) -> list[str]:
-    return [*OUTCOMES, *firing_names(model)]
+    return [*OUTCOMES, *firing_names(model), *model.compiled.programme_counts]
 
 
 def counted_names(model: Model) -> list[str]:

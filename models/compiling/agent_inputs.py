@@ -28,6 +28,7 @@ PERSON_LEVEL_KEYS = (
     "behaviour",
     "education",
     "screening",
+    "programmes",
     "testing",
     "notification",
 )
@@ -139,13 +140,13 @@ def _cleaned_network(model: Declaration) -> Network | None:
 def _uses_age(model: Declaration) -> bool:
     aimed = any(
         programme.min_age or programme.max_age
-        for programme in (*model.screening, *model.education, *model.behaviour)
+        for programme in (*model.all_programmes, *model.behaviour)
     )
     return aimed or "people" in model.model_fields_set
 
 
 def _uses_activity(model: Declaration) -> bool:
-    programmes = (*model.screening, *model.education)
+    programmes = model.all_programmes
     aimed = any(programme.min_activity or programme.max_activity for programme in programmes)
     return aimed or any(behaviour.min_activity for behaviour in model.behaviour)
 

@@ -6,19 +6,17 @@ from ..declaration import Declaration
 from ..errors import InputError, located, require_known, unknown
 from ..language.spec import item_key
 from ..schema.contacts import ONE_OFF
-from ..schema.effects import cures_of, require_cures
+from ..schema.effects import cures_of
 from ..schema.events import Event
 from ..schema.people import TRAITS
 from ..schema.strata import Mixing
 from ..schema.values import (
     BehaviourValues,
-    Features,
-    NotificationValues,
-    ProgrammeValues,
     TestingValues,
     TraitValues,
 )
 from ..table import OUTSIDE
+from .programme_checks import check_programmes
 from .sexual_contacts import contact_rows, has_one_off_sex
 
 
@@ -77,26 +75,6 @@ def _check_contacts(model: Declaration, compiled: CompiledModel) -> None:
             raise InputError("in a given network, no event can move a place to the other group")
 
 
-def _check_programme(
-    model: Declaration, compiled: CompiledModel, programme: ProgrammeValues
-) -> None:
-    if programme.group is not None and not model.layout.groups:
-        raise InputError("declare [groups] of compartments, such as one set for each sex", "group")
-    if programme.group is not None:
-        require_known("group", programme.group, model.layout.groups)
-    if programme.every is not None and programme.every < limits.SHORTEST_REPEAT:
-        raise InputError("must be at least an hour", "every")
-    for low, high in (("start", "end"), ("min_age", "max_age"), ("min_activity", "max_activity")):
-        least, most = getattr(programme, low), getattr(programme, high)
-        if most is not None and most < least:
-            raise InputError(f"must not be below {low}", high)
-    aged = "people" in model.model_fields_set or compiled.agents.ages is not None
-    if (programme.min_age or programme.max_age is not None) and not aged:
-        raise InputError("aiming by age needs people.entry_age, or an `age` attribute in a network")
-    if programme.min_activity > compiled.agents.levels.level.max():
-        raise InputError("nobody is this active; see [activity]", "min_activity")
-
-
 def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
     layout = compiled.layout
     for name in [*(testing.detects or ()), *testing.cures]:
@@ -107,23 +85,6 @@ def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
             cures_of(compiled.table, compiled.agents.features[0], [])
     if testing.retest_after and testing.retest_after.mean < limits.SHORTEST_REPEAT:
         raise InputError("must be at least an hour", "retest_after")
-
-
-def _check_period(model: Declaration, compiled: CompiledModel, features: Features) -> None:
-    with located("testing"):
-        _check_testing(compiled, features.testing)
-    for key in ("screening", "education"):
-        for index, programme in enumerate(getattr(features, key)):
-            with located(item_key(key, index, programme.name)):
-                _check_programme(model, compiled, programme)
-
-
-def _check_notification(model: Declaration, notification: NotificationValues) -> None:
-    instants = model.contacts.kind == "timed" and not model.has_spells
-    if instants and not notification.look_back:
-        raise InputError("timed contacts are all in the past, so give this", "look_back")
-    if notification.action == "treat" and notification.steps > 1:
-        raise InputError("partners who are treated untested name nobody", "steps")
 
 
 def _check_condoms(model: Declaration, compiled: CompiledModel) -> None:
@@ -200,13 +161,8 @@ def check_features(model: Declaration, compiled: CompiledModel) -> None:
         if index in along:
             with located(item_key("events", index, event.name)):
                 _check_transmission(model, compiled, event)
-    limits.within(len(model.screening) + len(model.education), limits.CLASSES, "programmes")
     for features in compiled.agents.features:
-        _check_period(model, compiled, features)
-    if model.screening or model.notification or model.testing.retest_after:
-        periods = [period.table for period in compiled.periods]
-        require_cures(compiled.table, compiled.agents.features[0], periods)
-    if notification := compiled.agents.features[0].notification:
-        with located("notification"):
-            _check_notification(model, notification)
+        with located("testing"):
+            _check_testing(compiled, features.testing)
+    check_programmes(model, compiled)
     _check_condoms(model, compiled)

@@ -4,21 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..programmes import aimed_at
 from ..schema.effects import cures_of, detectable
 from ..schema.values import Features
 from ..table import CONSTANT, OUTSIDE, Array, Table
 
 
 def _cure_rates(table: Table, features: Features) -> Array:
-    """Per compartment, by the regular screening that is under way, as if at every age."""
-    tests = np.zeros(len(table.compartments))
-    for programme in features.screening:
-        if programme.start <= (programme.every or 0):
+    """Per compartment, by the regular programmes that are under way, as if at every age."""
+    testing, treated = features.testing, np.zeros(len(table.compartments))
+    for programme in features.all_programmes:
+        if programme.action in ("test", "treat") and programme.start <= (programme.every or 0):
             offers = 1 / programme.every if programme.every else programme.rate or 0
-            aimed_at = table.layout.mask([programme.group]) if programme.group else 1
-            tests += offers * programme.coverage * aimed_at
-    testing = features.testing
-    return tests * detectable(table, features) * testing.sensitivity * (1 - testing.failure)
+            reached = offers * programme.coverage * aimed_at(table.layout, programme)
+            if programme.action == "test":
+                own = programme.sensitivity
+                reached *= detectable(table, features) * (
+                    testing.sensitivity if own is None else own
+                )
+            treated += reached
+    return treated * (1 - testing.failure)
 
 
 def with_mean_treatment(table: Table, declared: Table, features: Features) -> Table:
@@ -28,7 +33,7 @@ def with_mean_treatment(table: Table, declared: Table, features: Features) -> Ta
         if move.share is not None and move.first <= move.every:
             is_of_cases = table.from_infected[move.rows]
             rate[move.rows] = is_of_cases * move.share * move.chances / (move.every or np.inf)
-    if not features.screening:
+    if not (features.screening or features.programmes):
         return replace(table, rate=rate)
     cure_rates = _cure_rates(declared, features)
     (cures,) = cures_of(declared, features, [table])

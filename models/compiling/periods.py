@@ -14,7 +14,7 @@ from ..partner_numbers import Pairing
 from ..schema.calendar import Calendar
 from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
-from ..schema.programmes import Programme
+from ..schema.programmes import PROGRAMME_KEYS, Programme
 from ..schema.values import Features, ProgrammeValues
 from ..table import Array
 from .agent_inputs import agent_inputs
@@ -112,8 +112,7 @@ def features_with_burn_in(
     return [
         replace(
             features,
-            screening=begun(model.screening, features.screening),
-            education=begun(model.education, features.education),
+            **{key: begun(getattr(model, key), getattr(features, key)) for key in PROGRAMME_KEYS},
         )
         for features in (*earlier, *compiled.agents.features)
     ]

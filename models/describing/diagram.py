@@ -244,8 +244,10 @@ def _sentences(model: Model, chart: FlowChart) -> Iterator[str]:
     drawn = {flow.event for flow in chart.flows if flow.source != flow.target}
     if inside := dict.fromkeys(flow.event for flow in chart.flows if flow.event not in drawn):
         yield f"These leave people in their box: {', '.join(inside)}."
-    if model.screening or model.notification:
+    if model.treats:
         yield "Treatment after a test is not drawn."
+    if moving := [programme.name for programme in model.programmes if programme.move]:
+        yield f"The moves of these programmes are not drawn: {', '.join(moving)}."
 
 
 class Diagram(NamedTuple):

@@ -1,48 +1,132 @@
-"""Screening, education, testing and partner notification, as users declare them."""
+"""Programmes, testing and partner notification, as users declare them."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ..errors import InputError
-from ..language.spec import Names, Spec, Whole, to_list
-from .quantities import Chance, Date, Delay, FixedNumber, FixedYears, Rate, Wait
+from ..language.spec import Names, Spec, Whole, parsed_by, to_list, to_names
+from .quantities import Chance, Date, Delay, FixedNumber, FixedYears, Number, Rate, Wait
+
+# The lists of programmes, in the order in which they are numbered.
+PROGRAMME_KEYS = ("screening", "education", "programmes")
+
+Action = Literal["test", "treat", "educate", "move"]
+Steps = Annotated[Whole, Field(ge=1, le=5)]
+
+_PEOPLE_PER_TIME = re.compile(r"(?P<people>.+)(/| per )\s*(?P<per>.+)")
 
 
-def _to_dates(value: Any) -> Sequence[Any]:
-    dates = to_list(value)
-    return dates if isinstance(dates, list | tuple) else [dates]
+def _one_or_several(value: Any) -> Sequence[Any]:
+    items = to_list(value)
+    return items if isinstance(items, list | tuple) else [items]
+
+
+def _to_group(value: Any) -> str | list[str]:
+    return value if isinstance(value, str) else to_names(value)
+
+
+class Capacity(Spec):
+    """Places for so many `people` in each stretch of the length `per`, or else in each round."""
+
+    people: Number
+    per: FixedYears | None = None
+
+
+def _to_capacity(value: Any) -> Any:
+    """20 a week is not 1,043 a year: unused places lapse when their week or year is over."""
+    if isinstance(value, Mapping | Capacity):
+        return value
+    if not (isinstance(value, str) and (parts := _PEOPLE_PER_TIME.fullmatch(value.strip()))):
+        return {"people": value}
+    per = parts["per"]
+    return {"people": parts["people"].strip(), "per": f"1 {per}" if per.isalpha() else per}
+
+
+Places = Annotated[Capacity, BeforeValidator(_to_capacity)]
+
+
+class ProgrammeMove(Spec):
+    """With no `source` (`from` in a file), `to` is a level, and anyone who has one is moved."""
+
+    source: Names = Field(default=(), validation_alias="from")
+    to: str
 
 
 class Programme(Spec):
-    """Offers made at a `rate`, in rounds (`every` or `at`), or `on_entry`, to those it aims at."""
+    """A trigger, a condition and an action."""
 
     name: str = ""
+
     rate: Rate | None = None
     every: FixedYears | None = None
-    at: Annotated[Sequence[Date], BeforeValidator(_to_dates)] = ()
+    at: Annotated[Sequence[Date], BeforeValidator(_one_or_several)] = ()
     on_entry: StrictBool = False
+    on: Names = ()
+    delay: Delay | None = None
+    partners: StrictBool = False
+    look_back: FixedYears = 0
+    steps: Steps = 1
+
     coverage: Chance = 1
+    capacity: Places | None = None
     start: Date = 0
     end: Date | None = None
-    group: str | None = None
+    group: Annotated[str | Sequence[str], parsed_by(_to_group)] | None = None
     min_age: FixedYears = 0
     max_age: FixedYears | None = None
     min_activity: FixedNumber = 0
     max_activity: FixedNumber | None = None
-    only_active: StrictBool = True
+    only_active: StrictBool | None = None
+
+    action: Action = "move"
+    sensitivity: Chance | None = None
+    specificity: Chance | None = None
+    move: Annotated[Sequence[ProgrammeMove], BeforeValidator(_one_or_several)] = ()
+    lasts: Wait | None = None
+
+    @property
+    def is_in_rounds(self) -> bool:
+        return self.every is not None or bool(self.at)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum([self.rate is not None, self.every is not None, bool(self.at), self.on_entry]) != 1:
-            raise InputError("give one of 'rate', 'every', 'at' and 'on_entry = true'")
+        triggers = self.rate is not None, self.every is not None, self.at, self.on_entry, self.on
+        if sum(map(bool, triggers)) != 1:
+            raise InputError("give one of 'rate', 'every', 'at', 'on' and 'on_entry = true'")
+        if self.action == "move" and not self.move:
+            raise InputError('give a `move`, or an `action`: "test", "treat" or "educate"')
+        needs = {
+            "delay": (self.on, "`on`"),
+            "partners": (self.on, "`on`"),
+            "look_back": (self.partners, "`partners = true`"),
+            "steps": (self.partners, "`partners = true`"),
+            "sensitivity": (self.action == "test", "a test"),
+            "specificity": (self.action == "test", "a test"),
+            "move": (self.action == "move", "no other action; let a second programme follow this"),
+            "lasts": (self.action in ("educate", "move"), "education or a move"),
+        }
+        for key, (is_met, what) in needs.items():
+            if not is_met and getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError(f"this goes with {what}", key)
+        if not self.is_in_rounds:
+            _require_a_stretch(self.capacity, "capacity")
         return self
 
 
+class Screening(Programme):
+    action: Literal["test"] = "test"  # type: ignore[assignment]
+
+
 class Education(Programme):
-    only_active: StrictBool = False
-    lasts: Wait | None = None
+    action: Literal["educate"] = "educate"  # type: ignore[assignment]
+
+
+def _require_a_stretch(capacity: Capacity | None, key: str) -> None:
+    if capacity is not None and capacity.per is None:
+        raise InputError('say how often places are renewed, as in "20/week" or "staff/week"', key)
 
 
 class Care(Spec):
@@ -56,7 +140,15 @@ class Care(Spec):
     failure: Chance = 0
     retest_after: Delay | None = None
     retest_coverage: Chance = 1
+    retest_capacity: Places | None = None
+    retest_sensitivity: Chance | None = None
+    retest_specificity: Chance | None = None
     diagnosed_for: Delay | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _require_a_stretch(self.retest_capacity, "retest_capacity")
+        return self
 
 
 class Notification(Spec):
@@ -64,4 +156,15 @@ class Notification(Spec):
     look_back: FixedYears = 0
     action: Literal["test", "treat"] = "test"
     delay: Delay | None = None
-    steps: Annotated[Whole, Field(ge=1, le=5)] = 1
+    steps: Steps = 1
+    capacity: Places | None = None
+    sensitivity: Chance | None = None
+    specificity: Chance | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _require_a_stretch(self.capacity, "capacity")
+        for key in ("sensitivity", "specificity"):
+            if self.action != "test" and getattr(self, key) is not None:
+                raise InputError("this goes with a test", key)
+        return self

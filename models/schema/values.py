@@ -11,7 +11,16 @@ from typing import Literal
 from ..language.spec import Spec
 from .contacts import Contacts, Partnership
 from .people import TRAITS, Activity, ActivityClass, Behaviour, Condoms, People, PowerLaw, Trait
-from .programmes import Care, Education, Notification, Programme
+from .programmes import (
+    Action,
+    Capacity,
+    Care,
+    Education,
+    Notification,
+    Programme,
+    ProgrammeMove,
+    Screening,
+)
 from .quantities import Duration
 
 
@@ -123,26 +132,62 @@ class BehaviourValues:
 
 
 @dataclass(frozen=True)
-class ProgrammeValues:
-    name: str
-    rate: float | None
-    every: float | None
-    at: Sequence[float]
-    on_entry: bool
-    coverage: float
-    start: float
-    end: float | None
-    group: str | None
-    min_age: float
-    max_age: float | None
-    min_activity: float
-    max_activity: float | None
-    only_active: bool
+class CapacityValues:
+    people: float
+    per: float | None
 
 
 @dataclass(frozen=True)
-class EducationValues(ProgrammeValues):
-    lasts: DurationValues | None
+class MoveValues:
+    source: Sequence[str]
+    to: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgrammeValues:
+    """The defaults serve the rules that retests and notification become."""
+
+    name: str = ""
+    rate: float | None = None
+    every: float | None = None
+    at: Sequence[float] = ()
+    on_entry: bool = False
+    on: Sequence[str] = ()
+    delay: DurationValues | None = None
+    partners: bool = False
+    look_back: float = 0
+    steps: int = 1
+    coverage: float
+    capacity: CapacityValues | None = None
+    start: float
+    end: float | None = None
+    group: str | Sequence[str] | None = None
+    min_age: float = 0
+    max_age: float | None = None
+    min_activity: float = 0
+    max_activity: float | None = None
+    only_active: bool | None = None
+    action: Action
+    sensitivity: float | None = None
+    specificity: float | None = None
+    move: Sequence[MoveValues] = ()
+    lasts: DurationValues | None = None
+
+    @property
+    def groups(self) -> Sequence[str]:
+        return [self.group] if isinstance(self.group, str) else self.group or []
+
+    @property
+    def is_for_the_active(self) -> bool:
+        """Unless it says otherwise, only screening leaves out those who have never had sex."""
+        if self.only_active is None:
+            return self.action == "test" and not self.on
+        return self.only_active
+
+    @property
+    def goes_back(self) -> bool:
+        """Whether it moves people for a time."""
+        return bool(self.move) and self.lasts is not None
 
 
 @dataclass(frozen=True)
@@ -155,6 +200,9 @@ class TestingValues:
     failure: float
     retest_after: DurationValues | None
     retest_coverage: float
+    retest_capacity: CapacityValues | None
+    retest_sensitivity: float | None
+    retest_specificity: float | None
     diagnosed_for: DurationValues | None
 
 
@@ -165,6 +213,9 @@ class NotificationValues:
     action: Literal["test", "treat"]
     delay: DurationValues | None
     steps: int
+    capacity: CapacityValues | None
+    sensitivity: float | None
+    specificity: float | None
 
 
 @dataclass(frozen=True)
@@ -177,11 +228,16 @@ class Features:
     partnerships: Mapping[str, PartnershipValues]
     condoms: CondomValues | None
     behaviour: list[BehaviourValues]
-    education: list[EducationValues]
+    education: list[ProgrammeValues]
     screening: list[ProgrammeValues]
+    programmes: list[ProgrammeValues]
     testing: TestingValues
     notification: NotificationValues | None
     events: Mapping[str, DurationValues]  # those that are not exponential, by their place from 1
+
+    @property
+    def all_programmes(self) -> list[ProgrammeValues]:
+        return [*self.screening, *self.education, *self.programmes]
 
 
 VALUES_OF: dict[type[Spec], type] = {
@@ -196,7 +252,10 @@ VALUES_OF: dict[type[Spec], type] = {
     Condoms: CondomValues,
     Behaviour: BehaviourValues,
     Programme: ProgrammeValues,
-    Education: EducationValues,
+    Screening: ProgrammeValues,
+    Education: ProgrammeValues,
+    Capacity: CapacityValues,
+    ProgrammeMove: MoveValues,
     Care: TestingValues,
     Notification: NotificationValues,
 }

@@ -11,6 +11,7 @@ from ...models.compiled import Period
 from ...models.compiling.sexual_contacts import ContactRows
 from ...models.formula import Count, Formula, Operation
 from ...models.partner_numbers import partner_hazards
+from ...models.programmes import aimed_at
 from ...models.schema.contacts import ONE_OFF
 from ...models.schema.effects import condom_protection, conduct, negotiation_weight
 from ...models.table import OUTSIDE, Array, DatedMove
@@ -169,12 +170,11 @@ class UnitEvents:
         for programme in self.rules.features.screening:
             end = np.inf if programme.end is None else programme.end
             most = np.inf if programme.max_activity is None else programme.max_activity
-            in_group = layout.groups[programme.group] if programme.group else layout.names
             if (
                 programme.start <= self.period.start < end
-                and layout.names[person.compartment] in in_group
+                and aimed_at(layout, programme)[person.compartment]
                 and programme.min_activity <= level <= most
-                and (level > 0 or not programme.only_active)
+                and (level > 0 or not programme.is_for_the_active)
             ):
                 total += (programme.rate or 0) * programme.coverage
         return total

@@ -12,7 +12,7 @@ from ...kernel.distributions import Wait, wait_for
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, packed, table_of
 from ...run_spec import RunSpec
-from ..codes import DEBUT, DIAGNOSIS_ENDS, NOTIFY, RETEST, TIMED_EVENTS, TREATMENT_TIMER
+from ..codes import DEBUT, DIAGNOSIS_ENDS, TIMED_EVENTS, TREATMENT_TIMER
 from ..inputs import ActivityRule, BehaviourRule, Constants, Inputs, PeriodValues, ProgrammeRule
 from ..rules.hazards import highest_hazards
 from .behaviour import behaviour_table, one_off_bound, risk_left, trait_laws
@@ -27,7 +27,17 @@ from .partnering import (
     shaped,
     supply_cells,
 )
-from .programmes import eligible_compartments, first_rounds, programme_rules, programmes_of
+from .programmes import (
+    JUST_OVER,
+    eligible_compartments,
+    first_rounds,
+    followers,
+    programme_durations,
+    programme_moves,
+    programme_rules,
+    programme_timers,
+    require_a_known_start,
+)
 from .transitions import (
     Exits,
     compartment_rules,
@@ -39,10 +49,6 @@ from .transitions import (
     scheduled_rates,
     timed_event_of_rows,
 )
-
-_AT_ONCE = DurationValues(mean=0.0, distribution="fixed")
-
-_JUST_OVER = 1 + 1e-9  # a contact exactly at the look-back is traced, whatever the rounding
 
 
 def first_kind_wait(features: Features) -> int:
@@ -58,9 +64,6 @@ def _timer_durations(features: Features) -> list[DurationValues | None]:
     durations[DEBUT] = features.people.debut
     durations[DIAGNOSIS_ENDS] = features.testing.diagnosed_for
     durations[TREATMENT_TIMER] = features.testing.delay
-    durations[RETEST] = features.testing.retest_after
-    if features.notification:
-        durations[NOTIFY] = features.notification.delay or _AT_ONCE
     return [*durations, *features.events.values()]
 
 
@@ -69,15 +72,16 @@ def wait_table(periods: Sequence[Features]) -> Records[Wait]:
     for features in periods:
         durations += _timer_durations(features)
         durations += [shaped(kind.duration) for kind in features.partnerships.values()]
-        durations += [None for _ in features.screening]
-        durations += [programme.lasts for programme in features.education]
+        durations += programme_durations(features)
     return table_of(Wait, [wait_for(duration) for duration in durations], len(periods), -1)
 
 
 def uses_timers(periods: Sequence[Features], age_bands: int, timed_contacts: bool) -> bool:
     """Whether any rule of this model sets or reads a person's timer. A new timer belongs here."""
     has_durations = any(any(_timer_durations(features)) for features in periods)
-    return has_durations or bool(programmes_of(periods[0])) or age_bands > 1 or timed_contacts
+    first = periods[0]
+    has_programmes = first.all_programmes or first.notification or first.testing.retest_after
+    return has_durations or bool(has_programmes) or age_bands > 1 or timed_contacts
 
 
 def _period_values(
@@ -89,15 +93,13 @@ def _period_values(
     arrivals = scheduled_rate @ (spec.periods[0].table.source == OUTSIDE)
     values = []
     for period, features in enumerate(spec.features):
-        notification, protection = features.notification, condom_protection(features)
+        protection = condom_protection(features)
         values.append(
             PeriodValues(
                 sensitivity=features.testing.sensitivity,
                 specificity=features.testing.specificity,
                 same_age=features.contacts.same_age,
                 same_activity=features.contacts.same_activity,
-                retest_coverage=features.testing.retest_coverage,
-                notification_coverage=notification.coverage if notification else 0,
                 condom_protection=protection,
                 one_off_bound=one_off_bound(behaviour, period, protection),
                 leaving=leaving[period],
@@ -122,13 +124,12 @@ def _constants(
     behaviour: Records[BehaviourRule],
 ) -> Constants:
     model, agents, features = spec.model, spec.model.compiled.agents, periods[0]
-    notification, bands = features.notification, len(agents.age_edges)
+    bands = len(agents.age_edges)
     same_sex = np.zeros(2)
     for side, group in enumerate(model.contacts.between):
         same_sex[side] = features.contacts.same_sex.get(group, 0)
     everyone_active = not features.people.debut and classes["active"].all()
     timed_contacts = has_timed_contacts(agents)
-    look_back = notification.look_back if notification else 0.0
     least_risk = min(
         risk_left(behaviour, period, condom_protection(values))
         for period, values in enumerate(periods)
@@ -152,10 +153,8 @@ def _constants(
         condom_headroom=1 / least_risk,
         timed_contacts=timed_contacts,
         spells=has_spells(agents),
-        look_back=look_back * _JUST_OVER,
-        remembered=max(look_back, spec.remembered) * _JUST_OVER,
-        notification_steps=notification.steps if notification else 0,
-        treats_partners=notification is not None and notification.action == "treat",
+        remembered=max(programmes["look_back"].max(), spec.remembered * JUST_OVER),
+        has_capacities=bool(np.isfinite(programmes["capacity"]).any()),
         longest_cycle=max(cycles, default=0),
         offers_on_entry=bool(programmes["on_entry"].any()),
         uses_timers=uses_timers(periods, bands, timed_contacts),
@@ -174,6 +173,7 @@ def make_inputs(spec: RunSpec) -> Inputs:
     model, agents = spec.model, spec.model.compiled.agents
     periods = spec.features
     require_known_contacts(model, model.compiled)
+    require_a_known_start(spec)
     timed_event = timed_event_of_rows(model)
     scheduled = [scheduled_rates(period.table, timed_event != NONE) for period in spec.periods]
     scheduled_rate = np.array([rates for rates, _ in scheduled])
@@ -187,14 +187,15 @@ def make_inputs(spec: RunSpec) -> Inputs:
     highest = highest_hazards(hazard, np.maximum(acts, 1) if _has_social_edges(spec) else acts)
     kinds = partnership_kinds(periods, first_kind_wait(periods[0]), highest)
     exits = exits_of(spec, timed_event)
+    moves, sets_off = programme_moves(model), followers(model)
     return Inputs(
         constants=packed(
             _constants(spec, periods, exits, classes, status_class, programmes, behaviour)
         ),
         periods=_period_values(spec, behaviour, scheduled_rate, leaving),
-        compartments=compartment_rules(spec, timed_event),
+        compartments=compartment_rules(spec, timed_event, moves.bits),
         cures=cure_rules(spec),
-        rows=row_rules(spec, timed_event),
+        rows=row_rules(spec, timed_event, sets_off),
         rows_by_source=rows_by_source(spec.periods[0].table),
         scheduled_rate=scheduled_rate,
         row_hazard=row_hazard,
@@ -210,6 +211,10 @@ def make_inputs(spec: RunSpec) -> Inputs:
         age_edges=agents.age_edges.astype(float),
         programmes=programmes,
         eligible=eligible_compartments(model),
+        followers=sets_off,
+        programme_timers=programme_timers(model),
+        programme_moves=moves.rules,
+        ways_back=moves.ways_back,
         rounds=first_rounds(periods[0]),
         nodes=given_nodes(spec),
         contacts=given_contacts(agents),

@@ -14,12 +14,12 @@ from ....models.errors import Unsupported
 from ....models.formulas.long_term import common_period
 from ....models.infection_paths import origins
 from ....models.schema.effects import cures_of
-from ....models.schema.values import DurationValues, EducationValues, PartnershipValues
+from ....models.schema.values import DurationValues, PartnershipValues, ProgrammeValues
 from ....models.table import OUTSIDE, Array, Table
 from ...run_spec import RunSpec
 from .network import has_timed_contacts
 from .partnering import shaped
-from .programmes import is_at_equilibrium, is_cycling, programmes_of
+from .programmes import is_at_equilibrium, is_cycling
 from .transitions import table_at_start
 
 # What is left of the start is then e⁻⁸, or 0.03%.
@@ -49,10 +49,15 @@ def _partnerships_settle(kind: PartnershipValues, lowest_level: float, leaving: 
     return rate or kind.form * lowest_level / (2 * kind.max_partners)
 
 
-def _education_settles(programme: EducationValues, leaving: float) -> float:
+def _education_settles(programme: ProgrammeValues, leaving: float) -> float:
     offers = programme.rate or (1 / programme.every if programme.every else 0)
     fading = leaving + (_forgetting(programme.lasts) if programme.lasts else 0)
-    selective = programme.min_age or programme.max_age is not None or programme.only_active
+    selective = (
+        programme.min_age
+        or programme.max_age is not None
+        or programme.only_active
+        or programme.capacity
+    )
     if selective and fading:
         return fading  # that of the people who get no offers
     return min(offers, _MOST_OFFERS) * programme.coverage + fading
@@ -70,8 +75,8 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
     ]
     rates += [
         _education_settles(programme, leaving)
-        for index, programme in enumerate(features.education, len(features.screening))
-        if is_at_equilibrium(spec, index)
+        for index, programme in enumerate(features.all_programmes)
+        if programme.action == "educate" and is_at_equilibrium(spec, index)
     ]
     slowest = min((rate for rate in rates if rate), default=math.inf)
     years = min(_E_FOLDS / slowest, LONGEST)
@@ -83,7 +88,7 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
 
 def can_share_a_start(spec: RunSpec) -> bool:
     """Not if the start depends on where in a programme's cycle of rounds each run begins."""
-    programmes = range(len(programmes_of(spec.model.compiled.agents.features[0])))
+    programmes = range(len(spec.model.all_programmes))
     return not any(
         is_cycling(spec, index) and is_at_equilibrium(spec, index) for index in programmes
     )

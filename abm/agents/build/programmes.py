@@ -1,28 +1,43 @@
-"""Programmes of screening and education, which are numbered in that order."""
+"""The table of programmes: those that were declared, then retests, then any notification."""
 
 import math
 import zlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ....models.errors import Unsupported
 from ....models.model import Model
+from ....models.programmes import (
+    AT_ONCE,
+    CARE_EVENTS,
+    NOWHERE,
+    aimed_at,
+    destinations,
+    rules_of,
+    ways_back,
+)
 from ....models.schema.calendar import is_under_way
-from ....models.schema.values import EducationValues, Features, ProgrammeValues
+from ....models.schema.values import DurationValues, Features, ProgrammeValues
 from ....models.table import Array
-from ...kernel.records import Records, table_of
+from ...kernel.indexed_sets import NONE
+from ...kernel.records import Records, records, table_of
 from ...run_spec import RunSpec
-from ..inputs import ProgrammeRule, Round
+from ..codes import ACTIONS, FIRST_MOVE_BIT, LOG_NAMES, TIMED_EVENTS
+from ..inputs import ProgrammeMoveRule, ProgrammeRule, ProgrammeTimer, Round
+from ..outcomes import column_names
 
 _JUST_AFTER = 1 + 1e-12  # a round dated at a programme's end is held, whatever the rounding
+JUST_OVER = 1 + 1e-9  # a contact exactly at the look-back is traced, whatever the rounding
 
 
-def programmes_of(features: Features) -> list[ProgrammeValues]:
-    return [*features.screening, *features.education]
+def _rules(model: Model) -> list[ProgrammeValues]:
+    return rules_of(model.compiled.agents.features[0])
 
 
 def _programme(spec: RunSpec, index: int) -> ProgrammeValues:
-    return programmes_of(spec.features[0])[index]
+    return rules_of(spec.features[0])[index]
 
 
 def _has_no_history(spec: RunSpec) -> bool:
@@ -36,74 +51,182 @@ def is_cycling(spec: RunSpec, index: int) -> bool:
     return _has_no_history(spec) and is_under_way(programme.start, programme.every or 0)
 
 
+def _has_a_past(spec: RunSpec, index: int) -> bool:
+    programme = _programme(spec, index)
+    in_force = is_cycling(spec, index) or (programme.start == 0 and not programme.at)
+    return _has_no_history(spec) and in_force
+
+
 def is_at_equilibrium(spec: RunSpec, index: int) -> bool:
     """Whether it has been running since long before time 0.
 
     Education in force at time 0 is part of the steady state that cases are introduced into. So is
-    screening, if there is a resident strain for it to find.
+    any other programme, if there is a resident strain that settles under it.
     """
-    if not _has_no_history(spec):
-        return False
-    programme = _programme(spec, index)
-    in_force = is_cycling(spec, index) or (programme.start == 0 and not programme.at)
-    return in_force and (isinstance(programme, EducationValues) or spec.settling is not None)
+    educates = _programme(spec, index).action == "educate"
+    return _has_a_past(spec, index) and (educates or spec.settling is not None)
 
 
-def _or_infinity(limit: float | None) -> float:
-    return math.inf if limit is None else limit
+def _needs_a_case(spec: RunSpec, programme: ProgrammeValues) -> bool:
+    """Whether all that sets it off is something that happens only once the infection is there."""
+    table = spec.periods[0].table
+    of_the_uninfected = np.array(table.names)[~table.from_infected & (table.new_infections == 0)]
+    of_cases = {"diagnosis", "treatment", *table.event_names} - set(of_the_uninfected)
+    return bool(programme.on) and set(programme.on) <= of_cases
 
 
-def _rule(spec: RunSpec, index: int, programme: ProgrammeValues, first_wait: int) -> ProgrammeRule:
+def require_a_known_start(spec: RunSpec) -> None:
+    """The steady state that cases are introduced into has nobody whom a programme moved."""
+    infected = spec.periods[0].table.infected
+    for index, declared in enumerate(spec.model.all_programmes):
+        programme = _programme(spec, index)
+        moved_to = destinations(spec.model.layout, programme)
+        if (infected[moved_to] & ~infected & (moved_to != NOWHERE)).any():
+            raise Unsupported(f"{programme.name!r} turns the resident into the invader")
+        leaves_a_mark = programme.move or (programme.on and programme.action == "educate")
+        is_under_way = _has_a_past(spec, index) and "start" not in declared.model_fields_set
+        if not (leaves_a_mark and is_under_way) or spec.settling is not None:
+            continue
+        if not _needs_a_case(spec, programme):
+            raise Unsupported(
+                f"say how long the programme {programme.name!r} has run when the cases arrive: "
+                "give run.burn_in, or give it `start = 0` if it begins then"
+            )
+
+
+def programme_timers(model: Model) -> Records[ProgrammeTimer]:
+    """One for each rule whose offers can wait, and one for each move that lasts for a time."""
+    timers, bit = [], FIRST_MOVE_BIT
+    for index, rule in enumerate(_rules(model)):
+        if rule.on or (rule.on_entry and rule.capacity):
+            timers.append(ProgrammeTimer(programme=index, bit=NONE))
+        if rule.goes_back:
+            timers.append(ProgrammeTimer(programme=index, bit=bit))
+            bit += 1
+    return table_of(ProgrammeTimer, timers)
+
+
+def programme_durations(features: Features) -> list[DurationValues | None]:
+    """For each rule: its delay, and how long its effect lasts."""
+    durations: list[DurationValues | None] = []
+    for index, rule in enumerate(rules_of(features)):
+        is_retest = index == len(features.all_programmes)
+        durations += [rule.delay or (None if is_retest else AT_ONCE), rule.lasts]
+    return durations
+
+
+def _or(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def _column(names: Sequence[str], name: str) -> int:
+    """The last of that name, since programmes' counts come last."""
+    return len(names) - 1 - names[::-1].index(name) if name else NONE
+
+
+def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> ProgrammeRule:
+    programme, compiled = rules_of(features)[index], spec.model.compiled
     start = programme.start
     if is_at_equilibrium(spec, index):
         start = -math.inf
     elif is_cycling(spec, index):
         start = 0
+    timers = enumerate(
+        np.asarray(programme_timers(spec.model)).tolist(), TIMED_EVENTS + len(features.events)
+    )
+    timer_of = {bit != NONE: timer for timer, (owner, bit) in timers if owner == index}
+    names, counts = column_names(spec.model), compiled.count_names[index]
     return ProgrammeRule(
         rate=programme.rate or 0,
-        coverage=programme.coverage,
         every=programme.every or 0,
-        start=start,
-        end=_or_infinity(programme.end) * _JUST_AFTER,
-        min_age=programme.min_age,
-        max_age=_or_infinity(programme.max_age),
-        min_activity=programme.min_activity,
-        max_activity=_or_infinity(programme.max_activity),
         first_round=programme.start,
-        wait=first_wait + index,
-        on_entry=programme.on_entry,
-        only_active=programme.only_active,
-        educates=isinstance(programme, EducationValues),
         cycling=is_cycling(spec, index),
+        on_entry=programme.on_entry,
+        delay=first_wait + 2 * index,
+        offer_timer=timer_of.get(False, NONE),
+        partners=programme.partners,
+        look_back=programme.look_back * JUST_OVER,
+        steps=programme.steps,
+        coverage=programme.coverage,
+        capacity=programme.capacity.people if programme.capacity else math.inf,
+        renewal=(programme.capacity and programme.capacity.per) or 0,
+        start=start,
+        end=_or(programme.end, math.inf) * _JUST_AFTER,
+        min_age=programme.min_age or -math.inf,
+        max_age=_or(programme.max_age, math.inf),
+        min_activity=programme.min_activity,
+        max_activity=_or(programme.max_activity, math.inf),
+        only_active=programme.is_for_the_active,
+        action=ACTIONS.index(programme.action),
+        sensitivity=_or(programme.sensitivity, features.testing.sensitivity),
+        specificity=_or(programme.specificity, features.testing.specificity),
+        lasts=first_wait + 2 * index + 1,
+        end_timer=timer_of.get(True, NONE),
+        served=_column(names, counts.served),
+        turned_away=_column(names, counts.turned_away),
+        ended=_column(names, counts.ended),
     )
 
 
 def programme_rules(
     spec: RunSpec, periods: Sequence[Features], first_wait: int
 ) -> Records[ProgrammeRule]:
-    rules = [
-        _rule(spec, index, programme, first_wait)
-        for features in periods
-        for index, programme in enumerate(programmes_of(features))
-    ]
-    return table_of(ProgrammeRule, rules, len(periods), len(programmes_of(periods[0])))
+    indices = range(len(_rules(spec.model)))
+    rules = [_rule(spec, features, index, first_wait) for features in periods for index in indices]
+    return table_of(ProgrammeRule, rules, len(periods), len(indices))
 
 
 def eligible_compartments(model: Model) -> Array:
     """Programme by compartment."""
-    names = model.compiled.table.compartments
-    programmes = programmes_of(model.compiled.agents.features[0])
-    eligible = np.ones((len(programmes), len(names)), bool)
-    for index, programme in enumerate(programmes):
-        if programme.group:
-            eligible[index] = np.isin(names, model.layout.groups[programme.group])
-    return eligible
+    return np.array([aimed_at(model.layout, rule) for rule in _rules(model)])
+
+
+class Moves(NamedTuple):
+    rules: Records[ProgrammeMoveRule]
+    ways_back: Array
+    bits: Array  # per compartment: a bit for each move whose time goes on running there
+
+
+def programme_moves(model: Model) -> Moves:
+    layout, programmes = model.layout, _rules(model)
+    rules = records(ProgrammeMoveRule, len(programmes), len(layout.names))
+    rules["to"] = [destinations(layout, programme) for programme in programmes]
+    ways, bits = np.zeros((0, len(layout.names)), np.int32), np.zeros(len(layout.names), np.int64)
+    for index, bit in np.asarray(programme_timers(model)).tolist():
+        if bit != NONE:
+            back = ways_back(layout, rules["to"][index])
+            rules["way_back"][index] = len(ways) + back.of_origin
+            ways = np.vstack([ways, back.to], dtype=np.int32)
+            bits[back.to[0] != NOWHERE] |= 1 << bit
+    return Moves(rules, ways, bits)
+
+
+def followers(model: Model) -> Array:
+    """For each column of the tallies: the programmes that it sets off, and then NONE."""
+    names, compiled, rules = column_names(model), model.compiled, _rules(model)
+    declared, events = len(model.all_programmes), compiled.table.event_names
+    first_event = len(names) - len(compiled.programme_counts) - len(events)
+    # One name can stand for a step of care, an event and a programme.
+    sources = [(name, LOG_NAMES.index(name)) for name in CARE_EVENTS]
+    of_care = len(sources)
+    sources += [(name, column) for column, name in enumerate(events, first_event)]
+    for rule, counts in zip(rules, compiled.count_names, strict=True):
+        sources += [(rule.name, _column(names, counts.served))] if rule.name else []
+    by_column: list[list[int]] = [[] for _ in names]
+    for index, rule in enumerate(rules):
+        for name, column in dict.fromkeys(sources if index < declared else sources[:of_care]):
+            if name in rule.on:
+                by_column[column].append(index)
+    table = np.full((len(names), 1 + max(map(len, by_column))), NONE, np.int32)
+    for row, indices in zip(table, by_column, strict=True):
+        row[: len(indices)] = indices
+    return table
 
 
 def first_rounds(features: Features) -> Records[Round]:
     """Each listed date, and the first of each programme's repeating rounds."""
     listed, repeating = [], []
-    for index, programme in enumerate(programmes_of(features)):
+    for index, programme in enumerate(features.all_programmes):
         listed += [Round(time=time, programme=index) for time in sorted(set(programme.at))]
         if programme.every:
             repeating.append(Round(time=programme.start, programme=index))
@@ -115,8 +238,10 @@ def stream_salts(model: Model) -> list[int]:
 
     Every seeded result with a programme depends on the exact text that is hashed here.
     """
-    names = [f"Programme {programme.name}" for programme in model.screening]
-    names += [f"Education {programme.name}" for programme in model.education]
+    names = [
+        f"{'Education' if programme.action == 'educate' else 'Programme'} {programme.name}"
+        for programme in model.all_programmes
+    ]
     namesakes_before = [names[:index].count(name) for index, name in enumerate(names)]
     return [
         zlib.crc32(f"{name} {count}".encode())

@@ -12,6 +12,7 @@ from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import InputError, Unsupported
 from ....models.model import Model
 from ....models.partner_numbers import leaving_rates, partner_hazards
+from ....models.programmes import CARE_OF_ACTION
 from ....models.schema.effects import cures_of, detectable
 from ....models.schema.values import DurationValues
 from ....models.table import CONSTANT, OUTSIDE, Array, Table, shares
@@ -110,7 +111,9 @@ def rows_by_source(table: Table) -> Array:
     return np.argsort(with_outside_last(table.source, table), kind="stable")
 
 
-def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentRule]:
+def compartment_rules(
+    spec: RunSpec, timed_event: Array, move_bits: Array
+) -> Records[CompartmentRule]:
     compiled, table = spec.model.compiled, spec.periods[0].table
     names = table.compartments
     timed = timed_event != NONE
@@ -120,6 +123,7 @@ def compartment_rules(spec: RunSpec, timed_event: Array) -> Records[CompartmentR
     rules["first_row"] = rules["end_row"] - rows
     np.bitwise_or.at(rules["timers"], table.source[timed], 1 << timed_event[timed])
     inside = rules[: len(names)]
+    inside["timers"] |= move_bits
     inside["side"] = compiled.sides
     inside["cell"] = cells_of(spec).of_compartment if compiled.agents.given else compiled.sides
     inside["prevalent"] = compiled.prevalent
@@ -153,7 +157,7 @@ def cure_rules(spec: RunSpec) -> Records[CureRule]:
     return rules
 
 
-def row_rules(spec: RunSpec, timed_event: Array) -> Records[RowRule]:
+def row_rules(spec: RunSpec, timed_event: Array, followers: Array) -> Records[RowRule]:
     model, table = spec.model, spec.periods[0].table
     rows = records(RowRule, len(table.names))
     rows["contact"] = np.where(table.is_contact, np.cumsum(table.is_contact) - 1, NONE)
@@ -164,8 +168,11 @@ def row_rules(spec: RunSpec, timed_event: Array) -> Records[RowRule]:
     rows["diagnosis"] = [
         event != OUTSIDE and model.events[event].diagnosis for event in table.event
     ]
+    # A diagnosis that is named for one of its own steps sets programmes off by that step.
+    is_a_step = rows["diagnosis"] & np.isin(table.names, CARE_OF_ACTION["test"])
+    rows["sets_off"] = (followers[rows["column"], 0] != NONE) & ~is_a_step
     resizes = (table.change.sum(axis=1) != 0) | (table.source == OUTSIDE)
-    rows["plain"] = ~(rows["diagnosis"] | table.replaces | resizes)
+    rows["plain"] = ~(rows["diagnosis"] | rows["sets_off"] | table.replaces | resizes)
     return rows
 
 

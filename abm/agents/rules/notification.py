@@ -1,7 +1,4 @@
-"""Partner notification, and the history of past partners that it searches.
-
-What a notified partner then does is `testing.answer_notification`.
-"""
+"""Reaching a person's partners, and the history of past partners that is searched for them."""
 
 import math
 
@@ -10,11 +7,12 @@ from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
 from ...kernel.references import prefetch
-from ..codes import CARE, NOTIFICATIONS, NOTIFY
+from ..codes import NOTIFICATIONS
 from ..graph.edges import next_end, partner_at
 from ..outcomes import note
 from ..state import AgentState, PastContact, compartment_of
-from .timers import set_timer, time_after
+from .eligibility import is_aimed_at, takes_a_place
+from .timers import first_programme_timer, set_timer, stream_of_programme, time_of_offer
 
 _FETCHED_AHEAD = 4  # entries of the history
 
@@ -49,42 +47,47 @@ def remember_contact(state: AgentState, person: int, partner: int) -> None:
 
 
 @compiled
-def _notify(state: AgentState, partner: int, index_case: int, steps: int) -> None:
-    record, stream = state.people[partner], state.streams[CARE]
+def _notify(state: AgentState, index: int, partner: int, index_case: int, steps: int) -> None:
+    record = state.people[partner]
     if record.last_search == state.totals.searches:  # a repeat partner has one chance
         return
     record.last_search = state.totals.searches
-    if uniform(stream) >= state.inputs.periods[state.sampler.now.period].notification_coverage:
+    programme = state.inputs.programmes[state.sampler.now.period, index]
+    if uniform(stream_of_programme(state, index)) >= programme.coverage:
+        return
+    if not (is_aimed_at(state, index, partner) and takes_a_place(state, index, partner)):
         return
     note(state, NOTIFICATIONS, partner, index_case)
     # Someone who is notified twice answers once, at the earlier time and with the more steps.
-    pending = state.timers[partner, NOTIFY]
+    timer = programme.offer_timer
+    pending, number = state.timers[partner, timer], timer - first_programme_timer(state)
     if pending != math.inf:
-        steps = max(steps, record.notification_steps)
-    record.notification_steps = steps
-    set_timer(state, partner, NOTIFY, min(pending, time_after(state, NOTIFY, stream)))
+        steps = max(steps, state.timer_notes[partner, number])
+    state.timer_notes[partner, number] = steps
+    set_timer(state, partner, timer, min(pending, time_of_offer(state, index)))
 
 
 @compiled
-def notify_partners(state: AgentState, person: int, steps: int) -> None:
+def notify_partners(state: AgentState, index: int, person: int, steps: int) -> None:
     """Present partners, then past ones back to the look-back. `steps` remain after this one."""
     state.totals.searches += 1
     end = int(state.people[person].first_end)
     while end != NONE:
-        _notify(state, partner_at(state, end), person, steps)
+        _notify(state, index, partner_at(state, end), person, steps)
         end = next_end(state, end)
-    if state.inputs.constants.look_back == 0:
+    look_back = state.inputs.programmes[0, index].look_back
+    if look_back == 0:
         return
     overwritten = max(state.totals.past_contacts - len(state.partner_history), 0)
     number = state.people[person].last_contact
     while number > overwritten:
         entry = _past_contact(state, number)
-        if entry.time < state.sampler.now.time - state.inputs.constants.look_back:
+        if entry.time < state.sampler.now.time - look_back:
             return
         side = 1 if entry.person[1] == person else 0
         partner = int(entry.person[1 - side])
         # The partner may have left, and a newcomer may have their slot.
         occupied = compartment_of(state, partner) != NONE
         if occupied and state.people[partner].identity == entry.identity[1 - side]:
-            _notify(state, partner, person, steps)
+            _notify(state, index, partner, person, steps)
         number = entry.earlier[side]

@@ -1,71 +1,61 @@
-"""Offers of screening and of education: at a rate, in rounds, or on entry."""
+"""When programmes make their offers: at a rate, in rounds, on entry, or when a timer fires."""
 
 import math
 
 from ...events.moves import already_done, dates_past
 from ...kernel.indexed_sets import NONE, pick
 from ...kernel.jit import compiled, inlined
-from ...kernel.random import foresee_below, uniform
+from ...kernel.random import below, foresee_below, uniform
 from ...kernel.references import prefetch
-from ..codes import EDUCATED, EDUCATION_ENDS, IN_USE, LESSONS, PROGRAMMES, ROUND
-from ..outcomes import note
+from ..codes import IN_USE, PROGRAMMES, ROUND
 from ..queue import schedule
 from ..state import AgentState, compartment_of
-from .attributes import set_flag
-from .testing import run_test
-from .timers import prefetch_with_timers, set_timer, time_after
-
-_AGE_ROUNDING = 1e-12  # years; so that someone who enters at `min_age` is old enough
+from .actions import act, go_back
+from .eligibility import begin_stretch, can_act_on, is_aimed_at, is_in_force, takes_a_place
+from .timers import first_programme_timer, prefetch_with_timers, set_timer, time_of_offer
 
 
-@inlined
-def _is_eligible(state: AgentState, index: int, person: int) -> bool:
-    inputs, now, record = state.inputs, state.sampler.now, state.people[person]
-    programme = inputs.programmes[now.period, index]
-    age = now.time - record.born + _AGE_ROUNDING
-    if state.totals.burning_in and not programme.educates:
-        return False
-    if state.totals.burning_in or now.time < 0:
-        # Before time 0 an age can be below that of entry. If ages are given, the person has not
-        # entered yet. If not, they never leave, and stay at that age until time 0.
-        if inputs.constants.ages_given and age < inputs.age_edges[0]:
-            return False
-        age = max(age, inputs.age_edges[0])
-    level = inputs.classes[record.activity].level
-    return (
-        inputs.eligible[index, compartment_of(state, person)]
-        and programme.min_age <= age < programme.max_age
-        and programme.min_activity <= level <= programme.max_activity
-        and (record.active or not programme.only_active)
-    )
-
-
-@inlined
-def _educate(state: AgentState, index: int, person: int) -> None:
-    record, programme = state.people[person], state.inputs.programmes[0, index]
-    note(state, LESSONS, person, NONE)
-    until = time_after(state, programme.wait, state.sampler.streams[PROGRAMMES + index])
-    # A repeat starts the clock again, but another programme's lesson never shortens it.
-    lasts = state.timers[person, EDUCATION_ENDS] if record.flag_bits & EDUCATED else -math.inf
-    if record.educated_by == index or until > lasts:
-        record.educated_by = index
-        set_timer(state, person, EDUCATION_ENDS, until)
-    set_flag(state, person, EDUCATED, True)
+@compiled
+def _serve(state: AgentState, index: int, person: int) -> None:
+    is_eligible = is_aimed_at(state, index, person) and can_act_on(state, index, person)
+    if is_eligible and takes_a_place(state, index, person):
+        act(state, index, person)
 
 
 @compiled
 def _offer(state: AgentState, index: int, person: int) -> None:
-    now = state.sampler.now
-    programme = state.inputs.programmes[now.period, index]
+    programme = state.inputs.programmes[state.sampler.now.period, index]
     # Drawn first, so that the same people are reached whatever the infection has done.
     reached = uniform(state.sampler.streams[PROGRAMMES + index]) < programme.coverage
-    in_force = programme.start <= now.time <= programme.end
-    if not (reached and in_force and _is_eligible(state, index, person)):
+    if not (reached and is_in_force(state, index)):
         return
-    if programme.educates:
-        _educate(state, index, person)
-    else:
-        run_test(state, person, state.inputs.constants.notification_steps)
+    if programme.offer_timer == NONE:
+        _serve(state, index, person)
+    else:  # those who enter together queue for its places
+        set_timer(state, person, programme.offer_timer, time_of_offer(state, index))
+
+
+@compiled
+def programme_timer_fires(state: AgentState, number: int, person: int) -> None:
+    """`number` is the timer's place in `inputs.programme_timers`."""
+    timer, totals = state.inputs.programme_timers[number], state.totals
+    index, remembered = int(timer.programme), int(state.timer_notes[person, number])
+    if timer.bit != NONE:
+        go_back(state, index, person, remembered)
+    elif not state.inputs.programmes[0, index].partners:
+        _serve(state, index, person)
+    elif can_act_on(state, index, person):  # a partner got their place when they were told
+        totals.acting, totals.steps_left = index + 1, remembered
+        act(state, index, person)
+        totals.acting = 0
+
+
+@compiled
+def queue_programme_timers(state: AgentState, person: int) -> None:
+    """For a run that has been taken over from a model which numbered them otherwise."""
+    for number in range(len(state.inputs.programme_timers)):
+        timer = first_programme_timer(state) + number
+        schedule(state, state.timers[person, timer], timer, person)
 
 
 @inlined
@@ -138,10 +128,29 @@ def schedule_rounds_to_come(state: AgentState) -> None:
 
 
 @compiled
-def hold_round(state: AgentState, index: int) -> None:
+def _offer_in_random_order(state: AgentState, index: int) -> None:
+    """Slots are in the order of the compartments, which must not decide who gets a place."""
+    queue, people = state.movers, 0
     for person in range(state.totals.people_used):
         if compartment_of(state, person) != NONE:
-            _offer(state, index, person)
+            position = below(state.sampler.streams[PROGRAMMES + index], people + 1)
+            queue[people] = queue[position]
+            queue[position] = person
+            people += 1
+    for position in range(people):
+        _offer(state, index, int(queue[position]))
+
+
+@compiled
+def hold_round(state: AgentState, index: int) -> None:
+    if state.inputs.programmes[0, index].renewal == 0:
+        begin_stretch(state, index, state.places[index].stretch + 1)
+    if state.inputs.constants.has_capacities:
+        _offer_in_random_order(state, index)
+    else:
+        for person in range(state.totals.people_used):
+            if compartment_of(state, person) != NONE:
+                _offer(state, index, person)
     programme = state.inputs.programmes[0, index]
     if programme.every > 0:
         # Counted from one origin, so that rounding errors do not build up.

@@ -1,4 +1,4 @@
-"""Tests, diagnoses and treatment. `steps` is how many steps of partner notification remain."""
+"""Tests, diagnoses and treatment."""
 
 import math
 
@@ -11,7 +11,6 @@ from ..codes import (
     DIAGNOSED,
     DIAGNOSES,
     DIAGNOSIS_ENDS,
-    RETEST,
     TESTS,
     TREATMENT_TIMER,
     TREATMENTS,
@@ -20,7 +19,7 @@ from ..outcomes import note, note_change
 from ..state import AgentState, compartment_of
 from .attributes import set_flag
 from .compartments import move_person
-from .notification import notify_partners
+from .follow_up import note_and_follow, set_off
 from .timers import set_timer, time_after
 
 
@@ -33,50 +32,42 @@ def treat(state: AgentState, person: int) -> None:
         outcome += 1
     after = state.inputs.cures[period, before, outcome].to
     note_change(state, TREATMENTS, person, NONE, before, after)
+    set_off(state, TREATMENTS, person)
     if after != before:
         state.sampler.now.other_events += 1
         move_person(state, person, int(after))
 
 
 @compiled
-def diagnose(state: AgentState, person: int, steps: int) -> None:
+def diagnose(state: AgentState, person: int) -> None:
     """What follows a positive test, besides treatment."""
     note(state, DIAGNOSES, person, NONE)
     set_flag(state, person, DIAGNOSED, True)
-    if not len(state.timers):  # then the model has none of what follows
-        return
-    stream, chances = state.streams[CARE], state.inputs.periods[state.sampler.now.period]
-    set_timer(state, person, DIAGNOSIS_ENDS, time_after(state, DIAGNOSIS_ENDS, stream))
-    retest = time_after(state, RETEST, stream)
-    if uniform(stream) < chances.retest_coverage:
-        set_timer(state, person, RETEST, retest)
-    if steps > 0 and chances.notification_coverage > 0:
-        notify_partners(state, person, steps - 1)
+    if len(state.timers):
+        ends = time_after(state, DIAGNOSIS_ENDS, state.streams[CARE])
+        set_timer(state, person, DIAGNOSIS_ENDS, ends)
+    set_off(state, DIAGNOSES, person)
 
 
 @compiled
-def run_test(state: AgentState, person: int, steps: int) -> bool:
-    """Whether it is positive. Someone who is waiting for treatment is not tested again."""
-    if state.timers[person, TREATMENT_TIMER] != math.inf:
+def run_test(state: AgentState, person: int, programme: int) -> bool:
+    """Whether it is positive. With NONE for the programme, it is the test of [testing]."""
+    if state.timers[person, TREATMENT_TIMER] != math.inf:  # they are waiting for treatment
         return False
-    note(state, TESTS, person, NONE)
-    inputs, stream = state.inputs, state.streams[CARE]
-    chances = inputs.periods[state.sampler.now.period]
+    note_and_follow(state, TESTS, person)
+    inputs, stream, period = state.inputs, state.streams[CARE], state.sampler.now.period
+    sensitivity = inputs.periods[period].sensitivity
+    specificity = inputs.periods[period].specificity
+    if programme != NONE:
+        sensitivity = inputs.programmes[period, programme].sensitivity
+        specificity = inputs.programmes[period, programme].specificity
     detectable = inputs.compartments[compartment_of(state, person)].detected
-    chance_positive = chances.sensitivity if detectable else 1 - chances.specificity
+    chance_positive = sensitivity if detectable else 1 - specificity
     if uniform(stream) >= chance_positive:
         return False
-    diagnose(state, person, steps)
+    diagnose(state, person)
     if inputs.waits[0, TREATMENT_TIMER].distribution == NEVER:  # no delay was given
         treat(state, person)
     else:
         set_timer(state, person, TREATMENT_TIMER, time_after(state, TREATMENT_TIMER, stream))
     return True
-
-
-@compiled
-def answer_notification(state: AgentState, person: int) -> None:
-    if state.inputs.constants.treats_partners:
-        treat(state, person)
-    else:
-        run_test(state, person, int(state.people[person].notification_steps))

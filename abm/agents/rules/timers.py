@@ -3,13 +3,28 @@
 import math
 
 from ...kernel.distributions import draw_duration, draw_time_left
+from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
-from ...kernel.random import Stream
+from ...kernel.random import Stream, uniform
 from ...kernel.references import prefetch
-from ..codes import ATTRIBUTES, DURATIONS, TIMED_EVENTS
+from ..codes import ATTRIBUTES, CARE, DURATIONS, PROGRAMMES, TIMED_EVENTS
 from ..graph.edges import prefetch_person
 from ..queue import schedule
 from ..state import AgentState, compartment_of
+
+# As a share of the date. It is too little to carry an offer past a report of the same date.
+_JITTER = 2e-13
+_EARLIEST_JITTERED = 1e-3  # years; nearer to time 0, the jitter is as it is here
+
+
+@inlined
+def first_programme_timer(state: AgentState) -> int:
+    return TIMED_EVENTS + state.inputs.constants.timed_events
+
+
+@inlined
+def timer_count(state: AgentState) -> int:
+    return first_programme_timer(state) + len(state.inputs.programme_timers)
 
 
 @compiled
@@ -26,10 +41,28 @@ def time_after(state: AgentState, wait: int, stream: Stream) -> float:
     return now.time + draw_duration(state.inputs.waits[now.period, wait], stream, False)
 
 
+@inlined
+def stream_of_programme(state: AgentState, index: int) -> Stream:
+    """Retests and notification have no stream of their own."""
+    if PROGRAMMES + index < len(state.sampler.streams):
+        return state.sampler.streams[PROGRAMMES + index]
+    return state.streams[CARE]
+
+
+@compiled
+def time_of_offer(state: AgentState, index: int) -> float:
+    """After the programme's delay. Where places can run out, chance settles ties, and not slots."""
+    stream = stream_of_programme(state, index)
+    time = time_after(state, state.inputs.programmes[0, index].delay, stream)
+    if state.inputs.constants.has_capacities and time != math.inf:
+        time += max(abs(time), _EARLIEST_JITTERED) * _JITTER * uniform(stream)
+    return time
+
+
 @compiled
 def stop_timers(state: AgentState, person: int) -> None:
     if len(state.timers):
-        for timer in range(TIMED_EVENTS + state.inputs.constants.timed_events):
+        for timer in range(timer_count(state)):
             state.timers[person, timer] = math.inf
 
 
@@ -38,7 +71,7 @@ def prefetch_with_timers(state: AgentState, person: int) -> None:
     prefetch_person(state, person)
     prefetch(state.timers, (person, 0))
     # The last of a person's timers is in the next cache line.
-    prefetch(state.timers, (person, TIMED_EVENTS + state.inputs.constants.timed_events - 1))
+    prefetch(state.timers, (person, timer_count(state) - 1))
 
 
 @inlined
@@ -56,7 +89,10 @@ def stream_of_event(state: AgentState, event: int) -> Stream:
 
 @compiled
 def keep_event_timers(state: AgentState, person: int, under_way: bool) -> None:
-    """A timed event's timer runs for as long as the person is in any of its compartments."""
+    """A timed event's timer runs for as long as the person is in any of its compartments.
+
+    So does the time of a programme's move, in the compartments that it can be undone from.
+    """
     inputs, now = state.inputs, state.sampler.now
     running = inputs.compartments[compartment_of(state, person)].timers
     if state.totals.burning_in:
@@ -69,3 +105,7 @@ def keep_event_timers(state: AgentState, person: int, under_way: bool) -> None:
             wait = inputs.waits[now.period, timer]
             left = draw_time_left(wait, stream_of_event(state, event), under_way)
             set_timer(state, person, timer, now.time + left)
+    for number in range(len(inputs.programme_timers)):
+        bit = inputs.programme_timers[number].bit
+        if bit != NONE and not has_bit(running, bit):
+            state.timers[person, first_programme_timer(state) + number] = math.inf

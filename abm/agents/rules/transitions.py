@@ -9,20 +9,25 @@ from ..outcomes import note, note_change
 from ..state import AgentState, compartment_of
 from .compartments import move_person
 from .demography import add_person, remove_person, replace_person
+from .follow_up import note_and_follow, set_off
 from .testing import diagnose
 from .timers import keep_event_timers, stream_of_event
 
 
 @compiled
 def _fire_rare(state: AgentState, index: int, person: int, infector: int) -> None:
-    """A row that brings or removes people, or that is a diagnosis."""
+    """A row that brings or removes people, that is a diagnosis, or that a programme follows."""
     sampler, rule = state.sampler, state.inputs.rows[index]
     row, destination = sampler.rows[index], sampler.products[index, 0]
     if row.replaces and not row.changes_counts:
         sampler.now.other_events += 1
+    if rule.sets_off and person != NONE:  # first, since a leaver is about to lose their partners
+        set_off(state, int(rule.column), person)
     if person == NONE:
         newcomer = add_person(state, destination, NONE)
         note(state, rule.column, newcomer, NONE)
+        if rule.sets_off:
+            set_off(state, int(rule.column), newcomer)
     elif destination == NONE or row.replaces:
         note_change(state, rule.column, person, infector, compartment_of(state, person), NONE)
         if row.replaces:
@@ -34,9 +39,9 @@ def _fire_rare(state: AgentState, index: int, person: int, infector: int) -> Non
         note_change(state, rule.column, person, infector, before, destination)
         move_person(state, person, destination)
         if rule.diagnosis:  # the row itself is the test and the treatment
-            note(state, TESTS, person, NONE)
-            diagnose(state, person, state.inputs.constants.notification_steps)
-            note(state, TREATMENTS, person, NONE)
+            note_and_follow(state, TESTS, person)
+            diagnose(state, person)
+            note_and_follow(state, TREATMENTS, person)
     for birth in range(1, sampler.now.most_products):
         if sampler.products[index, birth] != NONE:
             add_person(state, sampler.products[index, birth], person)

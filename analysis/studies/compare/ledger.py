@@ -27,7 +27,8 @@ _AGENT_COUNTS = OUTCOMES[REINFECTIONS:]
 def measures(arms: list[Scenario]) -> list[str]:
     """What is recorded of each run of each arm. An arm that lacks an event counts none of it."""
     events = dict.fromkeys(name for arm in arms for name in firing_names(arm))
-    return [*_NOT_COUNTS, "infections", *_AGENT_COUNTS, *events]
+    counts = dict.fromkeys(name for arm in arms for name in arm.compiled.programme_counts)
+    return [*_NOT_COUNTS, "infections", *_AGENT_COUNTS, *events, *counts]
 
 
 def _in_force(variant: Scenario, amount: Any, kind: AmountKind, times: Array) -> Array:
@@ -49,6 +50,10 @@ def _flows(variant: Scenario, output: Output, times: Array) -> dict[str, Array]:
     for name in _AGENT_COUNTS:
         # An engine without individuals has no strata, so these sums are 0.
         flows[name] = np.diff(output.strata[..., OUTCOMES.index(name)].sum(axis=-1), axis=1)
+    if output.columns.programme_counts:
+        counts = output.strata[..., -output.columns.programme_counts :].sum(axis=-2)
+        by_name = np.moveaxis(np.diff(counts, axis=1), -1, 0)
+        flows |= dict(zip(variant.compiled.programme_counts, by_name, strict=True))
     with located("economics.test_rate"):
         rates = _in_force(variant, variant.economics.test_rate, "rate", times)
     flows["tests"] = flows["tests"] + years.sum(axis=-1) * rates

@@ -1,16 +1,15 @@
 """A paragraph on the model and how it is solved, for an author to adapt."""
 
-import math
 from collections.abc import Iterator
 
 from .... import __version__
 from ....models.describing.flows import flow_chart
-from ....models.schema.calendar import Calendar
-from ....models.schema.values import DurationValues, ProgrammeValues
+from ....models.schema.values import DurationValues
 from ....scenarios.scenario import Scenario
 from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
 from ...results.words import features_text
+from .programmes import programme_sentences
 
 
 def _compartments(scenario: Scenario) -> Iterator[str]:
@@ -65,43 +64,6 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
         yield f"People belonged to {len(agents.levels.level)} classes of sexual activity."
 
 
-def _range(least: float, limit: float | None, up_to: str = "to") -> str:
-    return f"{least:g} and over" if limit is None else f"{least:g} {up_to} {limit:g}"
-
-
-def _whom(programme: ProgrammeValues) -> str:
-    traits = []
-    if programme.min_age or programme.max_age is not None:
-        traits.append(f" aged {_range(programme.min_age, programme.max_age, 'to under')}")
-    if programme.min_activity or programme.max_activity is not None:
-        traits.append(
-            f" with an activity of {_range(programme.min_activity, programme.max_activity)}"
-        )
-    people = f"the group {programme.group}" if programme.group else "people"
-    return f" to {people}{''.join(traits)}" if traits or programme.group else ""
-
-
-def _offers(what: str, programme: ProgrammeValues, calendar: Calendar) -> str:
-    start, end = programme.start, math.inf if programme.end is None else programme.end
-    if programme.at:
-        dates = [calendar.name(date) for date in sorted(programme.at) if start <= date <= end]
-        when = f"in {counted(len(dates), 'round')}" + f" (at {listed(dates)})" * bool(dates)
-    else:
-        when = "on entry"
-        if programme.rate is not None:
-            when = f"at {number(programme.rate, 3)} a year"
-        elif programme.every is not None:
-            when = (
-                "in yearly rounds"
-                if programme.every == 1
-                else f"in rounds every {number(programme.every, 3)} years"
-            )
-        when += " from the start of the burn-in" if start < 0 else f" from {calendar.name(start)}"
-        when += " on" if programme.end is None else f" to {calendar.name(end)}"
-    uptake = percent(programme.coverage)
-    return f"{what} was offered{_whom(programme)} {when}, with an uptake of {uptake}."
-
-
 def _care(scenario: Scenario) -> Iterator[str]:
     # Those of time 0, in which a programme that is under way starts in the burn-in.
     features = scenario.whole_run_features[-len(scenario.compiled.periods)]
@@ -116,19 +78,13 @@ def _care(scenario: Scenario) -> Iterator[str]:
             f"Condoms were used in {listed(shares)} of acts, and each removed "
             f"{percent(features.condoms.efficacy)} of the risk."
         )
-    if features.screening or features.notification:
+    if scenario.has_programme_to("test", "treat") or features.notification:
         testing = features.testing
         yield (
             f"A test had a sensitivity of {percent(testing.sensitivity)} and a specificity of "
             f"{percent(testing.specificity)}, and {percent(testing.failure)} of treatments failed."
         )
-    programmes = [("Screening", programme) for programme in features.screening]
-    programmes += [("Education", programme) for programme in features.education]
-    for what, programme in programmes:
-        yield _offers(what, programme, scenario.calendar)
-    if notification := features.notification:
-        verb = "treated" if notification.action == "treat" else "tested"
-        yield f"After a diagnosis, {percent(notification.coverage)} of partners were {verb}."
+    yield from programme_sentences(features, scenario.calendar)
 
 
 def _solving(scenario: Scenario) -> Iterator[str]:

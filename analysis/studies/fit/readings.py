@@ -30,7 +30,8 @@ def questions_in(scenario: Scenario, rows: pd.DataFrame) -> list[Question]:
 
 
 def countable(scenario: Scenario) -> list[str]:
-    return list(dict.fromkeys([INCIDENCE, *scenario.compiled.table.event_names, *CARE]))
+    named = *scenario.compiled.table.event_names, *scenario.compiled.programme_counts
+    return list(dict.fromkeys([INCIDENCE, *named, *CARE]))
 
 
 def is_a_census(scenario: Scenario, event: str) -> bool:
@@ -46,7 +47,7 @@ def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
         return incidence
     is_event = np.array([event == outcome for event in table.names])
     # Screening, notification and retests diagnose people outside the event table.
-    by_programme = scenario.screening or scenario.notification or scenario.testing.retest_after
+    by_programme = scenario.treats
     if outcome == "diagnoses" and not (is_event.any() or by_programme):
         is_event = np.array(
             [event >= 0 and scenario.events[event].diagnosis for event in table.event]

@@ -29,7 +29,7 @@ def _means(scenario: Scenario, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[s
     by_variable = margins.groupby([*KEYS, "variable"])["mean"]
     means = by_variable.mean().unstack().reindex(groups)
     totals = by_variable.sum().unstack().reindex(groups)
-    seen = [name for name in counted_names(scenario) if totals[name].any()]
+    seen = [name for name in counted_names(scenario) if name in totals and totals[name].any()]
     yearly = 1000 * totals[seen].div(means["people"] * scenario.times[-1], axis=0)
     shown = pd.concat([means["prevalence"], yearly], axis=1)
     shown = shown.rename(columns=lambda name: name.removesuffix(" events"))

@@ -1,0 +1,74 @@
+"""What a programme does to someone. A new action has a code, a name in the schema, and a branch."""
+
+import math
+
+from ...kernel.indexed_sets import NONE
+from ...kernel.jit import compiled, inlined
+from ..codes import EDUCATE, EDUCATED, EDUCATION_ENDS, LESSONS, MOVE, TEST, TREAT
+from ..outcomes import note_change
+from ..state import AgentState, compartment_of
+from .attributes import set_flag
+from .compartments import move_person
+from .follow_up import note_and_follow, set_off
+from .testing import run_test, treat
+from .timers import first_programme_timer, set_timer, stream_of_programme, time_after
+
+
+@inlined
+def _end_of_effect(state: AgentState, index: int) -> float:
+    lasts = state.inputs.programmes[0, index].lasts
+    return time_after(state, lasts, stream_of_programme(state, index))
+
+
+@compiled
+def _educate(state: AgentState, index: int, person: int) -> None:
+    record = state.people[person]
+    note_and_follow(state, LESSONS, person)
+    until = _end_of_effect(state, index)
+    # A repeat starts the clock again, but another programme's lesson never shortens it.
+    lasts = state.timers[person, EDUCATION_ENDS] if record.flag_bits & EDUCATED else -math.inf
+    if record.educated_by == index or until > lasts:
+        record.educated_by = index
+        set_timer(state, person, EDUCATION_ENDS, until)
+    set_flag(state, person, EDUCATED, True)
+
+
+@compiled
+def _move(state: AgentState, index: int, person: int, destination: int) -> None:
+    origin, timer = compartment_of(state, person), state.inputs.programmes[0, index].end_timer
+    if destination != origin:
+        state.sampler.now.other_events += 1
+        move_person(state, person, destination)
+    if timer != NONE:
+        set_timer(state, person, timer, _end_of_effect(state, index))
+        if destination != origin:
+            state.timer_notes[person, timer - first_programme_timer(state)] = origin
+
+
+@compiled
+def go_back(state: AgentState, index: int, person: int, origin: int) -> None:
+    """The end of a move that lasts for a time."""
+    inputs, before = state.inputs, compartment_of(state, person)
+    after = int(inputs.ways_back[inputs.programme_moves[index, origin].way_back, before])
+    note_change(state, inputs.programmes[0, index].ended, person, NONE, before, after)
+    state.sampler.now.other_events += 1
+    move_person(state, person, after)
+
+
+@compiled
+def act(state: AgentState, index: int, person: int) -> None:
+    programme, before = state.inputs.programmes[0, index], compartment_of(state, person)
+    after = before
+    if programme.action == MOVE:
+        after = int(state.inputs.programme_moves[index, before].to)
+    if programme.served != NONE:
+        note_change(state, programme.served, person, NONE, before, after)
+        set_off(state, programme.served, person)
+    if programme.action == TEST:
+        run_test(state, person, index)
+    elif programme.action == TREAT:
+        treat(state, person)
+    elif programme.action == EDUCATE:
+        _educate(state, index, person)
+    elif programme.action == MOVE:
+        _move(state, index, person, after)
