@@ -1,6 +1,6 @@
 """Batches of numbered runs. Run i of a seed is the same whoever runs it, in whatever batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from ..models import limits
 from ..models.stages.staging import Stages
 from ..models.table import Array, Table
+from ..models.triggers import Memory
 from ..ode.timeline import JUST_BEFORE_0
 from .agents.graph.lineage import make_lineage
 from .agents.state import AgentState
@@ -17,6 +18,7 @@ from .agents.storage import make_state, with_room
 from .custom_rules import RunRequest, run_with_rules
 from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
+from .events.memory import memory_of, with_longer_rings, with_memory
 from .events.sampler import EventSampler
 from .gauges import gauged
 from .halting import halt_flag, raise_if_stopped
@@ -39,6 +41,7 @@ class RunSegment(NamedTuple):
     since: float
     counts: Array | None = None  # run by compartment, in place of the model's own start
     number: int = 0  # each has its own random numbers
+    memories: Sequence[Memory] | None = None  # that go with `counts`, for any triggers
 
     def adapted(self, first: int, sampler: EventSampler) -> EventSampler:
         """The sampler, made ready for runs `first`, `first` + 1, ... on this thread."""
@@ -138,9 +141,10 @@ class Ensemble:
             times = np.append(JUST_BEFORE_0, np.where(times == 0, JUST_BEFORE_0, times))
         segment = RunSegment(times, self.spec.since)
         endings, output = self.run_segment(segment, first, count, with_paths)
+        memories = output.memories
         if burns_in:
             output = Output(output.from_first().lines[:, 1:], output.columns)
-        return endings, self.as_declared(output)
+        return endings, replace(self.as_declared(output), memories=memories)
 
     @property
     def table_as_run(self) -> Table:
@@ -159,6 +163,8 @@ class Ensemble:
         endings, columns = records(Ending, count), self.columns.for_table(self.table_as_run)
         paths = np.zeros((count if with_paths else 0, len(segment.times), columns.width))
         key = key_of(self.seed) ^ np.uint64(segment.number)
+        memories: list[Memory] = []
+        remembers = with_paths and self.spec.periods[0].triggers
         if self.has_custom_rules:
             for index in range(count):
                 request = RunRequest(self.spec, self.seed, first + index)
@@ -166,15 +172,17 @@ class Ensemble:
                 endings[index : index + 1] = live.ending
                 if with_paths:
                     paths[index] = live.reported.lines
+                if remembers:
+                    memories.append(live.memory)
         elif self._lanes is None:
-            self._run_singly(key, first, segment, paths, endings)
+            self._run_singly(key, first, segment, paths, endings, memories if remembers else None)
         else:
             adapted = partial(segment.adapted, first)
             share_made = partial(self._share_made, segment, endings)
             work = (key, first, segment.times, paths, endings)
             if stopped := self._lanes.run(*work, adapted, share_made):
                 raise_if_stopped(stopped, self._as_run.periods)
-        return np.asarray(endings), Output(paths, columns)
+        return np.asarray(endings), Output(paths, columns, memories)
 
     def _share_made(self, segment: RunSegment, endings: Records[Ending], clocks: Array) -> float:
         """Of a batch whose unfinished runs have got to the times in `clocks`."""
@@ -198,9 +206,11 @@ class Ensemble:
         segment: RunSegment,
         paths: Array,
         endings: Records[Ending],
+        memories: list[Memory] | None = None,
         traced: bool = False,
     ) -> list[Array]:
-        arrays = self._take_arrays()
+        """Each run adds to any list of `memories`, so they are then made one at a time."""
+        arrays, periods = self._take_arrays(), self._as_run.periods
         done = 0
         cases = []
 
@@ -210,7 +220,10 @@ class Ensemble:
         while True:
             sampler = arrays.sampler if isinstance(arrays, AgentState) else arrays
             sampler = segment.adapted(first, sampler)
-            work = (key, first + done, segment.times, paths[done:], endings[done:])
+            last = len(endings) if memories is None else min(done + 1, len(endings))
+            memory = segment.memories[done] if segment.memories and memories is not None else None
+            sampler = with_memory(sampler, periods, memory, keeps_totals=False)
+            work = (key, first + done, segment.times, paths[done:last], endings[done:last])
             if isinstance(arrays, AgentState):
                 arrays.options.first_run = first
                 lineage = arrays.lineage
@@ -223,9 +236,17 @@ class Ensemble:
             else:
                 with gauged(share_made):
                     done += run_counts(sampler, *work)
+                arrays = sampler  # whose rings may have grown
+            if done < last:
+                raise_if_stopped(sampler, periods)
+                # An array ran short, so that run starts again.
+                if isinstance(arrays, AgentState):
+                    arrays = with_room(arrays)
+                else:
+                    arrays = with_longer_rings(sampler)
+                continue
+            if memories is not None and done:
+                memories.append(memory_of(sampler, periods, segment.times[-1]))
             if done == len(endings):
                 self._idle.append(arrays)
                 return cases
-            raise_if_stopped(sampler, self._as_run.periods)
-            if isinstance(arrays, AgentState):  # an array ran short, so that run starts again
-                arrays = with_room(arrays)

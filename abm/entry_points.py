@@ -8,6 +8,7 @@ import numpy as np
 from .agents.commands import carry_out_command
 from .agents.graph.lineage import end_tracing, is_full
 from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
+from .agents.queue import next_due, turn_wheel, wheel_is_due
 from .agents.rules.dated_moves import move_next_person
 from .agents.start import start_agents
 from .agents.state import AgentState
@@ -17,6 +18,8 @@ from .events.formula_bounds import expire_bounds, renew_bounds
 from .events.moves import begin_successor, find_next_move, just_after, just_before, next_change
 from .events.sampler import EventSampler
 from .events.thinning import check_progress, resize, retune
+from .events.triggers import slide_windows, switch_triggers, total_rows
+from .kernel.indexed_sets import NONE
 from .kernel.jit import compiled, entry_point
 from .kernel.records import Array, Numbers, Records
 from .kernel.references import by_reference
@@ -54,6 +57,38 @@ def _make_change(sampler: EventSampler, state: AgentState | None) -> None:
 
 
 @compiled
+def _count_recent_events(sampler: EventSampler, state: AgentState | None) -> None:
+    total_rows(sampler)
+    if state is not None:
+        for index in range(len(sampler.windows)):
+            window = sampler.windows[index]
+            if window.outcome != NONE:
+                window.total = 0.0
+                for stratum in range(len(state.tallies)):
+                    window.total += state.tallies[stratum, window.outcome]
+    slide_windows(sampler)
+
+
+@compiled
+def _follow_triggers(sampler: EventSampler, state: AgentState | None) -> bool:
+    """Whether any change began or ended. Rounds and timers that are due today come first."""
+    if state is not None:
+        today = just_after(sampler.now.time)
+        while wheel_is_due(state, today):
+            turn_wheel(state)
+        if next_due(state) <= today:
+            return False
+    if not switch_triggers(sampler):
+        return False
+    expire_bounds(sampler)
+    find_next_move(sampler)
+    if state is not None:
+        refresh_agents(state)
+    _take_up_rates(sampler, state)
+    return True
+
+
+@compiled
 def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> None:
     """Run to a time, through any dated changes on the way, unless the status stops it first.
 
@@ -63,15 +98,21 @@ def _advance(sampler: EventSampler, state: AgentState | None, until: float) -> N
     now, end = sampler.now, just_after(until)
     while now.status == RUNNING or now.status == BOUNDS_EXPIRED:
         now.status = RUNNING
+        if now.has_triggers:
+            _count_recent_events(sampler, state)
+            if now.status != RUNNING:
+                return
         change = next_change(sampler)
         if change <= just_after(now.time):
             _make_change(sampler, state)
             continue
-        check_progress(sampler)
+        if now.has_triggers and _follow_triggers(sampler, state):
+            continue
+        check_progress(sampler, False)
         if now.status == RUNNING and now.bounds_end <= now.time:
             renew_bounds(sampler)
             _take_up_rates(sampler, state)
-        pause = min(change, now.bounds_end)
+        pause = min(change, now.bounds_end, now.window_due)
         if state is None:
             advance_counts(sampler, min(pause, end))
         else:
@@ -102,7 +143,7 @@ def _run_batch(
             else:
                 start_agents(state, key, first + run)
             if now.status == RUNNING:
-                check_progress(sampler)
+                check_progress(sampler, False)
         for step in range(len(times)):
             if times[step] > now.since and (len(paths) or step == last_step):
                 _advance(sampler, state, times[step])

@@ -11,6 +11,7 @@ import numpy as np
 from ..models.model import Model
 from ..models.programmes import rules_of
 from ..models.table import Array
+from ..models.triggers import Memory
 from ..ode.timeline import JUST_BEFORE_0
 from .custom_rules import RunRequest, run_with_rules
 from .ensemble import Ensemble, RunSegment
@@ -31,18 +32,26 @@ def forked_counts(
     stretches = list(pairwise([*dates, times[-1]]))
 
     def segments(ensemble: Ensemble, counts: Array, first: int) -> list[Output]:
-        parts = []
+        parts, memories = [], remembered[first]
         for number, (since, until) in enumerate(stretches[first:], first + 1):
-            segment = RunSegment(times[(times >= since) & (times <= until)], since, counts, number)
+            within = times[(times >= since) & (times <= until)]
+            segment = RunSegment(within, since, counts, number, memories)
             _, output = ensemble.run_segment(segment, runs.start, len(runs))
             parts.append(output)
-            counts = output.counts[:, -1]
+            counts, memories = output.counts[:, -1], output.memories
         return parts
 
     shared = _ensemble(comparator, "counts", times, seed)
     until_the_first = RunSegment(np.array([dates[0] or JUST_BEFORE_0]), shared.spec.since)
     _, at_the_first = shared.run_segment(until_the_first, runs.start, len(runs))
+
+    def memories_after(output: Output, date: float) -> list[Memory]:
+        memories = output.memories or [Memory()] * len(runs)
+        return [replace(memory, is_whole=date == shared.spec.since) for memory in memories]
+
+    remembered = [memories_after(at_the_first, dates[0])]
     history = segments(shared, at_the_first.counts[:, 0], 0)
+    remembered += map(memories_after, history, dates[1:])
     outputs = [shared.as_declared(reduce(Output.followed_by, history))]
     for fork in forks:
         arm = _ensemble(fork.model, "counts", times, seed)

@@ -9,8 +9,9 @@ import numpy as np
 from ..models.compiled import Period
 from ..models.errors import Unsupported
 from ..models.table import Array
+from ..models.triggers import endless_switching
 from ..ode.meanfield import bad_rate
-from .events.codes import BAD_RATE, BROKEN_BOUND, HALTED, TOO_MANY
+from .events.codes import BAD_RATE, BROKEN_BOUND, ENDLESS_SWITCHING, HALTED, TOO_MANY
 
 if TYPE_CHECKING:
     from .events.sampler import EventSampler
@@ -38,6 +39,8 @@ def raise_if_stopped(sampler: "EventSampler", periods: Sequence[Period]) -> None
             f"the population grew past {now.most_people:,.0f} by year "
             f"{now.time:.3g}; balance arrivals and departures, or shorten run.until"
         )
+    if now.status == ENDLESS_SWITCHING:
+        raise endless_switching(periods[0].triggers[now.faulty_row].name, now.time)
     table = periods[now.period].table
     if now.status == BAD_RATE:
         counts = sampler.compartments["count"][: now.outside]

@@ -4,6 +4,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import networkx as nx
@@ -15,6 +16,7 @@ from ..models.model import Model
 from ..models.networks.network import kept_name
 from ..models.schema.people import TRAITS
 from ..models.table import Array
+from ..models.triggers import Memory
 from ..ode.timeline import JUST_BEFORE_0, ON_TIME
 from .agents import commands
 from .agents.codes import EDUCATED, IGNORED, IN_USE, LOGGED, SAME_SEX, WATCHED
@@ -25,6 +27,7 @@ from .agents.state import LogEntry
 from .agents.storage import copy_state, essentials, make_state, with_room
 from .entry_points import CARRY_ON, COMMAND, run_agents
 from .events.codes import PAUSED, RUNNING
+from .events.memory import memory_of, with_memory
 from .halting import halt_flag, raise_if_stopped
 from .kernel.indexed_sets import NONE, members_of
 from .kernel.random import key_of
@@ -219,6 +222,9 @@ class LiveRun:
                 "the names of events and programmes cannot change in a run that is logged or "
                 "reported"
             )
+        memory = self.memory
+        if self.years == self._spec.periods[0].start:  # so no window can have missed anything
+            memory = replace(memory, is_whole=True)
         self.model = model
         self._spec = for_model(self._spec, model)
         self.names = names
@@ -227,8 +233,15 @@ class LiveRun:
             blank.log.level[: len(old.log.level)] = old.log.level[:]
         self.arrays = handed_over(old, before, blank, model)
         self.arrays.sampler.now.since = max(self.years, old.sampler.now.time)
+        sampler = with_memory(self.arrays.sampler, self._spec.periods, memory, keeps_totals=True)
+        self.arrays = self.arrays._replace(sampler=sampler)
         self.act(commands.TAKE_OVER, 0, self._number)
         take_totals(old.sampler, old_table, self.arrays.sampler, self._spec.periods[0].table)
+
+    @property
+    def memory(self) -> Memory:
+        """Of the changes that the state sets off."""
+        return memory_of(self.arrays.sampler, self._spec.periods, self.years)
 
     def reseed(self, seed: int) -> None:
         # A key that no run starts from, so that no draw of the past is made again.

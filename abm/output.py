@@ -1,11 +1,13 @@
 """What runs report at each time, by name. The ODE reports in the same columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..models.stages.staging import Stages
 from ..models.table import Array, Table
+from ..models.triggers import Memory
 from .agents.codes import INCIDENCE, OUTCOMES
 
 
@@ -82,6 +84,7 @@ class Output:
 
     lines: Array
     columns: Columns
+    memories: Sequence[Memory] = ()  # if the state sets off any change: each run's, at its end
 
     @property
     def counts(self) -> Array:

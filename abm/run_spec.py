@@ -65,7 +65,9 @@ class RunSpec:
     def features(self) -> Sequence[Features]:
         """For each of the periods."""
         model = self.model
-        features = model.whole_run_features if self.since < 0 else model.compiled.agents.features
+        features = (
+            model.in_every_mode if self.since < 0 else model.compiled.in_every_mode
+        ).features
         return features[: len(self.periods)]
 
     @property
@@ -83,7 +85,8 @@ class RunSpec:
 
 
 def trajectory_spec(model: Model) -> RunSpec:
-    return RunSpec(model, model.whole_run, model.compiled.start, since=model.whole_run[0].start)
+    periods = model.in_every_mode.periods
+    return RunSpec(model, periods, model.compiled.start, since=periods[0].start)
 
 
 def carried_over(people: Array, before: Sequence[str], after: Sequence[str]) -> Array:

@@ -1,5 +1,6 @@
 """What solvers read: a declared model with every amount worked out and every name resolved."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
-from .features import Feature, Kind, left_out, of_contacts, of_durations, of_individuals
+from .features import TRIGGERED, Feature, Kind, left_out, of_contacts, of_durations, of_individuals
 from .layout import Layout
 from .mixing import PartnerPools
 from .networks.network import Network
@@ -21,6 +22,7 @@ from .schema.parameters import Values
 from .schema.values import Features
 from .stages.staging import Stages, shape_of
 from .table import Array, Table
+from .triggers import Trigger, Window, WindowKey, windows_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,25 @@ class Period:
     table: Table
     pairing: Pairing
     mixing: PartnerPools | None  # among strata, if they shape contacts; the table has it worked in
+    # Only in a list that has the periods of every mode; see `triggers`.
+    triggers: tuple[Trigger, ...] = ()
+
+
+class Stretches(NamedTuple):
+    """Periods, and what agents need of each."""
+
+    periods: Sequence[Period]
+    features: Sequence[Features]
+
+
+def by_mode(periods: Sequence[Period]) -> list[Sequence[Period]]:
+    """The dated periods of each mode. With no triggers, there is one."""
+    dated = len(periods) // (1 + sum(trigger.mode for trigger in periods[0].triggers))
+    return [periods[first : first + dated] for first in range(0, len(periods), dated)]
+
+
+def windows_of(periods: Sequence[Period]) -> dict[WindowKey, Window]:
+    return windows_in(trigger for period in periods for trigger in period.triggers)
 
 
 def with_tables(periods: Sequence[Period], tables: Sequence[Table]) -> list[Period]:
@@ -39,7 +60,14 @@ def with_tables(periods: Sequence[Period], tables: Sequence[Table]) -> list[Peri
 
 
 def in_stages(periods: Sequence[Period], stages: Stages) -> list[Period]:
-    return with_tables(periods, stages.tables)
+    return [
+        replace(
+            period,
+            table=table,
+            triggers=tuple(each.over(stages.each, stages.each_row) for each in period.triggers),
+        )
+        for period, table in zip(periods, stages.tables, strict=True)
+    ]
 
 
 def from_date(periods: Sequence[Period], date: float) -> list[Period]:
@@ -126,6 +154,19 @@ class CompiledModel:
     person_level: Sequence[str]  # tables that well-mixed solvers leave out, besides [contacts]
     family: Family | None  # the formula that generated compartments and rows
     agents: AgentInputs
+    # If the state sets off any change: every mode's periods from time 0, and with any burn-in.
+    triggered: tuple[Stretches, Stretches] | None = None
+
+    @property
+    def in_every_mode(self) -> Stretches:
+        """From time 0. `periods` are those in which the state has set off no change."""
+        return (
+            self.triggered[0] if self.triggered else Stretches(self.periods, self.agents.features)
+        )
+
+    @property
+    def triggers(self) -> tuple[Trigger, ...]:
+        return self.in_every_mode.periods[0].triggers
 
     @property
     def table(self) -> Table:
@@ -158,7 +199,7 @@ class CompiledModel:
     @cached_property
     def features(self) -> list[Feature]:
         """All that it uses which some engine does not follow."""
-        table, people = self.table, self.agents.features
+        table, people = self.table, self.in_every_mode.features
         features = of_contacts(people[0].contacts.kind)
         features += [Feature(Kind.PERSON_LEVEL, name) for name in self.person_level]
         features += [feature for values in people for feature in of_individuals(values)]
@@ -167,12 +208,14 @@ class CompiledModel:
         in_time = {
             "rates of time": any(period.table.uses_time for period in self.periods),
             "dated changes": len(self.periods) > 1,
-            "moves on a date": table.moves,
+            "moves on a date": any(move.first < math.inf for move in table.moves),
             "screening with dates": any(
                 programme.start or programme.end for programme in people[0].screening
             ),
         }
         features += [Feature(Kind.TIME, name) for name in in_time if in_time[name]]
+        if self.triggered:
+            features.append(Feature(Kind.TRIGGERS, TRIGGERED))
         return list(dict.fromkeys(features))
 
     @cached_property
@@ -197,7 +240,7 @@ class CompiledModel:
     @property
     def has_one_off_contacts(self) -> bool:
         """Whether any contact is ever made outside a partnership."""
-        return any(period.pairing.casual > 0 for period in self.periods)
+        return any(period.pairing.casual > 0 for period in self.in_every_mode.periods)
 
     @property
     def infected(self) -> list[str]:
@@ -209,7 +252,9 @@ class CompiledModel:
         sides = int(self.sides.max()) + 1
         return sides * len(self.agents.age_edges) * len(self.agents.levels.level)
 
-    def require_well_mixed(self, *, follows_timers: bool = False) -> Sequence[Period]:
+    def require_well_mixed(
+        self, *, follows_timers: bool = False, follows_triggers: bool = False
+    ) -> Sequence[Period]:
         """The periods, for a solver in which everyone mixes at random. It warns of what is lost."""
         if not self.has_rates:
             raise Unsupported(
@@ -220,6 +265,8 @@ class CompiledModel:
         unsaid = Kind.PARTNERSHIPS | Kind.NETWORK | Kind.TIME
         if follows_timers:
             unsaid |= Kind.STAGES | Kind.SHAPE
+        if follows_triggers:
+            unsaid |= Kind.TRIGGERS
         missing = [part.name for part in left_out(self.features, unsaid) if not part.within]
         if missing:
             message = f"This well-mixed method leaves out {', '.join(missing)}."

@@ -12,6 +12,7 @@ from .schema.values import DurationValues, Features, NotificationValues, Program
 from .stages.staging import Stages, shape_of
 
 CONTACTS = "[contacts]"
+TRIGGERED = "the changes that the state sets off"
 
 
 class Kind(Flag):
@@ -24,6 +25,7 @@ class Kind(Flag):
     STAGES = auto()  # a duration that hidden stages give, or come close to
     SHAPE = auto()  # of a duration, beyond what stages give
     TIME = auto()  # rates of time, dated changes and moves, and programmes with dates
+    TRIGGERS = auto()  # changes that the state sets off
     RULES = auto()  # of a user's subclass of `Epidemic`
 
 

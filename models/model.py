@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from . import limits
-from .compiled import CompiledModel, Period
+from .compiled import CompiledModel, Period, Stretches
 from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
 from .compiling.partner_scale import default_scale
@@ -70,6 +70,12 @@ class Model(Declaration):
     def whole_run_features(self) -> Sequence[Features]:
         """For each of those periods."""
         return features_with_burn_in(self, self.compiled, self.whole_run)
+
+    @property
+    def in_every_mode(self) -> Stretches:
+        """Both of those, with a copy for each set of changes that the state may have set off."""
+        triggered = self.compiled.triggered
+        return triggered[1] if triggered else Stretches(self.whole_run, self.whole_run_features)
 
     def partner_scale(self, people: Array | None = None) -> float:
         """The factor from an event's well-mixed rate to its default hazard per partner.

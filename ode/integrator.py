@@ -4,7 +4,8 @@ import itertools
 import math
 import threading
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..models.infection_paths import imports_infection
 from ..models.linear import compact
 from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
+from ..models.triggers import Memory
 from .meanfield import at_risk, expected_firings, flow_jacobian, flows, rate_fault
 from .timeline import Jump, Segment, timeline
 from .troughs import (
@@ -267,20 +269,20 @@ class Integrator:
                     lines += (self._line(state, self.magnified) for state in states)
         return np.array(lines)[where]
 
-    def solution(self, end: float) -> Callable[[float], Array]:
-        """From any date up to `end` to the line then."""
-        times, interpolants = [], []
+    def _within(self, interpolant: Any, magnified: Magnified | None, date: float) -> Array:
+        return self._line(interpolant(date - self.since), magnified)
+
+    def interpolants(self, end: float) -> Generator[tuple[float, Callable[[float], Array]]]:
+        """The last date of each step, and the line at any date in it. Close it to stop early."""
         with LSODA_LOCK:
             for solver in self._steps(end - self.since):
-                times.append(solver.t)
-                interpolants.append((solver.dense_output(), self.magnified))
+                until = end if solver.status == "finished" else min(self.since + solver.t, end)
+                yield until, partial(self._within, solver.dense_output(), self.magnified)
 
-        def line_at(date: float) -> Array:
-            step = min(bisect_left(times, date - self.since), len(times) - 1)
-            interpolant, magnified = interpolants[step]
-            return self._line(interpolant(date - self.since), magnified)
-
-        return line_at
+    def solution(self, end: float) -> Callable[[float], Array]:
+        """From any date up to `end` to the line then."""
+        dates, within = zip(*self.interpolants(end), strict=True)
+        return lambda date: within[min(bisect_left(dates, date), len(dates) - 1)](date)
 
 
 def after_move(table: Table, move: DatedMove, counts: Array) -> tuple[Array, Array]:
@@ -304,6 +306,7 @@ class Resumed(NamedTuple):
 
     date: float
     people: Array  # `packed`, and by hidden stage if there are any
+    memory: Memory | None = None  # None if it has no past
 
 
 def people_by_stage(periods: Sequence[Period], start: Array, date: float) -> Array:

@@ -6,6 +6,7 @@ from functools import wraps
 from typing import TypeVar
 
 from ..models.compiled import CompiledModel, Period, in_stages
+from ..models.errors import Unsupported
 from ..models.infection_paths import without_importation
 from ..models.model import Model, Start
 from ..models.stages.staging import Stages
@@ -39,7 +40,12 @@ def invaded(model: Model) -> CompiledModel:
 @_cached
 def introduction_periods(model: Model) -> Sequence[Period]:
     """Those of `invaded`, in which the introduced cases are the only source of infection."""
-    periods = invaded(model).periods
+    if model.defaults.resident and model.compiled.triggers:
+        raise Unsupported(
+            "a resident cannot be settled under changes that the state sets off; use `simulate`, "
+            "and bring the invader in by a dated move"
+        )
+    periods = invaded(model).in_every_mode.periods
     return [replace(period, table=without_importation(period.table)) for period in periods]
 
 

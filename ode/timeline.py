@@ -4,7 +4,8 @@ Every engine keeps to one order among things that are due on the same date:
 
 1. The period ends, and its successor's parameters take over.
 2. The moves are made, in the order in which they were declared.
-3. The state is reported. Time 0 alone is reported before its moves, so that it shows the start.
+3. Changes that the state sets off begin and end, all together, and their moves are made.
+4. The state is reported. Time 0 alone is reported before its moves, so that it shows the start.
 
 Dates within `SAME_DATE` of each other are one date. The simulators cannot list their dates in
 advance, so they step through `handovers` and the moves, and compare their clocks by `ON_TIME`.
@@ -20,6 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models.compiled import Period
+from ..models.errors import Unsupported
 from ..models.table import SAME_DATE, Array, DatedMove, Table
 from .turning_times import turning_times
 
@@ -109,6 +111,8 @@ def timeline(
     periods: Periods, start: float, end: float, times: ArrayLike = ()
 ) -> Iterator[Segment | Jump]:
     """In order, with the moves of both the first date and the last. `times` of reports rise."""
+    if isinstance(periods[0], Period) and periods[0].triggers:
+        raise Unsupported("this method cannot follow changes that the state sets off")
     reported = np.asarray(times, float)
     landmarks = np.union1d([start, end], reported)
     endings = handovers(periods)

@@ -29,6 +29,7 @@ def can_batch(scenario: Scenario, grid: Mapping[str, Array]) -> bool:
     plain = scenario.compiled.family is None and scenario.compiled.agents.given is None
     # A changed duration has stages of its own, and whether it changes may differ by point.
     restaged = scenario.compiled.table.timers and any(change.set for change in scenario.changes)
+    plain = plain and not scenario.compiled.triggers
     return numbers and plain and not restaged and not any(map(names_in, dates))
 
 

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from functools import partial, wraps
 from itertools import count
 
+from reference_triggers import Triggers
+
 NEVER = math.inf
 ONE_OFF = "one_off"
 
@@ -77,6 +79,7 @@ class Reference:
         self.time, self.settling = -burn_in, True
         self.people, self.couples, self.counted = [], [], Counter()
         self.timers, self.keys = {}, count()  # from a key to a time and what then happens
+        self.triggers, self.overruled = Triggers(self), {}
         for state, number in scenario["initial"].items():
             for _ in range(number):
                 self.enter(state, resident=True)
@@ -92,7 +95,9 @@ class Reference:
     # Amounts, chances and timers
 
     def value(self, amount):
-        return self.parameters[amount] if isinstance(amount, str) else amount
+        if not isinstance(amount, str):
+            return amount
+        return self.overruled.get(amount, self.parameters[amount])
 
     def chance(self, amount):
         return self.random.random() < self.value(amount)
@@ -121,6 +126,9 @@ class Reference:
 
     def run_until(self, end):
         while True:
+            if not self.settling:
+                self.triggers.look()
+                self.overruled = self.triggers.values()
             possible = list(self.possible_events())
             total = sum(rate for rate, _ in possible)
             by_chance = self.time + self.random.expovariate(total) if total else NEVER
@@ -138,7 +146,7 @@ class Reference:
 
     def circumstances(self):
         """All that can change and that bears on behaviour."""
-        return dict(self.parameters), [
+        return self.parameters | self.overruled, [
             (person, self.group(person), person.active, person.educated, person.diagnosed)
             for person in self.people
         ]
@@ -433,8 +441,9 @@ class Reference:
 
     def schedule_rounds_and_changes(self):
         for change in self.scenario.get("changes", []):
-            update = partial(self.parameters.update, change["set"])
-            self.set_timer(("change", next(self.keys)), change["at"], update)
+            if "at" in change:
+                update = partial(self.parameters.update, change["set"])
+                self.set_timer(("change", next(self.keys)), change["at"], update)
         for programme in self.programmes():
             first = [programme.get("start", 0)] if "every" in programme else []
             for date in programme.get("at", first):

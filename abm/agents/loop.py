@@ -158,7 +158,7 @@ def advance_agents(state: AgentState, until: float) -> None:
                 offer_to_anyone(state, process - PROGRAMMES)
         # No run is decided during its burn-in, but it can be called off.
         if state.sampler.halt[0] or not state.totals.burning_in:
-            check_progress(state.sampler)
+            check_progress(state.sampler, True)
 
 
 @compiled

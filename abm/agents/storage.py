@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import limits
+from ...models.compiled import windows_of
 from ...models.table import Array
 from ..events.build import make_sampler
+from ..events.memory import with_longer_rings
 from ..events.sampler import EventSampler
 from ..kernel.arena import aligned_bytes, copied, in_one_block
 from ..kernel.distributions import NEVER
@@ -205,6 +207,12 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     sampler.streams["salt"][codes.PROGRAMMES :] = stream_salts(spec.model)
     sampler.rows["infects"] = rows_that_infect(spec.model)
     sampler.rows["personal"] = sampler.rows["infects"] | inputs.rows["sexual"]
+    for index, (events, _) in enumerate(windows_of(spec.periods)):
+        if events in codes.OUTCOMES:  # tests and diagnoses, of which rows are only a part
+            sampler.windows[index].outcome = codes.OUTCOMES.index(events)
+        elif events in (counts := list(spec.model.compiled.programme_counts)):
+            first = len(column_names(spec.model)) - len(counts)
+            sampler.windows[index].outcome = first + counts.index(events)
     streams = make_streams(codes.UNCLOCKED_STREAMS)
     streams["salt"] += codes.PROGRAMMES  # past the salts of the streams with clocks
     # A command can test or educate anyone, whatever the model itself does.
@@ -268,6 +276,7 @@ def copy_growing(state: AgentState, larger: AgentState, but: Collection[str] = (
 
 def with_room(state: AgentState) -> AgentState:
     """The same state, with twice the space for anything that is running out. Its log is empty."""
+    state = state._replace(sampler=with_longer_rings(state.sampler))
     sizes = sizes_of(state)
     needed = _sizes_needed(state, sizes)
     if needed == sizes:

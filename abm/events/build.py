@@ -10,16 +10,17 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...models.compiled import Period
+from ...models.compiled import Period, by_mode, windows_of
 from ...models.formula import Count, Curve, Formula, Operation, Time
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
+from ...models.triggers import Window, WindowKey
 from ...ode.timeline import handovers
 from ..kernel.indexed_sets import NONE
 from ..kernel.random import make_streams
 from ..kernel.records import Records, blank, records, table_of
 from ..kernel.sum_tree import leaf_count, make_tree
 from ..run_spec import RunSpec
-from .formulas import CODES, COUNT, CURVE, NUMBER, TIME
+from .formulas import CODES, COUNT, CURVE, NUMBER, RECENT, TIME
 from .sampler import (
     ALONG_A_PARTNERSHIP,
     Action,
@@ -28,19 +29,23 @@ from .sampler import (
     Entered,
     EventRow,
     EventSampler,
+    EventWindow,
     FormulaInForce,
     FormulaStep,
     MoveRow,
     MoveRule,
     PeriodDates,
+    RecentEvents,
     RunProgress,
     SeedingRoute,
     Term,
+    TriggerRule,
 )
 
 _ROUNDING = 1e-9  # of a chance
 
 _NEVER = 2**62  # a count that no run reaches
+_FIRST_RING = 256  # entries; it grows if it must
 _TUNING_COST = 16  # proposals, for each action, compartment and formula
 
 
@@ -57,7 +62,8 @@ class FormulaArrays(NamedTuple):
 class _FormulaSteps:
     """The steps of many formulas, one formula after another."""
 
-    def __init__(self) -> None:
+    def __init__(self, windows: Sequence[WindowKey] = ()) -> None:
+        self._windows = windows
         self.steps: list[dict[str, float]] = []
         self.terms: list[Term] = []
         self._spans: dict[Hashable, tuple[int, int]] = {}
@@ -86,6 +92,8 @@ class _FormulaSteps:
             return {"code": CODES[node.name], "left": operands[0], "right": operands[-1]}
         if isinstance(node, Count):
             return {"code": COUNT, **self._terms_of(node)}
+        if isinstance(node, Window):
+            return {"code": RECENT, "left": self._windows.index(node.key)}
         if isinstance(node, Curve):
             return {"code": CURVE, "every": node.every, **self._terms_of(node)}
         return {"code": TIME} if isinstance(node, Time) else {"code": NUMBER, "value": float(node)}
@@ -112,7 +120,9 @@ class _FormulaSteps:
         return steps
 
 
-def lay_out_formulas(tables: Sequence[Table], in_use: Array) -> FormulaArrays:
+def lay_out_formulas(
+    tables: Sequence[Table], in_use: Array, all_steps: _FormulaSteps | None = None
+) -> FormulaArrays:
     """`in_use` says, by period, way and row, whether the row happens in that way at all.
 
     Slot 0 holds the constant 1, and a table's formulas follow. With no formula, all is empty.
@@ -121,7 +131,7 @@ def lay_out_formulas(tables: Sequence[Table], in_use: Array) -> FormulaArrays:
     formula_of = np.where(in_use, declared - CONSTANT, 0).astype(np.int32)
     if not formula_of.any():
         tables, formula_of = [], formula_of[:0]
-    all_steps = _FormulaSteps()
+    all_steps = all_steps or _FormulaSteps()
     formulas = records(FormulaInForce, len(tables), int(formula_of.max(initial=0)) + 1)
     compartments = max((len(table.compartments) for table in tables), default=0)
     sets_off = np.zeros((len(tables), declared.shape[-1], compartments), bool)
@@ -159,10 +169,41 @@ class MoveArrays(NamedTuple):
 
 def _period_dates(periods: Sequence[Period]) -> Records[PeriodDates]:
     dates = [
-        PeriodDates(start=period.start, end=handover.date, successor=handover.successor)
-        for period, handover in zip(periods, handovers(periods), strict=True)
+        PeriodDates(start=period.start, end=end, successor=mode * len(dated) + successor)
+        for mode, dated in enumerate(by_mode(periods))
+        for period, (end, successor) in zip(dated, handovers(dated), strict=True)
     ]
     return table_of(PeriodDates, dates)
+
+
+class TriggerArrays(NamedTuple):
+    """The fields of an `EventSampler` that have these names."""
+
+    triggers: Records[TriggerRule]
+    conditions: Records[FormulaInForce]
+    windows: Records[EventWindow]
+    window_rows: Records[Entered]
+    recent: Records[RecentEvents]
+
+
+def _lay_out_triggers(periods: Sequence[Period], all_steps: _FormulaSteps) -> TriggerArrays:
+    declared, counted = periods[0].triggers, list(windows_of(periods).values())
+    triggers = records(TriggerRule, len(declared))
+    triggers["stride"] = [trigger.mode * len(by_mode(periods)[0]) for trigger in declared]
+    triggers["move"] = [NONE if trigger.move is None else trigger.move for trigger in declared]
+    conditions = records(FormulaInForce, len(periods), len(declared), 2)
+    for number, period in enumerate(periods):
+        for index, trigger in enumerate(period.triggers):
+            for which, condition in enumerate([trigger.when, trigger.revert_when or 0.0]):
+                record = conditions[number, index, which]
+                record.first_step, record.end_step = all_steps.span_of(condition)
+    windows = records(EventWindow, len(counted))
+    windows["years"], windows["outcome"] = [window.years for window in counted], NONE
+    weights = np.reshape(
+        [window.weights for window in counted], (-1, len(periods[0].table.names) or 1)
+    )
+    recent = records(RecentEvents, len(counted), _FIRST_RING)
+    return TriggerArrays(triggers, conditions, windows, _entries(weights.T), recent)
 
 
 def _chances_in_turn(chances: Array, first_of_source: Array) -> Array:
@@ -229,11 +270,11 @@ def _rows(table: Table) -> Records[EventRow]:
     return rows
 
 
-def _entered(table: Table) -> Records[Entered]:
-    rows, columns = np.nonzero(table.entered)
+def _entries(by_row: Array) -> Records[Entered]:
+    rows, columns = np.nonzero(by_row)
     entered = records(Entered, len(rows))
     entered["row"], entered["column"] = rows, columns
-    entered["amount"] = table.entered[rows, columns]
+    entered["amount"] = by_row[rows, columns]
     return entered
 
 
@@ -303,7 +344,7 @@ def _progress(
     now.most_products = table.products.shape[1]
     now.most_people = most_people
     now.tuning_cost = tuning_cost
-    now.varies = len(formulas.steps) > 0
+    now.varies = len(formulas.formulas) > 0
     now.rejections_unchecked = -1 if now.varies else tuning_cost
     now.formula_slots = np.shape(formulas.formulas)[1]
     now.bounds_end = np.inf
@@ -316,6 +357,8 @@ def _progress(
         now.extinct_at = 0
         now.outbreak_infected = spec.outbreak.infected or _NEVER
         now.outbreak_infections = spec.outbreak.infections or _NEVER
+    now.has_triggers, now.window_room = bool(spec.periods[0].triggers), _FIRST_RING
+    now.look_at = 0 if now.has_triggers else now.outbreak_infected
     return now
 
 
@@ -342,8 +385,13 @@ def make_sampler(
     at_random = np.array(rates) > 0
     if along_partnerships is None:
         along_partnerships = np.zeros_like(at_random)
-    formulas = lay_out_formulas(tables, np.stack([at_random, along_partnerships], axis=1))
+    all_steps = _FormulaSteps(list(windows_of(spec.periods)))
+    in_use = np.stack([at_random, along_partnerships], axis=1)
+    formulas = lay_out_formulas(tables, in_use, all_steps)
     compartments["in_formula"][compartments_read(formulas)] = True
+    triggers = _lay_out_triggers(spec.periods, all_steps)
+    terms = table_of(Term, all_steps.terms)
+    formulas = formulas._replace(steps=all_steps.step_records(), terms=terms)
     tuning_cost = _TUNING_COST * (len(actions) + len(compartments) + len(table.formulas))
     return EventSampler(
         now=_progress(spec, most_people, tuning_cost, formulas),
@@ -351,7 +399,7 @@ def make_sampler(
         tree=tree,
         rows=rows,
         products=np.ascontiguousarray(table.products),
-        entered=_entered(table),
+        entered=_entries(table.entered),
         actions=actions,
         strength=strength,
         periods=_period_dates(spec.periods),
@@ -359,6 +407,7 @@ def make_sampler(
         routes=routes,
         **formulas._asdict(),
         **lay_out_moves(tables)._asdict(),
+        **triggers._asdict(),
         given_counts=np.zeros((0, 0)),
         scratch=np.zeros(max(len(actions), len(compartments)), np.int64),
         streams=make_streams(streams),

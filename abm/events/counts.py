@@ -22,7 +22,7 @@ _MOST_GROWTH = 100  # times the starting population; past that, it is taken to h
 
 
 def make_counts(spec: RunSpec) -> EventSampler:
-    spec.model.compiled.require_well_mixed(follows_timers=True)
+    spec.model.compiled.require_well_mixed(follows_timers=True, follows_triggers=True)
     most_people = min(max(limits.AGENTS, _MOST_GROWTH * spec.start.sum()), 2 * limits.PEOPLE)
     rates = [period.table.rate for period in spec.periods]
     return make_sampler(spec, rates, int(most_people), streams=TABLE_STREAM + 1)
@@ -113,4 +113,4 @@ def advance_counts(sampler: EventSampler, until: float) -> None:
         elif fires:
             _fire_resizing(sampler, index)
         now.due += wait / total_weight(sampler.tree)
-        check_progress(sampler)
+        check_progress(sampler, True)

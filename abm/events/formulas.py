@@ -11,6 +11,7 @@ import numpy as np
 from ..kernel.jit import compiled, out_of_line
 from .sampler import EventSampler, FormulaInForce, FormulaStep
 
+RECENT = -1  # the events in a window, which only a condition has; see `triggers`
 NUMBER, TIME, COUNT, CURVE = range(4)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_OR_ZERO, POWER, MINIMUM, MAXIMUM = range(4, 12)
 NEGATIVE, EXP, LOG, SQRT, SIN, COS = range(12, 18)
@@ -99,7 +100,7 @@ def value_now(sampler: EventSampler, formula: FormulaInForce) -> float:
             step.value = people
         elif step.code == CURVE:
             step.value = _on_curve(sampler, step, sampler.now.time)[0]
-        elif step.code != NUMBER:
+        elif step.code > NUMBER:
             step.value = _apply(step.code, steps[step.left].value, steps[step.right].value)
     return steps[formula.end_step - 1].value
 

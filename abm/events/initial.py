@@ -10,6 +10,7 @@ from .formula_bounds import forget_bounds
 from .moves import already_done, begin_successor, dates_past, find_next_move
 from .sampler import EventSampler
 from .thinning import FIRST_HEADROOM
+from .triggers import reset_triggers
 
 # Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.
 MARGIN = 1e-7
@@ -72,6 +73,7 @@ def reset(sampler: EventSampler) -> None:
         sampler.rows[row].fired = 0
     now.time = now.since
     now.period = now.proposals = now.other_events = 0
+    reset_triggers(sampler)
     while begin_successor(sampler, already_done(sampler)):
         pass
     now.status = RUNNING

@@ -40,10 +40,18 @@ class RunProgress(Record):
     reach: float  # of a held band to each side, in square roots of the count
     partner_ceiling: float  # the most that a formula can multiply a partnership's hazard by
     personal_ceiling: float  # and that people's traits can multiply a `personal` row's rate by
-    faulty_row: int  # the one whose rate stopped the run
+    faulty_row: int  # the one whose rate stopped the run, or the trigger that did
 
     move: int  # the next move on a date
     move_due: float
+
+    # Changes that the state sets off; see `triggers`.
+    has_triggers: bool
+    resumes: bool  # whether what they remember has been put in place, for the run to go on from
+    window_due: float  # when an event next leaves a window
+    window_room: int  # the length of each ring
+    switched_at: float  # when one last began or ended
+    switches: int  # on that date
 
     other_events: int  # those that change no count, or are not rows of the table
 
@@ -55,6 +63,7 @@ class RunProgress(Record):
     # When to stop.
     extinct_at: int  # this many infected or fewer
     outbreak_infected: int  # this many infected at once
+    look_at: int  # that, or 0 if triggers need a look after every event
     infections: int  # new ones, since time 0
     outbreak_infections: int  # this many of those
 
@@ -194,6 +203,31 @@ class MoveRow(Record):
     first_of_source: bool
 
 
+class TriggerRule(Record):
+    stride: int  # from a period to its copy in which this change is in force
+    move: int  # or NONE
+    in_force: bool
+    due: bool  # to begin or end
+    times: int  # that it was set off; this and the next two count from time 0
+    first: float
+    years: float  # the dates on which it ended, less those on which it began
+
+
+class EventWindow(Record):
+    years: float
+    outcome: int  # the column of agents' tallies that it counts in place of rows, or NONE
+    total: float  # of its events in the whole run
+    seen: float  # the part of that which has been put in the ring
+    held: float  # and which is still there
+    oldest: int  # entries are numbered, and lie at their number modulo the ring's length
+    end: int
+
+
+class RecentEvents(Record):
+    time: float
+    events: float
+
+
 class EventSampler(NamedTuple):
     now: RunProgress
     compartments: Records[Compartment]  # the model's, then one for arrivals, then padding
@@ -215,6 +249,11 @@ class EventSampler(NamedTuple):
     move_rows: Records[MoveRow]
     move_amounts: Numbers[float]  # period by move: the share, or the number of people
     move_chances: Numbers[float]  # period by move row: among those whom earlier rows have left
+    triggers: Records[TriggerRule]
+    conditions: Records[FormulaInForce]  # period by trigger: its `when`, then its `revert_when`
+    windows: Records[EventWindow]
+    window_rows: Records[Entered]  # what a row adds to the window that `column` numbers
+    recent: Records[RecentEvents]  # window by place in its ring
     given_counts: Numbers[float]  # run by compartment, to start from; empty for the model's own
     scratch: Numbers[int]
     streams: Records[Stream]

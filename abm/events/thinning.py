@@ -15,7 +15,7 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined, out_of_line
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
-from .codes import DIED_OUT, HALTED, TOO_MANY, TOOK_OFF
+from .codes import BOUNDS_EXPIRED, DIED_OUT, HALTED, RUNNING, TOO_MANY, TOOK_OFF
 from .formula_bounds import leave_held_band, passes_formula, tighten_bounds
 from .sampler import AT_RANDOM, EventSampler
 
@@ -202,13 +202,16 @@ def propose(sampler: EventSampler, stream: Stream) -> tuple[int, int, bool]:
 
 
 @inlined
-def check_progress(sampler: EventSampler) -> None:
-    """Stop a run that is decided, or that another thread has called off."""
+def check_progress(sampler: EventSampler, after_event: bool) -> None:
+    """Stop a run that is decided or called off. With triggers, come back after each event."""
     now = sampler.now
     if sampler.halt[0]:
         now.status = HALTED
     elif now.infected <= now.extinct_at:
         now.status = DIED_OUT
     # Hot loop: `|` in place of `or` saves a branch.
-    elif (now.infected >= now.outbreak_infected) | (now.infections >= now.outbreak_infections):
-        now.status = TOOK_OFF
+    elif (now.infected >= now.look_at) | (now.infections >= now.outbreak_infections):
+        if now.infected >= now.outbreak_infected or now.infections >= now.outbreak_infections:
+            now.status = TOOK_OFF
+        elif after_event and now.status == RUNNING:
+            now.status = BOUNDS_EXPIRED

@@ -169,7 +169,7 @@ def _begin(
     run.window = FIRST_WINDOW
     set_next_event(lanes, lane, len(sampler.rows), sampler.now.since)
     _report_before(lanes, lane, sampler.now.since, times, paths)
-    check_progress(sampler)
+    check_progress(sampler, False)
     if sampler.now.status == RUNNING and run.next_report < len(times):
         _make_changes(lanes, lane)
     else:
@@ -192,7 +192,7 @@ def _serve(lanes: Lanes, lane: int, times: Numbers[float], paths: Array) -> bool
     """Whether the run has ended. The sampler is left holding it."""
     now = lanes.sampler.now
     load_lane(lanes, lane)
-    check_progress(lanes.sampler)
+    check_progress(lanes.sampler, False)
     if now.population > now.most_people:
         now.status = TOO_MANY
     if now.status == RUNNING:

@@ -119,7 +119,7 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
     tables = [period.table for period in spec.periods]
     first = tables[0]
     rates = np.array([table.rate for table in tables])
-    if len(first.names) > _MOST_ROWS or not rates.any():
+    if len(first.names) > _MOST_ROWS or not rates.any() or spec.periods[0].triggers:
         raise _Unsuited
     in_time, in_counts = [], []  # period by row
     for table in tables:
@@ -168,7 +168,7 @@ def _translated(spec: RunSpec, counts_years: bool) -> Translation:
 
 
 def translated(spec: RunSpec, counts_years: bool) -> Translation | None:
-    """None for a large table, or for a rate that does not factor into time and counts."""
+    """None for a large table, triggers, or a rate that does not factor into time and counts."""
     try:
         return _translated(spec, counts_years)
     except _Unsuited:

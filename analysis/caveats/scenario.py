@@ -12,6 +12,7 @@ from ...models.features import CONTACTS, WELL_MIXED, Kind
 from ...models.formulas.long_term import eventual_period, has_trend
 from ...models.infection_paths import imports_infection
 from ...models.language.expressions import names_in
+from ...models.schema.events import Change
 from ...models.table import Table
 from ...ode.next_generation import invasion
 from ...ode.resident import mutations, resident_of
@@ -20,8 +21,7 @@ from ...scenarios.data import accounts_of
 from ...scenarios.data_file import Account
 from ...scenarios.scenario import Scenario
 from ...scenarios.unused import unused_warnings
-from ..engines.ode import ODE
-from ..engines.protocols import Engine, features_of
+from ..engines.protocols import THEORY, Engine, features_of
 from ..engines.registry import ENGINES
 from ..findings import Findings
 from ..results.formatting import listed, number
@@ -37,6 +37,8 @@ def _overridden(scenario: Scenario, varied: Iterable[str], since: float | None) 
     """An arm that parts on the date `since` overrules the changes up to then."""
     for name in varied:
         for change in scenario.changes:
+            if change.at is None:  # it is in force only at times
+                continue
             is_later = since is None or scenario.date("", change.until or change.at) > since
             if is_later and name in change.set and name not in names_in(change.set[name]):
                 yield Caveat(
@@ -55,6 +57,13 @@ def date_text(scenario: Scenario, date: float | str) -> str:
     return (
         f"{date:g}" if scenario.run.start and date else f"{date:g} year{'' if date == 1 else 's'}"
     )
+
+
+def condition_text(change: Change) -> str:
+    """To follow "when"."""
+    text = f"{change.when}, until {change.revert_when}" if change.revert_when else str(change.when)
+    over = f"{change.over:g} years" if isinstance(change.over, int | float) else change.over
+    return f"{text} (counting events over {over})" if over else text
 
 
 def _rates_of_time(table: Table) -> Caveat:
@@ -171,7 +180,7 @@ def _year_without_calendar(scenario: Scenario) -> list[Caveat]:
 def _left_out(scenario: Scenario, engines: Sequence[Engine], gives_r0: bool) -> Findings:
     """What the figures of simpler models leave out. `_about_stages` says what they approximate."""
     if gives_r0 and scenario.compiled.has_rates:
-        engines = [ODE, *engines]  # which leaves out all that R0 and the equilibria do
+        engines = [THEORY, *engines]  # which leaves out all that R0 and the equilibria do
     features = dict.fromkeys(
         feature
         for engine in engines
@@ -217,7 +226,7 @@ def caveats_for(
     findings.warnings += _overridden(scenario, varied, since)
     shown = [ENGINES[name] for name in engines]
     findings.add(_left_out(scenario, shown, gives_r0 and not r0_by_engine))
-    uses_stages = gives_r0 or any(engine.follows is WELL_MIXED for engine in shown)
+    uses_stages = gives_r0 or any(engine.follows & ~Kind.TRIGGERS == WELL_MIXED for engine in shown)
     if scenario.compiled.has_rates and scenario.compiled.shapes and uses_stages:
         findings.add(_about_stages(scenario, varied))
     findings.warnings += balance_warnings(scenario, scenario.compiled)
@@ -242,7 +251,7 @@ def caveats_for(
             "1/R₀, leave them out."
         )
         findings.note("r0-under-moves", text, "r0")
-    elif scenario.compiled.table.moves:
+    elif any(move.first < np.inf for move in scenario.compiled.table.moves):
         findings.note(
             "moves-left-out",
             "θ, the equilibria and the R₀ of time 0 leave out the moves on a date. Trajectories "

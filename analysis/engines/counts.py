@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...abm.output import Output
 from ...abm.run_spec import Fork
+from ...models.features import WELL_MIXED, Kind
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from .protocols import Simulator
@@ -15,6 +16,7 @@ class CountsEngine(Simulator):
     description = "random runs of a population that mixes at random, or by strata"
     method_in_words = "simulated the numbers in each compartment exactly, in continuous time"
     colour = "#0072B2"  # blue
+    follows = WELL_MIXED | Kind.TRIGGERS
 
     def forked_outputs(
         self, comparator: Scenario, forks: Sequence[Fork], times: Array, runs: range

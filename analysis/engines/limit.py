@@ -11,10 +11,13 @@ from ...abm.run_spec import Fork, carried_over
 from ...models.compiled import Period
 from ...models.stages.staging import Stages
 from ...models.table import Array
-from ...ode.integrator import Resumed, people_by_stage
+from ...ode.integrator import Resumed
+from ...ode.switching import stopped_at
 from ...scenarios.batch import scenarios_at
 from ...scenarios.scenario import Scenario
+from ..stats.running import Moments
 from .protocols import PathEngine
+from .triggers import trigger_table, trigger_variables
 from .variables import PERCENTILES, Trajectories, group_variables, outcomes_at_end, variables
 
 GRID_TOLERANCE = 1e-8
@@ -59,6 +62,9 @@ class Limit(PathEngine):
         if output.columns.with_entered:
             mean = group_variables(scenario, output)
             solved.by_group = _without_spread(mean) | {"defined": np.isfinite(mean).astype(float)}
+        if output.memories and (triggers := scenario.compiled.triggers):
+            once = Moments.of(trigger_variables(output.memories))
+            solved.triggers = trigger_table([each.name for each in triggers], once, False)
         return solved
 
     def final_outcomes(self, scenario: Scenario) -> Array:
@@ -76,9 +82,9 @@ class Limit(PathEngine):
         for model, date, *_ in forks:
             arm = cast("Scenario", model)
             arm_periods, _ = self.equations(arm)
-            people = people_by_stage(periods, start, date)
-            people = carried_over(people, _stage_names(periods), _stage_names(arm_periods))
-            outputs.append(self.path(arm, times[times >= date], True, Resumed(date, people)))
+            past = stopped_at(periods, start, date)
+            people = carried_over(past.people, _stage_names(periods), _stage_names(arm_periods))
+            outputs.append(self.path(arm, times[times >= date], True, past._replace(people=people)))
         return [Output(output.lines[None], output.columns) for output in outputs]
 
     def totals_over(

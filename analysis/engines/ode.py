@@ -7,23 +7,25 @@ import numpy as np
 from ...abm.output import Columns, Output
 from ...models.compiled import Period, in_stages
 from ...models.compiling.periods import with_burn_in
+from ...models.features import WELL_MIXED, Kind
 from ...models.model import Model
 from ...models.stages.staging import Stages
 from ...models.table import Array
 from ...ode.integrator import Resumed, integrate
 from ...ode.noise.sums import covariance_by_chance
+from ...ode.switching import integrate_with_triggers
 from ...scenarios.batch import batch, can_batch
 from ...scenarios.scenario import Scenario
 from ..theory.early_spread import EarlySpread
-from ..theory.equilibria import well_mixed_periods
 from .limit import GRID_TOLERANCE, Limit
 from .protocols import ChanceEngine
 
 
 def whole_run(model: Model) -> Sequence[Period]:
-    """The periods of a trajectory, with any burn-in."""
-    well_mixed_periods(model)
-    return model.whole_run
+    """The periods of a trajectory, with any burn-in and triggers."""
+    model.compiled.require_well_mixed(follows_timers=True, follows_triggers=True)
+    model.compiled.stages.warn()
+    return model.in_every_mode.periods
 
 
 class Ode(ChanceEngine, Limit):
@@ -33,6 +35,7 @@ class Ode(ChanceEngine, Limit):
     method_in_words = "solved its ordinary differential equations"
     colour = "#000000"  # black
     dashes = "--"
+    follows = WELL_MIXED | Kind.TRIGGERS
     can_batch = True
     rule_of_thumb = "1/R0"
 
@@ -47,17 +50,19 @@ class Ode(ChanceEngine, Limit):
         periods, table = whole_run(scenario), scenario.compiled.table
         start = resumed or scenario.compiled.start
         if not (detailed and scenario.result_groups.main):
-            lines = integrate(periods, start, times, with_years=detailed)
-            return Output(lines, Columns.of(table, detailed))
+            lines, memory = integrate_with_triggers(periods, start, times, with_years=detailed)
+            return Output(lines, Columns.of(table, detailed), [memory])
         entries = np.flatnonzero(table.entered.any(axis=0))
         tallies = np.hstack([table.tallies, table.entered[:, entries]])
-        lines = integrate(periods, start, times, tallies=tallies, with_years=True)
+        lines, memory = integrate_with_triggers(
+            periods, start, times, tallies=tallies, with_years=True
+        )
         columns = Columns.of(table, with_person_years=True, with_entered=True)
         first = columns.first_person_year
         usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
         entered = np.zeros((len(times), table.entered.shape[1]))
         entered[:, entries] = into_entries
-        return Output(np.hstack([usual, years, entered]), columns)
+        return Output(np.hstack([usual, years, entered]), columns, [memory])
 
     def equations(self, scenario: Scenario) -> tuple[Sequence[Period], Array]:
         return whole_run(scenario), scenario.compiled.start
@@ -65,7 +70,7 @@ class Ode(ChanceEngine, Limit):
     def totals(
         self, scenario: Scenario, times: Array, tolerance: float, tallies: Array | None = None
     ) -> Array:
-        return integrate(whole_run(scenario), scenario.compiled.start, times, tolerance, tallies)
+        return integrate_with_triggers(*self.equations(scenario), times, tolerance, tallies)[0]
 
     def totals_over(
         self,

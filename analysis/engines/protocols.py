@@ -14,7 +14,7 @@ import numpy as np
 
 from ...abm.output import Output
 from ...abm.run_spec import Fork, RunSpec, trajectory_spec
-from ...models.features import WELL_MIXED, Feature, Kind, left_out
+from ...models.features import TRIGGERED, WELL_MIXED, Feature, Kind, left_out
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..findings import Findings
@@ -86,6 +86,8 @@ class Engine:
         parts = self.leaves_out(*scenarios)
         if self.rule_of_thumb and any(scenario.meets_changes for scenario in scenarios):
             parts.append(f"dated changes (in {self.rule_of_thumb})")
+        if self.rule_of_thumb and any(scenario.compiled.triggers for scenario in scenarios):
+            parts = list(dict.fromkeys([*parts, TRIGGERED]))
         return parts
 
     def obstacle_if_unasked(self, scenario: Scenario) -> str | None:
@@ -103,11 +105,14 @@ class Engine:
 
     def r0(self, spread: EarlySpread) -> Array | float:
         """To stand beside its chance. NaN if that of random mixing would be another model's."""
-        beyond = left_out(features_of(spread.scenario), WELL_MIXED | Kind.SHAPE)
+        beyond = left_out(features_of(spread.scenario), WELL_MIXED | Kind.SHAPE | Kind.TRIGGERS)
         is_another = any(feature.kind in self.follows for feature in beyond)
         if is_another:
             return math.nan
         return spread.r0 if self.rule_of_thumb else spread.r0_with_pulses
+
+
+THEORY = Engine()  # it follows what R₀ and the equilibria do
 
 
 class ChanceEngine(Engine, ABC):

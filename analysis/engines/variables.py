@@ -32,6 +32,7 @@ class Trajectories:
     # As `statistics`, for the columns of `group_variables`. A share is undefined where there is
     # nobody to be a share of, so `defined` is the share of runs that the others are taken over.
     by_group: dict[str, Array] | None = None
+    triggers: pd.DataFrame | None = None  # how often and when the state set off each change
 
     @classmethod
     def without_runs(cls, statistics: dict[str, Array]) -> "Trajectories":

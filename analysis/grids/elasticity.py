@@ -12,7 +12,7 @@ from ...models.language.expressions import names_in
 from ...models.table import Array
 from ...scenarios.files import ScenarioLike, load
 from ...scenarios.scenario import Scenario
-from ..engines.ode import ODE
+from ..engines.protocols import THEORY
 from ..theory.equilibria import endemic_prevalence, reproduction_number
 
 _STEP = 1e-4  # of a parameter's value, to each side
@@ -62,6 +62,6 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
             index = np.where(centre > 0, (above - below) / (high - low) / centre, np.nan)
         rows.append((name, values[name], *index))
     table = pd.DataFrame(rows, columns=["parameter", "value", "r0", "prevalence"])
-    if parts := ODE.leaves_out(scenario):
+    if parts := THEORY.leaves_out(scenario):
         table["leaves_out"] = ", ".join(parts)
     return table

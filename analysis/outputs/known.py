@@ -20,9 +20,11 @@ def first_infection(scenario: Scenario) -> float:
     compiled = scenario.compiled
     if compiled.start @ compiled.table.infected or scenario.origin.epidemic:
         return -math.inf
-    dates = [period.start for period in compiled.periods if imports_infection(period.table)]
+    periods = compiled.in_every_mode.periods
+    dates = [period.start for period in periods if imports_infection(period.table)]
     table = compiled.table
-    dates += [move.first for move in table.moves if table.new_infections[move.rows].any()]
+    imported = [move for move in table.moves if table.new_infections[move.rows].any()]
+    dates += [min(move.first, move.last) for move in imported]  # 0 for one that has no date
     if dates and scenario.calendar.burn_in:  # which may have had the same imports
         return -math.inf
     return min(dates, default=math.inf)

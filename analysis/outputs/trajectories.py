@@ -14,6 +14,7 @@ from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
 from ..engines.protocols import PathEngine, Simulator
+from ..engines.triggers import trigger_table, trigger_variables
 from ..engines.variables import (
     GROUP_VARIABLES,
     PERCENTILES,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _BAND_RUNS = 1000  # the most that percentiles are taken from
 # These begin the keys of a task's result that hold their moments.
+_OF_TRIGGERS = "triggers "
 _OF_STRATA, _OF_GROUPS = "strata ", "group "
 MOST_HELD_VALUES = 5 * limits.OUTPUT_VALUES  # in the whole paths that a study keeps
 
@@ -54,6 +56,8 @@ def _batch(
         "kept": values[: max(keep - first, 0)].copy(),
         "events": endings["events"].sum(),
     }
+    if output.memories:
+        arrays |= Moments.of(trigger_variables(output.memories)).as_arrays(_OF_TRIGGERS)
     if output.columns.strata:
         arrays |= Moments.of(strata.by_group(model, output)).as_arrays(_OF_STRATA)
     if output.columns.with_entered:
@@ -115,13 +119,16 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     parts = batches(runs, max(values, scenario.compiled.start.sum()), ensemble.runs_at_once)
     keep = _kept_runs(scenario), group_band_runs(scenario)
     tasks = (partial(_batch, ensemble, first, count, *keep) for first, count in parts)
-    moments, of_strata, of_groups = (Moments.of_nothing() for _ in range(3))
+    moments, of_strata, of_groups, of_triggers = (Moments.of_nothing() for _ in range(4))
+    triggers = [trigger.name for trigger in scenario.compiled.triggers]
     kept, kept_by_group, events = [], [], 0
     for arrays in job.map(f"{engine.label}: trajectories", tasks, len(parts)):
         moments.add(Moments.from_arrays(arrays))
         events += int(arrays["events"])
         if len(arrays["kept"]):
             kept.append(arrays["kept"])
+        if triggers:
+            of_triggers.add(Moments.from_arrays(arrays, _OF_TRIGGERS))
         if ensemble.columns.strata:
             of_strata.add(Moments.from_arrays(arrays, _OF_STRATA))
         if ensemble.columns.with_entered:
@@ -131,6 +138,8 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     paths = np.concatenate(kept)
     samples = paths[: scenario.run.paths]
     solved = Trajectories(_statistics(moments, paths), samples, seconds, runs, events, len(paths))
+    if triggers:
+        solved.triggers = trigger_table(triggers, of_triggers, is_random=True)
     if ensemble.columns.strata:
         solved.outcomes = strata.outcomes_table(scenario, times, of_strata.mean, of_strata.se)
     if ensemble.columns.with_entered:

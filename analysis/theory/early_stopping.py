@@ -163,6 +163,8 @@ def stopping_rule(
     if not scenario.extinction.cases:
         return TakeOff()
     infections = spread.epidemic and max(spread.epidemic, _INFECTIONS_FOLLOWED)
+    if scenario.compiled.triggers:  # a change may be set off at any size, and end the outbreak
+        return TakeOff(None, infections)
     if is_well_mixed and _has_room(spread):
         infected, so_far = _mean_path(spread)
         level = _level_for(infected, scenario.extinction.cases)

@@ -161,7 +161,7 @@ def check_features(model: Declaration, compiled: CompiledModel) -> None:
         if index in along:
             with located(item_key("events", index, event.name)):
                 _check_transmission(model, compiled, event)
-    for features in compiled.agents.features:
+    for features in compiled.in_every_mode.features:
         with located("testing"):
             _check_testing(compiled, features.testing)
     check_programmes(model, compiled)

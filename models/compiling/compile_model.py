@@ -10,7 +10,7 @@ from ..errors import InputError, located, require_known
 from ..infection_paths import transmissions
 from ..table import OUTSIDE, Array
 from .agent_inputs import agent_inputs, given_network, person_level
-from .periods import periods_of, starting_from
+from .periods import periods_of, starting_from, with_triggers
 from .starting import starting_people
 
 
@@ -42,7 +42,7 @@ def compile_model(model: Declaration) -> CompiledModel:
     prevalent = first.table.infected
     if model.prevalent is not None:
         prevalent = model.layout.mask(model.prevalent)
-    return CompiledModel(
+    compiled = CompiledModel(
         periods=tuple(starting_from(periods, start)),
         start=start,
         sides=sides,
@@ -52,3 +52,4 @@ def compile_model(model: Declaration) -> CompiledModel:
         family=model.family,
         agents=agent_inputs(model, periods, given),
     )
+    return with_triggers(model, compiled)

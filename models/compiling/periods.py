@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..compiled import CompiledModel, Period
+from .. import limits
+from ..compiled import CompiledModel, Period, Stretches
 from ..declaration import Declaration
 from ..errors import InputError, located
 from ..formulas.long_term import with_a_past
@@ -18,8 +19,13 @@ from ..schema.programmes import PROGRAMME_KEYS, Programme
 from ..schema.values import Features, ProgrammeValues
 from ..table import Array
 from .agent_inputs import agent_inputs
+from .conditions import triggers_of
 from .event_table import build_table
 from .starting import starting_people
+
+_MOST_SETTING = (
+    6  # changes that the state sets off and that set parameters; each doubles the tables
+)
 
 
 def _pairing(contacts: Contacts, values: Values) -> Pairing:
@@ -104,6 +110,11 @@ def features_with_burn_in(
     if not past:
         return compiled.agents.features
     earlier = agent_inputs(model, [compiled.periods[0], *past], None).features[1:]
+    return _begun_earlier(model, [*earlier, *compiled.agents.features])
+
+
+def _begun_earlier(model: Declaration, by_period: Sequence[Features]) -> list[Features]:
+    """With the programmes under way in the burn-in."""
 
     def begun(declared: Sequence[Programme], programmes: Sequence[Any]) -> list[Any]:
         pairs = zip(declared, programmes, strict=True)
@@ -114,5 +125,47 @@ def features_with_burn_in(
             features,
             **{key: begun(getattr(model, key), getattr(features, key)) for key in PROGRAMME_KEYS},
         )
-        for features in (*earlier, *compiled.agents.features)
+        for features in by_period
     ]
+
+
+def _in_mode(model: Declaration, dated: Sequence[Period], in_force: Sequence[int]) -> list[Period]:
+    """The periods of a whole run, while the changes at these positions are in force."""
+    first = next(period for period in dated if period.start == 0)
+    counts = Counts(model.layout)
+    by_date = schedule(model.parameters, model.changes, {}, counts, model.calendar, in_force)
+    periods = []
+    for period in dated:
+        if in_force:
+            period = period_of(model, period.start, by_date[period.start], first.values)
+            table = period.table
+            table = with_a_past(table, keeps_curves=True) if period.start < 0 else table
+            period = replace(period, table=replace(table, populated=first.table.populated))
+        periods.append(period)
+    return periods
+
+
+def with_triggers(model: Declaration, compiled: CompiledModel) -> CompiledModel:
+    """With the periods of every mode, if the state sets off any change."""
+    triggered = [index for index, change in enumerate(model.changes) if change.when is not None]
+    if not triggered:
+        return compiled
+    setting = [index for index in triggered if model.changes[index].set]
+    past = [period for period in with_burn_in(model, compiled.periods, {}) if period.start < 0]
+    dated, periods = [*past, *compiled.periods], []
+    with located("changes"):
+        limits.within(len(setting), _MOST_SETTING, "changes with both `when` and `set`")
+        remedy = "each change with `when` and `set` doubles those of the dated changes"
+        limits.within(len(dated) << len(setting), 2 * limits.CHANGES, "periods", remedy)
+    for mode in range(1 << len(setting)):
+        in_force = [index for bit, index in enumerate(setting) if mode >> bit & 1]
+        periods += _in_mode(model, dated, in_force)
+    periods = [replace(each, triggers=tuple(triggers_of(model, compiled, each))) for each in periods]
+    features = agent_inputs(model, [compiled.periods[0], *periods], None).features[1:]
+    later = [index for index, period in enumerate(periods) if period.start >= 0]
+    from_0 = Stretches([periods[index] for index in later], [features[index] for index in later])
+    if not past:
+        return replace(compiled, triggered=(from_0, from_0))
+    periods = [_with_earlier_moves(period, model.calendar) for period in periods]
+    whole_run = Stretches(periods, _begun_earlier(model, features))
+    return replace(compiled, triggered=(from_0, whole_run))

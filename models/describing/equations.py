@@ -177,5 +177,5 @@ def equations(model: Model) -> ModelEquations | None:
             "A duration that is not exponential is shown by its mean. It is solved in stages."
         )
     if model.changes:
-        shown.remarks.append("Dated changes alter parameters or move people, and are not shown.")
+        shown.remarks.append("Changes that alter parameters or move people are not shown.")
     return shown

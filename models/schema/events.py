@@ -1,4 +1,4 @@
-"""Events and dated changes, as users declare them."""
+"""Events and changes, as users declare them."""
 
 import re
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ from ..language.spec import (
 from .quantities import Wait
 
 _ALONG = ("per_partner", "per_act", "per_contact")
+AND, SIGN = re.compile(r"\band\b"), re.compile(r"(<=|>=|<|>|≤|≥)")  # in a condition
 
 
 class Event(Spec):
@@ -123,25 +124,46 @@ class Move(Spec):
 
 
 class Change(Spec):
-    """New parameter values from a date on, or a move on that date, in years since the start.
+    """New parameter values, a move, or both: from the date `at`, or `when` a condition holds.
 
     A parameter that names itself means its value before the change. With `every`, the change is
     made again at that interval, up to and including the date `until`.
+
+    A condition compares counts, or events within the last `over`. Such a change is made once,
+    unless it has `revert_when`: then its values end as soon as that holds and `when` does not,
+    and it can be set off again. Results call it by its `name`, or else by its condition.
 
     >>> Change(at="10 years", set={"beta": "beta / 2"}).set
     {'beta': 'beta / 2'}
     """
 
-    at: Amount
+    at: Amount | None = None
     set: dict[str, Amount] = {}
     move: Move | None = None
     every: Amount | None = None
     until: Amount | None = None
+    when: str | None = None
+    over: Amount | None = None
+    revert_when: str | None = None
+    name: Annotated[str, Field(min_length=1)] | None = None
+
+    @property
+    def compared(self) -> list[str]:
+        """The amounts in its conditions."""
+        conditions = filter(None, [self.when, self.revert_when])
+        comparisons = (part for condition in conditions for part in AND.split(condition))
+        return [side for comparison in comparisons for side in SIGN.split(comparison)[::2]]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if "set" not in self.model_fields_set and self.move is None:
             raise InputError("give `set`, `move` or both")
+        if (self.at is None) == (self.when is None):
+            raise InputError("give either a date `at` or a condition `when`")
+        needs = "when" if self.when is None else "at"
+        for key in ("over", "revert_when", "name") if self.when is None else ("every", "until"):
+            if getattr(self, key) is not None:
+                raise InputError(f"only a change with `{needs}` has this", key)
         if self.until is not None and self.every is None:
             raise InputError("this ends a change that repeats; add `every`", "until")
         if self.set and self.every is not None and self.until is None:

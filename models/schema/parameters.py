@@ -4,6 +4,7 @@ import math
 import re
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, NamedTuple
 
@@ -95,7 +96,9 @@ class Dates(NamedTuple):
 
 
 def dates_of(change: Change, values: Values, calendar: Calendar) -> Dates:
-    """`values` are those of time 0."""
+    """`values` are those of time 0. A change that the state sets off has no date."""
+    if change.at is None:
+        return Dates(math.inf, 0.0, 0.0)
 
     def years(key: str) -> float:
         with located(key):
@@ -143,18 +146,22 @@ class _Changing(NamedTuple):
     values: Values
     changes: Sequence[Change]
 
-    def after_each(self, settings: Iterable[Setting]) -> Iterator[tuple[Setting, Values]]:
-        amounts, values = dict(self.amounts), self.values
+    def after(self, position: int) -> "_Changing":
+        amounts = dict(self.amounts)
+        before = ChainMap(self.values, self.counts)  # type: ignore[arg-type]
+        with located(item_key("changes", position) + ".set"):
+            for name, amount in self.changes[position].set.items():
+                require_known("parameter", name, amounts)
+                with located(name):
+                    is_relative = name in names_in(amount)
+                    amounts[name] = evaluate(amount, before) if is_relative else amount
+            return self._replace(amounts=amounts, values=resolve(amounts, self.kinds, self.counts))
+
+    def after_each(self, settings: Iterable[Setting]) -> Iterator[tuple[Setting, "_Changing"]]:
+        changed = self
         for date, position in sorted(settings):
-            before = ChainMap(values, self.counts)  # type: ignore[arg-type]
-            with located(item_key("changes", position) + ".set"):
-                for name, amount in self.changes[position].set.items():
-                    require_known("parameter", name, amounts)
-                    with located(name):
-                        is_relative = name in names_in(amount)
-                        amounts[name] = evaluate(amount, before) if is_relative else amount
-                values = resolve(amounts, self.kinds, self.counts)
-            yield (date, position), values
+            changed = changed.after(position)
+            yield (date, position), changed
 
     def relative(self, position: int) -> list[str]:
         """The parameters that a change sets in terms of their own values."""
@@ -162,7 +169,7 @@ class _Changing(NamedTuple):
         return [name for name, amount in given.items() if name in names_in(amount)]
 
 
-def _is_same(first: Quantity, second: Quantity) -> bool:
+def is_same(first: Quantity, second: Quantity) -> bool:
     (constant, formula), (other_constant, other_formula) = split(first.value), split(second.value)
     keys = {None if part is None else part.key for part in (formula, other_formula)}
     return len(keys) == 1 and np.allclose(constant, other_constant, rtol=_ROUNDING, atol=0)
@@ -171,13 +178,13 @@ def _is_same(first: Quantity, second: Quantity) -> bool:
 def _trends(changing: _Changing, settings: Iterable[Setting]) -> set[int]:
     """The changes that build on themselves: beta = "0.9 * beta" does, unless another undoes it."""
     results = defaultdict(list)
-    for (_, position), values in changing.after_each(settings):
-        results[position].append(values)
+    for (_, position), changed in changing.after_each(settings):
+        results[position].append(changed.values)
     return {
         position
         for position, values in results.items()
         for name in changing.relative(position)
-        if len(values) < 2 or not _is_same(values[-2][name], values[-1][name])
+        if len(values) < 2 or not is_same(values[-2][name], values[-1][name])
     }
 
 
@@ -206,11 +213,13 @@ def schedule(
     grid: Mapping[str, Any],
     counts: Values,
     calendar: Calendar,
+    in_force: Sequence[int] = (),
 ) -> dict[float, Values]:
     """The start of each period, with the values that hold in it. One always starts at time 0.
 
     `grid` replaces starting values by arrays. Changes on the same date apply in the order given.
-    `counts` are the compartments and groups that a parameter may refer to.
+    `counts` are the compartments and groups that a parameter may refer to. The changes at the
+    positions `in_force` have been set off, and apply on top of the dated ones throughout.
     """
     amounts: dict[str, Any] = {}
     kinds: dict[str, AmountKind] = {}
@@ -231,14 +240,15 @@ def schedule(
     for position, change in enumerate(changes):
         with located(item_key("changes", position)):
             when = dates_of(change, values, calendar)
-        if change.move is None or change.set:
+        if change.when is None and (change.move is None or change.set):
             dates[position] = when if change.set else when._replace(every=0.0)
     settings = _settings(dates)
     if calendar.burn_in:
         settings += _earlier_repeats(changing, dates, calendar)
     begins = 0.0 - calendar.burn_in
-    periods = {begins: values}
-    for (date, _), values in changing.after_each(settings):
-        periods[max(date, begins)] = values
+    dated = {begins: changing}
+    for (date, _), changed in changing.after_each(settings):
+        dated[max(date, begins)] = changed
+    periods = {date: reduce(_Changing.after, in_force, dated[date]).values for date in dated}
     periods[0.0] = periods[max(date for date in periods if date <= 0)]
     return dict(sorted(periods.items()))

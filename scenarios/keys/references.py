@@ -7,6 +7,7 @@ from typing import Any, get_args
 from ...models.errors import InputError
 from ...models.language.expressions import names_in
 from ...models.language.spec import Spec
+from ...models.schema.events import Change
 from .paths import Key
 
 
@@ -20,6 +21,9 @@ def _holds_amounts(annotation: Any) -> bool:
 def _names_by_key(given: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
     if key == ("draws",):
         return
+    if isinstance(given, Change):
+        for amount in given.compared:
+            yield from _names_by_key(amount, (*key, "when"))
     if isinstance(given, Spec):
         for name, field in type(given).model_fields.items():
             if _holds_amounts(field.annotation):

@@ -45,6 +45,21 @@ NOTIFYING = one_sex(
     | {"sensitivity": 0.7, "retest_after": 0.4, "retest_coverage": 0.5},
     notification={"coverage": 0.7, "look_back": 0.8, "steps": 2, "delay": gamma(0.1, 0.5)},
 )
+RESPONDING = one_sex(
+    {"per_partner": "beta"},
+    parameters={"beta": 6, "offers": 1, "told": 0},
+    contacts={"kind": "partnerships"},
+    partnerships={"brief": {"form": 5, "separate": 4}},
+    screening=[{"rate": "offers"}],
+    testing={"cures": {"I": "S"}},
+    notification={"coverage": "told"},
+    changes=[
+        {"when": "diagnoses >= 2", "over": 0.25, "revert_when": "diagnoses < 1"}
+        | {"set": {"offers": 4, "told": 0.8}},
+        {"when": "I < 3", "revert_when": "I > 4", "set": {"beta": 30}},
+        {"at": 1, "set": {"offers": 0.5}},
+    ],
+)
 BEHAVING = one_sex(
     {"per_act": "beta", "rate": 3},
     parameters={"beta": 0, "used": 0.2},
@@ -165,8 +180,16 @@ def by_agents(declared):
 
 @pytest.mark.parametrize(
     ("declared", "burn_in"),
-    [(NOTIFYING, 1.5), (BEHAVING, 3), (AGEING, 3), (OPEN, 0), (COINFECTED, 0), (ADVISING, 1)],
-    ids=["notifying", "behaving", "ageing", "open", "coinfected", "advising"],
+    [
+        (NOTIFYING, 1.5),
+        (BEHAVING, 3),
+        (AGEING, 3),
+        (OPEN, 0),
+        (COINFECTED, 0),
+        (ADVISING, 1),
+        (RESPONDING, 1),
+    ],
+    ids=["notifying", "behaving", "ageing", "open", "coinfected", "advising", "responding"],
 )
 def test_agents_follow_the_definition(declared, burn_in):
     generator, outcomes = random.Random(1), []

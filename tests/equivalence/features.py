@@ -137,6 +137,12 @@ def yearly_move(keys, random):
 
 
 @feature()
+def outbreak_response(keys, random):
+    change = {"when": "infections >= 8", "over": "0.5 years", "revert_when": "infections < 3"}
+    append(keys, "changes", change | {"set": {"beta": f"beta * {random.choice([0.2, 0.5])}"}})
+
+
+@feature()
 def shaped_duration(keys, random):
     recovery = event_named(keys, "recovery")
     del recovery["rate"]

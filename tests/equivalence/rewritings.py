@@ -111,7 +111,7 @@ def burn_in_or_a_longer_run(first, second, random):
     second["run"]["until"] = "6 years"
     second["arms"][1]["at"] = "2 years"
     for change in second.get("changes", []):
-        if "every" not in change:
+        if "at" in change and "every" not in change:
             change["at"] += " + 2 years"
 
 
@@ -128,7 +128,7 @@ def an_arm_or_a_dated_change(first, second, random):
     second["arms"][1]["set"] = {"add.changes": [change]}
 
 
-@rewriting(alters="r0 endemic infections averted extinct persistence")
+@rewriting(not_with="outbreak_response", alters="r0 endemic infections averted extinct persistence")
 def a_second_infection(first, second, random):
     """It is independent of the first, which is the one that is introduced, tested and reported."""
     own = first["infected"]
@@ -143,7 +143,10 @@ def a_second_infection(first, second, random):
     append(second, "events", {"name": "clearing", "from": "ill", "to": "clear", "rate": "1/year"})
 
 
-@rewriting(not_with="initial_start", alters="r0 endemic infections averted extinct persistence")
+@rewriting(
+    not_with="initial_start outbreak_response",
+    alters="r0 endemic infections averted extinct persistence",
+)
 def a_named_second_infection(first, second, random):
     """It is absent or resident when the first is introduced, and it is imported too."""
     a_second_infection(first, second, random)

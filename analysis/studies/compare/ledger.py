@@ -9,9 +9,10 @@ import numpy as np
 
 from ....abm.agents.codes import OUTCOMES, REINFECTIONS
 from ....abm.output import Output
+from ....models.compiling.conditions import require_untriggered
 from ....models.errors import InputError, located, require_known
 from ....models.infections import infection_in, infection_of
-from ....models.language.expressions import AmountKind, measure
+from ....models.language.expressions import AmountKind, measure, names_in
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Arm
@@ -33,6 +34,7 @@ def measures(arms: list[Scenario]) -> list[str]:
 
 def _in_force(variant: Scenario, amount: Any, kind: AmountKind, times: Array) -> Array:
     """An amount in each interval, following any dated changes."""
+    require_untriggered(variant.compiled, names_in(amount), "a cost or a weight")
     periods = variant.compiled.periods
     by_period = np.array([measure(amount, kind, period.values) for period in periods])
     starts = [period.start for period in periods]

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from .... import __version__
 from ....models.describing.flows import flow_chart
 from ....models.schema.values import DurationValues
+from ....models.schema.events import Change
+from ...caveats.scenario import condition_text
 from ....scenarios.scenario import Scenario
 from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
@@ -87,19 +89,31 @@ def _care(scenario: Scenario) -> Iterator[str]:
     yield from programme_sentences(features, scenario.calendar)
 
 
+def _set_off(change: Change) -> str:
+    effects = [f"{name} became {value}" for name, value in change.set.items()]
+    if move := change.move:
+        share = f"a share of {move.share}" if move.people is None else f"{move.people}"
+        source = f" from {listed(move.source)}" if move.source else ""
+        target = f" to {listed(list(move.to))}" if move.to else " out"
+        effects.append(f"{share} moved{source}{target}")
+    when = "Each time that" if change.revert_when else "The first time that"
+    return f"{when} {condition_text(change)}, {listed(effects) or 'nothing changed'}."
+
+
 def _solving(scenario: Scenario) -> Iterator[str]:
     calendar = scenario.calendar
     span = f"{scenario.times[-1]:g} years" + (f" from {calendar.start:g}" if calendar.start else "")
     burn_in = f", after a burn-in of {calendar.burn_in:g} years" if calendar.burn_in else ""
     yield f"The model was followed for {span}{burn_in}, with fadeout {__version__}."
-    if scenario.changes:
-        changes = counted(len(scenario.changes), "dated change")
-        dates = sorted({scenario.date("changes.at", change.at) for change in scenario.changes})
+    if dated := [change.at for change in scenario.changes if change.at is not None]:
+        changes = counted(len(dated), "dated change")
+        dates = sorted({scenario.date("changes.at", date) for date in dated})
         first = "the first " * (len(dates) > 1)
         yield (
             f"These are the values at the start, before {changes}, {first}at "
             f"{calendar.name(dates[0])}."
         )
+    yield from (_set_off(change) for change in scenario.changes if change.when is not None)
     for engine in (ENGINES[name] for name in scenario.settings.engines):
         runs = (
             f", with {scenario.run.runs:,} runs from the seed {scenario.run.seed}"

@@ -42,7 +42,9 @@ def _follow_up(ensemble: Ensemble) -> Ensemble:
     """The same introductions at the values of time 0, until their early cases have all ended."""
     first, *later = ensemble.spec.periods
     periods = [first, *(replace(period, start=math.inf) for period in later)]
-    periods = [replace(period, table=replace(period.table, moves=())) for period in periods]
+    periods = [
+        replace(period, table=replace(period.table, moves=()), triggers=()) for period in periods
+    ]
     spec = replace(ensemble.spec, periods=periods, outbreak=TakeOff(infections=CASES_PER_RUN))
     return replace(ensemble, spec=spec, early_only=True, _idle=[])
 

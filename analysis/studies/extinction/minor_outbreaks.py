@@ -14,7 +14,7 @@ from ....models.table import Array
 from ....ode.equilibria import uninfected
 from ....ode.introduction import invaded
 from ...engines.branching import BRANCHING
-from ...engines.ode import ODE
+from ...engines.protocols import THEORY
 from ...findings import Findings
 from ...introductions.runs import LARGEST_SIZE, Tally
 from ...results.figures.curves import Axis, lines
@@ -134,7 +134,7 @@ def _reading(result: Result) -> list[str]:
     summary, scenario = result.summary, result.studied
     times = _by_branching(result.tables["extinction_by_time"])
     sizes = _by_branching(result.tables["extinction_by_size"])
-    left_out = ODE.leaves_out(scenario)  # over time, `branching` has the same stages as it
+    left_out = THEORY.leaves_out(scenario)  # over time, `branching` has the same stages
     text = []
     most = 0.9 * (summary["branching"] or 0)
     small = sizes.cases[sizes.probability.cumsum() >= most]

@@ -105,6 +105,8 @@ def _about_the_network(problem: Problem) -> Array:
     reacts = any(change.when != "always" and change.partners != 1 for change in features.behaviour)
     if reacts or table.resizes or table.moves or scenario.contacts.kind != "partnerships":
         return np.zeros(0, int)
+    if scenario.compiled.triggers:
+        return np.zeros(0, int)
     if scenario.defaults.epidemic or sum(period.start < 0 for period in scenario.whole_run) > 1:
         return np.zeros(0, int)
     first_change = min((period.start for period in scenario.compiled.periods[1:]), default=np.inf)

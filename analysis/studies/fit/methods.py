@@ -51,8 +51,23 @@ class Fitter:
                 )
         return None
 
+    def _without_linear_noise(self, engine: Limit, noise: LinearNoise) -> Findings:
+        """Chance moves the dates of changes that the state sets off, which it cannot allow for."""
+        if not self.is_named and (simulated := self._simulated(engine, noise)):
+            return simulated
+        findings = Findings({"engine": engine.name, "chance": "left out"})
+        findings.warn(
+            "chance-left-out",
+            "The intervals may be too narrow. Under changes that the state sets off, only "
+            "simulation can allow for chance in the epidemic itself: give the scenario the real "
+            "population, and use --engine counts or agents.",
+        )
+        return findings
+
     def _about_chance(self, engine: Limit, noise: LinearNoise) -> Findings:
         """Its summary says how `chance` is treated. If that is "simulated", it is the whole fit."""
+        if self.problem.scenario.compiled.triggers:
+            return self._without_linear_noise(engine, noise)
         widening = float(noise.widening().max())
         findings = Findings({"engine": engine.name, "chance": "linear noise"})
         if widening <= NEGLIGIBLE:

@@ -1,10 +1,13 @@
 """The likelihood of data that came from one run of `counts`, by a bootstrap particle filter."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ....abm.ensemble import Ensemble, RunSegment
 from ....abm.run_spec import trajectory_spec
 from ....models.table import Array
+from ....models.triggers import Memory
 from ....ode.timeline import JUST_BEFORE_0
 from ....scenarios.scenario import Scenario
 from ...engines.counts import COUNTS
@@ -23,21 +26,25 @@ class ParticleRuns:
         self._runs = number * count, count
         self._time, self._legs = spec.since, 0
         self._counts: Array | None = None
+        self._memories: Sequence[Memory] = ()
         self._totals = np.zeros((count, readings.tallies.shape[1]))
 
     def advance_to(self, time: float) -> Array:
         """Particle by column of a record."""
         segment = RunSegment(
-            np.array([time or JUST_BEFORE_0]), self._time, self._counts, self._legs
+            np.array([time or JUST_BEFORE_0]), self._time, self._counts, self._legs, self._memories
         )
         _, output = self._ensemble.run_segment(segment, *self._runs)
         self._time, self._legs, self._counts = time, self._legs + 1, output.counts[:, 0]
+        self._memories = output.memories
         self._totals = self._totals + output.firings[:, 0] @ self._tallies
         return np.hstack([self._ensemble.stages.summed(self._counts), self._totals])
 
     def keep(self, indices: Array) -> None:
         assert self._counts is not None
         self._counts, self._totals = self._counts[indices], self._totals[indices]
+        if self._memories:
+            self._memories = [self._memories[index] for index in indices]
 
 
 def log_likelihood(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....models.compiling.conditions import require_untriggered
 from ....models.errors import InputError, located, require_known, shorten
 from ....models.formula import Formula, value_at
 from ....models.language.counts import Counts
@@ -65,6 +66,7 @@ class Reporting:
         free = {name: Quantity(columns[name], None) for name in self.of_data}
         if not self.names - set(free) - set(BUILT_IN):
             return {0.0: free}
+        require_untriggered(scenario.compiled, self.names, "a share that is reported")
         grid = {name: columns[name] for name in columns if name in scenario.parameters}
         counts, calendar = Counts(scenario.layout), scenario.calendar
         by_date = schedule(scenario.parameters, scenario.changes, grid, counts, calendar)

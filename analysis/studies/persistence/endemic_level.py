@@ -52,6 +52,11 @@ def _longer_and_longer(scenario: Scenario) -> Iterator[Scenario]:
 
 def closed_periods(scenario: Scenario) -> list[Period]:
     """Those of its whole run, with no importation."""
+    if scenario.compiled.triggers:
+        raise Unsupported(
+            "under changes that the state sets off there need be no endemic level to start from; "
+            "use `simulate`, whose `extinct` says how many runs have lost the infection"
+        )
     return [
         replace(period, table=without_importation(period.table)) for period in scenario.whole_run
     ]

@@ -10,11 +10,10 @@ import pandas as pd
 
 from ....scenarios.scenario import Scenario
 from ...caveats.gaps import IN_PREVALENCE, Share, gaps_between
-from ...caveats.scenario import date_text
+from ...caveats.scenario import condition_text, date_text
 from ...engines.branching import BRANCHING
 from ...engines.couples import PARTNERSHIP_ODE
-from ...engines.ode import ODE
-from ...engines.protocols import Engine
+from ...engines.protocols import THEORY, Engine
 from ...engines.registry import ENGINES
 from ...families import risk_profile, subpopulations
 from ...outputs.known import known_prevalence
@@ -32,7 +31,7 @@ from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...results.words import features_text, provided, setting_name, setting_text, span_text
 from ...stats.intervals import mean_interval
-from . import across_draws, agent_outcomes, by_infection, by_level, linear_noise
+from . import across_draws, agent_outcomes, by_infection, by_level, linear_noise, triggers
 from .series import rows_for
 
 # What each family of models adds, under the key of its table in a scenario.
@@ -69,7 +68,8 @@ def _new_values(scenario: Scenario) -> str:
             for name, value in change.set.items()
         ]
         again = "" if change.every is None else ", and at each repeat"
-        sentences.append(f"At {date_text(scenario, change.at)}{again}: {listed(settings)}.")
+        date = "" if change.at is None else f"At {date_text(scenario, change.at)}{again}"
+        sentences.append(f"{date or f'When {condition_text(change)}'}: {listed(settings)}.")
     return " ".join(sentences)
 
 
@@ -77,7 +77,7 @@ class Simulation(Result):
     """Trajectories. Tables: `trajectories` (the main one), `paths` and `equilibria`.
 
     Levels and groups add `by_group`, `ode` adds `linear_noise`, and `partnership_ode` adds
-    `partnership_equilibria`.
+    `partnership_equilibria`. Changes that the state sets off add `triggers`.
     [infections] adds `infections`.
     `agents` adds `outcomes`, by sex, age and activity. [subpopulations] adds `subpopulations`,
     `transmission` and `components`; [risk] adds `risk`.
@@ -164,7 +164,11 @@ class Simulation(Result):
     def _long_run(self) -> dict[Engine, str]:
         """A sentence from each theory that was worked out."""
         scenario, summary, compiled = self.studied, self.summary, self.studied.compiled
-        opening = "without the dated changes, " if scenario.changes else ""
+        opening = (
+            "without the dated changes, "
+            if any(each.when is None for each in scenario.changes)
+            else ""
+        )
         text: dict[Engine, str] = {}
         if (threshold := summary.get("partnership_threshold")) is not None:
             statement = (
@@ -229,7 +233,11 @@ class Simulation(Result):
 
     def answer(self) -> Section:
         best, *others = self._engines
-        spread = [self._on_the_way(best), across_draws.sentence(self, best)]
+        spread = [
+            self._on_the_way(best),
+            triggers.sentence(self, best.name),
+            across_draws.sentence(self, best),
+        ]
         text = [
             self._headline(best) + by_infection.at_the_end(self, best),
             " ".join(filter(None, spread)),
@@ -258,11 +266,12 @@ class Simulation(Result):
     def sections(self) -> Iterator[Section]:
         yield self.answer()
         yield self._details()
+        yield from triggers.sections(self)
         yield from across_draws.sections(self)
         for key, family in FAMILIES.items():
             if key in self.tables:
                 first, *others = family.sections(self.studied, self)
-                if parts := ODE.leaves_out(self.studied):
+                if parts := THEORY.leaves_out(self.studied):
                     label = f"These figures leave out {features_text(parts)}."
                     first = replace(first, text=[*first.text, label])
                 yield from [first, *others]

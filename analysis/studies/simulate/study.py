@@ -14,7 +14,7 @@ from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for, rounding_note
 from ...engines.choice import large_population, resolved, with_rules
 from ...engines.ode import ODE
-from ...engines.protocols import Engine, PathEngine, Simulator
+from ...engines.protocols import THEORY, Engine, PathEngine, Simulator
 from ...engines.registry import ENGINES, engines_of, simulators_of
 from ...engines.variables import GROUP_VARIABLES, PERCENTILES, Trajectories, variable_names
 from ...execution.job import Job, Options
@@ -24,7 +24,7 @@ from ...outputs.known import people_asked, short_moves
 from ...outputs.trajectories import group_band_runs, trajectories_by, trajectory_work
 from ...results.formatting import listed
 from ...theory.equilibria import equilibria
-from . import across_draws, by_infection, linear_noise
+from . import across_draws, by_infection, linear_noise, triggers
 from .result import FAMILIES, Simulation
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ def _steady_states(scenario: Scenario) -> Findings:
         return findings
     findings.summary = {"r0": steady.r0, "endemic_prevalence": steady.endemic_prevalence}
     findings.tables["equilibria"] = steady.table
-    if parts := ODE.leaves_out(scenario):
+    if parts := THEORY.leaves_out(scenario):
         findings.summary["equilibria_leave_out"] = parts
         findings.tables["equilibria"] = steady.table.assign(leaves_out=", ".join(parts))
     if scenario.compiled.table.uses_time and steady.note:
@@ -202,6 +202,7 @@ def simulate_in(job: Job, scenario: Scenario, samples: int | None = None) -> Sim
     for engine in chosen:
         if isinstance(engine, PathEngine):
             findings.add(engine.steady_states(scenario))
+    findings.add(triggers.findings(solved))
     findings.add(linear_noise.findings(scenario, solved))
     findings.add(across_draws.findings(job, scenario, chosen, samples))
     findings.summary |= {
