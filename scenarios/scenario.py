@@ -243,7 +243,9 @@ class Scenario(Model):
         kept = [
             {"at": change.at, "set": change.set}
             for change in self.changes
-            if change.set and change.at is not None and self.date("changes", change.at, -self.calendar.burn_in) <= 0
+            if change.set
+            and change.at is not None
+            and self.date("changes", change.at, -self.calendar.burn_in) <= 0
         ]
         description = f"Without its dated changes. {self.description}".strip()
         return self.set({"changes": kept, "description": description}) if self.changes else self

@@ -314,7 +314,11 @@ def _studies(scenario: Scenario) -> Iterator[Unused]:
     for index, change in enumerate(scenario.changes):
         # A fit follows its data past the end, so this is not certain to be unused.
         key = item_key("changes", index) + ".at"
-        if change.at is not None and not names_in(change.at) and scenario.date(key, change.at) > end:
+        if (
+            change.at is not None
+            and not names_in(change.at)
+            and scenario.date(key, change.at) > end
+        ):
             reason = "this comes after run.until"
             if scenario.run.start is None:
                 reason += "; dates are years from time 0, unless you give run.start"

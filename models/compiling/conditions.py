@@ -52,7 +52,9 @@ def _side(text: str, values: Values, counters: Counters, years: float | None) ->
                 )
             recent[name] = Quantity(Window(events, years, weights.astype(float)), 0)
         elif years is not None:
-            remedy = f"write {name}_events for those" if f"{name}_events" in counters else "rename it"
+            remedy = (
+                f"write {name}_events for those" if f"{name}_events" in counters else "rename it"
+            )
             raise InputError(f"{name!r} names both events and something else; {remedy}")
     offered = dict.fromkeys(counters, Quantity(0.0, None))  # in place of a misspelling
     return evaluate(text, ChainMap(recent, values, offered))  # type: ignore[arg-type]
@@ -76,9 +78,7 @@ def _comparison(text: str, values: Values, counters: Counters, years: float | No
     return gap - slack if parts[1] in ("<", ">") else gap + slack
 
 
-def triggers_of(
-    model: Declaration, compiled: CompiledModel, period: Period
-) -> Iterator[Trigger]:
+def triggers_of(model: Declaration, compiled: CompiledModel, period: Period) -> Iterator[Trigger]:
     """Under the parameters of one period."""
     values = ChainMap(period.values, Counts(model.layout))  # type: ignore[arg-type]
     counters = _counters(model, period.table, compiled.programme_counts)

@@ -160,7 +160,9 @@ def with_triggers(model: Declaration, compiled: CompiledModel) -> CompiledModel:
     for mode in range(1 << len(setting)):
         in_force = [index for bit, index in enumerate(setting) if mode >> bit & 1]
         periods += _in_mode(model, dated, in_force)
-    periods = [replace(each, triggers=tuple(triggers_of(model, compiled, each))) for each in periods]
+    periods = [
+        replace(each, triggers=tuple(triggers_of(model, compiled, each))) for each in periods
+    ]
     features = agent_inputs(model, [compiled.periods[0], *periods], None).features[1:]
     later = [index for index, period in enumerate(periods) if period.start >= 0]
     from_0 = Stretches([periods[index] for index in later], [features[index] for index in later])

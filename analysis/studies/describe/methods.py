@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from .... import __version__
 from ....models.describing.flows import flow_chart
-from ....models.schema.values import DurationValues
 from ....models.schema.events import Change
-from ...caveats.scenario import condition_text
+from ....models.schema.values import DurationValues
 from ....scenarios.scenario import Scenario
+from ...caveats.scenario import condition_text
 from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
 from ...results.words import features_text
