@@ -1,6 +1,7 @@
 """[[programmes]] against closed forms and the plain simulator."""
 
 import random
+from contextlib import nullcontext
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,8 @@ from scipy.stats import poisson
 
 from fadeout.abm import Epidemic
 from fadeout.analysis import compare, extinction, simulate
+from fadeout.analysis.outputs.survey import surveyed
+from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.models.errors import InputError, Unsupported
 from fadeout.scenarios import Scenario
 from support import (
@@ -200,10 +203,50 @@ def test_the_log_shows_each_move():
     assert moves == {("vaccine", "S", "V"): 3, ("vaccine ended", "V", "S"): 3}
 
 
+@pytest.mark.parametrize("lasts", [None, 30])
+def test_a_vaccine_at_diagnosis_uses_up_transmission_as_immunity_does(lasts):
+    def size(cured_to, *events, **keys):
+        cure = event("I", cured_to, 1, name="cure", diagnosis=True)
+        events = [event("S", "I", 2, "I"), cure, *events]
+        start = {"S": 4999, "I": 1, "V": 0}
+        scenario = Scenario(infected=["I"], initial=start, events=events, **keys)
+        return EarlySpread(scenario).epidemic
+
+    waning = [event("V", "S", 1 / lasts)] if lasts else []
+    by_programme = size("S", programmes=[vaccine(on="diagnosis", coverage=0.7, lasts=lasts)])
+    assert by_programme is not None
+    assert by_programme == size({"S": 0.3, "V": 0.7}, *waning)
+
+
+def test_targets_count_a_programme_by_name():
+    targets = [{"outcome": "vaccine", "value": 0.1}, {"outcome": "vaccine turned away", "value": 1}]
+    scenario = town(vaccine(at=0.5, capacity=250), targets=targets)
+    questions = [target.aim(scenario).question for target in scenario.targets]
+    assert surveyed(scenario, questions, 0).tolist() == [[250, 750], [1000, 1000]]
+
+
+def test_those_who_enter_together_share_the_places():
+    both = vaccine(on_entry=True, move={"from": ["S", "W"], "to": "V"}, capacity="90/year")
+    arrivals = [
+        {"at": 0.5, "move": {"to": to, "people": people}} for to, people in (("S", 100), ("W", 200))
+    ]
+    assert_mean(run(town(both, initial={"S": 10}, changes=arrivals)), "agents", "S", 80)
+
+
 def test_an_introduction_needs_to_know_a_programmes_past():
     scenario = town(vaccine(rate=1), events=[event("I", "S", 1)], initial={"I": 5})
     with pytest.raises(Unsupported):
         extinction(scenario, engines=["agents"], runs=2)
+
+
+@pytest.mark.parametrize(("specificity", "is_refused"), [(1, False), (0.9, True)])
+def test_false_positives_give_a_programme_a_past(specificity, is_refused):
+    screening = [{"rate": 1, "specificity": specificity}]
+    scenario = town(
+        vaccine(on="diagnosis"), events=[event("I", "S", 1)], initial={"I": 5}, screening=screening
+    )
+    with pytest.raises(Unsupported) if is_refused else nullcontext():
+        assert extinction(scenario, engines=["agents"], runs=2).summary["engines"]["agents"]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from ....models.model import Model
 from ....models.programmes import (
     AT_ONCE,
     CARE_EVENTS,
+    CARE_OF_ACTION,
     NOWHERE,
     aimed_at,
     destinations,
@@ -45,9 +46,17 @@ def _has_no_history(spec: RunSpec) -> bool:
     return spec.has_settled and spec.since == 0
 
 
+def _begins_at_time_0(spec: RunSpec, index: int) -> bool:
+    """0 is the default start, so the only reason to write it is that the programme begins then."""
+    is_written = "start" in spec.model.all_programmes[index].model_fields_set
+    return is_written and _programme(spec, index).start == 0
+
+
 def is_cycling(spec: RunSpec, index: int) -> bool:
     """Whether cases are introduced at a random point in the cycle of its rounds."""
     programme = _programme(spec, index)
+    if programme.move and _begins_at_time_0(spec, index):
+        return False
     return _has_no_history(spec) and is_under_way(programme.start, programme.every or 0)
 
 
@@ -63,31 +72,46 @@ def is_at_equilibrium(spec: RunSpec, index: int) -> bool:
     Education in force at time 0 is part of the steady state that cases are introduced into. So is
     any other programme, if there is a resident strain that settles under it.
     """
-    educates = _programme(spec, index).action == "educate"
+    programme = _programme(spec, index)
+    if programme.move and _begins_at_time_0(spec, index):
+        return False
+    educates = programme.action == "educate"
     return _has_a_past(spec, index) and (educates or spec.settling is not None)
 
 
-def _needs_a_case(spec: RunSpec, programme: ProgrammeValues) -> bool:
-    """Whether all that sets it off is something that happens only once the infection is there."""
-    table = spec.periods[0].table
-    of_the_uninfected = np.array(table.names)[~table.from_infected & (table.new_infections == 0)]
-    of_cases = {"diagnosis", "treatment", *table.event_names} - set(of_the_uninfected)
-    return bool(programme.on) and set(programme.on) <= of_cases
+def _reaching_the_uninfected(spec: RunSpec) -> list[int]:
+    """The programmes under way that act on people even where there is no infection."""
+    table, features, layout = spec.periods[0].table, spec.features[0], spec.model.layout
+    happens = set(np.array(table.names)[~table.from_infected & (table.new_infections == 0)])
+    reaching: list[int] = []
+    for _ in features.all_programmes:  # one can set off another
+        for index, rule in enumerate(features.all_programmes):
+            reached = aimed_at(layout, rule) & ~table.infected
+            if rule.move:
+                reached &= destinations(layout, rule) != NOWHERE
+            is_set_off = not rule.on or happens & set(rule.on)
+            if index in reaching or not (is_set_off and reached.any() and _has_a_past(spec, index)):
+                continue
+            reaching.append(index)
+            is_specific = _or(rule.specificity, features.testing.specificity) == 1
+            only_tests = rule.action == "test" and is_specific
+            happens |= {rule.name, *(["test"] if only_tests else CARE_OF_ACTION[rule.action])}
+    return reaching
 
 
 def require_a_known_start(spec: RunSpec) -> None:
     """The steady state that cases are introduced into has nobody whom a programme moved."""
-    infected = spec.periods[0].table.infected
-    for index, declared in enumerate(spec.model.all_programmes):
-        programme = _programme(spec, index)
+    infected, programmes = spec.periods[0].table.infected, spec.features[0].all_programmes
+    for programme in programmes:
         moved_to = destinations(spec.model.layout, programme)
         if (infected[moved_to] & ~infected & (moved_to != NOWHERE)).any():
             raise Unsupported(f"{programme.name!r} turns the resident into the invader")
+    if spec.settling is not None or not _has_no_history(spec):
+        return
+    for index in _reaching_the_uninfected(spec):
+        programme = programmes[index]
         leaves_a_mark = programme.move or (programme.on and programme.action == "educate")
-        is_under_way = _has_a_past(spec, index) and "start" not in declared.model_fields_set
-        if not (leaves_a_mark and is_under_way) or spec.settling is not None:
-            continue
-        if not _needs_a_case(spec, programme):
+        if leaves_a_mark and not _begins_at_time_0(spec, index):
             raise Unsupported(
                 f"say how long the programme {programme.name!r} has run when the cases arrive: "
                 "give run.burn_in, or give it `start = 0` if it begins then"
