@@ -9,18 +9,28 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from . import limits
-from .errors import InputError, located
+from .errors import InputError, located, require_known
 from .families.base import Family
 from .families.core_groups import CoreGroups, Subpopulation
 from .families.risk import Risk
 from .language.expressions import RESERVED, names_in
-from .language.spec import Amount, Names, Spec, parsed_by, plain_value, to_amount, to_list, to_names
+from .language.spec import (
+    Amount,
+    Names,
+    Spec,
+    item_key,
+    parsed_by,
+    plain_value,
+    to_amount,
+    to_list,
+    to_names,
+)
 from .layout import Layout, Selection
 from .schema.calendar import Calendar
 from .schema.contacts import Contacts, Partnership
 from .schema.events import Change, Event
 from .schema.parameters import Definition, Parameter, Values, check_name, schedule
-from .schema.people import Activity, Behaviour, Condoms, People
+from .schema.people import Act, Activity, Behaviour, Condoms, People
 from .schema.programmes import Action, Care, Education, Notification, Programme, Screening
 from .schema.splitting import Splitting
 from .schema.strata import Factor
@@ -61,6 +71,7 @@ class Declaration(Spec):
     activity: Activity | None = None
     partnerships: dict[str, Partnership] = {}
     condoms: Condoms | None = None
+    acts: dict[str, Act] = {}
     behaviour: Sequence[Behaviour] = ()
     education: Sequence[Education] = ()
     screening: Sequence[Screening] = ()
@@ -86,6 +97,12 @@ class Declaration(Spec):
             for name in self.all_initial:
                 check_name(name, "compartment", _COLUMNS)
         self._check_infections()
+        for index, event in enumerate(self.events):
+            if event.act is not None:
+                with located(item_key("events", index, event.name) + ".act"):
+                    if not self.acts:
+                        raise InputError(f"declare it, as in [acts.{event.act}]")
+                    require_known("act", event.act, self.acts)
         listed = {f"groups.{name}": members for name, members in self.layout.groups.items()}
         listed |= {"prevalent": self.prevalent or ()}
         for key, members in listed.items():

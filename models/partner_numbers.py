@@ -84,7 +84,7 @@ def partner_scale(rates: Pairing, most: int, table: Table, state: Array, sides: 
     return float(sizes[-1]) / mean_partners if mean_partners > 0 else 0.0
 
 
-def partner_hazards(table: Table, at_random: Array, scale: float, acts: float = 1) -> Array:
+def partner_hazards(table: Table, at_random: Array, scale: float, acts: float | Array = 1) -> Array:
     """Contact row by compartment: the row's hazard from one partner in that compartment.
 
     `at_random` is the share of each row's rate that one-off contacts take. A row that gives neither

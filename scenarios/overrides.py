@@ -18,6 +18,7 @@ from .origin import Origin, is_tables, values_in
 
 Steps = tuple[str, ...]
 _WHOLE = {"introduce", "to", "by", "classes", "columns", "use", "map"}
+_WITH_TESTS = ("testing", "notification", *PROGRAMME_KEYS)
 _BY_LEVEL = ("infectiousness", "partners", "ageing")
 # Each is a set of ways to say one thing, and each way has one key or more.
 _DEFINITIONS = ({"value"}, {"file"}, {"times", "values"})
@@ -47,6 +48,8 @@ def is_whole(path: Steps, table: Mapping[str, Any]) -> bool:
             return False
         case ("parameters", _) if _gives_one(table, _DEFINITIONS):
             return True
+        case (str(key), *_, "sensitivity" | "retest_sensitivity") if key in _WITH_TESTS:
+            return True  # it says what the test looks for
         case ("changes", _, "move"):
             return _gives_one(table, _MOVED) and _gives_one(table, ({"from"}, {"to"}))
     return (bool(path) and path[-1] in _WHOLE) or "distribution" in table

@@ -6,6 +6,7 @@ A rule looks at what is declared, never at a parameter's value, which a study ma
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..models.compiling.acts import has_condoms_by_act
 from ..models.compiling.sexual_contacts import contact_rows, has_one_off_sex
 from ..models.language.expressions import measure, names_in
 from ..models.language.spec import item_key
@@ -193,7 +194,7 @@ def _condoms(scenario: Scenario) -> Iterator[Unused]:
     has_own_use = scenario.people.condom_use or scenario.origin.epidemic
     if not has_own_use and all(_is_zero(change.extra_use) for change in scenario.behaviour):
         yield Unused(_under("condoms", "rule"), "with no `extra_use`, partners never differ in use")
-        if not by_kind and _is_zero(condoms.use):
+        if not (by_kind or has_condoms_by_act(scenario)) and _is_zero(condoms.use):
             yield Unused(_under("condoms", "efficacy", "availability"), "condoms.use is 0")
     if by_kind:
         one_off = has_one_off_sex(scenario, scenario.compiled) or not _is_zero(contacts.casual)

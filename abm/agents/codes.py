@@ -56,3 +56,5 @@ IGNORED, LOGGED, WATCHED = range(3)
 
 # The two sets of slots in the arrays of people.
 VACANT, IN_USE = range(2)
+
+EVERY_INFECTION = 127  # a set of infections has a bit for each

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernel.indexed_sets import NONE, empty
 from ..kernel.jit import compiled
 from ..kernel.random import seed_stream
-from .codes import EDITS, EDUCATED, EDUCATION_ENDS
+from .codes import EDITS, EDUCATED, EDUCATION_ENDS, EVERY_INFECTION
 from .graph.edges import find_edge
 from .loop import redraw_thinned_clocks, refresh_agents
 from .outcomes import note_change
@@ -65,7 +65,7 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
     elif action == TEST:
         command.positive = run_test(state, person, NONE)
     elif action == TREAT:
-        treat(state, person)
+        treat(state, person, EVERY_INFECTION)
     elif action == EDUCATE:
         state.people[person].educated_by = NONE
         set_timer(state, person, EDUCATION_ENDS, math.inf)

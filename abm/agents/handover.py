@@ -24,6 +24,9 @@ def _what_people_are(model: Model) -> dict[str, object]:
     timed = [list(event.source) for event in model.events if event.timed]
     return {
         "the compartments": (compiled.compartments, compiled.table.infected.tolist()),
+        "the infections": {
+            name: cases.tolist() for name, cases in compiled.table.infections.items()
+        },
         "who pairs with whom": (model.contacts.kind, compiled.sides.tolist(), pool_count(model)),
         "the given network": model.contacts.given and model.contacts.to_dict().get("file"),
         "the kinds of partnership": [(name, bool(shaped(kinds[name].duration))) for name in kinds],

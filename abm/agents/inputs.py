@@ -34,6 +34,7 @@ class Constants(Record):
 
     # Care.
     remembered: float  # years for which past partners are kept
+    infections: int
     has_capacities: bool
     longest_cycle: float  # of the rounds that are under way at time 0
     offers_on_entry: bool
@@ -52,8 +53,6 @@ class Constants(Record):
 class PeriodValues(Record):
     """The single numbers that a dated change can alter."""
 
-    sensitivity: float
-    specificity: float
     same_age: float
     same_activity: float
     condom_protection: float  # availability × efficacy
@@ -73,7 +72,6 @@ class CompartmentRule(Record):
     carried: Int32  # how many infections its people have
     infected: bool
     resident_strain: bool  # one that settles before time 0
-    detected: bool  # by a test
 
 
 class CureRule(Record):
@@ -91,6 +89,7 @@ class RowRule(Record):
     scheduler: Int32  # the timer that fires its scheduled part, or else TURNOVER
     sexual: bool
     diagnosis: bool
+    diagnosed: Int8  # a bit for each infection that it is a diagnosis of
     sets_off: bool  # whether a programme follows it
     plain: bool  # it only moves a person between compartments
 
@@ -147,6 +146,7 @@ class ProgrammeRule(Record):
     first_round: float
     cycling: bool  # its rounds are under way at time 0, at a random point in their cycle
     on_entry: bool
+    diagnosed_with: int  # a bit for each infection whose diagnosis it follows
     delay: int  # an index in `waits`
     offer_timer: int  # or NONE if its offers never wait
     partners: bool
@@ -167,8 +167,8 @@ class ProgrammeRule(Record):
 
     # The action.
     action: int
-    sensitivity: float
-    specificity: float
+    assay: int  # an index in `positive`
+    treats: int  # a bit for each infection; 0 for those of the event that set it off
     lasts: int  # an index in `waits`
     end_timer: int  # of a move that lasts for a time, or NONE
 
@@ -217,7 +217,8 @@ class Inputs(NamedTuple):
     constants: Constants
     periods: Records[PeriodValues]  # *
     compartments: Records[CompartmentRule]  # and one more for arrivals
-    cures: Records[CureRule]  # * by compartment by outcome
+    positive: Numbers[float]  # * by assay by infection by compartment: the chance of that result
+    cures: Records[CureRule]  # * by infection by compartment by outcome
     rows: Records[RowRule]
     rows_by_source: Numbers[int]
     scheduled_rate: Numbers[float]  # * by row: the part of its rate that turnover or a timer fires
@@ -229,6 +230,7 @@ class Inputs(NamedTuple):
     cells: Records[SupplyCell]  # * by kind, pool, age band, activity class and status
     status_class: Numbers[int]  # by kind, and by whether partnered and flags
     behaviour: Records[BehaviourRule]  # * by kind, with one-off contacts last, by stratum and flags
+    act_condom_use: Numbers[float]  # * by the same kinds by row; or empty
     classes: Records[ActivityRule]
     trait_laws: Records[TraitLaw]
     age_edges: Numbers[float]

@@ -59,7 +59,7 @@ def _fire_timer(state: AgentState, timer: int, person: int) -> None:
     elif timer == codes.DIAGNOSIS_ENDS:
         set_flag(state, person, codes.DIAGNOSED, False)
     elif timer == codes.TREATMENT_TIMER:
-        treat(state, person)
+        treat(state, person, int(state.people[person].diagnosed_with))
     elif timer == codes.INFECT:
         pending_infection(state, person)
 

@@ -41,6 +41,7 @@ class PersonRecord(Record):
     pool: Int8
     flag_bits: Int8  # EDUCATED and DIAGNOSED
     paired_before: Int8  # a bit for each kind of partnership; all are set for a newcomer
+    diagnosed_with: Int8  # a bit for each infection whose treatment they await
     educated_by: Int8  # the programme whose lesson is in force
     active: bool  # sexually
 
@@ -258,7 +259,7 @@ class AgentState(NamedTuple):
     # These grow when they run short.
     people: Records[PersonRecord]
     timers: Numbers[float]  # person by timer: when it is due. Empty if no rule needs any
-    timer_notes: Numbers[int]  # person by programme timer: steps left, or where a move began
+    timer_notes: Numbers[int]  # person by programme timer: an `offer_note`, or where a move began
     traits: Numbers[float]  # person by trait. Empty if nobody can have any of their own
     movers: Numbers[int]  # those chosen for a move on a date, or queuing in a round; or empty
     edges: Records[Edge]

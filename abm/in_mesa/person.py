@@ -6,12 +6,12 @@ import mesa
 import networkx as nx
 import numpy as np
 
+from ...models.care import require_cures
 from ...models.compiling.checks import require_room_for
 from ...models.errors import InputError, located, require_known
 from ...models.language.expressions import measure
 from ...models.language.spec import to_amount
 from ...models.model import Model
-from ...models.schema.effects import require_cures
 from ...models.schema.people import TRAITS
 from ..agents import commands
 from ..kernel.indexed_sets import NONE
@@ -172,7 +172,7 @@ class Person(mesa.Agent):
         return self._views.to_treat().test(self._slot)
 
     def treat(self) -> None:
-        """Treat the person now, which fails with the chance `testing.failure`."""
+        """Treat the person now for every infection. Each cure may fail, by `testing.failure`."""
         self._views.to_treat().act(commands.TREAT, self._slot)
 
     @property

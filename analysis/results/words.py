@@ -23,6 +23,7 @@ _FEATURES = {
     "[programmes]": "programmes",
     "[[programmes]]": "programmes",
     "[people]": "ages and personal traits",
+    "[acts]": "kinds of sex act",
     "[activity]": "differences in activity",
     "[notification]": "telling partners",
 }

@@ -25,6 +25,7 @@ PERSON_LEVEL_KEYS = (
     "activity",
     "partnerships",
     "condoms",
+    "acts",
     "behaviour",
     "education",
     "screening",

@@ -1,12 +1,11 @@
 """Checks that a model's person-level features fit together."""
 
 from .. import limits
+from ..care import cures_of
 from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known, unknown
 from ..language.spec import item_key
-from ..schema.contacts import ONE_OFF
-from ..schema.effects import cures_of
 from ..schema.events import Event
 from ..schema.people import TRAITS
 from ..schema.strata import Mixing
@@ -16,8 +15,9 @@ from ..schema.values import (
     TraitValues,
 )
 from ..table import OUTSIDE
+from .acts import check_acts, has_condoms_by_act
 from .programme_checks import check_programmes
-from .sexual_contacts import contact_rows, has_one_off_sex
+from .sexual_contacts import contact_rows
 
 
 def _check_transmission(model: Declaration, compiled: CompiledModel, event: Event) -> None:
@@ -90,16 +90,7 @@ def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
 def _check_condoms(model: Declaration, compiled: CompiledModel) -> None:
     if model.condoms is None and any(change.extra_use for change in model.behaviour):
         raise InputError("`extra_use` needs a [condoms] table with their efficacy", "behaviour")
-    if model.condoms is None or not isinstance(model.condoms.use, dict):
-        return
-    kinds = list(compiled.agents.kinds)
-    with located("condoms.use"):
-        for name in model.condoms.use:
-            require_known("partnership", name, [*kinds, *model.partnerships, ONE_OFF])
-        needed = [*kinds, ONE_OFF] if has_one_off_sex(model, compiled) else kinds
-        for name in needed:
-            if name not in model.condoms.use:
-                raise InputError(f"give a share for {name!r} too")
+    check_acts(model, compiled)
 
 
 def _check_behaviour(model: Declaration, compiled: CompiledModel, change: BehaviourValues) -> None:
@@ -137,6 +128,8 @@ def require_room_for(trait: str, model: Declaration) -> None:
     """Refuse a personal trait that could have no effect."""
     if trait == "condom_use" and model.condoms is None:
         raise InputError("this needs a [condoms] table with their efficacy")
+    if trait == "condom_use" and has_condoms_by_act(model):
+        raise InputError("[acts] gives condom use; to make people differ, give `extra_use`")
     one_off = model.contacts.casual or not all(event.mixing for event in model.events)
     if trait == "partner_rate" and model.contacts.given and not one_off:
         raise InputError("the contacts are given, so this would change nobody's partners")

@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..care import chances_positive, cures_of, failures, infection_names
 from ..programmes import aimed_at
-from ..schema.effects import cures_of, detectable
 from ..schema.values import Features
 from ..table import CONSTANT, OUTSIDE, Array, Table
 
 
 def _cure_rates(table: Table, features: Features) -> Array:
-    """Per compartment, by the regular programmes that are under way, as if at every age."""
-    testing, treated = features.testing, np.zeros(len(table.compartments))
+    """Infection by compartment, by the regular programmes under way, as if at every age."""
+    names = infection_names(table)
+    treated = np.zeros((len(names), len(table.compartments)))
     for programme in features.all_programmes:
         if programme.action in ("test", "treat") and programme.start <= (programme.every or 0):
             offers = 1 / programme.every if programme.every else programme.rate or 0
             reached = offers * programme.coverage * aimed_at(table.layout, programme)
             if programme.action == "test":
-                own = programme.sensitivity
-                reached *= detectable(table, features) * (
-                    testing.sensitivity if own is None else own
-                )
-            treated += reached
-    return treated * (1 - testing.failure)
+                treated += reached * chances_positive(table, features, programme)
+            else:
+                treated[np.isin(names, programme.treats or names)] += reached
+    has_it = [table.infections.get(name, table.infected) for name in names]
+    return treated * has_it * (1 - np.array(failures(table, features)))[:, None]
 
 
 def with_mean_treatment(table: Table, declared: Table, features: Features) -> Table:
@@ -35,10 +35,10 @@ def with_mean_treatment(table: Table, declared: Table, features: Features) -> Ta
             rate[move.rows] = is_of_cases * move.share * move.chances / (move.every or np.inf)
     if not (features.screening or features.programmes):
         return replace(table, rate=rate)
-    cure_rates = _cure_rates(declared, features)
-    (cures,) = cures_of(declared, features, [table])
+    (by_infection,) = cures_of(declared, features, [table])
     rows = [
         (case, destination, cure_rates[case] * chance)
+        for cure_rates, cures in zip(_cure_rates(declared, features), by_infection, strict=True)
         for case in np.flatnonzero(table.infected & (cure_rates > 0))
         for destination, chance in cures[case].items()
         if chance

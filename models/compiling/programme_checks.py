@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from .. import limits
+from ..care import check_names, require_cures
 from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known
@@ -20,7 +21,6 @@ from ..programmes import (
     tables_of_rules,
     ways_back,
 )
-from ..schema.effects import require_cures
 from ..schema.programmes import PROGRAMME_KEYS
 from ..schema.values import Features, ProgrammeValues
 from ..table import Array
@@ -158,6 +158,8 @@ def check_programmes(model: Declaration, compiled: CompiledModel) -> None:
     lasting = sum(programme.goes_back for programme in first.programmes)
     limits.within(lasting, _MOST_LASTING_MOVES, "programmes whose move lasts for a time")
     _check_names(compiled, first)
+    with located("testing"):
+        check_names(compiled.table, first.testing)
     keys = [
         item_key(key, index, programme.name)
         for key in PROGRAMME_KEYS
@@ -168,6 +170,7 @@ def check_programmes(model: Declaration, compiled: CompiledModel) -> None:
             with located(key):
                 _check_condition(model, compiled, rule)
                 _check_trigger(compiled, rule)
+                check_names(compiled.table, rule)
                 if rule.partners:
                     _check_partners(model, features, rule)
                 if rule.move and features is first:

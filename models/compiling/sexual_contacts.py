@@ -18,6 +18,7 @@ class ContactRows(NamedTuple):
     sexual: Array  # condoms, behaviour, debut and partner rates act on it
     along: Array  # it follows partnerships, for all but the casual share of its rate
     from_cases: Array  # only the infected set it off
+    act: Array  # its place in [acts], or -1
 
     def at_random(self, casual: float) -> Array:
         """The share of each row's rate that is not spent along partnerships."""
@@ -34,7 +35,7 @@ def _is_sexual(compiled: CompiledModel, position: int, event: Event) -> bool | N
         return event.sexual
     table = compiled.table
     rows = table.event == position
-    if event.per_act is not None or table.new_infections[rows].any():
+    if event.per_act is not None or event.act is not None or table.new_infections[rows].any():
         return True
     if not (event.mixing and _is_from_cases(compiled, event)):
         return False
@@ -46,7 +47,8 @@ def _is_sexual(compiled: CompiledModel, position: int, event: Event) -> bool | N
 def contact_rows(model: Declaration, compiled: CompiledModel) -> ContactRows:
     table = compiled.table
     # The rows of a family come from no declared event, and are all infections.
-    sexual, along, from_cases = (table.is_contact.copy() for _ in ContactRows._fields)
+    sexual, along, from_cases = (table.is_contact.copy() for _ in range(3))
+    act = np.full(len(table.names), -1)
     for position, event in enumerate(model.events):
         if event.by:
             rows = table.event == position
@@ -54,7 +56,8 @@ def contact_rows(model: Declaration, compiled: CompiledModel) -> ContactRows:
             sexual[rows] = is_sexual
             along[rows] = event.names_partners or (is_sexual and event.mixing)
             from_cases[rows] = _is_from_cases(compiled, event)
-    return ContactRows(sexual, along, from_cases)
+            act[rows] = -1 if event.act is None else list(model.acts).index(event.act)
+    return ContactRows(sexual, along, from_cases, act)
 
 
 def has_one_off_sex(model: Declaration, compiled: CompiledModel) -> bool:

@@ -45,6 +45,7 @@ class Event(Spec):
     per_partner: Amount | None = None
     per_act: Amount | None = None
     per_contact: Amount | None = None
+    act: str | None = None
     replace: StrictBool = False
     diagnosis: StrictBool = False
     mixing: StrictBool = True
@@ -72,12 +73,18 @@ class Event(Spec):
         if self.by is not None and not (self.by and self.source):
             raise InputError("a contact event needs 'from' and at least one compartment", "by")
         of_contacts = dict.fromkeys(along, True)
-        of_contacts |= {"mixing": not self.mixing, "sexual": self.sexual is not None}
+        of_contacts |= {
+            "mixing": not self.mixing,
+            "sexual": self.sexual is not None,
+            "act": self.act is not None,
+        }
         for key, is_given in of_contacts.items():
             if is_given and self.by is None:
                 raise InputError("only a contact event has this; add 'by'", key)
         if self.sexual is False and self.per_act is not None:
             raise InputError("acts are sexual, so give `per_partner` in place of this", "per_act")
+        if self.sexual is False and self.act is not None:
+            raise InputError("acts are sexual, so leave out this or `sexual`", "act")
         if len(along) > 1:
             raise InputError(f"give either {along[0]} or {along[1]}")
         if self.timed and (self.by or not self.source):

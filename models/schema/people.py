@@ -1,15 +1,15 @@
 """What sets agents apart: age, sexual debut, activity, condom use and behaviour."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .. import limits
 from ..errors import InputError
-from ..language.spec import Spec, Whole, parsed_by, to_amount, to_names_or_amounts
+from ..language.spec import Spec, Whole
 from ..networks.identities import Coded
-from .quantities import Chance, Delay, FixedChance, FixedNumber, FixedYears, Measured, Number
+from .quantities import Chance, Chances, Delay, FixedChance, FixedNumber, FixedYears, Number
 
 TRAITS = ("susceptibility", "infectiousness", "partner_rate", "condom_use")
 
@@ -72,17 +72,20 @@ class Activity(SurveyFile):
     power_law: PowerLaw | None = None
 
 
-def _to_use(value: Any) -> Any:
-    return to_names_or_amounts(value) if isinstance(value, Mapping) else to_amount(value)
-
-
 class Condoms(Spec):
     """`use` is the share of acts in which a person wants one, overall or by partnership."""
 
-    use: Annotated[Any, parsed_by(_to_use), Measured("probability")] = 0
+    use: Chances = 0
     availability: Chance = 1
     efficacy: Chance
     rule: Literal["mean", "lower", "higher"] = "mean"
+
+
+class Act(Spec):
+    """A kind of sex act. `share` is the share of a couple's `acts` that include it."""
+
+    share: Chances = 1
+    condom_use: Chances = 0
 
 
 class Behaviour(Spec):

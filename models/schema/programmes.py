@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ..errors import InputError
 from ..language.spec import Names, Spec, Whole, parsed_by, to_list, to_names
-from .quantities import Chance, Date, Delay, FixedNumber, FixedYears, Number, Rate, Wait
+from .quantities import Chance, Chances, Date, Delay, FixedNumber, FixedYears, Number, Rate, Wait
 
 # The lists of programmes, in the order in which they are numbered.
 PROGRAMME_KEYS = ("screening", "education", "programmes")
@@ -65,6 +65,7 @@ class Programme(Spec):
     at: Annotated[Sequence[Date], BeforeValidator(_one_or_several)] = ()
     on_entry: StrictBool = False
     on: Names = ()
+    diagnosed_with: Names = ()
     delay: Delay | None = None
     partners: StrictBool = False
     look_back: FixedYears = 0
@@ -82,8 +83,9 @@ class Programme(Spec):
     only_active: StrictBool | None = None
 
     action: Action = "move"
-    sensitivity: Chance | None = None
-    specificity: Chance | None = None
+    sensitivity: Chances | None = None
+    specificity: Chances | None = None
+    treats: Names = ()
     move: Annotated[Sequence[ProgrammeMove], BeforeValidator(_one_or_several)] = ()
     lasts: Wait | None = None
 
@@ -101,6 +103,8 @@ class Programme(Spec):
         needs = {
             "delay": (self.on, "`on`"),
             "partners": (self.on, "`on`"),
+            "diagnosed_with": (set(self.on) == {"diagnosis"}, '`on = "diagnosis"`'),
+            "treats": (self.action == "treat", '`action = "treat"`'),
             "look_back": (self.partners, "`partners = true`"),
             "steps": (self.partners, "`partners = true`"),
             "sensitivity": (self.action == "test", "a test"),
@@ -132,17 +136,17 @@ def _require_a_stretch(capacity: Capacity | None, key: str) -> None:
 class Care(Spec):
     """The `[testing]` table: what follows any test, whichever programme asked for it."""
 
-    sensitivity: Chance = 1
-    specificity: Chance = 1
+    sensitivity: Chances = 1
+    specificity: Chances = 1
     detects: Names | None = None
     cures: dict[str, str] = {}
     delay: Delay | None = None
-    failure: Chance = 0
+    failure: Chances = 0
     retest_after: Delay | None = None
     retest_coverage: Chance = 1
     retest_capacity: Places | None = None
-    retest_sensitivity: Chance | None = None
-    retest_specificity: Chance | None = None
+    retest_sensitivity: Chances | None = None
+    retest_specificity: Chances | None = None
     diagnosed_for: Delay | None = None
 
     @model_validator(mode="after")
@@ -158,8 +162,8 @@ class Notification(Spec):
     delay: Delay | None = None
     steps: Steps = 1
     capacity: Places | None = None
-    sensitivity: Chance | None = None
-    specificity: Chance | None = None
+    sensitivity: Chances | None = None
+    specificity: Chances | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

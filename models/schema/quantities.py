@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ..errors import InputError
 from ..language.expressions import AmountKind
-from ..language.spec import Amount, Spec, parsed_by, to_amount
+from ..language.spec import Amount, Spec, parsed_by, to_amount, to_names_or_amounts
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,14 @@ FixedYears = Annotated[Amount, Measured("duration", fixed=True)]
 Date = Annotated[Amount, Measured("duration", fixed=True, is_date=True)]
 FixedChance = Annotated[Amount, Measured("probability", fixed=True)]
 FixedNumber = Annotated[Amount, Measured("number", fixed=True)]
+
+
+def _to_by_name(value: Any) -> Any:
+    return to_names_or_amounts(value) if isinstance(value, Mapping) else to_amount(value)
+
+
+# One for all, or a table of them, as by infection or by kind of partnership.
+Chances = Annotated[Any, parsed_by(_to_by_name), Measured("probability")]
 
 
 class Duration(Spec):

@@ -10,7 +10,17 @@ from typing import Literal
 
 from ..language.spec import Spec
 from .contacts import Contacts, Partnership
-from .people import TRAITS, Activity, ActivityClass, Behaviour, Condoms, People, PowerLaw, Trait
+from .people import (
+    TRAITS,
+    Act,
+    Activity,
+    ActivityClass,
+    Behaviour,
+    Condoms,
+    People,
+    PowerLaw,
+    Trait,
+)
 from .programmes import (
     Action,
     Capacity,
@@ -22,6 +32,8 @@ from .programmes import (
     Screening,
 )
 from .quantities import Duration
+
+ByName = float | Mapping[str, float]  # one for all, or one for each
 
 
 @dataclass(frozen=True)
@@ -111,6 +123,12 @@ class CondomValues:
 
 
 @dataclass(frozen=True)
+class ActValues:
+    share: ByName
+    condom_use: ByName
+
+
+@dataclass(frozen=True)
 class BehaviourValues:
     when: Literal["always", "educated", "diagnosed"]
     min_activity: float
@@ -153,6 +171,7 @@ class ProgrammeValues:
     at: Sequence[float] = ()
     on_entry: bool = False
     on: Sequence[str] = ()
+    diagnosed_with: Sequence[str] = ()
     delay: DurationValues | None = None
     partners: bool = False
     look_back: float = 0
@@ -168,8 +187,9 @@ class ProgrammeValues:
     max_activity: float | None = None
     only_active: bool | None = None
     action: Action
-    sensitivity: float | None = None
-    specificity: float | None = None
+    sensitivity: ByName | None = None
+    specificity: ByName | None = None
+    treats: Sequence[str] = ()
     move: Sequence[MoveValues] = ()
     lasts: DurationValues | None = None
 
@@ -192,17 +212,17 @@ class ProgrammeValues:
 
 @dataclass(frozen=True)
 class TestingValues:
-    sensitivity: float
-    specificity: float
+    sensitivity: ByName
+    specificity: ByName
     detects: Sequence[str] | None
     cures: Mapping[str, str]
     delay: DurationValues | None
-    failure: float
+    failure: ByName
     retest_after: DurationValues | None
     retest_coverage: float
     retest_capacity: CapacityValues | None
-    retest_sensitivity: float | None
-    retest_specificity: float | None
+    retest_sensitivity: ByName | None
+    retest_specificity: ByName | None
     diagnosed_for: DurationValues | None
 
 
@@ -214,8 +234,8 @@ class NotificationValues:
     delay: DurationValues | None
     steps: int
     capacity: CapacityValues | None
-    sensitivity: float | None
-    specificity: float | None
+    sensitivity: ByName | None
+    specificity: ByName | None
 
 
 @dataclass(frozen=True)
@@ -227,6 +247,7 @@ class Features:
     contacts: ContactValues
     partnerships: Mapping[str, PartnershipValues]
     condoms: CondomValues | None
+    acts: Mapping[str, ActValues]
     behaviour: list[BehaviourValues]
     education: list[ProgrammeValues]
     screening: list[ProgrammeValues]
@@ -250,6 +271,7 @@ VALUES_OF: dict[type[Spec], type] = {
     Contacts: ContactValues,
     Partnership: PartnershipValues,
     Condoms: CondomValues,
+    Act: ActValues,
     Behaviour: BehaviourValues,
     Programme: ProgrammeValues,
     Screening: ProgrammeValues,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...models.compiled import Period
+from ...models.compiling.acts import act_condom_use, act_shares
 from ...models.compiling.sexual_contacts import ContactRows
 from ...models.formula import Count, Formula, Operation
 from ...models.partner_numbers import partner_hazards
@@ -64,6 +65,8 @@ class UnitEvents:
         use, acts, *_ = conduct(features, levels, kind)
         weight = negotiation_weight(features)
         used = weight * np.maximum.outer(use, use) + (1 - weight) * np.minimum.outer(use, use)
+        in_act = act_condom_use(features, self.contacts, kind)[self.rules.table.contacts]
+        used = used + (1 - used) * in_act[:, None, None]
         both_active = np.outer(levels > 0, levels > 0)
         risk = np.add.outer(acts, acts) / 2 * both_active * (1 - used * condom_protection(features))
         return np.where(self.contacts.sexual[self.rules.table.contacts, None, None], risk, 1.0)
@@ -117,11 +120,13 @@ class UnitEvents:
     @cached_property
     def _along(self) -> list[tuple[Array, Array]]:
         """For each kind of partnership: its `partner_hazards`, and its `_risk`."""
-        table = self.rules.table
-        return [
-            (partner_hazards(table, self._at_random, self.scale, kind.acts or 0), self._risk(name))
-            for name, kind in self.rules.features.partnerships.items()
-        ]
+        table, features, along = self.rules.table, self.rules.features, []
+        for name, kind in features.partnerships.items():
+            acts = (kind.acts or 0) * act_shares(features, self.contacts, name)
+            along.append(
+                (partner_hazards(table, self._at_random, self.scale, acts), self._risk(name))
+            )
+        return along
 
     def _rows(
         self,

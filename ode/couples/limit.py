@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...models.care import chances_positive, cures_of, diagnosed_by_rows, failures
 from ...models.compiled import CompiledModel, Period
 from ...models.compiling.sexual_contacts import contact_rows, require_known_contacts
 from ...models.errors import Unsupported
@@ -17,7 +18,6 @@ from ...models.features import IN_COUPLES, left_out
 from ...models.infection_paths import without_importation
 from ...models.model import Model
 from ...models.partner_numbers import leaving_rates
-from ...models.schema.effects import cures_of, detectable
 from ...models.schema.values import Features
 from ...models.table import OUTSIDE, Array, Table, shares
 from ..introduction import before_introduction, introduction_periods, invaded
@@ -150,8 +150,15 @@ class Couples:
     def _rules(self, table: Table, features: Features) -> UnitRules:
         events, declared = self._model.events, self._model.compiled.table
         is_diagnosis = [event != OUTSIDE and events[event].diagnosis for event in table.event]
-        care = detectable(declared, features), cures_of(declared, features, [table])[0]
-        return UnitRules(table, features, self.units, np.array(is_diagnosis, bool), *care)
+        return UnitRules(
+            table,
+            features,
+            self.units,
+            diagnoses=np.array(is_diagnosis, bool) * np.array(diagnosed_by_rows(declared), int),
+            positive=chances_positive(declared, features, None),
+            cures=cures_of(declared, features, [table])[0],
+            failures=failures(declared, features),
+        )
 
     def _rows_in(self, period: Period, rules: UnitRules) -> list[UnitRow]:
         return [

@@ -6,7 +6,7 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from ...models.schema.effects import Cure
+from ...models.care import Cure
 from ...models.schema.values import Features
 from ...models.table import OUTSIDE, Array, Table
 from .units import PersonType, Unit, Units
@@ -44,14 +44,18 @@ class UnitOutcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class UnitRules:
-    """Those of `agents`, for one period. Outcomes are listed even where their chance is 0."""
+    """Those of `agents`, for one period. Outcomes are listed even where their chance is 0.
+
+    A set of infections is a number, with a bit for each.
+    """
 
     table: Table
     features: Features
     units: Units
-    is_diagnosis: Array  # per row
-    detectable: Array  # per compartment, as is the next
-    cures: list[Cure]
+    diagnoses: Array  # per row: the infections that it diagnoses
+    positive: Array  # the chance of that result, by infection and compartment, as is the next
+    cures: list[list[Cure]]
+    failures: list[float]
 
     @property
     def notification_steps(self) -> int:
@@ -81,32 +85,47 @@ class UnitRules:
             destination, entering = OUTSIDE, [destination, *entering]
         now = self._moved(now, who, destination)._replace(fired=(*now.fired, row))
         outcomes = [now]
-        if self.is_diagnosis[row] and destination != OUTSIDE:
+        if self.diagnoses[row] and destination != OUTSIDE:
             cared_for = now.given(1, "tests", "diagnoses", "treatments")
-            outcomes = self._notify(cared_for, who, self.notification_steps)
+            outcomes = self._notify(cared_for, who, self.notification_steps, self.diagnoses[row])
         for outcome in outcomes:
             yield from self.with_newcomers(outcome, entering)
 
-    def _treat(self, now: UnitOutcome, who: int) -> Iterator[UnitOutcome]:
-        person, failure = now.people[who], self.features.testing.failure
+    def _cure(self, now: UnitOutcome, who: int, infection: int) -> Iterator[UnitOutcome]:
+        person, failure = now.people[who], self.failures[infection]
         assert person is not None
-        cure = self.cures[person.compartment]
+        cure = self.cures[infection][person.compartment]
         stays = cure.get(person.compartment, 0.0)
-        yield now.given(stays + (1 - stays) * failure, "treatments")
+        yield now.given(stays + (1 - stays) * failure)
         for destination, chance in cure.items():
             if destination != person.compartment:
-                yield self._moved(now, who, destination).given((1 - failure) * chance, "treatments")
+                yield self._moved(now, who, destination).given((1 - failure) * chance)
+
+    def _treat(self, now: UnitOutcome, who: int, infections: int) -> list[UnitOutcome]:
+        outcomes = [now.given(1, "treatments")]
+        for infection in range(len(self.cures)):
+            if infections >> infection & 1:
+                outcomes = [
+                    after for each in outcomes for after in self._cure(each, who, infection)
+                ]
+        return outcomes
 
     def test(self, now: UnitOutcome, who: int, steps: int) -> Iterator[UnitOutcome]:
-        person, testing = now.people[who], self.features.testing
+        person = now.people[who]
         assert person is not None
-        is_there = self.detectable[person.compartment]
-        positive = testing.sensitivity if is_there else 1 - testing.specificity
-        yield now.given(1 - positive, "tests")
-        for treated in self._treat(now.given(positive, "tests", "diagnoses"), who):
-            yield from self._notify(treated, who, steps)
+        chances = self.positive[:, person.compartment]
+        yield now.given(prod(1 - chances), "tests")
+        for infections in range(1, 1 << len(chances)):
+            chance = prod(
+                positive if infections >> infection & 1 else 1 - positive
+                for infection, positive in enumerate(chances)
+            )
+            for treated in self._treat(now.given(chance, "tests", "diagnoses"), who, infections):
+                yield from self._notify(treated, who, steps, infections)
 
-    def _notify(self, now: UnitOutcome, who: int, steps: int) -> Iterator[UnitOutcome]:
+    def _notify(
+        self, now: UnitOutcome, who: int, steps: int, infections: int
+    ) -> Iterator[UnitOutcome]:
         notification = self.features.notification
         if notification is None or not steps or len(now.people) == 1 or now.parted:
             yield now
@@ -114,6 +133,6 @@ class UnitRules:
         yield now.given(1 - notification.coverage)
         reached, partner = now.given(notification.coverage, "notifications"), 1 - who
         if notification.action == "treat":
-            yield from self._treat(reached, partner)
+            yield from self._treat(reached, partner, infections)
         else:
             yield from self.test(reached, partner, steps - 1)

@@ -5,8 +5,8 @@ import pytest
 from fadeout.abm import Epidemic
 from fadeout.analysis import equilibria, simulate
 from fadeout.branching import partnership_branching
+from fadeout.models.care import cures_of
 from fadeout.models.errors import InputError, Unsupported
-from fadeout.models.schema.effects import cures_of
 from fadeout.scenarios import Scenario, load
 from support import assert_mean, event, sis
 
@@ -30,7 +30,7 @@ def build(request):
 
 def chances(scenario, name):
     table, features = scenario.compiled.table, scenario.compiled.agents.features[0]
-    outcomes = cures_of(table, features, [table])[0][scenario.layout.index[name]]
+    outcomes = cures_of(table, features, [table])[0][0][scenario.layout.index[name]]
     return {scenario.compartments[place]: chance for place, chance in outcomes.items() if chance}
 
 

@@ -15,8 +15,9 @@ from ...run_spec import RunSpec
 from ..codes import DEBUT, DIAGNOSIS_ENDS, TIMED_EVENTS, TREATMENT_TIMER
 from ..inputs import ActivityRule, BehaviourRule, Constants, Inputs, PeriodValues, ProgrammeRule
 from ..rules.hazards import highest_hazards
-from .behaviour import behaviour_table, one_off_bound, risk_left, trait_laws
+from .behaviour import behaviour_table, condom_use_by_row, one_off_bound, risk_left, trait_laws
 from .burn_in import burn_in_years, settling_years
+from .care import cure_rules, positive_chances
 from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
 from .partnering import (
     activity_classes,
@@ -41,7 +42,6 @@ from .programmes import (
 from .transitions import (
     Exits,
     compartment_rules,
-    cure_rules,
     exits_of,
     hazard_tables,
     row_rules,
@@ -96,8 +96,6 @@ def _period_values(
         protection = condom_protection(features)
         values.append(
             PeriodValues(
-                sensitivity=features.testing.sensitivity,
-                specificity=features.testing.specificity,
                 same_age=features.contacts.same_age,
                 same_activity=features.contacts.same_activity,
                 condom_protection=protection,
@@ -154,6 +152,7 @@ def _constants(
         timed_contacts=timed_contacts,
         spells=has_spells(agents),
         remembered=max(programmes["look_back"].max(), spec.remembered * JUST_OVER),
+        infections=len(spec.model.infections) or 1,
         has_capacities=bool(np.isfinite(programmes["capacity"]).any()),
         longest_cycle=max(cycles, default=0),
         offers_on_entry=bool(programmes["on_entry"].any()),
@@ -194,6 +193,7 @@ def make_inputs(spec: RunSpec) -> Inputs:
         ),
         periods=_period_values(spec, behaviour, scheduled_rate, leaving),
         compartments=compartment_rules(spec, timed_event, moves.bits),
+        positive=positive_chances(spec, periods),
         cures=cure_rules(spec),
         rows=row_rules(spec, timed_event, sets_off),
         rows_by_source=rows_by_source(spec.periods[0].table),
@@ -206,6 +206,7 @@ def make_inputs(spec: RunSpec) -> Inputs:
         cells=cells,
         status_class=status_class,
         behaviour=behaviour,
+        act_condom_use=condom_use_by_row(model, periods),
         classes=classes,
         trait_laws=trait_laws(periods[0]),
         age_edges=agents.age_edges.astype(float),

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....models.compiling.sexual_contacts import has_one_off_sex
+from ....models.compiling.acts import act_condom_use, has_condoms_by_act
+from ....models.compiling.sexual_contacts import contact_rows, has_one_off_sex
 from ....models.model import Model
 from ....models.schema.contacts import ONE_OFF
 from ....models.schema.effects import Conduct, conduct
 from ....models.schema.values import Features, TraitValues
+from ....models.table import Array
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records, table_of
 from ..codes import BETA, DIAGNOSED, EDUCATED, FLAG_VALUES, GAMMA, LOGNORMAL, UNIFORM
@@ -51,6 +53,16 @@ def behaviour_table(model: Model, periods: Sequence[Features]) -> Records[Behavi
     if not has_one_off_sex(model, model.compiled):
         table["partners"] = 1  # partnerships take theirs from `supply_cells`
     return table
+
+
+def condom_use_by_row(model: Model, periods: Sequence[Features]) -> Array:
+    """Period by kind, with one-off contacts last, by row. It is empty unless [acts] gives it."""
+    if not has_condoms_by_act(model):
+        return np.zeros((0, 0, 0))
+    contacts, kinds = contact_rows(model, model.compiled), [*periods[0].partnerships, ONE_OFF]
+    return np.array(
+        [[act_condom_use(features, contacts, kind) for kind in kinds] for features in periods]
+    )
 
 
 def _trait_law(trait: TraitValues | None) -> TraitLaw:

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....models.care import cures_of
 from ....models.errors import Unsupported
 from ....models.formulas.long_term import common_period
 from ....models.infection_paths import origins
-from ....models.schema.effects import cures_of
 from ....models.schema.values import DurationValues, PartnershipValues, ProgrammeValues
 from ....models.table import OUTSIDE, Array, Table
 from ...run_spec import RunSpec
@@ -132,9 +132,11 @@ def _require_a_past(spec: RunSpec, purpose: str) -> None:
 
 def _require_no_mutation(spec: RunSpec, resident: Array) -> None:
     compiled, table = spec.model.compiled, spec.periods[0].table
-    (cures,) = cures_of(compiled.table, compiled.agents.features[0], [table])
+    (by_infection,) = cures_of(compiled.table, compiled.agents.features[0], [table])
     if any(
-        table.infected[list(cures[compartment])].any() for compartment in np.flatnonzero(resident)
+        table.infected[list(cures[compartment])].any()
+        for cures in by_infection
+        for compartment in np.flatnonzero(resident)
     ):
         raise Unsupported(
             "testing.cures turns the resident into the invader, which a question about the "

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....models.care import bits_of
 from ....models.errors import Unsupported
 from ....models.model import Model
 from ....models.programmes import (
@@ -28,6 +29,7 @@ from ...run_spec import RunSpec
 from ..codes import ACTIONS, FIRST_MOVE_BIT, LOG_NAMES, TIMED_EVENTS
 from ..inputs import ProgrammeMoveRule, ProgrammeRule, ProgrammeTimer, Round
 from ..outcomes import column_names
+from .care import assay_of
 
 _JUST_AFTER = 1 + 1e-12  # a round dated at a programme's end is held, whatever the rounding
 JUST_OVER = 1 + 1e-9  # a contact exactly at the look-back is traced, whatever the rounding
@@ -166,6 +168,7 @@ def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> Pro
         first_round=programme.start,
         cycling=is_cycling(spec, index),
         on_entry=programme.on_entry,
+        diagnosed_with=bits_of(compiled.table, programme.diagnosed_with),
         delay=first_wait + 2 * index,
         offer_timer=timer_of.get(False, NONE),
         partners=programme.partners,
@@ -182,8 +185,10 @@ def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> Pro
         max_activity=_or(programme.max_activity, math.inf),
         only_active=programme.is_for_the_active,
         action=ACTIONS.index(programme.action),
-        sensitivity=_or(programme.sensitivity, features.testing.sensitivity),
-        specificity=_or(programme.specificity, features.testing.specificity),
+        assay=assay_of(features, index),
+        treats=0
+        if programme.on and not programme.treats
+        else bits_of(compiled.table, programme.treats),
         lasts=first_wait + 2 * index + 1,
         end_timer=timer_of.get(True, NONE),
         served=_column(names, counts.served),

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ....models import limits
+from ....models.care import diagnosed_by_rows
+from ....models.compiling.acts import act_shares
 from ....models.compiling.sexual_contacts import contact_rows
 from ....models.errors import InputError, Unsupported
 from ....models.model import Model
 from ....models.partner_numbers import leaving_rates, partner_hazards
 from ....models.programmes import CARE_OF_ACTION
-from ....models.schema.effects import cures_of, detectable
 from ....models.schema.values import DurationValues
 from ....models.table import CONSTANT, OUTSIDE, Array, Table, shares
 from ...events.build import with_outside_last
@@ -21,7 +21,7 @@ from ...kernel.indexed_sets import NONE
 from ...kernel.records import Numbers, Records, records
 from ...run_spec import RunSpec
 from ..codes import PARTNERSHIPS, TIMED_EVENTS, TURNOVER
-from ..inputs import CompartmentRule, CureRule, Inputs, RowRule
+from ..inputs import CompartmentRule, Inputs, RowRule
 from .network import cells_of, has_spells, has_timed_contacts, named_compartments
 
 _MOST_TIMED_EVENTS = 32  # each has a bit in a number
@@ -129,31 +129,11 @@ def compartment_rules(
     inside["prevalent"] = compiled.prevalent
     inside["infected"] = table.infected
     inside["carried"] = table.carried
-    inside["detected"] = detectable(compiled.table, compiled.agents.features[0])
     if spec.settling:
         inside["resident_strain"] = spec.settling.resident
     if compiled.agents.given:
         named = named_compartments(spec)
         inside["named"] = np.bincount(named[named != NONE], minlength=len(names))
-    return rules
-
-
-def cure_rules(spec: RunSpec) -> Records[CureRule]:
-    """Failure comes first, as an outcome that leaves the person where they are."""
-    compiled = spec.model.compiled
-    tables = [period.table for period in spec.periods]
-    cures = cures_of(compiled.table, compiled.agents.features[0], tables)
-    rules = records(CureRule, len(tables), len(cures[0]), 1 + max(map(len, cures[0])))
-    for period, features in enumerate(spec.features):
-        failure = features.testing.failure
-        for compartment, cure in enumerate(cures[period]):
-            outcomes = [(compartment, failure), *((to, (1 - failure) * cure[to]) for to in cure)]
-            destinations, chances = zip(
-                *(outcome for outcome in outcomes if outcome[1] > 0), strict=True
-            )
-            rules["to"][period, compartment, : len(destinations)] = destinations
-            # The last takes all that is left, whatever the rounding.
-            rules["below"][period, compartment, : len(destinations)] = *accumulate(chances[:-1]), 1
     return rules
 
 
@@ -165,6 +145,7 @@ def row_rules(spec: RunSpec, timed_event: Array, followers: Array) -> Records[Ro
     first_named = PARTNERSHIPS + 2 * len(model.compiled.agents.kinds)
     rows["column"] = [first_named + table.event_names.index(name) for name in table.names]
     rows["scheduler"] = np.where(timed_event != NONE, TIMED_EVENTS + timed_event, TURNOVER)
+    rows["diagnosed"] = diagnosed_by_rows(model.compiled.table)
     rows["diagnosis"] = [
         event != OUTSIDE and model.events[event].diagnosis for event in table.event
     ]
@@ -205,8 +186,9 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
     by_row = np.zeros((periods, kinds, rows, compartments))
     for index, period in enumerate(spec.periods):
         at_random = contacts.at_random(period.pairing.casual)
-        for kind, values in enumerate(spec.features[index].partnerships.values()):
-            acts = 1 if instants else values.acts or 0
+        for kind, (name, values) in enumerate(spec.features[index].partnerships.items()):
+            acts = act_shares(spec.features[index], contacts, name)
+            acts = acts * (1 if instants else values.acts or 0)
             by_row[index, kind] = partner_hazards(period.table, at_random, scale, acts)
         varies = period.table.partner_formula[table.contacts] != CONSTANT
         if instants and by_row[index][:, varies].any():

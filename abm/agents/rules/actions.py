@@ -56,7 +56,8 @@ def go_back(state: AgentState, index: int, person: int, origin: int) -> None:
 
 
 @compiled
-def act(state: AgentState, index: int, person: int) -> None:
+def act(state: AgentState, index: int, person: int, infections: int) -> None:
+    """`infections` are those of any diagnosis or treatment that led to it."""
     programme, before = state.inputs.programmes[0, index], compartment_of(state, person)
     after = before
     if programme.action == MOVE:
@@ -67,7 +68,7 @@ def act(state: AgentState, index: int, person: int) -> None:
     if programme.action == TEST:
         run_test(state, person, index)
     elif programme.action == TREAT:
-        treat(state, person)
+        treat(state, person, programme.treats if programme.treats else infections)
     elif programme.action == EDUCATE:
         _educate(state, index, person)
     elif programme.action == MOVE:

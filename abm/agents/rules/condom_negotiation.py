@@ -38,3 +38,18 @@ def negotiate(state: AgentState, kind: int, person: int, partner: int) -> tuple[
     # Hot loop: with no branch, there are no acts unless both are sexually active.
     acts = (mine.acts + theirs.acts) / 2 * first.active * second.active
     return acts, 1 - use * inputs.periods[period].condom_protection
+
+
+@compiled
+def left_by_act(state: AgentState, kind: int, row: int, person: int, partner: int) -> float:
+    """The share of the risk in `negotiate` that condoms leave in the row's own kind of act.
+
+    Hazards are worked out with no usual condom use, and an event is then thinned by this. An act's
+    use covers the same share of each person's unprotected acts, and so of the couple's.
+    """
+    period = state.sampler.now.period
+    _, risk = negotiate(state, kind, person, partner)
+    avoidable = risk - (1 - state.inputs.periods[period].condom_protection)
+    return (
+        1 - state.inputs.act_condom_use[period, kind, row] * avoidable / risk if risk > 0 else 0.0
+    )

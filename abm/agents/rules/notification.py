@@ -1,7 +1,5 @@
 """Reaching a person's partners, and the history of past partners that is searched for them."""
 
-import math
-
 from ...events.codes import PAUSED
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
@@ -12,7 +10,8 @@ from ..graph.edges import next_end, partner_at
 from ..outcomes import note
 from ..state import AgentState, PastContact, compartment_of
 from .eligibility import is_aimed_at, takes_a_place
-from .timers import first_programme_timer, set_timer, stream_of_programme, time_of_offer
+from .offers import add_to_offer
+from .timers import set_timer, stream_of_programme, time_of_offer
 
 _FETCHED_AHEAD = 4  # entries of the history
 
@@ -47,7 +46,7 @@ def remember_contact(state: AgentState, person: int, partner: int) -> None:
 
 
 @compiled
-def _notify(state: AgentState, index: int, partner: int, index_case: int, steps: int) -> None:
+def _notify(state: AgentState, index: int, partner: int, index_case: int, offer: int) -> None:
     record = state.people[partner]
     if record.last_search == state.totals.searches:  # a repeat partner has one chance
         return
@@ -58,22 +57,19 @@ def _notify(state: AgentState, index: int, partner: int, index_case: int, steps:
     if not (is_aimed_at(state, index, partner) and takes_a_place(state, index, partner)):
         return
     note(state, NOTIFICATIONS, partner, index_case)
-    # Someone who is notified twice answers once, at the earlier time and with the more steps.
+    # Someone who is notified twice answers once, at the earlier time.
     timer = programme.offer_timer
-    pending, number = state.timers[partner, timer], timer - first_programme_timer(state)
-    if pending != math.inf:
-        steps = max(steps, state.timer_notes[partner, number])
-    state.timer_notes[partner, number] = steps
-    set_timer(state, partner, timer, min(pending, time_of_offer(state, index)))
+    add_to_offer(state, partner, timer, offer)
+    set_timer(state, partner, timer, min(state.timers[partner, timer], time_of_offer(state, index)))
 
 
 @compiled
-def notify_partners(state: AgentState, index: int, person: int, steps: int) -> None:
-    """Present partners, then past ones back to the look-back. `steps` remain after this one."""
+def notify_partners(state: AgentState, index: int, person: int, offer: int) -> None:
+    """Present partners, then past ones back to the look-back. `offer` is an `offer_note`."""
     state.totals.searches += 1
     end = int(state.people[person].first_end)
     while end != NONE:
-        _notify(state, index, partner_at(state, end), person, steps)
+        _notify(state, index, partner_at(state, end), person, offer)
         end = next_end(state, end)
     look_back = state.inputs.programmes[0, index].look_back
     if look_back == 0:
@@ -89,5 +85,5 @@ def notify_partners(state: AgentState, index: int, person: int, steps: int) -> N
         # The partner may have left, and a newcomer may have their slot.
         occupied = compartment_of(state, partner) != NONE
         if occupied and state.people[partner].identity == entry.identity[1 - side]:
-            _notify(state, index, partner, person, steps)
+            _notify(state, index, partner, person, offer)
         number = entry.earlier[side]

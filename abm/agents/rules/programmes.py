@@ -7,19 +7,20 @@ from ...kernel.indexed_sets import NONE, pick
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import below, foresee_below, uniform
 from ...kernel.references import prefetch
-from ..codes import IN_USE, PROGRAMMES, ROUND
+from ..codes import EVERY_INFECTION, IN_USE, PROGRAMMES, ROUND
 from ..queue import schedule
 from ..state import AgentState, compartment_of
 from .actions import act, go_back
 from .eligibility import begin_stretch, can_act_on, is_aimed_at, is_in_force, takes_a_place
+from .offers import infections_in, steps_in
 from .timers import first_programme_timer, prefetch_with_timers, set_timer, time_of_offer
 
 
 @compiled
-def _serve(state: AgentState, index: int, person: int) -> None:
+def _serve(state: AgentState, index: int, person: int, infections: int) -> None:
     is_eligible = is_aimed_at(state, index, person) and can_act_on(state, index, person)
     if is_eligible and takes_a_place(state, index, person):
-        act(state, index, person)
+        act(state, index, person, infections)
 
 
 @compiled
@@ -30,7 +31,7 @@ def _offer(state: AgentState, index: int, person: int) -> None:
     if not (reached and is_in_force(state, index)):
         return
     if programme.offer_timer == NONE:
-        _serve(state, index, person)
+        _serve(state, index, person, EVERY_INFECTION)
     else:  # those who enter together queue for its places
         set_timer(state, person, programme.offer_timer, time_of_offer(state, index))
 
@@ -43,10 +44,10 @@ def programme_timer_fires(state: AgentState, number: int, person: int) -> None:
     if timer.bit != NONE:
         go_back(state, index, person, remembered)
     elif not state.inputs.programmes[0, index].partners:
-        _serve(state, index, person)
+        _serve(state, index, person, infections_in(remembered))
     elif can_act_on(state, index, person):  # a partner got their place when they were told
-        totals.acting, totals.steps_left = index + 1, remembered
-        act(state, index, person)
+        totals.acting, totals.steps_left = index + 1, steps_in(remembered)
+        act(state, index, person, infections_in(remembered))
         totals.acting = 0
 
 

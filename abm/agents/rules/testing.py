@@ -1,4 +1,4 @@
-"""Tests, diagnoses and treatment."""
+"""Tests, diagnoses and treatment. `infections` has a bit for each that they are of."""
 
 import math
 
@@ -19,34 +19,36 @@ from ..outcomes import note, note_change
 from ..state import AgentState, compartment_of
 from .attributes import set_flag
 from .compartments import move_person
-from .follow_up import note_and_follow, set_off
+from .follow_up import note_and_follow, set_off_for
 from .timers import set_timer, time_after
 
 
 @compiled
-def treat(state: AgentState, person: int) -> None:
-    before, period = compartment_of(state, person), state.sampler.now.period
-    mark = uniform(state.streams[CARE])
-    outcome = 0
-    while mark >= state.inputs.cures[period, before, outcome].below:
-        outcome += 1
-    after = state.inputs.cures[period, before, outcome].to
+def treat(state: AgentState, person: int, infections: int) -> None:
+    cures, period = state.inputs.cures, state.sampler.now.period
+    before = after = int(compartment_of(state, person))
+    for infection in range(state.inputs.constants.infections):
+        if infections >> infection & 1:
+            mark, outcome = uniform(state.streams[CARE]), 0
+            while mark >= cures[period, infection, after, outcome].below:
+                outcome += 1
+            after = int(cures[period, infection, after, outcome].to)
     note_change(state, TREATMENTS, person, NONE, before, after)
-    set_off(state, TREATMENTS, person)
+    set_off_for(state, TREATMENTS, person, infections)
     if after != before:
         state.sampler.now.other_events += 1
-        move_person(state, person, int(after))
+        move_person(state, person, after)
 
 
 @compiled
-def diagnose(state: AgentState, person: int) -> None:
+def diagnose(state: AgentState, person: int, infections: int) -> None:
     """What follows a positive test, besides treatment."""
     note(state, DIAGNOSES, person, NONE)
     set_flag(state, person, DIAGNOSED, True)
     if len(state.timers):
         ends = time_after(state, DIAGNOSIS_ENDS, state.streams[CARE])
         set_timer(state, person, DIAGNOSIS_ENDS, ends)
-    set_off(state, DIAGNOSES, person)
+    set_off_for(state, DIAGNOSES, person, infections)
 
 
 @compiled
@@ -56,18 +58,17 @@ def run_test(state: AgentState, person: int, programme: int) -> bool:
         return False
     note_and_follow(state, TESTS, person)
     inputs, stream, period = state.inputs, state.streams[CARE], state.sampler.now.period
-    sensitivity = inputs.periods[period].sensitivity
-    specificity = inputs.periods[period].specificity
-    if programme != NONE:
-        sensitivity = inputs.programmes[period, programme].sensitivity
-        specificity = inputs.programmes[period, programme].specificity
-    detectable = inputs.compartments[compartment_of(state, person)].detected
-    chance_positive = sensitivity if detectable else 1 - specificity
-    if uniform(stream) >= chance_positive:
+    assay = 0 if programme == NONE else inputs.programmes[period, programme].assay
+    compartment, infections = compartment_of(state, person), 0
+    for infection in range(inputs.constants.infections):
+        if uniform(stream) < inputs.positive[period, assay, infection, compartment]:
+            infections |= 1 << infection
+    if infections == 0:
         return False
-    diagnose(state, person)
+    diagnose(state, person, infections)
     if inputs.waits[0, TREATMENT_TIMER].distribution == NEVER:  # no delay was given
-        treat(state, person)
+        treat(state, person, infections)
     else:
+        state.people[person].diagnosed_with = infections
         set_timer(state, person, TREATMENT_TIMER, time_after(state, TREATMENT_TIMER, stream))
     return True

@@ -9,7 +9,7 @@ from ..outcomes import note, note_change
 from ..state import AgentState, compartment_of
 from .compartments import move_person
 from .demography import add_person, remove_person, replace_person
-from .follow_up import note_and_follow, set_off
+from .follow_up import note_and_follow, set_off, set_off_for
 from .testing import diagnose
 from .timers import keep_event_timers, stream_of_event
 
@@ -40,8 +40,9 @@ def _fire_rare(state: AgentState, index: int, person: int, infector: int) -> Non
         move_person(state, person, destination)
         if rule.diagnosis:  # the row itself is the test and the treatment
             note_and_follow(state, TESTS, person)
-            diagnose(state, person)
-            note_and_follow(state, TREATMENTS, person)
+            diagnose(state, person, int(rule.diagnosed))
+            note(state, TREATMENTS, person, NONE)
+            set_off_for(state, TREATMENTS, person, int(rule.diagnosed))
     for birth in range(1, sampler.now.most_products):
         if sampler.products[index, birth] != NONE:
             add_person(state, sampler.products[index, birth], person)

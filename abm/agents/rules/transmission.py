@@ -22,7 +22,7 @@ from ..queue import schedule
 from ..seeking import people_differ, seeking_factor
 from ..state import AgentState, Edge, compartment_of
 from .attributes import note_rejection
-from .condom_negotiation import negotiate
+from .condom_negotiation import left_by_act, negotiate
 from .hazards import contact_row, directed_hazard, edge_hazard, refile_edge, relative_exposure
 from .notification import remember_contact
 from .timers import set_timer
@@ -32,10 +32,12 @@ _PATIENCE = 8  # rejections in a row before an edge that is not low moves down
 
 
 @inlined
-def _one_off_chance(state: AgentState, person: int, infector: int) -> float:
+def _one_off_chance(state: AgentState, row: int, person: int, infector: int) -> float:
     """Two people's factor on the rate of a one-off contact, over the bound on that."""
     one_off = len(state.edges_by_kind.size)  # it follows the kinds of partnership
     acts, risk = negotiate(state, one_off, person, infector)
+    if len(state.inputs.act_condom_use):
+        risk *= left_by_act(state, one_off, row, person, infector)
     return acts * risk / state.inputs.periods[state.sampler.now.period].one_off_bound
 
 
@@ -50,7 +52,9 @@ def _personal_event(state: AgentState, row: int, person: int, infectors: int) ->
         infector = pick(state.by_compartment, infectors, stream)
         factor *= traits[infector, INFECTIOUSNESS] if infects else 1.0
     if state.inputs.rows[row].sexual:
-        factor *= seeking_factor(state, person, infector) * _one_off_chance(state, person, infector)
+        factor *= seeking_factor(state, person, infector) * _one_off_chance(
+            state, row, person, infector
+        )
     if uniform(stream) * state.sampler.now.personal_ceiling < factor:
         fire(state, row, person, infector)
     else:
@@ -82,7 +86,9 @@ def well_mixed_event(state: AgentState) -> None:
         varies or is_tracing(state) or state.log.level[rule.column] != IGNORED
     ):
         infector = pick(people, infectors, state.streams[ACTORS])
-        if varies and uniform(state.streams[ACTORS]) >= _one_off_chance(state, person, infector):
+        if varies and uniform(state.streams[ACTORS]) >= _one_off_chance(
+            state, row, person, infector
+        ):
             return
     fire(state, row, person, infector)
 
@@ -103,6 +109,10 @@ def _fire_along(state: AgentState, edge: Edge, share: float) -> None:
     if row == NONE:
         return
     sampler = state.sampler
+    if len(state.inputs.act_condom_use):
+        left = left_by_act(state, int(edge.kind), int(row), person, partner)
+        if uniform(sampler.streams[ALONG_EDGES]) >= left:
+            return
     if sampler.now.varies:
         sampler.now.proposals += 1
         if not second_look(sampler, row, ALONG_A_PARTNERSHIP, True, sampler.streams[ALONG_EDGES]):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .... import __version__
+from ....models.compiling.acts import has_condoms_by_act
 from ....models.describing.flows import flow_chart
 from ....models.schema.events import Change
 from ....models.schema.values import DurationValues
@@ -11,7 +12,7 @@ from ...caveats.scenario import condition_text
 from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
 from ...results.words import features_text
-from .programmes import programme_sentences
+from .programmes import programme_sentences, shares_text
 
 
 def _compartments(scenario: Scenario) -> Iterator[str]:
@@ -19,8 +20,10 @@ def _compartments(scenario: Scenario) -> Iterator[str]:
     boxes = [layout.name_with_label(box) for box in chart.boxes]
     people = number(float(scenario.compiled.start.sum()))
     yield f"We modelled {people} people in {counted(len(boxes), 'compartment')}: {listed(boxes)}."
-    if len(chart.boxes) < len(chart.box_of):
-        factors = [f"{name} ({len(levels)} levels)" for name, levels in layout.factors.items()]
+    if layout.courses:
+        yield f"Each person had a state for each of {listed(list(layout.courses))}."
+    if chart.folded:
+        factors = [f"{name} ({len(layout.factors[name])} levels)" for name in chart.folded]
         yield f"These were stratified by {listed(factors)}."
     for name, members in scenario.infections.items():
         states = " or ".join(map(layout.name_with_label, members))
@@ -69,23 +72,26 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
 def _care(scenario: Scenario) -> Iterator[str]:
     # Those of time 0, in which a programme that is under way starts in the burn-in.
     features = scenario.whole_run_features[-len(scenario.compiled.periods)]
+    for name, act in features.acts.items():
+        yield f"Sex included {name} acts {shares_text(act.share)} of the time."
     if features.condoms:
-        use = features.condoms.use
-        shares = (
-            [f"{percent(use[kind])} ({kind})" for kind in use]
-            if isinstance(use, dict)
-            else [percent(use)]
-        )
+        use = f"{shares_text(features.condoms.use)} of acts"
+        if has_condoms_by_act(scenario):
+            by_act = features.acts.items()
+            use = listed([f"{shares_text(act.condom_use)} of {name} acts" for name, act in by_act])
         yield (
-            f"Condoms were used in {listed(shares)} of acts, and each removed "
+            f"Condoms were used in {use}, and each removed "
             f"{percent(features.condoms.efficacy)} of the risk."
         )
     if scenario.has_programme_to("test", "treat") or features.notification:
         testing = features.testing
         yield (
-            f"A test had a sensitivity of {percent(testing.sensitivity)} and a specificity of "
-            f"{percent(testing.specificity)}, and {percent(testing.failure)} of treatments failed."
+            f"A test had a sensitivity of {shares_text(testing.sensitivity)} and a specificity of "
+            f"{shares_text(testing.specificity)}, and {shares_text(testing.failure)} of "
+            "treatments failed."
         )
+        if len(scenario.infections) > 1:
+            yield "Each infection was found and cured apart, and only those found were treated."
     yield from programme_sentences(features, scenario.calendar)
 
 

@@ -1,15 +1,22 @@
 """Programmes, as sentences of a methods paragraph."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ....models.programmes import rules_of
 from ....models.schema.calendar import Calendar
-from ....models.schema.values import DurationValues, Features, ProgrammeValues
+from ....models.schema.values import ByName, DurationValues, Features, ProgrammeValues
 from ...results.formatting import counted, listed, number, percent
 
 _DAYS = 365.25  # in a year
 _WHAT = {"test": "Screening", "treat": "Treatment without a test", "educate": "Education"}
+
+
+def shares_text(shares: ByName) -> str:
+    """As in "90.0%", or "90.0% (ct) and 80.0% (ng)"."""
+    if isinstance(shares, Mapping):
+        return listed([f"{percent(share)} ({name})" for name, share in shares.items()])
+    return percent(shares)
 
 
 def _range(least: float, limit: float | None, up_to: str = "to") -> str:
@@ -67,8 +74,14 @@ def _details(rule: ProgrammeValues) -> Iterator[str]:
         stretch = "each round" if per is None else f"every {number(per * _DAYS, 3)} days"
         yield f"It had places for {number(rule.capacity.people, 3)} people {stretch}."
     own = {"sensitivity": rule.sensitivity, "specificity": rule.specificity}
-    if given := [f"a {key} of {percent(value)}" for key, value in own.items() if value is not None]:
+    if given := [
+        f"a {key} of {shares_text(value)}" for key, value in own.items() if value is not None
+    ]:
         yield f"Its own test had {listed(given)}."
+    if rule.diagnosed_with:
+        yield f"It followed only a diagnosis of {' or '.join(rule.diagnosed_with)}."
+    if rule.treats:
+        yield f"It treated {listed(rule.treats)}."
     if rule.lasts:
         yield f"Its effect lasted {_years(rule.lasts)}."
     if rule.look_back:
