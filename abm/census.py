@@ -1,11 +1,14 @@
 """Partner numbers and durations as one run of the agents realises them."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ..models.model import Model
 from ..models.table import Array
 from .agents.codes import PARTNERSHIPS
 from .custom_rules import Visit, one_run
+from .kernel.indexed_sets import members_of
 from .live_run import LiveRun
 
 _LOOKS = 20
@@ -25,22 +28,40 @@ def _so_far(live: LiveRun) -> dict[str, Array]:
     }
 
 
+def _partners_by_level(live: LiveRun, factor: str) -> Array:
+    """Kind by level by the partner's level: how many partners people have now."""
+    state, layout = live.arrays, live.model.layout
+    levels, kinds = len(layout.factors[factor]), len(state.edges_by_kind.size)
+    counts = np.zeros((kinds, levels, levels))
+    for kind in range(kinds):
+        couples = state.edges["person"][members_of(state.edges_by_kind, kind)]
+        pairs = layout.level_numbers(factor)[state.by_compartment.items["in_set"][couples]]
+        np.add.at(counts[kind], tuple(pairs.T), 1)
+    return counts + counts.swapaxes(1, 2)
+
+
 def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str, Array]:
     """Person-years and counts by activity class, from evenly spaced looks at one run.
 
     The columns of "years" are those spent active, with several partners, and in each kind.
+    For each factor that shapes partnerships, "by" and its name has `_partners_by_level`, summed.
     """
     classes, kinds = len(model.compiled.agents.levels.level), len(model.compiled.agents.kinds)
     years = np.zeros((classes, 2 + kinds))
     before = {}
+    by_level: dict[str, Array] = defaultdict(lambda: np.zeros(()))
 
     def look(live: LiveRun) -> None:
         people = live.arrays.people[live.slots]
         held = people["partners"][:, :kinds]
         counted = np.column_stack([people["active"], held.sum(axis=1) > 1, held])
         np.add.at(years, people["activity"], counted * until / _LOOKS)
+        for factor in model.compiled.agents.shaping:
+            key = f"by {factor}"
+            by_level[key] = by_level[key] + _partners_by_level(live, factor)
 
     visits: list[Visit] = [(0.0, lambda live: before.update(_so_far(live)))]
     visits += [(until * (number + 0.5) / _LOOKS, look) for number in range(_LOOKS)]
     live = one_run(model, seed, run, until, visits)
-    return {"years": years} | {name: total - before[name] for name, total in _so_far(live).items()}
+    changes = {name: total - before[name] for name, total in _so_far(live).items()}
+    return {"years": years} | changes | by_level

@@ -11,7 +11,16 @@ import numpy as np
 
 from .errors import FadeoutWarning, Unsupported
 from .families.base import Family
-from .features import TRIGGERED, Feature, Kind, left_out, of_contacts, of_durations, of_individuals
+from .features import (
+    CONTACTS,
+    TRIGGERED,
+    Feature,
+    Kind,
+    left_out,
+    of_contacts,
+    of_durations,
+    of_individuals,
+)
 from .layout import Layout
 from .mixing import PartnerPools
 from .networks.network import Network
@@ -115,6 +124,12 @@ class AgentInputs:
     levels: ActivityLevels  # the activity classes
     class_of: Array | None  # each person's activity class, if the network gives it
     given: GivenNetwork | None
+    shaping: Sequence[str]  # the factors of [strata] by which partnerships differ
+
+    @property
+    def has_outsiders(self) -> bool:
+        """Whether any partners are outside the population."""
+        return any(kind.outside is not None for kind in self.kinds.values())
 
     @property
     def network(self) -> Network | None:
@@ -203,6 +218,10 @@ class CompiledModel:
         features = of_contacts(people[0].contacts.kind)
         features += [Feature(Kind.PERSON_LEVEL, name) for name in self.person_level]
         features += [feature for values in people for feature in of_individuals(values)]
+        if self.agents.shaping:
+            features.append(Feature(Kind.INDIVIDUAL, "partnerships by level", CONTACTS))
+        if self.agents.has_outsiders:
+            features.append(Feature(Kind.INDIVIDUAL, "partners from outside", CONTACTS))
         if table.timers:
             features += of_durations((timer.name for timer in table.timers), self.stages)
         in_time = {

@@ -308,7 +308,7 @@ def without_importation(table: Table) -> Table:
     arriving = imported & table.is_case(products).any(axis=1)
     if arriving.any():
         products[arriving] = _arriving_uninfected(table, arriving, products[arriving])
-    return replace(table, products=products, weights=weights)
+    return replace(table, products=products, weights=weights, meets_outside_cases=False)
 
 
 def imports_infection(table: Table) -> bool:

@@ -116,6 +116,7 @@ class Table:
     infections: Mapping[str, Array] = field(default_factory=dict)
     # Per row of a model's own table: its outcome's chance within its event, or NaN if that varies.
     chance: Array | None = None
+    meets_outside_cases: bool = True  # whether agents' partners from outside can infect them
     of_people: bool = True  # or of singles and couples, where no product is the source's own self
 
     @property

@@ -151,7 +151,9 @@ def _strata(scenario: Scenario) -> Iterator[Unused]:
         table = ("strata", name)
         if not any(event.by and event.mixing for event in events):
             reason = "no contact event, which is one with `by`, follows the strata's mixing"
-            yield Unused(_under(table, "mixing", "partners", "infectiousness"), reason)
+            yield Unused(_under(table, "infectiousness"), reason)
+            if scenario.contacts.kind != "partnerships":
+                yield Unused(_under(table, "mixing", "partners"), reason)
         if not (newcomers or factor.only or factor.strains):
             yield Unused(_under(table, "entry"), "nobody arrives, is born or is replaced")
         if isinstance(mixing := factor.mixing, Mixing):

@@ -1,10 +1,12 @@
 """A paused run's people, put into the arrays of another model so that it can go on with them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...models.errors import InputError
 from ...models.model import Model
-from ...models.table import Table
+from ...models.table import Array, Table
 from ..events.sampler import EventSampler
 from ..kernel.arena import copied
 from ..kernel.indexed_sets import NONE
@@ -30,6 +32,12 @@ def _what_people_are(model: Model) -> dict[str, object]:
         "who pairs with whom": (model.contacts.kind, compiled.sides.tolist(), pool_count(model)),
         "the given network": model.contacts.given and model.contacts.to_dict().get("file"),
         "the kinds of partnership": [(name, bool(shaped(kinds[name].duration))) for name in kinds],
+        "the room for outsiders, and what they can carry": [
+            (kind.max_partners, isinstance(given, Mapping) and list(given))
+            if (given := kind.outside_prevalence) is not None
+            else None
+            for kind in agents.kinds.values()
+        ],
         "the age bands": agents.age_edges.tolist(),
         "the number of activity classes": (agents.levels.level > 0).tolist(),
         # People keep theirs, so a new distribution would reach only newcomers.
@@ -88,6 +96,12 @@ def _take_programmes(old: AgentState, new: AgentState, numbers: list[int]) -> No
             new.command.renumbers |= number != old_number
 
 
+def _sorting(state: AgentState) -> tuple[Array, ...]:
+    """All that decides which cells of partner supply someone is in."""
+    levels = state.inputs.partner_levels
+    return tuple(map(np.asarray, (state.inputs.status_class, levels.circles, levels.tiers)))
+
+
 def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model) -> AgentState:
     """`blank` is a state of the new model that has never run. TAKE_OVER must follow."""
     larger = Sizes(*map(max, sizes_of(old), sizes_of(blank)))
@@ -97,7 +111,7 @@ def handed_over(old: AgentState, before: Model, blank: AgentState, after: Model)
     for name in _WHOLE:
         _fill(getattr(new, name), getattr(old, name))
     # If people are sorted as before, they stay in order, and so go on to pick the same partners.
-    sorted_alike = np.array_equal(old.inputs.status_class, new.inputs.status_class)
+    sorted_alike = all(map(np.array_equal, _sorting(old), _sorting(new)))
     new.command.sorts_anew = not sorted_alike
     by_model = ["movers", "timers", "timer_notes"]
     copy_growing(old, new, but=by_model if sorted_alike else [*by_model, "available"])

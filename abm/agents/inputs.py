@@ -15,11 +15,15 @@ class Constants(Record):
     bands: int  # of age
     classes: int  # of activity
     pools: int  # of people who seek the same partners
-    statuses: int  # classes of being partnered, educated or diagnosed that differ in weight
+    statuses: int  # classes of being partnered, educated or diagnosed, by tier of forming
 
     # Partnerships and sex.
     forming_kinds: int  # the kinds that form by chance; none on a given network
-    kind_bits: int  # enough bits to number the kinds
+    kind_bits: int  # enough bits to number the kinds, and one for each of `mixing_factors`
+    pairs_by_level: bool  # whether any factor of [strata] bears on partnerships, or outsiders do
+    mixing_factors: int  # how many of them steer the choice of partners
+    outside_places: int  # how many partners from outside the population one person can have
+    circles: int  # see rules/partner_choice.py
     most_edges: int  # that one person can have
     same_sex: Annotated[Numbers[float], np.float64, 2]  # the share of each side
     active_at_entry: float
@@ -118,6 +122,46 @@ class SupplyCell(Record):
     weight: float  # of each
     # The sums in `partner_supply` that count them: of their band or all, by their class or all.
     sums: Annotated[Numbers[int], np.uint32, 4]
+
+
+class LevelRule(Record):
+    """The shares of proposals that a compartment's people take up, for one kind of partnership."""
+
+    keenness: float
+    parting: float
+
+
+class MixingRule(Record):
+    """How one factor steers one kind of partnership."""
+
+    own_level: float  # the chance of keeping to it, if there is no matrix
+    first_share: int  # of its matrix in `shares`, or NONE
+    levels: int
+    step: int  # a circle's number has (level + 1) × step, or 0 for any level
+
+
+class PartnerLevels(NamedTuple):
+    circles: Numbers[int]  # by compartment, and by subset of the mixing factors as bits
+    tiers: Numbers[int]  # by compartment
+    rules: Records[LevelRule]  # by period, kind and compartment
+    mixing: Records[MixingRule]  # by period, kind and mixing factor
+    shares: Numbers[float]  # the running sums along each matrix's rows, over the highest
+
+
+class OutsiderCondition(Record):
+    """One of the sets of rules/outsiders.py."""
+
+    kind: int
+    below: float  # an outsider is in the first of their kind's that is above a uniform number
+    highest_hazard: float  # from one of them, before traits
+
+
+class Outside(NamedTuple):
+    """Each has a leading axis of periods."""
+
+    form: Numbers[float]  # by kind: the rate of gaining an outsider, for someone of weight 1
+    conditions: Records[OutsiderCondition]
+    compartments: Numbers[int]  # by condition and the partner's own: what they count as, or NONE
 
 
 class BehaviourRule(Record):
@@ -227,8 +271,10 @@ class Inputs(NamedTuple):
     waits: Records[Wait]  # * by timer, then by kind of partnership, then two per programme
     kinds: Records[PartnershipKind]  # *
     markets: Records[Market]  # * by kind and pool
-    cells: Records[SupplyCell]  # * by kind, pool, age band, activity class and status
+    cells: Records[SupplyCell]  # * by circle, kind, pool, age band, activity class and status
     status_class: Numbers[int]  # by kind, and by whether partnered and flags
+    partner_levels: PartnerLevels
+    outside: Outside
     behaviour: Records[BehaviourRule]  # * by kind, with one-off contacts last, by stratum and flags
     act_condom_use: Numbers[float]  # * by the same kinds by row; or empty
     classes: Records[ActivityRule]

@@ -19,6 +19,7 @@ from .queue import next_due, next_subject, take_next, turn_wheel, wheel_is_due
 from .rules.ageing import enter_next_band, make_debut
 from .rules.attributes import raise_personal_ceiling, set_flag
 from .rules.hazards import refile_edge
+from .rules.outside_contacts import outside_contact
 from .rules.partner_choice import reweigh
 from .rules.partnerships import begin_spell, end_partnership, pairing_event, pairing_rate
 from .rules.programmes import (
@@ -151,7 +152,9 @@ def advance_agents(state: AgentState, until: float) -> None:
             elif process == ALONG_EDGES:
                 edge_event(state)
             elif process == PAIRING:
-                pairing_event(state)
+                outsider = pairing_event(state)
+                if outsider != NONE:
+                    outside_contact(state, outsider)
             elif process == TURNOVER:
                 turnover_event(state)
             else:

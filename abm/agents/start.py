@@ -215,6 +215,7 @@ def _clear(state: AgentState) -> None:
     empty(state.slots)
     empty(state.by_compartment)
     empty(state.available)
+    empty(state.outsiders)
     empty(state.edges_by_kind)
     empty(state.discordant)
     state.totals.vacant_edge = NONE

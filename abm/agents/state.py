@@ -268,6 +268,7 @@ class AgentState(NamedTuple):
     slots: Sets[Item]  # VACANT or IN_USE
     by_compartment: Sets[Occupant]
     available: Sets[Item]  # a person and a kind for which they have room, by supply cell
+    outsiders: Sets[Item]  # each person's places for partners from outside the population
     edges_by_kind: Sets[Item]
     discordant: Sets[Item]  # edges along which something may happen, by hazard bin
     partner_history: Records[PastContact]  # a ring, whose length is a power of two

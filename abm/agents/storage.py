@@ -143,6 +143,8 @@ def allocate(
     sides = int(inputs.compartments["side"].max()) + 1
     kinds, cells = np.shape(inputs.kinds)[1], np.shape(inputs.cells)[1]
     forming, bands, classes = constants.forming_kinds, constants.bands, constants.classes
+    markets = constants.circles * forming * constants.pools
+    outsider_sets = np.shape(inputs.outside.conditions)[1]
     of_programmes = len(inputs.programme_timers) if options.with_timers else 0
     others = codes.TIMED_EVENTS + constants.timed_events if options.with_timers else 0
     timers = others + of_programmes
@@ -167,7 +169,7 @@ def allocate(
         tallies=np.zeros((sides * bands * classes, len(log_level)), np.int64),
         places=records(Places, len(inputs.eligible)),
         hazard_bins=records(HazardBin, OCTAVES + 1),
-        partner_supply=np.zeros(forming * constants.pools * (bands + 1) * (classes + 1)),
+        partner_supply=np.zeros(markets * (bands + 1) * (classes + 1)),
         pairing_sums=np.zeros(forming * (constants.pools + 1)),
         wheel=_empty_wheel(sizes.wheel),
         people=records(PersonRecord, sizes.people),
@@ -181,6 +183,7 @@ def allocate(
         slots=make_sets(2, sizes.people),
         by_compartment=make_sets(sampler.now.outside, sizes.people, Occupant),
         available=make_sets(cells, sizes.people << constants.kind_bits if forming else 0),
+        outsiders=make_sets(outsider_sets, sizes.people * constants.outside_places),
         edges_by_kind=make_sets(kinds, sizes.edges),
         discordant=make_sets(OCTAVES, sizes.edges),
         partner_history=records(PastContact, sizes.history),

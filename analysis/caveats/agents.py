@@ -15,6 +15,11 @@ from ..findings import Findings
 # Years from which a wait was more likely meant in days or months.
 _LONG_DELAY = 1
 _LONG_RETEST = 3
+UNSEEN_OUTSIDERS = Caveat(
+    "unseen-outsiders",
+    "Surveys and targets do not count partners from outside, and notification cannot reach them.",
+    "partnerships",
+)
 
 
 def _partnership_warnings(scenario: Scenario) -> Iterator[Caveat]:
@@ -138,9 +143,10 @@ def _limited_effects(scenario: Scenario) -> Iterator[Caveat]:
             "The network is given, so behaviour cannot change its `partners`.",
             "behaviour",
         )
-    if one_off and (
-        scenario.notification or any(rule.partners for rule in scenario.all_programmes)
-    ):
+    traces = scenario.notification or any(rule.partners for rule in scenario.all_programmes)
+    if scenario.compiled.agents.has_outsiders and (traces or scenario.aims):
+        yield UNSEEN_OUTSIDERS
+    if one_off and traces:
         yield Caveat(
             "unreachable-contacts",
             "Notification cannot reach one-off or well-mixed contacts.",

@@ -20,6 +20,8 @@ def first_infection(scenario: Scenario) -> float:
     compiled = scenario.compiled
     if compiled.start @ compiled.table.infected or scenario.origin.epidemic:
         return -math.inf
+    if compiled.agents.has_outsiders:
+        return -math.inf if scenario.calendar.burn_in else 0.0
     periods = compiled.in_every_mode.periods
     dates = [period.start for period in periods if imports_infection(period.table)]
     table = compiled.table

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
@@ -11,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ...abm.census import partner_census
+from ...models.compiling.partner_levels import kinds_by_level
 from ...models.errors import Unsupported
 from ...models.partner_numbers import leaving_rates
 from ...models.schema.values import PartnershipValues
@@ -40,6 +42,8 @@ _HELD = "partners at once"
 _LENGTH = "duration (years)"
 _CONCURRENT = "share with 2 or more"
 _COLUMNS = ["measure", "partnership", "activity", "declared", "wanted", "realised", "low", "high"]
+_PAIR_COLUMNS = ["factor", "partnership", "level", "partner_level", "share", "low", "high"]
+_MOST_LEVELS_PAIRED = 4  # past which only the share at one's own level is shown
 # The census's person-years: while active, with two or more partners, then of each kind of partner.
 _ACTIVE_YEARS, _CONCURRENT_YEARS, _FIRST_KIND = range(3)
 
@@ -73,12 +77,15 @@ def _most_partners(kind: PartnershipValues, level: float, loss: float) -> int:
 def wanted_by(kinds: Sequence[PartnershipValues], level: float, leave: float) -> Wanted:
     """For a person of this activity level. A state is the number of partners of each kind."""
     losses = np.array([kind.ending + leave for kind in kinds])
+    unknown = Wanted(losses * np.nan, losses * np.nan, np.nan)
+    if not (losses > 0).all():
+        return unknown
     shape = [
         _most_partners(kind, level, loss) + 1 for kind, loss in zip(kinds, losses, strict=True)
     ]
     size = math.prod(shape)
-    if size > _MOST_STATES or not losses.all():
-        return Wanted(losses * np.nan, losses * np.nan, np.nan)
+    if size > _MOST_STATES:
+        return unknown
     held = np.indices(shape).reshape(len(shape), -1)
     partnered = held.any(axis=0)
     gains = np.array(
@@ -143,8 +150,27 @@ def _verdict(table: pd.DataFrame) -> str:
     )
 
 
+def _who_pairs(pairs: pd.DataFrame) -> Section:
+    few = pairs.groupby("factor").level.transform("nunique") <= _MOST_LEVELS_PAIRED
+    rows = pairs[few | (pairs.level == pairs.partner_level)]
+    shares_shown = [
+        with_interval(share, low, high, _figure, False)
+        for share, low, high in zip(rows.share, rows.low, rows.high, strict=True)
+    ]
+    table = rows.drop(columns=["low", "high"]).assign(share=shares_shown)
+    text = (
+        "Of the partners that people at a level have in the population at any moment, this is the "
+        "share at each level, with its 95% interval."
+    )
+    table = table.rename(columns={"partner_level": "partner's level"})
+    return Section("Who pairs with whom", [text], table)
+
+
 class Partnerships(Result):
-    """Its one table, `diagnostics`, has a row for each measure, kind and activity class."""
+    """Its table `diagnostics` has a row for each measure, kind and activity class.
+
+    Where factors shape partnerships, `mixing` has one for each kind and pair of levels.
+    """
 
     kind = "partnerships"
 
@@ -171,6 +197,8 @@ class Partnerships(Result):
             "partners already and for people leaving, and take waits to be exponential."
         )
         yield Section("By kind of partnership and activity", [text], _shown(self.table))
+        if "mixing" in self.tables:
+            yield _who_pairs(self.tables["mixing"])
 
 
 def _observe(scenario: Scenario, run: int) -> TaskResult:
@@ -190,13 +218,53 @@ def _mean_wait(rate: float) -> float:
     return 1 / rate if rate else np.nan
 
 
+def _pair_rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
+    """Under `_PAIR_COLUMNS`."""
+    kinds = list(scenario.compiled.agents.kinds)
+    for factor in scenario.compiled.agents.shaping:
+        partners, levels = seen[f"by {factor}"], scenario.layout.factors[factor]
+        totals = partners.sum(axis=-1)
+        for kind, own, other in np.ndindex(partners.shape[1:]):
+            share, low, high = _ratio(partners[:, kind, own, other], totals[:, kind, own])
+            yield factor, kinds[kind], levels[own], levels[other], share, low, min(high, 1)
+
+
+def _kinds_by_sort(scenario: Scenario) -> tuple[list[list[PartnershipValues]], Array]:
+    """The kinds as each sort of person has them, and each sort's share of people at time 0.
+
+    A rate of ending is NaN if it depends on the partner's level, or on whether they can leave.
+    """
+    compiled = scenario.compiled
+    kinds = list(compiled.agents.features[0].partnerships.values())
+    if not (compiled.agents.shaping or compiled.agents.has_outsiders):
+        return [kinds], np.ones(1)
+    by_level = list(kinds_by_level(scenario, compiled.values).values())
+    kinds = [
+        replace(kind, separate=np.nan, duration=None)
+        if np.ptp(rates.ending) or (rates.outside and leaving_rate(scenario))
+        else kind
+        for kind, rates in zip(kinds, by_level, strict=True)
+    ]
+    forms, sort = np.unique([rates.sought for rates in by_level], axis=1, return_inverse=True)
+    sorts = [
+        [replace(kind, form=form) for kind, form in zip(kinds, of_sort, strict=True)]
+        for of_sort in forms.T
+    ]
+    return sorts, np.bincount(sort.ravel(), shares(compiled.start))
+
+
 def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
     """Under `_COLUMNS`. Each array in `seen` is a census's, with a first axis for runs."""
-    kinds = scenario.compiled.agents.features[0].partnerships
+    sorts, of_people = _kinds_by_sort(scenario)
+    kinds = dict(zip(scenario.compiled.agents.kinds, sorts[0], strict=True))
+    form = of_people @ [[kind.form for kind in sort] for sort in sorts]
     levels = scenario.compiled.agents.levels
     leave = leaving_rate(scenario)
-    by_class = [wanted_by(list(kinds.values()), level, leave) for level in levels.level]
-    gained, held, concurrent = map(np.array, zip(*by_class, strict=True))
+    each = [wanted_by(sort, level, leave) for level in levels.level for sort in sorts]
+    gained, held, concurrent = (
+        np.average(np.reshape(part, (-1, len(sorts), *np.shape(part[0]))), 1, of_people)
+        for part in zip(*each, strict=True)
+    )
     active = np.flatnonzero(levels.level > 0)
     classes = {levels.names[index]: [index] for index in active} if len(active) > 1 else {}
     for name, members in ({ALL: active} | classes).items():
@@ -204,10 +272,7 @@ def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
         years = seen["years"][:, members].sum(axis=1)
         active_years = years[:, _ACTIVE_YEARS]
         for index, (kind, given) in enumerate(kinds.items()):
-            if len(members) > 1:
-                declared = given.form * share @ levels.level[members]
-            else:
-                declared = given.form * levels.level[members].sum()
+            declared = form[index] * share @ levels.level[members]
             realised = _ratio(seen["begun"][:, members, index].sum(axis=1), active_years)
             yield _NEW, kind, name, declared, share @ gained[members, index], *realised
             realised = _ratio(years[:, _FIRST_KIND + index], active_years)
@@ -243,6 +308,14 @@ def partnerships(
         table = pd.DataFrame(list(_rows(scenario, seen)), columns=_COLUMNS)
         summary = {"runs": runs, "seed": scenario.run.seed, "diagnostics": table.to_dict("records")}
         findings = Findings(summary, {"diagnostics": table})
+        if scenario.compiled.agents.shaping:
+            pairs = pd.DataFrame(list(_pair_rows(scenario, seen)), columns=_PAIR_COLUMNS)
+            findings.tables["mixing"] = pairs
+            findings.note(
+                "wanted-by-level",
+                "The wanted figures keep everyone at their level of time 0. There are none if the "
+                "rate of parting differs by level, since it then depends on who the partner is.",
+            )
         findings.warnings += unused_warnings(scenario)
         if runs > 1 and (table.realised.notna() & table.low.isna()).any():
             findings.note("no-spread", NO_SPREAD)

@@ -13,6 +13,7 @@ from ...models.table import Array
 from ...scenarios.files import ScenarioLike
 from ...scenarios.scenario import Scenario
 from ...scenarios.targets import Question
+from ..caveats.agents import UNSEEN_OUTSIDERS
 from ..caveats.scenario import caveats_for
 from ..engines.agents import AGENTS
 from ..engines.choice import resolved, with_rules
@@ -212,6 +213,8 @@ def survey(
                 table[len(questions) :].assign(name=names).reset_index(drop=True)
             )
         findings.warnings = caveats_for(scenario, [AGENTS.name], gives_r0=False).warnings
+        if scenario.compiled.agents.has_outsiders and UNSEEN_OUTSIDERS not in findings.warnings:
+            findings.warnings.append(UNSEEN_OUTSIDERS)
         if scenario.compiled.has_one_off_contacts and scenario.contacts.kind != "mixed":
             findings.note(
                 "one-off-not-partners",

@@ -73,6 +73,8 @@ def _choices(scenario: Scenario, name: str) -> Sequence[float]:
 
 
 def _partnerships(scenario: Scenario, period: int) -> Iterator[Slider]:
+    if scenario.compiled.agents.shaping:  # no one number stands for a rate that differs by level
+        return
     for name, kind in scenario.compiled.agents.features[period].partnerships.items():
         named = name in scenario.partnerships
         table = f"partnerships.{name}" if named else "contacts"

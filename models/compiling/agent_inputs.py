@@ -11,12 +11,12 @@ from ..errors import InputError, located
 from ..language.expressions import require_total_of_one
 from ..networks.cleaning import cleaned
 from ..networks.network import Network
-from ..schema.contacts import Partnership
 from ..schema.parameters import Values
 from ..schema.values import ActivityValues, Features, PeopleValues, PowerLawValues
 from ..table import Array
 from .evaluating import evaluated
 from .factors import SHARE_ROUNDING
+from .partner_levels import averaged_over_levels, declared_kinds, shaping_factors
 from .placement import contact_years, numbers_of, placement_of
 
 # A table that is named here makes every other solver say that it leaves the table out.
@@ -86,36 +86,16 @@ def person_level(model: Declaration) -> list[str]:
     return [f"[{key}]" for key in given if getattr(model, key)]
 
 
-def _kinds(model: Declaration) -> dict[str, Partnership]:
-    """The kind that [contacts] itself describes is named "partner"."""
-    contacts = model.contacts
-    if contacts.given:
-        return {"partner": Partnership(form=0, separate=0, acts=contacts.acts)}
-    if contacts.kind == "mixed":
-        return {}
-    if contacts.form is None:
-        return dict(model.partnerships)
-    partner = Partnership(
-        form=contacts.form,
-        separate=contacts.separate,
-        max_partners=contacts.max_partners,
-        acts=contacts.acts,
-    )
-    return {"partner": partner, **model.partnerships}
-
-
-def _features(
-    model: Declaration, kinds: dict[str, Partnership], periods: Sequence[Period]
-) -> list[Features]:
+def _features(model: Declaration, periods: Sequence[Period]) -> list[Features]:
     declared = {key: getattr(model, key) for key in (*PERSON_LEVEL_KEYS, "contacts")}
-    declared["partnerships"] = kinds
     declared["events"] = {
         str(index + 1): event.duration for index, event in enumerate(model.events) if event.timed
     }
     first = periods[0].values
-    by_period = [
-        Features(**evaluated(declared, period.values, first, model.calendar)) for period in periods
-    ]
+    by_period = []
+    for period in periods:
+        declared |= averaged_over_levels(model, period.values)
+        by_period.append(Features(**evaluated(declared, period.values, first, model.calendar)))
     for features in by_period:
         for name, kind in features.partnerships.items():
             if kind.duration and kind.duration.mean < 1 / limits.RATE:
@@ -190,8 +170,7 @@ def given_network(model: Declaration, sides: Array, values: Values) -> GivenNetw
 def agent_inputs(
     model: Declaration, periods: Sequence[Period], given: GivenNetwork | None
 ) -> AgentInputs:
-    kinds = _kinds(model)
-    features = _features(model, kinds, periods)
+    features = _features(model, periods)
     with located("people"):
         edges = _age_edges(features[0].people)
     if given and given.activity is not None:
@@ -200,4 +179,5 @@ def agent_inputs(
         with located("activity"):
             levels = _activity_levels(features[0].activity)
         class_of = None
-    return AgentInputs(kinds, tuple(features), edges, levels, class_of, given)
+    kinds, shaping = declared_kinds(model), shaping_factors(model)
+    return AgentInputs(kinds, tuple(features), edges, levels, class_of, given, shaping)

@@ -16,6 +16,8 @@ from ..schema.values import (
 )
 from ..table import OUTSIDE
 from .acts import check_acts, has_condoms_by_act
+from .outsiders import check_outsiders
+from .partner_levels import choosing_factors
 from .programme_checks import check_programmes
 from .sexual_contacts import contact_rows
 
@@ -41,6 +43,7 @@ def _check_transmission(model: Declaration, compiled: CompiledModel, event: Even
         raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
     # `partner_scale` can turn a well-mixed rate into a hazard only if everyone pairs alike.
     varied = model.activity or model.partnerships or model.people.debut or model.contacts.same_sex
+    varied = varied or choosing_factors(model)
     if kind == "partnerships" and varied and not along_partnerships:
         raise InputError("with such varied partnerships, give `per_act` or `per_partner`")
 
@@ -58,13 +61,14 @@ def _check_contacts(model: Declaration, compiled: CompiledModel) -> None:
         for group in contacts.same_sex:
             require_known("group", group, contacts.between)
     for name, factor in model.strata.items():
-        if contacts.kind != "mixed" and (factor.partners or isinstance(factor.mixing, Mixing)):
+        if contacts.given and (factor.partners or isinstance(factor.mixing, Mixing)):
             raise InputError(
-                "`partners`, assortative mixing and matrices describe contacts made at random, so "
-                'they need contacts.kind = "mixed". Agents in partnerships take [activity], '
-                "contacts.same_activity and contacts.same_age instead",
+                "the network says who has contact with whom, so `partners`, assortative mixing "
+                "and matrices have nothing to steer",
                 f"strata.{name}",
             )
+        if factor.mixing == "opposite" and contacts.same_sex and choosing_factors(model):
+            raise InputError("contacts.same_sex contradicts this", f"strata.{name}.mixing")
     if contacts.given:
         arrivals = (table.source == OUTSIDE).any()
         births = (table.products[:, 1:] != OUTSIDE).any()
@@ -148,6 +152,7 @@ def _check_people(model: Declaration, compiled: CompiledModel) -> None:
 
 def check_features(model: Declaration, compiled: CompiledModel) -> None:
     _check_contacts(model, compiled)
+    check_outsiders(model, compiled)
     _check_people(model, compiled)
     along = compiled.table.event[contact_rows(model, compiled).along]
     for index, event in enumerate(model.events):

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..formula import Count, Operation
 from ..mixing import PartnerPools, PoolChoice
+from ..schema.events import Event
 from ..table import OUTSIDE, Array
 from .rows import Row
 
@@ -45,6 +46,25 @@ def _in_changing_pools(row: Row, choice: PoolChoice, mixing: PartnerPools) -> It
         scale = Operation("divide_or_zero", (everyone, Count(offered)))
         rate = row.rate * (partners[..., row.source] * choice.chances[..., pool]) * scale
         yield row._replace(rate=rate, weights=row.weights * offered)
+
+
+def apart_from_partners(
+    rows: Sequence[Row], events: Sequence[Event]
+) -> tuple[list[Row], list[Row]]:
+    """The rows for contacts at random, and those along partnerships, which are not to be `mixed`.
+
+    Where strata steer the choice of partners, a partnership's hazard must not count that again.
+    """
+    at_random, along = [], []
+    for row in rows:
+        if not (row.mixes and events[row.event].names_partners):
+            at_random.append(row)
+            continue
+        along.append(row._replace(rate=0.0))
+        if events[row.event].rate is not None or events[row.event].duration:
+            key = "per_act" if row.per_partner is None else "per_partner"
+            at_random.append(row._replace(**{key: getattr(row, key) * 0}))
+    return at_random, along
 
 
 def mixed(rows: Sequence[Row], mixing: PartnerPools | None, people: Array | None) -> Iterator[Row]:

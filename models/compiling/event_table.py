@@ -3,6 +3,7 @@
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from ..mixing import PartnerPools
 from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
 from .coinfection import with_infections
-from .denominators import keeps_sizes, mixed
+from .denominators import apart_from_partners, keeps_sizes, mixed
 from .factors import check_values, factor_values, mixing_of, strains_of, with_uninfected_newcomers
+from .partner_levels import choosing_factors
 from .rows import Row, RowBuilder
 from .starting import starting_people
 
@@ -180,7 +182,10 @@ def build_table(
     if mixing and not model.contacts.given:
         moved = [row for _, rows in moves for row in rows]
         people = starting_people(model, first) if keeps_sizes(declared + moved, mixing) else None
-    rows = generated + _listed(mixed(declared, mixing, people), len(generated))
+    along = []
+    if mixing and choosing_factors(model):
+        declared, along = apart_from_partners(declared, model.events)
+    rows = generated + _listed(chain(mixed(declared, mixing, people), along), len(generated))
     dated = []
     for move, move_rows in moves:
         dated.append(replace(move, rows=move.rows + len(rows)))

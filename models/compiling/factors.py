@@ -60,7 +60,7 @@ def _from_matrix(declared: Mixing, levels: Sequence[str], values: Values) -> Pre
     return Preference.by_matrix(np.stack(np.broadcast_arrays(*rows), axis=-2), np.array(possible))
 
 
-def _preference(factor: Factor, values: Values) -> Preference | None:
+def preference_of(factor: Factor, values: Values) -> Preference | None:
     if factor.mixing == "opposite":
         return Preference.opposite()
     if not isinstance(factor.mixing, Mixing):
@@ -83,7 +83,7 @@ def _factor_values(factor: Factor, values: Values) -> FactorValues:
     with located("entry"):
         entry = _shares(factor.entry or (factor.names[:1] if factor.ageing else ()), values)
     with located("mixing"):
-        preference = _preference(factor, values)
+        preference = preference_of(factor, values)
     return FactorValues(
         shares=shares,
         entry=entry,

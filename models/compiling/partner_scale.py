@@ -1,5 +1,7 @@
 """The default hazard per partner, as a multiple of an event's well-mixed rate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..compiled import CompiledModel, GivenNetwork, Period
@@ -8,7 +10,8 @@ from ..language.counts import Counts
 from ..partner_numbers import partner_scale
 from ..schema.calendar import Calendar
 from ..schema.parameters import schedule
-from ..table import Array
+from ..table import Array, shares
+from .partner_levels import kinds_by_level
 from .periods import period_of
 
 
@@ -27,6 +30,7 @@ def default_scale(model: Declaration, compiled: CompiledModel, people: Array) ->
     """It gives an average person as many contacts as random mixing would; 0 if none has a partner.
 
     It is a property of the infection, so it comes from the declared values and no change alters it.
+    Rates of forming and parting that differ by level are taken at their means over the people.
     """
     if given := compiled.agents.given:
         return _on_network(model, given)
@@ -34,8 +38,11 @@ def default_scale(model: Declaration, compiled: CompiledModel, people: Array) ->
         return 0.0
 
     def scale_in(period: Period) -> float:
-        most = model.contacts.max_partners
-        return partner_scale(period.pairing, most, period.table, people, compiled.sides)
+        most, rates = model.contacts.max_partners, period.pairing
+        if compiled.agents.shaping and model.contacts.form is not None:
+            kind, share = kinds_by_level(model, period.values)["partner"], shares(people)
+            rates = replace(rates, form=kind.form @ share, separate=kind.ending @ share)
+        return partner_scale(rates, most, period.table, people, compiled.sides)
 
     if not any(change.set for change in model.changes):
         return scale_in(compiled.periods[0])

@@ -1,5 +1,6 @@
 """An event table for each stretch of time between dated changes, and for any burn-in."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,6 @@ from ..language.counts import Counts
 from ..language.expressions import AmountKind, measure
 from ..partner_numbers import Pairing
 from ..schema.calendar import Calendar
-from ..schema.contacts import Contacts
 from ..schema.parameters import Values, schedule
 from ..schema.programmes import PROGRAMME_KEYS, Programme
 from ..schema.values import Features, ProgrammeValues
@@ -21,6 +21,7 @@ from ..table import Array
 from .agent_inputs import agent_inputs
 from .conditions import triggers_of
 from .event_table import build_table
+from .partner_levels import factors_in
 from .starting import starting_people
 
 _MOST_SETTING = (
@@ -28,8 +29,12 @@ _MOST_SETTING = (
 )
 
 
-def _pairing(contacts: Contacts, values: Values) -> Pairing:
+def _pairing(model: Declaration, values: Values) -> Pairing:
+    contacts = model.contacts
+
     def number(key: str, kind: AmountKind) -> float:
+        if kind == "rate" and factors_in(model, getattr(contacts, key)):
+            return math.nan  # see `kinds_by_level`
         with located(f"contacts.{key}"):
             return measure(getattr(contacts, key) or 0, kind, values)
 
@@ -46,7 +51,7 @@ def period_of(model: Declaration, start: float, values: Values, first: Values) -
     """`first` holds the parameters of time 0."""
     try:
         table, mixing = build_table(model, values, first)
-        return Period(start, values, table, _pairing(model.contacts, values), mixing)
+        return Period(start, values, table, _pairing(model, values), mixing)
     except InputError as error:
         when = f" (after the change at {start:g} years)" if start else ""
         raise type(error)(error.problem + when, error.key) from None

@@ -1,21 +1,35 @@
 """Who has contact with whom in the agent model, as users declare it."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..errors import InputError
-from ..language.spec import Amount, Names, Spec, Whole
+from ..language.spec import Amount, Names, Spec, Whole, parsed_by, to_amount
 from ..networks.graphs import with_graph_read
 from ..networks.identities import EdgeFile
 from .quantities import Chance, FixedChance, Number, Rate, Wait
+from .strata import AnyMixing, Mixing
 
 ONE_OFF = "one_off"  # stands beside the kinds of partnership, for contacts made outside any
 MostPartners = Annotated[Whole, Field(ge=1, le=1000)]
+_MOST_OUTSIDERS = 50  # at once; everyone has a place for each
+
+
+def _to_prevalence(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: to_amount(share) for name, share in value.items()}
+    return None if value is None else to_amount(value)
 
 
 class Partnership(Spec):
-    """One kind of partnership. `concurrency` multiplies `form` for those who have any partner."""
+    """One kind of partnership. `concurrency` multiplies `form` for those who have any partner.
+
+    `mixing` gives, by factor of [strata], this kind's own mixing in place of the factor's.
+    `outside` is the share of these partnerships that are with people outside the population, of
+    whom `outside_prevalence` are infected, in all or by compartment.
+    """
 
     form: Rate
     separate: Rate | None = None
@@ -23,11 +37,25 @@ class Partnership(Spec):
     max_partners: MostPartners = 1
     acts: Rate | None = None
     concurrency: Number = 1
+    mixing: dict[str, AnyMixing] = {}
+    outside: Amount | None = None
+    outside_prevalence: Annotated[Any, parsed_by(_to_prevalence)] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.separate is None) == (self.duration is None):
             raise InputError("give either 'separate', a rate, or 'duration'")
+        if (self.outside is None) != (self.outside_prevalence is None):
+            raise InputError("give both 'outside', a share, and 'outside_prevalence'")
+        if self.outside is not None:
+            if self.duration and self.duration.distribution != "exponential":
+                raise InputError("with outsiders, this must be exponential", "duration")
+            if self.max_partners > _MOST_OUTSIDERS:
+                raise InputError(f"with outsiders, at most {_MOST_OUTSIDERS}", "max_partners")
+        for factor, mixing in self.mixing.items():
+            if isinstance(mixing, Mixing) and mixing.file is not None:
+                problem = "only a factor's own mixing can come from a file; give a `matrix`"
+                raise InputError(problem, f"mixing.{factor}.file")
         return self
 
 

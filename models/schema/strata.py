@@ -61,6 +61,9 @@ def _to_mixing(value: Any) -> Mixing | str:
     )
 
 
+AnyMixing = Annotated[Mixing | str, parsed_by(_to_mixing)]
+
+
 class Factor(Spec):
     """One table of `[strata]`, which splits compartments by its `levels`.
 
@@ -74,7 +77,7 @@ class Factor(Spec):
     parameters: dict[str, ByLevel] = {}
     infectiousness: ByLevel = {}
     partners: ByLevel = {}
-    mixing: Annotated[Mixing | str, parsed_by(_to_mixing)] = "proportionate"
+    mixing: AnyMixing = "proportionate"
     ageing: ByLevel = {}
     redraw: Amount | None = None
     entry: NamesOrAmounts = ()

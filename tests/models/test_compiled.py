@@ -9,15 +9,16 @@ from fadeout.models.compiling.agent_inputs import PERSON_LEVEL_KEYS
 from fadeout.models.declaration import Declaration
 from fadeout.models.language.from_file import FromFile
 from fadeout.models.language.spec import Spec
-from fadeout.models.schema.contacts import Contacts
+from fadeout.models.schema.contacts import Contacts, Partnership
 from fadeout.models.schema.people import Activity
+from fadeout.models.schema.strata import Mixing
 from fadeout.models.schema.values import VALUES_OF, Features
 from support import event, sis
 
 
 def tables_in(annotation):
     """Every declared table that a key of this type can hold, at any depth."""
-    if isinstance(annotation, type) and issubclass(annotation, Spec):
+    if isinstance(annotation, type) and issubclass(annotation, Spec) and annotation is not Mixing:
         inner = [field.annotation for field in annotation.model_fields.values()]
         return {annotation}.union(*map(tables_in, inner))
     return set().union(*map(tables_in, get_args(annotation)))
@@ -28,6 +29,7 @@ OF_CODES = "missing", "as_written"
 OMITTED_KEYS = {
     Activity: {*FromFile.model_fields, *OF_CODES, "repeated"}
     - {"file"},  # the file is read into `classes`
+    Partnership: {"mixing", "outside", "outside_prevalence"},  # see `kinds_by_level`
     Contacts: {
         *("form", "separate", "casual"),  # become a period's `pairing`
         "between",  # becomes `sides`

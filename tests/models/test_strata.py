@@ -385,7 +385,7 @@ BY_SEX = SEX | {"parameters": {"c": {"male": 1, "female": 2}}}
             "strata.sex.parameters",
             "",
         ),
-        ({"strata": {"a": ACTIVITY}, "contacts": pairs()}, "strata.a", ""),
+        ({"strata": {"a": ACTIVITY}, "contacts": pairs()}, "events[infection]", ""),
         (
             {"strata": {"a": ACTIVITY | {"mixing": {"matrix": {"low": {"low": 3}, "high": {}}}}}},
             "strata.a.mixing.matrix.low",

@@ -19,6 +19,8 @@ from .behaviour import behaviour_table, condom_use_by_row, one_off_bound, risk_l
 from .burn_in import burn_in_years, settling_years
 from .care import cure_rules, positive_chances
 from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
+from .outsiders import outside_places, outside_rules
+from .partner_levels import Levels
 from .partnering import (
     activity_classes,
     forming_kinds,
@@ -118,6 +120,7 @@ def _constants(
     exits: Exits,
     classes: Records[ActivityRule],
     status_class: Array,
+    levels: Levels,
     programmes: Records[ProgrammeRule],
     behaviour: Records[BehaviourRule],
 ) -> Constants:
@@ -137,9 +140,13 @@ def _constants(
         bands=bands,
         classes=len(classes),
         pools=pool_count(model),
-        statuses=int(status_class.max(initial=0)) + 1,
+        statuses=int(status_class.max(initial=0)) + levels.tiers,
         forming_kinds=forming_kinds(model),
-        kind_bits=max(len(agents.kinds) - 1, 0).bit_length(),
+        kind_bits=max(len(agents.kinds) - 1, 0).bit_length() + len(levels.factors),
+        pairs_by_level=levels.matter,
+        mixing_factors=len(levels.factors),
+        circles=levels.circles,
+        outside_places=sum(outside_places(model)),
         most_edges=most_edges(agents),
         same_sex=same_sex,
         active_at_entry=features.people.active_at_entry,
@@ -178,18 +185,19 @@ def make_inputs(spec: RunSpec) -> Inputs:
     scheduled_rate = np.array([rates for rates, _ in scheduled])
     leaving = [rate for _, rate in scheduled]
     classes = activity_classes(model)
-    cells, status_class = supply_cells(model, periods)
+    levels = Levels(spec)
+    cells, status_class = supply_cells(model, periods, levels)
     behaviour = behaviour_table(model, periods)
     programmes = programme_rules(spec, periods, first_programme_wait(periods[0]))
-    row_hazard, hazard = hazard_tables(spec)
+    row_hazard, hazard = hazard_tables(spec, levels)
     acts = behaviour["acts"][:, : len(agents.kinds)]
     highest = highest_hazards(hazard, np.maximum(acts, 1) if _has_social_edges(spec) else acts)
-    kinds = partnership_kinds(periods, first_kind_wait(periods[0]), highest)
+    kinds = partnership_kinds(periods, first_kind_wait(periods[0]), highest, levels)
     exits = exits_of(spec, timed_event)
     moves, sets_off = programme_moves(model), followers(model)
     return Inputs(
         constants=packed(
-            _constants(spec, periods, exits, classes, status_class, programmes, behaviour)
+            _constants(spec, periods, exits, classes, status_class, levels, programmes, behaviour)
         ),
         periods=_period_values(spec, behaviour, scheduled_rate, leaving),
         compartments=compartment_rules(spec, timed_event, moves.bits),
@@ -205,6 +213,8 @@ def make_inputs(spec: RunSpec) -> Inputs:
         markets=markets(model, kinds),
         cells=cells,
         status_class=status_class,
+        partner_levels=levels.arrays(),
+        outside=outside_rules(spec, levels, hazard, acts),
         behaviour=behaviour,
         act_condom_use=condom_use_by_row(model, periods),
         classes=classes,

@@ -18,6 +18,7 @@ from ....models.schema.values import DurationValues, PartnershipValues, Programm
 from ....models.table import OUTSIDE, Array, Table
 from ...run_spec import RunSpec
 from .network import has_timed_contacts
+from .partner_levels import kinds_at_levels
 from .partnering import shaped
 from .programmes import is_at_equilibrium, is_cycling
 from .transitions import table_at_start
@@ -70,7 +71,7 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
     leaving += min(map(_forgetting, stays), default=0)
     rates = [
         _partnerships_settle(kind, lowest_level, leaving)
-        for kind in features.partnerships.values()
+        for kind in kinds_at_levels(spec.model, spec.periods[0].values, features)
         if kind.form > 0
     ]
     rates += [
@@ -111,7 +112,9 @@ def _years_out_of_reach(table: Table, resident: Array) -> float:
 
 def _longest_partnership(spec: RunSpec, leaving: float) -> float:
     """The mean years of the longest kind that forms and ends; 0 if there is none."""
-    kinds = spec.model.compiled.agents.features[0].partnerships.values()
+    kinds = kinds_at_levels(
+        spec.model, spec.model.compiled.values, spec.model.compiled.agents.features[0]
+    )
     endings = [kind.ending + 2 * leaving for kind in kinds if kind.form > 0]
     return max((1 / rate for rate in endings if rate), default=0.0)
 

@@ -14,10 +14,11 @@ from ...kernel.records import Records, records, table_of
 from ..codes import FLAG_VALUES, SAME_SEX
 from ..inputs import ActivityRule, Market, PartnershipKind, SupplyCell
 from .behaviour import conduct_by_sort
+from .partner_levels import Levels
 
 _STATUSES = 2 * FLAG_VALUES  # single with each value of the flags, then partnered
 _WEIGHT_BITS = 29  # so few that a sum over all the people there can be is exact
-_MOST_CELLS = 20_000
+_MOST_CELLS = 50_000
 
 
 def shaped(duration: DurationValues | None) -> DurationValues | None:
@@ -45,19 +46,21 @@ def activity_classes(model: Model) -> Records[ActivityRule]:
 
 
 def partnership_kinds(
-    periods: Sequence[Features], first_wait: int, highest_hazards: Array
+    periods: Sequence[Features], first_wait: int, highest_hazards: Array, levels: Levels
 ) -> Records[PartnershipKind]:
-    kinds = [
-        PartnershipKind(
-            form=kind.form,
-            separate=0 if shaped(kind.duration) else kind.ending,
-            max_partners=kind.max_partners,
-            wait=first_wait + index,
-            highest_hazard=highest_hazards[period, index],
-        )
-        for period, features in enumerate(periods)
-        for index, kind in enumerate(features.partnerships.values())
-    ]
+    kinds = []
+    for period, features in enumerate(periods):
+        for index, kind in enumerate(features.partnerships.values()):
+            form, ending = levels.at_highest(period, index, kind)
+            kinds.append(
+                PartnershipKind(
+                    form=form,
+                    separate=0 if shaped(kind.duration) else ending,
+                    max_partners=kind.max_partners,
+                    wait=first_wait + index,
+                    highest_hazard=highest_hazards[period, index],
+                )
+            )
     return table_of(PartnershipKind, kinds, len(periods), len(periods[0].partnerships))
 
 
@@ -87,7 +90,12 @@ def _weights(model: Model, periods: Sequence[Features]) -> Array:
         single = levels[:, None] * conduct_by_sort(model, features).partners
         for index, kind in enumerate(list(features.partnerships.values())[:kinds]):
             weights[period, index] = np.concatenate([single, single * kind.concurrency], axis=-1)
-    _, exponent = np.frexp(weights.max(axis=(2, 3, 4, 5), keepdims=True))
+    return weights
+
+
+def _rounded(weights: Array) -> Array:
+    """So that sums of them are exact, within a period and a kind."""
+    _, exponent = np.frexp(weights.max(axis=tuple(range(2, weights.ndim)), keepdims=True))
     unit = 2.0 ** (exponent - _WEIGHT_BITS)
     return np.round(weights / unit) * unit
 
@@ -96,31 +104,38 @@ def _status_classes(weights: Array) -> Array:
     """Kind by status. Statuses that never differ in weight for a kind share a class."""
     classes = np.zeros((weights.shape[1], _STATUSES), np.int64)
     for kind in range(len(classes)):
-        profiles = [tuple(weights[:, kind, ..., status].ravel()) for status in range(_STATUSES)]
+        profiles = [tuple(weights[:, kind, ..., status, :].ravel()) for status in range(_STATUSES)]
         distinct = list(dict.fromkeys(profiles))
         classes[kind] = [distinct.index(profile) for profile in profiles]
     return classes
 
 
-def supply_cells(model: Model, periods: Sequence[Features]) -> tuple[Records[SupplyCell], Array]:
-    """The cells, and the class of each status."""
-    weights, agents = _weights(model, periods), model.compiled.agents
-    status_class = _status_classes(weights)
+def supply_cells(
+    model: Model, periods: Sequence[Features], levels: Levels
+) -> tuple[Records[SupplyCell], Array]:
+    """The cells, and where each status's are among them: it has one for each tier."""
+    weights, agents = _weights(model, periods)[..., None], model.compiled.agents
     kinds, pools = forming_kinds(model), pool_count(model)
+    if levels.matter:
+        weights = weights * levels.tier_weights[:, :kinds, None, None, None, None]
+    weights = _rounded(weights)
+    status_class = _status_classes(weights)
     bands, classes = len(agents.age_edges), len(agents.levels.level)
-    shape = kinds, pools, bands, classes, int(status_class.max(initial=0)) + 1
-    remedy = "use fewer classes or bands"
+    statuses = int(status_class.max(initial=0)) + 1
+    shape = levels.circles, kinds, pools, bands, classes, statuses, levels.tiers
+    remedy = "use fewer classes, bands, or levels that steer the choice of partners"
     limits.within(math.prod(shape), _MOST_CELLS, "sorts of partner seeker", remedy)
-    kind, pool, band, activity, status = np.indices(shape).reshape(len(shape), -1)
+    circle, kind, pool, band, activity, status, tier = np.indices(shape).reshape(len(shape), -1)
     cells = records(SupplyCell, len(periods), len(kind))
     # The first status of each cell's class. A class that its kind does not use stays empty.
     example = np.argmax(status_class[kind] == status[:, None], axis=1)
     side = np.where(pool < SAME_SEX, pool, pool - SAME_SEX)
-    cells["weight"] = weights[:, kind, side, band, activity, example]
+    cells["weight"] = weights[:, kind, side, band, activity, example, tier]
     # One past the last band or class stands for all of them.
     these_or_all = itertools.product((band, bands), (activity, classes))
     for index, (of_band, of_class) in enumerate(these_or_all):
         cells["sums"][..., index] = np.ravel_multi_index(
-            (kind, pool, of_band, of_class), (kinds, pools, bands + 1, classes + 1)
+            (circle, kind, pool, of_band, of_class),
+            (levels.circles, kinds, pools, bands + 1, classes + 1),
         )
-    return cells, status_class
+    return cells, status_class * levels.tiers

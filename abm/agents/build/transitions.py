@@ -23,6 +23,7 @@ from ...run_spec import RunSpec
 from ..codes import PARTNERSHIPS, TIMED_EVENTS, TURNOVER
 from ..inputs import CompartmentRule, Inputs, RowRule
 from .network import cells_of, has_spells, has_timed_contacts, named_compartments
+from .partner_levels import Levels
 
 _MOST_TIMED_EVENTS = 32  # each has a bit in a number
 _ROUNDING = 1e-12
@@ -167,7 +168,7 @@ def rows_that_infect(model: Model) -> Array:
     return (((table.new_infections > 0) & is_caught) | is_exposed) & ~table.replaces
 
 
-def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
+def hazard_tables(spec: RunSpec, levels: Levels) -> tuple[Array, Array]:
     """`Inputs.row_hazard`, and `Inputs.hazard`, which is its sum over each compartment's rows."""
     agents, table = spec.model.compiled.agents, spec.periods[0].table
     periods, kinds = len(spec.periods), len(agents.kinds)
@@ -188,8 +189,13 @@ def hazard_tables(spec: RunSpec) -> tuple[Array, Array]:
         at_random = contacts.at_random(period.pairing.casual)
         for kind, (name, values) in enumerate(spec.features[index].partnerships.items()):
             acts = act_shares(spec.features[index], contacts, name)
-            acts = acts * (1 if instants else values.acts or 0)
+            acts = acts * (1 if instants or levels.matter else values.acts or 0)
             by_row[index, kind] = partner_hazards(period.table, at_random, scale, acts)
+            if levels.matter and not instants:  # a couple has the mean of their two rates of acts
+                by_level = levels.kinds[index][kind].acts
+                per_act = ~np.isnan(table.per_act[table.contacts])
+                of_infectee = by_level[table.source[table.contacts][per_act], None]
+                by_row[index, kind, per_act] *= (of_infectee + by_level) / 2
         varies = period.table.partner_formula[table.contacts] != CONSTANT
         if instants and by_row[index][:, varies].any():
             raise Unsupported("the chance that a timed contact passes something on cannot vary")

@@ -9,6 +9,7 @@ from ..outcomes import count_infections, join_stratum, leave_stratum
 from ..state import AgentState, compartment_of
 from .attributes import behaviour_changed, choose_pool
 from .hazards import refresh_edges_of
+from .partner_choice import update_availability
 from .partnerships import end_partnerships_of
 from .timers import keep_event_timers
 
@@ -48,6 +49,8 @@ def move_person(state: AgentState, person: int, compartment: int) -> None:
         put(state.by_compartment, person, compartment)
         stratum = state.by_compartment.items[person].stratum
         state.tallies[stratum, PREVALENT] += new.prevalent - old.prevalent
+        if state.inputs.constants.pairs_by_level:
+            update_availability(state, person, False)
     count_move(state, before, compartment)
     if new.carried > old.carried:
         count_infections(state, person, new.carried - old.carried)

@@ -4,15 +4,22 @@ People with room for a partner are kept in cells of those who are equally likely
 market is one kind of partnership in one pool of people. `state.partner_supply` holds each market's
 weight by age band and activity class, with the totals last. Weights are rounded so that these sums
 are exact.
+
+Where factors of [strata] steer the choice, each market is kept again for every *circle*: the people
+at given levels of some of those factors, and at any level of the rest. Circle 0 is everyone. A
+person is in one circle for each subset of the factors, so no work grows with the number of levels.
+Levels whose rates of forming are within a factor of 2 share a *tier* of cells, and a pick is
+thinned by what is left of the difference.
 """
 
 from ...kernel.indexed_sets import NONE, pick_ahead, put, set_of
-from ...kernel.jit import compiled, inlined
+from ...kernel.jit import compiled, inlined, out_of_line
 from ...kernel.random import Stream, uniform
 from ...kernel.references import prefetch
 from ..codes import FLAG_VALUES, PARTNER_RATE
 from ..graph.edges import prefetch_person
-from ..state import AgentState
+from ..inputs import LevelRule
+from ..state import AgentState, compartment_of
 
 _DRAWS_OF_ONESELF = 3  # before the chooser is taken out of the draw, which costs more
 
@@ -52,12 +59,38 @@ def _move(state: AgentState, item: int, cell: int) -> None:
     state.totals.pairing_changed = True
 
 
+@inlined
+def _markets_each(state: AgentState) -> int:
+    """For each circle."""
+    return state.inputs.constants.forming_kinds * state.inputs.constants.pools
+
+
+@out_of_line
+def _move_in_circles(state: AgentState, person: int, kind: int, cell: int) -> None:
+    """`cell` is the one that they would have in the first tier of circle 0, or NONE."""
+    sizes, levels = state.inputs.constants, state.inputs.partner_levels
+    first_item = (person << sizes.kind_bits) + (kind << sizes.mixing_factors)
+    compartment, cells_each = compartment_of(state, person), _first_cell(state, 1, 0, 0)
+    for subset in range(1 << sizes.mixing_factors):
+        if cell == NONE:
+            _move(state, first_item + subset, NONE)
+        else:
+            market = levels.circles[compartment, subset] * _markets_each(state)
+            _move(
+                state, first_item + subset, cell + market * cells_each + levels.tiers[compartment]
+            )
+
+
 @compiled
 def update_availability(state: AgentState, person: int, withdrawn: bool) -> None:
     """For each kind, put the person in their cell, or in none if they cannot take a partner."""
     inputs, record = state.inputs, state.people[person]
+    partnered = record.first_end != NONE
+    if inputs.constants.outside_places:  # with whom they have no edge
+        for kind in range(inputs.constants.forming_kinds):
+            partnered = partnered or record.partners[kind] > 0
     # Hot loop: the partnered come second in `status_class`, and are found with no branch.
-    status = (record.first_end != NONE) * FLAG_VALUES + record.flag_bits
+    status = partnered * FLAG_VALUES + record.flag_bits
     first = _first_cell(state, record.pool, record.band, record.activity)
     cells_each = _first_cell(state, inputs.constants.pools, 0, 0)  # for each kind
     seeking = record.active and not withdrawn
@@ -67,7 +100,11 @@ def update_availability(state: AgentState, person: int, withdrawn: bool) -> None
     for kind in range(inputs.constants.forming_kinds):
         has_room = record.partners[kind] < inputs.kinds[0, kind].max_partners
         cell = first + kind * cells_each + inputs.status_class[kind, status]
-        _move(state, first_item + kind, cell if seeking & has_room else NONE)
+        cell = cell if seeking & has_room else NONE
+        if inputs.constants.pairs_by_level:
+            _move_in_circles(state, person, kind, cell)
+        else:
+            _move(state, first_item + kind, cell)
 
 
 @compiled
@@ -126,8 +163,17 @@ def pick_available(state: AgentState, market: int, band: int, activity: int, str
 
 
 @inlined
-def is_keen(state: AgentState, person: int, stream: Stream) -> bool:
-    """The weights leave out people's own partner rates, so a pick is thinned by that."""
+def level_rule(state: AgentState, kind: int, person: int) -> LevelRule:
+    rules = state.inputs.partner_levels.rules
+    return rules[state.sampler.now.period, kind, compartment_of(state, person)]
+
+
+@inlined
+def is_keen(state: AgentState, kind: int, person: int, stream: Stream) -> bool:
+    """The weights leave out people's own rates, and their level's within its tier."""
+    by_level = state.inputs.constants.pairs_by_level
+    if by_level and uniform(stream) >= level_rule(state, kind, person).keenness:
+        return False
     if not state.totals.has_traits:
         return True
     highest = state.totals.highest_traits[PARTNER_RATE]
@@ -149,13 +195,49 @@ def _anyone_else(
 
 
 @inlined
-def choose_partner(state: AgentState, person: int, market: int, stream: Stream) -> int:
-    """Someone else, or NONE. By chance the choice is kept to one's own age band, and class."""
+def _shares_passed(state: AgentState, first: int, count: int, mark: float) -> int:
+    """How many of some running shares are at most `mark`, by bisection."""
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) // 2
+        if state.inputs.partner_levels.shares[first + middle] <= mark:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@out_of_line
+def _circle_sought(state: AgentState, kind: int, person: int, stream: Stream) -> int:
+    """Each factor chooses by itself. NONE thins a row of fewer contacts than its matrix's most."""
+    levels, circle = state.inputs.partner_levels, 0
+    for factor in range(state.inputs.constants.mixing_factors):
+        rule = levels.mixing[state.sampler.now.period, kind, factor]
+        own_circle = levels.circles[compartment_of(state, person), 1 << factor]
+        mark = uniform(stream)
+        if rule.first_share == NONE:
+            circle += own_circle if mark < rule.own_level else 0
+            continue
+        row = rule.first_share + (own_circle // rule.step - 1) * rule.levels
+        level = _shares_passed(state, row, rule.levels, mark)
+        if level == rule.levels:
+            return NONE
+        circle += (level + 1) * rule.step
+    return circle
+
+
+@inlined
+def choose_partner(state: AgentState, kind: int, person: int, market: int, stream: Stream) -> int:
+    """Someone else, or NONE. By chance the choice is kept to a circle, age band and class."""
     sizes, record = state.inputs.constants, state.people[person]
+    circle = _circle_sought(state, kind, person, stream) if sizes.mixing_factors else 0
+    if circle == NONE:
+        return NONE
+    sought = market + circle * _markets_each(state)
     chances = state.inputs.periods[state.sampler.now.period]
     band = record.band if uniform(stream) < chances.same_age else sizes.bands
     activity = record.activity if uniform(stream) < chances.same_activity else sizes.classes
-    partner = _anyone_else(state, person, market, band, activity, stream)
-    while partner != NONE and not is_keen(state, partner, stream):
-        partner = _anyone_else(state, person, market, band, activity, stream)
+    partner = _anyone_else(state, person, sought, band, activity, stream)
+    while partner != NONE and not is_keen(state, kind, partner, stream):
+        partner = _anyone_else(state, person, sought, band, activity, stream)
     return partner

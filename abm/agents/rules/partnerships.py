@@ -8,7 +8,7 @@ import math
 from ...events.codes import RUNNING
 from ...kernel.distributions import NEVER, draw_time_left
 from ...kernel.indexed_sets import NONE, pick_ahead
-from ...kernel.jit import compiled, inlined
+from ...kernel.jit import compiled, inlined, out_of_line
 from ...kernel.random import uniform
 from ...kernel.references import prefetch
 from ..codes import EDGE_ENDS, PAIRING, PARTNER_RATE, PARTNERSHIPS, SPELL_BEGINS
@@ -18,7 +18,8 @@ from ..queue import schedule
 from ..state import AgentState, compartment_of
 from .hazards import refile_edge
 from .notification import remember_contact
-from .partner_choice import choose_partner, is_keen, pick_available, update_availability
+from .outsiders import outside_event, outside_rate, part_from_outsiders
+from .partner_choice import choose_partner, is_keen, level_rule, pick_available, update_availability
 
 
 @compiled
@@ -79,6 +80,8 @@ def end_partnership(state: AgentState, edge: int) -> None:
 def end_partnerships_of(state: AgentState, person: int) -> None:
     while state.people[person].first_end != NONE:
         end_partnership(state, state.people[person].first_end >> 1)
+    if state.inputs.constants.outside_places:
+        part_from_outsiders(state, person)
 
 
 @inlined
@@ -94,7 +97,7 @@ def pairing_rate(state: AgentState) -> float:
         if supply[market.sought_supply] > 0:
             total += market.rate * supply[market.supply] * state.totals.highest_traits[PARTNER_RATE]
         state.pairing_sums[index] = total
-    return total
+    return total + outside_rate(state) if inputs.constants.outside_places else total
 
 
 @inlined
@@ -102,11 +105,19 @@ def _propose(state: AgentState, market: int) -> None:
     sizes, stream = state.inputs.constants, state.sampler.streams[PAIRING]
     kind, sought = state.inputs.markets[0, market].kind, state.inputs.markets[0, market].sought
     person = pick_available(state, market, sizes.bands, sizes.classes, stream)
-    if person == NONE or not is_keen(state, person, stream):
+    if person == NONE or not is_keen(state, kind, person, stream):
         return
-    partner = choose_partner(state, person, sought, stream)
+    partner = choose_partner(state, kind, person, sought, stream)
     if partner != NONE and find_edge(state, person, partner) == NONE:
         start_partnership(state, kind, person, partner, 1.0)
+
+
+@out_of_line
+def _parts(state: AgentState, kind: int, edge: int) -> bool:
+    """Endings are proposed at the highest level's rate. A couple has the mean of their two."""
+    couple = state.edges[edge].person
+    first, second = level_rule(state, kind, couple[0]), level_rule(state, kind, couple[1])
+    return 2 * uniform(state.sampler.streams[PAIRING]) < first.parting + second.parting
 
 
 @inlined
@@ -118,11 +129,13 @@ def _end_any(state: AgentState, kind: int) -> None:
     for side in range(2):
         prefetch_person(state, state.edges[soon].person[side])
         prefetch(state.edges, state.edges[soon].next[side] >> 1)
-    end_partnership(state, edge)
+    if not state.inputs.constants.pairs_by_level or _parts(state, kind, edge):
+        end_partnership(state, edge)
 
 
 @compiled
-def pairing_event(state: AgentState) -> None:
+def pairing_event(state: AgentState) -> int:
+    """Gives the outsider if it is a contact with one that is proposed, and otherwise NONE."""
     stream, kinds = state.sampler.streams[PAIRING], state.inputs.constants.forming_kinds
     mark = uniform(stream) * stream.rate
     passed = 0
@@ -131,8 +144,11 @@ def pairing_event(state: AgentState) -> None:
         passed += state.pairing_sums[index] <= mark
     if passed < kinds:
         _end_any(state, passed)
-    elif passed < len(state.pairing_sums):  # past them all is the clock's headroom
+    elif passed < len(state.pairing_sums):
         _propose(state, passed - kinds)
+    elif state.inputs.constants.outside_places:  # past these too is the clock's headroom
+        return outside_event(state, mark - state.pairing_sums[passed - 1])
+    return NONE
 
 
 @compiled

@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .... import __version__
 from ....models.compiling.acts import has_condoms_by_act
+from ....models.compiling.outsiders import outsiders_of
+from ....models.compiling.partner_levels import KindByLevel, kinds_by_level
 from ....models.describing.flows import flow_chart
 from ....models.schema.events import Change
-from ....models.schema.values import DurationValues
+from ....models.schema.values import DurationValues, PartnershipValues
+from ....models.table import Array
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import condition_text
 from ...engines.registry import ENGINES
@@ -45,6 +50,36 @@ def _lasting(duration: DurationValues | None, rate: float) -> str:
     return f"lasted {number(1 / rate, 3)} years on average{shape}"
 
 
+def _span(rates: Array) -> str:
+    low, high = number(float(rates.min()), 3), number(float(rates.max()), 3)
+    return f"{low} a year" if low == high else f"{low} to {high} a year, by level"
+
+
+def _by_level(which: str, kind: PartnershipValues, rates: KindByLevel) -> Iterator[str]:
+    lasting = _lasting(kind.duration, kind.ending)
+    if np.ptp(rates.ending):
+        lasting = f"ended at the mean of the two people's rates ({_span(rates.ending)})"
+    yield (
+        f"{which} was sought at a base rate of {_span(rates.sought)} and {lasting}, with up to "
+        f"{kind.max_partners} at once."
+    )
+    if np.ptp(rates.acts):
+        yield f"A couple had acts at the mean of the two people's rates ({_span(rates.acts)})."
+    for factor, mixing in rates.mixing.items():
+        if isinstance(mixing, float):
+            yield f"With a chance of {percent(mixing)} it was sought within one's own {factor}."
+        else:
+            yield f"The partner's {factor} was drawn as the declared mixing gave."
+
+
+def _outsiders(scenario: Scenario) -> Iterator[str]:
+    for name, kind in outsiders_of(scenario, scenario.compiled.values).items():
+        yield (
+            f"Of {name} partnerships, {percent(kind.share)} were with people outside the "
+            f"population, of whom {percent(1 - kind.chances[0])} were infected."
+        )
+
+
 def _contacts(scenario: Scenario) -> Iterator[str]:
     contacts, agents = scenario.contacts, scenario.compiled.agents
     if contacts.kind == "mixed":
@@ -57,12 +92,17 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
         sides = [scenario.layout.label(side) for side in contacts.between or ()]
         between = f" between {listed(sides)}" if sides else ""
         yield f"Partnerships formed and ended{between} in continuous time."
+        by_level = kinds_by_level(scenario, scenario.compiled.values) if agents.shaping else {}
         for name, kind in agents.features[0].partnerships.items():
             which = "A partnership" if name == "partner" else f"A {name} partnership"
+            if by_level:
+                yield from _by_level(which, kind, by_level[name])
+                continue
             yield (
                 f"{which} was sought at a base rate of {number(kind.form, 3)} a year and "
                 f"{_lasting(kind.duration, kind.ending)}, with up to {kind.max_partners} at once."
             )
+    yield from _outsiders(scenario)
     if contacts.kind != "mixed" and (casual := scenario.compiled.periods[0].pairing.casual):
         yield f"A share of {percent(casual)} of contacts were one-off."
     if len(agents.levels.level) > 1:
