@@ -1,9 +1,11 @@
 """Several infections in the same people. Where they do not interact, each is as it is alone."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from fadeout import Scenario, compare, equilibria, extinction, simulate
+from fadeout import Scenario, compare, equilibria, extinction, fit, simulate
+from fadeout.analysis.studies.fit.data_files import DataGroups
 from fadeout.models.describing.flows import flow_chart
 from fadeout.models.errors import InputError
 from support import assert_estimate, event, sis_gone
@@ -141,6 +143,20 @@ def test_stages_immunity_and_newcomers_are_each_infections_own():
         summary, wanted = extinction(scenario.set(extinction=question)).summary, extinction(alone)
         for key in ("theta", "branching", "outbreak_infections"):
             assert summary[key] == pytest.approx(wanted.summary[key], rel=1e-5)
+
+
+def test_surveys_of_each_infection_and_site_are_fitted_together():
+    times = np.array([1, 3])
+    prevalence = {"ct": logistic(0.1, 2, 1, times), "ng": [0.2, 0.2]}
+    rows = [
+        {"time": time, "group": name, "positive": round(1e5 * share), "tested": 100_000}
+        for name, shares in prevalence.items()
+        for time, share in zip(times, shares, strict=True)
+    ]
+    result = fit(both().set(beta=1.5), pd.DataFrame(rows), {"beta": (1, 3)}, engines=["ode"])
+    assert result.table.estimate.iloc[0] == pytest.approx(2, rel=1e-3)
+    members = DataGroups(sites())
+    assert members["ng"] == members["throat"] ^ members["urethra"]
 
 
 def test_a_resident_leaves_nobody_immune_to_the_invader():

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.errors import Caveat, InputError, require_known
+from ....models.infections import infection_of
 from ....models.language.units import DAYS_PER_YEAR
 from ....models.table import Array
 from ....scenarios.readers.observations import ALL, DataOptions, read_observations
@@ -49,8 +50,23 @@ class DataGroups(Mapping[str, set[str]]):
         if name.endswith(AMONG_CASES):  # these add to a survey of people, and overlap none
             return {member + AMONG_CASES for member in self._names(group.population)}
         cases = group.members & self.scenario.compiled.table.infected
+        if self.scenario.infections and cases.any():
+            return self._infections_of(cases)
         # Strains make up the whole only if the uninfected are left aside.
         return self._names(cases if self._has_strains and cases.any() else group.members)
+
+    def _infections_of(self, cases: Array) -> set[str]:
+        """Someone with two infections, or with one at two sites, is in the data on each."""
+        layout, infection = self.scenario.layout, infection_of(self.scenario.compiled.table, cases)
+        sites = {
+            f"{name} at {factor}": layout.mask(listed)
+            for name in ([infection] if infection else layout.infections)
+            for factor, listed in layout.sites(name).items()
+        }
+        own = {site: has for site, has in sites.items() if has[cases].all()} or sites
+        return {
+            f"{site} in {name}" for site, has in own.items() for name in self._names(has & cases)
+        }
 
     @cached_property
     def _has_strains(self) -> bool:

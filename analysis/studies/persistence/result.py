@@ -87,7 +87,8 @@ class Persistence(Result):
             _time(row["mean_time"], row["low"], row["high"], named=True)
             for row in (rows[0], rows[-1])
         )
-        text = f"once established, the infection lasts on average {first} years among "
+        what = "the last of the infections" if len(scenario.infections) > 1 else "the infection"
+        text = f"once established, {what} lasts on average {first} years among "
         text += f"{rows[0]['population']:,} people"
         text += f", and {last} among {rows[-1]['population']:,}." if rows[1:] else "."
         horizon = span_text(scenario.settings.horizon)
