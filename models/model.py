@@ -1,7 +1,7 @@
 """A model: what was declared, together with the compiled form that solvers read."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from . import limits
-from .compiled import CompiledModel, Period, Stretches
+from .compiled import CompiledModel, Period, Stretches, by_mode
 from .compiling.checks import check_features
 from .compiling.compile_model import compile_model
 from .compiling.partner_scale import default_scale
@@ -124,9 +124,14 @@ class Model(Declaration):
     def to_introduce(self, given: Introduce | None) -> Introduce:
         return self.defaults.introduce if given is None else given
 
-    def values(self, time: float = 0) -> dict[str, float]:
-        """The parameters in force at a time, in years or per year. Counts are those of time 0."""
-        begun = [period for period in self.whole_run if period.start <= time] or self.whole_run[:1]
+    def values(self, time: float = 0, in_force: Collection[str] = ()) -> dict[str, float]:
+        """The parameters in force at a time, in years or per year. Counts are those of time 0.
+
+        `in_force` names any changes that the state has set off.
+        """
+        mode = sum(trigger.mode for trigger in self.compiled.triggers if trigger.name in in_force)
+        periods = by_mode(self.in_every_mode.periods)[mode] if mode else self.whole_run
+        begun = [period for period in periods if period.start <= time] or periods[:1]
         with np.errstate(all="ignore"):
             return {
                 name: float(value_at(quantity.value, time, self.compiled.start))

@@ -2,8 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from itertools import dropwhile
 
 import numpy as np
 
@@ -181,31 +182,35 @@ class SwitchingPath:
             since = due
         return None
 
-    def _next_segment(self, end: float, times: Array, with_moves: bool) -> Segment | None:
-        """Having made the dated moves of today, if they are still to be made."""
+    def _steps(self, times: Array, with_moves: bool) -> Iterator[Segment | Jump]:
+        """From now on, in the mode that is in force. Today's dated moves may have been made."""
         periods = [DatedTable(period.start, period.table) for period in self._periods]
-        for step in timeline(periods, self._date, end, times):
+        steps = timeline(periods, self._date, times[-1], times)
+        return steps if with_moves else dropwhile(lambda step: isinstance(step, Jump), steps)
+
+    def _next_segment(self, steps: Iterator[Segment | Jump]) -> Segment | None:
+        """Having made the dated moves that come before it."""
+        for step in steps:
             if isinstance(step, Segment):
                 return step
-            if with_moves:
-                self._move(step)
+            self._move(step)
         return None
 
     def lines_at(self, times: Array, with_last_date: bool = True) -> Array:
         """Time by column. What is due on the last date may be left to a path that goes on."""
-        path = np.tile(self._line, (len(times), 1))
-        end, moved_on = float(times[-1]), -math.inf
-        while with_last_date or self._date < end:
-            is_new_date = self._date > moved_on + SAME_DATE
-            moved_on = self._date if is_new_date else moved_on
-            segment = self._next_segment(end, times, is_new_date)
+        path, steps = np.tile(self._line, (len(times), 1)), self._steps(times, True)
+        while with_last_date or self._date < times[-1]:
+            segment = self._next_segment(steps)
             if self._switch():
-                segment = self._next_segment(end, times, False)
+                steps = self._steps(times, False)
+                segment = self._next_segment(steps)
             if self._date:  # time 0 is reported before anything that is due then
                 path[times == self._date] = self._line
             if segment is None:
                 break
             self._follow(segment, times, path)
+            if self._date < segment.end:
+                steps = self._steps(times, self._date > segment.start + SAME_DATE)
         return np.delete(path, self._hidden, axis=1)
 
 

@@ -203,7 +203,9 @@ class Epidemic(mesa.Model):
 
     def values(self) -> dict[str, float]:
         """The parameters now in force, in years or per year."""
-        return self.person_views.run.model.values(self.years)
+        run = self.person_views.run
+        in_force = [name for name, history in run.memory.histories.items() if history.in_force]
+        return run.model.values(self.years, in_force)
 
     def fork(self, seed: Any = None, **parameters: Any) -> Self:
         """A copy with the same past, and these parameters or dotted keys changed from now on.

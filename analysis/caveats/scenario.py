@@ -14,6 +14,7 @@ from ...models.infection_paths import imports_infection
 from ...models.language.expressions import names_in
 from ...models.schema.events import Change
 from ...models.table import Table
+from ...models.triggers import windows_in
 from ...ode.next_generation import invasion
 from ...ode.resident import mutations, resident_of
 from ...ode.without_infection import free_by_stage
@@ -64,6 +65,18 @@ def condition_text(change: Change) -> str:
     text = f"{change.when}, until {change.revert_when}" if change.revert_when else str(change.when)
     over = f"{change.over:g} years" if isinstance(change.over, int | float) else change.over
     return f"{text} (counting events over {over})" if over else text
+
+
+def _counts_of_nothing(scenario: Scenario) -> list[Caveat]:
+    if scenario.has_programme_to("test") or scenario.defaults.epidemic:
+        return []
+    windows = windows_in(scenario.compiled.triggers).values()
+    names = {each.events for each in windows if not each.weights.any()} & {"tests", "diagnoses"}
+    text = "no programme offers a test, and no event has `diagnosis = true`"
+    return [
+        Caveat("counts-nothing", f"A change counts {name}, but {text}.", name)
+        for name in sorted(names)
+    ]
 
 
 def _rates_of_time(table: Table) -> Caveat:
@@ -186,6 +199,7 @@ def _left_out(scenario: Scenario, engines: Sequence[Engine], gives_r0: bool) -> 
         for engine in engines
         for feature in engine.features_left_out(scenario)
         if not (feature.event and Kind.STAGES in engine.follows)
+        and not (feature.kind is Kind.TRIGGERS and engine is THEORY)  # which has a note
     )
     findings, by_followers = Findings(), {}
     for feature in features:
@@ -243,6 +257,10 @@ def caveats_for(
             f"dying out follow the dated changes (year {dates}{more}).",
             "r0",
         )
+    if scenario.compiled.triggers:
+        text = "R₀, θ and the equilibria are those with no change set off by the state."
+        findings.note("no-change-in-force", text, "r0")
+        findings.warnings += _counts_of_nothing(scenario)
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         findings.notes.append(_rates_of_time(scenario.compiled.table))
     if r0_by_engine and any(move.last == np.inf for move in scenario.compiled.table.moves):

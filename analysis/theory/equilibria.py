@@ -18,9 +18,11 @@ from ...ode.steady_state import NoSteadyState, is_stable
 from ...scenarios.files import ScenarioLike, load
 
 
-def well_mixed_periods(model: Model) -> Sequence[Period]:
+def well_mixed_periods(model: Model, follows_triggers: bool = False) -> Sequence[Period]:
     """It warns of what the ODE leaves out or approximates."""
-    periods = model.compiled.require_well_mixed(follows_timers=True)
+    periods = model.compiled.require_well_mixed(
+        follows_timers=True, follows_triggers=follows_triggers
+    )
     model.compiled.stages.warn()
     return periods
 
@@ -115,7 +117,7 @@ def equilibria(scenario: ScenarioLike | Model) -> Equilibria:
     0.8889
     """
     model = scenario if isinstance(scenario, Model) else load(scenario)
-    well_mixed_periods(model)
+    well_mixed_periods(model, follows_triggers=True)  # its `leaves_out` names them
     theory = EarlyTheory(model, None)
     stages, table, free = theory.stages, theory.table, theory.state
     infected = unsettled = None

@@ -8,6 +8,8 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.stats import poisson
 
+from fadeout.abm import Epidemic
+from fadeout.abm.agents.codes import OUTCOMES
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis import compare, extinction, persistence, simulate
@@ -26,6 +28,7 @@ from support import (
     assert_mean,
     assert_sample_mean,
     assert_share,
+    codes,
     event,
     sis,
 )
@@ -50,7 +53,7 @@ def ode_end(scenario):
 
 
 def runs_of(scenario, engine):
-    ensemble = Ensemble(trajectory_spec(scenario), engine, scenario.times, seed=1)
+    ensemble = Ensemble(trajectory_spec(scenario), engine, scenario.times, seed=1, detailed=True)
     return ensemble.run(0, scenario.run.runs, with_paths=True)[1]
 
 
@@ -160,6 +163,29 @@ def test_the_diagnoses_of_a_programme_set_off_a_change_in_its_own_rate():
     assert (runs_of(scenario, "agents").counts[:, -1, 1] == 20).all()
 
 
+def test_a_programme_is_counted_by_its_name():
+    change = {"when": "clinic >= 7", "over": 100, "set": {"offers": 0}}
+    scenario = screened(change, name="clinic", rate="offers")
+    tests = runs_of(scenario, "agents").strata[:, -1, 0, OUTCOMES.index("tests")]
+    assert (tests == 7).all()
+
+
+def test_a_live_run_keeps_what_is_in_force_when_it_is_changed():
+    change = {"when": "diagnoses >= 5", "over": 2, "set": {"offers": 0}}
+    model = Epidemic(screened(change | {"revert_when": "diagnoses < 1"}), seed=1)
+    for _ in range(12):
+        model.step()
+    model.set(other=1)
+    model.step()
+    assert model.values() == {"offers": 0, "other": 1}
+    assert model.counts["I"] == 25
+
+
+def test_a_count_of_diagnoses_that_cannot_happen_is_warned_of():
+    scenario = sis(changes=[{"when": "diagnoses > 1", "over": 1, "set": {"beta": 0}}])
+    assert "counts-nothing" in codes(simulate(scenario, engines=["ode"]))
+
+
 def screened(change, **programme):
     return Scenario(
         infected=["I"],
@@ -169,7 +195,7 @@ def screened(change, **programme):
         screening=[programme or {"rate": "offers"}],
         testing={"cures": {"I": "S"}},
         changes=[change],
-        run={"until": 5, "every": 5, "runs": 10},
+        run={"until": 5, "runs": 10, "every": "1 month"},
     )
 
 

@@ -38,7 +38,9 @@ def draw_cases(rounds, more_studies, seed):
     random, used, cases = Random(seed), Counter(), []
 
     def by_use(names, kind=""):
-        return sorted(names, key=lambda name: (used[name + kind], random.random()))
+        # Few cases can have the study of partnerships, so it wins a tie.
+        is_common = {name: name + kind != "partnerships()" for name in names}
+        return sorted(names, key=lambda name: (used[name + kind], is_common[name], random.random()))
 
     for name, rewriting in list(REWRITINGS.items()) * rounds:
         features = mix(by_use(FEATURES), rewriting.not_with)
