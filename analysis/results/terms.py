@@ -19,7 +19,7 @@ TERMS = {
     "PID": "pelvic inflammatory disease",
     "QALY": "a quality-adjusted life year, or one year in full health",
     "posterior": "the values that are plausible once the data are taken into account",
-    "dispersion": "how evenly cases spread infection; below 1, a few cause most of it",
+    "dispersion": "how even the counts are; the lower it is, the more they differ beyond chance",
 }
 
 

@@ -32,12 +32,19 @@ def _by_series(result: Contents, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(group=labels)
 
 
-def _observed(ax: Axes, rows: pd.DataFrame, with_intervals: bool) -> None:
+def _observed(ax: Axes, rows: pd.DataFrame) -> None:
+    """A censored count is only a line, over all that it could be."""
+    rows = rows.reindex(columns=rows.columns.union(["low", "high", "most"]))
     for index, (_, group) in enumerate(rows.groupby("group", sort=False)):
         colour, marker = series_style(index)["color"], MARKERS[index % len(MARKERS)]
-        ax.plot(group.time, group.observed, marker, color=colour, markersize=5)
-        if with_intervals:
-            ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1)
+        ax.plot(group.time, group.observed.mask(group.most > 0), marker, color=colour, markersize=5)
+        alpha = np.where(group.most > 0, 0.3, 1)
+        ax.vlines(group.time, group.low, group.high, color=colour, linewidth=1, alpha=alpha)
+
+
+def _censoring(rows: pd.DataFrame) -> str:
+    censored = "most" in rows and (rows.most > 0).any()
+    return " A faint line spans a count that was too small to publish." if censored else ""
 
 
 def _fitted(ax: Axes, curve: pd.DataFrame, y: Axis) -> None:
@@ -47,7 +54,7 @@ def _fitted(ax: Axes, curve: pd.DataFrame, y: Axis) -> None:
 def _over_data(result: Contents, ax: Axes) -> None:
     rows = result.tables["observations"]
     counted = "count" in rows
-    _observed(ax, _by_series(result, rows), with_intervals=not counted)
+    _observed(ax, _by_series(result, rows))
     if counted:
         y = Axis("fitted", "Count in each period")
     else:
@@ -67,6 +74,7 @@ def over_data(result: Contents) -> Chart:
     if "count" in result.tables["observations"]:
         spread = "bands that should hold 95% of counts"
     caption = f"The fit as lines over the data as points, with {spread}."
+    caption += _censoring(result.tables["observations"])
     return Chart("fit", caption, partial(_over_data, result))
 
 
@@ -98,7 +106,7 @@ def _targets(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
 
 def _file(result: Contents, rows: pd.DataFrame, ax: Axes) -> None:
     rows = _by_series(result, rows.sort_values("time", kind="stable"))
-    _observed(ax, rows, with_intervals=True)
+    _observed(ax, rows)
     is_share = (rows.unit == "share").all()
     y = Axis("fitted", "Prevalence" if is_share else "Count", percent=is_share)
     _fitted(ax, rows.assign(low=rows.fitted_low, high=rows.fitted_high), y)
@@ -114,7 +122,7 @@ def against_each(result: Contents, targets: str) -> list[Chart]:
         else:
             caption = (
                 f"The data of {source} (points) and the fit (lines), with 95% intervals. The bands "
-                "leave out the data's own error."
+                f"leave out the data's own error.{_censoring(rows)}"
             )
             name = f"fit-{len(charts) + 1}" if charts else "fit"
             charts.append(Chart(name, caption, partial(_file, result, rows)))

@@ -14,10 +14,10 @@ from ....models.table import Array
 from ....ode.noise.deviations import SAFE_DEVIATIONS
 from ....scenarios.targets import AMONG_CASES, Question
 from ...engines.limit import Limit
-from .likelihood import WithChance
 from .maximum import covariance_from, inward_steps
 from .problem import Problem
 from .readings import TINY, Readings
+from .scatter import Scattered
 
 NEGLIGIBLE = 1.1  # a widening at which a 95% interval that leaves chance out still covers 93%
 OTHER_SIZE = 1.25  # as a factor, from which the data are of another population than the scenario's
@@ -119,9 +119,10 @@ class LinearNoise:
         """Whether the data are of about as many people as a run has."""
         return bool(np.all(np.abs(np.log(self._size)) < np.log(OTHER_SIZE)))
 
-    def likelihood(self) -> WithChance:
+    def likelihood(self) -> Scattered:
         means = self._expected[0]
-        return WithChance(self._problem.likelihood, self._scatter(np.eye(len(means))), means)
+        scatter = self._scatter(np.eye(len(means)))
+        return Scattered(self._problem.likelihood, scatter, means, np.arange(len(means)))
 
     def events_in_a_run(self) -> float:
         """Up to the last figure."""

@@ -80,7 +80,9 @@ def _misfit(estimator: Estimator, best: Mle, rows: pd.DataFrame) -> Iterator[Cav
         )
     # A test of the correlation between each miss and the one before it.
     series = [name for name in ("event", "group") if name in rows]
-    misses = rows.groupby([*series, "time"]).residual.mean()
+    misses = (
+        rows[~estimator.problem.likelihood.is_censored].groupby([*series, "time"]).residual.mean()
+    )
     lagged = (misses * misses.groupby(series).shift()).dropna()
     # Misses that are smaller than sampling alone would give do no harm, however they are ordered.
     large_enough = best.dispersion < estimator.problem.dispersions[1] / 2 or chance < 0.5
@@ -98,9 +100,9 @@ def _misfit(estimator: Estimator, best: Mle, rows: pd.DataFrame) -> Iterator[Cav
 
 def _observations(estimator: Estimator, best: Mle, rows: pd.DataFrame) -> pd.DataFrame:
     problem, expected = estimator.problem, estimator.expected(best.point[None])[0]
-    columns = ["observed", "low", "high"] if "tested" in rows else ["observed"]
-    rows = rows.drop(columns="gap").join(problem.likelihood.table[columns])
-    return rows.assign(fitted=expected, residual=problem.law.residuals(expected, best.dispersion))
+    rows = rows.drop(columns="gap").join(problem.likelihood.table[["observed", "low", "high"]])
+    residuals = problem.law.residuals_near(expected, best.dispersion)(expected)
+    return rows.assign(fitted=expected, residual=residuals)
 
 
 def _curve(estimator: Estimator, best: Mle, rows: pd.DataFrame) -> pd.DataFrame:

@@ -28,9 +28,9 @@ from ...results.formatting import listed
 from ...stats.emulator import ChanceEmulator, Emulator
 from ...stats.smc import Particles, Tempering
 from .extinct_runs import alike_runs, chance_of_same_fate, final_zeros
-from .likelihood import Likelihood
 from .posterior import Posterior, in_tasks
 from .problem import Problem
+from .scatter import Scattered
 
 _RUNS_AN_AXIS, _FEWEST_RUNS = 500, 1200  # in all, unless told
 _LEAST_RUNS_AN_AXIS = 50
@@ -38,8 +38,9 @@ _WAVES, _NETWORK_WAVES = 5, 2
 _CHECKED_SHARE = 0.06  # of the runs, which are made at the final draws
 _RUNS_A_TASK = 4
 _RUNS_AN_AXIS_TO_FIT = 6
-_MOVES = range(15, 40)
-_POINTS = 1500  # particles, at the least
+_MOVES_AN_AXIS, _FEWEST_MOVES, _MOST_MOVES = 2, 3, 40
+_POINTS_AN_AXIS = 220  # particles, at the least
+_NUMBERS_AT_ONCE = 5_000_000
 _DESIGN_POWER = 0.3  # of the likelihood, so that a wave's runs reach well beyond the posterior
 _COVERED = 0.99  # of a wave's runs, by the region that is kept
 _STEEPNESS = 2.0  # with which a point is penalised for lying beyond that region
@@ -49,27 +50,25 @@ _NETWORK_YEARS = 1.01  # a survey looks back one
 
 @dataclass(frozen=True, eq=False)
 class _Wave:
-    likelihood: Likelihood
     emulator: Emulator  # of every figure's square root; 0 for any that the wave did not ask for
     same_fate: ChanceEmulator | None
-    figures: Array  # those of the normal law
-    scatter: Array  # at the middle of its runs, where these hold too
-    means: Array
-    dispersion: float
+    typical: Scattered  # of the figures that have a normal law, on average over its runs
+    dispersion: float  # likewise
     bound: float = np.inf  # on the misfit, past which a point is ruled out
 
     def _of_fate(self, inputs: Array) -> Array | float:
         return self.same_fate.log_chance(inputs) if self.same_fate else 0.0
 
     def log_likelihood(self, inputs: Array, dispersion: Array | float) -> Array:
-        roots, scatter = self.emulator.mean(inputs), self.emulator.scatter(inputs)
-        _, of_sizes = self.likelihood.normal(roots, scatter, roots**2, dispersion, self.figures)
-        return of_sizes + self._of_fate(inputs)
+        roots, figures = self.emulator.mean(inputs), self.typical.figures
+        scatter = self.emulator.scatter(inputs)[:, figures][..., figures]
+        law = replace(self.typical, scatter=scatter, means=roots**2)
+        return law.log_chance_of_roots(roots[:, figures], dispersion) + self._of_fate(inputs)
 
     def misfit(self, inputs: Array) -> Array:
-        """Like minus twice the log-likelihood, but quick, since one scatter serves all points."""
-        law = self.scatter, self.means, self.dispersion, self.figures
-        misses, _ = self.likelihood.normal(self.emulator.mean(inputs), *law)
+        """Roughly minus twice the log-likelihood. It is quick, and only marks out a region."""
+        roots = self.emulator.mean(inputs)[:, self.typical.figures]
+        misses, _ = self.typical.rough(self.dispersion).whitened(roots, self.typical.scatter)
         return (misses**2).sum(axis=1) - 2 * self._of_fate(inputs)
 
     def excess(self, inputs: Array) -> Array:
@@ -131,16 +130,20 @@ class _Matching:
         return self._problem.dispersion(self._problem.priors.values(points))
 
     def _log_likelihood(self, power: float, points: Array) -> Array:
-        inputs = self.inputs(points)
-        beyond = sum(wave.excess(inputs) for wave in self.waves)
-        last = self.waves[-1].log_likelihood(inputs, self._dispersion(points))
-        return power * last - _STEEPNESS * beyond / 2
+        wave = self.waves[-1]
+        parts = np.array_split(
+            points, 1 + len(points) * wave.typical.scatter.size // _NUMBERS_AT_ONCE
+        )
+        last = [wave.log_likelihood(self.inputs(part), self._dispersion(part)) for part in parts]
+        beyond = sum(earlier.excess(self.inputs(points)) for earlier in self.waves)
+        return power * np.concatenate(last) - _STEEPNESS * beyond / 2
 
     def draws(self, count: int, power: float = 1.0) -> Particles:
         if not self.waves:
             return Particles(self._rng.normal(size=(count, self._axes)), np.zeros(count))
-        sampler = Tempering(partial(self._log_likelihood, power), self._axes, self._rng, _MOVES)
-        return sampler.draws(max(count, _POINTS)).thinned(count, self._rng)
+        moves = range(min(_FEWEST_MOVES + _MOVES_AN_AXIS * self._axes, _MOST_MOVES), _MOST_MOVES)
+        sampler = Tempering(partial(self._log_likelihood, power), self._axes, self._rng, moves)
+        return sampler.draws(max(count, _POINTS_AN_AXIS * self._axes)).thinned(count, self._rng)
 
     def simulated(self, label: str, points: Array, figures: Array, is_quick: bool = False) -> Array:
         work = partial(_runs, self._problem, figures, is_quick)
@@ -158,8 +161,9 @@ class _Matching:
             inputs, expected = inputs[is_alike], expected[is_alike]
             figures = figures[~final_zeros(likelihood)[figures]]
         emulator = Emulator.of(inputs, np.sqrt(expected))
-        scatter, means = emulator.scatter(inputs).mean(axis=0), expected.mean(axis=0)
-        return _Wave(likelihood, emulator, same_fate, figures, scatter, means, dispersion)
+        scatter = emulator.scatter(inputs).mean(axis=0)[np.ix_(figures, figures)]
+        typical = Scattered(likelihood, scatter, np.sqrt(expected).mean(axis=0) ** 2, figures)
+        return _Wave(emulator, same_fate, typical, dispersion)
 
     def add_waves(self, sizes: Sequence[int], figures: Array, is_quick: bool) -> None:
         inputs = self.inputs(np.zeros((0, self._axes)))
@@ -182,7 +186,8 @@ class _Matching:
         """A warning if runs at the final draws are not where the last emulator put them."""
         wave, likelihood = self.waves[-1], self._problem.likelihood
         misses = np.sqrt(predicted).mean(axis=0) - np.sqrt(means).mean(axis=0)
-        stated = np.diag(wave.scatter) + likelihood.root_variance(wave.means, wave.dispersion)
+        stated = likelihood.root_variance(wave.typical.means, wave.dispersion)
+        stated[wave.typical.figures] += np.diag(wave.typical.scatter)
         error = np.sqrt(predicted).std(axis=0) / np.sqrt(len(predicted))
         is_off = np.abs(misses) > _BIAS * np.sqrt(stated) + 2 * error
         if not is_off.any():

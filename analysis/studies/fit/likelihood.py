@@ -1,11 +1,11 @@
 """Targets and the rows of data files as one list of figures, and how likely those are.
 
-`log_chance` is for a model that gave the `expected` figures, as an ODE or one run does. Where runs
-scatter, `normal` allows for that too. It takes square roots, whose noise is nearly normal and even.
+This is for a model that gave the `expected` figures, as an ODE or one run does. `scatter.py` allows
+for runs that differ.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,10 @@ from ...stats.intervals import Z95, wilson
 from .readings import TINY, questions_in
 
 TARGETS = "targets"  # as a source
-_VALUE, _RANGE, _SURVEY, _COUNT = range(4)  # laws
+_TARGET, _SURVEY, _COUNT = range(3)  # laws
 _EDGE = 0.002  # of a range's width: how sharply its likelihood falls outside it
+# A figure's root is near enough to normal with so many cases, or so even an interval.
+_ENOUGH_CASES, _LOPSIDED = 10, 1.25
 _NUMBERS = ["observed", "low", "high", "per", "tested", "population", "least", "most"]
 Which = Array | slice
 EVERY = slice(None)
@@ -36,7 +38,9 @@ def _of_target(aim: Aim) -> dict[str, object]:
     return {
         "name": aim.name,
         "source": TARGETS,
-        "law": _RANGE if is_range else _VALUE,
+        "law": _TARGET,
+        "least": aim.low if is_range else aim.value,
+        "most": aim.high if is_range else aim.value,
         "observed": (aim.low + aim.high) / 2 if is_range else aim.value,
         "low": aim.low,
         "high": aim.high,
@@ -78,6 +82,8 @@ def _negative_binomial(seen: Array, mean: Array, dispersion: Array | float) -> A
 class Likelihood:
     """Surveys are binomial, counts negative binomial, and a target normal in its square root.
 
+    A target has a spread of its own to each side, and a range is flat between its ends.
+
     Arrays have any axes of points and then one of figures. A `dispersion` broadcasts with them.
     """
 
@@ -93,18 +99,28 @@ class Likelihood:
         self.observed, self._low, self._high, _, *of_files = self.table[_NUMBERS].to_numpy(float).T
         self._tested, self.population, self._least, self._most = of_files
         self.is_count, self._is_survey = self._law == _COUNT, self._law == _SURVEY
-        self._is_censored = self._least < self._most
-        width = np.sqrt(self._high) - np.sqrt(self._low)
-        self._target_sd = np.where(self._law == _RANGE, width / np.sqrt(12), width / (2 * Z95))
+        self._is_target = self._law == _TARGET
+        self.is_censored = (self._least < self._most) & ~self._is_target
+        low, high, least, most = np.sqrt([self._low, self._high, self._least, self._most])
+        self._sides = np.maximum(np.array([least - low, high - most]) / Z95, _EDGE * (high - low))
+        self._target_sd = (high - low) / np.where(least < most, np.sqrt(12), 2 * Z95)
 
     @property
     def is_positive(self) -> Array:
         """The figures that a run cannot have given if it has none of what they count."""
-        return np.where(self._law == _RANGE, self._low, np.fmin(self._least, self.observed)) > 0
+        return self._least > 0
 
     @property
     def is_zero(self) -> Array:
-        return self._most == 0
+        return (self._most == 0) & ~self._is_target
+
+    @property
+    def is_near_normal(self) -> Array:
+        """The figures that `as_normal` describes well."""
+        fewest = np.fmin(self._least, self._tested - self._most)
+        is_even = self._sides.max(axis=0) < _LOPSIDED * self._sides.min(axis=0)
+        is_one_value = self._least == self._most
+        return is_one_value & np.where(self._is_target, is_even, fewest >= _ENOUGH_CASES)
 
     def expected(self, sums: Array, people: Array, reported: Array, which: Which = EVERY) -> Array:
         """Each figure in the terms of its data, from a model's sums and the people behind them."""
@@ -113,12 +129,9 @@ class Likelihood:
         return np.where(self.is_count[which], counts, each)
 
     def _by_law(self, law: int, rows: Array, mean: Array, dispersion: Array | float) -> Array:
-        if law == _RANGE:
-            low, high = self._low[rows], self._high[rows]
-            return -(((mean - np.clip(mean, low, high)) / (_EDGE * (high - low))) ** 2) / 2
-        if law == _VALUE:
-            gap = np.sqrt(mean) - np.sqrt(self.observed[rows])
-            return -((gap / self._target_sd[rows]) ** 2) / 2
+        if law == _TARGET:
+            gap = np.sqrt(mean) - np.sqrt(mean.clip(self._least[rows], self._most[rows]))
+            return -((gap / np.where(gap < 0, *self._sides[:, rows])) ** 2) / 2
 
         def of(seen: Array, among: Which) -> Array:
             if law == _COUNT:
@@ -156,9 +169,12 @@ class Likelihood:
         else:
             loss += xlogy(1 - seen, (1 - seen) / np.maximum(1 - mean, TINY))
             loss *= self._tested
-        if self._is_censored.any():
-            loss = np.where(self._is_censored, -self.log_chances(expected, dispersion), loss)
-        return np.where(self._is_censored, -1, np.sign(seen - mean)) * np.sqrt(2 * loss.clip(0))
+        if self.is_censored.any():
+            loss = np.where(self.is_censored, -self.log_chances(expected, dispersion), loss)
+        return np.where(self.is_censored, -1, np.sign(seen - mean)) * np.sqrt(2 * loss.clip(0))
+
+    def residuals_near(self, _: Array, dispersion: float) -> Callable[[Array], Array]:
+        return partial(self.residuals, dispersion=dispersion)
 
     def _sampling_variance(self, means: Array) -> Array:
         """Of the square roots, with no overdispersion."""
@@ -172,7 +188,7 @@ class Likelihood:
     def root_variance(self, means: Array, dispersion: Array | float) -> Array:
         """Of each figure's square root, around a model's `means`."""
         span = (np.sqrt(self._most + 1) - np.sqrt(self._least)) ** 2 / np.fmax(self._tested, 1)
-        censoring = np.where(self._is_censored, span / 12, 0)
+        censoring = np.where(self.is_censored, span / 12, 0)
         overdispersion = means * (1 - self._shrinking(dispersion) ** 2)
         return self._sampling_variance(means) + overdispersion + censoring
 
@@ -182,46 +198,17 @@ class Likelihood:
         of_data = self._sampling_variance(self.observed) * (self.is_count | self._is_survey)
         return np.sqrt(self.observed + of_data)
 
-    def normal(
-        self,
-        roots: Array,
-        scatter: Array,
-        means: Array,
-        dispersion: Array | float,
-        which: Which = EVERY,
-    ) -> tuple[Array, Array]:
-        """Each figure's miss given those before it, and the log-likelihood of them all.
+    def gaps(self, roots: Array) -> Array:
+        """By how much a model's roots pass the observed ones, or the span of a censored one."""
+        span = np.sqrt(np.array([self._least, self._most]) / np.fmax(self._tested, 1))
+        return roots - np.where(self.is_censored, roots.clip(*span), self.roots)
 
-        The square roots of a run's figures have the mean `roots` and the covariance `scatter`.
+    def as_normal(self, means: Array, dispersion: Array | float) -> tuple[Array, Array, Array]:
+        """Each figure as a measure of the model's square root: its value, and its error's variance.
+
+        The third is the logarithm of the factor from that density to the chance of a count.
         """
-        gap = (self.roots - self._shrinking(dispersion) * roots)[..., which]
-        errors = self.root_variance(means, dispersion)[..., which]
-        covariance = scatter[..., which, :][..., which] + errors[..., None] * np.eye(gap.shape[-1])
-        lower = np.linalg.cholesky(covariance)
-        if lower.ndim == 2:  # one for all the points
-            misses = np.linalg.solve(lower, gap.T).T
-        else:
-            misses = np.linalg.solve(lower, gap[..., None])[..., 0]
-        # From the density of a root to the chance of a count, so that likelihoods can be compared.
-        steps = np.where(self._most >= 0, 2 * self.roots * np.fmax(self._tested, 1), 1)[which]
-        scales = np.sqrt(2 * np.pi) * np.diagonal(lower, axis1=-2, axis2=-1) * steps
-        return misses, -(misses**2 / 2 + np.log(scales)).sum(axis=-1)
-
-
-@dataclass(frozen=True, eq=False)
-class WithChance:
-    """The likelihood of an ODE's figures, where runs scatter as they do at one set of values."""
-
-    plain: Likelihood
-    scatter: Array  # the covariance of the figures' square roots between runs
-    means: Array
-
-    def _normal(self, expected: Array, dispersion: Array | float) -> tuple[Array, Array]:
-        roots = np.sqrt(np.maximum(expected, TINY))
-        return self.plain.normal(roots, self.scatter, self.means, dispersion)
-
-    def residuals(self, expected: Array, dispersion: float) -> Array:
-        return self._normal(expected, dispersion)[0]
-
-    def log_chance(self, expected: Array, dispersion: Array | float) -> Array:
-        return self._normal(expected, dispersion)[1]
+        shrinking = self._shrinking(dispersion)
+        steps = np.where(self._is_target, 1, 2 * self.roots * np.fmax(self._tested, 1))
+        variance = self.root_variance(means, dispersion) / shrinking**2
+        return self.roots / shrinking, variance, -np.log(steps * shrinking)

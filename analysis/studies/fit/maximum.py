@@ -21,6 +21,8 @@ _INSIDE = 1e-9  # how far from the cube's faces a search must start
 _MOST_SCATTER_POWER = 9  # at most 2**9 points are tried as starts
 _SOLVED_TOGETHER = 32  # points
 _MOST_ROUNDS = 20  # of maximising and then fitting the dispersion
+_SEARCH = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-9, "max_nfev": 100}
+_SHORTENINGS = 1, 0.3, 0.1
 _LEAST_GAIN = 1e-3  # in log-likelihood, for another round
 # A profile's first step goes a little past where a quadratic peak would put the interval's end.
 _OVERSHOOT, _LONGEST_FIRST_STEP = 1.1, 0.1
@@ -106,13 +108,13 @@ class Estimator:
         def loss(power: float) -> float:
             return -float(self.problem.law.log_chance(expected, math.exp(power)))
 
-        power = math.log(self.problem.dispersions[1])
-        if self.problem.fits_dispersion:
-            best: Any = minimize_scalar(
-                loss, bounds=np.log(self.problem.dispersions), options={"xatol": 1e-3}
-            )
-            power = min(power, best.x, key=loss)
-        return math.exp(power), -loss(power)
+        least, power = np.log(self.problem.dispersions)
+        at_most = loss(power)
+        # Counts that scatter no more than Poisson counts are common, and need no search.
+        if self.problem.fits_dispersion and loss(max(power - 1, (least + power) / 2)) < at_most:
+            best: Any = minimize_scalar(loss, bounds=(least, power), options={"xatol": 0.01})
+            return math.exp(best.x), -best.fun
+        return math.exp(power), -at_most
 
     def starts(self, count: int) -> Array:
         """The most likely of an even scatter of points."""
@@ -142,29 +144,26 @@ class Estimator:
             return solved[free_point.tobytes()]
 
         def residuals(free_point: Array) -> Array:
-            return self.problem.law.residuals(around(free_point)[0], dispersion)
+            return of_expected(around(free_point)[0])
 
         def jacobian(free_point: Array) -> Array:
-            around_point = self.problem.law.residuals(around(free_point), dispersion)
+            around_point = of_expected(around(free_point))
             return (around_point[1:] - around_point[0]).T / inward_steps(free_point)
 
         free_point = np.clip(start[free], _INSIDE, 1 - _INSIDE)
         dispersion, log_likelihood = self._best_dispersion(around(free_point)[0])
+        of_expected = self.problem.law.residuals_near(around(free_point)[0], dispersion)
         for _ in range(_MOST_ROUNDS if len(free) else 0):
             solver: Any = least_squares
-            free_point = solver(
-                residuals,
-                free_point,
-                jacobian,
-                (0, 1),
-                x_scale="jac",
-                ftol=1e-7,
-                xtol=1e-9,
-                max_nfev=100,
-            ).x
+            step = solver(residuals, free_point, jacobian, (0, 1), **_SEARCH).x - free_point
             before = log_likelihood
-            dispersion, log_likelihood = self._best_dispersion(around(free_point)[0])
-            if not self.problem.fits_dispersion or log_likelihood - before < _LEAST_GAIN:
+            # Residuals that hold only nearby can lead too far.
+            for point in free_point + np.multiply.outer(_SHORTENINGS, step):
+                if (best := self._best_dispersion(around(point)[0]))[1] >= before:
+                    free_point, (dispersion, log_likelihood) = point, best
+                    break
+            of_expected = self.problem.law.residuals_near(around(free_point)[0], dispersion)
+            if log_likelihood - before < _LEAST_GAIN:
                 break
         point = start.copy()
         point[free] = free_point

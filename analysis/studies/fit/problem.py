@@ -15,10 +15,11 @@ from ....scenarios.scenario import Scenario
 from ....scenarios.study_keys import Distribution
 from ...engines.limit import Limit
 from ...grids.grid import points_of
-from .likelihood import Likelihood, WithChance
+from .likelihood import Likelihood
 from .priors import Priors
 from .readings import Readings
 from .reporting import REPORTING, Reporting
+from .scatter import Scattered
 
 DISPERSION = "dispersion"
 Ranges = Mapping[str, tuple[float, float]]
@@ -36,10 +37,10 @@ class Problem:
     reporting: Reporting
     priors: Priors  # with the dispersion last, if that is free
     dispersions: tuple[float, float]  # its range, whose ends are equal if it is not
-    chance: WithChance | None = None
+    chance: Scattered | None = None
 
     @property
-    def law(self) -> Likelihood | WithChance:
+    def law(self) -> Likelihood | Scattered:
         """Of the data, around an ODE's figures."""
         return self.chance or self.likelihood
 

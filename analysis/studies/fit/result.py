@@ -12,9 +12,11 @@ from ...results.parts import Chart, Section
 from ...results.result import Result
 from ...results.words import amount_text, kind_of, provided, setting_name
 from .likelihood import TARGETS
+from .problem import DISPERSION
 
 _DRAWS_HELD = 200  # in the fitted scenario
 _DIGITS = 5  # of each of them
+_LIKE_POISSON = 1e5  # a dispersion
 _MOST_QUOTED, _MOST_ROWS = 2, 8  # parameters in the answer's sentence, and in its table
 
 
@@ -58,6 +60,8 @@ class Fit(Result):
         rows, shown = self.table.to_dict("records"), self.table[["parameter"]].copy()
         shown["estimate"] = [number(row["estimate"]) for row in rows]
         shown["95% interval"] = [interval(row["low"], row["high"], number) for row in rows]
+        is_poisson = (self.table.parameter == DISPERSION) & (self.table.estimate > _LIKE_POISSON)
+        shown.loc[is_poisson, "estimate"] = "no extra scatter"
         if self._is_posterior:
             is_loose = self.table.parameter.isin(self.summary["not_pinned_down"])
             shown["pinned down"] = is_loose.map({True: "no", False: "yes"})
@@ -70,7 +74,7 @@ class Fit(Result):
 
     def _headline(self) -> str:
         """It quotes only values that the data have narrowed down."""
-        rows = self.table.dropna(subset="low")
+        rows = self.table[self.table.parameter != DISPERSION]
         is_loose = rows.parameter.isin(self.summary.get("not_pinned_down", ()))
         pinned, values = rows[~is_loose].to_dict("records"), []
         for row in pinned[:_MOST_QUOTED]:

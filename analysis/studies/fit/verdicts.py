@@ -60,7 +60,7 @@ def _observations(problem: Problem, posterior: Posterior, dispersion: float) -> 
     covariance = np.cov(roots.T) + np.diag(
         likelihood.root_variance(roots.mean(axis=0) ** 2, dispersion)
     )
-    gap, precision = roots.mean(axis=0) - likelihood.roots, np.linalg.inv(covariance)
+    gap, precision = likelihood.gaps(roots.mean(axis=0)), np.linalg.inv(covariance)
     sd = np.sqrt(np.diag(covariance))
     alone, given_others = gap / sd, precision @ gap / np.sqrt(np.diag(precision))
     is_well_known = len(roots) >= _RUNS_A_FIGURE * len(gap)  # enough for a covariance
