@@ -174,11 +174,16 @@ def sheet_with_roles(source: Any, layout: DataOptions) -> Sheet:
     require_named(sheet)
     if not complete:
         _question_wide_counts(sheet)
+        first = f"The first row is {shorten(sheet.header or sheet.first_row, 200)}"
+        if layout.each_row:
+            kind = _KINDS_OF_PERSON[layout.each_row]
+            needed = [*(["time"] if layout.time is None else []), *kind]
+            flags = " ".join(f"--column {role}=HEADER" for role in needed)
+            raise InputError(f"expected a column for {' and '.join(needed)}. {first}. Give {flags}")
         raise InputError(
             "expected the columns time, positive and tested, or time and count, or time and rate. "
-            f"The first row is {shorten(sheet.header or sheet.first_row, 200)}. Name others with "
-            "--column ROLE=HEADER, and with no time column give --time. If each row is one "
-            "person, give --each-row case or --each-row respondent"
+            f"{first}. Name others with --column ROLE=HEADER, and with no time column give --time. "
+            "If each row is one person, give --each-row case or --each-row respondent"
         )
     return sheet
 

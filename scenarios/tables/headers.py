@@ -95,9 +95,11 @@ def delimiter_of(text: str, needed: Roles) -> str:
         decimal = delimiter == "," and all(re.match(r"\d+\s+\d+\s", row[0]) for row in rows[-3:])
         if header is not None and len(lines[header][1]) == 1:
             # A single column, whose cells may hold spaces and decimal commas.
-            scores[delimiter] = (False, True, not split)
+            scores[delimiter] = (False, True, not split, True)
         else:
-            scores[delimiter] = (header is not None, False, split and not decimal)
+            # Spaces also part the words of a title, such as "Cases by year".
+            headed = header is not None and (split or delimiter != WHITESPACE)
+            scores[delimiter] = (headed, False, split and not decimal, header is not None)
     return max(scores, key=lambda delimiter: scores[delimiter])
 
 

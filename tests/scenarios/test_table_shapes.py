@@ -41,6 +41,7 @@ def periods(rows, unit=1 / 365):
     [
         "Town,2010,2011,2012|Ely,31,42,23",
         "By town||Town;Code;2012*;2011;2010;Total|Ely;E1;23;42;31;96||Source: the clinic",
+        "Cases by year|Town,2010,2011,2012|Ely,31,42,23",
         "2010,2011,2012|31,42,23",
         "Year,2010,2011,2012|Cases,31,42,23",
         "Town,X2010,X2011,X2012|Ely,31,42,23",
@@ -325,3 +326,12 @@ def test_a_sweep_asks_about_numbers_that_set_nothing():
         read_settings(table, scenario, FromFile())
     points, remarks, _ = read_settings(table, scenario, FromFile(ignore="batch"))
     assert (list(points), remarks.batch.tolist()) == (["beta"], ["7", "8"])
+
+
+def test_a_list_of_cases_with_an_unknown_date_is_read_as_its_question_says():
+    text = "Id,Seen on|1,2021-03-01|2,2021-03-03|3,2021-03-14"
+    layout = {"each_row": "case", "start": "2021-03-01"}
+    with pytest.raises(InputError, match="--column time=HEADER"):
+        read(text, **layout)
+    rows = read(text, WEEK, columns={"time": "Seen on"}, **layout)
+    assert periods(rows) == [[0, 7, 2], [7, 7, 1]]
