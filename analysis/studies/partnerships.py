@@ -151,7 +151,7 @@ def _verdict(table: pd.DataFrame) -> str:
 
 
 def _who_pairs(pairs: pd.DataFrame) -> Section:
-    few = pairs.groupby("factor").level.transform("nunique") <= _MOST_LEVELS_PAIRED
+    few = pairs.groupby("factor")["level"].transform("nunique") <= _MOST_LEVELS_PAIRED
     rows = pairs[few | (pairs.level == pairs.partner_level)]
     shares_shown = [
         with_interval(share, low, high, _figure, False)

@@ -153,6 +153,7 @@ def test_the_study_shows_who_pairs_with_whom():
     result = partnerships(dating(factor, size=2000, run={"until": 2}), runs=10)
     shares = result.tables["mixing"]
     assert (abs(shares.share - [0.7, 0.3, 0.1, 0.9]) < shares.high - shares.low).all()
+    assert len(list(result.sections())[-1].table) == len(shares)
     held = result.table.set_index("measure").loc["partners at once"]
     assert held.wanted == pytest.approx(2)
     assert abs(held.realised - 2) < held.high - held.low
