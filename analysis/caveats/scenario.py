@@ -294,6 +294,13 @@ def caveats_for(
             "and follow only the introduced cases; trajectories and the endemic state include it.",
             "r0",
         )
+    if scenario.compiled.agents.has_outsiders:
+        findings.note(
+            "outside-cases",
+            "Partners from outside bring infection in, but only to trajectories of agents. R₀ and "
+            "the chance of extinction follow only the introduced cases.",
+            "r0",
+        )
     if not gives_r0:
         findings.notes = [caveat for caveat in findings.notes if caveat.about != "r0"]
         findings.warnings = [caveat for caveat in findings.warnings if caveat.about != "r0"]
