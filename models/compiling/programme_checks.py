@@ -149,7 +149,7 @@ def _require_cures(compiled: CompiledModel, features: Features) -> None:
             moved_to = destinations(compiled.layout, programme)
             populated[moved_to[moved_to != NOWHERE]] = True
         table = replace(table, populated=populated)
-    require_cures(table, features, [period.table for period in compiled.periods])
+    require_cures(table, features, [period.table for period in compiled.in_every_mode.periods])
 
 
 def check_programmes(model: Declaration, compiled: CompiledModel) -> None:
@@ -165,7 +165,7 @@ def check_programmes(model: Declaration, compiled: CompiledModel) -> None:
         for key in PROGRAMME_KEYS
         for index, programme in enumerate(getattr(first, key))
     ]
-    for features in compiled.agents.features:
+    for features in compiled.in_every_mode.features:
         for key, rule in zip([*keys, "testing", "notification"], rules_of(features), strict=False):
             with located(key):
                 _check_condition(model, compiled, rule)
@@ -173,7 +173,7 @@ def check_programmes(model: Declaration, compiled: CompiledModel) -> None:
                 check_names(compiled.table, rule)
                 if rule.partners:
                     _check_partners(model, features, rule)
-                if rule.move and features is first:
+                if rule.move and features is compiled.in_every_mode.features[0]:
                     with located("move"):
                         _check_move(compiled, rule)
         _require_no_endless_chain(features)

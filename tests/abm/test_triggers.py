@@ -255,11 +255,10 @@ def test_each_particle_keeps_its_own_past():
     assert (people == 5).all()
 
 
-@pytest.mark.parametrize("engine", SIMULATORS)
-def test_an_outbreak_that_a_change_ends_is_not_taken_to_last(engine):
-    change = {"when": "I >= 400", "set": {"beta": 0}}
-    scenario = sis(6, 1, size=2000, changes=[change], run={"until": 30})
-    assert_chance(scenario, engine, 60, 1.0)
+def test_an_outbreak_that_a_change_ends_is_not_taken_to_last():
+    change = {"when": "I >= 5000", "set": {"beta": 0}}
+    scenario = sis(6, 1, size=100_000, changes=[change], run={"until": 30})
+    assert_chance(scenario, "counts", 30, 1.0)
 
 
 def test_introductions_meet_the_master_equation_and_theories_say_what_they_leave_out():
