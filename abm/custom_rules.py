@@ -96,6 +96,7 @@ def _stepped(request: RunRequest, until: float) -> LiveRun:
         _waiting.set(None)
     live: LiveRun = epidemic.person_views.run
     live.horizon = until
+    live.report_start()
     while live.years < live.horizon * _ROUNDING and not live.is_decided:
         step_once(live, epidemic.step)
     # What a rule does after the last report must not alter how the run ended either.

@@ -23,6 +23,7 @@ from .agents.codes import EDUCATED, IGNORED, IN_USE, LOGGED, SAME_SEX, WATCHED
 from .agents.graph.edges import partners_of
 from .agents.handover import handed_over, require_same_people, take_totals
 from .agents.outcomes import column_names
+from .agents.rules.notification import former_partners_of
 from .agents.state import LogEntry
 from .agents.storage import copy_state, essentials, make_state, with_room
 from .entry_points import CARRY_ON, COMMAND, run_agents
@@ -193,6 +194,11 @@ class LiveRun:
         self._due_reports = times
         self.reported = Output(np.zeros((len(times), columns.width)), columns)
 
+    def report_start(self) -> None:
+        """Before any rule's first step, so that what it does at time 0 counts in that interval."""
+        if self.years == 0 and len(self._due_reports):
+            self._run(CARRY_ON)
+
     def visit(self, date: float, look: "Callable[[LiveRun], object]") -> None:
         """Call `look` as the run passes this date, after any earlier visit. A copy has none."""
         self._visits.append((date, look))
@@ -312,6 +318,18 @@ class LiveRun:
 
     def partners(self, person: int) -> list[int]:
         return partners_of(self.arrays, person)
+
+    def former_partners(self, person: int, years: float) -> dict[int, float]:
+        """With the date of parting, back to so many years ago."""
+        present = self.partners(person)
+        former = former_partners_of(self.arrays, person, self.years - years)
+        return {partner: date for partner, date in former.items() if partner not in present}
+
+    def count(self, person: int, name: str) -> None:
+        counted = list(self.model.counted)
+        if name not in counted:
+            raise InputError(f"declare this in the scenario, as counted = {[*counted, name]}")
+        self.act(commands.COUNT, person, len(self.names) - len(counted) + counted.index(name))
 
     def set_state(self, person: int, state: str) -> None:
         names = self.model.compiled.table.compartments

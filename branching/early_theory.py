@@ -25,7 +25,7 @@ from .non_markovian import NonMarkovian, next_generation_matrix, stages_for_bran
 
 
 class EarlyTheory:
-    """Under the parameters of time 0, with no dated change or move. Rates of time go on changing.
+    """Under the parameters of time 0, with no dated change or move. Seasons and cohorts go on.
 
     It is of the cases that `introduce` gives, among the people whom they meet. With None, it is of
     every kind of case, in the infection-free state. `at` replaces the stages and the people, as
@@ -44,7 +44,7 @@ class EarlyTheory:
         else:
             self.stages = self._compiled.stages
         self.table = self.stages.table
-        self.follows_time = self._compiled.has_rates and self.table.uses_time
+        self.follows_time = self._compiled.has_rates and self.table.depends_on_date
 
     def _people(self, stages: Stages) -> Array:
         if self._introduce is None:

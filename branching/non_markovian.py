@@ -35,7 +35,7 @@ def stages_for_branching(compiled: CompiledModel) -> Stages:
     """Its tables keep the timers that are to be followed exactly, if there are any."""
     every = compiled.stages
     table = compiled.table
-    if not every.inexact or table.uses_time or not compiled.has_rates:
+    if not every.inexact or table.depends_on_date or not compiled.has_rates:
         return every
     kept: list[int] = []
     is_free = table.infected.copy()

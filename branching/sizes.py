@@ -30,8 +30,8 @@ from .multitype import mortal_types
 _MOST_TERMS = 2e10
 _LARGEST_SIZE = 20_000
 SIZES_NEED_CONSTANT_RATES = (
-    "theory gives the sizes of minor outbreaks only where no rate depends on `t`; "
-    "`counts` and `agents` give them for any rates"
+    "theory gives the sizes of minor outbreaks only where no rate depends on `t` and there are "
+    "no cohorts; `counts` and `agents` give them for any rates"
 )
 
 
@@ -106,7 +106,7 @@ def outbreak_sizes(
     >>> outbreak_sizes(load("school-one-sex"), largest=3).round(4)
     array([0.    , 0.3846, 0.091 , 0.0431])
     """
-    if invaded(model).require_well_mixed(follows_timers=True)[0].table.uses_time:
+    if invaded(model).require_well_mixed(follows_timers=True)[0].table.depends_on_date:
         raise Unsupported(SIZES_NEED_CONSTANT_RATES)
     largest = whole_number(largest, "largest", 1, _LARGEST_SIZE)
     theory = EarlyTheory(model, model.to_introduce(introduce))

@@ -125,6 +125,7 @@ class AgentInputs:
     class_of: Array | None  # each person's activity class, if the network gives it
     given: GivenNetwork | None
     shaping: Sequence[str]  # the factors of [strata] by which partnerships differ
+    counted: Sequence[str]  # the events that a user's own rules count
 
     @property
     def has_outsiders(self) -> bool:
@@ -224,6 +225,9 @@ class CompiledModel:
             features.append(Feature(Kind.INDIVIDUAL, "partners from outside", CONTACTS))
         if table.timers:
             features += of_durations((timer.name for timer in table.timers), self.stages)
+        if table.new_year and people[0].contacts.kind == "partnerships":
+            # Couples would start as if the newest cohort had always been there.
+            features.append(Feature(Kind.INDIVIDUAL, "partnerships among cohorts", CONTACTS))
         in_time = {
             "rates of time": any(period.table.uses_time for period in self.periods),
             "dated changes": len(self.periods) > 1,
@@ -243,8 +247,9 @@ class CompiledModel:
 
     @cached_property
     def programme_counts(self) -> list[str]:
-        """What agents count of their programmes, by name."""
-        return list(dict.fromkeys(name for names in self.count_names for name in names if name))
+        """What agents count of their programmes, by name, and then what a user's rules count."""
+        of_programmes = (name for names in self.count_names for name in names if name)
+        return [*dict.fromkeys(of_programmes), *self.agents.counted]
 
     @cached_property
     def stages(self) -> Stages:

@@ -62,6 +62,7 @@ class Declaration(Spec):
     groups: dict[str, Names] = {}
     strata: dict[str, Factor] = {}
     labels: dict[str, str] = {}
+    counted: Names = ()  # by the rules of a subclass of `Epidemic`
     events: Sequence[Event] = ()
     contacts: Contacts = Contacts()
     changes: Sequence[Change] = ()
@@ -85,6 +86,8 @@ class Declaration(Spec):
             raise InputError("give [subpopulations] or [risk], not both")
         if self.strata and self.family:
             raise InputError(f"[{self.family.key}] makes strata of its own; give it or [strata]")
+        if sum(factor.cohorts is not None for factor in self.strata.values()) > 1:
+            raise InputError("only one factor can have `cohorts`", "strata")
         self._check_parameters_by_level()
         if not self.all_initial:
             raise InputError("list the compartments and their people, such as S = 990", "initial")

@@ -18,6 +18,7 @@ from .linear import Matrix, compact
 OUTSIDE = -1
 CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipliers` ends with
 SAME_DATE = 1e-9  # years; dates that are closer than this differ only by rounding
+_MOMENT = 1e-7  # years, which is three seconds
 
 
 def shares(state: Array) -> Array:
@@ -51,6 +52,22 @@ class DatedMove:
     first: float
     every: float  # 0 if it is made once
     last: float  # it is not made after this, which may be infinite
+    # How many there are, if this is the start of their academic year.
+    cohorts: int = field(default=0, kw_only=True)
+
+    @property
+    def cycle(self) -> float:
+        """The years after which it is as it was. Cohorts may differ in size."""
+        return self.every * max(self.cohorts, 1)
+
+    def in_the_past(self, years: float) -> "DatedMove":
+        """The cohorts' moves of so many years up to time 0.
+
+        Each is a moment early, since a year that begins at time 0 has begun by the first report.
+        """
+        last = self.first - self.every - _MOMENT
+        first = last - self.every * math.floor((years + last) / self.every)
+        return replace(self, first=first, last=last)
 
     def repeats(self, horizon: float = math.inf) -> float:
         """How often it is made again after its first date, up to a horizon. It may be infinite."""
@@ -136,9 +153,23 @@ class Table:
         """The compartments in which a timer runs."""
         return np.unique(self.source[timer.rows])
 
+    @property
+    def new_year(self) -> DatedMove | None:
+        """The move by which cohorts go up and leave, if there are any."""
+        return next((move for move in self.moves if move.cohorts), None)
+
     @cached_property
     def uses_time(self) -> bool:
         return any(formula.uses_time for formula in self.formulas)
+
+    @property
+    def depends_on_date(self) -> bool:
+        """Even if nothing were changed: through rates of time, or the cohorts' year."""
+        return self.uses_time or self.new_year is not None
+
+    def without_changes(self) -> "Table":
+        """With no move on a date, apart from that of the cohorts, which is their turnover."""
+        return replace(self, moves=tuple(move for move in self.moves if move.cohorts))
 
     @cached_property
     def uses_counts(self) -> bool:

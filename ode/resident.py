@@ -187,6 +187,11 @@ def _resident_as_given(table: Table, resident: Array, initial: Array) -> Array:
 
 def with_resident(compiled: CompiledModel, names: Sequence[str]) -> CompiledModel:
     """The named strains start at their endemic level, and only the others count as infected."""
+    if compiled.table.new_year:
+        raise Unsupported(
+            "a resident cannot be settled among cohorts; use `simulate` with run.burn_in, and "
+            "bring the invader in by a dated move"
+        )
     resident = resident_of(compiled.table, names)
     tables = _invader_tables([period.table for period in compiled.periods], names)
     if compiled.has_rates:

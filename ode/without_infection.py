@@ -157,6 +157,9 @@ def _on_the_cycle(table: Table, date: float, period: float, state: Array) -> Arr
             break
         if is_near(after, state) and np.allclose(after, state, rtol=_NUDGE**0.5, atol=_SETTLED):
             return after
+        if table.new_year:  # all are replaced in each period, and a leap would resize the cohorts
+            state = after
+            continue
         response = np.zeros((len(state), len(state)))
         response[:, present] = (np.array(nudged) - after).T / (_NUDGE * people)
         # Only the changes that events can make are tried, so every fixed total stays as it is.
@@ -187,11 +190,14 @@ def settled(table: Table, date: float, state: Array) -> Array:
 def free_at_time_0(table: Table, initial: Array) -> Array:
     """The infection-free state into which cases are introduced, by theory and simulators alike.
 
-    It is steady, or if the rates of uninfected people are periodic, it is on their cycle.
+    It is steady, or with cohorts or periodic rates among uninfected people, it is on their cycle.
     """
-    if not table.uses_time:
+    new_year, moves = table.new_year, ()
+    if new_year:
+        moves = (replace(new_year, first=new_year.in_the_past(0).last + new_year.every),)
+    elif not table.uses_time:
         return infection_free(table, initial)
-    past = replace(before_time_0(without_importation(table)), moves=())
+    past = replace(before_time_0(without_importation(table)), moves=moves)
     return settled(past, 0.0, uninfected(past, initial))
 
 

@@ -36,7 +36,7 @@ def _short_curves(scenario: Scenario) -> Iterator[Caveat]:
     end = max(scenario.settings.until, scenario.settings.horizon)
     last_period = [period for period in scenario.compiled.periods if period.start < end][-1]
     for key, declared in scenario.parameters.items():
-        if not isinstance(declared, Interpolated) or declared.every is not None:
+        if not isinstance(declared, Interpolated) or declared.every is not None or declared.terms:
             continue
         name = key.removesuffix(WITHOUT_ARM)
         curve = declared.quantity().value

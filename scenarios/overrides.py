@@ -21,7 +21,7 @@ _WHOLE = {"introduce", "to", "by", "classes", "columns", "use", "map"}
 _WITH_TESTS = ("testing", "notification", *PROGRAMME_KEYS)
 _BY_LEVEL = ("infectiousness", "partners", "ageing")
 # Each is a set of ways to say one thing, and each way has one key or more.
-_DEFINITIONS = ({"value"}, {"file"}, {"times", "values"})
+_DEFINITIONS = ({"value"}, {"file"}, {"times", "values"}, {"terms"})
 _MIXINGS = ({"assortative"}, {"matrix"}, {"file"})
 _MOVED = ({"share"}, {"people"})
 # `add.screening` adds to that list, and `replace.screening` says that losing its entries is meant.
@@ -39,6 +39,8 @@ def is_whole(path: Steps, table: Mapping[str, Any]) -> bool:
     """Whether giving this table replaces the one at its key, instead of adding to it."""
     match path:
         case ("strata", _, "levels" | "entry") | ("strata", _, "mixing", "matrix" | "columns"):
+            return True
+        case ("strata", _, "cohorts", "intake"):
             return True
         case ("strata", _, "mixing"):
             return _gives_one(table, _MIXINGS)

@@ -141,7 +141,7 @@ def _curves(scenario: Scenario) -> Iterator[Unused]:
 def _strata(scenario: Scenario) -> Iterator[Unused]:
     events = scenario.events
     arrivals = [*events, *(change.move.as_event() for change in scenario.changes if change.move)]
-    newcomers = any(
+    newcomers = bool(scenario.compiled.table.new_year) or any(
         arrival.replace
         or not arrival.source
         or (isinstance(arrival.to, list) and len(arrival.to) > 1)
@@ -304,6 +304,9 @@ def _labels(scenario: Scenario) -> Iterator[Unused]:
 
 
 def _studies(scenario: Scenario) -> Iterator[Unused]:
+    if not scenario.origin.epidemic:
+        reason = "only your own rules count these; pass your subclass of Epidemic as `model`"
+        yield Unused([("counted",)], reason, wholly=False)
     money = scenario.economics
     if scenario.arms and not (money.qalys_lost or money.qaly_weights):
         yield Unused(_under("economics", "willingness"), "no QALYs are counted")

@@ -10,7 +10,7 @@ from ..kernel.random import seed_stream
 from .codes import EDITS, EDUCATED, EDUCATION_ENDS, EVERY_INFECTION
 from .graph.edges import find_edge
 from .loop import redraw_thinned_clocks, refresh_agents
-from .outcomes import note_change
+from .outcomes import note, note_change
 from .rules.attributes import set_flag, set_trait, take_up_traits
 from .rules.compartments import move_person
 from .rules.demography import remove_person
@@ -23,7 +23,7 @@ from .seeking import count_keenness
 from .start import begin_from_people, reseed
 from .state import AgentState, compartment_of
 
-MOVE, PAIR, SEPARATE, REMOVE, TEST, TREAT, EDUCATE, SET_TRAIT, RESEED, TAKE_OVER = range(10)
+MOVE, PAIR, SEPARATE, REMOVE, TEST, TREAT, EDUCATE, SET_TRAIT, COUNT, RESEED, TAKE_OVER = range(11)
 
 
 @compiled
@@ -75,6 +75,8 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
         set_trait(state, person, argument, command.value)
         count_keenness(state, person, 1)
         take_up_traits(state, person)
+    elif action == COUNT:
+        note(state, argument, person, NONE)
     elif action == RESEED:
         reseed(state, key, argument)
     elif action == TAKE_OVER:

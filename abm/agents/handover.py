@@ -23,6 +23,7 @@ def _what_people_are(model: Model) -> dict[str, object]:
     """All that the arrays of people and partnerships are laid out by."""
     compiled, agents = model.compiled, model.compiled.agents
     kinds = agents.features[0].partnerships
+    new_year = compiled.table.new_year
     timed = [list(event.source) for event in model.events if event.timed]
     return {
         "the compartments": (compiled.compartments, compiled.table.infected.tolist()),
@@ -38,6 +39,7 @@ def _what_people_are(model: Model) -> dict[str, object]:
             else None
             for kind in agents.kinds.values()
         ],
+        "the cohorts' dates": new_year and (new_year.cohorts, new_year.first, new_year.every),
         "the age bands": agents.age_edges.tolist(),
         "the number of activity classes": (agents.levels.level > 0).tolist(),
         # People keep theirs, so a new distribution would reach only newcomers.

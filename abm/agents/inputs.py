@@ -49,6 +49,9 @@ class Constants(Record):
     exit_timers: int  # a bit for each timed event by which the uninfected leave
     leaving: float  # the rate of turnover in the burn-in
     ages_given: bool
+    cohorts: int  # 0 if there are none
+    new_year: float  # a date on which they move up
+    academic_year: float  # the years from one such date to the next
     at_equilibrium: bool  # whether time 0 finds timed events already under way
     burn_in: float  # years
     settling: float  # years between the burn-in and time 0, in which a resident strain settles
@@ -72,6 +75,8 @@ class CompartmentRule(Record):
     cell: Int32  # its side, together with any levels that a given network says people have
     first_row: Int32  # its rows in `rows_by_source`
     end_row: Int32  # one past the last
+    cohort: Int32  # how many times its people have moved up
+    next_cohort: Int32  # the same compartment a year on, or for the last, in the first year
     prevalent: Int32  # 1 if it counts towards prevalence
     carried: Int32  # how many infections its people have
     infected: bool

@@ -10,6 +10,7 @@ import numpy as np
 from ..events.codes import BOUNDS_EXPIRED, RESIDENT_LOST, RUNNING, START_STREAM
 from ..events.formula_bounds import renew_bounds
 from ..events.initial import MARGIN, choose_route, draw_counts, reset, rounding_offset
+from ..events.moves import just_before
 from ..events.thinning import retune
 from ..kernel.indexed_sets import NONE, empty, forget_picks, pick
 from ..kernel.jit import compiled
@@ -20,9 +21,10 @@ from .graph.edges import add_edge
 from .graph.lineage import begin_tracing
 from .loop import advance_agents, redraw_thinned_clocks
 from .queue import queue_bytes_in_use, schedule
+from .rules.ageing import start_of_year
 from .rules.attributes import personal_ceiling, raise_personal_ceiling
 from .rules.compartments import move_person
-from .rules.demography import add_person, place_person
+from .rules.demography import add_person, place_person, replace_person
 from .rules.hazards import refile_edge
 from .rules.partnerships import begin_first_spells
 from .rules.programmes import schedule_rounds
@@ -193,6 +195,8 @@ def _move_infection_to_the_active(state: AgentState) -> None:
             theirs = compartment_of(state, other)
             if compartments[theirs].cell != compartments[mine].cell or _is_named(state, other):
                 continue
+            if compartments[theirs].cohort != compartments[mine].cohort:  # which goes with age
+                continue
             if state.people[other].active and not compartments[theirs].infected:
                 move_person(state, other, mine)
                 move_person(state, person, theirs)
@@ -225,6 +229,27 @@ def _clear(state: AgentState) -> None:
 
 
 @compiled
+def _pass_academic_years(state: AgentState, burnt_in: float) -> None:
+    """Those of the burn-in, which lasts for whole stays, so every count ends as it began."""
+    inputs, now = state.inputs, state.sampler.now
+    year = inputs.constants.academic_year
+    latest = min(start_of_year(state, burnt_in), burnt_in)
+    for years_ago in range(round(inputs.constants.burn_in / year) - 1, -1, -1):
+        advance_agents(state, latest - years_ago * year)
+        now.time = latest - years_ago * year
+        for person in range(state.totals.people_used):
+            if now.status != RUNNING:
+                return
+            following = int(inputs.compartments[compartment_of(state, person)].next_cohort)
+            if inputs.compartments[following].cohort == 0:
+                replace_person(state, person, following)
+            else:
+                move_person(state, person, following)
+    if now.time < just_before(burnt_in):  # or else the intake's offers belong to the run itself
+        advance_agents(state, burnt_in)
+
+
+@compiled
 def _build_population(state: AgentState) -> None:
     """In the burn-in nobody changes compartment, and each leaver is replaced by their like."""
     inputs, sampler, totals = state.inputs, state.sampler, state.totals
@@ -244,7 +269,10 @@ def _build_population(state: AgentState) -> None:
             for _ in range(int(sampler.compartments[compartment].count)):
                 place_person(state, compartment, NONE, True)
     schedule_rounds(state, True)
-    advance_agents(state, burnt_in)
+    if constants.cohorts and constants.burn_in > 0 and not constants.ages_given:
+        _pass_academic_years(state, burnt_in)
+    else:
+        advance_agents(state, burnt_in)
     if now.status != RUNNING:
         return
     now.time = burnt_in

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property, partial, wraps
 from typing import Any, NamedTuple, Self
 
@@ -12,12 +13,13 @@ import pandas as pd
 
 from ...models.errors import InputError, located
 from ...models.language.expressions import measure
-from ...models.language.spec import to_names, whole_number
+from ...models.language.spec import to_amount, to_names, whole_number
 from ...models.model import Model
 from .. import history
 from ..agents.state import LogEntry
 from ..custom_rules import step_once, take_request
 from ..live_run import LiveRun
+from ..run_spec import trajectory_spec
 from . import repairs, seeds
 from .person import Person, PersonViews
 from .space import PartnershipSpace, ReplaceableProperty
@@ -70,6 +72,7 @@ class Epidemic(mesa.Model):
 
     agent_type: type[Person] = Person
     watch: Collection[str] = ()
+    look_back: float | str = 0  # for how long people's `former_partners` are kept
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """Its rules can act only once its `__init__` is done, so the burn-in follows that."""
@@ -112,14 +115,17 @@ class Epidemic(mesa.Model):
         if type(self).on_event is not Epidemic.on_event and not self.watch:
             raise InputError('name the events for `on_event`, such as ["diagnosis"]', "watch")
         watch = to_names(list(self.watch) if isinstance(self.watch, set) else self.watch)
-        spec = request.spec if request else None
+        with located("look_back"):
+            look_back = float(measure(to_amount(self.look_back), "duration"))
+        spec = request.spec if request else trajectory_spec(scenario)
+        spec = replace(spec, remembered=max(spec.remembered, look_back))
         if request and request.log:
             log = True
         burnt_in = type(self) is Epidemic  # which has no rules to step
         live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec, burnt_in)
         if request:
             request.prepare(live_run)
-        self.person_views = PersonViews(self, live_run)  # for `Person`; not part of the API
+        self.person_views = PersonViews(self, live_run, look_back)  # not part of the API
         self._intervals = 0
         self.person_views.catch_up()
         reporters: dict[str, Any] = {"years": "years", "prevalence": "prevalence"}

@@ -180,6 +180,18 @@ class Person(mesa.Agent):
         slots = self._views.run.partners(self._slot)
         return [self._views.at(slot) for slot in slots]
 
+    @property
+    def former_partners(self) -> dict["Person", float]:
+        """Those within the model's `look_back` who are still here, latest first, with the date."""
+        if not (years := self._views.look_back):
+            raise InputError('give your Epidemic one, such as look_back = "6 months"', "look_back")
+        former = self._views.run.former_partners(self._slot, years)
+        return {self._views.at(slot): date for slot, date in former.items()}
+
+    def count(self, name: str) -> None:
+        """Count one of the events in the scenario's `counted`, as happening to this person now."""
+        self._views.run.count(self._slot, name)
+
     def pair_with(self, other: "Person", kind: str | None = None) -> None:
         """Start a partnership, by default of the first kind. It ends by chance like any other."""
         self._views.to_change().pair(self._slot, self._views.slot_of(other), kind)
@@ -203,8 +215,9 @@ class PersonViews:
     pass Python's limit on recursion.
     """
 
-    def __init__(self, model: Any, run: LiveRun) -> None:
+    def __init__(self, model: Any, run: LiveRun, look_back: float) -> None:
         self.run = run
+        self.look_back = look_back  # years
         self._model = model
         self._people: dict[int, Person] = {}
         self._graph: nx.Graph | None = None

@@ -263,13 +263,20 @@ def caveats_for(
         findings.warnings += _counts_of_nothing(scenario)
     if scenario.compiled.has_rates and scenario.compiled.table.uses_time:
         findings.notes.append(_rates_of_time(scenario.compiled.table))
-    if r0_by_engine and any(move.last == np.inf for move in scenario.compiled.table.moves):
+    if scenario.compiled.has_rates and scenario.compiled.table.new_year:
+        text = (
+            "R₀ is for whole academic years. θ and the chance of dying out are for cases that "
+            "arrive at time 0, and depend on where in the year that is."
+        )
+        findings.note("academic-years", text, "r0")
+    moves = [move for move in scenario.compiled.table.moves if not move.cohorts]
+    if r0_by_engine and any(move.last == np.inf for move in moves):
         text = (
             "R₀ is that of the long run, under the moves that repeat for ever. θ, and a row of "
             "1/R₀, leave them out."
         )
         findings.note("r0-under-moves", text, "r0")
-    elif any(move.first < np.inf for move in scenario.compiled.table.moves):
+    elif any(move.first < np.inf for move in moves):
         findings.note(
             "moves-left-out",
             "θ, the equilibria and the R₀ of time 0 leave out the moves on a date. Trajectories "

@@ -43,7 +43,7 @@ def elasticities(scenario: ScenarioLike, parameters: Sequence[str] | None = None
         if isinstance(parameter.value, Formula)
     ]
     free = [name for name in given if name not in varying and not names_in(given[name])]
-    if scenario.compiled.table.moves:
+    if any(not move.cohorts for move in scenario.compiled.table.moves):
         warnings.warn(
             "R0 and the endemic state leave out the moves on a date.", FadeoutWarning, stacklevel=2
         )

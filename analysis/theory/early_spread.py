@@ -83,7 +83,7 @@ class EarlySpread(EarlyTheory):
     def starts_steady(self) -> bool:
         """The same, up to the first dated change or move."""
         first = self.periods[0]
-        return stays_at_rest([replace(first, table=replace(first.table, moves=()))], self.state)
+        return stays_at_rest([replace(first, table=first.table.without_changes())], self.state)
 
     @property
     def has_endless_moves(self) -> bool:

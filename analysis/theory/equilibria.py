@@ -41,7 +41,7 @@ def reproduction_number(model: Model) -> float:
 def endemic_prevalence(model: Model) -> float:
     """NaN if the ODE reaches no steady state, as when rates depend on time."""
     stages = Stages([well_mixed_periods(model)[0].table])
-    if stages.table.uses_time:
+    if stages.table.depends_on_date:
         return np.nan
     try:
         return _prevalence(model, stages, endemic_by_stage(stages, model.compiled.start))
@@ -65,7 +65,9 @@ def _held_still(table: Table) -> str | None:
             "would reach with every rate held at that of time 0, so it does not say whether the "
             "infection persists. The infection-free state is that of time 0."
         )
-    if table.moves:
+    if table.new_year:
+        notes.append("R₀ is for whole academic years. The endemic state holds the cohorts still.")
+    if any(not move.cohorts for move in table.moves):
         notes.append("R₀ and the equilibria leave out the moves on a date.")
     return " ".join(notes) or None
 

@@ -7,7 +7,6 @@ the date in question, when every case that is still there counts as surviving.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -78,8 +77,8 @@ class Course:
 
     @classmethod
     def unchanged(cls, table: Table, people: Array) -> "Course":
-        """With no dated change or move. Rates of time go on changing."""
-        return cls([DatedTable(0.0, replace(without_importation(table), moves=()))], people)
+        """With no dated change or move. Rates of time go on changing, and cohorts moving up."""
+        return cls([DatedTable(0.0, without_importation(table).without_changes())], people)
 
     def _until(self, date: float) -> tuple[list[Step], Array]:
         """The steps before a date, and the people then. Earlier work is built on."""

@@ -93,10 +93,10 @@ class MasterEquation:
 
     def _transient(self, below: float) -> Transient:
         """The chain that runs until infection is gone, or `below` people are infected at once."""
-        if self._table.uses_time:
+        if self._table.depends_on_date:
             raise Unsupported(
-                "`exact` follows rates of time only in trajectories, and not to the end of an "
-                f"outbreak; {INSTEAD}"
+                "`exact` follows rates of time and cohorts only up to a date, and not to the end "
+                f"of an outbreak; {INSTEAD}"
             )
         return Transient(self._table, *self._listed([self._table], below))
 

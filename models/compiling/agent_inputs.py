@@ -180,4 +180,6 @@ def agent_inputs(
             levels = _activity_levels(features[0].activity)
         class_of = None
     kinds, shaping = declared_kinds(model), shaping_factors(model)
-    return AgentInputs(kinds, tuple(features), edges, levels, class_of, given, shaping)
+    return AgentInputs(
+        kinds, tuple(features), edges, levels, class_of, given, shaping, model.counted
+    )

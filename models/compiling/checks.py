@@ -6,6 +6,7 @@ from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known, unknown
 from ..language.spec import item_key
+from ..programmes import is_taken
 from ..schema.events import Event
 from ..schema.people import TRAITS
 from ..schema.strata import Mixing
@@ -150,7 +151,16 @@ def _check_people(model: Declaration, compiled: CompiledModel) -> None:
                 _check_trait(model, name, trait)
 
 
+def _check_counted(model: Declaration, compiled: CompiledModel) -> None:
+    for name in model.counted:
+        if not name.strip():
+            raise InputError('give each event a name, such as "home visit"', "counted")
+        if is_taken(name, compiled.table) or compiled.programme_counts.count(name) > 1:
+            raise InputError(f"{name!r} already names something; choose another name", "counted")
+
+
 def check_features(model: Declaration, compiled: CompiledModel) -> None:
+    _check_counted(model, compiled)
     _check_contacts(model, compiled)
     check_outsiders(model, compiled)
     _check_people(model, compiled)

@@ -82,7 +82,8 @@ def triggers_of(model: Declaration, compiled: CompiledModel, period: Period) -> 
     """Under the parameters of one period."""
     values = ChainMap(period.values, Counts(model.layout))  # type: ignore[arg-type]
     counters = _counters(model, period.table, compiled.programme_counts)
-    first, names, moves, mode = compiled.values, set(), 0, 1
+    first, names, mode = compiled.values, set(), 1
+    moves = int(period.table.new_year is not None)  # that of cohorts comes first
 
     def condition(key: str, text: str, years: float | None) -> Formula:
         with located(key):

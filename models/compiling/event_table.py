@@ -19,6 +19,7 @@ from ..layout import Layout
 from ..mixing import PartnerPools
 from ..schema.parameters import Values, dates_of
 from ..table import CONSTANT, OUTSIDE, Array, DatedMove, Strains, Table, Timer
+from .cohorts import new_year
 from .coinfection import with_infections
 from .denominators import apart_from_partners, keeps_sizes, mixed
 from .factors import check_values, factor_values, mixing_of, strains_of, with_uninfected_newcomers
@@ -177,7 +178,9 @@ def build_table(
     )
     generated = _family_rows(model, infected, parameters)
     declared = _listed(_event_rows(model, builder), len(generated))
-    moves = list(_moves(model, builder, first, shape))
+    # The year begins before any other move of that date, which therefore reaches the intake.
+    moves = list(new_year(model, infected, factors, values, shape))
+    moves += _moves(model, builder, first, shape)
     people = None
     if mixing and not model.contacts.given:
         moved = [row for _, rows in moves for row in rows]

@@ -17,7 +17,7 @@ from ..schema.calendar import Calendar
 from ..schema.parameters import Values, schedule
 from ..schema.programmes import PROGRAMME_KEYS, Programme
 from ..schema.values import Features, ProgrammeValues
-from ..table import Array
+from ..table import SAME_DATE, Array
 from .agent_inputs import agent_inputs
 from .conditions import triggers_of
 from .event_table import build_table
@@ -71,11 +71,15 @@ def starting_from(periods: Sequence[Period], start: Array) -> list[Period]:
 
 
 def _with_earlier_moves(period: Period, calendar: Calendar) -> Period:
-    moves = tuple(
-        replace(move, first=calendar.earliest(move.first, move.every))
+    moves = [
+        move if move.cohorts else replace(move, first=calendar.earliest(move.first, move.every))
         for move in period.table.moves
-    )
-    return replace(period, table=replace(period.table, moves=moves))
+        if not (move.cohorts and move.first < SAME_DATE)  # a past that it was given already
+    ]
+    if new_year := period.table.new_year:
+        past = new_year.in_the_past(calendar.burn_in)
+        moves += [past] if past.first <= past.last else []
+    return replace(period, table=replace(period.table, moves=tuple(moves)))
 
 
 def with_burn_in(

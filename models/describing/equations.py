@@ -176,6 +176,8 @@ def equations(model: Model) -> ModelEquations | None:
         shown.remarks.append(
             "A duration that is not exponential is shown by its mean. It is solved in stages."
         )
+    if model.compiled.table.new_year:
+        shown.remarks.append("Cohorts move up and leave on a date, which is not shown.")
     if model.changes:
         shown.remarks.append("Changes that alter parameters or move people are not shown.")
     return shown

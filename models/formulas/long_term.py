@@ -192,7 +192,7 @@ def has_trend(table: Table) -> bool:
 
 def periods_in(table: Table) -> list[float]:
     """The years after which each periodic part of a rate, and each endless move, repeats."""
-    periods = {move.every for move in table.moves if move.last == math.inf}
+    periods = {move.cycle for move in table.moves if move.last == math.inf}
     for formula in _used_formulas(table):
         for node in formula.nodes():
             is_wave = isinstance(node, Operation) and node.name in _WAVES

@@ -16,6 +16,7 @@ from ..language.units import CALENDAR_YEAR, UNITS
 
 _TIME = f"(?:{'|'.join(UNITS)})"
 UNIT = re.compile(rf"(?i)(%|(per |/ ?)[1-9]\d{{0,9}})? ?((per |/ ?)?{_TIME})?")
+_STEP = 1e-6  # years that a step between term and holiday takes, which is half a minute
 
 
 class Points(NamedTuple):
@@ -52,7 +53,8 @@ class Interpolated(FromFile):
     """Straight lines between `values` at `times`, and level beyond them. `every` repeats them.
 
     `start` is time 0 as the times are written, such as 2010. Plain numbers count `time_unit`
-    among the times, and `unit` among the values.
+    among the times, and `unit` among the values. Or give the start and end of each of a year's
+    `terms`, with a value for `term` and another for `holiday`.
 
     >>> Interpolated(times=[0, "6 months"], values=[1, 3], every="1 year").values
     [1, 3]
@@ -60,6 +62,9 @@ class Interpolated(FromFile):
 
     times: Sequence[Amount] = ()
     values: Sequence[Amount] = ()
+    terms: Sequence[Sequence[Amount]] | None = None
+    term: Amount = 1
+    holiday: Amount = 0
     every: Amount | None = None
     start: Annotated[Any, parsed_by(_to_start)] = None
     time_unit: str | None = None
@@ -71,8 +76,8 @@ class Interpolated(FromFile):
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in super().to_dict().items() if key != "points"}
 
-    def _years(self) -> Array:
-        """The `times`, in years from time 0."""
+    def _years(self, times: Sequence[float | str], key: str) -> Array:
+        """From time 0."""
         unit = (self.time_unit or "years").lower()
         with located("time_unit"):
             require_known("unit", unit, UNITS)
@@ -81,14 +86,14 @@ class Interpolated(FromFile):
             scale = 1 if evaluate(time, {}).time_power else UNITS[unit]
             return scale * measure(time, "duration")
 
-        with located("times"):
-            years = np.array([in_years(time) for time in self.times], float)
-            if np.any(np.diff(years) == 0):
+        with located(key):
+            years = np.array([in_years(time) for time in times], float)
+            if np.any(np.diff(years) == 0) and self.terms is None:
                 raise InputError(
-                    "must rise; for a step, such as the end of term, give two times close "
-                    "together, as in 0.749 and 0.75, or use a dated change with `set`"
+                    "must rise; for a step, give two times close together, as in 0.749 and 0.75, "
+                    "or use `terms`, or a dated change with `set`"
                 )
-            if np.any(np.diff(years) < 0):
+            if np.any(np.diff(years) <= 0):
                 raise InputError("must rise")
         if self.start is None:
             if years[0] > CALENDAR_YEAR:
@@ -109,15 +114,13 @@ class Interpolated(FromFile):
                 measure(f"{extreme!r} {unit or ''}".strip(), self.kind)
         return Quantity(np.array(numbers, float) * size, power)
 
-    def _values(self) -> Quantity:
+    def _values(self, amounts: Sequence[float | str], key: str) -> Quantity:
         if self.unit is not None:
-            return self._in_unit(self.values, self.unit)
-        with located("values"):
+            return self._in_unit(amounts, self.unit)
+        with located(key):
             if "kind" in self.model_fields_set:
-                return Quantity(
-                    np.array([measure(amount, self.kind) for amount in self.values]), None
-                )
-            quantities = [evaluate(value, {}) for value in self.values]
+                return Quantity(np.array([measure(amount, self.kind) for amount in amounts]), None)
+            quantities = [evaluate(value, {}) for value in amounts]
             powers = {quantity.time_power for quantity in quantities if quantity.time_power}
             if len(powers) > 1 or not all(np.isscalar(quantity.value) for quantity in quantities):
                 raise InputError("give numbers of one kind, such as rates or durations")
@@ -132,9 +135,30 @@ class Interpolated(FromFile):
             raise InputError("a Model reads no files; use a Scenario, or give the values", "file")
         if len(self.times) != len(self.values) or len(self.times) < 2:
             raise InputError("give two or more `times`, and as many `values`")
-        return self._years(), self._values()
+        return self._years(self.times, "times"), self._values(self.values, "values")
+
+    def _by_term(self, terms: Sequence[Sequence[float | str]]) -> Quantity:
+        if self.times or self.values or self.file is not None:
+            raise InputError("give `terms`, or `times` and `values`, or a `file`")
+        if not terms or any(len(term) != 2 for term in terms):
+            raise InputError('give each start and end, such as [[0, "14 weeks"]]', "terms")
+        with located("every"):
+            every = measure(1 if self.every is None else self.every, "duration")
+        dates = self._years([date for term in terms for date in term], "terms")
+        if np.diff([*dates, dates[0] + every]).min() < 2 * _STEP:
+            problem = "must fit in one year, or in `every`, with a holiday after each"
+            raise InputError(problem, "terms")
+        (term, holiday), power = self._values([self.term, self.holiday], "term")
+        # Each step ends on its date, so the date has the new value and a term its whole length.
+        times = np.column_stack([dates - _STEP, dates]).ravel()
+        values = np.tile([holiday, term, term, holiday], len(terms)).astype(float)
+        return Quantity(_repeating(times, values, every), power)
 
     def quantity(self) -> Quantity:
+        if self.terms is not None:
+            return self._by_term(self.terms)
+        if {"term", "holiday"} & self.model_fields_set:
+            raise InputError("`term` and `holiday` need the dates of the `terms`")
         times, (values, power) = self._years_and_values()
         if self.every is not None:
             with located("every"):

@@ -48,7 +48,7 @@ def _to_definition(value: Any) -> Parameter | Interpolated | float | str:
         return value
     if not isinstance(value, Mapping):
         return to_amount(value)
-    over_time = "value" not in value and {"times", "values", "file"} & set(value)
+    over_time = "value" not in value and {"times", "values", "file", "terms", "term"} & set(value)
     return Interpolated(**value) if over_time else Parameter(**value)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictBool, model_validator
@@ -64,6 +65,30 @@ def _to_mixing(value: Any) -> Mixing | str:
 AnyMixing = Annotated[Mixing | str, parsed_by(_to_mixing)]
 
 
+class Cohorts(Spec):
+    """Each year everyone moves up a level, and an `intake` takes the places of the last level.
+
+    `starts` is the date on which any one academic year begins, and `every` is its length.
+    """
+
+    intake: NamesOrAmounts
+    starts: Amount = 0
+    every: Amount = "1 year"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.intake or (isinstance(self.intake, Sequence) and len(self.intake) > 1):
+            problem = "give one compartment, or chances such as { S = 0.3, V = 0.7 }"
+            raise InputError(problem, "intake")
+        return self
+
+    def events(self, levels: Sequence[str]) -> Iterator[Event]:
+        """At a rate of 1, as in `Move.as_event`. Those who leave are first."""
+        yield Event(name="graduation", source=levels[-1], to=self.intake, rate=1, replace=True)
+        for level, following in pairwise(levels):
+            yield Event(name="moving up", source=level, to=following, rate=1)
+
+
 class Factor(Spec):
     """One table of `[strata]`, which splits compartments by its `levels`.
 
@@ -79,6 +104,7 @@ class Factor(Spec):
     partners: ByLevel = {}
     mixing: AnyMixing = "proportionate"
     ageing: ByLevel = {}
+    cohorts: Cohorts | None = None
     redraw: Amount | None = None
     entry: NamesOrAmounts = ()
 
@@ -129,6 +155,14 @@ class Factor(Spec):
             self._require_levels("mixing.matrix", self.mixing.matrix, complete=True)
             for level, row in self.mixing.matrix.items():
                 self._require_levels(f"mixing.matrix.{level}", row, complete=False)
+        return self
+
+    @model_validator(mode="after")
+    def _check_cohorts(self) -> Self:
+        for key in ("only", "strains", "ageing", "redraw"):
+            if self.cohorts and getattr(self, key):
+                problem = "everyone is in a cohort, and moves up with it, so leave this out"
+                raise InputError(problem, key)
         return self
 
     def ageing_events(self) -> Iterator[Event]:

@@ -136,6 +136,7 @@ def _constants(
         for period, values in enumerate(periods)
     )
     cycles = programmes["every"][programmes["cycling"]]
+    new_year = model.compiled.table.new_year
     return Constants(
         bands=bands,
         classes=len(classes),
@@ -169,6 +170,9 @@ def _constants(
         # Turnover in the burn-in would replace the people whose ages were given.
         leaving=exits.rate if agents.ages is None else 0.0,
         ages_given=agents.ages is not None,
+        cohorts=new_year.cohorts if new_year else 0,
+        new_year=new_year.first if new_year else 0.0,
+        academic_year=new_year.every if new_year else 0.0,
         at_equilibrium=spec.has_settled,
         burn_in=burn_in_years(spec, exits.rate, exits.stays),
         settling=settling_years(spec, exits.rate),

@@ -17,6 +17,7 @@ from ....models.infection_paths import origins
 from ....models.schema.values import DurationValues, PartnershipValues, ProgrammeValues
 from ....models.table import OUTSIDE, Array, Table
 from ...run_spec import RunSpec
+from .cohorts import in_whole_stays
 from .network import has_timed_contacts
 from .partner_levels import kinds_at_levels
 from .partnering import shaped
@@ -69,6 +70,8 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
     features, levels = spec.features[0], spec.model.compiled.agents.levels.level
     lowest_level = levels[levels > 0].min(initial=1)
     leaving += min(map(_forgetting, stays), default=0)
+    if new_year := spec.model.compiled.table.new_year:
+        leaving += 1 / new_year.cycle
     rates = [
         _partnerships_settle(kind, lowest_level, leaving)
         for kind in kinds_at_levels(spec.model, spec.periods[0].values, features)
@@ -84,7 +87,8 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
     if stays and all(stay.distribution == "fixed" for stay in stays):
         # By then everyone has come in during the burn-in.
         years = min(years, max(stay.mean for stay in stays))
-    return float(years)
+    on_entry = any(programme.on_entry for programme in features.all_programmes)
+    return in_whole_stays(spec.model, float(years), on_entry)
 
 
 def can_share_a_start(spec: RunSpec) -> bool:

@@ -22,6 +22,7 @@ from ...kernel.records import Numbers, Records, records
 from ...run_spec import RunSpec
 from ..codes import PARTNERSHIPS, TIMED_EVENTS, TURNOVER
 from ..inputs import CompartmentRule, Inputs, RowRule
+from .cohorts import cohort_compartments
 from .network import cells_of, has_spells, has_timed_contacts, named_compartments
 from .partner_levels import Levels
 
@@ -127,6 +128,7 @@ def compartment_rules(
     inside["timers"] |= move_bits
     inside["side"] = compiled.sides
     inside["cell"] = cells_of(spec).of_compartment if compiled.agents.given else compiled.sides
+    inside["cohort"], inside["next_cohort"] = cohort_compartments(spec.model)
     inside["prevalent"] = compiled.prevalent
     inside["infected"] = table.infected
     inside["carried"] = table.carried

@@ -13,6 +13,24 @@ from .attributes import behaviour_changed
 from .timers import has_bit, set_timer, time_after
 
 _TRIES = 10_000  # to draw stays that fit a resident's age, before making do with the last
+_EARLY = 1e-6  # years; the moves of a burn-in are made up to this long before their dates
+_ROUNDING = 1e-12  # years; so that a birthday on the first day of the year has come by then
+
+
+@compiled
+def start_of_year(state: AgentState, time: float) -> float:
+    """The date of the cohorts' latest move, which they may have made a moment early."""
+    first, year = state.inputs.constants.new_year, state.inputs.constants.academic_year
+    return first + year * math.floor((time - first + _EARLY) / year)
+
+
+@compiled
+def _years_of_cohort(state: AgentState, person: int) -> float:
+    """Since the person's cohort entered. Someone who joins it later is as old as the rest."""
+    cohort = state.inputs.compartments[compartment_of(state, person)].cohort
+    time = state.sampler.now.time
+    this_year = max(time - start_of_year(state, time), 0.0)
+    return cohort * state.inputs.constants.academic_year + this_year + _ROUNDING
 
 
 @compiled
@@ -35,10 +53,11 @@ def _draw_stays(state: AgentState, person: int, exits: int, years: float) -> tup
 
 
 @compiled
-def _years_here(state: AgentState, person: int, known: float) -> float:
+def _years_here(state: AgentState, person: int, known: float, origin: float) -> float:
     """How long a resident has been here, from the steady age structure unless it is `known`.
 
-    For one who never leaves, and for a `known` figure, the burn-in does not count.
+    `origin` is the moment to which the years refer. For one who never leaves, the burn-in does
+    not count.
     """
     constants, stream = state.inputs.constants, state.streams[ATTRIBUTES]
     time = state.sampler.now.time
@@ -52,7 +71,6 @@ def _years_here(state: AgentState, person: int, known: float) -> float:
             # Years that were drawn must also have escaped the leaving that happens at a rate.
             if all_last and (known >= 0 or exponential(stream) > constants.leaving * years):
                 break
-    origin = time if math.isnan(known) else 0.0  # the moment to which the years refer
     for event in range(constants.timed_events):
         if has_bit(exits, event):
             left = state.timers[person, TIMED_EVENTS + event]
@@ -85,9 +103,15 @@ def give_age(state: AgentState, person: int, resident: bool) -> float:
     """Set a person's birth, band and debut. Gives their years here, below 0 if yet to enter."""
     inputs, record = state.inputs, state.people[person]
     entry_age, years = inputs.age_edges[0], 0.0
+    if inputs.constants.cohorts:
+        years = _years_of_cohort(state, person)
     if resident:
         given_age = inputs.nodes[person].age if person < len(inputs.nodes) else math.nan
-        years = _years_here(state, person, given_age - entry_age)
+        if math.isnan(given_age):
+            known = years if inputs.constants.cohorts else math.nan
+            years = _years_here(state, person, known, state.sampler.now.time)
+        else:
+            years = _years_here(state, person, given_age - entry_age, 0.0)
     age = entry_age + years
     record.born = state.sampler.now.time - age
     record.band = 0

@@ -9,7 +9,7 @@ from ..graph.lineage import is_tracing, trace_change
 from ..outcomes import count_infections, join_stratum, leave_stratum, note_change
 from ..seeking import people_differ
 from ..state import AgentState, compartment_of
-from .ageing import give_age
+from .ageing import give_age, start_of_year
 from .attributes import (
     behaviour_changed,
     choose_activity,
@@ -45,7 +45,10 @@ def _enter(state: AgentState, person: int, compartment: int, parent: int, reside
     if constants.offers_on_entry:
         # Someone whose given age is below the age of entry gets their offers on reaching it.
         wait = max(-years_here, 0.0) if constants.ages_given else 0.0
-        set_timer(state, person, ENTRY_OFFERS, state.sampler.now.time + wait)
+        due = state.sampler.now.time + wait
+        if constants.cohorts:
+            due = max(due, start_of_year(state, due))
+        set_timer(state, person, ENTRY_OFFERS, due)
     join_stratum(state, person)
     if state.totals.has_traits:
         take_up_traits(state, person)

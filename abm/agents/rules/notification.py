@@ -87,3 +87,19 @@ def notify_partners(state: AgentState, index: int, person: int, offer: int) -> N
         if occupied and state.people[partner].identity == entry.identity[1 - side]:
             _notify(state, index, partner, person, offer)
         number = entry.earlier[side]
+
+
+def former_partners_of(state: AgentState, person: int, since: float) -> dict[int, float]:
+    """The same search, for Python: those who are still here, with the date of the last parting."""
+    history, partners = state.partner_history, {}
+    overwritten = max(state.totals.past_contacts - len(history), 0)
+    number = int(state.people["last_contact"][person])
+    while number > overwritten and history["time"][number % len(history)] >= since:
+        index = number % len(history)
+        side = int(history["person"][index, 1] == person)
+        partner = int(history["person"][index, 1 - side])
+        occupied = state.by_compartment.items["in_set"][partner] != NONE
+        if occupied and state.people["identity"][partner] == history["identity"][index, 1 - side]:
+            partners.setdefault(partner, float(history["time"][index]))
+        number = int(history["earlier"][index, side])
+    return partners

@@ -37,6 +37,13 @@ def _compartments(scenario: Scenario) -> Iterator[str]:
         yield f"The events were {listed(names)}."
     for timer in {timer.name: timer for timer in scenario.compiled.table.timers}.values():
         yield f"The time until {timer.name} had a {timer.distribution} distribution."
+    if new_year := scenario.compiled.table.new_year:
+        every = "year" if new_year.every == 1 else f"{number(new_year.every, 3)} years"
+        yield (
+            f"People were in {counted(new_year.cohorts, 'cohort')}. Every {every}, first at "
+            f"{scenario.calendar.name(new_year.first)}, each moved up, and a new intake replaced "
+            "the last."
+        )
     if scenario.compiled.table.uses_time:
         yield "Some rates varied with time."
 

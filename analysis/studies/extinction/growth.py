@@ -124,8 +124,8 @@ def chance_of_extinction(
 
 
 def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
-    if scenario.compiled.table.uses_time:
-        raise Unsupported("a rate varies with time, so what a case does depends on its date")
+    if scenario.compiled.table.depends_on_date:
+        raise Unsupported("with seasons, trends or cohorts, what a case does depends on its date")
     if scenario.arrives_in == "initial" and not EarlySpread(scenario).starts_steady:
         raise Unsupported("the population is changing, so what a case does depends on its date")
     if early.unexplained > _MOST_UNEXPLAINED * early.later_cases:

@@ -137,7 +137,7 @@ def _growth(scenario: Scenario, summary: Summary) -> str:
         return ""
     rate = rate if abs(rate) > _NO_GROWTH else 0
     text = "with the values of time 0, " if scenario.changes else ""
-    if (table := scenario.compiled.table).uses_time:
+    if (table := scenario.compiled.table).depends_on_date:
         text += "at time 0, " if eventual_period(table) is None else "in the long run, "
     text += f"the growth rate while infection is rare is {number(rate, 3)} a year"
     return provided(BRANCHING.leaves_out(scenario), f"{text}{growth.doubling(rate)}.")

@@ -63,7 +63,7 @@ def closed_periods(scenario: Scenario) -> list[Period]:
 
 
 def repeats(scenario: Scenario) -> bool:
-    return scenario.compiled.table.uses_time or any(change.every for change in scenario.changes)
+    return scenario.compiled.table.depends_on_date or any(step.every for step in scenario.changes)
 
 
 def _with_cases(scenario: Scenario) -> Array:

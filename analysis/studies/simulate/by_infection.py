@@ -35,7 +35,7 @@ def findings(scenario: Scenario, steady: Equilibria) -> Findings:
     if len(names) < 2:
         return Findings()
     people = np.array([*(steady.endemic or steady.infection_free).values()])
-    is_settled = not (steady.unsettled or scenario.compiled.table.uses_time)
+    is_settled = not (steady.unsettled or scenario.compiled.table.depends_on_date)
     by_name = {}
     for name in names:
         others = [other for other in names if other != name]

@@ -184,8 +184,9 @@ class Simulation(Result):
             statement = f"{opening}R₀ is {reproduction_text(r0)}"
             if scenario.contacts.between:
                 statement += f" ({number(r0**2, 3)} over two generations)"
-            if compiled.table.uses_time:
-                statement += ", but some rates vary with time, so the infection need not settle."
+            if compiled.table.depends_on_date:
+                why = "cohorts leave" if compiled.table.new_year else "some rates vary with time"
+                statement += f", but {why}, so the infection need not settle."
             else:
                 fate = _fate(scenario, summary["endemic_prevalence"])
                 roughly = ", roughly" if compiled.stages.inexact else ""

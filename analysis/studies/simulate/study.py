@@ -133,7 +133,7 @@ def _steady_states(scenario: Scenario) -> Findings:
     if parts := THEORY.leaves_out(scenario):
         findings.summary["equilibria_leave_out"] = parts
         findings.tables["equilibria"] = steady.table.assign(leaves_out=", ".join(parts))
-    if scenario.compiled.table.uses_time and steady.note:
+    if scenario.compiled.table.depends_on_date and steady.note:
         findings.summary["endemic_prevalence"] = None
         findings.note("rates-held-still", steady.note, "r0")
     if steady.r0 == float("inf"):
