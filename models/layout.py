@@ -224,6 +224,12 @@ class Layout:
         return {None: list(self.declared_groups[infection])} if None in sites else dict(sites)
 
     @cached_property
+    def carried(self) -> Array:
+        """Per compartment: how many of [infections] its people have, counting each site."""
+        sites = [self.mask(site) for name in self.infections for site in self.sites(name).values()]
+        return sum(sites, np.zeros(len(self.names), np.int64))
+
+    @cached_property
     def courses(self) -> dict[str, list[str]]:
         """The factors whose levels are the states of an infection, with its infected levels."""
         courses = defaultdict(list)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -139,7 +139,10 @@ def _questions(scenario: Scenario, time: float) -> Iterator[Question]:
     edges = scenario.compiled.agents.age_edges.tolist()
     ages = [(0.0, None), *(pairwise([*edges, None]) if len(edges) > 1 else ())]
     groups = [None, *(scenario.contacts.between or scenario.groups)]
-    for (outcome, counts), group, (youngest, oldest) in product(_ASKED, groups, ages):
+    of_each = [asked for asked in _ASKED if asked[0] in ("prevalence", "incidence")]
+    for (outcome, counts), group, (youngest, oldest) in chain(
+        product(_ASKED, groups, ages), product(of_each, scenario.result_groups.infections, ages)
+    ):
         question = Question(outcome, time, time - 1, group, youngest or 0.0, oldest, **counts)
         try:
             require_answerable(scenario, question)

@@ -104,10 +104,7 @@ def with_infections(table: Table, named: Sequence[Array | None]) -> Table:
     layout = table.layout
     if not layout.infections:
         return replace(table, coinfection=_inferred(table, named))
-    sites = [
-        layout.mask(site) for name in layout.infections for site in layout.sites(name).values()
-    ]
     infections = {name: layout.mask([name]) for name in layout.infections}
-    table = replace(table, infections=infections, coinfection=np.sum(sites, axis=0, dtype=np.int64))
+    table = replace(table, infections=infections, coinfection=layout.carried)
     _require_apart(table, named)
     return table

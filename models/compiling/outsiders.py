@@ -29,6 +29,8 @@ def _compartments_met(model: Declaration, members: Array) -> list[int]:
     """For each compartment: the member on the side that it seeks, and at its own levels."""
     layout, between = model.layout, model.contacts.between
     side = layout.mask(between[:1])
+    # An outsider has only the infection or site that is named, whatever their partner has.
+    members = members & (layout.carried == min(layout.carried[members], default=0))
     met = []
     for compartment in range(len(members)):
         sought = members & (side != side[compartment]) if between else members

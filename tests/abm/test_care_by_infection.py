@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from reference_infections import WithInfections
 
-from fadeout import Scenario, compare, describe, extinction, simulate
+from fadeout import Scenario, compare, describe, extinction, simulate, survey
 from fadeout.models.errors import InputError
 from support import SIGMAS, assert_estimate, assert_mean, assert_outcome, event, fixed, sis_gone
 
@@ -122,6 +122,19 @@ def test_a_name_must_be_one_infections(keys, key):
     with pytest.raises(InputError) as caught:
         still(**{"screening": [{"rate": 1}]} | keys)
     assert caught.value.key == key
+
+
+def test_an_outsider_has_only_the_site_that_is_named():
+    """Those infected orally would otherwise meet outsiders who are, and so catch it anally."""
+    events = [event(f"no_{site}", site, None, "oral", per_partner=5) for site in ("oral", "anal")]
+    abroad = {"form": 9, "separate": 1, "outside": 1, "outside_prevalence": {"anal": 1}}
+    scenario = sites(events, contacts={"kind": "partnerships"}, partnerships={"abroad": abroad})
+    assert run(scenario).series("anal")["agents"].iloc[-1] == 500
+
+
+def test_a_survey_gives_each_infection():
+    rows = survey(still({"C": 500, "S": 500}), runs=2).table.set_index(["figure", "group"]).estimate
+    assert (rows["prevalence", "ct"], rows["prevalence", "ng"]) == (0.75, 0.5)
 
 
 def test_a_new_table_of_sensitivities_replaces_the_old():
