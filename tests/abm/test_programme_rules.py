@@ -23,6 +23,7 @@ from support import (
     event,
     fixed,
     on_graph,
+    sis,
     still,
 )
 
@@ -231,6 +232,11 @@ def test_those_who_enter_together_share_the_places():
         {"at": 0.5, "move": {"to": to, "people": people}} for to, people in (("S", 100), ("W", 200))
     ]
     assert_mean(run(town(both, initial={"S": 10}, changes=arrivals)), "agents", "S", 80)
+
+
+def test_screening_on_entry_leaves_an_sis_infection_without_epidemics():
+    scenario = sis(screening=[{"on_entry": True, "sensitivity": 0.8}])
+    assert EarlySpread(scenario).epidemic is None
 
 
 def test_an_introduction_needs_to_know_a_programmes_past():

@@ -185,6 +185,13 @@ def screening_rounds(keys, random):
     append(keys, "screening", rounds)
 
 
+@feature(needs="screening")
+def recall(keys, random):
+    rule = {"name": "recall", "on": "treatment", "delay": "0.3 years", "action": "test"}
+    capacity = {"people": 3, "per": "1 year"}
+    append(keys, "programmes", rule | {"sensitivity": 0.7, "capacity": capacity})
+
+
 @feature(needs="partnerships screening")
 def notification(keys, random):
     keys["notification"] = {"coverage": 0.6, "action": random.choice(["test", "treat"])}

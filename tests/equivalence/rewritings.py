@@ -92,6 +92,22 @@ def screening_as_an_event(first, second, random):
     append(second, "events", cure)
 
 
+# Cases cannot arrive in a population that has settled under a programme of moves.
+@rewriting(
+    not_with="recall",
+    alters="extinction run sweep threshold uncertainty persistence",
+    studies="simulate compare",
+)
+def a_programme_as_events(first, second, random):
+    for keys in (first, second):
+        keys["initial"]["Vac"] = 0
+    move = {"from": "S", "to": "Vac"}
+    offers = {"name": "vaccine", "rate": "0.8/year", "coverage": 0.75, "lasts": "2 years"}
+    append(first, "programmes", offers | {"move": move})
+    append(second, "events", {"name": "vaccination", "rate": "0.6/year"} | move)
+    append(second, "events", {"name": "wearing off", "from": "Vac", "to": "S", "rate": "0.5/year"})
+
+
 @rewriting(not_with="screening screening_rounds")
 def rounds_as_a_move(first, second, random):
     for keys in (first, second):

@@ -44,7 +44,7 @@ def _programme(spec: RunSpec, index: int) -> ProgrammeValues:
 
 
 def _has_no_history(spec: RunSpec) -> bool:
-    """Whether it stands for a steady state, with no burn-in to give programmes their past."""
+    """Whether it stands for a settled population, which no run has given programmes' past."""
     return spec.has_settled and spec.since == 0
 
 
@@ -115,8 +115,8 @@ def require_a_known_start(spec: RunSpec) -> None:
         leaves_a_mark = programme.move or (programme.on and programme.action == "educate")
         if leaves_a_mark and not _begins_at_time_0(spec, index):
             raise Unsupported(
-                f"say how long the programme {programme.name!r} has run when the cases arrive: "
-                "give run.burn_in, or give it `start = 0` if it begins then"
+                f"the population that cases arrive in settles without {programme.name!r}. Give it "
+                "`start = 0` if it begins when they arrive, or else write it as events"
             )
 
 

@@ -64,12 +64,10 @@ def begin_stretch(state: AgentState, index: int, stretch: int) -> None:
 
 
 @compiled
-def takes_a_place(state: AgentState, index: int, person: int) -> bool:
+def _takes_a_scarce_place(state: AgentState, index: int, person: int) -> bool:
     """First come, first served. Someone who finds no place is counted as turned away."""
     now, places = state.sampler.now, state.places[index]
     programme = state.inputs.programmes[now.period, index]
-    if programme.capacity == math.inf:
-        return True
     if programme.renewal > 0:
         stretch = math.floor(now.time / programme.renewal + _ROUNDING)
         if stretch != places.stretch:
@@ -81,3 +79,9 @@ def takes_a_place(state: AgentState, index: int, person: int) -> bool:
         return True
     note(state, programme.turned_away, person, NONE)
     return False
+
+
+@inlined
+def takes_a_place(state: AgentState, index: int, person: int) -> bool:
+    capacity = state.inputs.programmes[state.sampler.now.period, index].capacity
+    return capacity == math.inf or _takes_a_scarce_place(state, index, person)

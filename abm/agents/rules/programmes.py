@@ -16,7 +16,7 @@ from .offers import infections_in, steps_in
 from .timers import first_programme_timer, prefetch_with_timers, set_timer, time_of_offer
 
 
-@compiled
+@inlined
 def _serve(state: AgentState, index: int, person: int, infections: int) -> None:
     is_eligible = is_aimed_at(state, index, person) and can_act_on(state, index, person)
     if is_eligible and takes_a_place(state, index, person):
