@@ -5,6 +5,7 @@ over its pool. That is a formula where people move between strata, and otherwise
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,22 +50,28 @@ def _in_changing_pools(row: Row, choice: PoolChoice, mixing: PartnerPools) -> It
 
 
 def apart_from_partners(
-    rows: Sequence[Row], events: Sequence[Event]
-) -> tuple[list[Row], list[Row]]:
-    """The rows for contacts at random, and those along partnerships, which are not to be `mixed`.
+    rows: Sequence[Row], events: Sequence[Event], sexes: Array | None
+) -> Iterator[Row]:
+    """With a row of its own, which is not to be `mixed`, for each hazard along partnerships.
 
-    Where strata steer the choice of partners, a partnership's hazard must not count that again.
+    Where strata steer the choice of partners, the hazard must not count that again. `sexes` has
+    each compartment's, if partners are always of the other.
     """
-    at_random, along = [], []
+
+    def across(row: Row) -> Any:
+        return True if sexes is None else sexes != sexes[row.source]
+
+    # An event that could only pass within a sex is left as it is, to be warned of.
+    crosses = {row.event for row in rows if row.mixes and (row.infectors & across(row)).any()}
     for row in rows:
         if not (row.mixes and events[row.event].names_partners):
-            at_random.append(row)
+            yield row
             continue
-        along.append(row._replace(rate=0.0))
         if events[row.event].rate is not None or events[row.event].duration:
             key = "per_act" if row.per_partner is None else "per_partner"
-            at_random.append(row._replace(**{key: getattr(row, key) * 0}))
-    return at_random, along
+            yield row._replace(**{key: getattr(row, key) * 0})
+        weights = row.weights * across(row) if row.event in crosses else row.weights
+        yield row._replace(rate=0.0, weights=weights, mixes=False)
 
 
 def mixed(rows: Sequence[Row], mixing: PartnerPools | None, people: Array | None) -> Iterator[Row]:

@@ -3,7 +3,6 @@
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from .cohorts import new_year
 from .coinfection import with_infections
 from .denominators import apart_from_partners, keeps_sizes, mixed
 from .factors import check_values, factor_values, mixing_of, strains_of, with_uninfected_newcomers
-from .partner_levels import choosing_factors
+from .partner_levels import choosing_factors, opposite_sides
 from .rows import Row, RowBuilder
 from .starting import starting_people
 
@@ -185,10 +184,9 @@ def build_table(
     if mixing and not model.contacts.given:
         moved = [row for _, rows in moves for row in rows]
         people = starting_people(model, first) if keeps_sizes(declared + moved, mixing) else None
-    along = []
     if mixing and choosing_factors(model):
-        declared, along = apart_from_partners(declared, model.events)
-    rows = generated + _listed(chain(mixed(declared, mixing, people), along), len(generated))
+        declared = list(apart_from_partners(declared, model.events, opposite_sides(model)))
+    rows = generated + _listed(mixed(declared, mixing, people), len(generated))
     dated = []
     for move, move_rows in moves:
         dated.append(replace(move, rows=move.rows + len(rows)))

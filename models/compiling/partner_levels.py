@@ -60,6 +60,14 @@ def _is_between(model: Declaration, factor: Factor) -> bool:
     return sides == {frozenset(model.layout.groups[level]) for level in factor.names}
 
 
+def opposite_sides(model: Declaration) -> Array | None:
+    """Per compartment: its level of the "opposite" factor that `contacts.between` names, if any."""
+    for name, factor in model.strata.items():
+        if factor.mixing == "opposite" and _is_between(model, factor):
+            return model.layout.level_numbers(name)
+    return None
+
+
 def _steering(model: Declaration, kind: Partnership) -> Iterator[tuple[str, Factor]]:
     """Each factor that has a say in whom people choose, with this kind's own mixing."""
     if model.contacts.kind != "partnerships":

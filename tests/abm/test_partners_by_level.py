@@ -143,6 +143,11 @@ def test_the_ode_follows_the_same_mixing_with_or_without_partnerships():
     np.testing.assert_allclose(*paths, rtol=1e-6)
 
 
+def test_opposite_sexes_in_schools_are_not_warned_of():
+    scenario = Scenario(**TOGETHER, run={"until": 0.1})
+    assert "contacts-within-side" not in codes(simulate(scenario, engines=["agents"], runs=2))
+
+
 def test_the_theories_of_couples_decline():
     with pytest.raises(Unsupported):
         simulate(dating(PARTING, pairs(separate="x")), engines=["partnership_ode"])
