@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.care import bits_of
+from ....models.care import bits_of, chances_positive
 from ....models.errors import Unsupported
 from ....models.model import Model
 from ....models.programmes import (
@@ -95,8 +95,8 @@ def _reaching_the_uninfected(spec: RunSpec) -> list[int]:
             if index in reaching or not (is_set_off and reached.any() and _has_a_past(spec, index)):
                 continue
             reaching.append(index)
-            is_specific = _or(rule.specificity, features.testing.specificity) == 1
-            only_tests = rule.action == "test" and is_specific
+            positive = chances_positive(spec.model.compiled.table, features, rule)
+            only_tests = rule.action == "test" and not positive[:, reached].any()
             happens |= {rule.name, *(["test"] if only_tests else CARE_OF_ACTION[rule.action])}
     return reaching
 
