@@ -160,9 +160,14 @@ def test_surveys_of_each_infection_and_site_are_fitted_together():
 
 
 def test_a_resident_leaves_nobody_immune_to_the_invader():
-    course = [event("no_ct", "ct", 2, "ct"), event("ct", "immune", 1)]
-    levels = {"chlamydia": {"levels": {"no_ct": 0.9, "ct": 0.1, "immune": 0}}}
-    scenario = both([*course, *NG], levels, extinction={"resident": "ng"})
+    scenario = Scenario(
+        infections=["I", "ng"],
+        initial={"S": 900, "I": 100, "R": 0},
+        strata={"gonorrhoea": STRATA["gonorrhoea"]},
+        events=[event("S", "I", 2, "I"), event("I", "R", 1), *NG],
+        extinction={"resident": "ng"},
+        run={"engines": ["ode"]},
+    )
     assert extinction(scenario).summary["r0"] == pytest.approx(2)
 
 
