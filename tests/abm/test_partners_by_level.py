@@ -87,18 +87,18 @@ def test_each_kind_has_its_own_mixing_among_many_levels():
 
 
 @pytest.mark.parametrize(
-    ("keys", "factor"),
+    "keys",
     [
-        ({"changes": [{"at": 0.1, "move": {"from": "a", "to": "b", "share": 0.5}}]}, {}),
-        ({"events": [event("a", "b", "exp(-5 * t)")]}, {}),
+        {"changes": [{"at": 0.1, "move": {"from": "a", "to": "b", "share": 0.5}}]},
+        {"events": [event("a", "b", "3 * exp(-5 * t)")]},
     ],
 )
-def test_someone_whose_level_changes_seeks_partners_there(keys, factor):
-    apart = AB | {"mixing": {"assortative": 1}, "partners": {"a": 1, "b": 3}} | factor
+def test_someone_whose_level_changes_seeks_partners_there(keys):
+    """At the first level nobody pairs, so nothing but the change itself can refile them."""
+    apart = AB | {"mixing": {"assortative": 1}, "partners": {"a": 0, "b": 3}}
     live = LiveRun(dating(apart, FREELY | {"form": 3, "separate": 3}, 2000, **keys), 1, 0)
     live.advance_to(6)
-    counts = live.counts()
-    assert_poisson(couples(live), np.diag([counts["S_a"], 3 * counts["S_b"]]))
+    assert_poisson(couples(live), np.diag([0, 3 * live.counts()["S_b"]]))
 
 
 @pytest.mark.parametrize("by_date", [True, False])

@@ -166,6 +166,25 @@ def concurrency(keys, random):
     keys["contacts"]["max_partners"] = 2
 
 
+@feature(needs="partnerships")
+def schools(keys, random):
+    keys.setdefault("strata", {})["school"] = {
+        "levels": ["north", "south"],
+        "mixing": {"assortative": round(random.random(), 2)},
+        "parameters": {"parting": {"north": rate(random, 1, 2), "south": rate(random, 3, 4)}},
+    }
+    keys["contacts"]["separate"] = "parting"
+    event_named(keys, "infection")["per_partner"] = "2 * beta"
+
+
+@feature(needs="partnerships", not_with="concurrency")
+def outsiders(keys, random):
+    cases = "I_rare" if "strain" in keys.get("strata", {}) else "I"
+    kind = {key: keys["contacts"].pop(key) for key in ("form", "separate")}
+    keys["partnerships"] = {"dating": kind | {"outside": 0.3, "outside_prevalence": {cases: 0.2}}}
+    event_named(keys, "infection")["per_partner"] = "2 * beta"
+
+
 @feature(not_with="partnerships")
 def network(keys, random):
     graph = nx.gnm_random_graph(PEOPLE, 3 * PEOPLE, seed=random.randrange(1000))

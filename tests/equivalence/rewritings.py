@@ -155,6 +155,8 @@ def a_second_infection(first, second, random):
     second |= {"infected": [*own, "ill"], "prevalent": own}
     second["extinction"]["introduce"] = {"I_clear": 1}
     catching = {"name": "catching", "from": "clear", "to": "ill", "by": ["ill"], "rate": "2/year"}
+    if "per_partner" in event_named(second, "infection"):
+        catching["per_partner"] = "4/year"
     append(second, "events", catching)
     append(second, "events", {"name": "clearing", "from": "ill", "to": "clear", "rate": "1/year"})
 

@@ -214,7 +214,8 @@ def partnerships(scenario):
         return
     rows = fadeout.partnerships(scenario, runs=100).table.set_index("measure")
     row = rows.loc["partners at once"]
-    yield Figure("partners wanted", row.wanted)
+    if pd.notna(row.wanted):  # there is none if parting depends on who the partner is
+        yield Figure("partners wanted", row.wanted)
     yield Figure("partners at once", row.realised, error_of(row.low, row.high), "agents")
 
 
