@@ -169,6 +169,9 @@ def a_named_second_infection(first, second, random):
     """It is absent or resident when the first is introduced, and it is imported too."""
     a_second_infection(first, second, random)
     second["infections"] = {"own": first["infected"], "second": ["ill"]}
+    if "screening" in first:
+        first["testing"]["sensitivity"] = 0.8
+        second["testing"] = {"cures": first["testing"]["cures"], "sensitivity": {"own": 0.8}}
     second["extinction"] |= {"introduce": {"I": 1}, "resident": random.choice([[], ["second"]])}
     append(second, "events", {"name": "abroad", "from": "clear", "to": "ill", "rate": "0.1/year"})
 
@@ -198,3 +201,11 @@ def an_event_in_two_halves(first, second, random):
     infection = event_named(second, "infection")
     infection["rate"] += " / 2"
     append(second, "events", dict(infection))
+
+
+@rewriting()
+def condom_use_by_act(first, second, random):
+    first.setdefault("condoms", {"use": 0.3, "efficacy": 0.9})
+    second["condoms"] = {"efficacy": first["condoms"]["efficacy"]}
+    second["acts"] = {"sex": {"condom_use": first["condoms"]["use"]}}
+    event_named(second, "infection")["act"] = "sex"
