@@ -21,11 +21,12 @@ def _so_far(live: LiveRun) -> dict[str, Array]:
     # Activity class is the last axis of the strata.
     changes = tallies.reshape(-1, classes, kinds, 2).sum(axis=0)
     under_way = state.edges_by_kind.size[:]
-    return {
+    by_kind = {
         "begun": changes[..., 0],
         "ended": changes[..., 1].sum(axis=0) / 2,  # each was counted for both partners
         "couple_years": state.totals.couple_years[:kinds] + live.years * under_way,
     }
+    return {name: totals[..., agents.is_sexual] for name, totals in by_kind.items()}
 
 
 def _partners_by_level(live: LiveRun, factor: str) -> Array:
@@ -43,17 +44,18 @@ def _partners_by_level(live: LiveRun, factor: str) -> Array:
 def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str, Array]:
     """Person-years and counts by activity class, from evenly spaced looks at one run.
 
-    The columns of "years" are those spent active, with several partners, and in each kind.
+    The columns of "years" are those spent active, with several partners, and in each sexual kind.
     For each factor that shapes partnerships, "by" and its name has `_partners_by_level`, summed.
     """
-    classes, kinds = len(model.compiled.agents.levels.level), len(model.compiled.agents.kinds)
-    years = np.zeros((classes, 2 + kinds))
+    agents = model.compiled.agents
+    kinds = np.flatnonzero(agents.is_sexual)
+    years = np.zeros((len(agents.levels.level), 2 + len(kinds)))
     before = {}
     by_level: dict[str, Array] = defaultdict(lambda: np.zeros(()))
 
     def look(live: LiveRun) -> None:
         people = live.arrays.people[live.slots]
-        held = people["partners"][:, :kinds]
+        held = people["partners"][:, kinds]
         counted = np.column_stack([people["active"], held.sum(axis=1) > 1, held])
         np.add.at(years, people["activity"], counted * until / _LOOKS)
         for factor in model.compiled.agents.shaping:

@@ -316,8 +316,8 @@ class LiveRun:
             "educated": (people["flag_bits"][slots] & EDUCATED) != 0,
         }
 
-    def partners(self, person: int) -> list[int]:
-        return partners_of(self.arrays, person)
+    def partners(self, person: int, sexual: bool = True) -> list[int]:
+        return partners_of(self.arrays, person, sexual)
 
     def former_partners(self, person: int, years: float) -> dict[int, float]:
         """With the date of parting, back to so many years ago."""
@@ -344,29 +344,39 @@ class LiveRun:
         two = self.arrays.people[np.array([person, other])]
         if two["partners"][:, kind].max() >= self.arrays.inputs.kinds[0, kind].max_partners:
             raise InputError("one of the two has no room for a partner; see max_partners")
+        if not self.arrays.inputs.kinds[0, kind].sexual:
+            return
         if not two["active"].all():
             raise InputError("one of the two is not sexually active")
         if self.model.contacts.between and sorted(two["pool"]) not in _POOLS_THAT_PAIR:
             raise InputError("these two do not seek each other's group; see contacts.between")
 
-    def pair(self, person: int, other: int, kind: str | None) -> None:
-        kinds, contacts = list(self.model.compiled.agents.kinds), self.model.contacts
+    def _kind(self, name: str | None) -> tuple[int, bool]:
+        """Its number, and whether it is sexual. By default it is the first that is."""
+        agents = self.model.compiled.agents
+        name = name or [*agents.sexual_kinds, *agents.kinds][0]
+        require_known("partnership", name, agents.kinds)
+        return list(agents.kinds).index(name), agents.kinds[name].sexual
+
+    def pair(self, person: int, other: int, name: str | None) -> None:
+        contacts = self.model.contacts
         if self.arrays.inputs.constants.spells:
             raise InputError("the spells that were given decide when partnerships begin")
         if contacts.kind not in ("partnerships", "network"):
             raise InputError(f"there are no partnerships in {contacts.kind} contacts")
-        kind = kind or kinds[0]
-        require_known("partnership", kind, kinds)
-        if person == other or other in self.partners(person):
+        kind, sexual = self._kind(name)
+        if person == other or other in self.partners(person, sexual):
             raise InputError("these are already partners, or the same person")
         if not contacts.given:
-            self._require_available(person, other, kinds.index(kind))
-        self.arrays.command.kind = kinds.index(kind)
+            self._require_available(person, other, kind)
+        self.arrays.command.kind = kind
         self.act(commands.PAIR, person, other)
 
-    def separate(self, person: int, other: int) -> None:
-        if other not in self.partners(person):
-            raise InputError("these two are not partners")
+    def separate(self, person: int, other: int, name: str | None) -> None:
+        kind, sexual = self._kind(name) if self.model.compiled.agents.kinds else (NONE, True)
+        if other not in self.partners(person, sexual):
+            raise InputError(f"these two are not {'partners' if sexual else 'friends'}")
+        self.arrays.command.kind = kind
         self.act(commands.SEPARATE, person, other)
 
     def _node_attributes(self, slots: Array) -> list[dict[str, object]]:
@@ -394,7 +404,8 @@ class LiveRun:
         identities = zip(slots.tolist(), self.identities(slots).tolist(), strict=True)
         labels = {slot: self.label(identity) for slot, identity in identities}
         graph.add_nodes_from(zip(labels.values(), self._node_attributes(slots), strict=True))
-        for number, kind in enumerate(self.model.compiled.agents.kinds):
+        for kind in self.model.compiled.agents.sexual_kinds:
+            number, _ = self._kind(kind)
             edges = self.arrays.edges[members_of(self.arrays.edges_by_kind, number)]
             for (person, partner), weight in zip(
                 edges["person"].tolist(), edges["weight"], strict=True

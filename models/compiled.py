@@ -126,6 +126,17 @@ class AgentInputs:
     given: GivenNetwork | None
     shaping: Sequence[str]  # the factors of [strata] by which partnerships differ
     counted: Sequence[str]  # the events that a user's own rules count
+    names_kinds: bool  # whether any event says which kinds of partnership it passes along
+
+    @property
+    def sexual_kinds(self) -> list[str]:
+        """The others are friendships."""
+        return [name for name, kind in self.kinds.items() if kind.sexual]
+
+    @property
+    def is_sexual(self) -> Array:
+        """Per kind."""
+        return np.array([kind.sexual for kind in self.kinds.values()], bool)
 
     @property
     def has_outsiders(self) -> bool:
@@ -225,6 +236,8 @@ class CompiledModel:
             features.append(Feature(Kind.INDIVIDUAL, "partners from outside", CONTACTS))
         if table.timers:
             features += of_durations((timer.name for timer in table.timers), self.stages)
+        if self.agents.names_kinds or not self.agents.is_sexual.all():
+            features.append(Feature(Kind.INDIVIDUAL, "layers of contacts", CONTACTS))
         if table.new_year and people[0].contacts.kind == "partnerships":
             # Couples would start as if the newest cohort had always been there.
             features.append(Feature(Kind.INDIVIDUAL, "partnerships among cohorts", CONTACTS))

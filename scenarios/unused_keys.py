@@ -26,7 +26,7 @@ SWITCHES |= {"use", "extra_use", "debut", "retest_after", "classes", "until", "f
 _OF_ROWS = ("time_format", "where", "exclude")
 _OF_CELLS = ("missing", "as_written")
 _PAIRING = ("form", "separate", "max_partners", "same_sex", "same_activity", "same_age")
-_ALONG_LINKS = ("per_partner", "per_act", "per_contact")
+_ALONG_LINKS = ("along", "per_partner", "per_act", "per_contact")
 
 
 class Unused(NamedTuple):
@@ -77,6 +77,11 @@ def _partnerships(scenario: Scenario) -> Iterator[Unused]:
     if all(event.per_act is None for event in scenario.events):
         kinds = [("partnerships", name, "acts") for name in scenario.partnerships]
         yield Unused([("contacts", "acts"), *kinds], "no event has `per_act`")
+    for name, kind in scenario.partnerships.items():
+        is_named = any(name in event.along for event in scenario.events)
+        if not (kind.sexual or is_named or scenario.origin.epidemic):
+            reason = "it is not sexual, and no event names it in `along`"
+            yield Unused([("partnerships", name)], reason, wholly=False)
     if len(scenario.compiled.agents.levels.level) == 1:
         yield Unused(_under("contacts", "same_activity"), "there is only one activity class")
     if len(scenario.compiled.agents.age_edges) == 1:

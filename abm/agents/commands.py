@@ -58,7 +58,8 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
     elif action == PAIR:
         start_partnership(state, command.kind, person, argument, 1.0)
     elif action == SEPARATE:
-        end_partnership(state, find_edge(state, person, argument))
+        sexual = state.inputs.kinds[0, command.kind].sexual
+        end_partnership(state, find_edge(state, person, argument, sexual))
     elif action == REMOVE:
         note_change(state, EDITS, person, NONE, compartment_of(state, person), NONE)
         remove_person(state, person)

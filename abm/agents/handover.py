@@ -40,6 +40,7 @@ def _what_people_are(model: Model) -> dict[str, object]:
             for kind in agents.kinds.values()
         ],
         "the cohorts' dates": new_year and (new_year.cohorts, new_year.first, new_year.every),
+        "which of them are sexual": agents.sexual_kinds,
         "the age bands": agents.age_edges.tolist(),
         "the number of activity classes": (agents.levels.level > 0).tolist(),
         # People keep theirs, so a new distribution would reach only newcomers.

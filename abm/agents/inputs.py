@@ -30,6 +30,7 @@ class Constants(Record):
     negotiation_weight: float  # of the partner who is keener on condoms
     behaviour_varies: bool  # if not, every couple's acts and condom use have a factor of 1
     partners_vary: bool  # whether `behaviour.partners` bears on any one-off contact
+    has_friends: bool
     has_social_edges: bool  # whether anything that is not sexual passes along a partnership
     draws_traits: bool
     condom_headroom: float  # the most by which one person's own use can pass `one_off_bound`
@@ -107,6 +108,7 @@ class PartnershipKind(Record):
     form: float
     separate: float  # 0 if each partnership's end is drawn at its start
     max_partners: int
+    sexual: bool  # or else it is a friendship
     wait: int  # the index of its duration in `waits`
     highest_hazard: float  # along an edge of weight 1
 

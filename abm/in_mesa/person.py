@@ -181,6 +181,12 @@ class Person(mesa.Agent):
         return [self._views.at(slot) for slot in slots]
 
     @property
+    def friends(self) -> list["Person"]:
+        """Their partners of the kinds that are not sexual, whom `partners` leaves out."""
+        slots = self._views.run.partners(self._slot, sexual=False)
+        return [self._views.at(slot) for slot in slots]
+
+    @property
     def former_partners(self) -> dict["Person", float]:
         """Those within the model's `look_back` who are still here, latest first, with the date."""
         if not (years := self._views.look_back):
@@ -196,8 +202,9 @@ class Person(mesa.Agent):
         """Start a partnership, by default of the first kind. It ends by chance like any other."""
         self._views.to_change().pair(self._slot, self._views.slot_of(other), kind)
 
-    def separate_from(self, other: "Person") -> None:
-        self._views.to_change().separate(self._slot, self._views.slot_of(other))
+    def separate_from(self, other: "Person", kind: str | None = None) -> None:
+        """End their sexual partnership, or if `kind` is not sexual, their friendship."""
+        self._views.to_change().separate(self._slot, self._views.slot_of(other), kind)
 
     def remove(self) -> None:
         """Take the person out of the population, with nobody in their place."""

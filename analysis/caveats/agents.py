@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...models.compiling.sexual_contacts import contact_rows
+from ...models.compiling.sexual_contacts import contact_rows, passes_along
 from ...models.errors import Caveat
 from ...models.infection_paths import transmissions
 from ...models.partner_numbers import leaving_rates
@@ -54,6 +54,9 @@ def _partnership_warnings(scenario: Scenario) -> Iterator[Caveat]:
     opposite = scenario.contacts.between and not (
         scenario.contacts.same_sex or scenario.compiled.agents.network
     )
+    for name, kind in scenario.compiled.agents.kinds.items():
+        if not kind.sexual:  # friends may be on the same side
+            along = along & ~passes_along(scenario, scenario.compiled, name)[table.contacts]
     if opposite and (table.weights * same_side)[along].any():
         yield Caveat(
             "contacts-within-side",

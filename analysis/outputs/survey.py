@@ -66,7 +66,7 @@ def require_answerable(scenario: Scenario, question: Question) -> None:
 def _logged_for(scenario: Scenario, question: Question) -> list[str]:
     outcome, compiled = question.outcome, scenario.compiled
     if outcome in _ONE_WAY:
-        kinds = [question.kind] if question.kind else compiled.agents.kinds
+        kinds = [question.kind] if question.kind else compiled.agents.sexual_kinds
         return [f"{kind} {_ONE_WAY[outcome]}" for kind in kinds]
     if outcome == "incidence":
         infects = compiled.table.new_infections > 0
@@ -115,8 +115,10 @@ class _Interview:
         return [index for index in range(PARTNERSHIPS, len(names)) if names[index] in wanted]
 
     def _ongoing(self, question: Question) -> Array:
-        look, kinds = self._watched.looks[question.time], list(self._scenario.compiled.agents.kinds)
-        return look.kind == (kinds.index(question.kind) if question.kind else look.kind)
+        look, agents = self._watched.looks[question.time], self._scenario.compiled.agents
+        if question.kind:
+            return look.kind == list(agents.kinds).index(question.kind)
+        return agents.is_sexual[look.kind]
 
     def _count_partners(self, question: Question) -> Array:
         look = self._watched.looks[question.time]

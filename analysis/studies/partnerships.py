@@ -235,10 +235,11 @@ def _kinds_by_sort(scenario: Scenario) -> tuple[list[list[PartnershipValues]], A
     A rate of ending is NaN if it depends on the partner's level, or on whether they can leave.
     """
     compiled = scenario.compiled
-    kinds = list(compiled.agents.features[0].partnerships.values())
+    kinds = [kind for kind in compiled.agents.features[0].partnerships.values() if kind.sexual]
     if not (compiled.agents.shaping or compiled.agents.has_outsiders):
         return [kinds], np.ones(1)
-    by_level = list(kinds_by_level(scenario, compiled.values).values())
+    by_name = kinds_by_level(scenario, compiled.values)
+    by_level = [by_name[name] for name in compiled.agents.sexual_kinds]
     kinds = [
         replace(kind, separate=np.nan, duration=None)
         if np.ptp(rates.ending) or (rates.outside and leaving_rate(scenario))
@@ -256,7 +257,7 @@ def _kinds_by_sort(scenario: Scenario) -> tuple[list[list[PartnershipValues]], A
 def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
     """Under `_COLUMNS`. Each array in `seen` is a census's, with a first axis for runs."""
     sorts, of_people = _kinds_by_sort(scenario)
-    kinds = dict(zip(scenario.compiled.agents.kinds, sorts[0], strict=True))
+    kinds = dict(zip(scenario.compiled.agents.sexual_kinds, sorts[0], strict=True))
     form = of_people @ [[kind.form for kind in sort] for sort in sorts]
     levels = scenario.compiled.agents.levels
     leave = leaving_rate(scenario)
@@ -298,6 +299,8 @@ def partnerships(
     scenario = resolved(scenario, [AGENTS.name], runs, seed)
     if scenario.contacts.kind != "partnerships":
         raise Unsupported(f"no partnerships form in {scenario.contacts.kind} contacts")
+    if not scenario.compiled.agents.sexual_kinds:
+        raise Unsupported("this is about sexual partnerships, and no kind here is one")
     with Job(Partnerships.kind, scenario, **options) as job:
         job.plan([Work(AGENTS.ensemble(scenario, scenario.times[-1:]), runs)])
         job.prepare(AGENTS.ensemble(scenario, scenario.times))

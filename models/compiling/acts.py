@@ -57,7 +57,7 @@ def _check_condom_use(model: Declaration, compiled: CompiledModel) -> None:
 
 
 def check_acts(model: Declaration, compiled: CompiledModel) -> None:
-    kinds = list(compiled.agents.kinds)
+    kinds = compiled.agents.sexual_kinds
     known = [*kinds, *model.partnerships]
     needed = [*kinds, ONE_OFF] if has_one_off_sex(model, compiled) else kinds
     if model.condoms is not None:

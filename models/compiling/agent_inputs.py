@@ -180,6 +180,7 @@ def agent_inputs(
             levels = _activity_levels(features[0].activity)
         class_of = None
     kinds, shaping = declared_kinds(model), shaping_factors(model)
+    names_kinds = any(event.along for event in model.events)
     return AgentInputs(
-        kinds, tuple(features), edges, levels, class_of, given, shaping, model.counted
+        kinds, tuple(features), edges, levels, class_of, given, shaping, model.counted, names_kinds
     )

@@ -20,7 +20,7 @@ from .acts import check_acts, has_condoms_by_act
 from .outsiders import check_outsiders
 from .partner_levels import choosing_factors
 from .programme_checks import check_programmes
-from .sexual_contacts import contact_rows
+from .sexual_contacts import check_along, contact_rows, kinds_along
 
 
 def _check_transmission(model: Declaration, compiled: CompiledModel, event: Event) -> None:
@@ -39,7 +39,8 @@ def _check_transmission(model: Declaration, compiled: CompiledModel, event: Even
             "timed contacts need `per_contact`, and the other kinds take none. If contacts "
             "have an `end`, every event can take `per_partner` or `per_act` instead"
         )
-    kinds = compiled.agents.kinds.values()
+    named = kinds_along(compiled, event)
+    kinds = [partnership for name, partnership in compiled.agents.kinds.items() if name in named]
     if event.per_act is not None and any(partnership.acts is None for partnership in kinds):
         raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
     # `partner_scale` can turn a well-mixed rate into a hazard only if everyone pairs alike.
@@ -161,6 +162,7 @@ def _check_counted(model: Declaration, compiled: CompiledModel) -> None:
 
 def check_features(model: Declaration, compiled: CompiledModel) -> None:
     _check_counted(model, compiled)
+    check_along(model, compiled)
     _check_contacts(model, compiled)
     check_outsiders(model, compiled)
     _check_people(model, compiled)

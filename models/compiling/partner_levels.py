@@ -76,7 +76,10 @@ def _steering(model: Declaration, kind: Partnership) -> Iterator[tuple[str, Fact
         if name in kind.mixing:
             with located(f"mixing.{name}"):
                 factor = factor.model_copy(update={"mixing": kind.mixing[name]})
-        if not _is_between(model, factor):
+        if not kind.sexual:  # friends need not be of opposite sexes
+            if isinstance(factor.mixing, Mixing) or kind.mixing.get(name) == "opposite":
+                yield name, factor
+        elif not _is_between(model, factor):
             if factor.mixing != "proportionate":
                 yield name, factor
         elif name in kind.mixing or isinstance(factor.mixing, Mixing):
@@ -158,7 +161,7 @@ def _kind_by_level(model: Declaration, kind: Partnership, values: Values) -> Kin
     for name, factor in _steering(model, kind):
         with located(f"mixing.{name}"):
             mixing[name] = _mixing(factor, values)
-    partners = {name: factor.partners for name, factor in factors.items()}
+    partners = {name: factor.partners for name, factor in factors.items() if kind.sexual}
     form = by_compartment("form", kind.form) * per_compartment(layout, partners)
     totals = {name: np.sum(rows, axis=1) for name, rows in mixing.items() if np.ndim(rows)}
     sought = form * per_compartment(layout, totals)

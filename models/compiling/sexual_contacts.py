@@ -1,12 +1,13 @@
 """Which contact events are sexual, and which of them follow partnerships."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled import CompiledModel
 from ..declaration import Declaration
-from ..errors import InputError
+from ..errors import InputError, located, require_known
 from ..language.spec import item_key
 from ..schema.events import Event
 from ..table import Array
@@ -58,6 +59,28 @@ def contact_rows(model: Declaration, compiled: CompiledModel) -> ContactRows:
             from_cases[rows] = _is_from_cases(compiled, event)
             act[rows] = -1 if event.act is None else list(model.acts).index(event.act)
     return ContactRows(sexual, along, from_cases, act)
+
+
+def kinds_along(compiled: CompiledModel, event: Event) -> Sequence[str]:
+    """The kinds of partnership that an event passes along, if it follows any."""
+    return event.along or compiled.agents.sexual_kinds
+
+
+def passes_along(model: Declaration, compiled: CompiledModel, kind: str) -> Array:
+    """Per row: whether this kind of partnership is open to it."""
+    by_event = [kind in kinds_along(compiled, event) for event in model.events]
+    return np.array([*by_event, compiled.agents.kinds[kind].sexual])[compiled.table.event]
+
+
+def check_along(model: Declaration, compiled: CompiledModel) -> None:
+    kinds = compiled.agents.kinds
+    for position, event in enumerate(model.events):
+        with located(item_key("events", position, event.name) + ".along"):
+            for name in event.along:
+                require_known("partnership", name, [*kinds, *model.partnerships])
+                is_friendship = name in kinds and not kinds[name].sexual
+                if is_friendship and _is_sexual(compiled, position, event) is not False:
+                    raise InputError(f"{name!r} is not sexual, so the event needs sexual = false")
 
 
 def has_one_off_sex(model: Declaration, compiled: CompiledModel) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from ..errors import InputError
 from ..language.spec import Amount, Names, Spec, Whole, parsed_by, to_amount
@@ -28,7 +28,8 @@ class Partnership(Spec):
 
     `mixing` gives, by factor of [strata], this kind's own mixing in place of the factor's.
     `outside` is the share of these partnerships that are with people outside the population, of
-    whom `outside_prevalence` are infected, in all or by compartment.
+    whom `outside_prevalence` are infected, in all or by compartment. With `sexual` false it
+    is a kind of friendship, which bears only on the events that name it in `along`.
     """
 
     form: Rate
@@ -37,6 +38,7 @@ class Partnership(Spec):
     max_partners: MostPartners = 1
     acts: Rate | None = None
     concurrency: Number = 1
+    sexual: StrictBool = True
     mixing: dict[str, AnyMixing] = {}
     outside: Amount | None = None
     outside_prevalence: Annotated[Any, parsed_by(_to_prevalence)] = None
@@ -45,6 +47,9 @@ class Partnership(Spec):
     def _check(self) -> Self:
         if (self.separate is None) == (self.duration is None):
             raise InputError("give either 'separate', a rate, or 'duration'")
+        for key in ("acts", "concurrency", "outside"):
+            if not self.sexual and key in self.model_fields_set:
+                raise InputError("only a sexual kind of partnership has this", key)
         if (self.outside is None) != (self.outside_prevalence is None):
             raise InputError("give both 'outside', a share, and 'outside_prevalence'")
         if self.outside is not None:

@@ -46,6 +46,7 @@ class Event(Spec):
     per_act: Amount | None = None
     per_contact: Amount | None = None
     act: str | None = None
+    along: Names = ()  # the kinds of partnership that it passes along; by default the sexual ones
     replace: StrictBool = False
     diagnosis: StrictBool = False
     mixing: StrictBool = True
@@ -85,6 +86,8 @@ class Event(Spec):
             raise InputError("acts are sexual, so give `per_partner` in place of this", "per_act")
         if self.sexual is False and self.act is not None:
             raise InputError("acts are sexual, so leave out this or `sexual`", "act")
+        if self.along and self.per_partner is None and self.per_act is None:
+            raise InputError("give `per_partner` or `per_act` too", "along")
         if len(along) > 1:
             raise InputError(f"give either {along[0]} or {along[1]}")
         if self.timed and (self.by or not self.source):

@@ -107,6 +107,7 @@ class PartnershipValues:
     max_partners: int
     acts: float | None
     concurrency: float
+    sexual: bool
 
     @property
     def ending(self) -> float:

@@ -154,6 +154,7 @@ def _constants(
         negotiation_weight=negotiation_weight(features),
         behaviour_varies=bool(features.condoms or features.behaviour or not everyone_active),
         partners_vary=bool((behaviour["partners"] != 1).any()),
+        has_friends=not agents.is_sexual.all(),
         has_social_edges=_has_social_edges(spec),
         draws_traits=any(features.people.traits),
         condom_headroom=1 / least_risk,

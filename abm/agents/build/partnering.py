@@ -57,6 +57,7 @@ def partnership_kinds(
                     form=form,
                     separate=0 if shaped(kind.duration) else ending,
                     max_partners=kind.max_partners,
+                    sexual=kind.sexual,
                     wait=first_wait + index,
                     highest_hazard=highest_hazards[period, index],
                 )
@@ -65,10 +66,13 @@ def partnership_kinds(
 
 
 def markets(model: Model, kinds: Records[PartnershipKind]) -> Records[Market]:
-    """Pools 0 and 1 pair with each other. Any others, and a lone one, pair within themselves."""
+    """Pools 0 and 1 pair with each other. Any others, and a lone one, pair within themselves.
+
+    For friendships, everyone is in pool 0.
+    """
     agents, pools = model.compiled.agents, pool_count(model)
     kind, pool = np.indices((forming_kinds(model), pools)).reshape(2, -1)
-    across = (pool < SAME_SEX) & (pools > 1)
+    across = (pool < SAME_SEX) & (pools > 1) & agents.is_sexual[kind]
     market, sought = kind * pools + pool, kind * pools + np.where(across, 1 - pool, pool)
     sums_each = (len(agents.age_edges) + 1) * (len(agents.levels.level) + 1)  # the total is last
     table = records(Market, len(kinds), len(kind))
@@ -89,7 +93,8 @@ def _weights(model: Model, periods: Sequence[Features]) -> Array:
     for period, features in enumerate(periods):
         single = levels[:, None] * conduct_by_sort(model, features).partners
         for index, kind in enumerate(list(features.partnerships.values())[:kinds]):
-            weights[period, index] = np.concatenate([single, single * kind.concurrency], axis=-1)
+            by_status = np.concatenate([single, single * kind.concurrency], axis=-1)
+            weights[period, index] = by_status if kind.sexual else 1
     return weights
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ....models import limits
 from ....models.care import diagnosed_by_rows
 from ....models.compiling.acts import act_shares
-from ....models.compiling.sexual_contacts import contact_rows
+from ....models.compiling.sexual_contacts import contact_rows, passes_along
 from ....models.errors import InputError, Unsupported
 from ....models.model import Model
 from ....models.partner_numbers import leaving_rates, partner_hazards
@@ -193,6 +193,8 @@ def hazard_tables(spec: RunSpec, levels: Levels) -> tuple[Array, Array]:
             acts = act_shares(spec.features[index], contacts, name)
             acts = acts * (1 if instants or levels.matter else values.acts or 0)
             by_row[index, kind] = partner_hazards(period.table, at_random, scale, acts)
+            is_open = passes_along(spec.model, spec.model.compiled, name)
+            by_row[index, kind] *= is_open[table.contacts, None]
             if levels.matter and not instants:  # a couple has the mean of their two rates of acts
                 by_level = levels.kinds[index][kind].acts
                 per_act = ~np.isnan(table.per_act[table.contacts])

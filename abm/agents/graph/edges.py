@@ -22,14 +22,20 @@ def next_end(state: AgentState, end: int) -> int:
     return int(state.edges[end >> 1].next[end & 1])
 
 
-def partners_of(state: AgentState, person: int) -> list[int]:
-    """The same walk, for Python."""
+@inlined
+def is_sexual(state: AgentState, edge: int) -> bool:
+    return state.inputs.kinds[0, state.edges[edge].kind].sexual
+
+
+def partners_of(state: AgentState, person: int, sexual: bool) -> list[int]:
+    """The same walk, for Python. It gives either sexual partners or friends."""
     people, following = state.edges["person"], state.edges["next"]
     partners = []
     end = int(state.people["first_end"][person])
     while end != NONE:
         edge, side = divmod(end, 2)
-        partners.append(int(people[edge, 1 - side]))
+        if state.inputs.kinds["sexual"][0, state.edges["kind"][edge]] == sexual:
+            partners.append(int(people[edge, 1 - side]))
         end = int(following[edge, side])
     return partners
 
@@ -42,10 +48,12 @@ def prefetch_person(state: AgentState, person: int) -> None:
 
 
 @compiled
-def find_edge(state: AgentState, person: int, partner: int) -> int:
-    """The edge between two people, or NONE."""
+def find_edge(state: AgentState, person: int, partner: int, sexual: bool) -> int:
+    """The edge between two people, or NONE. Friends may be sexual partners too."""
     end = int(state.people[person].first_end)
-    while end != NONE and partner_at(state, end) != partner:
+    while end != NONE:
+        if partner_at(state, end) == partner and is_sexual(state, end >> 1) == sexual:
+            break
         end = next_end(state, end)
     return end >> 1
 

@@ -98,7 +98,7 @@ def trace_source(state: AgentState, person: int, infector: int) -> bool:
     cursor.kind, cursor.origin, cursor.depletion = NONE, NONE, 1.0
     if infector == NONE:
         return True
-    edge = find_edge(state, person, infector)
+    edge = find_edge(state, person, infector, True)
     if edge != NONE:
         cursor.kind = state.edges[edge].kind
     compartment = compartment_of(state, person)

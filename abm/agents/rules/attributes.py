@@ -110,7 +110,7 @@ def note_rejection(state: AgentState) -> None:
         return
     totals.trait_rejections = 0
     if totals.has_traits:
-        highest = 0.0
+        highest = 1.0 if state.inputs.constants.has_friends else 0.0  # whom all seek alike
         for index in range(people):
             highest = max(highest, state.traits[member(state.slots, IN_USE, index), PARTNER_RATE])
         totals.highest_traits[PARTNER_RATE] = highest

@@ -6,7 +6,7 @@ from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
 from ...kernel.references import prefetch
 from ..codes import NOTIFICATIONS
-from ..graph.edges import next_end, partner_at
+from ..graph.edges import is_sexual, next_end, partner_at
 from ..outcomes import note
 from ..state import AgentState, PastContact, compartment_of
 from .eligibility import is_aimed_at, takes_a_place
@@ -69,7 +69,8 @@ def notify_partners(state: AgentState, index: int, person: int, offer: int) -> N
     state.totals.searches += 1
     end = int(state.people[person].first_end)
     while end != NONE:
-        _notify(state, index, partner_at(state, end), person, offer)
+        if is_sexual(state, end >> 1):
+            _notify(state, index, partner_at(state, end), person, offer)
         end = next_end(state, end)
     look_back = state.inputs.programmes[0, index].look_back
     if look_back == 0:

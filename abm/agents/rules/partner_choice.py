@@ -86,9 +86,11 @@ def update_availability(state: AgentState, person: int, withdrawn: bool) -> None
     """For each kind, put the person in their cell, or in none if they cannot take a partner."""
     inputs, record = state.inputs, state.people[person]
     partnered = record.first_end != NONE
-    if inputs.constants.outside_places:  # with whom they have no edge
+    # There is no edge to an outsider, and there is one to a friend.
+    if inputs.constants.outside_places or inputs.constants.has_friends:
+        partnered = False
         for kind in range(inputs.constants.forming_kinds):
-            partnered = partnered or record.partners[kind] > 0
+            partnered = partnered or (inputs.kinds[0, kind].sexual and record.partners[kind] > 0)
     # Hot loop: the partnered come second in `status_class`, and are found with no branch.
     status = partnered * FLAG_VALUES + record.flag_bits
     first = _first_cell(state, record.pool, record.band, record.activity)
@@ -100,7 +102,11 @@ def update_availability(state: AgentState, person: int, withdrawn: bool) -> None
     for kind in range(inputs.constants.forming_kinds):
         has_room = record.partners[kind] < inputs.kinds[0, kind].max_partners
         cell = first + kind * cells_each + inputs.status_class[kind, status]
-        cell = cell if seeking & has_room else NONE
+        if inputs.kinds[0, kind].sexual:
+            cell = cell if seeking & has_room else NONE
+        else:  # whatever their sex, and whether or not they are sexually active
+            cell -= _first_cell(state, record.pool, 0, 0)
+            cell = cell if has_room and not withdrawn else NONE
         if inputs.constants.pairs_by_level:
             _move_in_circles(state, person, kind, cell)
         else:
@@ -177,7 +183,8 @@ def is_keen(state: AgentState, kind: int, person: int, stream: Stream) -> bool:
     if not state.totals.has_traits:
         return True
     highest = state.totals.highest_traits[PARTNER_RATE]
-    return uniform(stream) * highest < state.traits[person, PARTNER_RATE]
+    rate = state.traits[person, PARTNER_RATE] if state.inputs.kinds[0, kind].sexual else 1.0
+    return uniform(stream) * highest < rate
 
 
 @compiled
@@ -236,7 +243,8 @@ def choose_partner(state: AgentState, kind: int, person: int, market: int, strea
     sought = market + circle * _markets_each(state)
     chances = state.inputs.periods[state.sampler.now.period]
     band = record.band if uniform(stream) < chances.same_age else sizes.bands
-    activity = record.activity if uniform(stream) < chances.same_activity else sizes.classes
+    is_alike = (uniform(stream) < chances.same_activity) & state.inputs.kinds[0, kind].sexual
+    activity = record.activity if is_alike else sizes.classes
     partner = _anyone_else(state, person, sought, band, activity, stream)
     while partner != NONE and not is_keen(state, kind, partner, stream):
         partner = _anyone_else(state, person, sought, band, activity, stream)

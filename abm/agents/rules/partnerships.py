@@ -71,7 +71,8 @@ def end_partnership(state: AgentState, edge: int) -> None:
     remove_edge(state, edge)
     if len(state.edge_end_times):
         state.edge_end_times[edge] = math.inf
-    remember_contact(state, person, partner)
+    if state.inputs.kinds[0, record.kind].sexual:
+        remember_contact(state, person, partner)
     state.totals.couple_years[record.kind] += state.sampler.now.time
     _couple_changed(state, PARTNERSHIPS + 2 * record.kind + 1, person, partner)
 
@@ -108,7 +109,8 @@ def _propose(state: AgentState, market: int) -> None:
     if person == NONE or not is_keen(state, kind, person, stream):
         return
     partner = choose_partner(state, kind, person, sought, stream)
-    if partner != NONE and find_edge(state, person, partner) == NONE:
+    sexual = state.inputs.kinds[0, kind].sexual
+    if partner != NONE and find_edge(state, person, partner, sexual) == NONE:
         start_partnership(state, kind, person, partner, 1.0)
 
 

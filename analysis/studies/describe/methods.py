@@ -102,6 +102,8 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
         by_level = kinds_by_level(scenario, scenario.compiled.values) if agents.shaping else {}
         for name, kind in agents.features[0].partnerships.items():
             which = "A partnership" if name == "partner" else f"A {name} partnership"
+            if not kind.sexual:
+                which = f"A tie of {name}, which was not sexual and was open to anyone,"
             if by_level:
                 yield from _by_level(which, kind, by_level[name])
                 continue
@@ -109,6 +111,9 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
                 f"{which} was sought at a base rate of {number(kind.form, 3)} a year and "
                 f"{_lasting(kind.duration, kind.ending)}, with up to {kind.max_partners} at once."
             )
+        for event in scenario.events:
+            if event.along:
+                yield f"The event {event.name} passed only along {listed(list(event.along))}."
     yield from _outsiders(scenario)
     if contacts.kind != "mixed" and (casual := scenario.compiled.periods[0].pairing.casual):
         yield f"A share of {percent(casual)} of contacts were one-off."
