@@ -51,7 +51,7 @@ def test_infection_notification_and_surveys_ignore_friends():
         dating={"form": 0, "separate": 1},
         screening=[{"rate": 2}],
         notification={"coverage": 1, "look_back": 1},
-        targets=[{"outcome": "partners", "over": 1}, {"outcome": "concurrency"}],
+        targets=[{"outcome": name, "value": 0.5} for name in ("partners", "concurrency")],
         run={"until": 1, "every": 1, "runs": 2},
     )
     outcomes = simulate(scenario, engines=["agents"]).tables["outcomes"]
@@ -64,7 +64,7 @@ def test_infection_notification_and_surveys_ignore_friends():
 def test_friends_take_no_room_from_partners():
     scenario = with_friends(dating=DATING | {"concurrency": 0}, run={"until": 4})
     table = partnerships(scenario, runs=8).table
-    assert "friends" not in set(table.kind)
+    assert "friends" not in set(table.partnership)
     rows = table.dropna(subset=["low", "wanted"])
     assert len(rows) >= 3
     assert (abs(rows.realised - rows.wanted) <= (rows.high - rows.low) + 1e-9).all(), rows

@@ -2,6 +2,7 @@
 
 import math
 
+from ...events.moves import just_after, just_before
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
 from ..codes import EDUCATE, MOVE, TEST, TREATMENT_TIMER
@@ -18,7 +19,8 @@ def is_in_force(state: AgentState, index: int) -> bool:
     programme = state.inputs.programmes[now.period, index]
     if state.totals.burning_in and programme.action != EDUCATE:
         return False
-    return programme.start <= now.time <= programme.end
+    # An intake may come on the very date, but for rounding.
+    return programme.start <= just_after(now.time) and just_before(now.time) <= programme.end
 
 
 @inlined
