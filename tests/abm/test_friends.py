@@ -51,14 +51,14 @@ def test_infection_notification_and_surveys_ignore_friends():
         dating={"form": 0, "separate": 1},
         screening=[{"rate": 2}],
         notification={"coverage": 1, "look_back": 1},
-        targets=[{"outcome": name, "value": 0.5} for name in ("partners", "concurrency")],
         run={"until": 1, "every": 1, "runs": 2},
     )
     outcomes = simulate(scenario, engines=["agents"]).tables["outcomes"]
     totals = outcomes.groupby("variable")["mean"].sum()
     assert totals.diagnoses > 0
     assert totals.incidence == totals.notifications == 0
-    assert list(survey(scenario).table.estimate) == [0, 0]
+    answers = survey(scenario).table.set_index("figure").estimate
+    assert not answers[["partners", "new partners", "current partners", "concurrency"]].any()
 
 
 def test_friends_take_no_room_from_partners():
