@@ -77,7 +77,7 @@ def check_along(model: Declaration, compiled: CompiledModel) -> None:
     for position, event in enumerate(model.events):
         with located(item_key("events", position, event.name) + ".along"):
             for name in event.along:
-                require_known("partnership", name, [*kinds, *model.partnerships])
+                require_known("partnership", name, {**kinds, **model.partnerships})
                 is_friendship = name in kinds and not kinds[name].sexual
                 if is_friendship and _is_sexual(compiled, position, event) is not False:
                     raise InputError(f"{name!r} is not sexual, so the event needs sexual = false")

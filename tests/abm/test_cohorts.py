@@ -76,7 +76,7 @@ def test_an_intake_has_no_partners():
     [
         (0, 0, 0, [30, 30, 0, 30]),
         (0, 2, 0, [30, 30, 0, 30]),
-        ("8 months", 0, "20 months", [0, 0, 0, 30]),
+        (0.36, 0, 1.36, [0, 0, 30, 0]),
     ],
 )
 def test_offers_on_entry_reach_each_intake_once(starts, burn_in, start, tests):

@@ -113,6 +113,12 @@ def arrivals(keys, random):
     append(keys, "events", {"name": "exit", "from": list(keys["initial"]), "rate": "0.25/year"})
 
 
+@feature(not_with="arrivals")
+def cohorts(keys, random):
+    year = {"intake": "S", "starts": f"{random.choice([0, 0.4])} years"}
+    keys.setdefault("strata", {})["year"] = {"levels": ["junior", "senior"], "cohorts": year}
+
+
 @feature()
 def imported_cases(keys, random):
     append(keys, "events", {"name": "travel", "from": "S", "to": "I", "rate": "0.02/year"})
@@ -122,6 +128,12 @@ def imported_cases(keys, random):
 def seasons(keys, random):
     swing = f"{random.uniform(0.3, 0.8):.2f} * cos(2 * pi * t / (1 year))"
     event_named(keys, "infection")["rate"] += f" * (1 + {swing})"
+
+
+@feature(not_with="seasons")
+def terms(keys, random):
+    keys["parameters"]["pace"] = {"terms": [["0.1 years", "0.8 years"]], "holiday": 0.5}
+    event_named(keys, "infection")["rate"] += " * pace"
 
 
 @feature()
@@ -174,6 +186,20 @@ def schools(keys, random):
         "parameters": {"parting": {"north": rate(random, 1, 2), "south": rate(random, 3, 4)}},
     }
     keys["contacts"]["separate"] = "parting"
+    event_named(keys, "infection")["per_partner"] = "2 * beta"
+
+
+@feature(needs="partnerships", not_with="outsiders")
+def friends(keys, random):
+    kind = {"form": rate(random, 2, 4), "separate": "1/year", "max_partners": 3, "sexual": False}
+    keys.setdefault("partnerships", {})["friends"] = kind
+    keys.setdefault("strata", {})["habit"] = {
+        "levels": {"careless": 0.8, "careful": 0.2},
+        "infectiousness": {"careful": 0.5},
+    }
+    spread = {"name": "persuasion", "from": "careless", "to": "careful", "by": ["careful"]}
+    along = {"rate": "1/year", "per_partner": "0.5/year", "along": ["friends"], "mixing": False}
+    append(keys, "events", spread | along)
     event_named(keys, "infection")["per_partner"] = "2 * beta"
 
 

@@ -52,7 +52,8 @@ def replace_text(keys, pattern, replacement):
 @rewriting()
 def another_order(first, second, random):
     for factor in second.get("strata", {}).values():
-        factor["levels"] = shuffled(factor["levels"], random)
+        if "cohorts" not in factor:  # whose order is that of the years
+            factor["levels"] = shuffled(factor["levels"], random)
     for name in ("initial", "infected", "events", "parameters", "strata", "changes", "screening"):
         if name in second:
             second[name] = shuffled(second[name], random)
@@ -199,7 +200,8 @@ def a_change_that_changes_nothing(first, second, random):
 @rewriting()
 def an_event_in_two_halves(first, second, random):
     infection = event_named(second, "infection")
-    infection["rate"] += " / 2"
+    for key in infection.keys() & {"rate", "per_partner"}:
+        infection[key] += " / 2"
     append(second, "events", dict(infection))
 
 
