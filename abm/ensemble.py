@@ -238,7 +238,7 @@ class Ensemble:
                     done += run_counts(sampler, *work)
                 arrays = sampler  # whose rings may have grown
             if done < last:
-                raise_if_stopped(sampler, periods)
+                raise_if_stopped(sampler, periods, self.spec.features)
                 # An array ran short, so that run starts again.
                 if isinstance(arrays, AgentState):
                     arrays = with_room(arrays)

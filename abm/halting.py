@@ -8,10 +8,11 @@ import numpy as np
 
 from ..models.compiled import Period
 from ..models.errors import Unsupported
+from ..models.schema.values import Features
 from ..models.table import Array
 from ..models.triggers import endless_switching
 from ..ode.meanfield import bad_rate
-from .events.codes import BAD_RATE, BROKEN_BOUND, ENDLESS_SWITCHING, HALTED, TOO_MANY
+from .events.codes import BAD_CURVE, BAD_RATE, BROKEN_BOUND, ENDLESS_SWITCHING, HALTED, TOO_MANY
 
 if TYPE_CHECKING:
     from .events.sampler import EventSampler
@@ -30,7 +31,10 @@ def halt_flag() -> Array:
     return getattr(_thread, "halt", _NEVER_SET)
 
 
-def raise_if_stopped(sampler: "EventSampler", periods: Sequence[Period]) -> None:
+def raise_if_stopped(
+    sampler: "EventSampler", periods: Sequence[Period], features: Sequence[Features] = ()
+) -> None:
+    """`features` are needed for a run of agents."""
     now = sampler.now
     if now.status == HALTED:
         raise KeyboardInterrupt
@@ -41,6 +45,9 @@ def raise_if_stopped(sampler: "EventSampler", periods: Sequence[Period]) -> None
         )
     if now.status == ENDLESS_SWITCHING:
         raise endless_switching(periods[0].triggers[now.faulty_row].name, now.time)
+    if now.status == BAD_CURVE:
+        key, curve = list(features[now.period].curves.items())[now.faulty_row - 1]
+        raise curve.out_of_range(key, now.time)
     table = periods[now.period].table
     if now.status == BAD_RATE:
         counts = sampler.compartments["count"][: now.outside]

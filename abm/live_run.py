@@ -136,7 +136,7 @@ class LiveRun:
         paths = np.zeros((1 if len(due) else 0, len(times), self.reported.columns.width))
         sampler = self.arrays.sampler._replace(halt=halt_flag())
         run_agents(self.arrays._replace(sampler=sampler), self._key, run, times, paths, self.ending)
-        raise_if_stopped(sampler, self._spec.periods)
+        raise_if_stopped(sampler, self._spec.periods, self._spec.features)
         if len(due):
             # The lines from a pause on were written too soon.
             made = np.sum(_on_time(times[:-1]) < now.time) if now.status == PAUSED else len(due)

@@ -86,6 +86,9 @@ def of_individuals(values: Features) -> Iterator[Feature]:
     if any(kind.max_partners > 1 or (len(kinds) > 1 and kind.concurrency) for kind in kinds):
         remedy = "max_partners = 1, and concurrency = 0"
         yield Feature(Kind.INDIVIDUAL, "several partners at once", CONTACTS, remedy=remedy)
+    for table, *_ in values.curves:
+        within = CONTACTS if table == "partnerships" else f"[{table}]"
+        yield Feature(Kind.INDIVIDUAL, f"curves through time in [{table}]", within)
     contacts, people, behaviour = values.contacts, values.people, values.behaviour
     testing, notification, screening = values.testing, values.notification, values.screening
     parts = {

@@ -110,8 +110,8 @@ def destinations(layout: Layout, programme: ProgrammeValues) -> Array:
     sent: dict[int, list[str]] = {}
     for move in programme.move:
         sources = np.flatnonzero(layout.mask(move.source)).tolist()
-        for source in sources if move.source else _with_a_level(layout, move.to):
-            sent.setdefault(source, []).append(move.to)
+        for source in sources if move.source else _with_a_level(layout, move.destination):
+            sent.setdefault(source, []).append(move.destination)
     result = np.full(len(layout.names), NOWHERE)
     for source, names in sent.items():
         result[source] = layout.moved(source, *names)

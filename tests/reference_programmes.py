@@ -40,12 +40,13 @@ class WithProgrammes(Reference):
 
     def tell_partners(self, rule, person):
         steps = self.chain[1] if self.chain[0] is rule else rule.get("steps", 1)
+        if not (steps and self.takes_a_place(rule)):
+            return
         since = self.time - rule.get("look_back", 0)
         partners = [couple.other(person) for couple in person.couples]
         partners += [one for one, parted in person.former if parted >= since and one.present]
-        for partner in dict.fromkeys(partners) if steps else ():
-            is_willing = self.chance(rule.get("coverage", 1)) and self.aims_at(rule, partner)
-            if not (is_willing and self.takes_a_place(rule)):
+        for partner in dict.fromkeys(partners):
+            if not (self.chance(rule.get("coverage", 1)) and self.aims_at(rule, partner)):
                 continue
             self.counted["notifications"] += 1
             key, wait = (partner, rule["name"]), self.wait(rule.get("delay", 0))

@@ -9,6 +9,7 @@ WELL_MIXED, ALONG_EDGES, PAIRING, TURNOVER, PROGRAMMES = range(TABLE_STREAM, TAB
 ATTRIBUTES, ACTORS, CARE, DURATIONS, UNCLOCKED_STREAMS = range(5)
 
 # The tasks that the event queue holds. At equal times they are taken in this order.
+CURVES_EXPIRE = -5  # their bounds
 CONTACT = -4  # a timed contact
 EDGE_ENDS = -3
 SPELL_BEGINS = -2
@@ -22,6 +23,7 @@ EDUCATION_ENDS = 4
 DIAGNOSIS_ENDS = 5
 TREATMENT_TIMER = 6
 TIMED_EVENTS = 7  # timed event t is timer TIMED_EVENTS + t. The programmes' own timers follow
+OFFER, INTERVIEW = -1, -2  # a programme's timer has one of these, or else the bit of its move
 FIRST_MOVE_BIT = 32  # of a compartment's `timers`; those below are for timed events
 
 # What a programme does.

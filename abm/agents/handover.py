@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.model import Model
+from ...models.schema.values import ProgrammeValues
 from ...models.table import Array, Table
 from ..events.sampler import EventSampler
 from ..kernel.arena import copied
@@ -49,15 +50,19 @@ def _what_people_are(model: Model) -> dict[str, object]:
     }
 
 
+def _move_of(rule: ProgrammeValues) -> tuple[object, ...]:
+    return rule.name, *((move.source, move.destination) for move in rule.move)
+
+
 def require_same_people(before: Model, after: Model) -> None:
     old, new = _what_people_are(before), _what_people_are(after)
     for name in old:
         if old[name] != new[name]:
             raise InputError(f"{name} cannot change in the middle of a run")
     later = after.compiled.agents.features[0].programmes
-    kept = [(rule.name, rule.move) for rule in later if rule.goes_back]
+    kept = [_move_of(rule) for rule in later if rule.goes_back]
     for rule in before.compiled.agents.features[0].programmes:
-        if rule.goes_back and (rule.name, rule.move) not in kept:
+        if rule.goes_back and _move_of(rule) not in kept:
             raise InputError(
                 f"people must still go back from the move of {rule.name!r}, so keep it as it is; "
                 "to stop it, set its coverage to 0"
@@ -87,10 +92,10 @@ def _take_programmes(old: AgentState, new: AgentState, numbers: list[int]) -> No
     new_timers[:people, :first] = old_timers[:, :first]
     new_timers[:, first:] = np.inf
     timers = [
-        (index, bit != NONE) for index, bit in np.asarray(new.inputs.programme_timers).tolist()
+        (index, min(bit, 0)) for index, bit in np.asarray(new.inputs.programme_timers).tolist()
     ]
     for old_number, (index, bit) in enumerate(np.asarray(old.inputs.programme_timers).tolist()):
-        if (timer := (numbers[index], bit != NONE)) in timers:
+        if (timer := (numbers[index], min(bit, 0))) in timers:
             number = timers.index(timer)
             new_timers[:people, first + number] = old_timers[:, first + old_number]
             np.asarray(new.timer_notes)[:people, number] = np.asarray(old.timer_notes)[

@@ -107,6 +107,9 @@ class RowRule(Record):
 class PartnershipKind(Record):
     form: float
     separate: float  # 0 if each partnership's end is drawn at its start
+    form_curve: Int32  # slots; see `curves`
+    separate_curve: Int32
+    acts_curve: Int32
     max_partners: int
     sexual: bool  # or else it is a friendship
     wait: int  # the index of its duration in `waits`
@@ -142,6 +145,7 @@ class MixingRule(Record):
     """How one factor steers one kind of partnership."""
 
     own_level: float  # the chance of keeping to it, if there is no matrix
+    curve: int  # which that follows
     first_share: int  # of its matrix in `shares`, or NONE
     levels: int
     step: int  # a circle's number has (level + 1) × step, or 0 for any level
@@ -178,6 +182,14 @@ class BehaviourRule(Record):
     unprotected: float  # as in `Conduct`
 
 
+class RowConduct(Record):
+    """What thins a row's events in one kind of contact."""
+
+    condom_use: float
+    condom_curve: Int32
+    acts_curve: Int32
+
+
 class TraitLaw(Record):
     distribution: int  # one of the four in `codes`, or NONE if everyone is alike
     first: float  # a gamma's shape and scale, a lognormal's μ and σ, a beta's shapes, or the ends
@@ -193,6 +205,7 @@ class ActivityRule(Record):
 class ProgrammeRule(Record):
     # The trigger. The events that it follows are in `Inputs.followers`.
     rate: float
+    rate_curve: int
     every: float
     first_round: float
     cycling: bool  # its rounds are under way at time 0, at a random point in their cycle
@@ -201,11 +214,13 @@ class ProgrammeRule(Record):
     delay: int  # an index in `waits`
     offer_timer: int  # or NONE if its offers never wait
     partners: bool
+    interview_timer: int  # or NONE if its index cases need no places
     look_back: float  # years
     steps: int
 
     # The condition. Its compartments are in `Inputs.eligible`.
     coverage: float
+    coverage_curve: int
     capacity: float  # places in each stretch
     renewal: float  # the years in a stretch, or 0 if each round is one
     start: float  # below 0 if it is in force before time 0
@@ -220,6 +235,7 @@ class ProgrammeRule(Record):
     action: int
     assay: int  # an index in `positive`
     treats: int  # a bit for each infection; 0 for those of the event that set it off
+    takes: float  # the chance that a move has its effect
     lasts: int  # an index in `waits`
     end_timer: int  # of a move that lasts for a time, or NONE
 
@@ -231,7 +247,7 @@ class ProgrammeRule(Record):
 
 class ProgrammeTimer(Record):
     programme: int
-    bit: int  # of `CompartmentRule.timers`, if it ends a move; NONE if it makes an offer
+    bit: int  # of `CompartmentRule.timers`, if it ends a move; or else OFFER or INTERVIEW
 
 
 class ProgrammeMoveRule(Record):
@@ -283,7 +299,7 @@ class Inputs(NamedTuple):
     partner_levels: PartnerLevels
     outside: Outside
     behaviour: Records[BehaviourRule]  # * by kind, with one-off contacts last, by stratum and flags
-    act_condom_use: Numbers[float]  # * by the same kinds by row; or empty
+    row_conduct: Records[RowConduct]  # * by the same kinds by row; or empty
     classes: Records[ActivityRule]
     trait_laws: Records[TraitLaw]
     age_edges: Numbers[float]

@@ -14,6 +14,7 @@ from ..kernel.random import Stream, exponential
 from ..kernel.sum_tree import total_weight
 from . import codes
 from .codes import ALONG_EDGES, PAIRING, PROGRAMMES, TURNOVER, WELL_MIXED
+from .curves import bound_curves, expire_curves
 from .graph.edge_sampler import total_edge_rate
 from .queue import next_due, next_subject, take_next, turn_wheel, wheel_is_due
 from .rules.ageing import enter_next_band, make_debut
@@ -76,6 +77,8 @@ def _queued_event(state: AgentState) -> None:
     elif task == codes.ROUND:
         if subject >= state.totals.stale_rounds:
             hold_round(state, subject - state.totals.stale_rounds)
+    elif task == codes.CURVES_EXPIRE:
+        state.totals.size_changed = True
     elif task == codes.EDGE_ENDS:
         if state.edge_end_times[subject] == time:
             end_partnership(state, subject)
@@ -106,6 +109,8 @@ def _keep_above(clock: Stream, time: float, rate: float, headroom: float) -> Non
 @compiled
 def _update_clocks_for_size(state: AgentState) -> None:
     clocks, time = state.sampler.streams, state.sampler.now.time
+    if time >= state.totals.curves_until:
+        bound_curves(state)
     _set_rate(clocks[TURNOVER], time, turnover_rate(state))
     for programme in range(len(clocks) - PROGRAMMES):
         _set_rate(clocks[PROGRAMMES + programme], time, offer_rate(state, programme))
@@ -120,7 +125,7 @@ def _update_clocks(state: AgentState) -> None:
         _keep_above(clocks[PAIRING], time, pairing_rate(state), _PAIRING_HEADROOM)
     totals.size_changed = totals.pairing_changed = False
     if not totals.burning_in:
-        ceiling = state.sampler.now.partner_ceiling
+        ceiling = state.sampler.now.partner_ceiling * totals.acts_ceiling
         _set_rate(clocks[WELL_MIXED], time, total_weight(state.sampler.tree))
         _keep_above(clocks[ALONG_EDGES], time, total_edge_rate(state) * ceiling, _EDGE_HEADROOM)
 
@@ -178,7 +183,7 @@ def refresh_agents(state: AgentState) -> None:
     reweigh(state)
     recount_keenness(state)
     raise_personal_ceiling(state)
-    state.totals.size_changed = True
+    expire_curves(state)
     for edge in range(state.totals.edges_used):
         if set_of(state.edges_by_kind, edge) != NONE:
             refile_edge(state, edge)

@@ -17,6 +17,7 @@ from ..kernel.jit import compiled
 from ..kernel.random import seed_streams, uniform
 from ..kernel.references import copy_bytes
 from .codes import CONTACT, IN_USE, INCIDENCE
+from .curves import expire_curves
 from .graph.edges import add_edge
 from .graph.lineage import begin_tracing
 from .loop import advance_agents, redraw_thinned_clocks
@@ -92,7 +93,7 @@ def reseed(state: AgentState, key: np.uint64, run: int) -> None:
     forget_picks(state.available.ahead)
     forget_picks(state.edges_by_kind.ahead)
     forget_picks(state.discordant.ahead)
-    state.totals.size_changed = state.totals.pairing_changed = True
+    expire_curves(state)
 
 
 @compiled
@@ -225,7 +226,7 @@ def _clear(state: AgentState) -> None:
     state.totals.vacant_edge = NONE
     for trait in range(len(state.totals.highest_traits)):
         state.totals.highest_traits[trait] = 1.0
-    state.totals.size_changed = state.totals.pairing_changed = True
+    expire_curves(state)
 
 
 @compiled

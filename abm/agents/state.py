@@ -124,6 +124,8 @@ class Totals(Record):
     side_sizes: Annotated[Numbers[float], np.float64, 2]
     extra_keenness: Annotated[Numbers[float], np.float64, 2]  # by side: the sum of each less 1
     keenest: Annotated[Numbers[float], np.float64, 2]  # by side: nobody's keenness is above it
+    curves_until: float  # when their bounds must be renewed
+    acts_ceiling: float  # the most that a curve of acts can multiply a hazard by; at least 1
     trait_rejections: int  # since the highest partner rate was last looked for
     has_traits: bool  # if not, everyone has the usual ones, and `traits` is not read
     has_own_condom_use: bool

@@ -105,6 +105,8 @@ def _first_sizes(spec: RunSpec, inputs: Inputs, people: int, with_timers: bool) 
         queue = (_RUNNING_TIMERS_EACH + constants.timed_events) * people + edges
     elif _ends_are_queued(inputs):
         queue = people + edges  # those that were cut short stay queued too
+    if any(features.curves for features in spec.features):
+        queue += len(spec.periods) + 2  # for the ends of their windows
     return Sizes(people, edges + 4, int(history), int(queue), wheel=int(queue) // (2 * PAGE) + 1)
 
 
@@ -206,7 +208,8 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
     limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` engine")
     processes = codes.PROGRAMMES + len(spec.model.all_programmes)
     rates, along = well_mixed_rates(spec, inputs), rows_along_partnerships(spec, inputs.row_hazard)
-    sampler = make_sampler(spec, rates, limits.AGENTS, processes, along)
+    curves = [list(features.curves.values()) for features in spec.features]
+    sampler = make_sampler(spec, rates, limits.AGENTS, processes, along, curves)
     sampler.streams["salt"][codes.PROGRAMMES :] = stream_salts(spec.model)
     sampler.rows["infects"] = rows_that_infect(spec.model)
     sampler.rows["personal"] = sampler.rows["infects"] | inputs.rows["sexual"]

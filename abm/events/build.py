@@ -14,6 +14,7 @@ from ...models.compiled import Period, by_mode, windows_of
 from ...models.formula import Count, Curve, Formula, Operation, Time
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
 from ...models.triggers import Window, WindowKey
+from ...models.varying import Varying
 from ...ode.timeline import handovers
 from ..kernel.indexed_sets import NONE
 from ..kernel.random import make_streams
@@ -146,6 +147,19 @@ def lay_out_formulas(
         formulas["on_partnerships"][period, formula_of[along][in_use[along]]] = True
     terms = table_of(Term, all_steps.terms)
     return FormulaArrays(all_steps.step_records(), terms, formulas, formula_of, sets_off)
+
+
+def _lay_out_curves(
+    curves: Sequence[Sequence[Varying]], all_steps: _FormulaSteps
+) -> Records[FormulaInForce]:
+    """`curves` are by period. Slot 0 stands for none."""
+    table = records(FormulaInForce, len(curves), 1 + max(map(len, curves), default=0))
+    for period, of_period in enumerate(curves):
+        for slot, curve in enumerate(of_period, 1):
+            record = table[period, slot]
+            record.first_step, record.end_step = all_steps.span_of(curve.shape)
+            record.is_chance = curve.is_chance
+    return table
 
 
 def compartments_read(arrays: FormulaArrays) -> list[int]:
@@ -368,6 +382,7 @@ def make_sampler(
     most_people: int,
     streams: int,
     along_partnerships: Array | None = None,
+    curves: Sequence[Sequence[Varying]] = (),
 ) -> EventSampler:
     """`rates` gives, for each period, the part of each row's rate that is well mixed.
 
@@ -390,11 +405,14 @@ def make_sampler(
     formulas = lay_out_formulas(tables, in_use, all_steps)
     compartments["in_formula"][compartments_read(formulas)] = True
     triggers = _lay_out_triggers(spec.periods, all_steps)
+    curve_records = _lay_out_curves(curves, all_steps)
     terms = table_of(Term, all_steps.terms)
     formulas = formulas._replace(steps=all_steps.step_records(), terms=terms)
     tuning_cost = _TUNING_COST * (len(actions) + len(compartments) + len(table.formulas))
+    now = _progress(spec, most_people, tuning_cost, formulas)
+    now.curve_slots = np.shape(curve_records)[1]
     return EventSampler(
-        now=_progress(spec, most_people, tuning_cost, formulas),
+        now=now,
         compartments=compartments,
         tree=tree,
         rows=rows,
@@ -406,6 +424,7 @@ def make_sampler(
         cases=cases,
         routes=routes,
         **formulas._asdict(),
+        curves=curve_records,
         **lay_out_moves(tables)._asdict(),
         **triggers._asdict(),
         given_counts=np.zeros((0, 0)),

@@ -15,3 +15,4 @@ BOUNDS_EXPIRED = 7  # the formulas' bounds, or the triggers, are seen to before 
 BAD_RATE = 8  # a formula is negative or undefined where its row could fire
 BROKEN_BOUND = 9  # a formula is outside its bounds, which only a fault in the code can cause
 ENDLESS_SWITCHING = 10  # changes that the state sets off undo each other on one date
+BAD_CURVE = 11  # one of agents' amounts that follow time is out of its range

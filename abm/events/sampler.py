@@ -35,6 +35,7 @@ class RunProgress(Record):
     # The bounds of the formulas; see `formula_bounds`.
     varies: bool  # whether any rate has a formula
     formula_slots: int
+    curve_slots: int
     bounds_end: float  # when they must be renewed; −∞ once they have ceased to hold
     window: float  # years for which they are made to hold
     reach: float  # of a held band to each side, in square roots of the count
@@ -179,6 +180,7 @@ class FormulaInForce(Record):
     always_valid: bool  # whether it is sure to stay defined, finite and not negative
     uses_time: bool
     on_partnerships: bool
+    is_chance: bool  # only one of `curves` can be
 
 
 class MoveRule(Record):
@@ -245,6 +247,7 @@ class EventSampler(NamedTuple):
     formulas: Records[FormulaInForce]  # period by slot
     formula_of: Numbers[int]  # period by way by row: a slot
     sets_off: Numbers[bool]  # period by row by compartment: whether a contact with it counts
+    curves: Records[FormulaInForce]  # period by slot; see agents/curves.py
     moves: Records[MoveRule]
     move_rows: Records[MoveRow]
     move_amounts: Numbers[float]  # period by move: the share, or the number of people

@@ -19,7 +19,7 @@ _FEATURES = {
     "testing.retest_after": "retesting",
     "notification.delay": "a wait before partners are told",
     "notification.look_back": "telling former partners",
-    "notification.capacity": "a limit on how many partners are told",
+    "notification.capacity": "a limit on how many cases are asked for their partners",
     "[programmes]": "programmes",
     "[[programmes]]": "programmes",
     "[people]": "ages and personal traits",

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from ...abm.census import partner_census
 from ...models.compiling.partner_levels import kinds_by_level
+from ...models.compiling.partner_scale import pairing_varies
 from ...models.errors import Unsupported
 from ...models.partner_numbers import leaving_rates
 from ...models.schema.values import PartnershipValues
@@ -236,6 +237,9 @@ def _kinds_by_sort(scenario: Scenario) -> tuple[list[list[PartnershipValues]], A
     """
     compiled = scenario.compiled
     kinds = [kind for kind in compiled.agents.features[0].partnerships.values() if kind.sexual]
+    if pairing_varies(compiled):  # no steady state stands for them
+        unknown = [replace(kind, form=np.nan, separate=np.nan, duration=None) for kind in kinds]
+        return [unknown], np.ones(1)
     if not (compiled.agents.shaping or compiled.agents.has_outsiders):
         return [kinds], np.ones(1)
     by_name = kinds_by_level(scenario, compiled.values)

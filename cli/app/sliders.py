@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...analysis.results.formatting import plain_words
 from ...analysis.results.words import amount_text, kind_of, setting_label, span_text
+from ...models.compiling.partner_scale import pairing_varies
 from ...models.formula import Formula
 from ...scenarios.scenario import Scenario
 
@@ -73,7 +74,8 @@ def _choices(scenario: Scenario, name: str) -> Sequence[float]:
 
 
 def _partnerships(scenario: Scenario, period: int) -> Iterator[Slider]:
-    if scenario.compiled.agents.shaping:  # no one number stands for a rate that differs by level
+    # No one number stands for a rate that differs by level or with time.
+    if scenario.compiled.agents.shaping or pairing_varies(scenario.compiled):
         return
     for name, kind in scenario.compiled.agents.features[period].partnerships.items():
         named = name in scenario.partnerships

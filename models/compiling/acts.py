@@ -14,18 +14,20 @@ from ..table import Array
 from .sexual_contacts import ContactRows, contact_rows, has_one_off_sex
 
 
-def _in(amount: ByName, kind: str) -> float:
+def for_kind(amount: ByName, kind: str) -> float:
     return amount.get(kind, 0) if isinstance(amount, Mapping) else amount
 
 
 def act_shares(features: Features, contacts: ContactRows, kind: str) -> Array:
     """Per row: the share of a couple's `acts` that include its kind of act."""
-    return np.array([*(_in(act.share, kind) for act in features.acts.values()), 1])[contacts.act]
+    return np.array([*(for_kind(act.share, kind) for act in features.acts.values()), 1])[
+        contacts.act
+    ]
 
 
 def act_condom_use(features: Features, contacts: ContactRows, kind: str) -> Array:
     """Per row: the usual condom use in its kind of act, or 0 if it names none."""
-    by_act = [_in(act.condom_use, kind) for act in features.acts.values()]
+    by_act = [for_kind(act.condom_use, kind) for act in features.acts.values()]
     return np.array([*by_act, 0.0])[contacts.act]
 
 

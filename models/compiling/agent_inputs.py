@@ -14,9 +14,10 @@ from ..networks.network import Network
 from ..schema.parameters import Values
 from ..schema.values import ActivityValues, Features, PeopleValues, PowerLawValues
 from ..table import Array
+from ..varying import varying_in
 from .evaluating import evaluated
 from .factors import SHARE_ROUNDING
-from .partner_levels import averaged_over_levels, declared_kinds, shaping_factors
+from .partner_levels import averaged_over_levels, curves_by_level, declared_kinds, shaping_factors
 from .placement import contact_years, numbers_of, placement_of
 
 # A table that is named here makes every other solver say that it leaves the table out.
@@ -94,8 +95,12 @@ def _features(model: Declaration, periods: Sequence[Period]) -> list[Features]:
     first = periods[0].values
     by_period = []
     for period in periods:
-        declared |= averaged_over_levels(model, period.values)
-        by_period.append(Features(**evaluated(declared, period.values, first, model.calendar)))
+        declared |= averaged_over_levels(model, period.values, period.start)
+        tables = evaluated(declared, period.values, first, model.calendar, period.start)
+        # The acts of [contacts] are those of a kind of partnership too.
+        curves = varying_in(tables | {"contacts": None})
+        curves |= curves_by_level(model, period.values, period.start)
+        by_period.append(Features(**tables, curves=curves))
     for features in by_period:
         for name, kind in features.partnerships.items():
             if kind.duration and kind.duration.mean < 1 / limits.RATE:

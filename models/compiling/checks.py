@@ -19,6 +19,7 @@ from ..table import OUTSIDE
 from .acts import check_acts, has_condoms_by_act
 from .outsiders import check_outsiders
 from .partner_levels import choosing_factors
+from .partner_scale import pairing_varies
 from .programme_checks import check_programmes
 from .sexual_contacts import check_along, contact_rows, kinds_along
 
@@ -45,7 +46,7 @@ def _check_transmission(model: Declaration, compiled: CompiledModel, event: Even
         raise InputError("`per_act` needs `acts`, a rate, for every kind of partnership")
     # `partner_scale` can turn a well-mixed rate into a hazard only if everyone pairs alike.
     varied = model.activity or model.partnerships or model.people.debut or model.contacts.same_sex
-    varied = varied or choosing_factors(model)
+    varied = varied or choosing_factors(model) or pairing_varies(compiled)
     if kind == "partnerships" and varied and not along_partnerships:
         raise InputError("with such varied partnerships, give `per_act` or `per_partner`")
 
@@ -96,6 +97,11 @@ def _check_testing(compiled: CompiledModel, testing: TestingValues) -> None:
 def _check_condoms(model: Declaration, compiled: CompiledModel) -> None:
     if model.condoms is None and any(change.extra_use for change in model.behaviour):
         raise InputError("`extra_use` needs a [condoms] table with their efficacy", "behaviour")
+    keys = (key for features in compiled.in_every_mode.features for key in features.curves)
+    instants = model.contacts.kind == "timed" and not model.has_spells
+    if instants and any(key[0] == "condoms" for key in keys):
+        problem = "the chances of a timed contact cannot vary with time; use [[changes]]"
+        raise InputError(problem, "condoms.use")
     check_acts(model, compiled)
 
 

@@ -14,6 +14,7 @@ from ..schema.calendar import Calendar
 from ..schema.parameters import Values
 from ..schema.quantities import Measured
 from ..schema.values import VALUES_OF
+from ..varying import followed
 
 
 def _measure_in(annotation: Any) -> Measured | None:
@@ -34,13 +35,18 @@ def _counterpart(spec: type[Spec]) -> tuple[type, dict[str, Measured | None]]:
     return kind, {field.name: _measure_in(hints[field.name]) for field in fields(kind)}
 
 
-def evaluated(declared: Any, values: Values, first: Values, calendar: Calendar) -> Any:
+def evaluated(
+    declared: Any, values: Values, first: Values, calendar: Calendar, start: float = 0.0
+) -> Any:
     """A declaration with numbers for its amounts. `first` holds the parameters of time 0.
 
     It walks through lists, dicts and tables, and each table becomes its class in `schema.values`.
+    `start` is when these values come into force.
     """
 
     def number(amount: Any, mark: Measured) -> Any:
+        if mark.varies:
+            return followed(amount, mark.kind, values, start)
         value = measure(amount, mark.kind, values)
         if value > mark.most:
             raise InputError(f"must be at most {mark.most:g}")

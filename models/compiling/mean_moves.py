@@ -51,8 +51,9 @@ def _with_move(table: Table, events: Sequence[Event], programme: ProgrammeValues
         for timer in table.timers
     )
     table = replace(_with_copies(table, rows), timers=timers)
-    table.rate[rows] *= 1 - programme.coverage
-    table.rate[copies] *= programme.coverage
+    moved = programme.coverage * programme.takes
+    table.rate[rows] *= 1 - moved
+    table.rate[copies] *= moved
     table.products[copies, 0] = moved_to[cured[rows]]
     if programme.lasts is None:
         return table

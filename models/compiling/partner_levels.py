@@ -1,7 +1,7 @@
 """How the factors of [strata] bear on partnerships: who seeks whom, how fast, and for how long."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..schema.contacts import Partnership
 from ..schema.parameters import Values
 from ..schema.strata import Factor, Mixing
 from ..table import Array
+from ..varying import KeyPath, Varying, followed
 from .factors import AtLevels, factor_values, per_compartment, preference_of
 
 
@@ -27,6 +28,7 @@ class KindByLevel(NamedTuple):
     mixing: Mapping[str, float | Array]
     sought: Array  # `form`, times the total of any rows of contacts per person
     outside: float  # the share of them that are with people outside the population
+    curves: Mapping[KeyPath, Varying]  # one level's, for each key that follows time
 
 
 def declared_kinds(model: Declaration) -> dict[str, Partnership]:
@@ -123,16 +125,36 @@ def shaping_factors(model: Declaration) -> list[str]:
     return [name for name in model.strata if name in names]
 
 
-def _mixing(factor: Factor, values: Values) -> float | Array:
+def _mixing(factor: Factor, values: Values, start: float) -> float | Array:
+    if isinstance(factor.mixing, Mixing) and factor.mixing.assortative is not None:
+        with located("assortative"):
+            chance = followed(factor.mixing.assortative, "probability", values, start)
+        return chance if isinstance(chance, Varying) else float(chance)
     preference = preference_of(factor, values)
     assert preference is not None
-    if isinstance(factor.mixing, Mixing) and factor.mixing.assortative is not None:
-        return float(preference.chances[0, 0])
     return preference.chances
 
 
-def _kind_by_level(model: Declaration, kind: Partnership, values: Values) -> KindByLevel:
+def _shared_curve(amounts: list[float]) -> Varying | None:
+    """Levels are told apart by constant shares of one rate, so they must rise and fall together."""
+    curves = [amount for amount in amounts if isinstance(amount, Varying)]
+    has_constant = any(amount and not isinstance(amount, Varying) for amount in amounts)
+    if curves and (has_constant or len({curve.key for curve in curves}) > 1):
+        raise InputError(
+            'every level must follow the same curve, times a number of its own, as in "base * term"'
+        )
+    return curves[0] if curves else None
+
+
+def _kind_by_level(
+    model: Declaration,
+    kind: Partnership,
+    values: Values,
+    start: float,
+    as_number: Callable[[float], float],
+) -> KindByLevel:
     layout, factors = model.layout, factor_values(model.strata, values)
+    curves: dict[KeyPath, Varying] = {}
 
     def by_compartment(key: str, amount: Any, unit: AmountKind = "rate") -> Array:
         with located(key):
@@ -143,8 +165,13 @@ def _kind_by_level(model: Declaration, kind: Partnership, values: Values) -> Kin
                 levels = tuple(part.levels.get(name) for name in names)
                 if levels not in known:
                     at_levels = AtLevels(factors, part.levels, values)
-                    known[levels] = measure(amount or 0, unit, at_levels)
-                numbers.append(known[levels])
+                    if unit == "rate":
+                        known[levels] = followed(amount or 0, unit, at_levels, start)
+                    else:
+                        known[levels] = measure(amount, unit, at_levels)
+                numbers.append(as_number(known[levels]))
+            if (curve := _shared_curve(list(known.values()))) is not None:
+                curves[key,] = curve
         return np.array(numbers, float)
 
     ending = by_compartment("separate", kind.separate)
@@ -160,7 +187,9 @@ def _kind_by_level(model: Declaration, kind: Partnership, values: Values) -> Kin
     mixing = {}
     for name, factor in _steering(model, kind):
         with located(f"mixing.{name}"):
-            mixing[name] = _mixing(factor, values)
+            mixing[name] = chance = _mixing(factor, values, start)
+        if isinstance(chance, Varying):
+            curves["mixing", name] = chance
     partners = {name: factor.partners for name, factor in factors.items() if kind.sexual}
     form = by_compartment("form", kind.form) * per_compartment(layout, partners)
     totals = {name: np.sum(rows, axis=1) for name, rows in mixing.items() if np.ndim(rows)}
@@ -168,23 +197,40 @@ def _kind_by_level(model: Declaration, kind: Partnership, values: Values) -> Kin
     limits.within(sought.max(), limits.RATE, "new partners a year")
     with located("outside"):
         outside = measure(kind.outside or 0, "probability", values)
-    return KindByLevel(form, ending, by_compartment("acts", kind.acts), mixing, sought, outside)
+    acts = by_compartment("acts", kind.acts)
+    return KindByLevel(form, ending, acts, mixing, sought, outside, curves)
 
 
-def kinds_by_level(model: Declaration, values: Values) -> dict[str, KindByLevel]:
+def kinds_by_level(
+    model: Declaration,
+    values: Values,
+    start: float = 0.0,
+    as_number: Callable[[float], float] = float,
+) -> dict[str, KindByLevel]:
+    """The values are in force from `start`. `as_number` says what stands for a `Varying` rate."""
     kinds = {}
     for name, kind in declared_kinds(model).items():
         with located(_key_of(model, name)):
-            kinds[name] = _kind_by_level(model, kind, values)
+            kinds[name] = _kind_by_level(model, kind, values, start, as_number)
     return kinds
 
 
-def averaged_over_levels(model: Declaration, values: Values) -> dict[str, Any]:
+def curves_by_level(model: Declaration, values: Values, start: float) -> dict[KeyPath, Varying]:
+    """Those that `averaged_over_levels` puts numbers in place of, and those of mixing."""
+    kinds = kinds_by_level(model, values, start) if shaping_factors(model) else {}
+    return {
+        ("partnerships", name, *key): curve
+        for name, kind in kinds.items()
+        for key, curve in kind.curves.items()
+    }
+
+
+def averaged_over_levels(model: Declaration, values: Values, start: float) -> dict[str, Any]:
     """[contacts] and the kinds, with rough means for what differs by level, to size arrays by."""
     kinds = declared_kinds(model)
     if not shaping_factors(model):
         return {"contacts": model.contacts, "partnerships": kinds}
-    for name, by_level in kinds_by_level(model, values).items():
+    for name, by_level in kinds_by_level(model, values, start).items():
         kind = kinds[name]
         means: dict[str, Any] = {"form": float(by_level.sought.mean())}
         if kind.acts is not None:

@@ -26,6 +26,12 @@ def _on_network(model: Declaration, given: GivenNetwork) -> float:
     return float(couples / weights.sum()) if weights.any() else 0.0
 
 
+def pairing_varies(compiled: CompiledModel) -> bool:
+    """Whether any rate of forming or parting follows a curve."""
+    keys = (key for features in compiled.in_every_mode.features for key in features.curves)
+    return any(key[0] == "partnerships" and key[2] in ("form", "separate") for key in keys)
+
+
 def default_scale(model: Declaration, compiled: CompiledModel, people: Array) -> float:
     """It gives an average person as many contacts as random mixing would; 0 if none has a partner.
 
@@ -34,7 +40,7 @@ def default_scale(model: Declaration, compiled: CompiledModel, people: Array) ->
     """
     if given := compiled.agents.given:
         return _on_network(model, given)
-    if model.contacts.kind == "mixed":
+    if model.contacts.kind == "mixed" or pairing_varies(compiled):
         return 0.0
 
     def scale_in(period: Period) -> float:

@@ -9,9 +9,10 @@ from .. import limits
 from ..compiled import CompiledModel, Period, Stretches
 from ..declaration import Declaration
 from ..errors import InputError, located
+from ..formula import Formula
 from ..formulas.long_term import with_a_past
 from ..language.counts import Counts
-from ..language.expressions import AmountKind, measure
+from ..language.expressions import AmountKind, checked, measure
 from ..partner_numbers import Pairing
 from ..schema.calendar import Calendar
 from ..schema.parameters import Values, schedule
@@ -33,10 +34,13 @@ def _pairing(model: Declaration, values: Values) -> Pairing:
     contacts = model.contacts
 
     def number(key: str, kind: AmountKind) -> float:
-        if kind == "rate" and factors_in(model, getattr(contacts, key)):
+        amount = getattr(contacts, key) or 0
+        if kind == "rate" and factors_in(model, amount):
             return math.nan  # see `kinds_by_level`
         with located(f"contacts.{key}"):
-            return measure(getattr(contacts, key) or 0, kind, values)
+            if kind == "rate" and isinstance(checked(amount, kind, values).value, Formula):
+                return math.nan  # see `Features.curves`
+            return measure(amount, kind, values)
 
     # Worked out for every kind of contacts, so that a bad amount is always refused.
     given = Pairing(

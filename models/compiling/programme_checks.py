@@ -10,6 +10,7 @@ from ..care import check_names, require_cures
 from ..compiled import CompiledModel
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known
+from ..language.expressions import require_total_of_one
 from ..language.spec import item_key
 from ..programmes import (
     CARE_EVENTS,
@@ -57,7 +58,10 @@ def _check_trigger(compiled: CompiledModel, rule: ProgrammeValues) -> None:
         for name in rule.on:
             require_known("event", name, [*CARE_EVENTS, *table.event_names, *programmes])
             only_an_event = name not in (*CARE_EVENTS, *programmes)
-            leaves = only_an_event and table.leaves[np.array(table.names) == name].all()
+            leaving = table.leaves[np.array(table.names) == name]
+            leaves = only_an_event and leaving.all()
+            if only_an_event and rule.partners and rule.capacity and leaving.any():
+                raise InputError(f"people leave by {name!r}, so they cannot queue for a `capacity`")
             if leaves and not rule.partners:
                 raise InputError(f"people leave by {name!r}; for newcomers, give on_entry = true")
 
@@ -94,6 +98,14 @@ def _check_move(compiled: CompiledModel, rule: ProgrammeValues) -> None:
             raise InputError("a move that lasts cannot move the same people on again")
         for way in ways_back(compiled.layout, moved_to).to:
             _check_steps(compiled, way, "going back")
+
+
+def _check_chances(rule: ProgrammeValues) -> None:
+    for move in rule.move:
+        if len(move.to) > 1:
+            require_total_of_one(sum(move.to.values()), "chances", 1e-9)
+        if move.chance != rule.takes:
+            raise InputError("the moves of one programme share a chance; write one for each")
 
 
 def _follows(rule: ProgrammeValues, other: ProgrammeValues) -> bool:
@@ -173,6 +185,8 @@ def check_programmes(model: Declaration, compiled: CompiledModel) -> None:
                 check_names(compiled.table, rule)
                 if rule.partners:
                     _check_partners(model, features, rule)
+                with located("move"):
+                    _check_chances(rule)
                 if rule.move and features is compiled.in_every_mode.features[0]:
                     with located("move"):
                         _check_move(compiled, rule)

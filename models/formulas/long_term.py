@@ -121,12 +121,16 @@ def _held(node: Any, time: float, keep: Callable[[Any], bool]) -> Any:
     return float(node.at(time, _NOBODY))
 
 
+def _as_formula(node: Any) -> Formula:
+    return node if isinstance(node, Formula) else Operation("add", (node, 0.0))
+
+
 def _with_formulas(table: Table, formulas: Iterable[Any]) -> Table:
-    wrapped = (
-        formula if isinstance(formula, Formula) else Operation("add", (formula, 0.0))
-        for formula in formulas
-    )
-    return replace(table, formulas=tuple(wrapped))
+    return replace(table, formulas=tuple(map(_as_formula, formulas)))
+
+
+def with_trends_held(formula: Formula, time: float) -> Formula:
+    return _as_formula(_held(formula, time, _repeats))
 
 
 def held_at(table: Table, time: float) -> Table:
@@ -138,7 +142,7 @@ def held_at(table: Table, time: float) -> Table:
 
 def before_time_0(table: Table) -> Table:
     """Seasons have always come round, but a trend is taken to have been as it is at time 0."""
-    return _with_formulas(table, (_held(formula, 0.0, _repeats) for formula in table.formulas))
+    return _with_formulas(table, (with_trends_held(formula, 0.0) for formula in table.formulas))
 
 
 def _held_in_the_past(node: Any, keeps_curves: bool) -> Any:
@@ -153,6 +157,10 @@ def _held_in_the_past(node: Any, keeps_curves: bool) -> Any:
         times = np.append(0.0, node.times[node.times > 0])
         return Curve(times, node.at(times, _NOBODY)) if len(times) > 1 else float(node.values[-1])
     return Operation("maximum", (node, 0.0))
+
+
+def held_in_the_past(formula: Formula, keeps_curves: bool) -> Formula:
+    return _as_formula(_held_in_the_past(formula, keeps_curves))
 
 
 def with_a_past(table: Table, keeps_curves: bool = False) -> Table:
@@ -190,15 +198,24 @@ def has_trend(table: Table) -> bool:
     return not all(map(_repeats, _used_formulas(table)))
 
 
+def _periods_of(formula: Formula) -> set[float]:
+    periods: set[float] = set()
+    for node in formula.nodes():
+        is_wave = isinstance(node, Operation) and node.name in _WAVES
+        if (is_wave or isinstance(node, Curve)) and (course := _time_course(_tends_to(node))):
+            periods |= course.periods
+    return periods
+
+
+def longest_cycle(formula: Formula) -> float:
+    """Of its parts that repeat; 0 if it has none."""
+    return max(_periods_of(formula), default=0.0)
+
+
 def periods_in(table: Table) -> list[float]:
     """The years after which each periodic part of a rate, and each endless move, repeats."""
     periods = {move.cycle for move in table.moves if move.last == math.inf}
-    for formula in _used_formulas(table):
-        for node in formula.nodes():
-            is_wave = isinstance(node, Operation) and node.name in _WAVES
-            if (is_wave or isinstance(node, Curve)) and (course := _time_course(_tends_to(node))):
-                periods |= course.periods
-    return sorted(periods)
+    return sorted(periods.union(*map(_periods_of, _used_formulas(table))))
 
 
 def common_period(table: Table) -> float | None:

@@ -195,7 +195,9 @@ def measure(amount: Any, kind: AmountKind, values: Mapping[str, Quantity] | None
     if isinstance(value, Formula):
         raise InputError(
             f"{shorten(amount)} varies with {'time' if value.uses_time else 'the counts'}, which "
-            "only an event's `rate`, `duration`, `per_partner`, `per_act` and `to` may do"
+            "only an event's `rate`, `duration`, `per_partner`, `per_act` and `to` may do. Time "
+            "may also alter a programme's `rate` and `coverage`, condom use, and a partnership's "
+            "`form`, `separate`, `acts` and own `assortative`; for other keys, use [[changes]]"
         )
     return value
 

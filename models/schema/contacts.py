@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..language.spec import Amount, Names, Spec, Whole, parsed_by, to_amount
 from ..networks.graphs import with_graph_read
 from ..networks.identities import EdgeFile
-from .quantities import Chance, FixedChance, Number, Rate, Wait
+from .quantities import Chance, FixedChance, Number, VaryingRate, Wait
 from .strata import AnyMixing, Mixing
 
 ONE_OFF = "one_off"  # stands beside the kinds of partnership, for contacts made outside any
@@ -32,11 +32,11 @@ class Partnership(Spec):
     is a kind of friendship, which bears only on the events that name it in `along`.
     """
 
-    form: Rate
-    separate: Rate | None = None
+    form: VaryingRate
+    separate: VaryingRate | None = None
     duration: Wait | None = None
     max_partners: MostPartners = 1
-    acts: Rate | None = None
+    acts: VaryingRate | None = None
     concurrency: Number = 1
     sexual: StrictBool = True
     mixing: dict[str, AnyMixing] = {}
@@ -81,7 +81,7 @@ class Contacts(EdgeFile):
     form: Amount | None = None
     separate: Amount | None = None
     max_partners: MostPartners = 1
-    acts: Rate | None = None
+    acts: VaryingRate | None = None
     casual: Amount = 0
     between: Names = ()
     same_sex: dict[str, FixedChance] = {}

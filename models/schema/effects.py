@@ -20,6 +20,11 @@ class Conduct(NamedTuple):
     unprotected: Array  # the factor that `extra_use` puts on acts with no condom wanted
 
 
+def usual_condom_use(features: Features, kind: str) -> float:
+    use = features.condoms.use if features.condoms else 0
+    return use.get(kind, 0) if isinstance(use, dict) else use
+
+
 def conduct(
     features: Features,
     levels: Array,
@@ -36,8 +41,7 @@ def conduct(
             unprotected[applies] *= 1 - change.extra_use
             acts[applies] *= change.acts
             partners[applies] *= change.partners
-    use = features.condoms.use if features.condoms else 0
-    usual = use.get(kind, 0) if isinstance(use, dict) else use
+    usual = usual_condom_use(features, kind)
     return Conduct(1 - (1 - usual) * unprotected, acts, partners, unprotected)
 
 

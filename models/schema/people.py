@@ -9,7 +9,16 @@ from .. import limits
 from ..errors import InputError
 from ..language.spec import Spec, Whole
 from ..networks.identities import Coded
-from .quantities import Chance, Chances, Delay, FixedChance, FixedNumber, FixedYears, Number
+from .quantities import (
+    Chance,
+    Chances,
+    Delay,
+    FixedChance,
+    FixedNumber,
+    FixedYears,
+    Number,
+    VaryingChances,
+)
 
 TRAITS = ("susceptibility", "infectiousness", "partner_rate", "condom_use")
 
@@ -75,7 +84,7 @@ class Activity(SurveyFile):
 class Condoms(Spec):
     """`use` is the share of acts in which a person wants one, overall or by partnership."""
 
-    use: Chances = 0
+    use: VaryingChances = 0
     availability: Chance = 1
     efficacy: Chance
     rule: Literal["mean", "lower", "higher"] = "mean"
@@ -85,7 +94,7 @@ class Act(Spec):
     """A kind of sex act. `share` is the share of a couple's `acts` that include it."""
 
     share: Chances = 1
-    condom_use: Chances = 0
+    condom_use: VaryingChances = 0
 
 
 class Behaviour(Spec):

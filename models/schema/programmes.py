@@ -7,8 +7,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ..errors import InputError
-from ..language.spec import Names, Spec, Whole, parsed_by, to_list, to_names
-from .quantities import Chance, Chances, Date, Delay, FixedNumber, FixedYears, Number, Rate, Wait
+from ..language.spec import Names, Spec, Whole, parsed_by, to_amount, to_list, to_names
+from .quantities import (
+    Chances,
+    Date,
+    Delay,
+    FixedNumber,
+    FixedYears,
+    Measured,
+    Number,
+    VaryingChance,
+    VaryingRate,
+    Wait,
+)
 
 # The lists of programmes, in the order in which they are numbered.
 PROGRAMME_KEYS = ("screening", "education", "programmes")
@@ -48,11 +59,36 @@ def _to_capacity(value: Any) -> Any:
 Places = Annotated[Capacity, BeforeValidator(_to_capacity)]
 
 
+def _to_outcomes(value: Any) -> dict[str, float | str]:
+    if isinstance(value, Mapping) and value:
+        return {str(name): to_amount(chance) for name, chance in value.items()}
+    if not isinstance(value, str):
+        raise InputError('expected a name, or one with its chance, such as { V = "80%" }')
+    return {value: 1}
+
+
 class ProgrammeMove(Spec):
-    """With no `source` (`from` in a file), `to` is a level, and anyone who has one is moved."""
+    """With no `source` (`from` in a file), `to` is a level, and anyone who has one is moved.
+
+    `to` may give the chance of moving, as in `{"V": 0.8}`. The others stay where they are.
+    """
 
     source: Names = Field(default=(), validation_alias="from")
-    to: str
+    to: Annotated[Any, parsed_by(_to_outcomes), Measured("probability")]
+
+    def to_dict(self) -> dict[str, Any]:
+        is_certain = list(self.to.values()) == [1]
+        return super().to_dict() | ({"to": next(iter(self.to))} if is_certain else {})
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.to) > 1 and sum([name] != list(self.source) for name in self.to) > 1:
+            raise InputError(
+                "give one destination with its chance, and the others stay where they are; to "
+                "send some further, let a second programme follow this one",
+                "to",
+            )
+        return self
 
 
 class Programme(Spec):
@@ -60,7 +96,7 @@ class Programme(Spec):
 
     name: str = ""
 
-    rate: Rate | None = None
+    rate: VaryingRate | None = None
     every: FixedYears | None = None
     at: Annotated[Sequence[Date], BeforeValidator(_one_or_several)] = ()
     on_entry: StrictBool = False
@@ -71,7 +107,7 @@ class Programme(Spec):
     look_back: FixedYears = 0
     steps: Steps = 1
 
-    coverage: Chance = 1
+    coverage: VaryingChance = 1
     capacity: Places | None = None
     start: Date = 0
     end: Date | None = None
@@ -143,7 +179,7 @@ class Care(Spec):
     delay: Delay | None = None
     failure: Chances = 0
     retest_after: Delay | None = None
-    retest_coverage: Chance = 1
+    retest_coverage: VaryingChance = 1
     retest_capacity: Places | None = None
     retest_sensitivity: Chances | None = None
     retest_specificity: Chances | None = None
@@ -156,7 +192,7 @@ class Care(Spec):
 
 
 class Notification(Spec):
-    coverage: Chance
+    coverage: VaryingChance
     look_back: FixedYears = 0
     action: Literal["test", "treat"] = "test"
     delay: Delay | None = None

@@ -20,10 +20,13 @@ class Measured:
     fixed: bool = False  # whether dated changes must leave it alone
     most: float = np.inf
     is_date: bool = False  # and so may be a calendar year
+    varies: bool = False  # whether it may follow a formula of time
 
 
 Rate = Annotated[Amount, Measured("rate")]
 Chance = Annotated[Amount, Measured("probability")]
+VaryingRate = Annotated[Amount, Measured("rate", varies=True)]
+VaryingChance = Annotated[Amount, Measured("probability", varies=True)]
 Number = Annotated[Amount, Measured("number", most=1e6)]
 FixedYears = Annotated[Amount, Measured("duration", fixed=True)]
 Date = Annotated[Amount, Measured("duration", fixed=True, is_date=True)]
@@ -37,6 +40,7 @@ def _to_by_name(value: Any) -> Any:
 
 # One for all, or a table of them, as by infection or by kind of partnership.
 Chances = Annotated[Any, parsed_by(_to_by_name), Measured("probability")]
+VaryingChances = Annotated[Any, parsed_by(_to_by_name), Measured("probability", varies=True)]
 
 
 class Duration(Spec):

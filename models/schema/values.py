@@ -1,14 +1,16 @@
 """The person-level tables with numbers in place of amounts, under one set of parameter values.
 
 Each class has the keys of the table that it is named for, bar any that reach solvers in another
-way; a test lists those. Times are in years, and rates per year.
+way; a test lists those. Times are in years, and rates per year. A number that follows a formula of
+time is a `Varying`.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ..language.spec import Spec
+from ..varying import KeyPath, Varying
 from .contacts import Contacts, Partnership
 from .people import (
     TRAITS,
@@ -159,7 +161,15 @@ class CapacityValues:
 @dataclass(frozen=True)
 class MoveValues:
     source: Sequence[str]
-    to: str
+    to: Mapping[str, float]  # one destination with its chance, and perhaps the source with its own
+
+    @property
+    def destination(self) -> str:
+        return min(self.to, key=lambda name: [name] == list(self.source))
+
+    @property
+    def chance(self) -> float:
+        return self.to[self.destination]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -204,6 +214,11 @@ class ProgrammeValues:
         if self.only_active is None:
             return self.action == "test" and not self.on
         return self.only_active
+
+    @property
+    def takes(self) -> float:
+        """The chance that someone who is served is moved."""
+        return self.move[0].chance if self.move else 1.0
 
     @property
     def goes_back(self) -> bool:
@@ -256,6 +271,7 @@ class Features:
     testing: TestingValues
     notification: NotificationValues | None
     events: Mapping[str, DurationValues]  # those that are not exponential, by their place from 1
+    curves: Mapping[KeyPath, Varying] = field(default_factory=dict)  # all that follow time
 
     @property
     def all_programmes(self) -> list[ProgrammeValues]:

@@ -172,6 +172,60 @@ def test_notification_and_retests_have_capacities_and_tests():
     assert_outcome(result, "diagnoses", 425)
 
 
+def test_a_capacity_for_partners_counts_index_cases():
+    stars = nx.Graph((4 * hub, 4 * hub + leaf) for hub in range(50) for leaf in (1, 2, 3))
+    notification = {"coverage": 1, "capacity": "20/year", "action": "treat"}
+    hubs, keys = list(range(0, 200, 4)), {"run": {"until": 1, "every": 1, "runs": 2}}
+    result = run(
+        on_graph(stars, hubs, 0, 0, screening=[{"at": 0.1}], notification=notification, **keys)
+    )
+    assert_outcome(result, "notifications", 60)
+    assert_outcome(result, "notification turned away", 30)
+
+
+CURE = {"name": "cure", "from": ["A", "B"], "to": "R"}
+
+
+@pytest.mark.parametrize("partners", [False, True])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"changes": [{"at": 0.5, "move": CURE | {"share": 1}}]},
+        {"events": [CURE | {"duration": fixed(0.5)}]},
+    ],
+)
+def test_people_who_set_a_programme_off_together_share_its_places(keys, partners):
+    """The cases in A come first, by row and by slot. Partners are in their case's level."""
+    couples = nx.Graph((pair, 300 + pair) for pair in range(300))
+    halls = {person: "north" if person % 300 < 100 else "south" for person in couples}
+    nx.set_node_attributes(couples, halls, "hall")
+    source = "S" if partners else "R"
+    rule = vaccine(on="cure", partners=partners, capacity="90/year")
+    scenario = Scenario(
+        infected=["A", "B"],
+        initial={"S": "rest", "A": list(range(100)), "B": list(range(100, 300)), "R": 0, "V": 0},
+        strata={"hall": {"levels": ["north", "south"]}},
+        contacts={"kind": "network", "graph": couples},
+        programmes=[rule | {"move": {"from": source, "to": "V"}}],
+        run={"until": 1, "every": 1, "runs": 40},
+        **{"events": [event("R", "S", 0)]} | keys,
+    )
+    assert_mean(run(scenario), "agents", "V_north", 30)
+
+
+@pytest.mark.parametrize("to", [{"V": 0.8}, {"S": "20%", "V": "80%"}])
+def test_a_move_that_does_not_always_take(to):
+    result = run(town(vaccine(at=0.5, coverage=0.5, lasts=1, move={"from": "S", "to": to})))
+    assert_outcome(result, "vaccine", 500)
+    assert_mean(result, "agents", "V", 400 * np.exp(-0.5))
+
+
+def test_those_who_leave_cannot_queue():
+    rule = vaccine(on="leaving", partners=True, capacity="5/week")
+    with pytest.raises(InputError):
+        town(rule, events=[event("S", None, 1, name="leaving")])
+
+
 def test_a_burn_in_has_its_programmes():
     result = run(town(vaccine(rate=0.5), run={"burn_in": 2}))
     assert_mean(result, "agents", "S", 1000 * np.exp(-1.5))
@@ -267,6 +321,9 @@ def test_false_positives_give_a_programme_a_past(specificity, is_refused):
         ({"rate": 1, "move": {"from": "S", "to": "I"}}, "move"),
         ({"rate": 1, "move": {"from": "I", "to": "V"}, "lasts": 1}, "move"),
         ({"rate": 1, "move": {"to": "V"}}, "move"),
+        ({"rate": 1, "move": {"from": "S", "to": {"V": 0.5, "W": 0.5}}}, "to"),
+        ({"rate": 1, "move": {"from": "S", "to": {"V": 0.5, "S": 0.4}}}, "move"),
+        ({"rate": 1, "move": [VACCINATE, {"from": "W", "to": {"V": 0.5}}]}, "move"),
     ],
 )
 def test_refusals(keys, key):

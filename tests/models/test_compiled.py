@@ -43,7 +43,12 @@ TABLES = set().union(*(tables_in(HINTS[key]) for key in (*PERSON_LEVEL_KEYS, "co
 
 def test_each_person_level_table_has_a_class_of_values():
     assert set(VALUES_OF) == TABLES
-    assert {field.name for field in fields(Features)} == {*PERSON_LEVEL_KEYS, "contacts", "events"}
+    assert {field.name for field in fields(Features)} == {
+        *PERSON_LEVEL_KEYS,
+        "contacts",
+        "events",
+        "curves",
+    }
 
 
 @pytest.mark.parametrize("table", VALUES_OF, ids=lambda table: table.__name__)

@@ -151,7 +151,7 @@ TIMED = {
     ("keys", "key"),
     [
         ({"population": "100 + t"}, "population"),
-        ({"screening": [{"rate": "1 + t"}]}, "screening[1].rate"),
+        ({"screening": [{"rate": "I / N"}]}, "screening[1].rate"),
         ({"events": [event("S", "I", 1, {"I": "I / N"})]}, "events[S to I].by"),
         (
             {"events": [event("I", {"S": "sin(t)", "I": "cos(t)"}, 1, name="split")]},

@@ -15,9 +15,10 @@ from ...run_spec import RunSpec
 from ..codes import DEBUT, DIAGNOSIS_ENDS, TIMED_EVENTS, TREATMENT_TIMER
 from ..inputs import ActivityRule, BehaviourRule, Constants, Inputs, PeriodValues, ProgrammeRule
 from ..rules.hazards import highest_hazards
-from .behaviour import behaviour_table, condom_use_by_row, one_off_bound, risk_left, trait_laws
+from .behaviour import behaviour_table, conduct_by_row, one_off_bound, risk_left, trait_laws
 from .burn_in import burn_in_years, settling_years
 from .care import cure_rules, positive_chances
+from .curves import at_bounds
 from .network import given_contacts, given_nodes, has_spells, has_timed_contacts, most_edges
 from .outsiders import outside_places, outside_rules
 from .partner_levels import Levels
@@ -182,7 +183,7 @@ def _constants(
 
 def make_inputs(spec: RunSpec) -> Inputs:
     model, agents = spec.model, spec.model.compiled.agents
-    periods = spec.features
+    periods = [at_bounds(features) for features in spec.features]
     require_known_contacts(model, model.compiled)
     require_a_known_start(spec)
     timed_event = timed_event_of_rows(model)
@@ -193,8 +194,8 @@ def make_inputs(spec: RunSpec) -> Inputs:
     levels = Levels(spec)
     cells, status_class = supply_cells(model, periods, levels)
     behaviour = behaviour_table(model, periods)
-    programmes = programme_rules(spec, periods, first_programme_wait(periods[0]))
-    row_hazard, hazard = hazard_tables(spec, levels)
+    programmes = programme_rules(spec, spec.features, first_programme_wait(periods[0]))
+    row_hazard, hazard = hazard_tables(spec, periods, levels)
     acts = behaviour["acts"][:, : len(agents.kinds)]
     highest = highest_hazards(hazard, np.maximum(acts, 1) if _has_social_edges(spec) else acts)
     kinds = partnership_kinds(periods, first_kind_wait(periods[0]), highest, levels)
@@ -221,7 +222,7 @@ def make_inputs(spec: RunSpec) -> Inputs:
         partner_levels=levels.arrays(),
         outside=outside_rules(spec, levels, hazard, acts),
         behaviour=behaviour,
-        act_condom_use=condom_use_by_row(model, periods),
+        row_conduct=conduct_by_row(spec, kinds),
         classes=classes,
         trait_laws=trait_laws(periods[0]),
         age_edges=agents.age_edges.astype(float),

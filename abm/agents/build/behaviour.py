@@ -5,17 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....models.compiling.acts import act_condom_use, has_condoms_by_act
-from ....models.compiling.sexual_contacts import contact_rows, has_one_off_sex
+from ....models.compiling.acts import for_kind, has_condoms_by_act
+from ....models.compiling.sexual_contacts import ContactRows, contact_rows, has_one_off_sex
 from ....models.model import Model
 from ....models.schema.contacts import ONE_OFF
-from ....models.schema.effects import Conduct, conduct
+from ....models.schema.effects import Conduct, conduct, usual_condom_use
 from ....models.schema.values import Features, TraitValues
-from ....models.table import Array
+from ....models.varying import Varying
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records, table_of
+from ...run_spec import RunSpec
 from ..codes import BETA, DIAGNOSED, EDUCATED, FLAG_VALUES, GAMMA, LOGNORMAL, UNIFORM
-from ..inputs import BehaviourRule, TraitLaw
+from ..inputs import BehaviourRule, PartnershipKind, RowConduct, TraitLaw
+from .curves import slot_of
 
 _LEAST_RISK = 1e-3
 _FLAGS = {"educated": EDUCATED, "diagnosed": DIAGNOSED}
@@ -55,14 +57,31 @@ def behaviour_table(model: Model, periods: Sequence[Features]) -> Records[Behavi
     return table
 
 
-def condom_use_by_row(model: Model, periods: Sequence[Features]) -> Array:
-    """Period by kind, with one-off contacts last, by row. It is empty unless [acts] gives it."""
-    if not has_condoms_by_act(model):
-        return np.zeros((0, 0, 0))
-    contacts, kinds = contact_rows(model, model.compiled), [*periods[0].partnerships, ONE_OFF]
-    return np.array(
-        [[act_condom_use(features, contacts, kind) for kind in kinds] for features in periods]
-    )
+def _use_by_row(features: Features, contacts: ContactRows, kind: str) -> list[float]:
+    """The usual condom use that `behaviour_table` leaves out."""
+    use = usual_condom_use(features, kind)
+    if isinstance(use, Varying):
+        return [use if sexual else 0.0 for sexual in contacts.sexual]
+    by_act = [*(for_kind(act.condom_use, kind) for act in features.acts.values()), 0.0]
+    return [by_act[act] for act in contacts.act]
+
+
+def conduct_by_row(spec: RunSpec, kinds: Records[PartnershipKind]) -> Records[RowConduct]:
+    """Period by kind, with one-off contacts last, by row. It is empty if nothing thins events."""
+    model, names = spec.model, [*spec.features[0].partnerships, ONE_OFF]
+    condoms_vary = any(key[0] == "condoms" for values in spec.features for key in values.curves)
+    if not (has_condoms_by_act(model) or condoms_vary or kinds["acts_curve"].any()):
+        return records(RowConduct, 0, 0, 0)
+    contacts = contact_rows(model, model.compiled)
+    table = records(RowConduct, len(spec.periods), len(names), len(contacts.act))
+    for period, features in enumerate(spec.features):
+        for kind, name in enumerate(names):
+            use = _use_by_row(features, contacts, name)
+            table["condom_use"][period, kind] = use
+            table["condom_curve"][period, kind] = [slot_of(features, share) for share in use]
+    per_act = ~np.isnan(spec.periods[0].table.per_act)
+    table["acts_curve"][:, :-1] = kinds["acts_curve"][..., None] * per_act
+    return table
 
 
 def _trait_law(trait: TraitValues | None) -> TraitLaw:

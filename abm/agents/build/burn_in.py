@@ -12,7 +12,7 @@ import numpy as np
 
 from ....models.care import cures_of
 from ....models.errors import Unsupported
-from ....models.formulas.long_term import common_period
+from ....models.formulas.long_term import common_period, longest_cycle
 from ....models.infection_paths import origins
 from ....models.schema.values import DurationValues, PartnershipValues, ProgrammeValues
 from ....models.table import OUTSIDE, Array, Table
@@ -65,6 +65,11 @@ def _education_settles(programme: ProgrammeValues, leaving: float) -> float:
     return min(offers, _MOST_OFFERS) * programme.coverage + fading
 
 
+def _cycle_of_curves(spec: RunSpec) -> float:
+    curves = spec.features[0].curves.values()
+    return max((longest_cycle(curve.shape) for curve in curves), default=0.0)
+
+
 def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]) -> float:
     """`leaving` is the exponential rate, and `stays` the timed ones if everyone has one."""
     features, levels = spec.features[0], spec.model.compiled.agents.levels.level
@@ -74,7 +79,7 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
         leaving += 1 / new_year.cycle
     rates = [
         _partnerships_settle(kind, lowest_level, leaving)
-        for kind in kinds_at_levels(spec.model, spec.periods[0].values, features)
+        for kind in kinds_at_levels(spec.model, spec.periods[0], features)
         if kind.form > 0
     ]
     rates += [
@@ -84,6 +89,8 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
     ]
     slowest = min((rate for rate in rates if rate), default=math.inf)
     years = min(_E_FOLDS / slowest, LONGEST)
+    if cycle := _cycle_of_curves(spec):  # the rates above are means over it
+        years = min(math.ceil(years / cycle) * cycle, LONGEST)
     if stays and all(stay.distribution == "fixed" for stay in stays):
         # By then everyone has come in during the burn-in.
         years = min(years, max(stay.mean for stay in stays))
@@ -117,7 +124,7 @@ def _years_out_of_reach(table: Table, resident: Array) -> float:
 def _longest_partnership(spec: RunSpec, leaving: float) -> float:
     """The mean years of the longest kind that forms and ends; 0 if there is none."""
     kinds = kinds_at_levels(
-        spec.model, spec.model.compiled.values, spec.model.compiled.agents.features[0]
+        spec.model, spec.model.compiled.periods[0], spec.model.compiled.agents.features[0]
     )
     endings = [kind.ending + 2 * leaving for kind in kinds if kind.form > 0]
     return max((1 / rate for rate in endings if rate), default=0.0)
@@ -168,5 +175,5 @@ def settling_years(spec: RunSpec, leaving: float) -> float:
         infection = _years_out_of_reach(table_at_start(spec), resident)
         slowest = max(infection, _longest_partnership(spec, leaving))
         years = min(_DURATIONS * slowest, LONGEST)
-    two_seasons = 2 * _season(spec.periods[0].table)
+    two_seasons = 2 * max(_season(spec.periods[0].table), _cycle_of_curves(spec))
     return math.ceil(years / two_seasons) * two_seasons if two_seasons else years

@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ....models import limits
+from ....models.compiled import Period
 from ....models.compiling.partner_levels import KindByLevel, kinds_by_level
 from ....models.model import Model
-from ....models.schema.parameters import Values
 from ....models.schema.values import Features, PartnershipValues
 from ....models.table import Array
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records
 from ...run_spec import RunSpec
 from ..inputs import LevelRule, MixingRule, PartnerLevels
+from .curves import at_bound, slot_at
 
 _MOST_FACTORS = 4  # each doubles the number of circles that a person is filed in
 
@@ -25,16 +26,19 @@ def _over_highest(rates: Array) -> Array:
     return rates / np.where(highest > 0, highest, 1)
 
 
+def _at_bounds(model: Model, period: Period) -> list[KindByLevel]:
+    return list(kinds_by_level(model, period.values, period.start, at_bound).values())
+
+
 class Levels:
     """Where no factor shapes partnerships, there is one circle and one tier."""
 
     def __init__(self, spec: RunSpec) -> None:
         model = spec.model
-        self._layout = model.layout
+        self._layout, self._features = model.layout, spec.features
         self.matter = bool(model.compiled.agents.shaping) or model.compiled.agents.has_outsiders
         self.kinds: list[list[KindByLevel]] = [  # by period
-            list(kinds_by_level(model, period.values).values()) if self.matter else []
-            for period in spec.periods
+            _at_bounds(model, period) if self.matter else [] for period in spec.periods
         ]
         self.factors = list(dict.fromkeys(name for kind in self.kinds[0] for name in kind.mixing))
         limits.within(len(self.factors), _MOST_FACTORS, "factors that steer the choice of partners")
@@ -95,7 +99,11 @@ class Levels:
         for period, kind, factor in np.ndindex(shape):
             given = self.kinds[period][kind].mixing.get(self.factors[factor], 0.0)
             if isinstance(given, float):
+                features = self._features[period]
+                name = list(features.partnerships)[kind]
+                key = "partnerships", name, "mixing", self.factors[factor]
                 mixing["own_level"][period, kind, factor] = given
+                mixing["curve"][period, kind, factor] = slot_at(features, key)
             else:
                 mixing["first_share"][period, kind, factor] = len(shares)
                 running = np.cumsum(given, axis=1)
@@ -103,12 +111,12 @@ class Levels:
         return PartnerLevels(circles, self._tiers, self._level_rules(), mixing, np.array(shares))
 
 
-def kinds_at_levels(model: Model, values: Values, features: Features) -> list[PartnershipValues]:
+def kinds_at_levels(model: Model, period: Period, features: Features) -> list[PartnershipValues]:
     """Each kind, once for each pair of rates that the levels give it."""
     kinds = list(features.partnerships.values())
     if not model.compiled.agents.shaping:
         return kinds
-    by_level = kinds_by_level(model, values).values()
+    by_level = kinds_by_level(model, period.values, period.start).values()
     return [
         replace(kind, form=form, separate=ending)
         for kind, rates in zip(kinds, by_level, strict=True)

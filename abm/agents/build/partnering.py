@@ -14,6 +14,7 @@ from ...kernel.records import Records, records, table_of
 from ..codes import FLAG_VALUES, SAME_SEX
 from ..inputs import ActivityRule, Market, PartnershipKind, SupplyCell
 from .behaviour import conduct_by_sort
+from .curves import slot_at
 from .partner_levels import Levels
 
 _STATUSES = 2 * FLAG_VALUES  # single with each value of the flags, then partnered
@@ -50,12 +51,15 @@ def partnership_kinds(
 ) -> Records[PartnershipKind]:
     kinds = []
     for period, features in enumerate(periods):
-        for index, kind in enumerate(features.partnerships.values()):
+        for index, (name, kind) in enumerate(features.partnerships.items()):
             form, ending = levels.at_highest(period, index, kind)
             kinds.append(
                 PartnershipKind(
                     form=form,
                     separate=0 if shaped(kind.duration) else ending,
+                    form_curve=slot_at(features, ("partnerships", name, "form")),
+                    separate_curve=slot_at(features, ("partnerships", name, "separate")),
+                    acts_curve=slot_at(features, ("partnerships", name, "acts")),
                     max_partners=kind.max_partners,
                     sexual=kind.sexual,
                     wait=first_wait + index,

@@ -26,10 +26,11 @@ from ....models.table import Array
 from ...kernel.indexed_sets import NONE
 from ...kernel.records import Records, records, table_of
 from ...run_spec import RunSpec
-from ..codes import ACTIONS, FIRST_MOVE_BIT, LOG_NAMES, TIMED_EVENTS
+from ..codes import ACTIONS, FIRST_MOVE_BIT, INTERVIEW, LOG_NAMES, OFFER, TIMED_EVENTS
 from ..inputs import ProgrammeMoveRule, ProgrammeRule, ProgrammeTimer, Round
 from ..outcomes import column_names
 from .care import assay_of
+from .curves import at_bound, slot_of
 
 _JUST_AFTER = 1 + 1e-12  # a round dated at a programme's end is held, whatever the rounding
 JUST_OVER = 1 + 1e-9  # a contact exactly at the look-back is traced, whatever the rounding
@@ -121,11 +122,13 @@ def require_a_known_start(spec: RunSpec) -> None:
 
 
 def programme_timers(model: Model) -> Records[ProgrammeTimer]:
-    """One for each rule whose offers can wait, and one for each move that lasts for a time."""
+    """One for each rule whose offers can wait, whose index cases queue, or whose move lasts."""
     timers, bit = [], FIRST_MOVE_BIT
     for index, rule in enumerate(_rules(model)):
         if rule.on or (rule.on_entry and rule.capacity):
-            timers.append(ProgrammeTimer(programme=index, bit=NONE))
+            timers.append(ProgrammeTimer(programme=index, bit=OFFER))
+        if rule.partners and rule.capacity:
+            timers.append(ProgrammeTimer(programme=index, bit=INTERVIEW))
         if rule.goes_back:
             timers.append(ProgrammeTimer(programme=index, bit=bit))
             bit += 1
@@ -160,21 +163,24 @@ def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> Pro
     timers = enumerate(
         np.asarray(programme_timers(spec.model)).tolist(), TIMED_EVENTS + len(features.events)
     )
-    timer_of = {bit != NONE: timer for timer, (owner, bit) in timers if owner == index}
+    timer_of = {min(bit, 0): timer for timer, (owner, bit) in timers if owner == index}
     names, counts = column_names(spec.model), compiled.count_names[index]
     return ProgrammeRule(
-        rate=programme.rate or 0,
+        rate=at_bound(programme.rate or 0),
+        rate_curve=slot_of(features, programme.rate),
         every=programme.every or 0,
         first_round=programme.start,
         cycling=is_cycling(spec, index),
         on_entry=programme.on_entry,
         diagnosed_with=bits_of(compiled.table, programme.diagnosed_with),
         delay=first_wait + 2 * index,
-        offer_timer=timer_of.get(False, NONE),
+        offer_timer=timer_of.get(OFFER, NONE),
+        interview_timer=timer_of.get(INTERVIEW, NONE),
         partners=programme.partners,
         look_back=programme.look_back * JUST_OVER,
         steps=programme.steps,
         coverage=programme.coverage,
+        coverage_curve=slot_of(features, programme.coverage),
         capacity=programme.capacity.people if programme.capacity else math.inf,
         renewal=(programme.capacity and programme.capacity.per) or 0,
         start=start,
@@ -189,8 +195,9 @@ def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> Pro
         treats=0
         if programme.on and not programme.treats
         else bits_of(compiled.table, programme.treats),
+        takes=programme.takes,
         lasts=first_wait + 2 * index + 1,
-        end_timer=timer_of.get(True, NONE),
+        end_timer=timer_of.get(0, NONE),
         served=_column(names, counts.served),
         turned_away=_column(names, counts.turned_away),
         ended=_column(names, counts.ended),
@@ -222,7 +229,7 @@ def programme_moves(model: Model) -> Moves:
     rules["to"] = [destinations(layout, programme) for programme in programmes]
     ways, bits = np.zeros((0, len(layout.names)), np.int32), np.zeros(len(layout.names), np.int64)
     for index, bit in np.asarray(programme_timers(model)).tolist():
-        if bit != NONE:
+        if bit >= 0:
             back = ways_back(layout, rules["to"][index])
             rules["way_back"][index] = len(ways) + back.of_origin
             ways = np.vstack([ways, back.to], dtype=np.int32)

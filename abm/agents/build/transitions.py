@@ -14,7 +14,7 @@ from ....models.errors import InputError, Unsupported
 from ....models.model import Model
 from ....models.partner_numbers import leaving_rates, partner_hazards
 from ....models.programmes import CARE_OF_ACTION
-from ....models.schema.values import DurationValues
+from ....models.schema.values import DurationValues, Features
 from ....models.table import CONSTANT, OUTSIDE, Array, Table, shares
 from ...events.build import with_outside_last
 from ...kernel.indexed_sets import NONE
@@ -170,7 +170,9 @@ def rows_that_infect(model: Model) -> Array:
     return (((table.new_infections > 0) & is_caught) | is_exposed) & ~table.replaces
 
 
-def hazard_tables(spec: RunSpec, levels: Levels) -> tuple[Array, Array]:
+def hazard_tables(
+    spec: RunSpec, features: Sequence[Features], levels: Levels
+) -> tuple[Array, Array]:
     """`Inputs.row_hazard`, and `Inputs.hazard`, which is its sum over each compartment's rows."""
     agents, table = spec.model.compiled.agents, spec.periods[0].table
     periods, kinds = len(spec.periods), len(agents.kinds)
@@ -189,8 +191,8 @@ def hazard_tables(spec: RunSpec, levels: Levels) -> tuple[Array, Array]:
     by_row = np.zeros((periods, kinds, rows, compartments))
     for index, period in enumerate(spec.periods):
         at_random = contacts.at_random(period.pairing.casual)
-        for kind, (name, values) in enumerate(spec.features[index].partnerships.items()):
-            acts = act_shares(spec.features[index], contacts, name)
+        for kind, (name, values) in enumerate(features[index].partnerships.items()):
+            acts = act_shares(features[index], contacts, name)
             acts = acts * (1 if instants or levels.matter else values.acts or 0)
             by_row[index, kind] = partner_hazards(period.table, at_random, scale, acts)
             is_open = passes_along(spec.model, spec.model.compiled, name)

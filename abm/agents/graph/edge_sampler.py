@@ -87,7 +87,8 @@ def total_edge_rate(state: AgentState) -> float:
 @inlined
 def propose_edge(state: AgentState, stream: Stream) -> tuple[int, float]:
     """An edge, and a mark that is uniform up to its bound. NONE in the clock's headroom."""
-    mark = uniform(stream) * (stream.rate / state.sampler.now.partner_ceiling)
+    ceiling = state.sampler.now.partner_ceiling * state.totals.acts_ceiling
+    mark = uniform(stream) * (stream.rate / ceiling)
     hazard_bin = 0
     while mark >= state.discordant.size[hazard_bin] * bound_of(state, hazard_bin):
         mark -= state.discordant.size[hazard_bin] * bound_of(state, hazard_bin)

@@ -4,6 +4,7 @@ import math
 
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
+from ...kernel.random import uniform
 from ..codes import EDUCATE, EDUCATED, EDUCATION_ENDS, LESSONS, MOVE, TEST, TREAT
 from ..outcomes import note_change
 from ..state import AgentState, compartment_of
@@ -34,6 +35,13 @@ def _educate(state: AgentState, index: int, person: int) -> None:
 
 
 @compiled
+def _takes(state: AgentState, index: int) -> bool:
+    """Whether a move has its effect on someone who is served."""
+    chance = state.inputs.programmes[state.sampler.now.period, index].takes
+    return chance == 1 or uniform(stream_of_programme(state, index)) < chance
+
+
+@compiled
 def _move(state: AgentState, index: int, person: int, destination: int) -> None:
     origin, timer = compartment_of(state, person), state.inputs.programmes[0, index].end_timer
     if destination != origin:
@@ -59,8 +67,8 @@ def go_back(state: AgentState, index: int, person: int, origin: int) -> None:
 def act(state: AgentState, index: int, person: int, infections: int) -> None:
     """`infections` are those of any diagnosis or treatment that led to it."""
     programme, before = state.inputs.programmes[0, index], compartment_of(state, person)
-    after = before
-    if programme.action == MOVE:
+    after, moves = before, programme.action == MOVE and _takes(state, index)
+    if moves:
         after = int(state.inputs.programme_moves[index, before].to)
     if programme.served != NONE:
         note_change(state, programme.served, person, NONE, before, after)
@@ -71,5 +79,5 @@ def act(state: AgentState, index: int, person: int, infections: int) -> None:
         treat(state, person, programme.treats if programme.treats else infections)
     elif programme.action == EDUCATE:
         _educate(state, index, person)
-    elif programme.action == MOVE:
+    elif moves:
         _move(state, index, person, after)

@@ -6,12 +6,13 @@ from ...kernel.jit import compiled, inlined
 from ...kernel.random import uniform
 from ...kernel.references import prefetch
 from ..codes import NOTIFICATIONS
+from ..curves import chance_now
 from ..graph.edges import is_sexual, next_end, partner_at
 from ..outcomes import note
 from ..state import AgentState, PastContact, compartment_of
-from .eligibility import is_aimed_at, takes_a_place
+from .eligibility import is_aimed_at
 from .offers import add_to_offer
-from .timers import set_timer, stream_of_programme, time_of_offer
+from .timers import after_delay, set_timer, stream_of_programme
 
 _FETCHED_AHEAD = 4  # entries of the history
 
@@ -52,15 +53,16 @@ def _notify(state: AgentState, index: int, partner: int, index_case: int, offer:
         return
     record.last_search = state.totals.searches
     programme = state.inputs.programmes[state.sampler.now.period, index]
-    if uniform(stream_of_programme(state, index)) >= programme.coverage:
+    coverage = chance_now(state, programme.coverage, programme.coverage_curve)
+    if uniform(stream_of_programme(state, index)) >= coverage:
         return
-    if not (is_aimed_at(state, index, partner) and takes_a_place(state, index, partner)):
+    if not is_aimed_at(state, index, partner):
         return
     note(state, NOTIFICATIONS, partner, index_case)
     # Someone who is notified twice answers once, at the earlier time.
     timer = programme.offer_timer
     add_to_offer(state, partner, timer, offer)
-    set_timer(state, partner, timer, min(state.timers[partner, timer], time_of_offer(state, index)))
+    set_timer(state, partner, timer, min(state.timers[partner, timer], after_delay(state, index)))
 
 
 @compiled

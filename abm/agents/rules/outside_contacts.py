@@ -5,7 +5,7 @@ from ...kernel.jit import out_of_line
 from ...kernel.random import uniform
 from ..codes import PAIRING, SUSCEPTIBILITY
 from ..state import AgentState, compartment_of
-from .condom_negotiation import left_by_act, negotiate
+from .condom_negotiation import negotiate, passes_conduct
 from .outsiders import contact_bound
 from .transitions import fire
 
@@ -32,7 +32,6 @@ def outside_contact(state: AgentState, outsider: int) -> None:
             hazard *= state.traits[person, SUSCEPTIBILITY]
         mark -= hazard * acts * risk if rule.sexual else hazard
         if mark < 0:
-            by_act = len(inputs.act_condom_use) > 0
-            if not by_act or uniform(stream) < left_by_act(state, kind, row, person, person):
+            if passes_conduct(state, kind, row, person, person, stream):
                 fire(state, row, person, NONE)
             return

@@ -8,6 +8,7 @@ from ...kernel.indexed_sets import NONE, pick, put, set_of
 from ...kernel.jit import compiled, inlined, out_of_line
 from ...kernel.random import uniform
 from ..codes import PAIRING, PARTNER_RATE, PARTNERSHIPS, SUSCEPTIBILITY
+from ..curves import ceiling_of, passes_curve
 from ..state import AgentState
 from .partner_choice import is_keen, level_rule, pick_available, update_availability
 
@@ -17,21 +18,27 @@ def _forming_rate(state: AgentState, index: int) -> float:
     period = state.sampler.now.period
     market = state.inputs.markets[period, index]
     rate = state.inputs.outside.form[period, market.kind] * state.partner_supply[market.supply]
+    rate *= ceiling_of(state, state.inputs.kinds[period, market.kind].form_curve)
     return rate * state.totals.highest_traits[PARTNER_RATE]
 
 
 @inlined
 def _ending_rate(state: AgentState, which: int) -> float:
     period = state.sampler.now.period
-    kind = state.inputs.outside.conditions[period, which].kind
-    return state.inputs.kinds[period, kind].separate * state.outsiders.size[which]
+    kind = state.inputs.kinds[period, state.inputs.outside.conditions[period, which].kind]
+    return kind.separate * ceiling_of(state, kind.separate_curve) * state.outsiders.size[which]
 
 
 @inlined
 def contact_bound(state: AgentState, which: int) -> float:
-    """On the hazard from each outsider in a set."""
+    """On the hazard from each outsider in a set, before any curve of acts."""
     highest = state.inputs.outside.conditions[state.sampler.now.period, which].highest_hazard
     return highest * state.totals.highest_traits[SUSCEPTIBILITY]
+
+
+@inlined
+def _contact_rate(state: AgentState, which: int) -> float:
+    return contact_bound(state, which) * state.totals.acts_ceiling * state.outsiders.size[which]
 
 
 @out_of_line
@@ -42,7 +49,7 @@ def outside_rate(state: AgentState) -> float:
         total += _forming_rate(state, market)
     for which in range(len(state.outsiders.size)):
         total += _ending_rate(state, which)
-        total += contact_bound(state, which) * state.outsiders.size[which]
+        total += _contact_rate(state, which)
     return total
 
 
@@ -62,10 +69,13 @@ def _file_outsider(state: AgentState, outsider: int, which: int) -> None:
 def _begin(state: AgentState, market: int) -> None:
     sizes, stream = state.inputs.constants, state.sampler.streams[PAIRING]
     kind, conditions = state.inputs.markets[0, market].kind, state.inputs.outside.conditions
+    period = state.sampler.now.period
+    if not passes_curve(state, state.inputs.kinds[period, kind].form_curve, stream):
+        return
     person = pick_available(state, market, sizes.bands, sizes.classes, stream)
     if person == NONE or not is_keen(state, kind, person, stream):
         return
-    which, mark, period = 0, uniform(stream), state.sampler.now.period
+    which, mark = 0, uniform(stream)
     while conditions[period, which].kind != kind or mark >= conditions[period, which].below:
         which += 1
     outsider = person * sizes.outside_places
@@ -89,10 +99,12 @@ def outside_event(state: AgentState, mark: float) -> int:
         if mark < 0:
             outsider = pick(state.outsiders, which, stream)
             kind = state.inputs.outside.conditions[0, which].kind
-            if uniform(stream) < level_rule(state, kind, outsider // sizes.outside_places).parting:
+            curve = state.inputs.kinds[state.sampler.now.period, kind].separate_curve
+            parting = level_rule(state, kind, outsider // sizes.outside_places).parting
+            if passes_curve(state, curve, stream) and uniform(stream) < parting:
                 _file_outsider(state, outsider, NONE)
             return NONE
-        mark -= contact_bound(state, which) * state.outsiders.size[which]
+        mark -= _contact_rate(state, which)
         if mark < 0:
             return pick(state.outsiders, which, stream)
     return NONE

@@ -17,6 +17,7 @@ from ...kernel.jit import compiled, inlined, out_of_line
 from ...kernel.random import Stream, uniform
 from ...kernel.references import prefetch
 from ..codes import FLAG_VALUES, PARTNER_RATE
+from ..curves import chance_now
 from ..graph.edges import prefetch_person
 from ..inputs import LevelRule
 from ..state import AgentState, compartment_of
@@ -223,7 +224,7 @@ def _circle_sought(state: AgentState, kind: int, person: int, stream: Stream) ->
         own_circle = levels.circles[compartment_of(state, person), 1 << factor]
         mark = uniform(stream)
         if rule.first_share == NONE:
-            circle += own_circle if mark < rule.own_level else 0
+            circle += own_circle if mark < chance_now(state, rule.own_level, rule.curve) else 0
             continue
         row = rule.first_share + (own_circle // rule.step - 1) * rule.levels
         level = _shares_passed(state, row, rule.levels, mark)

@@ -12,6 +12,7 @@ from ...kernel.jit import compiled, inlined, out_of_line
 from ...kernel.random import uniform
 from ...kernel.references import prefetch
 from ..codes import EDGE_ENDS, PAIRING, PARTNER_RATE, PARTNERSHIPS, SPELL_BEGINS
+from ..curves import ceiling_of, passes_curve
 from ..graph.edges import add_edge, find_edge, prefetch_person, remove_edge
 from ..outcomes import note
 from ..queue import schedule
@@ -91,12 +92,15 @@ def pairing_rate(state: AgentState) -> float:
     inputs, period, supply = state.inputs, state.sampler.now.period, state.partner_supply
     total, kinds = 0.0, inputs.constants.forming_kinds
     for kind in range(kinds):
-        total += inputs.kinds[period, kind].separate * state.edges_by_kind.size[kind]
+        rule = inputs.kinds[period, kind]
+        separate = rule.separate * ceiling_of(state, rule.separate_curve)
+        total += separate * state.edges_by_kind.size[kind]
         state.pairing_sums[kind] = total
     for index in range(kinds, len(state.pairing_sums)):
         market = inputs.markets[period, index - kinds]
         if supply[market.sought_supply] > 0:
-            total += market.rate * supply[market.supply] * state.totals.highest_traits[PARTNER_RATE]
+            rate = market.rate * ceiling_of(state, inputs.kinds[period, market.kind].form_curve)
+            total += rate * supply[market.supply] * state.totals.highest_traits[PARTNER_RATE]
         state.pairing_sums[index] = total
     return total + outside_rate(state) if inputs.constants.outside_places else total
 
@@ -105,6 +109,9 @@ def pairing_rate(state: AgentState) -> float:
 def _propose(state: AgentState, market: int) -> None:
     sizes, stream = state.inputs.constants, state.sampler.streams[PAIRING]
     kind, sought = state.inputs.markets[0, market].kind, state.inputs.markets[0, market].sought
+    curve = state.inputs.kinds[state.sampler.now.period, kind].form_curve
+    if not passes_curve(state, curve, stream):
+        return
     person = pick_available(state, market, sizes.bands, sizes.classes, stream)
     if person == NONE or not is_keen(state, kind, person, stream):
         return
@@ -124,7 +131,11 @@ def _parts(state: AgentState, kind: int, edge: int) -> bool:
 
 @inlined
 def _end_any(state: AgentState, kind: int) -> None:
-    edge, soon, later = pick_ahead(state.edges_by_kind, kind, state.sampler.streams[PAIRING])
+    stream = state.sampler.streams[PAIRING]
+    curve = state.inputs.kinds[state.sampler.now.period, kind].separate_curve
+    if not passes_curve(state, curve, stream):
+        return
+    edge, soon, later = pick_ahead(state.edges_by_kind, kind, stream)
     prefetch(state.edges, later)
     prefetch(state.edges_by_kind.items, later)
     prefetch(state.discordant.items, later)

@@ -7,11 +7,13 @@ from ...kernel.indexed_sets import NONE, pick
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import below, foresee_below, uniform
 from ...kernel.references import prefetch
-from ..codes import EVERY_INFECTION, IN_USE, PROGRAMMES, ROUND
+from ..codes import EVERY_INFECTION, IN_USE, INTERVIEW, PROGRAMMES, ROUND
+from ..curves import ceiling_of, chance_now, passes_curve
 from ..queue import schedule
 from ..state import AgentState, compartment_of
 from .actions import act, go_back
 from .eligibility import begin_stretch, can_act_on, is_aimed_at, is_in_force, takes_a_place
+from .notification import notify_partners
 from .offers import infections_in, steps_in
 from .timers import first_programme_timer, prefetch_with_timers, set_timer, time_of_offer
 
@@ -27,8 +29,10 @@ def _serve(state: AgentState, index: int, person: int, infections: int) -> None:
 def _offer(state: AgentState, index: int, person: int) -> None:
     programme = state.inputs.programmes[state.sampler.now.period, index]
     # Drawn first, so that the same people are reached whatever the infection has done.
-    reached = uniform(state.sampler.streams[PROGRAMMES + index]) < programme.coverage
-    if not (reached and is_in_force(state, index)):
+    mark = uniform(state.sampler.streams[PROGRAMMES + index])
+    if not is_in_force(state, index):
+        return
+    if mark >= chance_now(state, programme.coverage, programme.coverage_curve):
         return
     if programme.offer_timer == NONE:
         _serve(state, index, person, EVERY_INFECTION)
@@ -41,11 +45,14 @@ def programme_timer_fires(state: AgentState, number: int, person: int) -> None:
     """`number` is the timer's place in `inputs.programme_timers`."""
     timer, totals = state.inputs.programme_timers[number], state.totals
     index, remembered = int(timer.programme), int(state.timer_notes[person, number])
-    if timer.bit != NONE:
+    if timer.bit >= 0:
         go_back(state, index, person, remembered)
+    elif timer.bit == INTERVIEW:
+        if takes_a_place(state, index, person):
+            notify_partners(state, index, person, remembered)
     elif not state.inputs.programmes[0, index].partners:
         _serve(state, index, person, infections_in(remembered))
-    elif can_act_on(state, index, person):  # a partner got their place when they were told
+    elif can_act_on(state, index, person):  # the index case took the place
         totals.acting, totals.steps_left = index + 1, steps_in(remembered)
         act(state, index, person, infections_in(remembered))
         totals.acting = 0
@@ -65,13 +72,15 @@ def offer_rate(state: AgentState, index: int) -> float:
     programme = state.inputs.programmes[state.sampler.now.period, index]
     if state.totals.burning_in and programme.start > -math.inf:
         return 0.0
-    return programme.rate * state.slots.size[IN_USE]
+    return programme.rate * ceiling_of(state, programme.rate_curve) * state.slots.size[IN_USE]
 
 
 @compiled
 def offer_to_anyone(state: AgentState, index: int) -> None:
     stream = state.sampler.streams[PROGRAMMES + index]
-    _offer(state, index, pick(state.slots, IN_USE, stream))
+    curve = state.inputs.programmes[state.sampler.now.period, index].rate_curve
+    if passes_curve(state, curve, stream):
+        _offer(state, index, pick(state.slots, IN_USE, stream))
     # The next offer follows one draw for its clock. Slots are mostly in their first order.
     likely = foresee_below(stream, state.slots.size[IN_USE])
     prefetch(state.slots.pool, likely)

@@ -3,7 +3,6 @@
 import math
 
 from ...kernel.distributions import draw_duration, draw_time_left
-from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import Stream, uniform
 from ...kernel.references import prefetch
@@ -50,13 +49,23 @@ def stream_of_programme(state: AgentState, index: int) -> Stream:
 
 
 @compiled
+def in_random_turn(state: AgentState, index: int, time: float) -> float:
+    """Where places can run out, chance settles ties, and not slots."""
+    if not state.inputs.constants.has_capacities or time == math.inf:
+        return time
+    jitter = max(abs(time), _EARLIEST_JITTERED) * _JITTER
+    return time + jitter * uniform(stream_of_programme(state, index))
+
+
+@compiled
+def after_delay(state: AgentState, index: int) -> float:
+    delay = state.inputs.programmes[0, index].delay
+    return time_after(state, delay, stream_of_programme(state, index))
+
+
+@compiled
 def time_of_offer(state: AgentState, index: int) -> float:
-    """After the programme's delay. Where places can run out, chance settles ties, and not slots."""
-    stream = stream_of_programme(state, index)
-    time = time_after(state, state.inputs.programmes[0, index].delay, stream)
-    if state.inputs.constants.has_capacities and time != math.inf:
-        time += max(abs(time), _EARLIEST_JITTERED) * _JITTER * uniform(stream)
-    return time
+    return in_random_turn(state, index, after_delay(state, index))
 
 
 @compiled
@@ -107,5 +116,5 @@ def keep_event_timers(state: AgentState, person: int, under_way: bool) -> None:
             set_timer(state, person, timer, now.time + left)
     for number in range(len(inputs.programme_timers)):
         bit = inputs.programme_timers[number].bit
-        if bit != NONE and not has_bit(running, bit):
+        if bit >= 0 and not has_bit(running, bit):
             state.timers[person, first_programme_timer(state) + number] = math.inf

@@ -22,7 +22,7 @@ from ..queue import schedule
 from ..seeking import people_differ, seeking_factor
 from ..state import AgentState, Edge, compartment_of
 from .attributes import note_rejection
-from .condom_negotiation import left_by_act, negotiate
+from .condom_negotiation import left_by_condoms, negotiate, passes_conduct
 from .hazards import contact_row, directed_hazard, edge_hazard, refile_edge, relative_exposure
 from .notification import remember_contact
 from .timers import set_timer
@@ -36,8 +36,8 @@ def _one_off_chance(state: AgentState, row: int, person: int, infector: int) -> 
     """Two people's factor on the rate of a one-off contact, over the bound on that."""
     one_off = len(state.edges_by_kind.size)  # it follows the kinds of partnership
     acts, risk = negotiate(state, one_off, person, infector)
-    if len(state.inputs.act_condom_use):
-        risk *= left_by_act(state, one_off, row, person, infector)
+    if len(state.inputs.row_conduct):
+        risk *= left_by_condoms(state, one_off, row, person, infector)
     return acts * risk / state.inputs.periods[state.sampler.now.period].one_off_bound
 
 
@@ -108,14 +108,12 @@ def _fire_along(state: AgentState, edge: Edge, share: float) -> None:
     row, _ = contact_row(state, edge.kind, infector, infectee, exposure, mark)
     if row == NONE:
         return
-    sampler = state.sampler
-    if len(state.inputs.act_condom_use):
-        left = left_by_act(state, int(edge.kind), int(row), person, partner)
-        if uniform(sampler.streams[ALONG_EDGES]) >= left:
-            return
+    sampler, stream = state.sampler, state.sampler.streams[ALONG_EDGES]
+    if not passes_conduct(state, int(edge.kind), int(row), person, partner, stream):
+        return
     if sampler.now.varies:
         sampler.now.proposals += 1
-        if not second_look(sampler, row, ALONG_A_PARTNERSHIP, True, sampler.streams[ALONG_EDGES]):
+        if not second_look(sampler, row, ALONG_A_PARTNERSHIP, True, stream):
             return
     fire(state, row, infectee, infector)
 

@@ -49,7 +49,7 @@ def _compartments(scenario: Scenario) -> Iterator[str]:
 
 
 def _lasting(duration: DurationValues | None, rate: float) -> str:
-    if not rate:
+    if rate == 0:
         return "never ended"
     shape = (
         f", {duration.distribution}" if duration and duration.distribution != "exponential" else ""
@@ -147,6 +147,15 @@ def _care(scenario: Scenario) -> Iterator[str]:
     yield from programme_sentences(features, scenario.calendar)
 
 
+def _curves(scenario: Scenario) -> Iterator[str]:
+    curves = scenario.compiled.agents.features[0].curves
+    if keys := [f"{'.'.join(key)} ({curve.amount})" for key, curve in curves.items()]:
+        yield (
+            f"Through time, {listed(keys)} followed {'curves' if keys[1:] else 'a curve'}; the "
+            "values given here are those of time 0, averaged over any season."
+        )
+
+
 def _set_off(change: Change) -> str:
     effects = [f"{name} became {value}" for name, value in change.set.items()]
     if move := change.move:
@@ -185,5 +194,5 @@ def _solving(scenario: Scenario) -> Iterator[str]:
 
 
 def paragraph(scenario: Scenario) -> str:
-    parts = (_compartments, _contacts, _care, _solving)
+    parts = (_compartments, _contacts, _care, _curves, _solving)
     return " ".join(sentence for part in parts for sentence in part(scenario))

@@ -29,7 +29,7 @@ def _years(duration: DurationValues) -> str:
 
 def _what(programme: ProgrammeValues) -> str:
     moves = [
-        f"from {' or '.join(move.source)} " * bool(move.source) + f"to {move.to}"
+        f"from {' or '.join(move.source)} " * bool(move.source) + f"to {move.destination}"
         for move in programme.move
     ]
     return f"A move {listed(moves)} ({programme.name})" if moves else _WHAT[programme.action]
@@ -72,7 +72,10 @@ def _details(rule: ProgrammeValues) -> Iterator[str]:
     if rule.capacity:
         per = rule.capacity.per
         stretch = "each round" if per is None else f"every {number(per * _DAYS, 3)} days"
-        yield f"It had places for {number(rule.capacity.people, 3)} people {stretch}."
+        whom = "index cases" if rule.partners else "people"
+        yield f"It had places for {number(rule.capacity.people, 3)} {whom} {stretch}."
+    if rule.takes < 1:
+        yield f"The move took in {percent(rule.takes)} of those served."
     own = {"sensitivity": rule.sensitivity, "specificity": rule.specificity}
     if given := [
         f"a {key} of {shares_text(value)}" for key, value in own.items() if value is not None

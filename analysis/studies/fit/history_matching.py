@@ -104,7 +104,7 @@ def _about_the_network(problem: Problem) -> Array:
     reacts = any(change.when != "always" and change.partners != 1 for change in features.behaviour)
     if reacts or table.resizes or table.moves or scenario.contacts.kind != "partnerships":
         return np.zeros(0, int)
-    if scenario.compiled.triggers:
+    if scenario.compiled.triggers or features.curves:
         return np.zeros(0, int)
     if scenario.defaults.epidemic or sum(period.start < 0 for period in scenario.whole_run) > 1:
         return np.zeros(0, int)
