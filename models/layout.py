@@ -164,15 +164,16 @@ class Layout:
 
     def most_alike(self, compartment: int, others: Iterable[int]) -> list[int]:
         """Those of the others that have the fewest levels different from its own."""
-        levels = self.part(compartment).levels
-        differences = {
-            other: sum(
-                levels.get(key, level) != level for key, level in self.part(other).levels.items()
-            )
-            for other in others
-        }
-        fewest = min(differences.values(), default=0)
-        return sorted(other for other, count in differences.items() if count == fewest)
+        candidates = np.unique(np.fromiter(others, np.int64))
+        its, theirs = self._level_table[:, [compartment]], self._level_table[:, candidates]
+        differences = ((its != theirs) & (its >= 0) & (theirs >= 0)).sum(axis=0)
+        return candidates[differences == differences.min(initial=len(self.factors))].tolist()
+
+    @cached_property
+    def _level_table(self) -> Array:
+        """Factor by compartment: `level_numbers`."""
+        rows = [self.level_numbers(factor) for factor in self.factors]
+        return np.array(rows, np.int64).reshape(len(rows), len(self.names))
 
     def selection(self, name: str) -> Selection | None:
         """What a name says of the compartment and levels. A declared group is no selection."""

@@ -37,6 +37,13 @@ _ABOUT_STUDIES = ("run", "arms", "economics", "uncertainty", "targets", "draws")
 _SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own rounding of dates
 
 
+class _NotCopied(dict[str, Any]):
+    """A cache that is empty in any deep copy or pickle."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+
 def _new_rounds(before: Model, after: Model, years: float) -> dict[str, str]:
     """The settings by which regular rounds that are added to a run begin then, if undated."""
     settings = {}
@@ -160,6 +167,18 @@ class Scenario(Model):
 
     def in_arm(self, arm: Arm) -> Self:
         """With the arm's settings from the very start, whatever its date."""
+        if not any(arm is declared for declared in self.arms):
+            return self._made_in(arm)
+        if arm.name not in self._in_arms:
+            self._in_arms[arm.name] = self._made_in(arm)
+        return self._in_arms[arm.name]
+
+    @cached_property
+    def _in_arms(self) -> dict[str, Self]:
+        """A study asks for each arm many times, and one with many strata is slow to make."""
+        return _NotCopied()
+
+    def _made_in(self, arm: Arm) -> Self:
         with located(f"arms[{arm.name}].set"):
             origin = Origin(arm_of=(self, arm), epidemic=self._origin.epidemic)
             in_arm = self.set_relative(arm.set, origin, arms=[])

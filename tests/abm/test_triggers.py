@@ -15,7 +15,7 @@ from fadeout.abm.run_spec import trajectory_spec
 from fadeout.analysis import compare, extinction, persistence, simulate
 from fadeout.analysis.engines.ode import ODE
 from fadeout.analysis.engines.registry import ENGINES
-from fadeout.analysis.studies.compare.arms import arms_of, run_arms
+from fadeout.analysis.studies.compare.arms import Plan, arms_of, run_arms
 from fadeout.analysis.studies.compare.ledger import measures
 from fadeout.analysis.studies.fit.particle_filter import ParticleRuns
 from fadeout.models.errors import InputError, Unsupported
@@ -221,7 +221,7 @@ def test_an_arm_remembers_the_window_and_what_is_in_force(engine):
         arms=[{"name": "a"}, {"name": "b", "at": 0.5, "set": {"rate": 300}}],
         run={"until": 1, "runs": 100},
     )
-    ledgers = run_arms(scenario, ENGINES[engine], range(100))[0]
+    ledgers = run_arms(Plan(scenario), ENGINES[engine], range(100))[0]
     infections = ledgers[..., measures(arms_of(scenario)).index("infections")]
     # From 0.5 on, until the pulse leaves the window at 0.7. The move is not made again.
     for arm, expected in enumerate([0.2 * 100, 0.2 * 300]):
@@ -239,10 +239,10 @@ def test_an_arm_can_count_events_only_if_their_past_is_known(engine):
         arms = [{"name": "a"}, {"name": "b", "at": date, "set": {"add.changes": [change]}}]
         return sis(size=50, arms=arms, run={"until": 1})
 
-    infections = run_arms(parting(0), ENGINES[engine], range(1))[0][0, 1]
+    infections = run_arms(Plan(parting(0)), ENGINES[engine], range(1))[0][0, 1]
     assert 5 <= infections[measures(arms_of(parting(0))).index("infections")] <= 6
     with pytest.raises(Unsupported):
-        run_arms(parting(0.5), ENGINES[engine], range(1))
+        run_arms(Plan(parting(0.5)), ENGINES[engine], range(1))
 
 
 def test_each_particle_keeps_its_own_past():

@@ -93,7 +93,7 @@ def arm_ensemble(variant: Scenario, engine: Simulator) -> Ensemble:
     return engine.ensemble(variant, _times([variant]), detailed=True)
 
 
-class _Plan:
+class Plan:
     """What every batch of runs of one scenario shares."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -159,12 +159,11 @@ class _Plan:
 
 def check_arms(scenario: Scenario) -> None:
     """Refuse, before any run, an arm that cannot take over from the comparator."""
-    _Plan(scenario)
+    Plan(scenario)
 
 
-def run_arms(scenario: Scenario, engine: Limit | Simulator, runs: range) -> list[Array]:
+def run_arms(plan: Plan, engine: Limit | Simulator, runs: range) -> list[Array]:
     """Each is run by arm by value: the measures, those by group, and prevalence over time."""
-    plan = _Plan(scenario)
     parts = [runs[first : first + _RUNS_AT_ONCE] for first in range(0, len(runs), _RUNS_AT_ONCE)]
     by_part = [plan.run(engine, part) for part in parts]
     return [np.concatenate(arrays) for arrays in zip(*by_part, strict=True)]

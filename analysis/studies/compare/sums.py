@@ -16,7 +16,7 @@ from ...execution.job import Job, Task, TaskResult, batches
 from ...execution.workload import Work, at_points
 from ...outputs.known import people_asked
 from ...stats.running import Comoments, Moments
-from .arms import arm_ensemble, arms_of, dates_of, run_arms
+from .arms import Plan, arm_ensemble, arms_of, dates_of, run_arms
 from .cost_effectiveness import (
     times_best,
 )
@@ -53,7 +53,7 @@ def _asked(scenario: Scenario, engine: Limit | Simulator) -> Array:
 
 
 def _batch(
-    scenario: Scenario,
+    declared: Plan,
     engine: Limit | Simulator,
     prices: Array,
     asks: bool,
@@ -61,11 +61,11 @@ def _batch(
     runs: range,
     keep: int,
 ) -> TaskResult:
-    scenario = scenario.set(draw or {})
-    units, by_group, paths = run_arms(scenario, engine, runs)
+    plan = Plan(declared.scenario.set(draw)) if draw else declared
+    units, by_group, paths = run_arms(plan, engine, runs)
     # A run with nobody left has no final prevalence, so `totals` takes that from the paths.
     units = np.nan_to_num(units)
-    arrays = {"asked": _asked(scenario, engine) if asks else np.zeros(units.shape[1:])}
+    arrays = {"asked": _asked(plan.scenario, engine) if asks else np.zeros(units.shape[1:])}
     if draw is not None:
         if len(runs) > 1:
             arrays[_BY_CHANCE] = np.cov(units.reshape(len(runs), -1).T) / len(runs)
@@ -89,7 +89,7 @@ def tasks_of(
     prices: Array,
 ) -> list[Task]:
     asks = any(move.share is None for arm in arms_of(scenario) for move in arm.compiled.table.moves)
-    batch = partial(_batch, scenario, engine, prices, asks)
+    batch = partial(_batch, Plan(scenario), engine, prices, asks)
     if draws is None:
         at_once = 1
         if isinstance(engine, Simulator):

@@ -1,3 +1,4 @@
+import copy
 from math import exp, log
 
 import numpy as np
@@ -133,3 +134,13 @@ def test_a_round_on_the_last_date_is_not_charged():
     arms = [{"name": "a"}, {"name": "b", "set": {"screening": [{"every": 1}]}}]
     totals = compare(still(0, 100, until=5, runs=2, arms=arms)).tables["totals"]
     assert totals.query("measure == 'tests'").estimate.tolist() == [0, 500]
+
+
+def test_an_arm_is_made_once_and_is_not_carried_into_copies():
+    scenario = load("young-adults")
+    arm = scenario.arms[1]
+    assert scenario.in_arm(arm) is scenario.in_arm(arm)
+    namesake = arm.model_copy(update={"set": {"screening": 3}})
+    assert scenario.in_arm(namesake).values()["screening"] == 3
+    for twin in (copy.deepcopy(scenario), scenario.set(k=2)):
+        assert twin.in_arm(twin.arms[1]).origin.arm_of[0] is twin
