@@ -25,6 +25,8 @@ SMALLER = {
     "omaha": {"population": 400},
     "young-adults": {"population": 600},
     "chlamydia-britain": {"population": 600, "run.burn_in": 2},
+    "district": {"population": 960, "run.burn_in": 2},
+    "campus": {"population": 600, "run.burn_in": 2},
     "core-group": {"population": 2000},
     "resistant-gonorrhoea": {"population": 3000},
     "condoms": {"risk.cells": 8, "population": 1000},
@@ -38,6 +40,7 @@ FOR_EXACT = {
 # The scenarios and engines that have no result, by the cause that the refusal must name.
 COUPLES = ("partnership_ode", "partnership_branching")
 ADULTS = ("chlamydia-britain", "young-adults")
+STUDENTS = ("campus", "district")
 WELL_MIXED = (
     "condoms",
     "core-group",
@@ -49,8 +52,9 @@ WELL_MIXED = (
 DECLINED = {
     pair: cause
     for cause, names, engines in [
-        ("no well-mixed `rate`", ADULTS, ("ode", "branching", "exact", "counts")),
+        ("no well-mixed `rate`", ADULTS + STUDENTS, ("ode", "branching", "exact", "counts")),
         ("several partners at once", ADULTS, COUPLES),
+        ("cohorts", STUDENTS, COUPLES),
         ("needs contacts.kind", WELL_MIXED, COUPLES),
         ("states that `exact` takes", ("condoms", "resistant-gonorrhoea", "school"), ("exact",)),
     ]

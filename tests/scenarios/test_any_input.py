@@ -33,7 +33,8 @@ VALUES = st.recursive(
     ),
     max_leaves=3,
 )
-DECLARED = [load(name).to_dict() for name in built_in() if name != "condoms"]
+SMALLER = {"campus": {"strata.hall": None, "strata.year.levels": ["first", "second"]}}
+DECLARED = [load(name, SMALLER.get(name)).to_dict() for name in built_in() if name != "condoms"]
 
 
 def paths_in(data, path=()):

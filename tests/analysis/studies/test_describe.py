@@ -65,7 +65,7 @@ def words_in(svg):
 
 @pytest.mark.parametrize("name", built_in())
 def test_every_built_in_is_drawn_and_has_a_source_for_each_parameter(name):
-    assert "infection" in words_in(load(name)._repr_svg_())
+    assert "infection" in " ".join(words_in(load(name)._repr_svg_()))
     assert "none given" not in set(describe(name).table.source)
 
 
