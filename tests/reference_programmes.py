@@ -6,6 +6,11 @@ from functools import partial
 from reference_agents import NEVER, Reference, as_list
 
 
+def destination_and_chance(rule):
+    to = rule["move"]["to"]
+    return next(iter(to.items())) if isinstance(to, dict) else (to, 1)
+
+
 class WithProgrammes(Reference):
     def __init__(self, scenario, random, burn_in=0.0):
         self.rules, self.places_taken = scenario.get("programmes", []), Counter()
@@ -93,7 +98,7 @@ class WithProgrammes(Reference):
     def can_act_on(self, rule, person):
         if "move" not in rule:
             return rule["action"] != "test" or (person, "treatment") not in self.timers
-        is_new = person.state != rule["move"]["to"]
+        is_new = person.state != destination_and_chance(rule)[0]
         is_renewed = (person, rule["name"], "ends") in self.timers
         return person.state in as_list(rule["move"]["from"]) and (is_new or is_renewed)
 
@@ -136,7 +141,10 @@ class WithProgrammes(Reference):
 
     def move_for_a_time(self, rule, person):
         key, origin = (person, rule["name"], "ends"), person.state
-        self.move(person, rule["move"]["to"])
+        destination, chance = destination_and_chance(rule)
+        if chance != 1 and not self.chance(chance):
+            return
+        self.move(person, destination)
         if "lasts" in rule:
             is_renewed = origin == person.state
             back = (

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from fadeout.abm import Epidemic
 from fadeout.analysis import compare, describe, extinction, partnerships, simulate
 from fadeout.analysis.engines.registry import ENGINES
+from fadeout.analysis.studies.persistence.endemic_level import levels_of_agents
 from fadeout.models.errors import InputError, Unsupported
 from fadeout.scenarios import Scenario
 from support import (
@@ -230,6 +231,19 @@ def test_a_later_rise_in_screening_ends_an_outbreak():
     )
     result = extinction(scenario, engines=["agents"], runs=600)
     assert_estimate(result, "agents", sis_gone(400, (5, 3, 1), (1, 3, 7)))
+
+
+def test_persistence_starts_from_the_seasons_own_level():
+    screening = [{"rate": "2 + 2 * sin(2 * pi * t)"}]
+    scenario = sis(5, 1, 5000, 2000, screening=screening, people={"entry_age": 15})
+
+    def change(time, share):
+        return share * (5 * (1 - share) - 3 - 2 * np.sin(2 * np.pi * time))
+
+    share = solve_ivp(change, (-20, 0), [0.4], rtol=1e-8).y[0, -1]
+    (level,) = levels_of_agents([scenario])
+    # It is the mean of four runs, each with less than a Poisson variance of all 5,000.
+    assert abs(level.people[1] - 5000 * share) <= SIGMAS * np.sqrt(5000 / 4)
 
 
 def test_the_path_does_not_depend_on_when_it_is_looked_at():

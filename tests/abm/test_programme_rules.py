@@ -349,7 +349,7 @@ TOGETHER = {
         {"name": "kit", "rate": 1, "action": "test", "sensitivity": 0.6, "specificity": 0.9}
         | {"capacity": {"people": 3, "per": 0.5}},
         {"name": "pills", "on": "treatment", "coverage": 0.7, "lasts": fixed(0.5)}
-        | {"move": {"from": ["S", "V"], "to": "V"}},
+        | {"move": {"from": ["S", "V"], "to": {"V": 0.7}}},
         {"name": "tracing", "on": "diagnosis", "partners": True, "action": "test", "steps": 2}
         | {"coverage": 0.5, "look_back": 0.5, "delay": 0.07, "capacity": {"people": 4, "per": 1}},
         {"name": "parting", "on": "turnover", "partners": True, "action": "treat", "group": "I"},

@@ -179,6 +179,14 @@ def concurrency(keys, random):
 
 
 @feature(needs="partnerships")
+def pairing_in_term(keys, random):
+    terms = {"terms": [["0.2 years", "0.9 years"]], "every": "1 year", "holiday": 0.3}
+    keys["parameters"]["seeking"] = terms
+    keys["contacts"]["form"] += " * seeking"
+    event_named(keys, "infection")["per_partner"] = "2 * beta"
+
+
+@feature(needs="partnerships")
 def schools(keys, random):
     keys.setdefault("strata", {})["school"] = {
         "levels": ["north", "south"],
@@ -222,6 +230,11 @@ def screening(keys, random):
     keys["parameters"]["tested"] = rate(random, 0.2, 0.5)
     keys["arms"][1]["set"]["tested"] = "2 * tested"
     append(keys, "screening", {"name": "clinic", "rate": "tested"})
+
+
+@feature(needs="screening")
+def seasonal_uptake(keys, random):
+    keys["screening"][0]["coverage"] = "0.6 + 0.4 * sin(2 * pi * t / (1 year))"
 
 
 @feature()

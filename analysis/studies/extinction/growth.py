@@ -124,7 +124,7 @@ def chance_of_extinction(
 
 
 def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
-    if scenario.compiled.table.depends_on_date:
+    if scenario.compiled.table.depends_on_date or scenario.compiled.agents.features[0].curves:
         raise Unsupported("with seasons, trends or cohorts, what a case does depends on its date")
     if scenario.arrives_in == "initial" and not EarlySpread(scenario).starts_steady:
         raise Unsupported("the population is changing, so what a case does depends on its date")

@@ -63,7 +63,9 @@ def closed_periods(scenario: Scenario) -> list[Period]:
 
 
 def repeats(scenario: Scenario) -> bool:
-    return scenario.compiled.table.depends_on_date or any(step.every for step in scenario.changes)
+    compiled = scenario.compiled
+    has_dates = compiled.table.depends_on_date or bool(compiled.agents.features[0].curves)
+    return has_dates or any(step.every for step in scenario.changes)
 
 
 def _with_cases(scenario: Scenario) -> Array:
