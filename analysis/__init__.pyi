@@ -12,7 +12,7 @@ from .studies.persistence.study import persistence as persistence
 from .studies.reproduce.study import reproduce as reproduce
 from .studies.run import run as run
 from .studies.simulate.study import simulate as simulate
-from .studies.survey import survey as survey
+from .studies.survey.study import survey as survey
 from .studies.sweep.study import sweep as sweep
 from .studies.threshold.study import threshold as threshold
 from .studies.trace import trace as trace

@@ -112,7 +112,7 @@ def _survey(
 ) -> "Result":
     """What would a survey of the simulated people find?
 
-    It gives their partners, tests and diagnoses, by sex and age.
+    It gives their partners, tests and diagnoses, by sex and age, and the power of any trial.
     """
     from ..analysis import survey
 

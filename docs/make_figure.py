@@ -32,9 +32,9 @@ def draw_the_school() -> None:
     result = fadeout.run("school")
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4.1), layout="constrained")
     figure.get_layout_engine().set(wspace=0.08)
-    result.plot("theta-map", left).set_title("The school, with two sexes and couples", pad=30)
+    result.plot("theta-map", left).set_title("The school, with two sexes and couples", pad=48)
     result.plot("theta-corrected", right).set_title(
-        "Another model: the paper's closed form", pad=30
+        "Another model: the paper's closed form", pad=48
     )
     figure.savefig(DOCS / "school.png", dpi=90, bbox_inches="tight")
 

@@ -52,6 +52,8 @@ def is_whole(path: Steps, table: Mapping[str, Any]) -> bool:
             return True
         case (str(key), *_, "sensitivity" | "retest_sensitivity") if key in _WITH_TESTS:
             return True  # it says what the test looks for
+        case ("programmes", _, "move"):
+            return "to" in table
         case ("changes", _, "move"):
             return _gives_one(table, _MOVED) and _gives_one(table, ({"from"}, {"to"}))
     return (bool(path) and path[-1] in _WHOLE) or "distribution" in table

@@ -30,10 +30,11 @@ from .overrides import VERBS, flattened, with_settings
 from .run_keys import Introduction, Run, RunSettings, check_extinction, check_run, run_settings
 from .study_keys import Arm, Distribution, Draws, Economics
 from .targets import Aim, Target
+from .trial import Trial
 from .writing import data_paths, save_scenario
 
 FORMAT = 1
-_ABOUT_STUDIES = ("run", "arms", "economics", "uncertainty", "targets", "draws")
+_ABOUT_STUDIES = ("run", "arms", "economics", "uncertainty", "targets", "draws", "trial")
 _SAME_DATE = 1 + 1e-11  # as a factor; it allows for the simulators' own rounding of dates
 
 
@@ -80,6 +81,7 @@ class Scenario(Model):
     uncertainty: dict[str, Distribution] = {}  # noqa: RUF012 (pydantic copies defaults)
     sources: dict[str, str] = {}  # noqa: RUF012
     targets: Sequence[Target] = ()
+    trial: Trial | None = None
     draws: Draws = {}  # noqa: RUF012
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
@@ -136,6 +138,9 @@ class Scenario(Model):
                 raise InputError("the first arm is the history that the others part from", key)
             self.date(key, arm.at or 0)
         limits.within(len(self.aims), limits.TARGETS, "targets")
+        if self.trial:
+            with located("trial"):
+                self.trial.design(self)
         return self
 
     @cached_property
@@ -268,6 +273,12 @@ class Scenario(Model):
         ]
         description = f"Without its dated changes. {self.description}".strip()
         return self.set({"changes": kept, "description": description}) if self.changes else self
+
+    @property
+    def ends_on_an_intake(self) -> bool:
+        """Whether cohorts move up at the very end of the run."""
+        new_year, until = self.compiled.table.new_year, self.settings.until
+        return bool(new_year and np.isclose(new_year.dates(until), until).any())
 
     @cached_property
     def aims(self) -> list[Aim]:

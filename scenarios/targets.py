@@ -37,6 +37,7 @@ class Question(NamedTuple):
     at_least: int | None = None
     only_active: bool = False  # sexually, which is to be past debut
     compartment: str | None = None  # whose people are counted
+    within: str | None = None  # a level, such as one school, outside which nobody is asked
 
     @property
     def is_share(self) -> bool:
@@ -84,8 +85,8 @@ class Aim(NamedTuple):
     per: float  # people, by which a rate is multiplied for showing
 
 
-class Target(Spec):
-    """`low` and `high` are the value's 95% interval. `per` is the people behind a yearly rate."""
+class Figure(Spec):
+    """The keys that say what is measured, in whom and when."""
 
     outcome: str
     name: str = ""
@@ -97,15 +98,9 @@ class Target(Spec):
     kind: str | None = None
     exactly: Annotated[Whole, Field(ge=0)] | None = None
     at_least: Annotated[Whole, Field(ge=1)] | None = None
-    value: Amount | None = None
-    low: Amount | None = None
-    high: Amount | None = None
-    per: Annotated[Whole, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.low is None) != (self.high is None) or (self.value is None and self.low is None):
-            raise InputError("give `value`, with `low` and `high` if they are known; or those two")
         counts = [key for key in ("exactly", "at_least") if getattr(self, key) is not None]
         if len(counts) > 1:
             raise InputError("give either `exactly` or `at_least`")
@@ -121,7 +116,7 @@ class Target(Spec):
         with located(key):
             return float(measure(getattr(self, key), "duration"))
 
-    def _question(self, model: Model) -> Question:
+    def question(self, model: Model) -> Question:
         compiled, calendar = model.compiled, model.calendar
         known = [*OF_PEOPLE, *OF_THE_YEAR, *compiled.table.event_names, *compiled.programme_counts]
         with located("outcome"):
@@ -142,6 +137,27 @@ class Target(Spec):
         counts = self.kind, self.exactly, self.at_least, self.only_active
         return Question(self.outcome, time, time - 1, self.group, *ages, *counts)
 
+    def description(self, model: Model) -> str:
+        question = self.question(model)
+        parts = [question.what, self.group and model.layout.label(self.group), question.ages]
+        parts.append("sexually active" if self.only_active else "")
+        return self.name or ", ".join(filter(None, parts))
+
+
+class Target(Figure):
+    """`low` and `high` are the value's 95% interval. `per` is the people behind a yearly rate."""
+
+    value: Amount | None = None
+    low: Amount | None = None
+    high: Amount | None = None
+    per: Annotated[Whole, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_value(self) -> Self:
+        if (self.low is None) != (self.high is None) or (self.value is None and self.low is None):
+            raise InputError("give `value`, with `low` and `high` if they are known; or those two")
+        return self
+
     def _number(self, key: str, question: Question) -> float:
         kind: AmountKind = "probability" if question.is_share else "number"
         kind = "duration" if self.outcome == "partnership_age" else kind
@@ -152,7 +168,7 @@ class Target(Spec):
         return value / (self.per or 1)
 
     def aim(self, model: Model) -> Aim:
-        question = self._question(model)
+        question = self.question(model)
         if self.per is not None and not question.is_rate:
             raise InputError("this is for counts over a year, such as diagnoses", "per")
         value = None if self.value is None else self._number("value", question)
@@ -164,7 +180,4 @@ class Target(Spec):
             raise InputError("a value of 0 needs `low` and `high`")
         if not (low < high and (value is None or low <= value <= high)):
             raise InputError("low, value and high must rise in that order")
-        parts = [question.what, self.group and model.layout.label(self.group), question.ages]
-        parts.append("sexually active" if self.only_active else "")
-        name = self.name or ", ".join(filter(None, parts))
-        return Aim(name, question, value, low, high, self.per or 1)
+        return Aim(self.description(model), question, value, low, high, self.per or 1)

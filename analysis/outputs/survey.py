@@ -142,15 +142,21 @@ class _Interview:
             return partners == question.exactly
         return partners if question.at_least is None else partners >= question.at_least
 
+    def _within(self, question: Question, compartments: Array) -> Array:
+        level = question.within
+        return compartments if level is None else compartments & self._scenario.layout.mask([level])
+
     def _people(self, question: Question, compartments: Array, time: float) -> Array:
         look = self._watched.looks[time]
-        is_asked = compartments[look.compartment] & _is_aged(question, look.age)
+        is_asked = self._within(question, compartments)[look.compartment]
+        is_asked &= _is_aged(question, look.age)
         return is_asked & look.active if question.only_active else is_asked
 
     def _events(self, question: Question, group: ResultGroup) -> int:
         """One counts for the group that the person was in; an infection, for the strain caught."""
         entries = self._entries(question, self._columns(question))
-        members = np.append(group.members, False)  # the last is for outside the population
+        # The last is for outside the population.
+        members = np.append(self._within(question, group.members), False)
         table = self._scenario.compiled.table
         before, after = entries["before"], entries["after"]
         carried = np.append(table.carried, 0)

@@ -262,3 +262,9 @@ def test_bad_terms_are_refused(keys):
     with pytest.raises(InputError) as error:
         sis(recovery=keys)
     assert error.value.key.startswith("parameters.recovery")
+
+
+@pytest.mark.parametrize(("starts", "expected"), [(0, True), ("8 months", False)])
+def test_results_know_whether_the_run_ends_on_an_intake(starts, expected):
+    scenario = sis(strata=cohorts(starts=starts), run={"until": 3})
+    assert scenario.ends_on_an_intake == expected

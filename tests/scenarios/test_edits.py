@@ -94,3 +94,13 @@ def test_numpy_values_and_lengths_of_time_are_taken_and_saved():
     assert saved.arms[0].set == {"beta": 1, "testing.delay": "2.0 days"}
     with pytest.raises(InputError, match="whole number"):
         sis(run={"runs": np.timedelta64(3, "D")})
+
+
+def test_an_arm_may_give_a_programme_one_move_as_a_table():
+    vaccine = {"name": "vaccine", "rate": 1, "move": {"from": "S", "to": "V"}}
+    move = {"from": "I", "to": "V"}
+    arms = [{"name": "a"}, {"name": "b", "set": {"programmes": {"vaccine": {"move": move}}}}]
+    scenario = sis().set(
+        {"initial": {"S": 9, "I": 1, "V": 0}, "programmes": [vaccine], "arms": arms}
+    )
+    assert list(scenario.in_arm(scenario.arms[1]).programmes[0].move[0].source) == ["I"]

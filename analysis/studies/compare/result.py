@@ -69,7 +69,9 @@ class Comparison(Result):
         caption = "Mean prevalence in each arm, with any 95% bands for the mean."
         caption += " Dotted lines mark when arms part from the first." if dates else ""
         chart = lines("prevalence", caption, paths, TIME, PREVALENCE, "arm", marks=dates)
-        return Section("Each arm's own level", [], pd.DataFrame(rows), [chart])
+        last = ["The final prevalence is from just before the last intake."]
+        text = last if self.studied.ends_on_an_intake else []
+        return Section("Each arm's own level", text, pd.DataFrame(rows), [chart])
 
     def _by_group(self) -> Section:
         rows = self.tables["by_group"]

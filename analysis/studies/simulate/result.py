@@ -137,7 +137,8 @@ class Simulation(Result):
         counts_all = np.array_equal(scenario.compiled.prevalent, scenario.compiled.table.infected)
         what = "the share of people infected" if counts_all else "prevalence"
         verb = "averages" if engine.is_finite and self._runs(engine) != 1 else "is"
-        outcome = f"{what} at {self._date()} {verb} {with_interval(*share, named=True)}"
+        when = self._date() + (", just after a new intake," if scenario.ends_on_an_intake else "")
+        outcome = f"{what} at {when} {verb} {with_interval(*share, named=True)}"
         if pd.isna(share.estimate):
             outcome = f"nobody is left in the population at {self._date()}"
         return provided(engine.leaves_out(scenario), f"{_from_the_start(scenario)}, {outcome}.")

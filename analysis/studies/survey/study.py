@@ -8,28 +8,29 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ...models.errors import Unsupported
-from ...models.table import Array
-from ...scenarios.files import ScenarioLike
-from ...scenarios.scenario import Scenario
-from ...scenarios.targets import Question
-from ..caveats.agents import UNSEEN_OUTSIDERS
-from ..caveats.scenario import caveats_for
-from ..engines.agents import AGENTS
-from ..engines.choice import resolved, with_rules
-from ..execution.job import Job, Options, TaskResult, batches
-from ..execution.workload import Work
-from ..findings import Findings
-from ..outputs.strata import ALL
-from ..outputs.survey import require_a_past, require_answerable, surveyed
-from ..results.figures.curves import Axis, bars
-from ..results.formatting import counted, interval, number, percent, with_interval
-from ..results.parts import Section
-from ..results.result import Result
-from ..stats.intervals import mean_interval
+from ....models.errors import Unsupported
+from ....models.table import Array
+from ....scenarios.files import ScenarioLike
+from ....scenarios.scenario import Scenario
+from ....scenarios.targets import Question
+from ...caveats.agents import UNSEEN_OUTSIDERS
+from ...caveats.scenario import caveats_for
+from ...engines.agents import AGENTS
+from ...engines.choice import resolved, with_rules
+from ...execution.job import Job, Options, TaskResult, batches
+from ...execution.workload import Work
+from ...findings import Findings
+from ...outputs.strata import ALL
+from ...outputs.survey import require_a_past, require_answerable, surveyed
+from ...results.figures.curves import Axis, bars
+from ...results.formatting import counted, interval, number, percent, with_interval
+from ...results.parts import Section
+from ...results.result import Result
+from ...stats.intervals import mean_interval
+from . import trial
 
 if TYPE_CHECKING:
-    from ...abm import Epidemic
+    from ....abm import Epidemic
 _USUAL_RUNS = 20
 _PER = 100_000  # people, for showing a rate
 _MAIN = ("prevalence", "incidence", "partners", "concurrency", "tested", "positivity", "diagnoses")
@@ -62,7 +63,10 @@ def _cell(row: Any, named: bool = False) -> str:
 
 
 class Survey(Result):
-    """The table `survey` has each figure by group and age, and `targets` has any [[targets]]."""
+    """The table `survey` has each figure by group and age.
+
+    `targets` has any [[targets]], and `trial` the power of any [trial] by the size of its samples.
+    """
 
     kind = "survey"
 
@@ -95,7 +99,7 @@ class Survey(Result):
             rows.append((aim.name, interval(aim.low, aim.high, show), simulated, within))
         return pd.DataFrame(rows, columns=["target", "its range", "simulated", "within"])
 
-    def answer(self) -> Section:
+    def _overview(self) -> Section:
         summary, rows = self.summary, self.table
         prevalence = rows[rows.figure == "prevalence"]
         text = (
@@ -125,7 +129,8 @@ class Survey(Result):
         return Section("What would a survey find?", [text], table, [chart], limit)
 
     def sections(self) -> Iterator[Section]:
-        yield self.answer()
+        yield from trial.sections(self)
+        yield self._overview()
         rows = self.table
         yield Section("Every figure, with its 95% interval", [], self._wide(rows[rows.age == ALL]))
         by_age = rows[(rows.age != ALL) & rows.group.isin(self.summary["sides"])]
@@ -152,7 +157,11 @@ def _questions(scenario: Scenario, time: float) -> Iterator[Question]:
 
 
 def _batch(scenario: Scenario, questions: Sequence[Question], runs: range) -> TaskResult:
-    return {"answers": np.array([surveyed(scenario, questions, run) for run in runs])}
+    answers = []
+    for run in runs:
+        of_run, of_clusters = trial.allocated(scenario, run)
+        answers.append(surveyed(of_run, [*questions, *of_clusters], run))
+    return {"answers": np.array(answers)}
 
 
 def _pooled(questions: Sequence[Question], answers: Array) -> pd.DataFrame:
@@ -186,20 +195,25 @@ def survey(
 ) -> Survey:
     """Ask everyone in 20 runs of the agents, on one date: by default the end of the run.
 
-    `model` is as in `simulate`.
+    With a [trial] there are 100 runs, and each is one such trial. `model` is as in `simulate`.
 
     >>> from fadeout.scenarios import load
     >>> result = survey(load("young-adults", population=2000), time=2, runs=2)
     >>> result.table.figure.unique()[:4].tolist()
     ['prevalence', 'incidence', 'active', 'partners']
     """
-    scenario = resolved(with_rules(scenario, model), [AGENTS.name], runs or _USUAL_RUNS, seed)
+    scenario = with_rules(scenario, model)
+    runs = runs or (trial.USUAL_RUNS if scenario.trial else _USUAL_RUNS)
+    scenario = resolved(scenario, [AGENTS.name], runs, seed)
     years = float(scenario.times[-1])
     if time is not None:
         years = scenario.date("time", time, earliest=-scenario.calendar.burn_in)
+        if scenario.trial:
+            scenario = scenario.set({"trial.time": time})
     require_a_past(scenario, Question("partners", years, years - 1))
     questions, aimed = list(_questions(scenario, years)), [aim.question for aim in scenario.aims]
-    for question in aimed:
+    trial.require_a_programme(scenario)
+    for question in aimed + trial.allocated(scenario, 0)[1]:
         require_answerable(scenario, question)
     with Job(Survey.kind, scenario, {"time": years}, **options) as job:
         ensemble = AGENTS.ensemble(scenario, np.array([max(years, 1)]))
@@ -208,7 +222,8 @@ def survey(
         parts = [range(first, first + count) for first, count in batches(scenario.run.runs)]
         tasks = (partial(_batch, scenario, questions + aimed, part) for part in parts)
         answers = [arrays["answers"] for arrays in job.map(AGENTS.label, tasks, len(parts))]
-        table = _pooled(questions + aimed, np.concatenate(answers))
+        overall, by_cluster = np.split(np.concatenate(answers), [len(questions + aimed)], axis=-1)
+        table = _pooled(questions + aimed, overall)
         findings = Findings(tables={"survey": table[: len(questions)]})
         if aimed:
             names = [aim.name for aim in scenario.aims]
@@ -227,4 +242,5 @@ def survey(
         findings.summary = {"time": years, "runs": scenario.run.runs, "seed": scenario.run.seed}
         findings.summary["sides"] = list(scenario.contacts.between) or [ALL]
         findings.summary["survey"] = findings.tables["survey"].to_dict("records")
+        findings.add(trial.findings(scenario, by_cluster))
         return job.finish(Survey.of(scenario, findings))

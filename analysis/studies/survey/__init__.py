@@ -1,0 +1,1 @@
+"""`survey`: what surveys, clinics and trials would report of the agents."""
