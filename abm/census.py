@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..models.compiling.partner_scale import pairing_varies
 from ..models.model import Model
 from ..models.table import Array
 from .agents.codes import PARTNERSHIPS
@@ -12,6 +13,7 @@ from .kernel.indexed_sets import members_of
 from .live_run import LiveRun
 
 _LOOKS = 20
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def _so_far(live: LiveRun) -> dict[str, Array]:
@@ -42,7 +44,7 @@ def _partners_by_level(live: LiveRun, factor: str) -> Array:
 
 
 def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str, Array]:
-    """Person-years and counts by activity class, from evenly spaced looks at one run.
+    """Person-years and counts by activity class, from looks spread over one run.
 
     The columns of "years" are those spent active, with several partners, and in each sexual kind.
     For each factor that shapes partnerships, "by" and its name has `_partners_by_level`, summed.
@@ -63,7 +65,10 @@ def partner_census(model: Model, seed: int, run: int, until: float) -> dict[str,
             by_level[key] = by_level[key] + _partners_by_level(live, factor)
 
     visits: list[Visit] = [(0.0, lambda live: before.update(_so_far(live)))]
-    visits += [(until * (number + 0.5) / _LOOKS, look) for number in range(_LOOKS)]
+    # In a yearly cycle, each run looks at other seasons, lest they all see the same one.
+    in_cycle = model.compiled.table.depends_on_date or pairing_varies(model.compiled)
+    offsets = (0.5 + in_cycle * _GOLDEN * (run * _LOOKS + np.arange(_LOOKS))) % 1
+    visits += [(until * (number + offset) / _LOOKS, look) for number, offset in enumerate(offsets)]
     live = one_run(model, seed, run, until, visits)
     changes = {name: total - before[name] for name, total in _so_far(live).items()}
     return {"years": years} | changes | by_level

@@ -262,6 +262,13 @@ class Scenario(Model):
         """Whether an introduction meets a dated change or a move, up to its horizon."""
         return self.first_change <= self.settings.horizon * _SAME_DATE
 
+    @property
+    def meets_dated_changes(self) -> bool:
+        """As `meets_changes`, but for the cohorts' moves, which `without_changes` and R0 keep."""
+        dates = [period.start for period in self.compiled.periods[1:]]
+        dates += [move.first for move in self.compiled.table.moves if not move.cohorts]
+        return min(dates, default=math.inf) <= self.settings.horizon * _SAME_DATE
+
     def without_changes(self) -> Self:
         """With the values of time 0 throughout, and no moves."""
         kept = [

@@ -25,6 +25,7 @@ from ..introductions.question import (
     from_initial,
 )
 from ..results.formatting import counted
+from ..results.words import of_which_infection
 from ..theory.early_spread import EarlySpread
 from .grid import Grid, slices
 from .point_runs import no_answer, simulated_at
@@ -169,10 +170,11 @@ def with_both_starts(
 def dying_out(scenario: Scenario, table: pd.DataFrame) -> str:
     """What the column `extinction` of these rows is the chance of."""
     levels = table.outbreak.dropna().unique() if "outbreak" in table else []
+    outbreak = f"a new outbreak{of_which_infection(scenario)}"
     if len(levels) == 1:
-        return f"a new outbreak dying out before {levels[0]:,.0f} are infected at once"
+        return f"{outbreak} dying out before {levels[0]:,.0f} are infected at once"
     when = "before it takes off" if len(levels) else by_the_horizon(scenario)
-    return f"a new outbreak dying out {when}"
+    return f"{outbreak} dying out {when}"
 
 
 def warnings_in(table: pd.DataFrame) -> list[Caveat]:

@@ -79,7 +79,7 @@ def r0_sentence(spread: EarlySpread) -> str:
     name = "the invasion number" if scenario.extinction.resident else "R₀"
     if not is_threshold(spread):
         name += " at the start"
-    clause = assuming(BRANCHING.leaves_out(scenario), scenario.meets_changes)
+    clause = assuming(BRANCHING.leaves_out(scenario), scenario.meets_dated_changes)
     text = f"{clause}, {name} would be" if clause else f"here {name} is"
     return f"{text[0].upper()}{text[1:]} {reproduction_text(r0)}"
 

@@ -1,7 +1,7 @@
 """A scenario's settings and features in words, for people who have not read its file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...models.features import CONTACTS
@@ -84,7 +84,28 @@ def span_text(years: float) -> str:
 
 def features_text(names: Sequence[str]) -> str:
     """What `Engine.leaves_out` gives, as a list in a sentence or a table's cell."""
-    return listed([_FEATURES.get(name) or plain_words(name) for name in names])
+    return listed(list(dict.fromkeys(_FEATURES.get(name) or plain_words(name) for name in names)))
+
+
+def of_which_infection(scenario: Scenario) -> str:
+    """To follow "a new outbreak", if there are several that it could be."""
+    introduce = scenario.extinction.introduce
+    if len(scenario.infections) < 2 or not isinstance(introduce, Mapping):
+        return ""
+    layout = scenario.layout
+    cases = layout.mask(introduce)
+    names = [name for name in scenario.infections if layout.mask([name])[cases].all()]
+    return f" of {listed([layout.label(name) for name in names or introduce])}"
+
+
+def infections_together(scenario: Scenario) -> str:
+    """Sentences for a study that does not tell several infections apart; empty with only one."""
+    if len(scenario.infections) < 2:
+        return ""
+    names = listed([scenario.layout.label(name) for name in scenario.infections])
+    text = f" Prevalence and infections count {names} together; simulate gives each."
+    which = of_which_infection(scenario)
+    return f"{text} A new outbreak is{which}." if which else text
 
 
 def assuming(left_out: Sequence[str], without_changes: bool = False) -> str:

@@ -42,6 +42,12 @@ _NEW = "new partners a year"
 _HELD = "partners at once"
 _LENGTH = "duration (years)"
 _CONCURRENT = "share with 2 or more"
+_ASSUMED = {
+    "wanted": (
+        "What is wanted assumes that a partner can always be found, and that nothing changes."
+    ),
+    "declared": "What is declared is for someone who has no partner, and if nobody left.",
+}
 _COLUMNS = ["measure", "partnership", "activity", "declared", "wanted", "realised", "low", "high"]
 _PAIR_COLUMNS = ["factor", "partnership", "level", "partner_level", "share", "low", "high"]
 _MOST_LEVELS_PAIRED = 4  # past which only the share at one's own level is shown
@@ -135,7 +141,10 @@ def _verdict(table: pd.DataFrame) -> str:
     """It is no only if a whole interval is too far from what was wanted."""
     rows = table[(table.wanted > 0) & table.realised.notna()]
     if rows.empty:
-        return "There is no figure that both theory and the simulation give."
+        return (
+            "Theory gives no figure to set against the simulation here, as when cohorts leave "
+            "together or partnerships follow the terms. Judge the realised figures themselves."
+        )
     gap = (rows.realised / rows.wanted - 1).abs()
     sure_gap = np.maximum(rows.low / rows.wanted - 1, 1 - rows.high / rows.wanted)
     if sure_gap.max() > _CLOSE:
@@ -177,21 +186,24 @@ class Partnerships(Result):
 
     def sections(self) -> Iterator[Section]:
         overall = self.table[self.table.activity == ALL].head(_ROWS_SHOWN)
-        text = "Wanted figures follow from the scenario's rates, and realised ones are simulated."
+        theory = "wanted" if overall.wanted.count() else "declared"
+        text = (
+            f"{theory.capitalize()} figures follow from the scenario's rates, and realised ones "
+            "are simulated."
+        )
         limit = (
             f"This rests on {counted(self.summary['runs'], 'simulation')} (seed "
-            f"{self.summary['seed']}), and counts the sexually active. What is wanted assumes that "
-            "a partner can always be found, and that nothing changes."
+            f"{self.summary['seed']}), and counts the sexually active. {_ASSUMED[theory]}"
         )
         drawn = overall[overall.measure != _HELD]  # which follows from the two beside it
         named = drawn.assign(name=list(map(_name, drawn.itertuples())))
-        both = named.melt(["name", "low", "high"], ["wanted", "realised"], "source")
-        both.loc[both.source == "wanted", ["low", "high"]] = np.nan
-        caption = "Wanted beside realised, with 95% intervals."
+        both = named.melt(["name", "low", "high"], [theory, "realised"], "source")
+        both.loc[both.source == theory, ["low", "high"]] = np.nan
+        caption = f"{theory.capitalize()} beside realised, with 95% intervals."
         axis = Axis("value", "In the unit named")
         chart = bars("diagnostics", caption, both.dropna(subset="value"), axis, "name", "source")
         title = "Do people get the partners that the scenario asks for?"
-        table = _shown(overall).drop(columns="declared")
+        table = _shown(overall)[["measure", theory, "realised"]]
         yield Section(title, [_verdict(self.table), text], table, [chart], limit)
         text = (
             "Declared figures are for someone with no partner. Wanted ones allow for having "
@@ -237,9 +249,6 @@ def _kinds_by_sort(scenario: Scenario) -> tuple[list[list[PartnershipValues]], A
     """
     compiled = scenario.compiled
     kinds = [kind for kind in compiled.agents.features[0].partnerships.values() if kind.sexual]
-    if pairing_varies(compiled):  # no steady state stands for them
-        unknown = [replace(kind, form=np.nan, separate=np.nan, duration=None) for kind in kinds]
-        return [unknown], np.ones(1)
     if not (compiled.agents.shaping or compiled.agents.has_outsiders):
         return [kinds], np.ones(1)
     by_name = kinds_by_level(scenario, compiled.values)
@@ -264,7 +273,10 @@ def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
     kinds = dict(zip(scenario.compiled.agents.sexual_kinds, sorts[0], strict=True))
     form = of_people @ [[kind.form for kind in sort] for sort in sorts]
     levels = scenario.compiled.agents.levels
-    leave = leaving_rate(scenario)
+    # No steady state stands for curves, or for partners who leave together on one day of the year.
+    is_unsteady = pairing_varies(scenario.compiled) or scenario.compiled.table.new_year
+    leave = np.nan if is_unsteady else leaving_rate(scenario)
+    curves = scenario.compiled.agents.features[0].curves
     each = [wanted_by(sort, level, leave) for level in levels.level for sort in sorts]
     gained, held, concurrent = (
         np.average(np.reshape(part, (-1, len(sorts), *np.shape(part[0]))), 1, of_people)
@@ -278,6 +290,7 @@ def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
         active_years = years[:, _ACTIVE_YEARS]
         for index, (kind, given) in enumerate(kinds.items()):
             declared = form[index] * share @ levels.level[members]
+            declared = np.nan if ("partnerships", kind, "form") in curves else declared
             realised = _ratio(seen["begun"][:, members, index].sum(axis=1), active_years)
             yield _NEW, kind, name, declared, share @ gained[members, index], *realised
             realised = _ratio(years[:, _FIRST_KIND + index], active_years)
@@ -285,6 +298,7 @@ def _rows(scenario: Scenario, seen: TaskResult) -> Iterator[tuple[object, ...]]:
             if name == ALL:
                 # A partnership also ends when either of the two leaves.
                 declared, wanted = _mean_wait(given.ending), _mean_wait(given.ending + 2 * leave)
+                declared = np.nan if ("partnerships", kind, "separate") in curves else declared
                 realised = _ratio(seen["couple_years"][:, index], seen["ended"][:, index])
                 yield _LENGTH, kind, name, declared, wanted, *realised
         realised = _ratio(years[:, _CONCURRENT_YEARS], active_years)
@@ -334,7 +348,9 @@ def partnerships(
                 "Only the realised figures follow dated changes and changes of behaviour.",
             )
         rows = scenario.compiled.table
-        if (rows.leaves & (rows.rate_formula != CONSTANT)).any() or rows.moves:
+        if (rows.leaves & (rows.rate_formula != CONSTANT)).any() or any(
+            not move.cohorts for move in rows.moves
+        ):
             findings.note(
                 "wanted-turnover",
                 "The wanted figures take turnover at its rate of time 0 with no infection, and "

@@ -17,6 +17,7 @@ from ...models.errors import Caveat, InputError
 from ...models.language.spec import whole_number
 from ...models.model import Model
 from ...models.networks.network import kept_name
+from ...models.schema.strata import GRADUATION, MOVING_UP
 from ...scenarios.files import ScenarioLike
 from ..caveats.scenario import caveats_for
 from ..engines.agents import AGENTS
@@ -99,6 +100,13 @@ def _known(row: dict[Any, Any]) -> dict[Any, Any]:
     return {key: value for key, value in row.items() if pd.notna(value)}
 
 
+def _routine(model: Model) -> list[str]:
+    """Comings and goings, which are so many that they would crowd the infection off the screen."""
+    kinds = model.compiled.agents.kinds
+    pairing = [f"{kind} {verb}" for kind in kinds for verb in ("begins", "ends")]
+    return [*pairing, "entry", "debut", GRADUATION, MOVING_UP]
+
+
 class Trace(Result):
     """Tables: `events` (the main one), `infections`, and `people` and `partnerships` at the end."""
 
@@ -149,7 +157,9 @@ class Trace(Result):
             "another could differ widely. The simulate command gives the range."
         )
         charts = [figures.partnerships(scenario, self.tables)]
-        yield Section("What happened in one run?", [text], counts[:_EVENTS_SHOWN], charts, limit)
+        is_routine = counts.event.isin(_routine(scenario))
+        shown = counts.loc[is_routine.sort_values(kind="stable").index[:_EVENTS_SHOWN]].sort_index()
+        yield Section("What happened in one run?", [text], shown, charts, limit)
         if len(counts) > _EVENTS_SHOWN:
             yield Section("Every kind of event", table=counts)
 

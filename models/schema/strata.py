@@ -21,6 +21,8 @@ _NAMED_MIXING = ("proportionate", "opposite")
 PRINTED_ROUNDING = 0.011
 _LONGEST_LEVEL = 40  # characters
 
+GRADUATION, MOVING_UP = "graduation", "moving up"  # the events of cohorts
+
 
 class Mixing(FromFile):
     """Whom the people at each level have contact with.
@@ -84,9 +86,9 @@ class Cohorts(Spec):
 
     def events(self, levels: Sequence[str]) -> Iterator[Event]:
         """At a rate of 1, as in `Move.as_event`. Those who leave are first."""
-        yield Event(name="graduation", source=levels[-1], to=self.intake, rate=1, replace=True)
+        yield Event(name=GRADUATION, source=levels[-1], to=self.intake, rate=1, replace=True)
         for level, following in pairwise(levels):
-            yield Event(name="moving up", source=level, to=following, rate=1)
+            yield Event(name=MOVING_UP, source=level, to=following, rate=1)
 
 
 class Factor(Spec):

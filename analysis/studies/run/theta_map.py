@@ -105,7 +105,7 @@ class ThetaMap:
         return setting_text(self.scenario, name, value)
 
     def _source(self, engine: Engine) -> str:
-        clause = assuming(engine.leaves_out(self.scenario), self.scenario.meets_changes)
+        clause = assuming(engine.leaves_out(self.scenario), self.scenario.meets_dated_changes)
         if engine.is_random:
             runs = counted(int(self.by_engine[engine].introductions.max()), "simulation")
             text = f"the share of {runs} that died out {by_the_horizon(self.scenario)}"

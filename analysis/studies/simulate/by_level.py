@@ -18,7 +18,7 @@ from ...results.result import Result
 from ...results.words import provided
 from ...stats.intervals import mean_interval
 
-_MOST_LINES = 12
+_MOST_LINES, _MOST_BANDS = 12, 6
 _DECLARED = "group"  # in place of a factor's name
 _SHARE = "share_of_cases"
 
@@ -35,6 +35,8 @@ def _chart(
         rows = table[(table.variable == y.column) & table.group.isin(names)]
         labels = result.studied.layout.distinct_labels(names)
         rows = rows.assign(group=rows.group.map(labels), low=rows.q05, high=rows.q95)
+        if len(names) > _MOST_BANDS:  # they would hide the lines
+            rows = rows.drop(columns=["low", "high"])
         rows = rows.rename(columns={"mean": y.column})
         if with_ode:
             limit = rows.set_index("engine").loc[[ODE.name]].groupby("group", sort=False)
@@ -47,7 +49,8 @@ def _chart(
         ax.set_xlim(0, result.studied.times[-1])
 
     caption = f"{what} by {factor} in the {label_of(engine)}"
-    caption += ": means, and bands that hold 90% of runs." if has_spread else "."
+    bands = ", and bands that hold 90% of runs" if len(names) <= _MOST_BANDS else ""
+    caption += f": means{bands}." if has_spread else "."
     if with_ode:
         caption += " Thin lines are the ODE."
     return Chart(f"{y.column}-by-{factor}", caption, draw)

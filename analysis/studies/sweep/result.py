@@ -13,7 +13,13 @@ from ...results.figures import sweeps as figures
 from ...results.formatting import counted, listed, percent, with_interval
 from ...results.parts import Section
 from ...results.result import Result
-from ...results.words import features_text, provided, setting_name, setting_text
+from ...results.words import (
+    features_text,
+    infections_together,
+    provided,
+    setting_name,
+    setting_text,
+)
 
 _ROWS_IN_ANSWER, _SHOWN_ROWS = 8, 40
 _MOST_NAMED = 3  # settings; with more, a point goes by its number
@@ -161,6 +167,7 @@ class Sweep(Result):
             runs = outcome.rows["introductions" if outcome.name == "extinction" else "runs"].min()
             text += f" with {counted(int(runs), 'run')} or more each (seed {self.summary['seed']})"
         text += "." if engine.is_finite else ", for a very large population."
+        text += infections_together(self.studied)
         if FROM_INITIAL in self.table:
             text += " The chance differs if the population has not first settled; see the report."
         return text + (f" The table has {_ROWS_IN_ANSWER} of them." * (points > _ROWS_IN_ANSWER))

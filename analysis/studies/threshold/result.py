@@ -30,7 +30,8 @@ class Threshold(Result):
     def _answer(self) -> str:
         summary, rows = self.summary, self.table
         name, target = setting_name(self.studied, summary["parameter"]), summary["target"]
-        goal = f"{100 * target:g}% chance of {dying_out(self.studied, rows)}"
+        article = "an" if int(100 * target) in (8, 11, 18, *range(80, 90)) else "a"
+        goal = f"{article} {100 * target:g}% chance of {dying_out(self.studied, rows)}"
         searched = f"{name} from {self._from_to(rows.value.iloc[0], rows.value.iloc[-1])}"
         if len(crossings := summary["crossings"]) > 1:
             edges = [rows.value.iloc[0], *crossings, rows.value.iloc[-1]]
@@ -38,17 +39,17 @@ class Threshold(Result):
             stretches = list(pairwise(edges))[0 if rows.extinction.iloc[0] >= target else 1 :: 2]
             where = listed([f"from {self._from_to(*stretch)}" for stretch in stretches])
             rough = " Those ends are rough, as the figure's band shows." if summary["runs"] else ""
-            return f"there is at least a {goal} with {name} {where}.{rough}"
+            return f"there is at least {goal} with {name} {where}.{rough}"
         if summary["estimate"] is None or rows.extinction.min() >= target:
             is_met = summary["estimate"] is not None
             row = rows.loc[rows.extinction.idxmin() if is_met else rows.extinction.idxmax()]
             ends = row.extinction, row.extinction_low, row.extinction_high
             which, extreme = ("every", "lowest") if is_met else ("no", "best")
             return (
-                f"{which} value of {searched} that was tried gives a {goal}. The {extreme} is "
+                f"{which} value of {searched} that was tried gives {goal}. The {extreme} is "
                 f"{with_interval(*ends, percent, named=True)}, at {self._value(row.value)}."
             )
-        text = f"for a {goal}, {name} must be at {'least' if summary['rising'] else 'most'} "
+        text = f"for {goal}, {name} must be at {'least' if summary['rising'] else 'most'} "
         text += self._value(summary["estimate"])
         if summary["runs"]:
             text += f" (95% interval {self._from_to(summary['low'], summary['high'])})"

@@ -13,7 +13,7 @@ from ...results.figures.curves import PREVALENCE, TIME, Axis, bars, lines
 from ...results.formatting import counted, formatted, interval, number, percent, reproduction_text
 from ...results.parts import Section
 from ...results.result import Result
-from ...results.words import features_text, provided, setting_name
+from ...results.words import features_text, infections_together, provided, setting_name
 
 # In the order in which they may lead the answer.
 OUTCOMES: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -94,7 +94,7 @@ class Uncertainty(Result):
         limit = (
             f"This rests on {counted(summary['draws'], 'draw')}{each} (seed {summary['seed']}), "
             "and allows only for the values declared uncertain. Chance in any one epidemic adds to "
-            "the range."
+            f"the range.{infections_together(self.studied)}"
         )
         bands = self.tables["bands"].rename(columns={"median": "prevalence"})
         caption = "Median prevalence, with bands that hold 95% of the variation from each source."
