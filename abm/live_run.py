@@ -242,7 +242,8 @@ class LiveRun:
         sampler = with_memory(self.arrays.sampler, self._spec.periods, memory, keeps_totals=True)
         self.arrays = self.arrays._replace(sampler=sampler)
         self.act(commands.TAKE_OVER, 0, self._number)
-        take_totals(old.sampler, old_table, self.arrays.sampler, self._spec.periods[0].table)
+        table = self._spec.periods[0].table
+        take_totals(old.sampler, old_table.declared, self.arrays.sampler, table.declared)
 
     @property
     def memory(self) -> Memory:

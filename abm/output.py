@@ -18,7 +18,7 @@ class Columns:
     First come the counts, then running totals of new infections and of each named event.
     Person-years in each compartment may follow, and then each stratum's outcomes, named events and
     programmes' counts. After the person-years and any strata may come the
-    running totals of `Table.entered`.
+    running totals of `Table.details`.
     """
 
     compartments: int
@@ -27,6 +27,7 @@ class Columns:
     strata: int = 0
     with_entered: bool = False
     programme_counts: int = 0
+    care: tuple[str, ...] = ()  # the names in `Table.care`, if it is reported
 
     @classmethod
     def of(
@@ -36,9 +37,10 @@ class Columns:
         strata: int = 0,
         with_entered: bool = False,
     ) -> "Columns":
-        return cls(
-            len(table.compartments), len(table.event_names), with_person_years, strata, with_entered
-        )
+        # Where there are no strata to count them, detailed output has the table's own counts.
+        care = tuple(table.care) if with_person_years and not strata else ()
+        sizes = len(table.compartments), len(table.event_names)
+        return cls(*sizes, with_person_years, strata, with_entered or bool(care), care=care)
 
     def for_table(self, table: Table) -> "Columns":
         """The same kinds of column, for another table."""
@@ -66,8 +68,12 @@ class Columns:
         return self.first_stratum + self.strata * self.per_stratum
 
     @property
-    def width(self) -> int:
+    def first_care(self) -> int:
         return self.first_entered + (2 * self.compartments if self.with_entered else 0)
+
+    @property
+    def width(self) -> int:
+        return self.first_care + len(self.care)
 
     @property
     def are_totals(self) -> Array:
@@ -114,7 +120,12 @@ class Output:
     @property
     def entered(self) -> Array:
         """New infections, in the columns of `Table.entered`."""
-        return self.lines[..., self.columns.first_entered :]
+        return self.lines[..., self.columns.first_entered : self.columns.first_care]
+
+    @property
+    def care(self) -> Array:
+        """Each of the counts that `columns.care` names."""
+        return self.lines[..., self.columns.first_care :]
 
     def from_first(self) -> "Output":
         """With the totals counted from the first of the times."""
@@ -137,4 +148,4 @@ class Output:
             parts.append(stages.summed(self.person_years))
         if columns.with_entered:
             parts += map(stages.summed, np.split(self.entered, 2, axis=-1))
-        return Output(np.concatenate(parts, axis=-1), columns)
+        return Output(np.concatenate([*parts, self.care], axis=-1), columns)

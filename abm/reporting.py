@@ -4,6 +4,7 @@ from .agents.codes import OUTCOMES, PARTNERSHIPS
 from .agents.state import AgentState
 from .events.codes import RUNNING
 from .events.sampler import EventSampler
+from .kernel.indexed_sets import NONE
 from .kernel.jit import compiled
 from .kernel.records import Numbers, Record
 
@@ -34,7 +35,8 @@ def report(
     for index in range(len(sampler.rows)):
         row = sampler.rows[index]
         line[infections] += row.fired * row.new_infections
-        line[first_firing + row.name] += row.fired
+        if row.name != NONE:  # or it is a programme's
+            line[first_firing + row.name] += row.fired
     cursor = first_firing + sampler.now.event_names
     if len(line) == cursor:
         return

@@ -133,10 +133,21 @@ def with_stages(spec: RunSpec) -> RunSpec:
     return replace(spec, periods=periods, start=start, cases=cases, stages=stages)
 
 
+def as_declared(spec: RunSpec) -> RunSpec:
+    """The same runs for `agents`, which follows programmes by their rules and not by rows."""
+    if not spec.model.compiled.followed:
+        return spec
+    periods = [period.declared for period in spec.periods]
+    return replace(spec, model=spec.model.with_declared_tables(), periods=periods)
+
+
 def with_numbered_rows(spec: RunSpec) -> RunSpec:
     """The same runs, with each row of the table an event of its own."""
     names = tuple(f"{name} ({row + 1})" for row, name in enumerate(spec.periods[0].table.names))
-    periods = [replace(period, table=replace(period.table, names=names)) for period in spec.periods]
+    periods = [
+        replace(period, table=replace(period.table, names=names, programme_names=frozenset()))
+        for period in spec.periods
+    ]
     return replace(spec, periods=periods)
 
 

@@ -131,12 +131,14 @@ def _cures_in(table: Table, ways: Mapping[int, WayBack], period: Table) -> list[
 
 def cures_of(table: Table, features: Features, periods: Sequence[Table]) -> list[list[list[Cure]]]:
     """By period, infection and compartment. An open treatment does nothing; see `require_cures`."""
+    table = table.declared
     each = [_ways(table, features, infection) for infection in infection_names(table)]
-    return [[_cures_in(table, ways, period) for ways in each] for period in periods]
+    return [[_cures_in(table, ways, period.declared) for ways in each] for period in periods]
 
 
 def require_cures(table: Table, features: Features, periods: Sequence[Table]) -> None:
     """Before anyone is treated. A compartment that nobody can be in needs no cure."""
+    table, periods = table.declared, [period.declared for period in periods]
     possible = ever_occupied(table, with_infection=True)
     for infection in infection_names(table):
         for case, way in _ways(table, features, infection).items():

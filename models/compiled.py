@@ -16,6 +16,7 @@ from .features import (
     TRIGGERED,
     Feature,
     Kind,
+    beside_programme_rows,
     left_out,
     of_contacts,
     of_durations,
@@ -45,6 +46,14 @@ class Period:
     mixing: PartnerPools | None  # among strata, if they shape contacts; the table has it worked in
     # Only in a list that has the periods of every mode; see `triggers`.
     triggers: tuple[Trigger, ...] = ()
+
+    @property
+    def declared(self) -> "Period":
+        """With the `declared` table."""
+        table = self.table.declared
+        rows = slice(len(table.names))
+        triggers = (each.over(np.asarray, lambda weights: weights[rows]) for each in self.triggers)
+        return replace(self, table=table, triggers=tuple(triggers))
 
 
 class Stretches(NamedTuple):
@@ -183,6 +192,19 @@ class CompiledModel:
     agents: AgentInputs
     # If the state sets off any change: every mode's periods from time 0, and with any burn-in.
     triggered: tuple[Stretches, Stretches] | None = None
+    # If any declared programme has rows in the tables: "" for it, and what keeps out each other.
+    memories: Sequence[str] = ()
+
+    @property
+    def followed(self) -> list[int]:
+        """The declared programmes that have rows in the tables."""
+        return [index for index, memory in enumerate(self.memories) if not memory]
+
+    @property
+    def has_programme_dates(self) -> bool:
+        """Whether any of those starts or ends on a date, or comes in rounds."""
+        rules = (self.agents.features[0].all_programmes[index] for index in self.followed)
+        return any(rule.start or rule.end is not None or rule.every or rule.at for rule in rules)
 
     @property
     def in_every_mode(self) -> Stretches:
@@ -252,7 +274,7 @@ class CompiledModel:
         features += [Feature(Kind.TIME, name) for name in in_time if in_time[name]]
         if self.triggered:
             features.append(Feature(Kind.TRIGGERS, TRIGGERED))
-        return list(dict.fromkeys(features))
+        return list(dict.fromkeys(beside_programme_rows(features, people[0], self.memories)))
 
     @cached_property
     def count_names(self) -> list[CountNames]:
@@ -299,12 +321,13 @@ class CompiledModel:
                 "couples can solve this"
             )
         # Its name says that it leaves out [contacts], and stages have a warning of their own.
-        unsaid = Kind.PARTNERSHIPS | Kind.NETWORK | Kind.TIME
+        unsaid = Kind.PARTNERSHIPS | Kind.NETWORK | Kind.PROGRAMMES | Kind.TIME
         if follows_timers:
             unsaid |= Kind.STAGES | Kind.SHAPE
         if follows_triggers:
             unsaid |= Kind.TRIGGERS
-        missing = [part.name for part in left_out(self.features, unsaid) if not part.within]
+        parts = left_out(self.features, unsaid)
+        missing = [part.name for part in parts if part.within != CONTACTS]
         if missing:
             message = f"This well-mixed method leaves out {', '.join(missing)}."
             warnings.warn(message, FadeoutWarning, stacklevel=3)

@@ -4,14 +4,16 @@ The compiled model lists its features, each engine the kinds that it follows, an
 the difference.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Flag, auto
 from typing import NamedTuple
 
+from .programmes import tables_of_rules
 from .schema.values import DurationValues, Features, NotificationValues, ProgrammeValues
 from .stages.staging import Stages, shape_of
 
 CONTACTS = "[contacts]"
+BY_ACTIVITY = "activity levels"
 TRIGGERED = "the changes that the state sets off"
 
 
@@ -22,6 +24,7 @@ class Kind(Flag):
     NETWORK = auto()  # that the user gives
     PERSON_LEVEL = auto()  # a table such as [screening] or [condoms]
     INDIVIDUAL = auto()  # a part of such a table that needs a person's clock, memory or traits
+    PROGRAMMES = auto()  # a part of such a table that the event table has rows for
     STAGES = auto()  # a duration that hidden stages give, or come close to
     SHAPE = auto()  # of a duration, beyond what stages give
     TIME = auto()  # rates of time, dated changes and moves, and programmes with dates
@@ -30,7 +33,7 @@ class Kind(Flag):
 
 
 EVERYTHING = ~Kind(0)
-WELL_MIXED = Kind.STAGES | Kind.TIME
+WELL_MIXED = Kind.PROGRAMMES | Kind.STAGES | Kind.TIME
 IN_COUPLES = Kind.PARTNERSHIPS | Kind.PERSON_LEVEL | Kind.TIME
 
 
@@ -68,7 +71,29 @@ def of_durations(events: Iterable[str], stages: Stages) -> Iterator[Feature]:
             yield Feature(Kind.SHAPE, f"the exact shape of the duration of {event!r}", shape, event)
 
 
-def _waits(duration: DurationValues | None) -> bool:
+def beside_programme_rows(
+    features: Iterable[Feature], values: Features, memories: Sequence[str]
+) -> Iterator[Feature]:
+    """A list that has any programme in the event table is not left out as a whole.
+
+    Each of its other programmes is named, with what keeps it out, which `memories` gives.
+    """
+    rules = list(zip(values.all_programmes, tables_of_rules(values), memories, strict=False))
+    lists = {f"[{key}]" for _, key, memory in rules if not memory}
+    treats = any(not (memory or rule.move) for rule, _, memory in rules)
+    for feature in features:
+        if feature.within in lists:
+            yield feature._replace(kind=Kind.PROGRAMMES)
+        elif feature.name not in lists and not (treats and feature.name == "[testing]"):
+            yield feature
+    for index, (rule, key, memory) in enumerate(rules):
+        if memory and f"[{key}]" in lists:
+            name = f"the programme {rule.name!r}" if rule.name else f"{key} number {index + 1}"
+            kind = Kind.PERSON_LEVEL if memory == BY_ACTIVITY else Kind.INDIVIDUAL
+            yield Feature(kind, f"{name} (with {memory})")
+
+
+def waits(duration: DurationValues | None) -> bool:
     return duration is not None and duration.mean > 0
 
 
@@ -115,11 +140,11 @@ def of_individuals(values: Features) -> Iterator[Feature]:
             "screening with its own test": any(map(_has_its_own_test, screening)),
         },
         "[testing]": {
-            "testing.delay": _waits(testing.delay),
+            "testing.delay": waits(testing.delay),
             "testing.retest_after": testing.retest_after and testing.retest_coverage,
         },
         "[notification]": {
-            "notification.delay": notification and _waits(notification.delay),
+            "notification.delay": notification and waits(notification.delay),
             "notification.look_back": notification and notification.look_back,
             "notification.capacity": notification and notification.capacity,
             "partners' own test": notification and _has_its_own_test(notification),

@@ -168,6 +168,7 @@ def trace_ways_back(
     Of several, those that stay empty are ruled out, and then the model's own recovery decides. A
     treated case stays in a population `with_infection`, where it may join the recovered.
     """
+    table = table.declared  # programmes follow these ways, and do not make them
     sources_of, no_rows = origins(table), np.zeros(0, int)
     ways = {case: WayBack(sources_of.get(case, []), [], no_rows) for case in cases}
     unsettled = [case for case, way in ways.items() if len(way.compartments) != 1]

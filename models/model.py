@@ -1,7 +1,9 @@
 """A model: what was declared, together with the compiled form that solvers read."""
 
+import copy
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
@@ -64,7 +66,7 @@ class Model(Declaration):
     @cached_property
     def whole_run(self) -> Sequence[Period]:
         """The periods of a trajectory: those of any burn-in, and then `compiled.periods`."""
-        return with_burn_in(self, self.compiled.periods, {})
+        return with_burn_in(self, self.compiled, self.compiled.periods, {})
 
     @cached_property
     def whole_run_features(self) -> Sequence[Features]:
@@ -76,6 +78,13 @@ class Model(Declaration):
         """Both of those, with a copy for each set of changes that the state may have set off."""
         triggered = self.compiled.triggered
         return triggered[1] if triggered else Stretches(self.whole_run, self.whole_run_features)
+
+    def with_declared_tables(self) -> Self:
+        """For a solver that follows programmes by itself, and so must not meet their rows too."""
+        compiled, copied = self.compiled, copy.copy(self)
+        periods = tuple(period.declared for period in compiled.periods)
+        vars(copied)["compiled"] = replace(compiled, periods=periods)
+        return copied
 
     def partner_scale(self, people: Array | None = None) -> float:
         """The factor from an event's well-mixed rate to its default hazard per partner.
@@ -115,6 +124,11 @@ class Model(Declaration):
         return self.defaults.start or (
             "steady" if has_cases or self.defaults.resident else "initial"
         )
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether the values of time 0 leave out any change, or a programme's dates."""
+        return bool(self.changes) or self.compiled.has_programme_dates
 
     def changed_from(self, years: float, settings: Mapping[str, Any]) -> Self:
         """With parameters that take new values so many years after time 0."""

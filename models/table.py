@@ -54,6 +54,7 @@ class DatedMove:
     last: float  # it is not made after this, which may be infinite
     # How many there are, if this is the start of their academic year.
     cohorts: int = field(default=0, kw_only=True)
+    has_a_past: bool = field(default=True, kw_only=True)  # if it repeats: also in a burn-in
 
     @property
     def cycle(self) -> float:
@@ -97,6 +98,13 @@ class Timer:
     cv: Array  # 0 for a fixed duration
 
 
+class ProgrammeRows(NamedTuple):
+    """What programmes have added to a model's own table; see `compiling/programme_rows.py`."""
+
+    first: int  # the rows before this are the declared ones
+    part_of: Array  # per row: the declared row that it is one outcome of, or OUTSIDE
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """One row for each source and outcome of each event, under one set of parameter values.
@@ -135,6 +143,53 @@ class Table:
     chance: Array | None = None
     meets_outside_cases: bool = True  # whether agents' partners from outside can infect them
     of_people: bool = True  # or of singles and couples, where no product is the source's own self
+    programmes: ProgrammeRows | None = None
+    programme_names: frozenset[str] = frozenset()  # of rows that are not counted as events
+    # With any programme's rows: the tests, diagnoses, treatments and programmes' counts, per row.
+    care: Mapping[str, Array] = field(default_factory=dict)
+
+    @cached_property
+    def declared(self) -> "Table":
+        """With no programme in it, for whatever follows programmes by itself."""
+        if self.programmes is None:
+            return self
+        first, part_of = self.programmes
+        parts = np.flatnonzero(part_of != OUTSIDE)
+
+        def rejoined(amounts: Array, rows: Array) -> Array:
+            whole = np.zeros((*amounts.shape[:-1], first))
+            np.add.at(whole.T, part_of[rows], amounts.T)
+            return whole
+
+        def kept(rows: Array) -> Array:
+            return rows[rows < first]
+
+        assert self.chance is not None
+        formulas = np.append(self.rate_formula[:first], self.partner_formula[:first])
+        return replace(
+            self,
+            names=self.names[:first],
+            source=self.source[:first],
+            products=self.products[:first],
+            replaces=self.replaces[:first],
+            rate=rejoined(self.rate[..., parts], parts),
+            per_partner=self.per_partner[..., :first],
+            per_act=self.per_act[..., :first],
+            event=self.event[:first],
+            rate_formula=self.rate_formula[:first],
+            partner_formula=self.partner_formula[:first],
+            formulas=self.formulas[: formulas.max(initial=CONSTANT) + 1],
+            moves=tuple(
+                replace(move, rows=rows, chances=rejoined(move.chances, move.rows)[..., rows])
+                for move in self.moves
+                if len(rows := kept(move.rows))
+            ),
+            timers=tuple(replace(timer, rows=kept(timer.rows)) for timer in self.timers),
+            chance=rejoined(self.chance[..., parts], parts),
+            programmes=None,
+            programme_names=frozenset(),
+            care={},
+        )
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -284,6 +339,11 @@ class Table:
                     left -= caught
         return np.hstack([infections, people])
 
+    @cached_property
+    def details(self) -> Array:
+        """Row by column: `entered`, and then each count of `care`."""
+        return np.column_stack([self.entered, *self.care.values()])
+
     def is_an_infection(self, members: Array) -> bool:
         """Whether a group of compartments is those who have one infection of several.
 
@@ -306,7 +366,7 @@ class Table:
 
     @cached_property
     def event_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.names))
+        return tuple(name for name in dict.fromkeys(self.names) if name not in self.programme_names)
 
     @cached_property
     def tallies(self) -> Array:

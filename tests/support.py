@@ -101,6 +101,11 @@ def birth_death(birth, death, start=1, **keys):
     )
 
 
+def clinic(rate):
+    """Screening that only `agents` follows, for its capacity, which is never reached."""
+    return [{"rate": rate, "capacity": "100000/week"}]
+
+
 def pairs(**keys):
     return {"kind": "partnerships", "form": 6, "separate": 2} | keys
 

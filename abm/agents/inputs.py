@@ -238,6 +238,7 @@ class ProgrammeRule(Record):
     takes: float  # the chance that a move has its effect
     lasts: int  # an index in `waits`
     end_timer: int  # of a move that lasts for a time, or NONE
+    settled_from: int  # where those who start in its move came from; NONE if it moved none of them
 
     # Its columns of the tallies, or NONE.
     served: int

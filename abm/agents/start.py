@@ -22,6 +22,7 @@ from .graph.edges import add_edge
 from .graph.lineage import begin_tracing
 from .loop import advance_agents, redraw_thinned_clocks
 from .queue import queue_bytes_in_use, schedule
+from .rules.actions import resume_moves
 from .rules.ageing import start_of_year
 from .rules.attributes import personal_ceiling, raise_personal_ceiling
 from .rules.compartments import move_person
@@ -284,6 +285,9 @@ def _build_population(state: AgentState) -> None:
     if constants.timed_events:
         for person in range(totals.people_used):
             keep_event_timers(state, person, constants.at_equilibrium)
+    for person in range(totals.people_used):
+        if compartment_of(state, person) != NONE:
+            resume_moves(state, person)
     if constants.timed_contacts and not constants.spells and len(inputs.contacts):
         schedule(state, inputs.contacts[0].time, CONTACT, 0)
     if constants.settling:
@@ -298,12 +302,13 @@ def _introduce_case(state: AgentState, group: int) -> None:
         route = sampler.routes[choose_route(sampler, group)]
         destination = route.destination
         if route.source == NONE or state.by_compartment.size[route.source] == 0:
-            add_person(state, destination, NONE)
+            resume_moves(state, add_person(state, destination, NONE))
             return
         person = pick(state.by_compartment, route.source, sampler.streams[START_STREAM])
         if state.people[person].active:
             break
     move_person(state, person, destination)
+    resume_moves(state, person)
 
 
 @compiled

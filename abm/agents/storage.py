@@ -17,7 +17,7 @@ from ..kernel.distributions import NEVER
 from ..kernel.indexed_sets import NONE, Sets, copy_sets, make_sets
 from ..kernel.random import Stream, make_streams
 from ..kernel.records import Numbers, Records, blank, packed, records
-from ..run_spec import RunSpec
+from ..run_spec import RunSpec, as_declared
 from . import codes
 from .build.assemble import make_inputs
 from .build.programmes import stream_salts
@@ -203,6 +203,7 @@ def allocate(
 
 def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) -> AgentState:
     """Runs share a start in blocks of `block`. With a `log_level`, the run takes commands too."""
+    spec = as_declared(spec)
     inputs = make_inputs(spec)
     people = math.ceil(spec.start.sum()) + sum(group.number for group in spec.cases)
     limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` engine")

@@ -276,7 +276,10 @@ def _rows(table: Table) -> Records[EventRow]:
     rows["aimed_at"] = np.where(table.is_contact, table.source, outside)
     rows["infected_change"] = table.change @ table.infected
     rows["new_infections"] = table.new_infections
-    rows["name"] = [table.event_names.index(name) for name in table.names]
+    rows["name"] = [
+        NONE if name in table.programme_names else table.event_names.index(name)
+        for name in table.names
+    ]
     births = (table.products[:, 1:] != OUTSIDE).any(axis=1)
     rows["resizes"] = births | (rows["source"] == outside) | (rows["destination"] == outside)
     rows["replaces"] = table.replaces
@@ -417,7 +420,7 @@ def make_sampler(
         tree=tree,
         rows=rows,
         products=np.ascontiguousarray(table.products),
-        entered=_entries(table.entered),
+        entered=_entries(table.details),
         actions=actions,
         strength=strength,
         periods=_period_dates(spec.periods),

@@ -113,7 +113,7 @@ class EventRow(Record):
 
 
 class Entered(Record):
-    """An entry of `Table.entered` that is not 0."""
+    """An entry of `Table.details` that is not 0."""
 
     row: int
     column: int

@@ -183,7 +183,7 @@ def _rates_that_vary(scenario: Scenario) -> Findings:
                 table.names[row],
             )
             break
-    if any(not move.cohorts for move in table.moves) and scenario.compiled.agents_only:
+    if any(not move.cohorts for move in table.declared.moves) and scenario.compiled.agents_only:
         findings.note(
             "move-by-compartment",
             "A move takes people by compartment alone, whatever their age, activity or partners.",

@@ -247,9 +247,8 @@ def caveats_for(
     if any(engine.follows_contacts for engine in shown):
         findings.add(agent_caveats(scenario))
     if later := scenario.compiled.periods[1:]:
-        dates = ", ".join(
-            f"{period.start + (scenario.run.start or 0):g}" for period in later[:_DATES_SHOWN]
-        )
+        starts = (period.start + (scenario.run.start or 0) for period in later[:_DATES_SHOWN])
+        dates = ", ".join(f"{round(start, 7):g}" for start in starts)
         more = ", ..." if len(later) > _DATES_SHOWN else ""
         findings.note(
             "values-of-time-0",

@@ -53,7 +53,7 @@ def following(protocols: tuple[type[AnEngine], ...], *scenarios: Scenario) -> li
         engine
         for engine in engines_that_are(*protocols)
         if (engine.is_random or not engine.is_finite)
-        and not (wants_chance and engine.rule_of_thumb)
+        and not (wants_chance and (engine.rule_of_thumb or engine.chance_leaves_out(*scenarios)))
         and engine.follows_all(*scenarios)
     ]
     return sorted(able, key=lambda engine: (engine.is_random, engine.follows_contacts))

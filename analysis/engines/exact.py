@@ -93,7 +93,7 @@ class Exact(ChanceEngine, PathEngine):
     description = "the chance of every state of a population that mixes at random, or by strata"
     method_in_words = "solved its master equation"
     colour = "#CC79A7"  # purple
-    follows = Kind.TIME
+    follows = Kind.PROGRAMMES | Kind.TIME
     is_finite = True
     detail_keys = (
         "exact_error_bound",

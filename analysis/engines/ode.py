@@ -46,21 +46,21 @@ class Ode(ChanceEngine, Limit):
     def path(
         self, scenario: Scenario, times: Array, detailed: bool, resumed: Resumed | None = None
     ) -> Output:
-        """If `detailed`: person-years, and with levels or groups, the compartments entered."""
+        """If `detailed`: person-years, and with levels, groups or programmes, `Table.details`."""
         periods, table = whole_run(scenario), scenario.compiled.table
         start = resumed or scenario.compiled.start
-        if not (detailed and scenario.result_groups.main):
+        if not (detailed and (scenario.result_groups.main or table.care)):
             lines, memory = integrate_with_triggers(periods, start, times, with_years=detailed)
             return Output(lines, Columns.of(table, detailed), [memory])
-        entries = np.flatnonzero(table.entered.any(axis=0))
-        tallies = np.hstack([table.tallies, table.entered[:, entries]])
+        entries = np.flatnonzero(table.details.any(axis=0))
+        tallies = np.hstack([table.tallies, table.details[:, entries]])
         lines, memory = integrate_with_triggers(
             periods, start, times, tallies=tallies, with_years=True
         )
         columns = Columns.of(table, with_person_years=True, with_entered=True)
         first = columns.first_person_year
         usual, into_entries, years = np.hsplit(lines, [first, first + len(entries)])
-        entered = np.zeros((len(times), table.entered.shape[1]))
+        entered = np.zeros((len(times), table.details.shape[1]))
         entered[:, entries] = into_entries
         return Output(np.hstack([usual, years, entered]), columns, [memory])
 
@@ -83,7 +83,8 @@ class Ode(ChanceEngine, Limit):
         if not (grid and can_batch(scenario, grid)):
             return super().totals_over(scenario, grid, times, tolerance, tallies)
         periods, start = batch(scenario, grid)
-        periods = with_burn_in(scenario, periods, {name: grid[name].astype(float) for name in grid})
+        numbers = {name: grid[name].astype(float) for name in grid}
+        periods = with_burn_in(scenario, scenario.compiled, periods, numbers)
         return integrate(periods, start, times, tolerance, tallies)
 
     def covariance_of_sums(

@@ -14,7 +14,9 @@ import numpy as np
 
 from ...abm.output import Output
 from ...abm.run_spec import Fork, RunSpec, trajectory_spec
+from ...models.compiling.programme_rows import begins_at_time_0
 from ...models.features import TRIGGERED, WELL_MIXED, Feature, Kind, left_out
+from ...models.schema.calendar import is_under_way
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..findings import Findings
@@ -24,6 +26,8 @@ from .variables import Trajectories
 if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
 
+RANDOM_ARRIVAL = "the random point between two rounds at which cases arrive"
+
 
 def features_of(scenario: Scenario) -> list[Feature]:
     """Those of its model, and any subclass of `Epidemic` that makes its runs."""
@@ -32,6 +36,17 @@ def features_of(scenario: Scenario) -> list[Feature]:
         return scenario.compiled.features
     name = getattr(getattr(epidemic, "func", epidemic), "__name__", "your model")
     return [*scenario.compiled.features, Feature(Kind.RULES, f"the rules of {name}")]
+
+
+def meets_rounds_at_random(scenario: Scenario) -> bool:
+    """Whether introduced cases arrive anywhere between two rounds. A table's keep their dates."""
+    compiled = scenario.compiled
+    rules = compiled.agents.features[0].all_programmes
+    return (scenario.arrives_in == "steady" or scenario.calendar.burn_in > 0) and any(
+        is_under_way(rules[index].start, rules[index].every or 0)
+        and not (rules[index].move and begins_at_time_0(scenario, index, rules[index]))
+        for index in compiled.followed
+    )
 
 
 class Engine:
@@ -84,6 +99,8 @@ class Engine:
     def chance_leaves_out(self, *scenarios: Scenario) -> list[str]:
         """The same for its chance of extinction. A rule of thumb knows nothing of dates."""
         parts = self.leaves_out(*scenarios)
+        if not self.has_individuals and any(map(meets_rounds_at_random, scenarios)):
+            parts.append(RANDOM_ARRIVAL)
         if self.rule_of_thumb and any(scenario.meets_changes for scenario in scenarios):
             parts.append(f"dated changes (in {self.rule_of_thumb})")
         if self.rule_of_thumb and any(scenario.compiled.triggers for scenario in scenarios):

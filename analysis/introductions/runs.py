@@ -17,7 +17,7 @@ from ...models.index_cases import TakeOff
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.ode import ODE
-from ..engines.protocols import Simulator
+from ..engines.protocols import Simulator, meets_rounds_at_random
 from ..engines.registry import label_of
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
@@ -314,7 +314,9 @@ def find_stopping(scenario: Scenario, engine: Simulator) -> TaskResult:
     """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
     spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
     if not rule.infected:
-        is_well_mixed = not engine.has_individuals or ODE.follows_all(scenario)
+        is_well_mixed = not engine.has_individuals or (
+            ODE.follows_all(scenario) and not meets_rounds_at_random(scenario)
+        )
         to_the_end = _ensemble(scenario, engine, rule, ())
         rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
     limits = astuple(replace(rule, epidemic=spread.epidemic))

@@ -14,8 +14,7 @@ from ...branching.master.master_equation import MasterEquation
 from ...branching.multitype import dying_out
 from ...branching.pairs import CoupleProcess
 from ...branching.timing import course_of, lasting, lasting_until, stays_at_rest
-from ...models.compiled import Period, in_stages
-from ...models.compiling.mean_moves import with_mean_moves
+from ...models.compiled import Period, in_stages, with_tables
 from ...models.compiling.mean_treatment import with_mean_treatment
 from ...models.errors import Unsupported
 from ...models.infection_paths import without_importation
@@ -102,12 +101,11 @@ class EarlySpread(EarlyTheory):
     @cached_property
     def epidemic(self) -> int | None:
         """The new infections from which an outbreak is an epidemic, if it can be one."""
-        horizon, compiled = self.scenario.settings.horizon, self.scenario.compiled
-        events = self.scenario.events
+        horizon, periods = self.scenario.settings.horizon, invaded(self.scenario).periods
         # Treatment need not lead where recovery does.
         treated = [
-            with_mean_moves(with_mean_treatment(table, compiled.table, features), events, features)
-            for table, features in zip(self.stages.declared, compiled.agents.features, strict=True)
+            with_mean_treatment(self.scenario, period)
+            for period in with_tables(periods, self.stages.declared)
         ]
         stages = Stages(treated, most=self.stages.most)
         if stages.most < self.stages.most:  # its rows leave no room for as many stages

@@ -1,16 +1,26 @@
 """The compile step as a whole."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..compiled import CompiledModel
+from ..compiled import CompiledModel, Stretches
 from ..declaration import Declaration
 from ..errors import InputError, located, require_known
 from ..infection_paths import transmissions
 from ..table import OUTSIDE, Array
 from .agent_inputs import agent_inputs, given_network, person_level
-from .periods import periods_of, starting_from, with_triggers
+from .memoryless import memories_needed
+from .periods import (
+    features_with_burn_in,
+    periods_of,
+    starting_from,
+    with_burn_in,
+    with_programmes_in,
+    with_triggers,
+)
+from .programme_checks import check_programmes
 from .starting import starting_people
 
 
@@ -27,6 +37,28 @@ def _sides(model: Declaration) -> Array:
             if (name in first) == (name in second):
                 raise InputError(f"compartment {name!r} must be in exactly one of the groups")
     return np.isin(model.compartments, second).astype(np.int64)
+
+
+def _with_programmes(model: Declaration, compiled: CompiledModel) -> CompiledModel:
+    """With those that need no memory in its tables."""
+    if not model.all_programmes:
+        return compiled
+    try:
+        check_programmes(model, compiled)
+        periods = with_burn_in(model, compiled, compiled.periods, {})
+        dated = Stretches(periods, features_with_burn_in(model, compiled, periods))
+        whole_run = compiled.triggered[1] if compiled.triggered else dated
+        memories = memories_needed(model, compiled, whole_run)
+    except InputError:  # which `check_features` raises in its turn, unless it is a stored result's
+        return compiled
+    pairs = zip(model.all_programmes, memories, strict=True)
+    # With no well-mixed rates, rows could serve only the population without infection.
+    if not any(compiled.has_rates or programme.move for programme, memory in pairs if not memory):
+        return compiled
+    compiled = replace(compiled, memories=memories)
+    periods = with_programmes_in(model, compiled, compiled.periods)
+    agents = agent_inputs(model, periods, compiled.agents.given)
+    return with_triggers(model, replace(compiled, periods=tuple(periods), agents=agents))
 
 
 def compile_model(model: Declaration) -> CompiledModel:
@@ -52,4 +84,4 @@ def compile_model(model: Declaration) -> CompiledModel:
         family=model.family,
         agents=agent_inputs(model, periods, given),
     )
-    return with_triggers(model, compiled)
+    return _with_programmes(model, with_triggers(model, compiled))

@@ -32,13 +32,18 @@ def _word(name: str) -> str:
 
 
 def _counters(model: Declaration, table: Table, of_programmes: Iterable[str]) -> Counters:
-    """Where agents are not followed, each event that is a diagnosis is also the only test."""
+    """Where agents are not followed, the only tests are those that the table's rows make."""
     diagnoses = np.array([index >= 0 and model.events[index].diagnosis for index in table.event])
-    counters = {_word(name): (name, np.zeros(len(table.names))) for name in of_programmes}
+    counters = {
+        _word(name): (name, table.care.get(name, np.zeros(len(table.names))))
+        for name in of_programmes
+    }
     for name, fired in zip(table.event_names, table.tallies.T[1:], strict=True):
         counters[_word(name)] = counters[_word(f"{name} events")] = f"{name} events", fired
     totals = {"infections": table.new_infections, "tests": diagnoses, "diagnoses": diagnoses}
-    return counters | {name: (name, weights) for name, weights in totals.items()}
+    return counters | {
+        name: (name, table.care.get(name, weights)) for name, weights in totals.items()
+    }
 
 
 def _side(text: str, values: Values, counters: Counters, years: float | None) -> Quantity:

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .. import limits
-from ..compiled import CompiledModel, Period, Stretches
+from ..compiled import CompiledModel, Period, Stretches, from_date
 from ..declaration import Declaration
 from ..errors import InputError, located
 from ..formula import Formula
@@ -23,6 +25,7 @@ from .agent_inputs import agent_inputs
 from .conditions import triggers_of
 from .event_table import build_table
 from .partner_levels import factors_in
+from .programme_rows import INSTANT, dates_of_programmes, with_programmes
 from .starting import starting_people
 
 _MOST_SETTING = (
@@ -68,6 +71,17 @@ def periods_of(model: Declaration, grid: Mapping[str, Any]) -> list[Period]:
     return starting_from(periods, starting_people(model, periods[0].values)) if grid else periods
 
 
+def with_programmes_in(
+    model: Declaration, compiled: CompiledModel, periods: Sequence[Period]
+) -> list[Period]:
+    """Those of `periods_of`, cut again wherever a programme that they follow starts or ends."""
+    dates = {period.start for period in periods} | dates_of_programmes(model, compiled)
+    cut = [with_programmes(model, compiled, from_date(periods, date)[0]) for date in sorted(dates)]
+    if INSTANT in dates and np.array_equal(cut[0].table.rate, cut[1].table.rate):
+        del cut[1]  # it moves nobody where there is no infection
+    return cut
+
+
 def starting_from(periods: Sequence[Period], start: Array) -> list[Period]:
     """With tables that know which compartments are empty at time 0, all over any grid."""
     populated = start.reshape(-1, start.shape[-1]).any(axis=0)
@@ -76,7 +90,9 @@ def starting_from(periods: Sequence[Period], start: Array) -> list[Period]:
 
 def _with_earlier_moves(period: Period, calendar: Calendar) -> Period:
     moves = [
-        move if move.cohorts else replace(move, first=calendar.earliest(move.first, move.every))
+        replace(move, first=calendar.earliest(move.first, move.every))
+        if move.has_a_past and not move.cohorts
+        else move
         for move in period.table.moves
         if not (move.cohorts and move.first < SAME_DATE)  # a past that it was given already
     ]
@@ -87,9 +103,9 @@ def _with_earlier_moves(period: Period, calendar: Calendar) -> Period:
 
 
 def with_burn_in(
-    model: Declaration, periods: Sequence[Period], grid: Mapping[str, Any]
+    model: Declaration, compiled: CompiledModel, periods: Sequence[Period], grid: Mapping[str, Any]
 ) -> list[Period]:
-    """`periods` are those from time 0, as `periods_of` gives them for this grid."""
+    """`periods` are those from time 0, for this grid."""
     calendar, first = model.calendar, periods[0]
     if not calendar.burn_in:
         return list(periods)
@@ -100,9 +116,10 @@ def with_burn_in(
             period = (
                 first if values is by_date[0] else period_of(model, start, values, first.values)
             )
+            period = with_programmes(model, compiled, replace(period, start=start))
             table = with_a_past(period.table, keeps_curves=True)
             table = replace(table, populated=first.table.populated)
-            past.append(replace(period, start=start, table=table))
+            past.append(replace(period, table=table))
     return [_with_earlier_moves(period, calendar) for period in (*past, *periods)]
 
 
@@ -142,7 +159,9 @@ def _begun_earlier(model: Declaration, by_period: Sequence[Features]) -> list[Fe
     ]
 
 
-def _in_mode(model: Declaration, dated: Sequence[Period], in_force: Sequence[int]) -> list[Period]:
+def _in_mode(
+    model: Declaration, compiled: CompiledModel, dated: Sequence[Period], in_force: Sequence[int]
+) -> list[Period]:
     """The periods of a whole run, while the changes at these positions are in force."""
     first = next(period for period in dated if period.start == 0)
     counts = Counts(model.layout)
@@ -150,7 +169,9 @@ def _in_mode(model: Declaration, dated: Sequence[Period], in_force: Sequence[int
     periods = []
     for period in dated:
         if in_force:
-            period = period_of(model, period.start, by_date[period.start], first.values)
+            values = by_date[max(date for date in by_date if date <= period.start)]
+            period = period_of(model, period.start, values, first.values)
+            period = with_programmes(model, compiled, period)
             table = period.table
             table = with_a_past(table, keeps_curves=True) if period.start < 0 else table
             period = replace(period, table=replace(table, populated=first.table.populated))
@@ -164,7 +185,9 @@ def with_triggers(model: Declaration, compiled: CompiledModel) -> CompiledModel:
     if not triggered:
         return compiled
     setting = [index for index in triggered if model.changes[index].set]
-    past = [period for period in with_burn_in(model, compiled.periods, {}) if period.start < 0]
+    past = [
+        period for period in with_burn_in(model, compiled, compiled.periods, {}) if period.start < 0
+    ]
     dated, periods = [*past, *compiled.periods], []
     with located("changes"):
         limits.within(len(setting), _MOST_SETTING, "changes with both `when` and `set`")
@@ -172,7 +195,7 @@ def with_triggers(model: Declaration, compiled: CompiledModel) -> CompiledModel:
         limits.within(len(dated) << len(setting), 2 * limits.CHANGES, "periods", remedy)
     for mode in range(1 << len(setting)):
         in_force = [index for bit, index in enumerate(setting) if mode >> bit & 1]
-        periods += _in_mode(model, dated, in_force)
+        periods += _in_mode(model, compiled, dated, in_force)
     periods = [
         replace(each, triggers=tuple(triggers_of(model, compiled, each))) for each in periods
     ]

@@ -244,9 +244,12 @@ def _sentences(model: Model, chart: FlowChart) -> Iterator[str]:
     drawn = {flow.event for flow in chart.flows if flow.source != flow.target}
     if inside := dict.fromkeys(flow.event for flow in chart.flows if flow.event not in drawn):
         yield f"These leave people in their box: {', '.join(inside)}."
-    if model.treats:
+    programmes, followed = enumerate(model.all_programmes), model.compiled.followed
+    left_out = [programme for index, programme in programmes if index not in followed]
+    follows_up = model.notification or model.testing.retest_after
+    if follows_up or any(programme.action in ("test", "treat") for programme in left_out):
         yield "Treatment after a test is not drawn."
-    if moving := [programme.name for programme in model.programmes if programme.move]:
+    if moving := [programme.name for programme in left_out if programme.move]:
         yield f"The moves of these programmes are not drawn: {', '.join(moving)}."
 
 

@@ -159,7 +159,8 @@ def equations(model: Model) -> ModelEquations | None:
     """None if some contact event has no well-mixed rate, since there is then no such ODE."""
     if not model.compiled.has_rates:
         return None
-    shown = _folded(model) if model.strata or model.family else _term_by_term(model)
+    has_rows_of_its_own = model.strata or model.family or model.compiled.followed
+    shown = _folded(model) if has_rows_of_its_own else _term_by_term(model)
     for name, amount in _varying(model).items():
         shown.remarks.append(f"${symbol(name)}$ is ${_shown(model, amount).latex}$.")
     for factor, declared in model.strata.items():
@@ -178,6 +179,8 @@ def equations(model: Model) -> ModelEquations | None:
         )
     if model.compiled.table.new_year:
         shown.remarks.append("Cohorts move up and leave on a date, which is not shown.")
+    if model.compiled.has_programme_dates:
+        shown.remarks.append("The dates and rounds of programmes are not shown.")
     if model.changes:
         shown.remarks.append("Changes that alter parameters or move people are not shown.")
     return shown

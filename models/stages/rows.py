@@ -173,6 +173,8 @@ class StagedRows:
             formulas=tuple(_over_stages(formula, of) for formula in table.formulas),
             moves=tuple(moves),
             timers=tuple(replace(timer, rows=parts_of(timer.rows)) for timer in timers),
+            programme_names=table.programme_names,
+            care={name: self._per_row(counts, 0) for name, counts in table.care.items()},
             coinfection=table.carried[of],
             resident=None if table.resident is None else table.resident[of],
             infections={name: cases[of] for name, cases in table.infections.items()},

@@ -88,7 +88,8 @@ class Couples:
     def __init__(
         self, model: Model, dated: Sequence[tuple[Period, Features]], people: Array
     ) -> None:
-        compiled = model.compiled
+        model = model.with_declared_tables()
+        compiled, dated = model.compiled, [(period.declared, rest) for period, rest in dated]
         require_known_contacts(model, compiled)
         self._model, self._people = model, people
         self._contacts = contact_rows(model, compiled)

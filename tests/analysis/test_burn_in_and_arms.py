@@ -7,7 +7,7 @@ from fadeout.abm import Epidemic
 from fadeout.analysis import compare, persistence, simulate, survey, sweep, trace
 from fadeout.branching import MasterEquation
 from fadeout.models import Unsupported
-from support import SIGMAS, assert_mean, assert_outcome, every_sampler, pairs, sis, still
+from support import SIGMAS, assert_mean, assert_outcome, clinic, every_sampler, pairs, sis, still
 
 
 def terms(burn_in=0, **keys):
@@ -211,13 +211,13 @@ def test_rounds_that_an_arm_adds_begin_on_its_date():
 
 
 def test_persistence_starts_at_the_level_that_screening_leaves():
-    scenario = sis(4, screening=[{"rate": 2}], extinction={"until": 100})
+    scenario = sis(4, screening=clinic(2), extinction={"until": 100})
     (row,) = persistence(scenario, [20], engines=["agents"], runs=2000).table.itertuples()
     exact = persistence(sis(4, 3), [20], engines=["counts"], runs=1).table.mean_time[0]
     assert row.cases_at_start == pytest.approx(5, rel=0.03)
     assert abs(row.mean_time - exact) < SIGMAS * (row.high - row.low) / 3.92
     with pytest.raises(Unsupported, match="no endemic state"):
-        persistence(sis(2, screening=[{"rate": 3}]), [20], engines=["agents"])
+        persistence(sis(2, screening=clinic(3)), [20], engines=["agents"])
 
 
 def test_persistence_starts_on_the_cycle_and_follows_changes():

@@ -20,7 +20,7 @@ from fadeout.cli.app.lesson import REPEATS, Doing, Lesson, Tab
 from fadeout.cli.app.screen import screen_of
 from fadeout.cli.app.watched import WatchedCase
 from fadeout.scenarios import Scenario, built_in, load
-from support import SIGMAS, assert_share, birth_death, event, pairs, sis
+from support import SIGMAS, assert_share, birth_death, clinic, event, pairs, sis
 
 SCHOOL = load("school")
 SIR = Scenario(
@@ -126,7 +126,7 @@ def test_the_tally_allows_for_undecided_runs_going_either_way():
     ("scenario", "reason"),
     [
         (SCHOOL.set({"contacts.max_partners": 2}), "cannot follow several partners at once."),
-        (sis(screening=[{"rate": 1}]), "cannot follow screening."),
+        (sis(screening=clinic(1)), "cannot follow screening."),
         (ON_A_NETWORK, "a given network"),
     ],
 )

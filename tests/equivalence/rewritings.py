@@ -93,12 +93,7 @@ def screening_as_an_event(first, second, random):
     append(second, "events", cure)
 
 
-# Cases cannot arrive in a population that has settled under a programme of moves.
-@rewriting(
-    not_with="recall",
-    alters="extinction run sweep threshold uncertainty persistence",
-    studies="simulate compare",
-)
+@rewriting(not_with="recall", studies="extinction simulate compare")
 def a_programme_as_events(first, second, random):
     for keys in (first, second):
         keys["initial"]["Vac"] = 0

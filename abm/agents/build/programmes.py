@@ -103,7 +103,10 @@ def _reaching_the_uninfected(spec: RunSpec) -> list[int]:
 
 
 def require_a_known_start(spec: RunSpec) -> None:
-    """The steady state that cases are introduced into has nobody whom a programme moved."""
+    """The steady state that cases are introduced into has only the programmes of the table.
+
+    Nor has it their rounds, between any two of which the cases may arrive.
+    """
     infected, programmes = spec.periods[0].table.infected, spec.features[0].all_programmes
     for programme in programmes:
         moved_to = destinations(spec.model.layout, programme)
@@ -111,8 +114,12 @@ def require_a_known_start(spec: RunSpec) -> None:
             raise Unsupported(f"{programme.name!r} turns the resident into the invader")
     if spec.settling is not None or not _has_no_history(spec):
         return
-    for index in _reaching_the_uninfected(spec):
+    reaching, followed = _reaching_the_uninfected(spec), spec.model.compiled.followed
+    settled = {index for index in followed if not programmes[index].every}
+    for index in reaching:
         programme = programmes[index]
+        if index in settled and (not programme.on or settled.issuperset(reaching)):
+            continue
         leaves_a_mark = programme.move or (programme.on and programme.action == "educate")
         if leaves_a_mark and not _begins_at_time_0(spec, index):
             raise Unsupported(
@@ -151,6 +158,14 @@ def _or(value: float | None, default: float) -> float:
 def _column(names: Sequence[str], name: str) -> int:
     """The last of that name, since programmes' counts come last."""
     return len(names) - 1 - names[::-1].index(name) if name else NONE
+
+
+def _settled_from(model: Model, index: int) -> int:
+    """An origin for those whom a run starts with in its lasting move. They have one way back."""
+    programme = _rules(model)[index]
+    if not (programme.goes_back and index in model.compiled.followed):
+        return NONE
+    return int(ways_back(model.layout, destinations(model.layout, programme)).of_origin.argmax())
 
 
 def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> ProgrammeRule:
@@ -198,6 +213,7 @@ def _rule(spec: RunSpec, features: Features, index: int, first_wait: int) -> Pro
         takes=programme.takes,
         lasts=first_wait + 2 * index + 1,
         end_timer=timer_of.get(0, NONE),
+        settled_from=_settled_from(spec.model, index),
         served=_column(names, counts.served),
         turned_away=_column(names, counts.turned_away),
         ended=_column(names, counts.ended),

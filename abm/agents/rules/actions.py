@@ -54,6 +54,19 @@ def _move(state: AgentState, index: int, person: int, destination: int) -> None:
 
 
 @compiled
+def resume_moves(state: AgentState, person: int) -> None:
+    """For someone who starts in a move that has settled. What is left of it is as long as ever."""
+    running = state.inputs.compartments[compartment_of(state, person)].timers
+    for number in range(len(state.inputs.programme_timers)):
+        rule = state.inputs.programme_timers[number]
+        index, bit = int(rule.programme), int(rule.bit)
+        programme = state.inputs.programmes[0, index]
+        if bit >= 0 and programme.settled_from != NONE and running >> bit & 1:
+            set_timer(state, person, programme.end_timer, _end_of_effect(state, index))
+            state.timer_notes[person, number] = programme.settled_from
+
+
+@compiled
 def go_back(state: AgentState, index: int, person: int, origin: int) -> None:
     """The end of a move that lasts for a time."""
     inputs, before = state.inputs, compartment_of(state, person)

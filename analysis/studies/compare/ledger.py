@@ -56,6 +56,8 @@ def _flows(variant: Scenario, output: Output, times: Array) -> dict[str, Array]:
         counts = output.strata[..., -output.columns.programme_counts :].sum(axis=-2)
         by_name = np.moveaxis(np.diff(counts, axis=1), -1, 0)
         flows |= dict(zip(variant.compiled.programme_counts, by_name, strict=True))
+    care = np.moveaxis(np.diff(output.care, axis=1), -1, 0)
+    flows |= dict(zip(output.columns.care, care, strict=True))
     with located("economics.test_rate"):
         rates = _in_force(variant, variant.economics.test_rate, "rate", times)
     flows["tests"] = flows["tests"] + years.sum(axis=-1) * rates

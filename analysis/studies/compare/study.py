@@ -12,6 +12,7 @@ from ....models.table import Array
 from ....scenarios.files import ScenarioLike
 from ....scenarios.scenario import Scenario
 from ...caveats.scenario import caveats_for
+from ...engines.agents import AgentsEngine
 from ...engines.choice import choose_engine, drawn_once, resolved, with_rules
 from ...engines.limit import Limit
 from ...engines.protocols import Simulator
@@ -275,8 +276,11 @@ def compare(
     variants = [scenario.in_arm(arm) for arm in scenario.arms]
     if samples:
         variants += drawn_once(scenario, scenario.uncertainty)
+    # What programmes change is also reported in reinfections, which only individuals have.
+    has_programmes = any(variant.all_programmes for variant in [scenario, *variants])
+    default = (AgentsEngine,) if has_programmes else (Simulator,)
     engine = choose_engine(
-        scenario, (Limit, Simulator), engines, variants=variants, unless_named=(Simulator,)
+        scenario, (Limit, Simulator), engines, variants=variants, unless_named=default
     )
     scenario = resolved(scenario, [engine.name], runs, seed)
     if samples is None and scenario.draws:

@@ -250,7 +250,7 @@ def threshold_sentence(scenario: Scenario, summary: Summary) -> str:
 
 def _reading(result: Result) -> list[str]:
     scenario, agents = result.studied, _of_agents(result.summary)
-    when = ", under the parameters of time 0" if scenario.changes else ""
+    when = ", under the parameters of time 0" if scenario.has_changes else ""
     text = f"This is measured on {agents['early_cases']:,} early cases in the simulation{when}. "
     text += threshold_sentence(scenario, result.summary)
     if rate := agents["growth_rate"]:
@@ -263,7 +263,7 @@ def _reading(result: Result) -> list[str]:
         "As an approximation, a branching process with the measured offspring dies out "
         f"{_in_words(chance, percent)} of the time, beside {_in_words(agents, percent)} of the "
         "runs. It takes cases to be independent, which partners are not, and the population "
-        f"to be infinite{', and it leaves out the dated changes' if scenario.changes else ''}.",
+        f"to be infinite{', and it leaves out the dated changes' if scenario.has_changes else ''}.",
     ]
 
 

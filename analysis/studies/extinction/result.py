@@ -136,7 +136,7 @@ def _growth(scenario: Scenario, summary: Summary) -> str:
     if (rate := summary.get("growth_rate")) is None:
         return ""
     rate = rate if abs(rate) > _NO_GROWTH else 0
-    text = "with the values of time 0, " if scenario.changes else ""
+    text = "with the values of time 0, " if scenario.has_changes else ""
     if (table := scenario.compiled.table).depends_on_date:
         text += "at time 0, " if eventual_period(table) is None else "in the long run, "
     text += f"the growth rate while infection is rare is {number(rate, 3)} a year"
@@ -165,7 +165,7 @@ def _mean_time(scenario: Scenario, summary: Summary) -> str:
     if (power := summary["log10_mean_time_to_extinction"]) is None:
         return ""
     years = number(10**power) if power < _LARGEST_POWER else f"10^{power:.1f}"
-    held = "with the values of time 0, and " if scenario.changes else ""
+    held = "with the values of time 0, and " if scenario.has_changes else ""
     text = f"{held}counting the outbreaks that take off, it lasts {years} years on average."
     return provided(EXACT.leaves_out(scenario), text)
 

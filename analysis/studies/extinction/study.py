@@ -43,7 +43,7 @@ def _unasked(spread: EarlySpread, engine: ChanceEngine) -> Findings:
     """Its chance; or, if a reader would miss that, the reason that there is none."""
     scenario = spread.scenario
     reason = engine.obstacle_if_unasked(scenario)
-    if reason is None and not engine.is_baseline and engine.leaves_out(scenario):
+    if reason is None and not engine.is_baseline and engine.chance_leaves_out(scenario):
         return Findings()
     if reason is None:
         try:

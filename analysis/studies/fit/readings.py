@@ -10,6 +10,7 @@ from ....models.errors import Unsupported
 from ....models.table import OUTSIDE, Array
 from ....scenarios.scenario import Scenario
 from ....scenarios.targets import CARE, OF_PEOPLE, PEOPLE, Question
+from ...engines.ode import ODE
 from ...outputs.survey import counted_in, group_named
 
 INCIDENCE = "incidence"
@@ -39,6 +40,16 @@ def is_a_census(scenario: Scenario, event: str) -> bool:
     return event not in countable(scenario) and bool(scenario.layout.find(event))
 
 
+def _of_care(scenario: Scenario, outcome: str, name: str | None) -> Array:
+    """A row does not say where someone was between an event and the move that followed it."""
+    table, group = scenario.compiled.table, group_named(scenario, name)
+    if group.members.all():
+        return table.care[outcome]
+    if any(rule.name == outcome and (rule.on or rule.on_entry) for rule in scenario.programmes):
+        raise Unsupported(f"only `agents` counts {outcome} by group")
+    return table.care[outcome] * (table.from_matrix @ group.members)
+
+
 def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     """For each row of the event table, what it adds to a group's count."""
     table, group = scenario.compiled.table, group_named(scenario, name)
@@ -46,6 +57,8 @@ def _tally(scenario: Scenario, outcome: str, name: str | None) -> Array:
     if outcome == INCIDENCE:
         return incidence
     is_event = np.array([event == outcome for event in table.names])
+    if outcome in table.care and not is_event.any() and ODE.follows_all(scenario):
+        return _of_care(scenario, outcome, name)
     # Screening, notification and retests diagnose people outside the event table.
     by_programme = scenario.treats
     if outcome == "diagnoses" and not (is_event.any() or by_programme):

@@ -41,7 +41,8 @@ def _engine(scenario: Scenario, engines: Sequence[str] | None, problem: Problem)
     if engines is not None:
         return choose_engine(scenario, (Limit, Simulator), engines)
     needs_individuals = False
-    if not ODE.follows_all(scenario):  # otherwise `agents` has no more to give, so it is refused
+    # Otherwise `agents` has no more to give, so it is refused.
+    if scenario.all_programmes or not ODE.follows_all(scenario):
         try:
             Readings(scenario, problem.likelihood.questions)
         except Unsupported:

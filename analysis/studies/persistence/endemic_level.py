@@ -65,7 +65,8 @@ def closed_periods(scenario: Scenario) -> list[Period]:
 def repeats(scenario: Scenario) -> bool:
     compiled = scenario.compiled
     has_dates = compiled.table.depends_on_date or bool(compiled.agents.features[0].curves)
-    return has_dates or any(step.every for step in scenario.changes)
+    rounds = [scenario.all_programmes[index] for index in compiled.followed]
+    return has_dates or any(step.every for step in [*scenario.changes, *rounds])
 
 
 def _with_cases(scenario: Scenario) -> Array:

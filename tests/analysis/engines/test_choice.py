@@ -12,9 +12,9 @@ from fadeout.analysis.engines.choice import choose_engine
 from fadeout.analysis.engines.protocols import ChanceEngine, PathEngine, Simulator
 from fadeout.models import Caveat, InputError
 from fadeout.scenarios import load
-from support import codes, event, fixed, on_graph, pairs, sis
+from support import clinic, codes, event, fixed, on_graph, pairs, sis
 
-SCREENED = {"screening": [{"rate": 1}]}
+SCREENED = {"screening": clinic(1)}
 SHAPED = {"events.recovery.rate": None, "events.recovery.duration": fixed(1)}
 LATER = {"changes": [{"at": 1, "set": {"beta": 2}}]}
 CROWDED = pairs(max_partners=2)
@@ -32,7 +32,7 @@ ONLY_AGENTS = ("agents",) * 3
         (sis().set(SHAPED), ("branching", "agents", "agents")),
         (sis(**SCREENED), ONLY_AGENTS),
         (sis(contacts=pairs()), IN_COUPLES),
-        (sis(contacts=pairs(), **SCREENED), IN_COUPLES),
+        (sis(contacts=pairs(), screening=[{"rate": 1}]), IN_COUPLES),
         (sis(contacts=pairs(), **LATER), IN_COUPLES),
         (sis(contacts=pairs()).set(SHAPED), ONLY_AGENTS),
         (sis(contacts=CROWDED), ONLY_AGENTS),
@@ -80,7 +80,8 @@ def test_a_fit_does_not_take_the_engines_for_running_the_scenario_as_named():
 
 SURVEY = pd.DataFrame({"time": [1], "positive": [10], "tested": [100]})
 DELAYED = {"screening": [{"rate": 1}], "testing": {"delay": 0}, "contacts": pairs()}
-DIAGNOSED = SCREENED | {
+DIAGNOSED = {
+    "screening": [{"rate": 1}],
     "contacts": pairs(),
     "events": [event("I", "S", 1, name="care", diagnosis=True)],
     "targets": [{"outcome": "diagnoses", "value": 0.5}],

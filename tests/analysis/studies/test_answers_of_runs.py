@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout import partnerships, persistence, survey, trace
-from support import numbers_in, pairs, sis
+from support import clinic, numbers_in, pairs, sis
 
 
 def mean_lifetime(size, beta, cases):
@@ -22,7 +22,7 @@ def test_persistence_gives_the_exact_mean_for_the_smallest_and_largest_size():
 
 
 def test_persistence_answers_from_the_simulation_that_follows_the_scenario():
-    scenario = sis(size=12, cases=4, screening=[{"rate": 1}])
+    scenario = sis(size=12, cases=4, screening=clinic(1))
     result = persistence(scenario, engines=["exact", "counts", "agents"], runs=20)
     row = result.table.set_index("engine").loc["agents"]
     expected = [row.mean_time, 95, row.low, row.high, 12]
@@ -30,7 +30,7 @@ def test_persistence_answers_from_the_simulation_that_follows_the_scenario():
 
 
 def test_persistence_gives_only_a_bound_if_no_run_ends():
-    scenario = sis(5, size=100, screening=[{"rate": 0.1}], extinction={"until": 2})
+    scenario = sis(5, size=100, screening=clinic(0.1), extinction={"until": 2})
     answer = persistence(scenario, engines=["agents"], runs=3).answer()
     assert "over 2 years" in answer.text[0]
 

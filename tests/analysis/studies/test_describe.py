@@ -152,7 +152,7 @@ def test_the_methods_give_each_programmes_dates():
     summary = describe(sis(screening=screening, run={"start": 2040, "until": 2050})).summary
     dates = [number for number in numbers_in(summary["methods"]) if number > 2000]
     assert dates[dates.index(2041) :][:5] == [2041, 2043.5, 2042, 2044, 2040]
-    assert "screening" in summary["remarks"][-1]
+    assert "screening" in summary["equations"]
 
 
 def test_a_move_on_a_date_is_no_term_of_the_equations():

@@ -11,6 +11,7 @@ from support import (
     assert_chance,
     assert_estimate,
     assert_share,
+    clinic,
     codes,
     event,
     fixed,
@@ -50,7 +51,7 @@ def test_uncertainty_and_sweeps_give_no_figure_of_another_model():
     result = uncertainty(couples, {"recovery": (0.999, 1.001)}, samples=5)
     assert result.summary["engine"] == "partnership_ode"
     assert result.table.set_index("outcome")["mean"]["extinction"] == pytest.approx(0.4, abs=1e-3)
-    screened = sis(size=50, screening=[{"rate": 3}])
+    screened = sis(size=50, screening=clinic(3))
     table = sweep(screened, {"beta": [3]}, engines="branching,agents", runs=5).table
     assert table.r0.tolist() == pytest.approx([3, math.nan], nan_ok=True)
     assert table.leaves_out.astype(bool).tolist() == [True, False]
@@ -58,7 +59,7 @@ def test_uncertainty_and_sweeps_give_no_figure_of_another_model():
 
 def test_an_engine_that_was_not_asked_for_appears_only_where_it_is_right():
     timed = {"name": "recovery", "from": "I", "to": "S", "duration": fixed(1)}
-    for keys in ({"events.2": timed}, {"screening": [{"rate": 1}]}):
+    for keys in ({"events.2": timed}, {"screening": clinic(1)}):
         assert extinction(sis(size=30).set(keys), engines=["ode"]).summary["exact"] is None
 
 
@@ -97,7 +98,7 @@ def test_a_change_to_a_programme_is_followed_too():
 
 
 def test_a_figure_that_leaves_something_out_is_not_the_headline():
-    scenario = sis(2, size=4000, screening=[{"rate": 0.5}])
+    scenario = sis(2, size=4000, screening=clinic(0.5))
     assert_chance(scenario, "agents", 3000, 1.5 / 2)
     result = extinction(scenario, runs=100)
     simulated = round(100 * result.summary["engines"]["agents"]["estimate"], 1)

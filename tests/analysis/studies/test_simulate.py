@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadeout import Scenario, compare, simulate, sweep
-from support import assert_mean, event, numbers_in, sis
+from support import assert_mean, clinic, event, numbers_in, sis
 
 ARMS = [{"name": "usual"}, {"name": "other", "set": {"recovery": 2}}, {"name": "twin"}]
 
@@ -102,7 +102,7 @@ def test_the_best_arm_does_not_follow_a_parameter_that_changes_nothing():
 
 
 def test_the_answer_is_from_the_engine_that_follows_the_scenario():
-    scenario = sis(size=200, cases=40, screening=[{"rate": 1}], run={"until": 2, "runs": 8})
+    scenario = sis(size=200, cases=40, screening=clinic(1), run={"until": 2, "runs": 8})
     result = simulate(scenario, engines=["ode", "counts", "agents"])
     mean, se = (100 * result.series(statistic=name).agents.iloc[-1] for name in ("mean", "se"))
     margin = 2.365 * se  # Student's, for 8 runs
