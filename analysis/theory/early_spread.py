@@ -104,7 +104,7 @@ class EarlySpread(EarlyTheory):
         horizon, periods = self.scenario.settings.horizon, invaded(self.scenario).periods
         # Treatment need not lead where recovery does.
         treated = [
-            with_mean_treatment(self.scenario, period)
+            with_mean_treatment(self.scenario, self.scenario.compiled, period)
             for period in with_tables(periods, self.stages.declared)
         ]
         stages = Stages(treated, most=self.stages.most)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compiled import Period
-from ..model import Model
+from ..compiled import CompiledModel, Period
+from ..declaration import Declaration
 from ..schema.values import ProgrammeValues
 from ..table import Table
 from .programme_rows import with_programmes
@@ -18,9 +18,9 @@ def _ends_infections(rule: ProgrammeValues, names: set[str]) -> bool:
     return rule.action in ("test", "treat") and not rule.on_entry
 
 
-def with_mean_treatment(model: Model, period: Period) -> Table:
+def with_mean_treatment(model: Declaration, compiled: CompiledModel, period: Period) -> Table:
     """Even by programmes that need a memory: as if at every age, with no delay and no capacity."""
-    compiled, table = model.compiled, period.table
+    table = period.table
     rules = compiled.agents.features[0].all_programmes
     # These could set off a circle of moves, or split a contact.
     passed_over = {*(rule.name for rule in rules if rule.on)}

@@ -281,3 +281,11 @@ def test_a_resident_settles_beside_a_vaccine_that_wears_off():
     summary = fadeout.extinction(scenario, engines=["branching"]).summary
     assert summary["r0"] == pytest.approx(2)
     assert_chance(scenario, "agents", 400, (np.e - 1) / (2 * np.e - 1))
+
+
+def test_a_move_cannot_change_its_length_in_mid_run_without_individuals():
+    arms = [{"name": "as now"}, {"name": "longer", "at": 1, "set": {"span": 2}}]
+    vaccine = VACCINE | {"rate": 1, "lasts": "span"}
+    scenario = siv(parameters={"span": 1}, programmes=[vaccine], arms=arms)
+    with pytest.raises(fadeout.Unsupported):
+        fadeout.compare(scenario, engines=["ode"])

@@ -8,7 +8,7 @@ import numpy as np
 from ....abm.agents.handover import require_same_people
 from ....abm.ensemble import Ensemble
 from ....abm.run_spec import Fork
-from ....models.errors import InputError, located
+from ....models.errors import InputError, Unsupported, located
 from ....models.language.expressions import measure
 from ....models.table import Array
 from ....scenarios.scenario import Scenario
@@ -102,12 +102,20 @@ class Plan:
         self.infections = valued_infections(scenario, self.groups)
         dates = dates_of(scenario)
         self.forks = _forks(scenario, self.arms[0], dates) if dates else []
+        # Results are labelled by the arms as they would be from the very start.
+        self._followed = [arm.compiled.followed for arm in self.arms]
         if dates:
             self.arms[1:] = [cast("Scenario", fork.model) for fork in self.forks]
         self.dates = dates or [0.0] * len(self.arms)
         self.times = _times(self.arms, [fork.date for fork in self.forks])
 
     def _ledgers(self, engine: Limit | Simulator, runs: range) -> list[Ledger]:
+        followed = [arm.compiled.followed for arm in self.arms]
+        if followed != self._followed and not engine.has_individuals:
+            raise Unsupported(
+                "an arm alters a programme in mid-run in a way that needs a memory, as by changing "
+                "how long a move lasts; only `agents` can follow that"
+            )
         if self.forks:
             outputs = engine.forked_outputs(self.arms[0], self.forks, self.times, runs)
         else:

@@ -42,7 +42,7 @@ def best_first(scenario: Scenario, summary: Summary) -> list[ChanceEngine | Simu
     engines = engines_that_are(ChanceEngine, Simulator)
     return sorted(
         (engine for engine in engines if chance_in(summary, engine.name)),
-        key=lambda engine: (len(engine.leaves_out(scenario)), not engine.is_finite),
+        key=lambda engine: (len(engine.chance_leaves_out(scenario)), not engine.is_finite),
     )
 
 
@@ -99,7 +99,7 @@ def _headline(scenario: Scenario, summary: Summary, engine: Engine) -> str:
         f"{_chance_text(chance, named=True)}."
     )
     more = across_draws.sentence(summary, engine.name) or _other_outcomes(chance)
-    return provided(engine.leaves_out(scenario), statement) + more
+    return provided(engine.chance_leaves_out(scenario), statement) + more
 
 
 def _limit(scenario: Scenario, summary: Summary, engine: Engine) -> str:

@@ -116,7 +116,7 @@ def _early_cases(
 def _from_initial(job: Job, scenario: Scenario, summary: Mapping[str, Any]) -> Findings:
     """The leading engine's chance among the people of [initial], if that is another answer."""
     other, engine = from_initial(scenario), next(iter(best_first(scenario, summary)), None)
-    if other is None or engine is None or engine.leaves_out(scenario):
+    if other is None or engine is None or engine.chance_leaves_out(scenario):
         return Findings({"from_initial": None})
     if isinstance(engine, Simulator):
         ensemble = introductions_in(job, other, engine)

@@ -72,6 +72,8 @@ def findings(job: Job, scenario: Scenario, values: Values, summary: Mapping[str,
     held = scenario.without_changes().set({"extinction.runs": runs, "extinction.precision": None})
     ranked = best_first(scenario, summary)
     theory = [engine for engine in ranked if not engine.is_finite]
+    if held.compiled.has_programme_dates:  # which runs keep to, and θ would leave out
+        theory = []
     simulator = [engine for engine in ranked if engine.is_random]
     parts = []
     for engine in theory[:1] + simulator[:1]:
@@ -105,7 +107,8 @@ class ThetaMap:
         return setting_text(self.scenario, name, value)
 
     def _source(self, engine: Engine) -> str:
-        clause = assuming(engine.leaves_out(self.scenario), self.scenario.meets_dated_changes)
+        drops_changes = self.scenario.meets_dated_changes and bool(self.scenario.changes)
+        clause = assuming(engine.leaves_out(self.scenario), drops_changes)
         if engine.is_random:
             runs = counted(int(self.by_engine[engine].introductions.max()), "simulation")
             text = f"the share of {runs} that died out {by_the_horizon(self.scenario)}"

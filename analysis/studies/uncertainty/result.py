@@ -41,7 +41,7 @@ class Uncertainty(Result):
         scenario = self.studied
         if outcome in FINAL_OUTCOMES:
             return ENGINES[self.summary["engine"]].leaves_out(scenario)
-        parts = ENGINES[self.summary["extinction_engine"]].leaves_out(scenario)
+        parts = ENGINES[self.summary["extinction_engine"]].chance_leaves_out(scenario)
         return parts + (["importation"] if imports_infection(scenario.compiled.table) else [])
 
     def _drivers(self, outcome: str) -> list[str]:
