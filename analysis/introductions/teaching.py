@@ -14,7 +14,7 @@ from ..engines.couples import PARTNERSHIP_BRANCHING
 from ..engines.protocols import ChanceEngine, Engine, Simulator
 from ..results.figures.style import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..results.formatting import counted, percent, reproduction_text
-from ..results.words import assuming, features_text, span_text
+from ..results.words import assuming, features_text, of_which_infection, span_text
 from ..theory.early_spread import EarlySpread
 from .runs import Outcome
 from .transmission_trees import Story
@@ -31,12 +31,13 @@ OUTCOME_COLOURS = {
 def meaning(scenario: Scenario, rule: TakeOff) -> str:
     """Of each outcome that these introductions can have."""
     span = span_text(scenario.settings.horizon)
+    introduction = f"An introduction{of_which_infection(scenario)}"
     if level := scenario.extinction.outbreak:
         return (
-            f"An introduction took off if {level:,} people were infected at once, and died out if "
+            f"{introduction} took off if {level:,} people were infected at once, and died out if "
             f"it ended before that. With neither after {span}, it is undecided."
         )
-    text = f"An introduction lasted if someone is still infected after {span}."
+    text = f"{introduction} lasted if someone is still infected after {span}."
     if not rule.epidemic:
         return f"{text} If not, it died out."
     return (

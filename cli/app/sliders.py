@@ -57,9 +57,11 @@ def _parameter_names(scenario: Scenario) -> list[str]:
     ]
     dated = [name for change in scenario.changes for name in change.set]
     names = [name for name in dict.fromkeys([*_USUAL_PARAMETERS, *dated]) if name in steady]
-    # Bare numbers come last, since they are often numbers of people, which cannot change in a run.
+    # First come those that the scenario's own studies vary. Bare numbers come last, since they are
+    # often numbers of people, which cannot change in a run.
+    varied = {*(scenario.extinction.map or ()), *(key for arm in scenario.arms for key in arm.set)}
     others = [name for name in steady if name not in names]
-    others.sort(key=lambda name: kind_of(scenario, name) == "number")
+    others.sort(key=lambda name: (name not in varied, kind_of(scenario, name) == "number"))
     names += others[: max(_FEWEST_PARAMETERS - len(names), 0)]
     return names[:_MOST_PARAMETERS]
 

@@ -141,7 +141,10 @@ class WholeRun:
                 marks.append(Mark(period.start, self._what_is_set(period.start)))
         for move in self._at_first.compiled.table.moves:
             dates = [date for date in move.dates(until).tolist() if date > now or not now]
-            marks += [Mark(date, "the scenario moves people, all at once") for date in dates]
+            what = "the scenario moves people, all at once"
+            if move.cohorts:
+                what = "one cohort leaves and another comes"
+            marks += [Mark(date, what) for date in dates]
         return sorted(marks)
 
     def _what_is_set(self, years: float) -> str:

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from fadeout.abm import Epidemic
-from fadeout.analysis import partnerships, sweep, trace
+from fadeout.analysis import describe, partnerships, survey, sweep, trace
 from fadeout.analysis.results.words import features_text, of_which_infection
+from fadeout.cli.app.lesson import Lesson
 from fadeout.models.features import CONTACTS
 from fadeout.scenarios import Scenario, load
-from support import assert_share
+from support import assert_share, numbers_in
 
 GRADES = ["ninth", "tenth", "eleventh", "twelfth"]
 BRIEF = {"run.burn_in": 1, "run.until": 1}
@@ -96,3 +97,23 @@ def test_the_move_of_cohorts_is_no_dated_change():
 
 def test_a_feature_is_named_once():
     assert features_text([CONTACTS, "[partnerships]"]) == features_text([CONTACTS])
+
+
+def test_the_methods_say_when_students_begin_and_what_a_lesson_does():
+    def numbers(settings):
+        return numbers_in(describe(load("district", settings)).summary["methods"])
+
+    changed = numbers({"people.debut.mean": 4.75, "behaviour.1.extra_use": "37%"})
+    assert set(changed) - set(numbers({})) == {4.75, 37}
+
+
+def test_the_app_offers_what_the_arms_and_the_map_vary(small_campus):
+    keys = {slider.key for slider in Lesson(small_campus).sliders()}
+    assert keys == {"test_rate", "doxy_uptake", "vaccine_uptake", "population"}
+
+
+def test_a_survey_opens_with_each_infection_and_has_the_declared_groups(small_campus):
+    result = survey(small_campus.set({"groups.older": ["second", "third"]}), time=1, runs=3)
+    prevalence = result.table.query("figure == 'prevalence'").set_index("group").estimate
+    assert list(prevalence.index) == ["all", "male", "female", "older", "ct", "ng"]
+    assert round(100 * prevalence["ct"], 1) in numbers_in(next(result.sections()).text[0])

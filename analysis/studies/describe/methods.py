@@ -17,7 +17,13 @@ from ...caveats.scenario import condition_text
 from ...engines.registry import ENGINES
 from ...results.formatting import counted, listed, number, percent
 from ...results.words import features_text
-from .programmes import programme_sentences, shares_text
+from .programmes import (
+    behaviour_sentences,
+    duration_text,
+    programme_sentences,
+    shares_text,
+    years_text,
+)
 
 
 def _compartments(scenario: Scenario) -> Iterator[str]:
@@ -54,7 +60,7 @@ def _lasting(duration: DurationValues | None, rate: float) -> str:
     shape = (
         f", {duration.distribution}" if duration and duration.distribution != "exponential" else ""
     )
-    return f"lasted {number(1 / rate, 3)} years on average{shape}"
+    return f"lasted {years_text(1 / rate)} on average{shape}"
 
 
 def _span(rates: Array) -> str:
@@ -119,6 +125,12 @@ def _contacts(scenario: Scenario) -> Iterator[str]:
         yield f"A share of {percent(casual)} of contacts were one-off."
     if len(agents.levels.level) > 1:
         yield f"People belonged to {len(agents.levels.level)} classes of sexual activity."
+    people = agents.features[0].people
+    if people.debut:
+        yield (
+            f"People entered at age {people.entry_age:g}, when {percent(people.active_at_entry)} "
+            f"were sexually active; the rest waited {duration_text(people.debut)}."
+        )
 
 
 def _care(scenario: Scenario) -> Iterator[str]:
@@ -145,6 +157,7 @@ def _care(scenario: Scenario) -> Iterator[str]:
         if len(scenario.infections) > 1:
             yield "Each infection was found and cured apart, and only those found were treated."
     yield from programme_sentences(features, scenario.calendar)
+    yield from behaviour_sentences(features)
 
 
 def _curves(scenario: Scenario) -> Iterator[str]:

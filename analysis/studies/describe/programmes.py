@@ -23,8 +23,13 @@ def _range(least: float, limit: float | None, up_to: str = "to") -> str:
     return f"{least:g} and over" if limit is None else f"{least:g} {up_to} {limit:g}"
 
 
-def _years(duration: DurationValues) -> str:
-    return f"{number(duration.mean, 3)} years" + " on average" * (duration.distribution != "fixed")
+def years_text(years: float) -> str:
+    shown = number(years, 3)
+    return f"{shown} year" if shown == "1" else f"{shown} years"
+
+
+def duration_text(duration: DurationValues) -> str:
+    return years_text(duration.mean) + " on average" * (duration.distribution != "fixed")
 
 
 def _what(programme: ProgrammeValues) -> str:
@@ -56,7 +61,7 @@ def _when(programme: ProgrammeValues, calendar: Calendar) -> str:
         return f"in {counted(len(dates), 'round')}" + f" (at {listed(dates)})" * bool(dates)
     when = "on entry"
     if programme.on:
-        delay = f"{_years(programme.delay)} " if programme.delay else ""
+        delay = f"{duration_text(programme.delay)} " if programme.delay else ""
         when = f"{delay}after each {' or '.join(programme.on)}"
     elif programme.rate is not None:
         when = f"at {number(programme.rate, 3)} a year"
@@ -86,9 +91,9 @@ def _details(rule: ProgrammeValues) -> Iterator[str]:
     if rule.treats:
         yield f"It treated {listed(rule.treats)}."
     if rule.lasts:
-        yield f"Its effect lasted {_years(rule.lasts)}."
+        yield f"Its effect lasted {duration_text(rule.lasts)}."
     if rule.look_back:
-        yield f"It reached former partners of the last {number(rule.look_back, 3)} years too."
+        yield f"It reached former partners of the last {years_text(rule.look_back)} too."
     if rule.steps > 1:
         yield f"It went on from partner to partner for up to {rule.steps} steps."
 
@@ -102,10 +107,30 @@ def programme_sentences(features: Features, calendar: Calendar) -> Iterator[str]
     if retests.delay:
         yield (
             f"A retest followed {percent(retests.coverage)} of diagnoses, after "
-            f"{_years(retests.delay)}."
+            f"{duration_text(retests.delay)}."
         )
         yield from _details(retests)
     for rule in notification:
         verb = "treated" if rule.action == "treat" else "tested"
         yield f"After a diagnosis, {percent(rule.coverage)} of partners were {verb}."
         yield from _details(rule)
+
+
+def behaviour_sentences(features: Features) -> Iterator[str]:
+    for change in features.behaviour:
+        effects = []
+        if change.extra_use:
+            effects.append(f"wanted a condom in {percent(change.extra_use)} of their other acts")
+        if change.acts != 1:
+            effects.append(f"had {number(change.acts, 3)} times as many acts")
+        if change.partners != 1:
+            effects.append(f"sought partners at {number(change.partners, 3)} times the rate")
+        who = ["People" if change.when == "always" else f"{change.when.capitalize()} people"]
+        if change.group:
+            who.append(f"in the group {change.group}")
+        if change.min_age or change.max_age is not None:
+            who.append(f"aged {_range(change.min_age, change.max_age, 'to under')}")
+        if change.min_activity:
+            who.append(f"with an activity of {_range(change.min_activity, None)}")
+        if effects:
+            yield f"{' '.join(who)} {listed(effects)}."

@@ -31,7 +31,10 @@ _GENERATIONS = 25  # in that half
 _DRIFT = 0.05  # the relative change between its two halves
 _LOOKS = np.sort(np.arange(1, 65) * (5**0.5 - 1) / 2 % 1)  # uneven, so as to follow no cycle
 
-_NO_LEVEL = "there is no endemic state to fade out from, as when R₀ is below 1"
+_NO_LEVEL = (
+    "there is no endemic state to fade out from, as when R₀ is below 1, or when only cases from "
+    "outside keep the infection going; `simulate` follows those"
+)
 
 
 class EndemicLevel(NamedTuple):

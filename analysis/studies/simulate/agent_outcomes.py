@@ -63,6 +63,8 @@ def sections(result: Result) -> list[Section]:
     if rows is None or not scenario.compiled.agents_only or not scenario.compiled.start.any():
         return []
     text = "Means over the whole simulation of people. Counts are per 1,000 people a year."
+    if len(scenario.infections) > 1:
+        text += " A test, diagnosis or treatment counts once, however many infections it is for."
     means, seen = _means(scenario, rows)
     wide = formatted(means, prevalence=percent)
     main = ["prevalence", *(name for name in seen if name in _ON_SCREEN)]

@@ -23,7 +23,7 @@ from ...findings import Findings
 from ...outputs.strata import ALL
 from ...outputs.survey import require_a_past, require_answerable, surveyed
 from ...results.figures.curves import Axis, bars
-from ...results.formatting import counted, interval, number, percent, with_interval
+from ...results.formatting import counted, interval, listed, number, percent, with_interval
 from ...results.parts import Section
 from ...results.result import Result
 from ...stats.intervals import mean_interval
@@ -106,6 +106,11 @@ class Survey(Result):
             f"At {self.studied.calendar.name(summary['time'])}, a survey of everyone would find a "
             f"prevalence of {_cell(prevalence.iloc[0], named=True)}."
         )
+        each = prevalence[prevalence.group.isin(self.studied.infections) & (prevalence.age == ALL)]
+        if len(each) > 1:
+            label = self.studied.layout.label
+            shares = [f"{_cell(row)} have {label(str(row.group))}" for row in each.itertuples()]
+            text += f" That, like the table, is for any infection: {listed(shares)}."
         if "targets" in self.tables:
             within = self._targets().within == "yes"
             text += f" It is within range for {within.sum()} of {counted(len(within), 'target')}."
@@ -143,7 +148,7 @@ class Survey(Result):
 def _questions(scenario: Scenario, time: float) -> Iterator[Question]:
     edges = scenario.compiled.agents.age_edges.tolist()
     ages = [(0.0, None), *(pairwise([*edges, None]) if len(edges) > 1 else ())]
-    groups = [None, *(scenario.contacts.between or scenario.groups)]
+    groups = [None, *dict.fromkeys([*(scenario.contacts.between or ()), *scenario.groups])]
     of_each = [asked for asked in _ASKED if asked[0] in ("prevalence", "incidence")]
     for (outcome, counts), group, (youngest, oldest) in chain(
         product(_ASKED, groups, ages), product(of_each, scenario.result_groups.infections, ages)
