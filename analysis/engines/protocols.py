@@ -26,7 +26,7 @@ from .variables import Trajectories
 if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
 
-RANDOM_ARRIVAL = "the random point between two rounds at which cases arrive"
+RANDOM_ARRIVAL = "the cycle of rounds that cases arrive in"
 
 
 def features_of(scenario: Scenario) -> list[Feature]:

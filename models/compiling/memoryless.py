@@ -1,5 +1,6 @@
 """Which programmes need no memory of a person, so that rows of the event table can be them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -17,7 +18,7 @@ from ..programmes import (
     ways_back,
 )
 from ..schema.values import Features, ProgrammeValues
-from ..table import OUTSIDE, Array, Table
+from ..table import OUTSIDE, SAME_DATE, Array, Table
 from ..varying import Varying
 from .programme_rows import happenings, newcomers, stays
 
@@ -96,6 +97,9 @@ def _memory_of_an_event(model: Declaration, table: Table, rule: ProgrammeValues)
     rows, moved_to = _rows_followed(model, table, rule), destinations(table.layout, rule)
     if (rows & table.is_contact).any():
         return "a move after a contact"
+    new_year = table.new_year
+    if rule.on_entry and new_year and new_year.first > new_year.every - SAME_DATE:
+        return "an intake at time 0"  # which is there already, and has yet to get its offers
     movers = np.flatnonzero(moved_to != NOWHERE)
     cures = (table.carried[moved_to[movers]] < table.carried[movers]).any()
     if cures and table.new_infections[rows].any():
@@ -108,6 +112,36 @@ def _memory_of_an_event(model: Declaration, table: Table, rule: ProgrammeValues)
         if rule.on and np.isin(table.products[rows & runs[table.source], 0], restarts).any():
             return "a timer that starts again"
     return ""
+
+
+def _may_coincide(dates: tuple[float, float], others: tuple[float, float]) -> bool:
+    """Each is a first date and an interval. Unlike intervals are taken to meet."""
+    (first, every), (other, interval) = dates, others
+    if every and interval and every != interval:
+        return True
+    gap, cycle = first - other, every or interval
+    return abs(math.remainder(gap, cycle) if cycle else gap) < SAME_DATE
+
+
+def _waits_for_a_date(
+    model: Declaration, table: Table, rules: Sequence[ProgrammeValues], rule: ProgrammeValues
+) -> bool:
+    """Whether a move or round that sets it off may have another after it on the same date.
+
+    It would then come after both, and no one row could say so.
+    """
+    rows = _rows_followed(model, table, rule)
+    dated = [
+        ((move.first, move.every), rows[move.rows].any())
+        for move in table.moves
+        if move.first < math.inf
+    ]
+    for other in rules:
+        sets_off = bool({other.name, *CARE_OF_ACTION[other.action]} & set(rule.on))
+        dated += [((date, 0.0), sets_off) for date in set(other.at)]
+        dated += [((other.start, other.every), sets_off)] if other.every else []
+    pairs = combinations(dated, 2)
+    return any(sets_off and _may_coincide(dates, later) for (dates, sets_off), (later, _) in pairs)
 
 
 def _rivals(model: Declaration, table: Table, rules: Sequence[ProgrammeValues]) -> set[int]:
@@ -137,6 +171,8 @@ def memories_needed(model: Declaration, compiled: CompiledModel, whole_run: Stre
             need = "a move after one on entry"
         if not need and (rule.on or rule.on_entry):
             need = _memory_of_an_event(model, table, rule)
+        if not need and _waits_for_a_date(model, table, rules, rule):
+            need = "two moves or rounds on one date"
         if not need and rule.goes_back:
             need = _memory_of_a_return(compiled, whole_run, index)
         needed.append(need)

@@ -40,6 +40,11 @@ def two_infections(**keys):
     )
 
 
+def school(starts):
+    cohorts = {"intake": {"S": 0.9, "I": 0.1}, "starts": starts}
+    return {"strata": {"year": {"levels": ["y1", "y2", "y3"], "cohorts": cohorts}}}
+
+
 def at_end(scenario, name):
     return ODE.trajectories(scenario).by_name(scenario, "mean")[name][-1]
 
@@ -117,6 +122,12 @@ AGREEING = {
         screening=[{"rate": 1, "sensitivity": {"chlamydia": 0.9, "gonorrhoea": 0.5}}],
         testing={"failure": {"gonorrhoea": 0.3}},
         programmes=[{"name": "mass", "at": 1, "action": "treat", "treats": "gonorrhoea"}],
+    ),
+    "cohorts": lambda: siv(
+        run={"until": 3, "every": 0.5, "burn_in": 2},
+        screening=[{"every": 1, "start": 0.75, "coverage": 0.3}],
+        programmes=[VACCINE | {"on_entry": True, "coverage": 0.6, "end": 1.5}],
+        **school(0.5),
     ),
     "a burn-in": lambda: siv(
         run={"until": 2, "every": 0.5, "burn_in": 1},
@@ -209,6 +220,9 @@ def test_a_grid_gives_what_its_points_give():
             {"parameters": {"span": 1}, "changes": [{"at": 1, "set": {"span": 2}}]},
         ),
         ({"every": 1, "coverage": "min(t, 1)"}, {}),
+        ({"on_entry": True}, school(0)),
+        ({"on_entry": True}, school(0.5) | {"screening": [{"at": 1.5}]}),
+        ({"on": "diagnosis"}, {"screening": [{"every": 1}, {"at": 2}]}),
     ],
 )
 def test_a_programme_with_a_memory_is_left_out_whole_and_by_name(programme, keys):
@@ -216,7 +230,8 @@ def test_a_programme_with_a_memory_is_left_out_whole_and_by_name(programme, keys
     scenario = siv(programmes=[other, VACCINE | programme], **keys)
     (left_out,) = ODE.leaves_out(scenario)
     assert "vaccine" in left_out
-    assert at_end(scenario, "I") == pytest.approx(at_end(siv(programmes=[other], **keys), "I"))
+    without = siv(programmes=[other], **keys)
+    assert at_end(scenario, "prevalence") == pytest.approx(at_end(without, "prevalence"))
 
 
 STANDING = {
