@@ -351,7 +351,10 @@ class Scenario(Model):
             del run["runs"]  # written out, the default would overrule `main_job`
         data, files = bundled(self.to_dict())
         run["engines"] = self.settings.engines
-        return tomli_w.dumps({"format": FORMAT} | data | {"run": run}), files
+        try:
+            return tomli_w.dumps({"format": FORMAT} | data | {"run": run}), files
+        except TypeError as error:  # only an arm's `set` can hold any value, such as None
+            raise InputError(f"a scenario file cannot hold this: {error}", "arms") from None
 
     def to_toml(self) -> str:
         """The scenario as a file, with every run setting written out. `save` adds its data."""

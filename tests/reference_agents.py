@@ -469,6 +469,8 @@ class Reference:
             and (person.active or not programme.get("only_active", not educates))
         )
         if aimed and self.chance(programme.get("coverage", 1)):
+            if "name" in programme and (educates or (person, "treatment") not in self.timers):
+                self.counted[programme["name"]] += 1
             if educates:
                 self.educate(programme, person)
             else:

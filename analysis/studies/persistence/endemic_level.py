@@ -24,6 +24,7 @@ from ...engines.agents import AGENTS
 _BURN_INS = 2.0 ** np.arange(1, 11)  # years, tried in turn
 _SETTLED = 1e-3  # the relative change in the ODE from one of them to the next
 _GONE = 1e-12  # a prevalence
+_LOST = 1e-9  # a share of all cases
 
 # The level of agents is the mean of some large runs, over the second half of their burn-in.
 _PILOT_SIZE, _PILOT_PEOPLE = 5_000, 20_000
@@ -93,9 +94,10 @@ def level_of_ode(scenario: Scenario) -> Array:
     for burnt_in in _longer_and_longer(scenario):
         before = level
         level = integrate(closed_periods(burnt_in), start, np.zeros(1))[0, : len(start)]
-        has_settled = np.allclose(
-            level, before, rtol=_SETTLED, atol=_GONE * start.sum() * ~infected
-        )
+        is_level = np.isclose(level, before, rtol=_SETTLED, atol=_GONE * start.sum() * ~infected)
+        # A strain that is losing to another never stops falling.
+        is_lost = (level <= before) & (level < _LOST * (level @ infected))
+        has_settled = (is_level | is_lost).all()
         # An infection that is all but gone, and is still falling, has no level to settle at.
         if has_settled or level @ infected < before @ infected < _GONE * start.sum():
             break

@@ -52,5 +52,5 @@ def test_partnerships_miss_their_aim_only_if_a_whole_interval_does(realised, mar
 
 def test_a_survey_and_a_trace_count_cases_that_neither_spread_nor_recover():
     scenario = sis(0, 0, size=200, cases=30, run={"until": 2})
-    assert numbers_in(survey(scenario, runs=2).answer().text[0])[:2] == [2, 15]
+    assert numbers_in(next(survey(scenario, runs=2).sections()).text[0])[:2] == [2, 15]
     assert numbers_in(next(trace(scenario).sections()).text[0]) == [30, 30, 2, 30]
