@@ -28,6 +28,8 @@ from .kernel.records import Records, records
 from .lanes.runner import LaneRunner
 from .lanes.state import LANES
 from .output import Columns, Output
+from .recordings.recorder import Recorder, scope_of
+from .recordings.scope import Scope
 from .reporting import Ending
 from .run_spec import RunSpec, with_numbered_rows, with_stages
 
@@ -67,7 +69,10 @@ class Ensemble:
     detailed: bool = False
     by_row: bool = False  # for `run_segment` of `counts`: whether each row is reported apart
     early_only: bool = False  # for `trace`: whether only early cases pass infection on
-    _idle: list[EventSampler | AgentState] = field(default_factory=list)
+    # Whether agents follow a recording where the model allows; see agents/recording.py. The
+    # events and person-years of a recorded population are then missing from their output.
+    may_record: bool = False
+    _idle: list[EventSampler | AgentState | Recorder] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.times = np.asarray(self.times, float)  # whole numbers would compile the loops again
@@ -95,6 +100,13 @@ class Ensemble:
     @cached_property
     def _lanes(self) -> LaneRunner | None:
         return None if self.has_agents else LaneRunner.of(self._as_run, self.detailed)
+
+    @cached_property
+    def recorded(self) -> Scope | None:
+        """None unless the runs follow a recording."""
+        if not (self.may_record and self.has_agents) or self.has_custom_rules:
+            return None
+        return scope_of(self.spec, self.block, self.times[-1])
 
     @property
     def has_custom_rules(self) -> bool:
@@ -124,11 +136,13 @@ class Ensemble:
         with before_compiling(on_compile):
             self.run(0, 0)
 
-    def _take_arrays(self) -> EventSampler | AgentState:
+    def _take_arrays(self) -> EventSampler | AgentState | Recorder:
         """Arrays that no other thread is using."""
         try:
             return self._idle.pop()
         except IndexError:
+            if self.recorded:
+                return Recorder(self.recorded, self.block, self.times[-1])
             if self.has_agents:
                 return make_state(self.spec, self.block)
             return make_counts(self._as_run)
@@ -210,7 +224,8 @@ class Ensemble:
         traced: bool = False,
     ) -> list[Array]:
         """Each run adds to any list of `memories`, so they are then made one at a time."""
-        arrays, periods = self._take_arrays(), self._as_run.periods
+        taken, periods = self._take_arrays(), self._as_run.periods
+        arrays = taken.arrays if isinstance(taken, Recorder) else taken
         done = 0
         cases = []
 
@@ -240,7 +255,9 @@ class Ensemble:
             if done < last:
                 raise_if_stopped(sampler, periods, self.spec.features)
                 # An array ran short, so that run starts again.
-                if isinstance(arrays, AgentState):
+                if isinstance(taken, Recorder):
+                    arrays = taken.mended(key, first + done)
+                elif isinstance(arrays, AgentState):
                     arrays = with_room(arrays)
                 else:
                     arrays = with_longer_rings(sampler)
@@ -248,5 +265,5 @@ class Ensemble:
             if memories is not None and done:
                 memories.append(memory_of(sampler, periods, segment.times[-1]))
             if done == len(endings):
-                self._idle.append(arrays)
+                self._idle.append(taken if isinstance(taken, Recorder) else arrays)
                 return cases

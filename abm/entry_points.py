@@ -9,6 +9,8 @@ from .agents.commands import carry_out_command
 from .agents.graph.lineage import end_tracing, is_full
 from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
 from .agents.queue import next_due, turn_wheel, wheel_is_due
+from .agents.recorded.writing import close_chapter, open_chapter
+from .agents.recorded_start import start_on_recording
 from .agents.rules.dated_moves import move_next_person
 from .agents.start import start_agents
 from .agents.state import AgentState
@@ -25,8 +27,9 @@ from .kernel.records import Array, Numbers, Records
 from .kernel.references import by_reference
 from .reporting import Ending, report, write_ending
 
-# In place of a run's number: continue the run under way, or carry out `state.command`.
-CARRY_ON, COMMAND = -1, -2
+# In place of a run's number: continue the run under way, carry out `state.command`, or see to
+# the recording that is being written.
+CARRY_ON, COMMAND, OPEN_CHAPTER, CLOSE_CHAPTER = -1, -2, -3, -4
 
 
 @compiled
@@ -140,6 +143,8 @@ def _run_batch(
                 start_counts(sampler, key, first + run)
             elif is_full(state):
                 return run
+            elif state.options.from_recording:
+                start_on_recording(state, key, first + run)
             else:
                 start_agents(state, key, first + run)
             if now.status == RUNNING:
@@ -188,5 +193,10 @@ def run_agents(
     state = by_reference(arrays)
     if first == COMMAND:
         carry_out_command(state, key)
-        return 0
-    return _run_batch(state.sampler, state, key, first, times, paths, endings)
+    elif first == OPEN_CHAPTER:
+        open_chapter(state)
+    elif first == CLOSE_CHAPTER:
+        close_chapter(state)
+    else:
+        return _run_batch(state.sampler, state, key, first, times, paths, endings)
+    return 0

@@ -12,6 +12,7 @@ from .agents.outcomes import column_names
 from .agents.storage import make_state
 from .ensemble import Ensemble
 from .events.counts import make_counts
+from .recordings.recorder import bytes_to_record
 
 _MEASURED_PEOPLE = 100_000
 
@@ -41,4 +42,7 @@ def footprint(ensemble: Ensemble, logged: bool) -> Footprint:
     written = used * (2 if len(state.saved) else 1)
     # While the arena is made, its parts exist beside it.
     reserved = 2 * state.arena.nbytes + state.saved.nbytes + state.log.entries.nbytes
-    return Footprint(written * scale, reserved * scale)
+    scope, recording = ensemble.recorded, 0.0
+    if scope and not scope.is_given:
+        recording = bytes_to_record(scope, ensemble.times[-1])
+    return Footprint(written * scale + recording, reserved * scale + recording)

@@ -82,7 +82,8 @@ def _one_run(
             arm = run_with_rules(request, times[times >= fork.date], arm_columns, fork)
             outputs.append(arm.reported)
         return outputs
-    shared = LiveRun(spec.model, seed, run, spec=spec)
+    # An arm cannot follow a recording, and must keep in step with the comparator.
+    shared = LiveRun(spec.model, seed, run, spec=spec, may_record=False)
     shared.report_at(times, columns[0])
     outputs = [shared.reported] * len(columns)
     for index, fork in sorted(enumerate(forks, 1), key=lambda pair: pair[1].date):

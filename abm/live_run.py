@@ -34,6 +34,7 @@ from .kernel.indexed_sets import NONE, members_of
 from .kernel.random import key_of
 from .kernel.records import Records, records
 from .output import Columns, Output
+from .recordings.recorder import live_state
 from .reporting import Ending
 from .run_spec import Change, Fork, RunSpec, for_model, trajectory_spec
 
@@ -62,6 +63,7 @@ class LiveRun:
         watch: Collection[str] = (),
         spec: RunSpec | None = None,
         burnt_in: bool = True,
+        may_record: bool = True,
     ) -> None:
         """It stands at time 0, or unless `burnt_in`, at the beginning of any burn-in."""
         self.model = model
@@ -72,7 +74,7 @@ class LiveRun:
             require_known("event to watch", name, [known for known in self.names if known])
         self.log: list[Records[LogEntry]] | None = [records(LogEntry, 0)] if log else None
         self._watch = list(watch)
-        self.arrays = make_state(self._spec, log_level=self._log_levels())
+        self.arrays = live_state(self._spec, self._log_levels(), may_record)
         self.ending = records(Ending, 1)
         self._key, self._number = key_of(seed), run
         self._watched: deque[LogEntry] = deque()

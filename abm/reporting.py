@@ -1,6 +1,7 @@
 """Compiled code that writes down where a run has got to. `state` is None for `counts`."""
 
 from .agents.codes import OUTCOMES, PARTNERSHIPS
+from .agents.recorded.reading import count_others
 from .agents.state import AgentState
 from .events.codes import RUNNING
 from .events.sampler import EventSampler
@@ -24,6 +25,15 @@ class Ending(Record):
 
 
 @compiled
+def _add_those_not_admitted(state: AgentState, time: float, line: Numbers[float]) -> None:
+    now = state.sampler.now
+    if state.totals.follows_recording:
+        count_others(state, time if now.status == RUNNING else now.time)
+        for column in range(now.outside):
+            line[column] += state.reader.others[column]
+
+
+@compiled
 def report(
     sampler: EventSampler, state: AgentState | None, time: float, line: Numbers[float]
 ) -> None:
@@ -32,6 +42,8 @@ def report(
     infections, first_firing = compartments, compartments + 1
     for column in range(len(line)):
         line[column] = sampler.compartments[column].count if column < compartments else 0
+    if state is not None:
+        _add_those_not_admitted(state, time, line)
     for index in range(len(sampler.rows)):
         row = sampler.rows[index]
         line[infections] += row.fired * row.new_infections

@@ -9,6 +9,7 @@ WELL_MIXED, ALONG_EDGES, PAIRING, TURNOVER, PROGRAMMES = range(TABLE_STREAM, TAB
 ATTRIBUTES, ACTORS, CARE, DURATIONS, UNCLOCKED_STREAMS = range(5)
 
 # The tasks that the event queue holds. At equal times they are taken in this order.
+RECORDED_CHANGE, NEXT_CHAPTER, FALSE_POSITIVE, MEETING = range(-9, -5)  # see `recording`
 CURVES_EXPIRE = -5  # their bounds
 CONTACT = -4  # a timed contact
 EDGE_ENDS = -3

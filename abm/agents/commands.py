@@ -14,6 +14,7 @@ from .outcomes import note, note_change
 from .rules.attributes import set_flag, set_trait, take_up_traits
 from .rules.compartments import move_person
 from .rules.demography import remove_person
+from .rules.hazards import refile_every_edge
 from .rules.partner_choice import update_availability
 from .rules.partnerships import end_partnership, start_partnership
 from .rules.programmes import queue_programme_timers, schedule_rounds_to_come
@@ -52,6 +53,9 @@ def _take_over(state: AgentState, key: np.uint64, run: int) -> None:
 def carry_out_command(state: AgentState, key: np.uint64) -> None:
     command = state.command
     action, person, argument = command.action, command.person, command.argument
+    if state.totals.follows_recording and action != COUNT:
+        state.totals.follows_recording = False  # its edges take over, and waits have no memory
+        refile_every_edge(state)
     if action == MOVE:
         note_change(state, EDITS, person, NONE, compartment_of(state, person), argument)
         move_person(state, person, argument)

@@ -8,7 +8,7 @@ import math
 
 from ..events.codes import RUNNING
 from ..events.thinning import check_progress
-from ..kernel.indexed_sets import NONE, set_of
+from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined
 from ..kernel.random import Stream, exponential
 from ..kernel.sum_tree import total_weight
@@ -19,7 +19,8 @@ from .graph.edge_sampler import total_edge_rate
 from .queue import next_due, next_subject, take_next, turn_wheel, wheel_is_due
 from .rules.ageing import enter_next_band, make_debut
 from .rules.attributes import raise_personal_ceiling, set_flag
-from .rules.hazards import refile_edge
+from .rules.hazards import refile_every_edge
+from .rules.meetings import recorded_task
 from .rules.outside_contacts import outside_contact
 from .rules.partner_choice import reweigh
 from .rules.partnerships import begin_spell, end_partnership, pairing_event, pairing_rate
@@ -70,7 +71,10 @@ def _fire_timer(state: AgentState, timer: int, person: int) -> None:
 def _queued_event(state: AgentState) -> None:
     time, task, subject = take_next(state)
     prefetch_with_timers(state, next_subject(state))
-    if task == codes.CONTACT:
+    if task <= codes.MEETING:
+        if state.totals.follows_recording:
+            recorded_task(state, task, subject)
+    elif task == codes.CONTACT:
         timed_contact(state, subject)
     elif task == codes.SPELL_BEGINS:
         begin_spell(state, subject)
@@ -184,6 +188,5 @@ def refresh_agents(state: AgentState) -> None:
     recount_keenness(state)
     raise_personal_ceiling(state)
     expire_curves(state)
-    for edge in range(state.totals.edges_used):
-        if set_of(state.edges_by_kind, edge) != NONE:
-            refile_edge(state, edge)
+    if not state.totals.follows_recording:
+        refile_every_edge(state)

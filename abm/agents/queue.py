@@ -20,6 +20,7 @@ PAGE = 8  # entries. Page 0 is not used, so that a wheel of zeros is empty.
 _PAGES_FETCHED = 4  # of the next slot, before they are needed
 # This and the number of slots are powers of two, so a time's slot is found with no rounding.
 _YEARS_A_TURN = 64
+_SMALL_HEAP = 256  # entries
 _LAST_DATE = 1e9  # years; far beyond it, the times of two slots could not be told apart
 
 # With the root here, each node's children fill one cache line. Those of the entry at index p
@@ -137,7 +138,9 @@ def schedule(state: AgentState, time: float, task: int, subject: int) -> None:
     if time == math.inf:
         return
     order = (task << _SUBJECT_BITS) + subject
-    if not park(state, time, order):
+    # A small outbreak is quicker without the wheel, which would have to be turned and emptied.
+    is_small = state.totals.follows_recording and state.totals.queued < _SMALL_HEAP
+    if is_small or not park(state, time, order):
         _push(state, time, order)
     # The heap keeps room for all that is on the wheel.
     waiting = state.totals.queued + state.wheel.hand.parked
@@ -157,6 +160,12 @@ def next_subject(state: AgentState) -> int:
 
 
 @inlined
+def later_subject(state: AgentState, child: int) -> int:
+    """Of one of the four entries among which is the second. It is only good for prefetching."""
+    return state.queue[_ROOT + 1 + child].order & _SUBJECT_MASK
+
+
+@inlined
 def wheel_is_due(state: AgentState, time: float) -> bool:
     return state.wheel.hand.parked > 0 and state.wheel.hand.time <= time
 
@@ -169,6 +178,15 @@ def turn_wheel(state: AgentState) -> None:
         entry = state.wheel.entries[index]
         _push(state, entry.time, entry.order)
         index = unpark(state, index)
+
+
+@compiled
+def empty_queue(state: AgentState) -> None:
+    wheel, hand = state.wheel, state.wheel.hand
+    if hand.pages_used:
+        for slot in range(len(wheel.latest)):
+            wheel.latest[slot] = 0
+    state.totals.queued = hand.parked = hand.pages_used = hand.vacant_page = 0
 
 
 @inlined

@@ -35,7 +35,7 @@ from .seeking import recount_keenness
 from .state import AgentState, compartment_of
 
 # How often to look for someone who is sexually active, before making do with someone who is not.
-_TRIES_FOR_AN_INDEX_CASE = 10_000
+TRIES_FOR_AN_INDEX_CASE = 10_000
 _TRIES_FOR_A_SWAP = 200
 _CYCLES = 2**20  # of the longest round, over which the phase is drawn
 _PHASE_KEY = np.uint64(0x5555_5555_5555_5555)  # sets the phase's stream apart from the run's others
@@ -117,7 +117,7 @@ def _round_part(state: AgentState, cell: int, infected: bool, scale: float, carr
 
 
 @compiled
-def _round_unnamed(state: AgentState) -> None:
+def round_unnamed(state: AgentState) -> None:
     """Into `scratch`. It keeps every count's mean, the number of cases, and each cell's size."""
     sampler, compartments = state.sampler, state.inputs.compartments
     cells, is_whole = 0, True
@@ -161,7 +161,7 @@ def _deal_compartment(state: AgentState, cell: int) -> int:
 def _place_network(state: AgentState) -> None:
     """Compartments that were counted, but given to nobody by name, are dealt within each cell."""
     inputs = state.inputs
-    _round_unnamed(state)
+    round_unnamed(state)
     for person in range(len(inputs.nodes)):
         compartment = int(inputs.nodes[person].compartment)
         if compartment == NONE:
@@ -215,7 +215,7 @@ def _draw_phase(state: AgentState, key: np.uint64, run: int) -> None:
 
 
 @compiled
-def _clear(state: AgentState) -> None:
+def clear(state: AgentState) -> None:
     for byte in range(state.layout.header_bytes):
         state.arena[byte] = 0
     empty(state.slots)
@@ -256,7 +256,7 @@ def _build_population(state: AgentState) -> None:
     """In the burn-in nobody changes compartment, and each leaver is replaced by their like."""
     inputs, sampler, totals = state.inputs, state.sampler, state.totals
     constants, now = inputs.constants, sampler.now
-    _clear(state)
+    clear(state)
     totals.burning_in = True
     now.personal_ceiling = 1.0
     draw_counts(sampler)
@@ -298,7 +298,7 @@ def _build_population(state: AgentState) -> None:
 @compiled
 def _introduce_case(state: AgentState, group: int) -> None:
     sampler, person, destination = state.sampler, NONE, NONE
-    for _ in range(_TRIES_FOR_AN_INDEX_CASE):
+    for _ in range(TRIES_FOR_AN_INDEX_CASE):
         route = sampler.routes[choose_route(sampler, group)]
         destination = route.destination
         if route.source == NONE or state.by_compartment.size[route.source] == 0:
@@ -323,6 +323,16 @@ def begin_from_people(state: AgentState) -> None:
     recount_keenness(state)
     sampler.now.personal_ceiling = personal_ceiling(state)
     retune(sampler)
+
+
+@compiled
+def forget_outcomes(state: AgentState) -> None:
+    """Nothing in a start counts as one. The columns before INCIDENCE are head counts."""
+    for stratum in range(len(state.tallies)):
+        for column in range(INCIDENCE, len(state.log.level)):
+            state.tallies[stratum, column] = 0
+    for kind in range(len(state.totals.couple_years)):
+        state.totals.couple_years[kind] = 0.0
 
 
 @compiled
@@ -352,9 +362,4 @@ def start_agents(state: AgentState, key: np.uint64, run: int) -> None:
     for group in range(len(sampler.cases)):
         for _ in range(sampler.cases[group].number):
             _introduce_case(state, group)
-    # Nothing so far counts as an outcome. The columns before INCIDENCE are head counts.
-    for stratum in range(len(state.tallies)):
-        for column in range(INCIDENCE, len(state.log.level)):
-            state.tallies[stratum, column] = 0
-    for kind in range(len(state.totals.couple_years)):
-        state.totals.couple_years[kind] = 0.0
+    forget_outcomes(state)

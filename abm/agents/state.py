@@ -25,6 +25,7 @@ from ..kernel.records import (
 )
 from .codes import CONDOM_USE, INFECTIOUSNESS, SUSCEPTIBILITY
 from .inputs import Inputs
+from .recording import Reader, Recording
 
 
 class PersonRecord(Record):
@@ -129,6 +130,8 @@ class Totals(Record):
     trait_rejections: int  # since the highest partner rate was last looked for
     has_traits: bool  # if not, everyone has the usual ones, and `traits` is not read
     has_own_condom_use: bool
+    is_recorded: bool  # these two are explained in `recording`
+    follows_recording: bool
     moving: bool
     burning_in: bool
     size_changed: bool  # these two say which clocks' rates are out of date
@@ -148,6 +151,7 @@ class StateOptions(Record):
     with_timers: bool
     with_log: bool
     is_live: bool  # whether it takes commands, and can be surveyed
+    from_recording: bool  # whether its runs start on one
 
 
 class ArenaLayout(Record):
@@ -244,6 +248,8 @@ class AgentState(NamedTuple):
     command: Command
     log: Log
     lineage: Lineage
+    recording: Recording
+    reader: Reader
     layout: ArenaLayout
     snapshot: SavedStart
     saved: Numbers[int]  # a copy of the arena, when runs share a starting population

@@ -27,6 +27,7 @@ from .graph.lineage import make_lineage
 from .inputs import GivenContact, Inputs
 from .outcomes import LOG_ROOM, column_names
 from .queue import PAGE
+from .recording import no_reader, no_recording
 from .state import (
     AgentState,
     ArenaLayout,
@@ -163,6 +164,8 @@ def allocate(
         command=blank(Command),
         log=Log(log_level, _log_entries(inputs, sizes, options), blank(LogCursor)),
         lineage=make_lineage(),
+        recording=no_recording(),
+        reader=no_reader(),
         layout=blank(ArenaLayout),
         snapshot=blank(SavedStart),
         saved=aligned_bytes(0),
@@ -197,16 +200,12 @@ def allocate(
         queue_margin=queue_margin,
         queue_start=arena.starts["queue"],
     )
-    saved = aligned_bytes(len(arena.block) if options.block > 1 else 0)
+    is_saved = options.block > 1 and not options.from_recording
+    saved = aligned_bytes(len(arena.block) if is_saved else 0)
     return loose._replace(layout=packed(layout), saved=saved, arena=arena.block, **arena.parts)
 
 
-def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) -> AgentState:
-    """Runs share a start in blocks of `block`. With a `log_level`, the run takes commands too."""
-    spec = as_declared(spec)
-    inputs = make_inputs(spec)
-    people = math.ceil(spec.start.sum()) + sum(group.number for group in spec.cases)
-    limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` engine")
+def sampler_for(spec: RunSpec, inputs: Inputs) -> EventSampler:
     processes = codes.PROGRAMMES + len(spec.model.all_programmes)
     rates, along = well_mixed_rates(spec, inputs), rows_along_partnerships(spec, inputs.row_hazard)
     curves = [list(features.curves.values()) for features in spec.features]
@@ -220,6 +219,26 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
         elif events in (counts := list(spec.model.compiled.programme_counts)):
             first = len(column_names(spec.model)) - len(counts)
             sampler.windows[index].outcome = first + counts.index(events)
+    return sampler
+
+
+def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) -> AgentState:
+    """Runs share a start in blocks of `block`. With a `log_level`, the run takes commands too."""
+    spec = as_declared(spec)
+    inputs = make_inputs(spec)
+    return state_for(spec, sampler_for(spec, inputs), inputs, block, log_level)
+
+
+def state_for(
+    spec: RunSpec,
+    sampler: EventSampler,
+    inputs: Inputs,
+    block: int,
+    log_level: Array | None = None,
+    from_recording: bool = False,
+) -> AgentState:
+    people = math.ceil(spec.start.sum()) + sum(group.number for group in spec.cases)
+    limits.within(people - 1, limits.AGENTS, "agents", "use the `counts` engine")
     streams = make_streams(codes.UNCLOCKED_STREAMS)
     streams["salt"] += codes.PROGRAMMES  # past the salts of the streams with clocks
     # A command can test or educate anyone, whatever the model itself does.
@@ -229,10 +248,20 @@ def make_state(spec: RunSpec, block: int = 1, log_level: Array | None = None) ->
         log_level = np.full(len(column_names(spec.model)), codes.IGNORED, np.int8)
     with_log = bool(log_level.any())
     options = StateOptions(
-        block=block, first_run=0, with_timers=with_timers, with_log=with_log, is_live=is_live
+        block=block,
+        first_run=0,
+        with_timers=with_timers,
+        with_log=with_log,
+        is_live=is_live,
+        from_recording=from_recording,
     )
     room_for_births = 2 * (int(sampler.now.most_products) + 1)
-    sizes = _first_sizes(spec, inputs, people + room_for_births, with_timers)
+    people += room_for_births
+    if from_recording and not is_live:
+        queue = _RUNNING_TIMERS_EACH * people
+        sizes = Sizes(people, edges=2, history=0, queue=queue, wheel=people // PAGE + 1)
+    else:
+        sizes = _first_sizes(spec, inputs, people, with_timers)
     return allocate(sampler, inputs, streams, packed(options), log_level, sizes)
 
 
@@ -296,7 +325,8 @@ def with_room(state: AgentState) -> AgentState:
     header = slice(state.layout.header_bytes)
     larger.arena[header] = state.arena[header]
     copy_growing(state, larger)
-    return larger._replace(command=state.command)  # which may hold an answer
+    # The command may hold an answer.
+    return larger._replace(command=state.command, recording=state.recording, reader=state.reader)
 
 
 def essentials(state: AgentState) -> AgentState:

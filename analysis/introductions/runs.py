@@ -32,6 +32,7 @@ _STANDARD_ERRORS = 3
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
 _LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
+_MORE_SHARE = 4  # times as many runs share a recording as a start, since it costs more
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
@@ -307,7 +308,14 @@ def _ensemble(
     if _lets_resident_settle(scenario, engine):
         spec = with_settling(spec, scenario.settings.settling)
     reported = np.array([*times, scenario.settings.horizon])
-    return engine.ensemble(scenario, reported, spec, block=engine.runs_per_start(spec))
+    block = engine.runs_per_start(spec)
+    if block > 1:
+        recording = engine.ensemble(
+            scenario, reported, spec, block=_MORE_SHARE * block, may_record=True
+        )
+        if recording.recorded:
+            return recording
+    return engine.ensemble(scenario, reported, spec, block=block)
 
 
 def find_stopping(scenario: Scenario, engine: Simulator) -> TaskResult:

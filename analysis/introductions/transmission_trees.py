@@ -83,10 +83,15 @@ def _cases(ensemble: Ensemble, ending: Array) -> int:
 
 
 def one_by_one(ensemble: Ensemble) -> Ensemble:
-    """Each run has a starting population of its own, so that they are independent."""
+    """Each run has a starting population of its own, so that they are independent.
+
+    A live run can then take the same path.
+    """
     if ensemble.has_custom_rules:
         raise Unsupported("single introductions are not shown under a subclass of Epidemic")
-    return replace(ensemble, block=1, _idle=[]) if ensemble.block > 1 else ensemble
+    if ensemble.block == 1 and not ensemble.may_record:
+        return ensemble
+    return replace(ensemble, block=1, may_record=False, _idle=[])
 
 
 def _counted_again(ensemble: Ensemble, number: int, times: Array) -> Array:

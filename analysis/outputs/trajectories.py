@@ -101,7 +101,7 @@ def _kept_runs(scenario: Scenario) -> int:
 def trajectory_work(scenario: Scenario, engine: Simulator) -> Work:
     """The runs behind a simulator's trajectories. It refuses more output than can be held."""
     detailed = engine.has_individuals or bool(scenario.result_groups.main)
-    ensemble = engine.ensemble(scenario, scenario.times, detailed=detailed)
+    ensemble = engine.ensemble(scenario, scenario.times, detailed=detailed, may_record=True)
     with located("run.every"):
         values = max(len(scenario.times) * ensemble.columns.width, _group_size(scenario))
         limits.within(values, limits.OUTPUT_VALUES, "values a run", "report less often")
@@ -116,7 +116,8 @@ def _from_runs(job: Job, scenario: Scenario, engine: Simulator) -> Trajectories:
     job.prepare(ensemble)
     started = time.perf_counter()
     values = len(times) * ensemble.columns.width + _group_size(scenario)
-    parts = batches(runs, max(values, scenario.compiled.start.sum()), ensemble.runs_at_once)
+    people = 0 if ensemble.recorded else scenario.compiled.start.sum()
+    parts = batches(runs, max(values, people), ensemble.runs_at_once)
     keep = _kept_runs(scenario), group_band_runs(scenario)
     tasks = (partial(_batch, ensemble, first, count, *keep) for first, count in parts)
     moments, of_strata, of_groups, of_triggers = (Moments.of_nothing() for _ in range(4))

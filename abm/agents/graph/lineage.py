@@ -14,7 +14,7 @@ import numpy as np
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined
 from ...kernel.records import blank, records
-from ..codes import IN_USE
+from ..recorded.reading import head_count, population, recorded_kind
 from ..state import AgentState, Case, Lineage, LineageCursor, compartment_of
 from .edges import find_edge
 
@@ -56,11 +56,11 @@ def begin_tracing(state: AgentState) -> None:
     cursor.infector, cursor.kind, cursor.depletion = INTRODUCED, NONE, 1.0
     cursor.origin = NONE
     cursor.early = cursor.introduced = cursor.removed = 0
-    people = max(state.slots.size[IN_USE], 1)
+    people = max(population(state), 1)
     share = _USED_SHARE_WITH_PARTNERS if len(state.edges_by_kind.size) else _USED_SHARE
     cursor.most_used = max(share * people, _USED_PEOPLE)
     for compartment in range(len(lineage.first_shares)):
-        lineage.first_shares[compartment] = state.by_compartment.size[compartment] / people
+        lineage.first_shares[compartment] = head_count(state, compartment) / people
 
 
 @inlined
@@ -99,10 +99,12 @@ def trace_source(state: AgentState, person: int, infector: int) -> bool:
     if infector == NONE:
         return True
     edge = find_edge(state, person, infector, True)
-    if edge != NONE:
+    if state.totals.follows_recording:
+        cursor.kind = recorded_kind(state, person, infector)
+    elif edge != NONE:
         cursor.kind = state.edges[edge].kind
     compartment = compartment_of(state, person)
-    share = state.by_compartment.size[compartment] / state.slots.size[IN_USE]
+    share = head_count(state, compartment) / population(state)
     cursor.depletion = state.lineage.first_shares[compartment] / share
     cursor.origin = compartment
     return True

@@ -20,6 +20,7 @@ from ..codes import (
     UNIFORM,
 )
 from ..inputs import TraitLaw
+from ..recorded.writing import write_person
 from ..seeking import count_keenness, highest_seeking_factor, people_differ, recount_keenness
 from ..state import AgentState, compartment_of
 from .hazards import refile_edges_of, refresh_edges_of
@@ -54,6 +55,8 @@ def behaviour_changed(state: AgentState, person: int) -> None:
         raise_personal_ceiling(state)
     update_availability(state, person, False)
     refresh_edges_of(state, person)
+    if state.totals.is_recorded:
+        write_person(state, person)
 
 
 @compiled

@@ -6,6 +6,8 @@ from ...kernel.jit import compiled, inlined
 from ..codes import PREVALENT
 from ..graph.lineage import is_tracing, trace_change
 from ..outcomes import count_infections, join_stratum, leave_stratum
+from ..recorded.planning import plan_meeting
+from ..recorded.writing import write_person
 from ..state import AgentState, compartment_of
 from .attributes import behaviour_changed, choose_pool
 from .hazards import refresh_edges_of
@@ -59,3 +61,7 @@ def move_person(state: AgentState, person: int, compartment: int) -> None:
     if new.timers != old.timers:
         keep_event_timers(state, person, False)
     refresh_edges_of(state, person)
+    if state.totals.follows_recording:
+        plan_meeting(state, person)
+    elif state.totals.is_recorded:
+        write_person(state, person)

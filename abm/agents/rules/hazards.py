@@ -115,6 +115,13 @@ def refile_edge(state: AgentState, edge: int) -> None:
     file_edge(state, edge, edge_hazard(state, state.edges[edge]))
 
 
+@compiled
+def refile_every_edge(state: AgentState) -> None:
+    for edge in range(state.totals.edges_used):
+        if set_of(state.edges_by_kind, edge) != NONE:
+            refile_edge(state, edge)
+
+
 @out_of_line
 def refile_edges_of(state: AgentState, person: int) -> None:
     end = int(state.people[person].first_end)

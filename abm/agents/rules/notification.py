@@ -9,7 +9,9 @@ from ..codes import NOTIFICATIONS
 from ..curves import chance_now
 from ..graph.edges import is_sexual, next_end, partner_at
 from ..outcomes import note
+from ..recorded.reading import is_in_reach, page_of
 from ..state import AgentState, PastContact, compartment_of
+from .admission import admit
 from .eligibility import is_aimed_at
 from .offers import add_to_offer
 from .timers import after_delay, set_timer, stream_of_programme
@@ -66,9 +68,22 @@ def _notify(state: AgentState, index: int, partner: int, index_case: int, offer:
 
 
 @compiled
+def _notify_recorded(state: AgentState, index: int, person: int, offer: int) -> None:
+    look_back = state.inputs.programmes[0, index].look_back
+    for number in range(page_of(state, person).spell, page_of(state, person + 1).spell):
+        spell = state.recording.spells[number]
+        if is_in_reach(state, person, spell, look_back):
+            admit(state, spell.partner)
+            _notify(state, index, spell.partner, person, offer)
+
+
+@compiled
 def notify_partners(state: AgentState, index: int, person: int, offer: int) -> None:
     """Present partners, then past ones back to the look-back. `offer` is an `offer_note`."""
     state.totals.searches += 1
+    if state.totals.follows_recording:
+        _notify_recorded(state, index, person, offer)
+        return
     end = int(state.people[person].first_end)
     while end != NONE:
         if is_sexual(state, end >> 1):

@@ -16,6 +16,7 @@ from ..curves import ceiling_of, passes_curve
 from ..graph.edges import add_edge, find_edge, prefetch_person, remove_edge
 from ..outcomes import note
 from ..queue import schedule
+from ..recorded.writing import write_pairing, write_parting
 from ..state import AgentState, compartment_of
 from .hazards import refile_edge
 from .notification import remember_contact
@@ -60,6 +61,8 @@ def start_partnership(
     edge = add_edge(state, kind, person, partner, weight)
     refile_edge(state, edge)
     _schedule_end(state, edge)
+    if state.totals.is_recorded:
+        write_pairing(state, edge)
     state.totals.couple_years[kind] -= state.sampler.now.time
     _couple_changed(state, PARTNERSHIPS + 2 * kind, person, partner)
     return edge
@@ -70,6 +73,8 @@ def end_partnership(state: AgentState, edge: int) -> None:
     record = state.edges[edge]
     person, partner = int(record.person[0]), int(record.person[1])
     remove_edge(state, edge)
+    if state.totals.is_recorded:
+        write_parting(state, edge)
     if len(state.edge_end_times):
         state.edge_end_times[edge] = math.inf
     if state.inputs.kinds[0, record.kind].sexual:

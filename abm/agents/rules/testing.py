@@ -52,6 +52,17 @@ def diagnose(state: AgentState, person: int, infections: int) -> None:
 
 
 @compiled
+def act_on_positive(state: AgentState, person: int, infections: int) -> None:
+    diagnose(state, person, infections)
+    if state.inputs.waits[0, TREATMENT_TIMER].distribution == NEVER:  # no delay was given
+        treat(state, person, infections)
+    else:
+        state.people[person].diagnosed_with = infections
+        due = time_after(state, TREATMENT_TIMER, state.streams[CARE])
+        set_timer(state, person, TREATMENT_TIMER, due)
+
+
+@compiled
 def run_test(state: AgentState, person: int, programme: int) -> bool:
     """Whether it is positive. With NONE for the programme, it is the test of [testing]."""
     if state.timers[person, TREATMENT_TIMER] != math.inf:  # they are waiting for treatment
@@ -65,10 +76,5 @@ def run_test(state: AgentState, person: int, programme: int) -> bool:
             infections |= 1 << infection
     if infections == 0:
         return False
-    diagnose(state, person, infections)
-    if inputs.waits[0, TREATMENT_TIMER].distribution == NEVER:  # no delay was given
-        treat(state, person, infections)
-    else:
-        state.people[person].diagnosed_with = infections
-        set_timer(state, person, TREATMENT_TIMER, time_after(state, TREATMENT_TIMER, stream))
+    act_on_positive(state, person, infections)
     return True

@@ -32,7 +32,7 @@ _PATIENCE = 8  # rejections in a row before an edge that is not low moves down
 
 
 @inlined
-def _one_off_chance(state: AgentState, row: int, person: int, infector: int) -> float:
+def one_off_chance(state: AgentState, row: int, person: int, infector: int) -> float:
     """Two people's factor on the rate of a one-off contact, over the bound on that."""
     one_off = len(state.edges_by_kind.size)  # it follows the kinds of partnership
     acts, risk = negotiate(state, one_off, person, infector)
@@ -52,7 +52,7 @@ def _personal_event(state: AgentState, row: int, person: int, infectors: int) ->
         infector = pick(state.by_compartment, infectors, stream)
         factor *= traits[infector, INFECTIOUSNESS] if infects else 1.0
     if state.inputs.rows[row].sexual:
-        factor *= seeking_factor(state, person, infector) * _one_off_chance(
+        factor *= seeking_factor(state, person, infector) * one_off_chance(
             state, row, person, infector
         )
     if uniform(stream) * state.sampler.now.personal_ceiling < factor:
@@ -86,7 +86,7 @@ def well_mixed_event(state: AgentState) -> None:
         varies or is_tracing(state) or state.log.level[rule.column] != IGNORED
     ):
         infector = pick(people, infectors, state.streams[ACTORS])
-        if varies and uniform(state.streams[ACTORS]) >= _one_off_chance(
+        if varies and uniform(state.streams[ACTORS]) >= one_off_chance(
             state, row, person, infector
         ):
             return
@@ -138,7 +138,7 @@ def edge_event(state: AgentState) -> None:
 
 
 @compiled
-def _expose(
+def expose(
     state: AgentState, infector: int, infectee: int, acts: float, risk: float, times: float
 ) -> None:
     """One direction of a timed contact, made so many `times`. The table's hazards are chances."""
@@ -166,9 +166,11 @@ def timed_contact(state: AgentState, index: int) -> None:
     if compartment_of(state, person) == NONE or compartment_of(state, partner) == NONE:
         return
     remember_contact(state, person, partner)
+    if state.totals.follows_recording:  # a live run, which needs only the history from here
+        return
     acts, risk = negotiate(state, 0, person, partner)
-    _expose(state, partner, person, acts, risk, contacts[index].weight)
-    _expose(state, person, partner, acts, risk, contacts[index].weight)
+    expose(state, partner, person, acts, risk, contacts[index].weight)
+    expose(state, person, partner, acts, risk, contacts[index].weight)
 
 
 @compiled

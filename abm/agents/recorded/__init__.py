@@ -1,0 +1,1 @@
+"""Writing a recording, and looking things up in it. `recording.py` says what one is."""

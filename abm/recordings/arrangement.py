@@ -1,0 +1,122 @@
+"""The arrays of a run that follows a recording, and the recording of a given network."""
+
+import math
+
+import numpy as np
+
+from ...models.table import Array
+from ..agents.codes import EDUCATE, INCIDENCE, PEOPLE, PREVALENT, TIMED_EVENTS
+from ..agents.inputs import Inputs
+from ..agents.recording import (
+    STATIC,
+    TIMED,
+    Admitted,
+    Bookmark,
+    Page,
+    Reader,
+    Recording,
+    Spell,
+    Stay,
+    no_recording,
+)
+from ..agents.state import AgentState
+from ..agents.storage import state_for
+from ..kernel.arena import copied
+from ..kernel.indexed_sets import NONE
+from ..kernel.records import blank, records
+from .scope import Scope
+
+_END_BITS = 32
+
+
+def _reader(scope: Scope, people: int) -> Reader:
+    return Reader(
+        bookmark=blank(Bookmark),
+        admitted=records(Admitted, people),
+        others=np.zeros(len(scope.spreads), np.int64),
+        spreads=scope.spreads,
+        along=np.ascontiguousarray(scope.along),
+        at_random=scope.at_random,
+        one_off=scope.one_off,
+        false_positives=scope.false_positives,
+    )
+
+
+def _without_the_recorded(scope: Scope) -> Inputs:
+    """Nobody pairs, leaves or is taught, but as the recording says."""
+    inputs = scope.inputs
+    constants, periods = copied(inputs.constants), inputs.periods.copy()
+    compartments, programmes = inputs.compartments.copy(), inputs.programmes.copy()
+    constants.forming_kinds, constants.pairs_by_level = 0, False
+    periods["leaving"] = 0
+    for timer in inputs.rows["scheduler"][scope.is_leaving & scope.is_timed].tolist():
+        compartments["timers"] &= ~(1 << timer - TIMED_EVENTS)
+    programmes["rate"] *= programmes["action"] != EDUCATE
+    return inputs._replace(
+        constants=constants,
+        periods=periods,
+        compartments=compartments,
+        programmes=programmes,
+        cells=inputs.cells[:, :0].copy(),  # type: ignore[index]
+    )
+
+
+def _with_given_people(scope: Scope, recording: Recording) -> Recording:
+    inputs, nodes, constants = scope.inputs, scope.inputs.nodes, scope.inputs.constants
+    is_named = nodes["compartment"] != NONE
+    compartment = np.where(is_named, nodes["compartment"], scope.usual[nodes["cell"]])
+    stays = records(Stay, len(nodes))
+    stays["time"], stays["active"], stays["compartment"] = -math.inf, True, compartment
+    stays["person"] = stays["identity"] = np.arange(len(nodes))
+    stays["born"] = -np.nan_to_num(nodes["age"], nan=inputs.age_edges[0])
+    stays["activity"] = np.maximum(nodes["activity"], 0)
+    stratum = inputs.compartments["side"][compartment] * constants.classes + stays["activity"]
+    tallies = np.zeros((scope.spec.model.compiled.strata, INCIDENCE), np.int64)
+    tallies[:, PEOPLE] = np.bincount(stratum, minlength=len(tallies))
+    prevalent = inputs.compartments["prevalent"][compartment]
+    tallies[:, PREVALENT] = np.bincount(stratum, prevalent, len(tallies))
+    return recording._replace(
+        stays=stays,
+        first_counts=np.bincount(compartment, minlength=len(scope.spreads)),
+        first_tallies=tallies,
+        is_usual=np.isin(np.arange(len(scope.spreads)), scope.usual),
+        named=np.flatnonzero(~scope.is_still[compartment]),
+    )
+
+
+def _given_recording(scope: Scope) -> Recording:
+    """One chapter. An edge is a spell that never ends, and a timed contact one with no length."""
+    contacts, people = scope.inputs.contacts, len(scope.inputs.nodes)
+    holders = contacts["person"].ravel()
+    # Sorting one number for each is several times as fast as a stable sort.
+    ends = np.sort(holders.astype(np.int64) << _END_BITS | np.arange(len(holders))).astype(np.int32)
+    degrees = np.bincount(holders, minlength=people)
+    pages = records(Page, 1, people + 1)
+    pages["stay"], pages["spell"][0, 1:] = np.arange(people + 1), np.cumsum(degrees)
+    spells = records(Spell, len(ends))
+    spells["partner"] = holders[ends ^ 1]
+    recording = no_recording()._replace(
+        chapter_ends=np.full(1, math.inf), pages=pages, spells=spells
+    )
+    recording.contents.people, recording.contents.chapters = people, 1
+    if scope.inputs.constants.timed_contacts:
+        recording.contents.contacts = TIMED
+        spells["begin"] = spells["until"] = contacts["time"][ends >> 1]
+        return _with_given_people(scope, recording._replace(contact_ends=ends))
+    recording.contents.contacts = STATIC
+    spells["begin"], spells["until"] = -math.inf, math.inf
+    sums = np.append(0, np.cumsum(contacts["weight"][ends >> 1], dtype=np.longdouble))
+    so_far = sums[1:] - np.repeat(sums[pages["spell"][0, :-1]], degrees)
+    return _with_given_people(scope, recording._replace(weight_so_far=so_far.astype(float)))
+
+
+def following(scope: Scope, block: int = 1, log_level: Array | None = None) -> AgentState:
+    """As `make_state`. Its sampler has only the own events of those who are admitted."""
+    sampler = copied(scope.sampler)
+    is_kept = (scope.is_own & ~scope.is_leaving)[scope.action_rows]
+    np.asarray(sampler.strength)[:, ~is_kept] = 0
+    sampler.compartments["contacted"] = 0
+    inputs = scope.inputs if scope.is_given else _without_the_recorded(scope)
+    state = state_for(scope.spec, sampler, inputs, block, log_level, from_recording=True)
+    recording = _given_recording(scope) if scope.is_given else no_recording()
+    return state._replace(recording=recording, reader=_reader(scope, len(state.people)))
