@@ -31,7 +31,7 @@ from .schema.contacts import Partnership
 from .schema.parameters import Values
 from .schema.values import Features
 from .stages.staging import Stages, shape_of
-from .table import Array, Table
+from .table import INSTANT, Array, Table
 from .triggers import Trigger, Window, WindowKey, windows_in
 
 
@@ -204,6 +204,8 @@ class CompiledModel:
     def has_programme_dates(self) -> bool:
         """Whether any of those starts or ends on a date, or comes in rounds."""
         rules = (self.agents.features[0].all_programmes[index] for index in self.followed)
+        if any(period.start == INSTANT for period in self.periods):  # a move begins at time 0
+            return True
         return any(rule.start or rule.end is not None or rule.every or rule.at for rule in rules)
 
     @property

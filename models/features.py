@@ -80,6 +80,8 @@ def beside_programme_rows(
     """
     rules = list(zip(values.all_programmes, tables_of_rules(values), memories, strict=False))
     lists = {f"[{key}]" for _, key, memory in rules if not memory}
+    if lists:  # or "programmes" would seem to include those that are followed
+        lists.add("[programmes]")
     treats = any(not (memory or rule.move) for rule, _, memory in rules)
     for feature in features:
         if feature.within in lists:

@@ -77,7 +77,7 @@ class Groups:
         """Whether a name has a compartment or an infection in it, and its levels."""
         if (selection := self.layout.selection(name)) is not None:
             return selection.base is not None, selection.levels
-        named = self.layout.infection_at(name)
+        named = self.layout.group_at(name, self.layout.infections)
         assert named is not None
         return True, named[1]
 
@@ -91,7 +91,7 @@ class Groups:
             else:
                 population &= layout.level_numbers(factor) == layout.factors[factor].index(level)
         members = np.zeros_like(population)
-        members[layout.selected(name)] = True
+        members[layout.selected(name, layout.infections)] = True
         return self._group(members, population, is_state)
 
     def named(self, name: str) -> ResultGroup:
@@ -100,7 +100,13 @@ class Groups:
         if name not in layout.declared_groups or name in layout.infections:
             if not layout.find(name):
                 raise InputError(unknown("group", name, [*layout.groups, *layout.bases]))
-            return self._selected(name)
+            group, _ = layout.group_at(name, layout.declared_groups) or ("", {})
+            if not group or group in layout.infections:
+                return self._selected(name)
+            whole, levels = self.named(group), self._selected(name.removeprefix(f"{group}_"))
+            members = whole.members & levels.members
+            population = whole.population & levels.population
+            return self._group(members, population, whole.is_state or levels.is_state)
         listed = layout.declared_groups[name]
         members = layout.mask(layout.groups[name])
         if listed and all(map(self._is_an_infection, listed)):
@@ -111,7 +117,8 @@ class Groups:
     def _is_an_infection(self, name: str) -> bool:
         strains = set(self.of_infection) - self.layout.courses.keys()
         has_strain = any(factor in strains for factor in self._read(name)[1])
-        return has_strain or bool(self.infected[self.layout.selected(name)].all())
+        members = self.layout.selected(name, self.layout.infections)
+        return has_strain or bool(self.infected[members].all())
 
     @cached_property
     def factors(self) -> dict[str, Sequence[str]]:

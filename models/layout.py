@@ -198,21 +198,22 @@ class Layout:
     def _plainly_selected(self, name: str) -> list[int]:
         return [self.index[name]] if name in self.index else self._matching(self.selection(name))
 
-    def infection_at(self, name: str) -> tuple[str, Levels] | None:
-        """The infection and any levels in a name such as `ct` or `ct_female`."""
-        for infection in self.infections:
-            if name.startswith(infection):
-                levels = read_levels(name.removeprefix(infection), self.factors)
+    def group_at(self, name: str, groups: Iterable[str]) -> tuple[str, Levels] | None:
+        """The one of these groups, and any levels, in a name such as `ct` or `pilot_female`."""
+        for group in groups if self.selection(name) is None else ():
+            if name.startswith(group):
+                levels = read_levels(name.removeprefix(group), self.factors)
                 if levels is not None:
-                    return infection, levels
+                    return group, levels
         return None
 
-    def selected(self, name: str) -> list[int]:
-        if (plain := self._plainly_selected(name)) or not (named := self.infection_at(name)):
-            return plain
-        infection, levels = named
-        cases = sorted(self._in_group(infection))
-        return [case for case in cases if levels.items() <= self.part(case).levels.items()]
+    def selected(self, name: str, groups: Iterable[str]) -> list[int]:
+        """The name may begin with any of these groups."""
+        if not (named := self.group_at(name, groups)):
+            return self._plainly_selected(name)
+        group, levels = named
+        members = sorted(self._in_group(group))
+        return [member for member in members if levels.items() <= self.part(member).levels.items()]
 
     def sites(self, infection: str) -> dict[str | None, list[str]]:
         """The names that an infection lists, by the factor of which each is a level, if any is.
@@ -242,9 +243,9 @@ class Layout:
 
     def _in_group(self, group: str) -> list[int]:
         indices: list[int] = []
-        select = self._plainly_selected if group in self.infections else self.selected
+        nested = () if group in self.infections else self.infections
         for name in self.declared_groups[group]:
-            if not (selected := select(name)):
+            if not (selected := self.selected(name, nested)):
                 raise InputError(unknown("compartment", name, self._choices()))
             indices += selected
         return list(dict.fromkeys(indices))
@@ -256,7 +257,7 @@ class Layout:
         """The compartments that a name stands for, or none if it is unknown."""
         if name in self.declared_groups and name not in self.index and name not in self.bases:
             return self._in_group(name)
-        return self.selected(name)
+        return self.selected(name, self.declared_groups)
 
     def members(self, name: str) -> list[int]:
         """As `find`, but an unknown name is an error."""

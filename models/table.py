@@ -18,6 +18,9 @@ from .linear import Matrix, compact
 OUTSIDE = -1
 CONSTANT = -1  # in place of a formula; as an index it picks the 1 that `multipliers` ends with
 SAME_DATE = 1e-9  # years; dates that are closer than this differ only by rounding
+# Years. A move that begins at time 0 does so this much later, and so has no part in the steady
+# state; and an event on the date of a programme's `end` comes before this much after it.
+INSTANT = 1e-8
 _MOMENT = 1e-7  # years, which is three seconds
 
 

@@ -20,12 +20,12 @@ from ..schema.calendar import Calendar
 from ..schema.parameters import Values, schedule
 from ..schema.programmes import PROGRAMME_KEYS, Programme
 from ..schema.values import Features, ProgrammeValues
-from ..table import SAME_DATE, Array
+from ..table import INSTANT, SAME_DATE, Array
 from .agent_inputs import agent_inputs
 from .conditions import triggers_of
 from .event_table import build_table
 from .partner_levels import factors_in
-from .programme_rows import INSTANT, dates_of_programmes, with_programmes
+from .programme_rows import dates_of_programmes, with_programmes
 from .starting import starting_people
 
 _MOST_SETTING = (

@@ -22,12 +22,9 @@ from ..formula import Formula, split
 from ..language.expressions import checked
 from ..programmes import CARE_OF_ACTION, NOWHERE, aimed_at, destinations, tables_of_rules, ways_back
 from ..schema.values import Features, ProgrammeValues
-from ..table import CONSTANT, OUTSIDE, Array, DatedMove, ProgrammeRows, Table
+from ..table import CONSTANT, INSTANT, OUTSIDE, Array, DatedMove, ProgrammeRows, Table
 from .evaluating import evaluated
 
-# Years. A move that begins at time 0 does so this much later, and so has no part in the steady
-# state; and an event on the date of a programme's `end` comes before this much after it.
-INSTANT = 1e-8
 _COUNT_OF = {"test": "tests", "diagnosis": "diagnoses", "treatment": "treatments"}
 
 

@@ -304,3 +304,32 @@ def test_a_move_cannot_change_its_length_in_mid_run_without_individuals():
     scenario = siv(parameters={"span": 1}, programmes=[vaccine], arms=arms)
     with pytest.raises(fadeout.Unsupported):
         fadeout.compare(scenario, engines=["ode"])
+
+
+@pytest.mark.parametrize("dates", [{"start": 0}, {"start": 1}, {"end": 2}, {}])
+def test_the_endemic_level_says_if_it_leaves_out_a_programmes_dates(dates):
+    scenario = siv(programmes=[VACCINE | {"rate": 1, "lasts": 2} | dates])
+    text = str(fadeout.simulate(scenario, engines=["ode"]))
+    assert scenario.has_changes == ("Without the programmes" in text) == bool(dates)
+
+
+def test_people_vaccinated_during_an_outbreak_are_not_taken_for_its_victims():
+    scenario = siv(programmes=[VACCINE | {"rate": 0.2, "lasts": 2, "start": 0}])
+    result = fadeout.extinction(scenario, engines=["agents"], runs=200)
+    assert result.summary["engines"]["agents"]["generation_ratio"] is None
+
+
+def test_a_programme_that_is_left_out_beside_screening_is_named():
+    scenario = siv(screening=[{"rate": 1}], programmes=[VACCINE | {"rate": 1, "lasts": fixed(1)}])
+    (name,) = ODE.leaves_out(scenario)
+    assert "'vaccine'" in name
+
+
+def test_the_ode_gives_an_extra_cost_with_no_qalys_and_no_count_of_reinfections():
+    arms = [{"name": "none"}, {"name": "tests", "set": {"add.screening": {"rate": 0.5}}}]
+    undiscounted = {"costs": {"tests": 3}, "discount": 0}
+    result = fadeout.compare(siv(arms=arms, economics=undiscounted), engines=["ode"])
+    extra = result.table.set_index("measure").estimate["extra cost"]
+    assert extra == pytest.approx(3 * 0.5 * 400 * 3)  # a test, its rate, people and years
+    assert "1,800" in str(result)
+    assert result.tables["totals"].query("measure == 'reinfections'").estimate.isna().all()

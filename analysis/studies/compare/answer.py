@@ -15,7 +15,7 @@ from ...results.words import provided, span_text
 from .arms import arms_of
 from .by_group import AVERTED
 from .changes import changes
-from .effects import ELIMINATION
+from .effects import ELIMINATION, EXTRA_COST
 
 _MOST_ARMS, _MOST_NAMED = 5, 2  # besides the first in the table, and in a sentence
 _ROOM_FOR_CHANGES = 170  # characters, shared among the rows
@@ -109,7 +109,8 @@ def _table(result: Result, arms: Sequence[str]) -> pd.DataFrame:
     names, has_draws = result.summary["arms"], bool(result.summary["samples"])
     averted, gone = _measured(result, AVERTED), _measured(result, ELIMINATION)
     costs, ends = result.tables.get("cost_effectiveness"), ["estimate", "low", "high"]
-    shows_gone = costs is None and gone.estimate.nunique() > 1
+    unweighed = _measured(result, EXTRA_COST)
+    shows_gone = costs is None and unweighed.empty and gone.estimate.nunique() > 1
     rows = []
     for arm in [*names[:1] * shows_gone, *arms]:
         row = {"arm": arm}
@@ -121,6 +122,8 @@ def _table(result: Result, arms: Sequence[str]) -> pd.DataFrame:
             extra = costs.set_index("arm").loc[arm]
             for heading, key in (("QALYs gained", "qalys_gained"), ("extra cost", "extra_cost")):
                 row[heading] = plus_minus(*extra[[key, f"{key}_low", f"{key}_high"]])
+        if arm in unweighed.index:
+            row[EXTRA_COST] = plus_minus(*unweighed.loc[arm, ends])
         if shows_gone:
             row["gone by the end"] = with_interval(*gone.loc[arm, ends])
         rows.append(row)

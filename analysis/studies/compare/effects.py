@@ -15,6 +15,7 @@ from .arms import selectors
 COLUMNS = ["arm", "measure", "estimate", "low", "high"]
 ELIMINATION = "chance of elimination"
 GAIN = "gain in that chance"
+EXTRA_COST = "extra cost"
 SAVED = "variance saved by pairing"
 _BY_CHANCE = "share of that spread due to chance"
 SHARES = (ELIMINATION, GAIN, SAVED, _BY_CHANCE)
@@ -67,6 +68,7 @@ def effects(
     trials: int | None,
     draws: Array | None,
     by_chance: Array | None = None,
+    with_cost: bool = False,
 ) -> Iterator[EffectRow]:
     """`trials` is the number of runs in each unit, or None if the engine is not random."""
     first, *others = (
@@ -79,6 +81,8 @@ def effects(
         if trials:
             estimates[ELIMINATION] = moments.share(picks["eliminated"], trials)
             estimates[GAIN] = moments.gain(picks["eliminated"], first["eliminated"], trials)
+        if with_cost:
+            estimates[EXTRA_COST] = moments.interval(picks["cost"] - first["cost"])
         estimates |= _saved_by_pairing(moments, picks["infections"], first["infections"])
         for name, estimate in estimates.items():
             yield arm, name, *estimate

@@ -146,8 +146,11 @@ def _tables(
 ) -> dict[str, pd.DataFrame]:
     labels = [arm.name for arm in scenario.arms]
     moments = sums.moments
+    has_costs = moments.mean.reshape(len(labels), -1)[:, COST].any()
+    has_qalys = _has_qalys(scenario)
+    by_draw = None if draws is None else sums.kept
     compared = effects(
-        names, labels, moments, trials, None if draws is None else sums.kept, sums.by_chance
+        names, labels, moments, trials, by_draw, sums.by_chance, has_costs and not has_qalys
     )
     tables = {
         "comparison": pd.DataFrame(compared, columns=COLUMNS),
@@ -157,8 +160,7 @@ def _tables(
     at_end = tables["prevalence"].groupby("arm", sort=False).tail(1)[["prevalence", "low", "high"]]
     is_final = tables["totals"].measure == "final_prevalence"
     tables["totals"].loc[is_final, ["estimate", "low", "high"]] = at_end.to_numpy()
-    costs = moments.mean.reshape(len(labels), -1)[:, COST]
-    if costs.any() and _has_qalys(scenario):
+    if has_costs and has_qalys:
         prices = prices_around(willingness)
         tables["cost_effectiveness"] = cost_effectiveness(labels, moments, willingness)
         if trials and draws is not None:
@@ -230,6 +232,9 @@ def _findings(
     twins = [arm.name for arm in scenario.arms[1:] if arm.set == scenario.arms[0].set]
     uninfected = [name for name, row in zip(labels, known, strict=True) if not row.any()]
     settle_blanks(findings, twins, uninfected, sums.moments.runs)
+    if not engine.has_individuals:
+        counted = findings.tables["totals"]
+        counted.loc[counted.measure == "reinfections", ["estimate", "low", "high"]] = np.nan
     findings.warnings += _short_moves(scenario, names, sums)
     findings.warnings += _never_counted(scenario, engine.name, names, sums.moments)
     findings.summary = {

@@ -126,7 +126,12 @@ def chance_of_extinction(
 def _later_cases(scenario: Scenario, early: EarlyCases) -> Cohort:
     if scenario.compiled.table.depends_on_date or scenario.compiled.agents.features[0].curves:
         raise Unsupported("with seasons, trends or cohorts, what a case does depends on its date")
-    if scenario.arrives_in == "initial" and not EarlySpread(scenario).starts_steady:
+    # Whom a dated programme protects would be taken for people whom the infection has used up.
+    dates = {"start", "end", "every", "at"}
+    moves_later = any(each.move and dates & each.model_fields_set for each in scenario.programmes)
+    if moves_later or (
+        scenario.arrives_in == "initial" and not EarlySpread(scenario).starts_steady
+    ):
         raise Unsupported("the population is changing, so what a case does depends on its date")
     if early.unexplained > _MOST_UNEXPLAINED * early.later_cases:
         raise Unsupported("some new cases were not infected by an earlier case")

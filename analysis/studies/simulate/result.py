@@ -165,11 +165,12 @@ class Simulation(Result):
     def _long_run(self) -> dict[Engine, str]:
         """A sentence from each theory that was worked out."""
         scenario, summary, compiled = self.studied, self.summary, self.studied.compiled
-        opening = (
-            "without the dated changes, "
-            if any(each.when is None for each in scenario.changes)
-            else ""
-        )
+        dated = {
+            "the dated changes": any(each.when is None for each in scenario.changes),
+            "the programmes' rounds, starts and ends": compiled.has_programme_dates,
+        }
+        without = " and ".join(name for name in dated if dated[name])
+        opening = f"without {without}, " if without else ""
         text: dict[Engine, str] = {}
         if (threshold := summary.get("partnership_threshold")) is not None:
             statement = (

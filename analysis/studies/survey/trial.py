@@ -82,6 +82,13 @@ def _power(figures: Array, design: Design) -> dict[str, float]:
     return _mean((p_values < design.significance).mean(axis=0), 0, 1)
 
 
+def _aims_at_fixed_clusters(scenario: Scenario, design: Design) -> bool:
+    programmes = scenario.compiled.agents.features[0].all_programmes
+    names = (name for programme in programmes for name in programme.groups)
+    selections = filter(None, map(scenario.layout.selection, names))
+    return any(design.factor in selection.levels for selection in selections)
+
+
 def findings(scenario: Scenario, answers: Array) -> Findings:
     """`answers` is run by (sum, size) by cluster."""
     if scenario.trial is None:
@@ -102,7 +109,18 @@ def findings(scenario: Scenario, answers: Array) -> Findings:
         "control": _mean(control, 0),
         "difference": _mean(treated - control),
     }
-    return Findings({KEY: summary}, {KEY: pd.DataFrame(rows)})
+    findings = Findings({KEY: summary}, {KEY: pd.DataFrame(rows)})
+    if sample and sample > sizes.min():
+        text = f"A cluster may have only {sizes.min():,.0f} people to ask, so it is asked whole."
+        findings.warn("small-cluster", text, "trial.sample")
+    if _aims_at_fixed_clusters(scenario, design):
+        findings.warn(
+            "not-randomised",
+            "A programme is aimed at some clusters by their own names, so it stays with them "
+            f"whatever the allocation. To put it on trial, aim it at {scenario.trial.treated!r}.",
+            "trial.treated",
+        )
+    return findings
 
 
 def sections(result: Result) -> list[Section]:

@@ -9,7 +9,7 @@ from scipy import stats
 from fadeout.analysis import load_result, survey
 from fadeout.models import InputError
 from fadeout.scenarios import Scenario
-from support import SIGMAS, assert_share, event
+from support import SIGMAS, assert_share, codes, event
 
 SCHOOLS, SIZE = list("abcdefgh"), 200
 
@@ -87,3 +87,24 @@ def test_the_trial_is_measured_on_the_date_of_the_survey():
 def test_a_trial_that_means_nothing_is_refused(settings, key):
     with pytest.raises(InputError, match=key):
         survey(district(0.5).set(settings), runs=2)
+
+
+def test_a_trial_may_be_among_the_women_of_the_chosen_schools():
+    scenario = district(1).set(
+        {
+            "initial": {"S": 800, "I": 800},
+            "strata.sex.levels": ["male", "female"],
+            "screening.1.group": "chosen_female",
+            "targets": [{"outcome": "prevalence", "group": "chosen_male", "value": 0.5}],
+        }
+    )
+    result = survey(scenario, runs=2)
+    assert result.summary["trial"]["treated"]["estimate"] == 0.25
+    assert result.tables["targets"].estimate[0] == 0.5
+    trial = survey(scenario.set({"trial.group": "female"}), runs=2).summary["trial"]
+    assert (trial["treated"]["estimate"], trial["control"]["estimate"]) == (0, 0.5)
+
+
+def test_a_programme_that_stays_with_its_schools_and_too_large_a_sample_are_warned_of():
+    scenario = district(0.5, sample=SIZE + 1).set({"add.screening": {"rate": 1, "group": "a"}})
+    assert {"not-randomised", "small-cluster"} <= set(codes(survey(scenario, runs=2)))
