@@ -146,7 +146,7 @@ def _tables(
 ) -> dict[str, pd.DataFrame]:
     labels = [arm.name for arm in scenario.arms]
     moments = sums.moments
-    has_costs = moments.mean.reshape(len(labels), -1)[:, COST].any()
+    has_costs = bool(moments.mean.reshape(len(labels), -1)[:, COST].any())
     has_qalys = _has_qalys(scenario)
     by_draw = None if draws is None else sums.kept
     compared = effects(
