@@ -168,7 +168,9 @@ def a_named_second_infection(first, second, random):
     if "screening" in first:
         first["testing"]["sensitivity"] = 0.8
         second["testing"] = {"cures": first["testing"]["cures"], "sensitivity": {"own": 0.8}}
-    second["extinction"] |= {"introduce": {"I": 1}, "resident": random.choice([[], ["second"]])}
+    has_cohorts = any("cohorts" in factor for factor in first.get("strata", {}).values())
+    resident = [] if has_cohorts else random.choice([[], ["second"]])  # which cohorts refuse
+    second["extinction"] |= {"introduce": {"I": 1}, "resident": resident}
     append(second, "events", {"name": "abroad", "from": "clear", "to": "ill", "rate": "0.1/year"})
 
 

@@ -283,7 +283,7 @@ def check_that_the_first_releases_layout_prints(result):
         result.table.verdict == MATCHES, MATCHES, "does not reproduce"
     )
     migrate(result, {})
-    assert re.search(r"does not reproduce +7 +0 +5 +4", str(result))
+    assert re.search(r"does not reproduce +7 +0 +5 +4", result.verbose)
     assert "condoms-5" in result.figures
     assert not {"omaha-3-recovered", "omaha-implied", "condoms-5-step"} & set(result.figures)
 
