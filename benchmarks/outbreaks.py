@@ -62,16 +62,19 @@ def chance(scenario: Scenario, **options: Any) -> Any:
 
 def measures(file: str | None) -> dict[str, tuple[Callable[..., Any], Callable[[], Scenario], int]]:
     adults = partial(load, "young-adults")
+    # Pilot runs choose the level at which to stop by chance, which would blur these two.
+    school = partial(load, "school", {"extinction.outbreak": 100})
+    town = partial(adults, {"population": 100_000, "extinction.outbreak": 80})
     return {
         "small outbreaks on a graph, extinction": (extinction, partial(on_graph, 1, 0.25), 20_000),
         "small outbreaks on a graph, simulate": (simulate, partial(on_graph, 1, 0.25), 20_000),
         "SIR on a graph": (simulate, partial(on_graph, 100, 1), 20),
         "SIS on a graph": (simulate, lambda: sis_on(graph()), 5),
         "SIR on timed contacts": (simulate, partial(on_timed_contacts, file), 2000),
-        "school, chance": (chance, partial(load, "school"), 10_000),
+        "school, chance": (chance, school, 10_000),
         "young-adults 10,000, trajectories": (simulate, adults, 20),
         "young-adults 10,000, chance": (chance, adults, 5000),
-        "young-adults 100,000, chance": (chance, partial(adults, {"population": 100_000}), 5000),
+        "young-adults 100,000, chance": (chance, town, 5000),
     }
 
 

@@ -6,15 +6,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
 
 import networkx as nx
 import numpy as np
 from common import in_turn, ours, sis_on
 
 from fadeout.abm.ensemble import Ensemble
-from fadeout.abm.run_spec import introduction_spec, trajectory_spec
-from fadeout.models.index_cases import TakeOff
+from fadeout.abm.run_spec import trajectory_spec
 from fadeout.scenarios import Scenario, load
 
 COMMAND = [sys.executable, "-m", "fadeout"]
@@ -67,26 +65,6 @@ def awkward() -> None:
 def classes() -> None:
     both = ((load("condoms", {"risk.cells": cells, "run.until": 20}), 20) for cells in (2, 200))
     growth("`counts`, 2 to 200 risk classes", "counts", *both, repeats=15)
-
-
-def short_runs() -> None:
-    graph = sis_on(nx.gnm_random_graph(100_000, 200_000, seed=1), 0.2)
-    for name, scenario in (
-        ("a graph", graph),
-        ("young-adults", load("young-adults", population=10**5)),
-    ):
-        ensemble = Ensemble(
-            introduction_spec(scenario, 1, TakeOff(80)), "agents", np.array([60.0]), 1, 10**9
-        )
-        ensemble.run(0, 0)
-        build = Ensemble(ensemble.spec, "agents", np.zeros(1), ensemble.seed, ensemble.block)
-        (first, _), (all_runs, _) = in_turn(
-            partial(build.run, count=1), partial(ensemble.run, count=101), repeats=3
-        )
-        print(
-            f"{name} of 100,000: {1e3 * first:.0f} ms to build, then "
-            f"{10 * (all_runs - first):.1f} ms an introduction"
-        )
 
 
 def command() -> None:

@@ -13,7 +13,7 @@ if __name__ == "__main__":
     import scaling
 
     # `command` comes first, since a child process inherits its parent's peak of memory.
-    of_scaling = ("command", "workers", "people", "awkward", "classes", "short_runs")
+    of_scaling = ("command", "workers", "people", "awkward", "classes")
     benchmarks = {name: getattr(scaling, name) for name in of_scaling} | {
         "bngsim": lambda: reactions.beside("bngsim", 9),
         "avx2": lambda: reactions.with_avx2_only(9),

@@ -1,7 +1,7 @@
 """For which models a run can follow a recording, and stay exact.
 
 Infection must leave alone all that is recorded, and nothing that is not recorded may happen to
-someone whom the outbreak has not reached. What is not known to be so takes the ordinary loop.
+someone whom the outbreak has not reached. A new feature of agents must be ruled out here.
 """
 
 from collections import defaultdict
@@ -160,7 +160,8 @@ class Scope:
             np.isin(action, [TEST, TREAT]) & ~has_dates,
         )
         screens = has_a_rate & ~educates
-        fits &= ~screens | ((action == TEST) & ~has_capacity & (self.spec.outbreak is not None))
+        is_prompt = ~has_capacity & (programmes["offer_timer"][0] == NONE)
+        fits &= ~screens | ((action == TEST) & is_prompt & (self.spec.outbreak is not None))
         served = programmes["served"][0, educates | screens]
         unseen = [LESSONS, *served[served != NONE], *([TESTS] if screens.any() else [])]
         return bool(fits.all() and (followers[unseen, 0] == NONE).all())
@@ -224,6 +225,7 @@ class Scope:
         must_be_along = constants.timed_contacts or self.spec.outbreak is None
         return not (
             len(self.along) != 1
+            or constants.forming_kinds
             or self.is_leaving.any()
             or constants.bands > 1
             or (constants.classes > 1 and (nodes["activity"] == NONE).any())

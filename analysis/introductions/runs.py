@@ -302,14 +302,18 @@ def _most_runs(scenario: Scenario) -> int:
 
 
 def _ensemble(
-    scenario: Scenario, engine: Simulator, rule: TakeOff, times: Iterable[float]
+    scenario: Scenario,
+    engine: Simulator,
+    rule: TakeOff,
+    times: Iterable[float],
+    may_record: bool = True,
 ) -> Ensemble:
     spec = introduction_spec(scenario, scenario.extinction.introduce, rule)
     if _lets_resident_settle(scenario, engine):
         spec = with_settling(spec, scenario.settings.settling)
     reported = np.array([*times, scenario.settings.horizon])
     block = engine.runs_per_start(spec)
-    if block > 1:
+    if block > 1 and may_record:
         recording = engine.ensemble(
             scenario, reported, spec, block=_MORE_SHARE * block, may_record=True
         )
@@ -325,7 +329,8 @@ def find_stopping(scenario: Scenario, engine: Simulator) -> TaskResult:
         is_well_mixed = not engine.has_individuals or (
             ODE.follows_all(scenario) and not meets_rounds_at_random(scenario)
         )
-        to_the_end = _ensemble(scenario, engine, rule, ())
+        # Pilots are too few, and grow too large, to repay the recording of a population.
+        to_the_end = _ensemble(scenario, engine, rule, (), may_record=scenario.contacts.given)
         rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
     limits = astuple(replace(rule, epidemic=spread.epidemic))
     return {"limits": np.array([limit or 0 for limit in limits])}

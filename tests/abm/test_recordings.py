@@ -40,7 +40,24 @@ def turnover(**timing):
     return {"name": "turnover", "from": ["S", "I"], "to": "S", "replace": True} | timing
 
 
-# Nearly all who are treated here were told by someone whose positive test was false.
+def falsely_told(leaving, screening):
+    """Her infection ends only by the false positive of a man who is, or was, her partner."""
+    return Scenario(
+        infected=["If"],
+        initial={"Sm": 20, "Sf": 19, "If": 1},
+        groups={"male": ["Sm"], "female": ["Sf", "If"]},
+        events=[
+            {"name": "infection", "from": "Sf", "to": "If", "by": "If", "per_partner": 0.01},
+            event("If", "Sf", 0.01),
+            event("Sm", "Sm", leaving, replace=True),
+        ],
+        contacts=pairs(form=12, separate=30, between=["male", "female"]),
+        screening=[{"group": "male"} | screening],
+        testing={"cures": {"If": "Sf"}, "specificity": 0.5},
+        notification={"coverage": 1, "look_back": 3, "specificity": 1},
+    )
+
+
 NOTIFYING = one_sex(
     {"per_partner": 6},
     turnover(rate=0.8),
@@ -165,6 +182,11 @@ GRAPH = sir_on(
 )
 NAMED = sir_on(hubs(), [0, 7], {"per_partner": 1.5})
 DIARY = sir_on(diary(), 1, {"per_contact": 0.5}, contacts=TIMED)
+# A cure makes people susceptible again, which nothing else does.
+CURED_DIARY = DIARY | {
+    "testing": {"cures": {"E": "S", "I": "S"}},
+    "notification": {"coverage": 1, "look_back": 1},
+}
 SCREENED_GRAPH = one_sex(
     {"per_partner": 0.6, "rate": 1},
     initial={"S": "rest", "I": 1},
@@ -173,17 +195,48 @@ SCREENED_GRAPH = one_sex(
     testing=CURES | {"specificity": 0.6, "sensitivity": 0.2},
     notification={"coverage": 0.3},
 )
+
+
+def people_with_attributes():
+    graph = nx.complete_bipartite_graph(8, 12)
+    for person, attributes in graph.nodes(data=True):
+        attributes["sex"] = "male" if person < 8 else "female"
+        attributes |= {"town": "ab"[person % 2], "age": 15 + person, "activity": 1 + person % 3}
+    return graph
+
+
+ATTRIBUTED = sir_on(
+    people_with_attributes(),
+    2,
+    {"per_act": 0.1},
+    initial={"R": 3},
+    contacts={"acts": 4, "between": ["male", "female"]},
+    strata={"sex": {"levels": {"male": 0.4, "female": 0.6}}, "town": {"levels": ["a", "b"]}},
+    condoms={"use": 0.2, "efficacy": 1},
+    behaviour=[{"min_activity": 3, "acts": 2}],
+    programmes=[
+        {"name": "told", "on": "diagnosis", "partners": True, "action": "treat", "min_age": 26}
+    ],
+)
 INTRODUCED = {
     "notifying": lambda: Scenario(**NOTIFYING),
+    "told by partners of long ago": lambda: falsely_told(0.1, {"rate": 1, "start": 2, "end": 2.2}),
+    "not told by newcomers": lambda: falsely_told(10, {"rate": 0.5}),
     "behaving": lambda: Scenario(**BEHAVING),
     "ageing": lambda: Scenario(**AGEING),
     "levels": lambda: Scenario(**LEVELS),
-    "school": lambda: load("school", {"population": 120}),
+    "school": lambda: load("school", {"population": 120, "extinction.start": "initial"}),
     "graph": lambda: Scenario(**GRAPH, extinction={"start": "initial"}),
     "screened graph": lambda: Scenario(**SCREENED_GRAPH),
     "diary": lambda: Scenario(**DIARY),
 }
-TRAJECTORIES = {"graph": GRAPH, "named": NAMED, "diary": DIARY}
+TRAJECTORIES = {
+    "graph": GRAPH,
+    "named": NAMED,
+    "diary": DIARY,
+    "cured": CURED_DIARY,
+    "attributed": ATTRIBUTED,
+}
 
 
 def introductions(scenario, block=4, **options):
@@ -240,11 +293,11 @@ def test_introductions_agree_with_the_ordinary_loop(name, runs):
     assert_agreement(introductions(INTRODUCED[name](), block=20), runs, of_outbreaks)
 
 
-@pytest.mark.thorough
 @pytest.mark.usefixtures("short_chapters")
+@pytest.mark.parametrize("runs", [400, pytest.param(20_000, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("name", ["ageing", "school", "screened graph"])
-def test_the_cases_that_are_traced_agree_too(name):
-    assert_agreement(introductions(INTRODUCED[name](), block=20), 20_000, of_cases)
+def test_the_cases_that_are_traced_agree_too(name, runs):
+    assert_agreement(introductions(INTRODUCED[name](), block=20), runs, of_cases)
 
 
 @pytest.mark.parametrize("runs", [4000, pytest.param(100_000, marks=pytest.mark.thorough)])
