@@ -159,7 +159,10 @@ class Tally:
     by_time: Array  # at or before each of the ensemble's times
     by_size: Array
     # A block is n runs that shared a start, of which d died out.
-    blocks: Array  # their number, and the sums of d², dn and n²
+    blocks: Array  # their number, and the sum of n²
+    spread: Array  # the sums of d² and dn
+    spread_by_time: Array  # the same, for each count of `by_time` and `by_size`
+    spread_by_size: Array
     resident_lost: int = 0  # further runs, whose resident died out as it settled
     settled: Array = field(default_factory=lambda: np.array(SettledResident()))
 
@@ -186,23 +189,26 @@ class Tally:
         """Those that ended after an epidemic, lasted or took off: `took_off` in the summary."""
         return self.runs - self.died_out - self.undecided
 
-    @property
-    def design_effect(self) -> float:
-        """By how much sharing starting populations raises the estimate's variance; at least 1."""
-        blocks, dd, dn, nn = self.blocks
-        share = self.died_out / self.runs
-        if not 1 < blocks < self.runs or share in (0, 1):
-            return 1.0
-        # The sum of (d - share × n)² over blocks, against that of independent runs.
-        between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
-        return max(between / (self.runs * share * (1 - share)), 1.0)
+    def _design_effect(self, count: Any, spread: Array) -> Array:
+        """By how much sharing starting populations raises a share's variance; at least 1."""
+        (blocks, nn), (dd, dn), share = self.blocks, spread, np.asarray(count / self.runs)
+        effect = np.ones(share.shape)
+        if 1 < blocks < self.runs:
+            # The sum of (d - share × n)² over blocks, against that of independent runs.
+            between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
+            independent = self.runs * share * (1 - share)
+            np.divide(between, independent, out=effect, where=independent > 0)
+        return np.maximum(effect, 1)
 
     def interval(self, count: Any) -> tuple[Any, Any]:
-        return wilson(count / self.design_effect, self.runs / self.design_effect)
+        effect = float(self._design_effect(self.died_out, self.spread))
+        return wilson(count / effect, self.runs / effect)
 
-    def shares(self, counts: Array, is_known: Array) -> dict[str, Array]:
-        shares = counts / self.runs
-        low, high = (np.where(is_known, shares, end) for end in self.interval(counts))
+    def shares(self, counts: Array, spread: Array, is_known: Array) -> dict[str, Array]:
+        """Runs that all die out may still be alike in when they do, or in their size."""
+        shares, effect = counts / self.runs, self._design_effect(counts, spread)
+        ends = wilson(counts / effect, self.runs / effect)
+        low, high = (np.where(is_known, shares, end) for end in ends)
         return {"probability": shares, "low": low, "high": high}
 
     def summary(self) -> dict[str, Any]:
@@ -274,9 +280,23 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
     dead = endings[is_dead]
     sizes = dead["cases"] + sum(group.number for group in ensemble.spec.cases)
     block = np.arange(len(endings)) // ensemble.block
-    d, n = np.bincount(block, is_dead), np.bincount(block, introduced)
+    n = np.bincount(block, introduced)
+
+    def spread(column: Array, columns: int, cumulative: bool = False) -> Array:
+        """Each dead run is counted in one column, or in none if that is past the last."""
+        if ensemble.block == 1:  # it is not needed, and the table would be large
+            return np.zeros((2, columns))
+        d = np.zeros((len(n), columns + 1))
+        np.add.at(d, (block[is_dead], np.minimum(column, columns)), 1)
+        d = (d.cumsum(axis=1) if cumulative else d)[:, :columns]
+        return np.array([(d * d).sum(axis=0), n @ d])
+
+    when = np.searchsorted(ensemble.times, dead["time"])
     sums = {
-        "blocks": [np.count_nonzero(n), d @ d, d @ n, n @ n],
+        "blocks": [np.count_nonzero(n), n @ n],
+        "spread": spread(np.zeros_like(sizes), 1)[:, 0],
+        "spread_by_time": spread(when, len(ensemble.times), cumulative=True),
+        "spread_by_size": spread(sizes, LARGEST_SIZE + 1),
         "runs": introduced.sum(),
         "resident_lost": np.sum(~introduced),
         "settled": SettledResident.of(endings[:: ensemble.block]),
@@ -289,6 +309,13 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
         "by_size": np.bincount(sizes[sizes <= LARGEST_SIZE], minlength=LARGEST_SIZE + 1),
     }
     return {name: np.asarray(value) for name, value in sums.items()}
+
+
+def tally_runs(ensemble: Ensemble, first: int, count: int) -> Tally:
+    """In one task, but from enough starts to show how much they differ."""
+    step = _runs_together(ensemble, count) if ensemble.block > 1 else count
+    firsts = range(first, first + count, step)
+    return Tally.of(tally_batch(ensemble, at, min(step, first + count - at)) for at in firsts)
 
 
 def _runs_for(precision: float) -> float:

@@ -25,7 +25,7 @@ from ..engines.choice import resolved
 from ..engines.ode import ODE
 from ..execution.job import Job, Options, TaskResult
 from ..grids.grid import points_of
-from ..introductions.runs import Outcome, Tally, introduction_work, introductions, tally_batch
+from ..introductions.runs import Outcome, introduction_work, introductions, tally_runs
 from ..introductions.teaching import (
     OUTCOME_COLOURS,
     expectation,
@@ -93,7 +93,7 @@ def _at(
     scenario = scenario.set(point)
     ensemble, first = introductions(scenario, AGENTS), index * (runs + kept)
     told = list(stories(ensemble, first + runs, kept))
-    tally = Tally.of([tally_batch(ensemble, first, runs)])
+    tally = tally_runs(ensemble, first, runs)
     spread, rule = EarlySpread(scenario), cast("TakeOff", ensemble.spec.outbreak)
     expected = expectation(spread)
     result = {

@@ -109,8 +109,9 @@ def findings(
             findings.note("no-sizes", text, BRANCHING.name)
     for engine, tally in tallies.items():
         # None is gone as it arrives, or has fewer cases than were introduced.
-        by_time[engine] = tally.shares(tally.by_time[:-1], times == 0)
-        by_size[engine] = tally.shares(tally.by_size, sizes < spread.scenario.extinction.cases)
+        by_time[engine] = tally.shares(tally.by_time[:-1], tally.spread_by_time[:, :-1], times == 0)
+        too_few = sizes < spread.scenario.extinction.cases
+        by_size[engine] = tally.shares(tally.by_size, tally.spread_by_size, too_few)
 
     def tidy(key: str, values: Array, methods: Mapping[str, Mapping[str, Array]]) -> pd.DataFrame:
         parts = [
