@@ -104,6 +104,14 @@ def test_notification_looks_back_to_partnerships_that_have_ended():
     assert_outcome(agents(scenario), "notifications", 2000 * 0.5 * 0.75 * (1 + 2 * 0.25))
 
 
+def test_notification_looks_back_to_before_time_0():
+    """Partnerships settle within a year, but those of four years are asked about."""
+    notification = {"coverage": 0.5, "look_back": 4, "delay": 5}
+    keys = {"screening": [{"at": 0.1, "coverage": 0.1}], "notification": notification}
+    scenario = still(2000, contacts=pairs(), **keys)
+    assert_outcome(agents(scenario), "notifications", 200 * 0.5 * 0.75 * (1 + 2 * 4))
+
+
 @pytest.mark.parametrize(("steps", "left"), [(1, 3), (3, 1)])
 def test_notification_goes_on_for_its_steps_among_timed_contacts(steps, left):
     graph = nx.MultiGraph([(n, n + 1, {"time": 10 + n}) for n in range(4)])

@@ -14,6 +14,7 @@ from ....models.care import cures_of
 from ....models.errors import Unsupported
 from ....models.formulas.long_term import common_period, longest_cycle
 from ....models.infection_paths import origins
+from ....models.programmes import rules_of
 from ....models.schema.values import DurationValues, PartnershipValues, ProgrammeValues
 from ....models.table import OUTSIDE, Array, Table
 from ...run_spec import RunSpec
@@ -88,7 +89,10 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
         if programme.action == "educate" and is_at_equilibrium(spec, index)
     ]
     slowest = min((rate for rate in rates if rate), default=math.inf)
-    years = min(_E_FOLDS / slowest, LONGEST)
+    years = _E_FOLDS / slowest
+    if years:  # notification may ask about partners from before time 0
+        years = max(years, *(rule.look_back for rule in rules_of(features)))
+    years = min(years, LONGEST)
     if cycle := _cycle_of_curves(spec):  # the rates above are means over it
         years = min(math.ceil(years / cycle) * cycle, LONGEST)
     if stays and all(stay.distribution == "fixed" for stay in stays):
