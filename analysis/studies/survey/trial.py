@@ -156,4 +156,7 @@ def sections(result: Result) -> list[Section]:
         f"measurement. This rests on {counted(result.summary['runs'], 'simulated trial')} (seed "
         f"{result.summary['seed']})."
     )
-    return [Section("Would the trial show an effect?", text, table, [chart], limit)]
+    title = "Would the trial show an effect?"
+    return [
+        Section(title, text, table, [chart], limit) if sample else Section(title, text, limit=limit)
+    ]
