@@ -162,7 +162,9 @@ def test_a_comparison_by_group_adds_up_and_economics_takes_any_name():
         compare(two_strains(400, arms=arms, economics=money), engines=["counts"], runs=6)
         for money in (whole, parts)
     )
-    assert one.tables["totals"].estimate.tolist() == pytest.approx(other.tables["totals"].estimate)
+    pd.testing.assert_series_equal(
+        one.tables["totals"].estimate, other.tables["totals"].estimate, rtol=1e-6
+    )
     averted = one.tables["by_group"].query("measure == 'infections averted'").set_index("group")
     total = one.table.query("measure == 'infections averted'").estimate.item()
     assert averted.estimate[["male", "female"]].sum() == pytest.approx(total)

@@ -89,14 +89,15 @@ def test_partnerships_and_uncertainty_give_the_reason_for_a_blank():
 
 
 def test_a_figure_says_what_it_leaves_out():
-    scenario = sis(size=200, screening=[{"rate": 1}], run={"until": 1, "runs": 3})
+    limited = [{"rate": 1, "capacity": "2/week"}]
+    scenario = sis(size=200, screening=limited, run={"until": 1, "runs": 3})
     both = simulate(scenario, engines=["ode", "agents"])
     engines = both.summary["engines"]
     assert (engines["ode"]["leaves_out"], engines["agents"]["leaves_out"]) == (["[screening]"], [])
     assert both.answer().table["leaves out"].tolist() == ["", "screening"]
     assert round(100 * both.series().agents.iloc[-1], 1) in numbers_in(both.answer().text[0])
     assert "screening" in simulate(scenario, engines=["ode"]).answer().text[0]
-    arms = [{"name": "a"}, {"name": "b", "set": {"screening": [{"rate": 1}]}}]
+    arms = [{"name": "a"}, {"name": "b", "set": {"screening": limited}}]
     compared = compare(sis(arms=arms), engines=["ode"])
     assert "screening" in opening(compared)
     changed = scenario.set({"changes": [{"at": 0.5, "set": {"recovery": 2}}]})

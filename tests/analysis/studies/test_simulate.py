@@ -39,7 +39,9 @@ def test_there_is_no_prevalence_once_nobody_is_left():
     assert "nan" not in str(result)
     for engine in ("ode", "counts"):
         totals = compare(scenario, engines=[engine], runs=5, out=engine).tables["totals"]
-        assert list(totals.measure[totals.estimate.isna()]) == ["final_prevalence"] * 3
+        # Only agents can tell who has been infected before.
+        blanks = ["final_prevalence", "reinfections"] * 3
+        assert list(totals.measure[totals.estimate.isna()]) == blanks
         swept = sweep(
             scenario, {"recovery": [1, 2]}, engines=[engine], runs=5, measures=["prevalence"]
         )
