@@ -72,10 +72,11 @@ def awaits_caching(entry: Callable[..., Any]) -> bool:
     return folder is not None and not any(folder.glob(f"*.{entry.__qualname__}-*.nbc"))
 
 
-def _internal(function: Function, **options: bool) -> Function:
+def _internal(function: Function, forceinline: bool = False) -> Function:
     if INTERPRETED:
         return function
-    return fast_compile.internal(function, **_OPTIONS, **options)
+    # Left unsaid, `forceinline` is inherited from the first caller, and the code grows fourfold.
+    return fast_compile.internal(function, **_OPTIONS, forceinline=forceinline)
 
 
 def compiled(function: Function) -> Function:
@@ -91,7 +92,7 @@ def inlined(function: Function) -> Function:
 def out_of_line(function: Function) -> Function:
     """Like `compiled`, but never merged into its callers, where it would slow a hot loop."""
     vars(function)["out_of_line"] = True  # `fast_compile` looks for this
-    return _internal(function, forceinline=False)  # or it would inherit that from its first caller
+    return _internal(function)
 
 
 class _OnCompile(event.Listener):

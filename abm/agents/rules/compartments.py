@@ -39,7 +39,7 @@ def _change_side(state: AgentState, person: int, compartment: int) -> None:
     behaviour_changed(state, person)
 
 
-@inlined
+@compiled
 def move_person(state: AgentState, person: int, compartment: int) -> None:
     before = compartment_of(state, person)
     if compartment == before:
