@@ -178,25 +178,25 @@ class Together:
 
     def __init__(self, formulas: Sequence[Formula]) -> None:
         self._indices: dict[Hashable, int] = {}
-        self._parts: list[tuple[Any, list[int]]] = []  # each with the places of its operands
-        self._wanted = [self._place_of(formula) for formula in formulas]
+        self.parts: list[tuple[Any, list[int]]] = []  # each with the indices of its operands
+        self.wanted = [self._index_of(formula) for formula in formulas]
 
-    def _place_of(self, part: Any) -> int:
+    def _index_of(self, part: Any) -> int:
         key = _key_of(part)
         if key not in self._indices:
             operands = part.operands if isinstance(part, Operation) else ()
-            self._parts.append((part, [self._place_of(operand) for operand in operands]))
-            self._indices[key] = len(self._parts) - 1
+            self.parts.append((part, [self._index_of(operand) for operand in operands]))
+            self._indices[key] = len(self.parts) - 1
         return self._indices[key]
 
     def at(self, time: Any, state: Array) -> list[Any]:
         values: list[Any] = []
-        for part, operands in self._parts:
+        for part, operands in self.parts:
             if operands:
                 values.append(OPERATIONS[part.name](*[values[index] for index in operands]))
             else:
                 values.append(value_at(part, time, state))
-        return [values[index] for index in self._wanted]
+        return [values[index] for index in self.wanted]
 
 
 def split(amount: Any) -> tuple[Any, Formula | None]:

@@ -234,13 +234,13 @@ class Table:
         return any(formula.uses_counts for formula in self.formulas)
 
     @cached_property
-    def _together(self) -> Together:
+    def together(self) -> Together:
         return Together(self.formulas)
 
     def multipliers(self, time: Any, state: Array) -> Array:
         """Any leading axes, then each formula's value and a 1. They may be negative or NaN."""
         with np.errstate(all="ignore"):
-            values = self._together.at(time, state)
+            values = self.together.at(time, state)
         if not any(getattr(value, "ndim", 0) for value in values):
             return np.array([*values, 1.0])
         return np.stack(np.broadcast_arrays(*values, 1.0), axis=-1)

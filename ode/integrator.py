@@ -1,11 +1,14 @@
-"""The ODE's path through a model's periods, with running totals of events."""
+"""The ODE's path through a model's periods, with running totals of events.
+
+The explicit method of `compiled/` is tried first. Where it gives up, LSODA starts again, with the
+same right-hand side. It is slower, but follows stiff models and any trough, and names any fault.
+"""
 
 import itertools
-import math
 import threading
 from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +16,17 @@ import numpy as np
 from ..models.compiled import Period, from_date, in_stages
 from ..models.errors import Unsupported
 from ..models.infection_paths import imports_infection
-from ..models.linear import compact
+from ..models.linear import Matrix, compact
 from ..models.stages.staging import Stages
 from ..models.table import Array, DatedMove, Table
 from ..models.triggers import Memory
-from .meanfield import at_risk, expected_firings, flow_jacobian, flows, rate_fault
+from .compiled.equations import SHARE_OF_TOLERANCE, TOLERANCE, Evaluator, equations_of
+from .meanfield import at_risk, expected_firings, flow_jacobian, rate_fault
 from .timeline import Jump, Segment, timeline
 from .troughs import (
     FEWEST,
     TRACE,
+    TROUGH,
     Magnified,
     imports_into,
     log_sum,
@@ -33,13 +38,8 @@ from .troughs import (
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
 LSODA_LOCK = threading.Lock()
-TOLERANCE = 1e-10
 _MOST_EVALUATIONS = 2_000_000
-_TROUGH = 1e-8  # people; a siphon that falls below this is magnified
 _LOOK_EVERY = 8  # steps, for a siphon that is sinking
-# People. A formula may start to fill a compartment at any moment, which no step could follow to a
-# smaller error.
-_ERROR_IF_FILLED = 1e-15
 _ROUNDING = 1e-14
 _MOST_ERROR = 100  # how far the state may be out, in tolerances
 
@@ -81,21 +81,17 @@ class Integrator:
         self.count, self.width = len(table.compartments), start.shape[-1]
         self.shape = (*start.shape[:-1], -1)  # with at most one axis for a batch
         # Running totals ride along, so that incidence is a count over an interval.
-        self.by_column = table.effect
-        self.least = np.zeros(self.width)
-        if tallies is not None:
-            self.by_column = compact(np.hstack([table.change, tallies]).T)
-            # A total that some rows take from, as in `Table.entered`, may rightly be below 0.
-            self.least[self.count + np.flatnonzero((tallies < 0).any(axis=0))] = -np.inf
+        with_years = self.width > self.count + (0 if tallies is None else tallies.shape[1])
+        self.equations = equations_of(table, tallies, with_years, tolerance)
+        self.compiled = Evaluator(self.equations)
+        self.least = self.equations.system.least[:-1]
         self.evaluations = 0
         people = np.maximum(people_in(start[..., : self.count]).sum(axis=-1, keepdims=True), 1.0)
         self.most = self.most_growth * people.sum()
-        self.error = np.repeat(1e-3 * tolerance * people, self.width, axis=-1)
-        self.trace_error = 1e-3 * tolerance * TRACE
-        infected = np.flatnonzero(table.infected)
-        self.error[..., infected] = _ERROR_IF_FILLED if table.formulas else self.trace_error
+        self.error = np.repeat(SHARE_OF_TOLERANCE * tolerance * people, self.width, axis=-1)
+        self.error[..., np.flatnonzero(table.infected)] = self.equations.error_of_cases
+        self.trace_error = SHARE_OF_TOLERANCE * tolerance * TRACE
         self.siphons = siphons(table)
-        self.has_imports = imports_infection(table)
         # Per point and siphon: whether it is magnified, and until when imports keep it from that.
         self.active = np.zeros((*start.shape[:-1], len(self.siphons)), bool)
         self.fed_until = np.full(self.active.shape, -np.inf)
@@ -104,6 +100,17 @@ class Integrator:
         # in an implicit step would seed an absent strain, and that could take over.
         self.empty = start[..., : self.count] == 0
         self.has_empty = bool(self.empty.any())
+
+    @cached_property
+    def has_imports(self) -> bool:
+        return imports_infection(self.table)
+
+    @cached_property
+    def by_column(self) -> Matrix:
+        """Column by row: what a firing adds."""
+        if self.equations.tallies is None:
+            return self.table.effect
+        return compact(np.hstack([self.table.change, self.equations.tallies]).T)
 
     def _split(self, flat: Array) -> tuple[Array, Array]:
         # Rounding below 0 must not grow into a negative epidemic.
@@ -138,24 +145,15 @@ class Integrator:
                 self.fed_until[fed] = time
                 raise _ImportsBegin
             states, zoom = self.magnified.states(people, levels)
-            people, change = states[0], self._changes(states, year)
+            change = self.compiled.changes(year, states)
             drifts, change = change[..., : self.count], change[0]
             change[..., : self.count], levels = self.magnified.rhs(states, drifts, zoom, levels)
         else:
-            change = self._changes(people, year)
+            change = self.compiled.changes(year, people)
         if self.has_empty:
             self.empty &= change[..., : self.count] == 0
             self.has_empty = bool(self.empty.any())
-        if self.width > change.shape[-1]:
-            change = np.concatenate([change, people], -1)
         return (np.concatenate([change, levels.T], -1) if self.magnified else change).ravel()
-
-    def _changes(self, people: Array, year: float) -> Array:
-        moving = flows(self.table, people, year)
-        if moving.ndim == 1:
-            return self.by_column @ moving
-        by_state = moving.reshape(math.prod(moving.shape[:-1]), -1)
-        return (by_state @ self.by_column.T).reshape(*moving.shape[:-1], -1)
 
     def _jacobian(self, time: float, flat: Array) -> Array:
         count, counted, year = self.count, self.by_column.shape[0], self.since + time
@@ -167,7 +165,7 @@ class Integrator:
         # Each compartment's person-years grow at its count.
         np.fill_diagonal(matrix[counted : self.width], 1)
         if self.magnified:
-            drifts = self._changes(states, year)[:, :count]
+            drifts = self.compiled.changes(year, states)[:, :count]
             own_rows = np.r_[:count, self.width : len(flat)]
             matrix[own_rows, :count] = self.magnified.jacobian(
                 states, drifts, levels, matrix[:count, :count]
@@ -190,7 +188,7 @@ class Integrator:
         counts, error = line[..., : self.count], self.error
         people = people_in(counts)
         possible = self._can_magnify(people, time)
-        low = possible & (people @ self.siphons.T < _TROUGH)
+        low = possible & (people @ self.siphons.T < TROUGH)
         chosen = low.any(axis=tuple(range(low.ndim - 1)))
         self.active, self.magnified = possible & chosen, None
         state = np.concatenate([people, line[..., self.count :]], -1)
@@ -219,6 +217,8 @@ class Integrator:
     def _fault(self, people: Array, time: float) -> Unsupported | None:
         # A compartment that is empty but for the solver's error has no events.
         people = np.where(people > self.error[..., : self.count], people, 0.0)
+        if not self.compiled.has_fault(self.since + time, people):
+            return None
         return rate_fault(self.table, people, self.since + time, _MOST_ERROR * self.tolerance)
 
     def _first_fault(self, solver: Any, fault: Unsupported) -> Unsupported:
@@ -254,11 +254,18 @@ class Integrator:
             if step % _LOOK_EVERY == 0:
                 people = self._people(solver.y)
                 before, totals = totals, people @ self.siphons.T
-                sinking = (totals < np.minimum(before, _TROUGH)) & ~self.active
+                sinking = (totals < np.minimum(before, TROUGH)) & ~self.active
                 if sinking.any() and (sinking & self._can_magnify(people, solver.t)).any():
                     solver = self._solver(self._line(solver.y, self.magnified), solver.t, end)
 
+    def explicit_lines(self, dates: Array) -> Array | None:
+        """At rising dates, among which is every turn of a rate. None if it gives up."""
+        if (self.start[..., : self.count] < 0).any():  # too few to be written as people
+            return None
+        return self.equations.explicit(self.start, self.since, dates, self.most)
+
     def lines_at(self, dates: Array) -> Array:
+        """By LSODA."""
         times, where = np.unique(dates - self.since, return_inverse=True)
         lines: list[Array] = []
         with LSODA_LOCK:
@@ -279,10 +286,22 @@ class Integrator:
                 until = end if solver.status == "finished" else min(self.since + solver.t, end)
                 yield until, partial(self._within, solver.dense_output(), self.magnified)
 
-    def solution(self, end: float) -> Callable[[float], Array]:
-        """From any date up to `end` to the line then."""
-        dates, within = zip(*self.interpolants(end), strict=True)
-        return lambda date: within[min(bisect_left(dates, date), len(dates) - 1)](date)
+    def solution(self, end: float) -> Callable[[Array], Array]:
+        """From any dates up to `end` to the lines then."""
+        at_end = self.explicit_lines(np.array([end]))
+        if at_end is None:
+            ends, within = zip(*self.interpolants(end), strict=True)
+            step_of = partial(bisect_left, ends[:-1])
+            return lambda dates: np.array([within[step_of(date)](date) for date in dates])
+
+        def solved_again(dates: Array) -> Array:
+            if np.all(dates == end):
+                return at_end.repeat(len(dates), axis=0)
+            distinct, indices = np.unique(np.maximum(dates, self.since), return_inverse=True)
+            lines = self.explicit_lines(distinct)
+            return (self.lines_at(distinct) if lines is None else lines)[indices]
+
+        return solved_again
 
 
 def after_move(table: Table, move: DatedMove, counts: Array) -> tuple[Array, Array]:
@@ -346,6 +365,32 @@ def integrate(
     return lines
 
 
+def _through(
+    segments: Sequence[Segment], line: Array, times: Array, tolerance: float, tallies: Array
+) -> Iterator[Array]:
+    """The lines of each segment's reports and end. Only turns of a rate lie between them."""
+    first, ends = segments[0], np.array([segment.end for segment in segments])
+    dates = np.union1d(times[first.reports.start : segments[-1].reports.stop], ends)
+    path = Integrator(first.table, line, first.start, tolerance, tallies).explicit_lines(dates)
+    for segment in segments:
+        wanted = np.append(times[segment.reports], segment.end)
+        if path is None:
+            integrator = Integrator(segment.table, line, segment.start, tolerance, tallies)
+            lines = integrator.lines_at(wanted)
+        else:
+            lines = path[np.searchsorted(dates, wanted)]
+        line = lines[-1]
+        yield lines
+
+
+def _after(jumps: Sequence[Jump], line: Array, tallies: Array) -> Iterator[Array]:
+    for jump in jumps:
+        line, count = line.copy(), len(jump.table.compartments)
+        line[..., :count], fired = after_move(jump.table, jump.move, line[..., :count])
+        line[..., count : count + tallies.shape[1]] += fired @ tallies[jump.move.rows]
+        yield line[None]
+
+
 def walk(
     periods: Sequence[Period], line: Array, times: Array, tolerance: float, tallies: Array
 ) -> Iterator[tuple[Segment | Jump, Array]]:
@@ -354,18 +399,18 @@ def walk(
     A jump has only the last. `line` is that of the first period's start; see `Integrator`.
     """
     count = len(periods[0].table.compartments)
-    for step in timeline(periods, periods[0].start, times[-1], times):
-        if isinstance(step, Segment):
-            integrator = Integrator(step.table, line, step.start, tolerance, tallies)
-            lines = integrator.lines_at(np.append(times[step.reports], step.end))
+    in_order = timeline(periods, periods[0].start, times[-1], times)
+    for _, alike in itertools.groupby(in_order, lambda x: (type(x), x.table, x.in_burn_in)):
+        steps: list[Any] = list(alike)
+        if isinstance(steps[0], Segment):
+            solved = _through(steps, line, times, tolerance, tallies)
         else:
-            lines = line[None].copy()
-            lines[..., :count], fired = after_move(step.table, step.move, line[..., :count])
-            lines[..., count : count + tallies.shape[1]] += fired @ tallies[step.move.rows]
-        if step.in_burn_in:  # nothing is counted
-            lines[..., count:] = 0
-        line = lines[-1]
-        yield step, lines
+            solved = _after(steps, line, tallies)
+        for step, lines in zip(steps, solved, strict=True):
+            if step.in_burn_in:  # nothing is counted
+                lines[..., count:] = 0
+            line = lines[-1]
+            yield step, lines
 
 
 def _packed_path(

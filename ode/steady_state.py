@@ -19,6 +19,7 @@ from ..models.formulas.rate_parts import parts
 from ..models.infection_paths import typical_rates
 from ..models.linear import LARGE, can_grow, compact, factorised, solve_shifted
 from ..models.table import CONSTANT, OUTSIDE, Array, Table
+from .compiled.equations import Evaluator, equations_of
 from .integrator import LSODA_LOCK
 from .meanfield import drift, flows, jacobian, rate_fault
 
@@ -116,6 +117,7 @@ class _Approach:
     def __init__(self, table: Table, start: Array) -> None:
         self.table = table
         self.start = start
+        self.compiled = Evaluator(equations_of(table))
         self.live = occupied(table, start > 0)
         self.people = float(start.sum()) or 1.0
         self.groups = _closed_groups(table)
@@ -138,9 +140,7 @@ class _Approach:
 
         def rhs(_: float, live_people: Array) -> Array:
             trace = _TRACE * self.pace * live_people.sum()
-            if self.table.formulas:  # which may have no value just below 0
-                live_people = np.maximum(live_people, 0)
-            return drift(self.table, self.whole(live_people))[self.live] + trace
+            return self.compiled.changes(0.0, self.whole(live_people))[self.live] + trace
 
         fastest = max(self.table.rate[self.table.source != OUTSIDE].max(initial=0), self.pace)
         settings: dict[str, Any] = {
@@ -229,11 +229,14 @@ class _Approach:
         return rest if np.ptp(late) <= fading * np.ptp(early) else None
 
 
+def _present(state: Array) -> Array:
+    return np.where(state > _NOBODY * state.sum(), state, 0.0)
+
+
 def _require_rates(table: Table, state: Array, years: float = 0.0) -> None:
-    if table.formulas:
-        state = np.where(state > _NOBODY * state.sum(), state, 0.0)
-        if fault := rate_fault(table, state, 0.0 if table.uses_time else years, _CLOSE):
-            raise fault
+    time = 0.0 if table.uses_time else years
+    if table.formulas and (fault := rate_fault(table, _present(state), time, _CLOSE)):
+        raise fault
 
 
 def steady_state(table: Table, start: Array) -> Array:
@@ -254,7 +257,8 @@ def steady_state(table: Table, start: Array) -> Array:
                 break
             times.append(solver.t)
             path.append(approach.whole(np.maximum(solver.y, 0)))
-            _require_rates(table, path[-1], solver.t)
+            if table.formulas and approach.compiled.has_fault(0.0, _present(path[-1])):
+                _require_rates(table, path[-1], solver.t)
             if solver.t >= look or len(times) >= _MOST_UNSEEN:
                 rest = approach.close_to(path[-1], solver.t)
                 if rest is None:

@@ -17,6 +17,7 @@ from ..models.table import CONSTANT, Array, Table
 from .meanfield import flows
 
 TRACE = 1e-9  # people; few enough that every rate is linear in them
+TROUGH = 1e-8  # people; LSODA magnifies a siphon that falls below this
 FEWEST = 1e-250  # people; fewer are reported as this many
 _NO_IMPORTS = 1e-20  # cases a year
 _KNOWN_SIPHONS: WeakKeyDictionary[Table, Array] = WeakKeyDictionary()

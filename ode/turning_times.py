@@ -54,14 +54,23 @@ def _changes(sign: Callable[[Array], Array], samples: Array) -> Array:
     return high
 
 
+def _repeated(curve: Curve, points: Array, start: float, end: float) -> Array:
+    if not curve.every:
+        return points
+    limits.within(round(len(points) * (end - start) / curve.every), _MOST_SAMPLES, _TOO_FAST)
+    cycles = np.arange(start // curve.every, end // curve.every + 1)
+    return (curve.every * cycles[:, None] + points).ravel()
+
+
 def _turns_of_curve(curve: Curve, start: float, end: float) -> Array:
     direction = np.sign(np.diff(curve.values))
-    turns = curve.times[np.diff(direction, prepend=0, append=0) != 0]
-    if not curve.every:
-        return turns
-    limits.within(round(len(turns) * (end - start) / curve.every), _MOST_SAMPLES, _TOO_FAST)
-    cycles = np.arange(start // curve.every, end // curve.every + 1)
-    return (curve.every * cycles[:, None] + turns).ravel()
+    return _repeated(curve, curve.times[np.diff(direction, prepend=0, append=0) != 0], start, end)
+
+
+def corners(curve: Curve, start: float, end: float) -> Array:
+    """All those strictly between two times, whether it turns there or not."""
+    times = _repeated(curve, curve.times, start, end)
+    return times[(times > start) & (times < end)]
 
 
 def _samples(nodes: list[Operation], start: float, end: float) -> Array:

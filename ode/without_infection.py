@@ -95,13 +95,17 @@ class _Uninfected(Integrator):
         return rate_fault(self.table, np.atleast_2d(people)[0], self.since + time, _SETTLED**0.5)
 
 
-def _path(table: Table, segment: Segment, state: Array) -> Callable[[float], Array]:
-    """From a date to the people then. `state` may have a leading axis of different starts."""
+def _path(table: Table, segment: Segment, state: Array) -> Callable[[Any], Array]:
+    """From a date, or an array of them, to the people then. `state` may have an axis of starts."""
     if not table.uses_time and not drift(table, state).any():
         return lambda _: state
     solution = _Uninfected(table, state, segment.start).solution(segment.end)
-    # Rounding must seed no epidemic.
-    return lambda date: people_in(solution(date)) * ~segment.table.infected
+
+    def people(dates: Any) -> Array:
+        lines = solution(np.ravel(dates)).reshape(*np.shape(dates), *state.shape)
+        return people_in(lines) * ~segment.table.infected  # rounding must seed no epidemic
+
+    return people
 
 
 def _steps_before(periods: Periods, start: float, end: float) -> Iterator[Segment | Jump]:

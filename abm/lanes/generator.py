@@ -6,13 +6,15 @@ needs `driver.py`. Only a `Program` is read, and never a user's text.
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import accumulate
 from typing import Any
 
 from llvmlite import ir
 
+from ...models.machine.operations import ON_VECTORS
+from ...models.machine.vectors import DOUBLE, INTEGER, Builder, Loop, Memory, Vector
 from . import state
 from .program import (
     CHANNEL_SHIFT,
@@ -26,27 +28,9 @@ from .program import (
     words_of,
 )
 from .random import logarithm, uniform, whole_number
-from .vectors import DOUBLE, INTEGER, Builder, Loop, Memory, Vector
 
 _MOST_ROUNDS = 2**14  # before the loop comes back anyway, to see if it has been called off
 _HOLD_INTEGERS = ("generators", "next_event", "fired")
-
-# As in `formula.OPERATIONS`. Adding 0 turns −0 into 0, so that a division by zero has one answer.
-_OPERATIONS: dict[str, Callable[..., Vector]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": lambda top, bottom: top / (bottom + 0),
-    "divide_or_zero": lambda top, bottom: (~bottom.equals(0)).choose(top / bottom, 0),
-    "power": lambda base, exponent: (base + 0).call("pow", exponent),
-    "minimum": lambda left, right: ((left < right) | left.is_nan()).choose(left, right),
-    "maximum": lambda left, right: ((left > right) | left.is_nan()).choose(left, right),
-    "negative": lambda operand: operand * -1,
-    **{
-        function: lambda operand, function=function: operand.call(function)
-        for function in ("exp", "log", "sqrt", "sin", "cos")
-    },
-}
 
 
 def _total(terms: Sequence[Vector]) -> Vector:
@@ -109,7 +93,7 @@ class _Step:
                     ]
                     result = _total(people) if people else self.count(0).alike(0)
                 case Apply(operation, operands):
-                    result = _OPERATIONS[operation](*map(self.value, operands))
+                    result = ON_VECTORS[operation](*map(self.value, operands))
             self.worked_out[expression] = result
         return self.worked_out[expression]
 

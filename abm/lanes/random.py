@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .vectors import Memory, Vector, bits_of
+from ...models.machine.vectors import Memory, Vector, bits_of
 
 FRACTION_BITS = 52  # of a double
 _EXPONENT_BIAS = 1023

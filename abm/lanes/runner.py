@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...models.machine.jit import MachineCode
 from ...models.table import Array
 from ..events.counts import make_counts
 from ..events.sampler import EventSampler
@@ -17,7 +18,7 @@ from ..reporting import Ending
 from ..run_spec import RunSpec
 from . import state
 from .driver import run_lanes
-from .machine import MachineCode, machine_code
+from .machine import machine_code
 from .program import Program, words_of
 from .rates import stay_valid
 from .state import LANES, STOP, TIME, Channel, Lane, Lanes, Shared

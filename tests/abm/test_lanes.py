@@ -13,11 +13,11 @@ from fadeout.abm.events.codes import DIED_OUT, TOOK_OFF
 from fadeout.abm.lanes import machine, rates
 from fadeout.abm.lanes.random import logarithm
 from fadeout.abm.lanes.state import LANES
-from fadeout.abm.lanes.vectors import DOUBLE, Builder, Memory
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec
 from fadeout.analysis import sweep
 from fadeout.models import Unsupported
 from fadeout.models.index_cases import TakeOff
+from fadeout.models.machine.vectors import DOUBLE, Builder, Memory
 from fadeout.scenarios import Scenario, load
 from support import SIGMAS, assert_sample_mean, assert_share, event, sis
 

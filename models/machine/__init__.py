@@ -1,0 +1,1 @@
+"""Machine code from LLVM, for the lanes and the differential equations alike."""
