@@ -4,31 +4,29 @@ In a long bad spell the chance of surviving can fall below any tolerance, and st
 happens before it. So chances are held as `Lines`: relative sizes, and the log of their scale.
 """
 
-import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import Any
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.fft import dct
 
 from ...models.errors import Unsupported
 from ...models.table import OUTSIDE, SAME_DATE, Array
+from ...ode.compiled.tape import Legs, System, Tape
 from ...ode.integrator import TOLERANCE, solve_in_time
 from ...ode.meanfield import expected_firings
-from ...ode.next_generation import BranchingProcess, linearised
+from ...ode.next_generation import BranchingProcess
 from ...ode.without_infection import SolvedJump, SolvedSegment, Step
-from ..multitype import backward_drift
+from .series import Series
 
 Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
-# To a change in sizes, from the sizes and the scale.
-BackwardEquations = Callable[[BranchingProcess, Array, Array], Array]
-Rates = Callable[[float], BranchingProcess]
+Kind = TypeVar("Kind", bound="Backward")
 
-_DEGREES = (16, 32)
-_LAST_TERMS = 3  # of a series, which show its error
-_KNOWN: WeakKeyDictionary[SolvedSegment, Rates] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[SolvedSegment, dict[Any, Any]] = WeakKeyDictionary()
+_FIRST_STEP = 0.01  # in mean waits for the fastest event
+_EFFORT_OF_A_LEG = 10  # in machine code, as evaluations by LSODA
 _TRACE = 2.0**-100  # people
 _SIZE_ERROR = 1e-16
 _LINEAR = -200.0  # the log of a chance so small that lines no longer overlap
@@ -55,11 +53,6 @@ def are_gone(lines: Lines) -> bool:
     return bool(np.all(lines[..., -1] < _NOTHING / 2))
 
 
-def surviving(process: BranchingProcess, sizes: Array, log_scale: Array) -> Array:
-    scale = np.exp(np.minimum(np.maximum(log_scale, _LINEAR), 1))  # `clip` is slow on so few
-    return backward_drift(process, sizes * scale) / scale
-
-
 def move_matrix(jump: SolvedJump) -> Array:
     """Type by type: the chance that a case of one type is of the other after the move."""
     table, move = jump.table, jump.move
@@ -84,95 +77,174 @@ def before_jump(jump: SolvedJump, lines: Lines) -> Lines:
     return lines_of(np.maximum(lines[..., :-1], 0) @ move_matrix(jump).T, lines[..., -1:])
 
 
-def _series(segment: SolvedSegment, degree: int) -> Rates | None:
-    """None if the series is not close enough, as when a rate has a corner."""
-    start, end, orders = segment.start, segment.end, np.arange(degree + 1)
-    # These points include both ends, where any peak or trough is.
-    times = start + (end - start) * (1 + np.cos(np.pi * orders / degree)) / 2
-    sampled = linearised(segment.table, np.array([segment.people(time) for time in times]), times)
-    moves = sampled.move_rate.shape[-1]
-    rates = np.concatenate([sampled.move_rate, sampled.transmission_rate], axis=-1)
-    shape, used = rates.shape[1:], rates.any(axis=0)
-    terms = dct(rates[:, used], type=1, axis=0) / degree
-    terms[[0, -1]] /= 2
-    if np.any(np.abs(terms[-_LAST_TERMS:]) > TOLERANCE * rates[:, used].max(axis=0)):
-        return None
+class Backward:
+    """Equations for `Lines`, over segments that follow each other under one table."""
 
-    def at(time: float) -> BranchingProcess:
-        angle = math.acos(min(max(2 * (time - start) / (end - start) - 1, -1), 1))
-        current = np.zeros(shape)
-        current[used] = np.maximum(np.cos(orders * angle) @ terms, 0)
-        return BranchingProcess(
-            sampled.types,
-            current[:, :moves],
-            sampled.move_products,
-            current[:, moves:],
-            sampled.transmission_products,
+    def __init__(self, segments: Sequence[SolvedSegment]) -> None:
+        self.series = Series(segments, self.matrices)
+        self.start, self.end = segments[0].start, segments[-1].end
+        self.types = len(self.series.process.types)
+
+    @classmethod
+    def over(cls: type[Kind], segments: Sequence[SolvedSegment]) -> Kind:
+        known = _KNOWN.setdefault(segments[-1], {})
+        if (key := (cls, len(segments))) not in known:
+            known[key] = cls(segments)
+        return known[key]
+
+    @staticmethod
+    def matrices(process: BranchingProcess) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def setting_count(self) -> int:
+        """How many numbers are given with each solution. They are the tape's last inputs."""
+        return 0
+
+    def changes(self, tape: Tape, entries: Array) -> Array:
+        """Those of the sizes, if their scale stood still."""
+        raise NotImplementedError
+
+    @cached_property
+    def _system(self) -> System:
+        tape = Tape(self.types + 1, self.series.input_count + self.setting_count())
+        sizes, changes = tape.state[:-1], self.changes(tape, self.series.on(tape))
+        growth = tape.apply("divide", tape.total(changes), tape.total(sizes))
+        relative = tape.apply("subtract", changes, tape.apply("multiply", sizes, growth))
+        errors = tape.constants(self._errors)
+        least = np.append(np.zeros(self.types), -np.inf)
+        return tape.system(np.append(relative, growth), errors, least)
+
+    @property
+    def _errors(self) -> Array:
+        return np.append(np.full(self.types, _SIZE_ERROR), TOLERANCE / 10)
+
+    def _stiffly(self, legs: Legs, lines: Lines, dense: bool) -> Iterator[Any]:
+        """SciPy's solution in each leg. Its values are flat `Lines`."""
+        evaluate, shape = self._system.evaluator(lines.shape[:-1]), lines.shape
+
+        def rhs(inputs: Array, time: float, flat: Array) -> Array:
+            return evaluate(time, inputs, flat.reshape(shape))[..., self._system.changes].ravel()
+
+        # Lines do not interact, so the Jacobian is banded.
+        band = dict.fromkeys(["lband", "uband"], self.types) if lines.ndim > 1 else {}
+        errors = {"rtol": TOLERANCE / 10, "atol": np.broadcast_to(self._errors, shape).ravel()}
+        flat = lines.ravel()
+        for length, inputs in zip(legs.lengths, legs.inputs, strict=True):
+            in_leg = partial(rhs, inputs)
+            solved = solve_in_time(in_leg, (0, length), flat, dense_output=dense, **errors, **band)
+            flat = solved.y[:, -1]
+            yield solved
+
+    def _explicitly(self, legs: Legs, lines: Lines) -> Array | None:
+        if legs.are_too_long_for(fastest := self.series.fastest):
+            return None
+        return self._system.solve(lines, legs, TOLERANCE / 10, _FIRST_STEP / (1 + fastest))
+
+    def carried(self, lines: Lines, later: float, earlier: float, *settings: float) -> Lines:
+        """Those of the earlier date, from those of the later."""
+        legs, _ = self.series.back_through(later, earlier)
+        given = np.broadcast_to(settings, (len(legs.rows), len(settings)))
+        legs = Legs(legs.lengths, np.hstack([legs.inputs, given]), 0 * legs.rows)
+        if (path := self._explicitly(legs, lines)) is not None:
+            return path[0]
+        *_, solved = self._stiffly(legs, lines, dense=False)
+        return solved.y[:, -1].reshape(lines.shape)
+
+    def solution(self, lines: Lines) -> tuple[Callable[[float], Lines], int]:
+        """From any date to one line then, given it at the end; and the effort that this took."""
+        legs, dates = self.series.back_through(self.end, self.start)
+        explicit = self._explicitly(legs, lines)
+        stiff = list(self._stiffly(legs, lines, dense=True)) if explicit is None else []
+
+        def at(date: float) -> Lines:
+            leg = np.count_nonzero(dates[1:-1] > date)
+            if explicit is None:
+                return stiff[leg].sol(dates[leg] - date)
+            if date <= dates[leg + 1]:
+                return explicit[leg]
+            later = explicit[leg - 1] if leg else lines
+            return self.carried(later, dates[leg], date) if date < dates[leg] else later
+
+        return at, sum(solved.nfev for solved in stiff) + _EFFORT_OF_A_LEG * len(legs.rows)
+
+
+class Surviving(Backward):
+    """The equations of `multitype.backward_drift`, divided by the scale."""
+
+    @staticmethod
+    def matrices(process: BranchingProcess) -> tuple[Array, Array]:
+        return process.move_rate, process.transmission_rate
+
+    def changes(self, tape: Tape, entries: Array) -> Array:
+        series, sizes = self.series, tape.state[:-1]
+        lowest, highest = tape.constants([_LINEAR, 1.0])[:, None]
+        log_scale = tape.apply("minimum", tape.apply("maximum", tape.state[-1:], lowest), highest)
+        scale = tape.apply("exp", log_scale)
+
+        def dies(relative: Array) -> Array:
+            return tape.apply("subtract", tape.one, tape.apply("multiply", relative, scale))
+
+        def any_survives(products: Array) -> Array:
+            each = np.append(sizes, tape.zero)[products]
+            result = each[:, 0].copy()
+            for column in range(1, products.shape[1]):
+                more = products[:, column] < self.types
+                added = tape.apply("multiply", each[more, column], dies(result[more]))
+                result[more] = tape.apply("add", result[more], added)
+            return result
+
+        moves = series.columns < series.split
+        movers, infectors = series.rows[moves], series.rows[~moves]
+        after = any_survives(series.process.move_products)[series.columns[moves]]
+        gained = tape.apply("subtract", after, sizes[movers])
+        caught = any_survives(series.process.transmission_products)
+        caught = caught[series.columns[~moves] - series.split]
+        moved = tape.sums(self.types, movers, entries[moves], gained)
+        spread = tape.sums(self.types, infectors, entries[~moves], caught)
+        return tape.apply("add", moved, tape.apply("multiply", dies(sizes), spread))
+
+
+class Expected(Backward):
+    """For expected numbers. The settings are a factor on transmission, and 1 or 0 for each type."""
+
+    @staticmethod
+    def matrices(process: BranchingProcess) -> tuple[Array, Array]:
+        new, transitions = process.next_generation
+        return new.swapaxes(-1, -2), transitions.swapaxes(-1, -2)
+
+    def setting_count(self) -> int:
+        return 1 + self.types
+
+    def changes(self, tape: Tape, entries: Array) -> Array:
+        series, settings = self.series, tape.inputs[self.series.input_count :]
+        is_new, sizes = series.columns < series.split, tape.state[series.columns % self.types]
+        new, lost = (
+            tape.sums(self.types, series.rows[part], entries[part], sizes[part])
+            for part in (is_new, ~is_new)
         )
-
-    return at
-
-
-def rates_in(segment: SolvedSegment) -> Rates:
-    """From a time to the process that cases follow then.
-
-    A segment is solved many times over, and linearising a large table is slow. So where the rates
-    are smooth, a Chebyshev series that matches them to the solver's error stands in for them.
-    """
-    if segment not in _KNOWN:
-        table, people = segment.table, segment.people
-
-        def exact(time: float) -> BranchingProcess:
-            return linearised(table, people(time), time)
-
-        tried = (_series(segment, degree) for degree in _DEGREES)
-        _KNOWN[segment] = next(filter(None, tried), exact)
-    return _KNOWN[segment]
+        change = tape.apply("subtract", tape.apply("multiply", new, settings[:1]), lost)
+        return tape.apply("multiply", change, settings[1:])
 
 
-def back_through(
-    segment: SolvedSegment,
-    span: tuple[float, float],
-    lines: Lines,
-    equations: BackwardEquations = surviving,
-    dense: bool = False,
-) -> Any:
-    """SciPy's solution, from the later date to the earlier. Its values are flat `Lines`."""
-
-    process_at = lru_cache(2)(rates_in(segment))  # the solver asks about a moment several times
-
-    def rhs(time: float, flat: Array) -> Array:
-        now = flat.reshape(lines.shape)
-        sizes = now[..., :-1]
-        change = equations(process_at(time), sizes, now[..., -1:])
-        growth = change.sum(axis=-1, keepdims=True) / sizes.sum(axis=-1, keepdims=True)
-        return -np.concatenate([change - growth * sizes, growth], axis=-1).ravel()
-
-    errors = np.full(lines.shape, _SIZE_ERROR)
-    errors[..., -1] = TOLERANCE / 10
-    # Lines do not interact, so the Jacobian is banded.
-    band = dict.fromkeys(["lband", "uband"], lines.shape[-1] - 1) if lines.ndim > 1 else {}
-    return solve_in_time(
-        rhs,
-        span,
-        lines.ravel(),
-        dense_output=dense,
-        rtol=TOLERANCE / 10,
-        atol=errors.ravel(),
-        **band,
-    )
+def stretches(steps: Sequence[Step]) -> list[SolvedJump | list[SolvedSegment]]:
+    """The jumps, and between them the segments that follow each other under one table."""
+    result: list[Any] = []
+    for (kind, _), alike in itertools.groupby(steps, lambda step: (type(step), step.table)):
+        in_a_row = list(alike)
+        result += in_a_row if kind is SolvedJump else [in_a_row]
+    return result
 
 
 def at_the_start(
-    steps: Sequence[Step], lines: Lines, equations: BackwardEquations = surviving
+    steps: Sequence[Step], lines: Lines, kind: type[Backward] = Surviving, *settings: float
 ) -> Lines:
     """Lines before the first step, from those after the last."""
-    for step in reversed(steps):
-        if isinstance(step, SolvedJump):
-            lines = before_jump(step, lines)
+    for stretch in reversed(stretches(steps)):
+        if isinstance(stretch, SolvedJump):
+            lines = before_jump(stretch, lines)
         else:
-            solved = back_through(step, (step.end, step.start), lines, equations)
-            lines = solved.y[:, -1].reshape(lines.shape)
+            equations = kind.over(stretch)
+            lines = equations.carried(lines, equations.end, equations.start, *settings)
     return lines
 
 
@@ -181,20 +253,19 @@ class Survival:
 
     def __init__(self, steps: Sequence[Step], at_the_end: Lines) -> None:
         self._pieces: list[tuple[float, Callable[[float], Lines], Callable[[float], Array]]] = []
-        self.effort = 0  # how often the equations were evaluated
+        self.effort = 0  # as how often LSODA could have evaluated the equations
         lines = at_the_end
-        for step in reversed(steps):
-            if isinstance(step, SolvedJump):
-                lines = before_jump(step, lines)
-                piece = step.date, _always(lines), _always(step.people)
-            elif are_gone(lines):
-                piece = step.end, _always(lines), step.people
-            else:
-                solved = back_through(step, (step.end, step.start), lines, dense=True)
-                self.effort += solved.nfev
-                lines = solved.y[:, -1]
-                piece = step.end, solved.sol, step.people
-            self._pieces.append(piece)
+        for stretch in reversed(stretches(steps)):
+            if isinstance(stretch, SolvedJump):
+                lines = before_jump(stretch, lines)
+                self._pieces.append((stretch.date, _always(lines), _always(stretch.people)))
+                continue
+            lines_at = _always(lines)
+            if not are_gone(lines):
+                lines_at, effort = Surviving.over(stretch).solution(lines)
+                self.effort += effort
+            lines = lines_at(stretch[0].start)
+            self._pieces += [(segment.end, lines_at, segment.people) for segment in stretch[::-1]]
         self._pieces.reverse()
         self._ends = np.array([end for end, _, _ in self._pieces])
 

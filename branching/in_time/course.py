@@ -6,7 +6,7 @@ the date in question, when every case that is still there counts as surviving.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -32,10 +32,11 @@ from .backward import (
     Lines,
     NoBranchingLimit,
     Survival,
-    back_through,
+    Surviving,
     before_jump,
     chances_of,
     lines_of,
+    stretches,
 )
 from .cycle import NO_GROWTH, Cycle, leads_to, mean_process
 
@@ -99,7 +100,7 @@ class Course:
     def through(self, dates: Array, arrival: float) -> tuple[Array, Array]:
         """The same for one arrival and many dates, in one pass; and the people that it meets."""
         lines = np.tile(self._certain, (len(dates), 1))
-        for step in reversed(self._until(dates.max() + _INSTANT)[0]):
+        for step in reversed(stretches(self._until(dates.max() + _INSTANT)[0])):
             if isinstance(step, SolvedJump):
                 met = (dates > arrival) & (dates >= step.date - SAME_DATE)
                 if step.date >= arrival - SAME_DATE:
@@ -234,12 +235,14 @@ class Course:
         return True
 
 
-def _back_from_each(segment: SolvedSegment, dates: Array, arrival: float, lines: Lines) -> None:
-    """Carry each date's line back through a segment. It joins in once the pass has come to it."""
-    inside = dates[(dates > segment.start) & (dates < segment.end)]
-    cuts = np.unique(np.clip([segment.start, *inside, segment.end], arrival, dates.max()))
+def _back_from_each(
+    segments: Sequence[SolvedSegment], dates: Array, arrival: float, lines: Lines
+) -> None:
+    """Carry each date's line back through segments. It joins in once the pass has come to it."""
+    start, end = segments[0].start, segments[-1].end
+    inside = dates[(dates > start) & (dates < end)]
+    cuts = np.unique(np.clip([start, *inside, end], arrival, dates.max()))
     for later, earlier in pairwise(cuts[::-1]):
         if later - earlier > SAME_DATE / 2:
             begun = dates >= later
-            solved = back_through(segment, (later, earlier), lines[begun])
-            lines[begun] = solved.y[:, -1].reshape(-1, lines.shape[-1])
+            lines[begun] = Surviving.over(segments).carried(lines[begun], later, earlier)

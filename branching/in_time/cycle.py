@@ -14,21 +14,22 @@ from ...models.linear import reaching
 from ...models.table import SAME_DATE, Array, Table
 from ...ode.next_generation import BranchingProcess, linearised
 from ...ode.timeline import DatedTable
-from ...ode.without_infection import SolvedJump, SolvedSegment, Step, follow, settled
+from ...ode.without_infection import SolvedJump, Step, follow, settled
 from ..multitype import mortal_types, survival_by_type
 from .backward import (
+    Expected,
     Lines,
     Survival,
+    Surviving,
     are_gone,
     at_the_start,
     chances_of,
     lines_of,
     move_matrix,
-    rates_in,
+    stretches,
 )
 
 NO_GROWTH = 1e-9  # per year; less than this is the solver's error
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for the mean over a segment
 _WIDEST_R0 = 1e6  # times the first guess; beyond that R0 is taken to be 0 or infinite
 _NUDGE = 1e-6  # relative
 _TOLERANCE = 1e-9
@@ -36,18 +37,18 @@ _MOST_NEWTON_STEPS = 80
 
 
 def mean_process(steps: Sequence[Step]) -> BranchingProcess:
-    """The process with each rate at about its mean over these steps. Moves are left out."""
-    segments = [step for step in steps if isinstance(step, SolvedSegment)]
-    years = sum(segment.end - segment.start for segment in segments)
+    """The process with each rate at its mean over these steps. Moves are left out."""
+    all_series = [
+        Surviving.over(stretch).series
+        for stretch in stretches(steps)
+        if not isinstance(stretch, SolvedJump)
+    ]
+    years = np.array([np.ptp(series.edges) for series in all_series])
     moving, catching = 0.0, 0.0
-    for segment in segments:
-        length = segment.end - segment.start
-        for node, weight in zip(_NODES, _WEIGHTS * length / years / 2, strict=True):
-            process = rates_in(segment)(segment.start + length * (node + 1) / 2)
-            moving = moving + weight * process.move_rate
-            catching = catching + weight * process.transmission_rate
-    first = rates_in(segments[0])(segments[0].start)
-    return replace(first, move_rate=moving, transmission_rate=catching)
+    for series, share in zip(all_series, years / years.sum(), strict=True):
+        move_rate, transmission_rate = series.means
+        moving, catching = moving + share * move_rate, catching + share * transmission_rate
+    return replace(all_series[0].process, move_rate=moving, transmission_rate=catching)
 
 
 def leads_to(steps: Sequence[Step], mean: BranchingProcess) -> Array:
@@ -78,18 +79,14 @@ class Cycle:
     def _links(self) -> Array:
         return leads_to(self.steps, self.mean)
 
-    def _growth(self, types: Array, divisor: float = 1.0) -> float:
-        """The Floquet exponent of some types, with all transmission divided by a factor."""
+    def _growth(self, types: Array, factor: float = 1.0) -> float:
+        """The Floquet exponent of some types, with all transmission multiplied by a factor."""
         if not types.any():
             return -math.inf
         if not self.period:
             return self.mean.growth_rate(types)
-
-        def expected(process: BranchingProcess, sizes: Array, _: Array) -> Array:
-            new, transitions = process.next_generation
-            return sizes @ (new / divisor - transitions) * types
-
-        lines = at_the_start(self.steps, lines_of(np.eye(len(types))[types]), expected)
+        each = lines_of(np.eye(len(types))[types])
+        lines = at_the_start(self.steps, each, Expected, factor, *types)
         log_scale = lines[:, -1].max()
         multiplies = (lines[:, :-1] * np.exp(lines[:, -1:] - log_scale))[:, types]
         largest = np.abs(np.linalg.eigvals(multiplies)).max()
@@ -114,7 +111,7 @@ class Cycle:
 
         @cache
         def growth(factor: float) -> float:  # of transmission, in which growth is nearly linear
-            return self._growth(types, 1 / factor)
+            return self._growth(types, factor)
 
         start = near = 1 / guess if 0 < guess < math.inf else 1.0
         if growth(start) == -math.inf:
