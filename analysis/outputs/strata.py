@@ -32,7 +32,7 @@ def _levels(model: Model) -> list[Sequence[str]]:
     return [model.contacts.between or [ALL], ages, model.compiled.agents.levels.names]
 
 
-def groups(model: Model) -> tuple[pd.DataFrame, Array]:
+def groups(model: Model) -> tuple[list[tuple[str, str, str]], Array]:
     """Everyone, each sex, age band and class, and each sex by age; and the strata in each."""
     levels = _levels(model)
     strata = np.array(list(product(*levels)), object)
@@ -41,7 +41,7 @@ def groups(model: Model) -> tuple[pd.DataFrame, Array]:
     chosen += [(ALL, ALL, activity) for activity in classes]
     keys = np.array(chosen, object)[:, None]
     members = ((keys == strata) | (keys == ALL)).all(axis=-1)
-    return pd.DataFrame(chosen, columns=KEYS), members.astype(float)
+    return chosen, members.astype(float)
 
 
 def by_group(model: Model, output: Output) -> Array:
@@ -72,7 +72,7 @@ def outcomes_table(model: Model, times: Array, mean: Array, error: Array) -> pd.
     mean, error = mean[..., :_THEIR_SUM].copy(), error[..., :_THEIR_SUM].copy()
     mean[..., PREVALENT], error[..., PREVALENT] = pooled
     names[PREVALENT] = "prevalence"
-    keys, _ = groups(model)
+    keys = pd.DataFrame(groups(model)[0], columns=KEYS)
     group, variable, time = np.indices((len(keys), len(names), len(times))).reshape(3, -1)
     rows = keys.iloc[group].reset_index(drop=True)
     rows = rows.assign(variable=pd.Series(names).array[variable], time=times[time])

@@ -30,8 +30,11 @@ def _concentration(scenario: Scenario) -> float:
     agents = scenario.compiled.agents
     if agents.network is None:
         return concentration(agents.levels.level, agents.levels.share)
-    pairs = np.unique(np.sort(agents.network.ends), axis=0)
-    partners = np.bincount(pairs.ravel(), minlength=len(agents.network.labels))
+    (first, second), people = agents.network.ends.T, len(agents.network.labels)
+    # One number for each pair is sorted far faster than rows are.
+    pairs = np.sort(np.minimum(first, second).astype(np.int64) * people + np.maximum(first, second))
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+    partners = np.bincount(np.concatenate(np.divmod(pairs, people)), minlength=people)
     return concentration(partners.astype(float), np.full(len(partners), 1 / len(partners)))
 
 
