@@ -28,7 +28,8 @@ from .kernel.records import Records, records
 from .lanes.runner import LaneRunner
 from .lanes.state import LANES
 from .output import Columns, Output
-from .recordings.recorder import Recorder, scope_of
+from .recordings.population import fingerprint
+from .recordings.recorder import Follower, scope_of
 from .recordings.scope import Scope
 from .reporting import Ending
 from .run_spec import RunSpec, with_numbered_rows, with_stages
@@ -72,7 +73,8 @@ class Ensemble:
     # Whether agents follow a recording where the model allows; see agents/recording.py. The
     # events and person-years of a recorded population are then missing from their output.
     may_record: bool = False
-    _idle: list[EventSampler | AgentState | Recorder] = field(default_factory=list)
+    recording: int | None = None  # the number of one for all runs, in place of each block's own
+    _idle: list[EventSampler | AgentState | Follower] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.times = np.asarray(self.times, float)  # whole numbers would compile the loops again
@@ -109,6 +111,11 @@ class Ensemble:
         return scope_of(self.spec, self.block, self.times[-1])
 
     @property
+    def population(self) -> str:
+        """The same for ensembles that can follow the same recordings."""
+        return fingerprint(self.recorded) if self.recorded and not self.recorded.is_given else ""
+
+    @property
     def has_custom_rules(self) -> bool:
         """Whether each run is made by a user's subclass of `Epidemic`."""
         return self.has_agents and self.spec.model.defaults.epidemic is not None
@@ -136,13 +143,13 @@ class Ensemble:
         with before_compiling(on_compile):
             self.run(0, 0)
 
-    def _take_arrays(self) -> EventSampler | AgentState | Recorder:
+    def _take_arrays(self) -> EventSampler | AgentState | Follower:
         """Arrays that no other thread is using."""
         try:
             return self._idle.pop()
         except IndexError:
             if self.recorded:
-                return Recorder(self.recorded, self.block, self.times[-1])
+                return Follower(self.recorded, self.block, self.times[-1], self.recording)
             if self.has_agents:
                 return make_state(self.spec, self.block)
             return make_counts(self._as_run)
@@ -225,7 +232,7 @@ class Ensemble:
     ) -> list[Array]:
         """Each run adds to any list of `memories`, so they are then made one at a time."""
         taken, periods = self._take_arrays(), self._as_run.periods
-        arrays = taken.arrays if isinstance(taken, Recorder) else taken
+        arrays = taken.arrays if isinstance(taken, Follower) else taken
         done = 0
         cases = []
 
@@ -255,7 +262,7 @@ class Ensemble:
             if done < last:
                 raise_if_stopped(sampler, periods, self.spec.features)
                 # An array ran short, so that run starts again.
-                if isinstance(taken, Recorder):
+                if isinstance(taken, Follower):
                     arrays = taken.mended(key, first + done)
                 elif isinstance(arrays, AgentState):
                     arrays = with_room(arrays)
@@ -265,5 +272,5 @@ class Ensemble:
             if memories is not None and done:
                 memories.append(memory_of(sampler, periods, segment.times[-1]))
             if done == len(endings):
-                self._idle.append(taken if isinstance(taken, Recorder) else arrays)
+                self._idle.append(taken if isinstance(taken, Follower) else arrays)
                 return cases

@@ -18,11 +18,13 @@ from .rules.admission import admit
 from .rules.compartments import move_person
 from .rules.demography import place_person
 from .rules.meetings import await_chapter, await_false_positive
+from .rules.programmes import schedule_rounds
 from .rules.timers import keep_event_timers
 from .start import (
     TRIES_FOR_AN_INDEX_CASE,
     begin_from_people,
     clear,
+    draw_phase,
     forget_outcomes,
     reseed,
     round_unnamed,
@@ -141,12 +143,15 @@ def start_on_recording(state: AgentState, key: np.uint64, run: int) -> None:
             return
     else:
         _dismiss_everyone(state)
+        if state.inputs.constants.longest_cycle:
+            draw_phase(state, key, run)
     reseed(state, key, run)
     begin_from_people(state)
     bookmark.is_starting = True
     if is_given:
         _place_network(state)
     await_chapter(state)
+    schedule_rounds(state, False)
     for programme in range(len(state.reader.false_positives)):
         await_false_positive(state, programme)
     begin_tracing(state)

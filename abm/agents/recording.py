@@ -69,6 +69,7 @@ class Contents(Record):
     contacts: int  # FORMING, STATIC or TIMED
     people: int
     first_run: int  # of the block that shares it
+    salt: int  # for `recorded_mark`
     chapters: int
     stays: int
     spells: int

@@ -207,7 +207,7 @@ def _move_infection_to_the_active(state: AgentState) -> None:
 
 
 @compiled
-def _draw_phase(state: AgentState, key: np.uint64, run: int) -> None:
+def draw_phase(state: AgentState, key: np.uint64, run: int) -> None:
     """A moment far into the rounds' history is at a random point in the cycle of each."""
     seed_streams(state.sampler.streams, key ^ _PHASE_KEY, run)
     span = _CYCLES * state.inputs.constants.longest_cycle
@@ -339,7 +339,7 @@ def forget_outcomes(state: AgentState) -> None:
 def start_agents(state: AgentState, key: np.uint64, run: int) -> None:
     """Runs in one block share a burnt-in population, which is built once and then restored."""
     sampler, options, snapshot = state.sampler, state.options, state.snapshot
-    _draw_phase(state, key, run)
+    draw_phase(state, key, run)
     first_in_block = run - (run - options.first_run) % options.block
     if snapshot.length and snapshot.first_run == first_in_block:
         copy_bytes(state.saved, state.arena, snapshot.length)

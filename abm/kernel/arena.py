@@ -29,16 +29,16 @@ def aligned_bytes(count: int) -> Array:
     return block[skipped : skipped + count]
 
 
-def _arrays_in(part: object) -> Iterator[Array]:
+def arrays_in(part: object) -> Iterator[Array]:
     if isinstance(part, tuple):
         for member in part:
-            yield from _arrays_in(member)
+            yield from arrays_in(member)
     else:
         yield np.atleast_1d(np.asarray(part))
 
 
 def _made_of(arrays: Iterator[Array], like: Part) -> Part:
-    """The reverse of `_arrays_in`."""
+    """The reverse of `arrays_in`."""
     if isinstance(like, tuple):
         return type(like)(*[_made_of(arrays, member) for member in like])
     array = next(arrays)
@@ -56,7 +56,7 @@ def in_one_block(parts: Mapping[str, object], *, with_contents: bool) -> Arena:
     end = 0
     for name, part in parts.items():
         starts[name] = end
-        for array in _arrays_in(part):
+        for array in arrays_in(part):
             placed.append((end, array))
             end += _whole_lines(array)
     block = aligned_bytes(end)
@@ -72,4 +72,4 @@ def in_one_block(parts: Mapping[str, object], *, with_contents: bool) -> Arena:
 
 def copied(part: Part) -> Part:
     """A copy that shares no memory, and is of the same type to Numba."""
-    return _made_of((array.copy(order="K") for array in _arrays_in(part)), part)
+    return _made_of((array.copy(order="K") for array in arrays_in(part)), part)

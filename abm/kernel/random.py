@@ -49,6 +49,13 @@ def _scramble(bits: uint64) -> uint64:
 
 
 @compiled
+def hashed_uniform(first: int, second: int, third: int) -> float:
+    """A uniform number that these three decide."""
+    bits = _scramble(_scramble(_scramble(uint64(first)) + uint64(second)) + uint64(third))
+    return int64(bits >> _SPARE_BITS) * _ONE_STEP
+
+
+@compiled
 def seed_stream(stream: Stream, key: uint64, run: int) -> None:
     stream.a = _scramble(_scramble(_scramble(key) + uint64(run)) + stream.salt)
     stream.b = _scramble(stream.a ^ key)

@@ -47,16 +47,19 @@ def _without_the_recorded(scope: Scope) -> Inputs:
     inputs = scope.inputs
     constants, periods = copied(inputs.constants), inputs.periods.copy()
     compartments, programmes = inputs.compartments.copy(), inputs.programmes.copy()
-    constants.forming_kinds, constants.pairs_by_level = 0, False
+    constants.forming_kinds = constants.outside_places = 0
+    constants.pairs_by_level = False
     periods["leaving"] = 0
     for timer in inputs.rows["scheduler"][scope.is_leaving & scope.is_timed].tolist():
         compartments["timers"] &= ~(1 << timer - TIMED_EVENTS)
     programmes["rate"] *= programmes["action"] != EDUCATE
+    programmes["coverage"] *= programmes["action"] != EDUCATE
     return inputs._replace(
         constants=constants,
         periods=periods,
         compartments=compartments,
         programmes=programmes,
+        rounds=inputs.rounds[programmes["action"][0, inputs.rounds["programme"]] != EDUCATE],
         cells=inputs.cells[:, :0].copy(),  # type: ignore[index]
     )
 
@@ -115,8 +118,10 @@ def following(scope: Scope, block: int = 1, log_level: Array | None = None) -> A
     sampler = copied(scope.sampler)
     is_kept = (scope.is_own & ~scope.is_leaving)[scope.action_rows]
     np.asarray(sampler.strength)[:, ~is_kept] = 0
+    np.asarray(sampler.move_chances)[:, scope.table.replaces[sampler.move_rows["row"]]] = 0
     sampler.compartments["contacted"] = 0
     inputs = scope.inputs if scope.is_given else _without_the_recorded(scope)
     state = state_for(scope.spec, sampler, inputs, block, log_level, from_recording=True)
     recording = _given_recording(scope) if scope.is_given else no_recording()
+    recording.contents.first_run = NONE
     return state._replace(recording=recording, reader=_reader(scope, len(state.people)))

@@ -1,26 +1,28 @@
 """Recording a population without infection, as far as the runs that share it turn out to need."""
 
 import math
+from functools import partial
+from threading import Lock
 from typing import TypeVar
 
 import numpy as np
 
 from ...models.table import Array
-from ..agents.codes import EDUCATE
 from ..agents.recorded.writing import ENTRIES_EACH, entries_in_a_chapter
-from ..agents.recording import Page, Shift, Spell, Stay
+from ..agents.recording import Page, Recording, Shift, Spell, Stay, no_recording
 from ..agents.state import AgentState
-from ..agents.storage import make_state, state_for, with_room
+from ..agents.storage import make_state, with_room
 from ..entry_points import CARRY_ON, CLOSE_CHAPTER, OPEN_CHAPTER, run_agents
 from ..events.codes import PAUSED, RUNNING
 from ..halting import halt_flag, raise_if_stopped
 from ..kernel.arena import copied
-from ..kernel.indexed_sets import NONE
 from ..kernel.records import dtype_of, records
 from ..reporting import Ending
 from ..run_spec import RunSpec
 from .arrangement import following
+from .population import fingerprint, without_infection
 from .scope import Scope
+from .shelf import SHELF
 
 MOST_BYTES = 1 << 30  # by the estimate of `bytes_to_record`, which errs on the high side
 _KEY = np.uint64(0x3333_3333_3333_3333)  # sets the recording's streams apart from its runs'
@@ -35,8 +37,11 @@ def _yearly_entries(scope: Scope) -> tuple[float, float]:
     own = (scope.rates * scope.is_own @ table.from_matrix)[:, scope.is_recorded].max()
     leaving = (scope.rates * scope.is_leaving @ table.from_matrix).max()
     every = np.where(programmes["every"] > 0, programmes["every"], math.inf)
+    if inputs.constants.cohorts:
+        own += 1 / inputs.constants.academic_year
+        leaving += 1 / (inputs.constants.academic_year * inputs.constants.cohorts)
     offers = programmes["rate"] + 1 / every + leaving * programmes["on_entry"]
-    lessons = (offers * programmes["coverage"] * (programmes["action"] == EDUCATE)).sum(axis=1)
+    lessons = (offers * programmes["coverage"] * scope.is_run_in_recording).sum(axis=1)
     levels, spells = scope.spec.model.compiled.agents.levels, 0.0
     for index, kind in enumerate(scope.spec.features[0].partnerships.values()):
         gaining = inputs.kinds["form"][:, index].max() * float(levels.level @ levels.share)
@@ -79,45 +84,41 @@ def _with_room(part: Part, length: int) -> Part:
     return new  # type: ignore[return-value]
 
 
-def _without_infection(scope: Scope) -> AgentState:
-    """For the ordinary loop, with no cases and no programme but education."""
-    sampler = copied(scope.sampler._replace(cases=scope.sampler.cases[:0]))
-    sampler.now.extinct_at = -1
-    programmes = scope.inputs.programmes.copy()
-    programmes["rate"] *= programmes["action"] == EDUCATE
-    return state_for(scope.spec, sampler, scope.inputs._replace(programmes=programmes), block=1)
-
-
 class Recorder:
-    """One thread's recording, and the arrays of the runs that follow it."""
+    """One recording, which threads may share. Chapters are only ever added to it."""
 
-    def __init__(self, scope: Scope, block: int, years: float) -> None:
-        self._spec, self._years = scope.spec, years
-        self.arrays = following(scope, block)
-        self.recording = self.arrays.recording
-        if scope.is_given:
-            return
-        self._state = _without_infection(scope)
-        people = round(scope.spec.start.sum())
-        stays, spells = (int(people * years * _OPENINGS * each) for each in _yearly_entries(scope))
+    def __init__(self, scope: Scope, years: float, key: np.uint64, number: int) -> None:
+        self._scope, self._years, self._key, self._number = scope, years, key ^ _KEY, number
+        self._lock = Lock()
+        self._can_go_on = False
+        self.nbytes = 0
+
+    def _begin(self) -> None:
+        self._state = without_infection(self._scope)
+        years = self._years * _OPENINGS * self._scope.spec.start.sum()
+        stays, spells = (int(years * each) for each in _yearly_entries(self._scope))
         # Memory that is never written to costs nothing.
-        self.recording = self.recording._replace(
+        self.recording = no_recording()._replace(
             pages=records(Page, 0, len(self._state.people) + 2),
             stays=records(Stay, stays),
             spells=records(Spell, spells),
             shifts=records(Shift, stays),
         )
-        self.recording.contents.first_run = NONE
-        self.arrays = self.arrays._replace(recording=self.recording)
+        while not self._call(self._number):
+            pass
+        counts = np.array(self._state.by_compartment.size)
+        self.recording = self.recording._replace(first_counts=counts)
+        self.recording.contents.people = counts.sum()
+        self.recording.contents.salt = int(self._key >> np.uint64(2)) ^ self._number
 
-    def _call(self, key: np.uint64, run: int) -> bool:
+    def _call(self, run: int) -> bool:
         """Whether it got to the end. If not, it is ready to go on."""
-        state = self._state
+        state, spec = self._state, self._scope.spec
         sampler = state.sampler._replace(halt=halt_flag())
         times = np.array([self._years if run < 0 else 0.0])
         arrays = state._replace(sampler=sampler, recording=self.recording)
-        run_agents(arrays, key, run, times, np.zeros((0, 0, 0)), records(Ending, 1))
-        raise_if_stopped(sampler, self._spec.periods, self._spec.features)
+        run_agents(arrays, self._key, run, times, np.zeros((0, 0, 0)), records(Ending, 1))
+        raise_if_stopped(sampler, spec.periods, spec.features)
         if sampler.now.status != PAUSED:
             return True
         sampler.now.status = RUNNING
@@ -125,11 +126,11 @@ class Recorder:
         return False
 
     def _make_room(self) -> None:
-        """For the rest of a chapter, whose last event may be a round that reaches everyone."""
+        """For the rest of a chapter, which may end with a move and a round that reach everyone."""
         state, recording, contents = self._state, self.recording, self.recording.contents
         opening = len(state.edges) + len(state.partner_history)
         couples = opening + entries_in_a_chapter(contents.people)
-        stays = 2 * len(state.people) + entries_in_a_chapter(contents.people)
+        stays = 3 * len(state.people) + entries_in_a_chapter(contents.people)
         stays += len(state.inputs.eligible)
         self.recording = recording._replace(
             draft_stays=_with_room(recording.draft_stays, stays),
@@ -137,13 +138,13 @@ class Recorder:
             couple_of_edge=_with_room(recording.couple_of_edge, len(state.edges)),
         )
 
-    def _write_chapter(self, key: np.uint64) -> None:
+    def _write_chapter(self) -> None:
         contents = self.recording.contents
         self._make_room()
-        self._call(key, OPEN_CHAPTER)
+        self._call(OPEN_CHAPTER)
         opening = contents.draft_stays + contents.draft_couples
         contents.draft_limit = opening + entries_in_a_chapter(contents.people)
-        while not (is_last := self._call(key, CARRY_ON)):
+        while not (is_last := self._call(CARRY_ON)):
             if contents.draft_stays + contents.draft_couples >= contents.draft_limit:
                 break
             self._make_room()
@@ -157,29 +158,57 @@ class Recorder:
         )
         end = math.inf if is_last else self._state.sampler.now.time
         self.recording.chapter_ends[contents.chapters] = end
-        self._call(key, CLOSE_CHAPTER)
+        self._call(CLOSE_CHAPTER)
 
-    def _extend(self, key: np.uint64, first_run: int) -> None:
-        """Begin the recording of the block with this first run, or make it half as long again."""
-        contents, key = self.recording.contents, key ^ _KEY
-        if contents.first_run != first_run:
-            contents.first_run = NONE
-            while not self._call(key, first_run):
-                pass
-            counts = np.array(self._state.by_compartment.size)
-            self.recording = self.recording._replace(first_counts=counts)
-            contents.first_run, contents.people = first_run, counts.sum()
-            contents.chapters = contents.stays = contents.spells = contents.shifts = 0
-        for _ in range(contents.chapters // 2 + 1):
-            self._write_chapter(key)
+    def _extend(self) -> None:
+        """Make it a quarter longer."""
+        contents = self.recording.contents
+        for _ in range(contents.chapters // 4 + 1):
+            self._write_chapter()
             if self.recording.chapter_ends[contents.chapters - 1] == math.inf:
-                return
+                break
+        recording = self.recording
+        written = recording.stays[: contents.stays], recording.spells[: contents.spells]
+        parts = *written, recording.pages, recording.draft_couples, recording.draft_stays
+        self.nbytes = self._state.arena.nbytes + sum(np.asarray(part).nbytes for part in parts)
+
+    def with_more_than(self, chapters: int) -> Recording:
+        """The recording so far, which later chapters leave as it is."""
+        with self._lock:
+            can_go_on, self._can_go_on = self._can_go_on, False  # in case it is stopped halfway
+            if not can_go_on:
+                self._begin()
+            while self.recording.contents.chapters <= chapters:
+                self._extend()
+            self._can_go_on = True
+            return self.recording._replace(contents=copied(self.recording.contents))
+
+
+class Follower:
+    """The arrays of one thread's runs, and the recording that they have reached."""
+
+    def __init__(self, scope: Scope, block: int, years: float, only: int | None) -> None:
+        """Each block follows the recording with its first run's number, unless `only` gives one."""
+        self._scope, self._years, self._only = scope, years, only
+        self._recorder: tuple[int, Recorder] | None = None
+        self.arrays = following(scope, block)
+
+    def _recorder_of(self, key: np.uint64, first_run: int) -> Recorder:
+        number = first_run if self._only is None else self._only
+        if self._recorder is None or self._recorder[0] != number:
+            population = fingerprint(self._scope), self._years, key
+            make = partial(Recorder, self._scope, self._years, key, number)
+            self._recorder = number, SHELF.take(population, number, make)
+        return self._recorder[1]
 
     def mended(self, key: np.uint64, run: int) -> AgentState:
         """After this run has paused: arrays with which it can be made again."""
-        bookmark, options = self.arrays.reader.bookmark, self.arrays.options
-        if bookmark.wants_more:
-            bookmark.wants_more = False
-            self._extend(key, run - (run - options.first_run) % options.block)
-        self.arrays = with_room(self.arrays)._replace(recording=self.recording)
+        recording, options = self.arrays.recording, self.arrays.options
+        if self.arrays.reader.bookmark.wants_more:
+            self.arrays.reader.bookmark.wants_more = False
+            first_run = int(run - (run - options.first_run) % options.block)
+            read = recording.contents.chapters if recording.contents.first_run == first_run else 0
+            recording = self._recorder_of(key, first_run).with_more_than(read)
+            recording.contents.first_run = first_run
+        self.arrays = with_room(self.arrays)._replace(recording=recording)
         return self.arrays

@@ -20,6 +20,7 @@ from ..agents.codes import (
     TEST,
     TESTS,
     TREAT,
+    TREATMENT_TIMER,
     TURNOVER,
 )
 from ..agents.storage import sampler_for
@@ -54,6 +55,7 @@ class Scope:
         self.rates = np.array([period.table.rate for period in spec.periods])
         self.is_own = ~self.table.is_contact & self.rates.any(axis=0)
         self.is_leaving = self.is_own & self.table.replaces
+        self.is_dated = np.isin(np.arange(len(self.is_own)), self.sampler.move_rows["row"])
         self.is_timed = self.inputs.rows["scheduler"] != TURNOVER
 
     @cached_property
@@ -112,68 +114,113 @@ class Scope:
         table = self.table
         if self.is_given:
             return self.is_still
-        own = self.is_own
+        own = self.is_own | self.is_dated
         return _closure(self.spec.start > 0, table.source[own], table.products[own, 0])
+
+    @cached_property
+    def _chance_of_false_positive(self) -> Array:
+        """Period by programme: the highest, for someone who has not been admitted."""
+        programmes, periods = self.inputs.programmes, np.arange(len(self.rates))[:, None]
+        positive = np.asarray(self.inputs.positive)[periods, programmes["assay"], 0]
+        highest = np.max(positive * np.asarray(self.inputs.eligible) * self.is_recorded, axis=-1)
+        return highest * programmes["coverage"] * (programmes["action"] == TEST)
 
     @cached_property
     def false_positives(self) -> Array:
         """`Reader.false_positives`."""
-        programmes, periods = self.inputs.programmes, np.arange(len(self.rates))[:, None]
-        positive = np.asarray(self.inputs.positive)[periods, programmes["assay"], 0]
-        highest = np.max(positive * np.asarray(self.inputs.eligible) * self.is_recorded, axis=-1)
-        rates = programmes["rate"] * programmes["coverage"] * (programmes["action"] == TEST)
-        return np.max(rates * highest, axis=0)
+        return np.max(self.inputs.programmes["rate"] * self._chance_of_false_positive, axis=0)
+
+    @cached_property
+    def _educates(self) -> Array:
+        return self.inputs.programmes["action"][0] == EDUCATE
+
+    @cached_property
+    def _has_rounds(self) -> Array:
+        return np.isin(np.arange(len(self._educates)), self.inputs.rounds["programme"])
+
+    @cached_property
+    def _leads_to_lessons(self) -> Array:
+        """Per programme: whether it has rounds of tests that some other programme follows."""
+        served, followers = self.inputs.programmes["served"][0], np.asarray(self.inputs.followers)
+        return (
+            self._has_rounds & ~self._educates & (served != NONE) & (followers[served, 0] != NONE)
+        )
+
+    @cached_property
+    def is_run_in_recording(self) -> Array:
+        return self._educates | self._leads_to_lessons
 
     def _has_only_known_features(self) -> bool:
         spec, inputs, constants = self.spec, self.inputs, self.inputs.constants
         now, table = self.sampler.now, self.table
-        is_possible = self.is_own | table.is_contact
+        is_possible = self.is_own | table.is_contact | self.is_dated
         return not (
             spec.since
             or spec.settling
             or now.varies
             or now.curve_slots > 1
             or now.has_triggers
-            or len(self.sampler.moves)
+            or len(self.sampler.moves) > (constants.cohorts and not self.is_given)
             or len(inputs.row_conduct)
             or constants.draws_traits
             or constants.partners_vary
-            or constants.outside_places
-            or constants.cohorts
+            or inputs.outside.conditions["highest_hazard"].any()
             or constants.spells
             or constants.infections > 1
             or (self.sampler.rows["resizes"] & is_possible).any()
             or (table.replaces & table.is_contact).any()
         )
 
-    def _programmes_fit(self) -> bool:
-        """Education is recorded. The rest must test at a rate, or follow from what is not."""
-        inputs, programmes = self.inputs, self.inputs.programmes
-        followers, indices = np.asarray(inputs.followers), np.arange(len(inputs.eligible))
-        action = programmes["action"][0]
-        educates, has_a_rate = action == EDUCATE, programmes["rate"].any(axis=0)
-        has_dates = np.isin(indices, inputs.rounds["programme"]) | programmes["on_entry"][0]
-        has_capacity = np.isfinite(programmes["capacity"]).any(axis=0)
-        fits = np.where(
-            educates,
-            ~np.isin(indices, followers) & (not self.is_given),
-            np.isin(action, [TEST, TREAT]) & ~has_dates,
+    def _lessons_can_be_recorded(self) -> bool:
+        """They follow nothing but rounds of tests, and those reach cases as they do others."""
+        programmes, followers = self.inputs.programmes, np.asarray(self.inputs.followers)
+        leads, indices = self._leads_to_lessons, np.arange(len(self._educates))
+        is_after_round = np.isin(np.arange(len(followers)), programmes["served"][0, leads])
+        lessons = np.isin(indices, followers[is_after_round])
+        others = np.isin(indices, followers[~is_after_round])
+        tests_wait = self.inputs.waits[0, TREATMENT_TIMER].distribution != NEVER
+        has_more = programmes["rate"].any(axis=0) | programmes["cycling"][0] | others
+        return not (
+            (self._educates & (others | self.is_given)).any()
+            or (lessons & (~self._educates | programmes["partners"][0])).any()
+            or (leads & (has_more | tests_wait)).any()
         )
-        screens = has_a_rate & ~educates
+
+    def _programmes_fit(self) -> bool:
+        """Education is recorded. The rest must screen, or follow from what is not recorded."""
+        programmes, followers = self.inputs.programmes, np.asarray(self.inputs.followers)
+        action, educates = programmes["action"][0], self._educates
+        fits = educates | (np.isin(action, [TEST, TREAT]) & ~programmes["on_entry"][0])
+        screens = (programmes["rate"].any(axis=0) | self._has_rounds) & ~educates
+        has_capacity = np.isfinite(programmes["capacity"]).any(axis=0)
         is_prompt = ~has_capacity & (programmes["offer_timer"][0] == NONE)
         fits &= ~screens | ((action == TEST) & is_prompt & (self.spec.outbreak is not None))
-        served = programmes["served"][0, educates | screens]
+        fits &= ~(self._has_rounds & self._chance_of_false_positive.any(axis=0))
+        served = programmes["served"][0, (educates | screens) & ~self._leads_to_lessons]
         unseen = [LESSONS, *served[served != NONE], *([TESTS] if screens.any() else [])]
         return bool(fits.all() and (followers[unseen, 0] == NONE).all())
 
     def _moves(self) -> tuple[Array, Array]:
-        """Every way in which someone can change compartment and stay."""
+        """Where a person may be in a recording, and where in a run that has moved them."""
         table, cures, routes = self.table, self.inputs.cures, self.sampler.routes
         rows = (self.is_own | table.is_contact) & ~table.replaces
         is_filled = cures["below"] > 0
         before = [table.source[rows], np.nonzero(is_filled)[2], routes["source"]]
         after = [table.products[rows, 0], cures["to"][is_filled], routes["destination"]]
-        return np.concatenate(before), np.concatenate(after)
+        pairs = [np.array([np.concatenate(before), np.concatenate(after)])]
+        for _ in range(1, self.inputs.constants.cohorts):
+            pairs.append(self.inputs.compartments["next_cohort"][pairs[-1]])
+        return tuple(np.hstack(pairs))
+
+    def _intakes(self) -> Array:
+        """Compartment by successor by period: the chance, as its cohort leaves."""
+        table, rows = self.table, self.sampler.move_rows["row"]
+        leaves = table.replaces[rows]
+        successors, column = np.unique(table.products[rows[leaves], 0], return_inverse=True)
+        chances = np.zeros((len(table.compartments), len(successors), len(self.rates)))
+        at = table.source[rows[leaves]], column
+        np.add.at(chances, at, np.asarray(self.sampler.move_chances)[:, leaves].T)
+        return chances
 
     def _ways_of_leaving(self) -> Array:
         """Compartment by period and way: the rate. A way is a timer or none, and a successor."""
@@ -186,11 +233,12 @@ class Scope:
 
     def _infection_changes_nothing_recorded(self) -> bool:
         inputs, levels = self.inputs, self.inputs.partner_levels
-        educates = inputs.programmes["action"][0] == EDUCATE
         by_compartment = [
             inputs.compartments["side"],
-            np.asarray(inputs.eligible)[educates].T,
+            inputs.compartments["cohort"],
+            np.asarray(inputs.eligible)[self.is_run_in_recording].T,
             self._ways_of_leaving(),
+            self._intakes(),
         ]
         if inputs.constants.pairs_by_level:
             by_compartment += [np.asarray(levels.circles), np.asarray(levels.tiers)]
@@ -212,7 +260,7 @@ class Scope:
         return not (
             not self.spec.cases
             or (self.is_recorded & (table.infected | self.spreads)).any()
-            or (own & (rows["sets_off"] | rows["diagnosis"])).any()
+            or ((own | self.is_dated) & (rows["sets_off"] | rows["diagnosis"])).any()
             or (stays & own & self.is_timed).any()
             or np.isin(rows["scheduler"][stays], timers_of_leaving).any()
         )
@@ -272,6 +320,7 @@ class Scope:
         return (
             fits()
             and self._programmes_fit()
+            and self._lessons_can_be_recorded()
             and self._infection_changes_nothing_recorded()
             and self._wastes_few_proposals()
         )

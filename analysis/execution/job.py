@@ -1,5 +1,6 @@
 """Carrying out a study: its tasks in order, with a progress bar, saved as they finish."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -10,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar, Unpack
 
+from ...abm.recordings.shelf import SHELF
 from ...models import limits
 from ...models.errors import InputError, Unsupported, require_known
 from ...models.language.spec import whole_number
@@ -38,6 +40,7 @@ _MOST_BATCH_WEIGHT = 2_000_000
 _MOST_BATCH_RUNS = 50_000
 _TASKS_IN_HAND = 4  # for each worker
 _MOST_THREADS = 1024
+_SHELF_SHARE = 1 / 4  # of the spare memory
 Task = Callable[[], TaskResult]
 Item = TypeVar("Item")
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -141,6 +144,7 @@ class Job:
         with self._claim:
             self._compiler.close()
             self._workers.close()
+            SHELF.resize(0)
             if error and issubclass(error, MemoryError | KeyboardInterrupt):
                 with suppress(InputError):
                     self._checkpoint.save()
@@ -162,6 +166,13 @@ class Job:
             work.measure()
         for work in works:
             self._fit_in_memory(work)
+        if works and isinstance(self._workers, Threads):
+            spare = (
+                limit.free - work.bytes_needed(sharing, limit)
+                for work in works
+                for limit, sharing in self._workers.memory_limits()
+            )
+            SHELF.resize(_SHELF_SHARE * min(spare, default=math.inf))
         uses_both_loops = {work.ensemble.has_agents for work in works} == {True, False}
         has_a_spare_core = isinstance(self._workers, Threads) and self._workers.cores > 1
         if has_a_spare_core and uses_both_loops:

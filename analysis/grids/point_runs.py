@@ -138,28 +138,30 @@ def simulated_at(
     """One measure's columns, with a row for each point."""
     shares, grids = _shares_a_point(scenario, points, measure), list(slices(points, 1))
     job.prepare(_to_the_end(scenario, engine))
-    work, known = _prevalence_share, [()] * len(grids)
+    work, known, order = _prevalence_share, [()] * len(grids), range(len(grids))
     if measure == "extinction":
         tasks = (partial(_at_point, scenario, grid, _before_runs, engine) for grid in grids)
         work = _extinction_share
         known = [(arrays,) for arrays in job.map(f"{engine.label}: pilot runs", tasks, len(grids))]
+        # Points that follow the same recordings come together, so that each is made once.
+        order = sorted(order, key=lambda index: str(known[index][0].get("population")))
     tasks = (
-        partial(_at_point, scenario, grid, work, engine, slice(first, None, shares), *before)
-        for grid, before in zip(grids, known, strict=True)
-        for first in range(shares)
+        partial(_at_point, scenario, grids[index], work, engine, share, *known[index])
+        for index in order
+        for share in (slice(first, None, shares) for first in range(shares))
     )
     by_task = job.map(f"{engine.label}: {measure}", tasks, len(points) * shares)
-    rows = []
-    for before in known:
+    rows = {}
+    for index in order:
         of_point = [next(by_task) for _ in range(shares)]
         if reasons := [str(arrays["declined"]) for arrays in of_point if "declined" in arrays]:
-            rows.append({"warning": reasons[0]})
+            rows[index] = {"warning": reasons[0]}
         elif measure == "extinction":
-            rows.append(_extinction_row(scenario, of_point, engine, *before))
+            rows[index] = _extinction_row(scenario, of_point, engine, *known[index])
         else:
-            rows.append(_prevalence_row(of_point))
+            rows[index] = _prevalence_row(of_point)
     next(by_task, None)  # lets the progress bar close
-    return pd.DataFrame(rows)
+    return pd.DataFrame([rows[index] for index in range(len(grids))])
 
 
 def work_at(

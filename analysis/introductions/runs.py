@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ...abm.ensemble import Ensemble
 from ...abm.events.codes import DIED_OUT, RESIDENT_LOST, RUNNING
@@ -31,7 +32,8 @@ _NOTICEABLE_DRIFT = 0.05  # as a share of the level
 _STANDARD_ERRORS = 3
 LARGEST_SIZE = 60  # of the outbreaks that are counted by size
 _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to be kept busy
-_LEAST_BLOCKS = 16  # of runs that share a start; with fewer, the design effect is a poor estimate
+LEAST_BLOCKS = 8  # of runs that share a start; with fewer, the design effect is a poor estimate
+_PEOPLE_FOR_EACH = 50  # among so many for each run, runs are too little alike to need the estimate
 _MORE_SHARE = 4  # times as many runs share a recording as a start, since it costs more
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
@@ -198,7 +200,9 @@ class Tally:
             between = (dd - 2 * share * dn + share**2 * nn) * blocks / (blocks - 1)
             independent = self.runs * share * (1 - share)
             np.divide(between, independent, out=effect, where=independent > 0)
-        return np.maximum(effect, 1)
+        # Student's t allows for the error in the estimate.
+        allowance = (stdtrit(max(blocks, LEAST_BLOCKS) - 1, 0.975) / Z95) ** 2
+        return 1 + allowance * np.maximum(effect - 1, 0)
 
     def interval(self, count: Any) -> tuple[Any, Any]:
         effect = float(self._design_effect(self.died_out, self.spread))
@@ -329,18 +333,14 @@ def _most_runs(scenario: Scenario) -> int:
 
 
 def _ensemble(
-    scenario: Scenario,
-    engine: Simulator,
-    rule: TakeOff,
-    times: Iterable[float],
-    may_record: bool = True,
+    scenario: Scenario, engine: Simulator, rule: TakeOff, times: Iterable[float]
 ) -> Ensemble:
     spec = introduction_spec(scenario, scenario.extinction.introduce, rule)
     if _lets_resident_settle(scenario, engine):
         spec = with_settling(spec, scenario.settings.settling)
     reported = np.array([*times, scenario.settings.horizon])
     block = engine.runs_per_start(spec)
-    if block > 1 and may_record:
+    if block > 1:
         recording = engine.ensemble(
             scenario, reported, spec, block=_MORE_SHARE * block, may_record=True
         )
@@ -352,15 +352,17 @@ def _ensemble(
 def find_stopping(scenario: Scenario, engine: Simulator) -> TaskResult:
     """A task that finds the `TakeOff` for `introductions`. It may make some pilot runs."""
     spread, rule = EarlySpread(scenario), TakeOff(scenario.extinction.outbreak)
+    to_the_end = _ensemble(scenario, engine, rule, ())
     if not rule.infected:
         is_well_mixed = not engine.has_individuals or (
             ODE.follows_all(scenario) and not meets_rounds_at_random(scenario)
         )
-        # Pilots are too few, and grow too large, to repay the recording of a population.
-        to_the_end = _ensemble(scenario, engine, rule, (), may_record=scenario.contacts.given)
         rule = stopping_rule(spread, to_the_end, _most_runs(scenario), is_well_mixed)
     limits = astuple(replace(rule, epidemic=spread.epidemic))
-    return {"limits": np.array([limit or 0 for limit in limits])}
+    return {
+        "limits": np.array([limit or 0 for limit in limits]),
+        "population": np.array(to_the_end.population),
+    }
 
 
 def introductions(
@@ -396,7 +398,10 @@ def _runs_together(ensemble: Ensemble, runs: int) -> int:
     if ensemble.spec.settling:  # a resident's level differs between starts, so many are wanted
         return 1
     # Each batch builds its own start, which can cost as much as many runs.
-    return min(ensemble.block, math.ceil(runs / _LEAST_BLOCKS))
+    start = np.append(ensemble.spec.start, ensemble.spec.start.sum())  # the last is for arrivals
+    could_be_first = [start[np.unique(group.sources)].sum() for group in ensemble.spec.cases]
+    hardly_alike = int(min(could_be_first, default=0) / _PEOPLE_FOR_EACH)
+    return min(ensemble.block, max(math.ceil(runs / LEAST_BLOCKS), hardly_alike))
 
 
 def planned_batches(
@@ -405,11 +410,14 @@ def planned_batches(
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
     weight = engine.introduction_weight(scenario)
-    at_once = _runs_together(ensemble, runs)
-    yield from batches(runs, weight, at_once)
     # Twice as many, since runs that share a start count for less than independent ones.
-    more = math.ceil(2 * _runs_for(precision)) - runs if precision else 0
-    yield from ((runs + first, count) for first, count in batches(max(more, 0), weight, at_once))
+    most = max(math.ceil(2 * _runs_for(precision)), runs) if precision else runs
+    done = 0
+    while done < runs:
+        more = batches(runs - done, weight, _runs_together(ensemble, runs))
+        yield from ((done + first, count) for first, count in more)
+        # The more runs there are, the more of them can share a start.
+        done, runs = runs, min(2 * runs, most) if ensemble.block > 1 else most
 
 
 def tally_until_precise(

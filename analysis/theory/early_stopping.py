@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...abm.events.codes import DIED_OUT, RUNNING
 from ...models import limits
 from ...models.errors import Unsupported
 from ...models.index_cases import TakeOff, with_cases
@@ -24,14 +23,13 @@ if TYPE_CHECKING:
     from ...abm.ensemble import Ensemble
 
 # A line that is at its threshold grows from one case to this many, and then ends, with a chance
-# below 1 in this many. It is also the least product of pilot runs and their lowest trough: a deeper
-# trough has a chance of about 1 / runs, and about 1 / trough of those that are deeper reach 0.
+# below 1 in this many. Pilot runs must show that stopping early is wrong as seldom.
 _AMPLE = 1500
-_LOWEST_LEVEL = 50
+_LOWEST_LEVEL, _NEXT_LEVEL = 50, 1.5
 _INFECTIONS_FOLLOWED = 20_000  # an epidemic is followed to its end, if it has no more than these
 _TOO_MANY_FOR_PILOTS = 1e6  # infections in the ODE
 _PILOT_BATCHES = (8, 8, 16, 32, 64, 128)
-_RUNS_FOR_A_PILOT = 4
+_RUNS_FOR_A_PILOT = _REPAID = 4
 _FIRST_PILOT = 2**50  # its number, which no other run has
 _MOST_PILOT_EVENTS = 5e7
 _TIMES, _MOST_DATES = 250, 500
@@ -117,42 +115,48 @@ def outgrows_theory(spread: EarlySpread, in_couples: bool = False) -> bool:
     return bool(np.any(has_fallen(infinite) | (has_fallen(finite) & ~is_epidemic)))
 
 
-def safe_level(infected: Array, endings: Array, cases: int) -> int | None:
-    """The lowest level from which these runs show that others will last. `infected` is run by time.
-
-    A small outbreak may peak between two of the times, so its size stands in for its peak.
-    """
+def safe_level(infected: Array, infections: Array, cases: int) -> int | None:
+    """The lowest level from which these runs show that others will last. Arrays are run by time."""
     level = _LOWEST_LEVEL * cases
-    largest_ended = endings["cases"][endings["status"] == DIED_OUT].max(initial=0) + cases
+    # An outbreak may peak between two of the times, but no higher than this.
+    highest = np.insert(infected[:, :-1], 0, cases, axis=1) + np.diff(infections, prepend=0)
+    highest_ended = highest[infected[:, -1] == 0].max(initial=0)
     peaks = np.maximum.accumulate(infected, axis=1)
     while (reached := peaks >= level).any():
-        if (
-            level > largest_ended
-            and reached[:, -1].sum() * infected[reached].min() >= _AMPLE * cases
-        ):
+        # About 1 run in as many as these would reach the level and then fall lower than any did.
+        trough = max(infected[reached].min() / cases, 1)
+        # Lines seldom end as independently as branching has it, so that chance is doubled.
+        ends_from_there = max(1 / trough, 2 * np.mean(~reached[:, -1]) ** trough)
+        if level > highest_ended and ends_from_there * _AMPLE <= len(infected):
             return level
-        level *= 2
+        level = round(level * _NEXT_LEVEL)
     return None
 
 
 def _level_by_pilots(scenario: Scenario, ensemble: "Ensemble", runs: int) -> int | None:
-    ensemble = replace(ensemble, times=_times(scenario), _idle=[])
+    ensemble = replace(ensemble, times=_times(scenario), recording=0, _idle=[])
     is_infected = ensemble.spec.periods[0].table.infected
     room = max(limits.OUTPUT_VALUES // (len(ensemble.times) * ensemble.columns.width), 1)
     most_runs = math.ceil(runs / _RUNS_FOR_A_PILOT)
-    paths, endings, done = [], [], 0
+    infected = infections = np.zeros((0, len(ensemble.times)))
+    level, events = None, 0
     for count in _PILOT_BATCHES:
-        count = min(count, room, most_runs - done)
-        ending, output = ensemble.run(_FIRST_PILOT + done, count, with_paths=True)
-        paths.append(output.counts @ is_infected)
-        endings.append(ending)
-        done, so_far = done + count, np.concatenate(endings)
-        if level := safe_level(np.concatenate(paths), so_far, scenario.extinction.cases):
-            return level
-        has_enough = np.sum(so_far["status"] == RUNNING) * _LOWEST_LEVEL > 2 * _AMPLE
-        if has_enough or done == most_runs or so_far["events"].sum() > _MOST_PILOT_EVENTS:
+        count = min(count, room, most_runs - len(infected))
+        endings, output = ensemble.run(_FIRST_PILOT + len(infected), count, with_paths=True)
+        infected = np.vstack([infected, output.counts @ is_infected])
+        infections = np.vstack([infections, output.infections])
+        level = safe_level(infected, infections, scenario.extinction.cases)
+        events += endings["events"].sum()
+        if level:
+            # More pilots would lower it, which repays them while the study costs far more.
+            is_before = np.maximum.accumulate(infected, axis=1) < level
+            of_study = runs * (infections * is_before).max(axis=1).mean()
+            has_enough = level == _LOWEST_LEVEL or of_study < _REPAID * infections[:, -1].sum()
+        else:
+            has_enough = np.count_nonzero(infected[:, -1]) * _LOWEST_LEVEL > 2 * _AMPLE
+        if has_enough or len(infected) == most_runs or events > _MOST_PILOT_EVENTS:
             break
-    return None
+    return level
 
 
 def stopping_rule(

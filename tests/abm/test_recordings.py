@@ -12,6 +12,7 @@ from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.events.codes import DIED_OUT
 from fadeout.abm.live_run import LiveRun
 from fadeout.abm.run_spec import introduction_spec, trajectory_spec
+from fadeout.models import Unsupported
 from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import Scenario, load
 from support import SIGMAS, assert_chance, assert_share, event, fixed, pairs
@@ -134,6 +135,42 @@ LEVELS = one_sex(
     testing=CURES,
     notification={"coverage": 1, "look_back": 0.3},
 )
+COHORTS = one_sex(
+    {"per_act": 0.28},
+    initial={"S": 59, "I": 1},
+    strata={
+        "year": {"levels": ["first", "second", "third"], "mixing": {"assortative": 0.6}}
+        | {"cohorts": {"intake": "S", "starts": 0.3}}
+    },
+    people={"entry_age": 15, "age_bands": [15, 17]},
+    contacts={"kind": "partnerships"},
+    partnerships={
+        "dating": {"form": 12, "separate": 5, "acts": 30, "max_partners": 2}
+        | {"outside": 0.3, "outside_prevalence": 0.1}
+    },
+    condoms={"use": 0.1, "efficacy": 1},
+    behaviour=[{"when": "educated", "extra_use": 1}, {"min_age": 17, "acts": 2}],
+    # The rounds fall on the dates of the moves, but for rounding.
+    screening=[{"name": "round", "start": 0.1 + 0.2, "every": 0.1 * 5, "coverage": 0.5}],
+    education=[{"on": "round", "lasts": 0.7}, {"name": "b", "on_entry": True, "coverage": 0.2}],
+    testing=CURES | {"sensitivity": 0.5},
+    notification={"coverage": 0.8, "look_back": 0.5},
+    extinction={"start": "initial"},
+)
+# Whoever is tested is cured or else taught, after which they infect nobody.
+TESTED_AND_TAUGHT = one_sex(
+    {"per_act": 0.5},
+    contacts={"kind": "partnerships"},
+    partnerships={"dating": {"form": 30, "separate": 10, "acts": 10}},
+    condoms={"use": 0, "efficacy": 1},
+    behaviour=[{"when": "educated", "extra_use": 1}],
+    screening=[{"name": "round", "at": [0.01], "coverage": 0.5}],
+    education=[{"on": "round"}],
+    testing=CURES,
+)
+ROUNDS_UNDER_WAY = one_sex(
+    {"per_partner": 4}, screening=[{"every": 1.5, "coverage": 0.7}], testing=CURES
+)
 
 
 def sir_on(graph, cases, infection, *events, contacts=None, **keys):
@@ -225,6 +262,9 @@ INTRODUCED = {
     "behaving": lambda: Scenario(**BEHAVING),
     "ageing": lambda: Scenario(**AGEING),
     "levels": lambda: Scenario(**LEVELS),
+    "cohorts": lambda: Scenario(**COHORTS),
+    "tested and taught": lambda: Scenario(**TESTED_AND_TAUGHT),
+    "rounds under way": lambda: Scenario(**ROUNDS_UNDER_WAY),
     "school": lambda: load("school", {"population": 120, "extinction.start": "initial"}),
     "graph": lambda: Scenario(**GRAPH, extinction={"start": "initial"}),
     "screened graph": lambda: Scenario(**SCREENED_GRAPH),
@@ -266,7 +306,10 @@ def assert_agreement(ensemble, runs, measures):
 
 def of_outbreaks(ensemble, runs):
     endings, output = ensemble.run(0, runs, with_paths=True)
-    counts = output.counts.reshape(runs, -1)
+    counts, table = output.counts, ensemble.table_as_run
+    if table.new_year:  # a run that it ends is stopped halfway through that move
+        counts = counts * (counts @ table.infected > 0)[..., None]
+    counts = counts.reshape(runs, -1)
     return endings["status"] == DIED_OUT, endings["time"], endings["cases"], counts
 
 
@@ -295,7 +338,7 @@ def test_introductions_agree_with_the_ordinary_loop(name, runs):
 
 @pytest.mark.usefixtures("short_chapters")
 @pytest.mark.parametrize("runs", [400, pytest.param(20_000, marks=pytest.mark.thorough)])
-@pytest.mark.parametrize("name", ["ageing", "school", "screened graph"])
+@pytest.mark.parametrize("name", ["ageing", "cohorts", "school", "screened graph"])
 def test_the_cases_that_are_traced_agree_too(name, runs):
     assert_agreement(introductions(INTRODUCED[name](), block=20), runs, of_cases)
 
@@ -315,7 +358,7 @@ def test_a_case_in_a_couple_that_may_part():
 
 
 @pytest.mark.usefixtures("short_chapters")
-@pytest.mark.parametrize("name", ["notifying", "ageing", "graph", "diary"])
+@pytest.mark.parametrize("name", ["notifying", "ageing", "cohorts", "graph", "diary"])
 def test_a_run_does_not_depend_on_those_before_it(name):
     """They leave larger arrays and a longer recording behind them."""
     ensemble = introductions(INTRODUCED[name](), block=30)
@@ -386,7 +429,23 @@ ORDINARY = {
         "screening": [{"rate": 1}, {"name": "again", "on": "test", "delay": 1}]
     },
     "the uninfected use up places": {"screening": [{"rate": 1, "capacity": "5/year"}]},
-    "rounds of tests": {"screening": [{"at": [1]}]},
+    "a round has false positives": {
+        "screening": [{"at": [1]}],
+        "testing": CURES | {"specificity": 0.9},
+    },
+    "a lesson follows a round that skips those who await treatment": {
+        "screening": [{"name": "round", "at": [1, 2]}],
+        "education": [{"on": "round"}],
+        "testing": CURES | {"delay": 0.1},
+    },
+    "a lesson follows a round for cases": {
+        "screening": [{"name": "round", "at": [1], "group": "I"}],
+        "education": [{"on": "round"}],
+    },
+    "a lesson follows tests at a rate": {
+        "screening": [{"name": "clinic", "rate": 1}],
+        "education": [{"on": "clinic", "start": 0}],
+    },
     "only cases are taught": {"education": [{"rate": 1, "group": "I"}]},
     "traits": {"people": {"susceptibility": {"distribution": "gamma", "mean": 1, "sd": 1}}},
     "cases leave sooner": {
@@ -413,3 +472,9 @@ def test_what_a_recording_cannot_hold_takes_the_ordinary_loop(name):
     assert introductions(Scenario(**one_sex({"per_partner": 3}, **usual))).recorded
     scenario = Scenario(**one_sex({"per_partner": 3}, *keys.pop("events", []), **usual | keys))
     assert not introductions(scenario).recorded
+
+
+def test_lessons_after_tests_that_have_long_been_given_are_refused_at_the_start():
+    keys = {"screening": [{"name": "clinic", "rate": 1}], "education": [{"on": "clinic"}]}
+    with pytest.raises(Unsupported, match="start = 0"):
+        introductions(Scenario(**one_sex({"per_partner": 3}, testing=CURES, **keys))).run(0, 1)

@@ -122,11 +122,11 @@ def require_a_known_start(spec: RunSpec) -> None:
             continue
         leaves_a_mark = programme.move or (programme.on and programme.action == "educate")
         if leaves_a_mark and not _begins_at_time_0(spec, index):
-            obstacle = spec.model.compiled.memories[index] or "rounds, or a trigger with a memory"
+            memory = dict(enumerate(spec.model.compiled.memories)).get(index)
+            why = f", which has {memory}" if memory else ""
             raise Unsupported(
-                f"the population that cases arrive in settles without {programme.name!r}, which "
-                f"has {obstacle}. Give it `start = 0` if it begins when they arrive, or else write "
-                "it as events"
+                f"the population that cases arrive in settles without {programme.name!r}{why}. "
+                "Give it `start = 0` if it begins when they arrive, or else write it as events"
             )
 
 

@@ -2,9 +2,12 @@
 
 from ...kernel.indexed_sets import NONE
 from ...kernel.jit import compiled, inlined, out_of_line
-from ..codes import IN_USE
+from ...kernel.random import hashed_uniform
+from ..codes import IN_USE, PROGRAMMES
 from ..recording import Page, Spell
 from ..state import AgentState, compartment_of
+
+_TICKS_A_YEAR = 2.0**30
 
 
 @inlined
@@ -59,6 +62,14 @@ def recorded_kind(state: AgentState, person: int, partner: int) -> int:
         if spell.partner == partner and is_in_reach(state, person, spell, 0.0):
             return int(spell.kind)
     return NONE
+
+
+@compiled
+def recorded_mark(state: AgentState, programme: int, person: int) -> float:
+    """A uniform number for today's round, which is the same in a recording and in all its runs."""
+    salt = state.recording.contents.salt ^ int(state.sampler.streams[PROGRAMMES + programme].salt)
+    today = round(state.sampler.now.time * _TICKS_A_YEAR)
+    return hashed_uniform(salt, today, int(state.people[person].identity))
 
 
 @out_of_line

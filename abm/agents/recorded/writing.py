@@ -3,6 +3,7 @@
 import math
 
 from ...events.codes import PAUSED
+from ...events.moves import just_before
 from ...kernel.indexed_sets import NONE, set_of
 from ...kernel.jit import compiled, out_of_line
 from ..recording import Couple, Stay
@@ -19,8 +20,16 @@ def entries_in_a_chapter(people: int) -> int:
 @compiled
 def _pause_if_full(state: AgentState) -> None:
     contents = state.recording.contents
-    if contents.draft_stays + contents.draft_couples >= contents.draft_limit:
+    is_full = contents.draft_stays + contents.draft_couples >= contents.draft_limit
+    if is_full and not state.totals.moving:
         state.sampler.now.status = PAUSED
+
+
+@compiled
+def _date(state: AgentState) -> float:
+    """What a move does must come before all else of its date, however that is rounded."""
+    time = state.sampler.now.time
+    return just_before(time) if state.totals.moving else time
 
 
 @compiled
@@ -54,7 +63,7 @@ def _draft_edge(state: AgentState, edge: int) -> Couple:
 @out_of_line
 def write_person(state: AgentState, person: int) -> None:
     """After any change in what a `Stay` holds."""
-    _draft_stay(state, person, state.sampler.now.time)
+    _draft_stay(state, person, _date(state))
     _pause_if_full(state)
 
 
@@ -67,7 +76,7 @@ def write_pairing(state: AgentState, edge: int) -> None:
 @out_of_line
 def write_parting(state: AgentState, edge: int) -> None:
     recording = state.recording
-    recording.draft_couples[recording.couple_of_edge[edge]].until = state.sampler.now.time
+    recording.draft_couples[recording.couple_of_edge[edge]].until = _date(state)
 
 
 @compiled

@@ -3,13 +3,14 @@
 import math
 
 from ...events.moves import already_done, dates_past
-from ...kernel.indexed_sets import NONE, pick
+from ...kernel.indexed_sets import NONE, member, pick
 from ...kernel.jit import compiled, inlined
 from ...kernel.random import below, foresee_below, uniform
 from ...kernel.references import prefetch
-from ..codes import EVERY_INFECTION, IN_USE, INTERVIEW, PROGRAMMES, ROUND
+from ..codes import EVERY_INFECTION, IN_USE, INTERVIEW, PROGRAMMES, ROUND, TEST
 from ..curves import ceiling_of, chance_now, passes_curve
 from ..queue import schedule
+from ..recorded.reading import recorded_mark
 from ..state import AgentState, compartment_of
 from .actions import act, go_back
 from .eligibility import begin_stretch, can_act_on, is_aimed_at, is_in_force, takes_a_place
@@ -26,10 +27,8 @@ def _serve(state: AgentState, index: int, person: int, infections: int) -> None:
 
 
 @compiled
-def _offer(state: AgentState, index: int, person: int) -> None:
+def _offer_by_mark(state: AgentState, index: int, person: int, mark: float) -> None:
     programme = state.inputs.programmes[state.sampler.now.period, index]
-    # Drawn first, so that the same people are reached whatever the infection has done.
-    mark = uniform(state.sampler.streams[PROGRAMMES + index])
     if not is_in_force(state, index):
         return
     if mark >= chance_now(state, programme.coverage, programme.coverage_curve):
@@ -38,6 +37,12 @@ def _offer(state: AgentState, index: int, person: int) -> None:
         _serve(state, index, person, EVERY_INFECTION)
     else:  # those who enter together queue for its places
         set_timer(state, person, programme.offer_timer, time_of_offer(state, index))
+
+
+@inlined
+def _offer(state: AgentState, index: int, person: int) -> None:
+    # Drawn first, so that the same people are reached whatever the infection has done.
+    _offer_by_mark(state, index, person, uniform(state.sampler.streams[PROGRAMMES + index]))
 
 
 @compiled
@@ -152,10 +157,29 @@ def _offer_in_random_order(state: AgentState, index: int) -> None:
 
 
 @compiled
+def _offer_as_recorded(state: AgentState, index: int) -> None:
+    """A recording holds the lessons that follow this round, so its runs must reach the same people.
+
+    Anyone who is admitted meanwhile is uninfected, so their test would find nothing.
+    """
+    served = state.inputs.programmes[0, index].served
+    is_followed = served != NONE and state.inputs.followers[served, 0] != NONE
+    for position in range(state.slots.size[IN_USE]):
+        person = member(state.slots, IN_USE, position)
+        if is_followed:
+            _offer_by_mark(state, index, person, recorded_mark(state, index, person))
+        else:
+            _offer(state, index, person)
+
+
+@compiled
 def hold_round(state: AgentState, index: int) -> None:
     if state.inputs.programmes[0, index].renewal == 0:
         begin_stretch(state, index, state.places[index].stretch + 1)
-    if state.inputs.constants.has_capacities:
+    has_recording = state.totals.is_recorded or state.totals.follows_recording
+    if has_recording and state.inputs.programmes[0, index].action == TEST:
+        _offer_as_recorded(state, index)
+    elif state.inputs.constants.has_capacities:
         _offer_in_random_order(state, index)
     else:
         for person in range(state.totals.people_used):

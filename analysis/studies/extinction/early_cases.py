@@ -18,13 +18,13 @@ from ....abm.kernel.indexed_sets import NONE
 from ....models.index_cases import TakeOff
 from ....models.table import Array
 from ...execution.job import Job, TaskResult
+from ...introductions.runs import LEAST_BLOCKS
 from ...stats.renewal import Cohort
 
 # With more than these, an interval would be narrower than the biases that remain.
 MOST_RUNS = 10_000
 MOST_CASES = 30_000
 _GROUPS = 32  # of blocks of runs, for the jackknife
-_LEAST_BLOCKS = 12  # however many cases each has
 _LEAST_OF_A_TYPE = 30
 _TRAITS = ("compartment", "kind", "stratum")
 _TRAIT_BITS = 20
@@ -43,7 +43,7 @@ def _follow_up(ensemble: Ensemble) -> Ensemble:
     first, *later = ensemble.spec.periods
     periods = [first, *(replace(period, start=math.inf) for period in later)]
     periods = [
-        replace(period, table=replace(period.table, moves=()), triggers=()) for period in periods
+        replace(period, table=period.table.without_changes(), triggers=()) for period in periods
     ]
     spec = replace(ensemble.spec, periods=periods, outbreak=TakeOff(infections=CASES_PER_RUN))
     return replace(ensemble, spec=spec, early_only=True, _idle=[])
@@ -127,7 +127,7 @@ class EarlyCases:
             early.by_task.append(arrays)
             early.blocks.update(arrays["block"].tolist())
             early.later_cases += int(np.sum(~arrays["is_index"]))
-            if early.later_cases >= MOST_CASES and len(early.blocks) >= _LEAST_BLOCKS:
+            if early.later_cases >= MOST_CASES and len(early.blocks) >= LEAST_BLOCKS:
                 break
         return early
 
@@ -153,7 +153,9 @@ class EarlyCases:
         of_index = np.repeat(is_index, offspring)
         index_types, _ = _types(traits[is_index], traits[:0], most_types)
         later_types, child_types = _types(traits[~is_index], self._all("child_traits"), most_types)
-        group = np.unique(self._all("block"), return_inverse=True)[1] % _GROUPS
+        # There are few blocks only where their runs are hardly alike.
+        independent = self._all("block" if len(self.blocks) >= LEAST_BLOCKS else "run")
+        group = np.unique(independent, return_inverse=True)[1] % _GROUPS
         return [
             Cohort(
                 type=types,
