@@ -110,7 +110,7 @@ class Ensemble:
             return None
         return scope_of(self.spec, self.block, self.times[-1])
 
-    @property
+    @cached_property
     def population(self) -> str:
         """The same for ensembles that can follow the same recordings."""
         return fingerprint(self.recorded) if self.recorded and not self.recorded.is_given else ""

@@ -23,6 +23,7 @@ from ..introductions.runs import (
     find_stopping,
     introduction_work,
     introductions,
+    least_runs,
     planned_batches,
     tally_batch,
 )
@@ -76,7 +77,7 @@ def _extinction_share(
     if not parts:  # runs in lanes come in few batches
         return {}
     by_task = (tally_batch(ensemble, *runs) for runs in parts)
-    sums = vars(Tally.of(by_task, variant.settings.precision, variant.settings.introductions))
+    sums = vars(Tally.of(by_task, variant.settings.precision, least_runs(variant, ensemble)))
     return {name: np.asarray(value) for name, value in sums.items()}
 
 

@@ -35,6 +35,7 @@ _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to 
 LEAST_BLOCKS = 8  # of runs that share a start; with fewer, the design effect is a poor estimate
 _PEOPLE_FOR_EACH = 50  # among so many for each run, runs are too little alike to need the estimate
 _MORE_SHARE = 4  # times as many runs share a recording as a start, since it costs more
+_FIRST_SHARE = 0.2  # of the runs that a chance of one half would need: enough for one of 95%
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
 _FEW_UNDECIDED = 0.2  # as a share of the runs, over the wanted precision
@@ -404,11 +405,19 @@ def _runs_together(ensemble: Ensemble, runs: int) -> int:
     return min(ensemble.block, max(math.ceil(runs / LEAST_BLOCKS), hardly_alike))
 
 
+def least_runs(scenario: Scenario, ensemble: Ensemble) -> int:
+    """Recordings cost more than runs, so a precision is sought with few and large blocks."""
+    runs, precision = scenario.settings.introductions, scenario.settings.precision
+    if precision and ensemble.population:
+        return max(runs, math.ceil(_FIRST_SHARE * _runs_for(precision)))
+    return runs
+
+
 def planned_batches(
     scenario: Scenario, engine: Simulator, ensemble: Ensemble
 ) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
-    runs, precision = scenario.settings.introductions, scenario.settings.precision
+    runs, precision = least_runs(scenario, ensemble), scenario.settings.precision
     weight = engine.introduction_weight(scenario)
     # Twice as many, since runs that share a start count for less than independent ones.
     most = max(math.ceil(2 * _runs_for(precision)), runs) if precision else runs
@@ -426,7 +435,7 @@ def tally_until_precise(
     parts = list(planned_batches(scenario, engine, ensemble))
     tasks = (partial(tally_batch, ensemble, *part) for part in parts)
     by_task = job.map(f"{engine.label}: introductions", tasks, len(parts))
-    tally = Tally.of(by_task, scenario.settings.precision, scenario.settings.introductions)
+    tally = Tally.of(by_task, scenario.settings.precision, least_runs(scenario, ensemble))
     if not tally.runs:
         raise Unsupported(
             f"{SettledResident(*tally.settled).loss(engine.name)}, so it has no endemic level "
