@@ -9,18 +9,38 @@ import pandas as pd
 
 from ...models import limits
 from ...models.errors import InputError
+from ...models.schema.programmes import PROGRAMME_KEYS
 from ...models.table import Array
 from ...scenarios.scenario import Scenario
 from ..engines.registry import simulators_of
 
 Grid = Mapping[str, Array]
 MOST_TEXTS_CHECKED = 100
+_OF_THE_MODEL = {"events", "initial", "population", "strata", "testing", *PROGRAMME_KEYS}
 
 
 def slices(points: pd.DataFrame, size: int) -> Iterator[Grid]:
     columns = {name: points[name].to_numpy() for name in points}
     for first in range(0, len(points), size):
         yield {name: column[first : first + size] for name, column in columns.items()}
+
+
+def as_parameters(scenario: Scenario, points: pd.DataFrame) -> tuple[Scenario, pd.DataFrame]:
+    """The same points, with a new parameter for each key of the model, so that it can be batched.
+
+    They are left as they are if any key takes no parameter.
+    """
+    keys = [key for key in points.select_dtypes("number") if key.split(".")[0] in _OF_THE_MODEL]
+    names = {key: f"swept_key_{number}" for number, key in enumerate(keys)}
+    if not names or any(key in scenario.parameters for key in [*names, *names.values()]):
+        return scenario, points
+    data = scenario.to_dict()
+    declared = {name: float(points[key].iloc[0]) for key, name in names.items()}
+    data["parameters"] = data.get("parameters", {}) | declared
+    try:
+        return scenario.from_data(data, scenario.origin, names), points.rename(columns=names)
+    except InputError:
+        return scenario, points
 
 
 def _is_setting(value: object) -> bool:

@@ -27,7 +27,7 @@ from ..introductions.question import (
 from ..results.formatting import counted
 from ..results.words import of_which_infection
 from ..theory.early_spread import EarlySpread
-from .grid import Grid, slices
+from .grid import Grid, as_parameters, slices
 from .point_runs import no_answer, simulated_at
 
 MEASURES = ("extinction", "prevalence")
@@ -114,7 +114,11 @@ def _measured(
     """One measure's columns; none if the engine does not give it."""
     if isinstance(engine, Simulator):
         return simulated_at(job, scenario, points, engine, measure)
-    batched = engine.can_batch and can_batch(scenario, next(slices(points, 1)))
+    batched = False
+    if engine.can_batch:
+        variant, renamed = as_parameters(scenario, points)
+        if batched := can_batch(variant, next(slices(renamed, 1))):
+            scenario, points = variant, renamed
     at_once, size = None, 1
     if measure == "prevalence" and isinstance(engine, PathEngine):
         at_one = partial(_prevalence_at, engine)
