@@ -20,7 +20,7 @@ from .queue import next_due, next_subject, take_next, turn_wheel, wheel_is_due
 from .rules.ageing import enter_next_band, make_debut
 from .rules.attributes import raise_personal_ceiling, set_flag
 from .rules.hazards import refile_every_edge
-from .rules.meetings import recorded_task
+from .rules.meetings import fetch_next_slot, recorded_task
 from .rules.outside_contacts import outside_contact
 from .rules.partner_choice import reweigh
 from .rules.partnerships import begin_spell, end_partnership, pairing_event, pairing_rate
@@ -70,11 +70,12 @@ def _fire_timer(state: AgentState, timer: int, person: int) -> None:
 @compiled
 def _queued_event(state: AgentState) -> None:
     time, task, subject = take_next(state)
-    prefetch_with_timers(state, next_subject(state))
     if task <= codes.MEETING:
         if state.totals.follows_recording:
             recorded_task(state, task, subject)
-    elif task == codes.CONTACT:
+        return
+    prefetch_with_timers(state, next_subject(state))
+    if task == codes.CONTACT:
         timed_contact(state, subject)
     elif task == codes.SPELL_BEGINS:
         begin_spell(state, subject)
@@ -147,6 +148,8 @@ def advance_agents(state: AgentState, until: float) -> None:
             process = other if clocks[other].due < due else process
             due = min(due, clocks[other].due)
         if wheel_is_due(state, min(due, until)):
+            if state.totals.follows_recording:
+                fetch_next_slot(state)
             turn_wheel(state)
             continue
         if due > until:

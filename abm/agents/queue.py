@@ -82,6 +82,24 @@ def park(state: AgentState, time: float, order: int) -> bool:
 
 
 @inlined
+def first_parked(state: AgentState) -> int:
+    """The index at which to begin a look through the next slot, or 0 if it is empty."""
+    return int(state.wheel.latest[_slot_at(state, state.wheel.hand.time)])
+
+
+@inlined
+def parked_before(state: AgentState, index: int) -> int:
+    return index - 1 if index % PAGE else int(state.wheel.earlier[index // PAGE])
+
+
+@inlined
+def parked_task(state: AgentState, index: int) -> tuple[int, int]:
+    """With its subject."""
+    order = state.wheel.entries[index].order
+    return order >> _SUBJECT_BITS, order & _SUBJECT_MASK
+
+
+@inlined
 def open_next_slot(state: AgentState) -> int:
     """Move the hand past a slot. Gives the index of its latest entry, or 0 if it has none."""
     wheel, hand = state.wheel, state.wheel.hand
@@ -139,11 +157,11 @@ def schedule(state: AgentState, time: float, task: int, subject: int) -> None:
         return
     order = (task << _SUBJECT_BITS) + subject
     # A small outbreak is quicker without the wheel, which would have to be turned and emptied.
-    is_small = state.totals.follows_recording and state.totals.queued < _SMALL_HEAP
+    waiting = state.totals.queued + state.wheel.hand.parked + 1
+    is_small = state.totals.follows_recording and waiting <= _SMALL_HEAP
     if is_small or not park(state, time, order):
         _push(state, time, order)
     # The heap keeps room for all that is on the wheel.
-    waiting = state.totals.queued + state.wheel.hand.parked
     if waiting + state.layout.queue_margin >= len(state.queue):
         state.sampler.now.status = PAUSED
 
@@ -157,12 +175,6 @@ def next_due(state: AgentState) -> float:
 @inlined
 def next_subject(state: AgentState) -> int:
     return state.queue[_ROOT].order & _SUBJECT_MASK
-
-
-@inlined
-def later_subject(state: AgentState, child: int) -> int:
-    """Of one of the four entries among which is the second. It is only good for prefetching."""
-    return state.queue[_ROOT + 1 + child].order & _SUBJECT_MASK
 
 
 @inlined

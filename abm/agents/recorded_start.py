@@ -42,6 +42,7 @@ def _dismiss_everyone(state: AgentState) -> None:
         person = member(state.slots, IN_USE, state.slots.size[IN_USE] - 1)
         put(state.slots, person, NONE)
         put(state.by_compartment, person, NONE)
+        reader.known_spent[person] = False
     empty_queue(state)
     totals.searches = 0
     for programme in range(len(state.places)):
@@ -63,6 +64,7 @@ def _admit_everyone(state: AgentState) -> None:
     state.totals.burning_in = True
     for person in range(len(inputs.nodes)):
         place_person(state, state.recording.stays[person].compartment, NONE, True)
+        state.reader.known_spent[person] = False
     if not inputs.constants.timed_contacts:
         for index in range(len(inputs.contacts)):
             given = inputs.contacts[index]

@@ -11,9 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernel.records import Int8, Int16, Int32, Int32Pair, Numbers, Record, Records, blank, records
+from ..kernel.records import (
+    Float32,
+    Int8,
+    Int16,
+    Int32,
+    Int32Pair,
+    Numbers,
+    Record,
+    Records,
+    blank,
+    records,
+)
 
 FORMING, STATIC, TIMED = range(3)  # what its partnerships are
+HUB = 32  # partners in a static graph, from which there are too many to go through
 
 
 class Stay(Record):
@@ -46,6 +58,13 @@ class Spell(Record):
     until: float
     partner: Int32
     kind: Int16
+
+
+class Link(Record):
+    """All that is needed of a static graph's spell to propose a contact, in less memory."""
+
+    partner: Int32
+    weight: Float32
 
 
 class Page(Record):
@@ -94,7 +113,8 @@ class Recording(NamedTuple):
     couple_of_edge: Numbers[int]
 
     # For a given network.
-    weight_so_far: Numbers[float]  # by spell of a static graph: the running sum of its person's
+    links: Records[Link]  # by spell of a static graph
+    weight_so_far: Numbers[float]  # likewise: the running sum of its person's, if they are a hub
     contact_ends: Numbers[int]  # by spell of timed contacts: 2 × the contact + its person's side
     first_tallies: Numbers[int]  # by stratum: people, and the prevalent
     is_usual: Numbers[bool]  # by compartment: whether those who are dealt no other are in it
@@ -103,9 +123,9 @@ class Recording(NamedTuple):
 
 class Admitted(Record):
     meets_at: float  # the time of their next proposed contact
-    spell: Int32  # that it is along, or NONE
-    partner: Int32  # these two are copied from that
-    kind: Int32
+    spell: Int32  # if it is a timed one
+    partner: Int32  # or NONE if it is with anyone
+    kind: Int32  # of their partnership
     stay: Int32
 
 
@@ -122,9 +142,11 @@ class Reader(NamedTuple):
     bookmark: Bookmark
     admitted: Records[Admitted]  # by slot
     others: Numbers[int]  # by compartment: the people who have not been admitted
+    is_spent: Numbers[bool]  # by compartment: whether no partner can ever again move its people
+    known_spent: Numbers[bool]  # by slot: whether they have been seen to enter such a one
     # Bounds on what a person sets off in others, by their compartment.
     spreads: Numbers[bool]
-    along: Numbers[float]  # kind by compartment
+    along: Numbers[float]  # kind by compartment: a hazard, or the chance of a timed contact
     at_random: Numbers[float]
     one_off: Numbers[float]  # period by contact row by compartment: the rates under that bound
     false_positives: Numbers[float]  # by programme: a bound on their rate, per person
@@ -142,6 +164,7 @@ def no_recording() -> Recording:
         draft_stays=records(Stay, 0),
         draft_couples=records(Couple, 0),
         couple_of_edge=np.zeros(0, np.int32),
+        links=records(Link, 0),
         weight_so_far=np.zeros(0),
         contact_ends=np.zeros(0, np.int32),
         first_tallies=np.zeros((0, 0), np.int64),
@@ -155,6 +178,8 @@ def no_reader() -> Reader:
         bookmark=blank(Bookmark),
         admitted=records(Admitted, 0),
         others=np.zeros(0, np.int64),
+        is_spent=np.zeros(0, bool),
+        known_spent=np.zeros(0, bool),
         spreads=np.zeros(0, bool),
         along=np.zeros((0, 0)),
         at_random=np.zeros(0),

@@ -55,6 +55,10 @@ def _build_alias(sampler: EventSampler, first: int, count: int, total: float) ->
 @inlined
 def _set_band(sampler: EventSampler, index: int) -> None:
     compartment = sampler.compartments[index]
+    if compartment.rate_bound == 0:  # its weight is 0 at any count
+        compartment.low, compartment.high = compartment.held_low, compartment.band_limit
+        set_weight(sampler.tree, index, 0.0)
+        return
     # A wider band is renewed less often, but rejects more.
     slack = math.floor(min(compartment.count * _WIDEST_BAND, math.sqrt(compartment.count)))
     compartment.low = max(compartment.count - slack, compartment.held_low)

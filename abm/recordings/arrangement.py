@@ -7,26 +7,14 @@ import numpy as np
 from ...models.table import Array
 from ..agents.codes import EDUCATE, INCIDENCE, PEOPLE, PREVALENT, TIMED_EVENTS
 from ..agents.inputs import Inputs
-from ..agents.recording import (
-    STATIC,
-    TIMED,
-    Admitted,
-    Bookmark,
-    Page,
-    Reader,
-    Recording,
-    Spell,
-    Stay,
-    no_recording,
-)
+from ..agents.recording import Admitted, Bookmark, Reader, Recording, Stay, no_recording
 from ..agents.state import AgentState
 from ..agents.storage import state_for
 from ..kernel.arena import copied
 from ..kernel.indexed_sets import NONE
 from ..kernel.records import blank, records
+from .network import recorded_contacts
 from .scope import Scope
-
-_END_BITS = 32
 
 
 def _reader(scope: Scope, people: int) -> Reader:
@@ -34,6 +22,8 @@ def _reader(scope: Scope, people: int) -> Reader:
         bookmark=blank(Bookmark),
         admitted=records(Admitted, people),
         others=np.zeros(len(scope.spreads), np.int64),
+        is_spent=scope.is_spent,
+        known_spent=np.zeros(people, bool),
         spreads=scope.spreads,
         along=np.ascontiguousarray(scope.along),
         at_random=scope.at_random,
@@ -64,7 +54,7 @@ def _without_the_recorded(scope: Scope) -> Inputs:
     )
 
 
-def _with_given_people(scope: Scope, recording: Recording) -> Recording:
+def _given_recording(scope: Scope) -> Recording:
     inputs, nodes, constants = scope.inputs, scope.inputs.nodes, scope.inputs.constants
     is_named = nodes["compartment"] != NONE
     compartment = np.where(is_named, nodes["compartment"], scope.usual[nodes["cell"]])
@@ -78,39 +68,13 @@ def _with_given_people(scope: Scope, recording: Recording) -> Recording:
     tallies[:, PEOPLE] = np.bincount(stratum, minlength=len(tallies))
     prevalent = inputs.compartments["prevalent"][compartment]
     tallies[:, PREVALENT] = np.bincount(stratum, prevalent, len(tallies))
-    return recording._replace(
+    return recorded_contacts(scope.spec.model.compiled.agents)._replace(
         stays=stays,
         first_counts=np.bincount(compartment, minlength=len(scope.spreads)),
         first_tallies=tallies,
         is_usual=np.isin(np.arange(len(scope.spreads)), scope.usual),
         named=np.flatnonzero(~scope.is_still[compartment]),
     )
-
-
-def _given_recording(scope: Scope) -> Recording:
-    """One chapter. An edge is a spell that never ends, and a timed contact one with no length."""
-    contacts, people = scope.inputs.contacts, len(scope.inputs.nodes)
-    holders = contacts["person"].ravel()
-    # Sorting one number for each is several times as fast as a stable sort.
-    ends = np.sort(holders.astype(np.int64) << _END_BITS | np.arange(len(holders))).astype(np.int32)
-    degrees = np.bincount(holders, minlength=people)
-    pages = records(Page, 1, people + 1)
-    pages["stay"], pages["spell"][0, 1:] = np.arange(people + 1), np.cumsum(degrees)
-    spells = records(Spell, len(ends))
-    spells["partner"] = holders[ends ^ 1]
-    recording = no_recording()._replace(
-        chapter_ends=np.full(1, math.inf), pages=pages, spells=spells
-    )
-    recording.contents.people, recording.contents.chapters = people, 1
-    if scope.inputs.constants.timed_contacts:
-        recording.contents.contacts = TIMED
-        spells["begin"] = spells["until"] = contacts["time"][ends >> 1]
-        return _with_given_people(scope, recording._replace(contact_ends=ends))
-    recording.contents.contacts = STATIC
-    spells["begin"], spells["until"] = -math.inf, math.inf
-    sums = np.append(0, np.cumsum(contacts["weight"][ends >> 1], dtype=np.longdouble))
-    so_far = sums[1:] - np.repeat(sums[pages["spell"][0, :-1]], degrees)
-    return _with_given_people(scope, recording._replace(weight_so_far=so_far.astype(float)))
 
 
 def following(scope: Scope, block: int = 1, log_level: Array | None = None) -> AgentState:

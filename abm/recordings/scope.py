@@ -83,6 +83,9 @@ class Scope:
         """`Reader.along`. No couple has more acts, or less condom use, than any one person."""
         inputs = self.inputs
         behaviour = inputs.behaviour[:, :-1]  # type: ignore[index]
+        if inputs.constants.timed_contacts:  # n tries have at most n times the chance of one
+            tries = behaviour["acts"].max(initial=1) * inputs.contacts["weight"].max(initial=1)
+            return np.minimum(np.asarray(inputs.hazard).max(axis=(0, 2)) * tries, 1)
         protection = inputs.periods["condom_protection"][:, None]
         risk = 1 - protection * behaviour["condom_use"].min(axis=-1)
         exposure = behaviour["acts"].max(axis=-1) * risk
@@ -99,6 +102,13 @@ class Scope:
         """Per compartment: whether its people do nothing at all, until someone reaches them."""
         has_events = np.isin(np.arange(len(self.spreads)), self.table.source[self.is_own])
         return ~(self.spreads | has_events | self.table.infected)
+
+    @cached_property
+    def is_spent(self) -> Array:
+        """`Reader.is_spent`."""
+        before, after = self._moves()
+        can_be_moved = np.asarray(self.inputs.hazard).sum(axis=(0, 1, 3)) > 0
+        return ~_closure(can_be_moved, after, before)
 
     @cached_property
     def usual(self) -> Array:
@@ -204,7 +214,7 @@ class Scope:
         """Where a person may be in a recording, and where in a run that has moved them."""
         table, cures, routes = self.table, self.inputs.cures, self.sampler.routes
         rows = (self.is_own | table.is_contact) & ~table.replaces
-        is_filled = cures["below"] > 0
+        is_filled = (cures["below"] > 0) & self.spec.model.treats
         before = [table.source[rows], np.nonzero(is_filled)[2], routes["source"]]
         after = [table.products[rows, 0], cures["to"][is_filled], routes["destination"]]
         pairs = [np.array([np.concatenate(before), np.concatenate(after)])]

@@ -8,6 +8,7 @@ import pytest
 
 from fadeout.abm.agents.codes import PEOPLE
 from fadeout.abm.agents.recorded import writing
+from fadeout.abm.agents.recording import HUB
 from fadeout.abm.ensemble import Ensemble
 from fadeout.abm.events.codes import DIED_OUT
 from fadeout.abm.live_run import LiveRun
@@ -224,6 +225,26 @@ CURED_DIARY = DIARY | {
     "testing": {"cures": {"E": "S", "I": "S"}},
     "notification": {"coverage": 1, "look_back": 1},
 }
+# Most contacts are skipped, at a bound that allows for their weights and acts. Immunity wanes.
+RARE_DIARY = sir_on(
+    diary(),
+    3,
+    {"per_contact": "chance"},
+    event("R", "S", 1),
+    contacts=TIMED,
+    parameters={"chance": 0.08},
+    changes=[{"at": 1.1, "set": {"chance": 0.12}}],
+    behaviour=[{"when": "diagnosed", "acts": 4}],
+    testing={"cures": {"E": "R", "I": "R"}, "diagnosed_for": 3},
+)
+CURED_GRAPH = {
+    "infected": ["I"],
+    "initial": {"S": "rest", "I": 1, "R": 0},
+    "events": [event("S", "I", None, by="I", per_partner=2), event("I", "R", 0.3)],
+    "contacts": {"kind": "network", "graph": hubs()},
+    "screening": [{"rate": 2}],
+    "testing": CURES,
+}
 SCREENED_GRAPH = one_sex(
     {"per_partner": 0.6, "rate": 1},
     initial={"S": "rest", "I": 1},
@@ -268,6 +289,7 @@ INTRODUCED = {
     "school": lambda: load("school", {"population": 120, "extinction.start": "initial"}),
     "graph": lambda: Scenario(**GRAPH, extinction={"start": "initial"}),
     "screened graph": lambda: Scenario(**SCREENED_GRAPH),
+    "cured graph": lambda: Scenario(**CURED_GRAPH),
     "diary": lambda: Scenario(**DIARY),
 }
 TRAJECTORIES = {
@@ -275,6 +297,7 @@ TRAJECTORIES = {
     "named": NAMED,
     "diary": DIARY,
     "cured": CURED_DIARY,
+    "rare": RARE_DIARY,
     "attributed": ATTRIBUTED,
 }
 
@@ -347,6 +370,43 @@ def test_the_cases_that_are_traced_agree_too(name, runs):
 @pytest.mark.parametrize("name", TRAJECTORIES)
 def test_all_that_trajectories_report_agrees(name, runs):
     assert_agreement(trajectories(Scenario(**TRAJECTORIES[name])), runs, of_paths)
+
+
+def infected_for_a_year(graph, cases, infection, **contacts):
+    """The mean number of new infections, and its standard error."""
+    scenario = Scenario(
+        infected=["I", "J"],
+        initial={"S": "rest", "I": cases, "J": 0, "R": 0},
+        events=[
+            event("S", "J", None, by="I", **infection),
+            event("I", "R", None, duration=fixed(1)),
+        ],
+        contacts={"kind": "network", "graph": graph} | contacts,
+    )
+    ensemble = trajectories(scenario)
+    assert ensemble.recorded
+    sizes = ensemble.run(0, 4000)[0]["cases"]
+    return sizes.mean(), sizes.std() / np.sqrt(len(sizes))
+
+
+@pytest.mark.parametrize("degree", [3, HUB - 1, HUB, 3 * HUB])
+def test_cases_who_share_their_partners_infect_them_by_weight(degree):
+    """So each finds some of them infected already."""
+    weights = np.resize([0.05, 2, 0.3], (3, degree)) * [[1], [0.2], [0.1]]
+    graph = nx.Graph()
+    for (case, partner), weight in np.ndenumerate(weights):
+        graph.add_edge(case, 3 + partner, weight=weight)
+    mean, error = infected_for_a_year(graph, [0, 1, 2], {"per_partner": 0.7})
+    assert abs(mean - np.sum(1 - np.exp(-0.7 * weights.sum(axis=0)))) < SIGMAS * error
+
+
+def test_timed_contacts_that_are_skipped_keep_their_chance():
+    graph = nx.MultiGraph()
+    for partner in range(1, 21):
+        for time, weight in (0, 1), (0.25, 3), (0.25, 0.5), (0.75, 1), (1.5, 1):
+            graph.add_edge(0, partner, time=time, weight=weight)
+    mean, error = infected_for_a_year(graph, [0], {"per_contact": 0.1}, **TIMED)
+    assert abs(mean - 20 * (1 - 0.9**5.5)) < SIGMAS * error
 
 
 def test_a_case_in_a_couple_that_may_part():

@@ -1,5 +1,10 @@
 """The people and contacts of a network that the user gives."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ....models.compiled import AgentInputs
@@ -12,6 +17,25 @@ from ...run_spec import RunSpec
 from ..inputs import GivenContact, Node
 
 _ROUNDING = 0.01  # of a person
+
+Made = TypeVar("Made")
+
+
+def made_once(make: Callable[[AgentInputs], Made]) -> Callable[[AgentInputs], Made]:
+    """A study lays out one large network several times. What this gives must not be written to.
+
+    Only the latest model's is kept, and only while that model lives.
+    """
+    kept = WeakKeyDictionary[AgentInputs, Made]()
+
+    @wraps(make)
+    def made(agents: AgentInputs) -> Made:
+        if (result := kept.get(agents)) is None:
+            kept.clear()
+            result = kept[agents] = make(agents)
+        return result
+
+    return made
 
 
 def has_timed_contacts(agents: AgentInputs) -> bool:
@@ -71,6 +95,7 @@ def given_nodes(spec: RunSpec) -> Records[Node]:
     return nodes
 
 
+@made_once
 def given_contacts(agents: AgentInputs) -> Records[GivenContact]:
     """Under random mixing, a network gives only its people."""
     given = agents.given
@@ -87,6 +112,7 @@ def given_contacts(agents: AgentInputs) -> Records[GivenContact]:
     return contacts
 
 
+@made_once
 def most_edges(agents: AgentInputs) -> int:
     """The most partners that one person can have at once."""
     if agents.given:

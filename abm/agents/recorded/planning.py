@@ -1,7 +1,8 @@
 """When a person next proposes a contact. Only those who can set something off in others do.
 
 Each partnership proposes at a bound that holds whoever the partner is, so nothing has to be done
-when a partner changes, or when a partnership begins or ends.
+when a partner changes, or when a partnership begins or ends. On a given network, nothing is
+proposed to a partner who is *spent*: no contact could ever move them again.
 """
 
 import math
@@ -12,26 +13,35 @@ from ...kernel.random import exponential, uniform
 from ...kernel.references import prefetch
 from ..codes import ALONG_EDGES, MEETING
 from ..queue import schedule
-from ..recording import FORMING, STATIC
+from ..recording import FORMING, HUB, STATIC
 from ..state import AgentState, compartment_of
 from .reading import page_of
 
 
 @inlined
-def _await_meeting(state: AgentState, person: int, time: float, index: int) -> None:
+def fetch_for_admission(state: AgentState, person: int) -> None:
+    prefetch(state.by_compartment.items, person)
+    prefetch(state.recording.pages, (state.reader.bookmark.chapter, person))
+    prefetch(state.recording.stays, person)  # which is theirs on a given network
+    prefetch(state.people, person)
+    prefetch(state.slots.items, person)
+    prefetch(state.reader.admitted, person)
+
+
+@inlined
+def _await_meeting(state: AgentState, person: int, time: float, partner: int, kind: int) -> None:
     admitted = state.reader.admitted[person]
-    admitted.meets_at, admitted.spell = time, index
-    if index != NONE:
-        spell = state.recording.spells[index]
-        admitted.partner, admitted.kind = spell.partner, spell.kind
+    admitted.meets_at, admitted.partner, admitted.kind = time, partner, kind
     schedule(state, time, MEETING, person)
+    if state.wheel.hand.parked == 0:  # or else that is done as the wheel turns
+        fetch_for_admission(state, partner)
 
 
 @inlined
 def _plan_among_spells(state: AgentState, person: int, compartment: int) -> None:
     """The first of the spells' own next proposals. The next chapter is planned when it comes."""
     reader, stream = state.reader, state.sampler.streams[ALONG_EDGES]
-    time, chosen = state.sampler.now.time, NONE
+    time, partner, kind = state.sampler.now.time, NONE, 0
     chapter_end = state.recording.chapter_ends[reader.bookmark.chapter]
     first = chapter_end
     if reader.at_random[compartment] > 0:
@@ -44,39 +54,76 @@ def _plan_among_spells(state: AgentState, person: int, compartment: int) -> None
             wait = exponential(stream) / reader.along[spell.kind, compartment]
             due = max(spell.begin, time) + wait
             if due < min(spell.until, first):
-                first, chosen = due, index
+                first, partner, kind = due, spell.partner, spell.kind
     if first < chapter_end:
-        _await_meeting(state, person, first, chosen)
+        _await_meeting(state, person, first, partner, kind)
+
+
+@inlined
+def _weight_in_play(state: AgentState, index: int) -> float:
+    link = state.recording.links[index]
+    # Hot loop: the flag is used as 0 or 1.
+    return float(link.weight) * (1 - state.reader.known_spent[link.partner])
+
+
+@inlined
+def _total_weight(state: AgentState, low: int, high: int) -> float:
+    """Of the links from `low` up to `high`. That of a hub counts the spent too."""
+    if high - low >= HUB:
+        return state.recording.weight_so_far[high - 1]
+    total = 0.0
+    for index in range(low, high):
+        total += _weight_in_play(state, index)
+    return total
+
+
+@inlined
+def _link_at(state: AgentState, low: int, high: int, mark: float) -> int:
+    """The one in which the running weight passes `mark`, or `high` if it never does."""
+    if high - low >= HUB:  # by bisection, so that a hub costs little more than anyone
+        while low < high:
+            middle = (low + high) // 2
+            is_past = state.recording.weight_so_far[middle] <= mark
+            low, high = middle + 1 if is_past else low, high if is_past else middle
+        return low
+    chosen, total = low, 0.0
+    for index in range(low, high):
+        total += _weight_in_play(state, index)
+        chosen += total <= mark
+    return chosen
 
 
 @inlined
 def _plan_on_a_graph(state: AgentState, person: int, compartment: int) -> None:
-    """An edge is chosen by bisection, so a hub costs little more than anyone."""
-    stream, so_far = state.sampler.streams[ALONG_EDGES], state.recording.weight_so_far
-    low, high = int(page_of(state, person).spell), page_of(state, person + 1).spell - 1
-    prefetch(state.recording.spells, low)
-    prefetch(state.recording.spells, high)
-    along = state.reader.along[0, compartment]
-    along_all = along * so_far[high] if high >= low else 0.0
-    rate = along_all + state.reader.at_random[compartment]
+    stream, along = state.sampler.streams[ALONG_EDGES], state.reader.along[0, compartment]
+    low, high = int(page_of(state, person).spell), int(page_of(state, person + 1).spell)
+    rate = along * _total_weight(state, low, high) + state.reader.at_random[compartment]
     if rate == 0:
         return
-    time, mark = state.sampler.now.time + exponential(stream) / rate, uniform(stream) * rate
-    while low < high:
-        middle = (low + high) // 2
-        is_past = along * so_far[middle] <= mark
-        low, high = middle + 1 if is_past else low, high if is_past else middle
-    _await_meeting(state, person, time, low if mark < along_all else NONE)
+    time = state.sampler.now.time + exponential(stream) / rate
+    index = _link_at(state, low, high, uniform(stream) * rate / along) if along > 0 else high
+    partner = state.recording.links[index].partner if index < high else NONE
+    _await_meeting(state, person, time, partner, 0)
 
 
 @compiled
-def await_contact(state: AgentState, person: int, index: int) -> None:
-    """One of their timed contacts, if they have so many. Those of one time keep their order."""
-    admitted = state.reader.admitted[person]
+def await_contact(state: AgentState, person: int, first: int) -> None:
+    """The next of their timed contacts that passes at the bound on its chance, if any does.
+
+    Those of one time keep their order.
+    """
+    admitted, stream = state.reader.admitted[person], state.sampler.streams[ALONG_EDGES]
     admitted.meets_at = math.inf
-    if index < page_of(state, person + 1).spell:
-        admitted.meets_at, admitted.spell = state.recording.spells[index].begin, index
-        schedule(state, admitted.meets_at, MEETING, state.recording.contact_ends[index])
+    bound = state.reader.along[0, compartment_of(state, person)]
+    for index in range(first, page_of(state, person + 1).spell):
+        spell = state.recording.spells[index]
+        # Hot loop: a flag used as 0 or 1 saves a branch.
+        if uniform(stream) < bound * (1 - state.reader.known_spent[spell.partner]):
+            admitted.meets_at, admitted.spell, admitted.partner = spell.begin, index, spell.partner
+            schedule(state, spell.begin, MEETING, state.recording.contact_ends[index])
+            if state.wheel.hand.parked == 0:
+                fetch_for_admission(state, spell.partner)
+            return
 
 
 @compiled
@@ -85,10 +132,8 @@ def _first_contact_to_come(state: AgentState, person: int) -> int:
     low, high = int(page_of(state, person).spell), int(page_of(state, person + 1).spell)
     while low < high and not state.reader.bookmark.is_starting:
         middle = (low + high) // 2
-        if state.recording.spells[middle].begin <= state.sampler.now.time:
-            low = middle + 1
-        else:
-            high = middle
+        is_past = state.recording.spells[middle].begin <= state.sampler.now.time
+        low, high = middle + 1 if is_past else low, high if is_past else middle
     return low
 
 
@@ -97,6 +142,7 @@ def plan_meeting(state: AgentState, person: int) -> None:
     """In place of any that was planned. It must follow each change of compartment."""
     compartment, contacts = compartment_of(state, person), state.recording.contents.contacts
     state.reader.admitted[person].meets_at = math.inf
+    state.reader.known_spent[person] = state.reader.is_spent[compartment]
     if not state.reader.spreads[compartment]:
         return
     if contacts == FORMING:

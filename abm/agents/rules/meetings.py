@@ -2,7 +2,7 @@
 
 from ...events.codes import PAUSED
 from ...kernel.indexed_sets import NONE, member
-from ...kernel.jit import compiled, inlined
+from ...kernel.jit import compiled, inlined, out_of_line
 from ...kernel.random import below, exponential, uniform
 from ...kernel.references import prefetch
 from ..codes import (
@@ -14,10 +14,10 @@ from ..codes import (
     NEXT_CHAPTER,
     RECORDED_CHANGE,
 )
-from ..queue import later_subject, next_subject, schedule
-from ..recorded.planning import await_contact, plan_meeting
+from ..queue import first_parked, parked_before, parked_task, schedule
+from ..recorded.planning import await_contact, fetch_for_admission, plan_meeting
 from ..recorded.reading import compartment_now, page_of
-from ..recording import TIMED
+from ..recording import STATIC, TIMED
 from ..state import AgentState, compartment_of
 from .admission import admit, recorded_change, take_up_stay
 from .condom_negotiation import negotiate
@@ -26,8 +26,6 @@ from .hazards import behaviour_varies, contact_row
 from .testing import act_on_positive
 from .transitions import fire
 from .transmission import expose, one_off_chance
-
-_FETCHED_FROM = 64  # entries in the heap
 
 
 @inlined
@@ -77,7 +75,7 @@ def _meeting(state: AgentState, person: int) -> None:
     admitted = state.reader.admitted[person]
     if admitted.meets_at != state.sampler.now.time:
         return
-    if admitted.spell == NONE:
+    if admitted.partner == NONE:
         _meet_anyone(state, person)
     else:
         _meet_partner(state, person, admitted.kind, admitted.partner)
@@ -94,7 +92,8 @@ def _timed_contact(state: AgentState, end: int) -> None:
     await_contact(state, person, admitted.spell + 1)
     if _can_reach(state, 0, person, partner):
         acts, risk = negotiate(state, 0, person, partner)
-        expose(state, person, partner, acts, risk, contact.weight)
+        bound = state.reader.along[0, compartment_of(state, person)]
+        expose(state, person, partner, acts, risk, contact.weight, bound)
 
 
 @compiled
@@ -144,29 +143,62 @@ def _next_chapter(state: AgentState) -> None:
 
 
 @inlined
-def _fetch_ahead(state: AgentState) -> None:
-    """What the next tasks will need. Most of a large outbreak's time goes in waiting for memory."""
-    admitted, recording = state.reader.admitted, state.recording
-    if state.totals.queued < _FETCHED_FROM or recording.contents.contacts == TIMED:
+def _who_meets(state: AgentState, subject: int) -> int:
+    if state.recording.contents.contacts == TIMED:
+        return int(state.inputs.contacts[subject >> 1].person[subject & 1])
+    return subject
+
+
+@inlined
+def _fetch_partners_of(state: AgentState, person: int) -> None:
+    first, last = page_of(state, person).spell, page_of(state, person + 1).spell - 1
+    if state.recording.contents.contacts == STATIC:
+        prefetch(state.recording.links, first)
+        prefetch(state.recording.links, last)
+    else:
+        prefetch(state.recording.spells, first)
+        prefetch(state.recording.spells, last)
+
+
+@inlined
+def _fetch_for_meeting(state: AgentState, subject: int, step: int) -> None:
+    """Each step reads only what the one before it has fetched."""
+    admitted, is_timed = state.reader.admitted, state.recording.contents.contacts == TIMED
+    if step == 0:
+        prefetch(admitted, subject)
+        if is_timed:
+            prefetch(state.inputs.contacts, subject >> 1)
         return
-    for child in range(4):
-        prefetch(admitted, later_subject(state, child))
-    person = min(next_subject(state), len(admitted) - 1)
-    chapter, partner = state.reader.bookmark.chapter, admitted[person].partner
-    prefetch(recording.pages, (chapter, person))
-    prefetch(recording.spells, admitted[person].spell)
-    prefetch(recording.weight_so_far, admitted[person].spell)
-    prefetch(state.by_compartment.items, partner)
-    prefetch(recording.pages, (chapter, partner))
-    prefetch(recording.stays, partner)
-    prefetch(state.people, partner)
-    prefetch(state.slots.items, partner)
-    prefetch(admitted, partner)
+    person = _who_meets(state, subject)
+    partner = max(admitted[person].partner, 0)
+    if step == 1:
+        prefetch(state.by_compartment.items, person)
+        prefetch(state.recording.pages, (state.reader.bookmark.chapter, person))
+        fetch_for_admission(state, partner)
+        if is_timed:
+            prefetch(state.recording.spells, admitted[person].spell)
+            prefetch(state.recording.contact_ends, admitted[person].spell)
+            prefetch(state.people, person)
+            prefetch(state.timers, (partner, 0))
+    else:
+        _fetch_partners_of(state, person)
+        _fetch_partners_of(state, partner)
+
+
+@out_of_line
+def fetch_next_slot(state: AgentState) -> None:
+    """For the meetings in it, all at once. A large outbreak would mostly wait for memory."""
+    for step in range(3):
+        index = first_parked(state)
+        while index:
+            task, subject = parked_task(state, index)
+            if task == MEETING:
+                _fetch_for_meeting(state, subject, step)
+            index = parked_before(state, index)
 
 
 @compiled
 def recorded_task(state: AgentState, task: int, subject: int) -> None:
-    _fetch_ahead(state)
     if task == MEETING:
         if state.recording.contents.contacts == TIMED:
             _timed_contact(state, subject)

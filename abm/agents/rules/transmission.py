@@ -137,17 +137,31 @@ def edge_event(state: AgentState) -> None:
             file_edge(state, edge, hazard)
 
 
+@inlined
+def _at_least_once(chance: float, tries: float) -> float:
+    return chance if tries == 1 else 1 - (1 - chance) ** tries  # a power is slow
+
+
 @compiled
 def expose(
-    state: AgentState, infector: int, infectee: int, acts: float, risk: float, times: float
+    state: AgentState,
+    infector: int,
+    infectee: int,
+    acts: float,
+    risk: float,
+    times: float,
+    bound: float,
 ) -> None:
-    """One direction of a timed contact, made so many `times`. The table's hazards are chances."""
+    """One direction of a timed contact, made so many `times`. The table's hazards are chances.
+
+    It has already been let through with the chance `bound`.
+    """
     time, record = state.sampler.now.time, state.people[infectee]
     social = directed_hazard(state, 0, infector, infectee, 0.0)
     per_act = directed_hazard(state, 0, infector, infectee, 1.0) - social
-    sexual = 1 - (1 - min(per_act, 1.0) * risk) ** acts
-    chance = 1 - (1 - min(social + sexual, 1.0)) ** times
-    mark = uniform(state.sampler.streams[ALONG_EDGES])
+    sexual = _at_least_once(min(per_act, 1.0) * risk, acts)
+    chance = _at_least_once(min(social + sexual, 1.0), times)
+    mark = uniform(state.sampler.streams[ALONG_EDGES]) * bound
     if mark < chance and state.timers[infectee, INFECT] != time:  # the first at this time counts
         exposure = sexual / per_act if per_act > 0 else 0.0
         mark *= (social + sexual) / chance
@@ -169,8 +183,8 @@ def timed_contact(state: AgentState, index: int) -> None:
     if state.totals.follows_recording:  # a live run, which needs only the history from here
         return
     acts, risk = negotiate(state, 0, person, partner)
-    expose(state, partner, person, acts, risk, contacts[index].weight)
-    expose(state, person, partner, acts, risk, contacts[index].weight)
+    expose(state, partner, person, acts, risk, contacts[index].weight, 1.0)
+    expose(state, person, partner, acts, risk, contacts[index].weight, 1.0)
 
 
 @compiled
