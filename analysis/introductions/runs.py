@@ -35,6 +35,7 @@ _RUNS_IN_A_LANE = 32  # introductions differ in length, so a lane needs many to 
 LEAST_BLOCKS = 8  # of runs that share a start; with fewer, the design effect is a poor estimate
 _PEOPLE_FOR_EACH = 50  # among so many for each run, runs are too little alike to need the estimate
 _MORE_SHARE = 4  # times as many runs share a recording as a start, since it costs more
+_MOST_AT_ONCE = 2500
 _FIRST_SHARE = 0.2  # of the runs that a chance of one half would need: enough for one of 95%
 _FEW = 0.002  # of the runs: too few to be worth a warning
 _SLIGHT_WIDENING = 0.025  # of the interval, by undecided runs: too little to be worth a warning
@@ -342,9 +343,8 @@ def _ensemble(
     reported = np.array([*times, scenario.settings.horizon])
     block = engine.runs_per_start(spec)
     if block > 1:
-        recording = engine.ensemble(
-            scenario, reported, spec, block=_MORE_SHARE * block, may_record=True
-        )
+        sharing = 1 if scenario.contacts.given else _MORE_SHARE * block  # a given one is not drawn
+        recording = engine.ensemble(scenario, reported, spec, block=sharing, may_record=True)
         if recording.recorded:
             return recording
     return engine.ensemble(scenario, reported, spec, block=block)
@@ -398,6 +398,8 @@ def _runs_together(ensemble: Ensemble, runs: int) -> int:
         return ensemble.runs_at_once * _RUNS_IN_A_LANE
     if ensemble.spec.settling:  # a resident's level differs between starts, so many are wanted
         return 1
+    if ensemble.recorded and ensemble.block == 1:  # which cost too little to be worth small tasks
+        return min(math.ceil(runs / LEAST_BLOCKS), _MOST_AT_ONCE)
     # Each batch builds its own start, which can cost as much as many runs.
     start = np.append(ensemble.spec.start, ensemble.spec.start.sum())  # the last is for arrivals
     could_be_first = [start[np.unique(group.sources)].sum() for group in ensemble.spec.cases]

@@ -17,6 +17,8 @@ def number(value: float | None, digits: int = 4) -> str:
     """To so many significant figures, but with every digit before the decimal point."""
     if value is None or math.isnan(value):
         return "-"
+    if value == math.inf:
+        return "infinite"
     if 10 ** (digits - 1) <= abs(value) < _LONGEST_IN_FULL:
         return f"{value:,.0f}"
     return f"{value:.{digits}g}"

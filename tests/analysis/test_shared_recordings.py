@@ -19,7 +19,7 @@ def begun(monkeypatch):
 
 def swept(workers):
     scenario = load("young-adults", {"population": 300, "extinction.until": 3})
-    options = {"engines": ["agents"], "runs": 40, "workers": workers}
+    options = {"engines": ["agents"], "runs": 48, "workers": workers}
     return sweep(scenario, VARIED, measures="extinction", **options).table
 
 

@@ -1,6 +1,7 @@
 """Intervals from introductions that share a population, and with it their cases' futures."""
 
 import numpy as np
+import pytest
 
 from fadeout.analysis.engines.agents import AGENTS
 from fadeout.analysis.introductions.runs import introductions, tally_runs
@@ -30,3 +31,25 @@ def test_the_interval_by_time_covers_where_few_people_can_be_the_first_case():
         shares = tally.shares(tally.by_time, tally.spread_by_time, np.zeros(2, bool))
         covered += shares["low"][0] < 1 - np.exp(-1) < shares["high"][0]
     assert_share(covered / TRIALS, 0.95, TRIALS)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("runs", [40, 400])
+def test_the_interval_covers_where_a_small_core_decides(runs):
+    """With 40 runs there is one recording, and so no estimate of how recordings differ."""
+    classes = {"most": {"share": 0.95, "level": 0.5}, "core": {"share": 0.05, "level": 12}}
+    scenario = Scenario(
+        infected=["I"],
+        initial={"S": 2000, "I": 0},
+        events=[event("S", "I", None, "I", per_partner=3), event("I", "S", 1)],
+        activity={"classes": classes},
+        contacts=pairs(form=2, separate=3, max_partners=4),
+        extinction={"until": 10, "outbreak": 30},
+    )
+    ensemble, trials = introductions(scenario, AGENTS), 150
+    assert ensemble.recorded
+    summaries = [tally_runs(ensemble, trial * runs, runs).summary() for trial in range(trials)]
+    truth = np.mean([summary["estimate"] for summary in summaries])
+    assert 0.3 < truth < 0.95
+    covered = np.mean([summary["low"] < truth < summary["high"] for summary in summaries])
+    assert_share(covered, 0.95, trials)

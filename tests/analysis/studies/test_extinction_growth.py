@@ -43,7 +43,7 @@ def assert_offspring(result, cases, expected):
 def assert_shows_the_ratio(result, end="estimate"):
     ratio = result.summary["engines"]["agents"]["generation_ratio"][end]
     text = [paragraph for section in result.sections() for paragraph in section.text]
-    assert pytest.approx(ratio, abs=0.005) in numbers_in(" ".join(text))
+    assert float(f"{ratio:.3g}") in numbers_in(" ".join(text))
 
 
 def sir(*events, people=1000, **keys):
