@@ -21,7 +21,7 @@ infected = ["I"]
 initial = {{ S = 9900, I = 100, R = 0 }}
 parameters = {{ beta = 4, recovery = 1.5 }}
 events = [
-  {{ name = "infection", from = "S", to = "I", by = "I", rate = "beta * (1 + cos(2 * pi * t) / 4)" }},
+  {{ name = "infection", from = "S", to = "I", by = "I", rate = "beta * (1 + cos(2*pi*t)/4)" }},
   {{ name = "recovery", from = "I", to = "R", rate = "recovery" }},
   {{ name = "waning", from = "R", to = "S", rate = 1 }},
 ]
