@@ -5,8 +5,9 @@ at each of these times cannot. The parts of a formula are searched as well as th
 narrow peak such as exp(-(t - 5)^2 / w) sits on a broad turn of something inside it.
 """
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _SAMPLES = 512
 _MOST_SAMPLES = 2_000_000
 _MOST_ANGLE = 0.5  # radians between samples of a sine or cosine
 _HALVINGS = 30
+_KEPT = 64  # spans of time
 _INSTANT = 1e-7  # years, which is three seconds
 _ROUNDING = 1e-14
 _NOBODY = np.zeros(0)
@@ -83,6 +85,14 @@ def _samples(nodes: list[Operation], start: float, end: float) -> Array:
     return np.linspace(start, end, count + 1)
 
 
+@dataclass(frozen=True)
+class _Parts:
+    """Those of some formulas that vary with time alone. They are equal if written alike."""
+
+    keys: frozenset[Hashable]
+    nodes: list[Formula] = field(compare=False)
+
+
 def turning_times(formulas: Iterable[Formula], start: float, end: float) -> Array:
     """Those strictly between two times, in order. On a grid they are those of every point."""
     nodes = {
@@ -91,9 +101,15 @@ def turning_times(formulas: Iterable[Formula], start: float, end: float) -> Arra
         if formula.uses_time
         for node in formula.nodes()
         if not node.uses_counts
-    }.values()
+    }
     if not nodes or end <= start:
         return np.zeros(0)
+    return _turning_times(_Parts(frozenset(nodes), list(nodes.values())), start, end).copy()
+
+
+@lru_cache(_KEPT)  # since the points of a study mostly have one season
+def _turning_times(parts: _Parts, start: float, end: float) -> Array:
+    nodes = parts.nodes
     turns = [_turns_of_curve(node, start, end) for node in nodes if isinstance(node, Curve)]
     operations = [node for node in nodes if isinstance(node, Operation)]
     with np.errstate(all="ignore"):

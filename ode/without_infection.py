@@ -6,7 +6,7 @@ The tables here import no infection; see `without_importation`.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -97,8 +97,6 @@ class _Uninfected(Integrator):
 
 def _path(table: Table, segment: Segment, state: Array) -> Callable[[Any], Array]:
     """From a date, or an array of them, to the people then. `state` may have an axis of starts."""
-    if not table.uses_time and not drift(table, state).any():
-        return lambda _: state
     solution = _Uninfected(table, state, segment.start).solution(segment.end)
 
     def people(dates: Any) -> Array:
@@ -106,6 +104,10 @@ def _path(table: Table, segment: Segment, state: Array) -> Callable[[Any], Array
         return people_in(lines) * ~segment.table.infected  # rounding must seed no epidemic
 
     return people
+
+
+def _at_rest(state: Array, _: Any) -> Array:
+    return state
 
 
 def _steps_before(periods: Periods, start: float, end: float) -> Iterator[Segment | Jump]:
@@ -129,14 +131,22 @@ def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[li
         return replace(_among_uninfected(table), infected=others, coinfection=None, infections={})
 
     steps: list[Step] = []
+    resting = None  # the table under which these people are known to stay as they are
     for step in _steps_before(periods, start, end):
         if isinstance(step, Jump):
             steps.append(SolvedJump(step.date, step.table, step.move, state))
-            state = after_move(step.table, step.move, state)[0] * ~step.table.infected
+            state, resting = (
+                after_move(step.table, step.move, state)[0] * ~step.table.infected,
+                None,
+            )
+            continue
+        table = without_invader(step.table)
+        if table is resting or not (table.uses_time or drift(table, state).any()):
+            people, resting = partial(_at_rest, state), table
         else:
-            people = _path(without_invader(step.table), step, state)
-            steps.append(SolvedSegment(step.start, step.end, step.table, people))
-            state = people(step.end)
+            people, resting = _path(table, step, state), None
+        steps.append(SolvedSegment(step.start, step.end, step.table, people))
+        state = people(step.end)
     return steps, state
 
 

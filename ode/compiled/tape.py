@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...models.formula import Array
 from .machine import CODES, STAGES, Work, prepared, tableau
 
-_LANES = 8  # on every processor
+_LANES = (1, 4, 8)  # on every processor; a batch takes the fewest that hold it, or else the most
 _ALIGNMENT = 64  # bytes; a vector that straddles two lines of the cache is slow
 # A problem that needs more steps than these is taken to be stiff. They are spent as time passes.
 _STEPS_IN_ALL = 4000
@@ -87,10 +88,24 @@ class Tape:
 
     def product(self, matrix: Array, registers: Array) -> Array:
         """A matrix of constants, which may have a leading axis of points, times the registers."""
-        is_used = matrix != 0 if matrix.ndim == 2 else matrix.any(axis=0)
+        is_used = matrix != 0 if matrix.ndim == 2 else (matrix != 0).any(axis=0)
         rows, columns = np.divmod(np.flatnonzero(is_used), max(len(registers), 1))
-        weights = self.constants(matrix[..., rows, columns])
-        return self.sums(matrix.shape[-2], rows, weights, registers[columns])
+        terms = np.column_stack([self._shared(matrix[..., rows, columns]), registers[columns]])
+        # Strata have many rows that are alike, and each is worked out once.
+        edges = np.searchsorted(rows, np.arange(matrix.shape[-2] + 1)).tolist()
+        known: dict[bytes, int] = {}
+        keys = (terms[first:last].tobytes() for first, last in pairwise(edges))
+        examples = np.array([known.setdefault(key, row) for row, key in enumerate(keys)], int)
+        distinct, is_kept = np.array(list(known.values()), int), examples[rows] == rows
+        sums = self.sums(len(known), distinct.searchsorted(rows[is_kept]), *terms[is_kept].T)
+        return sums[distinct.searchsorted(examples)]
+
+    def _shared(self, values: Array) -> Array:
+        """As `constants`, with one register for all that are equal and the same at every point."""
+        if values.ndim > 1 and np.any(values != values[0]):
+            return self.constants(values)
+        distinct, indices = np.unique(np.atleast_2d(values)[0], return_inverse=True)
+        return self.constants(distinct)[indices]
 
     def system(self, changes: Array, errors: Array, least: Array) -> "System":
         """Per variable: the registers of its derivative and absolute error, and its least value."""
@@ -151,7 +166,7 @@ class System:
     def solve(self, start: Array, legs: Legs, tolerance: float, first_step: float) -> Array | None:
         """Row, any axis of points, and variable. None if it is stiff, or a derivative is NaN."""
         points, size = start.shape[:-1], len(self.changes)
-        lanes = _LANES if math.prod(points) > 1 else 1
+        lanes = next((count for count in _LANES if count >= math.prod(points)), _LANES[-1])
         work = self._work(points, lanes)
         slopes = _zeros(work.groups, size, STAGES + 1, lanes)
         slopes[:, :, STAGES] = _side_by_side(start.reshape(-1, size), lanes)
