@@ -105,6 +105,11 @@ def reaching(steps: Array, goal: Array) -> Array:
     return goal
 
 
+def in_any(values: Array, axes: int) -> Array:
+    """Whether each is above 0 anywhere in a batch, whose axes come before the last `axes`."""
+    return np.asarray((values > 0).any(axis=tuple(range(values.ndim - axes))))
+
+
 def closure(steps: Array) -> Array:
     """Which states lead to which in any number of steps, none included, over any leading axes."""
     paths = steps | np.eye(steps.shape[-1], dtype=bool)

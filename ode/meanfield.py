@@ -132,7 +132,8 @@ def first_bad_rate(table: Table, faulty: Array, time: Any, state: Array) -> Unsu
     *point, row = np.argwhere(faulty)[0].tolist()
     people = np.broadcast_to(state, (*faulty.shape[:-1], state.shape[-1]))[tuple(point)]
     when = np.broadcast_to(time, faulty.shape[:-1])[tuple(point)]
-    return bad_rate(at_point(table, tuple(point)), row, float(when), people)
+    in_grid = point[len(point) - (table.rate.ndim - 1) :]  # any axes before those are of time
+    return bad_rate(at_point(table, tuple(in_grid)), row, float(when), people)
 
 
 def _nearby(state: Array, time: float, error: float) -> Iterator[tuple[float, Array]]:

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from ..models.compiled import Period
 from ..models.errors import Unsupported
+from ..models.linear import in_any
 from ..models.table import SAME_DATE, Array, DatedMove, Table
 from .turning_times import turning_times
 
@@ -102,7 +103,7 @@ def _turns(table: Table, start: float, end: float) -> Array:
     """Those of the rates that are in use, at any point of a grid."""
     if not table.uses_time:
         return np.zeros(0)
-    in_use = table.rate_formula[(table.rate > 0).reshape(-1, len(table.names)).any(axis=0)]
+    in_use = table.rate_formula[in_any(table.rate, 1)]
     formulas = (formula for index, formula in enumerate(table.formulas) if index in in_use)
     return turning_times(formulas, start, end)
 

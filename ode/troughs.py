@@ -12,7 +12,7 @@ import numpy as np
 
 from ..models.formula import Count
 from ..models.formulas.rate_parts import parts
-from ..models.linear import closure
+from ..models.linear import closure, in_any
 from ..models.table import CONSTANT, Array, Table
 from .meanfield import flows
 
@@ -48,11 +48,6 @@ def _fraction(logs: Array) -> Array:
     return np.exp(np.maximum(logs, -300.0))
 
 
-def _in_any(values: Array, axes: int) -> Array:
-    """Whether each is above 0 anywhere in a batch, whose axes come before the last `axes`."""
-    return np.asarray((values > 0).any(axis=tuple(range(values.ndim - axes))))
-
-
 def _infectors(table: Table) -> Array:
     """Row by compartment: the cases of whom some are needed, apart from the row's own source."""
     needed = np.zeros(table.change.shape, bool)
@@ -62,8 +57,8 @@ def _infectors(table: Table) -> Array:
         rows = counted & (table.rate_formula == index) & ~(remains & table.from_infected)
         for node in caused.nodes() if caused else ():
             if isinstance(node, Count) and not node.weights[..., ~table.infected].any():
-                needed[rows] |= _in_any(node.weights, 1)
-    partners = _in_any(table.weights, 2)
+                needed[rows] |= in_any(node.weights, 1)
+    partners = in_any(table.weights, 2)
     with_anyone = table.from_infected[table.contacts] & partners[:, ~table.infected].any(axis=1)
     needed[table.contacts] = partners & ~with_anyone[:, None]
     return needed & table.infected
@@ -78,7 +73,7 @@ def _find_siphons(table: Table) -> Array:
     infected = table.infected
     infectors, sources = _infectors(table)[:, infected], table.from_matrix[:, infected] > 0
     fills = table.change[:, infected].T > 0
-    fires = _in_any(table.rate, 1)
+    fires = in_any(table.rate, 1)
     # A second infection needs both a case and an infector, so a siphon need hold only one of them.
     needs_both = infectors.any(axis=1) & table.from_infected
     feeding = closure(_linked(fills & fires & ~needs_both, sources | infectors))

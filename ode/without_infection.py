@@ -16,7 +16,7 @@ from scipy.linalg import orth
 from ..models.errors import Unsupported
 from ..models.formulas.long_term import before_time_0, common_period, held_at, only_rows
 from ..models.infection_paths import caused_by_cases, moving_on_dates, without_importation
-from ..models.linear import reaching
+from ..models.linear import in_any, reaching
 from ..models.stages.staging import Stages
 from ..models.table import OUTSIDE, SAME_DATE, Array, DatedMove, Table
 from .equilibria import infection_free, uninfected
@@ -62,9 +62,14 @@ Step = SolvedSegment | SolvedJump
 def _among_uninfected(table: Table) -> Table:
     """The table with only the rows that change anything while nobody is infected."""
     matters = ~table.from_infected & table.changes_counts
-    matters[table.contacts] &= table.weights[:, ~table.infected].any(axis=1)
+    matters[table.contacts] &= in_any(table.weights, 2)[:, ~table.infected].any(axis=1)
     matters[caused_by_cases(table)] = False
     return only_rows(table, matters)
+
+
+def varies_without_infection(table: Table) -> bool:
+    """Whether any rate of time acts while nobody is infected."""
+    return _among_uninfected(table).uses_time
 
 
 def _other_infections(table: Table) -> Array:
@@ -75,9 +80,10 @@ def _other_infections(table: Table) -> Array:
     if table.resident is not None:
         return table.resident
     spreads = ~table.from_infected[table.contacts] & table.changes_counts[table.contacts]
-    weights = table.weights[spreads] * ~table.infected
+    weights = in_any(table.weights, 2)[spreads] & ~table.infected
     exposed = table.source[table.contacts[spreads][weights.any(axis=1)]]
-    moves = ~table.is_contact & ~table.from_infected & (table.source != OUTSIDE) & (table.rate > 0)
+    moves = ~table.is_contact & ~table.from_infected & (table.source != OUTSIDE)
+    moves &= in_any(table.rate, 1)
     steps = np.zeros((len(table.compartments),) * 2, bool)
     rows, destinations = np.nonzero(table.to_matrix[moves])
     steps[table.source[moves][rows], destinations] = True
@@ -151,7 +157,8 @@ def follow(periods: Periods, start: float, end: float, state: Array) -> tuple[li
 
 
 def is_near(state: Array, other: Array) -> bool:
-    return bool(np.abs(state - other).sum() <= _SETTLED * max(other.sum(), 1))
+    gaps = np.abs(state - other).sum(axis=-1)
+    return bool(np.all(gaps <= _SETTLED * np.maximum(other.sum(axis=-1), 1)))
 
 
 def _on_the_cycle(table: Table, date: float, period: float, state: Array) -> Array:

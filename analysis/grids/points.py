@@ -71,8 +71,6 @@ def _chance_at(engine: ChanceEngine, scenario: Scenario) -> dict[str, Any]:
 
 def _chances_over(engine: ChanceEngine, scenario: Scenario, grid: Grid) -> TaskResult:
     spread = EarlySpread(scenario, before_introduction(scenario, grid))
-    if not spread.at_rest:
-        raise Unsupported("a population that changes is followed at one setting at a time")
     return {name: np.asarray(values) for name, values in _chances(engine, spread).items()}
 
 
@@ -127,10 +125,11 @@ def _measured(
     elif measure == "extinction" and isinstance(engine, ChanceEngine):
         at_one, table = partial(_chance_at, engine), scenario.compiled.table
         # With these, each point has a course of its own, or a level of the resident.
-        differs = table.uses_time or table.timers or table.moves or scenario.extinction.resident
+        differs = table.timers or table.moves or scenario.extinction.resident
         if batched and not differs:
             at_once = partial(_chances_over, engine)
             size = max(_MATRIX_ENTRIES_A_BATCH // len(scenario.compartments) ** 2, 1)
+            size = min(size, PATHS_A_BATCH) if table.uses_time else size
     else:
         return pd.DataFrame()
     tasks = (partial(_solve, scenario, grid, at_one, at_once) for grid in slices(points, size))

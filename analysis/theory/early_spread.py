@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...branching.early_theory import EarlyTheory
-from ...branching.in_time.course import Course
+from ...branching.in_time.course import Course, has_one_cycle
 from ...branching.master.master_equation import MasterEquation
 from ...branching.multitype import dying_out
 from ...branching.pairs import CoupleProcess
@@ -42,7 +42,8 @@ class EarlySpread(EarlyTheory):
     """What several engines and reports read, each part worked out once.
 
     With `at`, a batch of periods and of the states that the cases arrive in, `r0` and the chances
-    have a leading axis for the batch. They must then stay `at_rest`.
+    have a leading axis for the batch. The people must then stay at rest, and any rates of time must
+    repeat with one period.
 
     Where durations are not exponential there can be no batch either. `table`, `state`, `cases` and
     `process` are then over hidden `stages`, and `people` is by the declared compartments.
@@ -61,6 +62,8 @@ class EarlySpread(EarlyTheory):
         ]
         if not self.table.infected.any():
             raise Unsupported("the model has no infected compartment, so nothing can die out")
+        if at and not (self.at_rest or has_one_cycle(self.periods, self.state)):
+            raise Unsupported("a population that changes is followed at one setting at a time")
         self.people = self.stages.summed(self.state)
         self.involved = self.process.descendants(self.first)
         if self.follows_time:  # a strain may arise only in a later season

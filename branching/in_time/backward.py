@@ -7,7 +7,7 @@ happens before it. So chances are held as `Lines`: relative sizes, and the log o
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,8 +21,8 @@ from ...ode.next_generation import BranchingProcess
 from ...ode.without_infection import SolvedJump, SolvedSegment, Step
 from .series import Series
 
-Lines = Array  # any leading axis, then a size for each type, with a mean of 1, and the log scale
-Kind = TypeVar("Kind", bound="Backward")
+Lines = Array  # any leading axes, then a size for each type, with a mean of 1, and the log scale
+Carry = Callable[[Sequence[SolvedSegment], Lines], Lines]  # back through some segments
 
 _KNOWN: WeakKeyDictionary[SolvedSegment, dict[Any, Any]] = WeakKeyDictionary()
 _FIRST_STEP = 0.01  # in mean waits for the fastest event
@@ -48,9 +48,9 @@ def chances_of(lines: Lines) -> Array:
     return np.clip(lines[..., :-1] * np.exp(lines[..., -1:]), 0, 1)
 
 
-def are_gone(lines: Lines) -> bool:
-    """Whether every chance is exactly 0."""
-    return bool(np.all(lines[..., -1] < _NOTHING / 2))
+def are_gone(lines: Lines) -> Array:
+    """For each, whether every chance is exactly 0."""
+    return lines[..., -1] < _NOTHING / 2
 
 
 def move_matrix(jump: SolvedJump) -> Array:
@@ -86,7 +86,7 @@ class Backward:
         self.types = len(self.series.process.types)
 
     @classmethod
-    def over(cls: type[Kind], segments: Sequence[SolvedSegment]) -> Kind:
+    def over(cls, segments: Sequence[SolvedSegment]) -> Self:
         known = _KNOWN.setdefault(segments[-1], {})
         if (key := (cls, len(segments))) not in known:
             known[key] = cls(segments)
@@ -96,17 +96,13 @@ class Backward:
     def matrices(process: BranchingProcess) -> tuple[Array, Array]:
         raise NotImplementedError
 
-    def setting_count(self) -> int:
-        """How many numbers are given with each solution. They are the tape's last inputs."""
-        return 0
-
     def changes(self, tape: Tape, entries: Array) -> Array:
         """Those of the sizes, if their scale stood still."""
         raise NotImplementedError
 
     @cached_property
     def _system(self) -> System:
-        tape = Tape(self.types + 1, self.series.input_count + self.setting_count())
+        tape = Tape(self.types + 1, self.series.input_count)
         sizes, changes = tape.state[:-1], self.changes(tape, self.series.on(tape))
         growth = tape.apply("divide", tape.total(changes), tape.total(sizes))
         relative = tape.apply("subtract", changes, tape.apply("multiply", sizes, growth))
@@ -118,12 +114,12 @@ class Backward:
     def _errors(self) -> Array:
         return np.append(np.full(self.types, _SIZE_ERROR), TOLERANCE / 10)
 
-    def _stiffly(self, legs: Legs, lines: Lines, dense: bool) -> Iterator[Any]:
+    def _stiffly(self, system: System, legs: Legs, lines: Lines, dense: bool) -> Iterator[Any]:
         """SciPy's solution in each leg. Its values are flat `Lines`."""
-        evaluate, shape = self._system.evaluator(lines.shape[:-1]), lines.shape
+        evaluate, shape = system.evaluator(lines.shape[:-1]), lines.shape
 
         def rhs(inputs: Array, time: float, flat: Array) -> Array:
-            return evaluate(time, inputs, flat.reshape(shape))[..., self._system.changes].ravel()
+            return evaluate(time, inputs, flat.reshape(shape))[..., system.changes].ravel()
 
         # Lines do not interact, so the Jacobian is banded.
         band = dict.fromkeys(["lband", "uband"], self.types) if lines.ndim > 1 else {}
@@ -135,31 +131,32 @@ class Backward:
             flat = solved.y[:, -1]
             yield solved
 
-    def _explicitly(self, legs: Legs, lines: Lines) -> Array | None:
+    def _explicitly(self, system: System, legs: Legs, lines: Lines) -> Array | None:
         if legs.are_too_long_for(fastest := self.series.fastest):
             return None
-        return self._system.solve(lines, legs, TOLERANCE / 10, _FIRST_STEP / (1 + fastest))
+        return system.solve(lines, legs, TOLERANCE / 10, _FIRST_STEP / (1 + fastest))
 
-    def carried(self, lines: Lines, later: float, earlier: float, *settings: float) -> Lines:
-        """Those of the earlier date, from those of the later."""
-        legs, _ = self.series.back_through(later, earlier)
-        given = np.broadcast_to(settings, (len(legs.rows), len(settings)))
-        legs = Legs(legs.lengths, np.hstack([legs.inputs, given]), 0 * legs.rows)
-        if (path := self._explicitly(legs, lines)) is not None:
+    def carried(
+        self, lines: Lines, later: float, earlier: float, system: System | None = None
+    ) -> Lines:
+        """Those of the earlier date, from those of the later. Any points are their last axis."""
+        system, (legs, _) = system or self._system, self.series.back_through(later, earlier)
+        legs = legs._replace(rows=0 * legs.rows)
+        if (path := self._explicitly(system, legs, lines)) is not None:
             return path[0]
-        *_, solved = self._stiffly(legs, lines, dense=False)
+        *_, solved = self._stiffly(system, legs, lines, dense=False)
         return solved.y[:, -1].reshape(lines.shape)
 
     def solution(self, lines: Lines) -> tuple[Callable[[float], Lines], int]:
-        """From any date to one line then, given it at the end; and the effort that this took."""
+        """From any date to the lines then, given them at the end; and the effort that this took."""
         legs, dates = self.series.back_through(self.end, self.start)
-        explicit = self._explicitly(legs, lines)
-        stiff = list(self._stiffly(legs, lines, dense=True)) if explicit is None else []
+        explicit = self._explicitly(self._system, legs, lines)
+        stiff = list(self._stiffly(self._system, legs, lines, True)) if explicit is None else []
 
         def at(date: float) -> Lines:
             leg = np.count_nonzero(dates[1:-1] > date)
             if explicit is None:
-                return stiff[leg].sol(dates[leg] - date)
+                return stiff[leg].sol(dates[leg] - date).reshape(lines.shape)
             if date <= dates[leg + 1]:
                 return explicit[leg]
             later = explicit[leg - 1] if leg else lines
@@ -205,18 +202,16 @@ class Surviving(Backward):
 
 
 class Expected(Backward):
-    """For expected numbers. The settings are a factor on transmission, and 1 or 0 for each type."""
+    """The linear equations of expected numbers of cases."""
 
     @staticmethod
     def matrices(process: BranchingProcess) -> tuple[Array, Array]:
         new, transitions = process.next_generation
         return new.swapaxes(-1, -2), transitions.swapaxes(-1, -2)
 
-    def setting_count(self) -> int:
-        return 1 + self.types
-
     def changes(self, tape: Tape, entries: Array) -> Array:
-        series, settings = self.series, tape.inputs[self.series.input_count :]
+        series = self.series
+        self._settings = settings = tape.constants(np.ones(1 + self.types))
         is_new, sizes = series.columns < series.split, tape.state[series.columns % self.types]
         new, lost = (
             tape.sums(self.types, series.rows[part], entries[part], sizes[part])
@@ -224,6 +219,12 @@ class Expected(Backward):
         )
         change = tape.apply("subtract", tape.apply("multiply", new, settings[:1]), lost)
         return tape.apply("multiply", change, settings[1:])
+
+    def among(self, types: Array, factor: Array, lines: Lines) -> Lines:
+        """Lines at the start, if only some types change and transmission is times a factor."""
+        system = self._system
+        system = system.with_constants(self._settings, np.append(factor[..., None], types, -1))
+        return self.carried(lines, self.end, self.start, system)
 
 
 def stretches(steps: Sequence[Step]) -> list[SolvedJump | list[SolvedSegment]]:
@@ -235,16 +236,14 @@ def stretches(steps: Sequence[Step]) -> list[SolvedJump | list[SolvedSegment]]:
     return result
 
 
-def at_the_start(
-    steps: Sequence[Step], lines: Lines, kind: type[Backward] = Surviving, *settings: float
-) -> Lines:
+def _surviving(segments: Sequence[SolvedSegment], lines: Lines) -> Lines:
+    return Surviving.over(segments).carried(lines, segments[-1].end, segments[0].start)
+
+
+def at_the_start(steps: Sequence[Step], lines: Lines, carry: Carry = _surviving) -> Lines:
     """Lines before the first step, from those after the last."""
-    for stretch in reversed(stretches(steps)):
-        if isinstance(stretch, SolvedJump):
-            lines = before_jump(stretch, lines)
-        else:
-            equations = kind.over(stretch)
-            lines = equations.carried(lines, equations.end, equations.start, *settings)
+    for step in reversed(stretches(steps)):
+        lines = before_jump(step, lines) if isinstance(step, SolvedJump) else carry(step, lines)
     return lines
 
 
@@ -261,7 +260,7 @@ class Survival:
                 self._pieces.append((stretch.date, _always(lines), _always(stretch.people)))
                 continue
             lines_at = _always(lines)
-            if not are_gone(lines):
+            if not are_gone(lines).all():
                 lines_at, effort = Surviving.over(stretch).solution(lines)
                 self.effort += effort
             lines = lines_at(stretch[0].start)

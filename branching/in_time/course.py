@@ -23,11 +23,18 @@ from ...models.formulas.long_term import (
     settling_date,
 )
 from ...models.infection_paths import without_importation
-from ...models.linear import reaching
 from ...models.table import SAME_DATE, Array, Table
 from ...ode.next_generation import linearised
+from ...ode.steady_state import is_steady
 from ...ode.timeline import DatedTable, Periods
-from ...ode.without_infection import SolvedJump, SolvedSegment, Step, follow, is_near
+from ...ode.without_infection import (
+    SolvedJump,
+    SolvedSegment,
+    Step,
+    follow,
+    is_near,
+    varies_without_infection,
+)
 from .backward import (
     Lines,
     NoBranchingLimit,
@@ -38,7 +45,7 @@ from .backward import (
     lines_of,
     stretches,
 )
-from .cycle import NO_GROWTH, Cycle, leads_to, mean_process
+from .cycle import NO_GROWTH, Cycle, leads_to, mean_process, reached
 
 Prospects = Callable[[float], tuple[Array, Array]]  # as `Survival.at`
 
@@ -66,14 +73,26 @@ class LongRun(NamedTuple):
     period: float  # years; 0 if the rates end up constant
 
 
+def has_one_cycle(periods: Periods, people: Array) -> bool:
+    """Whether all of a batch's people stay at rest, and its first rates repeat with one period."""
+    tables = [period.table for period in periods]
+    if any(table.moves or varies_without_infection(table) for table in tables):
+        return False
+    is_periodic = not has_trend(tables[0]) and common_period(tables[0])
+    return bool(is_periodic) and all(is_steady(table, people).all() for table in tables)
+
+
 class Course:
-    """The periods import no infection, and `people` are those of time 0."""
+    """The periods import no infection, and `people` are those of time 0.
+
+    They may be of a batch, if it `has_one_cycle`.
+    """
 
     def __init__(self, periods: Periods, people: Array) -> None:
         self._periods = periods
         self._last_change, self._last = periods[-1].start, periods[-1].table
         self.people = people
-        self._certain = lines_of(np.ones(self._last.infected.sum()))
+        self._certain = lines_of(np.ones((*people.shape[:-1], self._last.infected.sum())))
         self._followed: dict[float, tuple[list[Step], Array]] = {0.0: ([], people)}
 
     @classmethod
@@ -112,7 +131,7 @@ class Course:
     def descendants(self, first: Array, date: float) -> Array:
         """The types that cases of the `first` types can lead to by a date, those included."""
         steps = self._until(date)[0]
-        return reaching(leads_to(steps, mean_process(steps)), first)
+        return reached(leads_to(steps, mean_process(steps)), first)
 
     @cached_property
     def _settling_date(self) -> float:

@@ -1,20 +1,21 @@
 """Cases in a population that repeats itself: their growth, their threshold and their survival."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.sparse.csgraph import connected_components
+from scipy.optimize.elementwise import find_root
 
 from ...models.errors import Unsupported
-from ...models.linear import reaching
+from ...models.linear import closure, reaching
 from ...models.table import SAME_DATE, Array, Table
 from ...ode.next_generation import BranchingProcess, linearised
 from ...ode.timeline import DatedTable
-from ...ode.without_infection import SolvedJump, Step, follow, settled
+from ...ode.troughs import logs_of
+from ...ode.without_infection import SolvedJump, SolvedSegment, Step, follow, settled
 from ..multitype import mortal_types, survival_by_type
 from .backward import (
     Expected,
@@ -60,10 +61,71 @@ def leads_to(steps: Sequence[Step], mean: BranchingProcess) -> Array:
     return links
 
 
+def reached(links: Array, first: Array) -> Array:
+    """The types that the `first` can lead to, those included, at each point of any batch."""
+    return reaching(links, np.broadcast_to(first, links.shape[:-1]))
+
+
+def _plain(values: Array) -> Array | float:
+    return values if np.ndim(values) else float(values)
+
+
+def _factor_of_no_growth(growth: Callable[[Array], Array], start: Array) -> Array:
+    """Where a rising function, which is nearly linear, is 0. It is 0 or infinite if nowhere."""
+    first = growth(start)
+    root = np.where(first == -np.inf, np.inf, start)
+    is_open = np.isfinite(first) & (np.abs(first) >= _TOLERANCE / 10)
+    near, ratio, is_short = start, np.where(first < 0, 1.1, 1 / 1.1), is_open
+    while is_short.any():
+        further = growth(np.where(is_short, near * ratio, start))
+        is_short = is_short & (np.sign(further) == np.sign(first))
+        near, ratio = np.where(is_short, near * ratio, near), np.where(is_short, ratio**2, ratio)
+        is_lost = is_short & (np.abs(np.log(near / start)) >= math.log(_WIDEST_R0))
+        root = np.where(is_lost, np.where(first < 0, np.inf, 0.0), root)
+        is_open, is_short = is_open & ~is_lost, is_short & ~is_lost
+
+    def at_some(factors: Array, points: Array) -> Array:
+        everywhere = start.copy()
+        everywhere.flat[points] = factors
+        return np.ravel(growth(everywhere))[points]
+
+    if len(points := np.flatnonzero(is_open)):
+        ends = np.sort([np.ravel(near)[points], np.ravel(near * ratio)[points]], axis=0)
+        solved = find_root(at_some, tuple(ends), args=(points,), tolerances={"xrtol": _TOLERANCE})
+        if not solved.success.all():
+            raise Unsupported("the search for R0 over a whole cycle did not converge")
+        root.flat[points] = solved.x
+    return root
+
+
+def _newton_step(sizes: Array, after: Array, nudged: Array, is_free: Array, free: Array) -> Array:
+    """The next sizes, from what a cycle makes of these, and of them with each `free` type less."""
+    sizes, settled, is_free = sizes[..., free], after[..., free], is_free[..., free]
+    response = np.moveaxis(settled - nudged[..., free], 0, -1)
+    response = response / (_NUDGE * np.where(is_free, sizes, 1))[..., None, :]
+    response = response * (is_free[..., :, None] & is_free[..., None, :])
+    step = np.linalg.solve(np.eye(len(free)) - response, (settled - sizes)[..., None])[..., 0]
+    leap = after.copy()
+    # A leap across many powers of ten would be lost in rounding, so it is cut short.
+    leap[..., free] = np.where(is_free, np.maximum(sizes + step, _NUDGE * settled), settled)
+    return leap
+
+
+def _at_any_point(types: Array) -> Array:
+    return np.flatnonzero(types.reshape(-1, types.shape[-1]).any(axis=0))
+
+
+def _only(types: Array, values: Array) -> Array:
+    """With a first axis for some types: the values with all but that type's made 0."""
+    picks = np.eye(values.shape[-1])[types]
+    return np.expand_dims(picks, tuple(range(1, values.ndim))) * values
+
+
 class Cycle:
     """The settled population under a periodic table, from a date on. A `period` of 0 is constant.
 
-    `among`, where it is asked for, marks the types of case that are introduced.
+    `among`, where it is asked for, marks the types of case that are introduced. A table that is
+    periodic may be of a batch, and the results then have its axis.
     """
 
     def __init__(self, table: Table, period: float, date: float, people: Array) -> None:
@@ -79,86 +141,78 @@ class Cycle:
     def _links(self) -> Array:
         return leads_to(self.steps, self.mean)
 
-    def _growth(self, types: Array, factor: float = 1.0) -> float:
+    def _growth(self, types: Array, factor: Array | float = 1.0) -> Array:
         """The Floquet exponent of some types, with all transmission multiplied by a factor."""
+        factors = np.broadcast_to(factor, types.shape[:-1])
         if not types.any():
-            return -math.inf
+            return np.full(factors.shape, -np.inf)
         if not self.period:
-            return self.mean.growth_rate(types)
-        each = lines_of(np.eye(len(types))[types])
-        lines = at_the_start(self.steps, each, Expected, factor, *types)
-        log_scale = lines[:, -1].max()
-        multiplies = (lines[:, :-1] * np.exp(lines[:, -1:] - log_scale))[:, types]
-        largest = np.abs(np.linalg.eigvals(multiplies)).max()
-        if are_gone(lines) or not largest:
-            return -math.inf
-        return float(math.log(largest) + log_scale) / self.period
+            return np.array(self.mean.growth_rate(types))
 
-    def growth_rate(self, among: Array) -> float:
+        def expected(segments: Sequence[SolvedSegment], lines: Lines) -> Lines:
+            return Expected.over(segments).among(types, factors, lines)
+
+        used = _at_any_point(types)
+        lines = np.moveaxis(at_the_start(self.steps, lines_of(_only(used, types)), expected), 0, -2)
+        log_scale = lines[..., -1].max(axis=-1)
+        multiplies = lines[..., used] * np.exp(lines[..., -1:] - log_scale[..., None, None])
+        largest = np.abs(np.linalg.eigvals(multiplies * types[..., None, used])).max(axis=-1)
+        growth = (logs_of(largest) + log_scale) / self.period
+        return np.where(are_gone(lines).all(axis=-1), -np.inf, growth)
+
+    def growth_rate(self, among: Array) -> Any:
         """The yearly exponential growth of the expected number of cases, over whole cycles."""
-        return self._growth(reaching(self._links, among))
+        return _plain(self._growth(reached(self._links, among)))
 
-    def r0(self, among: Array) -> float:
+    def r0(self, among: Array) -> Any:
         """The factor by which transmission must be divided for cases neither to grow nor shrink."""
-        involved = reaching(self._links, among)
-        guess = float(self.mean.r0(involved))
+        involved = reached(self._links, among)
+        guess = self.mean.r0(involved)
         if not self.period:
-            return guess
+            return float(guess)
         # Only the types on a loop of transmission respond to that factor.
-        loops = connected_components(self._links, connection="strong")[1]
-        closes = (self.mean.next_generation[0] > 0) & (loops[:, None] == loops)
-        types = involved & np.isin(loops, loops[closes.any(axis=0)])
-
-        @cache
-        def growth(factor: float) -> float:  # of transmission, in which growth is nearly linear
-            return self._growth(types, factor)
-
-        start = near = 1 / guess if 0 < guess < math.inf else 1.0
-        if growth(start) == -math.inf:
-            return 0.0
-        if abs(growth(start)) * self.period < _TOLERANCE / 10:
-            return 1 / start
-        ratio = 1.1 if growth(start) < 0 else 1 / 1.1
-        while growth(near * ratio) * growth(start) > 0:
-            near, ratio = near * ratio, ratio * ratio
-            if not 1 / _WIDEST_R0 < near / start < _WIDEST_R0:
-                return 0.0 if ratio > 1 else math.inf
-        return 1 / float(brentq(growth, near, near * ratio, xtol=1e-300, rtol=_TOLERANCE))  # type: ignore[arg-type]
+        leads = closure(self._links)
+        in_one_loop = leads & leads.swapaxes(-1, -2)
+        closes = ((self.mean.next_generation[0] > 0) & in_one_loop).any(axis=-2, keepdims=True)
+        types = involved & (in_one_loop & closes).any(axis=-1)
+        start = np.array(1 / np.where((guess > 0) & (guess < np.inf), guess, 1))
+        factor = _factor_of_no_growth(lambda x: self._growth(types, x) * self.period, start)
+        with np.errstate(divide="ignore"):
+            return _plain(1 / factor)
 
     @cached_property
-    def fastest_growth(self) -> float:
+    def fastest_growth(self) -> Array:
         """That of any type, introduced or not."""
-        return self._growth(np.ones(len(self.mean.types), bool))
+        return self._growth(np.ones(self.mean.move_rate.shape[:-1], bool))
 
     @cached_property
     def lasting(self) -> Lines:
         """The chance that a line lasts for ever, if it begins on `date`."""
         if not self.period:
             return lines_of(survival_by_type(self.mean))
-        types = len(self.mean.types)
+        certain = np.ones(self.mean.move_rate.shape[:-1])
         # On the threshold itself, lines still die out, unless some cases never end.
-        too_slow = NO_GROWTH if mortal_types(self.mean).all() else -NO_GROWTH
-        if self.fastest_growth < too_slow:
-            return lines_of(np.zeros(types))
+        too_slow = np.where(mortal_types(self.mean).all(axis=-1), NO_GROWTH, -NO_GROWTH)
+        growth = self.fastest_growth[..., None]
+        result, is_open = lines_of(0 * certain), growth >= too_slow[..., None]
+        if not is_open.any():
+            return result
         # The chances that one more cycle leaves as they are. From 1, Newton's method falls to them.
-        lines = at_the_start(self.steps, lines_of(np.ones(types)))
+        lines = at_the_start(self.steps, lines_of(certain))
         for _ in range(_MOST_NEWTON_STEPS):
-            sizes, log_scale = lines[:-1], lines[-1:]
-            free = np.flatnonzero((sizes > _TOLERANCE**2) & (chances_of(lines) < 1 - _TOLERANCE))
-            nudges = _NUDGE * np.diag(sizes)[free]
-            earlier = at_the_start(
-                self.steps, lines_of(np.vstack([sizes, sizes - nudges]), log_scale)
-            )
-            after, *nudged = earlier[:, :-1] * np.exp(earlier[:, -1:] - log_scale)
-            if np.abs(after - sizes).max() <= _TOLERANCE / 10:
-                is_critical = self.fastest_growth < NO_GROWTH and np.exp(log_scale[0]) < _NUDGE
-                return lines_of(np.zeros(types)) if is_critical else earlier[0]
-            response = (after - np.reshape(nudged, (-1, types)))[:, free].T / (_NUDGE * sizes[free])
-            step = np.linalg.solve(np.eye(len(free)) - response, (after - sizes)[free])
-            leap = after.copy()
-            # A leap across many powers of ten would be lost in rounding, so it is cut short.
-            leap[free] = np.clip(sizes[free] + step, _NUDGE * after[free], None)
-            lines = lines_of(leap, log_scale)
+            sizes, log_scale = lines[..., :-1], lines[..., -1:]
+            is_free = is_open & (sizes > _TOLERANCE**2) & (chances_of(lines) < 1 - _TOLERANCE)
+            free = _at_any_point(is_free)
+            tried = np.concatenate([sizes[None], sizes - _NUDGE * _only(free, sizes)])
+            earlier = at_the_start(self.steps, lines_of(tried, log_scale))
+            scaled = earlier[..., :-1] * np.exp(earlier[..., -1:] - log_scale)
+            is_done = np.abs(scaled[0] - sizes).max(axis=-1, keepdims=True) <= _TOLERANCE / 10
+            is_critical = (growth < NO_GROWTH) & (log_scale < math.log(_NUDGE))
+            result = np.where(is_open & is_done & ~is_critical, earlier[0], result)
+            if not (is_open := is_open & ~is_done).any():
+                return result
+            leap = _newton_step(sizes, scaled[0], scaled[1:], is_free & is_open, free)
+            lines = np.where(is_open, lines_of(leap, log_scale), lines)
         raise Unsupported("the extinction probabilities did not converge; simulate with `counts`")
 
     @cached_property

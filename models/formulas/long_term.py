@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import Unsupported
 from ..formula import OPERATIONS, Count, Curve, Formula, Operation, Time
+from ..linear import in_any
 from ..table import Array, Table
 from .rate_parts import is_zero
 
@@ -57,7 +59,9 @@ def _time_course(node: Any) -> _TimeCourse | None:
             operand if number else slope
             for operand, number, slope in zip(node.operands, is_number, slopes, strict=True)
         ]
-        return _TimeCourse(float(OPERATIONS[node.name](*factors)), periods)
+        if np.ndim(slope := OPERATIONS[node.name](*factors)):
+            raise Unsupported("time passes at another pace at each point of this grid")
+        return _TimeCourse(float(slope), periods)
     return None
 
 
@@ -175,7 +179,7 @@ def with_a_past(table: Table, keeps_curves: bool = False) -> Table:
 def only_rows(table: Table, rows: Array) -> Table:
     """The table in which other rows have no rate, and formulas that no rate uses are 1."""
     rate = table.rate * rows
-    used = table.rate_formula[rate > 0]
+    used = table.rate_formula[in_any(rate, 1)]
     formulas = (formula if index in used else 1.0 for index, formula in enumerate(table.formulas))
     return _with_formulas(replace(table, rate=rate), formulas)
 

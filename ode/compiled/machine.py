@@ -65,8 +65,10 @@ class Work(NamedTuple):
     slopes: Any = 0  # group by variable by lane, with each stage's derivative and then its value
     tableau: Any = 0
     settings: Any = 0  # the relative error and the first step; then the spare steps, as they change
-    legs: Any = 0  # each has its length, the steps that it adds to those spare, and its inputs
+    legs: Any = 0  # each has its length, and the steps that it adds to those spare
     leg_count: Any = 0
+    inputs: Any = 0  # leg by group by input by lane
+    input_groups: Any = 0  # which is 1 if they all have the same
     input_count: Any = 0
     rows: Any = 0  # per leg: the row of `path` in which its last state is put
     path: Any = 0  # row by group by variable by lane
@@ -269,12 +271,15 @@ class _Stepper(_Writer):
     def write(self) -> None:
         builder, work = self.builder, self.work
         with self.each(work.leg_count) as leg:
-            columns = builder.add(work.input_count, INTEGER(2))
-            given = self.cells(work.legs, shared=True).after(leg, columns)
+            given = self.cells(work.legs, shared=True).after(leg, 2)
             self.settings[2] = self.settings[2] + given[1]
-            with self.each(work.groups) as group, self.each(work.input_count) as index:
-                inputs = self.registers(group).after(builder.add(work.size, INTEGER(1)))
-                inputs[index] = given.after(INTEGER(2))[index]
+            with self.each(work.groups) as group:
+                row = builder.mul(leg, work.input_groups)
+                row = builder.add(row, builder.urem(group, work.input_groups))
+                source = self.cells(work.inputs).after(row, work.input_count)
+                target = self.registers(group).after(builder.add(work.size, INTEGER(1)))
+                with self.each(work.input_count) as index:
+                    target[index] = source[index]
             self.cross(leg, given[0])
 
 

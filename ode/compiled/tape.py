@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ class Legs(NamedTuple):
     """Spans of time that are solved one after another. In each, time counts from 0."""
 
     lengths: Array
-    inputs: Array  # leg by input
+    inputs: Array  # leg, any axis of points, and input
     rows: Array  # per leg: the row of the path that its end gives, unless a later leg's does
 
     @property
@@ -115,7 +115,8 @@ class Tape:
             registers[..., indices] = values
         instructions, terms = np.concatenate(self._instructions), np.concatenate(self._terms)
         changes, errors = np.array([changes, errors], np.int64)
-        return System(instructions, terms, registers, changes, errors, np.array(least, float))
+        least = np.array(least, float)
+        return System(instructions, terms, registers, changes, errors, least, len(self.inputs))
 
 
 def _zeros(*shape: int) -> Array:
@@ -125,9 +126,18 @@ def _zeros(*shape: int) -> Array:
 
 
 def _side_by_side(values: Array, lanes: int) -> Array:
-    """Group by column by lane, from point by column. The last point fills any spare lanes."""
-    points = np.minimum(np.arange(len(values) + -len(values) % lanes), len(values) - 1)
-    return values[points].reshape(-1, lanes, values.shape[-1]).swapaxes(1, 2)
+    """From point by column to group by column by lane. The last point fills any spare lanes."""
+    *leading, count, columns = values.shape
+    points = np.minimum(np.arange(count + -count % lanes), count - 1)
+    return values[..., points, :].reshape(*leading, -1, lanes, columns).swapaxes(-1, -2)
+
+
+def _inputs_by_lane(inputs: Array, points: tuple[int, ...], lanes: int) -> Array:
+    legs, *own_points, count = inputs.shape
+    if own_points:
+        by_point = inputs.reshape(legs, *[1] * (len(points) - 1), -1, count)
+        inputs = np.broadcast_to(by_point, (legs, *points, count))
+    return np.ascontiguousarray(_side_by_side(inputs.reshape(legs, -1, count), lanes), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +150,14 @@ class System:
     changes: Array
     errors: Array
     least: Array
+    input_count: int
+
+    def with_constants(self, registers: Array, values: Array) -> "System":
+        """With other values in some of them. These may have an axis of points."""
+        points = np.broadcast_shapes(self.registers.shape[:-1], values.shape[:-1])
+        changed = np.broadcast_to(self.registers, (*points, self.registers.shape[-1])).copy()
+        changed[..., registers] = values
+        return replace(self, registers=changed)
 
     def _work(self, points: tuple[int, ...], lanes: int) -> Work:
         count = self.registers.shape[-1]
@@ -157,20 +175,20 @@ class System:
         def evaluate(time: float, inputs: Any, state: Array) -> Array:
             registers[..., : state.shape[-1]] = state
             registers[..., size] = time
-            registers[..., size + 1 : size + 1 + len(inputs)] = inputs
+            registers[..., size + 1 : size + 1 + self.input_count] = inputs
             run()
             return registers
 
         return evaluate
 
     def solve(self, start: Array, legs: Legs, tolerance: float, first_step: float) -> Array | None:
-        """Row, any axis of points, and variable. None if it is stiff, or a derivative is NaN."""
+        """Row, any axes of points, and variable. None if it is stiff, or a derivative is NaN."""
         points, size = start.shape[:-1], len(self.changes)
         lanes = next((count for count in _LANES if count >= math.prod(points)), _LANES[-1])
         work = self._work(points, lanes)
         slopes = _zeros(work.groups, size, STAGES + 1, lanes)
         slopes[:, :, STAGES] = _side_by_side(start.reshape(-1, size), lanes)
-        allowed = legs.steps_allowed
+        inputs = _inputs_by_lane(legs.inputs, points, lanes)
         work = work._replace(
             size=size,
             changes=self.changes,
@@ -179,9 +197,11 @@ class System:
             slopes=slopes,
             tableau=tableau(),
             settings=np.array([tolerance, first_step, _STEPS_TO_BEGIN], float),
-            legs=np.ascontiguousarray(np.column_stack([legs.lengths, allowed, legs.inputs]), float),
-            leg_count=len(allowed),
-            input_count=legs.inputs.shape[1],
+            legs=np.column_stack([legs.lengths, legs.steps_allowed]),
+            leg_count=len(legs.lengths),
+            inputs=inputs,
+            input_groups=inputs.shape[1],
+            input_count=self.input_count,
             rows=np.ascontiguousarray(legs.rows, np.int64),
             path=_zeros(legs.rows.max() + 1, work.groups, size, lanes),
         )
