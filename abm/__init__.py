@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .in_mesa.epidemic import Epidemic, Occurrence, Person
+    from .in_mesa.epidemic import Epidemic, Occurrence, People, Person
 
-__all__ = ["Epidemic", "Occurrence", "Person"]
+__all__ = ["Epidemic", "Occurrence", "People", "Person"]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,7 @@ from ..models.table import Array
 from .live_run import LiveRun
 from .output import Columns
 from .run_spec import Fork, RunSpec, trajectory_spec
+from .shared_starts import SharedStarts
 
 _ROUNDING = 1 - 1e-9  # a last step that falls short of the end by this is not made again
 
@@ -27,9 +28,16 @@ class RunRequest(NamedTuple):
     run: int
     prepare: Callable[[LiveRun], None] = lambda _: None  # called before any rule acts
     log: bool = False
+    starts: SharedStarts | None = None
 
 
 _waiting: ContextVar[RunRequest | None] = ContextVar("request", default=None)
+
+
+def has_rules(model: Model) -> bool:
+    """Whether its runs of agents must be made by a user's class. One that adds nothing need not."""
+    epidemic = model.defaults.epidemic
+    return epidemic is not None and getattr(epidemic, "_has_rules", lambda: True)()
 
 
 def take_request(scenario: Model) -> RunRequest | None:
@@ -75,7 +83,7 @@ def one_run(
         for date, look in visits:
             live.visit(date, look)
 
-    if model.defaults.epidemic:
+    if has_rules(model):
         request = RunRequest(trajectory_spec(model), seed, run, prepare, log)
         return _stepped(request, max(until, 0.0))
     live = LiveRun(model, seed, run, log, burnt_in=False)

@@ -15,7 +15,7 @@ from ..ode.timeline import JUST_BEFORE_0
 from .agents.graph.lineage import make_lineage
 from .agents.state import AgentState
 from .agents.storage import make_state, with_room
-from .custom_rules import RunRequest, run_with_rules
+from .custom_rules import RunRequest, has_rules, run_with_rules
 from .entry_points import run_agents, run_counts
 from .events.counts import make_counts
 from .events.memory import memory_of, with_longer_rings, with_memory
@@ -33,6 +33,7 @@ from .recordings.recorder import Follower, scope_of
 from .recordings.scope import Scope
 from .reporting import Ending
 from .run_spec import RunSpec, with_numbered_rows, with_stages
+from .shared_starts import SharedStarts
 
 _RUNS_TRACED_AT_ONCE = 32  # of the longest; most are far shorter
 
@@ -83,6 +84,10 @@ class Ensemble:
         state = {member.name: getattr(self, member.name) for member in fields(self)}
         return state | {"_idle": []}
 
+    @cached_property
+    def _idle_starts(self) -> list[SharedStarts]:
+        return []
+
     @property
     def has_agents(self) -> bool:
         """If not, it has only the counts in each compartment."""
@@ -118,7 +123,7 @@ class Ensemble:
     @property
     def has_custom_rules(self) -> bool:
         """Whether each run is made by a user's subclass of `Epidemic`."""
-        return self.has_agents and self.spec.model.defaults.epidemic is not None
+        return self.has_agents and has_rules(self.spec.model)
 
     @property
     def in_lanes(self) -> bool:
@@ -154,6 +159,15 @@ class Ensemble:
                 return make_state(self.spec, self.block)
             return make_counts(self._as_run)
 
+    def _take_starts(self, first: int) -> SharedStarts:
+        """Likewise, for runs with a user's rules."""
+        try:
+            starts = self._idle_starts.pop()
+        except IndexError:
+            starts = SharedStarts(self.block)
+        starts.first_run = first
+        return starts
+
     def run(self, first: int, count: int, with_paths: bool = False) -> tuple[Array, Output]:
         """How each run ended, with the fields of `Ending`, and if asked, what it reported."""
         times = self.times
@@ -187,14 +201,16 @@ class Ensemble:
         memories: list[Memory] = []
         remembers = with_paths and self.spec.periods[0].triggers
         if self.has_custom_rules:
+            starts = self._take_starts(first)
             for index in range(count):
-                request = RunRequest(self.spec, self.seed, first + index)
+                request = RunRequest(self.spec, self.seed, first + index, starts=starts)
                 live = run_with_rules(request, segment.times, columns if with_paths else None)
                 endings[index : index + 1] = live.ending
                 if with_paths:
                     paths[index] = live.reported.lines
                 if remembers:
                     memories.append(live.memory)
+            self._idle_starts.append(starts)
         elif self._lanes is None:
             self._run_singly(key, first, segment, paths, endings, memories if remembers else None)
         else:

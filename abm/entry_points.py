@@ -5,7 +5,7 @@ What they share takes `state=None` for `counts`, and Numba compiles it once for 
 
 import numpy as np
 
-from .agents.commands import carry_out_command
+from .agents.commands import carry_out_orders
 from .agents.graph.lineage import end_tracing, is_full
 from .agents.loop import advance_agents, redraw_thinned_clocks, refresh_agents
 from .agents.queue import next_due, turn_wheel, wheel_is_due
@@ -189,11 +189,11 @@ def run_agents(
     paths: Array,
     endings: Records[Ending],
 ) -> int:
-    """As `run_counts`, for agents."""
+    """As `run_counts`, for agents. With a command, `paths` holds its table of orders."""
     state = by_reference(arrays)
     if first == COMMAND:
-        carry_out_command(state, key)
-    elif first == OPEN_CHAPTER:
+        return carry_out_orders(state, key, paths[0])
+    if first == OPEN_CHAPTER:
         open_chapter(state)
     elif first == CLOSE_CHAPTER:
         close_chapter(state)

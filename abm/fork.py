@@ -13,11 +13,12 @@ from ..models.programmes import rules_of
 from ..models.table import Array
 from ..models.triggers import Memory
 from ..ode.timeline import JUST_BEFORE_0
-from .custom_rules import RunRequest, run_with_rules
+from .custom_rules import RunRequest, has_rules, run_with_rules
 from .ensemble import Ensemble, RunSegment
 from .live_run import LiveRun
 from .output import Output
 from .run_spec import Fork, RunSpec, carried_over, trajectory_spec
+from .shared_starts import SharedStarts
 
 
 def _ensemble(model: Model, engine: str, times: Array, seed: int) -> Ensemble:
@@ -68,15 +69,15 @@ def _longest_look_back(forks: Sequence[Fork]) -> float:
 
 
 def _one_run(
-    spec: RunSpec, forks: Sequence[Fork], times: Array, seed: int, run: int
+    spec: RunSpec, forks: Sequence[Fork], times: Array, seed: int, run: int, starts: SharedStarts
 ) -> list[Output]:
     columns = [
         _ensemble(model, "agents", times, seed).columns
         for model in (spec.model, *(fork.model for fork in forks))
     ]
-    if spec.model.defaults.epidemic:
+    if has_rules(spec.model):
         # Its steps need not end on a date, so each arm lives through the same history again.
-        request = RunRequest(spec, seed, run)
+        request = RunRequest(spec, seed, run, starts=starts)
         outputs = [run_with_rules(request, times[times >= 0], columns[0]).reported]
         for fork, arm_columns in zip(forks, columns[1:], strict=True):
             arm = run_with_rules(request, times[times >= fork.date], arm_columns, fork)
@@ -103,7 +104,8 @@ def forked_agents(
 ) -> list[Output]:
     """Each arm is a copy of the comparator's run, taken over on its date."""
     spec = replace(trajectory_spec(comparator), remembered=_longest_look_back(forks))
-    by_run = [_one_run(spec, forks, times, seed, run) for run in runs]
+    starts = SharedStarts()
+    by_run = [_one_run(spec, forks, times, seed, run, starts) for run in runs]
     return [
         Output(np.array([output.lines for output in arm]), arm[0].columns).from_first()
         for arm in zip(*by_run, strict=True)

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import networkx as nx
@@ -14,17 +15,16 @@ from ..models import limits
 from ..models.errors import InputError, require_known
 from ..models.model import Model
 from ..models.networks.network import kept_name
-from ..models.schema.people import TRAITS
 from ..models.table import Array
 from ..models.triggers import Memory
 from ..ode.timeline import JUST_BEFORE_0, ON_TIME
 from .agents import commands
-from .agents.codes import EDUCATED, IGNORED, IN_USE, LOGGED, SAME_SEX, WATCHED
-from .agents.graph.edges import partners_of
+from .agents.codes import EDUCATED, ENTRIES, IGNORED, IN_USE, LOGGED, SAME_SEX, WATCHED
+from .agents.columns import PersonColumns
 from .agents.handover import handed_over, require_same_people, take_totals
 from .agents.outcomes import column_names
 from .agents.rules.notification import former_partners_of
-from .agents.state import LogEntry
+from .agents.state import AgentState, LogEntry
 from .agents.storage import copy_state, essentials, make_state, with_room
 from .entry_points import CARRY_ON, COMMAND, run_agents
 from .events.codes import PAUSED, RUNNING
@@ -37,8 +37,10 @@ from .output import Columns, Output
 from .recordings.recorder import live_state
 from .reporting import Ending
 from .run_spec import Change, Fork, RunSpec, for_model, trajectory_spec
+from .shared_starts import SharedStarts
 
 _ROUNDING = 1e-12  # years
+_NO_TIMES = np.zeros(0)
 _POOLS_THAT_PAIR = ([0, 1], [SAME_SEX, SAME_SEX], [SAME_SEX + 1, SAME_SEX + 1])
 
 
@@ -64,17 +66,22 @@ class LiveRun:
         spec: RunSpec | None = None,
         burnt_in: bool = True,
         may_record: bool = True,
+        starts: SharedStarts | None = None,
     ) -> None:
         """It stands at time 0, or unless `burnt_in`, at the beginning of any burn-in."""
         self.model = model
         self._spec = spec or trajectory_spec(model)
         self.years, self.horizon = self._spec.since, math.inf
         self.names = column_names(model)
+        self.compartment_names = model.compiled.table.compartments
         for name in watch:
             require_known("event to watch", name, [known for known in self.names if known])
         self.log: list[Records[LogEntry]] | None = [records(LogEntry, 0)] if log else None
         self._watch = list(watch)
-        self.arrays = live_state(self._spec, self._log_levels(), may_record)
+        if starts:
+            self.arrays = starts.arrays(self._spec, self._log_levels())
+        else:
+            self.arrays = live_state(self._spec, self._log_levels(), may_record)
         self.ending = records(Ending, 1)
         self._key, self._number = key_of(seed), run
         self._watched: deque[LogEntry] = deque()
@@ -86,17 +93,32 @@ class LiveRun:
         self.reported = Output(np.zeros((0, 0)), Columns(0, 0))
         while not self._run(run):  # an array ran short, so start again with a larger one
             pass
+        if starts:
+            self.arrays = starts.started(self.arrays)
         if burnt_in and self.years < 0:
             self.arrays.log.level[:] = self._log_levels(())
             self.advance_to(0.0)
             self.arrays.log.level[:] = self._log_levels()
         self.begin_log()
 
+    @property
+    def arrays(self) -> AgentState:
+        return self._arrays
+
+    @arrays.setter
+    def arrays(self, state: AgentState) -> None:
+        self._arrays = state
+        vars(self).pop("columns", None)
+
+    @cached_property
+    def columns(self) -> PersonColumns:
+        return PersonColumns(self.arrays)
+
     def begin_log(self) -> None:
         """Forget what has been logged, so that those who are infected now are the first cases."""
-        if self.log is not None:
-            self.log = [records(LogEntry, 0)]
-        self._logged = 0
+        if self.log is None:
+            return
+        self.log, self._logged = [records(LogEntry, 0)], 0
         slots = self.slots
         self.first_cases = self.identities(slots), self._compartments[slots]
 
@@ -114,15 +136,17 @@ class LiveRun:
         self.arrays.log.level[:] = self._log_levels(names)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"arrays": essentials(self.arrays), "_visits": deque()}
+        state = vars(self) | {"_arrays": essentials(self.arrays), "_visits": deque()}
+        state.pop("columns", None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, arrays=copy_state(state["arrays"]))
+        vars(self).update(state, _arrays=copy_state(state["_arrays"]))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         state = self.__getstate__()
         # No run changes its model, and `__setstate__` copies the arrays.
-        as_they_are = {name: state.pop(name) for name in ("model", "_spec", "arrays")}
+        as_they_are = {name: state.pop(name) for name in ("model", "_spec", "_arrays")}
         twin = memo[id(self)] = object.__new__(type(self))
         twin.__setstate__(copy.deepcopy(state, memo) | as_they_are)
         return twin
@@ -136,15 +160,26 @@ class LiveRun:
         times = np.append(due, self.years)
         times[times == 0] = JUST_BEFORE_0
         paths = np.zeros((1 if len(due) else 0, len(times), self.reported.columns.width))
-        sampler = self.arrays.sampler._replace(halt=halt_flag())
-        run_agents(self.arrays._replace(sampler=sampler), self._key, run, times, paths, self.ending)
-        raise_if_stopped(sampler, self._spec.periods, self._spec.features)
+        self._enter(run, times, paths)
         if len(due):
             # The lines from a pause on were written too soon.
             made = np.sum(_on_time(times[:-1]) < now.time) if now.status == PAUSED else len(due)
             first = len(self.reported.lines) - len(self._due_reports)
             self.reported.lines[first : first + made] = paths[0, :made]
             self._due_reports = self._due_reports[made:]
+        return self._got_to_the_end()
+
+    def _enter(self, run: int, times: Array, paths: Array) -> int:
+        if self.arrays.sampler.halt is not halt_flag():
+            sampler = self.arrays.sampler._replace(halt=halt_flag())
+            self.arrays = self.arrays._replace(sampler=sampler)
+        done = run_agents(self.arrays, self._key, run, times, paths, self.ending)
+        if self.arrays.sampler.now.status != RUNNING:
+            raise_if_stopped(self.arrays.sampler, self._spec.periods, self._spec.features)
+        return done
+
+    def _got_to_the_end(self) -> bool:
+        now = self.arrays.sampler.now
         self._empty_log()
         if now.status != PAUSED:
             return True
@@ -243,7 +278,7 @@ class LiveRun:
         self.arrays.sampler.now.since = max(self.years, old.sampler.now.time)
         sampler = with_memory(self.arrays.sampler, self._spec.periods, memory, keeps_totals=True)
         self.arrays = self.arrays._replace(sampler=sampler)
-        self.act(commands.TAKE_OVER, 0, self._number)
+        self.act(commands.TAKE_OVER, NONE, self._number)
         table = self._spec.periods[0].table
         take_totals(old.sampler, old_table.declared, self.arrays.sampler, table.declared)
 
@@ -255,27 +290,36 @@ class LiveRun:
     def reseed(self, seed: int) -> None:
         # A key that no run starts from, so that no draw of the past is made again.
         self._key = key_of(seed) ^ np.float64(self.years + 1).view(np.uint64)
-        self.act(commands.RESEED, 0, self._number)
-
-    def set_trait(self, person: int, name: str, value: float) -> None:
-        self.arrays.command.value = value
-        self.act(commands.SET_TRAIT, person, TRAITS.index(name))
-
-    def trait(self, person: int, name: str) -> float | None:
-        value = float(self.arrays.traits[person, TRAITS.index(name)])
-        return None if math.isnan(value) else value
+        self.act(commands.RESEED, NONE, self._number)
 
     @property
     def is_decided(self) -> bool:
         """Whether an introduction has died out or taken off."""
         return self.arrays.sampler.now.status != RUNNING
 
-    def act(self, action: int, person: int, argument: int = 0) -> None:
-        """Carry out one of `commands` now."""
-        now, command = self.arrays.sampler.now, self.arrays.command
-        now.time = max(self.years, now.time)  # the loop's own clock stands at its last event
-        command.action, command.person, command.argument = action, person, argument
-        self._run(COMMAND)
+    def act(self, action: int, person: int, argument: int = 0, value: float = 0.0) -> bool:
+        """Carry out one of `commands` now. True for a positive test."""
+        orders = np.array([[[person, self.columns.identity[person], argument, value]]], float)
+        return bool(self._carry_out(action, orders)[0])
+
+    def act_on_each(
+        self, action: int, people: Array, arguments: Array | int = 0, values: Array | float = 0.0
+    ) -> Array:
+        """As `act` for each in turn, with one entry into the loop unless it has to pause."""
+        columns = np.broadcast_arrays(people, self.identities(people), arguments, values)
+        return self._carry_out(action, np.stack(columns, axis=-1, dtype=float)[np.newaxis])
+
+    def _carry_out(self, action: int, orders: Array) -> Array:
+        done = 0
+        while done < orders.shape[1]:
+            now = self.arrays.sampler.now
+            now.time = max(self.years, now.time)  # the loop's own clock stands at its last event
+            self.arrays.command.action = action
+            if not (more := self._enter(COMMAND, _NO_TIMES, orders[:, done:])):
+                raise self.has_left(int(orders[0, done, commands.IDENTITY]))
+            done += more
+            self._got_to_the_end()
+        return orders[0, :, commands.VALUE]
 
     @property
     def _compartments(self) -> Array:
@@ -286,10 +330,19 @@ class LiveRun:
     def slots(self) -> Array:
         return np.sort(members_of(self.arrays.slots, IN_USE))
 
-    def identities(self, slots: Array | int) -> Array:
+    def identities(self, slots: Array | slice) -> Array:
         """Each person's number, which is never reused; NONE for a vacant slot."""
-        present = self.arrays.slots.items["in_set"][slots] == IN_USE
+        present = self._compartments[slots] != NONE
         return np.where(present, self.arrays.people["identity"][slots], NONE)
+
+    @property
+    def turnover(self) -> tuple[int, int]:
+        """Two numbers, of which one changes whenever anyone comes or goes."""
+        entries = np.asarray(self.arrays.tallies)[:, ENTRIES].sum()
+        return int(entries), int(self.arrays.slots.size[IN_USE])
+
+    def has_left(self, identity: int) -> InputError:
+        return InputError(f"person {self.label(identity)} has left the population")
 
     def label(self, identity: int) -> Hashable:
         """On a given network its label, or "label/2" for the second to hold that node."""
@@ -300,17 +353,17 @@ class LiveRun:
         return f"{network.labels[node]}/{turn + 1}" if turn else network.labels[node]
 
     def counts(self) -> dict[str, int]:
-        names, sizes = self.model.compiled.table.compartments, self.arrays.by_compartment.size[:]
-        return dict(zip(names, sizes.tolist(), strict=True))
+        sizes = self.arrays.by_compartment.size[:].tolist()
+        return dict(zip(self.compartment_names, sizes, strict=True))
 
     def prevalence(self) -> float:
         sizes = self.arrays.by_compartment.size[:]
         return float(sizes[self.model.compiled.prevalent].sum() / (sizes.sum() or np.nan))
 
     def state(self, person: int) -> str:
-        return self.model.compiled.table.compartments[self._compartments[person]]
+        return self.compartment_names[self.columns.compartment[person]]
 
-    def traits(self, slots: Array | int) -> dict[str, Array]:
+    def traits(self, slots: Array) -> dict[str, Array]:
         people = self.arrays.people
         return {
             "age": self.years - people["born"][slots],
@@ -320,7 +373,7 @@ class LiveRun:
         }
 
     def partners(self, person: int, sexual: bool = True) -> list[int]:
-        return partners_of(self.arrays, person, sexual)
+        return self.columns.partners_of(person, sexual)
 
     def former_partners(self, person: int, years: float) -> dict[int, float]:
         """With the date of parting, back to so many years ago."""
@@ -328,20 +381,15 @@ class LiveRun:
         former = former_partners_of(self.arrays, person, self.years - years)
         return {partner: date for partner, date in former.items() if partner not in present}
 
-    def count(self, person: int, name: str) -> None:
+    def counted_column(self, name: str) -> int:
         counted = list(self.model.counted)
         if name not in counted:
             raise InputError(f"declare this in the scenario, as counted = {[*counted, name]}")
-        self.act(commands.COUNT, person, len(self.names) - len(counted) + counted.index(name))
+        return len(self.names) - len(counted) + counted.index(name)
 
-    def set_state(self, person: int, state: str) -> None:
-        names = self.model.compiled.table.compartments
-        require_known("compartment", state, names)
-        self.act(commands.MOVE, person, names.index(state))
-
-    def test(self, person: int) -> bool:
-        self.act(commands.TEST, person)
-        return bool(self.arrays.command.positive)
+    def compartment_number(self, name: str) -> int:
+        require_known("compartment", name, self.compartment_names)
+        return self.compartment_names.index(name)
 
     def _require_available(self, person: int, other: int, kind: int) -> None:
         two = self.arrays.people[np.array([person, other])]

@@ -1,12 +1,14 @@
-"""What a user can do to one person, or to the whole run, while the loop is paused."""
+"""What a user can do to people, or to the whole run, while the loop is paused."""
 
 import math
 
 import numpy as np
 
+from ..events.codes import BOUNDS_EXPIRED, HALTED
 from ..kernel.indexed_sets import NONE, empty
 from ..kernel.jit import compiled
 from ..kernel.random import seed_stream
+from ..kernel.records import Array
 from .codes import EDITS, EDUCATED, EDUCATION_ENDS, EVERY_INFECTION
 from .graph.edges import find_edge
 from .loop import redraw_thinned_clocks, refresh_agents
@@ -25,6 +27,9 @@ from .start import begin_from_people, reseed
 from .state import AgentState, compartment_of
 
 MOVE, PAIR, SEPARATE, REMOVE, TEST, TREAT, EDUCATE, SET_TRAIT, COUNT, RESEED, TAKE_OVER = range(11)
+# The columns of a table of orders. The argument is a compartment, the other person, a trait, a
+# run, or whether educated. The value is a trait's, and becomes a test's result.
+PERSON, IDENTITY, ARGUMENT, VALUE = range(4)
 
 
 @compiled
@@ -50,9 +55,9 @@ def _take_over(state: AgentState, key: np.uint64, run: int) -> None:
 
 
 @compiled
-def carry_out_command(state: AgentState, key: np.uint64) -> None:
-    command = state.command
-    action, person, argument = command.action, command.person, command.argument
+def _carry_out(state: AgentState, key: np.uint64, person: int, argument: int, value: float) -> bool:
+    """True for a positive test."""
+    command, action = state.command, state.command.action
     if state.totals.follows_recording and action != COUNT:
         state.totals.follows_recording = False  # its edges take over, and waits have no memory
         refile_every_edge(state)
@@ -68,7 +73,7 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
         note_change(state, EDITS, person, NONE, compartment_of(state, person), NONE)
         remove_person(state, person)
     elif action == TEST:
-        command.positive = run_test(state, person, NONE)
+        return run_test(state, person, NONE)
     elif action == TREAT:
         treat(state, person, EVERY_INFECTION)
     elif action == EDUCATE:
@@ -77,7 +82,7 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
         set_flag(state, person, EDUCATED, argument != 0)
     elif action == SET_TRAIT:
         count_keenness(state, person, -1)
-        set_trait(state, person, argument, command.value)
+        set_trait(state, person, argument, value)
         count_keenness(state, person, 1)
         take_up_traits(state, person)
     elif action == COUNT:
@@ -86,3 +91,22 @@ def carry_out_command(state: AgentState, key: np.uint64) -> None:
         reseed(state, key, argument)
     elif action == TAKE_OVER:
         _take_over(state, key, argument)
+    return False
+
+
+@compiled
+def carry_out_orders(state: AgentState, key: np.uint64, orders: Array) -> int:
+    """Do `state.command` for each, until a pause or someone who has left. Gives how many."""
+    now = state.sampler.now
+    for index in range(len(orders)):
+        order = orders[index]
+        person = int(order[PERSON])
+        if person != NONE and (
+            compartment_of(state, person) == NONE
+            or state.people[person].identity != order[IDENTITY]
+        ):
+            return index
+        order[VALUE] = _carry_out(state, key, person, int(order[ARGUMENT]), order[VALUE])
+        if now.status >= HALTED and now.status != BOUNDS_EXPIRED:
+            return index + 1
+    return len(orders)

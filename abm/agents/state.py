@@ -168,16 +168,12 @@ class SavedStart(Record):
 
 
 class Command(Record):
-    """What Python asks to have done to a person, and the answer."""
+    """What Python asks to have done to each person in a table of orders; see `commands`."""
 
     action: int
-    person: int
-    argument: int  # a compartment, the other person, a trait, a run, or whether educated
     kind: int  # of partnership
-    value: float  # of a trait
     renumbers: bool  # whether a model that takes over has other timers for its programmes
     sorts_anew: bool  # whether a model that takes over has other cells of partner supply
-    positive: bool  # a test's result
 
 
 class LogEntry(Record):

@@ -325,7 +325,7 @@ def with_room(state: AgentState) -> AgentState:
     header = slice(state.layout.header_bytes)
     larger.arena[header] = state.arena[header]
     copy_growing(state, larger)
-    # The command may hold an answer.
+    # The command may be under way.
     return larger._replace(command=state.command, recording=state.recording, reader=state.reader)
 
 
@@ -333,6 +333,18 @@ def essentials(state: AgentState) -> AgentState:
     """All that `copy_state` reads, for pickling. It shares the state's arrays, and cannot run."""
     written = state.log.entries[: state.log.cursor.written]
     return state._replace(arena=aligned_bytes(0), log=state.log._replace(entries=written))
+
+
+def blank_like(state: AgentState) -> AgentState:
+    """A state of the same model and sizes, in which to start a run. They share any saved start."""
+    parts = state._asdict()
+    arena = in_one_block({name: parts.pop(name) for name in _IN_ARENA}, with_contents=False)
+    entries = _log_entries(state.inputs, sizes_of(state), state.options)
+    parts["log"] = Log(copied(state.log.level), entries, blank(LogCursor))
+    parts["arena"] = arena.block
+    for name in parts.keys() - {"log", "arena", "saved", "snapshot"}:
+        parts[name] = copied(parts[name])
+    return AgentState(**parts, **arena.parts)
 
 
 def copy_state(state: AgentState) -> AgentState:

@@ -21,10 +21,18 @@ from ..custom_rules import step_once, take_request
 from ..live_run import LiveRun
 from ..run_spec import trajectory_spec
 from . import repairs, seeds
+from .people import People
 from .person import Person, PersonViews
 from .space import PartnershipSpace, ReplaceableProperty
 
 _JUST_BEFORE = 1 - 1e-9  # the last step reaches the scenario's end, whatever the rounding
+_IN_ANY_CLASS = {
+    *vars(type("Empty", (), {})),
+    *("__annotations__", "__firstlineno__", "__static_attributes__", "__parameters__"),
+    "__slotnames__",  # which pickling leaves
+}
+_HOOKS_OF_A_PERSON = {"__new__", "__init__", "__setattr__", "remove"}
+_HOOKS_OF_A_MODEL = {"register_agent", "deregister_agent"}
 
 
 class Occurrence(NamedTuple):
@@ -45,8 +53,17 @@ class Occurrence(NamedTuple):
     other: Any  # the infector, partner or notifier, if there is one
 
 
-def _count(compartment: str, model: "Epidemic") -> int:
-    return model.counts[compartment]
+def _count(compartment: int, model: "Epidemic") -> int:
+    return int(model.person_views.run.arrays.by_compartment.size[compartment])
+
+
+def _overridden(subclass: type, base: type) -> set[str]:
+    """The names that it, or any other of its bases, gives a meaning of its own."""
+    names = set()
+    for kind in subclass.__mro__:
+        if kind not in base.__mro__:
+            names |= vars(kind).keys() - _IN_ANY_CLASS
+    return names
 
 
 class Epidemic(mesa.Model):
@@ -77,6 +94,8 @@ class Epidemic(mesa.Model):
     def __init_subclass__(cls, **keywords: Any) -> None:
         """Its rules can act only once its `__init__` is done, so the burn-in follows that."""
         super().__init_subclass__(**keywords)
+        if cls.__init__ is Epidemic.__init__ and "__init__" not in vars(cls):
+            return  # that ends with the burn-in
         set_up: Any = cls.__init__
 
         @wraps(set_up)
@@ -107,7 +126,6 @@ class Epidemic(mesa.Model):
             source, run = request.seed, request.run
         self._ensemble_seed = seeds.seed_from(source)
         super().__init__(rng=seeds.mesa_seed(self._ensemble_seed, run))
-        self._agents_made = 0
         with located("every"):
             self.every = defaults.every if every is None else measure(every, "duration", None)
             if not self.every > 0:
@@ -122,19 +140,40 @@ class Epidemic(mesa.Model):
         if request and request.log:
             log = True
         burnt_in = type(self) is Epidemic  # which has no rules to step
-        live_run = LiveRun(scenario, self._ensemble_seed, run, log, watch, spec, burnt_in)
+        starts = request.starts if request else None
+        live_run = LiveRun(
+            scenario, self._ensemble_seed, run, log, watch, spec, burnt_in, starts=starts
+        )
+        repairs.free_earlier_models(self, live_run.arrays.arena.nbytes)
         if request:
             request.prepare(live_run)
-        self.person_views = PersonViews(self, live_run, look_back)  # not part of the API
+        self.person_views = PersonViews(self, live_run, look_back, self._has_hooks())  # not API
         self._intervals = 0
         self.person_views.catch_up()
         reporters: dict[str, Any] = {"years": "years", "prevalence": "prevalence"}
         if seeds.is_drawn(source):
             # A batch keeps only what is collected, and its runs could not otherwise be repeated.
             reporters["seed"] = "_ensemble_seed"
-        reporters |= {name: partial(_count, name) for name in self.counts}
+        reporters |= {name: partial(_count, index) for index, name in enumerate(self.counts)}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self.datacollector.collect(self)
+        if type(self).__init__ is Epidemic.__init__:
+            self._step_through_burn_in()
+
+    @classmethod
+    def _has_rules(cls) -> bool:
+        """Not if it overrides nothing, and so a study can make its runs without it."""
+        return any(
+            name.startswith("__") or hasattr(Epidemic, name) for name in _overridden(cls, Epidemic)
+        )
+
+    def _has_hooks(self) -> bool:
+        """Whether a user's code runs as a `Person` is made or removed, which cannot be put off."""
+        kind = self.agent_type
+        return not isinstance(kind, type) or bool(
+            _overridden(kind, Person) & _HOOKS_OF_A_PERSON
+            or _overridden(type(self), Epidemic) & _HOOKS_OF_A_MODEL
+        )
 
     def _step_through_burn_in(self) -> None:
         """`steps` counts up to 0, which Mesa's own wrapper around `step` could not do."""
@@ -167,10 +206,48 @@ class Epidemic(mesa.Model):
         return copy.deepcopy(self)
 
     def register_agent(self, agent: mesa.Agent) -> None:
-        if repairs.release(self):
-            self._agents_made += 1
-            agent.unique_id = self._agents_made
+        views = self.person_views
+        if isinstance(agent, Person):
+            repairs.give_id(self, agent, views.unique_id_at(agent.run_address.slot))
+        else:
+            repairs.give_id(self, agent, views.new_unique_id())
         super().register_agent(agent)
+
+    def _make_everyone(self) -> None:
+        """Mesa's sets of agents are live, so from now on they are kept whole."""
+        views = vars(self).get("person_views")
+        if views is None or views.has_everyone:
+            return
+        were_made = len(super().agents)
+        views.make_everyone()
+        if were_made:
+            for agents in (super().agents, *super().agents_by_type.values()):
+                agents.sort("unique_id", ascending=True, inplace=True)
+
+    @mesa.Model.agents.getter
+    def agents(self) -> Any:
+        """Mesa's set of agents, with a `Person` for everyone. `people` is faster."""
+        self._make_everyone()
+        return super().agents
+
+    @property
+    def agents_by_type(self) -> Any:
+        self._make_everyone()
+        return super().agents_by_type
+
+    @property
+    def agent_types(self) -> list[type]:
+        self._make_everyone()
+        return super().agent_types
+
+    def remove_all_agents(self) -> None:
+        self._make_everyone()
+        super().remove_all_agents()
+
+    @ReplaceableProperty
+    def people(self) -> People:
+        """Everyone who is here now, in the order of `agents`, with their attributes as arrays."""
+        return People(self.person_views, self.person_views.in_order())
 
     def _tell(self, entry: LogEntry) -> None:
         views = self.person_views
@@ -178,7 +255,7 @@ class Epidemic(mesa.Model):
         people = []
         for side in range(2):
             slot = int(entry.slot[side])
-            is_present = views.is_present(slot, entry.identity[side])
+            is_present = views.is_present(slot, int(entry.identity[side]))
             people.append(views.at(slot) if is_present else None)
         self.on_event(Occurrence(views.run.names[entry.what], float(entry.time), *people))
         views.drop_graph()  # the run goes on from here

@@ -1,5 +1,6 @@
 """Mesa's agents, each a live view of one person in the compiled loop's arrays."""
 
+import math
 from typing import Any, NamedTuple, Self
 
 import mesa
@@ -13,15 +14,18 @@ from ...models.language.expressions import measure
 from ...models.language.spec import to_amount
 from ...models.model import Model
 from ...models.schema.people import TRAITS
+from ...models.table import Array
 from ..agents import commands
+from ..agents.codes import EDUCATED
 from ..kernel.indexed_sets import NONE
 from ..live_run import LiveRun
 from .space import PartnershipSpace, ReplaceableProperty
 
 _LARGEST_FACTOR = 1000
+_TRAIT_NUMBERS = {name: number for number, name in enumerate(TRAITS)}
 
 
-def _checked(trait: str, amount: Any, model: Model) -> float:
+def checked_trait(trait: str, amount: Any, model: Model) -> float:
     is_share = trait == "condom_use"
     value = float(measure(to_amount(amount), "probability" if is_share else "number"))
     if value > _LARGEST_FACTOR:
@@ -50,9 +54,9 @@ class Person(mesa.Agent):
     """
 
     def __init__(self, model: Any, place: int) -> None:
+        self._views: PersonViews = model.person_views
+        self.run_address = RunAddress(place, self._views.run.columns.identity[place])
         super().__init__(model)
-        self._epidemic = model
-        self.run_address = RunAddress(place, int(model.person_views.run.identities(place)))
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """A subclass that is also one of Mesa's `CellAgent`s keeps Mesa's own `cell`."""
@@ -64,7 +68,7 @@ class Person(mesa.Agent):
 
     def __getstate__(self) -> Any:
         if self._views.carries(self):
-            return {"_epidemic": self._epidemic}
+            return {"_views": self._views}
         return super().__getstate__()
 
     def __copy__(self) -> Self:
@@ -74,12 +78,18 @@ class Person(mesa.Agent):
         return view
 
     @property
-    def _views(self) -> "PersonViews":
-        return self._epidemic.person_views
-
-    @property
     def _slot(self) -> int:
-        return self._views.slot_of(self)
+        slot, identity = self.run_address
+        columns = self._views.run.columns
+        # Every read passes here, so this repeats `is_present` to save a call.
+        if columns.identity[slot] != identity or columns.compartment[slot] == NONE:
+            raise self._views.run.has_left(identity)
+        return slot
+
+    def _slot_of(self, other: "Person") -> int:
+        if not other.present:
+            raise self._views.run.has_left(other.run_address.identity)
+        return other.run_address.slot
 
     @property
     def label(self) -> Any:
@@ -98,37 +108,39 @@ class Person(mesa.Agent):
 
     @property
     def state(self) -> str:
-        return self._views.run.state(self._slot)
+        run = self._views.run
+        return run.compartment_names[run.columns.compartment[self._slot]]
 
     @state.setter
     def state(self, compartment: str) -> None:
-        self._views.to_change().set_state(self._slot, compartment)
+        run = self._views.to_change()
+        run.act(commands.MOVE, self._slot, run.compartment_number(compartment))
 
     @property
     def infected(self) -> bool:
-        return self.state in self._views.run.model.compiled.infected
-
-    def _trait(self, name: str) -> Any:
-        return self._views.run.traits(self._slot)[name].item()
+        columns = self._views.run.columns
+        return columns.is_infected[columns.compartment[self._slot]]
 
     @property
     def age(self) -> float:
         """In years, counting from `people.entry_age` at entry."""
-        return self._trait("age")
+        run = self._views.run
+        return run.years - run.columns.born[self._slot]
 
     @property
     def activity(self) -> float:
-        return self._trait("activity")
+        run = self._views.run
+        return run.model.compiled.agents.levels.level.item(run.columns.activity[self._slot])
 
     @property
     def active(self) -> bool:
         """False before sexual debut."""
-        return self._trait("active")
+        return bool(self._views.run.columns.active[self._slot])
 
     @property
     def educated(self) -> bool:
         """As by an `[[education]]` programme. Education that is assigned does not wane."""
-        return self._trait("educated")
+        return self._views.run.columns.flag_bits[self._slot] & EDUCATED != 0
 
     @educated.setter
     def educated(self, value: bool) -> None:
@@ -158,18 +170,20 @@ class Person(mesa.Agent):
         for name, amount in zip(TRAITS, given, strict=True):
             if amount is not None:
                 with located(name):
-                    checked[name] = _checked(name, amount, self._views.run.model)
+                    checked[name] = checked_trait(name, amount, self._views.run.model)
         for name, value in checked.items():
-            self._views.to_change().set_trait(self._slot, name, value)
+            self._views.to_change().act(commands.SET_TRAIT, self._slot, _TRAIT_NUMBERS[name], value)
 
     def get(self, trait: str) -> float | None:
         """A trait that `set` gave, or the scenario drew. None is the usual `condom_use`."""
-        require_known("trait", trait, TRAITS)
-        return self._views.run.trait(self._slot, trait)
+        if trait not in TRAITS:
+            require_known("trait", trait, TRAITS)
+        value = self._views.run.columns.traits[self._slot, _TRAIT_NUMBERS[trait]]
+        return None if math.isnan(value) else value
 
     def test(self) -> bool:
         """Test the person as `[testing]` says, with all that follows. True if positive."""
-        return self._views.to_treat().test(self._slot)
+        return self._views.to_treat().act(commands.TEST, self._slot)
 
     def treat(self) -> None:
         """Treat the person now for every infection. Each cure may fail, by `testing.failure`."""
@@ -196,15 +210,16 @@ class Person(mesa.Agent):
 
     def count(self, name: str) -> None:
         """Count one of the events in the scenario's `counted`, as happening to this person now."""
-        self._views.run.count(self._slot, name)
+        run = self._views.run
+        run.act(commands.COUNT, self._slot, run.counted_column(name))
 
     def pair_with(self, other: "Person", kind: str | None = None) -> None:
         """Start a partnership, by default of the first kind. It ends by chance like any other."""
-        self._views.to_change().pair(self._slot, self._views.slot_of(other), kind)
+        self._views.to_change().pair(self._slot, self._slot_of(other), kind)
 
     def separate_from(self, other: "Person", kind: str | None = None) -> None:
         """End their sexual partnership, or if `kind` is not sexual, their friendship."""
-        self._views.to_change().separate(self._slot, self._views.slot_of(other), kind)
+        self._views.to_change().separate(self._slot, self._slot_of(other), kind)
 
     def remove(self) -> None:
         """Take the person out of the population, with nobody in their place."""
@@ -217,16 +232,25 @@ class Person(mesa.Agent):
 class PersonViews:
     """What an `Epidemic` and its people share: the run, and the `Person` who views each slot.
 
+    A `Person` is made only when something asks for it. People are numbered as they are met, so
+    neither their `unique_id` nor their order depends on when a rule first looks at them.
+
     In a copy or a pickle, it carries people's attributes for them. If each carried their own,
     people who refer to one another would be copied one inside the next, and a few hundred would
     pass Python's limit on recursion.
     """
 
-    def __init__(self, model: Any, run: LiveRun, look_back: float) -> None:
+    def __init__(self, model: Any, run: LiveRun, look_back: float, has_hooks: bool) -> None:
+        """With `has_hooks`, a user's code runs as each `Person` is made or removed."""
         self.run = run
         self.look_back = look_back  # years
-        self._model = model
+        self.has_everyone = has_hooks  # whether all who have been met have a `Person`
+        self._model, self._has_hooks = model, has_hooks
         self._people: dict[int, Person] = {}
+        self._met = np.zeros(0, int)  # by slot: the identity last met there, or NONE
+        self._unique_ids = np.zeros(0, int)  # and theirs
+        self._last_id = 0
+        self._turnover: tuple[int, int] | None = None  # at the last `catch_up`
         self._graph: nx.Graph | None = None
         self._space: PartnershipSpace | None = None
         self._has_cures = False
@@ -245,7 +269,7 @@ class PersonViews:
     def carries(self, person: Person) -> bool:
         """Not those who have left, nor those with `__slots__` or their own way to be pickled."""
         return (
-            self._people.get(person.run_address.slot) is person
+            self._holds(person)
             and type(person).__getstate__ is Person.__getstate__
             and not hasattr(person, "__setstate__")
             and isinstance(object.__getstate__(person), dict)
@@ -282,31 +306,90 @@ class PersonViews:
         return self.to_change()
 
     def is_present(self, slot: int, identity: int) -> bool:
-        return slot != NONE and bool(self.run.identities(slot) == identity)
+        columns = self.run.columns
+        return (
+            slot != NONE
+            and columns.identity[slot] == identity
+            and columns.compartment[slot] != NONE
+        )
 
-    def slot_of(self, person: Person) -> int:
-        if not person.present:
-            raise InputError(f"person {person.label} has left the population")
-        return person.run_address.slot
+    def _holds(self, person: Person) -> bool:
+        return self._people.get(person.run_address.slot) is person
+
+    def forget(self, person: Person) -> None:
+        if self._holds(person):
+            del self._people[person.run_address.slot]
 
     def at(self, slot: int) -> Person:
         """Within a step, a newcomer may not have been met yet."""
-        if slot in self._people and not self._people[slot].present:
-            self._people[slot].remove()
+        if slot >= len(self._met) or self._met[slot] != self.run.columns.identity[slot]:
+            self._meet(np.array([slot]))
         if slot not in self._people:
             self._people[slot] = self._model.agent_type(self._model, slot)
         return self._people[slot]
 
-    def forget(self, person: Person) -> None:
-        if self._people.get(person.run_address.slot) is person:
-            del self._people[person.run_address.slot]
+    def unique_id_at(self, slot: int) -> int:
+        return self._unique_ids.item(slot)
+
+    def new_unique_id(self) -> int:
+        """For an agent that is not one of the run's people."""
+        self._last_id += 1
+        return self._last_id
+
+    def _make_room(self) -> None:
+        if more := len(self.run.arrays.people) - len(self._met):
+            self._met = np.append(self._met, np.full(more, NONE))
+            self._unique_ids = np.append(self._unique_ids, np.zeros(more, int))
+
+    def _meet(self, slots: Array) -> Array:
+        """Remove those who held these slots, and number the newcomers. Gives their slots."""
+        self._make_room()
+        if self._people:
+            for slot in slots[np.argsort(self._unique_ids[slots])].tolist():
+                if slot in self._people:
+                    self._people[slot].remove()
+        identities = self.run.identities(slots)
+        newcomers = slots[identities != NONE]
+        self._met[slots] = identities
+        self._unique_ids[newcomers] = self._last_id + 1 + np.arange(len(newcomers))
+        self._last_id += len(newcomers)
+        return newcomers
 
     def catch_up(self) -> None:
         """Remove those who have left, and meet the newcomers."""
-        slots = np.array(list(self._people), int)
-        were = np.array([person.run_address.identity for person in self._people.values()], int)
-        for slot in slots[self.run.identities(slots) != were].tolist():
-            self._people[slot].remove()
-        for slot in self.run.slots.tolist():
+        if (turnover := self.run.turnover) == self._turnover:
+            return
+        self._turnover = turnover
+        self._make_room()
+        newcomers = self._meet(np.flatnonzero(self.run.identities(slice(None)) != self._met))
+        if self.has_everyone:
+            self._make(newcomers)
+
+    def remove(self, slots: Array) -> None:
+        """Take these people out of the population, each by their own `remove` if they have one."""
+        if self._has_hooks:
+            for slot in slots.tolist():
+                self.at(slot).remove()
+            return
+        self.to_change().act_on_each(commands.REMOVE, slots)
+        self._meet(slots)
+
+    def _make(self, slots: Array) -> None:
+        for slot in slots.tolist():
             if slot not in self._people:
                 self._people[slot] = self._model.agent_type(self._model, slot)
+
+    def in_order(self) -> Array:
+        """The slots of all who are present, by `unique_id`. Any who are not yet met come last."""
+        self._make_room()
+        identities = self.run.identities(slice(None))
+        slots = np.flatnonzero(identities != NONE)
+        is_met = identities[slots] == self._met[slots]
+        turns = np.where(is_met, self._unique_ids[slots], np.iinfo(int).max)
+        return slots[np.argsort(turns, kind="stable")]
+
+    def make_everyone(self) -> None:
+        """From now on, each person has a `Person` as soon as they are met."""
+        self.has_everyone = True
+        slots = self.in_order()
+        self._make(slots[self.run.identities(slots) == self._met[slots]])

@@ -5,18 +5,35 @@ that lacks the part concerned.
 """
 
 import dataclasses
+import gc
 import inspect
 from typing import Any
+from weakref import WeakValueDictionary
 
 import mesa
 
+_MOST_UNCOLLECTED = 1 << 28  # bytes
+_uncollected: WeakValueDictionary[int, mesa.Model] = WeakValueDictionary()
 
-def release(model: mesa.Model) -> bool:
-    """Take the model out of Mesa's table of id counters, and say whether it was there.
 
-    Before 3.4.2 that table keeps every model alive, and starts a copy's ids again from 1.
+def free_earlier_models(model: mesa.Model, size: int) -> None:
+    """A model refers to itself, and Python's collector does not see how many bytes it holds."""
+    if len(_uncollected) * size > _MOST_UNCOLLECTED:
+        gc.collect()
+        _uncollected.clear()
+    _uncollected[id(model)] = model
+
+
+def give_id(model: mesa.Model, agent: mesa.Agent, unique_id: int) -> None:
+    """Before the agent is registered, in place of the next of Mesa's own.
+
+    Before 3.4.2 those come from a table that keeps every model alive, and starts a copy's again
+    from 1. Later they come from a counter of the model's.
     """
-    return getattr(mesa.Agent, "_ids", {}).pop(model, None) is not None
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    agent.unique_id = unique_id
+    if "agent_id_counter" in vars(model):
+        vars(model)["agent_id_counter"] = unique_id
 
 
 def keep_stepping(model: Any) -> None:

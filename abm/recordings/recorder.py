@@ -68,10 +68,10 @@ def scope_of(spec: RunSpec, block: int, years: float) -> Scope | None:
     return None
 
 
-def live_state(spec: RunSpec, log_level: Array, may_record: bool) -> AgentState:
+def live_state(spec: RunSpec, log_level: Array, may_record: bool, block: int = 1) -> AgentState:
     """It has everyone, but takes the path of the same run of an `Ensemble` until it is acted on."""
     scope = scope_of(spec, 1, 0.0) if may_record and spec.outbreak is None else None
-    return following(scope, 1, log_level) if scope else make_state(spec, log_level=log_level)
+    return following(scope, 1, log_level) if scope else make_state(spec, block, log_level)
 
 
 def _with_room(part: Part, length: int) -> Part:

@@ -33,7 +33,7 @@ class AgentsEngine(Simulator):
     def runs_per_start(self, spec: RunSpec) -> int:
         from ...abm.agents.build.burn_in import can_share_a_start
 
-        if spec.model.defaults.epidemic or not can_share_a_start(spec):
+        if not can_share_a_start(spec):
             return 1
         # Starts differ less the larger the population, and cost more to build.
         return max(int(spec.start.sum() / _PEOPLE_PER_SHARED_RUN), 1)

@@ -6,9 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fadeout.abm import Epidemic
+from fadeout.abm import Epidemic, Person
+from fadeout.abm.ensemble import Ensemble
+from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import compare, extinction, simulate, sweep
 from fadeout.models import InputError
+from fadeout.models.index_cases import TakeOff
 from fadeout.scenarios import load
 from support import assert_estimate, assert_mean, codes, pairs, sis, still
 
@@ -30,13 +33,71 @@ class Clinic(Epidemic):
                 person.state = "S"
 
 
-def test_a_subclass_with_no_rules_repeats_the_ensemble():
+class Idle(Epidemic):
+    def step(self):
+        super().step()
+
+
+def test_a_subclass_whose_rules_do_nothing_repeats_the_ensemble():
     scenario = sis(
         size=200, contacts=pairs(), run={"until": 2, "every": 0.3, "runs": 5, "burn_in": 1}
     )
-    plain, own = (simulate(scenario, engines=["agents"], model=model) for model in (None, Epidemic))
+    plain, own = (simulate(scenario, engines=["agents"], model=model) for model in (None, Idle))
     for table in ("paths", "outcomes"):
         assert plain.tables[table].equals(own.tables[table])
+
+
+def _introductions(model, **options):
+    scenario = sis(per_partner=8, size=200, contacts=pairs())
+    scenario = scenario.with_rules(model) if model else scenario
+    spec = introduction_spec(scenario, scenario.extinction.introduce, TakeOff(20))
+    return Ensemble(spec, "agents", np.array([5.0]), seed=3, block=4, **options)
+
+
+def test_only_a_subclass_that_overrides_nothing_is_left_out_of_its_runs():
+    class Plain(Epidemic):
+        """A name of its own is one that no run calls."""
+
+        def describe(self):
+            return "plain"
+
+    class Mixin:
+        def __init__(self, *given, **named):
+            super().__init__(*given, **named)
+
+    assert _introductions(Plain, may_record=True).recorded
+    keeping = [
+        Idle,
+        type("Heir", (Idle,), {}),
+        type("Mixed", (Mixin, Plain), {}),
+        type("Typed", (Plain,), {"agent_type": Person}),
+        partial(Plain, every=1),
+    ]
+    assert all(_introductions(model, may_record=True).has_custom_rules for model in keeping)
+
+
+def test_runs_with_rules_share_starts_as_others_do_and_nothing_passes_between_them():
+    made = []
+
+    class Vandal(Epidemic):
+        """Every other run is wrecked, and all are kept."""
+
+        def __init__(self, scenario):
+            super().__init__(scenario)
+            made.append(self)
+            if len(made) % 2:
+                self.people.set(susceptibility=0, partner_rate=5)
+                self.people[:150].remove()
+                self.set(recovery=9)
+
+    expected, _ = _introductions(None).run(2, 11)
+    assert len(set(expected["cases"])) > 2
+    ensemble = _introductions(Vandal)
+    endings, _ = ensemble.run(2, 11)
+    assert endings[1::2].tolist() == expected[1::2].tolist()
+    assert [len(model.people) for model in made] == [50, 200] * 5 + [50]
+    # The same arrays serve a batch whose blocks begin elsewhere.
+    assert ensemble.run(3, 5)[0][::2].tolist() == _introductions(None).run(3, 5)[0][::2].tolist()
 
 
 def test_its_rules_reach_trajectories_and_other_methods_say_that_they_lack_them():

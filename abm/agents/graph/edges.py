@@ -27,19 +27,6 @@ def is_sexual(state: AgentState, edge: int) -> bool:
     return state.inputs.kinds[0, state.edges[edge].kind].sexual
 
 
-def partners_of(state: AgentState, person: int, sexual: bool) -> list[int]:
-    """The same walk, for Python. It gives either sexual partners or friends."""
-    people, following = state.edges["person"], state.edges["next"]
-    partners = []
-    end = int(state.people["first_end"][person])
-    while end != NONE:
-        edge, side = divmod(end, 2)
-        if state.inputs.kinds["sexual"][0, state.edges["kind"][edge]] == sexual:
-            partners.append(int(people[edge, 1 - side]))
-        end = int(following[edge, side])
-    return partners
-
-
 @inlined
 def prefetch_person(state: AgentState, person: int) -> None:
     prefetch(state.people, person)
