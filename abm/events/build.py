@@ -21,9 +21,12 @@ from ..kernel.random import make_streams
 from ..kernel.records import Records, blank, records, table_of
 from ..kernel.sum_tree import leaf_count, make_tree
 from ..run_spec import RunSpec
+from .codes import TUNING_COST
 from .formulas import CODES, COUNT, CURVE, NUMBER, RECENT, TIME
+from .groups import lay_out_groups, slots_reading
 from .sampler import (
     ALONG_A_PARTNERSHIP,
+    AT_RANDOM,
     Action,
     CaseGroup,
     Compartment,
@@ -47,7 +50,6 @@ _ROUNDING = 1e-9  # of a chance
 
 _NEVER = 2**62  # a count that no run reaches
 _FIRST_RING = 256  # entries; it grows if it must
-_TUNING_COST = 16  # proposals, for each action, compartment and formula
 
 
 class FormulaArrays(NamedTuple):
@@ -60,13 +62,14 @@ class FormulaArrays(NamedTuple):
     sets_off: Array
 
 
-class _FormulaSteps:
+class FormulaSteps:
     """The steps of many formulas, one formula after another."""
 
     def __init__(self, windows: Sequence[WindowKey] = ()) -> None:
         self._windows = windows
         self.steps: list[dict[str, float]] = []
         self.terms: list[Term] = []
+        self.groups: dict[tuple[int, ...], int] = {}  # each one's number, by its compartments
         self._spans: dict[Hashable, tuple[int, int]] = {}
         self._term_spans: dict[Hashable, dict[str, float]] = {}
 
@@ -103,13 +106,13 @@ class _FormulaSteps:
         if node.key not in self._term_spans:
             first = len(self.terms)
             if isinstance(node, Count):
-                for compartment in np.flatnonzero(node.weights).tolist():
-                    self.terms.append(
-                        Term(compartment=compartment, time=0, amount=node.weights[compartment])
-                    )
+                for weight in np.unique(node.weights[node.weights != 0]):
+                    members = tuple(np.flatnonzero(node.weights == weight).tolist())
+                    group = self.groups.setdefault(members, len(self.groups))
+                    self.terms.append(Term(group=group, time=0, amount=weight))
             else:
                 for time, value in zip(node.times, node.values, strict=True):
-                    self.terms.append(Term(compartment=0, time=time, amount=value))
+                    self.terms.append(Term(group=0, time=time, amount=value))
             self._term_spans[node.key] = {"first_term": first, "end_term": len(self.terms)}
         return self._term_spans[node.key]
 
@@ -122,7 +125,7 @@ class _FormulaSteps:
 
 
 def lay_out_formulas(
-    tables: Sequence[Table], in_use: Array, all_steps: _FormulaSteps | None = None
+    tables: Sequence[Table], in_use: Array, all_steps: FormulaSteps
 ) -> FormulaArrays:
     """`in_use` says, by period, way and row, whether the row happens in that way at all.
 
@@ -132,7 +135,6 @@ def lay_out_formulas(
     formula_of = np.where(in_use, declared - CONSTANT, 0).astype(np.int32)
     if not formula_of.any():
         tables, formula_of = [], formula_of[:0]
-    all_steps = all_steps or _FormulaSteps()
     formulas = records(FormulaInForce, len(tables), int(formula_of.max(initial=0)) + 1)
     compartments = max((len(table.compartments) for table in tables), default=0)
     sets_off = np.zeros((len(tables), declared.shape[-1], compartments), bool)
@@ -150,7 +152,7 @@ def lay_out_formulas(
 
 
 def _lay_out_curves(
-    curves: Sequence[Sequence[Varying]], all_steps: _FormulaSteps
+    curves: Sequence[Sequence[Varying]], all_steps: FormulaSteps
 ) -> Records[FormulaInForce]:
     """`curves` are by period. Slot 0 stands for none."""
     table = records(FormulaInForce, len(curves), 1 + max(map(len, curves), default=0))
@@ -160,16 +162,6 @@ def _lay_out_curves(
             record.first_step, record.end_step = all_steps.span_of(curve.shape)
             record.is_chance = curve.is_chance
     return table
-
-
-def compartments_read(arrays: FormulaArrays) -> list[int]:
-    counts = arrays.steps[arrays.steps["code"] == COUNT]
-    spans = set(zip(counts["first_term"].tolist(), counts["end_term"].tolist(), strict=True))
-    return [
-        compartment
-        for first, end in spans
-        for compartment in arrays.terms["compartment"][first:end]
-    ]
 
 
 class MoveArrays(NamedTuple):
@@ -200,7 +192,7 @@ class TriggerArrays(NamedTuple):
     recent: Records[RecentEvents]
 
 
-def _lay_out_triggers(periods: Sequence[Period], all_steps: _FormulaSteps) -> TriggerArrays:
+def _lay_out_triggers(periods: Sequence[Period], all_steps: FormulaSteps) -> TriggerArrays:
     declared, counted = periods[0].triggers, list(windows_of(periods).values())
     triggers = records(TriggerRule, len(declared))
     triggers["stride"] = [trigger.mode * len(by_mode(periods)[0]) for trigger in declared]
@@ -403,15 +395,19 @@ def make_sampler(
     at_random = np.array(rates) > 0
     if along_partnerships is None:
         along_partnerships = np.zeros_like(at_random)
-    all_steps = _FormulaSteps(list(windows_of(spec.periods)))
+    all_steps = FormulaSteps(list(windows_of(spec.periods)))
     in_use = np.stack([at_random, along_partnerships], axis=1)
     formulas = lay_out_formulas(tables, in_use, all_steps)
-    compartments["in_formula"][compartments_read(formulas)] = True
     triggers = _lay_out_triggers(spec.periods, all_steps)
     curve_records = _lay_out_curves(curves, all_steps)
     terms = table_of(Term, all_steps.terms)
     formulas = formulas._replace(steps=all_steps.step_records(), terms=terms)
-    tuning_cost = _TUNING_COST * (len(actions) + len(compartments) + len(table.formulas))
+    readers = slots_reading(formulas.formulas, formulas.steps, terms, len(all_steps.groups))
+    slot_of_action = formulas.formula_of[:, AT_RANDOM, action_rows]
+    groups = lay_out_groups(list(all_steps.groups), readers, slot_of_action, actors, compartments)
+    cells = compartments["cell"]
+    rows["is_plain"] = ~rows["resizes"] & (cells[rows["source"]] == cells[rows["destination"]])
+    tuning_cost = TUNING_COST * (len(actions) + len(compartments) + len(table.formulas))
     now = _progress(spec, most_people, tuning_cost, formulas)
     now.curve_slots = np.shape(curve_records)[1]
     return EventSampler(
@@ -427,6 +423,7 @@ def make_sampler(
         cases=cases,
         routes=routes,
         **formulas._asdict(),
+        **groups._asdict(),
         curves=curve_records,
         **lay_out_moves(tables)._asdict(),
         **triggers._asdict(),

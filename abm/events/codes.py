@@ -1,6 +1,7 @@
-"""The numbering of a run's random streams, and of its statuses, which both simulators share."""
+"""The numbers that both simulators share, such as of a run's random streams and statuses."""
 
 START_STREAM, TABLE_STREAM = range(2)  # the first also draws the moves on a date
+TUNING_COST = 16  # proposals, for each action, compartment and formula whose bound is renewed
 
 # Why a loop came back.
 RUNNING = 0  # also when it has reached the time asked for

@@ -16,7 +16,7 @@ from .codes import RUNNING, TABLE_STREAM
 from .initial import choose_route, draw_counts, reset
 from .moves import draw_move
 from .sampler import EventSampler
-from .thinning import check_progress, count_in, count_out, propose, resize, retune
+from .thinning import check_progress, count_in, count_out, propose, regroup, resize, retune
 
 _MOST_GROWTH = 100  # times the starting population; past that, it is taken to have run away
 
@@ -29,15 +29,20 @@ def make_counts(spec: RunSpec) -> EventSampler:
 
 
 @compiled
-def _fire_resizing(sampler: EventSampler, row: int) -> None:
-    change = 0
-    if sampler.rows[row].source != sampler.now.outside:
-        count_out(sampler, sampler.rows[row].source, True)
+def _fire_in_full(sampler: EventSampler, index: int) -> None:
+    """A row that is not plain."""
+    row, outside, change = sampler.rows[index], sampler.now.outside, 0
+    if row.source != outside:
+        count_out(sampler, row.source, True)
         change -= 1
-    for index in range(sampler.now.most_products):
-        if sampler.products[row, index] != NONE:
-            count_in(sampler, sampler.products[row, index], True)
+    regroup(sampler, int(row.source), int(row.destination), 1)
+    for place in range(sampler.now.most_products):
+        product = int(sampler.products[index, place])
+        if product != NONE:
+            count_in(sampler, product, True)
             change += 1
+            if place > 0:
+                regroup(sampler, outside, product, 1)
     resize(sampler, change)
 
 
@@ -50,6 +55,7 @@ def move_counts(sampler: EventSampler) -> int:
     for index in range(move.first_row, move.end_row):
         row, people = sampler.rows[sampler.move_rows[index].row], sampler.move_rows[index].taken
         row.fired += people
+        regroup(sampler, int(row.source), int(row.destination), people)
         now.infected += row.infected_change * people
         now.infections += row.new_infections * people
         if row.source != now.outside:
@@ -107,10 +113,10 @@ def advance_counts(sampler: EventSampler, until: float) -> None:
         row.fired += fires
         now.infected += row.infected_change * fires
         now.infections += row.new_infections * fires
-        if not row.resizes:
+        if row.is_plain:
             count_out(sampler, row.source, fires)
             count_in(sampler, row.destination, fires)
         elif fires:
-            _fire_resizing(sampler, index)
+            _fire_in_full(sampler, index)
         now.due += wait / total_weight(sampler.tree)
         check_progress(sampler, True)

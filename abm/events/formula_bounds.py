@@ -1,8 +1,9 @@
 """Thinning by the formulas of rates that vary with time or with the counts.
 
-Each formula has bounds that hold for a window of time, while every count that it reads stays in a
-held band. The run's loop comes back when they expire, and they are renewed between events, when
-no person is halfway from one compartment to another.
+Each formula has bounds that hold for a window of time, while every group that it counts stays in a
+held band. When one leaves its band, only the formulas that read it are bounded again. Now and then
+all of them expire. The run's loop then comes back, and they are renewed between events, when no
+person is halfway from one compartment to another.
 """
 
 import math
@@ -14,7 +15,7 @@ from ..kernel.jit import compiled, out_of_line
 from ..kernel.random import Stream, uniform
 from .codes import BAD_RATE, BOUNDS_EXPIRED, BROKEN_BOUND, RUNNING
 from .formulas import COUNT, bound_formula, value_now
-from .sampler import ALONG_A_PARTNERSHIP, AT_RANDOM, EventSampler, FormulaInForce
+from .sampler import ALONG_A_PARTNERSHIP, AT_RANDOM, EventSampler, FormulaInForce, Group
 
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 2.0, 1e-5, 1e4
@@ -27,6 +28,7 @@ _FIRST_WINDOW, _LONGEST_WINDOW = 1.0, 1e9  # years
 _CLOSEST_LOOKS = 1e-4
 _SHORTEST_WINDOW = 1e-13  # as a share of the time, which must be able to move on
 _HIGHEST_BOUND = 1e100  # anything above counts as infinite, so that sums of rates do not overflow
+_STEEP_BOUND = 1e9  # a wait under a higher one may round to nothing, so it cannot be stretched
 _ROUNDING, _NEAR_ZERO = 1e-9, 1e-14  # what a bound may be out by: a share of it, and an amount
 
 
@@ -45,8 +47,9 @@ def forget_bounds(sampler: EventSampler) -> None:
     now = sampler.now
     now.reach, now.window, now.bounds_end = _FIRST_REACH, _FIRST_WINDOW, -math.inf
     for index in range(now.outside):
-        sampler.compartments[index].held_low = 0.0
         sampler.compartments[index].held_high = math.inf
+    for index in range(len(sampler.groups)):
+        sampler.groups[index].held_low, sampler.groups[index].held_high = 0.0, math.inf
 
 
 @out_of_line
@@ -122,18 +125,41 @@ def _row_that_could_fire(sampler: EventSampler, slot: int) -> int:
 
 
 @compiled
-def _narrow_bands(sampler: EventSampler, formula: FormulaInForce) -> bool:
-    """Halve the held bands of the counts that it reads. False if all are single numbers."""
+def _narrow_bands(sampler: EventSampler, formula: FormulaInForce, only_at_zero: bool) -> bool:
+    """Halve the held bands of the groups that it reads, or only part 0 from the other counts.
+
+    False if that changes none.
+    """
     narrowed = False
     for index in range(formula.first_step, formula.end_step):
         step = sampler.steps[index]
         if step.code == COUNT:
             for term in range(step.first_term, step.end_term):
-                band = sampler.compartments[sampler.terms[term].compartment]
-                narrowed = narrowed or band.held_low < band.held_high
-                band.held_low = np.ceil((band.held_low + band.count) / 2)
-                band.held_high = np.floor((band.held_high + band.count) / 2)
+                band = sampler.groups[sampler.terms[term].group]
+                width = band.held_high - band.held_low
+                if not only_at_zero:
+                    band.held_low = np.ceil((band.held_low + band.count) / 2)
+                    band.held_high = np.floor((band.held_high + band.count) / 2)
+                elif band.count > 0:
+                    band.held_low = max(band.held_low, 1.0)
+                else:
+                    band.held_high = 0.0
+                narrowed = narrowed or band.held_high - band.held_low < width
     return narrowed
+
+
+@compiled
+def _is_sure(formula: FormulaInForce) -> bool:
+    return formula.always_valid and formula.high < _HIGHEST_BOUND
+
+
+@compiled
+def _find_bounds(sampler: EventSampler, formula: FormulaInForce, years: float) -> bool:
+    """Whether it is sure to be a valid rate. If not at first, a divisor's band usually holds 0."""
+    bound_formula(sampler, formula, years)
+    if not _is_sure(formula) and _narrow_bands(sampler, formula, True):
+        bound_formula(sampler, formula, years)
+    return _is_sure(formula)
 
 
 @compiled
@@ -146,12 +172,12 @@ def _settle(sampler: EventSampler, slot: int, shortest: float) -> None:
         return
     if not is_within_bounds(sampler, formula, row, value_now(sampler, formula)):
         return
-    while not (formula.always_valid and formula.high < _HIGHEST_BOUND):
+    while not _is_sure(formula):
         bounded = formula.high < _HIGHEST_BOUND
         can_shorten = formula.uses_time and now.window > (_CLOSEST_LOOKS if bounded else shortest)
         bound_formula(sampler, formula, 0.0)
-        time_is_at_fault = can_shorten and formula.always_valid and formula.high < _HIGHEST_BOUND
-        narrowed = not time_is_at_fault and _narrow_bands(sampler, formula)
+        time_is_at_fault = can_shorten and _is_sure(formula)
+        narrowed = not time_is_at_fault and _narrow_bands(sampler, formula, False)
         if can_shorten and not narrowed:
             now.window /= 2
         bound_formula(sampler, formula, now.window)
@@ -159,6 +185,32 @@ def _settle(sampler: EventSampler, slot: int, shortest: float) -> None:
             if not bounded:
                 now.status, now.faulty_row = BAD_RATE, row
             return
+
+
+@compiled
+def _centre_band(sampler: EventSampler, group: Group) -> None:
+    is_read = group.end_slot > group.first_slot  # or else only a trigger's condition has it
+    slack = np.floor(sampler.now.reach * (math.sqrt(group.count) + 1))
+    # It may be a divisor, so only a small count's band goes down to 0.
+    group.held_low = max(group.count - slack, np.floor(group.count / 3)) if is_read else 0.0
+    group.held_high = group.count + slack if is_read else math.inf
+
+
+@compiled
+def renew_readers(sampler: EventSampler, group: Group) -> bool:
+    """Give it a new band, and bound the formulas that read it. False if that will not serve."""
+    now = sampler.now
+    _centre_band(sampler, group)
+    for link in range(group.first_slot, group.end_slot):
+        formula = sampler.formulas[now.period, sampler.links[link]]
+        if formula.end_step == 0:
+            continue
+        years = min(now.bounds_end - now.time, now.window)
+        if formula.high > _STEEP_BOUND or not _find_bounds(sampler, formula, years):
+            return False
+        if formula.on_partnerships:
+            now.partner_ceiling = max(now.partner_ceiling, formula.high)
+    return True
 
 
 @out_of_line
@@ -170,17 +222,14 @@ def renew_bounds(sampler: EventSampler) -> None:
     shortest = _SHORTEST_WINDOW * max(abs(now.time), 1.0)
     now.window = max(now.window, shortest)
     for index in range(now.outside):
-        band = sampler.compartments[index]
-        slack = np.floor(now.reach * (math.sqrt(band.count) + 1)) if band.in_formula else math.inf
-        band.held_low, band.held_high = max(band.count - slack, 0.0), band.count + slack
-        if band.in_formula:  # it may be a divisor, so only a small count's band goes down to 0
-            band.held_low = max(band.held_low, np.floor(band.count / 3))
+        sampler.compartments[index].held_high = math.inf
+    for index in range(len(sampler.groups)):
+        _centre_band(sampler, sampler.groups[index])
     now.partner_ceiling, uses_time = 0.0, False
     for slot in range(now.formula_slots):
         formula = sampler.formulas[now.period, slot]
         if formula.end_step > 0 and now.status == RUNNING:
-            bound_formula(sampler, formula, now.window)
-            if not (formula.always_valid and formula.high < _HIGHEST_BOUND):
+            if not _find_bounds(sampler, formula, now.window):
                 _settle(sampler, slot, shortest)
             if formula.on_partnerships:
                 now.partner_ceiling = max(now.partner_ceiling, formula.high)

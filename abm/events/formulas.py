@@ -96,7 +96,7 @@ def value_now(sampler: EventSampler, formula: FormulaInForce) -> float:
             people = 0.0
             for term_index in range(step.first_term, step.end_term):
                 term = sampler.terms[term_index]
-                people += term.amount * sampler.compartments[term.compartment].count
+                people += term.amount * sampler.groups[term.group].count
             step.value = people
         elif step.code == CURVE:
             step.value = _on_curve(sampler, step, sampler.now.time)[0]
@@ -181,7 +181,7 @@ def _bound_operation(step: FormulaStep, left: FormulaStep, right: FormulaStep) -
 
 @out_of_line
 def bound_formula(sampler: EventSampler, formula: FormulaInForce, years: float) -> None:
-    """Find its range for so many years from now, while each count stays in its held band."""
+    """Find its range for so many years from now, while each group stays in its held band."""
     steps, start, defined = sampler.steps, sampler.now.time, True
     for index in range(formula.first_step, formula.end_step):
         step = steps[index]
@@ -194,8 +194,8 @@ def bound_formula(sampler: EventSampler, formula: FormulaInForce, years: float) 
             fewest = most = 0.0
             for term_index in range(step.first_term, step.end_term):
                 term = sampler.terms[term_index]
-                fewest += term.amount * sampler.compartments[term.compartment].held_low
-                most += term.amount * sampler.compartments[term.compartment].held_high
+                fewest += term.amount * sampler.groups[term.group].held_low
+                most += term.amount * sampler.groups[term.group].held_high
             step.low, step.high = fewest, most
         elif step.code == CURVE:
             _bound_curve(sampler, step, start, start + years)

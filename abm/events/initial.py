@@ -9,7 +9,7 @@ from .codes import RUNNING, START_STREAM
 from .formula_bounds import forget_bounds
 from .moves import already_done, begin_successor, dates_past, find_next_move
 from .sampler import EventSampler
-from .thinning import FIRST_HEADROOM
+from .thinning import FIRST_HEADROOM, add_to_groups
 from .triggers import reset_triggers
 
 # Keeps the offset clear of 0 and 1, where a rounding error could add or lose a person.
@@ -64,7 +64,10 @@ def reset(sampler: EventSampler) -> None:
     now, compartments = sampler.now, sampler.compartments
     now.population = 0.0
     now.infected = now.infections = 0
+    for index in range(len(sampler.groups)):
+        sampler.groups[index].count = 0.0
     for index in range(now.outside):
+        add_to_groups(sampler, index, compartments[index].count)
         compartments[index].years_offset = 0.0 - compartments[index].count * now.since
         now.population += compartments[index].count
         if compartments[index].infected:

@@ -30,6 +30,7 @@ class RunProgress(Record):
     proposals: int
     tuned_at: int  # the number of proposals when every bound was last renewed
     rejected: int  # since then
+    renewed: int  # and the work of renewing some of them, as in `Group`
     rejections_unchecked: int  # past this many, a proposal gets a second look; −1 if rates vary
 
     # The bounds of the formulas; see `formula_bounds`.
@@ -87,12 +88,26 @@ class Compartment(Record):
     rounded_in_turn: Int32  # the compartment whose start is rounded in this turn
     closed_class: Int32  # shared by those that exchange people; NONE if their total can grow
     contacted: float  # 1 if any contact is aimed at it, else 0
+    held_high: float  # 0 if a formula's bounds hold only while it stays empty; or else infinite
+    band_limit: float  # the most that `high` may be, until every bound is renewed
+    first_group: Int32  # in `links`: those that it belongs to
+    end_group: Int32
+    cell: Int32  # the same for those that belong to the same groups, and 0 for none
+    infected: bool
+
+
+class Group(Record):
+    """Compartments whose people a formula counts together, with one weight."""
+
+    count: float
     # While the count stays in this held band, the formulas' bounds are true.
     held_low: float
     held_high: float
-    band_limit: float  # the most that `high` may be, until every bound is renewed
-    in_formula: bool
-    infected: bool
+    first_slot: Int32  # in `links`: the formulas that read it
+    end_slot: Int32
+    first_actor: Int32  # and the compartments whose actions have those formulas
+    end_actor: Int32
+    work: int  # how many formulas, compartments and actions those are
 
 
 class EventRow(Record):
@@ -106,6 +121,7 @@ class EventRow(Record):
     new_infections: Int32
     name: Int32
     resizes: bool
+    is_plain: bool  # whether it leaves the population and every group as large as it was
     replaces: bool
     changes_counts: bool
     infects: bool  # these two are for agents: whether susceptibility acts on it
@@ -165,9 +181,9 @@ class FormulaStep(Record):
 
 
 class Term(Record):
-    """A compartment and its weight in a count, or a time and the value of a curve."""
+    """A group and its weight in a count, or a time and the value of a curve."""
 
-    compartment: int
+    group: int
     time: float
     amount: float
 
@@ -244,6 +260,8 @@ class EventSampler(NamedTuple):
     routes: Records[SeedingRoute]
     steps: Records[FormulaStep]
     terms: Records[Term]
+    groups: Records[Group]
+    links: Numbers[int]  # lists of groups, slots and compartments, one after another
     formulas: Records[FormulaInForce]  # period by slot
     formula_of: Numbers[int]  # period by way by row: a slot
     sets_off: Numbers[bool]  # period by row by compartment: whether a contact with it counts

@@ -15,9 +15,9 @@ from ..kernel.indexed_sets import NONE
 from ..kernel.jit import compiled, inlined, out_of_line
 from ..kernel.random import Stream, below_with_rest, uniform
 from ..kernel.sum_tree import find_leaf, set_weight, total_weight
-from .codes import BOUNDS_EXPIRED, DIED_OUT, HALTED, RUNNING, TOO_MANY, TOOK_OFF
-from .formula_bounds import leave_held_band, passes_formula, tighten_bounds
-from .sampler import AT_RANDOM, EventSampler
+from .codes import BOUNDS_EXPIRED, DIED_OUT, HALTED, RUNNING, TOO_MANY, TOOK_OFF, TUNING_COST
+from .formula_bounds import leave_held_band, passes_formula, renew_readers, tighten_bounds
+from .sampler import AT_RANDOM, Compartment, EventSampler
 
 # These trade rejected proposals against renewals of the bounds. Any values would be exact.
 FIRST_HEADROOM = 2.0
@@ -56,12 +56,12 @@ def _build_alias(sampler: EventSampler, first: int, count: int, total: float) ->
 def _set_band(sampler: EventSampler, index: int) -> None:
     compartment = sampler.compartments[index]
     if compartment.rate_bound == 0:  # its weight is 0 at any count
-        compartment.low, compartment.high = compartment.held_low, compartment.band_limit
+        compartment.low, compartment.high = 0.0, compartment.band_limit
         set_weight(sampler.tree, index, 0.0)
         return
     # A wider band is renewed less often, but rejects more.
     slack = math.floor(min(compartment.count * _WIDEST_BAND, math.sqrt(compartment.count)))
-    compartment.low = max(compartment.count - slack, compartment.held_low)
+    compartment.low = compartment.count - slack
     compartment.high = min(compartment.count + slack, compartment.band_limit)
     set_weight(sampler.tree, index, compartment.high * compartment.rate_bound)
 
@@ -90,43 +90,82 @@ def _bound_counts(sampler: EventSampler) -> None:
     now.excess = now.population / now.population_floor - 1
 
 
+@compiled
+def _bound_actions(sampler: EventSampler, index: int) -> None:
+    """Renew the bound on all that a person in one compartment can set off."""
+    now, compartment = sampler.now, sampler.compartments[index]
+    compartment.band_limit = compartment.held_high
+    if compartment.contacted > 0:
+        compartment.band_limit = min(compartment.held_high, compartment.count_bound)
+    first = compartment.first_action
+    compartment.rate_bound = 0.0
+    for action in range(first, first + compartment.actions):
+        row = sampler.actions[action].rows[0]
+        aimed_at, weight = sampler.rows[row].aimed_at, sampler.strength[now.period, action]
+        if now.varies:
+            slot = sampler.formula_of[now.period, AT_RANDOM, row]
+            weight *= sampler.formulas[now.period, slot].high
+        if aimed_at != now.outside:
+            weight *= sampler.compartments[aimed_at].count_bound / now.population_floor
+        if sampler.rows[row].personal:
+            weight *= now.personal_ceiling
+        sampler.actions[action].cut = weight
+        compartment.rate_bound += weight
+    if compartment.rate_bound > 0:
+        _build_alias(sampler, first, compartment.actions, compartment.rate_bound)
+    _set_band(sampler, index)
+
+
 @out_of_line
 def retune(sampler: EventSampler) -> None:
     """Renew every bound for the present counts and period."""
     now = sampler.now
     now.tuned_at = now.proposals
-    now.rejected = 0
+    now.rejected = now.renewed = 0
     _bound_counts(sampler)
     for index in range(now.outside + 1):
-        compartment = sampler.compartments[index]
-        compartment.band_limit = compartment.held_high
-        if compartment.contacted > 0:
-            compartment.band_limit = min(compartment.held_high, compartment.count_bound)
-        first = compartment.first_action
-        compartment.rate_bound = 0.0
-        for action in range(first, first + compartment.actions):
-            row = sampler.actions[action].rows[0]
-            aimed_at, weight = sampler.rows[row].aimed_at, sampler.strength[now.period, action]
-            if now.varies:
-                slot = sampler.formula_of[now.period, AT_RANDOM, row]
-                weight *= sampler.formulas[now.period, slot].high
-            if aimed_at != now.outside:
-                weight *= sampler.compartments[aimed_at].count_bound / now.population_floor
-            if sampler.rows[row].personal:
-                weight *= now.personal_ceiling
-            sampler.actions[action].cut = weight
-            compartment.rate_bound += weight
-        if compartment.rate_bound > 0:
-            _build_alias(sampler, first, compartment.actions, compartment.rate_bound)
-        _set_band(sampler, index)
+        _bound_actions(sampler, index)
+
+
+@compiled
+def _check_groups(sampler: EventSampler, compartment: Compartment) -> None:
+    """Once renewing a few bounds at a time has cost as much as renewing all, all are tuned anew."""
+    now = sampler.now
+    for link in range(compartment.first_group, compartment.end_group):
+        group = sampler.groups[sampler.links[link]]
+        if group.held_low <= group.count <= group.held_high or now.bounds_end == -math.inf:
+            continue
+        now.renewed += group.work
+        if now.renewed * TUNING_COST < now.tuning_cost and renew_readers(sampler, group):
+            for actor in range(group.first_actor, group.end_actor):
+                _bound_actions(sampler, int(sampler.links[actor]))
+        else:
+            leave_held_band(sampler)
+
+
+@compiled
+def add_to_groups(sampler: EventSampler, index: int, people: float) -> None:
+    """Those of one compartment."""
+    compartment = sampler.compartments[index]
+    for link in range(compartment.first_group, compartment.end_group):
+        sampler.groups[sampler.links[link]].count += people
+
+
+@out_of_line
+def regroup(sampler: EventSampler, before: int, after: int, people: int) -> None:
+    """For people who move between two compartments, either of which may be the outside."""
+    add_to_groups(sampler, before, -float(people))
+    add_to_groups(sampler, after, float(people))
+    _check_groups(sampler, sampler.compartments[before])
+    _check_groups(sampler, sampler.compartments[after])
 
 
 @compiled
 def _leave_band(sampler: EventSampler, index: int) -> None:
     now, compartment = sampler.now, sampler.compartments[index]
-    if compartment.held_low <= compartment.count <= compartment.band_limit:
+    if compartment.count <= compartment.band_limit:
         _set_band(sampler, index)
-    elif compartment.held_low <= compartment.count <= compartment.held_high:  # past `count_bound`
+    elif compartment.count <= compartment.held_high:  # past `count_bound`
         if now.proposals - now.tuned_at < now.tuning_cost:  # too soon to have paid for itself
             now.headroom = min(now.headroom * _HEADROOM_UP, _MOST_HEADROOM)
         retune(sampler)

@@ -7,10 +7,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fadeout.abm.events.build import lay_out_formulas
+from fadeout.abm.events.build import FormulaSteps, lay_out_formulas
 from fadeout.abm.events.counts import make_counts
 from fadeout.abm.events.formulas import CODES, bound_formula, value_now
+from fadeout.abm.events.sampler import Group
 from fadeout.abm.kernel.jit import entry_point
+from fadeout.abm.kernel.records import records
 from fadeout.abm.kernel.references import by_reference
 from fadeout.abm.live_run import LiveRun
 from fadeout.abm.run_spec import trajectory_spec
@@ -34,8 +36,8 @@ def bound_and_evaluate(arrays, years, times, states, values):
     bound_formula(sampler, sampler.formulas[0, 1], years)
     for point in range(len(times)):
         sampler.now.time = times[point]
-        for compartment in range(2):
-            sampler.compartments[compartment].count = states[point, compartment]
+        for group in range(2):
+            sampler.groups[group].count = states[point, group]
         values[point] = value_now(sampler, sampler.formulas[0, 1])
 
 
@@ -69,10 +71,13 @@ def test_every_operation_has_a_code():
 @example(Operation("sqrt", (T - 1,)), 0, 2, [0, 0], [0, 0])
 def test_bounds_hold_for_any_formula(formula, start, years, a_band, b_band):
     table = replace(SPEC.periods[0].table, formulas=(formula,))
-    sampler = SAMPLER._replace(**lay_out_formulas([table], np.ones((1, 2, 1), bool))._asdict())
+    steps = FormulaSteps()
+    steps.groups |= {(0,): 0, (1,): 1}
+    laid_out = lay_out_formulas([table], np.ones((1, 2, 1), bool), steps)
+    sampler = SAMPLER._replace(**laid_out._asdict(), groups=records(Group, 2))
     sampler.now.time = start
-    sampler.compartments["held_low"][:2] = a_band[0], b_band[0]
-    sampler.compartments["held_high"][:2] = a_band[1], b_band[1]
+    sampler.groups["held_low"][:2] = a_band[0], b_band[0]
+    sampler.groups["held_high"][:2] = a_band[1], b_band[1]
     axes = [np.arange(low, high + 1.0) for low, high in (a_band, b_band)]
     grid = np.meshgrid(start + np.arange(32 * years + 1) / 32, *axes)
     times, states = grid[0].ravel(), np.column_stack([grid[1].ravel(), grid[2].ravel()])

@@ -1,6 +1,6 @@
 """Moving a person to another compartment, with everything that must keep in step."""
 
-from ...events.thinning import count_in, count_out
+from ...events.thinning import count_in, count_out, regroup
 from ...kernel.indexed_sets import NONE, put
 from ...kernel.jit import compiled, inlined
 from ..codes import PREVALENT
@@ -27,6 +27,11 @@ def count_move(state: AgentState, before: int, after: int) -> None:
     if after != NONE:
         count_in(sampler, after, True)
         sampler.now.infected += sampler.compartments[after].infected
+    if len(sampler.groups):
+        source = sampler.now.outside if before == NONE else before
+        destination = sampler.now.outside if after == NONE else after
+        if sampler.compartments[source].cell != sampler.compartments[destination].cell:
+            regroup(sampler, source, destination, 1)
 
 
 @compiled
