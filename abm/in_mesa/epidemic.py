@@ -30,6 +30,7 @@ _IN_ANY_CLASS = {
     *vars(type("Empty", (), {})),
     *("__annotations__", "__firstlineno__", "__static_attributes__", "__parameters__"),
     "__slotnames__",  # which pickling leaves
+    "observables",  # and Mesa from 3.5
 }
 _HOOKS_OF_A_PERSON = {"__new__", "__init__", "__setattr__", "remove"}
 _HOOKS_OF_A_MODEL = {"register_agent", "deregister_agent"}

@@ -41,9 +41,10 @@ def keep_stepping(model: Any) -> None:
     steps = getattr(model, "_default_schedule", None)
     due = None if steps is None else steps.next_scheduled_time
     if steps is not None and due is not None and due <= model.time:
-        steps.stop()
+        # 3.5.4 deprecates the public names.
+        (getattr(steps, "_stop", None) or steps.stop)()
         steps.schedule = dataclasses.replace(steps.schedule, start=due + steps.schedule.interval)
-        steps.start()
+        (getattr(steps, "_start", None) or steps.start)()
 
 
 def keep_only_latest(collector: mesa.DataCollector) -> None:
