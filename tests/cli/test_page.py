@@ -94,7 +94,8 @@ def test_it_replaces_only_its_own_pages(command):
 
 def test_it_refuses_rules_that_its_stories_would_leave_out():
     class Ruled(Epidemic):
-        pass
+        def step(self):
+            super().step()
 
     with pytest.raises(InputError, match="subclass"):
         page(sis(size=50).with_rules(Ruled), "ruled.html", {"beta": [1]}, runs=2, workers=1)
