@@ -201,6 +201,11 @@ class CompiledModel:
         return [index for index, memory in enumerate(self.memories) if not memory]
 
     @property
+    def has_a_calendar(self) -> bool:
+        """Whether the time of year matters, so that rounds cannot be shifted against it."""
+        return self.table.depends_on_date or bool(self.agents.features[0].curves)
+
+    @property
     def has_programme_dates(self) -> bool:
         """Whether any of those starts or ends on a date, or comes in rounds."""
         rules = (self.agents.features[0].all_programmes[index] for index in self.followed)

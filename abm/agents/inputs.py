@@ -41,7 +41,7 @@ class Constants(Record):
     remembered: float  # years for which past partners are kept
     infections: int
     has_capacities: bool
-    longest_cycle: float  # of the rounds that are under way at time 0
+    longest_cycle: float  # of the rounds that time 0 finds at a random point
     offers_on_entry: bool
 
     # Timers, turnover and the start.
@@ -208,7 +208,7 @@ class ProgrammeRule(Record):
     rate_curve: int
     every: float
     first_round: float
-    cycling: bool  # its rounds are under way at time 0, at a random point in their cycle
+    cycling: bool  # its rounds are under way at time 0
     on_entry: bool
     diagnosed_with: int  # a bit for each infection whose diagnosis it follows
     delay: int  # an index in `waits`

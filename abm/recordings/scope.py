@@ -189,7 +189,8 @@ class Scope:
         lessons = np.isin(indices, followers[is_after_round])
         others = np.isin(indices, followers[~is_after_round])
         tests_wait = self.inputs.waits[0, TREATMENT_TIMER].distribution != NEVER
-        has_more = programmes["rate"].any(axis=0) | programmes["cycling"][0] | others
+        is_shifted = programmes["cycling"][0] & (self.inputs.constants.longest_cycle > 0)
+        has_more = programmes["rate"].any(axis=0) | is_shifted | others
         return not (
             (self._educates & (others | self.is_given)).any()
             or (lessons & (~self._educates | programmes["partners"][0])).any()

@@ -60,7 +60,7 @@ class InCouples(Engine):
 
     def obstacle_if_unasked(self, scenario: Scenario) -> str | None:
         reason = obstacle(scenario.compiled, MOST_UNITS_UNASKED)
-        return reason and f"the theory of couples {reason}"
+        return reason and f"it {reason}"
 
 
 class PartnershipOde(InCouples, Limit):
@@ -158,7 +158,7 @@ class PartnershipBranching(InCouples, ChanceEngine):
 
     def obstacle_if_unasked(self, scenario: Scenario) -> str | None:
         if scenario.extinction.resident and scenario.compiled.table.uses_time:
-            return "the theory of couples cannot follow a resident through rates of time"
+            return "it cannot follow a resident through rates of time"
         return super().obstacle_if_unasked(scenario)
 
     def chance(self, spread: EarlySpread) -> float:

@@ -42,7 +42,8 @@ def meets_rounds_at_random(scenario: Scenario) -> bool:
     """Whether introduced cases arrive anywhere between two rounds. A table's keep their dates."""
     compiled = scenario.compiled
     rules = compiled.agents.features[0].all_programmes
-    return (scenario.arrives_in == "steady" or scenario.calendar.burn_in > 0) and any(
+    has_a_past = scenario.arrives_in == "steady" or scenario.calendar.burn_in > 0
+    return (has_a_past and not compiled.has_a_calendar) and any(
         is_under_way(rules[index].start, rules[index].every or 0)
         and not (rules[index].move and begins_at_time_0(scenario, index, rules[index]))
         for index in compiled.followed

@@ -538,3 +538,19 @@ def test_lessons_after_tests_that_have_long_been_given_are_refused_at_the_start(
     keys = {"screening": [{"name": "clinic", "rate": 1}], "education": [{"on": "clinic"}]}
     with pytest.raises(Unsupported, match="start = 0"):
         introductions(Scenario(**one_sex({"per_partner": 3}, testing=CURES, **keys))).run(0, 1)
+
+
+@pytest.mark.parametrize(
+    "calendar",
+    [
+        {"strata": {"year": {"levels": ["first", "last"], "cohorts": {"intake": "S"}}}},
+        {"events": [event("I", "S", "1e-9 * (1 + sin(2 * pi * t))", name="seasonal")]},
+    ],
+    ids=["cohorts", "seasons"],
+)
+def test_rounds_under_way_keep_their_date_where_the_time_of_year_matters(calendar):
+    """Nobody is infected or recovers in time, and everyone is tested and cured a quarter in."""
+    keys = one_sex({"per_partner": 1e-9}, screening=[{"every": 1, "start": 0.25}], testing=CURES)
+    keys["events"] = [keys["events"][0], event("I", "S", 1e-9), *calendar.get("events", [])]
+    scenario = Scenario(**calendar | keys, extinction={"start": "steady"})
+    assert introductions(scenario).run(0, 8)[0]["time"] == pytest.approx(0.25)

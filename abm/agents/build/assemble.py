@@ -164,7 +164,7 @@ def _constants(
         remembered=max(programmes["look_back"].max(), spec.remembered * JUST_OVER),
         infections=len(spec.model.infections) or 1,
         has_capacities=bool(np.isfinite(programmes["capacity"]).any()),
-        longest_cycle=max(cycles, default=0),
+        longest_cycle=0 if model.compiled.has_a_calendar else max(cycles, default=0),
         offers_on_entry=bool(programmes["on_entry"].any()),
         uses_timers=uses_timers(periods, bands, timed_contacts),
         timed_events=len(features.events),

@@ -105,7 +105,7 @@ def burn_in_years(spec: RunSpec, leaving: float, stays: Sequence[DurationValues]
 def can_share_a_start(spec: RunSpec) -> bool:
     """Not if the start depends on where in a programme's cycle of rounds each run begins."""
     programmes = range(len(spec.model.all_programmes))
-    return not any(
+    return spec.model.compiled.has_a_calendar or not any(
         is_cycling(spec, index) and is_at_equilibrium(spec, index) for index in programmes
     )
 

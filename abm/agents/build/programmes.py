@@ -56,7 +56,7 @@ def _begins_at_time_0(spec: RunSpec, index: int) -> bool:
 
 
 def is_cycling(spec: RunSpec, index: int) -> bool:
-    """Whether cases are introduced at a random point in the cycle of its rounds."""
+    """Whether its rounds are under way. With no calendar, time 0 is anywhere between two."""
     programme = _programme(spec, index)
     if programme.move and _begins_at_time_0(spec, index):
         return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -113,6 +113,16 @@ def _early_cases(
     return EarlyCases.traced(job, ensemble, parts)
 
 
+def _shortcuts(engine: Simulator, ensemble: "Ensemble") -> list[Caveat]:
+    taken, rule = [], ensemble.spec.outbreak
+    if ensemble.population:
+        taken.append("followed only their outbreaks, on recordings of the population")
+    if rule and rule.infected and not cast(Scenario, ensemble.spec.model).extinction.outbreak:
+        taken.append(f"were taken to last once {rule.infected:,} people were infected at once")
+    text = f"To save time, runs of the {engine.label} {listed(taken)}."
+    return [Caveat("shortcuts", text, engine.name)] if taken else []
+
+
 def _from_initial(job: Job, scenario: Scenario, summary: Mapping[str, Any]) -> Findings:
     """The leading engine's chance among the people of [initial], if that is another answer."""
     other, engine = from_initial(scenario), next(iter(best_first(scenario, summary)), None)
@@ -201,6 +211,7 @@ def extinction_in(job: Job, spread: EarlySpread, samples: int | None = None) -> 
         tallies[engine.name] = tally = tally_until_precise(job, scenario, engine, ensemble)
         early[engine.name] = _early_cases(job, scenario, engine, ensemble, tally.runs)
         findings.warnings += tally.warnings(engine, scenario)
+        findings.notes += _shortcuts(engine, ensemble)
     findings.summary["engines"] = {name: tally.summary() for name, tally in tallies.items()}
     chances = {name: chance for name in ENGINES if (chance := chance_in(findings.summary, name))}
     if any(ENGINES[name].is_finite for name in chances):
