@@ -124,10 +124,12 @@ class Backward:
         # Lines do not interact, so the Jacobian is banded.
         band = dict.fromkeys(["lband", "uband"], self.types) if lines.ndim > 1 else {}
         errors = {"rtol": TOLERANCE / 10, "atol": np.broadcast_to(self._errors, shape).ravel()}
-        flat = lines.ravel()
+        # From a longer first step, LSODA may never notice that the equations are stiff.
+        flat, first_step = lines.ravel(), 1e-9 / (1 + self.series.fastest)
         for length, inputs in zip(legs.lengths, legs.inputs, strict=True):
             in_leg = partial(rhs, inputs)
-            solved = solve_in_time(in_leg, (0, length), flat, dense_output=dense, **errors, **band)
+            options = {"first_step": min(first_step, length) or None, **errors, **band}
+            solved = solve_in_time(in_leg, (0, length), flat, dense_output=dense, **options)
             flat = solved.y[:, -1]
             yield solved
 

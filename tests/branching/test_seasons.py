@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from fadeout.abm.run_spec import introduction_spec
 from fadeout.analysis import extinction, sweep
+from fadeout.analysis.grids import points
 from fadeout.analysis.theory.early_spread import EarlySpread
 from fadeout.branching import extinction_by, extinction_probability, outbreak_risk, outbreak_sizes
 from fadeout.branching.timing import course_of
@@ -182,6 +183,52 @@ def test_a_sweep_follows_each_points_own_cycle():
     assert list(actual.r0) == pytest.approx([1.5, 0.75])
     assert list(actual.theta) == pytest.approx([kendall(seasonal, 2), 1])
     assert list(actual.extinction) == pytest.approx([kendall(seasonal, r, by=20) for r in (2, 4)])
+
+
+def with_a_latent_stage(beta="size * (1 + swing * sin(2 * pi * (t - lag) / cycle))", onset=5):
+    events = [event("S", "E", beta, ["I"]), event("E", "I", onset), event("I", "S", 2)]
+    return Scenario(
+        infected=["E", "I"],
+        parameters={"size": 3, "swing": 0.8, "lag": 0, "cycle": 1},
+        initial={"S": 1e6, "E": 0, "I": 0},
+        events=events,
+        extinction={"introduce": {"I": 1}, "until": 5},
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "side_by_side"),
+    [
+        ("size", [0, 1, 2.1, 3, 9], True),
+        ("swing", [0, 0.5, 1], True),
+        ("lag", [0, 0.3], True),
+        ("cycle", [1, 2], False),
+    ],
+)
+def test_seasons_side_by_side_are_those_solved_alone(name, values, side_by_side, monkeypatch):
+    scenario = with_a_latent_stage()
+    spreads = [EarlySpread(scenario.set({name: value})) for value in values]
+    if side_by_side:
+        monkeypatch.setattr(points, "scenarios_at", lambda *_: pytest.fail("one at a time"))
+    table = sweep(scenario, {name: values}, measures=["extinction"], **THEORY).table
+    for column in ("r0", "theta", "extinction"):
+        alone = [float(getattr(spread, column)) for spread in spreads]
+        assert list(table[column]) == pytest.approx(alone, rel=1e-8)
+
+
+def test_a_latent_stage_too_short_for_the_explicit_method_changes_nothing():
+    spread = EarlySpread(with_a_latent_stage(SEASONAL, onset=1e7))
+    assert spread.extinction == pytest.approx(kendall(seasonal, 2, by=5), abs=1e-6)
+    assert spread.theta == pytest.approx(kendall(seasonal, 2), abs=1e-6)
+
+
+def test_a_corner_inside_a_segment_is_followed():
+    model = birth_death("1 + min(t, 0.7) + 3 * max(0, N - 5 + min(t, 1) * 9)", 2)
+
+    def birth(t):
+        return 1 + np.minimum(t, 0.7) + 3 * np.maximum(0, np.minimum(t, 1) * 9 - 5)
+
+    assert extinction_by(model, 2) == pytest.approx(kendall(birth, 2, by=2), abs=1e-8)
 
 
 def test_theory_and_simulators_start_on_the_cycle_of_the_uninfected():

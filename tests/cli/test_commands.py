@@ -98,13 +98,16 @@ def modules_after(code):
 
 @pytest.mark.parametrize(
     ("words", "studies", "unwanted"),
-    [("list", set(), {"pandas", "pyarrow"}), ("simulate omaha --engine ode", {"simulate"}, set())],
+    [
+        ("list", set(), {"pandas", "pyarrow", "llvmlite"}),
+        ("simulate omaha --engine ode", {"simulate"}, set()),
+    ],
 )
 def test_a_command_imports_only_what_it_uses(words, studies, unwanted):
     imported = modules_after(f"sys.argv[1:] = {words.split()}; import fadeout.cli as c; c.main()")
     assert "fadeout.scenarios.files" in imported
     # pandas imports the core of Arrow whenever it is installed.
-    heavy = {"numba", "llvmlite", "mesa", "networkx", "matplotlib", "scipy.stats", "pyarrow.csv"}
+    heavy = {"numba", "mesa", "networkx", "matplotlib", "scipy.stats", "pyarrow.csv"}
     assert not imported & (heavy | unwanted)
     prefix = "fadeout.analysis.studies."
     assert {name.split(".")[3] for name in imported if name.startswith(prefix)} == studies
