@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ...abm.ensemble import Ensemble
 from ...models.errors import Unsupported
 from ...scenarios.batch import scenarios_at
 from ...scenarios.scenario import Scenario
@@ -33,6 +32,9 @@ from ..stats.running import Moments
 from ..theory.early_spread import EarlySpread
 from .grid import Grid, slices
 
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
+
 # Enough tasks to keep a cluster busy, and few enough that building scenarios is not the cost.
 _WANTED_TASKS = 64
 _LEAST_RUNS_A_TASK = 20
@@ -43,7 +45,7 @@ def no_answer(error: Unsupported) -> str:
     return f"No answer: {error}."
 
 
-def _to_the_end(scenario: Scenario, engine: Simulator) -> Ensemble:
+def _to_the_end(scenario: Scenario, engine: Simulator) -> "Ensemble":
     return engine.ensemble(scenario, scenario.times[-1:])
 
 

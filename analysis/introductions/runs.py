@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass, field, replace
 from enum import StrEnum
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import stdtrit
 
-from ...abm.ensemble import Ensemble
 from ...abm.events.codes import DIED_OUT, RESIDENT_LOST, RUNNING
 from ...abm.run_spec import introduction_spec, with_settling
 from ...models.errors import Caveat, Unsupported
@@ -26,6 +25,9 @@ from ..results.formatting import number
 from ..stats.intervals import Z95, mean_interval, wilson
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import stopping_rule
+
+if TYPE_CHECKING:
+    from ...abm.ensemble import Ensemble
 
 # A drift in the second half of the settling earns a warning if it passes both of these.
 _NOTICEABLE_DRIFT = 0.05  # as a share of the level
@@ -121,7 +123,7 @@ class Outcome(StrEnum):
     VOID = "had no resident to invade"
 
 
-def outcomes(ensemble: Ensemble, endings: Array) -> Array:
+def outcomes(ensemble: "Ensemble", endings: Array) -> Array:
     """The `Outcome` of each run."""
     scenario, rule = cast("Scenario", ensemble.spec.model), ensemble.spec.outbreak
     assert rule is not None
@@ -277,7 +279,7 @@ class Tally:
         return warnings
 
 
-def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
+def tally_batch(ensemble: "Ensemble", first: int, count: int) -> TaskResult:
     """Of consecutive runs, from the start of a block."""
     endings, _ = ensemble.run(first, count)
     outcome, rule = outcomes(ensemble, endings), ensemble.spec.outbreak
@@ -317,7 +319,7 @@ def tally_batch(ensemble: Ensemble, first: int, count: int) -> TaskResult:
     return {name: np.asarray(value) for name, value in sums.items()}
 
 
-def tally_runs(ensemble: Ensemble, first: int, count: int) -> Tally:
+def tally_runs(ensemble: "Ensemble", first: int, count: int) -> Tally:
     """In one task, but from enough starts to show how much they differ."""
     step = _runs_together(ensemble, count) if ensemble.block > 1 else count
     firsts = range(first, first + count, step)
@@ -336,7 +338,7 @@ def _most_runs(scenario: Scenario) -> int:
 
 def _ensemble(
     scenario: Scenario, engine: Simulator, rule: TakeOff, times: Iterable[float]
-) -> Ensemble:
+) -> "Ensemble":
     spec = introduction_spec(scenario, scenario.extinction.introduce, rule)
     if _lets_resident_settle(scenario, engine):
         spec = with_settling(spec, scenario.settings.settling)
@@ -371,7 +373,7 @@ def introductions(
     engine: Simulator,
     times: Iterable[float] = (),
     stopping: TaskResult | None = None,
-) -> Ensemble:
+) -> "Ensemble":
     """`stopping` is from `find_stopping`, if a task has done that already."""
     limits = (stopping or find_stopping(scenario, engine))["limits"].tolist()
     return _ensemble(scenario, engine, TakeOff(*(limit or None for limit in limits)), times)
@@ -379,7 +381,7 @@ def introductions(
 
 def introductions_in(
     job: Job, scenario: Scenario, engine: Simulator, times: Iterable[float] = ()
-) -> Ensemble:
+) -> "Ensemble":
     """With the loop compiled, and any pilot runs made where the job makes its runs."""
     job.prepare(introduction_work(scenario, engine).ensemble)
     (stopping,) = job.in_order([partial(find_stopping, scenario, engine)])
@@ -392,7 +394,7 @@ def introduction_work(scenario: Scenario, engine: Simulator) -> Work:
     return Work(ensemble, _most_runs(scenario))
 
 
-def _runs_together(ensemble: Ensemble, runs: int) -> int:
+def _runs_together(ensemble: "Ensemble", runs: int) -> int:
     """How many introductions are cheaper to make in one batch than in several."""
     if ensemble.in_lanes:
         return ensemble.runs_at_once * _RUNS_IN_A_LANE
@@ -407,7 +409,7 @@ def _runs_together(ensemble: Ensemble, runs: int) -> int:
     return min(ensemble.block, max(math.ceil(runs / LEAST_BLOCKS), hardly_alike))
 
 
-def least_runs(scenario: Scenario, ensemble: Ensemble) -> int:
+def least_runs(scenario: Scenario, ensemble: "Ensemble") -> int:
     """Recordings cost more than runs, so a precision is sought with few and large blocks."""
     runs, precision = scenario.settings.introductions, scenario.settings.precision
     if precision and ensemble.population:
@@ -416,7 +418,7 @@ def least_runs(scenario: Scenario, ensemble: Ensemble) -> int:
 
 
 def planned_batches(
-    scenario: Scenario, engine: Simulator, ensemble: Ensemble
+    scenario: Scenario, engine: Simulator, ensemble: "Ensemble"
 ) -> Iterator[tuple[int, int]]:
     """The runs asked for, then as many more as the wanted precision could need."""
     runs, precision = least_runs(scenario, ensemble), scenario.settings.precision
@@ -432,7 +434,7 @@ def planned_batches(
 
 
 def tally_until_precise(
-    job: Job, scenario: Scenario, engine: Simulator, ensemble: Ensemble
+    job: Job, scenario: Scenario, engine: Simulator, ensemble: "Ensemble"
 ) -> Tally:
     parts = list(planned_batches(scenario, engine, ensemble))
     tasks = (partial(tally_batch, ensemble, *part) for part in parts)

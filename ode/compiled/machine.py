@@ -11,17 +11,16 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-from ...models.formula import Array
 from ...models.machine.jit import MachineCode, compile_function, this_processor
 from ...models.machine.operations import ON_VECTORS
 from ...models.machine.vectors import DOUBLE, INTEGER, Builder, Loop, Vector
+from .work import CODES, STAGES, Work
 
-STAGES = 13  # the last is at the step's end, and is the next step's first
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 6.0  # factors on the length of a step
 _INDEX = ir.IntType(32)
 _lock = threading.Lock()
@@ -44,44 +43,6 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = ON_VECTORS | {
     "fault": _fault,  # NaN if the first is negative or not finite and the second above 0, or else 0
 }
 _OF_ONE = ("negative", "exp", "log", "sqrt", "sin", "cos")
-# The operands of a sum are its first term and the number of its terms.
-CODES = {name: code for code, name in enumerate(["sum", *_OPERATIONS])}
-
-
-class Work(NamedTuple):
-    """What the machine code is given. It sees the address of each array, and each number."""
-
-    instructions: Any  # each has a code, the register of its result, and two operands
-    instruction_count: Any
-    terms: Any  # pairs of registers, whose products are added up
-    registers: Any  # group by register by lane; the state comes first, then the time and the inputs
-    register_count: Any
-    groups: Any
-    # The rest is only for stepping.
-    size: Any = 0  # of the state
-    changes: Any = 0  # per variable: the register of its derivative
-    errors: Any = 0  # and that of the absolute error that it may have
-    least: Any = 0  # and its least value
-    slopes: Any = 0  # group by variable by lane, with each stage's derivative and then its value
-    tableau: Any = 0
-    settings: Any = 0  # the relative error and the first step; then the spare steps, as they change
-    legs: Any = 0  # each has its length, and the steps that it adds to those spare
-    leg_count: Any = 0
-    inputs: Any = 0  # leg by group by input by lane
-    input_groups: Any = 0  # which is 1 if they all have the same
-    input_count: Any = 0
-    rows: Any = 0  # per leg: the row of `path` in which its last state is put
-    path: Any = 0  # row by group by variable by lane
-
-
-@cache
-def tableau() -> Array:
-    """A row of weights for each stage, then the stages' times, then two estimates of the error."""
-    from scipy.integrate import DOP853
-
-    method: Any = DOP853
-    weights = np.pad(np.vstack([method.A, method.B]), [(0, 0), (0, 1)])
-    return np.vstack([weights, np.append(method.C, 1), method.E5, method.E3])
 
 
 class _Cells:

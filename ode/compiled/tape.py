@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.formula import Array
-from .machine import CODES, STAGES, Work, prepared, tableau
+from .work import CODES, STAGES, Work, tableau
 
 _LANES = (1, 4, 8)  # on every processor; a batch takes the fewest that hold it, or else the most
 _ALIGNMENT = 64  # bytes; a vector that straddles two lines of the cache is slow
@@ -68,7 +68,7 @@ class Tape:
         return registers
 
     def apply(self, name: str, left: Array, right: Array | None = None) -> Array:
-        """One of `machine.CODES`. A single register broadcasts."""
+        """One of `work.CODES`. A single register broadcasts."""
         right = left if right is None else right
         return self._add(name, len(right) if len(left) == 1 else len(left), left, right)
 
@@ -117,6 +117,12 @@ class Tape:
         changes, errors = np.array([changes, errors], np.int64)
         least = np.array(least, float)
         return System(instructions, terms, registers, changes, errors, least, len(self.inputs))
+
+
+def _prepared(work: Work, steps: bool) -> Callable[[], None]:
+    from .machine import prepared  # which loads LLVM
+
+    return prepared(work, steps)
 
 
 def _zeros(*shape: int) -> Array:
@@ -170,7 +176,7 @@ class System:
     def evaluator(self, points: tuple[int, ...]) -> Callable[[float, Any, Array], Array]:
         """From a time, the inputs and the first variables to all the registers, which it reuses."""
         work, size = self._work(points, 1), len(self.changes)
-        run, registers = prepared(work, steps=False), work.registers.reshape(*points, -1)
+        run, registers = _prepared(work, steps=False), work.registers.reshape(*points, -1)
 
         def evaluate(time: float, inputs: Any, state: Array) -> Array:
             registers[..., : state.shape[-1]] = state
@@ -205,7 +211,7 @@ class System:
             rows=np.ascontiguousarray(legs.rows, np.int64),
             path=_zeros(legs.rows.max() + 1, work.groups, size, lanes),
         )
-        prepared(work, steps=True)()
+        _prepared(work, steps=True)()
         if work.settings[2] < 0:
             return None
         path = work.path.swapaxes(2, 3).reshape(len(work.path), -1, size)

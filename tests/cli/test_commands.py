@@ -113,6 +113,13 @@ def test_a_command_imports_only_what_it_uses(words, studies, unwanted):
     assert {name.split(".")[3] for name in imported if name.startswith(prefix)} == studies
 
 
+def test_a_sweep_by_theory_does_not_wait_for_numba():
+    study = "fadeout.sweep('school', {'screening': [0, 1]}, engines=['ode', 'branching'])"
+    imported = modules_after(f"import fadeout; {study}")
+    assert "llvmlite" in imported
+    assert "numba" not in imported
+
+
 @pytest.mark.usefixtures("blank_figures")
 def test_a_result_loads_in_a_process_that_has_imported_no_study(command):
     assert command("simulate", "omaha", "--engine", "ode", "--out", "saved")[0] == 0
