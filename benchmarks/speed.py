@@ -8,6 +8,7 @@ if __name__ == "__main__":
     for pool in ("OPENBLAS", "OMP", "NUMBA"):
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
+    import odes
     import peers
     import reactions
     import scaling
@@ -18,6 +19,9 @@ if __name__ == "__main__":
         "bngsim": lambda: reactions.beside("bngsim", 9),
         "avx2": lambda: reactions.with_avx2_only(9),
         "rebop": lambda: reactions.beside("rebop", 5),
+        "roadrunner": odes.sweeps,
+        "scipy": lambda: [odes.paths(), odes.fits()],
+        "seasons": odes.seasons,
         "eon": lambda: peers.static_graph(3),
         "stisim": lambda: [peers.young_adults(100_000, 3), peers.young_adults(10_000, 9)],
     }

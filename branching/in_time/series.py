@@ -36,10 +36,11 @@ _MOST_NUMBERS = 4_000_000  # in the matrices that are worked out at once
 _SAME_SHAPE = 10  # decimal places
 
 
-def _processes(segments: Sequence[SolvedSegment], starts: Array, ends: Array) -> BranchingProcess:
+def _processes(
+    segments: Sequence[SolvedSegment], starts: Array, ends: Array, points: tuple[int, ...]
+) -> BranchingProcess:
     """Piece by node, and then any axis of points."""
     table, dates = segments[0].table, starts[:, None] + np.outer(ends - starts, (1 + _NODES) / 2)
-    points = table.rate.shape[:-1]
     people = np.empty((*dates.shape, *points, len(table.compartments)))
     owners = np.searchsorted([segment.end for segment in segments], ends)
     for owner in np.unique(owners):
@@ -79,7 +80,7 @@ class Series:
     """Two `matrices` side by side, over segments that follow each other under one table.
 
     Only the entries that are ever other than 0 are kept, and `rows` and `columns` say where they
-    are. The second matrix has the columns from `split` on. The table may be of a batch.
+    are. The second matrix has the columns from `split` on. The people may be of a batch.
     """
 
     def __init__(self, segments: Sequence[SolvedSegment], matrices: Matrices) -> None:
@@ -87,7 +88,7 @@ class Series:
         self.process = linearised(first.table, first.people(first.start), first.start)
         self.split, width = (matrix.shape[-1] for matrix in matrices(self.process))
         self._shape = len(self.process.types), self.split + width
-        self.points = first.table.rate.shape[:-1]
+        self.points = self.process.move_rate.shape[:-2]
         starts, entries, values = self._pieces(segments, matrices)
         self.edges = np.append(starts, segments[-1].end)
         self.rows, self.columns = np.divmod(entries, self._shape[1])
@@ -112,7 +113,8 @@ class Series:
             slack, failed = max(len(spans) / most_corners, 1) ** 2, []
             for first in range(0, len(spans), at_once):
                 starts, ends = spans[first : first + at_once].T
-                sampled = np.concatenate(matrices(_processes(segments, starts, ends)), -1)
+                processes = _processes(segments, starts, ends, self.points)
+                sampled = np.concatenate(matrices(processes), -1)
                 sampled = sampled.reshape(len(starts), len(_NODES), points, -1)
                 entries = np.flatnonzero(sampled.any(axis=(0, 1, 2)))
                 values, middles = sampled[..., entries], (starts + ends) / 2

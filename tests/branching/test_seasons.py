@@ -185,7 +185,9 @@ def test_a_sweep_follows_each_points_own_cycle():
     assert list(actual.extinction) == pytest.approx([kendall(seasonal, r, by=20) for r in (2, 4)])
 
 
-def with_a_latent_stage(beta="size * (1 + swing * sin(2 * pi * (t - lag) / cycle))", onset=5):
+def with_a_latent_stage(
+    beta="size * (1 + swing * sin(2 * pi * (t - lag) / cycle))", onset=5, changes=True
+):
     events = [event("S", "E", beta, ["I"]), event("E", "I", onset), event("I", "S", 2)]
     return Scenario(
         infected=["E", "I"],
@@ -193,6 +195,7 @@ def with_a_latent_stage(beta="size * (1 + swing * sin(2 * pi * (t - lag) / cycle
         initial={"S": 1e6, "E": 0, "I": 0},
         events=events,
         extinction={"introduce": {"I": 1}, "until": 5},
+        changes=[{"at": 3.2, "set": {"size": 2.5}}] if changes else [],
     )
 
 
@@ -217,7 +220,7 @@ def test_seasons_side_by_side_are_those_solved_alone(name, values, side_by_side,
 
 
 def test_a_latent_stage_too_short_for_the_explicit_method_changes_nothing():
-    spread = EarlySpread(with_a_latent_stage(SEASONAL, onset=1e7))
+    spread = EarlySpread(with_a_latent_stage(SEASONAL, onset=1e7, changes=False))
     assert spread.extinction == pytest.approx(kendall(seasonal, 2, by=5), abs=1e-6)
     assert spread.theta == pytest.approx(kendall(seasonal, 2), abs=1e-6)
 
