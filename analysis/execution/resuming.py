@@ -6,7 +6,7 @@ A study gives out the same tasks in the same order every time, so a task is know
 import io
 import time
 import zipfile
-from collections import defaultdict, deque
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...scenarios.writing import write_whole, writing_to
 from .source import SOURCE
 
 TaskResult = dict[str, Array]
+_TASKS = "tasks"  # their number, since one may give no array at all
 PATIENCE = 1.0  # seconds of finished work that may go unsaved
 
 
@@ -36,18 +37,19 @@ class Checkpoint:
         return self._folder / f"{SOURCE}-{first}.npz"
 
     def _read(self) -> list[TaskResult]:
-        results: dict[str, TaskResult] = defaultdict(dict)
         try:
             with (
                 self._path(self._done).open("rb") as file,
                 np.load(file, allow_pickle=False) as saved,
             ):
+                results: list[TaskResult] = [{} for _ in range(saved[_TASKS])]
                 for key in saved.files:
-                    index, _, name = key.partition("/")
-                    results[index][name] = saved[key]
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing or damaged: redo it
+                    if key != _TASKS:
+                        index, _, name = key.partition("/")
+                        results[int(index)][name] = saved[key]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):  # so do it again
             return []
-        return list(results.values())
+        return results
 
     def recall(self) -> TaskResult | None:
         """The next task's result, if an earlier attempt saved it."""
@@ -76,6 +78,7 @@ class Checkpoint:
             for index, result in enumerate(self._unsaved)
             for name, value in result.items()
         }
+        arrays[_TASKS] = np.array(len(self._unsaved))
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         with writing_to(self._folder.parent):

@@ -71,7 +71,8 @@ def test_runs_whose_shared_start_decides_them_count_as_one():
     )
     found = extinction(scenario, engines=["agents"], runs=640).summary["engines"]["agents"]
     assert 0 < found["died_out"] < 640
-    assert [found["low"], found["high"]] == pytest.approx(wilson(found["estimate"], 63))
+    effect = 1 + (640 / 63 - 1) * (stats.t.ppf(0.975, 63) / stats.norm.ppf(0.975)) ** 2
+    assert [found["low"], found["high"]] == pytest.approx(wilson(found["estimate"], 640 / effect))
 
 
 def test_an_outbreaks_size_includes_the_cases_introduced():

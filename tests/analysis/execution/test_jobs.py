@@ -249,6 +249,14 @@ def test_a_stopped_command_resumes_to_the_same_result(scenario, stop, command):
     assert load_result("out").table.equals(sweep(scenario, GRID, runs=8000).table)
 
 
+def test_a_task_that_gives_nothing_keeps_its_place_when_work_is_resumed(tmp_path):
+    results, first = [{}, {"runs": 1}, {}, {"runs": 2}, {}], resuming.Checkpoint(tmp_path / "kept")
+    for result in results:
+        first.keep(result)
+    first.save()
+    assert list(iter(resuming.Checkpoint(tmp_path / "kept").recall, None)) == results
+
+
 def test_after_a_full_disk_only_unsaved_or_damaged_work_is_done_again(monkeypatch):
     grid, solve, done = {"beta": range(2, 12)}, points._solve, []
     keys = {"engines": ["exact"], "measures": ["extinction"], "workers": 1}
