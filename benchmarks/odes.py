@@ -1,6 +1,7 @@
-"""The ODE beside libRoadRunner and plain SciPy scripts, on one thread and at equal accuracy."""
+"""The ODE beside libRoadRunner and plain SciPy scripts, on one thread."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 from fadeout.analysis import fit, sweep, threshold, uncertainty
+from fadeout.analysis.engines.limit import GRID_TOLERANCE
 from fadeout.analysis.engines.ode import ODE
 from fadeout.scenarios import Scenario
 
@@ -134,13 +136,15 @@ def _sweep(swing: float) -> None:
     def ours() -> Any:
         return sweep(scenario, {"beta": BETAS}, **options).table.final_prevalence.to_numpy()
 
-    exact = theirs(1e-13)
+    exact = theirs(1e-14)
     our_error = _error(ours(), exact)
-    # The loosest that is as accurate, and never tighter than the one that `sweep` states.
-    tolerance = next((x for x in (1e-6, 1e-7) if _error(theirs(x), exact) <= our_error), 1e-8)
+    tolerances = 10.0 ** -np.arange(6, 13)
+    as_accurate = next((x for x in tolerances if _error(theirs(x), exact) <= our_error), 1e-12)
     work = f"a sweep of {len(BETAS)} points with a swing of {swing}"
-    _, peer = _beside(work, "libRoadRunner", ours, lambda: theirs(tolerance), 7)
-    print(f"  relative errors: {our_error:.0e} and {_error(peer, exact):.0e}")
+    for tolerance in (as_accurate, GRID_TOLERANCE):
+        name = f"libRoadRunner at a tolerance of {tolerance:.0e}"
+        _, peer = _beside(work, name, ours, partial(theirs, tolerance), 7)
+        print(f"  relative errors: {our_error:.0e} and {_error(peer, exact):.0e}")
 
 
 def sweeps() -> None:

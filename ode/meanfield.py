@@ -21,6 +21,8 @@ _MOST_NAMED = 12  # compartments in an error
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Matrix times vector, over any leading axes."""
+    if matrix.ndim == 2 and vector.ndim > 1:  # one product of matrices is far quicker than many
+        return vector @ matrix.T
     return (matrix @ vector[..., None])[..., 0]
 
 

@@ -20,7 +20,7 @@ from .path import Resolution, SteppedPath, path_through
 _CHANGE = 0.5  # coarse, since the width of a fit's interval needs only two figures
 _FEWEST_STEPS, _ENOUGH_STEPS = 100, 2000
 _COSTLY = 32  # compartments, from which one Jacobian serves several steps
-_DRIFT = 0.1  # the most by which the logarithm of a count or a rate may change in those
+_DRIFT = 0.25  # the most by which the logarithm of a count or a rate may change in those
 _FEW = 1e-6  # of the population, or of the largest that a formula gets
 
 

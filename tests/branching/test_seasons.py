@@ -219,6 +219,14 @@ def test_seasons_side_by_side_are_those_solved_alone(name, values, side_by_side,
         assert list(table[column]) == pytest.approx(alone, rel=1e-8)
 
 
+def test_a_sweep_meets_uninfected_people_on_their_own_cycle():
+    uptake = event("S", "V", "uptake * (1 + cos(2 * pi * t))")
+    keys = {"parameters": {"uptake": 0.4}, "extinction": {"start": "steady", "until": 2}}
+    scenario = vaccinated(events=[uptake], **keys)
+    table = sweep(scenario, {"uptake": [0.2, 0.4]}, measures=["extinction"], **THEORY).table
+    assert table.extinction[1] == pytest.approx(EarlySpread(scenario).extinction, rel=1e-8)
+
+
 def test_a_latent_stage_too_short_for_the_explicit_method_changes_nothing():
     spread = EarlySpread(with_a_latent_stage(SEASONAL, onset=1e7, changes=False))
     assert spread.extinction == pytest.approx(kendall(seasonal, 2, by=5), abs=1e-6)
