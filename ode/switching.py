@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import reduce
 from itertools import dropwhile
 
 import numpy as np
@@ -92,17 +93,27 @@ class SwitchingPath:
         for past, total in zip(self._pasts, self._line[self._hidden], strict=True):
             past.add(self._date, lambda _, total=total: total)
 
-    def _due(self, period: Period, date: float, line: Array) -> list[int]:
-        """The changes that would begin or end in this state."""
-        totals = zip(self._windows, self._pasts, line[self._hidden], strict=True)
-        recent = {key: max(total - past.at(date - key[1]), 0.0) for key, past, total in totals}
-        people, due = people_in(line[: self._count]), []
+    def _are_due(self, period: Period, dates: Sequence[float], lines: Array) -> Array:
+        """Change by date: whether it would begin or end in that state."""
+        recent = {
+            key: np.maximum(totals - [past.at(date - key[1]) for date in dates], 0.0)
+            for key, past, totals in zip(
+                self._windows, self._pasts, lines.T[self._hidden], strict=True
+            )
+        }
+        people = people_in(lines[:, : self._count])
+        due = np.zeros((len(period.triggers), len(dates)), bool)
         for index, trigger in enumerate(period.triggers):
             with np.errstate(all="ignore"):
                 begins, *ends = (margin(each, people, recent) > 0 for each in trigger.conditions)
-            if any(ends) and not begins if self._histories[index].in_force else begins:
-                due.append(index)
+            if self._histories[index].in_force:
+                due[index] = reduce(np.logical_or, ends, False) & np.logical_not(begins)
+            else:
+                due[index] = begins
         return due
+
+    def _due(self, period: Period, date: float, line: Array) -> list[int]:
+        return np.flatnonzero(self._are_due(period, [date], line[None])).tolist()
 
     def _pass_to(self, date: float, line: Array) -> None:
         years = max(date, 0.0) - max(self._date, 0.0)
@@ -173,14 +184,15 @@ class SwitchingPath:
         self, period: Period, since: float, until: float, line_at: Callable[[float], Array]
     ) -> float | None:
         """By bisection, which ends on the side where the condition holds."""
-        for due in self._looks(since, until):
-            if self._due(period, due, line_at(due)):
-                while since < (middle := (since + due) / 2) < due and due - since > _SHARP:
-                    is_due = self._due(period, middle, line_at(middle))
-                    since, due = (since, middle) if is_due else (middle, due)
-                return due
-            since = due
-        return None
+        looks = self._looks(since, until)
+        is_any_due = self._are_due(period, looks, np.array([*map(line_at, looks)])).any(axis=0)
+        if not is_any_due.any():
+            return None
+        since, due = [since, *looks][is_any_due.argmax()], looks[is_any_due.argmax()]
+        while since < (middle := (since + due) / 2) < due and due - since > _SHARP:
+            is_due = self._due(period, middle, line_at(middle))
+            since, due = (since, middle) if is_due else (middle, due)
+        return due
 
     def _steps(self, times: Array, with_moves: bool) -> Iterator[Segment | Jump]:
         """From now on, in the mode that is in force. Today's dated moves may have been made."""

@@ -20,7 +20,7 @@ from fadeout.scenarios.batch import batch
 from support import birth_death, event, sis
 
 CURVES = {
-    "ramp": {"times": [0, 0.75, 1.75], "values": [1, 2, 6]},
+    "ramp": {"times": [0, 0.7, 1.7], "values": [1, 2, 6]},
     "yearly": {"times": [0, 0.5], "values": [1, 3], "every": 1},
 }
 # Each rate, and its value in year 1.25 with S = 700 and I = 300.
@@ -33,7 +33,7 @@ FORMULAS = {
     "exp(-(a * t))": lambda a: math.exp(-1.25 * a),
     "log(a + I) / sqrt(S)": lambda a: math.log(a + 300) / math.sqrt(700),
     "3 + sin(a * t) + cos(a + t)": lambda a: 3 + math.sin(1.25 * a) + math.cos(a + 1.25),
-    "a * ramp + yearly": lambda a: a * 4 + 2,
+    "a * ramp + yearly": lambda a: a * 4.2 + 2,
 }
 
 
@@ -104,7 +104,7 @@ def test_each_point_of_a_batch_has_its_own_season(points, only_explicit):
 def test_curves_are_followed_through_their_corners(only_explicit):
     scenario = waning_at("ramp + yearly", beta=0)
     cases = ODE.totals(scenario, np.array([1.5, 3.0]), 1e-10)[:, 1]
-    assert cases == pytest.approx(300 * np.exp([-(3.75 + 3), -(12.625 + 6)]), rel=1e-9)
+    assert cases == pytest.approx(300 * np.exp([-(3.93 + 3), -(12.85 + 6)]), rel=1e-9)
 
 
 @pytest.mark.parametrize("fast", [1e2, 1e7, "1e7 * (1 + 0 * t)"])
