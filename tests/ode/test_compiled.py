@@ -101,10 +101,10 @@ def test_each_point_of_a_batch_has_its_own_season(points, only_explicit):
     assert cases == pytest.approx(50 * np.exp(np.outer(sizes, seasons) + times), rel=1e-9)
 
 
-def test_curves_are_followed_through_their_corners(only_explicit):
-    scenario = waning_at("ramp + yearly", beta=0)
-    cases = ODE.totals(scenario, np.array([1.5, 3.0]), 1e-10)[:, 1]
-    assert cases == pytest.approx(300 * np.exp([-(3.93 + 3), -(12.85 + 6)]), rel=1e-9)
+@pytest.mark.parametrize(("curve", "areas"), [("ramp", [3.93, 12.85]), ("yearly", [3, 6])])
+def test_curves_are_followed_through_their_corners(curve, areas, only_explicit):
+    cases = ODE.totals(waning_at(curve, beta=0), np.array([1.5, 3.0]), 1e-10)[:, 1]
+    assert cases == pytest.approx(300 * np.exp(-np.array(areas)), rel=1e-9)
 
 
 @pytest.mark.parametrize("fast", [1e2, 1e7, "1e7 * (1 + 0 * t)"])
