@@ -64,6 +64,8 @@ class Formula:
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any) -> "Formula":
         if method != "__call__" or function.__name__ not in OPERATIONS:
             return NotImplemented
+        if function is np.subtract:
+            return _difference(*operands)
         return Operation(function.__name__, operands)
 
     def __add__(self, other: Any) -> "Formula":
@@ -73,10 +75,10 @@ class Formula:
         return Operation("add", (other, self))
 
     def __sub__(self, other: Any) -> "Formula":
-        return Operation("subtract", (self, other))
+        return _difference(self, other)
 
     def __rsub__(self, other: Any) -> "Formula":
-        return Operation("subtract", (other, self))
+        return _difference(other, self)
 
     def __mul__(self, other: Any) -> "Formula":
         return Operation("multiply", (self, other))
@@ -89,6 +91,27 @@ class Formula:
 
     def __neg__(self) -> "Formula":
         return Operation("negative", (self,))
+
+
+def _weights_of(part: Any) -> Array | None:
+    """If it is a sum of counts."""
+    if isinstance(part, Operation) and part.name == "add":
+        first, second = map(_weights_of, part.operands)
+        return None if first is None or second is None else first + second
+    return part.weights if isinstance(part, Count) else None
+
+
+def _difference(whole: Any, part: Any) -> Formula:
+    """N - S and 1 - S / N count the others, since rounding would hide a trace of them."""
+    is_share = isinstance(part, Operation) and part.name == "divide"
+    if is_share and not isinstance(whole, Formula) and np.shape(whole) == () and whole == 1:
+        top, bottom = part.operands
+        if _weights_of(top) is not None and isinstance(rest := _difference(bottom, top), Count):
+            return Operation("divide", (rest, bottom))
+    everyone, some = _weights_of(whole), _weights_of(part)
+    if everyone is not None and some is not None and np.all(some <= everyone):
+        return Count(everyone - some)
+    return Operation("subtract", (whole, part))
 
 
 def _key_of(operand: Any) -> Hashable:

@@ -134,10 +134,18 @@ def test_a_trough_too_deep_for_a_double_is_magnified():
 
 
 def test_a_trace_that_rounding_would_hide_from_a_rate_is_left_to_lsoda():
-    events = [event("S", "I", "3 * (1 - S / N)"), event("I", "S", 1)]
+    events = [event("S", "I", "3 * (1 - exp(-I / N))"), event("I", "S", 1)]
     scenario = Scenario(infected=["I"], initial={"S": 1, "I": 1e-30}, events=events)
     table = scenario.compiled.table
     assert Integrator(table, scenario.compiled.start, 0.0).explicit_lines(np.ones(1)) is None
+
+
+@pytest.mark.parametrize("share", ["1 - (S + R) / N", "(N - S - R) / N", "(N - (R + S)) / N"])
+def test_cases_that_are_written_as_the_rest_are_followed_however_few(share):
+    events = [event("S", "I", f"2 * ({share})"), event("I", "R", 1)]
+    scenario = Scenario(infected=["I"], initial={"S": 1000, "I": 1e-30, "R": 0}, events=events)
+    path = ODE.path(scenario, np.array([5.0]), False)
+    assert path.counts[0, 1] == pytest.approx(1e-30 * np.exp(5), rel=1e-6, abs=0)
 
 
 def test_a_rate_that_turns_negative_between_reports_is_named():
