@@ -25,8 +25,7 @@ from .meanfield import at_risk, expected_firings, flow_jacobian, rate_fault
 from .timeline import Jump, Segment, timeline
 from .troughs import (
     FEWEST,
-    TRACE,
-    TROUGH,
+    TRACES_IN_A_TROUGH,
     Magnified,
     imports_into,
     log_sum,
@@ -34,6 +33,7 @@ from .troughs import (
     packed,
     people_in,
     siphons,
+    trace_among,
 )
 
 # Before SciPy 1.17, LSODA keeps its state in globals.
@@ -90,7 +90,10 @@ class Integrator:
         self.most = self.most_growth * people.sum()
         self.error = np.repeat(SHARE_OF_TOLERANCE * tolerance * people, self.width, axis=-1)
         self.error[..., np.flatnonzero(table.infected)] = self.equations.error_of_cases
-        self.trace_error = SHARE_OF_TOLERANCE * tolerance * TRACE
+        self.trace = trace_among(people.max(), self.equations.may_cancel)
+        self.trough = TRACES_IN_A_TROUGH * self.trace
+        rounding = np.finfo(float).eps * people.max() / self.trace * self.equations.may_cancel
+        self.tolerance_in_trough = max(tolerance, rounding)
         self.siphons = siphons(table)
         # Per point and siphon: whether it is magnified, and until when imports keep it from that.
         self.active = np.zeros((*start.shape[:-1], len(self.siphons)), bool)
@@ -185,19 +188,21 @@ class Integrator:
         """From this line on, with each siphon magnified that is in a trough at any point."""
         from scipy.integrate import LSODA
 
-        counts, error = line[..., : self.count], self.error
+        counts, error, tolerance = line[..., : self.count], self.error, self.tolerance
         people = people_in(counts)
         possible = self._can_magnify(people, time)
-        low = possible & (people @ self.siphons.T < TROUGH)
+        low = possible & (people @ self.siphons.T < self.trough)
         chosen = low.any(axis=tuple(range(low.ndim - 1)))
         self.active, self.magnified = possible & chosen, None
         state = np.concatenate([people, line[..., self.count :]], -1)
         if chosen.any():
-            self.magnified = Magnified(self.siphons[chosen], possible[..., chosen].T)
+            self.magnified = Magnified(self.siphons[chosen], possible[..., chosen].T, self.trace)
+            tolerance = self.tolerance_in_trough
             state[..., : self.count], levels = self.magnified.coordinates(counts)
             state = np.concatenate([state, levels.T], -1)
-            error = np.concatenate([error, np.full(levels.T.shape, self.tolerance)], -1)
-            error[..., : self.count][self.active @ self.siphons] = self.trace_error
+            error = np.concatenate([error, np.full(levels.T.shape, tolerance)], -1)
+            trace_error = SHARE_OF_TOLERANCE * tolerance * self.trace
+            error[..., : self.count][self.active @ self.siphons] = trace_error
         # The members of a batch do not interact, so its Jacobian is banded.
         stiffness: dict[str, Any] = {"jac": self._jacobian}
         if state.ndim > 1:
@@ -209,7 +214,7 @@ class Integrator:
             state.ravel(),
             end,
             first_step=min(end - time, first_step),
-            rtol=self.tolerance,
+            rtol=tolerance,
             atol=error.ravel(),
             **stiffness,
         )
@@ -254,7 +259,7 @@ class Integrator:
             if step % _LOOK_EVERY == 0:
                 people = self._people(solver.y)
                 before, totals = totals, people @ self.siphons.T
-                sinking = (totals < np.minimum(before, TROUGH)) & ~self.active
+                sinking = (totals < np.minimum(before, self.trough)) & ~self.active
                 if sinking.any() and (sinking & self._can_magnify(people, solver.t)).any():
                     solver = self._solver(self._line(solver.y, self.magnified), solver.t, end)
 

@@ -17,10 +17,16 @@ from ..models.table import CONSTANT, Array, Table
 from .meanfield import flows
 
 TRACE = 1e-9  # people; few enough that every rate is linear in them
-TROUGH = 1e-8  # people; LSODA magnifies a siphon that falls below this
+TRACES_IN_A_TROUGH = 10  # LSODA magnifies a siphon that falls below so many
+# Where a rate is a difference, as is 1 - exp(-I / N), rounding would hide a smaller trace.
+_ROUGH_SHARE, _MOST_ROUGH = 1e-7, 1e-3  # of the population; and in people
 FEWEST = 1e-250  # people; fewer are reported as this many
 _NO_IMPORTS = 1e-20  # cases a year
 _KNOWN_SIPHONS: WeakKeyDictionary[Table, Array] = WeakKeyDictionary()
+
+
+def trace_among(people: float, may_cancel: bool) -> float:
+    return min(_ROUGH_SHARE * people, _MOST_ROUGH) if may_cancel else TRACE
 
 
 def packed(logs: Array) -> Array:
@@ -108,14 +114,14 @@ def imports_into(table: Table, members: Array, people: Array, time: float) -> Ar
 class Magnified:
     """Some siphons of a table. In a batch, `active` says which are magnified at each point.
 
-    A siphon of X people is magnified by 1 + TRACE / X. A compartment's coordinate is the sum of its
+    A siphon of X people is magnified by 1 + trace / X. A compartment's coordinate is the sum of its
     magnified counts in the siphons that hold it, or else its people. A siphon's own coordinate is
-    its level, asinh(log(X / TRACE)). The asinh shortens the solver's steps towards the surface, so
+    its level, asinh(log(X / trace)). The asinh shortens the solver's steps towards the surface, so
     that none passes over a whole wave. An axis of siphons is first, before those of any batch.
     """
 
-    def __init__(self, members: Array, active: Array) -> None:
-        self.members = members
+    def __init__(self, members: Array, active: Array, trace: float) -> None:
+        self.members, self._trace = members, trace
         self.held = members.any(axis=0)
         self._active = active.astype(float)
         self._within = members.reshape(len(members), *[1] * (active.ndim - 1), -1)
@@ -136,7 +142,7 @@ class Magnified:
     def coordinates(self, counts: Array) -> tuple[Array, Array]:
         """Those of the compartments and of the siphons, from `packed` counts."""
         logs = logs_of(counts)
-        log_totals = log_sum(np.where(self._within, logs, -np.inf), -1) - np.log(TRACE)
+        log_totals = log_sum(np.where(self._within, logs, -np.inf), -1) - np.log(self._trace)
         levels = np.arcsinh(np.where(self._active, log_totals, 0.0))
         return np.where(self.held, np.exp(logs + self._zooms(levels)[2]), people_in(counts)), levels
 

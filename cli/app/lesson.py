@@ -235,7 +235,7 @@ class Lesson:
     def _step_epidemic(self) -> None:
         model = self.whole.model
         model.step()
-        if self._are_too_many(len(model.agents)):
+        if self._are_too_many(sum(model.counts.values())):
             model.running = False
 
     def _repeat_a_few(self) -> None:

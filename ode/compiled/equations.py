@@ -9,7 +9,7 @@ import numpy as np
 from ...models import limits
 from ...models.formula import Count, Curve, Formula, Operation, Time
 from ...models.table import CONSTANT, OUTSIDE, Array, Table
-from ..troughs import TRACE, TROUGH, siphons
+from ..troughs import TRACE, TRACES_IN_A_TROUGH, siphons, trace_among
 from ..turning_times import corners
 from .tape import Legs, Tape
 
@@ -19,18 +19,26 @@ SHARE_OF_TOLERANCE = 1e-3  # an absolute error, as a share of the relative error
 # smaller error.
 _ERROR_IF_FILLED = 1e-15
 _DEEPEST = 1e-240  # people; arithmetic on fewer could underflow
+_SMALL_POPULATION = 100
 _LARGEST = 1e300
-_KEEP_PRECISION = ("add", "multiply", "divide", "divide_or_zero", "minimum", "maximum")
+_KEEP_SIGN = ("add", "multiply", "divide", "divide_or_zero", "minimum", "maximum")
 _FIRST_STEP = 0.1  # in mean waits for the fastest event
 _KNOWN: WeakKeyDictionary[Table, "Equations"] = WeakKeyDictionary()
 
 
-def _may_cancel(part: Any) -> bool:
-    """Whether rounding could hide a few cases from it, as from 1 - S / N."""
-    if not (isinstance(part, Operation) and part.uses_counts):
+def _may_be_negative(part: Formula) -> bool:
+    if not isinstance(part, Operation):
         return False
     numbers = [operand for operand in part.operands if not isinstance(operand, Formula)]
-    return part.name not in _KEEP_PRECISION or any(np.any(number < 0) for number in numbers)
+    return part.name not in _KEEP_SIGN or any(np.any(number < 0) for number in numbers)
+
+
+def _may_cancel(part: Any) -> bool:
+    """Whether rounding could hide a few cases from it, as from 1 - exp(-I / N)."""
+    if not (isinstance(part, Operation) and part.uses_counts):
+        return False
+    is_difference = part.name == "add" and any(map(_may_be_negative, part.nodes()))
+    return is_difference or part.name in ("subtract", "log")
 
 
 class Equations:
@@ -48,6 +56,7 @@ class Equations:
         self.error_of_cases = SHARE_OF_TOLERANCE * tolerance * TRACE
         if table.formulas:
             self.error_of_cases = _ERROR_IF_FILLED
+        self.may_cancel = any(_may_cancel(part) for part, _ in table.together.parts)
         self.curves = [part for part, _ in table.together.parts if isinstance(part, Curve)]
         self._fastest = table.rate[..., table.source != OUTSIDE].max(initial=0)
         is_plain = (table.source != OUTSIDE) & (table.rate_formula == CONSTANT) & ~table.is_contact
@@ -130,8 +139,8 @@ class Equations:
 
         for compartment in np.flatnonzero(table.infected):
             errors[compartment] = error_within(members[:, compartment].tobytes())
-        may_cancel = any(_may_cancel(part) for part, _ in table.together.parts)
-        deepest = tape.constants(1 / (TROUGH if may_cancel else _DEEPEST))
+        trough = TRACES_IN_A_TROUGH * trace_among(_SMALL_POPULATION, True)
+        deepest = tape.constants(1 / (trough if self.may_cancel else _DEEPEST))
         return tape.apply("fault", tape.apply("subtract", deepest, depths), tape.one)
 
     def explicit(self, start: Array, since: float, dates: Array, most: float) -> Array | None:

@@ -148,6 +148,16 @@ def test_cases_that_are_written_as_the_rest_are_followed_however_few(share):
     assert path.counts[0, 1] == pytest.approx(1e-30 * np.exp(5), rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("people", [1000, 1_000_000])
+def test_a_rate_that_rounding_would_blur_is_followed_through_a_trough(people):
+    """It falls by e⁻⁴⁸ and rises again, as the rate does that it equals while cases are few."""
+    season = "(1 - 0.5 * sin(2 * pi * t / 10))"
+    events = [event("S", "I", f"30 * {season} * (1 - exp(-I / N))"), event("I", "S", 30)]
+    scenario = Scenario(infected=["I"], initial={"S": people, "I": 1e-3}, events=events)
+    cases = ODE.path(scenario, np.array([5.0, 10.0]), False).counts[:, 1]
+    assert cases == pytest.approx(1e-3 * np.exp([-150 / np.pi, 0]), rel=1e-3, abs=0)
+
+
 def test_a_rate_that_turns_negative_between_reports_is_named():
     with pytest.raises(Unsupported, match="I to S"):
         ODE.totals(waning_at("(I - 400) * (I - 450) / 1e5"), np.array([9.0]), 1e-10)
