@@ -47,31 +47,35 @@ _COLUMNS = {
         "runs",
     ],
 }
+_COLUMNS["theta"] = _COLUMNS["extinction"]  # by theory, and with no chance by the horizon
 FROM_INITIAL = "extinction_from_initial"
 WHOLE_COLUMNS = ("outbreak", "introductions", "undecided", "runs")
 PATHS_A_BATCH = 64
 _MATRIX_ENTRIES_A_BATCH = 200_000  # each point's branching process is compartment by compartment
 
 
-def _chances(engine: ChanceEngine, spread: EarlySpread) -> dict[str, Any]:
-    columns = {"extinction": engine.chance(spread), "r0": engine.r0(spread)}
+def _chances(engine: ChanceEngine, spread: EarlySpread, measure: str) -> dict[str, Any]:
+    columns = {"extinction": engine.chance(spread)} if measure == "extinction" else {}
+    columns["r0"] = engine.r0(spread)
     with suppress(Undecided):
         columns["theta"] = engine.theta(spread)
     return columns
 
 
-def _chance_at(engine: ChanceEngine, scenario: Scenario) -> dict[str, Any]:
+def _chance_at(engine: ChanceEngine, measure: str, scenario: Scenario) -> dict[str, Any]:
     spread = EarlySpread(scenario)
-    row = _chances(engine, spread)
+    row = _chances(engine, spread, measure)
     if engine.is_finite:
         row["outbreak"] = scenario.extinction.outbreak or np.nan
         row["warning"] = " ".join(finite_warnings(spread))
     return row
 
 
-def _chances_over(engine: ChanceEngine, scenario: Scenario, grid: Grid) -> TaskResult:
+def _chances_over(engine: ChanceEngine, measure: str, scenario: Scenario, grid: Grid) -> TaskResult:
     spread = EarlySpread(scenario, before_introduction(scenario, grid))
-    return {name: np.asarray(values) for name, values in _chances(engine, spread).items()}
+    if not spread.at_rest:
+        raise Unsupported("a population that changes is followed at one setting at a time")
+    return {name: np.asarray(values) for name, values in _chances(engine, spread, measure).items()}
 
 
 def _prevalence_at(engine: PathEngine, scenario: Scenario) -> dict[str, Any]:
@@ -122,12 +126,12 @@ def _measured(
         at_one = partial(_prevalence_at, engine)
         if batched and isinstance(engine, Limit):
             at_once, size = partial(_prevalence_over, engine), PATHS_A_BATCH
-    elif measure == "extinction" and isinstance(engine, ChanceEngine):
-        at_one, table = partial(_chance_at, engine), scenario.compiled.table
+    elif measure != "prevalence" and isinstance(engine, ChanceEngine):
+        at_one, table = partial(_chance_at, engine, measure), scenario.compiled.table
         # With these, each point has a course of its own, or a level of the resident.
         differs = table.timers or table.moves or scenario.extinction.resident
         if batched and not differs:
-            at_once = partial(_chances_over, engine)
+            at_once = partial(_chances_over, engine, measure)
             size = max(_MATRIX_ENTRIES_A_BATCH // len(scenario.compartments) ** 2, 1)
             size = min(size, PATHS_A_BATCH) if table.uses_time else size
     else:

@@ -79,7 +79,8 @@ def findings(job: Job, scenario: Scenario, values: Values, summary: Mapping[str,
     for engine in theory[:1] + simulator[:1]:
         grid = values if engine.is_random else {name: _finer(values[name]) for name in values}
         points = points_of(held, grid)
-        rows = evaluate(job, held, points, engine, ["extinction"]).rename(columns=_COLUMNS)
+        measure = "extinction" if engine.is_random else "theta"
+        rows = evaluate(job, held, points, engine, [measure]).rename(columns=_COLUMNS)
         rows["estimate"] = rows.estimate if engine.is_random else rows.theta
         rows = rows[[*_COLUMNS.values(), "introductions", "r0", "warning"]]
         if rows.estimate.count():
