@@ -73,8 +73,6 @@ def _chance_at(engine: ChanceEngine, measure: str, scenario: Scenario) -> dict[s
 
 def _chances_over(engine: ChanceEngine, measure: str, scenario: Scenario, grid: Grid) -> TaskResult:
     spread = EarlySpread(scenario, before_introduction(scenario, grid))
-    if not spread.at_rest:
-        raise Unsupported("a population that changes is followed at one setting at a time")
     return {name: np.asarray(values) for name, values in _chances(engine, spread, measure).items()}
 
 
