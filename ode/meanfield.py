@@ -74,8 +74,8 @@ def drift(table: Table, state: Array, time: Any = 0.0) -> Array:
     return table.effect @ moving if moving.ndim == 1 else moving @ table.change
 
 
-def flow_jacobian(table: Table, state: Array, time: float = 0.0) -> Array:
-    """Row by compartment: the derivative of `flows`, among the changes that events can make.
+def flow_jacobian(table: Table, state: Array, time: Any = 0.0) -> Array:
+    """Any leading axes, then row by compartment: the derivative of `flows`, as events see it.
 
     A contact row's flow is rate · source · (weights · state) / N, which gives a term for each of
     the factors that vary. The term for N is left out where no event changes N.
@@ -87,15 +87,14 @@ def flow_jacobian(table: Table, state: Array, time: float = 0.0) -> Array:
         exact, derivatives = rates_with_jacobian(table, state, time)
         rates = _usable(table, exact)
         derivatives = np.where(
-            np.isfinite(derivatives) & (rates == exact)[:, None], derivatives, 0.0
+            np.isfinite(derivatives) & (rates == exact)[..., None], derivatives, 0.0
         )
-        through_rates = derivatives * (factors * at_risk(table, state))[:, None]
-    jacobian = (rates * factors)[:, None] * table.from_matrix
-    if state.sum() > 0:
-        exposed = (rates * at_risk(table, shares(state)))[table.contacts]
-        jacobian[table.contacts] += exposed[:, None] * table.weights
-        if table.resizes:  # anyone added to N dilutes every contact
-            jacobian[table.contacts] -= (exposed * factors[table.contacts])[:, None]
+        through_rates = derivatives * (factors * at_risk(table, state))[..., None]
+    jacobian = (rates * factors)[..., None] * table.from_matrix
+    exposed = (rates * at_risk(table, shares(state)))[..., table.contacts]
+    jacobian[..., table.contacts, :] += exposed[..., None] * table.weights
+    if table.resizes:  # anyone added to N dilutes every contact
+        jacobian[..., table.contacts, :] -= (exposed * factors[..., table.contacts])[..., None]
     return jacobian if through_rates is None else jacobian + through_rates
 
 

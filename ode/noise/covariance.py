@@ -55,14 +55,14 @@ def _effects(table: Table) -> Array:
 def _half_steps(path: SteppedPath, steps: range) -> tuple[Array, Array]:
     size = path.after.shape[1] + 1
     jacobian, noise = np.zeros((2, len(steps), 2, size, size))
-    for index, step in enumerate(steps):
-        table, (since, until) = path.tables[step], path.edges[step : step + 2]
-        effects = _effects(table)
-        opening = since, path.after[step], path.opening[step]
-        closing = until, path.before[step + 1], path.closing[step]
-        for half, (time, people, flow) in enumerate([opening, closing]):
-            jacobian[index, half, :, :-1] = effects.T @ flow_jacobian(table, people, time)
-            noise[index, half] = (effects.T * flow) @ effects
+    for table in set(path.tables[steps.start : steps.stop]):
+        indices = np.flatnonzero([path.tables[step] is table for step in steps])
+        its, effects = steps.start + indices, _effects(table)
+        opening = path.edges[its], path.after[its], path.opening[its]
+        closing = path.edges[its + 1], path.before[its + 1], path.closing[its]
+        for half, (times, people, flows) in enumerate([opening, closing]):
+            jacobian[indices, half, :, :-1] = effects.T @ flow_jacobian(table, people, times)
+            noise[indices, half] = (effects.T * flows[:, None]) @ effects
     # An absent strain does not vary, however fast it would grow; following it would overflow.
     is_present = (path.after[:-1][steps] > 0) | (path.before[1:][steps] > 0)
     jacobian[..., :-1] *= is_present[:, None, None]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fadeout.analysis import sweep
+from fadeout.analysis import extinction, sweep
 from fadeout.analysis.grids import points
 from support import event, sis
 
@@ -42,3 +42,13 @@ def test_a_swept_key_means_what_it_does_when_set(key, monkeypatch):
     assert swept.to_numpy(float, na_value=-1) == pytest.approx(
         expected.to_numpy(float, na_value=-1), rel=1e-5, abs=1e-8
     )
+
+
+def test_the_points_of_a_seasonal_sweep_are_solved_side_by_side(monkeypatch):
+    scenario = sis().set({"events.infection.rate": "beta * (1 + cos(2 * pi * t) / 2)"})
+    expected = [
+        extinction(scenario.set(beta=b), engines=["ode"]).summary["branching"] for b in (2, 4)
+    ]
+    monkeypatch.setattr(points, "scenarios_at", lambda *_: pytest.fail("one point at a time"))
+    swept = sweep(scenario, {"beta": [2, 4]}, engines=["branching"], measures="extinction")
+    assert swept.table.extinction.tolist() == pytest.approx(expected, rel=1e-6)
