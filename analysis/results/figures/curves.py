@@ -120,8 +120,9 @@ def surface(name: str, caption: str, table: pd.DataFrame, x: Axis, y: Axis, z: A
         top = np.nanmax(grid.to_numpy(), initial=0) or 1
         scale: dict[str, Any] = {}
         if z.percent:
-            # Shares are coloured up to 100%, unless all are so small that they would look alike.
-            scale = {"vmin": 0, "vmax": 1 if top > 0.5 else top}
+            # Shares are coloured from 0 to 100%, unless they would then all look alike.
+            bottom = np.floor(20 * np.nanmin(grid.to_numpy(), initial=0.95)) / 20
+            scale = {"vmin": bottom if bottom >= 0.5 else 0, "vmax": 1 if top > 0.5 else top}
         mesh = ax.pcolormesh(grid.columns, grid.index, grid, shading="nearest", **scale)
         bar = ax.figure.colorbar(mesh, ax=ax, label=literal(z.label))
         if z.percent:
