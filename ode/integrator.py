@@ -55,6 +55,15 @@ def solve_in_time(rhs: Any, span: tuple[float, float], start: Array, **options: 
     return solution
 
 
+def bdf(*problem: Any, **options: Any) -> Any:
+    """SciPy's `BDF`, which would do sums on memory that it has not set, and now and then warn."""
+    from scipy.integrate import BDF
+
+    solver: Any = BDF(*problem, **options)
+    solver.D[2:] = 0
+    return solver
+
+
 class _ImportsBegin(Exception):
     """Within a step, cases start to enter a siphon that is magnified."""
 

@@ -20,7 +20,7 @@ from ..models.infection_paths import typical_rates
 from ..models.linear import LARGE, can_grow, compact, factorised, solve_shifted
 from ..models.table import CONSTANT, OUTSIDE, Array, Table
 from .compiled.equations import Evaluator, equations_of
-from .integrator import LSODA_LOCK
+from .integrator import LSODA_LOCK, bdf
 from .meanfield import drift, flows, jacobian, rate_fault
 
 # These four are shares of the population.
@@ -136,7 +136,7 @@ class _Approach:
         return matrix if self.live.all() else matrix[np.ix_(self.live, self.live)]
 
     def solver(self) -> Any:
-        from scipy.integrate import BDF, LSODA
+        from scipy.integrate import LSODA
 
         def rhs(_: float, live_people: Array) -> Array:
             trace = _TRACE * self.pace * live_people.sum()
@@ -158,7 +158,7 @@ class _Approach:
         if not sparse.issparse(compact(self._jacobian(self.live * 1.0))):
             return LSODA(rhs, rtol=_TOLERANCE, jac=live_jacobian, **settings)
         # LSODA is the quicker, but takes only dense matrices.
-        solver: Any = BDF(
+        solver = bdf(
             rhs,
             rtol=_TOLERANCE_IF_LARGE,
             jac=lambda time, live_people: sparse.csc_array(live_jacobian(time, live_people)),

@@ -83,6 +83,7 @@ def results(name, engine):
 
 
 @pytest.mark.parametrize(("name", "engine"), DECLINED)
+@pytest.mark.thorough
 def test_an_engine_that_declines_names_the_cause(name, engine):
     with pytest.raises(Unsupported, match=DECLINED[name, engine]):
         results(name, engine)

@@ -18,6 +18,7 @@ from ...models import limits
 from ...models.compiled import Period
 from ...models.errors import Unsupported
 from ...models.table import CONSTANT, OUTSIDE, Array, DatedMove, Table
+from ...ode.integrator import bdf
 from ...ode.meanfield import expected_firings
 from ...ode.timeline import Jump, Segment, timeline
 from .budget import INSTEAD, Allowance
@@ -161,8 +162,6 @@ class _Implicit(_RungeKutta):
         return float((self.matrix.nnz * (1 + cut / 10) + _COST_OF_A_PRODUCT) * products)
 
     def _solver(self, vector: Array, now: float, stop: float) -> Any:
-        from scipy.integrate import BDF
-
         def jacobian(time: float, _: Array) -> Any:
             factors = np.broadcast_to(self._factors(time), (len(self.states), len(self.used)))
             shape = len(self.states), len(vector)
@@ -170,7 +169,7 @@ class _Implicit(_RungeKutta):
                 self.matrix @ vstack([diags_array(column, shape=shape) for column in factors.T])
             ).tocsc()
 
-        return BDF(self._rhs, now, vector, stop, rtol=_TOLERANCE, atol=_STIFF_ERROR, jac=jacobian)
+        return bdf(self._rhs, now, vector, stop, rtol=_TOLERANCE, atol=_STIFF_ERROR, jac=jacobian)
 
 
 def _cheapest(

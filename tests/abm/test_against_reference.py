@@ -181,13 +181,13 @@ def by_agents(declared):
 @pytest.mark.parametrize(
     ("declared", "burn_in"),
     [
-        (NOTIFYING, 1.5),
-        (BEHAVING, 3),
+        pytest.param(NOTIFYING, 1.5, marks=pytest.mark.thorough),
+        pytest.param(BEHAVING, 3, marks=pytest.mark.thorough),
         (AGEING, 3),
         (OPEN, 0),
         (COINFECTED, 0),
-        (ADVISING, 1),
-        (RESPONDING, 1),
+        pytest.param(ADVISING, 1, marks=pytest.mark.thorough),
+        pytest.param(RESPONDING, 1, marks=pytest.mark.thorough),
     ],
     ids=["notifying", "behaving", "ageing", "open", "coinfected", "advising", "responding"],
 )

@@ -146,6 +146,7 @@ def test_subclasses_keep_their_attributes_callbacks_and_reporters(copied):
     assert clinic_state(stepped(model, 2)) == expected
 
 
+@pytest.mark.thorough
 def test_a_pickle_continues_in_another_process():
     Path("model.pickle").write_bytes(pickle.dumps(stepped(Clinic(), 2)))
     program = f"""

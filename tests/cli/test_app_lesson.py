@@ -299,6 +299,7 @@ def test_the_graph_shows_every_case_with_their_partner_and_infector():
 
 
 @pytest.mark.parametrize("scenario", [*built_in(), ON_A_NETWORK], ids=lambda one: str(one)[:20])
+@pytest.mark.thorough
 def test_every_scenario_plays_in_plain_words(scenario):
     lesson = Lesson(load(scenario))
     for tab, start in ((Tab.ONE_CASE, lesson.introduce), (Tab.EPIDEMIC, lesson.play)):

@@ -121,6 +121,7 @@ def test_a_sweep_by_theory_does_not_wait_for_numba():
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.thorough
 def test_a_result_loads_in_a_process_that_has_imported_no_study(command):
     assert command("simulate", "omaha", "--engine", "ode", "--out", "saved")[0] == 0
     code = "import fadeout; assert type(fadeout.load_result('saved')).__name__ == 'Simulation'"

@@ -102,12 +102,12 @@ def quick_and_wider(quick, wider):
     return pytest.mark.parametrize("case", cases, ids=str)
 
 
-@quick_and_wider(QUICK, WIDER)
+@quick_and_wider(QUICK[::3], [*QUICK[1::3], *QUICK[2::3], *WIDER])
 def test_scenarios_that_mean_the_same_give_the_same_answer(case):
     check(case)
 
 
-def test_the_quick_cases_have_every_feature_and_study():
+def test_the_first_round_of_cases_has_every_feature_and_study():
     assert {name for case in QUICK for name in case.features} == set(FEATURES)
     assert {name for case in QUICK for name in case.studies} == set(STUDIES)
 

@@ -52,6 +52,7 @@ def test_timers_start_afresh_and_stages_are_summed_away():
         (lasting("fixed", 2), 0.2),
     ],
 )
+@pytest.mark.thorough
 def test_approximate_stages_have_the_mean_and_the_cv_that_they_state(duration, cv):
     times = np.linspace(0, 120, 12_001)
     with pytest.warns(FadeoutWarning, match=f"cv of {cv}"):

@@ -300,6 +300,7 @@ def test_the_variance_between_runs_is_that_of_the_agents():
     assert abs(sd / variance**0.5 - 1) < SIGMAS / 4000**0.5
 
 
+@pytest.mark.thorough
 def test_the_main_job_adds_it_and_explains_each_gap():
     result = run("school", runs=40)
     assert "partnership_ode" in result.simulation.series()

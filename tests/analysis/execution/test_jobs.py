@@ -221,7 +221,8 @@ def test_a_tasks_own_timeout_is_not_taken_for_waiting():
         list(job.in_order([fail]))
 
 
-@pytest.mark.parametrize("stop", ["kill", pytest.param("Ctrl-C", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("stop", ["kill", "Ctrl-C"])
+@pytest.mark.thorough
 def test_a_stopped_command_resumes_to_the_same_result(scenario, stop, command):
     if stop == "Ctrl-C" and sys.platform == "win32":
         pytest.skip("Windows cannot send Ctrl-C to one process")

@@ -14,6 +14,7 @@ def quick(scenario, **options):
     return simulate(scenario, engines=["ode"], **options)
 
 
+@pytest.mark.thorough
 def test_a_saved_result_loads_back_whole_and_repeats():
     saved = run(load("school", {"run.until": 2}, delta=3), runs=8, seed=11, out="a b/é")
     loaded = load_result("a b/é")

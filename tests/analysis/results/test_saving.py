@@ -105,6 +105,7 @@ def test_a_result_remembers_its_inputs_after_a_change_of_folder(monkeypatch):
     assert contents("..") == before
 
 
+@pytest.mark.thorough
 def test_an_input_is_not_cleared_away_with_the_result_that_it_came_from(command):
     Path("survey.csv").write_text(SURVEY)
     sis().save("mine.toml")

@@ -70,6 +70,7 @@ def test_a_population_column_says_how_much_chance_there_is():
     assert scaled.iloc[0, 1:4].tolist() == pytest.approx(real.iloc[0, 1:4].tolist(), rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_start_from_two_cases_gets_the_particle_filter():
     result = fit(sis(size=120, cases=2), FROM_TWO, RANGE, draws=100)
     assert (result.summary["engine"], result.summary["chance"]) == ("counts", "simulated")

@@ -232,6 +232,7 @@ def test_agents_are_matched_to_a_network_first_and_then_to_the_infection(tmp_pat
 
 
 @every_sampler
+@pytest.mark.thorough
 def test_a_count_of_people_in_a_compartment(engine):
     scenario = sis(0, size=400, cases=400)
     rows = pd.DataFrame({"time": [0.5, 1, 2], "count": [243, 147, 54]})

@@ -167,6 +167,7 @@ def test_elasticities_of_sis():
 @pytest.mark.parametrize(
     ("name", "years"), [("school-one-sex", 1), ("core-group", 0.15), ("omaha", 1), ("condoms", 1)]
 )
+@pytest.mark.thorough
 def test_the_stochastic_mean_is_the_ode_at_large_n(engine, name, years):
     settings = {"population": 200_000, "run.until": years, "run.every": years}
     result = simulate(load(name, settings), engines=["ode", engine], runs=24)
@@ -179,8 +180,9 @@ PLAIN = ["school-model-1", "school-one-sex", "omaha"]
 
 @pytest.mark.parametrize(
     "name",
-    ["core-group", "condoms", *(pytest.param(name, marks=pytest.mark.thorough) for name in PLAIN)],
+    ["core-group", "condoms", *PLAIN],
 )
+@pytest.mark.thorough
 def test_the_main_job_runs(name):
     result = run(load(name, {"run.until": 0.5}), runs=4, out="out")
     assert load_result("out").figures == result.figures

@@ -29,6 +29,7 @@ def test_the_main_job_gives_a_chance_to_one_point_and_other_studies_do_not():
     assert extinction("school", engines=["counts"]).summary["engines"]["counts"]["runs"] == 1000
 
 
+@pytest.mark.thorough
 def test_a_number_of_runs_overrules_the_main_job():
     Path("own.toml").write_text('base = "school"\n[run]\nruns = 1000\nuntil = 1')
     assert runs_in(run("own.toml", engines=["counts"])) == [1000, 1000]

@@ -33,6 +33,7 @@ def test_bands_and_rank_correlations(sampling):
     assert correlations == pytest.approx({"extinction": 1, "final_prevalence": -1})
 
 
+@pytest.mark.thorough
 def test_parameter_uncertainty_is_kept_apart_from_chance():
     """Each of 20 cases outlasts the year with the chance p = exp(-recovery)."""
     scenario = sis(0, size=20, cases=20, run={"until": 1, "every": 1})
