@@ -8,7 +8,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...abm.events.codes import DIED_OUT, RESIDENT_LOST, RUNNING
 from ...abm.run_spec import introduction_spec, with_settling
@@ -22,7 +21,7 @@ from ..engines.registry import label_of
 from ..execution.job import Job, TaskResult, batches
 from ..execution.workload import Work
 from ..results.formatting import number
-from ..stats.intervals import Z95, mean_interval, wilson
+from ..stats.intervals import Z95, mean_interval, student, wilson
 from ..theory.early_spread import EarlySpread
 from ..theory.early_stopping import stopping_rule
 
@@ -205,7 +204,7 @@ class Tally:
             independent = self.runs * share * (1 - share)
             np.divide(between, independent, out=effect, where=independent > 0)
         # Student's t allows for the error in the estimate.
-        allowance = (stdtrit(max(blocks, LEAST_BLOCKS) - 1, 0.975) / Z95) ** 2
+        allowance = (student(max(blocks, LEAST_BLOCKS)) / Z95) ** 2
         return 1 + allowance * np.maximum(effect - 1, 0)
 
     def interval(self, count: Any) -> tuple[Any, Any]:
